@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.16)
+project(polycron VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "A job scheduler that is exact and never silent")
+
+option(POLYCRON_TESTS "Build the tests and benchmarks" OFF)
+option(POLYCRON_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(POLYCRON_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
+option(POLYCRON_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+# Assertions guard against bugs in a program that runs as root: they stay in every build.
+set(CMAKE_C_FLAGS_RELWITHDEBINFO "-O2 -g")
+set(CMAKE_C_FLAGS_RELEASE "-O2")
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 POLYCRON_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes
+                    -Wmissing-prototypes -Wvla $<$<BOOL:${POLYCRON_WERROR}>:-Werror>)
+
+if(POLYCRON_SANITIZE OR POLYCRON_FUZZ)
+  add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer $<$<BOOL:${POLYCRON_FUZZ}>:-fsanitize=fuzzer-no-link>)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(EVENT REQUIRED IMPORTED_TARGET libevent_core>=2.1)
+pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.11)
+pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3>=3.24)
+pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
+
+add_subdirectory(src)
+
+if(POLYCRON_TESTS OR POLYCRON_FUZZ)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,30 @@
+/* A growing run of bytes, always followed by a NUL. Zero is empty. */
+#pragma once
+
+#include <stdarg.h>
+
+#include "base/memory.h"
+
+typedef struct Buffer {
+    char *data; /* NULL until the first write; buffer_text never is */
+    size_t length;
+    size_t capacity;
+} Buffer;
+
+void buffer_append(Buffer *buffer, const void *bytes, size_t length);
+void buffer_add(Buffer *buffer, const char *text);
+void buffer_add_char(Buffer *buffer, char c);
+PRINTF_LIKE(2, 3) void buffer_printf(Buffer *buffer, const char *format, ...);
+PRINTF_LIKE(2, 0) void buffer_vprintf(Buffer *buffer, const char *format, va_list arguments);
+
+/* Room for `extra` bytes at the end; buffer_set_length takes in those that were written. */
+char *buffer_reserve(Buffer *buffer, size_t extra);
+void buffer_set_length(Buffer *buffer, size_t length);
+void buffer_drop_front(Buffer *buffer, size_t length);
+
+const char *buffer_text(const Buffer *buffer);
+/* Hands the text to the caller and leaves the buffer empty. */
+ALLOCATES char *buffer_take(Buffer *buffer);
+void buffer_free(Buffer *buffer);
+
+#define AUTO_BUFFER CLEANUP(buffer_free) Buffer

@@ -1,0 +1,70 @@
+#include "base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/text.h"
+
+void fd_close(int *fd) {
+    if (*fd >= 0) {
+        const int cause = errno;
+        close(*fd);
+        errno = cause;
+        *fd = -1;
+    }
+}
+
+bool fd_read_all(int fd, size_t limit, Buffer *out) {
+    for (size_t total = 0; total <= limit;) {
+        char *end = buffer_reserve(out, out->capacity > out->length + 1 ? 1 : 4 * KIB);
+        const size_t room = MIN(out->capacity - out->length - 1, limit - total + 1);
+        const ssize_t got = TEMP_FAILURE_RETRY(read(fd, end, room));
+        if (got <= 0) {
+            return got == 0;
+        }
+        buffer_set_length(out, out->length + (size_t)got);
+        total += (size_t)got;
+    }
+    errno = EFBIG;
+    return false;
+}
+
+bool fd_write_all(int fd, const void *bytes, size_t length) {
+    for (size_t done = 0; done < length;) {
+        const ssize_t put =
+            TEMP_FAILURE_RETRY(write(fd, (const char *)bytes + done, length - done));
+        if (put < 0) {
+            return false;
+        }
+        done += (size_t)put;
+    }
+    return true;
+}
+
+bool file_read(const char *path, size_t limit, Buffer *out) {
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    struct stat status;
+    if (fd < 0 || fstat(fd, &status) < 0) {
+        return false;
+    }
+    if (!S_ISREG(status.st_mode)) {
+        errno = S_ISDIR(status.st_mode) ? EISDIR : EINVAL;
+        return false;
+    }
+    return fd_read_all(fd, limit, out);
+}
+
+bool directory_make(const char *path, mode_t mode) {
+    AUTO_FREE char *parent = text_copy(path);
+    for (char *slash = strchr(parent, '/'); slash != NULL; slash = strchr(slash + 1, '/')) {
+        if (slash != parent && slash[1] != '\0') {
+            *slash = '\0';
+            mkdir(parent, 0755); /* a failure that matters shows in the last step */
+            *slash = '/';
+        }
+    }
+    return mkdir(path, mode) == 0 || errno == EEXIST;
+}

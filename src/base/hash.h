@@ -1,0 +1,15 @@
+/* SipHash-2-4. Random moments and stored fingerprints come from it, so it must never change. */
+#pragma once
+
+#include "base/macros.h"
+
+typedef struct HashKey {
+    uint64_t low;
+    uint64_t high;
+} HashKey;
+
+uint64_t hash_keyed(HashKey key, const void *bytes, size_t length);
+
+/* For fingerprints: each folds one more value into `hash`. The text may be NULL. */
+uint64_t hash_add_text(uint64_t hash, const char *text);
+uint64_t hash_add_number(uint64_t hash, int64_t number);

@@ -1,0 +1,34 @@
+#include "base/memory.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+void *memory_checked(void *pointer) {
+    if (pointer == NULL) {
+        fprintf(stderr, "%s: out of memory\n", program_invocation_short_name);
+        abort();
+    }
+    return pointer;
+}
+
+void *memory_new(size_t count, size_t size) {
+    return memory_checked(calloc(MAX(count, 1), MAX(size, 1)));
+}
+
+void *memory_resize(void *pointer, size_t count, size_t size) {
+    return memory_checked(reallocarray(pointer, MAX(count, 1), MAX(size, 1)));
+}
+
+void *memory_copy(const void *bytes, size_t size) {
+    void *copy = memory_resize(NULL, size, 1);
+    return size > 0 ? memcpy(copy, bytes, size) : copy;
+}
+
+void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size) {
+    if (items != NULL && needed <= *capacity) {
+        return items;
+    }
+    *capacity = MAX(needed, *capacity * 2);
+    return memory_resize(items, *capacity, size);
+}

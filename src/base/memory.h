@@ -1,0 +1,42 @@
+/* Allocation that never returns NULL. Out of memory, the program says so and aborts: every input
+ * is bounded, and the daemon's state and running jobs survive its death. */
+#pragma once
+
+#include <stdlib.h>
+
+#include "base/macros.h"
+
+#define ALLOCATES __attribute__((returns_nonnull, warn_unused_result))
+
+/* Passes on what another allocator returned, unless that is NULL. */
+__attribute__((returns_nonnull)) void *memory_checked(void *pointer);
+
+/* The memory is zeroed. */
+ALLOCATES void *memory_new(size_t count, size_t size);
+ALLOCATES void *memory_resize(void *pointer, size_t count, size_t size);
+ALLOCATES void *memory_copy(const void *bytes, size_t size);
+ALLOCATES void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size);
+
+#define NEW(type) ((type *)memory_new(1, sizeof(type)))
+
+/* A growing array; zero is empty. Its owner frees `items`. */
+#define ARRAY(type)      \
+    struct {             \
+        type *items;     \
+        size_t count;    \
+        size_t capacity; \
+    }
+
+#define ARRAY_PUSH(array, ...)                                                               \
+    do {                                                                                     \
+        (array)->items = memory_grow((array)->items, &(array)->capacity, (array)->count + 1, \
+                                     sizeof(__typeof__(*(array)->items)));                   \
+        (array)->items[(array)->count] = (__VA_ARGS__);                                      \
+        (array)->count++;                                                                    \
+    } while (false)
+
+static inline void free_p(void *variable) {
+    free(*(void **)variable);
+}
+
+#define AUTO_FREE CLEANUP(free_p)

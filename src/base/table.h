@@ -1,0 +1,29 @@
+/* A hash table of things found by a text. Each thing embeds a TableNode and owns its key; the
+ * table owns neither. Start with (Table){.key_of = ...}. */
+#pragma once
+
+#include "base/macros.h"
+
+typedef struct TableNode {
+    struct TableNode *next;
+    uint32_t hash;
+    uint32_t uses; /* for the owner of a shared thing; the table leaves it alone */
+} TableNode;
+
+typedef struct Table {
+    const char *(*key_of)(const TableNode *node);
+    TableNode **buckets;
+    size_t bucket_count;
+    size_t count;
+} Table;
+
+TableNode *table_find(const Table *table, const char *key);
+/* The key must not be in the table yet. */
+void table_add(Table *table, TableNode *node);
+void table_remove(Table *table, TableNode *node);
+
+/* The node after this one in no useful order: the first for NULL, and NULL after the last. */
+TableNode *table_next(const Table *table, const TableNode *node);
+
+/* Leaves it empty and usable. `destroy` may be NULL. */
+void table_clear(Table *table, void (*destroy)(TableNode *node));

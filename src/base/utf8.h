@@ -1,0 +1,28 @@
+/* UTF-8, and making other people's bytes safe to show. Independent of the locale. */
+#pragma once
+
+#include "base/buffer.h"
+
+#define UTF8_INVALID UINT32_MAX
+
+/* Reads one character from at least one byte and returns its size. A byte that starts no valid
+ * character gives UTF8_INVALID and a size of 1. */
+size_t utf8_decode(const char *bytes, size_t length, uint32_t *character);
+bool utf8_is_valid(const char *bytes, size_t length);
+
+/* False for controls, line separators and what reorders text on a terminal. */
+bool utf8_is_printable(uint32_t character);
+
+/* The start of the character that holds the byte at `offset`, which must be readable. */
+size_t utf8_boundary(const char *bytes, size_t offset);
+
+/* Columns on a terminal. */
+size_t utf8_character_width(uint32_t character);
+size_t utf8_width(const char *bytes, size_t length);
+
+/* Appends one line's worth of printable text: a tab becomes a blank, and anything else that is
+ * not printable an escape such as \n, \x1b or \u202e. */
+void utf8_escape(Buffer *out, const char *bytes, size_t length);
+
+/* Appends the text with U+FFFD for each invalid byte. */
+void utf8_repair(Buffer *out, const char *bytes, size_t length);

@@ -1,0 +1,42 @@
+/* The daemon's settings: built-in defaults, then the config file, then the flags. */
+#pragma once
+
+#include "job/problem.h"
+#include "time/zone.h"
+
+typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
+
+/* What the command line says; NULL where it is silent. */
+typedef struct ConfigFlags {
+    const char *config;
+    const char *const *jobs;
+    size_t jobs_count;
+    const char *state;
+    const char *socket;
+    const char *log;
+    bool strict;
+} ConfigFlags;
+
+typedef struct Config {
+    char *path; /* of the config file, which need not exist */
+    ARRAY(char *) jobs;
+    char *state;
+    char *socket;
+    char *sendmail; /* or NULL, to search for one */
+    LogTarget log;
+    bool strict;
+    size_t max_running;
+    size_t history;
+    size_t output_limit;
+    struct JobDefaults *defaults;
+} Config;
+
+/* NULL after any error; every problem goes to the sink. */
+Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink);
+void config_free(Config *config);
+DEFINE_CLEANUP(Config, config_free)
+
+#define SYSTEM_SOCKET "/run/polycron/control.sock"
+
+/* Where this user's daemon listens if nothing says otherwise. The caller frees it. */
+char *config_default_socket(void);

@@ -1,0 +1,10 @@
+/* What tells this machine, and this boot of it, from others. */
+#pragma once
+
+#include "base/hash.h"
+
+/* From the machine id, where there is one, and the host name. */
+HashKey host_key(void);
+
+/* The caller frees it. Empty if the kernel does not say. */
+char *host_boot_id(void);

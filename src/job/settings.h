@@ -1,0 +1,40 @@
+/* A job's keys, other than its schedules and command. Jobs that agree share one JobSettings. */
+#pragma once
+
+#include "syntax/syntax.h"
+
+typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL } CatchUp;
+typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
+typedef enum MailOn { MAIL_ON_FAILURE, MAIL_ON_OUTPUT, MAIL_ON_ALWAYS } MailOn;
+
+/* A text that was not given is NULL. */
+typedef struct JobSettings {
+    const Zone *zone;     /* never NULL */
+    const char *timezone; /* as given */
+    Syntax syntax;
+    DstGap dst_gap;
+    Instant not_before; /* or INSTANT_NONE */
+    Instant not_after;  /* or INSTANT_NEVER */
+    Usec jitter;
+    CatchUp catch_up;
+    Overlap overlap;
+    Usec timeout; /* or USEC_INFINITY */
+    Usec kill_after;
+    Usec retry_delay;
+    int retries;
+    MailOn mail_on;
+    const char *mail_to;
+    const char *condition;
+    const char *on_failure;
+    const char *on_success;
+    const char *user;
+    const char *group;
+    const char *directory;
+    const char *shell;
+    const char *env; /* NAME=value lines; a later one wins */
+    const char *env_file;
+    int umask;
+    int nice;
+    bool inherit_env;
+    bool enabled;
+} JobSettings;

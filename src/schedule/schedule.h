@@ -1,0 +1,36 @@
+/* A compiled schedule, whatever syntax it came from. It is immutable, and its owner frees it. */
+#pragma once
+
+#include "time/zone.h"
+
+typedef struct Schedule Schedule;
+
+typedef struct Event {
+    Instant start;
+    Instant end; /* equal to the start, unless the event has a window */
+    bool random; /* runs at a random moment of its window, not at the earliest chance */
+} Event;
+
+typedef enum DstGap { DST_GAP_RUN, DST_GAP_SKIP } DstGap;
+
+/* What a schedule's text leaves to its job. */
+typedef struct ScheduleContext {
+    const Zone *zone; /* unless the schedule has its own */
+    DstGap dst_gap;
+    Instant origin; /* what `every` counts from */
+} ScheduleContext;
+
+/* The first event that starts strictly after `after`; false if there is none. Does not allocate. */
+bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
+                   Event *event);
+
+/* NULL unless the schedule's text names a zone or an offset. */
+const Zone *schedule_zone(const Schedule *schedule);
+
+/* It fires once a boot, and has no event in the calendar. */
+bool schedule_is_at_boot(const Schedule *schedule);
+
+/* Appends one sentence of English, with no full stop. */
+void schedule_describe(const Schedule *schedule, Buffer *out);
+
+void schedule_free(Schedule *schedule);

@@ -1,0 +1,49 @@
+/* Time zones. A ZoneCache reads each zone once and owns it: a `const Zone *` is good until the
+ * cache is freed, and follows the zone's file through zone_cache_refresh. */
+#pragma once
+
+#include "base/error.h"
+#include "time/usec.h"
+
+typedef struct Zone Zone;
+typedef struct ZoneCache ZoneCache;
+
+/* A stretch of time with one offset from UTC. */
+typedef struct ZonePeriod {
+    Instant from;  /* or INSTANT_NONE */
+    Instant until; /* exclusive; or INSTANT_NEVER */
+    Usec offset;   /* local time is the instant plus this */
+    const char *abbreviation;
+} ZonePeriod;
+
+/* Does not allocate. */
+ZonePeriod zone_period(const Zone *zone, Instant instant);
+const char *zone_name(const Zone *zone);
+const Zone *zone_utc(void);
+
+typedef struct ZoneSources {
+    const char *directory; /* of TZif files; NULL for the system's */
+    const char *tz;        /* the value of TZ; NULL if it is not set */
+    const char *localtime; /* NULL for /etc/localtime */
+} ZoneSources;
+
+ZoneCache *zone_cache_new(ZoneSources sources);
+void zone_cache_free(ZoneCache *cache);
+DEFINE_CLEANUP(ZoneCache, zone_cache_free)
+
+/* By tzdata name, in any case, or by POSIX TZ string. NULL if there is none. */
+const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
+/* The same by tzdata name only, for a word that may be something other than a zone. */
+const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
+/* From TZ, then the localtime file; UTC if neither exists. NULL if the one that does is bad. */
+const Zone *zone_cache_local(ZoneCache *cache, Error *error);
+/* Local time is always `offset` ahead of UTC. */
+const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset);
+
+/* Reads every zone's file again and says whether any zone changed. One that can no longer be
+ * read keeps its rules; `error` then names it, and otherwise has an empty message. */
+bool zone_cache_refresh(ZoneCache *cache, Error *error);
+
+/* Names each file that a zone came from, and the localtime file even while it is missing. */
+void zone_cache_each_file(const ZoneCache *cache, void (*visit)(void *context, const char *path),
+                          void *context);
