@@ -1,0 +1,25 @@
+#include "cli/commands.h"
+
+#include "base/text.h"
+
+const Command *const COMMANDS[] = {
+    &COMMAND_NEXT, &COMMAND_TIMESPAN, &COMMAND_TIMESTAMP, &COMMAND_HELP, NULL,
+};
+
+const Command *command_find(Cli *cli, const char *name) {
+    Nearest nearest = {.word = name};
+    for (const Command *const *command = COMMANDS; *command != NULL; command++) {
+        if (text_equal((*command)->name, name)) {
+            return *command;
+        }
+        nearest_offer(&nearest, (*command)->name);
+    }
+    if (name[0] == '-') {
+        cli_fail_usage(cli, "'%s' is not a command; options go after the command", name);
+    } else if (nearest.best != NULL) {
+        cli_fail_usage(cli, "unknown command '%s'; did you mean '%s'?", name, nearest.best);
+    } else {
+        cli_fail_usage(cli, "unknown command '%s'", name);
+    }
+    return NULL;
+}

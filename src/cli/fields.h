@@ -1,0 +1,21 @@
+/* Reads the members of JSON objects. One that is missing, null or of another type reads as
+ * nothing, so that no answer, however odd, can crash a view. The texts are borrowed. */
+#pragma once
+
+#include "base/json.h"
+#include "time/usec.h"
+
+#define NUMBER_NONE INT64_MIN
+
+const char *field_text(const json_t *object, const char *key); /* or "" */
+int64_t field_number(const json_t *object, const char *key);   /* or NUMBER_NONE */
+uint64_t field_count(const json_t *object, const char *key);   /* or 0 */
+Instant field_instant(const json_t *object, const char *key);  /* or INSTANT_NONE */
+bool field_flag(const json_t *object, const char *key);
+/* How many items its array has. */
+size_t field_size(const json_t *object, const char *key);
+/* One of those items, or NULL. */
+json_t *field_item(const json_t *object, const char *key, size_t index);
+
+/* The value's own text, or "". */
+const char *value_text(const json_t *value);

@@ -1,0 +1,79 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/options.h"
+
+/* Otherwise the socket could get a closed one's number, and be sent our output. */
+static void occupy_standard_descriptors(void) {
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) < 0) {
+            _exit(EXIT_FAILED);
+        }
+    }
+}
+
+static int choose_zone(Cli *cli) {
+    const char *name = cli_value(cli, &OPTION_TZ);
+    Error error;
+    cli->zone = name != NULL ? zone_cache_find(cli->zones, name, &error)
+                             : zone_cache_local(cli->zones, &error);
+    if (cli->zone != NULL) {
+        return EXIT_DONE;
+    }
+    if (!cli->command->uses_daemon) {
+        return cli_fail_in(cli, NULL, &error);
+    }
+    /* Here the zone is only for show, and must not keep anyone from killing a job. */
+    cli_warn(cli, "%s; times are in UTC", error.message);
+    cli->zone = zone_utc();
+    return EXIT_DONE;
+}
+
+static int dispatch(Cli *cli, int argc, char *const *argv) {
+    if (argc < 2) {
+        return cli_fail_usage(cli, "a command is needed, such as 'list', 'status' or 'next'");
+    }
+    const char *name = argv[1];
+    if (text_equal(name, "--version") || text_equal(name, "-V")) {
+        terminal_line(&cli->out, STYLE_PLAIN, "polycron " POLYCRON_VERSION);
+        return EXIT_DONE;
+    }
+    const bool asks_help = text_equal(name, "--help") || text_equal(name, "-h");
+    cli->command = asks_help ? &COMMAND_HELP : command_find(cli, name);
+    if (cli->command == NULL || options_parse(cli, argc - 1, argv + 1) != EXIT_DONE) {
+        return EXIT_USAGE;
+    }
+    if (cli_flag(cli, &OPTION_HELP)) {
+        help_show(cli, cli->command);
+        return EXIT_DONE;
+    }
+    const int status = cli->command == &COMMAND_HELP ? EXIT_DONE : choose_zone(cli);
+    return status != EXIT_DONE ? status : cli->command->run(cli);
+}
+
+int main(int argc, char **argv) {
+    occupy_standard_descriptors();
+    Cli cli = {.out = terminal_open(stdout),
+               .err = terminal_open(stderr),
+               .now = cli_read_clock(),
+               .zones = zone_cache_new((ZoneSources){.tz = getenv("TZ")})};
+    cli.err.earlier = &cli.out;
+
+    int status = dispatch(&cli, argc, argv);
+    if (!terminal_flush(&cli.out)) {
+        if (cli.out.error != EPIPE) {
+            cli_fail(&cli, "cannot write to standard output: %s", strerror(cli.out.error));
+        }
+        status = EXIT_FAILED;
+    }
+    free(cli.options.items);
+    free(cli.operands.items);
+    terminal_free(&cli.out);
+    terminal_free(&cli.err);
+    zone_cache_free(cli.zones);
+    return status;
+}

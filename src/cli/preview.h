@@ -1,0 +1,28 @@
+/* A schedule given on the command line, read as a job with those settings would read it. */
+#pragma once
+
+#include "cli/cli.h"
+#include "schedule/timetable.h"
+#include "syntax/syntax.h"
+
+extern const Option OPTION_DST_GAP;
+extern const Option OPTION_SYNTAX;
+
+typedef struct Preview {
+    Reading reading;
+    const Schedule *schedule; /* the reading's */
+    Timetable timetable;      /* points into the preview, which must not move */
+    json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
+} Preview;
+
+/* Reads the first operand. Says what is wrong and returns the exit status for it, or EXIT_DONE. */
+int preview_read(Cli *cli, Preview *preview);
+void preview_free(Preview *preview);
+
+#define AUTO_PREVIEW CLEANUP(preview_free) Preview
+
+/* Adds a warning if the schedule has no event after that instant. */
+void preview_expect_event(Preview *preview, Instant after);
+
+/* Prints the warnings, and under --json the answer. */
+void preview_finish(Cli *cli, const Preview *preview);

@@ -1,0 +1,74 @@
+#include "cli/reading.h"
+
+#include "cli/fields.h"
+#include "cli/when.h"
+#include "time/timestamp.h"
+
+json_t *instant_json(Instant instant, const Zone *zone) {
+    AUTO_BUFFER text = {0};
+    timestamp_format_rfc3339(&text, instant, zone);
+    return json_text(text.data);
+}
+
+json_t *reading_json(const char *text, const Reading *reading) {
+    AUTO_BUFFER description = {0};
+    schedule_describe(reading->schedule, &description);
+    json_t *warnings = json_array();
+    const char *const texts[] = {reading->ambiguity, reading->deprecation};
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        if (texts[i] != NULL) {
+            json_array_append_new(warnings, json_text(texts[i]));
+        }
+    }
+    return json_pack("{so ss so so so}", "text", json_text(text), "syntax",
+                     syntax_name(reading->syntax), "normalized", json_text(reading->normalized),
+                     "description", json_text(buffer_text(&description)), "warnings", warnings);
+}
+
+json_t *event_json(const Event *event, Instant at, const Zone *zone) {
+    return json_pack("{so so so}", "start", instant_json(event->start, zone), "end",
+                     instant_json(event->end, zone), "at", instant_json(at, zone));
+}
+
+static void add_clock(Terminal *out, Instant instant, const Zone *zone) {
+    const LocalTime at = local_time(instant, zone);
+    terminal_printf(out, STYLE_DIM, "%02d:%02d", at.hour, at.minute);
+    if (at.second != 0) {
+        terminal_printf(out, STYLE_DIM, ":%02d", at.second);
+    }
+}
+
+/* Says how the moment comes from the event, where they differ. */
+static void add_origin(Terminal *out, Instant start, Instant end, Instant at, const Zone *zone) {
+    if (end > start) {
+        terminal_add(out, STYLE_DIM, ", window ");
+        add_clock(out, start, zone);
+        terminal_add(out, STYLE_DIM, "-");
+        add_clock(out, end, zone);
+    } else if (at != start) {
+        terminal_add(out, STYLE_DIM, ", jittered from ");
+        add_clock(out, start, zone);
+    }
+}
+
+void events_show(Cli *cli, const char *label, const json_t *events, const Zone *zone) {
+    Terminal *out = &cli->out;
+    for (size_t i = 0; i < json_array_size(events) && out->error == 0; i++) {
+        const json_t *event = json_array_get(events, i);
+        const Instant start = field_instant(event, "start");
+        const Instant at = field_instant(event, "at");
+        if (start == INSTANT_NONE || at == INSTANT_NONE) {
+            continue;
+        }
+        AUTO_BUFFER absolute = {0};
+        AUTO_BUFFER relative = {0};
+        /* A schedule's own fraction matters; that of a random moment does not. */
+        timestamp_format(&absolute, at == start ? at : whole_second(at), zone);
+        timestamp_format_relative(&relative, at, cli->now);
+        terminal_field(out, i == 0 ? label : "");
+        terminal_add(out, STYLE_PLAIN, absolute.data);
+        terminal_printf(out, STYLE_DIM, "  %s", relative.data);
+        add_origin(out, start, field_instant(event, "end"), at, zone);
+        terminal_end_line(out);
+    }
+}
