@@ -1,0 +1,45 @@
+"""Fixtures for the system tests. POLYCRON_BIN names the folder with the programs."""
+
+import os
+import tempfile
+from contextlib import ExitStack, closing
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Daemon, Polycron, Scratch  # noqa: E402 (must follow the line above)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs_root: skipped for any other user")
+    os.umask(0o022)  # the daemon refuses job files that others may write
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("needs_root") and os.geteuid() != 0:
+        pytest.skip("needs root")
+
+
+def new_scratch(stack):
+    # Not tmp_path: other users cannot enter that, and it is too long for a socket's path.
+    return Scratch(stack.enter_context(tempfile.TemporaryDirectory(prefix="polycron-", dir="/tmp")))
+
+
+@pytest.fixture
+def polycron():
+    """Runs the command line where no daemon listens."""
+    with ExitStack() as stack:
+        yield stack.enter_context(closing(Polycron(new_scratch(stack))))
+
+
+@pytest.fixture
+def make_daemon():
+    """Makes daemons that share nothing, for tests that need several."""
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(closing(Daemon(new_scratch(stack))))
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    return make_daemon()
