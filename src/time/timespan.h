@@ -4,7 +4,11 @@
 #include "base/error.h"
 #include "time/usec.h"
 
-/* A bare number is seconds; "infinity" is USEC_INFINITY. */
+/* The average lengths, which is what these units mean in a span. */
+#define USEC_PER_YEAR (36525 * USEC_PER_DAY / 100)
+#define USEC_PER_MONTH (USEC_PER_YEAR / 12)
+
+/* A bare number is seconds; "infinity" is USEC_INFINITY. Units are case-sensitive. */
 bool timespan_parse(const char *text, Usec *span, Error *error);
 
 /* Appends the normal form, without the units finer than `accuracy` (1 keeps all). */

@@ -16,7 +16,8 @@ typedef struct ZonePeriod {
     const char *abbreviation;
 } ZonePeriod;
 
-/* Does not allocate. */
+/* Does not allocate. Neighbouring periods differ in offset or abbreviation. Changes before 1968
+ * are not kept. An abbreviation or a name is good until zone_cache_refresh changes the zone. */
 ZonePeriod zone_period(const Zone *zone, Instant instant);
 const char *zone_name(const Zone *zone);
 const Zone *zone_utc(void);
@@ -37,13 +38,14 @@ const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
 /* From TZ, then the localtime file; UTC if neither exists. NULL if the one that does is bad. */
 const Zone *zone_cache_local(ZoneCache *cache, Error *error);
-/* Local time is always `offset` ahead of UTC. */
+/* Local time is always `offset`, a whole number of seconds, ahead of UTC. */
 const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset);
 
 /* Reads every zone's file again and says whether any zone changed. One that can no longer be
  * read keeps its rules; `error` then names it, and otherwise has an empty message. */
 bool zone_cache_refresh(ZoneCache *cache, Error *error);
 
-/* Names each file that a zone came from, and the localtime file even while it is missing. */
+/* Names each file that a zone came from, where its links lead, and the localtime file even while
+ * it is missing. */
 void zone_cache_each_file(const ZoneCache *cache, void (*visit)(void *context, const char *path),
                           void *context);

@@ -1,0 +1,34 @@
+/* A place in a text, for this folder's parsers. A step that fails stays where it was. */
+#pragma once
+
+#include "base/error.h"
+
+typedef struct Scanner {
+    const char *text;
+    size_t at;
+} Scanner;
+
+static inline char scanner_peek(const Scanner *scanner) {
+    return scanner->text[scanner->at];
+}
+
+static inline bool scanner_at_end(const Scanner *scanner) {
+    return scanner_peek(scanner) == '\0';
+}
+
+bool scanner_take(Scanner *scanner, char wanted);
+
+/* White space and no-break spaces. False if there are none. */
+bool scanner_take_blanks(Scanner *scanner);
+
+/* In any case, and only if no letter follows. */
+bool scanner_take_word(Scanner *scanner, const char *word);
+
+/* Returns how many digits it took: at most `most`, which must be below 10. */
+size_t scanner_take_digits(Scanner *scanner, size_t most, int *number);
+
+/* How many bytes come before the next blank or the end. */
+size_t scanner_word_length(const Scanner *scanner);
+
+/* Says what was expected here, and what stands here instead. Returns false. */
+bool scanner_expected(const Scanner *scanner, const char *what, Error *error);

@@ -1,0 +1,24 @@
+/* The names of the zones in a tzdata directory. */
+#pragma once
+
+#include "base/memory.h"
+
+/* The directory is listed when first needed. Start with (ZoneNames){.directory = ...}. */
+typedef struct ZoneNames {
+    const char *directory; /* borrowed */
+    bool listed;
+    ARRAY(char *) names;
+} ZoneNames;
+
+/* It looks like a tzdata name, and so cannot lead out of the directory. */
+bool zone_name_is_plausible(const char *name);
+
+/* Each returns a name borrowed until zone_names_forget, or NULL. */
+const char *zone_names_match(ZoneNames *names, const char *name_in_any_case);
+const char *zone_names_nearest(ZoneNames *names, const char *mistyped);
+
+/* The tzdata name that a path, or the link at it, gives away; or NULL. The caller frees it. */
+char *zone_names_of_path(const ZoneNames *names, const char *path);
+
+/* Frees the list. It is made again when needed. */
+void zone_names_forget(ZoneNames *names);
