@@ -7,7 +7,7 @@
 typedef struct TableNode {
     struct TableNode *next;
     uint32_t hash;
-    uint32_t uses; /* for the owner of a shared thing; the table leaves it alone */
+    uint32_t uses; /* free for the owner, as a count or a state; the table leaves it alone */
 } TableNode;
 
 typedef struct Table {

@@ -25,6 +25,19 @@ char *text_format(const char *format, ...) {
     return buffer_take(&text);
 }
 
+size_t text_size(const char *text) {
+    return text != NULL ? strlen(text) + 1 : 0;
+}
+
+const char *text_place(char **space, const char *text) {
+    if (text == NULL) {
+        return NULL;
+    }
+    const char *copy = *space;
+    *space = stpcpy(*space, text) + 1;
+    return copy;
+}
+
 bool text_equal(const char *a, const char *b) {
     return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
 }

@@ -8,6 +8,11 @@ char *text_copy(const char *text);
 ALLOCATES char *text_copy_part(const char *text, size_t length);
 ALLOCATES PRINTF_LIKE(1, 2) char *text_format(const char *format, ...);
 
+/* For texts kept in one block with their owner: the room that one needs, and its copy at `*space`,
+ * which moves past it. NULL needs no room and stays NULL. */
+size_t text_size(const char *text);
+const char *text_place(char **space, const char *text);
+
 /* NULL equals only NULL. */
 bool text_equal(const char *a, const char *b);
 bool text_starts_with(const char *text, const char *prefix);

@@ -6,6 +6,8 @@
 
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
 
+bool log_target_parse(const char *text, LogTarget *target, Error *error);
+
 /* What the command line says; NULL where it is silent. */
 typedef struct ConfigFlags {
     const char *config;
@@ -13,7 +15,7 @@ typedef struct ConfigFlags {
     size_t jobs_count;
     const char *state;
     const char *socket;
-    const char *log;
+    const LogTarget *log;
     bool strict;
 } ConfigFlags;
 
@@ -28,13 +30,17 @@ typedef struct Config {
     size_t max_running;
     size_t history;
     size_t output_limit;
-    struct JobDefaults *defaults;
+    struct Draft *defaults; /* for every job */
+    Buffer content;         /* which the defaults' places point into */
 } Config;
 
 /* NULL after any error; every problem goes to the sink. */
 Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink);
 void config_free(Config *config);
 DEFINE_CLEANUP(Config, config_free)
+
+/* Whether every job file means the same under both. */
+bool config_reads_jobs_alike(const Config *a, const Config *b);
 
 #define SYSTEM_SOCKET "/run/polycron/control.sock"
 

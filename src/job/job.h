@@ -13,10 +13,13 @@ typedef struct JobSchedule {
     const char *text; /* as written; syntax_read gives the rest of its reading */
     Syntax syntax;    /* that read it */
     bool ambiguous;
+    bool deprecated;
 } JobSchedule;
 
+/* One block, with its texts and its lists of schedules behind it. */
 typedef struct Job {
     TableNode node;
+    struct Job *next_in_file;
     const char *name;
     const char *description; /* may be NULL */
     const char *command;     /* NULL, like `settings`, unless the job is usable */
@@ -27,7 +30,6 @@ typedef struct Job {
     uint32_t line;
     uint16_t schedule_count;
     uint16_t exception_count;
-    const void *schedules[]; /* see job_schedule and job_timetable */
 } Job;
 
 /* A job with an error is usable if it has a last good version. */
@@ -41,3 +43,15 @@ bool job_is_ambiguous(const Job *job);
 
 /* For a usable job, whether enabled or not. */
 Timetable job_timetable(const Job *job);
+
+/* For a usable job: changes with any key that decides when its events are. */
+uint64_t job_timetable_fingerprint(const Job *job);
+
+/* The same keys, wherever they stand. */
+bool job_equal(const Job *a, const Job *b);
+
+struct Pool;
+
+/* Copies the texts of `model`, and takes over its settings and the schedules. */
+Job *job_new(const Job *model, const JobSchedule *const *schedules);
+void job_free(Job *job, struct Pool *pool);

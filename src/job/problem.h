@@ -25,3 +25,19 @@ typedef struct ProblemSink {
 
 /* Appends "file:line:column: message (hint)", with "warning: " before a warning's message. */
 void problem_format(Buffer *out, const Problem *problem);
+
+/* A spot in a file. It borrows the path and the line's text. */
+typedef struct Place {
+    const char *path;
+    const char *source; /* the whole line; NULL for the file as a whole */
+    size_t line;
+    size_t offset; /* into `source`, in bytes */
+} Place;
+
+/* The error's offset counts from the place. The problem borrows from all three. */
+Problem problem_at(Severity severity, const Place *place, const char *job, const Error *error);
+
+void problem_report(ProblemSink sink, Severity severity, const Place *place, const Error *error);
+
+/* One block, to be freed, that outlives what the problem borrowed. It has no `source`. */
+Problem *problem_copy(const Problem *problem);

@@ -1,0 +1,176 @@
+#include "job/builder.h"
+
+#include "base/text.h"
+
+enum { MOST_PROBLEMS_SHOWN = 20, MOST_EVENTS_IN_JITTER = 10000 };
+
+static void findings_add(Findings *findings, const Problem *problem) {
+    if (problem->severity == SEVERITY_ERROR && findings->first_error == NULL) {
+        Buffer text = {0};
+        problem_format(&text, problem);
+        findings->first_error = buffer_take(&text);
+    } else if (findings->count >= MOST_PROBLEMS_SHOWN) {
+        return;
+    }
+    findings->count++;
+    findings->sink.report(findings->sink.context, problem);
+}
+
+void findings_add_error(Findings *findings, const Place *place, const Error *error) {
+    const Problem problem = problem_at(SEVERITY_ERROR, place, findings->job, error);
+    findings_add(findings, &problem);
+}
+
+/* For a message that may be longer than an Error holds. */
+static void add_message(Findings *findings, Severity severity, const Place *place,
+                        const char *message) {
+    static const Error AT_THE_PLACE = {0};
+    Problem problem = problem_at(severity, place, findings->job, &AT_THE_PLACE);
+    problem.message = message;
+    findings_add(findings, &problem);
+}
+
+static void refuse_value(void *context, const DraftValue *value, const Error *error) {
+    Findings *findings = context;
+    findings_add_error(findings, value != NULL ? &value->place : &findings->header, error);
+}
+
+static void refuse_default(void *context, const DraftValue *value, const Error *error) {
+    if (value != NULL) {
+        refuse_value(context, value, error);
+    }
+}
+
+static const DraftValue *value_of(const Builder *builder, KeyId key) {
+    for (size_t i = 0; i < builder->values.count; i++) {
+        if (builder->values.items[i]->key == key) {
+            return builder->values.items[i];
+        }
+    }
+    return NULL;
+}
+
+static const char *text_of(const Builder *builder, KeyId key) {
+    const DraftValue *value = value_of(builder, key);
+    return value != NULL && value->text[0] != '\0' ? value->text : NULL;
+}
+
+static void take_schedule(Builder *builder, const DraftValue *value, Syntax syntax,
+                          Findings *findings) {
+    CLEANUP(reading_free) Reading notes = {0};
+    Error error;
+    const JobSchedule *line =
+        pool_take_schedule(builder->pool, value->text, syntax, &notes, &error);
+    if (line == NULL) {
+        findings_add_error(findings, &value->place, &error);
+        return;
+    }
+    ARRAY_PUSH(&builder->schedules, line);
+    if (notes.ambiguity != NULL) {
+        add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING, &value->place,
+                    notes.ambiguity);
+    }
+    if (notes.deprecation != NULL) {
+        add_message(findings, SEVERITY_WARNING, &value->place, notes.deprecation);
+    }
+    if (value->key == KEY_EXCEPT && schedule_is_at_boot(line->schedule)) {
+        add_message(findings, SEVERITY_ERROR, &value->place, "@reboot names no day to leave out");
+    }
+}
+
+static void take_schedules(Builder *builder, Job *model, Findings *findings) {
+    /* Read apart from the other settings, so that an error in one of them does not change it. */
+    Syntax syntax = SYNTAX_AUTO;
+    const char *syntax_text = text_of(builder, KEY_SYNTAX);
+    Error error;
+    builder->schedules.count = 0;
+    if (syntax_text != NULL && !syntax_from_name(syntax_text, &syntax, &error)) {
+        return;
+    }
+    for (size_t i = 0; i < builder->values.count; i++) {
+        const DraftValue *value = builder->values.items[i];
+        if (value->key == KEY_SCHEDULE || value->key == KEY_EXCEPT) {
+            take_schedule(builder, value, syntax, findings);
+            (*(value->key == KEY_SCHEDULE ? &model->schedule_count : &model->exception_count))++;
+        }
+    }
+}
+
+static void require(const Builder *builder, KeyId key, Findings *findings) {
+    /* After another error, the key is more likely mistyped than missing. */
+    if (findings->first_error == NULL && value_of(builder, key) == NULL) {
+        Error error;
+        error_set(&error, "job '%s' has no %s", findings->job, key_name(key));
+        findings_add_error(findings, &findings->header, &error);
+    }
+}
+
+static void check_events(const Builder *builder, const Job *job, Findings *findings) {
+    const Timetable timetable = job_timetable(job);
+    const Usec jitter = job->settings->jitter;
+    Event first;
+    if (!timetable_next(&timetable, builder->now, &first)) {
+        if (job->settings->enabled && !timetable_is_at_boot(&timetable)) {
+            AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
+            add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
+                        message);
+        }
+    } else if (jitter > 0 && timetable_count(&timetable, first.start, first.start + jitter).count >
+                                 MOST_EVENTS_IN_JITTER) {
+        Error error;
+        error_set(&error, "the jitter spans more than %d events, which would all wait at once",
+                  MOST_EVENTS_IN_JITTER);
+        findings_add_error(findings, &value_of(builder, KEY_JITTER)->place, &error);
+    }
+}
+
+/* NULL after an error. */
+static Job *make_usable_job(Builder *builder, Job model, Findings *findings) {
+    take_schedules(builder, &model, findings);
+    model.settings = pool_take_settings(builder->pool, &builder->values, refuse_value, findings);
+    model.command = text_of(builder, KEY_COMMAND);
+    model.description = text_of(builder, KEY_DESCRIPTION);
+    require(builder, KEY_SCHEDULE, findings);
+    require(builder, KEY_COMMAND, findings);
+    if (findings->first_error != NULL) {
+        for (size_t i = 0; i < builder->schedules.count; i++) {
+            pool_release_schedule(builder->pool, builder->schedules.items[i]);
+        }
+        pool_release_settings(builder->pool, model.settings);
+        return NULL;
+    }
+    Job *job = job_new(&model, builder->schedules.items);
+    check_events(builder, job, findings);
+    if (findings->first_error != NULL) {
+        job_free(job, builder->pool);
+        return NULL;
+    }
+    return job;
+}
+
+Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
+    Job model = {.name = findings->job,
+                 .path = findings->header.path,
+                 .line = (uint32_t)findings->header.line};
+    if (draft != NULL) {
+        draft_flatten(draft, &builder->values);
+        Job *job = make_usable_job(builder, model, findings);
+        if (job != NULL) {
+            return job;
+        }
+    }
+    model.error = findings->first_error;
+    findings->first_error = NULL;
+    return job_new(&model, NULL);
+}
+
+void builder_check_defaults(Builder *builder, const Draft *draft, Findings *findings) {
+    draft_flatten(draft, &builder->values);
+    pool_release_settings(builder->pool, pool_take_settings(builder->pool, &builder->values,
+                                                            refuse_default, findings));
+}
+
+void builder_free(Builder *builder) {
+    free(builder->values.items);
+    free(builder->schedules.items);
+}

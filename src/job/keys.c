@@ -1,0 +1,281 @@
+#include "job/keys.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "job/value.h"
+#include "time/timespan.h"
+#include "time/timestamp.h"
+
+#define COMMAND_LIMIT (64 * KIB)
+#define PLAIN_LIMIT (4 * KIB)
+#define LONGEST_SPAN (36525 * USEC_PER_DAY)
+
+enum { MOST_RETRIES = 1000 };
+
+typedef struct Key Key;
+
+typedef struct Input {
+    const Key *key;
+    const char *text;
+    JobSettings *settings;
+    void *field;
+    ZoneCache *zones;
+} Input;
+
+struct Key {
+    const char *name;
+    bool (*parse)(const Input *input, Error *error);
+    size_t offset;
+    ValueForm form; /* plain, unless given */
+    bool repeats;
+    bool may_be_empty; /* which takes back a default */
+    const char *const *choices;
+    int least;
+    int most;
+};
+
+static bool parse_text(const Input *input, UNUSED Error *error) {
+    *(const char **)input->field = input->text[0] != '\0' ? input->text : NULL;
+    return true;
+}
+
+static bool parse_path(const Input *input, Error *error) {
+    if (input->text[0] != '/' && input->text[0] != '\0') {
+        error_set(error, "'%.64s' is not an absolute path", input->text);
+        return error_hint(error, "it must start with /");
+    }
+    return parse_text(input, error);
+}
+
+/* Relative to the job's home, for which ~ may stand. */
+static bool parse_home_path(const Input *input, Error *error) {
+    if (input->text[0] == '~' && input->text[1] != '/' && input->text[1] != '\0') {
+        return error_set(error, "~ stands only for the home of the job's user");
+    }
+    return parse_text(input, error);
+}
+
+static bool parse_account(const Input *input, Error *error) {
+    const size_t length = strcspn(input->text, ":/,");
+    if (input->text[length] != '\0') {
+        error_at(error, length, "a %s name cannot hold '%c'", input->key->name,
+                 input->text[length]);
+        return error_hint(error, "user and group are separate keys, with one name each");
+    }
+    return parse_text(input, error);
+}
+
+static bool parse_addresses(const Input *input, Error *error) {
+    const char *text = input->text;
+    bool starts_address = true;
+    for (size_t i = 0; text[i] != '\0'; i++) {
+        if (iscntrl((unsigned char)text[i]) || (starts_address && text[i] == '-')) {
+            return error_at(error, i, "an address cannot start with - or hold a control character");
+        }
+        starts_address = text[i] == ',' || text[i] == ' ';
+    }
+    return parse_text(input, error);
+}
+
+bool env_is_assignment(const char *text) {
+    size_t length = 0;
+    while (isalnum((unsigned char)text[length]) || text[length] == '_') {
+        length++;
+    }
+    return length > 0 && text[length] == '=' && !isdigit((unsigned char)text[0]);
+}
+
+static bool parse_env(const Input *input, Error *error) {
+    if (!env_is_assignment(input->text)) {
+        error_set(error, "expected NAME=value");
+        return error_hint(error, "no quotes round the whole, and no blank before the =");
+    }
+    return true;
+}
+
+static bool parse_boolean(const Input *input, Error *error) {
+    return value_parse_boolean(input->text, input->field, error);
+}
+
+static bool parse_integer(const Input *input, Error *error) {
+    return value_parse_integer(input->text, input->key->least, input->key->most, input->field,
+                               error);
+}
+
+static bool parse_choice(const Input *input, Error *error) {
+    _Static_assert(sizeof(CatchUp) == sizeof(int), "a choice is stored through an int");
+    return value_parse_choice(input->text, input->key->choices, input->field, error);
+}
+
+static bool parse_umask(const Input *input, Error *error) {
+    uint64_t mask;
+    if (!text_to_number(input->text, 8, 0777, &mask)) {
+        return error_set(error, "expected an octal mask up to 777, not '%.64s'", input->text);
+    }
+    input->settings->umask = (int)mask;
+    return true;
+}
+
+static bool parse_span(const Input *input, Error *error) {
+    Usec *span = input->field;
+    return timespan_parse(input->text, span, error) &&
+           (*span <= LONGEST_SPAN ||
+            error_set(error, "%s can be at most 100 years", input->key->name));
+}
+
+static bool parse_timeout(const Input *input, Error *error) {
+    Usec *timeout = input->field;
+    if (strcasecmp(input->text, "none") == 0 || strcasecmp(input->text, "infinity") == 0) {
+        *timeout = 0;
+    } else if (!parse_span(input, error)) {
+        return false;
+    }
+    *timeout = *timeout == 0 ? USEC_INFINITY : *timeout;
+    return true;
+}
+
+static bool parse_syntax(const Input *input, Error *error) {
+    return syntax_from_name(input->text, input->field, error);
+}
+
+static bool parse_zone(const Input *input, Error *error) {
+    const Zone *zone = zone_cache_find(input->zones, input->text, error);
+    if (zone != NULL) {
+        input->settings->zone = zone;
+    }
+    return zone != NULL && parse_text(input, error);
+}
+
+static bool parse_instant(const Input *input, Error *error) {
+    const JobSettings *settings = input->settings;
+    const TimestampContext context = {INSTANT_NONE, settings->zone, input->zones};
+    return timestamp_parse(input->text, &context, input->field, error) &&
+           (settings->not_before <= settings->not_after ||
+            error_set(error, "not-after is earlier than not-before"));
+}
+
+#define FIELD(name) offsetof(JobSettings, name)
+#define CHOICES(...) .choices = ((const char *const[]){__VA_ARGS__, NULL})
+#define OPTIONAL .may_be_empty = true
+
+static const Key KEYS[KEY_COUNT] = {
+    [KEY_SCHEDULE] = {"schedule", .repeats = true},
+    [KEY_EXCEPT] = {"except", .repeats = true},
+    [KEY_COMMAND] = {"command", .form = VALUE_COMMAND},
+    [KEY_DESCRIPTION] = {"description", OPTIONAL},
+    [KEY_TIMEZONE] = {"timezone", parse_zone, .offset = FIELD(timezone)},
+    [KEY_SYNTAX] = {"syntax", parse_syntax, .offset = FIELD(syntax)},
+    [KEY_DST_GAP] = {"dst-gap", parse_choice, FIELD(dst_gap), CHOICES("run", "skip")},
+    [KEY_NOT_BEFORE] = {"not-before", parse_instant, .offset = FIELD(not_before)},
+    [KEY_NOT_AFTER] = {"not-after", parse_instant, .offset = FIELD(not_after)},
+    [KEY_JITTER] = {"jitter", parse_span, .offset = FIELD(jitter)},
+    [KEY_CATCH_UP] = {"catch-up", parse_choice, FIELD(catch_up), CHOICES("no", "once", "all")},
+    [KEY_OVERLAP] = {"overlap", parse_choice, FIELD(overlap),
+                     CHOICES("skip", "queue", "replace", "allow")},
+    [KEY_TIMEOUT] = {"timeout", parse_timeout, .offset = FIELD(timeout)},
+    [KEY_KILL_AFTER] = {"kill-after", parse_span, .offset = FIELD(kill_after)},
+    [KEY_RETRIES] = {"retries", parse_integer, FIELD(retries), .most = MOST_RETRIES},
+    [KEY_RETRY_DELAY] = {"retry-delay", parse_span, .offset = FIELD(retry_delay)},
+    [KEY_CONDITION] = {"condition", parse_text, FIELD(condition), VALUE_COMMAND, OPTIONAL},
+    [KEY_ON_FAILURE] = {"on-failure", parse_text, FIELD(on_failure), VALUE_COMMAND, OPTIONAL},
+    [KEY_ON_SUCCESS] = {"on-success", parse_text, FIELD(on_success), VALUE_COMMAND, OPTIONAL},
+    [KEY_MAIL_TO] = {"mail-to", parse_addresses, FIELD(mail_to), OPTIONAL},
+    [KEY_MAIL_ON] = {"mail-on", parse_choice, FIELD(mail_on),
+                     CHOICES("failure", "output", "always")},
+    [KEY_USER] = {"user", parse_account, .offset = FIELD(user)},
+    [KEY_GROUP] = {"group", parse_account, .offset = FIELD(group)},
+    [KEY_DIRECTORY] = {"directory", parse_home_path, .offset = FIELD(directory)},
+    [KEY_UMASK] = {"umask", .parse = parse_umask},
+    [KEY_NICE] = {"nice", parse_integer, FIELD(nice), .least = -20, .most = 19},
+    [KEY_SHELL] = {"shell", parse_path, .offset = FIELD(shell)},
+    [KEY_ENV] = {"env", parse_env, .form = VALUE_VERBATIM, .repeats = true},
+    [KEY_ENV_FILE] = {"env-file", parse_home_path, FIELD(env_file), OPTIONAL},
+    [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, .offset = FIELD(inherit_env)},
+    [KEY_ENABLED] = {"enabled", parse_boolean, .offset = FIELD(enabled)},
+};
+
+JobSettings settings_default(void) {
+    return (JobSettings){.not_before = INSTANT_NONE,
+                         .not_after = INSTANT_NEVER,
+                         .timeout = USEC_INFINITY,
+                         .kill_after = 10 * USEC_PER_SEC,
+                         .retry_delay = 10 * USEC_PER_SEC,
+                         .shell = "/bin/sh",
+                         .umask = 022,
+                         .enabled = true};
+}
+
+KeyId key_find(const char *name) {
+    KeyId key = 0;
+    while (key < KEY_COUNT && strcmp(KEYS[key].name, name) != 0) {
+        key++;
+    }
+    return key;
+}
+
+const char *key_name(KeyId key) {
+    return KEYS[key].name;
+}
+
+static ValueForm form_of(KeyId key) {
+    return KEYS[key].form == VALUE_UNKNOWN_KEY ? VALUE_PLAIN : KEYS[key].form;
+}
+
+ValueForm key_form_of(const char *name) {
+    const KeyId key = key_find(name);
+    return key < KEY_COUNT ? form_of(key) : VALUE_UNKNOWN_KEY;
+}
+
+bool key_repeats(KeyId key) {
+    return KEYS[key].repeats;
+}
+
+bool key_refuse_unknown(const char *name, Error *error) {
+    /* What users of other schedulers type. */
+    static const struct {
+        const char *theirs;
+        KeyId ours;
+    } FOREIGN[] = {{"oncalendar", KEY_SCHEDULE},
+                   {"cron", KEY_SCHEDULE},
+                   {"timer", KEY_SCHEDULE},
+                   {"execstart", KEY_COMMAND},
+                   {"exec", KEY_COMMAND},
+                   {"cmd", KEY_COMMAND},
+                   {"persistent", KEY_CATCH_UP},
+                   {"randomizeddelaysec", KEY_JITTER},
+                   {"tz", KEY_TIMEZONE},
+                   {"cron-tz", KEY_TIMEZONE},
+                   {"cwd", KEY_DIRECTORY},
+                   {"workingdirectory", KEY_DIRECTORY},
+                   {"environmentfile", KEY_ENV_FILE},
+                   {"path", KEY_ENV}};
+    Nearest nearest = {.word = name};
+    for (KeyId key = 0; key < KEY_COUNT; key++) {
+        nearest_offer(&nearest, KEYS[key].name);
+    }
+    for (size_t i = 0; i < COUNT_OF(FOREIGN); i++) {
+        if (strcmp(name, FOREIGN[i].theirs) == 0) {
+            nearest.best = key_name(FOREIGN[i].ours);
+        }
+    }
+    error_set(error, "unknown key '%s'", name);
+    return nearest.best != NULL && error_hint(error, "did you mean '%s'?", nearest.best);
+}
+
+bool key_check_length(KeyId key, const char *text, Error *error) {
+    const size_t limit = form_of(key) == VALUE_PLAIN ? PLAIN_LIMIT : COMMAND_LIMIT;
+    const size_t length = strlen(text);
+    if (length > limit) {
+        return error_set(error, "the %s has %zu bytes; the limit is %zu KiB", KEYS[key].name,
+                         length, limit / KIB);
+    }
+    return length > 0 || KEYS[key].may_be_empty ||
+           error_set(error, "'%s' needs a value", KEYS[key].name);
+}
+
+bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error) {
+    const Input input = {&KEYS[key], text, settings, (char *)settings + KEYS[key].offset, zones};
+    return KEYS[key].parse(&input, error);
+}

@@ -1,0 +1,185 @@
+#include "job/pool.h"
+
+#include <assert.h>
+#include <string.h>
+
+#include "base/text.h"
+
+/* A key starts with a tag that stands for a small number. */
+enum { FIRST_TAG = 'A' };
+
+typedef struct SharedSchedule {
+    TableNode node;
+    JobSchedule schedule;
+    char key[]; /* the tag of the syntax asked for, then the text */
+} SharedSchedule;
+
+typedef struct SharedSettings {
+    TableNode node;
+    JobSettings settings;
+    /* Each value as its key's tag, its text and a NUL; then a NUL, the joined `env` and the key. */
+    const char *key;
+    char values[];
+} SharedSettings;
+
+static const char *schedule_key(const TableNode *node) {
+    return CONTAINER_OF(node, SharedSchedule, node)->key;
+}
+
+static const char *settings_key(const TableNode *node) {
+    return CONTAINER_OF(node, SharedSettings, node)->key;
+}
+
+Pool pool_make(ZoneCache *zones) {
+    return (Pool){.zones = zones,
+                  .schedules = {.key_of = schedule_key},
+                  .settings = {.key_of = settings_key}};
+}
+
+void pool_free(Pool *pool) {
+    assert(pool->schedules.count == 0 && pool->settings.count == 0);
+    table_clear(&pool->schedules, NULL);
+    table_clear(&pool->settings, NULL);
+    buffer_free(&pool->key);
+}
+
+static void add_tagged(Buffer *out, unsigned number, const char *text) {
+    buffer_add_char(out, (char)(FIRST_TAG + number));
+    buffer_add(out, text);
+}
+
+const JobSchedule *pool_take_schedule(Pool *pool, const char *text, Syntax syntax, Reading *notes,
+                                      Error *error) {
+    buffer_set_length(&pool->key, 0);
+    add_tagged(&pool->key, syntax, text);
+    TableNode *node = table_find(&pool->schedules, pool->key.data);
+    SharedSchedule *shared = node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
+
+    const SyntaxOptions options = {.syntax = syntax, .zones = pool->zones};
+    const bool needs_reading =
+        shared == NULL || shared->schedule.ambiguous || shared->schedule.deprecated;
+    if (needs_reading && !syntax_read(text, &options, notes, error)) {
+        return NULL;
+    }
+    if (shared == NULL) {
+        shared = memory_new(1, sizeof *shared + pool->key.length + 1);
+        memcpy(shared->key, pool->key.data, pool->key.length);
+        shared->schedule = (JobSchedule){.schedule = notes->schedule,
+                                         .text = shared->key + 1,
+                                         .syntax = notes->syntax,
+                                         .ambiguous = notes->ambiguity != NULL,
+                                         .deprecated = notes->deprecation != NULL};
+        notes->schedule = NULL;
+        table_add(&pool->schedules, &shared->node);
+    }
+    shared->node.uses++;
+    return &shared->schedule;
+}
+
+void pool_release_schedule(Pool *pool, const JobSchedule *schedule) {
+    SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
+    if (--shared->node.uses == 0) {
+        table_remove(&pool->schedules, &shared->node);
+        schedule_free(shared->schedule.schedule);
+        free(shared);
+    }
+}
+
+static size_t first_setting(const DraftValues *values) {
+    size_t index = 0;
+    while (index < values->count && values->items[index]->key < KEY_FIRST_SETTING) {
+        index++;
+    }
+    return index;
+}
+
+static SharedSettings *lay_out_settings(const DraftValues *values, const Buffer *key) {
+    AUTO_BUFFER texts = {0};
+    AUTO_BUFFER env = {0};
+    for (size_t i = first_setting(values); i < values->count; i++) {
+        add_tagged(&texts, values->items[i]->key, values->items[i]->text);
+        buffer_add_char(&texts, '\0');
+        if (values->items[i]->key == KEY_ENV) {
+            buffer_printf(&env, "%s\n", values->items[i]->text);
+        }
+    }
+    buffer_add_char(&texts, '\0');
+
+    SharedSettings *shared =
+        memory_new(1, sizeof *shared + texts.length + env.length + key->length + 2);
+    char *space = mempcpy(shared->values, texts.data, texts.length);
+    shared->settings = settings_default();
+    shared->settings.env = text_place(&space, env.data);
+    shared->key = text_place(&space, key->data);
+    return shared;
+}
+
+static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *values,
+                         ValueRefused *refused, void *context) {
+    Error error;
+    const Zone *local = zone_cache_local(pool->zones, &error);
+    shared->settings.zone = local != NULL ? local : zone_utc();
+    bool valid = true;
+    const char *tagged = shared->values;
+    for (size_t i = first_setting(values); i < values->count; i++, tagged += text_size(tagged)) {
+        if (!key_apply(values->items[i]->key, tagged + 1, &shared->settings, pool->zones, &error)) {
+            refused(context, values->items[i], &error);
+            valid = false;
+        }
+    }
+    if (valid && local == NULL && shared->settings.timezone == NULL) {
+        zone_cache_local(pool->zones, &error);
+        error.offset = 0;
+        refused(context, NULL, &error);
+        valid = false;
+    }
+    return valid;
+}
+
+const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values, ValueRefused *refused,
+                                      void *context) {
+    buffer_set_length(&pool->key, 0);
+    buffer_printf(&pool->key, "%u ", pool->zone_edition);
+    for (size_t i = first_setting(values); i < values->count; i++) {
+        buffer_printf(&pool->key, "%zu", strlen(values->items[i]->text));
+        add_tagged(&pool->key, values->items[i]->key, values->items[i]->text);
+    }
+    TableNode *node = table_find(&pool->settings, pool->key.data);
+    if (node == NULL) {
+        SharedSettings *shared = lay_out_settings(values, &pool->key);
+        if (!apply_values(pool, shared, values, refused, context)) {
+            free(shared);
+            return NULL;
+        }
+        node = &shared->node;
+        table_add(&pool->settings, node);
+    }
+    node->uses++;
+    return &CONTAINER_OF(node, SharedSettings, node)->settings;
+}
+
+static SharedSettings *shared_of(const JobSettings *settings) {
+    return CONTAINER_OF(settings, SharedSettings, settings);
+}
+
+void pool_release_settings(Pool *pool, const JobSettings *settings) {
+    if (settings != NULL && --shared_of(settings)->node.uses == 0) {
+        table_remove(&pool->settings, &shared_of(settings)->node);
+        free(shared_of(settings));
+    }
+}
+
+bool settings_equal(const JobSettings *a, const JobSettings *b) {
+    /* Past the zone edition, which matters only where it moved a date. */
+    return a == b ||
+           (strcmp(strchrnul(shared_of(a)->key, ' '), strchrnul(shared_of(b)->key, ' ')) == 0 &&
+            a->not_before == b->not_before && a->not_after == b->not_after);
+}
+
+void settings_each(const JobSettings *settings,
+                   void (*visit)(void *context, const char *key, const char *text), void *context) {
+    for (const char *tagged = shared_of(settings)->values; *tagged != '\0';
+         tagged += text_size(tagged)) {
+        visit(context, key_name((KeyId)(*tagged - FIRST_TAG)), tagged + 1);
+    }
+}
