@@ -44,7 +44,7 @@ struct Cli {
     bool json;
     Terminal out;
     Terminal err;
-    Instant now;
+    Instant now; /* or that of --from */
     ZoneCache *zones;
     const Zone *zone; /* that of --tz, or else the local one */
 };

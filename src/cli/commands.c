@@ -3,7 +3,25 @@
 #include "base/text.h"
 
 const Command *const COMMANDS[] = {
-    &COMMAND_NEXT, &COMMAND_TIMESPAN, &COMMAND_TIMESTAMP, &COMMAND_HELP, NULL,
+    &COMMAND_LIST,
+    &COMMAND_STATUS,
+    &COMMAND_HISTORY,
+    &COMMAND_LOGS,
+    &COMMAND_RUN,
+    &COMMAND_KILL,
+    &COMMAND_PAUSE,
+    &COMMAND_RESUME,
+    &COMMAND_RELOAD,
+    &COMMAND_WATCH,
+    &COMMAND_METRICS,
+    &COMMAND_NEXT,
+    &COMMAND_CALENDAR,
+    &COMMAND_CHECK,
+    &COMMAND_AGENDA,
+    &COMMAND_TIMESPAN,
+    &COMMAND_TIMESTAMP,
+    &COMMAND_HELP,
+    NULL,
 };
 
 const Command *command_find(Cli *cli, const char *name) {

@@ -3,11 +3,25 @@
 
 #include "cli/cli.h"
 
+extern const Command COMMAND_AGENDA;
+extern const Command COMMAND_CALENDAR;
+extern const Command COMMAND_CHECK;
 extern const Command COMMAND_HELP;
+extern const Command COMMAND_HISTORY;
 extern const Command COMMAND_IMPORT;
+extern const Command COMMAND_KILL;
+extern const Command COMMAND_LIST;
+extern const Command COMMAND_LOGS;
+extern const Command COMMAND_METRICS;
 extern const Command COMMAND_NEXT;
+extern const Command COMMAND_PAUSE;
+extern const Command COMMAND_RELOAD;
+extern const Command COMMAND_RESUME;
+extern const Command COMMAND_RUN;
+extern const Command COMMAND_STATUS;
 extern const Command COMMAND_TIMESPAN;
 extern const Command COMMAND_TIMESTAMP;
+extern const Command COMMAND_WATCH;
 
 /* In the order of the help; NULL after the last. */
 extern const Command *const COMMANDS[];

@@ -51,7 +51,10 @@ static int dispatch(Cli *cli, int argc, char *const *argv) {
         help_show(cli, cli->command);
         return EXIT_DONE;
     }
-    const int status = cli->command == &COMMAND_HELP ? EXIT_DONE : choose_zone(cli);
+    int status = cli->command == &COMMAND_HELP ? EXIT_DONE : choose_zone(cli);
+    if (status == EXIT_DONE) {
+        status = option_instant(cli, &OPTION_FROM, &cli->now);
+    }
     return status != EXIT_DONE ? status : cli->command->run(cli);
 }
 

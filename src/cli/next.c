@@ -9,7 +9,6 @@
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000 };
 
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many events to show (5)"};
-static const Option OPTION_FROM = {"from", 0, "TIME", "show events that start after this (now)"};
 static const Option OPTION_NAME = {"name", 0, "JOB", "draw random moments as for this job"};
 
 static json_t *find_events(const Cli *cli, const Timetable *timetable, uint64_t count) {
@@ -34,7 +33,7 @@ static void show(Cli *cli, const Preview *preview, uint64_t wanted) {
     terminal_line(out, STYLE_BOLD, "%s", field_text(preview->answer, "description"));
 
     const json_t *events = json_object_get(preview->answer, "next");
-    events_show(cli, "Next", events, cli->zone);
+    events_show(cli, "Next", events);
     if (json_array_size(events) == 0 && wanted > 0) {
         terminal_field(out, "Next");
         terminal_line(out, STYLE_PLAIN, "%s",
@@ -50,15 +49,11 @@ static int run(Cli *cli) {
     AUTO_PREVIEW preview = {0};
     int status = option_number(cli, &OPTION_COUNT, 0, MOST_EVENTS, &count);
     if (status == EXIT_DONE) {
-        status = option_instant(cli, &OPTION_FROM, &cli->now);
-    }
-    if (status == EXIT_DONE) {
         status = preview_read(cli, &preview);
     }
     if (status != EXIT_DONE) {
         return status;
     }
-    preview_expect_event(&preview, cli->now);
     json_object_set_new(preview.answer, "next", find_events(cli, &preview.timetable, count));
     if (!cli->json) {
         show(cli, &preview, count);

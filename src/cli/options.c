@@ -10,6 +10,7 @@
 #include "time/timestamp.h"
 
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
+const Option OPTION_FROM = {"from", 0, "TIME", "start from this instant, in place of now"};
 const Option OPTION_HELP = {"help", 'h', NULL, "show this help"};
 const Option OPTION_JSON = {"json", 0, NULL, "answer in JSON"};
 const Option OPTION_SOCKET = {"socket", 0, "PATH", "the daemon's socket (or POLYCRON_SOCKET)"};

@@ -4,6 +4,7 @@
 #include "cli/cli.h"
 
 extern const Option OPTION_CONFIG;
+extern const Option OPTION_FROM; /* main.c makes it the Cli's `now` */
 extern const Option OPTION_HELP;
 extern const Option OPTION_JSON;
 extern const Option OPTION_SOCKET;

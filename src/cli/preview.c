@@ -26,6 +26,15 @@ static int read_settings(Cli *cli, Syntax *syntax, DstGap *dst_gap) {
     return EXIT_DONE;
 }
 
+static void warn_if_over(Preview *preview, Instant after) {
+    Event event;
+    if (!timetable_next(&preview->timetable, after, &event) &&
+        !timetable_is_at_boot(&preview->timetable)) {
+        json_array_append_new(json_object_get(preview->answer, "warnings"),
+                              json_text("the schedule has no further event: it will never fire"));
+    }
+}
+
 int preview_read(Cli *cli, Preview *preview) {
     SyntaxOptions options = {.syntax = SYNTAX_AUTO, .zones = cli->zones};
     DstGap dst_gap = DST_GAP_RUN;
@@ -49,21 +58,13 @@ int preview_read(Cli *cli, Preview *preview) {
                                      .not_before = INSTANT_NONE,
                                      .not_after = INSTANT_NEVER};
     preview->answer = reading_json(text, &preview->reading);
+    warn_if_over(preview, cli->now);
     return EXIT_DONE;
 }
 
 void preview_free(Preview *preview) {
     reading_free(&preview->reading);
     json_decref(preview->answer);
-}
-
-void preview_expect_event(Preview *preview, Instant after) {
-    Event event;
-    if (!timetable_next(&preview->timetable, after, &event) &&
-        !timetable_is_at_boot(&preview->timetable)) {
-        json_array_append_new(json_object_get(preview->answer, "warnings"),
-                              json_text("the schedule has no further event: it will never fire"));
-    }
 }
 
 void preview_finish(Cli *cli, const Preview *preview) {

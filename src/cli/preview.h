@@ -21,8 +21,5 @@ void preview_free(Preview *preview);
 
 #define AUTO_PREVIEW CLEANUP(preview_free) Preview
 
-/* Adds a warning if the schedule has no event after that instant. */
-void preview_expect_event(Preview *preview, Instant after);
-
 /* Prints the warnings, and under --json the answer. */
 void preview_finish(Cli *cli, const Preview *preview);

@@ -30,6 +30,22 @@ json_t *event_json(const Event *event, Instant at, const Zone *zone) {
                      instant_json(event->end, zone), "at", instant_json(at, zone));
 }
 
+void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings) {
+    Terminal *out = &cli->out;
+    for (size_t i = 0; i < json_array_size(readings); i++) {
+        const json_t *reading = json_array_get(readings, i);
+        terminal_field(out, label);
+        terminal_add(out, STYLE_PLAIN, field_text(reading, "text"));
+        terminal_line(out, STYLE_DIM, "  (%s)", field_text(reading, "syntax"));
+        terminal_field(out, "");
+        terminal_line(out, STYLE_PLAIN, "%s", field_text(reading, "description"));
+        for (size_t j = 0; with_warnings && j < field_size(reading, "warnings"); j++) {
+            terminal_field(out, "Warning");
+            terminal_line(out, STYLE_WARNING, "%s", value_text(field_item(reading, "warnings", j)));
+        }
+    }
+}
+
 static void add_clock(Terminal *out, Instant instant, const Zone *zone) {
     const LocalTime at = local_time(instant, zone);
     terminal_printf(out, STYLE_DIM, "%02d:%02d", at.hour, at.minute);
@@ -51,7 +67,8 @@ static void add_origin(Terminal *out, Instant start, Instant end, Instant at, co
     }
 }
 
-void events_show(Cli *cli, const char *label, const json_t *events, const Zone *zone) {
+void events_show(Cli *cli, const char *label, const json_t *events) {
+    const Zone *zone = cli->zone;
     Terminal *out = &cli->out;
     for (size_t i = 0; i < json_array_size(events) && out->error == 0; i++) {
         const json_t *event = json_array_get(events, i);

@@ -10,5 +10,6 @@ json_t *reading_json(const char *text, const Reading *reading);
 /* {"start", "end", "at"} */
 json_t *event_json(const Event *event, Instant at, const Zone *zone);
 
-/* An array of events, one a line, as fields under that label. */
-void events_show(Cli *cli, const char *label, const json_t *events, const Zone *zone);
+/* Each shows an array, as fields under that label. */
+void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings);
+void events_show(Cli *cli, const char *label, const json_t *events);

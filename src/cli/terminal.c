@@ -1,6 +1,7 @@
 #include "cli/terminal.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <langinfo.h>
 #include <locale.h>
 #include <string.h>
@@ -100,6 +101,13 @@ void terminal_line(Terminal *terminal, Style style, const char *format, ...) {
     add_formatted(terminal, style, format, arguments);
     va_end(arguments);
     terminal_end_line(terminal);
+}
+
+void terminal_add_count(Terminal *terminal, Style style, uint64_t count, const char *what) {
+    if (count > 0) {
+        terminal_add(terminal, STYLE_PLAIN, ", ");
+        terminal_printf(terminal, style, "%" PRIu64 " %s", count, what);
+    }
 }
 
 void terminal_pad(Terminal *terminal, size_t column) {

@@ -40,6 +40,8 @@ bool terminal_flush(Terminal *terminal);
 
 void terminal_add(Terminal *terminal, Style style, const char *text);
 PRINTF_LIKE(3, 4) void terminal_printf(Terminal *terminal, Style style, const char *format, ...);
+/* Adds ", 3 broken", unless the count is 0. */
+void terminal_add_count(Terminal *terminal, Style style, uint64_t count, const char *what);
 /* Adds blanks up to that column. */
 void terminal_pad(Terminal *terminal, size_t column);
 /* Has this line wrapped between words, and go on at that column. */

@@ -1,0 +1,225 @@
+#include "cli/client.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "cli/fields.h"
+#include "cli/options.h"
+#include "job/config.h"
+#include "time/timespan.h"
+
+#define USUAL_PATIENCE (10 * USEC_PER_SEC)
+#define LONGEST_ANSWER (1024 * MIB)
+#define READ_SIZE (256 * KIB)
+
+Client client_new(Cli *cli) {
+    return (Client){.cli = cli, .fd = -1, .patience = USUAL_PATIENCE};
+}
+
+void client_free(Client *client) {
+    free(client->path);
+    fd_close(&client->fd);
+    buffer_free(&client->input);
+    json_decref(client->result);
+    json_decref(client->line);
+}
+
+static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
+}
+
+/* A broken config file is for `check` and the daemon to report, and must not cut the user off. */
+static char *configured_socket(ZoneCache *zones) {
+    CLEANUP(config_free_p)
+    Config *config = config_load(&(ConfigFlags){0}, zones, (ProblemSink){.report = ignore_problem});
+    return config != NULL ? text_copy(config->socket) : config_default_socket();
+}
+
+/* The limit for sending also bounds connect(), which waits while the daemon's backlog is full. */
+static void limit_waits(int fd, Usec span) {
+    struct timeval limit = {0};
+    if (span != USEC_INFINITY) {
+        limit = (struct timeval){(time_t)(span / USEC_PER_SEC), (suseconds_t)(span % USEC_PER_SEC)};
+    }
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
+}
+
+/* Returns 0 or an errno. */
+static int connect_to(Client *client, const char *path) {
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    const size_t length = strlen(path);
+    if (length == 0 || length >= sizeof address.sun_path) {
+        return length == 0 ? ENOENT : ENAMETOOLONG;
+    }
+    memcpy(address.sun_path, path, length + 1);
+    fd_close(&client->fd);
+    client->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (client->fd < 0) {
+        return errno;
+    }
+    limit_waits(client->fd, client->patience);
+    const struct sockaddr *generic = (const struct sockaddr *)&address;
+    return TEMP_FAILURE_RETRY(connect(client->fd, generic, sizeof address)) == 0 ? 0 : errno;
+}
+
+static int fail_silent(const Client *client) {
+    AUTO_BUFFER span = {0};
+    timespan_format(&span, client->patience, 1);
+    cli_fail(client->cli, "the daemon at %s did not answer within %s", client->path, span.data);
+    cli_hint(client->cli, "it may still carry the request out; --timeout waits longer");
+    return EXIT_NO_DAEMON;
+}
+
+static int fail_to_connect(const Client *client, int cause, bool tried_system) {
+    if (cause == EAGAIN) {
+        return fail_silent(client);
+    }
+    if (cause == EACCES || cause == EPERM) {
+        return cli_fail(client->cli, "cannot use the socket %s: %s", client->path, strerror(cause));
+    }
+    cli_fail(client->cli, "no daemon at %s%s: %s", client->path,
+             tried_system ? " or " SYSTEM_SOCKET : "", strerror(cause));
+    cli_hint(client->cli, "start polycrond, or name its socket with --socket or POLYCRON_SOCKET");
+    return EXIT_NO_DAEMON;
+}
+
+static int client_connect(Client *client) {
+    const char *named = cli_value(client->cli, &OPTION_SOCKET);
+    const char *variable = getenv("POLYCRON_SOCKET");
+    if (named == NULL && variable != NULL && variable[0] != '\0') {
+        named = variable;
+    }
+    client->path = named != NULL ? text_copy(named) : configured_socket(client->cli->zones);
+    const int cause = connect_to(client, client->path);
+    const bool try_system = cause != 0 && cause != EAGAIN && named == NULL && geteuid() != 0 &&
+                            !text_equal(client->path, SYSTEM_SOCKET);
+    if (try_system && connect_to(client, SYSTEM_SOCKET) == 0) {
+        free(client->path);
+        client->path = text_copy(SYSTEM_SOCKET);
+        return EXIT_DONE;
+    }
+    return cause == 0 ? EXIT_DONE : fail_to_connect(client, cause, try_system);
+}
+
+/* A failure shows in the reading, where the daemon may have left its reason for hanging up. */
+static void send_request(const Client *client, const char *method, json_t *params) {
+    const char *key;
+    json_t *value;
+    AUTO_JSON *given = json_object();
+    json_object_foreach(params, key, value) {
+        if (!json_is_null(value)) {
+            json_object_set(given, key, value);
+        }
+    }
+    AUTO_JSON *request = json_pack("{ss sO}", "method", method, "params", given);
+    AUTO_BUFFER line = {0};
+    json_append(&line, request);
+    buffer_add_char(&line, '\n');
+    ssize_t sent = 0;
+    for (size_t done = 0; done < line.length && sent >= 0; done += (size_t)sent) {
+        sent = TEMP_FAILURE_RETRY(
+            send(client->fd, line.data + done, line.length - done, MSG_NOSIGNAL));
+    }
+}
+
+static int receive_more(Client *client) {
+    Buffer *input = &client->input;
+    buffer_drop_front(input, client->consumed);
+    client->consumed = 0;
+    if (input->length > LONGEST_ANSWER) {
+        return cli_fail(client->cli, "the answer from %s has no end", client->path);
+    }
+    if (!terminal_flush(&client->cli->out)) {
+        return EXIT_FAILED;
+    }
+    const ssize_t got =
+        TEMP_FAILURE_RETRY(recv(client->fd, buffer_reserve(input, READ_SIZE), READ_SIZE, 0));
+    if (got > 0) {
+        buffer_set_length(input, input->length + (size_t)got);
+        return EXIT_DONE;
+    }
+    if (got < 0 && errno == EAGAIN) {
+        return fail_silent(client);
+    }
+    terminal_end_relay(&client->cli->out);
+    cli_fail(client->cli, "the daemon at %s closed the connection", client->path);
+    return EXIT_NO_DAEMON;
+}
+
+/* Reads a line, which must hold either that key or an error. */
+static int receive(Client *client, const char *key, json_t **value) {
+    const Buffer *input = &client->input;
+    const char *start = buffer_text(input) + client->consumed;
+    const char *end = memchr(start, '\n', input->length - client->consumed);
+    while (end == NULL) {
+        const size_t searched = input->length - client->consumed;
+        const int status = receive_more(client);
+        if (status != EXIT_DONE) {
+            return status;
+        }
+        start = input->data;
+        end = memchr(start + searched, '\n', input->length - searched);
+    }
+    client->consumed += (size_t)(end - start) + 1;
+    client->cli->now = cli_read_clock();
+    json_decref(client->line);
+    client->line = json_loadb(start, (size_t)(end - start), JSON_ALLOW_NUL, NULL);
+    *value = json_object_get(client->line, key);
+    if (json_is_object(*value)) {
+        return EXIT_DONE;
+    }
+    const char *message = field_text(json_object_get(client->line, "error"), "message");
+    return message[0] != '\0'
+               ? cli_fail(client->cli, "%s", message)
+               : cli_fail(client->cli, "the answer from %s is not polycrond's", client->path);
+}
+
+int client_call(Client *client, const char *method, json_t *params) {
+    AUTO_JSON *owned = params;
+    int status = option_span(client->cli, &OPTION_TIMEOUT, &client->patience);
+    if (status == EXIT_DONE) {
+        status = client_connect(client);
+    }
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    send_request(client, method, owned);
+    json_t *result = NULL;
+    status = receive(client, "result", &result);
+    client->result = json_incref(result);
+    limit_waits(client->fd, USEC_INFINITY);
+    return status;
+}
+
+int client_next_event(Client *client, const json_t **event) {
+    json_t *value = NULL;
+    const int status = receive(client, "event", &value);
+    *event = value;
+    return status;
+}
+
+void client_show(const Client *client, ResultView *view) {
+    if (client->cli->json) {
+        terminal_json(&client->cli->out, client->result);
+    } else {
+        view(client->cli, client->result);
+    }
+}
+
+int client_ask(Cli *cli, json_t *params, ResultView *view) {
+    AUTO_CLIENT client = client_new(cli);
+    const int status = client_call(&client, cli->command->name, params);
+    if (status == EXIT_DONE) {
+        client_show(&client, view);
+    }
+    return status;
+}
+
+json_t *job_params(const Cli *cli) {
+    return json_pack("{so}", "job", json_text(cli_operand(cli, 0)));
+}

@@ -1,0 +1,38 @@
+/* One request to the daemon, and the events that may follow its answer. A function that fails says
+ * why and returns the exit status for it; otherwise it returns EXIT_DONE. */
+#pragma once
+
+#include "cli/cli.h"
+
+typedef struct Client {
+    Cli *cli;
+    char *path;
+    int fd;
+    Usec patience; /* how long the daemon may be silent before it has answered */
+    Buffer input;
+    size_t consumed; /* of `input` */
+    json_t *result;  /* of the call */
+    json_t *line;    /* holds the latest event */
+} Client;
+
+Client client_new(Cli *cli);
+void client_free(Client *client);
+
+#define AUTO_CLIENT CLEANUP(client_free) Client
+
+/* Fills in `result`. Takes over `params`, and leaves out those that are null. */
+int client_call(Client *client, const char *method, json_t *params);
+
+/* Waits for as long as it takes. The event is borrowed until the next call. */
+int client_next_event(Client *client, const json_t **event);
+
+typedef void ResultView(Cli *cli, const json_t *result);
+
+/* Prints the result through the view, or under --json as it is. */
+void client_show(const Client *client, ResultView *view);
+
+/* All of it for a simple command: calls the method of the command's name, and shows the result. */
+int client_ask(Cli *cli, json_t *params, ResultView *view);
+
+/* {"job": the first operand} */
+json_t *job_params(const Cli *cli);

@@ -1,0 +1,68 @@
+#include "cli/loader.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/options.h"
+#include "cli/problems.h"
+
+static void report(void *context, const Problem *problem) {
+    Loader *loader = context;
+    *(problem->severity == SEVERITY_ERROR ? &loader->errors : &loader->warnings) += 1;
+    problem_show(loader->cli, problem);
+    if (loader->cli->json) {
+        json_array_append_new(loader->problems, problem_json(problem));
+    }
+}
+
+/* To the daemon a missing directory is empty, as it may come later. Here it is a slip. */
+static void report_missing_paths(Loader *loader) {
+    for (size_t i = 0; i < loader->cli->operands.count; i++) {
+        const char *path = cli_operand(loader->cli, i);
+        struct stat status;
+        if (stat(path, &status) < 0 && (errno == ENOENT || errno == ENOTDIR)) {
+            report(loader, &(Problem){.severity = SEVERITY_ERROR,
+                                      .path = path,
+                                      .message = strerror(errno),
+                                      .hint = ""});
+        }
+    }
+}
+
+void loader_load(Loader *loader, Cli *cli) {
+    *loader = (Loader){.cli = cli, .problems = json_array()};
+    const ProblemSink sink = {report, loader};
+    const ConfigFlags flags = {.config = cli_value(cli, &OPTION_CONFIG),
+                               .jobs = cli->operands.items,
+                               .jobs_count = cli->operands.count,
+                               .strict = cli_flag(cli, &OPTION_STRICT)};
+    report_missing_paths(loader);
+    loader->config = config_load(&flags, cli->zones, sink);
+    if (loader->config == NULL) {
+        return;
+    }
+    loader->catalog = catalog_new(
+        &(CatalogOptions){.config = loader->config, .zones = cli->zones, .problems = sink});
+    catalog_scan(loader->catalog, cli->now);
+    loader->jobs = catalog_jobs(loader->catalog);
+    loader->job_count = catalog_count(loader->catalog);
+}
+
+void loader_free(Loader *loader) {
+    free(loader->jobs);
+    catalog_free(loader->catalog);
+    config_free(loader->config);
+    json_decref(loader->problems);
+}
+
+void loader_show_places(const Loader *loader) {
+    Terminal *out = &loader->cli->out;
+    terminal_add(out, STYLE_PLAIN, "No jobs");
+    for (size_t i = 0; loader->config != NULL && i < loader->config->jobs.count; i++) {
+        terminal_printf(out, STYLE_PLAIN, "%s%s", i == 0 ? " in " : ", ",
+                        loader->config->jobs.items[i]);
+    }
+    terminal_hang(out, 2);
+    terminal_line(out, STYLE_PLAIN, ".");
+}

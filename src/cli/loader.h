@@ -1,0 +1,25 @@
+/* Loads the job files that the operands name, or else the daemon's, just as the daemon would. */
+#pragma once
+
+#include "cli/cli.h"
+#include "job/catalog.h"
+
+typedef struct Loader {
+    Cli *cli;
+    Config *config;
+    Catalog *catalog;
+    Job **jobs; /* by file and line */
+    size_t job_count;
+    size_t errors;
+    size_t warnings;
+    json_t *problems; /* empty unless the answer is to be JSON */
+} Loader;
+
+/* Shows each problem as it is found. Without a usable config file there are no jobs. */
+void loader_load(Loader *loader, Cli *cli);
+void loader_free(Loader *loader);
+
+#define AUTO_LOADER CLEANUP(loader_free) Loader
+
+/* Says where jobs were looked for, for when there are none. */
+void loader_show_places(const Loader *loader);
