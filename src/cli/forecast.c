@@ -1,5 +1,6 @@
 #include "cli/forecast.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "schedule/moment.h"
@@ -114,6 +115,7 @@ static void lay_out(Work *work) {
 
 static ForecastRow *row_at(const Forecast *forecast, Instant instant) {
     ForecastRow *rows = forecast->rows.items;
+    assert(rows != NULL);
     size_t index =
         MIN((size_t)((instant - rows[0].from) / forecast->row_length), forecast->rows.count - 1);
     while (index > 0 && instant < rows[index].from) {
@@ -223,17 +225,8 @@ static void find_peaks(const Work *work) {
     }
 }
 
-/* Jobs with the same text share a Schedule, so addresses tell them apart. */
-static uint64_t fingerprint_of(const Job *job) {
-    const Timetable timetable = job_timetable(job);
-    const int64_t numbers[] = {(intptr_t)timetable.zone, timetable.dst_gap,
-                               timetable.not_before,     timetable.not_after,
-                               job->settings->jitter,    job->schedule_count};
-    uint64_t hash = hash_keyed((HashKey){0}, numbers, sizeof numbers);
-    for (size_t i = 0; i < timetable.schedule_count + timetable.exception_count; i++) {
-        hash = hash_add_number(hash, (intptr_t)job_schedule(job, i)->schedule);
-    }
-    return hash;
+static Member member_of(const Job *job) {
+    return (Member){hash_add_number(job_timetable_fingerprint(job), job->settings->jitter), job};
 }
 
 static int compare_members(const void *a, const void *b) {
@@ -292,7 +285,7 @@ Forecast forecast_make(Job *const *jobs, size_t count, const ForecastOptions *op
     size_t member_count = 0;
     for (size_t i = 0; i < count; i++) {
         if (job_is_usable(jobs[i]) && jobs[i]->settings->enabled) {
-            members[member_count++] = (Member){fingerprint_of(jobs[i]), jobs[i]};
+            members[member_count++] = member_of(jobs[i]);
         }
     }
     qsort(members, member_count, sizeof(Member), compare_members);

@@ -24,7 +24,7 @@ typedef struct ForecastRow {
 
 typedef struct ForecastOptions {
     Instant from;  /* inclusive */
-    Instant until; /* exclusive */
+    Instant until; /* exclusive, and later than `from` */
     const Zone *zone;
     HashKey host;
     size_t most_listed;
