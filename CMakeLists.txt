@@ -27,7 +27,26 @@ if(POLYCRON_SANITIZE OR POLYCRON_FUZZ)
   add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all
                       -fno-omit-frame-pointer $<$<BOOL:${POLYCRON_FUZZ}>:-fsanitize=fuzzer-no-link>)
   add_link_options(-fsanitize=address,undefined)
+elseif(NOT CMAKE_BUILD_TYPE STREQUAL Debug AND NOT CMAKE_C_FLAGS MATCHES _FORTIFY_SOURCE)
+  # It needs the optimiser, and hides calls from the sanitizers.
+  add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
 endif()
+
+include(CheckCCompilerFlag)
+include(CheckPIESupported)
+foreach(flag -fstack-protector-strong -fstack-clash-protection -fcf-protection
+             -mbranch-protection=standard)
+  string(MAKE_C_IDENTIFIER HAVE${flag} supported)
+  check_c_compiler_flag("-Werror ${flag}" ${supported})
+  if(${supported})
+    add_compile_options(${flag})
+  endif()
+endforeach()
+check_pie_supported()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Our static libraries go only into programs, and are spared the cost of -fPIC.
+set(CMAKE_C_COMPILE_OPTIONS_PIC ${CMAKE_C_COMPILE_OPTIONS_PIE})
+add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack,--as-needed)
 
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
