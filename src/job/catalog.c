@@ -63,15 +63,20 @@ void catalog_report(const Catalog *catalog, ProblemList **list, const Problem *p
     catalog->options.problems.report(catalog->options.problems.context, problem);
 }
 
-static void mark_all_stale(Catalog *catalog) {
-    for (CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
-        file->stale = true;
+static bool has_error(const ProblemList *list) {
+    for (size_t i = 0; list != NULL && i < list->kept.count; i++) {
+        if (list->kept.items[i]->severity == SEVERITY_ERROR) {
+            return true;
+        }
     }
+    return false;
 }
 
 void catalog_set_config(Catalog *catalog, const Config *config) {
-    if (!config_reads_jobs_alike(catalog->options.config, config)) {
-        mark_all_stale(catalog);
+    const bool alike = config_reads_jobs_alike(catalog->options.config, config);
+    for (CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
+        /* An error's cause may lie outside the file, and be gone. */
+        file->stale = file->stale || !alike || has_error(file->problems);
     }
     catalog->options.config = config;
 }

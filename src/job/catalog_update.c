@@ -86,7 +86,7 @@ static JobFile read_jobs(Pass *pass, const Located *located, bool seen_writing) 
     if (outcome == FILE_READ) {
         return parse_content(pass, &content);
     }
-    pass->reading->stale = true; /* the cause may lie outside the file */
+    pass->reading->stale = outcome != FILE_REFUSED;
     pass->catalog->wants_retry |= outcome == FILE_UNREADABLE;
     const Problem problem =
         about_path(outcome == FILE_UNFINISHED ? SEVERITY_WARNING : SEVERITY_ERROR, located->path,

@@ -1,0 +1,150 @@
+#include "run/launcher.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "run/supervisor.h"
+
+enum { DAEMON_FD = 3 };
+
+/* One byte with one descriptor. It points into itself, so it is filled in where it lies. */
+typedef struct Parcel {
+    struct msghdr message;
+    struct iovec data;
+    char byte;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
+} Parcel;
+
+static void parcel_init(Parcel *parcel) {
+    *parcel = (Parcel){.data = {&parcel->byte, 1},
+                       .message = {.msg_iov = &parcel->data,
+                                   .msg_iovlen = 1,
+                                   .msg_control = parcel->control,
+                                   .msg_controllen = sizeof parcel->control}};
+}
+
+bool launcher_send(int launcher, int run_socket) {
+    Parcel parcel;
+    parcel_init(&parcel);
+    const struct cmsghdr header = {
+        .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    memcpy(parcel.control, &header, sizeof header);
+    memcpy(parcel.control + CMSG_LEN(0), &run_socket, sizeof run_socket);
+    return sendmsg(launcher, &parcel.message, MSG_DONTWAIT | MSG_NOSIGNAL) == 1;
+}
+
+/* False when the daemon is gone. The socket is -1 if it did not come through. */
+static bool receive_socket(int *run_socket) {
+    Parcel parcel;
+    parcel_init(&parcel);
+    if (TEMP_FAILURE_RETRY(recvmsg(DAEMON_FD, &parcel.message, MSG_CMSG_CLOEXEC)) <= 0) {
+        return false;
+    }
+    const struct cmsghdr *header = CMSG_FIRSTHDR(&parcel.message);
+    *run_socket = -1;
+    if (header != NULL && header->cmsg_len == CMSG_LEN(sizeof(int))) {
+        memcpy(run_socket, CMSG_DATA(header), sizeof *run_socket);
+    }
+    return true;
+}
+
+/* Returns an error number. */
+static int spawn_self(int socket, char *const arguments[]) {
+    posix_spawn_file_actions_t actions;
+    posix_spawnattr_t attributes;
+    const sigset_t blocked = supervisor_signals();
+    posix_spawn_file_actions_init(&actions);
+    posix_spawnattr_init(&attributes);
+    /* In its own session, it and the runs are out of reach of the terminal's Ctrl-C. */
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
+    posix_spawnattr_setsigmask(&attributes, &blocked);
+    int failure = posix_spawn_file_actions_adddup2(&actions, socket, DAEMON_FD);
+    for (int fd = 0; failure == 0 && fd < DAEMON_FD; fd++) {
+        failure = posix_spawn_file_actions_addopen(&actions, fd, "/dev/null",
+                                                   fd == STDIN_FILENO ? O_RDONLY : O_WRONLY, 0);
+    }
+    if (failure == 0) {
+        /* This is the running release, even after an upgrade has replaced the file. */
+        failure = posix_spawn(NULL, "/proc/self/exe", &actions, &attributes, arguments, environ);
+    }
+    posix_spawnattr_destroy(&attributes);
+    posix_spawn_file_actions_destroy(&actions);
+    return failure;
+}
+
+int launcher_spawn(rlim_t descriptor_limit, Error *error) {
+    int pair[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) < 0) {
+        error_errno(error, "cannot make a socket for the launcher");
+        return -1;
+    }
+    AUTO_FREE char *limit = text_format("%ju", (uintmax_t)descriptor_limit);
+    errno = spawn_self(pair[1], (char *const[]){(char *)LAUNCHER_NAME, limit, NULL});
+    fd_close(&pair[1]);
+    if (errno != 0) {
+        error_errno(error, "cannot start the launcher from /proc/self/exe");
+        fd_close(&pair[0]);
+    }
+    return pair[0];
+}
+
+/* Whatever the daemon was started with must not reach the jobs. */
+static void shed_inheritance(rlim_t descriptor_limit) {
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    if (syscall(SYS_close_range, DAEMON_FD + 1, ~0U, 0) < 0) {
+        for (rlim_t fd = DAEMON_FD + 1; fd < MIN(limit.rlim_cur, (rlim_t)MIB); fd++) {
+            close((int)fd);
+        }
+    }
+    limit.rlim_cur = MIN(descriptor_limit, limit.rlim_max);
+    setrlimit(RLIMIT_NOFILE, &limit);
+
+    /* posix_spawn leaves glibc's two internal signals ignored, and sigaction refuses to touch them.
+     * A zeroed action is SIG_DFL in every layout of the kernel's struct. */
+    static const uint64_t DEFAULT_ACTION[8] = {0};
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigaction(number, NULL, &action) < 0 || action.sa_handler == SIG_IGN) {
+            syscall(SYS_rt_sigaction, number, DEFAULT_ACTION, NULL, NSIG / 8);
+        }
+    }
+}
+
+int launcher_main(int argc, char **argv) {
+    uint64_t descriptor_limit;
+    if (argc != 2 || !text_to_number(argv[1], 10, UINT64_MAX, &descriptor_limit) ||
+        chdir("/") < 0) {
+        return EXIT_FAILURE;
+    }
+    prctl(PR_SET_NAME, "polycron-launch");
+    shed_inheritance(descriptor_limit);
+    signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
+    for (int run_socket; receive_socket(&run_socket);) {
+        if (run_socket < 0) {
+            continue;
+        }
+        const pid_t pid = fork();
+        if (pid == 0) {
+            close(DAEMON_FD);
+            supervisor_run(run_socket);
+            _exit(EXIT_SUCCESS);
+        }
+        if (pid < 0) {
+            Error error;
+            error_errno(&error, "cannot fork");
+            supervisor_refuse(run_socket, error.message);
+        } else {
+            close(run_socket);
+        }
+    }
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,19 @@
+/* The launcher is a small process that forks a supervisor for each socket that it is sent, so that
+ * starting a run costs the same however large the daemon is. It is the daemon's own executable, run
+ * afresh under another name, and it ends when the daemon does. */
+#pragma once
+
+#include <sys/resource.h>
+
+#include "base/error.h"
+
+#define LAUNCHER_NAME "polycron-launcher"
+
+/* Returns the socket to it, which does not block; or -1. Jobs will get the descriptor limit. */
+int launcher_spawn(rlim_t descriptor_limit, Error *error);
+
+/* On failure, errno says why. The caller still closes its own copy of the run's socket. */
+bool launcher_send(int launcher, int run_socket);
+
+/* The `main` of a process whose argv[0] is LAUNCHER_NAME. */
+int launcher_main(int argc, char **argv);

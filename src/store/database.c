@@ -1,0 +1,262 @@
+#include "store/database.h"
+
+#include <fcntl.h>
+#include <string.h>
+
+#include "base/file.h"
+
+enum { APPLICATION_ID = 0x504C4352 };
+
+/* Step n takes a database from version n to n + 1. A released step never changes. */
+static const char *const MIGRATIONS[] = {
+    "PRAGMA application_id = 0x504C4352;"
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;"
+    "CREATE TABLE jobs (name TEXT PRIMARY KEY, fingerprint INTEGER NOT NULL, since INTEGER,"
+    "  seen INTEGER, last_run INTEGER, before_gap INTEGER, dropped INTEGER,"
+    "  paused INTEGER NOT NULL, pending BLOB, absent_since INTEGER) WITHOUT ROWID;"
+    /* `ordinal` counts a job's entries in the order in which they ended. */
+    "CREATE TABLE runs (job TEXT NOT NULL, user TEXT, reason TEXT, trigger TEXT NOT NULL,"
+    "  result TEXT, id INTEGER PRIMARY KEY, attempt INTEGER, events INTEGER, scheduled INTEGER,"
+    "  scheduled_last INTEGER, started INTEGER, finished INTEGER, exit_code INTEGER,"
+    "  signal INTEGER, duration_usec INTEGER, lateness_usec INTEGER, cpu_usec INTEGER,"
+    "  peak_memory_bytes INTEGER, output_bytes INTEGER, ordinal INTEGER);"
+    "CREATE INDEX runs_by_job ON runs (job, id) WHERE result IS NOT NULL;"
+    "CREATE INDEX runs_by_age ON runs (job, ordinal) WHERE ordinal IS NOT NULL;"
+    "CREATE INDEX runs_going ON runs (id) WHERE result IS NULL;"
+    "CREATE INDEX runs_failed ON runs (id) WHERE result NOT IN ('ok', 'skipped');"
+    "CREATE TABLE outputs (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL);"
+    "CREATE TABLE tallies (job TEXT PRIMARY KEY, entries INTEGER NOT NULL, ok INTEGER,"
+    "  failed INTEGER, timeout INTEGER, killed INTEGER, skipped INTEGER, missed INTEGER,"
+    "  lost INTEGER, last_success INTEGER, last_id INTEGER, last_started INTEGER,"
+    "  last_duration INTEGER, last_lateness INTEGER, last_result TEXT) WITHOUT ROWID;"
+    "CREATE TRIGGER run_gone AFTER DELETE ON runs BEGIN"
+    "  DELETE FROM outputs WHERE id = old.id; END;"
+    "CREATE TRIGGER job_gone AFTER DELETE ON jobs BEGIN"
+    "  DELETE FROM runs WHERE job = old.name AND result IS NOT NULL;"
+    "  DELETE FROM tallies WHERE job = old.name; END;",
+};
+
+/* The columns of `runs` and `tallies` stand in the order of their structs' members. */
+static const char *const STATEMENTS[SQL_COUNT] = {
+    [SQL_BEGIN] = "BEGIN",
+    [SQL_COMMIT] = "COMMIT",
+    [SQL_LAST_ID] = "SELECT coalesce(max(id), 0) FROM runs",
+    [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
+    [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
+    [SQL_GET_MARKS] = "SELECT fingerprint, since, seen, last_run, before_gap, dropped, paused,"
+                      " pending FROM jobs WHERE name = ?",
+    [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
+    [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
+    [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
+    [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",
+    [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
+    [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+                    " ?, ?, ?)",
+    [SQL_FIND_RUN] = "SELECT * FROM runs WHERE id < ? AND result IS NOT NULL ORDER BY id DESC",
+    [SQL_FIND_FAILED_RUN] = "SELECT * FROM runs INDEXED BY runs_failed WHERE id < ?"
+                            " AND result NOT IN ('ok', 'skipped') ORDER BY id DESC",
+    [SQL_FIND_RUN_OF_JOB] = "SELECT * FROM runs INDEXED BY runs_by_job WHERE id < ? AND job = ?"
+                            " AND result IS NOT NULL ORDER BY id DESC",
+    [SQL_FIND_RUNNING] = "SELECT * FROM runs INDEXED BY runs_going WHERE id < ?"
+                         " AND result IS NULL ORDER BY id DESC",
+    [SQL_PRUNE_RUNS] = "DELETE FROM runs WHERE job = ? AND ordinal <= ?",
+    [SQL_GET_OUTPUT] = "SELECT bytes FROM outputs WHERE id = ?",
+    [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?)",
+    [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
+    [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+};
+
+static bool check(Database *database, int code) {
+    if (code == SQLITE_OK || code == SQLITE_ROW || code == SQLITE_DONE) {
+        return true;
+    }
+    /* Our statements are fixed, so a plain error means that the schema is not what it claims. */
+    database->damaged |= code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
+    if (!database->failed) {
+        const bool from_system = code == SQLITE_IOERR || code == SQLITE_CANTOPEN;
+        const int cause = from_system ? sqlite3_system_errno(database->connection) : 0;
+        error_set(&database->failure, "%s%s%s", sqlite3_errmsg(database->connection),
+                  cause != 0 ? ": " : "", cause != 0 ? strerror(cause) : "");
+    }
+    database->failed = true;
+    return false;
+}
+
+static bool execute(Database *database, const char *sql) {
+    return check(database, sqlite3_exec(database->connection, sql, NULL, NULL, NULL));
+}
+
+static bool read_pragma(Database *database, const char *sql, int *value) {
+    sqlite3_stmt *statement = NULL;
+    const bool read =
+        check(database, sqlite3_prepare_v2(database->connection, sql, -1, &statement, NULL)) &&
+        check(database, sqlite3_step(statement));
+    *value = read ? sqlite3_column_int(statement, 0) : 0;
+    sqlite3_finalize(statement);
+    return read;
+}
+
+static bool migrate(Database *database) {
+    const int latest = (int)COUNT_OF(MIGRATIONS);
+    int version;
+    int application;
+    if (!read_pragma(database, "PRAGMA user_version", &version) ||
+        !read_pragma(database, "PRAGMA application_id", &application)) {
+        return false;
+    }
+    if (version > latest) {
+        database->failed = database->too_new = true;
+        return error_set(
+            &database->failure,
+            "it was written by a newer polycron (format version %d; this one reads up to %d)",
+            version, latest);
+    }
+    if (version < 0 || application != (version > 0 ? APPLICATION_ID : 0)) {
+        database->failed = database->damaged = true;
+        return error_set(&database->failure, "it is not polycron's");
+    }
+    bool ready = execute(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                                   "PRAGMA journal_size_limit = 4194304;"
+                                   "PRAGMA temp_store = MEMORY");
+    for (; ready && version < latest; version++) {
+        AUTO_BUFFER step = {0};
+        buffer_printf(&step, "BEGIN; %s PRAGMA user_version = %d; COMMIT", MIGRATIONS[version],
+                      version + 1);
+        ready = execute(database, step.data);
+    }
+    return ready;
+}
+
+/* Having this hook also turns off SQLite's own checkpoints, which would stall a start. */
+static int note_log_size(void *context, UNUSED sqlite3 *connection, UNUSED const char *name,
+                         int pages) {
+    ((Database *)context)->log_pages = pages;
+    return SQLITE_OK;
+}
+
+static bool connect_to(Database *database, const char *path, const char *locking) {
+    *database = (Database){0};
+    const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
+    bool ready = check(database, sqlite3_open_v2(path, &database->connection, flags, NULL)) &&
+                 execute(database, locking) && migrate(database);
+    for (size_t i = 0; ready && i < SQL_COUNT; i++) {
+        ready = check(database, sqlite3_prepare_v3(database->connection, STATEMENTS[i], -1,
+                                                   SQLITE_PREPARE_PERSISTENT,
+                                                   &database->statements[i], NULL));
+    }
+    if (ready) {
+        sqlite3_wal_hook(database->connection, note_log_size, database);
+    } else {
+        database_close(database);
+    }
+    return ready;
+}
+
+bool database_open(Database *database, const char *path) {
+    /* It holds jobs' output. SQLite gives its other files the mode of this one. */
+    int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (fd < 0) {
+        *database = (Database){.failed = true};
+        return error_errno(&database->failure, "cannot open it");
+    }
+    fd_close(&fd);
+    /* Exclusive locking needs no shared-memory file, so it can still read on a full disk. */
+    return connect_to(database, path, "PRAGMA locking_mode = NORMAL") ||
+           (!database->damaged && !database->too_new &&
+            connect_to(database, path, "PRAGMA locking_mode = EXCLUSIVE"));
+}
+
+void database_close(Database *database) {
+    for (size_t i = 0; i < SQL_COUNT; i++) {
+        sqlite3_finalize(database->statements[i]);
+        database->statements[i] = NULL;
+    }
+    if (database->connection != NULL && (database->damaged || database->too_new)) {
+        sqlite3_db_config(database->connection, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    }
+    sqlite3_close(database->connection);
+    database->connection = NULL;
+}
+
+Query query_begin(Database *database, Statement statement) {
+    return (Query){.database = database, .statement = database->statements[statement]};
+}
+
+void query_end(Query *query) {
+    if (query->statement != NULL) {
+        sqlite3_reset(query->statement);
+        sqlite3_clear_bindings(query->statement);
+    }
+}
+
+void query_bind_number(Query *query, int64_t number) {
+    query->bound++;
+    if (query->statement != NULL && number != INT64_MIN) {
+        check(query->database, sqlite3_bind_int64(query->statement, query->bound, number));
+    }
+}
+
+void query_bind_text(Query *query, const char *text) {
+    query->bound++;
+    if (query->statement != NULL) {
+        check(query->database,
+              sqlite3_bind_text(query->statement, query->bound, text, -1, SQLITE_STATIC));
+    }
+}
+
+void query_bind_bytes(Query *query, const Buffer *bytes) {
+    query->bound++;
+    if (query->statement != NULL) {
+        check(query->database, sqlite3_bind_blob64(query->statement, query->bound, bytes->data,
+                                                   bytes->length, SQLITE_STATIC));
+    }
+}
+
+bool query_step(Query *query) {
+    query->column = 0;
+    if (query->statement == NULL) {
+        return false;
+    }
+    const int code = sqlite3_step(query->statement);
+    return check(query->database, code) && code == SQLITE_ROW;
+}
+
+int64_t query_number(Query *query) {
+    const int column = query->column++;
+    return sqlite3_column_type(query->statement, column) == SQLITE_NULL
+               ? INT64_MIN
+               : sqlite3_column_int64(query->statement, column);
+}
+
+const char *query_text(Query *query) {
+    return (const char *)sqlite3_column_text(query->statement, query->column++);
+}
+
+void query_bytes(Query *query, Buffer *out) {
+    const int column = query->column++;
+    const void *bytes = sqlite3_column_blob(query->statement, column);
+    buffer_append(out, bytes, (size_t)sqlite3_column_bytes(query->statement, column));
+}
+
+void database_run(Database *database, Statement statement) {
+    AUTO_QUERY query = query_begin(database, statement);
+    query_step(&query);
+}
+
+bool database_in_transaction(const Database *database) {
+    return database->connection != NULL && sqlite3_get_autocommit(database->connection) == 0;
+}
+
+void database_roll_back(Database *database) {
+    if (database_in_transaction(database)) {
+        sqlite3_exec(database->connection, "ROLLBACK", NULL, NULL, NULL);
+    }
+}
+
+void database_checkpoint(Database *database) {
+    if (database->connection != NULL) {
+        const int code = sqlite3_wal_checkpoint(database->connection, NULL);
+        check(database, code == SQLITE_BUSY ? SQLITE_OK : code);
+        database->log_pages = 0;
+    }
+}

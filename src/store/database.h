@@ -1,0 +1,75 @@
+/* The SQLite connection: schema, prepared statements, and its first failure. */
+#pragma once
+
+#include <sqlite3.h>
+
+#include "base/error.h"
+
+typedef enum Statement {
+    SQL_BEGIN,
+    SQL_COMMIT,
+    SQL_LAST_ID,
+    SQL_NOTE_BOOT,
+    SQL_GET_BOOT,
+    SQL_GET_MARKS,
+    SQL_PUT_MARKS,
+    SQL_LIST_JOBS,
+    SQL_SET_ABSENT,
+    SQL_FORGET_JOB,
+    SQL_GET_RUN,
+    SQL_PUT_RUN,
+    SQL_FIND_RUN,
+    SQL_FIND_FAILED_RUN,
+    SQL_FIND_RUN_OF_JOB,
+    SQL_FIND_RUNNING,
+    SQL_PRUNE_RUNS,
+    SQL_GET_OUTPUT,
+    SQL_PUT_OUTPUT,
+    SQL_GET_TALLY,
+    SQL_PUT_TALLY,
+    SQL_COUNT,
+} Statement;
+
+typedef struct Database {
+    sqlite3 *connection; /* NULL if it could not be opened */
+    sqlite3_stmt *statements[SQL_COUNT];
+    int log_pages;
+    bool failed;
+    bool damaged;
+    bool too_new;
+    Error failure;
+} Database;
+
+/* Creates the file if need be. On failure the database is closed, and its flags say why. */
+bool database_open(Database *database, const char *path);
+/* Leaves a damaged database's files as they are. */
+void database_close(Database *database);
+
+/* A statement in use. Values are bound, and columns read, in order. With no connection, it does
+ * nothing and finds nothing. */
+typedef struct Query {
+    Database *database;
+    sqlite3_stmt *statement;
+    int bound;
+    int column;
+} Query;
+
+Query query_begin(Database *database, Statement statement);
+void query_end(Query *query);
+#define AUTO_QUERY CLEANUP(query_end) Query
+
+/* INT64_MIN and NULL stand for SQL's NULL. The bytes must outlast the query. */
+void query_bind_number(Query *query, int64_t number);
+void query_bind_text(Query *query, const char *text);
+void query_bind_bytes(Query *query, const Buffer *bytes);
+
+/* Whether there is a row. */
+bool query_step(Query *query);
+int64_t query_number(Query *query);
+const char *query_text(Query *query);
+void query_bytes(Query *query, Buffer *out);
+
+void database_run(Database *database, Statement statement);
+bool database_in_transaction(const Database *database);
+void database_roll_back(Database *database);
+void database_checkpoint(Database *database);

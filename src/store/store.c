@@ -1,0 +1,367 @@
+#include "store/store.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "job/trusted_file.h"
+#include "store/rows.h"
+
+#define UNSAVED_LIMIT (16 * MIB)
+#define ABSENCE_LIMIT (30 * USEC_PER_DAY)
+
+enum { IDLE_CHECKPOINT_PAGES = 500, FORCED_CHECKPOINT_PAGES = 8000, JOBS_PER_LOOK = 500 };
+
+/* The lock file holds this, and is overwritten in place, which works on a full disk. */
+typedef struct LastStart {
+    int64_t id;
+    Instant time;
+} LastStart;
+
+typedef struct Unsaved {
+    Record *record;
+    Buffer output;
+} Unsaved;
+
+struct Store {
+    StoreOptions options;
+    char *path;
+    char *log_path;
+    int lock;
+    Database database;
+    size_t history;
+    LastStart last_start;
+    bool last_start_noted;
+    int64_t last_id;
+    char *boot_id;
+    ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
+    size_t unsaved_size;
+    size_t forgotten; /* records that did not fit there */
+    bool uncertain;
+    bool failure_told;
+    char *looked_up_to; /* the name that store_look_for_absent has reached */
+};
+
+PRINTF_LIKE(3, 4) static void tell(const Store *store, bool is_error, const char *format, ...) {
+    AUTO_BUFFER message = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&message, format, arguments);
+    va_end(arguments);
+    store->options.tell(store->options.context, is_error, message.data);
+}
+
+static void note_last_start(Store *store) {
+    char line[64];
+    const int length = snprintf(line, sizeof line, "%20" PRId64 " %20" PRId64 "\n",
+                                store->last_start.id, store->last_start.time);
+    store->last_start_noted = pwrite(store->lock, line, (size_t)length, 0) == length;
+}
+
+static bool take_lock(Store *store, Error *error) {
+    const char *directory = store->options.directory;
+    AUTO_FREE char *path = text_format("%s/lock", directory);
+    if (!directory_make(directory, 0711) ||
+        (store->lock = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600)) < 0) {
+        return error_errno(error, "cannot use the state directory %s", directory);
+    }
+    AUTO_CLOSE int fd = open(directory, O_PATH | O_CLOEXEC);
+    Error why;
+    if (!trusted_descriptor(fd, "it", &why)) {
+        return error_set(error, "the state directory %s is %s", directory, why.message);
+    }
+    if (flock(store->lock, LOCK_EX | LOCK_NB) < 0) {
+        return errno == EWOULDBLOCK
+                   ? error_set(error, "another polycrond is already running on the state in %s",
+                               directory)
+                   : error_errno(error, "cannot lock %s", path);
+    }
+    AUTO_BUFFER line = {0};
+    if (fd_read_all(store->lock, KIB, &line)) {
+        char *rest;
+        const int64_t id = strtoll(buffer_text(&line), &rest, 10);
+        const Instant time = strtoll(rest, NULL, 10);
+        if (id > 0 && id < INT64_MAX / 2 && time > 0 && time <= INSTANT_MAX) {
+            store->last_start = (LastStart){id, time};
+        }
+    }
+    return true;
+}
+
+static void set_aside(Store *store, Instant now) {
+    static const char *const SUFFIXES[] = {"", "-wal", "-shm"};
+    database_close(&store->database);
+    AUTO_FREE char *aside = NULL;
+    for (int64_t stamp = now / USEC_PER_SEC; aside == NULL || access(aside, F_OK) == 0; stamp++) {
+        free(aside);
+        aside = text_format("%s.damaged-%" PRId64, store->path, stamp);
+    }
+    for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
+        AUTO_FREE char *from = text_format("%s%s", store->path, SUFFIXES[i]);
+        AUTO_FREE char *to = text_format("%s%s", aside, SUFFIXES[i]);
+        if (rename(from, to) < 0 && errno != ENOENT) {
+            tell(store, true, "cannot set the damaged %s aside: %s", from, strerror(errno));
+            return;
+        }
+    }
+    tell(store, true, "the database is damaged (%s); it is set aside as %s, and a new one begins",
+         store->database.failure.message, aside);
+    store->uncertain = true;
+}
+
+static void open_database(Store *store, Instant now) {
+    if (!store->database.damaged && database_open(&store->database, store->path)) {
+        return;
+    }
+    if (store->database.damaged) {
+        set_aside(store, now);
+        database_open(&store->database, store->path);
+    }
+}
+
+Store *store_open(const StoreOptions *options, Instant now, Error *error) {
+    Store *store = NEW(Store);
+    *store = (Store){.options = *options,
+                     .path = text_format("%s/polycron.db", options->directory),
+                     .log_path = text_format("%s/polycron.db-wal", options->directory),
+                     .lock = -1,
+                     .last_start = {.time = INSTANT_NONE},
+                     .history = SIZE_MAX / 2};
+    if (!take_lock(store, error)) {
+        store_close(store);
+        return NULL;
+    }
+    open_database(store, now);
+    if (store->database.too_new) {
+        error_set(error, "cannot use %s: %s", store->path, store->database.failure.message);
+        store_close(store);
+        return NULL;
+    }
+    note_last_start(store); /* takes its block while there is room */
+    AUTO_QUERY query = query_begin(&store->database, SQL_LAST_ID);
+    const int64_t saved_id = query_step(&query) ? query_number(&query) : 0;
+    store->uncertain |= saved_id < store->last_start.id;
+    store->last_id = MAX(saved_id, store->last_start.id);
+    return store;
+}
+
+static void clear_unsaved(Store *store) {
+    for (size_t i = 0; i < store->unsaved.count; i++) {
+        free(store->unsaved.items[i].record);
+        buffer_free(&store->unsaved.items[i].output);
+    }
+    store->unsaved.count = store->unsaved_size = store->forgotten = 0;
+}
+
+void store_close(Store *store) {
+    if (store == NULL) {
+        return;
+    }
+    database_close(&store->database);
+    clear_unsaved(store);
+    fd_close(&store->lock);
+    free(store->unsaved.items);
+    free(store->path);
+    free(store->log_path);
+    free(store->boot_id);
+    free(store->looked_up_to);
+    free(store);
+}
+
+void store_set_history(Store *store, size_t entries) {
+    store->history = entries;
+}
+
+int64_t store_last_id(const Store *store) {
+    return store->last_id;
+}
+
+Instant store_uncertain_until(const Store *store) {
+    return store->uncertain || store->database.failed ? store->last_start.time : INSTANT_NONE;
+}
+
+const char *store_sync_path(const Store *store) {
+    return store->log_path;
+}
+
+const char *store_error(const Store *store) {
+    return store->database.failed ? store->database.failure.message : NULL;
+}
+
+/* Whether writes can go ahead. Reads join the transaction too, which spares them their locks. */
+static bool begin(Store *store) {
+    if (!store->database.failed && !database_in_transaction(&store->database)) {
+        database_run(&store->database, SQL_BEGIN);
+    }
+    return !store->database.failed;
+}
+
+static void save_boot(Store *store) {
+    if (store->boot_id != NULL && begin(store)) {
+        AUTO_QUERY query = query_begin(&store->database, SQL_NOTE_BOOT);
+        query_bind_text(&query, store->boot_id);
+        query_step(&query);
+    }
+}
+
+bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
+    store->boot_id = text_copy(boot_id);
+    Query query = query_begin(&store->database, SQL_GET_BOOT);
+    const bool known = query_step(&query) && text_equal(query_text(&query), boot_id);
+    query_end(&query);
+    if (!known) {
+        save_boot(store);
+    }
+    /* Without the database, a run since the boot shows that a daemon has been here before. */
+    return !known && store_uncertain_until(store) < booted;
+}
+
+Marks store_load_marks(Store *store, const char *job) {
+    begin(store);
+    return rows_get_marks(&store->database, job);
+}
+
+void store_save_marks(Store *store, const char *job, const Marks *marks) {
+    if (begin(store)) {
+        rows_put_marks(&store->database, job, marks);
+    }
+}
+
+void store_save_record(Store *store, const Record *record, const Buffer *output) {
+    const Buffer none = {0};
+    output = output != NULL ? output : &none;
+    if (record->result == RESULT_NONE && record->id > store->last_start.id) {
+        store->last_start = (LastStart){record->id, record->started};
+        store->last_start_noted = false;
+    }
+    if (begin(store)) {
+        rows_put_record(&store->database, record, output, store->history);
+    }
+    if (store->unsaved_size > UNSAVED_LIMIT) {
+        store->forgotten++;
+        return;
+    }
+    Unsaved unsaved = {.record = record_copy(record)};
+    buffer_append(&unsaved.output, output->data, output->length);
+    ARRAY_PUSH(&store->unsaved, unsaved);
+    store->unsaved_size += 2 * sizeof *record + output->length;
+}
+
+void store_commit(Store *store) {
+    Database *database = &store->database;
+    if (!database->failed && database_in_transaction(database)) {
+        database_run(database, SQL_COMMIT);
+    }
+    /* After the commit, so that a crash between the two casts no doubt on the database. */
+    if (!store->last_start_noted) {
+        note_last_start(store);
+    }
+    if (database->failed) {
+        database_roll_back(database);
+        if (!store->failure_told && !database->damaged) {
+            tell(store, true,
+                 "cannot save to %s: %s. Jobs go on running; their history waits in memory",
+                 store->path, database->failure.message);
+            store->failure_told = true;
+        }
+        return;
+    }
+    if (store->failure_told) {
+        tell(store, store->forgotten > 0, "saving to %s works again; %zu history updates were lost",
+             store->path, store->forgotten);
+        store->failure_told = false;
+    }
+    clear_unsaved(store);
+}
+
+bool store_recover(Store *store, Instant now) {
+    Database *database = &store->database;
+    database_roll_back(database);
+    if (database->connection == NULL || database->damaged) {
+        open_database(store, now);
+    } else {
+        /* Lets the log be written from its start again, in blocks that it already has. */
+        database_checkpoint(database);
+        database->failed = database->damaged;
+    }
+    save_boot(store);
+    for (size_t i = 0; i < store->unsaved.count && begin(store); i++) {
+        const Unsaved *unsaved = &store->unsaved.items[i];
+        rows_put_record(database, unsaved->record, &unsaved->output, store->history);
+    }
+    return begin(store);
+}
+
+void store_tidy(Store *store, bool idle) {
+    Database *database = &store->database;
+    if (database->log_pages >= (idle ? IDLE_CHECKPOINT_PAGES : FORCED_CHECKPOINT_PAGES) &&
+        !database->failed && !database_in_transaction(database)) {
+        database_checkpoint(database);
+    }
+}
+
+typedef struct Absence {
+    char *job;
+    Instant since;
+} Absence;
+
+static void settle_absence(Store *store, const Absence *absence, bool exists, Instant now) {
+    const bool noted = absence->since != INSTANT_NONE;
+    const bool expired = !exists && noted && absence->since < now - ABSENCE_LIMIT;
+    if ((expired || exists == noted) && begin(store)) {
+        AUTO_QUERY query = query_begin(&store->database, expired ? SQL_FORGET_JOB : SQL_SET_ABSENT);
+        query_bind_text(&query, absence->job);
+        if (!expired) {
+            query_bind_number(&query, exists ? INSTANT_NONE : now);
+        }
+        query_step(&query);
+    }
+}
+
+bool store_look_for_absent(Store *store, Instant now,
+                           bool (*exists)(void *context, const char *job), void *context) {
+    Absence batch[JOBS_PER_LOOK];
+    size_t count = 0;
+    Query query = query_begin(&store->database, SQL_LIST_JOBS);
+    query_bind_text(&query, store->looked_up_to != NULL ? store->looked_up_to : "");
+    while (count < JOBS_PER_LOOK && query_step(&query)) {
+        const char *job = query_text(&query);
+        batch[count].job = text_copy(job != NULL ? job : "");
+        batch[count++].since = query_number(&query);
+    }
+    query_end(&query);
+    free(store->looked_up_to);
+    store->looked_up_to = count == JOBS_PER_LOOK ? text_copy(batch[count - 1].job) : NULL;
+    for (size_t i = 0; i < count; i++) {
+        settle_absence(store, &batch[i], exists(context, batch[i].job), now);
+        free(batch[i].job);
+    }
+    return store->looked_up_to != NULL;
+}
+
+Record *store_find(Store *store, const HistoryQuery *query) {
+    return rows_find_record(&store->database, query);
+}
+
+Record *store_get(Store *store, int64_t id) {
+    return rows_get_record(&store->database, id);
+}
+
+void store_get_output(Store *store, int64_t id, Buffer *out) {
+    rows_get_output(&store->database, id, out);
+}
+
+Tally store_tally(Store *store, const char *job) {
+    begin(store);
+    return rows_get_tally(&store->database, job);
+}
+
+bool store_is_readable(const Store *store) {
+    return store->database.connection != NULL && !store->database.damaged;
+}

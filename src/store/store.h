@@ -1,0 +1,91 @@
+/* The jobs' marks and the history, in SQLite, in a state directory that one daemon holds.
+ *
+ * Writes gather in one transaction until store_commit. Nothing here fails for the caller: while the
+ * database cannot be written, records wait in memory, and store_recover tries again. */
+#pragma once
+
+#include "base/error.h"
+#include "scheduler/marks.h"
+
+typedef struct Store Store;
+
+typedef struct StoreOptions {
+    const char *directory;
+    /* Called when saving fails, or works again. It must not call into the store. */
+    void (*tell)(void *context, bool is_error, const char *message);
+    void *context;
+} StoreOptions;
+
+/* NULL if the directory cannot be used, is in use, or was written by a newer version. */
+Store *store_open(const StoreOptions *options, Instant now, Error *error);
+void store_close(Store *store);
+
+/* How many ended entries each job keeps. */
+void store_set_history(Store *store, size_t entries);
+
+/* The highest id ever given out. */
+int64_t store_last_id(const Store *store);
+
+/* Runs up to this instant may have started without the marks knowing; or INSTANT_NONE. */
+Instant store_uncertain_until(const Store *store);
+
+/* A commit survives the daemon at once, and the machine once this file has been synced. */
+const char *store_sync_path(const Store *store);
+
+/* Says whether this boot of the machine is new to the store, and notes it. */
+bool store_note_boot(Store *store, const char *boot_id, Instant booted);
+
+/* Blank for an unknown job. The caller owns them. */
+Marks store_load_marks(Store *store, const char *job);
+void store_save_marks(Store *store, const char *job, const Marks *marks);
+
+/* A run as it starts, or any entry as it ends. `output` may be NULL. */
+void store_save_record(Store *store, const Record *record, const Buffer *output);
+
+void store_commit(Store *store);
+
+/* Why nothing can be saved; NULL while all is well. */
+const char *store_error(const Store *store);
+
+/* Tries to save again, in a new database if the old one is damaged. If it returns true, the caller
+ * saves every job's marks and commits, and store_error then says whether it worked. */
+bool store_recover(Store *store, Instant now);
+
+/* Moves the write-ahead log into the database, if it is due. That waits for the disk, so it is put
+ * off as long as it can be unless the caller is `idle`. */
+void store_tidy(Store *store, bool idle);
+
+/* Notes which jobs are absent, and forgets those that have been for a month. It looks at a few
+ * hundred, and says whether there are more. */
+bool store_look_for_absent(Store *store, Instant now,
+                           bool (*exists)(void *context, const char *job), void *context);
+
+typedef struct HistoryQuery {
+    const char *job;   /* or NULL for all */
+    bool only_failed;  /* a hint: those that are ok or skipped may be left out */
+    bool only_running; /* else only ended ones */
+    int64_t below;     /* an id */
+} HistoryQuery;
+
+/* The matching record with the highest id, to be freed; or NULL. */
+Record *store_find(Store *store, const HistoryQuery *query);
+/* Ended or not; or NULL. */
+Record *store_get(Store *store, int64_t id);
+void store_get_output(Store *store, int64_t id, Buffer *out);
+
+/* A job's whole past, which outlasts the entries that the history keeps. */
+typedef struct Tally {
+    int64_t entries;
+    int64_t events[RESULT_COUNT];
+    Instant last_success; /* this and the rest are RECORD_UNKNOWN until a run has ended */
+    int64_t last_id;
+    Instant last_started;
+    Usec last_duration;
+    Usec last_lateness;
+    RunResult last_result;
+} Tally;
+
+Tally store_tally(Store *store, const char *job);
+
+/* If not, reads find nothing. */
+bool store_is_readable(const Store *store);
