@@ -18,6 +18,9 @@ typedef struct Timetable {
 /* The first event that starts strictly after `after`; false if there is none. */
 bool timetable_next(const Timetable *timetable, Instant after, Event *event);
 
+/* The first event that starts in (after, until]; false if there is none. */
+bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event);
+
 /* The last event that starts in (after, until]; false if there is none. */
 bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event);
 

@@ -1,0 +1,13 @@
+/* The search for a rule that is narrowed by strides, bounds or exclusions. */
+#pragma once
+
+#include "schedule/form.h"
+
+/* The first second in [from, until) at which the rule fires, or WALL_NEVER. */
+WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until);
+
+/* The seconds at which it fires in the minute that starts at `minute`. */
+uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute);
+
+/* On days with the same fingerprint, the rule fires at the same times. */
+uint64_t filter_day_fingerprint(const Filter *filter, const Rule *rule, int day);

@@ -1,0 +1,160 @@
+#include "schedule/wall.h"
+
+#include "schedule/bound.h"
+#include "schedule/cycle.h"
+#include "schedule/filter.h"
+#include "schedule/times.h"
+
+static const WallEvent NO_EVENT = {.start = WALL_NEVER};
+
+static WallTime first_by_fields(const Rule *rule, int today, Usec now, int last_day) {
+    Usec time = times_first(rule, now);
+    const int day = dates_first(rule, time < USEC_PER_DAY ? today : today + 1, last_day);
+    if (day != today) {
+        time = times_first(rule, 0);
+    }
+    return day != DAY_NEVER && time < USEC_PER_DAY ? day * USEC_PER_DAY + time : WALL_NEVER;
+}
+
+/* The first window that the rule opens for `day`, from that day's `minute` on. */
+static WallEvent first_window_of(const Rule *rule, int day, int minute) {
+    WallEvent event = NO_EVENT;
+    for (size_t i = 0; i < rule->span_count; i++) {
+        const Span *span = &rule->spans[i];
+        const int part = span_first_part(span, minute);
+        if (part < span->parts) {
+            const int opening = span_opening(span, part);
+            wall_event_merge(&event,
+                             (WallEvent){day * USEC_PER_DAY + opening * USEC_PER_MINUTE,
+                                         span_opening(span, part + 1) - opening, span->random});
+        }
+    }
+    return event;
+}
+
+/* A day's windows may open as late as the next day's. */
+static WallEvent first_by_spans(const Rule *rule, int today, Usec now, int last_day) {
+    const int minute = (int)((now + USEC_PER_MINUTE - 1) / USEC_PER_MINUTE);
+    WallEvent event = first_window_of(rule, today - 1, minute + MINUTES_PER_DAY);
+    if (event.start != WALL_NEVER && !dates_have_day(rule, today - 1)) {
+        event = NO_EVENT;
+    }
+    for (int day = today; day * USEC_PER_DAY <= event.start; day++) {
+        day = dates_first(rule, day, last_day);
+        if (day == DAY_NEVER) {
+            break;
+        }
+        wall_event_merge(&event, first_window_of(rule, day, day == today ? minute : 0));
+    }
+    return event;
+}
+
+static WallTime first_by_filter(const Filter *filter, const Rule *rule, WallTime from,
+                                int last_day) {
+    const WallSecond second = filter_first(filter, rule, (from + USEC_PER_SEC - 1) / USEC_PER_SEC,
+                                           (WallSecond)(last_day + 1) * SECONDS_PER_DAY);
+    return second == WALL_NEVER ? WALL_NEVER : second * USEC_PER_SEC;
+}
+
+WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
+    from = MAX(from, 0);
+    const int today = (int)(from / USEC_PER_DAY);
+    const Usec now = from % USEC_PER_DAY;
+    WallEvent event = NO_EVENT;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        const Rule *rule = &schedule->rules[i];
+        WallEvent own = {0};
+        if (schedule->filter != NULL) {
+            own.start = first_by_filter(schedule->filter, rule, from, last_day);
+        } else if (rule->span_count > 0) {
+            own = first_by_spans(rule, today, now, last_day);
+        } else {
+            own.start = first_by_fields(rule, today, now, last_day);
+        }
+        wall_event_merge(&event, own);
+    }
+    return event.start < (DAY_MAX + 1) * USEC_PER_DAY ? event : NO_EVENT;
+}
+
+bool wall_is_round_the_clock(const Schedule *schedule, int day) {
+    uint32_t hours = 0;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        hours |= times_hours(&schedule->rules[i]);
+    }
+    if (hours != ALL_HOURS || schedule->filter == NULL) {
+        return hours == ALL_HOURS;
+    }
+    for (WallTime hour = day * USEC_PER_DAY; hour < (day + 1) * USEC_PER_DAY;
+         hour += USEC_PER_HOUR) {
+        if (wall_first(schedule, hour, day).start >= hour + USEC_PER_HOUR) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static uint32_t days_of_rule(const Rule *rule, const Month *month) {
+    const uint32_t days = dates_in_month(rule, month);
+    if (rule->span_count == 0) {
+        return times_first_second(rule, 0) < SECONDS_PER_DAY ? days : 0;
+    }
+    uint32_t starts = first_window_of(rule, 0, 0).start < USEC_PER_DAY ? days : 0;
+    if (first_window_of(rule, 0, MINUTES_PER_DAY).start != WALL_NEVER) {
+        starts |= days << 1 | dates_have_day(rule, month->first_day - 1);
+    }
+    return starts & (uint32_t)bits_below(month->length);
+}
+
+uint32_t wall_days(const Schedule *schedule, const Month *month) {
+    uint32_t days = 0;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        days |= days_of_rule(&schedule->rules[i], month);
+    }
+    return days;
+}
+
+static int regular_from(const Rule *rules, size_t count) {
+    int year = YEAR_MIN;
+    for (size_t i = 0; i < count; i++) {
+        const Rule *rule = &rules[i];
+        const bool open_ended =
+            rule->last_year == YEAR_MAX && rule->year_step == 1 && rule_extras(rule)->years == NULL;
+        year = MAX(year, open_ended ? rule->first_year : rule->last_year + 1);
+    }
+    return year;
+}
+
+static bool has_stride_out_of_step(const Rule *rule) {
+    const Extras *extras = rule_extras(rule);
+    for (size_t i = 0; i < extras->stride_count; i++) {
+        const Stride *stride = &extras->strides[i];
+        const int64_t cycle =
+            stride->unit == UNIT_MONTH ? 12 : unit_seconds(UNIT_WEEK) / unit_seconds(stride->unit);
+        if (stride->runs_on && cycle % stride->step != 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+int wall_regular_from(const Schedule *schedule) {
+    int year = regular_from(schedule->rules, schedule->rule_count);
+    const Filter *filter = schedule->filter;
+    if (filter == NULL) {
+        return year;
+    }
+    if (bounds_until(filter) != WALL_NEVER) {
+        return (int)unit_number(UNIT_YEAR, bounds_until(filter)) + 1;
+    }
+    if (bounds_from(filter) == WALL_NEVER) {
+        return YEAR_MIN;
+    }
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        if (filter->start.cycle == UNIT_FOREVER && has_stride_out_of_step(&schedule->rules[i])) {
+            return YEAR_NEVER;
+        }
+    }
+    const int anchored = (int)unit_number(UNIT_YEAR, bounds_from(filter)) + 2;
+    const int excluded = regular_from(filter->exclusions, filter->exclusion_count);
+    return MAX(year, MAX(anchored, excluded));
+}

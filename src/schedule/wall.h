@@ -1,0 +1,32 @@
+/* A calendar schedule as a wall clock sees it, before any zone is involved. */
+#pragma once
+
+#include "schedule/dates.h"
+
+typedef struct WallEvent {
+    WallTime start; /* WALL_NEVER if there is none */
+    int32_t window_minutes;
+    bool random;
+} WallEvent;
+
+/* The first event from `from` on. It need not look past `last_day`, but may. */
+WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day);
+
+/* Events with one start are one: it has the longest window, and is random only if all are. */
+static inline void wall_event_merge(WallEvent *event, WallEvent other) {
+    if (other.start < event->start) {
+        *event = other;
+    } else if (other.start == event->start) {
+        event->window_minutes = MAX(event->window_minutes, other.window_minutes);
+        event->random = event->random && other.random;
+    }
+}
+
+/* Whether it fires in each of the 24 hours. Only a filter makes that depend on the day. */
+bool wall_is_round_the_clock(const Schedule *schedule, int day);
+
+/* The days of the month on which an event starts. With a filter, it may have fewer. */
+uint32_t wall_days(const Schedule *schedule, const Month *month);
+
+/* A year from which on the events of a year follow from its calendar and the previous one's. */
+int wall_regular_from(const Schedule *schedule);

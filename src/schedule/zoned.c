@@ -1,0 +1,150 @@
+/* From the wall clock to instants: the one daylight-saving rule. */
+#include "schedule/zoned.h"
+
+#include "schedule/wall.h"
+
+enum {
+    ZONES_REGULAR_FROM = 2100, /* tzdata lists changes up to 2087; a yearly rule gives the rest */
+    YEARS_WITH_EVERY_CALENDAR = 42,
+};
+
+static int day_of(WallTime time) {
+    return (int)floor_div(time, USEC_PER_DAY);
+}
+
+Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant instant) {
+    if (period->from <= instant - LONGEST_SHIFT) {
+        return 0;
+    }
+    return period->offset - zone_period(zone, period->from - 1).offset;
+}
+
+Instant zoned_horizon(int regular_from, Instant from) {
+    const int year = civil_date(day_of(from)).year;
+    const int last = MAX(MAX(year, regular_from), ZONES_REGULAR_FROM) + YEARS_WITH_EVERY_CALENDAR;
+    return last < YEAR_MAX ? year_first_day(last + 1) * USEC_PER_DAY : INSTANT_MAX;
+}
+
+/* The earliest wall time whose events start at `from` or later, in the period that holds `from`.
+ * For a fixed-time schedule, that takes in a gap that ends just then, and leaves out times that
+ * the clock has shown before. */
+static WallTime earliest_wall_time(const Schedule *schedule, const ScheduleContext *context,
+                                   const ZonePeriod *period, Instant from) {
+    const WallTime now = from + period->offset;
+    const Usec shift = zoned_recent_shift(zoned_zone(schedule, context), period, from);
+    if (shift == 0) {
+        return now;
+    }
+    const WallTime left_off = period->from + period->offset - shift;
+    const bool affected =
+        shift > 0 ? from == period->from && context->dst_gap == DST_GAP_RUN : now < left_off;
+    return affected && !wall_is_round_the_clock(schedule, day_of(MIN(now, left_off))) ? left_off
+                                                                                      : now;
+}
+
+/* A window closes when the clock first shows its end, or skips it. Those of a round-the-clock
+ * schedule keep their length instead, since they open in both passes of a repeated hour. */
+static Instant window_end(const Schedule *schedule, const Zone *zone, ZonePeriod period,
+                          Instant start, WallEvent wall) {
+    const Usec length = wall.window_minutes * USEC_PER_MINUTE;
+    const WallTime end = wall.start + length;
+    if (end - period.offset >= period.until && wall_is_round_the_clock(schedule, day_of(end))) {
+        return start + length;
+    }
+    while (end - period.offset >= period.until) {
+        period = zone_period(zone, period.until);
+    }
+    return MAX(end - period.offset, MAX(start, period.from));
+}
+
+static Event event_at(const Schedule *schedule, const Zone *zone, const ZonePeriod *period,
+                      Instant start, WallEvent wall) {
+    const Instant end =
+        wall.window_minutes > 0 ? window_end(schedule, zone, *period, start, wall) : start;
+    return (Event){start, MIN(end, INSTANT_MAX), wall.random};
+}
+
+/* All that fell into the gap before the period, or at its very start, is one event. */
+static Event event_after_gap(const Schedule *schedule, const Zone *zone, const ZonePeriod *period,
+                             WallEvent wall) {
+    const WallTime gap_end = period->from + period->offset;
+    Event event = event_at(schedule, zone, period, period->from, wall);
+    bool has_windows = false;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        has_windows = has_windows || schedule->rules[i].span_count > 0;
+    }
+    while (has_windows &&
+           (wall = wall_first(schedule, wall.start + 1, day_of(gap_end))).start <= gap_end) {
+        const Event other = event_at(schedule, zone, period, period->from, wall);
+        event_merge(&event, &other);
+    }
+    return event;
+}
+
+static bool first_in_calendar(const Schedule *schedule, const ScheduleContext *context,
+                              Instant from, Instant last, Event *event) {
+    const Zone *zone = zoned_zone(schedule, context);
+    const int last_day = MIN(day_of(last + LONGEST_SHIFT), DAY_MAX);
+    WallTime searched_from = WALL_NEVER;
+    WallEvent wall = {.start = WALL_NEVER};
+    bool bounded = false;
+    while (from <= last) {
+        const ZonePeriod period = zone_period(zone, from);
+        const WallTime earliest = earliest_wall_time(schedule, context, &period, from);
+        if (earliest > wall.start && !bounded) {
+            /* A gap swallowed an event, as it may do each year. */
+            last = MIN(last, zoned_horizon(wall_regular_from(schedule), from));
+            bounded = true;
+        }
+        if (earliest < searched_from || earliest > wall.start) {
+            wall = wall_first(schedule, earliest, last_day);
+            searched_from = earliest;
+        }
+        const Instant start = wall.start != WALL_NEVER ? wall.start - period.offset : INSTANT_NEVER;
+        if (start < period.until) {
+            *event = start < from ? event_after_gap(schedule, zone, &period, wall)
+                                  : event_at(schedule, zone, &period, start, wall);
+            return event->start <= last;
+        }
+        /* Only a change that is near can turn the clock back to before where the search began. */
+        const bool near = period.until - LONGEST_SHIFT < from;
+        from = near ? period.until : MAX(period.until, start - LONGEST_SHIFT);
+    }
+    return false;
+}
+
+static bool first_multiple(Usec period, Instant origin, Instant from, Instant last, Event *event) {
+    const Usec wait = from <= origin ? origin - from : floor_mod(origin - from, period);
+    if (wait > last - from) {
+        return false;
+    }
+    *event = (Event){.start = from + wait, .end = from + wait};
+    return true;
+}
+
+bool zoned_first(const Schedule *schedule, const ScheduleContext *context, Instant from,
+                 Instant last, Event *event) {
+    from = MAX(from, 0);
+    last = MIN(last, INSTANT_MAX);
+    if (from > last || schedule->kind == SCHEDULE_AT_BOOT) {
+        return false;
+    }
+    if (schedule->kind == SCHEDULE_EVERY) {
+        const Instant origin = context->origin != INSTANT_NONE ? context->origin : 0;
+        return first_multiple(schedule->period, origin, from, last, event);
+    }
+    return first_in_calendar(schedule, context, from, last, event);
+}
+
+bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
+                   Event *event) {
+    return after < INSTANT_MAX && zoned_first(schedule, context, after + 1, INSTANT_MAX, event);
+}
+
+const Zone *schedule_zone(const Schedule *schedule) {
+    return schedule->zone;
+}
+
+bool schedule_is_at_boot(const Schedule *schedule) {
+    return schedule->kind == SCHEDULE_AT_BOOT;
+}

@@ -1,0 +1,77 @@
+#include <string.h>
+
+#include "syntax/detect.h"
+
+enum { CRONTAB_FIELDS = 5, LONGEST_REPEATED = 120 };
+
+typedef struct Attempt {
+    bool accepted;
+    size_t reached; /* how much of the text made sense */
+    Error error;
+} Attempt;
+
+static Attempt attempt(const char *text, Syntax syntax, ZoneCache *zones) {
+    Attempt result = {0};
+    Parser parser;
+    parser_begin(&parser, text, zones, NULL, &result.error);
+    result.accepted = syntax_parse(syntax, &parser);
+    result.reached = (size_t)(parser.at - parser.text);
+    parser_end(&parser);
+    return result;
+}
+
+/* So many plain fields are what krontab and crontab look like, and nothing else does. */
+static bool looks_like_table(const char *text) {
+    size_t fields = 1;
+    for (const char *c = text; *c != '\0'; c++) {
+        fields += *c == ' ';
+    }
+    return fields >= CRONTAB_FIELDS - 1 && !is_letter(*text) && strpbrk(text, ":<>![") == NULL;
+}
+
+static void explain_closest(const char *text, ZoneCache *zones, Error *error) {
+    const bool is_table = looks_like_table(text);
+    Syntax closest = SYNTAX_AUTO;
+    size_t best_score = 0;
+    for (Syntax syntax = FIRST_GUESSED; syntax <= LAST_COMPARED; syntax++) {
+        if (is_table ? syntax != SYNTAX_KRONTAB && syntax != SYNTAX_CRON : syntax == SYNTAX_CRON) {
+            continue;
+        }
+        const Attempt tried = attempt(text, syntax, zones);
+        /* Of two that get equally far, the one with advice is the closer. */
+        const bool advises = !is_table && tried.error.hint[0] != '\0';
+        const size_t score = 2 * tried.reached + advises + 1;
+        if (!tried.accepted && score > best_score) {
+            closest = syntax;
+            best_score = score;
+            *error = tried.error;
+        }
+    }
+    const Error cause = *error;
+    if (best_score == 1 && !is_table) {
+        error_set(error, "no syntax understands this schedule");
+        error_hint(error, "schedules look like \"mon-fri,09:00\", \"daily\" or \"every 5min\"");
+    } else {
+        error_at(error, cause.offset, "%s (read as %s)", cause.message, syntax_name(closest));
+        error_hint(error, "%s", cause.hint);
+    }
+}
+
+static void suggest(Error *error, const char *advice, const char *prefix, const char *text) {
+    const bool fits = strlen(text) <= LONGEST_REPEATED;
+    error_hint(error, "%s \"%s %s\"", advice, prefix, fits ? text : "...");
+}
+
+void refusal_explain(const char *text, Syntax syntax, ZoneCache *zones, Error *error) {
+    if (syntax == SYNTAX_AUTO) {
+        explain_closest(text, zones, error);
+    } else {
+        *error = attempt(text, syntax, zones).error;
+    }
+    const bool has_unit = is_letter(text[strlen(text) - 1]);
+    if (attempt(text, SYNTAX_CRON, zones).accepted) {
+        suggest(error, "this is crontab syntax, which must be named: write", "cron:", text);
+    } else if (has_unit && attempt(text, SYNTAX_EVERY, zones).accepted) {
+        suggest(error, "for a period, write", is_letter(*text) ? "every:" : "every", text);
+    }
+}
