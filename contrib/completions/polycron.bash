@@ -92,7 +92,7 @@ _polycron_read_words() {
     else
         [[ ${operands[0]-} == *...* ]] && given=0
         wanted=${operands[given]-}
-        wanted=${wanted//[][.]/}
+        wanted=${wanted//[^[:alpha:]|]/}
     fi
 }
 

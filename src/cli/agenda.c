@@ -108,6 +108,7 @@ static void show_chart(Cli *cli, const Forecast *forecast) {
         grid_add(&grid, STYLE_PLAIN, row->peak > 0 ? peak : "");
         add_bar_cell(&grid, &cli->out, row->peak, highest);
     }
+    terminal_hang(&cli->out, 2);
     terminal_line(&cli->out, STYLE_BOLD, "Pile-ups: the most jobs that start in the same %s",
                   slot_name(forecast));
     grid_show(&grid, &cli->out);
@@ -123,15 +124,14 @@ static void show_verdict(Cli *cli, const Forecast *forecast) {
     } else {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, MAX(busiest->peak_at, busiest->from), cli->zone);
-        terminal_line(out, STYLE_PLAIN,
-                      "The biggest is %" PRIu64 " jobs at %s. The jitter key spreads jobs out.",
+        terminal_line(out, STYLE_PLAIN, "The biggest pile-up is %" PRIu64 " jobs at %s.",
                       busiest->peak, when.data);
     }
     if (forecast->estimated_jobs > 0) {
         terminal_hang(out, 2);
         terminal_line(out, STYLE_DIM,
-                      "The runs of %zu job%s are too many to place one by one, and are taken to be "
-                      "spread evenly over each row.",
+                      "The runs of %zu job%s are too many to place one by one: they are estimated, "
+                      "and spread evenly over each row.",
                       forecast->estimated_jobs, text_plural(forecast->estimated_jobs));
     }
 }
@@ -146,9 +146,11 @@ static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *opti
         terminal_line(&cli->out, STYLE_PLAIN, "No job runs in the %s.", stretch.data);
         return;
     }
-    terminal_line(&cli->out, STYLE_BOLD, "%" PRIu64 " run%s of %zu job%s in the %s", forecast->runs,
+    terminal_line(&cli->out, STYLE_BOLD, "%s%" PRIu64 " run%s of %zu job%s in the %s",
+                  forecast->estimated_jobs > 0 ? "About " : "", forecast->runs,
                   text_plural(forecast->runs), forecast->jobs, text_plural(forecast->jobs),
                   stretch.data);
+    terminal_end_line(&cli->out);
     if (forecast->listed.count > 0) {
         show_runs(cli, forecast);
     }

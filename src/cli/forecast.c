@@ -6,8 +6,8 @@
 #include "schedule/moment.h"
 #include "time/civil.h"
 
-/* Following this many runs one by one takes about half a second. */
-enum { MOST_FOLLOWED = 4000000, MOST_ROWS = 32 };
+/* Following a run takes a fraction of a microsecond; counting a row's may take a millisecond. */
+enum { MOST_FOLLOWED = 4000000, SMALLEST_SHARE = 100, MOST_COUNTED_GROUPS = 128, MOST_ROWS = 32 };
 
 typedef struct Member {
     uint64_t fingerprint;
@@ -20,7 +20,7 @@ typedef struct Group {
     size_t size;
     Timetable timetable;
     Usec reach;    /* how long after its event's start a run may come */
-    uint64_t cost; /* of following it */
+    uint64_t cost; /* of following it; UINT64_MAX if that is more than its share */
 } Group;
 
 typedef struct Slot {
@@ -42,6 +42,7 @@ typedef struct Work {
     Slot *slots;
     size_t slot_count;
     uint32_t walks;
+    uint64_t *counted; /* the events in each row, of the group that was counted last */
     Shortlist listed;
     Shortlist own; /* of the job in hand */
 } Work;
@@ -180,7 +181,15 @@ static void follow(Work *work, const Group *group, const Member *members, size_t
     list_own(work, members, count, total);
 }
 
-/* Counts the group's events in each row, and takes them to be spread evenly over it. */
+static void count_rows(Work *work, const Group *group) {
+    for (size_t i = 0; i < work->forecast->rows.count; i++) {
+        const ForecastRow *row = &work->forecast->rows.items[i];
+        const Instant from = MAX(row->from, work->options->from);
+        work->counted[i] = timetable_count(&group->timetable, from - 1, row->until - 1).count;
+    }
+}
+
+/* Takes the counted events to be the group's, and to be spread evenly over each row. */
 static void estimate(Work *work, const Group *group) {
     const ForecastOptions *options = work->options;
     Forecast *forecast = work->forecast;
@@ -188,7 +197,7 @@ static void estimate(Work *work, const Group *group) {
     for (size_t i = 0; i < forecast->rows.count; i++) {
         ForecastRow *row = &forecast->rows.items[i];
         const Instant from = MAX(row->from, options->from);
-        const uint64_t events = timetable_count(&group->timetable, from - 1, row->until - 1).count;
+        const uint64_t events = work->counted[i];
         const double per_slot =
             (double)events * (double)forecast->slot_length / (double)(row->until - from);
         row->runs += events * group->size;
@@ -237,41 +246,62 @@ static int compare_costs(const void *a, const void *b) {
     return COMPARE(((const Group *)a)->cost, ((const Group *)b)->cost);
 }
 
-static Group group_at(const Work *work, const Member *members, size_t available) {
-    Group group = {.members = members, .timetable = job_timetable(members->job)};
-    while (group.size < available && members[group.size].fingerprint == members->fingerprint) {
+/* Of the `total` members, the group that starts at `first`. */
+static Group group_at(const Work *work, const Member *members, size_t first, size_t total) {
+    Group group = {.members = members + first, .timetable = job_timetable(members[first].job)};
+    while (first + group.size < total &&
+           group.members[group.size].fingerprint == group.members->fingerprint) {
         group.size++;
     }
-    group.reach = MIN(members->job->settings->jitter, INSTANT_MAX) +
+    group.reach = MIN(group.members->job->settings->jitter, INSTANT_MAX) +
                   timetable_longest_window(&group.timetable);
-    const EventCount events =
-        timetable_count(&group.timetable, walk_start(work, &group), work->options->until - 1);
-    group.cost = events.exact && events.count <= MOST_FOLLOWED
-                     ? events.count * (group.reach > 0 ? group.size : 1)
-                     : UINT64_MAX;
+    const uint64_t share = MAX((uint64_t)MOST_FOLLOWED * group.size / total, SMALLEST_SHARE);
+    uint64_t events = 0;
+    Event event = {.start = walk_start(work, &group)};
+    while (events <= share && timetable_next(&group.timetable, event.start, &event) &&
+           event.start < work->options->until) {
+        events++;
+    }
+    group.cost = events <= share ? events * (group.reach > 0 ? group.size : 1) : UINT64_MAX;
     return group;
+}
+
+/* Where there are too many groups to count, a sample stands for them. */
+static void estimate_all(Work *work, const Group *groups, size_t count) {
+    size_t jobs = 0;
+    for (size_t i = 0; i < count; i++) {
+        jobs += groups[i].size;
+    }
+    const size_t stride = count > MOST_COUNTED_GROUPS ? jobs / MOST_COUNTED_GROUPS : 1;
+    work->counted = memory_new(work->forecast->rows.count, sizeof(uint64_t));
+    for (size_t i = 0, uncounted = stride; i < count; i++) {
+        uncounted += groups[i].size;
+        if (uncounted >= stride) {
+            count_rows(work, &groups[i]);
+            uncounted = 0;
+        }
+        estimate(work, &groups[i]);
+    }
+    free(work->counted);
 }
 
 /* The cheapest groups are followed first, so that as many as can be are exact. */
 static void work_through(Work *work, const Member *members, size_t count) {
     Group *groups = memory_new(count, sizeof(Group));
-    size_t group_count = 0;
-    for (size_t i = 0; i < count; i += groups[group_count++].size) {
-        groups[group_count] = group_at(work, members + i, count - i);
+    Group *end = groups;
+    for (size_t i = 0; i < count; i += end->size, end++) {
+        *end = group_at(work, members, i, count);
     }
-    qsort(groups, group_count, sizeof(Group), compare_costs);
-    uint64_t budget = MOST_FOLLOWED;
-    for (const Group *group = groups; group < groups + group_count; group++) {
-        if (group->cost > budget) {
-            estimate(work, group);
-            continue;
-        }
+    qsort(groups, (size_t)(end - groups), sizeof(Group), compare_costs);
+    const Group *group = groups;
+    for (uint64_t budget = MOST_FOLLOWED; group < end && group->cost <= budget; group++) {
         budget -= group->cost;
         const size_t together = group->reach == 0 ? group->size : 1;
         for (size_t i = 0; group->cost > 0 && i < group->size; i += together) {
             follow(work, group, group->members + i, together);
         }
     }
+    estimate_all(work, group, (size_t)(end - group));
     free(groups);
 }
 

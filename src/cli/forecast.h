@@ -39,7 +39,7 @@ typedef struct Forecast {
     Usec slot_length;
     uint64_t runs;
     size_t jobs;           /* that have a run */
-    size_t estimated_jobs; /* counted row by row, as following each run would take too long */
+    size_t estimated_jobs; /* as following each run would take too long */
 } Forecast;
 
 /* Broken and disabled jobs have no runs. */

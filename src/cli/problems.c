@@ -8,7 +8,7 @@ void problem_show(Cli *cli, const Problem *problem) {
     bare.hint = "";
     AUTO_BUFFER text = {0};
     problem_format(&text, &bare);
-    /* Never wrapped, for the editors and scripts that read such lines. */
+    terminal_hang(&cli->err, 2);
     terminal_line(&cli->err, problem->severity == SEVERITY_ERROR ? STYLE_BAD : STYLE_WARNING, "%s",
                   buffer_text(&text));
     if (problem->source != NULL) {

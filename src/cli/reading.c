@@ -62,8 +62,9 @@ static void add_origin(Terminal *out, Instant start, Instant end, Instant at, co
         terminal_add(out, STYLE_DIM, "-");
         add_clock(out, end, zone);
     } else if (at != start) {
-        terminal_add(out, STYLE_DIM, ", jittered from ");
+        terminal_add(out, STYLE_DIM, ", ");
         add_clock(out, start, zone);
+        terminal_add(out, STYLE_DIM, " plus jitter");
     }
 }
 

@@ -11,7 +11,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 
-enum { USUAL_WIDTH = 80, NARROWEST = 20, LONGEST_CHARACTER = 4 };
+enum { USUAL_WIDTH = 80, NARROWEST = 20, LONGEST_CHARACTER = 4, LONGEST_UNBROKEN = 32 };
 
 static bool locale_is_utf8(void) {
     const locale_t locale = newlocale(LC_CTYPE_MASK, "", (locale_t)0);
@@ -127,17 +127,23 @@ void terminal_field(Terminal *terminal, const char *label) {
     terminal_hang(terminal, FIELD_COLUMN);
 }
 
-/* Where the row that starts at `from` ends: at the last blank that fits, else within the word. */
+/* Where the row that starts at `from` ends: at the last blank that fits, else within the word. A
+ * short text in quotes is something to copy, and stays together. */
 static size_t row_end(const Terminal *terminal, size_t from, size_t column) {
     const Buffer *line = &terminal->line;
     if (!terminal->interactive || terminal->hang == 0) {
         return line->length;
     }
     size_t blank = 0;
+    size_t quote_end = 0;
     for (size_t at = from; at < line->length;) {
         uint32_t character;
         const size_t size = utf8_decode(line->data + at, line->length - at, &character);
-        if (character == ' ' && column > terminal->hang) {
+        if (character == '"' && at > 0 && line->data[at - 1] == ' ' && blank > 0) {
+            const size_t quoted = strcspn(line->data + at + 1, "\"");
+            quote_end = quoted <= LONGEST_UNBROKEN ? at + quoted : 0;
+        }
+        if (character == ' ' && column > terminal->hang && at > quote_end) {
             blank = at;
         }
         column += utf8_character_width(character);

@@ -48,7 +48,7 @@ void when_add_absolute_cell(Grid *grid, const Cli *cli, Instant instant) {
 }
 
 /* In the largest unit of which there are at least two. */
-static void format_distance(Buffer *out, Usec distance) {
+static void format_briefly(Buffer *out, Usec ahead) {
     static const struct {
         Usec length;
         const char *name;
@@ -57,11 +57,17 @@ static void format_distance(Buffer *out, Usec distance) {
                  {USEC_PER_HOUR, "h"},
                  {USEC_PER_MINUTE, "min"},
                  {USEC_PER_SEC, "s"}};
+    const Usec distance = imaxabs(ahead);
+    if (distance < USEC_PER_SEC) {
+        buffer_add(out, "now");
+        return;
+    }
     size_t unit = 0;
     while (unit + 1 < COUNT_OF(UNITS) && distance < 2 * UNITS[unit].length) {
         unit++;
     }
-    buffer_printf(out, "%" PRId64 "%s", distance / UNITS[unit].length, UNITS[unit].name);
+    buffer_printf(out, "%" PRId64 "%s %s", distance / UNITS[unit].length, UNITS[unit].name,
+                  ahead > 0 ? "left" : "ago");
 }
 
 void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant) {
@@ -69,8 +75,7 @@ void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant) {
     AUTO_BUFFER brief = {0};
     if (instant != INSTANT_NONE) {
         timestamp_format_relative(&full, instant, cli->now);
-        format_distance(&brief, imaxabs(instant - cli->now));
-        buffer_add(&brief, instant > cli->now ? " left" : " ago");
+        format_briefly(&brief, instant - cli->now);
     }
     grid_add_either(grid, STYLE_DIM, buffer_text(&full), buffer_text(&brief));
 }

@@ -49,6 +49,14 @@ static void wraps_between_words_and_keeps_the_colour(UNUSED void **state) {
                           "    語\n");
 }
 
+static void keeps_a_short_quotation_together(UNUSED void **state) {
+    Screen screen;
+    Terminal *terminal = screen_open(&screen, 24);
+    terminal_hang(terminal, 2);
+    terminal_line(terminal, STYLE_PLAIN, "please write \"cron: 0 5 * * *\" to say so");
+    assert_shows(&screen, "please write\n  \"cron: 0 5 * * *\" to\n  say so\n");
+}
+
 static void relays_the_same_wherever_the_output_is_split(UNUSED void **state) {
     static const char OUTPUT[] = "é\t語😀\xff\xc2\x9b\033\n\xe8\xaa";
     for (size_t split = 0; split < sizeof OUTPUT; split++) {
@@ -126,6 +134,7 @@ static void a_grid_fits_every_width(UNUSED void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(wraps_between_words_and_keeps_the_colour),
+        cmocka_unit_test(keeps_a_short_quotation_together),
         cmocka_unit_test(relays_the_same_wherever_the_output_is_split),
         cmocka_unit_test(json_holds_no_controls),
         cmocka_unit_test(a_grid_gives_way_step_by_step),
