@@ -52,6 +52,7 @@ _polycron_choices() {
     OPTION) sed -n 's/^  \(-., \|    \)\(--[a-z-]*\).*/\2/p' <<<"$help" ;;
     JOB | GLOB) "$program" list --names --timeout 1s "${socket[@]}" ;;
     SYNTAX) printf '%s\n' auto snap systemd krontab retime cron every ;;
+    NAME) compgen -u ;;
     POLICY) printf '%s\n' run skip ;;
     ZONE) awk '$1 == "Z" { print $2 } $1 == "L" { print $3 }' /usr/share/zoneinfo/tzdata.zi ;;
     *\|*) tr '|' '\n' <<<"$1" ;;
