@@ -110,7 +110,7 @@ static int run(Cli *cli) {
     AUTO_BUFFER content = {0};
     if (!read_source(path, is_timer, &content)) {
         return errno == EFBIG
-                   ? cli_fail(cli, "%s is over the limit of %zu MiB", path, IMPORT_SIZE_LIMIT / MIB)
+                   ? cli_fail(cli, "%s is over the limit of %d MiB", path, IMPORT_MOST_MIB)
                    : cli_fail(cli, "cannot read %s: %s", path, strerror(errno));
     }
     AUTO_JSON *problems = json_array();

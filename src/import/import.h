@@ -10,7 +10,8 @@
 #include "job/problem.h"
 #include "time/zone.h"
 
-#define IMPORT_SIZE_LIMIT MIB
+#define IMPORT_MOST_MIB 1
+#define IMPORT_SIZE_LIMIT (IMPORT_MOST_MIB * MIB)
 
 typedef struct ImportSource {
     const char *path;

@@ -129,7 +129,8 @@ static bool check_value(const Writer *writer, KeyId key, const char *value, Erro
 static bool add_plain(Buffer *line, const char *value, Error *error) {
     const size_t length = strlen(value);
     const bool is_bare = strchr("\"' \t", value[0]) == NULL && strpbrk(value, ";#") == NULL &&
-                         strchr(" \t", value[length - 1]) == NULL;
+                         strchr(" \t", value[length - 1]) == NULL &&
+                         strstr(value, "\u00a0") == NULL;
     const char *quote = is_bare ? "" : strchr(value, '"') == NULL ? "\"" : "'";
     if (strpbrk(value, "\r\n") != NULL || strpbrk(value, quote) != NULL) {
         return error_set(error, "a job file cannot hold it");
