@@ -58,6 +58,8 @@ pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3>=3.24)
 pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
 
 add_subdirectory(src)
+add_subdirectory(docs)
+add_subdirectory(contrib)
 
 if(POLYCRON_TESTS OR POLYCRON_FUZZ)
   enable_testing()
