@@ -19,9 +19,9 @@
 #define CLEANUP(function) __attribute__((cleanup(function)))
 
 /* Defines destructor_p, so that CLEANUP(destructor_p) fits a pointer variable. */
-#define DEFINE_CLEANUP(type, destructor)                  \
-    static inline void destructor##_p(type *const *own) { \
-        destructor(*own);                                 \
+#define DEFINE_CLEANUP(type, destructor)                              \
+    static inline void destructor##_p(__typeof__(type) *const *own) { \
+        destructor(*own);                                             \
     }
 
 #define KIB ((size_t)1024)

@@ -30,14 +30,3 @@ void problems_show(Cli *cli, const json_t *problems) {
                                      .hint = field_text(item, "hint")});
     }
 }
-
-json_t *problem_json(const Problem *problem) {
-    AUTO_BUFFER text = {0};
-    problem_format(&text, problem);
-    return json_pack("{ss so sI sI so so so so}", "severity",
-                     problem->severity == SEVERITY_ERROR ? "error" : "warning", "file",
-                     json_text(problem->path), "line", (json_int_t)problem->line, "column",
-                     (json_int_t)problem->column, "job", json_text(problem->job), "message",
-                     json_text(problem->message), "hint", json_text(problem->hint), "text",
-                     json_text(text.data));
-}

@@ -2,12 +2,10 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "job/problem.h"
+#include "job/forms.h"
 
 /* On standard error: "file:line:column: message", then the caret and the hint. */
 void problem_show(Cli *cli, const Problem *problem);
 
 /* The same for each of an array of the daemon's PROBLEM objects. */
 void problems_show(Cli *cli, const json_t *problems);
-
-json_t *problem_json(const Problem *problem);

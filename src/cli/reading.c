@@ -4,32 +4,6 @@
 #include "cli/when.h"
 #include "time/timestamp.h"
 
-json_t *instant_json(Instant instant, const Zone *zone) {
-    AUTO_BUFFER text = {0};
-    timestamp_format_rfc3339(&text, instant, zone);
-    return json_text(text.data);
-}
-
-json_t *reading_json(const char *text, const Reading *reading) {
-    AUTO_BUFFER description = {0};
-    schedule_describe(reading->schedule, &description);
-    json_t *warnings = json_array();
-    const char *const texts[] = {reading->ambiguity, reading->deprecation};
-    for (size_t i = 0; i < COUNT_OF(texts); i++) {
-        if (texts[i] != NULL) {
-            json_array_append_new(warnings, json_text(texts[i]));
-        }
-    }
-    return json_pack("{so ss so so so}", "text", json_text(text), "syntax",
-                     syntax_name(reading->syntax), "normalized", json_text(reading->normalized),
-                     "description", json_text(buffer_text(&description)), "warnings", warnings);
-}
-
-json_t *event_json(const Event *event, Instant at, const Zone *zone) {
-    return json_pack("{so so so}", "start", instant_json(event->start, zone), "end",
-                     instant_json(event->end, zone), "at", instant_json(at, zone));
-}
-
 void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings) {
     Terminal *out = &cli->out;
     for (size_t i = 0; i < json_array_size(readings); i++) {

@@ -1,0 +1,14 @@
+/* The JSON forms that the daemon and the command line have in common. The caller owns each. */
+#pragma once
+
+#include "base/json.h"
+#include "job/problem.h"
+#include "syntax/syntax.h"
+
+/* Null for INSTANT_NONE and INSTANT_NEVER. */
+json_t *instant_json(Instant instant, const Zone *zone);
+/* {"text", "syntax", "normalized", "description", "warnings"} */
+json_t *reading_json(const char *text, const Reading *reading);
+/* {"start", "end", "at"} */
+json_t *event_json(const Event *event, Instant at, const Zone *zone);
+json_t *problem_json(const Problem *problem);
