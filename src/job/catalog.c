@@ -21,8 +21,10 @@ Catalog *catalog_new(const CatalogOptions *options) {
     return catalog;
 }
 
-void problem_list_free(ProblemList *list) {
+void catalog_forget_problems(Catalog *catalog, ProblemList *list) {
     if (list != NULL) {
+        LIST_REMOVE(list, in_catalog);
+        catalog->error_count -= list->errors;
         for (size_t i = 0; i < list->kept.count; i++) {
             free(list->kept.items[i]);
         }
@@ -41,42 +43,40 @@ void catalog_free(Catalog *catalog) {
             next_job = job->next_in_file;
             job_free(job, &catalog->pool);
         }
-        problem_list_free(file->problems);
+        catalog_forget_problems(catalog, file->problems);
         free(file);
     }
     table_clear(&catalog->files, NULL);
     table_clear(&catalog->jobs, NULL);
-    problem_list_free(catalog->directory_problems);
+    catalog_forget_problems(catalog, catalog->directory_problems);
     pool_free(&catalog->pool);
     free(catalog);
 }
 
-void catalog_report(const Catalog *catalog, ProblemList **list, const Problem *problem) {
+void catalog_keep_problem(Catalog *catalog, ProblemList **list, const Problem *problem) {
     if (*list == NULL) {
         *list = NEW(ProblemList);
+        LIST_INSERT_HEAD(&catalog->problem_lists, *list, in_catalog);
     }
-    const size_t most =
-        problem->severity == SEVERITY_ERROR ? MOST_PROBLEMS_KEPT : MOST_WARNINGS_KEPT;
-    if ((*list)->kept.count < most) {
+    const bool is_error = problem->severity == SEVERITY_ERROR;
+    (*list)->errors += is_error;
+    catalog->error_count += is_error;
+    if ((*list)->kept.count < (is_error ? MOST_PROBLEMS_KEPT : MOST_WARNINGS_KEPT)) {
         ARRAY_PUSH(&(*list)->kept, problem_copy(problem));
     }
-    catalog->options.problems.report(catalog->options.problems.context, problem);
 }
 
-static bool has_error(const ProblemList *list) {
-    for (size_t i = 0; list != NULL && i < list->kept.count; i++) {
-        if (list->kept.items[i]->severity == SEVERITY_ERROR) {
-            return true;
-        }
-    }
-    return false;
+void catalog_report(Catalog *catalog, ProblemList **list, const Problem *problem) {
+    catalog_keep_problem(catalog, list, problem);
+    catalog->options.problems.report(catalog->options.problems.context, problem);
 }
 
 void catalog_set_config(Catalog *catalog, const Config *config) {
     const bool alike = config_reads_jobs_alike(catalog->options.config, config);
     for (CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
         /* An error's cause may lie outside the file, and be gone. */
-        file->stale = file->stale || !alike || has_error(file->problems);
+        file->stale =
+            file->stale || !alike || (file->problems != NULL && file->problems->errors > 0);
     }
     catalog->options.config = config;
 }
@@ -114,53 +114,62 @@ static int compare_files(const void *a, const void *b) {
                   file_name(*(const CatalogFile *const *)b));
 }
 
-typedef ARRAY(const CatalogFile *) Files;
-
-static Files sorted_files(const Catalog *catalog, bool only_with_problems) {
-    Files files = {0};
-    for (const CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
-        if (!only_with_problems || file->problems != NULL) {
-            ARRAY_PUSH(&files, file);
-        }
-    }
-    if (files.count > 0) {
-        qsort(files.items, files.count, sizeof(const CatalogFile *), compare_files);
-    }
-    return files;
-}
-
 Job **catalog_jobs(const Catalog *catalog) {
+    AUTO_FREE const CatalogFile **files = memory_new(catalog->files.count, sizeof(CatalogFile *));
+    size_t file_count = 0;
+    for (const CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
+        files[file_count++] = file;
+    }
+    qsort(files, file_count, sizeof(CatalogFile *), compare_files);
     Job **jobs = memory_new(catalog->jobs.count, sizeof(Job *));
-    const Files files = sorted_files(catalog, false);
-    for (size_t i = 0, count = 0; i < files.count; i++) {
-        for (Job *job = files.items[i]->jobs; job != NULL; job = job->next_in_file) {
+    for (size_t i = 0, count = 0; i < file_count; i++) {
+        for (Job *job = files[i]->jobs; job != NULL; job = job->next_in_file) {
             jobs[count++] = job;
         }
     }
-    free(files.items);
     return jobs;
 }
 
-static void collect(Problems *problems, const ProblemList *list, Severity severity, size_t most) {
-    for (size_t i = 0; list != NULL && i < list->kept.count && problems->count < most; i++) {
-        if (list->kept.items[i]->severity == severity) {
-            ARRAY_PUSH(problems, list->kept.items[i]);
+static void collect(const Catalog *catalog, Problems *problems, Severity severity, size_t most) {
+    for (const ProblemList *list = LIST_FIRST(&catalog->problem_lists);
+         list != NULL && problems->count < most; list = LIST_NEXT(list, in_catalog)) {
+        for (size_t i = 0; i < list->kept.count && problems->count < most; i++) {
+            if (list->kept.items[i]->severity == severity) {
+                ARRAY_PUSH(problems, list->kept.items[i]);
+            }
         }
     }
 }
 
-Problems catalog_problems(const Catalog *catalog, size_t most) {
-    static const Severity ORDER[] = {SEVERITY_ERROR, SEVERITY_WARNING};
-    Problems problems = {0};
-    const Files files = sorted_files(catalog, true);
-    for (size_t turn = 0; turn < COUNT_OF(ORDER); turn++) {
-        collect(&problems, catalog->directory_problems, ORDER[turn], most);
-        for (size_t i = 0; i < files.count; i++) {
-            collect(&problems, files.items[i]->problems, ORDER[turn], most);
-        }
+static int compare_problems(const void *a, const void *b) {
+    const Problem *left = *(const Problem *const *)a;
+    const Problem *right = *(const Problem *const *)b;
+    if (left->severity != right->severity) {
+        return left->severity == SEVERITY_ERROR ? -1 : 1;
     }
-    free(files.items);
+    const int order = strcmp(left->path, right->path);
+    return order != 0 ? order : (left->line > right->line) - (left->line < right->line);
+}
+
+Problems catalog_problems(const Catalog *catalog, size_t most) {
+    Problems problems = {0};
+    if (catalog->error_count > 0) {
+        collect(catalog, &problems, SEVERITY_ERROR, most);
+    }
+    collect(catalog, &problems, SEVERITY_WARNING, most);
+    if (problems.count > 0) {
+        qsort(problems.items, problems.count, sizeof(Problem *), compare_problems);
+    }
     return problems;
+}
+
+size_t catalog_error_count(const Catalog *catalog) {
+    return catalog->error_count;
+}
+
+const char *catalog_link_path(const Catalog *catalog, const char *name) {
+    const CatalogFile *file = file_of_node(table_find(&catalog->files, name));
+    return file != NULL && file->is_link ? file->path : NULL;
 }
 
 void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),

@@ -46,6 +46,8 @@ bool catalog_wants_retry(const Catalog *catalog);
 
 size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
+/* How many errors stand. */
+size_t catalog_error_count(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 
 /* Broken ones too, by file name and line. The caller frees the array. */
@@ -56,6 +58,9 @@ typedef ARRAY(const Problem *) Problems;
 /* The problems that stand, errors first, and at most `most`. They last until the next update; the
  * caller frees `items`. */
 Problems catalog_problems(const Catalog *catalog, size_t most);
+
+/* The path of the file with that name, if it is a symbolic link; else NULL. */
+const char *catalog_link_path(const Catalog *catalog, const char *name);
 
 /* Names each job file that is a symbolic link. */
 void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),

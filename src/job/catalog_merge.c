@@ -118,7 +118,7 @@ static bool settle_unclaimed(Catalog *catalog, FileChange *change, Job *const *o
 static void swap_files(Catalog *catalog, const FileChange *change) {
     if (change->before != NULL) {
         table_remove(&catalog->files, &change->before->node);
-        problem_list_free(change->before->problems);
+        catalog_forget_problems(catalog, change->before->problems);
         free(change->before);
     }
     if (change->after != NULL) {

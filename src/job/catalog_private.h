@@ -1,11 +1,16 @@
 /* What catalog.c, which answers questions, shares with catalog_update.c and catalog_merge.c. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "job/catalog.h"
 #include "job/job_file.h"
 
+/* The catalog links all its lists, so that the few files with problems are found at once. */
 typedef struct ProblemList {
+    LIST_ENTRY(ProblemList) in_catalog;
     ARRAY(Problem *) kept;
+    size_t errors; /* kept or not */
 } ProblemList;
 
 /* A name in the job directories, and what came of the file that has it. */
@@ -27,7 +32,9 @@ struct Catalog {
     Pool pool;
     Table files;
     Table jobs;
+    LIST_HEAD(, ProblemList) problem_lists;
     ProblemList *directory_problems;
+    size_t error_count;
     uint64_t files_parsed;
     bool wants_retry;
 };
@@ -44,9 +51,11 @@ typedef ARRAY(FileChange) FileChanges;
 /* Applies the changes as one, so that a job may move between files. Returns whether a job went. */
 bool catalog_merge(Catalog *catalog, FileChanges *changes);
 
-/* Keeps a copy in the list, within a limit, and passes the problem on. */
-void catalog_report(const Catalog *catalog, ProblemList **list, const Problem *problem);
-void problem_list_free(ProblemList *list);
+/* Keeps a copy in the list, within a limit. The list is made if it is NULL. */
+void catalog_keep_problem(Catalog *catalog, ProblemList **list, const Problem *problem);
+/* The same, and passes the problem on. */
+void catalog_report(Catalog *catalog, ProblemList **list, const Problem *problem);
+void catalog_forget_problems(Catalog *catalog, ProblemList *list);
 
 static inline CatalogFile *file_of_node(const TableNode *node) {
     return node != NULL ? CONTAINER_OF(node, CatalogFile, node) : NULL;

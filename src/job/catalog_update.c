@@ -138,7 +138,7 @@ static bool was_reported(const ProblemList *list, const Problem *problem) {
 static void report_directories(const Pass *pass) {
     Catalog *catalog = pass->catalog;
     ProblemList *earlier = catalog->directory_problems;
-    catalog->directory_problems = NEW(ProblemList);
+    catalog->directory_problems = NULL;
     for (size_t i = 0; i < pass->sources.count; i++) {
         const Source *source = &pass->sources.items[i];
         if (!source->unreadable) {
@@ -147,12 +147,12 @@ static void report_directories(const Pass *pass) {
         catalog->wants_retry = true;
         const Problem problem = about_path(SEVERITY_ERROR, source->path, &source->distrust);
         if (was_reported(earlier, &problem)) {
-            ARRAY_PUSH(&catalog->directory_problems->kept, problem_copy(&problem));
+            catalog_keep_problem(catalog, &catalog->directory_problems, &problem);
         } else {
             catalog_report(catalog, &catalog->directory_problems, &problem);
         }
     }
-    problem_list_free(earlier);
+    catalog_forget_problems(catalog, earlier);
 }
 
 typedef struct Visit {

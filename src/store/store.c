@@ -30,7 +30,8 @@ typedef struct Unsaved {
 } Unsaved;
 
 struct Store {
-    StoreOptions options;
+    void (*tell)(void *context, bool is_error, const char *message);
+    void *context;
     char *path;
     char *log_path;
     int lock;
@@ -54,7 +55,7 @@ PRINTF_LIKE(3, 4) static void tell(const Store *store, bool is_error, const char
     va_start(arguments, format);
     buffer_vprintf(&message, format, arguments);
     va_end(arguments);
-    store->options.tell(store->options.context, is_error, message.data);
+    store->tell(store->context, is_error, message.data);
 }
 
 static void note_last_start(Store *store) {
@@ -64,8 +65,7 @@ static void note_last_start(Store *store) {
     store->last_start_noted = pwrite(store->lock, line, (size_t)length, 0) == length;
 }
 
-static bool take_lock(Store *store, Error *error) {
-    const char *directory = store->options.directory;
+static bool take_lock(Store *store, const char *directory, Error *error) {
     AUTO_FREE char *path = text_format("%s/lock", directory);
     if (!directory_make(directory, 0711) ||
         (store->lock = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600)) < 0) {
@@ -127,13 +127,14 @@ static void open_database(Store *store, Instant now) {
 
 Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
-    *store = (Store){.options = *options,
+    *store = (Store){.tell = options->tell,
+                     .context = options->context,
                      .path = text_format("%s/polycron.db", options->directory),
                      .log_path = text_format("%s/polycron.db-wal", options->directory),
                      .lock = -1,
                      .last_start = {.time = INSTANT_NONE},
                      .history = SIZE_MAX / 2};
-    if (!take_lock(store, error)) {
+    if (!take_lock(store, options->directory, error)) {
         store_close(store);
         return NULL;
     }
@@ -296,6 +297,12 @@ bool store_recover(Store *store, Instant now) {
         rows_put_record(database, unsaved->record, &unsaved->output, store->history);
     }
     return begin(store);
+}
+
+void store_restore_run(Store *store, const Record *record) {
+    if (begin(store)) {
+        rows_put_record(&store->database, record, NULL, store->history);
+    }
 }
 
 void store_tidy(Store *store, bool idle) {

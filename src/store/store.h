@@ -51,6 +51,9 @@ const char *store_error(const Store *store);
  * saves every job's marks and commits, and store_error then says whether it worked. */
 bool store_recover(Store *store, Instant now);
 
+/* Between store_recover and the commit, for each run that is going: a new database lacks it. */
+void store_restore_run(Store *store, const Record *record);
+
 /* Moves the write-ahead log into the database, if it is due. That waits for the disk, so it is put
  * off as long as it can be unless the caller is `idle`. */
 void store_tidy(Store *store, bool idle);

@@ -1,0 +1,135 @@
+#include "daemon/control/follow.h"
+
+#include "base/text.h"
+#include "daemon/control/methods.h"
+#include "daemon/control/views.h"
+
+#define FURTHEST_BEHIND (4 * MIB)
+
+static Client *first_client(const Server *server) {
+    return server != NULL ? TAILQ_FIRST(&server->clients) : NULL;
+}
+
+static Client *next_client(const Client *client) {
+    return TAILQ_NEXT(client, in_server);
+}
+
+/* Takes the event's own fields. */
+static void send_event(Client *client, const char *type, json_t *fields) {
+    if (client->doomed ||
+        client_memory(client) > FURTHEST_BEHIND + client->daemon->config->output_limit) {
+        client->doomed = true;
+        client_wake(client);
+    } else {
+        json_t *event = json_pack("{ss so}", "type", type, "time",
+                                  instant_json(clock_now().wall, client->daemon->zone));
+        json_object_update(event, fields);
+        client_send(client, "event", event);
+        server_limit_memory(client->server, client);
+    }
+    json_decref(fields);
+}
+
+static bool watches(const Client *client, const char *job) {
+    return client->following == FOLLOWS_ALL && glob_matches(client->request.job, job);
+}
+
+/* An event is followed through all its attempts. */
+static bool follows_run(const Client *client, const Record *record) {
+    return client->following == FOLLOWS_RUN && client->scheduled == record->scheduled &&
+           client->trigger == record->trigger && text_equal(client->request.job, record->job) &&
+           client_sees_user(client, record->user);
+}
+
+static bool hears_of(const Client *client, const Record *record) {
+    return follows_run(client, record) ||
+           (watches(client, record->job) && client_sees_user(client, record->user));
+}
+
+static bool awaits_snapshot(const Client *client, const Record *record) {
+    return client->following == AWAITS_SNAPSHOT && client->run == record->id;
+}
+
+static json_t *run_fields(const Client *client, const Record *record) {
+    return json_pack("{so so}", "job", json_text(record->job), "run",
+                     record_json(record, client->daemon->zone));
+}
+
+void follow_tell_notice(Server *server, const char *message) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (client->following == FOLLOWS_ALL && client->trusted) {
+            send_event(client, "notice", json_pack("{so}", "message", json_text(message)));
+        }
+    }
+}
+
+void follow_tell_job(Server *server, const char *type, const Job *job, const char *message) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (watches(client, job->name) && client_sees_job(client, job)) {
+            send_event(client, type,
+                       json_pack("{so so*}", "job", json_text(job->name), "message",
+                                 message != NULL ? json_text(message) : NULL));
+        }
+    }
+}
+
+void follow_tell_started(Server *server, const Record *record) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (hears_of(client, record)) {
+            send_event(client, "started", run_fields(client, record));
+        }
+    }
+}
+
+void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (follows_run(client, record)) {
+            send_event(
+                client, "output",
+                with_output(json_pack("{so}", "job", json_text(record->job)), bytes, length));
+        }
+    }
+}
+
+static void answer_logs(Client *client, const Record *record, const char *bytes, size_t length,
+                        bool follow_on) {
+    json_t *result = json_pack("{so sb}", "run", record_json(record, client->daemon->zone),
+                               "following", follow_on);
+    client_answer(client, with_output(result, bytes, length));
+    client->following = follow_on ? FOLLOWS_RUN : FOLLOWS_NOTHING;
+    client->scheduled = record->scheduled;
+    client->trigger = record->trigger;
+    client_wake(client);
+}
+
+void follow_answer_from_store(Client *client, const Record *record, bool follow_on) {
+    AUTO_BUFFER output = {0};
+    store_get_output(client->daemon->store, record->id, &output);
+    answer_logs(client, record, output.data, output.length, follow_on);
+}
+
+void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (awaits_snapshot(client, record)) {
+            answer_logs(client, record, bytes, length, client->request.follow);
+        }
+    }
+}
+
+void follow_tell_finished(Server *server, const Record *record, bool final) {
+    for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
+        if (awaits_snapshot(client, record)) {
+            follow_answer_from_store(client, record, client->request.follow);
+        }
+        if (!hears_of(client, record)) {
+            continue;
+        }
+        json_t *fields = run_fields(client, record);
+        json_object_set_new(fields, "final", json_boolean(final));
+        send_event(client, "finished", fields);
+        if (final && client->following == FOLLOWS_RUN) {
+            client->following = FOLLOWS_NOTHING;
+            client->closing = true;
+        }
+    }
+}

@@ -1,0 +1,17 @@
+/* Events for the clients that follow them, each only what it may see. The server may be NULL. */
+#pragma once
+
+#include "daemon/control/server.h"
+
+void follow_tell_notice(Server *server, const char *message);
+/* `message` may be NULL. */
+void follow_tell_job(Server *server, const char *type, const Job *job, const char *message);
+
+void follow_tell_started(Server *server, const Record *record);
+void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length);
+void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length);
+void follow_tell_finished(Server *server, const Record *record, bool final);
+
+/* Answers `logs` with the kept output of a run that has ended. */
+struct Client;
+void follow_answer_from_store(struct Client *client, const Record *record, bool follow_on);

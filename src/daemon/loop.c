@@ -1,0 +1,270 @@
+#include "daemon/loop.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "daemon/runs.h"
+#include "daemon/say.h"
+#include "daemon/service.h"
+#include "time/timespan.h"
+
+#define LONGEST_SLEEP (366 * USEC_PER_DAY)
+#define IDLE_ENOUGH (100 * USEC_PER_MSEC)
+#define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
+#define STOP_PATIENCE (3 * USEC_PER_SEC)
+#define NOTABLE_STEP USEC_PER_SEC
+
+enum { JOBS_PER_STEP = 32, SAVES_PER_STEP = 256 };
+
+struct Loop {
+    Daemon *daemon;
+    struct event *timer;
+    struct event *soon;
+    int clock_watch;
+    struct event *clock_event;
+    Now last;
+    Instant boot_time;
+    size_t save_cursor; /* the next slot to look at for unsaved marks */
+    bool looking_for_absent;
+    Elapsed next_absence_look;
+    Elapsed next_recovery;
+    bool store_was_failing;
+    bool stopping;
+    Elapsed stop_deadline;
+};
+
+static void on_time(UNUSED int fd, UNUSED short what, void *loop) {
+    loop_step(loop);
+}
+
+/* A timer that never fires, but is cancelled when the clock is set or the machine resumes. */
+static bool arm_clock_watch(int fd) {
+    const struct itimerspec never = {.it_value.tv_sec =
+                                         sizeof(time_t) > 4 ? (time_t)9e9 : INT32_MAX};
+    return timerfd_settime(fd, TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET, &never, NULL) == 0 ||
+           errno == ECANCELED;
+}
+
+static void on_clock_set(int fd, UNUSED short what, void *loop) {
+    uint64_t expirations;
+    if (read(fd, &expirations, sizeof expirations) < 0 && errno == ECANCELED) {
+        arm_clock_watch(fd);
+    }
+    loop_step(loop);
+}
+
+Loop *loop_new(Daemon *daemon) {
+    Loop *loop = NEW(Loop);
+    *loop = (Loop){.daemon = daemon,
+                   .timer = daemon_event(daemon, -1, 0, on_time, loop),
+                   .soon = daemon_event(daemon, -1, 0, on_time, loop),
+                   .clock_watch = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC),
+                   .last = clock_now(),
+                   .boot_time = clock_boot_time()};
+    event_priority_set(loop->timer, PRIORITY_TIMER);
+    if (loop->clock_watch < 0 || !arm_clock_watch(loop->clock_watch)) {
+        say(daemon, LEVEL_ERROR, LOGGED_CLOCK, "cannot watch for steps of the clock: %s",
+            strerror(errno));
+        return loop;
+    }
+    loop->clock_event =
+        daemon_event(daemon, loop->clock_watch, EV_READ | EV_PERSIST, on_clock_set, loop);
+    event_add(loop->clock_event, NULL);
+    return loop;
+}
+
+void loop_free(Loop *loop) {
+    if (loop != NULL) {
+        event_dispose(loop->timer);
+        event_dispose(loop->soon);
+        event_dispose(loop->clock_event);
+        fd_close(&loop->clock_watch);
+        free(loop);
+    }
+}
+
+void loop_wake(Loop *loop) {
+    if (!event_pending(loop->soon, EV_TIMEOUT, NULL)) {
+        event_arm(loop->soon, 0);
+    }
+}
+
+void loop_note_changes(Loop *loop, bool jobs_went) {
+    loop->save_cursor = 0;
+    const Elapsed now = clock_elapsed();
+    if (jobs_went && now.since_boot >= loop->next_absence_look.since_boot) {
+        loop->looking_for_absent = true;
+        loop->next_absence_look.since_boot = now.since_boot + USEC_PER_HOUR;
+    }
+    loop_wake(loop);
+}
+
+static void tell_of_clock(Loop *loop, Now now) {
+    const Usec jump =
+        (now.wall - loop->last.wall) - (now.elapsed.since_boot - loop->last.elapsed.since_boot);
+    loop->last = now;
+    if (llabs(jump) < NOTABLE_STEP) {
+        return;
+    }
+    /* A step moves the boot time as the wall clock sees it; a suspend does not. */
+    const Instant boot_time = clock_boot_time();
+    const bool stepped = llabs(boot_time - loop->boot_time) >= NOTABLE_STEP;
+    loop->boot_time = boot_time;
+    AUTO_BUFFER span = {0};
+    timespan_format(&span, llabs(jump) + USEC_PER_SEC / 2, USEC_PER_SEC);
+    say(loop->daemon, LEVEL_NOTICE, LOGGED_CLOCK, "%s %s",
+        jump < 0  ? "the clock stepped back by"
+        : stepped ? "the clock stepped forward by"
+                  : "the machine was suspended for",
+        span.data);
+}
+
+/* Returns whether there may be more. */
+static bool save_marks(Loop *loop, size_t most, bool even_if_saved) {
+    const Daemon *daemon = loop->daemon;
+    const size_t slots = scheduler_slot_count(daemon->scheduler);
+    for (; loop->save_cursor < slots && most > 0 && store_error(daemon->store) == NULL;
+         loop->save_cursor++) {
+        Entry *entry = scheduler_entry_at(daemon->scheduler, loop->save_cursor);
+        if (entry != NULL && (entry->unsaved || even_if_saved)) {
+            entry->unsaved = false;
+            store_save_marks(daemon->store, entry->job->name, &entry->marks);
+            most--;
+        }
+    }
+    return most == 0;
+}
+
+static void recover_store(Loop *loop, Now now) {
+    Daemon *daemon = loop->daemon;
+    loop->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
+    if (store_recover(daemon->store, now.wall)) {
+        loop->save_cursor = 0;
+        save_marks(loop, SIZE_MAX, true);
+        for (size_t i = 0; i < scheduler_run_count(daemon->scheduler); i++) {
+            store_restore_run(daemon->store, scheduler_run_at(daemon->scheduler, i)->record);
+        }
+    }
+    store_commit(daemon->store);
+}
+
+static bool job_exists(void *catalog, const char *name) {
+    return catalog_find(catalog, name) != NULL;
+}
+
+/* A little of what need not be done at once. Returns whether there is more. */
+static bool do_chores(Loop *loop, Now now) {
+    Daemon *daemon = loop->daemon;
+    if (store_error(daemon->store) != NULL &&
+        now.elapsed.since_boot >= loop->next_recovery.since_boot) {
+        recover_store(loop, now);
+    }
+    bool more = save_marks(loop, SAVES_PER_STEP, false);
+    if (!more && loop->looking_for_absent) {
+        more = loop->looking_for_absent =
+            store_look_for_absent(daemon->store, now.wall, job_exists, daemon->catalog);
+    }
+    store_commit(daemon->store);
+    if (loop->store_was_failing != (store_error(daemon->store) != NULL)) {
+        loop->store_was_failing = !loop->store_was_failing;
+        service_update_status(daemon->service);
+    }
+    return more;
+}
+
+static void finish(Loop *loop, Now now) {
+    Daemon *daemon = loop->daemon;
+    if (store_error(daemon->store) != NULL) {
+        recover_store(loop, now);
+    }
+    save_marks(loop, SIZE_MAX, false);
+    store_commit(daemon->store);
+    const size_t running = scheduler_run_count(daemon->scheduler);
+    say(daemon, LEVEL_INFO, LOGGED_DAEMON, "stopped, with %zu run%s still going", running,
+        text_plural(running));
+    event_base_loopbreak(daemon->base);
+}
+
+static void sleep_for(Loop *loop, Usec wait) {
+    event_del(loop->timer);
+    if (wait <= 0) {
+        loop_wake(loop); /* at normal priority, so that a backlog starves nothing */
+    } else if (wait != USEC_INFINITY) {
+        event_arm(loop->timer, MIN(wait, LONGEST_SLEEP));
+    }
+}
+
+/* When process 1 ends, the kernel kills every other. */
+static bool takes_runs_along(void) {
+    return getpid() == 1;
+}
+
+static void step_towards_stop(Loop *loop, Now now) {
+    const Runs *runs = loop->daemon->runs;
+    const Usec left = loop->stop_deadline.since_boot - now.elapsed.since_boot;
+    if (left <= 0 || (takes_runs_along() ? runs_are_over(runs) : runs_are_handed_over(runs))) {
+        finish(loop, now);
+    } else {
+        sleep_for(loop, left);
+    }
+}
+
+void loop_decide(Loop *loop, Now now) {
+    if (!loop->stopping && !runs_are_backed_up(loop->daemon->runs)) {
+        scheduler_advance(loop->daemon->scheduler, now, JOBS_PER_STEP);
+    }
+}
+
+void loop_step(Loop *loop) {
+    Daemon *daemon = loop->daemon;
+    Now now = clock_now();
+    tell_of_clock(loop, now);
+    loop_decide(loop, now);
+    store_commit(daemon->store);
+    const bool launched = runs_after_commit(daemon->runs);
+    if (loop->stopping) {
+        step_towards_stop(loop, now);
+        return;
+    }
+    const bool more_chores = do_chores(loop, now);
+    store_tidy(daemon->store,
+               !launched && !more_chores && scheduler_wait(daemon->scheduler, now) > IDLE_ENOUGH);
+    now = clock_now();
+    Usec wait =
+        runs_are_backed_up(daemon->runs) ? USEC_INFINITY : scheduler_wait(daemon->scheduler, now);
+    if (store_error(daemon->store) != NULL) {
+        wait = MIN(wait, loop->next_recovery.since_boot - now.elapsed.since_boot);
+    }
+    sleep_for(loop, wait);
+    if (more_chores) {
+        loop_wake(loop);
+    }
+}
+
+void loop_stop(Loop *loop) {
+    if (loop->stopping) {
+        return;
+    }
+    Daemon *daemon = loop->daemon;
+    const Now now = clock_now();
+    Usec longest = 0;
+    for (size_t i = 0; takes_runs_along() && i < scheduler_run_count(daemon->scheduler); i++) {
+        Run *run = scheduler_run_at(daemon->scheduler, i);
+        if (run->entry != NULL && job_is_usable(run->entry->job)) {
+            longest = MAX(longest, run->entry->job->settings->kill_after);
+        }
+        runs_on_stop(daemon, run, "the daemon was stopped, and its container with it");
+    }
+    loop->stopping = true;
+    loop->stop_deadline.since_boot = now.elapsed.since_boot + longest + STOP_PATIENCE;
+    service_stopping();
+    loop_wake(loop);
+}
+
+bool loop_is_stopping(const Loop *loop) {
+    return loop->stopping;
+}

@@ -1,0 +1,136 @@
+#include <fcntl.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "base/utf8.h"
+#include "daemon/daemon.h"
+#include "run/launcher.h"
+
+enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
+
+typedef enum Flag { CONFIG, JOBS, STATE, SOCKET, LOG, STRICT, HELP, VERSION, FLAG_COUNT } Flag;
+
+static const struct {
+    const char *name;
+    const char *value;
+    const char *help;
+} FLAGS[FLAG_COUNT] = {
+    [CONFIG] = {"config", "FILE", "the config file"},
+    [JOBS] = {"jobs", "DIR", "a job directory; repeatable, and a later one wins"},
+    [STATE] = {"state", "DIR", "where state and history are kept"},
+    [SOCKET] = {"socket", "PATH", "the control socket"},
+    [LOG] = {"log", "TARGET", "auto, journal, text or json"},
+    [STRICT] = {"strict", NULL, "refuse a schedule that two syntaxes read differently"},
+    [HELP] = {"help", NULL, "show this help"},
+    [VERSION] = {"version", NULL, "show the version"},
+};
+
+typedef struct CommandLine {
+    ConfigFlags flags;
+    ARRAY(const char *) jobs;
+    LogTarget log;
+} CommandLine;
+
+static void show_help(void) {
+    printf("Usage: polycrond [OPTION...]\n\n"
+           "Runs jobs on time. It stays in the foreground; SIGHUP reloads, SIGTERM stops.\n\n");
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        const int width = printf("  --%s %s", FLAGS[i].name, FLAGS[i].value ? FLAGS[i].value : "");
+        printf("%*s%s\n", 19 - width, "", FLAGS[i].help);
+    }
+    printf("\nSee polycrond(8) for the defaults, and polycron-jobs(5) for job files.\n");
+}
+
+static int refuse(const char *what, const char *word) {
+    AUTO_BUFFER shown = {0};
+    utf8_escape(&shown, word, strlen(word));
+    fprintf(stderr, "polycrond: %s: %s\n", what, buffer_text(&shown));
+    Nearest nearest = {.word = word + strspn(word, "-")};
+    for (size_t i = 0; word[0] == '-' && i < FLAG_COUNT; i++) {
+        nearest_offer(&nearest, FLAGS[i].name);
+    }
+    if (nearest.best != NULL && nearest.distance > 0) {
+        fprintf(stderr, "Did you mean --%s?\n", nearest.best);
+    } else {
+        fprintf(stderr, "Try polycrond --help.\n");
+    }
+    return EXIT_USAGE;
+}
+
+static int take_flag(CommandLine *line, int flag, const char *word) {
+    Error error;
+    switch (flag) {
+    case CONFIG:
+        line->flags.config = optarg;
+        return KEEP_GOING;
+    case JOBS:
+        ARRAY_PUSH(&line->jobs, optarg);
+        return KEEP_GOING;
+    case STATE:
+        line->flags.state = optarg;
+        return KEEP_GOING;
+    case SOCKET:
+        line->flags.socket = optarg;
+        return KEEP_GOING;
+    case LOG:
+        line->flags.log = &line->log;
+        return log_target_parse(optarg, &line->log, &error) ? KEEP_GOING
+                                                            : refuse("--log", error.message);
+    case STRICT:
+        line->flags.strict = true;
+        return KEEP_GOING;
+    case HELP:
+    case 'h':
+        show_help();
+        return EXIT_SUCCESS;
+    case VERSION:
+        printf("polycrond %s\n", POLYCRON_VERSION);
+        return EXIT_SUCCESS;
+    default:
+        return refuse(flag == ':' ? "this option needs a value" : "unknown option", word);
+    }
+}
+
+static int read_command_line(CommandLine *line, int argc, char **argv) {
+    struct option options[FLAG_COUNT + 1] = {{0}};
+    for (int i = 0; i < FLAG_COUNT; i++) {
+        options[i] = (struct option){FLAGS[i].name, FLAGS[i].value != NULL, NULL, i};
+    }
+    for (int flag, at = optind; (flag = getopt_long(argc, argv, "+:h", options, NULL)) != -1;
+         at = optind) {
+        const bool empty = flag < FLAG_COUNT && FLAGS[flag].value != NULL && optarg[0] == '\0';
+        const int status = take_flag(line, empty ? ':' : flag, argv[at]);
+        if (status != KEEP_GOING) {
+            return status;
+        }
+    }
+    line->flags.jobs = line->jobs.items;
+    line->flags.jobs_count = line->jobs.count;
+    return optind < argc ? refuse("unexpected argument", argv[optind]) : KEEP_GOING;
+}
+
+/* Otherwise the database could become standard error. */
+static void fill_standard_descriptors(void) {
+    int fd;
+    do {
+        fd = open("/dev/null", O_RDWR);
+    } while (fd >= 0 && fd <= STDERR_FILENO);
+    close(fd);
+}
+
+int main(int argc, char **argv) {
+    if (argc > 0 && strcmp(argv[0], LAUNCHER_NAME) == 0) {
+        return launcher_main(argc, argv);
+    }
+    fill_standard_descriptors();
+    CommandLine line = {0};
+    int status = read_command_line(&line, argc, argv);
+    if (status == KEEP_GOING) {
+        status = daemon_run(&line.flags);
+    }
+    free(line.jobs.items);
+    return status;
+}

@@ -1,0 +1,237 @@
+/* Starts runs: each gets a socket, which the launcher hands to a new supervisor. */
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "daemon/link.h"
+#include "daemon/loop.h"
+#include "daemon/say.h"
+#include "run/launcher.h"
+#include "run/spec.h"
+
+static void on_launcher_has_room(UNUSED int fd, UNUSED short what, void *context) {
+    Runs *runs = context;
+    runs->backed_up = false;
+    loop_wake(runs->daemon->loop);
+}
+
+static void drop_launcher(Runs *runs) {
+    event_dispose(runs->launcher_has_room);
+    runs->launcher_has_room = NULL;
+    fd_close(&runs->launcher);
+}
+
+static bool start_launcher(Runs *runs, Error *error) {
+    drop_launcher(runs);
+    runs->launcher = launcher_spawn(runs->job_descriptors, error);
+    if (runs->launcher >= 0) {
+        runs->launcher_has_room =
+            daemon_event(runs->daemon, runs->launcher, EV_WRITE, on_launcher_has_room, runs);
+    }
+    return runs->launcher >= 0;
+}
+
+static void open_directory(Runs *runs) {
+    mkdir(runs->directory, 0700);
+    int fd = open(runs->directory, O_PATH | O_DIRECTORY | O_CLOEXEC | O_NOFOLLOW);
+    if (fd >= 0) {
+        fd_close(&runs->directory_fd);
+        runs->directory_fd = fd;
+    }
+}
+
+Runs *runs_new(Daemon *daemon, rlim_t job_descriptors) {
+    Runs *runs = NEW(Runs);
+    *runs = (Runs){.daemon = daemon,
+                   .directory = text_format("%s/runs", daemon->config->state),
+                   .directory_fd = -1,
+                   .job_descriptors = job_descriptors,
+                   .launcher = -1};
+    TAILQ_INIT(&runs->all);
+    TAILQ_INIT(&runs->todo);
+    open_directory(runs);
+    Error error;
+    if (!start_launcher(runs, &error)) {
+        say(daemon, LEVEL_ERROR, LOGGED_DAEMON, "%s", error.message);
+    }
+    return runs;
+}
+
+void runs_free(Runs *runs) {
+    if (runs == NULL) {
+        return;
+    }
+    for (Link *link = TAILQ_FIRST(&runs->all), *next; link != NULL; link = next) {
+        next = TAILQ_NEXT(link, in_all);
+        link_free(link);
+    }
+    drop_launcher(runs);
+    fd_close(&runs->directory_fd);
+    free(runs->directory);
+    free(runs);
+}
+
+void runs_on_start(void *context, Run *run) {
+    Daemon *daemon = context;
+    const Job *job = run->entry->job;
+    Link *link = link_new(daemon->runs, run->record->id, run);
+    AUTO_FREE char *result_path = link_path(link, RESULT_SUFFIX);
+    const RunSpec spec = {.record = *run->record,
+                          .settings = *job->settings,
+                          .command = job->command,
+                          .sendmail = daemon->config->sendmail,
+                          .sync_path = store_sync_path(daemon->store),
+                          .result_path = result_path,
+                          .due = run->due,
+                          .output_limit = daemon->config->output_limit,
+                          .last_attempt = run->last_attempt};
+    spec_add_frame(&link->channel.outbox, &spec);
+    store_save_record(daemon->store, run->record, NULL);
+    link_add_todo(link);
+}
+
+void runs_on_stop(UNUSED void *context, Run *run, const char *reason) {
+    link_send(run->holder, FRAME_STOP, reason);
+}
+
+void runs_on_record(void *context, const Record *record) {
+    Daemon *daemon = context;
+    store_save_record(daemon->store, record, NULL);
+    say_finished(daemon, record, false);
+}
+
+void runs_peek(const Run *run) {
+    link_send(run->holder, FRAME_PEEK, "");
+}
+
+/* The daemon makes the run's listening socket itself, so that from the moment the run can begin,
+ * a later daemon can find it. */
+static int connect_by_name(Link *link) {
+    link->far_end = link_socket(link, true);
+    if (link->far_end < 0 && errno == ENOENT) {
+        open_directory(link->runs);
+        link->far_end = link_socket(link, true);
+    }
+    const int fd = link->far_end >= 0 ? link_socket(link, false) : -1;
+    if (fd < 0) {
+        fd_close(&link->far_end);
+    }
+    return fd;
+}
+
+static bool connect_link(Link *link, Error *error) {
+    Runs *runs = link->runs;
+    int pair[2] = {connect_by_name(link), -1};
+    if (pair[0] >= 0) {
+        runs->told_of_no_socket = false;
+    } else {
+        const int cause = errno;
+        if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
+            return error_errno(error, "cannot make the run's socket");
+        }
+        link->far_end = pair[1];
+        if (!runs->told_of_no_socket) {
+            say(runs->daemon, LEVEL_ERROR, LOGGED_STATE,
+                "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
+                runs->directory, strerror(cause));
+        }
+        runs->told_of_no_socket = true;
+    }
+    link_open(link, pair[0]);
+    return true;
+}
+
+/* True also when the launcher has no room just now. */
+static bool hand_over(Link *link, Error *error) {
+    Runs *runs = link->runs;
+    bool sent = runs->launcher >= 0 && launcher_send(runs->launcher, link->far_end);
+    if (!sent && (runs->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
+        say(runs->daemon, LEVEL_WARNING, LOGGED_DAEMON, "the launcher is gone; starting another");
+        if (!start_launcher(runs, error)) {
+            return false;
+        }
+        sent = launcher_send(runs->launcher, link->far_end);
+    }
+    if (sent) {
+        fd_close(&link->far_end);
+        say_started(runs->daemon, link->record);
+    } else if (errno == EAGAIN) {
+        runs->backed_up = true;
+        event_add(runs->launcher_has_room, NULL);
+    }
+    return sent || runs->backed_up || error_errno(error, "cannot reach the launcher");
+}
+
+static void remove_file(const Link *link, const char *suffix) {
+    AUTO_FREE char *path = link_path(link, suffix);
+    unlink(path);
+}
+
+static void retire(Link *link) {
+    remove_file(link, SOCKET_SUFFIX);
+    if (store_error(link->runs->daemon->store) == NULL) {
+        remove_file(link, RESULT_SUFFIX);
+    }
+    link_free(link);
+}
+
+static bool needs_launch(const Link *link) {
+    return link->state == LINK_NEW || link->far_end >= 0;
+}
+
+static void launch(Link *link) {
+    Error error;
+    if ((link->state == LINK_NEW && !connect_link(link, &error)) || !hand_over(link, &error)) {
+        link_give_up(link, RESULT_FAILED, error.message);
+        link_close(link);
+    }
+}
+
+bool runs_after_commit(Runs *runs) {
+    /* What gets added on the way waits for the next commit. */
+    Links todo = TAILQ_HEAD_INITIALIZER(todo);
+    TAILQ_CONCAT(&todo, &runs->todo, in_todo);
+    bool launched = false;
+    for (Link *link = TAILQ_FIRST(&todo), *next; link != NULL; link = next) {
+        next = TAILQ_NEXT(link, in_todo);
+        link->has_todo = false;
+        if (link->state == LINK_CLOSED) {
+            retire(link);
+        } else if (needs_launch(link)) {
+            if (!runs->backed_up) {
+                launch(link);
+                launched = true;
+            }
+            if (needs_launch(link)) {
+                link_add_todo(link);
+            }
+        } else if (link->owes_receipt) {
+            link->owes_receipt = false;
+            link_send(link, FRAME_SAVED, "");
+        }
+    }
+    return launched;
+}
+
+bool runs_are_backed_up(const Runs *runs) {
+    return runs->backed_up;
+}
+
+bool runs_are_handed_over(const Runs *runs) {
+    const Link *link;
+    TAILQ_FOREACH (link, &runs->all, in_all) {
+        if (needs_launch(link) || link->channel.outbox.length > 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool runs_are_over(const Runs *runs) {
+    return TAILQ_EMPTY(&runs->all);
+}
