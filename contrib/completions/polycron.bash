@@ -12,7 +12,8 @@ _polycron_split() {
         if [[ $character == "$quote" ]]; then
             quote=''
         elif [[ $character == \\ && $quote != \' ]]; then
-            word+=${line:++at:1} begun=yes
+            at=$((at + 1))
+            word+=${line:at:1} begun=yes
         elif [[ $quote ]]; then
             word+=$character
         elif [[ $character == [\'\"] ]]; then

@@ -1,3 +1,5 @@
+#include <inttypes.h>
+
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
@@ -54,12 +56,11 @@ static void show_total(Terminal *out, const json_t *jobs) {
     terminal_line(out, STYLE_PLAIN, ". 'polycron status JOB' says more.");
 }
 
-static void show(Cli *cli, const json_t *result) {
+static void show_jobs(Cli *cli, const json_t *jobs) {
     static const Column COLUMNS[] = {{"JOB", COLUMN_NAME, 0},  {"STATE", COLUMN_TEXT, 0},
                                      {"NEXT", COLUMN_TEXT, 0}, {"", COLUMN_NUMBER, 1},
                                      {"LAST", COLUMN_TEXT, 0}, {"", COLUMN_NUMBER, 2},
                                      {"", COLUMN_TEXT, 3},     {"SCHEDULE", COLUMN_NOTE, 0}};
-    const json_t *jobs = json_object_get(result, "jobs");
     const char *glob = cli_operand(cli, 0);
     if (json_array_size(jobs) == 0 && glob != NULL) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job matches '%s'.", glob);
@@ -75,6 +76,16 @@ static void show(Cli *cli, const json_t *result) {
     }
     grid_show(&grid, &cli->out);
     show_total(&cli->out, jobs);
+}
+
+static void show(Cli *cli, const json_t *result) {
+    show_jobs(cli, json_object_get(result, "jobs"));
+    /* A file that cannot be read has no job to mark. */
+    const uint64_t errors = field_count(result, "problems");
+    if (errors > 0) {
+        cli_warn(cli, "the job files have %" PRIu64 " error%s; see 'polycron status'", errors,
+                 text_plural(errors));
+    }
 }
 
 static void show_names(Cli *cli, const json_t *result) {

@@ -7,13 +7,16 @@
 #include "cli/options.h"
 #include "cli/problems.h"
 
-static void report(void *context, const Problem *problem) {
-    Loader *loader = context;
+void loader_report(Loader *loader, const Problem *problem) {
     *(problem->severity == SEVERITY_ERROR ? &loader->errors : &loader->warnings) += 1;
     problem_show(loader->cli, problem);
     if (loader->cli->json) {
         json_array_append_new(loader->problems, problem_json(problem));
     }
+}
+
+static void report(void *loader, const Problem *problem) {
+    loader_report(loader, problem);
 }
 
 /* To the daemon a missing directory is empty, as it may come later. Here it is a slip. */
@@ -22,10 +25,10 @@ static void report_missing_paths(Loader *loader) {
         const char *path = cli_operand(loader->cli, i);
         struct stat status;
         if (stat(path, &status) < 0 && (errno == ENOENT || errno == ENOTDIR)) {
-            report(loader, &(Problem){.severity = SEVERITY_ERROR,
-                                      .path = path,
-                                      .message = strerror(errno),
-                                      .hint = ""});
+            loader_report(loader, &(Problem){.severity = SEVERITY_ERROR,
+                                             .path = path,
+                                             .message = strerror(errno),
+                                             .hint = ""});
         }
     }
 }

@@ -21,5 +21,8 @@ void loader_free(Loader *loader);
 
 #define AUTO_LOADER CLEANUP(loader_free) Loader
 
+/* Shows and counts one more. */
+void loader_report(Loader *loader, const Problem *problem);
+
 /* Says where jobs were looked for, for when there are none. */
 void loader_show_places(const Loader *loader);

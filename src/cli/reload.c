@@ -31,7 +31,7 @@ static void show(Cli *cli, const json_t *result) {
         field_size(result, "added") + field_size(result, "changed") + field_size(result, "removed");
     const uint64_t jobs = field_count(result, "jobs");
     terminal_line(out, STYLE_PLAIN, "Reloaded: %" PRIu64 " job%s%s.", jobs, text_plural(jobs),
-                  changes == 0 ? ", no change that the daemon had not seen already" : "");
+                  changes == 0 ? ", none changed" : "");
 }
 
 static bool has_error(const json_t *result) {

@@ -92,6 +92,16 @@ def test_paths_and_the_config_file(polycron, write, command):
     assert polycron(command, "--config", "nothing.conf").returncode == 1
 
 
+def test_check_warns_once_of_a_missing_account(polycron, write):
+    keys = ("user = no-such-user", "group = no-such-group")
+    path = write(*(job(name, "daily", *keys) for name in "ab"), job("c", "daily", "user = root"))
+    answer = polycron.json("check", path)
+    assert [problem["text"].split(" on ")[0] for problem in answer["problems"]] == [
+        "jobs.ini:1:1: warning: there is no user 'no-such-user'",
+        "jobs.ini:1:1: warning: there is no group 'no-such-group'",
+    ]
+
+
 def test_check_escapes_what_it_quotes(polycron, write):
     path = write(job("a", "daily", "\x1b[2J\u202e = 1"), name="\x1b[1m.ini")
     for flags in ([], ["--json"]):
