@@ -1,0 +1,127 @@
+"""contrib/polycron-claim, against a real etcd on loopback."""
+
+import os
+import shutil
+import socket
+import subprocess
+from collections import Counter
+
+import pytest
+from harness import PATIENCE, ROOT, wait_for
+
+CLAIM = ROOT / "contrib" / "polycron-claim"
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("etcd") and shutil.which("etcdctl")), reason="needs etcd and etcdctl"
+)
+
+
+class Etcd:
+    def __init__(self, folder):
+        with socket.socket() as client, socket.socket() as peer:
+            for each in (client, peer):
+                each.bind(("127.0.0.1", 0))
+            url, peer_url = (f"http://127.0.0.1:{s.getsockname()[1]}" for s in (client, peer))
+        self.env = {"PATH": os.environ["PATH"], "ETCDCTL_ENDPOINTS": url}
+        self.process = subprocess.Popen(
+            ["etcd", "--data-dir", folder, "--initial-cluster", f"default={peer_url}"]
+            + ["--listen-client-urls", url, "--advertise-client-urls", url]
+            + ["--listen-peer-urls", peer_url, "--initial-advertise-peer-urls", peer_url]
+            + ["--heartbeat-interval", "20", "--election-timeout", "200"],
+            env={"PATH": os.environ["PATH"]},
+        )
+
+    def ask(self, *args):
+        return subprocess.run(
+            ["etcdctl", *args], env=self.env, capture_output=True, text=True, check=False
+        )
+
+    def claim(self, *flags, job="job", attempt=1):
+        run = {"POLYCRON_JOB": job, "POLYCRON_SCHEDULED": "2030-01-01T00:00:00Z"}
+        env = {**self.env, **run, "POLYCRON_ATTEMPT": str(attempt)}
+        return subprocess.run([CLAIM, *flags], env=env, timeout=PATIENCE, check=False).returncode
+
+    def job(self, owner, keys):
+        lines = [f"env = {name}={value}" for name, value in self.env.items()]
+        return "\n".join([*lines, f"condition = '{CLAIM}' --owner {owner}", keys])
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture
+def etcd(tmp_path):
+    server = Etcd(tmp_path / "etcd")
+    try:
+        wait_for(lambda: server.ask("endpoint", "health").returncode == 0, what="etcd")
+        yield server
+    finally:
+        server.stop()
+
+
+def test_a_claim_is_its_holders_alone(etcd):
+    assert etcd.claim("--owner", "a") == 0
+    assert etcd.claim("--owner", "a", attempt=2) == 0
+    assert etcd.claim("--owner", "a") == 1
+    assert etcd.claim("--owner", "b") == 1
+    assert etcd.claim("--owner", "b", attempt=2) == 1
+    assert etcd.claim("--owner", "b", "--prefix", "/other") == 0
+    assert "found 2 leases" in etcd.ask("lease", "list").stdout
+
+
+def test_any_name_is_a_key_of_its_own(etcd):
+    names = ['a") = "0', "a b", "a  b", "-é\\", "a"]
+    assert [etcd.claim("--owner", "-x y", job=name) for name in names] == [0] * len(names)
+    assert [etcd.claim(job=name) for name in names] == [1] * len(names)
+
+
+def test_a_claim_expires(etcd):
+    assert etcd.claim("--ttl", "2") == 0
+    wait_for(lambda: etcd.ask("get", "--prefix", "/polycron").stdout == "")
+
+
+def test_wrong_use_is_a_failure_and_not_a_skip(etcd):
+    assert etcd.claim("--ttl", "soon") == etcd.claim("--ttl") == etcd.claim(job="") == 2
+
+
+def lines_of(path):
+    return [line.split() for line in path.read_text().splitlines()] if path.exists() else []
+
+
+def test_three_daemons_run_each_event_once(etcd, make_daemon):
+    hosts = {name: make_daemon() for name in "abc"}
+    ran = hosts["a"].work / "ran"
+    for name, host in hosts.items():
+        command = f"command = echo $POLYCRON_SCHEDULED {name} >>{ran}"
+        host.write_job("job", etcd.job(name, f"schedule = every 1s\noverlap = allow\n{command}"))
+        host.start()
+    wait_for(lambda: len(lines_of(ran)) >= 3)
+    victim = hosts.pop(lines_of(ran)[-1][1])
+    victim.kill9()
+    before = len(lines_of(ran))
+    wait_for(lambda: len(lines_of(ran)) >= before + 3)
+
+    # The victim's supervisors finish what it began, so every event has run, and only once.
+    history = [run for host in hosts.values() for run in host.history("job")]
+    assert {run["result"] for run in history} <= {"ok", "skipped"}
+    assert any(run["result"] == "skipped" for run in history)
+    wait_for(lambda: {run["scheduled"] for run in history} <= {when for when, _ in lines_of(ran)})
+    assert set(Counter(when for when, _ in lines_of(ran)).values()) == {1}
+
+
+def test_a_retry_goes_ahead_where_the_claim_is(etcd, daemon):
+    keys = "schedule = snap: 00:00-24:00\nretries = 1\nretry-delay = 10ms\n"
+    daemon.write_job("job", etcd.job("a", keys + "command = test $POLYCRON_ATTEMPT = 2"))
+    daemon.start()
+    wait_for(lambda: any(run["result"] == "ok" for run in daemon.history("job")))
+
+
+def test_without_etcd_the_run_fails_visibly(etcd, daemon):
+    etcd.stop()
+    keys = "schedule = snap: 00:00-24:00\n"
+    daemon.write_job("job", etcd.job("a", keys + f"command = touch {daemon.work}/ran"))
+    daemon.start()
+    assert daemon.wait_for_runs("job")[0]["result"] == "failed"
+    assert "is not claimed" in daemon.cli.ok("logs", "job")
+    assert not (daemon.work / "ran").exists()
