@@ -38,6 +38,8 @@ static void add_stride(Buffer *out, const Stride *stride) {
         buffer_add(out, " from the start of each ");
         buffer_add(out, english_unit(stride->cycle));
         buffer_add(out, stride->cycle == UNIT_WEEK ? " (Sunday)" : "");
+    } else if (stride->cycle == UNIT_DAY) {
+        buffer_add(out, " from midnight");
     }
 }
 
@@ -153,15 +155,18 @@ static void add_bounds(Buffer *out, const Bound *start, const Bound *end) {
     if (start->present) {
         buffer_add(out, start->after_last ? ", after " : ", from ");
         add_edge(out, start);
-        if (!paired) {
-            buffer_add(out, start->after_last ? "" : " on");
-            add_cycle(out, start);
+        if (start->cycle == UNIT_FOREVER) {
+            buffer_add(out, paired || start->after_last ? "" : " on");
+        } else if (!paired) {
+            buffer_add(out, start->cycle == UNIT_MONTH ? " to the end of that "
+                                                       : " to the end of each ");
+            buffer_add(out, english_unit(start->cycle));
         }
     }
     if (end->present) {
         buffer_add(out, paired ? " " : ", ");
         buffer_add(out, end->after_last ? "up to and including "
-                        : paired        ? "until before "
+                        : paired        ? "up to but not including "
                                         : "before ");
         add_edge(out, end);
         add_cycle(out, end);

@@ -270,8 +270,9 @@ static void add_both_fields(Buffer *out, const Rule *rule) {
         buffer_add(out, ", unless it is a ");
         name_weekday(out, bits_first(~(uint64_t)rule->weekdays));
     } else {
-        buffer_add(out, ", if it is a ");
-        english_set(out, spoken_weekdays(rule->weekdays), name_weekday, " or ");
+        const uint64_t spoken = spoken_weekdays(rule->weekdays);
+        buffer_add(out, has_run(spoken) ? ", if it falls on " : ", if it is a ");
+        english_set(out, spoken, name_weekday, " or ");
     }
 }
 
@@ -364,5 +365,8 @@ void describe_dates(Buffer *out, const Rule *rule, bool wanted) {
         buffer_add(out, starts_with_every ? " " : is_range ? ", " : " on ");
         describe_days(out, rule);
     }
+    /* A comma closes the "if". */
+    const bool has_condition = !has_all_days(rule) && !has_all_weekdays(rule);
+    buffer_add(out, has_condition && !rule_has_all_years(rule) ? "," : "");
     add_years(out, rule);
 }

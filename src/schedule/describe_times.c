@@ -42,11 +42,18 @@ static int even_spacing(const Rule *rule) {
     return unit * bits_step(fields[finest]);
 }
 
+/* Times that stand together show their seconds if any of them has some. */
+static void add_time(Buffer *out, Usec time, bool with_seconds) {
+    english_time(out, time);
+    buffer_add(out, with_seconds && time % USEC_PER_MINUTE == 0 ? ":00" : "");
+}
+
 static void add_range(Buffer *out, Usec first, Usec last) {
+    const bool with_seconds = first % USEC_PER_MINUTE != 0 || last % USEC_PER_MINUTE != 0;
     buffer_add(out, "from ");
-    english_time(out, first);
+    add_time(out, first, with_seconds);
     buffer_add(out, " to ");
-    english_time(out, last);
+    add_time(out, last, with_seconds);
 }
 
 /* Nothing for all 24. */
@@ -71,6 +78,17 @@ static void add_hours(Buffer *out, uint32_t hours) {
         english_separator(out, i, runs, " and ");
         add_range(out, first * USEC_PER_HOUR, end * USEC_PER_HOUR - USEC_PER_MINUTE);
         hours = (uint32_t)bits_from(hours, end);
+    }
+}
+
+static void add_each_hour(Buffer *out, const char *preposition, uint32_t hours) {
+    buffer_add(out, preposition);
+    if (bits_are_one(hours)) {
+        buffer_add(out, "the hour from ");
+        english_time(out, bits_first(hours) * USEC_PER_HOUR);
+    } else {
+        buffer_add(out, "every hour");
+        add_hours(out, hours);
     }
 }
 
@@ -108,35 +126,41 @@ static bool add_sixtieths(Buffer *out, uint64_t bits, const char *noun) {
 static void add_minutes_around(Buffer *out, const Rule *rule, bool periodic) {
     if (rule->minutes == ALL_SIXTY) {
         buffer_add(out, periodic ? "" : " of every minute");
+        add_hours(out, rule->hours);
     } else if (bits_are_one(rule->hours) && bits_are_one(rule->minutes)) {
         buffer_add(out, periodic ? " in the minute from " : " of the minute from ");
         english_time(out, bits_first(rule->hours) * USEC_PER_HOUR +
                               bits_first(rule->minutes) * USEC_PER_MINUTE);
-        return;
     } else {
         buffer_add(out, periodic ? " during " : " of ");
         add_members(out, rule->minutes, "minute");
-        buffer_add(out, " of every hour");
+        add_each_hour(out, " of ", rule->hours);
     }
-    add_hours(out, rule->hours);
 }
 
 static void add_field_by_field(Buffer *out, const Rule *rule) {
-    if (rule->seconds != 1) {
+    if (rule->seconds != 1 && bits_are_one(rule->seconds) && bits_are_one(rule->minutes)) {
+        buffer_add(out, "at ");
+        if (rule->minutes != 1) {
+            english_amount(out, bits_first(rule->minutes), "minute");
+            buffer_add(out, " and ");
+        }
+        english_amount(out, bits_first(rule->seconds), "second");
+        add_each_hour(out, " past ", rule->hours);
+    } else if (rule->seconds != 1) {
         add_minutes_around(out, rule, add_sixtieths(out, rule->seconds, "second"));
-        return;
-    }
-    if (rule->minutes == 1) {
+    } else if (rule->minutes == 1) {
         buffer_add(out, "on the hour");
+        add_hours(out, rule->hours);
     } else if (bits_count(rule->minutes) <= FEW_TIMES + 1 && !bits_have(rule->minutes, 0)) {
         buffer_add(out, "at ");
         english_set(out, rule->minutes, name_number, " and ");
-        buffer_add(out,
-                   rule->minutes == 2 ? " minute past every hour" : " minutes past every hour");
-    } else if (!add_sixtieths(out, rule->minutes, "minute")) {
-        buffer_add(out, " of every hour");
+        add_each_hour(out, rule->minutes == 2 ? " minute past " : " minutes past ", rule->hours);
+    } else if (add_sixtieths(out, rule->minutes, "minute")) {
+        add_hours(out, rule->hours);
+    } else {
+        add_each_hour(out, " of ", rule->hours);
     }
-    add_hours(out, rule->hours);
 }
 
 /* Seconds of a minute, or milliseconds of a second. True as for add_sixtieths. */
@@ -191,6 +215,12 @@ static size_t list_times(const Rule *rule, Usec times[MOST_TIMES + 1]) {
     return count;
 }
 
+/* "At 5 and 35 minutes past every hour" does, for times that are evenly spaced all day. */
+static bool reads_well_by_fields(Usec spacing) {
+    const Usec cycle = spacing <= USEC_PER_MINUTE ? USEC_PER_MINUTE : USEC_PER_HOUR;
+    return spacing <= cycle && cycle / spacing <= FEW_TIMES + 1;
+}
+
 static bool add_by_fields(Buffer *out, const Rule *rule) {
     Usec times[MOST_TIMES + 1];
     const size_t count = list_times(rule, times);
@@ -204,7 +234,7 @@ static bool add_by_fields(Buffer *out, const Rule *rule) {
         buffer_add(out, "at ");
         for (size_t i = 0; i < count; i++) {
             english_separator(out, i, count, " and ");
-            english_time(out, times[i]);
+            add_time(out, times[i], has_ticks || rule->seconds != 1);
         }
         return true;
     }
@@ -214,7 +244,7 @@ static bool add_by_fields(Buffer *out, const Rule *rule) {
         add_with_ticks(out, rule);
     } else if (spacing > 0 && all_day && times[0] == 0) {
         english_period(out, spacing);
-    } else if (spacing > 0 && (!all_day || spacing > USEC_PER_HOUR)) {
+    } else if (spacing > 0 && (!all_day || !reads_well_by_fields(spacing))) {
         english_period(out, spacing);
         buffer_add_char(out, ' ');
         add_range(out, times[0], last);
@@ -252,7 +282,7 @@ static bool add_window(Buffer *out, const Span *span) {
     add_minute(out, span->start);
     buffer_add(out, " and ");
     add_minute(out, span->start + span->length);
-    return true;
+    return span->start + span->length <= MINUTES_PER_DAY;
 }
 
 static bool add_spans(Buffer *out, const Rule *rule) {

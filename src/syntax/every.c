@@ -25,7 +25,9 @@ bool every_parse(Parser *parser) {
     Error cause;
     if (!timespan_parse(folded_span(parser), &period, &cause)) {
         parser_fail(parser, parser->at + cause.offset, "%s", cause.message);
-        return parser_hint(parser, "%s", cause.hint);
+        return is_letter(*parser->at)
+                   ? parser_hint(parser, "start with a number, as in \"every 1 day\"")
+                   : parser_hint(parser, "%s", cause.hint);
     }
     if (period < USEC_PER_MSEC) {
         return parser_fail(parser, parser->at, "the span must be at least 1ms");

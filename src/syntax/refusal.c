@@ -1,5 +1,6 @@
 #include <string.h>
 
+#include "base/text.h"
 #include "syntax/detect.h"
 
 enum { CRONTAB_FIELDS = 5, LONGEST_REPEATED = 120 };
@@ -20,21 +21,28 @@ static Attempt attempt(const char *text, Syntax syntax, ZoneCache *zones) {
     return result;
 }
 
-/* So many plain fields are what krontab and crontab look like, and nothing else does. */
-static bool looks_like_table(const char *text) {
+/* The syntaxes that the text could have been meant for, by its looks. */
+static uint64_t likely_syntaxes(const char *text) {
+    if (strpbrk(text, "<>![") != NULL || strstr(text, "//") != NULL) {
+        return bit_of(SYNTAX_RETIME);
+    }
     size_t fields = 1;
     for (const char *c = text; *c != '\0'; c++) {
         fields += *c == ' ';
     }
-    return fields >= CRONTAB_FIELDS - 1 && !is_letter(*text) && strpbrk(text, ":<>![") == NULL;
+    if (fields >= CRONTAB_FIELDS - 1 && letters_at(text) <= 1 && strchr(text, ':') == NULL) {
+        return bit_of(SYNTAX_KRONTAB) | bit_of(SYNTAX_CRON);
+    }
+    return bit_of(SYNTAX_SNAP) | bit_of(SYNTAX_SYSTEMD) | bit_of(SYNTAX_RETIME);
 }
 
 static void explain_closest(const char *text, ZoneCache *zones, Error *error) {
-    const bool is_table = looks_like_table(text);
+    const uint64_t likely = likely_syntaxes(text);
+    const bool is_table = bits_have(likely, SYNTAX_KRONTAB);
     Syntax closest = SYNTAX_AUTO;
     size_t best_score = 0;
     for (Syntax syntax = FIRST_GUESSED; syntax <= LAST_COMPARED; syntax++) {
-        if (is_table ? syntax != SYNTAX_KRONTAB && syntax != SYNTAX_CRON : syntax == SYNTAX_CRON) {
+        if (!bits_have(likely, (int)syntax)) {
             continue;
         }
         const Attempt tried = attempt(text, syntax, zones);
@@ -48,7 +56,7 @@ static void explain_closest(const char *text, ZoneCache *zones, Error *error) {
         }
     }
     const Error cause = *error;
-    if (best_score == 1 && !is_table) {
+    if (best_score == 1 && bits_have(likely, SYNTAX_SNAP)) {
         error_set(error, "no syntax understands this schedule");
         error_hint(error, "schedules look like \"mon-fri,09:00\", \"daily\" or \"every 5min\"");
     } else {
@@ -62,6 +70,20 @@ static void suggest(Error *error, const char *advice, const char *prefix, const 
     error_hint(error, "%s \"%s %s\"", advice, prefix, fits ? text : "...");
 }
 
+/* Whether it is crontab's five fields and then a command, as a line of a crontab is. */
+static bool is_crontab_line(const char *text, ZoneCache *zones) {
+    size_t length = 0;
+    for (int field = 0; field < CRONTAB_FIELDS; field++) {
+        length += strcspn(text + length, " ");
+        if (text[length++] == '\0') {
+            return false;
+        }
+    }
+    AUTO_FREE char *fields = text_copy_part(text, length - 1);
+    const bool has_command = text[length] == '/' || letters_at(text + length) > 2;
+    return has_command && attempt(fields, SYNTAX_CRON, zones).accepted;
+}
+
 void refusal_explain(const char *text, Syntax syntax, ZoneCache *zones, Error *error) {
     if (syntax == SYNTAX_AUTO) {
         explain_closest(text, zones, error);
@@ -71,6 +93,8 @@ void refusal_explain(const char *text, Syntax syntax, ZoneCache *zones, Error *e
     const bool has_unit = is_letter(text[strlen(text) - 1]);
     if (attempt(text, SYNTAX_CRON, zones).accepted) {
         suggest(error, "this is crontab syntax, which must be named: write", "cron:", text);
+    } else if (is_crontab_line(text, zones)) {
+        error_hint(error, "of a crontab's line, write \"cron:\" and the five time fields alone");
     } else if (has_unit && attempt(text, SYNTAX_EVERY, zones).accepted) {
         suggest(error, "for a period, write", is_letter(*text) ? "every:" : "every", text);
     }

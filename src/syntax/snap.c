@@ -107,7 +107,9 @@ static bool read_time(Parser *parser, int *minute_of_day) {
     int minute;
     const size_t digits = strspn(place, "0123456789");
     if (digits == 0 || digits > 2 || place[digits] != ':') {
-        return parser_expected(parser, "a time such as 09:00");
+        parser_expected(parser, "a time such as 09:00");
+        parser->at += place > parser->text ? digits : 0;
+        return false;
     }
     if (!parser_read_value(parser, &HOUR, &hour) || !parser_take(parser, ':')) {
         return false;
@@ -175,8 +177,15 @@ static bool take_comma(Parser *parser) {
     return true;
 }
 
+static int compare_spans(const void *left, const void *right) {
+    const Span *a = left;
+    const Span *b = right;
+    return a->start != b->start ? a->start - b->start : a->length - b->length;
+}
+
 /* One plain time needs no span, and is quicker to search without. */
 static void simplify(Rule *rule) {
+    qsort(rule->spans, rule->span_count, sizeof(Span), compare_spans);
     const Span *span = rule->spans;
     if (rule->span_count == 1 && span->length == 0 && span->start < MINUTES_PER_DAY) {
         rule->hours = (uint32_t)bit_of(span->start / 60);

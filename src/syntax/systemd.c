@@ -116,6 +116,9 @@ static bool read_date(Parser *parser, Rule *rule) {
 
 static bool read_time(Parser *parser, Rule *rule) {
     const bool given = *parser->at != '\0' && !is_letter(*parser->at);
+    if (given && parser->at[strcspn(parser->at, " :")] != ':') {
+        return parser_expected(parser, "a time such as 12:00");
+    }
     for (int i = 0; i < TIME_LISTS; i++) {
         const ListKind kind = LIST_HOUR + i;
         ListItem zero = {.last = -1};
@@ -125,7 +128,7 @@ static bool read_time(Parser *parser, Rule *rule) {
                 return false;
             }
             if (i == 0 && *parser->at != ':') {
-                return parser_expected(parser, "the rest of a time (12:00) or a date (12-25)");
+                return parser_expected(parser, "a comma or a colon");
             }
         }
         parser_write(parser, i == 0 ? " " : ":");

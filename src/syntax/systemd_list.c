@@ -85,6 +85,7 @@ static bool refuse_step_after_star(Parser *parser) {
     const bool is_year = !in_time && (star == parser->text || star[-1] == ' ') &&
                          *parser->at == '-' && parser->at[strcspn(parser->at + 1, " -~") + 1] > ' ';
     const char *first = in_time ? "0" : is_year ? "1970" : "1";
+    parser->at += strcspn(parser->at, " ");
     parser_fail(parser, star, "a step needs a value to start from, not *");
     return parser_hint(parser, "write \"%.*s%s%.100s\"", (int)MIN(star - parser->text, 100),
                        parser->text, first, star + 1);
