@@ -9,8 +9,8 @@
 
 enum {
     EVENTS_VISITED_FIRST = 8,
-    WORK_LIMIT = 250000, /* in searches of one rule */
-    FILTER_WORK = 3,
+    WORK_LIMIT = 400000, /* in searches of one rule */
+    FILTER_WORK = 2,
 };
 
 typedef enum Block { BLOCK_DAY, BLOCK_HOUR, BLOCK_MINUTE, BLOCK_SECOND, BLOCK_KINDS } Block;
@@ -141,7 +141,7 @@ static int64_t count_blocks(Counter *counter, Block block, Instant from, Instant
     }
     const Usec length = BLOCK_LENGTHS[block];
     int64_t total = 0;
-    while (from < until && spend(counter)) {
+    while (from < until && (block == BLOCK_DAY || spend(counter))) {
         const Instant end = MIN(until, from + length - floor_mod(from + counter->offset, length));
         MemoKey key = {.second = block};
         const bool common =

@@ -57,8 +57,8 @@ static uint32_t hopeful_days(const Timetable *timetable, const Month *month) {
     }
     for (size_t i = 0; i < timetable->exception_count; i++) {
         const Schedule *exception = timetable->exceptions[i];
-        if (follows_local_calendar(timetable, exception) && exception->filter == NULL) {
-            days &= ~wall_days(exception, month);
+        if (follows_local_calendar(timetable, exception)) {
+            days &= ~wall_certain_days(exception, month);
         } else if (exception->kind == SCHEDULE_EVERY && exception->period <= USEC_PER_DAY) {
             days = 0;
         }

@@ -253,8 +253,10 @@ static bool search_days(Search *search, WallSecond *time, WallSecond until) {
         enter_month(search, day);
         const uint32_t days = search->days >> (day - search->month.first_day);
         if ((days & 1) == 0) {
-            const int next = days != 0 ? day + bits_first(days) : month_end(&search->month);
-            *time = (WallSecond)next * SECONDS_PER_DAY;
+            const int next = days != 0
+                                 ? day + bits_first(days)
+                                 : dates_first(search->rule, month_end(&search->month), DAY_MAX);
+            *time = (WallSecond)MIN(next, DAY_MAX + 1) * SECONDS_PER_DAY;
             continue;
         }
         enter_stretch(search, *time);
@@ -341,6 +343,32 @@ static WallSecond search_years(Search *search, WallSecond time, WallSecond until
     return WALL_NEVER;
 }
 
+/* Strides of hours or less may miss each other for ever, whatever the date. That shows within one
+ * of their periods. */
+static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond from) {
+    const Extras *all = rule_extras(rule);
+    Stride strides[STRIDE_LIMIT];
+    Extras extras = {.strides = strides};
+    for (size_t i = 0; i < all->stride_count; i++) {
+        if (all->strides[i].runs_on && all->strides[i].unit < UNIT_DAY) {
+            strides[extras.stride_count++] = all->strides[i];
+        }
+    }
+    if (extras.stride_count < 2) {
+        return true;
+    }
+    Rule daily = rule_daily();
+    daily.hours = rule->hours;
+    daily.minutes = rule->minutes;
+    daily.seconds = rule->seconds;
+    daily.extras = &extras;
+    const Filter opening = {.start = filter->start};
+    Search search;
+    search_begin(&search, &opening, &daily, false);
+    const WallSecond until = from + (search.time_period + DAYS_TO_ANCHOR + 1) * SECONDS_PER_DAY;
+    return search_years(&search, from, until) != WALL_NEVER;
+}
+
 WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until) {
     from = MAX(from, bounds_from(filter));
     until = MIN(until, bounds_until(filter));
@@ -349,7 +377,10 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
     }
     Search search;
     search_begin(&search, filter, rule, false);
-    if (search.day_period > 7 || search.year_period > 1) {
+    if (filter->start.cycle == UNIT_FOREVER && (search.day_period > 7 || search.year_period > 1)) {
+        if (!strides_ever_meet(filter, rule, from)) {
+            return WALL_NEVER;
+        }
         /* Such strides make many kinds of day and year. Looser ones make few, and rule out most. */
         search_begin(&search, filter, rule, true);
         from = search_years(&search, from, until);

@@ -113,6 +113,30 @@ uint32_t wall_days(const Schedule *schedule, const Month *month) {
     return days;
 }
 
+static bool recurs(const Bound *bound) {
+    return bound->present && bound->cycle != UNIT_FOREVER;
+}
+
+uint32_t wall_certain_days(const Schedule *schedule, const Month *month) {
+    const Filter *filter = schedule->filter;
+    if (filter == NULL) {
+        return wall_days(schedule, month);
+    }
+    const bool open_all_month =
+        !recurs(&filter->start) && !recurs(&filter->end) &&
+        bounds_from(filter) <= (WallSecond)month->first_day * SECONDS_PER_DAY &&
+        bounds_until(filter) >= (WallSecond)month_end(month) * SECONDS_PER_DAY;
+    uint32_t days = 0;
+    for (size_t i = 0; open_all_month && i < schedule->rule_count; i++) {
+        const Rule *rule = &schedule->rules[i];
+        days |= rule_extras(rule)->stride_count == 0 ? days_of_rule(rule, month) : 0;
+    }
+    for (size_t i = 0; i < filter->exclusion_count; i++) {
+        days &= ~dates_in_month(&filter->exclusions[i], month);
+    }
+    return days;
+}
+
 static int regular_from(const Rule *rules, size_t count) {
     int year = YEAR_MIN;
     for (size_t i = 0; i < count; i++) {

@@ -28,5 +28,8 @@ bool wall_is_round_the_clock(const Schedule *schedule, int day);
 /* The days of the month on which an event starts. With a filter, it may have fewer. */
 uint32_t wall_days(const Schedule *schedule, const Month *month);
 
+/* The same, but with a filter it may have more. */
+uint32_t wall_certain_days(const Schedule *schedule, const Month *month);
+
 /* A year from which on the events of a year follow from its calendar and the previous one's. */
 int wall_regular_from(const Schedule *schedule);

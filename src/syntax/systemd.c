@@ -5,7 +5,7 @@
 #include "schedule/dates.h"
 #include "syntax/systemd_list.h"
 
-enum { DATE_LISTS = 3, TIME_LISTS = 3, SETTLED_YEAR = 2037 };
+enum { DATE_LISTS = 3, SETTLED_YEAR = 2037 };
 
 /* The last of these are spellings that systemd takes but does not advertise. */
 static const char *const SHORTHANDS[] = {
@@ -119,19 +119,19 @@ static bool read_time(Parser *parser, Rule *rule) {
     if (given && parser->at[strcspn(parser->at, " :")] != ':') {
         return parser_expected(parser, "a time such as 12:00");
     }
-    for (int i = 0; i < TIME_LISTS; i++) {
-        const ListKind kind = LIST_HOUR + i;
+    for (ListKind kind = LIST_HOUR; kind <= LIST_SECOND; kind++) {
+        const bool is_hour = kind == LIST_HOUR;
         ListItem zero = {.last = -1};
         List list = {&zero, 1};
-        if (given && (i == 0 || parser_take(parser, ':'))) {
+        if (given && (is_hour || parser_take(parser, ':'))) {
             if (!list_read(parser, kind == LIST_SECOND, &list)) {
                 return false;
             }
-            if (i == 0 && *parser->at != ':') {
+            if (is_hour && *parser->at != ':') {
                 return parser_expected(parser, "a comma or a colon");
             }
         }
-        parser_write(parser, i == 0 ? " " : ":");
+        parser_write(parser, is_hour ? " " : ":");
         if (!list_apply(parser, &list, kind, rule)) {
             return false;
         }
