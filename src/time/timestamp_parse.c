@@ -148,14 +148,11 @@ static bool require_now(const TimestampContext *context, Error *error) {
 }
 
 /* Fills in what the stamp leaves to today's date, and gives the time on that clock. */
-static bool stamp_to_wall(const Stamp *stamp, const TimestampContext *context, const Zone *zone,
-                          Usec *wall, Error *error) {
+static bool stamp_to_wall(const Stamp *stamp, Instant now, const Zone *zone, Usec *wall,
+                          Error *error) {
     Date date = stamp->date;
     if (date.year == 0) {
-        if (!require_now(context, error)) {
-            return false;
-        }
-        const Usec wall_now = context->now + zone_period(zone, context->now).offset;
+        const Usec wall_now = now + zone_period(zone, now).offset;
         const Date today = civil_date((int)floor_div(wall_now, USEC_PER_DAY));
         date = date.month == 0 ? today : (Date){today.year, date.month, date.day};
     }
@@ -204,33 +201,32 @@ static bool find_abbreviation(const Zone *zone, const char *abbreviation, Instan
     return false;
 }
 
-/* The word is an abbreviation of the local zone, such as "CET", before it is a zone's name. */
+/* `word` may be empty. It is an abbreviation of the local zone, such as "CET", before it is the
+ * name of a zone. */
 static bool resolve_in(const Stamp *stamp, const char *word, size_t word_offset,
                        const TimestampContext *context, Instant *instant, Error *error) {
     const Zone *zone = context->zone;
-    Usec wall = 0;
-    if (word[0] != '\0') {
-        Stamp any_weekday = *stamp;
-        any_weekday.weekday = NO_WEEKDAY;
-        if (!stamp_to_wall(&any_weekday, context, zone, &wall, error)) {
-            return false;
-        }
-        Usec offset;
-        if (find_abbreviation(zone, word, wall_to_instant(zone, wall), &offset)) {
-            const bool valid = stamp_to_wall(stamp, context, zone, &wall, error);
-            *instant = wall - offset;
-            return valid;
-        }
-        zone = zone_cache_find_named(context->zones, word, error);
-        if (zone == NULL) {
-            error->offset = word_offset;
-            return false;
-        }
-    }
-    if (!stamp_to_wall(stamp, context, zone, &wall, error)) {
+    const bool has_year = stamp->date.year != 0;
+    if (!has_year && !require_now(context, error)) {
         return false;
     }
-    *instant = wall_to_instant(zone, wall);
+    const Instant near =
+        has_year ? wall_to_instant(zone, civil_days(stamp->date) * USEC_PER_DAY + stamp->time)
+                 : context->now;
+    Usec offset = 0;
+    const bool is_abbreviation = word[0] != '\0' && find_abbreviation(zone, word, near, &offset);
+    if (word[0] != '\0' && !is_abbreviation) {
+        zone = zone_cache_find_named(context->zones, word, error);
+    }
+    if (zone == NULL) {
+        error->offset = word_offset;
+        return false;
+    }
+    Usec wall = 0;
+    if (!stamp_to_wall(stamp, context->now, zone, &wall, error)) {
+        return false;
+    }
+    *instant = is_abbreviation ? wall - offset : wall_to_instant(zone, wall);
     return true;
 }
 
