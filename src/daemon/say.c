@@ -69,7 +69,7 @@ void say_started(Daemon *daemon, const Record *record) {
                                          [TRIGGER_MANUAL] = "started on request"};
     AUTO_BUFFER message = {0};
     buffer_add(&message, CAUSES[record->trigger]);
-    if (record->trigger == TRIGGER_SCHEDULE || record->trigger == TRIGGER_CATCH_UP) {
+    if (trigger_is_event(record->trigger)) {
         add_events(&message, record, daemon->zone);
     }
     if (record->attempt > 1) {

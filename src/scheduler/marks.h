@@ -29,7 +29,7 @@ typedef struct Marks {
     Instant since;        /* when that timetable came into force */
     Instant seen;         /* each event up to here is pending or in the history */
     Instant last_run;     /* the latest event that was let run, or skipped on purpose */
-    Instant before_gap;   /* `last_run` before events were last missed, as after a clock's leap */
+    Instant before_leap;  /* `seen` before the clock last leapt ahead by over a year */
     Instant dropped; /* a `last_run` that was ahead of the clock, in case the clock was wrong */
     ARRAY(Pending) pending;
     bool paused;
@@ -39,7 +39,7 @@ static inline Marks marks_blank(void) {
     return (Marks){.since = INSTANT_NONE,
                    .seen = INSTANT_NONE,
                    .last_run = INSTANT_NONE,
-                   .before_gap = INSTANT_NONE,
+                   .before_leap = INSTANT_NONE,
                    .dropped = INSTANT_NONE};
 }
 

@@ -69,6 +69,11 @@ RunResult result_from_name(const char *name);
 const char *trigger_name(Trigger trigger);
 Trigger trigger_from_name(const char *name);
 
+/* Whether `scheduled` is the start of an event in the job's timetable. */
+static inline bool trigger_is_event(Trigger trigger) {
+    return trigger == TRIGGER_SCHEDULE || trigger == TRIGGER_CATCH_UP;
+}
+
 /* What retries, failure hooks and failure mail are for. */
 static inline bool result_is_failure(RunResult result) {
     return result == RESULT_FAILED || result == RESULT_TIMEOUT;

@@ -239,7 +239,11 @@ static bool plan_retry(Scheduler *scheduler, const Run *run, RunResult result) {
     Entry *entry = run->entry;
     const bool wanted =
         run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
-    if (!result_is_failure(result) || run->last_attempt || run->stopping || !wanted) {
+    const bool from_wrong_clock =
+        trigger_is_event(run->record->trigger) &&
+        run->record->scheduled > MAX(entry->marks.seen, scheduler->now.wall);
+    if (!result_is_failure(result) || run->last_attempt || run->stopping || !wanted ||
+        from_wrong_clock) {
         return false;
     }
     Pending pending = unscheduled(run->record->scheduled, run->record->trigger);

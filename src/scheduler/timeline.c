@@ -7,6 +7,7 @@
 #include "time/timestamp.h"
 
 #define TRUSTED_LEAD (3 * USEC_PER_HOUR)
+#define LEAP (400 * USEC_PER_DAY)
 #define TRUSTED_LEAD_ROUND_THE_CLOCK (5 * USEC_PER_MINUTE)
 
 /* Random moments may fall close together. Within this, they are on time, and are not merged. */
@@ -213,7 +214,6 @@ static void settle_missed(Sweep *sweep) {
         return;
     }
     qsort(starts, known, sizeof *starts, compare_instants);
-    entry->marks.before_gap = entry->marks.last_run;
     const size_t limit = catch_up_limit(entry);
     const size_t caught_up = MIN(limit, known);
     drop_surplus_catch_ups(sweep, limit - caught_up);
@@ -280,6 +280,21 @@ Instant timeline_first_unseen(const Entry *entry) {
     return INSTANT_NEVER;
 }
 
+/* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
+ * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
+static void notice_leap(Marks *marks, Instant now) {
+    const bool leapt = MAX(marks->seen, marks->since) < now - LEAP;
+    if (leapt) {
+        marks->before_leap = marks->seen;
+    }
+    if (marks->dropped != INSTANT_NONE &&
+        marks->dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
+        marks->seen = MAX(marks->seen, marks->dropped);
+        marks->last_run = MAX(marks->last_run, marks->dropped);
+        marks->dropped = INSTANT_NONE;
+    }
+}
+
 void timeline_advance(Scheduler *scheduler, Entry *entry) {
     entry->next_start = INSTANT_NEVER;
     if (!entry_has_events(entry)) {
@@ -294,13 +309,7 @@ void timeline_advance(Scheduler *scheduler, Entry *entry) {
     sweep.longest_window = timetable_longest_window(&sweep.timetable);
     const Instant seen_before = marks->seen;
 
-    /* The clock has leapt past a mark that was dropped: the mark was right after all, and the
-     * events before it are no backlog. */
-    if (marks->dropped != INSTANT_NONE && marks->dropped < sweep.now - GRACE) {
-        marks->seen = MAX(marks->seen, marks->dropped);
-        marks->last_run = MAX(marks->last_run, marks->dropped);
-        marks->dropped = INSTANT_NONE;
-    }
+    notice_leap(marks, sweep.now);
     review_waiting(&sweep);
     admit_new(&sweep);
     settle_missed(&sweep);
@@ -324,9 +333,11 @@ static void drop_wrong_mark(Scheduler *scheduler, Entry *entry) {
     buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
     scheduler->hooks.warn(scheduler->hooks.context, entry, message.data);
 
-    marks->dropped = marks->last_run > now ? marks->last_run : marks->dropped;
     if (marks->last_run > now) {
-        marks->last_run = marks->before_gap <= now ? marks->before_gap : INSTANT_NONE;
+        /* Only if this undoes a leap is it known whether a window that is open now has run. */
+        const bool undoes_leap = marks->last_run - now > 2 * LEAP && marks->before_leap <= now;
+        marks->dropped = marks->last_run;
+        marks->last_run = undoes_leap ? marks->before_leap : now;
     }
     marks->seen = marks->last_run;
     marks->since = now;
@@ -345,12 +356,12 @@ static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *ti
     }
     for (size_t i = marks->pending.count; i-- > 0;) {
         const Pending *pending = &marks->pending.items[i];
-        if (pending->trigger == TRIGGER_BOOT || pending->trigger == TRIGGER_MANUAL) {
+        if (!trigger_is_event(pending->trigger)) {
             continue;
         }
         if (pending->event.start <= now) {
             marks->seen = MAX(marks->seen, pending->event.start);
-        } else if (pending->stage == STAGE_WAITING && pending->event.start > marks->seen) {
+        } else if (pending->event.start > marks->seen) {
             queue_drop(scheduler, entry, i, RESULT_SKIPPED,
                        "the clock stepped back to before this event, which will come again");
         }

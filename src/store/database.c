@@ -12,7 +12,7 @@ static const char *const MIGRATIONS[] = {
     "PRAGMA application_id = 0x504C4352;"
     "CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;"
     "CREATE TABLE jobs (name TEXT PRIMARY KEY, fingerprint INTEGER NOT NULL, since INTEGER,"
-    "  seen INTEGER, last_run INTEGER, before_gap INTEGER, dropped INTEGER,"
+    "  seen INTEGER, last_run INTEGER, before_leap INTEGER, dropped INTEGER,"
     "  paused INTEGER NOT NULL, pending BLOB, absent_since INTEGER) WITHOUT ROWID;"
     /* `ordinal` counts a job's entries in the order in which they ended. */
     "CREATE TABLE runs (job TEXT NOT NULL, user TEXT, reason TEXT, trigger TEXT NOT NULL,"
@@ -43,7 +43,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_LAST_ID] = "SELECT coalesce(max(id), 0) FROM runs",
     [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
-    [SQL_GET_MARKS] = "SELECT fingerprint, since, seen, last_run, before_gap, dropped, paused,"
+    [SQL_GET_MARKS] = "SELECT fingerprint, since, seen, last_run, before_leap, dropped, paused,"
                       " pending FROM jobs WHERE name = ?",
     [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",

@@ -54,7 +54,7 @@ Marks rows_get_marks(Database *database, const char *job) {
         return marks;
     }
     marks.fingerprint = (uint64_t)query_number(&query);
-    Instant *const instants[] = {&marks.since, &marks.seen, &marks.last_run, &marks.before_gap,
+    Instant *const instants[] = {&marks.since, &marks.seen, &marks.last_run, &marks.before_leap,
                                  &marks.dropped};
     bool sane = true;
     for (size_t i = 0; i < COUNT_OF(instants); i++) {
@@ -89,7 +89,7 @@ void rows_put_marks(Database *database, const char *job, const Marks *marks) {
     query_bind_text(&query, job);
     const int64_t numbers[] = {
         (int64_t)marks->fingerprint, marks->since,   marks->seen,  marks->last_run,
-        marks->before_gap,           marks->dropped, marks->paused};
+        marks->before_leap,          marks->dropped, marks->paused};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         query_bind_number(&query, numbers[i]);
     }

@@ -1,0 +1,303 @@
+/* Years of reloads, crashes, reboots, suspends and clock steps, drawn from a seed. No event may
+ * start twice or early, and each must be accounted for. POLYCRON_SEEDS sets how many are played. */
+#include <inttypes.h>
+
+#include "base/hash.h"
+#include "base/text.h"
+#include "world.h"
+
+#define YEARS (3 * 365 * USEC_PER_DAY)
+
+enum { DEFAULT_SEEDS = 12 };
+
+static const char *const SCHEDULES[] = {
+    "schedule = 02:30",
+    "schedule = hourly",
+    "schedule = every 47min",
+    "schedule = snap: 9:00-17:00",
+    "schedule = snap: mon-fri,23:00~01:00",
+    "schedule = snap: 0:00~24:00/4",
+    "schedule = cron: 0,20,40 2 * * *\nexcept = Sun",
+    "schedule = snap: 8:00~20:00,10:00-12:00\nschedule = systemd: 11:00",
+    "schedule = retime: M-F-[1] noon",
+};
+static const char *const JITTERS[] = {"0", "0", "10min", "22h"};
+static const char *const CATCH_UPS[] = {"no", "once", "all"};
+static const char *const OVERLAPS[] = {"skip", "queue", "replace", "allow"};
+static const char *const ZONES[] = {"UTC", "Europe/Berlin", "Australia/Lord_Howe"};
+
+typedef enum Weather { STEADY, CHANGING, WILD } Weather;
+
+typedef struct Play {
+    World *world;
+    uint64_t seed;
+    int64_t draws;
+    Weather weather;
+    Instant owed_until; /* the events up to here are in `owed` */
+    ARRAY(Instant) owed[MOST_JOBS];
+    char *fixed_keys[MOST_JOBS];
+    size_t schedule[MOST_JOBS];
+} Play;
+
+static Usec draw(Play *play, Usec choices) {
+    return (Usec)(hash_add_number(play->seed, play->draws++) % (uint64_t)choices);
+}
+
+#define PICK(play, array) ((array)[draw(play, (Usec)COUNT_OF(array))])
+
+/* From microseconds to days, each order of size about as likely. */
+static Usec draw_span(Play *play, Usec most) {
+    const Usec size = most >> draw(play, 24);
+    return 1 + draw(play, MAX(size, 1));
+}
+
+static void note_owed(Play *play) {
+    const Instant now = play->world->now.wall;
+    for (size_t job = 0; job < MOST_JOBS && now > play->owed_until; job++) {
+        if (play->world->slots[job].job == NULL) {
+            continue;
+        }
+        const Timetable timetable = job_timetable(play->world->slots[job].job);
+        Event event = {.start = play->owed_until};
+        while (timetable_next(&timetable, event.start, &event) && event.start <= now) {
+            ARRAY_PUSH(&play->owed[job], event.start);
+        }
+    }
+    play->owed_until = MAX(play->owed_until, now);
+}
+
+static void write_job(Play *play, size_t job) {
+    AUTO_FREE char *keys =
+        text_format("%s\n%s\ncatch-up = %s\nretries = %" PRId64, play->fixed_keys[job],
+                    SCHEDULES[play->schedule[job]], PICK(play, CATCH_UPS), draw(play, 3));
+    world_write_job(play->world, job, keys);
+}
+
+static void reload(Play *play, size_t job) {
+    if (play->weather != STEADY && draw(play, 4) == 0) {
+        play->schedule[job] = (size_t)draw(play, COUNT_OF(SCHEDULES));
+    }
+    if (play->weather != STEADY && draw(play, 8) == 0) {
+        world_write_job(play->world, job, NULL);
+    } else {
+        write_job(play, job);
+    }
+}
+
+static void go_down(Play *play) {
+    World *world = play->world;
+    static void (*const WAYS[])(World * world) = {world_stop_daemon, world_crash_daemon,
+                                                  world_power_off};
+    PICK(play, WAYS)(world);
+    world_pass(world, draw_span(play, 9 * USEC_PER_DAY));
+    world_start_daemon(world);
+}
+
+/* No further back than a last-run mark is trusted, so nothing may repeat. */
+static void step_back(Play *play) {
+    World *world = play->world;
+    const Instant target = world->now.wall - draw_span(play, 5 * USEC_PER_MINUTE);
+    world_set_clock(world, MAX(target, play->owed_until - 5 * USEC_PER_MINUTE));
+}
+
+/* The machine comes up in another age, stays a while, and is put right. */
+static void visit_another_age(Play *play) {
+    World *world = play->world;
+    const Usec error =
+        (draw(play, 2) == 0 ? 1 : -1) * (3000 * USEC_PER_DAY + draw(play, USEC_PER_DAY));
+    const Instant left = world->now.wall;
+    const Usec stay = draw_span(play, USEC_PER_DAY);
+    const size_t first_line = world->lines.count;
+    world_power_off(world);
+    world->now.wall += error;
+    world_start_daemon(world);
+    world_pass(world, stay);
+    world_set_clock(world, left + stay);
+    /* What happened there is no event of our age, and must not pass for an account of one. */
+    size_t kept = first_line;
+    for (size_t i = first_line; i < world->lines.count; i++) {
+        Line line = world->lines.items[i];
+        line.scheduled_last =
+            error > 0 ? MIN(line.scheduled_last, left + stay) : line.scheduled_last;
+        if (line.scheduled <= left + stay && line.scheduled_last > left - YEARS) {
+            world->lines.items[kept++] = line;
+        }
+    }
+    world->lines.count = kept;
+    world->latest = MAX(play->owed_until, world->now.wall);
+    play->owed_until = error > 0 ? world->latest : play->owed_until;
+}
+
+static void command(Play *play, Entry *entry) {
+    World *world = play->world;
+    Instant scheduled;
+    Error why;
+    const Usec which = draw(play, 3);
+    if (which == 0) {
+        scheduler_run_now(world->scheduler, entry, world->now, &scheduled, &why);
+    } else if (which == 1) {
+        scheduler_kill(world->scheduler, entry, "killed", world->now);
+    } else {
+        scheduler_pause(world->scheduler, entry, draw(play, 4) == 0, world->now);
+    }
+}
+
+static void make_something_happen(Play *play) {
+    World *world = play->world;
+    const size_t job = (size_t)draw(play, MOST_JOBS);
+    const Usec roll = draw(play, 100);
+    if (roll < 25) {
+        reload(play, job);
+    } else if (roll < 45) {
+        go_down(play);
+    } else if (roll < 55) {
+        world_set_clock(world, world->now.wall + draw_span(play, 3 * USEC_PER_DAY));
+    } else if (roll < 70 && play->weather != STEADY) {
+        step_back(play);
+    } else if (roll < 71 && play->weather == WILD && draw(play, 4) == 0) {
+        visit_another_age(play);
+    } else if (roll < 80 && world->slots[job].entry != NULL) {
+        command(play, world->slots[job].entry);
+    } else {
+        world->slots[job].duration = draw_span(play, 5 * USEC_PER_HOUR);
+        world->slots[job].result = draw(play, 4) == 0 ? RESULT_FAILED : RESULT_OK;
+    }
+}
+
+static int compare_lines(const void *a, const void *b) {
+    const Line *left = a;
+    const Line *right = b;
+    const int64_t keys[][2] = {{(int64_t)left->job, (int64_t)right->job},
+                               {left->scheduled, right->scheduled},
+                               {left->attempt, right->attempt}};
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        if (keys[i][0] != keys[i][1]) {
+            return keys[i][0] < keys[i][1] ? -1 : 1;
+        }
+    }
+    return 0;
+}
+
+static size_t check_none_twice(const Play *play) {
+    const Line *last = NULL;
+    size_t starts = 0;
+    for (size_t i = 0; i < play->world->lines.count; i++) {
+        const Line *line = &play->world->lines.items[i];
+        if (line->result != RESULT_NONE || !trigger_is_event(line->trigger)) {
+            continue;
+        }
+        if (last != NULL && compare_lines(last, line) == 0) {
+            fail_msg("seed %" PRIu64 ": job %zu started the event at %" PRId64 " twice", play->seed,
+                     line->job, line->scheduled);
+        }
+        last = line;
+        starts++;
+    }
+    return starts;
+}
+
+static void check_all_accounted(const Play *play, size_t job, Instant began) {
+    const World *world = play->world;
+    size_t at_line = 0;
+    Instant covered = INSTANT_NONE;
+    for (size_t i = 0; i < play->owed[job].count; i++) {
+        const Instant event = play->owed[job].items[i];
+        for (; at_line < world->lines.count; at_line++) {
+            const Line *line = &world->lines.items[at_line];
+            if (line->job > job || (line->job == job && line->scheduled > event)) {
+                break;
+            }
+            covered = line->job == job && trigger_is_event(line->trigger)
+                          ? MAX(covered, line->scheduled_last)
+                          : covered;
+        }
+        if (covered < event) {
+            fail_msg("seed %" PRIu64 ": job %zu has no account of the event at %" PRId64,
+                     play->seed, job, event);
+        }
+    }
+    /* With one timetable and a clock that only goes forward, each is accounted for exactly once. */
+    int64_t events = 0;
+    for (size_t i = 0; play->weather == STEADY && i < world->lines.count; i++) {
+        const Line *line = &world->lines.items[i];
+        const bool counts =
+            line->job == job && trigger_is_event(line->trigger) && line->attempt == 1;
+        events += counts && line->scheduled > began ? line->events : 0;
+    }
+    assert_int_equal(events, play->weather == STEADY ? play->owed[job].count : 0);
+}
+
+static void set_up_jobs(Play *play) {
+    for (size_t job = 0; job < MOST_JOBS; job++) {
+        play->fixed_keys[job] =
+            text_format("timezone = %s\njitter = %s\noverlap = %s", PICK(play, ZONES),
+                        PICK(play, JITTERS), PICK(play, OVERLAPS));
+        play->schedule[job] = (size_t)draw(play, COUNT_OF(SCHEDULES));
+        write_job(play, job);
+    }
+    /* A calm first week, so that no window is still open from before the jobs existed. */
+    world_pass(play->world, USEC_PER_WEEK);
+    note_owed(play);
+}
+
+static void play_years(uint64_t seed, Weather weather) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00:07");
+    const Instant began = world->now.wall;
+    Play play = {.world = world, .seed = seed, .weather = weather, .owed_until = began};
+    world->host = (HashKey){seed, seed};
+    world->max_running = (size_t)(2 + draw(&play, 10));
+    world_stop_daemon(world);
+    world_start_daemon(world);
+    set_up_jobs(&play);
+    while (world->now.wall < began + YEARS) {
+        world_pass(world, draw_span(&play, 2 * USEC_PER_DAY));
+        note_owed(&play);
+        make_something_happen(&play);
+        note_owed(&play);
+    }
+    for (size_t job = 0; job < MOST_JOBS; job++) {
+        world_write_job(world, job, NULL); /* which accounts for all that still waits */
+    }
+    qsort(world->lines.items, world->lines.count, sizeof(Line), compare_lines);
+    size_t owed = 0;
+    for (size_t job = 0; job < MOST_JOBS; job++) {
+        check_all_accounted(&play, job, began);
+        owed += play.owed[job].count;
+        free(play.owed[job].items);
+        free(play.fixed_keys[job]);
+    }
+    /* Skipping everything would keep every other promise. */
+    assert_true(check_none_twice(&play) > owed / 5);
+}
+
+static void play_seeds(Weather weather) {
+    uint64_t seeds;
+    const char *wanted = getenv("POLYCRON_SEEDS");
+    if (wanted == NULL || !text_to_number(wanted, 10, UINT32_MAX, &seeds)) {
+        seeds = DEFAULT_SEEDS;
+    }
+    for (uint64_t seed = 1; seed <= seeds; seed++) {
+        play_years(seed, weather);
+    }
+}
+
+static void with_crashes_and_suspends(UNUSED void **state) {
+    play_seeds(STEADY);
+}
+
+static void with_changing_jobs_and_steps_back(UNUSED void **state) {
+    play_seeds(CHANGING);
+}
+
+static void with_boots_in_other_ages(UNUSED void **state) {
+    play_seeds(WILD);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(with_crashes_and_suspends),
+        cmocka_unit_test(with_changing_jobs_and_steps_back),
+        cmocka_unit_test(with_boots_in_other_ages),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,87 @@
+/* A machine for the real scheduler to live in: a clock, a disk, job files and processes, all
+ * make-believe. It keeps a line for all that was started or recorded, and fails the test as soon as
+ * a run starts early or overlaps where it must not. */
+#pragma once
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+
+#include <cmocka.h>
+
+#include "job/job_file.h"
+#include "scheduler/scheduler.h"
+
+enum { MOST_JOBS = 12 };
+
+typedef struct Line {
+    size_t job;
+    Instant scheduled;
+    Instant scheduled_last;
+    int64_t events;
+    int64_t attempt;
+    Trigger trigger;
+    RunResult result; /* RESULT_NONE for a start */
+    Instant when;
+    Elapsed elapsed;
+} Line;
+
+typedef struct Process {
+    size_t job;
+    Record *record;
+    Run *run; /* NULL while the daemon is down */
+    Elapsed ends;
+    RunResult result;
+} Process;
+
+typedef struct Slot {
+    Job *job; /* or NULL */
+    Entry *entry;
+    Marks disk;
+    Usec duration; /* of its runs */
+    RunResult result;
+} Slot;
+
+typedef struct World {
+    Now now;
+    Instant latest; /* that the clock has ever shown */
+    HashKey host;
+    size_t max_running;
+    ZoneCache *zones;
+    Pool pool;
+    Scheduler *scheduler; /* NULL while the daemon is down */
+    Slot slots[MOST_JOBS];
+    ARRAY(Process) processes;
+    ARRAY(Line) lines;
+    int64_t last_id;
+    size_t warnings;
+    bool booted; /* since the daemon last ran */
+    bool doomed; /* nothing more reaches the disk, and nothing more starts */
+} World;
+
+/* Times are UTC, as "2027-01-01 00:00". The daemon starts up. */
+World *world_new(const char *time);
+void world_free(World *world);
+DEFINE_CLEANUP(World, world_free)
+#define AUTO_WORLD CLEANUP(world_free_p) World
+
+Instant at(const char *time);
+
+/* The job's keys but for its command; NULL removes it. */
+void world_write_job(World *world, size_t job, const char *keys);
+
+void world_pass(World *world, Usec span);
+void world_pass_until(World *world, const char *time);
+
+/* The wall clock jumps, as by a step or a suspend. */
+void world_set_clock(World *world, Instant instant);
+
+void world_stop_daemon(World *world);
+/* It dies in its next step, having decided but not committed. */
+void world_crash_daemon(World *world);
+void world_start_daemon(World *world);
+void world_power_off(World *world);
+
+/* Of the job's lines with that result: how many, and the nth. */
+size_t world_count(const World *world, size_t job, RunResult result);
+const Line *world_line(const World *world, size_t job, RunResult result, size_t nth);
