@@ -95,9 +95,9 @@ static void lay_out(Work *work) {
     const Usec length = choose_row_length(span);
     const Usec offset = zone_period(options->zone, options->from).offset;
     forecast->row_length = length;
-    forecast->slot_length = length <= USEC_PER_MINUTE    ? USEC_PER_SEC
-                            : span <= 800 * USEC_PER_DAY ? USEC_PER_MINUTE
-                                                         : USEC_PER_DAY;
+    forecast->slot_length = length <= USEC_PER_MINUTE     ? USEC_PER_SEC
+                            : span <= 3700 * USEC_PER_DAY ? USEC_PER_MINUTE
+                                                          : USEC_PER_DAY;
     work->origin = options->from - floor_mod(options->from + offset, MIN(length, USEC_PER_DAY));
     work->slot_count = (size_t)((options->until - work->origin) / forecast->slot_length) + 1;
     work->slots = memory_new(work->slot_count, sizeof(Slot));
@@ -220,6 +220,9 @@ static void estimate(Work *work, const Group *group) {
 static void find_peaks(const Work *work) {
     const Forecast *forecast = work->forecast;
     for (size_t i = 0; i < work->slot_count; i++) {
+        if (work->slots[i].jobs == 0) {
+            continue;
+        }
         const Instant start = work->origin + (Usec)i * forecast->slot_length;
         ForecastRow *row = row_at(forecast, start);
         if (work->slots[i].jobs > row->peak) {

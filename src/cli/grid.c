@@ -10,6 +10,7 @@ enum { GAP = 2, NOTE_ROOM = 28, NOTE_INDENT = 4, ROOMY_NAME = 24, SHORTEST_NAME 
 typedef struct Layout {
     bool brief;
     bool note_below;
+    size_t note_room;            /* what the note must have, if it is that wide */
     size_t widths[MOST_COLUMNS]; /* 0 for a column that is left out */
 } Layout;
 
@@ -53,7 +54,7 @@ static const char *cell_text(const Cell *cell, const Layout *layout) {
 }
 
 static Layout measure(const Grid *grid, bool brief) {
-    Layout layout = {.brief = brief};
+    Layout layout = {.brief = brief, .note_room = SIZE_MAX};
     for (size_t i = 0; i < grid->cells.count; i++) {
         const size_t column = i % grid->column_count;
         const size_t width = width_of(cell_text(&grid->cells.items[i], &layout));
@@ -71,7 +72,7 @@ static size_t excess(const Grid *grid, const Layout *layout, size_t room) {
     for (size_t i = 0; i < grid->column_count; i++) {
         size_t width = layout->widths[i];
         if (grid->columns[i].kind == COLUMN_NOTE) {
-            width = layout->note_below ? 0 : MIN(width, (size_t)NOTE_ROOM);
+            width = layout->note_below ? 0 : MIN(width, layout->note_room);
         }
         needed += width > 0 ? width + GAP : 0;
     }
@@ -97,12 +98,27 @@ static void drop_columns(const Grid *grid, Layout *layout, size_t room) {
     }
 }
 
+static Layout measure_tightly(const Grid *grid, bool brief) {
+    Layout layout = measure(grid, brief);
+    layout.note_room = NOTE_ROOM;
+    for (size_t i = 0; i < grid->column_count; i++) {
+        if (grid->columns[i].kind == COLUMN_EXTRA) {
+            layout.widths[i] = 0;
+        }
+    }
+    return layout;
+}
+
 static Layout fit(const Grid *grid, size_t room) {
     Layout layout = measure(grid, false);
     if (excess(grid, &layout, room) == 0) {
         return layout;
     }
-    layout = measure(grid, true);
+    layout = measure_tightly(grid, false);
+    if (excess(grid, &layout, room) == 0) {
+        return layout;
+    }
+    layout = measure_tightly(grid, true);
     layout.note_below = excess(grid, &layout, room) > 0;
     const Layout uncut = layout;
     cut_names(grid, &layout, room, ROOMY_NAME);

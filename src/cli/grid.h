@@ -1,6 +1,6 @@
 /* Rows and columns that line up. On a terminal too narrow for them the grid gives way in this
- * order: cells take their brief forms, the note moves under its row, optional columns go, and
- * names are cut. Elsewhere it is always whole. */
+ * order: extra columns go, cells take their brief forms, the note moves under its row, optional
+ * columns go, and names are cut. Elsewhere it is always whole. */
 #pragma once
 
 #include "cli/terminal.h"
@@ -8,6 +8,7 @@
 typedef enum ColumnKind {
     COLUMN_TEXT,
     COLUMN_NUMBER, /* set to the right */
+    COLUMN_EXTRA,  /* not worth wrapping the note for */
     COLUMN_NAME,   /* may be cut */
     COLUMN_NOTE,   /* wrapped, never cut; only as the last column */
 } ColumnKind;

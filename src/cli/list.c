@@ -40,17 +40,23 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *job) {
     add_note_cell(grid, job);
 }
 
-static void show_total(Terminal *out, const json_t *jobs) {
+static size_t count_broken(const json_t *jobs) {
     size_t broken = 0;
-    size_t ambiguous = 0;
     for (size_t i = 0; i < json_array_size(jobs); i++) {
         broken += text_equal(field_text(json_array_get(jobs, i), "state"), "broken");
+    }
+    return broken;
+}
+
+static void show_total(Terminal *out, const json_t *jobs) {
+    size_t ambiguous = 0;
+    for (size_t i = 0; i < json_array_size(jobs); i++) {
         ambiguous += field_flag(json_array_get(jobs, i), "ambiguous");
     }
     terminal_end_line(out);
     terminal_printf(out, STYLE_PLAIN, "%zu job%s", json_array_size(jobs),
                     text_plural(json_array_size(jobs)));
-    terminal_add_count(out, STYLE_BAD, broken, "broken");
+    terminal_add_count(out, STYLE_BAD, count_broken(jobs), "broken");
     terminal_add_count(out, STYLE_WARNING, ambiguous, "ambiguous");
     terminal_hang(out, 2);
     terminal_line(out, STYLE_PLAIN, ". 'polycron status JOB' says more.");
@@ -60,7 +66,7 @@ static void show_jobs(Cli *cli, const json_t *jobs) {
     static const Column COLUMNS[] = {{"JOB", COLUMN_NAME, 0},  {"STATE", COLUMN_TEXT, 0},
                                      {"NEXT", COLUMN_TEXT, 0}, {"", COLUMN_NUMBER, 1},
                                      {"LAST", COLUMN_TEXT, 0}, {"", COLUMN_NUMBER, 2},
-                                     {"", COLUMN_TEXT, 3},     {"SCHEDULE", COLUMN_NOTE, 0}};
+                                     {"", COLUMN_EXTRA, 0},    {"SCHEDULE", COLUMN_NOTE, 0}};
     const char *glob = cli_operand(cli, 0);
     if (json_array_size(jobs) == 0 && glob != NULL) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job matches '%s'.", glob);
@@ -79,10 +85,11 @@ static void show_jobs(Cli *cli, const json_t *jobs) {
 }
 
 static void show(Cli *cli, const json_t *result) {
-    show_jobs(cli, json_object_get(result, "jobs"));
+    const json_t *jobs = json_object_get(result, "jobs");
+    show_jobs(cli, jobs);
     /* A file that cannot be read has no job to mark. */
     const uint64_t errors = field_count(result, "problems");
-    if (errors > 0) {
+    if (errors > count_broken(jobs)) {
         cli_warn(cli, "the job files have %" PRIu64 " error%s; see 'polycron status'", errors,
                  text_plural(errors));
     }

@@ -136,6 +136,10 @@ void runs_show(Cli *cli, const json_t *runs, bool with_job, size_t indent) {
     grid_show(&grid, &cli->out);
 }
 
+static unsigned digit_value(char hex) {
+    return (unsigned)(hex <= '9' ? hex - '0' : (hex | ' ') - 'a' + 10) & 0xFU;
+}
+
 void output_decode(Buffer *out, const json_t *object) {
     const char *hex = field_text(object, "output_hex");
     if (hex[0] == '\0') {
@@ -143,8 +147,7 @@ void output_decode(Buffer *out, const json_t *object) {
         buffer_append(out, json_string_value(text), json_string_length(text));
     }
     for (; hex[0] != '\0' && hex[1] != '\0'; hex += 2) {
-        const char digits[] = {hex[0], hex[1], '\0'};
-        buffer_add_char(out, (char)strtoul(digits, NULL, 16));
+        buffer_add_char(out, (char)(digit_value(hex[0]) << 4 | digit_value(hex[1])));
     }
 }
 

@@ -93,9 +93,11 @@ static void show_settings(Terminal *out, json_t *settings) {
     const char *key;
     json_t *value;
     json_object_foreach(settings, key, value) {
-        AUTO_FREE char *text = text_format("%s = %s", key, value_text(value));
-        show_text(out, label, STYLE_PLAIN, text);
-        label = "";
+        AUTO_FREE char *lines = text_copy(value_text(value)); /* as for a repeated `env` */
+        for (char *rest = lines; rest != NULL; label = "") {
+            terminal_field(out, label);
+            terminal_line(out, STYLE_PLAIN, "%s = %s", key, strsep(&rest, "\n"));
+        }
     }
 }
 
@@ -152,7 +154,10 @@ static void show_job(Cli *cli, const json_t *job) {
     readings_show(cli, "Except", json_object_get(job, "except"), true);
     show_text(out, "Time zone", STYLE_PLAIN, field_text(job, "timezone"));
     show_settings(out, json_object_get(job, "settings"));
-    events_show(cli, "Next", json_object_get(job, "events"));
+    const char *label = text_equal(state, "paused")     ? "If resumed"
+                        : text_equal(state, "disabled") ? "If enabled"
+                                                        : "Next";
+    events_show(cli, label, json_object_get(job, "events"));
     show_runs(cli, job);
     show_failure(out, json_object_get(job, "failure"));
 }

@@ -85,7 +85,8 @@ def test_tables_fit_and_align(daemon):
 
 def test_status_shows_the_end_of_a_failure(daemon):
     command = r"seq 100; printf '\033[2Jboom\n'; exit 7"
-    cli = serve(daemon, job("backup", command, "description = Nightly", "timeout = 1h"))
+    keys = ("description = Nightly", "timeout = 1h", "env = A=1", "env = B=2")
+    cli = serve(daemon, job("backup", command, *keys))
     assert "Last run: none yet" in cli.ok("status", "backup")
     cli("run", "backup", "--wait")
     text = cli.ok("status", "backup")
@@ -95,8 +96,7 @@ def test_status_shows_the_end_of_a_failure(daemon):
         f"File: {daemon.jobs}/jobs.ini:1",
         f"Command: {command}",
         f"Schedule: {FAR} (systemd)",
-        "timeout = 1h",
-        "Next: Fri 2100-01-01 06:00:00 UTC",
+        "timeout = 1h env = A=1 env = B=2 Next: Fri 2100-01-01 06:00:00 UTC",
         "failed (exit 7)",
         "output: 87 88",
         r"100 \x1b[2Jboom",
@@ -201,7 +201,7 @@ def test_pause_and_resume(daemon):
     cli = serve(daemon, job("a"))
     assert [cli.ok("pause", "a") for _ in range(2)] == ["Paused a.\n", "a was paused already.\n"]
     daemon.restart()
-    assert "State: paused" in cli.ok("status", "a")
+    assert re.search("State: paused .* If resumed: Fri 2100", flowed(cli.ok("status", "a")))
     assert [cli.ok("resume", "a") for _ in range(2)] == ["Resumed a.\n", "a was not paused.\n"]
     assert cli.json("pause", "a") == {"job": "a", "paused": True, "changed": True}
 
