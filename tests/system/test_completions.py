@@ -35,6 +35,7 @@ def complete(request, daemon):
         pytest.skip(f"needs {command[0]}")
     env = daemon.scratch.environment({"TERM": "dumb", "PS1": "ready>", "INPUTRC": "/dev/null"})
     env["PATH"] = f"{BIN}:{env['PATH']}"
+    env["ASAN_OPTIONS"] = "detect_leaks=0"  # slow, and other tests run these commands with it
     with Screen(200) as screen:
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), screen.device)
         shell = subprocess.Popen(["setsid", "-c", *command], env=env, cwd=daemon.root, **streams)
