@@ -29,6 +29,13 @@ if(POLYCRON_TESTS)
     add_test(NAME ${program} COMMAND ${program})
   endforeach()
   add_programs(bench bench benchmarks)
+
+  # Preloaded into the daemon by the system tests, ahead of any sanitizer's runtime.
+  add_library(mishaps MODULE system/mishaps.c)
+  set_target_properties(mishaps PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_compile_options(mishaps PRIVATE -fno-sanitize=all)
+  target_link_options(mishaps PRIVATE -fno-sanitize=all)
+  target_link_libraries(mishaps PRIVATE ${CMAKE_DL_LIBS})
 endif()
 
 if(POLYCRON_FUZZ)

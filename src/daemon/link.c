@@ -26,6 +26,7 @@ Link *link_new(Runs *runs, int64_t id, Run *run) {
                    .run = run,
                    .channel = {.fd = -1},
                    .far_end = -1,
+                   .ration = {.unlimited = true},
                    .lost_reason = "its supervisor ended without a result"};
     if (run != NULL) {
         link->record = record_copy(run->record);
@@ -90,11 +91,9 @@ static void log_rest_of_line(Link *link) {
     }
 }
 
-static void take_output(Link *link, const char *bytes, size_t length) {
-    if (link->run != NULL) {
-        follow_tell_output(link->runs->daemon->server, link->record, bytes, length);
-    }
-    for (const char *end = bytes + length; bytes < end;) {
+static void log_output(Link *link, const Buffer *output) {
+    const char *bytes = buffer_text(output);
+    for (const char *end = bytes + output->length; bytes < end;) {
         const char *newline = memchr(bytes, '\n', (size_t)(end - bytes));
         buffer_append(&link->line, bytes, (size_t)((newline != NULL ? newline : end) - bytes));
         while (link->line.length > LONGEST_LINE) {
@@ -107,8 +106,21 @@ static void take_output(Link *link, const char *bytes, size_t length) {
     }
 }
 
+static void take_output(Link *link, const char *bytes, size_t length) {
+    if (link->run != NULL) {
+        follow_tell_output(link->runs->daemon->server, link->record, bytes, length);
+    }
+    AUTO_BUFFER passed = {0};
+    ration_pass(&link->ration, bytes, length, false, clock_elapsed(), &passed);
+    log_output(link, &passed);
+}
+
 static void end_run(Link *link, const Record *record) {
     Daemon *daemon = link->runs->daemon;
+    AUTO_BUFFER gap = {0};
+    ration_finish(&link->ration, &gap);
+    link->ration.unlimited = true;
+    log_output(link, &gap);
     log_rest_of_line(link);
     store_save_record(daemon->store, record, &link->kept);
     const bool retry = scheduler_finish(daemon->scheduler, link->run, record->result, clock_now());

@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "daemon/runs.h"
+#include "run/capture.h"
 #include "run/frame.h"
 
 typedef struct Link {
@@ -16,8 +17,9 @@ typedef struct Link {
     Channel channel;
     struct event *readable;
     struct event *writable;
-    int far_end; /* the supervisor's socket, until the launcher has it */
-    Buffer line; /* of output, not yet ended */
+    int far_end;   /* the supervisor's socket, until the launcher has it */
+    Buffer line;   /* of output, not yet ended */
+    Ration ration; /* of the log, for a run whose supervisor passes on everything */
     Buffer kept;
     const char *lost_reason; /* should it end without a result */
     enum { LINK_NEW, LINK_OPEN, LINK_CLOSED } state;

@@ -126,7 +126,7 @@ int main(int argc, char **argv) {
         return launcher_main(argc, argv);
     }
     fill_standard_descriptors();
-    CommandLine line = {0};
+    CommandLine line = {.flags.jobs_absolute = true};
     int status = read_command_line(&line, argc, argv);
     if (status == KEEP_GOING) {
         status = daemon_run(&line.flags);

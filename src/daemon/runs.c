@@ -8,6 +8,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "daemon/control/follow.h"
 #include "daemon/link.h"
 #include "daemon/loop.h"
 #include "daemon/say.h"
@@ -141,6 +142,10 @@ static bool connect_link(Link *link, Error *error) {
                 runs->directory, strerror(cause));
         }
         runs->told_of_no_socket = true;
+    }
+    if (follow_is_waited_for(runs->daemon->server, link->record)) {
+        link->ration.unlimited = false;
+        link_send(link, FRAME_WAITED_FOR, "");
     }
     link_open(link, pair[0]);
     return true;

@@ -267,8 +267,9 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
         clear_jobs(config);
     }
     for (size_t i = 0; i < flags->jobs_count; i++) {
-        /* As typed, since that is how problems should name the files. */
-        ARRAY_PUSH(&config->jobs, text_copy(flags->jobs[i]));
+        const char *path = flags->jobs[i];
+        ARRAY_PUSH(&config->jobs,
+                   flags->jobs_absolute ? absolute_path(path, NULL) : text_copy(path));
     }
     override_path(&config->state, flags->state);
     override_path(&config->socket, flags->socket);

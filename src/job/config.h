@@ -13,6 +13,7 @@ typedef struct ConfigFlags {
     const char *config;
     const char *const *jobs;
     size_t jobs_count;
+    bool jobs_absolute; /* else they stay as typed */
     const char *state;
     const char *socket;
     const LogTarget *log;

@@ -60,7 +60,7 @@ void ration_pass(Ration *ration, const char *bytes, size_t length, bool blocked,
         ration->used -= (size_t)MIN((uint64_t)seconds * RATION_PER_SECOND, ration->used);
         ration->refilled = now;
     }
-    size_t passed = 0;
+    size_t passed = ration->unlimited && !blocked ? length : 0;
     while (!blocked && passed < length && ration->used < RATION_BURST) {
         const size_t room = MIN(length - passed, RATION_BURST - ration->used);
         const char *newline = memchr(bytes + passed, '\n', room);

@@ -22,7 +22,8 @@ typedef struct Ration {
     size_t used;
     Elapsed refilled;
     uint64_t withheld;
-    bool in_line; /* the last byte let through was not a newline */
+    bool unlimited; /* only being blocked withholds anything */
+    bool in_line;   /* the last byte let through was not a newline */
 } Ration;
 
 /* Appends what may pass of the bytes, after a line about what was withheld before them. With

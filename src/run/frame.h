@@ -8,10 +8,11 @@
 
 typedef enum FrameType {
     /* From the daemon. */
-    FRAME_SPEC = 'S',  /* what to run; always first */
-    FRAME_STOP = 'X',  /* with the reason */
-    FRAME_PEEK = '?',  /* asks for a snapshot */
-    FRAME_SAVED = 'A', /* the result has been taken */
+    FRAME_SPEC = 'S',       /* what to run; always first */
+    FRAME_STOP = 'X',       /* with the reason */
+    FRAME_PEEK = '?',       /* asks for a snapshot */
+    FRAME_WAITED_FOR = 'W', /* a client wants all the output */
+    FRAME_SAVED = 'A',      /* the result has been taken */
     /* From the supervisor. */
     FRAME_HELLO = 'H',    /* the record so far; first on every connection but the first */
     FRAME_OUTPUT = 'O',   /* as it comes */

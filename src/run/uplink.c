@@ -9,7 +9,7 @@
 #include "base/text.h"
 #include "run/clock.h"
 
-#define OUTBOX_LIMIT (2 * MIB)
+#define OUTBOX_LIMIT (4 * MIB)
 
 enum { LISTENER, CONNECTION };
 
@@ -21,6 +21,8 @@ static void take_requests(Uplink *uplink) {
             uplink->stop_reason = text_copy_part(frame.payload, frame.length);
         } else if (frame.type == FRAME_SAVED) {
             uplink->taken = true;
+        } else if (frame.type == FRAME_WAITED_FOR) {
+            uplink->ration.unlimited = true;
         } else if (frame.type == FRAME_PEEK) {
             AUTO_BUFFER kept = {0};
             capture_render(&uplink->capture, &kept);
@@ -80,6 +82,7 @@ static void accept_daemon(Uplink *uplink) {
     }
     Buffer story = {0};
     add_whole_story(uplink, &story);
+    uplink->ration.unlimited = false;
     channel_free(&uplink->channel);
     uplink->channel = (Channel){.fd = fd, .outbox = story};
 }

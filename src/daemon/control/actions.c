@@ -6,6 +6,10 @@
 #include "daemon/loop.h"
 #include "daemon/say.h"
 
+static const char *requester(const Client *client) {
+    return client->uid == 0 ? "root" : "the daemon's user";
+}
+
 /* The id of the requested run, if it has started; else JSON's null. */
 static json_t *started_id(const Scheduler *scheduler, const Entry *entry, Instant scheduled) {
     for (size_t i = 0; i < scheduler_run_count(scheduler); i++) {
@@ -46,7 +50,7 @@ void method_kill(Client *client) {
     if (entry == NULL) {
         return;
     }
-    AUTO_FREE char *reason = text_format("killed on request, by user %u", client->uid);
+    AUTO_FREE char *reason = text_format("stopped on request of %s", requester(client));
     const size_t cancelled = scheduler_kill(daemon->scheduler, entry, reason, clock_now());
     store_commit(daemon->store);
     if (entry->running == 0 && cancelled == 0) {
@@ -69,8 +73,8 @@ void method_pause(Client *client) {
         const char *news = paused ? "paused" : "resumed";
         scheduler_pause(daemon->scheduler, entry, paused, clock_now());
         store_commit(daemon->store);
-        say_of_job(daemon, LEVEL_NOTICE, LOGGED_JOB, entry->job, "%s by user %u", news,
-                   client->uid);
+        say_of_job(daemon, LEVEL_NOTICE, LOGGED_JOB, entry->job, "%s by %s", news,
+                   requester(client));
         follow_tell_job(client->server, news, entry->job, NULL);
     }
     client_answer(client, json_pack("{so sb sb}", "job", json_text(entry->job->name), "paused",

@@ -219,6 +219,7 @@ void client_new(Server *server, int fd, uid_t uid) {
         .stream = memory_checked(bufferevent_socket_new(daemon->base, fd, BEV_OPT_CLOSE_ON_FREE)),
         .turn = daemon_event(daemon, -1, 0, on_turn, client),
         .uid = uid,
+        .ration = {.unlimited = true},
         .trusted = uid_is_trusted(uid),
         .named = uid_is_trusted(uid)};
     snprintf(client->number, sizeof client->number, "%u", uid);

@@ -7,6 +7,7 @@
 
 #include "daemon/control/request.h"
 #include "daemon/control/server.h"
+#include "run/capture.h"
 
 typedef struct Client Client;
 
@@ -43,6 +44,7 @@ struct Client {
     Instant scheduled;
     Trigger trigger;
     int64_t run;
+    Ration ration;   /* of the output that it follows */
     bool hung_up;    /* it will send no more */
     bool overflowed; /* it sent too long a request */
     bool closing;    /* once its output is written */

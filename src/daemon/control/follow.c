@@ -14,10 +14,13 @@ static Client *next_client(const Client *client) {
     return TAILQ_NEXT(client, in_server);
 }
 
+static bool is_behind(const Client *client) {
+    return client_memory(client) > FURTHEST_BEHIND;
+}
+
 /* Takes the event's own fields. */
 static void send_event(Client *client, const char *type, json_t *fields) {
-    if (client->doomed ||
-        client_memory(client) > FURTHEST_BEHIND + client->daemon->config->output_limit) {
+    if (client->doomed || (client->following == FOLLOWS_ALL && is_behind(client))) {
         client->doomed = true;
         client_wake(client);
     } else {
@@ -81,14 +84,31 @@ void follow_tell_started(Server *server, const Record *record) {
     }
 }
 
+static void send_output(Client *client, const Record *record, const Buffer *output) {
+    if (output->length > 0) {
+        json_t *fields = json_pack("{so}", "job", json_text(record->job));
+        send_event(client, "output", with_output(fields, output->data, output->length));
+    }
+}
+
+/* A slow follower loses output rather than slow the job, and still learns how the run ended. */
 void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length) {
     for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
         if (follows_run(client, record)) {
-            send_event(
-                client, "output",
-                with_output(json_pack("{so}", "job", json_text(record->job)), bytes, length));
+            AUTO_BUFFER passed = {0};
+            ration_pass(&client->ration, bytes, length, is_behind(client), clock_elapsed(),
+                        &passed);
+            send_output(client, record, &passed);
         }
     }
+}
+
+bool follow_is_waited_for(const Server *server, const Record *record) {
+    const Client *client = first_client(server);
+    while (client != NULL && !(client->request.wait && follows_run(client, record))) {
+        client = next_client(client);
+    }
+    return client != NULL;
 }
 
 static void answer_logs(Client *client, const Record *record, const char *bytes, size_t length,
@@ -124,6 +144,9 @@ void follow_tell_finished(Server *server, const Record *record, bool final) {
         if (!hears_of(client, record)) {
             continue;
         }
+        AUTO_BUFFER gap = {0};
+        ration_finish(&client->ration, &gap);
+        send_output(client, record, &gap);
         json_t *fields = run_fields(client, record);
         json_object_set_new(fields, "final", json_boolean(final));
         send_event(client, "finished", fields);

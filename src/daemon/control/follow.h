@@ -7,6 +7,9 @@ void follow_tell_notice(Server *server, const char *message);
 /* `message` may be NULL. */
 void follow_tell_job(Server *server, const char *type, const Job *job, const char *message);
 
+/* Whether a client asked for this run and waits for it. */
+bool follow_is_waited_for(const Server *server, const Record *record);
+
 void follow_tell_started(Server *server, const Record *record);
 void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length);
 void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length);

@@ -1,5 +1,7 @@
 #include "daemon/control/views.h"
 
+#include <ctype.h>
+
 #include "base/utf8.h"
 
 json_t *record_json(const Record *record, const Zone *zone) {
@@ -57,8 +59,14 @@ const char *entry_state(const Entry *entry) {
 static json_t *schedules_in_english(const Job *job) {
     AUTO_BUFFER text = {0};
     for (size_t i = 0; i < (size_t)job->schedule_count + job->exception_count; i++) {
-        buffer_add(&text, i == 0 ? "" : i == job->schedule_count ? "; except: " : "; ");
+        buffer_add(&text, i == 0                    ? ""
+                          : i < job->schedule_count ? "; and "
+                                                    : "; not on days with: ");
+        const size_t start = text.length;
         schedule_describe(job_schedule(job, i)->schedule, &text);
+        if (i > 0) {
+            text.data[start] = (char)tolower((unsigned char)text.data[start]);
+        }
     }
     return json_text(text.data);
 }

@@ -1,0 +1,93 @@
+/* Preloaded into a daemon, this lets a test step its clocks, fail its forks and stall its user
+ * lookups, through files in the folder that POLYCRON_MISHAPS names. See mishaps.py. */
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <pwd.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/timerfd.h>
+#include <time.h>
+#include <unistd.h>
+
+#define NEXT(function) ((__typeof__(function) *)dlsym(RTLD_NEXT, #function))
+
+typedef struct Switches {
+    int64_t wall_offset; /* in seconds, like the next two */
+    int64_t monotonic_offset;
+    int64_t boottime_offset;
+    int64_t forks_fail;
+    int64_t lookups_stall;
+} Switches;
+
+static const Switches NONE;
+static const volatile Switches *switches = &NONE;
+static int clock_watch = -1;
+
+static int open_control(const char *name, int flags) {
+    const char *folder = getenv("POLYCRON_MISHAPS");
+    char path[256];
+    snprintf(path, sizeof path, "%s/%s", folder != NULL ? folder : "/nonexistent", name);
+    return open(path, flags | O_CLOEXEC);
+}
+
+__attribute__((constructor)) static void map_switches(void) {
+    const int fd = open_control("switches", O_RDONLY);
+    if (fd >= 0) {
+        switches = mmap(NULL, sizeof NONE, PROT_READ, MAP_SHARED, fd, 0);
+        close(fd);
+    }
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved. */
+int clock_gettime(clockid_t clock, struct timespec *time) {
+    const int result = (int)syscall(SYS_clock_gettime, clock, time);
+    time->tv_sec += clock == CLOCK_REALTIME    ? switches->wall_offset
+                    : clock == CLOCK_MONOTONIC ? switches->monotonic_offset
+                    : clock == CLOCK_BOOTTIME  ? switches->boottime_offset
+                                               : 0;
+    return result;
+}
+
+/* A pipe stands in for the timer that the kernel cancels when the clock is set. */
+int timerfd_create(clockid_t clock, int flags) {
+    if (clock != CLOCK_REALTIME) {
+        return NEXT(timerfd_create)(clock, flags);
+    }
+    return clock_watch = open_control("clock-was-set", O_RDWR | O_NONBLOCK);
+}
+
+int timerfd_settime(int fd, int flags, const struct itimerspec *value, struct itimerspec *old) {
+    if (fd != clock_watch) {
+        return (int)syscall(SYS_timerfd_settime, fd, flags, value, old);
+    }
+    errno = EINVAL;
+    return flags == (TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET) ? 0 : -1;
+}
+
+pid_t fork(void) {
+    errno = EAGAIN;
+    return switches->forks_fail ? -1 : NEXT(fork)();
+}
+
+static void stall(void) {
+    while (switches->lookups_stall) {
+        poll(NULL, 0, 10);
+    }
+}
+
+struct passwd *getpwnam(const char *name) {
+    stall();
+    return NEXT(getpwnam)(name);
+}
+
+int getpwuid_r(uid_t uid, struct passwd *entry, char *space, size_t size, struct passwd **found) {
+    stall();
+    return NEXT(getpwuid_r)(uid, entry, space, size, found);
+}
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

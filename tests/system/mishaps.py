@@ -1,0 +1,90 @@
+"""Things that go wrong around one daemon, and never around the machine."""
+
+import os
+import shlex
+import struct
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from harness import BIN, instant
+
+LIBRARY = BIN.parent / "tests" / "libmishaps.so"
+SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
+
+
+class Mishaps:
+    """The controls of mishaps.c. Start the daemon with env=mishaps.env."""
+
+    def __init__(self, daemon, now=None):
+        assert LIBRARY.exists(), "build with -DPOLYCRON_TESTS=ON"
+        self.folder = daemon.scratch.folder("mishaps")
+        self.values = dict.fromkeys(SWITCHES, 0)
+        (self.folder / "switches").write_bytes(bytes(8 * len(SWITCHES)))
+        os.mkfifo(self.folder / "clock-was-set")
+        self.env = {
+            "LD_PRELOAD": LIBRARY,
+            "POLYCRON_MISHAPS": self.folder,
+            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0",
+        }
+        if now:
+            self.set_clock(now)
+
+    def set(self, **values):
+        self.values.update(values)
+        with (self.folder / "switches").open("r+b") as switches:
+            switches.write(struct.pack(f"{len(SWITCHES)}q", *self.values.values()))
+
+    def set_clock(self, now, suspend=False):
+        """To within the second after `now`, which is RFC 3339."""
+        offset = int(instant(now).timestamp()) - int(time.time())
+        slept = offset - self.values["wall"] if suspend else 0
+        self.set(wall=offset, boottime=self.values["boottime"] + slept)
+        with suppress(OSError):  # no daemon is listening
+            pipe = os.open(self.folder / "clock-was-set", os.O_WRONLY | os.O_NONBLOCK)
+            os.write(pipe, bytes(8))
+            os.close(pipe)
+
+
+def unshared(*flags):
+    """A prefix for new namespaces; skips the test where there can be none."""
+    prefix = ["unshare", *flags]
+    if subprocess.run([*prefix, "true"], capture_output=True, check=False).returncode != 0:
+        pytest.skip("needs root, with the right to make namespaces")
+    return prefix
+
+
+def after_mounts(*mounts):
+    """A prefix that first runs these mount commands, given as lists, in a private namespace."""
+    script = " && ".join(shlex.join(["mount", *map(str, mount)]) for mount in mounts)
+    return [*unshared("--mount"), "sh", "-c", f'{script} && exec "$@"', "sh"]
+
+
+def process_field(pid, name):
+    """From /proc/PID/status; None if the process is gone."""
+    with suppress(OSError):
+        for line in Path(f"/proc/{pid}/status").read_text().splitlines():
+            key, _, value = line.partition(":")
+            if key == name:
+                return value.split()[0]
+    return None
+
+
+def is_alive(pid):
+    return process_field(pid, "State") not in (None, "Z")
+
+
+def children(pid):
+    with suppress(OSError):
+        return [int(word) for word in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+    return []
+
+
+def descendants(pid):
+    return [each for child in children(pid) for each in (child, *descendants(child))]
+
+
+def resident_kib(pid):
+    return int(process_field(pid, "VmRSS"))

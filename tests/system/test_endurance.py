@@ -1,0 +1,132 @@
+"""A crash campaign, a soak, and input past the limits.
+
+POLYCRON_KILLS and POLYCRON_SOAK_RUNS set the sizes; -s shows the figures.
+"""
+
+import os
+import random
+import resource
+import sqlite3
+import subprocess
+import time
+from collections import Counter
+from contextlib import closing
+from datetime import timedelta
+
+import pytest
+from harness import BIN, instant, wait_for
+from jobs import add, job_text, lines
+from mishaps import resident_kib
+
+KILLS = int(os.environ.get("POLYCRON_KILLS", "25"))
+SOAK_RUNS = int(os.environ.get("POLYCRON_SOAK_RUNS", "1500"))
+SANITIZED = b"__asan_init" in (BIN / "polycrond").read_bytes()
+PERIOD = timedelta(milliseconds=100)
+
+
+def query(daemon, sql):
+    with closing(sqlite3.connect(f"file:{daemon.state}/polycron.db?mode=ro", uri=True)) as database:
+        return database.execute(sql).fetchall()
+
+
+def come_to_rest(daemon):
+    for path in daemon.jobs.iterdir():
+        path.unlink()
+    daemon.call("reload")
+    wait_for(lambda: daemon.call("status")["running"] == 0 and not list((daemon.state / "runs").iterdir()))
+
+
+def test_kills_at_random_moments(daemon):
+    note = "echo $POLYCRON_JOB $POLYCRON_SCHEDULED $POLYCRON_ATTEMPT $POLYCRON_RUN >>ran"
+    jobs = {
+        "quick": {"command": note},
+        "slow": {"command": f"mkdir busy || echo >>overlapped; {note}; sleep 0.25; rmdir busy"},
+        "queued": {"command": f"{note}; sleep 0.15", "overlap": "queue"},
+        "parallel": {"command": f"{note}; seq 2000; sleep 0.3", "overlap": "allow"},
+        "jittered": {"command": note, "jitter": "350ms", "overlap": "allow"},
+        "retried": {"command": f"{note}; false", "retries": 1, "retry_delay": "30ms"},
+    }
+    for name, keys in jobs.items():
+        add(daemon, name, schedule="every 100ms", **keys)
+    daemon.start(config="[daemon]\nhistory = 1000000\n")
+    dice = random.Random(1)
+    for _ in range(KILLS):
+        time.sleep(dice.uniform(0, 0.3))  # the random moment, which may fall in the start-up
+        daemon.kill9()
+        daemon.start(wait=False)
+        wait_for(lambda: daemon.is_running() or pytest.fail(daemon.log_text()[-2000:]))
+    daemon.kill9()
+    come_to_rest(daemon.start())
+
+    assert query(daemon, "PRAGMA integrity_check") == [("ok",)]
+    assert not daemon.records(event="state") and not lines(daemon, "overlapped")
+    ran = [line.split() for line in lines(daemon, "ran")]
+    assert max(Counter((job, instant(event), attempt) for job, event, attempt, _ in ran).values()) == 1
+    results = dict(query(daemon, "SELECT id, result FROM runs"))
+    assert None not in results.values()
+    assert {int(run) for *_, run in ran} == {run for run, result in results.items() if result in ("ok", "failed")}
+    for name in jobs:
+        first, last, events = query(
+            daemon, f"SELECT min(scheduled), max(scheduled_last), sum(events) FROM runs WHERE job = '{name}' AND attempt = 1"
+        )[0]
+        assert events == timedelta(microseconds=last - first) / PERIOD + 1
+    print(f"\n{KILLS} kills: {len(ran)} runs, {dict(Counter(results.values()))}")
+
+
+def test_a_soak_leaves_memory_descriptors_and_database_level(daemon):
+    def write(turn):
+        sections = "".join(f"[j{n}]\nenv = TURN={turn}\n" for n in range(20))
+        daemon.write_job("soak", job_text("echo some output", "every 40ms") + sections)
+
+    def churn_until(runs):
+        turn = 0
+        while sum(ok for (ok,) in query(daemon, "SELECT ok FROM tallies")) < runs:
+            write(turn := turn + 1)
+            for method in ("reload", "list", "metrics", "history", "status"):
+                daemon.call(method)
+            daemon.call("status", job="j0")
+            with daemon.connect() as watcher:
+                watcher.sendall(b'{"method": "watch"}\n')
+                watcher.recv(1)
+            time.sleep(0.05)  # paces the churn
+        come_to_rest(daemon)
+        daemon.log.write_bytes(b"")
+        return {
+            "resident KiB": resident_kib(daemon.pid),
+            "descriptors": min(len(os.listdir(f"/proc/{daemon.pid}/fd")) for _ in range(200)),
+            "database pages": query(daemon, "PRAGMA page_count")[0][0],
+        }
+
+    daemon.start(config="[daemon]\nhistory = 10\n", env={"ASAN_OPTIONS": "quarantine_size_mb=1"})
+    early, late = churn_until(SOAK_RUNS // 3), churn_until(SOAK_RUNS)
+    print(f"\nafter {SOAK_RUNS // 3} runs: {early}\nafter {SOAK_RUNS} runs: {late}")
+    assert late["descriptors"] <= early["descriptors"]
+    assert late["database pages"] <= early["database pages"] + 16
+    assert late["resident KiB"] <= early["resident KiB"] + (8192 if SANITIZED else 1024)
+    assert (daemon.state / "polycron.db-wal").stat().st_size < 40 << 20
+
+
+def cap():
+    resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
+    if not SANITIZED:  # whose shadow memory is terabytes of address space
+        resource.setrlimit(resource.RLIMIT_AS, (256 << 20, 256 << 20))
+
+
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: "#" * ((64 << 20) + 1), "the limit is 64 MiB"),
+        (lambda: job_text("x" * (40 << 20)), "the limit is 64 KiB"),
+        (lambda: job_text("x" + "\n  y" * (2 << 20)), "the limit is 64 KiB"),
+        (lambda: job_text(schedule="1," * (20 << 20)), "the limit is 4 KiB"),
+        (lambda: f"[{'n' * (40 << 20)}]\n", "1 to 128 bytes"),
+        (lambda: job_text() + "".join(f"[{n}]\n" for n in range(1000001)), "the limit is 1000000"),
+        (lambda: job_text() + "env = A=1\n" * (1 << 20), "the limit is 10000"),
+        (lambda: "?\n" * (1 << 20), "expected key = value"),
+    ],
+    ids=["file", "command", "continued", "schedule", "name", "jobs", "keys", "garbage"],
+)
+def test_input_past_a_limit_is_refused_under_a_cap(daemon, make, words):
+    daemon.write_job("big", make())
+    done = daemon.cli("check", daemon.jobs, preexec_fn=cap, stdout=subprocess.DEVNULL)
+    assert done.returncode == 1 and words in done.stderr and len(done.stderr) < 20000
