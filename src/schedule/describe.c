@@ -57,13 +57,13 @@ static bool stride_tells_times(const Rule *rule, const Stride *stride) {
 
 static void add_rule(Buffer *out, const Rule *rule, bool with_times, bool may_say_daily) {
     const Extras *extras = rule_extras(rule);
-    const Stride *told = NULL;
-    for (size_t i = 0; i < extras->stride_count; i++) {
-        told = stride_tells_times(rule, &extras->strides[i]) ? &extras->strides[i] : told;
+    size_t told = 0;
+    while (told < extras->stride_count && !stride_tells_times(rule, &extras->strides[told])) {
+        told++;
     }
     bool certain_times = false;
-    if (told != NULL) {
-        add_stride(out, told);
+    if (told < extras->stride_count) {
+        add_stride(out, &extras->strides[told]);
     } else if (with_times) {
         certain_times = describe_times(out, rule);
     }
@@ -72,7 +72,7 @@ static void add_rule(Buffer *out, const Rule *rule, bool with_times, bool may_sa
     bool alone = out->length == before_dates && (certain_times || !with_times);
     for (size_t i = 0; i < extras->stride_count; i++) {
         const Stride *stride = &extras->strides[i];
-        if (stride != told) {
+        if (i != told) {
             const char *joint = alone && stride->unit == UNIT_DAY ? " " : ", but only ";
             buffer_add(out, stride->negated ? ", but not " : joint);
             add_stride(out, stride);
@@ -173,10 +173,17 @@ static void add_bounds(Buffer *out, const Bound *start, const Bound *end) {
     }
 }
 
-static void add_exclusion(Buffer *out, const Rule *exclusion) {
+/* `seconds` are those at which the schedule may fire. */
+static void add_exclusion(Buffer *out, const Rule *exclusion, uint64_t seconds) {
     const bool timed = !rule_has_all_seconds_of_day(exclusion);
     AUTO_BUFFER phrase = {0};
-    add_rule(&phrase, exclusion, timed, false);
+    if (timed && exclusion->minutes == ALL_SIXTY && (seconds & ~exclusion->seconds) == 0 &&
+        rule_extras(exclusion)->stride_count == 0) {
+        describe_hours(&phrase, exclusion->hours);
+        describe_dates(&phrase, exclusion, false);
+    } else {
+        add_rule(&phrase, exclusion, timed, false);
+    }
     /* Without times it starts with whatever would have joined it to them. */
     const char *text = buffer_text(&phrase);
     while (*text == ',' || *text == ' ') {
@@ -185,7 +192,12 @@ static void add_exclusion(Buffer *out, const Rule *exclusion) {
     buffer_add(out, *text != '\0' ? text : "on every day");
 }
 
-static void add_filter(Buffer *out, const Filter *filter) {
+static void add_filter(Buffer *out, const Schedule *schedule) {
+    const Filter *filter = schedule->filter;
+    uint64_t seconds = 0;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        seconds |= schedule->rules[i].seconds;
+    }
     add_bounds(out, &filter->start, &filter->end);
     const size_t count = MIN(filter->exclusion_count, (size_t)MOST_EXCLUSIONS + 1);
     buffer_add(out, count > 0 ? ", except " : "");
@@ -195,7 +207,7 @@ static void add_filter(Buffer *out, const Filter *filter) {
             buffer_add(out, "in ");
             english_others(out, filter->exclusion_count - i, "case");
         } else {
-            add_exclusion(out, &filter->exclusions[i]);
+            add_exclusion(out, &filter->exclusions[i], seconds);
         }
     }
 }
@@ -214,7 +226,7 @@ static void add_calendar(Buffer *out, const Schedule *schedule) {
     if (filter != NULL &&
         (filter->start.present || filter->end.present || filter->exclusion_count > 0)) {
         buffer_add(out, schedule->rule_count > 1 ? "; in each case" : "");
-        add_filter(out, filter);
+        add_filter(out, schedule);
     }
     if (schedule->zone != NULL) {
         buffer_add(out, " (");

@@ -7,6 +7,9 @@
  * day, and so wants an "every day" after it where no days follow. */
 bool describe_times(Buffer *out, const Rule *rule);
 
+/* " from 09:00 to 17:59", " in even hours"; nothing for all 24. */
+void describe_hours(Buffer *out, uint32_t hours);
+
 /* Whether the rule, its years and strides aside, has every day. */
 bool describe_is_daily(const Rule *rule);
 

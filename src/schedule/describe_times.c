@@ -56,8 +56,7 @@ static void add_range(Buffer *out, Usec first, Usec last) {
     add_time(out, last, with_seconds);
 }
 
-/* Nothing for all 24. */
-static void add_hours(Buffer *out, uint32_t hours) {
+void describe_hours(Buffer *out, uint32_t hours) {
     if (hours == ALL_HOURS) {
         return;
     }
@@ -88,7 +87,7 @@ static void add_each_hour(Buffer *out, const char *preposition, uint32_t hours) 
         english_time(out, bits_first(hours) * USEC_PER_HOUR);
     } else {
         buffer_add(out, "every hour");
-        add_hours(out, hours);
+        describe_hours(out, hours);
     }
 }
 
@@ -126,7 +125,7 @@ static bool add_sixtieths(Buffer *out, uint64_t bits, const char *noun) {
 static void add_minutes_around(Buffer *out, const Rule *rule, bool periodic) {
     if (rule->minutes == ALL_SIXTY) {
         buffer_add(out, periodic ? "" : " of every minute");
-        add_hours(out, rule->hours);
+        describe_hours(out, rule->hours);
     } else if (bits_are_one(rule->hours) && bits_are_one(rule->minutes)) {
         buffer_add(out, periodic ? " in the minute from " : " of the minute from ");
         english_time(out, bits_first(rule->hours) * USEC_PER_HOUR +
@@ -151,13 +150,13 @@ static void add_field_by_field(Buffer *out, const Rule *rule) {
         add_minutes_around(out, rule, add_sixtieths(out, rule->seconds, "second"));
     } else if (rule->minutes == 1) {
         buffer_add(out, "on the hour");
-        add_hours(out, rule->hours);
+        describe_hours(out, rule->hours);
     } else if (bits_count(rule->minutes) <= FEW_TIMES + 1 && !bits_have(rule->minutes, 0)) {
         buffer_add(out, "at ");
         english_set(out, rule->minutes, name_number, " and ");
         add_each_hour(out, rule->minutes == 2 ? " minute past " : " minutes past ", rule->hours);
     } else if (add_sixtieths(out, rule->minutes, "minute")) {
-        add_hours(out, rule->hours);
+        describe_hours(out, rule->hours);
     } else {
         add_each_hour(out, " of ", rule->hours);
     }

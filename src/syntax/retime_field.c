@@ -114,7 +114,7 @@ static bool read_last_values(Parser *parser, Slot slot, Pattern *pattern) {
     return true;
 }
 
-static bool add_stride(Parser *parser, Values *values, const char *place, Stride stride) {
+bool retime_add_stride(Parser *parser, Values *values, const char *place, Stride stride) {
     if (values->stride_count == STRIDE_LIMIT) {
         return parser_fail(parser, place, "a field may have at most %d such steps", STRIDE_LIMIT);
     }
@@ -150,7 +150,7 @@ static bool add_running_step(Parser *parser, Pattern *pattern, const Term *term,
                                .anchor = term->anchored ? term->first : ANCHOR_NONE,
                                .runs_on = true,
                                .negated = pattern->values[term->slot].negated};
-        return add_stride(parser, &pattern->values[term->slot], term->place, stride);
+        return retime_add_stride(parser, &pattern->values[term->slot], term->place, stride);
     }
     return true;
 }
@@ -367,44 +367,4 @@ bool retime_read_field(Parser *parser, Slot slot, Pattern *pattern) {
         }
     } while (parser_copy(parser, ','));
     return ends_field(*parser->at) || parser_expected(parser, "a comma or the end of the field");
-}
-
-static bool read_interval_stride(Parser *parser, Stride *stride) {
-    static const char *const UNITS[] = {"s", "mn", "h", "d"};
-    static const int LONGEST_DAYS[] = {[UNIT_MONTH] = 31, [UNIT_YEAR] = 366};
-    const char *place = parser->at;
-    *stride = (Stride){.anchor = ANCHOR_NONE};
-    if (!parser_read_step(parser, &stride->step)) {
-        return false;
-    }
-    while (!parser_take_word(parser, UNITS[stride->unit])) {
-        if (++stride->unit > UNIT_DAY) {
-            return parser_expected(parser, "one of the units s, mn, h and d");
-        }
-    }
-    parser_write_number(parser, stride->step, 1);
-    parser_write(parser, UNITS[stride->unit]);
-    const int64_t seconds = stride->step * unit_seconds(stride->unit);
-    for (stride->cycle = stride->unit + 1; stride->cycle <= UNIT_YEAR; stride->cycle++) {
-        if (seconds <= (stride->cycle <= UNIT_WEEK
-                            ? unit_seconds(stride->cycle)
-                            : LONGEST_DAYS[stride->cycle] * unit_seconds(UNIT_DAY))) {
-            return true;
-        }
-    }
-    return parser_fail(parser, place, "an interval cannot be longer than a year");
-}
-
-bool retime_read_interval(Parser *parser, Pattern *pattern) {
-    parser->at += 2;
-    parser_write(parser, "+[");
-    do {
-        const char *place = parser->at;
-        Stride stride;
-        if (!read_interval_stride(parser, &stride) ||
-            !add_stride(parser, &pattern->values[SLOT_INTERVAL], place, stride)) {
-            return false;
-        }
-    } while (parser_copy(parser, ','));
-    return parser_copy(parser, ']') || parser_expected(parser, "a comma or ]");
 }

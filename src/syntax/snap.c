@@ -15,7 +15,8 @@ static bool read_day(Parser *parser, Day *day) {
     static const Field WEEK = {"week", 1, LAST_WEEK};
     *day = (Day){.weekday = letters_at(parser->at) == 3 ? parser_take_weekday(parser) : -1};
     if (day->weekday < 0) {
-        return parser_unknown_name(parser, "a weekday, mon to sun", NULL);
+        parser_unknown_name(parser, "a weekday, mon to sun", NULL);
+        return false;
     }
     const char *place = parser->at;
     if (is_digit(*place) && !parser_read_value(parser, &WEEK, &day->week)) {

@@ -148,7 +148,7 @@ bool syntax_read(const char *text, const SyntaxOptions *options, Reading *readin
                         "the schedule is longer than the limit of %zu KiB",
                         SCHEDULE_TEXT_LIMIT / KIB);
     }
-    char copy[SCHEDULE_TEXT_LIMIT + 1];
+    char copy[SCHEDULE_TEXT_LIMIT + 1] = "";
     tidy(text, SCHEDULE_TEXT_LIMIT, copy);
     const char *body = copy;
     Syntax syntax = options->syntax;

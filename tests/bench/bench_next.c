@@ -45,6 +45,7 @@ static const char *const SLOWEST[] = {
     "retime: 2/29 M 12:0:+[100003] >=2027",
 
     "retime: :1+[11]:+[660] >=2027",
+    "retime: 13+[5]:58-59 +[63mn] >=2024/10/24",
     "retime: +[25h] ! 0-6",
     "retime: noon ! 1970+[2]// ! 1971+[2]//",
 };

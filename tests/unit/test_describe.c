@@ -63,6 +63,7 @@ static void test_bounds_and_exclusions(void **state) {
         {"12 >=Th-[1]",
          "At 12:00 every day, from the last Thursday of each month to the end of that month"},
         {"M-F 9 ! 12/24 ! 1/", "At 09:00, Monday to Friday, except on 24 December and in January"},
+        {":0+[15] ! Su 12-13:*", "Every 15 minutes, except from 12:00 to 13:59 on Sundays"},
         {"+[90mn]", "Every 90 minutes from midnight"},
     };
     check_wordings(*state, CASES, COUNT_OF(CASES));
