@@ -139,6 +139,12 @@ def test_output_is_exact_in_a_pipe_and_harmless_on_a_terminal(daemon):
     assert bytes.fromhex(cli.json("logs", "noisy")["output_hex"]) == exact
 
 
+def test_waiting_gives_far_more_output_than_is_kept(daemon):
+    cli = serve(daemon, job("long", "seq 200000"))
+    assert cli.ok("run", "long", "--wait").split() == [str(n) for n in range(1, 200001)]
+    assert "bytes left out" in cli.ok("logs", "long")
+
+
 def test_logs_of_an_earlier_run(daemon):
     cli = serve(daemon, job("echo", "echo $POLYCRON_RUN"))
     assert "echo" in refusal(cli, "logs", "echo")
