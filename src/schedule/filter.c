@@ -110,15 +110,15 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
     search_begin(&search, filter, rule, false);
     if (filter->start.cycle == UNIT_FOREVER &&
         (7 % search.day_period != 0 || search.year_period > 1)) {
-        if (!strides_ever_meet(filter, rule, from)) {
-            return WALL_NEVER;
-        }
         /* Such strides make many kinds of day and year. Looser ones make few, and rule out most. */
         search_begin(&search, filter, rule, true);
         from = search_years(&search, from, until);
+        if (from == WALL_NEVER || !strides_ever_meet(filter, rule, from)) {
+            return WALL_NEVER;
+        }
         search_begin(&search, filter, rule, false);
     }
-    return from < until ? search_years(&search, from, until) : WALL_NEVER;
+    return search_years(&search, from, until);
 }
 
 uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute) {
