@@ -1,3 +1,5 @@
+/* Open addressing, with a byte of each hash beside the slots, so that a search seldom touches a
+ * node that it does not want. */
 #include "base/table.h"
 
 #include <string.h>
@@ -5,33 +7,57 @@
 #include "base/hash.h"
 #include "base/memory.h"
 
-enum { FEWEST_BUCKETS = 16 };
+enum { FEWEST_SLOTS = 16 };
+enum { TAG_EMPTY, TAG_REMOVED, TAG_IN_USE = 0x80 };
 
 static uint32_t hash_of(const char *key) {
     return (uint32_t)hash_add_text(0, key);
 }
 
-static TableNode **bucket_of(const Table *table, uint32_t hash) {
-    return &table->buckets[hash & (table->bucket_count - 1)];
+static uint8_t tag_of(uint32_t hash) {
+    return (uint8_t)(TAG_IN_USE | hash >> 25);
 }
 
-static void link_node(Table *table, TableNode *node) {
-    TableNode **bucket = bucket_of(table, node->hash);
-    node->next = *bucket;
-    *bucket = node;
+static size_t wrap(const Table *table, size_t slot) {
+    return slot & (table->capacity - 1);
 }
 
-static void grow(Table *table) {
+static size_t slot_of(const Table *table, const TableNode *node) {
+    size_t slot = wrap(table, node->hash);
+    while (table->nodes[slot] != node) {
+        slot = wrap(table, slot + 1);
+    }
+    return slot;
+}
+
+static void put(Table *table, TableNode *node) {
+    size_t slot = wrap(table, node->hash);
+    while (table->tags[slot] >= TAG_IN_USE) {
+        slot = wrap(table, slot + 1);
+    }
+    table->taken += table->tags[slot] == TAG_EMPTY;
+    table->count++;
+    table->tags[slot] = tag_of(node->hash);
+    table->nodes[slot] = node;
+}
+
+static void rebuild(Table *table) {
     const Table old = *table;
-    table->bucket_count = MAX(old.bucket_count * 2, (size_t)FEWEST_BUCKETS);
-    table->buckets = memory_new(table->bucket_count, sizeof(TableNode *));
-    for (size_t i = 0; i < old.bucket_count; i++) {
-        for (TableNode *node = old.buckets[i], *next; node != NULL; node = next) {
-            next = node->next;
-            link_node(table, node);
+    size_t capacity = FEWEST_SLOTS;
+    while (capacity / 8 * 7 <= old.count + old.count / 8) {
+        capacity *= 2;
+    }
+    *table = (Table){.key_of = old.key_of,
+                     .nodes = memory_new(capacity, sizeof(TableNode *)),
+                     .tags = memory_new(capacity, 1),
+                     .capacity = capacity};
+    for (size_t slot = 0; slot < old.capacity; slot++) {
+        if (old.nodes[slot] != NULL) {
+            put(table, old.nodes[slot]);
         }
     }
-    free(old.buckets);
+    free(old.nodes);
+    free(old.tags);
 }
 
 TableNode *table_find(const Table *table, const char *key) {
@@ -39,49 +65,46 @@ TableNode *table_find(const Table *table, const char *key) {
         return NULL;
     }
     const uint32_t hash = hash_of(key);
-    TableNode *node = *bucket_of(table, hash);
-    while (node != NULL && (node->hash != hash || strcmp(table->key_of(node), key) != 0)) {
-        node = node->next;
+    for (size_t slot = wrap(table, hash); table->tags[slot] != TAG_EMPTY;
+         slot = wrap(table, slot + 1)) {
+        if (table->tags[slot] == tag_of(hash) &&
+            strcmp(table->key_of(table->nodes[slot]), key) == 0) {
+            return table->nodes[slot];
+        }
     }
-    return node;
+    return NULL;
 }
 
 void table_add(Table *table, TableNode *node) {
-    if (table->count >= table->bucket_count) {
-        grow(table);
+    if (table->taken >= table->capacity / 8 * 7) {
+        rebuild(table);
     }
     node->hash = hash_of(table->key_of(node));
-    link_node(table, node);
-    table->count++;
+    put(table, node);
 }
 
 void table_remove(Table *table, TableNode *node) {
-    TableNode **link = bucket_of(table, node->hash);
-    while (*link != node) {
-        link = &(*link)->next;
-    }
-    *link = node->next;
+    const size_t slot = slot_of(table, node);
+    table->tags[slot] = TAG_REMOVED;
+    table->nodes[slot] = NULL;
     table->count--;
 }
 
 TableNode *table_next(const Table *table, const TableNode *node) {
-    if (node != NULL && node->next != NULL) {
-        return node->next;
+    size_t slot = node != NULL ? slot_of(table, node) + 1 : 0;
+    while (slot < table->capacity && table->nodes[slot] == NULL) {
+        slot++;
     }
-    size_t index = node == NULL ? 0 : (size_t)(bucket_of(table, node->hash) - table->buckets) + 1;
-    while (index < table->bucket_count && table->buckets[index] == NULL) {
-        index++;
-    }
-    return index < table->bucket_count ? table->buckets[index] : NULL;
+    return slot < table->capacity ? table->nodes[slot] : NULL;
 }
 
 void table_clear(Table *table, void (*destroy)(TableNode *node)) {
-    if (destroy != NULL) {
-        for (TableNode *node = table_next(table, NULL), *next; node != NULL; node = next) {
-            next = table_next(table, node);
-            destroy(node);
+    for (size_t slot = 0; destroy != NULL && slot < table->capacity; slot++) {
+        if (table->nodes[slot] != NULL) {
+            destroy(table->nodes[slot]);
         }
     }
-    free(table->buckets);
+    free(table->nodes);
+    free(table->tags);
     *table = (Table){.key_of = table->key_of};
 }

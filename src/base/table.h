@@ -5,15 +5,16 @@
 #include "base/macros.h"
 
 typedef struct TableNode {
-    struct TableNode *next;
     uint32_t hash;
     uint32_t uses; /* free for the owner, as a count or a state; the table leaves it alone */
 } TableNode;
 
 typedef struct Table {
     const char *(*key_of)(const TableNode *node);
-    TableNode **buckets;
-    size_t bucket_count;
+    TableNode **nodes;
+    uint8_t *tags;
+    size_t capacity;
+    size_t taken; /* slots that are in use, or were */
     size_t count;
 } Table;
 
@@ -22,7 +23,8 @@ TableNode *table_find(const Table *table, const char *key);
 void table_add(Table *table, TableNode *node);
 void table_remove(Table *table, TableNode *node);
 
-/* The node after this one in no useful order: the first for NULL, and NULL after the last. */
+/* The node after this one in no useful order: the first for NULL, and NULL after the last.
+ * Other nodes may be removed along the way, but none added. */
 TableNode *table_next(const Table *table, const TableNode *node);
 
 /* Leaves it empty and usable. `destroy` may be NULL. */

@@ -104,13 +104,17 @@ void nearest_offer(Nearest *nearest, const char *candidate) {
     }
     const size_t most = MIN((length + 2) / 3, (size_t)MOST_EDITS);
     size_t distance = edit_distance(nearest->word, length, candidate, candidate_length, most);
-    if (distance > most) {
-        /* A word and its abbreviation are close, though less so than any typing slip. */
-        const size_t shorter = MIN(length, candidate_length);
-        if (shorter < 3 || strncasecmp(nearest->word, candidate, shorter) != 0) {
-            return;
-        }
-        distance = MOST_EDITS + MAX(length, candidate_length) - shorter;
+    const size_t shorter = MIN(length, candidate_length);
+    const bool abbreviates = shorter >= 3 && strncasecmp(nearest->word, candidate, shorter) == 0;
+    if (distance > most && !abbreviates) {
+        return;
+    }
+    /* A word cut short is closest, then one with slips, then one that goes on too long. */
+    const size_t surplus = MAX(length, candidate_length) - shorter;
+    if (abbreviates && length == shorter) {
+        distance = surplus;
+    } else {
+        distance = LONGEST_COMPARED + (distance > most ? MOST_EDITS + surplus : distance);
     }
     if (nearest->best == NULL || distance < nearest->distance) {
         nearest->best = candidate;

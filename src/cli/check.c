@@ -51,14 +51,14 @@ static void check_accounts(Loader *loader) {
 static json_t *readings_json(const Cli *cli, const Job *job, size_t first, size_t count) {
     json_t *readings = json_array();
     for (size_t i = first; i < first + count; i++) {
-        const JobSchedule *schedule = job_schedule(job, i);
+        const JobSchedule schedule = job_schedule(job, i);
         /* Pinning the syntax saves trying the others, but would hide their readings. */
-        const SyntaxOptions options = {schedule->ambiguous ? SYNTAX_AUTO : schedule->syntax,
+        const SyntaxOptions options = {schedule.ambiguous ? SYNTAX_AUTO : schedule.syntax,
                                        cli->zones};
         Reading reading = {0};
         Error error;
-        if (syntax_read(schedule->text, &options, &reading, &error)) {
-            json_array_append_new(readings, reading_json(schedule->text, &reading));
+        if (syntax_read(schedule.text, &options, &reading, &error)) {
+            json_array_append_new(readings, reading_json(schedule.text, &reading));
             reading_free(&reading);
         }
     }
@@ -87,10 +87,10 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
     json_t *events = json_array();
     const char *state = usable ? look_ahead(cli, job, host, events) : "broken";
     return json_pack("{so so so sI ss so sb so so so so sO? so}", "name", json_text(job->name),
-                     "description", json_text(job->description), "file", json_text(job->path),
+                     "description", json_text(job_description(job)), "file", json_text(job->path),
                      "line", (json_int_t)job->line, "state", state, "error", json_text(job->error),
                      "ambiguous", usable && job_is_ambiguous(job), "command",
-                     json_text(job->command), "timezone",
+                     json_text(job_command(job)), "timezone",
                      json_text(usable ? zone_name(job->settings->zone) : NULL), "schedules",
                      readings_json(cli, job, 0, schedules), "except",
                      readings_json(cli, job, schedules, usable ? job->exception_count : 0), "next",

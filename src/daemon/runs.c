@@ -84,7 +84,7 @@ void runs_on_start(void *context, Run *run) {
     AUTO_FREE char *result_path = link_path(link, RESULT_SUFFIX);
     const RunSpec spec = {.record = *run->record,
                           .settings = *job->settings,
-                          .command = job->command,
+                          .command = job_command(job),
                           .sendmail = daemon->config->sendmail,
                           .sync_path = store_sync_path(daemon->store),
                           .result_path = result_path,

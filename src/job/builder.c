@@ -59,13 +59,14 @@ static void take_schedule(Builder *builder, const DraftValue *value, Syntax synt
                           Findings *findings) {
     CLEANUP(reading_free) Reading notes = {0};
     Error error;
-    const JobSchedule *line =
-        pool_take_schedule(builder->pool, value->text, syntax, &notes, &error);
-    if (line == NULL) {
+    const SyntaxOptions options = {.syntax = syntax, .zones = builder->pool->zones};
+    const Schedule *schedule =
+        pool_take_schedule(builder->pool, value->text, &options, &notes, &error);
+    if (schedule == NULL) {
         findings_add_error(findings, &value->place, &error);
         return;
     }
-    ARRAY_PUSH(&builder->schedules, line);
+    ARRAY_PUSH(&builder->schedules, schedule);
     if (notes.ambiguity != NULL) {
         add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING, &value->place,
                     notes.ambiguity);
@@ -73,12 +74,12 @@ static void take_schedule(Builder *builder, const DraftValue *value, Syntax synt
     if (notes.deprecation != NULL) {
         add_message(findings, SEVERITY_WARNING, &value->place, notes.deprecation);
     }
-    if (value->key == KEY_EXCEPT && schedule_is_at_boot(line->schedule)) {
+    if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
         add_message(findings, SEVERITY_ERROR, &value->place, "@reboot names no day to leave out");
     }
 }
 
-static void take_schedules(Builder *builder, Job *model, Findings *findings) {
+static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
     /* Read apart from the other settings, so that an error in one of them does not change it. */
     Syntax syntax = SYNTAX_AUTO;
     const char *syntax_text = text_of(builder, KEY_SYNTAX);
@@ -91,7 +92,7 @@ static void take_schedules(Builder *builder, Job *model, Findings *findings) {
         const DraftValue *value = builder->values.items[i];
         if (value->key == KEY_SCHEDULE || value->key == KEY_EXCEPT) {
             take_schedule(builder, value, syntax, findings);
-            (*(value->key == KEY_SCHEDULE ? &model->schedule_count : &model->exception_count))++;
+            (*(value->key == KEY_SCHEDULE ? &parts->schedule_count : &parts->exception_count))++;
         }
     }
 }
@@ -125,21 +126,22 @@ static void check_events(const Builder *builder, const Job *job, Findings *findi
 }
 
 /* NULL after an error. */
-static Job *make_usable_job(Builder *builder, Job model, Findings *findings) {
-    take_schedules(builder, &model, findings);
-    model.settings = pool_take_settings(builder->pool, &builder->values, refuse_value, findings);
-    model.command = text_of(builder, KEY_COMMAND);
-    model.description = text_of(builder, KEY_DESCRIPTION);
+static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings) {
+    take_schedules(builder, &parts, findings);
+    parts.settings = pool_take_settings(builder->pool, &builder->values, refuse_value, findings);
+    parts.command = text_of(builder, KEY_COMMAND);
+    parts.description = text_of(builder, KEY_DESCRIPTION);
     require(builder, KEY_SCHEDULE, findings);
     require(builder, KEY_COMMAND, findings);
     if (findings->first_error != NULL) {
         for (size_t i = 0; i < builder->schedules.count; i++) {
             pool_release_schedule(builder->pool, builder->schedules.items[i]);
         }
-        pool_release_settings(builder->pool, model.settings);
+        pool_release_settings(builder->pool, parts.settings);
         return NULL;
     }
-    Job *job = job_new(&model, builder->schedules.items);
+    parts.schedules = builder->schedules.items;
+    Job *job = job_new(&parts);
     check_events(builder, job, findings);
     if (findings->first_error != NULL) {
         job_free(job, builder->pool);
@@ -149,19 +151,19 @@ static Job *make_usable_job(Builder *builder, Job model, Findings *findings) {
 }
 
 Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
-    Job model = {.name = findings->job,
-                 .path = findings->header.path,
-                 .line = (uint32_t)findings->header.line};
+    JobParts parts = {
+        .name = findings->job, .path = findings->header.path, .line = findings->header.line};
     if (draft != NULL) {
         draft_flatten(draft, &builder->values);
-        Job *job = make_usable_job(builder, model, findings);
+        Job *job = make_usable_job(builder, parts, findings);
         if (job != NULL) {
             return job;
         }
     }
-    model.error = findings->first_error;
+    Job *broken = job_new(&parts);
+    broken->error = findings->first_error;
     findings->first_error = NULL;
-    return job_new(&model, NULL);
+    return broken;
 }
 
 void builder_check_defaults(Builder *builder, const Draft *draft, Findings *findings) {

@@ -19,7 +19,7 @@ typedef struct Builder {
     bool strict;
     Instant now;
     DraftValues values;
-    ARRAY(const JobSchedule *) schedules;
+    ARRAY(const Schedule *) schedules;
 } Builder;
 
 /* Checks what can be checked without a job: all but the schedules. */

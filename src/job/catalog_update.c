@@ -78,7 +78,7 @@ static JobFile read_jobs(Pass *pass, const Located *located, bool seen_writing) 
         }
     }
     const FileRequest request = {located->path, source->is_file ? AT_FDCWD : source->fd,
-                                 seen_writing};
+                                 located->is_regular, seen_writing};
     AUTO_BUFFER content = {0};
     Error error;
     const FileOutcome outcome =

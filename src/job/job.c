@@ -8,28 +8,32 @@ static size_t line_count(const Job *job) {
     return (size_t)job->schedule_count + job->exception_count;
 }
 
-/* Behind a job stand its compiled schedules, as a Timetable wants them, then their lines. */
 static const Schedule **compiled_of(const Job *job) {
-    return (const Schedule **)(job + 1);
+    return (const Schedule **)job - line_count(job);
 }
 
-static const JobSchedule **lines_of(const Job *job) {
-    return (const JobSchedule **)(compiled_of(job) + line_count(job));
-}
-
-Job *job_new(const Job *model, const JobSchedule *const *schedules) {
-    const size_t count = line_count(model);
-    Job *job = memory_new(1, sizeof *job + 2 * count * sizeof(void *) + text_size(model->name) +
-                                 text_size(model->description) + text_size(model->command));
-    *job = *model;
-    for (size_t i = 0; i < count; i++) {
-        compiled_of(job)[i] = schedules[i]->schedule;
-        lines_of(job)[i] = schedules[i];
+Job *job_new(const JobParts *parts) {
+    const char *const texts[] = {parts->name, parts->command != NULL ? parts->command : "",
+                                 parts->description != NULL ? parts->description : ""};
+    const size_t count = (size_t)parts->schedule_count + parts->exception_count;
+    size_t size = count * sizeof(Schedule *) + sizeof(Job);
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        size += text_size(texts[i]);
     }
-    char *space = (char *)(lines_of(job) + count);
-    job->name = text_place(&space, model->name);
-    job->description = text_place(&space, model->description);
-    job->command = text_place(&space, model->command);
+    const Schedule **block = memory_resize(NULL, size, 1);
+    for (size_t i = 0; i < count; i++) {
+        block[i] = parts->schedules[i];
+    }
+    Job *job = (Job *)(block + count);
+    *job = (Job){.settings = parts->settings,
+                 .path = parts->path,
+                 .line = (uint32_t)parts->line,
+                 .schedule_count = parts->schedule_count,
+                 .exception_count = parts->exception_count};
+    char *space = job->name;
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        text_place(&space, texts[i]);
+    }
     return job;
 }
 
@@ -38,20 +42,36 @@ void job_free(Job *job, Pool *pool) {
         return;
     }
     for (size_t i = 0; i < line_count(job); i++) {
-        pool_release_schedule(pool, job_schedule(job, i));
+        pool_release_schedule(pool, compiled_of(job)[i]);
     }
     pool_release_settings(pool, job->settings);
     free(job->error);
-    free(job);
+    free(compiled_of(job));
 }
 
-const JobSchedule *job_schedule(const Job *job, size_t index) {
-    return lines_of(job)[index];
+static const char *text_behind_name(const Job *job, size_t nth) {
+    const char *text = job->name;
+    for (; nth > 0; nth--) {
+        text += text_size(text);
+    }
+    return text[0] != '\0' ? text : NULL;
+}
+
+const char *job_command(const Job *job) {
+    return text_behind_name(job, 1);
+}
+
+const char *job_description(const Job *job) {
+    return text_behind_name(job, 2);
+}
+
+JobSchedule job_schedule(const Job *job, size_t index) {
+    return pool_describe_schedule(compiled_of(job)[index]);
 }
 
 bool job_is_ambiguous(const Job *job) {
     for (size_t i = 0; i < line_count(job); i++) {
-        if (job_schedule(job, i)->ambiguous) {
+        if (job_schedule(job, i).ambiguous) {
             return true;
         }
     }
@@ -76,8 +96,8 @@ uint64_t job_timetable_fingerprint(const Job *job) {
     hash = hash_add_number(hash, (settings->dst_gap == DST_GAP_SKIP) * 2 + settings->enabled);
     hash = hash_add_number(hash_add_number(hash, settings->not_before), settings->not_after);
     for (size_t i = 0; i < line_count(job); i++) {
-        const JobSchedule *line = job_schedule(job, i);
-        hash = hash_add_text(hash_add_text(hash, syntax_name(line->syntax)), line->text);
+        const JobSchedule line = job_schedule(job, i);
+        hash = hash_add_text(hash_add_text(hash, syntax_name(line.syntax)), line.text);
     }
     return hash;
 }
@@ -90,10 +110,11 @@ bool job_equal(const Job *a, const Job *b) {
         return false;
     }
     for (size_t i = 0; i < line_count(a); i++) {
-        if (job_schedule(a, i) != job_schedule(b, i)) {
+        if (compiled_of(a)[i] != compiled_of(b)[i]) {
             return false;
         }
     }
-    return text_equal(a->command, b->command) && text_equal(a->description, b->description) &&
+    return text_equal(job_command(a), job_command(b)) &&
+           text_equal(job_description(a), job_description(b)) &&
            settings_equal(a->settings, b->settings);
 }

@@ -1,4 +1,5 @@
-/* A job, as read from its file. The catalog owns every job. */
+/* A job, as read from its file. The catalog owns every job. There may be a million, so each is one
+ * block with no pointer to spare. */
 #pragma once
 
 #include "base/table.h"
@@ -7,29 +8,26 @@
 
 #define JOB_NAME_LIMIT 128
 
-/* One `schedule` or `except` line. Jobs with the same text share one. */
+/* One `schedule` or `except` line. */
 typedef struct JobSchedule {
-    Schedule *schedule;
+    const Schedule *schedule;
     const char *text; /* as written; syntax_read gives the rest of its reading */
     Syntax syntax;    /* that read it */
     bool ambiguous;
-    bool deprecated;
 } JobSchedule;
 
-/* One block, with its texts and its lists of schedules behind it. */
+/* Its schedules stand before it, and its command and description behind its name. */
 typedef struct Job {
     TableNode node;
     struct Job *next_in_file;
-    const char *name;
-    const char *description; /* may be NULL */
-    const char *command;     /* NULL, like `settings`, unless the job is usable */
-    const JobSettings *settings;
+    const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;
     char *error;  /* what is wrong with the job's latest text, with its place; or NULL */
     void *holder; /* for whoever listens to the catalog */
     uint32_t line;
     uint16_t schedule_count;
     uint16_t exception_count;
+    char name[];
 } Job;
 
 /* A job with an error is usable if it has a last good version. */
@@ -37,8 +35,12 @@ static inline bool job_is_usable(const Job *job) {
     return job->settings != NULL;
 }
 
+/* NULL if it has none. */
+const char *job_command(const Job *job);
+const char *job_description(const Job *job);
+
 /* The schedules come first, then the exceptions. */
-const JobSchedule *job_schedule(const Job *job, size_t index);
+JobSchedule job_schedule(const Job *job, size_t index);
 bool job_is_ambiguous(const Job *job);
 
 /* For a usable job, whether enabled or not. */
@@ -50,8 +52,20 @@ uint64_t job_timetable_fingerprint(const Job *job);
 /* The same keys, wherever they stand. */
 bool job_equal(const Job *a, const Job *b);
 
+/* A job copies the texts, and takes over the settings and schedules, which come from a pool. */
+typedef struct JobParts {
+    const char *name;
+    const char *command;
+    const char *description;
+    const JobSettings *settings;
+    const Schedule *const *schedules;
+    uint16_t schedule_count;
+    uint16_t exception_count;
+    const char *path; /* borrowed */
+    size_t line;
+} JobParts;
+
 struct Pool;
 
-/* Copies the texts of `model`, and takes over its settings and the schedules. */
-Job *job_new(const Job *model, const JobSchedule *const *schedules);
+Job *job_new(const JobParts *parts);
 void job_free(Job *job, struct Pool *pool);

@@ -8,10 +8,14 @@
 /* A key starts with a tag that stands for a small number. */
 enum { FIRST_TAG = 'A' };
 
+/* Behind the schedule stands the key: the tag of how it was asked for, then the text. */
 typedef struct SharedSchedule {
     TableNode node;
-    JobSchedule schedule;
-    char key[]; /* the tag of the syntax asked for, then the text */
+    uint32_t schedule_size;
+    uint8_t syntax;
+    bool ambiguous;
+    bool deprecated;
+    uint64_t schedule[];
 } SharedSchedule;
 
 typedef struct SharedSettings {
@@ -23,7 +27,8 @@ typedef struct SharedSettings {
 } SharedSettings;
 
 static const char *schedule_key(const TableNode *node) {
-    return CONTAINER_OF(node, SharedSchedule, node)->key;
+    const SharedSchedule *shared = CONTAINER_OF(node, SharedSchedule, node);
+    return (const char *)shared->schedule + shared->schedule_size;
 }
 
 static const char *settings_key(const TableNode *node) {
@@ -48,41 +53,46 @@ static void add_tagged(Buffer *out, unsigned number, const char *text) {
     buffer_add(out, text);
 }
 
-const JobSchedule *pool_take_schedule(Pool *pool, const char *text, Syntax syntax, Reading *notes,
-                                      Error *error) {
-    buffer_set_length(&pool->key, 0);
-    add_tagged(&pool->key, syntax, text);
-    TableNode *node = table_find(&pool->schedules, pool->key.data);
-    SharedSchedule *shared = node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
-
-    const SyntaxOptions options = {.syntax = syntax, .zones = pool->zones};
-    const bool needs_reading =
-        shared == NULL || shared->schedule.ambiguous || shared->schedule.deprecated;
-    if (needs_reading && !syntax_read(text, &options, notes, error)) {
-        return NULL;
-    }
-    if (shared == NULL) {
-        shared = memory_new(1, sizeof *shared + pool->key.length + 1);
-        memcpy(shared->key, pool->key.data, pool->key.length);
-        shared->schedule = (JobSchedule){.schedule = notes->schedule,
-                                         .text = shared->key + 1,
-                                         .syntax = notes->syntax,
-                                         .ambiguous = notes->ambiguity != NULL,
-                                         .deprecated = notes->deprecation != NULL};
-        notes->schedule = NULL;
-        table_add(&pool->schedules, &shared->node);
-    }
-    shared->node.uses++;
-    return &shared->schedule;
+static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
+    const size_t size = schedule_size(reading->schedule);
+    SharedSchedule *shared = memory_resize(NULL, sizeof *shared + size + pool->key.length + 1, 1);
+    *shared = (SharedSchedule){.schedule_size = (uint32_t)size,
+                               .syntax = (uint8_t)reading->syntax,
+                               .ambiguous = reading->ambiguity != NULL,
+                               .deprecated = reading->deprecation != NULL};
+    schedule_copy_to(shared->schedule, reading->schedule);
+    memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
+    table_add(&pool->schedules, &shared->node);
+    return shared;
 }
 
-void pool_release_schedule(Pool *pool, const JobSchedule *schedule) {
+const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
+                                   Reading *notes, Error *error) {
+    buffer_set_length(&pool->key, 0);
+    add_tagged(&pool->key, options->syntax, text);
+    TableNode *node = table_find(&pool->schedules, pool->key.data);
+    SharedSchedule *shared = node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
+    const bool needs_reading = shared == NULL || shared->ambiguous || shared->deprecated;
+    if (needs_reading && !syntax_read(text, options, notes, error)) {
+        return NULL;
+    }
+    shared = shared != NULL ? shared : share_schedule(pool, notes);
+    shared->node.uses++;
+    return (const Schedule *)shared->schedule;
+}
+
+void pool_release_schedule(Pool *pool, const Schedule *schedule) {
     SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
     if (--shared->node.uses == 0) {
         table_remove(&pool->schedules, &shared->node);
-        schedule_free(shared->schedule.schedule);
         free(shared);
     }
+}
+
+JobSchedule pool_describe_schedule(const Schedule *schedule) {
+    const SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
+    return (JobSchedule){schedule, schedule_key(&shared->node) + 1, shared->syntax,
+                         shared->ambiguous};
 }
 
 static size_t first_setting(const DraftValues *values) {

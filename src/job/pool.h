@@ -20,9 +20,10 @@ void pool_free(Pool *pool);
 
 /* NULL if the text is refused. `notes` gets the reading, if it has an ambiguity or deprecation;
  * the caller frees it in any case. */
-const JobSchedule *pool_take_schedule(Pool *pool, const char *text, Syntax syntax, Reading *notes,
-                                      Error *error);
-void pool_release_schedule(Pool *pool, const JobSchedule *schedule);
+const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
+                                   Reading *notes, Error *error);
+void pool_release_schedule(Pool *pool, const Schedule *schedule);
+JobSchedule pool_describe_schedule(const Schedule *schedule);
 
 typedef void ValueRefused(void *context, const DraftValue *value, const Error *error);
 

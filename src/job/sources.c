@@ -121,8 +121,8 @@ Located sources_locate(const Sources *sources, const char *name) {
         if (is_link) {
             fstatat(directory, name, &status, 0);
         }
-        return (Located){source, path_in(source, name), signature_of(&status, source->trusted),
-                         is_link, S_ISDIR(status.st_mode)};
+        return (Located){source,  path_in(source, name),   signature_of(&status, source->trusted),
+                         is_link, S_ISDIR(status.st_mode), !is_link && S_ISREG(status.st_mode)};
     }
     return (Located){0};
 }

@@ -31,6 +31,7 @@ typedef struct Located {
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
     bool is_link;
     bool is_directory;
+    bool is_regular; /* itself, not through a link */
 } Located;
 
 Located sources_locate(const Sources *sources, const char *name);

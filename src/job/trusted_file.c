@@ -17,6 +17,9 @@
 #define SMB2_MAGIC 0xFE534D42U
 
 static bool check_status(const struct stat *status, const char *what, Error *error) {
+    if (status->st_uid == 0 && (status->st_mode & (S_IWGRP | S_IWOTH)) == 0) {
+        return true;
+    }
     const uid_t self = geteuid();
     if (status->st_uid != 0 && status->st_uid != self) {
         error_set(error, "refused: the owner of %s is user %u, not root%s", what, status->st_uid,
@@ -137,10 +140,11 @@ FileOutcome trusted_file_read(const FileRequest *request, Buffer *content, Error
     const char *name = request->directory == AT_FDCWD ? request->path : basename(request->path);
     /* Looked at first, since merely opening a device can have effects. */
     struct stat status;
-    if (fstatat(request->directory, name, &status, AT_SYMLINK_NOFOLLOW) < 0) {
+    if (!request->seen_regular &&
+        fstatat(request->directory, name, &status, AT_SYMLINK_NOFOLLOW) < 0) {
         return failed(error, "open it");
     }
-    if (!S_ISREG(status.st_mode)) {
+    if (!request->seen_regular && !S_ISREG(status.st_mode)) {
         return read_through_link(request, content, error);
     }
     return read_regular(request->directory, name, request->seen_writing, content, error);

@@ -19,6 +19,7 @@ bool trusted_descriptor(int fd, const char *what, Error *error);
 typedef struct FileRequest {
     const char *path;
     int directory;     /* open on the path's directory; or AT_FDCWD, and then none is checked */
+    bool seen_regular; /* it has just been looked at, and is no link or device */
     bool seen_writing; /* what to assume where the kernel will not say */
 } FileRequest;
 

@@ -57,14 +57,20 @@ static Schedule put_schedule_parts(Packer *packer, Schedule schedule) {
     return schedule;
 }
 
-Schedule *schedule_pack(const Schedule *draft) {
+size_t schedule_size(const Schedule *schedule) {
     Packer measure = {.size = sizeof(Schedule)};
-    put_schedule_parts(&measure, *draft);
+    put_schedule_parts(&measure, *schedule);
+    return measure.size;
+}
 
-    Schedule *schedule = memory_resize(NULL, measure.size, 1);
-    Packer packer = {.block = (char *)schedule, .size = sizeof(Schedule)};
-    *schedule = put_schedule_parts(&packer, *draft);
-    return schedule;
+Schedule *schedule_copy_to(void *space, const Schedule *schedule) {
+    Packer packer = {.block = space, .size = sizeof(Schedule)};
+    *(Schedule *)space = put_schedule_parts(&packer, *schedule);
+    return space;
+}
+
+Schedule *schedule_pack(const Schedule *draft) {
+    return schedule_copy_to(memory_resize(NULL, schedule_size(draft), 1), draft);
 }
 
 void schedule_free(Schedule *schedule) {

@@ -33,4 +33,8 @@ bool schedule_is_at_boot(const Schedule *schedule);
 /* Appends one sentence of English, with no full stop. */
 void schedule_describe(const Schedule *schedule, Buffer *out);
 
+/* For a copy inside something else, in `schedule_size` bytes aligned for a uint64_t. */
+size_t schedule_size(const Schedule *schedule);
+Schedule *schedule_copy_to(void *space, const Schedule *schedule);
+
 void schedule_free(Schedule *schedule);

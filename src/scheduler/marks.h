@@ -31,7 +31,8 @@ typedef struct Marks {
     Instant last_run;     /* the latest event that was let run, or skipped on purpose */
     Instant before_leap;  /* `seen` before the clock last leapt ahead by over a year */
     Instant dropped; /* a `last_run` that was ahead of the clock, in case the clock was wrong */
-    ARRAY(Pending) pending;
+    Pending *pending;
+    uint32_t pending_count;
     bool paused;
 } Marks;
 
@@ -46,4 +47,5 @@ static inline Marks marks_blank(void) {
 /* For marks that may be out of date: anything due up to `instant` may have started. */
 void marks_assume_started(Marks *marks, Instant instant);
 
+void marks_add_pending(Marks *marks, Pending pending);
 Pending marks_take_pending(Marks *marks, size_t index);

@@ -20,7 +20,8 @@ struct Scheduler {
     int64_t last_id;
     Instant last_manual;
     size_t max_running;
-    ARRAY(Entry *) slots;
+    ARRAY(Entry *) slabs; /* of entries, by slot; one without a job is free */
+    size_t slot_count;
     ARRAY(uint32_t) free_slots;
     ARRAY(Run *) runs;
     size_t orphans; /* runs without an entry */

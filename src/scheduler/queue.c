@@ -42,7 +42,7 @@ static Record record_for_pending(Scheduler *scheduler, const Entry *entry, const
 }
 
 void queue_add(Scheduler *scheduler, Entry *entry, Pending pending) {
-    ARRAY_PUSH(&entry->marks.pending, pending);
+    marks_add_pending(&entry->marks, pending);
     scheduler->changed = true;
 }
 
@@ -54,9 +54,9 @@ void queue_drop(Scheduler *scheduler, Entry *entry, size_t index, RunResult resu
 }
 
 size_t queue_cancel(Scheduler *scheduler, Entry *entry, unsigned what, const char *reason) {
-    const size_t before = entry->marks.pending.count;
-    for (size_t i = 0; i < entry->marks.pending.count;) {
-        const Pending *pending = &entry->marks.pending.items[i];
+    const size_t before = entry->marks.pending_count;
+    for (size_t i = 0; i < entry->marks.pending_count;) {
+        const Pending *pending = &entry->marks.pending[i];
         const bool waiting =
             pending->stage == STAGE_WAITING && pending->trigger == TRIGGER_SCHEDULE;
         const Cancel kind = waiting                              ? CANCEL_WAITING
@@ -68,13 +68,13 @@ size_t queue_cancel(Scheduler *scheduler, Entry *entry, unsigned what, const cha
             i++;
         }
     }
-    return before - entry->marks.pending.count;
+    return before - entry->marks.pending_count;
 }
 
 const Pending *entry_find_pending(const Entry *entry, Stage stage) {
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        if (entry->marks.pending.items[i].stage == stage) {
-            return &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        if (entry->marks.pending[i].stage == stage) {
+            return &entry->marks.pending[i];
         }
     }
     return NULL;
@@ -98,8 +98,8 @@ typedef struct Load {
 
 static Load load_of(const Entry *entry) {
     Load load = {0};
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        const Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        const Pending *pending = &entry->marks.pending[i];
         load.due += pending->stage == STAGE_DUE;
         load.catching_up += pending->stage == STAGE_DUE && pending->trigger == TRIGGER_CATCH_UP;
         load.retrying += pending->stage == STAGE_RETRY;
@@ -170,8 +170,8 @@ Usec queue_retry_delay(const Entry *entry, int next_attempt) {
 }
 
 void queue_release_retries(Scheduler *scheduler, Entry *entry) {
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
         if (pending->stage == STAGE_RETRY &&
             pending->retry_at.since_boot <= scheduler->now.elapsed.since_boot) {
             pending->stage = STAGE_DUE;
@@ -182,7 +182,7 @@ void queue_release_retries(Scheduler *scheduler, Entry *entry) {
 
 /* The index of the run that could start if there were a slot; else the count. */
 static size_t next_to_start(const Entry *entry) {
-    const size_t count = entry->marks.pending.count;
+    const size_t count = entry->marks.pending_count;
     if (count == 0 || !job_is_usable(entry->job)) {
         return count;
     }
@@ -190,7 +190,7 @@ static size_t next_to_start(const Entry *entry) {
     const bool may_overlap = entry->job->settings->overlap == OVERLAP_ALLOW;
     size_t chosen = count;
     for (size_t i = 0; i < count; i++) {
-        const Pending *pending = &entry->marks.pending.items[i];
+        const Pending *pending = &entry->marks.pending[i];
         if (pending->stage != STAGE_DUE) {
             continue;
         }
@@ -224,7 +224,7 @@ Run *scheduler_adopt(Scheduler *scheduler, Entry *entry, const Record *record) {
 
 void queue_start_next(Scheduler *scheduler, Entry *entry) {
     const size_t index = next_to_start(entry);
-    assert(index < entry->marks.pending.count);
+    assert(index < entry->marks.pending_count);
     const Pending pending = marks_take_pending(&entry->marks, index);
     Record record = record_for_pending(scheduler, entry, &pending);
     record.started = scheduler->now.wall;
@@ -239,8 +239,8 @@ void queue_start_next(Scheduler *scheduler, Entry *entry) {
 void entry_settle(Scheduler *scheduler, Entry *entry) {
     Instant timer = entry->next_start;
     Usec retry = HEAP_ABSENT;
-    for (size_t i = 0; job_is_usable(entry->job) && i < entry->marks.pending.count; i++) {
-        const Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; job_is_usable(entry->job) && i < entry->marks.pending_count; i++) {
+        const Pending *pending = &entry->marks.pending[i];
         if (pending->stage == STAGE_WAITING) {
             timer = MIN(timer, pending->due);
         } else if (pending->stage == STAGE_RETRY) {
@@ -250,7 +250,7 @@ void entry_settle(Scheduler *scheduler, Entry *entry) {
     _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "a job with no event leaves the heap");
     heap_set(&scheduler->timers, &entry->timer, timer);
     heap_set(&scheduler->retries, &entry->retry, retry);
-    if (next_to_start(entry) == entry->marks.pending.count) {
+    if (next_to_start(entry) == entry->marks.pending_count) {
         heap_set(&scheduler->turns, &entry->turn, HEAP_ABSENT);
     } else if (entry->turn.position == 0) {
         heap_set(&scheduler->turns, &entry->turn, ++scheduler->last_turn);

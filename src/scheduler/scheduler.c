@@ -4,6 +4,8 @@
 #include "schedule/moment.h"
 #include "scheduler/private.h"
 
+enum { SLAB_SIZE = 256 };
+
 Scheduler *scheduler_new(const SchedulerHooks *hooks, HashKey host, int64_t last_id) {
     Scheduler *scheduler = NEW(Scheduler);
     *scheduler = (Scheduler){.hooks = *hooks,
@@ -15,11 +17,17 @@ Scheduler *scheduler_new(const SchedulerHooks *hooks, HashKey host, int64_t last
     return scheduler;
 }
 
-static void entry_free(Entry *entry) {
-    if (entry != NULL) {
-        free(entry->marks.pending.items);
-        free(entry);
+static Entry *slot_at(const Scheduler *scheduler, size_t slot) {
+    return &scheduler->slabs.items[slot / SLAB_SIZE][slot % SLAB_SIZE];
+}
+
+static Entry *entry_after(const Scheduler *scheduler, const Entry *entry) {
+    for (size_t slot = entry != NULL ? entry->slot + 1 : 0; slot < scheduler->slot_count; slot++) {
+        if (slot_at(scheduler, slot)->job != NULL) {
+            return slot_at(scheduler, slot);
+        }
     }
+    return NULL;
 }
 
 static void run_free(Run *run) {
@@ -31,13 +39,16 @@ void scheduler_free(Scheduler *scheduler) {
     if (scheduler == NULL) {
         return;
     }
-    for (size_t i = 0; i < scheduler->slots.count; i++) {
-        entry_free(scheduler->slots.items[i]);
+    for (Entry *entry = NULL; (entry = entry_after(scheduler, entry)) != NULL;) {
+        free(entry->marks.pending);
+    }
+    for (size_t i = 0; i < scheduler->slabs.count; i++) {
+        free(scheduler->slabs.items[i]);
     }
     for (size_t i = 0; i < scheduler->runs.count; i++) {
         run_free(scheduler->runs.items[i]);
     }
-    free(scheduler->slots.items);
+    free(scheduler->slabs.items);
     free(scheduler->free_slots.items);
     free(scheduler->runs.items);
     free(scheduler->timers.items);
@@ -58,10 +69,8 @@ static void plan(Scheduler *scheduler, Entry *entry) {
 }
 
 static void plan_all(Scheduler *scheduler) {
-    for (size_t i = 0; i < scheduler->slots.count; i++) {
-        if (scheduler->slots.items[i] != NULL) {
-            plan(scheduler, scheduler->slots.items[i]);
-        }
+    for (Entry *entry = NULL; (entry = entry_after(scheduler, entry)) != NULL;) {
+        plan(scheduler, entry);
     }
 }
 
@@ -82,14 +91,14 @@ static void bring_up_to_date(Scheduler *scheduler, Entry *entry, Now now) {
     }
 }
 
-static void take_slot(Scheduler *scheduler, Entry *entry) {
+static uint32_t take_slot(Scheduler *scheduler) {
     if (scheduler->free_slots.count > 0) {
-        entry->slot = scheduler->free_slots.items[--scheduler->free_slots.count];
-        scheduler->slots.items[entry->slot] = entry;
-    } else {
-        entry->slot = (uint32_t)scheduler->slots.count;
-        ARRAY_PUSH(&scheduler->slots, entry);
+        return scheduler->free_slots.items[--scheduler->free_slots.count];
     }
+    if (scheduler->slot_count % SLAB_SIZE == 0) {
+        ARRAY_PUSH(&scheduler->slabs, memory_new(SLAB_SIZE, sizeof(Entry)));
+    }
+    return (uint32_t)scheduler->slot_count++;
 }
 
 /* A job that was removed and put back must not overlap its own runs. */
@@ -106,8 +115,8 @@ static void reclaim_runs(Scheduler *scheduler, Entry *entry) {
 
 /* Elapsed time does not outlast a daemon, so a stored retry goes by its estimate. */
 static void restore_retries(Entry *entry, Now now) {
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
         const Usec most =
             job_is_usable(entry->job) ? queue_retry_delay(entry, pending->attempt) : 0;
         pending->retry_at.since_boot =
@@ -117,9 +126,9 @@ static void restore_retries(Entry *entry, Now now) {
 
 Entry *scheduler_add(Scheduler *scheduler, const Job *job, Marks marks, Now now) {
     set_time(scheduler, now);
-    Entry *entry = NEW(Entry);
-    *entry = (Entry){.job = job, .marks = marks};
-    take_slot(scheduler, entry);
+    const uint32_t slot = take_slot(scheduler);
+    Entry *entry = slot_at(scheduler, slot);
+    *entry = (Entry){.job = job, .marks = marks, .slot = slot};
     reclaim_runs(scheduler, entry);
     restore_retries(entry, now);
     plan(scheduler, entry);
@@ -146,9 +155,8 @@ void scheduler_remove(Scheduler *scheduler, Entry *entry, Now now) {
             scheduler->orphans++;
         }
     }
-    scheduler->slots.items[entry->slot] = NULL;
     ARRAY_PUSH(&scheduler->free_slots, entry->slot);
-    entry_free(entry);
+    entry->job = NULL;
 }
 
 static Pending unscheduled(Instant when, Trigger trigger) {
@@ -157,8 +165,8 @@ static Pending unscheduled(Instant when, Trigger trigger) {
 
 static void boot_entry(Scheduler *scheduler, Entry *entry) {
     /* What was queued before the machine went down is by now late or missed, like any event. */
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
         if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
             pending->stage = STAGE_WAITING;
         }
@@ -177,9 +185,8 @@ static void boot_entry(Scheduler *scheduler, Entry *entry) {
 
 void scheduler_boot(Scheduler *scheduler, Now now) {
     set_time(scheduler, now);
-    for (size_t i = 0; i < scheduler->slots.count; i++) {
-        Entry *entry = scheduler->slots.items[i];
-        if (entry != NULL && entry_has_events(entry)) {
+    for (Entry *entry = NULL; (entry = entry_after(scheduler, entry)) != NULL;) {
+        if (entry_has_events(entry)) {
             boot_entry(scheduler, entry);
         }
     }
@@ -187,9 +194,8 @@ void scheduler_boot(Scheduler *scheduler, Now now) {
 
 void scheduler_replan(Scheduler *scheduler, Now now) {
     set_time(scheduler, now);
-    for (size_t i = 0; i < scheduler->slots.count; i++) {
-        Entry *entry = scheduler->slots.items[i];
-        if (entry != NULL && job_is_usable(entry->job) && entry->next_start > now.wall) {
+    for (Entry *entry = NULL; (entry = entry_after(scheduler, entry)) != NULL;) {
+        if (job_is_usable(entry->job) && entry->next_start > now.wall) {
             /* Nothing had come by the old rules, so what the new ones put in the past is no debt.
              */
             entry->marks.since = now.wall;
@@ -305,11 +311,12 @@ void scheduler_pause(Scheduler *scheduler, Entry *entry, bool paused, Now now) {
 }
 
 size_t scheduler_slot_count(const Scheduler *scheduler) {
-    return scheduler->slots.count;
+    return scheduler->slot_count;
 }
 
 Entry *scheduler_entry_at(const Scheduler *scheduler, size_t slot) {
-    return slot < scheduler->slots.count ? scheduler->slots.items[slot] : NULL;
+    Entry *entry = slot < scheduler->slot_count ? slot_at(scheduler, slot) : NULL;
+    return entry != NULL && entry->job != NULL ? entry : NULL;
 }
 
 size_t scheduler_run_count(const Scheduler *scheduler) {

@@ -114,8 +114,8 @@ static void judge(Sweep *sweep, Pending pending, Instant earliest) {
 
 static void review_waiting(Sweep *sweep) {
     Marks *marks = &sweep->entry->marks;
-    for (size_t i = 0; i < marks->pending.count;) {
-        Pending *pending = &marks->pending.items[i];
+    for (size_t i = 0; i < marks->pending_count;) {
+        Pending *pending = &marks->pending[i];
         if (pending->stage != STAGE_WAITING || pending->due > sweep->now) {
             i++;
             continue;
@@ -178,8 +178,8 @@ static void admit_new(Sweep *sweep) {
 
 static void drop_surplus_catch_ups(Sweep *sweep, size_t room) {
     const Marks *marks = &sweep->entry->marks;
-    for (size_t i = marks->pending.count, kept = 0; i-- > 0;) {
-        const Pending *pending = &marks->pending.items[i];
+    for (size_t i = marks->pending_count, kept = 0; i-- > 0;) {
+        const Pending *pending = &marks->pending[i];
         if (pending->trigger == TRIGGER_CATCH_UP && pending->attempt == 1 && ++kept > room) {
             queue_drop(sweep->scheduler, sweep->entry, i, RESULT_MISSED,
                        "later missed events are caught up in its place");
@@ -354,8 +354,8 @@ static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *ti
     } else {
         marks->seen = MAX(marks->last_run, now);
     }
-    for (size_t i = marks->pending.count; i-- > 0;) {
-        const Pending *pending = &marks->pending.items[i];
+    for (size_t i = marks->pending_count; i-- > 0;) {
+        const Pending *pending = &marks->pending[i];
         if (!trigger_is_event(pending->trigger)) {
             continue;
         }
@@ -374,8 +374,8 @@ static void recheck_waiting(Scheduler *scheduler, Entry *entry, const Timetable 
     Marks *marks = &entry->marks;
     const Instant now = scheduler->now.wall;
     const Usec jitter = entry->job->settings->jitter;
-    for (size_t i = marks->pending.count; i-- > 0;) {
-        Pending *pending = &marks->pending.items[i];
+    for (size_t i = marks->pending_count; i-- > 0;) {
+        Pending *pending = &marks->pending[i];
         if (pending->stage != STAGE_WAITING) {
             continue;
         }
@@ -423,8 +423,8 @@ Instant scheduler_next_moment(const Scheduler *scheduler, const Entry *entry) {
     if (!entry_has_events(entry) || entry->marks.paused) {
         return best;
     }
-    for (size_t i = 0; i < entry->marks.pending.count; i++) {
-        const Pending *pending = &entry->marks.pending.items[i];
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        const Pending *pending = &entry->marks.pending[i];
         best = pending->stage == STAGE_DUE ? best : MIN(best, pending->due);
     }
     const Timetable timetable = job_timetable(entry->job);

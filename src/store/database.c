@@ -117,7 +117,7 @@ static bool migrate(Database *database) {
     }
     bool ready = execute(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                                    "PRAGMA journal_size_limit = 4194304;"
-                                   "PRAGMA temp_store = MEMORY");
+                                   "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -512");
     for (; ready && version < latest; version++) {
         AUTO_BUFFER step = {0};
         buffer_printf(&step, "BEGIN; %s PRAGMA user_version = %d; COMMIT", MIGRATIONS[version],

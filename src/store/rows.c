@@ -70,10 +70,10 @@ Marks rows_get_marks(Database *database, const char *job) {
     for (size_t at = 0; sane && at < bytes.length; at += size) {
         Pending pending = {0};
         sane = decode_pending(bytes.data + at, &pending);
-        ARRAY_PUSH(&marks.pending, pending);
+        marks_add_pending(&marks, pending);
     }
     if (!sane) {
-        free(marks.pending.items);
+        free(marks.pending);
         mark_damaged(database, "jobs");
         return marks_blank();
     }
@@ -82,8 +82,8 @@ Marks rows_get_marks(Database *database, const char *job) {
 
 void rows_put_marks(Database *database, const char *job, const Marks *marks) {
     AUTO_BUFFER pending = {0};
-    for (size_t i = 0; i < marks->pending.count; i++) {
-        encode_pending(&pending, &marks->pending.items[i]);
+    for (size_t i = 0; i < marks->pending_count; i++) {
+        encode_pending(&pending, &marks->pending[i]);
     }
     AUTO_QUERY query = query_begin(database, SQL_PUT_MARKS);
     query_bind_text(&query, job);

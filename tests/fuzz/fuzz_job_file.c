@@ -31,7 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         next = job->next_in_file;
         assert(job_is_usable(job) == (job->error == NULL));
         assert(utf8_is_valid(job->name, strlen(job->name)) && strchr(job->name, '/') == NULL);
-        assert(!job_is_usable(job) || (job->command != NULL && job->schedule_count > 0));
+        assert(!job_is_usable(job) || (job_command(job) != NULL && job->schedule_count > 0));
         job_free(job, &pool);
     }
     free(file.doubt);

@@ -82,10 +82,9 @@ static void on_record(void *context, const Record *record) {
 
 static Marks marks_copy(const Marks *marks) {
     Marks copy = *marks;
-    copy.pending.items = memory_copy(marks->pending.items, marks->pending.count * sizeof(Pending));
-    copy.pending.capacity = copy.pending.count;
-    for (size_t i = 0; i < copy.pending.count; i++) {
-        copy.pending.items[i].retry_at = (Elapsed){0};
+    copy.pending = memory_copy(marks->pending, marks->pending_count * sizeof(Pending));
+    for (size_t i = 0; i < copy.pending_count; i++) {
+        copy.pending[i].retry_at = (Elapsed){0};
     }
     return copy;
 }
@@ -94,7 +93,7 @@ static void on_save(void *context, const Entry *entry) {
     World *world = context;
     if (!world->doomed) {
         Marks *disk = &world->slots[job_number(entry->job->name)].disk;
-        free(disk->pending.items);
+        free(disk->pending);
         *disk = marks_copy(&entry->marks);
     }
 }
@@ -266,7 +265,7 @@ void world_free(World *world) {
     world_stop_daemon(world);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         job_free(world->slots[job].job, &world->pool);
-        free(world->slots[job].disk.pending.items);
+        free(world->slots[job].disk.pending);
     }
     for (size_t i = 0; i < world->processes.count; i++) {
         free(world->processes.items[i].record);

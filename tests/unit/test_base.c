@@ -112,10 +112,12 @@ static void test_table_finds_what_it_holds(UNUSED void **state) {
 }
 
 static void test_nearest_word(UNUSED void **state) {
-    static const char *const KNOWN[] = {"schedule", "shell", "timeout", "timezone", "user"};
+    static const char *const KNOWN[] = {"schedule", "shell",   "timeout", "timezone", "user",
+                                        "list",     "history", "env",     "env-file"};
     static const char *const CASES[][2] = {
-        {"shedule", "schedule"}, {"uesr", "user"}, {"TIMEOUTS", "timeout"},
-        {"sched", "schedule"},   {"banana", NULL}, {"", NULL},
+        {"shedule", "schedule"}, {"uesr", "user"},    {"TIMEOUTS", "timeout"},
+        {"sched", "schedule"},   {"hist", "history"}, {"env-fiel", "env-file"},
+        {"environment", "env"},  {"banana", NULL},    {"", NULL},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         Nearest nearest = {.word = CASES[i][0]};

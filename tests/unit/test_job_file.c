@@ -78,7 +78,7 @@ static void a_command_is_taken_byte_for_byte(UNUSED void **state) {
     for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
         AUTO_FREE char *text = text_format("schedule = daily\ncommand =  %s  \n", COMMANDS[i]);
         AUTO_PARSED *parsed = parse(text);
-        assert_string_equal(clean_job(parsed)->command, COMMANDS[i]);
+        assert_string_equal(job_command(clean_job(parsed)), COMMANDS[i]);
     }
 }
 
@@ -88,7 +88,7 @@ static void lines_and_names_are_not_cut(UNUSED void **state) {
                                            1, length, 2, length, 3);
         AUTO_PARSED *parsed = parse(text);
         assert_int_equal(strlen(clean_job(parsed)->name), 128);
-        assert_int_equal(strlen(clean_job(parsed)->command), length);
+        assert_int_equal(strlen(job_command(clean_job(parsed))), length);
     }
 }
 
@@ -103,7 +103,8 @@ static void a_command_continues_on_deeper_lines(UNUSED void **state) {
                                 "    [ x = y ]\n"
                                 "\n"
                                 "  user = bob\n");
-    assert_string_equal(clean_job(parsed)->command, "cat <<END\none\n\n  # two\nEND\n[ x = y ]");
+    assert_string_equal(job_command(clean_job(parsed)),
+                        "cat <<END\none\n\n  # two\nEND\n[ x = y ]");
     assert_string_equal(clean_job(parsed)->settings->user, "bob");
 }
 
@@ -121,8 +122,8 @@ static void untidy_files_read_like_clean_ones(UNUSED void **state) {
         AUTO_PARSED *parsed = parse(FILES[i]);
         const Job *job = clean_job(parsed);
         assert_string_equal(job->name, "j");
-        assert_string_equal(job->command, "a b");
-        assert_string_equal(job_schedule(job, 0)->text, "daily");
+        assert_string_equal(job_command(job), "a b");
+        assert_string_equal(job_schedule(job, 0).text, "daily");
         assert_int_equal(job->settings->catch_up, CATCH_UP_ONCE);
         assert_true(job->settings->inherit_env);
     }
@@ -151,7 +152,7 @@ static void defaults_are_overridden_or_added_to(UNUSED void **state) {
               "env = B= 2 ; \"3\"\non-failure =\nnice = -4\n");
     const Job *a = clean_job(parsed);
     const Job *b = a->next_in_file;
-    assert_string_equal(job_schedule(a, 0)->text, "hourly");
+    assert_string_equal(job_schedule(a, 0).text, "hourly");
     assert_string_equal(a->settings->on_failure, "x");
     assert_int_equal(b->schedule_count, 2);
     assert_int_equal(b->exception_count, 2);

@@ -41,20 +41,20 @@ static bool has(Store *store, int64_t id) {
 static void marks_come_back_whole(void **state) {
     static const char NAME[] = "'); DROP TABLE jobs; --";
     Pending pending = {{1, 2, true}, 3, {0}, 4, STAGE_RETRY, TRIGGER_CATCH_UP};
-    const Marks marks = {UINT64_MAX, 5, 6, 7, INSTANT_NONE, -9, {&pending, 1, 1}, true};
+    const Marks marks = {UINT64_MAX, 5, 6, 7, INSTANT_NONE, -9, &pending, 1, true};
     Store *store = open_store(state);
     store_save_marks(store, NAME, &marks);
     store = reopen(store, state);
     const Marks loaded = store_load_marks(store, NAME);
     assert_memory_equal(&loaded, &marks, offsetof(Marks, pending));
     assert_true(loaded.paused);
-    assert_int_equal(loaded.pending.count, 1);
-    const Pending *back = loaded.pending.items;
+    assert_int_equal(loaded.pending_count, 1);
+    const Pending *back = loaded.pending;
     assert_true(back->event.start == 1 && back->event.end == 2 && back->event.random);
     assert_true(back->due == 3 && back->attempt == 4);
     assert_true(back->stage == STAGE_RETRY && back->trigger == TRIGGER_CATCH_UP);
     assert_int_equal(store_load_marks(store, "other").seen, INSTANT_NONE);
-    free(loaded.pending.items);
+    free(loaded.pending);
     store_close(store);
 }
 

@@ -64,7 +64,7 @@ static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
 static json_t *readings_json(const Daemon *daemon, const Job *job, size_t first, size_t count) {
     json_t *readings = json_array();
     for (size_t i = first; i < first + count; i++) {
-        const char *text = job_schedule(job, i)->text;
+        const char *text = job_schedule(job, i).text;
         const SyntaxOptions options = {.syntax = job->settings->syntax, .zones = daemon->zones};
         CLEANUP(reading_free) Reading reading = {0};
         Error error;
@@ -84,9 +84,9 @@ static void add_setting(void *settings, const char *key, const char *text) {
 /* Those that have begun and wait for their moment, then those to come. */
 static json_t *events_json(const Daemon *daemon, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
-    for (size_t i = 0; i < entry->marks.pending.count && json_array_size(events) < EVENTS_SHOWN;
+    for (size_t i = 0; i < entry->marks.pending_count && json_array_size(events) < EVENTS_SHOWN;
          i++) {
-        const Pending *pending = &entry->marks.pending.items[i];
+        const Pending *pending = &entry->marks.pending[i];
         if (pending->stage == STAGE_WAITING) {
             json_array_append_new(events, event_json(&pending->event, pending->due, zone));
         }
@@ -170,7 +170,7 @@ void method_job_status(Client *client) {
     } details[] = {
         {"file", json_text(job->path)},
         {"line", json_integer(job->line)},
-        {"command", json_text(job->command)},
+        {"command", json_text(job_command(job))},
         {"timezone", json_text(zone_name(zone))},
         {"why", json_text(why.data)},
         {"schedules", readings_json(daemon, job, 0, job->schedule_count)},

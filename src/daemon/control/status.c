@@ -25,7 +25,7 @@ static void count_entry(const Client *client, Census *census, const Entry *entry
     census->paused += entry->marks.paused;
     census->running += entry->running;
     census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
-    if (entry->next_start < census->next || entry->marks.pending.count > 0) {
+    if (entry->next_start < census->next || entry->marks.pending_count > 0) {
         const Instant next = scheduler_next_moment(client->daemon->scheduler, entry);
         census->next_slot = next < census->next ? entry->slot : census->next_slot;
         census->next = MIN(census->next, next);

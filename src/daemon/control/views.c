@@ -63,7 +63,7 @@ static json_t *schedules_in_english(const Job *job) {
                           : i < job->schedule_count ? "; and "
                                                     : "; not on days with: ");
         const size_t start = text.length;
-        schedule_describe(job_schedule(job, i)->schedule, &text);
+        schedule_describe(job_schedule(job, i).schedule, &text);
         if (i > 0) {
             text.data[start] = (char)tolower((unsigned char)text.data[start]);
         }
@@ -80,7 +80,7 @@ json_t *job_json(const Client *client, const Entry *entry) {
                      instant_json(scheduler_next_moment(daemon->scheduler, entry), daemon->zone),
                      "last", instant_json(tally.last_started, daemon->zone), "last_result",
                      result_name(tally.last_result), "schedule", schedules_in_english(job),
-                     "description", json_text(job->description), "user",
+                     "description", json_text(job_description(job)), "user",
                      json_text(job_is_usable(job) ? job->settings->user : NULL), "running",
                      (int)entry->running, "paused", entry->marks.paused, "ambiguous",
                      job_is_ambiguous(job), "error", json_text(job->error));
