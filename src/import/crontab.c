@@ -216,6 +216,10 @@ static void read_job(Crontab *crontab, char *line) {
     if (user != NULL) {
         writer_set(writer, KEY_USER, user);
     }
+    if (!crontab->options->system && text_starts_with(line, "root") &&
+        isblank((unsigned char)line[strlen("root")])) {
+        writer_warn(writer, "the command starts with 'root': if that is its user, give --system");
+    }
     const bool only_on_failure = text_starts_with(line, "-n") && isblank((unsigned char)line[2]);
     const char *input = only_on_failure ? skip_blanks(line + 2) : line;
     AUTO_FREE char *command = take_until_percent(&input);

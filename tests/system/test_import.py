@@ -113,6 +113,7 @@ def test_a_crontab_command_does_the_same(crontab, text, output):
         ("LOGNAME=x\n@daily a", "LOGNAME"),
         ("RANDOM_DELAY=5\n@daily a", "jitter"),
         ("-0 0 * * * a", "leading -"),
+        ("@daily root a", "--system"),
         ("@daily date +%F", "first %"),
     ],
 )
