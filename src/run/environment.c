@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
@@ -13,30 +14,74 @@
 #define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 #define ENV_FILE_LIMIT MIB
 
-void environment_begin(const JobSettings *settings, const Identity *identity) {
-    /* What the service manager or an outer run told the daemon is not meant for its jobs. */
-    static const char *const NOT_INHERITED[] = {
-        "NOTIFY_SOCKET", "WATCHDOG_PID",   "WATCHDOG_USEC",   "JOURNAL_STREAM",    "LISTEN_FDS",
-        "LISTEN_PID",    "LISTEN_FDNAMES", "POLYCRON_RESULT", "POLYCRON_EXIT_CODE"};
-    AUTO_FREE char *language = text_copy(getenv("LANG"));
-    if (!settings->inherit_env) {
-        clearenv();
+/* The name may be followed by = and a value. */
+static bool assigns(const char *assignment, const char *name) {
+    const size_t length = strcspn(name, "=");
+    return assignment != NULL && strncmp(assignment, name, length) == 0 &&
+           assignment[length] == '=';
+}
+
+static size_t index_of(const Environment *environment, const char *name) {
+    size_t index = 0;
+    while (index < environment->count && !assigns(environment->items[index], name)) {
+        index++;
     }
-    for (size_t i = 0; i < COUNT_OF(NOT_INHERITED); i++) {
-        unsetenv(NOT_INHERITED[i]);
-    }
-    setenv("PATH", DEFAULT_PATH, false);
-    setenv("LANG", language != NULL && language[0] != '\0' ? language : "C.UTF-8", true);
-    setenv("HOME", identity->home, true);
-    setenv("USER", identity->name, true);
-    setenv("LOGNAME", identity->name, true);
-    setenv("SHELL", settings->shell, true);
-    if (settings->timezone != NULL) {
-        setenv("TZ", settings->timezone, true);
+    return index;
+}
+
+const char *environment_get(const Environment *environment, const char *name) {
+    const size_t index = index_of(environment, name);
+    return index < environment->count ? environment->items[index] + strlen(name) + 1 : NULL;
+}
+
+/* Takes the text. */
+static void put(Environment *environment, char *assignment) {
+    const size_t index = index_of(environment, assignment);
+    if (index < environment->count) {
+        free(environment->items[index]);
+        environment->items[index] = assignment;
+    } else {
+        ARRAY_PUSH(environment, assignment);
     }
 }
 
-static bool add_file_line(char *line) {
+static void set(Environment *environment, const char *name, const char *value) {
+    put(environment, text_format("%s=%s", name, value));
+}
+
+/* What the service manager or an outer run told the daemon is not meant for its jobs. */
+static bool is_for_the_daemon(const char *assignment) {
+    static const char *const NAMES[] = {"NOTIFY_SOCKET",  "WATCHDOG_PID",    "WATCHDOG_USEC",
+                                        "JOURNAL_STREAM", "LISTEN_FDS",      "LISTEN_PID",
+                                        "LISTEN_FDNAMES", "POLYCRON_RESULT", "POLYCRON_EXIT_CODE"};
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        if (assigns(assignment, NAMES[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void environment_begin(Environment *environment, const JobSettings *settings,
+                       const Identity *identity) {
+    set(environment, "PATH", DEFAULT_PATH);
+    for (char **own = environ; settings->inherit_env && *own != NULL; own++) {
+        if (!is_for_the_daemon(*own)) {
+            put(environment, text_copy(*own));
+        }
+    }
+    const char *language = getenv("LANG");
+    set(environment, "LANG", language != NULL && language[0] != '\0' ? language : "C.UTF-8");
+    set(environment, "HOME", identity->home);
+    set(environment, "USER", identity->name);
+    set(environment, "LOGNAME", identity->name);
+    set(environment, "SHELL", settings->shell);
+    if (settings->timezone != NULL) {
+        set(environment, "TZ", settings->timezone);
+    }
+}
+
+static bool add_file_line(Environment *environment, char *line) {
     line += text_starts_with(line, "\xEF\xBB\xBF") ? 3 : 0;
     line += strspn(line, " \t");
     char *end = strchr(line, '\0');
@@ -58,10 +103,11 @@ static bool add_file_line(char *line) {
         end[-1] = '\0';
         value++;
     }
-    return setenv(name, value, true) == 0;
+    set(environment, name, value);
+    return true;
 }
 
-bool environment_add_file(const char *path, Error *error) {
+bool environment_add_file(Environment *environment, const char *path, Error *error) {
     AUTO_BUFFER content = {0};
     Error why;
     if (!file_read(path, ENV_FILE_LIMIT, &content)) {
@@ -76,32 +122,35 @@ bool environment_add_file(const char *path, Error *error) {
     char *rest = content.data;
     for (size_t number = 1; rest != NULL; number++) {
         /* The line is not quoted in the error, since it may be a secret. */
-        if (!add_file_line(strsep(&rest, "\n"))) {
+        if (!add_file_line(environment, strsep(&rest, "\n"))) {
             return error_set(error, "%s:%zu: expected NAME=value", path, number);
         }
     }
     return true;
 }
 
-static void set_number(const char *name, int64_t number) {
-    AUTO_FREE char *text = text_format("%" PRId64, number);
-    setenv(name, text, true);
-}
-
-void environment_finish(const JobSettings *settings, const Record *record) {
-    AUTO_FREE char *lines = text_copy(settings->env);
-    for (char *rest = lines; rest != NULL && *rest != '\0';) {
-        const char *name = strsep(&rest, "=");
-        setenv(name, strsep(&rest, "\n"), true);
+void environment_finish(Environment *environment, const JobSettings *settings,
+                        const Record *record) {
+    for (const char *line = settings->env; line != NULL && *line != '\0';
+         line = strchr(line, '\n') + 1) {
+        put(environment, text_copy_part(line, strcspn(line, "\n")));
     }
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
-    setenv("POLYCRON_JOB", record->job, true);
-    setenv("POLYCRON_SCHEDULED", buffer_text(&scheduled), true);
-    set_number("POLYCRON_RUN", record->id);
-    set_number("POLYCRON_ATTEMPT", record->attempt);
+    set(environment, "POLYCRON_JOB", record->job);
+    set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
+    put(environment, text_format("POLYCRON_RUN=%" PRId64, record->id));
+    put(environment, text_format("POLYCRON_ATTEMPT=%" PRId64, record->attempt));
     if (record->result != RESULT_NONE) {
-        setenv("POLYCRON_RESULT", result_name(record->result), true);
-        set_number("POLYCRON_EXIT_CODE", record->exit_code);
+        set(environment, "POLYCRON_RESULT", result_name(record->result));
+        put(environment, text_format("POLYCRON_EXIT_CODE=%" PRId64, record->exit_code));
     }
+    ARRAY_PUSH(environment, NULL);
+}
+
+void environment_free(Environment *environment) {
+    for (size_t i = 0; i < environment->count; i++) {
+        free(environment->items[i]);
+    }
+    free(environment->items);
 }

@@ -42,7 +42,7 @@ static bool find_account(const char *user, Account *account, Error *error) {
                              entry->pw_gid,
                              true};
     } else if (by_number) {
-        *account = (Account){{text_format("%u", uid), "/"}, uid, NO_GROUP, false};
+        *account = (Account){{text_format("%u", uid), text_copy("/")}, uid, NO_GROUP, false};
     } else {
         return refuse_lookup("user", user, error);
     }

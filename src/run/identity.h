@@ -3,10 +3,10 @@
 
 #include "base/error.h"
 
-/* Its texts live as long as the process. */
+/* Its owner frees both. */
 typedef struct Identity {
-    const char *name;
-    const char *home;
+    char *name;
+    char *home;
 } Identity;
 
 /* Either may be NULL, a name or a number. Every step is checked, and so is the outcome. */

@@ -13,7 +13,8 @@
 #include "base/text.h"
 #include "run/supervisor.h"
 
-enum { DAEMON_FD = 3 };
+enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
+enum { IDLE_JOIN, IDLE_PICK };
 
 /* One byte with one descriptor. It points into itself, so it is filled in where it lies. */
 typedef struct Parcel {
@@ -41,11 +42,11 @@ bool launcher_send(int launcher, int run_socket) {
     return sendmsg(launcher, &parcel.message, MSG_DONTWAIT | MSG_NOSIGNAL) == 1;
 }
 
-/* False when the daemon is gone. The socket is -1 if it did not come through. */
-static bool receive_socket(int *run_socket) {
+/* False when there is none. The socket is -1 if it did not come through. */
+static bool receive_socket(int from, int flags, int *run_socket) {
     Parcel parcel;
     parcel_init(&parcel);
-    if (TEMP_FAILURE_RETRY(recvmsg(DAEMON_FD, &parcel.message, MSG_CMSG_CLOEXEC)) <= 0) {
+    if (TEMP_FAILURE_RETRY(recvmsg(from, &parcel.message, flags | MSG_CMSG_CLOEXEC)) <= 0) {
         return false;
     }
     const struct cmsghdr *header = CMSG_FIRSTHDR(&parcel.message);
@@ -119,6 +120,49 @@ static void shed_inheritance(rlim_t descriptor_limit) {
     }
 }
 
+/* A fork costs as much as a short job, so a supervisor that is done offers itself again, by leaving
+ * a socket in the launcher's queue. Returns its next run's socket; or -1. */
+static int wait_while_idle(int queue) {
+    int pair[2];
+    int run_socket = -1;
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) == 0) {
+        prctl(PR_SET_NAME, "polycron-idle");
+        const bool offered = launcher_send(queue, pair[1]);
+        close(pair[1]);
+        if (offered) {
+            receive_socket(pair[0], 0, &run_socket);
+        }
+        close(pair[0]);
+    }
+    return run_socket;
+}
+
+static bool give_to_idle_supervisor(int queue, int run_socket) {
+    bool given = false;
+    for (int supervisor; !given && receive_socket(queue, MSG_DONTWAIT, &supervisor);) {
+        given = launcher_send(supervisor, run_socket);
+        fd_close(&supervisor);
+    }
+    return given;
+}
+
+static void fork_supervisor(const int idle[2], int *run_socket) {
+    const pid_t pid = fork();
+    if (pid < 0) {
+        Error error;
+        error_errno(&error, "cannot fork");
+        supervisor_refuse(*run_socket, error.message);
+        *run_socket = -1;
+    } else if (pid == 0) {
+        close(DAEMON_FD);
+        close(idle[IDLE_PICK]);
+        while (*run_socket >= 0 && supervisor_run(*run_socket)) {
+            *run_socket = wait_while_idle(idle[IDLE_JOIN]);
+        }
+        _exit(EXIT_SUCCESS);
+    }
+}
+
 int launcher_main(int argc, char **argv) {
     uint64_t descriptor_limit;
     if (argc != 2 || !text_to_number(argv[1], 10, UINT64_MAX, &descriptor_limit) ||
@@ -128,23 +172,17 @@ int launcher_main(int argc, char **argv) {
     prctl(PR_SET_NAME, "polycron-launch");
     shed_inheritance(descriptor_limit);
     signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
-    for (int run_socket; receive_socket(&run_socket);) {
-        if (run_socket < 0) {
-            continue;
+
+    /* The queue's size is what bounds the idle supervisors: one that finds it full ends. */
+    int idle[2] = {-1, -1};
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, idle) == 0) {
+        setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
+    }
+    for (int run_socket; receive_socket(DAEMON_FD, 0, &run_socket);) {
+        if (run_socket >= 0 && !give_to_idle_supervisor(idle[IDLE_PICK], run_socket)) {
+            fork_supervisor(idle, &run_socket);
         }
-        const pid_t pid = fork();
-        if (pid == 0) {
-            close(DAEMON_FD);
-            supervisor_run(run_socket);
-            _exit(EXIT_SUCCESS);
-        }
-        if (pid < 0) {
-            Error error;
-            error_errno(&error, "cannot fork");
-            supervisor_refuse(run_socket, error.message);
-        } else {
-            close(run_socket);
-        }
+        fd_close(&run_socket);
     }
     return EXIT_SUCCESS;
 }

@@ -1,6 +1,6 @@
-/* The launcher is a small process that forks a supervisor for each socket that it is sent, so that
- * starting a run costs the same however large the daemon is. It is the daemon's own executable, run
- * afresh under another name, and it ends when the daemon does. */
+/* The launcher is a small process that finds or forks a supervisor for each socket that it is sent,
+ * so that starting a run costs the same however large the daemon is. It is the daemon's own
+ * executable, run afresh under another name, and it ends when the daemon does. */
 #pragma once
 
 #include <sys/resource.h>

@@ -88,7 +88,7 @@ void mail_compose(Buffer *out, const char *to, const Record *record, const Buffe
     add_body(out, &body);
 }
 
-bool mail_exec(const RunSpec *spec, const char *daemon_path, Error *error) {
+bool mail_exec(const RunSpec *spec, const Environment *environment, Error *error) {
     ARRAY(char *) arguments = {0};
     ARRAY_PUSH(&arguments, (char *)"sendmail");
     ARRAY_PUSH(&arguments, (char *)"-i"); /* a line with only a dot is not the end */
@@ -104,18 +104,18 @@ bool mail_exec(const RunSpec *spec, const char *daemon_path, Error *error) {
     ARRAY_PUSH(&arguments, NULL);
     AUTO_FREE char **list = arguments.items;
     if (spec->sendmail != NULL) {
-        execv(spec->sendmail, list);
+        execve(spec->sendmail, list, environment->items);
         return error_errno(error, "cannot run %s", spec->sendmail);
     }
-    const char *job_path = getenv("PATH");
+    const char *daemon_path = getenv("PATH");
     AUTO_FREE char *path =
         text_format("%s:%s:/usr/sbin:/usr/lib", daemon_path != NULL ? daemon_path : "",
-                    job_path != NULL ? job_path : "");
+                    environment_get(environment, "PATH"));
     for (char *rest = path; rest != NULL;) {
         const char *directory = strsep(&rest, ":");
         AUTO_FREE char *program = text_format("%s/sendmail", directory);
         if (directory[0] == '/') {
-            execv(program, list);
+            execve(program, list, environment->items);
         }
     }
     return error_set(error, "no sendmail program can be run");

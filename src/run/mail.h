@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "run/spec.h"
+#include "run/environment.h"
 
 bool mail_is_wanted(const JobSettings *settings, const Record *record);
 
@@ -11,4 +11,4 @@ void mail_compose(Buffer *out, const char *to, const Record *record, const Buffe
 
 /* Replaces this process with the mailer: the configured one, or the first on the daemon's PATH,
  * the job's, or in the usual places. Returns only on failure. */
-bool mail_exec(const RunSpec *spec, const char *daemon_path, Error *error);
+bool mail_exec(const RunSpec *spec, const Environment *environment, Error *error);

@@ -103,8 +103,10 @@ static void wait_for_news(Step *step, Elapsed until) {
     const Usec wait = MIN(MAX(until.since_boot - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
     uplink_serve(&step->watch->uplink, watched);
-    if (watched[OUTPUT].revents != 0) {
+    if ((watched[OUTPUT].revents & POLLIN) != 0) {
         take_output(step);
+    } else if (watched[OUTPUT].revents != 0) {
+        fd_close(&step->child.output);
     }
     if (watched[SIGNALS].revents != 0) {
         take_signals(step);

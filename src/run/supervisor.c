@@ -172,20 +172,32 @@ static void supervise(Watch *watch) {
     }
 }
 
-void supervisor_run(int socket) {
+/* Signals that came while it was idle were not meant for this run. */
+static void forget_signals(int signals) {
+    struct signalfd_siginfo stale[4];
+    while (read(signals, stale, sizeof stale) > 0) {
+    }
+}
+
+bool supervisor_run(int socket) {
     prctl(PR_SET_NAME, "polycron-run");
     const sigset_t signals = supervisor_signals();
-    Watch watch = {.signals = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC)};
-    if (watch.signals < 0 || signal(SIGCHLD, SIG_DFL) == SIG_ERR ||
+    AUTO_CLOSE int signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
+    if (signal_fd < 0 || signal(SIGCHLD, SIG_DFL) == SIG_ERR ||
         prctl(PR_SET_CHILD_SUBREAPER, 1) < 0) {
         Error error;
         error_errno(&error, "cannot set up the run's supervisor");
         supervisor_refuse(socket, error.message);
-    } else {
-        if (uplink_open(&watch.uplink, socket)) {
-            supervise(&watch);
-        }
-        uplink_free(&watch.uplink);
+        return false;
     }
-    fd_close(&watch.signals);
+    forget_signals(signal_fd);
+    Watch watch = {.signals = signal_fd};
+    if (uplink_open(&watch.uplink, socket)) {
+        supervise(&watch);
+    }
+    /* Leftovers would pass for the next run's, and much output leaves the heap large. */
+    const bool fit =
+        !watch.has_children && watch.outside_signal == 0 && watch.uplink.capture.total < MIB;
+    uplink_free(&watch.uplink);
+    return fit;
 }

@@ -144,7 +144,8 @@ def burst() -> None:
             moment = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(due))
             daemon.write_job("burst", f"schedule = {moment}\ncommand = {STAMP}{file}\n{sections}")
             time.sleep(due + 5 - time.time())  # asking meanwhile would slow it down
-            assert [run["result"] for run in daemon.history(n=10000)] == ["ok"] * 1000 * turn
+            results = wait_for(lambda: (runs := daemon.history(n=10000))[1000 * turn - 1 :] and runs)
+            assert {run["result"] for run in results} == {"ok"}
             ours.append(max(take_stamps(file)) - due)
             due = int(time.time()) + 2
             floor(daemon, due, 0, 1, 1000, file)
