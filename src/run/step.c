@@ -144,7 +144,8 @@ static Phase next_phase(Step *step) {
             return step->exited ? PHASE_OVER : PHASE_RUNNING;
         }
         signal_all(step, SIGTERM);
-        step->deadline = after(step->watch->uplink.spec.settings.kill_after);
+        const Usec kill_after = step->watch->uplink.spec.settings.kill_after;
+        step->deadline = after(step->is_hook ? MIN(kill_after, KILL_PATIENCE) : kill_after);
         return all_are_gone(step) ? PHASE_OVER : PHASE_TERMINATING;
     }
     if (all_are_gone(step)) {

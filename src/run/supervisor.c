@@ -83,8 +83,8 @@ static void run_job(Watch *watch, Buffer *reason) {
     RunSpec *spec = &watch->uplink.spec;
     Record *record = &spec->record;
     const Now start = clock_now();
-    record->started = start.wall;
-    record->lateness = MAX(start.wall - spec->due, 0);
+    record->started = MAX(record->started, start.wall); /* the clock may just have stepped back */
+    record->lateness = MAX(record->started - spec->due, 0);
     const Usec timeout = spec->settings.timeout;
     const Elapsed deadline = {timeout == USEC_INFINITY ? timeout
                                                        : start.elapsed.since_boot + timeout};

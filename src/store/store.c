@@ -71,10 +71,8 @@ static bool take_lock(Store *store, const char *directory, Error *error) {
         (store->lock = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600)) < 0) {
         return error_errno(error, "cannot use the state directory %s", directory);
     }
-    AUTO_CLOSE int fd = open(directory, O_PATH | O_CLOEXEC);
-    Error why;
-    if (!trusted_descriptor(fd, "it", &why)) {
-        return error_set(error, "the state directory %s is %s", directory, why.message);
+    if (!trusted_descriptor(store->lock, path, error)) {
+        return false;
     }
     if (flock(store->lock, LOCK_EX | LOCK_NB) < 0) {
         return errno == EWOULDBLOCK
@@ -91,6 +89,26 @@ static bool take_lock(Store *store, const char *directory, Error *error) {
             store->last_start = (LastStart){id, time};
         }
     }
+    return true;
+}
+
+/* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
+static bool check_owners(const Store *store, const char *directory, Error *error) {
+    static const char *const NAMES[] = {"polycron.db", "polycron.db-wal", "polycron.db-shm",
+                                        "runs"};
+    AUTO_CLOSE int fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    Error why;
+    if (trusted_descriptor(fd, directory, &why)) {
+        return true;
+    }
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        AUTO_FREE char *path = text_format("%s/%s", directory, NAMES[i]);
+        AUTO_CLOSE int file = open(path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+        if (file >= 0 && !trusted_descriptor(file, path, error)) {
+            return false;
+        }
+    }
+    tell(store, false, "others can add to the state directory %s; it should be private", directory);
     return true;
 }
 
@@ -134,7 +152,8 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
                      .lock = -1,
                      .last_start = {.time = INSTANT_NONE},
                      .history = SIZE_MAX / 2};
-    if (!take_lock(store, options->directory, error)) {
+    if (!take_lock(store, options->directory, error) ||
+        !check_owners(store, options->directory, error)) {
         store_close(store);
         return NULL;
     }

@@ -111,7 +111,7 @@ def test_a_run_ends_with_its_command_and_leaves_no_zombie(daemon):
     add(daemon, "j", f"({until_exists('go')}; echo alive >later) & echo done")
     daemon.start()
     assert run(daemon, "j")["output"] == "done\n"
-    wait_for(lambda: len(descendants(daemon.pid)) == 1)  # the launcher
+    wait_for(lambda: len(descendants(daemon.pid)) == 1)  # the launcher; the supervisor is not reused
     (daemon.work / "go").touch()
     assert wait_for_lines(daemon, "later") == ["alive"]
 
@@ -200,6 +200,22 @@ def test_a_run_cut_off_by_shutdown_is_not_done(daemon, number, result):
     wait_for(lambda: not is_alive(supervisor) and not is_alive(shell))
     assert [r["result"] for r in daemon.restart().wait_for_runs("j")] == [result]
     assert daemon.call("status", job="j")["last_success"] is None
+
+
+@pytest.mark.parametrize("directory", [None, "/"])
+def test_a_reused_supervisor_carries_nothing_over(daemon, directory):
+    show = "echo $PPID $(umask) $(nice) ${A-unset}; exec grep ^Sig[BI] /proc/self/status"
+    add(daemon, "first", show, umask="077", nice=19, env="A=1", directory=directory)
+    add(daemon, "second", show, directory=directory)
+    supervisor, *first = run(daemon.start(), "first")["output"].split()
+    wait_for(lambda: process_field(supervisor, "Name") == "polycron-idle")
+    os.kill(int(supervisor), signal.SIGTERM)
+    signals = ["SigBlk:", "0" * 16, "SigIgn:", "0" * 16]
+    assert first == ["0077", "19", "1", *signals]
+    assert run(daemon, "second")["output"].split()[:2] == [supervisor, "0022"]
+    assert daemon.call("logs", job="second")["output"].split()[3:] == ["unset", *signals]
+    daemon.stop()
+    wait_for(lambda: not is_alive(supervisor))
 
 
 def test_a_killed_launcher_is_replaced(daemon):

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from harness import PATIENCE, wait_for
+from harness import NOBODY, PATIENCE, wait_for
 from jobs import OPEN_WINDOW, add, ended, lines, listed, run, until_exists, wait_for_lines, wait_for_log
 from mishaps import Mishaps, after_mounts
 
@@ -66,6 +66,14 @@ def test_state_from_a_newer_version_is_refused_untouched(daemon):
     assert database.read_bytes() == before
 
 
+@pytest.mark.needs_root
+def test_another_users_files_in_the_state_directory_are_refused(daemon):
+    planted = daemon.scratch.folder("state", 0o1777) / "polycron.db"
+    planted.touch()
+    os.chown(planted, NOBODY, NOBODY)
+    assert f"the owner of {planted} is user {NOBODY}" in refusal(daemon)
+
+
 def test_the_history_is_bounded_and_private(daemon):
     add(daemon, "j", "seq 1000")
     daemon.start(config="[daemon]\nhistory = 3\noutput-limit = 1K\n")
@@ -107,7 +115,7 @@ def fill(folder):
 def small_disk(daemon):
     """The state on a tmpfs that outlasts the daemon: the prefix that enters it, and its path."""
     daemon.state.mkdir()
-    mount = ["-t", "tmpfs", "-o", "size=2m,mode=755", "tmpfs", daemon.state]
+    mount = ["-t", "tmpfs", "-o", "size=2m", "tmpfs", daemon.state]
     holder = [*after_mounts(mount), "sh", "-c", "echo; exec cat"]
     with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
