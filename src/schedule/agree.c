@@ -25,33 +25,35 @@ static bool same_days(const Rule *a, const Rule *b) {
     return true;
 }
 
-static bool same_first_events(const Schedule *a, const Schedule *b) {
+static bool same_first_events(const Schedule *a, const Schedule *b, bool days_only) {
+    const Usec grain = days_only ? USEC_PER_DAY : 1;
     WallTime from = 0;
     for (int i = 0; i < EVENTS_COMPARED; i++) {
         const WallEvent of_a = wall_first(a, from, DAY_MAX);
         const WallEvent of_b = wall_first(b, from, DAY_MAX);
-        if (of_a.start != of_b.start || of_a.window_minutes != of_b.window_minutes) {
+        if (of_a.start / grain != of_b.start / grain ||
+            (!days_only && of_a.window_minutes != of_b.window_minutes)) {
             return false;
         }
         if (of_a.start == WALL_NEVER) {
             break;
         }
-        from = of_a.start + 1;
+        from = (of_a.start / grain + 1) * grain;
     }
     return true;
 }
 
-bool schedule_agrees(const Schedule *a, const Schedule *b) {
+bool schedule_agrees(const Schedule *a, const Schedule *b, bool days_only) {
     if (a->kind != b->kind || a->period != b->period || a->zone != b->zone) {
         return false;
     }
     const Rule *of_a = sole_plain_rule(a);
     const Rule *of_b = sole_plain_rule(b);
     if (of_a == NULL || of_b == NULL) {
-        return same_first_events(a, b);
+        return same_first_events(a, b, days_only);
     }
-    if (of_a->hours == of_b->hours && of_a->minutes == of_b->minutes &&
-        of_a->seconds == of_b->seconds) {
+    if (days_only || (of_a->hours == of_b->hours && of_a->minutes == of_b->minutes &&
+                      of_a->seconds == of_b->seconds)) {
         return same_days(of_a, of_b);
     }
     return wall_first(a, 0, DAY_MAX).start == WALL_NEVER &&

@@ -179,6 +179,7 @@ static inline bool rule_has_all_seconds_of_day(const Rule *rule) {
 /* A deep copy in one allocation, for schedule_free. */
 ALLOCATES Schedule *schedule_pack(const Schedule *draft);
 
-/* Whether the two have the same events, wherever and whenever they are asked. Exact for single
- * rules without extras; for others it is judged by their first thousands of events. */
-bool schedule_agrees(const Schedule *a, const Schedule *b);
+/* Whether the two have the same events, or just the same days with one, wherever and whenever they
+ * are asked. Exact for single rules without extras; for others it is judged by their first
+ * thousands of events. */
+bool schedule_agrees(const Schedule *a, const Schedule *b, bool days_only);

@@ -63,21 +63,23 @@ static char *warning(const char *text, Syntax chosen, const Schedule *schedule, 
     return buffer_take(&out);
 }
 
-char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule, ZoneCache *zones) {
+char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule,
+                     const SyntaxOptions *options) {
     Rival rivals[LAST_COMPARED];
     size_t count = 0;
     for (Syntax syntax = chosen + 1; syntax <= LAST_COMPARED; syntax++) {
         Rival *rival = &rivals[count];
-        parser_begin(&rival->parser, text, zones, NULL, NULL);
+        parser_begin(&rival->parser, text, options->zones, NULL, NULL);
         if (!syntax_parse(syntax, &rival->parser) ||
-            schedule_agrees(schedule, &rival->parser.draft)) {
+            schedule_agrees(schedule, &rival->parser.draft, options->days_only)) {
             parser_end(&rival->parser);
             continue;
         }
         rival->syntax = syntax;
         rival->leader = 0;
         while (rival->leader < count &&
-               !schedule_agrees(&rivals[rival->leader].parser.draft, &rival->parser.draft)) {
+               !schedule_agrees(&rivals[rival->leader].parser.draft, &rival->parser.draft,
+                                options->days_only)) {
             rival->leader++;
         }
         count++;

@@ -14,7 +14,8 @@
 bool syntax_parse(Syntax syntax, Parser *parser);
 
 /* The warning for a text that `chosen` read as `schedule`; NULL if no other reading differs. */
-char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule, ZoneCache *zones);
+char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule,
+                     const SyntaxOptions *options);
 
 /* The error for a text that `syntax` refuses; with SYNTAX_AUTO, that of the one that came closest.
  */

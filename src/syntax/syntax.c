@@ -121,8 +121,9 @@ static bool read_as(const char *text, Syntax syntax, ZoneCache *zones, Buffer *n
     return accepted;
 }
 
-static bool read_tidy(const char *text, Syntax syntax, ZoneCache *zones, Reading *reading,
-                      Error *error) {
+static bool read_tidy(const char *text, Syntax syntax, const SyntaxOptions *options,
+                      Reading *reading, Error *error) {
+    ZoneCache *zones = options->zones;
     if (*text == '\0') {
         return error_set(error, "the schedule is empty");
     }
@@ -133,7 +134,7 @@ static bool read_tidy(const char *text, Syntax syntax, ZoneCache *zones, Reading
     }
     for (Syntax guess = FIRST_GUESSED; syntax == SYNTAX_AUTO && guess <= LAST_GUESSED; guess++) {
         if (read_as(text, guess, zones, &normal, reading)) {
-            reading->ambiguity = ambiguity_find(text, guess, reading->schedule, zones);
+            reading->ambiguity = ambiguity_find(text, guess, reading->schedule, options);
             return true;
         }
     }
@@ -152,8 +153,7 @@ bool syntax_read(const char *text, const SyntaxOptions *options, Reading *readin
     tidy(text, SCHEDULE_TEXT_LIMIT, copy);
     const char *body = copy;
     Syntax syntax = options->syntax;
-    if (take_prefix(&body, &syntax, error) &&
-        read_tidy(body, syntax, options->zones, reading, error)) {
+    if (take_prefix(&body, &syntax, error) && read_tidy(body, syntax, options, reading, error)) {
         return true;
     }
     error->offset = tidy(text, (size_t)(body - copy) + error->offset, copy);

@@ -21,6 +21,7 @@ bool syntax_from_name(const char *name, Syntax *syntax, Error *error);
 typedef struct SyntaxOptions {
     Syntax syntax; /* a prefix in the text wins over it */
     ZoneCache *zones;
+    bool days_only; /* as for an exception: readings agree if they fire on the same days */
 } SyntaxOptions;
 
 /* Owns all that it points to. Whoever keeps the schedule sets that member to NULL. */

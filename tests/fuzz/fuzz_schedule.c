@@ -47,8 +47,8 @@ static void check_schedule(const Reading *reading, const Reading *exception, Zon
         return;
     }
     CLEANUP(reading_free) Reading again;
-    const bool read =
-        read_checked(reading->normalized, &(SyntaxOptions){reading->syntax, zones}, &again);
+    const bool read = read_checked(
+        reading->normalized, &(SyntaxOptions){.syntax = reading->syntax, .zones = zones}, &again);
     assert(read && again.ambiguity == NULL && again.deprecation == NULL);
 
     Error error;

@@ -169,6 +169,22 @@ static void test_readings_that_agree_draw_no_warning(void **state) {
     }
 }
 
+static void test_for_an_exception_only_the_days_must_agree(void **state) {
+    static const struct {
+        const char *text;
+        bool ambiguous;
+    } CASES[] = {{"Sun", false},        {"sat,sun", false},   {"mon-fri", false},
+                 {"8:00,20:00", false}, {"0 5 * * *", false}, {"12-20", true},
+                 {"0 0 1 * *", true}};
+    const SyntaxOptions options = {.zones = *state, .days_only = true};
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_READING reading = {0};
+        Error error;
+        assert_true(syntax_read(CASES[i].text, &options, &reading, &error));
+        assert_int_equal(reading.ambiguity != NULL, CASES[i].ambiguous);
+    }
+}
+
 static void test_two_week_numbers_are_deprecated(void **state) {
     AUTO_READING reading = must_read(*state, "tue2-fri3,9:00");
     assert_string_equal(reading.normalized, "tue2-fri,09:00");
@@ -191,6 +207,7 @@ int main(void) {
         cmocka_unit_test(test_a_prefix_wins_over_the_option),
         cmocka_unit_test(test_other_readings_are_named),
         cmocka_unit_test(test_readings_that_agree_draw_no_warning),
+        cmocka_unit_test(test_for_an_exception_only_the_days_must_agree),
         cmocka_unit_test(test_two_week_numbers_are_deprecated),
         cmocka_unit_test(test_the_length_is_limited),
     };
