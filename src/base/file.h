@@ -10,6 +10,13 @@ void fd_close(int *fd);
 
 #define AUTO_CLOSE CLEANUP(fd_close)
 
+/* Hands the descriptor on, and leaves -1. */
+static inline int fd_take(int *fd) {
+    const int taken = *fd;
+    *fd = -1;
+    return taken;
+}
+
 /* Appends all that is left to read; more than `limit` bytes fail with EFBIG. */
 bool fd_read_all(int fd, size_t limit, Buffer *out);
 bool fd_write_all(int fd, const void *bytes, size_t length);

@@ -48,24 +48,6 @@ static void check_accounts(Loader *loader) {
     }
 }
 
-static json_t *readings_json(const Cli *cli, const Job *job, size_t first, size_t count) {
-    json_t *readings = json_array();
-    for (size_t i = first; i < first + count; i++) {
-        const JobSchedule schedule = job_schedule(job, i);
-        /* Pinning the syntax saves trying the others, but would hide their readings. */
-        const SyntaxOptions options = {schedule.ambiguous ? SYNTAX_AUTO : schedule.syntax,
-                                       cli->zones};
-        Reading reading = {0};
-        Error error;
-        if (syntax_read(schedule.text, &options, &reading, &error)) {
-            json_array_append_new(readings, reading_json(schedule.text, &reading));
-            reading_free(&reading);
-        }
-    }
-    return readings;
-}
-
-/* Returns the job's state, and adds its next event if it has one. */
 static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json_t *events) {
     const Timetable timetable = job_timetable(job);
     Event event;
@@ -83,7 +65,6 @@ static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json
 
 static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
     const bool usable = job_is_usable(job);
-    const size_t schedules = usable ? job->schedule_count : 0;
     json_t *events = json_array();
     const char *state = usable ? look_ahead(cli, job, host, events) : "broken";
     return json_pack("{so so so sI ss so sb so so so so sO? so}", "name", json_text(job->name),
@@ -92,8 +73,8 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
                      "ambiguous", usable && job_is_ambiguous(job), "command",
                      json_text(job_command(job)), "timezone",
                      json_text(usable ? zone_name(job->settings->zone) : NULL), "schedules",
-                     readings_json(cli, job, 0, schedules), "except",
-                     readings_json(cli, job, schedules, usable ? job->exception_count : 0), "next",
+                     job_readings_json(job, false, cli->zones), "except",
+                     job_readings_json(job, true, cli->zones), "next",
                      json_object_get(json_array_get(events, 0), "at"), "events", events);
 }
 

@@ -59,7 +59,8 @@ static void take_schedule(Builder *builder, const DraftValue *value, Syntax synt
                           Findings *findings) {
     CLEANUP(reading_free) Reading notes = {0};
     Error error;
-    const SyntaxOptions options = {.syntax = syntax, .zones = builder->pool->zones};
+    const SyntaxOptions options = {
+        .syntax = syntax, .zones = builder->pool->zones, .days_only = value->key == KEY_EXCEPT};
     const Schedule *schedule =
         pool_take_schedule(builder->pool, value->text, &options, &notes, &error);
     if (schedule == NULL) {

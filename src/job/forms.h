@@ -2,13 +2,15 @@
 #pragma once
 
 #include "base/json.h"
+#include "job/job.h"
 #include "job/problem.h"
-#include "syntax/syntax.h"
 
 /* Null for INSTANT_NONE and INSTANT_NEVER. */
 json_t *instant_json(Instant instant, const Zone *zone);
 /* {"text", "syntax", "normalized", "description", "warnings"} */
 json_t *reading_json(const char *text, const Reading *reading);
+/* An array of those, for the job's `schedule` lines or its `except` lines. */
+json_t *job_readings_json(const Job *job, bool exceptions, ZoneCache *zones);
 /* {"start", "end", "at"} */
 json_t *event_json(const Event *event, Instant at, const Zone *zone);
 json_t *problem_json(const Problem *problem);

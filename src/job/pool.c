@@ -69,7 +69,7 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error) {
     buffer_set_length(&pool->key, 0);
-    add_tagged(&pool->key, options->syntax, text);
+    add_tagged(&pool->key, options->syntax * 2 + options->days_only, text);
     TableNode *node = table_find(&pool->schedules, pool->key.data);
     SharedSchedule *shared = node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
     const bool needs_reading = shared == NULL || shared->ambiguous || shared->deprecated;

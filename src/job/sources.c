@@ -69,7 +69,7 @@ static void list_directory(Source *source, Names *names) {
         give_up_on(source);
         return;
     }
-    copy = -1;
+    fd_take(&copy);
     for (const struct dirent *entry; errno = 0, (entry = readdir(directory)) != NULL;) {
         if (!name_is_litter(entry->d_name)) {
             ARRAY_PUSH(names, text_copy(entry->d_name));

@@ -191,7 +191,7 @@ static void record_missed(const Sweep *sweep, size_t caught_up) {
     const Stretch missed = sweep->missed;
     const bool paused = sweep->entry->marks.paused;
     AUTO_FREE char *reason =
-        text_format("%s%" PRIu64 " event%s missed through downtime, a suspend or a clock step; %s",
+        text_format("%s%" PRIu64 " event%s passed during downtime, a suspend or a clock step; %s",
                     missed.at_least ? "at least " : "", missed.count, text_plural(missed.count),
                     paused          ? "the job is paused"
                     : caught_up > 0 ? "later ones are caught up"

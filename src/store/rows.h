@@ -8,7 +8,7 @@ Marks rows_get_marks(Database *database, const char *job);
 void rows_put_marks(Database *database, const char *job, const Marks *marks);
 
 Record *rows_get_record(Database *database, int64_t id);
-Record *rows_find_record(Database *database, const HistoryQuery *query);
+Record *rows_find_record(Database *database, const HistoryQuery *wanted);
 void rows_get_output(Database *database, int64_t id, Buffer *out);
 Tally rows_get_tally(Database *database, const char *job);
 

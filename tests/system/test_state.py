@@ -74,6 +74,25 @@ def test_another_users_files_in_the_state_directory_are_refused(daemon):
     assert f"the owner of {planted} is user {NOBODY}" in refusal(daemon)
 
 
+def test_state_in_format_1_opens_whole(daemon):
+    with closing(sqlite3.connect(daemon.scratch.folder("state") / "polycron.db")) as connection:
+        connection.executescript(Path(__file__).with_name("state-v1.sql").read_text())
+    add(daemon, "nightly", schedule="02:00", catch_up="once", timezone="Europe/Berlin")
+    add(daemon, "flaky", retries=1, retry_delay="1h")
+    add(daemon, "paused")
+    daemon.start(env=Mishaps(daemon, "2030-01-04T12:00:00Z").env)
+    found = {(r["job"], r["scheduled"][:10], r["attempt"], r["result"]) for r in daemon.wait_for_runs(None, 5)}
+    assert found == {
+        ("nightly", "2030-01-01", 1, "ok"),
+        ("nightly", "2030-01-02", 1, "missed"),
+        ("nightly", "2030-01-04", 1, "ok"),
+        ("flaky", "2030-01-01", 1, "failed"),
+        ("flaky", "2030-01-01", 2, "ok"),
+    }
+    assert daemon.cli.ok("logs", "nightly", "--run", "1", text=False) == b"caf\xe9\n"
+    assert listed(daemon)["paused"]["state"] == "paused"
+
+
 def test_the_history_is_bounded_and_private(daemon):
     add(daemon, "j", "seq 1000")
     daemon.start(config="[daemon]\nhistory = 3\noutput-limit = 1K\n")

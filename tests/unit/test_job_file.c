@@ -146,7 +146,7 @@ static void utf16_is_read_in_either_order_with_or_without_a_mark(UNUSED void **s
 
 static void defaults_are_overridden_or_added_to(UNUSED void **state) {
     AUTO_PARSED *parsed =
-        parse("schedule = hourly\nexcept = *-12-24\nenv = A=1\non-failure = x\nnice = 3\n"
+        parse("schedule = hourly\nexcept = Sun\nenv = A=1\non-failure = x\nnice = 3\n"
               "[a]\ncommand = true\n"
               "[b]\nschedule = daily\nschedule = 12:00\nexcept = *-12-25\ncommand = true\n"
               "env = B= 2 ; \"3\"\non-failure =\nnice = -4\n");

@@ -85,5 +85,5 @@ void client_start_task(Client *client, const Task *task, size_t size);
 bool client_sees_user(const Client *client, const char *user);
 bool client_sees_job(const Client *client, const Job *job);
 
-/* Closes others of the client's kind while that kind holds too much memory. */
-void server_limit_memory(Server *server, const Client *client);
+/* Closes others of that client's kind while that kind holds too much memory. */
+void server_limit_memory(Server *server, const Client *spared);

@@ -61,20 +61,6 @@ static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
     }
 }
 
-static json_t *readings_json(const Daemon *daemon, const Job *job, size_t first, size_t count) {
-    json_t *readings = json_array();
-    for (size_t i = first; i < first + count; i++) {
-        const char *text = job_schedule(job, i).text;
-        const SyntaxOptions options = {.syntax = job->settings->syntax, .zones = daemon->zones};
-        CLEANUP(reading_free) Reading reading = {0};
-        Error error;
-        if (syntax_read(text, &options, &reading, &error)) {
-            json_array_append_new(readings, reading_json(text, &reading));
-        }
-    }
-    return readings;
-}
-
 static void add_setting(void *settings, const char *key, const char *text) {
     const char *earlier = json_string_value(json_object_get(settings, key));
     AUTO_FREE char *all = earlier != NULL ? text_format("%s\n%s", earlier, text) : text_copy(text);
@@ -173,8 +159,8 @@ void method_job_status(Client *client) {
         {"command", json_text(job_command(job))},
         {"timezone", json_text(zone_name(zone))},
         {"why", json_text(why.data)},
-        {"schedules", readings_json(daemon, job, 0, job->schedule_count)},
-        {"except", readings_json(daemon, job, job->schedule_count, job->exception_count)},
+        {"schedules", job_readings_json(job, false, daemon->zones)},
+        {"except", job_readings_json(job, true, daemon->zones)},
         {"settings", settings},
         {"events", events_json(daemon, entry, zone)},
         {"active", active_json(client, entry)},

@@ -179,8 +179,7 @@ static bool listen_on_path(Server *server, Error *error) {
     if (!bound || listen(fd, SOMAXCONN) < 0) {
         return error_errno(error, "cannot listen on %s", server->path);
     }
-    server->fd = fd;
-    fd = -1;
+    server->fd = fd_take(&fd);
     return true;
 }
 
