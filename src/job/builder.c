@@ -1,6 +1,9 @@
 #include "job/builder.h"
 
+#include <string.h>
+
 #include "base/text.h"
+#include "base/utf8.h"
 
 enum { MOST_PROBLEMS_SHOWN = 20, MOST_EVENTS_IN_JITTER = 10000 };
 
@@ -126,12 +129,37 @@ static void check_events(const Builder *builder, const Job *job, Findings *findi
     }
 }
 
+/* As INI exporters write it. A quoted path with blanks in it is not taken for that. */
+static bool is_wrapped_in_quotes(const char *command) {
+    const char *close =
+        command[0] == '"' || command[0] == '\'' ? strchr(command + 1, command[0]) : NULL;
+    const bool like_path =
+        close != NULL && strchr("/.$", command[1]) != NULL && strstr(command, " -") == NULL;
+    return close != NULL && close[1] == '\0' && strchr(command, ' ') != NULL && !like_path;
+}
+
+/* Texts that are taken as written, but probably not as meant. */
+static void check_texts(const Builder *builder, const JobParts *parts, Findings *findings) {
+    if (parts->command != NULL && is_wrapped_in_quotes(parts->command)) {
+        add_message(
+            findings, SEVERITY_WARNING, &value_of(builder, KEY_COMMAND)->place,
+            "the quotes reach the shell, which will look for a program with this whole name");
+    }
+    if (parts->description != NULL &&
+        !utf8_is_valid(parts->description, strlen(parts->description))) {
+        add_message(
+            findings, SEVERITY_WARNING, &value_of(builder, KEY_DESCRIPTION)->place,
+            "the description is not UTF-8 and will be shown garbled; save the file as UTF-8");
+    }
+}
+
 /* NULL after an error. */
 static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings) {
     take_schedules(builder, &parts, findings);
     parts.settings = pool_take_settings(builder->pool, &builder->values, refuse_value, findings);
     parts.command = text_of(builder, KEY_COMMAND);
     parts.description = text_of(builder, KEY_DESCRIPTION);
+    check_texts(builder, &parts, findings);
     require(builder, KEY_SCHEDULE, findings);
     require(builder, KEY_COMMAND, findings);
     if (findings->first_error != NULL) {

@@ -67,7 +67,7 @@ static const Job *clean_job(const Parsed *parsed) {
 static void a_command_is_taken_byte_for_byte(UNUSED void **state) {
     static const char *const COMMANDS[] = {"cd /tmp ; rm x",
                                            "echo a # b",
-                                           "\"a b\"",
+                                           "\"/a b\"",
                                            "date +%F; echo '#' \\\\",
                                            "echo \xff\xfe",
                                            "echo a\\ ",
@@ -261,6 +261,14 @@ static void limits_are_refused(UNUSED void **state) {
     assert_non_null(strstr(too_many->file.doubt, "too many jobs"));
 }
 
+static void exported_files_draw_warnings(UNUSED void **state) {
+    AUTO_PARSED *parsed =
+        parse("schedule = daily\ncommand = \"/bin/ls -l\"\ndescription = caf\xe9\n");
+    assert_non_null(strstr(parsed->problems.data, "2:11: warning: the quotes reach the shell"));
+    assert_non_null(strstr(parsed->problems.data, "3:15: warning: the description is not UTF-8"));
+    assert_string_equal(job_command(parsed->file.jobs), "\"/bin/ls -l\"");
+}
+
 static void each_job_is_warned_of_its_own_schedule(UNUSED void **state) {
     AUTO_PARSED *parsed =
         parse("command = true\n[a]\nschedule = 0 5 * * *\n[b]\nschedule = 0 5 * * *\n"
@@ -286,6 +294,7 @@ int main(void) {
         cmocka_unit_test(a_bad_default_breaks_every_job_and_is_told_once),
         cmocka_unit_test(a_nul_byte_cannot_shorten_a_command),
         cmocka_unit_test(limits_are_refused),
+        cmocka_unit_test(exported_files_draw_warnings),
         cmocka_unit_test(each_job_is_warned_of_its_own_schedule),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
