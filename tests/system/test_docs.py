@@ -1,0 +1,84 @@
+"""The job files and schedules that the manual shows load, and its links lead somewhere."""
+
+import re
+import shlex
+import textwrap
+
+import pytest
+from harness import ROOT
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+SYNTAXES = ("snap", "systemd", "krontab", "retime", "cron", "every")
+
+
+def found(find):
+    """pytest's parameters for what `find` yields on each page, as (offset, value)."""
+    cases = [
+        pytest.param(value, id=f"{path.name}:{text.count(chr(10), 0, offset) + 1}")
+        for path, text in PAGES.items()
+        for offset, value in find(text)
+    ]
+    assert cases
+    return cases
+
+
+def ini_blocks(text):
+    for match in re.finditer(r"^ *```ini\n(.*?)^ *```", text, re.M | re.S):
+        yield match.start(), textwrap.dedent(match[1])
+
+
+def previews(text):
+    pattern = r"(?:^(?:\$ )?|`)polycron ((?:next|calendar|timespan|timestamp) [^`\n]+)"
+    for match in re.finditer(pattern, text, re.M):
+        if not re.search(r"\b(EXPR|SPAN|TIME)\b", match[1]):
+            yield match.start(), shlex.split(match[1].split(" | ")[0], comments=True)
+
+
+def schedules(text):
+    """Those with a prefix, and those in a table's column that is headed by a syntax."""
+    for match in re.finditer(rf"`((?:{'|'.join(SYNTAXES)}): ?[^`\n]+)`", text):
+        yield match.start(), match[1]
+    for table in re.finditer(r"(^\|.*\n)+", text, re.M):
+        heads, _, *rows = ([c.strip() for c in row.split("|")] for row in table[0].splitlines())
+        for row in rows:
+            for head, cell in zip(heads, row):
+                if head in SYNTAXES and re.fullmatch(r"`[^`]+`", cell):
+                    yield table.start(), f"{head}: {cell[1:-1].removeprefix(head + ':')}"
+
+
+@pytest.mark.parametrize("block", found(ini_blocks))
+def test_a_file_that_is_shown_loads(polycron, block):
+    jobs = polycron.scratch.folder("jobs.d")
+    is_config = re.search(r"^\[(daemon|defaults)\]", block, re.M)
+    (polycron.config if is_config else jobs / "shown.ini").write_text(block)
+    answer = polycron.json("check", "--strict", jobs)
+    assert answer["errors"] == 0 and (is_config or answer["jobs"])
+
+
+@pytest.mark.parametrize("words", found(previews))
+def test_a_preview_that_is_shown_works(polycron, words):
+    assert polycron.ok(*words)
+
+
+@pytest.mark.parametrize("schedule", found(schedules))
+def test_a_schedule_that_is_shown_is_read(polycron, schedule):
+    assert polycron.json("next", "--", schedule)["description"]
+
+
+def test_the_examples_load(polycron):
+    etc = polycron.scratch.folder("etc")
+    for path in ROOT.glob("etc/jobs.d/*"):
+        (etc / path.name).write_text(path.read_text())
+    # With the settings that the sample has commented out.
+    sample = (ROOT / "etc" / "polycron.conf").read_text()
+    polycron.config.write_text(re.sub(r"^# (?=[a-z-]+ +=)", "", sample, flags=re.M))
+    answer = polycron.json("check", "--strict", etc)
+    assert answer["problems"] == []
+    assert {s["syntax"] for job in answer["jobs"] for s in job["schedules"]} == set(SYNTAXES)
+
+
+def test_links_lead_to_pages_and_the_readme_lists_them_all():
+    for path, text in PAGES.items():
+        for target in re.findall(r"\]\(([^):#]+)[#)]", text):
+            assert (path.parent / target).exists(), f"{path.name} links to {target}"
+        assert path.name == "README.md" or f"(docs/{path.name})" in PAGES[ROOT / "README.md"]
