@@ -20,6 +20,6 @@ function(add_man_page source name section summary)
 endfunction()
 
 add_man_page(polycron.md polycron 1 "explain schedules and control the job scheduler")
-#add_man_page(job-files.md polycron-jobs 5 "job files of the polycron scheduler")
+add_man_page(job-files.md polycron-jobs 5 "job files of the polycron scheduler")
 add_man_page(schedules.md polycron-schedules 7 "the syntaxes of polycron's schedules")
-#add_man_page(polycrond.md polycrond 8 "job scheduler")
+add_man_page(polycrond.md polycrond 8 "job scheduler")
