@@ -1,5 +1,5 @@
 /* What the scheduler's parts share. timeline.c says which events have come, queue.c which of them
- * run and when, and scheduler.c keeps the entries. */
+ * run and when, alignment.c mends marks, and scheduler.c keeps the entries. */
 #pragma once
 
 #include "scheduler/scheduler.h"
@@ -40,8 +40,11 @@ static inline bool entry_has_events(const Entry *entry) {
     return job_is_usable(entry->job) && entry->job->settings->enabled;
 }
 
-/* Brings the marks into line with the job's timetable, and with a clock that went back. */
-void timeline_align(Scheduler *scheduler, Entry *entry);
+/* After the job's keys changed, or the clock went back. */
+void alignment_check(Scheduler *scheduler, Entry *entry);
+/* Before events are looked at, in case the clock leapt ahead. */
+void alignment_notice_leap(Marks *marks, Instant now);
+
 /* The start of the first event that is not yet accounted for; or INSTANT_NEVER. */
 Instant timeline_first_unseen(const Entry *entry);
 /* Deals with every event and moment up to now. */

@@ -63,7 +63,7 @@ void scheduler_set_max_running(Scheduler *scheduler, size_t most) {
 
 /* Leaves what has come for scheduler_advance, which does it in batches. */
 static void plan(Scheduler *scheduler, Entry *entry) {
-    timeline_align(scheduler, entry);
+    alignment_check(scheduler, entry);
     entry->next_start = timeline_first_unseen(entry);
     entry_settle(scheduler, entry);
 }

@@ -4,11 +4,6 @@
 #include "base/text.h"
 #include "schedule/moment.h"
 #include "scheduler/private.h"
-#include "time/timestamp.h"
-
-#define TRUSTED_LEAD (3 * USEC_PER_HOUR)
-#define LEAP (400 * USEC_PER_DAY)
-#define TRUSTED_LEAD_ROUND_THE_CLOCK (5 * USEC_PER_MINUTE)
 
 /* Random moments may fall close together. Within this, they are on time, and are not merged. */
 #define PUNCTUAL USEC_PER_SEC
@@ -279,21 +274,6 @@ Instant timeline_first_unseen(const Entry *entry) {
     return INSTANT_NEVER;
 }
 
-/* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
- * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
-static void notice_leap(Marks *marks, Instant now) {
-    const bool leapt = MAX(marks->seen, marks->since) < now - LEAP;
-    if (leapt) {
-        marks->before_leap = marks->seen;
-    }
-    if (marks->dropped != INSTANT_NONE &&
-        marks->dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
-        marks->seen = MAX(marks->seen, marks->dropped);
-        marks->last_run = MAX(marks->last_run, marks->dropped);
-        marks->dropped = INSTANT_NONE;
-    }
-}
-
 void timeline_advance(Scheduler *scheduler, Entry *entry) {
     entry->next_start = INSTANT_NEVER;
     if (!entry_has_events(entry)) {
@@ -308,7 +288,7 @@ void timeline_advance(Scheduler *scheduler, Entry *entry) {
     sweep.longest_window = timetable_longest_window(&sweep.timetable);
     const Instant seen_before = marks->seen;
 
-    notice_leap(marks, sweep.now);
+    alignment_notice_leap(marks, sweep.now);
     review_waiting(&sweep);
     admit_new(&sweep);
     settle_missed(&sweep);
@@ -321,100 +301,6 @@ void timeline_advance(Scheduler *scheduler, Entry *entry) {
     if (timetable_next(&sweep.timetable, MAX(marks->seen, sweep.now), &next)) {
         entry->next_start = next.start;
     }
-}
-
-static void drop_wrong_mark(Scheduler *scheduler, Entry *entry) {
-    Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
-    AUTO_BUFFER message = {0};
-    buffer_add(&message, "its last-run mark, ");
-    timestamp_format(&message, marks->seen, entry->job->settings->zone);
-    buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
-    scheduler->hooks.warn(scheduler->hooks.context, entry, message.data);
-
-    if (marks->last_run > now) {
-        /* Only if this undoes a leap is it known whether a window that is open now has run. */
-        const bool undoes_leap = marks->last_run - now > 2 * LEAP && marks->before_leap <= now;
-        marks->dropped = marks->last_run;
-        marks->last_run = undoes_leap ? marks->before_leap : now;
-    }
-    marks->seen = marks->last_run;
-    marks->since = now;
-}
-
-/* Events that only waited or were missed get their chance again; those that ran do not. */
-static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
-    Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
-    const Usec lead =
-        timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
-    if (marks->seen - now > lead && (marks->last_run <= now || marks->last_run - now > lead)) {
-        drop_wrong_mark(scheduler, entry);
-    } else {
-        marks->seen = MAX(marks->last_run, now);
-    }
-    for (size_t i = marks->pending_count; i-- > 0;) {
-        const Pending *pending = &marks->pending[i];
-        if (!trigger_is_event(pending->trigger)) {
-            continue;
-        }
-        if (pending->event.start <= now) {
-            marks->seen = MAX(marks->seen, pending->event.start);
-        } else if (pending->event.start > marks->seen) {
-            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
-                       "the clock stepped back to before this event, which will come again");
-        }
-    }
-    scheduler->changed = true;
-}
-
-/* A waiting event keeps its moment, as long as the job's keys still allow it. */
-static void recheck_waiting(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
-    Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
-    const Usec jitter = entry->job->settings->jitter;
-    for (size_t i = marks->pending_count; i-- > 0;) {
-        Pending *pending = &marks->pending[i];
-        if (pending->stage != STAGE_WAITING) {
-            continue;
-        }
-        Event event = pending->event;
-        if (pending->trigger != TRIGGER_SCHEDULE) {
-            pending->due =
-                MIN(pending->due,
-                    (pending->trigger == TRIGGER_BOOT ? now : MAX(now, event.start)) + jitter);
-        } else if (timetable_next(timetable, event.start - 1, &event) &&
-                   event.start == pending->event.start) {
-            pending->event = event;
-            pending->due =
-                MIN(pending->due, MAX(now, (event.random ? event.end : event.start) + jitter));
-        } else {
-            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
-                       "the schedule changed before the event's moment");
-        }
-    }
-}
-
-void timeline_align(Scheduler *scheduler, Entry *entry) {
-    if (!job_is_usable(entry->job)) {
-        return; /* its marks wait until it is mended */
-    }
-    Marks *marks = &entry->marks;
-    const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
-    if (fingerprint != marks->fingerprint || marks->since > scheduler->now.wall) {
-        marks->fingerprint = fingerprint;
-        marks->since = scheduler->now.wall;
-        entry->unsaved = true;
-    }
-    if (!entry->job->settings->enabled) {
-        queue_cancel(scheduler, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
-        return;
-    }
-    const Timetable timetable = job_timetable(entry->job);
-    if (marks->seen > scheduler->now.wall) {
-        rewind_marks(scheduler, entry, &timetable);
-    }
-    recheck_waiting(scheduler, entry, &timetable);
 }
 
 Instant scheduler_next_moment(const Scheduler *scheduler, const Entry *entry) {

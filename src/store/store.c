@@ -1,28 +1,20 @@
 #include "store/store.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/file.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
-#include "job/trusted_file.h"
+#include "store/lock.h"
 #include "store/rows.h"
 
 #define UNSAVED_LIMIT (16 * MIB)
 #define ABSENCE_LIMIT (30 * USEC_PER_DAY)
 
 enum { IDLE_CHECKPOINT_PAGES = 500, FORCED_CHECKPOINT_PAGES = 8000, JOBS_PER_LOOK = 500 };
-
-/* The lock file holds this, and is overwritten in place, which works on a full disk. */
-typedef struct LastStart {
-    int64_t id;
-    Instant time;
-} LastStart;
 
 typedef struct Unsaved {
     Record *record;
@@ -34,11 +26,9 @@ struct Store {
     void *context;
     char *path;
     char *log_path;
-    int lock;
+    StateLock lock;
     Database database;
     size_t history;
-    LastStart last_start;
-    bool last_start_noted;
     int64_t last_id;
     char *boot_id;
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
@@ -56,60 +46,6 @@ PRINTF_LIKE(3, 4) static void tell(const Store *store, bool is_error, const char
     buffer_vprintf(&message, format, arguments);
     va_end(arguments);
     store->tell(store->context, is_error, message.data);
-}
-
-static void note_last_start(Store *store) {
-    char line[64];
-    const int length = snprintf(line, sizeof line, "%20" PRId64 " %20" PRId64 "\n",
-                                store->last_start.id, store->last_start.time);
-    store->last_start_noted = pwrite(store->lock, line, (size_t)length, 0) == length;
-}
-
-static bool take_lock(Store *store, const char *directory, Error *error) {
-    AUTO_FREE char *path = text_format("%s/lock", directory);
-    if (!directory_make(directory, 0711) ||
-        (store->lock = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600)) < 0) {
-        return error_errno(error, "cannot use the state directory %s", directory);
-    }
-    if (!trusted_descriptor(store->lock, path, error)) {
-        return false;
-    }
-    if (flock(store->lock, LOCK_EX | LOCK_NB) < 0) {
-        return errno == EWOULDBLOCK
-                   ? error_set(error, "another polycrond is already running on the state in %s",
-                               directory)
-                   : error_errno(error, "cannot lock %s", path);
-    }
-    AUTO_BUFFER line = {0};
-    if (fd_read_all(store->lock, KIB, &line)) {
-        char *rest;
-        const int64_t id = strtoll(buffer_text(&line), &rest, 10);
-        const Instant time = strtoll(rest, NULL, 10);
-        if (id > 0 && id < INT64_MAX / 2 && time > 0 && time <= INSTANT_MAX) {
-            store->last_start = (LastStart){id, time};
-        }
-    }
-    return true;
-}
-
-/* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
-static bool check_owners(const Store *store, const char *directory, Error *error) {
-    static const char *const NAMES[] = {"polycron.db", "polycron.db-wal", "polycron.db-shm",
-                                        "runs"};
-    AUTO_CLOSE int fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    Error why;
-    if (trusted_descriptor(fd, directory, &why)) {
-        return true;
-    }
-    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
-        AUTO_FREE char *path = text_format("%s/%s", directory, NAMES[i]);
-        AUTO_CLOSE int file = open(path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
-        if (file >= 0 && !trusted_descriptor(file, path, error)) {
-            return false;
-        }
-    }
-    tell(store, false, "others can add to the state directory %s; it should be private", directory);
-    return true;
 }
 
 static void set_aside(Store *store, Instant now) {
@@ -149,13 +85,15 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
                      .context = options->context,
                      .path = text_format("%s/polycron.db", options->directory),
                      .log_path = text_format("%s/polycron.db-wal", options->directory),
-                     .lock = -1,
-                     .last_start = {.time = INSTANT_NONE},
+
                      .history = SIZE_MAX / 2};
-    if (!take_lock(store, options->directory, error) ||
-        !check_owners(store, options->directory, error)) {
+    if (!state_lock_take(&store->lock, options->directory, error)) {
         store_close(store);
         return NULL;
+    }
+    if (store->lock.directory_is_shared) {
+        tell(store, false, "others can add to the state directory %s; it should be private",
+             options->directory);
     }
     open_database(store, now);
     if (store->database.too_new) {
@@ -163,11 +101,10 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
         store_close(store);
         return NULL;
     }
-    note_last_start(store); /* takes its block while there is room */
     AUTO_QUERY query = query_begin(&store->database, SQL_LAST_ID);
     const int64_t saved_id = query_step(&query) ? query_number(&query) : 0;
-    store->uncertain |= saved_id < store->last_start.id;
-    store->last_id = MAX(saved_id, store->last_start.id);
+    store->uncertain |= saved_id < store->lock.last_id;
+    store->last_id = MAX(saved_id, store->lock.last_id);
     return store;
 }
 
@@ -185,7 +122,7 @@ void store_close(Store *store) {
     }
     database_close(&store->database);
     clear_unsaved(store);
-    fd_close(&store->lock);
+    fd_close(&store->lock.fd);
     free(store->unsaved.items);
     free(store->path);
     free(store->log_path);
@@ -203,7 +140,7 @@ int64_t store_last_id(const Store *store) {
 }
 
 Instant store_uncertain_until(const Store *store) {
-    return store->uncertain || store->database.failed ? store->last_start.time : INSTANT_NONE;
+    return store->uncertain || store->database.failed ? store->lock.last_start : INSTANT_NONE;
 }
 
 const char *store_sync_path(const Store *store) {
@@ -256,9 +193,8 @@ void store_save_marks(Store *store, const char *job, const Marks *marks) {
 void store_save_record(Store *store, const Record *record, const Buffer *output) {
     const Buffer none = {0};
     output = output != NULL ? output : &none;
-    if (record->result == RESULT_NONE && record->id > store->last_start.id) {
-        store->last_start = (LastStart){record->id, record->started};
-        store->last_start_noted = false;
+    if (record->result == RESULT_NONE) {
+        state_lock_note_start(&store->lock, record->id, record->started);
     }
     if (begin(store)) {
         rows_put_record(&store->database, record, output, store->history);
@@ -279,9 +215,7 @@ void store_commit(Store *store) {
         database_run(database, SQL_COMMIT);
     }
     /* After the commit, so that a crash between the two casts no doubt on the database. */
-    if (!store->last_start_noted) {
-        note_last_start(store);
-    }
+    state_lock_write(&store->lock);
     if (database->failed) {
         database_roll_back(database);
         if (!store->failure_told && !database->damaged) {
