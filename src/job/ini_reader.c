@@ -29,8 +29,9 @@ typedef struct Reader {
     Buffer value;
 } Reader;
 
+/* All that inih takes for a blank is one here too, or it would see a continuation line. */
 static size_t blank_size(const char *text) {
-    return *text == ' ' || *text == '\t' ? 1 : text_starts_with(text, NO_BREAK_SPACE) ? 2 : 0;
+    return isspace((unsigned char)*text) ? 1 : text_starts_with(text, NO_BREAK_SPACE) ? 2 : 0;
 }
 
 static const char *skip_blanks(const char *text) {

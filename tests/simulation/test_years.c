@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "world.h"
 
-#define YEARS (3 * 365 * USEC_PER_DAY)
+#define YEARS (USEC_PER_DAY * 365 * 3)
 
 enum { DEFAULT_SEEDS = 12 };
 

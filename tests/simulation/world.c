@@ -82,8 +82,10 @@ static void on_record(void *context, const Record *record) {
 
 static Marks marks_copy(const Marks *marks) {
     Marks copy = *marks;
-    copy.pending = memory_copy(marks->pending, marks->pending_count * sizeof(Pending));
-    for (size_t i = 0; i < copy.pending_count; i++) {
+    copy.pending = NULL;
+    copy.pending_count = 0;
+    for (size_t i = 0; i < marks->pending_count; i++) {
+        marks_add_pending(&copy, marks->pending[i]);
         copy.pending[i].retry_at = (Elapsed){0};
     }
     return copy;

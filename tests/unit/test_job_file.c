@@ -114,9 +114,8 @@ static void untidy_files_read_like_clean_ones(UNUSED void **state) {
         "\xEF\xBB\xBF[j]\r\nschedule = daily\r\ncatch-up = once\r\ninherit-env = 1\r\ncommand = a b\r\n\x1a",
         "[j]\rschedule=daily\rcatch-up=once\rinherit-env=on\rcommand=a b",
         " [ j ] ; c\n\tSCHEDULE\t=\t\"daily\" # c\n\t\tCatch_Up: 'ONCE'\n inherit_env = True ; c\n command = a b",
-        "[j]\nschedule\xC2\xA0=\xC2\xA0"
-        "daily\n\xC2\xA0"
-        "catch-up = once\xC2\xA0\ninherit-env = yes\ncommand =\n  a b",
+        "[j]\nschedule\u00A0=\u00A0daily\n\u00A0catch-up = once\u00A0\ninherit-env = yes\ncommand =\n  a b",
+        "\f\n\f[j]\n\rschedule = daily\n\rcatch-up = once\n\vinherit-env = yes\n\rcommand = a b\n\r",
     };
     for (size_t i = 0; i < COUNT_OF(FILES); i++) {
         AUTO_PARSED *parsed = parse(FILES[i]);
