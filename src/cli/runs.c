@@ -177,6 +177,9 @@ int run_follow(Client *client, const json_t **run) {
         if (text_equal(field_text(event, "type"), "finished")) {
             terminal_end_relay(&cli->out);
             *run = json_object_get(event, "run");
+            if (field_flag(event, "output_cut") && field_flag(event, "final")) {
+                cli_warn(cli, "some output was left out, since it was not read in time");
+            }
             if (field_flag(event, "final")) {
                 return EXIT_DONE;
             }

@@ -20,9 +20,8 @@ static void reconnect(Link *link) {
 
 static void adopt_stored(Runs *runs, bool new_boot) {
     Daemon *daemon = runs->daemon;
-    HistoryQuery query = {.only_running = true, .below = INT64_MAX};
-    for (Record *record; (record = store_find(daemon->store, &query)) != NULL; free(record)) {
-        query.below = record->id;
+    HistoryQuery query = {.only_running = true};
+    for (Record *record; (record = store_next(daemon->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(daemon->catalog, record->job);
         Run *run = scheduler_adopt(daemon->scheduler, job != NULL ? job->holder : NULL, record);
         Link *link = link_new(runs, record->id, run);
@@ -78,6 +77,9 @@ void runs_adopt(Runs *runs, bool new_boot) {
         await_hello(link, deadline);
     }
     const size_t count = scheduler_run_count(runs->daemon->scheduler);
+    if (count == 0 && runs->latest_end < clock_now().wall - GRACE) {
+        scheduler_review_queues(runs->daemon->scheduler, clock_now());
+    }
     if (count > 0) {
         say(runs->daemon, LEVEL_INFO, LOGGED_DAEMON, "took over %zu run%s from the last daemon",
             count, text_plural(count));

@@ -69,7 +69,6 @@ static void apply_limits(Daemon *daemon) {
             "the limit on open files allows only %zu runs at once, not %zu (max-running)",
             daemon->budget.runs, wanted);
     }
-    scheduler_set_max_running(daemon->scheduler, MIN(wanted, daemon->budget.runs));
     store_set_history(daemon->store, daemon->config->history);
 }
 

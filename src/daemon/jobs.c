@@ -89,7 +89,7 @@ static void tell_of_breakage(Jobs *jobs, const Job *job) {
 
 static void add_job(Jobs *jobs, Job *job) {
     Daemon *daemon = jobs->daemon;
-    Marks marks = store_load_marks(daemon->store, job->name);
+    Marks marks = store_load_marks(daemon->store, job->name, clock_now().wall);
     if (!jobs->loaded) {
         marks_assume_started(&marks, store_uncertain_until(daemon->store));
     }

@@ -1,6 +1,7 @@
 #include "daemon/link.h"
 
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -15,6 +16,8 @@
 #include "run/child.h"
 
 #define LONGEST_LINE (8 * KIB)
+#define PACE_INTERVAL (2 * USEC_PER_MSEC)
+#define WAITER_PATIENCE USEC_PER_SEC
 #define RESULT_FILE_LIMIT (128 * MIB)
 
 enum { BACKLOG = 16 };
@@ -33,19 +36,22 @@ Link *link_new(Runs *runs, int64_t id, Run *run) {
         run->holder = link;
     }
     TAILQ_INSERT_TAIL(&runs->all, link, in_all);
+    runs->link_count++;
     return link;
 }
 
 static void disconnect(Link *link) {
     event_dispose(link->readable);
     event_dispose(link->writable);
-    link->readable = link->writable = NULL;
+    event_dispose(link->resume);
+    link->readable = link->writable = link->resume = NULL;
     channel_free(&link->channel);
     fd_close(&link->far_end);
 }
 
 void link_free(Link *link) {
     TAILQ_REMOVE(&link->runs->all, link, in_all);
+    link->runs->link_count--;
     disconnect(link);
     buffer_free(&link->line);
     buffer_free(&link->kept);
@@ -123,9 +129,13 @@ static void end_run(Link *link, const Record *record) {
     log_output(link, &gap);
     log_rest_of_line(link);
     store_save_record(daemon->store, record, &link->kept);
+    const bool hooks_left_out = result_is_failure(record->result) && !link->run->last_attempt;
     const bool retry = scheduler_finish(daemon->scheduler, link->run, record->result, clock_now());
     link->run = NULL;
     say_finished(daemon, record, retry);
+    if (hooks_left_out && !retry) {
+        runs_start_hooks(link->runs, record, &link->kept);
+    }
     buffer_free(&link->kept);
     loop_wake(daemon->loop);
 }
@@ -158,6 +168,7 @@ static void take_hello(Link *link, const Frame *frame) {
 static void take_result(Link *link, const Frame *frame) {
     AUTO_FREE Record *record = frame_record(frame);
     if (link->run != NULL && record != NULL && record->result != RESULT_NONE) {
+        link->runs->latest_end = MAX(link->runs->latest_end, record->finished);
         end_run(link, record);
     }
     link->owes_receipt = true;
@@ -175,6 +186,8 @@ static void take_frame(Link *link, const Frame *frame) {
         take_output(link, frame->payload, frame->length);
     } else if (frame->type == FRAME_SNAPSHOT && link->run != NULL) {
         follow_tell_snapshot(daemon->server, link->record, frame->payload, frame->length);
+    } else if (frame->type == FRAME_GROUP && link->ours && frame->length == sizeof(pid_t)) {
+        memcpy(&link->group, frame->payload, sizeof(pid_t));
     } else if (frame->type == FRAME_KEPT) {
         buffer_set_length(&link->kept, 0);
         buffer_append(&link->kept, frame->payload, frame->length);
@@ -203,6 +216,10 @@ void link_close(Link *link) {
         take_frames(link, &filed);
     }
     if (link->run != NULL) {
+        if (link->group > 1) {
+            kill(-link->group,
+                 SIGKILL); /* unwatched, it would have no timeout and could be overlapped */
+        }
         link_give_up(link, RESULT_LOST, link->lost_reason);
     }
     log_rest_of_line(link);
@@ -218,8 +235,41 @@ void link_receive(Link *link) {
     }
 }
 
-static void on_readable(UNUSED int fd, UNUSED short what, void *link) {
+/* A client that waits for a run sets its pace, like the reader of a pipe. But one that once keeps
+ * it waiting too long loses output from then on. */
+static void pace(Link *link) {
+    const Usec now = clock_elapsed().since_boot;
+    if (now < link->patience_ends.since_boot &&
+        follow_waiter_is_busy(link->runs->daemon->server, link->record)) {
+        event_del(link->readable);
+        event_arm(link->resume, PACE_INTERVAL);
+    } else {
+        event_add(link->readable, NULL);
+    }
+}
+
+static void on_resume(UNUSED int fd, UNUSED short what, void *context) {
+    Link *link = context;
+    if (clock_elapsed().since_boot >= link->patience_ends.since_boot) {
+        event_free(link->resume);
+        link->resume = NULL;
+    }
+    pace(link);
+}
+
+void link_pass_on_everything(Link *link) {
+    link->ration.unlimited = false;
+    link->resume = daemon_event(link->runs->daemon, -1, 0, on_resume, link);
+    link_send(link, FRAME_WAITED_FOR, "");
+}
+
+static void on_readable(UNUSED int fd, UNUSED short what, void *context) {
+    Link *link = context;
     link_receive(link);
+    if (link->resume != NULL) {
+        link->patience_ends.since_boot = clock_elapsed().since_boot + WAITER_PATIENCE;
+        pace(link);
+    }
 }
 
 /* A supervisor that is gone may still have said something, so only reading closes the link. */

@@ -23,6 +23,11 @@ typedef struct Link {
     Buffer kept;
     const char *lost_reason; /* should it end without a result */
     enum { LINK_NEW, LINK_OPEN, LINK_CLOSED } state;
+    struct event *resume; /* while reading is put off for a client that waits for the run */
+    Elapsed patience_ends;
+    pid_t group;     /* of the run's processes, if this daemon started them; else 0 */
+    bool ours;       /* launched by this daemon */
+    bool hooks_only; /* for a run that has ended */
     bool owes_receipt;
     bool has_todo;
 } Link;
@@ -36,6 +41,8 @@ struct Runs {
     rlim_t job_descriptors;
     int launcher;
     struct event *launcher_has_room;
+    size_t link_count;
+    Instant latest_end; /* of a run whose supervisor told of it */
     bool backed_up;
     bool told_of_no_socket;
     Links all;
@@ -49,12 +56,17 @@ void link_free(Link *link);
 void link_open(Link *link, int fd);
 void link_send(Link *link, FrameType type, const char *text);
 void link_receive(Link *link);
+/* For a run that a client waits for. */
+void link_pass_on_everything(Link *link);
 
 /* The supervisor is gone: the run has the result that it filed, or is lost. */
 void link_close(Link *link);
 /* Ends a run that has no supervisor's result. */
 void link_give_up(Link *link, RunResult result, const char *reason);
 void link_add_todo(Link *link);
+
+/* For a failed attempt whose retry will not come after all. */
+void runs_start_hooks(Runs *runs, const Record *failed, const Buffer *output);
 
 #define SOCKET_SUFFIX ".sock"
 #define RESULT_SUFFIX ".result"

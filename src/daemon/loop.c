@@ -213,7 +213,12 @@ static void step_towards_stop(Loop *loop, Now now) {
     }
 }
 
+static void count_slots(const Daemon *daemon) {
+    scheduler_set_max_running(daemon->scheduler, runs_slot_count(daemon->runs));
+}
+
 void loop_decide(Loop *loop, Now now) {
+    count_slots(loop->daemon);
     if (!loop->stopping && !runs_are_backed_up(loop->daemon->runs)) {
         scheduler_advance(loop->daemon->scheduler, now, JOBS_PER_STEP);
     }
@@ -230,6 +235,7 @@ void loop_step(Loop *loop) {
         step_towards_stop(loop, now);
         return;
     }
+    count_slots(daemon);
     const bool more_chores = do_chores(loop, now);
     store_tidy(daemon->store,
                !launched && !more_chores && scheduler_wait(daemon->scheduler, now) > IDLE_ENOUGH);

@@ -15,6 +15,8 @@
 #include "run/launcher.h"
 #include "run/spec.h"
 
+enum { FURTHEST_BACK = 1000, HOOKS_WITHOUT_A_SLOT = 64 };
+
 static void on_launcher_has_room(UNUSED int fd, UNUSED short what, void *context) {
     Runs *runs = context;
     runs->backed_up = false;
@@ -77,23 +79,60 @@ void runs_free(Runs *runs) {
     free(runs);
 }
 
+/* Completes the spec, and has the link launched after the next commit. */
+static void send_spec(Link *link, const Job *job, RunSpec spec) {
+    const Daemon *daemon = link->runs->daemon;
+    AUTO_FREE char *result_path = link_path(link, RESULT_SUFFIX);
+    spec.record = *link->record;
+    spec.settings = *job->settings;
+    spec.command = job_command(job);
+    spec.sendmail = daemon->config->sendmail;
+    spec.sync_path = store_sync_path(daemon->store);
+    spec.result_path = result_path;
+    spec.output_limit = daemon->config->output_limit;
+    spec_add_frame(&link->channel.outbox, &spec);
+    link->ours = true;
+    link_add_todo(link);
+}
+
 void runs_on_start(void *context, Run *run) {
     Daemon *daemon = context;
-    const Job *job = run->entry->job;
-    Link *link = link_new(daemon->runs, run->record->id, run);
-    AUTO_FREE char *result_path = link_path(link, RESULT_SUFFIX);
-    const RunSpec spec = {.record = *run->record,
-                          .settings = *job->settings,
-                          .command = job_command(job),
-                          .sendmail = daemon->config->sendmail,
-                          .sync_path = store_sync_path(daemon->store),
-                          .result_path = result_path,
-                          .due = run->due,
-                          .output_limit = daemon->config->output_limit,
-                          .last_attempt = run->last_attempt};
-    spec_add_frame(&link->channel.outbox, &spec);
     store_save_record(daemon->store, run->record, NULL);
-    link_add_todo(link);
+    send_spec(link_new(daemon->runs, run->record->id, run), run->entry->job,
+              (RunSpec){.due = run->due, .last_attempt = run->last_attempt});
+}
+
+void runs_start_hooks(Runs *runs, const Record *failed, const Buffer *output) {
+    const Job *job = catalog_find(runs->daemon->catalog, failed->job);
+    /* The output is only for the user that it came from. */
+    if (job == NULL || !job_is_usable(job) || !text_equal(job->settings->user, failed->user) ||
+        (job->settings->on_failure == NULL && job->settings->mail_to == NULL)) {
+        return;
+    }
+    Link *link = link_new(runs, 0, NULL);
+    link->record = record_copy(failed);
+    link->hooks_only = true;
+    send_spec(
+        link, job,
+        (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length});
+}
+
+/* The attempt before a cancelled retry turns out to have been the last. */
+static void report_last_attempt(Runs *runs, const Record *cancelled) {
+    Store *store = runs->daemon->store;
+    HistoryQuery query = {.job = cancelled->job};
+    for (size_t looked = 0; looked < FURTHEST_BACK; looked++) {
+        AUTO_FREE Record *record = store_next(store, &query);
+        if (record == NULL) {
+            return;
+        }
+        if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
+            AUTO_BUFFER output = {0};
+            store_get_output(store, record->id, &output);
+            runs_start_hooks(runs, record, &output);
+            return;
+        }
+    }
 }
 
 void runs_on_stop(UNUSED void *context, Run *run, const char *reason) {
@@ -102,6 +141,9 @@ void runs_on_stop(UNUSED void *context, Run *run, const char *reason) {
 
 void runs_on_record(void *context, const Record *record) {
     Daemon *daemon = context;
+    if (record->attempt > 1) {
+        report_last_attempt(daemon->runs, record);
+    }
     store_save_record(daemon->store, record, NULL);
     say_finished(daemon, record, false);
 }
@@ -127,7 +169,7 @@ static int connect_by_name(Link *link) {
 
 static bool connect_link(Link *link, Error *error) {
     Runs *runs = link->runs;
-    int pair[2] = {connect_by_name(link), -1};
+    int pair[2] = {link->hooks_only ? -1 : connect_by_name(link), -1};
     if (pair[0] >= 0) {
         runs->told_of_no_socket = false;
     } else {
@@ -136,16 +178,15 @@ static bool connect_link(Link *link, Error *error) {
             return error_errno(error, "cannot make the run's socket");
         }
         link->far_end = pair[1];
-        if (!runs->told_of_no_socket) {
+        if (!runs->told_of_no_socket && !link->hooks_only) {
             say(runs->daemon, LEVEL_ERROR, LOGGED_STATE,
                 "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
                 runs->directory, strerror(cause));
+            runs->told_of_no_socket = true;
         }
-        runs->told_of_no_socket = true;
     }
-    if (follow_is_waited_for(runs->daemon->server, link->record)) {
-        link->ration.unlimited = false;
-        link_send(link, FRAME_WAITED_FOR, "");
+    if (!link->hooks_only && follow_is_waited_for(runs->daemon->server, link->record)) {
+        link_pass_on_everything(link);
     }
     link_open(link, pair[0]);
     return true;
@@ -164,7 +205,9 @@ static bool hand_over(Link *link, Error *error) {
     }
     if (sent) {
         fd_close(&link->far_end);
-        say_started(runs->daemon, link->record);
+        if (!link->hooks_only) {
+            say_started(runs->daemon, link->record);
+        }
     } else if (errno == EAGAIN) {
         runs->backed_up = true;
         event_add(runs->launcher_has_room, NULL);
@@ -192,7 +235,12 @@ static bool needs_launch(const Link *link) {
 static void launch(Link *link) {
     Error error;
     if ((link->state == LINK_NEW && !connect_link(link, &error)) || !hand_over(link, &error)) {
-        link_give_up(link, RESULT_FAILED, error.message);
+        if (link->hooks_only) {
+            say_of_run(link->runs->daemon, LEVEL_ERROR, LOGGED_HOOK, link->record, error.message,
+                       strlen(error.message));
+        } else {
+            link_give_up(link, RESULT_FAILED, error.message);
+        }
         link_close(link);
     }
 }
@@ -221,6 +269,14 @@ bool runs_after_commit(Runs *runs) {
         }
     }
     return launched;
+}
+
+size_t runs_slot_count(const Runs *runs) {
+    const Daemon *daemon = runs->daemon;
+    const size_t hooks = runs->link_count - scheduler_run_count(daemon->scheduler);
+    const size_t wanted = daemon->config->max_running;
+    const size_t supervisors = MIN(wanted + HOOKS_WITHOUT_A_SLOT, daemon->budget.runs);
+    return MIN(wanted, supervisors - MIN(hooks, supervisors));
 }
 
 bool runs_are_backed_up(const Runs *runs) {

@@ -23,6 +23,9 @@ void runs_on_record(void *context, const Record *record);
 /* Does what had to wait until the store had it. Returns whether it launched a run. */
 bool runs_after_commit(Runs *runs);
 
+/* How many runs may go on at once: max-running, less what a crowd of hooks has taken. */
+size_t runs_slot_count(const Runs *runs);
+
 /* The launcher is behind, so no more runs should be claimed. */
 bool runs_are_backed_up(const Runs *runs);
 /* Every run would go on without the daemon. */

@@ -5,7 +5,12 @@
 #include "base/text.h"
 #include "base/utf8.h"
 
-enum { MOST_PROBLEMS_SHOWN = 20, MOST_EVENTS_IN_JITTER = 10000 };
+enum {
+    MOST_PROBLEMS_SHOWN = 20,
+    MOST_EVENTS_IN_JITTER = 10000,
+    MOST_EVENTS_IN_REACH = 200000,
+    MOST_SCHEDULES_SAMPLED = 32
+};
 
 static void findings_add(Findings *findings, const Problem *problem) {
     if (problem->severity == SEVERITY_ERROR && findings->first_error == NULL) {
@@ -110,22 +115,50 @@ static void require(const Builder *builder, KeyId key, Findings *findings) {
     }
 }
 
+static uint64_t events_within(const Timetable *timetable, Instant start, Usec span) {
+    return span > 0 ? timetable_count(timetable, start, start + span).count : 0;
+}
+
+/* With windows or jitter, the scheduler looks at each event that could still run. So there must not
+ * be too many, judged where each of the job's schedules next fires. */
+static void check_density(const Builder *builder, const Job *job, Findings *findings) {
+    const Timetable whole = job_timetable(job);
+    const Usec jitter = job->settings->jitter;
+    const Usec window = job->schedule_count > 1 ? timetable_longest_window(&whole) : 0;
+    Timetable one = whole;
+    one.schedule_count = 1;
+    for (size_t i = 0; jitter + window > 0 && i < MIN(whole.schedule_count, MOST_SCHEDULES_SAMPLED);
+         i++, one.schedules++) {
+        Event first;
+        Error error;
+        if (!timetable_next(&one, builder->now, &first)) {
+            continue;
+        }
+        if (events_within(&whole, first.start, jitter) > MOST_EVENTS_IN_JITTER) {
+            error_set(&error, "the jitter spans more than %d events, which would all wait at once",
+                      MOST_EVENTS_IN_JITTER);
+        } else if (events_within(&whole, first.start, jitter + window + USEC_PER_MINUTE) >
+                   MOST_EVENTS_IN_REACH) {
+            error_set(&error, "the job has too many events to also have %s",
+                      jitter > 0 ? "jitter" : "windows");
+            error_hint(&error, "make the frequent schedule a job of its own");
+        } else {
+            continue;
+        }
+        findings_add_error(
+            findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
+        return;
+    }
+}
+
 static void check_events(const Builder *builder, const Job *job, Findings *findings) {
     const Timetable timetable = job_timetable(job);
-    const Usec jitter = job->settings->jitter;
     Event first;
-    if (!timetable_next(&timetable, builder->now, &first)) {
-        if (job->settings->enabled && !timetable_is_at_boot(&timetable)) {
-            AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
-            add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
-                        message);
-        }
-    } else if (jitter > 0 && timetable_count(&timetable, first.start, first.start + jitter).count >
-                                 MOST_EVENTS_IN_JITTER) {
-        Error error;
-        error_set(&error, "the jitter spans more than %d events, which would all wait at once",
-                  MOST_EVENTS_IN_JITTER);
-        findings_add_error(findings, &value_of(builder, KEY_JITTER)->place, &error);
+    if (timetable_next(&timetable, builder->now, &first)) {
+        check_density(builder, job, findings);
+    } else if (job->settings->enabled && !timetable_is_at_boot(&timetable)) {
+        AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
+        add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place, message);
     }
 }
 

@@ -59,9 +59,9 @@ typedef ARRAY(const Problem *) Problems;
  * caller frees `items`. */
 Problems catalog_problems(const Catalog *catalog, size_t most);
 
-/* The path of the file with that name, if it is a symbolic link; else NULL. */
+/* The path of the file with that name, if it is a link of any kind or a mount; else NULL. */
 const char *catalog_link_path(const Catalog *catalog, const char *name);
 
-/* Names each job file that is a symbolic link. */
+/* Names each such file. */
 void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
                        void *context);

@@ -44,7 +44,9 @@ Sources sources_open(const Config *config, bool directories_only) {
         Source *source = &sources.items[i];
         source->path = config->jobs.items[i];
         source->fd = open(source->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        struct stat status;
         if (source->fd >= 0) {
+            source->device = fstat(source->fd, &status) == 0 ? status.st_dev : 0;
             source->trusted = trusted_descriptor(source->fd, "its directory", &source->distrust);
         } else if (errno == ENOTDIR && !directories_only) {
             source->is_file = source->trusted = true;
@@ -118,11 +120,17 @@ Located sources_locate(const Sources *sources, const char *name) {
             continue;
         }
         const bool is_link = S_ISLNK(status.st_mode);
+        const bool is_regular = S_ISREG(status.st_mode);
         if (is_link) {
             fstatat(directory, name, &status, 0);
         }
-        return (Located){source,  path_in(source, name),   signature_of(&status, source->trusted),
-                         is_link, S_ISDIR(status.st_mode), !is_link && S_ISREG(status.st_mode)};
+        return (Located){
+            source,
+            path_in(source, name),
+            signature_of(&status, source->trusted),
+            is_link || (is_regular && (status.st_nlink > 1 || status.st_dev != source->device)),
+            S_ISDIR(status.st_mode),
+            is_regular};
     }
     return (Located){0};
 }

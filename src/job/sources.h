@@ -1,11 +1,14 @@
 /* The job directories, opened for one pass: which names they hold, and which file has each. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "job/config.h"
 
 typedef struct Source {
     const char *path;
-    int fd;       /* of a directory; else -1 */
+    int fd; /* of a directory; else -1 */
+    dev_t device;
     bool is_file; /* a single job file; its name in the pass is its path */
     bool unreadable;
     bool trusted;
@@ -29,7 +32,7 @@ typedef struct Located {
     const Source *source; /* the last that has the name; NULL if none has */
     char *path;           /* the caller frees it */
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
-    bool is_link;
+    bool is_link; /* or a hard link or a mount: it can change without its directory telling */
     bool is_directory;
     bool is_regular; /* itself, not through a link */
 } Located;

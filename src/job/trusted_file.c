@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -39,9 +40,22 @@ static bool check_status(const struct stat *status, const char *what, Error *err
     return true;
 }
 
+/* With an ACL, the mode's group bits are the most that any user or group named in it may do. */
+static bool check_acl(int fd, const struct stat *status, const char *what, Error *error) {
+    if ((status->st_mode & S_IWGRP) == 0 || geteuid() != 0) {
+        return true;
+    }
+    AUTO_FREE char *path = text_format("/proc/self/fd/%d", fd); /* it may be an O_PATH one */
+    if (getxattr(path, "system.posix_acl_access", NULL, 0) <= 0) {
+        return true;
+    }
+    error_set(error, "refused: an ACL may let others write to %s", what);
+    return error_hint(error, "chmod g-w");
+}
+
 static bool is_trusted(int fd, const struct stat *status, const char *what, Error *error) {
     struct statvfs mount;
-    return check_status(status, what, error) ||
+    return (check_status(status, what, error) && check_acl(fd, status, what, error)) ||
            (fstatvfs(fd, &mount) == 0 && (mount.f_flag & ST_RDONLY) != 0);
 }
 

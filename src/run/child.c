@@ -184,7 +184,6 @@ bool child_start(const ChildPlan *plan, Child *child, Error *error) {
 bool child_finish(Child *child, Error *error) {
     char message[sizeof error->message] = {0};
     const bool troubled = read(child->trouble, message, sizeof message - 1) > 0;
-    fd_close(&child->output);
     fd_close(&child->trouble);
     return !troubled || error_set(error, "%s", message);
 }

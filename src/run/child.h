@@ -24,5 +24,5 @@ typedef struct Child {
 
 bool child_start(const ChildPlan *plan, Child *child, Error *error);
 
-/* For one that has exited: closes its descriptors, and says whether it got as far as exec. */
+/* For one that has exited: says whether it got as far as exec. The caller closes `output`. */
 bool child_finish(Child *child, Error *error);

@@ -15,6 +15,7 @@ typedef enum FrameType {
     FRAME_SAVED = 'A',      /* the result has been taken */
     /* From the supervisor. */
     FRAME_HELLO = 'H',    /* the record so far; first on every connection but the first */
+    FRAME_GROUP = 'G',    /* the process group that it has started, as a pid_t */
     FRAME_OUTPUT = 'O',   /* as it comes */
     FRAME_SNAPSHOT = 'P', /* the kept output so far */
     FRAME_KEPT = 'K',     /* the kept output, just before the result */

@@ -41,6 +41,7 @@ void spec_add_frame(Buffer *out, const RunSpec *spec) {
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         buffer_append(&payload, *text_at(&copy, i), text_size(*text_at(&copy, i)));
     }
+    buffer_append(&payload, spec->output, spec->output_length);
     frame_add(out, FRAME_SPEC, payload.data, payload.length);
 }
 
@@ -60,5 +61,6 @@ bool spec_from_frame(const Frame *frame, RunSpec *spec) {
             text += text_size(text);
         }
     }
-    return true;
+    spec->output = text;
+    return spec->output_length == (size_t)(end - text);
 }

@@ -6,12 +6,14 @@
 
 /* Its texts are borrowed. */
 typedef struct RunSpec {
-    Record record;
+    Record record;        /* if it has ended already, only the hooks are run */
     JobSettings settings; /* without its zone */
     const char *command;
     const char *sendmail;    /* or NULL, to search for one */
     const char *sync_path;   /* synced before the run begins, and after its result is taken */
     const char *result_path; /* where the result goes if no daemon takes it */
+    const char *output;      /* for those hooks */
+    size_t output_length;
     Instant due;
     size_t output_limit;
     bool last_attempt;

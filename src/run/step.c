@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
@@ -97,8 +98,10 @@ static void drain_output(Step *step) {
 }
 
 static void wait_for_news(Step *step, Elapsed until) {
+    const bool wants_output = uplink_wants_output(&step->watch->uplink);
     struct pollfd watched[POLL_COUNT] = {
-        [SIGNALS] = {step->watch->signals, POLLIN, 0}, [OUTPUT] = {step->child.output, POLLIN, 0}};
+        [SIGNALS] = {step->watch->signals, POLLIN, 0},
+        [OUTPUT] = {wants_output ? step->child.output : -1, POLLIN, 0}};
     uplink_prepare_poll(&step->watch->uplink, watched);
     const Usec wait = MIN(MAX(until.since_boot - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
@@ -186,10 +189,18 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
         step.outcome.exit_code = EXIT_CANNOT_START;
     } else {
         watch->has_children = true;
+        if (!step.is_hook) {
+            frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step.child.pid, sizeof(pid_t));
+        }
         for (; step.phase != PHASE_OVER; step.phase = next_phase(&step)) {
             wait_for_news(&step, next_look(&step));
         }
         drain_output(&step);
+        if (step.child.output >= 0 && watch->has_children) {
+            watch->left_open[watch->left_open_count++] =
+                (struct pollfd){fd_take(&step.child.output), POLLIN, 0};
+        }
+        fd_close(&step.child.output);
         if (!child_finish(&step.child, &step.outcome.trouble) && step.outcome.end == STEP_EXITED) {
             step.outcome.end = STEP_NOT_STARTED;
         }
@@ -203,5 +214,22 @@ void watch_until_done(Watch *watch) {
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
     while (!uplink_is_done(&watch->uplink)) {
         wait_for_news(&idle, after(KILL_PATIENCE));
+    }
+}
+
+void watch_leftovers(Watch *watch) {
+    Step idle = {.watch = watch};
+    struct pollfd watched[MOST_STEPS + 1] = {{watch->signals, POLLIN, 0}};
+    memcpy(watched + 1, watch->left_open, sizeof watch->left_open);
+    for (size_t open = watch->left_open_count; open > 0 && watch->outside_signal == 0;) {
+        poll(watched, watch->left_open_count + 1, -1);
+        take_signals(&idle);
+        for (size_t i = 1; i <= watch->left_open_count; i++) {
+            char bytes[READ_SIZE];
+            if (watched[i].revents != 0 && read(watched[i].fd, bytes, sizeof bytes) == 0) {
+                fd_close(&watched[i].fd);
+                open--;
+            }
+        }
     }
 }

@@ -5,12 +5,16 @@
 #include "run/process_tree.h"
 #include "run/uplink.h"
 
+enum { MOST_STEPS = 4 };
+
 /* The supervisor's own state, across the steps of a run. */
 typedef struct Watch {
     Uplink uplink;
     int signals;        /* a signalfd for SIGCHLD and the signals that end a process */
     int outside_signal; /* the first of the latter that came; or 0 */
     bool has_children;
+    struct pollfd left_open[MOST_STEPS]; /* pipes that processes in the background still hold */
+    size_t left_open_count;
     Usec cpu; /* of all processes reaped so far */
     int64_t peak_memory;
 } Watch;
@@ -31,3 +35,6 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline);
 
 /* Serves the uplink until it is done. */
 void watch_until_done(Watch *watch);
+
+/* Reads and drops the output of what was left running, which would otherwise die of SIGPIPE. */
+void watch_leftovers(Watch *watch);

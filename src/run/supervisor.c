@@ -161,14 +161,19 @@ void supervisor_refuse(int socket, const char *reason) {
 static void supervise(Watch *watch) {
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
-    sync_state(&watch->uplink.spec);
-    run_job(watch, &reason);
-    capture_render(&watch->uplink.capture, &kept);
-    uplink_send_result(&watch->uplink, &kept);
+    const RunSpec *spec = &watch->uplink.spec;
+    if (spec->record.result == RESULT_NONE) {
+        sync_state(spec);
+        run_job(watch, &reason);
+        capture_render(&watch->uplink.capture, &kept);
+        uplink_send_result(&watch->uplink, &kept);
+    } else {
+        buffer_append(&kept, spec->output, spec->output_length);
+    }
     run_hooks(watch, &kept);
     watch_until_done(watch);
     if (watch->uplink.taken) {
-        sync_state(&watch->uplink.spec);
+        sync_state(spec);
     }
 }
 
@@ -196,8 +201,9 @@ bool supervisor_run(int socket) {
         supervise(&watch);
     }
     /* Leftovers would pass for the next run's, and much output leaves the heap large. */
-    const bool fit =
-        !watch.has_children && watch.outside_signal == 0 && watch.uplink.capture.total < MIB;
+    const bool fit = !watch.has_children && watch.left_open_count == 0 &&
+                     watch.outside_signal == 0 && watch.uplink.capture.total < MIB;
     uplink_free(&watch.uplink);
+    watch_leftovers(&watch);
     return fit;
 }

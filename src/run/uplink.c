@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "run/clock.h"
 
+#define OUTBOX_PACED (256 * KIB)
 #define OUTBOX_LIMIT (4 * MIB)
 
 enum { LISTENER, CONNECTION };
@@ -50,6 +51,7 @@ bool uplink_open(Uplink *uplink, int socket) {
     if (!frame_at(&uplink->spec_frame, 0, &frame) || !spec_from_frame(&frame, &uplink->spec)) {
         return false;
     }
+    uplink->taken = uplink->spec.record.result != RESULT_NONE;
     uplink->capture.limit = uplink->spec.output_limit;
     take_requests(uplink);
     return true;
@@ -134,6 +136,11 @@ static void add_passed(Uplink *uplink, Buffer *passed) {
         frame_add(&uplink->channel.outbox, FRAME_OUTPUT, passed->data, passed->length);
     }
     buffer_free(passed);
+}
+
+bool uplink_wants_output(const Uplink *uplink) {
+    return !uplink->ration.unlimited || uplink->channel.fd < 0 ||
+           uplink->channel.outbox.length < OUTBOX_PACED;
 }
 
 void uplink_add_output(Uplink *uplink, const char *bytes, size_t length) {

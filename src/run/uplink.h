@@ -30,6 +30,8 @@ void uplink_free(Uplink *uplink);
 void uplink_prepare_poll(const Uplink *uplink, struct pollfd watched[UPLINK_POLL_COUNT]);
 void uplink_serve(Uplink *uplink, const struct pollfd watched[UPLINK_POLL_COUNT]);
 
+/* False while a client that waits for all the output has not kept up. */
+bool uplink_wants_output(const Uplink *uplink);
 void uplink_add_output(Uplink *uplink, const char *bytes, size_t length);
 PRINTF_LIKE(2, 3) void uplink_add_note(Uplink *uplink, const char *format, ...);
 

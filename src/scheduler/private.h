@@ -4,8 +4,7 @@
 
 #include "scheduler/scheduler.h"
 
-/* How late an event may still run. */
-#define GRACE USEC_PER_MINUTE
+#define REASON_PAUSED "the job is paused"
 
 enum { MOST_CATCH_UPS = 100 };
 

@@ -121,7 +121,7 @@ static bool refuse_overlap(const Scheduler *scheduler, const Entry *entry, Load 
 
 static bool make_way(Scheduler *scheduler, Entry *entry, const Pending *pending, Error *why) {
     if (entry->marks.paused && pending->trigger != TRIGGER_MANUAL) {
-        return error_set(why, "the job is paused");
+        return error_set(why, REASON_PAUSED);
     }
     const Load load = load_of(entry);
     const bool joins_backlog = load.catching_up > 0 && load.due < MOST_CATCH_UPS + MOST_QUEUED;

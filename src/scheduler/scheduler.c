@@ -163,14 +163,20 @@ static Pending unscheduled(Instant when, Trigger trigger) {
     return (Pending){.event = {when, when, false}, .due = when, .attempt = 1, .trigger = trigger};
 }
 
-static void boot_entry(Scheduler *scheduler, Entry *entry) {
-    /* What was queued before the machine went down is by now late or missed, like any event. */
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        Pending *pending = &entry->marks.pending[i];
-        if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
-            pending->stage = STAGE_WAITING;
+void scheduler_review_queues(Scheduler *scheduler, Now now) {
+    set_time(scheduler, now);
+    for (Entry *entry = NULL; (entry = entry_after(scheduler, entry)) != NULL;) {
+        for (size_t i = 0; i < entry->marks.pending_count; i++) {
+            Pending *pending = &entry->marks.pending[i];
+            if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
+                pending->stage = STAGE_WAITING;
+            }
         }
+        entry_settle(scheduler, entry);
     }
+}
+
+static void boot_entry(Scheduler *scheduler, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
     const Instant now = scheduler->now.wall;
     if (timetable_is_at_boot(&timetable) && now >= timetable.not_before &&
@@ -304,7 +310,7 @@ void scheduler_pause(Scheduler *scheduler, Entry *entry, bool paused, Now now) {
     bring_up_to_date(scheduler, entry, now);
     entry->marks.paused = paused;
     if (paused) {
-        queue_cancel(scheduler, entry, CANCEL_QUEUED, "the job is paused");
+        queue_cancel(scheduler, entry, CANCEL_QUEUED, REASON_PAUSED);
     }
     scheduler->changed = true;
     entry_settle(scheduler, entry);

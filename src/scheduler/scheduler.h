@@ -7,6 +7,9 @@
 #include "job/job.h"
 #include "scheduler/marks.h"
 
+/* How late an event may still run. */
+#define GRACE USEC_PER_MINUTE
+
 typedef struct Scheduler Scheduler;
 
 typedef struct Now {
@@ -57,6 +60,9 @@ Entry *scheduler_add(Scheduler *scheduler, const Job *job, Marks marks, Now now)
 /* The job that the entry had must still be valid. */
 void scheduler_update(Scheduler *scheduler, Entry *entry, const Job *job, Now now);
 void scheduler_remove(Scheduler *scheduler, Entry *entry, Now now);
+
+/* After downtime with no run going: what was queued is by now late or missed, like any event. */
+void scheduler_review_queues(Scheduler *scheduler, Now now);
 
 /* Once a boot of the machine, after all jobs were added. */
 void scheduler_boot(Scheduler *scheduler, Now now);

@@ -188,7 +188,7 @@ static void record_missed(const Sweep *sweep, size_t caught_up) {
     AUTO_FREE char *reason =
         text_format("%s%" PRIu64 " event%s passed during downtime, a suspend or a clock step; %s",
                     missed.at_least ? "at least " : "", missed.count, text_plural(missed.count),
-                    paused          ? "the job is paused"
+                    paused          ? REASON_PAUSED
                     : caught_up > 0 ? "later ones are caught up"
                                     : "catch-up is off");
     queue_record(sweep->scheduler, sweep->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
@@ -252,7 +252,8 @@ static void settle_due(Sweep *sweep) {
             text_format("%s%" PRIu64 " late event%s merged with a later one into one run",
                         sweep->merged.at_least ? "at least " : "", sweep->merged.count,
                         text_plural(sweep->merged.count));
-        queue_record(sweep->scheduler, entry, sweep->merged, RESULT_SKIPPED, reason);
+        queue_record(sweep->scheduler, entry, sweep->merged, RESULT_SKIPPED,
+                     entry->marks.paused ? REASON_PAUSED : reason);
     }
     for (size_t i = 0; i < kept; i++) {
         queue_offer(sweep->scheduler, entry, sweep->due.items[i], NULL);

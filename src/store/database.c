@@ -31,6 +31,10 @@ static const char *const MIGRATIONS[] = {
     "  last_duration INTEGER, last_lateness INTEGER, last_result TEXT) WITHOUT ROWID;"
     "CREATE TRIGGER run_gone AFTER DELETE ON runs BEGIN"
     "  DELETE FROM outputs WHERE id = old.id; END;"
+    "CREATE TRIGGER last_run_gone AFTER DELETE ON runs"
+    "  WHEN old.id > coalesce((SELECT max(id) FROM runs), 0) BEGIN"
+    "  INSERT INTO facts VALUES ('last id', old.id)"
+    "  ON CONFLICT (name) DO UPDATE SET value = max(value, old.id); END;"
     "CREATE TRIGGER job_gone AFTER DELETE ON jobs BEGIN"
     "  DELETE FROM runs WHERE job = old.name AND result IS NOT NULL;"
     "  DELETE FROM tallies WHERE job = old.name; END;",
@@ -40,11 +44,12 @@ static const char *const MIGRATIONS[] = {
 static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_BEGIN] = "BEGIN",
     [SQL_COMMIT] = "COMMIT",
-    [SQL_LAST_ID] = "SELECT coalesce(max(id), 0) FROM runs",
+    [SQL_LAST_ID] = "SELECT max(coalesce((SELECT max(id) FROM runs), 0),"
+                    " coalesce((SELECT value FROM facts WHERE name = 'last id'), 0))",
     [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
     [SQL_GET_MARKS] = "SELECT fingerprint, since, seen, last_run, before_leap, dropped, paused,"
-                      " pending FROM jobs WHERE name = ?",
+                      " pending, absent_since FROM jobs WHERE name = ?",
     [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
@@ -60,6 +65,12 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_FIND_RUNNING] = "SELECT * FROM runs INDEXED BY runs_going WHERE id < ?"
                          " AND result IS NULL ORDER BY id DESC",
     [SQL_PRUNE_RUNS] = "DELETE FROM runs WHERE job = ? AND ordinal <= ?",
+    [SQL_FOLD_SKIP] =
+        "UPDATE runs SET id = ?4, events = events + ?5, finished = ?8,"
+        " scheduled = min(scheduled, ?6), scheduled_last = max(scheduled_last, ?7)"
+        " WHERE job = ?1 AND reason = ?2 AND trigger = ?3 AND ordinal = ?9 AND attempt = 1"
+        " AND result = 'skipped' AND started IS NULL"
+        " AND ordinal - (SELECT ordinal FROM runs WHERE id = ?10) >= ?11",
     [SQL_GET_OUTPUT] = "SELECT bytes FROM outputs WHERE id = ?",
     [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?)",
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
@@ -219,6 +230,12 @@ bool query_step(Query *query) {
     }
     const int code = sqlite3_step(query->statement);
     return check(query->database, code) && code == SQLITE_ROW;
+}
+
+bool query_changes(Query *query) {
+    query_step(query);
+    return query->statement != NULL && !query->database->failed &&
+           sqlite3_changes(query->database->connection) > 0;
 }
 
 int64_t query_number(Query *query) {

@@ -23,6 +23,7 @@ typedef enum Statement {
     SQL_FIND_RUN_OF_JOB,
     SQL_FIND_RUNNING,
     SQL_PRUNE_RUNS,
+    SQL_FOLD_SKIP,
     SQL_GET_OUTPUT,
     SQL_PUT_OUTPUT,
     SQL_GET_TALLY,
@@ -65,6 +66,8 @@ void query_bind_bytes(Query *query, const Buffer *bytes);
 
 /* Whether there is a row. */
 bool query_step(Query *query);
+/* Steps it, and says whether that changed a row. */
+bool query_changes(Query *query);
 int64_t query_number(Query *query);
 const char *query_text(Query *query);
 void query_bytes(Query *query, Buffer *out);

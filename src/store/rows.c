@@ -46,7 +46,8 @@ static void encode_pending(Buffer *out, const Pending *pending) {
     }
 }
 
-Marks rows_get_marks(Database *database, const char *job) {
+Marks rows_get_marks(Database *database, const char *job, Instant *absent_since) {
+    *absent_since = INSTANT_NONE;
     Marks marks = marks_blank();
     AUTO_QUERY query = query_begin(database, SQL_GET_MARKS);
     query_bind_text(&query, job);
@@ -64,6 +65,7 @@ Marks rows_get_marks(Database *database, const char *job) {
     marks.paused = query_number(&query) == 1;
     AUTO_BUFFER bytes = {0};
     query_bytes(&query, &bytes);
+    *absent_since = query_number(&query);
     const size_t size = PENDING_NUMBERS * sizeof(int64_t);
     sane =
         sane && bytes.length % size == 0 && (marks.fingerprint == 0 || marks.since != INSTANT_NONE);
@@ -130,7 +132,7 @@ Record *rows_find_record(Database *database, const HistoryQuery *wanted) {
                                 : wanted->only_failed ? SQL_FIND_FAILED_RUN
                                                       : SQL_FIND_RUN;
     AUTO_QUERY query = query_begin(database, statement);
-    query_bind_number(&query, wanted->below);
+    query_bind_number(&query, wanted->reached > 0 ? wanted->reached : INT64_MAX);
     if (statement == SQL_FIND_RUN_OF_JOB) {
         query_bind_text(&query, wanted->job);
     }
@@ -166,10 +168,7 @@ Tally rows_get_tally(Database *database, const char *job) {
     return tally;
 }
 
-/* Returns the record's place among the job's ended entries. */
-static int64_t count_record(Database *database, const Record *record) {
-    Tally tally = rows_get_tally(database, record->job);
-    tally.entries++;
+static void count_record(Database *database, const Record *record, Tally tally) {
     tally.events[record->result] += record->events;
     if (record->result == RESULT_OK) {
         tally.last_success = record->finished;
@@ -194,7 +193,6 @@ static int64_t count_record(Database *database, const Record *record) {
     }
     query_bind_text(&query, result_name(tally.last_result));
     query_step(&query);
-    return tally.entries;
 }
 
 static void put_run(Database *database, const Record *record, int64_t ordinal) {
@@ -225,13 +223,40 @@ static void prune(Database *database, const char *job, int64_t last_ordinal) {
     query_step(&query);
 }
 
+/* Once skips fill half of a job's history, further ones for the same reason join the last entry. So
+ * a long pause does not push out the runs before it. */
+static bool fold_skip(Database *database, const Record *record, const Tally *tally,
+                      size_t history) {
+    if (record->result != RESULT_SKIPPED || record->started != RECORD_UNKNOWN ||
+        record->attempt != 1) {
+        return false;
+    }
+    AUTO_QUERY query = query_begin(database, SQL_FOLD_SKIP);
+    query_bind_text(&query, record->job);
+    query_bind_text(&query, record->reason);
+    query_bind_text(&query, trigger_name(record->trigger));
+    const int64_t numbers[] = {
+        record->id,       record->events, record->scheduled, record->scheduled_last,
+        record->finished, tally->entries, tally->last_id,    (int64_t)history / 2};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        query_bind_number(&query, numbers[i]);
+    }
+    return query_changes(&query);
+}
+
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
                      size_t history) {
     if (record->result == RESULT_NONE) {
         put_run(database, record, RECORD_UNKNOWN);
         return;
     }
-    const int64_t ordinal = count_record(database, record);
+    Tally tally = rows_get_tally(database, record->job);
+    if (fold_skip(database, record, &tally, history)) {
+        count_record(database, record, tally);
+        return;
+    }
+    const int64_t ordinal = ++tally.entries;
+    count_record(database, record, tally);
     put_run(database, record, ordinal);
     if (output->length > 0) {
         put_output(database, record->id, output);

@@ -4,7 +4,7 @@
 #include "store/database.h"
 #include "store/store.h"
 
-Marks rows_get_marks(Database *database, const char *job);
+Marks rows_get_marks(Database *database, const char *job, Instant *absent_since);
 void rows_put_marks(Database *database, const char *job, const Marks *marks);
 
 Record *rows_get_record(Database *database, int64_t id);

@@ -12,6 +12,8 @@
 #include "store/rows.h"
 
 #define UNSAVED_LIMIT (16 * MIB)
+/* A file that is generated or mounted during the boot may come a little after the daemon. */
+#define BRIEF_ABSENCE (10 * USEC_PER_MINUTE)
 #define ABSENCE_LIMIT (30 * USEC_PER_DAY)
 
 enum { IDLE_CHECKPOINT_PAGES = 500, FORCED_CHECKPOINT_PAGES = 8000, JOBS_PER_LOOK = 500 };
@@ -179,9 +181,24 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
     return !known && store_uncertain_until(store) < booted;
 }
 
-Marks store_load_marks(Store *store, const char *job) {
+static void set_absent(Store *store, const char *job, Instant since) {
+    if (begin(store)) {
+        AUTO_QUERY query = query_begin(&store->database, SQL_SET_ABSENT);
+        query_bind_text(&query, job);
+        query_bind_number(&query, since);
+        query_step(&query);
+    }
+}
+
+Marks store_load_marks(Store *store, const char *job, Instant now) {
     begin(store);
-    return rows_get_marks(&store->database, job);
+    Instant absent_since;
+    Marks marks = rows_get_marks(&store->database, job, &absent_since);
+    if (absent_since != INSTANT_NONE) {
+        marks.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : marks.fingerprint;
+        set_absent(store, job, INSTANT_NONE);
+    }
+    return marks;
 }
 
 void store_save_marks(Store *store, const char *job, const Marks *marks) {
@@ -271,15 +288,12 @@ typedef struct Absence {
     Instant since;
 } Absence;
 
-static void settle_absence(Store *store, const Absence *absence, bool exists, Instant now) {
-    const bool noted = absence->since != INSTANT_NONE;
-    const bool expired = !exists && noted && absence->since < now - ABSENCE_LIMIT;
-    if ((expired || exists == noted) && begin(store)) {
-        AUTO_QUERY query = query_begin(&store->database, expired ? SQL_FORGET_JOB : SQL_SET_ABSENT);
+static void settle_absence(Store *store, const Absence *absence, Instant now) {
+    if (absence->since == INSTANT_NONE) {
+        set_absent(store, absence->job, now);
+    } else if (absence->since < now - ABSENCE_LIMIT && begin(store)) {
+        AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_JOB);
         query_bind_text(&query, absence->job);
-        if (!expired) {
-            query_bind_number(&query, exists ? INSTANT_NONE : now);
-        }
         query_step(&query);
     }
 }
@@ -299,14 +313,18 @@ bool store_look_for_absent(Store *store, Instant now,
     free(store->looked_up_to);
     store->looked_up_to = count == JOBS_PER_LOOK ? text_copy(batch[count - 1].job) : NULL;
     for (size_t i = 0; i < count; i++) {
-        settle_absence(store, &batch[i], exists(context, batch[i].job), now);
+        if (!exists(context, batch[i].job)) {
+            settle_absence(store, &batch[i], now);
+        }
         free(batch[i].job);
     }
     return store->looked_up_to != NULL;
 }
 
-Record *store_find(Store *store, const HistoryQuery *query) {
-    return rows_find_record(&store->database, query);
+Record *store_next(Store *store, HistoryQuery *query) {
+    Record *record = rows_find_record(&store->database, query);
+    query->reached = record != NULL ? record->id : query->reached;
+    return record;
 }
 
 Record *store_get(Store *store, int64_t id) {

@@ -35,8 +35,9 @@ const char *store_sync_path(const Store *store);
 /* Says whether this boot of the machine is new to the store, and notes it. */
 bool store_note_boot(Store *store, const char *boot_id, Instant booted);
 
-/* Blank for an unknown job. The caller owns them. */
-Marks store_load_marks(Store *store, const char *job);
+/* Blank for an unknown job, and as for a removed one if it has been absent. The caller owns them.
+ */
+Marks store_load_marks(Store *store, const char *job, Instant now);
 void store_save_marks(Store *store, const char *job, const Marks *marks);
 
 /* A run as it starts, or any entry as it ends. `output` may be NULL. */
@@ -67,11 +68,11 @@ typedef struct HistoryQuery {
     const char *job;   /* or NULL for all */
     bool only_failed;  /* a hint: those that are ok or skipped may be left out */
     bool only_running; /* else only ended ones */
-    int64_t below;     /* an id */
+    int64_t reached;   /* the id last found; 0 at first */
 } HistoryQuery;
 
-/* The matching record with the highest id, to be freed; or NULL. */
-Record *store_find(Store *store, const HistoryQuery *query);
+/* The matching records by falling id, each to be freed; then NULL. */
+Record *store_next(Store *store, HistoryQuery *query);
 /* Ended or not; or NULL. */
 Record *store_get(Store *store, int64_t id);
 void store_get_output(Store *store, int64_t id, Buffer *out);

@@ -215,6 +215,7 @@ void world_start_daemon(World *world) {
     }
     if (world->booted) {
         world->booted = false;
+        scheduler_review_queues(world->scheduler, world->now);
         scheduler_boot(world->scheduler, world->now);
     }
     catch_up_with_clock(world);

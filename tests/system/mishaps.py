@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from harness import BIN, instant
+from harness import BIN, instant, wait_for
 
 LIBRARY = BIN.parent / "tests" / "libmishaps.so"
 SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
@@ -84,6 +84,18 @@ def children(pid):
 
 def descendants(pid):
     return [each for child in children(pid) for each in (child, *descendants(child))]
+
+
+def wait_until_asleep(pid):
+    """Until it has neither run nor woken for a good many looks."""
+    looks = []
+
+    def asleep():
+        fields = ("State", "voluntary_ctxt_switches", "nonvoluntary_ctxt_switches")
+        looks.append([process_field(pid, field) for field in fields])
+        return len(looks) > 15 and looks[-1][0] == "S" and looks[-1] == looks[-15]
+
+    wait_for(asleep)
 
 
 def resident_kib(pid):

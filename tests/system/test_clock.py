@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from harness import instant, wait_for
 from jobs import add, ended, listed, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, after_mounts, process_field
+from mishaps import Mishaps, after_mounts, is_alive, wait_until_asleep
 
 ZONEINFO = Path("/usr/share/zoneinfo")
 
@@ -41,6 +41,37 @@ def test_catch_up_after_downtime(daemon, policy, ran):
     daemon.restart().wait_for_runs("j", min(ran + 1, 5))
     missed = [("2030-01-01T01:00", "missed", 5 - ran)] if ran < 5 else []
     assert story(daemon) == missed + [(f"2030-01-01T0{hour}:00", "ok", 1) for hour in range(6 - ran, 6)]
+
+
+@pytest.mark.parametrize("back, ran", [("2030-01-03T06:05:00Z", 2), ("2030-01-03T07:00:00Z", 0)])
+def test_a_job_that_was_gone_owes_nothing_unless_it_was_only_late(daemon, back, ran):
+    path = add(daemon, "j", schedule="daily", catch_up="all")
+    mishaps = start_at(daemon, "2030-01-01T06:00:00Z")
+    daemon.stop()
+    path.unlink()
+    mishaps.set_clock("2030-01-03T06:00:00Z")
+    daemon.restart()
+    mishaps.set_clock(back)
+    add(daemon, "j", schedule="daily", catch_up="all")
+    daemon.call("reload")
+    wait_for(lambda: listed(daemon)["j"]["state"] == "waiting")
+    assert len(daemon.history()) == ran
+
+
+def test_a_queued_event_is_missed_after_long_downtime(daemon):
+    add(daemon, "hog", f"echo $PPID >pid; {until_exists('go')}")
+    add(daemon, "j", schedule="2030-01-01 12:00")
+    daemon.config.write_text("[daemon]\nmax-running = 1\n")
+    mishaps = start_at(daemon, "2030-01-01T06:00:00Z")
+    daemon.call("run", job="hog")
+    mishaps.set_clock("2030-01-01T12:00:00Z")
+    wait_for(lambda: listed(daemon)["j"]["state"] == "queued")
+    daemon.stop()
+    (daemon.work / "go").touch()
+    wait_for(lambda: not is_alive(wait_for_lines(daemon, "pid")[0]))
+    mishaps.set_clock("2030-01-09T12:00:00Z")
+    daemon.restart().wait_for_runs("j")
+    assert story(daemon) == [("2030-01-01T12:00", "missed", 1)]
 
 
 def test_a_step_back_repeats_nothing_and_an_early_wake_runs_nothing(daemon):
@@ -113,13 +144,7 @@ def test_an_expired_schedule_is_told_once_and_wakes_nobody(daemon):
     start_at(daemon, "2029-12-31T00:00:00Z").set_clock("2030-01-01T00:00:00Z")
     daemon.wait_for_runs("j")
     assert {job["state"] for job in listed(daemon).values()} == {"idle"}
-    counts = []
-
-    def asleep():
-        counts.append([process_field(daemon.pid, f"{kind}voluntary_ctxt_switches") for kind in ("", "non")])
-        return len(counts) > 15 and counts[-1] == counts[-15]
-
-    wait_for(asleep)
+    wait_until_asleep(daemon.pid)
     assert len(wait_for_log(daemon, "no further event")) == 1
 
 

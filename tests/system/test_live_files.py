@@ -64,6 +64,14 @@ def test_behind_a_chain_of_links(daemon):
     wait_for_jobs(daemon, j="4")
 
 
+def test_through_another_hard_link(daemon):
+    other = daemon.root / "other"
+    os.link(daemon.write_job("j", version("1")), other)
+    daemon.start()
+    other.write_text(version("2"))
+    wait_for_jobs(daemon, j="2")
+
+
 def test_kubernetes_swaps(daemon):
     def publish(number):
         folder = daemon.jobs / f"..{number}"

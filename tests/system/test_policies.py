@@ -2,11 +2,12 @@
 
 import email
 import email.policy
+import fcntl
 from datetime import datetime, timedelta, timezone
 
 import pytest
 from harness import DaemonError, instant, wait_for, write_atomically
-from jobs import add, ended, lines, listed, run, until_exists, wait_for_lines, wait_for_log
+from jobs import OPEN_WINDOW, add, ended, lines, listed, run, until_exists, wait_for_lines, wait_for_log
 from mishaps import Mishaps, is_alive
 
 HELD = f"echo $POLYCRON_RUN >>starts; {until_exists('go')}"
@@ -77,6 +78,39 @@ def test_a_retry_outlasts_a_crash_and_can_be_cancelled(daemon):
     assert listed(daemon.restart())["j"]["state"] == "retrying"
     assert daemon.call("kill", job="j")["cancelled"] == 1
     assert [(r["attempt"], r["result"]) for r in daemon.history()] == [(2, "skipped"), (1, "failed")]
+
+
+@pytest.mark.parametrize("when", ["while it waits", "while it runs"])
+def test_a_failure_is_told_even_if_its_retry_never_comes(daemon, when):
+    command = f"echo $POLYCRON_RUN >>starts; {until_exists('go')}; echo oops; false"
+    add(daemon, "j", command, OPEN_WINDOW, retries=2, retry_delay="1h", on_failure="echo $POLYCRON_RUN $(cat) >>told")
+    daemon.start()
+    wait_for_lines(daemon, "starts")
+    if when == "while it runs":
+        daemon.call("pause", job="j")
+    (daemon.work / "go").touch()
+    ended(daemon, 1)
+    daemon.call("pause", job="j")
+    assert wait_for_lines(daemon, "told") == ["1 oops"]
+
+
+def test_a_crowd_of_hooks_takes_slots(daemon):
+    add(daemon, "j", schedule="every 10ms", on_success=f"echo >>hooks; exec flock {daemon.work}/gate true")
+    with (daemon.work / "gate").open("w") as gate:
+        fcntl.flock(gate, fcntl.LOCK_EX)
+        daemon.start(config="[daemon]\nmax-running = 1\n")
+        wait_for_lines(daemon, "hooks", 65)
+        wait_for(lambda: all("its turn" in (r["reason"] or "") for r in daemon.history(n=20)))
+        assert len(lines(daemon, "hooks")) == 65
+    wait_for_lines(daemon, "hooks", 66)
+
+
+def test_a_long_pause_does_not_push_out_the_last_run(daemon):
+    add(daemon, "j", "echo evidence; false", ["every 10ms"])
+    daemon.start(config="[daemon]\nhistory = 10\n").wait_for_runs("j")
+    daemon.call("pause", job="j")
+    wait_for(lambda: daemon.history("j")[0]["events"] > 30)
+    assert daemon.call("logs", job="j")["output"] == "evidence\n"
 
 
 def test_jitter_longer_than_the_period_loses_nothing(daemon):

@@ -108,12 +108,13 @@ def test_a_failure_says_why(daemon, command, keys, code, reason):
 
 
 def test_a_run_ends_with_its_command_and_leaves_no_zombie(daemon):
-    add(daemon, "j", f"({until_exists('go')}; echo alive >later) & echo done")
+    add(daemon, "j", f"({until_exists('go')}; seq 100000 && echo alive >later) & echo done")
     daemon.start()
     assert run(daemon, "j")["output"] == "done\n"
-    wait_for(lambda: len(descendants(daemon.pid)) == 1)  # the launcher; the supervisor is not reused
+    wait_for(lambda: not list((daemon.state / "runs").iterdir()))
     (daemon.work / "go").touch()
     assert wait_for_lines(daemon, "later") == ["alive"]
+    wait_for(lambda: len(descendants(daemon.pid)) == 1)  # the launcher
 
 
 @pytest.mark.parametrize("way, result", [("timeout", "timeout"), ("kill", "killed"), ("run", "killed")])
@@ -150,9 +151,9 @@ def test_endless_output_costs_bounded_memory_and_disk(daemon):
 
 
 def test_a_waiting_client_gets_all_the_output(daemon):
-    add(daemon, "j", "seq 300000; exit 4")
+    add(daemon, "j", "seq 2000000; exit 4")
     done = daemon.start().cli("run", "--wait", "j")
-    assert (done.returncode, done.stdout.split()) == (4, [str(n + 1) for n in range(300000)])
+    assert (done.returncode, done.stdout.split()) == (4, [str(n + 1) for n in range(2000000)])
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
@@ -216,6 +217,15 @@ def test_a_reused_supervisor_carries_nothing_over(daemon, directory):
     assert daemon.call("logs", job="second")["output"].split()[3:] == ["unset", *signals]
     daemon.stop()
     wait_for(lambda: not is_alive(supervisor))
+
+
+def test_a_killed_supervisor_takes_its_run_along(daemon):
+    add(daemon, "j", "sleep 60 & echo $PPID $!; wait")
+    daemon.start().call("run", job="j")
+    supervisor, sleeper = wait_for(lambda: daemon.records(event="output"))[0]["message"].split()
+    os.kill(int(supervisor), signal.SIGKILL)
+    assert ended(daemon, 1)["result"] == "lost"
+    wait_for(lambda: not is_alive(sleeper))
 
 
 def test_a_killed_launcher_is_replaced(daemon):

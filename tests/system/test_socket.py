@@ -9,8 +9,8 @@ from contextlib import ExitStack, suppress
 
 import pytest
 from harness import NOBODY, ROOT, as_user, wait_for
-from jobs import add, job_text, lines, run, wait_for_lines
-from mishaps import resident_kib
+from jobs import add, job_text, lines, run, until_exists, wait_for_lines
+from mishaps import resident_kib, wait_until_asleep
 
 
 def exchange(daemon, data):
@@ -91,6 +91,30 @@ def test_clients_that_never_read_or_finish_stop_nothing(daemon):
         assert resident_kib(daemon.pid) - before < 100000  # all the answers would be 25 GB
 
 
+def test_a_client_that_floods_and_never_reads_does_not_keep_the_daemon_busy(daemon):
+    with daemon.start().connect() as connection:
+        connection.settimeout(1)
+        with pytest.raises(socket.timeout):
+            connection.sendall(b"x\n" * (1 << 20))
+        wait_until_asleep(daemon.pid)
+
+
+def test_large_output_comes_whole_before_any_event(daemon):
+    add(daemon, "j", f"yes 'é€' | head -c 3000000; printf '\\377'; echo >ready; {until_exists('go')}; exit 3")
+    daemon.start(config="[daemon]\noutput-limit = 4M\n").call("run", job="j")
+    wait_for_lines(daemon, "ready")
+    wait_for(lambda: "output_hex" in daemon.call("logs", job="j"))
+    with daemon.connect() as connection, connection.makefile("rb") as reader:
+        connection.sendall(b'{"method": "logs", "params": {"job": "j", "follow": true}}\n')
+        assert reader.peek(1)
+        (daemon.work / "go").touch()
+        daemon.wait_for_runs("j")
+        answer, *_, last = map(json.loads, reader)
+    assert answer["result"]["output"] == "é€\n" * 500000 + "\ufffd"
+    assert bytes.fromhex(answer["result"]["output_hex"]) == "é€\n".encode() * 500000 + b"\xff"
+    assert last["event"]["run"]["exit_code"] == 3
+
+
 HOG = """
 import socket, sys
 held = [socket.socket(socket.AF_UNIX) for _ in range(600)]
@@ -114,14 +138,14 @@ def test_another_user_cannot_push_root_out(daemon):
 
 
 def test_a_follower_that_does_not_read_loses_output_but_not_the_result(daemon):
-    add(daemon, "j", "for i in $(seq 30); do yes | head -c 1000000; sleep 0.02; done; exit 3")
+    add(daemon, "j", "yes | head -c 30000000; exit 3")
     with daemon.start().connect() as connection, connection.makefile("rb") as reader:
         connection.sendall(b'{"method": "run", "params": {"job": "j", "wait": true}}\n')
         daemon.wait_for_runs("j")
         *events, last = [json.loads(line).get("event", {}) for line in reader]
     output = "".join(event.get("output", "") for event in events)
     assert "bytes left out" in output and len(output) < 8 << 20
-    assert (last["final"], last["run"]["exit_code"]) == (True, 3)
+    assert (last["final"], last["output_cut"], last["run"]["exit_code"]) == (True, True, 3)
 
 
 def test_metrics_escape_names_and_outlast_a_restart(daemon):

@@ -1,6 +1,7 @@
 """Whom a job runs as, and whose files are believed. Accounts exist only in a private namespace."""
 
 import os
+import struct
 
 import pytest
 from harness import NOBODY, DaemonError, wait_for
@@ -102,6 +103,17 @@ def test_files_that_others_could_write_are_refused(daemon, target, uid, gid, mod
         path.chmod(0o755)
         daemon.call("reload")
         assert list(listed(daemon)) == ["j"]
+
+
+def test_a_file_that_an_acl_opens_to_others_is_refused(daemon):
+    anyone = 0xFFFFFFFF
+    entries = [(1, 6, anyone), (2, 6, NOBODY), (4, 4, anyone), (16, 6, anyone), (32, 4, anyone)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
+    try:
+        os.setxattr(add(daemon, "j"), "system.posix_acl_access", acl)
+    except OSError:
+        pytest.skip("this file system has no ACLs")
+    assert "an ACL" in daemon.start().call("status")["problems"][0]["text"] and not listed(daemon)
 
 
 def test_a_read_only_mount_is_believed(daemon):

@@ -45,7 +45,7 @@ static void marks_come_back_whole(void **state) {
     Store *store = open_store(state);
     store_save_marks(store, NAME, &marks);
     store = reopen(store, state);
-    const Marks loaded = store_load_marks(store, NAME);
+    const Marks loaded = store_load_marks(store, NAME, 0);
     assert_memory_equal(&loaded, &marks, offsetof(Marks, pending));
     assert_true(loaded.paused);
     assert_int_equal(loaded.pending_count, 1);
@@ -53,7 +53,7 @@ static void marks_come_back_whole(void **state) {
     assert_true(back->event.start == 1 && back->event.end == 2 && back->event.random);
     assert_true(back->due == 3 && back->attempt == 4);
     assert_true(back->stage == STAGE_RETRY && back->trigger == TRIGGER_CATCH_UP);
-    assert_int_equal(store_load_marks(store, "other").seen, INSTANT_NONE);
+    assert_int_equal(store_load_marks(store, "other", 0).seen, INSTANT_NONE);
     free(loaded.pending);
     store_close(store);
 }
@@ -79,6 +79,19 @@ static void history_is_bounded_and_tallies_are_not(void **state) {
     assert_int_equal(tally.events[RESULT_SKIPPED], 8);
     assert_int_equal(tally.last_success, 1);
     assert_int_equal(store_last_id(store), 6);
+    assert_int_equal(store_uncertain_until(store), INSTANT_NONE);
+    store_close(store);
+}
+
+static void the_last_id_outlasts_its_entry(void **state) {
+    Store *store = open_store(state);
+    store_set_history(store, 1);
+    save(store, "a", 1, RESULT_NONE);
+    save(store, "a", 2, RESULT_NONE);
+    save(store, "a", 2, RESULT_OK);
+    save(store, "a", 1, RESULT_OK);
+    store = reopen(store, state);
+    assert_false(has(store, 2));
     assert_int_equal(store_uncertain_until(store), INSTANT_NONE);
     store_close(store);
 }
@@ -125,6 +138,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         IN_SCRATCH(marks_come_back_whole),
         IN_SCRATCH(history_is_bounded_and_tallies_are_not),
+        IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
         IN_SCRATCH(a_boot_is_new_once),
     };

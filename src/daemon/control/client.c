@@ -20,7 +20,8 @@ static size_t output_length(const Client *client) {
 }
 
 size_t client_memory(const Client *client) {
-    return output_length(client) + (client->task != NULL ? client->task->memory : 0);
+    return output_length(client) + client->held.length +
+           (client->task != NULL ? client->task->memory : 0);
 }
 
 static void end_task(Client *client) {
@@ -36,6 +37,7 @@ void client_free(Client *client) {
     end_task(client);
     request_free(&client->request);
     buffer_free(&client->text);
+    buffer_free(&client->held);
     bufferevent_free(client->stream);
     event_free(client->turn);
     free(client->user);
@@ -56,12 +58,24 @@ static void flush_text(Client *client) {
     buffer_free(&client->text);
 }
 
-void client_send(Client *client, const char *kind, json_t *value) {
-    buffer_printf(&client->text, "{\"%s\":", kind);
-    json_append(&client->text, value);
-    buffer_add(&client->text, "}\n");
+static void add_line(Buffer *out, const char *kind, json_t *value) {
+    buffer_printf(out, "{\"%s\":", kind);
+    json_append(out, value);
+    buffer_add(out, "}\n");
     json_decref(value);
+}
+
+static void client_send(Client *client, const char *kind, json_t *value) {
+    add_line(&client->text, kind, value);
     flush_text(client);
+}
+
+void client_send_event(Client *client, json_t *event) {
+    if (client->task != NULL) {
+        add_line(&client->held, "event", event);
+    } else {
+        client_send(client, "event", event);
+    }
 }
 
 void client_answer(Client *client, json_t *result) {
@@ -96,6 +110,8 @@ static void work_on_task(Client *client) {
     while (client->task != NULL && clock_elapsed().since_boot < deadline) {
         if (!client->task->step(client, client->task)) {
             end_task(client);
+            buffer_append(&client->text, client->held.data, client->held.length);
+            buffer_free(&client->held);
         }
     }
     flush_text(client);
@@ -157,7 +173,7 @@ static void see_out(Client *client) {
 
 /* Returns whether there may be more to do at once. */
 static bool serve(Client *client) {
-    if (client->closing || client->overflowed) {
+    if (client->task == NULL && (client->closing || client->overflowed)) {
         see_out(client);
         client->doomed |= client->closing && output_length(client) == 0;
         return false;
@@ -165,7 +181,7 @@ static bool serve(Client *client) {
     if (client->following == FOLLOWS_ALL || client->following == FOLLOWS_RUN) {
         discard_input(client);
     }
-    if (!client->named || client->following != FOLLOWS_NOTHING ||
+    if (!client->named || (client->task == NULL && client->following != FOLLOWS_NOTHING) ||
         output_length(client) >= OUTPUT_HIGH) {
         return false;
     }
@@ -181,17 +197,30 @@ static bool serve(Client *client) {
     return true;
 }
 
+/* By hand: at a read watermark, libevent calls back without pause until the input is drained. */
+static void pace_input(Client *client) {
+    const size_t length = evbuffer_get_length(bufferevent_get_input(client->stream));
+    const bool wanted = !client->hung_up && length < REQUEST_LIMIT + strlen("\r\n");
+    if (wanted != ((bufferevent_get_enabled(client->stream) & EV_READ) != 0)) {
+        (wanted ? bufferevent_enable : bufferevent_disable)(client->stream, EV_READ);
+    }
+}
+
 static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
     Client *client = context;
     const bool more = !client->doomed && serve(client);
     if (client->doomed) {
         client_free(client);
-    } else if (more) {
+        return;
+    }
+    pace_input(client);
+    if (more) {
         client_wake(client);
     }
 }
 
 static void on_progress(UNUSED struct bufferevent *stream, void *client) {
+    pace_input(client);
     client_wake(client);
 }
 
@@ -224,10 +253,9 @@ void client_new(Server *server, int fd, uid_t uid) {
         .named = uid_is_trusted(uid)};
     snprintf(client->number, sizeof client->number, "%u", uid);
     bufferevent_setcb(client->stream, on_progress, on_progress, on_end, client);
-    bufferevent_setwatermark(client->stream, EV_READ, 0, REQUEST_LIMIT + strlen("\r\n"));
     bufferevent_setwatermark(client->stream, EV_WRITE, OUTPUT_LOW, 0);
     bufferevent_set_max_single_write(client->stream, OUTPUT_HIGH);
-    bufferevent_enable(client->stream, EV_READ);
+    pace_input(client);
     TAILQ_INSERT_TAIL(&server->clients, client, in_server);
 }
 

@@ -40,11 +40,13 @@ struct Client {
     Request request;
     Task *task;
     Buffer text; /* what the task has written in this turn */
+    Buffer held; /* events that must wait until its answer is whole */
     Following following;
     Instant scheduled;
     Trigger trigger;
     int64_t run;
-    Ration ration;   /* of the output that it follows */
+    Ration ration; /* of the output that it follows */
+    bool lost_output;
     bool hung_up;    /* it will send no more */
     bool overflowed; /* it sent too long a request */
     bool closing;    /* once its output is written */
@@ -74,7 +76,7 @@ void client_flush(Client *client);
 size_t client_memory(const Client *client);
 
 /* The first two take the value. */
-void client_send(Client *client, const char *kind, json_t *value);
+void client_send_event(Client *client, json_t *event);
 void client_answer(Client *client, json_t *result);
 PRINTF_LIKE(3, 4) void client_refuse(Client *client, const char *code, const char *format, ...);
 

@@ -1,9 +1,11 @@
 #include "daemon/control/follow.h"
 
 #include "base/text.h"
+#include "daemon/control/logs.h"
 #include "daemon/control/methods.h"
 #include "daemon/control/views.h"
 
+#define BUSY MIB
 #define FURTHEST_BEHIND (4 * MIB)
 
 static Client *first_client(const Server *server) {
@@ -15,7 +17,8 @@ static Client *next_client(const Client *client) {
 }
 
 static bool is_behind(const Client *client) {
-    return client_memory(client) > FURTHEST_BEHIND;
+    return client_memory(client) >
+           FURTHEST_BEHIND + (client->task != NULL ? client->task->memory : 0);
 }
 
 /* Takes the event's own fields. */
@@ -27,7 +30,7 @@ static void send_event(Client *client, const char *type, json_t *fields) {
         json_t *event = json_pack("{ss so}", "type", type, "time",
                                   instant_json(clock_now().wall, client->daemon->zone));
         json_object_update(event, fields);
-        client_send(client, "event", event);
+        client_send_event(client, event);
         server_limit_memory(client->server, client);
     }
     json_decref(fields);
@@ -98,40 +101,33 @@ void follow_tell_output(Server *server, const Record *record, const char *bytes,
             AUTO_BUFFER passed = {0};
             ration_pass(&client->ration, bytes, length, is_behind(client), clock_elapsed(),
                         &passed);
+            client->lost_output |= client->ration.withheld > 0;
             send_output(client, record, &passed);
         }
     }
 }
 
-bool follow_is_waited_for(const Server *server, const Record *record) {
+static const Client *waiter_for(const Server *server, const Record *record) {
     const Client *client = first_client(server);
     while (client != NULL && !(client->request.wait && follows_run(client, record))) {
         client = next_client(client);
     }
-    return client != NULL;
+    return client;
 }
 
-static void answer_logs(Client *client, const Record *record, const char *bytes, size_t length,
-                        bool follow_on) {
-    json_t *result = json_pack("{so sb}", "run", record_json(record, client->daemon->zone),
-                               "following", follow_on);
-    client_answer(client, with_output(result, bytes, length));
-    client->following = follow_on ? FOLLOWS_RUN : FOLLOWS_NOTHING;
-    client->scheduled = record->scheduled;
-    client->trigger = record->trigger;
-    client_wake(client);
+bool follow_is_waited_for(const Server *server, const Record *record) {
+    return waiter_for(server, record) != NULL;
 }
 
-void follow_answer_from_store(Client *client, const Record *record, bool follow_on) {
-    AUTO_BUFFER output = {0};
-    store_get_output(client->daemon->store, record->id, &output);
-    answer_logs(client, record, output.data, output.length, follow_on);
+bool follow_waiter_is_busy(const Server *server, const Record *record) {
+    const Client *client = waiter_for(server, record);
+    return client != NULL && client_memory(client) > BUSY;
 }
 
 void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length) {
     for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
         if (awaits_snapshot(client, record)) {
-            answer_logs(client, record, bytes, length, client->request.follow);
+            logs_answer(client, record, bytes, length, client->request.follow);
         }
     }
 }
@@ -139,7 +135,7 @@ void follow_tell_snapshot(Server *server, const Record *record, const char *byte
 void follow_tell_finished(Server *server, const Record *record, bool final) {
     for (Client *client = first_client(server); client != NULL; client = next_client(client)) {
         if (awaits_snapshot(client, record)) {
-            follow_answer_from_store(client, record, client->request.follow);
+            logs_answer_from_store(client, record, client->request.follow);
         }
         if (!hears_of(client, record)) {
             continue;
@@ -149,6 +145,9 @@ void follow_tell_finished(Server *server, const Record *record, bool final) {
         send_output(client, record, &gap);
         json_t *fields = run_fields(client, record);
         json_object_set_new(fields, "final", json_boolean(final));
+        if (client->lost_output) {
+            json_object_set_new(fields, "output_cut", json_true());
+        }
         send_event(client, "finished", fields);
         if (final && client->following == FOLLOWS_RUN) {
             client->following = FOLLOWS_NOTHING;

@@ -9,12 +9,10 @@ void follow_tell_job(Server *server, const char *type, const Job *job, const cha
 
 /* Whether a client asked for this run and waits for it. */
 bool follow_is_waited_for(const Server *server, const Record *record);
+/* Whether that client has much output still to read. */
+bool follow_waiter_is_busy(const Server *server, const Record *record);
 
 void follow_tell_started(Server *server, const Record *record);
 void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length);
 void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length);
 void follow_tell_finished(Server *server, const Record *record, bool final);
-
-/* Answers `logs` with the kept output of a run that has ended. */
-struct Client;
-void follow_answer_from_store(struct Client *client, const Record *record, bool follow_on);

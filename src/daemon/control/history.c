@@ -1,11 +1,6 @@
-/* `history` and `logs`. Both walk the store from the newest entry down. */
-#include <inttypes.h>
-
-#include "base/text.h"
-#include "daemon/control/follow.h"
+/* `history`: walks the store from the newest entry down. */
 #include "daemon/control/methods.h"
 #include "daemon/control/views.h"
-#include "daemon/runs.h"
 
 enum { DEFAULT_COUNT = 20 };
 
@@ -15,24 +10,11 @@ typedef struct Walk {
     int64_t written;
 } Walk;
 
-static Walk walk_for(const Client *client, bool (*step)(Client *client, Task *task)) {
-    return (Walk){.task = {.step = step},
-                  .query = {.job = client->request.job,
-                            .only_failed = client->request.failed,
-                            .below = INT64_MAX}};
-}
-
-static Record *walk_on(const Client *client, Walk *walk) {
-    Record *record = store_find(client->daemon->store, &walk->query);
-    walk->query.below = record != NULL ? record->id : 0;
-    return record;
-}
-
 static bool history_on(Client *client, Task *task) {
     Walk *walk = (Walk *)task;
     const Request *request = &client->request;
     const bool enough = walk->written == (request->n > 0 ? request->n : DEFAULT_COUNT);
-    AUTO_FREE Record *record = enough ? NULL : walk_on(client, walk);
+    AUTO_FREE Record *record = enough ? NULL : store_next(client->daemon->store, &walk->query);
     if (record == NULL) {
         buffer_add(&client->text, "]}}\n");
         return false;
@@ -48,65 +30,10 @@ static bool history_on(Client *client, Task *task) {
 
 void method_history(Client *client) {
     if (method_find_past(client)) {
-        const Walk walk = walk_for(client, history_on);
+        const Walk walk = {
+            .task = {.step = history_on},
+            .query = {.job = client->request.job, .only_failed = client->request.failed}};
         buffer_add(&client->text, "{\"result\":{\"runs\":[");
         client_start_task(client, &walk.task, sizeof walk);
-    }
-}
-
-static bool is_wanted_run(const Client *client, const Record *record) {
-    const Request *request = &client->request;
-    return text_equal(record->job, request->job) && client_sees_user(client, record->user) &&
-           (request->run != 0 ? record->id == request->run : record->started != RECORD_UNKNOWN);
-}
-
-static const Run *latest_running(const Client *client) {
-    const Scheduler *scheduler = client->daemon->scheduler;
-    const Run *latest = NULL;
-    for (size_t i = 0; i < scheduler_run_count(scheduler); i++) {
-        const Run *run = scheduler_run_at(scheduler, i);
-        if (is_wanted_run(client, run->record) &&
-            (latest == NULL || run->record->id > latest->record->id)) {
-            latest = run;
-        }
-    }
-    return latest;
-}
-
-static bool logs_on(Client *client, Task *task) {
-    AUTO_FREE Record *record = walk_on(client, (Walk *)task);
-    if (record == NULL) {
-        client_refuse(client, "unknown-run", "the history has no run of '%s'", client->request.job);
-    } else if (is_wanted_run(client, record)) {
-        follow_answer_from_store(client, record, false);
-    } else {
-        return true;
-    }
-    return false;
-}
-
-void method_logs(Client *client) {
-    const Request *request = &client->request;
-    const Run *running = latest_running(client);
-    if (running != NULL) {
-        client->following = AWAITS_SNAPSHOT;
-        client->run = running->record->id;
-        runs_peek(running);
-        return;
-    }
-    if (!method_find_past(client)) {
-        return;
-    }
-    if (request->run == 0) {
-        const Walk walk = walk_for(client, logs_on);
-        client_start_task(client, &walk.task, sizeof walk);
-        return;
-    }
-    AUTO_FREE Record *record = store_get(client->daemon->store, request->run);
-    if (record != NULL && is_wanted_run(client, record)) {
-        follow_answer_from_store(client, record, false);
-    } else {
-        client_refuse(client, "unknown-run", "the history has no run %" PRId64 " of '%s'",
-                      request->run, request->job);
     }
 }

@@ -105,13 +105,12 @@ static json_t *active_json(const Client *client, const Entry *entry) {
 
 static json_t *latest_json(const Client *client, const Job *job) {
     json_t *runs = json_array();
-    HistoryQuery query = {.job = job->name, .below = INT64_MAX};
+    HistoryQuery query = {.job = job->name};
     for (size_t i = 0; i < RUNS_SHOWN; i++) {
-        AUTO_FREE Record *record = store_find(client->daemon->store, &query);
+        AUTO_FREE Record *record = store_next(client->daemon->store, &query);
         if (record == NULL) {
             break;
         }
-        query.below = record->id;
         if (client_sees_user(client, record->user)) {
             json_array_append_new(runs, record_json(record, client->daemon->zone));
         }

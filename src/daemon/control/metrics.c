@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "daemon/control/methods.h"
+#include "daemon/control/views.h"
 
 typedef enum Family {
     LAST_SUCCESS,
@@ -39,14 +40,6 @@ typedef struct Export {
     Family family;
     size_t slot;
 } Export;
-
-/* Continues the answer's one JSON string. */
-static void add_to_answer(Client *client, const Buffer *lines) {
-    AUTO_JSON *string = json_bytes(lines->data, lines->length);
-    AUTO_BUFFER quoted = {0};
-    json_append(&quoted, string);
-    buffer_append(&client->text, quoted.data + 1, quoted.length - 2);
-}
 
 static void add_heading(Buffer *out, const char *name, const char *type, const char *help) {
     buffer_printf(out, "# HELP polycron_%s %s\n# TYPE polycron_%s %s\n", name, help, name, type);
@@ -125,7 +118,7 @@ static bool export_on(Client *client, Task *task) {
         add_samples(&lines, daemon, export->family, entry);
     }
     if (lines.length > 0) {
-        add_to_answer(client, &lines);
+        json_append_within(&client->text, lines.data, lines.length);
     }
     if (export->slot >= scheduler_slot_count(daemon->scheduler)) {
         export->family++;
@@ -154,7 +147,7 @@ static void add_daemon_gauges(Client *client) {
         add_heading(&lines, gauges[i].name, "gauge", gauges[i].help);
         buffer_printf(&lines, "polycron_%s %" PRIu64 "\n", gauges[i].name, gauges[i].value);
     }
-    add_to_answer(client, &lines);
+    json_append_within(&client->text, lines.data, lines.length);
 }
 
 void method_metrics(Client *client) {
