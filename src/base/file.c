@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -15,6 +16,10 @@ void fd_close(int *fd) {
         errno = cause;
         *fd = -1;
     }
+}
+
+bool fd_is_readable_within(int fd, int milliseconds) {
+    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, milliseconds) > 0;
 }
 
 bool fd_read_all(int fd, size_t limit, Buffer *out) {

@@ -17,6 +17,9 @@ static inline int fd_take(int *fd) {
     return taken;
 }
 
+/* Also true at its end, or after an error. */
+bool fd_is_readable_within(int fd, int milliseconds);
+
 /* Appends all that is left to read; more than `limit` bytes fail with EFBIG. */
 bool fd_read_all(int fd, size_t limit, Buffer *out);
 bool fd_write_all(int fd, const void *bytes, size_t length);

@@ -1,8 +1,8 @@
 /* Finds the runs that earlier daemons left, in the store and in the directory of runs. */
 #include <dirent.h>
-#include <poll.h>
 #include <string.h>
 
+#include "base/file.h"
 #include "base/text.h"
 #include "daemon/link.h"
 #include "daemon/say.h"
@@ -59,8 +59,7 @@ static void adopt_unlisted(Runs *runs) {
 static void await_hello(Link *link, Elapsed deadline) {
     while (link->record == NULL && link->state == LINK_OPEN) {
         const Usec left = MAX(deadline.since_boot - clock_elapsed().since_boot, 0);
-        struct pollfd watched = {.fd = link->channel.fd, .events = POLLIN};
-        if (poll(&watched, 1, (int)(left / USEC_PER_MSEC)) <= 0) {
+        if (!fd_is_readable_within(link->channel.fd, (int)(left / USEC_PER_MSEC))) {
             return;
         }
         link_receive(link);

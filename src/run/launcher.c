@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <spawn.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -12,10 +11,10 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "run/burst.h"
 #include "run/supervisor.h"
 
 enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
-enum { PATIENCE_MSEC = 10, LONGEST_SKIP = 100 };
 enum { IDLE_JOIN, IDLE_PICK };
 
 /* One byte with one descriptor. It points into itself, so it is filled in where it lies. */
@@ -148,26 +147,9 @@ static bool give_to_idle_supervisor(int queue, int run_socket) {
     return given;
 }
 
-/* In a burst of short jobs, waiting a moment for a supervisor to come free beats forking another.
- * Each wait in vain doubles the number of runs that go without one, so long jobs lose little. */
-typedef struct Patience {
-    size_t skip;
-    size_t next_skip;
-} Patience;
-
-static bool is_readable_within(int fd, int milliseconds) {
-    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, milliseconds) > 0;
-}
-
-static bool wait_for_idle_supervisor(Patience *patience, int queue) {
-    if (patience->skip > 0 || !is_readable_within(DAEMON_FD, 0)) {
-        patience->skip -= patience->skip > 0;
-        return false;
-    }
-    const bool came = is_readable_within(queue, PATIENCE_MSEC);
-    patience->skip = came ? 0 : patience->next_skip;
-    patience->next_skip = came ? 0 : MIN(2 * patience->next_skip + 1, (size_t)LONGEST_SKIP);
-    return came;
+static bool find_supervisor(Burst *burst, int queue, int run_socket) {
+    return give_to_idle_supervisor(queue, run_socket) ||
+           (burst_wait_for(burst, queue) && give_to_idle_supervisor(queue, run_socket));
 }
 
 static void fork_supervisor(const int idle[2], int *run_socket) {
@@ -202,15 +184,15 @@ int launcher_main(int argc, char **argv) {
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, idle) == 0) {
         setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
     }
-    Patience patience = {0};
+    Burst burst = {0};
     for (int run_socket; receive_socket(DAEMON_FD, 0, &run_socket);) {
-        const int queue = idle[IDLE_PICK];
-        if (run_socket >= 0 && !give_to_idle_supervisor(queue, run_socket) &&
-            !(wait_for_idle_supervisor(&patience, queue) &&
-              give_to_idle_supervisor(queue, run_socket))) {
+        if (run_socket >= 0 && !find_supervisor(&burst, idle[IDLE_PICK], run_socket)) {
             fork_supervisor(idle, &run_socket);
         }
         fd_close(&run_socket);
+        if (!fd_is_readable_within(DAEMON_FD, 0)) {
+            burst = (Burst){0};
+        }
     }
     return EXIT_SUCCESS;
 }

@@ -204,6 +204,8 @@ bool supervisor_run(int socket) {
     const bool fit = !watch.has_children && watch.left_open_count == 0 &&
                      watch.outside_signal == 0 && watch.uplink.capture.total < MIB;
     uplink_free(&watch.uplink);
-    watch_leftovers(&watch);
+    if (watch.left_open_count > 0) {
+        watch_leftovers(&watch);
+    }
     return fit;
 }

@@ -41,7 +41,7 @@ bool uplink_open(Uplink *uplink, int socket) {
     Channel *channel = &uplink->channel;
     Frame frame;
     while (!frame_at(&channel->inbox, 0, &frame)) {
-        if (channel->fd < 0 || poll(&(struct pollfd){channel->fd, POLLIN, 0}, 1, -1) < 0 ||
+        if (channel->fd < 0 || !fd_is_readable_within(channel->fd, -1) ||
             !channel_receive(channel)) {
             return false;
         }
