@@ -158,6 +158,9 @@ def load() -> None:
     for count, files in ((100_000, 1), (100_000, 100), (100_000, 100_000), (1_000_000, 100)):
         with scratch_daemon() as daemon:
             write_idle_jobs(daemon, count, files)
+            began = time.monotonic()
+            subprocess.run(["grep", "-rq", "-e", "no such text", daemon.jobs], check=False)
+            reading = time.monotonic() - began
             first = start(daemon)
             assert daemon.call("status")["jobs"] == count and not daemon.records(level="error")
             daemon.stop()
@@ -167,7 +170,7 @@ def load() -> None:
             peak = int(process_field(daemon.pid, "VmHWM")) * 1024 / 1e6
             print(
                 f"{count:,} jobs in {files:,} file(s): first start {first:.2f} s, restart {again:.2f} s, "
-                f"{memory:.1f} MB resident (peak {peak:.1f})"
+                f"{memory:.1f} MB resident (peak {peak:.1f}); grep reads them in {reading:.2f} s"
             )
 
 
