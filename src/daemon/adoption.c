@@ -20,11 +20,14 @@ static void reconnect(Link *link) {
 
 static void adopt_stored(Runs *runs, bool new_boot) {
     Daemon *daemon = runs->daemon;
+    const Instant booted = clock_boot_time();
     HistoryQuery query = {.only_running = true};
     for (Record *record; (record = store_next(daemon->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(daemon->catalog, record->job);
         Run *run = scheduler_adopt(daemon->scheduler, job != NULL ? job->holder : NULL, record);
         Link *link = link_new(runs, record->id, run);
+        /* A power cut may bring back a ticket that was taken. */
+        link->trusts_ticket = !new_boot && record->started > booted;
         link->lost_reason = new_boot ? "the machine went down while it ran"
                                      : "the daemon was ended, and no supervisor has its result";
     }

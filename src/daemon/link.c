@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
+#include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
@@ -68,6 +69,11 @@ void link_add_todo(Link *link) {
 
 char *link_path(const Link *link, const char *suffix) {
     return text_format("%s/%" PRId64 "%s", link->runs->directory, link->id, suffix);
+}
+
+bool link_remove_file(const Link *link, const char *suffix) {
+    AUTO_FREE char *path = link_path(link, suffix);
+    return unlink(path) == 0;
 }
 
 int link_socket(const Link *link, bool listening) {
@@ -144,6 +150,7 @@ void link_give_up(Link *link, RunResult result, const char *reason) {
     Record record = *link->record;
     record.result = result;
     record.reason = reason;
+    record.started = result == RESULT_MISSED ? INSTANT_NONE : record.started;
     record.finished = clock_now().wall;
     record.exit_code = result == RESULT_FAILED ? EXIT_CANNOT_START : RECORD_UNKNOWN;
     end_run(link, &record);
@@ -207,6 +214,22 @@ static void take_frames(Link *link, Buffer *bytes) {
     buffer_drop_front(bytes, at);
 }
 
+static void deal_with_no_result(Link *link) {
+    if (link->trusts_ticket && runs_launch_again(link)) {
+        return;
+    }
+    if (link_remove_file(link, TICKET_SUFFIX) && link->trusts_ticket) {
+        link_give_up(link, RESULT_MISSED,
+                     "the daemon or its launcher was ended just before the run could begin");
+        return;
+    }
+    /* Unwatched, it would have no timeout and could be overlapped. */
+    if (link->group > 1) {
+        kill(-link->group, SIGKILL);
+    }
+    link_give_up(link, RESULT_LOST, link->lost_reason);
+}
+
 void link_close(Link *link) {
     disconnect(link);
     link->state = LINK_CLOSED;
@@ -216,11 +239,9 @@ void link_close(Link *link) {
         take_frames(link, &filed);
     }
     if (link->run != NULL) {
-        if (link->group > 1) {
-            kill(-link->group,
-                 SIGKILL); /* unwatched, it would have no timeout and could be overlapped */
-        }
-        link_give_up(link, RESULT_LOST, link->lost_reason);
+        deal_with_no_result(link);
+    } else {
+        link_remove_file(link, TICKET_SUFFIX); /* at once: an id that was never stored is reused */
     }
     log_rest_of_line(link);
     link_add_todo(link);

@@ -25,9 +25,10 @@ typedef struct Link {
     enum { LINK_NEW, LINK_OPEN, LINK_CLOSED } state;
     struct event *resume; /* while reading is put off for a client that waits for the run */
     Elapsed patience_ends;
-    pid_t group;     /* of the run's processes, if this daemon started them; else 0 */
-    bool ours;       /* launched by this daemon */
-    bool hooks_only; /* for a run that has ended */
+    pid_t group;        /* of the run's processes, if this daemon started them; else 0 */
+    bool ours;          /* launched by this daemon */
+    bool hooks_only;    /* for a run that has ended */
+    bool trusts_ticket; /* one that is still there shows that the run never began */
     bool owes_receipt;
     bool has_todo;
 } Link;
@@ -59,19 +60,25 @@ void link_receive(Link *link);
 /* For a run that a client waits for. */
 void link_pass_on_everything(Link *link);
 
-/* The supervisor is gone: the run has the result that it filed, or is lost. */
+/* The supervisor is gone: the run has the result that it filed, never began, or is lost. */
 void link_close(Link *link);
 /* Ends a run that has no supervisor's result. */
 void link_give_up(Link *link, RunResult result, const char *reason);
 void link_add_todo(Link *link);
+
+/* False if the run's ticket was taken, or the run is no longer wanted. */
+bool runs_launch_again(Link *link);
 
 /* For a failed attempt whose retry will not come after all. */
 void runs_start_hooks(Runs *runs, const Record *failed, const Buffer *output);
 
 #define SOCKET_SUFFIX ".sock"
 #define RESULT_SUFFIX ".result"
+/* An empty file, made before the run is recorded. Only the one who removes it may begin the run. */
+#define TICKET_SUFFIX ".ticket"
 
 char *link_path(const Link *link, const char *suffix);
+bool link_remove_file(const Link *link, const char *suffix);
 
 /* A socket bound or connected to the run's address; or -1, with errno. */
 int link_socket(const Link *link, bool listening);

@@ -95,11 +95,36 @@ static void send_spec(Link *link, const Job *job, RunSpec spec) {
     link_add_todo(link);
 }
 
+static void send_run(Link *link, const char *ticket_path) {
+    const Run *run = link->run;
+    send_spec(
+        link, run->entry->job,
+        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt});
+}
+
 void runs_on_start(void *context, Run *run) {
     Daemon *daemon = context;
     store_save_record(daemon->store, run->record, NULL);
-    send_spec(link_new(daemon->runs, run->record->id, run), run->entry->job,
-              (RunSpec){.due = run->due, .last_attempt = run->last_attempt});
+    Link *link = link_new(daemon->runs, run->record->id, run);
+    AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
+    link->trusts_ticket = mknod(ticket, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+    send_run(link, link->trusts_ticket ? ticket : NULL);
+}
+
+bool runs_launch_again(Link *link) {
+    Daemon *daemon = link->runs->daemon;
+    AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
+    if (access(ticket, F_OK) < 0 || loop_is_stopping(daemon->loop) ||
+        !scheduler_may_begin_late(link->run, clock_now())) {
+        return false;
+    }
+    static const char NEWS[] = "it never reached a supervisor, and is launched again";
+    say_of_run(daemon, LEVEL_NOTICE, LOGGED_DAEMON, link->record, NEWS, strlen(NEWS));
+    link_remove_file(link, SOCKET_SUFFIX);
+    link->state = LINK_NEW;
+    link->trusts_ticket = false; /* or a supervisor that always dies would be tried forever */
+    send_run(link, ticket);
+    return true;
 }
 
 void runs_start_hooks(Runs *runs, const Record *failed, const Buffer *output) {
@@ -215,15 +240,10 @@ static bool hand_over(Link *link, Error *error) {
     return sent || runs->backed_up || error_errno(error, "cannot reach the launcher");
 }
 
-static void remove_file(const Link *link, const char *suffix) {
-    AUTO_FREE char *path = link_path(link, suffix);
-    unlink(path);
-}
-
 static void retire(Link *link) {
-    remove_file(link, SOCKET_SUFFIX);
+    link_remove_file(link, SOCKET_SUFFIX);
     if (store_error(link->runs->daemon->store) == NULL) {
-        remove_file(link, RESULT_SUFFIX);
+        link_remove_file(link, RESULT_SUFFIX);
     }
     link_free(link);
 }

@@ -20,7 +20,7 @@ typedef enum FrameType {
     FRAME_SNAPSHOT = 'P', /* the kept output so far */
     FRAME_KEPT = 'K',     /* the kept output, just before the result */
     FRAME_RESULT = 'R',   /* the ended record */
-    FRAME_NOTE = 'N',     /* a hook or the mailer failed */
+    FRAME_NOTE = 'N',     /* trouble that no result tells of, such as a failed hook */
 } FrameType;
 
 enum { FRAME_HEADER_SIZE = 5 };

@@ -15,6 +15,7 @@ static const size_t TEXTS[] = {
     offsetof(RunSpec, command),
     offsetof(RunSpec, sendmail),
     offsetof(RunSpec, sync_path),
+    offsetof(RunSpec, ticket_path),
     offsetof(RunSpec, result_path),
     SETTING(timezone),
     SETTING(mail_to),

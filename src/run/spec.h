@@ -11,6 +11,7 @@ typedef struct RunSpec {
     const char *command;
     const char *sendmail;    /* or NULL, to search for one */
     const char *sync_path;   /* synced before the run begins, and after its result is taken */
+    const char *ticket_path; /* removing it gives the right to begin; NULL if there is none */
     const char *result_path; /* where the result goes if no daemon takes it */
     const char *output;      /* for those hooks */
     size_t output_length;

@@ -1,5 +1,6 @@
 #include "run/supervisor.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -158,12 +159,26 @@ void supervisor_refuse(int socket, const char *reason) {
     }
 }
 
+/* Without it there is no result either, as a daemon may have given the run to someone else. */
+static bool take_ticket(Uplink *uplink) {
+    const char *path = uplink->spec.ticket_path;
+    if (path == NULL || unlink(path) == 0) {
+        return true;
+    }
+    uplink_add_note(uplink, "not started: cannot remove %s: %s", path, strerror(errno));
+    channel_send(&uplink->channel);
+    return false;
+}
+
 static void supervise(Watch *watch) {
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
     const RunSpec *spec = &watch->uplink.spec;
     if (spec->record.result == RESULT_NONE) {
         sync_state(spec);
+        if (!take_ticket(&watch->uplink)) {
+            return;
+        }
         run_job(watch, &reason);
         capture_render(&watch->uplink.capture, &kept);
         uplink_send_result(&watch->uplink, &kept);

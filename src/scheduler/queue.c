@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <inttypes.h>
 
+#include "base/text.h"
 #include "scheduler/private.h"
 
 #define LONGEST_RETRY_DELAY USEC_PER_HOUR
@@ -209,6 +210,7 @@ Run *scheduler_adopt(Scheduler *scheduler, Entry *entry, const Record *record) {
     const bool has_keys = entry != NULL && job_is_usable(entry->job);
     *run = (Run){.record = record_copy(record),
                  .entry = entry,
+                 .due = record->started,
                  .last_attempt = !has_keys || record->attempt > entry->job->settings->retries,
                  .index = scheduler->runs.count};
     ARRAY_PUSH(&scheduler->runs, run);
@@ -220,6 +222,18 @@ Run *scheduler_adopt(Scheduler *scheduler, Entry *entry, const Record *record) {
         entry_settle(scheduler, entry);
     }
     return run;
+}
+
+bool scheduler_may_begin_late(const Run *run, Now now) {
+    const Entry *entry = run->entry;
+    if (entry == NULL || run->stopping || !job_is_usable(entry->job) ||
+        !text_equal(entry->job->settings->user, run->record->user)) {
+        return false;
+    }
+    const bool wanted =
+        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
+    const Usec late = now.wall - run->record->started;
+    return wanted && late >= 0 && (late <= GRACE || entry->job->settings->catch_up != CATCH_UP_NO);
 }
 
 void queue_start_next(Scheduler *scheduler, Entry *entry) {

@@ -79,6 +79,9 @@ Usec scheduler_wait(const Scheduler *scheduler, Now now);
 /* A run that an earlier daemon started. `entry` may be NULL. */
 Run *scheduler_adopt(Scheduler *scheduler, Entry *entry, const Record *record);
 
+/* For a run that is known never to have begun: whether it should yet. */
+bool scheduler_may_begin_late(const Run *run, Now now);
+
 /* Frees the run. Returns whether a retry will follow. */
 bool scheduler_finish(Scheduler *scheduler, Run *run, RunResult result, Now now);
 

@@ -63,7 +63,7 @@ def test_kills_at_random_moments(daemon):
     ran = [line.split() for line in lines(daemon, "ran")]
     assert max(Counter((job, instant(event), attempt) for job, event, attempt, _ in ran).values()) == 1
     results = dict(query(daemon, "SELECT id, result FROM runs"))
-    assert None not in results.values()
+    assert set(results.values()) <= {"ok", "failed", "skipped"}
     assert {int(run) for *_, run in ran} == {run for run, result in results.items() if result in ("ok", "failed")}
     for name in jobs:
         first, last, events = query(

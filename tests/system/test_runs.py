@@ -6,7 +6,7 @@ import signal
 import pytest
 from harness import instant, wait_for
 from jobs import OPEN_WINDOW, add, ended, lines, run, until_exists, wait_for_lines, wait_for_log
-from mishaps import children, descendants, is_alive, process_field, resident_kib
+from mishaps import descendants, is_alive, process_field, resident_kib
 
 STUBBORN_TREE = (
     "setsid sh -c 'trap \"\" TERM; echo $$ >>pids; sleep 60' &\n"
@@ -226,11 +226,3 @@ def test_a_killed_supervisor_takes_its_run_along(daemon):
     os.kill(int(supervisor), signal.SIGKILL)
     assert ended(daemon, 1)["result"] == "lost"
     wait_for(lambda: not is_alive(sleeper))
-
-
-def test_a_killed_launcher_is_replaced(daemon):
-    add(daemon, "j")
-    (launcher,) = children(daemon.start().pid)
-    os.kill(launcher, signal.SIGKILL)
-    wait_for(lambda: process_field(launcher, "State") is None)
-    assert run(daemon, "j")["result"] == "ok"
