@@ -1,6 +1,7 @@
 """Measures the real daemon beside the floor. `run` builds everything and calls this."""
 
 import os
+import pwd
 import socket
 import statistics
 import subprocess
@@ -19,6 +20,7 @@ from mishaps import descendants, process_field, resident_kib  # noqa: E402
 
 FLOOR = BIN.parent / "tests" / "bench_floor"
 STAMP = "date +%s%N >>"
+USER_AND_DIRECTORY = f"user = {pwd.getpwuid(os.getuid()).pw_name}\ndirectory = /tmp\n"
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
@@ -105,10 +107,10 @@ def keep_listing(daemon: Daemon, done: threading.Event) -> None:
                 pass
 
 
-def measure_lateness(daemon: Daemon, title: str, rounds: int) -> None:
+def measure_lateness(daemon: Daemon, title: str, rounds: int, keys: str = "") -> None:
     """Ours fires on the second and the floor on the half second, in the same stretch of time."""
     first = int(time.time()) + 2
-    keys = f"schedule = every 1s\nnot-before = @{first}\nnot-after = @{first + rounds - 1}\n"
+    keys += f"schedule = every 1s\nnot-before = @{first}\nnot-after = @{first + rounds - 1}\n"
     daemon.write_job("probe", f"{keys}command = {STAMP}{daemon.work}/ours\n")
     floor(daemon, first + 0.5, 1, rounds, 1, daemon.work / "floor")
     ours = [stamp % 1 for stamp in take_stamps(daemon.work / "ours")]
@@ -123,6 +125,7 @@ def lateness() -> None:
         write_idle_jobs(daemon, 100_000, 100)
         start(daemon)
         measure_lateness(daemon, "lateness with 100,000 jobs", rounds)
+        measure_lateness(daemon, "  with a user and a directory", rounds, USER_AND_DIRECTORY)
         done = threading.Event()
         lister = threading.Thread(target=keep_listing, args=(daemon, done))
         lister.start()
@@ -133,7 +136,7 @@ def lateness() -> None:
             lister.join()
 
 
-def burst() -> None:
+def measure_burst(title: str, keys: str) -> None:
     ours, theirs = [], []
     with scratch_daemon() as daemon:
         start(daemon)
@@ -142,7 +145,7 @@ def burst() -> None:
             due = int(time.time()) + 2
             sections = "".join(f"[burst-{n}]\n" for n in range(1000))
             moment = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(due))
-            daemon.write_job("burst", f"schedule = {moment}\ncommand = {STAMP}{file}\n{sections}")
+            daemon.write_job("burst", f"{keys}schedule = {moment}\ncommand = {STAMP}{file}\n{sections}")
             time.sleep(due + 5 - time.time())  # asking meanwhile would slow it down
             results = wait_for(lambda: (runs := daemon.history(n=10000))[1000 * turn - 1 :] and runs)
             assert {run["result"] for run in results} == {"ok"}
@@ -151,7 +154,12 @@ def burst() -> None:
             floor(daemon, due, 0, 1, 1000, file)
             theirs.append(max(take_stamps(file)) - due)
     times = f"{statistics.median(ours):.2f} s; floor {statistics.median(theirs):.2f} s"
-    print(f"1,000 jobs at once, none lost: {times}; {compare(ours, theirs)}")
+    print(f"{title}: {times}; {compare(ours, theirs)}")
+
+
+def burst() -> None:
+    measure_burst("1,000 jobs at once, none lost", "")
+    measure_burst("  with a user and a directory", USER_AND_DIRECTORY)
 
 
 def load() -> None:
