@@ -1,6 +1,7 @@
 #include "run/child.h"
 
 #include <fcntl.h>
+#include <linux/openat2.h>
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
@@ -8,6 +9,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -23,7 +25,8 @@ enum { READ_END, WRITE_END };
 typedef struct Setup {
     const ChildPlan *plan;
     const JobSettings *settings;
-    bool lenient; /* a hook must still be able to tell of the very fault that failed the run */
+    const char *user; /* NULL for the supervisor's own */
+    bool lenient;     /* a hook must still be able to tell of the very fault that failed the run */
     pid_t supervisor;
     int input;
     int output;
@@ -57,7 +60,7 @@ static char *from_home(const char *path, const char *home) {
 /* Becomes the job's user, and does all that allocates. */
 static bool prepare(Setup *setup) {
     const JobSettings *settings = setup->settings;
-    if (!identity_assume(settings->user, settings->group, &setup->identity, &setup->error)) {
+    if (!identity_assume(setup->user, settings->group, &setup->identity, &setup->error)) {
         return false;
     }
     const char *home = setup->identity.home;
@@ -131,13 +134,24 @@ static int run_child(void *context) {
     return EXIT_CANNOT_START;
 }
 
-/* A child that has a user to look up or a file to open may hang, and gets a process of its own so
+/* Whether the kernel can enter the directory without asking a disk or a server. Before Linux 5.12
+ * it cannot say. */
+static bool is_at_hand(const char *directory) {
+    const struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_CACHED};
+    AUTO_FREE char *inside = text_format("%s/.", directory);
+    AUTO_CLOSE int fd = (int)syscall(SYS_openat2, AT_FDCWD, inside, &how, sizeof how);
+    return fd >= 0;
+}
+
+/* A child that has a user to look up or a file to fetch may hang, and gets a process of its own so
  * that the timeout still holds. Any other borrows our memory until its exec, at a fraction of the
  * cost, while we wait. */
 static pid_t create_process(Setup *setup) {
     const JobSettings *settings = setup->settings;
-    if (settings->user == NULL && settings->group == NULL && settings->directory == NULL &&
-        settings->env_file == NULL && setup->plan->command != NULL && prepare(setup)) {
+    setup->user = settings->user == NULL || identity_is_own(settings->user) ? NULL : settings->user;
+    if (setup->user == NULL && settings->group == NULL && settings->env_file == NULL &&
+        setup->plan->command != NULL && prepare(setup) &&
+        (setup->directory == NULL || is_at_hand(setup->directory))) {
         AUTO_FREE char *stack = memory_resize(NULL, SHARING_STACK_SIZE, 1);
         return clone(run_child, stack + SHARING_STACK_SIZE, CLONE_VM | CLONE_VFORK | SIGCHLD,
                      setup);

@@ -77,6 +77,15 @@ static bool has_become(uid_t uid, gid_t gid) {
     return uid == 0 || setuid(0) < 0;
 }
 
+bool identity_is_own(const char *user) {
+    uid_t uid;
+    if (parse_id(user, &uid)) {
+        return uid == geteuid();
+    }
+    const struct passwd *own = getpwuid(geteuid());
+    return own != NULL && text_equal(own->pw_name, user);
+}
+
 bool identity_assume(const char *user, const char *group, Identity *identity, Error *error) {
     Account account = {0};
     if (!find_account(user, &account, error)) {

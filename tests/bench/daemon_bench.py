@@ -20,7 +20,8 @@ from mishaps import descendants, process_field, resident_kib  # noqa: E402
 
 FLOOR = BIN.parent / "tests" / "bench_floor"
 STAMP = "date +%s%N >>"
-USER_AND_DIRECTORY = f"user = {pwd.getpwuid(os.getuid()).pw_name}\ndirectory = /tmp\n"
+OWN_USER = f"user = {pwd.getpwuid(os.getuid()).pw_name}\ndirectory = /tmp\n"
+OTHER_USER = "user = nobody\n"
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
@@ -125,7 +126,8 @@ def lateness() -> None:
         write_idle_jobs(daemon, 100_000, 100)
         start(daemon)
         measure_lateness(daemon, "lateness with 100,000 jobs", rounds)
-        measure_lateness(daemon, "  with a user and a directory", rounds, USER_AND_DIRECTORY)
+        if os.geteuid() == 0:
+            measure_lateness(daemon, "  as another user", rounds, OTHER_USER)
         done = threading.Event()
         lister = threading.Thread(target=keep_listing, args=(daemon, done))
         lister.start()
@@ -159,7 +161,9 @@ def measure_burst(title: str, keys: str) -> None:
 
 def burst() -> None:
     measure_burst("1,000 jobs at once, none lost", "")
-    measure_burst("  with a user and a directory", USER_AND_DIRECTORY)
+    measure_burst("  with the daemon's user named, and a directory", OWN_USER)
+    if os.geteuid() == 0:
+        measure_burst("  as another user", OTHER_USER)
 
 
 def load() -> None:

@@ -203,11 +203,11 @@ def test_a_run_cut_off_by_shutdown_is_not_done(daemon, number, result):
     assert daemon.call("status", job="j")["last_success"] is None
 
 
-@pytest.mark.parametrize("directory", [None, "/"])
-def test_a_reused_supervisor_carries_nothing_over(daemon, directory):
+@pytest.mark.parametrize("group", [None, os.getgid()], ids=["sharing memory", "forked"])
+def test_a_reused_supervisor_carries_nothing_over(daemon, group):
     show = "echo $PPID $(umask) $(nice) ${A-unset}; exec grep ^Sig[BI] /proc/self/status"
-    add(daemon, "first", show, umask="077", nice=19, env="A=1", directory=directory)
-    add(daemon, "second", show, directory=directory)
+    add(daemon, "first", show, umask="077", nice=19, env="A=1", group=group)
+    add(daemon, "second", show, group=group)
     supervisor, *first = run(daemon.start(), "first")["output"].split()
     wait_for(lambda: process_field(supervisor, "Name") == "polycron-idle")
     os.kill(int(supervisor), signal.SIGTERM)
