@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(os.environ.get("POLYCRON_BIN", ROOT / "build" / "bin")).resolve()
 NOBODY = 65534
 PATIENCE = 20  # seconds; only a failing test waits this long
+LONGEST_LOG_LINE = 1 << 16
 
 SANITIZER_MARKS = ("ERROR: AddressSanitizer", "ERROR: LeakSanitizer", ": runtime error: ")
 
@@ -239,6 +240,10 @@ class Daemon:
 
     def kill9(self):
         self.stop(signal.SIGKILL)
+        # The kill may cut a write short, and the next daemon would append to the half line.
+        with self.log.open("r+b") as log:
+            tail = log.seek(max(0, self.log.stat().st_size - LONGEST_LOG_LINE))
+            log.truncate(tail + log.read().rfind(b"\n") + 1)
 
     def restart(self, **changes):
         """Stops it if it runs, and starts it as before."""
