@@ -16,7 +16,8 @@
 #define IDLE_ENOUGH (100 * USEC_PER_MSEC)
 #define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
 #define STOP_PATIENCE (3 * USEC_PER_SEC)
-#define NOTABLE_STEP USEC_PER_SEC
+/* Under a second, since a leap second may be measured as a little less than one. */
+#define NOTABLE_STEP (900 * USEC_PER_MSEC)
 
 enum { JOBS_PER_STEP = 32, SAVES_PER_STEP = 256 };
 

@@ -40,8 +40,11 @@ class Mishaps:
     def set_clock(self, now, suspend=False):
         """To within the second after `now`, which is RFC 3339."""
         offset = int(instant(now).timestamp()) - int(time.time())
-        slept = offset - self.values["wall"] if suspend else 0
-        self.set(wall=offset, boottime=self.values["boottime"] + slept)
+        self.step_clock(offset - self.values["wall"], suspend)
+
+    def step_clock(self, seconds, suspend=False):
+        slept = seconds if suspend else 0
+        self.set(wall=self.values["wall"] + seconds, boottime=self.values["boottime"] + slept)
         with suppress(OSError):  # no daemon is listening
             pipe = os.open(self.folder / "clock-was-set", os.O_WRONLY | os.O_NONBLOCK)
             os.write(pipe, bytes(8))

@@ -83,10 +83,19 @@ def test_a_step_back_repeats_nothing_and_an_early_wake_runs_nothing(daemon):
     mishaps.set(wall=mishaps.values["wall"] - 1)  # unannounced, so the timer fires a second early
     record = daemon.wait_for_runs("j")[0]
     assert instant(record["started"]) >= instant("2030-01-01T12:00:00Z")
+    steps = len(daemon.records(event="clock"))
     mishaps.set_clock("2030-01-01T11:59:59Z")
-    wait_for_log(daemon, "stepped back")
+    daemon.wait_for(lambda: daemon.records(event="clock")[steps:])
     daemon.wait_for_runs("later")
     assert story(daemon) == [("2030-01-01T12:00", "ok", 1)]
+
+
+def test_each_leap_second_is_logged(daemon):
+    add(daemon, "j", schedule="12:00")
+    mishaps = start_at(daemon, "2030-01-01T00:00:00Z")
+    for count in range(1, 21):
+        mishaps.step_clock(-1)
+        daemon.wait_for(lambda: len(daemon.records(message="the clock stepped back by 1s")) == count)
 
 
 def test_a_step_does_not_move_a_timeout(daemon):
