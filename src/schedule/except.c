@@ -1,6 +1,7 @@
 #include "schedule/except.h"
 
 #include "schedule/wall.h"
+#include "schedule/year_print.h"
 #include "schedule/zoned.h"
 
 static int local_day(const Zone *zone, Instant instant) {
@@ -101,9 +102,6 @@ static int regular_from(const Schedule *const *schedules, size_t count, Usec lon
     return year;
 }
 
-/* An `every` of up to this has an event on each day, however short. */
-#define DAILY_PERIOD (12 * USEC_PER_HOUR)
-
 static Instant horizon(const Timetable *timetable, Usec longest_ignored, Instant from) {
     const int events =
         regular_from(timetable->schedules, timetable->schedule_count, longest_ignored);
@@ -116,7 +114,38 @@ Instant except_horizon(const Timetable *timetable, Instant from) {
     return horizon(timetable, DAILY_PERIOD, from);
 }
 
-Instant except_skip(const Timetable *timetable, Instant removed, Instant last) {
+void except_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed) {
+    const int year = civil_date(local_day(timetable->zone, first_removed)).year;
+    barren->next = MAX(year, ZONES_REGULAR_FROM) + 1;
+    memo_clear(&barren->memo);
+}
+
+static bool is_barren(const BarrenYears *barren, uint64_t print) {
+    int64_t unused;
+    return memo_find(&barren->memo, (MemoKey){.first = print}, &unused);
+}
+
+/* Given that the search has come to `year`, the first from it on that is not like a barren one. */
+static int first_hopeful_year(const Timetable *timetable, BarrenYears *barren, int year,
+                              int last_day) {
+    if (year <= barren->next) {
+        return year;
+    }
+    for (; barren->next < year; barren->next++) {
+        const uint64_t print = year_print(timetable, barren->next);
+        if (!is_barren(barren, print)) {
+            memo_add(&barren->memo, (MemoKey){.first = print}, 0);
+        }
+    }
+    while (year_first_day(barren->next) <= MIN(last_day, DAY_MAX) &&
+           is_barren(barren, year_print(timetable, barren->next))) {
+        barren->next++;
+    }
+    return barren->next;
+}
+
+Instant except_skip(const Timetable *timetable, BarrenYears *barren, Instant removed,
+                    Instant last) {
     const Zone *zone = timetable->zone;
     ZonePeriod period = zone_period(zone, removed);
     int day = local_day(zone, removed) + 1;
@@ -129,6 +158,10 @@ Instant except_skip(const Timetable *timetable, Instant removed, Instant last) {
     const int last_day = (int)(MIN(last, gives_up) / USEC_PER_DAY) + 1;
     while (day <= last_day) {
         const Month month = month_around(day);
+        const int year = first_hopeful_year(timetable, barren, month.year, last_day);
+        if (year > month.year) {
+            return day_start(zone, year_first_day(year), removed);
+        }
         uint64_t days = hopeful_days(timetable, &month) | days_at_gaps(zone, &period, &month);
         days = bits_from(days & bits_below(month.length), day - month.first_day);
         for (; days != 0; days &= days - 1) {

@@ -26,6 +26,7 @@ bool timetable_first(const Timetable *timetable, Instant after, Instant until, E
     }
     Instant from = MAX(after + 1, timetable->not_before);
     Event first;
+    BarrenYears barren;
     for (bool bounded = false; first_of_any(timetable, from, last, &first); bounded = true) {
         if (!except_removes(timetable, first.start)) {
             *event = first;
@@ -34,8 +35,9 @@ bool timetable_first(const Timetable *timetable, Instant after, Instant until, E
         if (!bounded) {
             const Instant horizon = except_horizon(timetable, first.start);
             last = MIN(last, horizon);
+            except_begin(&barren, timetable, first.start);
         }
-        from = except_skip(timetable, first.start, last);
+        from = except_skip(timetable, &barren, first.start, last);
     }
     return false;
 }

@@ -3,10 +3,7 @@
 
 #include "schedule/wall.h"
 
-enum {
-    ZONES_REGULAR_FROM = 2100, /* tzdata lists changes up to 2087; a yearly rule gives the rest */
-    YEARS_WITH_EVERY_CALENDAR = 42,
-};
+enum { YEARS_WITH_EVERY_CALENDAR = 42 };
 
 static int day_of(WallTime time) {
     return (int)floor_div(time, USEC_PER_DAY);

@@ -18,6 +18,9 @@ bool zoned_first(const Schedule *schedule, const ScheduleContext *context, Insta
  */
 Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant instant);
 
+/* tzdata lists changes up to 2087; a yearly rule gives the rest. */
+enum { ZONES_REGULAR_FROM = 2100 };
+
 /* What does not happen between `from` and the result never will, given a schedule that is regular
  * from that year on (see wall_regular_from), in any zone. */
 Instant zoned_horizon(int regular_from, Instant from);

@@ -51,8 +51,18 @@ static const char *const SLOWEST[] = {
 };
 
 /* A schedule, then an exception or NULL. */
-static const char *const EXCEPTED[][2] = {
-    {"*:*:*", "daily"}, {"Mon 09:00", "Mon"}, {"every 11s", "every 1h"}, {"hourly", "* >=2020"}};
+static const char *const EXCEPTED[][2] = {{"*:*:*", "daily"},
+                                          {"Mon 09:00", "Mon"},
+                                          {"every 11s", "every 1h"},
+                                          {"hourly", "* >=2020"},
+                                          {"daily", "1970..9000-*-*"},
+                                          {"every 25h", "daily"},
+                                          {"daily", "daily UTC"},
+                                          {"retime: 12 >=6 <=18", "retime: * >=6 <=18"},
+                                          {"retime: 12 >=6", "retime: * >=6 <=9999"},
+                                          {"daily", "::+[11] >=2020"},
+                                          {"every 3d", "every 3d"},
+                                          {"every 100003s", "every 100003s"}};
 static const char *const COUNTED[][2] = {
     {"*:*:*", NULL}, {"*:*:*", "Sat,Sun"}, {"every 7s", "12-25"}, {"::+[9] >=6 <=18", NULL}};
 

@@ -91,6 +91,14 @@ static void test_exceptions(void **state) {
         {{{"hourly"}, {"retime: * ! 2/29 M"}, NULL}, "2044-02-29 00:00"},
         {{{"hourly"}, {"* >=2020 <2040/5/5 0:1"}, NULL}, "2040-05-06 00:00"},
         {{{"every 10001d"}, {"retime: !Su"}, NULL}, "2216-06-09 00:00"},
+        /* Years that are like a barren one are passed over; each of these is not. */
+        {{{"every 43d"}, {"retime: * ! 2/29 M"}, NULL}, "3368-02-29 00:00"},
+        {{{"retime: /+[43] 12 >=2027/1/1"}, {"retime: * ! 2/29 M"}, NULL}, "3340-02-29 12:00"},
+        {{{"retime: 12 >=6"}, {"retime: * >=6 <=8999/7/9"}, NULL}, "8999-07-10 12:00"},
+        {{{"hourly"}, {"retime: * ! 7777/3/4"}, NULL}, "7777-03-04 00:00"},
+        {{{"Mon 9:00", "retime: 3/4 12 >=8000/3/1"}, {"Mon"}, NULL}, "8000-03-04 12:00"},
+        {{{"retime: 12 >=6"}, {"retime: * >=6 <=9999"}, "Europe/Berlin"}, "never"},
+        {{{"every 3d"}, {"every 3d"}, "Europe/Berlin"}, "never"},
         /* This gap ends at midnight, and so moves the event off the excepted day. */
         {{{"Sat 23:30"}, {"Sat"}, "America/Nuuk"}, "2028-03-26 00:00-1"},
         {{{"*:*:*"}, {"daily"}, "Europe/Berlin"}, "never"},
