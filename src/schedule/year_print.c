@@ -11,7 +11,8 @@ enum { YEARS_OF_REACH = 4 };
 
 static uint64_t add_rules(uint64_t print, const Rule *rules, size_t count, bool strides_drift,
                           int year) {
-    for (const Rule *rule = rules; rule < rules + count; rule++) {
+    for (size_t index = 0; index < count; index++) {
+        const Rule *rule = &rules[index];
         for (int near = year - 1; !rule_has_all_years(rule) && near <= year + 1; near++) {
             print = fingerprint_add(print, dates_have_year(rule, near));
         }
