@@ -83,9 +83,9 @@ def test_a_step_back_repeats_nothing_and_an_early_wake_runs_nothing(daemon):
     mishaps.set(wall=mishaps.values["wall"] - 1)  # unannounced, so the timer fires a second early
     record = daemon.wait_for_runs("j")[0]
     assert instant(record["started"]) >= instant("2030-01-01T12:00:00Z")
-    steps = len(daemon.records(event="clock"))
+    steps = daemon.log_text().count("stepped back")
     mishaps.set_clock("2030-01-01T11:59:59Z")
-    daemon.wait_for(lambda: daemon.records(event="clock")[steps:])
+    wait_for(lambda: daemon.log_text().count("stepped back") > steps)
     daemon.wait_for_runs("later")
     assert story(daemon) == [("2030-01-01T12:00", "ok", 1)]
 
