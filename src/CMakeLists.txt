@@ -1,27 +1,19 @@
-# One static library a folder. A folder's main.c, if it has one, is left for its program.
-function(add_layer name)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.c)
-  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
-  add_library(polycron_${name} STATIC ${sources})
-  target_include_directories(polycron_${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-  target_link_libraries(polycron_${name} PUBLIC ${ARGN})
-endfunction()
-
-add_layer(base PkgConfig::JANSSON Threads::Threads)
-add_layer(time polycron_base)
-add_layer(schedule polycron_time)
-add_layer(syntax polycron_schedule)
-add_layer(job polycron_syntax PkgConfig::INIH)
-add_layer(import polycron_job)
-add_layer(scheduler polycron_job)
-add_layer(log polycron_job PkgConfig::SYSTEMD)
-add_layer(store polycron_scheduler PkgConfig::SQLITE)
-add_layer(run polycron_scheduler)
-add_layer(daemon polycron_log polycron_store polycron_run PkgConfig::EVENT)
-add_layer(cli polycron_import)
+# One static library, from which each program takes only what it calls. .ci/check-layers keeps the
+# folders in order. A main.c is left for its program.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+add_library(polycron_core STATIC ${sources})
+target_include_directories(polycron_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(polycron_core PUBLIC
+                      PkgConfig::EVENT
+                      PkgConfig::INIH
+                      PkgConfig::JANSSON
+                      PkgConfig::SQLITE
+                      PkgConfig::SYSTEMD
+                      Threads::Threads)
 
 add_executable(polycrond daemon/main.c)
-target_link_libraries(polycrond PRIVATE polycron_daemon)
+target_link_libraries(polycrond PRIVATE polycron_core)
 add_executable(polycron cli/main.c)
-target_link_libraries(polycron PRIVATE polycron_cli)
+target_link_libraries(polycron PRIVATE polycron_core)
 install(TARGETS polycrond polycron)

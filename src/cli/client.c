@@ -17,11 +17,11 @@
 #define LONGEST_ANSWER (1024 * MIB)
 #define READ_SIZE (256 * KIB)
 
-Client client_new(Cli *cli) {
+Client client_for(Cli *cli) {
     return (Client){.cli = cli, .fd = -1, .patience = USUAL_PATIENCE};
 }
 
-void client_free(Client *client) {
+void client_drop(Client *client) {
     free(client->path);
     fd_close(&client->fd);
     buffer_free(&client->input);
@@ -212,7 +212,7 @@ void client_show(const Client *client, ResultView *view) {
 }
 
 int client_ask(Cli *cli, json_t *params, ResultView *view) {
-    AUTO_CLIENT client = client_new(cli);
+    AUTO_CLIENT client = client_for(cli);
     const int status = client_call(&client, cli->command->name, params);
     if (status == EXIT_DONE) {
         client_show(&client, view);

@@ -15,10 +15,10 @@ typedef struct Client {
     json_t *line;    /* holds the latest event */
 } Client;
 
-Client client_new(Cli *cli);
-void client_free(Client *client);
+Client client_for(Cli *cli);
+void client_drop(Client *client);
 
-#define AUTO_CLIENT CLEANUP(client_free) Client
+#define AUTO_CLIENT CLEANUP(client_drop) Client
 
 /* Fills in `result`. Takes over `params`, and leaves out those that are null. */
 int client_call(Client *client, const char *method, json_t *params);

@@ -28,7 +28,7 @@ static int run(Cli *cli) {
     json_t *params = job_params(cli);
     json_object_set_new(params, "run", id > 0 ? json_integer((json_int_t)id) : json_null());
     json_object_set_new(params, "follow", json_boolean(cli_flag(cli, &OPTION_FOLLOW)));
-    AUTO_CLIENT client = client_new(cli);
+    AUTO_CLIENT client = client_for(cli);
     status = client_call(&client, "logs", params);
     if (status != EXIT_DONE) {
         return status;

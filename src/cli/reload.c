@@ -44,7 +44,7 @@ static bool has_error(const json_t *result) {
 }
 
 static int run(Cli *cli) {
-    AUTO_CLIENT client = client_new(cli);
+    AUTO_CLIENT client = client_for(cli);
     client.patience = RELOAD_PATIENCE;
     const int status = client_call(&client, "reload", json_object());
     if (status != EXIT_DONE) {

@@ -36,7 +36,7 @@ static int run(Cli *cli) {
     const bool wait = cli_flag(cli, &OPTION_WAIT);
     json_t *params = job_params(cli);
     json_object_set_new(params, "wait", json_boolean(wait));
-    AUTO_CLIENT client = client_new(cli);
+    AUTO_CLIENT client = client_for(cli);
     int status = client_call(&client, "run", params);
     if (status != EXIT_DONE) {
         return status;

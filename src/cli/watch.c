@@ -47,7 +47,7 @@ static void show_event(Cli *cli, const json_t *event) {
 }
 
 static int run(Cli *cli) {
-    AUTO_CLIENT client = client_new(cli);
+    AUTO_CLIENT client = client_for(cli);
     int status = client_call(&client, "watch", job_params(cli));
     if (status == EXIT_DONE && cli->err.interactive) {
         cli_note(cli, "watching; Ctrl-C ends it");
