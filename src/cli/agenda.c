@@ -7,7 +7,7 @@
 #include "cli/options.h"
 #include "cli/reading.h"
 #include "cli/when.h"
-#include "job/host.h"
+#include "host/host.h"
 #include "time/timespan.h"
 #include "time/timestamp.h"
 

@@ -7,7 +7,7 @@
 #include "cli/loader.h"
 #include "cli/options.h"
 #include "cli/reading.h"
-#include "job/host.h"
+#include "host/host.h"
 #include "schedule/moment.h"
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};

@@ -3,7 +3,7 @@
 #include "cli/options.h"
 #include "cli/preview.h"
 #include "cli/reading.h"
-#include "job/host.h"
+#include "host/host.h"
 #include "schedule/moment.h"
 
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000 };

@@ -14,7 +14,7 @@
 #include "daemon/runs.h"
 #include "daemon/say.h"
 #include "daemon/service.h"
-#include "job/host.h"
+#include "host/host.h"
 
 enum { MOST_TRUSTED_CLIENTS = 256, MOST_OTHER_CLIENTS = 128, OWN_DESCRIPTORS = 32 };
 

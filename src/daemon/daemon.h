@@ -4,9 +4,9 @@
 
 #include <event2/event.h>
 
+#include "host/clock.h"
 #include "job/catalog.h"
 #include "log/logger.h"
-#include "run/clock.h"
 #include "store/store.h"
 
 /* The timer for the next job goes before anything else that is ready. */

@@ -14,7 +14,7 @@
 #include "daemon/control/follow.h"
 #include "daemon/loop.h"
 #include "daemon/say.h"
-#include "run/child.h"
+#include "supervisor/child.h"
 
 #define LONGEST_LINE (8 * KIB)
 #define PACE_INTERVAL (2 * USEC_PER_MSEC)

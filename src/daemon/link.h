@@ -4,8 +4,8 @@
 #include <sys/queue.h>
 
 #include "daemon/runs.h"
-#include "run/capture.h"
-#include "run/frame.h"
+#include "supervisor/capture.h"
+#include "supervisor/frame.h"
 
 typedef struct Link {
     TAILQ_ENTRY(Link) in_all;

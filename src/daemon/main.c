@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "daemon/daemon.h"
-#include "run/launcher.h"
+#include "supervisor/launcher.h"
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 

@@ -12,8 +12,8 @@
 #include "daemon/link.h"
 #include "daemon/loop.h"
 #include "daemon/say.h"
-#include "run/launcher.h"
-#include "run/spec.h"
+#include "supervisor/launcher.h"
+#include "supervisor/spec.h"
 
 enum { FURTHEST_BACK = 1000, HOOKS_WITHOUT_A_SLOT = 64 };
 

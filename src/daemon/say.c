@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "daemon/control/follow.h"
-#include "run/summary.h"
+#include "job/summary.h"
 #include "time/timestamp.h"
 
 static void write_entry(Daemon *daemon, LogEntry entry, const Buffer *message) {

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "scheduler/marks.h"
+#include "planner/marks.h"
 
 typedef struct Store Store;
 

@@ -2,7 +2,7 @@
 #include <assert.h>
 
 #include "daemon/control/methods.h"
-#include "run/frame.h"
+#include "supervisor/frame.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

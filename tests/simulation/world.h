@@ -10,7 +10,7 @@
 #include <cmocka.h>
 
 #include "job/job_file.h"
-#include "scheduler/scheduler.h"
+#include "planner/planner.h"
 
 enum { MOST_JOBS = 12 };
 

@@ -7,8 +7,8 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "run/capture.h"
-#include "run/mail.h"
+#include "supervisor/capture.h"
+#include "supervisor/mail.h"
 
 static void capture_keeps_head_and_tail_however_it_is_fed(UNUSED void **state) {
     AUTO_BUFFER output = {0};

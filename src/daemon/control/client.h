@@ -7,7 +7,7 @@
 
 #include "daemon/control/request.h"
 #include "daemon/control/server.h"
-#include "run/capture.h"
+#include "supervisor/capture.h"
 
 typedef struct Client Client;
 

@@ -1,0 +1,21 @@
+#include "host/clock.h"
+
+#include <time.h>
+
+static Usec read_clock(clockid_t clock) {
+    struct timespec time;
+    clock_gettime(clock, &time);
+    return time.tv_sec * USEC_PER_SEC + time.tv_nsec / 1000;
+}
+
+Elapsed clock_elapsed(void) {
+    return (Elapsed){read_clock(CLOCK_MONOTONIC)};
+}
+
+Now clock_now(void) {
+    return (Now){read_clock(CLOCK_REALTIME), clock_elapsed()};
+}
+
+Instant clock_boot_time(void) {
+    return read_clock(CLOCK_REALTIME) - read_clock(CLOCK_BOOTTIME);
+}

@@ -1,0 +1,11 @@
+/* The one place where the daemon and its supervisors read the clocks. */
+#pragma once
+
+#include "planner/planner.h"
+
+/* Elapsed time stands still while the machine is suspended. */
+Now clock_now(void);
+Elapsed clock_elapsed(void);
+
+/* When the machine booted, by the wall clock as it stands now. */
+Instant clock_boot_time(void);

@@ -1,0 +1,19 @@
+#include "job/summary.h"
+
+#include <inttypes.h>
+
+#include "time/timespan.h"
+
+void summary_add_result(Buffer *out, const Record *record) {
+    buffer_add(out, result_name(record->result));
+    if (record->duration >= 0) {
+        buffer_add(out, " after ");
+        timespan_format(out, MAX(record->duration, USEC_PER_MSEC),
+                        record->duration < USEC_PER_MINUTE ? USEC_PER_MSEC : USEC_PER_SEC);
+    }
+    if (record->reason != NULL) {
+        buffer_printf(out, ": %s", record->reason);
+    } else if (record->exit_code > 0) {
+        buffer_printf(out, ": exit code %" PRId64, record->exit_code);
+    }
+}

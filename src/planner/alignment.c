@@ -1,0 +1,118 @@
+/* Brings a job's marks into line with a timetable that changed, or a clock that was wrong. */
+#include "planner/private.h"
+#include "time/timestamp.h"
+
+#define TRUSTED_LEAD (3 * USEC_PER_HOUR)
+#define TRUSTED_LEAD_ROUND_THE_CLOCK (5 * USEC_PER_MINUTE)
+
+/* Longer than a yearly job is ever quiet. */
+#define LEAP (400 * USEC_PER_DAY)
+
+/* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
+ * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
+void alignment_notice_leap(Marks *marks, Instant now) {
+    const bool leapt = MAX(marks->seen, marks->since) < now - LEAP;
+    if (leapt) {
+        marks->before_leap = marks->seen;
+    }
+    if (marks->dropped != INSTANT_NONE &&
+        marks->dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
+        marks->seen = MAX(marks->seen, marks->dropped);
+        marks->last_run = MAX(marks->last_run, marks->dropped);
+        marks->dropped = INSTANT_NONE;
+    }
+}
+
+static void drop_wrong_mark(Scheduler *scheduler, Entry *entry) {
+    Marks *marks = &entry->marks;
+    const Instant now = scheduler->now.wall;
+    AUTO_BUFFER message = {0};
+    buffer_add(&message, "its last-run mark, ");
+    timestamp_format(&message, marks->seen, entry->job->settings->zone);
+    buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
+    scheduler->hooks.warn(scheduler->hooks.context, entry, message.data);
+
+    if (marks->last_run > now) {
+        /* Only if this undoes a leap is it known whether a window that is open now has run. */
+        const bool undoes_leap = marks->last_run - now > 2 * LEAP && marks->before_leap <= now;
+        marks->dropped = marks->last_run;
+        marks->last_run = undoes_leap ? marks->before_leap : now;
+    }
+    marks->seen = marks->last_run;
+    marks->since = now;
+}
+
+/* Events that only waited or were missed get their chance again; those that ran do not. */
+static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
+    Marks *marks = &entry->marks;
+    const Instant now = scheduler->now.wall;
+    const Usec lead =
+        timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
+    if (marks->seen - now > lead && (marks->last_run <= now || marks->last_run - now > lead)) {
+        drop_wrong_mark(scheduler, entry);
+    } else {
+        marks->seen = MAX(marks->last_run, now);
+    }
+    for (size_t i = marks->pending_count; i-- > 0;) {
+        const Pending *pending = &marks->pending[i];
+        if (!trigger_is_event(pending->trigger)) {
+            continue;
+        }
+        if (pending->event.start <= now) {
+            marks->seen = MAX(marks->seen, pending->event.start);
+        } else if (pending->event.start > marks->seen) {
+            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
+                       "the clock stepped back to before this event, which will come again");
+        }
+    }
+    scheduler->changed = true;
+}
+
+/* A waiting event keeps its moment, as long as the job's keys still allow it. */
+static void recheck_waiting(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
+    Marks *marks = &entry->marks;
+    const Instant now = scheduler->now.wall;
+    const Usec jitter = entry->job->settings->jitter;
+    for (size_t i = marks->pending_count; i-- > 0;) {
+        Pending *pending = &marks->pending[i];
+        if (pending->stage != STAGE_WAITING) {
+            continue;
+        }
+        Event event = pending->event;
+        if (pending->trigger != TRIGGER_SCHEDULE) {
+            pending->due =
+                MIN(pending->due,
+                    (pending->trigger == TRIGGER_BOOT ? now : MAX(now, event.start)) + jitter);
+        } else if (timetable_next(timetable, event.start - 1, &event) &&
+                   event.start == pending->event.start) {
+            pending->event = event;
+            pending->due =
+                MIN(pending->due, MAX(now, (event.random ? event.end : event.start) + jitter));
+        } else {
+            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
+                       "the schedule changed before the event's moment");
+        }
+    }
+}
+
+void alignment_check(Scheduler *scheduler, Entry *entry) {
+    if (!job_is_usable(entry->job)) {
+        return; /* its marks wait until it is mended */
+    }
+    Marks *marks = &entry->marks;
+    const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
+    if (fingerprint != marks->fingerprint || marks->since > scheduler->now.wall) {
+        marks->fingerprint = fingerprint;
+        marks->since = scheduler->now.wall;
+        entry->unsaved = true;
+    }
+    if (!entry->job->settings->enabled) {
+        queue_cancel(scheduler, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
+        return;
+    }
+    const Timetable timetable = job_timetable(entry->job);
+    if (marks->seen > scheduler->now.wall) {
+        rewind_marks(scheduler, entry, &timetable);
+    }
+    recheck_waiting(scheduler, entry, &timetable);
+}

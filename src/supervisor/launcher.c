@@ -1,0 +1,198 @@
+#include "supervisor/launcher.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "supervisor/burst.h"
+#include "supervisor/supervisor.h"
+
+enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
+enum { IDLE_JOIN, IDLE_PICK };
+
+/* One byte with one descriptor. It points into itself, so it is filled in where it lies. */
+typedef struct Parcel {
+    struct msghdr message;
+    struct iovec data;
+    char byte;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
+} Parcel;
+
+static void parcel_init(Parcel *parcel) {
+    *parcel = (Parcel){.data = {&parcel->byte, 1},
+                       .message = {.msg_iov = &parcel->data,
+                                   .msg_iovlen = 1,
+                                   .msg_control = parcel->control,
+                                   .msg_controllen = sizeof parcel->control}};
+}
+
+bool launcher_send(int launcher, int run_socket) {
+    Parcel parcel;
+    parcel_init(&parcel);
+    const struct cmsghdr header = {
+        .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    memcpy(parcel.control, &header, sizeof header);
+    memcpy(parcel.control + CMSG_LEN(0), &run_socket, sizeof run_socket);
+    return sendmsg(launcher, &parcel.message, MSG_DONTWAIT | MSG_NOSIGNAL) == 1;
+}
+
+/* False when there is none. The socket is -1 if it did not come through. */
+static bool receive_socket(int from, int flags, int *run_socket) {
+    Parcel parcel;
+    parcel_init(&parcel);
+    if (TEMP_FAILURE_RETRY(recvmsg(from, &parcel.message, flags | MSG_CMSG_CLOEXEC)) <= 0) {
+        return false;
+    }
+    const struct cmsghdr *header = CMSG_FIRSTHDR(&parcel.message);
+    *run_socket = -1;
+    if (header != NULL && header->cmsg_len == CMSG_LEN(sizeof(int))) {
+        memcpy(run_socket, CMSG_DATA(header), sizeof *run_socket);
+    }
+    return true;
+}
+
+/* Returns an error number. */
+static int spawn_self(int socket, char *const arguments[]) {
+    posix_spawn_file_actions_t actions;
+    posix_spawnattr_t attributes;
+    const sigset_t blocked = supervisor_signals();
+    posix_spawn_file_actions_init(&actions);
+    posix_spawnattr_init(&attributes);
+    /* In its own session, it and the runs are out of reach of the terminal's Ctrl-C. */
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
+    posix_spawnattr_setsigmask(&attributes, &blocked);
+    int failure = posix_spawn_file_actions_adddup2(&actions, socket, DAEMON_FD);
+    for (int fd = 0; failure == 0 && fd < DAEMON_FD; fd++) {
+        failure = posix_spawn_file_actions_addopen(&actions, fd, "/dev/null",
+                                                   fd == STDIN_FILENO ? O_RDONLY : O_WRONLY, 0);
+    }
+    if (failure == 0) {
+        /* This is the running release, even after an upgrade has replaced the file. */
+        failure = posix_spawn(NULL, "/proc/self/exe", &actions, &attributes, arguments, environ);
+    }
+    posix_spawnattr_destroy(&attributes);
+    posix_spawn_file_actions_destroy(&actions);
+    return failure;
+}
+
+int launcher_spawn(rlim_t descriptor_limit, Error *error) {
+    int pair[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) < 0) {
+        error_errno(error, "cannot make a socket for the launcher");
+        return -1;
+    }
+    AUTO_FREE char *limit = text_format("%ju", (uintmax_t)descriptor_limit);
+    errno = spawn_self(pair[1], (char *const[]){(char *)LAUNCHER_NAME, limit, NULL});
+    fd_close(&pair[1]);
+    if (errno != 0) {
+        error_errno(error, "cannot start the launcher from /proc/self/exe");
+        fd_close(&pair[0]);
+    }
+    return pair[0];
+}
+
+/* Whatever the daemon was started with must not reach the jobs. */
+static void shed_inheritance(rlim_t descriptor_limit) {
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    if (syscall(SYS_close_range, DAEMON_FD + 1, ~0U, 0) < 0) {
+        for (rlim_t fd = DAEMON_FD + 1; fd < MIN(limit.rlim_cur, (rlim_t)MIB); fd++) {
+            close((int)fd);
+        }
+    }
+    limit.rlim_cur = MIN(descriptor_limit, limit.rlim_max);
+    setrlimit(RLIMIT_NOFILE, &limit);
+
+    /* posix_spawn leaves glibc's two internal signals ignored, and sigaction refuses to touch them.
+     * A zeroed action is SIG_DFL in every layout of the kernel's struct. */
+    static const uint64_t DEFAULT_ACTION[8] = {0};
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigaction(number, NULL, &action) < 0 || action.sa_handler == SIG_IGN) {
+            syscall(SYS_rt_sigaction, number, DEFAULT_ACTION, NULL, NSIG / 8);
+        }
+    }
+}
+
+/* A fork costs as much as a short job, so a supervisor that is done offers itself again, by leaving
+ * a socket in the launcher's queue. Returns its next run's socket; or -1. */
+static int wait_while_idle(int queue) {
+    int pair[2];
+    int run_socket = -1;
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) == 0) {
+        prctl(PR_SET_NAME, "polycron-idle");
+        const bool offered = launcher_send(queue, pair[1]);
+        close(pair[1]);
+        if (offered) {
+            receive_socket(pair[0], 0, &run_socket);
+        }
+        close(pair[0]);
+    }
+    return run_socket;
+}
+
+static bool give_to_idle_supervisor(int queue, int run_socket) {
+    bool given = false;
+    for (int supervisor; !given && receive_socket(queue, MSG_DONTWAIT, &supervisor);) {
+        given = launcher_send(supervisor, run_socket);
+        fd_close(&supervisor);
+    }
+    return given;
+}
+
+static bool find_supervisor(Burst *burst, int queue, int run_socket) {
+    return give_to_idle_supervisor(queue, run_socket) ||
+           (burst_wait_for(burst, queue) && give_to_idle_supervisor(queue, run_socket));
+}
+
+static void fork_supervisor(const int idle[2], int *run_socket) {
+    const pid_t pid = fork();
+    if (pid < 0) {
+        Error error;
+        error_errno(&error, "cannot fork");
+        supervisor_refuse(*run_socket, error.message);
+        *run_socket = -1;
+    } else if (pid == 0) {
+        close(DAEMON_FD);
+        close(idle[IDLE_PICK]);
+        while (*run_socket >= 0 && supervisor_run(*run_socket)) {
+            *run_socket = wait_while_idle(idle[IDLE_JOIN]);
+        }
+        _exit(EXIT_SUCCESS);
+    }
+}
+
+int launcher_main(int argc, char **argv) {
+    uint64_t descriptor_limit;
+    if (argc != 2 || !text_to_number(argv[1], 10, UINT64_MAX, &descriptor_limit) ||
+        chdir("/") < 0) {
+        return EXIT_FAILURE;
+    }
+    prctl(PR_SET_NAME, "polycron-launch");
+    shed_inheritance(descriptor_limit);
+    signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
+
+    /* The queue's size is what bounds the idle supervisors: one that finds it full ends. */
+    int idle[2] = {-1, -1};
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, idle) == 0) {
+        setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
+    }
+    Burst burst = {0};
+    for (int run_socket; receive_socket(DAEMON_FD, 0, &run_socket);) {
+        if (run_socket >= 0 && !find_supervisor(&burst, idle[IDLE_PICK], run_socket)) {
+            fork_supervisor(idle, &run_socket);
+        }
+        fd_close(&run_socket);
+        if (!fd_is_readable_within(DAEMON_FD, 0)) {
+            burst = (Burst){0};
+        }
+    }
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,67 @@
+/* The launcher is the daemon's own executable, so the struct travels as it is, with its texts
+ * behind it. */
+#include "supervisor/spec.h"
+
+#include <string.h>
+
+#include "base/text.h"
+
+#define SETTING(name) offsetof(RunSpec, settings.name)
+
+static const size_t TEXTS[] = {
+    offsetof(RunSpec, record.job),
+    offsetof(RunSpec, record.user),
+    offsetof(RunSpec, record.reason),
+    offsetof(RunSpec, command),
+    offsetof(RunSpec, sendmail),
+    offsetof(RunSpec, sync_path),
+    offsetof(RunSpec, ticket_path),
+    offsetof(RunSpec, result_path),
+    SETTING(timezone),
+    SETTING(mail_to),
+    SETTING(condition),
+    SETTING(on_failure),
+    SETTING(on_success),
+    SETTING(user),
+    SETTING(group),
+    SETTING(directory),
+    SETTING(shell),
+    SETTING(env),
+    SETTING(env_file),
+};
+
+static const char **text_at(RunSpec *spec, size_t index) {
+    return (const char **)((char *)spec + TEXTS[index]);
+}
+
+void spec_add_frame(Buffer *out, const RunSpec *spec) {
+    RunSpec copy = *spec;
+    copy.settings.zone = NULL;
+    AUTO_BUFFER payload = {0};
+    buffer_append(&payload, &copy, sizeof copy);
+    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+        buffer_append(&payload, *text_at(&copy, i), text_size(*text_at(&copy, i)));
+    }
+    buffer_append(&payload, spec->output, spec->output_length);
+    frame_add(out, FRAME_SPEC, payload.data, payload.length);
+}
+
+bool spec_from_frame(const Frame *frame, RunSpec *spec) {
+    if (frame->type != FRAME_SPEC || frame->length < sizeof *spec) {
+        return false;
+    }
+    memcpy(spec, frame->payload, sizeof *spec);
+    const char *text = frame->payload + sizeof *spec;
+    const char *end = frame->payload + frame->length;
+    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+        if (*text_at(spec, i) != NULL) {
+            if (memchr(text, '\0', (size_t)(end - text)) == NULL) {
+                return false;
+            }
+            *text_at(spec, i) = text;
+            text += text_size(text);
+        }
+    }
+    spec->output = text;
+    return spec->output_length == (size_t)(end - text);
+}

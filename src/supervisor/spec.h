@@ -1,0 +1,26 @@
+/* All that a supervisor needs to carry out one run. */
+#pragma once
+
+#include "job/settings.h"
+#include "supervisor/frame.h"
+
+/* Its texts are borrowed. */
+typedef struct RunSpec {
+    Record record;        /* if it has ended already, only the hooks are run */
+    JobSettings settings; /* without its zone */
+    const char *command;
+    const char *sendmail;    /* or NULL, to search for one */
+    const char *sync_path;   /* synced before the run begins, and after its result is taken */
+    const char *ticket_path; /* removing it gives the right to begin; NULL if there is none */
+    const char *result_path; /* where the result goes if no daemon takes it */
+    const char *output;      /* for those hooks */
+    size_t output_length;
+    Instant due;
+    size_t output_limit;
+    bool last_attempt;
+} RunSpec;
+
+void spec_add_frame(Buffer *out, const RunSpec *spec);
+
+/* The spec borrows from the frame's payload. */
+bool spec_from_frame(const Frame *frame, RunSpec *spec);

@@ -1,0 +1,42 @@
+/* A supervisor's connection to whichever daemon there is. A daemon may die and another connect at
+ * any time; a result that none takes goes to a file, as the frames that it would have got. */
+#pragma once
+
+#include <poll.h>
+
+#include "supervisor/capture.h"
+#include "supervisor/spec.h"
+
+enum { UPLINK_POLL_COUNT = 2 };
+
+typedef struct Uplink {
+    int listener; /* -1 if no later daemon can connect */
+    Channel channel;
+    Buffer spec_frame; /* which the spec borrows from */
+    RunSpec spec;      /* its record is kept up to date by the supervisor */
+    Capture capture;
+    Ration ration;
+    char *stop_reason; /* once the run has been told to stop */
+    Buffer verdict;    /* the frames of the result, once there is one */
+    bool taken;        /* by a daemon */
+    bool filed;
+} Uplink;
+
+/* Takes a listening socket with the daemon waiting on it, or a connected one, and reads the spec.
+ */
+bool uplink_open(Uplink *uplink, int socket);
+void uplink_free(Uplink *uplink);
+
+void uplink_prepare_poll(const Uplink *uplink, struct pollfd watched[UPLINK_POLL_COUNT]);
+void uplink_serve(Uplink *uplink, const struct pollfd watched[UPLINK_POLL_COUNT]);
+
+/* False while a client that waits for all the output has not kept up. */
+bool uplink_wants_output(const Uplink *uplink);
+void uplink_add_output(Uplink *uplink, const char *bytes, size_t length);
+PRINTF_LIKE(2, 3) void uplink_add_note(Uplink *uplink, const char *format, ...);
+
+/* Sends the spec's record, which has ended, with the kept output. */
+void uplink_send_result(Uplink *uplink, const Buffer *kept);
+
+/* Nothing is left to hand over, or there is no way to. */
+bool uplink_is_done(Uplink *uplink);
