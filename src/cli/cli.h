@@ -2,7 +2,7 @@
  * follow from these tables. */
 #pragma once
 
-#include "cli/terminal.h"
+#include "cli/render/terminal.h"
 #include "time/zone.h"
 
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2, EXIT_NO_DAEMON = 3 };

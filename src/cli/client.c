@@ -8,9 +8,9 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "catalog/config.h"
 #include "cli/fields.h"
 #include "cli/options.h"
-#include "job/config.h"
 #include "time/timespan.h"
 
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "cli/options.h"
-#include "cli/problems.h"
+#include "cli/render/problems.h"
 
 void loader_report(Loader *loader, const Problem *problem) {
     *(problem->severity == SEVERITY_ERROR ? &loader->errors : &loader->warnings) += 1;

@@ -1,8 +1,8 @@
 /* Loads the job files that the operands name, or else the daemon's, just as the daemon would. */
 #pragma once
 
+#include "catalog/catalog.h"
 #include "cli/cli.h"
-#include "job/catalog.h"
 
 typedef struct Loader {
     Cli *cli;

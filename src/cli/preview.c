@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "cli/fields.h"
 #include "cli/options.h"
-#include "cli/reading.h"
+#include "cli/render/reading.h"
 
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
                                "run (the default) or skip a time that the clocks jump over"};

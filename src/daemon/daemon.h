@@ -4,8 +4,8 @@
 
 #include <event2/event.h>
 
+#include "catalog/catalog.h"
 #include "host/clock.h"
-#include "job/catalog.h"
 #include "log/logger.h"
 #include "store/store.h"
 

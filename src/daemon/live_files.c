@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "catalog/sources.h"
 #include "daemon/path_watch.h"
 #include "daemon/say.h"
-#include "job/sources.h"
 
 /* An editor's save, or a deployment, is several steps. The files are read once they pause. */
 #define QUIET (100 * USEC_PER_MSEC)

@@ -4,9 +4,9 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "job/encoding.h"
+#include "catalog/trusted_file.h"
+#include "formats/encoding.h"
 #include "job/job.h"
-#include "job/trusted_file.h"
 
 enum { KEY_WIDTH = 11, ROOM_FOR_NUMBER = 8 };
 

@@ -1,7 +1,7 @@
 /* The table of job keys: how each is written, checked and stored. */
 #pragma once
 
-#include "job/ini_reader.h"
+#include "formats/ini_reader.h"
 #include "job/settings.h"
 
 /* In the order in which they are applied: the dates need the zone. */

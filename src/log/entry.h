@@ -1,7 +1,7 @@
 /* One line of the log, and its forms as text, JSON and journal fields. All three say the same. */
 #pragma once
 
-#include "job/config.h"
+#include "catalog/config.h"
 
 /* Syslog's priorities. */
 typedef enum LogLevel {

@@ -9,7 +9,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "job/trusted_file.h"
+#include "catalog/trusted_file.h"
 
 /* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
 static bool check_owners(StateLock *lock, const char *directory, Error *error) {

@@ -7,7 +7,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "job/encoding.h"
+#include "formats/encoding.h"
 #include "job/keys.h"
 #include "time/timestamp.h"
 

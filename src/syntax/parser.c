@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "schedule/english.h"
+#include "describe/words.h"
 #include "time/scanner.h"
 
 enum { LONGEST_QUOTED = 40, STEP_MAX = INT32_MAX };

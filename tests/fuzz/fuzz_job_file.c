@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/utf8.h"
-#include "job/job_file.h"
+#include "formats/job_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "job/job_file.h"
+#include "formats/job_file.h"
 #include "planner/planner.h"
 
 enum { MOST_JOBS = 12 };

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/utf8.h"
-#include "cli/grid.h"
+#include "cli/render/grid.h"
 
 typedef struct Screen {
     Terminal terminal;

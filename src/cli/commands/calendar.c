@@ -1,0 +1,175 @@
+#include <string.h>
+
+#include "cli/commands.h"
+#include "cli/fields.h"
+#include "cli/options.h"
+#include "cli/preview.h"
+#include "cli/render/when.h"
+
+enum { USUAL_MONTHS = 4, MOST_MONTHS = 1200, DAY_WIDTH = 4, MONTH_WIDTH = 7 * DAY_WIDTH, GAP = 3 };
+
+static const Option OPTION_MONTHS = {"months", 'n', "N", "how many months to draw (4)"};
+
+typedef struct Month {
+    Date first;
+    uint32_t firing_days; /* bit 0 is the 1st */
+} Month;
+
+typedef ARRAY(Month) Months;
+
+static void lay_out_months(Months *months, Date start, uint64_t count) {
+    for (int index = start.year * 12 + start.month - 1;
+         months->count < count && index / 12 <= YEAR_MAX; index++) {
+        ARRAY_PUSH(months, (Month){.first = {index / 12, index % 12 + 1, 1}});
+    }
+}
+
+/* The next local midnight, or the change of offset that comes before it. */
+static Instant end_of_day(Instant instant, const Zone *zone) {
+    const ZonePeriod period = zone_period(zone, instant);
+    const Usec left = USEC_PER_DAY - floor_mod(instant + period.offset, USEC_PER_DAY);
+    return MIN(instant + left, period.until);
+}
+
+static void mark_days(Month *month, const Timetable *timetable, const Zone *zone) {
+    const int first = civil_days(month->first);
+    const int length = civil_month_length(month->first.year, month->first.month);
+    /* No zone is two days from UTC. */
+    Instant after = MAX((first - 2) * USEC_PER_DAY, -1);
+    Event event;
+    while (timetable_next(timetable, after, &event) &&
+           event.start < (first + length + 2) * USEC_PER_DAY) {
+        const int day = local_time(event.start, zone).days - first;
+        if (day >= 0 && day < length) {
+            month->firing_days |= 1U << day;
+        }
+        after = end_of_day(event.start, zone) - 1;
+    }
+}
+
+static bool fires_on(const Month *month, int day) {
+    return (month->firing_days >> (day - 1) & 1U) != 0;
+}
+
+/* Returns whether the month has a day in that week. */
+static bool add_week(Terminal *out, const Month *month, int week, size_t left) {
+    const int before_first = (civil_weekday(civil_days(month->first)) + 6) % 7;
+    const int length = civil_month_length(month->first.year, month->first.month);
+    const int monday = week * 7 - before_first + 1;
+    for (int day = MAX(monday, 1); day < monday + 7 && day <= length; day++) {
+        terminal_pad(out, left + (size_t)(day - monday) * DAY_WIDTH);
+        if (fires_on(month, day)) {
+            terminal_printf(out, STYLE_ACCENT, "[%2d]", day);
+        } else {
+            terminal_printf(out, STYLE_DIM, " %2d", day);
+        }
+    }
+    return monday <= length;
+}
+
+static void draw_side_by_side(Terminal *out, const Month *months, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        const char *name = civil_month_name(months[i].first.month);
+        terminal_pad(out, i * (MONTH_WIDTH + GAP) + (MONTH_WIDTH - strlen(name) - 5) / 2);
+        terminal_printf(out, STYLE_BOLD, "%s %d", name, months[i].first.year);
+    }
+    terminal_end_line(out);
+    for (size_t i = 0; i < count; i++) {
+        terminal_pad(out, i * (MONTH_WIDTH + GAP));
+        terminal_add(out, STYLE_PLAIN, " Mo  Tu  We  Th  Fr  Sa  Su");
+    }
+    terminal_end_line(out);
+    /* The first week that no month reaches makes the blank line below them. */
+    bool has_days = true;
+    for (int week = 0; has_days; week++) {
+        has_days = false;
+        for (size_t i = 0; i < count; i++) {
+            has_days |= add_week(out, &months[i], week, i * (MONTH_WIDTH + GAP));
+        }
+        terminal_end_line(out);
+    }
+}
+
+static void draw(Cli *cli, const Preview *preview, const Months *months) {
+    Terminal *out = &cli->out;
+    terminal_add(out, STYLE_BOLD, field_text(preview->answer, "description"));
+    terminal_hang(out, 2);
+    terminal_line(out, STYLE_DIM, " (%s)", field_text(preview->answer, "syntax"));
+    terminal_end_line(out);
+    const size_t across = MAX((out->width + GAP) / (MONTH_WIDTH + GAP), 1);
+    int firing_days = 0;
+    for (size_t i = 0; i < months->count; i++) {
+        if (i % across == 0) {
+            draw_side_by_side(out, &months->items[i], MIN(across, months->count - i));
+        }
+        firing_days += __builtin_popcount(months->items[i].firing_days);
+    }
+    terminal_hang(out, 2);
+    if (firing_days > 0) {
+        terminal_line(out, STYLE_PLAIN, "It fires on the %s in brackets (%d), in the time zone %s.",
+                      firing_days == 1 ? "day" : "days", firing_days, zone_name(cli->zone));
+        return;
+    }
+    Event event;
+    terminal_add(out, STYLE_PLAIN, "It fires on none of these days.");
+    if (timetable_next(&preview->timetable, cli->now, &event)) {
+        terminal_add(out, STYLE_PLAIN, " The next event is ");
+        when_add(cli, event.start);
+        terminal_add(out, STYLE_PLAIN, ".");
+    }
+    terminal_end_line(out);
+}
+
+static json_t *months_json(const Months *months) {
+    json_t *list = json_array();
+    for (const Month *month = months->items; month < months->items + months->count; month++) {
+        json_t *days = json_array();
+        for (int day = 1; day <= 31; day++) {
+            if (fires_on(month, day)) {
+                json_array_append_new(days, json_integer(day));
+            }
+        }
+        json_array_append_new(list, json_pack("{si si so}", "year", month->first.year, "month",
+                                              month->first.month, "days", days));
+    }
+    return list;
+}
+
+static int run(Cli *cli) {
+    uint64_t count = USUAL_MONTHS;
+    AUTO_PREVIEW preview = {0};
+    int status = option_number(cli, &OPTION_MONTHS, 1, MOST_MONTHS, &count);
+    if (status == EXIT_DONE) {
+        status = preview_read(cli, &preview);
+    }
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    Months months = {0};
+    lay_out_months(&months, local_time(cli->now, cli->zone).date, count);
+    for (size_t i = 0; i < months.count; i++) {
+        mark_days(&months.items[i], &preview.timetable, cli->zone);
+    }
+    if (cli->json) {
+        json_object_set_new(preview.answer, "months", months_json(&months));
+    } else {
+        draw(cli, &preview, &months);
+    }
+    preview_finish(cli, &preview);
+    free(months.items);
+    return EXIT_DONE;
+}
+
+const Command COMMAND_CALENDAR = {
+    .name = "calendar",
+    .operands = "EXPR",
+    .fewest_operands = 1,
+    .most_operands = 1,
+    .summary = "draw months with a schedule's days marked",
+    .details = "Draws whole months, with brackets round each day on which one of the schedule's "
+               "events starts.",
+    .example = "-n 12 'fri5,23:00'",
+    .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_DST_GAP,
+                &OPTION_STRICT},
+    .run = run,
+};

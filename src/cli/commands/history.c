@@ -1,0 +1,47 @@
+#include "cli/commands.h"
+#include "cli/fields.h"
+#include "cli/options.h"
+#include "cli/render/runs.h"
+
+enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };
+
+static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to show (20)"};
+static const Option OPTION_FAILED = {"failed", 0, NULL, "leave out 'ok' and 'skipped'"};
+
+static void show(Cli *cli, const json_t *result) {
+    if (field_size(result, "runs") > 0) {
+        runs_show(cli, json_object_get(result, "runs"), cli->operands.count == 0, 0);
+    } else {
+        terminal_line(&cli->out, STYLE_PLAIN, "%s",
+                      cli_flag(cli, &OPTION_FAILED) ? "No failed runs." : "No runs yet.");
+    }
+}
+
+static int run(Cli *cli) {
+    uint64_t count = USUAL_RUNS;
+    const int status = option_number(cli, &OPTION_COUNT, 1, UINT32_MAX, &count);
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    if (count > MOST_RUNS) {
+        cli_warn(cli, "the daemon gives at most %d runs", MOST_RUNS);
+        count = MOST_RUNS;
+    }
+    json_t *params = job_params(cli);
+    json_object_set_new(params, "n", json_integer((json_int_t)count));
+    json_object_set_new(params, "failed", json_boolean(cli_flag(cli, &OPTION_FAILED)));
+    return client_ask(cli, params, show);
+}
+
+const Command COMMAND_HISTORY = {
+    .name = "history",
+    .operands = "[JOB]",
+    .most_operands = 1,
+    .summary = "list past runs, newest first",
+    .details = "Lists the runs that have ended, with their results, CPU time and peak memory, and "
+               "the events that were skipped or missed, with the reason.",
+    .example = "backup --failed",
+    .uses_daemon = true,
+    .options = {&OPTION_FAILED, &OPTION_COUNT},
+    .run = run,
+};

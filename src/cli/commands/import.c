@@ -1,0 +1,142 @@
+#include "import/import.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pwd.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/render/problems.h"
+#include "import/unit.h"
+
+static const Option OPTION_SYSTEM = {"system", 0, NULL,
+                                     "each line of the crontab names a user, as in /etc/cron.d"};
+static const Option OPTION_USER = {"user", 0, "NAME", "whose crontab or user timer this is"};
+
+typedef struct Listener {
+    Cli *cli;
+    json_t *problems;
+} Listener;
+
+static void report(void *context, const Problem *problem) {
+    const Listener *listener = context;
+    problem_show(listener->cli, problem);
+    if (listener->cli->json) {
+        json_array_append_new(listener->problems, problem_json(problem));
+    }
+}
+
+/* Pipes too. An instance of a timer, "dump@main.timer", is read from its template. */
+static bool read_source(const char *path, bool is_timer, Buffer *content) {
+    if (text_equal(path, "-")) {
+        return fd_read_all(STDIN_FILENO, IMPORT_SIZE_LIMIT, content);
+    }
+    AUTO_FREE char *template = is_timer && access(path, F_OK) < 0 ? unit_template_of(path) : NULL;
+    AUTO_CLOSE int fd = open(template != NULL ? template : path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    return fd >= 0 && fd_read_all(fd, IMPORT_SIZE_LIMIT, content);
+}
+
+static bool lies_in(const char *path, const char *part) {
+    AUTO_FREE char *folder = text_format("%.*s.", (int)(basename(path) - path), path);
+    AUTO_FREE char *real = realpath(folder, NULL);
+    AUTO_FREE char *whole = text_format("%s/%s", real != NULL ? real : "", basename(path));
+    return strstr(whole, part) != NULL;
+}
+
+static int convert_crontab(Cli *cli, const ImportSource *source, ImportResult *result) {
+    const struct passwd *caller = getpwuid(getuid());
+    AUTO_FREE char *owner = text_copy(caller != NULL ? caller->pw_name : NULL);
+    CrontabOptions options = {cli_flag(cli, &OPTION_SYSTEM), cli_value(cli, &OPTION_USER), owner};
+    if (options.system && options.user != NULL) {
+        return cli_fail_usage(cli, "--system and --user exclude each other");
+    }
+    if (!options.system && options.user == NULL) {
+        if (lies_in(source->path, "/etc/cron.d/") || lies_in(source->path, "/etc/crontab")) {
+            options.system = true;
+            cli_note(cli, "reading %s as a system crontab, as with --system", source->path);
+        } else if (lies_in(source->path, "/var/spool/cron/")) {
+            options.user = basename(source->path);
+        } else {
+            cli_note(cli, "the jobs name no user, and will run as the daemon's; see --user");
+        }
+    }
+    *result = import_crontab(source, &options);
+    return EXIT_DONE;
+}
+
+static int convert_timer(Cli *cli, const ImportSource *source, ImportResult *result) {
+    if (!text_ends_with(source->path, ".timer")) {
+        return cli_fail(cli, "%s is not a .timer file; its service is found from it", source->path);
+    }
+    const char *name = cli_value(cli, &OPTION_USER);
+    if (name == NULL &&
+        (cli_flag(cli, &OPTION_SYSTEM) || !lies_in(source->path, "/systemd/user/"))) {
+        *result = import_timer(source, &(UnitOwner){true, "root", "/root", 0});
+        return EXIT_DONE;
+    }
+    const struct passwd *account = name != NULL ? getpwnam(name) : getpwuid(getuid());
+    if (account == NULL) {
+        return cli_fail(cli, "cannot find the user whose timer this is; see --user");
+    }
+    *result = import_timer(source,
+                           &(UnitOwner){false, account->pw_name, account->pw_dir, account->pw_uid});
+    return EXIT_DONE;
+}
+
+static void show(Cli *cli, const ImportResult *result, json_t *problems) {
+    if (cli->json) {
+        AUTO_JSON *answer =
+            json_pack("{so sI sO}", "text", json_bytes(result->text.data, result->text.length),
+                      "jobs", (json_int_t)result->jobs, "problems", problems);
+        terminal_json(&cli->out, answer);
+    } else {
+        terminal_relay(&cli->out, result->text.data, result->text.length);
+    }
+    if (result->jobs == 0 && result->errors == 0) {
+        cli_warn(cli, "there are no jobs in it");
+    }
+}
+
+static int run(Cli *cli) {
+    const char *kind = cli_operand(cli, 0);
+    const char *path = cli_operand(cli, 1);
+    const bool is_timer = text_equal(kind, "timer");
+    if (!is_timer && !text_equal(kind, "crontab")) {
+        return cli_fail_usage(cli, "can import a 'crontab' or a 'timer', not '%s'", kind);
+    }
+    AUTO_BUFFER content = {0};
+    if (!read_source(path, is_timer, &content)) {
+        return errno == EFBIG
+                   ? cli_fail(cli, "%s is over the limit of %d MiB", path, IMPORT_MOST_MIB)
+                   : cli_fail(cli, "cannot read %s: %s", path, strerror(errno));
+    }
+    AUTO_JSON *problems = json_array();
+    Listener listener = {cli, problems};
+    const ImportSource source = {path, &content, cli->zones, {report, &listener}};
+    ImportResult result = {0};
+    const int status = (is_timer ? convert_timer : convert_crontab)(cli, &source, &result);
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    show(cli, &result, problems);
+    buffer_free(&result.text);
+    return result.errors > 0 ? EXIT_FAILED : EXIT_DONE;
+}
+
+const Command COMMAND_IMPORT = {
+    .name = "import",
+    .operands = "crontab|timer FILE",
+    .fewest_operands = 2,
+    .most_operands = 2,
+    .summary = "turn a crontab or a systemd timer into a job file",
+    .details = "Prints the job file for a crontab (- reads standard input), or for a .timer with "
+               "its service and drop-ins. Whatever has no equivalent is named, here and in the "
+               "file's comments. A job that cannot be carried over is commented out, and the exit "
+               "status is then 1. Nothing is changed or switched off.",
+    .example = "crontab --system /etc/crontab",
+    .options = {&OPTION_SYSTEM, &OPTION_USER},
+    .run = run,
+};

@@ -1,0 +1,181 @@
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "cli/commands.h"
+#include "cli/fields.h"
+#include "cli/render/reading.h"
+#include "cli/render/runs.h"
+#include "cli/render/when.h"
+
+enum { MOST_PROBLEMS = 20, MOST_OUTPUT_LINES = 15, INDENT = 2 };
+
+static void show_title(Terminal *out, Style style, const char *name, const char *remark) {
+    terminal_add(out, style, out->unicode ? "● " : "* ");
+    terminal_add(out, STYLE_BOLD, name);
+    terminal_hang(out, INDENT);
+    terminal_line(out, STYLE_PLAIN, "%s%s", remark[0] != '\0' ? " - " : "", remark);
+}
+
+/* Shows each line of the text, and nothing for an empty one. */
+static void show_text(Terminal *out, const char *label, Style style, const char *text) {
+    for (const char *line = text; *line != '\0'; line += *line == '\n') {
+        const size_t length = strcspn(line, "\n");
+        terminal_field(out, line == text ? label : "");
+        terminal_line(out, style, "%.*s", (int)length, line);
+        line += length;
+    }
+}
+
+static void show_instant(Cli *cli, const char *label, Instant instant) {
+    if (instant != INSTANT_NONE) {
+        terminal_field(&cli->out, label);
+        when_add(cli, instant);
+        terminal_end_line(&cli->out);
+    }
+}
+
+static void show_counts(Terminal *out, const json_t *daemon) {
+    terminal_field(out, "Jobs");
+    terminal_printf(out, STYLE_PLAIN, "%" PRIu64, field_count(daemon, "jobs"));
+    terminal_add_count(out, STYLE_BAD, field_count(daemon, "broken"), "broken");
+    terminal_add_count(out, STYLE_WARNING, field_count(daemon, "ambiguous"), "ambiguous");
+    terminal_add_count(out, STYLE_WARNING, field_count(daemon, "paused"), "paused");
+    terminal_end_line(out);
+    terminal_field(out, "Running");
+    terminal_printf(out, STYLE_PLAIN, "%" PRIu64, field_count(daemon, "running"));
+    if (field_count(daemon, "max_running") > 0) {
+        terminal_printf(out, STYLE_DIM, " of at most %" PRIu64, field_count(daemon, "max_running"));
+    }
+    terminal_add_count(out, STYLE_WARNING, field_count(daemon, "queued"), "queued");
+    terminal_end_line(out);
+}
+
+static void show_problems(Terminal *out, const json_t *problems) {
+    const size_t count = json_array_size(problems);
+    for (size_t i = 0; i < MIN(count, (size_t)MOST_PROBLEMS); i++) {
+        const json_t *problem = json_array_get(problems, i);
+        const bool is_error = text_equal(field_text(problem, "severity"), "error");
+        terminal_field(out, "Problem");
+        terminal_line(out, is_error ? STYLE_BAD : STYLE_WARNING, "%s", field_text(problem, "text"));
+    }
+    if (count > MOST_PROBLEMS) {
+        show_text(out, "", STYLE_DIM, "and more; 'polycron check' shows them all");
+    }
+}
+
+static void show_daemon(Cli *cli, const json_t *daemon) {
+    Terminal *out = &cli->out;
+    const char *store_error = field_text(daemon, "store_error");
+    const bool healthy = store_error[0] == '\0' && field_count(daemon, "broken") == 0;
+    AUTO_FREE char *remark = text_format("version %s, process %" PRIu64,
+                                         field_text(daemon, "version"), field_count(daemon, "pid"));
+    show_title(out, healthy ? STYLE_GOOD : STYLE_BAD, "polycrond", remark);
+    show_instant(cli, "Started", field_instant(daemon, "started"));
+    show_counts(out, daemon);
+    const json_t *next = json_object_get(daemon, "next");
+    show_text(out, "Next", STYLE_BOLD, field_text(next, "job"));
+    show_instant(cli, "", field_instant(next, "at"));
+    show_text(out, "Time zone", STYLE_PLAIN, field_text(daemon, "timezone"));
+    for (size_t i = 0; i < field_size(daemon, "directories"); i++) {
+        show_text(out, i == 0 ? "Job files" : "", STYLE_PLAIN,
+                  value_text(field_item(daemon, "directories", i)));
+    }
+    show_text(out, "Config", STYLE_PLAIN, field_text(daemon, "config"));
+    show_text(out, "State", STYLE_PLAIN, field_text(daemon, "state"));
+    show_text(out, "Not saved", STYLE_BAD, store_error);
+    show_text(out, "Socket", STYLE_PLAIN, field_text(daemon, "socket"));
+    show_problems(out, json_object_get(daemon, "problems"));
+}
+
+static void show_settings(Terminal *out, json_t *settings) {
+    const char *label = "Settings";
+    const char *key;
+    json_t *value;
+    json_object_foreach(settings, key, value) {
+        AUTO_FREE char *lines = text_copy(value_text(value)); /* as for a repeated `env` */
+        for (char *rest = lines; rest != NULL; label = "") {
+            terminal_field(out, label);
+            terminal_line(out, STYLE_PLAIN, "%s = %s", key, strsep(&rest, "\n"));
+        }
+    }
+}
+
+static void show_runs(Cli *cli, const json_t *job) {
+    AUTO_JSON *runs = json_array();
+    json_array_extend(runs, json_object_get(job, "active"));
+    json_array_extend(runs, json_object_get(job, "runs"));
+    if (json_array_size(runs) == 0) {
+        show_text(&cli->out, "Last run", STYLE_PLAIN, "none yet");
+        return;
+    }
+    const Instant success = field_instant(job, "last_success");
+    show_instant(cli, "Last success", success);
+    show_text(&cli->out, "Last success", STYLE_PLAIN, success == INSTANT_NONE ? "none yet" : "");
+    terminal_end_line(&cli->out);
+    runs_show(cli, runs, false, INDENT);
+}
+
+static void show_failure(Terminal *out, const json_t *failure) {
+    AUTO_BUFFER output = {0};
+    output_decode(&output, failure);
+    if (output.length == 0) {
+        return;
+    }
+    size_t start = output.length - 1;
+    for (size_t lines = 0; start > 0; start--) {
+        if (output.data[start - 1] == '\n' && ++lines == MOST_OUTPUT_LINES) {
+            break;
+        }
+    }
+    const json_t *run = json_object_get(failure, "run");
+    terminal_end_line(out);
+    terminal_line(out, STYLE_BOLD, "%*sThe end of run %" PRIu64 "'s output:", INDENT, "",
+                  field_count(run, "id"));
+    terminal_block(out, (size_t)2 * INDENT, output.data + start, output.length - start);
+}
+
+static void show_job(Cli *cli, const json_t *job) {
+    Terminal *out = &cli->out;
+    const char *state = field_text(job, "state");
+    const Style style = outcome_style(state);
+    show_title(out, style != STYLE_PLAIN ? style : outcome_style(field_text(job, "last_result")),
+               field_text(job, "name"), field_text(job, "description"));
+    show_text(out, "State", style, state);
+    show_text(out, "", STYLE_PLAIN, field_text(job, "why"));
+    if (strstr(field_text(job, "why"), field_text(job, "error")) == NULL) {
+        show_text(out, "Error", STYLE_BAD, field_text(job, "error"));
+    }
+    terminal_field(out, "File");
+    terminal_line(out, STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
+                  field_count(job, "line"));
+    show_text(out, "Command", STYLE_PLAIN, field_text(job, "command"));
+    readings_show(cli, "Schedule", json_object_get(job, "schedules"), true);
+    readings_show(cli, "Except", json_object_get(job, "except"), true);
+    show_text(out, "Time zone", STYLE_PLAIN, field_text(job, "timezone"));
+    show_settings(out, json_object_get(job, "settings"));
+    const char *label = text_equal(state, "paused")     ? "If resumed"
+                        : text_equal(state, "disabled") ? "If enabled"
+                                                        : "Next";
+    events_show(cli, label, json_object_get(job, "events"));
+    show_runs(cli, job);
+    show_failure(out, json_object_get(job, "failure"));
+}
+
+static int run(Cli *cli) {
+    return client_ask(cli, job_params(cli), cli->operands.count > 0 ? show_job : show_daemon);
+}
+
+const Command COMMAND_STATUS = {
+    .name = "status",
+    .operands = "[JOB]",
+    .most_operands = 1,
+    .summary = "show the daemon, or all about one job",
+    .details =
+        "Shows the daemon and what is wrong with its files. For a job, it shows what the job "
+        "is doing or why it is not running, its file, how its schedules are read, its next "
+        "events, its last runs and the end of a failed run's output.",
+    .example = "backup",
+    .uses_daemon = true,
+    .run = run,
+};

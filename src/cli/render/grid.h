@@ -1,0 +1,48 @@
+/* Rows and columns that line up. On a terminal too narrow for them the grid gives way in this
+ * order: extra columns go, cells take their brief forms, the note moves under its row, optional
+ * columns go, and names are cut. Elsewhere it is always whole. */
+#pragma once
+
+#include "cli/render/terminal.h"
+
+typedef enum ColumnKind {
+    COLUMN_TEXT,
+    COLUMN_NUMBER, /* set to the right */
+    COLUMN_EXTRA,  /* not worth wrapping the note for */
+    COLUMN_NAME,   /* may be cut */
+    COLUMN_NOTE,   /* wrapped, never cut; only as the last column */
+} ColumnKind;
+
+typedef struct Column {
+    const char *title;
+    ColumnKind kind;
+    int optional; /* 0 stays; of the others the highest goes first */
+} Column;
+
+typedef struct Cell {
+    char *text;
+    char *brief; /* or NULL */
+    Style style;
+} Cell;
+
+enum { MOST_COLUMNS = 12 };
+
+/* Start with GRID_OF(columns). A column whose cells are all empty is left out. */
+typedef struct Grid {
+    const Column *columns;
+    size_t column_count;
+    size_t indent;
+    ARRAY(Cell) cells;
+} Grid;
+
+#define GRID_OF(array) ((Grid){.columns = (array), .column_count = COUNT_OF(array)})
+
+/* Each adds the next cell, row by row, and copies its text. */
+void grid_add(Grid *grid, Style style, const char *text);
+void grid_add_either(Grid *grid, Style style, const char *text, const char *brief);
+PRINTF_LIKE(3, 4) void grid_printf(Grid *grid, Style style, const char *format, ...);
+
+void grid_show(const Grid *grid, Terminal *terminal);
+void grid_free(Grid *grid);
+
+#define AUTO_GRID CLEANUP(grid_free) Grid

@@ -1,0 +1,30 @@
+/* Instants and lengths of time, as the views show them. */
+#pragma once
+
+#include "cli/cli.h"
+#include "cli/render/grid.h"
+#include "time/civil.h"
+
+/* What a wall clock shows. */
+typedef struct LocalTime {
+    int days; /* since 1970-01-01 */
+    Date date;
+    int hour;
+    int minute;
+    int second;
+} LocalTime;
+
+LocalTime local_time(Instant instant, const Zone *zone);
+
+/* Without its fraction of a second. INSTANT_NONE stays as it is. */
+Instant whole_second(Instant instant);
+
+/* Adds "Fri 2012-11-23 23:02:15 CET (5min ago)" to the line. */
+void when_add(Cli *cli, Instant instant);
+
+/* Each adds one cell, with a brief form. INSTANT_NONE gives "-" for the first, else nothing. */
+void when_add_absolute_cell(Grid *grid, const Cli *cli, Instant instant);
+void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant);
+
+/* Appends the span to two or three figures: "4ms", "1.5s", "2min 5s". */
+void span_format_roughly(Buffer *out, Usec span);
