@@ -8,13 +8,13 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "daemon/control/server.h"
-#include "daemon/jobs.h"
-#include "daemon/loop.h"
-#include "daemon/runs.h"
-#include "daemon/say.h"
+#include "control/server.h"
 #include "daemon/service.h"
+#include "engine/heartbeat.h"
+#include "engine/roster.h"
 #include "host/host.h"
+#include "log/narrator.h"
+#include "runs/dispatcher.h"
 
 enum { MOST_TRUSTED_CLIENTS = 256, MOST_OTHER_CLIENTS = 128, OWN_DESCRIPTORS = 32 };
 

@@ -8,10 +8,10 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/control/follow.h"
-#include "daemon/link.h"
-#include "daemon/loop.h"
-#include "daemon/say.h"
+#include "control/follow.h"
+#include "engine/heartbeat.h"
+#include "log/narrator.h"
+#include "runs/tracker.h"
 #include "supervisor/launcher.h"
 #include "supervisor/spec.h"
 

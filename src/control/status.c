@@ -1,9 +1,9 @@
 /* `status` of the daemon. That of a job is in job_status.c. */
 #include <unistd.h>
 
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
-#include "daemon/jobs.h"
+#include "control/methods.h"
+#include "control/views.h"
+#include "engine/roster.h"
 
 typedef struct Census {
     Task task;

@@ -3,7 +3,7 @@
 
 #include <sys/queue.h>
 
-#include "daemon/runs.h"
+#include "runs/dispatcher.h"
 #include "supervisor/capture.h"
 #include "supervisor/frame.h"
 

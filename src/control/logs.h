@@ -1,7 +1,7 @@
 /* The answer to `logs`. With `follow_on`, the client then follows the run. */
 #pragma once
 
-#include "daemon/control/client.h"
+#include "control/client.h"
 
 void logs_answer(Client *client, const Record *record, const char *output, size_t length,
                  bool follow_on);

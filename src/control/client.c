@@ -1,4 +1,4 @@
-#include "daemon/control/client.h"
+#include "control/client.h"
 
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
@@ -8,8 +8,8 @@
 #include <sys/socket.h>
 
 #include "base/text.h"
-#include "daemon/control/methods.h"
-#include "daemon/loop.h"
+#include "control/methods.h"
+#include "engine/heartbeat.h"
 
 #define TURN_LENGTH 250 /* microseconds */
 #define OUTPUT_HIGH (128 * KIB)

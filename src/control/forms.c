@@ -1,4 +1,4 @@
-#include "job/forms.h"
+#include "control/forms.h"
 
 #include "time/timestamp.h"
 

@@ -1,11 +1,11 @@
-#include "daemon/live_files.h"
+#include "watch/live_files.h"
 
 #include <string.h>
 
 #include "base/text.h"
 #include "catalog/sources.h"
-#include "daemon/path_watch.h"
-#include "daemon/say.h"
+#include "log/narrator.h"
+#include "watch/path_watch.h"
 
 /* An editor's save, or a deployment, is several steps. The files are read once they pause. */
 #define QUIET (100 * USEC_PER_MSEC)

@@ -1,8 +1,8 @@
 /* Jobs, runs and output as the control socket shows them. The caller owns each value. */
 #pragma once
 
-#include "daemon/control/client.h"
-#include "job/forms.h"
+#include "control/client.h"
+#include "control/forms.h"
 
 json_t *record_json(const Record *record, const Zone *zone);
 json_t *job_json(const Client *client, const Entry *entry);

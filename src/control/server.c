@@ -10,9 +10,9 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/control/client.h"
-#include "daemon/control/user_names.h"
-#include "daemon/say.h"
+#include "control/client.h"
+#include "control/user_names.h"
+#include "log/narrator.h"
 
 #define MEMORY_PER_KIND (32 * MIB)
 #define SHORTAGE_PAUSE (200 * USEC_PER_MSEC)

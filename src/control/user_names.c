@@ -1,4 +1,4 @@
-#include "daemon/control/user_names.h"
+#include "control/user_names.h"
 
 #include <limits.h>
 #include <pwd.h>

@@ -1,9 +1,9 @@
-#include "daemon/control/follow.h"
+#include "control/follow.h"
 
 #include "base/text.h"
-#include "daemon/control/logs.h"
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
+#include "control/logs.h"
+#include "control/methods.h"
+#include "control/views.h"
 
 #define BUSY MIB
 #define FURTHEST_BEHIND (4 * MIB)

@@ -5,8 +5,8 @@
 #include <sys/queue.h>
 #include <sys/types.h>
 
-#include "daemon/control/request.h"
-#include "daemon/control/server.h"
+#include "control/request.h"
+#include "control/server.h"
 #include "supervisor/capture.h"
 
 typedef struct Client Client;

@@ -1,8 +1,8 @@
 /* `metrics`, in Prometheus's text format, which wants each family's samples together. */
 #include <inttypes.h>
 
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
+#include "control/methods.h"
+#include "control/views.h"
 
 typedef enum Family {
     LAST_SUCCESS,

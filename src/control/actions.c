@@ -1,10 +1,10 @@
 /* The methods that change something. Each commits before it answers. */
 #include "base/text.h"
-#include "daemon/control/follow.h"
-#include "daemon/control/methods.h"
-#include "daemon/jobs.h"
-#include "daemon/loop.h"
-#include "daemon/say.h"
+#include "control/follow.h"
+#include "control/methods.h"
+#include "engine/heartbeat.h"
+#include "engine/roster.h"
+#include "log/narrator.h"
 
 static const char *requester(const Client *client) {
     return client->uid == 0 ? "root" : "the daemon's user";

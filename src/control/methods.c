@@ -1,10 +1,10 @@
-#include "daemon/control/methods.h"
+#include "control/methods.h"
 
 #include <fnmatch.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "daemon/loop.h"
+#include "engine/heartbeat.h"
 
 static void method_watch(Client *client) {
     client_answer(client, json_pack("{sb}", "following", true));

@@ -4,8 +4,8 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/link.h"
-#include "daemon/say.h"
+#include "log/narrator.h"
+#include "runs/tracker.h"
 
 #define HELLO_PATIENCE USEC_PER_SEC
 

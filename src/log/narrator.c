@@ -1,8 +1,8 @@
-#include "daemon/say.h"
+#include "log/narrator.h"
 
 #include <inttypes.h>
 
-#include "daemon/control/follow.h"
+#include "control/follow.h"
 #include "job/summary.h"
 #include "time/timestamp.h"
 

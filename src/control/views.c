@@ -1,4 +1,4 @@
-#include "daemon/control/views.h"
+#include "control/views.h"
 
 #include <ctype.h>
 

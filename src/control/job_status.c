@@ -2,8 +2,8 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
+#include "control/methods.h"
+#include "control/views.h"
 #include "job/pool.h"
 #include "schedule/moment.h"
 #include "time/timestamp.h"

@@ -1,15 +1,15 @@
-#include "daemon/jobs.h"
+#include "engine/roster.h"
 
 #include <malloc.h>
 
 #include "base/text.h"
-#include "daemon/control/follow.h"
-#include "daemon/live_files.h"
-#include "daemon/loop.h"
-#include "daemon/say.h"
+#include "control/follow.h"
+#include "control/forms.h"
 #include "daemon/service.h"
-#include "job/forms.h"
+#include "engine/heartbeat.h"
+#include "log/narrator.h"
 #include "time/timestamp.h"
+#include "watch/live_files.h"
 
 enum { MOST_LOGGED_AT_ONCE = 1000, MOST_REPORTED = 1000 };
 

@@ -1,12 +1,12 @@
-#include "daemon/control/logs.h"
+#include "control/logs.h"
 
 #include <inttypes.h>
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
-#include "daemon/runs.h"
+#include "control/methods.h"
+#include "control/views.h"
+#include "runs/dispatcher.h"
 
 #define PIECE (2 * KIB)
 

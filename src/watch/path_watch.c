@@ -1,4 +1,4 @@
-#include "daemon/path_watch.h"
+#include "watch/path_watch.h"
 
 #include <errno.h>
 #include <limits.h>

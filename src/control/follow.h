@@ -1,7 +1,7 @@
 /* Events for the clients that follow them, each only what it may see. The server may be NULL. */
 #pragma once
 
-#include "daemon/control/server.h"
+#include "control/server.h"
 
 void follow_tell_notice(Server *server, const char *message);
 /* `message` may be NULL. */

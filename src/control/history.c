@@ -1,6 +1,6 @@
 /* `history`: walks the store from the newest entry down. */
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
+#include "control/methods.h"
+#include "control/views.h"
 
 enum { DEFAULT_COUNT = 20 };
 

@@ -1,4 +1,4 @@
-#include "daemon/loop.h"
+#include "engine/heartbeat.h"
 
 #include <errno.h>
 #include <string.h>
@@ -7,9 +7,9 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/runs.h"
-#include "daemon/say.h"
 #include "daemon/service.h"
+#include "log/narrator.h"
+#include "runs/dispatcher.h"
 #include "time/timespan.h"
 
 #define LONGEST_SLEEP (366 * USEC_PER_DAY)

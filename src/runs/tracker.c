@@ -1,4 +1,4 @@
-#include "daemon/link.h"
+#include "runs/tracker.h"
 
 #include <inttypes.h>
 #include <signal.h>
@@ -11,9 +11,9 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "daemon/control/follow.h"
-#include "daemon/loop.h"
-#include "daemon/say.h"
+#include "control/follow.h"
+#include "engine/heartbeat.h"
+#include "log/narrator.h"
 #include "supervisor/child.h"
 
 #define LONGEST_LINE (8 * KIB)

@@ -1,4 +1,4 @@
-#include "daemon/control/request.h"
+#include "control/request.h"
 
 #include <inttypes.h>
 #include <string.h>

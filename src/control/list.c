@@ -1,8 +1,8 @@
 /* `list`: gathers the jobs into a heap by their next moment, then writes them out of it. */
 #include <string.h>
 
-#include "daemon/control/methods.h"
-#include "daemon/control/views.h"
+#include "control/methods.h"
+#include "control/views.h"
 
 enum { LARGEST_GROUP = 512 };
 

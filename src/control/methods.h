@@ -2,7 +2,7 @@
  * or makes the client a follower. */
 #pragma once
 
-#include "daemon/control/client.h"
+#include "control/client.h"
 
 /* Checks the client's authority, then calls the method. */
 void method_call(Client *client);
