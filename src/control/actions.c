@@ -11,9 +11,9 @@ static const char *requester(const Client *client) {
 }
 
 /* The id of the requested run, if it has started; else JSON's null. */
-static json_t *started_id(const Scheduler *scheduler, const Entry *entry, Instant scheduled) {
-    for (size_t i = 0; i < scheduler_run_count(scheduler); i++) {
-        const Run *run = scheduler_run_at(scheduler, i);
+static json_t *started_id(const Planner *planner, const Entry *entry, Instant scheduled) {
+    for (size_t i = 0; i < planner_run_count(planner); i++) {
+        const Run *run = planner_run_at(planner, i);
         if (run->entry == entry && run->record->trigger == TRIGGER_MANUAL &&
             run->record->scheduled == scheduled) {
             return json_integer(run->record->id);
@@ -30,14 +30,14 @@ void method_run(Client *client) {
     }
     const Now now = clock_now();
     Error why;
-    if (!scheduler_run_now(daemon->scheduler, entry, now, &client->scheduled, &why)) {
+    if (!planner_run_now(daemon->planner, entry, now, &client->scheduled, &why)) {
         client_refuse(client, "refused", "'%s' was not run: %s", entry->job->name, why.message);
         return;
     }
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
     loop_decide(daemon->loop, now);
     client_answer(client, json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
-                                    started_id(daemon->scheduler, entry, client->scheduled),
+                                    started_id(daemon->planner, entry, client->scheduled),
                                     "following", client->request.wait));
     client->trigger = TRIGGER_MANUAL;
     client->following = client->request.wait ? FOLLOWS_RUN : FOLLOWS_NOTHING;
@@ -51,7 +51,7 @@ void method_kill(Client *client) {
         return;
     }
     AUTO_FREE char *reason = text_format("stopped on request of %s", requester(client));
-    const size_t cancelled = scheduler_kill(daemon->scheduler, entry, reason, clock_now());
+    const size_t cancelled = planner_kill(daemon->planner, entry, reason, clock_now());
     store_commit(daemon->store);
     if (entry->running == 0 && cancelled == 0) {
         client_refuse(client, "refused", "'%s' is not running", entry->job->name);
@@ -71,7 +71,7 @@ void method_pause(Client *client) {
     const bool changed = paused != entry->marks.paused;
     if (changed) {
         const char *news = paused ? "paused" : "resumed";
-        scheduler_pause(daemon->scheduler, entry, paused, clock_now());
+        planner_pause(daemon->planner, entry, paused, clock_now());
         store_commit(daemon->store);
         say_of_job(daemon, LEVEL_NOTICE, LOGGED_JOB, entry->job, "%s by %s", news,
                    requester(client));

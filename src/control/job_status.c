@@ -15,7 +15,7 @@ enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5 };
 static void add_why_queued(Buffer *why, const Daemon *daemon, const Entry *entry) {
     if (entry->turn.position != 0) {
         buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
-                      scheduler_run_count(daemon->scheduler));
+                      planner_run_count(daemon->planner));
     } else {
         buffer_add(why, "It is due, and waits for its last run to end.");
     }
@@ -92,10 +92,10 @@ static json_t *events_json(const Daemon *daemon, const Entry *entry, const Zone 
 }
 
 static json_t *active_json(const Client *client, const Entry *entry) {
-    const Scheduler *scheduler = client->daemon->scheduler;
+    const Planner *planner = client->daemon->planner;
     json_t *runs = json_array();
-    for (size_t i = 0; i < scheduler_run_count(scheduler); i++) {
-        const Run *run = scheduler_run_at(scheduler, i);
+    for (size_t i = 0; i < planner_run_count(planner); i++) {
+        const Run *run = planner_run_at(planner, i);
         if (run->entry == entry && client_sees_user(client, run->record->user)) {
             json_array_append_new(runs, record_json(run->record, client->daemon->zone));
         }

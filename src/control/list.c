@@ -18,7 +18,7 @@ typedef struct Listing {
 } Listing;
 
 static const Entry *listed_entry(const Client *client, size_t slot) {
-    const Entry *entry = scheduler_entry_at(client->daemon->scheduler, slot);
+    const Entry *entry = planner_entry_at(client->daemon->planner, slot);
     const bool listed = entry != NULL && client_sees_job(client, entry->job) &&
                         glob_matches(client->request.glob, entry->job->name);
     return listed ? entry : NULL;
@@ -28,19 +28,19 @@ static void gather_one(const Client *client, Listing *listing) {
     const size_t slot = listing->gathered++;
     const Entry *entry = listed_entry(client, slot);
     if (entry != NULL) {
-        const Instant next = scheduler_next_moment(client->daemon->scheduler, entry);
+        const Instant next = planner_next_moment(client->daemon->planner, entry);
         heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
         listing->task.memory += sizeof(HeapItem);
     }
 }
 
-static const char *name_at(const Scheduler *scheduler, const void *slot) {
-    const Entry *entry = scheduler_entry_at(scheduler, *(const size_t *)slot);
+static const char *name_at(const Planner *planner, const void *slot) {
+    const Entry *entry = planner_entry_at(planner, *(const size_t *)slot);
     return entry != NULL ? entry->job->name : "";
 }
 
-static int compare_backwards(const void *a, const void *b, void *scheduler) {
-    return strverscmp(name_at(scheduler, b), name_at(scheduler, a));
+static int compare_backwards(const void *a, const void *b, void *planner) {
+    return strverscmp(name_at(planner, b), name_at(planner, a));
 }
 
 static void take_group(const Client *client, Listing *listing) {
@@ -51,7 +51,7 @@ static void take_group(const Client *client, Listing *listing) {
         heap_set(&listing->heap, place, HEAP_ABSENT);
     }
     qsort_r(listing->group, listing->group_count, sizeof(size_t), compare_backwards,
-            client->daemon->scheduler);
+            client->daemon->planner);
 }
 
 static bool list_on(Client *client, Task *task) {
@@ -83,7 +83,7 @@ static void listing_destroy(Task *task) {
 }
 
 void method_list(Client *client) {
-    const size_t count = scheduler_slot_count(client->daemon->scheduler);
+    const size_t count = planner_slot_count(client->daemon->planner);
     const Listing listing = {.task = {list_on, listing_destroy, count * sizeof(HeapPlace)},
                              .slot_count = count,
                              .places = memory_new(count, sizeof(HeapPlace))};

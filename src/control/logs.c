@@ -78,10 +78,10 @@ static bool is_wanted_run(const Client *client, const Record *record) {
 }
 
 static const Run *latest_running(const Client *client) {
-    const Scheduler *scheduler = client->daemon->scheduler;
+    const Planner *planner = client->daemon->planner;
     const Run *latest = NULL;
-    for (size_t i = 0; i < scheduler_run_count(scheduler); i++) {
-        const Run *run = scheduler_run_at(scheduler, i);
+    for (size_t i = 0; i < planner_run_count(planner); i++) {
+        const Run *run = planner_run_at(planner, i);
         if (is_wanted_run(client, run->record) &&
             (latest == NULL || run->record->id > latest->record->id)) {
             latest = run;

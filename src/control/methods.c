@@ -43,14 +43,14 @@ typedef struct Search {
 
 static bool search_on(Client *client, Task *task) {
     Search *search = (Search *)task;
-    const Scheduler *scheduler = client->daemon->scheduler;
+    const Planner *planner = client->daemon->planner;
     const bool found = search->best[0] != '\0';
-    if (search->slot >= scheduler_slot_count(scheduler)) {
+    if (search->slot >= planner_slot_count(planner)) {
         client_refuse(client, "unknown-job", "no job is named '%s'%s%s%s", client->request.job,
                       found ? "; did you mean '" : "", search->best, found ? "'?" : "");
         return false;
     }
-    const Entry *entry = scheduler_entry_at(scheduler, search->slot++);
+    const Entry *entry = planner_entry_at(planner, search->slot++);
     if (entry != NULL && client_sees_job(client, entry->job)) {
         Nearest nearest = {client->request.job, found ? search->best : NULL, search->distance};
         nearest_offer(&nearest, entry->job->name);

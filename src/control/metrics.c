@@ -90,7 +90,7 @@ static void add_samples(Buffer *out, const Daemon *daemon, Family family, const 
         const Tally tally = store_tally(daemon->store, job->name);
         add_past(out, family, job, &tally);
     } else if (family == NEXT_EVENT) {
-        add_seconds(out, family, job, scheduler_next_moment(daemon->scheduler, entry));
+        add_seconds(out, family, job, planner_next_moment(daemon->planner, entry));
     } else if (family == RUNNING) {
         add_count(out, family, job, entry->running);
     } else if (family == PAUSED) {
@@ -113,14 +113,14 @@ static bool export_on(Client *client, Task *task) {
         add_heading(&lines, FAMILIES[export->family].name,
                     export->family == RESULTS ? "counter" : "gauge", FAMILIES[export->family].help);
     }
-    const Entry *entry = scheduler_entry_at(daemon->scheduler, export->slot++);
+    const Entry *entry = planner_entry_at(daemon->planner, export->slot++);
     if (entry != NULL && client_sees_job(client, entry->job)) {
         add_samples(&lines, daemon, export->family, entry);
     }
     if (lines.length > 0) {
         json_append_within(&client->text, lines.data, lines.length);
     }
-    if (export->slot >= scheduler_slot_count(daemon->scheduler)) {
+    if (export->slot >= planner_slot_count(daemon->planner)) {
         export->family++;
         export->slot = 0;
     }
@@ -139,7 +139,7 @@ static void add_daemon_gauges(Client *client) {
         {"jobs", "How many jobs there are.", catalog_count(daemon->catalog)},
         {"file_errors", "How many errors stand in the job files.",
          catalog_error_count(daemon->catalog)},
-        {"running", "How many runs are going on.", scheduler_run_count(daemon->scheduler)},
+        {"running", "How many runs are going on.", planner_run_count(daemon->planner)},
         {"store_failing", "Whether the state cannot be saved.", store_error(daemon->store) != NULL},
     };
     AUTO_BUFFER lines = {0};

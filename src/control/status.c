@@ -26,7 +26,7 @@ static void count_entry(const Client *client, Census *census, const Entry *entry
     census->running += entry->running;
     census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
     if (entry->next_start < census->next || entry->marks.pending_count > 0) {
-        const Instant next = scheduler_next_moment(client->daemon->scheduler, entry);
+        const Instant next = planner_next_moment(client->daemon->planner, entry);
         census->next_slot = next < census->next ? entry->slot : census->next_slot;
         census->next = MIN(census->next, next);
     }
@@ -41,7 +41,7 @@ static void add_trusted_fields(json_t *status, const Daemon *daemon) {
     AUTO_JSON *fields = json_pack(
         "{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",
         directories, "state", json_text(config->state), "socket", json_text(config->socket),
-        "running", (json_int_t)scheduler_run_count(daemon->scheduler), "max_running",
+        "running", (json_int_t)planner_run_count(daemon->planner), "max_running",
         (json_int_t)MIN(config->max_running, daemon->budget.runs), "files_parsed",
         (json_int_t)catalog_files_parsed(daemon->catalog), "store_error",
         json_text(store_error(daemon->store)), "problems", jobs_problems_json(daemon->jobs));
@@ -49,7 +49,7 @@ static void add_trusted_fields(json_t *status, const Daemon *daemon) {
 }
 
 static json_t *next_json(const Client *client, const Census *census) {
-    const Entry *entry = scheduler_entry_at(client->daemon->scheduler, census->next_slot);
+    const Entry *entry = planner_entry_at(client->daemon->planner, census->next_slot);
     if (census->next == INSTANT_NEVER || entry == NULL || !client_sees_job(client, entry->job)) {
         return json_null();
     }
@@ -60,8 +60,8 @@ static json_t *next_json(const Client *client, const Census *census) {
 static bool count_on(Client *client, Task *task) {
     Census *census = (Census *)task;
     const Daemon *daemon = client->daemon;
-    if (census->slot < scheduler_slot_count(daemon->scheduler)) {
-        const Entry *entry = scheduler_entry_at(daemon->scheduler, census->slot++);
+    if (census->slot < planner_slot_count(daemon->planner)) {
+        const Entry *entry = planner_entry_at(daemon->planner, census->slot++);
         if (entry != NULL && client_sees_job(client, entry->job)) {
             count_entry(client, census, entry);
         }

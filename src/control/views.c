@@ -90,7 +90,7 @@ json_t *job_json(const Client *client, const Entry *entry) {
     const Tally tally = store_tally(daemon->store, job->name);
     return json_pack("{so ss so so ss? so so so si sb sb so}", "name", json_text(job->name),
                      "state", entry_state(entry), "next",
-                     instant_json(scheduler_next_moment(daemon->scheduler, entry), daemon->zone),
+                     instant_json(planner_next_moment(daemon->planner, entry), daemon->zone),
                      "last", instant_json(tally.last_started, daemon->zone), "last_result",
                      result_name(tally.last_result), "schedule", schedules_in_english(job),
                      "description", json_text(job_description(job)), "user",

@@ -172,13 +172,13 @@ static void on_save(void *context, const Entry *entry) {
 }
 
 static void start(Daemon *daemon, rlim_t job_descriptors) {
-    const SchedulerHooks hooks = {.start = runs_on_start,
-                                  .stop = runs_on_stop,
-                                  .record = runs_on_record,
-                                  .save = on_save,
-                                  .warn = on_warning,
-                                  .context = daemon};
-    daemon->scheduler = scheduler_new(&hooks, daemon->host, store_last_id(daemon->store));
+    const PlannerHooks hooks = {.start = runs_on_start,
+                                .stop = runs_on_stop,
+                                .record = runs_on_record,
+                                .save = on_save,
+                                .warn = on_warning,
+                                .context = daemon};
+    daemon->planner = planner_new(&hooks, daemon->host, store_last_id(daemon->store));
     daemon->loop = loop_new(daemon);
     daemon->service = service_new(daemon);
     daemon->runs = runs_new(daemon, job_descriptors);
@@ -189,7 +189,7 @@ static void start(Daemon *daemon, rlim_t job_descriptors) {
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
     runs_adopt(daemon->runs, new_boot);
     if (new_boot) {
-        scheduler_boot(daemon->scheduler, clock_now());
+        planner_boot(daemon->planner, clock_now());
     }
     const size_t count = catalog_count(daemon->catalog);
     say(daemon, LEVEL_INFO, LOGGED_DAEMON, "polycrond %s is ready: %zu job%s, time zone %s",
@@ -205,7 +205,7 @@ static void release(Daemon *daemon) {
     jobs_free(daemon->jobs);
     service_free(daemon->service);
     loop_free(daemon->loop);
-    scheduler_free(daemon->scheduler);
+    planner_free(daemon->planner);
     catalog_free(daemon->catalog);
     store_close(daemon->store);
     logger_free(daemon->logger);

@@ -1,4 +1,4 @@
-/* The daemon: one event loop that joins the catalog, the scheduler, the store and the runs. It owns
+/* The daemon: one event loop that joins the catalog, the planner, the store and the runs. It owns
  * them all. Whatever changes something calls loop_wake, and the next step acts on it. */
 #pragma once
 
@@ -30,7 +30,7 @@ typedef struct Daemon {
     struct event_base *base;
     Logger *logger;
     Store *store;
-    Scheduler *scheduler;
+    Planner *planner;
     Catalog *catalog;
     struct Jobs *jobs;
     struct Runs *runs;

@@ -127,10 +127,10 @@ static void tell_of_clock(Loop *loop, Now now) {
 /* Returns whether there may be more. */
 static bool save_marks(Loop *loop, size_t most, bool even_if_saved) {
     const Daemon *daemon = loop->daemon;
-    const size_t slots = scheduler_slot_count(daemon->scheduler);
+    const size_t slots = planner_slot_count(daemon->planner);
     for (; loop->save_cursor < slots && most > 0 && store_error(daemon->store) == NULL;
          loop->save_cursor++) {
-        Entry *entry = scheduler_entry_at(daemon->scheduler, loop->save_cursor);
+        Entry *entry = planner_entry_at(daemon->planner, loop->save_cursor);
         if (entry != NULL && (entry->unsaved || even_if_saved)) {
             entry->unsaved = false;
             store_save_marks(daemon->store, entry->job->name, &entry->marks);
@@ -146,8 +146,8 @@ static void recover_store(Loop *loop, Now now) {
     if (store_recover(daemon->store, now.wall)) {
         loop->save_cursor = 0;
         save_marks(loop, SIZE_MAX, true);
-        for (size_t i = 0; i < scheduler_run_count(daemon->scheduler); i++) {
-            store_restore_run(daemon->store, scheduler_run_at(daemon->scheduler, i)->record);
+        for (size_t i = 0; i < planner_run_count(daemon->planner); i++) {
+            store_restore_run(daemon->store, planner_run_at(daemon->planner, i)->record);
         }
     }
     store_commit(daemon->store);
@@ -184,7 +184,7 @@ static void finish(Loop *loop, Now now) {
     }
     save_marks(loop, SIZE_MAX, false);
     store_commit(daemon->store);
-    const size_t running = scheduler_run_count(daemon->scheduler);
+    const size_t running = planner_run_count(daemon->planner);
     say(daemon, LEVEL_INFO, LOGGED_DAEMON, "stopped, with %zu run%s still going", running,
         text_plural(running));
     event_base_loopbreak(daemon->base);
@@ -215,13 +215,13 @@ static void step_towards_stop(Loop *loop, Now now) {
 }
 
 static void count_slots(const Daemon *daemon) {
-    scheduler_set_max_running(daemon->scheduler, runs_slot_count(daemon->runs));
+    planner_set_max_running(daemon->planner, runs_slot_count(daemon->runs));
 }
 
 void loop_decide(Loop *loop, Now now) {
     count_slots(loop->daemon);
     if (!loop->stopping && !runs_are_backed_up(loop->daemon->runs)) {
-        scheduler_advance(loop->daemon->scheduler, now, JOBS_PER_STEP);
+        planner_advance(loop->daemon->planner, now, JOBS_PER_STEP);
     }
 }
 
@@ -239,10 +239,10 @@ void loop_step(Loop *loop) {
     count_slots(daemon);
     const bool more_chores = do_chores(loop, now);
     store_tidy(daemon->store,
-               !launched && !more_chores && scheduler_wait(daemon->scheduler, now) > IDLE_ENOUGH);
+               !launched && !more_chores && planner_wait(daemon->planner, now) > IDLE_ENOUGH);
     now = clock_now();
     Usec wait =
-        runs_are_backed_up(daemon->runs) ? USEC_INFINITY : scheduler_wait(daemon->scheduler, now);
+        runs_are_backed_up(daemon->runs) ? USEC_INFINITY : planner_wait(daemon->planner, now);
     if (store_error(daemon->store) != NULL) {
         wait = MIN(wait, loop->next_recovery.since_boot - now.elapsed.since_boot);
     }
@@ -259,8 +259,8 @@ void loop_stop(Loop *loop) {
     Daemon *daemon = loop->daemon;
     const Now now = clock_now();
     Usec longest = 0;
-    for (size_t i = 0; takes_runs_along() && i < scheduler_run_count(daemon->scheduler); i++) {
-        Run *run = scheduler_run_at(daemon->scheduler, i);
+    for (size_t i = 0; takes_runs_along() && i < planner_run_count(daemon->planner); i++) {
+        Run *run = planner_run_at(daemon->planner, i);
         if (run->entry != NULL && job_is_usable(run->entry->job)) {
             longest = MAX(longest, run->entry->job->settings->kill_after);
         }

@@ -1,4 +1,4 @@
-/* The daemon's heartbeat. A step lets the scheduler decide, commits what it decided, only then
+/* The daemon's heartbeat. A step lets the planner decide, commits what it decided, only then
  * starts the runs, and sleeps until there is more. Nothing polls. */
 #pragma once
 

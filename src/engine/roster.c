@@ -93,14 +93,14 @@ static void add_job(Jobs *jobs, Job *job) {
     if (!jobs->loaded) {
         marks_assume_started(&marks, store_uncertain_until(daemon->store));
     }
-    job->holder = scheduler_add(daemon->scheduler, job, marks, clock_now());
+    job->holder = planner_add(daemon->planner, job, marks, clock_now());
 }
 
 static void on_changed(void *context, Job *before, Job *after) {
     Jobs *jobs = context;
-    Scheduler *scheduler = jobs->daemon->scheduler;
+    Planner *planner = jobs->daemon->planner;
     if (after == NULL) {
-        scheduler_remove(scheduler, before->holder, clock_now());
+        planner_remove(planner, before->holder, clock_now());
         jobs->batch.jobs_went = true;
         tell_of_change(jobs, REMOVED, before);
         return;
@@ -109,7 +109,7 @@ static void on_changed(void *context, Job *before, Job *after) {
         add_job(jobs, after);
     } else if (before != after) {
         after->holder = before->holder;
-        scheduler_update(scheduler, after->holder, after, clock_now());
+        planner_update(planner, after->holder, after, clock_now());
     }
     if (after->error != NULL) {
         tell_of_breakage(jobs, after);
@@ -193,10 +193,10 @@ json_t *jobs_problems_json(const Jobs *jobs) {
 }
 
 static json_t *broken_names(Jobs *jobs) {
-    const Scheduler *scheduler = jobs->daemon->scheduler;
+    const Planner *planner = jobs->daemon->planner;
     json_t *names = json_array();
-    for (size_t slot = 0; slot < scheduler_slot_count(scheduler); slot++) {
-        const Entry *entry = scheduler_entry_at(scheduler, slot);
+    for (size_t slot = 0; slot < planner_slot_count(planner); slot++) {
+        const Entry *entry = planner_entry_at(planner, slot);
         if (entry == NULL || entry->job->error == NULL) {
             continue;
         }

@@ -1,4 +1,4 @@
-/* Carries each change in the catalog to the scheduler, the log and the clients. A job's `holder` is
+/* Carries each change in the catalog to the planner, the log and the clients. A job's `holder` is
  * its Entry. */
 #pragma once
 

@@ -119,7 +119,7 @@ static uint64_t events_within(const Timetable *timetable, Instant start, Usec sp
     return span > 0 ? timetable_count(timetable, start, start + span).count : 0;
 }
 
-/* With windows or jitter, the scheduler looks at each event that could still run. So there must not
+/* With windows or jitter, the planner looks at each event that could still run. So there must not
  * be too many, judged where each of the job's schedules next fires. */
 static void check_density(const Builder *builder, const Job *job, Findings *findings) {
     const Timetable whole = job_timetable(job);

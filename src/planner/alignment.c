@@ -23,14 +23,14 @@ void alignment_notice_leap(Marks *marks, Instant now) {
     }
 }
 
-static void drop_wrong_mark(Scheduler *scheduler, Entry *entry) {
+static void drop_wrong_mark(Planner *planner, Entry *entry) {
     Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
+    const Instant now = planner->now.wall;
     AUTO_BUFFER message = {0};
     buffer_add(&message, "its last-run mark, ");
     timestamp_format(&message, marks->seen, entry->job->settings->zone);
     buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
-    scheduler->hooks.warn(scheduler->hooks.context, entry, message.data);
+    planner->hooks.warn(planner->hooks.context, entry, message.data);
 
     if (marks->last_run > now) {
         /* Only if this undoes a leap is it known whether a window that is open now has run. */
@@ -43,13 +43,13 @@ static void drop_wrong_mark(Scheduler *scheduler, Entry *entry) {
 }
 
 /* Events that only waited or were missed get their chance again; those that ran do not. */
-static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
+static void rewind_marks(Planner *planner, Entry *entry, const Timetable *timetable) {
     Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
+    const Instant now = planner->now.wall;
     const Usec lead =
         timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
     if (marks->seen - now > lead && (marks->last_run <= now || marks->last_run - now > lead)) {
-        drop_wrong_mark(scheduler, entry);
+        drop_wrong_mark(planner, entry);
     } else {
         marks->seen = MAX(marks->last_run, now);
     }
@@ -61,17 +61,17 @@ static void rewind_marks(Scheduler *scheduler, Entry *entry, const Timetable *ti
         if (pending->event.start <= now) {
             marks->seen = MAX(marks->seen, pending->event.start);
         } else if (pending->event.start > marks->seen) {
-            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
+            queue_drop(planner, entry, i, RESULT_SKIPPED,
                        "the clock stepped back to before this event, which will come again");
         }
     }
-    scheduler->changed = true;
+    planner->changed = true;
 }
 
 /* A waiting event keeps its moment, as long as the job's keys still allow it. */
-static void recheck_waiting(Scheduler *scheduler, Entry *entry, const Timetable *timetable) {
+static void recheck_waiting(Planner *planner, Entry *entry, const Timetable *timetable) {
     Marks *marks = &entry->marks;
-    const Instant now = scheduler->now.wall;
+    const Instant now = planner->now.wall;
     const Usec jitter = entry->job->settings->jitter;
     for (size_t i = marks->pending_count; i-- > 0;) {
         Pending *pending = &marks->pending[i];
@@ -89,30 +89,30 @@ static void recheck_waiting(Scheduler *scheduler, Entry *entry, const Timetable 
             pending->due =
                 MIN(pending->due, MAX(now, (event.random ? event.end : event.start) + jitter));
         } else {
-            queue_drop(scheduler, entry, i, RESULT_SKIPPED,
+            queue_drop(planner, entry, i, RESULT_SKIPPED,
                        "the schedule changed before the event's moment");
         }
     }
 }
 
-void alignment_check(Scheduler *scheduler, Entry *entry) {
+void alignment_check(Planner *planner, Entry *entry) {
     if (!job_is_usable(entry->job)) {
         return; /* its marks wait until it is mended */
     }
     Marks *marks = &entry->marks;
     const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
-    if (fingerprint != marks->fingerprint || marks->since > scheduler->now.wall) {
+    if (fingerprint != marks->fingerprint || marks->since > planner->now.wall) {
         marks->fingerprint = fingerprint;
-        marks->since = scheduler->now.wall;
+        marks->since = planner->now.wall;
         entry->unsaved = true;
     }
     if (!entry->job->settings->enabled) {
-        queue_cancel(scheduler, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
+        queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
         return;
     }
     const Timetable timetable = job_timetable(entry->job);
-    if (marks->seen > scheduler->now.wall) {
-        rewind_marks(scheduler, entry, &timetable);
+    if (marks->seen > planner->now.wall) {
+        rewind_marks(planner, entry, &timetable);
     }
-    recheck_waiting(scheduler, entry, &timetable);
+    recheck_waiting(planner, entry, &timetable);
 }

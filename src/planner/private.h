@@ -1,5 +1,5 @@
-/* What the scheduler's parts share. timeline.c says which events have come, queue.c which of them
- * run and when, alignment.c mends marks, and scheduler.c keeps the entries. */
+/* What the planner's parts share. timeline.c says which events have come, queue.c which of them
+ * run and when, alignment.c mends marks, and planner.c keeps the entries. */
 #pragma once
 
 #include "planner/planner.h"
@@ -8,8 +8,8 @@
 
 enum { MOST_CATCH_UPS = 100 };
 
-struct Scheduler {
-    SchedulerHooks hooks;
+struct Planner {
+    PlannerHooks hooks;
     HashKey host;
     Now now;
     Heap timers;  /* by wall time */
@@ -40,21 +40,20 @@ static inline bool entry_has_events(const Entry *entry) {
 }
 
 /* After the job's keys changed, or the clock went back. */
-void alignment_check(Scheduler *scheduler, Entry *entry);
+void alignment_check(Planner *planner, Entry *entry);
 /* Before events are looked at, in case the clock leapt ahead. */
 void alignment_notice_leap(Marks *marks, Instant now);
 
 /* The start of the first event that is not yet accounted for; or INSTANT_NEVER. */
 Instant timeline_first_unseen(const Entry *entry);
 /* Deals with every event and moment up to now. */
-void timeline_advance(Scheduler *scheduler, Entry *entry);
+void timeline_advance(Planner *planner, Entry *entry);
 
-void queue_add(Scheduler *scheduler, Entry *entry, Pending pending);
+void queue_add(Planner *planner, Entry *entry, Pending pending);
 /* Lets the event run, or records why not. `why` may be NULL. */
-bool queue_offer(Scheduler *scheduler, Entry *entry, Pending pending, Error *why);
+bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why);
 /* Records and forgets one pending run. */
-void queue_drop(Scheduler *scheduler, Entry *entry, size_t index, RunResult result,
-                const char *reason);
+void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result, const char *reason);
 
 typedef enum Cancel {
     CANCEL_QUEUED = 1, /* due, retrying and catching up */
@@ -62,13 +61,13 @@ typedef enum Cancel {
     CANCEL_WAITING = 4,
 } Cancel;
 
-size_t queue_cancel(Scheduler *scheduler, Entry *entry, unsigned what, const char *reason);
-void queue_stop_runs(Scheduler *scheduler, const Entry *entry, const char *reason);
-void queue_release_retries(Scheduler *scheduler, Entry *entry);
-void queue_start_next(Scheduler *scheduler, Entry *entry);
-void queue_record(Scheduler *scheduler, const Entry *entry, Stretch stretch, RunResult result,
+size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason);
+void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason);
+void queue_release_retries(Planner *planner, Entry *entry);
+void queue_start_next(Planner *planner, Entry *entry);
+void queue_record(Planner *planner, const Entry *entry, Stretch stretch, RunResult result,
                   const char *reason);
 Usec queue_retry_delay(const Entry *entry, int next_attempt);
 
 /* The one way out of every change: puts the entry in its heaps, and saves its marks. */
-void entry_settle(Scheduler *scheduler, Entry *entry);
+void entry_settle(Planner *planner, Entry *entry);

@@ -9,9 +9,9 @@
 
 enum { MOST_QUEUED = 100 };
 
-static Record record_for(Scheduler *scheduler, const Entry *entry, Instant scheduled) {
+static Record record_for(Planner *planner, const Entry *entry, Instant scheduled) {
     Record record = record_blank(entry->job->name);
-    record.id = ++scheduler->last_id;
+    record.id = ++planner->last_id;
     record.user = job_is_usable(entry->job) ? entry->job->settings->user : NULL;
     record.attempt = 1;
     record.events = 1;
@@ -19,42 +19,42 @@ static Record record_for(Scheduler *scheduler, const Entry *entry, Instant sched
     return record;
 }
 
-static void publish(Scheduler *scheduler, Record *record, RunResult result, const char *reason) {
+static void publish(Planner *planner, Record *record, RunResult result, const char *reason) {
     record->result = result;
     record->reason = reason;
-    record->finished = scheduler->now.wall;
-    scheduler->changed = true;
-    scheduler->hooks.record(scheduler->hooks.context, record);
+    record->finished = planner->now.wall;
+    planner->changed = true;
+    planner->hooks.record(planner->hooks.context, record);
 }
 
-void queue_record(Scheduler *scheduler, const Entry *entry, Stretch stretch, RunResult result,
+void queue_record(Planner *planner, const Entry *entry, Stretch stretch, RunResult result,
                   const char *reason) {
-    Record record = record_for(scheduler, entry, stretch.first);
+    Record record = record_for(planner, entry, stretch.first);
     record.scheduled_last = stretch.last;
     record.events = (int64_t)stretch.count;
-    publish(scheduler, &record, result, reason);
+    publish(planner, &record, result, reason);
 }
 
-static Record record_for_pending(Scheduler *scheduler, const Entry *entry, const Pending *pending) {
-    Record record = record_for(scheduler, entry, pending->event.start);
+static Record record_for_pending(Planner *planner, const Entry *entry, const Pending *pending) {
+    Record record = record_for(planner, entry, pending->event.start);
     record.trigger = pending->trigger;
     record.attempt = pending->attempt;
     return record;
 }
 
-void queue_add(Scheduler *scheduler, Entry *entry, Pending pending) {
+void queue_add(Planner *planner, Entry *entry, Pending pending) {
     marks_add_pending(&entry->marks, pending);
-    scheduler->changed = true;
+    planner->changed = true;
 }
 
-void queue_drop(Scheduler *scheduler, Entry *entry, size_t index, RunResult result,
+void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
                 const char *reason) {
     const Pending pending = marks_take_pending(&entry->marks, index);
-    Record record = record_for_pending(scheduler, entry, &pending);
-    publish(scheduler, &record, result, reason);
+    Record record = record_for_pending(planner, entry, &pending);
+    publish(planner, &record, result, reason);
 }
 
-size_t queue_cancel(Scheduler *scheduler, Entry *entry, unsigned what, const char *reason) {
+size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
     const size_t before = entry->marks.pending_count;
     for (size_t i = 0; i < entry->marks.pending_count;) {
         const Pending *pending = &entry->marks.pending[i];
@@ -64,7 +64,7 @@ size_t queue_cancel(Scheduler *scheduler, Entry *entry, unsigned what, const cha
                             : pending->trigger == TRIGGER_MANUAL ? CANCEL_MANUAL
                                                                  : CANCEL_QUEUED;
         if ((what & kind) != 0) {
-            queue_drop(scheduler, entry, i, RESULT_SKIPPED, reason);
+            queue_drop(planner, entry, i, RESULT_SKIPPED, reason);
         } else {
             i++;
         }
@@ -81,12 +81,12 @@ const Pending *entry_find_pending(const Entry *entry, Stage stage) {
     return NULL;
 }
 
-void queue_stop_runs(Scheduler *scheduler, const Entry *entry, const char *reason) {
-    for (size_t i = 0; entry->running > 0 && i < scheduler->runs.count; i++) {
-        Run *run = scheduler->runs.items[i];
+void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
+    for (size_t i = 0; entry->running > 0 && i < planner->runs.count; i++) {
+        Run *run = planner->runs.items[i];
         if (run->entry == entry && !run->stopping) {
             run->stopping = true;
-            scheduler->hooks.stop(scheduler->hooks.context, run, reason);
+            planner->hooks.stop(planner->hooks.context, run, reason);
         }
     }
 }
@@ -108,9 +108,9 @@ static Load load_of(const Entry *entry) {
     return load;
 }
 
-static bool refuse_overlap(const Scheduler *scheduler, const Entry *entry, Load load, Error *why) {
-    for (size_t i = 0; entry->running > 0 && i < scheduler->runs.count; i++) {
-        const Run *run = scheduler->runs.items[i];
+static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load, Error *why) {
+    for (size_t i = 0; entry->running > 0 && i < planner->runs.count; i++) {
+        const Run *run = planner->runs.items[i];
         if (run->entry == entry) {
             return error_set(why, "run %" PRId64 " was still running (overlap = skip)",
                              run->record->id);
@@ -120,7 +120,7 @@ static bool refuse_overlap(const Scheduler *scheduler, const Entry *entry, Load 
                      load.retrying > 0 ? "its retry" : "its turn");
 }
 
-static bool make_way(Scheduler *scheduler, Entry *entry, const Pending *pending, Error *why) {
+static bool make_way(Planner *planner, Entry *entry, const Pending *pending, Error *why) {
     if (entry->marks.paused && pending->trigger != TRIGGER_MANUAL) {
         return error_set(why, REASON_PAUSED);
     }
@@ -131,14 +131,14 @@ static bool make_way(Scheduler *scheduler, Entry *entry, const Pending *pending,
     }
     switch (entry->job->settings->overlap) {
     case OVERLAP_SKIP:
-        return refuse_overlap(scheduler, entry, load, why);
+        return refuse_overlap(planner, entry, load, why);
     case OVERLAP_QUEUE:
         /* With nothing running, the first that is due is about to start, and so is not waiting. */
         return load.due < (entry->running + load.retrying > 0 ? 1U : 2U) ||
                error_set(why, "another run was already queued (overlap = queue)");
     case OVERLAP_REPLACE:
-        queue_cancel(scheduler, entry, CANCEL_QUEUED | CANCEL_MANUAL, "replaced by a later run");
-        queue_stop_runs(scheduler, entry, "replaced by a later run (overlap = replace)");
+        queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL, "replaced by a later run");
+        queue_stop_runs(planner, entry, "replaced by a later run (overlap = replace)");
         return true;
     case OVERLAP_ALLOW:
         break;
@@ -148,16 +148,16 @@ static bool make_way(Scheduler *scheduler, Entry *entry, const Pending *pending,
                      MOST_QUEUED);
 }
 
-bool queue_offer(Scheduler *scheduler, Entry *entry, Pending pending, Error *why) {
+bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
     Error own;
     why = why != NULL ? why : &own;
-    if (!make_way(scheduler, entry, &pending, why)) {
-        Record record = record_for_pending(scheduler, entry, &pending);
-        publish(scheduler, &record, RESULT_SKIPPED, why->message);
+    if (!make_way(planner, entry, &pending, why)) {
+        Record record = record_for_pending(planner, entry, &pending);
+        publish(planner, &record, RESULT_SKIPPED, why->message);
         return false;
     }
     pending.stage = STAGE_DUE;
-    queue_add(scheduler, entry, pending);
+    queue_add(planner, entry, pending);
     return true;
 }
 
@@ -170,13 +170,13 @@ Usec queue_retry_delay(const Entry *entry, int next_attempt) {
     return MAX(first, MIN(delay, LONGEST_RETRY_DELAY));
 }
 
-void queue_release_retries(Scheduler *scheduler, Entry *entry) {
+void queue_release_retries(Planner *planner, Entry *entry) {
     for (size_t i = 0; i < entry->marks.pending_count; i++) {
         Pending *pending = &entry->marks.pending[i];
         if (pending->stage == STAGE_RETRY &&
-            pending->retry_at.since_boot <= scheduler->now.elapsed.since_boot) {
+            pending->retry_at.since_boot <= planner->now.elapsed.since_boot) {
             pending->stage = STAGE_DUE;
-            pending->due = scheduler->now.wall;
+            pending->due = planner->now.wall;
         }
     }
 }
@@ -205,26 +205,26 @@ static size_t next_to_start(const Entry *entry) {
     return chosen;
 }
 
-Run *scheduler_adopt(Scheduler *scheduler, Entry *entry, const Record *record) {
+Run *planner_adopt(Planner *planner, Entry *entry, const Record *record) {
     Run *run = NEW(Run);
     const bool has_keys = entry != NULL && job_is_usable(entry->job);
     *run = (Run){.record = record_copy(record),
                  .entry = entry,
                  .due = record->started,
                  .last_attempt = !has_keys || record->attempt > entry->job->settings->retries,
-                 .index = scheduler->runs.count};
-    ARRAY_PUSH(&scheduler->runs, run);
-    scheduler->last_id = MAX(scheduler->last_id, record->id);
+                 .index = planner->runs.count};
+    ARRAY_PUSH(&planner->runs, run);
+    planner->last_id = MAX(planner->last_id, record->id);
     if (entry == NULL) {
-        scheduler->orphans++;
+        planner->orphans++;
     } else {
         entry->running++;
-        entry_settle(scheduler, entry);
+        entry_settle(planner, entry);
     }
     return run;
 }
 
-bool scheduler_may_begin_late(const Run *run, Now now) {
+bool planner_may_begin_late(const Run *run, Now now) {
     const Entry *entry = run->entry;
     if (entry == NULL || run->stopping || !job_is_usable(entry->job) ||
         !text_equal(entry->job->settings->user, run->record->user)) {
@@ -236,21 +236,21 @@ bool scheduler_may_begin_late(const Run *run, Now now) {
     return wanted && late >= 0 && (late <= GRACE || entry->job->settings->catch_up != CATCH_UP_NO);
 }
 
-void queue_start_next(Scheduler *scheduler, Entry *entry) {
+void queue_start_next(Planner *planner, Entry *entry) {
     const size_t index = next_to_start(entry);
     assert(index < entry->marks.pending_count);
     const Pending pending = marks_take_pending(&entry->marks, index);
-    Record record = record_for_pending(scheduler, entry, &pending);
-    record.started = scheduler->now.wall;
+    Record record = record_for_pending(planner, entry, &pending);
+    record.started = planner->now.wall;
 
-    heap_set(&scheduler->turns, &entry->turn, HEAP_ABSENT); /* its next run goes to the back */
-    scheduler->changed = true;
-    Run *run = scheduler_adopt(scheduler, entry, &record);
+    heap_set(&planner->turns, &entry->turn, HEAP_ABSENT); /* its next run goes to the back */
+    planner->changed = true;
+    Run *run = planner_adopt(planner, entry, &record);
     run->due = pending.due;
-    scheduler->hooks.start(scheduler->hooks.context, run);
+    planner->hooks.start(planner->hooks.context, run);
 }
 
-void entry_settle(Scheduler *scheduler, Entry *entry) {
+void entry_settle(Planner *planner, Entry *entry) {
     Instant timer = entry->next_start;
     Usec retry = HEAP_ABSENT;
     for (size_t i = 0; job_is_usable(entry->job) && i < entry->marks.pending_count; i++) {
@@ -262,15 +262,15 @@ void entry_settle(Scheduler *scheduler, Entry *entry) {
         }
     }
     _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "a job with no event leaves the heap");
-    heap_set(&scheduler->timers, &entry->timer, timer);
-    heap_set(&scheduler->retries, &entry->retry, retry);
+    heap_set(&planner->timers, &entry->timer, timer);
+    heap_set(&planner->retries, &entry->retry, retry);
     if (next_to_start(entry) == entry->marks.pending_count) {
-        heap_set(&scheduler->turns, &entry->turn, HEAP_ABSENT);
+        heap_set(&planner->turns, &entry->turn, HEAP_ABSENT);
     } else if (entry->turn.position == 0) {
-        heap_set(&scheduler->turns, &entry->turn, ++scheduler->last_turn);
+        heap_set(&planner->turns, &entry->turn, ++planner->last_turn);
     }
-    if (scheduler->changed) {
-        scheduler->changed = entry->unsaved = false;
-        scheduler->hooks.save(scheduler->hooks.context, entry);
+    if (planner->changed) {
+        planner->changed = entry->unsaved = false;
+        planner->hooks.save(planner->hooks.context, entry);
     }
 }

@@ -12,7 +12,7 @@ typedef ARRAY(Pending) Pendings;
 
 /* One look at a job's events. */
 typedef struct Sweep {
-    Scheduler *scheduler;
+    Planner *planner;
     Entry *entry;
     Timetable timetable;
     Instant now;
@@ -29,7 +29,7 @@ static Pending pending_for(Event event, Instant due, Trigger trigger) {
 }
 
 static HashKey key_of(const Sweep *sweep) {
-    return moment_key(sweep->scheduler->host, sweep->entry->job->name);
+    return moment_key(sweep->planner->host, sweep->entry->job->name);
 }
 
 static void stretch_add(Stretch *stretch, Stretch more) {
@@ -101,7 +101,7 @@ static void judge(Sweep *sweep, Pending pending, Instant earliest) {
         }
     }
     if (pending.due > sweep->now) {
-        queue_add(sweep->scheduler, sweep->entry, pending);
+        queue_add(sweep->planner, sweep->entry, pending);
     } else {
         ARRAY_PUSH(&sweep->due, pending);
     }
@@ -115,11 +115,11 @@ static void review_waiting(Sweep *sweep) {
             i++;
             continue;
         }
-        sweep->scheduler->changed = true;
+        sweep->planner->changed = true;
         if (pending->trigger == TRIGGER_CATCH_UP) {
             pending->stage = STAGE_DUE;
         } else if (pending->trigger == TRIGGER_BOOT) {
-            queue_offer(sweep->scheduler, sweep->entry, marks_take_pending(marks, i), NULL);
+            queue_offer(sweep->planner, sweep->entry, marks_take_pending(marks, i), NULL);
         } else {
             judge(sweep, marks_take_pending(marks, i), sweep->now - GRACE);
         }
@@ -176,7 +176,7 @@ static void drop_surplus_catch_ups(Sweep *sweep, size_t room) {
     for (size_t i = marks->pending_count, kept = 0; i-- > 0;) {
         const Pending *pending = &marks->pending[i];
         if (pending->trigger == TRIGGER_CATCH_UP && pending->attempt == 1 && ++kept > room) {
-            queue_drop(sweep->scheduler, sweep->entry, i, RESULT_MISSED,
+            queue_drop(sweep->planner, sweep->entry, i, RESULT_MISSED,
                        "later missed events are caught up in its place");
         }
     }
@@ -191,7 +191,7 @@ static void record_missed(const Sweep *sweep, size_t caught_up) {
                     paused          ? REASON_PAUSED
                     : caught_up > 0 ? "later ones are caught up"
                                     : "catch-up is off");
-    queue_record(sweep->scheduler, sweep->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
+    queue_record(sweep->planner, sweep->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
                  reason);
 }
 
@@ -222,7 +222,7 @@ static void settle_missed(Sweep *sweep) {
         due = MAX(due, own); /* so that they stay in order */
         Pending pending = pending_for((Event){starts[i], starts[i], false}, due, TRIGGER_CATCH_UP);
         pending.stage = due > sweep->now ? STAGE_WAITING : STAGE_DUE;
-        queue_add(sweep->scheduler, entry, pending);
+        queue_add(sweep->planner, entry, pending);
         entry->marks.last_run = MAX(entry->marks.last_run, starts[i]);
     }
 }
@@ -252,11 +252,11 @@ static void settle_due(Sweep *sweep) {
             text_format("%s%" PRIu64 " late event%s merged with a later one into one run",
                         sweep->merged.at_least ? "at least " : "", sweep->merged.count,
                         text_plural(sweep->merged.count));
-        queue_record(sweep->scheduler, entry, sweep->merged, RESULT_SKIPPED,
+        queue_record(sweep->planner, entry, sweep->merged, RESULT_SKIPPED,
                      entry->marks.paused ? REASON_PAUSED : reason);
     }
     for (size_t i = 0; i < kept; i++) {
-        queue_offer(sweep->scheduler, entry, sweep->due.items[i], NULL);
+        queue_offer(sweep->planner, entry, sweep->due.items[i], NULL);
     }
 }
 
@@ -275,16 +275,16 @@ Instant timeline_first_unseen(const Entry *entry) {
     return INSTANT_NEVER;
 }
 
-void timeline_advance(Scheduler *scheduler, Entry *entry) {
+void timeline_advance(Planner *planner, Entry *entry) {
     entry->next_start = INSTANT_NEVER;
     if (!entry_has_events(entry)) {
         return;
     }
     Marks *marks = &entry->marks;
-    Sweep sweep = {.scheduler = scheduler,
+    Sweep sweep = {.planner = planner,
                    .entry = entry,
                    .timetable = job_timetable(entry->job),
-                   .now = scheduler->now.wall,
+                   .now = planner->now.wall,
                    .jitter = entry->job->settings->jitter};
     sweep.longest_window = timetable_longest_window(&sweep.timetable);
     const Instant seen_before = marks->seen;
@@ -296,7 +296,7 @@ void timeline_advance(Scheduler *scheduler, Entry *entry) {
     settle_due(&sweep);
     free(sweep.latest_missed.items);
     free(sweep.due.items);
-    scheduler->changed |= marks->seen != seen_before;
+    planner->changed |= marks->seen != seen_before;
 
     Event next;
     if (timetable_next(&sweep.timetable, MAX(marks->seen, sweep.now), &next)) {
@@ -304,7 +304,7 @@ void timeline_advance(Scheduler *scheduler, Entry *entry) {
     }
 }
 
-Instant scheduler_next_moment(const Scheduler *scheduler, const Entry *entry) {
+Instant planner_next_moment(const Planner *planner, const Entry *entry) {
     Instant best = INSTANT_NEVER;
     if (!entry_has_events(entry) || entry->marks.paused) {
         return best;
@@ -319,7 +319,7 @@ Instant scheduler_next_moment(const Scheduler *scheduler, const Entry *entry) {
         (jitter == 0 && timetable_longest_window(&timetable) == 0)) {
         return MIN(best, entry->next_start);
     }
-    const HashKey key = moment_key(scheduler->host, entry->job->name);
+    const HashKey key = moment_key(planner->host, entry->job->name);
     Event event = {.start = entry->next_start - 1};
     while (timetable_next(&timetable, event.start, &event) && event.start < best) {
         const Instant moment = moment_of(key, &event, jitter, INSTANT_NONE);

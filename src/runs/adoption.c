@@ -24,7 +24,7 @@ static void adopt_stored(Runs *runs, bool new_boot) {
     HistoryQuery query = {.only_running = true};
     for (Record *record; (record = store_next(daemon->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(daemon->catalog, record->job);
-        Run *run = scheduler_adopt(daemon->scheduler, job != NULL ? job->holder : NULL, record);
+        Run *run = planner_adopt(daemon->planner, job != NULL ? job->holder : NULL, record);
         Link *link = link_new(runs, record->id, run);
         /* A power cut may bring back a ticket that was taken. */
         link->trusts_ticket = !new_boot && record->started > booted;
@@ -78,9 +78,9 @@ void runs_adopt(Runs *runs, bool new_boot) {
         reconnect(link);
         await_hello(link, deadline);
     }
-    const size_t count = scheduler_run_count(runs->daemon->scheduler);
+    const size_t count = planner_run_count(runs->daemon->planner);
     if (count == 0 && runs->latest_end < clock_now().wall - GRACE) {
-        scheduler_review_queues(runs->daemon->scheduler, clock_now());
+        planner_review_queues(runs->daemon->planner, clock_now());
     }
     if (count > 0) {
         say(runs->daemon, LEVEL_INFO, LOGGED_DAEMON, "took over %zu run%s from the last daemon",

@@ -115,7 +115,7 @@ bool runs_launch_again(Link *link) {
     Daemon *daemon = link->runs->daemon;
     AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
     if (access(ticket, F_OK) < 0 || loop_is_stopping(daemon->loop) ||
-        !scheduler_may_begin_late(link->run, clock_now())) {
+        !planner_may_begin_late(link->run, clock_now())) {
         return false;
     }
     static const char NEWS[] = "it never reached a supervisor, and is launched again";
@@ -293,7 +293,7 @@ bool runs_after_commit(Runs *runs) {
 
 size_t runs_slot_count(const Runs *runs) {
     const Daemon *daemon = runs->daemon;
-    const size_t hooks = runs->link_count - scheduler_run_count(daemon->scheduler);
+    const size_t hooks = runs->link_count - planner_run_count(daemon->planner);
     const size_t wanted = daemon->config->max_running;
     const size_t supervisors = MIN(wanted + HOOKS_WITHOUT_A_SLOT, daemon->budget.runs);
     return MIN(wanted, supervisors - MIN(hooks, supervisors));

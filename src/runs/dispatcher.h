@@ -15,7 +15,7 @@ void runs_free(Runs *runs);
 /* Takes over what earlier daemons left: runs still going, results not taken, and lost runs. */
 void runs_adopt(Runs *runs, bool new_boot);
 
-/* The scheduler's hooks. Their context is the Daemon. */
+/* The planner's hooks. Their context is the Daemon. */
 void runs_on_start(void *context, Run *run);
 void runs_on_stop(void *context, Run *run, const char *reason);
 void runs_on_record(void *context, const Record *record);

@@ -136,7 +136,7 @@ static void end_run(Link *link, const Record *record) {
     log_rest_of_line(link);
     store_save_record(daemon->store, record, &link->kept);
     const bool hooks_left_out = result_is_failure(record->result) && !link->run->last_attempt;
-    const bool retry = scheduler_finish(daemon->scheduler, link->run, record->result, clock_now());
+    const bool retry = planner_finish(daemon->planner, link->run, record->result, clock_now());
     link->run = NULL;
     say_finished(daemon, record, retry);
     if (hooks_left_out && !retry) {
@@ -164,8 +164,7 @@ static void take_hello(Link *link, const Frame *frame) {
     if (link->record != NULL && link->record->result == RESULT_NONE &&
         (stored == NULL || stored->result == RESULT_NONE)) {
         const Job *job = catalog_find(daemon->catalog, link->record->job);
-        link->run =
-            scheduler_adopt(daemon->scheduler, job != NULL ? job->holder : NULL, link->record);
+        link->run = planner_adopt(daemon->planner, job != NULL ? job->holder : NULL, link->record);
         link->run->holder = link;
         store_save_record(daemon->store, link->record, NULL);
         loop_wake(daemon->loop);

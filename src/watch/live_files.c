@@ -101,7 +101,7 @@ static void refresh_zones(LiveFiles *live) {
     if (zone_cache_refresh(daemon->zones, &error)) {
         say(daemon, LEVEL_NOTICE, LOGGED_CLOCK, "the time zone rules changed; the local zone is %s",
             zone_name(daemon->zone));
-        scheduler_replan(daemon->scheduler, clock_now());
+        planner_replan(daemon->planner, clock_now());
         catalog_zones_changed(daemon->catalog);
     }
     if (error.message[0] != '\0') {

@@ -1,4 +1,4 @@
-/* The least that any scheduler must do: sleep to a moment, then spawn the shell.
+/* The least that any planner must do: sleep to a moment, then spawn the shell.
  *
  *     bench_floor FIRST_USEC PERIOD_USEC ROUNDS AT_ONCE COMMAND */
 #include <spawn.h>

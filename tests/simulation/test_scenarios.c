@@ -1,4 +1,4 @@
-/* The scheduler's rules, one story each. Job 0 is the one in question. */
+/* The planner's rules, one story each. Job 0 is the one in question. */
 #include "schedule/moment.h"
 #include "world.h"
 
@@ -15,7 +15,7 @@ static void down_until(World *world, const char *time) {
 }
 
 static Instant next_moment(const World *world) {
-    return scheduler_next_moment(world->scheduler, world->slots[0].entry);
+    return planner_next_moment(world->planner, world->slots[0].entry);
 }
 
 static void long_jitter_survives_reloads_and_restarts(UNUSED void **state) {
@@ -231,7 +231,7 @@ static void an_expired_schedule_sleeps(UNUSED void **state) {
     world_write_job(world, 0, "schedule = 2027-01-01 00:01");
     world_pass(world, USEC_PER_DAY);
     assert_int_equal(world->lines.count, 1);
-    assert_int_equal(scheduler_wait(world->scheduler, world->now), USEC_INFINITY);
+    assert_int_equal(planner_wait(world->planner, world->now), USEC_INFINITY);
 }
 
 static void overlap_rules(UNUSED void **state) {
@@ -275,7 +275,7 @@ static void retry_delays_double_to_an_hour_on_elapsed_time(UNUSED void **state) 
 
 static void runs_beyond_the_limit_wait_their_turn(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
-    scheduler_set_max_running(world->scheduler, world->max_running = 1);
+    planner_set_max_running(world->planner, world->max_running = 1);
     static const char *const KEYS[] = {"schedule = 01:00", "schedule = 01:02", "schedule = 01:01"};
     for (size_t job = 0; job < COUNT_OF(KEYS); job++) {
         world->slots[job].duration = USEC_PER_HOUR;

@@ -134,11 +134,11 @@ static void command(Play *play, Entry *entry) {
     Error why;
     const Usec which = draw(play, 3);
     if (which == 0) {
-        scheduler_run_now(world->scheduler, entry, world->now, &scheduled, &why);
+        planner_run_now(world->planner, entry, world->now, &scheduled, &why);
     } else if (which == 1) {
-        scheduler_kill(world->scheduler, entry, "killed", world->now);
+        planner_kill(world->planner, entry, "killed", world->now);
     } else {
-        scheduler_pause(world->scheduler, entry, draw(play, 4) == 0, world->now);
+        planner_pause(world->planner, entry, draw(play, 4) == 0, world->now);
     }
 }
 

@@ -119,7 +119,7 @@ static void reap(World *world) {
         Process process = world->processes.items[i];
         if (process.ends.since_boot <= world->now.elapsed.since_boot) {
             world->processes.items[i] = world->processes.items[--world->processes.count];
-            scheduler_finish(world->scheduler, process.run, process.result, world->now);
+            planner_finish(world->planner, process.run, process.result, world->now);
             free(process.record);
         }
     }
@@ -127,13 +127,13 @@ static void reap(World *world) {
 
 static void catch_up_with_clock(World *world) {
     world->latest = MAX(world->latest, world->now.wall);
-    /* A scheduler that keeps asking for steps would spin in a daemon. */
-    for (int steps = 0; world->scheduler != NULL; steps++) {
+    /* A planner that keeps asking for steps would spin in a daemon. */
+    for (int steps = 0; world->planner != NULL; steps++) {
         assert_true(steps < 10000);
         reap(world);
-        scheduler_advance(world->scheduler, world->now, BATCH);
+        planner_advance(world->planner, world->now, BATCH);
         save_at_leisure(world);
-        if (scheduler_wait(world->scheduler, world->now) > 0) {
+        if (planner_wait(world->planner, world->now) > 0) {
             return;
         }
     }
@@ -142,8 +142,8 @@ static void catch_up_with_clock(World *world) {
 void world_pass(World *world, Usec span) {
     for (catch_up_with_clock(world); span > 0; catch_up_with_clock(world)) {
         Usec step = span;
-        if (world->scheduler != NULL) {
-            step = MIN(step, scheduler_wait(world->scheduler, world->now));
+        if (world->planner != NULL) {
+            step = MIN(step, planner_wait(world->planner, world->now));
             for (size_t i = 0; i < world->processes.count; i++) {
                 const Elapsed ends = world->processes.items[i].ends;
                 step = MIN(step, ends.since_boot - world->now.elapsed.since_boot);
@@ -186,12 +186,12 @@ void world_write_job(World *world, size_t job, const char *keys) {
     Slot *slot = &world->slots[job];
     Job *next = keys != NULL ? parse_job(world, job, keys) : NULL;
     if (slot->entry != NULL && next != NULL) {
-        scheduler_update(world->scheduler, slot->entry, next, world->now);
+        planner_update(world->planner, slot->entry, next, world->now);
     } else if (slot->entry != NULL) {
-        scheduler_remove(world->scheduler, slot->entry, world->now);
+        planner_remove(world->planner, slot->entry, world->now);
         slot->entry = NULL;
-    } else if (world->scheduler != NULL && next != NULL) {
-        slot->entry = scheduler_add(world->scheduler, next, marks_copy(&slot->disk), world->now);
+    } else if (world->planner != NULL && next != NULL) {
+        slot->entry = planner_add(world->planner, next, marks_copy(&slot->disk), world->now);
     }
     job_free(slot->job, &world->pool);
     slot->job = next;
@@ -199,43 +199,43 @@ void world_write_job(World *world, size_t job, const char *keys) {
 }
 
 void world_start_daemon(World *world) {
-    const SchedulerHooks hooks = {on_start, on_stop, on_record, on_save, on_warn, world};
-    world->scheduler = scheduler_new(&hooks, world->host, world->last_id);
-    scheduler_set_max_running(world->scheduler, world->max_running);
+    const PlannerHooks hooks = {on_start, on_stop, on_record, on_save, on_warn, world};
+    world->planner = planner_new(&hooks, world->host, world->last_id);
+    planner_set_max_running(world->planner, world->max_running);
     for (Slot *slot = world->slots; slot < world->slots + MOST_JOBS; slot++) {
         if (slot->job != NULL) {
             slot->entry =
-                scheduler_add(world->scheduler, slot->job, marks_copy(&slot->disk), world->now);
+                planner_add(world->planner, slot->job, marks_copy(&slot->disk), world->now);
         }
     }
     for (size_t i = 0; i < world->processes.count; i++) {
         Process *process = &world->processes.items[i];
         process->run =
-            scheduler_adopt(world->scheduler, world->slots[process->job].entry, process->record);
+            planner_adopt(world->planner, world->slots[process->job].entry, process->record);
     }
     if (world->booted) {
         world->booted = false;
-        scheduler_review_queues(world->scheduler, world->now);
-        scheduler_boot(world->scheduler, world->now);
+        planner_review_queues(world->planner, world->now);
+        planner_boot(world->planner, world->now);
     }
     catch_up_with_clock(world);
 }
 
 void world_stop_daemon(World *world) {
-    scheduler_free(world->scheduler);
-    world->scheduler = NULL;
+    planner_free(world->planner);
+    world->planner = NULL;
     for (size_t job = 0; job < MOST_JOBS; job++) {
         world->slots[job].entry = NULL;
     }
 }
 
 void world_crash_daemon(World *world) {
-    const Usec wait = MIN(scheduler_wait(world->scheduler, world->now), USEC_PER_DAY);
+    const Usec wait = MIN(planner_wait(world->planner, world->now), USEC_PER_DAY);
     world->now.wall += wait;
     world->now.elapsed.since_boot += wait;
     world->latest = MAX(world->latest, world->now.wall);
     world->doomed = true;
-    scheduler_advance(world->scheduler, world->now, BATCH);
+    planner_advance(world->planner, world->now, BATCH);
     world->doomed = false;
     world_stop_daemon(world);
 }

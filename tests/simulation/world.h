@@ -1,4 +1,4 @@
-/* A machine for the real scheduler to live in: a clock, a disk, job files and processes, all
+/* A machine for the real planner to live in: a clock, a disk, job files and processes, all
  * make-believe. It keeps a line for all that was started or recorded, and fails the test as soon as
  * a run starts early or overlaps where it must not. */
 #pragma once
@@ -49,7 +49,7 @@ typedef struct World {
     size_t max_running;
     ZoneCache *zones;
     Pool pool;
-    Scheduler *scheduler; /* NULL while the daemon is down */
+    Planner *planner; /* NULL while the daemon is down */
     Slot slots[MOST_JOBS];
     ARRAY(Process) processes;
     ARRAY(Line) lines;
