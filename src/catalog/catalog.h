@@ -4,8 +4,6 @@
 #include "catalog/config.h"
 #include "job/job.h"
 
-#define CATALOG_JOB_LIMIT 1000000
-
 typedef struct Catalog Catalog;
 
 typedef struct CatalogOptions {

@@ -63,8 +63,8 @@ static JobFile parse_content(Pass *pass, Buffer *content) {
                                     .defaults = catalog->options.config->defaults,
                                     .strict = catalog->options.config->strict,
                                     .now = pass->now,
-                                    .room = CATALOG_JOB_LIMIT -
-                                            MIN(pass->job_count, (size_t)CATALOG_JOB_LIMIT),
+                                    .room = JOB_COUNT_LIMIT -
+                                            MIN(pass->job_count, (size_t)JOB_COUNT_LIMIT),
                                     .problems = {on_problem, pass}};
     return job_file_parse(content, &options);
 }

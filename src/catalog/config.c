@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "catalog/trusted_file.h"
 #include "formats/encoding.h"
+#include "formats/ini_reader.h"
 #include "job/builder.h"
 #include "job/value.h"
 
@@ -109,7 +110,7 @@ static const struct {
     {"sendmail", set_sendmail},
 };
 
-static bool set_daemon_key(Loader *loader, const IniEntry *entry, Place *place, Error *error) {
+static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, Error *error) {
     Nearest nearest = {.word = entry->key};
     for (size_t i = 0; i < COUNT_OF(DAEMON_KEYS); i++) {
         nearest_offer(&nearest, DAEMON_KEYS[i].name);
@@ -149,7 +150,7 @@ static void on_section(void *context, const char *name, const Place *place) {
     }
 }
 
-static void on_entry(void *context, const IniEntry *entry) {
+static void on_entry(void *context, const KeyEntry *entry) {
     Loader *loader = context;
     Place place = entry->key_place;
     Error error;

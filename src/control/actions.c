@@ -35,13 +35,13 @@ void method_run(Client *client) {
         return;
     }
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
-    loop_decide(daemon->loop, now);
+    heartbeat_decide(daemon->loop, now);
     client_answer(client, json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
                                     started_id(daemon->planner, entry, client->scheduled),
                                     "following", client->request.wait));
     client->trigger = TRIGGER_MANUAL;
     client->following = client->request.wait ? FOLLOWS_RUN : FOLLOWS_NOTHING;
-    loop_step(daemon->loop);
+    heartbeat_step(daemon->loop);
 }
 
 void method_kill(Client *client) {

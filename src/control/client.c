@@ -193,7 +193,7 @@ static bool serve(Client *client) {
     TAILQ_REMOVE(&client->server->clients, client, in_server);
     TAILQ_INSERT_TAIL(&client->server->clients, client, in_server);
     server_limit_memory(client->server, client);
-    loop_wake(client->daemon->loop);
+    heartbeat_wake(client->daemon->loop);
     return true;
 }
 

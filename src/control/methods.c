@@ -23,7 +23,7 @@ void method_call(Client *client) {
     if (!client->trusted && !method_only_looks(method)) {
         client_refuse(client, "denied", "permission denied: only root and the daemon's user may %s",
                       method_name(method));
-    } else if (method == METHOD_RUN && loop_is_stopping(client->daemon->loop)) {
+    } else if (method == METHOD_RUN && heartbeat_is_stopping(client->daemon->loop)) {
         client_refuse(client, "refused", "the daemon is stopping");
     } else {
         HANDLERS[method](client);

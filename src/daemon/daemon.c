@@ -119,7 +119,7 @@ static void on_signal(int number, UNUSED short what, void *context) {
         while (waitpid(-1, NULL, WNOHANG) > 0) {
         }
     } else {
-        loop_stop(daemon->loop);
+        heartbeat_stop(daemon->loop);
     }
 }
 
@@ -179,7 +179,7 @@ static void start(Daemon *daemon, rlim_t job_descriptors) {
                                 .warn = on_warning,
                                 .context = daemon};
     daemon->planner = planner_new(&hooks, daemon->host, store_last_id(daemon->store));
-    daemon->loop = loop_new(daemon);
+    daemon->loop = heartbeat_new(daemon);
     daemon->service = service_new(daemon);
     daemon->runs = runs_new(daemon, job_descriptors);
     apply_limits(daemon);
@@ -194,7 +194,7 @@ static void start(Daemon *daemon, rlim_t job_descriptors) {
     const size_t count = catalog_count(daemon->catalog);
     say(daemon, LEVEL_INFO, LOGGED_DAEMON, "polycrond %s is ready: %zu job%s, time zone %s",
         POLYCRON_VERSION, count, text_plural(count), zone_name(daemon->zone));
-    loop_step(daemon->loop);
+    heartbeat_step(daemon->loop);
     service_ready(daemon->service);
 }
 
@@ -204,7 +204,7 @@ static void release(Daemon *daemon) {
     runs_free(daemon->runs);
     jobs_free(daemon->jobs);
     service_free(daemon->service);
-    loop_free(daemon->loop);
+    heartbeat_free(daemon->loop);
     planner_free(daemon->planner);
     catalog_free(daemon->catalog);
     store_close(daemon->store);

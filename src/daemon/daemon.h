@@ -1,5 +1,5 @@
 /* The daemon: one event loop that joins the catalog, the planner, the store and the runs. It owns
- * them all. Whatever changes something calls loop_wake, and the next step acts on it. */
+ * them all. Whatever changes something calls heartbeat_wake, and the next step acts on it. */
 #pragma once
 
 #include <event2/event.h>
@@ -7,6 +7,7 @@
 #include "catalog/catalog.h"
 #include "host/clock.h"
 #include "log/logger.h"
+#include "planner/planner.h"
 #include "store/store.h"
 
 /* The timer for the next job goes before anything else that is ready. */
@@ -34,7 +35,7 @@ typedef struct Daemon {
     Catalog *catalog;
     struct Jobs *jobs;
     struct Runs *runs;
-    struct Loop *loop;
+    struct Heartbeat *loop;
     struct Server *server;
     struct Service *service;
 } Daemon;

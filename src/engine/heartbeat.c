@@ -21,7 +21,7 @@
 
 enum { JOBS_PER_STEP = 32, SAVES_PER_STEP = 256 };
 
-struct Loop {
+struct Heartbeat {
     Daemon *daemon;
     struct event *timer;
     struct event *soon;
@@ -39,7 +39,7 @@ struct Loop {
 };
 
 static void on_time(UNUSED int fd, UNUSED short what, void *loop) {
-    loop_step(loop);
+    heartbeat_step(loop);
 }
 
 /* A timer that never fires, but is cancelled when the clock is set or the machine resumes. */
@@ -55,17 +55,17 @@ static void on_clock_set(int fd, UNUSED short what, void *loop) {
     if (read(fd, &expirations, sizeof expirations) < 0 && errno == ECANCELED) {
         arm_clock_watch(fd);
     }
-    loop_step(loop);
+    heartbeat_step(loop);
 }
 
-Loop *loop_new(Daemon *daemon) {
-    Loop *loop = NEW(Loop);
-    *loop = (Loop){.daemon = daemon,
-                   .timer = daemon_event(daemon, -1, 0, on_time, loop),
-                   .soon = daemon_event(daemon, -1, 0, on_time, loop),
-                   .clock_watch = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC),
-                   .last = clock_now(),
-                   .boot_time = clock_boot_time()};
+Heartbeat *heartbeat_new(Daemon *daemon) {
+    Heartbeat *loop = NEW(Heartbeat);
+    *loop = (Heartbeat){.daemon = daemon,
+                        .timer = daemon_event(daemon, -1, 0, on_time, loop),
+                        .soon = daemon_event(daemon, -1, 0, on_time, loop),
+                        .clock_watch = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC),
+                        .last = clock_now(),
+                        .boot_time = clock_boot_time()};
     event_priority_set(loop->timer, PRIORITY_TIMER);
     if (loop->clock_watch < 0 || !arm_clock_watch(loop->clock_watch)) {
         say(daemon, LEVEL_ERROR, LOGGED_CLOCK, "cannot watch for steps of the clock: %s",
@@ -78,7 +78,7 @@ Loop *loop_new(Daemon *daemon) {
     return loop;
 }
 
-void loop_free(Loop *loop) {
+void heartbeat_free(Heartbeat *loop) {
     if (loop != NULL) {
         event_dispose(loop->timer);
         event_dispose(loop->soon);
@@ -88,23 +88,23 @@ void loop_free(Loop *loop) {
     }
 }
 
-void loop_wake(Loop *loop) {
+void heartbeat_wake(Heartbeat *loop) {
     if (!event_pending(loop->soon, EV_TIMEOUT, NULL)) {
         event_arm(loop->soon, 0);
     }
 }
 
-void loop_note_changes(Loop *loop, bool jobs_went) {
+void heartbeat_note_changes(Heartbeat *loop, bool jobs_went) {
     loop->save_cursor = 0;
     const Elapsed now = clock_elapsed();
     if (jobs_went && now.since_boot >= loop->next_absence_look.since_boot) {
         loop->looking_for_absent = true;
         loop->next_absence_look.since_boot = now.since_boot + USEC_PER_HOUR;
     }
-    loop_wake(loop);
+    heartbeat_wake(loop);
 }
 
-static void tell_of_clock(Loop *loop, Now now) {
+static void tell_of_clock(Heartbeat *loop, Now now) {
     const Usec jump =
         (now.wall - loop->last.wall) - (now.elapsed.since_boot - loop->last.elapsed.since_boot);
     loop->last = now;
@@ -125,7 +125,7 @@ static void tell_of_clock(Loop *loop, Now now) {
 }
 
 /* Returns whether there may be more. */
-static bool save_marks(Loop *loop, size_t most, bool even_if_saved) {
+static bool save_marks(Heartbeat *loop, size_t most, bool even_if_saved) {
     const Daemon *daemon = loop->daemon;
     const size_t slots = planner_slot_count(daemon->planner);
     for (; loop->save_cursor < slots && most > 0 && store_error(daemon->store) == NULL;
@@ -140,7 +140,7 @@ static bool save_marks(Loop *loop, size_t most, bool even_if_saved) {
     return most == 0;
 }
 
-static void recover_store(Loop *loop, Now now) {
+static void recover_store(Heartbeat *loop, Now now) {
     Daemon *daemon = loop->daemon;
     loop->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
     if (store_recover(daemon->store, now.wall)) {
@@ -158,7 +158,7 @@ static bool job_exists(void *catalog, const char *name) {
 }
 
 /* A little of what need not be done at once. Returns whether there is more. */
-static bool do_chores(Loop *loop, Now now) {
+static bool do_chores(Heartbeat *loop, Now now) {
     Daemon *daemon = loop->daemon;
     if (store_error(daemon->store) != NULL &&
         now.elapsed.since_boot >= loop->next_recovery.since_boot) {
@@ -177,7 +177,7 @@ static bool do_chores(Loop *loop, Now now) {
     return more;
 }
 
-static void finish(Loop *loop, Now now) {
+static void finish(Heartbeat *loop, Now now) {
     Daemon *daemon = loop->daemon;
     if (store_error(daemon->store) != NULL) {
         recover_store(loop, now);
@@ -190,10 +190,10 @@ static void finish(Loop *loop, Now now) {
     event_base_loopbreak(daemon->base);
 }
 
-static void sleep_for(Loop *loop, Usec wait) {
+static void sleep_for(Heartbeat *loop, Usec wait) {
     event_del(loop->timer);
     if (wait <= 0) {
-        loop_wake(loop); /* at normal priority, so that a backlog starves nothing */
+        heartbeat_wake(loop); /* at normal priority, so that a backlog starves nothing */
     } else if (wait != USEC_INFINITY) {
         event_arm(loop->timer, MIN(wait, LONGEST_SLEEP));
     }
@@ -204,7 +204,7 @@ static bool takes_runs_along(void) {
     return getpid() == 1;
 }
 
-static void step_towards_stop(Loop *loop, Now now) {
+static void step_towards_stop(Heartbeat *loop, Now now) {
     const Runs *runs = loop->daemon->runs;
     const Usec left = loop->stop_deadline.since_boot - now.elapsed.since_boot;
     if (left <= 0 || (takes_runs_along() ? runs_are_over(runs) : runs_are_handed_over(runs))) {
@@ -218,18 +218,18 @@ static void count_slots(const Daemon *daemon) {
     planner_set_max_running(daemon->planner, runs_slot_count(daemon->runs));
 }
 
-void loop_decide(Loop *loop, Now now) {
+void heartbeat_decide(Heartbeat *loop, Now now) {
     count_slots(loop->daemon);
     if (!loop->stopping && !runs_are_backed_up(loop->daemon->runs)) {
         planner_advance(loop->daemon->planner, now, JOBS_PER_STEP);
     }
 }
 
-void loop_step(Loop *loop) {
+void heartbeat_step(Heartbeat *loop) {
     Daemon *daemon = loop->daemon;
     Now now = clock_now();
     tell_of_clock(loop, now);
-    loop_decide(loop, now);
+    heartbeat_decide(loop, now);
     store_commit(daemon->store);
     const bool launched = runs_after_commit(daemon->runs);
     if (loop->stopping) {
@@ -248,11 +248,11 @@ void loop_step(Loop *loop) {
     }
     sleep_for(loop, wait);
     if (more_chores) {
-        loop_wake(loop);
+        heartbeat_wake(loop);
     }
 }
 
-void loop_stop(Loop *loop) {
+void heartbeat_stop(Heartbeat *loop) {
     if (loop->stopping) {
         return;
     }
@@ -269,9 +269,9 @@ void loop_stop(Loop *loop) {
     loop->stopping = true;
     loop->stop_deadline.since_boot = now.elapsed.since_boot + longest + STOP_PATIENCE;
     service_stopping();
-    loop_wake(loop);
+    heartbeat_wake(loop);
 }
 
-bool loop_is_stopping(const Loop *loop) {
+bool heartbeat_is_stopping(const Heartbeat *loop) {
     return loop->stopping;
 }

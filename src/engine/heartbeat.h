@@ -4,20 +4,20 @@
 
 #include "daemon/daemon.h"
 
-typedef struct Loop Loop;
+typedef struct Heartbeat Heartbeat;
 
-Loop *loop_new(Daemon *daemon);
-void loop_free(Loop *loop);
+Heartbeat *heartbeat_new(Daemon *daemon);
+void heartbeat_free(Heartbeat *loop);
 
 /* Asks for a step soon. Safe from anywhere, hooks included. */
-void loop_wake(Loop *loop);
-void loop_step(Loop *loop);
+void heartbeat_wake(Heartbeat *loop);
+void heartbeat_step(Heartbeat *loop);
 /* Only the first part of a step, which must follow. */
-void loop_decide(Loop *loop, Now now);
+void heartbeat_decide(Heartbeat *loop, Now now);
 
 /* Some entries may be `unsaved`; with `jobs_went`, some stored jobs may be absent. */
-void loop_note_changes(Loop *loop, bool jobs_went);
+void heartbeat_note_changes(Heartbeat *loop, bool jobs_went);
 
 /* Ends the event loop once the runs have been seen to. */
-void loop_stop(Loop *loop);
-bool loop_is_stopping(const Loop *loop);
+void heartbeat_stop(Heartbeat *loop);
+bool heartbeat_is_stopping(const Heartbeat *loop);

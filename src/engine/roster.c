@@ -134,7 +134,7 @@ static void on_updated(void *context) {
     if (!jobs->loaded || catalog_count(daemon->catalog) > MOST_LOGGED_AT_ONCE) {
         malloc_trim(0); /* the texts and old versions of a large file */
     }
-    loop_note_changes(daemon->loop, batch.jobs_went || !jobs->loaded);
+    heartbeat_note_changes(daemon->loop, batch.jobs_went || !jobs->loaded);
     if (jobs->loaded) {
         service_update_status(daemon->service);
     }

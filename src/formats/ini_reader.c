@@ -207,7 +207,7 @@ static int take_entry(void *context, UNUSED const char *section, const char *nam
     } else {
         start = read_plain(reader, &line, start);
     }
-    const IniEntry entry = {key, buffer_text(&reader->value), place_in(reader, &line, line.text),
+    const KeyEntry entry = {key, buffer_text(&reader->value), place_in(reader, &line, line.text),
                             place_in(reader, &line, start)};
     reader->handler->entry(reader->handler->context, &entry);
     return 1;

@@ -3,28 +3,13 @@
  * unindented, and values and section names are taken from the line itself. */
 #pragma once
 
-#include "job/problem.h"
-
-typedef enum ValueForm {
-    VALUE_UNKNOWN_KEY,
-    VALUE_PLAIN,    /* may be quoted, and followed by a comment */
-    VALUE_VERBATIM, /* the rest of the line */
-    VALUE_COMMAND,  /* the rest of the line, and the lines indented under it */
-} ValueForm;
-
-/* Its texts last for the call; its places last as long as the content. */
-typedef struct IniEntry {
-    const char *key; /* in lower case, with - for _ */
-    const char *value;
-    Place key_place;
-    Place value_place;
-} IniEntry;
+#include "job/keys.h"
 
 typedef struct IniHandler {
     ValueForm (*form_of)(const char *key);
     /* `name` is NULL for a broken header, whose error follows. */
     void (*section)(void *context, const char *name, const Place *place);
-    void (*entry)(void *context, const IniEntry *entry);
+    void (*entry)(void *context, const KeyEntry *entry);
     void (*mistake)(void *context, const Place *place, const Error *error);
     void *context;
 } IniHandler;

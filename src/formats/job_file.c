@@ -4,8 +4,8 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "catalog/catalog.h"
 #include "formats/encoding.h"
+#include "formats/ini_reader.h"
 #include "job/builder.h"
 
 typedef struct Parser {
@@ -93,7 +93,7 @@ static void on_section(void *context, const char *name, const Place *place) {
     }
 }
 
-static void on_entry(void *context, const IniEntry *entry) {
+static void on_entry(void *context, const KeyEntry *entry) {
     Parser *parser = context;
     Place place;
     Error error;
@@ -119,7 +119,7 @@ static void count_section(void *count, UNUSED const char *name, UNUSED const Pla
     (*(size_t *)count)++;
 }
 
-static void ignore_entry(UNUSED void *context, UNUSED const IniEntry *entry) {
+static void ignore_entry(UNUSED void *context, UNUSED const KeyEntry *entry) {
 }
 
 static void ignore_mistake(UNUSED void *context, UNUSED const Place *place,
@@ -140,7 +140,7 @@ static bool check_room(const Buffer *content, size_t room, Error *error) {
                  &(IniHandler){key_form_of, count_section, ignore_entry, ignore_mistake, &count});
     }
     return MAX(count, (size_t)(content->length > 0)) <= room ||
-           error_set(error, "too many jobs: the limit is %d in all files", CATALOG_JOB_LIMIT);
+           error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT);
 }
 
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {

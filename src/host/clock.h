@@ -1,7 +1,7 @@
 /* The one place where the daemon and its supervisors read the clocks. */
 #pragma once
 
-#include "planner/planner.h"
+#include "time/usec.h"
 
 /* Elapsed time stands still while the machine is suspended. */
 Now clock_now(void);

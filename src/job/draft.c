@@ -8,7 +8,7 @@ static uint64_t bit_of(KeyId key) {
     return UINT64_C(1) << key;
 }
 
-bool draft_add(Draft *draft, const IniEntry *entry, Place *place, Error *error) {
+bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error) {
     *place = entry->key_place;
     const KeyId key = key_find(entry->key);
     if (key == KEY_COUNT) {

@@ -17,7 +17,7 @@ typedef struct Draft {
 } Draft;
 
 /* On failure, `place` says whether the error is in the key or the value. */
-bool draft_add(Draft *draft, const IniEntry *entry, Place *place, Error *error);
+bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error);
 
 /* Forgets the values, and keeps the defaults. */
 void draft_clear(Draft *draft);

@@ -7,6 +7,7 @@
 #include "schedule/timetable.h"
 
 #define JOB_NAME_LIMIT 128
+#define JOB_COUNT_LIMIT 1000000
 
 /* One `schedule` or `except` line. */
 typedef struct JobSchedule {

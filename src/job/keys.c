@@ -28,6 +28,7 @@ struct Key {
     const char *name;
     bool (*parse)(const Input *input, Error *error);
     size_t offset;
+    bool is_text;
     ValueForm form; /* plain, unless given */
     bool repeats;
     bool may_be_empty; /* which takes back a default */
@@ -156,7 +157,8 @@ static bool parse_instant(const Input *input, Error *error) {
             error_set(error, "not-after is earlier than not-before"));
 }
 
-#define FIELD(name) offsetof(JobSettings, name)
+#define FIELD(name) \
+    .offset = offsetof(JobSettings, name), .is_text = _Generic((JobSettings){0}.name, const char *: true, default: false)
 #define CHOICES(...) .choices = ((const char *const[]){__VA_ARGS__, NULL})
 #define OPTIONAL .may_be_empty = true
 
@@ -165,35 +167,62 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_EXCEPT] = {"except", .repeats = true},
     [KEY_COMMAND] = {"command", .form = VALUE_COMMAND},
     [KEY_DESCRIPTION] = {"description", OPTIONAL},
-    [KEY_TIMEZONE] = {"timezone", parse_zone, .offset = FIELD(timezone)},
-    [KEY_SYNTAX] = {"syntax", parse_syntax, .offset = FIELD(syntax)},
+    [KEY_TIMEZONE] = {"timezone", parse_zone, FIELD(timezone)},
+    [KEY_SYNTAX] = {"syntax", parse_syntax, FIELD(syntax)},
     [KEY_DST_GAP] = {"dst-gap", parse_choice, FIELD(dst_gap), CHOICES("run", "skip")},
-    [KEY_NOT_BEFORE] = {"not-before", parse_instant, .offset = FIELD(not_before)},
-    [KEY_NOT_AFTER] = {"not-after", parse_instant, .offset = FIELD(not_after)},
-    [KEY_JITTER] = {"jitter", parse_span, .offset = FIELD(jitter)},
+    [KEY_NOT_BEFORE] = {"not-before", parse_instant, FIELD(not_before)},
+    [KEY_NOT_AFTER] = {"not-after", parse_instant, FIELD(not_after)},
+    [KEY_JITTER] = {"jitter", parse_span, FIELD(jitter)},
     [KEY_CATCH_UP] = {"catch-up", parse_choice, FIELD(catch_up), CHOICES("no", "once", "all")},
     [KEY_OVERLAP] = {"overlap", parse_choice, FIELD(overlap),
                      CHOICES("skip", "queue", "replace", "allow")},
-    [KEY_TIMEOUT] = {"timeout", parse_timeout, .offset = FIELD(timeout)},
-    [KEY_KILL_AFTER] = {"kill-after", parse_span, .offset = FIELD(kill_after)},
+    [KEY_TIMEOUT] = {"timeout", parse_timeout, FIELD(timeout)},
+    [KEY_KILL_AFTER] = {"kill-after", parse_span, FIELD(kill_after)},
     [KEY_RETRIES] = {"retries", parse_integer, FIELD(retries), .most = MOST_RETRIES},
-    [KEY_RETRY_DELAY] = {"retry-delay", parse_span, .offset = FIELD(retry_delay)},
+    [KEY_RETRY_DELAY] = {"retry-delay", parse_span, FIELD(retry_delay)},
     [KEY_CONDITION] = {"condition", parse_text, FIELD(condition), VALUE_COMMAND, OPTIONAL},
     [KEY_ON_FAILURE] = {"on-failure", parse_text, FIELD(on_failure), VALUE_COMMAND, OPTIONAL},
     [KEY_ON_SUCCESS] = {"on-success", parse_text, FIELD(on_success), VALUE_COMMAND, OPTIONAL},
     [KEY_MAIL_TO] = {"mail-to", parse_addresses, FIELD(mail_to), OPTIONAL},
     [KEY_MAIL_ON] = {"mail-on", parse_choice, FIELD(mail_on),
                      CHOICES("failure", "output", "always")},
-    [KEY_USER] = {"user", parse_account, .offset = FIELD(user)},
-    [KEY_GROUP] = {"group", parse_account, .offset = FIELD(group)},
-    [KEY_DIRECTORY] = {"directory", parse_home_path, .offset = FIELD(directory)},
+    [KEY_USER] = {"user", parse_account, FIELD(user)},
+    [KEY_GROUP] = {"group", parse_account, FIELD(group)},
+    [KEY_DIRECTORY] = {"directory", parse_home_path, FIELD(directory)},
     [KEY_UMASK] = {"umask", .parse = parse_umask},
     [KEY_NICE] = {"nice", parse_integer, FIELD(nice), .least = -20, .most = 19},
-    [KEY_SHELL] = {"shell", parse_path, .offset = FIELD(shell)},
-    [KEY_ENV] = {"env", parse_env, .form = VALUE_VERBATIM, .repeats = true},
+    [KEY_SHELL] = {"shell", parse_path, FIELD(shell)},
+    [KEY_ENV] = {"env", parse_env, FIELD(env), .form = VALUE_VERBATIM, .repeats = true},
     [KEY_ENV_FILE] = {"env-file", parse_home_path, FIELD(env_file), OPTIONAL},
-    [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, .offset = FIELD(inherit_env)},
-    [KEY_ENABLED] = {"enabled", parse_boolean, .offset = FIELD(enabled)},
+    [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, FIELD(inherit_env)},
+    [KEY_ENABLED] = {"enabled", parse_boolean, FIELD(enabled)},
+    [KEY_HOLIDAYS] = {"holidays", parse_text, FIELD(holidays), .repeats = true},
+    [KEY_ON_EXCEPT] = {"on-except", parse_choice, FIELD(on_except),
+                       CHOICES("skip", "before", "after")},
+    [KEY_AFTER] = {"after", parse_text, FIELD(after), .repeats = true, OPTIONAL},
+    [KEY_AFTER_LAST] = {"after-last", parse_span, FIELD(after_last)},
+    [KEY_AFTER_BOOT] = {"after-boot", parse_span, FIELD(after_boot)},
+    [KEY_LOCK] = {"lock", parse_text, FIELD(locks), .repeats = true, OPTIONAL},
+    [KEY_OPERATORS] = {"operators", parse_text, FIELD(operators), OPTIONAL},
+    [KEY_WAKE] = {"wake", parse_boolean, FIELD(wake)},
+    [KEY_STUCK_AFTER] = {"stuck-after", parse_span, FIELD(stuck_after)},
+    [KEY_OVERDUE_AFTER] = {"overdue-after", parse_span, FIELD(overdue_after)},
+    [KEY_ALERT_AFTER] = {"alert-after", parse_integer, FIELD(alert_after), .least = 1,
+                         .most = MOST_RETRIES},
+    [KEY_ALERT_REPEAT] = {"alert-repeat", parse_timeout, FIELD(alert_repeat)},
+    [KEY_ON_ALERT] = {"on-alert", parse_text, FIELD(on_alert), VALUE_COMMAND, OPTIONAL},
+    [KEY_ALERT_TO] = {"alert-to", parse_addresses, FIELD(alert_to), OPTIONAL},
+    [KEY_ALERT_URL] = {"alert-url", parse_text, FIELD(alert_url), OPTIONAL},
+    [KEY_ALERT_OUTPUT] = {"alert-output", parse_boolean, FIELD(alert_output)},
+    [KEY_PING_URL] = {"ping-url", parse_text, FIELD(ping_url), OPTIONAL},
+    [KEY_MAIL_FROM] = {"mail-from", parse_addresses, FIELD(mail_from), OPTIONAL},
+    [KEY_PAM] = {"pam", parse_text, FIELD(pam), OPTIONAL},
+    [KEY_MEMORY_MAX] = {"memory-max", parse_text, FIELD(memory_max), OPTIONAL},
+    [KEY_CPU_QUOTA] = {"cpu-quota", parse_text, FIELD(cpu_quota), OPTIONAL},
+    [KEY_TASKS_MAX] = {"tasks-max", parse_text, FIELD(tasks_max), OPTIONAL},
+    [KEY_PROPERTY] = {"property", parse_env, FIELD(properties), VALUE_VERBATIM, .repeats = true,
+                      OPTIONAL},
+    [KEY_IO_CLASS] = {"io-class", parse_choice, FIELD(io_class), CHOICES("best-effort", "idle")},
 };
 
 JobSettings settings_default(void) {
@@ -202,6 +231,12 @@ JobSettings settings_default(void) {
                          .timeout = USEC_INFINITY,
                          .kill_after = 10 * USEC_PER_SEC,
                          .retry_delay = 10 * USEC_PER_SEC,
+                         .after_last = USEC_INFINITY,
+                         .after_boot = USEC_INFINITY,
+                         .stuck_after = USEC_INFINITY,
+                         .overdue_after = USEC_INFINITY,
+                         .alert_repeat = USEC_PER_DAY,
+                         .alert_after = 1,
                          .shell = "/bin/sh",
                          .umask = 022,
                          .enabled = true};
@@ -275,7 +310,13 @@ bool key_check_length(KeyId key, const char *text, Error *error) {
            error_set(error, "'%s' needs a value", KEYS[key].name);
 }
 
+const char **key_text_in(JobSettings *settings, KeyId key) {
+    return KEYS[key].is_text ? (const char **)((char *)settings + KEYS[key].offset) : NULL;
+}
+
 bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error) {
-    const Input input = {&KEYS[key], text, settings, (char *)settings + KEYS[key].offset, zones};
+    const char *unused;
+    void *field = KEYS[key].repeats ? (void *)&unused : (char *)settings + KEYS[key].offset;
+    const Input input = {&KEYS[key], text, settings, field, zones};
     return KEYS[key].parse(&input, error);
 }

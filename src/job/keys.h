@@ -1,8 +1,23 @@
 /* The table of job keys: how each is written, checked and stored. */
 #pragma once
 
-#include "formats/ini_reader.h"
+#include "job/problem.h"
 #include "job/settings.h"
+
+typedef enum ValueForm {
+    VALUE_UNKNOWN_KEY,
+    VALUE_PLAIN,    /* may be quoted, and followed by a comment */
+    VALUE_VERBATIM, /* the rest of the line */
+    VALUE_COMMAND,  /* the rest of the line, and the lines indented under it */
+} ValueForm;
+
+/* A key as a file gives it. Its texts last for the call; its places last as long as the content. */
+typedef struct KeyEntry {
+    const char *key; /* in lower case, with - for _ */
+    const char *value;
+    Place key_place;
+    Place value_place;
+} KeyEntry;
 
 /* In the order in which they are applied: the dates need the zone. */
 typedef enum KeyId {
@@ -38,6 +53,30 @@ typedef enum KeyId {
     KEY_ENV_FILE,
     KEY_INHERIT_ENV,
     KEY_ENABLED,
+    KEY_HOLIDAYS,
+    KEY_ON_EXCEPT,
+    KEY_AFTER,
+    KEY_AFTER_LAST,
+    KEY_AFTER_BOOT,
+    KEY_LOCK,
+    KEY_OPERATORS,
+    KEY_WAKE,
+    KEY_STUCK_AFTER,
+    KEY_OVERDUE_AFTER,
+    KEY_ALERT_AFTER,
+    KEY_ALERT_REPEAT,
+    KEY_ON_ALERT,
+    KEY_ALERT_TO,
+    KEY_ALERT_URL,
+    KEY_ALERT_OUTPUT,
+    KEY_PING_URL,
+    KEY_MAIL_FROM,
+    KEY_PAM,
+    KEY_MEMORY_MAX,
+    KEY_CPU_QUOTA,
+    KEY_TASKS_MAX,
+    KEY_PROPERTY,
+    KEY_IO_CLASS,
     KEY_COUNT,
 } KeyId;
 
@@ -56,7 +95,11 @@ bool key_check_length(KeyId key, const char *text, Error *error);
 /* The settings of a job that gives no key, but for the zone. */
 JobSettings settings_default(void);
 
-/* For the keys from KEY_FIRST_SETTING. The settings borrow the text. `env` is only checked. */
+/* Where the settings keep the key's text, or a repeatable key's lines; NULL for any other kind. */
+const char **key_text_in(JobSettings *settings, KeyId key);
+
+/* For the keys from KEY_FIRST_SETTING. The settings borrow the text. That of a repeatable key is
+ * only checked. */
 bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error);
 
 /* Whether the text starts with NAME=, for a name that a shell would take. */

@@ -105,21 +105,28 @@ static size_t first_setting(const DraftValues *values) {
 
 static SharedSettings *lay_out_settings(const DraftValues *values, const Buffer *key) {
     AUTO_BUFFER texts = {0};
-    AUTO_BUFFER env = {0};
+    Buffer lines[KEY_COUNT] = {0};
+    size_t lines_size = 0;
     for (size_t i = first_setting(values); i < values->count; i++) {
         add_tagged(&texts, values->items[i]->key, values->items[i]->text);
         buffer_add_char(&texts, '\0');
-        if (values->items[i]->key == KEY_ENV) {
-            buffer_printf(&env, "%s\n", values->items[i]->text);
+        if (key_repeats(values->items[i]->key) && values->items[i]->text[0] != '\0') {
+            buffer_printf(&lines[values->items[i]->key], "%s\n", values->items[i]->text);
+            lines_size += text_size(values->items[i]->text) + 1;
         }
     }
     buffer_add_char(&texts, '\0');
 
     SharedSettings *shared =
-        memory_new(1, sizeof *shared + texts.length + env.length + key->length + 2);
+        memory_new(1, sizeof *shared + texts.length + lines_size + key->length + 2);
     char *space = mempcpy(shared->values, texts.data, texts.length);
     shared->settings = settings_default();
-    shared->settings.env = text_place(&space, env.data);
+    for (KeyId each = 0; each < KEY_COUNT; each++) {
+        if (lines[each].data != NULL) {
+            *key_text_in(&shared->settings, each) = text_place(&space, lines[each].data);
+            buffer_free(&lines[each]);
+        }
+    }
     shared->key = text_place(&space, key->data);
     return shared;
 }

@@ -1,10 +1,12 @@
 /* A job's keys, other than its schedules and command. Jobs that agree share one JobSettings. */
 #pragma once
 
+#include "schedule/timetable.h"
 #include "syntax/syntax.h"
 
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL } CatchUp;
 typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
+typedef enum IoClass { IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;
 typedef enum MailOn { MAIL_ON_FAILURE, MAIL_ON_OUTPUT, MAIL_ON_ALWAYS } MailOn;
 
 /* A text that was not given is NULL. */
@@ -33,6 +35,30 @@ typedef struct JobSettings {
     const char *shell;
     const char *env; /* NAME=value lines; a later one wins */
     const char *env_file;
+    const char *holidays;  /* a path on each line */
+    const char *after;     /* a job's name on each line */
+    const char *locks;     /* a name on each line */
+    const char *operators; /* users and @groups, with commas */
+    const char *on_alert;
+    const char *alert_to;
+    const char *alert_url;
+    const char *ping_url;
+    const char *mail_from;
+    const char *pam;
+    const char *memory_max;
+    const char *cpu_quota;
+    const char *tasks_max;
+    const char *properties; /* NAME=VALUE lines */
+    Usec after_last;        /* these four are USEC_INFINITY unless given */
+    Usec after_boot;
+    Usec stuck_after;
+    Usec overdue_after;
+    Usec alert_repeat;
+    int alert_after;
+    OnExcept on_except;
+    IoClass io_class;
+    bool alert_output;
+    bool wake;
     int umask;
     int nice;
     bool inherit_env;

@@ -12,11 +12,6 @@
 
 typedef struct Planner Planner;
 
-typedef struct Now {
-    Instant wall;
-    Elapsed elapsed;
-} Now;
-
 /* A job in the planner. Others only read it, but for `unsaved`. */
 typedef struct Entry {
     const Job *job;

@@ -20,7 +20,7 @@ enum { FURTHEST_BACK = 1000, HOOKS_WITHOUT_A_SLOT = 64 };
 static void on_launcher_has_room(UNUSED int fd, UNUSED short what, void *context) {
     Runs *runs = context;
     runs->backed_up = false;
-    loop_wake(runs->daemon->loop);
+    heartbeat_wake(runs->daemon->loop);
 }
 
 static void drop_launcher(Runs *runs) {
@@ -114,7 +114,7 @@ void runs_on_start(void *context, Run *run) {
 bool runs_launch_again(Link *link) {
     Daemon *daemon = link->runs->daemon;
     AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
-    if (access(ticket, F_OK) < 0 || loop_is_stopping(daemon->loop) ||
+    if (access(ticket, F_OK) < 0 || heartbeat_is_stopping(daemon->loop) ||
         !planner_may_begin_late(link->run, clock_now())) {
         return false;
     }

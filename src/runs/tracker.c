@@ -143,7 +143,7 @@ static void end_run(Link *link, const Record *record) {
         runs_start_hooks(link->runs, record, &link->kept);
     }
     buffer_free(&link->kept);
-    loop_wake(daemon->loop);
+    heartbeat_wake(daemon->loop);
 }
 
 void link_give_up(Link *link, RunResult result, const char *reason) {
@@ -167,7 +167,7 @@ static void take_hello(Link *link, const Frame *frame) {
         link->run = planner_adopt(daemon->planner, job != NULL ? job->holder : NULL, link->record);
         link->run->holder = link;
         store_save_record(daemon->store, link->record, NULL);
-        loop_wake(daemon->loop);
+        heartbeat_wake(daemon->loop);
     }
 }
 
@@ -179,7 +179,7 @@ static void take_result(Link *link, const Frame *frame) {
     }
     link->owes_receipt = true;
     link_add_todo(link);
-    loop_wake(link->runs->daemon->loop);
+    heartbeat_wake(link->runs->daemon->loop);
 }
 
 static void take_frame(Link *link, const Frame *frame) {
@@ -244,7 +244,7 @@ void link_close(Link *link) {
     }
     log_rest_of_line(link);
     link_add_todo(link);
-    loop_wake(link->runs->daemon->loop);
+    heartbeat_wake(link->runs->daemon->loop);
 }
 
 void link_receive(Link *link) {
@@ -305,7 +305,7 @@ static void flush(Link *link) {
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
     Link *link = context;
     flush(link);
-    loop_wake(link->runs->daemon->loop);
+    heartbeat_wake(link->runs->daemon->loop);
 }
 
 void link_open(Link *link, int fd) {

@@ -4,6 +4,8 @@
 
 #include "schedule/schedule.h"
 
+typedef enum OnExcept { ON_EXCEPT_SKIP, ON_EXCEPT_BEFORE, ON_EXCEPT_AFTER } OnExcept;
+
 typedef struct Timetable {
     const Schedule *const *schedules;
     size_t schedule_count;

@@ -5,33 +5,24 @@
 #include <string.h>
 
 #include "base/text.h"
-
-#define SETTING(name) offsetof(RunSpec, settings.name)
+#include "job/keys.h"
 
 static const size_t TEXTS[] = {
-    offsetof(RunSpec, record.job),
-    offsetof(RunSpec, record.user),
-    offsetof(RunSpec, record.reason),
-    offsetof(RunSpec, command),
-    offsetof(RunSpec, sendmail),
-    offsetof(RunSpec, sync_path),
-    offsetof(RunSpec, ticket_path),
-    offsetof(RunSpec, result_path),
-    SETTING(timezone),
-    SETTING(mail_to),
-    SETTING(condition),
-    SETTING(on_failure),
-    SETTING(on_success),
-    SETTING(user),
-    SETTING(group),
-    SETTING(directory),
-    SETTING(shell),
-    SETTING(env),
-    SETTING(env_file),
+    offsetof(RunSpec, record.job),    offsetof(RunSpec, record.user),
+    offsetof(RunSpec, record.reason), offsetof(RunSpec, command),
+    offsetof(RunSpec, sendmail),      offsetof(RunSpec, sync_path),
+    offsetof(RunSpec, ticket_path),   offsetof(RunSpec, result_path),
 };
 
+enum { TEXT_COUNT = COUNT_OF(TEXTS) + KEY_COUNT };
+
+/* Those above, then one for each key. A key that has no text has an absent one. */
 static const char **text_at(RunSpec *spec, size_t index) {
-    return (const char **)((char *)spec + TEXTS[index]);
+    static const char *absent;
+    const char **text = index < COUNT_OF(TEXTS)
+                            ? (const char **)((char *)spec + TEXTS[index])
+                            : key_text_in(&spec->settings, (KeyId)(index - COUNT_OF(TEXTS)));
+    return text != NULL ? text : &absent;
 }
 
 void spec_add_frame(Buffer *out, const RunSpec *spec) {
@@ -39,7 +30,7 @@ void spec_add_frame(Buffer *out, const RunSpec *spec) {
     copy.settings.zone = NULL;
     AUTO_BUFFER payload = {0};
     buffer_append(&payload, &copy, sizeof copy);
-    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+    for (size_t i = 0; i < TEXT_COUNT; i++) {
         buffer_append(&payload, *text_at(&copy, i), text_size(*text_at(&copy, i)));
     }
     buffer_append(&payload, spec->output, spec->output_length);
@@ -53,7 +44,7 @@ bool spec_from_frame(const Frame *frame, RunSpec *spec) {
     memcpy(spec, frame->payload, sizeof *spec);
     const char *text = frame->payload + sizeof *spec;
     const char *end = frame->payload + frame->length;
-    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+    for (size_t i = 0; i < TEXT_COUNT; i++) {
         if (*text_at(spec, i) != NULL) {
             if (memchr(text, '\0', (size_t)(end - text)) == NULL) {
                 return false;

@@ -28,3 +28,9 @@ typedef struct Elapsed {
 
 /* The last microsecond of the year 9999, in UTC. */
 #define INSTANT_MAX (INT64_C(253402300800) * USEC_PER_SEC - 1)
+
+/* Both clocks, read together. */
+typedef struct Now {
+    Instant wall;
+    Elapsed elapsed;
+} Now;
