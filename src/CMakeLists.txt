@@ -1,7 +1,7 @@
 # One static library, from which each program takes only what it calls. .ci/check-layers keeps the
 # folders in order. A main.c is left for its program.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
-list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+list(FILTER sources EXCLUDE REGEX "/main\\.c$|/helpers/[^/]+/[^/]+$")
 add_library(polycron_core STATIC ${sources})
 target_include_directories(polycron_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(polycron_core PUBLIC
@@ -17,3 +17,31 @@ target_link_libraries(polycrond PRIVATE polycron_core)
 add_executable(polycron cli/main.c)
 target_link_libraries(polycron PRIVATE polycron_core)
 install(TARGETS polycrond polycron)
+
+# host/helper.c finds the helper programs by their place relative to the program that asks.
+set(helpers_built libexec/polycron)
+file(RELATIVE_PATH helpers_installed ${CMAKE_INSTALL_FULL_BINDIR}
+     ${CMAKE_INSTALL_FULL_LIBEXECDIR}/polycron)
+set_property(SOURCE host/helper.c PROPERTY COMPILE_DEFINITIONS
+             HELPERS_WHEN_BUILT="../${helpers_built}" HELPERS_WHEN_INSTALLED="${helpers_installed}")
+
+# Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is
+# left on. HAVE_<LIBRARY> says whether it did. No other program is linked with the library.
+function(add_helper name library module)
+  option(POLYCRON_${library} "Build polycron-${name}, if ${module} is there" ON)
+  if(POLYCRON_${library})
+    pkg_check_modules(${library} IMPORTED_TARGET ${module})
+  endif()
+  if(NOT POLYCRON_${library} OR NOT ${library}_FOUND)
+    set(HAVE_${library} OFF CACHE INTERNAL "")
+    file(REMOVE ${PROJECT_BINARY_DIR}/${helpers_built}/polycron-${name})
+    return()
+  endif()
+  set(HAVE_${library} ON CACHE INTERNAL "")
+  file(GLOB own CONFIGURE_DEPENDS helpers/${name}/*.c)
+  add_executable(polycron-${name} ${own})
+  target_link_libraries(polycron-${name} PRIVATE polycron_core PkgConfig::${library})
+  set_target_properties(polycron-${name} PROPERTIES
+                        RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${helpers_built})
+  install(TARGETS polycron-${name} DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/polycron)
+endfunction()

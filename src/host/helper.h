@@ -1,0 +1,10 @@
+/* Finds our helper programs, which keep heavy libraries out of the daemon and the client. They are
+ * looked for beside the running program and never in PATH, so a build folder, an installation and
+ * one that was moved each use their own. */
+#pragma once
+
+#include "base/error.h"
+
+/* The path of the helper with that name, which the caller frees. If there is none, NULL, and an
+ * error that names `library` as what the build needs for it. */
+char *helper_find(const char *name, const char *library, Error *error);
