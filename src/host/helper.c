@@ -19,8 +19,9 @@ char *helper_find(const char *name, const char *library, Error *error) {
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         AUTO_FREE char *path = text_format("%s/%s/%s", folder, places[i], name);
         char *found = access(path, X_OK) == 0 ? realpath(path, NULL) : NULL;
-        if (found)
+        if (found != NULL) {
             return found;
+        }
     }
     error_set(error, "this needs %s, which is built only with %s and is not in %s/%s", name,
               library, folder, places[0]);
