@@ -12,6 +12,17 @@ target_link_libraries(polycron_core PUBLIC
                       PkgConfig::SYSTEMD
                       Threads::Threads)
 
+option(POLYCRON_PAM "Support the key pam, if libpam is there" ON)
+if(POLYCRON_PAM)
+  find_library(PAM_LIBRARY pam)
+  find_path(PAM_HEADERS security/pam_appl.h)
+endif()
+if(POLYCRON_PAM AND PAM_LIBRARY AND PAM_HEADERS)
+  target_link_libraries(polycron_core PUBLIC ${PAM_LIBRARY})
+  set_property(SOURCE job/pam_support.c supervisor/session.c APPEND PROPERTY COMPILE_DEFINITIONS
+               HAVE_PAM)
+endif()
+
 add_executable(polycrond daemon/main.c)
 target_link_libraries(polycrond PRIVATE polycron_core)
 add_executable(polycron cli/main.c)

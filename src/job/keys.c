@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "job/addresses.h"
+#include "job/pam_support.h"
 #include "job/value.h"
 #include "time/timespan.h"
 #include "time/timestamp.h"
@@ -68,14 +70,37 @@ static bool parse_account(const Input *input, Error *error) {
     return parse_text(input, error);
 }
 
+static bool parse_env_file(const Input *input, Error *error) {
+    Input file = *input;
+    file.text += input->text[0] == '-';
+    if (file.text[0] == ' ' || (file.text[0] == '\0' && file.text != input->text)) {
+        return error_at(error, 1, "expected a path straight after the -");
+    }
+    return parse_home_path(&file, error);
+}
+
 static bool parse_addresses(const Input *input, Error *error) {
-    const char *text = input->text;
-    bool starts_address = true;
-    for (size_t i = 0; text[i] != '\0'; i++) {
-        if (iscntrl((unsigned char)text[i]) || (starts_address && text[i] == '-')) {
-            return error_at(error, i, "an address cannot start with - or hold a control character");
-        }
-        starts_address = text[i] == ',' || text[i] == ' ';
+    CLEANUP(addresses_free) Addresses addresses = {0};
+    if (!addresses_parse(input->text, &addresses, error)) {
+        return false;
+    }
+    if (addresses.count == 0 && input->text[0] != '\0') {
+        return error_set(error, "expected an address");
+    }
+    if (input->key->most > 0 && addresses.count > (size_t)input->key->most) {
+        error_set(error, "%s takes one address", input->key->name);
+        return error_hint(error, "write a name as \"Doe, J\" <j@example.org>");
+    }
+    return parse_text(input, error);
+}
+
+static bool parse_pam(const Input *input, Error *error) {
+    const size_t length = strcspn(input->text, "/ ");
+    if (input->text[length] != '\0') {
+        return error_at(error, length, "expected the name of a service in /etc/pam.d");
+    }
+    if (length > 0 && !pam_is_available()) {
+        return error_set(error, PAM_IS_MISSING);
     }
     return parse_text(input, error);
 }
@@ -108,6 +133,12 @@ static bool parse_integer(const Input *input, Error *error) {
 static bool parse_choice(const Input *input, Error *error) {
     _Static_assert(sizeof(CatchUp) == sizeof(int), "a choice is stored through an int");
     return value_parse_choice(input->text, input->key->choices, input->field, error);
+}
+
+static bool parse_io_class(const Input *input, Error *error) {
+    const bool valid = parse_choice(input, error);
+    input->settings->io_class += IO_CLASS_BEST_EFFORT;
+    return valid;
 }
 
 static bool parse_umask(const Input *input, Error *error) {
@@ -193,7 +224,7 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_NICE] = {"nice", parse_integer, FIELD(nice), .least = -20, .most = 19},
     [KEY_SHELL] = {"shell", parse_path, FIELD(shell)},
     [KEY_ENV] = {"env", parse_env, FIELD(env), .form = VALUE_VERBATIM, .repeats = true},
-    [KEY_ENV_FILE] = {"env-file", parse_home_path, FIELD(env_file), OPTIONAL},
+    [KEY_ENV_FILE] = {"env-file", parse_env_file, FIELD(env_file), OPTIONAL},
     [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, FIELD(inherit_env)},
     [KEY_ENABLED] = {"enabled", parse_boolean, FIELD(enabled)},
     [KEY_HOLIDAYS] = {"holidays", parse_text, FIELD(holidays), .repeats = true},
@@ -215,14 +246,16 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_ALERT_URL] = {"alert-url", parse_text, FIELD(alert_url), OPTIONAL},
     [KEY_ALERT_OUTPUT] = {"alert-output", parse_boolean, FIELD(alert_output)},
     [KEY_PING_URL] = {"ping-url", parse_text, FIELD(ping_url), OPTIONAL},
-    [KEY_MAIL_FROM] = {"mail-from", parse_addresses, FIELD(mail_from), OPTIONAL},
-    [KEY_PAM] = {"pam", parse_text, FIELD(pam), OPTIONAL},
+    [KEY_MAIL_FROM] = {"mail-from", parse_addresses, FIELD(mail_from), OPTIONAL, .most = 1},
+    [KEY_PAM] = {"pam", parse_pam, FIELD(pam), OPTIONAL},
+    [KEY_INPUT] = {"input", parse_text, FIELD(input), VALUE_COMMAND, OPTIONAL},
+    [KEY_LIKE_CRON] = {"like-cron", parse_boolean, FIELD(like_cron)},
     [KEY_MEMORY_MAX] = {"memory-max", parse_text, FIELD(memory_max), OPTIONAL},
     [KEY_CPU_QUOTA] = {"cpu-quota", parse_text, FIELD(cpu_quota), OPTIONAL},
     [KEY_TASKS_MAX] = {"tasks-max", parse_text, FIELD(tasks_max), OPTIONAL},
     [KEY_PROPERTY] = {"property", parse_env, FIELD(properties), VALUE_VERBATIM, .repeats = true,
                       OPTIONAL},
-    [KEY_IO_CLASS] = {"io-class", parse_choice, FIELD(io_class), CHOICES("best-effort", "idle")},
+    [KEY_IO_CLASS] = {"io-class", parse_io_class, FIELD(io_class), CHOICES("best-effort", "idle")},
 };
 
 JobSettings settings_default(void) {

@@ -72,6 +72,8 @@ typedef enum KeyId {
     KEY_PING_URL,
     KEY_MAIL_FROM,
     KEY_PAM,
+    KEY_INPUT,
+    KEY_LIKE_CRON,
     KEY_MEMORY_MAX,
     KEY_CPU_QUOTA,
     KEY_TASKS_MAX,

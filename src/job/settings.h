@@ -6,7 +6,7 @@
 
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL } CatchUp;
 typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
-typedef enum IoClass { IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;
+typedef enum IoClass { IO_CLASS_UNCHANGED, IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;
 typedef enum MailOn { MAIL_ON_FAILURE, MAIL_ON_OUTPUT, MAIL_ON_ALWAYS } MailOn;
 
 /* A text that was not given is NULL. */
@@ -45,6 +45,7 @@ typedef struct JobSettings {
     const char *ping_url;
     const char *mail_from;
     const char *pam;
+    const char *input; /* without its last newline */
     const char *memory_max;
     const char *cpu_quota;
     const char *tasks_max;
@@ -62,5 +63,6 @@ typedef struct JobSettings {
     int umask;
     int nice;
     bool inherit_env;
+    bool like_cron;
     bool enabled;
 } JobSettings;
