@@ -90,6 +90,20 @@ void table_remove(Table *table, TableNode *node) {
     table->count--;
 }
 
+void table_replace(Table *table, const TableNode *old, TableNode *node) {
+    if (node->hash != old->hash) { /* a node that is in another table too may be read meanwhile */
+        node->hash = old->hash;
+    }
+    table->nodes[slot_of(table, old)] = node;
+}
+
+Table table_copy(const Table *table) {
+    Table copy = *table;
+    copy.nodes = memory_copy(table->nodes, table->capacity * sizeof(TableNode *));
+    copy.tags = memory_copy(table->tags, table->capacity);
+    return copy;
+}
+
 TableNode *table_next(const Table *table, const TableNode *node) {
     size_t slot = node != NULL ? slot_of(table, node) + 1 : 0;
     while (slot < table->capacity && table->nodes[slot] == NULL) {

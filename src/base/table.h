@@ -22,6 +22,11 @@ TableNode *table_find(const Table *table, const char *key);
 /* The key must not be in the table yet. */
 void table_add(Table *table, TableNode *node);
 void table_remove(Table *table, TableNode *node);
+/* The two must have the same key. */
+void table_replace(Table *table, const TableNode *old, TableNode *node);
+
+/* Another table of the same things. */
+Table table_copy(const Table *table);
 
 /* The node after this one in no useful order: the first for NULL, and NULL after the last.
  * Other nodes may be removed along the way, but none added. */

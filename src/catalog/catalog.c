@@ -1,182 +1,263 @@
-#include <string.h>
+#include "catalog/catalog.h"
 
-#include "catalog/catalog_private.h"
+#include "catalog/merge.h"
+#include "catalog/order.h"
+#include "catalog/scan.h"
 
-enum { MOST_WARNINGS_KEPT = 100, MOST_PROBLEMS_KEPT = 1000 };
+enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 
-static const char *file_key(const TableNode *node) {
-    return file_name(file_of_node(node));
-}
+/* What can be asked at any time. */
+typedef struct View {
+    Table jobs;
+    ProblemCopies problems;
+    size_t error_count;
+    uint64_t files_parsed;
+} View;
 
-static const char *job_key(const TableNode *node) {
-    return CONTAINER_OF(node, Job, node)->name;
-}
+struct Catalog {
+    View in_force;
+    View other; /* the next, and after a commit the last */
+
+    /* For updates alone. */
+    CatalogOptions options;
+    Pool pool;
+    Files files;
+    Ledger *ledger;
+    ProblemList *source_problems;
+    AttachmentCache *attachments;
+    Edition edition;
+    ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
+    bool has_edition;
+    bool config_is_new;
+    bool wants_retry;
+};
 
 Catalog *catalog_new(const CatalogOptions *options) {
     Catalog *catalog = NEW(Catalog);
-    *catalog = (Catalog){.options = *options,
+    *catalog = (Catalog){.in_force = {.jobs = job_table_make()},
+                         .options = *options,
                          .pool = pool_make(options->zones),
-                         .files = {.key_of = file_key},
-                         .jobs = {.key_of = job_key}};
+                         .files = files_make(),
+                         .ledger = ledger_new(options->problems),
+                         .attachments = attachments_new(options->holidays)};
+    catalog->pool.attacher = attachments_attacher(catalog->attachments);
     return catalog;
-}
-
-void catalog_forget_problems(Catalog *catalog, ProblemList *list) {
-    if (list != NULL) {
-        LIST_REMOVE(list, in_catalog);
-        catalog->error_count -= list->errors;
-        for (size_t i = 0; i < list->kept.count; i++) {
-            free(list->kept.items[i]);
-        }
-        free(list->kept.items);
-        free(list);
-    }
 }
 
 void catalog_free(Catalog *catalog) {
     if (catalog == NULL) {
         return;
     }
-    for (CatalogFile *file = file_after(catalog, NULL), *next; file != NULL; file = next) {
-        next = file_after(catalog, file);
-        for (Job *job = file->jobs, *next_job; job != NULL; job = next_job) {
-            next_job = job->next_in_file;
-            job_free(job, &catalog->pool);
-        }
-        catalog_forget_problems(catalog, file->problems);
-        free(file);
-    }
-    table_clear(&catalog->files, NULL);
-    table_clear(&catalog->jobs, NULL);
-    catalog_forget_problems(catalog, catalog->directory_problems);
+    catalog_finish(catalog);
+    files_free(&catalog->files, &catalog->pool);
+    table_clear(&catalog->in_force.jobs, NULL);
+    problem_copies_free(&catalog->in_force.problems);
+    ledger_free(catalog->ledger);
     pool_free(&catalog->pool);
+    attachments_free(catalog->attachments);
     free(catalog);
 }
 
-void catalog_keep_problem(Catalog *catalog, ProblemList **list, const Problem *problem) {
-    if (*list == NULL) {
-        *list = NEW(ProblemList);
-        LIST_INSERT_HEAD(&catalog->problem_lists, *list, in_catalog);
-    }
-    const bool is_error = problem->severity == SEVERITY_ERROR;
-    (*list)->errors += is_error;
-    catalog->error_count += is_error;
-    if ((*list)->kept.count < (is_error ? MOST_PROBLEMS_KEPT : MOST_WARNINGS_KEPT)) {
-        ARRAY_PUSH(&(*list)->kept, problem_copy(problem));
+/* With the jobs that have an error, since its cause may lie outside the file, and be gone. */
+static void read_again(Catalog *catalog, bool (*is_affected)(const JobSettings *settings)) {
+    for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
+            file->stale = job->error != NULL || is_affected(job->settings);
+        }
     }
 }
 
-void catalog_report(Catalog *catalog, ProblemList **list, const Problem *problem) {
-    catalog_keep_problem(catalog, list, problem);
-    catalog->options.problems.report(catalog->options.problems.context, problem);
+static bool has_dates(const JobSettings *settings) {
+    return settings->not_before != INSTANT_NONE || settings->not_after != INSTANT_NEVER;
+}
+
+static bool has_attachments(const JobSettings *settings) {
+    return settings->holiday_file_count > 0;
 }
 
 void catalog_set_config(Catalog *catalog, const Config *config) {
     const bool alike = config_reads_jobs_alike(catalog->options.config, config);
-    for (CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
-        /* An error's cause may lie outside the file, and be gone. */
-        file->stale =
-            file->stale || !alike || (file->problems != NULL && file->problems->errors > 0);
+    for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        file->stale = file->stale || !alike || problem_list_has_errors(file->problems);
     }
     catalog->options.config = config;
+    catalog->config_is_new = true;
 }
 
 void catalog_zones_changed(Catalog *catalog) {
     catalog->pool.zone_edition++;
-    for (CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
-        /* A date in local time may have moved, and an unknown zone may have arrived. */
-        for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
-            file->stale = job->error != NULL || job->settings->not_before != INSTANT_NONE ||
-                          job->settings->not_after != INSTANT_NEVER;
+    read_again(catalog, has_dates);
+}
+
+/* Each only once while it lasts, since the pass is tried again and again. */
+static void report_sources(Catalog *catalog, const Sources *sources) {
+    ledger_renew(catalog->ledger, catalog->source_problems);
+    for (size_t i = 0; i < sources->count; i++) {
+        const Source *source = &sources->items[i];
+        if (source->unreadable) {
+            const Problem problem =
+                problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->distrust);
+            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
+            catalog->wants_retry = true;
         }
     }
+}
+
+static void swap_files(Catalog *catalog, const FileChange *change) {
+    if (change->before == change->after) {
+        return;
+    }
+    if (change->before != NULL) {
+        files_remove(&catalog->files, change->before);
+        ledger_forget(catalog->ledger, &change->before->problems);
+        ARRAY_PUSH(&catalog->gone, change->before);
+    }
+    if (change->after != NULL) {
+        files_add(&catalog->files, change->after);
+    }
+}
+
+static void make_edition(Catalog *catalog, const FileChanges *changes) {
+    catalog->edition =
+        (Edition){.pool = &catalog->pool, .jobs = table_copy(&catalog->in_force.jobs)};
+    merge_changes(&catalog->edition, changes, catalog->ledger);
+    for (size_t i = 0; i < changes->count; i++) {
+        swap_files(catalog, &changes->items[i]);
+    }
+    order_check(&catalog->edition, &catalog->files, catalog->ledger);
+    catalog->other.jobs = catalog->edition.jobs;
+    catalog->has_edition = true;
+}
+
+void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+                     Instant now) {
+    if (attachments_refresh(catalog->attachments, catalog->config_is_new, now)) {
+        read_again(catalog, has_attachments);
+        and_the_rest = true;
+    }
+    catalog->config_is_new = false;
+    const Config *config = catalog->options.config;
+    Sources sources = sources_open(config, !catalog->options.directories_only);
+    Scan scan = {.sources = &sources,
+                 .files = &catalog->files,
+                 .ledger = catalog->ledger,
+                 .attachments = catalog->attachments,
+                 .options = {.pool = &catalog->pool,
+                             .defaults = config->defaults,
+                             .strict = config->strict,
+                             .now = now},
+                 .job_count = catalog->in_force.jobs.count,
+                 .wants_retry = catalog->wants_retry && !and_the_rest};
+    for (size_t i = 0; i < count; i++) {
+        sources_notice(&sources, notices[i].name, notices[i].seen_writing, &scan.leads);
+    }
+    scan_run(&scan, and_the_rest);
+    catalog->wants_retry = scan.wants_retry || attachments_want_retry(catalog->attachments);
+    report_sources(catalog, &sources);
+    sources_close(&sources);
+    if (scan.changes.count > 0) {
+        make_edition(catalog, &scan.changes);
+    }
+    free(scan.changes.items);
+    catalog->other.problems = ledger_copy(catalog->ledger, MOST_PROBLEMS_IN_VIEW);
+    catalog->other.error_count = ledger_error_count(catalog->ledger);
+    catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
+}
+
+JobChanges catalog_commit(Catalog *catalog) {
+    const View last = catalog->in_force;
+    catalog->in_force = catalog->other;
+    catalog->other = last;
+    if (!catalog->has_edition) {
+        catalog->in_force.jobs = last.jobs;
+        catalog->other.jobs = (Table){0};
+    }
+    return (JobChanges){catalog->edition.changes.items, catalog->edition.changes.count};
+}
+
+void catalog_finish(Catalog *catalog) {
+    for (size_t i = 0; i < catalog->edition.changes.count; i++) {
+        const JobChange *change = &catalog->edition.changes.items[i];
+        if (change->after != NULL) {
+            change->after->node.uses = 0;
+        }
+        if (change->before != change->after) {
+            job_free(change->before, &catalog->pool);
+        }
+    }
+    free(catalog->edition.changes.items);
+    catalog->edition = (Edition){0};
+    catalog->has_edition = false;
+    for (size_t i = 0; i < catalog->gone.count; i++) {
+        free(catalog->gone.items[i]);
+    }
+    free(catalog->gone.items);
+    catalog->gone = (__typeof__(catalog->gone)){0};
+    table_clear(&catalog->other.jobs, NULL);
+    problem_copies_free(&catalog->other.problems);
+    attachments_sweep(catalog->attachments);
+}
+
+void catalog_update(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+                    Instant now) {
+    catalog_prepare(catalog, notices, count, and_the_rest, now);
+    const JobChanges changes = catalog_commit(catalog);
+    for (size_t i = 0; catalog->options.changed != NULL && i < changes.count; i++) {
+        const JobChange *change = &changes.items[i];
+        if (change->before != change->after) {
+            catalog->options.changed(catalog->options.context, change->before, change->after);
+        }
+    }
+    catalog_finish(catalog);
+}
+
+void catalog_scan(Catalog *catalog, Instant now) {
+    catalog_update(catalog, NULL, 0, true, now);
 }
 
 bool catalog_wants_retry(const Catalog *catalog) {
     return catalog->wants_retry;
 }
 
-size_t catalog_count(const Catalog *catalog) {
-    return catalog->jobs.count;
-}
-
-Job *catalog_find(const Catalog *catalog, const char *name) {
-    TableNode *node = table_find(&catalog->jobs, name);
-    return node != NULL ? CONTAINER_OF(node, Job, node) : NULL;
-}
-
-uint64_t catalog_files_parsed(const Catalog *catalog) {
-    return catalog->files_parsed;
-}
-
-static int compare_files(const void *a, const void *b) {
-    return strcmp(file_name(*(const CatalogFile *const *)a),
-                  file_name(*(const CatalogFile *const *)b));
-}
-
 Job **catalog_jobs(const Catalog *catalog) {
-    AUTO_FREE const CatalogFile **files = memory_new(catalog->files.count, sizeof(CatalogFile *));
-    size_t file_count = 0;
-    for (const CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
-        files[file_count++] = file;
-    }
-    qsort(files, file_count, sizeof(CatalogFile *), compare_files);
-    Job **jobs = memory_new(catalog->jobs.count, sizeof(Job *));
-    for (size_t i = 0, count = 0; i < file_count; i++) {
-        for (Job *job = files[i]->jobs; job != NULL; job = job->next_in_file) {
-            jobs[count++] = job;
-        }
-    }
+    Job **jobs = memory_new(catalog_count(catalog), sizeof(Job *));
+    files_list_jobs(&catalog->files, jobs);
     return jobs;
 }
 
-static void collect(const Catalog *catalog, Problems *problems, Severity severity, size_t most) {
-    for (const ProblemList *list = LIST_FIRST(&catalog->problem_lists);
-         list != NULL && problems->count < most; list = LIST_NEXT(list, in_catalog)) {
-        for (size_t i = 0; i < list->kept.count && problems->count < most; i++) {
-            if (list->kept.items[i]->severity == severity) {
-                ARRAY_PUSH(problems, list->kept.items[i]);
-            }
-        }
-    }
-}
-
-static int compare_problems(const void *a, const void *b) {
-    const Problem *left = *(const Problem *const *)a;
-    const Problem *right = *(const Problem *const *)b;
-    if (left->severity != right->severity) {
-        return left->severity == SEVERITY_ERROR ? -1 : 1;
-    }
-    const int order = strcmp(left->path, right->path);
-    return order != 0 ? order : (left->line > right->line) - (left->line < right->line);
-}
-
-Problems catalog_problems(const Catalog *catalog, size_t most) {
-    Problems problems = {0};
-    if (catalog->error_count > 0) {
-        collect(catalog, &problems, SEVERITY_ERROR, most);
-    }
-    collect(catalog, &problems, SEVERITY_WARNING, most);
-    if (problems.count > 0) {
-        qsort(problems.items, problems.count, sizeof(Problem *), compare_problems);
-    }
-    return problems;
-}
-
-size_t catalog_error_count(const Catalog *catalog) {
-    return catalog->error_count;
-}
-
 const char *catalog_link_path(const Catalog *catalog, const char *name) {
-    const CatalogFile *file = file_of_node(table_find(&catalog->files, name));
-    return file != NULL && file->is_link ? file->path : NULL;
+    const CatalogFile *file = files_find(&catalog->files, SOURCE_JOB_FILE, name);
+    return file != NULL && file->is_link ? file->origin.path : NULL;
 }
 
 void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
                        void *context) {
-    for (const CatalogFile *file = NULL; (file = file_after(catalog, file)) != NULL;) {
+    for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
         if (file->is_link) {
-            visit(context, file->path);
+            visit(context, file->origin.path);
         }
     }
+    attachments_each(catalog->attachments, visit, context);
+}
+
+size_t catalog_count(const Catalog *catalog) {
+    return catalog->in_force.jobs.count;
+}
+
+Job *catalog_find(const Catalog *catalog, const char *name) {
+    return job_table_find(&catalog->in_force.jobs, name);
+}
+
+size_t catalog_error_count(const Catalog *catalog) {
+    return catalog->in_force.error_count;
+}
+
+uint64_t catalog_files_parsed(const Catalog *catalog) {
+    return catalog->in_force.files_parsed;
+}
+
+Problems catalog_problems(const Catalog *catalog, size_t most) {
+    const ProblemCopies *all = &catalog->in_force.problems;
+    const size_t count = MIN(all->count, most);
+    return (Problems){memory_copy(all->items, count * sizeof(Problem *)), count, count};
 }

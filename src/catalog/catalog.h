@@ -1,19 +1,23 @@
-/* All the jobs in the job directories, kept in step with their files. */
+/* All the jobs in the config's sources, kept in step with their files.
+ *
+ * An update has three steps. catalog_prepare and catalog_finish may be slow and run on a worker,
+ * while the owner's thread goes on with the jobs in force; catalog_commit is quick. One update ends
+ * before the next begins, and what is marked "between updates" belongs to whoever runs those. */
 #pragma once
 
+#include "catalog/attachments.h"
 #include "catalog/config.h"
-#include "job/job.h"
+#include "catalog/edition.h"
 
 typedef struct Catalog Catalog;
 
 typedef struct CatalogOptions {
-    /* Borrowed. Each of its `jobs` is a directory or a single file. */
-    const Config *config;
-    bool directories_only;
+    const Config *config;  /* borrowed */
+    bool directories_only; /* for the kinds of source that take no single files */
     ZoneCache *zones;
-    ProblemSink problems;
-    /* May be NULL. `before` is NULL for a new job and `after` for a removed one. A job that broke
-     * and keeps its last good version is both; any other `before` is freed after the call. */
+    AttachmentReader holidays;
+    ProblemSink problems; /* called from catalog_prepare */
+    /* For catalog_update; may be NULL. See JobChange. */
     void (*changed)(void *context, Job *before, Job *after);
     void *context;
 } CatalogOptions;
@@ -22,44 +26,59 @@ Catalog *catalog_new(const CatalogOptions *options);
 void catalog_free(Catalog *catalog);
 DEFINE_CLEANUP(Catalog, catalog_free)
 
-/* Looks at every file, and reads those that are new or changed. A missing directory is empty. */
-void catalog_scan(Catalog *catalog, Instant now);
-
-/* A name in the job directories that is known to have changed. */
+/* A name in one of the directories that is known to have changed. */
 typedef struct FileNotice {
     const char *name;
     bool seen_writing; /* written to, and not yet closed */
 } FileNotice;
 
-/* Reads the named files again. With `and_the_rest`, it looks at all others too. */
+/* Reads the named files again. With `and_the_rest`, it looks at all others too, and reads those
+ * that are new or changed. A missing directory is empty. */
+void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+                     Instant now);
+
+typedef struct JobChanges {
+    const JobChange *items; /* one whose two jobs are the same is no change */
+    size_t count;
+} JobChanges;
+
+/* Puts what was prepared in force, all at once. The changes last until catalog_finish. */
+JobChanges catalog_commit(Catalog *catalog);
+
+/* Frees the versions that were replaced. */
+void catalog_finish(Catalog *catalog);
+
+/* All three steps. */
 void catalog_update(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                     Instant now);
+void catalog_scan(Catalog *catalog, Instant now);
 
-/* These take effect at the next scan. */
+/* Between updates. They take effect at the next one. */
 void catalog_set_config(Catalog *catalog, const Config *config);
 void catalog_zones_changed(Catalog *catalog);
 
-/* Something could not be read for a reason that may pass, such as a lack of descriptors. */
+/* Between updates: something could not be read for a reason that may pass. */
 bool catalog_wants_retry(const Catalog *catalog);
 
+/* Between updates: broken ones too, by file and line. The caller frees the array. */
+Job **catalog_jobs(const Catalog *catalog);
+
+/* Between updates: the path of the job file with that name, if it is a link of any kind or a
+ * mount; else NULL. */
+const char *catalog_link_path(const Catalog *catalog, const char *name);
+
+/* Between updates: names each file that can change without one of the directories telling. */
+void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
+                       void *context);
+
+/* The rest tell of what is in force. */
 size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
-/* How many errors stand. */
 size_t catalog_error_count(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 
-/* Broken ones too, by file name and line. The caller frees the array. */
-Job **catalog_jobs(const Catalog *catalog);
-
 typedef ARRAY(const Problem *) Problems;
 
-/* The problems that stand, errors first, and at most `most`. They last until the next update; the
- * caller frees `items`. */
+/* The problems that stand, errors first: at most `most`, and never over 1000. They last until the
+ * next commit; the caller frees `items`. */
 Problems catalog_problems(const Catalog *catalog, size_t most);
-
-/* The path of the file with that name, if it is a link of any kind or a mount; else NULL. */
-const char *catalog_link_path(const Catalog *catalog, const char *name);
-
-/* Names each such file. */
-void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
-                       void *context);

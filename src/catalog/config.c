@@ -1,13 +1,15 @@
 #include "catalog/config.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <pwd.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/text.h"
-#include "catalog/trusted_file.h"
+#include "catalog/source_kinds.h"
 #include "formats/encoding.h"
 #include "formats/ini_reader.h"
 #include "job/builder.h"
@@ -19,11 +21,13 @@ enum { DEFAULT_MAX_RUNNING = 1024, DEFAULT_HISTORY = 100, LARGEST_COUNT = 100000
 
 typedef enum Section { SECTION_NONE, SECTION_DAEMON, SECTION_DEFAULTS, SECTION_UNKNOWN } Section;
 
+/* For one file. */
 typedef struct Loader {
     Config *config;
     Findings findings;
     Section section;
-    uint32_t given;
+    uint64_t given; /* a bit for each of the DAEMON_KEYS */
+    Draft defaults;
 } Loader;
 
 static char *absolute_path(const char *path, const char *base) {
@@ -37,31 +41,29 @@ static char *absolute_path(const char *path, const char *base) {
     return whole;
 }
 
-/* A relative path in the config file starts from that file's directory. */
+/* A relative path starts from the main config file's directory. */
 static char *configured_path(const Config *config, const char *text) {
     AUTO_FREE char *directory =
         text_copy_part(config->path, (size_t)(strrchr(config->path, '/') - config->path));
     return absolute_path(text, directory);
 }
 
-static bool set_jobs(Config *config, const char *text, UNUSED Error *error) {
-    ARRAY_PUSH(&config->jobs, configured_path(config, text));
+static bool set_path(const Config *config, char **setting, const char *text) {
+    free(*setting);
+    *setting = configured_path(config, text);
     return true;
 }
 
 static bool set_state(Config *config, const char *text, UNUSED Error *error) {
-    config->state = configured_path(config, text);
-    return true;
+    return set_path(config, &config->state, text);
 }
 
 static bool set_socket(Config *config, const char *text, UNUSED Error *error) {
-    config->socket = configured_path(config, text);
-    return true;
+    return set_path(config, &config->socket, text);
 }
 
 static bool set_sendmail(Config *config, const char *text, UNUSED Error *error) {
-    config->sendmail = configured_path(config, text);
-    return true;
+    return set_path(config, &config->sendmail, text);
 }
 
 bool log_target_parse(const char *text, LogTarget *target, Error *error) {
@@ -99,31 +101,49 @@ static bool set_output_limit(Config *config, const char *text, Error *error) {
     return value_parse_size(text, LARGEST_OUTPUT_LIMIT, &config->output_limit, error);
 }
 
+/* Besides these, each kind of source has its key. A later file may set a key again. */
 static const struct {
     const char *name;
     bool (*set)(Config *config, const char *text, Error *error);
 } DAEMON_KEYS[] = {
-    {"jobs", set_jobs},         {"state", set_state},
-    {"socket", set_socket},     {"log", set_log},
-    {"strict", set_strict},     {"max-running", set_max_running},
-    {"history", set_history},   {"output-limit", set_output_limit},
-    {"sendmail", set_sendmail},
+    {.name = "state", .set = set_state},
+    {.name = "socket", .set = set_socket},
+    {.name = "log", .set = set_log},
+    {.name = "strict", .set = set_strict},
+    {.name = "max-running", .set = set_max_running},
+    {.name = "history", .set = set_history},
+    {.name = "output-limit", .set = set_output_limit},
+    {.name = "sendmail", .set = set_sendmail},
 };
 
+static bool has_value(const KeyEntry *entry, Place *place, Error *error) {
+    *place = entry->value_place;
+    return entry->value[0] != '\0' || error_set(error, "'%s' needs a value", entry->key);
+}
+
 static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, Error *error) {
+    Config *config = loader->config;
     Nearest nearest = {.word = entry->key};
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        const char *key = source_rules(kind)->key;
+        if (text_equal(entry->key, key)) {
+            ARRAY_PUSH(&config->sources[kind], configured_path(config, entry->value));
+            return has_value(entry, place, error);
+        }
+        if (key != NULL) {
+            nearest_offer(&nearest, key);
+        }
+    }
     for (size_t i = 0; i < COUNT_OF(DAEMON_KEYS); i++) {
         nearest_offer(&nearest, DAEMON_KEYS[i].name);
         if (strcmp(entry->key, DAEMON_KEYS[i].name) != 0) {
             continue;
         }
-        if ((loader->given & 1U << i) != 0 && DAEMON_KEYS[i].set != set_jobs) {
+        if ((loader->given & UINT64_C(1) << i) != 0) {
             return error_set(error, "'%s' is repeated", entry->key);
         }
-        loader->given |= 1U << i;
-        *place = entry->value_place;
-        return entry->value[0] == '\0' ? error_set(error, "'%s' needs a value", entry->key)
-                                       : DAEMON_KEYS[i].set(loader->config, entry->value, error);
+        loader->given |= UINT64_C(1) << i;
+        return has_value(entry, place, error) && DAEMON_KEYS[i].set(config, entry->value, error);
     }
     error_set(error, "unknown key '%s'", entry->key);
     if (key_find(entry->key) != KEY_COUNT) {
@@ -160,35 +180,98 @@ static void on_entry(void *context, const KeyEntry *entry) {
     } else if (loader->section == SECTION_DAEMON) {
         valid = set_daemon_key(loader, entry, &place, &error);
     } else if (loader->section == SECTION_DEFAULTS) {
-        valid = draft_add(loader->config->defaults, entry, &place, &error);
+        valid = draft_add(&loader->defaults, entry, &place, &error);
     }
     if (!valid) {
         on_mistake(loader, &place, &error);
     }
 }
 
-static bool read_file(Config *config, bool required, ZoneCache *zones, ProblemSink sink) {
-    if (!required && access(config->path, F_OK) < 0 && (errno == ENOENT || errno == EACCES)) {
-        return true;
-    }
+static bool refuse_path(ProblemSink sink, const char *path, const Error *error) {
+    problem_report(sink, SEVERITY_ERROR, &(Place){.path = path}, error);
+    return false;
+}
+
+/* The path must last as long as the config. */
+static bool read_file(Config *config, const char *path, int directory, ProblemSink sink) {
     Error error;
-    const FileRequest request = {.path = config->path, .directory = AT_FDCWD};
-    if (trusted_file_read(&request, &config->content, &error) != FILE_READ ||
-        !encoding_normalize(&config->content, &error)) {
-        problem_report(sink, SEVERITY_ERROR, &(Place){.path = config->path}, &error);
-        return false;
+    AUTO_BUFFER content = {0};
+    const FileRequest request = {.path = path, .directory = directory};
+    if (trusted_file_read(&request, &content, &error) != FILE_READ ||
+        !encoding_normalize(&content, &error)) {
+        return refuse_path(sink, path, &error);
     }
     Loader loader = {.config = config, .findings = {.sink = sink}};
-    ini_read(&config->content, config->path,
-             &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &loader});
-
-    Pool pool = pool_make(zones);
-    Builder builder = {.pool = &pool};
-    builder_check_defaults(&builder, config->defaults, &loader.findings);
-    builder_free(&builder);
-    pool_free(&pool);
+    ini_read(&content, path, &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &loader});
+    draft_absorb(config->defaults, &loader.defaults);
+    ARRAY_PUSH(&config->texts, buffer_take(&content));
     AUTO_FREE char *first_error = loader.findings.first_error;
     return first_error == NULL;
+}
+
+static bool is_absent(const char *path) {
+    return access(path, F_OK) < 0 && (errno == ENOENT || errno == ENOTDIR || errno == EACCES);
+}
+
+static int is_no_litter(const struct dirent *entry) {
+    return !name_is_litter(entry->d_name);
+}
+
+static int compare_names(const struct dirent **a, const struct dirent **b) {
+    return strcmp((*a)->d_name, (*b)->d_name);
+}
+
+static bool read_drop_in(Config *config, const char *path, int directory, ProblemSink sink) {
+    Error error;
+    if (!text_ends_with(path, ".conf")) {
+        error_set(&error, "ignored: its name does not end in .conf");
+        problem_report(sink, SEVERITY_WARNING, &(Place){.path = path}, &error);
+        return true;
+    }
+    return trusted_descriptor(directory, "its directory", &error)
+               ? read_file(config, path, directory, sink)
+               : refuse_path(sink, path, &error);
+}
+
+static bool read_drop_ins(Config *config, ProblemSink sink) {
+    AUTO_FREE char *path = configured_path(config, "polycron.conf.d");
+    if (is_absent(path)) {
+        return true;
+    }
+    AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    AUTO_FREE struct dirent **entries = NULL;
+    const int count = directory >= 0 ? scandir(path, &entries, is_no_litter, compare_names) : -1;
+    if (count < 0) {
+        Error error;
+        error_errno(&error, "cannot read the directory");
+        return refuse_path(sink, path, &error);
+    }
+    bool valid = true;
+    for (int i = 0; i < count; i++) {
+        char *file = text_format("%s/%s", path, entries[i]->d_name);
+        ARRAY_PUSH(&config->texts, file);
+        valid &= read_drop_in(config, file, directory, sink);
+        free(entries[i]);
+    }
+    return valid;
+}
+
+static bool check_defaults(const Config *config, ZoneCache *zones, ProblemSink sink) {
+    Pool pool = pool_make(zones);
+    Builder builder = {.pool = &pool};
+    Findings findings = {.sink = sink};
+    builder_check_defaults(&builder, config->defaults, &findings);
+    builder_free(&builder);
+    pool_free(&pool);
+    AUTO_FREE char *first_error = findings.first_error;
+    return first_error == NULL;
+}
+
+static bool read_files(Config *config, bool required, ZoneCache *zones, ProblemSink sink) {
+    bool valid =
+        (!required && is_absent(config->path)) || read_file(config, config->path, AT_FDCWD, sink);
+    valid &= read_drop_ins(config, sink);
+    return check_defaults(config, zones, sink) && valid;
 }
 
 /* An XDG base directory's entry for us. The specification says to ignore a relative one. */
@@ -224,9 +307,21 @@ char *config_default_socket(void) {
     return default_socket(state);
 }
 
-static void clear_jobs(Config *config) {
-    for (; config->jobs.count > 0; config->jobs.count--) {
-        free(config->jobs.items[config->jobs.count - 1]);
+static void clear_paths(Paths *paths) {
+    for (size_t i = 0; i < paths->count; i++) {
+        free(paths->items[i]);
+    }
+    free(paths->items);
+    *paths = (Paths){0};
+}
+
+static void override_sources(Paths *paths, const GivenPaths *given, bool absolute) {
+    if (given->count > 0) {
+        clear_paths(paths);
+    }
+    for (size_t i = 0; i < given->count; i++) {
+        const char *path = given->items[i];
+        ARRAY_PUSH(paths, absolute ? absolute_path(path, NULL) : text_copy(path));
     }
 }
 
@@ -240,11 +335,12 @@ static void override_path(char **setting, const char *flag) {
 static void fill_in_defaults(Config *config) {
     static const char *const SYSTEM_JOBS[] = {"/usr/lib/polycron/jobs.d", "/run/polycron/jobs.d",
                                               "/etc/polycron/jobs.d"};
-    if (config->jobs.count == 0 && geteuid() != 0) {
-        ARRAY_PUSH(&config->jobs, xdg_path("XDG_CONFIG_HOME", ".config", "/jobs.d"));
-    } else if (config->jobs.count == 0) {
+    Paths *jobs = &config->sources[SOURCE_JOB_FILE];
+    if (jobs->count == 0 && geteuid() != 0) {
+        ARRAY_PUSH(jobs, xdg_path("XDG_CONFIG_HOME", ".config", "/jobs.d"));
+    } else if (jobs->count == 0) {
         for (size_t i = 0; i < COUNT_OF(SYSTEM_JOBS); i++) {
-            ARRAY_PUSH(&config->jobs, text_copy(SYSTEM_JOBS[i]));
+            ARRAY_PUSH(jobs, text_copy(SYSTEM_JOBS[i]));
         }
     }
     config->state = config->state != NULL ? config->state : default_state();
@@ -260,17 +356,12 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     config->path = flags->config != NULL ? absolute_path(flags->config, NULL)
                    : geteuid() == 0      ? text_copy("/etc/polycron/polycron.conf")
                                          : xdg_path("XDG_CONFIG_HOME", ".config", "/polycron.conf");
-    if (!read_file(config, flags->config != NULL, zones, sink)) {
+    if (!read_files(config, flags->config != NULL, zones, sink)) {
         config_free(config);
         return NULL;
     }
-    if (flags->jobs_count > 0) {
-        clear_jobs(config);
-    }
-    for (size_t i = 0; i < flags->jobs_count; i++) {
-        const char *path = flags->jobs[i];
-        ARRAY_PUSH(&config->jobs,
-                   flags->jobs_absolute ? absolute_path(path, NULL) : text_copy(path));
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        override_sources(&config->sources[kind], &flags->sources[kind], flags->sources_absolute);
     }
     override_path(&config->state, flags->state);
     override_path(&config->socket, flags->socket);
@@ -294,11 +385,12 @@ void config_free(Config *config) {
     if (config == NULL) {
         return;
     }
-    clear_jobs(config);
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        clear_paths(&config->sources[kind]);
+    }
     draft_clear(config->defaults);
-    buffer_free(&config->content);
+    clear_paths(&config->texts);
     free(config->defaults);
-    free(config->jobs.items);
     free(config->path);
     free(config->state);
     free(config->socket);

@@ -1,6 +1,8 @@
-/* The daemon's settings: built-in defaults, then the config file, then the flags. */
+/* The daemon's settings: built-in defaults, then the config file, then each *.conf in the
+ * polycron.conf.d beside it, then the flags. */
 #pragma once
 
+#include "job/origin.h"
 #include "job/problem.h"
 #include "time/zone.h"
 
@@ -8,12 +10,14 @@ typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON }
 
 bool log_target_parse(const char *text, LogTarget *target, Error *error);
 
+typedef ARRAY(const char *) GivenPaths;
+typedef ARRAY(char *) Paths;
+
 /* What the command line says; NULL where it is silent. */
 typedef struct ConfigFlags {
     const char *config;
-    const char *const *jobs;
-    size_t jobs_count;
-    bool jobs_absolute; /* else they stay as typed */
+    GivenPaths sources[SOURCE_KIND_COUNT]; /* each replaces the config's of its kind */
+    bool sources_absolute;                 /* else they stay as typed */
     const char *state;
     const char *socket;
     const LogTarget *log;
@@ -22,7 +26,7 @@ typedef struct ConfigFlags {
 
 typedef struct Config {
     char *path; /* of the config file, which need not exist */
-    ARRAY(char *) jobs;
+    Paths sources[SOURCE_KIND_COUNT];
     char *state;
     char *socket;
     char *sendmail; /* or NULL, to search for one */
@@ -32,7 +36,7 @@ typedef struct Config {
     size_t history;
     size_t output_limit;
     struct Draft *defaults; /* for every job */
-    Buffer content;         /* which the defaults' places point into */
+    Paths texts; /* the files' paths and contents, which the defaults' places point into */
 } Config;
 
 /* NULL after any error; every problem goes to the sink. */

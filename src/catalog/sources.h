@@ -1,35 +1,48 @@
-/* The job directories, opened for one pass: which names they hold, and which file has each. */
+/* The config's directories and files, opened for one pass: what they hold, and where each file is.
+ * Within its kind a file is known by a key: its name where files mask each other, else its path. */
 #pragma once
 
-#include <sys/types.h>
-
 #include "catalog/config.h"
+#include "catalog/source_kinds.h"
 
 typedef struct Source {
+    SourceKind kind;
     const char *path;
     int fd; /* of a directory; else -1 */
     dev_t device;
-    bool is_file; /* a single job file; its name in the pass is its path */
+    Buffer mounts;
+    bool is_file; /* a single file, whose key is its path */
     bool unreadable;
     bool trusted;
     Error distrust; /* why not, or why it is unreadable */
 } Source;
 
-typedef struct Sources {
-    Source *items;
-    size_t count;
-} Sources;
+typedef ARRAY(Source) Sources;
 
-Sources sources_open(const Config *config, bool directories_only);
+/* With `any_files`, every kind takes single files. */
+Sources sources_open(const Config *config, bool any_files);
 void sources_close(Sources *sources);
 
-typedef ARRAY(char *) Names;
+/* A file to look at. */
+typedef struct Lead {
+    char *key;
+    const Source *listed_in; /* which has it as a regular file; NULL if that is not known */
+    uint32_t order;          /* of its source, from 1; 0 if it was not listed */
+    uint8_t kind;
+    bool noticed; /* it is known to have changed */
+    bool seen_writing;
+} Lead;
 
-/* Appends a copy of every name, some more than once. Marks a source that fails as unreadable. */
-void sources_list(Sources *sources, Names *names);
+typedef ARRAY(Lead) Leads;
+
+/* Appends every file, some more than once. Marks a source that fails as unreadable. */
+void sources_list(Sources *sources, Leads *leads);
+
+/* Appends what a name that changed in some directory may stand for. */
+void sources_notice(const Sources *sources, const char *name, bool seen_writing, Leads *leads);
 
 typedef struct Located {
-    const Source *source; /* the last that has the name; NULL if none has */
+    const Source *source; /* the last that has the key; NULL if none has */
     char *path;           /* the caller frees it */
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
     bool is_link; /* or a hard link or a mount: it can change without its directory telling */
@@ -37,11 +50,12 @@ typedef struct Located {
     bool is_regular; /* itself, not through a link */
 } Located;
 
-Located sources_locate(const Sources *sources, const char *name);
+Located sources_locate(const Sources *sources, SourceKind kind, const char *key);
+
+/* Spares a system call for a file that will be read anyway: it takes the listing's word, and
+ * located_learn adds what the reading shows. */
+Located located_as_listed(const Lead *lead);
+void located_learn(Located *located, const struct stat *status);
 
 /* Whether the file lies in a source that could not be read in this pass. */
-bool sources_hide(const Sources *sources, const char *path);
-
-bool name_is_job_file(const char *name);
-/* Hidden, or left behind by an editor or a package manager. */
-bool name_is_litter(const char *name);
+bool sources_hide(const Sources *sources, const Origin *origin);

@@ -5,13 +5,13 @@
 #include <linux/magic.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/hash.h"
 #include "base/text.h"
 
 #define CIFS_MAGIC 0xFF534D42U
@@ -53,18 +53,34 @@ static bool check_acl(int fd, const struct stat *status, const char *what, Error
     return error_hint(error, "chmod g-w");
 }
 
-static bool is_trusted(int fd, const struct stat *status, const char *what, Error *error) {
+bool trust_daemons_own(const Opened *opened, Error *error) {
     struct statvfs mount;
-    return (check_status(status, what, error) && check_acl(fd, status, what, error)) ||
-           (fstatvfs(fd, &mount) == 0 && (mount.f_flag & ST_RDONLY) != 0);
+    return (check_status(&opened->status, opened->what, error) &&
+            check_acl(opened->fd, &opened->status, opened->what, error)) ||
+           (fstatvfs(opened->fd, &mount) == 0 && (mount.f_flag & ST_RDONLY) != 0);
+}
+
+static bool is_trusted(const Opened *opened, TrustRule *rule, Error *error) {
+    return (rule != NULL ? rule : trust_daemons_own)(opened, error);
+}
+
+bool trusted_by(int fd, TrustRule *rule, const char *what, Error *error) {
+    Opened opened = {.fd = fd, .owner = geteuid(), .what = what};
+    if (fstat(fd, &opened.status) < 0) {
+        return error_errno(error, "cannot examine %s", what);
+    }
+    return is_trusted(&opened, rule, error);
 }
 
 bool trusted_descriptor(int fd, const char *what, Error *error) {
-    struct stat status;
-    if (fstat(fd, &status) < 0) {
-        return error_errno(error, "cannot examine %s", what);
-    }
-    return is_trusted(fd, &status, what, error);
+    return trusted_by(fd, NULL, what, error);
+}
+
+uint64_t file_signature(const struct stat *status) {
+    const int64_t facts[] = {(int64_t)status->st_dev, (int64_t)status->st_ino, status->st_size,
+                             status->st_mode,         status->st_uid,          status->st_gid,
+                             status->st_ctim.tv_sec,  status->st_ctim.tv_nsec};
+    return hash_keyed((HashKey){0}, facts, sizeof facts);
 }
 
 /* The kernel grants a read lease only while nobody has the file open for writing, and holds new
@@ -95,34 +111,49 @@ static FileOutcome refuse_irregular(Error *error) {
     return FILE_REFUSED;
 }
 
-static FileOutcome read_regular(int directory, const char *name, bool seen_writing, Buffer *content,
-                                Error *error) {
+/* Asks for one byte more than the file should have: getting just its size shows the end. */
+static bool read_whole(int fd, size_t size, size_t limit, Buffer *content) {
+    const ssize_t got = TEMP_FAILURE_RETRY(read(fd, buffer_reserve(content, size + 1), size + 1));
+    if (got < 0) {
+        return false;
+    }
+    buffer_set_length(content, content->length + (size_t)got);
+    return (size_t)got == size || fd_read_all(fd, limit - MIN((size_t)got, limit), content);
+}
+
+static FileOutcome read_regular(const FileRequest *request, int directory, const char *name,
+                                Buffer *content, Error *error) {
     AUTO_CLOSE int fd =
         openat(directory, name, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
-    struct stat status;
-    if (fd < 0 || fstat(fd, &status) < 0) {
+    Opened opened = {.fd = fd, .owner = request->owner, .what = "the file"};
+    if (fd < 0 || fstat(fd, &opened.status) < 0) {
         return failed(error, "open it");
     }
-    if (!S_ISREG(status.st_mode)) {
+    if (!S_ISREG(opened.status.st_mode)) {
         return refuse_irregular(error);
     }
-    if (!is_trusted(fd, &status, "the file", error)) {
+    if (!is_trusted(&opened, request->rules.trust, error)) {
         return FILE_REFUSED;
     }
-    if (is_being_written(fd, seen_writing)) {
+    if (is_being_written(fd, request->seen_writing)) {
         error_set(error, "still open for writing, so not read yet");
         return FILE_UNFINISHED;
     }
-    if ((uint64_t)status.st_size <= TRUSTED_FILE_LIMIT) {
-        buffer_reserve(content, (size_t)status.st_size + 1);
-        if (fd_read_all(fd, TRUSTED_FILE_LIMIT, content)) {
+    if (request->status != NULL) {
+        *request->status = opened.status;
+    }
+    const size_t limit =
+        request->rules.size_limit > 0 ? request->rules.size_limit : TRUSTED_FILE_LIMIT;
+    if ((uint64_t)opened.status.st_size <= limit) {
+        if (read_whole(fd, (size_t)opened.status.st_size, limit, content)) {
             return FILE_READ;
         }
         if (errno != EFBIG) {
             return failed(error, "read it");
         }
     }
-    error_set(error, "the file is too large; the limit is %zu MiB", TRUSTED_FILE_LIMIT / MIB);
+    error_set(error, "the file is too large; the limit is %zu %s",
+              limit % MIB == 0 ? limit / MIB : limit / KIB, limit % MIB == 0 ? "MiB" : "KiB");
     return FILE_REFUSED;
 }
 
@@ -147,7 +178,7 @@ static FileOutcome read_through_link(const FileRequest *request, Buffer *content
     if (request->directory != AT_FDCWD && !trusted_descriptor(directory, parent, error)) {
         return FILE_REFUSED;
     }
-    return read_regular(directory, name, request->seen_writing, content, error);
+    return read_regular(request, directory, name, content, error);
 }
 
 FileOutcome trusted_file_read(const FileRequest *request, Buffer *content, Error *error) {
@@ -159,7 +190,8 @@ FileOutcome trusted_file_read(const FileRequest *request, Buffer *content, Error
         return failed(error, "open it");
     }
     if (!request->seen_regular && !S_ISREG(status.st_mode)) {
-        return read_through_link(request, content, error);
+        return request->rules.refuses_links ? refuse_irregular(error)
+                                            : read_through_link(request, content, error);
     }
-    return read_regular(request->directory, name, request->seen_writing, content, error);
+    return read_regular(request, request->directory, name, content, error);
 }

@@ -1,6 +1,8 @@
-/* Reads files whose content will run with the daemon's rights. Owner and mode are checked on the
+/* Reads files whose content will run with someone's rights. Owner and mode are checked on the
  * opened descriptor, so that nothing can be swapped in after the check. */
 #pragma once
+
+#include <sys/stat.h>
 
 #include "base/error.h"
 
@@ -13,15 +15,42 @@ typedef enum FileOutcome {
     FILE_UNREADABLE, /* for a reason that may pass */
 } FileOutcome;
 
-/* `what` names the thing in the error. */
+/* A file or directory that has been opened. */
+typedef struct Opened {
+    int fd;
+    struct stat status;
+    uid_t owner;      /* from the request */
+    const char *what; /* names it in an error: "the file" */
+} Opened;
+
+typedef bool TrustRule(const Opened *opened, Error *error);
+
+/* Only root and the daemon's user can write to it. */
+TrustRule trust_daemons_own;
+
+/* By trust_daemons_own; the second by another rule, unless that is NULL. */
 bool trusted_descriptor(int fd, const char *what, Error *error);
+bool trusted_by(int fd, TrustRule *rule, const char *what, Error *error);
+
+/* Zero is what holds for job files. */
+typedef struct FileRules {
+    TrustRule *trust;
+    size_t size_limit;
+    bool refuses_links; /* symbolic ones */
+} FileRules;
 
 typedef struct FileRequest {
     const char *path;
-    int directory;     /* open on the path's directory; or AT_FDCWD, and then none is checked */
-    bool seen_regular; /* it has just been looked at, and is no link or device */
-    bool seen_writing; /* what to assume where the kernel will not say */
+    int directory; /* open on the path's directory; or AT_FDCWD, and then none is checked */
+    FileRules rules;
+    uid_t owner;
+    bool seen_regular;   /* it has just been looked at, and is no link or device */
+    bool seen_writing;   /* what to assume where the kernel will not say */
+    struct stat *status; /* if not NULL, gets that of the file that was read */
 } FileRequest;
 
 /* The error says why, for any outcome but FILE_READ. */
 FileOutcome trusted_file_read(const FileRequest *request, Buffer *content, Error *error);
+
+/* Changes whenever the file or its rights do. */
+uint64_t file_signature(const struct stat *status);

@@ -36,10 +36,10 @@ static void report_missing_paths(Loader *loader) {
 void loader_load(Loader *loader, Cli *cli) {
     *loader = (Loader){.cli = cli, .problems = json_array()};
     const ProblemSink sink = {report, loader};
-    const ConfigFlags flags = {.config = cli_value(cli, &OPTION_CONFIG),
-                               .jobs = cli->operands.items,
-                               .jobs_count = cli->operands.count,
-                               .strict = cli_flag(cli, &OPTION_STRICT)};
+    const ConfigFlags flags = {
+        .config = cli_value(cli, &OPTION_CONFIG),
+        .sources[SOURCE_JOB_FILE] = {cli->operands.items, cli->operands.count, 0},
+        .strict = cli_flag(cli, &OPTION_STRICT)};
     report_missing_paths(loader);
     loader->config = config_load(&flags, cli->zones, sink);
     if (loader->config == NULL) {
@@ -62,9 +62,10 @@ void loader_free(Loader *loader) {
 void loader_show_places(const Loader *loader) {
     Terminal *out = &loader->cli->out;
     terminal_add(out, STYLE_PLAIN, "No jobs");
-    for (size_t i = 0; loader->config != NULL && i < loader->config->jobs.count; i++) {
+    for (size_t i = 0; loader->config != NULL && i < loader->config->sources[SOURCE_JOB_FILE].count;
+         i++) {
         terminal_printf(out, STYLE_PLAIN, "%s%s", i == 0 ? " in " : ", ",
-                        loader->config->jobs.items[i]);
+                        loader->config->sources[SOURCE_JOB_FILE].items[i]);
     }
     terminal_hang(out, 2);
     terminal_line(out, STYLE_PLAIN, ".");

@@ -35,8 +35,8 @@ static void count_entry(const Client *client, Census *census, const Entry *entry
 static void add_trusted_fields(json_t *status, const Daemon *daemon) {
     const Config *config = daemon->config;
     json_t *directories = json_array();
-    for (size_t i = 0; i < config->jobs.count; i++) {
-        json_array_append_new(directories, json_text(config->jobs.items[i]));
+    for (size_t i = 0; i < config->sources[SOURCE_JOB_FILE].count; i++) {
+        json_array_append_new(directories, json_text(config->sources[SOURCE_JOB_FILE].items[i]));
     }
     AUTO_JSON *fields = json_pack(
         "{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",

@@ -30,7 +30,6 @@ static const struct {
 
 typedef struct CommandLine {
     ConfigFlags flags;
-    ARRAY(const char *) jobs;
     LogTarget log;
 } CommandLine;
 
@@ -67,7 +66,7 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
         line->flags.config = optarg;
         return KEEP_GOING;
     case JOBS:
-        ARRAY_PUSH(&line->jobs, optarg);
+        ARRAY_PUSH(&line->flags.sources[SOURCE_JOB_FILE], optarg);
         return KEEP_GOING;
     case STATE:
         line->flags.state = optarg;
@@ -107,8 +106,6 @@ static int read_command_line(CommandLine *line, int argc, char **argv) {
             return status;
         }
     }
-    line->flags.jobs = line->jobs.items;
-    line->flags.jobs_count = line->jobs.count;
     return optind < argc ? refuse("unexpected argument", argv[optind]) : KEEP_GOING;
 }
 
@@ -126,11 +123,13 @@ int main(int argc, char **argv) {
         return launcher_main(argc, argv);
     }
     fill_standard_descriptors();
-    CommandLine line = {.flags.jobs_absolute = true};
+    CommandLine line = {.flags.sources_absolute = true};
     int status = read_command_line(&line, argc, argv);
     if (status == KEEP_GOING) {
         status = daemon_run(&line.flags);
     }
-    free(line.jobs.items);
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        free(line.flags.sources[kind].items);
+    }
     return status;
 }

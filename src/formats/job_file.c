@@ -6,7 +6,6 @@
 #include "base/utf8.h"
 #include "formats/encoding.h"
 #include "formats/ini_reader.h"
-#include "job/builder.h"
 
 typedef struct Parser {
     const JobFileOptions *options;
@@ -108,7 +107,7 @@ static void finish_lone_job(Parser *parser) {
     if (parser->file_defaults.given == 0 && parser->findings.first_error == NULL) {
         return;
     }
-    const char *base = basename(parser->options->path);
+    const char *base = basename(parser->options->origin->path);
     const char *dot = strrchr(base, '.');
     AUTO_FREE char *name = text_copy_part(base, dot > base ? (size_t)(dot - base) : strlen(base));
     set_name(parser, name);
@@ -143,21 +142,28 @@ static bool check_room(const Buffer *content, size_t room, Error *error) {
            error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT);
 }
 
+Builder job_file_builder(const JobFileOptions *options) {
+    return (Builder){.pool = options->pool,
+                     .origin = options->origin,
+                     .strict = options->strict,
+                     .now = options->now};
+}
+
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {
-    Parser parser = {
-        .options = options,
-        .builder = {.pool = options->pool, .strict = options->strict, .now = options->now},
-        .file_defaults = {.defaults = options->defaults},
-        .section = {.defaults = &parser.file_defaults},
-        .findings = {.sink = options->problems, .header = {.path = options->path, .line = 1}},
-        .tail = &parser.result.jobs};
+    Parser parser = {.options = options,
+                     .builder = job_file_builder(options),
+                     .file_defaults = {.defaults = options->defaults},
+                     .section = {.defaults = &parser.file_defaults},
+                     .findings = {.sink = options->problems,
+                                  .header = {.path = options->origin->path, .line = 1}},
+                     .tail = &parser.result.jobs};
     Error error;
     if (!encoding_normalize(content, &error) || !check_room(content, options->room, &error)) {
-        on_mistake(&parser, &(Place){.path = options->path}, &error);
+        on_mistake(&parser, &(Place){.path = options->origin->path}, &error);
         free(parser.findings.first_error);
         return parser.result;
     }
-    ini_read(content, options->path,
+    ini_read(content, options->origin->path,
              &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &parser});
     if (parser.in_section) {
         finish_job(&parser, &parser.section);

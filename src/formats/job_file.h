@@ -1,12 +1,14 @@
 /* The text of one job file, into jobs. */
 #pragma once
 
-#include "job/pool.h"
+#include "job/builder.h"
 
+/* What the reader of any kind of file is given. */
 typedef struct JobFileOptions {
-    const char *path; /* the jobs borrow it */
+    const Origin *origin; /* the jobs borrow it */
     Pool *pool;
-    const Draft *defaults; /* may be NULL */
+    Draft *defaults;     /* the config file's; may be NULL */
+    const Job *previous; /* what the file gave when it was last read, by next_in_file */
     bool strict;
     Instant now;
     size_t room; /* for how many more jobs */
@@ -20,6 +22,9 @@ typedef struct JobFile {
      * Empty if the file has just not been read yet. */
     char *doubt;
 } JobFile;
+
+/* For a reader to make its jobs with, and to free. */
+Builder job_file_builder(const JobFileOptions *options);
 
 /* Uses up the content. */
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options);

@@ -106,6 +106,36 @@ static void take_schedules(Builder *builder, JobParts *parts, Findings *findings
     }
 }
 
+/* A relative path starts at the directory of the file that gives it. */
+static void take_file(Builder *builder, const DraftValue *value, Findings *findings) {
+    const char *beside = value->place.path;
+    const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
+    AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
+    const Attacher *attacher = &builder->pool->attacher;
+    Error error;
+    error_set(&error, "no further file can be read here");
+    Attachment *file = attacher->find != NULL
+                           ? attacher->find(attacher->context, path, builder->origin->owner, &error)
+                           : NULL;
+    if (file == NULL) {
+        findings_add_error(findings, &value->place, &error);
+        return;
+    }
+    ARRAY_PUSH(&builder->files, file);
+    if (file->warning != NULL) {
+        add_message(findings, SEVERITY_WARNING, &value->place, file->warning);
+    }
+}
+
+static void take_files(Builder *builder, Findings *findings) {
+    builder->files.count = 0;
+    for (size_t i = 0; i < builder->values.count; i++) {
+        if (builder->values.items[i]->key == KEY_HOLIDAYS) {
+            take_file(builder, builder->values.items[i], findings);
+        }
+    }
+}
+
 static void require(const Builder *builder, KeyId key, Findings *findings) {
     /* After another error, the key is more likely mistyped than missing. */
     if (findings->first_error == NULL && value_of(builder, key) == NULL) {
@@ -156,7 +186,8 @@ static void check_events(const Builder *builder, const Job *job, Findings *findi
     Event first;
     if (timetable_next(&timetable, builder->now, &first)) {
         check_density(builder, job, findings);
-    } else if (job->settings->enabled && !timetable_is_at_boot(&timetable)) {
+    } else if (job->settings->enabled && job->schedule_count > 0 &&
+               !timetable_is_at_boot(&timetable)) {
         AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
         add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place, message);
     }
@@ -189,11 +220,16 @@ static void check_texts(const Builder *builder, const JobParts *parts, Findings 
 /* NULL after an error. */
 static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings) {
     take_schedules(builder, &parts, findings);
-    parts.settings = pool_take_settings(builder->pool, &builder->values, refuse_value, findings);
+    take_files(builder, findings);
+    parts.settings = pool_take_settings(builder->pool, &builder->values, &builder->files,
+                                        refuse_value, findings);
     parts.command = text_of(builder, KEY_COMMAND);
     parts.description = text_of(builder, KEY_DESCRIPTION);
     check_texts(builder, &parts, findings);
-    require(builder, KEY_SCHEDULE, findings);
+    if (text_of(builder, KEY_AFTER) == NULL && text_of(builder, KEY_AFTER_LAST) == NULL &&
+        text_of(builder, KEY_AFTER_BOOT) == NULL) {
+        require(builder, KEY_SCHEDULE, findings);
+    }
     require(builder, KEY_COMMAND, findings);
     if (findings->first_error != NULL) {
         for (size_t i = 0; i < builder->schedules.count; i++) {
@@ -214,7 +250,7 @@ static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings
 
 Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
     JobParts parts = {
-        .name = findings->job, .path = findings->header.path, .line = findings->header.line};
+        .name = findings->job, .origin = builder->origin, .line = findings->header.line};
     if (draft != NULL) {
         draft_flatten(draft, &builder->values);
         Job *job = make_usable_job(builder, parts, findings);
@@ -230,11 +266,13 @@ Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) 
 
 void builder_check_defaults(Builder *builder, const Draft *draft, Findings *findings) {
     draft_flatten(draft, &builder->values);
-    pool_release_settings(builder->pool, pool_take_settings(builder->pool, &builder->values,
-                                                            refuse_default, findings));
+    pool_release_settings(builder->pool,
+                          pool_take_settings(builder->pool, &builder->values, &(Attachments){0},
+                                             refuse_default, findings));
 }
 
 void builder_free(Builder *builder) {
     free(builder->values.items);
     free(builder->schedules.items);
+    free(builder->files.items);
 }

@@ -1,7 +1,7 @@
 /* Makes a job from the keys of its section. */
 #pragma once
 
-#include "job/pool.h"
+#include "job/job.h"
 
 /* One section's problems: passes them on, and remembers the first error. */
 typedef struct Findings {
@@ -16,10 +16,12 @@ void findings_add_error(Findings *findings, const Place *place, const Error *err
 
 typedef struct Builder {
     Pool *pool;
+    const Origin *origin; /* which the jobs borrow */
     bool strict;
     Instant now;
     DraftValues values;
     ARRAY(const Schedule *) schedules;
+    Attachments files;
 } Builder;
 
 /* Checks what can be checked without a job: all but the schedules. */

@@ -8,6 +8,8 @@ static uint64_t bit_of(KeyId key) {
     return UINT64_C(1) << key;
 }
 
+#define ADDING_KEYS (bit_of(KEY_ENV) | bit_of(KEY_EXCEPT) | bit_of(KEY_HOLIDAYS))
+
 bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error) {
     *place = entry->key_place;
     const KeyId key = key_find(entry->key);
@@ -36,6 +38,25 @@ bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error) 
     return true;
 }
 
+void draft_absorb(Draft *draft, Draft *later) {
+    const uint64_t replaced = later->given & ~ADDING_KEYS;
+    size_t kept = 0;
+    for (size_t i = 0; i < draft->values.count; i++) {
+        if ((replaced & bit_of(draft->values.items[i].key)) != 0) {
+            free(draft->values.items[i].text);
+        } else {
+            draft->values.items[kept++] = draft->values.items[i];
+        }
+    }
+    draft->values.count = kept;
+    for (size_t i = 0; i < later->values.count; i++) {
+        ARRAY_PUSH(&draft->values, later->values.items[i]);
+    }
+    draft->given |= later->given;
+    later->values.count = 0;
+    draft_clear(later);
+}
+
 void draft_clear(Draft *draft) {
     for (size_t i = 0; i < draft->values.count; i++) {
         free(draft->values.items[i].text);
@@ -51,7 +72,7 @@ void draft_flatten(const Draft *draft, DraftValues *out) {
     size_t depth = 0;
     for (; draft != NULL && depth < MOST_LAYERS; draft = draft->defaults, depth++) {
         layers[depth] = draft;
-        counting[depth] = draft->given & (~given | bit_of(KEY_ENV) | bit_of(KEY_EXCEPT));
+        counting[depth] = draft->given & (~given | ADDING_KEYS);
         given |= draft->given;
     }
     out->count = 0;

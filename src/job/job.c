@@ -2,7 +2,6 @@
 
 #include "base/hash.h"
 #include "base/text.h"
-#include "job/pool.h"
 
 static size_t line_count(const Job *job) {
     return (size_t)job->schedule_count + job->exception_count;
@@ -26,7 +25,7 @@ Job *job_new(const JobParts *parts) {
     }
     Job *job = (Job *)(block + count);
     *job = (Job){.settings = parts->settings,
-                 .path = parts->path,
+                 .path = parts->origin->path,
                  .line = (uint32_t)parts->line,
                  .schedule_count = parts->schedule_count,
                  .exception_count = parts->exception_count};
@@ -35,6 +34,18 @@ Job *job_new(const JobParts *parts) {
         text_place(&space, texts[i]);
     }
     return job;
+}
+
+Job *job_stand_in(const Job *job, const Origin *origin, size_t line, const char *error) {
+    for (size_t i = 0; i < line_count(job); i++) {
+        pool_retain_schedule(compiled_of(job)[i]);
+    }
+    pool_retain_settings(job->settings);
+    Job *copy = job_new(&(JobParts){job->name, job_command(job), job_description(job),
+                                    job->settings, compiled_of(job), job->schedule_count,
+                                    job->exception_count, origin, line});
+    copy->error = text_copy(error);
+    return copy;
 }
 
 void job_free(Job *job, Pool *pool) {
@@ -117,4 +128,9 @@ bool job_equal(const Job *a, const Job *b) {
     return text_equal(job_command(a), job_command(b)) &&
            text_equal(job_description(a), job_description(b)) &&
            settings_equal(a->settings, b->settings);
+}
+
+bool job_identical(const Job *a, const Job *b) {
+    return a->path == b->path && a->settings == b->settings && text_equal(a->error, b->error) &&
+           job_equal(a, b);
 }

@@ -3,29 +3,22 @@
 #pragma once
 
 #include "base/table.h"
-#include "job/settings.h"
+#include "job/origin.h"
+#include "job/pool.h"
 #include "schedule/timetable.h"
 
 #define JOB_NAME_LIMIT 128
 #define JOB_COUNT_LIMIT 1000000
-
-/* One `schedule` or `except` line. */
-typedef struct JobSchedule {
-    const Schedule *schedule;
-    const char *text; /* as written; syntax_read gives the rest of its reading */
-    Syntax syntax;    /* that read it */
-    bool ambiguous;
-} JobSchedule;
 
 /* Its schedules stand before it, and its command and description behind its name. */
 typedef struct Job {
     TableNode node;
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
-    const char *path;
-    char *error;  /* what is wrong with the job's latest text, with its place; or NULL */
-    void *holder; /* for whoever listens to the catalog */
-    uint32_t line;
+    const char *path;            /* that of its Origin */
+    char *error;           /* what is wrong with the job's latest text, with its place; or NULL */
+    void *holder;          /* for whoever listens to the catalog */
+    _Atomic uint32_t line; /* the catalog's worker moves a job that is otherwise the same */
     uint16_t schedule_count;
     uint16_t exception_count;
     char name[];
@@ -34,6 +27,10 @@ typedef struct Job {
 /* A job with an error is usable if it has a last good version. */
 static inline bool job_is_usable(const Job *job) {
     return job->settings != NULL;
+}
+
+static inline const Origin *job_origin(const Job *job) {
+    return CONTAINER_OF(job->path, Origin, path);
 }
 
 /* NULL if it has none. */
@@ -53,6 +50,9 @@ uint64_t job_timetable_fingerprint(const Job *job);
 /* The same keys, wherever they stand. */
 bool job_equal(const Job *a, const Job *b);
 
+/* Either can stand for the other: they differ in nothing but their line. */
+bool job_identical(const Job *a, const Job *b);
+
 /* A job copies the texts, and takes over the settings and schedules, which come from a pool. */
 typedef struct JobParts {
     const char *name;
@@ -62,11 +62,11 @@ typedef struct JobParts {
     const Schedule *const *schedules;
     uint16_t schedule_count;
     uint16_t exception_count;
-    const char *path; /* borrowed */
+    const Origin *origin; /* borrowed */
     size_t line;
 } JobParts;
 
-struct Pool;
-
 Job *job_new(const JobParts *parts);
-void job_free(Job *job, struct Pool *pool);
+/* The job as the last good version of what is now at that place, with a copy of the error. */
+Job *job_stand_in(const Job *job, const Origin *origin, size_t line, const char *error);
+void job_free(Job *job, Pool *pool);

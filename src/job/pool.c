@@ -81,6 +81,10 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
     return (const Schedule *)shared->schedule;
 }
 
+void pool_retain_schedule(const Schedule *schedule) {
+    CONTAINER_OF(schedule, SharedSchedule, schedule)->node.uses++;
+}
+
 void pool_release_schedule(Pool *pool, const Schedule *schedule) {
     SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
     if (--shared->node.uses == 0) {
@@ -153,7 +157,8 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *
     return valid;
 }
 
-const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values, ValueRefused *refused,
+const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values,
+                                      const Attachments *files, ValueRefused *refused,
                                       void *context) {
     buffer_set_length(&pool->key, 0);
     buffer_printf(&pool->key, "%u ", pool->zone_edition);
@@ -161,12 +166,22 @@ const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values, Val
         buffer_printf(&pool->key, "%zu", strlen(values->items[i]->text));
         add_tagged(&pool->key, values->items[i]->key, values->items[i]->text);
     }
+    for (size_t i = 0; i < files->count; i++) {
+        buffer_printf(&pool->key, " %p", (void *)files->items[i]);
+    }
     TableNode *node = table_find(&pool->settings, pool->key.data);
     if (node == NULL) {
         SharedSettings *shared = lay_out_settings(values, &pool->key);
         if (!apply_values(pool, shared, values, refused, context)) {
             free(shared);
             return NULL;
+        }
+        shared->settings.holiday_files =
+            files->count > 0 ? memory_copy(files->items, files->count * sizeof(Attachment *))
+                             : NULL;
+        shared->settings.holiday_file_count = files->count;
+        for (size_t i = 0; i < files->count; i++) {
+            files->items[i]->uses++;
         }
         node = &shared->node;
         table_add(&pool->settings, node);
@@ -179,9 +194,17 @@ static SharedSettings *shared_of(const JobSettings *settings) {
     return CONTAINER_OF(settings, SharedSettings, settings);
 }
 
+void pool_retain_settings(const JobSettings *settings) {
+    shared_of(settings)->node.uses++;
+}
+
 void pool_release_settings(Pool *pool, const JobSettings *settings) {
     if (settings != NULL && --shared_of(settings)->node.uses == 0) {
         table_remove(&pool->settings, &shared_of(settings)->node);
+        for (size_t i = 0; i < settings->holiday_file_count; i++) {
+            settings->holiday_files[i]->uses--;
+        }
+        free(settings->holiday_files);
         free(shared_of(settings));
     }
 }
@@ -199,4 +222,8 @@ void settings_each(const JobSettings *settings,
          tagged += text_size(tagged)) {
         visit(context, key_name((KeyId)(*tagged - FIRST_TAG)), tagged + 1);
     }
+}
+
+void settings_add_env(const JobSettings *settings, Buffer *out) {
+    buffer_add(out, settings->env != NULL ? settings->env : "");
 }

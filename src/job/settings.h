@@ -1,6 +1,7 @@
 /* A job's keys, other than its schedules and command. Jobs that agree share one JobSettings. */
 #pragma once
 
+#include "job/attachment.h"
 #include "schedule/timetable.h"
 #include "syntax/syntax.h"
 
@@ -35,7 +36,9 @@ typedef struct JobSettings {
     const char *shell;
     const char *env; /* NAME=value lines; a later one wins */
     const char *env_file;
-    const char *holidays;  /* a path on each line */
+    const char *holidays;       /* a path on each line */
+    Attachment **holiday_files; /* what those paths held */
+    size_t holiday_file_count;
     const char *after;     /* a job's name on each line */
     const char *locks;     /* a name on each line */
     const char *operators; /* users and @groups, with commas */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "catalog/sources.h"
+#include "catalog/source_kinds.h"
 #include "log/narrator.h"
 #include "watch/path_watch.h"
 
@@ -160,8 +160,10 @@ static void look(LiveFiles *live) {
     event_del(live->timer);
     if (concerns != 0) {
         path_watch_begin_renewal(live->watch);
-        for (size_t i = 0; i < config->jobs.count; i++) {
-            path_watch_add_directory(live->watch, config->jobs.items[i]);
+        for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+            for (size_t i = 0; i < config->sources[kind].count; i++) {
+                path_watch_add_directory(live->watch, config->sources[kind].items[i]);
+            }
         }
     }
     if ((concerns & CONCERNS_ZONES) != 0) {

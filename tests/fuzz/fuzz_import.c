@@ -22,8 +22,9 @@ static void abort_on_error(void *text, const Problem *problem) {
 
 static void check_and_free(ImportResult result, ZoneCache *zones) {
     AUTO_FREE char *text = text_copy(result.text.data);
+    AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "imported.ini");
     Pool pool = pool_make(zones);
-    const JobFileOptions options = {.path = "imported.ini",
+    const JobFileOptions options = {.origin = origin,
                                     .pool = &pool,
                                     .strict = true,
                                     .room = SIZE_MAX,

@@ -17,11 +17,12 @@ static void show_problem(UNUSED void *context, const Problem *problem) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     CLEANUP(zone_cache_free_p) ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "UTC"});
+    AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "fuzz.ini");
     Pool pool = pool_make(zones);
     AUTO_BUFFER content = {0};
     buffer_append(&content, data, size);
     const JobFile file =
-        job_file_parse(&content, &(JobFileOptions){.path = "fuzz.ini",
+        job_file_parse(&content, &(JobFileOptions){.origin = origin,
                                                    .pool = &pool,
                                                    .strict = size % 2 == 0,
                                                    .now = 1800000000 * USEC_PER_SEC,
@@ -31,7 +32,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         next = job->next_in_file;
         assert(job_is_usable(job) == (job->error == NULL));
         assert(utf8_is_valid(job->name, strlen(job->name)) && strchr(job->name, '/') == NULL);
-        assert(!job_is_usable(job) || (job_command(job) != NULL && job->schedule_count > 0));
+        assert(!job_is_usable(job) || job_command(job) != NULL);
         job_free(job, &pool);
     }
     free(file.doubt);

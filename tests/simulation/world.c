@@ -174,7 +174,7 @@ static void refuse_error(UNUSED void *context, const Problem *problem) {
 static Job *parse_job(World *world, size_t job, const char *keys) {
     AUTO_BUFFER text = {0};
     buffer_printf(&text, "[%zu]\ncommand = true\n%s\n", job, keys);
-    const JobFileOptions options = {.path = "world.ini",
+    const JobFileOptions options = {.origin = world->origin,
                                     .pool = &world->pool,
                                     .now = world->now.wall,
                                     .room = SIZE_MAX,
@@ -256,6 +256,7 @@ World *world_new(const char *time) {
                      .host = {1, 2},
                      .max_running = SIZE_MAX,
                      .zones = zone_cache_new((ZoneSources){.tz = "UTC"})};
+    world->origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "world.ini");
     world->pool = pool_make(world->zones);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         world->slots[job] = (Slot){.disk = marks_blank(), .duration = USEC_PER_MSEC};
@@ -276,6 +277,7 @@ void world_free(World *world) {
     free(world->processes.items);
     free(world->lines.items);
     pool_free(&world->pool);
+    free(world->origin);
     zone_cache_free(world->zones);
     free(world);
 }

@@ -48,6 +48,7 @@ typedef struct World {
     HashKey host;
     size_t max_running;
     ZoneCache *zones;
+    Origin *origin;
     Pool pool;
     Planner *planner; /* NULL while the daemon is down */
     Slot slots[MOST_JOBS];

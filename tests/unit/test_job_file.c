@@ -14,6 +14,7 @@
 
 typedef struct Parsed {
     ZoneCache *zones;
+    Origin *origin;
     Pool pool;
     JobFile file;
     Buffer problems;
@@ -27,11 +28,12 @@ static void note_problem(void *problems, const Problem *problem) {
 static Parsed *parse_bytes(const char *bytes, size_t length, size_t room) {
     Parsed *parsed = NEW(Parsed);
     parsed->zones = zone_cache_new((ZoneSources){.tz = "UTC"});
+    parsed->origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "a.b.ini");
     parsed->pool = pool_make(parsed->zones);
     AUTO_BUFFER content = {0};
     buffer_append(&content, bytes, length);
     parsed->file =
-        job_file_parse(&content, &(JobFileOptions){.path = "a.b.ini",
+        job_file_parse(&content, &(JobFileOptions){.origin = parsed->origin,
                                                    .pool = &parsed->pool,
                                                    .now = NOW,
                                                    .room = room,
@@ -52,6 +54,7 @@ static void parsed_free(Parsed *parsed) {
     buffer_free(&parsed->problems);
     pool_free(&parsed->pool);
     zone_cache_free(parsed->zones);
+    free(parsed->origin);
     free(parsed);
 }
 

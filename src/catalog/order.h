@@ -1,0 +1,9 @@
+/* Checks `after` across all files. */
+#pragma once
+
+#include "catalog/edition.h"
+#include "catalog/files.h"
+
+/* A job that names an unknown job, or lies on a circle, gets an error and falls back on its last
+ * good version. No circle is left among usable jobs; a last good version may name one that went. */
+void order_check(Edition *edition, const Files *files, Ledger *ledger);

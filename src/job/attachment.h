@@ -1,0 +1,20 @@
+/* A further file that a job's key names, such as a list of holidays, as it was once read. It never
+ * changes: a new version of the file is another Attachment. */
+#pragma once
+
+#include "base/error.h"
+#include "job/origin.h"
+
+typedef struct Attachment {
+    const char *path;
+    void *content;       /* what its AttachmentReader made of it */
+    const char *warning; /* or NULL */
+    uint64_t digest;     /* of its bytes */
+    size_t uses;         /* by settings; whoever made it keeps it while there are any */
+} Attachment;
+
+typedef struct Attacher {
+    /* Reads it with no more than the owner's rights. NULL if it is missing, refused or bad. */
+    Attachment *(*find)(void *context, const char *path, uid_t owner, Error *error);
+    void *context;
+} Attacher;
