@@ -205,14 +205,38 @@ static void add_weeks(Buffer *out, uint64_t weeks) {
     }
 }
 
+static bool has_nearest_days(const Rule *rule) {
+    return (rule_extras(rule)->nearest_days | rule_extras(rule)->nearest_last_days) != 0;
+}
+
+static void add_days_of_month(Buffer *out, uint32_t days, uint32_t last_days) {
+    if (days != 0) {
+        add_places(out, days, name_nth, last_days != 0 ? " and " : "");
+    }
+    if (last_days != 0) {
+        add_last_days(out, last_days);
+    }
+}
+
+static void add_nearest_days(Buffer *out, const Extras *extras) {
+    if (extras->nearest_days == 0 && extras->nearest_last_days == last_day_bit(1)) {
+        buffer_add(out, "the last weekday (Monday to Friday)");
+    } else {
+        buffer_add(out, "the weekday (Monday to Friday) nearest to ");
+        add_days_of_month(out, extras->nearest_days, extras->nearest_last_days);
+    }
+}
+
 static bool is_one_date(const Rule *rule) {
     return bits_are_one(rule->days) && rule->last_days == 0 && bits_are_one(rule->months) &&
-           rule_extras(rule)->weeks == 0 && !rule_extras(rule)->days_negated;
+           !has_nearest_days(rule) && rule_extras(rule)->weeks == 0 &&
+           !rule_extras(rule)->days_negated;
 }
 
 static void add_day_field(Buffer *out, const Rule *rule) {
     const Extras *extras = rule_extras(rule);
-    const bool of_month = rule->days != 0 || rule->last_days != 0;
+    const bool plain = rule->days != 0 || rule->last_days != 0;
+    const bool of_month = plain || has_nearest_days(rule);
     if (is_one_date(rule)) {
         name_number(out, bits_first(rule->days));
         buffer_add_char(out, ' ');
@@ -227,11 +251,10 @@ static void add_day_field(Buffer *out, const Rule *rule) {
     } else if (!of_month) {
         buffer_add(out, "no day");
     }
-    if (rule->days != 0) {
-        add_places(out, rule->days, name_nth, rule->last_days != 0 ? " and " : "");
-    }
-    if (rule->last_days != 0) {
-        add_last_days(out, rule->last_days);
+    add_days_of_month(out, rule->days, rule->last_days);
+    if (has_nearest_days(rule)) {
+        buffer_add(out, plain ? " and " : "");
+        add_nearest_days(out, extras);
     }
     if (of_month) {
         buffer_add(out, " of ");

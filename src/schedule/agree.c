@@ -1,26 +1,48 @@
 /* Whether two readings of a text mean the same. */
 #include "schedule/wall.h"
 
-enum { EVENTS_COMPARED = 4096, YEARS_WITH_EVERY_CALENDAR = 28 /* from 1970 */ };
+enum { EVENTS_COMPARED = 4096 };
 
+/* One whose times of day are all in its bit sets. */
 static const Rule *sole_plain_rule(const Schedule *schedule) {
     if (schedule->rule_count != 1 || schedule->filter != NULL) {
         return NULL;
     }
     const Rule *rule = schedule->rules;
-    return rule->span_count == 0 && rule->extras == NULL && rule_has_all_years(rule) ? rule : NULL;
+    return rule->span_count == 0 && rule_extras(rule)->tick_count == 0 ? rule : NULL;
 }
 
-static bool same_days(const Rule *a, const Rule *b) {
-    if (a->days == b->days && a->last_days == b->last_days && a->months == b->months &&
-        a->weekdays == b->weekdays && a->day_or_weekday == b->day_or_weekday) {
-        return true;
-    }
-    for (Month month = month_around(0); month.year < YEAR_MIN + YEARS_WITH_EVERY_CALENDAR;
-         month = month_around(month_end(&month))) {
+static bool same_days_in(const Rule *a, const Rule *b, int year) {
+    for (int number = 1; number <= 12; number++) {
+        const Month month = month_of(year, number);
         if (dates_in_month(a, &month) != dates_in_month(b, &month)) {
             return false;
         }
+    }
+    return true;
+}
+
+/* Each kind of year is compared once for each choice of the rules that have it. */
+static bool same_days(const Rule *a, const Rule *b) {
+    const bool all_years = rule_has_all_years(a) && rule_has_all_years(b);
+    if (all_years && a->extras == NULL && b->extras == NULL && a->days == b->days &&
+        a->last_days == b->last_days && a->months == b->months && a->weekdays == b->weekdays &&
+        a->day_or_weekday == b->day_or_weekday) {
+        return true;
+    }
+    uint64_t compared = 0;
+    for (int year = YEAR_MIN; !all_years || bits_count(compared) < YEAR_KINDS; year++) {
+        const int in_a = dates_next_year(a, year);
+        const int in_b = dates_next_year(b, year);
+        year = MIN(in_a, in_b);
+        if (year == YEAR_NEVER) {
+            break;
+        }
+        const int kind = year_kind(year) * 3 + (in_a < in_b) + (in_a <= in_b);
+        if (!bits_have(compared, kind) && !same_days_in(a, b, year)) {
+            return false;
+        }
+        compared |= bit_of(kind);
     }
     return true;
 }

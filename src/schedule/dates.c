@@ -89,16 +89,32 @@ static uint32_t days_passing(const Stride *stride, const Month *month) {
     return (uint32_t)bits_stepping(first, 30, stride->step);
 }
 
-static uint32_t days_with_extras(const Extras *extras, const Month *month, uint32_t by_day,
+static uint32_t nearest_weekdays(const Extras *extras, const Month *month) {
+    const uint32_t days =
+        (extras->nearest_days | extras->nearest_last_days >> (32 - month->length)) &
+        whole_month(month);
+    const uint32_t saturdays = days & days_on(1U << 6, month);
+    const uint32_t sundays = days & days_on(1U << 0, month);
+    const uint32_t last = 1U << (month->length - 1);
+    return (days ^ saturdays ^ sundays) | saturdays >> 1 | (saturdays & 1) << 2 |
+           (sundays & ~last) << 1 | (sundays & last) >> 2;
+}
+
+static uint32_t days_with_extras(const Rule *rule, const Month *month, uint32_t by_day,
                                  uint32_t by_weekday) {
+    const Extras *extras = rule->extras;
+    if ((extras->nearest_days | extras->nearest_last_days) != 0) {
+        by_day |= nearest_weekdays(extras, month);
+    }
     if (extras->weeks != 0) {
         by_day |= days_in_weeks(extras->weeks, month);
     }
     for (size_t i = 0; i < extras->ordinal_count; i++) {
         by_weekday |= days_around_ordinal(&extras->ordinals[i], month);
     }
-    uint32_t days = (extras->days_negated ? ~by_day : by_day) &
-                    (extras->weekdays_negated ? ~by_weekday : by_weekday);
+    by_day = extras->days_negated ? ~by_day : by_day;
+    by_weekday = extras->weekdays_negated ? ~by_weekday : by_weekday;
+    uint32_t days = rule->day_or_weekday ? by_day | by_weekday : by_day & by_weekday;
     for (size_t i = 0; i < extras->stride_count; i++) {
         days &= days_passing(&extras->strides[i], month);
     }
@@ -110,7 +126,7 @@ static inline uint32_t matching_days(const Rule *rule, const Month *month) {
     const uint32_t by_day = rule->days | rule->last_days >> (32 - month->length);
     const uint32_t by_weekday = days_on(rule->weekdays, month);
     if (rule->extras != NULL) {
-        return days_with_extras(rule->extras, month, by_day, by_weekday) & whole_month(month);
+        return days_with_extras(rule, month, by_day, by_weekday) & whole_month(month);
     }
     return rule->day_or_weekday ? (by_day | by_weekday) & whole_month(month) : by_day & by_weekday;
 }

@@ -3,7 +3,7 @@
 
 #include "schedule/form.h"
 
-enum { DAY_NEVER = INT32_MAX, YEAR_NEVER = YEAR_MAX + 1 };
+enum { DAY_NEVER = INT32_MAX, YEAR_NEVER = YEAR_MAX + 1, YEAR_KINDS = 14 };
 
 typedef struct Month {
     int year;

@@ -89,6 +89,10 @@ typedef struct Extras {
     Ticks *ticks;      /* the moments in each of the rule's seconds, or see `ticks_fill_minute` */
     Stride *strides;   /* all must pass; the schedule then has a filter */
     uint64_t weeks;    /* more days for the day field: bit n is days 7n + 1 to 7n + 7 of a year */
+    /* More days for the day field: the Monday to Friday that is nearest, within the month, to each
+     * of these, which are numbered as a rule's `days` and `last_days`. */
+    uint32_t nearest_days;
+    uint32_t nearest_last_days;
     uint16_t ordinal_count;
     uint16_t tick_count;
     uint8_t stride_count;
@@ -180,6 +184,6 @@ static inline bool rule_has_all_seconds_of_day(const Rule *rule) {
 ALLOCATES Schedule *schedule_pack(const Schedule *draft);
 
 /* Whether the two have the same events, or just the same days with one, wherever and whenever they
- * are asked. Exact for single rules without extras; for others it is judged by their first
- * thousands of events. */
+ * are asked. Exact for single rules without a filter, spans or ticks; for others it is judged by
+ * their first thousands of events. */
 bool schedule_agrees(const Schedule *a, const Schedule *b, bool days_only);

@@ -69,7 +69,7 @@ char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule,
     size_t count = 0;
     for (Syntax syntax = chosen + 1; syntax <= LAST_COMPARED; syntax++) {
         Rival *rival = &rivals[count];
-        parser_begin(&rival->parser, text, options->zones, NULL, NULL);
+        parser_begin(&rival->parser, text, options, NULL, NULL);
         if (!syntax_parse(syntax, &rival->parser) ||
             schedule_agrees(schedule, &rival->parser.draft, options->days_only)) {
             parser_end(&rival->parser);
@@ -89,4 +89,20 @@ char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule,
         parser_end(&rivals[i].parser);
     }
     return message;
+}
+
+bool ambiguity_refuse(const char *text, const Schedule *as_krontab, const Schedule *as_cron,
+                      Error *error) {
+    AUTO_BUFFER krontab = {0};
+    AUTO_BUFFER cron = {0};
+    schedule_describe(as_krontab, &krontab);
+    schedule_describe(as_cron, &cron);
+    error_set(error,
+              "ambiguous schedule: as crontab it means \"%.220s\", but as krontab \"%.220s\"",
+              cron.data, krontab.data);
+    AUTO_BUFFER choices = {0};
+    add_pinned(&choices, SYNTAX_CRON, text);
+    buffer_add(&choices, " or ");
+    add_pinned(&choices, SYNTAX_KRONTAB, text);
+    return error_hint(error, "write %s, or set five-fields in the config", choices.data);
 }

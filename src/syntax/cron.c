@@ -1,124 +1,77 @@
-/* Vixie cron's five fields, "0,30 9-17 * * mon-fri", and its nicknames. */
-#include "syntax/parser.h"
+/* Vixie cron's five fields, "0,30 9-17 * * mon-fri", its nicknames, and what its descendants added.
+ */
+#include <string.h>
 
-enum { MINUTE, HOUR, DAY, MONTH, WEEKDAY, FIELD_COUNT, LATE_SUNDAY = 7 };
+#include "base/text.h"
+#include "syntax/cron_fields.h"
 
-static const Field FIELDS[FIELD_COUNT] = {
-    {"minute", 0, 59}, {"hour", 0, 23}, {"day", 1, 31}, {"month", 1, 12}, {"weekday", 0, 7},
-};
+static const char *const ZONE_VARIABLES[] = {"CRON_TZ=", "TZ="};
 
-static bool read_value(Parser *parser, int field, int *value) {
-    if (field == WEEKDAY && is_letter(*parser->at)) {
-        *value = parser_take_weekday(parser);
-        if (*value < 0) {
-            return parser_unknown_name(parser, "a weekday", NULL);
+static size_t zone_variable_length(const char *text) {
+    for (size_t i = 0; i < COUNT_OF(ZONE_VARIABLES); i++) {
+        if (letters_start(ZONE_VARIABLES[i], strlen(ZONE_VARIABLES[i]), text)) {
+            return strlen(ZONE_VARIABLES[i]);
         }
-        parser_write_name(parser, civil_weekday_name(*value), false);
-    } else if (field == MONTH && is_letter(*parser->at)) {
-        *value = parser_take_month(parser) + 1;
-        if (*value == 0) {
-            return parser_expected(parser, "a month, jan to dec");
-        }
-        parser_write_name(parser, civil_month_name(*value), false);
-    } else if (parser_read_value(parser, &FIELDS[field], value)) {
-        parser_write_number(parser, *value, 1);
-    } else {
-        return false;
     }
-    return true;
+    return 0;
 }
 
-static bool read_range(Parser *parser, int field, int *first, int *last) {
-    const char *place = parser->at;
-    if (!read_value(parser, field, first)) {
-        return false;
-    }
-    if (!parser_copy(parser, '-')) {
-        if (*parser->at == '/') {
-            parser_fail(parser, parser->at, "a step needs a range or * before it");
-            return parser_hint(parser, "write %d-%d before the step", *first, *last);
-        }
-        *last = *first;
-        return true;
-    }
-    const bool named = is_letter(*parser->at);
-    if (!read_value(parser, field, last)) {
-        return false;
-    }
-    if (field == WEEKDAY && named && *last == 0 && *first > 0) {
-        *last = LATE_SUNDAY;
-    }
-    return *first <= *last || parser_falling_range(parser, place);
+bool cron_starts(const char *text) {
+    return (text[0] == '@' && is_letter(text[1])) || zone_variable_length(text) > 0;
 }
 
-static bool read_list(Parser *parser, int field, uint64_t *bits) {
-    *bits = 0;
-    do {
-        int first = FIELDS[field].min;
-        int last = FIELDS[field].max;
-        int64_t step = 1;
-        if (!parser_copy(parser, '*') && !read_range(parser, field, &first, &last)) {
-            return false;
-        }
-        if (parser_copy(parser, '/')) {
-            if (!parser_read_step(parser, &step)) {
-                return false;
-            }
-            parser_write_number(parser, step, 1);
-        }
-        *bits |= bits_stepping(first, last, step) >> FIELDS[field].min;
-    } while (parser_copy(parser, ','));
-    return true;
+static bool read_zone(Parser *parser, const Zone **zone) {
+    const size_t length = strcspn(parser->at, " ");
+    AUTO_FREE char *name = text_copy_part(parser->at, length);
+    Error cause;
+    *zone = zone_cache_find_named(parser->zones, name, &cause);
+    if (*zone == NULL) {
+        parser_fail(parser, parser->at, "%s", cause.message);
+        return parser_hint(parser, "%s", cause.hint);
+    }
+    parser->at += length;
+    parser_write(parser, ZONE_VARIABLES[0]);
+    parser_write(parser, zone_name(*zone));
+    return parser_copy(parser, ' ') || parser_expected(parser, "a schedule after the zone");
+}
+
+static bool names_year(const char *field) {
+    size_t digits = 0;
+    for (; *field != '\0' && digits < 4; field++) {
+        digits = is_digit(*field) ? digits + 1 : 0;
+    }
+    return digits == 4;
 }
 
 static bool read_fields(Parser *parser) {
-    uint64_t bits[FIELD_COUNT];
-    bool starred[FIELD_COUNT];
-    for (int field = 0; field < FIELD_COUNT; field++) {
-        if (field > 0 && *parser->at == '\0') {
-            return parser_fail(
-                parser, parser->at,
-                "the %s is missing: crontab has minute, hour, day, month and weekday",
-                FIELDS[field].name);
-        }
-        if (field > 0 && !parser_copy(parser, ' ')) {
-            return parser_expected(parser, "a comma or a blank");
-        }
-        starred[field] = *parser->at == '*';
-        if (!read_list(parser, field, &bits[field])) {
-            return false;
-        }
+    const size_t count = cron_fields_count(parser);
+    const bool has_year = count > 6 || (count == 6 && names_year(strrchr(parser->at, ' ')));
+    const CronLayout layout = {.has_seconds = count > (has_year ? 6U : 5U),
+                               .has_year = has_year,
+                               .summary = "crontab has minute, hour, day, month and weekday"};
+    if (cron_fields_read(parser, &layout)) {
+        return parser_at_end(parser, "the end after seven fields at most");
     }
-    if (parser_take(parser, ' ') || *parser->at != '\0') {
-        return parser_expected(parser, "the end after crontab's five fields");
-    }
-    Rule *rule = parser_sole_rule(parser);
-    rule->minutes = bits[MINUTE];
-    rule->hours = (uint32_t)bits[HOUR];
-    rule->months = (uint16_t)bits[MONTH];
-    const uint8_t weekdays =
-        (uint8_t)((bits[WEEKDAY] | bits[WEEKDAY] >> LATE_SUNDAY) & ALL_WEEKDAYS);
-    rule->day_or_weekday = !starred[DAY] && !starred[WEEKDAY];
-    if (rule->day_or_weekday && (bits[DAY] == ALL_DAYS || weekdays == ALL_WEEKDAYS)) {
-        rule->day_or_weekday = false;
-    } else {
-        rule->days = (uint32_t)bits[DAY];
-        rule->weekdays = weekdays;
-    }
-    return true;
+    return count == 6 && !has_year && parser->error != NULL && parser->error->hint[0] == '\0' &&
+           parser_hint(parser, "six fields start with the second, unless the last names a year");
 }
 
 static bool read_nickname(Parser *parser) {
-    static const char *const NAMES[] = {"reboot",  "hourly", "daily",    "midnight", "weekly",
-                                        "monthly", "yearly", "annually", NULL};
-    static const char *const MEANINGS[] = {NULL,        "0 * * * *", "0 0 * * *", "0 0 * * *",
-                                           "0 0 * * 0", "0 0 1 * *", "0 0 1 1 *", "0 0 1 1 *"};
+    static const char *const NAMES[] = {"reboot", "minutely", "hourly", "daily",    "midnight",
+                                        "weekly", "monthly",  "yearly", "annually", NULL};
+    static const char *const MEANINGS[] = {NULL,        "* * * * *", "0 * * * *",
+                                           "0 0 * * *", "0 0 * * *", "0 0 * * 0",
+                                           "0 0 1 * *", "0 0 1 1 *", "0 0 1 1 *"};
+    if (every_starts(parser->at)) {
+        parser_write(parser, "@");
+        return every_parse(parser);
+    }
     for (size_t i = 0; NAMES[i] != NULL; i++) {
         if (!parser_take_word(parser, NAMES[i])) {
             continue;
         }
-        if (parser_take(parser, ' ') || *parser->at != '\0') {
-            return parser_expected(parser, "the end");
+        if (!parser_at_end(parser, "the end")) {
+            return false;
         }
         if (MEANINGS[i] == NULL) {
             parser->draft.kind = SCHEDULE_AT_BOOT;
@@ -129,9 +82,18 @@ static bool read_nickname(Parser *parser) {
         return read_fields(parser);
     }
     return parser_unknown_name(
-        parser, "hourly, daily, midnight, weekly, monthly, yearly, annually or reboot", NAMES);
+        parser, "minutely, hourly, daily, midnight, weekly, monthly, yearly, reboot or every",
+        NAMES);
 }
 
 bool cron_parse(Parser *parser) {
-    return parser_take(parser, '@') ? read_nickname(parser) : read_fields(parser);
+    const Zone *zone = NULL;
+    const size_t variable = zone_variable_length(parser->at);
+    parser->at += variable;
+    if ((variable > 0 && !read_zone(parser, &zone)) ||
+        !(parser_take(parser, '@') ? read_nickname(parser) : read_fields(parser))) {
+        return false;
+    }
+    parser->draft.zone = parser->draft.kind == SCHEDULE_CALENDAR ? zone : NULL;
+    return true;
 }

@@ -1,6 +1,7 @@
 /* "every 90min": multiples of a time span. */
 #include <string.h>
 
+#include "describe/words.h"
 #include "syntax/parser.h"
 #include "time/timespan.h"
 
@@ -15,6 +16,45 @@ static char *folded_span(Parser *parser) {
         }
     }
     return span;
+}
+
+bool every_starts(const char *text) {
+    return letters_are(text, letters_at(text), "every");
+}
+
+static int local_day(const Parser *parser, Instant instant) {
+    const Zone *zone = parser->options->job.zone;
+    return zone_day(zone != NULL ? zone : zone_utc(), instant);
+}
+
+static void caution_about_days(Parser *parser, Usec period) {
+    const Instant now = MAX(parser->options->now, 0);
+    Instant next = now - now % period;
+    AUTO_BUFFER days = {0};
+    if (period % USEC_PER_WEEK == 0) {
+        buffer_printf(&days, "%ss", civil_weekday_name(civil_weekday(local_day(parser, next))));
+    } else {
+        buffer_add(&days, "changing weekdays");
+    }
+    for (int i = 0; now > 0 && i < 2 && period < INSTANT_MAX - USEC_PER_DAY - next; i++) {
+        next += period;
+        buffer_add(&days, i == 0 ? ", next on " : " and ");
+        english_date(&days, civil_date(local_day(parser, next)));
+    }
+    parser_caution(parser,
+                   "the span is counted from the start of 1970 in UTC, so it falls on %s; give the "
+                   "job a not-before to count from",
+                   days.data);
+}
+
+void every_compile(Parser *parser, Usec period) {
+    parser->draft = (Schedule){.kind = SCHEDULE_EVERY, .period = period};
+    if (period > USEC_PER_DAY) {
+        parser_depends_on(parser, 0); /* for the warning alone */
+        if (parser->options->job.start.year == 0) {
+            caution_about_days(parser, period);
+        }
+    }
 }
 
 bool every_parse(Parser *parser) {
@@ -35,7 +75,7 @@ bool every_parse(Parser *parser) {
     if (period == USEC_INFINITY) {
         return parser_fail(parser, parser->at, "the span must be finite");
     }
-    parser->draft = (Schedule){.kind = SCHEDULE_EVERY, .period = period};
+    every_compile(parser, period);
     if (parser->normal != NULL) {
         buffer_add(parser->normal, "every ");
         timespan_format(parser->normal, period, 1);

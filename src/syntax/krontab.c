@@ -42,7 +42,9 @@ static bool read_series(Parser *parser, int field, Series *series) {
     const char *place = parser->at;
     *series =
         (Series){.last = FIELDS[field].max, .step = 1, .starts_at_l = to_lower(*place) == 'l'};
-    if (!parser_copy(parser, '*')) {
+    if (place[0] == '/' && is_digit(place[1])) {
+        parser_write(parser, "*");
+    } else if (!parser_copy(parser, '*')) {
         /* A step from year 0 is what a star with a step stands for. */
         const bool from_zero =
             field == YEAR && is_digit(*place) && place[strspn(place, "0123456789")] == '/';

@@ -9,11 +9,12 @@
 
 enum { LONGEST_QUOTED = 40, STEP_MAX = INT32_MAX };
 
-void parser_begin(Parser *parser, const char *text, ZoneCache *zones, Buffer *normal,
+void parser_begin(Parser *parser, const char *text, const SyntaxOptions *options, Buffer *normal,
                   Error *error) {
     memset(parser, 0, offsetof(Parser, room));
     parser->text = parser->at = text;
-    parser->zones = zones;
+    parser->options = options;
+    parser->zones = options->zones;
     parser->normal = normal;
     parser->error = error;
 }
@@ -24,6 +25,21 @@ void parser_end(Parser *parser) {
     }
     free(parser->blocks.items);
     free(parser->deprecation);
+}
+
+void parser_depends_on(Parser *parser, int64_t value) {
+    parser->variant = hash_add_number(parser->variant, value) | 1;
+}
+
+void parser_caution(Parser *parser, const char *format, ...) {
+    if (parser->normal != NULL && parser->deprecation == NULL) {
+        Buffer text = {0};
+        va_list arguments;
+        va_start(arguments, format);
+        buffer_vprintf(&text, format, arguments);
+        va_end(arguments);
+        parser->deprecation = buffer_take(&text);
+    }
 }
 
 void *parser_allocate(Parser *parser, size_t count, size_t size) {
@@ -126,6 +142,13 @@ bool parser_read_step(Parser *parser, int64_t *step) {
         return parser_fail(parser, place, "a step cannot be 0");
     }
     return *step <= STEP_MAX || parser_out_of_range(parser, place, &STEP);
+}
+
+bool parser_at_end(Parser *parser, const char *what) {
+    if (parser_take(parser, ' ')) {
+        return parser_expected(parser, what);
+    }
+    return *parser->at == '\0' || parser_expected(parser, "a comma or the end");
 }
 
 bool parser_fail(Parser *parser, const char *place, const char *format, ...) {

@@ -6,16 +6,19 @@
 #include <stdalign.h>
 
 #include "schedule/form.h"
+#include "syntax/options.h"
 
 typedef struct Parser {
     const char *text;
     const char *at; /* after a failure, how far the text made sense */
+    const SyntaxOptions *options;
     ZoneCache *zones;
     Error *error;   /* NULL if only the verdict is wanted */
     Buffer *normal; /* likewise */
 
     Schedule draft;
     char *deprecation; /* whoever takes it sets this to NULL */
+    uint64_t variant;
 
     ARRAY(void *) blocks;
     size_t room_used;
@@ -28,10 +31,28 @@ bool systemd_parse(Parser *parser);
 bool krontab_parse(Parser *parser);
 bool retime_parse(Parser *parser);
 bool cron_parse(Parser *parser);
+bool quartz_parse(Parser *parser);
+bool aws_parse(Parser *parser);
 bool every_parse(Parser *parser);
 
-void parser_begin(Parser *parser, const char *text, ZoneCache *zones, Buffer *normal, Error *error);
+/* Whether the text starts as only that syntax's do. */
+bool cron_starts(const char *text);
+bool aws_starts(const char *text);
+bool every_starts(const char *text);
+
+/* Makes the draft an `every`. */
+void every_compile(Parser *parser, Usec period);
+
+void parser_begin(Parser *parser, const char *text, const SyntaxOptions *options, Buffer *normal,
+                  Error *error);
 void parser_end(Parser *parser);
+
+/* Notes a value that came from the options' `job`, so that jobs share the schedule only if they
+ * agree on it. */
+void parser_depends_on(Parser *parser, int64_t value);
+
+/* A warning about a text that is accepted. The first one stays. */
+PRINTF_LIKE(2, 3) void parser_caution(Parser *parser, const char *format, ...);
 
 /* Not zeroed. */
 ALLOCATES void *parser_allocate(Parser *parser, size_t count, size_t size);
@@ -110,6 +131,7 @@ typedef struct Field {
 /* These set the error if they fail. */
 bool parser_read_value(Parser *parser, const Field *field, int *value);
 bool parser_read_step(Parser *parser, int64_t *step);
+bool parser_at_end(Parser *parser, const char *what);
 
 /* Failing. All return false. */
 

@@ -11,10 +11,10 @@ typedef struct Attempt {
     Error error;
 } Attempt;
 
-static Attempt attempt(const char *text, Syntax syntax, ZoneCache *zones) {
+static Attempt attempt(const char *text, Syntax syntax, const SyntaxOptions *options) {
     Attempt result = {0};
     Parser parser;
-    parser_begin(&parser, text, zones, NULL, &result.error);
+    parser_begin(&parser, text, options, NULL, &result.error);
     result.accepted = syntax_parse(syntax, &parser);
     result.reached = (size_t)(parser.at - parser.text);
     parser_end(&parser);
@@ -36,7 +36,7 @@ static uint64_t likely_syntaxes(const char *text) {
     return bit_of(SYNTAX_SNAP) | bit_of(SYNTAX_SYSTEMD) | bit_of(SYNTAX_RETIME);
 }
 
-static void explain_closest(const char *text, ZoneCache *zones, Error *error) {
+static void explain_closest(const char *text, const SyntaxOptions *options, Error *error) {
     const uint64_t likely = likely_syntaxes(text);
     const bool is_table = bits_have(likely, SYNTAX_KRONTAB);
     Syntax closest = SYNTAX_AUTO;
@@ -45,10 +45,11 @@ static void explain_closest(const char *text, ZoneCache *zones, Error *error) {
         if (!bits_have(likely, (int)syntax)) {
             continue;
         }
-        const Attempt tried = attempt(text, syntax, zones);
+        const Attempt tried = attempt(text, syntax, options);
         /* Of two that get equally far, the one with advice is the closer. */
         const bool advises = !is_table && tried.error.hint[0] != '\0';
-        const size_t score = 2 * tried.reached + advises + 1;
+        const bool preferred = syntax == SYNTAX_CRON && options->five_fields != FIVE_FIELDS_KRONTAB;
+        const size_t score = 2 * tried.reached + (advises || preferred) + 1;
         if (!tried.accepted && score > best_score) {
             closest = syntax;
             best_score = score;
@@ -71,7 +72,7 @@ static void suggest(Error *error, const char *advice, const char *prefix, const 
 }
 
 /* Whether it is crontab's five fields and then a command, as a line of a crontab is. */
-static bool is_crontab_line(const char *text, ZoneCache *zones) {
+static bool is_crontab_line(const char *text, const SyntaxOptions *options) {
     size_t length = 0;
     for (int field = 0; field < CRONTAB_FIELDS; field++) {
         length += strcspn(text + length, " ");
@@ -81,21 +82,24 @@ static bool is_crontab_line(const char *text, ZoneCache *zones) {
     }
     AUTO_FREE char *fields = text_copy_part(text, length - 1);
     const bool has_command = text[length] == '/' || letters_at(text + length) > 2;
-    return has_command && attempt(fields, SYNTAX_CRON, zones).accepted;
+    return has_command && attempt(fields, SYNTAX_CRON, options).accepted;
 }
 
-void refusal_explain(const char *text, Syntax syntax, ZoneCache *zones, Error *error) {
+void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions *options, Error *error) {
     if (syntax == SYNTAX_AUTO) {
-        explain_closest(text, zones, error);
+        explain_closest(text, options, error);
     } else {
-        *error = attempt(text, syntax, zones).error;
+        *error = attempt(text, syntax, options).error;
     }
     const bool has_unit = is_letter(text[strlen(text) - 1]);
-    if (attempt(text, SYNTAX_CRON, zones).accepted) {
+    if (syntax == SYNTAX_QUARTZ && error->hint[0] != '\0') {
+        return;
+    }
+    if (attempt(text, SYNTAX_CRON, options).accepted) {
         suggest(error, "this is crontab syntax, which must be named: write", "cron:", text);
-    } else if (is_crontab_line(text, zones)) {
+    } else if (is_crontab_line(text, options)) {
         error_hint(error, "of a crontab's line, write \"cron:\" and the five time fields alone");
-    } else if (has_unit && attempt(text, SYNTAX_EVERY, zones).accepted) {
+    } else if (has_unit && attempt(text, SYNTAX_EVERY, options).accepted) {
         suggest(error, "for a period, write", is_letter(*text) ? "every:" : "every", text);
     }
 }

@@ -19,6 +19,8 @@ typedef struct ZonePeriod {
 /* Does not allocate. Neighbouring periods differ in offset or abbreviation. Changes before 1968
  * are not kept. An abbreviation or a name is good until zone_cache_refresh changes the zone. */
 ZonePeriod zone_period(const Zone *zone, Instant instant);
+/* The day that a clock in the zone shows, as civil.h counts days. */
+int zone_day(const Zone *zone, Instant instant);
 const char *zone_name(const Zone *zone);
 const Zone *zone_utc(void);
 

@@ -171,3 +171,7 @@ const Zone *zone_utc(void) {
                   .cycle_end = INSTANT_NEVER}};
     return &UTC;
 }
+
+int zone_day(const Zone *zone, Instant instant) {
+    return (int)floor_div(instant + zone_period(zone, instant).offset, USEC_PER_DAY);
+}

@@ -49,7 +49,7 @@ static void check_schedule(const Reading *reading, const Reading *exception, Zon
     CLEANUP(reading_free) Reading again;
     const bool read = read_checked(
         reading->normalized, &(SyntaxOptions){.syntax = reading->syntax, .zones = zones}, &again);
-    assert(read && again.ambiguity == NULL && again.deprecation == NULL);
+    assert(read && again.ambiguity == NULL);
 
     Error error;
     const Schedule *schedules[] = {reading->schedule, again.schedule, exception->schedule};
