@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -72,4 +73,33 @@ bool directory_make(const char *path, mode_t mode) {
         }
     }
     return mkdir(path, mode) == 0 || errno == EEXIST;
+}
+
+static bool fill_file(int fd, const Buffer *content, const FileRights *rights, bool durable) {
+    const bool changes_hands = rights->owner != (uid_t)-1 || rights->group != (gid_t)-1;
+    return fd_write_all(fd, content->data, content->length) &&
+           (!changes_hands || fchown(fd, rights->owner, rights->group) == 0) &&
+           fchmod(fd, rights->mode) == 0 && (!durable || fsync(fd) == 0);
+}
+
+bool file_replace(const char *path, const Buffer *content, const FileRights *rights, bool durable) {
+    const char *slash = strrchr(path, '/');
+    AUTO_FREE char *here = text_format("%.*s.", slash != NULL ? (int)(slash + 1 - path) : 0, path);
+    AUTO_FREE char *draft = text_format("%snew.XXXXXX", here);
+    AUTO_CLOSE int fd = mkostemp(draft, O_CLOEXEC);
+    if (fd < 0) {
+        return false;
+    }
+    const bool filled = fill_file(fd, content, rights, durable);
+    fd_close(&fd); /* so that nobody finds it open for writing under its name */
+    if (!filled || rename(draft, path) < 0) {
+        const int cause = errno;
+        unlink(draft);
+        errno = cause;
+        return false;
+    }
+    if (durable && (fd = open(here, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) >= 0) {
+        fsync(fd);
+    }
+    return true;
 }

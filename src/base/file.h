@@ -28,5 +28,16 @@ bool fd_write_all(int fd, const void *bytes, size_t length);
  * EINVAL, without blocking. */
 bool file_read(const char *path, size_t limit, Buffer *out);
 
+/* An owner or group of -1 is left as it comes. */
+typedef struct FileRights {
+    mode_t mode;
+    uid_t owner;
+    gid_t group;
+} FileRights;
+
+/* Puts a new file in the path's place, all at once, by way of a hidden one beside it. A `durable`
+ * one outlasts a power cut. */
+bool file_replace(const char *path, const Buffer *content, const FileRights *rights, bool durable);
+
 /* Makes the directory with `mode`, and its missing parents with 0755. */
 bool directory_make(const char *path, mode_t mode);

@@ -19,6 +19,9 @@
 
 enum { DEFAULT_MAX_RUNNING = 1024, DEFAULT_HISTORY = 100, LARGEST_COUNT = 1000000 };
 
+static const UserLimits DEFAULT_USER_LIMITS = {
+    .jobs = 1000, .bytes = 256 * KIB, .running = 32, .output = 16 * MIB};
+
 typedef enum Section { SECTION_NONE, SECTION_DAEMON, SECTION_DEFAULTS, SECTION_UNKNOWN } Section;
 
 /* For one file. */
@@ -101,6 +104,30 @@ static bool set_output_limit(Config *config, const char *text, Error *error) {
     return value_parse_size(text, LARGEST_OUTPUT_LIMIT, &config->output_limit, error);
 }
 
+static bool set_user_jobs(Config *config, const char *text, Error *error) {
+    return parse_count(text, &config->user_limits.jobs, error);
+}
+
+static bool set_user_bytes(Config *config, const char *text, Error *error) {
+    return value_parse_size(text, 16 * MIB, &config->user_limits.bytes, error);
+}
+
+static bool set_user_running(Config *config, const char *text, Error *error) {
+    return parse_count(text, &config->user_limits.running, error);
+}
+
+static bool set_user_output(Config *config, const char *text, Error *error) {
+    return value_parse_size(text, 2048 * MIB, &config->user_limits.output, error);
+}
+
+static bool set_cron_allow(Config *config, const char *text, UNUSED Error *error) {
+    return set_path(config, &config->cron_allow, text);
+}
+
+static bool set_cron_deny(Config *config, const char *text, UNUSED Error *error) {
+    return set_path(config, &config->cron_deny, text);
+}
+
 /* Besides these, each kind of source has its key. A later file may set a key again. */
 static const struct {
     const char *name;
@@ -114,6 +141,12 @@ static const struct {
     {.name = "history", .set = set_history},
     {.name = "output-limit", .set = set_output_limit},
     {.name = "sendmail", .set = set_sendmail},
+    {.name = "user-max-jobs", .set = set_user_jobs},
+    {.name = "user-max-bytes", .set = set_user_bytes},
+    {.name = "user-max-running", .set = set_user_running},
+    {.name = "user-output-limit", .set = set_user_output},
+    {.name = "cron-allow", .set = set_cron_allow},
+    {.name = "cron-deny", .set = set_cron_deny},
 };
 
 static bool has_value(const KeyEntry *entry, Place *place, Error *error) {
@@ -352,6 +385,9 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     *config = (Config){.max_running = DEFAULT_MAX_RUNNING,
                        .history = DEFAULT_HISTORY,
                        .output_limit = 64 * KIB,
+                       .user_limits = DEFAULT_USER_LIMITS,
+                       .cron_allow = text_copy("/etc/cron.allow"),
+                       .cron_deny = text_copy("/etc/cron.deny"),
                        .defaults = NEW(Draft)};
     config->path = flags->config != NULL ? absolute_path(flags->config, NULL)
                    : geteuid() == 0      ? text_copy("/etc/polycron/polycron.conf")
@@ -373,6 +409,8 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
 
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
     bool alike = a->strict == b->strict && a->defaults->values.count == b->defaults->values.count;
+    alike = alike && a->user_limits.jobs == b->user_limits.jobs &&
+            a->user_limits.bytes == b->user_limits.bytes;
     for (size_t i = 0; alike && i < a->defaults->values.count; i++) {
         const DraftValue *ours = &a->defaults->values.items[i];
         const DraftValue *theirs = &b->defaults->values.items[i];
@@ -395,5 +433,7 @@ void config_free(Config *config) {
     free(config->state);
     free(config->socket);
     free(config->sendmail);
+    free(config->cron_allow);
+    free(config->cron_deny);
     free(config);
 }

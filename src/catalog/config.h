@@ -4,6 +4,7 @@
 
 #include "job/origin.h"
 #include "job/problem.h"
+#include "job/user_limits.h"
 #include "time/zone.h"
 
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
@@ -35,6 +36,9 @@ typedef struct Config {
     size_t max_running;
     size_t history;
     size_t output_limit;
+    UserLimits user_limits;
+    char *cron_allow; /* the lists of who may have jobs of their own */
+    char *cron_deny;
     struct Draft *defaults; /* for every job */
     Paths texts; /* the files' paths and contents, which the defaults' places point into */
 } Config;
