@@ -138,12 +138,13 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     catalog->config_is_new = false;
     const Config *config = catalog->options.config;
     Sources sources = sources_open(config, !catalog->options.directories_only);
+    Draft defaults = draft_borrow(config->defaults);
     Scan scan = {.sources = &sources,
                  .files = &catalog->files,
                  .ledger = catalog->ledger,
                  .attachments = catalog->attachments,
                  .options = {.pool = &catalog->pool,
-                             .defaults = config->defaults,
+                             .defaults = &defaults,
                              .strict = config->strict,
                              .now = now},
                  .job_count = catalog->in_force.jobs.count,
@@ -152,6 +153,7 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
         sources_notice(&sources, notices[i].name, notices[i].seen_writing, &scan.leads);
     }
     scan_run(&scan, and_the_rest);
+    draft_return(&defaults);
     catalog->wants_retry = scan.wants_retry || attachments_want_retry(catalog->attachments);
     report_sources(catalog, &sources);
     sources_close(&sources);

@@ -289,22 +289,20 @@ static bool read_drop_ins(Config *config, ProblemSink sink) {
     return valid;
 }
 
-static bool check_defaults(const Config *config, ZoneCache *zones, ProblemSink sink) {
-    Pool pool = pool_make(zones);
-    Builder builder = {.pool = &pool};
+static bool check_defaults(Config *config, ProblemSink sink) {
+    Builder builder = {.pool = &config->pool};
     Findings findings = {.sink = sink};
     builder_check_defaults(&builder, config->defaults, &findings);
     builder_free(&builder);
-    pool_free(&pool);
     AUTO_FREE char *first_error = findings.first_error;
     return first_error == NULL;
 }
 
-static bool read_files(Config *config, bool required, ZoneCache *zones, ProblemSink sink) {
+static bool read_files(Config *config, bool required, ProblemSink sink) {
     bool valid =
         (!required && is_absent(config->path)) || read_file(config, config->path, AT_FDCWD, sink);
     valid &= read_drop_ins(config, sink);
-    return check_defaults(config, zones, sink) && valid;
+    return check_defaults(config, sink) && valid;
 }
 
 /* An XDG base directory's entry for us. The specification says to ignore a relative one. */
@@ -388,11 +386,12 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
                        .user_limits = DEFAULT_USER_LIMITS,
                        .cron_allow = text_copy("/etc/cron.allow"),
                        .cron_deny = text_copy("/etc/cron.deny"),
-                       .defaults = NEW(Draft)};
+                       .defaults = NEW(Draft),
+                       .pool = pool_make(zones)};
     config->path = flags->config != NULL ? absolute_path(flags->config, NULL)
                    : geteuid() == 0      ? text_copy("/etc/polycron/polycron.conf")
                                          : xdg_path("XDG_CONFIG_HOME", ".config", "/polycron.conf");
-    if (!read_files(config, flags->config != NULL, zones, sink)) {
+    if (!read_files(config, flags->config != NULL, sink)) {
         config_free(config);
         return NULL;
     }
@@ -405,6 +404,10 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     config->strict = config->strict || flags->strict;
     fill_in_defaults(config);
     return config;
+}
+
+const JobSettings *config_default_settings(const Config *config) {
+    return layer_settings(config->defaults->layer);
 }
 
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
@@ -427,6 +430,7 @@ void config_free(Config *config) {
         clear_paths(&config->sources[kind]);
     }
     draft_clear(config->defaults);
+    pool_free(&config->pool);
     clear_paths(&config->texts);
     free(config->defaults);
     free(config->path);

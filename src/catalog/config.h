@@ -2,8 +2,7 @@
  * polycron.conf.d beside it, then the flags. */
 #pragma once
 
-#include "job/origin.h"
-#include "job/problem.h"
+#include "job/draft.h"
 #include "job/user_limits.h"
 #include "time/zone.h"
 
@@ -39,14 +38,18 @@ typedef struct Config {
     UserLimits user_limits;
     char *cron_allow; /* the lists of who may have jobs of their own */
     char *cron_deny;
-    struct Draft *defaults; /* for every job */
-    Paths texts; /* the files' paths and contents, which the defaults' places point into */
+    Pool pool;
+    Draft *defaults; /* for every job */
+    Paths texts;     /* the files' paths and contents, which the defaults' places point into */
 } Config;
 
 /* NULL after any error; every problem goes to the sink. */
 Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink);
 void config_free(Config *config);
 DEFINE_CLEANUP(Config, config_free)
+
+/* Those of a job that gives no key, but with no holidays. They last as long as the config. */
+const JobSettings *config_default_settings(const Config *config);
 
 /* Whether every job file means the same under both. */
 bool config_reads_jobs_alike(const Config *a, const Config *b);

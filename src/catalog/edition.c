@@ -64,7 +64,10 @@ Job *edition_put_broken(Edition *edition, Job *current, Job *broken) {
         !origin_same_trust(job_origin(good), job_origin(broken))) {
         return edition_put(edition, current, broken);
     }
-    Job *stand_in = job_stand_in(good, job_origin(broken), broken->line, broken->error);
+    Job *stand_in = job_stand_in(
+        good,
+        &(JobParts){.origin = job_origin(broken), .line = broken->line, .error = broken->error},
+        edition->pool);
     job_free(broken, edition->pool);
     return edition_put(edition, current, stand_in);
 }

@@ -77,9 +77,10 @@ static void settle_unclaimed(Edition *edition, FileChange *change, Job *const *o
             edition_remove(edition, old);
             continue;
         }
-        const char *error = doubt[0] != '\0' ? doubt : old->error;
-        *tail =
-            edition_put(edition, old, job_stand_in(old, &change->after->origin, old->line, error));
+        const JobParts parts = {.origin = &change->after->origin,
+                                .line = old->line,
+                                .error = doubt[0] != '\0' ? doubt : old->error};
+        *tail = edition_put(edition, old, job_stand_in(old, &parts, edition->pool));
         tail = &(*tail)->next_in_file;
         *tail = NULL;
     }

@@ -147,11 +147,12 @@ static Job *refuse(Edition *edition, Ledger *ledger, Job *job, const char *fault
                              .hint = ""};
     ledger_add(ledger, &file->problems, &problem);
     file->unsettled = true;
-    Job *broken =
-        job_new(&(JobParts){.name = job->name, .origin = &file->origin, .line = job->line});
-    Buffer error = {0};
+    AUTO_BUFFER error = {0};
     problem_format(&error, &problem);
-    broken->error = buffer_take(&error);
+    Job *broken = job_new(
+        &(JobParts){
+            .name = job->name, .origin = &file->origin, .line = job->line, .error = error.data},
+        edition->pool);
     return edition_put_broken(edition, job, broken);
 }
 

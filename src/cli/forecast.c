@@ -250,8 +250,10 @@ static int compare_costs(const void *a, const void *b) {
 }
 
 /* Of the `total` members, the group that starts at `first`. */
-static Group group_at(const Work *work, const Member *members, size_t first, size_t total) {
-    Group group = {.members = members + first, .timetable = job_timetable(members[first].job)};
+static Group group_at(const Work *work, const Member *members, size_t first, size_t total,
+                      JobRoom *room) {
+    Group group = {.members = members + first,
+                   .timetable = job_timetable_in(members[first].job, room)};
     while (first + group.size < total &&
            group.members[group.size].fingerprint == group.members->fingerprint) {
         group.size++;
@@ -291,9 +293,10 @@ static void estimate_all(Work *work, const Group *groups, size_t count) {
 /* The cheapest groups are followed first, so that as many as can be are exact. */
 static void work_through(Work *work, const Member *members, size_t count) {
     Group *groups = memory_new(count, sizeof(Group));
+    AUTO_FREE JobRoom *rooms = memory_new(count, sizeof(JobRoom));
     Group *end = groups;
     for (size_t i = 0; i < count; i += end->size, end++) {
-        *end = group_at(work, members, i, count);
+        *end = group_at(work, members, i, count, &rooms[end - groups]);
     }
     qsort(groups, (size_t)(end - groups), sizeof(Group), compare_costs);
     const Group *group = groups;

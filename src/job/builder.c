@@ -3,59 +3,32 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "base/utf8.h"
+#include "job/advice.h"
 
 enum {
-    MOST_PROBLEMS_SHOWN = 20,
+    MOST_LINES_COPIED = 4, /* of those that a job inherits; more are shared */
     MOST_EVENTS_IN_JITTER = 10000,
     MOST_EVENTS_IN_REACH = 200000,
     MOST_SCHEDULES_SAMPLED = 32
 };
 
-static void findings_add(Findings *findings, const Problem *problem) {
-    if (problem->severity == SEVERITY_ERROR && findings->first_error == NULL) {
-        Buffer text = {0};
-        problem_format(&text, problem);
-        findings->first_error = buffer_take(&text);
-    } else if (findings->count >= MOST_PROBLEMS_SHOWN) {
-        return;
-    }
-    findings->count++;
-    findings->sink.report(findings->sink.context, problem);
-}
-
-void findings_add_error(Findings *findings, const Place *place, const Error *error) {
-    const Problem problem = problem_at(SEVERITY_ERROR, place, findings->job, error);
-    findings_add(findings, &problem);
-}
-
-/* For a message that may be longer than an Error holds. */
-static void add_message(Findings *findings, Severity severity, const Place *place,
-                        const char *message) {
-    static const Error AT_THE_PLACE = {0};
-    Problem problem = problem_at(severity, place, findings->job, &AT_THE_PLACE);
-    problem.message = message;
-    findings_add(findings, &problem);
-}
-
-static void refuse_value(void *context, const DraftValue *value, const Error *error) {
-    Findings *findings = context;
-    findings_add_error(findings, value != NULL ? &value->place : &findings->header, error);
-}
-
-static void refuse_default(void *context, const DraftValue *value, const Error *error) {
-    if (value != NULL) {
-        refuse_value(context, value, error);
-    }
-}
-
-static const DraftValue *value_of(const Builder *builder, KeyId key) {
+static const DraftValue *own_value(const Builder *builder, KeyId key) {
     for (size_t i = 0; i < builder->values.count; i++) {
         if (builder->values.items[i]->key == key) {
             return builder->values.items[i];
         }
     }
     return NULL;
+}
+
+static const DraftValue *value_of(const Builder *builder, KeyId key) {
+    const DraftValue *own = own_value(builder, key);
+    return own != NULL ? own : layer_value(builder->inherited, key);
+}
+
+static const char *own_text(const Builder *builder, KeyId key) {
+    const DraftValue *value = own_value(builder, key);
+    return value != NULL ? value->text : NULL;
 }
 
 static const char *text_of(const Builder *builder, KeyId key) {
@@ -77,15 +50,62 @@ static void take_schedule(Builder *builder, const DraftValue *value, Syntax synt
     }
     ARRAY_PUSH(&builder->schedules, schedule);
     if (notes.ambiguity != NULL) {
-        add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING, &value->place,
-                    notes.ambiguity);
+        findings_add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
+                             &value->place, notes.ambiguity);
     }
     if (notes.deprecation != NULL) {
-        add_message(findings, SEVERITY_WARNING, &value->place, notes.deprecation);
+        findings_add_message(findings, SEVERITY_WARNING, &value->place, notes.deprecation);
     }
     if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
-        add_message(findings, SEVERITY_ERROR, &value->place, "@reboot names no day to leave out");
+        findings_add_message(findings, SEVERITY_ERROR, &value->place,
+                             "@reboot names no day to leave out");
     }
+}
+
+static void take_inherited(Builder *builder, KeyId key, Syntax syntax, Findings *findings) {
+    DraftValues lines = {0};
+    layer_add_lines(builder->inherited, key, &lines);
+    for (size_t i = 0; i < lines.count; i++) {
+        take_schedule(builder, lines.items[i], syntax, findings);
+    }
+    free(lines.items);
+}
+
+/* Reads them for the first job that inherits them; only an error is told again. */
+static SharedLines *share_inherited(Builder *builder, KeyId key, Syntax syntax,
+                                    Findings *findings) {
+    ReadLines *read = layer_read_lines(builder->inherited, key, syntax);
+    if (read->done) {
+        shared_error_repeat(&read->error, findings);
+        return read->lines;
+    }
+    const size_t first = builder->schedules.count;
+    Findings recorded = shared_error_record(&read->error, findings);
+    take_inherited(builder, key, syntax, &recorded);
+    free(recorded.first_error);
+    const size_t count = builder->schedules.count - first;
+    read->lines = count > 0 ? shared_lines_new(builder->schedules.items + first, count) : NULL;
+    read->done = true;
+    builder->schedules.count = first;
+    return read->lines;
+}
+
+/* Returns how many it took as the job's own. */
+static uint16_t take_lines(Builder *builder, KeyId key, Syntax syntax, SharedLines **shared,
+                           Findings *findings) {
+    const size_t first = builder->schedules.count;
+    const bool has_own = own_value(builder, key) != NULL;
+    if (!has_own && layer_line_count(builder->inherited, key) > MOST_LINES_COPIED) {
+        *shared = share_inherited(builder, key, syntax, findings);
+    } else if (layer_line_count(builder->inherited, key) > 0 && (!has_own || key == KEY_EXCEPT)) {
+        take_inherited(builder, key, syntax, findings);
+    }
+    for (size_t i = 0; has_own && i < builder->values.count; i++) {
+        if (builder->values.items[i]->key == key) {
+            take_schedule(builder, builder->values.items[i], syntax, findings);
+        }
+    }
+    return (uint16_t)(builder->schedules.count - first);
 }
 
 static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
@@ -93,54 +113,34 @@ static void take_schedules(Builder *builder, JobParts *parts, Findings *findings
     Syntax syntax = SYNTAX_AUTO;
     const char *syntax_text = text_of(builder, KEY_SYNTAX);
     Error error;
-    builder->schedules.count = 0;
-    if (syntax_text != NULL && !syntax_from_name(syntax_text, &syntax, &error)) {
-        return;
-    }
-    for (size_t i = 0; i < builder->values.count; i++) {
-        const DraftValue *value = builder->values.items[i];
-        if (value->key == KEY_SCHEDULE || value->key == KEY_EXCEPT) {
-            take_schedule(builder, value, syntax, findings);
-            (*(value->key == KEY_SCHEDULE ? &parts->schedule_count : &parts->exception_count))++;
-        }
+    if (syntax_text == NULL || syntax_from_name(syntax_text, &syntax, &error)) {
+        parts->schedule_count =
+            take_lines(builder, KEY_SCHEDULE, syntax, &parts->shared_schedules, findings);
+        parts->exception_count =
+            take_lines(builder, KEY_EXCEPT, syntax, &parts->shared_exceptions, findings);
+        parts->lines = builder->schedules.items;
     }
 }
 
-/* A relative path starts at the directory of the file that gives it. */
-static void take_file(Builder *builder, const DraftValue *value, Findings *findings) {
-    const char *beside = value->place.path;
-    const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
-    AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
-    const Attacher *attacher = &builder->pool->attacher;
+static void require_keys(const Builder *builder, Findings *findings) {
     Error error;
-    error_set(&error, "no further file can be read here");
-    Attachment *file = attacher->find != NULL
-                           ? attacher->find(attacher->context, path, builder->origin->owner, &error)
-                           : NULL;
-    if (file == NULL) {
-        findings_add_error(findings, &value->place, &error);
+    if (value_of(builder, KEY_SCHEDULE) == NULL && text_of(builder, KEY_AFTER) == NULL &&
+        value_of(builder, KEY_AFTER_LAST) == NULL && value_of(builder, KEY_AFTER_BOOT) == NULL) {
+        error_set(&error, "job '%s' has no schedule", findings->job);
+        error_hint(&error, "it needs schedule, after, after-last or after-boot");
+    } else if (value_of(builder, KEY_COMMAND) == NULL) {
+        error_set(&error, "job '%s' has no command", findings->job);
+    } else {
         return;
     }
-    ARRAY_PUSH(&builder->files, file);
-    if (file->warning != NULL) {
-        add_message(findings, SEVERITY_WARNING, &value->place, file->warning);
-    }
+    findings_add_error(findings, &findings->header, &error);
 }
 
-static void take_files(Builder *builder, Findings *findings) {
-    builder->files.count = 0;
-    for (size_t i = 0; i < builder->values.count; i++) {
-        if (builder->values.items[i]->key == KEY_HOLIDAYS) {
-            take_file(builder, builder->values.items[i], findings);
-        }
-    }
-}
-
-static void require(const Builder *builder, KeyId key, Findings *findings) {
-    /* After another error, the key is more likely mistyped than missing. */
-    if (findings->first_error == NULL && value_of(builder, key) == NULL) {
-        Error error;
-        error_set(&error, "job '%s' has no %s", findings->job, key_name(key));
+static void require_zone(const Builder *builder, const JobSettings *settings, Findings *findings) {
+    Error error;
+    if (settings != NULL && settings->timezone == NULL &&
+        zone_cache_local(builder->pool->zones, &error) == NULL) {
+        error.offset = 0;
         findings_add_error(findings, &findings->header, &error);
     }
 }
@@ -189,58 +189,48 @@ static void check_events(const Builder *builder, const Job *job, Findings *findi
     } else if (job->settings->enabled && job->schedule_count > 0 &&
                !timetable_is_at_boot(&timetable)) {
         AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
-        add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place, message);
+        findings_add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
+                             message);
     }
 }
 
-/* As INI exporters write it. A quoted path with blanks in it is not taken for that. */
-static bool is_wrapped_in_quotes(const char *command) {
-    const char *close =
-        command[0] == '"' || command[0] == '\'' ? strchr(command + 1, command[0]) : NULL;
-    const bool like_path =
-        close != NULL && strchr("/.$", command[1]) != NULL && strstr(command, " -") == NULL;
-    return close != NULL && close[1] == '\0' && strchr(command, ' ') != NULL && !like_path;
-}
-
-/* Texts that are taken as written, but probably not as meant. */
-static void check_texts(const Builder *builder, const JobParts *parts, Findings *findings) {
-    if (parts->command != NULL && is_wrapped_in_quotes(parts->command)) {
-        add_message(
-            findings, SEVERITY_WARNING, &value_of(builder, KEY_COMMAND)->place,
-            "the quotes reach the shell, which will look for a program with this whole name");
-    }
-    if (parts->description != NULL &&
-        !utf8_is_valid(parts->description, strlen(parts->description))) {
-        add_message(
-            findings, SEVERITY_WARNING, &value_of(builder, KEY_DESCRIPTION)->place,
-            "the description is not UTF-8 and will be shown garbled; save the file as UTF-8");
+static void advise(const Builder *builder, Findings *findings) {
+    /* Nobody typed what `polycron at` has captured. */
+    const bool typed = builder->origin == NULL || builder->origin->kind != SOURCE_AT;
+    for (size_t i = 0; typed && i < builder->values.count; i++) {
+        advise_on_value(builder->values.items[i], findings);
     }
 }
 
 /* NULL after an error. */
-static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings) {
-    take_schedules(builder, &parts, findings);
-    take_files(builder, findings);
-    parts.settings = pool_take_settings(builder->pool, &builder->values, &builder->files,
-                                        refuse_value, findings);
-    parts.command = text_of(builder, KEY_COMMAND);
-    parts.description = text_of(builder, KEY_DESCRIPTION);
-    check_texts(builder, &parts, findings);
-    if (text_of(builder, KEY_AFTER) == NULL && text_of(builder, KEY_AFTER_LAST) == NULL &&
-        text_of(builder, KEY_AFTER_BOOT) == NULL) {
-        require(builder, KEY_SCHEDULE, findings);
-    }
-    require(builder, KEY_COMMAND, findings);
-    if (findings->first_error != NULL) {
-        for (size_t i = 0; i < builder->schedules.count; i++) {
-            pool_release_schedule(builder->pool, builder->schedules.items[i]);
-        }
-        pool_release_settings(builder->pool, parts.settings);
+static Job *make_usable_job(Builder *builder, const Draft *draft, JobParts parts,
+                            Findings *findings) {
+    const LayerContext context = {builder->pool, builder->origin, findings};
+    builder->inherited =
+        draft_layer(draft->defaults != NULL ? draft->defaults : &builder->no_defaults, &context);
+    if (builder->inherited == NULL) {
         return NULL;
     }
-    parts.schedules = builder->schedules.items;
-    Job *job = job_new(&parts);
-    check_events(builder, job, findings);
+    draft_sort(draft, 0, &builder->values);
+    take_schedules(builder, &parts, findings);
+    parts.settings = layer_take_settings(builder->inherited, &context, &builder->values);
+    parts.command = own_text(builder, KEY_COMMAND);
+    parts.description = own_text(builder, KEY_DESCRIPTION);
+    require_zone(builder, parts.settings, findings);
+    advise(builder, findings);
+    /* After another error, a key is more likely mistyped than missing. */
+    if (findings->first_error == NULL) {
+        require_keys(builder, findings);
+    }
+    Job *job = findings->first_error == NULL ? job_new(&parts, builder->pool) : NULL;
+    for (; builder->schedules.count > 0; builder->schedules.count--) {
+        pool_release_schedule(builder->pool,
+                              builder->schedules.items[builder->schedules.count - 1]);
+    }
+    settings_release(builder->pool, parts.settings);
+    if (job != NULL) {
+        check_events(builder, job, findings);
+    }
     if (findings->first_error != NULL) {
         job_free(job, builder->pool);
         return NULL;
@@ -251,28 +241,24 @@ static Job *make_usable_job(Builder *builder, JobParts parts, Findings *findings
 Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
     JobParts parts = {
         .name = findings->job, .origin = builder->origin, .line = findings->header.line};
-    if (draft != NULL) {
-        draft_flatten(draft, &builder->values);
-        Job *job = make_usable_job(builder, parts, findings);
-        if (job != NULL) {
-            return job;
-        }
+    Job *job = draft != NULL ? make_usable_job(builder, draft, parts, findings) : NULL;
+    if (job != NULL) {
+        return job;
     }
-    Job *broken = job_new(&parts);
-    broken->error = findings->first_error;
+    AUTO_FREE char *error = findings->first_error;
     findings->first_error = NULL;
-    return broken;
+    parts.error = error;
+    return job_new(&parts, builder->pool);
 }
 
-void builder_check_defaults(Builder *builder, const Draft *draft, Findings *findings) {
-    draft_flatten(draft, &builder->values);
-    pool_release_settings(builder->pool,
-                          pool_take_settings(builder->pool, &builder->values, &(Attachments){0},
-                                             refuse_default, findings));
+void builder_check_defaults(Builder *builder, Draft *draft, Findings *findings) {
+    draft_layer(draft, &(LayerContext){builder->pool, builder->origin, findings});
+    draft_sort(draft, 0, &builder->values);
+    advise(builder, findings);
 }
 
 void builder_free(Builder *builder) {
+    draft_clear(&builder->no_defaults);
     free(builder->values.items);
     free(builder->schedules.items);
-    free(builder->files.items);
 }

@@ -4,23 +4,29 @@
 
 #include "base/table.h"
 #include "job/origin.h"
-#include "job/pool.h"
+#include "job/shared_settings.h"
+#include "schedule/fold.h"
 #include "schedule/timetable.h"
 
 #define JOB_NAME_LIMIT 128
 #define JOB_COUNT_LIMIT 1000000
 
-/* Its schedules stand before it, and its command and description behind its name. */
+/* Its schedules stand before it, and its command and description behind its name. So does a lone
+ * plain schedule, folded. What it inherits it only points to. */
 typedef struct Job {
     TableNode node;
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;            /* that of its Origin */
-    char *error;           /* what is wrong with the job's latest text, with its place; or NULL */
+    const char *error;     /* what is wrong with the job's latest text, with its place; or NULL */
     void *holder;          /* for whoever listens to the catalog */
     _Atomic uint32_t line; /* the catalog's worker moves a job that is otherwise the same */
     uint16_t schedule_count;
     uint16_t exception_count;
+    bool is_folded : 1;
+    bool shares_schedules : 1;
+    bool shares_exceptions : 1;
+    bool is_ambiguous : 1;
     char name[];
 } Job;
 
@@ -37,12 +43,25 @@ static inline const Origin *job_origin(const Job *job) {
 const char *job_command(const Job *job);
 const char *job_description(const Job *job);
 
+static inline bool job_is_ambiguous(const Job *job) {
+    return job->is_ambiguous;
+}
+
+/* Where a folded schedule is unfolded. */
+typedef struct JobRoom {
+    const Schedule *schedule;
+    Unfolded unfolded;
+} JobRoom;
+
 /* The schedules come first, then the exceptions. */
-JobSchedule job_schedule(const Job *job, size_t index);
-bool job_is_ambiguous(const Job *job);
+JobSchedule job_schedule_in(const Job *job, size_t index, JobRoom *room);
 
 /* For a usable job, whether enabled or not. */
-Timetable job_timetable(const Job *job);
+Timetable job_timetable_in(const Job *job, JobRoom *room);
+
+/* With room that lasts to the end of the caller's block: the result must not leave it. */
+#define job_schedule(job, index) job_schedule_in(job, index, &(JobRoom){0})
+#define job_timetable(job) job_timetable_in(job, &(JobRoom){0})
 
 /* For a usable job: changes with any key that decides when its events are. */
 uint64_t job_timetable_fingerprint(const Job *job);
@@ -53,20 +72,25 @@ bool job_equal(const Job *a, const Job *b);
 /* Either can stand for the other: they differ in nothing but their line. */
 bool job_identical(const Job *a, const Job *b);
 
-/* A job copies the texts, and takes over the settings and schedules, which come from a pool. */
+/* A job copies the texts, and takes its own share of what comes from the pool. */
 typedef struct JobParts {
     const char *name;
-    const char *command;
-    const char *description;
-    const JobSettings *settings;
-    const Schedule *const *schedules;
-    uint16_t schedule_count;
-    uint16_t exception_count;
     const Origin *origin; /* borrowed */
     size_t line;
+    const char *error;
+    const char *command; /* NULL where it is inherited */
+    const char *description;
+    const JobSettings *settings;
+    const Schedule *const *lines; /* its own schedules, then its own exceptions */
+    uint16_t schedule_count;
+    uint16_t exception_count;
+    SharedLines *shared_schedules; /* in place of its own */
+    SharedLines *shared_exceptions;
 } JobParts;
 
-Job *job_new(const JobParts *parts);
-/* The job as the last good version of what is now at that place, with a copy of the error. */
-Job *job_stand_in(const Job *job, const Origin *origin, size_t line, const char *error);
+Job *job_new(const JobParts *parts, Pool *pool);
+
+/* A copy of a usable job, as the last good version of what has that origin, line and error. */
+Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool);
+
 void job_free(Job *job, Pool *pool);

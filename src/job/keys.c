@@ -33,6 +33,7 @@ struct Key {
     bool is_text;
     ValueForm form; /* plain, unless given */
     bool repeats;
+    size_t most_lines;
     bool may_be_empty; /* which takes back a default */
     const char *const *choices;
     int least;
@@ -227,13 +228,13 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_ENV_FILE] = {"env-file", parse_env_file, FIELD(env_file), OPTIONAL},
     [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, FIELD(inherit_env)},
     [KEY_ENABLED] = {"enabled", parse_boolean, FIELD(enabled)},
-    [KEY_HOLIDAYS] = {"holidays", parse_text, FIELD(holidays), .repeats = true},
+    [KEY_HOLIDAYS] = {"holidays", parse_text, FIELD(holidays), .repeats = true, .most_lines = 16},
     [KEY_ON_EXCEPT] = {"on-except", parse_choice, FIELD(on_except),
                        CHOICES("skip", "before", "after")},
-    [KEY_AFTER] = {"after", parse_text, FIELD(after), .repeats = true, OPTIONAL},
+    [KEY_AFTER] = {"after", parse_text, FIELD(after), .repeats = true, .most_lines = 256, OPTIONAL},
     [KEY_AFTER_LAST] = {"after-last", parse_span, FIELD(after_last)},
     [KEY_AFTER_BOOT] = {"after-boot", parse_span, FIELD(after_boot)},
-    [KEY_LOCK] = {"lock", parse_text, FIELD(locks), .repeats = true, OPTIONAL},
+    [KEY_LOCK] = {"lock", parse_text, FIELD(locks), .repeats = true, .most_lines = 64, OPTIONAL},
     [KEY_OPERATORS] = {"operators", parse_text, FIELD(operators), OPTIONAL},
     [KEY_WAKE] = {"wake", parse_boolean, FIELD(wake)},
     [KEY_STUCK_AFTER] = {"stuck-after", parse_span, FIELD(stuck_after)},
@@ -277,7 +278,7 @@ JobSettings settings_default(void) {
 
 KeyId key_find(const char *name) {
     KeyId key = 0;
-    while (key < KEY_COUNT && strcmp(KEYS[key].name, name) != 0) {
+    while (key < KEY_COUNT && (KEYS[key].name[0] != name[0] || strcmp(KEYS[key].name, name) != 0)) {
         key++;
     }
     return key;
@@ -300,6 +301,10 @@ bool key_repeats(KeyId key) {
     return KEYS[key].repeats;
 }
 
+size_t key_most_lines(KeyId key) {
+    return KEYS[key].most_lines;
+}
+
 bool key_refuse_unknown(const char *name, Error *error) {
     /* What users of other schedulers type. */
     static const struct {
@@ -318,7 +323,14 @@ bool key_refuse_unknown(const char *name, Error *error) {
                    {"cwd", KEY_DIRECTORY},
                    {"workingdirectory", KEY_DIRECTORY},
                    {"environmentfile", KEY_ENV_FILE},
-                   {"path", KEY_ENV}};
+                   {"path", KEY_ENV},
+                   {"environment", KEY_ENV},
+                   {"retry", KEY_RETRIES},
+                   {"attempts", KEY_RETRIES},
+                   {"max-retries", KEY_RETRIES},
+                   {"depends", KEY_AFTER},
+                   {"depends-on", KEY_AFTER},
+                   {"requires", KEY_AFTER}};
     Nearest nearest = {.word = name};
     for (KeyId key = 0; key < KEY_COUNT; key++) {
         nearest_offer(&nearest, KEYS[key].name);

@@ -82,11 +82,37 @@ typedef enum KeyId {
     KEY_COUNT,
 } KeyId;
 
+typedef uint64_t KeySet;
+_Static_assert(KEY_COUNT <= 64, "a KeySet has a bit for each key");
+
+static inline KeySet key_bit(KeyId key) {
+    return UINT64_C(1) << key;
+}
+
+static inline KeyId key_lowest(KeySet keys) {
+    return (KeyId)__builtin_ctzll(keys);
+}
+
+/* Their values add to those of the defaults, where any other key's replace them. */
+#define KEYS_THAT_ADD (key_bit(KEY_ENV) | key_bit(KEY_EXCEPT) | key_bit(KEY_HOLIDAYS))
+#define KEYS_OF_DATES (key_bit(KEY_TIMEZONE) | key_bit(KEY_NOT_BEFORE) | key_bit(KEY_NOT_AFTER))
+
+/* A key's value in a draft. */
+typedef struct DraftValue {
+    KeyId key;
+    char *text;
+    Place place;
+} DraftValue;
+
+typedef ARRAY(const DraftValue *) DraftValues;
+
 /* KEY_COUNT for an unknown name. */
 KeyId key_find(const char *name);
 const char *key_name(KeyId key);
 ValueForm key_form_of(const char *name);
 bool key_repeats(KeyId key);
+/* How often a repeatable key may stand in a section; 0 if it has no limit of its own. */
+size_t key_most_lines(KeyId key);
 
 /* Always false: fills in the error, with the nearest known key. */
 bool key_refuse_unknown(const char *name, Error *error);

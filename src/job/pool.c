@@ -18,33 +18,40 @@ typedef struct SharedSchedule {
     uint64_t schedule[];
 } SharedSchedule;
 
-typedef struct SharedSettings {
+typedef struct SharedText {
     TableNode node;
-    JobSettings settings;
-    /* Each value as its key's tag, its text and a NUL; then a NUL, the joined `env` and the key. */
-    const char *key;
-    char values[];
-} SharedSettings;
+    char text[];
+} SharedText;
 
 static const char *schedule_key(const TableNode *node) {
     const SharedSchedule *shared = CONTAINER_OF(node, SharedSchedule, node);
     return (const char *)shared->schedule + shared->schedule_size;
 }
 
-static const char *settings_key(const TableNode *node) {
-    return CONTAINER_OF(node, SharedSettings, node)->key;
+static const char *text_key(const TableNode *node) {
+    return CONTAINER_OF(node, SharedText, node)->text;
 }
 
 Pool pool_make(ZoneCache *zones) {
-    return (Pool){.zones = zones,
-                  .schedules = {.key_of = schedule_key},
-                  .settings = {.key_of = settings_key}};
+    return (Pool){
+        .zones = zones, .schedules = {.key_of = schedule_key}, .texts = {.key_of = text_key}};
+}
+
+static void keep_recent(Pool *pool, size_t place, const Schedule *schedule) {
+    if (pool->recent[place] != NULL) {
+        pool_release_schedule(pool, pool->recent[place]);
+    }
+    pool->recent[place] = schedule;
 }
 
 void pool_free(Pool *pool) {
-    assert(pool->schedules.count == 0 && pool->settings.count == 0);
+    for (size_t place = 0; place < POOL_RECENT_SCHEDULES; place++) {
+        keep_recent(pool, place, NULL);
+    }
+    assert(pool->schedules.count == 0 && pool->settings.count == 0 && pool->texts.count == 0);
     table_clear(&pool->schedules, NULL);
     table_clear(&pool->settings, NULL);
+    table_clear(&pool->texts, NULL);
     buffer_free(&pool->key);
 }
 
@@ -63,6 +70,9 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
     schedule_copy_to(shared->schedule, reading->schedule);
     memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
     table_add(&pool->schedules, &shared->node);
+    shared->node.uses = 1;
+    keep_recent(pool, shared->node.hash % POOL_RECENT_SCHEDULES,
+                (const Schedule *)shared->schedule);
     return shared;
 }
 
@@ -99,131 +109,44 @@ JobSchedule pool_describe_schedule(const Schedule *schedule) {
                          shared->ambiguous};
 }
 
-static size_t first_setting(const DraftValues *values) {
-    size_t index = 0;
-    while (index < values->count && values->items[index]->key < KEY_FIRST_SETTING) {
-        index++;
+SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count) {
+    SharedLines *lines = memory_new(1, sizeof *lines + count * sizeof(Schedule *));
+    lines->uses = 1;
+    for (; lines->count < count; lines->count++) {
+        lines->items[lines->count] = schedules[lines->count];
+        lines->ambiguous |= pool_describe_schedule(schedules[lines->count]).ambiguous;
     }
-    return index;
+    return lines;
 }
 
-static SharedSettings *lay_out_settings(const DraftValues *values, const Buffer *key) {
-    AUTO_BUFFER texts = {0};
-    Buffer lines[KEY_COUNT] = {0};
-    size_t lines_size = 0;
-    for (size_t i = first_setting(values); i < values->count; i++) {
-        add_tagged(&texts, values->items[i]->key, values->items[i]->text);
-        buffer_add_char(&texts, '\0');
-        if (key_repeats(values->items[i]->key) && values->items[i]->text[0] != '\0') {
-            buffer_printf(&lines[values->items[i]->key], "%s\n", values->items[i]->text);
-            lines_size += text_size(values->items[i]->text) + 1;
+void shared_lines_release(Pool *pool, SharedLines *lines) {
+    if (lines != NULL && --lines->uses == 0) {
+        for (size_t i = 0; i < lines->count; i++) {
+            pool_release_schedule(pool, lines->items[i]);
         }
+        free(lines);
     }
-    buffer_add_char(&texts, '\0');
-
-    SharedSettings *shared =
-        memory_new(1, sizeof *shared + texts.length + lines_size + key->length + 2);
-    char *space = mempcpy(shared->values, texts.data, texts.length);
-    shared->settings = settings_default();
-    for (KeyId each = 0; each < KEY_COUNT; each++) {
-        if (lines[each].data != NULL) {
-            *key_text_in(&shared->settings, each) = text_place(&space, lines[each].data);
-            buffer_free(&lines[each]);
-        }
-    }
-    shared->key = text_place(&space, key->data);
-    return shared;
 }
 
-static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *values,
-                         ValueRefused *refused, void *context) {
-    Error error;
-    const Zone *local = zone_cache_local(pool->zones, &error);
-    shared->settings.zone = local != NULL ? local : zone_utc();
-    bool valid = true;
-    const char *tagged = shared->values;
-    for (size_t i = first_setting(values); i < values->count; i++, tagged += text_size(tagged)) {
-        if (!key_apply(values->items[i]->key, tagged + 1, &shared->settings, pool->zones, &error)) {
-            refused(context, values->items[i], &error);
-            valid = false;
-        }
+const char *pool_take_text(Pool *pool, const char *text) {
+    if (text == NULL) {
+        return NULL;
     }
-    if (valid && local == NULL && shared->settings.timezone == NULL) {
-        zone_cache_local(pool->zones, &error);
-        error.offset = 0;
-        refused(context, NULL, &error);
-        valid = false;
-    }
-    return valid;
-}
-
-const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values,
-                                      const Attachments *files, ValueRefused *refused,
-                                      void *context) {
-    buffer_set_length(&pool->key, 0);
-    buffer_printf(&pool->key, "%u ", pool->zone_edition);
-    for (size_t i = first_setting(values); i < values->count; i++) {
-        buffer_printf(&pool->key, "%zu", strlen(values->items[i]->text));
-        add_tagged(&pool->key, values->items[i]->key, values->items[i]->text);
-    }
-    for (size_t i = 0; i < files->count; i++) {
-        buffer_printf(&pool->key, " %p", (void *)files->items[i]);
-    }
-    TableNode *node = table_find(&pool->settings, pool->key.data);
+    TableNode *node = table_find(&pool->texts, text);
     if (node == NULL) {
-        SharedSettings *shared = lay_out_settings(values, &pool->key);
-        if (!apply_values(pool, shared, values, refused, context)) {
-            free(shared);
-            return NULL;
-        }
-        shared->settings.holiday_files =
-            files->count > 0 ? memory_copy(files->items, files->count * sizeof(Attachment *))
-                             : NULL;
-        shared->settings.holiday_file_count = files->count;
-        for (size_t i = 0; i < files->count; i++) {
-            files->items[i]->uses++;
-        }
+        SharedText *shared = memory_new(1, sizeof *shared + text_size(text));
+        memcpy(shared->text, text, text_size(text));
         node = &shared->node;
-        table_add(&pool->settings, node);
+        table_add(&pool->texts, node);
     }
     node->uses++;
-    return &CONTAINER_OF(node, SharedSettings, node)->settings;
+    return text_key(node);
 }
 
-static SharedSettings *shared_of(const JobSettings *settings) {
-    return CONTAINER_OF(settings, SharedSettings, settings);
-}
-
-void pool_retain_settings(const JobSettings *settings) {
-    shared_of(settings)->node.uses++;
-}
-
-void pool_release_settings(Pool *pool, const JobSettings *settings) {
-    if (settings != NULL && --shared_of(settings)->node.uses == 0) {
-        table_remove(&pool->settings, &shared_of(settings)->node);
-        for (size_t i = 0; i < settings->holiday_file_count; i++) {
-            settings->holiday_files[i]->uses--;
-        }
-        free(settings->holiday_files);
-        free(shared_of(settings));
+void pool_release_text(Pool *pool, const char *text) {
+    SharedText *shared = text != NULL ? CONTAINER_OF(text, SharedText, text) : NULL;
+    if (shared != NULL && --shared->node.uses == 0) {
+        table_remove(&pool->texts, &shared->node);
+        free(shared);
     }
-}
-
-bool settings_equal(const JobSettings *a, const JobSettings *b) {
-    /* Past the zone edition, which matters only where it moved a date. */
-    return a == b ||
-           (strcmp(strchrnul(shared_of(a)->key, ' '), strchrnul(shared_of(b)->key, ' ')) == 0 &&
-            a->not_before == b->not_before && a->not_after == b->not_after);
-}
-
-void settings_each(const JobSettings *settings,
-                   void (*visit)(void *context, const char *key, const char *text), void *context) {
-    for (const char *tagged = shared_of(settings)->values; *tagged != '\0';
-         tagged += text_size(tagged)) {
-        visit(context, key_name((KeyId)(*tagged - FIRST_TAG)), tagged + 1);
-    }
-}
-
-void settings_add_env(const JobSettings *settings, Buffer *out) {
-    buffer_add(out, settings->env != NULL ? settings->env : "");
 }

@@ -1,9 +1,13 @@
-/* The schedules and settings that jobs share, counted by use. Most jobs on a machine repeat one of
- * a few, so this saves both the parsing and the memory. */
+/* What jobs share, counted by use: schedules, the texts of errors, and settings (which are made in
+ * shared_settings.c). Most jobs on a machine repeat one of a few, so this saves both the parsing
+ * and the memory. A pool is for one thread at a time, but any may read what it holds. */
 #pragma once
 
 #include "base/table.h"
-#include "job/draft.h"
+#include "job/attachment.h"
+#include "syntax/syntax.h"
+
+enum { POOL_RECENT_SCHEDULES = 256 };
 
 /* One `schedule` or `except` line. */
 typedef struct JobSchedule {
@@ -19,7 +23,11 @@ typedef struct Pool {
     Attacher attacher; /* without one, no job can name a further file */
     Table schedules;
     Table settings;
+    Table texts;
     Buffer key;
+    /* Kept for the next job with the same text, since a job that folds its own keeps none. */
+    const Schedule *recent[POOL_RECENT_SCHEDULES];
+    uint64_t layer_editions;
     uint32_t zone_edition; /* raise it when a zone changes, so that dates are read again */
 } Pool;
 
@@ -35,24 +43,19 @@ void pool_retain_schedule(const Schedule *schedule);
 void pool_release_schedule(Pool *pool, const Schedule *schedule);
 JobSchedule pool_describe_schedule(const Schedule *schedule);
 
-typedef ARRAY(Attachment *) Attachments;
+/* Lines that many jobs inherit. */
+typedef struct SharedLines {
+    size_t uses;
+    size_t count;
+    bool ambiguous; /* any of them */
+    const Schedule *items[];
+} SharedLines;
 
-typedef void ValueRefused(void *context, const DraftValue *value, const Error *error);
+/* Takes over the schedules, and has one use. */
+SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count);
+/* Takes NULL. */
+void shared_lines_release(Pool *pool, SharedLines *lines);
 
-/* From flattened values. NULL if any is refused; each of those goes to `refused`, and so
- * does a NULL value if the job needs the local zone and that cannot be read. */
-const JobSettings *pool_take_settings(Pool *pool, const DraftValues *values,
-                                      const Attachments *files, ValueRefused *refused,
-                                      void *context);
-void pool_retain_settings(const JobSettings *settings);
-void pool_release_settings(Pool *pool, const JobSettings *settings);
-
-/* Both must come from a pool. */
-bool settings_equal(const JobSettings *a, const JobSettings *b);
-
-/* The keys that the settings were made from, as written. */
-void settings_each(const JobSettings *settings,
-                   void (*visit)(void *context, const char *key, const char *text), void *context);
-
-/* Appends the `env` lines, inherited ones first. */
-void settings_add_env(const JobSettings *settings, Buffer *out);
+/* Both take NULL. */
+const char *pool_take_text(Pool *pool, const char *text);
+void pool_release_text(Pool *pool, const char *text);

@@ -34,7 +34,8 @@ typedef struct JobSettings {
     const char *group;
     const char *directory;
     const char *shell;
-    const char *env; /* NAME=value lines; a later one wins */
+    const char *env;                      /* NAME=value lines; a later one wins */
+    const struct JobSettings *env_before; /* whose lines come first: see settings_add_env */
     const char *env_file;
     const char *holidays;       /* a path on each line */
     Attachment **holiday_files; /* what those paths held */
@@ -69,3 +70,6 @@ typedef struct JobSettings {
     bool like_cron;
     bool enabled;
 } JobSettings;
+
+/* Appends all the `env` lines, inherited ones first. */
+void settings_add_env(const JobSettings *settings, Buffer *out);

@@ -28,6 +28,10 @@ static const char **text_at(RunSpec *spec, size_t index) {
 void spec_add_frame(Buffer *out, const RunSpec *spec) {
     RunSpec copy = *spec;
     copy.settings.zone = NULL;
+    AUTO_BUFFER env = {0};
+    settings_add_env(&spec->settings, &env);
+    copy.settings.env = env.length > 0 ? env.data : NULL;
+    copy.settings.env_before = NULL;
     AUTO_BUFFER payload = {0};
     buffer_append(&payload, &copy, sizeof copy);
     for (size_t i = 0; i < TEXT_COUNT; i++) {

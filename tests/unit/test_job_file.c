@@ -158,7 +158,9 @@ static void defaults_are_overridden_or_added_to(UNUSED void **state) {
     assert_string_equal(a->settings->on_failure, "x");
     assert_int_equal(b->schedule_count, 2);
     assert_int_equal(b->exception_count, 2);
-    assert_string_equal(b->settings->env, "A=1\nB= 2 ; \"3\"\n");
+    AUTO_BUFFER env = {0};
+    settings_add_env(b->settings, &env);
+    assert_string_equal(env.data, "A=1\nB= 2 ; \"3\"\n");
     assert_null(b->settings->on_failure);
     assert_int_equal(b->settings->nice, -4);
 }
