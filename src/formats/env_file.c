@@ -52,13 +52,12 @@ static void read_quoted(Reader *reader, Buffer *value) {
             return;
         }
         const char c = *reader->at++;
-        if (quote == '\'' || c != '\\') {
-            buffer_add_char(value, c);
-        } else if (is_in(*reader->at, "\"\\`$")) {
+        const bool escapes = quote == '"' && c == '\\';
+        if (escapes && is_in(*reader->at, "\"\\`$")) {
             buffer_add_char(value, *reader->at++);
-        } else if (*reader->at == '\n') {
+        } else if (escapes && *reader->at == '\n') {
             reader->at++;
-        } else if (*reader->at != '\0') {
+        } else if (!escapes || *reader->at != '\0') {
             buffer_add_char(value, c);
         }
     }

@@ -225,7 +225,7 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_NICE] = {"nice", parse_integer, FIELD(nice), .least = -20, .most = 19},
     [KEY_SHELL] = {"shell", parse_path, FIELD(shell)},
     [KEY_ENV] = {"env", parse_env, FIELD(env), .form = VALUE_VERBATIM, .repeats = true},
-    [KEY_ENV_FILE] = {"env-file", parse_env_file, FIELD(env_file), OPTIONAL},
+    [KEY_ENV_FILE] = {"env-file", parse_env_file, FIELD(env_files), .repeats = true, OPTIONAL},
     [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, FIELD(inherit_env)},
     [KEY_ENABLED] = {"enabled", parse_boolean, FIELD(enabled)},
     [KEY_HOLIDAYS] = {"holidays", parse_text, FIELD(holidays), .repeats = true, .most_lines = 16},

@@ -17,3 +17,12 @@ void summary_add_result(Buffer *out, const Record *record) {
         buffer_printf(out, ": exit code %" PRId64, record->exit_code);
     }
 }
+
+void summary_add_noted_reason(Buffer *out, const Record *record, const char *note) {
+    if (record->reason != NULL) {
+        buffer_printf(out, "%s; ", record->reason);
+    } else if (record->exit_code > 0) {
+        buffer_printf(out, "exit code %" PRId64 "; ", record->exit_code);
+    }
+    buffer_add(out, note);
+}

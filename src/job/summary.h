@@ -6,3 +6,6 @@
 
 /* "ok after 1.2s", "failed after 3min 2s: exit code 2", "skipped: the job is paused". */
 void summary_add_result(Buffer *out, const Record *record);
+
+/* The record's reason with a note behind it. It tells an exit code that the note would hide. */
+void summary_add_noted_reason(Buffer *out, const Record *record, const char *note);

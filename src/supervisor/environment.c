@@ -1,24 +1,16 @@
 #include "supervisor/environment.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/text.h"
-#include "formats/encoding.h"
-#include "job/keys.h"
 #include "time/timestamp.h"
-
-#define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
-#define ENV_FILE_LIMIT MIB
 
 /* The name may be followed by = and a value. */
 static bool assigns(const char *assignment, const char *name) {
     const size_t length = strcspn(name, "=");
-    return assignment != NULL && strncmp(assignment, name, length) == 0 &&
-           assignment[length] == '=';
+    return strncmp(assignment, name, length) == 0 && assignment[length] == '=';
 }
 
 static size_t index_of(const Environment *environment, const char *name) {
@@ -39,14 +31,22 @@ static void put(Environment *environment, char *assignment) {
     const size_t index = index_of(environment, assignment);
     if (index < environment->count) {
         free(environment->items[index]);
-        environment->items[index] = assignment;
     } else {
-        ARRAY_PUSH(environment, assignment);
+        ARRAY_PUSH(environment, NULL);
+        ARRAY_PUSH(environment, NULL);
+        environment->count--;
     }
+    environment->items[index] = assignment;
 }
 
-static void set(Environment *environment, const char *name, const char *value) {
+void environment_set(Environment *environment, const char *name, const char *value) {
     put(environment, text_format("%s=%s", name, value));
+}
+
+void environment_add_lines(Environment *environment, const char *lines) {
+    for (const char *line = lines; line != NULL && *line != '\0'; line = strchr(line, '\n') + 1) {
+        put(environment, text_copy_part(line, strcspn(line, "\n")));
+    }
 }
 
 /* What the service manager or an outer run told the daemon is not meant for its jobs. */
@@ -62,90 +62,105 @@ static bool is_for_the_daemon(const char *assignment) {
     return false;
 }
 
-void environment_begin(Environment *environment, const JobSettings *settings,
-                       const Identity *identity) {
-    set(environment, "PATH", DEFAULT_PATH);
-    for (char **own = environ; settings->inherit_env && *own != NULL; own++) {
+static bool inherits(const ChildPlan *plan) {
+    return plan->spec->settings.inherit_env && !plan->bare;
+}
+
+/* The daemon's value wins where the account has none to give, and in a container's crontab. */
+static const char *inherited_or(const ChildPlan *plan, const char *name, const char *own) {
+    const bool wins = inherits(plan) && (!plan->identity->listed || plan->spec->settings.like_cron);
+    const char *inherited = wins ? getenv(name) : NULL;
+    return inherited != NULL && inherited[0] != '\0' ? inherited : own;
+}
+
+const char *environment_home(const ChildPlan *plan) {
+    return inherited_or(plan, "HOME", plan->identity->home);
+}
+
+char *path_from_home(const char *path, const char *home) {
+    if (path[0] == '/') {
+        return text_copy(path);
+    }
+    return path[0] == '~' ? text_format("%s%s", home, path + 1) : text_format("%s/%s", home, path);
+}
+
+/* The job's programs should tell the time in the zone that it was timed in. The C library knows a
+ * zone only by the exact name of its file. */
+static void set_zone(Environment *environment, const RunSpec *spec) {
+    const bool has_key = spec->settings.timezone != NULL;
+    const char *own = getenv("TZ");
+    if (has_key && !spec->settings.like_cron) {
+        environment_set(environment, "TZ", spec->zone_name);
+    } else if (own != NULL) {
+        const bool is_path = own[own[0] == ':'] == '/';
+        environment_set(environment, "TZ", has_key || is_path ? own : spec->zone_name);
+    }
+    const char *directory = getenv("TZDIR");
+    if (directory != NULL) {
+        environment_set(environment, "TZDIR", directory);
+    }
+}
+
+void environment_begin(Environment *environment, const ChildPlan *plan, char *const *session) {
+    const JobSettings *settings = &plan->spec->settings;
+    const char *name = plan->identity->name;
+    environment_set(environment, "PATH", DEFAULT_PATH);
+    for (char **own = environ; inherits(plan) && *own != NULL; own++) {
         if (!is_for_the_daemon(*own)) {
             put(environment, text_copy(*own));
         }
     }
-    const char *language = getenv("LANG");
-    set(environment, "LANG", language != NULL && language[0] != '\0' ? language : "C.UTF-8");
-    set(environment, "HOME", identity->home);
-    set(environment, "USER", identity->name);
-    set(environment, "LOGNAME", identity->name);
-    set(environment, "SHELL", settings->shell);
-    if (settings->timezone != NULL) {
-        set(environment, "TZ", settings->timezone);
+    if (!settings->like_cron) {
+        const char *language = getenv("LANG");
+        environment_set(environment, "LANG",
+                        language != NULL && language[0] != '\0' ? language : "C.UTF-8");
     }
+    for (; session != NULL && *session != NULL; session++) {
+        put(environment, text_copy(*session));
+    }
+    if (settings->like_cron) {
+        environment_set(environment, "PATH", inherited_or(plan, "PATH", CRON_PATH));
+    } else {
+        environment_set(environment, "USER", inherited_or(plan, "USER", name));
+    }
+    environment_set(environment, "HOME", environment_home(plan));
+    environment_set(environment, "LOGNAME", inherited_or(plan, "LOGNAME", name));
+    environment_set(environment, "SHELL", settings->shell);
+    set_zone(environment, plan->spec);
 }
 
-static bool add_file_line(Environment *environment, char *line) {
-    line += text_starts_with(line, "\xEF\xBB\xBF") ? 3 : 0;
-    line += strspn(line, " \t");
-    char *end = strchr(line, '\0');
-    while (end > line && isspace((unsigned char)end[-1])) {
-        *--end = '\0';
-    }
-    if (*line == '\0' || *line == '#' || *line == ';') {
-        return true;
-    }
-    if (text_starts_with(line, "export ")) {
-        line += strlen("export") + strspn(line + strlen("export"), " ");
-    }
-    if (!env_is_assignment(line)) {
-        return false;
-    }
-    char *value = line;
-    const char *name = strsep(&value, "=");
-    if (end - value >= 2 && (*value == '"' || *value == '\'') && end[-1] == *value) {
-        end[-1] = '\0';
-        value++;
-    }
-    set(environment, name, value);
-    return true;
-}
-
-bool environment_add_file(Environment *environment, const char *path, Error *error) {
-    AUTO_BUFFER content = {0};
-    Error why;
-    if (!file_read(path, ENV_FILE_LIMIT, &content)) {
-        return error_errno(error, "cannot read the env-file %s", path);
-    }
-    if (!encoding_normalize(&content, &why)) {
-        return error_set(error, "%s: %s", path, why.message);
-    }
-    if (strlen(buffer_text(&content)) < content.length) {
-        return error_set(error, "%s: the env-file holds a NUL byte", path);
-    }
-    char *rest = content.data;
-    for (size_t number = 1; rest != NULL; number++) {
-        /* The line is not quoted in the error, since it may be a secret. */
-        if (!add_file_line(environment, strsep(&rest, "\n"))) {
-            return error_set(error, "%s:%zu: expected NAME=value", path, number);
-        }
-    }
-    return true;
-}
-
-void environment_finish(Environment *environment, const JobSettings *settings,
-                        const Record *record) {
-    for (const char *line = settings->env; line != NULL && *line != '\0';
-         line = strchr(line, '\n') + 1) {
-        put(environment, text_copy_part(line, strcspn(line, "\n")));
-    }
+void environment_finish(Environment *environment, const ChildPlan *plan) {
+    const Record *record = &plan->spec->record;
+    environment_add_lines(environment, plan->bare ? NULL : plan->spec->settings.env);
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
-    set(environment, "POLYCRON_JOB", record->job);
-    set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
+    environment_set(environment, "POLYCRON_JOB", record->job);
+    environment_set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
     put(environment, text_format("POLYCRON_RUN=%" PRId64, record->id));
     put(environment, text_format("POLYCRON_ATTEMPT=%" PRId64, record->attempt));
     if (record->result != RESULT_NONE) {
-        set(environment, "POLYCRON_RESULT", result_name(record->result));
+        environment_set(environment, "POLYCRON_RESULT", result_name(record->result));
         put(environment, text_format("POLYCRON_EXIT_CODE=%" PRId64, record->exit_code));
     }
-    ARRAY_PUSH(environment, NULL);
+    environment_add_lines(environment, plan->variables);
+}
+
+char *environment_take_longest(Environment *environment) {
+    if (environment->count == 0) {
+        return NULL;
+    }
+    char **longest = environment->items;
+    size_t most = 0;
+    for (char **item = environment->items; *item != NULL; item++) {
+        if (strlen(*item) > most) {
+            most = strlen(*item);
+            longest = item;
+        }
+    }
+    char *taken = *longest;
+    *longest = environment->items[--environment->count];
+    environment->items[environment->count] = NULL;
+    return taken;
 }
 
 void environment_free(Environment *environment) {

@@ -1,22 +1,35 @@
 /* A job's environment. Each step overrides those before it. */
 #pragma once
 
-#include "supervisor/identity.h"
-#include "supervisor/spec.h"
+#include "supervisor/child_plan.h"
 
-/* NAME=value texts, which it owns. Zero is empty; once it is finished, a NULL ends them. */
+#define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+#define CRON_PATH "/usr/bin:/bin"
+
+/* NAME=value texts, which it owns, with a NULL behind them. Zero is empty. */
 typedef ARRAY(char *) Environment;
 
-void environment_begin(Environment *environment, const JobSettings *settings,
-                       const Identity *identity);
+/* The account's. An id with no account keeps a HOME that the job inherits. */
+const char *environment_home(const ChildPlan *plan);
 
-/* NAME=value lines; they may have `export`, quotes round the value, and comments. */
-bool environment_add_file(Environment *environment, const char *path, Error *error);
+/* A key's path, which may start at the home, with or without a ~. The caller frees it. */
+char *path_from_home(const char *path, const char *home);
 
-/* The job's `env` keys, then the POLYCRON_ variables, with the result's if it has one. */
-void environment_finish(Environment *environment, const JobSettings *settings,
-                        const Record *record);
+/* `session` is PAM's list of variables, or NULL. */
+void environment_begin(Environment *environment, const ChildPlan *plan, char *const *session);
+
+void environment_set(Environment *environment, const char *name, const char *value);
+
+/* NAME=value lines, each with its newline; or NULL. */
+void environment_add_lines(Environment *environment, const char *lines);
+
+/* The job's `env` keys, the POLYCRON_ variables, then the plan's own. */
+void environment_finish(Environment *environment, const ChildPlan *plan);
 
 /* NULL if it is not set. */
 const char *environment_get(const Environment *environment, const char *name);
+
+/* Hands the longest assignment to the caller; NULL if there is none. */
+char *environment_take_longest(Environment *environment);
+
 void environment_free(Environment *environment);

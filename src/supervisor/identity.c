@@ -3,18 +3,22 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
+#include <string.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/text.h"
 
-#define NO_GROUP ((gid_t)-1)
+enum { NOBODY = 65534, USUAL_GROUPS = 64 };
 
-typedef struct Account {
-    Identity identity;
-    uid_t uid;
-    gid_t gid;
-    bool listed; /* in the user database */
-} Account;
+typedef struct Database {
+    const char *kind;
+    const char *file;
+    const char *line; /* of nsswitch.conf */
+} Database;
+
+static const Database USERS = {"user", "/etc/passwd", "passwd:"};
+static const Database GROUPS = {"group", "/etc/group", "group:"};
 
 static bool parse_id(const char *text, uint32_t *id) {
     uint64_t number;
@@ -23,43 +27,147 @@ static bool parse_id(const char *text, uint32_t *id) {
     return valid;
 }
 
-/* The errors that getpwnam(3) lists for a name that is simply not there. */
-static bool refuse_lookup(const char *kind, const char *name, Error *error) {
-    if (errno == 0 || errno == ENOENT || errno == ESRCH || errno == EBADF || errno == EPERM) {
-        return error_set(error, "unknown %s '%s'", kind, name);
+/* After a lookup that found nothing. glibc and musl leave errno at 0 for a name that is not there.
+ * ENOENT comes from a service that is down, or in a bare container from the missing file. */
+static bool was_answered(const Database *database, const char *name, Error *error) {
+    if (errno == 0 || errno == ESRCH || (errno == ENOENT && access(database->file, F_OK) < 0)) {
+        return true;
     }
-    return error_errno(error, "cannot look up the %s '%s'", kind, name);
+    return error_set(error, "cannot look up the %s '%s': %s", database->kind, name,
+                     errno == ENOENT ? "the name service is unavailable" : strerror(errno));
 }
 
-static bool find_account(const char *user, Account *account, Error *error) {
+/* Only the last source's answer reaches us, so one before it may have been down. The caller frees
+ * the name of such a source; it is NULL if all are local. */
+static char *unheard_source(const Database *database) {
+    AUTO_BUFFER text = {0};
+    file_read("/etc/nsswitch.conf", MIB, &text);
+    for (char *lines = text.data; lines != NULL;) {
+        char *words = strsep(&lines, "\n");
+        if (!text_starts_with(words, database->line)) {
+            continue;
+        }
+        words[strcspn(words, "#")] = '\0';
+        words += strlen(database->line);
+        for (const char *remote = NULL; words != NULL;) {
+            const char *word = strsep(&words, " \t");
+            if (word[0] == '\0' || strpbrk(word, "[=]") != NULL) {
+                continue;
+            }
+            if (remote != NULL) {
+                return text_copy(remote);
+            }
+            remote = strstr("files compat db systemd", word) == NULL ? word : NULL;
+        }
+    }
+    return NULL;
+}
+
+static bool refuse_unknown(const Database *database, const char *name, Error *error) {
+    AUTO_FREE char *source = unheard_source(database);
+    return source == NULL
+               ? error_set(error, "unknown %s '%s'", database->kind, name)
+               : error_set(error, "cannot find the %s '%s': it is unknown, or %s is down",
+                           database->kind, name, source);
+}
+
+static Identity unlisted(uid_t uid, gid_t gid) {
+    return (Identity){
+        .name = text_format("%u", uid), .home = text_copy("/"), .uid = uid, .gid = gid};
+}
+
+Identity identity_own(void) {
+    return unlisted(geteuid(), getegid());
+}
+
+Identity identity_nobody(void) {
+    return geteuid() == 0 ? unlisted(NOBODY, NOBODY) : identity_own();
+}
+
+/* The gid is the account's; with no account, this process's. */
+static bool find_user(const char *user, Identity *identity, Error *error) {
     uid_t uid = geteuid();
     const bool by_number = user == NULL || parse_id(user, &uid);
     errno = 0;
     const struct passwd *entry = by_number ? getpwuid(uid) : getpwnam(user);
     if (entry != NULL) {
-        *account = (Account){{text_copy(entry->pw_name), text_copy(entry->pw_dir)},
-                             entry->pw_uid,
-                             entry->pw_gid,
-                             true};
-    } else if (by_number) {
-        *account = (Account){{text_format("%u", uid), text_copy("/")}, uid, NO_GROUP, false};
-    } else {
-        return refuse_lookup("user", user, error);
+        *identity = (Identity){.name = text_copy(entry->pw_name),
+                               .home = text_copy(entry->pw_dir),
+                               .uid = entry->pw_uid,
+                               .gid = entry->pw_gid,
+                               .listed = true};
+        return true;
     }
-    return true;
+    if (!by_number) {
+        return was_answered(&USERS, user, error) && refuse_unknown(&USERS, user, error);
+    }
+    const int cause = errno;
+    *identity = unlisted(uid, getegid());
+    errno = cause;
+    return was_answered(&USERS, identity->name, error);
 }
 
 static bool find_group(const char *group, gid_t *gid, Error *error) {
-    if (parse_id(group, gid)) {
+    gid_t number;
+    if (parse_id(group, &number)) {
+        *gid = number;
         return true;
     }
     errno = 0;
     const struct group *entry = getgrnam(group);
     if (entry == NULL) {
-        return refuse_lookup("group", group, error);
+        return was_answered(&GROUPS, group, error) && refuse_unknown(&GROUPS, group, error);
     }
     *gid = entry->gr_gid;
     return true;
+}
+
+static bool find_further_groups(Identity *identity, Error *error) {
+    for (int room = 0, count = USUAL_GROUPS; count > room;) {
+        room = count;
+        identity->groups.items = memory_resize(identity->groups.items, (size_t)room, sizeof(gid_t));
+        if (getgrouplist(identity->name, identity->gid, identity->groups.items, &count) >= 0) {
+            identity->groups.count = identity->groups.capacity = (size_t)count;
+            return true;
+        }
+    }
+    return error_errno(error, "cannot look up the groups of user '%s'", identity->name);
+}
+
+bool identity_find(const char *user, const char *group, Identity *identity, Error *error) {
+    *identity = (Identity){0};
+    const bool found = find_user(user, identity, error) &&
+                       (group == NULL || find_group(group, &identity->gid, error));
+    if (identity->name == NULL) {
+        return false;
+    }
+    if (identity->uid == geteuid()) {
+        identity->gid = found && group != NULL ? identity->gid : getegid();
+        return found;
+    }
+    if (identity->listed) {
+        return find_further_groups(identity, error) && found;
+    }
+    if (found && group != NULL) {
+        return true;
+    }
+    if (found) {
+        Error unknown;
+        refuse_unknown(&USERS, identity->name, &unknown);
+        error_set(error, "%s; a bare id needs a group", unknown.message);
+    }
+    identity_free(identity); /* or it would have our group */
+    return false;
+}
+
+bool identity_is_own(const Identity *identity) {
+    return identity->uid == geteuid() && identity->gid == getegid();
+}
+
+bool identity_take_groups(const Identity *identity, Error *error) {
+    return identity->uid == geteuid() ||
+           setgroups(identity->groups.count, identity->groups.items) == 0 ||
+           error_errno(error, "cannot take the groups of user '%s'", identity->name);
 }
 
 static bool has_become(uid_t uid, gid_t gid) {
@@ -77,41 +185,25 @@ static bool has_become(uid_t uid, gid_t gid) {
     return uid == 0 || setuid(0) < 0;
 }
 
-bool identity_is_own(const char *user) {
-    uid_t uid;
-    if (parse_id(user, &uid)) {
-        return uid == geteuid();
-    }
-    const struct passwd *own = getpwuid(geteuid());
-    return own != NULL && text_equal(own->pw_name, user);
-}
-
-bool identity_assume(const char *user, const char *group, Identity *identity, Error *error) {
-    Account account = {0};
-    if (!find_account(user, &account, error)) {
-        return false;
-    }
-    *identity = account.identity;
-    const bool other_user = account.uid != geteuid();
-    if (!other_user && group == NULL) {
+bool identity_assume(const Identity *identity, Error *error) {
+    const uid_t uid = identity->uid;
+    const gid_t gid = identity->gid;
+    if (identity_is_own(identity)) {
         return true;
-    }
-    gid_t gid = account.gid;
-    if (group != NULL && !find_group(group, &gid, error)) {
-        return false;
-    }
-    if (gid == NO_GROUP) {
-        return error_set(error, "unknown user '%s'; a bare id needs a group", identity->name);
-    }
-    if (other_user && (account.listed ? initgroups(identity->name, gid) : setgroups(0, NULL)) < 0) {
-        return error_errno(error, "cannot take the groups of user '%s'", identity->name);
     }
     if (setresgid(gid, gid, gid) < 0) {
         return error_errno(error, "cannot change to group %u", gid);
     }
-    if (setresuid(account.uid, account.uid, account.uid) < 0) {
+    if (setresuid(uid, uid, uid) < 0) {
         return error_errno(error, "cannot change to user '%s'", identity->name);
     }
-    return has_become(account.uid, gid) ||
+    return has_become(uid, gid) ||
            error_set(error, "the change to user '%s' did not hold", identity->name);
+}
+
+void identity_free(Identity *identity) {
+    free(identity->name);
+    free(identity->home);
+    free(identity->groups.items);
+    *identity = (Identity){0};
 }

@@ -98,11 +98,19 @@ int launcher_spawn(rlim_t descriptor_limit, Error *error) {
     return pair[0];
 }
 
+static bool close_all_from(UNUSED unsigned first) {
+#ifdef SYS_close_range
+    return syscall(SYS_close_range, first, ~0U, 0) == 0;
+#else
+    return false;
+#endif
+}
+
 /* Whatever the daemon was started with must not reach the jobs. */
 static void shed_inheritance(rlim_t descriptor_limit) {
     struct rlimit limit = {0};
     getrlimit(RLIMIT_NOFILE, &limit);
-    if (syscall(SYS_close_range, DAEMON_FD + 1, ~0U, 0) < 0) {
+    if (!close_all_from(DAEMON_FD + 1)) {
         for (rlim_t fd = DAEMON_FD + 1; fd < MIN(limit.rlim_cur, (rlim_t)MIB); fd++) {
             close((int)fd);
         }

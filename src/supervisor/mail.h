@@ -1,14 +1,20 @@
-/* Mail about a run, through sendmail. */
+/* The form of a mail. Nothing in a name, a subject or a body can become a header, and no line is
+ * longer than mail allows. */
 #pragma once
 
-#include "base/error.h"
-#include "supervisor/environment.h"
+#include "base/buffer.h"
 
-bool mail_is_wanted(const JobSettings *settings, const Record *record);
+/* `from`, which may be NULL, and `to` are lists that addresses_parse accepts. */
+typedef struct MailHead {
+    const char *from;
+    const char *to;
+    const char *subject;
+    const char *content_type;      /* NULL for plain text in UTF-8 */
+    const char *transfer_encoding; /* NULL for 8bit */
+} MailHead;
 
-/* Appends the whole message. Nothing in a name or the output can become a header. */
-void mail_compose(Buffer *out, const char *to, const Record *record, const Buffer *output);
-
-/* Replaces this process with the mailer: the configured one, or the first on the daemon's PATH,
- * the job's, or in the usual places. Returns only on failure. */
-bool mail_exec(const RunSpec *spec, const Environment *environment, Error *error);
+/* In this order. A header's value is any text. */
+void mail_add_head(Buffer *out, const MailHead *head);
+void mail_add_header(Buffer *out, const char *name, const char *value);
+/* Ends the head, and makes the body valid UTF-8. */
+void mail_add_body(Buffer *out, const Buffer *body);

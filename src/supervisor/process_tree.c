@@ -87,6 +87,15 @@ Pids process_tree_children(void) {
     return children;
 }
 
+static bool signal_pinned(UNUSED int process, UNUSED int signal_number) {
+#ifdef SYS_pidfd_send_signal
+    return syscall(SYS_pidfd_send_signal, process, signal_number, NULL, 0) == 0;
+#else
+    errno = ENOSYS;
+    return false;
+#endif
+}
+
 /* The descriptor pins the process, and its parent shows that the id was not given out again. */
 static void signal_member(pid_t pid, int signal_number, const Pids *tree) {
     AUTO_CLOSE int process = open_process(pid);
@@ -95,14 +104,13 @@ static void signal_member(pid_t pid, int signal_number, const Pids *tree) {
     }
     const int signals[] = {signal_number, SIGCONT}; /* a stopped process would not see it */
     for (size_t i = 0; i < COUNT_OF(signals); i++) {
-        if (syscall(SYS_pidfd_send_signal, process, signals[i], NULL, 0) < 0 && errno != ESRCH &&
-            tree->items[0] == getpid()) {
+        if (!signal_pinned(process, signals[i]) && errno != ESRCH && tree->items[0] == getpid()) {
             kill(pid, signals[i]);
         }
     }
 }
 
-size_t process_tree_signal(int signal_number, const Pids *spared) {
+size_t process_tree_signal(int signal_number, const Pids *spared, pid_t passed_over) {
     const Processes all = list_processes();
     Pids tree = {0};
     ARRAY_PUSH(&tree, own_pid());
@@ -110,7 +118,9 @@ size_t process_tree_signal(int signal_number, const Pids *spared) {
         add_children(&all, tree.items[i], spared, &tree);
     }
     for (size_t i = 1; signal_number != 0 && i < tree.count; i++) {
-        signal_member(tree.items[i], signal_number, &tree);
+        if (tree.items[i] != passed_over) {
+            signal_member(tree.items[i], signal_number, &tree);
+        }
     }
     free(all.items);
     free(tree.items);

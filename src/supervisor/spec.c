@@ -12,6 +12,7 @@ static const size_t TEXTS[] = {
     offsetof(RunSpec, record.reason), offsetof(RunSpec, command),
     offsetof(RunSpec, sendmail),      offsetof(RunSpec, sync_path),
     offsetof(RunSpec, ticket_path),   offsetof(RunSpec, result_path),
+    offsetof(RunSpec, zone_name),
 };
 
 enum { TEXT_COUNT = COUNT_OF(TEXTS) + KEY_COUNT };
@@ -27,6 +28,7 @@ static const char **text_at(RunSpec *spec, size_t index) {
 
 void spec_add_frame(Buffer *out, const RunSpec *spec) {
     RunSpec copy = *spec;
+    copy.zone_name = zone_name(spec->settings.zone);
     copy.settings.zone = NULL;
     AUTO_BUFFER env = {0};
     settings_add_env(&spec->settings, &env);

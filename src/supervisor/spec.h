@@ -6,8 +6,9 @@
 
 /* Its texts are borrowed. */
 typedef struct RunSpec {
-    Record record;        /* if it has ended already, only the hooks are run */
-    JobSettings settings; /* without its zone */
+    Record record;         /* if it has ended already, only the hooks are run */
+    JobSettings settings;  /* without its zone */
+    const char *zone_name; /* filled in by spec_add_frame */
     const char *command;
     const char *sendmail;    /* or NULL, to search for one */
     const char *sync_path;   /* synced before the run begins, and after its result is taken */

@@ -11,12 +11,15 @@
 
 #include "base/file.h"
 #include "host/clock.h"
+#include "supervisor/tidings.h"
+#include "time/timespan.h"
 
 #define READ_SIZE (64 * KIB)
 #define KILL_INTERVAL (50 * USEC_PER_MSEC)
 #define KILL_PATIENCE (5 * USEC_PER_SEC)
+#define OUTPUT_PATIENCE USEC_PER_SEC
 
-enum { SIGNALS = UPLINK_POLL_COUNT, OUTPUT, POLL_COUNT };
+enum { SIGNALS = UPLINK_POLL_COUNT, AWAITED, POLL_COUNT };
 
 typedef enum Phase {
     PHASE_RUNNING,     /* until it exits, is stopped, or reaches the deadline */
@@ -28,7 +31,7 @@ typedef enum Phase {
 typedef struct Step {
     Watch *watch;
     Child child;
-    bool is_hook;
+    ChildRole role;
     Pids spared;
     Phase phase;
     Elapsed deadline; /* of the phase */
@@ -45,6 +48,11 @@ static Usec usec_of(struct timeval time) {
     return time.tv_sec * USEC_PER_SEC + time.tv_usec;
 }
 
+static void take_status(StepOutcome *outcome, int status) {
+    outcome->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+    outcome->exit_code = WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
 static void reap(Step *step) {
     Watch *watch = step->watch;
     int status;
@@ -56,9 +64,7 @@ static void reap(Step *step) {
         step->reaped_some = true;
         if (pid == step->child.pid && !step->exited) {
             step->exited = true;
-            step->outcome.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-            step->outcome.exit_code =
-                WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+            take_status(&step->outcome, status);
         }
     }
     watch->has_children = pid == 0;
@@ -97,29 +103,44 @@ static void drain_output(Step *step) {
     }
 }
 
-static void wait_for_news(Step *step, Elapsed until) {
-    const bool wants_output = uplink_wants_output(&step->watch->uplink);
+/* Serves the uplink and takes signals, and returns what there is to say of `awaited`. */
+static short wait_for(Step *step, int awaited, Elapsed until) {
     struct pollfd watched[POLL_COUNT] = {
-        [SIGNALS] = {step->watch->signals, POLLIN, 0},
-        [OUTPUT] = {wants_output ? step->child.output : -1, POLLIN, 0}};
+        [SIGNALS] = {step->watch->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
     uplink_prepare_poll(&step->watch->uplink, watched);
     const Usec wait = MIN(MAX(until.since_boot - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
     uplink_serve(&step->watch->uplink, watched);
-    if ((watched[OUTPUT].revents & POLLIN) != 0) {
-        take_output(step);
-    } else if (watched[OUTPUT].revents != 0) {
-        fd_close(&step->child.output);
-    }
     if (watched[SIGNALS].revents != 0) {
         take_signals(step);
     }
+    return watched[AWAITED].revents;
+}
+
+static void wait_for_news(Step *step, Elapsed until) {
+    const bool wants_output = uplink_wants_output(&step->watch->uplink);
+    const short events = wait_for(step, wants_output ? step->child.output : -1, until);
+    if ((events & POLLIN) != 0) {
+        take_output(step);
+    } else if (events != 0) {
+        fd_close(&step->child.output);
+    }
+}
+
+static bool has_passed(Elapsed moment) {
+    return clock_elapsed().since_boot >= moment.since_boot;
 }
 
 static void signal_all(Step *step, int signal_number) {
-    /* Without /proc, its process group is all that can be reached. */
-    if (process_tree_signal(signal_number, &step->spared) == 0 && !step->exited) {
-        kill(-step->child.pid, signal_number);
+    const pid_t child = step->child.pid;
+    const bool lets_keeper_end = signal_number == SIGKILL && step->child.is_keeper &&
+                                 !step->exited && !has_passed(step->deadline);
+    const size_t count =
+        process_tree_signal(signal_number, &step->spared, lets_keeper_end ? child : 0);
+    if (lets_keeper_end) {
+        kill(child, KEEPER_KILL);
+    } else if (count == 0 && !step->exited) {
+        kill(-child, signal_number); /* without /proc, its group is all that can be reached */
     }
 }
 
@@ -127,16 +148,16 @@ static void signal_all(Step *step, int signal_number) {
 static bool all_are_gone(Step *step) {
     const bool look = step->reaped_some && step->exited && step->spared.count > 0;
     step->reaped_some = false;
-    return !step->watch->has_children || (look && process_tree_signal(0, &step->spared) == 0);
+    return !step->watch->has_children || (look && process_tree_signal(0, &step->spared, 0) == 0);
 }
 
 static bool is_told_to_stop(const Step *step) {
     return step->watch->outside_signal != 0 ||
-           (!step->is_hook && step->watch->uplink.stop_reason != NULL);
+           (step->role != CHILD_REPORT && step->watch->uplink.stop_reason != NULL);
 }
 
 static Phase next_phase(Step *step) {
-    const bool overdue = clock_elapsed().since_boot >= step->deadline.since_boot;
+    const bool overdue = has_passed(step->deadline);
     if (step->phase == PHASE_RUNNING) {
         /* At shutdown everyone gets SIGTERM at once, and a clean exit after it is no success. */
         if (step->watch->outside_signal != 0 || (!step->exited && is_told_to_stop(step))) {
@@ -148,7 +169,8 @@ static Phase next_phase(Step *step) {
         }
         signal_all(step, SIGTERM);
         const Usec kill_after = step->watch->uplink.spec.settings.kill_after;
-        step->deadline = after(step->is_hook ? MIN(kill_after, KILL_PATIENCE) : kill_after);
+        step->deadline =
+            after(step->role == CHILD_REPORT ? MIN(kill_after, KILL_PATIENCE) : kill_after);
         return all_are_gone(step) ? PHASE_OVER : PHASE_TERMINATING;
     }
     if (all_are_gone(step)) {
@@ -172,41 +194,158 @@ static Elapsed next_look(const Step *step) {
     if (step->phase != PHASE_KILLING) {
         return step->deadline;
     }
-    const bool stuck = clock_elapsed().since_boot >= step->deadline.since_boot;
-    return after(stuck ? KILL_PATIENCE : KILL_INTERVAL);
+    return after(has_passed(step->deadline) ? KILL_PATIENCE : KILL_INTERVAL);
+}
+
+static void add_note(const Step *step, const char *note) {
+    Buffer *notes = &step->watch->notes;
+    if (step->role != CHILD_REPORT && strstr(buffer_text(notes), note) == NULL) {
+        buffer_printf(notes, "%s%s", notes->length > 0 ? "; " : "", note);
+    }
+}
+
+/* What a script gives to `tee` or `sort` in the background comes out after the script has ended.
+ * A condition's is not waited for, since the command would be late. */
+static void finish_output(Step *step) {
+    Watch *watch = step->watch;
+    const Elapsed until = after(step->role == CHILD_CONDITION ? 0 : OUTPUT_PATIENCE);
+    while (step->child.output >= 0 && watch->has_children && !has_passed(until) &&
+           !is_told_to_stop(step)) {
+        wait_for_news(step, until);
+    }
+    drain_output(step);
+    struct pollfd output = {step->child.output, POLLIN, 0};
+    if (output.fd >= 0 && watch->has_children && watch->left_open_count < MOST_STEPS &&
+        (poll(&output, 1, 0) == 0 || output.revents != POLLHUP)) {
+        watch->left_open[watch->left_open_count++] = output;
+        if (step->role == CHILD_COMMAND) {
+            add_note(step, "the output was cut off, as a background process still held it open");
+        }
+    } else {
+        fd_close(&step->child.output);
+    }
+}
+
+static void take_tiding(void *context, Tiding kind, const char *text) {
+    Step *step = context;
+    StepOutcome *outcome = &step->outcome;
+    switch (kind) {
+    case TIDING_TROUBLE:
+        if (outcome->end == STEP_EXITED) {
+            outcome->end = STEP_NOT_STARTED;
+            error_set(&outcome->trouble, "%s", text);
+        }
+        break;
+    case TIDING_DOING:
+        error_set(&outcome->trouble, "%s", text);
+        break;
+    case TIDING_NOTE:
+        add_note(step, text);
+        break;
+    case TIDING_STATUS:
+        take_status(outcome, (int)strtol(text, NULL, 10));
+        break;
+    }
+}
+
+static void see_through(Step *step) {
+    Watch *watch = step->watch;
+    watch->has_children = true;
+    /* For the daemon to kill should we die. A keeper sees to that itself. */
+    if (step->role != CHILD_REPORT && !step->child.is_keeper) {
+        frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
+    }
+    for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
+        wait_for_news(step, next_look(step));
+    }
+    step->outcome.ended = clock_now();
+    tidings_read(step->child.tidings, take_tiding, step);
+    fd_close(&step->child.tidings);
+    watch->hung_in_setup |=
+        step->outcome.end == STEP_TIMED_OUT && step->outcome.trouble.message[0] != '\0';
+    finish_output(step);
+}
+
+/* For a step that had no process. */
+static StepOutcome end_as(StepOutcome outcome, StepEnd end) {
+    outcome.end = end;
+    outcome.ended = clock_now();
+    outcome.exit_code = end == STEP_EXITED        ? 0
+                        : end == STEP_NOT_STARTED ? EXIT_CANNOT_START
+                                                  : 128 + SIGTERM;
+    return outcome;
 }
 
 StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
-    Step step = {
-        .watch = watch, .is_hook = plan->record->result != RESULT_NONE, .deadline = deadline};
-    if (step.is_hook && watch->has_children) {
+    Step step = {.watch = watch, .role = plan->role, .deadline = deadline};
+    if (is_told_to_stop(&step)) {
+        return end_as(step.outcome, STEP_STOPPED);
+    }
+    if (step.role == CHILD_REPORT && watch->has_children) {
         step.spared = process_tree_children();
     }
-    if (is_told_to_stop(&step)) {
-        step.outcome = (StepOutcome){.end = STEP_STOPPED, .exit_code = 128 + SIGTERM};
-    } else if (!child_start(plan, &step.child, &step.outcome.trouble)) {
-        step.outcome.end = STEP_NOT_STARTED;
-        step.outcome.exit_code = EXIT_CANNOT_START;
+    if (child_start(plan, &step.child, &step.outcome.trouble)) {
+        see_through(&step);
     } else {
-        watch->has_children = true;
-        if (!step.is_hook) {
-            frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step.child.pid, sizeof(pid_t));
-        }
-        for (; step.phase != PHASE_OVER; step.phase = next_phase(&step)) {
-            wait_for_news(&step, next_look(&step));
-        }
-        drain_output(&step);
-        if (step.child.output >= 0 && watch->has_children) {
-            watch->left_open[watch->left_open_count++] =
-                (struct pollfd){fd_take(&step.child.output), POLLIN, 0};
-        }
-        fd_close(&step.child.output);
-        if (!child_finish(&step.child, &step.outcome.trouble) && step.outcome.end == STEP_EXITED) {
-            step.outcome.end = STEP_NOT_STARTED;
-        }
+        step.outcome = end_as(step.outcome, STEP_NOT_STARTED);
     }
     free(step.spared.items);
     return step.outcome;
+}
+
+static LookupState look_up(Step *step) {
+    Watch *watch = step->watch;
+    const JobSettings *settings = &watch->uplink.spec.settings;
+    Lookup *lookup = lookup_start(settings->user, settings->group, &watch->lookup_error);
+    if (lookup == NULL) {
+        return LOOKUP_FAILED;
+    }
+    while (wait_for(step, lookup_fd(lookup), step->deadline) == 0) {
+        if (is_told_to_stop(step) || has_passed(step->deadline)) {
+            error_set(&watch->lookup_error, "the name service does not answer");
+            return LOOKUP_HANGS;
+        }
+    }
+    return lookup_finish(lookup, &watch->identity, &watch->lookup_error) ? LOOKUP_MADE
+                                                                         : LOOKUP_FAILED;
+}
+
+StepOutcome step_find_identity(Watch *watch, ChildRole role, Elapsed deadline) {
+    Step step = {.watch = watch, .role = role, .deadline = deadline};
+    const char *user = watch->uplink.spec.settings.user;
+    watch->lookup = look_up(&step);
+    if (watch->identity.name == NULL && user == NULL) {
+        watch->identity = identity_own();
+    }
+    if (watch->lookup == LOOKUP_HANGS) {
+        error_set(&step.outcome.trouble, "looking up its user");
+        return end_as(step.outcome, is_told_to_stop(&step) ? STEP_STOPPED : STEP_TIMED_OUT);
+    }
+    step.outcome.trouble = watch->lookup_error;
+    return end_as(step.outcome, watch->lookup == LOOKUP_MADE ? STEP_EXITED : STEP_NOT_STARTED);
+}
+
+void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, Usec timeout) {
+    if (outcome->end == STEP_NOT_STARTED) {
+        buffer_add(out, outcome->trouble.message);
+    } else if (outcome->end == STEP_TIMED_OUT) {
+        buffer_add(out, "still running after ");
+        timespan_format(out, timeout, 1);
+    } else if (outcome->end == STEP_STOPPED && watch->outside_signal == 0) {
+        buffer_add(out, watch->uplink.stop_reason);
+    } else if (outcome->end == STEP_STOPPED) {
+        buffer_printf(out, "cut off by signal %d to its supervisor, as at a shutdown",
+                      watch->outside_signal);
+    } else if (outcome->signal != 0) {
+        buffer_printf(out, "ended by signal %d (%s)", outcome->signal, strsignal(outcome->signal));
+    }
+    if (outcome->end != STEP_NOT_STARTED && out->length > 0 &&
+        outcome->trouble.message[0] != '\0') {
+        buffer_printf(out, ", while %s", outcome->trouble.message);
+    }
+    if (outcome->survivors) {
+        buffer_add(out, "; some of its processes could not be killed");
+    }
 }
 
 void watch_until_done(Watch *watch) {

@@ -2,10 +2,13 @@
 #pragma once
 
 #include "supervisor/child.h"
+#include "supervisor/lookup.h"
 #include "supervisor/process_tree.h"
 #include "supervisor/uplink.h"
 
 enum { MOST_STEPS = 4 };
+
+typedef enum LookupState { LOOKUP_NOT_MADE, LOOKUP_MADE, LOOKUP_FAILED, LOOKUP_HANGS } LookupState;
 
 /* The supervisor's own state, across the steps of a run. */
 typedef struct Watch {
@@ -17,21 +20,34 @@ typedef struct Watch {
     size_t left_open_count;
     Usec cpu; /* of all processes reaped so far */
     int64_t peak_memory;
+    LookupState lookup;
+    Identity identity;  /* the job's; after a failed lookup, what is left for reports */
+    Error lookup_error; /* and why */
+    bool hung_in_setup; /* a process was ended before it got to its exec */
+    Buffer notes;       /* for the history, on what the result does not say */
 } Watch;
 
 typedef enum StepEnd { STEP_EXITED, STEP_NOT_STARTED, STEP_TIMED_OUT, STEP_STOPPED } StepEnd;
 
 typedef struct StepOutcome {
     StepEnd end;
+    Now ended;
     int exit_code;  /* after a signal, 128 plus its number */
     int signal;     /* or 0 */
     bool survivors; /* some of its processes outlived SIGKILL */
-    Error trouble;  /* why it was not started */
+    Error trouble;  /* why it was not started; or what it was ended at, before its exec */
 } StepOutcome;
 
-/* The step ends when its process exits. At the deadline, or when it is stopped, all the processes
- * that it started are ended. A step after the result leaves the run's leftovers alone. */
+/* Fills in the watch's identity. It is a step like any other, which exits with 0 if all is well. */
+StepOutcome step_find_identity(Watch *watch, ChildRole role, Elapsed deadline);
+
+/* The step ends when its process exits, and its output has ended or a second has passed. At the
+ * deadline, or when it is stopped, all the processes that it started are ended. A report leaves
+ * the run's leftovers alone. */
 StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline);
+
+/* Appends what went wrong, unless a plain exit code says it all. */
+void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, Usec timeout);
 
 /* Serves the uplink until it is done. */
 void watch_until_done(Watch *watch);

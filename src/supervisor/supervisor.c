@@ -9,11 +9,8 @@
 
 #include "base/file.h"
 #include "host/clock.h"
-#include "supervisor/mail.h"
-#include "supervisor/step.h"
-#include "time/timespan.h"
-
-#define HOOK_TIMEOUT USEC_PER_MINUTE
+#include "job/summary.h"
+#include "supervisor/report.h"
 
 enum { CONDITION_SAYS_SKIP = 1 };
 
@@ -36,26 +33,6 @@ static void sync_state(const RunSpec *spec) {
     }
 }
 
-/* Appends what went wrong, unless a plain exit code says it all. */
-static void explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, Usec timeout) {
-    if (outcome->end == STEP_NOT_STARTED) {
-        buffer_add(out, outcome->trouble.message);
-    } else if (outcome->end == STEP_TIMED_OUT) {
-        buffer_add(out, "still running after ");
-        timespan_format(out, timeout, 1);
-    } else if (outcome->end == STEP_STOPPED && watch->outside_signal == 0) {
-        buffer_add(out, watch->uplink.stop_reason);
-    } else if (outcome->end == STEP_STOPPED) {
-        buffer_printf(out, "cut off by signal %d to its supervisor, as at a shutdown",
-                      watch->outside_signal);
-    } else if (outcome->signal != 0) {
-        buffer_printf(out, "ended by signal %d (%s)", outcome->signal, strsignal(outcome->signal));
-    }
-    if (outcome->survivors) {
-        buffer_add(out, "; some of its processes could not be killed");
-    }
-}
-
 static RunResult result_of(const StepOutcome *outcome) {
     if (outcome->end == STEP_TIMED_OUT || outcome->end == STEP_STOPPED) {
         return outcome->end == STEP_TIMED_OUT ? RESULT_TIMEOUT : RESULT_KILLED;
@@ -68,7 +45,7 @@ static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition
     record->result = result_of(outcome);
     record->exit_code = outcome->exit_code;
     record->signal = outcome->signal != 0 ? outcome->signal : RECORD_UNKNOWN;
-    explain(reason, watch, outcome, watch->uplink.spec.settings.timeout);
+    step_explain(reason, watch, outcome, watch->uplink.spec.settings.timeout);
     if (in_condition && reason->length > 0) {
         buffer_add(reason, ", in the condition");
     } else if (in_condition && outcome->exit_code == CONDITION_SAYS_SKIP) {
@@ -78,6 +55,38 @@ static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition
         buffer_printf(reason, "the condition failed with exit code %d", outcome->exit_code);
     }
     record->reason = reason->length > 0 ? reason->data : NULL;
+    if (watch->notes.length > 0) {
+        Buffer noted = {0};
+        summary_add_noted_reason(&noted, record, watch->notes.data);
+        buffer_free(reason);
+        *reason = noted;
+        record->reason = reason->data;
+    }
+}
+
+/* The lookup, the condition and the command, for as long as each succeeds. */
+static StepOutcome run_steps(Watch *watch, Elapsed deadline, bool *in_condition) {
+    const RunSpec *spec = &watch->uplink.spec;
+    ChildPlan plan = {.spec = spec,
+                      .identity = &watch->identity,
+                      .role = CHILD_CONDITION,
+                      .command = spec->settings.condition};
+    StepOutcome outcome = step_find_identity(watch, plan.role, deadline);
+    if (result_of(&outcome) == RESULT_OK && plan.command != NULL) {
+        outcome = step_run(watch, &plan, deadline);
+        *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED;
+    }
+    if (result_of(&outcome) != RESULT_OK) {
+        return outcome;
+    }
+    AUTO_BUFFER input = {0};
+    if (spec->settings.input != NULL) {
+        buffer_printf(&input, "%s\n", spec->settings.input);
+        plan.input = &input;
+    }
+    plan.role = CHILD_COMMAND;
+    plan.command = spec->command;
+    return step_run(watch, &plan, deadline);
 }
 
 static void run_job(Watch *watch, Buffer *reason) {
@@ -90,57 +99,14 @@ static void run_job(Watch *watch, Buffer *reason) {
     const Elapsed deadline = {timeout == USEC_INFINITY ? timeout
                                                        : start.elapsed.since_boot + timeout};
 
-    ChildPlan plan = {.spec = spec, .record = record, .command = spec->settings.condition};
-    StepOutcome outcome =
-        plan.command != NULL ? step_run(watch, &plan, deadline) : (StepOutcome){0};
-    const bool held_back = result_of(&outcome) != RESULT_OK;
-    if (!held_back) {
-        plan.command = spec->command;
-        outcome = step_run(watch, &plan, deadline);
-    }
-    conclude(watch, &outcome, held_back && outcome.end != STEP_NOT_STARTED, reason);
-
-    const Now end = clock_now();
-    record->finished = end.wall;
-    record->duration = end.elapsed.since_boot - start.elapsed.since_boot;
+    bool in_condition = false;
+    const StepOutcome outcome = run_steps(watch, deadline, &in_condition);
+    conclude(watch, &outcome, in_condition, reason);
+    record->finished = outcome.ended.wall;
+    record->duration = outcome.ended.elapsed.since_boot - start.elapsed.since_boot;
     record->cpu = watch->cpu;
     record->peak_memory = watch->peak_memory;
     record->output_bytes = (int64_t)watch->uplink.capture.total;
-}
-
-/* A NULL command is the mailer. */
-static void run_hook(Watch *watch, const char *name, const char *command, const Buffer *input) {
-    const RunSpec *spec = &watch->uplink.spec;
-    const ChildPlan plan = {spec, &spec->record, command, input};
-    const StepOutcome outcome =
-        step_run(watch, &plan, (Elapsed){clock_elapsed().since_boot + HOOK_TIMEOUT});
-    if (result_of(&outcome) != RESULT_OK) {
-        AUTO_BUFFER why = {0};
-        explain(&why, watch, &outcome, HOOK_TIMEOUT);
-        if (why.length == 0) {
-            buffer_printf(&why, "exit code %d", outcome.exit_code);
-        }
-        uplink_add_note(&watch->uplink, "%s failed: %s", name, why.data);
-    }
-}
-
-static void run_hooks(Watch *watch, const Buffer *kept) {
-    const RunSpec *spec = &watch->uplink.spec;
-    const JobSettings *settings = &spec->settings;
-    const bool failed = result_is_failure(spec->record.result);
-    if (failed && !spec->last_attempt) {
-        return;
-    }
-    if (failed && settings->on_failure != NULL) {
-        run_hook(watch, "on-failure", settings->on_failure, kept);
-    } else if (spec->record.result == RESULT_OK && settings->on_success != NULL) {
-        run_hook(watch, "on-success", settings->on_success, kept);
-    }
-    if (mail_is_wanted(settings, &spec->record)) {
-        AUTO_BUFFER message = {0};
-        mail_compose(&message, settings->mail_to, &spec->record, kept);
-        run_hook(watch, "sendmail", NULL, &message);
-    }
 }
 
 static void send_failure(Uplink *uplink, const char *reason) {
@@ -185,7 +151,7 @@ static void supervise(Watch *watch) {
     } else {
         buffer_append(&kept, spec->output, spec->output_length);
     }
-    run_hooks(watch, &kept);
+    report_result(watch, &kept);
     watch_until_done(watch);
     if (watch->uplink.taken) {
         sync_state(spec);
@@ -217,7 +183,10 @@ bool supervisor_run(int socket) {
     }
     /* Leftovers would pass for the next run's, and much output leaves the heap large. */
     const bool fit = !watch.has_children && watch.left_open_count == 0 &&
-                     watch.outside_signal == 0 && watch.uplink.capture.total < MIB;
+                     watch.outside_signal == 0 && watch.lookup != LOOKUP_HANGS &&
+                     watch.uplink.capture.total < MIB;
+    identity_free(&watch.identity);
+    buffer_free(&watch.notes);
     uplink_free(&watch.uplink);
     if (watch.left_open_count > 0) {
         watch_leftovers(&watch);

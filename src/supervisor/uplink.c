@@ -11,6 +11,8 @@
 
 #define OUTBOX_PACED (256 * KIB)
 #define OUTBOX_LIMIT (4 * MIB)
+/* Mail servers commonly refuse more than 10 MB. */
+#define CRON_MAIL_LIMIT (8 * MIB)
 
 enum { LISTENER, CONNECTION };
 
@@ -53,6 +55,9 @@ bool uplink_open(Uplink *uplink, int socket) {
     }
     uplink->taken = uplink->spec.record.result != RESULT_NONE;
     uplink->capture.limit = uplink->spec.output_limit;
+    if (uplink->spec.settings.like_cron && uplink->spec.settings.mail_to != NULL) {
+        uplink->for_mail.limit = CRON_MAIL_LIMIT;
+    }
     take_requests(uplink);
     return true;
 }
@@ -63,6 +68,7 @@ void uplink_free(Uplink *uplink) {
     buffer_free(&uplink->spec_frame);
     buffer_free(&uplink->verdict);
     capture_free(&uplink->capture);
+    capture_free(&uplink->for_mail);
     free(uplink->stop_reason);
 }
 
@@ -146,6 +152,9 @@ bool uplink_wants_output(const Uplink *uplink) {
 void uplink_add_output(Uplink *uplink, const char *bytes, size_t length) {
     if (uplink->verdict.length == 0) {
         capture_add(&uplink->capture, bytes, length);
+    }
+    if (uplink->verdict.length == 0 && uplink->for_mail.limit > 0) {
+        capture_add(&uplink->for_mail, bytes, length);
     }
     Buffer passed = {0};
     ration_pass(&uplink->ration, bytes, length, uplink->channel.outbox.length > OUTBOX_LIMIT,

@@ -15,6 +15,7 @@ typedef struct Uplink {
     Buffer spec_frame; /* which the spec borrows from */
     RunSpec spec;      /* its record is kept up to date by the supervisor */
     Capture capture;
+    Capture for_mail; /* cron mails all the output; empty for other jobs */
     Ration ration;
     char *stop_reason; /* once the run has been told to stop */
     Buffer verdict;    /* the frames of the result, once there is one */

@@ -70,6 +70,13 @@ def test_a_claim_is_its_holders_alone(etcd):
     assert "found 2 leases" in etcd.ask("lease", "list").stdout
 
 
+def test_the_answer_is_read_whatever_form_the_job_has_set(etcd):
+    etcd.env.update(ETCDCTL_HEX="true", ETCDCTL_WRITE_OUT="json", ETCDCTL_DEBUG="true")
+    assert etcd.claim("--owner", "a") == 0
+    assert etcd.claim("--owner", "a", attempt=2) == 0
+    assert etcd.claim("--owner", "b", attempt=2) == 1
+
+
 def test_any_name_is_a_key_of_its_own(etcd):
     names = ['a") = "0', "a b", "a  b", "-é\\", "a"]
     assert [etcd.claim("--owner", "-x y", job=name) for name in names] == [0] * len(names)

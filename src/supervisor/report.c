@@ -1,0 +1,130 @@
+#include "supervisor/report.h"
+
+#include <unistd.h>
+
+#include "host/clock.h"
+#include "job/addresses.h"
+#include "supervisor/run_mail.h"
+
+#define REPORT_TIMEOUT USEC_PER_MINUTE
+
+typedef ARRAY(const char *) Arguments;
+
+static Elapsed deadline(void) {
+    return (Elapsed){clock_elapsed().since_boot + REPORT_TIMEOUT};
+}
+
+/* NULL if there is no one to be. */
+static const Identity *find_identity(Watch *watch) {
+    if (watch->lookup == LOOKUP_NOT_MADE) {
+        step_find_identity(watch, CHILD_REPORT, deadline());
+    }
+    return watch->identity.name != NULL ? &watch->identity : NULL;
+}
+
+bool report_run(Watch *watch, ChildPlan plan, Error *why) {
+    plan.spec = &watch->uplink.spec;
+    plan.role = CHILD_REPORT;
+    plan.wary = watch->hung_in_setup;
+    plan.identity = plan.identity != NULL ? plan.identity : find_identity(watch);
+    if (plan.identity == NULL) {
+        *why = watch->lookup_error;
+        return false;
+    }
+    const StepOutcome outcome = step_run(watch, &plan, deadline());
+    if (outcome.end == STEP_EXITED && outcome.exit_code == 0) {
+        return true;
+    }
+    AUTO_BUFFER text = {0};
+    step_explain(&text, watch, &outcome, REPORT_TIMEOUT);
+    return text.length > 0 ? error_set(why, "%s", text.data)
+                           : error_set(why, "exit code %d", outcome.exit_code);
+}
+
+static void add_options(Arguments *arguments, const Addresses *sender, bool like_cron) {
+    static const char *const CRONS[] = {"-FCronDaemon", "-i", "-B8BITMIME", "-oem"};
+    for (size_t i = 0; like_cron && i < COUNT_OF(CRONS); i++) {
+        ARRAY_PUSH(arguments, CRONS[i]);
+    }
+    if (!like_cron) {
+        ARRAY_PUSH(arguments, "-i"); /* a line with only a dot is not the end */
+    }
+    if (!like_cron && sender->count > 0) {
+        ARRAY_PUSH(arguments, "-f");
+        ARRAY_PUSH(arguments, sender->items[0].mailbox);
+    }
+}
+
+bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *message,
+                 Error *why) {
+    const RunSpec *spec = &watch->uplink.spec;
+    CLEANUP(addresses_free) Addresses sender = {0};
+    CLEANUP(addresses_free) Addresses recipients = {0};
+    if (!addresses_parse(from != NULL ? from : "", &sender, why) ||
+        !addresses_parse(to, &recipients, why)) {
+        return false;
+    }
+    Arguments arguments = {0};
+    ARRAY_PUSH(&arguments, MAILER);
+    add_options(&arguments, &sender, spec->settings.like_cron);
+    for (size_t i = 0; i < recipients.count; i++) {
+        ARRAY_PUSH(&arguments, recipients.items[i].mailbox);
+    }
+    ARRAY_PUSH(&arguments, NULL);
+    AUTO_FREE char **list = (char **)arguments.items;
+
+    /* Through PATH or LD_PRELOAD the job's variables choose what runs. So they stay away from a
+     * mailer that has another's rights, or that PAM has not let in. */
+    CLEANUP(identity_free) Identity nobody = identity_nobody();
+    const Identity *user = find_identity(watch);
+    const bool can_be_user = user != NULL && (geteuid() == 0 || identity_is_own(user));
+    return report_run(watch,
+                      (ChildPlan){.identity = can_be_user ? user : &nobody,
+                                  .program = spec->sendmail != NULL ? spec->sendmail : MAILER,
+                                  .arguments = list,
+                                  .input = message,
+                                  .bare = !can_be_user || spec->settings.pam != NULL},
+                      why);
+}
+
+static void run_hook(Watch *watch, const char *name, const char *command, const Buffer *kept) {
+    Error why;
+    if (command != NULL &&
+        !report_run(watch, (ChildPlan){.command = command, .input = kept}, &why)) {
+        uplink_add_note(&watch->uplink, "%s failed: %s", name, why.message);
+    }
+}
+
+/* Cron's form has no room to say why a run could not start, so such a run gets ours. */
+static void send_mail(Watch *watch, const Buffer *kept) {
+    const RunSpec *spec = &watch->uplink.spec;
+    const ChildPlan plan = {.spec = spec, .identity = find_identity(watch)};
+    AUTO_BUFFER message = {0};
+    if (spec->settings.like_cron && plan.identity != NULL && spec->record.output_bytes > 0) {
+        AUTO_BUFFER whole = {0};
+        capture_render(&watch->uplink.for_mail, &whole);
+        run_mail_compose_like_cron(&message, &plan, whole.length > 0 ? &whole : kept);
+    } else {
+        run_mail_compose(&message, spec, kept);
+    }
+    Error why;
+    if (!report_mail(watch, spec->settings.mail_from, spec->settings.mail_to, &message, &why)) {
+        uplink_add_note(&watch->uplink, MAILER " failed: %s", why.message);
+    }
+}
+
+void report_result(Watch *watch, const Buffer *kept) {
+    const RunSpec *spec = &watch->uplink.spec;
+    const JobSettings *settings = &spec->settings;
+    if (result_is_failure(spec->record.result)) {
+        if (!spec->last_attempt) {
+            return;
+        }
+        run_hook(watch, "on-failure", settings->on_failure, kept);
+    } else if (spec->record.result == RESULT_OK) {
+        run_hook(watch, "on-success", settings->on_success, kept);
+    }
+    if (run_mail_is_wanted(settings, &spec->record)) {
+        send_mail(watch, kept);
+    }
+}

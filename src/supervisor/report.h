@@ -1,0 +1,16 @@
+/* Telling of a run that has ended: hooks and mail. Each gets a minute, and works even if what
+ * failed the run was its own set-up. */
+#pragma once
+
+#include "supervisor/step.h"
+
+#define MAILER "sendmail"
+
+/* The plan needs only what to run, and its input; with no identity, it runs as the job's user. */
+bool report_run(Watch *watch, ChildPlan plan, Error *why);
+
+/* `from` may be NULL. If the job's user cannot be had, nobody runs the mailer. */
+bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *message, Error *why);
+
+/* Whatever the job asks for after this result. A failure goes to the daemon as a note. */
+void report_result(Watch *watch, const Buffer *kept);
