@@ -187,15 +187,20 @@ static const char *read_plain(Reader *reader, const Line *line, const char *star
     return start;
 }
 
+/* An inih that allows keys without values passes NULL for one, and the line stays refused. */
 static int take_entry(void *context, UNUSED const char *section, const char *name,
-                      UNUSED const char *cut_value) {
+                      const char *cut_value) {
     Reader *reader = context;
     const Line line = reader->offered;
+    const size_t key_length = line.source != NULL ? strcspn(line.text, "=:") : 0;
+    if (line.source == NULL || name == NULL || cut_value == NULL || line.text[key_length] == '\0') {
+        return 1;
+    }
     reader->offered.source = NULL;
 
     char key[KEY_SIZE];
-    normalize_key(key, name, strlen(name));
-    const char *start = skip_blanks(line.text + strcspn(line.text, "=:") + 1);
+    normalize_key(key, line.text, key_length);
+    const char *start = skip_blanks(line.text + key_length + 1);
     const ValueForm form = reader->handler->form_of(key);
     buffer_set_length(&reader->value, 0);
     if (form == VALUE_VERBATIM || form == VALUE_COMMAND) {
@@ -234,7 +239,7 @@ static void read_header(Reader *reader, const Line *line) {
 static char *offer_line(char *out, int size, void *context) {
     Reader *reader = context;
     const Line *refused = &reader->offered;
-    if (refused->source != NULL && !is_comment(refused->text)) {
+    if (refused->source != NULL) {
         const bool crontab = strchr("*@0123456789", *refused->text) != NULL;
         complain(reader, refused, refused->text, "expected key = value, or [name]",
                  crontab ? "polycron import crontab converts a crontab" : "");
@@ -251,7 +256,7 @@ static char *offer_line(char *out, int size, void *context) {
             complain(reader, &line, strchr(line.text, '\0'), "a NUL byte: this is not text", "");
         } else if (*line.text == '[') {
             read_header(reader, &line);
-        } else if (*line.text != '\0') {
+        } else if (!is_end_or_comment(line.text)) {
             /* Short of the buffer's end, or inih would ask for the rest of the line. */
             const size_t length = strnlen(line.text, (size_t)size - 3);
             *(char *)mempcpy(out, line.text, length) = '\0';
@@ -271,7 +276,11 @@ void ini_read(Buffer *content, const char *path, const IniHandler *handler) {
                      .rest = content->data,
                      .end = content->data + content->length};
     advance(&reader);
-    /* It returns the first bad line; offer_line has reported every one. */
-    ini_parse_stream(offer_line, &reader, take_entry, &reader);
+    /* It returns the first bad line, and may stop there; offer_line reports every one. */
+    while (reader.ahead.source != NULL || reader.offered.source != NULL) {
+        if (ini_parse_stream(offer_line, &reader, take_entry, &reader) < 0) {
+            memory_checked(NULL);
+        }
+    }
     buffer_free(&reader.value);
 }

@@ -1,6 +1,7 @@
-/* INI text as people write it. inih tells keys from comments and mistakes, but it silently cuts
- * long lines, long section names and anything after " ;". So it sees only the start of each line,
- * unindented, and values and section names are taken from the line itself. */
+/* INI text as people write it. inih tells keys from mistakes, but it silently cuts long lines, long
+ * section names and anything after " ;", and how it takes comments and errors is chosen when it is
+ * built. So it sees only the start of each line that should hold a key, unindented; keys, values
+ * and section names are taken from the line itself. */
 #pragma once
 
 #include "job/keys.h"

@@ -165,6 +165,103 @@ static void defaults_are_overridden_or_added_to(UNUSED void **state) {
     assert_int_equal(b->settings->nice, -4);
 }
 
+static void what_is_inherited_is_not_copied(UNUSED void **state) {
+    AUTO_PARSED *parsed = parse("command = long\ndescription = all\nenv = A=1\ncondition = c\n"
+                                "schedule = 1:00\nschedule = 2:00\nschedule = 3:00\n"
+                                "schedule = 4:00\nschedule = 5:00\nlock = x\n"
+                                "[a]\nnice = 1\n[b]\nenv = B=2\ndescription =\nlock =\n"
+                                "[c]\nsyntax = systemd\n");
+    const Job *a = clean_job(parsed);
+    const Job *b = a->next_in_file;
+    assert_ptr_equal(job_command(a), job_command(b));
+    assert_ptr_equal(a->settings->condition, b->settings->condition);
+    assert_ptr_equal(a->settings->env, b->settings->env_before->env);
+    assert_ptr_equal(job_timetable(a).schedules, job_timetable(b).schedules);
+    assert_int_equal(b->schedule_count, 5);
+    assert_string_equal(job_description(a), "all");
+    assert_null(job_description(b));
+    assert_string_equal(a->settings->locks, "x\n");
+    assert_null(b->settings->locks);
+    assert_int_equal(job_schedule(b, 4).syntax, SYNTAX_SNAP);
+    assert_int_equal(job_schedule(b->next_in_file, 4).syntax, SYNTAX_SYSTEMD);
+}
+
+static void an_inherited_date_is_read_in_the_jobs_zone(UNUSED void **state) {
+    AUTO_PARSED *parsed = parse(JOB "not-before = 2030-07-01 12:00\nnot-after = 2031-01-01\n[a]\n"
+                                    "[b]\ntimezone = Europe/Berlin\n[c]\nnot-before = 2032-01-01\n"
+                                    "[d]\nnot-before = 2032-01-01\nnot-after = 2033-01-01\n");
+    const Job *a = parsed->file.jobs;
+    const Job *b = a->next_in_file;
+    assert_int_equal(a->settings->not_before - b->settings->not_before, 2 * USEC_PER_HOUR);
+    assert_non_null(strstr(b->next_in_file->error, "not-after is earlier"));
+    assert_null(b->next_in_file->next_in_file->error);
+}
+
+static void a_job_is_the_same_wherever_its_keys_stand(UNUSED void **state) {
+    AUTO_PARSED *parsed = parse(JOB "env = A=1\nnice = 1\n[a]\nenv = B=2\n"
+                                    "[b]\n" JOB "env = B=2\nnice = 1\n[c]\nenv = B=3\n");
+    const Job *a = clean_job(parsed);
+    assert_true(job_equal(a, a->next_in_file));
+    assert_false(job_equal(a, a->next_in_file->next_in_file));
+}
+
+static void a_folded_schedule_has_the_same_events(UNUSED void **state) {
+    static const struct {
+        const char *text;
+        bool folds;
+    } CASES[] = {{"daily", true},
+                 {"*:*:*", true},
+                 {"cron: 0 5 1,15 * 1", true},
+                 {"Mon..Fri *-3,12-1..31/2 0,23:0/59:1,59", true},
+                 {"2030-*-* 5:00", false},
+                 {"daily Europe/Berlin", false},
+                 {"*-*~1", false},
+                 {"every 7min", false}};
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_FREE char *text = text_format("command = x\nschedule = %s\n", CASES[i].text);
+        AUTO_PARSED *parsed = parse(text);
+        assert_int_equal(clean_job(parsed)->is_folded, CASES[i].folds);
+        assert_string_equal(job_schedule(clean_job(parsed), 0).text, CASES[i].text);
+        CLEANUP(reading_free) Reading reading = {0};
+        assert_true(syntax_read(CASES[i].text, &(SyntaxOptions){.zones = parsed->zones}, &reading,
+                                &(Error){0}));
+        const Timetable kept = job_timetable(clean_job(parsed));
+        Timetable read = kept;
+        read.schedules = (const Schedule *[]){reading.schedule};
+        Event ours = {.start = NOW};
+        for (int step = 0; step < 300; step++) {
+            Event theirs;
+            assert_true(timetable_next(&read, ours.start, &theirs));
+            assert_true(timetable_next(&kept, ours.start, &ours));
+            assert_int_equal(ours.start, theirs.start);
+        }
+    }
+}
+
+static void what_a_shell_would_expand_draws_a_warning(UNUSED void **state) {
+    static const char *const CASES[][2] = {
+        {"env = PATH=$PATH:/opt/bin", "3:12: warning: nothing is expanded in 'env'"},
+        {"env = A=/x:${b}", "3:12: warning"},
+        {"env = A=$(date)", "3:9: warning"},
+        {"env = A=/bin:~/bin", "3:14: warning"},
+        {"directory = $HOME/x", "3:13: warning: nothing is expanded in 'directory'"},
+        {"directory = ~/x", NULL},
+        {"env = A=5$", NULL},
+        {"env = A=pa$sword", NULL},
+        {"env = A=$2y$10$Abc", NULL},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_FREE char *text = text_format(JOB "%s\n", CASES[i][0]);
+        AUTO_PARSED *parsed = parse(text);
+        assert_null(parsed->file.jobs->error);
+        if (CASES[i][1] == NULL) {
+            clean_job(parsed);
+        } else {
+            assert_non_null(strstr(buffer_text(&parsed->problems), CASES[i][1]));
+        }
+    }
+}
+
 static void values_are_converted(UNUSED void **state) {
     AUTO_PARSED *parsed =
         parse(JOB "not-before = 2030-07-01 12:00\ntimezone = Europe/Berlin\n"
@@ -184,6 +281,7 @@ static void a_mistake_names_its_place_and_costs_only_its_job(UNUSED void **state
         const char *problem;
     } CASES[] = {
         {JOB "timout = 1s", "4:1: unknown key 'timout' (did you mean 'timeout'?)"},
+        {JOB "retry = 3", "4:1: unknown key 'retry' (did you mean 'retries'?)"},
         {JOB "OnCalendar = daily", "4:1: unknown key 'oncalendar' (did you mean 'schedule'?)"},
         {JOB "command = again", "4:1: 'command' is repeated; it was given on line 3"},
         {JOB "  user = bob", "4:3: this looks like a key"},
@@ -298,6 +396,11 @@ int main(void) {
         cmocka_unit_test(untidy_files_read_like_clean_ones),
         cmocka_unit_test(utf16_is_read_in_either_order_with_or_without_a_mark),
         cmocka_unit_test(defaults_are_overridden_or_added_to),
+        cmocka_unit_test(what_is_inherited_is_not_copied),
+        cmocka_unit_test(an_inherited_date_is_read_in_the_jobs_zone),
+        cmocka_unit_test(a_job_is_the_same_wherever_its_keys_stand),
+        cmocka_unit_test(a_folded_schedule_has_the_same_events),
+        cmocka_unit_test(what_a_shell_would_expand_draws_a_warning),
         cmocka_unit_test(values_are_converted),
         cmocka_unit_test(a_mistake_names_its_place_and_costs_only_its_job),
         cmocka_unit_test(a_bad_header_hides_its_keys_from_the_job_before),
