@@ -1,6 +1,6 @@
 #include "schedule/dates.h"
 
-enum { ALL_YEAR_KINDS = (1 << 14) - 1, ORDINAL_MARGIN = 8 };
+enum { ALL_YEAR_KINDS = (1 << YEAR_KINDS) - 1, ORDINAL_MARGIN = 8 };
 
 /* Multiplying a week's bits by this repeats them over five weeks. */
 #define EACH_WEEK UINT64_C(0x10204081)

@@ -3,7 +3,7 @@
 
 #include "schedule/form.h"
 
-enum { DAY_NEVER = INT32_MAX, YEAR_NEVER = YEAR_MAX + 1, YEAR_KINDS = 14 };
+enum { DAY_NEVER = INT32_MAX, YEAR_NEVER = YEAR_MAX + 1 };
 
 typedef struct Month {
     int year;
@@ -29,15 +29,6 @@ static inline Month month_around(int day) {
 
 static inline int month_end(const Month *month) {
     return month->first_day + month->length;
-}
-
-static inline int year_first_day(int year) {
-    return civil_days((Date){year, 1, 1});
-}
-
-/* 0 to 13. Years of one kind have the same calendar. */
-static inline int year_kind(int year) {
-    return civil_weekday(year_first_day(year)) + (civil_is_leap(year) ? 7 : 0);
 }
 
 /* The rule's first year from this one on, or YEAR_NEVER. */

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "schedule/bound.h"
+#include "schedule/cycle.h"
 
 enum { RULE_LIMIT = 16 };
 
@@ -158,6 +159,7 @@ static bool read_bound(Parser *parser, Bound *bound) {
     }
     const bool inclusive = parser_copy(parser, '=');
     Pattern pattern;
+    pattern.last_year = 0;
     if (!read_part(parser, ROLE_BOUND, &pattern)) {
         return false;
     }
@@ -184,7 +186,7 @@ static void add_exclusion(Filter *filter, Rule exclusion) {
     *place = exclusion;
 }
 
-static bool read_exclusion(Parser *parser, Filter *filter) {
+static bool read_exclusion(Parser *parser, Filter *filter, int last_year) {
     if (filter->exclusions == NULL) {
         size_t most = 0;
         for (const char *c = parser->at; *c != '\0'; c++) {
@@ -195,6 +197,7 @@ static bool read_exclusion(Parser *parser, Filter *filter) {
     const char *place = parser->at++;
     parser_write(parser, "! ");
     Pattern pattern;
+    pattern.last_year = last_year;
     Rule rules[STRIDE_LIMIT]; /* only an interval gives a choice here */
     if (!read_part(parser, ROLE_EXCLUSION, &pattern) || !make_rules(parser, &pattern, rules)) {
         return false;
@@ -207,7 +210,7 @@ static bool read_exclusion(Parser *parser, Filter *filter) {
                        TIMED_EXCLUSION_LIMIT);
 }
 
-static bool read_bounds_and_exclusions(Parser *parser, Filter *filter) {
+static bool read_bounds_and_exclusions(Parser *parser, Filter *filter, int last_year) {
     while (*parser->at != '\0') {
         parser_write(parser, " ");
         Bound *bound = *parser->at == '>' ? &filter->start : &filter->end;
@@ -215,30 +218,39 @@ static bool read_bounds_and_exclusions(Parser *parser, Filter *filter) {
             return parser_fail(parser, parser->at, "there is already %s bound",
                                bound == &filter->start ? "a start" : "an end");
         }
-        if (*parser->at == '!' ? !read_exclusion(parser, filter) : !read_bound(parser, bound)) {
+        if (*parser->at == '!' ? !read_exclusion(parser, filter, last_year) : !read_bound(parser, bound)) {
             return false;
         }
     }
     return true;
 }
 
-/* What the pattern's steps mean depends on the start bound, which comes after them. */
-static bool look_ahead_to_start(Parser *parser, Bound *start) {
+/* What the pattern's steps and last years mean depends on the bounds, which come after it. */
+static bool look_ahead_to(Parser *parser, char mark, Bound *bound) {
     Buffer *normal = parser->normal;
     parser->normal = NULL;
-    parser->at = strchr(parser->text, '>');
-    const bool read = read_bound(parser, start);
+    parser->at = strchr(parser->text, mark);
+    const bool read = parser->at == NULL || read_bound(parser, bound);
     parser->normal = normal;
     parser->at = read ? parser->text : parser->at;
     return read;
 }
 
+static int last_year_before(const Bound *end) {
+    const bool has_year = end->present && end->cycle == UNIT_FOREVER && end->offset != WALL_NEVER;
+    return has_year ? (int)unit_number(UNIT_YEAR, end->offset - 1) : 0;
+}
+
 bool retime_parse(Parser *parser) {
-    Bound start;
+    Bound start = {0};
+    Bound end = {0};
+    if (!look_ahead_to(parser, '>', &start) || !look_ahead_to(parser, '<', &end)) {
+        return false;
+    }
     Pattern pattern;
-    pattern.start = strchr(parser->text, '>') != NULL ? &start : NULL;
-    if ((pattern.start != NULL && !look_ahead_to_start(parser, &start)) ||
-        !retime_read_pattern(parser, ROLE_MAIN, &pattern)) {
+    pattern.start = start.present ? &start : NULL;
+    pattern.last_year = last_year_before(&end);
+    if (!retime_read_pattern(parser, ROLE_MAIN, &pattern)) {
         return false;
     }
     Schedule *draft = &parser->draft;
@@ -255,5 +267,5 @@ bool retime_parse(Parser *parser) {
     }
     draft->filter = parser_allocate(parser, 1, sizeof(Filter));
     *draft->filter = (Filter){0};
-    return read_bounds_and_exclusions(parser, draft->filter);
+    return read_bounds_and_exclusions(parser, draft->filter, pattern.last_year);
 }

@@ -33,6 +33,7 @@ typedef struct Pattern {
     Ordinal *ordinals;
     uint16_t ordinal_count;
     const Bound *start; /* that its steps run on from, or NULL */
+    int last_year;      /* that the end bound leaves, for "-N"; or 0 */
 } Pattern;
 
 typedef enum Role { ROLE_MAIN, ROLE_BOUND, ROLE_EXCLUSION } Role;
@@ -50,8 +51,8 @@ static inline bool retime_starts_exclusion(const char *text) {
     return text[0] == '!' && (text[1] == ' ' || text[1] == '\0');
 }
 
-/* Reads up to the end, a bound or an exclusion, and writes all seven fields. Only `start` need be
- * set in the pattern. */
+/* Reads up to the end, a bound or an exclusion, and writes all seven fields. Only `start` and
+ * `last_year` need be set in the pattern. */
 bool retime_read_pattern(Parser *parser, Role role, Pattern *pattern);
 
 /* Reads one field, which may be empty. */

@@ -106,7 +106,13 @@ static bool read_last_values(Parser *parser, Slot slot, Pattern *pattern) {
                            SLOTS[slot].field.name, length);
     }
     const int count = (int)amount.number;
-    if (slot == SLOT_DAY) {
+    if (slot == SLOT_YEAR && pattern->last_year == 0) {
+        parser_fail(parser, place - 1, "the last years are counted back from an end bound");
+        return parser_hint(parser, "add one with a year, such as <2030");
+    }
+    if (slot == SLOT_YEAR) {
+        years_add(parser, &pattern->years, pattern->last_year - count + 1, pattern->last_year, 1);
+    } else if (slot == SLOT_DAY) {
         pattern->last_days |= ~(last_day_bit(count) - 1);
     } else {
         add_values(parser, pattern, slot, length - count, count, 1);

@@ -246,7 +246,7 @@ static bool find_finest_unit(Parser *parser, Role role, Progress *progress, Unit
 }
 
 bool retime_read_pattern(Parser *parser, Role role, Pattern *pattern) {
-    *pattern = (Pattern){.start = pattern->start};
+    *pattern = (Pattern){.start = pattern->start, .last_year = pattern->last_year};
     Progress progress = {.pattern = pattern};
     Unit finest;
     if (!read_groups(parser, role, &progress) ||

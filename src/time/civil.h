@@ -58,6 +58,18 @@ static inline int civil_weekday(int days) {
     return (int)floor_mod((int64_t)days + 4, 7);
 }
 
+static inline int year_first_day(int year) {
+    return civil_days((Date){year, 1, 1});
+}
+
+/* When the calendar repeats. Years of one kind have the same dates on the same weekdays; any
+ * YEARS_WITH_EVERY_KIND in a row have all kinds; and after YEARS_IN_CYCLE their order repeats. */
+enum { YEAR_KINDS = 14, YEARS_WITH_EVERY_KIND = 40, YEARS_IN_CYCLE = 400 };
+
+static inline int year_kind(int year) {
+    return civil_weekday(year_first_day(year)) + (civil_is_leap(year) ? 7 : 0);
+}
+
 /* In English and in full: "Sunday", "January". */
 const char *civil_weekday_name(int weekday);
 const char *civil_month_name(int month);

@@ -55,6 +55,10 @@ size_t scanner_take_digits(Scanner *scanner, size_t most, int *number) {
     return count;
 }
 
+size_t scanner_count_digits(const Scanner *scanner) {
+    return strspn(scanner->text + scanner->at, "0123456789");
+}
+
 size_t scanner_word_length(const Scanner *scanner) {
     const char *here = scanner->text + scanner->at;
     size_t length = 0;

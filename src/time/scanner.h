@@ -27,6 +27,9 @@ bool scanner_take_word(Scanner *scanner, const char *word);
 /* Returns how many digits it took: at most `most`, which must be below 10. */
 size_t scanner_take_digits(Scanner *scanner, size_t most, int *number);
 
+/* How many digits stand here. */
+size_t scanner_count_digits(const Scanner *scanner);
+
 /* How many bytes come before the next blank or the end. */
 size_t scanner_word_length(const Scanner *scanner);
 

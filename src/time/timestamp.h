@@ -1,4 +1,4 @@
-/* Instants as text: systemd's timestamps, and RFC 3339. */
+/* Instants as text: systemd's timestamps, RFC 3339, and other dates that have one meaning. */
 #pragma once
 
 #include "time/zone.h"

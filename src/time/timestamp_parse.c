@@ -1,4 +1,3 @@
-#include <ctype.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -20,6 +19,7 @@ typedef struct Stamp {
     size_t day_offset;
     int days_ahead;
     Usec time;
+    bool has_time;
 } Stamp;
 
 static bool take_field(Scanner *scanner, const char *what, int least, int most, int *number,
@@ -68,6 +68,7 @@ static bool take_time(Scanner *scanner, Stamp *stamp, Error *error) {
         }
     }
     stamp->time = time_of_day(hour, minute, second) + fraction;
+    stamp->has_time = true;
     return true;
 }
 
@@ -77,19 +78,55 @@ static bool take_day(Scanner *scanner, Stamp *stamp, Error *error) {
     return take_field(scanner, "the day", 1, 31, &stamp->date.day, error);
 }
 
-static bool take_date(Scanner *scanner, Stamp *stamp, Error *error) {
+static bool take_year(Scanner *scanner, Stamp *stamp, Error *error) {
     const size_t start = scanner->at;
     int year;
     if (scanner_take_digits(scanner, 4, &year) <= 2) {
         year += year < FIRST_SHORT_YEAR ? 2000 : 1900;
     }
-    /* The last hours of 1969 in the west belong to 1970 in UTC. */
-    if (year < YEAR_MIN - 1 || !scanner_take(scanner, '-')) {
-        return error_at(error, start, "the year runs from %d to %d", YEAR_MIN, YEAR_MAX);
-    }
     stamp->date.year = year;
-    return take_field(scanner, "the month", 1, 12, &stamp->date.month, error) &&
-           (scanner_take(scanner, '-') || scanner_expected(scanner, "\"-\" and the day", error)) &&
+    /* The last hours of 1969 in the west belong to 1970 in UTC. */
+    return (year >= YEAR_MIN - 1 && scanner_count_digits(scanner) == 0) ||
+           error_at(error, start, "the year runs from %d to %d", YEAR_MIN, YEAR_MAX);
+}
+
+/* "03/04/2030" is in March to some and in April to others. */
+static bool check_order(Scanner scanner, char separator, Error *error) {
+    const size_t start = scanner.at;
+    int first;
+    int second;
+    int year;
+    if (scanner_take_digits(&scanner, 2, &first) == 0 || !scanner_take(&scanner, separator) || scanner_take_digits(&scanner, 2, &second) == 0 ||
+        !scanner_take(&scanner, separator)) {
+        return true;
+    }
+    const size_t year_digits = scanner_take_digits(&scanner, 4, &year);
+    if (year_digits < 4 && separator == '-') {
+        return true; /* systemd's "30-03-04" */
+    }
+    year += year_digits < 4 ? 2000 : 0;
+    error_at(error, start, "the order of day and month is unclear");
+    const Date readings[] = {{year, second, first}, {year, first, second}};
+    AUTO_BUFFER hint = {0};
+    for (size_t i = 0; i < (first == second ? 1 : COUNT_OF(readings)); i++) {
+        const Date date = readings[i];
+        if (date.month >= 1 && date.month <= 12 && date.day >= 1 &&
+            date.day <= civil_month_length(year, date.month)) {
+            buffer_printf(&hint, "%s%04d-%02d-%02d for %d %s", hint.length > 0 ? ", or " : "", year,
+                          date.month, date.day, date.day, civil_month_name(date.month));
+        }
+    }
+    return error_hint(error, "write %s", hint.length > 0 ? hint.data : "it as 2030-01-31");
+}
+
+/* "2030-03-04", also with slashes or points. */
+static bool take_date(Scanner *scanner, char separator, Stamp *stamp, Error *error) {
+    char expected[] = "\"-\" and the day";
+    expected[1] = separator;
+    return take_year(scanner, stamp, error) &&
+           scanner_take(scanner, separator) &&
+           take_field(scanner, "the month", 1, 12, &stamp->date.month, error) &&
+           (scanner_take(scanner, separator) || scanner_expected(scanner, expected, error)) &&
            take_day(scanner, stamp, error);
 }
 
@@ -108,6 +145,50 @@ static bool take_name(Scanner *scanner, const char *(*name_of)(int), int first, 
     return false;
 }
 
+static void take_ordinal_ending(Scanner *scanner) {
+    static const char *const ENDINGS[] = {"st", "nd", "rd", "th"};
+    for (size_t i = 0; i < COUNT_OF(ENDINGS) && !scanner_take_word(scanner, ENDINGS[i]); i++) {
+    }
+}
+
+static void take_comma_and_blanks(Scanner *scanner) {
+    scanner_take(scanner, ',');
+    scanner_take_blanks(scanner);
+}
+
+/* What may follow a whole date. */
+static bool take_any_time(Scanner *scanner, Stamp *stamp, Error *error) {
+    Scanner ahead = *scanner;
+    if (!scanner_take(&ahead, 'T') && !scanner_take(&ahead, 't')) {
+        take_comma_and_blanks(&ahead);
+    }
+    if (scanner_count_digits(&ahead) == 0) {
+        return true;
+    }
+    *scanner = ahead;
+    return take_time(scanner, stamp, error);
+}
+
+/* Behind "4 March" or "March 4". With a time and no year, it is the form of syslog. */
+static bool take_year_and_time(Scanner *scanner, Stamp *stamp, Error *error) {
+    take_comma_and_blanks(scanner);
+    const size_t digits = scanner_count_digits(scanner);
+    if (digits >= 4) {
+        return take_year(scanner, stamp, error) && take_any_time(scanner, stamp, error);
+    }
+    return scanner->text[scanner->at + digits] == ':'
+               ? take_time(scanner, stamp, error)
+               : scanner_expected(scanner, "a year of four digits, or a time", error);
+}
+
+static bool starts_day_and_month(Scanner scanner) {
+    int number;
+    const bool has_day = scanner_take_digits(&scanner, 2, &number) > 0;
+    take_ordinal_ending(&scanner);
+    scanner_take_blanks(&scanner);
+    return has_day && take_name(&scanner, civil_month_name, 1, 12, &number);
+}
+
 static bool take_stamp(Scanner *scanner, Stamp *stamp, Error *error) {
     static const char *const DAYS[] = {"yesterday", "today", "tomorrow"};
     *stamp = (Stamp){.weekday = NO_WEEKDAY};
@@ -117,26 +198,35 @@ static bool take_stamp(Scanner *scanner, Stamp *stamp, Error *error) {
             return true;
         }
     }
-    take_name(scanner, civil_weekday_name, 0, 6, &stamp->weekday);
-    /* The form of syslog: "Nov 23 11:12:13". */
-    if (take_name(scanner, civil_month_name, 1, 12, &stamp->date.month)) {
-        return take_day(scanner, stamp, error) && take_time(scanner, stamp, error);
+    if (take_name(scanner, civil_weekday_name, 0, 6, &stamp->weekday)) {
+        take_comma_and_blanks(scanner);
     }
-    const char *here = scanner->text + scanner->at;
-    const size_t digits = strspn(here, "0123456789");
-    if (digits > 0 && here[digits] == ':') {
+    const bool day_first = starts_day_and_month(*scanner);
+    if (day_first || take_name(scanner, civil_month_name, 1, 12, &stamp->date.month)) {
+        if (!take_day(scanner, stamp, error)) {
+            return false;
+        }
+        take_ordinal_ending(scanner);
+        if (day_first) {
+            scanner_take_blanks(scanner);
+            take_name(scanner, civil_month_name, 1, 12, &stamp->date.month);
+        }
+        return take_year_and_time(scanner, stamp, error);
+    }
+    const size_t digits = scanner_count_digits(scanner);
+    const char separator = scanner->text[scanner->at + digits];
+    if (digits > 0 && separator == ':') {
         return take_time(scanner, stamp, error);
     }
-    if (digits == 0 || here[digits] != '-') {
+    const bool is_date = separator == '-' || separator == '/' || separator == '.';
+    if (is_date && !check_order(*scanner, separator, error)) {
+        return false;
+    }
+    if (!is_date || digits < (separator == '-' ? 1U : 4U)) {
         scanner_expected(scanner, "a timestamp", error);
         return error_hint(error, "for example 2030-01-31 18:00, tomorrow, +2h or 5min ago");
     }
-    if (!take_date(scanner, stamp, error)) {
-        return false;
-    }
-    Scanner ahead = *scanner;
-    scanner_take_blanks(&ahead);
-    return !isdigit((unsigned char)scanner_peek(&ahead)) || take_time(scanner, stamp, error);
+    return take_date(scanner, separator, stamp, error) && take_any_time(scanner, stamp, error);
 }
 
 static bool require_now(const TimestampContext *context, Error *error) {
@@ -230,16 +320,57 @@ static bool resolve_in(const Stamp *stamp, const char *word, size_t word_offset,
     return true;
 }
 
+/* Exactly so many digits, then one of the separators if there are any. */
+static bool take_exactly(Scanner *scanner, size_t digits, int most, const char *separators,
+                         int *number) {
+    if (scanner_take_digits(scanner, digits, number) != digits || *number > most) {
+        return false;
+    }
+    return separators == NULL ||
+           (!scanner_at_end(scanner) && strchr(separators, scanner->text[scanner->at++]) != NULL);
+}
+
+/* "Z", "+02", "+0200" or "+02:00". */
+static bool take_offset(Scanner *scanner, Usec *offset) {
+    Scanner ahead = *scanner;
+    int hours = 0;
+    int minutes = 0;
+    const bool negative = scanner_take(&ahead, '-');
+    if (negative || scanner_take(&ahead, '+')) {
+        if (!take_exactly(&ahead, 2, 23, NULL, &hours) ||
+            ((scanner_take(&ahead, ':') || scanner_count_digits(&ahead) > 0) &&
+             !take_exactly(&ahead, 2, 59, NULL, &minutes))) {
+            return false;
+        }
+    } else if (!scanner_take_word(&ahead, "Z")) {
+        return false;
+    }
+    *offset = (negative ? -1 : 1) * time_of_day(hours, minutes, 0);
+    *scanner = ahead;
+    return true;
+}
+
 static bool parse_stamp(Scanner *scanner, const TimestampContext *context, Instant *instant,
                         Error *error) {
     Stamp stamp;
     if (!take_stamp(scanner, &stamp, error)) {
         return false;
     }
-    if (!scanner_take_blanks(scanner) && !scanner_at_end(scanner)) {
-        scanner_expected(scanner, "a blank or the end", error);
-        return strchr("TtZz+-", scanner_peek(scanner)) != NULL &&
-               error_hint(error, "RFC 3339 needs seconds and an offset: 2030-01-31T18:00:00+01:00");
+    const bool set_off = scanner_take_blanks(scanner);
+    Usec offset;
+    if ((set_off || stamp.has_time) && take_offset(scanner, &offset)) {
+        TimestampContext there = *context;
+        there.zone = zone_cache_fixed(context->zones, offset);
+        scanner_take_blanks(scanner);
+        return (scanner_at_end(scanner) || scanner_expected(scanner, "the end", error)) &&
+               resolve_in(&stamp, "", 0, &there, instant, error);
+    }
+    if (scanner_peek(scanner) == '+' || scanner_peek(scanner) == '-') {
+        scanner_expected(scanner, "an offset from UTC", error);
+        return error_hint(error, "for example +02, -0600 or +05:30");
+    }
+    if (!set_off && !scanner_at_end(scanner)) {
+        return scanner_expected(scanner, "a blank or the end", error);
     }
     const size_t word_offset = scanner->at;
     AUTO_FREE char *word =
@@ -322,30 +453,10 @@ bool timestamp_parse(const char *text, const TimestampContext *context, Instant 
     return true;
 }
 
-/* Exactly so many digits, then one of the separators if there are any. */
-static bool take_exactly(Scanner *scanner, size_t digits, int most, const char *separators,
-                         int *number) {
-    if (scanner_take_digits(scanner, digits, number) != digits || *number > most) {
-        return false;
-    }
-    return separators == NULL ||
-           (!scanner_at_end(scanner) && strchr(separators, scanner->text[scanner->at++]) != NULL);
-}
-
+/* Of all offsets, only "Z" and "+02:00" are so long. */
 static bool take_rfc3339_offset(Scanner *scanner, Usec *offset) {
-    if (scanner_take_word(scanner, "Z")) {
-        *offset = 0;
-        return true;
-    }
-    const bool negative = scanner_take(scanner, '-');
-    int hours;
-    int minutes;
-    if (!(negative || scanner_take(scanner, '+')) || !take_exactly(scanner, 2, 23, ":", &hours) ||
-        !take_exactly(scanner, 2, 59, NULL, &minutes)) {
-        return false;
-    }
-    *offset = (negative ? -1 : 1) * time_of_day(hours, minutes, 0);
-    return true;
+    const size_t length = scanner_word_length(scanner);
+    return (length == strlen("Z") || length == strlen("+02:00")) && take_offset(scanner, offset);
 }
 
 bool timestamp_parse_rfc3339(const char *text, Instant *instant, Usec *offset) {

@@ -1,5 +1,6 @@
 /* Time zones. A ZoneCache reads each zone once and owns it: a `const Zone *` is good until the
- * cache is freed, and follows the zone's file through zone_cache_refresh. */
+ * cache is freed, and follows the zone's file through zone_cache_refresh. Any threads may use one
+ * cache and its zones at once; none waits for another's disk to evaluate or release a zone. */
 #pragma once
 
 #include "base/error.h"
@@ -17,7 +18,7 @@ typedef struct ZonePeriod {
 } ZonePeriod;
 
 /* Does not allocate. Neighbouring periods differ in offset or abbreviation. Changes before 1968
- * are not kept. An abbreviation or a name is good until zone_cache_refresh changes the zone. */
+ * are not kept. An abbreviation or a name is good as long as the zone. */
 ZonePeriod zone_period(const Zone *zone, Instant instant);
 /* The day that a clock in the zone shows, as civil.h counts days. */
 int zone_day(const Zone *zone, Instant instant);
@@ -36,7 +37,9 @@ DEFINE_CLEANUP(ZoneCache, zone_cache_free)
 
 /* By tzdata name, in any case, or by POSIX TZ string. NULL if there is none. */
 const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
-/* The same by tzdata name only, for a word that may be something other than a zone. */
+/* Gives back what zone_cache_find returned. A zone from a POSIX string ends with its last user. */
+void zone_cache_release(ZoneCache *cache, const Zone *zone);
+/* As zone_cache_find, by tzdata name only, for a word that may be something other than a zone. */
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
 /* From TZ, then the localtime file; UTC if neither exists. NULL if the one that does is bad. */
 const Zone *zone_cache_local(ZoneCache *cache, Error *error);
@@ -49,5 +52,5 @@ bool zone_cache_refresh(ZoneCache *cache, Error *error);
 
 /* Names each file that a zone came from, where its links lead, and the localtime file even while
  * it is missing. */
-void zone_cache_each_file(const ZoneCache *cache, void (*visit)(void *context, const char *path),
+void zone_cache_each_file(ZoneCache *cache, void (*visit)(void *context, const char *path),
                           void *context);

@@ -1,6 +1,7 @@
 #include <assert.h>
 #include <ctype.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -10,26 +11,34 @@
 #include "time/tzif.h"
 #include "time/zone_names.h"
 
+/* A string with daylight saving makes a table of 17 KB. */
+enum { MOST_POSIX_ZONES = 4096 };
+
 typedef enum Origin {
-    ORIGIN_TEXT,   /* a POSIX string or an offset */
+    ORIGIN_POSIX,  /* a string; the only kind whose uses are counted */
+    ORIGIN_FIXED,  /* an offset, or a name of UTC that has no file */
     ORIGIN_TZDATA, /* a file found by its name */
     ORIGIN_PATH,   /* a file that may turn into another zone */
-    ORIGIN_ABSENT, /* UTC, until there is a localtime file */
+    ORIGIN_ABSENT, /* UTC, until there is such a file */
 } Origin;
 
 typedef struct Entry {
     Zone zone;
     TableNode node;
     Origin origin;
+    bool pinned; /* as the local zone, whose users are not counted */
     char *key;
-    char *path; /* NULL for ORIGIN_TEXT */
+    char *path; /* NULL unless it comes from a file */
 } Entry;
 
 struct ZoneCache {
     char *directory;
     char *tz;
     char *localtime;
-    Table entries; /* by tzdata name in lower case, ":PATH", "=POSIX" or "UTC+hh:mm" */
+    pthread_mutex_t entries_lock; /* never held while a file is read */
+    Table entries;                /* by tzdata name in lower case, ":PATH", "=POSIX" or "UTC+hh:mm" */
+    size_t posix_count;
+    pthread_mutex_t names_lock; /* also for the length of a refresh */
     ZoneNames names;
 };
 
@@ -37,14 +46,18 @@ static const char *entry_key(const TableNode *node) {
     return CONTAINER_OF(node, Entry, node)->key;
 }
 
-static void zone_clear(Zone *zone) {
-    zone_rules_free(&zone->rules);
-    free((char *)zone->name);
+static void edition_clear(ZoneEdition *edition) {
+    zone_rules_free(&edition->rules);
+    free((char *)edition->name);
 }
 
 static void entry_free(TableNode *node) {
     Entry *entry = CONTAINER_OF(node, Entry, node);
-    zone_clear(&entry->zone);
+    for (ZoneEdition *edition = entry->zone.edition, *older; edition != NULL; edition = older) {
+        older = edition->older;
+        edition_clear(edition);
+        free(edition);
+    }
     free(entry->key);
     free(entry->path);
     free(entry);
@@ -58,6 +71,8 @@ ZoneCache *zone_cache_new(ZoneSources sources) {
     cache->localtime = text_copy(sources.localtime != NULL ? sources.localtime : "/etc/localtime");
     cache->entries.key_of = entry_key;
     cache->names.directory = cache->directory;
+    pthread_mutex_init(&cache->entries_lock, NULL);
+    pthread_mutex_init(&cache->names_lock, NULL);
     return cache;
 }
 
@@ -65,6 +80,8 @@ void zone_cache_free(ZoneCache *cache) {
     if (cache != NULL) {
         table_clear(&cache->entries, entry_free);
         zone_names_forget(&cache->names);
+        pthread_mutex_destroy(&cache->entries_lock);
+        pthread_mutex_destroy(&cache->names_lock);
         free(cache->directory);
         free(cache->tz);
         free(cache->localtime);
@@ -72,26 +89,72 @@ void zone_cache_free(ZoneCache *cache) {
     }
 }
 
-static const Zone *recall(const ZoneCache *cache, const char *key) {
-    const TableNode *node = table_find(&cache->entries, key);
-    return node != NULL ? &CONTAINER_OF(node, Entry, node)->zone : NULL;
+static const Zone *use(TableNode *node) {
+    if (node == NULL) {
+        return NULL;
+    }
+    node->uses++;
+    return &CONTAINER_OF(node, Entry, node)->zone;
 }
 
-/* Takes over what the zone owns. */
-static const Zone *keep(ZoneCache *cache, const char *key, Origin origin, const char *path,
-                        Zone zone) {
-    Entry *entry = NEW(Entry);
-    *entry =
-        (Entry){.zone = zone, .origin = origin, .key = text_copy(key), .path = text_copy(path)};
-    table_add(&cache->entries, &entry->node);
-    return &entry->zone;
-}
-
-static Zone zone_from_posix(const char *name, const PosixTz *tz) {
-    Zone zone = {.name = text_copy(name)};
-    zone_rules_follow(&zone.rules, ZONE_RULES_FIRST, tz);
-    zone_rules_finish(&zone.rules);
+static const Zone *recall(ZoneCache *cache, const char *key) {
+    pthread_mutex_lock(&cache->entries_lock);
+    const Zone *zone = use(table_find(&cache->entries, key));
+    pthread_mutex_unlock(&cache->entries_lock);
     return zone;
+}
+
+/* Takes over what the edition owns. Another thread may have been first. NULL if there is no room,
+ * which only a POSIX string can meet. */
+static const Zone *keep(ZoneCache *cache, const char *key, Origin origin, const char *path,
+                        ZoneEdition edition) {
+    pthread_mutex_lock(&cache->entries_lock);
+    TableNode *node = table_find(&cache->entries, key);
+    if (node != NULL || (origin == ORIGIN_POSIX && cache->posix_count == MOST_POSIX_ZONES)) {
+        edition_clear(&edition);
+    } else {
+        Entry *entry = NEW(Entry);
+        *entry = (Entry){.origin = origin, .key = text_copy(key), .path = text_copy(path)};
+        entry->zone.edition = memory_copy(&edition, sizeof edition);
+        node = &entry->node;
+        table_add(&cache->entries, node);
+        cache->posix_count += origin == ORIGIN_POSIX;
+    }
+    const Zone *zone = use(node);
+    pthread_mutex_unlock(&cache->entries_lock);
+    return zone;
+}
+
+static void give_back(ZoneCache *cache, const Zone *zone, bool pin) {
+    if (zone == NULL || zone == zone_utc()) {
+        return;
+    }
+    Entry *entry = CONTAINER_OF(zone, Entry, zone);
+    pthread_mutex_lock(&cache->entries_lock);
+    entry->pinned |= pin;
+    if (entry->origin == ORIGIN_POSIX && --entry->node.uses == 0 && !entry->pinned) {
+        table_remove(&cache->entries, &entry->node);
+        cache->posix_count--;
+        entry_free(&entry->node);
+    }
+    pthread_mutex_unlock(&cache->entries_lock);
+}
+
+void zone_cache_release(ZoneCache *cache, const Zone *zone) {
+    give_back(cache, zone, false);
+}
+
+static ZoneEdition zone_from_posix(const char *name, const PosixTz *tz) {
+    ZoneEdition edition = {.name = text_copy(name)};
+    zone_rules_follow(&edition.rules, ZONE_RULES_FIRST, tz);
+    zone_rules_finish(&edition.rules);
+    return edition;
+}
+
+static ZoneEdition zone_like_utc(const char *name) {
+    static const PosixTz UTC = {.standard.abbreviation = "UTC"};
+    static const PosixTz GMT = {.standard.abbreviation = "GMT"};
+    return zone_from_posix(name, strchr(name, 'G') != NULL ? &GMT : &UTC);
 }
 
 static bool read_rules(const char *path, ZoneRules *rules, Error *error) {
@@ -138,6 +201,25 @@ static char *name_for_path(const ZoneCache *cache, const char *path, const ZoneR
     return name != NULL ? name : text_copy(path);
 }
 
+static char *spelling_in_tzdata(ZoneCache *cache, const char *name) {
+    pthread_mutex_lock(&cache->names_lock);
+    char *spelling = text_copy(zone_names_match(&cache->names, name));
+    pthread_mutex_unlock(&cache->names_lock);
+    return spelling;
+}
+
+static const Zone *read_from_tzdata(ZoneCache *cache, const char *key, const char *name,
+                                    bool *known, Error *error) {
+    AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
+    ZoneEdition edition = {0};
+    if (!read_rules(path, &edition.rules, error)) {
+        *known = !is_missing(errno);
+        return NULL;
+    }
+    edition.name = text_copy(name);
+    return keep(cache, key, ORIGIN_TZDATA, path, edition);
+}
+
 /* `known` tells a zone that cannot be used from one that does not exist. */
 static const Zone *find_in_tzdata(ZoneCache *cache, const char *name, bool *known, Error *error) {
     *known = false;
@@ -152,28 +234,31 @@ static const Zone *find_in_tzdata(ZoneCache *cache, const char *name, bool *know
         *letter = (char)tolower((unsigned char)*letter);
     }
     const Zone *found = recall(cache, key);
-    /* The list is consulted only if the name, as it is spelled, leads nowhere. */
-    for (int attempt = 0; found == NULL && name != NULL && attempt < 2; attempt++) {
-        AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
-        Zone zone = {0};
-        if (read_rules(path, &zone.rules, error)) {
-            zone.name = text_copy(name);
-            return keep(cache, key, ORIGIN_TZDATA, path, zone);
-        }
-        *known = !is_missing(errno);
-        name = *known ? NULL : zone_names_match(&cache->names, name);
+    if (found != NULL || (found = read_from_tzdata(cache, key, name, known, error)) != NULL) {
+        return found;
     }
-    return found;
+    /* The list is consulted only if the name, as it is spelled, leads nowhere. */
+    AUTO_FREE char *spelling = *known ? NULL : spelling_in_tzdata(cache, name);
+    if (spelling != NULL) {
+        return read_from_tzdata(cache, key, spelling, known, error);
+    }
+    const char *utc = zone_name_of_utc(name);
+    return utc != NULL ? keep(cache, key, ORIGIN_FIXED, NULL, zone_like_utc(utc)) : NULL;
 }
 
 static void refuse_unknown(ZoneCache *cache, const char *name, bool suggest, Error *error) {
     error_set(error, "unknown time zone \"%s\"", name);
-    const char *nearest = suggest ? zone_names_nearest(&cache->names, name) : NULL;
+    if (!suggest) {
+        return;
+    }
+    pthread_mutex_lock(&cache->names_lock);
+    const char *nearest = zone_names_nearest(&cache->names, name);
     if (nearest != NULL) {
         error_hint(error, "did you mean \"%s\"?", nearest);
-    } else if (suggest && cache->names.names.count == 0) {
+    } else if (cache->names.names.count == 0) {
         error_hint(error, "there are no zones in %s: install tzdata", cache->directory);
     }
+    pthread_mutex_unlock(&cache->names_lock);
 }
 
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error) {
@@ -196,7 +281,12 @@ const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error) {
     PosixTz tz;
     Error cause;
     if (posix_tz_parse(name, &tz, &cause)) {
-        return keep(cache, key, ORIGIN_TEXT, NULL, zone_from_posix(name, &tz));
+        zone = keep(cache, key, ORIGIN_POSIX, NULL, zone_from_posix(name, &tz));
+        if (zone == NULL) {
+            error_set(error, "more than %d different POSIX time zones are in use", MOST_POSIX_ZONES);
+            error_hint(error, "name a zone of tzdata, such as Europe/Berlin");
+        }
+        return zone;
     }
     if (strpbrk(name, ",<") != NULL) {
         error_at(error, cause.offset, "bad POSIX time zone \"%s\": %s", name, cause.message);
@@ -212,22 +302,23 @@ static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error
     if (found != NULL) {
         return found;
     }
-    Zone zone = {0};
-    if (read_rules(path, &zone.rules, error)) {
-        zone.name = name_for_path(cache, path, &zone.rules);
-        return keep(cache, key, ORIGIN_PATH, path, zone);
+    ZoneEdition edition = {0};
+    if (read_rules(path, &edition.rules, error)) {
+        edition.name = name_for_path(cache, path, &edition.rules);
+        return keep(cache, key, ORIGIN_PATH, path, edition);
     }
-    if (errno != ENOENT || strcmp(path, cache->localtime) != 0) {
+    if (errno != ENOENT) {
         return NULL;
     }
-    /* A link to a zone that is not installed says that UTC is not what was meant. */
+    /* A link to a zone that is not installed says whether UTC is what was meant. */
     AUTO_FREE char *meant = zone_names_of_path(&cache->names, path);
-    if (meant != NULL && !text_ends_with(meant, "UTC")) {
+    if (meant != NULL && zone_name_of_utc(meant) == NULL) {
         error_hint(error, "it leads to %s: install tzdata", meant);
         return NULL;
     }
-    const PosixTz utc = {.standard.abbreviation = "UTC"};
-    return keep(cache, key, ORIGIN_ABSENT, path, zone_from_posix("UTC", &utc));
+    return meant != NULL || strcmp(path, cache->localtime) == 0
+               ? keep(cache, key, ORIGIN_ABSENT, path, zone_like_utc("UTC"))
+               : NULL;
 }
 
 const Zone *zone_cache_local(ZoneCache *cache, Error *error) {
@@ -238,7 +329,10 @@ const Zone *zone_cache_local(ZoneCache *cache, Error *error) {
     if (name[0] == '\0') {
         return zone_utc();
     }
-    return name[0] == '/' ? find_by_path(cache, name, error) : zone_cache_find(cache, name, error);
+    const Zone *zone =
+        name[0] == '/' ? find_by_path(cache, name, error) : zone_cache_find(cache, name, error);
+    give_back(cache, zone, true);
+    return zone;
 }
 
 const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset) {
@@ -259,54 +353,66 @@ const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset) {
     }
     PosixTz tz = {.standard.offset = (int)(offset / USEC_PER_SEC)};
     snprintf(tz.standard.abbreviation, ABBREVIATION_SIZE, "%s", name.data + strlen("UTC"));
-    return keep(cache, name.data, ORIGIN_TEXT, NULL, zone_from_posix(name.data, &tz));
+    return keep(cache, name.data, ORIGIN_FIXED, NULL, zone_from_posix(name.data, &tz));
 }
 
 static bool refresh_entry(const ZoneCache *cache, Entry *entry, Error *error) {
-    Zone fresh = {0};
+    ZoneEdition fresh = {.older = entry->zone.edition};
     Error cause;
     if (!read_rules(entry->path, &fresh.rules, &cause)) {
-        if (entry->origin != ORIGIN_ABSENT || errno != ENOENT) {
+        const bool still_absent =
+            entry->origin == ORIGIN_ABSENT && fresh.older->older == NULL && errno == ENOENT;
+        if (!still_absent) {
             *error = cause;
         }
         return false;
     }
-    if (entry->origin == ORIGIN_TZDATA) {
-        fresh.name = text_copy(entry->zone.name);
-    } else {
-        entry->origin = ORIGIN_PATH;
-        fresh.name = name_for_path(cache, entry->path, &fresh.rules);
+    fresh.name = entry->origin == ORIGIN_TZDATA ? text_copy(fresh.older->name)
+                                                : name_for_path(cache, entry->path, &fresh.rules);
+    if (zone_rules_equal(&fresh.rules, &fresh.older->rules) &&
+        text_equal(fresh.name, fresh.older->name)) {
+        edition_clear(&fresh);
+        return false;
     }
-    const bool changed = !zone_rules_equal(&fresh.rules, &entry->zone.rules) ||
-                         !text_equal(fresh.name, entry->zone.name);
-    zone_clear(changed ? &entry->zone : &fresh);
-    if (changed) {
-        entry->zone = fresh;
+    entry->zone.edition = memory_copy(&fresh, sizeof fresh);
+    return true;
+}
+
+typedef ARRAY(Entry *) Entries;
+
+/* These last as long as the cache. */
+static Entries entries_with_files(ZoneCache *cache) {
+    Entries entries = {0};
+    pthread_mutex_lock(&cache->entries_lock);
+    for (TableNode *node = NULL; (node = table_next(&cache->entries, node)) != NULL;) {
+        if (CONTAINER_OF(node, Entry, node)->path != NULL) {
+            ARRAY_PUSH(&entries, CONTAINER_OF(node, Entry, node));
+        }
     }
-    return changed;
+    pthread_mutex_unlock(&cache->entries_lock);
+    return entries;
 }
 
 bool zone_cache_refresh(ZoneCache *cache, Error *error) {
     *error = (Error){0};
-    zone_names_forget(&cache->names);
     bool changed = false;
-    for (TableNode *node = NULL; (node = table_next(&cache->entries, node)) != NULL;) {
-        Entry *entry = CONTAINER_OF(node, Entry, node);
-        if (entry->path != NULL && refresh_entry(cache, entry, error)) {
-            changed = true;
-        }
+    const Entries entries = entries_with_files(cache);
+    pthread_mutex_lock(&cache->names_lock);
+    zone_names_forget(&cache->names);
+    for (size_t i = 0; i < entries.count; i++) {
+        changed |= refresh_entry(cache, entries.items[i], error);
     }
+    pthread_mutex_unlock(&cache->names_lock);
+    free(entries.items);
     return changed;
 }
 
-void zone_cache_each_file(const ZoneCache *cache, void (*visit)(void *context, const char *path),
+void zone_cache_each_file(ZoneCache *cache, void (*visit)(void *context, const char *path),
                           void *context) {
     visit(context, cache->localtime);
-    for (TableNode *node = NULL; (node = table_next(&cache->entries, node)) != NULL;) {
-        const char *path = CONTAINER_OF(node, Entry, node)->path;
-        if (path == NULL) {
-            continue;
-        }
+    const Entries entries = entries_with_files(cache);
+    for (size_t i = 0; i < entries.count; i++) {
+        const char *path = entries.items[i]->path;
         if (strcmp(path, cache->localtime) != 0) {
             visit(context, path);
         }
@@ -315,4 +421,5 @@ void zone_cache_each_file(const ZoneCache *cache, void (*visit)(void *context, c
             visit(context, target);
         }
     }
+    free(entries.items);
 }

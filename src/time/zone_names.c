@@ -131,5 +131,22 @@ void zone_names_forget(ZoneNames *names) {
         free(names->names.items[i]);
     }
     free(names->names.items);
-    *names = (ZoneNames){.directory = names->directory};
+    /* Other threads may be reading the directory. */
+    memset(&names->names, 0, sizeof names->names);
+    names->listed = false;
+}
+
+const char *zone_name_of_utc(const char *name_in_any_case) {
+    static const char *const NAMES[] = {
+        "Etc/UTC",  "Etc/UCT",   "Etc/Universal", "Etc/Zulu",     "Etc/GMT",
+        "Etc/GMT0", "Etc/GMT+0", "Etc/GMT-0",     "Etc/Greenwich"};
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        if (strcasecmp(name_in_any_case, NAMES[i]) == 0) {
+            return NAMES[i];
+        }
+        if (strcasecmp(name_in_any_case, last_part(NAMES[i])) == 0) {
+            return last_part(NAMES[i]);
+        }
+    }
+    return NULL;
 }

@@ -22,3 +22,6 @@ char *zone_names_of_path(const ZoneNames *names, const char *path);
 
 /* Frees the list. It is made again when needed. */
 void zone_names_forget(ZoneNames *names);
+
+/* As tzdata spells it, if it is one of the names of UTC; else NULL. */
+const char *zone_name_of_utc(const char *name_in_any_case);

@@ -11,8 +11,6 @@ enum {
     SLICE_BITS = 44, /* about 200 days, so that a slice seldom holds more than one change */
     /* A rule's change may stray into the years beside its own. */
     MARGIN_YEARS = 2,
-    /* Each kind of year comes round in this many: a rule that has changed nothing never will. */
-    PATIENCE_YEARS = 40,
 };
 
 static bool types_equal(const LocalType *a, const LocalType *b) {
@@ -46,7 +44,7 @@ void zone_rules_change(ZoneRules *rules, Instant at, const LocalType *type) {
 }
 
 static Instant new_year(int year) {
-    return civil_days((Date){year, 1, 1}) * USEC_PER_DAY;
+    return year_first_day(year) * USEC_PER_DAY;
 }
 
 static void follow_for_year(ZoneRules *rules, Instant floor, const PosixTz *tz, int year) {
@@ -66,7 +64,8 @@ void zone_rules_follow(ZoneRules *rules, Instant at, const PosixTz *tz) {
     }
     const int year = civil_date((int)floor_div(at, USEC_PER_DAY)).year;
     const int settled = year + MARGIN_YEARS;
-    const int horizon = settled + PATIENCE_YEARS + 400;
+    /* A rule that has changed nothing in any kind of year never will. */
+    const int horizon = settled + YEARS_WITH_EVERY_KIND + YEARS_IN_CYCLE;
     for (int each = year - MARGIN_YEARS; each <= horizon + MARGIN_YEARS; each++) {
         follow_for_year(rules, at, tz, each);
     }
@@ -143,7 +142,7 @@ static inline ZonePeriod look_up(const ZoneRules *rules, Instant instant) {
 }
 
 ZonePeriod zone_period(const Zone *zone, Instant instant) {
-    const ZoneRules *rules = &zone->rules;
+    const ZoneRules *rules = &zone->edition->rules;
     instant = MIN(instant, INSTANT_NEVER - 1);
     if (instant < rules->cycle_end) {
         return look_up(rules, instant);
@@ -156,19 +155,20 @@ ZonePeriod zone_period(const Zone *zone, Instant instant) {
 }
 
 const char *zone_name(const Zone *zone) {
-    return zone->name;
+    return zone->edition->name;
 }
 
 const Zone *zone_utc(void) {
     static const LocalType TYPE = {.abbreviation = "UTC"};
     static const ZoneChange CHANGES[] = {{.at = INSTANT_NONE}, {.at = INSTANT_NEVER}};
     static const uint32_t INDEX = 0;
-    static const Zone UTC = {
+    static const ZoneEdition EDITION = {
         .name = "UTC",
         .rules = {.types = {.items = (LocalType *)&TYPE, .count = 1},
                   .changes = {.items = (ZoneChange *)CHANGES, .count = COUNT_OF(CHANGES)},
                   .index = (uint32_t *)&INDEX,
                   .cycle_end = INSTANT_NEVER}};
+    static const Zone UTC = {(ZoneEdition *)&EDITION};
     return &UTC;
 }
 

@@ -26,9 +26,16 @@ typedef struct ZoneRules {
     Instant cycle_end; /* from here on all is as 400 years before; or INSTANT_NEVER */
 } ZoneRules;
 
-struct Zone {
+/* What a zone's file said at one time. It never changes, and lasts as long as its zone, since
+ * another thread may be in the middle of it. */
+typedef struct ZoneEdition {
     ZoneRules rules;
     const char *name;
+    struct ZoneEdition *older;
+} ZoneEdition;
+
+struct Zone {
+    ZoneEdition *_Atomic edition;
 };
 
 /* Overrides the changes at or after `at`. The first one holds from the beginning of time. */

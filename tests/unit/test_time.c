@@ -144,6 +144,21 @@ static void test_timestamps_and_their_normal_forms(void **state) {
         {"2012-11-23 UTC", "Fri 2012-11-23 01:00:00 CET"},
         {"2012-11-23T11:12:13.25-03:30", "Fri 2012-11-23 15:42:13.250000 CET"},
         {"2012-11-23 11:12:13z", "Fri 2012-11-23 12:12:13 CET"},
+        {"2027-01-01T10:00:00", "Fri 2027-01-01 10:00:00 CET"},
+        {"2027-01-01T00:39Z", "Fri 2027-01-01 01:39:00 CET"},
+        {"2027-01-01T10:00+0530", "Fri 2027-01-01 05:30:00 CET"},
+        {"2027-01-01T10:00 Asia/Tokyo", "Fri 2027-01-01 02:00:00 CET"},
+        {"2027-01-01 10:00 -06", "Fri 2027-01-01 17:00:00 CET"},
+        {"2027-01-01 10:00 -0600", "Fri 2027-01-01 17:00:00 CET"},
+        {"2027-01-01 -06:00", "Fri 2027-01-01 07:00:00 CET"},
+        {"today +0200", "Thu 2012-11-22 23:00:00 CET"},
+        {"today +0900", "Fri 2012-11-23 16:00:00 CET"},
+        {"2030/03/04", "Mon 2030-03-04 00:00:00 CET"},
+        {"2030.3.4 9:05", "Mon 2030-03-04 09:05:00 CET"},
+        {"4 March 2030", "Mon 2030-03-04 00:00:00 CET"},
+        {"March 4, 2030", "Mon 2030-03-04 00:00:00 CET"},
+        {"mar 22nd 2030, 18:00 UTC", "Fri 2030-03-22 19:00:00 CET"},
+        {"Mon, 04 Mar 2030 10:00:00 -0500", "Mon 2030-03-04 16:00:00 CET"},
     };
     const TimestampContext *context = *state;
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
@@ -169,7 +184,16 @@ static void test_bad_timestamps(void **state) {
         {"2013-02-29", 8, "only 28 days"}, /* systemd moves on to March */
         {"24:00", 0, "from 0 to 23"},
         {"1:2.5", 3, "expected a blank"},
-        {"2012-11-23T11:12:13", 10, "expected a blank"},
+        {"2012-11-23T", 10, "expected a blank"},
+        {"2012-11-23 11:12 +2", 17, "an offset"},
+        {"2012-11-23 11:12 +0260", 17, "an offset"},
+        {"2012/11-23", 7, "and the day"},
+        {"30 February 2030", 0, "only 28 days"},
+        {"4 March 30", 8, "four digits"},
+        {"04.03.2030", 0, "order of day and month is unclear"},
+        {"03/04/2030", 0, "order of day and month is unclear"},
+        {"25-12-2030 10:00", 0, "order of day and month is unclear"},
+        {"3/4/30", 0, "order of day and month is unclear"},
         {"2012-11-23 11", 13, "the minute"},
         {"today Mars/Olympus", 6, "unknown time zone"},
         {"today UTC UTC", 10, "expected the end"},
@@ -185,6 +209,15 @@ static void test_bad_timestamps(void **state) {
         Error error = {0};
         expect_refusal(&CASES[i], timestamp_parse(CASES[i].text, *state, &instant, &error), &error);
     }
+}
+
+static void test_an_unclear_date_is_shown_both_ways(void **state) {
+    Instant instant;
+    Error error;
+    assert_false(timestamp_parse("04.03.2030", *state, &instant, &error));
+    assert_string_equal(error.hint, "write 2030-03-04 for 4 March, or 2030-04-03 for 3 April");
+    assert_false(timestamp_parse("12/25/2030", *state, &instant, &error));
+    assert_string_equal(error.hint, "write 2030-12-25 for 25 December");
 }
 
 static void test_without_now_only_absolute_forms_pass(void **state) {
@@ -265,6 +298,7 @@ int main(void) {
         cmocka_unit_test(test_bad_spans),
         cmocka_unit_test(test_timestamps_and_their_normal_forms),
         cmocka_unit_test(test_bad_timestamps),
+        cmocka_unit_test(test_an_unclear_date_is_shown_both_ways),
         cmocka_unit_test(test_without_now_only_absolute_forms_pass),
         cmocka_unit_test(test_rfc3339),
         cmocka_unit_test(test_relative_forms),
