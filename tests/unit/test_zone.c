@@ -9,6 +9,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "base/thread.h"
 #include "scratch.h"
 #include "time/tzif.h"
 
@@ -145,6 +146,74 @@ static void test_a_bad_local_zone_is_not_taken_for_utc(void **state) {
     assert_non_null(strstr(error.hint, "install tzdata"));
 }
 
+static void test_no_name_of_utc_needs_a_file(void **state) {
+    expect_local(*state, "Etc/UTC", "Etc/UTC", "UTC");
+    expect_local(*state, ":etc/uct", "Etc/UCT", "UTC");
+    expect_local(*state, "Zulu", "Zulu", "UTC");
+    expect_local(*state, "Universal", "Universal", "UTC");
+    expect_local(*state, "GMT", "GMT", "GMT");
+    expect_local(*state, "Etc/GMT+0", "Etc/GMT+0", "GMT");
+    expect_local(*state, ":/nowhere/zoneinfo/Etc/UTC", "UTC", "UTC");
+    scratch_link(*state, "etc/localtime", "/nowhere/zoneinfo/Etc/Zulu");
+    expect_local(*state, NULL, "UTC", "UTC");
+}
+
+static const Zone *find_numbered(ZoneCache *cache, int number, Error *error) {
+    AUTO_FREE char *name = text_format("<Z%05d>-1", number);
+    return zone_cache_find(cache, name, error);
+}
+
+static void test_posix_zones_end_with_their_last_user(UNUSED void **state) {
+    AUTO_CACHE *cache = zone_cache_new((ZoneSources){.directory = "/nowhere", .tz = "ABC-3"});
+    Error error;
+    const Zone *local = zone_cache_local(cache, &error);
+    zone_cache_release(cache, zone_cache_find(cache, "ABC-3", &error));
+    const Zone *first = find_numbered(cache, 0, &error);
+    assert_ptr_equal(find_numbered(cache, 0, &error), first);
+    int count = 1;
+    while (find_numbered(cache, count, &error) != NULL) {
+        count++;
+    }
+    assert_non_null(strstr(error.message, "more than 4096"));
+    zone_cache_release(cache, first);
+    assert_null(find_numbered(cache, count, &error));
+    zone_cache_release(cache, first);
+    assert_non_null(find_numbered(cache, count, &error));
+    assert_string_equal(abbreviation_of(local), "ABC");
+}
+
+/* Returns NULL if it ever sees what neither of the zone's files says. */
+static void *use_zones(void *cache) {
+    for (int i = 0; i < 2000; i++) {
+        Error error;
+        const Usec offset = zone_period(zone_cache_find(cache, "europe/berlin", &error), 0).offset;
+        if (offset != USEC_PER_HOUR && offset != 9 * USEC_PER_HOUR) {
+            return NULL;
+        }
+        zone_cache_release(cache, find_numbered(cache, i % 3, &error));
+    }
+    return cache;
+}
+
+static void test_threads_share_a_cache_while_it_is_refreshed(void **state) {
+    AUTO_CACHE *cache = cache_in(*state, NULL);
+    Error error;
+    assert_non_null(zone_cache_find(cache, "Europe/Berlin", &error));
+    pthread_t threads[2];
+    for (size_t i = 0; i < COUNT_OF(threads); i++) {
+        assert_true(thread_start(&threads[i], use_zones, cache));
+    }
+    for (int i = 0; i < 20; i++) {
+        scratch_copy(*state, "zones/Europe/Berlin", i % 2 == 0 ? TOKYO : BERLIN);
+        assert_true(zone_cache_refresh(cache, &error));
+    }
+    for (size_t i = 0; i < COUNT_OF(threads); i++) {
+        void *result = NULL;
+        pthread_join(threads[i], &result);
+        assert_non_null(result);
+    }
+}
+
 static void list_file(void *list, const char *path) {
     buffer_printf(list, "%s\n", path);
 }
@@ -240,6 +309,9 @@ int main(void) {
         IN_SCRATCH(test_every_instant_has_a_period),
         IN_SCRATCH(test_the_local_zone),
         IN_SCRATCH(test_a_bad_local_zone_is_not_taken_for_utc),
+        IN_SCRATCH(test_no_name_of_utc_needs_a_file),
+        cmocka_unit_test(test_posix_zones_end_with_their_last_user),
+        IN_SCRATCH(test_threads_share_a_cache_while_it_is_refreshed),
         IN_SCRATCH(test_refresh_follows_the_files),
         cmocka_unit_test(test_every_truncation_is_refused),
         cmocka_unit_test(test_version_one),
