@@ -148,7 +148,7 @@ static void test_cautions(void **state) {
         {"cron: 0 0 1 * */2", "the weekday starts with *"},
         {"cron: 0 0 */2 * *", NULL},
         {"cron: 0 0 1-31/2 * mon", NULL},
-        {"every 2 weeks", "Thursdays, next on 7 January 2027 and 21 January 2027"},
+        {"every 2 weeks", "Thursdays, next on 14 January 2027 and 28 January 2027"},
         {"rate(3 days)", "next on 2 January 2027 and 5 January 2027"},
         {"every 1d", NULL},
     };
@@ -200,7 +200,7 @@ static void test_draws_cover_their_range_and_no_more(UNUSED void **state) {
 static void test_a_draw_follows_the_host_and_the_name(UNUSED void **state) {
     AUTO_READING here = read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {1, 2}, .name = "backup"}});
     AUTO_READING there = read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {3, 4}, .name = "backup"}});
-    assert_string_equal(here.normalized, "DRAWN");
+    assert_string_equal(here.normalized, "17 13 16 11 4");
     assert_string_not_equal(here.normalized, there.normalized);
     assert_int_not_equal(here.variant, there.variant);
 }
