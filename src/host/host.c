@@ -1,5 +1,6 @@
 #include "host/host.h"
 
+#include <pthread.h>
 #include <string.h>
 #include <sys/utsname.h>
 
@@ -12,11 +13,19 @@ static char *first_line(const char *path) {
     return text_copy_part(text, strcspn(text, "\n"));
 }
 
-HashKey host_key(void) {
+static HashKey key_of_host;
+
+static void read_key(void) {
     AUTO_FREE char *machine = first_line("/etc/machine-id");
     struct utsname system = {0};
     uname(&system);
-    return (HashKey){hash_add_text(0, machine), hash_add_text(0, system.nodename)};
+    key_of_host = (HashKey){hash_add_text(0, machine), hash_add_text(0, system.nodename)};
+}
+
+HashKey host_key(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, read_key);
+    return key_of_host;
 }
 
 char *host_boot_id(void) {

@@ -3,7 +3,7 @@
 
 #include "base/hash.h"
 
-/* From the machine id, where there is one, and the host name. */
+/* From the machine id, where there is one, and the host name, as they were at the first call. */
 HashKey host_key(void);
 
 /* The caller frees it. Empty if the kernel does not say. */

@@ -4,9 +4,11 @@
 
 #include "base/text.h"
 #include "job/advice.h"
+#include "job/line_options.h"
 
 enum {
-    MOST_LINES_COPIED = 4, /* of those that a job inherits; more are shared */
+    MOST_LINES_COPIED = 4,   /* of those that a job inherits; more are shared */
+    MOST_VARYING_LINES = 64, /* likewise, where they cannot be shared */
     MOST_EVENTS_IN_JITTER = 10000,
     MOST_EVENTS_IN_REACH = 200000,
     MOST_SCHEDULES_SAMPLED = 32
@@ -36,14 +38,13 @@ static const char *text_of(const Builder *builder, KeyId key) {
     return value != NULL && value->text[0] != '\0' ? value->text : NULL;
 }
 
-static void take_schedule(Builder *builder, const DraftValue *value, Syntax syntax,
+static void take_schedule(Builder *builder, const DraftValue *value, const SyntaxOptions *options,
                           Findings *findings) {
     CLEANUP(reading_free) Reading notes = {0};
     Error error;
-    const SyntaxOptions options = {
-        .syntax = syntax, .zones = builder->pool->zones, .days_only = value->key == KEY_EXCEPT};
-    const Schedule *schedule =
-        pool_take_schedule(builder->pool, value->text, &options, &notes, &error);
+    SyntaxOptions own = *options;
+    own.days_only = value->key == KEY_EXCEPT;
+    const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
     if (schedule == NULL) {
         findings_add_error(findings, &value->place, &error);
         return;
@@ -62,26 +63,27 @@ static void take_schedule(Builder *builder, const DraftValue *value, Syntax synt
     }
 }
 
-static void take_inherited(Builder *builder, KeyId key, Syntax syntax, Findings *findings) {
+static void take_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
+                           Findings *findings) {
     DraftValues lines = {0};
     layer_add_lines(builder->inherited, key, &lines);
     for (size_t i = 0; i < lines.count; i++) {
-        take_schedule(builder, lines.items[i], syntax, findings);
+        take_schedule(builder, lines.items[i], options, findings);
     }
     free(lines.items);
 }
 
 /* Reads them for the first job that inherits them; only an error is told again. */
-static SharedLines *share_inherited(Builder *builder, KeyId key, Syntax syntax,
+static SharedLines *share_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
                                     Findings *findings) {
-    ReadLines *read = layer_read_lines(builder->inherited, key, syntax);
+    ReadLines *read = layer_read_lines(builder->inherited, key, options->syntax);
     if (read->done) {
         shared_error_repeat(&read->error, findings);
         return read->lines;
     }
     const size_t first = builder->schedules.count;
     Findings recorded = shared_error_record(&read->error, findings);
-    take_inherited(builder, key, syntax, &recorded);
+    take_inherited(builder, key, options, &recorded);
     free(recorded.first_error);
     const size_t count = builder->schedules.count - first;
     read->lines = count > 0 ? shared_lines_new(builder->schedules.items + first, count) : NULL;
@@ -90,34 +92,54 @@ static SharedLines *share_inherited(Builder *builder, KeyId key, Syntax syntax,
     return read->lines;
 }
 
+static void take_varying(Builder *builder, KeyId key, const SyntaxOptions *options,
+                         Findings *findings) {
+    if (layer_line_count(builder->inherited, key) <= MOST_VARYING_LINES) {
+        take_inherited(builder, key, options, findings);
+        return;
+    }
+    Error error;
+    error_set(&error, "of more than %d inherited lines, none may depend on the job, as H does",
+              MOST_VARYING_LINES);
+    findings_add_error(findings, &layer_value(builder->inherited, key)->place, &error);
+}
+
 /* Returns how many it took as the job's own. */
-static uint16_t take_lines(Builder *builder, KeyId key, Syntax syntax, SharedLines **shared,
-                           Findings *findings) {
+static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *options,
+                           SharedLines **shared, Findings *findings) {
     const size_t first = builder->schedules.count;
     const bool has_own = own_value(builder, key) != NULL;
     if (!has_own && layer_line_count(builder->inherited, key) > MOST_LINES_COPIED) {
-        *shared = share_inherited(builder, key, syntax, findings);
+        *shared = share_inherited(builder, key, options, findings);
+        if (*shared != NULL && (*shared)->varies) {
+            *shared = NULL;
+            take_varying(builder, key, options, findings);
+        }
     } else if (layer_line_count(builder->inherited, key) > 0 && (!has_own || key == KEY_EXCEPT)) {
-        take_inherited(builder, key, syntax, findings);
+        take_inherited(builder, key, options, findings);
     }
     for (size_t i = 0; has_own && i < builder->values.count; i++) {
         if (builder->values.items[i]->key == key) {
-            take_schedule(builder, builder->values.items[i], syntax, findings);
+            take_schedule(builder, builder->values.items[i], options, findings);
         }
     }
     return (uint16_t)(builder->schedules.count - first);
 }
 
 static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
+    const Pool *pool = builder->pool;
+    SyntaxOptions options = {.five_fields = pool->five_fields,
+                             .zones = pool->zones,
+                             .now = builder->now,
+                             .job = job_traits(parts->name, parts->settings, pool->host)};
     /* Read apart from the other settings, so that an error in one of them does not change it. */
-    Syntax syntax = SYNTAX_AUTO;
     const char *syntax_text = text_of(builder, KEY_SYNTAX);
     Error error;
-    if (syntax_text == NULL || syntax_from_name(syntax_text, &syntax, &error)) {
+    if (syntax_text == NULL || syntax_from_name(syntax_text, &options.syntax, &error)) {
         parts->schedule_count =
-            take_lines(builder, KEY_SCHEDULE, syntax, &parts->shared_schedules, findings);
+            take_lines(builder, KEY_SCHEDULE, &options, &parts->shared_schedules, findings);
         parts->exception_count =
-            take_lines(builder, KEY_EXCEPT, syntax, &parts->shared_exceptions, findings);
+            take_lines(builder, KEY_EXCEPT, &options, &parts->shared_exceptions, findings);
         parts->lines = builder->schedules.items;
     }
 }
@@ -212,8 +234,8 @@ static Job *make_usable_job(Builder *builder, const Draft *draft, JobParts parts
         return NULL;
     }
     draft_sort(draft, 0, &builder->values);
-    take_schedules(builder, &parts, findings);
     parts.settings = layer_take_settings(builder->inherited, &context, &builder->values);
+    take_schedules(builder, &parts, findings);
     parts.command = own_text(builder, KEY_COMMAND);
     parts.description = own_text(builder, KEY_DESCRIPTION);
     require_zone(builder, parts.settings, findings);

@@ -1,6 +1,7 @@
 #include "job/pool.h"
 
 #include <assert.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -8,13 +9,17 @@
 /* A key starts with a tag that stands for a small number. */
 enum { FIRST_TAG = 'A' };
 
-/* Behind the schedule stands the key: the tag of how it was asked for, then the text. */
+enum { VARIANT_LENGTH = 17 };
+
+/* Behind the schedule stands the key: the variant if it has one, the tag of how it was asked for,
+ * and the text. */
 typedef struct SharedSchedule {
     TableNode node;
     uint32_t schedule_size;
     uint8_t syntax;
     bool ambiguous;
     bool deprecated;
+    bool varies;
     uint64_t schedule[];
 } SharedSchedule;
 
@@ -55,9 +60,19 @@ void pool_free(Pool *pool) {
     buffer_free(&pool->key);
 }
 
-static void add_tagged(Buffer *out, unsigned number, const char *text) {
-    buffer_add_char(out, (char)(FIRST_TAG + number));
-    buffer_add(out, text);
+/* Leaves the key in the pool. */
+static SharedSchedule *find_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
+                                     uint64_t variant) {
+    const unsigned asked = options->syntax * (FIVE_FIELDS_REFUSE + 1) + options->five_fields;
+    const unsigned tag = asked * 4 + options->days_only * 2U + (options->job.start.year != 0);
+    buffer_set_length(&pool->key, 0);
+    if (variant != 0) {
+        buffer_printf(&pool->key, "#%0*" PRIx64, VARIANT_LENGTH - 1, variant);
+    }
+    buffer_add_char(&pool->key, (char)(FIRST_TAG + tag));
+    buffer_add(&pool->key, text);
+    TableNode *node = table_find(&pool->schedules, pool->key.data);
+    return node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
 }
 
 static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
@@ -66,7 +81,8 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
     *shared = (SharedSchedule){.schedule_size = (uint32_t)size,
                                .syntax = (uint8_t)reading->syntax,
                                .ambiguous = reading->ambiguity != NULL,
-                               .deprecated = reading->deprecation != NULL};
+                               .deprecated = reading->deprecation != NULL,
+                               .varies = reading->variant != 0};
     schedule_copy_to(shared->schedule, reading->schedule);
     memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
     table_add(&pool->schedules, &shared->node);
@@ -78,13 +94,13 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
 
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error) {
-    buffer_set_length(&pool->key, 0);
-    add_tagged(&pool->key, options->syntax * 2 + options->days_only, text);
-    TableNode *node = table_find(&pool->schedules, pool->key.data);
-    SharedSchedule *shared = node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
+    SharedSchedule *shared = find_schedule(pool, text, options, 0);
     const bool needs_reading = shared == NULL || shared->ambiguous || shared->deprecated;
     if (needs_reading && !syntax_read(text, options, notes, error)) {
         return NULL;
+    }
+    if (needs_reading && notes->variant != 0) {
+        shared = find_schedule(pool, text, options, notes->variant);
     }
     shared = shared != NULL ? shared : share_schedule(pool, notes);
     shared->node.uses++;
@@ -105,8 +121,12 @@ void pool_release_schedule(Pool *pool, const Schedule *schedule) {
 
 JobSchedule pool_describe_schedule(const Schedule *schedule) {
     const SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
-    return (JobSchedule){schedule, schedule_key(&shared->node) + 1, shared->syntax,
-                         shared->ambiguous};
+    const char *tag = schedule_key(&shared->node) + (shared->varies ? VARIANT_LENGTH : 0);
+    return (JobSchedule){schedule, tag + 1, shared->syntax, shared->ambiguous};
+}
+
+bool pool_schedule_varies(const Schedule *schedule) {
+    return CONTAINER_OF(schedule, SharedSchedule, schedule)->varies;
 }
 
 SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count) {
@@ -115,6 +135,7 @@ SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count) {
     for (; lines->count < count; lines->count++) {
         lines->items[lines->count] = schedules[lines->count];
         lines->ambiguous |= pool_describe_schedule(schedules[lines->count]).ambiguous;
+        lines->varies |= pool_schedule_varies(schedules[lines->count]);
     }
     return lines;
 }

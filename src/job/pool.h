@@ -20,6 +20,8 @@ typedef struct JobSchedule {
 /* Start with pool_make. */
 typedef struct Pool {
     ZoneCache *zones;
+    HashKey host;
+    FiveFields five_fields;
     Attacher attacher; /* without one, no job can name a further file */
     Table schedules;
     Table settings;
@@ -42,12 +44,15 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
 void pool_retain_schedule(const Schedule *schedule);
 void pool_release_schedule(Pool *pool, const Schedule *schedule);
 JobSchedule pool_describe_schedule(const Schedule *schedule);
+/* Whether another job may get another schedule from the same text. */
+bool pool_schedule_varies(const Schedule *schedule);
 
 /* Lines that many jobs inherit. */
 typedef struct SharedLines {
     size_t uses;
     size_t count;
     bool ambiguous; /* any of them */
+    bool varies;    /* likewise */
     const Schedule *items[];
 } SharedLines;
 

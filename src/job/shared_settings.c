@@ -13,6 +13,7 @@ typedef struct SharedSettings {
     const struct SharedSettings *below;
     const char *command;
     const char *description;
+    const Zone *own_zone; /* to give back; may be NULL */
     KeySet given;
     uint64_t digest;
     const char *key;
@@ -110,6 +111,8 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *
         } else if (!key_apply(key, tagged + 1, settings, pool->zones, &error)) {
             findings_add_error(findings, &values->items[i]->place, &error);
             valid = false;
+        } else if (key == KEY_TIMEZONE) {
+            shared->own_zone = settings->zone;
         }
     }
     return valid;
@@ -136,6 +139,7 @@ const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Finding
     if (node == NULL) {
         SharedSettings *shared = lay_out(parts, &pool->key);
         if (!apply_values(pool, shared, parts->values, findings)) {
+            zone_cache_release(pool->zones, shared->own_zone);
             free(shared);
             return NULL;
         }
@@ -170,6 +174,7 @@ void settings_release(Pool *pool, const JobSettings *settings) {
         SharedSettings *shared = shared_of(settings);
         settings = shared->below != NULL ? &shared->below->settings : NULL;
         table_remove(&pool->settings, &shared->node);
+        zone_cache_release(pool->zones, shared->own_zone);
         shared_free(shared);
     }
 }

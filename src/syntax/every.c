@@ -49,11 +49,8 @@ static void caution_about_days(Parser *parser, Usec period) {
 
 void every_compile(Parser *parser, Usec period) {
     parser->draft = (Schedule){.kind = SCHEDULE_EVERY, .period = period};
-    if (period > USEC_PER_DAY) {
-        parser_depends_on(parser, 0); /* for the warning alone */
-        if (parser->options->job.start.year == 0) {
-            caution_about_days(parser, period);
-        }
+    if (period > USEC_PER_DAY && parser->options->job.start.year == 0) {
+        caution_about_days(parser, period);
     }
 }
 

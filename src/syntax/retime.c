@@ -218,7 +218,8 @@ static bool read_bounds_and_exclusions(Parser *parser, Filter *filter, int last_
             return parser_fail(parser, parser->at, "there is already %s bound",
                                bound == &filter->start ? "a start" : "an end");
         }
-        if (*parser->at == '!' ? !read_exclusion(parser, filter, last_year) : !read_bound(parser, bound)) {
+        if (*parser->at == '!' ? !read_exclusion(parser, filter, last_year)
+                               : !read_bound(parser, bound)) {
             return false;
         }
     }

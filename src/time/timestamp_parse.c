@@ -96,8 +96,8 @@ static bool check_order(Scanner scanner, char separator, Error *error) {
     int first;
     int second;
     int year;
-    if (scanner_take_digits(&scanner, 2, &first) == 0 || !scanner_take(&scanner, separator) || scanner_take_digits(&scanner, 2, &second) == 0 ||
-        !scanner_take(&scanner, separator)) {
+    if (scanner_take_digits(&scanner, 2, &first) == 0 || !scanner_take(&scanner, separator) ||
+        scanner_take_digits(&scanner, 2, &second) == 0 || !scanner_take(&scanner, separator)) {
         return true;
     }
     const size_t year_digits = scanner_take_digits(&scanner, 4, &year);
@@ -123,8 +123,7 @@ static bool check_order(Scanner scanner, char separator, Error *error) {
 static bool take_date(Scanner *scanner, char separator, Stamp *stamp, Error *error) {
     char expected[] = "\"-\" and the day";
     expected[1] = separator;
-    return take_year(scanner, stamp, error) &&
-           scanner_take(scanner, separator) &&
+    return take_year(scanner, stamp, error) && scanner_take(scanner, separator) &&
            take_field(scanner, "the month", 1, 12, &stamp->date.month, error) &&
            (scanner_take(scanner, separator) || scanner_expected(scanner, expected, error)) &&
            take_day(scanner, stamp, error);

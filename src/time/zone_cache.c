@@ -36,7 +36,7 @@ struct ZoneCache {
     char *tz;
     char *localtime;
     pthread_mutex_t entries_lock; /* never held while a file is read */
-    Table entries;                /* by tzdata name in lower case, ":PATH", "=POSIX" or "UTC+hh:mm" */
+    Table entries; /* by tzdata name in lower case, ":PATH", "=POSIX" or "UTC+hh:mm" */
     size_t posix_count;
     pthread_mutex_t names_lock; /* also for the length of a refresh */
     ZoneNames names;
@@ -283,7 +283,8 @@ const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error) {
     if (posix_tz_parse(name, &tz, &cause)) {
         zone = keep(cache, key, ORIGIN_POSIX, NULL, zone_from_posix(name, &tz));
         if (zone == NULL) {
-            error_set(error, "more than %d different POSIX time zones are in use", MOST_POSIX_ZONES);
+            error_set(error, "more than %d different POSIX time zones are in use",
+                      MOST_POSIX_ZONES);
             error_hint(error, "name a zone of tzdata, such as Europe/Berlin");
         }
         return zone;

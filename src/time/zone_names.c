@@ -137,9 +137,9 @@ void zone_names_forget(ZoneNames *names) {
 }
 
 const char *zone_name_of_utc(const char *name_in_any_case) {
-    static const char *const NAMES[] = {
-        "Etc/UTC",  "Etc/UCT",   "Etc/Universal", "Etc/Zulu",     "Etc/GMT",
-        "Etc/GMT0", "Etc/GMT+0", "Etc/GMT-0",     "Etc/Greenwich"};
+    static const char *const NAMES[] = {"Etc/UTC",   "Etc/UCT",   "Etc/Universal",
+                                        "Etc/Zulu",  "Etc/GMT",   "Etc/GMT0",
+                                        "Etc/GMT+0", "Etc/GMT-0", "Etc/Greenwich"};
     for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
         if (strcasecmp(name_in_any_case, NAMES[i]) == 0) {
             return NAMES[i];

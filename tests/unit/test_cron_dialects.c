@@ -1,4 +1,5 @@
-/* What cron's descendants added, Quartz and AWS, `five-fields`, and the times of a crontab's line. */
+/* What cron's descendants added, Quartz and AWS, `five-fields`, and the times of a crontab's line.
+ */
 #include <string.h>
 
 #include "base/text.h"
@@ -41,7 +42,8 @@ static void test_firings(void **state) {
         {"@every 1h30m", NEW_YEAR, "2027-01-01 01:30, 03:00"},
         {"quartz: 0 0 9 ? * 2", NEW_YEAR, "2027-01-04 09:00"},
         {"quartz: 0 0 9 ? * L", NEW_YEAR, "2027-01-02 09:00, 2027-01-09 09:00"},
-        {"quartz: 0 0 22-2/2 ? * 7-1", NEW_YEAR, "2027-01-02 00:00, 02:00, 22:00, 2027-01-03 00:00"},
+        {"quartz: 0 0 22-2/2 ? * 7-1", NEW_YEAR,
+         "2027-01-02 00:00, 02:00, 22:00, 2027-01-03 00:00"},
         {"quartz: /30 0 0 2 DEC-JAN ?", NEW_YEAR, "2027-01-02 00:00, 00:00:30, 2027-12-02 00:00"},
         {"cron(0 9 ? * 6L 2027)", NEW_YEAR, "2027-01-29 09:00"},
         {"rate(5 minutes)", NEW_YEAR, "2027-01-01 00:05, 00:10"},
@@ -99,9 +101,9 @@ static void test_descriptions(void **state) {
 }
 
 static void test_five_fields_settles_what_cron_reads_otherwise(void **state) {
-    static const char *const TEXTS[] = {
-        "*/5 * * * *",    "0/5 * * * *",    "0 0/6 * * *",   "0 0 L * *",    "0 0 0 1 1 *",
-        "0 30 9 * * */2", "0 9 1 1 * 2028", "0 0 * * 2-4 *", "* * * * * */2"};
+    static const char *const TEXTS[] = {"*/5 * * * *",    "0/5 * * * *",   "0 0/6 * * *",
+                                        "0 0 L * *",      "0 0 0 1 1 *",   "0 30 9 * * */2",
+                                        "0 9 1 1 * 2028", "0 0 * * 2-4 *", "* * * * * */2"};
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         AUTO_READING krontab = must_read(*state, TEXTS[i]);
         assert_int_equal(krontab.syntax, SYNTAX_KRONTAB);
@@ -131,7 +133,8 @@ static void test_five_fields_leaves_the_rest(UNUSED void **state) {
                  {"12:00", SYNTAX_SNAP}};
     for (FiveFields setting = FIVE_FIELDS_CRON; setting <= FIVE_FIELDS_REFUSE; setting++) {
         for (size_t i = 0; i < COUNT_OF(CASES); i++) {
-            AUTO_READING reading = read_with(CASES[i].text, (SyntaxOptions){.five_fields = setting});
+            AUTO_READING reading =
+                read_with(CASES[i].text, (SyntaxOptions){.five_fields = setting});
             assert_int_equal(reading.syntax, CASES[i].syntax);
             assert_null(reading.ambiguity);
         }
@@ -175,10 +178,10 @@ static void test_draws_cover_their_range_and_no_more(UNUSED void **state) {
         int first;
         int last;
     } CASES[] = {
-        {"H * * * *", "%d * * * *", 0, 59},       {"h/15 * * * *", "%d-59/15 * * * *", 0, 14},
-        {"H(5-9) * * * *", "%d * * * *", 5, 9},   {"H(0-29)/10 * * * *", "%d-29/10 * * * *", 0, 9},
-        {"0 0 H * *", "0 0 %d * *", 1, 28},       {"0 ~ * * *", "0 %d * * *", 0, 23},
-        {"10~12 * * * *", "%d * * * *", 10, 12},  {"~3 * * * *", "%d * * * *", 0, 3},
+        {"H * * * *", "%d * * * *", 0, 59},      {"h/15 * * * *", "%d-59/15 * * * *", 0, 14},
+        {"H(5-9) * * * *", "%d * * * *", 5, 9},  {"H(0-29)/10 * * * *", "%d-29/10 * * * *", 0, 9},
+        {"0 0 H * *", "0 0 %d * *", 1, 28},      {"0 ~ * * *", "0 %d * * *", 0, 23},
+        {"10~12 * * * *", "%d * * * *", 10, 12}, {"~3 * * * *", "%d * * * *", 0, 3},
         {"0 0 * * thu~", "0 0 * * %d", 4, 6},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
@@ -198,8 +201,10 @@ static void test_draws_cover_their_range_and_no_more(UNUSED void **state) {
 
 /* The values themselves are held, since a release that drew others would move everyone's jobs. */
 static void test_a_draw_follows_the_host_and_the_name(UNUSED void **state) {
-    AUTO_READING here = read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {1, 2}, .name = "backup"}});
-    AUTO_READING there = read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {3, 4}, .name = "backup"}});
+    AUTO_READING here =
+        read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {1, 2}, .name = "backup"}});
+    AUTO_READING there =
+        read_with("cron: H H H H H", (SyntaxOptions){.job = {.host = {3, 4}, .name = "backup"}});
     assert_string_equal(here.normalized, "17 13 16 11 4");
     assert_string_not_equal(here.normalized, there.normalized);
     assert_int_not_equal(here.variant, there.variant);
