@@ -99,6 +99,12 @@ static void report_sources(Catalog *catalog, const Sources *sources) {
                 problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->distrust);
             ledger_add(catalog->ledger, &catalog->source_problems, &problem);
             catalog->wants_retry = true;
+        } else if (source->kind == SOURCE_CRONTAB && !source->is_file && source->fd < 0) {
+            Error error;
+            error_set(&error, "there is no such crontab; it is read as soon as there is");
+            const Problem problem =
+                problem_at(SEVERITY_WARNING, &(Place){.path = source->path}, NULL, &error);
+            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
         }
     }
 }
@@ -146,6 +152,8 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                  .options = {.pool = &catalog->pool,
                              .defaults = &defaults,
                              .strict = config->strict,
+                             .user_limits = config->user_limits,
+                             .state = catalog->options.directories_only ? config->state : NULL,
                              .now = now},
                  .job_count = catalog->in_force.jobs.count,
                  .wants_retry = catalog->wants_retry && !and_the_rest};

@@ -369,6 +369,11 @@ static void fill_in_defaults(Config *config) {
     Paths *jobs = &config->sources[SOURCE_JOB_FILE];
     if (jobs->count == 0 && geteuid() != 0) {
         ARRAY_PUSH(jobs, xdg_path("XDG_CONFIG_HOME", ".config", "/jobs.d"));
+        /* In a container, HOME is often another user's. */
+        if (config->sources[SOURCE_CRONTAB].count > 0 && access(jobs->items[0], F_OK) < 0 &&
+            errno == EACCES) {
+            clear_paths(jobs);
+        }
     } else if (jobs->count == 0) {
         for (size_t i = 0; i < COUNT_OF(SYSTEM_JOBS); i++) {
             ARRAY_PUSH(jobs, text_copy(SYSTEM_JOBS[i]));
@@ -376,6 +381,18 @@ static void fill_in_defaults(Config *config) {
     }
     config->state = config->state != NULL ? config->state : default_state();
     config->socket = config->socket != NULL ? config->socket : default_socket(config->state);
+}
+
+static void keep_only_given(Config *config, const ConfigFlags *flags) {
+    size_t given = 0;
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        given += flags->sources[kind].count;
+    }
+    for (SourceKind kind = 0; given > 0 && kind < SOURCE_KIND_COUNT; kind++) {
+        if (flags->sources[kind].count == 0) {
+            clear_paths(&config->sources[kind]);
+        }
+    }
 }
 
 Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink) {
@@ -403,6 +420,9 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     config->log = flags->log != NULL ? *flags->log : config->log;
     config->strict = config->strict || flags->strict;
     fill_in_defaults(config);
+    if (flags->sources_alone) {
+        keep_only_given(config, flags);
+    }
     return config;
 }
 

@@ -17,6 +17,7 @@ typedef ARRAY(char *) Paths;
 typedef struct ConfigFlags {
     const char *config;
     GivenPaths sources[SOURCE_KIND_COUNT]; /* each replaces the config's of its kind */
+    bool sources_alone;                    /* if any is given, there are no others */
     bool sources_absolute;                 /* else they stay as typed */
     const char *state;
     const char *socket;

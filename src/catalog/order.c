@@ -16,7 +16,7 @@ typedef struct Vertex {
 } Vertex;
 
 typedef struct Graph {
-    Edition *edition;
+    Edition *edition; /* NULL if the other jobs are not known */
     Table vertices;
     ARRAY(Vertex *) in_order;
     ARRAY(Vertex *) path;
@@ -36,9 +36,10 @@ static void vertex_free(TableNode *node) {
     free(vertex_of(node));
 }
 
-static void add_vertices(Graph *graph, const CatalogFile *file) {
-    for (Job *job = file->jobs; job != NULL; job = job->next_in_file) {
-        if (job_is_usable(job) && job->settings->after != NULL) {
+static void add_vertices(Graph *graph, Job *jobs) {
+    for (Job *job = jobs; job != NULL; job = job->next_in_file) {
+        if (job_is_usable(job) && job->settings->after != NULL &&
+            table_find(&graph->vertices, job->name) == NULL) {
             Vertex *vertex = NEW(Vertex);
             vertex->job = job;
             table_add(&graph->vertices, &vertex->node);
@@ -126,7 +127,8 @@ static void search_from(Graph *graph, Vertex *root) {
         AUTO_FREE char *name = text_copy_part(vertex->rest, strcspn(vertex->rest, "\n"));
         vertex->rest += text_size(name);
         Vertex *next = vertex_of(table_find(&graph->vertices, name));
-        if (next == NULL && job_table_find(&graph->edition->jobs, name) == NULL) {
+        if (next == NULL && graph->edition != NULL &&
+            job_table_find(&graph->edition->jobs, name) == NULL) {
             blame_unknown(graph, vertex, name);
         } else if (next != NULL && next->rest == NULL) {
             enter(graph, next);
@@ -136,15 +138,33 @@ static void search_from(Graph *graph, Vertex *root) {
     }
 }
 
+static void search(Graph *graph) {
+    for (size_t i = 0; i < graph->in_order.count; i++) {
+        if (graph->in_order.items[i]->rest == NULL) {
+            search_from(graph, graph->in_order.items[i]);
+        }
+    }
+}
+
+static void graph_free(Graph *graph) {
+    table_clear(&graph->vertices, vertex_free);
+    free(graph->in_order.items);
+    free(graph->path.items);
+}
+
+static Problem problem_with(const Job *job, const char *fault) {
+    return (Problem){.severity = SEVERITY_ERROR,
+                     .path = job->path,
+                     .line = job->line,
+                     .column = 1,
+                     .job = job->name,
+                     .message = fault,
+                     .hint = ""};
+}
+
 static Job *refuse(Edition *edition, Ledger *ledger, Job *job, const char *fault) {
     CatalogFile *file = file_of_job(job);
-    const Problem problem = {.severity = SEVERITY_ERROR,
-                             .path = job->path,
-                             .line = job->line,
-                             .column = 1,
-                             .job = job->name,
-                             .message = fault,
-                             .hint = ""};
+    const Problem problem = problem_with(job, fault);
     ledger_add(ledger, &file->problems, &problem);
     file->unsettled = true;
     AUTO_BUFFER error = {0};
@@ -183,18 +203,12 @@ static bool check_once(Edition *edition, const Files *files, Ledger *ledger) {
     Graph graph = {.edition = edition, .vertices = {.key_of = vertex_key}};
     for (const CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
         if (file->has_order) {
-            add_vertices(&graph, file);
+            add_vertices(&graph, file->jobs);
         }
     }
-    for (size_t i = 0; i < graph.in_order.count; i++) {
-        if (graph.in_order.items[i]->rest == NULL) {
-            search_from(&graph, graph.in_order.items[i]);
-        }
-    }
+    search(&graph);
     refuse_faulty(&graph, ledger);
-    table_clear(&graph.vertices, vertex_free);
-    free(graph.in_order.items);
-    free(graph.path.items);
+    graph_free(&graph);
     return graph.faults > 0;
 }
 
@@ -203,4 +217,18 @@ static bool check_once(Edition *edition, const Files *files, Ledger *ledger) {
 void order_check(Edition *edition, const Files *files, Ledger *ledger) {
     while (check_once(edition, files, ledger)) {
     }
+}
+
+void order_check_alone(Job *jobs, ProblemSink sink) {
+    Graph graph = {.vertices = {.key_of = vertex_key}};
+    add_vertices(&graph, jobs);
+    search(&graph);
+    for (size_t i = 0; i < graph.in_order.count; i++) {
+        const Vertex *vertex = graph.in_order.items[i];
+        if (vertex->fault != NULL) {
+            const Problem problem = problem_with(vertex->job, vertex->fault);
+            sink.report(sink.context, &problem);
+        }
+    }
+    graph_free(&graph);
 }

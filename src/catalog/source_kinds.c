@@ -3,6 +3,7 @@
 #include <fnmatch.h>
 
 #include "base/text.h"
+#include "catalog/crontab_sources.h"
 
 static bool name_is_job_file(const char *name) {
     return name[0] != '.' && (text_ends_with(name, ".ini") || text_ends_with(name, ".conf"));
@@ -32,6 +33,22 @@ static NameVerdict judge_job_file(const char *name, Error *why) {
     return name_is_litter(name) ? NAME_LITTER : NAME_PASSED_OVER;
 }
 
+static NameVerdict judge_crontab(const char *name, UNUSED Error *why) {
+    return name_is_litter(name) ? NAME_LITTER : NAME_READ;
+}
+
+static NameVerdict judge_system_crontab(const char *name, Error *why) {
+    return name[0] == '.'                    ? NAME_LITTER
+           : crontab_name_is_read(name, why) ? NAME_READ
+                                             : NAME_PASSED_OVER;
+}
+
+/* Other crons' `crontab` commands leave these. */
+static NameVerdict judge_spool_file(const char *name, UNUSED Error *why) {
+    const bool is_theirs = text_starts_with(name, "tmp.") || text_equal(name, "cron.update");
+    return name[0] == '.' || is_theirs ? NAME_LITTER : NAME_READ;
+}
+
 static const SourceRules RULES[SOURCE_KIND_COUNT] = {
     [SOURCE_JOB_FILE] = {.name = "job-file",
                          .key = "jobs",
@@ -39,6 +56,28 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                          .masks = true,
                          .judge_name = judge_job_file,
                          .read = job_file_parse},
+    [SOURCE_CRONTAB] = {.name = "crontab",
+                        .key = "crontab",
+                        .directory = "crontab",
+                        .takes_files = true,
+                        .judge_name = judge_crontab,
+                        .read = crontab_read},
+    [SOURCE_SYSTEM_CRONTAB] = {.name = "system-crontab",
+                               .key = "system-crontab",
+                               .directory = "crontab directory",
+                               .takes_files = true,
+                               .judge_name = judge_system_crontab,
+                               .read = crontab_read},
+    [SOURCE_SPOOL] = {.name = "spool",
+                      .key = "spool",
+                      .directory = "spool",
+                      .judge_name = judge_spool_file,
+                      .find_owner = spool_find_owner,
+                      .files = {.trust = spool_trust_file,
+                                .size_limit = SPOOL_FILE_LIMIT,
+                                .refuses_links = true},
+                      .trust_directory = spool_trust_directory,
+                      .read = crontab_read},
 };
 
 const SourceRules *source_rules(SourceKind kind) {

@@ -11,7 +11,20 @@
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 
-typedef enum Flag { CONFIG, JOBS, STATE, SOCKET, LOG, STRICT, HELP, VERSION, FLAG_COUNT } Flag;
+typedef enum Flag {
+    CONFIG,
+    JOBS,
+    CRONTAB,
+    SYSTEM_CRONTAB,
+    SPOOL,
+    STATE,
+    SOCKET,
+    LOG,
+    STRICT,
+    HELP,
+    VERSION,
+    FLAG_COUNT
+} Flag;
 
 static const struct {
     const char *name;
@@ -20,6 +33,10 @@ static const struct {
 } FLAGS[FLAG_COUNT] = {
     [CONFIG] = {"config", "FILE", "the config file"},
     [JOBS] = {"jobs", "DIR", "a job directory; repeatable, and a later one wins"},
+    [CRONTAB] = {"crontab", "FILE", "a crontab for the daemon's own user; repeatable"},
+    [SYSTEM_CRONTAB] = {"system-crontab", "PATH",
+                        "a crontab with users, or a directory; repeatable"},
+    [SPOOL] = {"spool", "DIR", "the directory of users' crontabs"},
     [STATE] = {"state", "DIR", "where state and history are kept"},
     [SOCKET] = {"socket", "PATH", "the control socket"},
     [LOG] = {"log", "TARGET", "auto, journal, text or json"},
@@ -34,11 +51,11 @@ typedef struct CommandLine {
 } CommandLine;
 
 static void show_help(void) {
-    printf("Usage: polycrond [OPTION...]\n\n"
+    printf("Usage: polycrond [OPTION...] [CRONTAB...]\n\n"
            "Runs jobs on time. It stays in the foreground; SIGHUP reloads, SIGTERM stops.\n\n");
     for (size_t i = 0; i < FLAG_COUNT; i++) {
         const int width = printf("  --%s %s", FLAGS[i].name, FLAGS[i].value ? FLAGS[i].value : "");
-        printf("%*s%s\n", 19 - width, "", FLAGS[i].help);
+        printf("%*s%s\n", 25 - width, "", FLAGS[i].help);
     }
     printf("\nSee polycrond(8) for the defaults, and polycron-jobs(5) for job files.\n");
 }
@@ -68,6 +85,16 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
     case JOBS:
         ARRAY_PUSH(&line->flags.sources[SOURCE_JOB_FILE], optarg);
         return KEEP_GOING;
+    case CRONTAB:
+        ARRAY_PUSH(&line->flags.sources[SOURCE_CRONTAB], optarg);
+        return KEEP_GOING;
+    case SYSTEM_CRONTAB:
+        ARRAY_PUSH(&line->flags.sources[SOURCE_SYSTEM_CRONTAB], optarg);
+        return KEEP_GOING;
+    case SPOOL:
+        line->flags.sources[SOURCE_SPOOL].count = 0;
+        ARRAY_PUSH(&line->flags.sources[SOURCE_SPOOL], optarg);
+        return KEEP_GOING;
     case STATE:
         line->flags.state = optarg;
         return KEEP_GOING;
@@ -93,20 +120,34 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
     }
 }
 
+/* Unlike the file of --crontab, it must be there: a stray word is no reason to run nothing. */
+static int take_operand(CommandLine *line, const char *word) {
+    if (access(word, F_OK) < 0) {
+        return refuse("unexpected argument, or no such crontab", word);
+    }
+    ARRAY_PUSH(&line->flags.sources[SOURCE_CRONTAB], word);
+    return KEEP_GOING;
+}
+
 static int read_command_line(CommandLine *line, int argc, char **argv) {
     struct option options[FLAG_COUNT + 1] = {{0}};
     for (int i = 0; i < FLAG_COUNT; i++) {
         options[i] = (struct option){FLAGS[i].name, FLAGS[i].value != NULL, NULL, i};
     }
-    for (int flag, at = optind; (flag = getopt_long(argc, argv, "+:h", options, NULL)) != -1;
-         at = optind) {
-        const bool empty = flag < FLAG_COUNT && FLAGS[flag].value != NULL && optarg[0] == '\0';
-        const int status = take_flag(line, empty ? ':' : flag, argv[at]);
-        if (status != KEEP_GOING) {
-            return status;
+    int status = KEEP_GOING;
+    while (status == KEEP_GOING && optind < argc) {
+        const char *word = argv[optind];
+        if (word[0] != '-' || word[1] == '\0') {
+            status = take_operand(line, argv[optind++]);
+            continue;
+        }
+        const int flag = getopt_long(argc, argv, "+:h", options, NULL);
+        if (flag != -1) {
+            const bool empty = flag < FLAG_COUNT && FLAGS[flag].value != NULL && optarg[0] == '\0';
+            status = take_flag(line, empty ? ':' : flag, word);
         }
     }
-    return optind < argc ? refuse("unexpected argument", argv[optind]) : KEEP_GOING;
+    return status;
 }
 
 /* Otherwise the database could become standard error. */

@@ -63,3 +63,14 @@ bool encoding_normalize(Buffer *content, Error *error) {
     }
     return true;
 }
+
+bool encoding_normalize_bare(Buffer *content, Error *error) {
+    static const char MARK[] = "\xEF\xBB\xBF";
+    if (!encoding_normalize(content, error)) {
+        return false;
+    }
+    if (strncmp(buffer_text(content), MARK, strlen(MARK)) == 0) {
+        buffer_drop_front(content, strlen(MARK));
+    }
+    return true;
+}

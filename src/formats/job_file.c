@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "base/utf8.h"
 #include "formats/encoding.h"
 #include "formats/ini_reader.h"
 
@@ -35,26 +34,9 @@ static void on_mistake(void *context, const Place *place, const Error *error) {
     findings_add_error(&parser->findings, place, error);
 }
 
-static bool check_name(const char *name, Error *error) {
-    const size_t length = strlen(name);
-    if (length == 0 || length > JOB_NAME_LIMIT) {
-        return error_set(error, "a job's name must have 1 to %d bytes; this has %zu",
-                         JOB_NAME_LIMIT, length);
-    }
-    for (size_t at = 0; at < length;) {
-        uint32_t character;
-        const size_t size = utf8_decode(name + at, length - at, &character);
-        if (character == '/' || !utf8_is_printable(character)) {
-            return error_at(error, at, "a job's name must be printable UTF-8 without /");
-        }
-        at += size;
-    }
-    return true;
-}
-
 static void set_name(Parser *parser, const char *name) {
     Error error;
-    if (check_name(name, &error)) {
+    if (job_name_check(name, &error)) {
         parser->findings.job = parser->name = text_copy(name);
     } else {
         on_mistake(parser, &parser->findings.header, &error);

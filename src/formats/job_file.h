@@ -2,6 +2,7 @@
 #pragma once
 
 #include "job/builder.h"
+#include "job/user_limits.h"
 
 /* What the reader of any kind of file is given. */
 typedef struct JobFileOptions {
@@ -12,6 +13,8 @@ typedef struct JobFileOptions {
     bool strict;
     Instant now;
     size_t room; /* for how many more jobs */
+    UserLimits user_limits;
+    const char *state; /* the daemon's state directory; NULL outside the daemon */
     ProblemSink problems;
 } JobFileOptions;
 

@@ -1,4 +1,4 @@
-/* Turns a crontab, or a systemd timer with its service, into the text of a job file.
+/* Turns a crontab, an anacrontab, or a systemd timer with its service, into a job file's text.
  *
  * Nothing is dropped in silence. What has no equivalent is a warning; a job that would do the
  * wrong thing is an error, and is written commented out. Both also stand in the text as comments.
@@ -7,6 +7,7 @@
 
 #include <sys/types.h>
 
+#include "formats/crontab_reader.h"
 #include "job/problem.h"
 #include "time/zone.h"
 
@@ -28,7 +29,7 @@ typedef struct ImportResult {
 } ImportResult;
 
 typedef struct CrontabOptions {
-    bool system;       /* each line names its user */
+    CrontabForm form;
     const char *user;  /* of a user's crontab; NULL leaves the key out */
     const char *owner; /* who gets the mail if there is no user and no MAILTO; may be NULL */
 } CrontabOptions;

@@ -44,16 +44,12 @@ ImportResult writer_close(Writer *writer) {
 }
 
 bool writer_prepare_input(Writer *writer, Buffer *content) {
-    static const char BYTE_ORDER_MARK[] = "\xEF\xBB\xBF";
     Error error;
-    if (!encoding_normalize(content, &error)) {
+    if (!encoding_normalize_bare(content, &error)) {
         return writer_fail(writer, "%s", error.message);
     }
     if (strlen(buffer_text(content)) < content->length) {
         return writer_fail(writer, "a NUL byte: this is not text");
-    }
-    if (text_starts_with(buffer_text(content), BYTE_ORDER_MARK)) {
-        buffer_drop_front(content, strlen(BYTE_ORDER_MARK));
     }
     return true;
 }
@@ -80,6 +76,14 @@ void writer_comment(Writer *writer, const char *format, ...) {
     buffer_add_char(&writer->result.text, '\n');
 }
 
+void writer_report(Writer *writer, const Problem *problem) {
+    const bool is_error = problem->severity == SEVERITY_ERROR;
+    writer->source->problems.report(writer->source->problems.context, problem);
+    writer_comment(writer, "%s: %s", is_error ? "ERROR" : "Note", problem->message);
+    writer->broken |= is_error;
+    writer->result.errors += is_error;
+}
+
 PRINTF_LIKE(3, 0)
 static void report(Writer *writer, Severity severity, const char *format, va_list arguments) {
     AUTO_BUFFER message = {0};
@@ -90,8 +94,7 @@ static void report(Writer *writer, Severity severity, const char *format, va_lis
                              .column = 1,
                              .message = message.data,
                              .hint = ""};
-    writer->source->problems.report(writer->source->problems.context, &problem);
-    writer_comment(writer, "%s: %s", severity == SEVERITY_ERROR ? "ERROR" : "Note", message.data);
+    writer_report(writer, &problem);
 }
 
 void writer_warn(Writer *writer, const char *format, ...) {
@@ -106,8 +109,6 @@ bool writer_fail(Writer *writer, const char *format, ...) {
     va_start(arguments, format);
     report(writer, SEVERITY_ERROR, format, arguments);
     va_end(arguments);
-    writer->broken = true;
-    writer->result.errors++;
     return false;
 }
 
@@ -163,6 +164,10 @@ void writer_set(Writer *writer, KeyId key, const char *value) {
     if (!valid) {
         writer_fail(writer, "bad %s '%.80s': %s", key_name(key), value, error.message);
     }
+}
+
+void writer_show(Writer *writer, KeyId key, const char *value) {
+    buffer_printf(&writer->keys[key], "%-*s = %s\n", KEY_WIDTH, key_name(key), value);
 }
 
 static char *make_valid_name(const char *wanted) {

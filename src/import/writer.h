@@ -29,10 +29,14 @@ char *input_take_line(char **rest);
 /* Replaces the key's value, or adds one to a key that repeats. A bad value is an error. */
 void writer_set(Writer *writer, KeyId key, const char *value);
 
+/* For a job that has had an error: the value is only shown, and not checked. */
+void writer_show(Writer *writer, KeyId key, const char *value);
+
 /* Ends the section. The name is made valid, and unique in the file. */
 void writer_end_job(Writer *writer, const char *name);
 
 PRINTF_LIKE(2, 3) void writer_comment(Writer *writer, const char *format, ...);
+void writer_report(Writer *writer, const Problem *problem);
 PRINTF_LIKE(2, 3) void writer_warn(Writer *writer, const char *format, ...);
 /* Returns false. */
 PRINTF_LIKE(2, 3) bool writer_fail(Writer *writer, const char *format, ...);

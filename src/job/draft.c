@@ -23,7 +23,7 @@ bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error) 
     if (draft->values.count >= MOST_VALUES) {
         return error_set(error, "too many keys in one section; the limit is %d", MOST_VALUES);
     }
-    if ((draft->given & key_bit(key)) != 0 && !key_repeats(key)) {
+    if (draft_has(draft, key) && !key_repeats(key)) {
         size_t first_line = 0;
         for (size_t i = 0; i < draft->values.count; i++) {
             if (draft->values.items[i].key == key) {
@@ -40,9 +40,13 @@ bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error) 
     if (!key_check_length(key, entry->value, error)) {
         return false;
     }
-    draft->given |= key_bit(key);
-    ARRAY_PUSH(&draft->values, (DraftValue){key, text_copy(entry->value), entry->value_place});
+    draft_put(draft, key, entry->value, &entry->value_place);
     return true;
+}
+
+void draft_put(Draft *draft, KeyId key, const char *text, const Place *place) {
+    draft->given |= key_bit(key);
+    ARRAY_PUSH(&draft->values, (DraftValue){key, text_copy(text), *place});
 }
 
 void draft_absorb(Draft *draft, Draft *later) {

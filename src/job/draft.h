@@ -17,6 +17,13 @@ typedef struct Draft {
  * defaults may be added to between jobs. */
 bool draft_add(Draft *draft, const KeyEntry *entry, Place *place, Error *error);
 
+/* The same for a text that needs no check, as it is the program's own or has had one. */
+void draft_put(Draft *draft, KeyId key, const char *text, const Place *place);
+
+static inline bool draft_has(const Draft *draft, KeyId key) {
+    return (draft->given & key_bit(key)) != 0;
+}
+
 /* Moves the later one's values in, as they would count if this were its defaults. */
 void draft_absorb(Draft *draft, Draft *later);
 

@@ -4,6 +4,7 @@
 
 #include "base/hash.h"
 #include "base/text.h"
+#include "base/utf8.h"
 
 /* A longer text is better shared than copied into each job. */
 enum { LONGEST_FOLDED_TEXT = 64 };
@@ -292,4 +293,21 @@ bool job_equal(const Job *a, const Job *b) {
 bool job_identical(const Job *a, const Job *b) {
     return a->path == b->path && a->settings == b->settings && a->error == b->error &&
            job_equal(a, b);
+}
+
+bool job_name_check(const char *name, Error *error) {
+    const size_t length = strlen(name);
+    if (length == 0 || length > JOB_NAME_LIMIT) {
+        return error_set(error, "a job's name must have 1 to %d bytes; this has %zu",
+                         JOB_NAME_LIMIT, length);
+    }
+    for (size_t at = 0; at < length;) {
+        uint32_t character;
+        const size_t size = utf8_decode(name + at, length - at, &character);
+        if (character == '/' || !utf8_is_printable(character)) {
+            return error_at(error, at, "a job's name must be printable UTF-8 without /");
+        }
+        at += size;
+    }
+    return true;
 }

@@ -39,6 +39,9 @@ static inline const Origin *job_origin(const Job *job) {
     return CONTAINER_OF(job->path, Origin, path);
 }
 
+/* For a name as a file gives it. Only users' jobs get a / in theirs. */
+bool job_name_check(const char *name, Error *error);
+
 /* NULL if it has none. */
 const char *job_command(const Job *job);
 const char *job_description(const Job *job);

@@ -72,7 +72,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     buffer_append(&content, bytes + 1, length - 1);
     const ImportSource source = {"/nonexistent/x.timer", &content, zones, {ignore, NULL}};
     /* The first byte says what the rest is. */
-    const CrontabOptions crontab = {.system = bytes[0] == 'S', .owner = "root"};
+    const CrontabOptions crontab = {.form = bytes[0] == 'S'   ? CRONTAB_SYSTEM
+                                            : bytes[0] == 'a' ? CRONTAB_ANACRON
+                                                              : CRONTAB_USER,
+                                    .owner = "root"};
     check_and_free(bytes[0] == 't'   ? import_timer(&source, &ROOT)
                    : bytes[0] == 's' ? import_service(&source)
                                      : import_crontab(&source, &crontab),

@@ -141,7 +141,7 @@ def test_standard_input_and_json(polycron):
 
 
 def test_refusals(polycron):
-    assert polycron("import", "anacrontab", "x").returncode == 2
+    assert polycron("import", "fcrontab", "x").returncode == 2
     assert polycron("import", "crontab", "--system", "--user", "a", "/dev/null").returncode == 2
     for kind, path, cause in [
         ("crontab", "missing", "No such file"),

@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/render/problems.h"
+#include "host/account.h"
 #include "import/unit.h"
 
 static const Option OPTION_SYSTEM = {"system", 0, NULL,
@@ -46,25 +47,41 @@ static bool lies_in(const char *path, const char *part) {
     return strstr(whole, part) != NULL;
 }
 
+static int convert_lines(Cli *cli, const ImportSource *source, CrontabOptions options,
+                         ImportResult *result) {
+    if (options.form != CRONTAB_SYSTEM && options.user == NULL) {
+        cli_note(cli, "the jobs name no user, and will run as the daemon's; see --user");
+    }
+    AUTO_ACCOUNT caller = {0};
+    options.owner = account_by_id(getuid(), &caller) ? caller.name : NULL;
+    *result = import_crontab(source, &options);
+    return EXIT_DONE;
+}
+
 static int convert_crontab(Cli *cli, const ImportSource *source, ImportResult *result) {
-    const struct passwd *caller = getpwuid(getuid());
-    AUTO_FREE char *owner = text_copy(caller != NULL ? caller->pw_name : NULL);
-    CrontabOptions options = {cli_flag(cli, &OPTION_SYSTEM), cli_value(cli, &OPTION_USER), owner};
-    if (options.system && options.user != NULL) {
+    const bool is_system = cli_flag(cli, &OPTION_SYSTEM);
+    CrontabOptions options = {.form = is_system ? CRONTAB_SYSTEM : CRONTAB_USER,
+                              .user = cli_value(cli, &OPTION_USER)};
+    if (is_system && options.user != NULL) {
         return cli_fail_usage(cli, "--system and --user exclude each other");
     }
-    if (!options.system && options.user == NULL) {
+    if (!is_system && options.user == NULL) {
         if (lies_in(source->path, "/etc/cron.d/") || lies_in(source->path, "/etc/crontab")) {
-            options.system = true;
+            options.form = CRONTAB_SYSTEM;
             cli_note(cli, "reading %s as a system crontab, as with --system", source->path);
         } else if (lies_in(source->path, "/var/spool/cron/")) {
             options.user = basename(source->path);
-        } else {
-            cli_note(cli, "the jobs name no user, and will run as the daemon's; see --user");
         }
     }
-    *result = import_crontab(source, &options);
-    return EXIT_DONE;
+    return convert_lines(cli, source, options, result);
+}
+
+static int convert_anacrontab(Cli *cli, const ImportSource *source, ImportResult *result) {
+    const char *user = cli_value(cli, &OPTION_USER);
+    const bool is_roots = cli_flag(cli, &OPTION_SYSTEM) || lies_in(source->path, "/etc/anacrontab");
+    const CrontabOptions options = {.form = CRONTAB_ANACRON,
+                                    .user = user == NULL && is_roots ? "root" : user};
+    return convert_lines(cli, source, options, result);
 }
 
 static int convert_timer(Cli *cli, const ImportSource *source, ImportResult *result) {
@@ -104,8 +121,14 @@ static int run(Cli *cli) {
     const char *kind = cli_operand(cli, 0);
     const char *path = cli_operand(cli, 1);
     const bool is_timer = text_equal(kind, "timer");
-    if (!is_timer && !text_equal(kind, "crontab")) {
-        return cli_fail_usage(cli, "can import a 'crontab' or a 'timer', not '%s'", kind);
+    int (*const convert)(Cli *, const ImportSource *, ImportResult *) =
+        is_timer                         ? convert_timer
+        : text_equal(kind, "crontab")    ? convert_crontab
+        : text_equal(kind, "anacrontab") ? convert_anacrontab
+                                         : NULL;
+    if (convert == NULL) {
+        return cli_fail_usage(cli, "can import a 'crontab', an 'anacrontab' or a 'timer', not '%s'",
+                              kind);
     }
     AUTO_BUFFER content = {0};
     if (!read_source(path, is_timer, &content)) {
@@ -117,7 +140,7 @@ static int run(Cli *cli) {
     Listener listener = {cli, problems};
     const ImportSource source = {path, &content, cli->zones, {report, &listener}};
     ImportResult result = {0};
-    const int status = (is_timer ? convert_timer : convert_crontab)(cli, &source, &result);
+    const int status = convert(cli, &source, &result);
     if (status != EXIT_DONE) {
         return status;
     }
@@ -128,14 +151,15 @@ static int run(Cli *cli) {
 
 const Command COMMAND_IMPORT = {
     .name = "import",
-    .operands = "crontab|timer FILE",
+    .operands = "crontab|anacrontab|timer FILE",
     .fewest_operands = 2,
     .most_operands = 2,
     .summary = "turn a crontab or a systemd timer into a job file",
-    .details = "Prints the job file for a crontab (- reads standard input), or for a .timer with "
-               "its service and drop-ins. Whatever has no equivalent is named, here and in the "
-               "file's comments. A job that cannot be carried over is commented out, and the exit "
-               "status is then 1. Nothing is changed or switched off.",
+    .details =
+        "Prints the job file for a crontab or an anacrontab (- reads standard input), or for a .timer with "
+        "its service and drop-ins. Whatever has no equivalent is named, here and in the "
+        "file's comments. A job that cannot be carried over is commented out, and the exit "
+        "status is then 1. Nothing is changed or switched off.",
     .example = "crontab --system /etc/crontab",
     .options = {&OPTION_SYSTEM, &OPTION_USER},
     .run = run,
