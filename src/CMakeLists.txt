@@ -9,8 +9,11 @@ target_link_libraries(polycron_core PUBLIC
                       PkgConfig::INIH
                       PkgConfig::JANSSON
                       PkgConfig::SQLITE
-                      PkgConfig::SYSTEMD
                       Threads::Threads)
+if(SYSTEMD_FOUND)
+  target_compile_definitions(polycron_core PUBLIC HAVE_LIBSYSTEMD)
+  target_link_libraries(polycron_core PUBLIC PkgConfig::SYSTEMD)
+endif()
 
 option(POLYCRON_PAM "Support the key pam, if libpam is there" ON)
 if(POLYCRON_PAM)

@@ -63,16 +63,20 @@ bool file_read(const char *path, size_t limit, Buffer *out) {
     return fd_read_all(fd, limit, out);
 }
 
+static bool make_one_directory(const char *path, mode_t mode) {
+    return mkdir(path, mode) == 0 ? chmod(path, mode) == 0 || errno == EPERM : errno == EEXIST;
+}
+
 bool directory_make(const char *path, mode_t mode) {
     AUTO_FREE char *parent = text_copy(path);
     for (char *slash = strchr(parent, '/'); slash != NULL; slash = strchr(slash + 1, '/')) {
         if (slash != parent && slash[1] != '\0') {
             *slash = '\0';
-            mkdir(parent, 0755); /* a failure that matters shows in the last step */
+            make_one_directory(parent, 0755); /* a failure that matters shows in the last step */
             *slash = '/';
         }
     }
-    return mkdir(path, mode) == 0 || errno == EEXIST;
+    return make_one_directory(path, mode);
 }
 
 static bool fill_file(int fd, const Buffer *content, const FileRights *rights, bool durable) {

@@ -39,5 +39,5 @@ typedef struct FileRights {
  * one outlasts a power cut. */
 bool file_replace(const char *path, const Buffer *content, const FileRights *rights, bool durable);
 
-/* Makes the directory with `mode`, and its missing parents with 0755. */
+/* Makes the directory with `mode`, and its missing parents with 0755, whatever the umask. */
 bool directory_make(const char *path, mode_t mode);

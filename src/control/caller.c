@@ -1,77 +1,128 @@
-#include "control/user_names.h"
+#include "control/caller.h"
 
-#include <limits.h>
+#include <errno.h>
+#include <grp.h>
 #include <pwd.h>
 #include <stdio.h>
-#include <sys/socket.h>
+#include <string.h>
+#include <unistd.h>
 
-#include "base/file.h"
-#include "base/thread.h"
+#include "base/text.h"
 
-enum { LOOP_END, THREAD_END, PATIENCE_MSEC = 100 };
+#define FIRST_SPACE (16 * KIB)
+#define LARGEST_SPACE (16 * MIB) /* a group's entry lists its members */
 
-typedef struct Answer {
-    uid_t uid;
-    char name[LOGIN_NAME_MAX + 1];
-} Answer;
+enum { MOST_GROUPS = 1024 };
 
-struct UserNames {
-    int sockets[2];
-    pthread_t thread;
-    struct event *answered;
-    NameFound *found;
-    void *context;
-};
-
-static void *look_up(void *context) {
-    const int fd = ((const UserNames *)context)->sockets[THREAD_END];
-    for (Answer answer = {0}; recv(fd, &answer.uid, sizeof answer.uid, 0) > 0;) {
-        char space[16 * KIB];
-        struct passwd entry;
-        struct passwd *found = NULL;
-        getpwuid_r(answer.uid, &entry, space, sizeof space, &found);
-        snprintf(answer.name, sizeof answer.name, "%s", found != NULL ? found->pw_name : "");
-        send(fd, &answer, sizeof answer, MSG_NOSIGNAL);
-    }
-    return NULL;
+bool uid_is_trusted(uid_t uid) {
+    return uid == 0 || uid == geteuid();
 }
 
-static void on_answered(int fd, UNUSED short what, void *context) {
-    const UserNames *names = context;
-    Answer answer;
-    if (recv(fd, &answer, sizeof answer, MSG_DONTWAIT) == sizeof answer) {
-        names->found(names->context, answer.uid, answer.name[0] != '\0' ? answer.name : NULL);
+static void add_alias(Buffer *aliases, const char *mark, const char *name) {
+    if (strchr(name, ',') == NULL && name[0] != '@') {
+        buffer_printf(aliases, "%s%s,", mark, name);
     }
 }
 
-UserNames *user_names_new(const Daemon *daemon, NameFound *found, void *context) {
-    UserNames *names = NEW(UserNames);
-    *names = (UserNames){.sockets = {-1, -1}, .found = found, .context = context};
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, names->sockets) < 0 ||
-        !thread_start(&names->thread, look_up, names)) {
-        fd_close(&names->sockets[LOOP_END]);
-        fd_close(&names->sockets[THREAD_END]);
-        free(names);
-        return NULL;
-    }
-    names->answered =
-        daemon_event(daemon, names->sockets[LOOP_END], EV_READ | EV_PERSIST, on_answered, names);
-    event_add(names->answered, NULL);
-    return names;
-}
-
-void user_names_free(UserNames *names) {
-    if (names == NULL) {
-        return;
-    }
-    event_free(names->answered);
-    fd_close(&names->sockets[LOOP_END]);
-    if (thread_join_within(names->thread, PATIENCE_MSEC)) {
-        fd_close(&names->sockets[THREAD_END]);
-        free(names);
+static void add_group(Buffer *aliases, gid_t gid) {
+    buffer_printf(aliases, "@%u,", gid);
+    int status = ERANGE;
+    for (size_t size = FIRST_SPACE; status == ERANGE && size <= LARGEST_SPACE; size *= 4) {
+        AUTO_FREE char *space = memory_new(size, 1);
+        struct group entry;
+        struct group *found = NULL;
+        status = getgrgid_r(gid, &entry, space, size, &found);
+        if (found != NULL) {
+            add_alias(aliases, "@", found->gr_name);
+        }
     }
 }
 
-bool user_names_ask(UserNames *names, uid_t uid) {
-    return send(names->sockets[LOOP_END], &uid, sizeof uid, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+Caller caller_look_up(uid_t uid, const gid_t *groups, size_t group_count) {
+    Caller caller = {.uid = uid};
+    AUTO_BUFFER aliases = {0};
+    buffer_printf(&aliases, ",%u,", uid);
+    char space[FIRST_SPACE];
+    struct passwd entry;
+    struct passwd *found = NULL;
+    getpwuid_r(uid, &entry, space, sizeof space, &found);
+    gid_t listed[MOST_GROUPS];
+    int count = 0;
+    if (found != NULL) {
+        caller.user = text_copy(found->pw_name);
+        add_alias(&aliases, "", found->pw_name);
+        count = MOST_GROUPS;
+        getgrouplist(found->pw_name, found->pw_gid, listed, &count);
+    }
+    for (int i = 0; i < MIN(count, MOST_GROUPS); i++) {
+        add_group(&aliases, listed[i]);
+    }
+    for (size_t i = 0; i < group_count; i++) {
+        AUTO_FREE char *number = text_format(",@%u,", groups[i]);
+        if (strstr(aliases.data, number) == NULL) {
+            add_group(&aliases, groups[i]);
+        }
+    }
+    caller.aliases = buffer_take(&aliases);
+    return caller;
+}
+
+void caller_free(Caller *caller) {
+    free(caller->user);
+    free(caller->aliases);
+}
+
+char *caller_name(const Caller *caller) {
+    return caller->trusted        ? text_copy(caller->uid == 0 ? "root" : "the daemon's user")
+           : caller->user != NULL ? text_copy(caller->user)
+                                  : text_format("user %u", caller->uid);
+}
+
+bool caller_is(const Caller *caller, const char *user) {
+    uint64_t number;
+    return caller->trusted ||
+           (user != NULL &&
+            (text_equal(user, caller->user) ||
+             (text_to_number(user, 10, UINT32_MAX, &number) && number == caller->uid)));
+}
+
+static bool has_alias(const Caller *caller, const char *name, size_t length) {
+    for (const char *at = caller->aliases; at[1] != '\0'; at = strchr(at + 1, ',')) {
+        if (strncmp(at + 1, name, length) == 0 && at[1 + length] == ',') {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_among(const Caller *caller, const char *operators) {
+    static const char SEPARATORS[] = ", \t";
+    for (const char *at = operators; *(at += strspn(at, SEPARATORS)) != '\0';) {
+        const size_t length = strcspn(at, SEPARATORS);
+        if (has_alias(caller, at, length)) {
+            return true;
+        }
+        at += length;
+    }
+    return false;
+}
+
+bool caller_operates(const Caller *caller, const Job *job) {
+    return caller->trusted || (job_is_usable(job) && job->settings->operators != NULL &&
+                               is_among(caller, job->settings->operators));
+}
+
+bool caller_sees_job(const Caller *caller, const Job *job) {
+    return caller_operates(caller, job) ||
+           caller_is(caller, job_is_usable(job) ? job->settings->user : NULL);
+}
+
+/* An operator sees only the runs that were made as the job's present user. */
+bool caller_sees_run(const Caller *caller, const Catalog *catalog, const Record *record) {
+    if (caller_is(caller, record->user)) {
+        return true;
+    }
+    const Job *job = catalog_find(catalog, record->job);
+    return job != NULL && caller_operates(caller, job) && job_is_usable(job) &&
+           text_equal(job->settings->user, record->user);
 }

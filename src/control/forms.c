@@ -26,19 +26,21 @@ json_t *reading_json(const char *text, const Reading *reading) {
                      "description", json_text(buffer_text(&description)), "warnings", warnings);
 }
 
+json_t *job_reading_json(const Job *job, size_t index, ZoneCache *zones) {
+    const char *text = job_schedule(job, index).text;
+    const SyntaxOptions options = {
+        .syntax = job->settings->syntax, .zones = zones, .days_only = index >= job->schedule_count};
+    CLEANUP(reading_free) Reading reading = {0};
+    Error error;
+    return syntax_read(text, &options, &reading, &error) ? reading_json(text, &reading) : NULL;
+}
+
 json_t *job_readings_json(const Job *job, bool exceptions, ZoneCache *zones) {
     json_t *readings = json_array();
     const size_t first = exceptions ? job->schedule_count : 0;
     const size_t count = exceptions ? job->exception_count : job->schedule_count;
     for (size_t i = first; i < first + count; i++) {
-        const char *text = job_schedule(job, i).text;
-        const SyntaxOptions options = {
-            .syntax = job->settings->syntax, .zones = zones, .days_only = exceptions};
-        CLEANUP(reading_free) Reading reading = {0};
-        Error error;
-        if (syntax_read(text, &options, &reading, &error)) {
-            json_array_append_new(readings, reading_json(text, &reading));
-        }
+        json_array_append_new(readings, job_reading_json(job, i, zones));
     }
     return readings;
 }

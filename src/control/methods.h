@@ -1,29 +1,12 @@
-/* The methods of the control socket. Each answers the client's request, starts a task that will,
- * or makes the client a follower. */
+/* The table of the control socket's methods. Each is a file in methods/. */
 #pragma once
 
-#include "control/client.h"
+#include "control/call.h"
 
-/* Checks the client's authority, then calls the method. */
-void method_call(Client *client);
+/* Reads a line into the request. NULL, with the error and its code, if it is not a good one. The
+ * caller frees the request in either case. */
+const Method *method_for_line(const char *line, size_t length, Request *request, const char **code,
+                              Error *error);
 
-/* The job that the request names, if the client may see it. Otherwise the client is told so, with
- * the nearest name, and this is NULL. */
-Entry *method_find_job(Client *client);
-
-/* The same for a method that reads the history, which a removed job still has. */
-bool method_find_past(Client *client);
-
-void method_list(Client *client);
-void method_status(Client *client);
-void method_job_status(Client *client);
-void method_history(Client *client);
-void method_logs(Client *client);
-void method_metrics(Client *client);
-void method_run(Client *client);
-void method_kill(Client *client);
-void method_pause(Client *client);
-void method_reload(Client *client);
-
-/* Whether a name is, or matches, the glob. NULL matches all. */
-bool glob_matches(const char *glob, const char *name);
+/* Answers one line from a client. */
+void method_serve(Call *call, const char *line, size_t length);

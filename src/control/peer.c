@@ -1,61 +1,65 @@
-#include "control/client.h"
+#include "control/peer.h"
 
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <poll.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 
-#include "base/text.h"
-#include "control/methods.h"
-#include "engine/heartbeat.h"
+#include "control/json_writer.h"
+#include "host/clock.h"
 
-#define TURN_LENGTH 250 /* microseconds */
 #define OUTPUT_HIGH (128 * KIB)
 #define OUTPUT_LOW (64 * KIB)
 
-static size_t output_length(const Client *client) {
-    return evbuffer_get_length(bufferevent_get_output(client->stream));
+struct Peer {
+    const PeerHooks *hooks;
+    void *owner;
+    const struct Call *call; /* NULL until it may begin */
+    struct bufferevent *stream;
+    struct event *turn;
+    Task *task;
+    JsonWriter *answer;
+    Follower *follower;
+    Buffer text;     /* what has been written in this turn */
+    Buffer held;     /* events that must wait until the answer is whole */
+    bool hung_up;    /* it will send no more */
+    bool overflowed; /* it sent too long a request */
+    bool closing;    /* once its output is written */
+    bool doomed;     /* at its next turn */
+};
+
+static size_t output_length(const Peer *peer) {
+    return evbuffer_get_length(bufferevent_get_output(peer->stream));
 }
 
-size_t client_memory(const Client *client) {
-    return output_length(client) + client->held.length +
-           (client->task != NULL ? client->task->memory : 0);
+static bool is_answering(const Peer *peer) {
+    return peer->task != NULL || peer->answer != NULL;
 }
 
-static void end_task(Client *client) {
-    if (client->task != NULL && client->task->destroy != NULL) {
-        client->task->destroy(client->task);
+size_t peer_backlog(const Peer *peer) {
+    return output_length(peer) + peer->held.length;
+}
+
+size_t peer_memory(const Peer *peer) {
+    return peer->doomed ? 0 : peer_backlog(peer) + (peer->task != NULL ? peer->task->memory : 0);
+}
+
+void peer_doom(Peer *peer) {
+    peer->doomed = true;
+    event_soon(peer->turn);
+}
+
+static void flush_text(Peer *peer) {
+    if (peer->text.length > 0 &&
+        bufferevent_write(peer->stream, peer->text.data, peer->text.length) < 0) {
+        peer_doom(peer);
     }
-    free(client->task);
-    client->task = NULL;
+    buffer_free(&peer->text);
 }
 
-void client_free(Client *client) {
-    TAILQ_REMOVE(&client->server->clients, client, in_server);
-    end_task(client);
-    request_free(&client->request);
-    buffer_free(&client->text);
-    buffer_free(&client->held);
-    bufferevent_free(client->stream);
-    event_free(client->turn);
-    free(client->user);
-    free(client);
-}
-
-void client_wake(Client *client) {
-    if (!event_pending(client->turn, EV_TIMEOUT, NULL)) {
-        event_arm(client->turn, 0);
-    }
-}
-
-static void flush_text(Client *client) {
-    if (client->text.length > 0 &&
-        bufferevent_write(client->stream, client->text.data, client->text.length) < 0) {
-        client->doomed = true;
-    }
-    buffer_free(&client->text);
+Buffer *peer_text(Peer *peer) {
+    return &peer->text;
 }
 
 static void add_line(Buffer *out, const char *kind, json_t *value) {
@@ -65,163 +69,187 @@ static void add_line(Buffer *out, const char *kind, json_t *value) {
     json_decref(value);
 }
 
-static void client_send(Client *client, const char *kind, json_t *value) {
-    add_line(&client->text, kind, value);
-    flush_text(client);
+void peer_send_event(Peer *peer, json_t *event) {
+    add_line(is_answering(peer) ? &peer->held : &peer->text, "event", event);
+    flush_text(peer);
+    peer->hooks->grew(peer->owner);
 }
 
-void client_send_event(Client *client, json_t *event) {
-    if (client->task != NULL) {
-        add_line(&client->held, "event", event);
-    } else {
-        client_send(client, "event", event);
-    }
+void peer_answer(Peer *peer, json_t *result) {
+    buffer_add(&peer->text, "{\"result\":");
+    peer->answer = json_writer_new(result);
+    event_soon(peer->turn);
 }
 
-void client_answer(Client *client, json_t *result) {
-    client_send(client, "result", result);
-}
-
-void client_refuse(Client *client, const char *code, const char *format, ...) {
+void peer_refuse(Peer *peer, const char *code, const char *format, ...) {
     AUTO_BUFFER message = {0};
     va_list arguments;
     va_start(arguments, format);
     buffer_vprintf(&message, format, arguments);
     va_end(arguments);
-    client_send(client, "error",
-                json_pack("{ss so}", "code", code, "message", json_text(message.data)));
+    add_line(&peer->text, "error",
+             json_pack("{ss so}", "code", code, "message", json_text(message.data)));
+    flush_text(peer);
 }
 
-void client_start_task(Client *client, const Task *task, size_t size) {
-    client->task = memory_copy(task, size);
+void peer_start_task(Peer *peer, const Task *task, size_t size) {
+    peer->task = memory_copy(task, size);
+    event_soon(peer->turn);
 }
 
-bool client_sees_user(const Client *client, const char *user) {
-    return client->trusted ||
-           (user != NULL && (text_equal(user, client->user) || text_equal(user, client->number)));
+static void end_task(Peer *peer) {
+    if (peer->task != NULL && peer->task->destroy != NULL) {
+        peer->task->destroy(peer->task);
+    }
+    free(peer->task);
+    peer->task = NULL;
 }
 
-bool client_sees_job(const Client *client, const Job *job) {
-    return client_sees_user(client, job_is_usable(job) ? job->settings->user : NULL);
+Follower *peer_follow(Peer *peer, const Follower *follower, size_t size) {
+    return peer->follower = memory_copy(follower, size);
 }
 
-static void work_on_task(Client *client) {
-    const Usec deadline = clock_elapsed().since_boot + TURN_LENGTH;
-    while (client->task != NULL && clock_elapsed().since_boot < deadline) {
-        if (!client->task->step(client, client->task)) {
-            end_task(client);
-            buffer_append(&client->text, client->held.data, client->held.length);
-            buffer_free(&client->held);
+void peer_unfollow(Peer *peer) {
+    Follower *follower = peer->follower;
+    if (follower == NULL) {
+        return;
+    }
+    peer->closing |= follower->streams;
+    if (follower->destroy != NULL) {
+        follower->destroy(follower);
+    }
+    free(follower);
+    peer->follower = NULL;
+    event_soon(peer->turn);
+}
+
+bool peer_is_following(const Peer *peer) {
+    return peer->follower != NULL;
+}
+
+void peer_hear(Peer *peer, const News *news) {
+    Follower *follower = peer->follower;
+    if (follower != NULL && follower->hear != NULL && !peer->doomed &&
+        !follower->hear(peer->call, follower, news)) {
+        peer_unfollow(peer);
+    }
+}
+
+bool peer_waits_for(const Peer *peer, const Record *record) {
+    const Follower *follower = peer->follower;
+    return follower != NULL && follower->waits_for != NULL &&
+           follower->waits_for(peer->call, follower, record);
+}
+
+static void work_on_answer(Peer *peer) {
+    const Usec deadline = clock_elapsed().since_boot + LOOP_SLICE;
+    while (is_answering(peer) && clock_elapsed().since_boot < deadline) {
+        if (peer->task != NULL) {
+            if (!peer->task->step(peer->call, peer->task)) {
+                end_task(peer);
+            }
+        } else if (!json_writer_step(peer->answer, &peer->text)) {
+            buffer_add(&peer->text, "}\n");
+            json_writer_free(peer->answer);
+            peer->answer = NULL;
         }
     }
-    flush_text(client);
+    if (!is_answering(peer)) {
+        buffer_append(&peer->text, peer->held.data, peer->held.length);
+        buffer_free(&peer->held);
+    }
+    flush_text(peer);
 }
 
-static void take_request(Client *client, size_t length, size_t ending) {
-    struct evbuffer *input = bufferevent_get_input(client->stream);
+static void take_request(Peer *peer, size_t length, size_t ending) {
+    struct evbuffer *input = bufferevent_get_input(peer->stream);
     AUTO_BUFFER line = {0};
     evbuffer_remove(input, buffer_reserve(&line, length), length);
     buffer_set_length(&line, length);
     evbuffer_drain(input, ending);
-    if (length == 0) {
-        return;
-    }
-    request_free(&client->request);
-    Error error;
-    const char *code = request_parse(line.data, length, &client->request, &error);
-    if (code != NULL) {
-        client_refuse(client, code, "%s", error.message);
-    } else {
-        method_call(client);
+    if (length > 0) {
+        peer->hooks->serve(peer->owner, line.data, length);
     }
 }
 
 /* Returns whether it did something. */
-static bool read_request(Client *client) {
-    struct evbuffer *input = bufferevent_get_input(client->stream);
+static bool read_request(Peer *peer) {
+    struct evbuffer *input = bufferevent_get_input(peer->stream);
     size_t ending = 0;
     const ssize_t end = evbuffer_search_eol(input, NULL, &ending, EVBUFFER_EOL_CRLF).pos;
     const size_t length = end >= 0 ? (size_t)end : evbuffer_get_length(input);
     if (length > REQUEST_LIMIT) {
-        client_refuse(client, "too-large", "a request can have at most %zu KiB",
-                      REQUEST_LIMIT / KIB);
-        client->overflowed = true;
-    } else if (end >= 0 || (client->hung_up && length > 0)) {
-        take_request(client, length, ending);
-    } else if (client->hung_up) {
-        client->closing = true;
+        peer_refuse(peer, "too-large", "a request can have at most %zu KiB", REQUEST_LIMIT / KIB);
+        peer->overflowed = true;
+    } else if (end >= 0 || (peer->hung_up && length > 0)) {
+        take_request(peer, length, ending);
+    } else if (peer->hung_up) {
+        peer->closing = true;
     } else {
         return false;
     }
     return true;
 }
 
-static void discard_input(Client *client) {
-    struct evbuffer *input = bufferevent_get_input(client->stream);
+static void discard_input(Peer *peer) {
+    struct evbuffer *input = bufferevent_get_input(peer->stream);
     evbuffer_drain(input, evbuffer_get_length(input));
 }
 
 /* Closing on a client that is still writing would reset the connection under its answer. So the
  * rest is read and dropped, while it learns from the end of its input that this is all. */
-static void see_out(Client *client) {
-    discard_input(client);
-    if (output_length(client) == 0) {
-        shutdown(bufferevent_getfd(client->stream), SHUT_WR);
-        client->doomed = client->hung_up;
+static void see_out(Peer *peer) {
+    discard_input(peer);
+    if (output_length(peer) == 0) {
+        shutdown(bufferevent_getfd(peer->stream), SHUT_WR);
+        peer->doomed = peer->hung_up || peer->closing;
     }
 }
 
 /* Returns whether there may be more to do at once. */
-static bool serve(Client *client) {
-    if (client->task == NULL && (client->closing || client->overflowed)) {
-        see_out(client);
-        client->doomed |= client->closing && output_length(client) == 0;
+static bool serve(Peer *peer) {
+    if (!is_answering(peer) && (peer->closing || peer->overflowed)) {
+        see_out(peer);
         return false;
     }
-    if (client->following == FOLLOWS_ALL || client->following == FOLLOWS_RUN) {
-        discard_input(client);
+    if (peer->follower != NULL && peer->follower->streams) {
+        discard_input(peer);
     }
-    if (!client->named || (client->task == NULL && client->following != FOLLOWS_NOTHING) ||
-        output_length(client) >= OUTPUT_HIGH) {
+    if (peer->call == NULL || output_length(peer) >= OUTPUT_HIGH ||
+        (!is_answering(peer) && (peer->follower != NULL || !read_request(peer)))) {
         return false;
     }
-    if (client->task != NULL) {
-        work_on_task(client);
-    } else if (!read_request(client)) {
-        return false;
-    }
-    TAILQ_REMOVE(&client->server->clients, client, in_server);
-    TAILQ_INSERT_TAIL(&client->server->clients, client, in_server);
-    server_limit_memory(client->server, client);
-    heartbeat_wake(client->daemon->loop);
+    work_on_answer(peer);
+    peer->hooks->took_turn(peer->owner);
     return true;
 }
 
 /* By hand: at a read watermark, libevent calls back without pause until the input is drained. */
-static void pace_input(Client *client) {
-    const size_t length = evbuffer_get_length(bufferevent_get_input(client->stream));
-    const bool wanted = !client->hung_up && length < REQUEST_LIMIT + strlen("\r\n");
-    if (wanted != ((bufferevent_get_enabled(client->stream) & EV_READ) != 0)) {
-        (wanted ? bufferevent_enable : bufferevent_disable)(client->stream, EV_READ);
+static void pace_input(Peer *peer) {
+    const size_t length = evbuffer_get_length(bufferevent_get_input(peer->stream));
+    const bool wanted = !peer->hung_up && length < REQUEST_LIMIT + strlen("\r\n");
+    if (wanted != ((bufferevent_get_enabled(peer->stream) & EV_READ) != 0)) {
+        (wanted ? bufferevent_enable : bufferevent_disable)(peer->stream, EV_READ);
     }
 }
 
 static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
-    Client *client = context;
-    const bool more = !client->doomed && serve(client);
-    if (client->doomed) {
-        client_free(client);
+    Peer *peer = context;
+    const bool more = !peer->doomed && serve(peer);
+    if (peer->doomed) {
+        peer->hooks->done(peer->owner);
         return;
     }
-    pace_input(client);
+    pace_input(peer);
     if (more) {
-        client_wake(client);
+        event_soon(peer->turn);
     }
 }
 
-static void on_progress(UNUSED struct bufferevent *stream, void *client) {
-    pace_input(client);
-    client_wake(client);
+static void on_progress(UNUSED struct bufferevent *stream, void *context) {
+    Peer *peer = context;
+    pace_input(peer);
+    event_soon(peer->turn);
 }
 
 static bool is_closed_both_ways(int fd) {
@@ -231,39 +259,50 @@ static bool is_closed_both_ways(int fd) {
 
 /* socat shuts only its sending side, and still wants its answers. */
 static void on_end(struct bufferevent *stream, short what, void *context) {
-    Client *client = context;
-    const bool follows = client->following != FOLLOWS_NOTHING;
-    client->hung_up = true;
-    client->doomed |= (what & BEV_EVENT_WRITING) != 0 ||
-                      (follows && is_closed_both_ways(bufferevent_getfd(stream)));
-    client_wake(client);
+    Peer *peer = context;
+    peer->hung_up = true;
+    peer->doomed |= (what & BEV_EVENT_WRITING) != 0 ||
+                    (peer->follower != NULL && is_closed_both_ways(bufferevent_getfd(stream)));
+    event_soon(peer->turn);
 }
 
-void client_new(Server *server, int fd, uid_t uid) {
-    Daemon *daemon = server->daemon;
-    Client *client = NEW(Client);
-    *client = (Client){
-        .server = server,
-        .daemon = daemon,
-        .stream = memory_checked(bufferevent_socket_new(daemon->base, fd, BEV_OPT_CLOSE_ON_FREE)),
-        .turn = daemon_event(daemon, -1, 0, on_turn, client),
-        .uid = uid,
-        .ration = {.unlimited = true},
-        .trusted = uid_is_trusted(uid),
-        .named = uid_is_trusted(uid)};
-    snprintf(client->number, sizeof client->number, "%u", uid);
-    bufferevent_setcb(client->stream, on_progress, on_progress, on_end, client);
-    bufferevent_setwatermark(client->stream, EV_WRITE, OUTPUT_LOW, 0);
-    bufferevent_set_max_single_write(client->stream, OUTPUT_HIGH);
-    pace_input(client);
-    TAILQ_INSERT_TAIL(&server->clients, client, in_server);
+Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
+    Peer *peer = NEW(Peer);
+    *peer =
+        (Peer){.hooks = hooks,
+               .owner = owner,
+               .stream = memory_checked(bufferevent_socket_new(loop, fd, BEV_OPT_CLOSE_ON_FREE)),
+               .turn = loop_timer(loop, on_turn, peer)};
+    bufferevent_setcb(peer->stream, on_progress, on_progress, on_end, peer);
+    bufferevent_setwatermark(peer->stream, EV_WRITE, OUTPUT_LOW, 0);
+    bufferevent_set_max_single_write(peer->stream, OUTPUT_HIGH);
+    pace_input(peer);
+    return peer;
 }
 
-void client_flush(Client *client) {
-    struct evbuffer *output = bufferevent_get_output(client->stream);
-    const size_t length = MIN(output_length(client), OUTPUT_HIGH);
+void peer_begin(Peer *peer, const struct Call *call) {
+    peer->call = call;
+    event_soon(peer->turn);
+}
+
+static void send_at_once(const Peer *peer, const void *bytes, size_t length) {
+    send(bufferevent_getfd(peer->stream), bytes, length, MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+void peer_free(Peer *peer, const char *farewell) {
+    const size_t length = MIN(output_length(peer), OUTPUT_HIGH);
     if (length > 0) {
-        send(bufferevent_getfd(client->stream), evbuffer_pullup(output, (ssize_t)length), length,
-             MSG_DONTWAIT | MSG_NOSIGNAL);
+        struct evbuffer *output = bufferevent_get_output(peer->stream);
+        send_at_once(peer, evbuffer_pullup(output, (ssize_t)length), length);
+    } else if (farewell != NULL && !is_answering(peer)) {
+        send_at_once(peer, farewell, strlen(farewell));
     }
+    end_task(peer);
+    peer_unfollow(peer);
+    json_writer_free(peer->answer);
+    buffer_free(&peer->text);
+    buffer_free(&peer->held);
+    bufferevent_free(peer->stream);
+    event_free(peer->turn);
+    free(peer);
 }

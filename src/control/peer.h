@@ -1,91 +1,69 @@
 /* One connection to the control socket. It is served in short turns, so that no client holds up a
- * job. The server owns its clients. */
+ * job. It knows no method: its owner is given each request. */
 #pragma once
 
-#include <sys/queue.h>
-#include <sys/types.h>
-
+#include "control/caller.h"
 #include "control/request.h"
-#include "control/server.h"
-#include "supervisor/capture.h"
+#include "loop/loop.h"
+#include "news/news.h"
 
-typedef struct Client Client;
+typedef struct Peer Peer;
+
+/* All that a method needs; see call.h. A peer only passes it on. */
+struct Call;
 
 /* An answer that is made a little at a time. Its state begins with this. */
 typedef struct Task {
     /* Does a few microseconds' work; false when the answer is complete. */
-    bool (*step)(Client *client, struct Task *task);
+    bool (*step)(const struct Call *call, struct Task *task);
     void (*destroy)(struct Task *task); /* what it holds, not itself; may be NULL */
     size_t memory;
 } Task;
 
-typedef enum Following {
-    FOLLOWS_NOTHING,
-    FOLLOWS_ALL,     /* `watch` */
-    FOLLOWS_RUN,     /* the request's job, at `scheduled` by `trigger` */
-    AWAITS_SNAPSHOT, /* of the run `run`, which its answer needs */
-} Following;
+/* What makes a peer wait for the news. Its state begins with this. */
+typedef struct Follower {
+    /* False ends the following. May be NULL, for one that waits for peer_unfollow. */
+    bool (*hear)(const struct Call *call, struct Follower *follower, const News *news);
+    /* Whether it sets that run's pace. May be NULL. */
+    bool (*waits_for)(const struct Call *call, const struct Follower *follower,
+                      const Record *record);
+    void (*destroy)(struct Follower *follower); /* as a task's */
+    bool streams; /* the connection carries only events from now on, and ends with them */
+} Follower;
 
-struct Client {
-    TAILQ_ENTRY(Client) in_server;
-    Server *server;
-    Daemon *daemon;
-    struct bufferevent *stream;
-    struct event *turn;
-    uid_t uid;
-    bool trusted;    /* root, or the daemon's user */
-    bool named;      /* its user's name has been looked up */
-    char *user;      /* NULL if it has none */
-    char number[16]; /* its uid, as a job may give it */
-    Request request;
-    Task *task;
-    Buffer text; /* what the task has written in this turn */
-    Buffer held; /* events that must wait until its answer is whole */
-    Following following;
-    Instant scheduled;
-    Trigger trigger;
-    int64_t run;
-    Ration ration; /* of the output that it follows */
-    bool lost_output;
-    bool hung_up;    /* it will send no more */
-    bool overflowed; /* it sent too long a request */
-    bool closing;    /* once its output is written */
-    bool doomed;     /* at its next turn */
-};
+typedef struct PeerHooks {
+    void (*serve)(void *owner, const char *line, size_t length);
+    void (*took_turn)(void *owner);
+    void (*grew)(void *owner); /* by an event that it has still to send */
+    void (*done)(void *owner); /* which frees it */
+} PeerHooks;
 
-struct Server {
-    Daemon *daemon;
-    char *path;
-    int fd;
-    int lock;
-    struct event *acceptable;
-    struct event *pause;
-    struct UserNames *names;
-    TAILQ_HEAD(, Client) clients; /* the one that has been quiet longest is first */
-    bool told_of_shortage;
-};
+/* Takes the descriptor. It serves nothing before peer_begin. */
+Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner);
+void peer_begin(Peer *peer, const struct Call *call);
+/* First writes what it can without waiting, and then `farewell`, if that is given and fits in. */
+void peer_free(Peer *peer, const char *farewell);
 
-bool uid_is_trusted(uid_t uid);
-
-/* Takes the descriptor. */
-void client_new(Server *server, int fd, uid_t uid);
-void client_free(Client *client);
-void client_wake(Client *client);
-/* Writes what it can of its output without waiting. */
-void client_flush(Client *client);
-size_t client_memory(const Client *client);
+/* It is done at its next turn. */
+void peer_doom(Peer *peer);
+/* Of the answers and events that it has still to send; 0 for one that is doomed. */
+size_t peer_memory(const Peer *peer);
+/* Of the events alone. */
+size_t peer_backlog(const Peer *peer);
 
 /* The first two take the value. */
-void client_send_event(Client *client, json_t *event);
-void client_answer(Client *client, json_t *result);
-PRINTF_LIKE(3, 4) void client_refuse(Client *client, const char *code, const char *format, ...);
+void peer_answer(Peer *peer, json_t *result);
+void peer_send_event(Peer *peer, json_t *event);
+PRINTF_LIKE(3, 4) void peer_refuse(Peer *peer, const char *code, const char *format, ...);
 
-/* Copies the task's state, whose size is given, and gives it turns until it is done. */
-void client_start_task(Client *client, const Task *task, size_t size);
+/* Copies the task's state, whose size is given, and gives it turns until it is done. It ends with
+ * peer_answer, or writes the whole line itself into peer_text. */
+void peer_start_task(Peer *peer, const Task *task, size_t size);
+Buffer *peer_text(Peer *peer);
 
-/* Whether it may see what runs as that user, which is NULL for the daemon's own. */
-bool client_sees_user(const Client *client, const char *user);
-bool client_sees_job(const Client *client, const Job *job);
-
-/* Closes others of that client's kind while that kind holds too much memory. */
-void server_limit_memory(Server *server, const Client *spared);
+/* Copies the follower's state, and returns the copy. No request is read meanwhile. */
+Follower *peer_follow(Peer *peer, const Follower *follower, size_t size);
+void peer_unfollow(Peer *peer);
+bool peer_is_following(const Peer *peer);
+void peer_hear(Peer *peer, const News *news);
+bool peer_waits_for(const Peer *peer, const Record *record);

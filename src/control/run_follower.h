@@ -1,18 +1,22 @@
-/* Events for the clients that follow them, each only what it may see. The server may be NULL. */
+/* Follows one event of the request's job through all its attempts, for `run` and `logs`. */
 #pragma once
 
-#include "control/server.h"
+#include "control/call.h"
+#include "supervisor/capture.h"
 
-void follow_tell_notice(Server *server, const char *message);
-/* `message` may be NULL. */
-void follow_tell_job(Server *server, const char *type, const Job *job, const char *message);
+typedef struct RunFollower {
+    Follower follower;
+    Instant scheduled;
+    Trigger trigger;
+    Ration ration;
+    bool lost_output;
+} RunFollower;
 
-/* Whether a client asked for this run and waits for it. */
-bool follow_is_waited_for(const Server *server, const Record *record);
-/* Whether that client has much output still to read. */
-bool follow_waiter_is_busy(const Server *server, const Record *record);
+/* With `sets_pace`, the run is held back while the client has much to read. */
+RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace);
 
-void follow_tell_started(Server *server, const Record *record);
-void follow_tell_output(Server *server, const Record *record, const char *bytes, size_t length);
-void follow_tell_snapshot(Server *server, const Record *record, const char *bytes, size_t length);
-void follow_tell_finished(Server *server, const Record *record, bool final);
+/* For a follower whose state begins with a RunFollower. */
+bool run_follower_hear(const Call *call, Follower *follower, const News *news);
+
+/* The fields of the event for NEWS_RUN_STARTED or NEWS_RUN_FINISHED. */
+json_t *run_event_fields(const Call *call, const News *news);

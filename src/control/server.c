@@ -1,36 +1,57 @@
+#include "control/server.h"
+
 #include <errno.h>
-#include <event2/bufferevent.h>
-#include <fcntl.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
-#include "base/file.h"
-#include "base/text.h"
-#include "control/client.h"
-#include "control/user_names.h"
-#include "log/narrator.h"
+#include "control/methods.h"
+#include "loop/worker.h"
 
 #define MEMORY_PER_KIND (32 * MIB)
+#define BUSY MIB
 #define SHORTAGE_PAUSE (200 * USEC_PER_MSEC)
 
-enum { MOST_PER_OTHER_USER = 16 };
+enum { MOST_PER_OTHER_USER = 16, MOST_LOOKUPS = 256, MOST_GROUPS = 256, PATIENCE_MSEC = 100 };
 
-bool uid_is_trusted(uid_t uid) {
-    return uid == 0 || uid == geteuid();
-}
+typedef struct Lookup Lookup;
 
-static void evict(Client *client) {
-    static const char FAREWELL[] = "{\"error\":{\"code\":\"unavailable\",\"message\":"
-                                   "\"too many clients; this one was quiet longest\"}}\n";
-    if (client_memory(client) == 0 && client->task == NULL) {
-        send(bufferevent_getfd(client->stream), FAREWELL, sizeof FAREWELL - 1,
-             MSG_DONTWAIT | MSG_NOSIGNAL);
+typedef struct Guest {
+    TAILQ_ENTRY(Guest) in_server;
+    Server *server;
+    Call call;
+    Lookup *lookup; /* of its names, while that goes on */
+} Guest;
+
+struct Lookup {
+    Errand errand;
+    Server *server;
+    Guest *guest; /* NULL once it has gone; not for the worker */
+    Caller caller;
+    gid_t groups[MOST_GROUPS + 1];
+    size_t group_count;
+    TAILQ_ENTRY(Lookup) in_server;
+};
+
+struct Server {
+    ServerParts parts;
+    struct event *acceptable;
+    struct event *pause;
+    Worker *names;
+    TAILQ_HEAD(, Lookup) lookups;
+    TAILQ_HEAD(, Guest) guests; /* the one that has been quiet longest is first */
+    bool told_of_shortage;
+};
+
+static void dismiss(Guest *guest, const char *farewell) {
+    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
+    if (guest->lookup != NULL) {
+        guest->lookup->guest = NULL;
     }
-    client_free(client);
+    peer_free(guest->call.peer, farewell);
+    request_free(&guest->call.request);
+    caller_free(&guest->call.caller);
+    free(guest);
 }
 
 /* Among the clients of the uid's kind, or only of that uid. A follower is quiet by nature, so it
@@ -38,72 +59,151 @@ static void evict(Client *client) {
 static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most) {
     const bool trusted = uid_is_trusted(uid);
     size_t count = 0;
-    Client *quietest = NULL;
-    Client *client;
-    TAILQ_FOREACH (client, &server->clients, in_server) {
-        if (only_that_uid ? client->uid != uid : client->trusted != trusted) {
+    Guest *quietest = NULL;
+    Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        const Call *call = &guest->call;
+        if (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted) {
             continue;
         }
         count++;
         if (quietest == NULL ||
-            (quietest->following != FOLLOWS_NOTHING && client->following == FOLLOWS_NOTHING)) {
-            quietest = client;
+            (peer_is_following(quietest->call.peer) && !peer_is_following(call->peer))) {
+            quietest = guest;
         }
     }
     if (quietest != NULL && count >= most) {
-        evict(quietest);
+        dismiss(quietest, "{\"error\":{\"code\":\"unavailable\",\"message\":"
+                          "\"too many clients; this one was quiet longest\"}}\n");
     }
 }
 
-void server_limit_memory(Server *server, const Client *spared) {
+static size_t memory_beside(const Guest *guest, const Guest *spared) {
+    const bool counts =
+        guest != spared && guest->call.caller.trusted == spared->call.caller.trusted;
+    return counts ? peer_memory(guest->call.peer) : 0;
+}
+
+/* Closes others of that client's kind while that kind holds too much memory. */
+static void limit_memory(void *owner) {
+    const Guest *spared = owner;
     size_t total = 0;
-    Client *client;
-    TAILQ_FOREACH (client, &server->clients, in_server) {
-        total += client->trusted == spared->trusted && client != spared && !client->doomed
-                     ? client_memory(client)
-                     : 0;
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
+        total += memory_beside(guest, spared);
     }
-    TAILQ_FOREACH (client, &server->clients, in_server) {
+    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
         if (total <= MEMORY_PER_KIND) {
             return;
         }
-        if (client->trusted == spared->trusted && client != spared && !client->doomed &&
-            client_memory(client) > 0) {
-            total -= client_memory(client);
-            client->doomed = true;
-            client_wake(client);
+        if (memory_beside(guest, spared) > 0) {
+            total -= memory_beside(guest, spared);
+            peer_doom(guest->call.peer);
         }
     }
 }
 
-static void on_name_found(void *context, uid_t uid, const char *name) {
-    const Server *server = context;
-    Client *client;
-    TAILQ_FOREACH (client, &server->clients, in_server) {
-        if (!client->named && client->uid == uid) {
-            client->named = true;
-            client->user = text_copy(name);
-            client_wake(client);
-        }
+static void on_request(void *guest, const char *line, size_t length) {
+    method_serve(&((Guest *)guest)->call, line, length);
+}
+
+static void on_took_turn(void *owner) {
+    Guest *guest = owner;
+    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
+    TAILQ_INSERT_TAIL(&guest->server->guests, guest, in_server);
+    limit_memory(guest);
+    heartbeat_wake(guest->call.controls->heartbeat); /* even reading opens a transaction */
+}
+
+static void on_done(void *guest) {
+    dismiss(guest, NULL);
+}
+
+static void look_up(Errand *errand) {
+    Lookup *lookup = (Lookup *)errand;
+    const Caller found = caller_look_up(lookup->caller.uid, lookup->groups, lookup->group_count);
+    lookup->caller.user = found.user;
+    lookup->caller.aliases = found.aliases;
+}
+
+static void looked_up(Errand *errand, UNUSED bool abandoned) {
+    Lookup *lookup = (Lookup *)errand;
+    Guest *guest = lookup->guest;
+    TAILQ_REMOVE(&lookup->server->lookups, lookup, in_server);
+    if (guest != NULL) {
+        guest->lookup = NULL;
+        guest->call.caller = lookup->caller;
+        peer_begin(guest->call.peer, &guest->call);
+    } else {
+        caller_free(&lookup->caller);
     }
+    free(lookup);
+}
+
+/* Lookups outlast their clients, so one user could otherwise fill the queue. */
+static bool has_room_for_lookup(const Server *server, uid_t uid) {
+    size_t theirs = 0;
+    const Lookup *lookup;
+    TAILQ_FOREACH (lookup, &server->lookups, in_server) {
+        theirs += lookup->caller.uid == uid;
+    }
+    return server->names != NULL && theirs < MOST_LOOKUPS &&
+           worker_backlog(server->names) < (size_t)4 * MOST_LOOKUPS;
+}
+
+static void start_lookup(Guest *guest, int fd, gid_t gid) {
+    Lookup *lookup = guest->lookup = NEW(Lookup);
+    *lookup = (Lookup){.errand = {.work = look_up, .done = looked_up},
+                       .server = guest->server,
+                       .guest = guest,
+                       .caller = guest->call.caller,
+                       .groups = {gid},
+                       .group_count = 1};
+#ifdef SO_PEERGROUPS
+    socklen_t size = MOST_GROUPS * sizeof(gid_t);
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, lookup->groups + 1, &size) == 0) {
+        lookup->group_count += size / sizeof(gid_t);
+    }
+#else
+    (void)fd;
+#endif
+    TAILQ_INSERT_TAIL(&guest->server->lookups, lookup, in_server);
+    worker_send(guest->server->names, &lookup->errand);
+}
+
+/* The daemon never calls itself, so where the kernel says so it is wrong. */
+static bool identify(const Server *server, int fd, struct ucred *who) {
+    socklen_t size = sizeof *who;
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, who, &size) == 0 &&
+           (who->pid != getpid() || socket_file_is_private(server->parts.socket));
 }
 
 static void admit(Server *server, int fd) {
-    const Budget *budget = &server->daemon->budget;
-    struct ucred peer;
-    socklen_t size = sizeof peer;
-    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) < 0 ||
-        (!uid_is_trusted(peer.uid) && !user_names_ask(server->names, peer.uid))) {
+    static const PeerHooks HOOKS = {on_request, on_took_turn, limit_memory, on_done};
+    struct ucred who;
+    if (!identify(server, fd, &who) ||
+        (!uid_is_trusted(who.uid) && !has_room_for_lookup(server, who.uid))) {
         close(fd);
         return;
     }
-    if (uid_is_trusted(peer.uid)) {
-        make_room(server, peer.uid, false, budget->trusted_clients);
-    } else {
-        make_room(server, peer.uid, true, MOST_PER_OTHER_USER);
-        make_room(server, peer.uid, false, budget->other_clients);
+    const bool trusted = uid_is_trusted(who.uid);
+    if (!trusted) {
+        make_room(server, who.uid, true, MOST_PER_OTHER_USER);
     }
-    client_new(server, fd, peer.uid);
+    make_room(server, who.uid, false,
+              trusted ? server->parts.most_trusted : server->parts.most_others);
+    Guest *guest = NEW(Guest);
+    *guest = (Guest){.server = server,
+                     .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
+                              .caller = {.uid = who.uid, .trusted = trusted},
+                              .overview = server->parts.overview,
+                              .controls = server->parts.controls}};
+    TAILQ_INSERT_TAIL(&server->guests, guest, in_server);
+    if (trusted) {
+        peer_begin(guest->call.peer, &guest->call);
+    } else {
+        start_lookup(guest, fd, who.gid);
+    }
 }
 
 /* One at a time, so that a flood of connections takes its turn with everything else. */
@@ -115,8 +215,8 @@ static void on_acceptable(int listener, UNUSED short what, void *context) {
         admit(server, fd);
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
         if (!server->told_of_shortage) {
-            say(server->daemon, LEVEL_ERROR, LOGGED_DAEMON, "cannot accept a client: %s",
-                strerror(errno));
+            news_printf(server->parts.controls->news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
+                        "cannot accept a client: %s", strerror(errno));
         }
         server->told_of_shortage = true;
         event_del(server->acceptable);
@@ -128,98 +228,56 @@ static void on_pause_over(UNUSED int fd, UNUSED short what, void *context) {
     event_add(((Server *)context)->acceptable, NULL);
 }
 
-static bool refuse_second(const Server *server, Error *error) {
-    return error_set(error, "the socket %s is in use: another polycrond is already running",
-                     server->path);
+static void hear(void *context, const News *news) {
+    const Server *server = context;
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        peer_hear(guest->call.peer, news);
+    }
 }
 
-/* The lock keeps two daemons that start together from both taking the socket for stale. */
-static bool clear_path(Server *server, const struct sockaddr_un *address, Error *error) {
-    AUTO_FREE char *lock_path = text_format("%s.lock", server->path);
-    server->lock = open(lock_path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (server->lock >= 0 && flock(server->lock, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
-        return refuse_second(server, error);
-    }
-    struct stat status;
-    if (lstat(server->path, &status) < 0) {
-        return true;
-    }
-    if (!S_ISSOCK(status.st_mode)) {
-        return error_set(error, "%s is there already, and is not a socket", server->path);
-    }
-    AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (connect(probe, (const struct sockaddr *)address, sizeof *address) == 0 ||
-        errno != ECONNREFUSED) {
-        return refuse_second(server, error);
-    }
-    return unlink(server->path) == 0 ||
-           error_errno(error, "cannot remove the stale socket %s", server->path);
-}
-
-static bool listen_on_path(Server *server, Error *error) {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (text_size(server->path) > sizeof address.sun_path) {
-        return error_set(error, "the socket's path has more than %zu bytes: %s",
-                         sizeof address.sun_path - 1, server->path);
-    }
-    memcpy(address.sun_path, server->path, text_size(server->path));
-    AUTO_FREE char *directory =
-        text_copy_part(server->path, (size_t)(strrchr(server->path, '/') + 1 - server->path));
-    if (!directory_make(directory, 0755)) {
-        return error_errno(error, "cannot make the socket's directory %s", directory);
-    }
-    if (!clear_path(server, &address, error)) {
-        return false;
-    }
-    /* Anyone may connect; who they are decides what they may do. */
-    AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    const mode_t mask = umask(0111);
-    const bool bound = fd >= 0 && bind(fd, (const struct sockaddr *)&address, sizeof address) == 0;
-    umask(mask);
-    if (!bound || listen(fd, SOMAXCONN) < 0) {
-        return error_errno(error, "cannot listen on %s", server->path);
-    }
-    server->fd = fd_take(&fd);
-    return true;
-}
-
-Server *server_open(Daemon *daemon, Error *error) {
+Server *server_new(const ServerParts *parts) {
     Server *server = NEW(Server);
-    *server =
-        (Server){.daemon = daemon, .path = text_copy(daemon->config->socket), .fd = -1, .lock = -1};
-    TAILQ_INIT(&server->clients);
-    server->names = user_names_new(daemon, on_name_found, server);
-    if (server->names == NULL) {
-        error_errno(error, "cannot start the thread that looks up users");
-    }
-    if (server->names == NULL || !listen_on_path(server, error)) {
-        server_close(server);
-        return NULL;
-    }
-    server->acceptable =
-        daemon_event(daemon, server->fd, EV_READ | EV_PERSIST, on_acceptable, server);
-    server->pause = daemon_event(daemon, -1, 0, on_pause_over, server);
+    *server = (Server){.parts = *parts,
+                       .acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
+                                                EV_READ | EV_PERSIST, on_acceptable, server),
+                       .pause = loop_timer(parts->loop, on_pause_over, server),
+                       .names = worker_new(parts->loop, "names")};
+    TAILQ_INIT(&server->guests);
+    TAILQ_INIT(&server->lookups);
     event_add(server->acceptable, NULL);
+    Newsroom *news = parts->controls->news;
+    if (server->names == NULL || socket_file_is_private(parts->socket)) {
+        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
+                    "only root and the daemon's user can use the socket: %s",
+                    server->names == NULL ? strerror(errno)
+                                          : "this system does not say who a client is");
+    }
+    newsroom_listen(news, hear, server);
     return server;
 }
 
-void server_close(Server *server) {
+void server_free(Server *server) {
     if (server == NULL) {
         return;
     }
-    for (Client *client = TAILQ_FIRST(&server->clients), *next; client != NULL; client = next) {
-        next = TAILQ_NEXT(client, in_server);
-        client_flush(client);
-        client_free(client);
+    newsroom_leave(server->parts.controls->news, server);
+    for (Guest *guest = TAILQ_FIRST(&server->guests), *next; guest != NULL; guest = next) {
+        next = TAILQ_NEXT(guest, in_server);
+        dismiss(guest, NULL);
     }
-    user_names_free(server->names);
-    event_dispose(server->acceptable);
-    event_dispose(server->pause);
-    if (server->fd >= 0) {
-        unlink(server->path);
-    }
-    fd_close(&server->fd);
-    fd_close(&server->lock);
-    free(server->path);
+    worker_free(server->names, PATIENCE_MSEC);
+    event_free(server->acceptable);
+    event_free(server->pause);
     free(server);
+}
+
+Waiter server_waiter_for(const Server *server, const Record *record) {
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        if (peer_waits_for(guest->call.peer, record)) {
+            return peer_memory(guest->call.peer) > BUSY ? WAITER_BUSY : WAITER_READY;
+        }
+    }
+    return WAITER_NONE;
 }

@@ -1,10 +1,22 @@
-/* The control socket: it accepts clients, and keeps their number and memory within bounds. */
+/* The control socket: it accepts clients, passes the news on to them, and keeps their number and
+ * memory within bounds. */
 #pragma once
 
-#include "daemon/daemon.h"
+#include "control/call.h"
+#include "control/socket_file.h"
 
 typedef struct Server Server;
 
-/* Replaces a stale socket file, but not a live one. */
-Server *server_open(Daemon *daemon, Error *error);
-void server_close(Server *server);
+typedef struct ServerParts {
+    Loop *loop;
+    const SocketFile *socket;
+    const Overview *overview;
+    const Controls *controls;
+    size_t most_trusted; /* clients at once */
+    size_t most_others;
+} ServerParts;
+
+Server *server_new(const ServerParts *parts);
+void server_free(Server *server);
+
+Waiter server_waiter_for(const Server *server, const Record *record);

@@ -4,6 +4,8 @@
 
 #include "base/utf8.h"
 
+enum { MOST_DESCRIBED = 16 };
+
 json_t *record_json(const Record *record, const Zone *zone) {
     json_t *object =
         json_pack("{so so ss? so ss}", "job", json_text(record->job), "user",
@@ -17,13 +19,6 @@ json_t *record_json(const Record *record, const Zone *zone) {
                                                            : json_integer(number));
     }
     return object;
-}
-
-void json_append_within(Buffer *out, const char *bytes, size_t length) {
-    AUTO_JSON *string = json_bytes(bytes, length);
-    AUTO_BUFFER quoted = {0};
-    json_append(&quoted, string);
-    buffer_append(out, quoted.data + 1, quoted.length - 2);
 }
 
 void hex_append(Buffer *out, const char *bytes, size_t length) {
@@ -71,7 +66,8 @@ const char *entry_state(const Entry *entry) {
 
 static json_t *schedules_in_english(const Job *job) {
     AUTO_BUFFER text = {0};
-    for (size_t i = 0; i < (size_t)job->schedule_count + job->exception_count; i++) {
+    const size_t count = (size_t)job->schedule_count + job->exception_count;
+    for (size_t i = 0; i < MIN(count, (size_t)MOST_DESCRIBED); i++) {
         buffer_add(&text, i == 0                    ? ""
                           : i < job->schedule_count ? "; and "
                                                     : "; not on days with: ");
@@ -81,17 +77,20 @@ static json_t *schedules_in_english(const Job *job) {
             text.data[start] = (char)tolower((unsigned char)text.data[start]);
         }
     }
+    if (count > MOST_DESCRIBED) {
+        buffer_printf(&text, "; and %zu more lines", count - MOST_DESCRIBED);
+    }
     return json_text(text.data);
 }
 
-json_t *job_json(const Client *client, const Entry *entry) {
-    const Daemon *daemon = client->daemon;
+json_t *job_json(const Call *call, const Entry *entry) {
+    const Overview *overview = call->overview;
     const Job *job = entry->job;
-    const Tally tally = store_tally(daemon->store, job->name);
+    const Tally tally = store_tally(overview->store, job->name);
     return json_pack("{so ss so so ss? so so so si sb sb so}", "name", json_text(job->name),
                      "state", entry_state(entry), "next",
-                     instant_json(planner_next_moment(daemon->planner, entry), daemon->zone),
-                     "last", instant_json(tally.last_started, daemon->zone), "last_result",
+                     instant_json(planner_next_moment(overview->planner, entry), overview->zone),
+                     "last", instant_json(tally.last_started, overview->zone), "last_result",
                      result_name(tally.last_result), "schedule", schedules_in_english(job),
                      "description", json_text(job_description(job)), "user",
                      json_text(job_is_usable(job) ? job->settings->user : NULL), "running",

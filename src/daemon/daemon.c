@@ -1,75 +1,62 @@
 #include "daemon/daemon.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
+#include <unistd.h>
 
 #include "base/text.h"
 #include "base/utf8.h"
 #include "control/server.h"
+#include "daemon/budget.h"
 #include "daemon/service.h"
-#include "engine/heartbeat.h"
+#include "daemon/signals.h"
+#include "engine/decisions.h"
 #include "engine/roster.h"
+#include "host/clock.h"
 #include "host/host.h"
 #include "log/narrator.h"
-#include "runs/dispatcher.h"
+#include "runs/adoption.h"
 
-enum { MOST_TRUSTED_CLIENTS = 256, MOST_OTHER_CLIENTS = 128, OWN_DESCRIPTORS = 32 };
+#define LOCK_RETRY (100 * USEC_PER_MSEC)
 
-struct event *daemon_event(const Daemon *daemon, int fd, short flags, event_callback_fn callback,
-                           void *context) {
-    return memory_checked(event_new(daemon->base, fd, flags, callback, context));
-}
+/* It owns all of these, and no other file sees it. */
+typedef struct Daemon {
+    ConfigFlags flags;
+    Budget budget;
+    Loop *loop;
+    Newsroom *news;
+    ZoneCache *zones;
+    Config *config;
+    Logger *logger;
+    Narrator *narrator;
+    Store *store;
+    SocketFile *socket;
+    Decisions decisions;
+    Planner *planner;
+    Roster *roster;
+    RunFiles *run_files;
+    Launchpad *launchpad;
+    Dispatcher *dispatcher;
+    Chores *chores;
+    Heartbeat *heartbeat;
+    Overview overview;
+    Metrics *metrics;
+    ReloadReport *report;
+    Controls controls;
+    Server *server;
+    Service *service;
+    bool stopped_early;
+} Daemon;
 
-void event_arm(struct event *event, Usec wait) {
-    event_add(event, &(struct timeval){wait / USEC_PER_SEC, wait % USEC_PER_SEC});
-}
-
-void event_dispose(struct event *event) {
-    if (event != NULL) {
-        event_free(event);
+static void apply_config(Daemon *daemon) {
+    const Config *config = daemon->overview.config = daemon->config;
+    if (config->max_running > daemon->budget.runs) {
+        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
+                    "the limit on open files allows only %zu runs at once, not %zu (max-running)",
+                    daemon->budget.runs, config->max_running);
     }
-}
-
-static struct event_base *make_event_base(void) {
-    struct event_config *config = memory_checked(event_config_new());
-    /* With a cached time, a timer armed after some work would be late by that work. */
-    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME |
-                                      EVENT_BASE_FLAG_IGNORE_ENV);
-    event_config_set_max_dispatch_interval(config, &(struct timeval){0, 200}, -1, PRIORITY_NORMAL);
-    struct event_base *base = event_base_new_with_config(config);
-    event_config_free(config);
-    if (base != NULL) {
-        event_base_priority_init(base, PRIORITY_COUNT); /* new events get the middle one */
-    }
-    return base;
-}
-
-/* Raises the limit on descriptors, and returns what it was. */
-static rlim_t share_out_descriptors(Budget *budget) {
-    struct rlimit limit = {0};
-    getrlimit(RLIMIT_NOFILE, &limit);
-    const rlim_t inherited = limit.rlim_cur;
-    limit.rlim_cur = limit.rlim_max;
-    const rlim_t granted = setrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur : inherited;
-    const size_t spare =
-        (size_t)MIN(MAX(granted, OWN_DESCRIPTORS + 8), INT32_MAX) - OWN_DESCRIPTORS;
-    budget->trusted_clients = MIN(spare / 4, (size_t)MOST_TRUSTED_CLIENTS);
-    budget->other_clients = MIN(spare / 8, (size_t)MOST_OTHER_CLIENTS);
-    budget->runs = spare - budget->trusted_clients - budget->other_clients;
-    return inherited;
-}
-
-static void apply_limits(Daemon *daemon) {
-    const size_t wanted = daemon->config->max_running;
-    if (wanted > daemon->budget.runs) {
-        say(daemon, LEVEL_WARNING, LOGGED_DAEMON,
-            "the limit on open files allows only %zu runs at once, not %zu (max-running)",
-            daemon->budget.runs, wanted);
-    }
-    store_set_history(daemon->store, daemon->config->history);
+    store_set_history(daemon->store, config->history);
+    dispatcher_set_config(daemon->dispatcher, config);
 }
 
 static void swap_texts(char **a, char **b) {
@@ -78,48 +65,49 @@ static void swap_texts(char **a, char **b) {
     *b = first;
 }
 
-static void adopt_config(Daemon *daemon, Config *config) {
-    Config *old = daemon->config;
+static void keep_what_needs_a_restart(Newsroom *news, Config *config, Config *old) {
     if (!text_equal(config->state, old->state) || !text_equal(config->socket, old->socket) ||
         config->log != old->log) {
-        say(daemon, LEVEL_WARNING, LOGGED_DAEMON,
-            "a change of state, socket or log takes effect only at the next start");
+        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
+                    "a change of state, socket or log takes effect only at the next start");
     }
     swap_texts(&config->state, &old->state);
     swap_texts(&config->socket, &old->socket);
     config->log = old->log;
-    catalog_set_config(daemon->catalog, config);
-    daemon->config = config;
-    config_free(old);
-    apply_limits(daemon);
 }
 
-void daemon_reload(Daemon *daemon) {
-    service_reloading();
-    Config *config = config_load(&daemon->flags, daemon->zones, jobs_config_sink(daemon->jobs));
-    if (config != NULL) {
-        adopt_config(daemon, config);
-    } else {
-        say(daemon, LEVEL_ERROR, LOGGED_DAEMON,
-            "%s has errors; its last good version stays in force", daemon->config->path);
-        catalog_set_config(daemon->catalog, daemon->config);
-    }
-    jobs_reload(daemon->jobs);
-    const size_t count = catalog_count(daemon->catalog);
-    say(daemon, LEVEL_INFO, LOGGED_DAEMON, "reloaded: %zu job%s", count, text_plural(count));
-    service_ready(daemon->service);
+static void tell_config_problem(void *news, const Problem *problem) {
+    news_tell(news, (News){.kind = NEWS_CONFIG_PROBLEM, .problem = problem});
 }
 
-static void on_signal(int number, UNUSED short what, void *context) {
+static void reload(void *context) {
     Daemon *daemon = context;
-    if (number == SIGHUP) {
-        daemon_reload(daemon);
-    } else if (number == SIGCHLD) {
-        /* A launcher that died or, for process 1, anyone's orphans. */
-        while (waitpid(-1, NULL, WNOHANG) > 0) {
-        }
+    if (daemon->roster == NULL) {
+        return;
+    }
+    news_tell(daemon->news, (News){.kind = NEWS_RELOADING});
+    CLEANUP(config_free_p) Config *replaced = NULL;
+    Config *config = config_load(&daemon->flags, daemon->zones,
+                                 (ProblemSink){tell_config_problem, daemon->news});
+    if (config != NULL) {
+        replaced = daemon->config;
+        keep_what_needs_a_restart(daemon->news, config, replaced);
+        daemon->config = config;
+        apply_config(daemon);
     } else {
-        heartbeat_stop(daemon->loop);
+        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
+                    "%s has errors; its last good version stays in force", daemon->config->path);
+    }
+    roster_reload(daemon->roster, daemon->config);
+}
+
+static void stop(void *context) {
+    Daemon *daemon = context;
+    if (daemon->heartbeat == NULL) {
+        daemon->stopped_early = true;
+    } else if (!heartbeat_is_stopping(daemon->heartbeat)) {
+        service_stopping();
+        heartbeat_stop(daemon->heartbeat, getpid() == 1);
     }
 }
 
@@ -135,122 +123,189 @@ static void complain_of_problem(UNUSED void *context, const Problem *problem) {
     complain(text.data);
 }
 
-static void on_store_news(void *context, bool is_error, const char *message) {
-    say(context, is_error ? LEVEL_ERROR : LEVEL_NOTICE, LOGGED_STATE, "%s", message);
+static void tell_of_store(void *context, bool is_error, const char *message) {
+    news_printf(((Daemon *)context)->news,
+                NOTICE(NEWS_STATE, is_error ? LEVEL_ERROR : LEVEL_NOTICE), "%s", message);
+}
+
+/* The loop has only the signals yet. */
+static bool wait_for_store(void *context) {
+    Daemon *daemon = context;
+    event_base_loopexit(daemon->loop, &(struct timeval){0, LOCK_RETRY});
+    event_base_dispatch(daemon->loop);
+    return !daemon->stopped_early;
 }
 
 /* All that can keep the daemon from starting. */
 static bool acquire(Daemon *daemon, Error *error) {
-    daemon->zone = zone_cache_local(daemon->zones, error);
-    if (daemon->zone == NULL) {
+    const Zone *zone = daemon->overview.zone = zone_cache_local(daemon->zones, error);
+    if (zone == NULL) {
         return false;
     }
-    daemon->config =
+    const Config *config = daemon->config =
         config_load(&daemon->flags, daemon->zones, (ProblemSink){.report = complain_of_problem});
-    if (daemon->config == NULL) {
+    if (config == NULL) {
         return error_set(error, "not started, since the config file has errors");
     }
-    daemon->logger = logger_new(daemon->config->log, daemon->zone);
+    daemon->logger = logger_new(config->log, zone);
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
-    if (daemon->config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
-        say(daemon, LEVEL_WARNING, LOGGED_DAEMON, "there is no journal; logging as text");
+    daemon->narrator = narrator_new(daemon->news, daemon->logger, zone);
+    if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
+        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
+                    "there is no journal; logging as text");
     }
-    const StoreOptions options = {daemon->config->state, on_store_news, daemon};
-    daemon->store = store_open(&options, daemon->started, error);
-    daemon->server = daemon->store != NULL ? server_open(daemon, error) : NULL;
-    return daemon->server != NULL;
+    const StoreOptions options = {config->state, tell_of_store, daemon, wait_for_store};
+    daemon->store = store_open(&options, daemon->overview.started, error);
+    daemon->socket = daemon->store != NULL ? socket_file_open(config->socket, error) : NULL;
+    return daemon->socket != NULL;
 }
 
-static void on_warning(void *context, const Entry *entry, const char *message) {
-    say_of_job(context, LEVEL_WARNING, LOGGED_CLOCK, entry->job, "%s", message);
+static void wake(void *daemon) {
+    heartbeat_wake(((Daemon *)daemon)->heartbeat);
 }
 
-static void on_save(void *context, const Entry *entry) {
-    store_save_marks(((Daemon *)context)->store, entry->job->name, &entry->marks);
+static Waiter waiter_for(void *daemon, const Record *record) {
+    return server_waiter_for(((Daemon *)daemon)->server, record);
 }
 
-static void start(Daemon *daemon, rlim_t job_descriptors) {
-    const PlannerHooks hooks = {.start = runs_on_start,
-                                .stop = runs_on_stop,
-                                .record = runs_on_record,
-                                .save = on_save,
-                                .warn = on_warning,
-                                .context = daemon};
-    daemon->planner = planner_new(&hooks, daemon->host, store_last_id(daemon->store));
-    daemon->loop = heartbeat_new(daemon);
-    daemon->service = service_new(daemon);
-    daemon->runs = runs_new(daemon, job_descriptors);
-    apply_limits(daemon);
-    jobs_load(daemon);
+static DispatcherParts dispatcher_parts(Daemon *daemon) {
+    return (DispatcherParts){.loop = daemon->loop,
+                             .news = daemon->news,
+                             .store = daemon->store,
+                             .planner = daemon->planner,
+                             .catalog = roster_catalog(daemon->roster),
+                             .launchpad = daemon->launchpad,
+                             .files = daemon->run_files,
+                             .most_supervisors = daemon->budget.runs,
+                             .wake = wake,
+                             .waiter_for = waiter_for,
+                             .context = daemon};
+}
+
+/* The parts that run jobs. */
+static void make_engine(Daemon *daemon) {
+    Loop *loop = daemon->loop;
+    Newsroom *news = daemon->news;
+    Store *store = daemon->store;
+    const PlannerHooks hooks = decisions_hooks(&daemon->decisions);
+    Planner *planner = daemon->planner =
+        planner_new(&hooks, daemon->overview.host, store_last_id(store));
+    daemon->roster =
+        roster_new(&(RosterParts){loop, news, store, planner, daemon->zones, daemon->overview.zone},
+                   daemon->config);
+    daemon->run_files = run_files_new(daemon->config->state);
+    daemon->launchpad = launchpad_new(loop, news, daemon->budget.inherited, wake, daemon);
+    const DispatcherParts parts = dispatcher_parts(daemon);
+    daemon->dispatcher = dispatcher_new(&parts, daemon->config);
+    daemon->decisions = (Decisions){news, store, daemon->dispatcher};
+    daemon->chores = chores_new(loop, news, store, planner, roster_catalog(daemon->roster));
+    daemon->heartbeat = heartbeat_new(
+        &(HeartbeatParts){loop, news, store, planner, daemon->dispatcher, daemon->chores});
+}
+
+/* The parts that answer. */
+static void make_front(Daemon *daemon) {
+    Overview *overview = &daemon->overview;
+    overview->catalog = roster_catalog(daemon->roster);
+    overview->planner = daemon->planner;
+    overview->store = daemon->store;
+    overview->zones = daemon->zones;
+    overview->most_supervisors = daemon->budget.runs;
+    daemon->metrics = metrics_new(daemon->news, overview);
+    daemon->report = reload_report_new(daemon->news);
+    daemon->controls = (Controls){.news = daemon->news,
+                                  .planner = daemon->planner,
+                                  .heartbeat = daemon->heartbeat,
+                                  .report = daemon->report,
+                                  .metrics = daemon->metrics,
+                                  .reload = reload,
+                                  .context = daemon};
+    daemon->server = server_new(&(ServerParts){.loop = daemon->loop,
+                                               .socket = daemon->socket,
+                                               .overview = overview,
+                                               .controls = &daemon->controls,
+                                               .most_trusted = daemon->budget.trusted_clients,
+                                               .most_others = daemon->budget.other_clients});
+    daemon->service = service_new(daemon->loop, daemon->news, overview);
+}
+
+static void start(Daemon *daemon) {
+    make_engine(daemon);
+    make_front(daemon);
+    apply_config(daemon);
+    roster_load(daemon->roster, daemon->config);
 
     AUTO_FREE char *boot_id = host_boot_id();
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
-    runs_adopt(daemon->runs, new_boot);
+    const DispatcherParts parts = dispatcher_parts(daemon);
+    adopt_runs(daemon->dispatcher, &parts, new_boot);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
     }
-    const size_t count = catalog_count(daemon->catalog);
-    say(daemon, LEVEL_INFO, LOGGED_DAEMON, "polycrond %s is ready: %zu job%s, time zone %s",
-        POLYCRON_VERSION, count, text_plural(count), zone_name(daemon->zone));
-    heartbeat_step(daemon->loop);
+    const size_t count = catalog_count(daemon->overview.catalog);
+    news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
+                "polycrond %s is ready: %zu job%s, time zone %s", POLYCRON_VERSION, count,
+                text_plural(count), zone_name(daemon->overview.zone));
+    heartbeat_step(daemon->heartbeat);
     service_ready(daemon->service);
 }
 
+static bool serve(const Daemon *daemon, Error *error) {
+    if (!store_is_misread(daemon->store) && event_base_dispatch(daemon->loop) != 0) {
+        return error_set(error, "the event loop failed");
+    }
+    return !store_is_misread(daemon->store) ||
+           error_set(error, "stopped, since the state in %s cannot be read: %s",
+                     daemon->config->state, store_error(daemon->store));
+}
+
 static void release(Daemon *daemon) {
-    server_close(daemon->server);
-    daemon->server = NULL;
-    runs_free(daemon->runs);
-    jobs_free(daemon->jobs);
     service_free(daemon->service);
-    heartbeat_free(daemon->loop);
+    server_free(daemon->server);
+    socket_file_close(daemon->socket);
+    reload_report_free(daemon->report);
+    metrics_free(daemon->metrics);
+    heartbeat_free(daemon->heartbeat);
+    chores_free(daemon->chores);
+    dispatcher_free(daemon->dispatcher);
+    launchpad_free(daemon->launchpad);
+    run_files_free(daemon->run_files);
     planner_free(daemon->planner);
-    catalog_free(daemon->catalog);
+    roster_free(daemon->roster);
     store_close(daemon->store);
+    newsroom_free(daemon->news);
+    narrator_free(daemon->narrator);
     logger_free(daemon->logger);
     config_free(daemon->config);
     zone_cache_free(daemon->zones);
-    event_base_free(daemon->base);
+    event_base_free(daemon->loop);
 }
 
 int daemon_run(const ConfigFlags *flags) {
-    static const int HANDLED[] = {SIGHUP, SIGTERM, SIGINT, SIGCHLD};
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is one more way for a disk to be full */
-    Daemon daemon = {.flags = *flags, .host = host_key(), .started = clock_now().wall};
-    const rlim_t job_descriptors = share_out_descriptors(&daemon.budget);
-    daemon.base = make_event_base();
-    if (daemon.base == NULL) {
+    Daemon daemon = {.flags = *flags,
+                     .budget = budget_draw_up(),
+                     .loop = loop_new(),
+                     .overview = {.host = host_key(), .started = clock_now().wall}};
+    if (daemon.loop == NULL) {
         complain("cannot set up the event loop");
         return EXIT_FAILURE;
     }
+    daemon.news = newsroom_new();
     daemon.zones = zone_cache_new((ZoneSources){.directory = getenv("TZDIR"), .tz = getenv("TZ")});
-
-    struct event *signals[COUNT_OF(HANDLED)];
-    sigset_t handled;
-    sigemptyset(&handled);
-    for (size_t i = 0; i < COUNT_OF(HANDLED); i++) {
-        signals[i] = daemon_event(&daemon, HANDLED[i], EV_SIGNAL | EV_PERSIST, on_signal, &daemon);
-        event_add(signals[i], NULL);
-        sigaddset(&handled, HANDLED[i]);
-    }
-    pthread_sigmask(SIG_UNBLOCK, &handled, NULL);
+    Signals *signals = signals_take(daemon.loop, &(SignalHooks){reload, stop, &daemon});
 
     Error error;
     bool well = acquire(&daemon, &error);
     if (well) {
-        start(&daemon, job_descriptors);
-        well = event_base_dispatch(daemon.base) == 0 || error_set(&error, "the event loop failed");
+        start(&daemon);
+        well = serve(&daemon, &error);
     }
-    if (!well) {
+    if (!well && !daemon.stopped_early) {
         complain(error.message);
     }
-    pthread_sigmask(SIG_BLOCK, &handled,
-                    NULL); /* a second SIGTERM must not cut the last log short */
-    for (size_t i = 0; i < COUNT_OF(HANDLED); i++) {
-        event_free(signals[i]);
-    }
+    signals_release(signals);
     release(&daemon);
-    return well ? EXIT_SUCCESS : EXIT_FAILURE;
+    return well || daemon.stopped_early ? EXIT_SUCCESS : EXIT_FAILURE;
 }

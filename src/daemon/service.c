@@ -1,58 +1,99 @@
 #include "daemon/service.h"
 
 #include <inttypes.h>
-#include <systemd/sd-daemon.h>
 
 #include "base/text.h"
+#include "host/clock.h"
+
+#ifdef HAVE_LIBSYSTEMD
+#include <systemd/sd-daemon.h>
+
+static void notify(const char *state) {
+    sd_notify(false, state);
+}
+
+/* 0 if there is none. */
+static Usec watchdog_timeout(void) {
+    uint64_t timeout;
+    return sd_watchdog_enabled(false, &timeout) > 0 ? (Usec)timeout : 0;
+}
+#else
+static void notify(UNUSED const char *state) {
+}
+
+static Usec watchdog_timeout(void) {
+    return 0;
+}
+#endif
 
 struct Service {
-    Daemon *daemon;
+    Newsroom *news;
+    const Overview *overview;
     struct event *watchdog;
+    struct event *update;
+    bool ready;
 };
 
 static void feed_watchdog(UNUSED int fd, UNUSED short what, UNUSED void *context) {
-    sd_notify(false, "WATCHDOG=1");
+    notify("WATCHDOG=1");
 }
 
-Service *service_new(Daemon *daemon) {
-    Service *service = NEW(Service);
-    service->daemon = daemon;
-    uint64_t timeout;
-    if (sd_watchdog_enabled(false, &timeout) > 0) {
-        service->watchdog = daemon_event(daemon, -1, EV_PERSIST, feed_watchdog, NULL);
-        event_arm(service->watchdog, MAX((Usec)(timeout / 2), USEC_PER_MSEC));
+static void notify_with_status(const Service *service, const char *state) {
+    const Overview *overview = service->overview;
+    const size_t count = catalog_count(overview->catalog);
+    const size_t errors = catalog_error_count(overview->catalog);
+    AUTO_FREE char *all =
+        text_format("%sSTATUS=%zu job%s, %zu error%s in job files%s", state, count,
+                    text_plural(count), errors, text_plural(errors),
+                    store_error(overview->store) != NULL ? "; the state cannot be saved" : "");
+    notify(all);
+}
+
+static void on_update(UNUSED int fd, UNUSED short what, void *service) {
+    notify_with_status(service, "");
+}
+
+static void hear(void *context, const News *news) {
+    Service *service = context;
+    if (news->kind == NEWS_RELOADING) {
+        AUTO_FREE char *state =
+            text_format("RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_elapsed().since_boot);
+        notify(state);
+    } else if (news->kind == NEWS_RELOADED) {
+        service_ready(service);
+    } else if (news->kind == NEWS_FILES_READ && service->ready) {
+        notify_with_status(service, "");
+    } else if (news->kind == NEWS_STATE) {
+        event_soon(service->update); /* the store is still at it */
     }
+}
+
+Service *service_new(Loop *loop, Newsroom *news, const Overview *overview) {
+    Service *service = NEW(Service);
+    *service = (Service){news, overview, .update = loop_timer(loop, on_update, service)};
+    if (watchdog_timeout() > 0) {
+        service->watchdog = loop_event(loop, -1, EV_PERSIST, feed_watchdog, NULL);
+        event_arm(service->watchdog, MAX(watchdog_timeout() / 2, USEC_PER_MSEC));
+    }
+    newsroom_listen(news, hear, service);
     return service;
 }
 
 void service_free(Service *service) {
     if (service != NULL) {
+        newsroom_leave(service->news, service);
         event_dispose(service->watchdog);
+        event_free(service->update);
         free(service);
     }
 }
 
-static void notify_with_status(const Service *service, const char *news) {
-    const Daemon *daemon = service->daemon;
-    const size_t count = catalog_count(daemon->catalog);
-    const size_t errors = catalog_error_count(daemon->catalog);
-    sd_notifyf(false, "%sSTATUS=%zu job%s, %zu error%s in job files%s", news, count,
-               text_plural(count), errors, text_plural(errors),
-               store_error(daemon->store) != NULL ? "; the state cannot be saved" : "");
-}
-
-void service_ready(const Service *service) {
+void service_ready(Service *service) {
+    service->ready = true;
+    event_del(service->update);
     notify_with_status(service, "READY=1\n");
 }
 
-void service_update_status(const Service *service) {
-    notify_with_status(service, "");
-}
-
-void service_reloading(void) {
-    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_elapsed().since_boot);
-}
-
 void service_stopping(void) {
-    sd_notify(false, "STOPPING=1");
+    notify("STOPPING=1");
 }

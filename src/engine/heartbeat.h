@@ -2,22 +2,29 @@
  * starts the runs, and sleeps until there is more. Nothing polls. */
 #pragma once
 
-#include "daemon/daemon.h"
+#include "engine/chores.h"
+#include "runs/dispatcher.h"
 
 typedef struct Heartbeat Heartbeat;
 
-Heartbeat *heartbeat_new(Daemon *daemon);
-void heartbeat_free(Heartbeat *loop);
+typedef struct HeartbeatParts {
+    Loop *loop;
+    Newsroom *news;
+    Store *store;
+    Planner *planner;
+    Dispatcher *dispatcher;
+    Chores *chores;
+} HeartbeatParts;
+
+Heartbeat *heartbeat_new(const HeartbeatParts *parts);
+void heartbeat_free(Heartbeat *heart);
 
 /* Asks for a step soon. Safe from anywhere, hooks included. */
-void heartbeat_wake(Heartbeat *loop);
-void heartbeat_step(Heartbeat *loop);
+void heartbeat_wake(Heartbeat *heart);
+void heartbeat_step(Heartbeat *heart);
 /* Only the first part of a step, which must follow. */
-void heartbeat_decide(Heartbeat *loop, Now now);
+void heartbeat_decide(Heartbeat *heart, Now now);
 
-/* Some entries may be `unsaved`; with `jobs_went`, some stored jobs may be absent. */
-void heartbeat_note_changes(Heartbeat *loop, bool jobs_went);
-
-/* Ends the event loop once the runs have been seen to. */
-void heartbeat_stop(Heartbeat *loop);
-bool heartbeat_is_stopping(const Heartbeat *loop);
+/* Ends the event loop once the runs can go on alone, or with `end_runs` once they are over. */
+void heartbeat_stop(Heartbeat *heart, bool end_runs);
+bool heartbeat_is_stopping(const Heartbeat *heart);

@@ -1,23 +1,32 @@
-/* Carries each change in the catalog to the planner, the log and the clients. A job's `holder` is
- * its Entry. */
+/* Has the catalog follow the files, and carries each change in it to the planner and the news. A
+ * job's `holder` is its Entry. It owns the catalog. */
 #pragma once
 
-#include "base/json.h"
-#include "daemon/daemon.h"
+#include "catalog/catalog.h"
+#include "loop/loop.h"
+#include "news/news.h"
+#include "planner/planner.h"
+#include "store/store.h"
 
-typedef struct Jobs Jobs;
+typedef struct Roster Roster;
 
-/* Sets the daemon's `jobs` and `catalog`, and reads the job directories. */
-void jobs_load(Daemon *daemon);
-void jobs_free(Jobs *jobs);
+typedef struct RosterParts {
+    Loop *loop;
+    Newsroom *news;
+    Store *store;
+    Planner *planner;
+    ZoneCache *zones;
+    const Zone *zone; /* the local one */
+} RosterParts;
 
-void jobs_reload(Jobs *jobs);
+/* Each borrows its config until roster_reload is given another. */
+Roster *roster_new(const RosterParts *parts, const Config *config);
+void roster_free(Roster *roster);
 
-/* For a new reading of the config file, whose problems replace those of the last. */
-ProblemSink jobs_config_sink(Jobs *jobs);
+Catalog *roster_catalog(const Roster *roster);
 
-/* The problems that stand, as PROBLEM objects. */
-json_t *jobs_problems_json(const Jobs *jobs);
+/* The first reading of the files, which is over when it returns. */
+void roster_load(Roster *roster, const Config *config);
 
-/* The `reload` method's result: what has changed since it was last taken, and what is broken. */
-json_t *jobs_take_report(Jobs *jobs);
+/* Looks at every file again. NEWS_RELOADED follows. */
+void roster_reload(Roster *roster, const Config *config);

@@ -2,14 +2,7 @@
 #pragma once
 
 #include "catalog/config.h"
-
-/* Syslog's priorities. */
-typedef enum LogLevel {
-    LEVEL_ERROR = 3,
-    LEVEL_WARNING = 4,
-    LEVEL_NOTICE = 5,
-    LEVEL_INFO = 6
-} LogLevel;
+#include "news/news.h"
 
 typedef enum LogEvent {
     LOGGED_DAEMON,
@@ -25,7 +18,7 @@ typedef enum LogEvent {
 
 typedef struct LogEntry {
     Instant time;
-    LogLevel level;
+    Level level;
     LogEvent event;
     const char *job;    /* may be NULL */
     int64_t run;        /* 0 for none */

@@ -5,10 +5,13 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
+#ifdef HAVE_LIBSYSTEMD
 #define SD_JOURNAL_SUPPRESS_LOCATION
 #include <systemd/sd-journal.h>
+#endif
 
 #include "base/text.h"
 #include "base/thread.h"
@@ -45,6 +48,25 @@ static void write_stream(const Buffer *lines) {
     }
 }
 
+#ifdef HAVE_LIBSYSTEMD
+/* Without its socket, sd_journal_sendv drops everything and reports success. */
+static bool has_journal(void) {
+    return access(JOURNAL_SOCKET, F_OK) == 0;
+}
+
+static bool send_to_journal(const struct iovec *fields, int count) {
+    return sd_journal_sendv(fields, count) >= 0;
+}
+#else
+static bool has_journal(void) {
+    return false;
+}
+
+static bool send_to_journal(UNUSED const struct iovec *fields, UNUSED int count) {
+    return false;
+}
+#endif
+
 static void write_journal(const Buffer *entries) {
     struct iovec fields[MOST_FIELDS];
     int count = 0;
@@ -53,7 +75,7 @@ static void write_journal(const Buffer *entries) {
         if (length > 0) {
             fields[count++] = (struct iovec){entries->data + at, length};
         } else {
-            if (sd_journal_sendv(fields, count) < 0 && count > 0) {
+            if (count > 0 && !send_to_journal(fields, count)) {
                 dprintf(STDERR_FILENO, "%s\n", (char *)fields[0].iov_base + strlen("MESSAGE="));
             }
             count = 0;
@@ -110,13 +132,11 @@ static bool stderr_is_journal(void) {
     return text_equal(getenv("JOURNAL_STREAM"), identity);
 }
 
-/* Without its socket, sd_journal_sendv drops everything and reports success. */
 static LogTarget choose_target(LogTarget wanted) {
     if (wanted == LOG_TO_TEXT || wanted == LOG_TO_JSON) {
         return wanted;
     }
-    const bool journal =
-        (wanted == LOG_TO_JOURNAL || stderr_is_journal()) && access(JOURNAL_SOCKET, F_OK) == 0;
+    const bool journal = (wanted == LOG_TO_JOURNAL || stderr_is_journal()) && has_journal();
     return journal ? LOG_TO_JOURNAL : LOG_TO_TEXT;
 }
 

@@ -2,56 +2,79 @@
 
 #include <inttypes.h>
 
-#include "control/follow.h"
 #include "job/summary.h"
 #include "time/timestamp.h"
 
-static void write_entry(Daemon *daemon, LogEntry entry, const Buffer *message) {
-    entry.time = clock_now().wall;
-    entry.message = buffer_text(message);
-    entry.length = message->length;
-    logger_write(daemon->logger, &entry);
+enum { MOST_LOGGED_AT_ONCE = 1000 };
+
+/* What one look at the files has brought. */
+typedef struct Batch {
+    size_t problems[SEVERITY_ERROR + 1];
+    size_t changes;
+} Batch;
+
+struct Narrator {
+    Logger *logger;
+    const Zone *zone;
+    Batch batch;
+};
+
+/* Each gives the entry its words and level, or says that this news is not for the log. */
+typedef bool Telling(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words);
+
+static bool tell_text(UNUSED Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+    entry->level = news->level;
+    buffer_append(words, news->text, news->length);
+    return true;
 }
 
-void say(Daemon *daemon, LogLevel level, LogEvent event, const char *format, ...) {
-    AUTO_BUFFER message = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    buffer_vprintf(&message, format, arguments);
-    va_end(arguments);
-    write_entry(daemon, (LogEntry){.level = level, .event = event}, &message);
-    follow_tell_notice(daemon->server, message.data);
+static bool tell_problem(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+    const Problem *problem = news->problem;
+    if (news->kind == NEWS_PROBLEM &&
+        narrator->batch.problems[problem->severity]++ >= MOST_LOGGED_AT_ONCE) {
+        return false;
+    }
+    entry->level = problem->severity == SEVERITY_ERROR ? LEVEL_ERROR : LEVEL_WARNING;
+    entry->job = problem->job;
+    problem_format(words, problem);
+    return true;
 }
 
-void say_of_job(Daemon *daemon, LogLevel level, LogEvent event, const Job *job, const char *format,
-                ...) {
-    AUTO_BUFFER message = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    buffer_vprintf(&message, format, arguments);
-    va_end(arguments);
-    write_entry(daemon, (LogEntry){.level = level, .event = event, .job = job->name}, &message);
+static bool tell_left_out(Narrator *narrator, UNUSED const News *news, LogEntry *entry,
+                          Buffer *words) {
+    const Batch batch = narrator->batch;
+    narrator->batch = (Batch){0};
+    const size_t errors = batch.problems[SEVERITY_ERROR];
+    const size_t warnings = batch.problems[SEVERITY_WARNING];
+    entry->level = LEVEL_WARNING;
+    buffer_printf(words,
+                  "of %zu errors, %zu warnings and %zu changes, only the first %d each were logged;"
+                  " polycron check shows every problem",
+                  errors, warnings, batch.changes, MOST_LOGGED_AT_ONCE);
+    return MAX(errors, warnings) > MOST_LOGGED_AT_ONCE || batch.changes > MOST_LOGGED_AT_ONCE;
 }
 
-void say_of_run(Daemon *daemon, LogLevel level, LogEvent event, const Record *record,
-                const char *message, size_t length) {
-    const LogEntry entry = {.time = clock_now().wall,
-                            .level = level,
-                            .event = event,
-                            .job = record->job,
-                            .run = record->id,
-                            .result = event == LOGGED_FINISHED ? result_name(record->result) : NULL,
-                            .message = message,
-                            .length = length};
-    logger_write(daemon->logger, &entry);
+static bool tell_change(Narrator *narrator, const News *news, UNUSED LogEntry *entry,
+                        Buffer *words) {
+    if (narrator->batch.changes++ >= MOST_LOGGED_AT_ONCE) {
+        return false;
+    }
+    buffer_printf(words, "%s (%s)", news_name(news->kind), news->job->path);
+    return true;
 }
 
-void say_problem(Daemon *daemon, const Problem *problem) {
-    AUTO_BUFFER message = {0};
-    problem_format(&message, problem);
-    const LogLevel level = problem->severity == SEVERITY_ERROR ? LEVEL_ERROR : LEVEL_WARNING;
-    write_entry(daemon, (LogEntry){.level = level, .event = LOGGED_PROBLEM, .job = problem->job},
-                &message);
+/* The error itself has been told as a problem. */
+static bool tell_breakage(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+    entry->level = LEVEL_WARNING;
+    buffer_add(words, "broken; its last good version stays in force");
+    return job_is_usable(news->job) && narrator->batch.changes++ < MOST_LOGGED_AT_ONCE;
+}
+
+static bool tell_pause(UNUSED Narrator *narrator, const News *news, LogEntry *entry,
+                       Buffer *words) {
+    entry->level = LEVEL_NOTICE;
+    buffer_printf(words, "%s %s", news_name(news->kind), news->text);
+    return true;
 }
 
 static void add_events(Buffer *out, const Record *record, const Zone *zone) {
@@ -62,38 +85,87 @@ static void add_events(Buffer *out, const Record *record, const Zone *zone) {
     }
 }
 
-void say_started(Daemon *daemon, const Record *record) {
+static bool tell_start(Narrator *narrator, const News *news, UNUSED LogEntry *entry,
+                       Buffer *words) {
     static const char *const CAUSES[] = {[TRIGGER_SCHEDULE] = "started for ",
                                          [TRIGGER_CATCH_UP] = "started to catch up with ",
                                          [TRIGGER_BOOT] = "started after the boot",
                                          [TRIGGER_MANUAL] = "started on request"};
-    AUTO_BUFFER message = {0};
-    buffer_add(&message, CAUSES[record->trigger]);
+    const Record *record = news->record;
+    buffer_add(words, CAUSES[record->trigger]);
     if (trigger_is_event(record->trigger)) {
-        add_events(&message, record, daemon->zone);
+        add_events(words, record, narrator->zone);
     }
     if (record->attempt > 1) {
-        buffer_printf(&message, ", attempt %" PRId64, record->attempt);
+        buffer_printf(words, ", attempt %" PRId64, record->attempt);
     }
-    say_of_run(daemon, LEVEL_INFO, LOGGED_STARTED, record, message.data, message.length);
-    follow_tell_started(daemon->server, record);
+    return true;
 }
 
-void say_finished(Daemon *daemon, const Record *record, bool retry_follows) {
-    static const LogLevel LEVELS[RESULT_COUNT] = {
+static bool tell_end(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+    static const Level LEVELS[RESULT_COUNT] = {
         [RESULT_OK] = LEVEL_INFO,        [RESULT_FAILED] = LEVEL_ERROR,
         [RESULT_TIMEOUT] = LEVEL_ERROR,  [RESULT_KILLED] = LEVEL_WARNING,
         [RESULT_SKIPPED] = LEVEL_NOTICE, [RESULT_MISSED] = LEVEL_WARNING,
         [RESULT_LOST] = LEVEL_ERROR};
-    AUTO_BUFFER message = {0};
-    summary_add_result(&message, record);
+    const Record *record = news->record;
+    entry->level = news->retry_follows ? LEVEL_WARNING : LEVELS[record->result];
+    entry->result = result_name(record->result);
+    summary_add_result(words, record);
     if (record->started == RECORD_UNKNOWN) {
-        buffer_add(&message, " (");
-        add_events(&message, record, daemon->zone);
-        buffer_add(&message, ")");
+        buffer_add(words, " (");
+        add_events(words, record, narrator->zone);
+        buffer_add(words, ")");
     }
-    buffer_add(&message, retry_follows ? "; it will be tried again" : "");
-    say_of_run(daemon, retry_follows ? LEVEL_WARNING : LEVELS[record->result], LOGGED_FINISHED,
-               record, message.data, message.length);
-    follow_tell_finished(daemon->server, record, !retry_follows);
+    buffer_add(words, news->retry_follows ? "; it will be tried again" : "");
+    return true;
+}
+
+static const struct {
+    Telling *tell;
+    LogEvent event;
+} TELLINGS[NEWS_KIND_COUNT] = {
+    [NEWS_DAEMON] = {tell_text, LOGGED_DAEMON},
+    [NEWS_CLOCK] = {tell_text, LOGGED_CLOCK},
+    [NEWS_STATE] = {tell_text, LOGGED_STATE},
+    [NEWS_HOOK_FAILED] = {tell_text, LOGGED_HOOK},
+    [NEWS_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
+    [NEWS_CONFIG_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
+    [NEWS_FILES_READ] = {tell_left_out, LOGGED_DAEMON},
+    [NEWS_JOB_ADDED] = {tell_change, LOGGED_JOB},
+    [NEWS_JOB_CHANGED] = {tell_change, LOGGED_JOB},
+    [NEWS_JOB_REMOVED] = {tell_change, LOGGED_JOB},
+    [NEWS_JOB_BROKEN] = {tell_breakage, LOGGED_JOB},
+    [NEWS_JOB_PAUSED] = {tell_pause, LOGGED_JOB},
+    [NEWS_JOB_RESUMED] = {tell_pause, LOGGED_JOB},
+    [NEWS_RUN_STARTED] = {tell_start, LOGGED_STARTED},
+    [NEWS_RUN_LINE] = {tell_text, LOGGED_OUTPUT},
+    [NEWS_RUN_FINISHED] = {tell_end, LOGGED_FINISHED},
+};
+
+static void hear(void *context, const News *news) {
+    Narrator *narrator = context;
+    Telling *tell = TELLINGS[news->kind].tell;
+    LogEntry entry = {.time = news->time,
+                      .level = LEVEL_INFO,
+                      .event = TELLINGS[news->kind].event,
+                      .job = news_job_name(news),
+                      .run = news->record != NULL ? news->record->id : 0};
+    AUTO_BUFFER words = {0};
+    if (tell != NULL && tell(narrator, news, &entry, &words)) {
+        entry.message = buffer_text(&words);
+        entry.length = words.length;
+        logger_write(narrator->logger, &entry);
+    }
+}
+
+Narrator *narrator_new(Newsroom *newsroom, Logger *logger, const Zone *zone) {
+    Narrator *narrator = NEW(Narrator);
+    *narrator = (Narrator){.logger = logger, .zone = zone};
+    newsroom_listen(newsroom, hear, narrator);
+    return narrator;
+}
+
+void narrator_free(Narrator *narrator) {
+    free(narrator);
 }

@@ -11,6 +11,21 @@ struct Newsroom {
     ARRAY(Subscription) subscriptions;
 };
 
+const char *news_name(NewsKind kind) {
+    static const char *const NAMES[NEWS_KIND_COUNT] = {
+        [NEWS_JOB_ADDED] = "added",       [NEWS_JOB_CHANGED] = "changed",
+        [NEWS_JOB_REMOVED] = "removed",   [NEWS_JOB_BROKEN] = "broken",
+        [NEWS_JOB_PAUSED] = "paused",     [NEWS_JOB_RESUMED] = "resumed",
+        [NEWS_RUN_STARTED] = "started",   [NEWS_RUN_OUTPUT] = "output",
+        [NEWS_RUN_FINISHED] = "finished",
+    };
+    return NAMES[kind];
+}
+
+const char *news_job_name(const News *news) {
+    return news->record != NULL ? news->record->job : news->job != NULL ? news->job->name : NULL;
+}
+
 Newsroom *newsroom_new(void) {
     return NEW(Newsroom);
 }

@@ -17,14 +17,17 @@ typedef enum NewsKind {
     NEWS_STATE,
     NEWS_HOOK_FAILED,
     /* Of the files. */
-    NEWS_PROBLEM,    /* `problem` */
-    NEWS_FILES_READ, /* ends the problems and changes of one look at them */
+    NEWS_PROBLEM,        /* `problem`, in a file of jobs */
+    NEWS_FILES_READ,     /* ends the problems and changes of one look at them */
+    NEWS_RELOADING,      /* the config file is about to be read again */
+    NEWS_CONFIG_PROBLEM, /* `problem` */
+    NEWS_RELOADED,       /* every reload so far has taken effect */
     /* Of a job: `job`. */
     NEWS_JOB_ADDED,
     NEWS_JOB_CHANGED,
     NEWS_JOB_REMOVED,
     NEWS_JOB_BROKEN,
-    NEWS_JOB_PAUSED, /* `text` says by whom */
+    NEWS_JOB_PAUSED, /* `text` goes on from "paused", and says by whom */
     NEWS_JOB_RESUMED,
     /* Of a run: `record`. */
     NEWS_RUN_STARTED,
@@ -32,6 +35,7 @@ typedef enum NewsKind {
     NEWS_RUN_LINE,     /* `text`: the same by the line and rationed, with its hooks' output */
     NEWS_RUN_SNAPSHOT, /* `text`: its kept output so far, which someone has asked for */
     NEWS_RUN_FINISHED, /* `retry_follows`; also for events that had no run */
+    NEWS_KIND_COUNT,
 } NewsKind;
 
 /* All is borrowed for the length of the call. */
@@ -46,6 +50,12 @@ typedef struct News {
     size_t length;
     bool retry_follows;
 } News;
+
+/* The word by which the log and clients know news of a job or a run; NULL for other kinds. */
+const char *news_name(NewsKind kind);
+
+/* Of the job or run that it concerns; or NULL. */
+const char *news_job_name(const News *news);
 
 typedef struct Newsroom Newsroom;
 

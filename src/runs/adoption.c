@@ -1,42 +1,32 @@
-/* Finds the runs that earlier daemons left, in the store and in the directory of runs. */
-#include <dirent.h>
-#include <string.h>
+#include "runs/adoption.h"
 
-#include "base/file.h"
 #include "base/text.h"
-#include "log/narrator.h"
-#include "runs/tracker.h"
+#include "host/clock.h"
 
+/* Until a run has said which job it is of, that job could be overlapped. */
 #define HELLO_PATIENCE USEC_PER_SEC
 
-static void reconnect(Link *link) {
-    const int fd = link_socket(link, false);
-    if (fd >= 0) {
-        link_open(link, fd);
-    } else {
-        link_close(link);
-    }
-}
+typedef ARRAY(Leftover) Leftovers;
 
-static void adopt_stored(Runs *runs, bool new_boot) {
-    Daemon *daemon = runs->daemon;
+static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *found) {
     const Instant booted = clock_boot_time();
     HistoryQuery query = {.only_running = true};
-    for (Record *record; (record = store_next(daemon->store, &query)) != NULL; free(record)) {
-        const Job *job = catalog_find(daemon->catalog, record->job);
-        Run *run = planner_adopt(daemon->planner, job != NULL ? job->holder : NULL, record);
-        Link *link = link_new(runs, record->id, run);
-        /* A power cut may bring back a ticket that was taken. */
-        link->trusts_ticket = !new_boot && record->started > booted;
-        link->lost_reason = new_boot ? "the machine went down while it ran"
-                                     : "the daemon was ended, and no supervisor has its result";
+    for (Record *record; (record = store_next(parts->store, &query)) != NULL; free(record)) {
+        const Job *job = catalog_find(parts->catalog, record->job);
+        const Leftover leftover = {
+            .id = record->id,
+            .run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record),
+            .lost_reason = new_boot ? "the machine went down while it ran"
+                                    : "the daemon was ended, and no supervisor has its result",
+            /* A power cut may bring back a ticket that was taken. */
+            .trusts_ticket = !new_boot && record->started > booted};
+        ARRAY_PUSH(found, leftover);
     }
 }
 
-static bool is_linked(const Runs *runs, int64_t id) {
-    const Link *link;
-    TAILQ_FOREACH (link, &runs->all, in_all) {
-        if (link->id == id) {
+static bool is_among(const Leftovers *found, int64_t id) {
+    for (size_t i = 0; i < found->count; i++) {
+        if (found->items[i].id == id) {
             return true;
         }
     }
@@ -44,46 +34,32 @@ static bool is_linked(const Runs *runs, int64_t id) {
 }
 
 /* Runs whose hooks are still going, and runs that a damaged or full store never heard of. */
-static void adopt_unlisted(Runs *runs) {
-    DIR *directory = opendir(runs->directory);
-    for (const struct dirent *entry; directory != NULL && (entry = readdir(directory)) != NULL;) {
-        AUTO_FREE char *digits = text_copy_part(entry->d_name, strcspn(entry->d_name, "."));
-        uint64_t id;
-        if (text_to_number(digits, 10, INT64_MAX, &id) && !is_linked(runs, (int64_t)id)) {
-            link_new(runs, (int64_t)id, NULL);
+static void find_unlisted(const RunFiles *files, Leftovers *found) {
+    const RunIds ids = run_files_list(files);
+    for (size_t i = 0; i < ids.count; i++) {
+        if (!is_among(found, ids.items[i])) {
+            ARRAY_PUSH(found, (Leftover){.id = ids.items[i],
+                                         .lost_reason = "its supervisor ended without a result"});
         }
     }
-    if (directory != NULL) {
-        closedir(directory);
-    }
+    free(ids.items);
 }
 
-/* Until it has said which job it runs, that job could be overlapped. */
-static void await_hello(Link *link, Elapsed deadline) {
-    while (link->record == NULL && link->state == LINK_OPEN) {
-        const Usec left = MAX(deadline.since_boot - clock_elapsed().since_boot, 0);
-        if (!fd_is_readable_within(link->channel.fd, (int)(left / USEC_PER_MSEC))) {
-            return;
-        }
-        link_receive(link);
-    }
-}
-
-void runs_adopt(Runs *runs, bool new_boot) {
-    adopt_stored(runs, new_boot);
-    adopt_unlisted(runs);
+void adopt_runs(Dispatcher *dispatcher, const DispatcherParts *parts, bool new_boot) {
+    Leftovers found = {0};
+    find_stored(parts, new_boot, &found);
+    find_unlisted(parts->files, &found);
     const Elapsed deadline = {clock_elapsed().since_boot + HELLO_PATIENCE};
-    Link *link;
-    TAILQ_FOREACH_REVERSE (link, &runs->all, Links, in_all) {
-        reconnect(link);
-        await_hello(link, deadline);
+    for (size_t i = found.count; i > 0; i--) {
+        dispatcher_take_over(dispatcher, &found.items[i - 1], deadline);
     }
-    const size_t count = planner_run_count(runs->daemon->planner);
-    if (count == 0 && runs->latest_end < clock_now().wall - GRACE) {
-        planner_review_queues(runs->daemon->planner, clock_now());
+    free(found.items);
+    const size_t count = planner_run_count(parts->planner);
+    if (count == 0 && dispatcher_latest_end(dispatcher) < clock_now().wall - GRACE) {
+        planner_review_queues(parts->planner, clock_now());
     }
     if (count > 0) {
-        say(runs->daemon, LEVEL_INFO, LOGGED_DAEMON, "took over %zu run%s from the last daemon",
-            count, text_plural(count));
+        news_printf(parts->news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
+                    "took over %zu run%s from the last daemon", count, text_plural(count));
     }
 }

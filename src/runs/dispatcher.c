@@ -1,318 +1,423 @@
-/* Starts runs: each gets a socket, which the launcher hands to a new supervisor. */
+#include "runs/dispatcher.h"
+
 #include <errno.h>
-#include <fcntl.h>
+#include <signal.h>
 #include <string.h>
+#include <sys/queue.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
-#include "control/follow.h"
-#include "engine/heartbeat.h"
-#include "log/narrator.h"
+#include "host/clock.h"
 #include "runs/tracker.h"
-#include "supervisor/launcher.h"
+#include "supervisor/child.h"
 #include "supervisor/spec.h"
 
-enum { FURTHEST_BACK = 1000, HOOKS_WITHOUT_A_SLOT = 64 };
+enum { HOOKS_WITHOUT_A_SLOT = 64 };
 
-static void on_launcher_has_room(UNUSED int fd, UNUSED short what, void *context) {
-    Runs *runs = context;
-    runs->backed_up = false;
-    heartbeat_wake(runs->daemon->loop);
+/* One supervisor, from before its launch until it has gone. */
+typedef struct Flight {
+    TAILQ_ENTRY(Flight) in_all;
+    TAILQ_ENTRY(Flight) in_todo;
+    Dispatcher *dispatcher;
+    Tracker *tracker;
+    int64_t id;
+    Run *run;    /* NULL when the run has ended, though its hooks may go on */
+    int far_end; /* the supervisor's socket, until the launcher has it */
+    const char *lost_reason;
+    enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
+    bool ours;       /* launched by this daemon */
+    bool hooks_only; /* for a run that has ended */
+    bool trusts_ticket;
+    bool owes_receipt;
+    bool has_todo;
+} Flight;
+
+typedef TAILQ_HEAD(Flights, Flight) Flights;
+
+struct Dispatcher {
+    DispatcherParts parts;
+    const Config *config;
+    Flights all;
+    Flights todo; /* after the next commit */
+    size_t count;
+    Instant latest_end;
+    bool winding_down;
+    bool told_of_no_socket;
+};
+
+static const DispatcherParts *parts_of(const Flight *flight) {
+    return &flight->dispatcher->parts;
 }
 
-static void drop_launcher(Runs *runs) {
-    event_dispose(runs->launcher_has_room);
-    runs->launcher_has_room = NULL;
-    fd_close(&runs->launcher);
+static void wake(void *flight) {
+    parts_of(flight)->wake(parts_of(flight)->context);
 }
 
-static bool start_launcher(Runs *runs, Error *error) {
-    drop_launcher(runs);
-    runs->launcher = launcher_spawn(runs->job_descriptors, error);
-    if (runs->launcher >= 0) {
-        runs->launcher_has_room =
-            daemon_event(runs->daemon, runs->launcher, EV_WRITE, on_launcher_has_room, runs);
+static void add_todo(Flight *flight) {
+    if (!flight->has_todo) {
+        flight->has_todo = true;
+        TAILQ_INSERT_TAIL(&flight->dispatcher->todo, flight, in_todo);
     }
-    return runs->launcher >= 0;
 }
 
-static void open_directory(Runs *runs) {
-    mkdir(runs->directory, 0700);
-    int fd = open(runs->directory, O_PATH | O_DIRECTORY | O_CLOEXEC | O_NOFOLLOW);
-    if (fd >= 0) {
-        fd_close(&runs->directory_fd);
-        runs->directory_fd = fd;
-    }
+static bool remove_file(const Flight *flight, RunFile file) {
+    return run_file_remove(parts_of(flight)->files, flight->id, file);
 }
 
-Runs *runs_new(Daemon *daemon, rlim_t job_descriptors) {
-    Runs *runs = NEW(Runs);
-    *runs = (Runs){.daemon = daemon,
-                   .directory = text_format("%s/runs", daemon->config->state),
-                   .directory_fd = -1,
-                   .job_descriptors = job_descriptors,
-                   .launcher = -1};
-    TAILQ_INIT(&runs->all);
-    TAILQ_INIT(&runs->todo);
-    open_directory(runs);
-    Error error;
-    if (!start_launcher(runs, &error)) {
-        say(daemon, LEVEL_ERROR, LOGGED_DAEMON, "%s", error.message);
-    }
-    return runs;
+static News news_of(const Flight *flight, NewsKind kind, Level level) {
+    return (News){.kind = kind, .level = level, .record = tracker_record(flight->tracker)};
 }
 
-void runs_free(Runs *runs) {
-    if (runs == NULL) {
-        return;
-    }
-    for (Link *link = TAILQ_FIRST(&runs->all), *next; link != NULL; link = next) {
-        next = TAILQ_NEXT(link, in_all);
-        link_free(link);
-    }
-    drop_launcher(runs);
-    fd_close(&runs->directory_fd);
-    free(runs->directory);
-    free(runs);
-}
-
-/* Completes the spec, and has the link launched after the next commit. */
-static void send_spec(Link *link, const Job *job, RunSpec spec) {
-    const Daemon *daemon = link->runs->daemon;
-    AUTO_FREE char *result_path = link_path(link, RESULT_SUFFIX);
-    spec.record = *link->record;
+/* Completes the spec, and has the supervisor launched after the next commit. */
+static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
+    const Config *config = flight->dispatcher->config;
+    AUTO_FREE char *result_path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
+    spec.record = *tracker_record(flight->tracker);
     spec.settings = *job->settings;
     spec.command = job_command(job);
-    spec.sendmail = daemon->config->sendmail;
-    spec.sync_path = store_sync_path(daemon->store);
+    spec.sendmail = config->sendmail;
+    spec.sync_path = store_sync_path(parts_of(flight)->store);
     spec.result_path = result_path;
-    spec.output_limit = daemon->config->output_limit;
-    spec_add_frame(&link->channel.outbox, &spec);
-    link->ours = true;
-    link_add_todo(link);
+    spec.output_limit = config->output_limit;
+    spec_add_frame(tracker_outbox(flight->tracker), &spec);
+    flight->ours = true;
+    add_todo(flight);
 }
 
-static void send_run(Link *link, const char *ticket_path) {
-    const Run *run = link->run;
+static void send_run(Flight *flight, const char *ticket_path) {
+    const Run *run = flight->run;
     send_spec(
-        link, run->entry->job,
+        flight, run->entry->job,
         (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt});
 }
 
-void runs_on_start(void *context, Run *run) {
-    Daemon *daemon = context;
-    store_save_record(daemon->store, run->record, NULL);
-    Link *link = link_new(daemon->runs, run->record->id, run);
-    AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
-    link->trusts_ticket = mknod(ticket, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
-    send_run(link, link->trusts_ticket ? ticket : NULL);
+static void end_run(Flight *flight, const Record *record, const Buffer *output) {
+    const DispatcherParts *parts = parts_of(flight);
+    tracker_end_output(flight->tracker);
+    store_save_record(parts->store, record, output);
+    const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
+    const bool retry = planner_finish(parts->planner, flight->run, record->result, clock_now());
+    flight->run = NULL;
+    news_tell(parts->news,
+              (News){.kind = NEWS_RUN_FINISHED, .record = record, .retry_follows = retry});
+    if (hooks_left_out && !retry) {
+        dispatcher_start_hooks(flight->dispatcher, record, output);
+    }
 }
 
-bool runs_launch_again(Link *link) {
-    Daemon *daemon = link->runs->daemon;
-    AUTO_FREE char *ticket = link_path(link, TICKET_SUFFIX);
-    if (access(ticket, F_OK) < 0 || heartbeat_is_stopping(daemon->loop) ||
-        !planner_may_begin_late(link->run, clock_now())) {
+/* Ends a run that has no supervisor's result. */
+static void give_up(Flight *flight, RunResult result, const char *reason) {
+    Record record = *tracker_record(flight->tracker);
+    record.result = result;
+    record.reason = reason;
+    record.started = result == RESULT_MISSED ? INSTANT_NONE : record.started;
+    record.finished = clock_now().wall;
+    record.exit_code = result == RESULT_FAILED ? EXIT_CANNOT_START : RECORD_UNKNOWN;
+    end_run(flight, &record, &(Buffer){0});
+}
+
+/* False if the run's ticket was taken, or the run is no longer wanted. */
+static bool launch_again(Flight *flight) {
+    AUTO_FREE char *ticket = run_file_path(parts_of(flight)->files, flight->id, RUN_TICKET);
+    if (access(ticket, F_OK) < 0 || flight->dispatcher->winding_down ||
+        !planner_may_begin_late(flight->run, clock_now())) {
         return false;
     }
-    static const char NEWS[] = "it never reached a supervisor, and is launched again";
-    say_of_run(daemon, LEVEL_NOTICE, LOGGED_DAEMON, link->record, NEWS, strlen(NEWS));
-    link_remove_file(link, SOCKET_SUFFIX);
-    link->state = LINK_NEW;
-    link->trusts_ticket = false; /* or a supervisor that always dies would be tried forever */
-    send_run(link, ticket);
+    news_printf(parts_of(flight)->news, news_of(flight, NEWS_DAEMON, LEVEL_NOTICE),
+                "it never reached a supervisor, and is launched again");
+    remove_file(flight, RUN_SOCKET);
+    flight->state = FLIGHT_NEW;
+    flight->trusts_ticket = false; /* or a supervisor that always dies would be tried forever */
+    send_run(flight, ticket);
     return true;
 }
 
-void runs_start_hooks(Runs *runs, const Record *failed, const Buffer *output) {
-    const Job *job = catalog_find(runs->daemon->catalog, failed->job);
+static void deal_with_no_result(Flight *flight) {
+    if (flight->trusts_ticket && launch_again(flight)) {
+        return;
+    }
+    if (remove_file(flight, RUN_TICKET) && flight->trusts_ticket) {
+        give_up(flight, RESULT_MISSED,
+                "the daemon or its launcher was ended just before the run could begin");
+        return;
+    }
+    /* Unwatched, it would have no timeout and could be overlapped. */
+    if (flight->ours && tracker_group(flight->tracker) > 1) {
+        kill(-tracker_group(flight->tracker), SIGKILL);
+    }
+    give_up(flight, RESULT_LOST, flight->lost_reason);
+}
+
+/* The run has the result that its supervisor filed, never began, or is lost. */
+static void on_gone(void *owner) {
+    Flight *flight = owner;
+    fd_close(&flight->far_end);
+    flight->state = FLIGHT_CLOSED;
+    AUTO_FREE char *path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
+    tracker_close(flight->tracker, path);
+    if (flight->run != NULL) {
+        deal_with_no_result(flight);
+    } else {
+        remove_file(flight, RUN_TICKET); /* at once: an id that was never stored is reused */
+    }
+    add_todo(flight);
+    wake(flight);
+}
+
+/* The store did not list this run as going: it has ended, or the store has lost it. */
+static void on_introduced(void *owner, const Record *record) {
+    Flight *flight = owner;
+    const DispatcherParts *parts = parts_of(flight);
+    AUTO_FREE Record *stored = store_get(parts->store, flight->id);
+    if (record->result != RESULT_NONE || (stored != NULL && stored->result != RESULT_NONE)) {
+        tracker_end_output(flight->tracker);
+        return;
+    }
+    const Job *job = catalog_find(parts->catalog, record->job);
+    flight->run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record);
+    flight->run->holder = flight;
+    store_save_record(parts->store, record, NULL);
+    wake(flight);
+}
+
+static void on_reported(void *owner, const Record *record, const Buffer *output) {
+    Flight *flight = owner;
+    if (flight->run != NULL && record != NULL) {
+        flight->dispatcher->latest_end = MAX(flight->dispatcher->latest_end, record->finished);
+        end_run(flight, record, output);
+    }
+    flight->owes_receipt = true;
+    add_todo(flight);
+    wake(flight);
+}
+
+static Waiter waiter_of(const Flight *flight) {
+    return parts_of(flight)->waiter_for(parts_of(flight)->context, tracker_record(flight->tracker));
+}
+
+static bool waiter_is_busy(void *flight) {
+    return waiter_of(flight) == WAITER_BUSY;
+}
+
+static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Record *record) {
+    static const TrackerHooks HOOKS = {on_introduced, on_reported, on_gone, wake, waiter_is_busy};
+    Flight *flight = NEW(Flight);
+    *flight = (Flight){.dispatcher = dispatcher,
+                       .tracker = tracker_new(dispatcher->parts.loop, dispatcher->parts.news,
+                                              record, &HOOKS, flight),
+                       .id = id,
+                       .run = run,
+                       .far_end = -1,
+                       .lost_reason = "its supervisor ended without a result"};
+    if (run != NULL) {
+        run->holder = flight;
+    }
+    TAILQ_INSERT_TAIL(&dispatcher->all, flight, in_all);
+    dispatcher->count++;
+    return flight;
+}
+
+static void flight_free(Flight *flight) {
+    TAILQ_REMOVE(&flight->dispatcher->all, flight, in_all);
+    flight->dispatcher->count--;
+    tracker_free(flight->tracker);
+    fd_close(&flight->far_end);
+    free(flight);
+}
+
+Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
+    Dispatcher *dispatcher = NEW(Dispatcher);
+    *dispatcher = (Dispatcher){.parts = *parts, .config = config};
+    TAILQ_INIT(&dispatcher->all);
+    TAILQ_INIT(&dispatcher->todo);
+    return dispatcher;
+}
+
+void dispatcher_free(Dispatcher *dispatcher) {
+    if (dispatcher == NULL) {
+        return;
+    }
+    for (Flight *flight = TAILQ_FIRST(&dispatcher->all), *next; flight != NULL; flight = next) {
+        next = TAILQ_NEXT(flight, in_all);
+        flight_free(flight);
+    }
+    free(dispatcher);
+}
+
+void dispatcher_set_config(Dispatcher *dispatcher, const Config *config) {
+    dispatcher->config = config;
+}
+
+void dispatcher_start(Dispatcher *dispatcher, Run *run) {
+    store_save_record(dispatcher->parts.store, run->record, NULL);
+    Flight *flight = flight_new(dispatcher, run->record->id, run, run->record);
+    AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, flight->id, RUN_TICKET);
+    flight->trusts_ticket = mknod(ticket, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+    send_run(flight, flight->trusts_ticket ? ticket : NULL);
+}
+
+void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output) {
+    const Job *job = catalog_find(dispatcher->parts.catalog, failed->job);
     /* The output is only for the user that it came from. */
     if (job == NULL || !job_is_usable(job) || !text_equal(job->settings->user, failed->user) ||
         (job->settings->on_failure == NULL && job->settings->mail_to == NULL)) {
         return;
     }
-    Link *link = link_new(runs, 0, NULL);
-    link->record = record_copy(failed);
-    link->hooks_only = true;
+    Flight *flight = flight_new(dispatcher, 0, NULL, failed);
+    flight->hooks_only = true;
     send_spec(
-        link, job,
+        flight, job,
         (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length});
 }
 
-/* The attempt before a cancelled retry turns out to have been the last. */
-static void report_last_attempt(Runs *runs, const Record *cancelled) {
-    Store *store = runs->daemon->store;
-    HistoryQuery query = {.job = cancelled->job};
-    for (size_t looked = 0; looked < FURTHEST_BACK; looked++) {
-        AUTO_FREE Record *record = store_next(store, &query);
-        if (record == NULL) {
-            return;
-        }
-        if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
-            AUTO_BUFFER output = {0};
-            store_get_output(store, record->id, &output);
-            runs_start_hooks(runs, record, &output);
-            return;
-        }
+void dispatcher_stop(const Run *run, const char *reason) {
+    tracker_send(((Flight *)run->holder)->tracker, FRAME_STOP, reason);
+}
+
+void dispatcher_peek(const Run *run) {
+    tracker_send(((Flight *)run->holder)->tracker, FRAME_PEEK, "");
+}
+
+void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline) {
+    Run *run = leftover->run;
+    Flight *flight = flight_new(dispatcher, leftover->id, run, run != NULL ? run->record : NULL);
+    flight->lost_reason = leftover->lost_reason;
+    flight->trusts_ticket = leftover->trusts_ticket;
+    const int fd = run_socket_connect(dispatcher->parts.files, flight->id);
+    if (fd < 0) {
+        on_gone(flight);
+        return;
     }
-}
-
-void runs_on_stop(UNUSED void *context, Run *run, const char *reason) {
-    link_send(run->holder, FRAME_STOP, reason);
-}
-
-void runs_on_record(void *context, const Record *record) {
-    Daemon *daemon = context;
-    if (record->attempt > 1) {
-        report_last_attempt(daemon->runs, record);
-    }
-    store_save_record(daemon->store, record, NULL);
-    say_finished(daemon, record, false);
-}
-
-void runs_peek(const Run *run) {
-    link_send(run->holder, FRAME_PEEK, "");
+    flight->state = FLIGHT_OPEN;
+    tracker_open(flight->tracker, fd, false);
+    tracker_await_record(flight->tracker, deadline);
 }
 
 /* The daemon makes the run's listening socket itself, so that from the moment the run can begin,
  * a later daemon can find it. */
-static int connect_by_name(Link *link) {
-    link->far_end = link_socket(link, true);
-    if (link->far_end < 0 && errno == ENOENT) {
-        open_directory(link->runs);
-        link->far_end = link_socket(link, true);
-    }
-    const int fd = link->far_end >= 0 ? link_socket(link, false) : -1;
+static int connect_by_name(Flight *flight) {
+    RunFiles *files = parts_of(flight)->files;
+    flight->far_end = run_socket_listen(files, flight->id);
+    const int fd = flight->far_end >= 0 ? run_socket_connect(files, flight->id) : -1;
     if (fd < 0) {
-        fd_close(&link->far_end);
+        fd_close(&flight->far_end);
     }
     return fd;
 }
 
-static bool connect_link(Link *link, Error *error) {
-    Runs *runs = link->runs;
-    int pair[2] = {link->hooks_only ? -1 : connect_by_name(link), -1};
+static bool connect_flight(Flight *flight, Error *error) {
+    Dispatcher *dispatcher = flight->dispatcher;
+    int pair[2] = {flight->hooks_only ? -1 : connect_by_name(flight), -1};
     if (pair[0] >= 0) {
-        runs->told_of_no_socket = false;
+        dispatcher->told_of_no_socket = false;
     } else {
         const int cause = errno;
         if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
             return error_errno(error, "cannot make the run's socket");
         }
-        link->far_end = pair[1];
-        if (!runs->told_of_no_socket && !link->hooks_only) {
-            say(runs->daemon, LEVEL_ERROR, LOGGED_STATE,
+        flight->far_end = pair[1];
+        if (!dispatcher->told_of_no_socket && !flight->hooks_only) {
+            news_printf(
+                dispatcher->parts.news, NOTICE(NEWS_STATE, LEVEL_ERROR),
                 "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
-                runs->directory, strerror(cause));
-            runs->told_of_no_socket = true;
+                run_files_directory(dispatcher->parts.files), strerror(cause));
+            dispatcher->told_of_no_socket = true;
         }
     }
-    if (!link->hooks_only && follow_is_waited_for(runs->daemon->server, link->record)) {
-        link_pass_on_everything(link);
-    }
-    link_open(link, pair[0]);
+    flight->state = FLIGHT_OPEN;
+    tracker_open(flight->tracker, pair[0], !flight->hooks_only && waiter_of(flight) != WAITER_NONE);
     return true;
 }
 
-/* True also when the launcher has no room just now. */
-static bool hand_over(Link *link, Error *error) {
-    Runs *runs = link->runs;
-    bool sent = runs->launcher >= 0 && launcher_send(runs->launcher, link->far_end);
-    if (!sent && (runs->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
-        say(runs->daemon, LEVEL_WARNING, LOGGED_DAEMON, "the launcher is gone; starting another");
-        if (!start_launcher(runs, error)) {
-            return false;
-        }
-        sent = launcher_send(runs->launcher, link->far_end);
-    }
-    if (sent) {
-        fd_close(&link->far_end);
-        if (!link->hooks_only) {
-            say_started(runs->daemon, link->record);
-        }
-    } else if (errno == EAGAIN) {
-        runs->backed_up = true;
-        event_add(runs->launcher_has_room, NULL);
-    }
-    return sent || runs->backed_up || error_errno(error, "cannot reach the launcher");
-}
-
-static void retire(Link *link) {
-    link_remove_file(link, SOCKET_SUFFIX);
-    if (store_error(link->runs->daemon->store) == NULL) {
-        link_remove_file(link, RESULT_SUFFIX);
-    }
-    link_free(link);
-}
-
-static bool needs_launch(const Link *link) {
-    return link->state == LINK_NEW || link->far_end >= 0;
-}
-
-static void launch(Link *link) {
+static void launch(Flight *flight) {
+    const DispatcherParts *parts = parts_of(flight);
     Error error;
-    if ((link->state == LINK_NEW && !connect_link(link, &error)) || !hand_over(link, &error)) {
-        if (link->hooks_only) {
-            say_of_run(link->runs->daemon, LEVEL_ERROR, LOGGED_HOOK, link->record, error.message,
-                       strlen(error.message));
+    const Launch launch = flight->state == FLIGHT_NEW && !connect_flight(flight, &error)
+                              ? LAUNCH_FAILED
+                              : launchpad_send(parts->launchpad, flight->far_end, &error);
+    if (launch == LAUNCH_DONE) {
+        fd_close(&flight->far_end);
+        if (!flight->hooks_only) {
+            news_tell(parts->news, news_of(flight, NEWS_RUN_STARTED, LEVEL_INFO));
+        }
+    } else if (launch == LAUNCH_FAILED) {
+        if (flight->hooks_only) {
+            news_printf(parts->news, news_of(flight, NEWS_HOOK_FAILED, LEVEL_ERROR), "%s",
+                        error.message);
         } else {
-            link_give_up(link, RESULT_FAILED, error.message);
+            give_up(flight, RESULT_FAILED, error.message);
         }
-        link_close(link);
+        on_gone(flight);
     }
 }
 
-bool runs_after_commit(Runs *runs) {
+static void retire(Flight *flight) {
+    remove_file(flight, RUN_SOCKET);
+    if (store_error(parts_of(flight)->store) == NULL) {
+        remove_file(flight, RUN_RESULT);
+    }
+    flight_free(flight);
+}
+
+static bool needs_launch(const Flight *flight) {
+    return flight->state == FLIGHT_NEW || flight->far_end >= 0;
+}
+
+void dispatcher_after_commit(Dispatcher *dispatcher) {
     /* What gets added on the way waits for the next commit. */
-    Links todo = TAILQ_HEAD_INITIALIZER(todo);
-    TAILQ_CONCAT(&todo, &runs->todo, in_todo);
-    bool launched = false;
-    for (Link *link = TAILQ_FIRST(&todo), *next; link != NULL; link = next) {
-        next = TAILQ_NEXT(link, in_todo);
-        link->has_todo = false;
-        if (link->state == LINK_CLOSED) {
-            retire(link);
-        } else if (needs_launch(link)) {
-            if (!runs->backed_up) {
-                launch(link);
-                launched = true;
+    Flights todo = TAILQ_HEAD_INITIALIZER(todo);
+    TAILQ_CONCAT(&todo, &dispatcher->todo, in_todo);
+    for (Flight *flight = TAILQ_FIRST(&todo), *next; flight != NULL; flight = next) {
+        next = TAILQ_NEXT(flight, in_todo);
+        flight->has_todo = false;
+        if (flight->state == FLIGHT_CLOSED) {
+            retire(flight);
+        } else if (needs_launch(flight)) {
+            if (!dispatcher_is_backed_up(dispatcher)) {
+                launch(flight);
             }
-            if (needs_launch(link)) {
-                link_add_todo(link);
+            if (needs_launch(flight)) {
+                add_todo(flight);
             }
-        } else if (link->owes_receipt) {
-            link->owes_receipt = false;
-            link_send(link, FRAME_SAVED, "");
+        } else if (flight->owes_receipt) {
+            flight->owes_receipt = false;
+            tracker_send(flight->tracker, FRAME_SAVED, "");
         }
     }
-    return launched;
 }
 
-size_t runs_slot_count(const Runs *runs) {
-    const Daemon *daemon = runs->daemon;
-    const size_t hooks = runs->link_count - planner_run_count(daemon->planner);
-    const size_t wanted = daemon->config->max_running;
-    const size_t supervisors = MIN(wanted + HOOKS_WITHOUT_A_SLOT, daemon->budget.runs);
-    return MIN(wanted, supervisors - MIN(hooks, supervisors));
+Instant dispatcher_latest_end(const Dispatcher *dispatcher) {
+    return dispatcher->latest_end;
 }
 
-bool runs_are_backed_up(const Runs *runs) {
-    return runs->backed_up;
+void dispatcher_wind_down(Dispatcher *dispatcher) {
+    dispatcher->winding_down = true;
 }
 
-bool runs_are_handed_over(const Runs *runs) {
-    const Link *link;
-    TAILQ_FOREACH (link, &runs->all, in_all) {
-        if (needs_launch(link) || link->channel.outbox.length > 0) {
+size_t dispatcher_slot_count(const Dispatcher *dispatcher) {
+    const size_t hooks = dispatcher->count - planner_run_count(dispatcher->parts.planner);
+    const size_t wanted = dispatcher->config->max_running;
+    const size_t most = MIN(wanted + HOOKS_WITHOUT_A_SLOT, dispatcher->parts.most_supervisors);
+    return MIN(wanted, most - MIN(hooks, most));
+}
+
+bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {
+    return launchpad_is_backed_up(dispatcher->parts.launchpad);
+}
+
+bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
+    const Flight *flight;
+    TAILQ_FOREACH (flight, &dispatcher->all, in_all) {
+        if (needs_launch(flight) || tracker_outbox(flight->tracker)->length > 0) {
             return false;
         }
     }
     return true;
 }
 
-bool runs_are_over(const Runs *runs) {
-    return TAILQ_EMPTY(&runs->all);
+bool dispatcher_is_idle(const Dispatcher *dispatcher) {
+    return TAILQ_EMPTY(&dispatcher->all);
 }

@@ -2,8 +2,10 @@
 
 #include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/file.h"
+#include "base/text.h"
 
 enum { APPLICATION_ID = 0x504C4352 };
 
@@ -83,6 +85,8 @@ static bool check(Database *database, int code) {
     }
     /* Our statements are fixed, so a plain error means that the schema is not what it claims. */
     database->damaged |= code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
+    database->locked = code == SQLITE_BUSY || code == SQLITE_PROTOCOL;
+    database->failures++;
     if (!database->failed) {
         const bool from_system = code == SQLITE_IOERR || code == SQLITE_CANTOPEN;
         const int cause = from_system ? sqlite3_system_errno(database->connection) : 0;
@@ -145,6 +149,11 @@ static int note_log_size(void *context, UNUSED sqlite3 *connection, UNUSED const
     return SQLITE_OK;
 }
 
+/* The first write to a log syncs its header, so this one is made before any job waits for it. */
+static void begin_log(const Database *database) {
+    sqlite3_exec(database->connection, "PRAGMA application_id = 0x504C4352", NULL, NULL, NULL);
+}
+
 static bool connect_to(Database *database, const char *path, const char *locking) {
     *database = (Database){0};
     const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
@@ -157,14 +166,28 @@ static bool connect_to(Database *database, const char *path, const char *locking
     }
     if (ready) {
         sqlite3_wal_hook(database->connection, note_log_size, database);
+        begin_log(database);
     } else {
         database_close(database);
     }
     return ready;
 }
 
+/* They hold jobs' output, and a restore may have opened them to all. SQLite gives the files that it
+ * makes the mode of the first. */
+static void make_private(const char *path) {
+    static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
+    for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
+        AUTO_FREE char *file = text_format("%s%s", path, SUFFIXES[i]);
+        struct stat status;
+        if (stat(file, &status) == 0 && (status.st_mode & 077) != 0) {
+            chmod(file, status.st_mode & 0700);
+        }
+    }
+}
+
 bool database_open(Database *database, const char *path) {
-    /* It holds jobs' output. SQLite gives its other files the mode of this one. */
+    make_private(path);
     int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (fd < 0) {
         *database = (Database){.failed = true};
@@ -173,7 +196,7 @@ bool database_open(Database *database, const char *path) {
     fd_close(&fd);
     /* Exclusive locking needs no shared-memory file, so it can still read on a full disk. */
     return connect_to(database, path, "PRAGMA locking_mode = NORMAL") ||
-           (!database->damaged && !database->too_new &&
+           (!database->damaged && !database->too_new && !database->locked &&
             connect_to(database, path, "PRAGMA locking_mode = EXCLUSIVE"));
 }
 
@@ -275,5 +298,18 @@ void database_checkpoint(Database *database) {
         const int code = sqlite3_wal_checkpoint(database->connection, NULL);
         check(database, code == SQLITE_BUSY ? SQLITE_OK : code);
         database->log_pages = 0;
+    }
+}
+
+/* SQLite syncs a new header lest a power cut leave the old one before a part of the old pages.
+ * A log that was truncated has no old pages, so that sync is left out. */
+void database_empty_log(Database *database) {
+    const int code = sqlite3_wal_checkpoint_v2(database->connection, NULL,
+                                               SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+    if (code != SQLITE_BUSY && check(database, code) &&
+        execute(database, "PRAGMA synchronous = OFF")) {
+        database->log_pages = 0;
+        begin_log(database);
+        execute(database, "PRAGMA synchronous = NORMAL");
     }
 }

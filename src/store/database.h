@@ -35,7 +35,9 @@ typedef struct Database {
     sqlite3 *connection; /* NULL if it could not be opened */
     sqlite3_stmt *statements[SQL_COUNT];
     int log_pages;
+    uint64_t failures;
     bool failed;
+    bool locked; /* by another program */
     bool damaged;
     bool too_new;
     Error failure;
@@ -75,4 +77,7 @@ void query_bytes(Query *query, Buffer *out);
 void database_run(Database *database, Statement statement);
 bool database_in_transaction(const Database *database);
 void database_roll_back(Database *database);
+/* It waits for the disk. */
 void database_checkpoint(Database *database);
+/* It waits for the disk only if the log has pages that no checkpoint has copied. */
+void database_empty_log(Database *database);

@@ -1,8 +1,9 @@
 /* Marks, records and tallies, to and from their rows. A failure shows in the database's flags. */
 #pragma once
 
+#include "planner/marks.h"
 #include "store/database.h"
-#include "store/store.h"
+#include "store/history.h"
 
 Marks rows_get_marks(Database *database, const char *job, Instant *absent_since);
 void rows_put_marks(Database *database, const char *job, const Marks *marks);

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -16,7 +17,11 @@
 #define BRIEF_ABSENCE (10 * USEC_PER_MINUTE)
 #define ABSENCE_LIMIT (30 * USEC_PER_DAY)
 
-enum { IDLE_CHECKPOINT_PAGES = 500, FORCED_CHECKPOINT_PAGES = 8000, JOBS_PER_LOOK = 500 };
+#define BRIEF_CHECKPOINT (5 * USEC_PER_MSEC)
+
+enum { JOBS_PER_LOOK = 500, MOST_CHASES = 3 };
+/* Sizes of the write-ahead log. */
+enum { CHECKPOINT_PAGES = 500, LONG_LOG_PAGES = 8000, LONGEST_LOG_PAGES = 128000 };
 
 typedef struct Unsaved {
     Record *record;
@@ -36,6 +41,9 @@ struct Store {
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
     size_t unsaved_size;
     size_t forgotten; /* records that did not fit there */
+    int copied_pages; /* of the log, by the last checkpoint */
+    int chases;       /* checkpoints in a row that new commits have outrun */
+    bool misread;
     bool uncertain;
     bool failure_told;
     char *looked_up_to; /* the name that store_look_for_absent has reached */
@@ -81,6 +89,26 @@ static void open_database(Store *store, Instant now) {
     }
 }
 
+static bool holds_state(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 ? status.st_size > 0 : errno != ENOENT;
+}
+
+/* To go on without state that is there would run paused jobs, and then write over their marks. */
+static bool open_at_start(Store *store, const StoreOptions *options, Instant now, Error *error) {
+    const Database *database = &store->database;
+    const bool had_state = holds_state(store->path);
+    open_database(store, now);
+    if (database->locked && options->wait != NULL) {
+        tell(store, true, "another program has %s locked; waiting for it", store->path);
+        while (database->locked && options->wait(store->context)) {
+            open_database(store, now);
+        }
+    }
+    return database->connection != NULL || !had_state || store->uncertain || database->damaged ||
+           error_set(error, "cannot use %s: %s", store->path, database->failure.message);
+}
+
 Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
     *store = (Store){.tell = options->tell,
@@ -97,9 +125,7 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
         tell(store, false, "others can add to the state directory %s; it should be private",
              options->directory);
     }
-    open_database(store, now);
-    if (store->database.too_new) {
-        error_set(error, "cannot use %s: %s", store->path, store->database.failure.message);
+    if (!open_at_start(store, options, now, error)) {
         store_close(store);
         return NULL;
     }
@@ -193,12 +219,18 @@ static void set_absent(Store *store, const char *job, Instant since) {
 Marks store_load_marks(Store *store, const char *job, Instant now) {
     begin(store);
     Instant absent_since;
+    const uint64_t failures = store->database.failures;
     Marks marks = rows_get_marks(&store->database, job, &absent_since);
+    store->misread |= store->database.failures != failures && !store->database.damaged;
     if (absent_since != INSTANT_NONE) {
         marks.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : marks.fingerprint;
         set_absent(store, job, INSTANT_NONE);
     }
     return marks;
+}
+
+bool store_is_misread(const Store *store) {
+    return store->misread;
 }
 
 void store_save_marks(Store *store, const char *job, const Marks *marks) {
@@ -235,7 +267,7 @@ void store_commit(Store *store) {
     state_lock_write(&store->lock);
     if (database->failed) {
         database_roll_back(database);
-        if (!store->failure_told && !database->damaged) {
+        if (!store->failure_told && !database->damaged && !store->misread) {
             tell(store, true,
                  "cannot save to %s: %s. Jobs go on running; their history waits in memory",
                  store->path, database->failure.message);
@@ -254,6 +286,9 @@ void store_commit(Store *store) {
 bool store_recover(Store *store, Instant now) {
     Database *database = &store->database;
     database_roll_back(database);
+    if (store->misread) {
+        return false;
+    }
     if (database->connection == NULL || database->damaged) {
         open_database(store, now);
     } else {
@@ -275,11 +310,26 @@ void store_restore_run(Store *store, const Record *record) {
     }
 }
 
-void store_tidy(Store *store, bool idle) {
+Checkpoint *store_begin_checkpoint(Store *store) {
+    const int pages = store->database.log_pages;
+    store->copied_pages = pages < store->copied_pages ? 0 : store->copied_pages;
+    const bool due = store->chases > 0 || pages - store->copied_pages >= CHECKPOINT_PAGES;
+    return due && !store->database.failed ? checkpoint_new(store->path) : NULL;
+}
+
+/* The log can be emptied only when a checkpoint has caught up with the commits. If the disk is too
+ * slow for that ever to happen, the commits must wait once, or the log would fill it. */
+void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     Database *database = &store->database;
-    if (database->log_pages >= (idle ? IDLE_CHECKPOINT_PAGES : FORCED_CHECKPOINT_PAGES) &&
-        !database->failed && !database_in_transaction(database)) {
-        database_checkpoint(database);
+    store_commit(store);
+    const CheckpointResult result = checkpoint_end(checkpoint);
+    const int longest = result.took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
+    store->chases = (store->chases + 1) % (MOST_CHASES + 1);
+    store->copied_pages = database->log_pages;
+    if (!database->failed && (result.pages == database->log_pages ||
+                              (store->chases == 0 && database->log_pages >= longest))) {
+        database_empty_log(database);
+        store->chases = 0;
     }
 }
 

@@ -6,6 +6,8 @@
 
 #include "base/error.h"
 #include "planner/marks.h"
+#include "store/checkpoint.h"
+#include "store/history.h"
 
 typedef struct Store Store;
 
@@ -14,9 +16,11 @@ typedef struct StoreOptions {
     /* Called when saving fails, or works again. It must not call into the store. */
     void (*tell)(void *context, bool is_error, const char *message);
     void *context;
+    /* Waits a moment while another program has the database locked; false to give up. */
+    bool (*wait)(void *context);
 } StoreOptions;
 
-/* NULL if the directory cannot be used, is in use, or was written by a newer version. */
+/* NULL if the directory cannot be used or is in use, or its database cannot be read. */
 Store *store_open(const StoreOptions *options, Instant now, Error *error);
 void store_close(Store *store);
 
@@ -38,6 +42,9 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted);
 /* Blank for an unknown job, and as for a removed one if it has been absent. The caller owns them.
  */
 Marks store_load_marks(Store *store, const char *job, Instant now);
+/* Some job's marks are there but could not be read, so its blank ones must not be acted on. Nothing
+ * is written from then on, and store_error says why. */
+bool store_is_misread(const Store *store);
 void store_save_marks(Store *store, const char *job, const Marks *marks);
 
 /* A run as it starts, or any entry as it ends. `output` may be NULL. */
@@ -55,39 +62,20 @@ bool store_recover(Store *store, Instant now);
 /* Between store_recover and the commit, for each run that is going: a new database lacks it. */
 void store_restore_run(Store *store, const Record *record);
 
-/* Moves the write-ahead log into the database, if it is due. That waits for the disk, so it is put
- * off as long as it can be unless the caller is `idle`. */
-void store_tidy(Store *store, bool idle);
+/* NULL unless one is due. The caller runs it, on any thread, and gives it back. One at a time. */
+Checkpoint *store_begin_checkpoint(Store *store);
+void store_end_checkpoint(Store *store, Checkpoint *checkpoint);
 
 /* Notes which jobs are absent, and forgets those that have been for a month. It looks at a few
  * hundred, and says whether there are more. */
 bool store_look_for_absent(Store *store, Instant now,
                            bool (*exists)(void *context, const char *job), void *context);
 
-typedef struct HistoryQuery {
-    const char *job;   /* or NULL for all */
-    bool only_failed;  /* a hint: those that are ok or skipped may be left out */
-    bool only_running; /* else only ended ones */
-    int64_t reached;   /* the id last found; 0 at first */
-} HistoryQuery;
-
 /* The matching records by falling id, each to be freed; then NULL. */
 Record *store_next(Store *store, HistoryQuery *query);
 /* Ended or not; or NULL. */
 Record *store_get(Store *store, int64_t id);
 void store_get_output(Store *store, int64_t id, Buffer *out);
-
-/* A job's whole past, which outlasts the entries that the history keeps. */
-typedef struct Tally {
-    int64_t entries;
-    int64_t events[RESULT_COUNT];
-    Instant last_success; /* this and the rest are RECORD_UNKNOWN until a run has ended */
-    int64_t last_id;
-    Instant last_started;
-    Usec last_duration;
-    Usec last_lateness;
-    RunResult last_result;
-} Tally;
 
 Tally store_tally(Store *store, const char *job);
 

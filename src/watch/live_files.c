@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "catalog/source_kinds.h"
-#include "log/narrator.h"
+#include "host/clock.h"
 #include "watch/path_watch.h"
 
 /* An editor's save, or a deployment, is several steps. The files are read once they pause. */
@@ -22,9 +22,8 @@ typedef struct Notice {
 } Notice;
 
 struct LiveFiles {
-    Daemon *daemon;
-    void (*updated)(void *context);
-    void *context;
+    LiveFilesParts parts;
+    const Config *config;
     PathWatch *watch;
     struct event *timer;
     Table notices;
@@ -95,25 +94,25 @@ static void watch_zone(void *context, const char *path) {
 }
 
 static void refresh_zones(LiveFiles *live) {
-    Daemon *daemon = live->daemon;
+    const LiveFilesParts *parts = &live->parts;
     Error error;
-    zone_cache_each_file(daemon->zones, watch_zone, live);
-    if (zone_cache_refresh(daemon->zones, &error)) {
-        say(daemon, LEVEL_NOTICE, LOGGED_CLOCK, "the time zone rules changed; the local zone is %s",
-            zone_name(daemon->zone));
-        planner_replan(daemon->planner, clock_now());
-        catalog_zones_changed(daemon->catalog);
+    zone_cache_each_file(parts->zones, watch_zone, live);
+    if (zone_cache_refresh(parts->zones, &error)) {
+        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_NOTICE),
+                    "the time zone rules changed; the local zone is %s", zone_name(parts->zone));
+        parts->zones_changed(parts->context);
+        catalog_zones_changed(parts->catalog);
     }
     if (error.message[0] != '\0') {
-        say(daemon, LEVEL_ERROR, LOGGED_CLOCK, "%s; the rules that were last read stay in force",
-            error.message);
+        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_ERROR),
+                    "%s; the rules that were last read stay in force", error.message);
     }
 }
 
 /* Returns whether a link was read that was not yet watched, so that a change could have slipped by.
  */
 static bool read_files(LiveFiles *live, bool everything) {
-    Catalog *catalog = live->daemon->catalog;
+    Catalog *catalog = live->parts.catalog;
     AUTO_FREE FileNotice *notices = memory_new(live->notices.count, sizeof(FileNotice));
     size_t count = 0;
     for (TableNode *node = NULL; (node = table_next(&live->notices, node)) != NULL; count++) {
@@ -138,12 +137,13 @@ static bool read_files(LiveFiles *live, bool everything) {
 static void plan_retry(LiveFiles *live) {
     const int shortage = path_watch_shortage(live->watch);
     if (shortage != 0 && !live->told_of_shortage) {
-        say(live->daemon, LEVEL_ERROR, LOGGED_DAEMON,
+        news_printf(
+            live->parts.news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
             "cannot watch all job files (%s; see the fs.inotify limits): looking every few seconds",
             strerror(shortage));
     }
     live->told_of_shortage = shortage != 0;
-    if (shortage == 0 && !catalog_wants_retry(live->daemon->catalog)) {
+    if (shortage == 0 && !catalog_wants_retry(live->parts.catalog)) {
         live->retry_delay = 0;
         return;
     }
@@ -153,7 +153,7 @@ static void plan_retry(LiveFiles *live) {
 }
 
 static void look(LiveFiles *live) {
-    const Config *config = live->daemon->config;
+    const Config *config = live->config;
     const unsigned concerns = live->concerns;
     live->concerns = 0;
     live->gathering = false;
@@ -173,38 +173,40 @@ static void look(LiveFiles *live) {
     for (int looks = 1; again && looks < MOST_LOOKS; looks++) {
         again = read_files(live, true);
     }
-    zone_cache_each_file(live->daemon->zones, watch_zone, live);
+    zone_cache_each_file(live->parts.zones, watch_zone, live);
     if (concerns != 0) {
         path_watch_end_renewal(live->watch);
     }
     plan_retry(live);
-    live->updated(live->context);
+    live->parts.updated(live->parts.context);
 }
 
 static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
     look(live);
 }
 
-LiveFiles *live_files_new(Daemon *daemon, void (*updated)(void *context), void *context) {
+LiveFiles *live_files_new(const LiveFilesParts *parts) {
     LiveFiles *live = NEW(LiveFiles);
-    *live = (LiveFiles){
-        .daemon = daemon,
-        .updated = updated,
-        .context = context,
-        .watch = path_watch_new(daemon, &(PathWatchHooks){on_file_changed, on_path_changed, live}),
-        .timer = daemon_event(daemon, -1, 0, on_timer, live),
-        .notices = {.key_of = notice_key}};
+    *live = (LiveFiles){.parts = *parts,
+                        .watch = path_watch_new(
+                            parts->loop, &(PathWatchHooks){on_file_changed, on_path_changed, live}),
+                        .timer = loop_timer(parts->loop, on_timer, live),
+                        .notices = {.key_of = notice_key}};
     return live;
 }
 
 void live_files_free(LiveFiles *live) {
+    if (live == NULL) {
+        return;
+    }
     path_watch_free(live->watch);
     event_free(live->timer);
     table_clear(&live->notices, notice_free);
     free(live);
 }
 
-void live_files_refresh(LiveFiles *live) {
+void live_files_refresh(LiveFiles *live, const Config *config) {
+    live->config = config;
     live->concerns = CONCERNS_JOBS | CONCERNS_ZONES;
     look(live);
 }

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/table.h"
 #include "base/text.h"
 
 /* Directories on the way are watched only for their own moves, so that what happens in a busy one
@@ -34,7 +35,7 @@ typedef struct Interest {
 } Interest;
 
 struct PathWatch {
-    Daemon *daemon;
+    Loop *loop;
     PathWatchHooks hooks;
     int fd;
     struct event *event;
@@ -91,10 +92,10 @@ static void on_readable(int fd, UNUSED short what, void *watch) {
     }
 }
 
-PathWatch *path_watch_new(Daemon *daemon, const PathWatchHooks *hooks) {
+PathWatch *path_watch_new(Loop *loop, const PathWatchHooks *hooks) {
     PathWatch *watch = NEW(PathWatch);
-    *watch = (PathWatch){
-        .daemon = daemon, .hooks = *hooks, .fd = -1, .interests = {.key_of = interest_key}};
+    *watch =
+        (PathWatch){.loop = loop, .hooks = *hooks, .fd = -1, .interests = {.key_of = interest_key}};
     return watch;
 }
 
@@ -234,8 +235,7 @@ void path_watch_begin_renewal(PathWatch *watch) {
             watch->shortage = errno;
             return;
         }
-        watch->event =
-            daemon_event(watch->daemon, watch->fd, EV_READ | EV_PERSIST, on_readable, watch);
+        watch->event = loop_event(watch->loop, watch->fd, EV_READ | EV_PERSIST, on_readable, watch);
         event_add(watch->event, NULL);
     }
     for (TableNode *node = NULL; (node = table_next(&watch->interests, node)) != NULL;) {

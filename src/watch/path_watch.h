@@ -2,7 +2,7 @@
  * by a rename, a swapped link anywhere along it, or a missing part that appears. */
 #pragma once
 
-#include "daemon/daemon.h"
+#include "loop/loop.h"
 
 typedef struct PathWatch PathWatch;
 
@@ -16,7 +16,7 @@ typedef struct PathWatchHooks {
     void *context;
 } PathWatchHooks;
 
-PathWatch *path_watch_new(Daemon *daemon, const PathWatchHooks *hooks);
+PathWatch *path_watch_new(Loop *loop, const PathWatchHooks *hooks);
 void path_watch_free(PathWatch *watch);
 
 /* Returns whether that took a watch on something new. */

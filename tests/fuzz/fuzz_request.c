@@ -9,14 +9,19 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 static void try_request(const Buffer *bytes) {
     CLEANUP(request_free) Request request;
     Error error;
-    if (request_parse(buffer_text(bytes), bytes->length, &request, &error) != NULL) {
+    const char *code;
+    const Method *method =
+        method_for_line(buffer_text(bytes), bytes->length, &request, &code, &error);
+    if (method == NULL) {
         AUTO_JSON *message = json_text(error.message);
         assert(json_string_length(message) > 0);
         return;
     }
-    assert(request.method < METHOD_COUNT && request.n >= 0 && request.run >= 0);
-    assert(request.job != NULL || request.method == METHOD_RELOAD ||
-           method_only_looks(request.method));
+    assert(request_number(&request, "n") >= 0 && request_number(&request, "run") >= 0);
+    for (const Parameter *wanted = method->parameters; wanted->name != NULL; wanted++) {
+        assert(!wanted->required || wanted->type != PARAMETER_TEXT ||
+               request_text(&request, wanted->name) != NULL);
+    }
     glob_matches(request.glob, "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa");
 }
 

@@ -14,7 +14,7 @@ static void refuse_news(UNUSED void *context, UNUSED bool is_error, const char *
 
 static Store *open_store(void **state) {
     Error error;
-    Store *store = store_open(&(StoreOptions){*state, refuse_news, NULL}, 0, &error);
+    Store *store = store_open(&(StoreOptions){.directory = *state, .tell = refuse_news}, 0, &error);
     assert_non_null(store);
     return store;
 }

@@ -1,39 +1,45 @@
 /* `history`: walks the store from the newest entry down. */
-#include "control/methods.h"
 #include "control/views.h"
 
-enum { DEFAULT_COUNT = 20 };
+enum { DEFAULT_COUNT = 20, MOST_RUNS = 10000 };
 
 typedef struct Walk {
     Task task;
     HistoryQuery query;
+    int64_t wanted;
     int64_t written;
 } Walk;
 
-static bool history_on(Client *client, Task *task) {
+static bool history_on(const Call *call, Task *task) {
     Walk *walk = (Walk *)task;
-    const Request *request = &client->request;
-    const bool enough = walk->written == (request->n > 0 ? request->n : DEFAULT_COUNT);
-    AUTO_FREE Record *record = enough ? NULL : store_next(client->daemon->store, &walk->query);
+    const bool enough = walk->written == walk->wanted;
+    AUTO_FREE Record *record = enough ? NULL : store_next(call->overview->store, &walk->query);
     if (record == NULL) {
-        buffer_add(&client->text, "]}}\n");
+        buffer_add(peer_text(call->peer), "]}}\n");
         return false;
     }
     const bool went_well = record->result == RESULT_OK || record->result == RESULT_SKIPPED;
-    if (client_sees_user(client, record->user) && !(request->failed && went_well)) {
-        AUTO_JSON *run = record_json(record, client->daemon->zone);
-        buffer_add(&client->text, walk->written++ > 0 ? "," : "");
-        json_append(&client->text, run);
+    if (call_sees_run(call, record) && !(walk->query.only_failed && went_well)) {
+        AUTO_JSON *run = record_json(record, call->overview->zone);
+        buffer_add(peer_text(call->peer), walk->written++ > 0 ? "," : "");
+        json_append(peer_text(call->peer), run);
     }
     return true;
 }
 
-void method_history(Client *client) {
-    if (method_find_past(client)) {
-        const Walk walk = {
-            .task = {.step = history_on},
-            .query = {.job = client->request.job, .only_failed = client->request.failed}};
-        buffer_add(&client->text, "{\"result\":{\"runs\":[");
-        client_start_task(client, &walk.task, sizeof walk);
+static void history(const Call *call) {
+    if (call_find_past(call)) {
+        const int64_t wanted = request_number(&call->request, "n");
+        const Walk walk = {.task = {.step = history_on},
+                           .query = {.job = call->request.job,
+                                     .only_failed = request_flag(&call->request, "failed")},
+                           .wanted = wanted > 0 ? wanted : DEFAULT_COUNT};
+        buffer_add(peer_text(call->peer), "{\"result\":{\"runs\":[");
+        peer_start_task(call->peer, &walk.task, sizeof walk);
     }
 }
+
+const Method METHOD_HISTORY = {"history", history,
+                               .parameters = {OPTIONAL_JOB,
+                                              OPTIONAL_FLAG("failed"),
+                                              {"n", PARAMETER_NUMBER, MOST_RUNS, false}}};

@@ -1,9 +1,11 @@
-/* `status` of one job: did it run, and why not? */
+#include "control/methods/job_status.h"
+
+#include <string.h>
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "control/methods.h"
 #include "control/views.h"
+#include "host/clock.h"
 #include "job/pool.h"
 #include "schedule/moment.h"
 #include "time/timestamp.h"
@@ -12,16 +14,16 @@
 
 enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5 };
 
-static void add_why_queued(Buffer *why, const Daemon *daemon, const Entry *entry) {
+static void add_why_queued(Buffer *why, const Overview *overview, const Entry *entry) {
     if (entry->turn.position != 0) {
         buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
-                      planner_run_count(daemon->planner));
+                      planner_run_count(overview->planner));
     } else {
         buffer_add(why, "It is due, and waits for its last run to end.");
     }
 }
 
-static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
+static void add_why(Buffer *why, const Overview *overview, const Entry *entry) {
     const Job *job = entry->job;
     if (!job_is_usable(job)) {
         buffer_add(why, "It cannot run until its file is mended.");
@@ -39,7 +41,7 @@ static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
         buffer_printf(why, "It failed, and waits for attempt %d of %d.", retry->attempt,
                       MAX(job->settings->retries + 1, retry->attempt));
     } else if (entry_find_pending(entry, STAGE_DUE) != NULL) {
-        add_why_queued(why, daemon, entry);
+        add_why_queued(why, overview, entry);
     } else if (!job->settings->enabled) {
         buffer_add(why, "It is disabled in its file (enabled = no).");
     } else if (entry->marks.paused) {
@@ -48,7 +50,7 @@ static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
         buffer_add(why, "An event has begun, and waits for its random moment.");
     } else if (entry->marks.last_run > clock_now().wall) {
         buffer_add(why, "The clock stepped back; its events up to ");
-        timestamp_format(why, entry->marks.last_run, daemon->zone);
+        timestamp_format(why, entry->marks.last_run, overview->zone);
         buffer_add(why, " have run already.");
     } else if (entry->next_start != INSTANT_NEVER) {
         buffer_add(why, "It waits for its next event.");
@@ -61,14 +63,50 @@ static void add_why(Buffer *why, const Daemon *daemon, const Entry *entry) {
     }
 }
 
-static void add_setting(void *settings, const char *key, const char *text) {
-    const char *earlier = json_string_value(json_object_get(settings, key));
-    AUTO_FREE char *all = earlier != NULL ? text_format("%s\n%s", earlier, text) : text_copy(text);
-    json_object_set_new(settings, key, json_text(all));
+/* A key's lines come one after another, and become one text. */
+typedef struct Gathering {
+    json_t *settings;
+    const char *key;
+    Buffer lines;
+    bool hides_values; /* of variables */
+} Gathering;
+
+static void end_setting(Gathering *gathering) {
+    if (gathering->key != NULL) {
+        json_object_set_new(gathering->settings, gathering->key,
+                            json_text(buffer_text(&gathering->lines)));
+    }
+    buffer_free(&gathering->lines);
+}
+
+static void add_setting(void *context, const char *key, const char *text) {
+    Gathering *gathering = context;
+    if (text_equal(key, gathering->key)) {
+        buffer_add_char(&gathering->lines, '\n');
+    } else {
+        end_setting(gathering);
+    }
+    gathering->key = key;
+    if (gathering->hides_values && text_equal(key, "env")) {
+        buffer_append(&gathering->lines, text, strcspn(text, "="));
+        buffer_add(&gathering->lines, "=(hidden)");
+    } else {
+        buffer_add(&gathering->lines, text);
+    }
+}
+
+static json_t *settings_json(const Call *call, const Job *job) {
+    Gathering gathering = {.settings = json_object()};
+    if (job_is_usable(job)) {
+        gathering.hides_values = !caller_is(&call->caller, job->settings->user);
+        settings_each(job->settings, add_setting, &gathering);
+        end_setting(&gathering);
+    }
+    return gathering.settings;
 }
 
 /* Those that have begun and wait for their moment, then those to come. */
-static json_t *events_json(const Daemon *daemon, const Entry *entry, const Zone *zone) {
+static json_t *events_json(const Overview *overview, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
     for (size_t i = 0; i < entry->marks.pending_count && json_array_size(events) < EVENTS_SHOWN;
          i++) {
@@ -81,7 +119,7 @@ static json_t *events_json(const Daemon *daemon, const Entry *entry, const Zone 
         return events;
     }
     const Timetable timetable = job_timetable(entry->job);
-    const HashKey key = moment_key(daemon->host, entry->job->name);
+    const HashKey key = moment_key(overview->host, entry->job->name);
     Event event = {.start = entry->next_start - 1};
     while (json_array_size(events) < EVENTS_SHOWN &&
            timetable_next(&timetable, event.start, &event)) {
@@ -91,64 +129,86 @@ static json_t *events_json(const Daemon *daemon, const Entry *entry, const Zone 
     return events;
 }
 
-static json_t *active_json(const Client *client, const Entry *entry) {
-    const Planner *planner = client->daemon->planner;
+static json_t *active_json(const Call *call, const Entry *entry) {
+    const Planner *planner = call->overview->planner;
     json_t *runs = json_array();
     for (size_t i = 0; i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
-        if (run->entry == entry && client_sees_user(client, run->record->user)) {
-            json_array_append_new(runs, record_json(run->record, client->daemon->zone));
+        if (run->entry == entry && call_sees_run(call, run->record)) {
+            json_array_append_new(runs, record_json(run->record, call->overview->zone));
         }
     }
     return runs;
 }
 
-static json_t *latest_json(const Client *client, const Job *job) {
+static json_t *latest_json(const Call *call, const Job *job) {
     json_t *runs = json_array();
     HistoryQuery query = {.job = job->name};
     for (size_t i = 0; i < RUNS_SHOWN; i++) {
-        AUTO_FREE Record *record = store_next(client->daemon->store, &query);
+        AUTO_FREE Record *record = store_next(call->overview->store, &query);
         if (record == NULL) {
             break;
         }
-        if (client_sees_user(client, record->user)) {
-            json_array_append_new(runs, record_json(record, client->daemon->zone));
+        if (call_sees_run(call, record)) {
+            json_array_append_new(runs, record_json(record, call->overview->zone));
         }
     }
     return runs;
 }
 
-static json_t *failure_json(const Client *client, const Tally *tally) {
-    Store *store = client->daemon->store;
+static json_t *failure_json(const Call *call, const Tally *tally) {
+    Store *store = call->overview->store;
     const bool failed = tally->last_result != RESULT_NONE && tally->last_result != RESULT_OK &&
                         tally->last_result != RESULT_SKIPPED;
     AUTO_FREE Record *record = failed ? store_get(store, tally->last_id) : NULL;
-    if (record == NULL || !client_sees_user(client, record->user)) {
+    if (record == NULL || !call_sees_run(call, record)) {
         return json_null();
     }
     AUTO_BUFFER output = {0};
     store_get_output(store, record->id, &output);
     const size_t from =
         output.length > FAILURE_TAIL ? utf8_boundary(output.data, output.length - FAILURE_TAIL) : 0;
-    return with_output(json_pack("{so}", "run", record_json(record, client->daemon->zone)),
+    return with_output(json_pack("{so}", "run", record_json(record, call->overview->zone)),
                        buffer_text(&output) + from, output.length - from);
 }
 
-void method_job_status(Client *client) {
-    const Daemon *daemon = client->daemon;
-    const Entry *entry = method_find_job(client);
+/* A job may have thousands of schedules, so they are read again one at a time. */
+typedef struct Readings {
+    Task task;
+    json_t *status;
+    size_t done;
+} Readings;
+
+static bool read_on(const Call *call, Task *task) {
+    Readings *readings = (Readings *)task;
+    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    if (job == NULL || !caller_sees_job(&call->caller, job) ||
+        readings->done >= (size_t)job->schedule_count + job->exception_count) {
+        peer_answer(call->peer, json_incref(readings->status));
+        return false;
+    }
+    const size_t index = readings->done++;
+    json_array_append_new(
+        json_object_get(readings->status, index < job->schedule_count ? "schedules" : "except"),
+        job_reading_json(job, index, call->overview->zones));
+    return true;
+}
+
+static void readings_destroy(Task *task) {
+    json_decref(((Readings *)task)->status);
+}
+
+void job_status(const Call *call) {
+    const Overview *overview = call->overview;
+    const Entry *entry = call_find_job(call);
     if (entry == NULL) {
         return;
     }
     const Job *job = entry->job;
-    const Zone *zone = job_is_usable(job) ? job->settings->zone : daemon->zone;
-    const Tally tally = store_tally(daemon->store, job->name);
+    const Zone *zone = job_is_usable(job) ? job->settings->zone : overview->zone;
+    const Tally tally = store_tally(overview->store, job->name);
     AUTO_BUFFER why = {0};
-    add_why(&why, daemon, entry);
-    json_t *settings = json_object();
-    if (job_is_usable(job)) {
-        settings_each(job->settings, add_setting, settings);
-    }
+    add_why(&why, overview, entry);
     const struct {
         const char *name;
         json_t *value;
@@ -158,18 +218,19 @@ void method_job_status(Client *client) {
         {"command", json_text(job_command(job))},
         {"timezone", json_text(zone_name(zone))},
         {"why", json_text(why.data)},
-        {"schedules", job_readings_json(job, false, daemon->zones)},
-        {"except", job_readings_json(job, true, daemon->zones)},
-        {"settings", settings},
-        {"events", events_json(daemon, entry, zone)},
-        {"active", active_json(client, entry)},
-        {"runs", latest_json(client, job)},
-        {"last_success", instant_json(tally.last_success, daemon->zone)},
-        {"failure", failure_json(client, &tally)},
+        {"schedules", json_array()},
+        {"except", json_array()},
+        {"settings", settings_json(call, job)},
+        {"events", events_json(overview, entry, zone)},
+        {"active", active_json(call, entry)},
+        {"runs", latest_json(call, job)},
+        {"last_success", instant_json(tally.last_success, overview->zone)},
+        {"failure", failure_json(call, &tally)},
     };
-    json_t *status = job_json(client, entry);
+    json_t *status = job_json(call, entry);
     for (size_t i = 0; i < COUNT_OF(details); i++) {
         json_object_set_new(status, details[i].name, details[i].value);
     }
-    client_answer(client, status);
+    const Readings readings = {.task = {read_on, readings_destroy, 0}, .status = status};
+    peer_start_task(call->peer, &readings.task, sizeof readings);
 }

@@ -1,7 +1,6 @@
 /* `list`: gathers the jobs into a heap by their next moment, then writes them out of it. */
 #include <string.h>
 
-#include "control/methods.h"
 #include "control/views.h"
 
 enum { LARGEST_GROUP = 512 };
@@ -17,18 +16,11 @@ typedef struct Listing {
     bool any_written;
 } Listing;
 
-static const Entry *listed_entry(const Client *client, size_t slot) {
-    const Entry *entry = planner_entry_at(client->daemon->planner, slot);
-    const bool listed = entry != NULL && client_sees_job(client, entry->job) &&
-                        glob_matches(client->request.glob, entry->job->name);
-    return listed ? entry : NULL;
-}
-
-static void gather_one(const Client *client, Listing *listing) {
+static void gather_one(const Call *call, Listing *listing) {
     const size_t slot = listing->gathered++;
-    const Entry *entry = listed_entry(client, slot);
+    const Entry *entry = call_entry_at(call, slot);
     if (entry != NULL) {
-        const Instant next = planner_next_moment(client->daemon->planner, entry);
+        const Instant next = planner_next_moment(call->overview->planner, entry);
         heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
         listing->task.memory += sizeof(HeapItem);
     }
@@ -43,7 +35,7 @@ static int compare_backwards(const void *a, const void *b, void *planner) {
     return strverscmp(name_at(planner, b), name_at(planner, a));
 }
 
-static void take_group(const Client *client, Listing *listing) {
+static void take_group(const Call *call, Listing *listing) {
     const Instant moment = heap_top(&listing->heap).key;
     while (listing->group_count < LARGEST_GROUP && heap_top(&listing->heap).key == moment) {
         HeapPlace *place = heap_top(&listing->heap).place;
@@ -51,26 +43,26 @@ static void take_group(const Client *client, Listing *listing) {
         heap_set(&listing->heap, place, HEAP_ABSENT);
     }
     qsort_r(listing->group, listing->group_count, sizeof(size_t), compare_backwards,
-            client->daemon->planner);
+            (void *)call->overview->planner);
 }
 
-static bool list_on(Client *client, Task *task) {
+static bool list_on(const Call *call, Task *task) {
     Listing *listing = (Listing *)task;
     if (listing->gathered < listing->slot_count) {
-        gather_one(client, listing);
+        gather_one(call, listing);
     } else if (listing->group_count > 0) {
-        const Entry *entry = listed_entry(client, listing->group[--listing->group_count]);
+        const Entry *entry = call_entry_at(call, listing->group[--listing->group_count]);
         if (entry != NULL) {
-            AUTO_JSON *job = job_json(client, entry);
-            buffer_add(&client->text, listing->any_written ? "," : "");
-            json_append(&client->text, job);
+            AUTO_JSON *job = job_json(call, entry);
+            buffer_add(peer_text(call->peer), listing->any_written ? "," : "");
+            json_append(peer_text(call->peer), job);
             listing->any_written = true;
         }
     } else if (listing->heap.count > 0) {
-        take_group(client, listing);
+        take_group(call, listing);
     } else {
-        buffer_printf(&client->text, "],\"problems\":%zu}}\n",
-                      client->trusted ? catalog_error_count(client->daemon->catalog) : 0);
+        buffer_printf(peer_text(call->peer), "],\"problems\":%zu}}\n",
+                      call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0);
         return false;
     }
     return true;
@@ -82,11 +74,13 @@ static void listing_destroy(Task *task) {
     free(listing->heap.items);
 }
 
-void method_list(Client *client) {
-    const size_t count = planner_slot_count(client->daemon->planner);
+static void list(const Call *call) {
+    const size_t count = planner_slot_count(call->overview->planner);
     const Listing listing = {.task = {list_on, listing_destroy, count * sizeof(HeapPlace)},
                              .slot_count = count,
                              .places = memory_new(count, sizeof(HeapPlace))};
-    buffer_add(&client->text, "{\"result\":{\"jobs\":[");
-    client_start_task(client, &listing.task, sizeof listing);
+    buffer_add(peer_text(call->peer), "{\"result\":{\"jobs\":[");
+    peer_start_task(call->peer, &listing.task, sizeof listing);
 }
+
+const Method METHOD_LIST = {"list", list, .parameters = {OPTIONAL_GLOB}};

@@ -1,12 +1,11 @@
-#include "control/logs.h"
-
+/* `logs`: a run's output from the history, or from its supervisor while it goes on. */
 #include <inttypes.h>
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "control/methods.h"
+#include "control/json_writer.h"
+#include "control/run_follower.h"
 #include "control/views.h"
-#include "runs/dispatcher.h"
 
 #define PIECE (2 * KIB)
 
@@ -19,14 +18,14 @@ typedef struct Recital {
     bool in_hex;
 } Recital;
 
-static bool recite_on(Client *client, Task *task) {
+static bool recite_on(const Call *call, Task *task) {
     Recital *recital = (Recital *)task;
     const char *output = buffer_text(&recital->output);
     const size_t end = recital->at + PIECE < recital->output.length
                            ? utf8_boundary(output, recital->at + PIECE)
                            : recital->output.length;
     const size_t length = end - recital->at;
-    (recital->in_hex ? hex_append : json_append_within)(&client->text, output + recital->at,
+    (recital->in_hex ? hex_append : json_append_within)(peer_text(call->peer), output + recital->at,
                                                         length);
     recital->inexact = recital->inexact || !utf8_is_valid(output + recital->at, length);
     recital->at = end;
@@ -34,7 +33,7 @@ static bool recite_on(Client *client, Task *task) {
         return true;
     }
     const bool hex_follows = recital->inexact && !recital->in_hex;
-    buffer_add(&client->text, hex_follows ? "\",\"output_hex\":\"" : "\"}}\n");
+    buffer_add(peer_text(call->peer), hex_follows ? "\",\"output_hex\":\"" : "\"}}\n");
     recital->in_hex = true;
     recital->at = 0;
     return hex_follows;
@@ -45,44 +44,68 @@ static void recital_destroy(Task *task) {
 }
 
 /* Takes the output. */
-static void recite(Client *client, const Record *record, Buffer output, bool follow_on) {
-    AUTO_JSON *run = record_json(record, client->daemon->zone);
-    buffer_add(&client->text, "{\"result\":{\"run\":");
-    json_append(&client->text, run);
-    buffer_printf(&client->text, ",\"following\":%s,\"output\":\"", follow_on ? "true" : "false");
+static void recite(const Call *call, const Record *record, Buffer output, bool follow_on) {
+    AUTO_JSON *run = record_json(record, call->overview->zone);
+    buffer_add(peer_text(call->peer), "{\"result\":{\"run\":");
+    json_append(peer_text(call->peer), run);
+    buffer_printf(peer_text(call->peer), ",\"following\":%s,\"output\":\"",
+                  follow_on ? "true" : "false");
     const Recital recital = {.task = {recite_on, recital_destroy, output.length}, .output = output};
-    client_start_task(client, &recital.task, sizeof recital);
-    client->following = follow_on ? FOLLOWS_RUN : FOLLOWS_NOTHING;
-    client->scheduled = record->scheduled;
-    client->trigger = record->trigger;
-    client_wake(client);
+    peer_start_task(call->peer, &recital.task, sizeof recital);
 }
 
-void logs_answer(Client *client, const Record *record, const char *output, size_t length,
-                 bool follow_on) {
-    Buffer copy = {0};
-    buffer_append(&copy, output, length);
-    recite(client, record, copy, follow_on);
-}
-
-void logs_answer_from_store(Client *client, const Record *record, bool follow_on) {
+static void recite_stored(const Call *call, const Record *record, bool follow_on) {
     Buffer output = {0};
-    store_get_output(client->daemon->store, record->id, &output);
-    recite(client, record, output, follow_on);
+    store_get_output(call->overview->store, record->id, &output);
+    recite(call, record, output, follow_on);
 }
 
-static bool is_wanted_run(const Client *client, const Record *record) {
-    const Request *request = &client->request;
-    return text_equal(record->job, request->job) && client_sees_user(client, record->user) &&
-           (request->run != 0 ? record->id == request->run : record->started != RECORD_UNKNOWN);
+typedef struct Peek {
+    RunFollower run;
+    int64_t awaited; /* the run whose output so far has been asked for; 0 once that has come */
+} Peek;
+
+static bool hear(const Call *call, Follower *follower, const News *news) {
+    Peek *peek = (Peek *)follower;
+    if (peek->awaited != 0) {
+        if ((news->kind != NEWS_RUN_SNAPSHOT && news->kind != NEWS_RUN_FINISHED) ||
+            news->record->id != peek->awaited) {
+            return true;
+        }
+        peek->awaited = 0;
+        follower->streams = request_flag(&call->request, "follow");
+        if (news->kind == NEWS_RUN_SNAPSHOT) {
+            Buffer output = {0};
+            buffer_append(&output, news->text, news->length);
+            recite(call, news->record, output, follower->streams);
+        } else {
+            recite_stored(call, news->record, follower->streams);
+        }
+    }
+    return follower->streams && run_follower_hear(call, follower, news);
 }
 
-static const Run *latest_running(const Client *client) {
-    const Planner *planner = client->daemon->planner;
+static void peek_at(const Call *call, const Run *run) {
+    Peek peek = {run_follower(run->record->scheduled, run->record->trigger, false),
+                 run->record->id};
+    peek.run.follower = (Follower){.hear = hear};
+    peer_follow(call->peer, &peek.run.follower, sizeof peek);
+    dispatcher_peek(run);
+}
+
+static bool is_wanted_run(const Call *call, const Record *record) {
+    const Request *request = &call->request;
+    const int64_t id = request_number(request, "run");
+    return text_equal(record->job, request->job) && call_sees_run(call, record) &&
+           (id != 0 ? record->id == id : record->started != RECORD_UNKNOWN);
+}
+
+static const Run *latest_running(const Call *call) {
+    const Planner *planner = call->overview->planner;
     const Run *latest = NULL;
     for (size_t i = 0; i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
-        if (is_wanted_run(client, run->record) &&
+        if (is_wanted_run(call, run->record) &&
             (latest == NULL || run->record->id > latest->record->id)) {
             latest = run;
         }
@@ -91,31 +114,34 @@ static const Run *latest_running(const Client *client) {
 }
 
 /* 0 if the history has none. */
-static int64_t latest_ended(const Client *client) {
-    const Tally tally = store_tally(client->daemon->store, client->request.job);
+static int64_t latest_ended(const Call *call) {
+    const Tally tally = store_tally(call->overview->store, call->request.job);
     return tally.last_id != RECORD_UNKNOWN ? tally.last_id : 0;
 }
 
-void method_logs(Client *client) {
-    const Request *request = &client->request;
-    const Run *running = latest_running(client);
+static void logs(const Call *call) {
+    const Request *request = &call->request;
+    const int64_t id = request_number(request, "run");
+    const Run *running = latest_running(call);
     if (running != NULL) {
-        client->following = AWAITS_SNAPSHOT;
-        client->run = running->record->id;
-        runs_peek(running);
+        peek_at(call, running);
         return;
     }
-    if (!method_find_past(client)) {
+    if (!call_find_past(call)) {
         return;
     }
-    AUTO_FREE Record *record =
-        store_get(client->daemon->store, request->run != 0 ? request->run : latest_ended(client));
-    if (record != NULL && is_wanted_run(client, record)) {
-        logs_answer_from_store(client, record, false);
-    } else if (request->run == 0) {
-        client_refuse(client, "unknown-run", "the history has no run of '%s'", request->job);
+    AUTO_FREE Record *record = store_get(call->overview->store, id != 0 ? id : latest_ended(call));
+    if (record != NULL && is_wanted_run(call, record)) {
+        recite_stored(call, record, false);
+    } else if (id == 0) {
+        peer_refuse(call->peer, "unknown-run", "the history has no run of '%s'", request->job);
     } else {
-        client_refuse(client, "unknown-run", "the history has no run %" PRId64 " of '%s'",
-                      request->run, request->job);
+        peer_refuse(call->peer, "unknown-run", "the history has no run %" PRId64 " of '%s'", id,
+                    request->job);
     }
 }
+
+const Method METHOD_LOGS = {"logs", logs,
+                            .parameters = {REQUIRED_JOB,
+                                           {"run", PARAMETER_NUMBER, INT64_MAX, false},
+                                           OPTIONAL_FLAG("follow")}};

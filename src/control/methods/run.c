@@ -1,14 +1,6 @@
-/* The methods that change something. Each commits before it answers. */
-#include "base/text.h"
-#include "control/follow.h"
-#include "control/methods.h"
-#include "engine/heartbeat.h"
-#include "engine/roster.h"
-#include "log/narrator.h"
-
-static const char *requester(const Client *client) {
-    return client->uid == 0 ? "root" : "the daemon's user";
-}
+/* `run`: starts a job now, and may follow the run to its end. */
+#include "control/run_follower.h"
+#include "host/clock.h"
 
 /* The id of the requested run, if it has started; else JSON's null. */
 static json_t *started_id(const Planner *planner, const Entry *entry, Instant scheduled) {
@@ -22,67 +14,34 @@ static json_t *started_id(const Planner *planner, const Entry *entry, Instant sc
     return json_null();
 }
 
-void method_run(Client *client) {
-    Daemon *daemon = client->daemon;
-    Entry *entry = method_find_job(client);
+static void run(const Call *call) {
+    const Controls *controls = call->controls;
+    Entry *entry = call_find_job_to_operate(call);
     if (entry == NULL) {
+        return;
+    }
+    if (heartbeat_is_stopping(controls->heartbeat)) {
+        peer_refuse(call->peer, "refused", "the daemon is stopping");
         return;
     }
     const Now now = clock_now();
+    Instant scheduled;
     Error why;
-    if (!planner_run_now(daemon->planner, entry, now, &client->scheduled, &why)) {
-        client_refuse(client, "refused", "'%s' was not run: %s", entry->job->name, why.message);
+    if (!planner_run_now(controls->planner, entry, now, &scheduled, &why)) {
+        peer_refuse(call->peer, "refused", "'%s' was not run: %s", entry->job->name, why.message);
         return;
     }
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
-    heartbeat_decide(daemon->loop, now);
-    client_answer(client, json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
-                                    started_id(daemon->planner, entry, client->scheduled),
-                                    "following", client->request.wait));
-    client->trigger = TRIGGER_MANUAL;
-    client->following = client->request.wait ? FOLLOWS_RUN : FOLLOWS_NOTHING;
-    heartbeat_step(daemon->loop);
+    heartbeat_decide(controls->heartbeat, now);
+    const bool wait = request_flag(&call->request, "wait");
+    peer_answer(call->peer,
+                json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
+                          started_id(controls->planner, entry, scheduled), "following", wait));
+    if (wait) {
+        const RunFollower follower = run_follower(scheduled, TRIGGER_MANUAL, true);
+        peer_follow(call->peer, &follower.follower, sizeof follower);
+    }
+    heartbeat_step(controls->heartbeat);
 }
 
-void method_kill(Client *client) {
-    Daemon *daemon = client->daemon;
-    Entry *entry = method_find_job(client);
-    if (entry == NULL) {
-        return;
-    }
-    AUTO_FREE char *reason = text_format("stopped on request of %s", requester(client));
-    const size_t cancelled = planner_kill(daemon->planner, entry, reason, clock_now());
-    store_commit(daemon->store);
-    if (entry->running == 0 && cancelled == 0) {
-        client_refuse(client, "refused", "'%s' is not running", entry->job->name);
-        return;
-    }
-    client_answer(client, json_pack("{so si si}", "job", json_text(entry->job->name), "killed",
-                                    (int)entry->running, "cancelled", (int)cancelled));
-}
-
-void method_pause(Client *client) {
-    Daemon *daemon = client->daemon;
-    Entry *entry = method_find_job(client);
-    if (entry == NULL) {
-        return;
-    }
-    const bool paused = client->request.method == METHOD_PAUSE;
-    const bool changed = paused != entry->marks.paused;
-    if (changed) {
-        const char *news = paused ? "paused" : "resumed";
-        planner_pause(daemon->planner, entry, paused, clock_now());
-        store_commit(daemon->store);
-        say_of_job(daemon, LEVEL_NOTICE, LOGGED_JOB, entry->job, "%s by %s", news,
-                   requester(client));
-        follow_tell_job(client->server, news, entry->job, NULL);
-    }
-    client_answer(client, json_pack("{so sb sb}", "job", json_text(entry->job->name), "paused",
-                                    paused, "changed", changed));
-}
-
-void method_reload(Client *client) {
-    daemon_reload(client->daemon);
-    store_commit(client->daemon->store);
-    client_answer(client, jobs_take_report(client->daemon->jobs));
-}
+const Method METHOD_RUN = {"run", run, .parameters = {REQUIRED_JOB, OPTIONAL_FLAG("wait")}};

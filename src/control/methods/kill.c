@@ -1,0 +1,23 @@
+/* `kill`: stops a job's runs, and drops those that wait. */
+#include "base/text.h"
+#include "control/call.h"
+#include "host/clock.h"
+
+static void kill_job(const Call *call) {
+    Entry *entry = call_find_job_to_operate(call);
+    if (entry == NULL) {
+        return;
+    }
+    AUTO_FREE char *who = caller_name(&call->caller);
+    AUTO_FREE char *reason = text_format("stopped on request of %s", who);
+    const size_t cancelled = planner_kill(call->controls->planner, entry, reason, clock_now());
+    store_commit(call->overview->store);
+    if (entry->running == 0 && cancelled == 0) {
+        peer_refuse(call->peer, "refused", "'%s' is not running", entry->job->name);
+        return;
+    }
+    peer_answer(call->peer, json_pack("{so si si}", "job", json_text(entry->job->name), "killed",
+                                      (int)entry->running, "cancelled", (int)cancelled));
+}
+
+const Method METHOD_KILL = {"kill", kill_job, .parameters = {REQUIRED_JOB}};

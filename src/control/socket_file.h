@@ -1,0 +1,16 @@
+/* The control socket's place in the file system, which one daemon holds. */
+#pragma once
+
+#include "base/error.h"
+
+typedef struct SocketFile SocketFile;
+
+/* Replaces a stale socket, but not a live one. NULL on failure. */
+SocketFile *socket_file_open(const char *path, Error *error);
+void socket_file_close(SocketFile *file);
+
+/* It listens, and does not block. */
+int socket_file_descriptor(const SocketFile *file);
+
+/* Some sandboxes give the daemon's own identity for every peer. There only its user can connect. */
+bool socket_file_is_private(const SocketFile *file);

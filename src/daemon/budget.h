@@ -1,0 +1,15 @@
+/* How the descriptors that the daemon may open are shared out. */
+#pragma once
+
+#include <stddef.h>
+#include <sys/resource.h>
+
+typedef struct Budget {
+    size_t runs;
+    size_t trusted_clients;
+    size_t other_clients;
+    rlim_t inherited; /* the limit as it was, which jobs get */
+} Budget;
+
+/* Raises the limit as far as it can. */
+Budget budget_draw_up(void);

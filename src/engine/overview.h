@@ -1,0 +1,18 @@
+/* What the control socket, HTTP and the metrics look at. All of it is borrowed. */
+#pragma once
+
+#include "catalog/catalog.h"
+#include "planner/planner.h"
+#include "store/store.h"
+
+typedef struct Overview {
+    const Catalog *catalog;
+    const Planner *planner;
+    Store *store;
+    const Config *config; /* another after each reload */
+    ZoneCache *zones;
+    const Zone *zone; /* the local one */
+    HashKey host;
+    Instant started;
+    size_t most_supervisors;
+} Overview;
