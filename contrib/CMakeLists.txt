@@ -7,6 +7,7 @@ install(PROGRAMS polycron-claim TYPE BIN)
 install(FILES completions/polycron.bash RENAME polycron
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES completions/_polycron DESTINATION ${CMAKE_INSTALL_DATADIR}/zsh/site-functions)
+install(FILES prometheus/polycron.rules.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/polycron)
 
 # Where the daemon does not look, so that none of them fires.
 install(DIRECTORY ../etc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/polycron/examples)
