@@ -59,3 +59,5 @@ function(add_helper name library module)
                         RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${helpers_built})
   install(TARGETS polycron-${name} DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/polycron)
 endfunction()
+
+add_helper(http LIBCURL libcurl>=7.66)
