@@ -3,6 +3,8 @@
 #include <ctype.h>
 
 #include "base/utf8.h"
+#include "control/together.h"
+#include "host/clock.h"
 
 enum { MOST_DESCRIBED = 16 };
 
@@ -60,8 +62,7 @@ const char *entry_state(const Entry *entry) {
     if (entry->marks.paused) {
         return "paused";
     }
-    const Timetable timetable = job_timetable(entry->job);
-    return entry->timer.position != 0 || timetable_is_at_boot(&timetable) ? "waiting" : "idle";
+    return entry_has_future(entry, clock_now().wall) ? "waiting" : "idle";
 }
 
 static json_t *schedules_in_english(const Job *job) {
@@ -79,6 +80,9 @@ static json_t *schedules_in_english(const Job *job) {
     }
     if (count > MOST_DESCRIBED) {
         buffer_printf(&text, "; and %zu more lines", count - MOST_DESCRIBED);
+    }
+    if (job_is_usable(job)) {
+        together_describe(&text, job);
     }
     return json_text(text.data);
 }

@@ -56,6 +56,8 @@ static void apply_config(Daemon *daemon) {
                     daemon->budget.runs, config->max_running);
     }
     store_set_history(daemon->store, config->history);
+    store_set_user_output_limit(daemon->store, config->user_limits.output);
+    planner_set_max_running_per_owner(daemon->planner, config->user_limits.running);
     dispatcher_set_config(daemon->dispatcher, config);
 }
 
@@ -199,7 +201,8 @@ static void make_engine(Daemon *daemon) {
     daemon->launchpad = launchpad_new(loop, news, daemon->budget.inherited, wake, daemon);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
-    daemon->decisions = (Decisions){news, store, daemon->dispatcher};
+    daemon->decisions =
+        (Decisions){news, store, daemon->dispatcher, roster_catalog(daemon->roster)};
     daemon->chores = chores_new(loop, news, store, planner, roster_catalog(daemon->roster));
     daemon->heartbeat = heartbeat_new(
         &(HeartbeatParts){loop, news, store, planner, daemon->dispatcher, daemon->chores});

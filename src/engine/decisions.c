@@ -46,11 +46,36 @@ static void on_warning(void *context, const Entry *entry, const char *message) {
                 message);
 }
 
+static void on_health(void *context, const Entry *entry, Health previous) {
+    AUTO_BUFFER reason = {0};
+    health_explain(entry, &reason);
+    news_tell(((Decisions *)context)->news, (News){.kind = NEWS_JOB_HEALTH,
+                                                   .job = entry->job,
+                                                   .text = reason.data,
+                                                   .length = reason.length,
+                                                   .health = entry_health(entry),
+                                                   .previous = previous,
+                                                   .since = entry_health_since(entry)});
+}
+
+static void on_resumed(void *context, const Entry *entry) {
+    news_printf(((Decisions *)context)->news, (News){.kind = NEWS_JOB_RESUMED, .job = entry->job},
+                "as its pause has run out");
+}
+
+static Entry *find_entry(void *context, const char *name) {
+    const Job *job = catalog_find(((Decisions *)context)->catalog, name);
+    return job != NULL ? job->holder : NULL;
+}
+
 PlannerHooks decisions_hooks(Decisions *decisions) {
     return (PlannerHooks){.start = on_start,
                           .stop = on_stop,
                           .record = on_record,
                           .save = on_save,
                           .warn = on_warning,
+                          .health = on_health,
+                          .resumed = on_resumed,
+                          .find = find_entry,
                           .context = decisions};
 }

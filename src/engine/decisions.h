@@ -8,6 +8,7 @@ typedef struct Decisions {
     Newsroom *news;
     Store *store;
     Dispatcher *dispatcher;
+    const Catalog *catalog;
 } Decisions;
 
 PlannerHooks decisions_hooks(Decisions *decisions);

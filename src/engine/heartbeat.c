@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "engine/clock_watch.h"
+#include "engine/wake_alarm.h"
 #include "host/clock.h"
 
 #define LONGEST_SLEEP (366 * USEC_PER_DAY)
@@ -12,6 +13,7 @@ enum { JOBS_PER_STEP = 32 };
 struct Heartbeat {
     HeartbeatParts parts;
     ClockWatch *clock;
+    WakeAlarm *alarm;
     struct event *timer;
     struct event *soon;
     bool stopping;
@@ -37,6 +39,7 @@ Heartbeat *heartbeat_new(const HeartbeatParts *parts) {
     Heartbeat *heart = NEW(Heartbeat);
     *heart = (Heartbeat){.parts = *parts,
                          .clock = clock_watch_new(parts->loop, parts->news, on_clock_jumped, heart),
+                         .alarm = wake_alarm_new(parts->news, parts->planner),
                          .timer = loop_timer(parts->loop, on_time, heart),
                          .soon = loop_timer(parts->loop, on_time, heart)};
     event_priority_set(heart->timer, PRIORITY_TIMER);
@@ -48,6 +51,7 @@ void heartbeat_free(Heartbeat *heart) {
     if (heart != NULL) {
         newsroom_leave(heart->parts.news, heart);
         clock_watch_free(heart->clock);
+        wake_alarm_free(heart->alarm);
         event_free(heart->timer);
         event_free(heart->soon);
         free(heart);
@@ -107,6 +111,7 @@ void heartbeat_step(Heartbeat *heart) {
         return;
     }
     count_slots(parts);
+    wake_alarm_update(heart->alarm);
     const Usec for_chores = chores_do_some(parts->chores, now);
     const Usec for_jobs = dispatcher_is_backed_up(parts->dispatcher)
                               ? USEC_INFINITY

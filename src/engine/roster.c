@@ -46,7 +46,7 @@ static void on_changed(void *context, Job *before, Job *after) {
     }
     if (before == NULL) {
         add_job(roster, after);
-    } else if (before != after) {
+    } else {
         after->holder = before->holder;
         planner_update(planner, after->holder, after, clock_now());
     }

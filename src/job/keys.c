@@ -14,7 +14,7 @@
 #define PLAIN_LIMIT (4 * KIB)
 #define LONGEST_SPAN (36525 * USEC_PER_DAY)
 
-enum { MOST_RETRIES = 1000 };
+enum { MOST_RETRIES = 1000, LONGEST_LOCK_NAME = 255 };
 
 typedef struct Key Key;
 
@@ -93,6 +93,20 @@ static bool parse_addresses(const Input *input, Error *error) {
         return error_hint(error, "write a name as \"Doe, J\" <j@example.org>");
     }
     return parse_text(input, error);
+}
+
+static bool parse_lock(const Input *input, Error *error) {
+    const char *name = input->text;
+    if (strlen(name) > LONGEST_LOCK_NAME) {
+        return error_set(error, "a lock's name can have at most %d bytes", LONGEST_LOCK_NAME);
+    }
+    for (size_t i = 0; name[i] != '\0'; i++) {
+        if (name[i] == ' ' || name[i] == ',' || iscntrl((unsigned char)name[i])) {
+            error_at(error, i, "a lock's name is one word");
+            return error_hint(error, "for several locks, give each a line of its own");
+        }
+    }
+    return true;
 }
 
 static bool parse_pam(const Input *input, Error *error) {
@@ -205,7 +219,8 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_NOT_BEFORE] = {"not-before", parse_instant, FIELD(not_before)},
     [KEY_NOT_AFTER] = {"not-after", parse_instant, FIELD(not_after)},
     [KEY_JITTER] = {"jitter", parse_span, FIELD(jitter)},
-    [KEY_CATCH_UP] = {"catch-up", parse_choice, FIELD(catch_up), CHOICES("no", "once", "all")},
+    [KEY_CATCH_UP] = {"catch-up", parse_choice, FIELD(catch_up),
+                      CHOICES("no", "once", "all", "resume")},
     [KEY_OVERLAP] = {"overlap", parse_choice, FIELD(overlap),
                      CHOICES("skip", "queue", "replace", "allow")},
     [KEY_TIMEOUT] = {"timeout", parse_timeout, FIELD(timeout)},
@@ -234,7 +249,7 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_AFTER] = {"after", parse_text, FIELD(after), .repeats = true, .most_lines = 256, OPTIONAL},
     [KEY_AFTER_LAST] = {"after-last", parse_span, FIELD(after_last)},
     [KEY_AFTER_BOOT] = {"after-boot", parse_span, FIELD(after_boot)},
-    [KEY_LOCK] = {"lock", parse_text, FIELD(locks), .repeats = true, .most_lines = 64, OPTIONAL},
+    [KEY_LOCK] = {"lock", parse_lock, FIELD(locks), .repeats = true, .most_lines = 64, OPTIONAL},
     [KEY_OPERATORS] = {"operators", parse_text, FIELD(operators), OPTIONAL},
     [KEY_WAKE] = {"wake", parse_boolean, FIELD(wake)},
     [KEY_STUCK_AFTER] = {"stuck-after", parse_span, FIELD(stuck_after)},

@@ -21,7 +21,8 @@ const RecordNumber RECORD_NUMBERS[RECORD_NUMBER_COUNT] = {
 
 static const char *const RESULTS[RESULT_COUNT] = {"ok",      "failed", "timeout", "killed",
                                                   "skipped", "missed", "lost"};
-static const char *const TRIGGERS[] = {"schedule", "catch-up", "boot", "manual"};
+static const char *const TRIGGERS[TRIGGER_COUNT] = {"schedule", "catch-up", "boot",
+                                                    "manual",   "after",    "after-last"};
 
 int64_t record_number(const Record *record, size_t index) {
     return *(const int64_t *)((const char *)record + RECORD_NUMBERS[index].offset);
@@ -41,12 +42,13 @@ Record record_blank(const char *job) {
 
 Record *record_copy(const Record *record) {
     Record *copy = memory_new(1, sizeof *copy + text_size(record->job) + text_size(record->user) +
-                                     text_size(record->reason));
+                                     text_size(record->reason) + text_size(record->locks));
     *copy = *record;
     char *space = (char *)(copy + 1);
     copy->job = text_place(&space, record->job);
     copy->user = text_place(&space, record->user);
     copy->reason = text_place(&space, record->reason);
+    copy->locks = text_place(&space, record->locks);
     return copy;
 }
 
@@ -67,7 +69,7 @@ const char *trigger_name(Trigger trigger) {
 }
 
 Trigger trigger_from_name(const char *name) {
-    Trigger trigger = TRIGGER_MANUAL;
+    Trigger trigger = TRIGGER_COUNT - 1;
     while (trigger > TRIGGER_SCHEDULE && !text_equal(TRIGGERS[trigger], name)) {
         trigger--;
     }

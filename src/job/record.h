@@ -16,7 +16,15 @@ typedef enum RunResult {
 } RunResult;
 
 /* The numbers are stored. */
-typedef enum Trigger { TRIGGER_SCHEDULE, TRIGGER_CATCH_UP, TRIGGER_BOOT, TRIGGER_MANUAL } Trigger;
+typedef enum Trigger {
+    TRIGGER_SCHEDULE,
+    TRIGGER_CATCH_UP,
+    TRIGGER_BOOT, /* @reboot, or after-boot */
+    TRIGGER_MANUAL,
+    TRIGGER_AFTER,
+    TRIGGER_AFTER_LAST,
+    TRIGGER_COUNT,
+} Trigger;
 
 #define RECORD_UNKNOWN INT64_MIN
 
@@ -26,6 +34,7 @@ typedef struct Record {
     const char *job;
     const char *user;
     const char *reason;
+    const char *locks; /* that it holds while it runs, one on a line; only the store is told */
     Trigger trigger;
     RunResult result;
     int64_t id;

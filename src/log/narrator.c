@@ -87,10 +87,13 @@ static void add_events(Buffer *out, const Record *record, const Zone *zone) {
 
 static bool tell_start(Narrator *narrator, const News *news, UNUSED LogEntry *entry,
                        Buffer *words) {
-    static const char *const CAUSES[] = {[TRIGGER_SCHEDULE] = "started for ",
-                                         [TRIGGER_CATCH_UP] = "started to catch up with ",
-                                         [TRIGGER_BOOT] = "started after the boot",
-                                         [TRIGGER_MANUAL] = "started on request"};
+    static const char *const CAUSES[TRIGGER_COUNT] = {
+        [TRIGGER_SCHEDULE] = "started for ",
+        [TRIGGER_CATCH_UP] = "started to catch up with ",
+        [TRIGGER_BOOT] = "started after the boot",
+        [TRIGGER_MANUAL] = "started on request",
+        [TRIGGER_AFTER] = "started after the jobs that it follows",
+        [TRIGGER_AFTER_LAST] = "started after its rest (after-last)"};
     const Record *record = news->record;
     buffer_add(words, CAUSES[record->trigger]);
     if (trigger_is_event(record->trigger)) {

@@ -2,6 +2,7 @@
  * know who listens: the log, clients that follow, metrics. It is for the loop's thread alone. */
 #pragma once
 
+#include "job/health.h"
 #include "job/job.h"
 #include "job/problem.h"
 #include "job/record.h"
@@ -29,6 +30,7 @@ typedef enum NewsKind {
     NEWS_JOB_BROKEN,
     NEWS_JOB_PAUSED, /* `text` goes on from "paused", and says by whom */
     NEWS_JOB_RESUMED,
+    NEWS_JOB_HEALTH, /* `health`, `previous` and `since`; `text` is the reason */
     /* Of a run: `record`. */
     NEWS_RUN_STARTED,
     NEWS_RUN_OUTPUT,   /* `text`: the bytes as they come */
@@ -49,6 +51,9 @@ typedef struct News {
     const char *text; /* any bytes */
     size_t length;
     bool retry_follows;
+    Health health;
+    Health previous;
+    Instant since;
 } News;
 
 /* The word by which the log and clients know news of a job or a run; NULL for other kinds. */

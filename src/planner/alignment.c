@@ -1,5 +1,6 @@
-/* Brings a job's marks into line with a timetable that changed, or a clock that was wrong. */
-#include "planner/private.h"
+#include "planner/alignment.h"
+
+#include "planner/queue.h"
 #include "time/timestamp.h"
 
 #define TRUSTED_LEAD (3 * USEC_PER_HOUR)
@@ -12,14 +13,14 @@
  * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
 void alignment_notice_leap(Marks *marks, Instant now) {
     const bool leapt = MAX(marks->seen, marks->since) < now - LEAP;
-    if (leapt) {
-        marks->before_leap = marks->seen;
+    if (leapt && marks->seen != marks_past(marks)->before_leap) {
+        marks_edit_past(marks)->before_leap = marks->seen;
     }
-    if (marks->dropped != INSTANT_NONE &&
-        marks->dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
-        marks->seen = MAX(marks->seen, marks->dropped);
-        marks->last_run = MAX(marks->last_run, marks->dropped);
-        marks->dropped = INSTANT_NONE;
+    const Instant dropped = marks_past(marks)->dropped;
+    if (dropped != INSTANT_NONE && dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
+        marks->seen = MAX(marks->seen, dropped);
+        marks->last_run = MAX(marks->last_run, dropped);
+        marks_edit_past(marks)->dropped = INSTANT_NONE;
     }
 }
 
@@ -34,9 +35,10 @@ static void drop_wrong_mark(Planner *planner, Entry *entry) {
 
     if (marks->last_run > now) {
         /* Only if this undoes a leap is it known whether a window that is open now has run. */
-        const bool undoes_leap = marks->last_run - now > 2 * LEAP && marks->before_leap <= now;
-        marks->dropped = marks->last_run;
-        marks->last_run = undoes_leap ? marks->before_leap : now;
+        Past *past = marks_edit_past(marks);
+        const bool undoes_leap = marks->last_run - now > 2 * LEAP && past->before_leap <= now;
+        past->dropped = marks->last_run;
+        marks->last_run = undoes_leap ? past->before_leap : now;
     }
     marks->seen = marks->last_run;
     marks->since = now;

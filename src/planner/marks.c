@@ -2,7 +2,34 @@
 
 #include <string.h>
 
+void marks_clear(Marks *marks) {
+    free(marks->pending);
+    past_free(marks->past);
+    *marks = marks_blank();
+}
+
+const Past *marks_past(const Marks *marks) {
+    return marks->past != NULL ? marks->past : &PAST_BLANK;
+}
+
+Past *marks_edit_past(Marks *marks) {
+    if (marks->past == NULL) {
+        marks->past = past_copy(&PAST_BLANK);
+    }
+    marks->past->first_loaded = marks_first_loaded(marks);
+    return marks->past;
+}
+
+Instant marks_first_loaded(const Marks *marks) {
+    const Instant noted = marks_past(marks)->first_loaded;
+    return noted != INSTANT_NONE ? noted : marks->health_since;
+}
+
 void marks_assume_started(Marks *marks, Instant instant) {
+    if (instant != INSTANT_NONE && marks->past != NULL) {
+        marks->past->after_print = marks->past->awaits_boot = 0;
+        marks->past->rests_from = MAX(marks->past->rests_from, instant);
+    }
     marks->seen = MAX(marks->seen, instant);
     marks->last_run = MAX(marks->last_run, instant);
     for (size_t i = marks->pending_count; i-- > 0;) {

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "base/memory.h"
-#include "job/record.h"
+#include "job/health.h"
+#include "planner/past.h"
 #include "schedule/schedule.h"
 
 /* The numbers are stored. */
@@ -21,6 +22,7 @@ typedef struct Pending {
     int attempt;
     Stage stage;
     Trigger trigger;
+    int64_t turn; /* not stored: lower for those that became due earlier; 0 until it has one */
 } Pending;
 
 /* An instant that is not known is INSTANT_NONE. */
@@ -29,20 +31,29 @@ typedef struct Marks {
     Instant since;        /* when that timetable came into force */
     Instant seen;         /* each event up to here is pending or in the history */
     Instant last_run;     /* the latest event that was let run, or skipped on purpose */
-    Instant before_leap;  /* `seen` before the clock last leapt ahead by over a year */
-    Instant dropped; /* a `last_run` that was ahead of the clock, in case the clock was wrong */
+    Instant health_since; /* at first, when the job was first loaded */
+    Past *past;           /* or NULL; read it through marks_past */
     Pending *pending;
     uint32_t pending_count;
     bool paused;
+    uint8_t health; /* a Health */
 } Marks;
 
 static inline Marks marks_blank(void) {
     return (Marks){.since = INSTANT_NONE,
                    .seen = INSTANT_NONE,
                    .last_run = INSTANT_NONE,
-                   .before_leap = INSTANT_NONE,
-                   .dropped = INSTANT_NONE};
+                   .health_since = INSTANT_NONE};
 }
+
+/* Frees what they own, and leaves them blank. */
+void marks_clear(Marks *marks);
+
+/* Neither is NULL. The second makes the past if there was none. */
+const Past *marks_past(const Marks *marks);
+Past *marks_edit_past(Marks *marks);
+
+Instant marks_first_loaded(const Marks *marks);
 
 /* For marks that may be out of date: anything due up to `instant` may have started. */
 void marks_assume_started(Marks *marks, Instant instant);

@@ -1,65 +1,32 @@
-/* Every decision about what runs when. It is told the time and answers through hooks; it never
- * reads a clock, waits or touches the disk. It owns its entries and runs, and borrows the jobs. */
+/* Every decision about what runs when, and whether a job is well. It is told the time and answers
+ * through hooks; it never reads a clock, waits or touches the disk. It owns its entries and runs,
+ * and borrows the jobs. Once it has advanced, no call takes longer for there being more jobs. */
 #pragma once
 
 #include "base/hash.h"
-#include "base/heap.h"
-#include "job/job.h"
-#include "planner/marks.h"
-
-/* How late an event may still run. */
-#define GRACE USEC_PER_MINUTE
+#include "planner/hooks.h"
 
 typedef struct Planner Planner;
-
-/* A job in the planner. Others only read it, but for `unsaved`. */
-typedef struct Entry {
-    const Job *job;
-    Marks marks;
-    Instant next_start; /* of the first event not yet seen; or INSTANT_NEVER */
-    HeapPlace timer;
-    HeapPlace retry;
-    HeapPlace turn;
-    uint32_t slot;
-    uint32_t running;
-    bool unsaved; /* the marks changed in a way that can be saved at leisure */
-} Entry;
-
-typedef struct Run {
-    Record *record;
-    Entry *entry; /* NULL once its job is gone */
-    Instant due;
-    bool last_attempt;
-    bool stopping;
-    size_t index;
-    void *holder; /* for whoever starts it */
-} Run;
-
-/* A hook must not call into the planner. What the hooks of one call are given must be stored as
- * one, and before any of the runs begins. */
-typedef struct PlannerHooks {
-    void (*start)(void *context, Run *run);
-    void (*stop)(void *context, Run *run, const char *reason);
-    void (*record)(void *context, const Record *record); /* of events that did not run */
-    void (*save)(void *context, const Entry *entry);
-    void (*warn)(void *context, const Entry *entry, const char *message);
-    void *context;
-} PlannerHooks;
 
 Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id);
 void planner_free(Planner *planner);
 void planner_set_max_running(Planner *planner, size_t most);
+/* For the jobs that one user has written. */
+void planner_set_max_running_per_owner(Planner *planner, size_t most);
 
 /* Takes over the marks, which are blank for a job never seen before. */
 Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now);
-/* The job that the entry had must still be valid. */
+/* Also when only the job's error changed. The job that the entry had must still be valid. */
 void planner_update(Planner *planner, Entry *entry, const Job *job, Now now);
 void planner_remove(Planner *planner, Entry *entry, Now now);
 
+/* A daemon adds its jobs, calls those of these three that apply, and only then advances. */
+
+/* A run that an earlier daemon started. `entry` may be NULL. */
+Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now);
 /* After downtime with no run going: what was queued is by now late or missed, like any event. */
 void planner_review_queues(Planner *planner, Now now);
-
-/* Once a boot of the machine, after all jobs were added. */
+/* Once a boot of the machine. */
 void planner_boot(Planner *planner, Now now);
 
 /* After a zone changed. A step of the clock needs only planner_advance. */
@@ -71,21 +38,21 @@ void planner_advance(Planner *planner, Now now, size_t batch);
 /* Until there is something to advance: 0 for at once, or USEC_INFINITY. */
 Usec planner_wait(const Planner *planner, Now now);
 
-/* A run that an earlier daemon started. `entry` may be NULL. */
-Run *planner_adopt(Planner *planner, Entry *entry, const Record *record);
-
 /* For a run that is known never to have begun: whether it should yet. */
 bool planner_may_begin_late(const Run *run, Now now);
 
 /* Frees the run. Returns whether a retry will follow. */
-bool planner_finish(Planner *planner, Run *run, RunResult result, Now now);
+bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now);
 
 /* Queues a run by the job's overlap rule, and gives the `scheduled` that its records will have. */
 bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why);
 
 /* Stops the job's runs and drops those that are queued. Returns how many it dropped. */
 size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now);
+
 void planner_pause(Planner *planner, Entry *entry, bool paused, Now now);
+/* The pause ends by itself then, and an event at that instant runs. INSTANT_NEVER is no end. */
+void planner_pause_until(Planner *planner, Entry *entry, Instant until, Now now);
 
 /* An entry keeps its slot while it lives. A slot may be empty, or past the end: NULL. */
 size_t planner_slot_count(const Planner *planner);
@@ -98,5 +65,10 @@ int64_t planner_last_id(const Planner *planner);
 /* When the job will next start a run by the clock; or INSTANT_NEVER. */
 Instant planner_next_moment(const Planner *planner, const Entry *entry);
 
-/* Its first pending run in that stage; or NULL. */
-const Pending *entry_find_pending(const Entry *entry, Stage stage);
+/* The job with `wake` whose moment is next, and that moment; or NULL. */
+const Entry *planner_next_alarm(const Planner *planner, Instant *moment);
+
+/* How many jobs have that health. */
+size_t planner_health_count(const Planner *planner, Health health);
+/* Appends why the job has its health, as a phrase. It may quote the user's bytes. */
+void health_explain(const Entry *entry, Buffer *out);

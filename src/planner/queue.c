@@ -1,9 +1,8 @@
-/* Which due events run, and when: overlap, turns for a slot, and retries. */
-#include <assert.h>
+#include "planner/queue.h"
+
 #include <inttypes.h>
 
-#include "base/text.h"
-#include "planner/private.h"
+#include "planner/health.h"
 
 #define LONGEST_RETRY_DELAY USEC_PER_HOUR
 
@@ -19,20 +18,25 @@ static Record record_for(Planner *planner, const Entry *entry, Instant scheduled
     return record;
 }
 
-static void publish(Planner *planner, Record *record, RunResult result, const char *reason) {
+static void publish(Planner *planner, Entry *entry, Record *record, RunResult result,
+                    const char *reason) {
     record->result = result;
     record->reason = reason;
     record->finished = planner->now.wall;
+    past_note(marks_edit_past(&entry->marks), record, false);
     planner->changed = true;
     planner->hooks.record(planner->hooks.context, record);
 }
 
-void queue_record(Planner *planner, const Entry *entry, Stretch stretch, RunResult result,
+void queue_record(Planner *planner, Entry *entry, Stretch stretch, RunResult result,
                   const char *reason) {
     Record record = record_for(planner, entry, stretch.first);
     record.scheduled_last = stretch.last;
     record.events = (int64_t)stretch.count;
-    publish(planner, &record, result, reason);
+    publish(planner, entry, &record, result, reason);
+    if (result == RESULT_MISSED && planner->catch_up == CATCH_UP_NO) {
+        health_note_missed(entry, stretch.last);
+    }
 }
 
 static Record record_for_pending(Planner *planner, const Entry *entry, const Pending *pending) {
@@ -51,7 +55,7 @@ void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
                 const char *reason) {
     const Pending pending = marks_take_pending(&entry->marks, index);
     Record record = record_for_pending(planner, entry, &pending);
-    publish(planner, &record, result, reason);
+    publish(planner, entry, &record, result, reason);
 }
 
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
@@ -72,19 +76,13 @@ size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *r
     return before - entry->marks.pending_count;
 }
 
-const Pending *entry_find_pending(const Entry *entry, Stage stage) {
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        if (entry->marks.pending[i].stage == stage) {
-            return &entry->marks.pending[i];
-        }
-    }
-    return NULL;
-}
-
 void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
-    for (size_t i = 0; entry->running > 0 && i < planner->runs.count; i++) {
-        Run *run = planner->runs.items[i];
-        if (run->entry == entry && !run->stopping) {
+    if (entry->running == 0) {
+        return;
+    }
+    RING_FOR_EACH(node, &entry->activity->runs) {
+        Run *run = CONTAINER_OF(node, Run, among_runs);
+        if (!run->stopping) {
             run->stopping = true;
             planner->hooks.stop(planner->hooks.context, run, reason);
         }
@@ -109,12 +107,15 @@ static Load load_of(const Entry *entry) {
 }
 
 static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load, Error *why) {
-    for (size_t i = 0; entry->running > 0 && i < planner->runs.count; i++) {
-        const Run *run = planner->runs.items[i];
-        if (run->entry == entry) {
-            return error_set(why, "run %" PRId64 " was still running (overlap = skip)",
-                             run->record->id);
-        }
+    if (entry->running > 0) {
+        return error_set(why, "run %" PRId64 " was still running (overlap = skip)",
+                         entry_oldest_run(entry)->record->id);
+    }
+    const Claim *wanted = entry->activity != NULL ? entry->activity->wanted : NULL;
+    const char *lock = locks_obstacle(planner->locks, wanted).lock;
+    if (lock != NULL) {
+        return error_set(why, "the last run was still waiting for the lock %s (overlap = skip)",
+                         lock);
     }
     return error_set(why, "the last run was still waiting for %s (overlap = skip)",
                      load.retrying > 0 ? "its retry" : "its turn");
@@ -144,7 +145,8 @@ static bool make_way(Planner *planner, Entry *entry, const Pending *pending, Err
         break;
     }
     return load.due < MOST_QUEUED ||
-           error_set(why, "%d runs of the job were already waiting for a slot (max-running)",
+           error_set(why,
+                     "%d runs of the job were already waiting for a lock or a slot (max-running)",
                      MOST_QUEUED);
 }
 
@@ -153,7 +155,10 @@ bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
     why = why != NULL ? why : &own;
     if (!make_way(planner, entry, &pending, why)) {
         Record record = record_for_pending(planner, entry, &pending);
-        publish(planner, &record, RESULT_SKIPPED, why->message);
+        publish(planner, entry, &record, RESULT_SKIPPED, why->message);
+        if (pending.trigger != TRIGGER_MANUAL && !entry->marks.paused) {
+            health_note_skip(entry);
+        }
         return false;
     }
     pending.stage = STAGE_DUE;
@@ -161,13 +166,34 @@ bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
     return true;
 }
 
-Usec queue_retry_delay(const Entry *entry, int next_attempt) {
+static Usec retry_delay(const Entry *entry, int next_attempt) {
     const Usec first = entry->job->settings->retry_delay;
     Usec delay = first;
     for (int attempt = 2; attempt < next_attempt && delay < LONGEST_RETRY_DELAY; attempt++) {
         delay *= 2;
     }
     return MAX(first, MIN(delay, LONGEST_RETRY_DELAY));
+}
+
+bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
+    Entry *entry = run->entry;
+    const bool wanted =
+        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
+    const bool from_wrong_clock =
+        trigger_is_event(run->record->trigger) &&
+        run->record->scheduled > MAX(entry->marks.seen, planner->now.wall);
+    if (!job_is_usable(entry->job) || !result_is_failure(result) || run->last_attempt ||
+        run->stopping || !wanted || from_wrong_clock) {
+        return false;
+    }
+    Pending pending = pending_at(run->record->scheduled, run->record->trigger);
+    pending.attempt = (int)run->record->attempt + 1;
+    const Usec delay = retry_delay(entry, pending.attempt);
+    pending.stage = STAGE_RETRY;
+    pending.due = planner->now.wall + delay;
+    pending.retry_at.since_boot = planner->now.elapsed.since_boot + delay;
+    queue_add(planner, entry, pending);
+    return true;
 }
 
 void queue_release_retries(Planner *planner, Entry *entry) {
@@ -181,96 +207,46 @@ void queue_release_retries(Planner *planner, Entry *entry) {
     }
 }
 
-/* The index of the run that could start if there were a slot; else the count. */
-static size_t next_to_start(const Entry *entry) {
-    const size_t count = entry->marks.pending_count;
-    if (count == 0 || !job_is_usable(entry->job)) {
-        return count;
+void queue_restore(Planner *planner, Entry *entry) {
+    const Now now = planner->now;
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
+        const Usec most = job_is_usable(entry->job) ? retry_delay(entry, pending->attempt) : 0;
+        pending->retry_at.since_boot =
+            now.elapsed.since_boot + MIN(MAX(pending->due - now.wall, 0), most);
+        /* Below zero, so ahead of all that becomes due from now on. */
+        pending->turn = pending->stage == STAGE_DUE ? pending->due - 2 * INSTANT_MAX : 0;
+    }
+}
+
+const Pending *queue_next(const Entry *entry) {
+    if (entry->marks.pending_count == 0 || !job_is_usable(entry->job) ||
+        entry->running == UINT16_MAX) {
+        return NULL;
     }
     const bool idle = entry->running == 0 && entry_find_pending(entry, STAGE_RETRY) == NULL;
     const bool may_overlap = entry->job->settings->overlap == OVERLAP_ALLOW;
-    size_t chosen = count;
-    for (size_t i = 0; i < count; i++) {
+    const Pending *chosen = NULL;
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
         const Pending *pending = &entry->marks.pending[i];
         if (pending->stage != STAGE_DUE) {
             continue;
         }
         if (pending->attempt > 1) {
-            return i; /* it carries on a run that the others wait for */
+            return pending; /* it carries on a run that the others wait for */
         }
-        if (chosen == count && (idle || (may_overlap && pending->trigger != TRIGGER_CATCH_UP))) {
-            chosen = i;
+        if (chosen == NULL && (idle || (may_overlap && pending->trigger != TRIGGER_CATCH_UP))) {
+            chosen = pending;
         }
     }
     return chosen;
 }
 
-Run *planner_adopt(Planner *planner, Entry *entry, const Record *record) {
-    Run *run = NEW(Run);
-    const bool has_keys = entry != NULL && job_is_usable(entry->job);
-    *run = (Run){.record = record_copy(record),
-                 .entry = entry,
-                 .due = record->started,
-                 .last_attempt = !has_keys || record->attempt > entry->job->settings->retries,
-                 .index = planner->runs.count};
-    ARRAY_PUSH(&planner->runs, run);
-    planner->last_id = MAX(planner->last_id, record->id);
-    if (entry == NULL) {
-        planner->orphans++;
-    } else {
-        entry->running++;
-        entry_settle(planner, entry);
-    }
-    return run;
-}
-
-bool planner_may_begin_late(const Run *run, Now now) {
-    const Entry *entry = run->entry;
-    if (entry == NULL || run->stopping || !job_is_usable(entry->job) ||
-        !text_equal(entry->job->settings->user, run->record->user)) {
-        return false;
-    }
-    const bool wanted =
-        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
-    const Usec late = now.wall - run->record->started;
-    return wanted && late >= 0 && (late <= GRACE || entry->job->settings->catch_up != CATCH_UP_NO);
-}
-
-void queue_start_next(Planner *planner, Entry *entry) {
-    const size_t index = next_to_start(entry);
-    assert(index < entry->marks.pending_count);
+Record queue_take_next(Planner *planner, Entry *entry) {
+    const size_t index = (size_t)(queue_next(entry) - entry->marks.pending);
     const Pending pending = marks_take_pending(&entry->marks, index);
     Record record = record_for_pending(planner, entry, &pending);
     record.started = planner->now.wall;
-
-    heap_set(&planner->turns, &entry->turn, HEAP_ABSENT); /* its next run goes to the back */
     planner->changed = true;
-    Run *run = planner_adopt(planner, entry, &record);
-    run->due = pending.due;
-    planner->hooks.start(planner->hooks.context, run);
-}
-
-void entry_settle(Planner *planner, Entry *entry) {
-    Instant timer = entry->next_start;
-    Usec retry = HEAP_ABSENT;
-    for (size_t i = 0; job_is_usable(entry->job) && i < entry->marks.pending_count; i++) {
-        const Pending *pending = &entry->marks.pending[i];
-        if (pending->stage == STAGE_WAITING) {
-            timer = MIN(timer, pending->due);
-        } else if (pending->stage == STAGE_RETRY) {
-            retry = MIN(retry, pending->retry_at.since_boot);
-        }
-    }
-    _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "a job with no event leaves the heap");
-    heap_set(&planner->timers, &entry->timer, timer);
-    heap_set(&planner->retries, &entry->retry, retry);
-    if (next_to_start(entry) == entry->marks.pending_count) {
-        heap_set(&planner->turns, &entry->turn, HEAP_ABSENT);
-    } else if (entry->turn.position == 0) {
-        heap_set(&planner->turns, &entry->turn, ++planner->last_turn);
-    }
-    if (planner->changed) {
-        planner->changed = entry->unsaved = false;
-        planner->hooks.save(planner->hooks.context, entry);
-    }
+    return record;
 }

@@ -1,8 +1,10 @@
-/* Which of a job's events have come, and whether each is on time, late or missed. */
+#include "planner/timeline.h"
+
 #include <inttypes.h>
 
 #include "base/text.h"
-#include "planner/private.h"
+#include "planner/alignment.h"
+#include "planner/queue.h"
 #include "schedule/moment.h"
 
 /* Random moments may fall close together. Within this, they are on time, and are not merged. */
@@ -60,8 +62,8 @@ static Stretch stretch_between(const Timetable *timetable, Instant after, Instan
     return (Stretch){first.start, last.start, MAX(count.count, 2), !count.exact};
 }
 
-static size_t catch_up_limit(const Entry *entry) {
-    const CatchUp policy = entry->marks.paused ? CATCH_UP_NO : entry->job->settings->catch_up;
+static size_t catch_up_limit(const Sweep *sweep) {
+    const CatchUp policy = sweep->entry->marks.paused ? CATCH_UP_NO : sweep->planner->catch_up;
     return policy == CATCH_UP_ALL ? MOST_CATCH_UPS : policy == CATCH_UP_ONCE;
 }
 
@@ -81,7 +83,7 @@ static void miss_between(Sweep *sweep, Instant after, Instant until) {
     /* One more than will run, to end the stretch of those that will not. */
     Instant starts[MOST_CATCH_UPS + 1] = {stretch.last};
     size_t count = 1;
-    for (Event event; count <= catch_up_limit(sweep->entry) &&
+    for (Event event; count <= catch_up_limit(sweep) &&
                       timetable_last(&sweep->timetable, after, starts[count - 1] - 1, &event);) {
         starts[count++] = event.start;
     }
@@ -208,7 +210,7 @@ static void settle_missed(Sweep *sweep) {
         return;
     }
     qsort(starts, known, sizeof *starts, compare_instants);
-    const size_t limit = catch_up_limit(entry);
+    const size_t limit = catch_up_limit(sweep);
     const size_t caught_up = MIN(limit, known);
     drop_surplus_catch_ups(sweep, limit - caught_up);
     if (caught_up < known) {
@@ -304,7 +306,7 @@ void timeline_advance(Planner *planner, Entry *entry) {
     }
 }
 
-Instant planner_next_moment(const Planner *planner, const Entry *entry) {
+Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
     Instant best = INSTANT_NEVER;
     if (!entry_has_events(entry) || entry->marks.paused) {
         return best;

@@ -15,7 +15,8 @@ static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *
         const Job *job = catalog_find(parts->catalog, record->job);
         const Leftover leftover = {
             .id = record->id,
-            .run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record),
+            .run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record,
+                                 clock_now()),
             .lost_reason = new_boot ? "the machine went down while it ran"
                                     : "the daemon was ended, and no supervisor has its result",
             /* A power cut may bring back a ticket that was taken. */

@@ -99,7 +99,7 @@ static void end_run(Flight *flight, const Record *record, const Buffer *output) 
     tracker_end_output(flight->tracker);
     store_save_record(parts->store, record, output);
     const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
-    const bool retry = planner_finish(parts->planner, flight->run, record->result, clock_now());
+    const bool retry = planner_finish(parts->planner, flight->run, record, clock_now());
     flight->run = NULL;
     news_tell(parts->news,
               (News){.kind = NEWS_RUN_FINISHED, .record = record, .retry_follows = retry});
@@ -177,7 +177,8 @@ static void on_introduced(void *owner, const Record *record) {
         return;
     }
     const Job *job = catalog_find(parts->catalog, record->job);
-    flight->run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record);
+    flight->run =
+        planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record, clock_now());
     flight->run->holder = flight;
     store_save_record(parts->store, record, NULL);
     wake(flight);

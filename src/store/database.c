@@ -6,43 +6,11 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "store/schema.h"
 
 enum { APPLICATION_ID = 0x504C4352 };
 
-/* Step n takes a database from version n to n + 1. A released step never changes. */
-static const char *const MIGRATIONS[] = {
-    "PRAGMA application_id = 0x504C4352;"
-    "CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;"
-    "CREATE TABLE jobs (name TEXT PRIMARY KEY, fingerprint INTEGER NOT NULL, since INTEGER,"
-    "  seen INTEGER, last_run INTEGER, before_leap INTEGER, dropped INTEGER,"
-    "  paused INTEGER NOT NULL, pending BLOB, absent_since INTEGER) WITHOUT ROWID;"
-    /* `ordinal` counts a job's entries in the order in which they ended. */
-    "CREATE TABLE runs (job TEXT NOT NULL, user TEXT, reason TEXT, trigger TEXT NOT NULL,"
-    "  result TEXT, id INTEGER PRIMARY KEY, attempt INTEGER, events INTEGER, scheduled INTEGER,"
-    "  scheduled_last INTEGER, started INTEGER, finished INTEGER, exit_code INTEGER,"
-    "  signal INTEGER, duration_usec INTEGER, lateness_usec INTEGER, cpu_usec INTEGER,"
-    "  peak_memory_bytes INTEGER, output_bytes INTEGER, ordinal INTEGER);"
-    "CREATE INDEX runs_by_job ON runs (job, id) WHERE result IS NOT NULL;"
-    "CREATE INDEX runs_by_age ON runs (job, ordinal) WHERE ordinal IS NOT NULL;"
-    "CREATE INDEX runs_going ON runs (id) WHERE result IS NULL;"
-    "CREATE INDEX runs_failed ON runs (id) WHERE result NOT IN ('ok', 'skipped');"
-    "CREATE TABLE outputs (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL);"
-    "CREATE TABLE tallies (job TEXT PRIMARY KEY, entries INTEGER NOT NULL, ok INTEGER,"
-    "  failed INTEGER, timeout INTEGER, killed INTEGER, skipped INTEGER, missed INTEGER,"
-    "  lost INTEGER, last_success INTEGER, last_id INTEGER, last_started INTEGER,"
-    "  last_duration INTEGER, last_lateness INTEGER, last_result TEXT) WITHOUT ROWID;"
-    "CREATE TRIGGER run_gone AFTER DELETE ON runs BEGIN"
-    "  DELETE FROM outputs WHERE id = old.id; END;"
-    "CREATE TRIGGER last_run_gone AFTER DELETE ON runs"
-    "  WHEN old.id > coalesce((SELECT max(id) FROM runs), 0) BEGIN"
-    "  INSERT INTO facts VALUES ('last id', old.id)"
-    "  ON CONFLICT (name) DO UPDATE SET value = max(value, old.id); END;"
-    "CREATE TRIGGER job_gone AFTER DELETE ON jobs BEGIN"
-    "  DELETE FROM runs WHERE job = old.name AND result IS NOT NULL;"
-    "  DELETE FROM tallies WHERE job = old.name; END;",
-};
-
-/* The columns of `runs` and `tallies` stand in the order of their structs' members. */
+/* Whole rows are read and written, in the order of their columns in schema.c. */
 static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_BEGIN] = "BEGIN",
     [SQL_COMMIT] = "COMMIT",
@@ -50,15 +18,15 @@ static const char *const STATEMENTS[SQL_COUNT] = {
                     " coalesce((SELECT value FROM facts WHERE name = 'last id'), 0))",
     [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
-    [SQL_GET_MARKS] = "SELECT fingerprint, since, seen, last_run, before_leap, dropped, paused,"
-                      " pending, absent_since FROM jobs WHERE name = ?",
-    [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
+    [SQL_GET_MARKS] = "SELECT * FROM jobs WHERE name = ?",
+    [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
+                      " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
     [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",
     [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
     [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-                    " ?, ?, ?)",
+                    " ?, ?, ?, ?)",
     [SQL_FIND_RUN] = "SELECT * FROM runs WHERE id < ? AND result IS NOT NULL ORDER BY id DESC",
     [SQL_FIND_FAILED_RUN] = "SELECT * FROM runs INDEXED BY runs_failed WHERE id < ?"
                             " AND result NOT IN ('ok', 'skipped') ORDER BY id DESC",
@@ -75,6 +43,11 @@ static const char *const STATEMENTS[SQL_COUNT] = {
         " AND ordinal - (SELECT ordinal FROM runs WHERE id = ?10) >= ?11",
     [SQL_GET_OUTPUT] = "SELECT bytes FROM outputs WHERE id = ?",
     [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?)",
+    [SQL_OWN_OUTPUT] = "INSERT INTO owned_outputs VALUES (?, ?, ?) ON CONFLICT (id) DO NOTHING",
+    [SQL_FIND_SURPLUS_OUTPUT] =
+        "SELECT id FROM owned_outputs WHERE owner = ?1"
+        " AND EXISTS (SELECT 1 FROM owners WHERE name = ?1 AND output_size > ?2) ORDER BY id",
+    [SQL_DISOWN_OUTPUT] = "DELETE FROM owned_outputs WHERE id = ?",
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
 };
@@ -112,7 +85,7 @@ static bool read_pragma(Database *database, const char *sql, int *value) {
 }
 
 static bool migrate(Database *database) {
-    const int latest = (int)COUNT_OF(MIGRATIONS);
+    const int latest = SCHEMA_VERSION;
     int version;
     int application;
     if (!read_pragma(database, "PRAGMA user_version", &version) ||

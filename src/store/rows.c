@@ -1,102 +1,19 @@
 #include "store/rows.h"
 
-#include <endian.h>
 #include <string.h>
 
-/* A pending run is stored as these little-endian 64-bit numbers. */
-enum { START, END, RANDOM, DUE, ATTEMPT, STAGE, TRIGGER, PENDING_NUMBERS };
+#include "base/text.h"
 
-static void mark_damaged(Database *database, const char *table) {
+/* For one record; what is still over the limit goes with the next. */
+enum { MOST_OUTPUTS_DROPPED = 32 };
+
+void rows_mark_damaged(Database *database, const char *table) {
     error_set(&database->failure, "a row of its table '%s' makes no sense", table);
     database->failed = database->damaged = true;
 }
 
-/* SQLite keeps no checksums, and arithmetic on a wild instant could overflow. */
-static bool is_sane(Instant instant) {
+bool rows_is_sane(Instant instant) {
     return instant == INSTANT_NONE || (instant > -INSTANT_MAX && instant < 2 * INSTANT_MAX);
-}
-
-static bool decode_pending(const char *bytes, Pending *pending) {
-    int64_t numbers[PENDING_NUMBERS];
-    memcpy(numbers, bytes, sizeof numbers);
-    for (size_t i = 0; i < PENDING_NUMBERS; i++) {
-        numbers[i] = (int64_t)le64toh((uint64_t)numbers[i]);
-        if (numbers[i] == INSTANT_NONE || !is_sane(numbers[i])) {
-            return false;
-        }
-    }
-    *pending = (Pending){.event = {numbers[START], numbers[END], numbers[RANDOM] != 0},
-                         .due = numbers[DUE],
-                         .attempt = (int16_t)numbers[ATTEMPT],
-                         .stage = (Stage)numbers[STAGE],
-                         .trigger = (Trigger)numbers[TRIGGER]};
-    return pending->attempt > 0 && pending->stage <= STAGE_RETRY &&
-           pending->trigger <= TRIGGER_MANUAL;
-}
-
-static void encode_pending(Buffer *out, const Pending *pending) {
-    const int64_t numbers[PENDING_NUMBERS] = {
-        [START] = pending->event.start,   [END] = pending->event.end,
-        [RANDOM] = pending->event.random, [DUE] = pending->due,
-        [ATTEMPT] = pending->attempt,     [STAGE] = pending->stage,
-        [TRIGGER] = pending->trigger};
-    for (size_t i = 0; i < PENDING_NUMBERS; i++) {
-        const uint64_t portable = htole64((uint64_t)numbers[i]);
-        buffer_append(out, &portable, sizeof portable);
-    }
-}
-
-Marks rows_get_marks(Database *database, const char *job, Instant *absent_since) {
-    *absent_since = INSTANT_NONE;
-    Marks marks = marks_blank();
-    AUTO_QUERY query = query_begin(database, SQL_GET_MARKS);
-    query_bind_text(&query, job);
-    if (!query_step(&query)) {
-        return marks;
-    }
-    marks.fingerprint = (uint64_t)query_number(&query);
-    Instant *const instants[] = {&marks.since, &marks.seen, &marks.last_run, &marks.before_leap,
-                                 &marks.dropped};
-    bool sane = true;
-    for (size_t i = 0; i < COUNT_OF(instants); i++) {
-        *instants[i] = query_number(&query);
-        sane = sane && is_sane(*instants[i]);
-    }
-    marks.paused = query_number(&query) == 1;
-    AUTO_BUFFER bytes = {0};
-    query_bytes(&query, &bytes);
-    *absent_since = query_number(&query);
-    const size_t size = PENDING_NUMBERS * sizeof(int64_t);
-    sane =
-        sane && bytes.length % size == 0 && (marks.fingerprint == 0 || marks.since != INSTANT_NONE);
-    for (size_t at = 0; sane && at < bytes.length; at += size) {
-        Pending pending = {0};
-        sane = decode_pending(bytes.data + at, &pending);
-        marks_add_pending(&marks, pending);
-    }
-    if (!sane) {
-        free(marks.pending);
-        mark_damaged(database, "jobs");
-        return marks_blank();
-    }
-    return marks;
-}
-
-void rows_put_marks(Database *database, const char *job, const Marks *marks) {
-    AUTO_BUFFER pending = {0};
-    for (size_t i = 0; i < marks->pending_count; i++) {
-        encode_pending(&pending, &marks->pending[i]);
-    }
-    AUTO_QUERY query = query_begin(database, SQL_PUT_MARKS);
-    query_bind_text(&query, job);
-    const int64_t numbers[] = {
-        (int64_t)marks->fingerprint, marks->since,   marks->seen,  marks->last_run,
-        marks->before_leap,          marks->dropped, marks->paused};
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        query_bind_number(&query, numbers[i]);
-    }
-    query_bind_bytes(&query, &pending);
-    query_step(&query);
 }
 
 static Record *next_record(Query *query) {
@@ -111,10 +28,12 @@ static Record *next_record(Query *query) {
     bool sane = record.job != NULL;
     for (size_t i = 0; i < RECORD_NUMBER_COUNT; i++) {
         record_set_number(&record, i, query_number(query));
-        sane = sane && (!RECORD_NUMBERS[i].is_instant || is_sane(record_number(&record, i)));
+        sane = sane && (!RECORD_NUMBERS[i].is_instant || rows_is_sane(record_number(&record, i)));
     }
+    query_number(query); /* its ordinal */
+    record.locks = query_text(query);
     if (!sane || record.scheduled == RECORD_UNKNOWN) {
-        mark_damaged(query->database, "runs");
+        rows_mark_damaged(query->database, "runs");
         return NULL;
     }
     return record_copy(&record);
@@ -206,6 +125,7 @@ static void put_run(Database *database, const Record *record, int64_t ordinal) {
         query_bind_number(&query, record_number(record, i));
     }
     query_bind_number(&query, ordinal);
+    query_bind_text(&query, record->result == RESULT_NONE ? record->locks : NULL);
     query_step(&query);
 }
 
@@ -214,6 +134,38 @@ static void put_output(Database *database, int64_t id, const Buffer *output) {
     query_bind_number(&query, id);
     query_bind_bytes(&query, output);
     query_step(&query);
+}
+
+static bool drop_surplus_output(Database *database, const char *owner, size_t limit) {
+    static const char NOTE[] = "[this output gave way to later output: user-output-limit]\n";
+    Query find = query_begin(database, SQL_FIND_SURPLUS_OUTPUT);
+    query_bind_text(&find, owner);
+    query_bind_number(&find, (int64_t)limit);
+    const int64_t id = query_step(&find) ? query_number(&find) : 0;
+    query_end(&find);
+    if (id != 0) {
+        AUTO_QUERY query = query_begin(database, SQL_DISOWN_OUTPUT);
+        query_bind_number(&query, id);
+        query_step(&query);
+        put_output(database, id, &(Buffer){(char *)NOTE, sizeof NOTE - 1, 0});
+    }
+    return id != 0;
+}
+
+static void charge_owner(Database *database, const Record *record, size_t size, size_t limit) {
+    const char *slash = strchr(record->job, '/');
+    if (slash == NULL || text_starts_with(record->job, "root/")) {
+        return;
+    }
+    AUTO_FREE char *owner = text_copy_part(record->job, (size_t)(slash - record->job));
+    AUTO_QUERY query = query_begin(database, SQL_OWN_OUTPUT);
+    query_bind_number(&query, record->id);
+    query_bind_text(&query, owner);
+    query_bind_number(&query, (int64_t)size);
+    query_step(&query);
+    for (size_t i = 0; i < MOST_OUTPUTS_DROPPED && drop_surplus_output(database, owner, limit);
+         i++) {
+    }
 }
 
 static void prune(Database *database, const char *job, int64_t last_ordinal) {
@@ -245,7 +197,8 @@ static bool fold_skip(Database *database, const Record *record, const Tally *tal
 }
 
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
-                     size_t history) {
+                     Retention retention) {
+    const size_t history = retention.history;
     if (record->result == RESULT_NONE) {
         put_run(database, record, RECORD_UNKNOWN);
         return;
@@ -260,6 +213,7 @@ void rows_put_record(Database *database, const Record *record, const Buffer *out
     put_run(database, record, ordinal);
     if (output->length > 0) {
         put_output(database, record->id, output);
+        charge_owner(database, record, output->length, retention.user_output);
     }
     if (ordinal > (int64_t)history) {
         prune(database, record->job, ordinal - (int64_t)history);

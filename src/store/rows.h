@@ -1,18 +1,25 @@
-/* Marks, records and tallies, to and from their rows. A failure shows in the database's flags. */
+/* Records and tallies, to and from their rows. A failure shows in the database's flags. */
 #pragma once
 
 #include "planner/marks.h"
 #include "store/database.h"
 #include "store/history.h"
 
-Marks rows_get_marks(Database *database, const char *job, Instant *absent_since);
-void rows_put_marks(Database *database, const char *job, const Marks *marks);
+/* SQLite keeps no checksums, and arithmetic on a wild instant could overflow. */
+bool rows_is_sane(Instant instant);
+void rows_mark_damaged(Database *database, const char *table);
 
 Record *rows_get_record(Database *database, int64_t id);
 Record *rows_find_record(Database *database, const HistoryQuery *wanted);
 void rows_get_output(Database *database, int64_t id, Buffer *out);
 Tally rows_get_tally(Database *database, const char *job);
 
-/* A record that has ended is counted, and pushes the job's oldest out beyond `history`. */
+/* How much is kept. */
+typedef struct Retention {
+    size_t history;     /* ended entries of each job */
+    size_t user_output; /* bytes of output, of all the jobs named USER/NAME but root's */
+} Retention;
+
+/* A record that has ended is counted, and pushes the oldest out. `output` may be NULL otherwise. */
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
-                     size_t history);
+                     Retention retention);

@@ -10,6 +10,7 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "store/lock.h"
+#include "store/marks_row.h"
 #include "store/rows.h"
 
 #define UNSAVED_LIMIT (16 * MIB)
@@ -35,7 +36,7 @@ struct Store {
     char *log_path;
     StateLock lock;
     Database database;
-    size_t history;
+    Retention retention;
     int64_t last_id;
     char *boot_id;
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
@@ -116,7 +117,7 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
                      .path = text_format("%s/polycron.db", options->directory),
                      .log_path = text_format("%s/polycron.db-wal", options->directory),
 
-                     .history = SIZE_MAX / 2};
+                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2}};
     if (!state_lock_take(&store->lock, options->directory, error)) {
         store_close(store);
         return NULL;
@@ -160,7 +161,11 @@ void store_close(Store *store) {
 }
 
 void store_set_history(Store *store, size_t entries) {
-    store->history = entries;
+    store->retention.history = entries;
+}
+
+void store_set_user_output_limit(Store *store, size_t bytes) {
+    store->retention.user_output = bytes;
 }
 
 int64_t store_last_id(const Store *store) {
@@ -220,7 +225,7 @@ Marks store_load_marks(Store *store, const char *job, Instant now) {
     begin(store);
     Instant absent_since;
     const uint64_t failures = store->database.failures;
-    Marks marks = rows_get_marks(&store->database, job, &absent_since);
+    Marks marks = marks_row_get(&store->database, job, &absent_since);
     store->misread |= store->database.failures != failures && !store->database.damaged;
     if (absent_since != INSTANT_NONE) {
         marks.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : marks.fingerprint;
@@ -235,7 +240,7 @@ bool store_is_misread(const Store *store) {
 
 void store_save_marks(Store *store, const char *job, const Marks *marks) {
     if (begin(store)) {
-        rows_put_marks(&store->database, job, marks);
+        marks_row_put(&store->database, job, marks);
     }
 }
 
@@ -246,7 +251,7 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
         state_lock_note_start(&store->lock, record->id, record->started);
     }
     if (begin(store)) {
-        rows_put_record(&store->database, record, output, store->history);
+        rows_put_record(&store->database, record, output, store->retention);
     }
     if (store->unsaved_size > UNSAVED_LIMIT) {
         store->forgotten++;
@@ -299,14 +304,14 @@ bool store_recover(Store *store, Instant now) {
     save_boot(store);
     for (size_t i = 0; i < store->unsaved.count && begin(store); i++) {
         const Unsaved *unsaved = &store->unsaved.items[i];
-        rows_put_record(database, unsaved->record, &unsaved->output, store->history);
+        rows_put_record(database, unsaved->record, &unsaved->output, store->retention);
     }
     return begin(store);
 }
 
 void store_restore_run(Store *store, const Record *record) {
     if (begin(store)) {
-        rows_put_record(&store->database, record, NULL, store->history);
+        rows_put_record(&store->database, record, NULL, store->retention);
     }
 }
 

@@ -26,6 +26,8 @@ void store_close(Store *store);
 
 /* How many ended entries each job keeps. */
 void store_set_history(Store *store, size_t entries);
+/* How much output the jobs of one user's own keep together. */
+void store_set_user_output_limit(Store *store, size_t bytes);
 
 /* The highest id ever given out. */
 int64_t store_last_id(const Store *store);

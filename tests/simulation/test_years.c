@@ -1,5 +1,6 @@
 /* Years of reloads, crashes, reboots, suspends and clock steps, drawn from a seed. No event may
- * start twice or early, and each must be accounted for. POLYCRON_SEEDS sets how many are played. */
+ * start twice or early, each must be accounted for, and the witness checks locks, order and health.
+ * POLYCRON_SEEDS sets how many are played; each is three years in each of three weathers. */
 #include <inttypes.h>
 
 #include "base/hash.h"
@@ -22,9 +23,18 @@ static const char *const SCHEDULES[] = {
     "schedule = retime: M-F-[1] noon",
 };
 static const char *const JITTERS[] = {"0", "0", "10min", "22h"};
-static const char *const CATCH_UPS[] = {"no", "once", "all"};
+static const char *const CATCH_UPS[] = {"no", "once", "all", "resume"};
 static const char *const OVERLAPS[] = {"skip", "queue", "replace", "allow"};
 static const char *const ZONES[] = {"UTC", "Europe/Berlin", "Australia/Lord_Howe"};
+
+static const char *const LOCKS[] = {
+    "", "", "", "", "lock = a", "lock = b\nlock = c", "lock = c\nlock = a"};
+static const char *const CONCERNS[] = {"", "", "stuck-after = 10min", "overdue-after = 2d",
+                                       "alert-after = 3"};
+static const char *const RESTS[] = {
+    "", "", "", "after-last = 7h", "after-boot = 20min", "after-boot = 1h\nafter-last = 1d"};
+static const RunResult RESULTS[] = {RESULT_OK, RESULT_OK,     RESULT_OK,      RESULT_OK,
+                                    RESULT_OK, RESULT_FAILED, RESULT_TIMEOUT, RESULT_SKIPPED};
 
 typedef enum Weather { STEADY, CHANGING, WILD } Weather;
 
@@ -68,8 +78,9 @@ static void note_owed(Play *play) {
 
 static void write_job(Play *play, size_t job) {
     AUTO_FREE char *keys =
-        text_format("%s\n%s\ncatch-up = %s\nretries = %" PRId64, play->fixed_keys[job],
-                    SCHEDULES[play->schedule[job]], PICK(play, CATCH_UPS), draw(play, 3));
+        text_format("%s\n%s\n%s\n%s\ncatch-up = %s\nretries = %" PRId64, play->fixed_keys[job],
+                    SCHEDULES[play->schedule[job]], PICK(play, LOCKS), PICK(play, CONCERNS),
+                    PICK(play, CATCH_UPS), draw(play, 3));
     world_write_job(play->world, job, keys);
 }
 
@@ -79,6 +90,11 @@ static void reload(Play *play, size_t job) {
     }
     if (play->weather != STEADY && draw(play, 8) == 0) {
         world_write_job(play->world, job, NULL);
+    } else if (play->world->slots[job].job != NULL && draw(play, 16) == 0) {
+        world_break_job(play->world, job);
+        world_pass(play->world, draw_span(play, USEC_PER_DAY));
+        note_owed(play);
+        write_job(play, job);
     } else {
         write_job(play, job);
     }
@@ -110,6 +126,7 @@ static void visit_another_age(Play *play) {
     const size_t first_line = world->lines.count;
     world_power_off(world);
     world->now.wall += error;
+    world->witness.clock_went_back = true;
     world_start_daemon(world);
     world_pass(world, stay);
     world_set_clock(world, left + stay);
@@ -128,17 +145,19 @@ static void visit_another_age(Play *play) {
     play->owed_until = error > 0 ? world->latest : play->owed_until;
 }
 
-static void command(Play *play, Entry *entry) {
+static void command(Play *play, size_t job) {
     World *world = play->world;
-    Instant scheduled;
-    Error why;
-    const Usec which = draw(play, 3);
-    if (which == 0) {
-        planner_run_now(world->planner, entry, world->now, &scheduled, &why);
-    } else if (which == 1) {
-        planner_kill(world->planner, entry, "killed", world->now);
-    } else {
+    Entry *entry = world->slots[job].entry;
+    const Usec which = draw(play, 7);
+    if (which < 2) {
+        world_run(world, job);
+    } else if (which < 4) {
+        world_kill(world, job);
+    } else if (which < 6) {
         planner_pause(world->planner, entry, draw(play, 4) == 0, world->now);
+    } else {
+        const Instant until = world->now.wall + draw_span(play, USEC_PER_WEEK);
+        planner_pause_until(world->planner, entry, until, world->now);
     }
 }
 
@@ -157,10 +176,10 @@ static void make_something_happen(Play *play) {
     } else if (roll < 71 && play->weather == WILD && draw(play, 4) == 0) {
         visit_another_age(play);
     } else if (roll < 80 && world->slots[job].entry != NULL) {
-        command(play, world->slots[job].entry);
+        command(play, job);
     } else {
         world->slots[job].duration = draw_span(play, 5 * USEC_PER_HOUR);
-        world->slots[job].result = draw(play, 4) == 0 ? RESULT_FAILED : RESULT_OK;
+        world->slots[job].result = PICK(play, RESULTS);
     }
 }
 
@@ -229,9 +248,14 @@ static void check_all_accounted(const Play *play, size_t job, Instant began) {
 
 static void set_up_jobs(Play *play) {
     for (size_t job = 0; job < MOST_JOBS; job++) {
-        play->fixed_keys[job] =
-            text_format("timezone = %s\njitter = %s\noverlap = %s", PICK(play, ZONES),
-                        PICK(play, JITTERS), PICK(play, OVERLAPS));
+        Buffer keys = {0};
+        buffer_printf(&keys, "timezone = %s\njitter = %s\noverlap = %s\n%s", PICK(play, ZONES),
+                      PICK(play, JITTERS), PICK(play, OVERLAPS), PICK(play, RESTS));
+        while (job > 0 && draw(play, 4) == 0) {
+            buffer_printf(&keys, "\nafter = %" PRId64, draw(play, (Usec)job));
+        }
+        play->fixed_keys[job] = buffer_take(&keys);
+        play->world->slots[job].is_users = draw(play, 3) == 0;
         play->schedule[job] = (size_t)draw(play, COUNT_OF(SCHEDULES));
         write_job(play, job);
     }

@@ -15,10 +15,6 @@ Instant at(const char *time) {
     return instant;
 }
 
-static size_t job_number(const char *name) {
-    return strtoul(name, NULL, 10);
-}
-
 static void write_line(World *world, const Record *record) {
     world->last_id = MAX(world->last_id, record->id);
     ARRAY_PUSH(&world->lines,
@@ -31,7 +27,7 @@ static void check_not_early(const World *world, const Run *run) {
     const Job *job = run->entry->job;
     const Timetable timetable = job_timetable(job);
     Event event;
-    assert_true(run->record->scheduled <= world->latest || run->record->trigger == TRIGGER_MANUAL);
+    assert_true(run->record->scheduled <= world->latest || !trigger_is_event(run->record->trigger));
     if (run->record->trigger == TRIGGER_SCHEDULE && run->record->attempt == 1 &&
         run->record->scheduled > run->entry->marks.since &&
         timetable_next(&timetable, run->record->scheduled - 1, &event) &&
@@ -54,6 +50,7 @@ static void on_start(void *context, Run *run) {
          i++) {
         assert_int_not_equal(world->processes.items[i].job, job);
     }
+    witness_start(&world->witness, run, world->now);
     write_line(world, run->record);
     const Elapsed ends = {world->now.elapsed.since_boot + slot->duration};
     ARRAY_PUSH(&world->processes,
@@ -76,17 +73,20 @@ static void on_record(void *context, const Record *record) {
     World *world = context;
     assert_non_null(record->reason);
     if (!world->doomed) {
+        witness_record(&world->witness, record);
         write_line(world, record);
     }
 }
 
 static Marks marks_copy(const Marks *marks) {
     Marks copy = *marks;
+    copy.past = past_copy(marks->past);
     copy.pending = NULL;
     copy.pending_count = 0;
     for (size_t i = 0; i < marks->pending_count; i++) {
         marks_add_pending(&copy, marks->pending[i]);
         copy.pending[i].retry_at = (Elapsed){0};
+        copy.pending[i].turn = 0;
     }
     return copy;
 }
@@ -95,13 +95,33 @@ static void on_save(void *context, const Entry *entry) {
     World *world = context;
     if (!world->doomed) {
         Marks *disk = &world->slots[job_number(entry->job->name)].disk;
-        free(disk->pending);
+        marks_clear(disk);
         *disk = marks_copy(&entry->marks);
     }
 }
 
 static void on_warn(void *context, UNUSED const Entry *entry, UNUSED const char *message) {
     ((World *)context)->warnings++;
+}
+
+static void on_health(void *context, const Entry *entry, Health previous) {
+    World *world = context;
+    if (!world->doomed) {
+        witness_health(&world->witness, entry, previous);
+    }
+}
+
+static void on_resumed(void *context, UNUSED const Entry *entry) {
+    World *world = context;
+    world->resumptions += !world->doomed;
+}
+
+static Entry *on_find(void *context, const char *name) {
+    return ((World *)context)->slots[job_number(name)].entry;
+}
+
+static void set_entry(World *world, size_t job, Entry *entry) {
+    world->witness.accounts[job].entry = world->slots[job].entry = entry;
 }
 
 static void save_at_leisure(World *world) {
@@ -119,13 +139,20 @@ static void reap(World *world) {
         Process process = world->processes.items[i];
         if (process.ends.since_boot <= world->now.elapsed.since_boot) {
             world->processes.items[i] = world->processes.items[--world->processes.count];
-            planner_finish(world->planner, process.run, process.result, world->now);
+            Record ended = *process.record;
+            ended.result = process.result;
+            ended.finished =
+                world->now.wall - (world->now.elapsed.since_boot - process.ends.since_boot);
+            ended.duration = MAX(ended.finished - ended.started, 0);
+            const bool retry = planner_finish(world->planner, process.run, &ended, world->now);
+            witness_end(&world->witness, &ended, retry);
             free(process.record);
         }
     }
 }
 
 static void catch_up_with_clock(World *world) {
+    world->witness.clock_went_back |= world->now.wall < world->latest;
     world->latest = MAX(world->latest, world->now.wall);
     /* A planner that keeps asking for steps would spin in a daemon. */
     for (int steps = 0; world->planner != NULL; steps++) {
@@ -134,6 +161,7 @@ static void catch_up_with_clock(World *world) {
         planner_advance(world->planner, world->now, BATCH);
         save_at_leisure(world);
         if (planner_wait(world->planner, world->now) > 0) {
+            witness_rest(&world->witness, world->planner, world->now);
             return;
         }
     }
@@ -161,6 +189,7 @@ void world_pass_until(World *world, const char *time) {
 }
 
 void world_set_clock(World *world, Instant instant) {
+    world->witness.clock_leapt = true;
     world->now.wall = instant;
     catch_up_with_clock(world);
 }
@@ -174,7 +203,8 @@ static void refuse_error(UNUSED void *context, const Problem *problem) {
 static Job *parse_job(World *world, size_t job, const char *keys) {
     AUTO_BUFFER text = {0};
     buffer_printf(&text, "[%zu]\ncommand = true\n%s\n", job, keys);
-    const JobFileOptions options = {.origin = world->origin,
+    const JobFileOptions options = {.origin = world->slots[job].is_users ? world->users_origin
+                                                                         : world->origin,
                                     .pool = &world->pool,
                                     .now = world->now.wall,
                                     .room = SIZE_MAX,
@@ -185,33 +215,72 @@ static Job *parse_job(World *world, size_t job, const char *keys) {
 void world_write_job(World *world, size_t job, const char *keys) {
     Slot *slot = &world->slots[job];
     Job *next = keys != NULL ? parse_job(world, job, keys) : NULL;
+    witness_touch(&world->witness, job, world->now);
     if (slot->entry != NULL && next != NULL) {
         planner_update(world->planner, slot->entry, next, world->now);
     } else if (slot->entry != NULL) {
         planner_remove(world->planner, slot->entry, world->now);
-        slot->entry = NULL;
+        set_entry(world, job, NULL);
     } else if (world->planner != NULL && next != NULL) {
-        slot->entry = planner_add(world->planner, next, marks_copy(&slot->disk), world->now);
+        set_entry(world, job,
+                  planner_add(world->planner, next, marks_copy(&slot->disk), world->now));
     }
     job_free(slot->job, &world->pool);
     slot->job = next;
     catch_up_with_clock(world);
 }
 
+void world_break_job(World *world, size_t job) {
+    Slot *slot = &world->slots[job];
+    const JobParts place = {.origin = job_origin(slot->job), .error = "world.ini:1: a typo"};
+    Job *stand_in = job_stand_in(slot->job, &place, &world->pool);
+    planner_update(world->planner, slot->entry, stand_in, world->now);
+    job_free(slot->job, &world->pool);
+    slot->job = stand_in;
+    catch_up_with_clock(world);
+}
+
+void world_run(World *world, size_t job) {
+    Instant scheduled;
+    Error why;
+    planner_run_now(world->planner, world->slots[job].entry, world->now, &scheduled, &why);
+    catch_up_with_clock(world);
+}
+
+void world_kill(World *world, size_t job) {
+    witness_touch(&world->witness, job, world->now);
+    planner_kill(world->planner, world->slots[job].entry, "killed", world->now);
+    catch_up_with_clock(world);
+}
+
+static void lose_last_good_version(World *world, Slot *slot) {
+    const JobParts parts = {
+        .name = slot->job->name, .origin = job_origin(slot->job), .error = slot->job->error};
+    Job *broken = job_new(&parts, &world->pool);
+    job_free(slot->job, &world->pool);
+    slot->job = broken;
+}
+
 void world_start_daemon(World *world) {
-    const PlannerHooks hooks = {on_start, on_stop, on_record, on_save, on_warn, world};
+    const PlannerHooks hooks = {on_start,  on_stop,    on_record, on_save, on_warn,
+                                on_health, on_resumed, on_find,   world};
     world->planner = planner_new(&hooks, world->host, world->last_id);
     planner_set_max_running(world->planner, world->max_running);
-    for (Slot *slot = world->slots; slot < world->slots + MOST_JOBS; slot++) {
+    planner_set_max_running_per_owner(world->planner, world->witness.per_owner);
+    for (size_t job = 0; job < MOST_JOBS; job++) {
+        Slot *slot = &world->slots[job];
+        if (slot->job != NULL && slot->job->error != NULL) {
+            lose_last_good_version(world, slot);
+        }
         if (slot->job != NULL) {
-            slot->entry =
-                planner_add(world->planner, slot->job, marks_copy(&slot->disk), world->now);
+            set_entry(world, job,
+                      planner_add(world->planner, slot->job, marks_copy(&slot->disk), world->now));
         }
     }
     for (size_t i = 0; i < world->processes.count; i++) {
         Process *process = &world->processes.items[i];
-        process->run =
-            planner_adopt(world->planner, world->slots[process->job].entry, process->record);
+        process->run = planner_adopt(world->planner, world->slots[process->job].entry,
+                                     process->record, world->now);
     }
     if (world->booted) {
         world->booted = false;
@@ -225,7 +294,7 @@ void world_stop_daemon(World *world) {
     planner_free(world->planner);
     world->planner = NULL;
     for (size_t job = 0; job < MOST_JOBS; job++) {
-        world->slots[job].entry = NULL;
+        set_entry(world, job, NULL);
     }
 }
 
@@ -242,6 +311,7 @@ void world_crash_daemon(World *world) {
 
 void world_power_off(World *world) {
     world_stop_daemon(world);
+    witness_boot(&world->witness);
     world->booted = true;
     world->now.elapsed = (Elapsed){0};
     for (size_t i = 0; i < world->processes.count; i++) {
@@ -255,8 +325,10 @@ World *world_new(const char *time) {
     *world = (World){.now = {.wall = at(time)},
                      .host = {1, 2},
                      .max_running = SIZE_MAX,
+                     .witness = {.per_owner = 2},
                      .zones = zone_cache_new((ZoneSources){.tz = "UTC"})};
     world->origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "world.ini");
+    world->users_origin = origin_new(SOURCE_JOB_FILE, 1000, "user.ini");
     world->pool = pool_make(world->zones);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         world->slots[job] = (Slot){.disk = marks_blank(), .duration = USEC_PER_MSEC};
@@ -269,7 +341,7 @@ void world_free(World *world) {
     world_stop_daemon(world);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         job_free(world->slots[job].job, &world->pool);
-        free(world->slots[job].disk.pending);
+        marks_clear(&world->slots[job].disk);
     }
     for (size_t i = 0; i < world->processes.count; i++) {
         free(world->processes.items[i].record);
@@ -278,6 +350,8 @@ void world_free(World *world) {
     free(world->lines.items);
     pool_free(&world->pool);
     free(world->origin);
+    free(world->users_origin);
+    free(world->witness.runs.items);
     zone_cache_free(world->zones);
     free(world);
 }

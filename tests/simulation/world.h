@@ -1,6 +1,6 @@
 /* A machine for the real planner to live in: a clock, a disk, job files and processes, all
  * make-believe. It keeps a line for all that was started or recorded, and fails the test as soon as
- * a run starts early or overlaps where it must not. */
+ * a run starts early or overlaps where it must not, or its witness objects. */
 #pragma once
 
 #include <setjmp.h>
@@ -10,9 +10,7 @@
 #include <cmocka.h>
 
 #include "formats/job_file.h"
-#include "planner/planner.h"
-
-enum { MOST_JOBS = 12 };
+#include "witness.h"
 
 typedef struct Line {
     size_t job;
@@ -40,6 +38,7 @@ typedef struct Slot {
     Marks disk;
     Usec duration; /* of its runs */
     RunResult result;
+    bool is_users; /* as from a crontab; they are all one user's */
 } Slot;
 
 typedef struct World {
@@ -49,13 +48,16 @@ typedef struct World {
     size_t max_running;
     ZoneCache *zones;
     Origin *origin;
+    Origin *users_origin;
     Pool pool;
     Planner *planner; /* NULL while the daemon is down */
     Slot slots[MOST_JOBS];
     ARRAY(Process) processes;
     ARRAY(Line) lines;
     int64_t last_id;
+    Witness witness;
     size_t warnings;
+    size_t resumptions;
     bool booted; /* since the daemon last ran */
     bool doomed; /* nothing more reaches the disk, and nothing more starts */
 } World;
@@ -70,6 +72,13 @@ Instant at(const char *time);
 
 /* The job's keys but for its command; NULL removes it. */
 void world_write_job(World *world, size_t job, const char *keys);
+
+/* Its file gets an error. It keeps its last good version until the daemon stops. */
+void world_break_job(World *world, size_t job);
+
+/* As the commands of those names. */
+void world_run(World *world, size_t job);
+void world_kill(World *world, size_t job);
 
 void world_pass(World *world, Usec span);
 void world_pass_until(World *world, const char *time);

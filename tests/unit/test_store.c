@@ -1,11 +1,14 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
+#include <string.h>
 
 #include <cmocka.h>
+#include <sqlite3.h>
 
 #include "base/text.h"
 #include "scratch.h"
+#include "store/schema.h"
 #include "store/store.h"
 
 static void refuse_news(UNUSED void *context, UNUSED bool is_error, const char *message) {
@@ -40,13 +43,22 @@ static bool has(Store *store, int64_t id) {
 
 static void marks_come_back_whole(void **state) {
     static const char NAME[] = "'); DROP TABLE jobs; --";
-    Pending pending = {{1, 2, true}, 3, {0}, 4, STAGE_RETRY, TRIGGER_CATCH_UP};
-    const Marks marks = {UINT64_MAX, 5, 6, 7, INSTANT_NONE, -9, &pending, 1, true};
+    Pending pending = {.event = {.start = 1, .end = 2, .random = true},
+                       .due = 3,
+                       .attempt = 4,
+                       .stage = STAGE_RETRY,
+                       .trigger = TRIGGER_CATCH_UP};
+    Past past = {INSTANT_NONE,     -9, 10, 11, 12, 13, 14,          15, 16, 17,
+                 {18, UINT32_MAX}, 19, 20, 21, 22, 1,  (char *)NAME};
+    const Marks marks = {UINT64_MAX, 5, 6, 7, 8, &past, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);
     store_save_marks(store, NAME, &marks);
     store = reopen(store, state);
-    const Marks loaded = store_load_marks(store, NAME, 0);
-    assert_memory_equal(&loaded, &marks, offsetof(Marks, pending));
+    Marks loaded = store_load_marks(store, NAME, 0);
+    assert_memory_equal(&loaded, &marks, offsetof(Marks, past));
+    assert_memory_equal(loaded.past, &past, offsetof(Past, failure));
+    assert_string_equal(loaded.past->failure, NAME);
+    assert_int_equal(loaded.health, HEALTH_STUCK);
     assert_true(loaded.paused);
     assert_int_equal(loaded.pending_count, 1);
     const Pending *back = loaded.pending;
@@ -54,7 +66,7 @@ static void marks_come_back_whole(void **state) {
     assert_true(back->due == 3 && back->attempt == 4);
     assert_true(back->stage == STAGE_RETRY && back->trigger == TRIGGER_CATCH_UP);
     assert_int_equal(store_load_marks(store, "other", 0).seen, INSTANT_NONE);
-    free(loaded.pending);
+    marks_clear(&loaded);
     store_close(store);
 }
 
@@ -134,6 +146,59 @@ static void a_boot_is_new_once(void **state) {
     store_close(store);
 }
 
+static void version_1_gets_its_past_from_its_history(void **state) {
+    AUTO_FREE char *path = text_format("%s/polycron.db", (const char *)*state);
+    AUTO_FREE char *sql = text_format(
+        "%s PRAGMA user_version = 1;"
+        "INSERT INTO jobs VALUES ('a', 1, 5, 6, 6, NULL, 9, 1, NULL, NULL);"
+        "INSERT INTO tallies (job, entries, last_success) VALUES ('a', 4, 15);"
+        "INSERT INTO runs (job, trigger, id, scheduled, attempt, result, started, finished,"
+        " duration_usec, exit_code) VALUES"
+        " ('a', 'schedule', 1, 10, 1, 'ok', 10, 15, 7000, 0),"
+        " ('a', 'schedule', 2, 20, 1, 'failed', 20, 25, 5, 1),"
+        " ('a', 'schedule', 3, 20, 2, 'timeout', 30, 35, 5, 143),"
+        " ('a', 'manual', 4, 40, 1, 'failed', 40, 45, 5, 3)",
+        MIGRATIONS[0]);
+    sqlite3 *connection;
+    assert_int_equal(sqlite3_open(path, &connection), SQLITE_OK);
+    assert_int_equal(sqlite3_exec(connection, sql, NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_close(connection);
+
+    Store *store = open_store(state);
+    for (int round = 0; round < 2; round++) {
+        Marks marks = store_load_marks(store, "a", 0);
+        const Past *past = marks_past(&marks);
+        RunResult results[MOST_RESULTS];
+        assert_true(marks.paused && marks.health == HEALTH_OFF && marks.seen == 6);
+        assert_true(past->dropped == 9 && marks_first_loaded(&marks) == 5);
+        assert_true(past->last_success == 15 && past->rests_from == 45);
+        assert_int_equal(past->failures, 2);
+        assert_string_equal(past->failure, "failed with exit code 3");
+        assert_int_equal(past_results(past, results), 4);
+        assert_int_equal(past_durations(past).usual, 7000);
+        store_save_marks(store, "a", &marks);
+        marks_clear(&marks);
+        store = reopen(store, state);
+    }
+    store_close(store);
+}
+
+static void a_users_oldest_output_gives_way(void **state) {
+    static const char *const JOBS[] = {"ann/a", "bob/a", "a", "root/a", "ann/b", "ann/a"};
+    Store *store = open_store(state);
+    store_set_user_output_limit(store, 7);
+    for (int64_t id = 0; id < (int64_t)(3 * COUNT_OF(JOBS)); id++) {
+        save(store, JOBS[(size_t)id % COUNT_OF(JOBS)], id + 1, RESULT_OK);
+    }
+    for (int64_t id = 1; id <= (int64_t)(3 * COUNT_OF(JOBS)); id++) {
+        AUTO_BUFFER output = {0};
+        store_get_output(store, id, &output);
+        const bool kept = id % 6 == 3 || id % 6 == 4 || id == 8 || id == 14 || id >= 17;
+        assert_int_equal(strstr(output.data, "user-output-limit") == NULL, kept);
+    }
+    store_close(store);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         IN_SCRATCH(marks_come_back_whole),
@@ -141,6 +206,8 @@ int main(void) {
         IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
         IN_SCRATCH(a_boot_is_new_once),
+        IN_SCRATCH(version_1_gets_its_past_from_its_history),
+        IN_SCRATCH(a_users_oldest_output_gives_way),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
+#include "cli/render/chain.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
@@ -152,6 +153,8 @@ static void show_job(Cli *cli, const json_t *job) {
     show_text(out, "Command", STYLE_PLAIN, field_text(job, "command"));
     readings_show(cli, "Schedule", json_object_get(job, "schedules"), true);
     readings_show(cli, "Except", json_object_get(job, "except"), true);
+    chain_show(out, "After", json_object_get(job, "after"));
+    chain_show(out, "Followed by", json_object_get(job, "followers"));
     show_text(out, "Time zone", STYLE_PLAIN, field_text(job, "timezone"));
     show_settings(out, json_object_get(job, "settings"));
     const char *label = text_equal(state, "paused")     ? "If resumed"

@@ -4,9 +4,11 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
+#include "control/together.h"
 #include "control/views.h"
 #include "host/clock.h"
 #include "job/pool.h"
+#include "planner/waits.h"
 #include "schedule/moment.h"
 #include "time/timestamp.h"
 
@@ -14,16 +16,7 @@
 
 enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5 };
 
-static void add_why_queued(Buffer *why, const Overview *overview, const Entry *entry) {
-    if (entry->turn.position != 0) {
-        buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
-                      planner_run_count(overview->planner));
-    } else {
-        buffer_add(why, "It is due, and waits for its last run to end.");
-    }
-}
-
-static void add_why(Buffer *why, const Overview *overview, const Entry *entry) {
+static void add_why(Buffer *why, const Call *call, const Entry *entry) {
     const Job *job = entry->job;
     if (!job_is_usable(job)) {
         buffer_add(why, "It cannot run until its file is mended.");
@@ -41,7 +34,9 @@ static void add_why(Buffer *why, const Overview *overview, const Entry *entry) {
         buffer_printf(why, "It failed, and waits for attempt %d of %d.", retry->attempt,
                       MAX(job->settings->retries + 1, retry->attempt));
     } else if (entry_find_pending(entry, STAGE_DUE) != NULL) {
-        add_why_queued(why, overview, entry);
+        if (!together_explain_holdup(why, call, entry)) {
+            buffer_add(why, "It is due, and waits for its last run to end.");
+        }
     } else if (!job->settings->enabled) {
         buffer_add(why, "It is disabled in its file (enabled = no).");
     } else if (entry->marks.paused) {
@@ -50,8 +45,10 @@ static void add_why(Buffer *why, const Overview *overview, const Entry *entry) {
         buffer_add(why, "An event has begun, and waits for its random moment.");
     } else if (entry->marks.last_run > clock_now().wall) {
         buffer_add(why, "The clock stepped back; its events up to ");
-        timestamp_format(why, entry->marks.last_run, overview->zone);
+        timestamp_format(why, entry->marks.last_run, call->overview->zone);
         buffer_add(why, " have run already.");
+    } else if (together_explain_wait(why, call, entry)) {
+        return;
     } else if (entry->next_start != INSTANT_NEVER) {
         buffer_add(why, "It waits for its next event.");
     } else if (timetable_is_at_boot(&timetable)) {
@@ -108,6 +105,10 @@ static json_t *settings_json(const Call *call, const Job *job) {
 /* Those that have begun and wait for their moment, then those to come. */
 static json_t *events_json(const Overview *overview, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
+    const Instant own = waits_own_moment(overview->planner, entry);
+    if (own < entry->next_start) {
+        json_array_append_new(events, event_json(&(Event){.start = own, .end = own}, own, zone));
+    }
     for (size_t i = 0; i < entry->marks.pending_count && json_array_size(events) < EVENTS_SHOWN;
          i++) {
         const Pending *pending = &entry->marks.pending[i];
@@ -208,7 +209,7 @@ void job_status(const Call *call) {
     const Zone *zone = job_is_usable(job) ? job->settings->zone : overview->zone;
     const Tally tally = store_tally(overview->store, job->name);
     AUTO_BUFFER why = {0};
-    add_why(&why, overview, entry);
+    add_why(&why, call, entry);
     const struct {
         const char *name;
         json_t *value;
@@ -224,6 +225,8 @@ void job_status(const Call *call) {
         {"events", events_json(overview, entry, zone)},
         {"active", active_json(call, entry)},
         {"runs", latest_json(call, job)},
+        {"after", together_chain_json(call, entry, TOWARDS_LEADERS)},
+        {"followers", together_chain_json(call, entry, TOWARDS_FOLLOWERS)},
         {"last_success", instant_json(tally.last_success, overview->zone)},
         {"failure", failure_json(call, &tally)},
     };

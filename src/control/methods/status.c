@@ -26,7 +26,7 @@ static void count_entry(const Call *call, Census *census, const Entry *entry) {
     census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
     if (entry->next_start < census->next || entry->marks.pending_count > 0) {
         const Instant next = planner_next_moment(call->overview->planner, entry);
-        census->next_slot = next < census->next ? entry->slot : census->next_slot;
+        census->next_slot = next < census->next ? census->slot - 1 : census->next_slot;
         census->next = MIN(census->next, next);
     }
 }

@@ -1,0 +1,41 @@
+/* Locks, and the lines of those who wait for them. A waiter takes all its locks at once, when each
+ * is free and nobody with an earlier turn waits for it. So none is overtaken, and there is no
+ * deadlock. A share is a lock that several may hold: it caps the runs of one owner. */
+#pragma once
+
+#include "base/macros.h"
+
+typedef struct Locks Locks;
+
+/* What one waiter wants, or one holder has. NULL is nothing. */
+typedef struct Claim Claim;
+
+/* `wake` is called for a waiter whose way may have become clear. It must not call back. */
+Locks *locks_new(void (*wake)(void *context, void *waiter), void *context);
+/* Every claim must have been given up. */
+void locks_free(Locks *locks);
+
+void locks_set_share_size(Locks *locks, size_t holders);
+
+/* Each adds to the claim the locks that it lacks. `names` has one on each line, and may be NULL.
+ * `who` comes back through `wake` and in an Obstacle. */
+void locks_want(Locks *locks, Claim **claim, const char *names, void *who);
+void locks_hold(Locks *locks, Claim **claim, const char *names, void *who);
+
+/* The name of a share begins with this, which that of a lock cannot. */
+#define SHARE_MARK " "
+
+/* Keeps the waiter in line with that turn, and says whether its way is clear. */
+bool locks_line_up(Locks *locks, Claim *claim, int64_t turn);
+
+void locks_give_up(Locks *locks, Claim **claim);
+
+/* What is in a waiter's way. With neither `lock` nor `share_size`, nothing is. */
+typedef struct Obstacle {
+    const char *lock;
+    void *holder; /* or NULL, and then... */
+    void *ahead;  /* ...the waiter who is first in line */
+    size_t share_size;
+} Obstacle;
+
+Obstacle locks_obstacle(const Locks *locks, const Claim *claim);

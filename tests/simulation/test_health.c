@@ -1,0 +1,229 @@
+/* The rules of health, one story each. Job 0 is the one in question. */
+#include <string.h>
+
+#include "world.h"
+
+#define BY_HAND "schedule = 2099-01-01"
+
+static size_t changes(const World *world) {
+    return world->witness.accounts[0].changes_of_health;
+}
+
+/* A restart must change nothing, and tell nothing. */
+static void expect(World *world, Health health, const char *reason) {
+    const size_t told = changes(world);
+    const Instant since = entry_health_since(world->slots[0].entry);
+    for (int round = 0; round < 2; round++) {
+        const Entry *entry = world->slots[0].entry;
+        AUTO_BUFFER words = {0};
+        health_explain(entry, &words);
+        assert_string_equal(health_name(entry_health(entry)), health_name(health));
+        if (strstr(words.data, reason) == NULL) {
+            fail_msg("the reason is '%s'", words.data);
+        }
+        assert_int_equal(entry_health_since(entry), since);
+        assert_int_equal(changes(world), told);
+        world_stop_daemon(world);
+        world_start_daemon(world);
+    }
+}
+
+static void run_to_end(World *world, RunResult result) {
+    world->slots[0].result = result;
+    world_run(world, 0);
+    world_pass(world, world->slots[0].duration);
+}
+
+static void failing_takes_alert_after_runs_and_one_success_ends_it(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND "\nalert-after = 3");
+    expect(world, HEALTH_OK, "no run has ended yet");
+    run_to_end(world, RESULT_FAILED);
+    run_to_end(world, RESULT_LOST);
+    run_to_end(world, RESULT_KILLED);
+    run_to_end(world, RESULT_SKIPPED);
+    expect(world, HEALTH_OK, "no success yet");
+    run_to_end(world, RESULT_TIMEOUT);
+    expect(world, HEALTH_FAILING, "3 runs in a row have failed; run 5 timed out");
+    assert_int_equal(entry_health_since(world->slots[0].entry), world->now.wall);
+    run_to_end(world, RESULT_FAILED);
+    run_to_end(world, RESULT_OK);
+    expect(world, HEALTH_OK, "its last success was on Fri 2027-01-01 00:00:00 UTC");
+    assert_int_equal(changes(world), 2);
+}
+
+static void a_failure_counts_once_its_retries_are_over(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].result = RESULT_FAILED;
+    world_write_job(world, 0, "schedule = minutely\nretries = 1\nretry-delay = 10min");
+    world_pass(world, 10 * USEC_PER_MINUTE);
+    expect(world, HEALTH_OK, "");
+    world_kill(world, 0);
+    expect(world, HEALTH_FAILING, "run 1 failed");
+}
+
+static void stuck_after_goes_by_the_oldest_run(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].duration = 3 * USEC_PER_HOUR;
+    world_write_job(world, 0, "schedule = hourly\noverlap = allow\nstuck-after = 150min");
+    world_pass_until(world, "2027-01-01 03:30");
+    expect(world, HEALTH_OK, "");
+    world_pass(world, 1);
+    expect(world, HEALTH_STUCK, "run 1 has lasted longer than 2h 30min (stuck-after)");
+    world_pass_until(world, "2027-01-01 04:00");
+    expect(world, HEALTH_OK, "");
+}
+
+static void three_skips_in_a_row_are_stuck(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].duration = 170 * USEC_PER_SEC;
+    world_write_job(world, 0, "schedule = minutely");
+    world_pass_until(world, "2027-01-01 00:59:30");
+    assert_int_equal(changes(world), 0);
+    world->slots[0].duration = USEC_PER_HOUR;
+    world_pass_until(world, "2027-01-01 01:03:59");
+    world_run(world, 0);
+    expect(world, HEALTH_OK, "");
+    world_pass(world, USEC_PER_SEC);
+    expect(world, HEALTH_STUCK, "has made 3 events in a row be skipped");
+    world_write_job(world, 0, "schedule = minutely\nstuck-after = 2h");
+    expect(world, HEALTH_OK, "");
+}
+
+static void so_is_a_job_that_never_gets_its_lock(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[1].duration = USEC_PER_DAY;
+    world_write_job(world, 1, "after-last = 1y\nlock = a");
+    world_write_job(world, 0, "schedule = hourly\nlock = a");
+    world_pass_until(world, "2027-01-01 04:00");
+    expect(world, HEALTH_STUCK, "waits for a lock");
+    world_pass_until(world, "2027-01-02 00:30");
+    expect(world, HEALTH_OK, "");
+}
+
+static void ten_times_the_longest_of_five_and_over_an_hour_is_stuck(UNUSED void **state) {
+    static const struct {
+        size_t successes;
+        Usec longest;
+        Usec stuck_after;
+    } CASES[] = {{4, USEC_PER_MINUTE, USEC_INFINITY},
+                 {5, USEC_PER_MINUTE, USEC_PER_HOUR},
+                 {5, USEC_PER_HOUR, 10 * USEC_PER_HOUR}};
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_WORLD *world = world_new("2027-01-01 00:00");
+        world_write_job(world, 0, BY_HAND);
+        for (size_t run = 0; run < CASES[i].successes; run++) {
+            world->slots[0].duration = run == 1 ? CASES[i].longest : USEC_PER_SEC;
+            run_to_end(world, RESULT_OK);
+        }
+        assert_int_equal(entry_usual_duration(world->slots[0].entry), USEC_PER_SEC);
+        world->slots[0].duration = USEC_PER_WEEK;
+        world_run(world, 0);
+        world_pass(world, MIN(CASES[i].stuck_after, USEC_PER_DAY));
+        expect(world, HEALTH_OK, "");
+        world_pass(world, 1);
+        expect(world, CASES[i].stuck_after == USEC_INFINITY ? HEALTH_OK : HEALTH_STUCK, "success");
+    }
+}
+
+static void overdue_after_counts_from_the_first_loading_then_each_success(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, "schedule = 2098-01-01");
+    world_pass(world, USEC_PER_HOUR);
+    world_write_job(world, 0, BY_HAND "\noverdue-after = 1d");
+    world_pass_until(world, "2027-01-01 23:59:59");
+    expect(world, HEALTH_OK, "");
+    world_pass(world, USEC_PER_SEC);
+    expect(world, HEALTH_OVERDUE, "first loaded, Fri 2027-01-01 00:00:00 UTC (overdue-after = 1d)");
+    run_to_end(world, RESULT_OK);
+    world_pass(world, USEC_PER_DAY - 1);
+    expect(world, HEALTH_OK, "");
+    world_pass(world, 1);
+    expect(world, HEALTH_OVERDUE, "no success since Sat 2027-01-02");
+}
+
+static void an_event_that_is_missed_for_good_is_overdue(UNUSED void **state) {
+    static const struct {
+        const char *keys;
+        Health health;
+    } CASES[] = {{"schedule = 03:00", HEALTH_OVERDUE},
+                 {"schedule = 03:00\ncatch-up = resume", HEALTH_OVERDUE},
+                 {"schedule = 03:00\ncatch-up = once\njitter = 1h", HEALTH_OK},
+                 {"schedule = 03:00\noverdue-after = 1w", HEALTH_OK},
+                 {"schedule = minutely", HEALTH_OK}};
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_WORLD *world = world_new("2027-01-01 00:00");
+        world_write_job(world, 0, CASES[i].keys);
+        world_stop_daemon(world);
+        world_pass_until(world, "2027-01-03 12:00:30");
+        world_start_daemon(world);
+        world_pass(world, USEC_PER_SEC);
+        const bool overdue = CASES[i].health == HEALTH_OVERDUE;
+        expect(world, CASES[i].health, overdue ? "Sun 2027-01-03 03:00:00 UTC was missed" : "");
+        world_pass(world, USEC_PER_DAY);
+        expect(world, HEALTH_OK, "");
+        assert_int_equal(changes(world), overdue ? 2 : 0);
+    }
+}
+
+static void broken_comes_before_all_and_gives_way_to_what_was(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND);
+    run_to_end(world, RESULT_FAILED);
+    world_break_job(world, 0);
+    expect(world, HEALTH_BROKEN, "a typo");
+    world_write_job(world, 0, BY_HAND);
+    expect(world, HEALTH_FAILING, "run 1 failed");
+    planner_pause(world->planner, world->slots[0].entry, true, world->now);
+    expect(world, HEALTH_FAILING, "run 1 failed");
+    world_write_job(world, 0, BY_HAND "\nenabled = no");
+    expect(world, HEALTH_OFF, "disabled");
+}
+
+static void a_pause_ends_by_itself_also_while_the_daemon_is_down(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:30");
+    world_write_job(world, 0, "schedule = hourly\ncatch-up = all\noverdue-after = 90min");
+    planner_pause_until(world->planner, world->slots[0].entry, at("2027-01-01 05:00"), world->now);
+    world_pass_until(world, "2027-01-01 02:30");
+    expect(world, HEALTH_OFF, "paused until Fri 2027-01-01 05:00:00 UTC");
+    world_stop_daemon(world);
+    world_pass_until(world, "2027-01-01 06:30");
+    world_start_daemon(world);
+    world_pass(world, USEC_PER_SEC);
+    expect(world, HEALTH_OK, "");
+    assert_int_equal(world->resumptions, 1);
+    assert_int_equal(world_line(world, 0, RESULT_SKIPPED, 2)->events, 2);
+    assert_int_equal(world_count(world, 0, RESULT_NONE), 2);
+    assert_int_equal(world_line(world, 0, RESULT_NONE, 0)->scheduled, at("2027-01-01 05:00"));
+}
+
+static void the_strip_keeps_the_latest_results(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND);
+    RunResult results[MOST_RESULTS];
+    assert_int_equal(entry_results(world->slots[0].entry, results), 0);
+    static const RunResult LAST[] = {RESULT_LOST, RESULT_SKIPPED, RESULT_SKIPPED, RESULT_FAILED};
+    for (size_t i = 0; i < 20 + COUNT_OF(LAST); i++) {
+        run_to_end(world, i < 20 ? RESULT_OK : LAST[i - 20]);
+    }
+    assert_int_equal(entry_results(world->slots[0].entry, results), MOST_RESULTS);
+    static const RunResult END[] = {RESULT_OK, RESULT_LOST, RESULT_SKIPPED, RESULT_FAILED};
+    assert_memory_equal(results + MOST_RESULTS - COUNT_OF(END), END, sizeof END);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(failing_takes_alert_after_runs_and_one_success_ends_it),
+        cmocka_unit_test(a_failure_counts_once_its_retries_are_over),
+        cmocka_unit_test(stuck_after_goes_by_the_oldest_run),
+        cmocka_unit_test(three_skips_in_a_row_are_stuck),
+        cmocka_unit_test(so_is_a_job_that_never_gets_its_lock),
+        cmocka_unit_test(ten_times_the_longest_of_five_and_over_an_hour_is_stuck),
+        cmocka_unit_test(overdue_after_counts_from_the_first_loading_then_each_success),
+        cmocka_unit_test(an_event_that_is_missed_for_good_is_overdue),
+        cmocka_unit_test(broken_comes_before_all_and_gives_way_to_what_was),
+        cmocka_unit_test(a_pause_ends_by_itself_also_while_the_daemon_is_down),
+        cmocka_unit_test(the_strip_keeps_the_latest_results),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
