@@ -29,6 +29,7 @@ static void run(const Call *call) {
     Error why;
     if (!planner_run_now(controls->planner, entry, now, &scheduled, &why)) {
         peer_refuse(call->peer, "refused", "'%s' was not run: %s", entry->job->name, why.message);
+        heartbeat_step(controls->heartbeat); /* stores the skip before the answer leaves */
         return;
     }
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
