@@ -10,7 +10,7 @@ typedef struct Ring {
 } Ring;
 
 #define RING_FOR_EACH(node, head) \
-    for (Ring *node = (head)->next; (node) != (head); (node) = (node)->next)
+    for (Ring * (node) = (head)->next; (node) != (head); (node) = (node)->next)
 
 static inline void ring_init(Ring *ring) {
     ring->next = ring->previous = ring;

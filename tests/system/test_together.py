@@ -31,7 +31,7 @@ def test_a_chain_stops_at_a_failure_and_outlasts_a_crash(daemon):
     assert listed(daemon)["send"]["state"] == "waiting"
     run(daemon, "dump")
     assert re.fullmatch(r"It waits for dump, which failed .*at \d\d:\d\d\.", why(daemon, "pack"))
-    shown = [re.sub(r" (on|at) \d.*", "", line) for line in daemon.cli.ok("status", "send").split("\n")]
+    shown = re.sub(r" (on|at) \d.*", "", daemon.cli.ok("status", "send")).split("\n")
     first = shown.index("       After: ├─ pack has not run yet")
     assert [line[14:] for line in shown[first + 1:first + 4]] == [
         "│  └─ dump failed",
@@ -58,7 +58,8 @@ def test_a_chain_stops_at_a_failure_and_outlasts_a_crash(daemon):
 
 
 def test_a_lock_outlasts_a_crash_and_its_job(daemon):
-    holder = add(daemon, "backup", f"echo in >>ran; {until_exists('go')}; echo out >>ran", lock="disk")
+    command = f"echo in >>ran; {until_exists('go')}; echo out >>ran"
+    holder = add(daemon, "backup", command, lock="disk")
     for name, locks in {"c": "disk", "a": ["net", "disk"], "b": "net"}.items():
         add(daemon, name, f"echo {name} >>ran", lock=locks)
     daemon.start()
