@@ -12,6 +12,7 @@
 #include "catalog/source_kinds.h"
 #include "formats/encoding.h"
 #include "formats/ini_reader.h"
+#include "host/address.h"
 #include "job/builder.h"
 #include "job/value.h"
 
@@ -81,6 +82,21 @@ static bool set_log(Config *config, const char *text, Error *error) {
     return log_target_parse(text, &config->log, error);
 }
 
+static bool set_http(Config *config, const char *text, Error *error) {
+    free(config->http);
+    config->http = text_copy(text);
+    Address address;
+    return address_parse(text, &address, error);
+}
+
+static bool set_on_stop(Config *config, const char *text, Error *error) {
+    static const char *const CHOICES[] = {"auto", "leave", "end", NULL};
+    int index = 0;
+    const bool known = value_parse_choice(text, CHOICES, &index, error);
+    config->on_stop = (OnStop)index;
+    return known;
+}
+
 static bool set_strict(Config *config, const char *text, Error *error) {
     return value_parse_boolean(text, &config->strict, error);
 }
@@ -136,6 +152,8 @@ static const struct {
     {.name = "state", .set = set_state},
     {.name = "socket", .set = set_socket},
     {.name = "log", .set = set_log},
+    {.name = "http", .set = set_http},
+    {.name = "on-stop", .set = set_on_stop},
     {.name = "strict", .set = set_strict},
     {.name = "max-running", .set = set_max_running},
     {.name = "history", .set = set_history},
@@ -333,6 +351,10 @@ static char *default_socket(const char *state) {
                                                 : text_format("%s/control.sock", state);
 }
 
+char *config_folderless_socket(void) {
+    return text_format("@polycron/%u", geteuid());
+}
+
 char *config_default_socket(void) {
     AUTO_FREE char *state = default_state();
     return default_socket(state);
@@ -417,6 +439,10 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     }
     override_path(&config->state, flags->state);
     override_path(&config->socket, flags->socket);
+    if (flags->http != NULL) {
+        free(config->http);
+        config->http = text_copy(flags->http);
+    }
     config->log = flags->log != NULL ? *flags->log : config->log;
     config->strict = config->strict || flags->strict;
     fill_in_defaults(config);
@@ -457,6 +483,7 @@ void config_free(Config *config) {
     free(config->state);
     free(config->socket);
     free(config->sendmail);
+    free(config->http);
     free(config->cron_allow);
     free(config->cron_deny);
     free(config);

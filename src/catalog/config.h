@@ -8,6 +8,8 @@
 
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
 
+typedef enum OnStop { ON_STOP_AUTO, ON_STOP_LEAVE, ON_STOP_END } OnStop;
+
 bool log_target_parse(const char *text, LogTarget *target, Error *error);
 
 typedef ARRAY(const char *) GivenPaths;
@@ -21,6 +23,7 @@ typedef struct ConfigFlags {
     bool sources_absolute;                 /* else they stay as typed */
     const char *state;
     const char *socket;
+    const char *http;
     const LogTarget *log;
     bool strict;
 } ConfigFlags;
@@ -31,7 +34,9 @@ typedef struct Config {
     char *state;
     char *socket;
     char *sendmail; /* or NULL, to search for one */
+    char *http;     /* ADDRESS:PORT, or NULL */
     LogTarget log;
+    OnStop on_stop;
     bool strict;
     size_t max_running;
     size_t history;
@@ -56,6 +61,10 @@ const JobSettings *config_default_settings(const Config *config);
 bool config_reads_jobs_alike(const Config *a, const Config *b);
 
 #define SYSTEM_SOCKET "/run/polycron/control.sock"
+
+/* The name, in no folder, of the socket of this user's daemon if that can write nowhere. The caller
+ * frees it. */
+char *config_folderless_socket(void);
 
 /* Where this user's daemon listens if nothing says otherwise. The caller frees it. */
 char *config_default_socket(void);

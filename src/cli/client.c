@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -11,6 +10,7 @@
 #include "catalog/config.h"
 #include "cli/fields.h"
 #include "cli/options.h"
+#include "host/address.h"
 #include "time/timespan.h"
 
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)
@@ -51,20 +51,17 @@ static void limit_waits(int fd, Usec span) {
 
 /* Returns 0 or an errno. */
 static int connect_to(Client *client, const char *path) {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    const size_t length = strlen(path);
-    if (length == 0 || length >= sizeof address.sun_path) {
-        return length == 0 ? ENOENT : ENAMETOOLONG;
+    Address address;
+    if (!address_of_path(path, &address)) {
+        return path[0] == '\0' ? ENOENT : ENAMETOOLONG;
     }
-    memcpy(address.sun_path, path, length + 1);
     fd_close(&client->fd);
     client->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (client->fd < 0) {
         return errno;
     }
     limit_waits(client->fd, client->patience);
-    const struct sockaddr *generic = (const struct sockaddr *)&address;
-    return TEMP_FAILURE_RETRY(connect(client->fd, generic, sizeof address)) == 0 ? 0 : errno;
+    return TEMP_FAILURE_RETRY(connect(client->fd, &address.any, address.size)) == 0 ? 0 : errno;
 }
 
 static int fail_silent(const Client *client) {
@@ -88,6 +85,16 @@ static int fail_to_connect(const Client *client, int cause, bool tried_system) {
     return EXIT_NO_DAEMON;
 }
 
+/* Anyone could have taken that name, so it counts only with this user behind it. */
+static bool connect_folderless(Client *client) {
+    AUTO_FREE char *name = config_folderless_socket();
+    struct ucred daemon;
+    socklen_t size = sizeof daemon;
+    return connect_to(client, name) == 0 &&
+           getsockopt(client->fd, SOL_SOCKET, SO_PEERCRED, &daemon, &size) == 0 &&
+           daemon.uid == geteuid();
+}
+
 static int client_connect(Client *client) {
     const char *named = cli_value(client->cli, &OPTION_SOCKET);
     const char *variable = getenv("POLYCRON_SOCKET");
@@ -96,6 +103,11 @@ static int client_connect(Client *client) {
     }
     client->path = named != NULL ? text_copy(named) : configured_socket(client->cli->zones);
     const int cause = connect_to(client, client->path);
+    if (cause != 0 && cause != EAGAIN && named == NULL && connect_folderless(client)) {
+        free(client->path);
+        client->path = config_folderless_socket();
+        return EXIT_DONE;
+    }
     const bool try_system = cause != 0 && cause != EAGAIN && named == NULL && geteuid() != 0 &&
                             !text_equal(client->path, SYSTEM_SOCKET);
     if (try_system && connect_to(client, SYSTEM_SOCKET) == 0) {
@@ -201,6 +213,13 @@ int client_next_event(Client *client, const json_t **event) {
     const int status = receive(client, "event", &value);
     *event = value;
     return status;
+}
+
+bool client_has_event(const Client *client) {
+    const Buffer *input = &client->input;
+    return memchr(buffer_text(input) + client->consumed, '\n', input->length - client->consumed) !=
+               NULL ||
+           fd_is_readable_within(client->fd, 0);
 }
 
 void client_show(const Client *client, ResultView *view) {

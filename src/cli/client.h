@@ -26,6 +26,9 @@ int client_call(Client *client, const char *method, json_t *params);
 /* Waits for as long as it takes. The event is borrowed until the next call. */
 int client_next_event(Client *client, const json_t **event);
 
+/* Whether client_next_event has something to tell at once, if only that the daemon has gone. */
+bool client_has_event(const Client *client);
+
 typedef void ResultView(Cli *cli, const json_t *result);
 
 /* Prints the result through the view, or under --json as it is. */

@@ -7,12 +7,12 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
-#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
+#include "host/address.h"
 
 enum { NOBODY = 65534 };
 
@@ -58,7 +58,7 @@ static bool refuse_second(const SocketFile *file, Error *error) {
 }
 
 /* The lock keeps two daemons that start together from both taking the socket for stale. */
-static bool clear_path(SocketFile *file, const struct sockaddr_un *address, Error *error) {
+static bool clear_path(SocketFile *file, const Address *address, Error *error) {
     AUTO_FREE char *lock_path = text_format("%s.lock", file->path);
     file->lock = open(lock_path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
     if (file->lock >= 0 && flock(file->lock, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
@@ -72,33 +72,38 @@ static bool clear_path(SocketFile *file, const struct sockaddr_un *address, Erro
         return error_set(error, "%s is there already, and is not a socket", file->path);
     }
     AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (connect(probe, (const struct sockaddr *)address, sizeof *address) == 0 ||
-        errno != ECONNREFUSED) {
+    if (connect(probe, &address->any, address->size) == 0 || errno != ECONNREFUSED) {
         return refuse_second(file, error);
     }
     return unlink(file->path) == 0 ||
            error_errno(error, "cannot remove the stale socket %s", file->path);
 }
 
-static bool listen_on_path(SocketFile *file, Error *error) {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (text_size(file->path) > sizeof address.sun_path) {
-        return error_set(error, "the socket's path has more than %zu bytes: %s",
-                         sizeof address.sun_path - 1, file->path);
+static bool make_room(SocketFile *file, const Address *address, Error *error) {
+    if (file->path[0] == '@') {
+        return !file->is_private ||
+               error_set(error, "the socket %s could not tell who its clients are", file->path);
     }
-    memcpy(address.sun_path, file->path, text_size(file->path));
     AUTO_FREE char *directory =
         text_copy_part(file->path, (size_t)(strrchr(file->path, '/') + 1 - file->path));
-    if (!directory_make(directory, 0755)) {
-        return error_errno(error, "cannot make the socket's directory %s", directory);
+    return directory_make(directory, 0755)
+               ? clear_path(file, address, error)
+               : error_errno(error, "cannot make the socket's directory %s", directory);
+}
+
+static bool listen_on_path(SocketFile *file, Error *error) {
+    Address address;
+    if (!address_of_path(file->path, &address)) {
+        return error_set(error, "the socket's path has more than %zu bytes: %s",
+                         sizeof address.local.sun_path - 1, file->path);
     }
-    if (!clear_path(file, &address, error)) {
+    if (!make_room(file, &address, error)) {
         return false;
     }
     /* Anyone may connect, where the kernel will say who they are. */
     AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     const mode_t mask = umask(file->is_private ? 0177 : 0111);
-    const bool bound = fd >= 0 && bind(fd, (const struct sockaddr *)&address, sizeof address) == 0;
+    const bool bound = fd >= 0 && bind(fd, &address.any, address.size) == 0;
     umask(mask);
     if (!bound || listen(fd, SOMAXCONN) < 0) {
         return error_errno(error, "cannot listen on %s", file->path);
@@ -121,7 +126,7 @@ void socket_file_close(SocketFile *file) {
     if (file == NULL) {
         return;
     }
-    if (file->fd >= 0) {
+    if (file->fd >= 0 && file->path[0] != '@') {
         unlink(file->path);
     }
     fd_close(&file->fd);
