@@ -2,9 +2,13 @@
 #include "describe/describe.h"
 
 #include <ctype.h>
+#include <string.h>
 
+#include "base/text.h"
+#include "schedule/bound.h"
 #include "schedule/cycle.h"
 #include "schedule/dates.h"
+#include "time/timespan.h"
 
 enum { MOST_RULES = 4, MOST_EXCLUSIONS = 5, SAMPLE_YEAR = 2024 };
 
@@ -68,7 +72,11 @@ static void add_rule(Buffer *out, const Rule *rule, bool with_times, bool may_sa
         certain_times = describe_times(out, rule);
     }
     const size_t before_dates = out->length;
-    describe_dates(out, rule, certain_times && may_say_daily && extras->stride_count == 0);
+    const bool says_daily = certain_times && may_say_daily && extras->stride_count == 0;
+    if (says_daily && describe_is_daily(rule) && text_ends_with(out->data, "the next day")) {
+        buffer_add_char(out, ',');
+    }
+    describe_dates(out, rule, says_daily);
     bool alone = out->length == before_dates && (certain_times || !with_times);
     for (size_t i = 0; i < extras->stride_count; i++) {
         const Stride *stride = &extras->strides[i];
@@ -212,6 +220,47 @@ static void add_filter(Buffer *out, const Schedule *schedule) {
     }
 }
 
+/* Leaves out what the bounds will say of the years. */
+static Rule without_bound_years(const Rule *rule, const Filter *filter) {
+    Rule rest = *rule;
+    if (filter == NULL || rule->year_step != 1 || rule_extras(rule)->years != NULL ||
+        bounds_from(filter) == WALL_NEVER || rule->first_year >= rule->last_year) {
+        return rest;
+    }
+    const bool has_first = bounds_from(filter) >= unit_start(UNIT_YEAR, rule->first_year);
+    const bool has_last = rule->last_year == YEAR_MAX ||
+                          bounds_until(filter) <= unit_start(UNIT_YEAR, rule->last_year + 1);
+    if (has_first && has_last) {
+        rest.first_year = YEAR_MIN;
+        rest.last_year = YEAR_MAX;
+    }
+    return rest;
+}
+
+/* Whether the rule's steps of years begin where the start bound does. */
+static bool counts_years_from_start(const Rule *rule, const Filter *filter) {
+    return filter != NULL && filter->start.present && filter->start.cycle == UNIT_FOREVER &&
+           rule->year_step > 1 && rule->last_year + rule->year_step > YEAR_MAX &&
+           bounds_from(filter) != WALL_NEVER &&
+           unit_number(UNIT_YEAR, bounds_from(filter)) == rule->first_year;
+}
+
+static void add_bounded_rule(Buffer *out, const Rule *rule, const Filter *filter) {
+    Rule rest = without_bound_years(rule, filter);
+    const bool from_start = counts_years_from_start(rule, filter);
+    if (from_start) {
+        rest.first_year = YEAR_MIN;
+        rest.last_year = YEAR_MAX;
+        rest.year_step = 1;
+    }
+    add_rule(out, &rest, true, true);
+    if (from_start) {
+        buffer_add(out, " in every ");
+        english_nth(out, rule->year_step);
+        buffer_add(out, " year");
+    }
+}
+
 static void add_calendar(Buffer *out, const Schedule *schedule) {
     for (size_t i = 0; i < schedule->rule_count; i++) {
         buffer_add(out, i > 0 ? "; also " : "");
@@ -220,7 +269,7 @@ static void add_calendar(Buffer *out, const Schedule *schedule) {
             english_others(out, schedule->rule_count - i, "rule");
             break;
         }
-        add_rule(out, &schedule->rules[i], true, true);
+        add_bounded_rule(out, &schedule->rules[i], schedule->filter);
     }
     const Filter *filter = schedule->filter;
     if (filter != NULL &&
@@ -235,6 +284,18 @@ static void add_calendar(Buffer *out, const Schedule *schedule) {
     }
 }
 
+void describe_step_as_on_clock(Buffer *out, size_t start) {
+    static const char EVERY[] = "every ";
+    const Usec finest_offset = 15 * USEC_PER_MINUTE;
+    Usec step;
+    Error ignored;
+    if (text_starts_with(out->data + start, EVERY) &&
+        timespan_parse(out->data + start + strlen(EVERY), &step, &ignored) && step > 0 &&
+        finest_offset % step != 0) {
+        buffer_add(out, USEC_PER_HOUR % step == 0 ? " from the top of the hour" : " from midnight");
+    }
+}
+
 void schedule_describe(const Schedule *schedule, Buffer *out) {
     const size_t start = out->length;
     if (schedule->kind == SCHEDULE_AT_BOOT) {
@@ -242,9 +303,12 @@ void schedule_describe(const Schedule *schedule, Buffer *out) {
     } else if (schedule->kind == SCHEDULE_EVERY) {
         english_period(out, schedule->period);
         /* Where it matters that this does not follow the clock on the wall. */
-        buffer_add(out, schedule->period > USEC_PER_HOUR ? " of elapsed time" : "");
+        buffer_add(out, schedule->period >= USEC_PER_HOUR ? " of elapsed time" : "");
+    } else if (schedule->wording != NULL) {
+        buffer_add(out, schedule->wording);
     } else {
         add_calendar(out, schedule);
+        describe_step_as_on_clock(out, start);
     }
     out->data[start] = (char)toupper((unsigned char)out->data[start]);
 }

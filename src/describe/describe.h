@@ -19,3 +19,7 @@ void describe_days(Buffer *out, const Rule *rule);
 /* The days and years to follow a time: " on 25 December", ", Monday to Friday in 2027". For every
  * day it is " every day" if that is `wanted`, else nothing. */
 void describe_dates(Buffer *out, const Rule *rule, bool wanted);
+
+/* If all from `start` on is a step such as "every 6 hours", adds where it counts from: as it stands
+ * it would be read as elapsed time, which differs in some zones. */
+void describe_step_as_on_clock(Buffer *out, size_t start);

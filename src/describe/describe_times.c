@@ -262,6 +262,7 @@ static void add_minute(Buffer *out, int minute) {
 /* True as for describe_times. */
 static bool add_window(Buffer *out, const Span *span) {
     if (!span->random && span->parts > FEW_TIMES && span->length % span->parts == 0) {
+        buffer_add(out, "at the first chance ");
         english_period(out, span->length / span->parts * USEC_PER_MINUTE);
         if (span->start != 0 || span->length != MINUTES_PER_DAY) {
             buffer_add(out, " from ");
@@ -281,7 +282,7 @@ static bool add_window(Buffer *out, const Span *span) {
     add_minute(out, span->start);
     buffer_add(out, " and ");
     add_minute(out, span->start + span->length);
-    return span->start + span->length <= MINUTES_PER_DAY;
+    return true;
 }
 
 static bool add_spans(Buffer *out, const Rule *rule) {

@@ -141,8 +141,9 @@ typedef enum ScheduleKind { SCHEDULE_CALENDAR, SCHEDULE_EVERY, SCHEDULE_AT_BOOT 
 struct Schedule {
     const Zone *zone; /* may be NULL */
     Rule *rules;
-    Filter *filter; /* may be NULL */
-    Usec period;    /* of SCHEDULE_EVERY */
+    Filter *filter;      /* may be NULL */
+    const char *wording; /* if not NULL, its description: that of a text that was English */
+    Usec period;         /* of SCHEDULE_EVERY */
     uint32_t rule_count;
     ScheduleKind kind;
 };

@@ -47,6 +47,9 @@ static Rule *put_rules(Packer *packer, const Rule *rules, size_t count) {
 
 static Schedule put_schedule_parts(Packer *packer, Schedule schedule) {
     schedule.rules = put_rules(packer, schedule.rules, schedule.rule_count);
+    if (schedule.wording != NULL) {
+        schedule.wording = put(packer, schedule.wording, strlen(schedule.wording) + 1);
+    }
     if (schedule.filter != NULL) {
         Filter filter = *schedule.filter;
         filter.start.pattern = put_parts(packer, filter.start.pattern);

@@ -14,3 +14,7 @@ bool ambiguity_refuse(const char *text, const Schedule *as_krontab, const Schedu
 /* The error for a text that `syntax` refuses; with SYNTAX_AUTO, that of the one that came closest.
  */
 void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions *options, Error *error);
+
+/* Replaces that error with English's, if the text looks more like English. */
+void refusal_prefer_english(const char *text, Syntax syntax, const SyntaxOptions *options,
+                            Error *error);

@@ -15,6 +15,7 @@ typedef enum Syntax {
     SYNTAX_QUARTZ,
     SYNTAX_AWS,
     SYNTAX_EVERY,
+    SYNTAX_ENGLISH,
     SYNTAX_COUNT,
 } Syntax;
 

@@ -34,6 +34,7 @@ bool cron_parse(Parser *parser);
 bool quartz_parse(Parser *parser);
 bool aws_parse(Parser *parser);
 bool every_parse(Parser *parser);
+bool english_parse(Parser *parser);
 
 /* Whether the text starts as only that syntax's do. */
 bool cron_starts(const char *text);

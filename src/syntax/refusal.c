@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "syntax/detect.h"
+#include "syntax/english/english.h"
 
 enum { CRONTAB_FIELDS = 5, LONGEST_REPEATED = 120 };
 
@@ -59,7 +60,7 @@ static void explain_closest(const char *text, const SyntaxOptions *options, Erro
     const Error cause = *error;
     if (best_score == 1 && bits_have(likely, SYNTAX_SNAP)) {
         error_set(error, "no syntax understands this schedule");
-        error_hint(error, "schedules look like \"mon-fri,09:00\", \"daily\" or \"every 5min\"");
+        error_hint(error, "schedules look like \"weekdays at 9\", \"daily\" or \"every 5min\"");
     } else {
         error_at(error, cause.offset, "%s (read as %s)", cause.message, syntax_name(closest));
         error_hint(error, "%s", cause.hint);
@@ -101,5 +102,22 @@ void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions *optio
         error_hint(error, "of a crontab's line, write \"cron:\" and the five time fields alone");
     } else if (has_unit && attempt(text, SYNTAX_EVERY, options).accepted) {
         suggest(error, "for a period, write", is_letter(*text) ? "every:" : "every", text);
+    }
+}
+
+void refusal_prefer_english(const char *text, Syntax syntax, const SyntaxOptions *options,
+                            Error *error) {
+    const size_t span = strlen("every ");
+    const Likeness likeness = english_likeness(text, options);
+    bool preferred = false;
+    if (syntax == SYNTAX_AUTO) {
+        preferred = likeness == LIKE_ENGLISH || (likeness == LIKE_A_SLIP && error->hint[0] == '\0');
+    } else if (syntax == SYNTAX_EVERY && strlen(text) > span) {
+        /* An error at the start of a time span is about its value. */
+        preferred = is_letter(text[span]) ? strcasecmp(text + span, "infinity") != 0
+                                          : likeness != LIKE_NOTHING && error->offset > span;
+    }
+    if (preferred) {
+        *error = attempt(text, SYNTAX_ENGLISH, options).error;
     }
 }

@@ -84,7 +84,8 @@ static bool read_tidy(const char *text, Syntax syntax, const SyntaxOptions *opti
     }
     AUTO_BUFFER normal = {0};
     const bool takes_cron = options->five_fields != FIVE_FIELDS_KRONTAB;
-    syntax = syntax != SYNTAX_AUTO ? syntax : syntax_by_start(text);
+    const bool pinned = syntax != SYNTAX_AUTO;
+    syntax = pinned ? syntax : syntax_by_start(text);
     if (syntax != SYNTAX_AUTO && read_as(text, syntax, options, &normal, reading)) {
         return true;
     }
@@ -99,7 +100,13 @@ static bool read_tidy(const char *text, Syntax syntax, const SyntaxOptions *opti
         reading->ambiguity = ambiguity_find(text, guess, reading->schedule, options);
         return true;
     }
+    if (!pinned && read_as(text, SYNTAX_ENGLISH, options, &normal, reading)) {
+        return true;
+    }
     refusal_explain(text, syntax, options, error);
+    if (!pinned) {
+        refusal_prefer_english(text, syntax, options, error);
+    }
     return false;
 }
 

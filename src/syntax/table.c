@@ -18,6 +18,7 @@ static const struct {
     [SYNTAX_QUARTZ] = {"quartz", quartz_parse, NULL},
     [SYNTAX_AWS] = {"aws", aws_parse, aws_starts},
     [SYNTAX_EVERY] = {"every", every_parse, every_starts},
+    [SYNTAX_ENGLISH] = {"english", english_parse, NULL},
 };
 
 const char *syntax_name(Syntax syntax) {
