@@ -212,6 +212,7 @@ static void test_a_refusal_shows_the_word_and_the_nearest_phrase(void **state) {
             fail_msg("\"%s\" at %zu: %s; %s", text, error.offset, error.message, error.hint);
         }
         AUTO_READING nearest = must_read(*state, CASES[i][2]);
+        assert_int_equal(nearest.syntax, SYNTAX_ENGLISH);
     }
 }
 
