@@ -8,6 +8,7 @@
 #include "base/utf8.h"
 #include "daemon/daemon.h"
 #include "supervisor/launcher.h"
+#include "supervisor/runs_service.h"
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 
@@ -162,6 +163,9 @@ static void fill_standard_descriptors(void) {
 int main(int argc, char **argv) {
     if (argc > 0 && strcmp(argv[0], LAUNCHER_NAME) == 0) {
         return launcher_main(argc, argv);
+    }
+    if (argc > 0 && strcmp(argv[0], END_RUNS_NAME) == 0) {
+        return runs_service_end_main();
     }
     fill_standard_descriptors();
     CommandLine line = {.flags.sources_absolute = true};

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "job/addresses.h"
+#include "job/bounds.h"
 #include "job/pam_support.h"
 #include "job/value.h"
 #include "time/timespan.h"
@@ -36,6 +37,7 @@ struct Key {
     size_t most_lines;
     bool may_be_empty; /* which takes back a default */
     const char *const *choices;
+    bool (*check)(const char *text, Error *error); /* for parse_checked */
     int least;
     int most;
 };
@@ -134,6 +136,10 @@ static bool parse_env(const Input *input, Error *error) {
         return error_hint(error, "no quotes round the whole, and no blank before the =");
     }
     return true;
+}
+
+static bool parse_checked(const Input *input, Error *error) {
+    return input->key->check(input->text, error) && parse_text(input, error);
 }
 
 static bool parse_boolean(const Input *input, Error *error) {
@@ -266,11 +272,14 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_PAM] = {"pam", parse_pam, FIELD(pam), OPTIONAL},
     [KEY_INPUT] = {"input", parse_text, FIELD(input), VALUE_COMMAND, OPTIONAL},
     [KEY_LIKE_CRON] = {"like-cron", parse_boolean, FIELD(like_cron)},
-    [KEY_MEMORY_MAX] = {"memory-max", parse_text, FIELD(memory_max), OPTIONAL},
-    [KEY_CPU_QUOTA] = {"cpu-quota", parse_text, FIELD(cpu_quota), OPTIONAL},
-    [KEY_TASKS_MAX] = {"tasks-max", parse_text, FIELD(tasks_max), OPTIONAL},
-    [KEY_PROPERTY] = {"property", parse_env, FIELD(properties), VALUE_VERBATIM, .repeats = true,
-                      OPTIONAL},
+    [KEY_MEMORY_MAX] = {"memory-max", parse_checked, FIELD(memory_max), OPTIONAL,
+                        .check = bounds_check_memory},
+    [KEY_CPU_QUOTA] = {"cpu-quota", parse_checked, FIELD(cpu_quota), OPTIONAL,
+                       .check = bounds_check_cpu},
+    [KEY_TASKS_MAX] = {"tasks-max", parse_checked, FIELD(tasks_max), OPTIONAL,
+                       .check = bounds_check_tasks},
+    [KEY_PROPERTY] = {"property", parse_checked, FIELD(properties), VALUE_VERBATIM, .repeats = true,
+                      OPTIONAL, .check = bounds_check_property},
     [KEY_IO_CLASS] = {"io-class", parse_io_class, FIELD(io_class), CHOICES("best-effort", "idle")},
 };
 

@@ -12,6 +12,7 @@
 #include "base/text.h"
 #include "supervisor/session.h"
 #include "supervisor/tidings.h"
+#include "supervisor/unit.h"
 
 #define SHARING_STACK_SIZE (64 * KIB)
 
@@ -45,6 +46,9 @@ static bool become_job(Birth *birth) {
         return error_errno(&setup->error, "cannot set up the process");
     }
     fchmod(birth->output, 0622); /* /dev/stdout opens the pipe anew, as the job's user */
+    if (unit_is_wanted(plan)) {
+        return unit_keep(setup);
+    }
     if (session_is_wanted(plan)) {
         return session_keep(setup);
     }
@@ -76,14 +80,17 @@ static bool is_at_hand(UNUSED const char *directory) {
 #endif
 }
 
+static bool needs_keeper(const ChildPlan *plan) {
+    return session_is_wanted(plan) || unit_is_wanted(plan);
+}
+
 /* A child may borrow our memory until its exec, at a fraction of the cost of a fork, while we wait.
  * Not one that may hang, as the timeout must hold, and not one that becomes someone else. */
 static bool prepare_to_share(Birth *birth) {
     Setup *setup = &birth->setup;
     const ChildPlan *plan = setup->plan;
     birth->prepared = plan->role != CHILD_REPORT && identity_is_own(plan->identity) &&
-                      !session_is_wanted(plan) && !setup_reads_files(plan) &&
-                      setup_prepare(setup, NULL);
+                      !needs_keeper(plan) && !setup_reads_files(plan) && setup_prepare(setup, NULL);
     return birth->prepared &&
            is_at_hand(setup->directory != NULL ? setup->directory : environment_home(plan));
 }
@@ -121,7 +128,8 @@ bool child_start(const ChildPlan *plan, Child *child, Error *error) {
                    .input = input,
                    .output = output[WRITE_END]};
     *child = (Child){.pid = ready ? create_process(&birth) : -1,
-                     .is_keeper = session_is_wanted(plan),
+                     .is_keeper = needs_keeper(plan),
+                     .keeps_unit = unit_is_wanted(plan),
                      .output = output[READ_END],
                      .tidings = tidings[READ_END]};
     if (child->pid < 0) {

@@ -10,7 +10,8 @@ enum { EXIT_CANNOT_START = 126 };
 typedef struct Child {
     pid_t pid;
     bool is_keeper;
-    int output; /* both of its outputs */
+    bool keeps_unit; /* which it ends itself, once it gets SIGTERM */
+    int output;      /* both of its outputs */
     int tidings;
 } Child;
 

@@ -12,6 +12,7 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "supervisor/burst.h"
+#include "supervisor/runs_service.h"
 #include "supervisor/supervisor.h"
 
 enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
@@ -185,6 +186,7 @@ int launcher_main(int argc, char **argv) {
     }
     prctl(PR_SET_NAME, "polycron-launch");
     shed_inheritance(descriptor_limit);
+    runs_service_join();
     signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
 
     /* The queue's size is what bounds the idle supervisors: one that finds it full ends. */

@@ -12,6 +12,10 @@ bool session_keep(Setup *setup) {
     return error_set(&setup->error, PAM_IS_MISSING);
 }
 
+bool session_surround(Setup *setup, UNUSED bool (*work)(Setup *setup, char *const *variables)) {
+    return session_keep(setup);
+}
+
 #else
 
 #include <security/pam_appl.h>
@@ -140,13 +144,25 @@ static int await_job(pid_t job) {
     return status;
 }
 
-/* Returns -1 on failure. */
-static pid_t fork_in_session(Session *session) {
+static bool enter(Session *session) {
     Setup *setup = session->setup;
     tidings_tell(setup->tidings, TIDING_DOING, "opening the PAM session");
     umask((mode_t)setup->plan->spec->settings.umask);
-    if (!begin(session) || !identity_take_groups(setup->plan->identity, &setup->error) ||
-        !open_session(session)) {
+    return begin(session) && identity_take_groups(setup->plan->identity, &setup->error) &&
+           open_session(session);
+}
+
+/* It leaves the setup's error as it is. */
+static void leave(Session *session) {
+    const Error first = session->setup->error;
+    end(session);
+    session->setup->error = first;
+}
+
+/* Returns -1 on failure. */
+static pid_t fork_in_session(Session *session) {
+    Setup *setup = session->setup;
+    if (!enter(session)) {
         return -1;
     }
     mask_signals(SIG_BLOCK);
@@ -169,14 +185,20 @@ bool session_keep(Setup *setup) {
         return become_job(&session, keeper);
     }
     if (job < 0) {
-        const Error first = setup->error;
-        end(&session);
-        setup->error = first;
+        leave(&session);
         return false;
     }
     tidings_tell(setup->tidings, TIDING_STATUS, "%d", await_job(job));
     end(&session);
     _exit(EXIT_SUCCESS);
+}
+
+bool session_surround(Setup *setup, bool (*work)(Setup *setup, char *const *variables)) {
+    Session session = {.setup = setup};
+    const bool done =
+        enter(&session) && work(setup, memory_checked(pam_getenvlist(session.handle)));
+    leave(&session);
+    return done;
 }
 
 #endif

@@ -11,6 +11,7 @@
 
 #include "base/file.h"
 #include "host/clock.h"
+#include "supervisor/oom.h"
 #include "supervisor/tidings.h"
 #include "time/timespan.h"
 
@@ -59,8 +60,10 @@ static void reap(Step *step) {
     struct rusage usage;
     pid_t pid;
     while ((pid = wait4(-1, &status, WNOHANG, &usage)) > 0) {
-        watch->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
-        watch->peak_memory = MAX(watch->peak_memory, (int64_t)usage.ru_maxrss * 1024);
+        if (!step->child.keeps_unit) {
+            watch->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
+            watch->peak_memory = MAX(watch->peak_memory, (int64_t)usage.ru_maxrss * 1024);
+        }
         step->reaped_some = true;
         if (pid == step->child.pid && !step->exited) {
             step->exited = true;
@@ -133,6 +136,10 @@ static bool has_passed(Elapsed moment) {
 
 static void signal_all(Step *step, int signal_number) {
     const pid_t child = step->child.pid;
+    if (step->child.keeps_unit && !step->exited) {
+        kill(child, SIGTERM);
+        return;
+    }
     const bool lets_keeper_end = signal_number == SIGKILL && step->child.is_keeper &&
                                  !step->exited && !has_passed(step->deadline);
     const size_t count =
@@ -226,6 +233,14 @@ static void finish_output(Step *step) {
     }
 }
 
+static void take_usage(Watch *watch, const char *text) {
+    char *rest;
+    const Usec cpu = strtoll(text, &rest, 10);
+    const int64_t memory = strtoll(rest, NULL, 10);
+    watch->cpu = cpu < 0 ? RECORD_UNKNOWN : watch->cpu + cpu;
+    watch->peak_memory = memory < 0 ? RECORD_UNKNOWN : MAX(watch->peak_memory, memory);
+}
+
 static void take_tiding(void *context, Tiding kind, const char *text) {
     Step *step = context;
     StepOutcome *outcome = &step->outcome;
@@ -245,6 +260,30 @@ static void take_tiding(void *context, Tiding kind, const char *text) {
     case TIDING_STATUS:
         take_status(outcome, (int)strtol(text, NULL, 10));
         break;
+    case TIDING_SKIPPED:
+        outcome->end = outcome->end == STEP_EXITED ? STEP_SKIPPED : outcome->end;
+        error_set(&outcome->cause, "%s", text);
+        break;
+    case TIDING_CAUSE:
+        error_set(&outcome->cause, "%s", text);
+        break;
+    case TIDING_SHUTDOWN:
+        outcome->end = outcome->end == STEP_EXITED ? STEP_STOPPED : outcome->end;
+        step->watch->outside_signal = SIGTERM;
+        break;
+    case TIDING_USAGE:
+        take_usage(step->watch, text);
+        break;
+    }
+}
+
+/* A unit's keeper knows better. Any other keeper hides the process's id. */
+static void look_for_oom(Step *step, int64_t kills_before) {
+    StepOutcome *outcome = &step->outcome;
+    const bool is_child = outcome->signal == SIGKILL && !step->child.is_keeper;
+    if (outcome->end == STEP_EXITED && outcome->exit_code == 128 + SIGKILL &&
+        !step->child.keeps_unit && oom_has_killed(is_child ? step->child.pid : 0, kills_before)) {
+        error_set(&outcome->cause, OOM_REASON);
     }
 }
 
@@ -255,12 +294,14 @@ static void see_through(Step *step) {
     if (step->role != CHILD_REPORT && !step->child.is_keeper) {
         frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
     }
+    const int64_t oom_kills = oom_kill_count();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
         wait_for_news(step, next_look(step));
     }
     step->outcome.ended = clock_now();
     tidings_read(step->child.tidings, take_tiding, step);
     fd_close(&step->child.tidings);
+    look_for_oom(step, oom_kills);
     watch->hung_in_setup |=
         step->outcome.end == STEP_TIMED_OUT && step->outcome.trouble.message[0] != '\0';
     finish_output(step);
@@ -336,6 +377,8 @@ void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, U
     } else if (outcome->end == STEP_STOPPED) {
         buffer_printf(out, "cut off by signal %d to its supervisor, as at a shutdown",
                       watch->outside_signal);
+    } else if (outcome->cause.message[0] != '\0') {
+        buffer_add(out, outcome->cause.message);
     } else if (outcome->signal != 0) {
         buffer_printf(out, "ended by signal %d (%s)", outcome->signal, strsignal(outcome->signal));
     }
@@ -353,6 +396,10 @@ void watch_until_done(Watch *watch) {
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
     while (!uplink_is_done(&watch->uplink)) {
         wait_for_news(&idle, after(KILL_PATIENCE));
+        if (watch->outside_signal != 0 && watch->uplink.channel.fd < 0) {
+            uplink_is_done(&watch->uplink); /* a last try: a shutdown waits for this process */
+            return;
+        }
     }
 }
 

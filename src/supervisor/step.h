@@ -27,7 +27,13 @@ typedef struct Watch {
     Buffer notes;       /* for the history, on what the result does not say */
 } Watch;
 
-typedef enum StepEnd { STEP_EXITED, STEP_NOT_STARTED, STEP_TIMED_OUT, STEP_STOPPED } StepEnd;
+typedef enum StepEnd {
+    STEP_EXITED,
+    STEP_NOT_STARTED,
+    STEP_TIMED_OUT,
+    STEP_STOPPED,
+    STEP_SKIPPED,
+} StepEnd;
 
 typedef struct StepOutcome {
     StepEnd end;
@@ -36,6 +42,7 @@ typedef struct StepOutcome {
     int signal;     /* or 0 */
     bool survivors; /* some of its processes outlived SIGKILL */
     Error trouble;  /* why it was not started; or what it was ended at, before its exec */
+    Error cause;    /* why it failed or was skipped, if more is known than its status */
 } StepOutcome;
 
 /* Fills in the watch's identity. It is a step like any other, which exits with 0 if all is well. */

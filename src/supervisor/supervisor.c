@@ -37,6 +37,9 @@ static RunResult result_of(const StepOutcome *outcome) {
     if (outcome->end == STEP_TIMED_OUT || outcome->end == STEP_STOPPED) {
         return outcome->end == STEP_TIMED_OUT ? RESULT_TIMEOUT : RESULT_KILLED;
     }
+    if (outcome->end == STEP_SKIPPED) {
+        return RESULT_SKIPPED;
+    }
     return outcome->exit_code == 0 ? RESULT_OK : RESULT_FAILED;
 }
 
@@ -74,7 +77,8 @@ static StepOutcome run_steps(Watch *watch, Elapsed deadline, bool *in_condition)
     StepOutcome outcome = step_find_identity(watch, plan.role, deadline);
     if (result_of(&outcome) == RESULT_OK && plan.command != NULL) {
         outcome = step_run(watch, &plan, deadline);
-        *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED;
+        *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED &&
+                        outcome.end != STEP_SKIPPED;
     }
     if (result_of(&outcome) != RESULT_OK) {
         return outcome;

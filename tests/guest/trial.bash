@@ -55,9 +55,20 @@ load_jobs() {
     polycron reload >reload.log 2>&1 || cat reload.log
 }
 
-# last_run JOB FIELD: of the newest entry in its history.
+# last_run JOB FIELD...: of the newest entry in its history, with a | between them.
 last_run() {
-    polycron history "$1" --json | jq -rs "flatten | first | .$2"
+    local fields=("${@:2}")
+    local IFS=,
+    polycron history "$1" --json | jq -r ".runs[0] | [${fields[*]/#/.}] | map(tostring) | join(\"|\")"
+}
+
+has_ended() {
+    [ "$(last_run "$1" result)" != null ]
+}
+
+# Prints nothing, and waits for the run's end.
+run_job() {
+    polycron run --wait "$1" >/dev/null 2>&1
 }
 
 # The last line of a trial, or of its part before a reboot.

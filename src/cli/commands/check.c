@@ -2,6 +2,7 @@
 #include <pwd.h>
 
 #include "base/text.h"
+#include "cli/check_bounds.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/loader.h"
@@ -127,6 +128,7 @@ static int run(Cli *cli) {
     AUTO_LOADER loader;
     loader_load(&loader, cli);
     check_accounts(&loader);
+    check_bounds(&loader);
     const bool quiet = cli_flag(cli, &OPTION_QUIET);
     const HashKey host = host_key();
     AUTO_JSON *jobs = json_array();

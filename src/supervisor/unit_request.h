@@ -1,0 +1,21 @@
+/* What systemd is asked for, to run a job's command or condition as a transient unit. */
+#pragma once
+
+#include "supervisor/setup.h"
+#include "supervisor/systemd_tool.h"
+
+/* It owns all three. The unit has a slice to itself, because systemd removes a unit's control group
+ * as soon as it is empty, and with it the figures. */
+typedef struct UnitRequest {
+    char *unit;
+    char *slice;
+    Arguments command; /* systemd-run, which will wait for the unit's end */
+} UnitRequest;
+
+/* For a prepared setup. The unit gets this process's standard input, output, priority and umask,
+ * and reads its variables from our descriptor `variables`, where no other user can see them. */
+UnitRequest unit_request_make(const Setup *setup, int variables);
+void unit_request_free(UnitRequest *request);
+
+/* Appends the text for that descriptor. */
+void unit_request_add_variables(Buffer *out, const Setup *setup);
