@@ -3,8 +3,9 @@
 
 #include "import/script.h"
 
-/* Adds the tests of a unit's Condition and Assert settings; for a timer too. */
-void unit_take_conditions(const UnitScope *scope, Script *condition);
+/* Whether its job must run as a transient unit, to lose nothing. */
+bool service_needs_systemd(const Unit *service, const UnitOwner *owner);
 
-/* Sets the job's keys, and adds to the scripts. `variables` are those that the scope points to. */
-void service_take(const UnitScope *scope, Variables *variables, Script *condition, Script *command);
+/* Sets the job's keys. `variables` are those that the scope points to, and `condition` holds the
+ * timer's own tests. */
+void service_take(const UnitScope *scope, Variables *variables, Script *condition);

@@ -2,73 +2,62 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "import/conditions.h"
 #include "import/service.h"
 #include "time/timespan.h"
 
 #define PLACEHOLDER "INSTANCE"
 
-typedef struct Triggers {
-    size_t calendars;
-    size_t intervals;
-    const UnitSetting *boot; /* the first one-off trigger */
-} Triggers;
-
-static void add_schedule(const UnitScope *scope, const char *syntax, const char *value) {
-    AUTO_FREE char *expanded = unit_expand(scope, value);
-    AUTO_FREE char *schedule = text_format("%s %s", syntax, expanded);
-    writer_set(scope->writer, KEY_SCHEDULE, schedule);
-}
-
-/* The delay can be kept only where every run should have it. */
-static void add_boot_trigger(const UnitScope *scope, const Triggers *triggers, Script *command) {
-    Writer *writer = scope->writer;
-    const UnitSetting *boot = triggers->boot;
-    writer->place = boot->place;
-    writer_set(writer, KEY_SCHEDULE, "cron: @reboot");
-    Usec delay = 0;
+/* Of the settings that share a key, the job can have one: the shortest. */
+static void set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, Usec *shortest) {
+    Usec span;
     Error error;
-    if (!timespan_parse(boot->value, &delay, &error)) {
-        writer_fail(writer, "bad %s: %s", boot->key, error.message);
+    if (!timespan_parse(setting->value, &span, &error)) {
+        writer_fail(writer, "bad %s: %s", setting->key, error.message);
         return;
     }
-    const bool sleeps = triggers->calendars + triggers->intervals == 0 && delay >= USEC_PER_SEC;
-    if (sleeps) {
-        buffer_printf(script_next(command), "sleep %lld", (long long)(delay / USEC_PER_SEC));
+    /* The longer of two intervals never runs out, but each delay after the boot does. */
+    if (key == KEY_AFTER_BOOT && *shortest != USEC_INFINITY && span != *shortest) {
+        writer_warn(writer, "no equivalent for a second run after the boot: the first is kept");
     }
-    writer_warn(writer, "%s=%.80s becomes @reboot, %s", boot->key, boot->value,
-                sleeps ? "and a sleep before the command" : "with no delay");
+    if (span < *shortest) {
+        *shortest = span;
+        writer_set(writer, key, setting->value);
+    }
 }
 
-static void take_triggers(const UnitScope *scope, Script *command) {
-    static const char PATTERN[] = "On@(Calendar|@(Active|Boot|Startup|UnitActive|UnitInactive)Sec)";
+static void take_triggers(const UnitScope *scope) {
+    static const char TRIGGERS[] =
+        "OnCalendar OnActiveSec OnBootSec OnStartupSec OnUnitActiveSec OnUnitInactiveSec";
     Writer *writer = scope->writer;
-    Triggers triggers = {0};
+    bool has_any = false;
+    bool has_calendar = false;
+    Usec after_last = USEC_INFINITY;
+    Usec after_boot = USEC_INFINITY;
     for (const UnitSetting *each = NULL;
-         (each = unit_take_next(scope->unit, writer, "Timer", PATTERN, each)) != NULL;) {
+         (each = unit_take_next(scope->unit, writer, "Timer", TRIGGERS, each)) != NULL;) {
+        has_any = true;
         if (text_equal(each->key, "OnCalendar")) {
-            triggers.calendars++;
-            add_schedule(scope, "systemd:", each->value);
+            has_calendar = true;
+            AUTO_FREE char *expanded = unit_expand(scope, each->value);
+            AUTO_FREE char *schedule = text_format("systemd: %s", expanded);
+            writer_set(writer, KEY_SCHEDULE, schedule);
         } else if (text_starts_with(each->key, "OnUnit")) {
-            triggers.intervals++;
-            add_schedule(scope, "every", each->value);
-            writer_warn(writer,
-                        "%s becomes every, which counts from 1970 or not-before, "
-                        "and not from the last run",
-                        each->key);
-        } else if (triggers.boot == NULL) {
-            triggers.boot = each;
+            set_shortest(writer, KEY_AFTER_LAST, each, &after_last);
         } else {
-            writer_warn(writer, "no equivalent for a second run after boot, %s=%.80s", each->key,
-                        each->value);
+            set_shortest(writer, KEY_AFTER_BOOT, each, &after_boot);
+        }
+        if (text_equal(each->key, "OnUnitActiveSec")) {
+            writer_comment(writer, "after-last counts from the last run's end, not its start.");
         }
     }
-    if (triggers.boot != NULL) {
-        add_boot_trigger(scope, &triggers, command);
-    } else if (triggers.calendars + triggers.intervals == 0) {
+    if (!has_any) {
         writer_fail(writer, "%s has no OnCalendar or other time", scope->unit->name);
     }
-    if (unit_take_boolean(scope, "Timer", "Persistent") && triggers.calendars > 0) {
-        writer_set(writer, KEY_CATCH_UP, "once");
+    /* Even without Persistent, a timer that elapsed during a suspend fires at the resume. */
+    const bool persistent = unit_take_boolean(scope, "Timer", "Persistent");
+    if (has_calendar) {
+        writer_set(writer, KEY_CATCH_UP, persistent ? "once" : "resume");
     }
 }
 
@@ -78,16 +67,19 @@ static void take_timing(const UnitScope *scope) {
     if (delay != NULL) {
         writer_set(writer, KEY_JITTER, delay);
     }
-    if (unit_take_boolean(scope, "Timer", "FixedRandomDelay")) {
+    if (unit_take_boolean(scope, "Timer", "FixedRandomDelay") && delay != NULL) {
         writer_warn(writer, "no equivalent for FixedRandomDelay: each event draws its own jitter");
     }
-    const char *accuracy = unit_take(scope->unit, writer, "Timer", "AccuracySec");
-    if (accuracy != NULL) {
-        writer_warn(writer, "AccuracySec=%.80s is not needed: jobs start on time", accuracy);
+    if (unit_take_boolean(scope, "Timer", "WakeSystem")) {
+        writer_set(writer, KEY_WAKE, "yes");
     }
     /* A timer that elapses while its service runs starts it again as soon as it ends. */
     const bool defers = unit_take_boolean(scope, "Timer", "DeferReactivation");
     writer_set(writer, KEY_OVERLAP, defers ? "skip" : "queue");
+    unit_pass_over(scope->unit, writer, "Timer", "AccuracySec", "jobs start on time");
+    unit_pass_over(scope->unit, writer, "Timer", "RemainAfterElapse", "jobs stay listed");
+    unit_pass_over(scope->unit, writer, "Unit", "After Before DefaultDependencies",
+                   "it orders the timer, not its runs");
 }
 
 /* The service's description replaces the timer's. */
@@ -142,28 +134,30 @@ ImportResult import_timer(const ImportSource *source, const UnitOwner *owner) {
     Writer writer = writer_open(source);
     CLEANUP(variables_free) Variables variables = {0};
     CLEANUP(script_free) Script condition = {0};
-    CLEANUP(script_free) Script command = {0};
     CLEANUP(unit_free) Unit timer = {.name = name_timer(&writer)};
     AUTO_FREE char *stem = stem_of(timer.name);
     unit_parse(&timer, &writer, source->path, source->content);
     unit_load_drop_ins(&timer, &writer, source->path);
 
-    UnitScope scope = {&writer, &timer, owner, &variables};
+    UnitScope scope = {.writer = &writer, .unit = &timer, .owner = owner, .variables = &variables};
     writer.place = (Place){.path = source->path};
     CLEANUP(unit_free) Unit service = {.name = name_service(&scope, stem)};
     const bool has_service = service.name != NULL && unit_load(&service, &writer, source->path);
     writer.place = (Place){.path = source->path};
     take_description(&scope);
-    take_triggers(&scope, &command);
+    take_triggers(&scope);
     take_timing(&scope);
-    unit_take_conditions(&scope, &condition);
+    scope.is_transient = has_service && service_needs_systemd(&service, owner);
+    conditions_take(&scope, &condition);
+    if (has_service && text_equal(unit_peek(&timer, "Unit", "Requires"), service.name)) {
+        unit_pass_over(&timer, &writer, "Unit", "Requires", "the job is the service");
+    }
     unit_name_the_rest(&timer, &writer);
     if (has_service) {
         scope.unit = &service;
+        scope.has_environment_file = unit_peek(&service, "Service", "EnvironmentFile") != NULL;
         take_description(&scope);
-        service_take(&scope, &variables, &condition, &command);
-        script_write(&condition, &scope, KEY_CONDITION);
-        script_write(&command, &scope, KEY_COMMAND);
+        service_take(&scope, &variables, &condition);
         unit_name_the_rest(&service, &writer);
     }
     writer_end_job(&writer, stem);

@@ -201,23 +201,28 @@ void unit_free(Unit *unit) {
     free(unit->name);
 }
 
-static bool matches(const UnitSetting *setting, const char *section, const char *pattern) {
-    return text_equal(setting->section, section) &&
-           fnmatch(pattern, setting->key, FNM_EXTMATCH) == 0;
+bool unit_setting_is(const UnitSetting *setting, const char *section, const char *patterns) {
+    AUTO_FREE char *copy = text_equal(setting->section, section) ? text_copy(patterns) : NULL;
+    for (char *rest = copy; rest != NULL;) {
+        if (fnmatch(strsep(&rest, " "), setting->key, 0) == 0) {
+            return true;
+        }
+    }
+    return false;
 }
 
 const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *section,
-                                  const char *pattern, const UnitSetting *previous) {
+                                  const char *patterns, const UnitSetting *previous) {
     size_t next = previous != NULL ? (size_t)(previous - unit->settings.items) + 1 : 0;
     for (size_t i = 0; previous == NULL && i < unit->settings.count; i++) {
         UnitSetting *setting = &unit->settings.items[i];
-        if (matches(setting, section, pattern)) {
+        if (unit_setting_is(setting, section, patterns)) {
             setting->taken = true;
             next = setting->value[0] == '\0' ? i + 1 : next;
         }
     }
     for (; next < unit->settings.count; next++) {
-        if (matches(&unit->settings.items[next], section, pattern)) {
+        if (unit_setting_is(&unit->settings.items[next], section, patterns)) {
             writer->place = unit->settings.items[next].place;
             return &unit->settings.items[next];
         }
@@ -234,15 +239,38 @@ const char *unit_take(Unit *unit, Writer *writer, const char *section, const cha
     return value;
 }
 
+const char *unit_peek(const Unit *unit, const char *section, const char *key) {
+    const char *value = "";
+    for (size_t i = 0; i < unit->settings.count; i++) {
+        if (unit_setting_is(&unit->settings.items[i], section, key)) {
+            value = unit->settings.items[i].value;
+        }
+    }
+    return value[0] != '\0' ? value : NULL;
+}
+
+void unit_pass_over(Unit *unit, Writer *writer, const char *section, const char *patterns,
+                    const char *why) {
+    for (const UnitSetting *each = NULL;
+         (each = unit_take_next(unit, writer, section, patterns, each)) != NULL;) {
+        writer_comment(writer, "%.80s=%.200s is not needed: %s.", each->key, each->value, why);
+    }
+}
+
 void unit_name_the_rest(const Unit *unit, Writer *writer) {
     for (size_t i = 0; i < unit->settings.count; i++) {
         const UnitSetting *setting = &unit->settings.items[i];
-        /* This only enables the timer, as putting the file among the jobs will. */
-        const bool enables =
-            matches(setting, "Install", "WantedBy") && text_equal(setting->value, "timers.target");
-        if (!setting->taken && !enables) {
-            writer->place = setting->place;
-            writer_warn(writer, "no equivalent for %.80s=%.200s", setting->key, setting->value);
+        /* Putting the file among the jobs enables it, and systemd itself ignores X- names. */
+        if (setting->taken || text_equal(setting->section, "Install") ||
+            text_starts_with(setting->section, "X-") || text_starts_with(setting->key, "X-")) {
+            continue;
+        }
+        writer->place = setting->place;
+        const bool shapes_the_job = text_equal(setting->section, "Service");
+        writer_warn(writer, "no equivalent for %.80s=%.200s%s", setting->key, setting->value,
+                    shapes_the_job ? "; the job is disabled, as that may change what it does" : "");
+        if (shapes_the_job) {
+            writer_set(writer, KEY_ENABLED, "no");
         }
     }
 }

@@ -35,10 +35,19 @@ char *unit_template_of(const char *path);
  * functions move the writer's place to the setting. */
 const char *unit_take(Unit *unit, Writer *writer, const char *section, const char *key);
 
-/* Goes through a list: the settings whose keys match a ksh pattern, after the last empty one. Start
- * with NULL. */
-const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *section,
-                                  const char *pattern, const UnitSetting *previous);
+/* Like unit_take, but leaves the setting for someone else. */
+const char *unit_peek(const Unit *unit, const char *section, const char *key);
 
-/* Warns of each setting that nobody took. */
+/* `patterns` are shell patterns for keys, with a blank between them. */
+bool unit_setting_is(const UnitSetting *setting, const char *section, const char *patterns);
+
+/* Goes through a list: the settings that match, after the last empty one. Start with NULL. */
+const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *section,
+                                  const char *patterns, const UnitSetting *previous);
+
+/* Takes settings that have nothing left to do, and says why in a comment. */
+void unit_pass_over(Unit *unit, Writer *writer, const char *section, const char *patterns,
+                    const char *why);
+
+/* Warns of each setting that nobody took. One of the [Service] section disables the job. */
 void unit_name_the_rest(const Unit *unit, Writer *writer);

@@ -31,9 +31,10 @@ static size_t add_escape(Buffer *out, const char *escape) {
     const bool is_byte = is_octal || escape[0] == 'x';
     const size_t length = is_byte ? 3 : escape[0] == 'u' ? 5 : 9;
     const size_t prefix = is_octal ? 0 : 1;
-    AUTO_FREE char *digits = text_copy_part(escape + prefix, length - prefix);
+    /* The zero lets a number start with a letter. */
+    AUTO_FREE char *digits = text_format("0%.*s", (int)(length - prefix), escape + prefix);
     uint64_t value;
-    if (strlen(digits) < length - prefix ||
+    if (strspn(digits + 1, "0123456789abcdefABCDEF") < length - prefix ||
         !text_to_number(digits, is_octal ? 8 : 16, is_byte ? UINT8_MAX : 0x10FFFF, &value) ||
         value == 0) {
         return 0;

@@ -10,6 +10,8 @@ typedef struct UnitScope {
     Unit *unit;
     const UnitOwner *owner;
     const Variables *variables; /* those of Environment= */
+    bool has_environment_file;  /* so no variable's value is known before a run */
+    bool is_transient;          /* the job has properties, and so will run as a unit */
 } UnitScope;
 
 /* Takes the next word, without its quotes and escapes. False at the end, or on an error. */

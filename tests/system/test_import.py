@@ -1,36 +1,7 @@
 """`polycron import`: what it prints loads, fires at the same times and runs the same command."""
 
-import subprocess
-
 import pytest
-
-
-class Imported:
-    def __init__(self, polycron, *args, **options):
-        self.done = polycron("import", *args, **options)
-        self.text, self.notes = self.done.stdout, self.done.stderr
-        self.scratch = polycron.scratch.path
-        path = self.scratch / "imported.ini"
-        path.write_text(self.text)
-        self.jobs = polycron.json("check", "--strict", path)["jobs"]
-
-    def values(self, key):
-        pairs = (line.partition("=") for line in self.text.splitlines())
-        return [value.strip() for name, _, value in pairs if name.strip() == key]
-
-    def run(self, command=None):
-        """The only job's command, with its variables."""
-        (job,) = self.jobs
-        env = {"PATH": "/usr/bin:/bin", **dict(v.split("=", 1) for v in self.values("env"))}
-        return subprocess.run(
-            ["/bin/sh", "-c", command or job["command"]],
-            env=env,
-            cwd=self.scratch,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            check=False,
-        )
+from imported import Imported
 
 
 @pytest.fixture
@@ -39,22 +10,6 @@ def crontab(polycron):
         path = polycron.scratch.path / "tab"
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
         return Imported(polycron, "crontab", *flags, path)
-
-    return convert
-
-
-@pytest.fixture
-def timer(polycron):
-    def convert(service, timer="OnCalendar=daily", name="job.timer", files=None, flags=()):
-        stem = name.split("@")[0] + "@" if "@" in name else "job"
-        units = {f"{stem}.timer": f"[Timer]\n{timer}\n", **(files or {})}
-        if service is not None:
-            units[f"{stem}.service"] = f"[Service]\nType=oneshot\n{service}\n"
-        for file, text in units.items():
-            path = polycron.scratch.path / file
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(text)
-        return Imported(polycron, "timer", *flags, name)
 
     return convert
 
@@ -150,121 +105,3 @@ def test_refusals(polycron):
     ]:
         done = polycron("import", kind, path)
         assert (done.returncode, done.stdout) == (1, "") and cause in done.stderr
-
-
-def test_a_timers_settings_become_keys(timer):
-    imported = timer(
-        "User=nobody\nGroup=daemon\nNice=5\nUMask=0077\nTimeoutStartSec=1h\nTimeoutStopSec=30\n"
-        "EnvironmentFile=/etc/%p.env\nExecStart=/bin/true\n[Unit]\nDescription=100%% # sure",
-        "OnCalendar=hourly\nOnCalendar=\nOnCalendar=mon,wed 10:00,15\nOnCalendar=daily UTC\n"
-        "Persistent=yes\nRandomizedDelaySec=10m\n[Install]\nWantedBy=timers.target",
-    )
-    expected = {
-        "schedule": ["systemd: mon,wed 10:00,15", "systemd: daily UTC"],
-        "catch-up": ["once"],
-        "jitter": ["10m"],
-        "overlap": ["queue"],
-        "user": ["nobody"],
-        "group": ["daemon"],
-        "nice": ["5"],
-        "umask": ["0077"],
-        "timeout": ["1h"],
-        "kill-after": ["30"],
-        "directory": ["/"],
-        "env-file": ["/etc/job.env"],
-    }
-    assert {key: imported.values(key) for key in expected} == expected
-    assert imported.jobs[0]["description"] == "100% # sure"
-    assert "no equivalent" not in imported.notes
-
-
-SHOW = "ExecStart=printf [%%s]"
-
-
-@pytest.mark.parametrize(
-    "service, output",
-    [
-        (f"{SHOW} * >x & \\; \\\n# a comment\n 'a b' \"\" ~ #", "[*][>x][&][;][a b][][~][#]"),
-        (f"{SHOW} \\x41\\101\\u00e9\\s\\q \"it's\" 'a\\nuser = b'", "[AAé \\q][it's][a\nuser = b]"),
-        (f'Environment="A=1  *" B=\n{SHOW} $A ${{A}} x${{B}}y $B $$A x$A', "[1][*][1  *][xy][$A][x$A]"),
-        (f"Environment=\"A='1 2' 3\"\n{SHOW} $A", "[1 2][3]"),
-        (f'Environment="A=1 " B=a\\nb\n{SHOW} ${{A}} ${{B}}', "[1 ][a\nb]"),
-        ("Environment=A=1\nExecStart=:printf [%%s] ${A}", "[${A}]"),
-        ("Environment=A=1\nExecStart=sh -c 'echo $A | cat'", "1\n"),
-        ("ExecStart=echo -e a\\\\tb", "a\tb\n"),
-        ("ExecStartPost=echo 3\nExecStart=-false ; echo 2\nExecStartPre=echo 1", "1\n2\n3\n"),
-        ("ExecStart=echo gone\nExecStart=\nExecStart=false\nExecStart=-echo never", ""),
-    ],
-)
-def test_a_services_command_does_the_same(timer, service, output):
-    assert timer(service).run().stdout == output
-
-
-def test_instances_and_templates(timer):
-    service = f"{SHOW} %i %I %p %n %f"
-    instance = timer(service, name="dump@a-b\\x2dc.timer")
-    assert instance.run().stdout == r"[a-b\x2dc][a/b-c][dump][dump@a-b\x2dc.service][/a/b-c]"
-    template = timer(service, name="dump@.timer")
-    assert template.jobs[0]["state"] == "disabled" and "template" in template.notes
-
-
-def test_a_users_timer(timer):
-    imported = timer(f"{SHOW} %u %t", flags=["--user", "nobody"])
-    assert imported.run().stdout == "[nobody][/run/user/65534]"
-    assert (imported.values("user"), imported.values("directory")) == (["nobody"], [])
-
-
-def test_drop_ins_and_another_service(timer):
-    files = {
-        "other.service": "[Service]\nExecStart=echo base\n",
-        "other.service.d/2.conf": "[Service]\nExecStart=\nExecStart=echo second\n",
-        "other.service.d/1.conf": "[Service]\nExecStart=\nExecStart=echo first\n",
-        "job.timer.d/when.conf": "[Timer]\nOnCalendar=\nOnUnitActiveSec=90min\n",
-    }
-    imported = timer(None, "OnCalendar=daily\nUnit=other.service", files=files)
-    assert imported.run().stdout == "second\n"
-    assert imported.values("schedule") == ["every 90min"] and "last run" in imported.notes
-
-
-@pytest.mark.parametrize(
-    "settings, status",
-    [
-        ("[Unit]\nConditionPathExists=!/nonexistent\nAssertPathIsDirectory=/", 0),
-        ("[Unit]\nConditionPathExists=/nonexistent", 1),
-        ("[Unit]\nAssertPathExists=/nonexistent", 2),
-        ("ExecCondition=sh -c 'exit 7'", 1),
-    ],
-)
-def test_conditions(timer, settings, status):
-    imported = timer(f"ExecStart=true\n{settings}")
-    assert imported.run(*imported.values("condition")).returncode == status
-
-
-def test_what_differs_from_systemd_is_named(timer):
-    imported = timer(
-        "DynamicUser=yes\nPrivateTmp=yes\nEnvironmentFile=-/nonexistent\nExecStart=+/bin/true\n"
-        "[Unit]\nAfter=network.target\nConditionACPower=true",
-        "OnBootSec=5min\nWakeSystem=true",
-    )
-    for named in "DynamicUser PrivateTmp /nonexistent prefix After ACPower OnBootSec Wake".split():
-        assert named in imported.notes and named in imported.text
-    assert imported.values("user") == ["nobody"]
-    assert imported.jobs[0]["command"] == "sleep 300 && /bin/true"
-
-
-@pytest.mark.parametrize(
-    "service, when, cause",
-    [
-        (None, "OnCalendar=daily", "no job.service"),
-        ("User=root", "OnCalendar=daily", "no ExecStart"),
-        ("ExecStart=echo %m", "OnCalendar=daily", "%m"),
-        ("ExecStart=echo 'open", "OnCalendar=daily", "quote"),
-        ("ExecStart=true", "OnCalendar=often", "bad schedule"),
-        ("ExecStart=true", "", "no OnCalendar"),
-        ("ExecStart=true", "OnCalendar=daily\nUnit=all.target", "not a service"),
-    ],
-)
-def test_a_timer_that_cannot_be_carried_over(timer, service, when, cause):
-    imported = timer(service, when)
-    assert (imported.done.returncode, imported.jobs) == (1, [])
-    assert cause in imported.notes
