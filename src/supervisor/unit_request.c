@@ -51,7 +51,7 @@ static void add_own_rlimits(UnitRequest *request) {
     { #name, RLIMIT_##name }
     static const struct {
         const char *name;
-        int resource;
+        uint8_t resource;
     } LIMITS[] = {LIMIT(AS),     LIMIT(CORE),   LIMIT(CPU),        LIMIT(DATA),
                   LIMIT(FSIZE),  LIMIT(LOCKS),  LIMIT(MEMLOCK),    LIMIT(MSGQUEUE),
                   LIMIT(NICE),   LIMIT(NOFILE), LIMIT(NPROC),      LIMIT(RSS),

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Jobs that run as transient units: limits, the sandbox, and all that a plain job has too.
-# shellcheck source=tests/guest/trial.bash disable=SC2317,SC2016
+# shellcheck source=/dev/null disable=SC2317,SC2016
 . ./trial.bash || exit 2
 
 # ends JOB PATTERN: runs it, and matches "RESULT|EXIT CODE|REASON".

@@ -1,6 +1,6 @@
 #!/bin/bash
 # The package's service: restarts, upgrades, the journal, a lack of memory and a shutdown.
-# shellcheck source=tests/guest/trial.bash disable=SC2317,SC2016
+# shellcheck source=/dev/null disable=SC2317,SC2016
 . ./trial.bash || exit 2
 
 complaints() {

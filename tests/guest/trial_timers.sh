@@ -1,7 +1,7 @@
 #!/bin/bash
 # Debian's own timers beside their imports. Each service's program is covered by a probe, so the
 # units stay as they are shipped, and the probe must see the same either way.
-# shellcheck source=tests/guest/trial.bash disable=SC2317,SC2016
+# shellcheck source=/dev/null disable=SC2317,SC2016
 . ./trial.bash || exit 2
 
 declare -A PROGRAMS=(

@@ -1,6 +1,7 @@
 """`cmake --install`, the units and the Debian package. Nothing is installed outside scratch folders."""
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -55,7 +56,8 @@ def test_the_units_verify(tmp_path, manager):
     install("", prefix)
     unit = prefix / "lib/systemd" / manager / "polycron.service"
     assert f"ExecStart={prefix}/bin/polycrond\n" in unit.read_text()
-    verify = ["systemd-analyze", f"--{manager}", "--man=no", "verify", unit]
+    units = unit.parent.iterdir()
+    verify = ["systemd-analyze", f"--{manager}", "--man=no", "verify", *units]
     assert "polycron" not in output_of(*verify, XDG_RUNTIME_DIR=str(tmp_path))
 
 
@@ -68,16 +70,26 @@ def test_the_programs_are_hardened(program):
 
 
 @pytest.fixture(scope="module")
-def package(tmp_path_factory):
+def packages(tmp_path_factory):
     if not all(map(shutil.which, ["dpkg-shlibdeps", "lowdown"])):
         pytest.skip("needs dpkg-dev and lowdown")
     folder = tmp_path_factory.mktemp("package")
     output_of(ROOT / "contrib/debian/pack", BUILD, folder)
-    (path,) = folder.iterdir()
-    return path
+    return {path.name.split("_")[0]: path for path in folder.iterdir()}
 
 
-def test_the_package(package, daemon, monkeypatch):
+def test_only_the_second_package_touches_what_is_crons(packages):
+    contents = output_of("dpkg-deb", "--contents", packages["polycron"])
+    assert not re.search(r"/etc/(cron|pam)|/spool|/crontab\b", contents)
+    fields = output_of("dpkg-deb", "--field", packages["polycron-cron"])
+    assert "Provides: cron-daemon\n" in fields
+    assert re.search(r"^Conflicts: .* cron,", fields, re.M)
+    contents = output_of("dpkg-deb", "--contents", packages["polycron-cron"])
+    assert "./usr/bin/crontab -> polycron\n" in contents and "./etc/pam.d/polycron\n" in contents
+
+
+def test_the_package(packages, daemon, monkeypatch):
+    package = packages["polycron"]
     depends = output_of("dpkg-deb", "--field", package, "Depends")
     for name in "libc6 libevent-core libinih libjansson libsqlite3 libsystemd tzdata".split():
         assert name in depends
@@ -88,6 +100,8 @@ def test_the_package(package, daemon, monkeypatch):
     assert len(list(root.glob("usr/share/man/man?/polycron*.gz"))) == 4
     assert (root / "usr/share/bash-completion/completions/polycron").exists()
     assert (root / "usr/share/zsh/vendor-completions/_polycron").exists()
+    for helper in BUILD.glob("libexec/polycron/*"):
+        assert (root / "usr/libexec/polycron" / helper.name).exists()
     assert all("examples" in path.parts for path in root.rglob("*.ini"))
 
     monkeypatch.setattr(harness, "BIN", root / "usr/bin")
