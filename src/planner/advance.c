@@ -11,8 +11,7 @@
  * an entry needs no new plan is much less. */
 enum { COST_OF_BACKLOG = 8, GLANCES_PER_JOB = 128, REPLANS_PER_JOB = 4 };
 
-/* How many of the soonest entries are planned anew without waiting for the sweep. */
-enum { SOONEST = 127 };
+enum { MOST_HURRIED = 64 };
 
 void advance_plan(Planner *planner, Entry *entry) {
     alignment_check(planner, entry);
@@ -49,14 +48,20 @@ static bool freshen(Planner *planner, Entry *entry) {
 
 static void begin_sweep(Planner *planner) {
     planner->replan_cursor = planner->slots.count;
-    Entry *soonest[SOONEST];
-    const size_t count = MIN(planner->timers.count, (size_t)SOONEST);
+    planner->sweep_is_new = planner->slots.count > 0;
+}
+
+/* The jobs that fire most often are near the top of the heap, and should not wait for the sweep. */
+static void hurry_soonest(Planner *planner, size_t batch) {
+    Entry *soonest[MOST_HURRIED];
+    const size_t count = MIN(planner->timers.count, MIN(2 * batch, (size_t)MOST_HURRIED));
     for (size_t i = 0; i < count; i++) {
         soonest[i] = CONTAINER_OF(planner->timers.items[i].place, Entry, timer);
     }
     for (size_t i = 0; i < count; i++) {
         freshen(planner, soonest[i]);
     }
+    planner->sweep_is_new = false;
 }
 
 static void sweep(Planner *planner, size_t batch) {
@@ -177,6 +182,9 @@ static void take_turns(Planner *planner, size_t batch) {
 
 void advance_batch(Planner *planner, size_t batch) {
     planner->under_way = true;
+    if (planner->sweep_is_new) {
+        hurry_soonest(planner, batch);
+    }
     take_timers(planner, batch);
     take_reviews(planner, batch);
     const size_t running = planner->runs.count;

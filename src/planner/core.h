@@ -36,6 +36,7 @@ typedef struct Planner {
 
     Slots slots;
     size_t replan_cursor; /* the slots below it are still to be looked at */
+    bool sweep_is_new;
 
     Heap timers;     /* by wall time */
     Heap countdowns; /* by elapsed time */

@@ -177,6 +177,8 @@ static void make_something_happen(Play *play) {
         visit_another_age(play);
     } else if (roll < 80 && world->slots[job].entry != NULL) {
         command(play, job);
+    } else if (roll < 82) {
+        planner_replan(world->planner, world->now); /* as when tzdata is updated */
     } else {
         world->slots[job].duration = draw_span(play, 5 * USEC_PER_HOUR);
         world->slots[job].result = PICK(play, RESULTS);
@@ -270,6 +272,7 @@ static void play_years(uint64_t seed, Weather weather) {
     Play play = {.world = world, .seed = seed, .weather = weather, .owed_until = began};
     world->host = (HashKey){seed, seed};
     world->max_running = (size_t)(2 + draw(&play, 10));
+    world->batch = (size_t)(1 + draw(&play, 4));
     world_stop_daemon(world);
     world_start_daemon(world);
     set_up_jobs(&play);

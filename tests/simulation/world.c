@@ -3,8 +3,6 @@
 #include "schedule/moment.h"
 #include "time/timestamp.h"
 
-enum { BATCH = 4 };
-
 Instant at(const char *time) {
     ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "UTC"});
     Instant instant = 0;
@@ -158,7 +156,7 @@ static void catch_up_with_clock(World *world) {
     for (int steps = 0; world->planner != NULL; steps++) {
         assert_true(steps < 10000);
         reap(world);
-        planner_advance(world->planner, world->now, BATCH);
+        planner_advance(world->planner, world->now, world->batch);
         save_at_leisure(world);
         if (planner_wait(world->planner, world->now) > 0) {
             witness_rest(&world->witness, world->planner, world->now);
@@ -304,7 +302,7 @@ void world_crash_daemon(World *world) {
     world->now.elapsed.since_boot += wait;
     world->latest = MAX(world->latest, world->now.wall);
     world->doomed = true;
-    planner_advance(world->planner, world->now, BATCH);
+    planner_advance(world->planner, world->now, world->batch);
     world->doomed = false;
     world_stop_daemon(world);
 }
@@ -325,6 +323,7 @@ World *world_new(const char *time) {
     *world = (World){.now = {.wall = at(time)},
                      .host = {1, 2},
                      .max_running = SIZE_MAX,
+                     .batch = 4,
                      .witness = {.per_owner = 2},
                      .zones = zone_cache_new((ZoneSources){.tz = "UTC"})};
     world->origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "world.ini");

@@ -46,6 +46,7 @@ typedef struct World {
     Instant latest; /* that the clock has ever shown */
     HashKey host;
     size_t max_running;
+    size_t batch; /* of a step */
     ZoneCache *zones;
     Origin *origin;
     Origin *users_origin;
