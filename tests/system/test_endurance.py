@@ -14,8 +14,8 @@ from contextlib import closing
 from datetime import timedelta
 
 import pytest
-from harness import BIN, instant, wait_for
-from jobs import add, job_text, lines
+from harness import BIN, assert_no_sanitizer_report, instant, wait_for, write_atomically
+from jobs import add, job_text, lines, listed
 from mishaps import resident_kib
 
 KILLS = int(os.environ.get("POLYCRON_KILLS", "25"))
@@ -36,6 +36,26 @@ def come_to_rest(daemon):
     wait_for(lambda: daemon.call("status")["running"] == 0 and not list((daemon.state / "runs").iterdir()))
 
 
+def exclusive(*folders):
+    """A command that notes when another has one of these folders."""
+    names = " ".join(folders)
+    return f"mkdir {names} || echo >>overlapped; sleep 0.05; rmdir {names}"
+
+
+def times(daemon, job, column, results="'ok', 'failed'"):
+    rows = query(daemon, f"SELECT {column} FROM runs WHERE job = '{job}' AND result IN ({results}) ORDER BY id")
+    return [value for (value,) in rows]
+
+
+def check_order(daemon):
+    """Each run of the follower has a success of its own behind it, and the last was not lost."""
+    successes, starts = times(daemon, "slow", "finished"), times(daemon, "follower", "started")
+    assert 0 < len(starts) <= len(successes) and starts[-1] >= successes[-1]
+    assert all(success <= start for success, start in zip(successes, starts))
+    rests = zip(times(daemon, "rested", "finished"), times(daemon, "rested", "started")[1:])
+    assert min(start - end for end, start in rests) >= 150000
+
+
 def test_kills_at_random_moments(daemon):
     note = "echo $POLYCRON_JOB $POLYCRON_SCHEDULED $POLYCRON_ATTEMPT $POLYCRON_RUN >>ran"
     jobs = {
@@ -45,18 +65,33 @@ def test_kills_at_random_moments(daemon):
         "parallel": {"command": f"{note}; seq 2000; sleep 0.3", "overlap": "allow"},
         "jittered": {"command": note, "jitter": "350ms", "overlap": "allow"},
         "retried": {"command": f"{note}; false", "retries": 1, "retry_delay": "30ms"},
+        "left": {"command": f"{note}; {exclusive('a')}", "lock": "a"},
+        "both": {"command": f"{note}; {exclusive('a', 'b')}", "lock": ["b", "a"]},
+        "right": {"command": f"{note}; {exclusive('b')}", "lock": "b", "overlap": "queue"},
     }
     for name, keys in jobs.items():
         add(daemon, name, schedule="every 100ms", **keys)
-    daemon.start(config="[daemon]\nhistory = 1000000\n")
+    add(daemon, "follower", note, [], after="slow")
+    add(daemon, "rested", note, [], after_last="150ms")
+    crontab = write_atomically(daemon.root / "crontab", f"# name: line\n* * * * * * * cd {daemon.work}; {note}\n")
+    daemon.start("--crontab", crontab, config="[daemon]\nhistory = 1000000\n")
     dice = random.Random(1)
     for _ in range(KILLS):
         time.sleep(dice.uniform(0, 0.3))  # the random moment, which may fall in the start-up
         daemon.kill9()
-        daemon.start(wait=False)
+        log = daemon.log_text()
+        assert_no_sanitizer_report(log)
+        assert '"event":"state"' not in log
+        daemon.log.write_bytes(b"")  # a long campaign would log gigabytes
+        daemon.start("--crontab", crontab, wait=False)
         wait_for(lambda: daemon.is_running() or pytest.fail(daemon.log_text()[-2000:]))
     daemon.kill9()
-    come_to_rest(daemon.start())
+    daemon.start("--crontab", crontab)
+    wait_for(lambda: all(len(times(daemon, job, "id")) > 1 for job in ("slow", "rested", "line")))
+    daemon.call("pause", job="slow")
+    wait_for(lambda: [listed(daemon)[job]["state"] for job in ("slow", "follower")] == ["paused", "waiting"])
+    write_atomically(crontab, "")
+    come_to_rest(daemon)
 
     assert query(daemon, "PRAGMA integrity_check") == [("ok",)]
     assert not daemon.records(event="state") and not lines(daemon, "overlapped")
@@ -65,11 +100,12 @@ def test_kills_at_random_moments(daemon):
     results = dict(query(daemon, "SELECT id, result FROM runs"))
     assert set(results.values()) <= {"ok", "failed", "skipped"}
     assert {int(run) for *_, run in ran} == {run for run, result in results.items() if result in ("ok", "failed")}
-    for name in jobs:
+    for name, period in {**dict.fromkeys(jobs, PERIOD), "line": timedelta(seconds=1)}.items():
         first, last, events = query(
             daemon, f"SELECT min(scheduled), max(scheduled_last), sum(events) FROM runs WHERE job = '{name}' AND attempt = 1"
         )[0]
-        assert events == timedelta(microseconds=last - first) / PERIOD + 1
+        assert events == timedelta(microseconds=last - first) / period + 1
+    check_order(daemon)
     print(f"\n{KILLS} kills: {len(ran)} runs, {dict(Counter(results.values()))}")
 
 
