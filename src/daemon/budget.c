@@ -2,7 +2,12 @@
 
 #include "base/macros.h"
 
-enum { MOST_TRUSTED_CLIENTS = 256, MOST_OTHER_CLIENTS = 128, OWN_DESCRIPTORS = 32 };
+enum {
+    MOST_TRUSTED_CLIENTS = 256,
+    MOST_OTHER_CLIENTS = 128,
+    MOST_DELIVERIES = 128,
+    OWN_DESCRIPTORS = 32
+};
 
 Budget budget_draw_up(void) {
     struct rlimit limit = {0};
@@ -15,6 +20,7 @@ Budget budget_draw_up(void) {
         (size_t)MIN(MAX(granted, OWN_DESCRIPTORS + 8), INT32_MAX) - OWN_DESCRIPTORS;
     budget.trusted_clients = MIN(spare / 4, (size_t)MOST_TRUSTED_CLIENTS);
     budget.other_clients = MIN(spare / 8, (size_t)MOST_OTHER_CLIENTS);
-    budget.runs = spare - budget.trusted_clients - budget.other_clients;
+    budget.deliveries = MIN(spare / 16, (size_t)MOST_DELIVERIES);
+    budget.runs = spare - budget.deliveries - budget.trusted_clients - budget.other_clients;
     return budget;
 }

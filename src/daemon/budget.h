@@ -6,6 +6,7 @@
 
 typedef struct Budget {
     size_t runs;
+    size_t deliveries; /* of alerts */
     size_t trusted_clients;
     size_t other_clients;
     rlim_t inherited; /* the limit as it was, which jobs get */

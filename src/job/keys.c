@@ -7,6 +7,7 @@
 #include "job/addresses.h"
 #include "job/bounds.h"
 #include "job/pam_support.h"
+#include "job/url.h"
 #include "job/value.h"
 #include "time/timespan.h"
 #include "time/timestamp.h"
@@ -15,7 +16,7 @@
 #define PLAIN_LIMIT (4 * KIB)
 #define LONGEST_SPAN (36525 * USEC_PER_DAY)
 
-enum { MOST_RETRIES = 1000, LONGEST_LOCK_NAME = 255 };
+enum { MOST_RETRIES = 1000, MOST_ALERTED = 32, LONGEST_LOCK_NAME = 255 };
 
 typedef struct Key Key;
 
@@ -91,6 +92,10 @@ static bool parse_addresses(const Input *input, Error *error) {
         return error_set(error, "expected an address");
     }
     if (input->key->most > 0 && addresses.count > (size_t)input->key->most) {
+        if (input->key->most > 1) {
+            return error_set(error, "%s takes up to %d addresses", input->key->name,
+                             input->key->most);
+        }
         error_set(error, "%s takes one address", input->key->name);
         return error_hint(error, "write a name as \"Doe, J\" <j@example.org>");
     }
@@ -120,6 +125,10 @@ static bool parse_pam(const Input *input, Error *error) {
         return error_set(error, PAM_IS_MISSING);
     }
     return parse_text(input, error);
+}
+
+static bool parse_url(const Input *input, Error *error) {
+    return (input->text[0] == '\0' || url_check(input->text, error)) && parse_text(input, error);
 }
 
 bool env_is_assignment(const char *text) {
@@ -264,10 +273,10 @@ static const Key KEYS[KEY_COUNT] = {
                          .most = MOST_RETRIES},
     [KEY_ALERT_REPEAT] = {"alert-repeat", parse_timeout, FIELD(alert_repeat)},
     [KEY_ON_ALERT] = {"on-alert", parse_text, FIELD(on_alert), VALUE_COMMAND, OPTIONAL},
-    [KEY_ALERT_TO] = {"alert-to", parse_addresses, FIELD(alert_to), OPTIONAL},
-    [KEY_ALERT_URL] = {"alert-url", parse_text, FIELD(alert_url), OPTIONAL},
+    [KEY_ALERT_TO] = {"alert-to", parse_addresses, FIELD(alert_to), OPTIONAL, .most = MOST_ALERTED},
+    [KEY_ALERT_URL] = {"alert-url", parse_url, FIELD(alert_url), OPTIONAL},
     [KEY_ALERT_OUTPUT] = {"alert-output", parse_boolean, FIELD(alert_output)},
-    [KEY_PING_URL] = {"ping-url", parse_text, FIELD(ping_url), OPTIONAL},
+    [KEY_PING_URL] = {"ping-url", parse_url, FIELD(ping_url), OPTIONAL},
     [KEY_MAIL_FROM] = {"mail-from", parse_addresses, FIELD(mail_from), OPTIONAL, .most = 1},
     [KEY_PAM] = {"pam", parse_pam, FIELD(pam), OPTIONAL},
     [KEY_INPUT] = {"input", parse_text, FIELD(input), VALUE_COMMAND, OPTIONAL},
@@ -364,7 +373,10 @@ bool key_refuse_unknown(const char *name, Error *error) {
             nearest.best = key_name(FOREIGN[i].ours);
         }
     }
-    error_set(error, "unknown key '%s'", name);
+    /* With its = left out, a line up to the = in a URL passes for a key. */
+    AUTO_BUFFER shown = {0};
+    url_add_hidden(&shown, name);
+    error_set(error, "unknown key '%s'", buffer_text(&shown));
     return nearest.best != NULL && error_hint(error, "did you mean '%s'?", nearest.best);
 }
 

@@ -185,6 +185,14 @@ bool settings_equal(const JobSettings *a, const JobSettings *b) {
            a->not_after == b->not_after;
 }
 
+bool settings_come_from_file(const JobSettings *settings, KeyId key) {
+    const SharedSettings *each = shared_of(settings);
+    while (each->below != NULL && (each->given & key_bit(key)) == 0) {
+        each = each->below;
+    }
+    return each->below != NULL;
+}
+
 const char *settings_inherited_text(const JobSettings *settings, KeyId key) {
     return key == KEY_COMMAND ? shared_of(settings)->command : shared_of(settings)->description;
 }

@@ -24,6 +24,9 @@ void settings_release(Pool *pool, const JobSettings *settings);
 /* The same keys, wherever they stand. */
 bool settings_equal(const JobSettings *a, const JobSettings *b);
 
+/* Whether a job's file gives the key, in its section or above. Else it is as the config had it. */
+bool settings_come_from_file(const JobSettings *settings, KeyId key);
+
 /* What the defaults give for KEY_COMMAND or KEY_DESCRIPTION; or NULL. */
 const char *settings_inherited_text(const JobSettings *settings, KeyId key);
 

@@ -25,6 +25,7 @@ static const struct {
     [LOGGED_JOB] = {"job", "a1f0be9d0386462da16278d65deaa156"},
     [LOGGED_PROBLEM] = {"problem", "fa0cec49f16e4f11a0324c45e95dc6cc"},
     [LOGGED_CLOCK] = {"clock", "97d7a58c749a4a2fb248dcf488a7c547"},
+    [LOGGED_ALERT] = {"alert", "c1d47be08a3f4e52b96e0f7d35a2c841"},
     [LOGGED_STATE] = {"state", "6a2f407a1367426d8d97bbc4ad54b478"},
 };
 

@@ -14,6 +14,7 @@ typedef enum LogEvent {
     LOGGED_PROBLEM,
     LOGGED_CLOCK,
     LOGGED_STATE,
+    LOGGED_ALERT,
 } LogEvent;
 
 typedef struct LogEntry {

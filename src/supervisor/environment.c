@@ -129,18 +129,23 @@ void environment_begin(Environment *environment, const ChildPlan *plan, char *co
     set_zone(environment, plan->spec);
 }
 
-void environment_finish(Environment *environment, const ChildPlan *plan) {
-    const Record *record = &plan->spec->record;
-    environment_add_lines(environment, plan->bare ? NULL : plan->spec->settings.env);
+static void describe_run(Environment *environment, const Record *record) {
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
-    environment_set(environment, "POLYCRON_JOB", record->job);
     environment_set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
     put(environment, text_format("POLYCRON_RUN=%" PRId64, record->id));
     put(environment, text_format("POLYCRON_ATTEMPT=%" PRId64, record->attempt));
     if (record->result != RESULT_NONE) {
         environment_set(environment, "POLYCRON_RESULT", result_name(record->result));
         put(environment, text_format("POLYCRON_EXIT_CODE=%" PRId64, record->exit_code));
+    }
+}
+
+void environment_finish(Environment *environment, const ChildPlan *plan) {
+    environment_add_lines(environment, plan->bare ? NULL : plan->spec->settings.env);
+    environment_set(environment, "POLYCRON_JOB", plan->spec->record.job);
+    if (plan->spec->delivery.kind == DELIVERY_NONE) {
+        describe_run(environment, &plan->spec->record);
     }
     environment_add_lines(environment, plan->variables);
 }

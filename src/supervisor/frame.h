@@ -14,13 +14,14 @@ typedef enum FrameType {
     FRAME_WAITED_FOR = 'W', /* a client wants all the output */
     FRAME_SAVED = 'A',      /* the result has been taken */
     /* From the supervisor. */
-    FRAME_HELLO = 'H',    /* the record so far; first on every connection but the first */
-    FRAME_GROUP = 'G',    /* the process group that it has started, as a pid_t */
-    FRAME_OUTPUT = 'O',   /* as it comes */
-    FRAME_SNAPSHOT = 'P', /* the kept output so far */
-    FRAME_KEPT = 'K',     /* the kept output, just before the result */
-    FRAME_RESULT = 'R',   /* the ended record */
-    FRAME_NOTE = 'N',     /* trouble that no result tells of, such as a failed hook */
+    FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */
+    FRAME_GROUP = 'G',     /* the process group that it has started, as a pid_t */
+    FRAME_OUTPUT = 'O',    /* as it comes */
+    FRAME_SNAPSHOT = 'P',  /* the kept output so far */
+    FRAME_KEPT = 'K',      /* the kept output, just before the result */
+    FRAME_RESULT = 'R',    /* the ended record */
+    FRAME_NOTE = 'N',      /* trouble that no result tells of, such as a failed hook */
+    FRAME_DELIVERED = 'D', /* how a delivery went; only to the daemon that asked for it */
 } FrameType;
 
 enum { FRAME_HEADER_SIZE = 5 };

@@ -22,6 +22,11 @@ static const Identity *find_identity(Watch *watch) {
     return watch->identity.name != NULL ? &watch->identity : NULL;
 }
 
+const Identity *report_identity(Watch *watch) {
+    const Identity *user = find_identity(watch);
+    return user != NULL && (geteuid() == 0 || identity_is_own(user)) ? user : NULL;
+}
+
 bool report_run(Watch *watch, ChildPlan plan, Error *why) {
     plan.spec = &watch->uplink.spec;
     plan.role = CHILD_REPORT;
@@ -76,8 +81,8 @@ bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *m
     /* Through PATH or LD_PRELOAD the job's variables choose what runs. So they stay away from a
      * mailer that has another's rights, or that PAM has not let in. */
     CLEANUP(identity_free) Identity nobody = identity_nobody();
-    const Identity *user = find_identity(watch);
-    const bool can_be_user = user != NULL && (geteuid() == 0 || identity_is_own(user));
+    const Identity *user = report_identity(watch);
+    const bool can_be_user = user != NULL;
     return report_run(watch,
                       (ChildPlan){.identity = can_be_user ? user : &nobody,
                                   .program = spec->sendmail != NULL ? spec->sendmail : MAILER,

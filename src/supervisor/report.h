@@ -6,6 +6,9 @@
 
 #define MAILER "sendmail"
 
+/* The job's user; NULL if there is no such user, or this process cannot become them. */
+const Identity *report_identity(Watch *watch);
+
 /* The plan needs only what to run, and its input; with no identity, it runs as the job's user. */
 bool report_run(Watch *watch, ChildPlan plan, Error *why);
 

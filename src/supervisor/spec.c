@@ -8,11 +8,17 @@
 #include "job/keys.h"
 
 static const size_t TEXTS[] = {
-    offsetof(RunSpec, record.job),    offsetof(RunSpec, record.user),
-    offsetof(RunSpec, record.reason), offsetof(RunSpec, command),
-    offsetof(RunSpec, sendmail),      offsetof(RunSpec, sync_path),
-    offsetof(RunSpec, ticket_path),   offsetof(RunSpec, result_path),
+    offsetof(RunSpec, record.job),
+    offsetof(RunSpec, record.user),
+    offsetof(RunSpec, record.reason),
+    offsetof(RunSpec, command),
+    offsetof(RunSpec, sendmail),
+    offsetof(RunSpec, sync_path),
+    offsetof(RunSpec, ticket_path),
+    offsetof(RunSpec, result_path),
     offsetof(RunSpec, zone_name),
+    offsetof(RunSpec, delivery.variables),
+    offsetof(RunSpec, delivery.receipt_path),
 };
 
 enum { TEXT_COUNT = COUNT_OF(TEXTS) + KEY_COUNT };

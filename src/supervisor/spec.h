@@ -2,6 +2,7 @@
 #pragma once
 
 #include "job/settings.h"
+#include "supervisor/delivery.h"
 #include "supervisor/frame.h"
 
 /* Its texts are borrowed. */
@@ -19,6 +20,7 @@ typedef struct RunSpec {
     Instant due;
     size_t output_limit;
     bool last_attempt;
+    Delivery delivery; /* if it has a kind, there is no run but an alert to deliver */
 } RunSpec;
 
 void spec_add_frame(Buffer *out, const RunSpec *spec);

@@ -10,6 +10,7 @@
 #include "base/file.h"
 #include "host/clock.h"
 #include "job/summary.h"
+#include "supervisor/deliverer.h"
 #include "supervisor/report.h"
 
 enum { CONDITION_SAYS_SKIP = 1 };
@@ -183,7 +184,7 @@ bool supervisor_run(int socket) {
     forget_signals(signal_fd);
     Watch watch = {.signals = signal_fd};
     if (uplink_open(&watch.uplink, socket)) {
-        supervise(&watch);
+        (watch.uplink.spec.delivery.kind != DELIVERY_NONE ? deliverer_run : supervise)(&watch);
     }
     /* Leftovers would pass for the next run's, and much output leaves the heap large. */
     const bool fit = !watch.has_children && watch.left_open_count == 0 &&
