@@ -110,7 +110,7 @@ static void signal_member(pid_t pid, int signal_number, const Pids *tree) {
     }
 }
 
-size_t process_tree_signal(int signal_number, const Pids *spared, pid_t passed_over) {
+size_t process_tree_signal(int signal_number, const Pids *spared) {
     const Processes all = list_processes();
     Pids tree = {0};
     ARRAY_PUSH(&tree, own_pid());
@@ -118,9 +118,7 @@ size_t process_tree_signal(int signal_number, const Pids *spared, pid_t passed_o
         add_children(&all, tree.items[i], spared, &tree);
     }
     for (size_t i = 1; signal_number != 0 && i < tree.count; i++) {
-        if (tree.items[i] != passed_over) {
-            signal_member(tree.items[i], signal_number, &tree);
-        }
+        signal_member(tree.items[i], signal_number, &tree);
     }
     free(all.items);
     free(tree.items);

@@ -12,5 +12,5 @@ typedef ARRAY(pid_t) Pids;
 Pids process_tree_children(void);
 
 /* Signals all but the `spared` children and their own descendants, and returns how many there
- * were. Signal 0 only counts. The process `passed_over`, unless 0, is counted but not signalled. */
-size_t process_tree_signal(int signal_number, const Pids *spared, pid_t passed_over);
+ * were. Signal 0 only counts. */
+size_t process_tree_signal(int signal_number, const Pids *spared);

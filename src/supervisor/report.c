@@ -33,8 +33,9 @@ bool report_run(Watch *watch, ChildPlan plan, Error *why) {
     plan.wary = watch->hung_in_setup;
     plan.identity = plan.identity != NULL ? plan.identity : find_identity(watch);
     if (plan.identity == NULL) {
-        *why = watch->lookup_error;
-        return false;
+        return error_set(why, "%s",
+                         watch->lookup == LOOKUP_NOT_MADE ? "it was stopped"
+                                                          : watch->lookup_error.message);
     }
     const StepOutcome outcome = step_run(watch, &plan, deadline());
     if (outcome.end == STEP_EXITED && outcome.exit_code == 0) {

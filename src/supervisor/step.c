@@ -134,20 +134,22 @@ static bool has_passed(Elapsed moment) {
     return clock_elapsed().since_boot >= moment.since_boot;
 }
 
+/* A keeper ends its own children, and may need others to clean up. What it orphans comes to us. */
+static void kill_through_keeper(Step *step) {
+    kill(step->child.pid, KEEPER_KILL);
+    ARRAY_PUSH(&step->spared, step->child.pid);
+    process_tree_signal(SIGKILL, &step->spared);
+    step->spared.count--;
+}
+
 static void signal_all(Step *step, int signal_number) {
-    const pid_t child = step->child.pid;
     if (step->child.keeps_unit && !step->exited) {
-        kill(child, SIGTERM);
-        return;
-    }
-    const bool lets_keeper_end = signal_number == SIGKILL && step->child.is_keeper &&
-                                 !step->exited && !has_passed(step->deadline);
-    const size_t count =
-        process_tree_signal(signal_number, &step->spared, lets_keeper_end ? child : 0);
-    if (lets_keeper_end) {
-        kill(child, KEEPER_KILL);
-    } else if (count == 0 && !step->exited) {
-        kill(-child, signal_number); /* without /proc, its group is all that can be reached */
+        kill(step->child.pid, SIGTERM);
+    } else if (signal_number == SIGKILL && step->child.is_keeper && !step->exited &&
+               !has_passed(step->deadline)) {
+        kill_through_keeper(step);
+    } else if (process_tree_signal(signal_number, &step->spared) == 0 && !step->exited) {
+        kill(-step->child.pid, signal_number); /* without /proc, only its group can be reached */
     }
 }
 
@@ -155,7 +157,7 @@ static void signal_all(Step *step, int signal_number) {
 static bool all_are_gone(Step *step) {
     const bool look = step->reaped_some && step->exited && step->spared.count > 0;
     step->reaped_some = false;
-    return !step->watch->has_children || (look && process_tree_signal(0, &step->spared, 0) == 0);
+    return !step->watch->has_children || (look && process_tree_signal(0, &step->spared) == 0);
 }
 
 static bool is_told_to_stop(const Step *step) {
@@ -341,19 +343,22 @@ static LookupState look_up(Step *step) {
     if (lookup == NULL) {
         return LOOKUP_FAILED;
     }
-    while (wait_for(step, lookup_fd(lookup), step->deadline) == 0) {
-        if (is_told_to_stop(step) || has_passed(step->deadline)) {
-            error_set(&watch->lookup_error, "the name service does not answer");
-            return LOOKUP_HANGS;
+    while (!is_told_to_stop(step) && !has_passed(step->deadline)) {
+        if (wait_for(step, lookup_fd(lookup), step->deadline) != 0) {
+            const bool found = lookup_finish(lookup, &watch->identity, &watch->lookup_error);
+            return found ? LOOKUP_MADE : LOOKUP_FAILED;
         }
     }
-    return lookup_finish(lookup, &watch->identity, &watch->lookup_error) ? LOOKUP_MADE
-                                                                         : LOOKUP_FAILED;
+    error_set(&watch->lookup_error, "the name service does not answer");
+    return LOOKUP_HANGS;
 }
 
 StepOutcome step_find_identity(Watch *watch, ChildRole role, Elapsed deadline) {
     Step step = {.watch = watch, .role = role, .deadline = deadline};
     const char *user = watch->uplink.spec.settings.user;
+    if (is_told_to_stop(&step)) {
+        return end_as(step.outcome, STEP_STOPPED);
+    }
     watch->lookup = look_up(&step);
     if (watch->identity.name == NULL && user == NULL) {
         watch->identity = identity_own();

@@ -23,6 +23,8 @@ typedef struct Switches {
     int64_t boottime_offset;
     int64_t forks_fail;
     int64_t lookups_stall;
+    int64_t id_lookups_stall;
+    int64_t lookups_fail; /* with this errno */
 } Switches;
 
 static const Switches NONE;
@@ -83,7 +85,16 @@ static void stall(void) {
 
 struct passwd *getpwnam(const char *name) {
     stall();
-    return NEXT(getpwnam)(name);
+    errno = (int)switches->lookups_fail;
+    return errno != 0 ? NULL : NEXT(getpwnam)(name);
+}
+
+struct passwd *getpwuid(uid_t uid) {
+    while (switches->id_lookups_stall) {
+        poll(NULL, 0, 10);
+    }
+    errno = (int)switches->lookups_fail;
+    return errno != 0 ? NULL : NEXT(getpwuid)(uid);
 }
 
 int getpwuid_r(uid_t uid, struct passwd *entry, char *space, size_t size, struct passwd **found) {
