@@ -3,72 +3,18 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/text.h"
+#include "host/account.h"
 
 enum { NOBODY = 65534, USUAL_GROUPS = 64 };
-
-typedef struct Database {
-    const char *kind;
-    const char *file;
-    const char *line; /* of nsswitch.conf */
-} Database;
-
-static const Database USERS = {"user", "/etc/passwd", "passwd:"};
-static const Database GROUPS = {"group", "/etc/group", "group:"};
 
 static bool parse_id(const char *text, uint32_t *id) {
     uint64_t number;
     const bool valid = text_to_number(text, 10, UINT32_MAX - 1, &number);
     *id = (uint32_t)number;
     return valid;
-}
-
-/* After a lookup that found nothing. glibc and musl leave errno at 0 for a name that is not there.
- * ENOENT comes from a service that is down, or in a bare container from the missing file. */
-static bool was_answered(const Database *database, const char *name, Error *error) {
-    if (errno == 0 || errno == ESRCH || (errno == ENOENT && access(database->file, F_OK) < 0)) {
-        return true;
-    }
-    return error_set(error, "cannot look up the %s '%s': %s", database->kind, name,
-                     errno == ENOENT ? "the name service is unavailable" : strerror(errno));
-}
-
-/* Only the last source's answer reaches us, so one before it may have been down. The caller frees
- * the name of such a source; it is NULL if all are local. */
-static char *unheard_source(const Database *database) {
-    AUTO_BUFFER text = {0};
-    file_read("/etc/nsswitch.conf", MIB, &text);
-    for (char *lines = text.data; lines != NULL;) {
-        char *words = strsep(&lines, "\n");
-        if (!text_starts_with(words, database->line)) {
-            continue;
-        }
-        words[strcspn(words, "#")] = '\0';
-        words += strlen(database->line);
-        for (const char *remote = NULL; words != NULL;) {
-            const char *word = strsep(&words, " \t");
-            if (word[0] == '\0' || strpbrk(word, "[=]") != NULL) {
-                continue;
-            }
-            if (remote != NULL) {
-                return text_copy(remote);
-            }
-            remote = strstr("files compat db systemd", word) == NULL ? word : NULL;
-        }
-    }
-    return NULL;
-}
-
-static bool refuse_unknown(const Database *database, const char *name, Error *error) {
-    AUTO_FREE char *source = unheard_source(database);
-    return source == NULL
-               ? error_set(error, "unknown %s '%s'", database->kind, name)
-               : error_set(error, "cannot find the %s '%s': it is unknown, or %s is down",
-                           database->kind, name, source);
 }
 
 static Identity unlisted(uid_t uid, gid_t gid) {
@@ -98,13 +44,13 @@ static bool find_user(const char *user, Identity *identity, Error *error) {
                                .listed = true};
         return true;
     }
-    if (!by_number) {
-        return was_answered(&USERS, user, error) && refuse_unknown(&USERS, user, error);
-    }
     const int cause = errno;
+    if (!by_number) {
+        return account_refuse(ACCOUNT_USER, user, cause, error);
+    }
     *identity = unlisted(uid, getegid());
-    errno = cause;
-    return was_answered(&USERS, identity->name, error);
+    return account_is_absent(ACCOUNT_USER, cause) ||
+           account_refuse(ACCOUNT_USER, identity->name, cause, error);
 }
 
 static bool find_group(const char *group, gid_t *gid, Error *error) {
@@ -116,7 +62,7 @@ static bool find_group(const char *group, gid_t *gid, Error *error) {
     errno = 0;
     const struct group *entry = getgrnam(group);
     if (entry == NULL) {
-        return was_answered(&GROUPS, group, error) && refuse_unknown(&GROUPS, group, error);
+        return account_refuse(ACCOUNT_GROUP, group, errno, error);
     }
     *gid = entry->gr_gid;
     return true;
@@ -153,7 +99,7 @@ bool identity_find(const char *user, const char *group, Identity *identity, Erro
     }
     if (found) {
         Error unknown;
-        refuse_unknown(&USERS, identity->name, &unknown);
+        account_refuse(ACCOUNT_USER, identity->name, 0, &unknown);
         error_set(error, "%s; a bare id needs a group", unknown.message);
     }
     identity_free(identity); /* or it would have our group */

@@ -11,6 +11,8 @@ from harness import NOBODY, wait_for, write_atomically
 from jobs import add, lines, run, until_exists, wait_for_lines
 from mishaps import Mishaps, after_mounts
 
+UNAVAILABLE = "cannot look up the user 'ann': the name service is unavailable"
+
 
 def with_mailer(daemon):
     """A config whose sendmail leaves its user and arguments in `sent`, and the mail in `mail`."""
@@ -95,27 +97,38 @@ def test_mail_about_a_missing_user_is_sent_by_nobody_without_the_jobs_variables(
     assert not (daemon.work / "hook").exists()
 
 
-@pytest.mark.parametrize(
-    "cause, words",
-    [(errno.EIO, "Input/output error"), (errno.ENOENT, "the name service is unavailable")],
-)
-def test_a_failed_lookup_is_not_taken_for_a_missing_account(daemon, cause, words):
+def test_a_failed_lookup_is_not_taken_for_a_missing_account(daemon):
     add(daemon, "name", user="ann")
     add(daemon, "number", user="4001", group="4001")
     add(daemon, "own", on_failure="echo told >hook")
     mishaps = Mishaps(daemon)
     daemon.start(env=mishaps.env)
-    mishaps.set(lookups_fail=cause)
+    mishaps.set(lookups_fail=errno.EIO)
     for name, user in {"name": "ann", "number": 4001, "own": os.getuid()}.items():
-        assert run(daemon, name)["reason"] == f"cannot look up the user '{user}': {words}"
+        reason = f"cannot look up the user '{user}': Input/output error"
+        assert run(daemon, name)["reason"] == reason
     assert wait_for_lines(daemon, "hook") == ["told"]
+    warning = daemon.cli.json("check", daemon.jobs / "name.ini", env=mishaps.env)["problems"][0]
+    assert "cannot look up the user 'ann'" in warning["text"]
 
 
-def test_a_source_whose_answer_is_hidden_by_the_next_is_named(daemon):
-    (daemon.root / "nsswitch").write_text("passwd: files directory files\ngroup: files\n")
+@pytest.mark.parametrize(
+    "sources, cause, reason",
+    [
+        ("files", errno.ENOENT, "unknown user 'ann'"),
+        ("files far", errno.ENOENT, UNAVAILABLE),
+        ("files far # files", 0, "unknown user 'ann'"),
+        ("far [NOTFOUND=continue] files", 0, "unknown user 'ann', unless far is down"),
+    ],
+)
+def test_an_unclear_answer_is_judged_by_the_sources(daemon, sources, cause, reason):
+    (daemon.root / "nsswitch").write_text(f"passwd: {sources}\ngroup: files\n")
     add(daemon, "j", user="ann")
-    daemon.start(prefix=after_mounts(["--bind", daemon.root / "nsswitch", "/etc/nsswitch.conf"]))
-    assert run(daemon, "j")["reason"].endswith("'ann': it is unknown, or directory is down")
+    mishaps = Mishaps(daemon)
+    private = after_mounts(["--bind", daemon.root / "nsswitch", "/etc/nsswitch.conf"])
+    daemon.start(prefix=private, env=mishaps.env)
+    mishaps.set(lookups_fail=cause)
+    assert run(daemon, "j")["reason"] == reason
 
 
 def test_a_hanging_lookup_yields_to_the_timeout_and_to_a_kill(daemon):
@@ -197,3 +210,16 @@ def test_a_job_like_crons_gets_its_environment_and_its_mail(daemon):
         *(f"<{name}={env[name]}>" for name in ("SHELL", "HOME", "PATH", "LOGNAME")),
     ]
     assert mail.get_content() == "é" + "".join(f"{n + 1}\n" for n in range(100000))
+
+
+def test_check_warns_once_of_mail_with_no_mailer(daemon):
+    add(daemon, "a", mail_to="root")
+    add(daemon, "b", alert_to="root")
+    add(daemon, "quiet")
+    daemon.config.write_text("[daemon]\nsendmail = /nonexistent/sendmail\n")
+    (warning,) = daemon.cli.json("check", daemon.jobs)["problems"]
+    assert "a.ini" in warning["text"] and "/nonexistent/sendmail cannot be run" in warning["text"]
+    assert daemon.cli.json("check", daemon.jobs / "b.ini")["warnings"] == 1
+    assert daemon.cli.json("check", daemon.jobs / "quiet.ini")["warnings"] == 0
+    daemon.config.write_text(with_mailer(daemon))
+    assert daemon.cli.json("check", daemon.jobs)["problems"] == []

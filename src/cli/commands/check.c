@@ -1,53 +1,15 @@
-#include <grp.h>
-#include <pwd.h>
-
 #include "base/text.h"
 #include "cli/check_bounds.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/loader.h"
+#include "cli/machine_check.h"
 #include "cli/options.h"
 #include "cli/render/reading.h"
 #include "host/host.h"
 #include "schedule/moment.h"
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};
-
-/* `seen` keeps it to one look-up and one warning a name. A number needs no entry. */
-static void check_account(Loader *loader, const Job *job, bool is_user, json_t *seen) {
-    const char *name = is_user ? job->settings->user : job->settings->group;
-    uint64_t number;
-    if (name == NULL || text_to_number(name, 10, UINT32_MAX, &number)) {
-        return;
-    }
-    AUTO_FREE char *message =
-        text_format("there is no %s '%s' on this machine", is_user ? "user" : "group", name);
-    if (json_object_get(seen, message) != NULL) {
-        return;
-    }
-    json_object_set_new_nocheck(seen, message, json_true());
-    if (is_user ? getpwnam(name) == NULL : getgrnam(name) == NULL) {
-        loader_report(loader, &(Problem){.severity = SEVERITY_WARNING,
-                                         .path = job->path,
-                                         .line = job->line,
-                                         .column = 1,
-                                         .job = job->name,
-                                         .message = message,
-                                         .hint = "until there is, every run that needs it fails"});
-    }
-}
-
-/* The daemon looks names up only when a job runs, which is a late time to learn of a slip. */
-static void check_accounts(Loader *loader) {
-    AUTO_JSON *seen = json_object();
-    for (size_t i = 0; i < loader->job_count; i++) {
-        const Job *job = loader->jobs[i];
-        if (job_is_usable(job) && job->settings->enabled) {
-            check_account(loader, job, true, seen);
-            check_account(loader, job, false, seen);
-        }
-    }
-}
 
 static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json_t *events) {
     const Timetable timetable = job_timetable(job);
@@ -127,7 +89,7 @@ static void show_summary(const Loader *loader) {
 static int run(Cli *cli) {
     AUTO_LOADER loader;
     loader_load(&loader, cli);
-    check_accounts(&loader);
+    machine_check(&loader);
     check_bounds(&loader);
     const bool quiet = cli_flag(cli, &OPTION_QUIET);
     const HashKey host = host_key();
