@@ -3,12 +3,12 @@
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/queue.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/queue.h"
 #include "base/text.h"
 #include "host/clock.h"
 #include "runs/tracker.h"
@@ -27,6 +27,7 @@ typedef struct Flight {
     Run *run;    /* NULL when the run has ended, though its hooks may go on */
     int far_end; /* the supervisor's socket, until the launcher has it */
     const char *lost_reason;
+    Buffer notes; /* which came before the result */
     enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
     bool ours;       /* launched by this daemon */
     bool hooks_only; /* for a run that has ended */
@@ -98,6 +99,9 @@ static void end_run(Flight *flight, const Record *record, const Buffer *output) 
     const DispatcherParts *parts = parts_of(flight);
     tracker_end_output(flight->tracker);
     store_save_record(parts->store, record, output);
+    if (flight->notes.length > 0) {
+        store_add_note(parts->store, record->id, flight->notes.data);
+    }
     const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
     const bool retry = planner_finish(parts->planner, flight->run, record, clock_now());
     flight->run = NULL;
@@ -195,6 +199,16 @@ static void on_reported(void *owner, const Record *record, const Buffer *output)
     wake(flight);
 }
 
+static void on_noted(void *owner, const char *note) {
+    Flight *flight = owner;
+    if (flight->run != NULL) {
+        buffer_printf(&flight->notes, "%s%s", flight->notes.length > 0 ? "; " : "", note);
+    } else {
+        store_add_note(parts_of(flight)->store, tracker_record(flight->tracker)->id, note);
+        wake(flight);
+    }
+}
+
 static Waiter waiter_of(const Flight *flight) {
     return parts_of(flight)->waiter_for(parts_of(flight)->context, tracker_record(flight->tracker));
 }
@@ -204,7 +218,8 @@ static bool waiter_is_busy(void *flight) {
 }
 
 static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Record *record) {
-    static const TrackerHooks HOOKS = {on_introduced, on_reported, on_gone, wake, waiter_is_busy};
+    static const TrackerHooks HOOKS = {on_introduced, on_reported, on_noted,
+                                       on_gone,       wake,        waiter_is_busy};
     Flight *flight = NEW(Flight);
     *flight = (Flight){.dispatcher = dispatcher,
                        .tracker = tracker_new(dispatcher->parts.loop, dispatcher->parts.news,
@@ -226,6 +241,7 @@ static void flight_free(Flight *flight) {
     flight->dispatcher->count--;
     tracker_free(flight->tracker);
     fd_close(&flight->far_end);
+    buffer_free(&flight->notes);
     free(flight);
 }
 
@@ -348,6 +364,7 @@ static void launch(Flight *flight) {
         if (flight->hooks_only) {
             news_printf(parts->news, news_of(flight, NEWS_HOOK_FAILED, LEVEL_ERROR), "%s",
                         error.message);
+            on_noted(flight, error.message);
         } else {
             give_up(flight, RESULT_FAILED, error.message);
         }

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/text.h"
 #include "host/clock.h"
 #include "runs/lines.h"
 #include "supervisor/capture.h"
@@ -143,6 +144,8 @@ static bool take_frame(Tracker *tracker, const Frame *frame) {
     } else if (frame->type == FRAME_NOTE) {
         lines_tell_rest(tracker->news, tracker->record, &tracker->line);
         tell(tracker, NEWS_HOOK_FAILED, frame);
+        AUTO_FREE char *note = text_copy_part(frame->payload, frame->length);
+        tracker->hooks->noted(tracker->owner, note);
     }
     return true;
 }

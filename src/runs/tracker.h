@@ -13,6 +13,7 @@ typedef struct TrackerHooks {
     void (*introduced)(void *owner, const Record *record);
     /* It now waits for FRAME_SAVED. `record` is NULL if the result makes no sense. */
     void (*reported)(void *owner, const Record *record, const Buffer *output);
+    void (*noted)(void *owner, const char *note); /* of trouble that no result tells of */
     /* The connection has ended. The owner calls tracker_close, and may not free the tracker yet. */
     void (*gone)(void *owner);
     void (*sent)(void *owner); /* more of what had to wait */

@@ -42,6 +42,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
         " AND result = 'skipped' AND started IS NULL"
         " AND ordinal - (SELECT ordinal FROM runs WHERE id = ?10) >= ?11",
     [SQL_GET_OUTPUT] = "SELECT bytes FROM outputs WHERE id = ?",
+    [SQL_SET_REASON] = "UPDATE runs SET reason = ? WHERE id = ?",
     [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?)",
     [SQL_OWN_OUTPUT] = "INSERT INTO owned_outputs VALUES (?, ?, ?) ON CONFLICT (id) DO NOTHING",
     [SQL_FIND_SURPLUS_OUTPUT] =

@@ -25,6 +25,7 @@ typedef enum Statement {
     SQL_PRUNE_RUNS,
     SQL_FOLD_SKIP,
     SQL_GET_OUTPUT,
+    SQL_SET_REASON,
     SQL_PUT_OUTPUT,
     SQL_OWN_OUTPUT,
     SQL_FIND_SURPLUS_OUTPUT,

@@ -129,6 +129,13 @@ static void put_run(Database *database, const Record *record, int64_t ordinal) {
     query_step(&query);
 }
 
+void rows_set_reason(Database *database, int64_t id, const char *reason) {
+    AUTO_QUERY query = query_begin(database, SQL_SET_REASON);
+    query_bind_text(&query, reason);
+    query_bind_number(&query, id);
+    query_step(&query);
+}
+
 static void put_output(Database *database, int64_t id, const Buffer *output) {
     AUTO_QUERY query = query_begin(database, SQL_PUT_OUTPUT);
     query_bind_number(&query, id);

@@ -23,3 +23,4 @@ typedef struct Retention {
 /* A record that has ended is counted, and pushes the oldest out. `output` may be NULL otherwise. */
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
                      Retention retention);
+void rows_set_reason(Database *database, int64_t id, const char *reason);

@@ -1,4 +1,5 @@
 #include "store/store.h"
+#include "job/summary.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -261,6 +262,35 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
     buffer_append(&unsaved.output, output->data, output->length);
     ARRAY_PUSH(&store->unsaved, unsaved);
     store->unsaved_size += 2 * sizeof *record + output->length;
+}
+
+/* A copy, to be freed; NULL if the record is not to get the note. */
+static Record *with_note(const Record *record, const char *note) {
+    if (record == NULL || record->result == RESULT_NONE ||
+        (record->reason != NULL && strstr(record->reason, note) != NULL)) {
+        return NULL;
+    }
+    AUTO_BUFFER reason = {0};
+    summary_add_noted_reason(&reason, record, note);
+    Record noted = *record;
+    noted.reason = reason.data;
+    return record_copy(&noted);
+}
+
+void store_add_note(Store *store, int64_t id, const char *note) {
+    for (size_t i = 0; i < store->unsaved.count; i++) {
+        Record **unsaved = &store->unsaved.items[i].record;
+        Record *noted = (*unsaved)->id == id ? with_note(*unsaved, note) : NULL;
+        if (noted != NULL) {
+            free(*unsaved);
+            *unsaved = noted;
+        }
+    }
+    AUTO_FREE Record *stored = begin(store) ? store_get(store, id) : NULL;
+    AUTO_FREE Record *noted = with_note(stored, note);
+    if (noted != NULL) {
+        rows_set_reason(&store->database, id, noted->reason);
+    }
 }
 
 void store_commit(Store *store) {

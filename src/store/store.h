@@ -52,6 +52,9 @@ void store_save_marks(Store *store, const char *job, const Marks *marks);
 /* A run as it starts, or any entry as it ends. `output` may be NULL. */
 void store_save_record(Store *store, const Record *record, const Buffer *output);
 
+/* Adds to the reason of a run that has ended, unless that has the note already. */
+void store_add_note(Store *store, int64_t id, const char *note);
+
 void store_commit(Store *store);
 
 /* Why nothing can be saved; NULL while all is well. */

@@ -9,7 +9,7 @@ import shutil
 import pytest
 from harness import NOBODY, wait_for, write_atomically
 from jobs import add, lines, run, until_exists, wait_for_lines
-from mishaps import Mishaps, after_mounts
+from mishaps import Mishaps, after_mounts, is_alive
 
 UNAVAILABLE = "cannot look up the user 'ann': the name service is unavailable"
 
@@ -86,6 +86,26 @@ def test_what_breaks_a_run_does_not_break_its_hook_or_mail(daemon):
         wait_for_lines(daemon, "sent", number + 1)
         assert reason in last_mail(daemon).get_content()
     assert lines(daemon, "hooks") == ["0 failed yes", "1 failed", "2 failed", "3 failed"]
+
+
+@pytest.mark.parametrize("daemon_is_down", [False, True])
+def test_a_failed_hook_or_mail_shows_in_the_history(daemon, daemon_is_down):
+    command = f"echo $PPID >pid; {until_exists('go')}; exit 2"
+    add(daemon, "j", command, on_failure="exit 9", mail_to="a")
+    daemon.start(config="[daemon]\nsendmail = /nonexistent\n").call("run", job="j")
+    (supervisor,) = wait_for_lines(daemon, "pid")
+    if daemon_is_down:
+        daemon.kill9()
+    (daemon.work / "go").touch()
+    if daemon_is_down:
+        wait_for(lambda: not is_alive(supervisor))
+        daemon.restart()
+    wait_for(lambda: "sendmail" in (daemon.wait_for_runs("j")[0]["reason"] or ""))
+    assert daemon.restart().history("j")[0]["reason"] == (
+        "exit code 2; on-failure failed: exit code 9; "
+        "sendmail failed: cannot run /nonexistent: No such file or directory"
+    )
+    assert "on-failure failed" in daemon.cli.ok("history", "j")
 
 
 @pytest.mark.needs_root
