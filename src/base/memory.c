@@ -1,8 +1,10 @@
 #include "base/memory.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 
 void *memory_checked(void *pointer) {
     if (pointer == NULL) {
@@ -32,3 +34,26 @@ void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size) {
     *capacity = MAX(needed, *capacity * 2);
     return memory_resize(items, *capacity, size);
 }
+
+#ifdef __GLIBC__
+void memory_tune(void) {
+    /* Otherwise it rises with each large file that is freed, and the heap then keeps twice that. */
+    mallopt(M_MMAP_THRESHOLD, (int)(256 * KIB));
+    mallopt(M_TRIM_THRESHOLD, (int)MIB);
+    /* Each thread's own arena would set 64 MiB of addresses aside. */
+    struct rlimit addresses;
+    if (getrlimit(RLIMIT_AS, &addresses) == 0 && addresses.rlim_cur < 1024 * MIB) {
+        mallopt(M_ARENA_MAX, 1);
+    }
+}
+
+void memory_give_back(void) {
+    malloc_trim(0);
+}
+#else
+void memory_tune(void) {
+}
+
+void memory_give_back(void) {
+}
+#endif

@@ -17,6 +17,11 @@ ALLOCATES void *memory_resize(void *pointer, size_t count, size_t size);
 ALLOCATES void *memory_copy(const void *bytes, size_t size);
 ALLOCATES void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size);
 
+/* For a program that runs for long, before it starts a thread. */
+void memory_tune(void);
+/* Returns free pages to the system. It takes a while, so it is not for the loop. */
+void memory_give_back(void);
+
 #define NEW(type) ((type *)memory_new(1, sizeof(type)))
 
 /* A growing array; zero is empty. Its owner frees `items`. */

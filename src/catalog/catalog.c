@@ -1,5 +1,6 @@
 #include "catalog/catalog.h"
 
+#include "base/text.h"
 #include "catalog/merge.h"
 #include "catalog/order.h"
 #include "catalog/scan.h"
@@ -27,6 +28,8 @@ struct Catalog {
     AttachmentCache *attachments;
     Edition edition;
     ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
+    char *state; /* the first config's, since a change needs a restart; NULL but for a daemon */
+    size_t jobs_handled;
     bool has_edition;
     bool config_is_new;
     bool wants_retry;
@@ -36,6 +39,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
     Catalog *catalog = NEW(Catalog);
     *catalog = (Catalog){.in_force = {.jobs = job_table_make()},
                          .options = *options,
+                         .state = options->for_daemon ? text_copy(options->config->state) : NULL,
                          .pool = pool_make(options->zones),
                          .files = files_make(),
                          .ledger = ledger_new(options->problems),
@@ -55,6 +59,7 @@ void catalog_free(Catalog *catalog) {
     ledger_free(catalog->ledger);
     pool_free(&catalog->pool);
     attachments_free(catalog->attachments);
+    free(catalog->state);
     free(catalog);
 }
 
@@ -135,7 +140,7 @@ static void make_edition(Catalog *catalog, const FileChanges *changes) {
     catalog->has_edition = true;
 }
 
-void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now) {
     if (attachments_refresh(catalog->attachments, catalog->config_is_new, now)) {
         read_again(catalog, has_attachments);
@@ -143,7 +148,7 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     }
     catalog->config_is_new = false;
     const Config *config = catalog->options.config;
-    Sources sources = sources_open(config, !catalog->options.directories_only);
+    Sources sources = sources_open(config, !catalog->options.for_daemon);
     Draft defaults = draft_borrow(config->defaults);
     Scan scan = {.sources = &sources,
                  .files = &catalog->files,
@@ -153,7 +158,7 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                              .defaults = &defaults,
                              .strict = config->strict,
                              .user_limits = config->user_limits,
-                             .state = catalog->options.directories_only ? config->state : NULL,
+                             .state = catalog->state,
                              .now = now},
                  .job_count = catalog->in_force.jobs.count,
                  .wants_retry = catalog->wants_retry && !and_the_rest};
@@ -172,6 +177,8 @@ void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     catalog->other.problems = ledger_copy(catalog->ledger, MOST_PROBLEMS_IN_VIEW);
     catalog->other.error_count = ledger_error_count(catalog->ledger);
     catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
+    catalog->jobs_handled = scan.jobs_parsed + catalog->edition.changes.count;
+    return catalog->has_edition;
 }
 
 JobChanges catalog_commit(Catalog *catalog) {
@@ -185,12 +192,10 @@ JobChanges catalog_commit(Catalog *catalog) {
     return (JobChanges){catalog->edition.changes.items, catalog->edition.changes.count};
 }
 
-void catalog_finish(Catalog *catalog) {
+size_t catalog_finish(Catalog *catalog) {
     for (size_t i = 0; i < catalog->edition.changes.count; i++) {
         const JobChange *change = &catalog->edition.changes.items[i];
-        if (change->after != NULL) {
-            change->after->node.uses = 0;
-        }
+        job_change_take(change);
         if (change->before != change->after) {
             job_free(change->before, &catalog->pool);
         }
@@ -206,23 +211,13 @@ void catalog_finish(Catalog *catalog) {
     table_clear(&catalog->other.jobs, NULL);
     problem_copies_free(&catalog->other.problems);
     attachments_sweep(catalog->attachments);
-}
-
-void catalog_update(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
-                    Instant now) {
-    catalog_prepare(catalog, notices, count, and_the_rest, now);
-    const JobChanges changes = catalog_commit(catalog);
-    for (size_t i = 0; catalog->options.changed != NULL && i < changes.count; i++) {
-        const JobChange *change = &changes.items[i];
-        if (change->before != change->after) {
-            catalog->options.changed(catalog->options.context, change->before, change->after);
-        }
-    }
-    catalog_finish(catalog);
+    return catalog->jobs_handled;
 }
 
 void catalog_scan(Catalog *catalog, Instant now) {
-    catalog_update(catalog, NULL, 0, true, now);
+    catalog_prepare(catalog, NULL, 0, true, now);
+    catalog_commit(catalog);
+    catalog_finish(catalog);
 }
 
 bool catalog_wants_retry(const Catalog *catalog) {
@@ -235,15 +230,10 @@ Job **catalog_jobs(const Catalog *catalog) {
     return jobs;
 }
 
-const char *catalog_link_path(const Catalog *catalog, const char *name) {
-    const CatalogFile *file = files_find(&catalog->files, SOURCE_JOB_FILE, name);
-    return file != NULL && file->is_link ? file->origin.path : NULL;
-}
-
-void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
-                       void *context) {
+void catalog_each_link(const Catalog *catalog, bool only_new,
+                       void (*visit)(void *context, const char *path), void *context) {
     for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
-        if (file->is_link) {
+        if (file->is_link && (!only_new || file->node.uses != 0)) {
             visit(context, file->origin.path);
         }
     }

@@ -12,14 +12,11 @@
 typedef struct Catalog Catalog;
 
 typedef struct CatalogOptions {
-    const Config *config;  /* borrowed */
-    bool directories_only; /* for the kinds of source that take no single files */
+    const Config *config; /* borrowed */
+    bool for_daemon;      /* it uses the state directory, and takes no single job files */
     ZoneCache *zones;
     AttachmentReader holidays;
     ProblemSink problems; /* called from catalog_prepare */
-    /* For catalog_update; may be NULL. See JobChange. */
-    void (*changed)(void *context, Job *before, Job *after);
-    void *context;
 } CatalogOptions;
 
 Catalog *catalog_new(const CatalogOptions *options);
@@ -33,8 +30,9 @@ typedef struct FileNotice {
 } FileNotice;
 
 /* Reads the named files again. With `and_the_rest`, it looks at all others too, and reads those
- * that are new or changed. A missing directory is empty. */
-void catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+ * that are new or changed. A missing directory is empty. Returns whether any file was read or went.
+ */
+bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now);
 
 typedef struct JobChanges {
@@ -45,12 +43,10 @@ typedef struct JobChanges {
 /* Puts what was prepared in force, all at once. The changes last until catalog_finish. */
 JobChanges catalog_commit(Catalog *catalog);
 
-/* Frees the versions that were replaced. */
-void catalog_finish(Catalog *catalog);
+/* Frees the versions that were replaced. Returns how many jobs the update has handled. */
+size_t catalog_finish(Catalog *catalog);
 
-/* All three steps. */
-void catalog_update(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
-                    Instant now);
+/* All three steps, for every file. */
 void catalog_scan(Catalog *catalog, Instant now);
 
 /* Between updates. They take effect at the next one. */
@@ -63,13 +59,10 @@ bool catalog_wants_retry(const Catalog *catalog);
 /* Between updates: broken ones too, by file and line. The caller frees the array. */
 Job **catalog_jobs(const Catalog *catalog);
 
-/* Between updates: the path of the job file with that name, if it is a link of any kind or a
- * mount; else NULL. */
-const char *catalog_link_path(const Catalog *catalog, const char *name);
-
-/* Between updates: names each file that can change without one of the directories telling. */
-void catalog_each_link(const Catalog *catalog, void (*visit)(void *context, const char *path),
-                       void *context);
+/* Between updates, or after catalog_prepare: names each file that can change without one of the
+ * directories telling. With `only_new`, it may leave out those that were not just read. */
+void catalog_each_link(const Catalog *catalog, bool only_new,
+                       void (*visit)(void *context, const char *path), void *context);
 
 /* The rest tell of what is in force. */
 size_t catalog_count(const Catalog *catalog);

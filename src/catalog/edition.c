@@ -40,6 +40,9 @@ Job *edition_put(Edition *edition, Job *current, Job *job) {
     if (job == current) {
         return job;
     }
+    if (job != in_force) {
+        job->holder = in_force != NULL ? in_force->holder : NULL;
+    }
     job->node.uses = change_number(edition, current);
     edition->changes.items[job->node.uses - 1].after = job;
     if (current == NULL) {
@@ -70,4 +73,16 @@ Job *edition_put_broken(Edition *edition, Job *current, Job *broken) {
         edition->pool);
     job_free(broken, edition->pool);
     return edition_put(edition, current, stand_in);
+}
+
+bool job_change_take(const JobChange *change) {
+    Job *const jobs[] = {change->before, change->after};
+    bool is_open = false;
+    for (size_t i = 0; i < COUNT_OF(jobs); i++) {
+        if (jobs[i] != NULL && job_is_changing(jobs[i])) {
+            is_open = true;
+            jobs[i]->node.uses = 0;
+        }
+    }
+    return is_open && change->before != change->after;
 }

@@ -32,3 +32,11 @@ Job *edition_in_force(const Edition *edition, Job *current);
 
 /* Puts a job that is not usable, or else the last good version in force with that job's error. */
 Job *edition_put_broken(Edition *edition, Job *current, Job *broken);
+
+/* For whoever carries the changes out, in any order: true only the first time, and never for one
+ * that changes nothing. Neither of its jobs is changing afterwards. */
+bool job_change_take(const JobChange *change);
+
+static inline size_t job_change_index(const Job *changing) {
+    return changing->node.uses - 1;
+}

@@ -5,7 +5,7 @@
 #include "formats/job_file.h"
 
 typedef struct CatalogFile {
-    TableNode node;
+    TableNode node; /* its `uses` says whether the last scan read it */
     Job *jobs;
     ProblemList *problems;
     uint64_t signature;
@@ -14,6 +14,7 @@ typedef struct CatalogFile {
     bool is_directory : 1;
     bool passed_over : 1;
     bool stale : 1;     /* read it again even if it looks the same */
+    bool unread : 1;    /* the same, for a cause that has been told and may pass */
     bool unsettled : 1; /* it has an error that a change to another file may mend */
     bool has_order : 1; /* one of its jobs may have `after` */
     Origin origin;

@@ -1,6 +1,7 @@
 #include "catalog/mounts.h"
 
 #include <string.h>
+#include <sys/vfs.h>
 
 #include "base/file.h"
 #include "base/text.h"
@@ -49,4 +50,24 @@ bool mounts_include(const Buffer *names, const char *name) {
     }
     AUTO_FREE char *wanted = text_format("/%s/", name);
     return strstr(names->data, wanted) != NULL;
+}
+
+const char *remote_file_system(const char *path) {
+    static const struct {
+        uint32_t magic;
+        const char *name;
+    } SYSTEMS[] = {
+        {0x6969, "NFS"},       {0x65735546, "FUSE"}, /* also virtiofs, sshfs and GlusterFS */
+        {0x01021997, "9p"},    {0xFF534D42, "CIFS"},   {0xFE534D42, "SMB"},    {0x00C36400, "Ceph"},
+        {0x6B414653, "AFS"},   {0x5346414F, "AFS"},    {0x786F4256, "vboxsf"}, {0x01161970, "GFS2"},
+        {0x7461636F, "OCFS2"}, {0x0BD00BD0, "Lustre"},
+    };
+    struct statfs system;
+    const uint32_t magic = statfs(path, &system) == 0 ? (uint32_t)system.f_type : 0;
+    for (size_t i = 0; i < COUNT_OF(SYSTEMS); i++) {
+        if (magic == SYSTEMS[i].magic) {
+            return SYSTEMS[i].name;
+        }
+    }
+    return NULL;
 }

@@ -1,5 +1,5 @@
-/* Files that are mounted by themselves, as `docker run -v` does. Their directory hears nothing of
- * what is written to them from outside. */
+/* Where a directory is not told of all changes: a file that is mounted by itself, as `docker run
+ * -v` does, and a file system that others write to. */
 #pragma once
 
 #include "base/buffer.h"
@@ -8,3 +8,6 @@
 void mounts_in_directory(const char *directory, Buffer *names);
 
 bool mounts_include(const Buffer *names, const char *name);
+
+/* The name of the path's file system, if it can change without this kernel's knowledge; or NULL. */
+const char *remote_file_system(const char *path);

@@ -72,7 +72,7 @@ static JobFile parse_content(Visit *visit, Buffer *content) {
 
 static JobFile refuse(Visit *visit, FileOutcome outcome, const Error *error) {
     CatalogFile *file = visit->change.after;
-    file->stale = outcome != FILE_REFUSED;
+    file->unread = outcome != FILE_REFUSED;
     visit->scan->wants_retry |= outcome == FILE_UNREADABLE;
     const Problem problem =
         about_file(outcome == FILE_UNFINISHED ? SEVERITY_WARNING : SEVERITY_ERROR, file, error);
@@ -122,8 +122,16 @@ static CatalogFile *record_for(const Visit *visit, uid_t owner) {
     } else {
         ledger_forget(visit->scan->ledger, &known->problems);
     }
-    known->stale = known->unsettled = false;
+    known->stale = known->unread = known->unsettled = false;
     return known;
+}
+
+static void warn_of_orphan(Visit *visit) {
+    Error error;
+    error_set(&error, "the file that is mounted here was replaced, and the new one cannot be seen");
+    error_hint(&error, "mount its directory instead, or edit it in place");
+    const Problem problem = about_file(SEVERITY_WARNING, visit->change.after, &error);
+    on_problem(visit, &problem);
 }
 
 static void read_file(Visit *visit, bool passed_over) {
@@ -152,6 +160,10 @@ static void read_file(Visit *visit, bool passed_over) {
         free(visit->located.path);
         visit->located = sources_locate(visit->scan->sources, visit->lead->kind, visit->lead->key);
     }
+    if (visit->located.is_orphan) {
+        warn_of_orphan(visit);
+    }
+    file->node.uses = 1;
     file->signature = visit->located.signature;
     file->is_link = visit->located.is_link;
 }
@@ -174,10 +186,9 @@ static bool needs_reading(const Visit *visit, bool passed_over) {
         return false;
     }
     return known->signature != located->signature || known->is_link != located->is_link ||
-           known->stale || visit->lead->noticed;
+           known->stale || known->unread || visit->lead->noticed;
 }
 
-/* A file's `node.uses` says whether it has a change in this scan. */
 static void look_at(Scan *scan, const Lead *lead, bool even_if_unchanged) {
     CatalogFile *known = files_find(scan->files, lead->kind, lead->key);
     if (known != NULL && (known->node.uses != 0 || sources_hide(scan->sources, &known->origin))) {
@@ -199,7 +210,9 @@ static void look_at(Scan *scan, const Lead *lead, bool even_if_unchanged) {
         if (visit.located.path != NULL) {
             read_file(&visit, passed_over);
         }
-        scan->job_count += count_jobs(visit.change.parsed.jobs);
+        const size_t parsed = count_jobs(visit.change.parsed.jobs);
+        scan->job_count += parsed;
+        scan->jobs_parsed += parsed;
         ARRAY_PUSH(&scan->changes, visit.change);
     }
     free(visit.located.path);

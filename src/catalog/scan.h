@@ -17,6 +17,7 @@ typedef struct Scan {
     Leads leads; /* which the scan uses up */
     FileChanges changes;
     size_t files_parsed;
+    size_t jobs_parsed;
     bool wants_retry;
 } Scan;
 

@@ -139,6 +139,8 @@ void sources_notice(const Sources *sources, const char *name, bool seen_writing,
 
 void located_learn(Located *located, const struct stat *status) {
     located->signature = file_signature(status) + located->source->trusted;
+    located->is_orphan = located->is_regular && status->st_nlink == 0 &&
+                         (located->is_link || located->source->is_file);
     located->is_directory = S_ISDIR(status->st_mode);
     located->is_link |=
         located->is_regular && (status->st_nlink > 1 || status->st_dev != located->source->device);

@@ -45,7 +45,8 @@ typedef struct Located {
     const Source *source; /* the last that has the key; NULL if none has */
     char *path;           /* the caller frees it */
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
-    bool is_link; /* or a hard link or a mount: it can change without its directory telling */
+    bool is_link;   /* or a hard link or a mount: it can change without its directory telling */
+    bool is_orphan; /* a mount of a file that has since lost its name */
     bool is_directory;
     bool is_regular; /* itself, not through a link */
 } Located;

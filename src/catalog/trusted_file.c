@@ -77,9 +77,11 @@ bool trusted_descriptor(int fd, const char *what, Error *error) {
 }
 
 uint64_t file_signature(const struct stat *status) {
-    const int64_t facts[] = {(int64_t)status->st_dev, (int64_t)status->st_ino, status->st_size,
-                             status->st_mode,         status->st_uid,          status->st_gid,
-                             status->st_ctim.tv_sec,  status->st_ctim.tv_nsec};
+    const int64_t facts[] = {(int64_t)status->st_dev, (int64_t)status->st_ino,
+                             status->st_size,         status->st_mode,
+                             status->st_uid,          status->st_gid,
+                             status->st_ctim.tv_sec,  status->st_ctim.tv_nsec,
+                             status->st_mtim.tv_sec,  status->st_mtim.tv_nsec};
     return hash_keyed((HashKey){0}, facts, sizeof facts);
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "control/forms.h"
+#include "host/clock.h"
 
 #define FURTHEST_BEHIND (4 * MIB)
 
@@ -48,6 +49,7 @@ static bool search_on(const Call *call, Task *task) {
 Entry *call_find_job(const Call *call) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     if (job != NULL && caller_sees_job(&call->caller, job)) {
+        roster_hurry(call->controls->roster, job, clock_now());
         return job->holder;
     }
     const Search search = {.task = {.step = search_on}};

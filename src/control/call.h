@@ -12,6 +12,7 @@
 typedef struct Controls {
     Newsroom *news;
     Planner *planner;
+    Roster *roster;
     Heartbeat *heartbeat;
     ReloadReport *report;
     const Metrics *metrics;

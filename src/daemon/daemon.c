@@ -78,29 +78,20 @@ static void keep_what_needs_a_restart(Newsroom *news, Config *config, Config *ol
     config->log = old->log;
 }
 
-static void tell_config_problem(void *news, const Problem *problem) {
-    news_tell(news, (News){.kind = NEWS_CONFIG_PROBLEM, .problem = problem});
+static Config *adopt_config(void *context, Config *config) {
+    Daemon *daemon = context;
+    Config *replaced = daemon->config;
+    keep_what_needs_a_restart(daemon->news, config, replaced);
+    daemon->config = config;
+    apply_config(daemon);
+    return replaced;
 }
 
 static void reload(void *context) {
-    Daemon *daemon = context;
-    if (daemon->roster == NULL) {
-        return;
+    const Daemon *daemon = context;
+    if (daemon->roster != NULL) {
+        roster_reload(daemon->roster);
     }
-    news_tell(daemon->news, (News){.kind = NEWS_RELOADING});
-    CLEANUP(config_free_p) Config *replaced = NULL;
-    Config *config = config_load(&daemon->flags, daemon->zones,
-                                 (ProblemSink){tell_config_problem, daemon->news});
-    if (config != NULL) {
-        replaced = daemon->config;
-        keep_what_needs_a_restart(daemon->news, config, replaced);
-        daemon->config = config;
-        apply_config(daemon);
-    } else {
-        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
-                    "%s has errors; its last good version stays in force", daemon->config->path);
-    }
-    roster_reload(daemon->roster, daemon->config);
 }
 
 static void stop(void *context) {
@@ -195,7 +186,8 @@ static void make_engine(Daemon *daemon) {
     Planner *planner = daemon->planner =
         planner_new(&hooks, daemon->overview.host, store_last_id(store));
     daemon->roster =
-        roster_new(&(RosterParts){loop, news, store, planner, daemon->zones, daemon->overview.zone},
+        roster_new(&(RosterParts){loop, news, store, planner, daemon->zones, daemon->overview.zone,
+                                  &daemon->flags, adopt_config, wake, daemon},
                    daemon->config);
     daemon->run_files = run_files_new(daemon->config->state);
     daemon->launchpad = launchpad_new(loop, news, daemon->budget.inherited, wake, daemon);
@@ -204,8 +196,8 @@ static void make_engine(Daemon *daemon) {
     daemon->decisions =
         (Decisions){news, store, daemon->dispatcher, roster_catalog(daemon->roster)};
     daemon->chores = chores_new(loop, news, store, planner, roster_catalog(daemon->roster));
-    daemon->heartbeat = heartbeat_new(
-        &(HeartbeatParts){loop, news, store, planner, daemon->dispatcher, daemon->chores});
+    daemon->heartbeat = heartbeat_new(&(HeartbeatParts){
+        loop, news, store, planner, daemon->dispatcher, daemon->chores, daemon->roster});
 }
 
 /* The parts that answer. */
@@ -220,6 +212,7 @@ static void make_front(Daemon *daemon) {
     daemon->report = reload_report_new(daemon->news);
     daemon->controls = (Controls){.news = daemon->news,
                                   .planner = daemon->planner,
+                                  .roster = daemon->roster,
                                   .heartbeat = daemon->heartbeat,
                                   .report = daemon->report,
                                   .metrics = daemon->metrics,
@@ -238,7 +231,7 @@ static void start(Daemon *daemon) {
     make_engine(daemon);
     make_front(daemon);
     apply_config(daemon);
-    roster_load(daemon->roster, daemon->config);
+    roster_load(daemon->roster);
 
     AUTO_FREE char *boot_id = host_boot_id();
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
@@ -276,17 +269,20 @@ static void release(Daemon *daemon) {
     launchpad_free(daemon->launchpad);
     run_files_free(daemon->run_files);
     planner_free(daemon->planner);
-    roster_free(daemon->roster);
+    const bool still_reading = !roster_free(daemon->roster);
     store_close(daemon->store);
     newsroom_free(daemon->news);
     narrator_free(daemon->narrator);
     logger_free(daemon->logger);
-    config_free(daemon->config);
-    zone_cache_free(daemon->zones);
+    if (!still_reading) {
+        config_free(daemon->config);
+        zone_cache_free(daemon->zones);
+    }
     event_base_free(daemon->loop);
 }
 
 int daemon_run(const ConfigFlags *flags) {
+    memory_tune();
     Daemon daemon = {.flags = *flags,
                      .budget = budget_draw_up(),
                      .loop = loop_new(),

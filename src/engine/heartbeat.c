@@ -91,12 +91,21 @@ static void count_slots(const HeartbeatParts *parts) {
     planner_set_max_running(parts->planner, dispatcher_slot_count(parts->dispatcher));
 }
 
+/* A job that is due while it changes gets its change first. */
+static void advance(const HeartbeatParts *parts, Now now) {
+    const Job *outgoing = planner_advance(parts->planner, now, JOBS_PER_STEP);
+    for (size_t i = 0; outgoing != NULL && i < JOBS_PER_STEP; i++) {
+        roster_hurry(parts->roster, outgoing, now);
+        outgoing = planner_advance(parts->planner, now, 1);
+    }
+}
+
 void heartbeat_decide(Heartbeat *heart, Now now) {
     count_slots(&heart->parts);
     if (store_is_misread(heart->parts.store)) {
         event_base_loopbreak(heart->parts.loop);
     } else if (!heart->stopping && !dispatcher_is_backed_up(heart->parts.dispatcher)) {
-        planner_advance(heart->parts.planner, now, JOBS_PER_STEP);
+        advance(&heart->parts, now);
     }
 }
 

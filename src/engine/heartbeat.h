@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/chores.h"
+#include "engine/roster.h"
 #include "runs/dispatcher.h"
 
 typedef struct Heartbeat Heartbeat;
@@ -14,6 +15,7 @@ typedef struct HeartbeatParts {
     Planner *planner;
     Dispatcher *dispatcher;
     Chores *chores;
+    Roster *roster;
 } HeartbeatParts;
 
 Heartbeat *heartbeat_new(const HeartbeatParts *parts);

@@ -35,6 +35,12 @@ static inline bool job_is_usable(const Job *job) {
     return job->settings != NULL;
 }
 
+/* Only from the catalog's commit until its changes are all carried out: the job has come or gone,
+ * and its holder has yet to hear of it. */
+static inline bool job_is_changing(const Job *job) {
+    return job->node.uses != 0;
+}
+
 static inline const Origin *job_origin(const Job *job) {
     return CONTAINER_OF(job->path, Origin, path);
 }

@@ -40,12 +40,11 @@ static bool tell_problem(Narrator *narrator, const News *news, LogEntry *entry, 
     return true;
 }
 
-static bool tell_left_out(Narrator *narrator, UNUSED const News *news, LogEntry *entry,
-                          Buffer *words) {
+static bool tell_left_out(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
     const Batch batch = narrator->batch;
     narrator->batch = (Batch){0};
-    const size_t errors = batch.problems[SEVERITY_ERROR];
-    const size_t warnings = batch.problems[SEVERITY_WARNING];
+    const size_t errors = batch.problems[SEVERITY_ERROR] + news->untold[SEVERITY_ERROR];
+    const size_t warnings = batch.problems[SEVERITY_WARNING] + news->untold[SEVERITY_WARNING];
     entry->level = LEVEL_WARNING;
     buffer_printf(words,
                   "of %zu errors, %zu warnings and %zu changes, only the first %d each were logged;"

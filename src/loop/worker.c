@@ -99,6 +99,12 @@ void worker_send(Worker *worker, Errand *errand) {
     pthread_mutex_unlock(&worker->mutex);
 }
 
+void worker_wait(Worker *worker) {
+    while (!fd_is_readable_within(worker->bell, -1)) {
+    }
+    on_rung(worker->bell, EV_READ, worker);
+}
+
 size_t worker_backlog(const Worker *worker) {
     return worker->backlog;
 }

@@ -22,6 +22,9 @@ Worker *worker_new(Loop *loop, const char *name);
 
 void worker_send(Worker *worker, Errand *errand);
 
+/* Blocks until the next errand is done, and hands it back. For a start, before the loop runs. */
+void worker_wait(Worker *worker);
+
 /* How many errands have been sent and not yet handed back. */
 size_t worker_backlog(const Worker *worker);
 

@@ -19,7 +19,7 @@ typedef enum NewsKind {
     NEWS_HOOK_FAILED,
     /* Of the files. */
     NEWS_PROBLEM,        /* `problem`, in a file of jobs */
-    NEWS_FILES_READ,     /* ends the problems and changes of one look at them */
+    NEWS_FILES_READ,     /* ends the problems and changes of one look at them; `untold` */
     NEWS_RELOADING,      /* the config file is about to be read again */
     NEWS_CONFIG_PROBLEM, /* `problem` */
     NEWS_RELOADED,       /* every reload so far has taken effect */
@@ -50,6 +50,7 @@ typedef struct News {
     const Problem *problem;
     const char *text; /* any bytes */
     size_t length;
+    size_t untold[SEVERITY_ERROR + 1]; /* problems beyond those that were told */
     bool retry_follows;
     Health health;
     Health previous;

@@ -114,7 +114,7 @@ void advance_entry(Planner *planner, Entry *entry) {
     freshen(planner, entry);
     const size_t position = entry->timer.position;
     const Instant timer = position != 0 ? planner->timers.items[position - 1].key : INSTANT_NEVER;
-    if (timer > planner->now.wall) {
+    if (timer > planner->now.wall || core_is_outgoing(planner, entry)) {
         return;
     }
     const Instant pause_ends = entry_paused_until(entry);
@@ -138,7 +138,7 @@ static bool can_start(const Planner *planner) {
     return planner->turns.count > 0 && planner->runs.count < planner->max_running;
 }
 
-static void take_timers(Planner *planner, size_t batch) {
+static const Entry *take_timers(Planner *planner, size_t batch) {
     const Now now = planner->now;
     for (size_t i = 0; i < batch && heap_top(&planner->countdowns).key <= now.elapsed.since_boot;
          i++) {
@@ -148,11 +148,15 @@ static void take_timers(Planner *planner, size_t batch) {
     for (size_t spent = 0; spent < batch && heap_top(&planner->timers).key <= now.wall;) {
         const HeapItem top = heap_top(&planner->timers);
         Entry *entry = CONTAINER_OF(top.place, Entry, timer);
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
         advance_entry(planner, entry);
         order_advance(planner, entry);
         entry_settle(planner, entry);
         spent += top.key < now.wall - GRACE ? COST_OF_BACKLOG : 1;
     }
+    return NULL;
 }
 
 static void take_reviews(Planner *planner, size_t batch) {
@@ -167,9 +171,12 @@ static void take_reviews(Planner *planner, size_t batch) {
     }
 }
 
-static void take_turns(Planner *planner, size_t batch) {
+static const Entry *take_turns(Planner *planner, size_t batch) {
     for (size_t i = 0; i < batch && can_start(planner); i++) {
         Entry *entry = CONTAINER_OF(heap_top(&planner->turns).place, Activity, turn)->entry;
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
         /* The clock or its locks may have changed while it waited for the slot. */
         if (!freshen(planner, entry)) {
             entry_settle(planner, entry);
@@ -178,20 +185,22 @@ static void take_turns(Planner *planner, size_t batch) {
             running_start(planner, entry);
         }
     }
+    return NULL;
 }
 
-void advance_batch(Planner *planner, size_t batch) {
+const Entry *advance_batch(Planner *planner, size_t batch) {
     planner->under_way = true;
     if (planner->sweep_is_new) {
         hurry_soonest(planner, batch);
     }
-    take_timers(planner, batch);
+    const Entry *among_timers = take_timers(planner, batch);
     take_reviews(planner, batch);
     const size_t running = planner->runs.count;
-    take_turns(planner, batch);
+    const Entry *among_turns = take_turns(planner, batch);
     if (planner->runs.count == running) { /* else those runs would wait for it */
         sweep(planner, batch);
     }
+    return among_turns != NULL ? among_turns : among_timers;
 }
 
 Usec advance_wait(const Planner *planner, Now now) {

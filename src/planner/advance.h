@@ -15,5 +15,6 @@ void advance_plan(Planner *planner, Entry *entry);
  * settles it. */
 void advance_entry(Planner *planner, Entry *entry);
 
-void advance_batch(Planner *planner, size_t batch);
+/* Returns an outgoing entry that it stopped at; or NULL. */
+const Entry *advance_batch(Planner *planner, size_t batch);
 Usec advance_wait(const Planner *planner, Now now);

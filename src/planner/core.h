@@ -32,7 +32,8 @@ typedef struct Planner {
     Now now;
     Instant steady_from; /* when the planner began, or where the clock last stepped back to */
     Instant zones_changed;
-    bool under_way; /* it knows all the runs that an earlier daemon left */
+    Instant cutover; /* while a change of the jobs is carried out; else INSTANT_NEVER */
+    bool under_way;  /* it knows all the runs that an earlier daemon left */
 
     Slots slots;
     size_t replan_cursor; /* the slots below it are still to be looked at */
@@ -59,6 +60,11 @@ typedef struct Planner {
     bool changed;     /* its marks must be saved */
     CatchUp catch_up; /* what becomes of the events that it has missed; never CATCH_UP_RESUME */
 } Planner;
+
+/* Its job is no longer in force, and the planner has yet to be given the change. */
+static inline bool core_is_outgoing(const Planner *planner, const Entry *entry) {
+    return planner->cutover != INSTANT_NEVER && job_is_changing(entry->job);
+}
 
 /* Makes it if there is none. entry_settle frees one that is not needed. */
 Activity *entry_activity(Entry *entry);

@@ -17,6 +17,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
     *planner = (Planner){.hooks = *hooks,
                          .host = host,
                          .now = {.wall = INSTANT_NONE},
+                         .cutover = INSTANT_NEVER,
                          .locks = locks_new(wake_waiter, planner),
                          .followers = followers_new(),
                          .last_id = last_id,
@@ -62,6 +63,16 @@ void planner_set_max_running_per_owner(Planner *planner, size_t most) {
     locks_set_share_size(planner->locks, most);
 }
 
+void planner_set_cutover(Planner *planner, Instant cutover) {
+    planner->cutover = cutover;
+}
+
+/* The caller then sets the time back to `now`. */
+static void go_to_cutover(Planner *planner, Now now) {
+    advance_set_time(planner, now);
+    planner->now.wall = MIN(now.wall, planner->cutover);
+}
+
 static void take_keys(Planner *planner, Entry *entry) {
     running_claim(planner, entry);
     order_align(planner, entry, entry->marks.fingerprint == 0);
@@ -69,7 +80,7 @@ static void take_keys(Planner *planner, Entry *entry) {
 }
 
 Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now) {
-    advance_set_time(planner, now);
+    go_to_cutover(planner, now);
     Entry *entry = slots_take(&planner->slots);
     *entry = (Entry){.job = job, .marks = marks};
     if (marks.health_since == INSTANT_NONE) {
@@ -82,21 +93,23 @@ Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now) {
     planner->health_counts[entry_health(entry)]++;
     queue_restore(planner, entry);
     take_keys(planner, entry);
+    planner->now = now;
     return entry;
 }
 
 void planner_update(Planner *planner, Entry *entry, const Job *job, Now now) {
-    advance_set_time(planner, now);
+    go_to_cutover(planner, now);
     advance_entry(planner, entry);
     entry->job = job;
     if (entry->activity != NULL) {
         locks_give_up(planner->locks, &entry->activity->wanted); /* it keeps its turn */
     }
     take_keys(planner, entry);
+    planner->now = now;
 }
 
 void planner_remove(Planner *planner, Entry *entry, Now now) {
-    advance_set_time(planner, now);
+    go_to_cutover(planner, now);
     advance_entry(planner, entry);
     queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL | CANCEL_WAITING,
                  "the job was removed");
@@ -107,6 +120,7 @@ void planner_remove(Planner *planner, Entry *entry, Now now) {
     running_disown(planner, entry);
     entry_withdraw(planner, entry);
     slots_vacate(&planner->slots, entry);
+    planner->now = now;
 }
 
 Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now) {
@@ -151,9 +165,10 @@ void planner_replan(Planner *planner, Now now) {
     advance_note_new_zones(planner);
 }
 
-void planner_advance(Planner *planner, Now now, size_t batch) {
+const Job *planner_advance(Planner *planner, Now now, size_t batch) {
     advance_set_time(planner, now);
-    advance_batch(planner, batch);
+    const Entry *outgoing = advance_batch(planner, batch);
+    return outgoing != NULL ? outgoing->job : NULL;
 }
 
 Usec planner_wait(const Planner *planner, Now now) {

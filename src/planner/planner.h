@@ -20,6 +20,10 @@ Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now);
 void planner_update(Planner *planner, Entry *entry, const Job *job, Now now);
 void planner_remove(Planner *planner, Entry *entry, Now now);
 
+/* For a change of many jobs that is given a few at a time: each counts as made at that instant.
+ * INSTANT_NEVER ends it. */
+void planner_set_cutover(Planner *planner, Instant cutover);
+
 /* A daemon adds its jobs, calls those of these three that apply, and only then advances. */
 
 /* A run that an earlier daemon started. `entry` may be NULL. */
@@ -32,8 +36,9 @@ void planner_boot(Planner *planner, Now now);
 /* After a zone changed. A step of the clock needs only planner_advance. */
 void planner_replan(Planner *planner, Now now);
 
-/* Deals with up to `batch` jobs whose time has come, and starts up to as many runs. */
-void planner_advance(Planner *planner, Now now, size_t batch);
+/* Deals with up to `batch` jobs whose time has come, and starts up to as many runs. Returns NULL,
+ * or after a cutover a job that stands in the way until the planner is given its change. */
+const Job *planner_advance(Planner *planner, Now now, size_t batch);
 
 /* Until there is something to advance: 0 for at once, or USEC_INFINITY. */
 Usec planner_wait(const Planner *planner, Now now);

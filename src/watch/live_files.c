@@ -1,54 +1,84 @@
 #include "watch/live_files.h"
 
+#include <err.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "catalog/source_kinds.h"
 #include "host/clock.h"
-#include "watch/path_watch.h"
+#include "loop/worker.h"
 
 /* An editor's save, or a deployment, is several steps. The files are read once they pause. */
 #define QUIET (100 * USEC_PER_MSEC)
 #define LONGEST_DELAY (500 * USEC_PER_MSEC)
 #define FIRST_RETRY USEC_PER_SEC
 #define LONGEST_RETRY (8 * USEC_PER_SEC)
+#define POLL_INTERVAL (750 * USEC_PER_MSEC)
 
-enum { MOST_NOTICES = 20000, MOST_LOOKS = 3 };
-
-typedef struct Notice {
-    TableNode node;
-    bool writing;
-    char name[];
-} Notice;
+enum { REST_PER_POLL = 20, /* times as long as the last look took */ STOP_PATIENCE_MSEC = 1000 };
 
 struct LiveFiles {
+    Errand errand;
     LiveFilesParts parts;
-    const Config *config;
+    Worker *worker;
     PathWatch *watch;
     struct event *timer;
-    Table notices;
-    unsigned concerns; /* of which everything must be looked at */
+    const Config *config;
+    Look look;
+    bool is_busy; /* from the start of a look until it is cleared up */
+    uint64_t begun;
+    uint64_t finished;
+
+    /* For the next look. */
+    Wishes wishes;
+    bool is_due;
     bool gathering;
     Elapsed latest_look; /* while gathering */
     Usec retry_delay;
     bool told_of_shortage;
-    bool watches_grew;
+    bool told_of_polling;
 };
 
-static Notice *notice_of(const TableNode *node) {
-    return CONTAINER_OF(node, Notice, node);
+static void take_look(Errand *errand) {
+    look_take(&((LiveFiles *)errand)->look);
 }
 
-static const char *notice_key(const TableNode *node) {
-    return notice_of(node)->name;
+static void hand_over_look(Errand *errand, bool abandoned) {
+    LiveFiles *live = (LiveFiles *)errand;
+    if (!abandoned) {
+        live->config = live->look.config;
+        live->parts.looked(live->parts.context, &live->look);
+    }
 }
 
-static void notice_free(TableNode *node) {
-    free(notice_of(node));
+static void look_now(LiveFiles *live) {
+    live->is_due = live->is_busy;
+    if (live->is_busy) {
+        return;
+    }
+    live->is_busy = true;
+    live->begun++;
+    live->gathering = false;
+    event_del(live->timer);
+    live->look = (Look){.tools = live->parts.tools,
+                        .watch = live->watch,
+                        .wishes = live->wishes,
+                        .config = live->config};
+    live->wishes = wishes_make();
+    if (live->look.wishes.reload) {
+        news_tell(live->parts.news, (News){.kind = NEWS_RELOADING});
+    }
+    path_watch_open(live->watch);
+    live->errand = (Errand){.work = take_look, .done = hand_over_look};
+    worker_send(live->worker, &live->errand);
+}
+
+static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
+    look_now(live);
 }
 
 static void look_soon(LiveFiles *live) {
     const Usec now = clock_elapsed().since_boot;
+    live->wishes.prompted = true;
     if (!live->gathering) {
         live->gathering = true;
         live->latest_look.since_boot = now + LONGEST_DELAY;
@@ -60,81 +90,25 @@ static void look_soon(LiveFiles *live) {
 
 static void on_path_changed(void *context, unsigned concerns) {
     LiveFiles *live = context;
-    live->concerns |= concerns;
+    live->wishes.concerns |= concerns;
     look_soon(live);
 }
 
 static void on_file_changed(void *context, const char *name, bool writing) {
     LiveFiles *live = context;
-    if (name_is_litter(name)) {
-        return;
+    bool matters = false;
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT && !matters; kind++) {
+        Error unused;
+        matters = live->config->sources[kind].count > 0 &&
+                  source_rules(kind)->judge_name(name, &unused) != NAME_LITTER;
     }
-    TableNode *node = table_find(&live->notices, name);
-    if (node == NULL && live->notices.count >= MOST_NOTICES) {
-        on_path_changed(live, CONCERNS_JOBS);
-        return;
-    }
-    if (node == NULL) {
-        Notice *notice = memory_new(1, sizeof *notice + text_size(name));
-        memcpy(notice->name, name, text_size(name));
-        node = &notice->node;
-        table_add(&live->notices, node);
-    }
-    notice_of(node)->writing = writing;
-    look_soon(live);
-}
-
-static void watch_link(void *context, const char *path) {
-    LiveFiles *live = context;
-    live->watches_grew |= path_watch_add_file(live->watch, path, CONCERNS_JOBS);
-}
-
-static void watch_zone(void *context, const char *path) {
-    path_watch_add_file(((LiveFiles *)context)->watch, path, CONCERNS_ZONES);
-}
-
-static void refresh_zones(LiveFiles *live) {
-    const LiveFilesParts *parts = &live->parts;
-    Error error;
-    zone_cache_each_file(parts->zones, watch_zone, live);
-    if (zone_cache_refresh(parts->zones, &error)) {
-        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_NOTICE),
-                    "the time zone rules changed; the local zone is %s", zone_name(parts->zone));
-        parts->zones_changed(parts->context);
-        catalog_zones_changed(parts->catalog);
-    }
-    if (error.message[0] != '\0') {
-        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_ERROR),
-                    "%s; the rules that were last read stay in force", error.message);
+    if (matters) {
+        wishes_notice(&live->wishes, name, writing);
+        look_soon(live);
     }
 }
 
-/* Returns whether a link was read that was not yet watched, so that a change could have slipped by.
- */
-static bool read_files(LiveFiles *live, bool everything) {
-    Catalog *catalog = live->parts.catalog;
-    AUTO_FREE FileNotice *notices = memory_new(live->notices.count, sizeof(FileNotice));
-    size_t count = 0;
-    for (TableNode *node = NULL; (node = table_next(&live->notices, node)) != NULL; count++) {
-        notices[count] = (FileNotice){notice_of(node)->name, notice_of(node)->writing};
-    }
-    catalog_update(catalog, notices, count, everything, clock_now().wall);
-    live->watches_grew = false;
-    for (size_t i = 0; !everything && i < count; i++) {
-        const char *link = catalog_link_path(catalog, notices[i].name);
-        if (link != NULL) {
-            watch_link(live, link);
-        }
-    }
-    table_clear(&live->notices, notice_free);
-    if (everything) {
-        catalog_each_link(catalog, watch_link, live);
-    }
-    return live->watches_grew;
-}
-
-/* Only while something is wrong does the daemon look again unasked. */
-static void plan_retry(LiveFiles *live) {
+static void tell_of_blind_spots(LiveFiles *live) {
     const int shortage = path_watch_shortage(live->watch);
     if (shortage != 0 && !live->told_of_shortage) {
         news_printf(
@@ -143,70 +117,120 @@ static void plan_retry(LiveFiles *live) {
             strerror(shortage));
     }
     live->told_of_shortage = shortage != 0;
-    if (shortage == 0 && !catalog_wants_retry(live->parts.catalog)) {
-        live->retry_delay = 0;
-        return;
+    const char *remote = path_watch_remote(live->watch);
+    if (remote != NULL && !live->told_of_polling) {
+        news_printf(live->parts.news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
+                    "%s, which does not tell of changes made elsewhere: polling it", remote);
     }
-    live->retry_delay = MIN(MAX(live->retry_delay * 2, FIRST_RETRY), LONGEST_RETRY);
-    live->concerns |= CONCERNS_JOBS | CONCERNS_ZONES;
-    event_arm(live->timer, live->retry_delay);
+    live->told_of_polling = remote != NULL;
 }
 
-static void look(LiveFiles *live) {
-    const Config *config = live->config;
-    const unsigned concerns = live->concerns;
-    live->concerns = 0;
-    live->gathering = false;
-    event_del(live->timer);
-    if (concerns != 0) {
-        path_watch_begin_renewal(live->watch);
-        for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
-            for (size_t i = 0; i < config->sources[kind].count; i++) {
-                path_watch_add_directory(live->watch, config->sources[kind].items[i]);
-            }
+/* Only while something is wrong, or cannot be watched, does the daemon look again unasked. */
+static void plan_next_look(LiveFiles *live) {
+    Usec wait = USEC_INFINITY;
+    unsigned concerns = CONCERNS_JOBS;
+    if (live->told_of_shortage || live->look.wants_retry) {
+        wait = live->retry_delay = MIN(MAX(live->retry_delay * 2, FIRST_RETRY), LONGEST_RETRY);
+        concerns |= CONCERNS_ZONES;
+    } else {
+        live->retry_delay = 0;
+    }
+    if (live->told_of_polling) {
+        wait = MIN(wait, MAX(POLL_INTERVAL, live->look.took * REST_PER_POLL));
+    }
+    if (live->look.wants_another) {
+        wait = QUIET;
+    }
+    if (wait != USEC_INFINITY) {
+        live->wishes.concerns |= concerns;
+        if (!live->gathering) {
+            event_arm(live->timer, wait);
         }
     }
-    if ((concerns & CONCERNS_ZONES) != 0) {
-        refresh_zones(live);
-    }
-    bool again = read_files(live, concerns != 0);
-    for (int looks = 1; again && looks < MOST_LOOKS; looks++) {
-        again = read_files(live, true);
-    }
-    zone_cache_each_file(live->parts.zones, watch_zone, live);
-    if (concerns != 0) {
-        path_watch_end_renewal(live->watch);
-    }
-    plan_retry(live);
-    live->parts.updated(live->parts.context);
 }
 
-static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
-    look(live);
+static void clear_up(Errand *errand) {
+    look_clear_up(&((LiveFiles *)errand)->look);
 }
 
-LiveFiles *live_files_new(const LiveFilesParts *parts) {
+static void end_look(Errand *errand, bool abandoned) {
+    LiveFiles *live = (LiveFiles *)errand;
+    live->is_busy = abandoned;
+    if (!abandoned) {
+        plan_next_look(live);
+        if (live->is_due) {
+            look_now(live);
+        }
+    }
+}
+
+void live_files_finish(LiveFiles *live) {
+    live->finished = live->begun;
+    tell_of_blind_spots(live);
+    live->errand = (Errand){.work = clear_up, .done = end_look};
+    worker_send(live->worker, &live->errand);
+}
+
+LiveFiles *live_files_new(const LiveFilesParts *parts, const Config *config) {
+    Worker *worker = worker_new(parts->loop, "files");
+    if (worker == NULL) {
+        err(EXIT_FAILURE, "cannot set up the reading of files");
+    }
     LiveFiles *live = NEW(LiveFiles);
     *live = (LiveFiles){.parts = *parts,
+                        .worker = worker,
                         .watch = path_watch_new(
                             parts->loop, &(PathWatchHooks){on_file_changed, on_path_changed, live}),
                         .timer = loop_timer(parts->loop, on_timer, live),
-                        .notices = {.key_of = notice_key}};
+                        .config = config,
+                        .wishes = wishes_make()};
     return live;
 }
 
-void live_files_free(LiveFiles *live) {
+bool live_files_free(LiveFiles *live) {
     if (live == NULL) {
-        return;
+        return true;
+    }
+    event_free(live->timer);
+    if (!worker_free(live->worker, STOP_PATIENCE_MSEC)) {
+        return false;
+    }
+    if (live->is_busy) {
+        look_clear_up(&live->look);
     }
     path_watch_free(live->watch);
-    event_free(live->timer);
-    table_clear(&live->notices, notice_free);
+    wishes_free(&live->wishes);
     free(live);
+    return true;
 }
 
-void live_files_refresh(LiveFiles *live, const Config *config) {
-    live->config = config;
-    live->concerns = CONCERNS_JOBS | CONCERNS_ZONES;
-    look(live);
+void live_files_reload(LiveFiles *live) {
+    live->wishes.concerns = CONCERNS_JOBS | CONCERNS_ZONES;
+    live->wishes.reload = live->wishes.prompted = true;
+    look_now(live);
+}
+
+uint64_t live_files_look_at(LiveFiles *live, const char *name) {
+    const uint64_t number = live->begun + 1;
+    wishes_notice(&live->wishes, name, false);
+    live->wishes.prompted = true;
+    look_now(live);
+    return number;
+}
+
+uint64_t live_files_looks(const LiveFiles *live) {
+    return live->finished;
+}
+
+bool live_files_reload_waits(const LiveFiles *live) {
+    return live->wishes.reload;
+}
+
+/* On the worker like any other, so that the jobs lie in its part of the heap: freeing them there
+ * then never holds up an allocation on the loop. */
+void live_files_load(LiveFiles *live) {
+    live->wishes.concerns = CONCERNS_JOBS | CONCERNS_ZONES;
+    live->wishes.prompted = true;
+    look_now(live);
+    worker_wait(live->worker);
 }

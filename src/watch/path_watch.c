@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/inotify.h>
@@ -11,6 +12,7 @@
 #include "base/file.h"
 #include "base/table.h"
 #include "base/text.h"
+#include "catalog/mounts.h"
 
 /* Directories on the way are watched only for their own moves, so that what happens in a busy one
  * such as /etc or /tmp wakes nobody. */
@@ -39,8 +41,10 @@ struct PathWatch {
     PathWatchHooks hooks;
     int fd;
     struct event *event;
+    pthread_mutex_t mutex; /* held to change the interests, and by the loop to read them */
     Table interests;
     int shortage;
+    char *remote;
     bool added; /* something new, in the current call */
 };
 
@@ -62,13 +66,16 @@ static Interest *find_interest(const PathWatch *watch, int descriptor, const cha
     return interest_of(table_find(&watch->interests, key));
 }
 
-static unsigned concerns_of(const PathWatch *watch, int descriptor, const char *name) {
+static unsigned concerns_of(PathWatch *watch, int descriptor, const char *name) {
     char key[KEY_SIZE];
+    pthread_mutex_lock(&watch->mutex);
     const Interest *interest = find_interest(watch, descriptor, name, key);
-    return interest != NULL ? interest->concerns : 0;
+    const unsigned concerns = interest != NULL ? interest->concerns : 0;
+    pthread_mutex_unlock(&watch->mutex);
+    return concerns;
 }
 
-static void take_event(const PathWatch *watch, const struct inotify_event *event) {
+static void take_event(PathWatch *watch, const struct inotify_event *event) {
     const PathWatchHooks *hooks = &watch->hooks;
     const char *name = event->len > 0 ? event->name : ITSELF;
     const unsigned concerns = (event->mask & IN_Q_OVERFLOW) != 0
@@ -94,8 +101,11 @@ static void on_readable(int fd, UNUSED short what, void *watch) {
 
 PathWatch *path_watch_new(Loop *loop, const PathWatchHooks *hooks) {
     PathWatch *watch = NEW(PathWatch);
-    *watch =
-        (PathWatch){.loop = loop, .hooks = *hooks, .fd = -1, .interests = {.key_of = interest_key}};
+    *watch = (PathWatch){.loop = loop,
+                         .hooks = *hooks,
+                         .fd = -1,
+                         .mutex = PTHREAD_MUTEX_INITIALIZER,
+                         .interests = {.key_of = interest_key}};
     return watch;
 }
 
@@ -103,11 +113,13 @@ void path_watch_free(PathWatch *watch) {
     event_dispose(watch->event);
     fd_close(&watch->fd);
     table_clear(&watch->interests, interest_free);
+    free(watch->remote);
     free(watch);
 }
 
 static void note_interest(PathWatch *watch, int descriptor, const char *name, unsigned concerns) {
     char key[KEY_SIZE];
+    pthread_mutex_lock(&watch->mutex);
     Interest *interest = find_interest(watch, descriptor, name, key);
     if (interest == NULL) {
         interest = memory_new(1, sizeof *interest + text_size(key));
@@ -118,12 +130,20 @@ static void note_interest(PathWatch *watch, int descriptor, const char *name, un
     }
     interest->concerns |= concerns;
     interest->renewed = true;
+    pthread_mutex_unlock(&watch->mutex);
 }
 
 static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const char *name,
                         Concern concern) {
-    const int descriptor = inotify_add_watch(watch->fd, path[0] != '\0' ? path : "/",
-                                             mask | IN_DONT_FOLLOW | IN_MASK_ADD);
+    path = path[0] != '\0' ? path : "/";
+    const bool has_content = (mask & (IN_CLOSE_WRITE | IN_CREATE)) != 0;
+    const char *system = has_content && concern == CONCERNS_JOBS && watch->remote == NULL
+                             ? remote_file_system(path)
+                             : NULL;
+    if (system != NULL) {
+        watch->remote = text_format("%s is on %s", path, system);
+    }
+    const int descriptor = inotify_add_watch(watch->fd, path, mask | IN_DONT_FOLLOW | IN_MASK_ADD);
     if (descriptor >= 0) {
         note_interest(watch, descriptor, ITSELF, concern);
         note_interest(watch, descriptor, name, concern);
@@ -227,17 +247,22 @@ bool path_watch_add_directory(PathWatch *watch, const char *path) {
     return add_path(watch, path, CONCERNS_JOBS, true);
 }
 
-void path_watch_begin_renewal(PathWatch *watch) {
-    watch->shortage = 0;
-    if (watch->fd < 0) {
-        watch->fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-        if (watch->fd < 0) {
-            watch->shortage = errno;
-            return;
-        }
+void path_watch_open(PathWatch *watch) {
+    if (watch->fd >= 0) {
+        return;
+    }
+    watch->fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+    watch->shortage = watch->fd < 0 ? errno : 0;
+    if (watch->fd >= 0) {
         watch->event = loop_event(watch->loop, watch->fd, EV_READ | EV_PERSIST, on_readable, watch);
         event_add(watch->event, NULL);
     }
+}
+
+void path_watch_begin_renewal(PathWatch *watch) {
+    watch->shortage = watch->fd < 0 ? watch->shortage : 0;
+    free(watch->remote);
+    watch->remote = NULL;
     for (TableNode *node = NULL; (node = table_next(&watch->interests, node)) != NULL;) {
         interest_of(node)->renewed = false;
     }
@@ -251,7 +276,9 @@ void path_watch_end_renewal(PathWatch *watch) {
             if (strcmp(strchr(interest->key, '/') + 1, ITSELF) == 0) {
                 inotify_rm_watch(watch->fd, interest->descriptor);
             }
+            pthread_mutex_lock(&watch->mutex);
             table_remove(&watch->interests, node);
+            pthread_mutex_unlock(&watch->mutex);
             interest_free(node);
         }
     }
@@ -259,4 +286,8 @@ void path_watch_end_renewal(PathWatch *watch) {
 
 int path_watch_shortage(const PathWatch *watch) {
     return watch->shortage;
+}
+
+const char *path_watch_remote(const PathWatch *watch) {
+    return watch->remote;
 }

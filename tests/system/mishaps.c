@@ -1,8 +1,10 @@
-/* Preloaded into a daemon, this lets a test step its clocks, fail its forks and stall its user
- * lookups, through files in the folder that POLYCRON_MISHAPS names. See mishaps.py. */
+/* Preloaded into a daemon, this lets a test step its clocks, fail its forks, stall its user
+ * lookups and its looks at job files, and put those on NFS, through files in the folder that
+ * POLYCRON_MISHAPS names. See mishaps.py. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <poll.h>
 #include <pwd.h>
 #include <stdbool.h>
@@ -12,6 +14,7 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
+#include <sys/vfs.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -25,6 +28,8 @@ typedef struct Switches {
     int64_t lookups_stall;
     int64_t id_lookups_stall;
     int64_t lookups_fail; /* with this errno */
+    int64_t files_stall;
+    int64_t files_remote;
 } Switches;
 
 static const Switches NONE;
@@ -100,5 +105,22 @@ struct passwd *getpwuid(uid_t uid) {
 int getpwuid_r(uid_t uid, struct passwd *entry, char *space, size_t size, struct passwd **found) {
     stall();
     return NEXT(getpwuid_r)(uid, entry, space, size, found);
+}
+
+/* Each look at a job directory begins with it. */
+char *realpath(const char *path, char *resolved) {
+    if (switches->files_stall) {
+        close(open_control("files-stalled", O_WRONLY | O_TRUNC));
+    }
+    while (switches->files_stall) {
+        poll(NULL, 0, 10);
+    }
+    return NEXT(realpath)(path, resolved);
+}
+
+int statfs(const char *path, struct statfs *system) {
+    const int result = (int)syscall(SYS_statfs, path, system);
+    system->f_type = switches->files_remote ? NFS_SUPER_MAGIC : system->f_type;
+    return result;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
