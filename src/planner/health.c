@@ -20,6 +20,12 @@ void health_note_skip(Entry *entry) {
     }
 }
 
+void health_forget_skips(Entry *entry) {
+    if (marks_past(&entry->marks)->skips > 0) {
+        marks_edit_past(&entry->marks)->skips = 0;
+    }
+}
+
 static bool has_made_skips(const Entry *entry) {
     return entry->job->settings->stuck_after == USEC_INFINITY &&
            marks_past(&entry->marks)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);

@@ -20,3 +20,5 @@ void health_add_reason(Buffer *out, const Entry *entry);
 void health_note_missed(Entry *entry, Instant event);
 /* An event was skipped because the job was busy. */
 void health_note_skip(Entry *entry);
+/* The run that made them is over, or its wait is. */
+void health_forget_skips(Entry *entry);

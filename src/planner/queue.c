@@ -47,6 +47,9 @@ static Record record_for_pending(Planner *planner, const Entry *entry, const Pen
 }
 
 void queue_add(Planner *planner, Entry *entry, Pending pending) {
+    if (!entry_is_busy(entry)) {
+        health_forget_skips(entry);
+    }
     marks_add_pending(&entry->marks, pending);
     planner->changed = true;
 }

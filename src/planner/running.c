@@ -47,12 +47,6 @@ static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
     return run;
 }
 
-static void forget_skips(Entry *entry) {
-    if (marks_past(&entry->marks)->skips > 0) {
-        marks_edit_past(&entry->marks)->skips = 0;
-    }
-}
-
 void running_start(Planner *planner, Entry *entry) {
     const Instant due = queue_next(entry)->due;
     AUTO_FREE char *locks = entry_lock_names(entry);
@@ -62,7 +56,7 @@ void running_start(Planner *planner, Entry *entry) {
     run->due = due;
     run->stamp = core_stamp(planner);
     order_note_start(planner, entry);
-    forget_skips(entry);
+    health_forget_skips(entry);
     heap_set(&planner->turns, &entry->activity->turn, HEAP_ABSENT); /* its next goes to the back */
     entry_settle(planner, entry);
     planner->hooks.start(planner->hooks.context, run);
@@ -101,7 +95,7 @@ bool running_finish(Planner *planner, Run *run, const Record *ended) {
         if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
             health_note_missed(entry, ended->scheduled);
         }
-        forget_skips(entry);
+        health_forget_skips(entry);
         order_note_end(planner, entry, ended->result);
         planner->changed = true;
         entry_settle(planner, entry);

@@ -97,6 +97,11 @@ static void so_is_a_job_that_never_gets_its_lock(UNUSED void **state) {
     world_write_job(world, 0, "schedule = hourly\nlock = a");
     world_pass_until(world, "2027-01-01 04:00");
     expect(world, HEALTH_STUCK, "waits for a lock");
+    world_kill(world, 0);
+    world_pass_until(world, "2027-01-01 07:30");
+    expect(world, HEALTH_OK, "");
+    world_pass_until(world, "2027-01-01 08:00");
+    expect(world, HEALTH_STUCK, "waits for a lock");
     world_pass_until(world, "2027-01-02 00:30");
     expect(world, HEALTH_OK, "");
 }
