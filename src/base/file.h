@@ -1,9 +1,22 @@
 /* Descriptors and whole files. A function that fails leaves the cause in errno. */
 #pragma once
 
-#include <sys/types.h>
+#include <errno.h>
+#include <unistd.h>
 
 #include "base/buffer.h"
+
+/* glibc's: makes the call again for as long as a signal interrupts it. musl has none. */
+#ifndef TEMP_FAILURE_RETRY
+#define TEMP_FAILURE_RETRY(call)                   \
+    __extension__({                                \
+        long retried;                              \
+        do {                                       \
+            retried = (long)(call);                \
+        } while (retried == -1 && errno == EINTR); \
+        retried;                                   \
+    })
+#endif
 
 /* Closes the descriptor unless it is -1, and sets it to -1. Preserves errno. */
 void fd_close(int *fd);

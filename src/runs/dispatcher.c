@@ -11,8 +11,10 @@
 #include "base/queue.h"
 #include "base/text.h"
 #include "host/clock.h"
+#include "runs/standbys.h"
 #include "runs/tracker.h"
 #include "supervisor/child.h"
+#include "supervisor/parcel.h"
 #include "supervisor/spec.h"
 
 enum { HOOKS_WITHOUT_A_SLOT = 64 };
@@ -26,6 +28,7 @@ typedef struct Flight {
     int64_t id;
     Run *run;    /* NULL when the run has ended, though its hooks may go on */
     int far_end; /* the supervisor's socket, until the launcher has it */
+    int standby; /* the socket of a supervisor that is ready for it; or -1 */
     const char *lost_reason;
     Buffer notes; /* which came before the result */
     enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
@@ -41,6 +44,7 @@ typedef TAILQ_HEAD(Flights, Flight) Flights;
 struct Dispatcher {
     DispatcherParts parts;
     const Config *config;
+    Standbys *standbys;
     Flights all;
     Flights todo; /* after the next commit */
     size_t count;
@@ -227,6 +231,7 @@ static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Re
                        .id = id,
                        .run = run,
                        .far_end = -1,
+                       .standby = -1,
                        .lost_reason = "its supervisor ended without a result"};
     if (run != NULL) {
         run->holder = flight;
@@ -241,13 +246,17 @@ static void flight_free(Flight *flight) {
     flight->dispatcher->count--;
     tracker_free(flight->tracker);
     fd_close(&flight->far_end);
+    fd_close(&flight->standby);
     buffer_free(&flight->notes);
     free(flight);
 }
 
 Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
     Dispatcher *dispatcher = NEW(Dispatcher);
-    *dispatcher = (Dispatcher){.parts = *parts, .config = config};
+    *dispatcher =
+        (Dispatcher){.parts = *parts,
+                     .config = config,
+                     .standbys = standbys_new(parts->loop, parts->planner, parts->launchpad)};
     TAILQ_INIT(&dispatcher->all);
     TAILQ_INIT(&dispatcher->todo);
     return dispatcher;
@@ -261,6 +270,7 @@ void dispatcher_free(Dispatcher *dispatcher) {
         next = TAILQ_NEXT(flight, in_all);
         flight_free(flight);
     }
+    standbys_free(dispatcher->standbys);
     free(dispatcher);
 }
 
@@ -273,6 +283,7 @@ void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     Flight *flight = flight_new(dispatcher, run->record->id, run, run->record);
     AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, flight->id, RUN_TICKET);
     flight->trusts_ticket = mknod(ticket, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+    flight->standby = standbys_take(dispatcher->standbys, run->entry->job);
     send_run(flight, flight->trusts_ticket ? ticket : NULL);
 }
 
@@ -349,12 +360,19 @@ static bool connect_flight(Flight *flight, Error *error) {
     return true;
 }
 
+static Launch hand_over(Flight *flight, Error *error) {
+    AUTO_CLOSE int standby = fd_take(&flight->standby);
+    return standby >= 0 && parcel_send(standby, flight->far_end)
+               ? LAUNCH_DONE
+               : launchpad_send(parts_of(flight)->launchpad, flight->far_end, error);
+}
+
 static void launch(Flight *flight) {
     const DispatcherParts *parts = parts_of(flight);
     Error error;
     const Launch launch = flight->state == FLIGHT_NEW && !connect_flight(flight, &error)
                               ? LAUNCH_FAILED
-                              : launchpad_send(parts->launchpad, flight->far_end, &error);
+                              : hand_over(flight, &error);
     if (launch == LAUNCH_DONE) {
         fd_close(&flight->far_end);
         if (!flight->hooks_only) {
@@ -405,6 +423,8 @@ void dispatcher_after_commit(Dispatcher *dispatcher) {
             tracker_send(flight->tracker, FRAME_SAVED, "");
         }
     }
+    const size_t most = dispatcher->winding_down ? 0 : dispatcher->parts.most_supervisors;
+    standbys_review(dispatcher->standbys, most - MIN(dispatcher->count, most));
 }
 
 Instant dispatcher_latest_end(const Dispatcher *dispatcher) {

@@ -4,6 +4,7 @@
 
 #include "base/file.h"
 #include "supervisor/launcher.h"
+#include "supervisor/parcel.h"
 
 struct Launchpad {
     Loop *loop;
@@ -59,14 +60,14 @@ Launch launchpad_send(Launchpad *pad, int socket, Error *error) {
     if (pad->backed_up) {
         return LAUNCH_BACKED_UP;
     }
-    bool sent = pad->launcher >= 0 && launcher_send(pad->launcher, socket);
+    bool sent = pad->launcher >= 0 && parcel_send(pad->launcher, socket);
     if (!sent && (pad->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
         news_printf(pad->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
                     "the launcher is gone; starting another");
         if (!start_launcher(pad, error)) {
             return LAUNCH_FAILED;
         }
-        sent = launcher_send(pad->launcher, socket);
+        sent = parcel_send(pad->launcher, socket);
     }
     if (sent) {
         return LAUNCH_DONE;

@@ -4,8 +4,10 @@
 #include <fcntl.h>
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -24,12 +26,14 @@ typedef struct Birth {
     bool prepared; /* the setup was, before the child came to be */
     int input;
     int output;
+    int far_gate; /* the supervisor's end */
 } Birth;
 
 static void birth_free(Birth *birth) {
     fd_close(&birth->input);
     fd_close(&birth->output);
     fd_close(&birth->setup.tidings);
+    fd_close(&birth->setup.gate);
     setup_free(&birth->setup);
 }
 
@@ -52,9 +56,14 @@ static bool become_job(Birth *birth) {
     if (session_is_wanted(plan)) {
         return session_keep(setup);
     }
-    return setup_set_manners(setup, false) && identity_take_groups(plan->identity, &setup->error) &&
-           identity_assume(plan->identity, &setup->error) &&
-           (birth->prepared || setup_prepare(setup, NULL)) && setup_exec(setup);
+    const bool reads_files = setup_reads_files(plan);
+    if (!setup_set_manners(setup, false) || !identity_take_groups(plan->identity, &setup->error) ||
+        !identity_assume(plan->identity, &setup->error) ||
+        (!birth->prepared && !reads_files && !setup_prepare(setup, NULL))) {
+        return false;
+    }
+    setup_await_run(setup);
+    return (!reads_files || setup_prepare(setup, NULL)) && setup_exec(setup);
 }
 
 static int run_child(void *context) {
@@ -96,13 +105,14 @@ static bool prepare_to_share(Birth *birth) {
 }
 
 static pid_t create_process(Birth *birth) {
-    if (prepare_to_share(birth)) {
+    if (birth->setup.gate < 0 && prepare_to_share(birth)) {
         AUTO_FREE char *stack = memory_resize(NULL, SHARING_STACK_SIZE, 1);
         return clone(run_child, stack + SHARING_STACK_SIZE, CLONE_VM | CLONE_VFORK | SIGCHLD,
                      birth);
     }
     const pid_t pid = fork();
     if (pid == 0) {
+        fd_close(&birth->far_gate);
         _exit(run_child(birth));
     }
     return pid;
@@ -116,26 +126,65 @@ static int file_holding(const Buffer *bytes) {
     return fd;
 }
 
-bool child_start(const ChildPlan *plan, Child *child, Error *error) {
+static void close_ends(Child *child) {
+    fd_close(&child->output);
+    fd_close(&child->tidings);
+    fd_close(&child->gate);
+}
+
+/* With a record to fill in, the child waits at a gate. */
+static bool make(const ChildPlan *plan, Record *record, Child *child, Error *error) {
+    int gate[2] = {-1, -1};
     int output[2] = {-1, -1};
     int tidings[2] = {-1, -1};
     const int input = plan->input != NULL ? file_holding(plan->input) : -1;
-    const bool ready = (plan->input == NULL || input >= 0) && pipe2(output, O_CLOEXEC) == 0 &&
-                       fcntl(output[READ_END], F_SETFL, O_NONBLOCK) == 0 &&
-                       pipe2(tidings, O_CLOEXEC | O_NONBLOCK) == 0;
+    const bool ready =
+        (plan->input == NULL || input >= 0) && pipe2(output, O_CLOEXEC) == 0 &&
+        fcntl(output[READ_END], F_SETFL, O_NONBLOCK) == 0 &&
+        pipe2(tidings, O_CLOEXEC | O_NONBLOCK) == 0 &&
+        (record == NULL || socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, gate) == 0);
     CLEANUP(birth_free)
-    Birth birth = {.setup = {.plan = plan, .parent = getpid(), .tidings = tidings[WRITE_END]},
+    Birth birth = {.setup = {.plan = plan,
+                             .parent = getpid(),
+                             .tidings = tidings[WRITE_END],
+                             .gate = gate[READ_END],
+                             .record = record},
                    .input = input,
-                   .output = output[WRITE_END]};
+                   .output = output[WRITE_END],
+                   .far_gate = gate[WRITE_END]};
     *child = (Child){.pid = ready ? create_process(&birth) : -1,
                      .is_keeper = needs_keeper(plan),
                      .keeps_unit = unit_is_wanted(plan),
                      .output = output[READ_END],
-                     .tidings = tidings[READ_END]};
+                     .tidings = tidings[READ_END],
+                     .gate = gate[WRITE_END]};
     if (child->pid < 0) {
-        fd_close(&child->output);
-        fd_close(&child->tidings);
+        close_ends(child);
         return error_errno(error, ready ? "cannot fork" : "cannot make the run's pipes");
     }
     return true;
+}
+
+bool child_start(const ChildPlan *plan, Child *child, Error *error) {
+    return make(plan, NULL, child, error);
+}
+
+bool child_prepare(const ChildPlan *plan, Record *record, Child *child) {
+    Error ignored;
+    return !unit_is_wanted(plan) && make(plan, record, child, &ignored);
+}
+
+bool child_release(Child *child, const Record *record) {
+    if (send(child->gate, record, sizeof *record, MSG_NOSIGNAL) != sizeof *record) {
+        child_discard(child);
+        return false;
+    }
+    fd_close(&child->gate);
+    return true;
+}
+
+void child_discard(Child *child) {
+    kill(child->pid, SIGKILL);
+    waitpid(child->pid, NULL, 0);
+    close_ends(child);
 }

@@ -6,13 +6,22 @@
 /* The exit code of a run that could not be started. */
 enum { EXIT_CANNOT_START = 126 };
 
-/* The caller closes both descriptors. Neither blocks. */
+/* Once it has started, the caller closes `output` and `tidings`. Neither blocks. */
 typedef struct Child {
     pid_t pid;
     bool is_keeper;
     bool keeps_unit; /* which it ends itself, once it gets SIGTERM */
     int output;      /* both of its outputs */
     int tidings;
+    int gate; /* while it waits for its run */
 } Child;
 
 bool child_start(const ChildPlan *plan, Child *child, Error *error);
+
+/* Makes the child ahead of its run, if that gains anything. It goes as far as it can unnoticed.
+ * `record` is the plan's. */
+bool child_prepare(const ChildPlan *plan, Record *record, Child *child);
+
+/* For a prepared child, one of these. The first is false if it has not lasted, and is then gone. */
+bool child_release(Child *child, const Record *record);
+void child_discard(Child *child);

@@ -129,7 +129,7 @@ void environment_begin(Environment *environment, const ChildPlan *plan, char *co
     set_zone(environment, plan->spec);
 }
 
-static void describe_run(Environment *environment, const Record *record) {
+void environment_set_run(Environment *environment, const Record *record) {
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
     environment_set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
@@ -145,7 +145,7 @@ void environment_finish(Environment *environment, const ChildPlan *plan) {
     environment_add_lines(environment, plan->bare ? NULL : plan->spec->settings.env);
     environment_set(environment, "POLYCRON_JOB", plan->spec->record.job);
     if (plan->spec->delivery.kind == DELIVERY_NONE) {
-        describe_run(environment, &plan->spec->record);
+        environment_set_run(environment, &plan->spec->record);
     }
     environment_add_lines(environment, plan->variables);
 }

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <spawn.h>
-#include <string.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -12,52 +11,12 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "supervisor/burst.h"
+#include "supervisor/parcel.h"
 #include "supervisor/runs_service.h"
 #include "supervisor/supervisor.h"
 
 enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
 enum { IDLE_JOIN, IDLE_PICK };
-
-/* One byte with one descriptor. It points into itself, so it is filled in where it lies. */
-typedef struct Parcel {
-    struct msghdr message;
-    struct iovec data;
-    char byte;
-    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
-} Parcel;
-
-static void parcel_init(Parcel *parcel) {
-    *parcel = (Parcel){.data = {&parcel->byte, 1},
-                       .message = {.msg_iov = &parcel->data,
-                                   .msg_iovlen = 1,
-                                   .msg_control = parcel->control,
-                                   .msg_controllen = sizeof parcel->control}};
-}
-
-bool launcher_send(int launcher, int run_socket) {
-    Parcel parcel;
-    parcel_init(&parcel);
-    const struct cmsghdr header = {
-        .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
-    memcpy(parcel.control, &header, sizeof header);
-    memcpy(parcel.control + CMSG_LEN(0), &run_socket, sizeof run_socket);
-    return sendmsg(launcher, &parcel.message, MSG_DONTWAIT | MSG_NOSIGNAL) == 1;
-}
-
-/* False when there is none. The socket is -1 if it did not come through. */
-static bool receive_socket(int from, int flags, int *run_socket) {
-    Parcel parcel;
-    parcel_init(&parcel);
-    if (TEMP_FAILURE_RETRY(recvmsg(from, &parcel.message, flags | MSG_CMSG_CLOEXEC)) <= 0) {
-        return false;
-    }
-    const struct cmsghdr *header = CMSG_FIRSTHDR(&parcel.message);
-    *run_socket = -1;
-    if (header != NULL && header->cmsg_len == CMSG_LEN(sizeof(int))) {
-        memcpy(run_socket, CMSG_DATA(header), sizeof *run_socket);
-    }
-    return true;
-}
 
 /* Returns an error number. */
 static int spawn_self(int socket, char *const arguments[]) {
@@ -137,10 +96,10 @@ static int wait_while_idle(int queue) {
     int run_socket = -1;
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) == 0) {
         prctl(PR_SET_NAME, "polycron-idle");
-        const bool offered = launcher_send(queue, pair[1]);
+        const bool offered = parcel_send(queue, pair[1]);
         close(pair[1]);
         if (offered) {
-            receive_socket(pair[0], 0, &run_socket);
+            parcel_receive(pair[0], 0, &run_socket);
         }
         close(pair[0]);
     }
@@ -149,8 +108,8 @@ static int wait_while_idle(int queue) {
 
 static bool give_to_idle_supervisor(int queue, int run_socket) {
     bool given = false;
-    for (int supervisor; !given && receive_socket(queue, MSG_DONTWAIT, &supervisor);) {
-        given = launcher_send(supervisor, run_socket);
+    for (int supervisor; !given && parcel_receive(queue, MSG_DONTWAIT, &supervisor);) {
+        given = parcel_send(supervisor, run_socket);
         fd_close(&supervisor);
     }
     return given;
@@ -195,7 +154,7 @@ int launcher_main(int argc, char **argv) {
         setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
     }
     Burst burst = {0};
-    for (int run_socket; receive_socket(DAEMON_FD, 0, &run_socket);) {
+    for (int run_socket; parcel_receive(DAEMON_FD, 0, &run_socket);) {
         if (run_socket >= 0 && !find_supervisor(&burst, idle[IDLE_PICK], run_socket)) {
             fork_supervisor(idle, &run_socket);
         }

@@ -9,11 +9,8 @@
 
 #define LAUNCHER_NAME "polycron-launcher"
 
-/* Returns the socket to it, which does not block; or -1. Jobs will get the descriptor limit. */
+/* Returns the socket for its parcels; or -1. Jobs will get the descriptor limit. */
 int launcher_spawn(rlim_t descriptor_limit, Error *error);
-
-/* On failure, errno says why. The caller still closes its own copy of the run's socket. */
-bool launcher_send(int launcher, int run_socket);
 
 /* The `main` of a process whose argv[0] is LAUNCHER_NAME. */
 int launcher_main(int argc, char **argv);

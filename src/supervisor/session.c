@@ -148,8 +148,11 @@ static bool enter(Session *session) {
     Setup *setup = session->setup;
     tidings_tell(setup->tidings, TIDING_DOING, "opening the PAM session");
     umask((mode_t)setup->plan->spec->settings.umask);
-    return begin(session) && identity_take_groups(setup->plan->identity, &setup->error) &&
-           open_session(session);
+    if (!begin(session) || !identity_take_groups(setup->plan->identity, &setup->error)) {
+        return false;
+    }
+    setup_await_run(setup); /* the modules are loaded, but none has been called */
+    return open_session(session);
 }
 
 /* It leaves the setup's error as it is. */

@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/text.h"
 #include "job/keys.h"
 #include "supervisor/env_files.h"
@@ -83,6 +84,22 @@ bool setup_prepare(Setup *setup, char *const *session) {
             text_format("%s%s", command[0] == '-' || command[0] == '+' ? " " : "", command);
     }
     return true;
+}
+
+void setup_await_run(Setup *setup) {
+    if (setup->gate < 0) {
+        return;
+    }
+    Record record;
+    if (TEMP_FAILURE_RETRY(read(setup->gate, &record, sizeof record)) != sizeof record) {
+        _exit(EXIT_SUCCESS);
+    }
+    record.job = setup->record->job;
+    record.user = record.reason = NULL;
+    *setup->record = record;
+    if (setup->environment.count > 0) {
+        environment_set_run(&setup->environment, &record);
+    }
 }
 
 static bool enter_directory(Setup *setup) {

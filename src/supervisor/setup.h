@@ -9,11 +9,13 @@
  * ended. It gets SIGTERM like any other, but this in place of SIGKILL, so that it can clean up. */
 #define KEEPER_KILL SIGUSR1
 
-/* Start with the first three. It owns its texts. */
+/* Start with the first five. It owns its texts. */
 typedef struct Setup {
     const ChildPlan *plan;
     pid_t parent; /* which the process is not to outlive */
     int tidings;
+    int gate;       /* for a process made ahead of its run, whose record comes here; else -1 */
+    Record *record; /* the plan's, for it to fill in */
     Environment environment;
     char *directory; /* or NULL for the home */
     char *command;
@@ -30,6 +32,10 @@ bool setup_reads_files(const ChildPlan *plan);
 /* Fills in the environment, the directory and the command. Files are read with this process's
  * rights. `session` is PAM's list of variables, or NULL. */
 bool setup_prepare(Setup *setup, char *const *session);
+
+/* Waits for the run, if the process was made ahead of it. Nothing that the job or the machine could
+ * notice may come before this. With no run, the process ends here. */
+void setup_await_run(Setup *setup);
 
 /* Enters the directory and replaces this process. Returns only on failure. */
 bool setup_exec(Setup *setup);

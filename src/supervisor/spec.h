@@ -20,6 +20,7 @@ typedef struct RunSpec {
     Instant due;
     size_t output_limit;
     bool last_attempt;
+    bool is_forecast;  /* only get ready for the job: its run may follow, on a socket of its own */
     Delivery delivery; /* if it has a kind, there is no run but an alert to deliver */
 } RunSpec;
 

@@ -319,6 +319,13 @@ static StepOutcome end_as(StepOutcome outcome, StepEnd end) {
     return outcome;
 }
 
+static bool start(Step *step, const ChildPlan *plan) {
+    step->child = step->watch->prepared;
+    step->watch->prepared.pid = 0;
+    return (step->child.pid > 0 && child_release(&step->child, &plan->spec->record)) ||
+           child_start(plan, &step->child, &step->outcome.trouble);
+}
+
 StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
     Step step = {.watch = watch, .role = plan->role, .deadline = deadline};
     if (is_told_to_stop(&step)) {
@@ -327,7 +334,7 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
     if (step.role == CHILD_REPORT && watch->has_children) {
         step.spared = process_tree_children();
     }
-    if (child_start(plan, &step.child, &step.outcome.trouble)) {
+    if (start(&step, plan)) {
         see_through(&step);
     } else {
         step.outcome = end_as(step.outcome, STEP_NOT_STARTED);

@@ -23,6 +23,7 @@ typedef struct Watch {
     LookupState lookup;
     Identity identity;  /* the job's; after a failed lookup, what is left for reports */
     Error lookup_error; /* and why */
+    Child prepared;     /* for the first step, if its pid is above 0 */
     bool hung_in_setup; /* a process was ended before it got to its exec */
     Buffer notes;       /* for the history, on what the result does not say */
 } Watch;

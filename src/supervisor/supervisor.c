@@ -5,15 +5,15 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "host/clock.h"
-#include "job/summary.h"
+#include "supervisor/attempt.h"
 #include "supervisor/deliverer.h"
+#include "supervisor/parcel.h"
 #include "supervisor/report.h"
-
-enum { CONDITION_SAYS_SKIP = 1 };
 
 sigset_t supervisor_signals(void) {
     static const int SIGNALS[] = {SIGCHLD, SIGTERM, SIGINT, SIGHUP};
@@ -34,86 +34,6 @@ static void sync_state(const RunSpec *spec) {
     }
 }
 
-static RunResult result_of(const StepOutcome *outcome) {
-    if (outcome->end == STEP_TIMED_OUT || outcome->end == STEP_STOPPED) {
-        return outcome->end == STEP_TIMED_OUT ? RESULT_TIMEOUT : RESULT_KILLED;
-    }
-    if (outcome->end == STEP_SKIPPED) {
-        return RESULT_SKIPPED;
-    }
-    return outcome->exit_code == 0 ? RESULT_OK : RESULT_FAILED;
-}
-
-static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition, Buffer *reason) {
-    Record *record = &watch->uplink.spec.record;
-    record->result = result_of(outcome);
-    record->exit_code = outcome->exit_code;
-    record->signal = outcome->signal != 0 ? outcome->signal : RECORD_UNKNOWN;
-    step_explain(reason, watch, outcome, watch->uplink.spec.settings.timeout);
-    if (in_condition && reason->length > 0) {
-        buffer_add(reason, ", in the condition");
-    } else if (in_condition && outcome->exit_code == CONDITION_SAYS_SKIP) {
-        record->result = RESULT_SKIPPED;
-        buffer_add(reason, "the condition said no (exit code 1)");
-    } else if (in_condition) {
-        buffer_printf(reason, "the condition failed with exit code %d", outcome->exit_code);
-    }
-    record->reason = reason->length > 0 ? reason->data : NULL;
-    if (watch->notes.length > 0) {
-        Buffer noted = {0};
-        summary_add_noted_reason(&noted, record, watch->notes.data);
-        buffer_free(reason);
-        *reason = noted;
-        record->reason = reason->data;
-    }
-}
-
-/* The lookup, the condition and the command, for as long as each succeeds. */
-static StepOutcome run_steps(Watch *watch, Elapsed deadline, bool *in_condition) {
-    const RunSpec *spec = &watch->uplink.spec;
-    ChildPlan plan = {.spec = spec,
-                      .identity = &watch->identity,
-                      .role = CHILD_CONDITION,
-                      .command = spec->settings.condition};
-    StepOutcome outcome = step_find_identity(watch, plan.role, deadline);
-    if (result_of(&outcome) == RESULT_OK && plan.command != NULL) {
-        outcome = step_run(watch, &plan, deadline);
-        *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED &&
-                        outcome.end != STEP_SKIPPED;
-    }
-    if (result_of(&outcome) != RESULT_OK) {
-        return outcome;
-    }
-    AUTO_BUFFER input = {0};
-    if (spec->settings.input != NULL) {
-        buffer_printf(&input, "%s\n", spec->settings.input);
-        plan.input = &input;
-    }
-    plan.role = CHILD_COMMAND;
-    plan.command = spec->command;
-    return step_run(watch, &plan, deadline);
-}
-
-static void run_job(Watch *watch, Buffer *reason) {
-    RunSpec *spec = &watch->uplink.spec;
-    Record *record = &spec->record;
-    const Now start = clock_now();
-    record->started = MAX(record->started, start.wall); /* the clock may just have stepped back */
-    record->lateness = MAX(record->started - spec->due, 0);
-    const Usec timeout = spec->settings.timeout;
-    const Elapsed deadline = {timeout == USEC_INFINITY ? timeout
-                                                       : start.elapsed.since_boot + timeout};
-
-    bool in_condition = false;
-    const StepOutcome outcome = run_steps(watch, deadline, &in_condition);
-    conclude(watch, &outcome, in_condition, reason);
-    record->finished = outcome.ended.wall;
-    record->duration = outcome.ended.elapsed.since_boot - start.elapsed.since_boot;
-    record->cpu = watch->cpu;
-    record->peak_memory = watch->peak_memory;
-    record->output_bytes = (int64_t)watch->uplink.capture.total;
-}
-
 static void send_failure(Uplink *uplink, const char *reason) {
     Record *record = &uplink->spec.record;
     record->result = RESULT_FAILED;
@@ -125,7 +45,7 @@ static void send_failure(Uplink *uplink, const char *reason) {
 
 void supervisor_refuse(int socket, const char *reason) {
     CLEANUP(uplink_free) Uplink uplink;
-    if (uplink_open(&uplink, socket)) {
+    if (uplink_open(&uplink, socket) && !uplink.spec.is_forecast) {
         send_failure(&uplink, reason);
     }
 }
@@ -150,7 +70,7 @@ static void supervise(Watch *watch) {
         if (!take_ticket(&watch->uplink)) {
             return;
         }
-        run_job(watch, &reason);
+        attempt_run(watch, &reason);
         capture_render(&watch->uplink.capture, &kept);
         uplink_send_result(&watch->uplink, &kept);
     } else {
@@ -170,6 +90,20 @@ static void forget_signals(int signals) {
     }
 }
 
+/* Gets ready for the job, says so, and waits for its run. Returns whether one has come. */
+static bool stand_by(Watch *watch) {
+    const Channel *daemon = &watch->uplink.channel;
+    int run_socket = -1;
+    prctl(PR_SET_NAME, "polycron-ready");
+    if (!attempt_prepare(watch) || send(daemon->fd, "", 1, MSG_NOSIGNAL) != 1 ||
+        !parcel_receive(daemon->fd, 0, &run_socket) || run_socket < 0) {
+        return false;
+    }
+    prctl(PR_SET_NAME, "polycron-run");
+    uplink_free(&watch->uplink);
+    return uplink_open(&watch->uplink, run_socket);
+}
+
 bool supervisor_run(int socket) {
     prctl(PR_SET_NAME, "polycron-run");
     const sigset_t signals = supervisor_signals();
@@ -183,9 +117,11 @@ bool supervisor_run(int socket) {
     }
     forget_signals(signal_fd);
     Watch watch = {.signals = signal_fd};
-    if (uplink_open(&watch.uplink, socket)) {
+    if (uplink_open(&watch.uplink, socket) &&
+        (!watch.uplink.spec.is_forecast || stand_by(&watch))) {
         (watch.uplink.spec.delivery.kind != DELIVERY_NONE ? deliverer_run : supervise)(&watch);
     }
+    attempt_discard(&watch);
     /* Leftovers would pass for the next run's, and much output leaves the heap large. */
     const bool fit = !watch.has_children && watch.left_open_count == 0 &&
                      watch.outside_signal == 0 && watch.lookup != LOOKUP_HANGS &&

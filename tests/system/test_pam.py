@@ -123,3 +123,12 @@ def test_a_module_that_hangs_yields_to_a_kill(daemon):
     daemon.call("kill", job="j")
     assert ended(daemon, first["run"])["reason"].endswith(", while opening the PAM session")
     assert not Path(f"/proc/{pid}").exists() and not (daemon.work / "ran").exists()
+
+
+def test_no_session_is_opened_ahead_of_a_run(daemon):
+    add(daemon, "j", "echo >>ran", "every 150ms", user="nobody", pam="jobs")
+    start(daemon, PERMIT)
+    wait_for_lines(daemon, "ran", 3)
+    daemon.call("pause", job="j")
+    wait_for(lambda: not daemon.call("status")["running"])
+    assert lines(daemon, "sessions") == SESSION * len(lines(daemon, "ran"))
