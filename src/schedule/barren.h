@@ -1,29 +1,20 @@
-/* The days that a timetable's exceptions take away. Days are those of the timetable's zone. */
+/* Passes over the months and years in which every event falls on a day off. */
 #pragma once
 
+#include "schedule/lines.h"
 #include "schedule/memo.h"
-#include "schedule/timetable.h"
-
-static inline ScheduleContext timetable_context(const Timetable *timetable) {
-    return (ScheduleContext){.zone = timetable->zone,
-                             .dst_gap = timetable->dst_gap,
-                             .origin =
-                                 timetable->not_before != INSTANT_NONE ? timetable->not_before : 0};
-}
-
-bool except_removes(const Timetable *timetable, Instant start);
 
 /* The kinds of year in which one search has found every event removed. */
 typedef struct BarrenYears {
-    int next; /* the first year that is not yet noted */
+    int next;       /* the first year that is not yet noted */
+    int64_t weight; /* as from lines_weight; with 0 it passes over one day at a time */
     Memo memo;
 } BarrenYears;
 
-void except_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed);
+void barren_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed,
+                  Effort *effort);
 
 /* Given the start of an event up to which the search found all removed, an instant after it before
  * which all are. It is later than `last` only if all up to that are. */
-Instant except_skip(const Timetable *timetable, BarrenYears *barren, Instant removed, Instant last);
-
-/* If all events from `from` up to the result are removed, so are all later ones. */
-Instant except_horizon(const Timetable *timetable, Instant from);
+Instant barren_skip(BarrenYears *barren, const Timetable *timetable, Instant removed, Instant last,
+                    Effort *effort);

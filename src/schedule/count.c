@@ -1,34 +1,49 @@
 /* Counts events without visiting each. Time is cut into blocks: days, and those into hours, minutes
  * and seconds. Blocks with the same fingerprint hold the same events, so each kind is counted once.
  */
-#include "schedule/except.h"
+#include "schedule/count.h"
+
 #include "schedule/filter.h"
 #include "schedule/memo.h"
+#include "schedule/seek.h"
 #include "schedule/wall.h"
 #include "schedule/zoned.h"
 
 enum {
     EVENTS_VISITED_FIRST = 8,
-    WORK_LIMIT = 400000, /* in searches of one rule */
-    FILTER_WORK = 2,
+    WORK_LIMIT = 600000, /* in searches of one rule */
+    MOST_TRIES = 64,     /* at one day; each has the kinds of block that the others counted */
 };
 
 typedef enum Block { BLOCK_DAY, BLOCK_HOUR, BLOCK_MINUTE, BLOCK_SECOND, BLOCK_KINDS } Block;
 
 static const Usec BLOCK_LENGTHS[] = {USEC_PER_DAY, USEC_PER_HOUR, USEC_PER_MINUTE, USEC_PER_SEC};
 
-typedef struct Counter {
+struct Counter {
+    Instant from; /* all before it are in the count */
+    Instant until;
+    int64_t count;
+    int64_t work_left;
+    Seek seek; /* for the first event from there on */
+    bool has_event;
+    int tries;
+
+    /* For the length of a call. */
     Timetable timetable; /* without the exceptions: only days that they leave are counted */
     ScheduleContext context;
+    Effort *effort;
     Usec offset;       /* blocks start at round times by this offset */
     int64_t step_work; /* of looking at each schedule once */
-    int64_t work_left;
+    bool stopped;      /* so what count_blocks returns is too low */
+
     Memo memo;
-} Counter;
+};
 
 static bool spend(Counter *counter) {
     counter->work_left -= counter->step_work;
-    return counter->work_left >= 0;
+    counter->effort->left -= counter->step_work;
+    counter->stopped |= counter->work_left < 0 || effort_is_spent(counter->effort);
+    return !counter->stopped;
 }
 
 /* Of the block that starts at `start`, which is a round time. */
@@ -115,21 +130,21 @@ static bool block_fingerprint(const Counter *counter, Block block, Instant start
 
 /* Visits up to `most` events in [*from, until), and moves `from` past them: to `until` after all.
  */
-static int64_t visit(const Timetable *timetable, Instant *from, Instant until, int64_t most) {
+static int64_t visit(Counter *counter, Instant *from, Instant until, int64_t most) {
+    Seek seek;
+    seek_begin(&seek, &counter->timetable, *from - 1, until - 1);
     int64_t count = 0;
-    for (Event event; count < most; count++) {
-        if (!timetable_first(timetable, *from - 1, until - 1, &event)) {
+    for (; count < most && !counter->stopped; count++) {
+        const Found found = seek_run(&seek, &counter->timetable, counter->effort);
+        counter->work_left -= counter->step_work;
+        counter->stopped = found == FOUND_NOT_YET || counter->work_left < 0;
+        if (found != FOUND_EVENT) {
             *from = until;
             break;
         }
-        *from = event.start + 1;
+        *from = seek.event.start + 1;
+        seek_on(&seek, &counter->timetable);
     }
-    return count;
-}
-
-static int64_t visit_some(Counter *counter, Instant *from, Instant until, int64_t most) {
-    const int64_t count = visit(&counter->timetable, from, until, most);
-    counter->work_left -= (count + 1) * counter->step_work;
     return count;
 }
 
@@ -137,7 +152,7 @@ static int64_t visit_some(Counter *counter, Instant *from, Instant until, int64_
 /* NOLINTNEXTLINE(misc-no-recursion): it goes no deeper than there are kinds of block. */
 static int64_t count_blocks(Counter *counter, Block block, Instant from, Instant until) {
     if (block == BLOCK_KINDS) {
-        return visit_some(counter, &from, until, counter->work_left / counter->step_work);
+        return visit(counter, &from, until, INT64_MAX);
     }
     const Usec length = BLOCK_LENGTHS[block];
     int64_t total = 0;
@@ -150,9 +165,9 @@ static int64_t count_blocks(Counter *counter, Block block, Instant from, Instant
         if (!common || !memo_find(&counter->memo, key, &count)) {
             /* Few events are quicker to visit than the blocks that they lie in. */
             Instant rest = from;
-            count = visit_some(counter, &rest, end, EVENTS_VISITED_FIRST);
+            count = visit(counter, &rest, end, EVENTS_VISITED_FIRST);
             count += rest < end ? count_blocks(counter, block + 1, rest, end) : 0;
-            if (common) {
+            if (common && !counter->stopped) {
                 memo_add(&counter->memo, key, count);
             }
         }
@@ -166,59 +181,74 @@ static bool is_sole_every(const Timetable *timetable) {
     return timetable->schedule_count == 1 && timetable->schedules[0]->kind == SCHEDULE_EVERY;
 }
 
-static int64_t step_work(const Timetable *timetable) {
-    int64_t work = 0;
-    for (size_t i = 0; i < timetable->schedule_count; i++) {
-        const Schedule *schedule = timetable->schedules[i];
-        work += schedule->rule_count == 0;
-        for (size_t j = 0; j < schedule->rule_count; j++) {
-            const Rule *rule = &schedule->rules[j];
-            const Extras *extras = rule_extras(rule);
-            work += 1 + (rule->span_count + extras->tick_count + extras->ordinal_count) / 8;
-            work +=
-                schedule->filter != NULL ? FILTER_WORK + schedule->filter->exclusion_count / 8 : 0;
-        }
+/* Those of the day of the event in hand. Sets `end` to where they end. */
+static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *end) {
+    const Instant first = counter->seek.event.start;
+    const ZonePeriod period = zone_period(timetable->zone, first);
+    const Instant midnight = first - floor_mod(first + period.offset, USEC_PER_DAY);
+    *end = MIN(MIN(midnight + USEC_PER_DAY, period.until), counter->until);
+    if (is_sole_every(timetable)) {
+        *end = timetable_exceptions(timetable) == 0 ? counter->until : *end;
+        return (*end - 1 - first) / timetable->schedules[0]->period + 1;
     }
-    return MAX(work, 1);
+    counter->offset = period.offset;
+    return count_blocks(counter, BLOCK_DAY, MAX(counter->from, MAX(midnight, period.from)), *end);
 }
 
-/* Goes from each day that has an event to the next. */
-static EventCount count_days(const Timetable *timetable, Instant from, Instant until) {
-    Counter counter;
-    counter.timetable = *timetable;
-    counter.timetable.exception_count = 0;
-    counter.context = timetable_context(timetable);
-    counter.step_work = step_work(timetable);
-    counter.work_left = WORK_LIMIT;
-    memo_clear(&counter.memo);
-
-    int64_t count = 0;
-    for (Event first; spend(&counter) && timetable_first(timetable, from - 1, until - 1, &first);) {
-        const ZonePeriod period = zone_period(timetable->zone, first.start);
-        const Instant midnight = first.start - floor_mod(first.start + period.offset, USEC_PER_DAY);
-        const Instant day_end = MIN(midnight + USEC_PER_DAY, period.until);
-        const Instant end = is_sole_every(timetable) && timetable->exception_count == 0
-                                ? until
-                                : MIN(day_end, until);
-        if (is_sole_every(timetable)) {
-            count += (end - 1 - first.start) / timetable->schedules[0]->period + 1;
-        } else {
-            counter.offset = period.offset;
-            count += count_blocks(&counter, BLOCK_DAY, MAX(from, MAX(midnight, period.from)), end);
-        }
-        from = end;
-    }
-    return (EventCount){(uint64_t)count, counter.work_left >= 0};
+Counter *counter_new(const Timetable *timetable, Instant after, Instant until) {
+    Counter *counter = memory_resize(NULL, 1, sizeof *counter);
+    memset(counter, 0, offsetof(Counter, memo));
+    memo_clear(&counter->memo);
+    seek_begin(&counter->seek, timetable, after, until);
+    counter->from = counter->seek.from;
+    counter->until = counter->seek.last + 1;
+    counter->work_left = WORK_LIMIT;
+    return counter;
 }
 
-EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
-    const Instant last = MIN(MIN(until, timetable->not_after), INSTANT_MAX);
-    if (after >= last) {
-        return (EventCount){.exact = true};
+static void begin_call(Counter *counter, const Timetable *timetable, Effort *effort) {
+    counter->timetable = *timetable;
+    counter->timetable.exception_count = counter->timetable.holiday_count = 0;
+    counter->context = (ScheduleContext){
+        .zone = timetable->zone,
+        .dst_gap = timetable->dst_gap,
+        .origin = timetable->not_before != INSTANT_NONE ? timetable->not_before : 0};
+    counter->effort = effort;
+    counter->step_work =
+        timetable_moves_events(timetable) ? 0 : lines_weight(&counter->timetable, effort);
+    counter->stopped = false;
+}
+
+/* It goes from each day that has an event to the next. Where events move, or the lines are too many
+ * for a block's fingerprint, it goes from event to event. */
+bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count) {
+    begin_call(counter, timetable, effort);
+    Found found = FOUND_EVENT;
+    while (counter->work_left >= 0) {
+        const int64_t left = effort->left;
+        found = counter->has_event ? FOUND_EVENT : seek_run(&counter->seek, timetable, effort);
+        counter->work_left -= counter->step_work == 0 ? left - effort->left : found == FOUND_EVENT;
+        if (found == FOUND_NOT_YET) {
+            return false;
+        }
+        if (found == FOUND_NONE) {
+            break;
+        }
+        Instant end = counter->seek.event.start + 1;
+        const int64_t more = counter->step_work > 0 ? count_day(counter, timetable, &end) : 1;
+        counter->has_event = counter->stopped;
+        if (counter->stopped && counter->work_left >= 0 && ++counter->tries < MOST_TRIES) {
+            return false;
+        }
+        counter->count += more;
+        if (counter->stopped) {
+            break;
+        }
+        counter->tries = 0;
+        counter->from = end;
+        counter->seek.event.start = end - 1;
+        seek_on(&counter->seek, timetable);
     }
-    Instant from = MAX(after + 1, 0);
-    const int64_t visited = visit(timetable, &from, last + 1, EVENTS_VISITED_FIRST);
-    EventCount total = from <= last ? count_days(timetable, from, last + 1) : (EventCount){0, true};
-    total.count += (uint64_t)visited;
-    return total;
+    *count = (EventCount){(uint64_t)counter->count, found == FOUND_NONE};
+    return true;
 }

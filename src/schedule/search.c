@@ -1,6 +1,7 @@
 #include "schedule/search.h"
 
 #include "schedule/cycle.h"
+#include "schedule/recurrence.h"
 #include "schedule/times.h"
 
 static int64_t common_period(int64_t period, int64_t length, int64_t cycle) {
@@ -11,14 +12,9 @@ static int64_t common_period(int64_t period, int64_t length, int64_t cycle) {
 static void note_stride(Search *search, const Stride *stride) {
     if (!stride->runs_on) {
         search->stride_cycles |= stride->unit < UNIT_DAY ? bit_of((int)stride->cycle) : 0;
-    } else if (stride->unit == UNIT_MONTH) {
-        search->year_period = common_period(search->year_period, stride->step, 12);
-    } else {
+    } else if (stride->unit < UNIT_DAY) {
         const int64_t seconds = stride->step * unit_seconds(stride->unit);
-        search->day_period = common_period(search->day_period, seconds, SECONDS_PER_DAY);
-        if (stride->unit < UNIT_DAY) {
-            search->time_period = common_period(search->time_period, seconds, SECONDS_PER_DAY);
-        }
+        search->time_period = common_period(search->time_period, seconds, SECONDS_PER_DAY);
     }
 }
 
@@ -29,17 +25,18 @@ static bool loosen(Stride *stride) {
         return true;
     }
     const int64_t step = stride->step;
-    stride->step = greatest_common_divisor(
-        step,
-        stride->unit == UNIT_MONTH ? 12 : unit_seconds(UNIT_WEEK) / unit_seconds(stride->unit));
+    stride->step = greatest_common_divisor(step, recurrence_round(stride));
     return !stride->negated || stride->step == step;
 }
 
-void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose) {
+void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
+                  Effort *effort) {
+    effort->left -= 2 + filter->timed_exclusion_count / 8;
+    search->effort = effort;
     search->filter = filter;
     search->rule = rule;
     search->stride_count = 0;
-    search->time_period = search->day_period = search->year_period = 1;
+    search->time_period = 1;
     search->stride_cycles = 0;
     search->stretch = (Stretch){0};
     search->month = (Month){0};
@@ -68,6 +65,7 @@ static void enter_month(Search *search, int day) {
         return;
     }
     const Filter *filter = search->filter;
+    search->effort->left -= filter->exclusion_count / 2;
     search->month = month_around(day);
     search->days = dates_in_month(search->rule, &search->month);
     for (size_t i = 0; i < filter->exclusion_count && search->days != 0; i++) {
@@ -153,11 +151,17 @@ static uint64_t seconds_left(const Search *search, uint64_t exclusions, WallSeco
     return seconds & seconds_passing(search->strides, search->stride_count, minute, opened);
 }
 
-/* The first firing in the rest of the day, were the current stretch to last; else the day's end. */
+/* The first firing in the rest of the day, were the current stretch to last; else the day's end.
+ * Or how far it got. */
 static WallSecond scan_day(const Search *search, uint64_t exclusions, WallSecond time) {
     const WallSecond midnight = time - time % SECONDS_PER_DAY;
     const WallSecond day_end = midnight + SECONDS_PER_DAY;
-    while (time < day_end) {
+    const int step_effort = 1 + (int)search->stride_count + bits_count(exclusions);
+    for (const WallSecond began = time; time < day_end;) {
+        if (time > began && effort_is_spent(search->effort)) {
+            return time;
+        }
+        search->effort->left -= step_effort;
         time = midnight + times_first_second(search->rule, (int)(time - midnight));
         if (time == day_end) {
             break;
@@ -210,13 +214,19 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
     int64_t second;
     if (!memo_find(&search->memo, key, &second)) {
         second = scan_day(search, exclusions, time) - midnight;
-        memo_add(&search->memo, key, second);
+        if (!effort_is_spent(search->effort)) {
+            memo_add(&search->memo, key, second);
+        }
     }
     return midnight + second;
 }
 
 bool search_days(Search *search, WallSecond *time, WallSecond until) {
-    while (*time < until) {
+    for (const WallSecond began = *time; *time < until;) {
+        if (*time > began && effort_is_spent(search->effort)) {
+            return true;
+        }
+        search->effort->left -= 1 + (int)search->stride_count;
         const int day = (int)(*time / SECONDS_PER_DAY);
         enter_month(search, day);
         const uint32_t days = search->days >> (day - search->month.first_day);
@@ -225,6 +235,9 @@ bool search_days(Search *search, WallSecond *time, WallSecond until) {
                                  ? day + bits_first(days)
                                  : dates_first(search->rule, month_end(&search->month), DAY_MAX);
             *time = (WallSecond)MIN(next, DAY_MAX + 1) * SECONDS_PER_DAY;
+            search->effort->left -=
+                MIN(next - day, YEAR_KINDS * 365) / 60 +
+                (rule_has_all_years(search->rule) ? 0 : (MIN(next, DAY_MAX) - day) / 1461);
             continue;
         }
         enter_stretch(search, *time);

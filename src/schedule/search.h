@@ -4,6 +4,7 @@
 
 #include "schedule/bound.h"
 #include "schedule/dates.h"
+#include "schedule/effort.h"
 #include "schedule/memo.h"
 
 enum {
@@ -17,11 +18,9 @@ typedef struct Search {
     Stride strides[STRIDE_LIMIT];
     size_t stride_count;
 
-    /* After how many days the strides that run on are back in step: those of hours or less, and
-     * those of days or less; and after how many years those of months. */
-    int64_t time_period;
-    int64_t day_period;
-    int64_t year_period;
+    Effort *effort;
+
+    int64_t time_period; /* after how many days the strides of hours or less that run on repeat */
     uint64_t stride_cycles; /* of the other strides of hours or less, in exclusions too */
 
     Stretch stretch; /* by the bounds that recur daily or more slowly */
@@ -32,9 +31,11 @@ typedef struct Search {
 } Search;
 
 /* A loose search may find more than the rule has, but meets only a few kinds of day and year. */
-void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose);
+void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
+                  Effort *effort);
 
-/* True with the first firing before `until`; else `time` is where to go on, at `until` or later. */
+/* True with the first firing before `until`, or with how far it got before the effort was spent,
+ * which is later than where it began; else `time` is where to go on, at `until` or later. */
 bool search_days(Search *search, WallSecond *time, WallSecond until);
 
 /* As filter_seconds and filter_day_fingerprint, for a search that has just begun. */

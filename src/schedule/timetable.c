@@ -1,87 +1,58 @@
 #include "schedule/timetable.h"
 
-#include "schedule/except.h"
+#include "schedule/tally.h"
 #include "schedule/wall.h"
-#include "schedule/zoned.h"
 
-enum { DAYS_SAMPLED = 8 };
-
-static bool first_of_any(const Timetable *timetable, Instant from, Instant last, Event *event) {
-    const ScheduleContext context = timetable_context(timetable);
-    Event first = {.start = INSTANT_NEVER};
-    for (size_t i = 0; i < timetable->schedule_count; i++) {
-        Event own;
-        if (zoned_first(timetable->schedules[i], &context, from, MIN(last, first.start), &own)) {
-            event_merge(&first, &own);
-        }
-    }
-    *event = first;
-    return first.start != INSTANT_NEVER;
-}
+enum { DAYS_SAMPLED = 8, WEIGHT_WITHOUT_FACTS = 16 };
 
 bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    Instant last = MIN(until, timetable->not_after);
-    if (after >= last) {
-        return false;
-    }
-    Instant from = MAX(after + 1, timetable->not_before);
-    Event first;
-    BarrenYears barren;
-    for (bool bounded = false; first_of_any(timetable, from, last, &first); bounded = true) {
-        if (!except_removes(timetable, first.start)) {
-            *event = first;
-            return true;
-        }
-        if (!bounded) {
-            const Instant horizon = except_horizon(timetable, first.start);
-            last = MIN(last, horizon);
-            except_begin(&barren, timetable, first.start);
-        }
-        from = except_skip(timetable, &barren, first.start, last);
-    }
-    return false;
+    Effort effort = effort_unlimited();
+    return seek_some(timetable, after, until, event, 1, &effort) == 1;
 }
 
 bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
     return timetable_first(timetable, after, INSTANT_MAX, event);
 }
 
-/* Halves the stretch in which a later event could lie. */
 bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    until = MIN(until, INSTANT_MAX);
-    if (!timetable_first(timetable, after, until, event)) {
-        return false;
-    }
-    while (timetable_first(timetable, event->start, until, event)) {
-        const Instant middle = event->start + (until - event->start) / 2;
-        if (!timetable_first(timetable, middle, until, event)) {
-            until = middle;
-        }
-    }
-    return true;
+    Effort effort = effort_unlimited();
+    CLEANUP(tally_free) Tally tally;
+    tally_begin(&tally, timetable, after, until, 1);
+    tally.counts = false;
+    tally_run(&tally, timetable, &effort);
+    return tally.starts.count > 0 &&
+           timetable_first(timetable, tally.starts.items[tally.starts.count - 1] - 1, until, event);
 }
 
-static Usec longest_window(const Schedule *schedule) {
+EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
+    Effort effort = effort_unlimited();
+    AUTO_FREE Counter *counter = counter_new(timetable, after, until);
+    EventCount count;
+    counter_run(counter, timetable, &effort, &count);
+    return count;
+}
+
+static uint16_t longest_window_minutes(const Timetable *timetable) {
     int minutes = 0;
-    for (size_t i = 0; i < schedule->rule_count; i++) {
-        const Rule *rule = &schedule->rules[i];
-        for (size_t j = 0; j < rule->span_count; j++) {
-            const Span *span = &rule->spans[j];
-            minutes = MAX(minutes, (span->length + span->parts - 1) / span->parts);
+    for (size_t line = 0; line < timetable->schedule_count; line++) {
+        const Schedule *schedule = timetable->schedules[line];
+        for (size_t index = 0; index < schedule->rule_count; index++) {
+            const Rule *rule = &schedule->rules[index];
+            for (size_t i = 0; i < rule->span_count; i++) {
+                const Span *span = &rule->spans[i];
+                minutes = MAX(minutes, (span->length + span->parts - 1) / span->parts);
+            }
         }
     }
-    return minutes * USEC_PER_MINUTE;
+    return (uint16_t)minutes;
 }
 
 Usec timetable_longest_window(const Timetable *timetable) {
     /* No zone has turned its clocks back by more since 1970. */
     const Usec longest_repeat = 7 * USEC_PER_HOUR;
-    Usec longest = 0;
-    for (size_t i = 0; i < timetable->schedule_count; i++) {
-        const Usec own = longest_window(timetable->schedules[i]);
-        longest = MAX(longest, own);
-    }
-    return longest > 0 ? longest + longest_repeat : 0;
+    const int minutes = timetable->facts != NULL ? timetable->facts->longest_window_minutes
+                                                 : longest_window_minutes(timetable);
+    return minutes > 0 ? minutes * USEC_PER_MINUTE + longest_repeat : 0;
 }
 
 /* With a filter, the answer is that for the first few days on which it fires. */
@@ -113,9 +84,26 @@ static bool any_schedule(const Timetable *timetable, bool (*test)(const Schedule
 }
 
 bool timetable_is_round_the_clock(const Timetable *timetable) {
-    return any_schedule(timetable, is_round_the_clock);
+    return timetable->facts != NULL ? timetable->facts->round_the_clock
+                                    : any_schedule(timetable, is_round_the_clock);
 }
 
 bool timetable_is_at_boot(const Timetable *timetable) {
-    return any_schedule(timetable, schedule_is_at_boot);
+    return timetable->facts != NULL ? timetable->facts->at_boot
+                                    : any_schedule(timetable, schedule_is_at_boot);
+}
+
+bool timetable_needs_facts(const Timetable *timetable) {
+    int64_t weight = (int64_t)timetable_exceptions(timetable);
+    for (size_t i = 0; i < timetable->schedule_count && weight <= WEIGHT_WITHOUT_FACTS; i++) {
+        const Schedule *schedule = timetable->schedules[i];
+        weight += wall_weight(schedule) + (schedule->filter != NULL ? WEIGHT_WITHOUT_FACTS : 0);
+    }
+    return weight > WEIGHT_WITHOUT_FACTS;
+}
+
+TimetableFacts timetable_facts(const Timetable *timetable) {
+    return (TimetableFacts){longest_window_minutes(timetable),
+                            timetable_is_round_the_clock(timetable),
+                            timetable_is_at_boot(timetable)};
 }

@@ -1,7 +1,6 @@
 #include "schedule/wall.h"
 
 #include "schedule/bound.h"
-#include "schedule/cycle.h"
 #include "schedule/filter.h"
 #include "schedule/times.h"
 
@@ -24,9 +23,9 @@ static WallEvent first_window_of(const Rule *rule, int day, int minute) {
         const int part = span_first_part(span, minute);
         if (part < span->parts) {
             const int opening = span_opening(span, part);
-            wall_event_merge(&event,
-                             (WallEvent){day * USEC_PER_DAY + opening * USEC_PER_MINUTE,
-                                         span_opening(span, part + 1) - opening, span->random});
+            wall_event_merge(&event, (WallEvent){day * USEC_PER_DAY + opening * USEC_PER_MINUTE,
+                                                 span_opening(span, part + 1) - opening,
+                                                 span->random, false});
         }
     }
     return event;
@@ -49,14 +48,33 @@ static WallEvent first_by_spans(const Rule *rule, int today, Usec now, int last_
     return event;
 }
 
-static WallTime first_by_filter(const Filter *filter, const Rule *rule, WallTime from,
-                                int last_day) {
-    const WallSecond second = filter_first(filter, rule, (from + USEC_PER_SEC - 1) / USEC_PER_SEC,
-                                           (WallSecond)(last_day + 1) * SECONDS_PER_DAY);
-    return second == WALL_NEVER ? WALL_NEVER : second * USEC_PER_SEC;
+static WallEvent first_by_filter(const Schedule *schedule, const Rule *rule, WallTime from,
+                                 int last_day, Effort *effort) {
+    const WallSecond first = (from + USEC_PER_SEC - 1) / USEC_PER_SEC;
+    Effort share = effort_of(effort->whole / schedule->rule_count);
+    const WallSecond second = filter_first(schedule->filter, rule, first,
+                                           (WallSecond)(last_day + 1) * SECONDS_PER_DAY, &share);
+    effort->left -= share.whole - share.left;
+    return second == WALL_NEVER ? NO_EVENT
+                                : (WallEvent){.start = second * USEC_PER_SEC,
+                                              .unsure = effort_is_spent(&share) && second > first};
 }
 
-WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
+static int64_t rule_weight(const Rule *rule) {
+    const Extras *extras = rule_extras(rule);
+    return 1 + (rule->span_count + extras->tick_count) / 8 + extras->ordinal_count / 2;
+}
+
+/* What it took a rule with no filter to get to that start. */
+static int64_t effort_taken(const Rule *rule, int today, int last_day, WallTime start) {
+    const int64_t day = MIN(start / USEC_PER_DAY, MIN(last_day, DAY_MAX));
+    const int64_t years = (MIN(day, year_first_day(rule->last_year + 1)) - today) / 365;
+    const int64_t months = years < 1 ? 0 : MIN(years, YEAR_KINDS) * bits_count(rule->months);
+    return rule_weight(rule) * (1 + months / 2) +
+           (rule_has_all_years(rule) ? 0 : MAX(years, 0) / 4);
+}
+
+WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, Effort *effort) {
     from = MAX(from, 0);
     const int today = (int)(from / USEC_PER_DAY);
     const Usec now = from % USEC_PER_DAY;
@@ -65,15 +83,30 @@ WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
         const Rule *rule = &schedule->rules[i];
         WallEvent own = {0};
         if (schedule->filter != NULL) {
-            own.start = first_by_filter(schedule->filter, rule, from, last_day);
-        } else if (rule->span_count > 0) {
-            own = first_by_spans(rule, today, now, last_day);
+            own = first_by_filter(schedule, rule, from, last_day, effort);
         } else {
-            own.start = first_by_fields(rule, today, now, last_day);
+            own = rule->span_count > 0
+                      ? first_by_spans(rule, today, now, last_day)
+                      : (WallEvent){.start = first_by_fields(rule, today, now, last_day)};
+            effort->left -= effort_taken(rule, today, last_day, own.start);
         }
         wall_event_merge(&event, own);
     }
     return event.start < (DAY_MAX + 1) * USEC_PER_DAY ? event : NO_EVENT;
+}
+
+WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
+    Effort effort = effort_unlimited();
+    return wall_seek(schedule, from, last_day, &effort);
+}
+
+int64_t wall_weight(const Schedule *schedule) {
+    int64_t weight = schedule->rule_count == 0;
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        weight += rule_weight(&schedule->rules[i]);
+        weight += schedule->filter != NULL ? 2 + schedule->filter->exclusion_count / 2 : 0;
+    }
+    return weight;
 }
 
 bool wall_is_round_the_clock(const Schedule *schedule, int day) {
@@ -135,50 +168,4 @@ uint32_t wall_certain_days(const Schedule *schedule, const Month *month) {
         days &= ~dates_in_month(&filter->exclusions[i], month);
     }
     return days;
-}
-
-static int regular_from(const Rule *rules, size_t count) {
-    int year = YEAR_MIN;
-    for (size_t i = 0; i < count; i++) {
-        const Rule *rule = &rules[i];
-        const bool open_ended =
-            rule->last_year == YEAR_MAX && rule->year_step == 1 && rule_extras(rule)->years == NULL;
-        year = MAX(year, open_ended ? rule->first_year : rule->last_year + 1);
-    }
-    return year;
-}
-
-static bool has_stride_out_of_step(const Rule *rule) {
-    const Extras *extras = rule_extras(rule);
-    for (size_t i = 0; i < extras->stride_count; i++) {
-        const Stride *stride = &extras->strides[i];
-        const int64_t cycle =
-            stride->unit == UNIT_MONTH ? 12 : unit_seconds(UNIT_WEEK) / unit_seconds(stride->unit);
-        if (stride->runs_on && cycle % stride->step != 0) {
-            return true;
-        }
-    }
-    return false;
-}
-
-int wall_regular_from(const Schedule *schedule) {
-    int year = regular_from(schedule->rules, schedule->rule_count);
-    const Filter *filter = schedule->filter;
-    if (filter == NULL) {
-        return year;
-    }
-    if (bounds_until(filter) != WALL_NEVER) {
-        return (int)unit_number(UNIT_YEAR, bounds_until(filter)) + 1;
-    }
-    if (bounds_from(filter) == WALL_NEVER) {
-        return YEAR_MIN;
-    }
-    for (size_t i = 0; i < schedule->rule_count; i++) {
-        if (filter->start.cycle == UNIT_FOREVER && has_stride_out_of_step(&schedule->rules[i])) {
-            return YEAR_NEVER;
-        }
-    }
-    const int anchored = (int)unit_number(UNIT_YEAR, bounds_from(filter)) + 2;
-    const int excluded = regular_from(filter->exclusions, filter->exclusion_count);
-    return MAX(year, MAX(anchored, excluded));
 }

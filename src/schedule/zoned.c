@@ -1,9 +1,8 @@
 /* From the wall clock to instants: the one daylight-saving rule. */
 #include "schedule/zoned.h"
 
+#include "schedule/recurrence.h"
 #include "schedule/wall.h"
-
-enum { YEARS_WITH_EVERY_CALENDAR = 42 };
 
 static int day_of(WallTime time) {
     return (int)floor_div(time, USEC_PER_DAY);
@@ -16,10 +15,14 @@ Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant inst
     return period->offset - zone_period(zone, period->from - 1).offset;
 }
 
-Instant zoned_horizon(int regular_from, Instant from) {
-    const int year = civil_date(day_of(from)).year;
-    const int last = MAX(MAX(year, regular_from), ZONES_REGULAR_FROM) + YEARS_WITH_EVERY_CALENDAR;
-    return last < YEAR_MAX ? year_first_day(last + 1) * USEC_PER_DAY : INSTANT_MAX;
+Instant zoned_reaches(const Zone *zone, WallTime time, Instant from) {
+    from = MAX(from, time - LONGEST_SHIFT);
+    ZonePeriod period = zone_period(zone, from);
+    while (time - period.offset >= period.until) {
+        from = period.until;
+        period = zone_period(zone, from);
+    }
+    return MAX(from, time - period.offset);
 }
 
 /* The earliest wall time whose events start at `from` or later, in the period that holds `from`.
@@ -78,36 +81,44 @@ static Event event_after_gap(const Schedule *schedule, const Zone *zone, const Z
     return event;
 }
 
-static bool first_in_calendar(const Schedule *schedule, const ScheduleContext *context,
-                              Instant from, Instant last, Event *event) {
+static Found first_in_calendar(const Schedule *schedule, const ScheduleContext *context,
+                               Instant from, Instant last, Effort *effort, Event *event) {
     const Zone *zone = zoned_zone(schedule, context);
     const int last_day = MIN(day_of(last + LONGEST_SHIFT), DAY_MAX);
+    const Instant began = from;
     WallTime searched_from = WALL_NEVER;
     WallEvent wall = {.start = WALL_NEVER};
     bool bounded = false;
     while (from <= last) {
         const ZonePeriod period = zone_period(zone, from);
         const WallTime earliest = earliest_wall_time(schedule, context, &period, from);
+        if (earliest > wall.start && effort_is_spent(effort)) {
+            *event = (Event){from, from, false};
+            return FOUND_NOT_YET;
+        }
         if (earliest > wall.start && !bounded) {
             /* A gap swallowed an event, as it may do each year. */
-            last = MIN(last, zoned_horizon(wall_regular_from(schedule), from));
+            last = MIN(last, recurrence_horizon(recurrence_regular_from(schedule, 0), from));
             bounded = true;
         }
         if (earliest < searched_from || earliest > wall.start) {
-            wall = wall_first(schedule, earliest, last_day);
+            wall = wall_seek(schedule, earliest, last_day, effort);
             searched_from = earliest;
+        }
+        while (wall.unsure && wall.start - period.offset <= began && from == began) {
+            wall = wall_seek(schedule, wall.start, last_day, effort); /* it is still in a gap */
         }
         const Instant start = wall.start != WALL_NEVER ? wall.start - period.offset : INSTANT_NEVER;
         if (start < period.until) {
             *event = start < from ? event_after_gap(schedule, zone, &period, wall)
                                   : event_at(schedule, zone, &period, start, wall);
-            return event->start <= last;
+            return event->start > last ? FOUND_NONE : wall.unsure ? FOUND_NOT_YET : FOUND_EVENT;
         }
         /* Only a change that is near can turn the clock back to before where the search began. */
         const bool near = period.until - LONGEST_SHIFT < from;
         from = near ? period.until : MAX(period.until, start - LONGEST_SHIFT);
     }
-    return false;
+    return FOUND_NONE;
 }
 
 static bool first_multiple(Usec period, Instant origin, Instant from, Instant last, Event *event) {
@@ -119,23 +130,26 @@ static bool first_multiple(Usec period, Instant origin, Instant from, Instant la
     return true;
 }
 
-bool zoned_first(const Schedule *schedule, const ScheduleContext *context, Instant from,
-                 Instant last, Event *event) {
+Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
+                 Instant last, Effort *effort, Event *event) {
     from = MAX(from, 0);
     last = MIN(last, INSTANT_MAX);
     if (from > last || schedule->kind == SCHEDULE_AT_BOOT) {
-        return false;
+        return FOUND_NONE;
     }
     if (schedule->kind == SCHEDULE_EVERY) {
         const Instant origin = context->origin != INSTANT_NONE ? context->origin : 0;
-        return first_multiple(schedule->period, origin, from, last, event);
+        return first_multiple(schedule->period, origin, from, last, event) ? FOUND_EVENT
+                                                                           : FOUND_NONE;
     }
-    return first_in_calendar(schedule, context, from, last, event);
+    return first_in_calendar(schedule, context, from, last, effort, event);
 }
 
 bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
                    Event *event) {
-    return after < INSTANT_MAX && zoned_first(schedule, context, after + 1, INSTANT_MAX, event);
+    Effort effort = effort_unlimited();
+    return after < INSTANT_MAX &&
+           zoned_seek(schedule, context, after + 1, INSTANT_MAX, &effort, event) == FOUND_EVENT;
 }
 
 const Zone *schedule_zone(const Schedule *schedule) {

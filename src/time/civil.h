@@ -63,8 +63,9 @@ static inline int year_first_day(int year) {
 }
 
 /* When the calendar repeats. Years of one kind have the same dates on the same weekdays; any
- * YEARS_WITH_EVERY_KIND in a row have all kinds; and after YEARS_IN_CYCLE their order repeats. */
-enum { YEAR_KINDS = 14, YEARS_WITH_EVERY_KIND = 40, YEARS_IN_CYCLE = 400 };
+ * YEARS_WITH_EVERY_KIND in a row have all kinds, each before and after a leap year, as they hold a
+ * round of 28 that no century breaks; and after YEARS_IN_CYCLE their order repeats. */
+enum { YEAR_KINDS = 14, YEARS_WITH_EVERY_KIND = 60, YEARS_IN_CYCLE = 400 };
 
 static inline int year_kind(int year) {
     return civil_weekday(year_first_day(year)) + (civil_is_leap(year) ? 7 : 0);

@@ -1,0 +1,13 @@
+/* Counts a timetable's events, in slices. Each call must be given the same timetable. */
+#pragma once
+
+#include "schedule/effort.h"
+#include "schedule/timetable_form.h"
+
+typedef struct Counter Counter;
+
+/* For the events that start in (after, until]. The caller frees it with `free`. */
+ALLOCATES Counter *counter_new(const Timetable *timetable, Instant after, Instant until);
+
+/* False if it needs more effort. It gives up in the end, with a count that is not exact. */
+bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count);

@@ -1,0 +1,31 @@
+/* How much a search may do before it must let others have their turn. It is counted, not timed, so
+ * a search stops at the same place on every machine. A unit is a look at one plain rule. */
+#pragma once
+
+#include "base/macros.h"
+
+/* A fifth of a millisecond, or so. */
+enum { EFFORT_SLICE = 4096 };
+
+typedef struct Effort {
+    int64_t left; /* a search goes a little beyond it, so that it always gets somewhere */
+    int64_t whole;
+} Effort;
+
+static inline Effort effort_of(int64_t units) {
+    return (Effort){units, units};
+}
+
+static inline Effort effort_unlimited(void) {
+    return effort_of(INT64_MAX);
+}
+
+static inline bool effort_is_spent(const Effort *effort) {
+    return effort->left < 0;
+}
+
+typedef enum Found {
+    FOUND_NONE,
+    FOUND_EVENT,
+    FOUND_NOT_YET, /* the effort is spent */
+} Found;
