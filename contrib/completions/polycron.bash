@@ -52,7 +52,8 @@ _polycron_choices() {
     COMMAND) "$program" --help | sed -n 's/^  \([a-z][a-z]*\).*/\1/p' ;;
     OPTION) sed -n 's/^  \(-., \|    \)\(--[a-z-]*\).*/\2/p' <<<"$help" ;;
     JOB | GLOB) "$program" list --names --timeout 1s "${socket[@]}" ;;
-    SYNTAX) printf '%s\n' auto snap systemd krontab retime cron every ;;
+    SYNTAX) printf '%s\n' auto snap systemd krontab retime cron quartz aws every english ;;
+    READING) printf '%s\n' krontab cron refuse ;;
     NAME) compgen -u ;;
     POLICY) printf '%s\n' run skip ;;
     ZONE) awk '$1 == "Z" { print $2 } $1 == "L" { print $3 }' /usr/share/zoneinfo/tzdata.zi ;;

@@ -4,6 +4,7 @@
 #include "catalog/merge.h"
 #include "catalog/order.h"
 #include "catalog/scan.h"
+#include "host/host.h"
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 
@@ -44,6 +45,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
                          .files = files_make(),
                          .ledger = ledger_new(options->problems),
                          .attachments = attachments_new(options->holidays)};
+    catalog->pool.host = host_key();
     catalog->pool.attacher = attachments_attacher(catalog->attachments);
     return catalog;
 }
@@ -148,6 +150,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     }
     catalog->config_is_new = false;
     const Config *config = catalog->options.config;
+    catalog->pool.five_fields = config->five_fields;
     Sources sources = sources_open(config, !catalog->options.for_daemon);
     Draft defaults = draft_borrow(config->defaults);
     Scan scan = {.sources = &sources,

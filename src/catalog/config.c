@@ -97,6 +97,10 @@ static bool set_on_stop(Config *config, const char *text, Error *error) {
     return known;
 }
 
+static bool set_five_fields(Config *config, const char *text, Error *error) {
+    return five_fields_from_name(text, &config->five_fields, error);
+}
+
 static bool set_strict(Config *config, const char *text, Error *error) {
     return value_parse_boolean(text, &config->strict, error);
 }
@@ -154,6 +158,7 @@ static const struct {
     {.name = "log", .set = set_log},
     {.name = "http", .set = set_http},
     {.name = "on-stop", .set = set_on_stop},
+    {.name = "five-fields", .set = set_five_fields},
     {.name = "strict", .set = set_strict},
     {.name = "max-running", .set = set_max_running},
     {.name = "history", .set = set_history},
@@ -444,6 +449,7 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
         config->http = text_copy(flags->http);
     }
     config->log = flags->log != NULL ? *flags->log : config->log;
+    config->five_fields = flags->five_fields != NULL ? *flags->five_fields : config->five_fields;
     config->strict = config->strict || flags->strict;
     fill_in_defaults(config);
     if (flags->sources_alone) {
@@ -457,7 +463,8 @@ const JobSettings *config_default_settings(const Config *config) {
 }
 
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
-    bool alike = a->strict == b->strict && a->defaults->values.count == b->defaults->values.count;
+    bool alike = a->strict == b->strict && a->five_fields == b->five_fields &&
+                 a->defaults->values.count == b->defaults->values.count;
     alike = alike && a->user_limits.jobs == b->user_limits.jobs &&
             a->user_limits.bytes == b->user_limits.bytes;
     for (size_t i = 0; alike && i < a->defaults->values.count; i++) {

@@ -4,7 +4,7 @@
 
 #include "job/draft.h"
 #include "job/user_limits.h"
-#include "time/zone.h"
+#include "syntax/options.h"
 
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
 
@@ -25,6 +25,7 @@ typedef struct ConfigFlags {
     const char *socket;
     const char *http;
     const LogTarget *log;
+    const FiveFields *five_fields;
     bool strict;
 } ConfigFlags;
 
@@ -37,6 +38,7 @@ typedef struct Config {
     char *http;     /* ADDRESS:PORT, or NULL */
     LogTarget log;
     OnStop on_stop;
+    FiveFields five_fields;
     bool strict;
     size_t max_running;
     size_t history;

@@ -238,7 +238,7 @@ static void find_peaks(const Work *work) {
 }
 
 static Member member_of(const Job *job) {
-    return (Member){hash_add_number(job_timetable_fingerprint(job), job->settings->jitter), job};
+    return (Member){hash_add_number(job_events_print(job), job->settings->jitter), job};
 }
 
 static int compare_members(const void *a, const void *b) {

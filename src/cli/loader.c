@@ -33,23 +33,30 @@ static void report_missing_paths(Loader *loader) {
     }
 }
 
-void loader_load(Loader *loader, Cli *cli) {
+int loader_load(Loader *loader, Cli *cli) {
     *loader = (Loader){.cli = cli, .problems = json_array()};
     const ProblemSink sink = {report, loader};
+    FiveFields five_fields = FIVE_FIELDS_KRONTAB;
+    const int status = option_five_fields(cli, &five_fields);
+    if (status != EXIT_DONE) {
+        return status;
+    }
     const ConfigFlags flags = {
+        .five_fields = cli_flag(cli, &OPTION_FIVE_FIELDS) ? &five_fields : NULL,
         .config = cli_value(cli, &OPTION_CONFIG),
         .sources[SOURCE_JOB_FILE] = {cli->operands.items, cli->operands.count, 0},
         .strict = cli_flag(cli, &OPTION_STRICT)};
     report_missing_paths(loader);
     loader->config = config_load(&flags, cli->zones, sink);
     if (loader->config == NULL) {
-        return;
+        return EXIT_DONE;
     }
     loader->catalog = catalog_new(
         &(CatalogOptions){.config = loader->config, .zones = cli->zones, .problems = sink});
     catalog_scan(loader->catalog, cli->now);
     loader->jobs = catalog_jobs(loader->catalog);
     loader->job_count = catalog_count(loader->catalog);
+    return EXIT_DONE;
 }
 
 void loader_free(Loader *loader) {

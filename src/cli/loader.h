@@ -15,8 +15,9 @@ typedef struct Loader {
     json_t *problems; /* empty unless the answer is to be JSON */
 } Loader;
 
-/* Shows each problem as it is found. Without a usable config file there are no jobs. */
-void loader_load(Loader *loader, Cli *cli);
+/* Shows each problem as it is found. Without a usable config file there are no jobs.
+ * Returns the exit status for a mistake on the command line, or EXIT_DONE. */
+int loader_load(Loader *loader, Cli *cli);
 void loader_free(Loader *loader);
 
 #define AUTO_LOADER CLEANUP(loader_free) Loader

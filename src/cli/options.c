@@ -6,10 +6,13 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "syntax/syntax.h"
 #include "time/timespan.h"
 #include "time/timestamp.h"
 
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
+const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",
+                                   "krontab, cron or refuse, in place of the config's"};
 const Option OPTION_FROM = {"from", 0, "TIME", "start from this instant, in place of now"};
 const Option OPTION_HELP = {"help", 'h', NULL, "show this help"};
 const Option OPTION_JSON = {"json", 0, NULL, "answer in JSON"};
@@ -154,4 +157,12 @@ int option_instant(Cli *cli, const Option *option, Instant *instant) {
     return text == NULL || timestamp_parse(text, &context, instant, &error)
                ? EXIT_DONE
                : refuse_value(cli, option, &error);
+}
+
+int option_five_fields(Cli *cli, FiveFields *five_fields) {
+    const char *text = cli_value(cli, &OPTION_FIVE_FIELDS);
+    Error error;
+    return text == NULL || five_fields_from_name(text, five_fields, &error)
+               ? EXIT_DONE
+               : cli_fail_usage(cli, "--five-fields: %s", error.message);
 }

@@ -2,8 +2,10 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "syntax/options.h"
 
 extern const Option OPTION_CONFIG;
+extern const Option OPTION_FIVE_FIELDS;
 extern const Option OPTION_FROM; /* main.c makes it the Cli's `now` */
 extern const Option OPTION_HELP;
 extern const Option OPTION_JSON;
@@ -31,3 +33,4 @@ int options_parse(Cli *cli, int argc, char *const *argv);
 int option_number(Cli *cli, const Option *option, uint64_t least, uint64_t most, uint64_t *number);
 int option_span(Cli *cli, const Option *option, Usec *span);
 int option_instant(Cli *cli, const Option *option, Instant *instant);
+int option_five_fields(Cli *cli, FiveFields *five_fields);

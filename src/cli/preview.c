@@ -1,22 +1,64 @@
 #include "cli/preview.h"
 
 #include "base/text.h"
+#include "catalog/config.h"
 #include "cli/fields.h"
 #include "cli/options.h"
+#include "cli/render/problems.h"
 #include "cli/render/reading.h"
+#include "host/host.h"
 
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
                                "run (the default) or skip a time that the clocks jump over"};
-const Option OPTION_SYNTAX = {"syntax", 0, "SYNTAX",
-                              "auto, snap, systemd, krontab, retime, cron or every"};
+const Option OPTION_SYNTAX = {
+    "syntax", 0, "SYNTAX", "cron, english, systemd, snap, krontab, retime, quartz, aws or every"};
+const Option OPTION_NAME = {"name", 0, "JOB", "draw H, ~ and random moments as for this job"};
 
-static int read_settings(Cli *cli, Syntax *syntax, DstGap *dst_gap) {
+static void show_error(void *cli, const Problem *problem) {
+    if (problem->severity == SEVERITY_ERROR) {
+        problem_show(cli, problem);
+    }
+}
+
+/* The config is read only where it can matter, so that a slip in it stops no other schedule. */
+static int find_five_fields(Cli *cli, const char *text, SyntaxOptions *options) {
+    const char *path = cli_value(cli, &OPTION_CONFIG);
+    if (cli_flag(cli, &OPTION_FIVE_FIELDS)) {
+        return option_five_fields(cli, &options->five_fields);
+    }
+    if (path == NULL && !five_fields_matters(text, options)) {
+        return EXIT_DONE;
+    }
+    CLEANUP(config_free_p)
+    Config *config =
+        config_load(&(ConfigFlags){.config = path}, cli->zones, (ProblemSink){show_error, cli});
+    if (config != NULL) {
+        options->five_fields = config->five_fields;
+    } else if (path != NULL) {
+        return cli_fail(cli, "the config cannot be used");
+    } else {
+        cli_warn(cli, "the config cannot be used, so five-fields is taken to be krontab");
+    }
+    return EXIT_DONE;
+}
+
+int preview_syntax_options(Cli *cli, const char *text, SyntaxOptions *options) {
+    *options = (SyntaxOptions){.zones = cli->zones,
+                               .now = cli->now,
+                               .job = {.host = host_key(),
+                                       .name = cli_value(cli, &OPTION_NAME),
+                                       .zone = cli->zone,
+                                       .has_timezone = cli_flag(cli, &OPTION_TZ)}};
     const char *name = cli_value(cli, &OPTION_SYNTAX);
     Error error;
-    if (name != NULL && !syntax_from_name(name, syntax, &error)) {
+    if (name != NULL && !syntax_from_name(name, &options->syntax, &error)) {
         cli_fail_in(cli, NULL, &error);
         return EXIT_USAGE;
     }
+    return find_five_fields(cli, text, options);
+}
+
+static int read_dst_gap(Cli *cli, DstGap *dst_gap) {
     const char *policy = cli_value(cli, &OPTION_DST_GAP);
     if (text_equal(policy, "skip")) {
         *dst_gap = DST_GAP_SKIP;
@@ -36,13 +78,13 @@ static void warn_if_over(Preview *preview, Instant after) {
 }
 
 int preview_read(Cli *cli, Preview *preview) {
-    SyntaxOptions options = {.syntax = SYNTAX_AUTO, .zones = cli->zones};
+    const char *text = cli_operand(cli, 0);
+    SyntaxOptions options;
     DstGap dst_gap = DST_GAP_RUN;
-    const int status = read_settings(cli, &options.syntax, &dst_gap);
-    if (status != EXIT_DONE) {
+    int status = preview_syntax_options(cli, text, &options);
+    if (status != EXIT_DONE || (status = read_dst_gap(cli, &dst_gap)) != EXIT_DONE) {
         return status;
     }
-    const char *text = cli_operand(cli, 0);
     Error error;
     if (!syntax_read(text, &options, &preview->reading, &error)) {
         return cli_fail_in(cli, text, &error);

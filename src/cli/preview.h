@@ -6,6 +6,7 @@
 #include "syntax/syntax.h"
 
 extern const Option OPTION_DST_GAP;
+extern const Option OPTION_NAME;
 extern const Option OPTION_SYNTAX;
 
 typedef struct Preview {
@@ -14,6 +15,9 @@ typedef struct Preview {
     Timetable timetable;      /* points into the preview, which must not move */
     json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
 } Preview;
+
+/* What the command line and the config say about how to read that text. Returns as the next. */
+int preview_syntax_options(Cli *cli, const char *text, SyntaxOptions *options);
 
 /* Reads the first operand. Says what is wrong and returns the exit status for it, or EXIT_DONE. */
 int preview_read(Cli *cli, Preview *preview);

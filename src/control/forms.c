@@ -1,5 +1,8 @@
 #include "control/forms.h"
 
+#include "host/clock.h"
+#include "host/host.h"
+#include "job/line_options.h"
 #include "time/timestamp.h"
 
 json_t *instant_json(Instant instant, const Zone *zone) {
@@ -27,12 +30,11 @@ json_t *reading_json(const char *text, const Reading *reading) {
 }
 
 json_t *job_reading_json(const Job *job, size_t index, ZoneCache *zones) {
-    const char *text = job_schedule(job, index).text;
-    const SyntaxOptions options = {
-        .syntax = job->settings->syntax, .zones = zones, .days_only = index >= job->schedule_count};
+    const SyntaxOptions around = {.zones = zones, .now = clock_now().wall, .job.host = host_key()};
     CLEANUP(reading_free) Reading reading = {0};
-    Error error;
-    return syntax_read(text, &options, &reading, &error) ? reading_json(text, &reading) : NULL;
+    return job_read_line(job, index, around, &reading)
+               ? reading_json(job_schedule(job, index).text, &reading)
+               : NULL;
 }
 
 json_t *job_readings_json(const Job *job, bool exceptions, ZoneCache *zones) {

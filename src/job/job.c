@@ -14,11 +14,20 @@ typedef enum JobText { TEXT_COMMAND = 1, TEXT_DESCRIPTION, TEXT_OF_FOLDED, TEXTS
 
 enum { FOLDED_AMBIGUOUS = 0x80, FOLDED_HEAD = 2 };
 
-/* Before the job stand its own schedules, its own exceptions, and then the lines that it shares. */
+/* What the daemon's loop asks of a job, where it has too many lines to look at them all then. */
+typedef struct LinesSummary {
+    uint64_t fingerprint;
+    TimetableFacts facts;
+} LinesSummary;
+
+/* Before the job stand any summary, its own schedules, its own exceptions, and then the lines that
+ * it shares. */
 typedef union Slot {
     const Schedule *schedule;
     SharedLines *shared;
 } Slot;
+
+enum { SUMMARY_SLOTS = sizeof(LinesSummary) / sizeof(Slot) };
 
 static Slot *shared_slots(const Job *job) {
     return (Slot *)job - job->shares_schedules - job->shares_exceptions;
@@ -46,6 +55,14 @@ static size_t own_count(const Job *job) {
 
 static const Schedule **own_lines(const Job *job) {
     return (const Schedule **)shared_slots(job) - own_count(job);
+}
+
+static void *block_of(const Job *job) {
+    return own_lines(job) - (job->has_summary ? SUMMARY_SLOTS : 0);
+}
+
+static const LinesSummary *summary_of(const Job *job) {
+    return job->has_summary ? block_of(job) : NULL;
 }
 
 static const char *text_at(const Job *job, JobText which) {
@@ -105,6 +122,21 @@ static void place_shared(Slot **slot, SharedLines *lines, uint16_t *count, Job *
     }
 }
 
+/* Moves the job to make room. */
+static Job *add_summary(Job *job, size_t slots, size_t tail) {
+    const Timetable timetable = job_timetable(job);
+    if (!timetable_needs_facts(&timetable)) {
+        return job;
+    }
+    const LinesSummary summary = {job_timetable_fingerprint(job), timetable_facts(&timetable)};
+    Job *moved = allocate(SUMMARY_SLOTS + slots, tail);
+    memcpy((Slot *)moved - slots, block_of(job), slots * sizeof(Slot) + offsetof(Job, name) + tail);
+    free(block_of(job));
+    moved->has_summary = true;
+    memcpy(block_of(moved), &summary, sizeof summary);
+    return moved;
+}
+
 Job *job_new(const JobParts *parts, Pool *pool) {
     uint8_t folded[FOLDED_HEAD + FOLD_LIMIT];
     const size_t folded_size = fold(parts, folded);
@@ -144,11 +176,11 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     }
     memcpy(space, folded, folded_size);
     retain_all(job);
-    return job;
+    return slots > 0 && job_is_usable(job) ? add_summary(job, slots, tail) : job;
 }
 
 Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
-    const Slot *first = (const Slot *)own_lines(job);
+    const Slot *first = block_of(job);
     const size_t slots = (size_t)((const Slot *)job - first);
     const size_t tail = tail_size(job);
     Job *copy = allocate(slots, tail);
@@ -162,7 +194,8 @@ Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
                   .is_folded = job->is_folded,
                   .shares_schedules = job->shares_schedules,
                   .shares_exceptions = job->shares_exceptions,
-                  .is_ambiguous = job->is_ambiguous};
+                  .is_ambiguous = job->is_ambiguous,
+                  .has_summary = job->has_summary};
     memcpy(copy->name, job->name, tail);
     retain_all(copy);
     return copy;
@@ -180,7 +213,7 @@ void job_free(Job *job, Pool *pool) {
     shared_lines_release(pool, shared_exceptions(job));
     settings_release(pool, job->settings);
     pool_release_text(pool, job->error);
-    free(block);
+    free(block_of(job));
 }
 
 static const char *own_or_inherited(const Job *job, JobText which, KeyId key) {
@@ -228,6 +261,8 @@ Timetable job_timetable_in(const Job *job, JobRoom *room) {
                                              ? shared_exceptions(job)->items
                                              : own_lines(job) + own_schedule_count(job),
                            .exception_count = job->exception_count,
+                           .on_except = job->settings->on_except,
+                           .facts = job->has_summary ? &summary_of(job)->facts : NULL,
                            .zone = job->settings->zone,
                            .dst_gap = job->settings->dst_gap,
                            .not_before = job->settings->not_before,
@@ -247,14 +282,36 @@ static size_t line_count(const Job *job) {
 
 /* It is stored, so what goes into it must not change between releases. */
 uint64_t job_timetable_fingerprint(const Job *job) {
+    if (job->has_summary) {
+        return summary_of(job)->fingerprint;
+    }
     const JobSettings *settings = job->settings;
+    const bool moves = settings->on_except != ON_EXCEPT_SKIP;
     uint64_t hash = hash_add_text(job->schedule_count, settings->timezone);
     hash = hash_add_number(hash, (settings->dst_gap == DST_GAP_SKIP) * 2 + settings->enabled);
     hash = hash_add_number(hash_add_number(hash, settings->not_before), settings->not_after);
     JobRoom room;
-    for (size_t i = 0; i < line_count(job); i++) {
+    for (size_t i = 0; i < (moves ? job->schedule_count : line_count(job)); i++) {
         const JobSchedule line = job_schedule_in(job, i, &room);
         hash = hash_add_text(hash_add_text(hash, syntax_name(line.syntax)), line.text);
+    }
+    for (size_t i = 0; !moves && i < settings->holiday_file_count; i++) {
+        hash = hash_add_number(hash, (int64_t)settings->holiday_files[i]->digest);
+    }
+    return moves ? hash_add_number(hash, settings->on_except) : hash;
+}
+
+/* One text may be several schedules, as with cron's H. */
+uint64_t job_events_print(const Job *job) {
+    uint64_t hash = job_timetable_fingerprint(job);
+    if (job->is_folded) {
+        hash = hash_keyed((HashKey){hash, 0}, folded_of(job), FOLDED_HEAD + folded_of(job)[1]);
+    }
+    for (size_t i = job->is_folded; i < line_count(job); i++) {
+        hash = hash_add_number(hash, (intptr_t)pooled_line(job, i));
+    }
+    for (size_t i = 0; i < job->settings->holiday_file_count; i++) {
+        hash = hash_add_number(hash, (int64_t)job->settings->holiday_files[i]->digest);
     }
     return hash;
 }

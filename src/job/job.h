@@ -27,6 +27,7 @@ typedef struct Job {
     bool shares_schedules : 1;
     bool shares_exceptions : 1;
     bool is_ambiguous : 1;
+    bool has_summary : 1;
     char name[];
 } Job;
 
@@ -72,8 +73,12 @@ Timetable job_timetable_in(const Job *job, JobRoom *room);
 #define job_schedule(job, index) job_schedule_in(job, index, &(JobRoom){0})
 #define job_timetable(job) job_timetable_in(job, &(JobRoom){0})
 
-/* For a usable job: changes with any key that decides when its events are. */
+/* For a usable job: changes with any key that decides when its events are. Where events move, the
+ * days off are left out: an event stays the same event when they change. */
 uint64_t job_timetable_fingerprint(const Job *job);
+
+/* For usable jobs of one pool: equal only if they have the same events. It is never stored. */
+uint64_t job_events_print(const Job *job);
 
 /* The same keys, wherever they stand. */
 bool job_equal(const Job *a, const Job *b);

@@ -31,7 +31,7 @@ void moved_begin(Seek *seek, const Timetable *timetable) {
 
 /* Only events within the job's dates move, and none that was settled where it lay before. */
 static Scan scan_of_source(const Seek *seek, const Timetable *timetable) {
-    const Usec shift = seek->distance * direction(timetable) * USEC_PER_DAY;
+    const Usec shift = USEC_PER_DAY * seek->distance * direction(timetable);
     const Instant day_end = day_start(timetable, seek->day + 1);
     Scan scan = scan_of(seek->from, MIN(MIN(seek->last, day_end - 1), seek->event.start));
     WallTime earliest = 0;

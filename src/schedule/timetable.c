@@ -1,6 +1,6 @@
 #include "schedule/timetable.h"
 
-#include "schedule/tally.h"
+#include "schedule/survey.h"
 #include "schedule/wall.h"
 
 enum { DAYS_SAMPLED = 8, WEIGHT_WITHOUT_FACTS = 16 };
@@ -16,12 +16,13 @@ bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
 
 bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
     Effort effort = effort_unlimited();
-    CLEANUP(tally_free) Tally tally;
-    tally_begin(&tally, timetable, after, until, 1);
-    tally.counts = false;
-    tally_run(&tally, timetable, &effort);
-    return tally.starts.count > 0 &&
-           timetable_first(timetable, tally.starts.items[tally.starts.count - 1] - 1, until, event);
+    CLEANUP(survey_free) Survey survey;
+    survey_begin(&survey, timetable, after, until, 1);
+    survey.counts = false;
+    survey_run(&survey, timetable, &effort);
+    return survey.starts.count > 0 &&
+           timetable_first(timetable, survey.starts.items[survey.starts.count - 1] - 1, until,
+                           event);
 }
 
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {

@@ -1,5 +1,5 @@
 /* Questions about a job's events, answered at once. A hard timetable can make one take a tenth of
- * a second, so the daemon's loop asks through seek.h and tally.h instead. */
+ * a second, so the daemon's loop asks through seek.h and survey.h instead. */
 #pragma once
 
 #include "schedule/timetable_form.h"

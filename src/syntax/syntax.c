@@ -39,6 +39,17 @@ static size_t tidy(const char *text, size_t most, char *copy) {
     return scanner.at;
 }
 
+bool five_fields_matters(const char *text, const SyntaxOptions *options) {
+    char copy[SCHEDULE_TEXT_LIMIT + 1];
+    tidy(text, SCHEDULE_TEXT_LIMIT, copy);
+    size_t fields = 1;
+    for (const char *c = copy; *c != '\0'; c++) {
+        fields += *c == ' ';
+    }
+    return options->syntax == SYNTAX_AUTO && fields >= 5 && strchr(copy, ':') == NULL &&
+           syntax_by_start(copy) == SYNTAX_AUTO;
+}
+
 static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *options, Buffer *normal,
                     Reading *reading) {
     Parser parser;

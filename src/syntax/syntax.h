@@ -23,3 +23,6 @@ bool syntax_read(const char *text, const SyntaxOptions *options, Reading *readin
 void reading_free(Reading *reading);
 
 bool five_fields_from_name(const char *name, FiveFields *five_fields, Error *error);
+
+/* False if the text plainly means the same under each `five-fields`. */
+bool five_fields_matters(const char *text, const SyntaxOptions *options);

@@ -199,7 +199,9 @@ static int run(Cli *cli) {
         return cli_fail(cli, "--for reaches beyond the year 9999");
     }
     AUTO_LOADER loader;
-    loader_load(&loader, cli);
+    if ((status = loader_load(&loader, cli)) != EXIT_DONE) {
+        return status;
+    }
     const ForecastOptions options = {.from = cli->now,
                                      .until = cli->now + span,
                                      .zone = cli->zone,
@@ -228,6 +230,7 @@ const Command COMMAND_AGENDA = {
                "are drawn as the daemon on this host draws them. It reads only files, so it does "
                "not know which jobs are paused.",
     .example = "--from tomorrow --for 6h",
-    .options = {&OPTION_FROM, &OPTION_FOR, &OPTION_COUNT, &OPTION_TZ, &OPTION_CONFIG},
+    .options = {&OPTION_FROM, &OPTION_FOR, &OPTION_COUNT, &OPTION_TZ, &OPTION_CONFIG,
+                &OPTION_FIVE_FIELDS},
     .run = run,
 };

@@ -170,6 +170,6 @@ const Command COMMAND_CALENDAR = {
                "events starts.",
     .example = "-n 12 'fri5,23:00'",
     .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_DST_GAP,
-                &OPTION_STRICT},
+                &OPTION_STRICT, &OPTION_NAME, &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

@@ -88,7 +88,10 @@ static void show_summary(const Loader *loader) {
 
 static int run(Cli *cli) {
     AUTO_LOADER loader;
-    loader_load(&loader, cli);
+    const int status = loader_load(&loader, cli);
+    if (status != EXIT_DONE) {
+        return status;
+    }
     machine_check(&loader);
     check_bounds(&loader);
     const bool quiet = cli_flag(cli, &OPTION_QUIET);
@@ -125,6 +128,6 @@ const Command COMMAND_CHECK = {
                "daemon would. Shows how each job is read and its next event, and every problem. "
                "The exit status is 1 if there is an error.",
     .example = "--strict backup.ini",
-    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CONFIG},
+    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CONFIG, &OPTION_FIVE_FIELDS},
     .run = run,
 };

@@ -9,7 +9,6 @@
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000 };
 
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many events to show (5)"};
-static const Option OPTION_NAME = {"name", 0, "JOB", "draw random moments as for this job"};
 
 static json_t *find_events(const Cli *cli, const Timetable *timetable, uint64_t count) {
     const char *name = cli_value(cli, &OPTION_NAME);
@@ -73,6 +72,6 @@ const Command COMMAND_NEXT = {
                "would read the same text differently.",
     .example = "-n 3 'Mon..Fri 09:30'",
     .options = {&OPTION_COUNT, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_DST_GAP,
-                &OPTION_STRICT, &OPTION_NAME},
+                &OPTION_STRICT, &OPTION_NAME, &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

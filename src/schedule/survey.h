@@ -5,9 +5,9 @@
 #include "schedule/count.h"
 #include "schedule/seek.h"
 
-typedef enum TallyStep { TALLY_FIRST, TALLY_LATEST, TALLY_COUNT, TALLY_DONE } TallyStep;
+typedef enum SurveyStep { SURVEY_FIRST, SURVEY_LATEST, SURVEY_COUNT, SURVEY_DONE } SurveyStep;
 
-typedef struct Tally {
+typedef struct Survey {
     /* The answer. */
     EventCount count;
     Instant first;
@@ -15,7 +15,7 @@ typedef struct Tally {
     Settled settled;       /* by the events in `starts` */
 
     bool counts; /* clear it if the latest are all that is wanted */
-    TallyStep step;
+    SurveyStep step;
     size_t wanted;
     size_t walked; /* how many at the front of `starts` are the first ones */
     Instant until;
@@ -24,14 +24,14 @@ typedef struct Tally {
     bool halving;
     Seek seek;
     Counter *counter;
-} Tally;
+} Survey;
 
 /* For the events that start in (after, until]. */
-void tally_begin(Tally *tally, const Timetable *timetable, Instant after, Instant until,
-                 size_t latest_wanted);
+void survey_begin(Survey *survey, const Timetable *timetable, Instant after, Instant until,
+                  size_t latest_wanted);
 
 /* False if it needs more effort. */
-bool tally_run(Tally *tally, const Timetable *timetable, Effort *effort);
+bool survey_run(Survey *survey, const Timetable *timetable, Effort *effort);
 
 /* Also for one that is zero, or already freed. */
-void tally_free(Tally *tally);
+void survey_free(Survey *survey);
