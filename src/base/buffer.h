@@ -22,6 +22,8 @@ char *buffer_reserve(Buffer *buffer, size_t extra);
 void buffer_set_length(Buffer *buffer, size_t length);
 void buffer_drop_front(Buffer *buffer, size_t length);
 
+bool buffer_equal(const Buffer *a, const Buffer *b);
+
 const char *buffer_text(const Buffer *buffer);
 /* Hands the text to the caller and leaves the buffer empty. */
 ALLOCATES char *buffer_take(Buffer *buffer);

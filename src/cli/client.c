@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/hex.h"
 #include "base/text.h"
 #include "catalog/config.h"
 #include "cli/fields.h"
@@ -16,6 +17,7 @@
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)
 #define LONGEST_ANSWER (1024 * MIB)
 #define READ_SIZE (256 * KIB)
+#define UPLOAD_PART (24 * KIB)
 
 Client client_for(Cli *cli) {
     return (Client){.cli = cli, .fd = -1, .patience = USUAL_PATIENCE};
@@ -33,9 +35,10 @@ static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) 
 }
 
 /* A broken config file is for `check` and the daemon to report, and must not cut the user off. */
-static char *configured_socket(ZoneCache *zones) {
+static char *configured_socket(const Cli *cli) {
+    const ConfigFlags flags = {.config = cli_value(cli, &OPTION_CONFIG)};
     CLEANUP(config_free_p)
-    Config *config = config_load(&(ConfigFlags){0}, zones, (ProblemSink){.report = ignore_problem});
+    Config *config = config_load(&flags, cli->zones, (ProblemSink){.report = ignore_problem});
     return config != NULL ? text_copy(config->socket) : config_default_socket();
 }
 
@@ -72,7 +75,11 @@ static int fail_silent(const Client *client) {
     return EXIT_NO_DAEMON;
 }
 
-static int fail_to_connect(const Client *client, int cause, bool tried_system) {
+static int fail_to_connect(Client *client, int cause, bool tried_system) {
+    if (client->may_be_absent && (cause == ENOENT || cause == ECONNREFUSED)) {
+        client->is_absent = true;
+        return EXIT_NO_DAEMON;
+    }
     if (cause == EAGAIN) {
         return fail_silent(client);
     }
@@ -95,13 +102,15 @@ static bool connect_folderless(Client *client) {
            daemon.uid == geteuid();
 }
 
-static int client_connect(Client *client) {
-    const char *named = cli_value(client->cli, &OPTION_SOCKET);
+const char *client_named_socket(const Cli *cli) {
+    const char *named = cli_value(cli, &OPTION_SOCKET);
     const char *variable = getenv("POLYCRON_SOCKET");
-    if (named == NULL && variable != NULL && variable[0] != '\0') {
-        named = variable;
-    }
-    client->path = named != NULL ? text_copy(named) : configured_socket(client->cli->zones);
+    return named == NULL && variable != NULL && variable[0] != '\0' ? variable : named;
+}
+
+static int client_connect(Client *client) {
+    const char *named = client->wants_system ? SYSTEM_SOCKET : client_named_socket(client->cli);
+    client->path = named != NULL ? text_copy(named) : configured_socket(client->cli);
     const int cause = connect_to(client, client->path);
     if (cause != 0 && cause != EAGAIN && named == NULL && connect_folderless(client)) {
         free(client->path);
@@ -186,9 +195,26 @@ static int receive(Client *client, const char *key, json_t **value) {
         return EXIT_DONE;
     }
     const char *message = field_text(json_object_get(client->line, "error"), "message");
+    if (message[0] != '\0' && client->leaves_refusal) {
+        return EXIT_FAILED;
+    }
     return message[0] != '\0'
                ? cli_fail(client->cli, "%s", message)
                : cli_fail(client->cli, "the answer from %s is not polycrond's", client->path);
+}
+
+static int send_upload(Client *client) {
+    const Buffer *bytes = client->upload;
+    int status = EXIT_DONE;
+    for (size_t at = 0; status == EXIT_DONE && at < bytes->length; at += UPLOAD_PART) {
+        AUTO_BUFFER hex = {0};
+        hex_encode(&hex, bytes->data + at, MIN(UPLOAD_PART, bytes->length - at));
+        AUTO_JSON *params = json_pack("{ss}", "hex", hex.data);
+        json_t *result;
+        send_request(client, "upload", params);
+        status = receive(client, "result", &result);
+    }
+    return status;
 }
 
 int client_call(Client *client, const char *method, json_t *params) {
@@ -196,6 +222,9 @@ int client_call(Client *client, const char *method, json_t *params) {
     int status = option_span(client->cli, &OPTION_TIMEOUT, &client->patience);
     if (status == EXIT_DONE) {
         status = client_connect(client);
+    }
+    if (status == EXIT_DONE && client->upload != NULL) {
+        status = send_upload(client);
     }
     if (status != EXIT_DONE) {
         return status;

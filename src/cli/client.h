@@ -13,12 +13,22 @@ typedef struct Client {
     size_t consumed; /* of `input` */
     json_t *result;  /* of the call */
     json_t *line;    /* holds the latest event */
+
+    /* A caller may set these before the call. */
+    const Buffer *upload; /* is sent ahead, for a method that takes one */
+    bool wants_system;    /* not this user's own daemon */
+    bool leaves_refusal;  /* the daemon's error is not shown, but left in `line` */
+    bool may_be_absent;   /* that no daemon runs is not said, but noted in `is_absent` */
+    bool is_absent;
 } Client;
 
 Client client_for(Cli *cli);
 void client_drop(Client *client);
 
 #define AUTO_CLIENT CLEANUP(client_drop) Client
+
+/* That of --socket or POLYCRON_SOCKET; else NULL. */
+const char *client_named_socket(const Cli *cli);
 
 /* Fills in `result`. Takes over `params`, and leaves out those that are null. */
 int client_call(Client *client, const char *method, json_t *params);

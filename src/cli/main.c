@@ -33,18 +33,9 @@ static int choose_zone(Cli *cli) {
     return EXIT_DONE;
 }
 
-static int dispatch(Cli *cli, int argc, char *const *argv) {
-    if (argc < 2) {
-        return cli_fail_usage(cli, "a command is needed, such as 'list', 'status' or 'next'");
-    }
-    const char *name = argv[1];
-    if (text_equal(name, "--version") || text_equal(name, "-V")) {
-        terminal_line(&cli->out, STYLE_PLAIN, "polycron " POLYCRON_VERSION);
-        return EXIT_DONE;
-    }
-    const bool asks_help = text_equal(name, "--help") || text_equal(name, "-h");
-    cli->command = asks_help ? &COMMAND_HELP : command_find(cli, name);
-    if (cli->command == NULL || options_parse(cli, argc - 1, argv + 1) != EXIT_DONE) {
+/* argv[0] is the command's name. */
+static int run_command(Cli *cli, int argc, char *const *argv) {
+    if (options_parse(cli, argc, argv) != EXIT_DONE) {
         return EXIT_USAGE;
     }
     if (cli_flag(cli, &OPTION_HELP)) {
@@ -58,6 +49,27 @@ static int dispatch(Cli *cli, int argc, char *const *argv) {
     return status != EXIT_DONE ? status : cli->command->run(cli);
 }
 
+/* Under that name it is cron's command, whose status for wrong usage is 1. */
+static int act_as_crontab(Cli *cli, int argc, char *const *argv) {
+    cli->command = &COMMAND_CRONTAB;
+    const int status = run_command(cli, argc, argv);
+    return status == EXIT_USAGE ? EXIT_FAILED : status;
+}
+
+static int dispatch(Cli *cli, int argc, char *const *argv) {
+    if (argc < 2) {
+        return cli_fail_usage(cli, "a command is needed, such as 'list', 'status' or 'next'");
+    }
+    const char *name = argv[1];
+    if (text_equal(name, "--version") || text_equal(name, "-V")) {
+        terminal_line(&cli->out, STYLE_PLAIN, "polycron " POLYCRON_VERSION);
+        return EXIT_DONE;
+    }
+    const bool asks_help = text_equal(name, "--help") || text_equal(name, "-h");
+    cli->command = asks_help ? &COMMAND_HELP : command_find(cli, name);
+    return cli->command != NULL ? run_command(cli, argc - 1, argv + 1) : EXIT_USAGE;
+}
+
 int main(int argc, char **argv) {
     occupy_standard_descriptors();
     Cli cli = {.out = terminal_open(stdout),
@@ -66,7 +78,8 @@ int main(int argc, char **argv) {
                .zones = zone_cache_new((ZoneSources){.tz = getenv("TZ")})};
     cli.err.earlier = &cli.out;
 
-    int status = dispatch(&cli, argc, argv);
+    const bool is_crontab = argc > 0 && text_equal(basename(argv[0]), "crontab");
+    int status = (is_crontab ? act_as_crontab : dispatch)(&cli, argc, argv);
     if (!terminal_flush(&cli.out)) {
         if (cli.out.error != EPIPE) {
             cli_fail(&cli, "cannot write to standard output: %s", strerror(cli.out.error));

@@ -26,6 +26,8 @@ typedef struct Call {
     Request request;
     const Overview *overview;
     const Controls *controls;
+    struct Errands *errands; /* see errands.h */
+    Buffer *upload;          /* what the method `upload` has gathered on this connection */
 } Call;
 
 typedef struct Method {

@@ -108,8 +108,9 @@ static bool is_among(const Caller *caller, const char *operators) {
 }
 
 bool caller_operates(const Caller *caller, const Job *job) {
-    return caller->trusted || (job_is_usable(job) && job->settings->operators != NULL &&
-                               is_among(caller, job->settings->operators));
+    return caller->trusted || job_origin(job)->owner == caller->uid ||
+           (job_is_usable(job) && job->settings->operators != NULL &&
+            is_among(caller, job->settings->operators));
 }
 
 bool caller_sees_job(const Caller *caller, const Job *job) {

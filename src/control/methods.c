@@ -15,6 +15,8 @@
     ROW(KILL)            \
     ROW(PAUSE)           \
     ROW(RESUME)          \
+    ROW(UPLOAD)          \
+    ROW(CRONTAB)         \
     ROW(RELOAD)
 
 #define DECLARE(name) extern const Method METHOD_##name;

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "control/errands.h"
 #include "control/methods.h"
 #include "loop/worker.h"
 
@@ -20,6 +21,7 @@ typedef struct Guest {
     TAILQ_ENTRY(Guest) in_server;
     Server *server;
     Call call;
+    Buffer upload;
     Lookup *lookup; /* of its names, while that goes on */
 } Guest;
 
@@ -38,6 +40,7 @@ struct Server {
     struct event *acceptable;
     struct event *pause;
     Worker *names;
+    Errands *errands;
     TAILQ_HEAD(, Lookup) lookups;
     TAILQ_HEAD(, Guest) guests; /* the one that has been quiet longest is first */
     bool told_of_shortage;
@@ -50,6 +53,7 @@ static void dismiss(Guest *guest, const char *farewell) {
     }
     peer_free(guest->call.peer, farewell);
     request_free(&guest->call.request);
+    buffer_free(&guest->upload);
     caller_free(&guest->call.caller);
     free(guest);
 }
@@ -197,7 +201,9 @@ static void admit(Server *server, int fd) {
                      .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
                               .caller = {.uid = who.uid, .trusted = trusted},
                               .overview = server->parts.overview,
-                              .controls = server->parts.controls}};
+                              .controls = server->parts.controls,
+                              .errands = server->errands,
+                              .upload = &guest->upload}};
     TAILQ_INSERT_TAIL(&server->guests, guest, in_server);
     if (trusted) {
         peer_begin(guest->call.peer, &guest->call);
@@ -242,7 +248,8 @@ Server *server_new(const ServerParts *parts) {
                        .acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
                                                 EV_READ | EV_PERSIST, on_acceptable, server),
                        .pause = loop_timer(parts->loop, on_pause_over, server),
-                       .names = worker_new(parts->loop, "names")};
+                       .names = worker_new(parts->loop, "names"),
+                       .errands = errands_new(parts->loop)};
     TAILQ_INIT(&server->guests);
     TAILQ_INIT(&server->lookups);
     event_add(server->acceptable, NULL);
@@ -267,6 +274,7 @@ void server_free(Server *server) {
         dismiss(guest, NULL);
     }
     worker_free(server->names, PATIENCE_MSEC);
+    errands_free(server->errands);
     event_free(server->acceptable);
     event_free(server->pause);
     free(server);

@@ -239,6 +239,8 @@ static void start(Daemon *daemon) {
     adopt_runs(daemon->dispatcher, &parts, new_boot);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
+    } else if (daemon->config->sources[SOURCE_CRONTAB].count > 0) {
+        planner_restart(daemon->planner, clock_now());
     }
     const size_t count = catalog_count(daemon->overview.catalog);
     news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_INFO),

@@ -147,17 +147,26 @@ void planner_review_queues(Planner *planner, Now now) {
 }
 
 /* All at once, since the note of the boot is stored together with what it starts. */
-void planner_boot(Planner *planner, Now now) {
+static void boot(Planner *planner, Now now, bool is_machines) {
     advance_set_time(planner, now);
     for (size_t slot = 0; slot < planner->slots.count; slot++) {
         Entry *entry = slots_at(&planner->slots, slot);
-        if (entry != NULL && entry_has_events(entry)) {
+        if (entry != NULL && entry_has_events(entry) &&
+            (is_machines || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
             order_boot(planner, entry);
             if (planner->changed) {
                 entry_settle(planner, entry);
             }
         }
     }
+}
+
+void planner_boot(Planner *planner, Now now) {
+    boot(planner, now, true);
+}
+
+void planner_restart(Planner *planner, Now now) {
+    boot(planner, now, false);
 }
 
 void planner_replan(Planner *planner, Now now) {

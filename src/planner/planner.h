@@ -24,7 +24,7 @@ void planner_remove(Planner *planner, Entry *entry, Now now);
  * INSTANT_NEVER ends it. */
 void planner_set_cutover(Planner *planner, Instant cutover);
 
-/* A daemon adds its jobs, calls those of these three that apply, and only then advances. */
+/* A daemon adds its jobs, calls those of these that apply, and only then advances. */
 
 /* A run that an earlier daemon started. `entry` may be NULL. */
 Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now);
@@ -32,6 +32,8 @@ Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now
 void planner_review_queues(Planner *planner, Now now);
 /* Once a boot of the machine. */
 void planner_boot(Planner *planner, Now now);
+/* At any other start, which is the boot of a container's crontab. */
+void planner_restart(Planner *planner, Now now);
 
 /* After a zone changed. A step of the clock needs only planner_advance. */
 void planner_replan(Planner *planner, Now now);

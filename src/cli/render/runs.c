@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/hex.h"
 #include "base/text.h"
 #include "cli/fields.h"
 #include "cli/render/when.h"
@@ -136,19 +137,13 @@ void runs_show(Cli *cli, const json_t *runs, bool with_job, size_t indent) {
     grid_show(&grid, &cli->out);
 }
 
-static unsigned digit_value(char hex) {
-    return (unsigned)(hex <= '9' ? hex - '0' : (hex | ' ') - 'a' + 10) & 0xFU;
-}
-
 void output_decode(Buffer *out, const json_t *object) {
     const char *hex = field_text(object, "output_hex");
     if (hex[0] == '\0') {
         const json_t *text = json_object_get(object, "output");
         buffer_append(out, json_string_value(text), json_string_length(text));
     }
-    for (; hex[0] != '\0' && hex[1] != '\0'; hex += 2) {
-        buffer_add_char(out, (char)(digit_value(hex[0]) << 4 | digit_value(hex[1])));
-    }
+    hex_decode(out, hex);
 }
 
 void output_relay(Cli *cli, const json_t *object) {

@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
+#include "catalog/source_kinds.h"
 #include "control/together.h"
 #include "control/views.h"
 #include "host/clock.h"
@@ -214,6 +215,7 @@ void job_status(const Call *call) {
         const char *name;
         json_t *value;
     } details[] = {
+        {"source", json_text(source_rules(job_origin(job)->kind)->name)},
         {"file", json_text(job->path)},
         {"line", json_integer(job->line)},
         {"command", json_text(job_command(job))},

@@ -1,0 +1,205 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "catalog/rehearsal.h"
+#include "catalog/trusted_file.h"
+#include "cli/commands.h"
+#include "cli/editor.h"
+#include "cli/job_finder.h"
+#include "cli/options.h"
+#include "cli/render/changes.h"
+#include "cli/render/problems.h"
+#include "cli/user_crontab.h"
+
+typedef struct Editing {
+    Cli *cli;
+    JobFinder *finder;
+    const Origin *origin;
+    Buffer original;
+    Rehearsal *rehearsal;
+    const Job *before;
+    bool shows_problems;
+} Editing;
+
+static void show_problem(void *context, const Problem *problem) {
+    const Editing *editing = context;
+    if (editing->shows_problems) {
+        problem_show(editing->cli, problem);
+    }
+}
+
+static bool refuse(const Editing *editing, const Job *job, const Error *error) {
+    const Problem problem = problem_at(
+        SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, error);
+    problem_show(editing->cli, &problem);
+    return false;
+}
+
+/* In another file than the one being edited. */
+static bool is_elsewhere(const Editing *editing, const char *name, Error *where) {
+    Whereabouts found;
+    job_finder_find(editing->finder, name, true, &found);
+    AUTO_FREE Origin *origin = found.origin;
+    if (origin == NULL || text_equal(origin->path, editing->origin->path)) {
+        return false;
+    }
+    error_set(where, "the name '%s' is taken by the job at %s:%zu", name, origin->path, found.line);
+    return true;
+}
+
+static json_t *names_of(const Job *jobs) {
+    json_t *names = json_object();
+    for (; jobs != NULL; jobs = jobs->next_in_file) {
+        json_object_set_new_nocheck(names, jobs->name, json_true());
+    }
+    return names;
+}
+
+static bool knows_those_before(const Editing *editing, const Job *job, const json_t *names) {
+    AUTO_FREE char *after = text_copy(job->settings->after);
+    Error error;
+    for (char *rest = after, *name; (name = strsep(&rest, "\n")) != NULL;) {
+        if (name[0] != '\0' && json_object_get(names, name) == NULL &&
+            !is_elsewhere(editing, name, &error)) {
+            error_set(&error, "'after' names an unknown job: %s -> %.128s", job->name, name);
+            return refuse(editing, job, &error);
+        }
+    }
+    return true;
+}
+
+/* What only all the jobs together can tell. */
+static bool fits_in(const Editing *editing, const Job *jobs) {
+    AUTO_JSON *old_names = names_of(editing->before);
+    AUTO_JSON *names = names_of(jobs);
+    AUTO_JSON *seen = json_object();
+    bool fits = true;
+    for (const Job *job = jobs; job != NULL; job = job->next_in_file) {
+        Error error;
+        const json_t *rival = json_object_get(seen, job->name);
+        if (rival != NULL) {
+            error_set(&error, "the name '%s' is taken by the job on line %d", job->name,
+                      (int)json_integer_value(rival));
+            fits = refuse(editing, job, &error);
+        } else if (json_object_get(old_names, job->name) == NULL &&
+                   is_elsewhere(editing, job->name, &error)) {
+            fits = refuse(editing, job, &error);
+        }
+        json_object_set_new_nocheck(seen, job->name, json_integer(job->line));
+        fits &= knows_those_before(editing, job, names);
+    }
+    return fits;
+}
+
+/* All at once, unless a new file would lose something: a mount, a hard link or an ACL. */
+static bool write_back(const char *path, const Buffer *text) {
+    AUTO_FREE char *real = realpath(path, NULL);
+    struct stat status;
+    if (real == NULL || stat(real, &status) < 0) {
+        return false;
+    }
+    const FileRights rights = {status.st_mode & ALLPERMS, status.st_uid, status.st_gid};
+    if (status.st_nlink == 1 && getxattr(real, "system.posix_acl_access", NULL, 0) <= 0) {
+        if (file_replace(real, text, &rights, true)) {
+            return true;
+        }
+        if (errno != EBUSY && errno != EACCES && errno != EPERM && errno != EROFS) {
+            return false;
+        }
+    }
+    AUTO_CLOSE int fd = open(real, O_WRONLY | O_CLOEXEC);
+    return fd >= 0 && fd_write_all(fd, text->data, text->length) &&
+           ftruncate(fd, (off_t)text->length) == 0 && fsync(fd) == 0;
+}
+
+static Saving save(void *context, UNUSED const char *copy, const Buffer *edited) {
+    Editing *editing = context;
+    Cli *cli = editing->cli;
+    const char *path = editing->origin->path;
+    const Job *jobs = rehearsal_read(editing->rehearsal, edited);
+    if (rehearsal_errors(editing->rehearsal) > 0 || !fits_in(editing, jobs)) {
+        cli_fail(cli, "not saved, since it has errors");
+        return SAVE_REFUSED;
+    }
+    AUTO_BUFFER current = {0};
+    if (!file_read(path, TRUSTED_FILE_LIMIT, &current) ||
+        !buffer_equal(&current, &editing->original)) {
+        cli_warn(cli, "%s has changed since you opened it", path);
+        if (!ask_yes_or_no(cli, "Replace it with yours?")) {
+            return SAVE_FAILED;
+        }
+    }
+    if (!write_back(path, edited)) {
+        cli_fail(cli, "cannot write %s: %s", path, strerror(errno));
+        return SAVE_FAILED;
+    }
+    changes_show(cli, editing->before, jobs);
+    return SAVED;
+}
+
+static int edit_file(Cli *cli, JobFinder *finder, const Whereabouts *job) {
+    const char *path = job->origin->path;
+    Editing editing = {.cli = cli, .finder = finder, .origin = job->origin};
+    if (access(path, W_OK) < 0 || !file_read(path, TRUSTED_FILE_LIMIT, &editing.original)) {
+        buffer_free(&editing.original);
+        return cli_fail(cli, "cannot edit %s: %s", path, strerror(errno));
+    }
+    const JobFileOptions options = {.origin = job->origin,
+                                    .defaults = finder->config->defaults,
+                                    .strict = finder->config->strict,
+                                    .now = cli->now,
+                                    .problems = {show_problem, &editing}};
+    editing.rehearsal = rehearsal_new(&options, cli->zones);
+    editing.before = rehearsal_read(editing.rehearsal, &editing.original);
+    editing.shows_problems = true;
+    const int status =
+        editor_run(cli, &(Edit){basename(path), &editing.original, job->line, save, &editing});
+    rehearsal_free(editing.rehearsal);
+    buffer_free(&editing.original);
+    return status;
+}
+
+static void show_config_problem(void *cli, const Problem *problem) {
+    problem_show(cli, problem);
+}
+
+static int run(Cli *cli) {
+    CLEANUP(config_free_p)
+    Config *config = config_load(&(ConfigFlags){.config = cli_value(cli, &OPTION_CONFIG)},
+                                 cli->zones, (ProblemSink){show_config_problem, cli});
+    if (config == NULL) {
+        return EXIT_FAILED;
+    }
+    CLEANUP(job_finder_free) JobFinder finder = {.cli = cli, .config = config};
+    Whereabouts job;
+    const int status = job_finder_find(&finder, cli_operand(cli, 0), false, &job);
+    AUTO_FREE Origin *origin = job.origin;
+    if (origin == NULL) {
+        return status;
+    }
+    if (origin->kind == SOURCE_AT) {
+        return cli_fail(cli, "a job of 'at' has no file to edit; kill it and give it again");
+    }
+    return origin->kind == SOURCE_SPOOL ? user_crontab_edit(cli, basename(origin->path), job.line)
+                                        : edit_file(cli, &finder, &job);
+}
+
+const Command COMMAND_EDIT = {
+    .name = "edit",
+    .operands = "JOB",
+    .fewest_operands = 1,
+    .most_operands = 1,
+    .summary = "edit a job's file, and check it before it is saved",
+    .details = "Opens a copy of the job's file or crontab in VISUAL or EDITOR, at the job's line. "
+               "It is saved only if it has no error; otherwise you may edit it again, or leave the "
+               "copy for later. It ends by saying when each changed job will run.",
+    .example = "backup",
+    .uses_daemon = true,
+    .options = {&OPTION_CONFIG},
+    .run = run,
+};

@@ -1,0 +1,21 @@
+/* Where a job is written down: the daemon says, or where none runs, the files do. */
+#pragma once
+
+#include "catalog/catalog.h"
+#include "cli/cli.h"
+
+/* Start with the first two; `catalog` is made when it is needed. */
+typedef struct JobFinder {
+    Cli *cli;
+    const Config *config;
+    Catalog *catalog;
+} JobFinder;
+
+typedef struct Whereabouts {
+    Origin *origin; /* the caller frees it; NULL if there is no such job */
+    size_t line;
+} Whereabouts;
+
+/* Says why it found nothing, unless it is `quiet`. Returns the exit status. */
+int job_finder_find(JobFinder *finder, const char *name, bool quiet, Whereabouts *found);
+void job_finder_free(JobFinder *finder);

@@ -1,0 +1,212 @@
+#include "cli/user_crontab.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "base/hex.h"
+#include "base/text.h"
+#include "catalog/rehearsal.h"
+#include "cli/client.h"
+#include "cli/editor.h"
+#include "cli/fields.h"
+#include "cli/options.h"
+#include "cli/render/changes.h"
+#include "cli/render/problems.h"
+#include "control/crontab_answer.h"
+#include "formats/encoding.h"
+
+const Option OPTION_SPOOL = {"spool", 0, "PATH", "the directory of users' crontabs"};
+
+static const char *const GUIDE =
+    "# Each line is a job: five time fields, then its command.\n"
+    "#\n"
+    "#   minute  hour  day  month  weekday  command\n"
+    "#   30      5     *    *      mon-fri  tar czf backup.tgz work\n"
+    "#\n"
+    "# Output is mailed, and `polycron list` shows how each job fares.\n";
+
+static void show_config_error(void *cli, const Problem *problem) {
+    if (problem->severity == SEVERITY_ERROR) {
+        problem_show(cli, problem);
+    }
+}
+
+/* NULL if the config cannot be read. */
+static json_t *answer_alone(Cli *cli, const CrontabCall *call) {
+    const char *directory = cli_value(cli, &OPTION_SPOOL);
+    const ConfigFlags flags = {.config = cli_value(cli, &OPTION_CONFIG),
+                               .sources[SOURCE_SPOOL] = {&directory, directory != NULL, 0}};
+    CLEANUP(config_free_p)
+    Config *config = config_load(&flags, cli->zones, (ProblemSink){show_config_error, cli});
+    if (config == NULL) {
+        return NULL;
+    }
+    CLEANUP(spool_free_p) Spool *spool = spool_new(config);
+    AUTO_BUFFER content = {0};
+    if (call->content != NULL) {
+        buffer_append(&content, call->content->data, call->content->length);
+    }
+    const SpoolRequest request = {call->action, geteuid(), call->user, &content, cli->now, {0}};
+    AUTO_FREE char *changed = NULL;
+    return crontab_answer(spool, &request, &changed);
+}
+
+static const char *error_code(const json_t *answer) {
+    return field_text(json_object_get(answer, "error"), "code");
+}
+
+/* NULL if there is no answer; `status` then says why. */
+static json_t *answer_of_daemon(Cli *cli, const CrontabCall *call, bool of_system, int *status) {
+    AUTO_CLIENT client = client_for(cli);
+    client.upload = call->content;
+    client.leaves_refusal = true;
+    client.may_be_absent = geteuid() == 0 || call->action == SPOOL_CHECK;
+    client.wants_system = of_system;
+    *status = client_call(&client, "crontab",
+                          json_pack("{ss so ss}", "action", CRONTAB_ACTIONS[call->action], "user",
+                                    json_text(call->user), "text", ""));
+    if (client.is_absent) {
+        json_t *alone = answer_alone(cli, call);
+        if (text_equal(error_code(alone), "no-spool")) {
+            cli_fail(cli, "no daemon at %s, and the config file names no spool", client.path);
+            cli_hint(cli, "install polycron-cron, or give --socket or --spool");
+            json_decref(alone);
+            return NULL;
+        }
+        *status = EXIT_FAILED;
+        return alone;
+    }
+    const bool has_answer = client.result != NULL || error_code(client.line)[0] != '\0';
+    return has_answer ? json_incref(client.line) : NULL;
+}
+
+static json_t *get_answer(Cli *cli, const CrontabCall *call, int *status) {
+    *status = EXIT_FAILED;
+    if (cli_flag(cli, &OPTION_SPOOL)) {
+        return answer_alone(cli, call);
+    }
+    json_t *answer = answer_of_daemon(cli, call, false, status);
+    /* A user's own daemon is asked first, but their crontab is the system's. */
+    if (text_equal(error_code(answer), "no-spool") && geteuid() != 0 &&
+        client_named_socket(cli) == NULL && access(SYSTEM_SOCKET, F_OK) == 0) {
+        json_decref(answer);
+        answer = answer_of_daemon(cli, call, true, status);
+    }
+    return answer;
+}
+
+static void show_problems(Cli *cli, const CrontabCall *call) {
+    AUTO_BUFFER text = {0};
+    Error unused;
+    buffer_append(&text, call->content->data, call->content->length);
+    encoding_normalize_bare(&text, &unused);
+    problems_show_in(cli, json_object_get(call->result, "problems"), call->source, &text);
+}
+
+int user_crontab_call(Cli *cli, CrontabCall *call) {
+    int status;
+    AUTO_JSON *answer = get_answer(cli, call, &status);
+    if (answer == NULL) {
+        return status;
+    }
+    const json_t *error = json_object_get(answer, "error");
+    call->is_absent = text_equal(error_code(answer), "no-crontab");
+    if (call->is_absent && call->may_be_absent) {
+        call->result = json_pack("{so}", "absence", json_text(field_text(error, "message")));
+        return EXIT_DONE;
+    }
+    if (error != NULL) {
+        terminal_line(&cli->err, STYLE_PLAIN, "%s", field_text(error, "message"));
+        return EXIT_FAILED;
+    }
+    call->result = json_incref(json_object_get(answer, "result"));
+    if (call->content == NULL) {
+        return EXIT_DONE;
+    }
+    show_problems(cli, call);
+    if (!field_flag(call->result, "accepted")) {
+        terminal_line(&cli->err, STYLE_BAD, "errors in crontab file, can't install.");
+        return EXIT_FAILED;
+    }
+    return EXIT_DONE;
+}
+
+void user_crontab_content(const CrontabCall *call, Buffer *out) {
+    const json_t *text = json_object_get(call->result, "text");
+    if (json_object_get(call->result, "text_hex") != NULL) {
+        hex_decode(out, field_text(call->result, "text_hex"));
+    } else {
+        buffer_append(out, json_string_value(text), json_string_length(text));
+    }
+}
+
+typedef struct Editing {
+    Cli *cli;
+    const char *user;
+    Buffer original;
+} Editing;
+
+static void show_changes(const Editing *editing, const char *user, const Buffer *edited) {
+    Cli *cli = editing->cli;
+    AUTO_FREE Origin *origin = origin_new(SOURCE_SPOOL, OWNER_DAEMON, user);
+    CLEANUP(rehearsal_free_p)
+    Rehearsal *rehearsal =
+        rehearsal_new(&(JobFileOptions){.origin = origin, .now = cli->now}, cli->zones);
+    const Job *before = rehearsal_read(rehearsal, &editing->original);
+    changes_show(cli, before, rehearsal_read(rehearsal, edited));
+}
+
+/* An edit may take hours, and must not undo in silence what a program installed meanwhile. */
+static bool may_replace(Editing *editing) {
+    CrontabCall call = {.action = SPOOL_LIST, .user = editing->user, .may_be_absent = true};
+    const int status = user_crontab_call(editing->cli, &call);
+    AUTO_BUFFER current = {0};
+    user_crontab_content(&call, &current);
+    json_decref(call.result);
+    if (status != EXIT_DONE || buffer_equal(&current, &editing->original)) {
+        return status == EXIT_DONE;
+    }
+    buffer_free(&editing->original);
+    buffer_append(&editing->original, current.data, current.length);
+    cli_warn(editing->cli, "the crontab has changed since you opened it");
+    return ask_yes_or_no(editing->cli, "Replace it with yours?");
+}
+
+static Saving save(void *context, const char *path, const Buffer *edited) {
+    Editing *editing = context;
+    if (!may_replace(editing)) {
+        return SAVE_FAILED;
+    }
+    terminal_line(&editing->cli->err, STYLE_PLAIN, "crontab: installing new crontab");
+    CrontabCall call = {
+        .action = SPOOL_INSTALL, .user = editing->user, .content = edited, .source = path};
+    const int status = user_crontab_call(editing->cli, &call);
+    AUTO_JSON *result = call.result;
+    if (status != EXIT_DONE) {
+        return result != NULL ? SAVE_REFUSED : SAVE_FAILED;
+    }
+    show_changes(editing, field_text(result, "user"), edited);
+    return SAVED;
+}
+
+int user_crontab_edit(Cli *cli, const char *user, size_t line) {
+    CrontabCall call = {.action = SPOOL_LIST, .user = user, .may_be_absent = true};
+    int status = user_crontab_call(cli, &call);
+    AUTO_JSON *result = call.result;
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    Editing editing = {.cli = cli, .user = user};
+    AUTO_BUFFER text = {0};
+    user_crontab_content(&call, &editing.original);
+    user_crontab_content(&call, &text);
+    if (call.is_absent) {
+        terminal_line(&cli->err, STYLE_PLAIN, "%s - using an empty one",
+                      field_text(result, "absence"));
+        /* A script that appends to it wants no words of ours in its crontab. */
+        buffer_add(&text, isatty(STDIN_FILENO) ? GUIDE : "");
+    }
+    status = editor_run(cli, &(Edit){"crontab", &text, line, save, &editing});
+    buffer_free(&editing.original);
+    return status;
+}
