@@ -8,7 +8,7 @@
 #include "time/timespan.h"
 #include "time/timestamp.h"
 
-enum { MOST_LINKS = MOST_FOLLOWERS_LISTED - 1, MOST_NAMES_DESCRIBED = 8 };
+enum { MOST_LINKS = MOST_FOLLOWERS_LISTED - 1 };
 
 /* " at 03:10" for today, else " on 2030-01-31 at 03:10". */
 static void add_when(Buffer *out, Instant instant, const Zone *zone) {
@@ -146,33 +146,6 @@ bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry) {
                       entry->next_start != INSTANT_NEVER ? ", or for its next event" : "");
     }
     return causes.length > 0;
-}
-
-static void begin_cause(Buffer *out) {
-    buffer_add(out, out->length > 0 ? "; and " : "");
-}
-
-void together_describe(Buffer *out, const Job *job) {
-    const JobSettings *settings = job->settings;
-    const size_t count = names_count(settings->after);
-    Names each = {.rest = settings->after};
-    if (count > 0) {
-        buffer_add(out, out->length > 0 ? "; and after " : "After ");
-    }
-    for (size_t i = 0; i < MOST_NAMES_DESCRIBED && names_next(&each); i++) {
-        buffer_printf(out, "%s%s", i == 0 ? "" : i + 1 < count ? ", " : " and ", each.name);
-    }
-    if (count > MOST_NAMES_DESCRIBED) {
-        buffer_printf(out, " and %zu more", count - MOST_NAMES_DESCRIBED);
-    }
-    if (settings->after_boot != USEC_INFINITY) {
-        begin_cause(out);
-        add_span(out, settings->after_boot, " after the boot");
-    }
-    if (settings->after_last != USEC_INFINITY) {
-        begin_cause(out);
-        add_span(out, settings->after_last, " after its last run");
-    }
 }
 
 typedef struct Branch {

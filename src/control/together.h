@@ -9,9 +9,6 @@
 bool together_explain_holdup(Buffer *why, const Call *call, const Entry *entry);
 bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry);
 
-/* Appends "after dump", "1h after its last run" and the like, for a usable job. */
-void together_describe(Buffer *out, const Job *job);
-
 typedef enum Direction { TOWARDS_LEADERS, TOWARDS_FOLLOWERS } Direction;
 
 /* The jobs that it comes after, or that come after it, depth first: an array of LINK objects. */

@@ -3,8 +3,8 @@
 #include <ctype.h>
 
 #include "base/utf8.h"
-#include "control/together.h"
 #include "host/clock.h"
+#include "job/causes.h"
 
 enum { MOST_DESCRIBED = 16 };
 
@@ -82,7 +82,7 @@ static json_t *schedules_in_english(const Job *job) {
         buffer_printf(&text, "; and %zu more lines", count - MOST_DESCRIBED);
     }
     if (job_is_usable(job)) {
-        together_describe(&text, job);
+        causes_describe(&text, job->settings);
     }
     return json_text(text.data);
 }

@@ -1,5 +1,7 @@
 #include "planner/entry.h"
 
+#include "job/causes.h"
+
 const Pending *entry_find_pending(const Entry *entry, Stage stage) {
     for (size_t i = 0; i < entry->marks.pending_count; i++) {
         if (entry->marks.pending[i].stage == stage) {
@@ -22,8 +24,6 @@ bool entry_has_future(const Entry *entry, Instant now) {
         return true;
     }
     const Timetable timetable = job_timetable(entry->job);
-    const JobSettings *settings = entry->job->settings;
-    const bool follows = settings->after != NULL || settings->after_last != USEC_INFINITY ||
-                         settings->after_boot != USEC_INFINITY;
-    return timetable_is_at_boot(&timetable) || (follows && now <= timetable.not_after);
+    return timetable_is_at_boot(&timetable) ||
+           (causes_exist(entry->job->settings) && now <= timetable.not_after);
 }

@@ -138,3 +138,11 @@ def test_two_locks_on_one_line_are_refused(daemon, name):
     add(daemon, "j", lock=name)
     done = daemon.cli("check", daemon.jobs)
     assert done.returncode == 1 and "give each a line of its own" in done.stderr
+
+
+def test_check_says_what_starts_a_job_with_no_schedule(daemon):
+    add(daemon, "dump")
+    add_unscheduled(daemon, "pack", after="dump", after_boot="15min", after_last="1d")
+    shown = daemon.cli.ok("check", daemon.jobs)
+    assert "After dump; and 15min after the boot; and 1d after its last run" in shown
+    assert "never" not in shown and "no problems" in shown

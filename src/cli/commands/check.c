@@ -7,6 +7,7 @@
 #include "cli/options.h"
 #include "cli/render/reading.h"
 #include "host/host.h"
+#include "job/causes.h"
 #include "schedule/moment.h"
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};
@@ -18,7 +19,8 @@ static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json
         return "disabled";
     }
     if (!timetable_next(&timetable, cli->now, &event)) {
-        return timetable_is_at_boot(&timetable) ? "at-boot" : "idle";
+        const bool follows = causes_exist(job->settings) && cli->now <= timetable.not_after;
+        return timetable_is_at_boot(&timetable) ? "at-boot" : follows ? "waiting" : "idle";
     }
     const Instant at =
         moment_of(moment_key(host, job->name), &event, job->settings->jitter, INSTANT_NONE);
@@ -41,6 +43,15 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
                      json_object_get(json_array_get(events, 0), "at"), "events", events);
 }
 
+static void show_causes(Terminal *out, const Job *job) {
+    if (job_is_usable(job) && causes_exist(job->settings)) {
+        AUTO_BUFFER causes = {0};
+        causes_describe(&causes, job->settings);
+        terminal_field(out, job->schedule_count > 0 ? "Also" : "Runs");
+        terminal_line(out, STYLE_PLAIN, "%s", causes.data);
+    }
+}
+
 static void show_job(Cli *cli, const Job *job, const json_t *checked) {
     static const struct {
         const char *state;
@@ -53,6 +64,7 @@ static void show_job(Cli *cli, const Job *job, const json_t *checked) {
     terminal_add(out, job_is_usable(job) ? STYLE_BOLD : STYLE_BAD, job->name);
     terminal_line(out, STYLE_DIM, "  %s:%u", job->path, job->line);
     readings_show(cli, "Schedule", json_object_get(checked, "schedules"), false);
+    show_causes(out, job);
     readings_show(cli, "Except", json_object_get(checked, "except"), false);
     if (job_is_usable(job) && job->settings->zone != cli->zone) {
         terminal_field(out, "Time zone");
