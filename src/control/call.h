@@ -2,6 +2,7 @@
  * task that will, or makes the peer a follower. */
 #pragma once
 
+#include "alerts/trial.h"
 #include "control/peer.h"
 #include "control/reload_report.h"
 #include "engine/heartbeat.h"
@@ -15,6 +16,7 @@ typedef struct Controls {
     Roster *roster;
     Heartbeat *heartbeat;
     ReloadReport *report;
+    Trials *trials;
     const Metrics *metrics;
     void (*reload)(void *context); /* NEWS_RELOADED follows */
     void *context;

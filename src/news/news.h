@@ -17,6 +17,7 @@ typedef enum NewsKind {
     NEWS_CLOCK,
     NEWS_STATE,
     NEWS_HOOK_FAILED,
+    NEWS_ALERT, /* how a delivery went */
     /* Of the files. */
     NEWS_PROBLEM,        /* `problem`, in a file of jobs */
     NEWS_FILES_READ,     /* ends the problems and changes of one look at them; `untold` */
@@ -65,7 +66,8 @@ const char *news_job_name(const News *news);
 
 typedef struct Newsroom Newsroom;
 
-/* It may be called from within the planner or the store, so it changes neither. */
+/* It may be called from within the planner, and for NEWS_STATE the store: it changes neither then.
+ */
 typedef void Listener(void *context, const News *news);
 
 Newsroom *newsroom_new(void);

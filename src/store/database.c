@@ -51,6 +51,16 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_DISOWN_OUTPUT] = "DELETE FROM owned_outputs WHERE id = ?",
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_PUT_LETTER] =
+        "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+        " ?, ?, ?, ?)",
+    [SQL_REMOVE_LETTER] = "DELETE FROM letters WHERE id = ?",
+    [SQL_LIST_LETTERS] = "SELECT * FROM letters ORDER BY id",
+    [SQL_CLEAR_LETTERS] = "DELETE FROM letters",
+    [SQL_PUT_TOLD] = "REPLACE INTO told VALUES (?, ?, ?)",
+    [SQL_REMOVE_TOLD] = "DELETE FROM told WHERE job = ?",
+    [SQL_LIST_TOLD] = "SELECT * FROM told",
+    [SQL_CLEAR_TOLD] = "DELETE FROM told",
 };
 
 static bool check(Database *database, int code) {

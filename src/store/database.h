@@ -32,6 +32,14 @@ typedef enum Statement {
     SQL_DISOWN_OUTPUT,
     SQL_GET_TALLY,
     SQL_PUT_TALLY,
+    SQL_PUT_LETTER,
+    SQL_REMOVE_LETTER,
+    SQL_LIST_LETTERS,
+    SQL_CLEAR_LETTERS,
+    SQL_PUT_TOLD,
+    SQL_REMOVE_TOLD,
+    SQL_LIST_TOLD,
+    SQL_CLEAR_TOLD,
     SQL_COUNT,
 } Statement;
 

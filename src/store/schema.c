@@ -60,5 +60,12 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "CREATE TRIGGER owned_output_gone AFTER DELETE ON owned_outputs BEGIN"
     "  UPDATE owners SET output_size = output_size - old.size WHERE name = old.owner; END;"
     "CREATE TRIGGER output_gone AFTER DELETE ON outputs BEGIN"
-    "  DELETE FROM owned_outputs WHERE id = old.id; END;",
+    "  DELETE FROM owned_outputs WHERE id = old.id; END;"
+    /* See letters.h. */
+    "CREATE TABLE letters (id INTEGER PRIMARY KEY, job TEXT NOT NULL, channel TEXT NOT NULL,"
+    "  address TEXT NOT NULL, user TEXT, reason TEXT NOT NULL, output TEXT, signal TEXT, run TEXT,"
+    "  posted INTEGER, since INTEGER, changes INTEGER, health INTEGER, previous INTEGER,"
+    "  as_job INTEGER, failures INTEGER, tried INTEGER, due INTEGER, not_before INTEGER,"
+    "  error TEXT);"
+    "CREATE TABLE told (job TEXT PRIMARY KEY, health INTEGER, at INTEGER NOT NULL) WITHOUT ROWID;",
 };

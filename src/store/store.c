@@ -181,12 +181,16 @@ const char *store_sync_path(const Store *store) {
     return store->log_path;
 }
 
+Database *store_database(Store *store) {
+    return &store->database;
+}
+
 const char *store_error(const Store *store) {
     return store->database.failed ? store->database.failure.message : NULL;
 }
 
 /* Whether writes can go ahead. Reads join the transaction too, which spares them their locks. */
-static bool begin(Store *store) {
+bool store_begin(Store *store) {
     if (!store->database.failed && !database_in_transaction(&store->database)) {
         database_run(&store->database, SQL_BEGIN);
     }
@@ -194,7 +198,7 @@ static bool begin(Store *store) {
 }
 
 static void save_boot(Store *store) {
-    if (store->boot_id != NULL && begin(store)) {
+    if (store->boot_id != NULL && store_begin(store)) {
         AUTO_QUERY query = query_begin(&store->database, SQL_NOTE_BOOT);
         query_bind_text(&query, store->boot_id);
         query_step(&query);
@@ -214,7 +218,7 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
 }
 
 static void set_absent(Store *store, const char *job, Instant since) {
-    if (begin(store)) {
+    if (store_begin(store)) {
         AUTO_QUERY query = query_begin(&store->database, SQL_SET_ABSENT);
         query_bind_text(&query, job);
         query_bind_number(&query, since);
@@ -223,7 +227,7 @@ static void set_absent(Store *store, const char *job, Instant since) {
 }
 
 Marks store_load_marks(Store *store, const char *job, Instant now) {
-    begin(store);
+    store_begin(store);
     Instant absent_since;
     const uint64_t failures = store->database.failures;
     Marks marks = marks_row_get(&store->database, job, &absent_since);
@@ -240,7 +244,7 @@ bool store_is_misread(const Store *store) {
 }
 
 void store_save_marks(Store *store, const char *job, const Marks *marks) {
-    if (begin(store)) {
+    if (store_begin(store)) {
         marks_row_put(&store->database, job, marks);
     }
 }
@@ -251,7 +255,7 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
     if (record->result == RESULT_NONE) {
         state_lock_note_start(&store->lock, record->id, record->started);
     }
-    if (begin(store)) {
+    if (store_begin(store)) {
         rows_put_record(&store->database, record, output, store->retention);
     }
     if (store->unsaved_size > UNSAVED_LIMIT) {
@@ -286,7 +290,7 @@ void store_add_note(Store *store, int64_t id, const char *note) {
             *unsaved = noted;
         }
     }
-    AUTO_FREE Record *stored = begin(store) ? store_get(store, id) : NULL;
+    AUTO_FREE Record *stored = store_begin(store) ? store_get(store, id) : NULL;
     AUTO_FREE Record *noted = with_note(stored, note);
     if (noted != NULL) {
         rows_set_reason(&store->database, id, noted->reason);
@@ -332,15 +336,15 @@ bool store_recover(Store *store, Instant now) {
         database->failed = database->damaged;
     }
     save_boot(store);
-    for (size_t i = 0; i < store->unsaved.count && begin(store); i++) {
+    for (size_t i = 0; i < store->unsaved.count && store_begin(store); i++) {
         const Unsaved *unsaved = &store->unsaved.items[i];
         rows_put_record(database, unsaved->record, &unsaved->output, store->retention);
     }
-    return begin(store);
+    return store_begin(store);
 }
 
 void store_restore_run(Store *store, const Record *record) {
-    if (begin(store)) {
+    if (store_begin(store)) {
         rows_put_record(&store->database, record, NULL, store->retention);
     }
 }
@@ -376,7 +380,7 @@ typedef struct Absence {
 static void settle_absence(Store *store, const Absence *absence, Instant now) {
     if (absence->since == INSTANT_NONE) {
         set_absent(store, absence->job, now);
-    } else if (absence->since < now - ABSENCE_LIMIT && begin(store)) {
+    } else if (absence->since < now - ABSENCE_LIMIT && store_begin(store)) {
         AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_JOB);
         query_bind_text(&query, absence->job);
         query_step(&query);
@@ -421,7 +425,7 @@ void store_get_output(Store *store, int64_t id, Buffer *out) {
 }
 
 Tally store_tally(Store *store, const char *job) {
-    begin(store);
+    store_begin(store);
     return rows_get_tally(&store->database, job);
 }
 

@@ -55,6 +55,10 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
 /* Adds to the reason of a run that has ended, unless that has the note already. */
 void store_add_note(Store *store, int64_t id, const char *note);
 
+/* For the other files of this folder. The second says whether writes can go ahead. */
+struct Database *store_database(Store *store);
+bool store_begin(Store *store);
+
 void store_commit(Store *store);
 
 /* Why nothing can be saved; NULL while all is well. */

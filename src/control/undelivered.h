@@ -1,0 +1,10 @@
+/* A job's alerts that could not be delivered, as much of them as the caller may know. */
+#pragma once
+
+#include "control/call.h"
+
+/* In a sentence; JSON's null if there are none. */
+json_t *undelivered_text_json(const Call *call, const Job *job);
+
+/* An array, with an object for each address. */
+json_t *undelivered_list_json(const Call *call, const Job *job);

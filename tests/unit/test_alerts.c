@@ -1,0 +1,219 @@
+/* The parts of alerts that need no daemon: URLs, the pace, and the words. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#include "alerts/backlog.h"
+#include "base/json.h"
+#include "base/text.h"
+#include "job/url.h"
+#include "scratch.h"
+
+#define START (INT64_C(1800000000) * USEC_PER_SEC)
+#define AT(seconds) (START + (seconds)*USEC_PER_SEC)
+
+static void a_url_shows_only_its_host(UNUSED void **state) {
+    static const char *const CASES[][2] = {
+        {"https://example.org", "example.org"},
+        {"HTTP://example.org:8080/secret", "example.org:8080"},
+        {"https://ann:se@cret@example.org/x@y", "example.org"},
+        {"https://example.org?secret", "example.org"},
+        {"https://example.org#secret", "example.org"},
+        {"http://[::1]:81/secret", "[::1]:81"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        assert_true(url_check(CASES[i][0], &(Error){0}));
+        AUTO_FREE char *host = url_host(CASES[i][0]);
+        assert_string_equal(host, CASES[i][1]);
+    }
+    AUTO_BUFFER text = {0};
+    url_add_hidden(&text, "POST https://u:secret@example.org/secret?a=b failed");
+    assert_string_equal(text.data, "POST https://example.org/... failed");
+}
+
+static void a_bad_url_is_refused_without_a_quote(UNUSED void **state) {
+    static const char *const CASES[] = {
+        "example.org/secret",  "file:///secret",     "ftp://example.org/secret",
+        "https:///secret",     "https://",           "https://a/secret https://b/secret",
+        "https://a:secret",    "https://a:0/secret", "https://a:65536/secret",
+        "https://[::1/secret", "https://a\\secret",  "https://secret@/",
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        Error error;
+        assert_false(url_check(CASES[i], &error));
+        assert_null(strstr(error.message, "secret"));
+    }
+}
+
+static void a_ping_extends_the_path_and_keeps_the_query(UNUSED void **state) {
+    static const char *const CASES[][2] = {
+        {"https://h/k", "https://h/k/start?rid=1"},
+        {"https://h/k/", "https://h/k/start?rid=1"},
+        {"https://h", "https://h/start?rid=1"},
+        {"https://h/k?create=1#x", "https://h/k/start?create=1&rid=1"},
+        {"https://h/k?", "https://h/k/start?rid=1"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_BUFFER url = {0};
+        url_add_extended(&url, CASES[i][0], "start", "rid=1");
+        assert_string_equal(url.data, CASES[i][1]);
+    }
+}
+
+static void retries_slow_down_to_an_hour(UNUSED void **state) {
+    static const int64_t WAITS[] = {5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 3600, 3600};
+    Pace pace = pace_make(true);
+    Instant now = START;
+    for (size_t i = 0; i < COUNT_OF(WAITS); i++) {
+        pace_note_failure(&pace, 0, now);
+        assert_int_equal(pace_next(&pace, now) - now, WAITS[i] * USEC_PER_SEC);
+        now = pace_next(&pace, now);
+    }
+    pace_note_failure(&pace, 0, now);
+    pace_note_news(&pace);
+    assert_int_equal(pace_next(&pace, now), now + USEC_PER_MINUTE);
+    pace_note_sent(&pace, 1, now);
+    assert_int_equal(pace_next(&pace, now), now);
+}
+
+static void retry_after_outlasts_news_and_a_step_of_the_clock(UNUSED void **state) {
+    Pace pace = pace_make(true);
+    pace_note_failure(&pace, 600 * USEC_PER_SEC, START);
+    pace_note_news(&pace);
+    assert_int_equal(pace_next(&pace, START), AT(600));
+    pace_rewind(&pace, AT(-86400));
+    assert_int_equal(pace_next(&pace, AT(-86400)), AT(-86400 + 600));
+}
+
+/* How many messages go out for an alert every `step` seconds, for an hour. */
+static size_t messages_in_an_hour(bool gathers, int64_t step) {
+    Pace pace = pace_make(gathers);
+    size_t waiting = 0;
+    size_t messages = 0;
+    for (int64_t second = 0; second < 3600 + 60; second++) {
+        waiting += second < 3600 && second % step == 0;
+        while (waiting > 0 && pace_next(&pace, AT(second)) <= AT(second)) {
+            const size_t count = pace_is_gathering(&pace) ? waiting : 1;
+            pace_note_sent(&pace, count, AT(second));
+            waiting -= count;
+            messages++;
+        }
+    }
+    assert_int_equal(waiting, 0);
+    return messages;
+}
+
+static void beyond_ten_a_minute_there_is_one(UNUSED void **state) {
+    assert_int_equal(messages_in_an_hour(true, 6), 600);
+    assert_int_equal(messages_in_an_hour(true, 1), 10 + 1 + 60);
+    assert_int_equal(messages_in_an_hour(false, 1), 3600);
+}
+
+static Letter letter_of(const char *job, Health previous, Health health) {
+    return (Letter){.job = job,
+                    .channel = "alert-url",
+                    .address = "https://example.org/hook",
+                    .reason = "why",
+                    .posted = START,
+                    .since = START,
+                    .changes = 1,
+                    .health = health,
+                    .previous = previous};
+}
+
+static json_t *posted(const Letter *letters, size_t count) {
+    const Letter *pointers[8];
+    for (size_t i = 0; i < count; i++) {
+        pointers[i] = &letters[i];
+    }
+    CLEANUP(message_free) Message message = message_make(pointers, count);
+    Parcel parcel = {0};
+    CHANNEL_WEBHOOK.pack(&parcel, &message, NULL);
+    AUTO_JSON *request = json_loads(parcel.input.data, 0, NULL);
+    buffer_free(&parcel.input);
+    return json_loads(json_string_value(json_object_get(request, "body")), 0, NULL);
+}
+
+static const char *text_in(const json_t *object, const char *key) {
+    return json_string_value(json_object_get(object, key));
+}
+
+static void the_text_of_a_webhook_mentions_nobody(UNUSED void **state) {
+    Letter letter = letter_of("<!channel> @all", HEALTH_OK, HEALTH_FAILING);
+    letter.reason = "<@U123> &lt;!here&gt;";
+    letter.output = "```\n@channel <https://example.org|click>\n";
+    AUTO_JSON *body = posted(&letter, 1);
+    assert_string_equal(text_in(body, "job"), letter.job);
+    static const char *const BANNED[] = {"<", ">", "@a", "@c", "@U", " &lt;!here", "```\n```"};
+    for (size_t i = 0; i < COUNT_OF(BANNED); i++) {
+        assert_null(strstr(text_in(body, "text"), BANNED[i]));
+    }
+    assert_non_null(strstr(text_in(body, "text"), "click"));
+}
+
+static void a_gathered_message_has_the_latest_of_each_job(UNUSED void **state) {
+    Letter letters[] = {
+        letter_of("a", HEALTH_OK, HEALTH_FAILING), letter_of("c", HEALTH_OK, HEALTH_FAILING),
+        letter_of("a", HEALTH_FAILING, HEALTH_OK), letter_of("b", HEALTH_OK, HEALTH_FAILING)};
+    for (size_t i = 0; i < COUNT_OF(letters); i++) {
+        letters[i].id = (int64_t)i + 1;
+    }
+    AUTO_JSON *body = posted(letters, COUNT_OF(letters));
+    assert_string_equal(text_in(body, "job"), "b");
+    assert_int_equal(json_integer_value(json_object_get(body, "count")), 3);
+    assert_true(text_ends_with(text_in(body, "text"),
+                               ": 2 failing, 1 ok\n\nb is failing: why\nc is failing: why\n"
+                               "a is ok again: why (its health changed 2 times)"));
+}
+
+static void note_queue(void *last, Queue *queue) {
+    *(Queue **)last = queue;
+}
+
+static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char *message) {
+}
+
+static void a_job_that_flaps_does_not_fill_the_backlog(void **state) {
+    Store *store =
+        store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
+    Queue *queue = NULL;
+    Backlog *backlog = backlog_new(store, note_queue, &queue);
+    for (int i = 0; i < 500; i++) {
+        backlog_add(backlog, letter_of("a", HEALTH_OK, HEALTH_FAILING));
+        backlog_add(backlog, letter_of("a", HEALTH_FAILING, HEALTH_OK));
+    }
+    store_commit(store);
+    backlog_free(backlog);
+
+    backlog = backlog_new(store, note_queue, &queue);
+    assert_int_equal(letter_count(queue), 20);
+    int64_t changes = 0;
+    Health last = HEALTH_COUNT;
+    for (const Letter *letter = NULL; (letter = next_letter(queue, letter)) != NULL;) {
+        changes += letter->changes;
+        last = letter->health;
+    }
+    assert_int_equal(changes, 1000);
+    assert_int_equal(last, HEALTH_OK);
+    backlog_free(backlog);
+    store_close(store);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_url_shows_only_its_host),
+        cmocka_unit_test(a_bad_url_is_refused_without_a_quote),
+        cmocka_unit_test(a_ping_extends_the_path_and_keeps_the_query),
+        cmocka_unit_test(retries_slow_down_to_an_hour),
+        cmocka_unit_test(retry_after_outlasts_news_and_a_step_of_the_clock),
+        cmocka_unit_test(beyond_ten_a_minute_there_is_one),
+        cmocka_unit_test(the_text_of_a_webhook_mentions_nobody),
+        cmocka_unit_test(a_gathered_message_has_the_latest_of_each_job),
+        IN_SCRATCH(a_job_that_flaps_does_not_fill_the_backlog),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
