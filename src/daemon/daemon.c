@@ -8,6 +8,7 @@
 #include "base/utf8.h"
 #include "control/server.h"
 #include "daemon/budget.h"
+#include "daemon/handover.h"
 #include "daemon/service.h"
 #include "daemon/signals.h"
 #include "engine/decisions.h"
@@ -237,6 +238,7 @@ static void start(Daemon *daemon) {
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
     const DispatcherParts parts = dispatcher_parts(daemon);
     adopt_runs(daemon->dispatcher, &parts, new_boot);
+    handover_take(daemon->planner, daemon->config->socket);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
     } else if (daemon->config->sources[SOURCE_CRONTAB].count > 0) {

@@ -30,3 +30,8 @@ ALLOCATES Origin *origin_new(SourceKind kind, uid_t owner, const char *path);
 static inline bool origin_same_trust(const Origin *a, const Origin *b) {
     return a->kind == b->kind && a->owner == b->owner;
 }
+
+/* Whether it is a file that the machine's cron would run. */
+static inline bool origin_is_crons(const Origin *origin) {
+    return origin->kind == SOURCE_SYSTEM_CRONTAB || origin->kind == SOURCE_SPOOL;
+}

@@ -32,8 +32,9 @@ typedef struct Planner {
     Now now;
     Instant steady_from; /* when the planner began, or where the clock last stepped back to */
     Instant zones_changed;
-    Instant cutover; /* while a change of the jobs is carried out; else INSTANT_NEVER */
-    bool under_way;  /* it knows all the runs that an earlier daemon left */
+    Instant cutover;   /* while a change of the jobs is carried out; else INSTANT_NEVER */
+    bool under_way;    /* it knows all the runs that an earlier daemon left */
+    bool follows_cron; /* which has run its @reboot jobs in this boot */
 
     Slots slots;
     size_t replan_cursor; /* the slots below it are still to be looked at */

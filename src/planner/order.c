@@ -69,7 +69,8 @@ void order_align(Planner *planner, Entry *entry, bool is_new) {
 
 void order_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
-    if (timetable_is_at_boot(&timetable) && is_in_season(planner, entry)) {
+    const bool has_run = planner->follows_cron && origin_is_crons(job_origin(entry->job));
+    if (timetable_is_at_boot(&timetable) && !has_run && is_in_season(planner, entry)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
         pending.due += jitter_for(planner, entry, planner->now.wall);
         queue_add(planner, entry, pending);
