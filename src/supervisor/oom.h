@@ -1,4 +1,5 @@
-/* Telling the kernel's out-of-memory killer from any other sender of SIGKILL. */
+/* Telling the kernel's out-of-memory killer from any other sender of SIGKILL. It keeps its state
+ * for the process, since a supervisor has one step at a time. */
 #pragma once
 
 #include <sys/types.h>
@@ -7,9 +8,9 @@
 
 #define OOM_REASON "killed: out of memory"
 
-/* How many processes it has killed around this one; -1 if that cannot be told. */
-int64_t oom_kill_count(void);
+/* Kills before this do not count. */
+void oom_begin_watch(void);
 
-/* For a command that has just died of SIGKILL, given the count at its start. `pid` is 0 if it was a
- * process under the command that died, as a shell's exit code 137 says. */
-bool oom_has_killed(pid_t pid, int64_t count_before);
+/* For a command that has died of SIGKILL. `pid` is 0 if it was a process under the command that
+ * died, as a shell's exit code 137 says. */
+bool oom_has_killed(pid_t pid);

@@ -280,11 +280,11 @@ static void take_tiding(void *context, Tiding kind, const char *text) {
 }
 
 /* A unit's keeper knows better. Any other keeper hides the process's id. */
-static void look_for_oom(Step *step, int64_t kills_before) {
+static void look_for_oom(Step *step) {
     StepOutcome *outcome = &step->outcome;
     const bool is_child = outcome->signal == SIGKILL && !step->child.is_keeper;
     if (outcome->end == STEP_EXITED && outcome->exit_code == 128 + SIGKILL &&
-        !step->child.keeps_unit && oom_has_killed(is_child ? step->child.pid : 0, kills_before)) {
+        !step->child.keeps_unit && oom_has_killed(is_child ? step->child.pid : 0)) {
         error_set(&outcome->cause, OOM_REASON);
     }
 }
@@ -296,14 +296,14 @@ static void see_through(Step *step) {
     if (step->role != CHILD_REPORT && !step->child.is_keeper) {
         frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
     }
-    const int64_t oom_kills = oom_kill_count();
+    oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
         wait_for_news(step, next_look(step));
     }
     step->outcome.ended = clock_now();
     tidings_read(step->child.tidings, take_tiding, step);
     fd_close(&step->child.tidings);
-    look_for_oom(step, oom_kills);
+    look_for_oom(step);
     watch->hung_in_setup |=
         step->outcome.end == STEP_TIMED_OUT && step->outcome.trouble.message[0] != '\0';
     finish_output(step);

@@ -165,6 +165,10 @@ bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objecti
         /* Nothing has run in the slice, or only an ExecCondition. */
         tell_status(setup, 0, 0);
         tidings_tell(setup->tidings, TIDING_SKIPPED, "a condition among its properties said no");
+    } else if (cpu > 0 && text_equal(end.result, "success")) {
+        tell_status(setup, EXIT_FAILURE, 0);
+        tidings_tell(setup->tidings, TIDING_CAUSE, "its unit was stopped from outside: %.*s",
+                     (int)strcspn(objection, "\n"), objection);
     } else {
         return refuse_unstarted(setup, request, &end, objection);
     }

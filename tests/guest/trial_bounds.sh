@@ -172,6 +172,8 @@ command = sleep 1001
 timeout = 50ms
 [killed]
 command = touch /run/killed; sleep 1001
+[stopped]
+command = trap 'exit 0' TERM; touch /run/stopped; sleep 1001 & wait
 [orphaned]
 command = touch /run/orphaned; sleep 1001
 [restarted]
@@ -182,7 +184,7 @@ END
     ends signal 'failed\|143\|ended by signal 15 .*'
     ends timeout 'timeout\|137\|still running after 10s'
     ends timeout-at-once 'timeout\|143\|still running after 50ms.*'
-    for job in killed orphaned restarted; do
+    for job in killed stopped orphaned restarted; do
         polycron run $job >/dev/null
         await test -e /run/$job
     done
@@ -191,6 +193,9 @@ END
     polycron kill killed >/dev/null
     await has_ended killed
     holds killed '^killed\|143$' "$(last_run killed result exit_code)"
+    systemctl stop 'polycron-stopped-*'
+    await has_ended stopped
+    holds stopped '^failed\|its unit was stopped from outside' "$(last_run stopped result reason)"
     local unit
     unit=$(systemctl list-units --plain --no-legend 'polycron-orphaned-*' | cut -d' ' -f1)
     kill -KILL "$(ps -o ppid= -p "$(basename "${unit##*-}" .service)" | tr -d ' ')"
