@@ -1,5 +1,7 @@
 #include "import/properties.h"
 
+#include <string.h>
+
 #include "base/text.h"
 
 /* These only take away, so they mean the same to whichever manager runs the unit. */
@@ -19,7 +21,7 @@ static const char OF_THE_MANAGER[] =
     "SupplementaryGroups AmbientCapabilities SecureBits PAMName KeyringMode Limit* OOMScoreAdjust "
     "CPUScheduling* IOScheduling* *Credential* SELinuxContext AppArmorProfile SmackProcessLabel "
     "Standard* TTY* Utmp* PassEnvironment ExecSearchPath ExecStop* PermissionsStartOnly Slice "
-    "Delegate PIDFile GuessMainPID NotifyAccess WatchdogS*";
+    "Delegate PIDFile GuessMainPID NotifyAccess WatchdogS* IP*FilterPath BPFProgram LogNamespace";
 
 static const char RELATIONS[] =
     "After Before Wants Requires Requisite BindsTo PartOf Upholds Conflicts *MountsFor "
@@ -85,9 +87,25 @@ void property_add(const UnitScope *scope, const char *name, const char *value) {
     writer_set(scope->writer, KEY_PROPERTY, assignment);
 }
 
+/* A relation to the timer would start it again, and with it the service beside the job. */
+static char *without_timer(const UnitScope *scope, char *units) {
+    Buffer others = {0};
+    while (units != NULL) {
+        const char *unit = strsep(&units, " \t");
+        if (unit[0] != '\0' && !text_equal(unit, scope->timer)) {
+            buffer_printf(&others, "%s%s", others.length > 0 ? " " : "", unit);
+        }
+    }
+    return buffer_take(&others);
+}
+
 static void carry_over(const UnitScope *scope, const UnitSetting *setting) {
     AUTO_FREE char *value = unit_expand(scope, setting->value);
-    property_add(scope, setting->key, value);
+    AUTO_FREE char *units =
+        text_equal(setting->section, "Unit") ? without_timer(scope, value) : NULL;
+    if (!text_equal(units, "")) {
+        property_add(scope, setting->key, units != NULL ? units : value);
+    }
 }
 
 void properties_take_list(const UnitScope *scope, const char *key) {

@@ -174,6 +174,8 @@ static void take_plain_settings(const UnitScope *scope, bool is_oneshot) {
     unit_pass_over(scope->unit, writer, "Service", "Syslog* Log*Max LogRateLimit* LogExtraFields",
                    "output is kept and logged under the job's name");
     unit_pass_over(scope->unit, writer, "Service", "ExecReload", "a run is never reloaded");
+    unit_pass_over(scope->unit, writer, "Unit", "RefuseManual* StopWhenUnneeded CollectMode",
+                   "there is no unit between runs");
     if (goes_once(scope->unit)) {
         unit_pass_over(scope->unit, writer, "Unit", "StartLimit*", "a run is never restarted");
         unit_pass_over(scope->unit, writer, "Service", "StartLimit*", "a run is never restarted");

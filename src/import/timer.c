@@ -139,7 +139,11 @@ ImportResult import_timer(const ImportSource *source, const UnitOwner *owner) {
     unit_parse(&timer, &writer, source->path, source->content);
     unit_load_drop_ins(&timer, &writer, source->path);
 
-    UnitScope scope = {.writer = &writer, .unit = &timer, .owner = owner, .variables = &variables};
+    UnitScope scope = {.writer = &writer,
+                       .unit = &timer,
+                       .owner = owner,
+                       .timer = timer.name,
+                       .variables = &variables};
     writer.place = (Place){.path = source->path};
     CLEANUP(unit_free) Unit service = {.name = name_service(&scope, stem)};
     const bool has_service = service.name != NULL && unit_load(&service, &writer, source->path);

@@ -9,6 +9,7 @@ typedef struct UnitScope {
     Writer *writer;
     Unit *unit;
     const UnitOwner *owner;
+    const char *timer;          /* its name */
     const Variables *variables; /* those of Environment= */
     bool has_environment_file;  /* so no variable's value is known before a run */
     bool is_transient;          /* the job has properties, and so will run as a unit */

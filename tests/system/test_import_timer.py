@@ -175,6 +175,7 @@ def test_triggers(timer, when, keys):
         ("Restart=no\nStandardOutput=journal\nIOSchedulingClass=idle\nIOSchedulingPriority=7", []),
         ("RootDirectory=/%p\nRuntimeDirectory=x", ["RootDirectory=/job", "RuntimeDirectory=x"]),
         ("ReadWritePaths=/a\nReadWritePaths=\nReadWritePaths=/b", ["ReadWritePaths=/b"]),
+        ("[Unit]\nWants=job.timer a.target\nBindsTo=%p.timer", ["Wants=a.target"]),
         ("CapabilityBoundingSet=", ["CapabilityBoundingSet="]),
         ("DynamicUser=yes", ["User=job", "DynamicUser=yes"]),
         ("MemoryMax=1G\nCPUQuota=5%", ["MemorySwapMax=infinity"]),
