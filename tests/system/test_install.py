@@ -39,8 +39,12 @@ def test_installing_again_keeps_the_configuration(tmp_path):
     config = tmp_path / "etc/polycron/polycron.conf"
     assert list((tmp_path / "etc/polycron/jobs.d").iterdir()) == []
     assert (tmp_path / "usr/local/share/polycron/examples/jobs.d/backup.ini").exists()
+    five_fields = tmp_path / "etc/polycron/polycron.conf.d/five-fields.conf"
+    assert "\nfive-fields = refuse\n" in five_fields.read_text()
+    five_fields.unlink()
     config.write_text("# mine\n")
     install(tmp_path, "/usr/local")
+    assert not five_fields.exists()
     assert config.read_text() == "# mine\n"
 
 
