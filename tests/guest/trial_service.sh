@@ -33,20 +33,24 @@ END
 }
 
 try_chatty_jobs() {
+    # Far below the default, as an emulated journald is slow.
+    printf '[Journal]\nRateLimitBurst=100\nRateLimitIntervalSec=5min\n' >/etc/systemd/journald.conf
+    systemctl restart systemd-journald
     load_jobs chatty <<'END'
 schedule = systemd: 2100-01-01
 [flood]
-command = seq 40000; seq 40000 | logger -t flood
+command = seq 1000; seq 1000 | logger -t flood
 [quiet]
 command = seq 50; seq 50 | logger -t quiet
 END
-    run_job flood
     run_job flood
     run_job quiet
     has_all() { [ "$(journal_lines POLYCRON_JOB=quiet POLYCRON_EVENT=output)" = 50 ]; }
     check "a flood costs another job none of its output" await has_all
     same "nor what it logs by itself" 50 "$(journal_lines SYSLOG_IDENTIFIER=quiet)"
-    same "journald suppressed nothing" "" "$(journalctl -b -q -o cat -u systemd-journald | grep Suppressed)"
+    same "the flood itself is there" 1000 "$(journal_lines SYSLOG_IDENTIFIER=flood)"
+    rm /etc/systemd/journald.conf
+    systemctl restart systemd-journald
 }
 
 try_lack_of_memory() {

@@ -1,4 +1,4 @@
-"""A daemon that is told when cron stopped goes on from there. The packages' part is in the guest."""
+"""A daemon that is told when cron stopped goes on from there. The guest tries the packages."""
 
 import os
 import pwd
@@ -28,5 +28,5 @@ def test_events_since_then_are_owed_and_the_boot_is_not(daemon):
     daemon.wait_for_runs("own")
     wait_for(lambda: any(run["result"] == "ok" for run in daemon.history("tick")))
     first = min(daemon.history("tick"), key=lambda run: run["scheduled"])
-    assert (first["result"], instant(first["scheduled"])) == ("missed", stopped)
+    assert (first["result"], instant(first["scheduled"]).timestamp()) == ("missed", stopped)
     assert daemon.history("boot") == [] and not note.exists()
