@@ -174,7 +174,8 @@ static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place,
 static bool is_within_budget(Parser *parser, const Job *job, Error *error) {
     const Timetable whole = job_timetable(job);
     Timetable one = whole;
-    uint64_t events = 0;
+    const Usec rest = job->settings->after_last;
+    uint64_t events = (uint64_t)(USEC_PER_MINUTE / MAX(rest, (Usec)1));
     one.schedule_count = 1;
     for (size_t i = 0; i < whole.schedule_count && events <= MOST_USER_EVENTS_A_MINUTE;
          i++, one.schedules++) {

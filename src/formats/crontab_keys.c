@@ -92,7 +92,8 @@ static const char *look_up(const Adder *adder, const char *name) {
 /* $NAME and ${NAME}, as cronie. The error is about the first that is not set. */
 static bool expand(const Adder *adder, const char *text, Buffer *out, Error *error) {
     bool whole = true;
-    while (*text != '\0' && out->length < LONGEST_ADDRESSES) {
+    const char *end = text + strnlen(text, LONGEST_ADDRESSES);
+    while (text < end && out->length < LONGEST_ADDRESSES) {
         const bool braced = text[0] == '$' && text[1] == '{';
         const char *start = text + 1 + braced;
         size_t length = 0;

@@ -119,6 +119,9 @@ static void take_job(Crontab *crontab, const CrontabLine *line) {
         }
         write_command(crontab, line);
         write_keys(crontab, line);
+        if (!writer->broken) {
+            writer_check_job(writer);
+        }
     }
     if (crontab->options->form == CRONTAB_USER && text_starts_with(line->text, "root") &&
         isblank((unsigned char)line->text[strlen("root")])) {

@@ -6,7 +6,7 @@
 #include "base/utf8.h"
 #include "catalog/trusted_file.h"
 #include "formats/encoding.h"
-#include "job/job.h"
+#include "formats/job_file.h"
 
 enum { KEY_WIDTH = 11, ROOM_FOR_NUMBER = 8 };
 
@@ -122,6 +122,7 @@ static bool check_value(const Writer *writer, KeyId key, const char *value, Erro
                            error);
     }
     JobSettings settings = settings_default();
+    settings.zone = zone_utc();
     return key < KEY_FIRST_SETTING ||
            key_apply(key, value, &settings, writer->source->zones, error);
 }
@@ -168,6 +169,35 @@ void writer_set(Writer *writer, KeyId key, const char *value) {
 
 void writer_show(Writer *writer, KeyId key, const char *value) {
     buffer_printf(&writer->keys[key], "%-*s = %s\n", KEY_WIDTH, key_name(key), value);
+}
+
+static void fail_on_error(void *writer, const Problem *problem) {
+    if (problem->severity == SEVERITY_ERROR) {
+        writer_fail(writer, "%s", problem->message);
+    }
+}
+
+void writer_check_job(Writer *writer) {
+    AUTO_BUFFER section = {0};
+    for (KeyId key = 0; key < KEY_COUNT; key++) {
+        if (key != KEY_HOLIDAYS) { /* their files are for the daemon to read */
+            buffer_append(&section, writer->keys[key].data, writer->keys[key].length);
+        }
+    }
+    AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "job");
+    Pool pool = pool_make(writer->source->zones);
+    const JobFile file =
+        job_file_parse(&section, &(JobFileOptions){.origin = origin,
+                                                   .pool = &pool,
+                                                   .strict = true,
+                                                   .room = SIZE_MAX,
+                                                   .problems = {fail_on_error, writer}});
+    for (Job *job = file.jobs, *next; job != NULL; job = next) {
+        next = job->next_in_file;
+        job_free(job, &pool);
+    }
+    free(file.doubt);
+    pool_free(&pool);
 }
 
 static char *make_valid_name(const char *wanted) {

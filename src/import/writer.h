@@ -32,6 +32,9 @@ void writer_set(Writer *writer, KeyId key, const char *value);
 /* For a job that has had an error: the value is only shown, and not checked. */
 void writer_show(Writer *writer, KeyId key, const char *value);
 
+/* Reads the open section as a whole, for what no single value shows. */
+void writer_check_job(Writer *writer);
+
 /* Ends the section. The name is made valid, and unique in the file. */
 void writer_end_job(Writer *writer, const char *name);
 

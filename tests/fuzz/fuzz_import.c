@@ -47,14 +47,12 @@ static ImportResult import_service(const ImportSource *source) {
     Writer writer = writer_open(source);
     CLEANUP(variables_free) Variables variables = {0};
     CLEANUP(script_free) Script condition = {0};
-    CLEANUP(script_free) Script command = {0};
     CLEANUP(unit_free) Unit unit = {.name = text_copy("a-b@c-d\\x2de.service")};
-    const UnitScope scope = {&writer, &unit, &ROOT, &variables};
+    const UnitScope scope = {
+        .writer = &writer, .unit = &unit, .owner = &ROOT, .variables = &variables};
     unit_parse(&unit, &writer, source->path, source->content);
     writer_set(&writer, KEY_SCHEDULE, "systemd: daily");
-    service_take(&scope, &variables, &condition, &command);
-    script_write(&condition, &scope, KEY_CONDITION);
-    script_write(&command, &scope, KEY_COMMAND);
+    service_take(&scope, &variables, &condition);
     unit_name_the_rest(&unit, &writer);
     writer_end_job(&writer, "service");
     return writer_close(&writer);

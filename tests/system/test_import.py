@@ -89,6 +89,51 @@ def test_a_bad_line_costs_only_its_job(crontab, bad):
     assert "# schedule" in imported.text
 
 
+@pytest.mark.parametrize(
+    "line, command",
+    [
+        ("*/5 * * * * * * /bin/a", "/bin/a"),
+        ("0 5 * * * 2030 /bin/a", "/bin/a"),
+        ("0 0 5 * * mon-fri /bin/a", "/bin/a"),
+        ("@every 90m /bin/a", "/bin/a"),
+        ("0 5 * * * 7z a x", "7z a x"),
+        ("*/5 * * * * * /bin/a", None),
+        ("* * * * * * * * /bin/a", None),
+        ("@monthly 15 cron.monthly run-parts /x", None),
+    ],
+)
+def test_a_time_field_never_becomes_part_of_a_command(crontab, line, command):
+    imported = crontab(line)
+    assert [job["command"] for job in imported.jobs] == ([command] if command else [])
+    assert imported.done.returncode == (command is None)
+
+
+def test_comments_give_names_and_keys(crontab):
+    imported = crontab(
+        "# name: db\n# polycron: overlap = skip\n# polycron: not-after = 2999-01-01\n@daily a\n"
+        "# polycron: except = whenever\n@daily b\n"
+    )
+    assert [job["name"] for job in imported.jobs] == ["db"] and "tab:6:" in imported.notes
+    assert (imported.values("overlap"), imported.values("not-after")) == (["skip"], ["2999-01-01"])
+
+
+def test_an_anacrontab(polycron):
+    imported = Imported(
+        polycron,
+        *("anacrontab", "--user", "root", "-"),
+        input="START_HOURS_RANGE=3-22\n1 5 daily a +%F \\\n b\n7\t70\tweekly c\n"
+        "@monthly 15 cron.monthly run-parts /x\n3 0 third d\n0 5 * * * cron\n",
+    )
+    assert [(job["name"], job["command"]) for job in imported.jobs] == [
+        *(("daily", "a +%F  b"), ("weekly", "c"), ("cron.monthly", "run-parts /x"), ("third", "d"))
+    ]
+    assert imported.values("schedule") == [
+        *("cron: 5 3 * * *", "cron: 10 4 * * 0", "cron: 15 3 1 * *", "every 3d")
+    ]
+    assert imported.values("catch-up") == ["once"] * 4
+    assert imported.done.returncode == 1 and "-:7:1: expected a period" in imported.notes
+
+
 def test_standard_input_and_json(polycron):
     answer = polycron.json("import", "crontab", "-", input="TZ=UTC\n@daily a\n")
     assert answer["jobs"] == 1 and "[crontab-a]" in answer["text"]

@@ -271,12 +271,27 @@ static void the_administrators_crontabs_inherit_all_but_who_and_where(UNUSED voi
 }
 
 static void no_key_gives_a_user_more(UNUSED void **state) {
-    static const char *const REFUSED[] = {
-        "user = root",     "user = 0",          "group = root",      "nice = 4",
-        "pam =",           "pam = login",       "wake = yes",        "inherit-env = yes",
-        "operators = bob", "holidays = /etc/x", "property = User=0", "memory-max = 2G",
-        "memory-max =",    "after = backup",    "after = bob/x",     "lock = bob/x",
-        "lock = ann/../x", "kill-after = 1h",   "after = me",        "schedule = every 5ms"};
+    static const char *const REFUSED[] = {"user = root",
+                                          "user = 0",
+                                          "group = root",
+                                          "nice = 4",
+                                          "pam =",
+                                          "pam = login",
+                                          "wake = yes",
+                                          "inherit-env = yes",
+                                          "operators = bob",
+                                          "holidays = /etc/x",
+                                          "property = User=0",
+                                          "memory-max = 2G",
+                                          "memory-max =",
+                                          "after = backup",
+                                          "after = bob/x",
+                                          "lock = bob/x",
+                                          "lock = ann/../x",
+                                          "kill-after = 1h",
+                                          "after = me",
+                                          "after-last = 1ms",
+                                          "schedule = every 5ms"};
     for (size_t i = 0; i < COUNT_OF(REFUSED); i++) {
         AUTO_TAB *tab = tab_with(SOURCE_SPOOL, ROOTS_DEFAULTS);
         AUTO_FREE char *text = text_format("# name: me\n# polycron: %s\n@daily a", REFUSED[i]);
