@@ -4,11 +4,14 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "catalog/read_ahead.h"
 
 /* One file in hand. */
 typedef struct Visit {
     Scan *scan;
     const Lead *lead;
+    ReadAhead *ahead;
+    size_t index; /* of the lead */
     const SourceRules *rules;
     Located located;
     bool unexamined; /* `located` is as it was listed */
@@ -99,7 +102,9 @@ static JobFile read_jobs(Visit *visit) {
                                  .status = &status};
     AUTO_BUFFER content = {0};
     Error error;
-    const FileOutcome outcome = trusted_file_read(&request, &content, &error);
+    const FileOutcome outcome = read_ahead_take(visit->ahead, visit->index, &content, &status)
+                                    ? FILE_READ
+                                    : trusted_file_read(&request, &content, &error);
     if (outcome != FILE_READ) {
         return refuse(visit, outcome, &error);
     }
@@ -189,16 +194,16 @@ static bool needs_reading(const Visit *visit, bool passed_over) {
            known->stale || known->unread || visit->lead->noticed;
 }
 
-static void look_at(Scan *scan, const Lead *lead, bool even_if_unchanged) {
+static void look_at(Visit visit, bool even_if_unchanged) {
+    Scan *scan = visit.scan;
+    const Lead *lead = visit.lead;
     CatalogFile *known = files_find(scan->files, lead->kind, lead->key);
     if (known != NULL && (known->node.uses != 0 || sources_hide(scan->sources, &known->origin))) {
         return;
     }
-    Visit visit = {.scan = scan,
-                   .lead = lead,
-                   .rules = source_rules(lead->kind),
-                   .unexamined = known == NULL && lead->listed_in != NULL,
-                   .change = {.before = known}};
+    visit.rules = source_rules(lead->kind);
+    visit.unexamined = known == NULL && lead->listed_in != NULL;
+    visit.change.before = known;
     visit.located = visit.unexamined ? located_as_listed(lead)
                                      : sources_locate(scan->sources, lead->kind, lead->key);
     const bool passed_over = is_passed_over(&visit);
@@ -229,18 +234,43 @@ static int compare_leads(const void *a, const void *b) {
     return order != 0 ? order : (left->order < right->order) - (left->order > right->order);
 }
 
-static void follow_leads(Scan *scan, bool even_if_unchanged) {
-    const Leads leads = scan->leads;
-    scan->leads = (Leads){0};
-    if (leads.count > 0) {
-        qsort(leads.items, leads.count, sizeof(Lead), compare_leads);
+static bool is_worth_reading_ahead(const Scan *scan, const Lead *lead) {
+    const SourceRules *rules = source_rules(lead->kind);
+    Error unused;
+    return lead->listed_in != NULL && lead->listed_in->trusted && rules->find_owner == NULL &&
+           files_find(scan->files, lead->kind, lead->key) == NULL &&
+           rules->judge_name(basename(lead->key), &unused) == NAME_READ;
+}
+
+/* Leaves one for each file. */
+static void sort_leads(const Scan *scan, Leads *leads) {
+    if (leads->count > 0) {
+        qsort(leads->items, leads->count, sizeof(Lead), compare_leads);
     }
-    for (size_t i = 0; i < leads.count; i++) {
-        const Lead *lead = &leads.items[i];
-        if (i == 0 || lead->kind != lead[-1].kind || strcmp(lead->key, lead[-1].key) != 0) {
-            look_at(scan, lead, even_if_unchanged);
+    size_t kept = 0;
+    for (size_t i = 0; i < leads->count; i++) {
+        Lead lead = leads->items[i];
+        const Lead *last = kept > 0 ? &leads->items[kept - 1] : NULL;
+        if (last != NULL && lead.kind == last->kind && strcmp(lead.key, last->key) == 0) {
+            free(lead.key);
+        } else {
+            lead.read_ahead = is_worth_reading_ahead(scan, &lead);
+            leads->items[kept++] = lead;
         }
     }
+    leads->count = kept;
+}
+
+static void follow_leads(Scan *scan, bool even_if_unchanged) {
+    Leads leads = scan->leads;
+    scan->leads = (Leads){0};
+    sort_leads(scan, &leads);
+    ReadAhead *ahead = read_ahead_new(&leads);
+    for (size_t i = 0; i < leads.count; i++) {
+        look_at((Visit){.scan = scan, .lead = &leads.items[i], .ahead = ahead, .index = i},
+                even_if_unchanged);
+    }
+    read_ahead_free(ahead);
     for (size_t i = 0; i < leads.count; i++) {
         free(leads.items[i].key);
     }

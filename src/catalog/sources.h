@@ -31,6 +31,7 @@ typedef struct Lead {
     uint8_t kind;
     bool noticed; /* it is known to have changed */
     bool seen_writing;
+    bool read_ahead;
 } Lead;
 
 typedef ARRAY(Lead) Leads;

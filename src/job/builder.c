@@ -109,13 +109,15 @@ static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *opt
                            SharedLines **shared, Findings *findings) {
     const size_t first = builder->schedules.count;
     const bool has_own = own_value(builder, key) != NULL;
-    if (!has_own && layer_line_count(builder->inherited, key) > MOST_LINES_COPIED) {
+    const size_t inherited =
+        !has_own || key == KEY_EXCEPT ? layer_line_count(builder->inherited, key) : 0;
+    if (inherited > MOST_LINES_COPIED) {
         *shared = share_inherited(builder, key, options, findings);
         if (*shared != NULL && (*shared)->varies) {
             *shared = NULL;
             take_varying(builder, key, options, findings);
         }
-    } else if (layer_line_count(builder->inherited, key) > 0 && (!has_own || key == KEY_EXCEPT)) {
+    } else if (inherited > 0) {
         take_inherited(builder, key, options, findings);
     }
     for (size_t i = 0; has_own && i < builder->values.count; i++) {

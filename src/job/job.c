@@ -99,9 +99,17 @@ static size_t fold(const JobParts *parts, uint8_t folded[FOLDED_HEAD + FOLD_LIMI
     return folded[1] > 0 ? FOLDED_HEAD + (size_t)folded[1] : 0;
 }
 
-static Job *allocate(size_t slots, size_t tail) {
-    const size_t size = MAX(offsetof(Job, name) + tail, sizeof(Job));
-    return (Job *)((Slot *)memory_resize(NULL, slots * sizeof(Slot) + size, 1) + slots);
+static size_t block_size(size_t slots, size_t tail) {
+    return slots * sizeof(Slot) + MAX(offsetof(Job, name) + tail, sizeof(Job));
+}
+
+static Job *allocate(Pool *pool, size_t slots, size_t tail) {
+    return (Job *)((Slot *)slabs_take(&pool->jobs, block_size(slots, tail)) + slots);
+}
+
+static void free_block(Pool *pool, Job *job) {
+    Slot *block = block_of(job);
+    slabs_give(&pool->jobs, block, block_size((size_t)((Slot *)job - block), tail_size(job)));
 }
 
 static void retain_all(const Job *job) {
@@ -123,15 +131,15 @@ static void place_shared(Slot **slot, SharedLines *lines, uint16_t *count, Job *
 }
 
 /* Moves the job to make room. */
-static Job *add_summary(Job *job, size_t slots, size_t tail) {
+static Job *add_summary(Pool *pool, Job *job, size_t slots, size_t tail) {
     const Timetable timetable = job_timetable(job);
     if (!timetable_needs_facts(&timetable)) {
         return job;
     }
     const LinesSummary summary = {job_timetable_fingerprint(job), timetable_facts(&timetable)};
-    Job *moved = allocate(SUMMARY_SLOTS + slots, tail);
+    Job *moved = allocate(pool, SUMMARY_SLOTS + slots, tail);
     memcpy((Slot *)moved - slots, block_of(job), slots * sizeof(Slot) + offsetof(Job, name) + tail);
-    free(block_of(job));
+    free_block(pool, job);
     moved->has_summary = true;
     memcpy(block_of(moved), &summary, sizeof summary);
     return moved;
@@ -151,7 +159,7 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     const size_t line_count = (size_t)parts->schedule_count + parts->exception_count;
     const size_t slots = line_count - (folded_size > 0) + (parts->shared_schedules != NULL) +
                          (parts->shared_exceptions != NULL);
-    Job *job = allocate(slots, tail);
+    Job *job = allocate(pool, slots, tail);
     *job = (Job){.settings = parts->settings,
                  .path = parts->origin->path,
                  .error = pool_take_text(pool, parts->error),
@@ -176,14 +184,14 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     }
     memcpy(space, folded, folded_size);
     retain_all(job);
-    return slots > 0 && job_is_usable(job) ? add_summary(job, slots, tail) : job;
+    return slots > 0 && job_is_usable(job) ? add_summary(pool, job, slots, tail) : job;
 }
 
 Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
     const Slot *first = block_of(job);
     const size_t slots = (size_t)((const Slot *)job - first);
     const size_t tail = tail_size(job);
-    Job *copy = allocate(slots, tail);
+    Job *copy = allocate(pool, slots, tail);
     memcpy((Slot *)copy - slots, first, slots * sizeof(Slot));
     *copy = (Job){.settings = job->settings,
                   .path = place->origin->path,
@@ -205,15 +213,15 @@ void job_free(Job *job, Pool *pool) {
     if (job == NULL) {
         return;
     }
-    const Schedule **block = own_lines(job);
     for (size_t i = own_count(job); i-- > 0;) {
-        pool_release_schedule(pool, block[i]);
+        pool_release_schedule(pool, own_lines(job)[i]);
     }
-    shared_lines_release(pool, shared_schedules(job));
-    shared_lines_release(pool, shared_exceptions(job));
+    SharedLines *const shared[] = {shared_schedules(job), shared_exceptions(job)};
     settings_release(pool, job->settings);
     pool_release_text(pool, job->error);
-    free(block_of(job));
+    free_block(pool, job); /* which needs the count of the shared lines */
+    shared_lines_release(pool, shared[0]);
+    shared_lines_release(pool, shared[1]);
 }
 
 static const char *own_or_inherited(const Job *job, JobText which, KeyId key) {
@@ -257,9 +265,7 @@ JobSchedule job_schedule_in(const Job *job, size_t index, JobRoom *room) {
 Timetable job_timetable_in(const Job *job, JobRoom *room) {
     Timetable timetable = {.schedules = own_lines(job),
                            .schedule_count = job->schedule_count,
-                           .exceptions = job->shares_exceptions
-                                             ? shared_exceptions(job)->items
-                                             : own_lines(job) + own_schedule_count(job),
+                           .exceptions = own_lines(job) + own_schedule_count(job),
                            .exception_count = job->exception_count,
                            .on_except = job->settings->on_except,
                            .facts = job->has_summary ? &summary_of(job)->facts : NULL,
@@ -267,6 +273,10 @@ Timetable job_timetable_in(const Job *job, JobRoom *room) {
                            .dst_gap = job->settings->dst_gap,
                            .not_before = job->settings->not_before,
                            .not_after = job->settings->not_after};
+    if (job->shares_exceptions) {
+        timetable.inherited = shared_exceptions(job)->items;
+        timetable.inherited_count = shared_exceptions(job)->count;
+    }
     if (job->is_folded) {
         room->schedule = schedule_unfold(folded_of(job) + FOLDED_HEAD, &room->unfolded);
         timetable.schedules = &room->schedule;

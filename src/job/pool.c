@@ -57,6 +57,7 @@ void pool_free(Pool *pool) {
     table_clear(&pool->schedules, NULL);
     table_clear(&pool->settings, NULL);
     table_clear(&pool->texts, NULL);
+    slabs_free(&pool->jobs);
     buffer_free(&pool->key);
 }
 

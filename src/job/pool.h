@@ -3,6 +3,7 @@
  * and the memory. A pool is for one thread at a time, but any may read what it holds. */
 #pragma once
 
+#include "base/slab.h"
 #include "base/table.h"
 #include "job/attachment.h"
 #include "syntax/syntax.h"
@@ -23,6 +24,7 @@ typedef struct Pool {
     HashKey host;
     FiveFields five_fields;
     Attacher attacher; /* without one, no job can name a further file */
+    Slabs jobs;
     Table schedules;
     Table settings;
     Table texts;

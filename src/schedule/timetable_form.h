@@ -29,6 +29,8 @@ typedef struct Timetable {
     size_t schedule_count;
     const Schedule *const *exceptions; /* a local day on which one of these has an event is off */
     size_t exception_count;
+    const Schedule *const *inherited; /* of that count, the first few stand here instead */
+    size_t inherited_count;
     const Schedule *const *holidays; /* more exceptions */
     size_t holiday_count;
     OnExcept on_except;
@@ -46,9 +48,12 @@ static inline size_t timetable_exceptions(const Timetable *timetable) {
 }
 
 static inline const Schedule *timetable_exception(const Timetable *timetable, size_t index) {
-    return index < timetable->exception_count
-               ? timetable->exceptions[index]
-               : timetable->holidays[index - timetable->exception_count];
+    if (index >= timetable->exception_count) {
+        return timetable->holidays[index - timetable->exception_count];
+    }
+    return index < timetable->inherited_count
+               ? timetable->inherited[index]
+               : timetable->exceptions[index - timetable->inherited_count];
 }
 
 static inline bool timetable_moves_events(const Timetable *timetable) {

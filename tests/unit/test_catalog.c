@@ -218,6 +218,29 @@ static void usable_jobs_never_form_a_circle(void **state) {
     }
 }
 
+/* Enough of them to be read ahead, among them some that must be read as any other. */
+static void many_files_are_each_read_as_they_are(void **state) {
+    enum { FILES = 1500, LARGE = 70, WRITABLE = 700 };
+    AUTO_SHELF *shelf = shelf_new(state, "");
+    for (int i = 0; i < FILES; i++) {
+        AUTO_FREE char *name = text_format("jobs/%d.ini", i);
+        AUTO_FREE char *text =
+            text_format("schedule = daily\ncommand = %0*d\n", i == LARGE ? 20000 : 1 + i % 250, i);
+        scratch_write_text(shelf->folder, name, text);
+    }
+    AUTO_FREE char *path = text_format("%s/jobs/%d.ini", shelf->folder, WRITABLE);
+    chmod(path, 0666);
+    catalog_scan(shelf->catalog, NOW);
+    assert_int_equal(catalog_count(shelf->catalog), FILES - 1);
+    assert_non_null(strstr(shelf->problems.data, "700.ini: refused"));
+    for (int i = 0; i < FILES; i += 1 + (i + 1 == WRITABLE)) {
+        AUTO_FREE char *name = text_format("%d", i);
+        assert_int_equal(strtol(job_command(job_of(shelf, name)), NULL, 10), i);
+    }
+    catalog_scan(shelf->catalog, NOW);
+    assert_int_equal(catalog_files_parsed(shelf->catalog), FILES - 1);
+}
+
 static const char *list_of(const Shelf *shelf, const char *name, size_t index) {
     return job_of(shelf, name)->settings->holiday_files[index]->content;
 }
@@ -291,6 +314,7 @@ int main(void) {
         IN_SCRATCH(a_circle_is_named_and_never_comes_into_force),
         IN_SCRATCH(a_long_circle_is_shortened),
         IN_SCRATCH(usable_jobs_never_form_a_circle),
+        IN_SCRATCH(many_files_are_each_read_as_they_are),
         IN_SCRATCH(a_further_file_is_read_once_and_followed),
         IN_SCRATCH(drop_ins_are_read_in_order_after_the_config),
         IN_SCRATCH(a_bad_drop_in_refuses_the_config),

@@ -186,6 +186,22 @@ static void what_is_inherited_is_not_copied(UNUSED void **state) {
     assert_int_equal(job_schedule(b->next_in_file, 4).syntax, SYNTAX_SYSTEMD);
 }
 
+static void own_exceptions_add_to_shared_ones(UNUSED void **state) {
+    AUTO_PARSED *parsed = parse(JOB "except = Mon\nexcept = Tue\nexcept = Wed\nexcept = Thu\n"
+                                    "except = Fri\n[sat]\nexcept = Sun\n[sun]\nexcept = Sat\n");
+    const Timetable saturdays = job_timetable(clean_job(parsed));
+    const Timetable sundays = job_timetable(clean_job(parsed)->next_in_file);
+    assert_non_null(saturdays.inherited);
+    assert_ptr_equal(saturdays.inherited, sundays.inherited);
+    Event saturday;
+    Event sunday;
+    assert_true(timetable_next(&saturdays, NOW, &saturday) &&
+                timetable_next(&sundays, NOW, &sunday));
+    assert_int_equal(saturday.start, 1800057600 * USEC_PER_SEC);
+    assert_int_equal(sunday.start, saturday.start + USEC_PER_DAY);
+    assert_string_equal(job_schedule(clean_job(parsed), 6).text, "Sun");
+}
+
 static void an_inherited_date_is_read_in_the_jobs_zone(UNUSED void **state) {
     AUTO_PARSED *parsed = parse(JOB "not-before = 2030-07-01 12:00\nnot-after = 2031-01-01\n[a]\n"
                                     "[b]\ntimezone = Europe/Berlin\n[c]\nnot-before = 2032-01-01\n"
@@ -397,6 +413,7 @@ int main(void) {
         cmocka_unit_test(utf16_is_read_in_either_order_with_or_without_a_mark),
         cmocka_unit_test(defaults_are_overridden_or_added_to),
         cmocka_unit_test(what_is_inherited_is_not_copied),
+        cmocka_unit_test(own_exceptions_add_to_shared_ones),
         cmocka_unit_test(an_inherited_date_is_read_in_the_jobs_zone),
         cmocka_unit_test(a_job_is_the_same_wherever_its_keys_stand),
         cmocka_unit_test(a_folded_schedule_has_the_same_events),
