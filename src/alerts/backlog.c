@@ -254,7 +254,8 @@ static bool has_twin(const Item *item, const Route *route) {
 static void forward(Backlog *backlog, const Item *item, const Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
-        if (route->channel == item->line->queue.channel && !has_twin(item, route)) {
+        const bool same_author = !route->of_users_job || route->as_job == item->letter.as_job;
+        if (route->channel == item->line->queue.channel && same_author && !has_twin(item, route)) {
             Letter letter = route_address(route, item->letter);
             /* Output is only for the user that it came from. */
             if (letter.as_job && !text_equal(letter.user, item->letter.user)) {
@@ -342,6 +343,10 @@ const Letter *backlog_next_of_job(const Backlog *backlog, const char *job, const
     }
     const Sender *sender = find_sender(backlog, job);
     return sender != NULL ? letter_of(TAILQ_FIRST(&sender->items)) : NULL;
+}
+
+bool backlog_is_empty(const Backlog *backlog) {
+    return backlog->senders.count == 0;
 }
 
 size_t letter_count(const Queue *queue) {

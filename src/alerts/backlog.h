@@ -50,5 +50,6 @@ Queue *backlog_next_queue(const Backlog *backlog, const Queue *queue);
 const Letter *next_letter(const Queue *queue, const Letter *letter);
 const Letter *backlog_next_of_job(const Backlog *backlog, const char *job, const Letter *letter);
 
+bool backlog_is_empty(const Backlog *backlog);
 size_t letter_count(const Queue *queue);
 Queue *letter_queue(const Letter *letter);

@@ -176,6 +176,15 @@ static void save_all(Herald *herald) {
     }
 }
 
+static bool all_is_well(const Herald *herald) {
+    for (Health health = 0; health < HEALTH_COUNT; health++) {
+        if (health_is_bad(health) && planner_health_count(herald->parts.planner, health) > 0) {
+            return false;
+        }
+    }
+    return outbox_is_empty(herald->parts.outbox);
+}
+
 /* False if there is nothing to do now. */
 static bool do_one_thing(Herald *herald, Instant now) {
     const HeapItem top = heap_top(&herald->due);
@@ -190,7 +199,7 @@ static bool do_one_thing(Herald *herald, Instant now) {
         return true;
     }
     const Planner *planner = herald->parts.planner;
-    if (herald->slot >= planner_slot_count(planner)) {
+    if (herald->slot >= planner_slot_count(planner) || all_is_well(herald)) {
         herald->slot = SIZE_MAX;
         return false;
     }

@@ -1,5 +1,7 @@
 #include "alerts/outbox.h"
 
+#include <string.h>
+
 #include "alerts/backlog.h"
 #include "alerts/receipts.h"
 #include "base/queue.h"
@@ -11,8 +13,8 @@
 
 enum { MOST_GATHERED = 100000, LANE_COUNT = 2 * CHANNEL_COUNT };
 
-/* Each channel has its own slots, and others again for what runs as a job's user. So neither a
- * server nor a user's command that hangs can keep the rest from being told. */
+/* Each channel has its own slots, and others again for what users have written. So neither a server
+ * nor a user's command that hangs can keep the rest from being told. */
 typedef struct Lane {
     Heap waiting; /* the queues that have letters and are not being served, by when they are due */
     size_t free_slots;
@@ -40,7 +42,9 @@ struct Outbox {
 };
 
 static Lane *lane_of(Outbox *outbox, const Letter *letter) {
-    return &outbox->lanes[2 * channel_index(letter_queue(letter)->channel) + letter->as_job];
+    /* Only a user's own jobs have a slash in their names. */
+    const bool from_user = letter->as_job && strchr(letter->job, '/') != NULL;
+    return &outbox->lanes[2 * channel_index(letter_queue(letter)->channel) + from_user];
 }
 
 static void wake(Outbox *outbox) {
@@ -246,6 +250,10 @@ void outbox_free(Outbox *outbox) {
 
 void outbox_post(Outbox *outbox, Letter letter) {
     backlog_add(outbox->backlog, letter);
+}
+
+bool outbox_is_empty(const Outbox *outbox) {
+    return backlog_is_empty(outbox->backlog);
 }
 
 bool outbox_holds(const Outbox *outbox, const char *job) {

@@ -26,6 +26,7 @@ void outbox_free(Outbox *outbox);
 /* Copies the letter. */
 void outbox_post(Outbox *outbox, Letter letter);
 
+bool outbox_is_empty(const Outbox *outbox);
 bool outbox_holds(const Outbox *outbox, const char *job);
 /* Has the job's letters follow a change of its channels. */
 void outbox_reroute(Outbox *outbox, const char *job, const Routes *routes);

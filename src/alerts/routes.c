@@ -80,7 +80,9 @@ Routes routes_of(const Job *job, const JobSettings *defaults) {
     const bool from_user = job_is_from_user(job);
     const JobSettings *trusted = job_is_usable(job) && !from_user ? job->settings : defaults;
     for (size_t i = 0; i < CHANNEL_COUNT; i++) {
-        Route route = {.channel = CHANNELS[i], .with_output = trusted->alert_output};
+        Route route = {.channel = CHANNELS[i],
+                       .with_output = trusted->alert_output,
+                       .of_users_job = from_user};
         const bool own = has_own(job, route.channel);
         if (from_user ? !route.channel->follows_runs : !own) {
             add_routes(&routes, route, value_in(defaults, route.channel));

@@ -20,6 +20,7 @@ typedef struct Route {
     const char *user; /* borrowed from the job; NULL unless `as_job` */
     bool as_job;
     bool with_output;
+    bool of_users_job; /* which has the user's routes beside the administrator's */
 } Route;
 
 /* It owns the addresses. */
