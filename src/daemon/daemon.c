@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "alerts/alerts.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "control/server.h"
@@ -40,6 +41,7 @@ typedef struct Daemon {
     Dispatcher *dispatcher;
     Chores *chores;
     Heartbeat *heartbeat;
+    Alerts *alerts;
     Overview overview;
     Metrics *metrics;
     ReloadReport *report;
@@ -201,12 +203,25 @@ static void make_engine(Daemon *daemon) {
         loop, news, store, planner, daemon->dispatcher, daemon->chores, daemon->roster});
 }
 
+static void make_alerts(Daemon *daemon) {
+    daemon->alerts = alerts_new(&(AlertsParts){.loop = daemon->loop,
+                                               .news = daemon->news,
+                                               .store = daemon->store,
+                                               .catalog = roster_catalog(daemon->roster),
+                                               .planner = daemon->planner,
+                                               .launchpad = daemon->launchpad,
+                                               .config = (const Config *const *)&daemon->config,
+                                               .host = daemon->overview.host,
+                                               .most_at_once = daemon->budget.deliveries});
+}
+
 /* The parts that answer. */
 static void make_front(Daemon *daemon) {
     Overview *overview = &daemon->overview;
     overview->catalog = roster_catalog(daemon->roster);
     overview->planner = daemon->planner;
     overview->store = daemon->store;
+    overview->outbox = alerts_outbox(daemon->alerts);
     overview->zones = daemon->zones;
     overview->most_supervisors = daemon->budget.runs;
     daemon->metrics = metrics_new(daemon->news, overview);
@@ -215,6 +230,7 @@ static void make_front(Daemon *daemon) {
                                   .planner = daemon->planner,
                                   .roster = daemon->roster,
                                   .heartbeat = daemon->heartbeat,
+                                  .trials = alerts_trials(daemon->alerts),
                                   .report = daemon->report,
                                   .metrics = daemon->metrics,
                                   .reload = reload,
@@ -230,6 +246,7 @@ static void make_front(Daemon *daemon) {
 
 static void start(Daemon *daemon) {
     make_engine(daemon);
+    make_alerts(daemon);
     make_front(daemon);
     apply_config(daemon);
     roster_load(daemon->roster);
@@ -267,6 +284,7 @@ static void release(Daemon *daemon) {
     socket_file_close(daemon->socket);
     reload_report_free(daemon->report);
     metrics_free(daemon->metrics);
+    alerts_free(daemon->alerts);
     heartbeat_free(daemon->heartbeat);
     chores_free(daemon->chores);
     dispatcher_free(daemon->dispatcher);
