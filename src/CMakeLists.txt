@@ -26,6 +26,26 @@ if(POLYCRON_PAM AND PAM_LIBRARY AND PAM_HEADERS)
                HAVE_PAM)
 endif()
 
+option(POLYCRON_NCURSES "Build polycron top, if ncurses is there" ON)
+if(POLYCRON_NCURSES)
+  pkg_check_modules(NCURSES IMPORTED_TARGET ncursesw)
+endif()
+if(POLYCRON_NCURSES AND NCURSES_FOUND)
+  target_link_libraries(polycron_core PUBLIC ${NCURSES_LINK_LIBRARIES})
+  set_source_files_properties(cli/top/canvas.c PROPERTIES COMPILE_DEFINITIONS HAVE_NCURSES
+                              INCLUDE_DIRECTORIES "${NCURSES_INCLUDE_DIRS}")
+endif()
+
+# For base/embed.h: `source` has these files, named from the project's top, built into it.
+function(embed source)
+  list(TRANSFORM ARGN PREPEND ${PROJECT_SOURCE_DIR}/ OUTPUT_VARIABLE files)
+  set_source_files_properties(${source} PROPERTIES OBJECT_DEPENDS "${files}"
+                              COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
+endfunction()
+
+embed(cli/topics.c docs/schedules.md docs/job-files.md docs/polycrond.md)
+embed(web/page.c src/web/page.css)
+
 add_executable(polycrond daemon/main.c)
 target_link_libraries(polycrond PRIVATE polycron_core)
 add_executable(polycron cli/main.c)

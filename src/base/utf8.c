@@ -2,10 +2,20 @@
 
 #include <locale.h>
 #include <pthread.h>
+#include <string.h>
 #include <wchar.h>
 
 static bool is_continuation(char byte) {
     return ((uint8_t)byte & 0xC0U) == 0x80U;
+}
+
+/* Printable ASCII, which is nearly all that there ever is. */
+static size_t plain_prefix(const char *bytes, size_t length) {
+    size_t at = 0;
+    while (at < length && bytes[at] >= ' ' && bytes[at] <= '~') {
+        at++;
+    }
+    return at;
 }
 
 size_t utf8_decode(const char *bytes, size_t length, uint32_t *character) {
@@ -77,13 +87,27 @@ size_t utf8_character_width(uint32_t character) {
 }
 
 size_t utf8_width(const char *bytes, size_t length) {
-    size_t width = 0;
-    for (size_t at = 0; at < length;) {
+    size_t width = plain_prefix(bytes, length);
+    for (size_t at = width; at < length;) {
         uint32_t character;
         at += utf8_decode(bytes + at, length - at, &character);
         width += utf8_character_width(character);
     }
     return width;
+}
+
+size_t utf8_fitting(const char *text, size_t width) {
+    size_t at = 0;
+    for (size_t used = 0; text[at] != '\0';) {
+        uint32_t character;
+        const size_t size =
+            utf8_decode(text + at, strnlen(text + at, sizeof character), &character);
+        if ((used += utf8_character_width(character)) > width) {
+            break;
+        }
+        at += size;
+    }
+    return at;
 }
 
 static void add_escape(Buffer *out, uint32_t character, char first_byte) {
@@ -100,7 +124,7 @@ static void add_escape(Buffer *out, uint32_t character, char first_byte) {
 
 void utf8_escape(Buffer *out, const char *bytes, size_t length) {
     size_t copied = 0;
-    for (size_t at = 0; at < length;) {
+    for (size_t at = plain_prefix(bytes, length); at < length;) {
         uint32_t character;
         const size_t size = utf8_decode(bytes + at, length - at, &character);
         if (!utf8_is_printable(character)) {

@@ -20,6 +20,9 @@ size_t utf8_boundary(const char *bytes, size_t offset);
 size_t utf8_character_width(uint32_t character);
 size_t utf8_width(const char *bytes, size_t length);
 
+/* How many bytes at the start of the text fit in so many columns. */
+size_t utf8_fitting(const char *text, size_t width);
+
 /* Appends one line's worth of printable text: a tab becomes a blank, and anything else that is
  * not printable an escape such as \n, \x1b or \u202e. */
 void utf8_escape(Buffer *out, const char *bytes, size_t length);

@@ -8,6 +8,7 @@ extern const Command COMMAND_CALENDAR;
 extern const Command COMMAND_CHECK;
 extern const Command COMMAND_CRONTAB;
 extern const Command COMMAND_EDIT;
+extern const Command COMMAND_HEALTH;
 extern const Command COMMAND_HELP;
 extern const Command COMMAND_HISTORY;
 extern const Command COMMAND_IMPORT;
@@ -23,6 +24,7 @@ extern const Command COMMAND_RUN;
 extern const Command COMMAND_STATUS;
 extern const Command COMMAND_TIMESPAN;
 extern const Command COMMAND_TIMESTAMP;
+extern const Command COMMAND_TOP;
 extern const Command COMMAND_WATCH;
 
 /* In the order of the help; NULL after the last. */

@@ -33,7 +33,20 @@ void json_writer_free(JsonWriter *writer) {
     }
 }
 
+static bool needs_no_escape(const char *bytes, size_t length) {
+    size_t at = 0;
+    while (at < length && bytes[at] >= ' ' && bytes[at] <= '~' && bytes[at] != '"' &&
+           bytes[at] != '\\') {
+        at++;
+    }
+    return at == length;
+}
+
 void json_append_within(Buffer *out, const char *bytes, size_t length) {
+    if (needs_no_escape(bytes, length)) {
+        buffer_append(out, bytes, length);
+        return;
+    }
     AUTO_JSON *string = json_bytes(bytes, length);
     AUTO_BUFFER quoted = {0};
     json_append(&quoted, string);

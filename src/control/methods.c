@@ -7,6 +7,7 @@
 #define EACH_METHOD(ROW) \
     ROW(LIST)            \
     ROW(STATUS)          \
+    ROW(HEALTH)          \
     ROW(HISTORY)         \
     ROW(LOGS)            \
     ROW(WATCH)           \

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "time/timestamp.h"
 
 static json_t *value_of(const Request *request, const char *name) {
     return json_object_get(json_object_get(request->document, "params"), name);
@@ -20,6 +21,16 @@ int64_t request_number(const Request *request, const char *name) {
 
 bool request_flag(const Request *request, const char *name) {
     return json_is_true(value_of(request, name));
+}
+
+static bool read_instant(const json_t *value, Instant *instant) {
+    return json_is_string(value) &&
+           timestamp_parse_rfc3339(json_string_value(value), instant, NULL);
+}
+
+Instant request_instant(const Request *request, const char *name, Instant otherwise) {
+    Instant instant;
+    return read_instant(value_of(request, name), &instant) ? instant : otherwise;
 }
 
 bool error_unknown(Error *error, const char *kind, const Nearest *nearest) {
@@ -39,6 +50,11 @@ static bool check_value(const Parameter *parameter, const json_t *value, Error *
         const int64_t number = json_integer_value(value);
         return (number >= 1 && number <= most) ||
                error_set(error, "'%s' must be a whole number from 1 to %" PRId64, name, most);
+    }
+    if (parameter->type == PARAMETER_INSTANT) {
+        Instant instant;
+        return read_instant(value, &instant) ||
+               error_set(error, "'%s' must be an instant as in RFC 3339", name);
     }
     return json_is_boolean(value) || error_set(error, "'%s' must be true or false", name);
 }

@@ -3,10 +3,16 @@
 
 #include "base/error.h"
 #include "base/json.h"
+#include "time/usec.h"
 
 #define REQUEST_LIMIT (64 * KIB)
 
-typedef enum ParameterType { PARAMETER_TEXT, PARAMETER_NUMBER, PARAMETER_FLAG } ParameterType;
+typedef enum ParameterType {
+    PARAMETER_TEXT,
+    PARAMETER_NUMBER,
+    PARAMETER_FLAG,
+    PARAMETER_INSTANT
+} ParameterType;
 
 /* A list of them ends with one that has no name. */
 typedef struct Parameter {
@@ -26,6 +32,8 @@ enum { LONGEST_NAME = 256, MOST_PARAMETERS = 8 };
     { "glob", PARAMETER_TEXT, LONGEST_NAME, false }
 #define OPTIONAL_FLAG(name) \
     { name, PARAMETER_FLAG, 0, false }
+#define OPTIONAL_INSTANT(name) \
+    { name, PARAMETER_INSTANT, 0, false }
 
 /* The texts belong to `document`. */
 typedef struct Request {
@@ -44,6 +52,7 @@ void request_free(Request *request);
 const char *request_text(const Request *request, const char *name);
 int64_t request_number(const Request *request, const char *name);
 bool request_flag(const Request *request, const char *name);
+Instant request_instant(const Request *request, const char *name, Instant otherwise);
 
 /* "unknown KIND 'word'", with the nearest one if that is close. Returns false. */
 struct Nearest;

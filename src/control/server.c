@@ -243,6 +243,9 @@ static void hear(void *context, const News *news) {
 }
 
 Server *server_new(const ServerParts *parts) {
+    if (parts->socket == NULL) {
+        return NULL;
+    }
     Server *server = NEW(Server);
     *server = (Server){.parts = *parts,
                        .acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
@@ -281,6 +284,9 @@ void server_free(Server *server) {
 }
 
 Waiter server_waiter_for(const Server *server, const Record *record) {
+    if (server == NULL) {
+        return WAITER_NONE;
+    }
     const Guest *guest;
     TAILQ_FOREACH (guest, &server->guests, in_server) {
         if (peer_waits_for(guest->call.peer, record)) {

@@ -16,6 +16,7 @@ typedef struct ServerParts {
     size_t most_others;
 } ServerParts;
 
+/* With no socket it is NULL, which the others take. */
 Server *server_new(const ServerParts *parts);
 void server_free(Server *server);
 

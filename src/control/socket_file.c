@@ -135,6 +135,10 @@ void socket_file_close(SocketFile *file) {
     free(file);
 }
 
+const char *socket_file_path(const SocketFile *file) {
+    return file->path;
+}
+
 int socket_file_descriptor(const SocketFile *file) {
     return file->fd;
 }

@@ -9,6 +9,8 @@ typedef struct SocketFile SocketFile;
 SocketFile *socket_file_open(const char *path, Error *error);
 void socket_file_close(SocketFile *file);
 
+const char *socket_file_path(const SocketFile *file);
+
 /* It listens, and does not block. */
 int socket_file_descriptor(const SocketFile *file);
 

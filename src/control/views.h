@@ -1,15 +1,12 @@
-/* Jobs, runs and output as the control socket shows them. The caller owns each value. */
+/* Runs and output as the control socket shows them. The caller owns each value. */
 #pragma once
 
 #include "control/call.h"
 #include "control/forms.h"
 
 json_t *record_json(const Record *record, const Zone *zone);
-json_t *job_json(const Call *call, const Entry *entry);
 
 /* Adds "output", and "output_hex" where that cannot be exact. Returns the object. */
 json_t *with_output(json_t *object, const char *bytes, size_t length);
 
 void hex_append(Buffer *out, const char *bytes, size_t length);
-
-const char *entry_state(const Entry *entry);

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "daemon/daemon.h"
+#include "host/address.h"
 #include "supervisor/launcher.h"
 #include "supervisor/runs_service.h"
 
@@ -20,6 +21,7 @@ typedef enum Flag {
     SPOOL,
     STATE,
     SOCKET,
+    HTTP,
     LOG,
     STRICT,
     HELP,
@@ -40,6 +42,7 @@ static const struct {
     [SPOOL] = {"spool", "DIR", "the directory of users' crontabs"},
     [STATE] = {"state", "DIR", "where state and history are kept"},
     [SOCKET] = {"socket", "PATH", "the control socket"},
+    [HTTP] = {"http", "ADDRESS:PORT", "serve a page, /metrics and /healthz there"},
     [LOG] = {"log", "TARGET", "auto, journal, text or json"},
     [STRICT] = {"strict", NULL, "refuse a schedule that two syntaxes read differently"},
     [HELP] = {"help", NULL, "show this help"},
@@ -102,6 +105,10 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
     case SOCKET:
         line->flags.socket = optarg;
         return KEEP_GOING;
+    case HTTP:
+        line->flags.http = optarg;
+        return address_parse(optarg, &(Address){0}, &error) ? KEEP_GOING
+                                                            : refuse("--http", error.message);
     case LOG:
         line->flags.log = &line->log;
         return log_target_parse(optarg, &line->log, &error) ? KEEP_GOING

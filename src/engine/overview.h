@@ -13,7 +13,9 @@ typedef struct Overview {
     const Outbox *outbox;
     const Config *config; /* another after each reload */
     ZoneCache *zones;
-    const Zone *zone; /* the local one */
+    const Zone *zone;   /* the local one */
+    const char *socket; /* these two are where it listens; or NULL */
+    const char *http;
     HashKey host;
     Instant started;
     size_t most_supervisors;

@@ -26,6 +26,7 @@ static const struct {
     [LOGGED_PROBLEM] = {"problem", "fa0cec49f16e4f11a0324c45e95dc6cc"},
     [LOGGED_CLOCK] = {"clock", "97d7a58c749a4a2fb248dcf488a7c547"},
     [LOGGED_ALERT] = {"alert", "c1d47be08a3f4e52b96e0f7d35a2c841"},
+    [LOGGED_HEALTH] = {"health", "5d0c6e1b8a3f4c27b94e7a10d2f6c853"},
     [LOGGED_STATE] = {"state", "6a2f407a1367426d8d97bbc4ad54b478"},
 };
 
@@ -56,11 +57,12 @@ static void format_text(Buffer *out, const LogEntry *entry, const Zone *zone) {
 static void format_json(Buffer *out, const LogEntry *entry, const Zone *zone) {
     AUTO_BUFFER time = {0};
     timestamp_format_rfc3339(&time, entry->time, zone);
-    AUTO_JSON *object = json_pack(
-        "{ss ss ss so so* so* ss*}", "time", time.data, "level", LEVELS[entry->level], "event",
-        EVENTS[entry->event].name, "message", json_bytes(entry->message, entry->length), "job",
-        entry->job != NULL ? json_text(entry->job) : NULL, "run",
-        entry->run > 0 ? json_integer(entry->run) : NULL, "result", entry->result);
+    AUTO_JSON *object = json_pack("{ss ss ss so so* so* ss* ss*}", "time", time.data, "level",
+                                  LEVELS[entry->level], "event", EVENTS[entry->event].name,
+                                  "message", json_bytes(entry->message, entry->length), "job",
+                                  entry->job != NULL ? json_text(entry->job) : NULL, "run",
+                                  entry->run > 0 ? json_integer(entry->run) : NULL, "result",
+                                  entry->result, "health", entry->health);
     json_append(out, object);
     buffer_add_char(out, '\n');
 }
@@ -83,6 +85,7 @@ static void format_journal(Buffer *out, const LogEntry *entry) {
     add_field(out, "POLYCRON_EVENT", EVENTS[entry->event].name);
     add_field(out, "POLYCRON_JOB", entry->job);
     add_field(out, "POLYCRON_RESULT", entry->result);
+    add_field(out, "POLYCRON_HEALTH", entry->health);
     buffer_add_char(out, '\0');
 }
 

@@ -15,6 +15,7 @@ typedef enum LogEvent {
     LOGGED_CLOCK,
     LOGGED_STATE,
     LOGGED_ALERT,
+    LOGGED_HEALTH,
 } LogEvent;
 
 typedef struct LogEntry {
@@ -24,6 +25,7 @@ typedef struct LogEntry {
     const char *job;    /* may be NULL */
     int64_t run;        /* 0 for none */
     const char *result; /* may be NULL */
+    const char *health; /* may be NULL */
     const char *message;
     size_t length; /* of the message, which may hold any bytes */
 } LogEntry;

@@ -11,6 +11,7 @@ enum { MOST_LOGGED_AT_ONCE = 1000 };
 typedef struct Batch {
     size_t problems[SEVERITY_ERROR + 1];
     size_t changes;
+    size_t breakages;
 } Batch;
 
 struct Narrator {
@@ -74,6 +75,15 @@ static bool tell_pause(UNUSED Narrator *narrator, const News *news, LogEntry *en
     entry->level = LEVEL_NOTICE;
     buffer_printf(words, "%s %s", news_name(news->kind), news->text);
     return true;
+}
+
+static bool tell_health(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+    entry->level = health_is_bad(news->health) ? LEVEL_ERROR : LEVEL_NOTICE;
+    entry->health = health_name(news->health);
+    buffer_printf(words, "%s%s%s (it was %s)", entry->health, news->length > 0 ? ": " : "",
+                  news->length > 0 ? news->text : "", health_name(news->previous));
+    /* One file can break a million jobs. */
+    return news->health != HEALTH_BROKEN || narrator->batch.breakages++ < MOST_LOGGED_AT_ONCE;
 }
 
 static void add_events(Buffer *out, const Record *record, const Zone *zone) {
@@ -140,6 +150,7 @@ static const struct {
     [NEWS_JOB_BROKEN] = {tell_breakage, LOGGED_JOB},
     [NEWS_JOB_PAUSED] = {tell_pause, LOGGED_JOB},
     [NEWS_JOB_RESUMED] = {tell_pause, LOGGED_JOB},
+    [NEWS_JOB_HEALTH] = {tell_health, LOGGED_HEALTH},
     [NEWS_RUN_STARTED] = {tell_start, LOGGED_STARTED},
     [NEWS_RUN_LINE] = {tell_text, LOGGED_OUTPUT},
     [NEWS_RUN_FINISHED] = {tell_end, LOGGED_FINISHED},

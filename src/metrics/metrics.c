@@ -12,6 +12,8 @@ typedef enum Family {
     RUNNING,
     PAUSED,
     BROKEN,
+    HEALTH,
+    HEALTH_SINCE,
     FAMILY_COUNT,
 } Family;
 
@@ -31,6 +33,8 @@ static const struct {
     [RUNNING] = {"job_running", "How many of its runs are going on."},
     [PAUSED] = {"job_paused", "Whether it is paused or disabled."},
     [BROKEN] = {"job_broken", "Whether its file has an error."},
+    [HEALTH] = {"job_health", "1 for the health that it has, and 0 for each other."},
+    [HEALTH_SINCE] = {"job_health_since_timestamp_seconds", "Since when it has had that health."},
 };
 
 /* The upper bounds of the histogram of lateness. */
@@ -131,8 +135,16 @@ static void add_samples(Buffer *out, const Overview *overview, Family family, co
     } else if (family == PAUSED) {
         add_count(out, family, job,
                   entry->marks.paused || (job_is_usable(job) && !job->settings->enabled));
-    } else {
+    } else if (family == BROKEN) {
         add_count(out, family, job, job->error != NULL);
+    } else if (family == HEALTH_SINCE) {
+        add_seconds(out, family, job, entry_health_since(entry));
+    } else {
+        for (Health health = 0; health < HEALTH_COUNT; health++) {
+            begin_sample(out, family, job);
+            buffer_printf(out, ",health=\"%s\"} %d\n", health_name(health),
+                          health == entry_health(entry));
+        }
     }
 }
 

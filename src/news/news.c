@@ -13,11 +13,11 @@ struct Newsroom {
 
 const char *news_name(NewsKind kind) {
     static const char *const NAMES[NEWS_KIND_COUNT] = {
-        [NEWS_JOB_ADDED] = "added",       [NEWS_JOB_CHANGED] = "changed",
-        [NEWS_JOB_REMOVED] = "removed",   [NEWS_JOB_BROKEN] = "broken",
-        [NEWS_JOB_PAUSED] = "paused",     [NEWS_JOB_RESUMED] = "resumed",
-        [NEWS_RUN_STARTED] = "started",   [NEWS_RUN_OUTPUT] = "output",
-        [NEWS_RUN_FINISHED] = "finished",
+        [NEWS_JOB_ADDED] = "added",     [NEWS_JOB_CHANGED] = "changed",
+        [NEWS_JOB_REMOVED] = "removed", [NEWS_JOB_BROKEN] = "broken",
+        [NEWS_JOB_PAUSED] = "paused",   [NEWS_JOB_RESUMED] = "resumed",
+        [NEWS_JOB_HEALTH] = "health",   [NEWS_RUN_STARTED] = "started",
+        [NEWS_RUN_OUTPUT] = "output",   [NEWS_RUN_FINISHED] = "finished",
     };
     return NAMES[kind];
 }

@@ -347,7 +347,8 @@ static bool connect_flight(Flight *flight, Error *error) {
             return error_errno(error, "cannot make the run's socket");
         }
         flight->far_end = pair[1];
-        if (!dispatcher->told_of_no_socket && !flight->hooks_only) {
+        if (!dispatcher->told_of_no_socket && !flight->hooks_only &&
+            store_is_on_disk(dispatcher->parts.store)) {
             news_printf(
                 dispatcher->parts.news, NOTICE(NEWS_STATE, LEVEL_ERROR),
                 "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",

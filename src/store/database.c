@@ -171,6 +171,9 @@ static void make_private(const char *path) {
 }
 
 bool database_open(Database *database, const char *path) {
+    if (text_equal(path, DATABASE_IN_MEMORY)) {
+        return connect_to(database, path, "");
+    }
     make_private(path);
     int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (fd < 0) {

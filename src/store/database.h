@@ -55,6 +55,8 @@ typedef struct Database {
     Error failure;
 } Database;
 
+#define DATABASE_IN_MEMORY ":memory:"
+
 /* Creates the file if need be. On failure the database is closed, and its flags say why. */
 bool database_open(Database *database, const char *path);
 /* Leaves a damaged database's files as they are. */

@@ -111,23 +111,34 @@ static bool open_at_start(Store *store, const StoreOptions *options, Instant now
            error_set(error, "cannot use %s: %s", store->path, database->failure.message);
 }
 
-Store *store_open(const StoreOptions *options, Instant now, Error *error) {
-    Store *store = NEW(Store);
-    *store = (Store){.tell = options->tell,
-                     .context = options->context,
-                     .path = text_format("%s/polycron.db", options->directory),
-                     .log_path = text_format("%s/polycron.db-wal", options->directory),
-
-                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2}};
+static bool open_on_disk(Store *store, const StoreOptions *options, Instant now, Error *error) {
+    store->path = text_format("%s/polycron.db", options->directory);
+    store->log_path = text_format("%s/polycron.db-wal", options->directory);
     if (!state_lock_take(&store->lock, options->directory, error)) {
-        store_close(store);
-        return NULL;
+        return false;
     }
     if (store->lock.directory_is_shared) {
         tell(store, false, "others can add to the state directory %s; it should be private",
              options->directory);
     }
-    if (!open_at_start(store, options, now, error)) {
+    return open_at_start(store, options, now, error);
+}
+
+static bool open_in_memory(Store *store, Error *error) {
+    store->path = text_copy(DATABASE_IN_MEMORY);
+    store->log_path = text_copy("");
+    store->lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
+    return database_open(&store->database, store->path) ||
+           error_set(error, "cannot keep the state in memory: %s", store->database.failure.message);
+}
+
+Store *store_open(const StoreOptions *options, Instant now, Error *error) {
+    Store *store = NEW(Store);
+    *store = (Store){.tell = options->tell,
+                     .context = options->context,
+                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2}};
+    if (!(options->directory != NULL ? open_on_disk(store, options, now, error)
+                                     : open_in_memory(store, error))) {
         store_close(store);
         return NULL;
     }
@@ -159,6 +170,10 @@ void store_close(Store *store) {
     free(store->boot_id);
     free(store->looked_up_to);
     free(store);
+}
+
+bool store_is_on_disk(const Store *store) {
+    return store->lock.fd >= 0;
 }
 
 void store_set_history(Store *store, size_t entries) {

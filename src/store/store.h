@@ -12,7 +12,7 @@
 typedef struct Store Store;
 
 typedef struct StoreOptions {
-    const char *directory;
+    const char *directory; /* or NULL, to keep all in memory */
     /* Called when saving fails, or works again. It must not call into the store. */
     void (*tell)(void *context, bool is_error, const char *message);
     void *context;
@@ -23,6 +23,9 @@ typedef struct StoreOptions {
 /* NULL if the directory cannot be used or is in use, or its database cannot be read. */
 Store *store_open(const StoreOptions *options, Instant now, Error *error);
 void store_close(Store *store);
+
+/* Whether it outlasts the daemon. */
+bool store_is_on_disk(const Store *store);
 
 /* How many ended entries each job keeps. */
 void store_set_history(Store *store, size_t entries);

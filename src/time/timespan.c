@@ -180,3 +180,17 @@ void timespan_format(Buffer *out, Usec span, Usec accuracy) {
         rest %= unit->length;
     }
 }
+
+void timespan_format_roughly(Buffer *out, Usec span) {
+    if (span < USEC_PER_MSEC) {
+        buffer_add(out, span > 0 ? "<1ms" : "0ms");
+    } else if (span < USEC_PER_SEC) {
+        buffer_printf(out, "%" PRId64 "ms", span / USEC_PER_MSEC);
+    } else if (span < USEC_PER_MINUTE) {
+        buffer_printf(out, "%" PRId64 ".%" PRId64 "s", span / USEC_PER_SEC,
+                      span % USEC_PER_SEC / (USEC_PER_SEC / 10));
+    } else {
+        const Usec unit = span < USEC_PER_HOUR ? USEC_PER_SEC : USEC_PER_MINUTE;
+        timespan_format(out, span - span % unit, 1);
+    }
+}

@@ -13,3 +13,6 @@ bool timespan_parse(const char *text, Usec *span, Error *error);
 
 /* Appends the normal form, without the units finer than `accuracy` (1 keeps all). */
 void timespan_format(Buffer *out, Usec span, Usec accuracy);
+
+/* Appends the span to two or three figures: "4ms", "1.5s", "2min 5s". */
+void timespan_format_roughly(Buffer *out, Usec span);

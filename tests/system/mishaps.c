@@ -1,6 +1,6 @@
-/* Preloaded into a daemon, this lets a test step its clocks, fail its forks, stall its user
- * lookups and its looks at job files, and put those on NFS, through files in the folder that
- * POLYCRON_MISHAPS names. See mishaps.py. */
+/* Preloaded into a daemon, this lets a test step its clocks, fail its forks and reads, stall its
+ * syncs, user lookups and its looks at job files, and put those on NFS, through files in the folder
+ * that POLYCRON_MISHAPS names. See mishaps.py. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -11,7 +11,10 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
 #include <sys/vfs.h>
@@ -30,6 +33,10 @@ typedef struct Switches {
     int64_t lookups_fail; /* with this errno */
     int64_t files_stall;
     int64_t files_remote;
+    int64_t syncs_stall; /* in the daemon, but not its supervisors */
+    int64_t sync_msec;
+    int64_t reads_fail;
+    int64_t peers_lie;
 } Switches;
 
 static const Switches NONE;
@@ -121,6 +128,48 @@ char *realpath(const char *path, char *resolved) {
 int statfs(const char *path, struct statfs *system) {
     const int result = (int)syscall(SYS_statfs, path, system);
     system->f_type = switches->files_remote ? NFS_SUPER_MAGIC : system->f_type;
+    return result;
+}
+
+static void delay_sync(void) {
+    if (strcmp(program_invocation_short_name, "polycrond") != 0) {
+        return;
+    }
+    if (switches->syncs_stall) {
+        const int folder = open_control("", O_PATH);
+        mkdirat(folder, "sync-stalled", 0700);
+        close(folder);
+    }
+    while (switches->syncs_stall) {
+        poll(NULL, 0, 10);
+    }
+    poll(NULL, 0, (int)switches->sync_msec);
+}
+
+int fsync(int fd) {
+    delay_sync();
+    return (int)syscall(SYS_fsync, fd);
+}
+
+int fdatasync(int fd) {
+    delay_sync();
+    return (int)syscall(SYS_fdatasync, fd);
+}
+
+ssize_t pread(int fd, void *bytes, size_t length, off_t offset) {
+    if (switches->reads_fail) {
+        errno = ESTALE;
+        return -1;
+    }
+    return syscall(SYS_pread64, fd, bytes, length, offset);
+}
+
+/* As older gVisor answers. */
+int getsockopt(int fd, int level, int name, void *value, socklen_t *size) {
+    const int result = (int)syscall(SYS_getsockopt, fd, level, name, value, size);
+    if (result == 0 && level == SOL_SOCKET && name == SO_PEERCRED && switches->peers_lie) {
+        *(struct ucred *)value = (struct ucred){getpid(), geteuid(), getegid()};
+    }
     return result;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

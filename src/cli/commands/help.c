@@ -1,6 +1,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/options.h"
+#include "cli/topics.h"
 
 enum { TEXT_COLUMN = 24 };
 
@@ -102,22 +103,45 @@ void help_show(Cli *cli, const Command *command) {
     cli->out.interactive = interactive;
 }
 
+static int explain_topic(Cli *cli, const char *name, Nearest *nearest) {
+    const bool interactive = cli->out.interactive;
+    cli->out.interactive = true;
+    const bool known = !cli->json && topic_show(&cli->out, name);
+    cli->out.interactive = interactive;
+    if (known) {
+        return EXIT_DONE;
+    }
+    if (cli->json) {
+        return cli_fail_usage(cli, "unknown command '%s'; topics have no JSON", name);
+    }
+    topics_offer(nearest);
+    return nearest->best != NULL
+               ? cli_fail_usage(cli, "unknown command or topic '%s'; did you mean '%s'?", name,
+                                nearest->best)
+               : cli_fail_usage(cli, "unknown command or topic '%s'", name);
+}
+
 static int run(Cli *cli) {
     const char *name = cli_operand(cli, 0);
-    const Command *command = name != NULL ? command_find(cli, name) : NULL;
-    if (name != NULL && command == NULL) {
-        return EXIT_USAGE;
+    Nearest nearest = {.word = name};
+    const Command *const *command = COMMANDS;
+    while (name != NULL && *command != NULL && !text_equal((*command)->name, name)) {
+        nearest_offer(&nearest, (*command++)->name);
     }
-    help_show(cli, command);
+    if (*command == NULL) {
+        return explain_topic(cli, name, &nearest);
+    }
+    help_show(cli, name != NULL ? *command : NULL);
     return EXIT_DONE;
 }
 
 const Command COMMAND_HELP = {
     .name = "help",
-    .operands = "[COMMAND]",
+    .operands = "[TOPIC]",
     .most_operands = 1,
-    .summary = "list the commands, or explain one",
-    .details = "Lists the commands, or explains one. The manual page polycron(1) says more.",
-    .example = "next",
+    .summary = "explain a command, 'schedules', 'keys' or 'config'",
+    .details =
+        "Lists the commands, or explains one. Other topics are 'schedules', 'keys' and 'config', the name of a syntax, and the name of a key.",
+    .example = "catch-up",
     .run = run,
 };

@@ -2,15 +2,21 @@
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/runs.h"
+#include "control/forms.h"
 
 enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };
 
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to show (20)"};
 static const Option OPTION_FAILED = {"failed", 0, NULL, "leave out 'ok' and 'skipped'"};
+static const Option OPTION_SINCE = {"since", 0, "TIME", "all runs from then on: yesterday, -2h"};
+static const Option OPTION_UNTIL = {"until", 0, "TIME", "only runs up to then"};
 
 static void show(Cli *cli, const json_t *result) {
     if (field_size(result, "runs") > 0) {
         runs_show(cli, json_object_get(result, "runs"), cli->operands.count == 0, 0);
+    } else if (cli_flag(cli, &OPTION_SINCE) || cli_flag(cli, &OPTION_UNTIL)) {
+        terminal_line(&cli->out, STYLE_PLAIN, "No %sruns in that time.",
+                      cli_flag(cli, &OPTION_FAILED) ? "failed " : "");
     } else {
         terminal_line(&cli->out, STYLE_PLAIN, "%s",
                       cli_flag(cli, &OPTION_FAILED) ? "No failed runs." : "No runs yet.");
@@ -18,8 +24,15 @@ static void show(Cli *cli, const json_t *result) {
 }
 
 static int run(Cli *cli) {
-    uint64_t count = USUAL_RUNS;
-    const int status = option_number(cli, &OPTION_COUNT, 1, UINT32_MAX, &count);
+    uint64_t count = cli_flag(cli, &OPTION_SINCE) ? MOST_RUNS : USUAL_RUNS;
+    Instant since = INSTANT_NONE;
+    Instant until = INSTANT_NEVER;
+    int status = option_number(cli, &OPTION_COUNT, 1, UINT32_MAX, &count);
+    status = status == EXIT_DONE ? option_instant(cli, &OPTION_SINCE, &since) : status;
+    status = status == EXIT_DONE ? option_instant(cli, &OPTION_UNTIL, &until) : status;
+    if (status == EXIT_DONE && since > until) {
+        status = cli_fail_usage(cli, "--since is later than --until");
+    }
     if (status != EXIT_DONE) {
         return status;
     }
@@ -30,6 +43,8 @@ static int run(Cli *cli) {
     json_t *params = job_params(cli);
     json_object_set_new(params, "n", json_integer((json_int_t)count));
     json_object_set_new(params, "failed", json_boolean(cli_flag(cli, &OPTION_FAILED)));
+    json_object_set_new(params, "since", instant_json(since, zone_utc()));
+    json_object_set_new(params, "until", instant_json(until, zone_utc()));
     return client_ask(cli, params, show);
 }
 
@@ -42,6 +57,6 @@ const Command COMMAND_HISTORY = {
                "the events that were skipped or missed, with the reason.",
     .example = "backup --failed",
     .uses_daemon = true,
-    .options = {&OPTION_FAILED, &OPTION_COUNT},
+    .options = {&OPTION_FAILED, &OPTION_SINCE, &OPTION_UNTIL, &OPTION_COUNT},
     .run = run,
 };

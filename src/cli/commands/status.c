@@ -5,9 +5,11 @@
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/render/chain.h"
+#include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
+#include "job/health.h"
 
 enum { MOST_PROBLEMS = 20, MOST_OUTPUT_LINES = 15, INDENT = 2 };
 
@@ -39,10 +41,17 @@ static void show_instant(Cli *cli, const char *label, Instant instant) {
 static void show_counts(Terminal *out, const json_t *daemon) {
     terminal_field(out, "Jobs");
     terminal_printf(out, STYLE_PLAIN, "%" PRIu64, field_count(daemon, "jobs"));
-    terminal_add_count(out, STYLE_BAD, field_count(daemon, "broken"), "broken");
+    for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
+        const char *name = health_name(health);
+        terminal_add_count(out, STYLE_BAD, field_count(json_object_get(daemon, "health"), name),
+                           name);
+    }
     terminal_add_count(out, STYLE_WARNING, field_count(daemon, "ambiguous"), "ambiguous");
     terminal_add_count(out, STYLE_WARNING, field_count(daemon, "paused"), "paused");
     terminal_end_line(out);
+}
+
+static void show_running(Terminal *out, const json_t *daemon) {
     terminal_field(out, "Running");
     terminal_printf(out, STYLE_PLAIN, "%" PRIu64, field_count(daemon, "running"));
     if (field_count(daemon, "max_running") > 0) {
@@ -65,15 +74,36 @@ static void show_problems(Terminal *out, const json_t *problems) {
     }
 }
 
+static void show_unwell(Cli *cli, const json_t *daemon) {
+    for (size_t i = 0; i < field_size(daemon, "unwell"); i++) {
+        const json_t *job = field_item(daemon, "unwell", i);
+        AUTO_BUFFER trouble = {0};
+        job_add_trouble(&trouble, cli, job);
+        terminal_field(&cli->out, i == 0 ? "Trouble" : "");
+        terminal_add(&cli->out, STYLE_BOLD, field_text(job, "name"));
+        terminal_printf(&cli->out, STYLE_BAD, " is %s", field_text(job, "health"));
+        terminal_line(&cli->out, STYLE_PLAIN, "%s%s", job_is_unwell(job) ? " " : "; ",
+                      buffer_text(&trouble));
+    }
+    if (field_flag(daemon, "more_unwell")) {
+        show_text(&cli->out, "", STYLE_DIM, "and more; 'polycron health' shows them all");
+    }
+}
+
 static void show_daemon(Cli *cli, const json_t *daemon) {
     Terminal *out = &cli->out;
     const char *store_error = field_text(daemon, "store_error");
-    const bool healthy = store_error[0] == '\0' && field_count(daemon, "broken") == 0;
+    const bool healthy = store_error[0] == '\0' && field_count(daemon, "broken") == 0 &&
+                         field_size(daemon, "unwell") == 0;
     AUTO_FREE char *remark = text_format("version %s, process %" PRIu64,
                                          field_text(daemon, "version"), field_count(daemon, "pid"));
     show_title(out, healthy ? STYLE_GOOD : STYLE_BAD, "polycrond", remark);
-    show_instant(cli, "Started", field_instant(daemon, "started"));
     show_counts(out, daemon);
+    show_text(out, "Not saved", STYLE_BAD, store_error);
+    show_unwell(cli, daemon);
+    show_problems(out, json_object_get(daemon, "problems"));
+    show_running(out, daemon);
+    show_instant(cli, "Started", field_instant(daemon, "started"));
     const json_t *next = json_object_get(daemon, "next");
     show_text(out, "Next", STYLE_BOLD, field_text(next, "job"));
     show_instant(cli, "", field_instant(next, "at"));
@@ -83,10 +113,11 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
                   value_text(field_item(daemon, "directories", i)));
     }
     show_text(out, "Config", STYLE_PLAIN, field_text(daemon, "config"));
-    show_text(out, "State", STYLE_PLAIN, field_text(daemon, "state"));
-    show_text(out, "Not saved", STYLE_BAD, store_error);
+    const bool fleeting = field_flag(daemon, "state_in_memory");
+    show_text(out, "State", fleeting ? STYLE_WARNING : STYLE_PLAIN,
+              fleeting ? "in memory, and lost when the daemon ends" : field_text(daemon, "state"));
     show_text(out, "Socket", STYLE_PLAIN, field_text(daemon, "socket"));
-    show_problems(out, json_object_get(daemon, "problems"));
+    show_text(out, "HTTP", STYLE_PLAIN, field_text(daemon, "http"));
 }
 
 static void show_settings(Terminal *out, json_t *settings) {
@@ -136,17 +167,34 @@ static void show_failure(Terminal *out, const json_t *failure) {
     terminal_block(out, (size_t)2 * INDENT, output.data + start, output.length - start);
 }
 
+static void show_health(Cli *cli, const json_t *job) {
+    Terminal *out = &cli->out;
+    const char *health = field_text(job, "health");
+    const Instant since = field_instant(job, "health_since");
+    terminal_field(out, "Health");
+    terminal_add(out, outcome_style(health), health);
+    if (since != INSTANT_NONE) {
+        terminal_add(out, STYLE_PLAIN, " since ");
+        when_add(cli, since);
+    }
+    terminal_end_line(out);
+    if (field_text(job, "error")[0] != '\0') {
+        show_text(out, "Error", STYLE_BAD, field_text(job, "error"));
+    } else if (job_is_unwell(job)) {
+        show_text(out, "", STYLE_BAD, field_text(job, "health_reason"));
+    }
+    show_text(out, "Undelivered", STYLE_BAD, field_text(job, "undelivered"));
+}
+
 static void show_job(Cli *cli, const json_t *job) {
     Terminal *out = &cli->out;
     const char *state = field_text(job, "state");
-    const Style style = outcome_style(state);
-    show_title(out, style != STYLE_PLAIN ? style : outcome_style(field_text(job, "last_result")),
-               field_text(job, "name"), field_text(job, "description"));
-    show_text(out, "State", style, state);
+    show_title(out, outcome_style(field_text(job, "health")), field_text(job, "name"),
+               field_text(job, "description"));
+    show_health(cli, job);
+    show_text(out, "State", outcome_style(state), state);
     show_text(out, "", STYLE_PLAIN, field_text(job, "why"));
-    if (strstr(field_text(job, "why"), field_text(job, "error")) == NULL) {
-        show_text(out, "Error", STYLE_BAD, field_text(job, "error"));
-    }
+    show_instant(cli, "Until", field_instant(job, "paused_until"));
     terminal_field(out, "File");
     terminal_line(out, STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
                   field_count(job, "line"));

@@ -35,7 +35,8 @@ static void show_event(Cli *cli, const json_t *event) {
     const json_t *run = json_object_get(event, "run");
     terminal_printf(out, STYLE_DIM, "%d-%02d-%02d %02d:%02d:%02d  ", at.date.year, at.date.month,
                     at.date.day, at.hour, at.minute, at.second);
-    terminal_printf(out, outcome_style(type), "%s ", type);
+    const char *word = text_equal(type, "health") ? field_text(event, "health") : type;
+    terminal_printf(out, outcome_style(word), "%s ", word);
     terminal_pad(out, TEXT_COLUMN);
     terminal_hang(out, TEXT_COLUMN);
     terminal_add(out, STYLE_BOLD, job);
@@ -70,7 +71,7 @@ const Command COMMAND_WATCH = {
     .summary = "print events as they happen",
     .details =
         "Prints a line whenever a run starts or ends, or a job is added, changed, removed, "
-        "broken, paused or resumed, for all jobs or for those whose names match the pattern.",
+        "broken, paused or resumed, or changes its health, for all jobs or for those whose names match the pattern.",
     .example = "'backup-*'",
     .uses_daemon = true,
     .run = run,

@@ -71,7 +71,7 @@ static size_t excess(const Grid *grid, const Layout *layout, size_t room) {
     size_t needed = grid->indent;
     for (size_t i = 0; i < grid->column_count; i++) {
         size_t width = layout->widths[i];
-        if (grid->columns[i].kind == COLUMN_NOTE) {
+        if (grid->columns[i].kind == COLUMN_NOTE || grid->columns[i].kind == COLUMN_TAIL) {
             width = layout->note_below ? 0 : MIN(width, layout->note_room);
         }
         needed += width > 0 ? width + GAP : 0;
@@ -147,6 +147,26 @@ static void add_cut(Terminal *terminal, Style style, const char *text, size_t wi
     terminal_printf(terminal, style, "%.*s%s%s", (int)head, text, ellipsis, text + tail);
 }
 
+static void add_tail(Terminal *terminal, Style style, const char *text, size_t start) {
+    const char *ellipsis = terminal->unicode ? "…" : "...";
+    const size_t room = terminal->width - MIN(start, terminal->width);
+    if (width_of(text) <= room) {
+        terminal_add(terminal, style, text);
+    } else if (room >= SHORTEST_NAME) {
+        terminal_printf(terminal, style, "%.*s%s",
+                        (int)utf8_fitting(text, room - width_of(ellipsis)), text, ellipsis);
+    }
+}
+
+static void add_strip(Terminal *terminal, const Grid *grid, const char *text) {
+    for (const char *end = text + strlen(text); text < end;) {
+        uint32_t character;
+        const size_t size = utf8_decode(text, (size_t)(end - text), &character);
+        terminal_printf(terminal, grid->paint(character), "%.*s", (int)size, text);
+        text += size;
+    }
+}
+
 /* The titles, for a `row` of NULL. */
 static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Terminal *terminal) {
     size_t start = grid->indent;
@@ -168,7 +188,11 @@ static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Te
         terminal_pad(terminal,
                      column->kind == COLUMN_NUMBER ? start + width - width_of(text) : start);
         terminal_hang(terminal, column->kind == COLUMN_NOTE ? start : 0);
-        if (width_of(text) > width) {
+        if (column->kind == COLUMN_TAIL && terminal->interactive) {
+            add_tail(terminal, style, text, start);
+        } else if (column->kind == COLUMN_STRIP && row != NULL && terminal->colour) {
+            add_strip(terminal, grid, text);
+        } else if (column->kind == COLUMN_NAME && width_of(text) > width) {
             add_cut(terminal, style, text, width);
         } else {
             terminal_add(terminal, style, text);
@@ -181,7 +205,9 @@ static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Te
 void grid_show(const Grid *grid, Terminal *terminal) {
     assert(grid->column_count <= MOST_COLUMNS && grid->cells.count % grid->column_count == 0);
     const Layout layout = terminal->interactive ? fit(grid, terminal->width) : measure(grid, false);
-    show_row(grid, &layout, NULL, terminal);
+    if (grid->columns[0].title[0] != '\0') {
+        show_row(grid, &layout, NULL, terminal);
+    }
     for (size_t i = 0; i < grid->cells.count && terminal->error == 0; i += grid->column_count) {
         show_row(grid, &layout, &grid->cells.items[i], terminal);
     }

@@ -11,6 +11,8 @@ typedef enum ColumnKind {
     COLUMN_EXTRA,  /* not worth wrapping the note for */
     COLUMN_NAME,   /* may be cut */
     COLUMN_NOTE,   /* wrapped, never cut; only as the last column */
+    COLUMN_TAIL,   /* cut at the edge, never wrapped; only as the last column */
+    COLUMN_STRIP,  /* each character has the style that the grid's `paint` gives it */
 } ColumnKind;
 
 typedef struct Column {
@@ -27,11 +29,13 @@ typedef struct Cell {
 
 enum { MOST_COLUMNS = 12 };
 
-/* Start with GRID_OF(columns). A column whose cells are all empty is left out. */
+/* Start with GRID_OF(columns). A column whose cells are all empty is left out, and so is
+ * the row of titles if the first is empty. */
 typedef struct Grid {
     const Column *columns;
     size_t column_count;
     size_t indent;
+    Style (*paint)(uint32_t character);
     ARRAY(Cell) cells;
 } Grid;
 

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "cli/fields.h"
 #include "cli/render/when.h"
+#include "time/timespan.h"
 #include "time/timestamp.h"
 
 Style outcome_style(const char *word) {
@@ -17,7 +18,8 @@ Style outcome_style(const char *word) {
                   {"timeout", STYLE_BAD},      {"lost", STYLE_BAD},       {"broken", STYLE_BAD},
                   {"killed", STYLE_WARNING},   {"missed", STYLE_WARNING}, {"paused", STYLE_WARNING},
                   {"retrying", STYLE_WARNING}, {"queued", STYLE_WARNING}, {"skipped", STYLE_DIM},
-                  {"disabled", STYLE_DIM},     {"idle", STYLE_DIM}};
+                  {"disabled", STYLE_DIM},     {"idle", STYLE_DIM},       {"stuck", STYLE_BAD},
+                  {"failing", STYLE_BAD},      {"overdue", STYLE_BAD},    {"off", STYLE_DIM}};
     for (size_t i = 0; i < COUNT_OF(STYLES); i++) {
         if (text_equal(STYLES[i].word, word)) {
             return STYLES[i].style;
@@ -51,7 +53,7 @@ void run_describe(Buffer *out, const json_t *run) {
     }
     if (field_count(run, "duration_usec") > 0) {
         buffer_add(out, " after ");
-        span_format_roughly(out, field_number(run, "duration_usec"));
+        timespan_format_roughly(out, field_number(run, "duration_usec"));
     }
     if (field_text(run, "reason")[0] != '\0') {
         buffer_printf(out, ": %s", field_text(run, "reason"));
@@ -61,7 +63,7 @@ void run_describe(Buffer *out, const json_t *run) {
 static void add_span_cell(Grid *grid, Usec span) {
     AUTO_BUFFER text = {0};
     if (span >= 0) {
-        span_format_roughly(&text, span);
+        timespan_format_roughly(&text, span);
     }
     grid_add(grid, STYLE_PLAIN, buffer_text(&text));
 }
@@ -93,7 +95,7 @@ static void add_note_cell(Grid *grid, const Cli *cli, const json_t *run) {
         buffer_printf(next_remark(&note), "attempt %" PRIu64, field_count(run, "attempt"));
     }
     if (field_number(run, "lateness_usec") >= USEC_PER_SEC) {
-        span_format_roughly(next_remark(&note), field_number(run, "lateness_usec"));
+        timespan_format_roughly(next_remark(&note), field_number(run, "lateness_usec"));
         buffer_add(&note, " late");
     }
     const Instant last = field_instant(run, "scheduled_last");

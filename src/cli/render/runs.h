@@ -3,7 +3,7 @@
 
 #include "cli/client.h"
 
-/* For a job's state or a run's result. */
+/* For a job's state or health, or a run's result. */
 Style outcome_style(const char *word);
 
 /* Appends "failed (exit 3) after 1.5s: the reason". */

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "time/timespan.h"
 #include "time/timestamp.h"
 
 /* Nearer than this, a month and a day leave no doubt about the year. */
@@ -28,6 +27,16 @@ void when_add(Cli *cli, Instant instant) {
     terminal_printf(&cli->out, STYLE_DIM, " (%s)", buffer_text(&relative));
 }
 
+void when_format_briefly(Buffer *out, const Cli *cli, Instant instant) {
+    const LocalTime at = local_time(instant, cli->zone);
+    if (imaxabs(instant - cli->now) >= SAME_YEAR_SPAN) {
+        buffer_printf(out, "%d-%02d-%02d ", at.date.year, at.date.month, at.date.day);
+    } else if (at.days != local_time(cli->now, cli->zone).days) {
+        buffer_printf(out, "%.3s %02d ", civil_month_name(at.date.month), at.date.day);
+    }
+    buffer_printf(out, "%02d:%02d", at.hour, at.minute);
+}
+
 void when_add_absolute_cell(Grid *grid, const Cli *cli, Instant instant) {
     if (instant == INSTANT_NONE) {
         grid_add(grid, STYLE_DIM, "-");
@@ -48,7 +57,7 @@ void when_add_absolute_cell(Grid *grid, const Cli *cli, Instant instant) {
 }
 
 /* In the largest unit of which there are at least two. */
-static void format_briefly(Buffer *out, Usec ahead) {
+void when_format_distance(Buffer *out, Usec ahead) {
     static const struct {
         Usec length;
         const char *name;
@@ -75,21 +84,7 @@ void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant) {
     AUTO_BUFFER brief = {0};
     if (instant != INSTANT_NONE) {
         timestamp_format_relative(&full, instant, cli->now);
-        format_briefly(&brief, instant - cli->now);
+        when_format_distance(&brief, instant - cli->now);
     }
     grid_add_either(grid, STYLE_DIM, buffer_text(&full), buffer_text(&brief));
-}
-
-void span_format_roughly(Buffer *out, Usec span) {
-    if (span < USEC_PER_MSEC) {
-        buffer_add(out, span > 0 ? "<1ms" : "0ms");
-    } else if (span < USEC_PER_SEC) {
-        buffer_printf(out, "%" PRId64 "ms", span / USEC_PER_MSEC);
-    } else if (span < USEC_PER_MINUTE) {
-        buffer_printf(out, "%" PRId64 ".%" PRId64 "s", span / USEC_PER_SEC,
-                      span % USEC_PER_SEC / (USEC_PER_SEC / 10));
-    } else {
-        const Usec unit = span < USEC_PER_HOUR ? USEC_PER_SEC : USEC_PER_MINUTE;
-        timespan_format(out, span - span % unit, 1);
-    }
 }

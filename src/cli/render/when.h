@@ -22,9 +22,12 @@ Instant whole_second(Instant instant);
 /* Adds "Fri 2012-11-23 23:02:15 CET (5min ago)" to the line. */
 void when_add(Cli *cli, Instant instant);
 
+/* Appends "03:10" for today, "Nov 23 03:10" for this year, else "2012-11-23 03:10". */
+void when_format_briefly(Buffer *out, const Cli *cli, Instant instant);
+
+/* Appends "5min ago" or "3h left". */
+void when_format_distance(Buffer *out, Usec ahead);
+
 /* Each adds one cell, with a brief form. INSTANT_NONE gives "-" for the first, else nothing. */
 void when_add_absolute_cell(Grid *grid, const Cli *cli, Instant instant);
 void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant);
-
-/* Appends the span to two or three figures: "4ms", "1.5s", "2min 5s". */
-void span_format_roughly(Buffer *out, Usec span);

@@ -6,6 +6,8 @@ enum { DEFAULT_COUNT = 20, MOST_RUNS = 10000 };
 typedef struct Walk {
     Task task;
     HistoryQuery query;
+    Instant since;
+    Instant until;
     int64_t wanted;
     int64_t written;
 } Walk;
@@ -19,7 +21,11 @@ static bool history_on(const Call *call, Task *task) {
         return false;
     }
     const bool went_well = record->result == RESULT_OK || record->result == RESULT_SKIPPED;
-    if (call_sees_run(call, record) && !(walk->query.only_failed && went_well)) {
+    const bool ran = record->started != RECORD_UNKNOWN;
+    const Instant first = ran ? record->started : record->scheduled;
+    const Instant last = ran ? record->started : MAX(record->scheduled, record->scheduled_last);
+    if (last >= walk->since && first <= walk->until && call_sees_run(call, record) &&
+        !(walk->query.only_failed && went_well)) {
         AUTO_JSON *run = record_json(record, call->overview->zone);
         buffer_add(peer_text(call->peer), walk->written++ > 0 ? "," : "");
         json_append(peer_text(call->peer), run);
@@ -33,7 +39,9 @@ static void history(const Call *call) {
         const Walk walk = {.task = {.step = history_on},
                            .query = {.job = call->request.job,
                                      .only_failed = request_flag(&call->request, "failed")},
-                           .wanted = wanted > 0 ? wanted : DEFAULT_COUNT};
+                           .wanted = wanted > 0 ? wanted : DEFAULT_COUNT,
+                           .since = request_instant(&call->request, "since", INSTANT_NONE),
+                           .until = request_instant(&call->request, "until", INSTANT_NEVER)};
         buffer_add(peer_text(call->peer), "{\"result\":{\"runs\":[");
         peer_start_task(call->peer, &walk.task, sizeof walk);
     }
@@ -42,4 +50,6 @@ static void history(const Call *call) {
 const Method METHOD_HISTORY = {"history", history,
                                .parameters = {OPTIONAL_JOB,
                                               OPTIONAL_FLAG("failed"),
+                                              OPTIONAL_INSTANT("since"),
+                                              OPTIONAL_INSTANT("until"),
                                               {"n", PARAMETER_NUMBER, MOST_RUNS, false}}};

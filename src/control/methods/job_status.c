@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "catalog/source_kinds.h"
+#include "control/job_view.h"
 #include "control/together.h"
 #include "control/views.h"
 #include "host/clock.h"

@@ -1,7 +1,9 @@
-/* `list`: gathers the jobs into a heap by their next moment, then writes them out of it. */
+/* `list` and `health`: each gathers the jobs into a heap by their next moment, then writes them out
+ * of it. */
 #include <string.h>
 
-#include "control/views.h"
+#include "base/text.h"
+#include "control/job_view.h"
 
 enum { LARGEST_GROUP = 512 };
 
@@ -14,12 +16,19 @@ typedef struct Listing {
     size_t group[LARGEST_GROUP]; /* slots with the same moment, the first by name last */
     size_t group_count;
     bool any_written;
+    bool brief;
+    bool (*wanted)(const Call *call, const Entry *entry); /* NULL for all */
+    void (*conclude)(const Call *call, const struct Listing *listing);
+    size_t matched;
+    size_t unwell;
 } Listing;
 
 static void gather_one(const Call *call, Listing *listing) {
     const size_t slot = listing->gathered++;
     const Entry *entry = call_entry_at(call, slot);
-    if (entry != NULL) {
+    listing->matched += entry != NULL;
+    if (entry != NULL && (listing->wanted == NULL || listing->wanted(call, entry))) {
+        listing->unwell += health_is_bad(entry_health(entry));
         const Instant next = planner_next_moment(call->overview->planner, entry);
         heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
         listing->task.memory += sizeof(HeapItem);
@@ -53,16 +62,14 @@ static bool list_on(const Call *call, Task *task) {
     } else if (listing->group_count > 0) {
         const Entry *entry = call_entry_at(call, listing->group[--listing->group_count]);
         if (entry != NULL) {
-            AUTO_JSON *job = job_json(call, entry);
             buffer_add(peer_text(call->peer), listing->any_written ? "," : "");
-            json_append(peer_text(call->peer), job);
+            job_write(peer_text(call->peer), call, entry, listing->brief);
             listing->any_written = true;
         }
     } else if (listing->heap.count > 0) {
         take_group(call, listing);
     } else {
-        buffer_printf(peer_text(call->peer), "],\"problems\":%zu}}\n",
-                      call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0);
+        listing->conclude(call, listing);
         return false;
     }
     return true;
@@ -74,13 +81,115 @@ static void listing_destroy(Task *task) {
     free(listing->heap.items);
 }
 
-static void list(const Call *call) {
-    const size_t count = planner_slot_count(call->overview->planner);
-    const Listing listing = {.task = {list_on, listing_destroy, count * sizeof(HeapPlace)},
-                             .slot_count = count,
-                             .places = memory_new(count, sizeof(HeapPlace))};
+static void begin(const Call *call, Listing listing) {
+    const size_t count =
+        call->request.job != NULL ? 0 : planner_slot_count(call->overview->planner);
+    listing.task = (Task){list_on, listing_destroy, count * sizeof(HeapPlace)};
+    listing.slot_count = count;
+    listing.places = memory_new(count, sizeof(HeapPlace));
     buffer_add(peer_text(call->peer), "{\"result\":{\"jobs\":[");
     peer_start_task(call->peer, &listing.task, sizeof listing);
 }
 
-const Method METHOD_LIST = {"list", list, .parameters = {OPTIONAL_GLOB}};
+static size_t error_count(const Call *call) {
+    return call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0;
+}
+
+static void conclude_list(const Call *call, UNUSED const Listing *listing) {
+    buffer_printf(peer_text(call->peer), "],\"problems\":%zu}}\n", error_count(call));
+}
+
+static bool has_failed(UNUSED const Call *call, const Entry *entry) {
+    RunResult results[MOST_RESULTS];
+    size_t count = entry_results(entry, results);
+    while (count > 0 && results[count - 1] == RESULT_SKIPPED) {
+        count--;
+    }
+    return health_is_bad(entry_health(entry)) ||
+           (count > 0 &&
+            (result_is_failure(results[count - 1]) || results[count - 1] == RESULT_LOST));
+}
+
+typedef struct Delay {
+    Follower follower;
+    void (*then)(const Call *call);
+} Delay;
+
+static bool hear(const Call *call, Follower *follower, const News *news) {
+    if (news->kind == NEWS_FILES_READ) {
+        ((Delay *)follower)->then(call);
+    }
+    return news->kind != NEWS_FILES_READ;
+}
+
+/* So as not to begin with half of a change. */
+static void after_any_switch(const Call *call, void (*then)(const Call *call)) {
+    if (roster_is_switching(call->controls->roster)) {
+        const Delay delay = {{.hear = hear}, then};
+        peer_follow(call->peer, &delay.follower, sizeof delay);
+    } else {
+        then(call);
+    }
+}
+
+static void begin_list(const Call *call) {
+    const Request *request = &call->request;
+    const bool brief = request_flag(request, "brief");
+    begin(call, (Listing){.brief = brief,
+                          .wanted = request_flag(request, "failed") ? has_failed : NULL,
+                          .conclude = conclude_list});
+    const Job *job =
+        request->job != NULL ? catalog_find(call->overview->catalog, request->job) : NULL;
+    if (job != NULL && job->holder != NULL && caller_sees_job(&call->caller, job)) {
+        job_write(peer_text(call->peer), call, job->holder, brief);
+    }
+}
+
+/* What is wrong, but belongs to no job. */
+static json_t *troubles_json(const Call *call, const Listing *listing) {
+    const Overview *overview = call->overview;
+    const char *glob = call->request.glob;
+    json_t *troubles = json_array();
+    const size_t errors = error_count(call);
+    if (glob != NULL && listing->matched == 0) {
+        json_array_append_new(troubles, json_sprintf("no job matches '%s'", glob));
+    }
+    if (glob == NULL && errors > 0 && planner_health_count(overview->planner, HEALTH_BROKEN) == 0) {
+        json_array_append_new(troubles,
+                              json_sprintf("the job files have %zu error%s; see 'polycron status'",
+                                           errors, text_plural(errors)));
+    }
+    if (glob == NULL && call->caller.trusted && store_error(overview->store) != NULL) {
+        AUTO_FREE char *text =
+            text_format("the state cannot be saved: %s", store_error(overview->store));
+        json_array_append_new(troubles, json_text(text));
+    }
+    return troubles;
+}
+
+static void conclude_health(const Call *call, const Listing *listing) {
+    AUTO_JSON *troubles = troubles_json(call, listing);
+    const bool well = listing->unwell == 0 && json_array_size(troubles) == 0;
+    Buffer *out = peer_text(call->peer);
+    buffer_printf(out, "],\"matched\":%zu,\"well\":%s,\"troubles\":", listing->matched,
+                  well ? "true" : "false");
+    json_append(out, troubles);
+    buffer_add(out, "}}\n");
+}
+
+static void begin_health(const Call *call) {
+    begin(call, (Listing){.wanted = job_needs_attention, .conclude = conclude_health});
+}
+
+static void list(const Call *call) {
+    after_any_switch(call, begin_list);
+}
+
+static void health(const Call *call) {
+    after_any_switch(call, begin_health);
+}
+
+const Method METHOD_LIST = {
+    "list", list,
+    .parameters = {OPTIONAL_GLOB, OPTIONAL_JOB, OPTIONAL_FLAG("failed"), OPTIONAL_FLAG("brief")}};
+const Method METHOD_HEALTH = {"health", health, .parameters = {OPTIONAL_GLOB}};

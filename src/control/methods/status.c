@@ -1,8 +1,10 @@
 /* `status` of the daemon. That of a job is in job_status.c. */
 #include <unistd.h>
 
+#include "control/job_view.h"
 #include "control/methods/job_status.h"
-#include "control/views.h"
+
+enum { MOST_UNWELL_SHOWN = 10 };
 
 typedef struct Census {
     Task task;
@@ -15,10 +17,19 @@ typedef struct Census {
     json_int_t queued;
     Instant next;
     size_t next_slot;
+    json_int_t with_health[HEALTH_COUNT];
+    size_t unwell[MOST_UNWELL_SHOWN]; /* slots */
+    size_t unwell_count;
 } Census;
 
 static void count_entry(const Call *call, Census *census, const Entry *entry) {
     census->jobs++;
+    census->with_health[entry_health(entry)]++;
+    /* For the trusted, a broken job is among the problems. */
+    if (job_needs_attention(call, entry) && !(call->caller.trusted && entry->job->error != NULL) &&
+        census->unwell_count++ < MOST_UNWELL_SHOWN) {
+        census->unwell[census->unwell_count - 1] = census->slot - 1;
+    }
     census->broken += entry->job->error != NULL;
     census->ambiguous += job_is_ambiguous(entry->job);
     census->paused += entry->marks.paused;
@@ -47,6 +58,9 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
         json_text(store_error(overview->store)), "problems",
         reload_report_problems(call->controls->report, overview->catalog));
     json_object_update(answer, fields);
+    json_object_set_new(answer, "state_in_memory",
+                        json_boolean(!store_is_on_disk(overview->store)));
+    json_object_set_new(answer, "http", json_text(overview->http));
 }
 
 static json_t *next_json(const Call *call, const Census *census) {
@@ -56,6 +70,22 @@ static json_t *next_json(const Call *call, const Census *census) {
     }
     return json_pack("{so so}", "job", json_text(entry->job->name), "at",
                      instant_json(census->next, call->overview->zone));
+}
+
+static void add_health(json_t *answer, const Call *call, const Census *census) {
+    json_t *counts = json_object();
+    for (Health health = 0; health < HEALTH_COUNT; health++) {
+        json_object_set_new(counts, health_name(health), json_integer(census->with_health[health]));
+    }
+    json_t *unwell = json_array();
+    for (size_t i = 0; i < MIN(census->unwell_count, (size_t)MOST_UNWELL_SHOWN); i++) {
+        const Entry *entry = call_entry_at(call, census->unwell[i]);
+        json_array_append_new(unwell, entry != NULL ? job_json(call, entry) : NULL);
+    }
+    json_object_set_new(answer, "health", counts);
+    json_object_set_new(answer, "unwell", unwell);
+    json_object_set_new(answer, "more_unwell",
+                        json_boolean(census->unwell_count > MOST_UNWELL_SHOWN));
 }
 
 static bool count_on(const Call *call, Task *task) {
@@ -74,6 +104,7 @@ static bool count_on(const Call *call, Task *task) {
         json_text(zone_name(overview->zone)), "jobs", census->jobs, "broken", census->broken,
         "ambiguous", census->ambiguous, "paused", census->paused, "running", census->running,
         "queued", census->queued, "next", next_json(call, census));
+    add_health(answer, call, census);
     if (call->caller.trusted) {
         add_trusted_fields(answer, call);
     }

@@ -1,4 +1,5 @@
 /* `watch`: the news as it happens, each client only what it may see. */
+#include "control/forms.h"
 #include "control/run_follower.h"
 
 static bool is_notice(const News *news) {
@@ -20,6 +21,12 @@ static json_t *fields_for(const Call *call, const News *news) {
     }
     if (!caller_sees_job(&call->caller, news->job)) {
         return NULL;
+    }
+    if (news->kind == NEWS_JOB_HEALTH) {
+        return json_pack("{so ss ss so so}", "job", json_text(news->job->name), "health",
+                         health_name(news->health), "previous", health_name(news->previous),
+                         "since", instant_json(news->since, call->overview->zone), "message",
+                         json_text(news->text));
     }
     return json_pack("{so so*}", "job", json_text(news->job->name), "message",
                      news->kind == NEWS_JOB_BROKEN ? json_text(news->job->error) : NULL);

@@ -1,0 +1,31 @@
+"""The check that keeps src/ in order must be able to fail."""
+
+import subprocess
+
+import pytest
+from harness import ROOT
+
+
+def check(folder, files):
+    for name, includes in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text("".join(f'#include "{each}"\n' for each in includes))
+    return subprocess.run([ROOT / ".ci" / "check-layers", folder], capture_output=True, text=True,
+                          check=False)
+
+
+def test_a_tree_in_order_passes(tmp_path):
+    files = {"base/a.c": ["base/a.h", "base/b.h"], "time/c.c": ["base/a.h"]}
+    assert check(tmp_path, files).returncode == 0
+
+
+@pytest.mark.parametrize("files, complaint", [
+    ({"base/a.c": ["base/b.h"], "base/b.h": ["base/c.h"], "base/c.c": ["base/a.h"]}, "a circle"),
+    ({"base/a.c": ["time/b.h"]}, "base/ must not include time/b"),
+    ({"planner/a.c": ["host/clock.h"]}, "planner/ must not use"),
+    ({"attic/a.c": []}, "no place among the layers"),
+    ({f"daemon/{n}.c": ["daemon/daemon.h"] for n in "abcdef"}, "too many modules"),
+])
+def test_disorder_is_refused(tmp_path, files, complaint):
+    done = check(tmp_path, files)
+    assert done.returncode == 1 and complaint in done.stderr

@@ -1,0 +1,49 @@
+"""Slow work must not hold the loop. These check order; tests/bench has the times."""
+
+import json
+
+from harness import wait_for
+from jobs import add, job_text, run
+from mishaps import Mishaps
+
+OUTPUT = "head -c 60000 /dev/urandom"
+
+
+def test_jobs_run_while_a_checkpoint_waits_for_the_disk(daemon):
+    add(daemon, "chatty", OUTPUT)
+    mishaps = Mishaps(daemon)
+    daemon.start(env=mishaps.env)
+    log = daemon.state / "polycron.db-wal"
+    mishaps.set(syncs_stall=1)
+    try:
+        while not (mishaps.folder / "sync-stalled").exists():
+            assert run(daemon, "chatty")["result"] == "ok"
+        assert [run(daemon, "chatty")["result"] for _ in range(3)] == ["ok"] * 3
+        grown = log.stat().st_size
+    finally:
+        mishaps.set(syncs_stall=0)
+    wait_for(lambda: log.stat().st_size < grown / 10)
+    # Nor does the first commit to the emptied log wait.
+    mishaps.set(syncs_stall=1)
+    try:
+        last = run(daemon, "chatty")
+    finally:
+        mishaps.set(syncs_stall=0)
+    daemon.kill9()
+    assert daemon.start().history()[0]["id"] == last["id"] == len(daemon.history())
+
+
+def test_a_long_status_is_whole_and_lets_others_go_first(daemon):
+    variables = [f"V{n}=\"é{'x' * 100}" for n in range(9000)]
+    daemon.write_job("big", job_text(env=variables))
+    daemon.write_job("many", job_text(schedule=[f"{2100 + n % 7000}-01-0{1 + n // 7000}"
+                                                for n in range(9000)]))
+    add(daemon, "probe")
+    daemon.start()
+    with daemon.connect() as connection, connection.makefile("rb") as reader:
+        connection.sendall(b'{"method": "status", "params": {"job": "big"}}\n'
+                           b'{"method": "status", "params": {"job": "many"}}\n')
+        assert run(daemon, "probe")["result"] == "ok"
+        big, many = (json.loads(reader.readline())["result"] for _ in range(2))
+    assert big["settings"]["env"].split("\n") == variables
+    assert len(many["schedules"]) == 9000 and many["schedule"].endswith("and 8984 more lines")
