@@ -27,13 +27,18 @@ static void report_last_attempt(const Decisions *decisions, const Record *cancel
     }
 }
 
+static void on_finished(void *context, const Record *record, bool retry_follows) {
+    news_tell(((Decisions *)context)->news,
+              (News){.kind = NEWS_RUN_FINISHED, .record = record, .retry_follows = retry_follows});
+}
+
 static void on_record(void *context, const Record *record) {
     const Decisions *decisions = context;
     if (record->attempt > 1) {
         report_last_attempt(decisions, record);
     }
     store_save_record(decisions->store, record, NULL);
-    news_tell(decisions->news, (News){.kind = NEWS_RUN_FINISHED, .record = record});
+    on_finished(context, record, false);
 }
 
 static void on_save(void *context, const Entry *entry) {
@@ -72,6 +77,7 @@ PlannerHooks decisions_hooks(Decisions *decisions) {
     return (PlannerHooks){.start = on_start,
                           .stop = on_stop,
                           .record = on_record,
+                          .finished = on_finished,
                           .save = on_save,
                           .warn = on_warning,
                           .health = on_health,

@@ -17,5 +17,7 @@ typedef struct PlannerHooks {
     /* The job with that name, or NULL. It is never called while a job is added, updated or
      * removed. */
     Entry *(*find)(void *context, const char *name);
+    /* Before whatever follows from that end. May be NULL. */
+    void (*finished)(void *context, const Record *record, bool retry_follows);
     void *context;
 } PlannerHooks;

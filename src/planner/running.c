@@ -90,6 +90,9 @@ bool running_finish(Planner *planner, Run *run, const Record *ended) {
     Entry *entry = run->entry;
     const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
     running_forget(planner, run);
+    if (planner->hooks.finished != NULL) {
+        planner->hooks.finished(planner->hooks.context, ended, retry);
+    }
     if (entry != NULL) {
         past_note(marks_edit_past(&entry->marks), ended, retry);
         if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {

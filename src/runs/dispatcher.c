@@ -109,8 +109,6 @@ static void end_run(Flight *flight, const Record *record, const Buffer *output) 
     const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
     const bool retry = planner_finish(parts->planner, flight->run, record, clock_now());
     flight->run = NULL;
-    news_tell(parts->news,
-              (News){.kind = NEWS_RUN_FINISHED, .record = record, .retry_follows = retry});
     if (hooks_left_out && !retry) {
         dispatcher_start_hooks(flight->dispatcher, record, output);
     }

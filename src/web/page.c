@@ -7,7 +7,7 @@
 #include "host/clock.h"
 #include "time/timestamp.h"
 #include "web/html.h"
-#include "web/route.h"
+#include "web/resource.h"
 #include "web/row.h"
 
 EMBED(PAGE_STYLE, "src/web/page.css");
@@ -139,7 +139,7 @@ static bool step(const Site *site, void *state, Buffer *out) {
     return true;
 }
 
-const Route ROUTE_PAGE = {.path = "/",
-                          .content_type = "text/html; charset=utf-8",
-                          .state_size = sizeof(Page),
-                          .step = step};
+const Resource RESOURCE_PAGE = {.path = "/",
+                                .content_type = "text/html; charset=utf-8",
+                                .state_size = sizeof(Page),
+                                .step = step};

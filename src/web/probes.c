@@ -1,5 +1,5 @@
 /* What programs ask for: /metrics and /healthz. */
-#include "web/route.h"
+#include "web/resource.h"
 
 typedef struct Export {
     bool begun;
@@ -15,10 +15,10 @@ static bool export_on(const Site *site, void *state, Buffer *out) {
     return metrics_write_jobs(site->metrics, &export->cursor, NULL, NULL, out);
 }
 
-const Route ROUTE_METRICS = {.path = "/metrics",
-                             .content_type = "text/plain; version=0.0.4; charset=utf-8",
-                             .state_size = sizeof(Export),
-                             .step = export_on};
+const Resource RESOURCE_METRICS = {.path = "/metrics",
+                                   .content_type = "text/plain; version=0.0.4; charset=utf-8",
+                                   .state_size = sizeof(Export),
+                                   .step = export_on};
 
 static void add_troubles(const Overview *overview, Buffer *out) {
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
@@ -45,7 +45,7 @@ static bool tell_health(const Site *site, UNUSED void *state, Buffer *out) {
     return false;
 }
 
-const Route ROUTE_HEALTH = {.path = "/healthz",
-                            .content_type = "text/plain; charset=utf-8",
-                            .is_well = is_well,
-                            .step = tell_health};
+const Resource RESOURCE_HEALTH = {.path = "/healthz",
+                                  .content_type = "text/plain; charset=utf-8",
+                                  .is_well = is_well,
+                                  .step = tell_health};

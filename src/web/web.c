@@ -14,7 +14,7 @@
 
 enum { PATIENCE_SECONDS = 30, LONGEST_HEAD = 16384, HTTP_FORBIDDEN = 403 };
 
-static const Route *const ROUTES[] = {&ROUTE_PAGE, &ROUTE_METRICS, &ROUTE_HEALTH};
+static const Resource *const RESOURCES[] = {&RESOURCE_PAGE, &RESOURCE_METRICS, &RESOURCE_HEALTH};
 
 struct Web {
     Loop *loop;
@@ -30,7 +30,7 @@ struct Web {
 
 typedef struct Answer {
     const Web *web;
-    const Route *route;
+    const Resource *resource;
     struct evhttp_request *request;
     struct event *turn;
     void *state;
@@ -61,7 +61,7 @@ static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
     const Usec deadline = clock_elapsed().since_boot + LOOP_SLICE;
     bool more = true;
     while (more && clock_elapsed().since_boot < deadline) {
-        more = answer->route->step(&answer->web->site, answer->state, &text);
+        more = answer->resource->step(&answer->web->site, answer->state, &text);
     }
     store_commit(answer->web->site.overview->store); /* even reading opens a transaction */
     if (text.length > 0) {
@@ -110,27 +110,27 @@ static bool names_loopback(struct evhttp_request *request) {
            address_is_loopback(&address);
 }
 
-static const Route *route_of(struct evhttp_request *request) {
+static const Resource *resource_of(struct evhttp_request *request) {
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
-    for (size_t i = 0; i < COUNT_OF(ROUTES); i++) {
-        if (text_equal(ROUTES[i]->path, path)) {
-            return ROUTES[i];
+    for (size_t i = 0; i < COUNT_OF(RESOURCES); i++) {
+        if (text_equal(RESOURCES[i]->path, path)) {
+            return RESOURCES[i];
         }
     }
     return NULL;
 }
 
-static void begin_answer(const Web *web, const Route *route, struct evhttp_request *request) {
+static void begin_answer(const Web *web, const Resource *resource, struct evhttp_request *request) {
     const int status =
-        route->is_well == NULL || route->is_well(&web->site) ? HTTP_OK : HTTP_SERVUNAVAIL;
-    add_headers(request, route->content_type);
+        resource->is_well == NULL || resource->is_well(&web->site) ? HTTP_OK : HTTP_SERVUNAVAIL;
+    add_headers(request, resource->content_type);
     if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD) {
         evhttp_send_reply(request, status, NULL, NULL);
         return;
     }
     Answer *answer = NEW(Answer);
-    *answer = (Answer){web, route, request, loop_timer(web->loop, on_turn, answer),
-                       memory_new(1, route->state_size)};
+    *answer = (Answer){web, resource, request, loop_timer(web->loop, on_turn, answer),
+                       memory_new(1, resource->state_size)};
     evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, answer);
     evhttp_send_reply_start(request, status, NULL);
     event_soon(answer->turn);
@@ -138,16 +138,16 @@ static void begin_answer(const Web *web, const Route *route, struct evhttp_reque
 
 static void on_request(struct evhttp_request *request, void *context) {
     const Web *web = context;
-    const Route *route = route_of(request);
+    const Resource *resource = resource_of(request);
     if (web->on_loopback && !names_loopback(request)) {
         refuse(request, HTTP_FORBIDDEN, "the Host must be localhost or a loopback address");
     } else if ((evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) == 0) {
         evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
         refuse(request, HTTP_BADMETHOD, "this server changes nothing");
-    } else if (route == NULL) {
+    } else if (resource == NULL) {
         refuse(request, HTTP_NOTFOUND, "there are only /, /metrics and /healthz");
     } else {
-        begin_answer(web, route, request);
+        begin_answer(web, resource, request);
     }
 }
 

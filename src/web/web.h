@@ -2,12 +2,13 @@
 #pragma once
 
 #include "loop/loop.h"
-#include "web/route.h"
+#include "web/resource.h"
 
 typedef struct Web Web;
 
-/* Beyond `most_clients`, a new one closes the oldest. NULL if it cannot listen there. */
-Web *web_open(Loop *loop, const char *address, const Site *site, size_t most_clients, Error *error);
+/* The text is ADDRESS:PORT. Beyond `most_clients`, a new one closes the oldest. NULL if it cannot
+ * listen there. */
+Web *web_open(Loop *loop, const char *text, const Site *site, size_t most_clients, Error *error);
 void web_close(Web *web);
 
 /* As it was bound, so with the port that the kernel chose for 0. */

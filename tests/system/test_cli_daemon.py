@@ -233,7 +233,8 @@ def test_watch(daemon):
         screen.read(until="(?s)watching.*watching")
         for args in (["pause", "other"], ["run", "seen", "--wait"], ["pause", "seen"]):
             cli(*args)
-        for line in ("started +seen", r"finished +seen run \d+: failed \(exit 3", "paused +seen"):
+        ended = r"finished +seen run \d+: failed \(exit 3"
+        for line in ("started +seen", ended, "failing +seen", "paused +seen"):
             assert re.match(rf"[\d-]+ [\d:]+  {line}", watcher.stdout.readline())
         event = json.loads(in_json.stdout.readline())
         assert (event["type"], event["job"]) == ("paused", "other")

@@ -39,7 +39,9 @@ bool canvas_open(bool colour, Error *error) {
     curs_set(0);
     if (colour && has_colors() && start_color() == OK && use_default_colors() == OK) {
         for (size_t i = 0; i < COUNT_OF(LOOKS); i++) {
-            init_pair(LOOKS[i].colour, LOOKS[i].colour != 0 ? LOOKS[i].colour : -1, -1);
+            if (LOOKS[i].colour != 0) {
+                init_pair(LOOKS[i].colour, LOOKS[i].colour, -1);
+            }
         }
     }
     return true;
