@@ -15,11 +15,18 @@ bool unit_is_wanted(const ChildPlan *plan) {
     return plan->role != CHILD_REPORT && bounds_first_key(&plan->spec->settings) != NULL;
 }
 
-/* An env-file is read with the rights of the job's user, here as for any other job. */
+static bool look_at_files(Setup *setup, char *const *session) {
+    return setup_prepare(setup, session) &&
+           (unit_request_judge_of_directory(setup) != DIRECTORY_BY_KEEPER ||
+            (chdir(setup->directory) == 0 && chdir("/") == 0) ||
+            error_errno(&setup->error, "cannot enter the directory %s", setup->directory));
+}
+
+/* That is done with the rights of the job's user, here as for any other job. */
 static bool prepare(Setup *setup, char *const *session) {
     const Identity *identity = setup->plan->identity;
     if (identity_is_own(identity)) {
-        return setup_prepare(setup, session);
+        return look_at_files(setup, session);
     }
     const uid_t own_user = geteuid();
     const gid_t own_group = getegid();
@@ -29,7 +36,7 @@ static bool prepare(Setup *setup, char *const *session) {
     if (own_user != 0 || setegid(identity->gid) < 0 || seteuid(identity->uid) < 0) {
         return error_set(&setup->error, "cannot change to user '%s'", identity->name);
     }
-    const bool prepared = setup_prepare(setup, session);
+    const bool prepared = look_at_files(setup, session);
     return ((seteuid(own_user) == 0 && setegid(own_group) == 0) ||
             error_errno(&setup->error, "cannot change back from user '%s'", identity->name)) &&
            prepared;

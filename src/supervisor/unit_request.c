@@ -65,6 +65,14 @@ static void add_own_rlimits(UnitRequest *request) {
     }
 }
 
+DirectoryJudge unit_request_judge_of_directory(const Setup *setup) {
+    const JobSettings *settings = &setup->plan->spec->settings;
+    if (setup->directory == NULL || settings->like_cron) {
+        return DIRECTORY_BY_NOBODY;
+    }
+    return settings->properties != NULL ? DIRECTORY_BY_SYSTEMD : DIRECTORY_BY_KEEPER;
+}
+
 /* What the job's ordinary keys would have done to a process of our own. */
 static void add_manners(UnitRequest *request, const Setup *setup) {
     const ChildPlan *plan = setup->plan;
@@ -79,7 +87,7 @@ static void add_manners(UnitRequest *request, const Setup *setup) {
     if (settings->pam != NULL) {
         add_own_rlimits(request);
     }
-    const bool must_enter = setup->directory != NULL && !settings->like_cron;
+    const bool must_enter = unit_request_judge_of_directory(setup) == DIRECTORY_BY_SYSTEMD;
     const char *directory = setup->directory != NULL ? setup->directory : environment_home(plan);
     PROPERTY(request, "WorkingDirectory=%s%s", must_enter ? "" : "-",
              directory[0] == '/' ? directory : "/");

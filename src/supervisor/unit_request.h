@@ -19,3 +19,14 @@ void unit_request_free(UnitRequest *request);
 
 /* Appends the text for that descriptor. */
 void unit_request_add_variables(Buffer *out, const Setup *setup);
+
+/* Who fails the run if its directory cannot be entered. systemd would also mount what the directory
+ * needs, which a user's job must not bring about; but only systemd knows what properties make of
+ * it. */
+typedef enum DirectoryJudge {
+    DIRECTORY_BY_NOBODY,
+    DIRECTORY_BY_KEEPER,
+    DIRECTORY_BY_SYSTEMD
+} DirectoryJudge;
+
+DirectoryJudge unit_request_judge_of_directory(const Setup *setup);

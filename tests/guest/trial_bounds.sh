@@ -67,6 +67,11 @@ $keys
 [same-as-plain]
 $keys
 tasks-max = 20
+[directory-as-the-user]
+user      = ada
+directory = /root
+command   = true
+tasks-max = 20
 [env-file-as-the-user]
 user      = ada
 env-file  = /root/secret
@@ -76,6 +81,7 @@ END
     run_job plain
     holds "the plain job ran" '^123$' "$(polycron logs plain)"
     prints same-as-plain "$(polycron logs plain)"
+    ends directory-as-the-user 'failed\|126\|cannot enter the directory /root: Permission denied'
     ends env-file-as-the-user 'failed\|126\|.*Permission denied'
 }
 
