@@ -112,8 +112,12 @@ void heartbeat_decide(Heartbeat *heart, Now now) {
 void heartbeat_step(Heartbeat *heart) {
     const HeartbeatParts *parts = &heart->parts;
     const Now now = clock_watch_now(heart->clock);
-    heartbeat_decide(heart, now);
+    const Usec ahead = dispatcher_claim_head_start(parts->dispatcher, now);
+    heartbeat_decide(heart, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
     store_commit(parts->store);
+    if (ahead > 0) {
+        dispatcher_await(parts->dispatcher, now.wall + ahead);
+    }
     dispatcher_after_commit(parts->dispatcher);
     if (heart->stopping) {
         step_towards_stop(heart, now);

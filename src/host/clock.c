@@ -19,3 +19,13 @@ Now clock_now(void) {
 Instant clock_boot_time(void) {
     return read_clock(CLOCK_REALTIME) - read_clock(CLOCK_BOOTTIME);
 }
+
+void clock_await(Instant moment, Usec most) {
+    Now now = clock_now();
+    const Usec latest = now.elapsed.since_boot + 2 * most;
+    for (; now.wall < moment && moment - now.wall <= most && now.elapsed.since_boot < latest;
+         now = clock_now()) {
+        const Usec left = moment - now.wall;
+        nanosleep(&(struct timespec){left / USEC_PER_SEC, left % USEC_PER_SEC * 1000}, NULL);
+    }
+}

@@ -19,7 +19,7 @@ static bool starts_a_run(const Entry *entry, Instant moment) {
 
 Foresight planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
     const Heap *timers = &planner->timers;
-    Foresight sight = {.following = INSTANT_NEVER};
+    Foresight sight = {.following = INSTANT_NEVER, .nothing_else = true};
     /* Level by level from the top of the heap, and not below an item that is too late. */
     ARRAY(size_t) reached = {0};
     ARRAY_PUSH(&reached, 0);
@@ -32,10 +32,13 @@ Foresight planner_foresee(const Planner *planner, Instant until, Foreseen *out, 
         }
         if (sight.count == most || look >= most * LOOKS_PER_FIND) {
             sight.following = INSTANT_NEVER;
+            sight.nothing_else = false;
             break;
         }
         const Entry *entry = CONTAINER_OF(item.place, Entry, timer);
-        if (starts_a_run(entry, item.key)) {
+        const bool starts = starts_a_run(entry, item.key);
+        sight.nothing_else &= starts && !entry_is_busy(entry);
+        if (starts) {
             out[sight.count++] = (Foreseen){entry->job, item.key};
         }
         ARRAY_PUSH(&reached, 2 * index + 1);

@@ -12,6 +12,7 @@ typedef struct Foresight {
     size_t count;
     Instant
         following; /* the first moment after `until`; INSTANT_NEVER also if there were too many */
+    bool nothing_else; /* is due by then, and no run of these jobs is in the way */
 } Foresight;
 
 /* Finds up to `most` whose moment is no later than `until`, in time that depends on `most` alone.

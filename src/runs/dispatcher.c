@@ -32,8 +32,9 @@ typedef struct Flight {
     const char *lost_reason;
     Buffer notes; /* which came before the result */
     enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
-    bool ours;       /* launched by this daemon */
-    bool hooks_only; /* for a run that has ended */
+    bool ours;         /* launched by this daemon */
+    bool hooks_only;   /* for a run that has ended */
+    bool with_standby; /* which has its socket already */
     bool trusts_ticket;
     bool owes_receipt;
     bool has_todo;
@@ -254,7 +255,8 @@ Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
     *dispatcher =
         (Dispatcher){.parts = *parts,
                      .config = config,
-                     .standbys = standbys_new(parts->loop, parts->planner, parts->launchpad)};
+                     .standbys = standbys_new(parts->loop, parts->planner, parts->launchpad,
+                                              parts->wake, parts->context)};
     TAILQ_INIT(&dispatcher->all);
     TAILQ_INIT(&dispatcher->todo);
     return dispatcher;
@@ -359,11 +361,17 @@ static bool connect_flight(Flight *flight, Error *error) {
     return true;
 }
 
-static Launch hand_over(Flight *flight, Error *error) {
+static void offer_to_standby(Flight *flight) {
     AUTO_CLOSE int standby = fd_take(&flight->standby);
-    return standby >= 0 && parcel_send(standby, flight->far_end)
-               ? LAUNCH_DONE
-               : launchpad_send(parts_of(flight)->launchpad, flight->far_end, error);
+    flight->with_standby |= standby >= 0 && parcel_send(standby, flight->far_end);
+}
+
+static Launch hand_over(Flight *flight, Error *error) {
+    offer_to_standby(flight);
+    const bool is_there = flight->with_standby;
+    flight->with_standby = false;
+    return is_there ? LAUNCH_DONE
+                    : launchpad_send(parts_of(flight)->launchpad, flight->far_end, error);
 }
 
 static void launch(Flight *flight) {
@@ -399,6 +407,24 @@ static void retire(Flight *flight) {
 
 static bool needs_launch(const Flight *flight) {
     return flight->state == FLIGHT_NEW || flight->far_end >= 0;
+}
+
+Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
+    return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher)
+               ? 0
+               : standbys_claim_head_start(dispatcher->standbys, now);
+}
+
+/* The rest of a launch, such as its news or its failure, comes after the moment. */
+void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
+    Flight *flight;
+    TAILQ_FOREACH (flight, &dispatcher->todo, in_todo) {
+        Error ignored;
+        if (flight->standby >= 0 && connect_flight(flight, &ignored)) {
+            offer_to_standby(flight);
+        }
+    }
+    clock_await(moment, HEAD_START);
 }
 
 void dispatcher_after_commit(Dispatcher *dispatcher) {

@@ -43,6 +43,12 @@ void dispatcher_peek(const Run *run);
 /* For a failed attempt whose retry will not come after all. */
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
 
+/* How far ahead of `now` the planner may decide, in this step; mostly 0. If it does, then straight
+ * after the commit comes dispatcher_await, which gives the standbys their runs and blocks until
+ * the moment. So a pause or a reload comes either before the decision, or after the start. */
+Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now);
+void dispatcher_await(Dispatcher *dispatcher, Instant moment);
+
 /* Does what had to wait until the store had it. */
 void dispatcher_after_commit(Dispatcher *dispatcher);
 

@@ -11,9 +11,11 @@
 
 /* Time enough to ask a directory server. Too near the moment, getting ready would be in the way. */
 #define LEAD (200 * USEC_PER_MSEC)
-#define LEAST_LEAD (10 * USEC_PER_MSEC)
+#define LEAST_LEAD (20 * USEC_PER_MSEC)
 /* Past the moment, after which what it has looked up counts as stale. */
 #define SHELF_LIFE USEC_PER_SEC
+/* The loop stands still during a head start, so they take at most a tenth of its time. */
+#define BETWEEN_HEAD_STARTS (10 * HEAD_START)
 
 enum { MOST_STANDBYS = 16 };
 
@@ -28,7 +30,9 @@ struct Standbys {
     const Planner *planner;
     Launchpad *launchpad;
     struct event *timer;
-    size_t room;
+    void (*wake)(void *context);
+    void *context;
+    Elapsed next_head_start;
     size_t count;
     Standby items[MOST_STANDBYS];
 };
@@ -87,7 +91,6 @@ static bool is_timely(const Standby *standby, Instant now) {
 
 void standbys_review(Standbys *standbys, size_t room) {
     const Instant now = clock_now().wall;
-    standbys->room = room;
     for (size_t i = standbys->count; i-- > 0;) {
         if (!is_timely(&standbys->items[i], now) || standbys->count > room) {
             dismiss(standbys, &standbys->items[i]);
@@ -102,7 +105,8 @@ void standbys_review(Standbys *standbys, size_t room) {
     }
     Instant next = sight.following != INSTANT_NEVER ? sight.following - LEAD : INSTANT_NEVER;
     for (size_t i = 0; i < standbys->count; i++) {
-        next = MIN(next, standbys->items[i].moment + SHELF_LIFE);
+        const Instant moment = standbys->items[i].moment;
+        next = MIN(next, now < moment - HEAD_START ? moment - HEAD_START : moment + SHELF_LIFE);
     }
     event_del(standbys->timer);
     if (next != INSTANT_NEVER) {
@@ -111,14 +115,14 @@ void standbys_review(Standbys *standbys, size_t room) {
 }
 
 static void on_time(UNUSED int fd, UNUSED short what, void *context) {
-    Standbys *standbys = context;
-    standbys_review(standbys, standbys->room);
+    const Standbys *standbys = context;
+    standbys->wake(standbys->context);
 }
 
-Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad) {
+Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad, void (*wake)(void *context), void *context) {
     Standbys *standbys = NEW(Standbys);
     *standbys = (Standbys){
-        .planner = planner, .launchpad = launchpad, .timer = loop_timer(loop, on_time, standbys)};
+        .planner = planner, .launchpad = launchpad, .timer = loop_timer(loop, on_time, standbys), .wake = wake, .context = context};
     return standbys;
 }
 
@@ -128,6 +132,22 @@ void standbys_free(Standbys *standbys) {
     }
     event_dispose(standbys->timer);
     free(standbys);
+}
+
+Usec standbys_claim_head_start(Standbys *standbys, Now now) {
+    const Usec wait = standbys->count > 0 ? planner_wait(standbys->planner, now) : 0;
+    if (wait <= 0 || wait > HEAD_START ||
+        now.elapsed.since_boot < standbys->next_head_start.since_boot) {
+        return 0;
+    }
+    Foreseen coming[MOST_STANDBYS];
+    const Foresight sight =
+        planner_foresee(standbys->planner, now.wall + wait, coming, MOST_STANDBYS);
+    if (sight.count == 0 || !sight.nothing_else || find(standbys, coming[0].job) == NULL) {
+        return 0;
+    }
+    standbys->next_head_start.since_boot = now.elapsed.since_boot + BETWEEN_HEAD_STARTS;
+    return wait;
 }
 
 static bool is_for(const Standby *standby, const Job *job) {

@@ -5,6 +5,9 @@
 #include "supervisor/delivery.h"
 #include "supervisor/frame.h"
 
+/* A standby may get its run this long before the record's `started`, and waits for that. */
+#define HEAD_START (5 * USEC_PER_MSEC)
+
 /* Its texts are borrowed. */
 typedef struct RunSpec {
     Record record;         /* if it has ended already, only the hooks are run */

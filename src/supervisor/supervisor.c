@@ -70,6 +70,7 @@ static void supervise(Watch *watch) {
         if (!take_ticket(&watch->uplink)) {
             return;
         }
+        clock_await(spec->record.started, HEAD_START);
         attempt_run(watch, &reason);
         capture_render(&watch->uplink.capture, &kept);
         uplink_send_result(&watch->uplink, &kept);
