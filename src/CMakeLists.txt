@@ -9,7 +9,8 @@ target_link_libraries(polycron_core PUBLIC
                       PkgConfig::INIH
                       PkgConfig::JANSSON
                       PkgConfig::SQLITE
-                      Threads::Threads)
+                      Threads::Threads
+                      rt)
 if(SYSTEMD_FOUND)
   target_compile_definitions(polycron_core PUBLIC HAVE_LIBSYSTEMD)
   target_link_libraries(polycron_core PUBLIC PkgConfig::SYSTEMD)

@@ -119,10 +119,14 @@ static void on_time(UNUSED int fd, UNUSED short what, void *context) {
     standbys->wake(standbys->context);
 }
 
-Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad, void (*wake)(void *context), void *context) {
+Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad,
+                       void (*wake)(void *context), void *context) {
     Standbys *standbys = NEW(Standbys);
-    *standbys = (Standbys){
-        .planner = planner, .launchpad = launchpad, .timer = loop_timer(loop, on_time, standbys), .wake = wake, .context = context};
+    *standbys = (Standbys){.planner = planner,
+                           .launchpad = launchpad,
+                           .timer = loop_timer(loop, on_time, standbys),
+                           .wake = wake,
+                           .context = context};
     return standbys;
 }
 

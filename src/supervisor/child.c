@@ -1,29 +1,26 @@
 #include "supervisor/child.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
-#include "base/text.h"
+#include "supervisor/borrow.h"
 #include "supervisor/session.h"
 #include "supervisor/tidings.h"
 #include "supervisor/unit.h"
-
-#define SHARING_STACK_SIZE (64 * KIB)
 
 enum { READ_END, WRITE_END };
 
 /* What a child works from. Whoever calls child_start owns it. */
 typedef struct Birth {
     Setup setup;
-    bool prepared; /* the setup was, before the child came to be */
+    bool prepared;           /* the setup was, before the child came to be */
+    bool borrows_as_another; /* it has our memory, and changes its user */
+    bool wants_fork;         /* it has found that it must not go on so, and has done nothing */
     int input;
     int output;
     int far_gate; /* the supervisor's end */
@@ -56,59 +53,61 @@ static bool become_job(Birth *birth) {
     if (session_is_wanted(plan)) {
         return session_keep(setup);
     }
+    if (birth->borrows_as_another && !borrow_limit_time()) {
+        birth->wants_fork = true;
+        return false;
+    }
     const bool reads_files = setup_reads_files(plan);
     if (!setup_set_manners(setup, false) || !identity_take_groups(plan->identity, &setup->error) ||
         !identity_assume(plan->identity, &setup->error) ||
         (!birth->prepared && !reads_files && !setup_prepare(setup, NULL))) {
         return false;
     }
+    /* A server may have to be asked about this user's rights. */
+    birth->wants_fork = birth->borrows_as_another && !directory_is_at_hand(setup_directory(setup));
     setup_await_run(setup);
-    return (!reads_files || setup_prepare(setup, NULL)) && setup_exec(setup);
+    return !birth->wants_fork && (!reads_files || setup_prepare(setup, NULL)) && setup_exec(setup);
 }
 
 static int run_child(void *context) {
     Birth *birth = context;
-    become_job(birth);
-    tidings_tell(birth->setup.tidings, TIDING_TROUBLE, "%s", birth->setup.error.message);
+    if (!become_job(birth) && !birth->wants_fork) {
+        tidings_tell(birth->setup.tidings, TIDING_TROUBLE, "%s", birth->setup.error.message);
+    }
     return EXIT_CANNOT_START;
-}
-
-/* Whether entering the directory is sure not to wait for a disk or a server. Before Linux 5.12 the
- * kernel cannot say. What is asked of it is in openat2(2), but not in every system's headers. */
-static bool is_at_hand(UNUSED const char *directory) {
-#ifdef SYS_openat2
-    enum { ONLY_IF_CACHED = 0x20 };
-    const struct {
-        uint64_t flags, mode, resolve;
-    } how = {.flags = O_PATH | O_CLOEXEC, .resolve = ONLY_IF_CACHED};
-    AUTO_FREE char *inside = text_format("%s/.", directory);
-    AUTO_CLOSE int fd = (int)syscall(SYS_openat2, AT_FDCWD, inside, &how, sizeof how);
-    return fd >= 0 || errno == ENOENT;
-#else
-    return false;
-#endif
 }
 
 static bool needs_keeper(const ChildPlan *plan) {
     return session_is_wanted(plan) || unit_is_wanted(plan);
 }
 
-/* A child may borrow our memory until its exec, at a fraction of the cost of a fork, while we wait.
- * Not one that may hang, as the timeout must hold, and not one that becomes someone else. */
-static bool prepare_to_share(Birth *birth) {
+static bool can_borrow(const ChildPlan *plan) {
+    return plan->role != CHILD_REPORT && !needs_keeper(plan) && !setup_reads_files(plan) &&
+           (identity_is_own(plan->identity) || borrow_may_change_user());
+}
+
+/* 0 if it takes a fork after all. */
+static pid_t create_borrower(Birth *birth) {
     Setup *setup = &birth->setup;
-    const ChildPlan *plan = setup->plan;
-    birth->prepared = plan->role != CHILD_REPORT && identity_is_own(plan->identity) &&
-                      !needs_keeper(plan) && !setup_reads_files(plan) && setup_prepare(setup, NULL);
-    return birth->prepared &&
-           is_at_hand(setup->directory != NULL ? setup->directory : environment_home(plan));
+    birth->prepared = setup_prepare(setup, NULL);
+    if (!directory_is_at_hand(setup_directory(setup))) {
+        return 0;
+    }
+    birth->borrows_as_another = !identity_is_own(setup->plan->identity);
+    const pid_t pid = borrow_start(run_child, birth);
+    if (!birth->wants_fork) {
+        return pid;
+    }
+    waitpid(pid, NULL, 0);
+    birth->borrows_as_another = birth->wants_fork = false;
+    return 0;
 }
 
 static pid_t create_process(Birth *birth) {
-    if (birth->setup.gate < 0 && prepare_to_share(birth)) {
-        AUTO_FREE char *stack = memory_resize(NULL, SHARING_STACK_SIZE, 1);
-        return clone(run_child, stack + SHARING_STACK_SIZE, CLONE_VM | CLONE_VFORK | SIGCHLD,
-                     birth);
+    const pid_t borrower =
+        birth->setup.gate < 0 && can_borrow(birth->setup.plan) ? create_borrower(birth) : 0;
+    if (borrower != 0) {
+        return borrower;
     }
     const pid_t pid = fork();
     if (pid == 0) {
@@ -171,7 +170,7 @@ bool child_start(const ChildPlan *plan, Child *child, Error *error) {
 
 bool child_prepare(const ChildPlan *plan, Record *record, Child *child) {
     Error ignored;
-    return !unit_is_wanted(plan) && make(plan, record, child, &ignored);
+    return !can_borrow(plan) && !unit_is_wanted(plan) && make(plan, record, child, &ignored);
 }
 
 bool child_release(Child *child, const Record *record) {

@@ -18,7 +18,7 @@ typedef struct Child {
 
 bool child_start(const ChildPlan *plan, Child *child, Error *error);
 
-/* Makes the child ahead of its run, if that gains anything. It goes as far as it can unnoticed.
+/* Makes the child ahead of its run, if it takes a fork. It goes as far as it can unnoticed.
  * `record` is the plan's. */
 bool child_prepare(const ChildPlan *plan, Record *record, Child *child);
 

@@ -150,22 +150,26 @@ void environment_finish(Environment *environment, const ChildPlan *plan) {
     environment_add_lines(environment, plan->variables);
 }
 
-char *environment_take_longest(Environment *environment) {
-    if (environment->count == 0) {
-        return NULL;
-    }
-    char **longest = environment->items;
+const char *environment_longest(const Environment *environment) {
+    const char *longest = "";
     size_t most = 0;
-    for (char **item = environment->items; *item != NULL; item++) {
-        if (strlen(*item) > most) {
-            most = strlen(*item);
-            longest = item;
+    for (size_t i = 0; i < environment->count; i++) {
+        const size_t length = strlen(environment->items[i]);
+        longest = length > most ? environment->items[i] : longest;
+        most = MAX(most, length);
+    }
+    return longest;
+}
+
+void environment_remove(Environment *environment, const char *assignment) {
+    for (size_t i = 0; i < environment->count; i++) {
+        if (environment->items[i] == assignment) {
+            free(environment->items[i]);
+            environment->items[i] = environment->items[--environment->count];
+            environment->items[environment->count] = NULL;
+            return;
         }
     }
-    char *taken = *longest;
-    *longest = environment->items[--environment->count];
-    environment->items[environment->count] = NULL;
-    return taken;
 }
 
 void environment_free(Environment *environment) {

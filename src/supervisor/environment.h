@@ -32,7 +32,8 @@ void environment_finish(Environment *environment, const ChildPlan *plan);
 /* NULL if it is not set. */
 const char *environment_get(const Environment *environment, const char *name);
 
-/* Hands the longest assignment to the caller; NULL if there is none. */
-char *environment_take_longest(Environment *environment);
+/* The longest assignment, of at least one; and its removal. */
+const char *environment_longest(const Environment *environment);
+void environment_remove(Environment *environment, const char *assignment);
 
 void environment_free(Environment *environment);

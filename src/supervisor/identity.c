@@ -3,10 +3,19 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/text.h"
 #include "host/account.h"
+
+/* Ids are set by the bare system calls. The C library's would lock and signal the threads of the
+ * process whose memory a child has borrowed. Old 32-bit machines have two sets of them. */
+#ifdef SYS_setresuid32
+#define ID_CALL(name) SYS_##name##32
+#else
+#define ID_CALL(name) SYS_##name
+#endif
 
 enum { NOBODY = 65534, USUAL_GROUPS = 64 };
 
@@ -112,7 +121,7 @@ bool identity_is_own(const Identity *identity) {
 
 bool identity_take_groups(const Identity *identity, Error *error) {
     return identity->uid == geteuid() ||
-           setgroups(identity->groups.count, identity->groups.items) == 0 ||
+           syscall(ID_CALL(setgroups), identity->groups.count, identity->groups.items) == 0 ||
            error_errno(error, "cannot take the groups of user '%s'", identity->name);
 }
 
@@ -128,7 +137,7 @@ static bool has_become(uid_t uid, gid_t gid) {
             return false;
         }
     }
-    return uid == 0 || setuid(0) < 0;
+    return uid == 0 || syscall(ID_CALL(setuid), 0) < 0;
 }
 
 bool identity_assume(const Identity *identity, Error *error) {
@@ -137,10 +146,10 @@ bool identity_assume(const Identity *identity, Error *error) {
     if (identity_is_own(identity)) {
         return true;
     }
-    if (setresgid(gid, gid, gid) < 0) {
+    if (syscall(ID_CALL(setresgid), gid, gid, gid) < 0) {
         return error_errno(error, "cannot change to group %u", gid);
     }
-    if (setresuid(uid, uid, uid) < 0) {
+    if (syscall(ID_CALL(setresuid), uid, uid, uid) < 0) {
         return error_errno(error, "cannot change to user '%s'", identity->name);
     }
     return has_become(uid, gid) ||

@@ -86,6 +86,10 @@ bool setup_prepare(Setup *setup, char *const *session) {
     return true;
 }
 
+const char *setup_directory(const Setup *setup) {
+    return setup->directory != NULL ? setup->directory : environment_home(setup->plan);
+}
+
 void setup_await_run(Setup *setup) {
     if (setup->gate < 0) {
         return;
@@ -103,8 +107,7 @@ void setup_await_run(Setup *setup) {
 }
 
 static bool enter_directory(Setup *setup) {
-    const char *wanted =
-        setup->directory != NULL ? setup->directory : environment_home(setup->plan);
+    const char *wanted = setup_directory(setup);
     tidings_tell(setup->tidings, TIDING_DOING, "entering the directory %s", wanted);
     if (chdir(wanted) == 0) {
         return true;
@@ -137,10 +140,11 @@ static bool execute(Setup *setup, const char *what, const char *path, char *cons
         if (errno != E2BIG || setup->environment.count == 0) {
             return error_errno(&setup->error, "cannot run %s%s", what, path);
         }
-        AUTO_FREE char *longest = environment_take_longest(&setup->environment);
+        const char *longest = environment_longest(&setup->environment);
         if (!is_lenient(setup)) {
             return refuse_size(setup, longest);
         }
+        environment_remove(&setup->environment, longest);
     }
 }
 

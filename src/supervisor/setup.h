@@ -33,6 +33,9 @@ bool setup_reads_files(const ChildPlan *plan);
  * rights. `session` is PAM's list of variables, or NULL. */
 bool setup_prepare(Setup *setup, char *const *session);
 
+/* Once it is prepared: where the process is to start. */
+const char *setup_directory(const Setup *setup);
+
 /* Waits for the run, if the process was made ahead of it. Nothing that the job or the machine could
  * notice may come before this. With no run, the process ends here. */
 void setup_await_run(Setup *setup);

@@ -24,9 +24,11 @@ def diary(daemon):
     return [line.split() for line in lines(daemon, "diary")]
 
 
-def start(daemon, command=DIARY, env=None, **keys):
-    """Returns once a run has come of a process that was seen waiting."""
-    add(daemon, "j", command, OFTEN, user=USER, **keys)
+def start(daemon, command=DIARY, env=None, env_file="-/nonexistent"):
+    """Returns once a run has come of a process that was seen waiting. With an env-file that is the
+    job's own process; without, its supervisor."""
+    add(daemon, "j", command if env_file else DIARY.replace("$$", "$PPID"), OFTEN, user=USER,
+        env_file=env_file)
     daemon.start(env=env)
     seen = set()
 
@@ -50,14 +52,15 @@ def settle(daemon):
     return diary(daemon)
 
 
-def test_a_prepared_run_starts_at_its_moment_and_a_pause_leaves_no_trace(daemon):
-    for _, _, scheduled, began, user in settle(start(daemon)):
+@pytest.mark.parametrize("env_file", [None, "-/nonexistent"])
+def test_a_prepared_run_starts_at_its_moment_and_a_pause_leaves_no_trace(daemon, env_file):
+    for _, _, scheduled, began, user in settle(start(daemon, env_file=env_file)):
         assert float(began) >= instant(scheduled).timestamp() and int(user) == USER
 
 
 def test_a_changed_job_runs_as_it_now_is(daemon):
     start(daemon)
-    add(daemon, "j", DIARY, OFTEN, user=USER, env="A=new")
+    add(daemon, "j", DIARY, OFTEN, user=USER, env="A=new", env_file="-/nonexistent")
     daemon.call("reload")
     last = max(record["run"] for record in daemon.records(event="started"))
     wait_for(lambda: diary(daemon)[-1][5:])
