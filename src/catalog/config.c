@@ -440,7 +440,9 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
         return NULL;
     }
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
-        override_sources(&config->sources[kind], &flags->sources[kind], flags->sources_absolute);
+        /* The names of a crontab's jobs are made from its whole path. */
+        override_sources(&config->sources[kind], &flags->sources[kind],
+                         flags->sources_absolute || kind != SOURCE_JOB_FILE);
     }
     override_path(&config->state, flags->state);
     override_path(&config->socket, flags->socket);

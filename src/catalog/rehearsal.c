@@ -2,6 +2,7 @@
 
 #include "catalog/order.h"
 #include "catalog/source_kinds.h"
+#include "host/host.h"
 
 struct Rehearsal {
     JobFileOptions options;
@@ -27,11 +28,16 @@ Rehearsal *rehearsal_new(const JobFileOptions *options, ZoneCache *zones) {
     if (options->defaults != NULL) {
         rehearsal->defaults = draft_borrow(options->defaults);
     }
+    rehearsal->pool.host = host_key();
     rehearsal->options.pool = &rehearsal->pool;
     rehearsal->options.defaults = &rehearsal->defaults;
     rehearsal->options.room = JOB_COUNT_LIMIT;
     rehearsal->options.problems = (ProblemSink){count_problem, rehearsal};
     return rehearsal;
+}
+
+void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields) {
+    rehearsal->pool.five_fields = five_fields;
 }
 
 void rehearsal_free(Rehearsal *rehearsal) {

@@ -7,6 +7,7 @@ typedef struct Rehearsal Rehearsal;
 
 /* Borrows what the options point to. Their pool, previous jobs and room are its own. */
 Rehearsal *rehearsal_new(const JobFileOptions *options, ZoneCache *zones);
+void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields);
 void rehearsal_free(Rehearsal *rehearsal);
 DEFINE_CLEANUP(Rehearsal, rehearsal_free)
 

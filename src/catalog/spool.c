@@ -20,6 +20,8 @@ struct Spool {
     char *allow;
     char *deny;
     UserLimits limits;
+    FiveFields five_fields;
+    bool strict;
     Draft defaults;
 };
 
@@ -31,7 +33,9 @@ Spool *spool_new(const Config *config) {
                     directories->count > 0 ? directories->items[directories->count - 1] : NULL),
                 .allow = text_copy(config->cron_allow),
                 .deny = text_copy(config->cron_deny),
-                .limits = config->user_limits};
+                .limits = config->user_limits,
+                .five_fields = config->five_fields,
+                .strict = config->strict};
     /* Only those that can make a user's crontab bad, or a good one look so. */
     user_keys_inherit(&spool->defaults, config->defaults);
     return spool;
@@ -125,10 +129,12 @@ static bool is_good(Spool *spool, const SpoolRequest *request, const char *path,
     CLEANUP(rehearsal_free_p)
     Rehearsal *rehearsal = rehearsal_new(&(JobFileOptions){.origin = origin,
                                                            .defaults = &spool->defaults,
+                                                           .strict = spool->strict,
                                                            .now = request->now,
                                                            .user_limits = spool->limits,
                                                            .problems = request->problems},
                                          zones);
+    rehearsal_set_five_fields(rehearsal, spool->five_fields);
     rehearsal_read(rehearsal, request->content);
     return rehearsal_errors(rehearsal) == 0;
 }

@@ -20,9 +20,9 @@ static void report(void *loader, const Problem *problem) {
 }
 
 /* To the daemon a missing directory is empty, as it may come later. Here it is a slip. */
-static void report_missing_paths(Loader *loader) {
-    for (size_t i = 0; i < loader->cli->operands.count; i++) {
-        const char *path = cli_operand(loader->cli, i);
+static void report_missing_paths(Loader *loader, const GivenPaths *paths) {
+    for (size_t i = 0; i < paths->count; i++) {
+        const char *path = paths->items[i];
         struct stat status;
         if (stat(path, &status) < 0 && (errno == ENOENT || errno == ENOTDIR)) {
             loader_report(loader, &(Problem){.severity = SEVERITY_ERROR,
@@ -31,6 +31,17 @@ static void report_missing_paths(Loader *loader) {
                                              .hint = ""});
         }
     }
+}
+
+/* The caller frees the items. */
+static GivenPaths values_of(const Cli *cli, const Option *option) {
+    GivenPaths paths = {0};
+    for (size_t i = 0; i < cli->options.count; i++) {
+        if (cli->options.items[i].option == option) {
+            ARRAY_PUSH(&paths, cli->options.items[i].value);
+        }
+    }
+    return paths;
 }
 
 int loader_load(Loader *loader, Cli *cli) {
@@ -45,9 +56,18 @@ int loader_load(Loader *loader, Cli *cli) {
         .five_fields = cli_flag(cli, &OPTION_FIVE_FIELDS) ? &five_fields : NULL,
         .config = cli_value(cli, &OPTION_CONFIG),
         .sources[SOURCE_JOB_FILE] = {cli->operands.items, cli->operands.count, 0},
+        .sources[SOURCE_CRONTAB] = values_of(cli, &OPTION_CRONTAB),
+        .sources[SOURCE_SYSTEM_CRONTAB] = values_of(cli, &OPTION_SYSTEM_CRONTAB),
+        .sources[SOURCE_SPOOL] = values_of(cli, &OPTION_SPOOL),
+        .sources_alone = true,
         .strict = cli_flag(cli, &OPTION_STRICT)};
-    report_missing_paths(loader);
+    for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
+        report_missing_paths(loader, &flags.sources[kind]);
+    }
     loader->config = config_load(&flags, cli->zones, sink);
+    for (SourceKind kind = SOURCE_JOB_FILE + 1; kind < SOURCE_KIND_COUNT; kind++) {
+        free(flags.sources[kind].items);
+    }
     if (loader->config == NULL) {
         return EXIT_DONE;
     }

@@ -1,4 +1,5 @@
-/* Loads the job files that the operands name, or else the daemon's, just as the daemon would. */
+/* Loads the files that the operands and options name, or else the daemon's, just as the daemon
+ * would. */
 #pragma once
 
 #include "catalog/catalog.h"

@@ -13,11 +13,15 @@
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
 const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",
                                    "krontab, cron or refuse, in place of the config's"};
+const Option OPTION_CRONTAB = {"crontab", 0, "FILE", "a crontab with no user column"};
 const Option OPTION_FROM = {"from", 0, "TIME", "start from this instant, in place of now"};
 const Option OPTION_HELP = {"help", 'h', NULL, "show this help"};
 const Option OPTION_JSON = {"json", 0, NULL, "answer in JSON"};
 const Option OPTION_SOCKET = {"socket", 0, "PATH", "the daemon's socket (or POLYCRON_SOCKET)"};
+const Option OPTION_SPOOL = {"spool", 0, "PATH", "a directory of users' crontabs"};
 const Option OPTION_STRICT = {"strict", 0, NULL, "make an ambiguous schedule an error"};
+const Option OPTION_SYSTEM_CRONTAB = {"system-crontab", 0, "PATH",
+                                      "a crontab with a user column, or a directory"};
 const Option OPTION_TIMEOUT = {"timeout", 0, "SPAN", "how long to wait for the daemon to answer"};
 const Option OPTION_TZ = {"tz", 0, "ZONE", "the time zone, in place of the local one"};
 

@@ -5,12 +5,15 @@
 #include "syntax/options.h"
 
 extern const Option OPTION_CONFIG;
+extern const Option OPTION_CRONTAB;
 extern const Option OPTION_FIVE_FIELDS;
 extern const Option OPTION_FROM; /* main.c makes it the Cli's `now` */
 extern const Option OPTION_HELP;
 extern const Option OPTION_JSON;
 extern const Option OPTION_SOCKET;
+extern const Option OPTION_SPOOL;
 extern const Option OPTION_STRICT;
+extern const Option OPTION_SYSTEM_CRONTAB;
 extern const Option OPTION_TIMEOUT;
 extern const Option OPTION_TZ;
 

@@ -1,5 +1,6 @@
 #include "cli/user_crontab.h"
 
+#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -15,7 +16,7 @@
 #include "control/crontab_answer.h"
 #include "formats/encoding.h"
 
-const Option OPTION_SPOOL = {"spool", 0, "PATH", "the directory of users' crontabs"};
+#define USUAL_SPOOL "/var/spool/cron/crontabs"
 
 static const char *const GUIDE =
     "# Each line is a job: five time fields, then its command.\n"
@@ -31,6 +32,22 @@ static void show_config_error(void *cli, const Problem *problem) {
     }
 }
 
+/* An image may give its daemon the spool only as an option. A spool that is cron's is left alone.
+ */
+static void assume_usual_spool(Cli *cli, Config *config, SpoolAction action) {
+    const bool is_crons =
+        access("/usr/sbin/cron", F_OK) == 0 || access("/usr/sbin/crond", F_OK) == 0;
+    const bool is_meant =
+        text_equal(program_invocation_short_name, "crontab") || access(USUAL_SPOOL, F_OK) == 0;
+    if (config->sources[SOURCE_SPOOL].count > 0 || is_crons || !is_meant) {
+        return;
+    }
+    ARRAY_PUSH(&config->sources[SOURCE_SPOOL], text_copy(USUAL_SPOOL));
+    if (action == SPOOL_INSTALL) {
+        cli_note(cli, "the config file names no spool, so polycrond needs --spool " USUAL_SPOOL);
+    }
+}
+
 /* NULL if the config cannot be read. */
 static json_t *answer_alone(Cli *cli, const CrontabCall *call) {
     const char *directory = cli_value(cli, &OPTION_SPOOL);
@@ -41,6 +58,7 @@ static json_t *answer_alone(Cli *cli, const CrontabCall *call) {
     if (config == NULL) {
         return NULL;
     }
+    assume_usual_spool(cli, config, call->action);
     CLEANUP(spool_free_p) Spool *spool = spool_new(config);
     AUTO_BUFFER content = {0};
     if (call->content != NULL) {

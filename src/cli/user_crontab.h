@@ -5,8 +5,6 @@
 #include "catalog/spool.h"
 #include "cli/cli.h"
 
-extern const Option OPTION_SPOOL;
-
 typedef struct CrontabCall {
     SpoolAction action;
     const char *user;      /* NULL for the caller */

@@ -1,5 +1,6 @@
 #include "control/views.h"
 
+#include "base/hex.h"
 #include "base/utf8.h"
 
 json_t *record_json(const Record *record, const Zone *zone) {
@@ -17,21 +18,11 @@ json_t *record_json(const Record *record, const Zone *zone) {
     return object;
 }
 
-void hex_append(Buffer *out, const char *bytes, size_t length) {
-    static const char DIGITS[] = "0123456789abcdef";
-    char *hex = buffer_reserve(out, 2 * length);
-    for (size_t i = 0; i < length; i++) {
-        hex[2 * i] = DIGITS[(uint8_t)bytes[i] >> 4];
-        hex[2 * i + 1] = DIGITS[(uint8_t)bytes[i] & 0xFU];
-    }
-    buffer_set_length(out, out->length + 2 * length);
-}
-
 json_t *with_output(json_t *object, const char *bytes, size_t length) {
     json_object_set_new(object, "output", json_bytes(bytes, length));
     if (!utf8_is_valid(bytes, length)) {
         AUTO_BUFFER hex = {0};
-        hex_append(&hex, bytes, length);
+        hex_encode(&hex, bytes, length);
         json_object_set_new(object, "output_hex", json_stringn_nocheck(hex.data, hex.length));
     }
     return object;

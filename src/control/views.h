@@ -8,5 +8,3 @@ json_t *record_json(const Record *record, const Zone *zone);
 
 /* Adds "output", and "output_hex" where that cannot be exact. Returns the object. */
 json_t *with_output(json_t *object, const char *bytes, size_t length);
-
-void hex_append(Buffer *out, const char *bytes, size_t length);

@@ -11,6 +11,7 @@ import pytest
 from crontabs import ANN, BOB, NEVER, install, named, start_with_spool
 from harness import BIN, wait_for, write_atomically
 from jobs import add, listed
+from mishaps import after_mounts
 
 needs_root = pytest.mark.needs_root
 
@@ -84,7 +85,18 @@ def test_cron_allow_and_cron_deny(daemon):
 def test_with_no_daemon_root_writes_the_spool(polycron):
     spool = polycron.scratch.path / "var" / "spool"
     config = ("--config", polycron.config)
-    assert polycron("crontab", *config, "-", input="@daily a\n").returncode == 3
+    usual = polycron.scratch.folder("usual")
+    programs = polycron.scratch.folder("sbin")
+    private = after_mounts(["--bind", usual, "/var/spool"], ["--bind", programs, "/usr/sbin"])
+
+    def install_unconfigured():
+        return polycron("crontab", *config, "-", input="@daily a\n", prefix=private).returncode
+
+    assert install_unconfigured() == 3
+    (usual / "cron" / "crontabs").mkdir(parents=True)
+    assert install_unconfigured() == 0 and (usual / "cron" / "crontabs" / "root").exists()
+    (programs / "cron").touch()
+    assert install_unconfigured() == 3
     polycron.config.write_text(f"[daemon]\nspool = {spool}\ncron-allow = no\ncron-deny = no\n")
     polycron.ok("crontab", *config, "-u", "nobody", "-", input="@daily a\n")
     assert polycron("crontab", *config, "-u", "nobody", "-", input="@dialy a\n").returncode == 1
@@ -132,14 +144,16 @@ def test_editing_a_job_file(daemon):
     add(daemon, "taken")
     text = "[a]\nschedule = daily\ncommand = true\n\n[b]\nschedule = 06:00\ncommand = true\n"
     path = daemon.write_job("two", text, 0o640)
-    daemon.start()
+    daemon.start(config="[daemon]\nfive-fields = refuse")
+    edit = ("edit", "--config", daemon.config, "b")
     for slip, cause in [
+        ("s/06:00/0 6 * * */", "krontab"),
         ("s/06:00/26:00/", "two.ini:6:12: "),
         ("s/.b]/[taken]/", "is taken by"),
         ("s/.b]/[a]/", "is taken by"),
         ("$ a after = nosuch", "unknown job"),
     ]:
-        done = daemon.cli("edit", "b", env=editor(daemon, f"sed -i '{slip}' $f"), input="n\n")
+        done = daemon.cli(*edit, env=editor(daemon, f"sed -i '{slip}' $f"), input="n\n")
         assert done.returncode == 1 and cause in done.stderr and "edits left in" in done.stderr
         assert path.read_text() == text
     mend = "sed -i 's/06:00/07:00/; $ a after = taken' $f"

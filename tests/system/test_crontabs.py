@@ -157,6 +157,21 @@ def test_a_users_oldest_output_makes_way(daemon):
     assert [len(kept(record)) for record in (*runs[1:], first)] == [4000, 4000, 9000]
 
 
+def test_check_reads_crontabs_and_only_what_it_is_given(daemon):
+    write_atomically(daemon.root / "own", "# name: own\n@daily true\n")
+    write_atomically(daemon.root / "system", "# name: system\n@daily root true\n")
+    add(daemon, "ini")
+    daemon.config.write_text("[daemon]\njobs = jobs.d\nsystem-crontab = system\n")
+
+    def checked(*args):
+        return sorted(job["name"] for job in daemon.cli.json("check", *args)["jobs"])
+
+    assert checked() == ["ini", "system"]
+    assert checked("jobs.d") == ["ini"] and checked("--crontab", "own") == ["own"]
+    assert daemon.cli("check", "--system-crontab", "own").returncode == 1
+    assert daemon.cli("check", "--spool", "missing").returncode == 1
+
+
 def test_the_method_refuses_what_is_malformed(daemon):
     daemon.start()
     for method, params, code in [

@@ -140,6 +140,7 @@ const Command COMMAND_CHECK = {
                "daemon would. Shows how each job is read and its next event, and every problem. "
                "The exit status is 1 if there is an error.",
     .example = "--strict backup.ini",
-    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CONFIG, &OPTION_FIVE_FIELDS},
+    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CRONTAB, &OPTION_SYSTEM_CRONTAB,
+                &OPTION_SPOOL, &OPTION_CONFIG, &OPTION_FIVE_FIELDS},
     .run = run,
 };

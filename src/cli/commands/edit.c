@@ -155,6 +155,7 @@ static int edit_file(Cli *cli, JobFinder *finder, const Whereabouts *job) {
                                     .now = cli->now,
                                     .problems = {show_problem, &editing}};
     editing.rehearsal = rehearsal_new(&options, cli->zones);
+    rehearsal_set_five_fields(editing.rehearsal, finder->config->five_fields);
     editing.before = rehearsal_read(editing.rehearsal, &editing.original);
     editing.shows_problems = true;
     const int status =

@@ -1,6 +1,7 @@
 /* `logs`: a run's output from the history, or from its supervisor while it goes on. */
 #include <inttypes.h>
 
+#include "base/hex.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "control/json_writer.h"
@@ -25,7 +26,7 @@ static bool recite_on(const Call *call, Task *task) {
                            ? utf8_boundary(output, recital->at + PIECE)
                            : recital->output.length;
     const size_t length = end - recital->at;
-    (recital->in_hex ? hex_append : json_append_within)(peer_text(call->peer), output + recital->at,
+    (recital->in_hex ? hex_encode : json_append_within)(peer_text(call->peer), output + recital->at,
                                                         length);
     recital->inexact = recital->inexact || !utf8_is_valid(output + recital->at, length);
     recital->at = end;
