@@ -24,12 +24,12 @@ static void hear(void *context, const News *news) {
     const Alerts *alerts = context;
     switch (news->kind) {
     case NEWS_JOB_HEALTH:
-        herald_look_at(alerts->herald, news->job, news->previous);
+        herald_hear_health(alerts->herald, news);
         break;
     case NEWS_JOB_ADDED:
     case NEWS_JOB_CHANGED:
     case NEWS_JOB_BROKEN:
-        herald_look_at(alerts->herald, news->job, HEALTH_OK);
+        herald_look_at(alerts->herald, news->job);
         break;
     case NEWS_RUN_STARTED:
     case NEWS_RUN_FINISHED:

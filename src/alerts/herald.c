@@ -112,8 +112,7 @@ static Instant next_reminder(const Case *looked_at, const Job *job, const JobSet
 }
 
 /* Returns when to look again; INSTANT_NONE if there is no need to remember the job. */
-static Instant look(Herald *herald, Case *looked_at, Instant now) {
-    const Job *job = catalog_find(herald->parts.catalog, looked_at->job);
+static Instant look(Herald *herald, Case *looked_at, const Job *job, Instant now) {
     const bool was_told = looked_at->told != INSTANT_NONE;
     looked_at->told = MIN(looked_at->told, now); /* the clock may have stepped back */
     if (job != NULL && job->holder == NULL) {
@@ -144,18 +143,45 @@ static Instant look(Herald *herald, Case *looked_at, Instant now) {
     return next_reminder(looked_at, job, defaults);
 }
 
-void herald_look_at(Herald *herald, const Job *job, Health previous) {
-    Case *found = find_case(herald, job->name);
-    if (found == NULL) {
-        const bool is_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
-        if (!is_bad && !outbox_holds(herald->parts.outbox, job->name)) {
-            return;
-        }
-        found = open_case(herald, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
-                          INSTANT_NONE);
+static void look_and_note(Herald *herald, Case *looked_at, const Job *job, Instant now) {
+    const Instant again = look(herald, looked_at, job, now);
+    if (again == INSTANT_NONE) {
+        close_case(herald, looked_at);
+    } else {
+        heap_set(&herald->due, &looked_at->place, again);
     }
-    heap_set(&herald->due, &found->place, INSTANT_NONE);
+}
+
+/* NULL if there is nothing to look at. */
+static Case *case_for(Herald *herald, const Job *job, Health previous) {
+    Case *found = find_case(herald, job->name);
+    const bool may_be_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
+    if (found != NULL || (!may_be_bad && !outbox_holds(herald->parts.outbox, job->name))) {
+        return found;
+    }
+    return open_case(herald, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
+                     INSTANT_NONE);
+}
+
+void herald_hear_health(Herald *herald, const News *news) {
+    Case *found = case_for(herald, news->job, news->previous);
+    if (found == NULL) {
+        return;
+    }
+    if (news->job->holder != NULL) {
+        look_and_note(herald, found, news->job, news->time);
+    } else {
+        heap_set(&herald->due, &found->place, INSTANT_NONE);
+    }
     event_active(herald->timer, EV_TIMEOUT, 0);
+}
+
+void herald_look_at(Herald *herald, const Job *job) {
+    Case *found = case_for(herald, job, HEALTH_OK);
+    if (found != NULL) {
+        heap_set(&herald->due, &found->place, INSTANT_NONE);
+        event_active(herald->timer, EV_TIMEOUT, 0);
+    }
 }
 
 void herald_look_at_all(Herald *herald) {
@@ -190,12 +216,7 @@ static bool do_one_thing(Herald *herald, Instant now) {
     const HeapItem top = heap_top(&herald->due);
     if (top.key <= now) {
         Case *due = CONTAINER_OF(top.place, Case, place);
-        const Instant again = look(herald, due, now);
-        if (again == INSTANT_NONE) {
-            close_case(herald, due);
-        } else {
-            heap_set(&herald->due, &due->place, again);
-        }
+        look_and_note(herald, due, catalog_find(herald->parts.catalog, due->job), now);
         return true;
     }
     const Planner *planner = herald->parts.planner;
@@ -205,7 +226,7 @@ static bool do_one_thing(Herald *herald, Instant now) {
     }
     const Entry *entry = planner_entry_at(planner, herald->slot++);
     if (entry != NULL) {
-        herald_look_at(herald, entry->job, HEALTH_OK);
+        herald_look_at(herald, entry->job);
     }
     return true;
 }

@@ -1,6 +1,6 @@
 /* Decides what is told of each job's health, and when. It compares the health with what was last
- * told, which is stored together with the letters. So it does not matter how often it looks, or
- * whether a restart comes between a change and the look. */
+ * told, which is stored together with the letters. So looking again, also after a restart, tells
+ * nothing twice. */
 #pragma once
 
 #include "alerts/outbox.h"
@@ -21,8 +21,12 @@ typedef struct HeraldParts {
 Herald *herald_new(const HeraldParts *parts);
 void herald_free(Herald *herald);
 
-/* Each has it look soon, a slice at a time. `previous` is the job's health before this news. */
-void herald_look_at(Herald *herald, const Job *job, Health previous);
+/* Looks at once, so that the letters are in the transaction that holds the change: by the time of a
+ * later look, or of the next daemon, the health may have changed back. */
+void herald_hear_health(Herald *herald, const News *news);
+
+/* Each has it look soon, a slice at a time. */
+void herald_look_at(Herald *herald, const Job *job);
 void herald_look_at_all(Herald *herald);
 
 /* The store has lost writes: all that alerts keep there is written anew, once it works. */

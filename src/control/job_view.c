@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "control/json_writer.h"
+#include "control/undelivered.h"
 #include "host/clock.h"
 #include "job/summary.h"
 #include "time/timestamp.h"
@@ -155,6 +156,8 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_instant(&members, "paused_until", entry_paused_until(entry));
     put_flag(&members, "ambiguous", job_is_ambiguous(job));
     put_text(&members, "error", job->error);
+    AUTO_FREE char *undelivered = undelivered_text(call, job);
+    put_text(&members, "undelivered", undelivered);
     buffer_add_char(out, '}');
 }
 
@@ -164,6 +167,7 @@ json_t *job_json(const Call *call, const Entry *entry) {
     return memory_checked(json_loadb(text.data, text.length, 0, NULL));
 }
 
-bool job_needs_attention(UNUSED const Call *call, const Entry *entry) {
-    return health_is_bad(entry_health(entry));
+bool job_needs_attention(const Call *call, const Entry *entry) {
+    AUTO_FREE char *undelivered = undelivered_text(call, entry->job);
+    return health_is_bad(entry_health(entry)) || undelivered != NULL;
 }

@@ -13,9 +13,9 @@ static char *error_for(const Call *call, const Undelivered *undelivered) {
     return text_copy_part(undelivered->error, strcspn(undelivered->error, whole ? "" : ":"));
 }
 
-json_t *undelivered_text_json(const Call *call, const Job *job) {
+char *undelivered_text(const Call *call, const Job *job) {
     const UndeliveredList list = outbox_undelivered(call->overview->outbox, job->name);
-    AUTO_BUFFER text = {0};
+    Buffer text = {0};
     for (size_t i = 0; i < list.count; i++) {
         const Undelivered *each = &list.items[i];
         AUTO_FREE char *to = each->channel->show(each->oldest->address);
@@ -23,7 +23,7 @@ json_t *undelivered_text_json(const Call *call, const Job *job) {
         buffer_printf(&text, "%s%s (%s): %s", i > 0 ? "; " : "", each->oldest->channel, to, error);
     }
     free(list.items);
-    return json_text(text.data);
+    return text.data;
 }
 
 json_t *undelivered_list_json(const Call *call, const Job *job) {

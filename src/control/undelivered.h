@@ -3,8 +3,8 @@
 
 #include "control/call.h"
 
-/* In a sentence; JSON's null if there are none. */
-json_t *undelivered_text_json(const Call *call, const Job *job);
+/* In a sentence, to be freed; NULL if there are none. */
+char *undelivered_text(const Call *call, const Job *job);
 
 /* An array, with an object for each address. */
 json_t *undelivered_list_json(const Call *call, const Job *job);

@@ -141,6 +141,7 @@ static const struct {
     [NEWS_CLOCK] = {tell_text, LOGGED_CLOCK},
     [NEWS_STATE] = {tell_text, LOGGED_STATE},
     [NEWS_HOOK_FAILED] = {tell_text, LOGGED_HOOK},
+    [NEWS_ALERT] = {tell_text, LOGGED_ALERT},
     [NEWS_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
     [NEWS_CONFIG_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
     [NEWS_FILES_READ] = {tell_left_out, LOGGED_DAEMON},

@@ -194,6 +194,8 @@ void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
         {"running", "gauge", "How many runs are going on.", planner_run_count(overview->planner)},
         {"store_failing", "gauge", "Whether the state cannot be saved.",
          store_error(overview->store) != NULL},
+        {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
+         outbox_undelivered_count(overview->outbox)},
         {"runs_started_total", "counter", "Runs that this daemon has started.",
          metrics->heard[NEWS_RUN_STARTED]},
         {"hook_failures_total", "counter", "Hooks and mails that have failed.",

@@ -144,10 +144,20 @@ static void attempt(Watch *watch, DeliveryReport *report) {
     add_last_words(watch, &report->answer);
 }
 
+static bool daemon_is_gone(const Channel *channel) {
+    struct pollfd watched = {channel->fd, POLLRDHUP, 0};
+    return poll(&watched, 1, 0) > 0;
+}
+
 void deliverer_run(Watch *watch) {
+    Channel *channel = &watch->uplink.channel;
     const Delivery *delivery = &watch->uplink.spec.delivery;
     DeliveryReport report = {.last_letter = delivery->last_letter};
     AUTO_CLOSE int receipt = lock_receipt(delivery->receipt_path);
+    /* The next daemon sends the letter, and may even have done so and removed the receipt. */
+    if (daemon_is_gone(channel)) {
+        return;
+    }
     int64_t earlier;
     if (receipt >= 0 && read(receipt, &earlier, sizeof earlier) == sizeof earlier && earlier > 0) {
         report = (DeliveryReport){.delivered = true, .last_letter = earlier};
@@ -157,7 +167,6 @@ void deliverer_run(Watch *watch) {
             fd_write_all(receipt, &report.last_letter, sizeof report.last_letter);
         }
     }
-    Channel *channel = &watch->uplink.channel;
     frame_add(&channel->outbox, FRAME_DELIVERED, &report, sizeof report);
     while (channel->fd >= 0 && channel_send(channel) && channel->outbox.length > 0) {
         poll(&(struct pollfd){channel->fd, POLLOUT, 0}, 1, -1);

@@ -10,12 +10,13 @@ import sqlite3
 import subprocess
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import timedelta
+from itertools import groupby
 
 import pytest
 from harness import BIN, assert_no_sanitizer_report, instant, wait_for, write_atomically
-from jobs import add, job_text, lines, listed
+from jobs import add, job_text, lines, listed, wait_for_lines
 from mishaps import resident_kib
 
 KILLS = int(os.environ.get("POLYCRON_KILLS", "25"))
@@ -56,6 +57,17 @@ def check_order(daemon):
     assert min(start - end for end, start in rests) >= 150000
 
 
+def check_alerts(daemon):
+    """Each change of health was told, once and in order."""
+    results = [result for result, _ in groupby(["ok", *times(daemon, "flapping", "result")])]
+    changes = [{"ok": "ok", "failed": "failing"}[result] for result in results[1:]]
+    with suppress(AssertionError):  # the next line says more
+        for count in range(len(changes)):
+            wait_for_lines(daemon, "told", count + 1)
+    assert lines(daemon, "told") == changes
+    return len(changes)
+
+
 def test_kills_at_random_moments(daemon):
     note = "echo $POLYCRON_JOB $POLYCRON_SCHEDULED $POLYCRON_ATTEMPT $POLYCRON_RUN >>ran"
     jobs = {
@@ -73,23 +85,29 @@ def test_kills_at_random_moments(daemon):
         add(daemon, name, schedule="every 100ms", **keys)
     add(daemon, "follower", note, [], after="slow")
     add(daemon, "rested", note, [], after_last="150ms")
+    flap = f"{note}; rmdir ill || ! mkdir ill"
+    tell = f"echo $POLYCRON_HEALTH >>{daemon.work}/told"
+    add(daemon, "flapping", flap, "every 500ms", on_alert=tell, stuck_after="1h")
     crontab = write_atomically(daemon.root / "crontab", f"# name: line\n* * * * * * * cd {daemon.work}; {note}\n")
     daemon.start("--crontab", crontab, config="[daemon]\nhistory = 1000000\n")
     dice = random.Random(1)
     for _ in range(KILLS):
-        time.sleep(dice.uniform(0, 0.3))  # the random moment, which may fall in the start-up
+        time.sleep(dice.uniform(0, 0.12))  # the random moment, which may fall in the start-up
         daemon.kill9()
         log = daemon.log_text()
         assert_no_sanitizer_report(log)
         assert '"event":"state"' not in log
         daemon.log.write_bytes(b"")  # a long campaign would log gigabytes
-        daemon.start("--crontab", crontab, wait=False)
+        daemon.start("--crontab", crontab, wait=dice.random() < 0.6)
         wait_for(lambda: daemon.is_running() or pytest.fail(daemon.log_text()[-2000:]))
     daemon.kill9()
     daemon.start("--crontab", crontab)
-    wait_for(lambda: all(len(times(daemon, job, "id")) > 1 for job in ("slow", "rested", "line")))
-    daemon.call("pause", job="slow")
-    wait_for(lambda: [listed(daemon)[job]["state"] for job in ("slow", "follower")] == ["paused", "waiting"])
+    wait_for(lambda: all(len(times(daemon, job, "id")) > 1 for job in ("slow", "rested", "line", "flapping")))
+    at_rest = {"slow": "paused", "flapping": "paused", "follower": "waiting"}
+    for job in ("slow", "flapping"):
+        daemon.call("pause", job=job)
+    wait_for(lambda: at_rest.items() <= {name: job["state"] for name, job in listed(daemon).items()}.items())
+    alerts = check_alerts(daemon)
     write_atomically(crontab, "")
     come_to_rest(daemon)
 
@@ -106,7 +124,7 @@ def test_kills_at_random_moments(daemon):
         )[0]
         assert events == timedelta(microseconds=last - first) / period + 1
     check_order(daemon)
-    print(f"\n{KILLS} kills: {len(ran)} runs, {dict(Counter(results.values()))}")
+    print(f"\n{KILLS} kills: {len(ran)} runs, {alerts} alerts, {dict(Counter(results.values()))}")
 
 
 def test_a_soak_leaves_memory_descriptors_and_database_level(daemon):

@@ -58,6 +58,8 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
         json_text(store_error(overview->store)), "problems",
         reload_report_problems(call->controls->report, overview->catalog));
     json_object_update(answer, fields);
+    json_object_set_new(answer, "undelivered",
+                        json_integer((json_int_t)outbox_undelivered_count(overview->outbox)));
     json_object_set_new(answer, "state_in_memory",
                         json_boolean(!store_is_on_disk(overview->store)));
     json_object_set_new(answer, "http", json_text(overview->http));
