@@ -2,13 +2,14 @@
 
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "alerts/alerts.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "control/server.h"
 #include "daemon/budget.h"
+#include "daemon/container.h"
+#include "daemon/foothold.h"
 #include "daemon/handover.h"
 #include "daemon/service.h"
 #include "daemon/signals.h"
@@ -18,6 +19,7 @@
 #include "host/host.h"
 #include "log/narrator.h"
 #include "runs/adoption.h"
+#include "web/web.h"
 
 #define LOCK_RETRY (100 * USEC_PER_MSEC)
 
@@ -48,6 +50,8 @@ typedef struct Daemon {
     Controls controls;
     Server *server;
     Service *service;
+    Web *web;
+    bool ends_container;
     bool stopped_early;
 } Daemon;
 
@@ -72,12 +76,13 @@ static void swap_texts(char **a, char **b) {
 
 static void keep_what_needs_a_restart(Newsroom *news, Config *config, Config *old) {
     if (!text_equal(config->state, old->state) || !text_equal(config->socket, old->socket) ||
-        config->log != old->log) {
+        config->log != old->log || !text_equal(config->http, old->http)) {
         news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "a change of state, socket or log takes effect only at the next start");
+                    "a change of state, socket, http or log takes effect only at the next start");
     }
     swap_texts(&config->state, &old->state);
     swap_texts(&config->socket, &old->socket);
+    swap_texts(&config->http, &old->http);
     config->log = old->log;
 }
 
@@ -97,13 +102,25 @@ static void reload(void *context) {
     }
 }
 
+/* NULL if they are left to go on. */
+static const char *reason_to_end_runs(const Daemon *daemon) {
+    const OnStop on_stop = daemon->config->on_stop;
+    if (on_stop != ON_STOP_LEAVE && daemon->ends_container) {
+        return "the daemon was stopped, and its container with it";
+    }
+    const bool runs_crontab = daemon->config->sources[SOURCE_CRONTAB].count > 0;
+    return on_stop == ON_STOP_END || (on_stop == ON_STOP_AUTO && runs_crontab)
+               ? "the daemon was stopped"
+               : NULL;
+}
+
 static void stop(void *context) {
     Daemon *daemon = context;
     if (daemon->heartbeat == NULL) {
         daemon->stopped_early = true;
     } else if (!heartbeat_is_stopping(daemon->heartbeat)) {
         service_stopping();
-        heartbeat_stop(daemon->heartbeat, getpid() == 1);
+        heartbeat_stop(daemon->heartbeat, reason_to_end_runs(daemon));
     }
 }
 
@@ -152,10 +169,20 @@ static bool acquire(Daemon *daemon, Error *error) {
         news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
                     "there is no journal; logging as text");
     }
-    const StoreOptions options = {config->state, tell_of_store, daemon, wait_for_store};
+    const StoreOptions options = {foothold_state(&daemon->flags, config, daemon->news),
+                                  tell_of_store, daemon, wait_for_store};
     daemon->store = store_open(&options, daemon->overview.started, error);
-    daemon->socket = daemon->store != NULL ? socket_file_open(config->socket, error) : NULL;
-    return daemon->socket != NULL;
+    if (daemon->store == NULL ||
+        !foothold_socket(&daemon->flags, config, daemon->news, &daemon->socket, error)) {
+        return false;
+    }
+    daemon->metrics = metrics_new(daemon->news, &daemon->overview);
+    if (config->http != NULL) {
+        daemon->web =
+            web_open(daemon->loop, config->http, &(Site){&daemon->overview, daemon->metrics},
+                     daemon->budget.web_clients, error);
+    }
+    return config->http == NULL || daemon->web != NULL;
 }
 
 static void wake(void *daemon) {
@@ -224,7 +251,8 @@ static void make_front(Daemon *daemon) {
     overview->outbox = alerts_outbox(daemon->alerts);
     overview->zones = daemon->zones;
     overview->most_supervisors = daemon->budget.runs;
-    daemon->metrics = metrics_new(daemon->news, overview);
+    overview->socket = daemon->socket != NULL ? socket_file_path(daemon->socket) : NULL;
+    overview->http = daemon->web != NULL ? web_address(daemon->web) : NULL;
     daemon->report = reload_report_new(daemon->news);
     daemon->controls = (Controls){.news = daemon->news,
                                   .planner = daemon->planner,
@@ -280,6 +308,7 @@ static bool serve(const Daemon *daemon, Error *error) {
 
 static void release(Daemon *daemon) {
     service_free(daemon->service);
+    web_close(daemon->web);
     server_free(daemon->server);
     socket_file_close(daemon->socket);
     reload_report_free(daemon->report);
@@ -308,6 +337,7 @@ int daemon_run(const ConfigFlags *flags) {
     Daemon daemon = {.flags = *flags,
                      .budget = budget_draw_up(),
                      .loop = loop_new(),
+                     .ends_container = container_ends_with_daemon(),
                      .overview = {.host = host_key(), .started = clock_now().wall}};
     if (daemon.loop == NULL) {
         complain("cannot set up the event loop");

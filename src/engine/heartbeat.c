@@ -136,22 +136,22 @@ void heartbeat_step(Heartbeat *heart) {
     }
 }
 
-void heartbeat_stop(Heartbeat *heart, bool end_runs) {
+void heartbeat_stop(Heartbeat *heart, const char *reason) {
     if (heart->stopping) {
         return;
     }
     const Planner *planner = heart->parts.planner;
     Usec longest = 0;
-    for (size_t i = 0; end_runs && i < planner_run_count(planner); i++) {
+    for (size_t i = 0; reason != NULL && i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
         if (run->entry != NULL && job_is_usable(run->entry->job)) {
             longest = MAX(longest, run->entry->job->settings->kill_after);
         }
-        dispatcher_stop(run, "the daemon was stopped, and its container with it");
+        dispatcher_stop(run, reason);
     }
     dispatcher_wind_down(heart->parts.dispatcher);
     heart->stopping = true;
-    heart->ending_runs = end_runs;
+    heart->ending_runs = reason != NULL;
     heart->stop_deadline.since_boot = clock_elapsed().since_boot + longest + STOP_PATIENCE;
     heartbeat_wake(heart);
 }

@@ -27,6 +27,7 @@ void heartbeat_step(Heartbeat *heart);
 /* Only the first part of a step, which must follow. */
 void heartbeat_decide(Heartbeat *heart, Now now);
 
-/* Ends the event loop once the runs can go on alone, or with `end_runs` once they are over. */
-void heartbeat_stop(Heartbeat *heart, bool end_runs);
+/* Ends the event loop once the runs can go on alone, or with a reason to end them, once they are
+ * over. */
+void heartbeat_stop(Heartbeat *heart, const char *reason);
 bool heartbeat_is_stopping(const Heartbeat *heart);

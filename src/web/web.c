@@ -5,6 +5,7 @@
 #include <event2/http.h>
 #include <event2/listener.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/text.h"
 #include "host/address.h"
@@ -16,16 +17,23 @@ enum { PATIENCE_SECONDS = 30, LONGEST_HEAD = 16384, HTTP_FORBIDDEN = 403 };
 
 static const Resource *const RESOURCES[] = {&RESOURCE_PAGE, &RESOURCE_METRICS, &RESOURCE_HEALTH};
 
+/* libevent does not say when a connection ends, but its descriptor then names another inode. */
+typedef struct Connection {
+    int fd;
+    ino_t inode;
+} Connection;
+
 struct Web {
     Loop *loop;
     Site site;
     struct evhttp *http;
     struct evconnlistener *listener;
-    struct event *resume; /* accepting */
+    struct event *accepted;
     Buffer address;
     bool on_loopback;
     size_t most_clients;
-    ARRAY(struct bufferevent *) clients; /* oldest first, each with a reference of ours */
+    ARRAY(Connection) clients;  /* oldest first */
+    struct bufferevent *newest; /* until it is among them */
 };
 
 typedef struct Answer {
@@ -151,47 +159,51 @@ static void on_request(struct evhttp_request *request, void *context) {
     }
 }
 
-/* libevent does not say when a connection ends, but it takes its callbacks away. */
-static void forget_gone_clients(Web *web) {
+static ino_t inode_of(int fd) {
+    struct stat status;
+    return fstat(fd, &status) == 0 && S_ISSOCK(status.st_mode) ? status.st_ino : 0;
+}
+
+static void make_room(Web *web) {
+    Connection *all = web->clients.items;
     size_t kept = 0;
     for (size_t i = 0; i < web->clients.count; i++) {
-        struct bufferevent *client = web->clients.items[i];
-        bufferevent_event_cb on_event;
-        bufferevent_getcb(client, NULL, NULL, &on_event, NULL);
-        if (on_event != NULL) {
-            web->clients.items[kept++] = client;
-        } else {
-            bufferevent_decref(client);
+        if (inode_of(all[i].fd) == all[i].inode) {
+            all[kept++] = all[i];
         }
+    }
+    if (kept >= web->most_clients) {
+        shutdown(all[0].fd, SHUT_RDWR);
+        memmove(all, all + 1, --kept * sizeof *all);
     }
     web->clients.count = kept;
 }
 
-/* It would otherwise accept for as long as connections come. */
-static void pause_accepting(const Web *web) {
-    evconnlistener_disable(web->listener);
-    event_soon(web->resume);
-}
-
-static void on_resume(UNUSED int fd, UNUSED short what, void *context) {
+static void on_accepted(UNUSED int fd, UNUSED short what, void *context) {
     Web *web = context;
-    forget_gone_clients(web);
-    if (web->clients.count > web->most_clients) {
-        bufferevent_trigger_event(web->clients.items[0], BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
+    const int newest = bufferevent_getfd(web->newest);
+    const Connection connection = {newest, inode_of(newest)};
+    bufferevent_decref(web->newest);
+    web->newest = NULL;
+    if (web->clients.count >= web->most_clients) {
+        make_room(web);
+    }
+    if (connection.inode != 0) {
+        ARRAY_PUSH(&web->clients, connection);
     }
     evconnlistener_enable(web->listener);
 }
 
-/* For each new connection. */
+/* For each new connection. One at a time: libevent would accept for as long as they come. */
 static struct bufferevent *make_stream(Loop *loop, void *context) {
     Web *web = context;
-    struct bufferevent *client = memory_checked(bufferevent_socket_new(loop, -1, 0));
-    bufferevent_incref(client);
+    web->newest = memory_checked(bufferevent_socket_new(loop, -1, BEV_OPT_CLOSE_ON_FREE));
+    bufferevent_incref(web->newest);
     /* What follows a request is never read, so it must not pile up. */
-    bufferevent_setwatermark(client, EV_READ, 0, (size_t)2 * LONGEST_HEAD);
-    ARRAY_PUSH(&web->clients, client);
-    pause_accepting(web);
-    return client;
+    bufferevent_setwatermark(web->newest, EV_READ, 0, (size_t)2 * LONGEST_HEAD);
+    evconnlistener_disable(web->listener);
+    event_active(web->accepted, EV_TIMEOUT, 0);
+    return web->newest;
 }
 
 static void resume_listener(UNUSED int fd, UNUSED short what, void *listener) {
@@ -222,7 +234,7 @@ Web *web_open(Loop *loop, const char *text, const Site *site, size_t most_client
                  .site = *site,
                  .http = memory_checked(evhttp_new(loop)),
                  .listener = listener,
-                 .resume = loop_timer(loop, on_resume, web),
+                 .accepted = loop_timer(loop, on_accepted, web),
                  .on_loopback = address_is_loopback(&address),
                  .most_clients = most_clients};
     getsockname(evconnlistener_get_fd(listener), &address.any, &address.size);
@@ -243,8 +255,10 @@ void web_close(Web *web) {
         return;
     }
     evhttp_free(web->http);
-    forget_gone_clients(web);
-    event_free(web->resume);
+    if (web->newest != NULL) {
+        bufferevent_decref(web->newest);
+    }
+    event_free(web->accepted);
     buffer_free(&web->address);
     free(web->clients.items);
     free(web);

@@ -10,7 +10,7 @@ import pytest
 from jobs import add, listed, run, until_exists, wait_for_lines
 
 RELEASED = os.environ.get("POLYCRON_RELEASED_BIN")
-pytestmark = pytest.mark.skipif(not RELEASED, reason="contrib/setup test-all runs these")
+pytestmark = pytest.mark.skipif(not RELEASED, reason="contrib/setup test-more runs these")
 
 
 def start_released(daemon, monkeypatch):

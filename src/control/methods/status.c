@@ -51,7 +51,7 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
     }
     AUTO_JSON *fields = json_pack(
         "{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",
-        directories, "state", json_text(config->state), "socket", json_text(config->socket),
+        directories, "state", json_text(config->state), "socket", json_text(overview->socket),
         "running", (json_int_t)planner_run_count(overview->planner), "max_running",
         (json_int_t)MIN(config->max_running, overview->most_supervisors), "files_parsed",
         (json_int_t)catalog_files_parsed(overview->catalog), "store_error",
