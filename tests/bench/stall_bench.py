@@ -1,4 +1,4 @@
-"""How much later a job that fires every 100 ms starts while the daemon has hard work, and `list`."""
+"""How late a job that fires every 100 ms starts while the daemon has hard work; and `list`."""
 
 import os
 import statistics
