@@ -1,6 +1,7 @@
 #include "catalog/catalog.h"
 
 #include "base/text.h"
+#include "catalog/at_files.h"
 #include "catalog/merge.h"
 #include "catalog/order.h"
 #include "catalog/scan.h"
@@ -152,6 +153,10 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     const Config *config = catalog->options.config;
     catalog->pool.five_fields = config->five_fields;
     Sources sources = sources_open(config, !catalog->options.for_daemon);
+    AUTO_FREE char *at_jobs = catalog->state != NULL ? at_directory(catalog->state) : NULL;
+    if (at_jobs != NULL) {
+        sources_add(&sources, SOURCE_AT, at_jobs);
+    }
     Draft defaults = draft_borrow(config->defaults);
     Scan scan = {.sources = &sources,
                  .files = &catalog->files,

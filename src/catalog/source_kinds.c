@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "catalog/crontab_sources.h"
+#include "formats/at_file.h"
 
 static bool name_is_job_file(const char *name) {
     return name[0] != '.' && (text_ends_with(name, ".ini") || text_ends_with(name, ".conf"));
@@ -49,6 +50,16 @@ static NameVerdict judge_spool_file(const char *name, UNUSED Error *why) {
     return name[0] == '.' || is_theirs ? NAME_LITTER : NAME_READ;
 }
 
+static NameVerdict judge_at_file(const char *name, UNUSED Error *why) {
+    uid_t owner;
+    return at_file_owner(name, &owner) ? NAME_READ : NAME_LITTER;
+}
+
+static FileOutcome find_at_owner(const char *name, uid_t *owner, UNUSED Error *error) {
+    at_file_owner(name, owner);
+    return FILE_READ;
+}
+
 static const SourceRules RULES[SOURCE_KIND_COUNT] = {
     [SOURCE_JOB_FILE] = {.name = "job-file",
                          .key = "jobs",
@@ -78,6 +89,12 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                                 .refuses_links = true},
                       .trust_directory = spool_trust_directory,
                       .read = crontab_read},
+    [SOURCE_AT] = {.name = "at",
+                   .directory = "directory of at's jobs",
+                   .judge_name = judge_at_file,
+                   .find_owner = find_at_owner,
+                   .files = {.refuses_links = true},
+                   .read = at_file_parse},
 };
 
 const SourceRules *source_rules(SourceKind kind) {

@@ -43,6 +43,10 @@ Sources sources_open(const Config *config, bool any_files) {
     return sources;
 }
 
+void sources_add(Sources *sources, SourceKind kind, const char *path) {
+    ARRAY_PUSH(sources, source_open(kind, path, false));
+}
+
 void sources_close(Sources *sources) {
     for (size_t i = 0; i < sources->count; i++) {
         fd_close(&sources->items[i].fd);

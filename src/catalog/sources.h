@@ -21,6 +21,8 @@ typedef ARRAY(Source) Sources;
 
 /* With `any_files`, every kind takes single files. */
 Sources sources_open(const Config *config, bool any_files);
+/* One more directory, before any is listed. It borrows the path. */
+void sources_add(Sources *sources, SourceKind kind, const char *path);
 void sources_close(Sources *sources);
 
 /* A file to look at. */

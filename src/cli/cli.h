@@ -41,6 +41,7 @@ struct Cli {
     const Command *command; /* NULL until it is known */
     ARRAY(GivenOption) options;
     ARRAY(const char *) operands;
+    size_t operands_after_dashes;
     bool json;
     Terminal out;
     Terminal err;

@@ -4,6 +4,7 @@
 #include "cli/cli.h"
 
 extern const Command COMMAND_AGENDA;
+extern const Command COMMAND_AT;
 extern const Command COMMAND_CALENDAR;
 extern const Command COMMAND_CHECK;
 extern const Command COMMAND_CRONTAB;

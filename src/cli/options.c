@@ -119,6 +119,7 @@ int options_parse(Cli *cli, int argc, char *const *argv) {
             return refuse_option(cli, &list, argument, code == ':');
         }
     }
+    cli->operands_after_dashes = (size_t)(argc - optind);
     for (int i = optind; i < argc; i++) {
         ARRAY_PUSH(&cli->operands, argv[i]);
     }

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "control/forms.h"
 #include "host/clock.h"
+#include "job/user_keys.h"
 
 #define FURTHEST_BEHIND (4 * MIB)
 
@@ -46,6 +47,29 @@ static bool search_on(const Call *call, Task *task) {
     return true;
 }
 
+static bool has_past(const Call *call, const char *name) {
+    const char *user = call->caller.user;
+    const bool is_theirs =
+        user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
+    return (call->caller.trusted || is_theirs) &&
+           store_tally(call->overview->store, name).entries > 0;
+}
+
+void call_prefer_own_job(Call *call) {
+    const Catalog *catalog = call->overview->catalog;
+    if (call->request.job == NULL || call->caller.trusted || call->caller.user == NULL) {
+        return;
+    }
+    const Job *named = catalog_find(catalog, call->request.job);
+    AUTO_FREE char *own = user_keys_own_name(call->caller.user, call->request.job);
+    if ((named == NULL || !caller_sees_job(&call->caller, named)) &&
+        (catalog_find(catalog, own) != NULL || has_past(call, own))) {
+        json_object_set_new(json_object_get(call->request.document, "params"), "job",
+                            json_text(own));
+        call->request.job = request_text(&call->request, "job");
+    }
+}
+
 Entry *call_find_job(const Call *call) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     if (job != NULL && caller_sees_job(&call->caller, job)) {
@@ -82,8 +106,7 @@ bool call_find_past(const Call *call) {
         return false;
     }
     const char *name = call->request.job;
-    return name == NULL || (call->caller.trusted && store_tally(store, name).entries > 0) ||
-           call_find_job(call) != NULL;
+    return name == NULL || has_past(call, name) || call_find_job(call) != NULL;
 }
 
 void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {

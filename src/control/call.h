@@ -14,6 +14,7 @@ typedef struct Controls {
     Newsroom *news;
     Planner *planner;
     Roster *roster;
+    struct AtJobs *at_jobs;
     Heartbeat *heartbeat;
     ReloadReport *report;
     Trials *trials;
@@ -38,6 +39,9 @@ typedef struct Method {
     Parameter parameters[MOST_PARAMETERS + 1];
     bool only_trusted;
 } Method;
+
+/* A user may leave "USER/" out of the name of a job that they have, or had. */
+void call_prefer_own_job(Call *call);
 
 /* The job that the request names, if the caller may see it. Otherwise the caller is told so, with
  * the nearest name, and this is NULL. */

@@ -18,6 +18,7 @@
     ROW(RESUME)          \
     ROW(UPLOAD)          \
     ROW(CRONTAB)         \
+    ROW(AT)              \
     ROW(RELOAD)
 
 #define DECLARE(name) extern const Method METHOD_##name;
@@ -55,6 +56,7 @@ void method_serve(Call *call, const char *line, size_t length) {
     } else if (method->only_trusted && !call->caller.trusted) {
         call_deny(call);
     } else {
+        call_prefer_own_job(call);
         method->handle(call);
     }
 }

@@ -13,6 +13,7 @@
 #include "daemon/handover.h"
 #include "daemon/service.h"
 #include "daemon/signals.h"
+#include "engine/at_jobs.h"
 #include "engine/decisions.h"
 #include "engine/roster.h"
 #include "host/clock.h"
@@ -283,6 +284,8 @@ static void start(Daemon *daemon) {
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
     const DispatcherParts parts = dispatcher_parts(daemon);
     adopt_runs(daemon->dispatcher, &parts, new_boot);
+    daemon->controls.at_jobs =
+        at_jobs_new(daemon->loop, daemon->news, daemon->store, daemon->planner, daemon->roster);
     handover_take(daemon->planner, daemon->config->socket);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
@@ -314,6 +317,7 @@ static void release(Daemon *daemon) {
     reload_report_free(daemon->report);
     metrics_free(daemon->metrics);
     alerts_free(daemon->alerts);
+    at_jobs_free(daemon->controls.at_jobs);
     heartbeat_free(daemon->heartbeat);
     chores_free(daemon->chores);
     dispatcher_free(daemon->dispatcher);

@@ -1,5 +1,6 @@
 #include "planner/advance.h"
 
+#include "job/once.h"
 #include "planner/alignment.h"
 #include "planner/order.h"
 #include "planner/queue.h"
@@ -89,6 +90,9 @@ void advance_note_new_zones(Planner *planner) {
 }
 
 static void advance_timeline(Planner *planner, Entry *entry, Instant timer) {
+    if (entry->marks.paused && job_runs_once(entry->job)) {
+        return;
+    }
     planner->catch_up = job_is_usable(entry->job) ? entry->job->settings->catch_up : CATCH_UP_NO;
     if (planner->catch_up == CATCH_UP_RESUME) {
         planner->catch_up = timer >= planner->steady_from ? CATCH_UP_ONCE : CATCH_UP_NO;

@@ -1,6 +1,7 @@
 #include "planner/planner.h"
 
 #include "base/text.h"
+#include "job/once.h"
 #include "planner/advance.h"
 #include "planner/health.h"
 #include "planner/order.h"
@@ -79,8 +80,19 @@ static void take_keys(Planner *planner, Entry *entry) {
     advance_plan(planner, entry);
 }
 
+/* What an earlier job with the name has seen still counts, but its pause does not. */
+static void owe_the_event(Marks *marks, const Job *job) {
+    const uint64_t fingerprint = job_timetable_fingerprint(job);
+    marks->paused = marks->paused && marks->fingerprint == fingerprint;
+    marks->fingerprint = fingerprint;
+    marks->since = 0;
+}
+
 Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now) {
     go_to_cutover(planner, now);
+    if (job_runs_once(job) && job_is_usable(job)) {
+        owe_the_event(&marks, job);
+    }
     Entry *entry = slots_take(&planner->slots);
     *entry = (Entry){.job = job, .marks = marks};
     if (marks.health_since == INSTANT_NONE) {
@@ -114,6 +126,7 @@ void planner_remove(Planner *planner, Entry *entry, Now now) {
     queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL | CANCEL_WAITING,
                  "the job was removed");
     entry->marks.fingerprint = 0;
+    entry->marks.paused = entry->marks.paused && !job_runs_once(entry->job);
     planner->changed = false;
     planner->hooks.save(planner->hooks.context, entry);
     planner->health_counts[entry_health(entry)]--;

@@ -1,6 +1,7 @@
 #include "planner/settle.h"
 
 #include "base/text.h"
+#include "job/once.h"
 #include "planner/health.h"
 #include "planner/order.h"
 #include "planner/queue.h"
@@ -108,6 +109,9 @@ void entry_settle(Planner *planner, Entry *entry) {
                      .alarm = INSTANT_NEVER};
     if (pause_ends != INSTANT_NONE) {
         places.next.wall = MIN(places.next.wall, pause_ends);
+    }
+    if (entry->marks.paused && job_runs_once(entry->job)) { /* put off, not skipped */
+        places.next.wall = pause_ends != INSTANT_NONE ? pause_ends : INSTANT_NEVER;
     }
     look_at_pending(planner, entry, &places.next);
     places.wants_slot = line_up(planner, entry);

@@ -9,7 +9,7 @@ from screen import COLOUR, flowed, on_screen, width
 
 WITHOUT_DAEMON = "next check timespan timestamp calendar agenda import help".split()
 WITH_DAEMON = "list status history logs run kill pause resume reload watch metrics".split()
-WITH_DAEMON += ["crontab", "edit", "health", "top"]
+WITH_DAEMON += ["crontab", "edit", "health", "top", "at"]
 
 
 def test_help_lists_every_command(polycron):

@@ -9,6 +9,10 @@ static void show(Cli *cli, const json_t *result) {
     const char *job = field_text(result, "job");
     const uint64_t killed = field_count(result, "killed");
     const uint64_t cancelled = field_count(result, "cancelled");
+    if (killed == 0 && field_flag(result, "withdrawn")) {
+        terminal_line(&cli->out, STYLE_PLAIN, "Withdrew %s.", job);
+        return;
+    }
     if (killed > 0 || cancelled == 0) {
         terminal_line(&cli->out, STYLE_PLAIN, "Told %" PRIu64 " run%s of %s to end.", killed,
                       text_plural(killed), job);
@@ -31,7 +35,8 @@ const Command COMMAND_KILL = {
     .summary = "end a job's runs",
     .details =
         "Sends SIGTERM to every process of the job's runs, and SIGKILL after its kill-after. "
-        "Runs that wait for their turn or for a retry are dropped. The schedule goes on.",
+        "Runs that wait for their turn or for a retry are dropped. The schedule goes on, "
+        "except that a job of 'polycron at' is withdrawn.",
     .example = "backup",
     .uses_daemon = true,
     .run = run,
