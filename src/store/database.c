@@ -34,7 +34,8 @@ static const char *const STATEMENTS[SQL_COUNT] = {
                             " AND result IS NOT NULL ORDER BY id DESC",
     [SQL_FIND_RUNNING] = "SELECT * FROM runs INDEXED BY runs_going WHERE id < ?"
                          " AND result IS NULL ORDER BY id DESC",
-    [SQL_PRUNE_RUNS] = "DELETE FROM runs WHERE job = ? AND ordinal <= ?",
+    [SQL_PRUNE_RUNS] =
+        "DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE job = ? AND ordinal <= ? ORDER BY ordinal LIMIT 256)",
     [SQL_FOLD_SKIP] =
         "UPDATE runs SET id = ?4, events = events + ?5, finished = ?8,"
         " scheduled = min(scheduled, ?6), scheduled_last = max(scheduled_last, ?7)"

@@ -392,10 +392,14 @@ typedef struct Absence {
     Instant since;
 } Absence;
 
+static bool is_too_long(const Absence *absence, Instant now) {
+    return absence->since != INSTANT_NONE && absence->since < now - ABSENCE_LIMIT;
+}
+
 static void settle_absence(Store *store, const Absence *absence, Instant now) {
     if (absence->since == INSTANT_NONE) {
         set_absent(store, absence->job, now);
-    } else if (absence->since < now - ABSENCE_LIMIT && store_begin(store)) {
+    } else if (is_too_long(absence, now) && store_begin(store)) {
         AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_JOB);
         query_bind_text(&query, absence->job);
         query_step(&query);
@@ -408,14 +412,17 @@ bool store_look_for_absent(Store *store, Instant now,
     size_t count = 0;
     Query query = query_begin(&store->database, SQL_LIST_JOBS);
     query_bind_text(&query, store->looked_up_to != NULL ? store->looked_up_to : "");
-    while (count < JOBS_PER_LOOK && query_step(&query)) {
+    bool enough = false;
+    while (!enough && query_step(&query)) {
         const char *job = query_text(&query);
         batch[count].job = text_copy(job != NULL ? job : "");
         batch[count++].since = query_number(&query);
+        /* To forget one job is to delete its whole history. */
+        enough = count == JOBS_PER_LOOK || is_too_long(&batch[count - 1], now);
     }
     query_end(&query);
     free(store->looked_up_to);
-    store->looked_up_to = count == JOBS_PER_LOOK ? text_copy(batch[count - 1].job) : NULL;
+    store->looked_up_to = enough ? text_copy(batch[count - 1].job) : NULL;
     for (size_t i = 0; i < count; i++) {
         if (!exists(context, batch[i].job)) {
             settle_absence(store, &batch[i], now);
