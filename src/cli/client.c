@@ -172,12 +172,36 @@ static int receive_more(Client *client) {
     return EXIT_NO_DAEMON;
 }
 
+/* Takes the jobs that are whole out of an answer that is still coming, and leaves it valid. A
+ * million of them would take a gigabyte as one value. */
+static void take_jobs_so_far(Client *client) {
+    static const char OPENING[] = "{\"result\":{\"jobs\":[";
+    Buffer *input = &client->input;
+    if (client->take_job == NULL || !text_starts_with(buffer_text(input), OPENING)) {
+        return;
+    }
+    char *first = input->data + strlen(OPENING);
+    const char *end = input->data + input->length;
+    const char *at = first;
+    client->cli->now = cli_read_clock();
+    for (json_error_t place; at < end; at += place.position + 1) {
+        AUTO_JSON *job = json_loadb(at, (size_t)(end - at), JSON_DISABLE_EOF_CHECK, &place);
+        if (job == NULL || at[place.position] != ',') {
+            break;
+        }
+        client->take_job(client->context, job);
+    }
+    memmove(first, at, (size_t)(end - at));
+    buffer_set_length(input, input->length - (size_t)(at - first));
+}
+
 /* Reads a line, which must hold either that key or an error. */
 static int receive(Client *client, const char *key, json_t **value) {
     const Buffer *input = &client->input;
     const char *start = buffer_text(input) + client->consumed;
     const char *end = memchr(start, '\n', input->length - client->consumed);
     while (end == NULL) {
+        take_jobs_so_far(client);
         const size_t searched = input->length - client->consumed;
         const int status = receive_more(client);
         if (status != EXIT_DONE) {
@@ -233,6 +257,12 @@ int client_call(Client *client, const char *method, json_t *params) {
     json_t *result = NULL;
     status = receive(client, "result", &result);
     client->result = json_incref(result);
+    if (client->take_job != NULL) {
+        for (size_t i = 0; i < field_size(result, "jobs"); i++) {
+            client->take_job(client->context, field_item(result, "jobs", i));
+        }
+        json_array_clear(json_object_get(result, "jobs"));
+    }
     limit_waits(client->fd, USEC_INFINITY);
     return status;
 }

@@ -20,6 +20,9 @@ typedef struct Client {
     bool leaves_refusal;  /* the daemon's error is not shown, but left in `line` */
     bool may_be_absent;   /* that no daemon runs is not said, but noted in `is_absent` */
     bool is_absent;
+    /* Is given each of the result's "jobs" as it comes, and the result is left with none. */
+    void (*take_job)(void *context, const json_t *job);
+    void *context;
 } Client;
 
 Client client_for(Cli *cli);

@@ -21,7 +21,9 @@ static void add_next_cell(Grid *grid, const Cli *cli, Instant next) {
         return;
     }
     timestamp_format(&full, whole_second(next), cli->zone);
-    when_format_distance(&brief, next - cli->now);
+    if (cli->out.interactive) {
+        when_format_distance(&brief, next - cli->now);
+    }
     grid_add_either(grid, STYLE_PLAIN, full.data, brief.data);
 }
 
@@ -49,83 +51,80 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *job) {
     grid_add(grid, style, buffer_text(&remark));
 }
 
-static size_t count_with(const json_t *jobs, Health health) {
-    size_t count = 0;
-    for (size_t i = 0; i < json_array_size(jobs); i++) {
-        count += text_equal(field_text(json_array_get(jobs, i), "health"), health_name(health));
+typedef struct Listing {
+    Cli *cli;
+    Grid grid;
+    size_t count;
+    size_t ambiguous;
+    size_t with_health[HEALTH_COUNT + 1];
+} Listing;
+
+static void take_job(void *context, const json_t *job) {
+    Listing *listing = context;
+    if (cli_flag(listing->cli, &OPTION_NAMES)) {
+        terminal_line(&listing->cli->out, STYLE_PLAIN, "%s", field_text(job, "name"));
+        return;
     }
-    return count;
+    add_row(&listing->grid, listing->cli, job);
+    listing->count++;
+    listing->ambiguous += field_flag(job, "ambiguous");
+    listing->with_health[health_from_name(field_text(job, "health"))]++;
 }
 
-static void show_total(Terminal *out, const json_t *jobs) {
-    size_t ambiguous = 0;
-    size_t counts[HEALTH_COUNT + 1] = {0};
-    for (size_t i = 0; i < json_array_size(jobs); i++) {
-        ambiguous += field_flag(json_array_get(jobs, i), "ambiguous");
-        counts[health_from_name(field_text(json_array_get(jobs, i), "health"))]++;
-    }
+static void show_total(Terminal *out, const Listing *listing) {
     terminal_end_line(out);
-    terminal_printf(out, STYLE_PLAIN, "%zu job%s", json_array_size(jobs),
-                    text_plural(json_array_size(jobs)));
+    terminal_printf(out, STYLE_PLAIN, "%zu job%s", listing->count, text_plural(listing->count));
     for (Health health = HEALTH_COUNT - 1; health != HEALTH_OK; health--) {
-        terminal_add_count(out, outcome_style(health_name(health)), counts[health],
+        terminal_add_count(out, outcome_style(health_name(health)), listing->with_health[health],
                            health_name(health));
     }
-    terminal_add_count(out, STYLE_WARNING, ambiguous, "ambiguous");
+    terminal_add_count(out, STYLE_WARNING, listing->ambiguous, "ambiguous");
     terminal_hang(out, 2);
     terminal_line(out, STYLE_PLAIN, ". 'polycron status JOB' says more.");
 }
 
-static void show_jobs(Cli *cli, const json_t *jobs) {
-    static const Column COLUMNS[] = {
-        {"JOB", COLUMN_NAME, 0},   {"STATE", COLUMN_TEXT, 0},  {"NEXT", COLUMN_TEXT, 0},
-        {"", COLUMN_EXTRA, 0},     {"HEALTH", COLUMN_TEXT, 0}, {"RECENT", COLUMN_STRIP, 1},
-        {"LAST", COLUMN_EXTRA, 0}, {"", COLUMN_EXTRA, 0},      {"SCHEDULE", COLUMN_TAIL, 0}};
+static void show(const Listing *listing, uint64_t errors) {
+    Cli *cli = listing->cli;
     const char *glob = cli_operand(cli, 0);
-    if (json_array_size(jobs) == 0 && cli_flag(cli, &OPTION_FAILED)) {
+    if (listing->count > 0) {
+        grid_show(&listing->grid, &cli->out);
+        show_total(&cli->out, listing);
+    } else if (cli_flag(cli, &OPTION_FAILED)) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job has failed.");
-        return;
-    }
-    if (json_array_size(jobs) == 0 && glob != NULL) {
+    } else if (glob != NULL) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job matches '%s'.", glob);
-        return;
-    }
-    if (json_array_size(jobs) == 0) {
+    } else {
         terminal_line(&cli->out, STYLE_PLAIN, "No jobs. 'polycron status' says where they go.");
-        return;
     }
-    AUTO_GRID grid = GRID_OF(COLUMNS);
-    grid.paint = strip_style;
-    for (size_t i = 0; i < json_array_size(jobs); i++) {
-        add_row(&grid, cli, json_array_get(jobs, i));
-    }
-    grid_show(&grid, &cli->out);
-    show_total(&cli->out, jobs);
-}
-
-static void show(Cli *cli, const json_t *result) {
-    const json_t *jobs = json_object_get(result, "jobs");
-    show_jobs(cli, jobs);
     /* A file that cannot be read has no job to mark. */
-    const uint64_t errors = field_count(result, "problems");
-    if (errors > 0 && cli->operands.count == 0 && errors > count_with(jobs, HEALTH_BROKEN)) {
+    if (errors > listing->with_health[HEALTH_BROKEN]) {
         cli_warn(cli, "the job files have %" PRIu64 " error%s; see 'polycron status'", errors,
                  text_plural(errors));
     }
 }
 
-static void show_names(Cli *cli, const json_t *result) {
-    for (size_t i = 0; i < field_size(result, "jobs"); i++) {
-        terminal_line(&cli->out, STYLE_PLAIN, "%s",
-                      field_text(field_item(result, "jobs", i), "name"));
-    }
-}
-
 static int run(Cli *cli) {
-    json_t *params = json_pack("{so so* so*}", "glob", json_text(cli_operand(cli, 0)), "failed",
-                               cli_flag(cli, &OPTION_FAILED) ? json_true() : NULL, "brief",
-                               cli->json ? NULL : json_true());
-    return client_ask(cli, params, cli_flag(cli, &OPTION_NAMES) ? show_names : show);
+    static const Column COLUMNS[] = {
+        {"JOB", COLUMN_NAME, 0},   {"STATE", COLUMN_TEXT, 0},  {"NEXT", COLUMN_TEXT, 0},
+        {"", COLUMN_EXTRA, 0},     {"HEALTH", COLUMN_TEXT, 0}, {"RECENT", COLUMN_STRIP, 1},
+        {"LAST", COLUMN_EXTRA, 0}, {"", COLUMN_EXTRA, 0},      {"SCHEDULE", COLUMN_TAIL, 0}};
+    Listing listing = {.cli = cli, .grid = GRID_OF(COLUMNS)};
+    listing.grid.paint = strip_style;
+    AUTO_CLIENT client = client_for(cli);
+    client.take_job = cli->json ? NULL : take_job;
+    client.context = &listing;
+    const int status =
+        client_call(&client, "list",
+                    json_pack("{so so* so*}", "glob", json_text(cli_operand(cli, 0)), "failed",
+                              cli_flag(cli, &OPTION_FAILED) ? json_true() : NULL, "brief",
+                              cli->json ? NULL : json_true()));
+    if (status == EXIT_DONE && cli->json) {
+        terminal_json(&cli->out, client.result);
+    } else if (status == EXIT_DONE && !cli_flag(cli, &OPTION_NAMES)) {
+        show(&listing, field_count(client.result, "problems"));
+    }
+    grid_free(&listing.grid);
+    return status;
 }
 
 const Command COMMAND_LIST = {

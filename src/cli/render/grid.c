@@ -14,14 +14,18 @@ typedef struct Layout {
     size_t widths[MOST_COLUMNS]; /* 0 for a column that is left out */
 } Layout;
 
-static char *escaped(const char *text) {
-    Buffer safe = {0};
-    utf8_escape(&safe, text, strlen(text));
-    return buffer_take(&safe);
+/* Returns where it starts. */
+static size_t keep(Grid *grid, const char *text) {
+    const size_t start = grid->texts.length;
+    utf8_escape(&grid->texts, text, strlen(text));
+    buffer_add_char(&grid->texts, '\0');
+    return start;
 }
 
 void grid_add_either(Grid *grid, Style style, const char *text, const char *brief) {
-    ARRAY_PUSH(&grid->cells, (Cell){escaped(text), brief != NULL ? escaped(brief) : NULL, style});
+    Cell cell = {.text = keep(grid, text), .style = style};
+    cell.brief = brief != NULL ? (uint32_t)(keep(grid, brief) - cell.text) : 0;
+    ARRAY_PUSH(&grid->cells, cell);
 }
 
 void grid_add(Grid *grid, Style style, const char *text) {
@@ -38,10 +42,7 @@ void grid_printf(Grid *grid, Style style, const char *format, ...) {
 }
 
 void grid_free(Grid *grid) {
-    for (size_t i = 0; i < grid->cells.count; i++) {
-        free(grid->cells.items[i].text);
-        free(grid->cells.items[i].brief);
-    }
+    buffer_free(&grid->texts);
     free(grid->cells.items);
 }
 
@@ -49,15 +50,15 @@ static size_t width_of(const char *text) {
     return utf8_width(text, strlen(text));
 }
 
-static const char *cell_text(const Cell *cell, const Layout *layout) {
-    return layout->brief && cell->brief != NULL ? cell->brief : cell->text;
+static const char *cell_text(const Grid *grid, const Cell *cell, const Layout *layout) {
+    return grid->texts.data + cell->text + (layout->brief ? cell->brief : 0);
 }
 
 static Layout measure(const Grid *grid, bool brief) {
     Layout layout = {.brief = brief, .note_room = SIZE_MAX};
     for (size_t i = 0; i < grid->cells.count; i++) {
         const size_t column = i % grid->column_count;
-        const size_t width = width_of(cell_text(&grid->cells.items[i], &layout));
+        const size_t width = width_of(cell_text(grid, &grid->cells.items[i], &layout));
         if (width > 0) {
             layout.widths[column] = MAX(layout.widths[column], width);
             layout.widths[column] = MAX(layout.widths[column], strlen(grid->columns[column].title));
@@ -172,7 +173,7 @@ static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Te
     size_t start = grid->indent;
     for (size_t i = 0; i < grid->column_count; i++) {
         const Column *column = &grid->columns[i];
-        const char *text = row != NULL ? cell_text(&row[i], layout) : column->title;
+        const char *text = row != NULL ? cell_text(grid, &row[i], layout) : column->title;
         const Style style = row != NULL ? row[i].style : STYLE_DIM;
         const size_t width = layout->widths[i];
         if (width == 0) {

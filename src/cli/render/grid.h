@@ -22,8 +22,8 @@ typedef struct Column {
 } Column;
 
 typedef struct Cell {
-    char *text;
-    char *brief; /* or NULL */
+    size_t text;    /* where it starts among the grid's texts */
+    uint32_t brief; /* how much further on that form starts */
     Style style;
 } Cell;
 
@@ -37,6 +37,7 @@ typedef struct Grid {
     size_t indent;
     Style (*paint)(uint32_t character);
     ARRAY(Cell) cells;
+    Buffer texts;
 } Grid;
 
 #define GRID_OF(array) ((Grid){.columns = (array), .column_count = COUNT_OF(array)})

@@ -70,11 +70,14 @@ static void write_bytes(Terminal *terminal, const char *bytes, size_t length) {
     }
 }
 
+static void fill(Buffer *buffer, int byte, size_t count) {
+    memset(buffer_reserve(buffer, count), byte, count);
+    buffer_set_length(buffer, buffer->length + count);
+}
+
 static void add_bytes(Terminal *terminal, Style style, const char *bytes, size_t length) {
     utf8_escape(&terminal->line, bytes, length);
-    const size_t added = terminal->line.length - terminal->styles.length;
-    memset(buffer_reserve(&terminal->styles, added), (int)style, added);
-    buffer_set_length(&terminal->styles, terminal->line.length);
+    fill(&terminal->styles, (int)style, terminal->line.length - terminal->styles.length);
 }
 
 void terminal_add(Terminal *terminal, Style style, const char *text) {
@@ -113,7 +116,8 @@ void terminal_add_count(Terminal *terminal, Style style, uint64_t count, const c
 void terminal_pad(Terminal *terminal, size_t column) {
     const size_t used = utf8_width(terminal->line.data, terminal->line.length);
     if (used < column) {
-        terminal_printf(terminal, STYLE_PLAIN, "%*s", (int)(column - used), "");
+        fill(&terminal->line, ' ', column - used);
+        fill(&terminal->styles, STYLE_PLAIN, column - used);
     }
 }
 
@@ -183,7 +187,7 @@ void terminal_end_line(Terminal *terminal) {
     do {
         const size_t indent = from > 0 ? terminal->hang : 0;
         const size_t to = row_end(terminal, from, indent);
-        buffer_printf(&out, "%*s", (int)indent, "");
+        fill(&out, ' ', indent);
         paint_row(terminal, from, to, &out);
         from = to + strspn(buffer_text(&terminal->line) + to, " ");
     } while (from < terminal->line.length);

@@ -84,7 +84,9 @@ void when_add_relative_cell(Grid *grid, const Cli *cli, Instant instant) {
     AUTO_BUFFER brief = {0};
     if (instant != INSTANT_NONE) {
         timestamp_format_relative(&full, instant, cli->now);
+    }
+    if (instant != INSTANT_NONE && cli->out.interactive) {
         when_format_distance(&brief, instant - cli->now);
     }
-    grid_add_either(grid, STYLE_DIM, buffer_text(&full), buffer_text(&brief));
+    grid_add_either(grid, STYLE_DIM, buffer_text(&full), brief.data);
 }

@@ -50,7 +50,8 @@ static void remove_tile(Board *board, const char *name) {
     board->shown_is_current = false;
 }
 
-static void put_tile(Board *board, const json_t *job) {
+static void put_tile(void *context, const json_t *job) {
+    Board *board = context;
     AUTO_BUFFER results = {0};
     AUTO_BUFFER remark = {0};
     strip_format(&results, job, board->cli->out.unicode);
@@ -73,22 +74,17 @@ static void put_tile(Board *board, const json_t *job) {
 
 /* For NULL, all of them. */
 static int ask_for(Board *board, const char *name) {
-    AUTO_CLIENT client = client_for(board->cli);
-    const int status =
-        client_call(&client, "list", json_pack("{so sb}", "job", json_text(name), "brief", true));
-    if (status != EXIT_DONE) {
-        return status;
-    }
     if (name != NULL) {
         remove_tile(board, name);
     } else {
         table_clear(&board->tiles, tile_free);
         board->shown_is_current = false;
     }
-    for (size_t i = 0; i < field_size(client.result, "jobs"); i++) {
-        put_tile(board, field_item(client.result, "jobs", i));
-    }
-    return EXIT_DONE;
+    AUTO_CLIENT client = client_for(board->cli);
+    client.take_job = put_tile;
+    client.context = board;
+    return client_call(&client, "list",
+                       json_pack("{so sb}", "job", json_text(name), "brief", true));
 }
 
 static void forget_stale(Board *board) {
