@@ -49,6 +49,7 @@ struct Dispatcher {
     Flights all;
     Flights todo; /* after the next commit */
     size_t count;
+    uint64_t commits;
     Instant latest_end;
     bool winding_down;
     bool told_of_no_socket;
@@ -95,9 +96,11 @@ static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
 
 static void send_run(Flight *flight, const char *ticket_path) {
     const Run *run = flight->run;
-    send_spec(
-        flight, run->entry->job,
-        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt});
+    send_spec(flight, run->entry->job,
+              (RunSpec){.ticket_path = ticket_path,
+                        .commit = flight->dispatcher->commits + 1,
+                        .due = run->due,
+                        .last_attempt = run->last_attempt});
 }
 
 static void end_run(Flight *flight, const Record *record, const Buffer *output) {
@@ -428,6 +431,9 @@ void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
 }
 
 void dispatcher_after_commit(Dispatcher *dispatcher) {
+    dispatcher->commits++;
+    /* One sync covers all the results so far. A backlog will bring further commits, and theirs. */
+    bool will_be_synced = dispatcher_is_backed_up(dispatcher) && !dispatcher->winding_down;
     /* What gets added on the way waits for the next commit. */
     Flights todo = TAILQ_HEAD_INITIALIZER(todo);
     TAILQ_CONCAT(&todo, &dispatcher->todo, in_todo);
@@ -445,7 +451,8 @@ void dispatcher_after_commit(Dispatcher *dispatcher) {
             }
         } else if (flight->owes_receipt) {
             flight->owes_receipt = false;
-            tracker_send(flight->tracker, FRAME_SAVED, "");
+            tracker_send(flight->tracker, FRAME_SAVED, will_be_synced ? SAVED_NEEDS_NO_SYNC : "");
+            will_be_synced = true;
         }
     }
     const size_t most = dispatcher->winding_down ? 0 : dispatcher->parts.most_supervisors;

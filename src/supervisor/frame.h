@@ -24,6 +24,9 @@ typedef enum FrameType {
     FRAME_DELIVERED = 'D', /* how a delivery went; only to the daemon that asked for it */
 } FrameType;
 
+/* As the payload of FRAME_SAVED: another supervisor sees to it that the result is on the disk. */
+#define SAVED_NEEDS_NO_SYNC "1"
+
 enum { FRAME_HEADER_SIZE = 5 };
 
 /* Borrows its payload. */

@@ -130,9 +130,7 @@ static void fork_supervisor(const int idle[2], int *run_socket) {
     } else if (pid == 0) {
         close(DAEMON_FD);
         close(idle[IDLE_PICK]);
-        while (*run_socket >= 0 && supervisor_run(*run_socket)) {
-            *run_socket = wait_while_idle(idle[IDLE_JOIN]);
-        }
+        supervisor_serve(*run_socket, wait_while_idle, idle[IDLE_JOIN]);
         _exit(EXIT_SUCCESS);
     }
 }

@@ -21,6 +21,7 @@ typedef struct RunSpec {
     const char *output;      /* for those hooks */
     size_t output_length;
     Instant due;
+    uint64_t commit; /* which of its daemon's recorded the run, from 1; 0 for what is no run */
     size_t output_limit;
     bool last_attempt;
     bool is_forecast;  /* only get ready for the job: its run may follow, on a socket of its own */

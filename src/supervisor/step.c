@@ -295,6 +295,7 @@ static void see_through(Step *step) {
     /* For the daemon to kill should we die. A keeper sees to that itself. */
     if (step->role != CHILD_REPORT && !step->child.is_keeper) {
         frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
+        channel_send(&watch->uplink.channel); /* a failure shows at the next poll */
     }
     oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {

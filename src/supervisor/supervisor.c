@@ -1,7 +1,6 @@
 #include "supervisor/supervisor.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
@@ -9,11 +8,20 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/text.h"
 #include "host/clock.h"
 #include "supervisor/attempt.h"
 #include "supervisor/deliverer.h"
 #include "supervisor/parcel.h"
 #include "supervisor/report.h"
+
+/* What was done for the last run, and need not be again for one that was recorded along with it. */
+typedef struct Groundwork {
+    uint64_t commit; /* which is on the disk */
+    char *user;
+    char *group;
+    Identity identity; /* of those two, if it has a name */
+} Groundwork;
 
 sigset_t supervisor_signals(void) {
     static const int SIGNALS[] = {SIGCHLD, SIGTERM, SIGINT, SIGHUP};
@@ -23,15 +31,6 @@ sigset_t supervisor_signals(void) {
         sigaddset(&set, SIGNALS[i]);
     }
     return set;
-}
-
-/* Makes the daemon's last commit outlast a power cut. Done here, the wait for the disk holds up
- * only this run. If it fails the job still runs, and the daemon tells of the disk's trouble. */
-static void sync_state(const RunSpec *spec) {
-    AUTO_CLOSE int fd = open(spec->sync_path, O_RDONLY | O_CLOEXEC);
-    if (fd >= 0) {
-        fdatasync(fd);
-    }
 }
 
 static void send_failure(Uplink *uplink, const char *reason) {
@@ -61,12 +60,43 @@ static bool take_ticket(Uplink *uplink) {
     return false;
 }
 
-static void supervise(Watch *watch) {
+static void lay_groundwork(Watch *watch, Groundwork *last) {
+    const RunSpec *spec = &watch->uplink.spec;
+    if (spec->commit != last->commit) {
+        uplink_sync_state(&watch->uplink);
+    } else if (watch->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
+               text_equal(last->user, spec->settings.user) &&
+               text_equal(last->group, spec->settings.group)) {
+        watch->identity = last->identity;
+        watch->lookup = LOOKUP_MADE;
+        last->identity = (Identity){0};
+    }
+}
+
+static void groundwork_free(Groundwork *groundwork) {
+    free(groundwork->user);
+    free(groundwork->group);
+    identity_free(&groundwork->identity);
+}
+
+static void keep_groundwork(Watch *watch, Groundwork *last) {
+    const RunSpec *spec = &watch->uplink.spec;
+    groundwork_free(last);
+    *last = (Groundwork){.commit = spec->commit,
+                         .user = text_copy(spec->settings.user),
+                         .group = text_copy(spec->settings.group)};
+    if (watch->lookup == LOOKUP_MADE) {
+        last->identity = watch->identity;
+        watch->identity = (Identity){0};
+    }
+}
+
+static void supervise(Watch *watch, Groundwork *last) {
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
     const RunSpec *spec = &watch->uplink.spec;
     if (spec->record.result == RESULT_NONE) {
-        sync_state(spec);
+        lay_groundwork(watch, last);
         if (!take_ticket(&watch->uplink)) {
             return;
         }
@@ -79,9 +109,7 @@ static void supervise(Watch *watch) {
     }
     report_result(watch, &kept);
     watch_until_done(watch);
-    if (watch->uplink.taken) {
-        sync_state(spec);
-    }
+    keep_groundwork(watch, last);
 }
 
 /* Signals that came while it was idle were not meant for this run. */
@@ -105,7 +133,8 @@ static bool stand_by(Watch *watch) {
     return uplink_open(&watch->uplink, run_socket);
 }
 
-bool supervisor_run(int socket) {
+/* Returns whether this process is fit for another run. */
+static bool serve_one(int socket, Groundwork *last) {
     prctl(PR_SET_NAME, "polycron-run");
     const sigset_t signals = supervisor_signals();
     AUTO_CLOSE int signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
@@ -118,9 +147,13 @@ bool supervisor_run(int socket) {
     }
     forget_signals(signal_fd);
     Watch watch = {.signals = signal_fd};
-    if (uplink_open(&watch.uplink, socket) &&
-        (!watch.uplink.spec.is_forecast || stand_by(&watch))) {
-        (watch.uplink.spec.delivery.kind != DELIVERY_NONE ? deliverer_run : supervise)(&watch);
+    const RunSpec *spec = &watch.uplink.spec;
+    const bool has_work =
+        uplink_open(&watch.uplink, socket) && (!spec->is_forecast || stand_by(&watch));
+    if (has_work && spec->delivery.kind != DELIVERY_NONE) {
+        deliverer_run(&watch);
+    } else if (has_work) {
+        supervise(&watch, last);
     }
     attempt_discard(&watch);
     /* Leftovers would pass for the next run's, and much output leaves the heap large. */
@@ -134,4 +167,11 @@ bool supervisor_run(int socket) {
         watch_leftovers(&watch);
     }
     return fit;
+}
+
+void supervisor_serve(int socket, int (*wait_for_run)(int queue), int queue) {
+    CLEANUP(groundwork_free) Groundwork last = {0};
+    while (socket >= 0 && serve_one(socket, &last)) {
+        socket = wait_for_run(queue);
+    }
 }

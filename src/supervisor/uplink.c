@@ -16,6 +16,13 @@
 
 enum { LISTENER, CONNECTION };
 
+void uplink_sync_state(const Uplink *uplink) {
+    AUTO_CLOSE int fd = open(uplink->spec.sync_path, O_RDONLY | O_CLOEXEC);
+    if (fd >= 0) {
+        fdatasync(fd);
+    }
+}
+
 static void take_requests(Uplink *uplink) {
     Channel *channel = &uplink->channel;
     size_t at = 0;
@@ -24,6 +31,9 @@ static void take_requests(Uplink *uplink) {
             uplink->stop_reason = text_copy_part(frame.payload, frame.length);
         } else if (frame.type == FRAME_SAVED) {
             uplink->taken = true;
+            if (frame.length == 0) {
+                uplink_sync_state(uplink);
+            }
         } else if (frame.type == FRAME_WAITED_FOR) {
             uplink->ration.unlimited = true;
         } else if (frame.type == FRAME_PEEK) {
@@ -125,7 +135,8 @@ void uplink_prepare_poll(const Uplink *uplink, struct pollfd watched[UPLINK_POLL
 
 void uplink_serve(Uplink *uplink, const struct pollfd watched[UPLINK_POLL_COUNT]) {
     if (watched[CONNECTION].revents != 0) {
-        const bool open = channel_receive(&uplink->channel);
+        const bool open =
+            watched[CONNECTION].revents == POLLOUT || channel_receive(&uplink->channel);
         take_requests(uplink);
         if (!open || !channel_send(&uplink->channel)) {
             channel_close(&uplink->channel);

@@ -31,6 +31,10 @@ void uplink_free(Uplink *uplink);
 void uplink_prepare_poll(const Uplink *uplink, struct pollfd watched[UPLINK_POLL_COUNT]);
 void uplink_serve(Uplink *uplink, const struct pollfd watched[UPLINK_POLL_COUNT]);
 
+/* Makes the daemon's last commit outlast a power cut. Done here, the wait for the disk holds up
+ * only this run. If it fails the job still runs, and the daemon tells of the disk's trouble. */
+void uplink_sync_state(const Uplink *uplink);
+
 /* False while a client that waits for all the output has not kept up. */
 bool uplink_wants_output(const Uplink *uplink);
 void uplink_add_output(Uplink *uplink, const char *bytes, size_t length);

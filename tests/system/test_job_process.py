@@ -243,3 +243,16 @@ def test_check_warns_once_of_mail_with_no_mailer(daemon):
     assert daemon.cli.json("check", daemon.jobs / "quiet.ini")["warnings"] == 0
     daemon.config.write_text(with_mailer(daemon))
     assert daemon.cli.json("check", daemon.jobs)["problems"] == []
+
+
+@pytest.mark.needs_root
+def test_runs_that_are_due_together_each_get_their_own_user(daemon):
+    ids = [(user, group) for user in (0, 5001, 5002) for group in (6001, 6002)] * 5
+    sections = [f"[j{n}]\nuser = {user}\ngroup = {group}\n" for n, (user, group) in enumerate(ids)]
+    command = f"echo $POLYCRON_JOB $(id -u) $(id -g) >>{daemon.work}/ids"
+    daemon.write_job("all", f"schedule = @reboot\ncommand = {command}\n{''.join(sections)}")
+    write_atomically(daemon.work / "ids", "", 0o666)
+    daemon.work.chmod(0o755)  # or fs.protected_regular may bar the others from the file
+    daemon.start()
+    wanted = [f"j{n} {user} {group}" for n, (user, group) in enumerate(ids)]
+    assert sorted(wait_for_lines(daemon, "ids", len(ids))) == sorted(wanted)
