@@ -2,11 +2,17 @@
 #pragma once
 
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/buffer.h"
 
-/* glibc's: makes the call again for as long as a signal interrupts it. musl has none. */
+/* musl has neither of these two of glibc's. */
+#ifndef ALLPERMS
+#define ALLPERMS 07777
+#endif
+
+/* Makes the call again for as long as a signal interrupts it. */
 #ifndef TEMP_FAILURE_RETRY
 #define TEMP_FAILURE_RETRY(call)                   \
     __extension__({                                \

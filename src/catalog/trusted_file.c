@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/statvfs.h>
@@ -14,6 +13,7 @@
 #include "base/hash.h"
 #include "base/text.h"
 
+#define NFS_MAGIC 0x6969U
 #define CIFS_MAGIC 0xFF534D42U
 #define SMB2_MAGIC 0xFE534D42U
 
@@ -98,7 +98,7 @@ static bool is_being_written(int fd, bool seen_writing) {
     }
     /* Network file systems also refuse when their server has granted none. */
     const uint32_t type = (uint32_t)system.f_type;
-    return seen_writing || (type != NFS_SUPER_MAGIC && type != CIFS_MAGIC && type != SMB2_MAGIC);
+    return seen_writing || (type != NFS_MAGIC && type != CIFS_MAGIC && type != SMB2_MAGIC);
 }
 
 static FileOutcome failed(Error *error, const char *action) {

@@ -7,7 +7,7 @@
 #include "base/file.h"
 #include "base/thread.h"
 
-typedef STAILQ_HEAD(Errands, Errand) Errands;
+typedef TAILQ_HEAD(Errands, Errand) Errands;
 
 struct Worker {
     const char *name;
@@ -24,9 +24,9 @@ struct Worker {
 };
 
 static Errand *take_first(Errands *errands) {
-    Errand *first = STAILQ_FIRST(errands);
+    Errand *first = TAILQ_FIRST(errands);
     if (first != NULL) {
-        STAILQ_REMOVE_HEAD(errands, in_queue);
+        TAILQ_REMOVE(errands, first, in_queue);
     }
     return first;
 }
@@ -36,7 +36,7 @@ static void do_errand(Worker *worker, Errand *errand) {
     pthread_mutex_unlock(&worker->mutex);
     errand->work(errand);
     pthread_mutex_lock(&worker->mutex);
-    STAILQ_INSERT_TAIL(&worker->finished, errand, in_queue);
+    TAILQ_INSERT_TAIL(&worker->finished, errand, in_queue);
     eventfd_write(worker->bell, 1);
 }
 
@@ -80,8 +80,8 @@ Worker *worker_new(Loop *loop, const char *name) {
                        .rung = loop_event(loop, bell, EV_READ | EV_PERSIST, on_rung, worker),
                        .mutex = PTHREAD_MUTEX_INITIALIZER,
                        .changed = PTHREAD_COND_INITIALIZER};
-    STAILQ_INIT(&worker->waiting);
-    STAILQ_INIT(&worker->finished);
+    TAILQ_INIT(&worker->waiting);
+    TAILQ_INIT(&worker->finished);
     event_add(worker->rung, NULL);
     return worker;
 }
@@ -91,7 +91,7 @@ void worker_send(Worker *worker, Errand *errand) {
     worker->started = worker->started || thread_start(&worker->thread, serve, worker);
     pthread_mutex_lock(&worker->mutex);
     if (worker->started) {
-        STAILQ_INSERT_TAIL(&worker->waiting, errand, in_queue);
+        TAILQ_INSERT_TAIL(&worker->waiting, errand, in_queue);
         pthread_cond_signal(&worker->changed);
     } else {
         do_errand(worker, errand); /* at the limit on processes: late is better than never */
@@ -121,7 +121,7 @@ bool worker_free(Worker *worker, int patience_msec) {
     if (worker->started && !thread_join_within(worker->thread, patience_msec)) {
         return false;
     }
-    STAILQ_CONCAT(&worker->finished, &worker->waiting);
+    TAILQ_CONCAT(&worker->finished, &worker->waiting, in_queue);
     for (Errand *errand; (errand = take_first(&worker->finished)) != NULL;) {
         errand->done(errand, true);
     }

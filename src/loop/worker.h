@@ -2,8 +2,7 @@
  * and hands each back to the loop. Between those two moments the errand is the worker's alone. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/queue.h"
 #include "loop/loop.h"
 
 typedef struct Worker Worker;
@@ -14,7 +13,7 @@ typedef struct Errand {
     /* On the loop, once for each errand. It is `abandoned` if the worker was freed first, whether
      * or not the work was done; all that is left then is to free it. */
     void (*done)(struct Errand *errand, bool abandoned);
-    STAILQ_ENTRY(Errand) in_queue;
+    TAILQ_ENTRY(Errand) in_queue;
 } Errand;
 
 /* NULL, with errno, on failure. The thread has that name, and starts with the first errand. */
