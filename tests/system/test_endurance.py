@@ -87,7 +87,7 @@ def test_kills_at_random_moments(daemon):
     add(daemon, "rested", note, [], after_last="150ms")
     flap = f"{note}; rmdir ill || ! mkdir ill"
     tell = f"echo $POLYCRON_HEALTH >>{daemon.work}/told"
-    add(daemon, "flapping", flap, "every 500ms", on_alert=tell, stuck_after="1h")
+    add(daemon, "flapping", flap, "every 1s", on_alert=tell, stuck_after="1h")
     crontab = write_atomically(daemon.root / "crontab", f"# name: line\n* * * * * * * cd {daemon.work}; {note}\n")
     daemon.start("--crontab", crontab, config="[daemon]\nhistory = 1000000\n")
     dice = random.Random(1)
@@ -104,7 +104,7 @@ def test_kills_at_random_moments(daemon):
     daemon.start("--crontab", crontab)
     wait_for(lambda: all(len(times(daemon, job, "id")) > 1 for job in ("slow", "rested", "line", "flapping")))
     at_rest = {"slow": "paused", "flapping": "paused", "follower": "waiting"}
-    for job in ("slow", "flapping"):
+    for job in (*jobs, "flapping"):
         daemon.call("pause", job=job)
     wait_for(lambda: at_rest.items() <= {name: job["state"] for name, job in listed(daemon).items()}.items())
     alerts = check_alerts(daemon)
