@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -10,6 +11,8 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "catalog/trusted_file.h"
+
+enum { MOST_TRIES = 100, MSEC_BETWEEN_TRIES = 20 };
 
 /* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
 static bool check_owners(StateLock *lock, const char *directory, Error *error) {
@@ -39,6 +42,18 @@ static void read_last_start(StateLock *lock) {
     }
 }
 
+/* A daemon that was killed while it started its launcher leaves the lock with that child, until
+ * the child has reached its exec. */
+static bool lock_patiently(int fd) {
+    for (int tries = 1; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
+        if (errno != EWOULDBLOCK || tries == MOST_TRIES) {
+            return false;
+        }
+        poll(NULL, 0, MSEC_BETWEEN_TRIES);
+    }
+    return true;
+}
+
 bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
     *lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
     AUTO_FREE char *path = text_format("%s/lock", directory);
@@ -48,7 +63,7 @@ bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
     if (lock->fd < 0) {
         return error_errno(error, "cannot use the state directory %s", directory);
     }
-    if (flock(lock->fd, LOCK_EX | LOCK_NB) < 0) {
+    if (!lock_patiently(lock->fd)) {
         return errno == EWOULDBLOCK
                    ? error_set(error, "another polycrond is already running on the state in %s",
                                directory)

@@ -1,7 +1,10 @@
+#include <poll.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <cmocka.h>
 #include <sqlite3.h>
@@ -199,6 +202,18 @@ static void a_users_oldest_output_gives_way(void **state) {
     store_close(store);
 }
 
+static void a_lock_that_a_dead_daemons_child_still_has_is_waited_for(void **state) {
+    Store *store = open_store(state);
+    const pid_t child = fork();
+    if (child == 0) {
+        poll(NULL, 0, 50);
+        _exit(0);
+    }
+    store = reopen(store, state);
+    assert_int_equal(waitpid(child, NULL, 0), child);
+    store_close(store);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         IN_SCRATCH(marks_come_back_whole),
@@ -206,6 +221,7 @@ int main(void) {
         IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
         IN_SCRATCH(a_boot_is_new_once),
+        IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
         IN_SCRATCH(version_1_gets_its_past_from_its_history),
         IN_SCRATCH(a_users_oldest_output_gives_way),
     };
