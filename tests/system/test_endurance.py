@@ -10,7 +10,7 @@ import sqlite3
 import subprocess
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import timedelta
 from itertools import groupby
 
@@ -57,15 +57,13 @@ def check_order(daemon):
     assert min(start - end for end, start in rests) >= 150000
 
 
-def check_alerts(daemon):
-    """Each change of health was told, once and in order."""
+def wait_for_alerts(daemon):
+    """Returns the changes of health so far."""
     results = [result for result, _ in groupby(["ok", *times(daemon, "flapping", "result")])]
     changes = [{"ok": "ok", "failed": "failing"}[result] for result in results[1:]]
-    with suppress(AssertionError):  # the next line says more
-        for count in range(len(changes)):
-            wait_for_lines(daemon, "told", count + 1)
-    assert lines(daemon, "told") == changes
-    return len(changes)
+    for count in range(len(lines(daemon, "told")), len(changes)):
+        wait_for_lines(daemon, "told", count + 1)
+    return changes
 
 
 def test_kills_at_random_moments(daemon):
@@ -91,7 +89,7 @@ def test_kills_at_random_moments(daemon):
     crontab = write_atomically(daemon.root / "crontab", f"# name: line\n* * * * * * * cd {daemon.work}; {note}\n")
     daemon.start("--crontab", crontab, config="[daemon]\nhistory = 1000000\n")
     dice = random.Random(1)
-    for _ in range(KILLS):
+    for kill in range(1, KILLS + 1):
         time.sleep(dice.uniform(0, 0.12))  # the random moment, which may fall in the start-up
         daemon.kill9()
         log = daemon.log_text()
@@ -99,6 +97,8 @@ def test_kills_at_random_moments(daemon):
         assert '"event":"state"' not in log
         daemon.log.write_bytes(b"")  # a long campaign would log gigabytes
         daemon.start("--crontab", crontab, wait=dice.random() < 0.6)
+        if kill % 15 == 0:
+            wait_for_alerts(daemon)  # a long backlog of them would be gathered into one
         wait_for(lambda: daemon.is_running() or pytest.fail(daemon.log_text()[-2000:]))
     daemon.kill9()
     daemon.start("--crontab", crontab)
@@ -107,7 +107,8 @@ def test_kills_at_random_moments(daemon):
     for job in (*jobs, "flapping"):
         daemon.call("pause", job=job)
     wait_for(lambda: at_rest.items() <= {name: job["state"] for name, job in listed(daemon).items()}.items())
-    alerts = check_alerts(daemon)
+    changes = wait_for_alerts(daemon)
+    assert lines(daemon, "told") == changes  # each once, and in order
     write_atomically(crontab, "")
     come_to_rest(daemon)
 
@@ -124,7 +125,7 @@ def test_kills_at_random_moments(daemon):
         )[0]
         assert events == timedelta(microseconds=last - first) / period + 1
     check_order(daemon)
-    print(f"\n{KILLS} kills: {len(ran)} runs, {alerts} alerts, {dict(Counter(results.values()))}")
+    print(f"\n{KILLS} kills: {len(ran)} runs, {len(changes)} alerts, {dict(Counter(results.values()))}")
 
 
 def test_a_soak_leaves_memory_descriptors_and_database_level(daemon):
