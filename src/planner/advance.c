@@ -15,8 +15,13 @@ enum { COST_OF_BACKLOG = 8, GLANCES_PER_JOB = 128, REPLANS_PER_JOB = 4 };
 enum { MOST_HURRIED = 64 };
 
 void advance_plan(Planner *planner, Entry *entry) {
+    /* What a search that is cut short had yet to look at is left to the new keys. */
+    const Instant unseen = timeline_is_searching(entry)
+                               ? MAX(entry->marks.since, entry->next_start - 1)
+                               : INSTANT_NEVER;
     alignment_check(planner, entry);
-    entry->next_start = timeline_first_unseen(entry);
+    entry->marks.since = MIN(entry->marks.since, unseen);
+    timeline_plan(planner, entry);
     entry_settle(planner, entry);
 }
 
@@ -66,7 +71,8 @@ static void hurry_soonest(Planner *planner, size_t batch) {
 }
 
 static void sweep(Planner *planner, size_t batch) {
-    for (size_t spent = 0; planner->replan_cursor > 0 && spent / GLANCES_PER_JOB < batch;
+    for (size_t spent = 0; planner->replan_cursor > 0 && spent / GLANCES_PER_JOB < batch &&
+                           planner->effort_spent < EFFORT_SLICE;
          planner->replan_cursor--) {
         Entry *entry = slots_at(&planner->slots, planner->replan_cursor - 1);
         spent += entry != NULL && freshen(planner, entry) ? GLANCES_PER_JOB / REPLANS_PER_JOB : 1;
@@ -108,6 +114,9 @@ static void end_pause(Planner *planner, Entry *entry, Instant timer) {
         advance_timeline(planner, entry, timer);
         planner->now.wall = now;
     }
+    if (timeline_is_behind(entry)) {
+        return;
+    }
     entry->marks.paused = false;
     marks_edit_past(&entry->marks)->paused_until = INSTANT_NONE;
     planner->changed = true;
@@ -125,7 +134,9 @@ void advance_entry(Planner *planner, Entry *entry) {
     if (pause_ends != INSTANT_NONE && pause_ends <= planner->now.wall) {
         end_pause(planner, entry, timer);
     }
-    advance_timeline(planner, entry, timer);
+    if (!timeline_is_behind(entry)) {
+        advance_timeline(planner, entry, timer);
+    }
 }
 
 static void review(Planner *planner, Entry *entry) {
@@ -149,7 +160,8 @@ static const Entry *take_timers(Planner *planner, size_t batch) {
         review(planner,
                CONTAINER_OF(heap_top(&planner->countdowns).place, Activity, countdown)->entry);
     }
-    for (size_t spent = 0; spent < batch && heap_top(&planner->timers).key <= now.wall;) {
+    for (size_t spent = 0; spent < batch && planner->effort_spent < EFFORT_SLICE &&
+                           heap_top(&planner->timers).key <= now.wall;) {
         const HeapItem top = heap_top(&planner->timers);
         Entry *entry = CONTAINER_OF(top.place, Entry, timer);
         if (core_is_outgoing(planner, entry)) {
@@ -192,7 +204,23 @@ static const Entry *take_turns(Planner *planner, size_t batch) {
     return NULL;
 }
 
+/* One slice, however many are waiting. */
+static const Entry *take_searches(Planner *planner, size_t batch) {
+    Effort effort = effort_of(EFFORT_SLICE);
+    for (size_t i = 0; i < batch && !effort_is_spent(&effort) && !ring_is_alone(&planner->searches);
+         i++) {
+        Entry *entry = CONTAINER_OF(planner->searches.next, Activity, searching)->entry;
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
+        timeline_resume(planner, entry, &effort);
+        entry_settle(planner, entry);
+    }
+    return NULL;
+}
+
 const Entry *advance_batch(Planner *planner, size_t batch) {
+    planner->effort_spent = 0;
     planner->under_way = true;
     if (planner->sweep_is_new) {
         hurry_soonest(planner, batch);
@@ -201,15 +229,19 @@ const Entry *advance_batch(Planner *planner, size_t batch) {
     take_reviews(planner, batch);
     const size_t running = planner->runs.count;
     const Entry *among_turns = take_turns(planner, batch);
+    const Entry *among_searches = NULL;
     if (planner->runs.count == running) { /* else those runs would wait for it */
         sweep(planner, batch);
+        /* A search waits for the sweep, which may start it anew. */
+        among_searches = planner->replan_cursor == 0 ? take_searches(planner, batch) : NULL;
     }
-    return among_turns != NULL ? among_turns : among_timers;
+    return among_turns != NULL ? among_turns : among_timers != NULL ? among_timers : among_searches;
 }
 
 Usec advance_wait(const Planner *planner, Now now) {
     if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
-        !ring_is_alone(&planner->reviews) || followers_are_stirred(planner->followers)) {
+        !ring_is_alone(&planner->reviews) || !ring_is_alone(&planner->searches) ||
+        followers_are_stirred(planner->followers)) {
         return 0;
     }
     Usec wait = USEC_INFINITY;

@@ -70,33 +70,6 @@ static void rewind_marks(Planner *planner, Entry *entry, const Timetable *timeta
     planner->changed = true;
 }
 
-/* A waiting event keeps its moment, as long as the job's keys still allow it. */
-static void recheck_waiting(Planner *planner, Entry *entry, const Timetable *timetable) {
-    Marks *marks = &entry->marks;
-    const Instant now = planner->now.wall;
-    const Usec jitter = entry->job->settings->jitter;
-    for (size_t i = marks->pending_count; i-- > 0;) {
-        Pending *pending = &marks->pending[i];
-        if (pending->stage != STAGE_WAITING) {
-            continue;
-        }
-        Event event = pending->event;
-        if (pending->trigger != TRIGGER_SCHEDULE) {
-            pending->due =
-                MIN(pending->due,
-                    (pending->trigger == TRIGGER_BOOT ? now : MAX(now, event.start)) + jitter);
-        } else if (timetable_next(timetable, event.start - 1, &event) &&
-                   event.start == pending->event.start) {
-            pending->event = event;
-            pending->due =
-                MIN(pending->due, MAX(now, (event.random ? event.end : event.start) + jitter));
-        } else {
-            queue_drop(planner, entry, i, RESULT_SKIPPED,
-                       "the schedule changed before the event's moment");
-        }
-    }
-}
-
 void alignment_check(Planner *planner, Entry *entry) {
     if (!job_is_usable(entry->job)) {
         return; /* its marks wait until it is mended */
@@ -107,14 +80,16 @@ void alignment_check(Planner *planner, Entry *entry) {
         marks->fingerprint = fingerprint;
         marks->since = planner->now.wall;
         entry->unsaved = true;
+        if (marks->past != NULL) {
+            marks->past->planned = INSTANT_NONE;
+        }
     }
     if (!entry->job->settings->enabled) {
         queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
         return;
     }
-    const Timetable timetable = job_timetable(entry->job);
     if (marks->seen > planner->now.wall) {
+        const Timetable timetable = job_timetable(entry->job);
         rewind_marks(planner, entry, &timetable);
     }
-    recheck_waiting(planner, entry, &timetable);
 }

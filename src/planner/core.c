@@ -5,6 +5,7 @@ Activity *entry_activity(Entry *entry) {
         entry->activity = NEW(Activity);
         entry->activity->entry = entry;
         ring_init(&entry->activity->review);
+        ring_init(&entry->activity->searching);
         ring_init(&entry->activity->runs);
     }
     return entry->activity;

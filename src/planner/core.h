@@ -1,6 +1,7 @@
-/* What the planner's parts share. Each decides one thing about the entry in hand: timeline.c which
- * events have come, order.c what the `after` keys start, queue.c which runs wait, health.c whether
- * the job is well. settle.c then files the entry. advance.c finds the next one to take in hand. */
+/* What the planner's parts share. Each decides one thing about the entry in hand: timeline.c (with
+ * events.c and outlook.c) which events have come and which is next, order.c what the `after` keys
+ * start, queue.c which runs wait, health.c whether the job is well. settle.c then files the entry.
+ * advance.c finds the next one to take in hand. */
 #pragma once
 
 #include "base/hash.h"
@@ -21,6 +22,8 @@ typedef struct Activity {
     HeapPlace alarm;
     bool follows_when_idle; /* the jobs in `after` have succeeded, but it was busy */
     Ring review;
+    struct TimelineSearch *search; /* that is unfinished; or NULL */
+    Ring searching;
     Ring runs; /* oldest first */
     Claim *wanted;
     Follower follower;
@@ -40,11 +43,13 @@ typedef struct Planner {
     size_t replan_cursor; /* the slots below it are still to be looked at */
     bool sweep_is_new;
 
-    Heap timers;     /* by wall time */
-    Heap countdowns; /* by elapsed time */
-    Heap turns;      /* entries that wait for a slot, in order of arrival */
-    Heap alarms;     /* entries that wake the machine, by their next moment */
-    Ring reviews;    /* entries that something has happened around */
+    Heap timers;          /* by wall time */
+    Heap countdowns;      /* by elapsed time */
+    Heap turns;           /* entries that wait for a slot, in order of arrival */
+    Heap alarms;          /* entries that wake the machine, by their next moment */
+    Ring reviews;         /* entries that something has happened around */
+    Ring searches;        /* entries whose timetable takes more than one turn */
+    int64_t effort_spent; /* on timetables, in this batch */
     Locks *locks;
     Followers *followers;
     ARRAY(Run *) runs;

@@ -18,7 +18,8 @@ typedef struct Entry {
     struct Activity *activity; /* the planner's own; or NULL */
     HeapPlace timer;
     uint16_t running;
-    bool unsaved; /* the marks changed in a way that can be saved at leisure */
+    bool next_is_unsure; /* no event starts before `next_start`, but none may then either */
+    bool unsaved;        /* the marks changed in a way that can be saved at leisure */
 } Entry;
 
 typedef struct Run {

@@ -1,29 +1,25 @@
-#include "planner/timeline.h"
+#include "planner/events.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #include "base/text.h"
-#include "planner/alignment.h"
-#include "planner/queue.h"
 #include "schedule/moment.h"
 
 /* Random moments may fall close together. Within this, they are on time, and are not merged. */
 #define PUNCTUAL USEC_PER_SEC
 
-typedef ARRAY(Pending) Pendings;
+/* A look that has taken this long no longer knows what is recent. */
+#define STALE (10 * USEC_PER_SEC)
 
-/* One look at a job's events. */
+enum { JUDGING_EFFORT = 6 };
+
+/* The look with all that it concerns, for the length of a call. */
 typedef struct Sweep {
     Planner *planner;
     Entry *entry;
-    Timetable timetable;
-    Instant now;
-    Usec jitter;
-    Usec longest_window;
-    Stretch missed;
-    ARRAY(Instant) latest_missed; /* rising; enough of them to catch up with */
-    Stretch merged;               /* late events for which a later one will run */
-    Pendings due;
+    Events *events;
+    Recent *recent;
 } Sweep;
 
 static Pending pending_for(Event event, Instant due, Trigger trigger) {
@@ -47,133 +43,203 @@ static Stretch stretch_of_one(Instant start) {
     return (Stretch){start, start, 1, false};
 }
 
-/* The events in (after, until], by arithmetic, however many they are. */
-static Stretch stretch_between(const Timetable *timetable, Instant after, Instant until) {
-    Event first;
-    Event last;
-    if (after >= until || !timetable_next(timetable, after, &first) || first.start > until) {
+static Instant last_of(const Survey *survey, size_t from_end) {
+    return survey->starts.items[survey->starts.count - 1 - from_end];
+}
+
+/* Leaves out that many at its end. */
+static Stretch stretch_of(const Survey *survey, size_t left_out) {
+    if (survey->count.count <= left_out) {
         return (Stretch){0};
     }
-    if (!timetable_next(timetable, first.start, &last) || last.start > until) {
-        return stretch_of_one(first.start);
-    }
-    timetable_last(timetable, after, until, &last);
-    const EventCount count = timetable_count(timetable, after, until);
-    return (Stretch){first.start, last.start, MAX(count.count, 2), !count.exact};
+    return (Stretch){survey->first, last_of(survey, left_out), survey->count.count - left_out,
+                     !survey->count.exact};
 }
 
-static size_t catch_up_limit(const Sweep *sweep) {
-    const CatchUp policy = sweep->entry->marks.paused ? CATCH_UP_NO : sweep->planner->catch_up;
-    return policy == CATCH_UP_ALL ? MOST_CATCH_UPS : policy == CATCH_UP_ONCE;
+static size_t catch_up_limit(CatchUp policy, const Entry *entry) {
+    return entry->marks.paused      ? 0
+           : policy == CATCH_UP_ALL ? MOST_CATCH_UPS
+                                    : policy == CATCH_UP_ONCE;
 }
 
-static void miss_one(Sweep *sweep, Instant start) {
-    stretch_add(&sweep->missed, stretch_of_one(start));
-    ARRAY_PUSH(&sweep->latest_missed, start);
+static Recent recent_none(void) {
+    return (Recent){.seen = INSTANT_NONE, .settled = settled_nothing()};
 }
 
-static void miss_between(Sweep *sweep, Instant after, Instant until) {
-    const Stretch stretch = stretch_between(&sweep->timetable, after, until);
-    if (stretch.count == 0) {
-        return;
-    }
-    stretch_add(&sweep->missed, stretch);
-    sweep->entry->marks.seen = stretch.last;
+static void recent_free(Recent *recent) {
+    free(recent->latest_missed.items);
+    free(recent->due.items);
+    free(recent->waiting.items);
+    *recent = recent_none();
+}
 
+void events_begin(Events *events, const Planner *planner, const Entry *entry,
+                  const Timetable *timetable) {
+    const Marks *marks = &entry->marks;
+    const Instant now = planner->now.wall;
+    const Usec jitter = entry->job->settings->jitter;
+    const Usec window = timetable_longest_window(timetable);
+    /* Whatever began by then cannot run any more, wherever its moment fell. */
+    const Instant horizon = now - MAX(GRACE, window) - jitter - 1;
+    const Instant seen = MAX(marks->seen, entry->next_start - 1);
+    const Instant after = MAX(MAX(seen, marks->since - window), horizon);
+    const bool plain = jitter == 0 && window == 0;
+
+    events->now = now;
+    events->horizon = horizon;
+    events->catch_up = planner->catch_up;
+    events->most_caught_up = catch_up_limit(planner->catch_up, entry);
+    events->jitter = jitter;
+    events->recent = recent_none();
     /* One more than will run, to end the stretch of those that will not. */
-    Instant starts[MOST_CATCH_UPS + 1] = {stretch.last};
-    size_t count = 1;
-    for (Event event; count <= catch_up_limit(sweep) &&
-                      timetable_last(&sweep->timetable, after, starts[count - 1] - 1, &event);) {
-        starts[count++] = event.start;
+    survey_begin(&events->old, timetable, MAX(seen, marks->since), horizon,
+                 events->most_caught_up + 1);
+    survey_begin(&events->late, timetable, plain ? after : now, now, 2);
+    seek_begin(&events->seek, timetable, plain ? now : after, now);
+}
+
+void events_free(Events *events) {
+    survey_free(&events->old);
+    survey_free(&events->late);
+    recent_free(&events->recent);
+}
+
+static int compare_instants(const void *a, const void *b) {
+    return (*(const Instant *)a > *(const Instant *)b) -
+           (*(const Instant *)a < *(const Instant *)b);
+}
+
+static void keep_latest_missed(Recent *recent, size_t most) {
+    Instant *starts = recent->latest_missed.items;
+    const size_t kept = MIN(recent->latest_missed.count, most);
+    qsort(starts, recent->latest_missed.count, sizeof *starts, compare_instants);
+    memmove(starts, starts + recent->latest_missed.count - kept, kept * sizeof *starts);
+    recent->latest_missed.count = kept;
+}
+
+static void miss_one(Recent *recent, Instant start) {
+    stretch_add(&recent->missed, stretch_of_one(start));
+    ARRAY_PUSH(&recent->latest_missed, start);
+    if (recent->latest_missed.count > (size_t)4 * MOST_CATCH_UPS) {
+        keep_latest_missed(recent, MOST_CATCH_UPS + 1);
     }
-    while (count > 0) {
-        ARRAY_PUSH(&sweep->latest_missed, starts[--count]);
+}
+
+static bool is_punctual_draw(const Events *events, const Pending *pending) {
+    return (events->jitter > 0 || pending->event.random) && events->now - pending->due < PUNCTUAL;
+}
+
+static void add_due(const Sweep *sweep, Pending pending) {
+    Pendings *due = &sweep->recent->due;
+    if (due->count > 0 && !is_punctual_draw(sweep->events, &pending) &&
+        !is_punctual_draw(sweep->events, &due->items[due->count - 1]) &&
+        due->items[due->count - 1].event.start < pending.event.start) {
+        stretch_add(&sweep->recent->merged, stretch_of_one(due->items[--due->count].event.start));
     }
+    ARRAY_PUSH(due, pending);
 }
 
 /* An event that has begun waits, is due, or is missed. `earliest` is the oldest moment at which it
  * can still run as planned. */
-static void judge(Sweep *sweep, Pending pending, Instant earliest) {
+static void judge(const Sweep *sweep, Pending pending, Instant earliest) {
+    const Events *events = sweep->events;
     if (pending.due < earliest) {
-        pending.due = moment_of(key_of(sweep), &pending.event, sweep->jitter, sweep->now);
-        if (pending.due < sweep->now) {
-            miss_one(sweep, pending.event.start);
+        pending.due = moment_of(key_of(sweep), &pending.event, events->jitter, events->now);
+        if (pending.due < events->now) {
+            miss_one(sweep->recent, pending.event.start);
             return;
         }
     }
-    if (pending.due > sweep->now) {
-        queue_add(sweep->planner, sweep->entry, pending);
+    if (pending.due > events->now) {
+        ARRAY_PUSH(&sweep->recent->waiting, pending);
     } else {
-        ARRAY_PUSH(&sweep->due, pending);
+        add_due(sweep, pending);
     }
 }
 
-static void review_waiting(Sweep *sweep) {
+static bool judge_each(const Sweep *sweep, const Timetable *timetable, Effort *effort) {
+    Events *events = sweep->events;
+    Seek *seek = &events->seek;
+    const Instant since = sweep->entry->marks.since;
+    Found found;
+    for (; (found = seek_run(seek, timetable, effort)) == FOUND_EVENT; seek_on(seek, timetable)) {
+        /* One that began before the job existed counts only if its window was still open. */
+        if (seek->event.end > since) {
+            events->recent.seen = seek->event.start;
+            seek_settle(seek, timetable, &events->recent.settled);
+            const Instant moment =
+                moment_of(key_of(sweep), &seek->event, events->jitter, INSTANT_NONE);
+            judge(sweep, pending_for(seek->event, moment, TRIGGER_SCHEDULE),
+                  MAX(events->now - GRACE, since));
+            effort->left -= JUDGING_EFFORT;
+        }
+    }
+    return found == FOUND_NONE;
+}
+
+/* All that follows changes the entry. */
+
+static bool has_come(const Sweep *sweep, const Pending *pending) {
+    return pending->stage == STAGE_WAITING && pending->due <= sweep->events->now;
+}
+
+/* In one pass, as there may be thousands. */
+static Pendings take_those_come(const Sweep *sweep) {
     Marks *marks = &sweep->entry->marks;
-    for (size_t i = 0; i < marks->pending_count;) {
-        Pending *pending = &marks->pending[i];
-        if (pending->stage != STAGE_WAITING || pending->due > sweep->now) {
-            i++;
-            continue;
-        }
-        sweep->planner->changed = true;
-        if (pending->trigger == TRIGGER_CATCH_UP) {
-            pending->stage = STAGE_DUE;
-        } else if (pending->trigger == TRIGGER_BOOT) {
-            queue_offer(sweep->planner, sweep->entry, marks_take_pending(marks, i), NULL);
+    Pendings come = {0};
+    uint32_t kept = 0;
+    for (size_t i = 0; i < marks->pending_count; i++) {
+        Pending pending = marks->pending[i];
+        sweep->planner->changed |= has_come(sweep, &pending);
+        if (has_come(sweep, &pending) && pending.trigger != TRIGGER_CATCH_UP) {
+            ARRAY_PUSH(&come, pending);
         } else {
-            judge(sweep, marks_take_pending(marks, i), sweep->now - GRACE);
+            pending.stage = has_come(sweep, &pending) ? STAGE_DUE : pending.stage;
+            marks->pending[kept++] = pending;
         }
     }
+    marks->pending_count = kept;
+    if (kept == 0) {
+        free(marks->pending);
+        marks->pending = NULL;
+    }
+    return come;
 }
 
-/* For events with no window and no jitter, which may be a million a second. */
-static void admit_plain(Sweep *sweep, Instant after) {
-    const Stretch late = stretch_between(&sweep->timetable, after, sweep->now);
-    if (late.count == 0) {
+/* Those that waited come before the new ones. */
+static void review_waiting(const Sweep *sweep) {
+    Recent *recent = sweep->recent;
+    const Pendings come = take_those_come(sweep);
+    if (come.count == 0) {
         return;
     }
-    Event before;
-    if (late.count > 1 && timetable_last(&sweep->timetable, after, late.last - 1, &before)) {
-        stretch_add(&sweep->merged,
-                    (Stretch){late.first, before.start, late.count - 1, late.at_least});
-    }
-    sweep->entry->marks.seen = late.last;
-    const Event event = {late.last, late.last, false};
-    ARRAY_PUSH(&sweep->due, pending_for(event, late.last, TRIGGER_SCHEDULE));
-}
-
-static void admit_each(Sweep *sweep, Instant after) {
-    Marks *marks = &sweep->entry->marks;
-    Event event = {.start = after};
-    while (timetable_next(&sweep->timetable, event.start, &event) && event.start <= sweep->now) {
-        /* One that began before the job existed counts only if its window was still open. */
-        if (event.end <= marks->since) {
-            continue;
+    const Pendings later = recent->due;
+    recent->due = (Pendings){0};
+    for (size_t i = 0; i < come.count; i++) {
+        if (come.items[i].trigger == TRIGGER_BOOT) {
+            queue_offer(sweep->planner, sweep->entry, come.items[i], NULL);
+        } else {
+            judge(sweep, come.items[i], sweep->events->now - GRACE);
         }
-        marks->seen = event.start;
-        const Instant moment = moment_of(key_of(sweep), &event, sweep->jitter, INSTANT_NONE);
-        judge(sweep, pending_for(event, moment, TRIGGER_SCHEDULE),
-              MAX(sweep->now - GRACE, marks->since));
+    }
+    for (size_t i = 0; i < later.count; i++) {
+        add_due(sweep, later.items[i]);
+    }
+    free(come.items);
+    free(later.items);
+}
+
+static void note_seen(Planner *planner, Entry *entry, Instant seen, Settled settled) {
+    if (seen > entry->marks.seen) {
+        entry->marks.seen = seen;
+        planner->changed = true;
+    }
+    if (settled.day != INSTANT_NONE) {
+        settled_merge(&marks_edit_past(&entry->marks)->settled, settled);
     }
 }
 
-static void admit_new(Sweep *sweep) {
-    Marks *marks = &sweep->entry->marks;
-    /* Whatever began by then cannot run any more, wherever its moment fell. */
-    const Instant horizon = sweep->now - MAX(GRACE, sweep->longest_window) - sweep->jitter - 1;
-    miss_between(sweep, MAX(marks->seen, marks->since), horizon);
-
-    const Instant after = MAX(MAX(marks->seen, marks->since - sweep->longest_window), horizon);
-    if (sweep->jitter == 0 && sweep->longest_window == 0) {
-        admit_plain(sweep, after);
-    } else {
-        admit_each(sweep, after);
-    }
-}
-
-static void drop_surplus_catch_ups(Sweep *sweep, size_t room) {
+static void drop_surplus_catch_ups(const Sweep *sweep, size_t room) {
     const Marks *marks = &sweep->entry->marks;
     for (size_t i = marks->pending_count, kept = 0; i-- > 0;) {
         const Pending *pending = &marks->pending[i];
@@ -185,7 +251,7 @@ static void drop_surplus_catch_ups(Sweep *sweep, size_t room) {
 }
 
 static void record_missed(const Sweep *sweep, size_t caught_up) {
-    const Stretch missed = sweep->missed;
+    const Stretch missed = sweep->recent->missed;
     const bool paused = sweep->entry->marks.paused;
     AUTO_FREE char *reason =
         text_format("%s%" PRIu64 " event%s passed during downtime, a suspend or a clock step; %s",
@@ -197,135 +263,125 @@ static void record_missed(const Sweep *sweep, size_t caught_up) {
                  reason);
 }
 
-static int compare_instants(const void *a, const void *b) {
-    return (*(const Instant *)a > *(const Instant *)b) -
-           (*(const Instant *)a < *(const Instant *)b);
-}
-
-static void settle_missed(Sweep *sweep) {
+static void settle_missed(const Sweep *sweep) {
     Entry *entry = sweep->entry;
-    const size_t known = sweep->latest_missed.count;
-    Instant *starts = sweep->latest_missed.items;
-    if (known == 0) {
+    Recent *recent = sweep->recent;
+    const Events *events = sweep->events;
+    const Survey *old = &events->old;
+    if (old->count.count > 0) {
+        note_seen(sweep->planner, entry, last_of(old, 0), old->settled);
+        stretch_add(&recent->missed, stretch_of(old, 0));
+        for (size_t i = 0; i < MIN(old->starts.count, events->most_caught_up + 1); i++) {
+            ARRAY_PUSH(&recent->latest_missed, last_of(old, i));
+        }
+    }
+    if (recent->missed.count == 0) {
         return;
     }
-    qsort(starts, known, sizeof *starts, compare_instants);
-    const size_t limit = catch_up_limit(sweep);
+    const size_t now_allowed = catch_up_limit(events->catch_up, entry);
+    const size_t limit = MIN(events->most_caught_up, now_allowed);
+    keep_latest_missed(recent, limit + 1);
+    const size_t known = recent->latest_missed.count;
+    const Instant *starts = recent->latest_missed.items;
     const size_t caught_up = MIN(limit, known);
     drop_surplus_catch_ups(sweep, limit - caught_up);
     if (caught_up < known) {
-        sweep->missed.count -= MIN(caught_up, sweep->missed.count - 1);
-        sweep->missed.last = starts[known - caught_up - 1];
+        recent->missed.count -= caught_up;
+        recent->missed.last = starts[0];
         record_missed(sweep, caught_up);
     }
-    Instant due = sweep->now;
+    Instant due = events->now;
     for (size_t i = known - caught_up; i < known; i++) {
-        const Instant own = sweep->now + moment_jitter(key_of(sweep), starts[i], sweep->jitter);
+        const Instant own = events->now + moment_jitter(key_of(sweep), starts[i], events->jitter);
         due = MAX(due, own); /* so that they stay in order */
         Pending pending = pending_for((Event){starts[i], starts[i], false}, due, TRIGGER_CATCH_UP);
-        pending.stage = due > sweep->now ? STAGE_WAITING : STAGE_DUE;
+        pending.stage = due > events->now ? STAGE_WAITING : STAGE_DUE;
         queue_add(sweep->planner, entry, pending);
         entry->marks.last_run = MAX(entry->marks.last_run, starts[i]);
     }
 }
 
-static bool is_punctual_draw(const Sweep *sweep, const Pending *pending) {
-    return (sweep->jitter > 0 || pending->event.random) && sweep->now - pending->due < PUNCTUAL;
+static void record_merged(Planner *planner, Entry *entry, Stretch merged) {
+    if (merged.count > 0) {
+        AUTO_FREE char *reason = text_format(
+            "%s%" PRIu64 " late event%s merged with a later one into one run",
+            merged.at_least ? "at least " : "", merged.count, text_plural(merged.count));
+        queue_record(planner, entry, merged, RESULT_SKIPPED,
+                     entry->marks.paused ? REASON_PAUSED : reason);
+    }
 }
 
 /* Several late events make one run: that of the last. */
-static void settle_due(Sweep *sweep) {
+static void settle_due(const Sweep *sweep) {
     Entry *entry = sweep->entry;
+    Pendings *due = &sweep->recent->due;
     size_t last_late = 0;
-    for (size_t i = 0; i < sweep->due.count; i++) {
-        last_late = is_punctual_draw(sweep, &sweep->due.items[i]) ? last_late : i;
-        entry->marks.last_run = MAX(entry->marks.last_run, sweep->due.items[i].event.start);
+    for (size_t i = 0; i < due->count; i++) {
+        last_late = is_punctual_draw(sweep->events, &due->items[i]) ? last_late : i;
+        entry->marks.last_run = MAX(entry->marks.last_run, due->items[i].event.start);
     }
     size_t kept = 0;
-    for (size_t i = 0; i < sweep->due.count; i++) {
-        if (i < last_late && !is_punctual_draw(sweep, &sweep->due.items[i])) {
-            stretch_add(&sweep->merged, stretch_of_one(sweep->due.items[i].event.start));
+    for (size_t i = 0; i < due->count; i++) {
+        if (i < last_late && !is_punctual_draw(sweep->events, &due->items[i])) {
+            stretch_add(&sweep->recent->merged, stretch_of_one(due->items[i].event.start));
         } else {
-            sweep->due.items[kept++] = sweep->due.items[i];
+            due->items[kept++] = due->items[i];
         }
     }
-    if (sweep->merged.count > 0) {
-        AUTO_FREE char *reason =
-            text_format("%s%" PRIu64 " late event%s merged with a later one into one run",
-                        sweep->merged.at_least ? "at least " : "", sweep->merged.count,
-                        text_plural(sweep->merged.count));
-        queue_record(sweep->planner, entry, sweep->merged, RESULT_SKIPPED,
-                     entry->marks.paused ? REASON_PAUSED : reason);
-    }
+    record_merged(sweep->planner, entry, sweep->recent->merged);
     for (size_t i = 0; i < kept; i++) {
-        queue_offer(sweep->planner, entry, sweep->due.items[i], NULL);
+        queue_offer(sweep->planner, entry, due->items[i], NULL);
     }
 }
 
-Instant timeline_first_unseen(const Entry *entry) {
-    if (!entry_has_events(entry)) {
-        return INSTANT_NEVER;
-    }
-    const Timetable timetable = job_timetable(entry->job);
-    const Marks *marks = &entry->marks;
-    Event event = {.start = MAX(marks->seen, marks->since - timetable_longest_window(&timetable))};
-    while (timetable_next(&timetable, event.start, &event)) {
-        if (event.end > marks->since) {
-            return event.start;
-        }
-    }
-    return INSTANT_NEVER;
+static Pending last_pending(const Survey *survey) {
+    return pending_at(last_of(survey, 0), TRIGGER_SCHEDULE);
 }
 
-void timeline_advance(Planner *planner, Entry *entry) {
-    entry->next_start = INSTANT_NEVER;
-    if (!entry_has_events(entry)) {
-        return;
-    }
-    Marks *marks = &entry->marks;
-    Sweep sweep = {.planner = planner,
-                   .entry = entry,
-                   .timetable = job_timetable(entry->job),
-                   .now = planner->now.wall,
-                   .jitter = entry->job->settings->jitter};
-    sweep.longest_window = timetable_longest_window(&sweep.timetable);
-    const Instant seen_before = marks->seen;
-
-    alignment_notice_leap(marks, sweep.now);
-    review_waiting(&sweep);
-    admit_new(&sweep);
-    settle_missed(&sweep);
-    settle_due(&sweep);
-    free(sweep.latest_missed.items);
-    free(sweep.due.items);
-    planner->changed |= marks->seen != seen_before;
-
-    Event next;
-    if (timetable_next(&sweep.timetable, MAX(marks->seen, sweep.now), &next)) {
-        entry->next_start = next.start;
+void events_take_late(Planner *planner, Entry *entry, const Survey *survey) {
+    if (survey->count.count > 0) {
+        Pending pending = last_pending(survey);
+        pending.due = planner->now.wall;
+        note_seen(planner, entry, pending.event.start, survey->settled);
+        entry->marks.last_run = MAX(entry->marks.last_run, pending.event.start);
+        record_merged(planner, entry, stretch_of(survey, 1));
+        queue_offer(planner, entry, pending, NULL);
     }
 }
 
-Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
-    Instant best = INSTANT_NEVER;
-    if (!entry_has_events(entry) || entry->marks.paused) {
-        return best;
+static void settle(const Sweep *sweep) {
+    Recent *recent = sweep->recent;
+    const Survey *late = &sweep->events->late;
+    if (late->count.count > 0) {
+        note_seen(sweep->planner, sweep->entry, last_of(late, 0), late->settled);
+        stretch_add(&recent->merged, stretch_of(late, 1));
+        ARRAY_PUSH(&recent->due, last_pending(late));
     }
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        const Pending *pending = &entry->marks.pending[i];
-        best = pending->stage == STAGE_DUE ? best : MIN(best, pending->due);
+    note_seen(sweep->planner, sweep->entry, recent->seen, recent->settled);
+    review_waiting(sweep);
+    for (size_t i = 0; i < recent->waiting.count; i++) {
+        queue_add(sweep->planner, sweep->entry, recent->waiting.items[i]);
     }
-    const Timetable timetable = job_timetable(entry->job);
-    const Usec jitter = entry->job->settings->jitter;
-    if (entry->next_start == INSTANT_NEVER ||
-        (jitter == 0 && timetable_longest_window(&timetable) == 0)) {
-        return MIN(best, entry->next_start);
+    settle_missed(sweep);
+    settle_due(sweep);
+}
+
+bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
+                Effort *effort) {
+    const Sweep sweep = {planner, entry, events, &events->recent};
+    planner->catch_up = events->catch_up;
+    if (!survey_run(&events->old, timetable, effort)) {
+        return false;
     }
-    const HashKey key = moment_key(planner->host, entry->job->name);
-    Event event = {.start = entry->next_start - 1};
-    while (timetable_next(&timetable, event.start, &event) && event.start < best) {
-        const Instant moment = moment_of(key, &event, jitter, INSTANT_NONE);
-        best = MIN(best, moment);
+    if (planner->now.wall - events->now > STALE && !entry->marks.paused) {
+        recent_free(&events->recent);
+        settle_missed(&sweep);
+        events->now = MAX(events->horizon, entry->next_start - 1);
+        return true;
     }
-    return best;
+    if (!survey_run(&events->late, timetable, effort) || !judge_each(&sweep, timetable, effort)) {
+        return false;
+    }
+    settle(&sweep);
+    return true;
 }

@@ -11,6 +11,8 @@ enum { RESULT_BITS = 4, RESULT_MASK = (1 << RESULT_BITS) - 1 };
 const Past PAST_BLANK = {.before_leap = INSTANT_NONE,
                          .dropped = INSTANT_NONE,
                          .paused_until = INSTANT_NONE,
+                         .settled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
+                         .planned = INSTANT_NONE,
                          .first_loaded = INSTANT_NONE,
                          .last_success = INSTANT_NONE,
                          .missed = INSTANT_NONE,

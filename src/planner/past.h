@@ -3,6 +3,7 @@
 #pragma once
 
 #include "job/record.h"
+#include "schedule/timetable_form.h"
 
 enum { MOST_RESULTS = 15, MOST_DURATIONS = 8 };
 
@@ -14,6 +15,10 @@ typedef struct Past {
     Instant before_leap; /* `seen` before the clock last leapt ahead by over a year */
     Instant dropped;     /* a `last_run` that was ahead of the clock, in case the clock was wrong */
     Instant paused_until;
+
+    /* Where events move off their days off. */
+    Settled settled;
+    Instant planned; /* the next start, by the days off as they last were */
 
     Instant first_loaded;
     Instant last_success;

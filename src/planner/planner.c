@@ -8,6 +8,7 @@
 #include "planner/queue.h"
 #include "planner/running.h"
 #include "planner/settle.h"
+#include "planner/timeline.h"
 
 static void wake_waiter(void *planner, void *entry) {
     core_review_soon(planner, entry);
@@ -25,6 +26,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .last_manual = INSTANT_NONE,
                          .max_running = SIZE_MAX};
     ring_init(&planner->reviews);
+    ring_init(&planner->searches);
     ring_init(&planner->orphans);
     return planner;
 }
@@ -284,6 +286,10 @@ int64_t planner_last_id(const Planner *planner) {
 
 Instant planner_next_moment(const Planner *planner, const Entry *entry) {
     return entry_next_moment(planner, entry);
+}
+
+size_t planner_upcoming(const Entry *entry, Event *events, size_t most) {
+    return timeline_upcoming(entry, events, most);
 }
 
 const Entry *planner_next_alarm(const Planner *planner, Instant *moment) {

@@ -95,7 +95,7 @@ static void file(Planner *planner, Entry *entry, Places places) {
         heap_set(&planner->turns, &activity->turn,
                  places.wants_slot ? ++planner->last_turn : HEAP_ABSENT);
     }
-    if (!active && entry->running == 0 && activity->wanted == NULL &&
+    if (!active && entry->running == 0 && activity->wanted == NULL && activity->search == NULL &&
         activity->follower.group == NULL && ring_is_alone(&activity->review)) {
         free(activity);
         entry->activity = NULL;
@@ -105,7 +105,8 @@ static void file(Planner *planner, Entry *entry, Places places) {
 void entry_settle(Planner *planner, Entry *entry) {
     const Instant rest_ends = order_rest_ends(planner, entry);
     const Instant pause_ends = entry_paused_until(entry);
-    Places places = {.next = {MIN(entry->next_start, rest_ends), order_boot_moment(planner, entry)},
+    const Instant next_start = timeline_is_searching(entry) ? INSTANT_NEVER : entry->next_start;
+    Places places = {.next = {MIN(next_start, rest_ends), order_boot_moment(planner, entry)},
                      .alarm = INSTANT_NEVER};
     if (pause_ends != INSTANT_NONE) {
         places.next.wall = MIN(places.next.wall, pause_ends);
@@ -123,6 +124,7 @@ void entry_settle(Planner *planner, Entry *entry) {
         core_review_soon(planner, entry);
     }
     update_health(planner, entry, &places.next);
+    places.next.wall = timeline_is_behind(entry) ? INSTANT_NEVER : places.next.wall;
     file(planner, entry, places);
     if (planner->changed) {
         planner->changed = entry->unsaved = false;
@@ -131,6 +133,7 @@ void entry_settle(Planner *planner, Entry *entry) {
 }
 
 void entry_withdraw(Planner *planner, Entry *entry) {
+    timeline_stop(entry);
     if (entry->activity != NULL) {
         locks_give_up(planner->locks, &entry->activity->wanted);
         followers_set(planner->followers, &entry->activity->follower, NULL);

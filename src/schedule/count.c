@@ -35,8 +35,9 @@ struct Counter {
     Usec offset;       /* blocks start at round times by this offset */
     int64_t step_work; /* of looking at each schedule once */
     bool stopped;      /* so what count_blocks returns is too low */
+    Memo *memo;
 
-    Memo memo;
+    Memo *kept; /* between calls, only once a day has taken several: it is large */
 };
 
 static bool spend(Counter *counter) {
@@ -162,13 +163,13 @@ static int64_t count_blocks(Counter *counter, Block block, Instant from, Instant
         const bool common =
             end - from == length && block_fingerprint(counter, block, from, &key.first);
         int64_t count = 0;
-        if (!common || !memo_find(&counter->memo, key, &count)) {
+        if (!common || !memo_find(counter->memo, key, &count)) {
             /* Few events are quicker to visit than the blocks that they lie in. */
             Instant rest = from;
             count = visit(counter, &rest, end, EVENTS_VISITED_FIRST);
             count += rest < end ? count_blocks(counter, block + 1, rest, end) : 0;
             if (common && !counter->stopped) {
-                memo_add(&counter->memo, key, count);
+                memo_add(counter->memo, key, count);
             }
         }
         total += count;
@@ -196,14 +197,19 @@ static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *
 }
 
 Counter *counter_new(const Timetable *timetable, Instant after, Instant until) {
-    Counter *counter = memory_resize(NULL, 1, sizeof *counter);
-    memset(counter, 0, offsetof(Counter, memo));
-    memo_clear(&counter->memo);
+    Counter *counter = NEW(Counter);
     seek_begin(&counter->seek, timetable, after, until);
     counter->from = counter->seek.from;
     counter->until = counter->seek.last + 1;
     counter->work_left = WORK_LIMIT;
     return counter;
+}
+
+void counter_free(Counter *counter) {
+    if (counter != NULL) {
+        free(counter->kept);
+        free(counter);
+    }
 }
 
 static void begin_call(Counter *counter, const Timetable *timetable, Effort *effort) {
@@ -221,8 +227,8 @@ static void begin_call(Counter *counter, const Timetable *timetable, Effort *eff
 
 /* It goes from each day that has an event to the next. Where events move, or the lines are too many
  * for a block's fingerprint, it goes from event to event. */
-bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count) {
-    begin_call(counter, timetable, effort);
+static bool count_days(Counter *counter, const Timetable *timetable, EventCount *count) {
+    Effort *effort = counter->effort;
     Found found = FOUND_EVENT;
     while (counter->work_left >= 0) {
         const int64_t left = effort->left;
@@ -251,4 +257,17 @@ bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, E
     }
     *count = (EventCount){(uint64_t)counter->count, found == FOUND_NONE};
     return true;
+}
+
+bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count) {
+    Memo fresh;
+    memo_clear(&fresh);
+    begin_call(counter, timetable, effort);
+    counter->memo = counter->kept != NULL ? counter->kept : &fresh;
+    const bool done = count_days(counter, timetable, count);
+    if (!done && counter->tries > 1 && counter->kept == NULL) {
+        counter->kept = memory_copy(&fresh, sizeof fresh);
+    }
+    counter->memo = NULL;
+    return done;
 }

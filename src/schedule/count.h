@@ -6,8 +6,10 @@
 
 typedef struct Counter Counter;
 
-/* For the events that start in (after, until]. The caller frees it with `free`. */
+/* For the events that start in (after, until]. */
 ALLOCATES Counter *counter_new(const Timetable *timetable, Instant after, Instant until);
+void counter_free(Counter *counter);
+DEFINE_CLEANUP(Counter, counter_free)
 
 /* False if it needs more effort. It gives up in the end, with a count that is not exact. */
 bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count);

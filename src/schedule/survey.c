@@ -112,7 +112,7 @@ bool survey_run(Survey *survey, const Timetable *timetable, Effort *effort) {
 
 void survey_free(Survey *survey) {
     free(survey->starts.items);
-    free(survey->counter);
+    counter_free(survey->counter);
     memset(&survey->starts, 0, sizeof survey->starts);
     survey->counter = NULL;
 }

@@ -27,7 +27,7 @@ bool timetable_last(const Timetable *timetable, Instant after, Instant until, Ev
 
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
     Effort effort = effort_unlimited();
-    AUTO_FREE Counter *counter = counter_new(timetable, after, until);
+    CLEANUP(counter_free_p) Counter *counter = counter_new(timetable, after, until);
     EventCount count;
     counter_run(counter, timetable, &effort, &count);
     return count;

@@ -22,7 +22,9 @@ static const struct {
     {offsetof(Past, failed_run), false},   {offsetof(Past, skips), false},
     {offsetof(Past, results), false},      {offsetof(Past, succeeded), false},
     {offsetof(Past, follows_from), false}, {offsetof(Past, after_print), false},
-    {offsetof(Past, awaits_boot), false},
+    {offsetof(Past, awaits_boot), false}, {offsetof(Past, settled.day), true},
+{offsetof(Past, settled.origin_before), true}, {offsetof(Past, settled.origin), true},
+{offsetof(Past, planned), true},
 };
 
 static bool decode_pending(const char *bytes, Pending *pending) {
