@@ -20,7 +20,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
     [SQL_GET_MARKS] = "SELECT * FROM jobs WHERE name = ?",
     [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
-                      " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                      " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
     [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",

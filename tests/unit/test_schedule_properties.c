@@ -1,5 +1,7 @@
 /* Random schedules against a search that looks at every minute. POLYCRON_SEED picks other ones. */
 #include "base/text.h"
+#include "schedule/days_off.h"
+#include "schedule/survey.h"
 #include "schedule_check.h"
 #include "schedule_model.h"
 #include "time/civil.h"
@@ -89,7 +91,35 @@ static Timetable timetable_of(const Schedule *const *schedules, size_t count,
                        .not_after = INSTANT_NEVER};
 }
 
-/* That `events` are all in [from, until): one by one, counted, and from the end. */
+/* A search that is stopped at every turn comes to the same events. */
+static void check_in_slices(const Timetable *timetable, Instant from, Instant until,
+                            const Instants *events) {
+    const int64_t slice = events->count % 2 == 0 ? 1 : 100;
+    Seek seek;
+    seek_begin(&seek, timetable, from - 1, until - 1);
+    size_t count = 0;
+    for (Found found = FOUND_NOT_YET; found != FOUND_NONE;) {
+        Effort effort = effort_of(slice);
+        if ((found = seek_run(&seek, timetable, &effort)) == FOUND_EVENT) {
+            assert_true(count < events->count);
+            assert_int_equal(seek.event.start, events->items[count++]);
+            seek_on(&seek, timetable);
+        }
+    }
+    assert_int_equal(count, events->count);
+
+    CLEANUP(survey_free) Survey survey;
+    survey_begin(&survey, timetable, from - 1, until - 1, 3);
+    for (Effort effort = effort_of(0); !survey_run(&survey, timetable, &effort);) {
+        effort = effort_of(EFFORT_SLICE);
+    }
+    assert_true(survey.count.exact ? survey.count.count == count : survey.count.count <= count);
+    for (size_t i = 1; i <= MIN(count, 3U); i++) {
+        assert_int_equal(survey.starts.items[survey.starts.count - i], events->items[count - i]);
+    }
+}
+
+/* That `events` are all in [from, until): one by one, counted, from the end, and in slices. */
 static void check_events(const char *label, const Timetable *timetable, Instant from, Instant until,
                          const Instants *events) {
     Event event = {.start = from - 1};
@@ -113,6 +143,7 @@ static void check_events(const char *label, const Timetable *timetable, Instant 
     if (events->count > 0) {
         assert_int_equal(event.start, events->items[events->count - 1]);
     }
+    check_in_slices(timetable, from, until, events);
 }
 
 static void test_schedules_and_their_normal_forms(void **state) {
@@ -230,10 +261,73 @@ static void test_unions_and_exceptions(void **state) {
     }
 }
 
+/* Four days in a row are off, and the weekends; the clocks do not change. */
+static void check_random_moves(ZoneCache *zones, Random *random) {
+    const ScheduleContext context = {.zone = must_find_zone(zones, "Asia/Kolkata")};
+    const int first_day = random_between(random, 21000, 30000);
+    const int first_off = first_day + random_between(random, 0, 8);
+    const Instant from = first_day * USEC_PER_DAY;
+    const Instant until = from + 10 * USEC_PER_DAY;
+    const int step = random_between(random, 0, 1) == 0 ? -1 : 1;
+    Model model;
+    model_draw(&model, random, draw_syntax(random));
+    Instants events = {0};
+    walk(&model, &context, from - 9 * USEC_PER_DAY, until + 9 * USEC_PER_DAY, 2000, &events);
+
+    AUTO_READING reading = must_read(zones, model.text.data);
+    AUTO_READING weekends = must_read(zones, "Sat,Sun");
+    Reading dates[4];
+    const Schedule *holidays[COUNT_OF(dates)];
+    for (int i = 0; i < (int)COUNT_OF(dates); i++) {
+        const Date date = civil_date(first_off + i);
+        AUTO_FREE char *text = text_format("%d-%d-%d", date.year, date.month, date.day);
+        dates[i] = must_read(zones, text);
+        holidays[i] = dates[i].schedule;
+    }
+    const Schedule *lines[] = {reading.schedule, weekends.schedule};
+    Timetable timetable = timetable_of(lines, 1, &context);
+    timetable.exceptions = lines + 1;
+    timetable.exception_count = 1;
+    timetable.holidays = holidays;
+    timetable.holiday_count = COUNT_OF(holidays);
+    timetable.on_except = step < 0 ? ON_EXCEPT_BEFORE : ON_EXCEPT_AFTER;
+
+    Instants moved = {0};
+    for (size_t i = 0; i < events.count; i++) {
+        Instant start = events.items[i];
+        for (int64_t day = wall_minute(context.zone, start) / 1440;
+             (day + 5) % 7 < 2 || (day >= first_off && day < first_off + 4); day += step) {
+            start += step * USEC_PER_DAY;
+        }
+        assert_int_equal(timetable_fate(&timetable, events.items[i]).start, start);
+        if (start >= from && start < until) {
+            ARRAY_PUSH(&moved, start);
+        }
+    }
+    sift(&moved, &(Instants){0}, context.zone);
+    if (events.count < 2000) {
+        check_events(model.text.data, &timetable, from, until, &moved);
+    }
+    for (size_t i = 0; i < COUNT_OF(dates); i++) {
+        reading_free(&dates[i]);
+    }
+    free(events.items);
+    free(moved.items);
+    buffer_free(&model.text);
+}
+
+static void test_events_that_move(void **state) {
+    Random random = seeded();
+    for (int i = 0; i < TIMETABLE_CASES; i++) {
+        check_random_moves(*state, &random);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_schedules_and_their_normal_forms),
         cmocka_unit_test(test_unions_and_exceptions),
+        cmocka_unit_test(test_events_that_move),
     };
     return cmocka_run_group_tests(tests, zones_set_up, zones_tear_down);
 }

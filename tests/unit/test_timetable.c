@@ -1,4 +1,5 @@
 /* A job's events: unions, exceptions, dates, and counting. */
+#include "schedule/days_off.h"
 #include "schedule_check.h"
 
 #define MARCH "2028-03-01T00:00:00Z"
@@ -113,6 +114,55 @@ static void test_exceptions(void **state) {
     }
 }
 
+static void test_events_move_off_their_days_off(void **state) {
+    static const struct {
+        JobTexts texts;
+        const char *before;
+        const char *after;
+    } CASES[] = {
+        {{{"*-04~1 17:00"}, {"Sat,Sun", "04-28"}, NULL}, "2028-04-27 17:00", "2028-05-01 17:00"},
+        /* The clocks skip 02:30 on 26 March, and show it twice on 29 October. */
+        {{{"03-26 02:30"}, {"Sat,Sun"}, "Europe/Berlin"}, "2028-03-24 02:30+1", "2028-03-27 02:30+2"},
+        {{{"03-27 02:30"}, {"Mon"}, "Europe/Berlin"}, "2028-03-26 03:00+2", "2028-03-28 02:30+2"},
+        {{{"10-28 02:30"}, {"Sat"}, "Europe/Berlin"}, "2028-10-27 02:30+2", "2028-10-29 02:30+2"},
+        {{{"03-26 12:00 UTC"}, {"Sat,Sun"}, "Europe/Berlin"}, "2028-03-24 14:00+1", "2028-03-27 14:00+2"},
+        {{{"every 1w"}, {"Thu"}, "Asia/Tokyo"}, "2028-03-08 09:00+9", "2028-03-03 09:00+9"},
+        {{{"05-31 9:00"}, {"05-*"}, NULL}, "2028-04-30 09:00", "2028-06-01 09:00"},
+        {{{"06-01 9:00"}, {"05..06-*"}, NULL}, "never", "2028-07-01 09:00"},
+        {{{"daily"}, {"daily"}, "Europe/Berlin"}, "never", "never"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        CLEANUP(job_free) Job job;
+        job_read(&job, *state, CASES[i].texts);
+        job.timetable.on_except = ON_EXCEPT_BEFORE;
+        check_next(&job, MARCH, CASES[i].before);
+        job.timetable.on_except = ON_EXCEPT_AFTER;
+        check_next(&job, MARCH, CASES[i].after);
+    }
+}
+
+static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state) {
+    JOB({"*-*~1 17:00"}, {"04-28", "Sat,Sun"});
+    job.timetable.on_except = ON_EXCEPT_BEFORE;
+    const Instant sunday = must_parse_instant("2028-04-30T17:00:00Z");
+    const Fate fate = timetable_fate(&job.timetable, sunday);
+    assert_true(fate.excepted);
+    assert_int_equal(fate.exception, 1);
+    assert_int_equal(fate.start, sunday - 3 * USEC_PER_DAY);
+    Instant origin;
+    size_t exception;
+    assert_true(timetable_moved_from(&job.timetable, fate.start, &origin, &exception));
+    assert_int_equal(origin, sunday);
+    assert_false(timetable_moved_from(&job.timetable, sunday - 30 * USEC_PER_DAY, &origin, &exception));
+
+    job.timetable.not_after = sunday - 1;
+    check_next(&job, "2028-04-01T00:00:00Z", "never");
+    job.timetable.not_after = sunday;
+    check_next(&job, "2028-04-01T00:00:00Z", "2028-04-27 17:00");
+    job.timetable.not_before = fate.start + 1;
+    check_next(&job, MARCH, "never");
+}
+
 static void test_the_last_event_of_a_range(void **state) {
     JOB({"*:*:0/0.000001", "yearly"}, {"Wed"});
     Event event;
@@ -185,6 +235,8 @@ int main(void) {
         cmocka_unit_test(test_one_start_is_one_event),
         cmocka_unit_test(test_dates_are_inclusive_and_start_an_every),
         cmocka_unit_test(test_exceptions),
+        cmocka_unit_test(test_events_move_off_their_days_off),
+        cmocka_unit_test(test_a_move_stays_within_the_dates_and_names_its_cause),
         cmocka_unit_test(test_the_last_event_of_a_range),
         cmocka_unit_test(test_decades_are_counted_exactly),
         cmocka_unit_test(test_too_hard_a_count_says_so),

@@ -118,16 +118,12 @@ static json_t *events_json(const Overview *overview, const Entry *entry, const Z
             json_array_append_new(events, event_json(&pending->event, pending->due, zone));
         }
     }
-    if (entry->next_start == INSTANT_NEVER) {
-        return events;
-    }
-    const Timetable timetable = job_timetable(entry->job);
+    Event coming[EVENTS_SHOWN];
+    const size_t count = planner_upcoming(entry, coming, EVENTS_SHOWN);
     const HashKey key = moment_key(overview->host, entry->job->name);
-    Event event = {.start = entry->next_start - 1};
-    while (json_array_size(events) < EVENTS_SHOWN &&
-           timetable_next(&timetable, event.start, &event)) {
-        const Instant at = moment_of(key, &event, entry->job->settings->jitter, INSTANT_NONE);
-        json_array_append_new(events, event_json(&event, at, zone));
+    for (size_t i = 0; i < count && json_array_size(events) < EVENTS_SHOWN; i++) {
+        const Instant at = moment_of(key, &coming[i], entry->job->settings->jitter, INSTANT_NONE);
+        json_array_append_new(events, event_json(&coming[i], at, zone));
     }
     return events;
 }
