@@ -18,7 +18,7 @@ json_t *reading_json(const char *text, const Reading *reading) {
     AUTO_BUFFER description = {0};
     schedule_describe(reading->schedule, &description);
     json_t *warnings = json_array();
-    const char *const texts[] = {reading->ambiguity, reading->deprecation};
+    const char *const texts[] = {reading->ambiguity, reading->caution};
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         if (texts[i] != NULL) {
             json_array_append_new(warnings, json_text(texts[i]));

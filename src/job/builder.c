@@ -4,14 +4,15 @@
 
 #include "base/text.h"
 #include "job/advice.h"
+#include "job/density.h"
 #include "job/line_options.h"
+#include "schedule/seek.h"
+#include "time/timespan.h"
 
 enum {
     MOST_LINES_COPIED = 4,   /* of those that a job inherits; more are shared */
     MOST_VARYING_LINES = 64, /* likewise, where they cannot be shared */
-    MOST_EVENTS_IN_JITTER = 10000,
-    MOST_EVENTS_IN_REACH = 200000,
-    MOST_SCHEDULES_SAMPLED = 32
+    SLICES_FOR_FIRST_EVENT = 128,
 };
 
 static const DraftValue *own_value(const Builder *builder, KeyId key) {
@@ -54,8 +55,8 @@ static void take_schedule(Builder *builder, const DraftValue *value, const Synta
         findings_add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
                              &value->place, notes.ambiguity);
     }
-    if (notes.deprecation != NULL) {
-        findings_add_message(findings, SEVERITY_WARNING, &value->place, notes.deprecation);
+    if (notes.caution != NULL) {
+        findings_add_message(findings, SEVERITY_WARNING, &value->place, notes.caution);
     }
     if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
         findings_add_message(findings, SEVERITY_ERROR, &value->place,
@@ -130,7 +131,7 @@ static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *opt
 
 static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
     const Pool *pool = builder->pool;
-    SyntaxOptions options = {.five_fields = pool->five_fields,
+    SyntaxOptions options = {.five_fields = builder->five_fields,
                              .zones = pool->zones,
                              .now = builder->now,
                              .job = job_traits(parts->name, parts->settings, pool->host)};
@@ -169,52 +170,33 @@ static void require_zone(const Builder *builder, const JobSettings *settings, Fi
     }
 }
 
-static uint64_t events_within(const Timetable *timetable, Instant start, Usec span) {
-    return span > 0 ? timetable_count(timetable, start, start + span).count : 0;
-}
-
-/* With windows or jitter, the planner looks at each event that could still run. So there must not
- * be too many, judged where each of the job's schedules next fires. */
-static void check_density(const Builder *builder, const Job *job, Findings *findings) {
-    const Timetable whole = job_timetable(job);
-    const Usec jitter = job->settings->jitter;
-    const Usec window = job->schedule_count > 1 ? timetable_longest_window(&whole) : 0;
-    Timetable one = whole;
-    one.schedule_count = 1;
-    for (size_t i = 0; jitter + window > 0 && i < MIN(whole.schedule_count, MOST_SCHEDULES_SAMPLED);
-         i++, one.schedules++) {
-        Event first;
-        Error error;
-        if (!timetable_next(&one, builder->now, &first)) {
-            continue;
-        }
-        if (events_within(&whole, first.start, jitter) > MOST_EVENTS_IN_JITTER) {
-            error_set(&error, "the jitter spans more than %d events, which would all wait at once",
-                      MOST_EVENTS_IN_JITTER);
-        } else if (events_within(&whole, first.start, jitter + window + USEC_PER_MINUTE) >
-                   MOST_EVENTS_IN_REACH) {
-            error_set(&error, "the job has too many events to also have %s",
-                      jitter > 0 ? "jitter" : "windows");
-            error_hint(&error, "make the frequent schedule a job of its own");
-        } else {
-            continue;
-        }
-        findings_add_error(
-            findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
-        return;
-    }
+static void warn_of_no_event(const Builder *builder, const Job *job, Instant before,
+                             Findings *findings) {
+    AUTO_FREE char *message =
+        before == INSTANT_NEVER
+            ? text_format("job '%s' has no further event", job->name)
+            : text_format("job '%s' has no event before the year %d, and perhaps none at all",
+                          job->name, civil_date(zone_day(job->settings->zone, before)).year);
+    findings_add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
+                         message);
 }
 
 static void check_events(const Builder *builder, const Job *job, Findings *findings) {
     const Timetable timetable = job_timetable(job);
-    Event first;
-    if (timetable_next(&timetable, builder->now, &first)) {
-        check_density(builder, job, findings);
-    } else if (job->settings->enabled && job->schedule_count > 0 &&
+    const Usec jitter = job->settings->jitter;
+    Effort effort = effort_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
+    Seek seek;
+    seek_begin(&seek, &timetable, builder->now, INSTANT_MAX);
+    const Found found = seek_run(&seek, &timetable, &effort);
+    const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
+    Error error;
+    if (found != FOUND_NONE && !density_check(&timetable, jitter, builder->now, &error)) {
+        findings_add_error(
+            findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
+    } else if (found != FOUND_EVENT && reached - 2 * USEC_PER_YEAR > builder->now &&
+               job->settings->enabled && job->schedule_count > 0 &&
                !timetable_is_at_boot(&timetable)) {
-        AUTO_FREE char *message = text_format("job '%s' has no further event", job->name);
-        findings_add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
-                             message);
+        warn_of_no_event(builder, job, reached, findings);
     }
 }
 

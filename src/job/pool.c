@@ -18,7 +18,7 @@ typedef struct SharedSchedule {
     uint32_t schedule_size;
     uint8_t syntax;
     bool ambiguous;
-    bool deprecated;
+    bool cautioned;
     bool varies;
     uint64_t schedule[];
 } SharedSchedule;
@@ -82,7 +82,7 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
     *shared = (SharedSchedule){.schedule_size = (uint32_t)size,
                                .syntax = (uint8_t)reading->syntax,
                                .ambiguous = reading->ambiguity != NULL,
-                               .deprecated = reading->deprecation != NULL,
+                               .cautioned = reading->caution != NULL,
                                .varies = reading->variant != 0};
     schedule_copy_to(shared->schedule, reading->schedule);
     memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
@@ -96,7 +96,7 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error) {
     SharedSchedule *shared = find_schedule(pool, text, options, 0);
-    const bool needs_reading = shared == NULL || shared->ambiguous || shared->deprecated;
+    const bool needs_reading = shared == NULL || shared->ambiguous || shared->cautioned;
     if (needs_reading && !syntax_read(text, options, notes, error)) {
         return NULL;
     }

@@ -39,7 +39,7 @@ Pool pool_make(ZoneCache *zones);
 /* All that was taken must have been released. */
 void pool_free(Pool *pool);
 
-/* NULL if the text is refused. `notes` gets the reading, if it has an ambiguity or deprecation;
+/* NULL if the text is refused. `notes` gets the reading, if it has an ambiguity or caution;
  * the caller frees it in any case. */
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error);

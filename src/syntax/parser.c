@@ -24,7 +24,7 @@ void parser_end(Parser *parser) {
         free(parser->blocks.items[i]);
     }
     free(parser->blocks.items);
-    free(parser->deprecation);
+    free(parser->caution);
 }
 
 void parser_depends_on(Parser *parser, int64_t value) {
@@ -32,13 +32,13 @@ void parser_depends_on(Parser *parser, int64_t value) {
 }
 
 void parser_caution(Parser *parser, const char *format, ...) {
-    if (parser->normal != NULL && parser->deprecation == NULL) {
+    if (parser->normal != NULL && parser->caution == NULL) {
         Buffer text = {0};
         va_list arguments;
         va_start(arguments, format);
         buffer_vprintf(&text, format, arguments);
         va_end(arguments);
-        parser->deprecation = buffer_take(&text);
+        parser->caution = buffer_take(&text);
     }
 }
 

@@ -17,7 +17,7 @@ typedef struct Parser {
     Buffer *normal; /* likewise */
 
     Schedule draft;
-    char *deprecation; /* whoever takes it sets this to NULL */
+    char *caution; /* whoever takes it sets this to NULL */
     uint64_t variant;
 
     ARRAY(void *) blocks;

@@ -84,11 +84,8 @@ static bool read_days(Parser *parser, Rule *rule) {
         if (last.week < first.week) {
             return parser_fail(parser, place, "the weeks of %.*s run backwards", length, place);
         }
-        if (parser->deprecation == NULL) {
-            parser->deprecation =
-                text_format("\"%.*s\" is deprecated: it is read as \"%.*s\", so write that", length,
-                            place, length - 1, place);
-        }
+        parser_caution(parser, "\"%.*s\" is deprecated: it is read as \"%.*s\", so write that",
+                       length, place, length - 1, place);
         last.week = 0;
     }
     write_day(parser, first);

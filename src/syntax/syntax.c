@@ -60,9 +60,9 @@ static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *option
         *reading = (Reading){.syntax = syntax,
                              .schedule = schedule_pack(&parser.draft),
                              .normalized = buffer_take(normal),
-                             .deprecation = parser.deprecation,
+                             .caution = parser.caution,
                              .variant = parser.variant};
-        parser.deprecation = NULL;
+        parser.caution = NULL;
     }
     parser_end(&parser);
     return accepted;
@@ -144,6 +144,6 @@ void reading_free(Reading *reading) {
     schedule_free(reading->schedule);
     free(reading->normalized);
     free(reading->ambiguity);
-    free(reading->deprecation);
+    free(reading->caution);
     *reading = (Reading){0};
 }

@@ -11,10 +11,10 @@
 typedef struct Reading {
     Syntax syntax;
     Schedule *schedule;
-    char *normalized;  /* in that syntax, with no prefix */
-    char *ambiguity;   /* the other readings and how to pin each; NULL if all agree */
-    char *deprecation; /* NULL unless the text is outdated or likely to be misunderstood */
-    uint64_t variant;  /* 0 if every job reads the text alike; else equal for equal schedules */
+    char *normalized; /* in that syntax, with no prefix */
+    char *ambiguity;  /* the other readings and how to pin each; NULL if all agree */
+    char *caution;    /* NULL unless the text is outdated or likely to be misunderstood */
+    uint64_t variant; /* 0 if every job reads the text alike; else equal for equal schedules */
 } Reading;
 
 /* The error's offset is into `text`. Under `strict`, the caller makes an ambiguity an error. */

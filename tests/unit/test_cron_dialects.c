@@ -159,16 +159,16 @@ static void test_cautions(void **state) {
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         AUTO_READING reading = read_with(CASES[i][0], options);
         if (CASES[i][1] != NULL) {
-            assert_contains(reading.deprecation, CASES[i][1]);
+            assert_contains(reading.caution, CASES[i][1]);
         } else {
-            assert_null(reading.deprecation);
+            assert_null(reading.caution);
         }
     }
     AUTO_READING anchored = read_with("every 2w", (SyntaxOptions){.job.start = {2027, 1, 4}});
-    assert_null(anchored.deprecation);
+    assert_null(anchored.caution);
     AUTO_READING west = read_with(
         "every 1w", (SyntaxOptions){.job.zone = must_find_zone(*state, "America/New_York")});
-    assert_contains(west.deprecation, "Wednesdays");
+    assert_contains(west.caution, "Wednesdays");
 }
 
 static void test_draws_cover_their_range_and_no_more(UNUSED void **state) {

@@ -165,7 +165,7 @@ static void test_readings_that_agree_draw_no_warning(void **state) {
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         AUTO_READING reading = must_read(*state, TEXTS[i]);
         assert_null(reading.ambiguity);
-        assert_null(reading.deprecation);
+        assert_null(reading.caution);
     }
 }
 
@@ -188,7 +188,7 @@ static void test_for_an_exception_only_the_days_must_agree(void **state) {
 static void test_two_week_numbers_are_deprecated(void **state) {
     AUTO_READING reading = must_read(*state, "tue2-fri3,9:00");
     assert_string_equal(reading.normalized, "tue2-fri,09:00");
-    assert_contains(reading.deprecation, "\"tue2-fri\"");
+    assert_contains(reading.caution, "\"tue2-fri\"");
 }
 
 static void test_the_length_is_limited(void **state) {
