@@ -128,7 +128,6 @@ Builder job_file_builder(const JobFileOptions *options) {
     return (Builder){.pool = options->pool,
                      .origin = options->origin,
                      .strict = options->strict,
-                     .five_fields = options->five_fields,
                      .now = options->now};
 }
 

@@ -11,7 +11,6 @@ typedef struct JobFileOptions {
     Draft *defaults;     /* the config file's; may be NULL */
     const Job *previous; /* what the file gave when it was last read, by next_in_file */
     bool strict;
-    FiveFields five_fields;
     Instant now;
     size_t room; /* for how many more jobs */
     UserLimits user_limits;

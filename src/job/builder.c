@@ -131,7 +131,7 @@ static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *opt
 
 static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
     const Pool *pool = builder->pool;
-    SyntaxOptions options = {.five_fields = builder->five_fields,
+    SyntaxOptions options = {.five_fields = pool->five_fields,
                              .zones = pool->zones,
                              .now = builder->now,
                              .job = job_traits(parts->name, parts->settings, pool->host)};

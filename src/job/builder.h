@@ -8,7 +8,6 @@ typedef struct Builder {
     Pool *pool;
     const Origin *origin; /* which the jobs borrow */
     bool strict;
-    FiveFields five_fields;
     Instant now;
 
     /* Of the job in hand. */

@@ -36,7 +36,8 @@ static uint64_t find_spots(const Timetable *whole, Usec span, Instant now, Spots
     }
     uint64_t total = 0;
     for (size_t i = 0; i < whole->schedule_count; i++, one.schedules++) {
-        Effort effort = effort_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
+        Effort effort =
+            effort_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
         Event first;
         if (seek_some(&one, now, INSTANT_MAX, &first, 1, &effort) == 1) {
             const uint64_t own = events_within(&one, first.start, span).count;
@@ -81,7 +82,8 @@ static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, I
 bool density_check(const Timetable *timetable, Usec jitter, Instant now, Error *error) {
     const Usec window = timetable->schedule_count > 1 ? timetable_longest_window(timetable) : 0;
     if (jitter > 0 && has_too_many(timetable, jitter, MOST_EVENTS_IN_JITTER, now)) {
-        return error_set(error, "the jitter spans more than %d events, which would all wait at once",
+        return error_set(error,
+                         "the jitter spans more than %d events, which would all wait at once",
                          MOST_EVENTS_IN_JITTER);
     }
     if (jitter + window > 0 &&

@@ -12,7 +12,7 @@ enum { LONGEST_MOVE = 31 /* in days */ };
  * days off change. An origin is the wall time, in microseconds, that an event has before it moves.
  */
 typedef struct Settled {
-    int64_t day;            /* the local day on which the latest of them started */
+    int64_t day;           /* the local day on which the latest of them started */
     int64_t origin_before; /* the latest origin of those that started before that day */
     int64_t origin;        /* and of all */
 } Settled;

@@ -16,15 +16,23 @@ static const struct {
     size_t offset;
     bool is_instant;
 } PAST_NUMBERS[] = {
-    {offsetof(Past, paused_until), true},  {offsetof(Past, first_loaded), true},
-    {offsetof(Past, last_success), true},  {offsetof(Past, missed), true},
-    {offsetof(Past, rests_from), true},    {offsetof(Past, failures), false},
-    {offsetof(Past, failed_run), false},   {offsetof(Past, skips), false},
-    {offsetof(Past, results), false},      {offsetof(Past, succeeded), false},
-    {offsetof(Past, follows_from), false}, {offsetof(Past, after_print), false},
-    {offsetof(Past, awaits_boot), false}, {offsetof(Past, settled.day), true},
-{offsetof(Past, settled.origin_before), true}, {offsetof(Past, settled.origin), true},
-{offsetof(Past, planned), true},
+    {offsetof(Past, paused_until), true},
+    {offsetof(Past, first_loaded), true},
+    {offsetof(Past, last_success), true},
+    {offsetof(Past, missed), true},
+    {offsetof(Past, rests_from), true},
+    {offsetof(Past, failures), false},
+    {offsetof(Past, failed_run), false},
+    {offsetof(Past, skips), false},
+    {offsetof(Past, results), false},
+    {offsetof(Past, succeeded), false},
+    {offsetof(Past, follows_from), false},
+    {offsetof(Past, after_print), false},
+    {offsetof(Past, awaits_boot), false},
+    {offsetof(Past, settled.day), true},
+    {offsetof(Past, settled.origin_before), true},
+    {offsetof(Past, settled.origin), true},
+    {offsetof(Past, planned), true},
 };
 
 static bool decode_pending(const char *bytes, Pending *pending) {

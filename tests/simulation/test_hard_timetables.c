@@ -50,8 +50,8 @@ static void a_search_that_finds_nothing_rests_and_goes_on_in_time(UNUSED void **
     assert_int_equal(planner_next_moment(world->planner, world->slots[0].entry), INSTANT_NEVER);
 
     AUTO_FREE char *keys = many_lines("schedule = daily\nexcept = 2027-01..09-*\n", "except");
-    AUTO_FREE char *last_decides =
-        text_format("%sexcept = 2027-10..12-*\nexcept = 2028-01..06-*\nnot-after = 2028-07-01", keys);
+    AUTO_FREE char *last_decides = text_format(
+        "%sexcept = 2027-10..12-*\nexcept = 2028-01..06-*\nnot-after = 2028-07-01", keys);
     world_write_job(world, 0, last_decides);
     assert_true(world->slots[0].entry->next_is_unsure);
     world_pass_until(world, "2029-01-01");

@@ -104,7 +104,8 @@ static uint64_t draw(uint64_t *seed, uint64_t choices) {
 /* Each of its events has a minute of its own, by which a start can be told. */
 static char *keys_near(const char *policy, int today, uint64_t *seed) {
     Buffer keys = {0};
-    buffer_printf(&keys, "schedule = *-*-10 09:10\nschedule = *-*-25 17:25\non-except = %s\n", policy);
+    buffer_printf(&keys, "schedule = *-*-10 09:10\nschedule = *-*-25 17:25\non-except = %s\n",
+                  policy);
     buffer_add(&keys, draw(seed, 2) == 0 ? "except = Sat,Sun\n" : "");
     for (int day = today - 3; day <= today + 3; day++) {
         const Date date = civil_date(day);

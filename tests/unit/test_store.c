@@ -51,8 +51,8 @@ static void marks_come_back_whole(void **state) {
                        .attempt = 4,
                        .stage = STAGE_RETRY,
                        .trigger = TRIGGER_CATCH_UP};
-    Past past = {INSTANT_NONE,     -9, 10, 11, 12, 13, 14,          15, 16, 17,
-                 {18, UINT32_MAX}, 19, 20, 21, 22, 1,  (char *)NAME};
+    Past past = {INSTANT_NONE,     -9, 10, {23, 24, 25}, 26, 11, 12,          13, 14, 15, 16, 17,
+                 {18, UINT32_MAX}, 19, 20, 21,           22, 1,  (char *)NAME};
     const Marks marks = {UINT64_MAX, 5, 6, 7, 8, &past, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);
     store_save_marks(store, NAME, &marks);

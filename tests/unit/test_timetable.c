@@ -122,10 +122,14 @@ static void test_events_move_off_their_days_off(void **state) {
     } CASES[] = {
         {{{"*-04~1 17:00"}, {"Sat,Sun", "04-28"}, NULL}, "2028-04-27 17:00", "2028-05-01 17:00"},
         /* The clocks skip 02:30 on 26 March, and show it twice on 29 October. */
-        {{{"03-26 02:30"}, {"Sat,Sun"}, "Europe/Berlin"}, "2028-03-24 02:30+1", "2028-03-27 02:30+2"},
+        {{{"03-26 02:30"}, {"Sat,Sun"}, "Europe/Berlin"},
+         "2028-03-24 02:30+1",
+         "2028-03-27 02:30+2"},
         {{{"03-27 02:30"}, {"Mon"}, "Europe/Berlin"}, "2028-03-26 03:00+2", "2028-03-28 02:30+2"},
         {{{"10-28 02:30"}, {"Sat"}, "Europe/Berlin"}, "2028-10-27 02:30+2", "2028-10-29 02:30+2"},
-        {{{"03-26 12:00 UTC"}, {"Sat,Sun"}, "Europe/Berlin"}, "2028-03-24 14:00+1", "2028-03-27 14:00+2"},
+        {{{"03-26 12:00 UTC"}, {"Sat,Sun"}, "Europe/Berlin"},
+         "2028-03-24 14:00+1",
+         "2028-03-27 14:00+2"},
         {{{"every 1w"}, {"Thu"}, "Asia/Tokyo"}, "2028-03-08 09:00+9", "2028-03-03 09:00+9"},
         {{{"05-31 9:00"}, {"05-*"}, NULL}, "2028-04-30 09:00", "2028-06-01 09:00"},
         {{{"06-01 9:00"}, {"05..06-*"}, NULL}, "never", "2028-07-01 09:00"},
@@ -153,7 +157,8 @@ static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state)
     size_t exception;
     assert_true(timetable_moved_from(&job.timetable, fate.start, &origin, &exception));
     assert_int_equal(origin, sunday);
-    assert_false(timetable_moved_from(&job.timetable, sunday - 30 * USEC_PER_DAY, &origin, &exception));
+    assert_false(
+        timetable_moved_from(&job.timetable, sunday - 30 * USEC_PER_DAY, &origin, &exception));
 
     job.timetable.not_after = sunday - 1;
     check_next(&job, "2028-04-01T00:00:00Z", "never");

@@ -152,7 +152,6 @@ static int edit_file(Cli *cli, JobFinder *finder, const Whereabouts *job) {
     const JobFileOptions options = {.origin = job->origin,
                                     .defaults = finder->config->defaults,
                                     .strict = finder->config->strict,
-                                    .five_fields = finder->config->five_fields,
                                     .now = cli->now,
                                     .problems = {show_problem, &editing}};
     editing.rehearsal = rehearsal_new(&options, cli->zones);
