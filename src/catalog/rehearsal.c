@@ -56,10 +56,6 @@ void rehearsal_free(Rehearsal *rehearsal) {
     free(rehearsal);
 }
 
-void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields) {
-    rehearsal->pool.five_fields = five_fields;
-}
-
 const Job *rehearsal_read(Rehearsal *rehearsal, const Buffer *content) {
     AUTO_BUFFER copy = {0};
     buffer_append(&copy, content->data, content->length);

@@ -11,8 +11,6 @@ void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields);
 void rehearsal_free(Rehearsal *rehearsal);
 DEFINE_CLEANUP(Rehearsal, rehearsal_free)
 
-void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields);
-
 /* The version's jobs, by next_in_file. They last as long as the rehearsal. */
 const Job *rehearsal_read(Rehearsal *rehearsal, const Buffer *content);
 

@@ -288,8 +288,8 @@ Instant planner_next_moment(const Planner *planner, const Entry *entry) {
     return entry_next_moment(planner, entry);
 }
 
-size_t planner_upcoming(const Entry *entry, Event *events, size_t most) {
-    return timeline_upcoming(entry, events, most);
+size_t planner_upcoming(const Entry *entry, Instant after, Event *events, size_t most) {
+    return timeline_upcoming(entry, after, events, most);
 }
 
 const Entry *planner_next_alarm(const Planner *planner, Instant *moment) {

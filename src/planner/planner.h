@@ -72,9 +72,9 @@ int64_t planner_last_id(const Planner *planner);
 /* When the job will next start a run by the clock; or INSTANT_NEVER. */
 Instant planner_next_moment(const Planner *planner, const Entry *entry);
 
-/* Its next events that have not begun. It takes under a millisecond, and so gives fewer than there
- * are for a very hard timetable. Returns how many. */
-size_t planner_upcoming(const Entry *entry, Event *events, size_t most);
+/* Its events after that instant that have not begun. It takes under a millisecond, and so gives
+ * fewer than there are for a very hard timetable. Returns how many. */
+size_t planner_upcoming(const Entry *entry, Instant after, Event *events, size_t most);
 
 /* The job with `wake` whose moment is next, and that moment; or NULL. */
 const Entry *planner_next_alarm(const Planner *planner, Instant *moment);

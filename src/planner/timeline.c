@@ -160,14 +160,14 @@ Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
     return best != INSTANT_NEVER ? best : entry->next_start;
 }
 
-size_t timeline_upcoming(const Entry *entry, Event *events, size_t most) {
+size_t timeline_upcoming(const Entry *entry, Instant after, Event *events, size_t most) {
     if (!next_is_known(entry) || most == 0) {
         return 0;
     }
     const Timetable timetable = timetable_of(entry);
     Effort effort = effort_of(UPCOMING_EFFORT);
+    after = MAX(after, entry->next_start - 1);
     events[0] = (Event){entry->next_start, entry->next_start, false};
-    const size_t count =
-        seek_some(&timetable, entry->next_start - 1, INSTANT_MAX, events, most, &effort);
-    return MAX(count, 1);
+    const size_t count = seek_some(&timetable, after, INSTANT_MAX, events, most, &effort);
+    return count == 0 && after < entry->next_start ? 1 : count;
 }

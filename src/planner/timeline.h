@@ -26,4 +26,4 @@ bool timeline_is_behind(const Entry *entry);
 Instant timeline_next_moment(const Planner *planner, const Entry *entry);
 
 /* As planner_upcoming. */
-size_t timeline_upcoming(const Entry *entry, Event *events, size_t most);
+size_t timeline_upcoming(const Entry *entry, Instant after, Event *events, size_t most);

@@ -41,9 +41,8 @@ static bool gather_event(Row *row, const Entry *entry) {
     if (!entry_has_events(entry) || entry->marks.paused) {
         return false;
     }
-    const Timetable timetable = job_timetable(entry->job);
     Event event;
-    if (!timetable_next(&timetable, MAX(row->searched, row->now), &event) ||
+    if (planner_upcoming(entry, MAX(row->searched, row->now), &event, 1) == 0 ||
         event.start >= row->now + USEC_PER_DAY) {
         return false;
     }

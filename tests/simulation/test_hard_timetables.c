@@ -38,7 +38,7 @@ static void an_ordinary_job_goes_first(UNUSED void **state) {
         assert_true(step_until_rest(world) > 2);
         assert_int_equal(world_line(world, 0, STARTED, 0)->scheduled, at("2027-01-01 00:59:59"));
         Event events[5];
-        assert_true(planner_upcoming(world->slots[0].entry, events, COUNT_OF(events)) > 0);
+        assert_true(planner_upcoming(world->slots[0].entry, 0, events, COUNT_OF(events)) > 0);
         assert_int_equal(events[0].start, at("2027-01-02 00:59:59"));
     }
 }

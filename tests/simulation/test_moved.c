@@ -125,7 +125,7 @@ static void years_of_changing_lists_start_each_event_once(UNUSED void **state) {
             AUTO_FREE char *keys =
                 keys_near(POLICIES[round % 2], (int)(world->now.wall / USEC_PER_DAY), &seed);
             change_list(world, keys, draw(&seed, 4) == 0);
-            world_pass(world, (Usec)(1 + draw(&seed, 40 * 60)) * USEC_PER_MINUTE);
+            world_pass(world, (Usec)(1 + draw(&seed, 2400)) * USEC_PER_MINUTE);
         }
         assert_int_equal(world->lines.count, 2 * 36);
         for (size_t i = 0; i < world->lines.count; i++) {

@@ -119,7 +119,7 @@ static json_t *events_json(const Overview *overview, const Entry *entry, const Z
         }
     }
     Event coming[EVENTS_SHOWN];
-    const size_t count = planner_upcoming(entry, coming, EVENTS_SHOWN);
+    const size_t count = planner_upcoming(entry, INSTANT_NONE, coming, EVENTS_SHOWN);
     const HashKey key = moment_key(overview->host, entry->job->name);
     for (size_t i = 0; i < count && json_array_size(events) < EVENTS_SHOWN; i++) {
         const Instant at = moment_of(key, &coming[i], entry->job->settings->jitter, INSTANT_NONE);
