@@ -82,3 +82,4 @@ function(add_helper name library module)
 endfunction()
 
 add_helper(http LIBCURL libcurl>=7.66)
+add_helper(ical LIBICAL libical>=3.0.5)

@@ -54,6 +54,8 @@ _polycron_choices() {
     OPTION) sed -n 's/^  \(-., \|    \)\(--[a-z-]*\).*/\2/p' <<<"$help" ;;
     JOB | GLOB) "$program" list --names --timeout 1s "${socket[@]}" ;;
     SYNTAX) printf '%s\n' auto snap systemd krontab retime cron quartz aws every english ;;
+    TARGET) printf '%s\n' systemd cron quartz aws snap krontab retime ;;
+    MOVE) printf '%s\n' skip before after ;;
     READING) printf '%s\n' krontab cron refuse ;;
     NAME) compgen -u ;;
     POLICY) printf '%s\n' run skip ;;

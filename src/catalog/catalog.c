@@ -1,4 +1,5 @@
 #include "catalog/catalog.h"
+#include "catalog/holiday_reader.h"
 
 #include "base/text.h"
 #include "catalog/at_files.h"
@@ -45,7 +46,9 @@ Catalog *catalog_new(const CatalogOptions *options) {
                          .pool = pool_make(options->zones),
                          .files = files_make(),
                          .ledger = ledger_new(options->problems),
-                         .attachments = attachments_new(options->holidays)};
+                         .attachments = attachments_new(options->holidays.read != NULL
+                                                            ? options->holidays
+                                                            : holiday_reader(options->zones))};
     catalog->pool.host = host_key();
     catalog->pool.attacher = attachments_attacher(catalog->attachments);
     return catalog;

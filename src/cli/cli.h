@@ -14,7 +14,7 @@ typedef struct Option {
     const char *help;
 } Option;
 
-enum { MOST_OPTIONS = 12 };
+enum { MOST_OPTIONS = 14 };
 
 typedef struct Cli Cli;
 

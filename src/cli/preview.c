@@ -79,14 +79,13 @@ static void warn_if_over(Preview *preview, Instant after) {
 
 int preview_read(Cli *cli, Preview *preview) {
     const char *text = cli_operand(cli, 0);
-    SyntaxOptions options;
     DstGap dst_gap = DST_GAP_RUN;
-    int status = preview_syntax_options(cli, text, &options);
+    int status = preview_syntax_options(cli, text, &preview->options);
     if (status != EXIT_DONE || (status = read_dst_gap(cli, &dst_gap)) != EXIT_DONE) {
         return status;
     }
     Error error;
-    if (!syntax_read(text, &options, &preview->reading, &error)) {
+    if (!syntax_read(text, &preview->options, &preview->reading, &error)) {
         return cli_fail_in(cli, text, &error);
     }
     if (preview->reading.ambiguity != NULL && cli_flag(cli, &OPTION_STRICT)) {
@@ -100,13 +99,30 @@ int preview_read(Cli *cli, Preview *preview) {
                                      .not_before = INSTANT_NONE,
                                      .not_after = INSTANT_NEVER};
     preview->answer = reading_json(text, &preview->reading);
-    warn_if_over(preview, cli->now);
-    return EXIT_DONE;
+    status =
+        preview_days_off_read(cli, preview_syntax_options, &preview->days_off, &preview->timetable,
+                              json_object_get(preview->answer, "warnings"));
+    if (status == EXIT_DONE) {
+        warn_if_over(preview, cli->now);
+    }
+    return status;
 }
 
 void preview_free(Preview *preview) {
     reading_free(&preview->reading);
+    preview_days_off_free(&preview->days_off);
     json_decref(preview->answer);
+}
+
+const json_t *preview_add_days_off(Preview *preview, Instant from, Instant until,
+                                   bool notable_only) {
+    const size_t most = 10000;
+    const DaysOffSource source = {&preview->timetable, preview->days_off.files.items,
+                                  preview->days_off.files.count};
+    json_t *days =
+        days_off_json(days_off_walk(&preview->timetable, from, until, notable_only), &source, most);
+    json_object_set_new(preview->answer, "days_off", days);
+    return days;
 }
 
 void preview_finish(Cli *cli, const Preview *preview) {

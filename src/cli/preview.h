@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "schedule/timetable.h"
+#include "cli/preview_days_off.h"
 #include "syntax/syntax.h"
 
 extern const Option OPTION_DST_GAP;
@@ -10,7 +10,9 @@ extern const Option OPTION_NAME;
 extern const Option OPTION_SYNTAX;
 
 typedef struct Preview {
+    SyntaxOptions options;
     Reading reading;
+    PreviewDaysOff days_off;
     const Schedule *schedule; /* the reading's */
     Timetable timetable;      /* points into the preview, which must not move */
     json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
@@ -24,6 +26,10 @@ int preview_read(Cli *cli, Preview *preview);
 void preview_free(Preview *preview);
 
 #define AUTO_PREVIEW CLEANUP(preview_free) Preview
+
+/* Puts the days off in [from, until] into the answer, as "days_off", and returns them. */
+const json_t *preview_add_days_off(Preview *preview, Instant from, Instant until,
+                                   bool notable_only);
 
 /* Prints the warnings, and under --json the answer. */
 void preview_finish(Cli *cli, const Preview *preview);

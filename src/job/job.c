@@ -267,6 +267,8 @@ Timetable job_timetable_in(const Job *job, JobRoom *room) {
                            .schedule_count = job->schedule_count,
                            .exceptions = own_lines(job) + own_schedule_count(job),
                            .exception_count = job->exception_count,
+                           .holidays = job->settings->holiday_schedules,
+                           .holiday_count = job->settings->holiday_schedule_count,
                            .on_except = job->settings->on_except,
                            .facts = job->has_summary ? &summary_of(job)->facts : NULL,
                            .zone = job->settings->zone,

@@ -40,6 +40,8 @@ typedef struct JobSettings {
     const char *holidays;       /* a path on each line */
     Attachment **holiday_files; /* what those paths held */
     size_t holiday_file_count;
+    const Schedule **holiday_schedules; /* those of the files' HolidayLists, in order */
+    size_t holiday_schedule_count;
     const char *after;     /* a job's name on each line */
     const char *locks;     /* a name on each line */
     const char *operators; /* users and @groups, with commas */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "job/holiday_list.h"
 
 /* A tag stands for a key. */
 enum { FIRST_TAG = 'A' };
@@ -130,6 +131,14 @@ static void add_files(JobSettings *settings, const SettingsParts *parts) {
     }
     settings->holiday_files = files;
     settings->holiday_file_count += parts->file_count;
+    ARRAY(const Schedule *) schedules = {0};
+    for (size_t i = 0; i < settings->holiday_file_count; i++) {
+        for (size_t j = 0; j < holiday_list_count(files[i]->content); j++) {
+            ARRAY_PUSH(&schedules, holiday_list_schedule(files[i]->content, j));
+        }
+    }
+    settings->holiday_schedules = schedules.items;
+    settings->holiday_schedule_count = schedules.count;
 }
 
 const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Findings *findings) {
@@ -165,6 +174,7 @@ static void shared_free(SharedSettings *shared) {
             settings->holiday_files[i]->uses--;
         }
         free(settings->holiday_files);
+        free(settings->holiday_schedules);
     }
     free(shared);
 }

@@ -7,7 +7,7 @@ import pytest
 from harness import ROOT
 from screen import COLOUR, flowed, on_screen, width
 
-WITHOUT_DAEMON = "next check timespan timestamp calendar agenda import help".split()
+WITHOUT_DAEMON = "next check timespan timestamp calendar convert agenda import help".split()
 WITH_DAEMON = "list status history logs run kill pause resume reload watch metrics".split()
 WITH_DAEMON += ["crontab", "edit", "health", "top", "at"]
 

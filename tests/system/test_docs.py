@@ -28,9 +28,9 @@ def ini_blocks(text):
 
 
 def previews(text):
-    pattern = r"(?:^(?:\$ )?|`)polycron ((?:next|calendar|timespan|timestamp) [^`\n]+)"
+    pattern = r"(?:^(?:\$ )?|`)polycron ((?:next|calendar|convert|timespan|timestamp) [^`\n]+)"
     for match in re.finditer(pattern, text, re.M):
-        if not re.search(r"\b(EXPR|SPAN|TIME)\b", match[1]):
+        if not re.search(r"\b(EXPR|SPAN|TIME|holidays)\b", match[1]):
             yield match.start(), shlex.split(match[1].split(" | ")[0], comments=True)
 
 
@@ -42,7 +42,7 @@ def schedules(text):
         heads, _, *rows = ([c.strip() for c in row.split("|")] for row in table[0].splitlines())
         for row in rows:
             for head, cell in zip(heads, row):
-                if head in SYNTAXES and re.fullmatch(r"`[^`]+`", cell):
+                if head in (*SYNTAXES, "english") and re.fullmatch(r"`[^`]+`", cell):
                     yield table.start(), f"{head}: {cell[1:-1].removeprefix(head + ':')}"
 
 

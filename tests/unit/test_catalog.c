@@ -10,6 +10,7 @@
 
 #include "base/text.h"
 #include "catalog/catalog.h"
+#include "job/holiday_list.h"
 #include "scratch.h"
 
 #define JOB "schedule = daily\ncommand = true\n"
@@ -39,7 +40,14 @@ static void *read_list(void *shelf, const char *path, Buffer *content, UNUSED In
         error_set(error, "%s:1: not a date", basename(path));
         return NULL;
     }
-    return buffer_take(content);
+    HolidayList *list = holiday_list_new();
+    holiday_list_add_days(list, 0, 0, buffer_text(content), error);
+    holiday_list_finish(list, 0, error);
+    return list;
+}
+
+static void free_list(void *list) {
+    holiday_list_free(list);
 }
 
 static bool load_config(Shelf *shelf) {
@@ -57,7 +65,7 @@ static Shelf *shelf_new(void **state, const char *config) {
     if (load_config(shelf)) {
         shelf->catalog = catalog_new(&(CatalogOptions){.config = shelf->config,
                                                        .zones = shelf->zones,
-                                                       .holidays = {read_list, free, shelf},
+                                                       .holidays = {read_list, free_list, shelf},
                                                        .problems = {note_problem, shelf}});
     }
     return shelf;
@@ -242,7 +250,8 @@ static void many_files_are_each_read_as_they_are(void **state) {
 }
 
 static const char *list_of(const Shelf *shelf, const char *name, size_t index) {
-    return job_of(shelf, name)->settings->holiday_files[index]->content;
+    const HolidayList *list = job_of(shelf, name)->settings->holiday_files[index]->content;
+    return holiday_list_name(list, 0, 0, zone_utc());
 }
 
 static void a_further_file_is_read_once_and_followed(void **state) {

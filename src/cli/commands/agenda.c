@@ -3,8 +3,10 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/forecast.h"
+#include "cli/forecast_days_off.h"
 #include "cli/loader.h"
 #include "cli/options.h"
+#include "cli/render/days_off.h"
 #include "cli/render/reading.h"
 #include "cli/render/when.h"
 #include "host/host.h"
@@ -136,7 +138,8 @@ static void show_verdict(Cli *cli, const Forecast *forecast) {
     }
 }
 
-static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *options) {
+static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *options,
+                 const json_t *days_off) {
     AUTO_BUFFER stretch = {0};
     timespan_format(&stretch, options->until - options->from, 1);
     buffer_add(&stretch, " from ");
@@ -144,6 +147,7 @@ static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *opti
     terminal_hang(&cli->out, 2);
     if (forecast->runs == 0) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job runs in the %s.", stretch.data);
+        days_off_show(cli, days_off, options->most_listed);
         return;
     }
     terminal_line(&cli->out, STYLE_BOLD, "%s%" PRIu64 " run%s of %zu job%s in the %s",
@@ -154,11 +158,16 @@ static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *opti
     if (forecast->listed.count > 0) {
         show_runs(cli, forecast);
     }
+    if (options->most_listed > 0 && json_array_size(days_off) > 0) {
+        days_off_show(cli, days_off, options->most_listed);
+        terminal_end_line(&cli->out);
+    }
     show_chart(cli, forecast);
     show_verdict(cli, forecast);
 }
 
-static void show_json(Cli *cli, const Forecast *forecast, const ForecastOptions *options) {
+static void show_json(Cli *cli, const Forecast *forecast, const ForecastOptions *options,
+                      json_t *days_off) {
     json_t *events = json_array();
     for (size_t i = 0; i < forecast->listed.count; i++) {
         const ForecastRun *run = &forecast->listed.items[i];
@@ -182,6 +191,7 @@ static void show_json(Cli *cli, const Forecast *forecast, const ForecastOptions 
         (json_int_t)forecast->jobs, "estimated_jobs", (json_int_t)forecast->estimated_jobs,
         "slot_usec", (json_int_t)forecast->slot_length, "truncated",
         forecast->listed.count < forecast->runs, "events", events, "chart", chart);
+    json_object_set(answer, "days_off", days_off);
     terminal_json(&cli->out, answer);
 }
 
@@ -210,12 +220,13 @@ static int run(Cli *cli) {
                                      .fold_above = cli->json ? UINT64_MAX : FOLD_ABOVE};
     CLEANUP(forecast_free)
     Forecast forecast = forecast_make(loader.jobs, loader.job_count, &options);
+    AUTO_JSON *days_off = forecast_days_off(loader.jobs, loader.job_count, &options);
     if (cli->json) {
-        show_json(cli, &forecast, &options);
+        show_json(cli, &forecast, &options, days_off);
     } else if (loader.job_count == 0) {
         loader_show_places(&loader);
     } else {
-        show(cli, &forecast, &options);
+        show(cli, &forecast, &options, days_off);
     }
     return loader.errors > 0 ? EXIT_FAILED : EXIT_DONE;
 }

@@ -4,7 +4,10 @@
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
+#include "cli/render/days_off.h"
 #include "cli/render/when.h"
+#include "schedule/days_off.h"
+#include "schedule/zoned.h"
 
 enum { USUAL_MONTHS = 4, MOST_MONTHS = 1200, DAY_WIDTH = 4, MONTH_WIDTH = 7 * DAY_WIDTH, GAP = 3 };
 
@@ -13,6 +16,7 @@ static const Option OPTION_MONTHS = {"months", 'n', "N", "how many months to dra
 typedef struct Month {
     Date first;
     uint32_t firing_days; /* bit 0 is the 1st */
+    uint32_t days_off;
 } Month;
 
 typedef ARRAY(Month) Months;
@@ -45,6 +49,9 @@ static void mark_days(Month *month, const Timetable *timetable, const Zone *zone
         }
         after = end_of_day(event.start, zone) - 1;
     }
+    for (int day = 0; timetable_exceptions(timetable) > 0 && day < length; day++) {
+        month->days_off |= (uint32_t)timetable_exception_on(timetable, first + day, NULL) << day;
+    }
 }
 
 static bool fires_on(const Month *month, int day) {
@@ -60,6 +67,8 @@ static bool add_week(Terminal *out, const Month *month, int week, size_t left) {
         terminal_pad(out, left + (size_t)(day - monday) * DAY_WIDTH);
         if (fires_on(month, day)) {
             terminal_printf(out, STYLE_ACCENT, "[%2d]", day);
+        } else if (bits_have(month->days_off, day - 1)) {
+            terminal_printf(out, STYLE_WARNING, "(%2d)", day);
         } else {
             terminal_printf(out, STYLE_DIM, " %2d", day);
         }
@@ -120,19 +129,36 @@ static void draw(Cli *cli, const Preview *preview, const Months *months) {
     terminal_end_line(out);
 }
 
-static json_t *months_json(const Months *months) {
+static void explain_days_off(Cli *cli, const Preview *preview) {
+    const json_t *days = json_object_get(preview->answer, "days_off");
+    terminal_line(&cli->out, STYLE_PLAIN, "The days in parentheses are off.");
+    if (json_array_size(days) > 0) {
+        terminal_end_line(&cli->out);
+        days_off_show(cli, days, SIZE_MAX);
+    }
+}
+
+static json_t *days_json(uint32_t days) {
     json_t *list = json_array();
-    for (const Month *month = months->items; month < months->items + months->count; month++) {
-        json_t *days = json_array();
-        for (int day = 1; day <= 31; day++) {
-            if (fires_on(month, day)) {
-                json_array_append_new(days, json_integer(day));
-            }
-        }
-        json_array_append_new(list, json_pack("{si si so}", "year", month->first.year, "month",
-                                              month->first.month, "days", days));
+    for (; days != 0; days &= days - 1) {
+        json_array_append_new(list, json_integer(bits_first(days) + 1));
     }
     return list;
+}
+
+static json_t *months_json(const Months *months, bool with_days_off) {
+    json_t *list = json_array();
+    for (const Month *month = months->items; month < months->items + months->count; month++) {
+        json_array_append_new(list,
+                              json_pack("{si si so so*}", "year", month->first.year, "month",
+                                        month->first.month, "days", days_json(month->firing_days),
+                                        "off", with_days_off ? days_json(month->days_off) : NULL));
+    }
+    return list;
+}
+
+static Instant start_of(Date first, int days_later, const Zone *zone) {
+    return zoned_reaches(zone, (civil_days(first) + days_later) * USEC_PER_DAY, INSTANT_NONE);
 }
 
 static int run(Cli *cli) {
@@ -150,10 +176,20 @@ static int run(Cli *cli) {
     for (size_t i = 0; i < months.count; i++) {
         mark_days(&months.items[i], &preview.timetable, cli->zone);
     }
+    const bool with_days_off = timetable_exceptions(&preview.timetable) > 0;
+    if (with_days_off && months.count > 0) {
+        const Date last = months.items[months.count - 1].first;
+        preview_add_days_off(
+            &preview, start_of(months.items[0].first, 0, cli->zone),
+            start_of(last, civil_month_length(last.year, last.month), cli->zone) - 1, true);
+    }
     if (cli->json) {
-        json_object_set_new(preview.answer, "months", months_json(&months));
+        json_object_set_new(preview.answer, "months", months_json(&months, with_days_off));
     } else {
         draw(cli, &preview, &months);
+    }
+    if (!cli->json && with_days_off) {
+        explain_days_off(cli, &preview);
     }
     preview_finish(cli, &preview);
     free(months.items);
@@ -167,9 +203,10 @@ const Command COMMAND_CALENDAR = {
     .most_operands = 1,
     .summary = "draw months with a schedule's days marked",
     .details = "Draws whole months, with brackets round each day on which one of the schedule's "
-               "events starts.",
+               "events starts, and parentheses round each day off.",
     .example = "-n 12 'fri5,23:00'",
-    .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_DST_GAP,
-                &OPTION_STRICT, &OPTION_NAME, &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
+    .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
+                &OPTION_HOLIDAYS, &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
+                &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

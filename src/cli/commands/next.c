@@ -2,11 +2,13 @@
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
+#include "cli/render/days_off.h"
 #include "cli/render/reading.h"
 #include "host/host.h"
 #include "schedule/moment.h"
+#include "time/timespan.h"
 
-enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000 };
+enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000, DAYS_OFF_SHOWN = 12 };
 
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many events to show (5)"};
 
@@ -41,6 +43,7 @@ static void show(Cli *cli, const Preview *preview, uint64_t wanted) {
         terminal_field(out, "");
         terminal_line(out, STYLE_DIM, "and never again");
     }
+    days_off_show(cli, json_object_get(preview->answer, "days_off"), MAX(wanted, DAYS_OFF_SHOWN));
 }
 
 static int run(Cli *cli) {
@@ -53,7 +56,16 @@ static int run(Cli *cli) {
     if (status != EXIT_DONE) {
         return status;
     }
-    json_object_set_new(preview.answer, "next", find_events(cli, &preview.timetable, count));
+    json_t *events = find_events(cli, &preview.timetable, count);
+    json_object_set_new(preview.answer, "next", events);
+    if (timetable_exceptions(&preview.timetable) > 0) {
+        const size_t found = json_array_size(events);
+        const Instant last =
+            found > 0 ? field_instant(json_array_get(events, found - 1), "start") : cli->now;
+        /* Where the events end, days off may have taken the very last. */
+        preview_add_days_off(&preview, cli->now + 1, last + (found < count ? USEC_PER_YEAR : 0),
+                             false);
+    }
     if (!cli->json) {
         show(cli, &preview, count);
     }
@@ -71,7 +83,8 @@ const Command COMMAND_NEXT = {
                "its next events, found just as the daemon finds them. It warns if another syntax "
                "would read the same text differently.",
     .example = "-n 3 'Mon..Fri 09:30'",
-    .options = {&OPTION_COUNT, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_DST_GAP,
-                &OPTION_STRICT, &OPTION_NAME, &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
+    .options = {&OPTION_COUNT, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
+                &OPTION_HOLIDAYS, &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
+                &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

@@ -5,6 +5,7 @@
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/render/chain.h"
+#include "cli/render/days_off.h"
 #include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
@@ -209,6 +210,8 @@ static void show_job(Cli *cli, const json_t *job) {
                         : text_equal(state, "disabled") ? "If enabled"
                                                         : "Next";
     events_show(cli, label, json_object_get(job, "events"));
+    days_off_show(cli, json_object_get(job, "days_off"), SIZE_MAX);
+    holiday_warnings_show(cli, json_object_get(job, "holidays"));
     show_runs(cli, job);
     show_failure(out, json_object_get(job, "failure"));
 }

@@ -11,7 +11,7 @@
 #include "base/file.h"
 #include "base/json.h"
 #include "base/text.h"
-#include "helpers/http/rights.h"
+#include "host/rights.h"
 #include "job/url.h"
 
 #define CERTIFICATES_LIMIT (16 * MIB)

@@ -1,4 +1,4 @@
-/* What talks to a stranger holds no privilege. */
+/* A helper that talks to a stranger, or reads a stranger's file, holds no privilege. */
 #pragma once
 
 #include "base/error.h"

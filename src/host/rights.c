@@ -1,4 +1,4 @@
-#include "helpers/http/rights.h"
+#include "host/rights.h"
 
 #include <grp.h>
 #include <linux/capability.h>
@@ -25,7 +25,7 @@ static bool drop_capabilities(void) {
 bool rights_give_up(Error *error) {
     if (((getuid() == 0 || geteuid() == 0) && !become_nobody()) || !drop_capabilities() ||
         prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 || prctl(PR_SET_DUMPABLE, 0) < 0) {
-        return error_errno(error, "cannot give up root's rights, and sends nothing with them");
+        return error_errno(error, "cannot give up root's rights, and does nothing with them");
     }
     return setuid(0) < 0 || error_set(error, "giving up root's rights did not hold");
 }

@@ -1,0 +1,11 @@
+/* Days off, as job/days_off_report.h gives them, in words. */
+#pragma once
+
+#include "cli/cli.h"
+
+/* "Wed 2030-12-25  Christmas Day (de.ics), moved to Tue 2030-12-24", after the "job" if it has one.
+ * Of a long list only the first `most` are shown. */
+void days_off_show(Cli *cli, const json_t *days, size_t most);
+
+/* Of a job's lists, [{"file", "warning"}]. */
+void holiday_warnings_show(Cli *cli, const json_t *lists);

@@ -1,0 +1,181 @@
+"""Lists of holidays: plain and iCalendar, in previews and in jobs. The calendars are model-written."""
+
+import pytest
+from harness import BIN, wait_for, write_atomically
+from jobs import listed
+from screen import flowed, has_controls
+
+needs_libical = pytest.mark.skipif(
+    not (BIN.parent / "libexec/polycron/polycron-ical").exists(), reason="needs libical"
+)
+PAYROLL = ("--except", "Sat,Sun", "--on-except", "before", "*-*~1 17:00")
+
+
+def calendar(*events):
+    body = "".join(f"BEGIN:VEVENT\n{event}\nEND:VEVENT\n" for event in events)
+    return f"BEGIN:VCALENDAR\nVERSION:2.0\n{body}END:VCALENDAR\n".replace("\n", "\r\n")
+
+
+def write_list(polycron, content):
+    path = polycron.scratch.folder("lists") / "days"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def days_off(polycron, content, months=12, zone="Europe/Berlin"):
+    """As {"12-25": "Christmas"}, from the start of 2030."""
+    path = write_list(polycron, content)
+    answer = polycron.json(
+        "calendar", "--from", "2030-01-01", "-n", months, "--tz", zone, "--holidays", path, "12:00"
+    )
+    return {day["start"][5:10]: day["holiday"] for day in answer["days_off"]}
+
+
+def test_a_plain_list(polycron):
+    content = (
+        "\ufeff# Ours\r\n\r\n2030-01-01 Japan\n2030-02-03\n2030-03-04, 4th day  # note\n"
+        "2030-04-01..2030-04-02 Easter\n2030-05-01 to 2030-05-02 # Fair\n"
+        "first Monday of September # Labor Day\ncron: 0 0 * 11 4#4\n*-12-24..25\n2031-01-01"
+    )
+    assert days_off(polycron, content) == {
+        "01-01": "Japan", "02-03": "", "03-04": "4th day", "04-01": "Easter", "04-02": "Easter",
+        "05-01": "Fair", "05-02": "Fair", "09-02": "Labor Day", "11-28": "", "12-24": "",
+        "12-25": "",
+    }  # fmt: skip
+
+
+@needs_libical
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        (["DTSTART;VALUE=DATE:20301003\nSUMMARY:Tag der\\, Deut\n schen\nLOCATION:"],
+         {"10-03": "Tag der, Deutschen"}),
+        (["DTSTART;VALUE=DATE:20301224\nDTEND;VALUE=DATE:20301227\nSUMMARY;LANGUAGE=de:X"],
+         {"12-24": "X", "12-25": "X", "12-26": "X"}),
+        (["DTSTART:20300301\nDURATION:P2D", "DTSTART:20300401\nDTEND:20300401"],
+         {"03-01": "", "03-02": "", "04-01": ""}),
+        (["DTSTART;VALUE=DATE:19411127\nRRULE:FREQ=YEARLY;BYMONTH=11;BYDAY=4TH\nSUMMARY:T"],
+         {"11-28": "T"}),
+        (["DTSTART;VALUE=DATE:20300104\nRRULE:FREQ=WEEKLY;COUNT=4\n"
+          "EXDATE;VALUE=DATE:20300104,20300118\nRDATE;VALUE=DATE:20300601"],
+         {"01-11": "", "01-25": "", "06-01": ""}),
+        (["DTSTART;VALUE=DATE:20300501\nSTATUS:CANCELLED", "DTSTART;VALUE=DATE:20300502"],
+         {"05-02": ""}),
+        (["UID:a\nRECURRENCE-ID;VALUE=DATE:20300201\nDTSTART;VALUE=DATE:20300204\nSUMMARY:B",
+          "UID:a\nDTSTART;VALUE=DATE:20300101\nRRULE:FREQ=MONTHLY;UNTIL=20300401\nSUMMARY:A",
+          "UID:a\nRECURRENCE-ID;VALUE=DATE:20300301\nDTSTART;VALUE=DATE:20300301\n"
+          "STATUS:CANCELLED"],
+         {"01-01": "A", "02-04": "B", "04-01": "A"}),
+        (["DTSTART;TZID=America/New_York:20300704T000000\n"
+          "DTEND;TZID=America/New_York:20300705T000000\nRRULE:FREQ=DAILY;COUNT=2\n"
+          "EXDATE:20300705T040000Z"],
+         {"07-04": ""}),
+        (['DTSTART;TZID="W. Europe Standard Time":20300815T000000\n'
+          'DTEND;TZID="W. Europe Standard Time":20300816T000000\n'
+          "BEGIN:VALARM\nTRIGGER:-PT15M\nEND:VALARM"],
+         {"08-15": ""}),
+        (["DTSTART:20301224T230000Z\nDTEND:20301226T230000Z\nSUMMARY:U"],
+         {"12-25": "U", "12-26": "U"}),
+    ],
+)  # fmt: skip
+def test_an_icalendar_file(polycron, events, expected):
+    assert days_off(polycron, calendar(*events)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ("2030-01-01\n2030-02-30\n", "days:2: there is no day 2030-02-30"),
+        ("2030-01-05..2030-01-01", "days:1: the range of dates runs backwards"),
+        ("2030-01-01 too 2030-01-05", "is no date and no schedule"),
+        ("<html>Not found</html>", "days:1: "),
+        ("2030-01-01\n\0\n2030-01-02", "days:2: this is not a text file"),
+        ("@reboot", "names no day"),
+        ("\n", "the file is empty"),
+        *(
+            pytest.param(content, complaint, marks=needs_libical)
+            for content, complaint in [
+                (calendar("DTSTART:20300101")[:-15], "cut short"),
+                (calendar("DTSTART:20300101\nBEGIN:VEVENT\nEND:VEVENT"), "do not pair up"),
+                (calendar("SUMMARY:X"), 'the event "X" has no DTSTART'),
+                (calendar("DTSTART:soon"), "has a DTSTART that cannot be read"),
+                (calendar("DTSTART:20300230"), "does not exist"),
+                (calendar("DTSTART:20300101\nRRULE:FREQ=OFTEN"), "RRULE"),
+                (calendar("DTSTART:20300102\nDTEND:20300101"), "ends before it starts"),
+                (calendar("DTSTART:20300101\nDURATION:P999999D"), "more than 200000 days"),
+            ]
+        ),
+    ],
+)
+def test_a_bad_list_is_refused(polycron, content, complaint):
+    done = polycron("next", "--holidays", write_list(polycron, content), "daily")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert complaint in flowed(done.stderr)
+
+
+def test_a_list_that_has_run_out_draws_a_warning(polycron):
+    def warnings(content):
+        path = write_list(polycron, content)
+        return polycron.json("next", "--from", "2030-06-01 12:00", "--holidays", path, "daily")[
+            "warnings"
+        ]
+
+    assert "no date left" in warnings("2030-05-31")[0]
+    assert "no date left" in warnings("# none yet")[0]
+    assert warnings("2030-06-01") == warnings("2020-01-01\n1 May") == []
+
+
+def test_next_and_calendar_mark_the_days(polycron):
+    path = write_list(polycron, "2030-03-29 Long \x1b[2Jweekend\n2030-04-30 Eve\n2040-01-01")
+    arguments = ("--from", "2030-03-01", "-n", "3", "--tz", "UTC", "--holidays", path, *PAYROLL)
+    answer = polycron.json("next", *arguments)
+    assert [event["start"][5:10] for event in answer["next"]] == ["03-28", "04-29", "05-31"]
+    assert [(day["start"][5:10], day["moved_to"][5:10]) for day in answer["days_off"]] == [
+        ("03-31", "03-28"),
+        ("04-30", "04-29"),
+    ]
+    text = polycron.ok("next", *arguments)
+    assert "Tue 2030-04-30 moved to Mon 2030-04-29 for Eve (days)" in flowed(text)
+    assert "weekend (days)" in text and not has_controls(text)
+    assert "[28](29)(30)(31)" in polycron.ok("calendar", *arguments)
+    assert polycron.json("calendar", *arguments)["months"][1]["off"][-3:] == [27, 28, 30]
+    assert polycron("next", "--on-except", "never", "daily").returncode == 2
+
+
+def test_agenda_names_the_holiday(polycron):
+    jobs = polycron.scratch.folder("jobs.d")
+    write_atomically(jobs / "days.txt", "2030-12-25 Christmas Day\n2040-01-01")
+    write_atomically(jobs / "j.ini", "[j]\nschedule = 6:00\nholidays = days.txt\ncommand = true\n")
+    arguments = ("agenda", "--from", "2030-12-24", "--for", "3d", jobs)
+    answer = polycron.json(*arguments)
+    assert [event["start"][5:10] for event in answer["events"]] == ["12-24", "12-26"]
+    assert [(day["job"], day["holiday"]) for day in answer["days_off"]] == [("j", "Christmas Day")]
+    assert "Wed 2030-12-25 j skipped for Christmas Day" in flowed(polycron.ok(*arguments))
+
+
+@needs_libical
+def test_the_daemon_follows_the_list_and_keeps_the_last_good_one(daemon):
+    def job():
+        return listed(daemon)["j"]
+
+    def first_day_is(day):
+        wait_for(lambda: (job()["next"] or "").startswith(day), what=day)
+
+    path = daemon.scratch.folder("lists") / "de.ics"
+    daemon.write_job("j", f"[j]\nschedule = 2090-01-01..05\nholidays = {path}\ncommand = true\n")
+    daemon.start()
+    assert (job()["state"], job()["next"]) == ("broken", None)
+    write_atomically(path, calendar("DTSTART;VALUE=DATE:20900101\nSUMMARY:New Year"))
+    first_day_is("2090-01-02")
+    write_atomically(path, calendar("DTSTART;VALUE=DATE:20900101\nDURATION:P2D\nSUMMARY:Rest"))
+    first_day_is("2090-01-03")
+    for spoil, complaint in (
+        (lambda: write_atomically(path, "BEGIN:VCALENDAR\r\n"), "cut short"),
+        (lambda: path.chmod(0o666), "writable"),
+        (path.unlink, "cannot open"),
+    ):
+        spoil()
+        wait_for(lambda: complaint in (job()["error"] or ""), what=complaint)
+        assert job()["next"].startswith("2090-01-03")
+    with open(f"/proc/{daemon.pid}/maps") as maps:
+        assert "libical" not in maps.read()
