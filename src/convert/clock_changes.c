@@ -4,7 +4,7 @@
 #include "describe/words.h"
 #include "schedule/wall.h"
 
-#define LOOK_AHEAD (40 * 366 * USEC_PER_DAY)
+#define LOOK_AHEAD (USEC_PER_DAY * 366 * YEARS_WITH_EVERY_KIND)
 
 bool clock_change_next(const Zone *zone, Instant now, ClockChange *change) {
     ZonePeriod period = zone_period(zone, change->at);

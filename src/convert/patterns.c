@@ -158,12 +158,12 @@ DayPatterns patterns_within(const DaySet *wanted, const DaySet *allowed) {
         unions[month] = day_pattern(weekdays_with(by_weekday, (Days){ALL_DAYS, 0}), ALL_DAYS, 0);
         of_groups[month] = day_pattern(0, ALL_DAYS, 0);
     }
-    for (size_t slot = 0; slot < 2 * 7; slot++) {
+    for (size_t slot = 0; slot / 2 < 7; slot++) {
         const Ordinal ordinal = {.weekdays = (uint8_t)bit_of((int)(slot / 2 + 1) % 7),
                                  .from_end = slot % 2 != 0};
         propose_ordinals(&proposer, ordinal, slot, unions);
     }
-    for (size_t slot = 0; slot < 2 * 2; slot++) {
+    for (size_t slot = 0; slot / 2 < 2; slot++) {
         const Ordinal ordinal = {.weekdays = slot < 2 ? MONDAY_TO_FRIDAY : SATURDAY_AND_SUNDAY,
                                  .from_end = slot % 2 != 0};
         propose_ordinals(&proposer, ordinal, slot, of_groups);

@@ -48,7 +48,7 @@ static bool take_end_of_range(Scanner *scanner, Date *date) {
     Scanner ahead = *scanner;
     scanner_take_blanks(&ahead);
     const bool has_mark = scanner_take_word(&ahead, "to") || scanner_take(&ahead, '-') ||
-                          (scanner_take(&ahead, '.') && scanner_take(&ahead, '.'));
+                          scanner_take_word(&ahead, "..");
     scanner_take_blanks(&ahead);
     const bool there = has_mark && take_date(&ahead, date);
     *scanner = there ? ahead : *scanner;

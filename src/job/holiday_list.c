@@ -200,7 +200,7 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
 /* The end of the day of its last event from today on, taken in UTC; 0 if there is none. */
 static Instant end_of(const Schedule *schedule, Instant now) {
     const ScheduleContext context = {.zone = zone_utc()};
-    const Instant in_sight = now + YEARS_IN_SIGHT * 366 * USEC_PER_DAY;
+    const Instant in_sight = now + USEC_PER_DAY * 366 * YEARS_IN_SIGHT;
     Event event;
     if (schedule_next(schedule, &context, in_sight, &event)) {
         return INSTANT_NEVER;

@@ -1,4 +1,4 @@
-"""Lists of holidays: plain and iCalendar, in previews and in jobs. The calendars are model-written."""
+"""Lists of holidays: plain and iCalendar (model-written), in previews and in jobs."""
 
 import pytest
 from harness import BIN, wait_for, write_atomically

@@ -16,7 +16,7 @@ typedef struct Series {
     icaltimetype start;
     int64_t length;
     ARRAY(Gap) gaps;
-    size_t *budget;
+    size_t budget;
     Occurrences *occurrences;
     Error *error;
 } Series;
@@ -141,7 +141,7 @@ static bool add_occurrence(Series *series, icaltimetype time, int64_t length) {
     if (!find_second(series, time, &start)) {
         return false;
     }
-    if ((*series->budget)-- == 0) {
+    if (series->budget-- == 0) {
         return error_set(series->error, "takes the calendar past %d occurrences", MOST_OCCURRENCES);
     }
     for (size_t i = 0; i < series->gaps.count; i++) {
@@ -220,10 +220,11 @@ bool event_occurrences(icalcomponent *event, const Events *changes, size_t *budg
     }
     Series series = {.event = event,
                      .start = icalcomponent_get_dtstart(event),
-                     .budget = budget,
+                     .budget = *budget,
                      .occurrences = occurrences,
                      .error = error};
     const bool followed = follow(&series, changes);
     free(series.gaps.items);
+    *budget = series.budget;
     return followed;
 }

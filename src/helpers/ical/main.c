@@ -20,7 +20,7 @@
 
 enum { CPU_SECONDS = 10, WALL_SECONDS = 60 };
 
-static bool lower_limit(int resource, rlim_t most) {
+static bool lower_limit(uint8_t resource, rlim_t most) {
     struct rlimit limit;
     if (getrlimit(resource, &limit) < 0) {
         return false;
