@@ -23,7 +23,7 @@ static bool has(const uint64_t *prints, size_t count, uint64_t print) {
 }
 
 static bool same_on_wall(const Source *source, const Source *answers, size_t count, Error *error) {
-    AUTO_FREE const Schedule **all = memory_new(count + 1, sizeof *all);
+    AUTO_FREE const Schedule **all = memory_new(count + 1, sizeof(Schedule *));
     all[count] = &source->calendar;
     for (size_t i = 0; i < count; i++) {
         all[i] = &answers[i].calendar;
@@ -129,7 +129,7 @@ bool check_texts(const Source *source, char *const *texts, size_t count, Syntax 
     SyntaxOptions pinned = *options;
     pinned.syntax = syntax;
     AUTO_FREE Reading *readings = memory_new(count, sizeof *readings);
-    AUTO_FREE const Schedule **schedules = memory_new(count, sizeof *schedules);
+    AUTO_FREE const Schedule **schedules = memory_new(count, sizeof(Schedule *));
     bool same = true;
     for (size_t i = 0; same && i < count; i++) {
         Error cause;
