@@ -49,7 +49,7 @@ _polycron_offer() {
 # What may stand for a placeholder in the help, one a line.
 _polycron_choices() {
     case $1 in
-    COMMAND) "$program" --help | sed -n 's/^  \([a-z][a-z]*\).*/\1/p' ;;
+    COMMAND) "$program" --help | sed -n 's/^  \([a-z][a-z-]*\).*/\1/p' ;;
     TOPIC) _polycron_choices COMMAND && printf '%s\n' schedules keys config ;;
     OPTION) sed -n 's/^  \(-., \|    \)\(--[a-z-]*\).*/\2/p' <<<"$help" ;;
     JOB | GLOB) "$program" list --names --timeout 1s "${socket[@]}" ;;

@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "host/account.h"
+#include "host/helper.h"
 #include "supervisor/report.h"
 
 /* Keeps it to one look and one warning for each thing. */
@@ -67,6 +68,20 @@ static void check_mailer(Loader *loader, const Job *job, json_t *seen) {
     warn(loader, job, &error);
 }
 
+static void check_http(Loader *loader, const Job *job, json_t *seen) {
+    if ((job->settings->alert_url == NULL && job->settings->ping_url == NULL) ||
+        !is_first(seen, "helper", HTTP_HELPER)) {
+        return;
+    }
+    Error missing;
+    AUTO_FREE char *helper = helper_find(HTTP_HELPER, "libcurl", &missing);
+    if (helper == NULL) {
+        Error error;
+        error_set(&error, "no URL can be reached: %s", missing.message);
+        warn(loader, job, &error);
+    }
+}
+
 void machine_check(Loader *loader) {
     AUTO_JSON *seen = json_object();
     for (size_t i = 0; i < loader->job_count; i++) {
@@ -75,6 +90,7 @@ void machine_check(Loader *loader) {
             check_account(loader, job, ACCOUNT_USER, seen);
             check_account(loader, job, ACCOUNT_GROUP, seen);
             check_mailer(loader, job, seen);
+            check_http(loader, job, seen);
         }
     }
 }

@@ -13,6 +13,7 @@
     ROW(WATCH)           \
     ROW(METRICS)         \
     ROW(RUN)             \
+    ROW(ALERT_TEST)      \
     ROW(KILL)            \
     ROW(PAUSE)           \
     ROW(RESUME)          \

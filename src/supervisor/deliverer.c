@@ -15,8 +15,6 @@
 #include "job/url.h"
 #include "supervisor/report.h"
 
-#define HTTP_HELPER "polycron-http"
-
 enum { LONGEST_QUOTE = 200, LONGEST_RETRY_AFTER = 1 << 30 };
 
 /* -1 if there can be none, as on a full disk. The letter then goes out all the same. */

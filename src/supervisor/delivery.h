@@ -7,6 +7,8 @@
 #include "base/error.h"
 #include "time/usec.h"
 
+#define HTTP_HELPER "polycron-http"
+
 typedef enum DeliveryKind {
     DELIVERY_NONE,    /* the spec is for a run */
     DELIVERY_COMMAND, /* the spec's `command` is one for the shell */

@@ -9,6 +9,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Daemon, Polycron, Scratch  # noqa: E402 (must follow the line above)
+from receiver import receiver_fixture  # noqa: E402, F401
 
 
 def pytest_configure(config):

@@ -9,7 +9,7 @@ from screen import COLOUR, flowed, on_screen, width
 
 WITHOUT_DAEMON = "next check timespan timestamp calendar convert agenda import help".split()
 WITH_DAEMON = "list status history logs run kill pause resume reload watch metrics".split()
-WITH_DAEMON += ["crontab", "edit", "health", "top", "at"]
+WITH_DAEMON += ["crontab", "edit", "alert-test", "health", "top", "at", "alert-test"]
 
 
 def test_help_lists_every_command(polycron):
@@ -18,7 +18,7 @@ def test_help_lists_every_command(polycron):
     assert {c["name"] for c in commands if not c["daemon"]} == set(WITHOUT_DAEMON)
     overview = polycron.ok("--help")
     assert overview == polycron.ok("help") == polycron.ok("-h")
-    assert set(re.findall(r"^  (\w+)", overview, re.M)) == {c["name"] for c in commands}
+    assert set(re.findall(r"^  (\w[\w-]*)", overview, re.M)) == {c["name"] for c in commands}
     assert max(map(width, overview.splitlines())) <= 80
 
 
@@ -34,7 +34,7 @@ def test_every_command_has_help_and_json(polycron):
 def test_the_manual_has_every_command_and_option(polycron):
     manual = (ROOT / "docs" / "polycron.md").read_text()
     shared = {"json", "help", "socket", "timeout"}
-    sections = dict(re.findall(r"^### (\w+)(.*?)(?=^##)", manual, re.M | re.S))
+    sections = dict(re.findall(r"^### ([\w-]+)(.*?)(?=^##)", manual, re.M | re.S))
     commands = polycron.json("help")["commands"]
     assert set(sections) == {command["name"] for command in commands}
     assert all(f"`--{name}`" in manual for name in shared)

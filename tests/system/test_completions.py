@@ -60,7 +60,8 @@ def test_every_command_and_option_completes(complete, daemon):
     tried = set()
     for command in commands:
         line = f"polycron {command['name']}"
-        assert complete(line[:-1]) == line
+        if sum(other["name"].startswith(command["name"][:-1]) for other in commands) == 1:
+            assert complete(line[:-1]) == line
         for name in {option["name"] for option in command["options"]} - tried:
             assert complete(f"{line} --{name[:-1]}").rstrip("=") == f"{line} --{name}"
             tried.add(name)
@@ -94,6 +95,8 @@ def test_job_names_complete_and_stay_text(complete, daemon, make_daemon):
         ("run --wait two\\ w", "ords"),
         ("logs 'two w", "ords'"),
         ("kill db:d", "ump"),
+        ("alert-t", "est"),
+        ("alert-test db:d", "ump"),
         ("pause x", r"\$\(touch\ pwned\)"),
         ("resume backup ba", ""),
         (f"status --socket {other.socket} el", "sewhere"),

@@ -7,9 +7,11 @@
 #include "catalog/source_kinds.h"
 #include "control/job_view.h"
 #include "control/together.h"
+#include "control/undelivered.h"
 #include "control/views.h"
 #include "host/clock.h"
 #include "job/pool.h"
+#include "job/url.h"
 #include "planner/waits.h"
 #include "schedule/moment.h"
 #include "time/timestamp.h"
@@ -68,6 +70,7 @@ typedef struct Gathering {
     const char *key;
     Buffer lines;
     bool hides_values; /* of variables */
+    bool hides_channels;
 } Gathering;
 
 static void end_setting(Gathering *gathering) {
@@ -89,6 +92,10 @@ static void add_setting(void *context, const char *key, const char *text) {
     if (gathering->hides_values && text_equal(key, "env")) {
         buffer_append(&gathering->lines, text, strcspn(text, "="));
         buffer_add(&gathering->lines, "=(hidden)");
+    } else if (gathering->hides_channels && text_ends_with(key, "-url")) {
+        url_add_hidden(&gathering->lines, text);
+    } else if (gathering->hides_channels && text_equal(key, "on-alert") && text[0] != '\0') {
+        buffer_add(&gathering->lines, "(hidden)"); /* it may well hold a URL */
     } else {
         buffer_add(&gathering->lines, text);
     }
@@ -98,6 +105,8 @@ static json_t *settings_json(const Call *call, const Job *job) {
     Gathering gathering = {.settings = json_object()};
     if (job_is_usable(job)) {
         gathering.hides_values = !caller_is(&call->caller, job->settings->user);
+        gathering.hides_channels =
+            !call->caller.trusted && job_origin(job)->owner != call->caller.uid;
         settings_each(job->settings, add_setting, &gathering);
         end_setting(&gathering);
     }
@@ -227,6 +236,7 @@ void job_status(const Call *call) {
         {"after", together_chain_json(call, entry, TOWARDS_LEADERS)},
         {"followers", together_chain_json(call, entry, TOWARDS_FOLLOWERS)},
         {"last_success", instant_json(tally.last_success, overview->zone)},
+        {"undelivered_to", undelivered_list_json(call, job)},
         {"failure", failure_json(call, &tally)},
     };
     json_t *status = job_json(call, entry);
