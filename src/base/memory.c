@@ -39,7 +39,6 @@ void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size) {
 void memory_tune(void) {
     /* Otherwise it rises with each large file that is freed, and the heap then keeps twice that. */
     mallopt(M_MMAP_THRESHOLD, (int)(256 * KIB));
-    mallopt(M_TRIM_THRESHOLD, (int)MIB);
     /* Each thread's own arena would set 64 MiB of addresses aside. */
     struct rlimit addresses;
     if (getrlimit(RLIMIT_AS, &addresses) == 0 && addresses.rlim_cur < 1024 * MIB) {

@@ -131,6 +131,10 @@ Usec chores_do_some(Chores *chores, Now now) {
             chores->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
         }
     }
+    const Usec delay = store_bulk_delay(store, now.elapsed);
+    if (delay > 0) {
+        return delay;
+    }
     bool more = save_marks(chores, SLOTS_PER_STEP, SAVES_PER_STEP, false);
     if (!more && chores->looking_for_absent) {
         more = chores->looking_for_absent =

@@ -133,7 +133,7 @@ static void take_slice(UNUSED int fd, UNUSED short what, void *context) {
         }
         now = clock_now();
         if (roster->loaded && now.elapsed.since_boot >= end) {
-            event_soon(roster->next_slice);
+            event_arm(roster->next_slice, store_bulk_delay(roster->parts.store, now.elapsed));
             roster->parts.wake(roster->parts.context);
             return;
         }

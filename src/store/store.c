@@ -10,6 +10,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "host/clock.h"
 #include "store/lock.h"
 #include "store/marks_row.h"
 #include "store/rows.h"
@@ -20,6 +21,8 @@
 #define ABSENCE_LIMIT (30 * USEC_PER_DAY)
 
 #define BRIEF_CHECKPOINT (5 * USEC_PER_MSEC)
+#define BULK_DELAY (2 * USEC_PER_MSEC)
+#define BULK_PATIENCE (500 * USEC_PER_MSEC) /* for one checkpoint */
 
 enum { JOBS_PER_LOOK = 500, MOST_CHASES = 3 };
 /* Sizes of the write-ahead log. */
@@ -42,9 +45,10 @@ struct Store {
     char *boot_id;
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
     size_t unsaved_size;
-    size_t forgotten; /* records that did not fit there */
-    int copied_pages; /* of the log, by the last checkpoint */
-    int chases;       /* checkpoints in a row that new commits have outrun */
+    size_t forgotten;         /* records that did not fit there */
+    int copied_pages;         /* of the log, by the last checkpoint */
+    int chases;               /* checkpoints in a row that new commits have outrun */
+    Elapsed bulk_waits_until; /* while a checkpoint is under way */
     bool misread;
     bool uncertain;
     bool failure_told;
@@ -368,7 +372,16 @@ Checkpoint *store_begin_checkpoint(Store *store) {
     const int pages = store->database.log_pages;
     store->copied_pages = pages < store->copied_pages ? 0 : store->copied_pages;
     const bool due = store->chases > 0 || pages - store->copied_pages >= CHECKPOINT_PAGES;
-    return due && !store->database.failed ? checkpoint_new(store->path) : NULL;
+    if (!due || store->database.failed) {
+        return NULL;
+    }
+    store->bulk_waits_until.since_boot = clock_elapsed().since_boot + BULK_PATIENCE;
+    return checkpoint_new(store->path);
+}
+
+Usec store_bulk_delay(const Store *store, Elapsed now) {
+    const bool is_behind = store->database.log_pages >= 3 * CHECKPOINT_PAGES;
+    return is_behind && now.since_boot < store->bulk_waits_until.since_boot ? BULK_DELAY : 0;
 }
 
 /* The log can be emptied only when a checkpoint has caught up with the commits. If the disk is too
@@ -378,6 +391,7 @@ void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     store_commit(store);
     const CheckpointResult result = checkpoint_end(checkpoint);
     const int longest = result.took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
+    store->bulk_waits_until.since_boot = 0;
     store->chases = (store->chases + 1) % (MOST_CHASES + 1);
     store->copied_pages = database->log_pages;
     if (!database->failed && (result.pages == database->log_pages ||

@@ -78,6 +78,10 @@ void store_restore_run(Store *store, const Record *record);
 Checkpoint *store_begin_checkpoint(Store *store);
 void store_end_checkpoint(Store *store, Checkpoint *checkpoint);
 
+/* How long whoever saves many jobs in a row should pause, so that a checkpoint can catch up: a log
+ * that outruns them grows long, and truncating it holds up the loop. Usually 0. */
+Usec store_bulk_delay(const Store *store, Elapsed now);
+
 /* Notes which jobs are absent, and forgets those that have been for a month. It looks at a few
  * hundred, and says whether there are more. */
 bool store_look_for_absent(Store *store, Instant now,

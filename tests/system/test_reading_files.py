@@ -46,7 +46,7 @@ def test_a_large_change_takes_effect_whole(daemon):
     wait_for_lines(daemon, "seen")
     daemon.write_job("all", version("new", 20000))
     counts = set()
-    wait_for(lambda: counts.add(daemon.call("status")["jobs"]) or 20002 in counts)
+    wait_for(lambda: counts.add(len(listed(daemon))) or 20002 in counts)
     assert counts <= {12, 20002}
     wait_for(lambda: any(line.startswith("new") for line in lines(daemon, "seen")))
     for job in ("first", "last"):
