@@ -5,7 +5,7 @@
 
 #define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
 
-enum { SAVES_PER_STEP = 256, SLOTS_PER_STEP = 16384, CHECKPOINT_PATIENCE_MSEC = 60000 };
+enum { SAVES_PER_STEP = 64, SLOTS_PER_STEP = 16384, CHECKPOINT_PATIENCE_MSEC = 60000 };
 
 struct Chores {
     Errand errand; /* the checkpoint */
