@@ -49,7 +49,7 @@ bool spool_trust_file(const Opened *opened, Error *error) {
     }
     if ((status->st_mode & (S_IWGRP | S_IWOTH)) != 0) {
         error_set(error, "refused: %s is writable by others (mode %04o)", opened->what,
-                  status->st_mode & ALLPERMS);
+                  status->st_mode & ~(mode_t)S_IFMT);
         return error_hint(error, "chmod 600");
     }
     return status->st_nlink <= 1 ||

@@ -103,7 +103,7 @@ static bool write_back(const char *path, const Buffer *text) {
     if (real == NULL || stat(real, &status) < 0) {
         return false;
     }
-    const FileRights rights = {status.st_mode & ALLPERMS, status.st_uid, status.st_gid};
+    const FileRights rights = {status.st_mode & ~(mode_t)S_IFMT, status.st_uid, status.st_gid};
     if (status.st_nlink == 1 && getxattr(real, "system.posix_acl_access", NULL, 0) <= 0) {
         if (file_replace(real, text, &rights, true)) {
             return true;

@@ -106,8 +106,7 @@ static void crontab(const Call *call) {
                             .caller_name = caller_name(&call->caller),
                             .news = call->controls->news};
     if (takes_text) {
-        errand->content = content;
-        content = (Buffer){0};
+        buffer_append(&errand->content, content.data, content.length);
         buffer_add(&errand->content, text);
     }
     errand->request = (SpoolRequest){.action = (SpoolAction)action,
