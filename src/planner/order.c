@@ -2,6 +2,7 @@
 
 #include "job/names.h"
 #include "planner/queue.h"
+#include "planner/season.h"
 #include "schedule/moment.h"
 
 static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed) {
@@ -9,9 +10,17 @@ static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed)
     return most > 0 ? moment_jitter(moment_key(planner->host, entry->job->name), seed, most) : 0;
 }
 
-static bool is_in_season(const Planner *planner, const Entry *entry) {
-    const JobSettings *settings = entry->job->settings;
-    return planner->now.wall >= settings->not_before && planner->now.wall <= settings->not_after;
+static void fire(Planner *planner, Entry *entry, Trigger trigger) {
+    const Instant now = planner->now.wall;
+    if (!season_has(entry->job, now)) {
+        return;
+    }
+    if (season_is_day_off(entry->job, now)) {
+        queue_skip(planner, entry, pending_at(now, trigger),
+                   "the day is left out by except or holidays");
+    } else {
+        queue_offer(planner, entry, pending_at(now, trigger), NULL);
+    }
 }
 
 static Usec after_boot_of(const Planner *planner, const Entry *entry) {
@@ -70,7 +79,7 @@ void order_align(Planner *planner, Entry *entry, bool is_new) {
 void order_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
     const bool has_run = planner->follows_cron && origin_is_crons(job_origin(entry->job));
-    if (timetable_is_at_boot(&timetable) && !has_run && is_in_season(planner, entry)) {
+    if (timetable_is_at_boot(&timetable) && !has_run && season_has(entry->job, planner->now.wall)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
         pending.due += jitter_for(planner, entry, planner->now.wall);
         queue_add(planner, entry, pending);
@@ -148,9 +157,7 @@ static void advance_after(Planner *planner, Entry *entry) {
         return;
     }
     follow_from_now(planner, entry);
-    if (is_in_season(planner, entry)) {
-        queue_offer(planner, entry, pending_at(planner->now.wall, TRIGGER_AFTER), NULL);
-    }
+    fire(planner, entry, TRIGGER_AFTER);
 }
 
 Elapsed order_boot_moment(const Planner *planner, const Entry *entry) {
@@ -169,7 +176,9 @@ Instant order_rest_ends(const Planner *planner, const Entry *entry) {
     const Instant from = has_run ? past->rests_from : marks_first_loaded(&entry->marks);
     const Instant end = core_count_from(planner, from) + (has_run ? settings->after_last : 0);
     const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
-    return MAX(moment, planner->now.wall) <= settings->not_after ? moment : INSTANT_NEVER;
+    const Instant soonest = MAX(moment, planner->now.wall);
+    const Instant working = season_next_working(entry->job, soonest);
+    return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
 }
 
 Instant order_next_moment(const Planner *planner, const Entry *entry) {
@@ -189,9 +198,7 @@ void order_advance(Planner *planner, Entry *entry) {
     }
     if (order_boot_moment(planner, entry).since_boot <= now.elapsed.since_boot) {
         await_boot(planner, entry, false);
-        if (is_in_season(planner, entry)) {
-            queue_offer(planner, entry, pending_at(now.wall, TRIGGER_BOOT), NULL);
-        }
+        fire(planner, entry, TRIGGER_BOOT);
     }
     if (entry->job->settings->after != NULL) {
         advance_after(planner, entry);

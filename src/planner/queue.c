@@ -153,12 +153,16 @@ static bool make_way(Planner *planner, Entry *entry, const Pending *pending, Err
                      MOST_QUEUED);
 }
 
+void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *reason) {
+    Record record = record_for_pending(planner, entry, &pending);
+    publish(planner, entry, &record, RESULT_SKIPPED, reason);
+}
+
 bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
     Error own;
     why = why != NULL ? why : &own;
     if (!make_way(planner, entry, &pending, why)) {
-        Record record = record_for_pending(planner, entry, &pending);
-        publish(planner, entry, &record, RESULT_SKIPPED, why->message);
+        queue_skip(planner, entry, pending, why->message);
         if (pending.trigger != TRIGGER_MANUAL && !entry->marks.paused) {
             health_note_skip(entry);
         }

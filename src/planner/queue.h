@@ -14,6 +14,7 @@ typedef struct Stretch {
 void queue_add(Planner *planner, Entry *entry, Pending pending);
 /* Lets the event run, or records why not. `why` may be NULL. */
 bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why);
+void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *reason);
 /* Records and forgets one pending run. */
 void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result, const char *reason);
 void queue_record(Planner *planner, Entry *entry, Stretch stretch, RunResult result,

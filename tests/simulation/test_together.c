@@ -266,6 +266,20 @@ static void after_boot_fires_once_a_boot_and_gives_the_first_run(UNUSED void **s
     assert_int_equal(start_of(world, 1, 2), at("2027-01-01 05:30"));
 }
 
+static void days_off_skip_a_follower_and_put_off_a_rest(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-03-26 10:00");
+    add(world, 0, USEC_PER_SEC, "schedule = 12:00");
+    add(world, 1, 1, "after = 0\nexcept = Sat");
+    add(world, 2, 1, "after-last = 1d\nexcept = Sat,Sun\ntimezone = Europe/Berlin");
+    world_pass(world, 1);
+    assert_int_equal(planner_next_moment(world->planner, world->slots[2].entry),
+                     at("2027-03-28 22:00"));
+    world_pass_until(world, "2027-03-29 00:00");
+    assert_int_equal(starts(world, 1), 2);
+    assert_int_equal(world_line(world, 1, RESULT_SKIPPED, 0)->when, at("2027-03-27 12:00:01"));
+    assert_int_equal(start_of(world, 2, 1), at("2027-03-28 22:00"));
+}
+
 static void resume_catches_up_after_a_suspend_but_not_after_downtime(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     add(world, 0, 1, "schedule = 03:00\ncatch-up = resume");
@@ -311,6 +325,7 @@ int main(void) {
         cmocka_unit_test(after_last_counts_from_any_end_and_outlasts_the_daemon),
         cmocka_unit_test(after_last_is_not_put_off_by_a_wrong_clock),
         cmocka_unit_test(after_boot_fires_once_a_boot_and_gives_the_first_run),
+        cmocka_unit_test(days_off_skip_a_follower_and_put_off_a_rest),
         cmocka_unit_test(resume_catches_up_after_a_suspend_but_not_after_downtime),
         cmocka_unit_test(the_alarm_is_for_the_next_moment_of_a_job_with_wake),
     };

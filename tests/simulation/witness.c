@@ -7,6 +7,7 @@
 #include <cmocka.h>
 
 #include "job/names.h"
+#include "planner/season.h"
 
 size_t job_number(const char *name) {
     return strtoul(name, NULL, 10);
@@ -177,7 +178,8 @@ static void check_nothing_owed(const Witness *witness, const Account *account, N
         const bool boot_comes_first =
             settings->after_boot != USEC_INFINITY &&
             now.elapsed.since_boot <= settings->after_boot + settings->jitter;
-        assert_true(now.wall <= rested + settings->jitter || boot_comes_first);
+        assert_true(now.wall <= rested + settings->jitter || boot_comes_first ||
+                    season_is_day_off(entry->job, now.wall));
     }
 }
 
