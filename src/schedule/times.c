@@ -1,38 +1,7 @@
 #include "schedule/times.h"
 
-static inline int second_of_day(int hour, int minute, int second) {
-    return hour * SECONDS_PER_HOUR + minute * 60 + second;
-}
-
-static bool is_empty(const Rule *rule) {
-    return rule->hours == 0 || rule->minutes == 0 || rule->seconds == 0;
-}
-
-int times_first_second(const Rule *rule, int from) {
-    if (is_empty(rule)) {
-        return SECONDS_PER_DAY;
-    }
-    const int hour = (int)((unsigned)from / SECONDS_PER_HOUR);
-    if (bits_have(rule->hours, hour)) {
-        const int minute = (int)((unsigned)from / 60 % 60);
-        const uint64_t seconds = rule->seconds >> ((unsigned)from % 60);
-        if (bits_have(rule->minutes, minute) && seconds != 0) {
-            return from + bits_first(seconds);
-        }
-        const uint64_t minutes = bits_from(rule->minutes, minute + 1);
-        if (minutes != 0) {
-            return second_of_day(hour, bits_first(minutes), bits_first(rule->seconds));
-        }
-    }
-    const uint64_t hours = bits_from(rule->hours, hour + 1);
-    if (hours == 0) {
-        return SECONDS_PER_DAY;
-    }
-    return second_of_day(bits_first(hours), bits_first(rule->minutes), bits_first(rule->seconds));
-}
-
 int times_last_second(const Rule *rule) {
-    if (is_empty(rule)) {
+    if (times_are_none(rule)) {
         return SECONDS_PER_DAY;
     }
     return second_of_day(bits_last(rule->hours), bits_last(rule->minutes),

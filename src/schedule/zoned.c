@@ -1,8 +1,10 @@
 /* From the wall clock to instants: the one daylight-saving rule. */
 #include "schedule/zoned.h"
 
+#include "schedule/plain.h"
 #include "schedule/recurrence.h"
 #include "schedule/wall.h"
+#include "time/timespan.h"
 
 static int day_of(WallTime time) {
     return (int)floor_div(time, USEC_PER_DAY);
@@ -81,8 +83,10 @@ static Event event_after_gap(const Schedule *schedule, const Zone *zone, const Z
     return event;
 }
 
-static Found first_in_calendar(const Schedule *schedule, const ScheduleContext *context,
-                               Instant from, Instant last, Effort *effort, Event *event) {
+__attribute__((noinline)) static Found first_in_calendar(const Schedule *schedule,
+                                                         const ScheduleContext *context,
+                                                         Instant from, Instant last, Effort *effort,
+                                                         Event *event) {
     const Zone *zone = zoned_zone(schedule, context);
     const int last_day = MIN(day_of(last + LONGEST_SHIFT), DAY_MAX);
     const Instant began = from;
@@ -121,6 +125,35 @@ static Found first_in_calendar(const Schedule *schedule, const ScheduleContext *
     return FOUND_NONE;
 }
 
+/* FOUND_NOT_YET leaves it to first_in_calendar: a change of the clocks is near. */
+static inline Found first_of_plain(const Rule *rule, const Zone *zone, Instant from, Instant last,
+                                   Effort *effort, Event *event) {
+    ZonePeriod period = zone_period(zone, from);
+    if (from < LONGEST_SHIFT || period.from > from - LONGEST_SHIFT) {
+        return FOUND_NOT_YET;
+    }
+    const int last_day = (int)((uint64_t)(last + LONGEST_SHIFT) / USEC_PER_DAY);
+    const WallTime wall = plain_first(rule, from + period.offset, last_day);
+    Instant start = wall != WALL_NEVER ? wall - period.offset : INSTANT_NEVER;
+    if (start >= period.until || start > last) {
+        const Usec two_months = 2 * USEC_PER_MONTH;
+        effort->left -= MIN((MIN(start, last) - from) / two_months, (int64_t)YEAR_KINDS * 6);
+        if (period.until < from + LONGEST_SHIFT) {
+            return FOUND_NOT_YET;
+        }
+        if (wall == WALL_NEVER) {
+            return FOUND_NONE;
+        }
+        period = zone_period(zone, start);
+        start = wall - period.offset;
+        if (period.from > start - LONGEST_SHIFT || start >= period.until) {
+            return FOUND_NOT_YET;
+        }
+    }
+    *event = (Event){start, start, false};
+    return start <= last ? FOUND_EVENT : FOUND_NONE;
+}
+
 static bool first_multiple(Usec period, Instant origin, Instant from, Instant last, Event *event) {
     const Usec wait = from <= origin ? origin - from : floor_mod(origin - from, period);
     if (wait > last - from) {
@@ -142,7 +175,12 @@ Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Insta
         return first_multiple(schedule->period, origin, from, last, event) ? FOUND_EVENT
                                                                            : FOUND_NONE;
     }
-    return first_in_calendar(schedule, context, from, last, effort, event);
+    const Found found = plain_fits(schedule)
+                            ? first_of_plain(schedule->rules, zoned_zone(schedule, context), from,
+                                             last, effort, event)
+                            : FOUND_NOT_YET;
+    return found != FOUND_NOT_YET ? found
+                                  : first_in_calendar(schedule, context, from, last, effort, event);
 }
 
 bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,

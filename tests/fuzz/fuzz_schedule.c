@@ -1,10 +1,13 @@
 /* Schedules: what is accepted can be described, searched and counted, and its normal form reads
- * back to the same events. A second line is an exception. */
+ * back to the same events. A second line is an exception. Each is also tried as a crontab's line.
+ */
 #include <assert.h>
 #include <string.h>
 
 #include "base/text.h"
+#include "schedule/seek.h"
 #include "schedule/timetable.h"
+#include "syntax/cron_line.h"
 #include "syntax/syntax.h"
 
 enum { EVENTS_CHECKED = 12, LONGEST_DESCRIPTION = 8000 };
@@ -41,6 +44,35 @@ static void check_events(const Timetable *timetable, const Timetable *twin, Inst
     assert(counted.exact ? counted.count == count : counted.count <= count);
 }
 
+/* In slices it finds the same. The range is short, as slices forget what years are barren. */
+static void check_slices(const Timetable *timetable, Instant after) {
+    const Instant until = after + 40 * USEC_PER_DAY;
+    Seek seek;
+    seek_begin(&seek, timetable, after, until);
+    Found found = FOUND_NOT_YET;
+    while (found == FOUND_NOT_YET) {
+        Effort effort = effort_of(50);
+        found = seek_run(&seek, timetable, &effort);
+    }
+    Event event;
+    const bool exists = timetable_first(timetable, after, until, &event);
+    assert(exists == (found == FOUND_EVENT));
+    assert(!exists || (event.start == seek.event.start && event.start > after));
+}
+
+static void check_as_line(const char *line, bool has_user) {
+    AUTO_BUFFER schedule = {0};
+    size_t length;
+    Error error;
+    if (!cron_line_times(line, has_user, &length, &schedule, &error)) {
+        assert(error.offset <= strlen(line) && error.message[0] != '\0');
+        return;
+    }
+    CLEANUP(reading_free) Reading reading;
+    const bool read = read_checked(schedule.data, &(SyntaxOptions){0}, &reading);
+    assert(read && length <= strlen(line));
+}
+
 static void check_schedule(const Reading *reading, const Reading *exception, ZoneCache *zones) {
     /* A normal form spells out what was left unsaid, and may outgrow the limit. */
     if (strlen(reading->normalized) > SCHEDULE_TEXT_LIMIT) {
@@ -67,6 +99,10 @@ static void check_schedule(const Reading *reading, const Reading *exception, Zon
     for (size_t i = 0; i < COUNT_OF(starts); i++) {
         check_events(&timetable, &twin, starts[i]);
     }
+    for (OnExcept policy = ON_EXCEPT_SKIP; policy <= ON_EXCEPT_AFTER; policy++) {
+        twin.on_except = policy;
+        check_slices(&twin, before_a_gap - 2 * USEC_PER_DAY);
+    }
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
@@ -80,7 +116,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     strsep(&second_line, "\n");
     CLEANUP(reading_free) Reading reading = {0};
     CLEANUP(reading_free) Reading exception = {0};
-    const SyntaxOptions options = {.zones = zones};
+    const SyntaxOptions options = {.five_fields = (FiveFields)(length % 3), .zones = zones};
+    check_as_line(text, length % 2 == 0);
     if (read_checked(text, &options, &reading)) {
         if (second_line != NULL) {
             read_checked(second_line, &options, &exception);
