@@ -32,7 +32,7 @@ static int add_exception(Cli *cli, PreviewDaysOff *days_off, const char *text,
     if (reading.ambiguity != NULL && cli_flag(cli, &OPTION_STRICT)) {
         return cli_fail(cli, "--except: %s", reading.ambiguity);
     }
-    const char *const notes[] = {reading.ambiguity, reading.deprecation};
+    const char *const notes[] = {reading.ambiguity, reading.caution};
     for (size_t i = 0; i < COUNT_OF(notes); i++) {
         if (notes[i] != NULL) {
             AUTO_FREE char *warning = text_format("--except: %s", notes[i]);

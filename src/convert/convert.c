@@ -168,7 +168,7 @@ static char *own_text(const char *text, const Reading *reading, Syntax target) {
     if (reading->syntax != target || target == SYNTAX_CRON) {
         return NULL;
     }
-    bool as_typed = reading->deprecation == NULL && *text != ' ' && strstr(text, "  ") == NULL;
+    bool as_typed = reading->caution == NULL && *text != ' ' && strstr(text, "  ") == NULL;
     for (const char *c = text; *c != '\0'; c++) {
         as_typed = as_typed && *c >= ' ' && *c <= '~';
     }

@@ -104,8 +104,8 @@ static bool add_schedule(HolidayList *list, const char *text, const char *name, 
     if (schedule_is_at_boot(reading.schedule)) {
         return error_set(error, "@reboot names no day");
     }
-    if (reading.ambiguity != NULL || reading.deprecation != NULL) {
-        error_set(error, "%s", reading.ambiguity != NULL ? reading.ambiguity : reading.deprecation);
+    if (reading.ambiguity != NULL || reading.caution != NULL) {
+        error_set(error, "%s", reading.ambiguity != NULL ? reading.ambiguity : reading.caution);
     }
     Schedule *schedule = reading.schedule;
     reading.schedule = NULL;
