@@ -17,11 +17,15 @@ static bool processors_are_busy(const Burst *burst) {
     return field != NULL && strtoul(field, NULL, 10) > burst->processors;
 }
 
+size_t burst_least_supervisors(void) {
+    const long online = sysconf(_SC_NPROCESSORS_ONLN);
+    return (size_t)MAX(online, 1) * SUPERVISORS_PER_PROCESSOR;
+}
+
 bool burst_wait_for(Burst *burst, int queue) {
     if (burst->forked == 0) {
-        const long online = sysconf(_SC_NPROCESSORS_ONLN);
-        burst->processors = (size_t)MAX(online, 1);
-        burst->enough = burst->processors * SUPERVISORS_PER_PROCESSOR;
+        burst->enough = burst_least_supervisors();
+        burst->processors = burst->enough / SUPERVISORS_PER_PROCESSOR;
     }
     for (int looks = 1; burst->forked >= burst->enough && processors_are_busy(burst); looks++) {
         if (fd_is_readable_within(queue, LOOK_MSEC)) {

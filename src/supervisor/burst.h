@@ -11,5 +11,8 @@ typedef struct Burst {
     size_t enough; /* supervisors; up to this many are forked without waiting */
 } Burst;
 
+/* So many are always forked without waiting. */
+size_t burst_least_supervisors(void);
+
 /* Waits, if that is worth it, until the queue of idle supervisors is readable. False means fork. */
 bool burst_wait_for(Burst *burst, int queue);
