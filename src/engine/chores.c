@@ -1,5 +1,6 @@
 #include "engine/chores.h"
 
+#include "engine/holiday_notices.h"
 #include "host/clock.h"
 #include "loop/worker.h"
 
@@ -20,11 +21,16 @@ struct Chores {
     bool looking_for_absent;
     Elapsed next_absence_look;
     Elapsed next_recovery;
+    HolidayNotices holiday_notices;
 };
 
 static void hear(void *context, const News *news) {
     Chores *chores = context;
     chores->jobs_went |= news->kind == NEWS_JOB_REMOVED;
+    if (news->kind == NEWS_RUN_STARTED) {
+        holiday_notices_give(&chores->holiday_notices, chores->news,
+                             catalog_find(chores->catalog, news->record->job), news->time);
+    }
     if (news->kind != NEWS_FILES_READ) {
         return;
     }
@@ -112,6 +118,7 @@ Chores *chores_new(Loop *loop, Newsroom *news, Store *store, const Planner *plan
 void chores_free(Chores *chores) {
     if (chores != NULL) {
         newsroom_leave(chores->news, chores);
+        free(chores->holiday_notices.items);
         if (worker_free(chores->disk, CHECKPOINT_PATIENCE_MSEC)) {
             free(chores);
         }

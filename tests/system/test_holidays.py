@@ -1,8 +1,11 @@
 """Lists of holidays: plain and iCalendar (model-written), in previews and in jobs."""
 
+import datetime
+
 import pytest
 from harness import BIN, wait_for, write_atomically
-from jobs import listed
+from jobs import listed, wait_for_log
+from mishaps import Mishaps
 from screen import flowed, has_controls
 
 needs_libical = pytest.mark.skipif(
@@ -151,6 +154,37 @@ def test_agenda_names_the_holiday(polycron):
     assert [event["start"][5:10] for event in answer["events"]] == ["12-24", "12-26"]
     assert [(day["job"], day["holiday"]) for day in answer["days_off"]] == [("j", "Christmas Day")]
     assert "Wed 2030-12-25 j skipped for Christmas Day" in flowed(polycron.ok(*arguments))
+
+
+def test_status_names_the_holiday(daemon):
+    day = datetime.date.today() + datetime.timedelta(days=100)
+    path = daemon.scratch.folder("lists") / "days"
+    write_atomically(path, f"{day} Founders' Day")
+    write_atomically(path.with_name("old"), "2020-01-01")
+    keys = f"holidays = {path}\nholidays = {path.with_name('old')}\non-except = after"
+    daemon.write_job("j", f"[j]\nschedule = 6:00\n{keys}\ncommand = true\n")
+    daemon.start()
+    (off,) = daemon.cli.json("status", "j")["days_off"]
+    assert (off["start"][:10], off["holiday"]) == (str(day), "Founders' Day")
+    assert off["moved_to"][:10] == str(day + datetime.timedelta(days=1))
+    text = flowed(daemon.cli.ok("status", "j"))
+    assert "for Founders' Day (days)" in text
+    assert "old: the list of holidays has no date left" in text
+
+
+def test_payroll_runs_once_before_the_holiday_and_the_list_runs_out(daemon):
+    path = daemon.scratch.folder("lists") / "days"
+    write_atomically(path, "2030-04-30 Eve")
+    keys = f"except = Sat,Sun\nholidays = {path}\non-except = before\ntimezone = UTC"
+    daemon.write_job("j", f"[j]\nschedule = *-*~1 17:00\n{keys}\ncommand = true\n")
+    mishaps = Mishaps(daemon, "2030-04-29T16:00:00Z")
+    daemon.start(env=mishaps.env)
+    for count, day in enumerate(["2030-04-29", "2030-05-31"], 1):
+        assert "no date left" not in daemon.log_text()
+        mishaps.set_clock(f"{day}T17:00:01Z")
+        daemon.wait_for_runs("j", count)
+    wait_for_log(daemon, "no date left")
+    assert [run["scheduled"][:10] for run in daemon.history("j")] == ["2030-05-31", "2030-04-29"]
 
 
 @needs_libical

@@ -167,6 +167,8 @@ const Phrase PHRASES[] = {
 
     /* Starts, ends and steps on the calendar. */
     {"daily at 9 starting 1 June 2030", "retime: 9 >=2030/6/1"},
+    {"every 2 months on the 5th starting in February 2030", "2030/1-2/2-5"},
+    {"every 30 minutes during weekends", "Sat,Sun *:0/30"},
     {"Mondays until June 10, 2030", "retime: M 0 <=2030/6/10"},
     {"at 8 from 2030-06-01 to 2030-06-10", "2030-6-1..10 08:00"},
     {"every other day at 7 starting on 2030-01-02", "retime: /+[2] 7 >=2030/1/2"},

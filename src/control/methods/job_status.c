@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "catalog/source_kinds.h"
+#include "control/days_off_view.h"
 #include "control/job_view.h"
 #include "control/together.h"
 #include "control/undelivered.h"
@@ -185,13 +186,17 @@ typedef struct Readings {
     Task task;
     json_t *status;
     size_t done;
+    DaysOffWalk days_off;
 } Readings;
 
 static bool read_on(const Call *call, Task *task) {
     Readings *readings = (Readings *)task;
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
-    if (job == NULL || !caller_sees_job(&call->caller, job) ||
-        readings->done >= (size_t)job->schedule_count + job->exception_count) {
+    const bool visible = job != NULL && caller_sees_job(&call->caller, job);
+    if (!visible || readings->done >= (size_t)job->schedule_count + job->exception_count) {
+        if (visible && days_off_view_step(&readings->days_off, job, readings->status)) {
+            return true;
+        }
         peer_answer(call->peer, json_incref(readings->status));
         return false;
     }
@@ -243,6 +248,8 @@ void job_status(const Call *call) {
     for (size_t i = 0; i < COUNT_OF(details); i++) {
         json_object_set_new(status, details[i].name, details[i].value);
     }
-    const Readings readings = {.task = {read_on, readings_destroy, 0}, .status = status};
+    const Readings readings = {.task = {read_on, readings_destroy, 0},
+                               .status = status,
+                               .days_off = days_off_view_begin(job, clock_now().wall, status)};
     peer_start_task(call->peer, &readings.task, sizeof readings);
 }

@@ -364,7 +364,8 @@ static bool read_scoped_item(List *list, bool after_comma) {
     Cursor *in = list->in;
     const char *place = in->at;
     const size_t count = list->terms->count;
-    const bool has_preposition = cursor_take(in, "on|at");
+    const bool has_preposition =
+        cursor_take(in, "on|at") || (list->repeat != NULL && cursor_take(in, "during"));
     bool scoped = true;
     if (read_item(list, &scoped)) {
         list->unscoped = has_preposition || scoped ? count : list->unscoped;

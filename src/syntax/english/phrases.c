@@ -127,6 +127,19 @@ static bool set_bound(Cursor *in, const char *place, int day, int *bound, Said *
     return true;
 }
 
+/* "starting in March 2030". */
+static bool read_first_of_month(Cursor *in, int *day) {
+    const char *place = in->at;
+    uint16_t months;
+    uint16_t year = 0;
+    cursor_take(in, "in");
+    if (!english_read_months(in, &months, &year) || year == 0 || !bits_are_one(months)) {
+        return cursor_back(in, place);
+    }
+    *day = civil_days((Date){year, bits_first(months) + 1, 1});
+    return true;
+}
+
 static bool read_start(Cursor *in, Sentence *sentence) {
     const char *place = in->at;
     const bool between = cursor_take(in, "between");
@@ -141,7 +154,7 @@ static bool read_start(Cursor *in, Sentence *sentence) {
         cursor_refuse_taken(in, date, "would be another day each time it is read: give a date");
         return cursor_propose(in, "2024-01-01");
     }
-    if (!english_read_day(in, &day)) {
+    if (!english_read_day(in, &day) && (between || after || !read_first_of_month(in, &day))) {
         return cursor_back(in, place);
     }
     if (!set_bound(in, place, day + after, &sentence->first_day, &sentence->start_said)) {

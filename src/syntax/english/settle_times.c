@@ -117,6 +117,12 @@ bool english_settle_times(Cursor *in, Sentence *sentence, Clause *clause) {
     if (clause->times.count > 0 && has_steps) {
         cursor_refuse_said(in, clause->times.said, "is a time of day, and does not go with a step");
         const int second = clause->times.items[0].first;
+        const Said said = clause->times.said;
+        const bool is_number = clause->times.count == 1 && is_digit(said.to[-1]) &&
+                               memchr(said.from, ':', (size_t)(said.to - said.from)) == NULL;
+        if (is_number && pace->step == SECONDS_PER_HOUR) {
+            return cursor_propose(in, "at %d minutes past", second / SECONDS_PER_HOUR);
+        }
         return second < SECONDS_PER_HOUR && pace->step % SECONDS_PER_HOUR == 0
                    ? cursor_propose(in, "at %d minutes past", second / 60)
                    : cursor_propose(in, "from %02d:%02d", second / SECONDS_PER_HOUR,

@@ -86,6 +86,9 @@ static bool read_plain_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *
     if (hour > 23 && !(is_end && hour == 24 && clock->second == 0)) {
         cursor_refuse(in, place, hour_end, "hour %.*s is out of range (0 to 23)",
                       (int)MIN(hour_end - place, 20), place);
+        if (clock->bare && hour > 24 && hour < 60) {
+            return cursor_propose(in, ":%d", hour);
+        }
         return hour >= 100 && hour < 2400 ? cursor_propose(in, "%d:%02d", hour / 100, hour % 100)
                                           : cursor_propose(in, hour == 24 ? "0" : "23");
     }
