@@ -2,6 +2,8 @@
 #include "syntax/english/repeats.h"
 #include "syntax/english/settle.h"
 
+#include <string.h>
+
 enum { LONGEST_PERIOD_IN_DAYS = 36600, NOON = 12 * SECONDS_PER_HOUR };
 
 static bool settle_period(Cursor *in, Sentence *sentence, const Pace *pace) {
