@@ -1,5 +1,7 @@
 """Short ways to write jobs, run them and read what they left."""
 
+import sqlite3
+from contextlib import closing
 from harness import wait_for
 
 NEVER = "2999-01-01"
@@ -57,3 +59,8 @@ def wait_for_log(daemon, words, **fields):
         return [r for r in daemon.records(**fields) if words in r["message"]]
 
     return wait_for(found, what=f"'{words}' in the log")
+
+
+def query(daemon, sql):
+    with closing(sqlite3.connect(f"file:{daemon.state}/polycron.db?mode=ro", uri=True)) as database:
+        return database.execute(sql).fetchall()

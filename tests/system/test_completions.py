@@ -62,9 +62,11 @@ def test_every_command_and_option_completes(complete, daemon):
         line = f"polycron {command['name']}"
         if sum(other["name"].startswith(command["name"][:-1]) for other in commands) == 1:
             assert complete(line[:-1]) == line
-        for name in {option["name"] for option in command["options"]} - tried:
-            assert complete(f"{line} --{name[:-1]}").rstrip("=") == f"{line} --{name}"
-            tried.add(name)
+        names = {option["name"] for option in command["options"]}
+        for name in names - tried:
+            if sum(other.startswith(name[:-1]) for other in names) == 1:
+                assert complete(f"{line} --{name[:-1]}").rstrip("=") == f"{line} --{name}"
+                tried.add(name)
 
 
 def test_values_complete(complete):

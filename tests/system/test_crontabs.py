@@ -107,21 +107,25 @@ def test_a_spool_file_counts_only_if_it_is_its_users(daemon):
 @pytest.mark.needs_root
 def test_users_have_their_own_jobs_and_nothing_of_anyone_elses(daemon):
     add(daemon, "backup", "true", lock="disk")
+    add(daemon, "report", "true")
     start_with_spool(
         daemon, defaults="env = TOKEN=hush\nalert-url = http://127.0.0.1:1/hush\non-success = hush"
     )
     text = f"MAILTO=\n# name: backup\n{NEVER} env\n# name: wait\n{NEVER} {until_exists('go')}\n"
     install(daemon, text)
     install(daemon, text, uid=BOB)
-    assert set(listed(daemon)) == {"backup", "ann/backup", "ann/wait", "bob/backup", "bob/wait"}
+    assert set(listed(daemon)) == {"backup", "report"} | {
+        f"{user}/{name}" for user in ("ann", "bob") for name in ("backup", "wait")
+    }
     assert daemon.cli.ok("list", "--names", uid=ANN).split() == ["ann/backup", "ann/wait"]
     seen = daemon.cli.ok("run", "--wait", "ann/backup", uid=ANN)
     seen += daemon.cli.ok("status", "--json", "ann/backup", uid=ANN)
     assert "LOGNAME=ann" in seen and "hush" not in seen
     for action in ("run", "kill", "pause", "resume"):
         daemon.cli.ok(action, "ann/wait", uid=ANN)
-        for other in ("bob/wait", "backup"):
+        for other in ("bob/wait", "report"):
             assert "denied" in daemon.cli(action, other, uid=ANN).stderr
+    assert "ann/backup" in daemon.cli.ok("run", "backup", uid=ANN) and not daemon.history("backup")
     assert listed(daemon)["ann/wait"]["state"] != "paused" and not daemon.history("bob/wait")
 
 

@@ -8,7 +8,8 @@ import pytest
 from harness import ROOT
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-SYNTAXES = ("snap", "systemd", "krontab", "retime", "cron", "every")
+SYNTAXES = ("snap", "systemd", "krontab", "retime", "cron", "every", "english")
+DIALECTS = ("quartz", "aws")
 
 
 def found(find):
@@ -36,13 +37,13 @@ def previews(text):
 
 def schedules(text):
     """Those with a prefix, and those in a table's column that is headed by a syntax."""
-    for match in re.finditer(rf"`((?:{'|'.join(SYNTAXES)}): ?[^`\n]+)`", text):
+    for match in re.finditer(rf"`((?:{'|'.join(SYNTAXES + DIALECTS)}): ?[^`\n]+)`", text):
         yield match.start(), match[1]
     for table in re.finditer(r"(^\|.*\n)+", text, re.M):
         heads, _, *rows = ([c.strip() for c in row.split("|")] for row in table[0].splitlines())
         for row in rows:
             for head, cell in zip(heads, row):
-                if head in (*SYNTAXES, "english") and re.fullmatch(r"`[^`]+`", cell):
+                if head in SYNTAXES and re.fullmatch(r"`[^`]+`", cell):
                     yield table.start(), f"{head}: {cell[1:-1].removeprefix(head + ':')}"
 
 
@@ -51,6 +52,8 @@ def test_a_file_that_is_shown_loads(polycron, block):
     jobs = polycron.scratch.folder("jobs.d")
     is_config = re.search(r"^\[(daemon|defaults)\]", block, re.M)
     (polycron.config if is_config else jobs / "shown.ini").write_text(block)
+    for name in re.findall(r"^holidays *= *([\w.]+)$", block, re.M):
+        (jobs / name).write_text("*-12-25\n")
     answer = polycron.json("check", "--strict", jobs)
     assert answer["errors"] == 0 and (is_config or answer["jobs"])
 
@@ -63,6 +66,31 @@ def test_a_preview_that_is_shown_works(polycron, words):
 @pytest.mark.parametrize("schedule", found(schedules))
 def test_a_schedule_that_is_shown_is_read(polycron, schedule):
     assert polycron.json("next", "--", schedule)["description"]
+
+
+def test_the_columns_of_a_common_task_agree(polycron):
+    table = PAGES[ROOT / "docs/schedules.md"].split("## Common tasks")[1].split("\n\n")[1]
+    heads, _, *rows = ([c.strip(" `") for c in row.split("|")] for row in table.splitlines())
+    assert len(rows) > 10
+    for row in rows:
+        answers = [
+            polycron.json("next", "-n", 30, "--from", "2030-01-01", "--", f"{head}: {cell}")
+            for head, cell in zip(heads, row)
+            if cell
+        ]
+        events = [[event["start"] for event in answer["next"]] for answer in answers]
+        assert events[0] and events.count(events[0]) == len(events) > 1, row
+
+
+def test_help_explains_every_key_and_syntax(polycron):
+    table = (ROOT / "src/job/keys.c").read_text()
+    keys = re.findall(r'^    \[KEY_\w+\] = \{"([a-z-]+)"', table, re.M)
+    assert len(keys) > 40
+    everything = polycron.ok("help", "keys")
+    for topic in (*keys, *SYNTAXES, *DIALECTS, "schedules", "config", "five-fields"):
+        text = polycron.ok("help", topic)
+        assert len(text.splitlines()) > 1 and max(map(len, text.splitlines())) <= 80, topic
+        assert topic not in keys or topic in everything
 
 
 def test_the_examples_load(polycron):

@@ -6,18 +6,16 @@ POLYCRON_KILLS and POLYCRON_SOAK_RUNS set the sizes; -s shows the figures.
 import os
 import random
 import resource
-import sqlite3
 import subprocess
 import time
 from collections import Counter
-from contextlib import closing
 from datetime import timedelta
 from itertools import groupby
 
 import pytest
 from harness import BIN, assert_no_sanitizer_report, instant, wait_for, write_atomically
-from jobs import add, job_text, lines, listed, wait_for_lines
-from mishaps import resident_kib
+from jobs import add, job_text, lines, listed, query, wait_for_lines
+from mishaps import descendants, process_field, resident_kib
 
 KILLS = int(os.environ.get("POLYCRON_KILLS", "25"))
 SOAK_RUNS = int(os.environ.get("POLYCRON_SOAK_RUNS", "1500"))
@@ -25,16 +23,12 @@ SANITIZED = b"__asan_init" in (BIN / "polycrond").read_bytes()
 PERIOD = timedelta(milliseconds=100)
 
 
-def query(daemon, sql):
-    with closing(sqlite3.connect(f"file:{daemon.state}/polycron.db?mode=ro", uri=True)) as database:
-        return database.execute(sql).fetchall()
-
-
 def come_to_rest(daemon):
     for path in daemon.jobs.iterdir():
         path.unlink()
     daemon.call("reload")
     wait_for(lambda: daemon.call("status")["running"] == 0 and not list((daemon.state / "runs").iterdir()))
+    wait_for(lambda: all(process_field(pid, "Name") != "polycron-ready" for pid in descendants(daemon.pid)))
 
 
 def exclusive(*folders):

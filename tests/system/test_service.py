@@ -54,13 +54,13 @@ def test_the_journal_shows_a_jobs_starts_output_and_results(daemon, journal, how
         daemon.start("--log", "auto", prefix=[*prefix, "systemd-cat", *announce])
     else:
         daemon.start("--log", "journal", prefix=prefix)
-    wait_for(lambda: journal_entries(prefix, "POLYCRON_RESULT=failed"))
-    started, one, two, finished = journal_entries(prefix, "POLYCRON_JOB=backup")
+    wait_for(lambda: journal_entries(prefix, "POLYCRON_HEALTH=failing"))
+    started, one, two, finished, health = journal_entries(prefix, "POLYCRON_JOB=backup")
     run_id = str(daemon.history("backup")[0]["id"])
     assert {entry["POLYCRON_RUN"] for entry in (started, one, two, finished)} == {run_id}
     assert (two["MESSAGE"], two["PRIORITY"]) == (f"backup[{run_id}]> PRIORITY=0\\x1b", "6")
     assert (finished["POLYCRON_RESULT"], finished["PRIORITY"]) == ("failed", "3")
-    assert len({entry["MESSAGE_ID"] for entry in (started, one, finished)}) == 3
+    assert len({entry["MESSAGE_ID"] for entry in (started, one, finished, health)}) == 4
 
 
 def test_a_stalled_journal_stops_no_job(daemon, journal):
@@ -118,7 +118,7 @@ def test_the_service_manager_is_told(daemon):
 
 
 def test_as_process_1_it_reaps_and_sees_its_runs_out(daemon):
-    add(daemon, "orphans", "sleep 0.1 & sleep 0.1 &")
+    add(daemon, "orphans", "exec >/dev/null 2>&1; sleep 0.1 & sleep 0.1 &")
     add(daemon, "polite", "trap 'sleep 0.3; echo clean >cleaned; exit' TERM; echo >>up; sleep 60 & wait")
     add(daemon, "stubborn", "trap '' TERM; echo >>up; sleep 60", kill_after="500ms")
     daemon.start(prefix=unshared("-pf", "--mount-proc"))

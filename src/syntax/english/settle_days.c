@@ -66,6 +66,17 @@ static Term usual_days(const Sentence *sentence, const Clause *clause) {
     return term;
 }
 
+/* "Mondays from the 10th to the 20th" are weekdays still. */
+static bool check_weeks(Cursor *in, const Clause *clause, const Term *term) {
+    const Repeat *repeat = &clause->pace.repeat;
+    if (!was_said(repeat->said) || repeat->unit != UNIT_WEEK || term_is_weekly(term) ||
+        (repeat->count > 1 && term->places == 0 && term->weekdays != ALL_WEEKDAYS)) {
+        return true;
+    }
+    return cursor_refuse_said(in, repeat->said, "goes with weekdays, not with days of the month") ||
+           cursor_propose(in, "%s", "");
+}
+
 static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
     const Repeat *repeat = &clause->pace.repeat;
     const Unit unit = was_said(repeat->said) ? repeat->unit : UNIT_DAY;
@@ -76,10 +87,8 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
         in->repair.from = in->repair.to;
         return cursor_propose(in, " of the month");
     }
-    if (unit == UNIT_WEEK && !term_is_weekly(term)) {
-        return cursor_refuse_said(in, repeat->said,
-                                  "goes with weekdays, not with days of the month") ||
-               cursor_propose(in, "%s", "");
+    if (!check_weeks(in, clause, term)) {
+        return false;
     }
     if (unit > UNIT_WEEK && term_is_weekly(term) && !has_period) {
         cursor_refuse_said(in, term->said, "comes several times a month: say which is meant");
@@ -109,7 +118,9 @@ static bool keep_within_dates(Cursor *in, Clause *clause) {
             term.days = both != 0 ? both : term.days | date->days;
             term.months &= date->months;
             term.year = MAX(term.year, date->year);
-            if (!apart && !english_add_term(in, &clause->days, term)) {
+            const bool in_steps = clause->pace.repeat.count > 1;
+            if (!apart && ((in_steps && !check_weeks(in, clause, &term)) ||
+                           !english_add_term(in, &clause->days, term))) {
                 return false;
             }
         }
