@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+
 from harness import wait_for
 
 NEVER = "2999-01-01"

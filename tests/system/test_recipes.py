@@ -134,11 +134,10 @@ def test_a_container(daemon):
 def test_a_laptop(daemon):
     (daemon.work / "on-mains-power.fails").touch()
     clock = start(daemon, block("A laptop", "ini"), "2030-01-01T08:00:00Z")
-    daemon.cli.ok("run", "sync")
+    let_pass(clock, 6)
     assert daemon.wait_for_runs("sync")[0]["result"] == "skipped"
     (daemon.work / "on-mains-power.fails").unlink()
     clock.set_clock("2030-01-04T15:00:00Z", suspend=True)
-    let_pass(clock, 6)
     wait_for(lambda: {"snapshot", "sync-mail"} <= set(lines(daemon, "ran")))
     wait_for(lambda: daemon.cli("health").returncode == 0)
     assert lines(daemon, "ran").count("snapshot") == 1
