@@ -147,6 +147,7 @@ static void add_spec(Courier *courier) {
                     .output = courier->parcel.input.data,
                     .output_length = courier->parcel.input.length,
                     .output_limit = OUTPUT_KEPT,
+                    .owner = author.owner,
                     .delivery = {.kind = courier->medium->delivery,
                                  .variables = courier->parcel.variables.data,
                                  .receipt_path = courier->receipt_path,

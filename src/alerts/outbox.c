@@ -11,7 +11,9 @@
 
 #define GIVE_UP_AFTER USEC_PER_DAY
 
-enum { MOST_GATHERED = 100000, LANE_COUNT = 2 * CHANNEL_COUNT };
+#define LOOK_AGAIN_AFTER (100 * USEC_PER_MSEC)
+
+enum { MOST_AT_ONCE_OF_A_USER = 4, MOST_GATHERED = 100000, LANE_COUNT = 2 * CHANNEL_COUNT };
 
 /* Each channel has its own slots, and others again for what users have written. So neither a server
  * nor a user's command that hangs can keep the rest from being told. */
@@ -41,10 +43,13 @@ struct Outbox {
     size_t undelivered;
 };
 
+/* Only a user's own jobs have a slash in their names. */
+static bool is_from_user(const Letter *letter) {
+    return letter->as_job && strchr(letter->job, '/') != NULL;
+}
+
 static Lane *lane_of(Outbox *outbox, const Letter *letter) {
-    /* Only a user's own jobs have a slash in their names. */
-    const bool from_user = letter->as_job && strchr(letter->job, '/') != NULL;
-    return &outbox->lanes[2 * channel_index(letter_queue(letter)->channel) + from_user];
+    return &outbox->lanes[2 * channel_index(letter_queue(letter)->channel) + is_from_user(letter)];
 }
 
 static void wake(Outbox *outbox) {
@@ -173,10 +178,28 @@ static void settle(Attempt *attempt, Elapsed began) {
     }
 }
 
+static bool has_had_its_share(const Outbox *outbox, const Lane *lane, const Letter *letter) {
+    size_t count = 0;
+    const Attempt *attempt;
+    TAILQ_FOREACH (attempt, &outbox->attempts, in_list) {
+        count += attempt->lane == lane && !attempt->over &&
+                 text_equal(attempt->letters.items[0]->user, letter->user);
+    }
+    return is_from_user(letter) && count >= MOST_AT_ONCE_OF_A_USER;
+}
+
 /* Begins at most one attempt, and returns when the lane's next is due. */
-static Instant serve(Outbox *outbox, Lane *lane, Instant now) {
-    if (lane->free_slots > 0 && heap_top(&lane->waiting).key <= now) {
-        begin_attempt(outbox, lane, CONTAINER_OF(heap_top(&lane->waiting).place, Queue, place));
+static Instant serve(Outbox *outbox, Lane *lane, Now now) {
+    while (lane->free_slots > 0 && heap_top(&lane->waiting).key <= now.wall) {
+        Queue *queue = CONTAINER_OF(heap_top(&lane->waiting).place, Queue, place);
+        if (!has_had_its_share(outbox, lane, next_letter(queue, NULL))) {
+            begin_attempt(outbox, lane, queue);
+            break;
+        }
+        heap_set(&lane->waiting, &queue->place, now.wall + LOOK_AGAIN_AFTER);
+        if (!has_time(now.elapsed)) {
+            break;
+        }
     }
     return lane->free_slots > 0 ? heap_top(&lane->waiting).key : INSTANT_NEVER;
 }
@@ -199,7 +222,7 @@ static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
     backlog_tidy(outbox->backlog, now.wall);
     Instant due = INSTANT_NEVER;
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        const Instant of_lane = serve(outbox, &outbox->lanes[i], now.wall);
+        const Instant of_lane = serve(outbox, &outbox->lanes[i], now);
         due = MIN(due, of_lane);
     }
     if (due != INSTANT_NEVER && !event_pending(outbox->timer, EV_TIMEOUT, NULL)) {

@@ -145,13 +145,16 @@ Author letter_author(const Letter *letter, const Job *job, const JobSettings *de
     if (!letter->as_job) {
         const bool in_job =
             from_admin && channel->delivery != DELIVERY_COMMAND && has_own(job, channel);
-        return (Author){for_the_daemon(in_job ? own : defaults, channel), false};
+        return (Author){.settings = for_the_daemon(in_job ? own : defaults, channel)};
     }
     if (own != NULL && text_equal(own->user, letter->user)) {
-        return (Author){*own, from_admin};
+        return (Author){*own, from_admin, origin_user(job_origin(job))};
     }
-    Author author = {settings_default(), false};
+    /* Its job is gone. A user is still held to what the administrator has set for all. */
+    Author author = {.settings = settings_default()};
     author.settings.zone = zone_utc();
     author.settings.user = letter->user;
+    author.settings.pam = defaults->pam;
+    author.settings.nice = MAX(defaults->nice, 0);
     return author;
 }

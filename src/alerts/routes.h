@@ -42,6 +42,7 @@ bool job_is_from_user(const Job *job);
 typedef struct Author {
     JobSettings settings;
     bool has_stand_in; /* nobody may run it, if the job's user cannot be had */
+    uid_t owner;       /* as in a RunSpec */
 } Author;
 
 /* `job` is NULL if it is gone. */

@@ -12,6 +12,7 @@
 #include "formats/crontab_file.h"
 #include "formats/crontab_names.h"
 #include "host/account.h"
+#include "job/user_keys.h"
 
 bool crontab_name_is_read(const char *name, Error *why) {
     for (; *name != '\0'; name++) {
@@ -25,6 +26,9 @@ bool crontab_name_is_read(const char *name, Error *why) {
 
 FileOutcome spool_find_owner(const char *name, uid_t *owner, Error *error) {
     AUTO_ACCOUNT account = {0};
+    if (!user_keys_check_owner(name, error)) {
+        return FILE_REFUSED;
+    }
     if (account_by_name(name, &account)) {
         *owner = account.uid == 0 || account.uid == geteuid() ? OWNER_DAEMON : account.uid;
         return FILE_READ;

@@ -62,6 +62,9 @@ static SpoolOutcome find_user(const SpoolRequest *request, UserAccount *account,
             error_set(error, "must be privileged to use -u");
             return SPOOL_DENIED;
         }
+        if (!user_keys_check_owner(account->name, error)) {
+            return SPOOL_DENIED;
+        }
         if (account->name[0] != '.' && strchr(account->name, '/') == NULL) {
             return SPOOL_DONE;
         }

@@ -44,24 +44,45 @@ static bool is_interpreter(const char *program) {
     return is_among(bare, NAMES);
 }
 
-/* NULL if there is none. */
+static bool is_assignment(const char *word) {
+    return word[strcspn(word, "=/")] == '=';
+}
+
+/* What may stand before a program: "A=1", or the "-n 5", "10m" or "/run/x.lock" of a wrapper. */
+static bool is_passed_over(const char *word) {
+    static const char *const WRAPPERS[] = {"exec", "env",  "nice",    "ionice", "nohup",
+                                           "then", "sudo", "timeout", "flock",  "run-parts",
+                                           "!",    "time", "chronic", NULL};
+    const char *program = basename(word);
+    return program[0] == '\0' || word[0] == '-' ||
+           (isdigit((unsigned char)word[0]) && word[strspn(word, "0123456789.smhd")] == '\0') ||
+           is_assignment(word) || text_ends_with(word, ".lock") || is_among(program, WRAPPERS) ||
+           is_interpreter(program);
+}
+
+/* NULL if it is not clear. Names are public, so an argument must never be taken for it. */
 static const char *main_program(char *command) {
     static const char *const PRELUDES[] = {"cd",     "test",   "[",   "[[",    "command",
                                            "sleep",  ".",      "if",  "umask", "which",
                                            "source", "export", "set", NULL};
-    static const char *const WRAPPERS[] = {"exec", "env",  "nice",    "ionice", "nohup",
-                                           "then", "sudo", "timeout", "flock",  "run-parts",
-                                           "!",    "time", "chronic", NULL};
-    for (char *rest; (rest = strsep(&command, ";&|(){}%")) != NULL;) {
-        for (const char *word; (word = strsep(&rest, " \t")) != NULL;) {
+    command[strcspn(command, "%")] = '\0';
+    for (char *rest; (rest = strsep(&command, ";&|(){}")) != NULL;) {
+        for (char *word; (word = strsep(&rest, " \t")) != NULL;) {
+            const bool has_quote = strpbrk(word, "'\"") != NULL;
+            if (is_assignment(word) && has_quote && strchr("'\"", word[strlen(word) - 1]) == NULL) {
+                return NULL; /* the value goes on in the next word */
+            }
+            if (word[0] == '"' || word[0] == '\'') {
+                word = strsep(&(char *){word + 1}, "'\"");
+            }
             const char *program = basename(word);
             if (is_among(program, PRELUDES)) {
                 break;
             }
-            if (isalpha((unsigned char)program[0]) && strpbrk(word, "=<>'\"") == NULL &&
-                !text_ends_with(program, ".lock") && !is_among(program, WRAPPERS) &&
-                !is_interpreter(program)) {
-                return program;
+            if (!is_passed_over(word)) {
+                const bool is_clear =
+                    isalnum((unsigned char)program[0]) && strpbrk(word, "=<>'\":") == NULL;
+                return is_clear ? program : NULL;
             }
         }
     }

@@ -6,6 +6,7 @@
 #include "formats/crontab_names.h"
 #include "import/anacron.h"
 #include "import/shell.h"
+#include "job/user_keys.h"
 
 typedef struct Crontab {
     Writer writer;
@@ -72,6 +73,18 @@ static void fail_at(Writer *writer, const Place *place, const Error *error) {
     writer_report(writer, &problem);
 }
 
+/* Under cron a user's comments did nothing, and in a job file they would speak for root. */
+static bool are_the_users_to_give(Crontab *crontab, const Draft *keys, Place *place, Error *error) {
+    const char *user = crontab->options->user;
+    if (user == NULL || text_equal(user, "root")) {
+        return true;
+    }
+    if (draft_has(keys, KEY_LOCK) || draft_has(keys, KEY_AFTER)) {
+        writer_warn(&crontab->writer, "in a job file, lock and after reach everyone's jobs");
+    }
+    return user_keys_check(keys, user, &(Draft){0}, place, error);
+}
+
 static void write_keys(Crontab *crontab, const CrontabLine *line) {
     Writer *writer = &crontab->writer;
     const char *user = line->user != NULL ? line->user : crontab->options->user;
@@ -80,7 +93,8 @@ static void write_keys(Crontab *crontab, const CrontabLine *line) {
                                        (ProblemSink){pass_on, writer}};
     Place place;
     Error error;
-    if (!crontab_keys_add(line, &crontab->meanings, &options, &place, &error)) {
+    if (!are_the_users_to_give(crontab, line->keys, &place, &error) ||
+        !crontab_keys_add(line, &crontab->meanings, &options, &place, &error)) {
         fail_at(writer, &place, &error);
     }
     variables_write(&crontab->variables, writer);

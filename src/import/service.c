@@ -111,7 +111,14 @@ static void take_user(const UnitScope *scope) {
     AUTO_FREE char *group = unit_take_expanded(scope, "Service", "Group");
     const char *dynamic = unit_peek(scope->unit, "Service", "DynamicUser");
     bool is_dynamic = false;
-    if (dynamic != NULL && value_parse_boolean(dynamic, &is_dynamic, &(Error){0}) && is_dynamic) {
+    is_dynamic =
+        dynamic != NULL && value_parse_boolean(dynamic, &is_dynamic, &(Error){0}) && is_dynamic;
+    if (!scope->owner->system &&
+        (is_dynamic || group != NULL || (user != NULL && !text_equal(user, scope->owner->name)))) {
+        writer_fail(scope->writer, "a user's timer cannot choose its user or group");
+        return;
+    }
+    if (is_dynamic) {
         /* There is no such account between runs. By default it is named after the service. */
         const char *name = scope->unit->name;
         AUTO_FREE char *stem = text_copy_part(name, MIN(strcspn(name, "@."), LONGEST_USER_NAME));

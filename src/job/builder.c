@@ -181,16 +181,18 @@ static void warn_of_no_event(const Builder *builder, const Job *job, Instant bef
                          message);
 }
 
-static void check_events(const Builder *builder, const Job *job, Findings *findings) {
+static void check_events(Builder *builder, const Job *job, Findings *findings) {
     const Timetable timetable = job_timetable(job);
     const Usec jitter = job->settings->jitter;
     Effort effort = effort_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
     Seek seek;
     seek_begin(&seek, &timetable, builder->now, INSTANT_MAX);
     const Found found = seek_run(&seek, &timetable, &effort);
+    builder->effort_spent += effort.whole - effort.left;
     const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
     Error error;
-    if (found != FOUND_NONE && !density_check(&timetable, jitter, builder->now, &error)) {
+    if (found != FOUND_NONE &&
+        !density_check(&timetable, jitter, builder->now, &builder->effort_spent, &error)) {
         findings_add_error(
             findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
     } else if (found != FOUND_EVENT && reached - 2 * USEC_PER_YEAR > builder->now &&

@@ -9,6 +9,7 @@ typedef struct Builder {
     const Origin *origin; /* which the jobs borrow */
     bool strict;
     Instant now;
+    int64_t effort_spent; /* on the searches for all its jobs so far */
 
     /* Of the job in hand. */
     Layer *inherited;

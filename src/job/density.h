@@ -5,4 +5,6 @@
 #include "base/error.h"
 #include "schedule/timetable.h"
 
-bool density_check(const Timetable *timetable, Usec jitter, Instant now, Error *error);
+/* Adds the effort that it took to `*spent`. */
+bool density_check(const Timetable *timetable, Usec jitter, Instant now, int64_t *spent,
+                   Error *error);

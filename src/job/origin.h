@@ -31,6 +31,11 @@ static inline bool origin_same_trust(const Origin *a, const Origin *b) {
     return a->kind == b->kind && a->owner == b->owner;
 }
 
+/* The ordinary user whose file it is; 0 for the administrator's. */
+static inline uid_t origin_user(const Origin *origin) {
+    return origin->owner == OWNER_DAEMON ? 0 : origin->owner;
+}
+
 /* Whether it is a file that the machine's cron would run. */
 static inline bool origin_is_crons(const Origin *origin) {
     return origin->kind == SOURCE_SYSTEM_CRONTAB || origin->kind == SOURCE_SPOOL;

@@ -155,6 +155,13 @@ void user_keys_inherit(Draft *inherited, const Draft *defaults) {
     }
 }
 
+bool user_keys_check_owner(const char *user, Error *error) {
+    uint64_t number;
+    return !text_to_number(user, 10, UINT64_MAX, &number) ||
+           error_set(error, "the user `%.64s' cannot have jobs: the name would be read as an id",
+                     user);
+}
+
 bool user_keys_check(const Draft *keys, const char *user, const Draft *inherited, Place *place,
                      Error *error) {
     for (size_t i = 0; i < keys->values.count; i++) {

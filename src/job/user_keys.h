@@ -7,6 +7,9 @@
 /* Adds those of the config's defaults that are meant for everyone, and hold no secret. */
 void user_keys_inherit(Draft *inherited, const Draft *defaults);
 
+/* Refuses a name that is all digits: as a job's `user` it would mean another account. */
+bool user_keys_check_owner(const char *user, Error *error);
+
 /* Refuses the first key that the user may not give. `inherited` is from above. */
 bool user_keys_check(const Draft *keys, const char *user, const Draft *inherited, Place *place,
                      Error *error);

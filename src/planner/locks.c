@@ -5,6 +5,7 @@
 #include "base/heap.h"
 #include "base/ring.h"
 #include "base/table.h"
+#include "base/text.h"
 #include "job/names.h"
 
 /* It exists while it is claimed, and its node counts the claims. */
@@ -50,6 +51,13 @@ void locks_free(Locks *locks) {
 
 void locks_set_share_size(Locks *locks, size_t holders) {
     locks->share_size = MAX(holders, 1);
+}
+
+/* The name of a share begins with this, which that of a lock cannot. */
+#define SHARE_MARK " "
+
+char *locks_with_share(const char *names, uid_t owner) {
+    return text_format("%s" SHARE_MARK "%lu\n", names != NULL ? names : "", (unsigned long)owner);
 }
 
 static bool is_share(const Lock *lock) {

@@ -3,7 +3,9 @@
  * deadlock. A share is a lock that several may hold: it caps the runs of one owner. */
 #pragma once
 
-#include "base/macros.h"
+#include <sys/types.h>
+
+#include "base/memory.h"
 
 typedef struct Locks Locks;
 
@@ -22,8 +24,8 @@ void locks_set_share_size(Locks *locks, size_t holders);
 void locks_want(Locks *locks, Claim **claim, const char *names, void *who);
 void locks_hold(Locks *locks, Claim **claim, const char *names, void *who);
 
-/* The name of a share begins with this, which that of a lock cannot. */
-#define SHARE_MARK " "
+/* Those names, and that of the owner's share. */
+ALLOCATES char *locks_with_share(const char *names, uid_t owner);
 
 /* Keeps the waiter in line with that turn, and says whether its way is clear. */
 bool locks_line_up(Locks *locks, Claim *claim, int64_t turn);

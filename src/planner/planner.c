@@ -143,6 +143,17 @@ Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now
     return running_adopt(planner, entry, record);
 }
 
+Claim *planner_hold_share(Planner *planner, uid_t owner) {
+    AUTO_FREE char *name = locks_with_share(NULL, owner);
+    Claim *share = NULL;
+    locks_hold(planner->locks, &share, name, NULL);
+    return share;
+}
+
+void planner_release_share(Planner *planner, Claim **share) {
+    locks_give_up(planner->locks, share);
+}
+
 void planner_review_queues(Planner *planner, Now now) {
     advance_set_time(planner, now);
     for (size_t slot = 0; slot < planner->slots.count; slot++) {

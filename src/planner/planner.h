@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "planner/hooks.h"
+#include "planner/locks.h"
 
 typedef struct Planner Planner;
 
@@ -50,6 +51,10 @@ bool planner_may_begin_late(const Run *run, Now now);
 
 /* Frees the run. Returns whether a retry will follow. */
 bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now);
+
+/* Counts as one of that user's runs until it is released: for hooks that outlast their run. */
+Claim *planner_hold_share(Planner *planner, uid_t owner);
+void planner_release_share(Planner *planner, Claim **share);
 
 /* Queues a run by the job's overlap rule, and gives the `scheduled` that its records will have. */
 bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why);

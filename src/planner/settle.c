@@ -18,11 +18,8 @@ typedef struct Places {
 
 char *entry_lock_names(const Entry *entry) {
     const char *locks = entry->job->settings->locks;
-    const uid_t owner = job_origin(entry->job)->owner;
-    if (owner == OWNER_DAEMON || owner == 0) {
-        return text_copy(locks);
-    }
-    return text_format("%s" SHARE_MARK "%lu\n", locks != NULL ? locks : "", (unsigned long)owner);
+    const uid_t owner = origin_user(job_origin(entry->job));
+    return owner != 0 ? locks_with_share(locks, owner) : text_copy(locks);
 }
 
 Instant entry_next_moment(const Planner *planner, const Entry *entry) {

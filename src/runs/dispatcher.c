@@ -26,9 +26,11 @@ typedef struct Flight {
     Dispatcher *dispatcher;
     Tracker *tracker;
     int64_t id;
-    Run *run;    /* NULL when the run has ended, though its hooks may go on */
-    int far_end; /* the supervisor's socket, until the launcher has it */
-    int standby; /* the socket of a supervisor that is ready for it; or -1 */
+    Run *run;     /* NULL when the run has ended, though its hooks may go on */
+    int far_end;  /* the supervisor's socket, until the launcher has it */
+    int standby;  /* the socket of a supervisor that is ready for it; or -1 */
+    uid_t owner;  /* of a user's job; else 0 */
+    Claim *share; /* of that user's runs, held while the hooks go on */
     const char *lost_reason;
     Buffer notes; /* which came before the result */
     enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
@@ -85,6 +87,7 @@ static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
     spec.record = *tracker_record(flight->tracker);
     spec.settings = *job->settings;
     spec.command = job_command(job);
+    spec.owner = flight->owner = origin_user(job_origin(job));
     spec.sendmail = config->sendmail;
     spec.sync_path = store_sync_path(parts_of(flight)->store);
     spec.result_path = result_path;
@@ -103,6 +106,12 @@ static void send_run(Flight *flight, const char *ticket_path) {
                         .last_attempt = run->last_attempt});
 }
 
+static void hold_share(Flight *flight) {
+    if (flight->owner != 0) {
+        flight->share = planner_hold_share(parts_of(flight)->planner, flight->owner);
+    }
+}
+
 static void end_run(Flight *flight, const Record *record, const Buffer *output) {
     const DispatcherParts *parts = parts_of(flight);
     tracker_end_output(flight->tracker);
@@ -111,6 +120,7 @@ static void end_run(Flight *flight, const Record *record, const Buffer *output) 
         store_add_note(parts->store, record->id, flight->notes.data);
     }
     const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
+    hold_share(flight);
     const bool retry = planner_finish(parts->planner, flight->run, record, clock_now());
     flight->run = NULL;
     if (hooks_left_out && !retry) {
@@ -246,6 +256,7 @@ static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Re
 static void flight_free(Flight *flight) {
     TAILQ_REMOVE(&flight->dispatcher->all, flight, in_all);
     flight->dispatcher->count--;
+    planner_release_share(parts_of(flight)->planner, &flight->share);
     tracker_free(flight->tracker);
     fd_close(&flight->far_end);
     fd_close(&flight->standby);
@@ -302,6 +313,7 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
     send_spec(
         flight, job,
         (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length});
+    hold_share(flight);
 }
 
 void dispatcher_stop(const Run *run, const char *reason) {
@@ -327,21 +339,12 @@ void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elap
     tracker_await_record(flight->tracker, deadline);
 }
 
-/* The daemon makes the run's listening socket itself, so that from the moment the run can begin,
- * a later daemon can find it. */
-static int connect_by_name(Flight *flight) {
-    RunFiles *files = parts_of(flight)->files;
-    flight->far_end = run_socket_listen(files, flight->id);
-    const int fd = flight->far_end >= 0 ? run_socket_connect(files, flight->id) : -1;
-    if (fd < 0) {
-        fd_close(&flight->far_end);
-    }
-    return fd;
-}
-
 static bool connect_flight(Flight *flight, Error *error) {
     Dispatcher *dispatcher = flight->dispatcher;
-    int pair[2] = {flight->hooks_only ? -1 : connect_by_name(flight), -1};
+    int pair[2] = {flight->hooks_only
+                       ? -1
+                       : run_socket_pair(dispatcher->parts.files, flight->id, &flight->far_end),
+                   -1};
     if (pair[0] >= 0) {
         dispatcher->told_of_no_socket = false;
     } else {
@@ -404,6 +407,9 @@ static void retire(Flight *flight) {
     remove_file(flight, RUN_SOCKET);
     if (store_error(parts_of(flight)->store) == NULL) {
         remove_file(flight, RUN_RESULT);
+    }
+    if (flight->share != NULL) {
+        wake(flight);
     }
     flight_free(flight);
 }

@@ -76,7 +76,7 @@ static int open_socket(const RunFiles *files, int64_t id, bool listening) {
     return fd;
 }
 
-int run_socket_listen(RunFiles *files, int64_t id) {
+static int listen_anew(RunFiles *files, int64_t id) {
     const int fd = open_socket(files, id, true);
     if (fd >= 0 || errno != ENOENT) {
         return fd;
@@ -87,6 +87,15 @@ int run_socket_listen(RunFiles *files, int64_t id) {
 
 int run_socket_connect(const RunFiles *files, int64_t id) {
     return open_socket(files, id, false);
+}
+
+int run_socket_pair(RunFiles *files, int64_t id, int *listener) {
+    *listener = listen_anew(files, id);
+    const int fd = *listener >= 0 ? run_socket_connect(files, id) : -1;
+    if (fd < 0) {
+        fd_close(listener);
+    }
+    return fd;
 }
 
 RunIds run_files_list(const RunFiles *files) {

@@ -21,9 +21,12 @@ const char *run_files_directory(const RunFiles *files);
 char *run_file_path(const RunFiles *files, int64_t id, RunFile file);
 bool run_file_remove(const RunFiles *files, int64_t id, RunFile file);
 
-/* Each gives a socket at the run's address; or -1, with errno. */
-int run_socket_listen(RunFiles *files, int64_t id);
+/* A socket connected to the run's address; or -1, with errno. */
 int run_socket_connect(const RunFiles *files, int64_t id);
+
+/* The same, to a new `listener` for the supervisor. The daemon makes that itself, so that from the
+ * moment the run can begin, a later daemon can find it. */
+int run_socket_pair(RunFiles *files, int64_t id, int *listener);
 
 typedef ARRAY(int64_t) RunIds;
 

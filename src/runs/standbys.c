@@ -62,6 +62,7 @@ static void add_order(Buffer *out, const Job *job) {
     spec.record = record_blank(job->name);
     spec.record.scheduled = 0;
     spec.command = job_command(job);
+    spec.owner = origin_user(job_origin(job));
     spec.is_forecast = true;
     memcpy(&spec.settings, job->settings, sizeof spec.settings);
     spec_add_frame(out, &spec);

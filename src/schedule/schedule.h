@@ -30,6 +30,9 @@ const Zone *schedule_zone(const Schedule *schedule);
 /* It fires once a boot, and has no event in the calendar. */
 bool schedule_is_at_boot(const Schedule *schedule);
 
+/* No minute has more of its events than this. */
+uint64_t schedule_most_in_minute(const Schedule *schedule);
+
 /* Appends one sentence of English, with no full stop. */
 void schedule_describe(const Schedule *schedule, Buffer *out);
 

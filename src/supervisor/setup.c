@@ -25,9 +25,10 @@ static bool is_lenient(const Setup *setup) {
     return setup->plan->role == CHILD_REPORT;
 }
 
-static bool set_nice(const JobSettings *settings, bool after_session) {
+static bool set_nice(const RunSpec *spec, bool after_session) {
+    const JobSettings *settings = &spec->settings;
     /* Any user may write these jobs, and so must not undo what the administrator has set. */
-    if ((after_session || settings->like_cron) && settings->nice >= 0 &&
+    if ((after_session || settings->like_cron || spec->owner != 0) && settings->nice >= 0 &&
         (settings->nice == 0 || settings->nice <= getpriority(PRIO_PROCESS, 0))) {
         return true;
     }
@@ -47,7 +48,7 @@ bool setup_set_manners(Setup *setup, bool after_session) {
     if (!after_session || settings->umask != settings_default().umask) {
         umask((mode_t)settings->umask);
     }
-    if (!set_nice(settings, after_session) && !is_lenient(setup)) {
+    if (!set_nice(setup->plan->spec, after_session) && !is_lenient(setup)) {
         return error_errno(&setup->error, "cannot set nice to %d", settings->nice);
     }
     return set_io_class(settings) || is_lenient(setup) ||

@@ -1,6 +1,8 @@
 /* All that a supervisor needs to carry out one run. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "job/settings.h"
 #include "supervisor/delivery.h"
 #include "supervisor/frame.h"
@@ -23,6 +25,7 @@ typedef struct RunSpec {
     Instant due;
     uint64_t commit; /* which of its daemon's recorded the run, from 1; 0 for what is no run */
     size_t output_limit;
+    uid_t owner; /* if not 0, this user wrote the job, and it may run as nobody else */
     bool last_attempt;
     bool is_forecast;  /* only get ready for the job: its run may follow, on a socket of its own */
     Delivery delivery; /* if it has a kind, there is no run but an alert to deliver */

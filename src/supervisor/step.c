@@ -344,6 +344,18 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
     return step.outcome;
 }
 
+/* A name can pass to another account while a job of `at` waits. */
+static bool is_the_owner(Watch *watch) {
+    const uid_t owner = watch->uplink.spec.owner;
+    if (owner == 0 || watch->identity.name == NULL || watch->identity.uid == owner) {
+        return true;
+    }
+    error_set(&watch->lookup_error, "the job belongs to user %u, but '%s' is user %u", owner,
+              watch->identity.name, watch->identity.uid);
+    identity_free(&watch->identity);
+    return false;
+}
+
 static LookupState look_up(Step *step) {
     Watch *watch = step->watch;
     const JobSettings *settings = &watch->uplink.spec.settings;
@@ -354,7 +366,7 @@ static LookupState look_up(Step *step) {
     while (!is_told_to_stop(step) && !has_passed(step->deadline)) {
         if (wait_for(step, lookup_fd(lookup), step->deadline) != 0) {
             const bool found = lookup_finish(lookup, &watch->identity, &watch->lookup_error);
-            return found ? LOOKUP_MADE : LOOKUP_FAILED;
+            return is_the_owner(watch) && found ? LOOKUP_MADE : LOOKUP_FAILED;
         }
     }
     error_set(&watch->lookup_error, "the name service does not answer");

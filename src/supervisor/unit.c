@@ -11,8 +11,12 @@
 #include "supervisor/unit_end.h"
 #include "supervisor/unit_support.h"
 
+/* A hook must be able to tell of a unit that failed; but a user's would be a way round the
+ * administrator's limits. */
 bool unit_is_wanted(const ChildPlan *plan) {
-    return plan->role != CHILD_REPORT && bounds_first_key(&plan->spec->settings) != NULL;
+    const bool is_users_hook = plan->spec->owner != 0 && plan->command != NULL;
+    return (plan->role != CHILD_REPORT || is_users_hook) &&
+           bounds_first_key(&plan->spec->settings) != NULL;
 }
 
 static bool look_at_files(Setup *setup, char *const *session) {
@@ -113,7 +117,7 @@ static bool run_unit(Setup *setup, char *const *session) {
     }
     tidings_tell(setup->tidings, TIDING_DOING, "%s", "");
     CLEANUP(unit_request_free) UnitRequest request = unit_request_make(setup, variables);
-    return see_through(setup, &request, &signals);
+    return unit_request_check(&request, &setup->error) && see_through(setup, &request, &signals);
 }
 
 /* systemd could open the PAM session, but would show the job's variables to modules that run as

@@ -202,6 +202,24 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
     return request;
 }
 
+/* systemd writes some values into the unit's file as they are, and reads that again at a reload. */
+bool unit_request_check(const UnitRequest *request, Error *error) {
+    for (size_t i = 0; !text_equal(request->command.items[i], "--"); i++) {
+        const char *option = request->command.items[i];
+        bool is_one_line = !text_ends_with(option, "\\");
+        for (const char *c = option; *c != '\0'; c++) {
+            is_one_line = is_one_line && (*c == '\t' || !iscntrl((unsigned char)*c));
+        }
+        if (!is_one_line) {
+            const char *name =
+                option + strlen(text_starts_with(option, "--property=") ? "--property=" : "--");
+            return error_set(error, "a unit's %.*s cannot hold a control character or end in \\",
+                             (int)strcspn(name, "="), name);
+        }
+    }
+    return true;
+}
+
 void unit_request_free(UnitRequest *request) {
     free(request->unit);
     free(request->slice);

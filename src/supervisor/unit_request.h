@@ -15,6 +15,8 @@ typedef struct UnitRequest {
 /* For a prepared setup. The unit gets this process's standard input, output, priority and umask,
  * and reads its variables from our descriptor `variables`, where no other user can see them. */
 UnitRequest unit_request_make(const Setup *setup, int variables);
+/* Refuses a value that would reach beyond its own line in the unit. */
+bool unit_request_check(const UnitRequest *request, Error *error);
 void unit_request_free(UnitRequest *request);
 
 /* Appends the text for that descriptor. */

@@ -216,6 +216,21 @@ END
         "$(last_run restarted result exit_code reason && polycron logs restarted)"
 }
 
+try_a_users_crontab() {
+    mkdir -m 1730 /var/spool/trial
+    printf '[daemon]\nspool = /var/spool/trial\n[defaults]\npam =\ntasks-max = 19\n' \
+        >/etc/polycron/polycron.conf
+    systemctl restart polycron
+    printf '%s\n' MAILTO= '# name: hooked' \
+        '# polycron: on-success = (cat; cat /sys/fs/cgroup$(cut -d: -f3 /proc/self/cgroup)/pids.max) >hook' \
+        '@yearly echo output' $'HOME=/tmp\rSyslogIdentifier=second-line' '# name: two-lines' '@yearly true' |
+        runuser -u ada -- polycron crontab -
+    run_job ada/hooked
+    await grep -q '[0-9x]' /home/ada/hook
+    same "a user's hook keeps the administrator's limits" $'output\n19' "$(cat /home/ada/hook)"
+    ends ada/two-lines 'failed\|126\|.*WorkingDirectory cannot hold a control character.*'
+}
+
 is_tidy() {
     [ -z "$(systemctl list-units --all --no-legend 'polycron-*-*.service' '*-run_*.slice')" ] &&
         ! pgrep -f 'sleep 100[1]'
@@ -226,5 +241,6 @@ try_limits
 try_plain_keys
 try_properties
 try_endings
+try_a_users_crontab
 check "no unit, slice or process is left" await is_tidy
 finish

@@ -8,10 +8,10 @@ ANN, BOB = 4001, 4002
 NEVER = "0 0 0 1 1 * 2099"
 
 
-def start_with_spool(daemon, *flags, keys="", defaults=""):
+def start_with_spool(daemon, *flags, keys="", defaults="", others=None):
     """Sets `daemon.spool`. Mail goes to files in the work folder, and no PAM session is opened."""
     root = daemon.root
-    users = {"root": 0, "ann": ANN, "bob": BOB}
+    users = {"root": 0, "ann": ANN, "bob": BOB, **(others or {})}
     files = {
         "passwd": "".join(f"{n}:x:{i}:{i}::{daemon.work}:/bin/sh\n" for n, i in users.items()),
         "group": "".join(f"{name}:x:{uid}:\n" for name, uid in users.items()),

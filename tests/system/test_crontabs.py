@@ -130,6 +130,61 @@ def test_users_have_their_own_jobs_and_nothing_of_anyone_elses(daemon):
 
 
 @pytest.mark.needs_root
+def test_a_name_of_digits_is_not_taken_for_an_id(daemon):
+    start_with_spool(daemon, others={"0": 4004})
+    for words in (["crontab", "-"], ["at", "+1h"]):
+        done = daemon.cli(*words, input="@daily id\n", uid=4004)
+        assert done.returncode == 1 and "read as an id" in done.stderr
+    os.chown(write_atomically(daemon.spool / "0", "@daily id\n", 0o600), 4004, 4004)
+    assert "read as an id" in str(daemon.call("reload")["problems"]) and not listed(daemon)
+
+
+@pytest.mark.needs_root
+def test_a_job_does_not_follow_its_users_name_to_another_account(daemon):
+    start_with_spool(daemon)
+    install(daemon, f"MAILTO=\n# name: j\n{NEVER} id\n")
+    passwd = daemon.root / "passwd"
+    passwd.write_text(passwd.read_text().replace(f"ann:x:{ANN}", "ann:x:4009"))
+    daemon.call("run", job="ann/j")
+    assert f"belongs to user {ANN}" in daemon.wait_for_runs("ann/j")[0]["reason"]
+
+
+@pytest.mark.needs_root
+def test_a_users_hooks_count_among_their_runs(daemon):
+    start_with_spool(daemon, keys="user-max-running = 1")
+    hook = f"# polycron: on-success = {until_exists('go')}"
+    install(daemon, f"# name: a\n{hook}\n{NEVER} true\n# name: b\n{NEVER} true\n")
+    daemon.call("run", job="ann/a")
+    daemon.wait_for_runs("ann/a")
+    daemon.call("run", job="ann/b")
+    assert listed(daemon)["ann/b"]["state"] == "queued"
+    (daemon.work / "go").touch()
+    assert daemon.wait_for_runs("ann/b")[0]["result"] == "ok"
+
+
+@pytest.mark.needs_root
+def test_one_users_slow_alerts_hold_up_nobody_elses(daemon):
+    start_with_spool(daemon)
+    install(daemon, f"# polycron: on-alert = echo >>anns; {until_exists('go')}\n{NEVER} false\n" * 20)
+    install(daemon, f"# name: j\n# polycron: on-alert = touch told\n{NEVER} false\n", uid=BOB)
+    for name in sorted(listed(daemon)):
+        daemon.cli("run", "--wait", name)
+    wait_for((daemon.work / "told").exists)
+    (daemon.work / "go").touch()
+    wait_for_lines(daemon, "anns", 20)
+
+
+@pytest.mark.needs_root
+def test_a_users_crontab_cannot_take_long_to_read_or_use_up_the_zones(daemon):
+    start_with_spool(daemon)
+    hard = "# polycron: except = every 100003s\n@every 100003s true\n" * 200
+    zones = "".join(f"CRON_TZ=AAA1:{n:02}BBB\n@daily true\n" for n in range(40))
+    for text, complaint in (hard, "too hard"), (zones, "32 time zones"):
+        done = daemon.cli("crontab", "-", input=text, uid=ANN)
+        assert done.returncode == 1 and complaint in done.stderr
+
+
+@pytest.mark.needs_root
 def test_one_users_runs_leave_room_for_the_others(daemon):
     start_with_spool(daemon, keys="user-max-running = 1")
     waiting = "".join(f"# name: {name}\n{NEVER} {until_exists('go')}\n" for name in "ab")

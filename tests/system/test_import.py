@@ -150,3 +150,11 @@ def test_refusals(polycron):
     ]:
         done = polycron("import", kind, path)
         assert (done.returncode, done.stdout) == (1, "") and cause in done.stderr
+
+
+@pytest.mark.parametrize("key", ["user = root", "group = root", "property = ExecStartPre=+/bin/id"])
+def test_a_users_comments_gain_no_right_by_an_import(polycron, key):
+    text = f"# polycron: {key}\n@daily greedy\n@daily modest\n"
+    imported = Imported(polycron, "crontab", "--user", "nobody", "-", input=text)
+    assert imported.done.returncode == 1 and "-:1:" in imported.notes
+    assert [job["command"] for job in imported.jobs] == ["modest"]

@@ -88,6 +88,13 @@ def test_a_users_timer(timer):
     assert (imported.values("user"), imported.values("directory")) == (["nobody"], [])
 
 
+@pytest.mark.parametrize("setting", ["User=root", "Group=root", "DynamicUser=yes"])
+def test_a_users_timer_gains_no_right(timer, setting):
+    imported = timer(f"true\n{setting}", flags=["--user", "nobody"])
+    assert imported.done.returncode == 1 and not imported.jobs
+    assert "cannot choose its user" in imported.notes
+
+
 def test_drop_ins_and_another_service(timer):
     files = {
         "other.service": "[Service]\nExecStart=echo base\n",

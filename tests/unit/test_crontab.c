@@ -216,6 +216,13 @@ static void names_tell_of_the_program(UNUSED void **state) {
         {"A=1 /opt/table.sh >/dev/null", "table.sh-"},
         {"/opt/a*b\x1b", "tab-a_b_-"},
         {":", "tab-"},
+        {"$CURL -fsS https://example.org/secret", "tab-"},
+        {"\"/usr/bin/dump\" -p secret", "tab-dump-"},
+        {"/opt/2fa-sync secret", "tab-2fa-sync-"},
+        {"A=\"a secret b\" run", "tab-"},
+        {"php https://example.org/secret", "tab-"},
+        {"sh%secret", "tab-"},
+        {"cd /x >/dev/null 2>&1 && timeout 10m sh -c 'dump secret'", "tab-dump-"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         AUTO_TAB *tab = tab_with(SOURCE_SYSTEM_CRONTAB, NULL);
@@ -271,27 +278,29 @@ static void the_administrators_crontabs_inherit_all_but_who_and_where(UNUSED voi
 }
 
 static void no_key_gives_a_user_more(UNUSED void **state) {
-    static const char *const REFUSED[] = {"user = root",
-                                          "user = 0",
-                                          "group = root",
-                                          "nice = 4",
-                                          "pam =",
-                                          "pam = login",
-                                          "wake = yes",
-                                          "inherit-env = yes",
-                                          "operators = bob",
-                                          "holidays = /etc/x",
-                                          "property = User=0",
-                                          "memory-max = 2G",
-                                          "memory-max =",
-                                          "after = backup",
-                                          "after = bob/x",
-                                          "lock = bob/x",
-                                          "lock = ann/../x",
-                                          "kill-after = 1h",
-                                          "after = me",
-                                          "after-last = 1ms",
-                                          "schedule = every 5ms"};
+    static const char *const REFUSED[] = {
+        "user = root",
+        "user = 0",
+        "group = root",
+        "nice = 4",
+        "pam =",
+        "pam = login",
+        "wake = yes",
+        "inherit-env = yes",
+        "operators = bob",
+        "holidays = /etc/x",
+        "property = User=0",
+        "memory-max = 2G",
+        "memory-max =",
+        "after = backup",
+        "after = bob/x",
+        "lock = bob/x",
+        "lock = ann/../x",
+        "kill-after = 1h",
+        "after = me",
+        "after-last = 1ms",
+        "schedule = every 5ms",
+        "schedule = *:0/2:0/0.00001\n# polycron: not-before = 2099-01-01 00:00:59.99"};
     for (size_t i = 0; i < COUNT_OF(REFUSED); i++) {
         AUTO_TAB *tab = tab_with(SOURCE_SPOOL, ROOTS_DEFAULTS);
         AUTO_FREE char *text = text_format("# name: me\n# polycron: %s\n@daily a", REFUSED[i]);

@@ -163,7 +163,8 @@ static bool find_user(const Caller *caller, const char **user, Error *error) {
         return error_set(error, "this daemon runs as user %u, and so cannot run a job as you",
                          geteuid());
     }
-    return *user != NULL || error_set(error, "user %u has no account", caller->uid);
+    return *user != NULL ? user_keys_check_owner(*user, error)
+                         : error_set(error, "user %u has no account", caller->uid);
 }
 
 static char *choose_name(const Call *call, const AtOrder *order, Error *error) {
