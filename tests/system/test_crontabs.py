@@ -165,7 +165,8 @@ def test_a_users_hooks_count_among_their_runs(daemon):
 @pytest.mark.needs_root
 def test_one_users_slow_alerts_hold_up_nobody_elses(daemon):
     start_with_spool(daemon)
-    install(daemon, f"# polycron: on-alert = echo >>anns; {until_exists('go')}\n{NEVER} false\n" * 20)
+    slow = f"# polycron: on-alert = echo >>anns; {until_exists('go')}\n"
+    install(daemon, f"{slow}{NEVER} false\n" * 20)
     install(daemon, f"# name: j\n# polycron: on-alert = touch told\n{NEVER} false\n", uid=BOB)
     for name in sorted(listed(daemon)):
         daemon.cli("run", "--wait", name)
