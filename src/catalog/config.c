@@ -260,7 +260,8 @@ static bool read_file(Config *config, const char *path, int directory, ProblemSi
     Loader loader = {.config = config, .findings = {.sink = sink}};
     ini_read(&content, path, &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &loader});
     draft_absorb(config->defaults, &loader.defaults);
-    ARRAY_PUSH(&config->texts, buffer_take(&content));
+    ARRAY_PUSH(&config->texts, content.data); /* unmoved, as the defaults point into it */
+    content = (Buffer){0};
     AUTO_FREE char *first_error = loader.findings.first_error;
     return first_error == NULL;
 }

@@ -47,6 +47,7 @@ def start(daemon, service, accounts=None, **options):
         "PAM_WRAPPER": 1,
         "PAM_WRAPPER_SERVICE_DIR": folder,
         "PAM_WRAPPER_DISABLE_DEEPBIND": 1,
+        "UID_WRAPPER_DISABLE_DEEPBIND": 1,  # what pam_wrapper 1.1.4 calls it
         "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0",
     }
     daemon.start(env=env, prefix=after_mounts(*mounts) if mounts else (), **options)
@@ -72,7 +73,7 @@ def test_a_session_sets_limits_and_variables_for_its_job_alone(daemon):
         "session required pam_umask.so umask=027"
     )
     record = run(start(daemon, service), "j")
-    assert (record["exit_code"], record["reason"]) == (7, None)
+    assert (record["exit_code"], record["reason"]) == (7, None), record["output"]
     assert record["output"] == f"{NOBODY} 77 15 0027 pam key en_GB 1\n"
     assert lines(daemon, "sessions") == SESSION
     assert run(daemon, "crash")["reason"] == "ended by signal 11 (Segmentation fault)"
