@@ -88,8 +88,8 @@ static int find_times(const Almanac *almanac, int day) {
     DayTimes times = {0};
     for (size_t i = 0; i < almanac->count; i++) {
         const Schedule *schedule = almanac->schedules[i];
-        for (const Rule *rule = schedule->rules; rule < schedule->rules + schedule->rule_count;
-             rule++) {
+        for (size_t r = 0; r < schedule->rule_count; r++) {
+            const Rule *rule = &schedule->rules[r];
             if (rule->span_count > 0) {
                 add_spans(rule, day, &times);
             } else if (dates_have_day(rule, day)) {

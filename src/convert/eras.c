@@ -28,8 +28,8 @@ static uint64_t mark_of(const Schedule *schedule, int year) {
     const Filter *filter = schedule->filter;
     uint64_t mark = 1;
     bool any = false;
-    for (const Rule *rule = schedule->rules; rule < schedule->rules + schedule->rule_count;
-         rule++) {
+    for (size_t i = 0; i < schedule->rule_count; i++) {
+        const Rule *rule = &schedule->rules[i];
         const bool has = dates_have_year(rule, year);
         const int64_t phase = has && filter != NULL ? year % years_to_repeat(filter, rule) : 0;
         mark = fingerprint_add(mark, (uint64_t)(2 * phase + has));

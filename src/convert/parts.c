@@ -175,24 +175,31 @@ static bool split_by_times(const Splitter *splitter, Parts *parts) {
     return true;
 }
 
+static Part *find_twin(const Parts *parts, const Part *part) {
+    for (size_t i = 0; i < parts->all.count && part->fields.hours != 0; i++) {
+        Part *twin = &parts->all.items[i];
+        if (memcmp(&twin->days, &part->days, sizeof part->days) == 0 &&
+            twin->fields.hours == part->fields.hours &&
+            twin->fields.minutes == part->fields.minutes &&
+            twin->fields.seconds == part->fields.seconds) {
+            return twin;
+        }
+    }
+    return NULL;
+}
+
 /* A part that another era has too gets this one's years as well. */
 static void merge_parts(Parts *parts, const Parts *more) {
     parts->overlapping = parts->overlapping || more->overlapping;
-    for (const Part *part = more->all.items; part < more->all.items + more->all.count; part++) {
-        Part *twin = parts->all.items;
-        while (twin < parts->all.items + parts->all.count &&
-               (memcmp(&twin->days, &part->days, sizeof part->days) != 0 ||
-                twin->fields.hours != part->fields.hours ||
-                twin->fields.minutes != part->fields.minutes ||
-                twin->fields.seconds != part->fields.seconds || part->fields.hours == 0)) {
-            twin++;
-        }
-        if (twin == parts->all.items + parts->all.count) {
+    for (size_t i = 0; i < more->all.count; i++) {
+        const Part *part = &more->all.items[i];
+        Part *twin = find_twin(parts, part);
+        if (twin == NULL) {
             ARRAY_PUSH(&parts->all, *part);
             continue;
         }
-        for (size_t i = 0; i < YEAR_WORDS; i++) {
-            twin->era.years[i] |= part->era.years[i];
+        for (size_t word = 0; word < YEAR_WORDS; word++) {
+            twin->era.years[word] |= part->era.years[word];
         }
     }
 }

@@ -73,8 +73,8 @@ bool source_begin(Source *source, const Schedule *schedule, Error *error) {
     if (schedule->kind == SCHEDULE_EVERY && !put_on_calendar(source, schedule->period, error)) {
         return false;
     }
-    for (const Rule *rule = schedule->rules; rule < schedule->rules + schedule->rule_count;
-         rule++) {
+    for (size_t r = 0; r < schedule->rule_count; r++) {
+        const Rule *rule = &schedule->rules[r];
         for (size_t i = 0; i < rule->span_count; i++) {
             if (rule->spans[i].length > 0) {
                 return error_set(error, rule->spans[i].random ? "a random time within a window"

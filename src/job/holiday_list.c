@@ -132,8 +132,8 @@ static void add_mark(Marks *marks, int64_t second) {
 static Marks marks_of(const Stretches *stretches, bool of_days) {
     Marks marks = {0};
     const int64_t unit = of_days ? SECONDS_PER_DAY : 1;
-    for (const Stretch *each = stretches->items; each < stretches->items + stretches->count;
-         each++) {
+    for (size_t i = 0; i < stretches->count; i++) {
+        const Stretch *each = &stretches->items[i];
         for (int64_t at = each->first; at < each->last; at += of_days ? 1 : HALF_A_DAY) {
             add_mark(&marks, at * unit);
         }

@@ -105,8 +105,8 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
 static bool keep_within_dates(Cursor *in, Clause *clause) {
     const Terms days = clause->days;
     clause->days.count = 0;
-    for (const Term *date = clause->dates.items; date < clause->dates.items + clause->dates.count;
-         date++) {
+    for (size_t d = 0; d < clause->dates.count; d++) {
+        const Term *date = &clause->dates.items[d];
         for (size_t i = 0; i < days.count; i++) {
             Term term = days.items[i];
             if (date->days != 0 && (term.places != 0 || term.last_days != 0)) {
