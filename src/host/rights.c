@@ -1,7 +1,7 @@
 #include "host/rights.h"
 
 #include <grp.h>
-#include <linux/capability.h>
+#include <stdint.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -16,9 +16,15 @@ static bool become_nobody(void) {
            setresuid(NOBODY, NOBODY, NOBODY) == 0;
 }
 
+/* The layout is capset(2)'s version 3; a C library such as musl brings no header for it. */
 static bool drop_capabilities(void) {
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {0};
+    struct {
+        uint32_t version;
+        int pid;
+    } header = {.version = 0x20080522};
+    const struct {
+        uint32_t effective, permitted, inheritable;
+    } none[2] = {0};
     return syscall(SYS_capset, &header, none) == 0;
 }
 
