@@ -213,9 +213,9 @@ static bool all_is_well(const Herald *herald) {
 
 /* False if there is nothing to do now. */
 static bool do_one_thing(Herald *herald, Instant now) {
-    const HeapItem top = heap_top(&herald->due);
-    if (top.key <= now) {
-        Case *due = CONTAINER_OF(top.place, Case, place);
+    HeapPlace *top = heap_due(&herald->due, now);
+    if (top != NULL) {
+        Case *due = CONTAINER_OF(top, Case, place);
         look_and_note(herald, due, catalog_find(herald->parts.catalog, due->job), now);
         return true;
     }

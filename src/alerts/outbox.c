@@ -148,8 +148,8 @@ static void begin_attempt(Outbox *outbox, Lane *lane, Queue *queue) {
                                                      receipt, on_report, attempt});
 }
 
-static void attempt_free(Attempt *attempt) {
-    TAILQ_REMOVE(&attempt->outbox->attempts, attempt, in_list);
+static void attempt_free(Outbox *outbox, Attempt *attempt) {
+    TAILQ_REMOVE(&outbox->attempts, attempt, in_list);
     free(attempt->letters.items);
     free(attempt);
 }
@@ -158,8 +158,7 @@ static bool has_time(Elapsed began) {
     return clock_elapsed().since_boot - began.since_boot < LOOP_SLICE;
 }
 
-static void settle(Attempt *attempt, Elapsed began) {
-    Outbox *outbox = attempt->outbox;
+static void settle(Outbox *outbox, Attempt *attempt, Elapsed began) {
     Queue *queue = attempt->queue;
     while (backlog_remove_taken(outbox->backlog, queue)) {
         if (letter_count(queue) > 0 && !has_time(began)) {
@@ -169,7 +168,7 @@ static void settle(Attempt *attempt, Elapsed began) {
     }
     receipts_spend(outbox->receipts, attempt->first_id);
     attempt->lane->free_slots++;
-    attempt_free(attempt);
+    attempt_free(outbox, attempt);
     queue->taken_up_to = 0;
     review(outbox, queue);
     if (queue->outdated) {
@@ -211,7 +210,7 @@ static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
          attempt = next) {
         next = TAILQ_NEXT(attempt, in_list);
         if (attempt->over) {
-            settle(attempt, now.elapsed);
+            settle(outbox, attempt, now.elapsed);
         }
     }
     /* If the store fails, letters go out all the same: it is then that they matter. */
@@ -260,7 +259,7 @@ void outbox_free(Outbox *outbox) {
     for (Attempt *attempt = TAILQ_FIRST(&outbox->attempts), *next; attempt != NULL;
          attempt = next) {
         next = TAILQ_NEXT(attempt, in_list);
-        attempt_free(attempt);
+        attempt_free(outbox, attempt);
     }
     for (size_t i = 0; i < LANE_COUNT; i++) {
         free(outbox->lanes[i].waiting.items);

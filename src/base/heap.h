@@ -24,3 +24,8 @@ void heap_set(Heap *heap, HeapPlace *place, int64_t key);
 static inline HeapItem heap_top(const Heap *heap) {
     return heap->count > 0 ? heap->items[0] : (HeapItem){HEAP_ABSENT, NULL};
 }
+
+/* The thing with the lowest key, unless that is above `limit`; else NULL. */
+static inline HeapPlace *heap_due(const Heap *heap, int64_t limit) {
+    return heap_top(heap).key <= limit ? heap_top(heap).place : NULL;
+}

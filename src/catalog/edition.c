@@ -40,9 +40,7 @@ Job *edition_put(Edition *edition, Job *current, Job *job) {
     if (job == current) {
         return job;
     }
-    if (job != in_force) {
-        job->holder = in_force != NULL ? in_force->holder : NULL;
-    }
+    job->holder = in_force != NULL ? in_force->holder : NULL;
     job->node.uses = change_number(edition, current);
     edition->changes.items[job->node.uses - 1].after = job;
     if (current == NULL) {

@@ -85,7 +85,8 @@ void ledger_forget(Ledger *ledger, ProblemList **list) {
     ProblemList *last = ledger->lists.items[--ledger->lists.count];
     last->index = (*list)->index;
     ledger->lists.items[last->index] = last;
-    ledger_renew(ledger, *list);
+    ledger->errors -= (*list)->errors;
+    problem_copies_free(&(*list)->kept);
     problem_copies_free(&(*list)->earlier);
     free(*list);
     *list = NULL;

@@ -208,7 +208,7 @@ bool convert(const char *text, const Reading *reading, Syntax target, const Synt
         return error_hint(error, "%s", lack.hint);
     }
     conversion->schedules = texts;
-    const bool is_rate = text_starts_with(texts.items[0], "rate(");
+    const bool is_rate = texts.count == 1 && text_starts_with(texts.items[0], "rate(");
     const Zone *zone = source.calendar.zone;
     if (zone == NULL || (reading->schedule->kind == SCHEDULE_EVERY &&
                          converter.common.zone == NULL && converter.common.offset == NULL)) {

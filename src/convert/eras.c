@@ -49,7 +49,8 @@ static uint64_t mark_of(const Schedule *schedule, int year) {
 }
 
 bool eras_find(const Schedule *schedule, Eras *eras) {
-    uint64_t marks[MOST_ERAS];
+    uint64_t marks[MOST_ERAS] = {0};
+    *eras = (Eras){0};
     for (int year = YEAR_MIN; year <= YEAR_MAX; year++) {
         const uint64_t mark = mark_of(schedule, year);
         if (mark == 0) {

@@ -244,7 +244,7 @@ static bool find_parts(const Schedule *schedule, const Target *target, Parts *pa
     splitter->target = target;
     splitter->error = error;
     Almanac *almanac = almanac_new(&schedule, 1, &splitter->sets);
-    Eras eras = {0};
+    Eras eras;
     bool found = eras_find(schedule, &eras) ||
                  error_set(error, "a step that runs on from one month and year to the next");
     for (size_t i = 0; found && i < eras.count; i++) {

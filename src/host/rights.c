@@ -22,9 +22,7 @@ static bool drop_capabilities(void) {
         uint32_t version;
         int pid;
     } header = {.version = 0x20080522};
-    const struct {
-        uint32_t effective, permitted, inheritable;
-    } none[2] = {0};
+    const struct { uint32_t effective, permitted, inheritable; } none[2] = {0};
     return syscall(SYS_capset, &header, none) == 0;
 }
 

@@ -33,10 +33,10 @@ struct Key {
     bool (*parse)(const Input *input, Error *error);
     size_t offset;
     bool is_text;
-    ValueForm form; /* plain, unless given */
-    bool repeats;
-    size_t most_lines;
     bool may_be_empty; /* which takes back a default */
+    bool repeats;
+    ValueForm form; /* plain, unless given */
+    size_t most_lines;
     const char *const *choices;
     bool (*check)(const char *text, Error *error); /* for parse_checked */
     int least;

@@ -155,10 +155,12 @@ static bool can_start(const Planner *planner) {
 
 static const Entry *take_timers(Planner *planner, size_t batch) {
     const Now now = planner->now;
-    for (size_t i = 0; i < batch && heap_top(&planner->countdowns).key <= now.elapsed.since_boot;
-         i++) {
-        review(planner,
-               CONTAINER_OF(heap_top(&planner->countdowns).place, Activity, countdown)->entry);
+    for (size_t i = 0; i < batch; i++) {
+        HeapPlace *due = heap_due(&planner->countdowns, now.elapsed.since_boot);
+        if (due == NULL) {
+            break;
+        }
+        review(planner, CONTAINER_OF(due, Activity, countdown)->entry);
     }
     for (size_t spent = 0; spent < batch && planner->effort_spent < EFFORT_SLICE &&
                            heap_top(&planner->timers).key <= now.wall;) {

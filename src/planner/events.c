@@ -111,6 +111,9 @@ static int compare_instants(const void *a, const void *b) {
 
 static void keep_latest_missed(Recent *recent, size_t most) {
     Instant *starts = recent->latest_missed.items;
+    if (starts == NULL) {
+        return;
+    }
     const size_t kept = MIN(recent->latest_missed.count, most);
     qsort(starts, recent->latest_missed.count, sizeof *starts, compare_instants);
     memmove(starts, starts + recent->latest_missed.count - kept, kept * sizeof *starts);

@@ -195,8 +195,8 @@ static void own_exceptions_add_to_shared_ones(UNUSED void **state) {
     assert_ptr_equal(saturdays.inherited, sundays.inherited);
     Event saturday;
     Event sunday;
-    assert_true(timetable_next(&saturdays, NOW, &saturday) &&
-                timetable_next(&sundays, NOW, &sunday));
+    assert_true(timetable_next(&saturdays, NOW, &saturday));
+    assert_true(timetable_next(&sundays, NOW, &sunday));
     assert_int_equal(saturday.start, 1800057600 * USEC_PER_SEC);
     assert_int_equal(sunday.start, saturday.start + USEC_PER_DAY);
     assert_string_equal(job_schedule(clean_job(parsed), 6).text, "Sun");

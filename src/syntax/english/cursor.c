@@ -13,11 +13,6 @@ void cursor_begin(Cursor *in, Parser *parser) {
     in->expected_count = 0;
 }
 
-bool cursor_back(Cursor *in, const char *place) {
-    in->at = place;
-    return false;
-}
-
 static void note_expected(Cursor *in, const char *place, Choices word) {
     if (place > in->furthest) {
         in->furthest = place;

@@ -44,7 +44,10 @@ typedef struct Cursor {
 void cursor_begin(Cursor *in, Parser *parser);
 
 /* Returns false, for `return cursor_back(...)`. */
-bool cursor_back(Cursor *in, const char *place);
+static inline bool cursor_back(Cursor *in, const char *place) {
+    in->at = place;
+    return false;
+}
 
 bool cursor_take(Cursor *in, Choices choices);
 bool cursor_sees(Cursor *in, Choices choices);
