@@ -57,7 +57,7 @@ def write_idle_jobs(daemon: Daemon, count: int, files: int) -> None:
     os.sync()
 
 
-def start(daemon: Daemon) -> float:
+def start(daemon: Daemon, *flags: str) -> float:
     """Returns the seconds until it answers."""
 
     def answers() -> bool:
@@ -66,7 +66,7 @@ def start(daemon: Daemon) -> float:
         return False
 
     began = time.monotonic()
-    daemon.start(wait=False, env={"TZ": "Europe/Berlin"})
+    daemon.start(*flags, wait=False, env={"TZ": "Europe/Berlin"})
     while not answers():
         assert daemon.is_running(), daemon.log_text()
         time.sleep(0.002)
@@ -136,6 +136,10 @@ def lateness() -> None:
         finally:
             done.set()
             lister.join()
+    with scratch_daemon() as daemon:
+        write_idle_jobs(daemon, 1_000_000, 100)
+        start(daemon)
+        measure_lateness(daemon, "lateness with 1,000,000 jobs", rounds)
 
 
 def measure_burst(title: str, keys: str) -> None:
@@ -207,7 +211,9 @@ def idle() -> None:
 
     with scratch_daemon() as daemon:
         write_idle_jobs(daemon, 1000, 10)
-        start(daemon)
+        daemon.config.write_text("[defaults]\non-alert = true\noverdue-after = 1y\n")
+        start(daemon, "--http", "127.0.0.1:0")
+        assert daemon.call("status")["http"] and not daemon.records(level="error")
         time.sleep(1)
         pids = [daemon.pid, *descendants(daemon.pid)]
         before = switches(pids)
