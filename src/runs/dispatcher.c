@@ -17,7 +17,7 @@
 #include "supervisor/parcel.h"
 #include "supervisor/spec.h"
 
-enum { HOOKS_WITHOUT_A_SLOT = 64 };
+enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 
 /* One supervisor, from before its launch until it has gone. */
 typedef struct Flight {
@@ -32,7 +32,8 @@ typedef struct Flight {
     uid_t owner;  /* of a user's job; else 0 */
     Claim *share; /* of that user's runs, held while the hooks go on */
     const char *lost_reason;
-    Buffer notes; /* which came before the result */
+    Buffer notes;   /* which came before the result */
+    int relaunches; /* a dying launcher can swallow one, but a supervisor may always die */
     enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
     bool ours;         /* launched by this daemon */
     bool hooks_only;   /* for a run that has ended */
@@ -150,7 +151,7 @@ static bool launch_again(Flight *flight) {
                 "it never reached a supervisor, and is launched again");
     remove_file(flight, RUN_SOCKET);
     flight->state = FLIGHT_NEW;
-    flight->trusts_ticket = false; /* or a supervisor that always dies would be tried forever */
+    flight->trusts_ticket = ++flight->relaunches < MOST_RELAUNCHES;
     send_run(flight, ticket);
     return true;
 }
