@@ -1,10 +1,12 @@
 #include "supervisor/unit.h"
 
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/text.h"
 #include "job/bounds.h"
 #include "supervisor/session.h"
 #include "supervisor/tidings.h"
@@ -76,6 +78,11 @@ static bool await_end(const Tool *waiter, const char *unit, const sigset_t *sign
     return stopping;
 }
 
+static const char *without_greeting(const char *said) {
+    const char *line_end = strchr(said, '\n');
+    return line_end != NULL && text_starts_with(said, "Running as unit") ? line_end + 1 : said;
+}
+
 static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t *signals) {
     Tool waiter;
     if (!tool_start((const char *const *)request->command.items, &waiter, &setup->error)) {
@@ -87,8 +94,8 @@ static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t
     if (!succeeded) {
         stop(request->unit); /* systemd-run may have lost sight of it */
     }
-    const bool started =
-        unit_tell_end(setup, request, succeeded ? NULL : buffer_text(&said), stopped);
+    const char *objection = succeeded ? NULL : without_greeting(buffer_text(&said));
+    const bool started = unit_tell_end(setup, request, objection, stopped);
     if (!succeeded) {
         TOOL_RUN(NULL, "systemctl", tool_manager_flag(), "reset-failed", request->unit);
     }

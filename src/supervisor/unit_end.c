@@ -161,7 +161,7 @@ bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objecti
         tell_status(setup, 0, cpu > 0 ? 0 : SIGTERM);
     } else if (objection == NULL && cpu != 0) {
         tell_status(setup, 0, 0);
-    } else if (objection == NULL || (objection[0] == '\0' && text_equal(end.result, "success"))) {
+    } else if (objection == NULL || strstr(objection, "with result: exec-condition") != NULL) {
         /* Nothing has run in the slice, or only an ExecCondition. */
         tell_status(setup, 0, 0);
         tidings_tell(setup->tidings, TIDING_SKIPPED, "a condition among its properties said no");

@@ -176,8 +176,8 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
     const RunSpec *spec = setup->plan->spec;
     UnitRequest request = {0};
     choose_names(&request, spec);
-    const char *const start[] = {"systemd-run", tool_manager_flag(), "--quiet", "--wait",
-                                 "--no-ask-password"};
+    /* Not quiet: only its words tell a unit that was stopped from one that a condition skipped. */
+    const char *const start[] = {"systemd-run", tool_manager_flag(), "--wait", "--no-ask-password"};
     for (size_t i = 0; i < COUNT_OF(start); i++) {
         arguments_add(&request.command, "%s", start[i]);
     }

@@ -43,7 +43,7 @@ begin_with_cron() {
 END
     runuser -u ada -- crontab ada.tab
     sed -E 's/user/system/; s/ echo/ root echo/' ada.tab >/etc/cron.d/system
-    systemctl start cron
+    systemctl enable --quiet --now cron
     await_firing
 }
 
