@@ -63,7 +63,7 @@ last_run() {
 }
 
 has_ended() {
-    [ "$(last_run "$1" result)" != null ]
+    last_run "$1" result | grep -qvx null
 }
 
 # Prints nothing, and waits for the run's end.

@@ -36,7 +36,7 @@ PATH=/usr/local/bin:/usr/bin:/bin
 END
 cat >/etc/cron.d/plain_Name-1 <<'END'
 * * * * * ann /usr/local/bin/show system
-* * * * * homeless pwd; echo $HOME
+* * * * * homeless echo $HOME
 * * * * * expired echo an expired account runs
 * * * * * root true silent
 * * * * * root false silent
