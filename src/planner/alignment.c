@@ -21,6 +21,9 @@ void alignment_notice_leap(Marks *marks, Instant now) {
         marks->seen = MAX(marks->seen, dropped);
         marks->last_run = MAX(marks->last_run, dropped);
         marks_edit_past(marks)->dropped = INSTANT_NONE;
+        if (leapt && marks->seen < now - LEAP) {
+            marks->past->before_leap = marks->seen; /* the clock has leapt over it, too */
+        }
     }
 }
 

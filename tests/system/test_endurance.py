@@ -88,7 +88,8 @@ def test_kills_at_random_moments(daemon):
         daemon.kill9()
         log = daemon.log_text()
         assert_no_sanitizer_report(log)
-        assert '"event":"state"' not in log
+        for line in log.splitlines():  # a start may have to wait for this test's own queries
+            assert '"event":"state"' not in line or "locked; waiting for it" in line
         daemon.log.write_bytes(b"")  # a long campaign would log gigabytes
         daemon.start("--crontab", crontab, wait=dice.random() < 0.6)
         if kill % 15 == 0:
