@@ -27,7 +27,7 @@ void alignment_notice_leap(Marks *marks, Instant now) {
     }
 }
 
-static void drop_wrong_mark(Planner *planner, Entry *entry) {
+static void drop_wrong_mark(Planner *planner, Entry *entry, Usec lead) {
     Marks *marks = &entry->marks;
     const Instant now = planner->now.wall;
     AUTO_BUFFER message = {0};
@@ -39,7 +39,8 @@ static void drop_wrong_mark(Planner *planner, Entry *entry) {
     if (marks->last_run > now) {
         /* Only if this undoes a leap is it known whether a window that is open now has run. */
         Past *past = marks_edit_past(marks);
-        const bool undoes_leap = marks->last_run - now > 2 * LEAP && past->before_leap <= now;
+        const bool undoes_leap =
+            marks->last_run - now > 2 * LEAP && past->before_leap <= now + lead;
         past->dropped = marks->last_run;
         marks->last_run = undoes_leap ? past->before_leap : now;
     }
@@ -54,7 +55,7 @@ static void rewind_marks(Planner *planner, Entry *entry, const Timetable *timeta
     const Usec lead =
         timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
     if (marks->seen - now > lead && (marks->last_run <= now || marks->last_run - now > lead)) {
-        drop_wrong_mark(planner, entry);
+        drop_wrong_mark(planner, entry, lead);
     } else {
         marks->seen = MAX(marks->last_run, now);
     }

@@ -226,6 +226,38 @@ static void a_boot_without_a_clock_repeats_nothing(UNUSED void **state) {
     assert_int_equal(start(world, 1)->scheduled, at("2027-01-02 12:00"));
 }
 
+static size_t starts_of(const World *world, const char *event) {
+    size_t starts = 0;
+    for (size_t i = 0; i < world->lines.count; i++) {
+        const Line *line = &world->lines.items[i];
+        starts += line->result == RESULT_NONE && line->scheduled == at(event);
+    }
+    return starts;
+}
+
+static void boots_in_the_past_and_then_the_future_repeat_no_window(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 08:00");
+    world_write_job(world, 0, "schedule = snap: 9:00-17:00\ncatch-up = once\noverlap = allow");
+    world_pass_until(world, "2027-01-01 10:00");
+    down_until(world, "2018-01-01 10:00");
+    world_pass(world, USEC_PER_HOUR);
+    world_set_clock(world, at("2027-01-01 10:05"));
+    down_until(world, "2036-01-01 10:00");
+    world_set_clock(world, at("2027-01-01 10:10"));
+    world_pass_until(world, "2027-01-01 18:00");
+    assert_int_equal(starts_of(world, "2027-01-01 09:00"), 1);
+}
+
+static void a_boot_in_the_future_set_a_little_too_far_back_repeats_nothing(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 11:00");
+    world_write_job(world, 0, "schedule = 12:00\ncatch-up = once");
+    world_pass_until(world, "2027-01-01 12:01");
+    down_until(world, "2036-01-01 13:00");
+    world_set_clock(world, at("2027-01-01 11:59"));
+    world_pass_until(world, "2027-01-01 13:00");
+    assert_int_equal(starts_of(world, "2027-01-01 12:00"), 1);
+}
+
 static void an_expired_schedule_sleeps(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     world_write_job(world, 0, "schedule = 2027-01-01 00:01");
@@ -325,6 +357,8 @@ int main(void) {
         cmocka_unit_test(an_event_missed_by_a_wrong_step_still_runs),
         cmocka_unit_test(one_boot_in_2098_costs_nothing),
         cmocka_unit_test(a_boot_without_a_clock_repeats_nothing),
+        cmocka_unit_test(boots_in_the_past_and_then_the_future_repeat_no_window),
+        cmocka_unit_test(a_boot_in_the_future_set_a_little_too_far_back_repeats_nothing),
         cmocka_unit_test(an_expired_schedule_sleeps),
         cmocka_unit_test(overlap_rules),
         cmocka_unit_test(retry_delays_double_to_an_hour_on_elapsed_time),

@@ -131,17 +131,17 @@ static void visit_another_age(Play *play) {
     world_pass(world, stay);
     world_set_clock(world, left + stay);
     /* What happened there is no event of our age, and must not pass for an account of one. */
+    const Instant reached = MAX(play->owed_until, left + stay);
     size_t kept = first_line;
     for (size_t i = first_line; i < world->lines.count; i++) {
         Line line = world->lines.items[i];
-        line.scheduled_last =
-            error > 0 ? MIN(line.scheduled_last, left + stay) : line.scheduled_last;
-        if (line.scheduled <= left + stay && line.scheduled_last > left - YEARS) {
+        line.scheduled_last = error > 0 ? MIN(line.scheduled_last, reached) : line.scheduled_last;
+        if (line.scheduled <= reached && line.scheduled_last > left - YEARS) {
             world->lines.items[kept++] = line;
         }
     }
     world->lines.count = kept;
-    world->latest = MAX(play->owed_until, world->now.wall);
+    world->latest = reached;
     play->owed_until = error > 0 ? world->latest : play->owed_until;
 }
 
