@@ -137,7 +137,7 @@ def lateness() -> None:
             done.set()
             lister.join()
     with scratch_daemon() as daemon:
-        write_idle_jobs(daemon, 1_000_000, 100)
+        write_idle_jobs(daemon, 999_999, 100)  # the probe is the last that the limit allows
         start(daemon)
         measure_lateness(daemon, "lateness with 1,000,000 jobs", rounds)
 
