@@ -189,8 +189,9 @@ static bool has_had_its_share(const Outbox *outbox, const Lane *lane, const Lett
 
 /* Begins at most one attempt, and returns when the lane's next is due. */
 static Instant serve(Outbox *outbox, Lane *lane, Now now) {
-    while (lane->free_slots > 0 && heap_top(&lane->waiting).key <= now.wall) {
-        Queue *queue = CONTAINER_OF(heap_top(&lane->waiting).place, Queue, place);
+    HeapPlace *due;
+    while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now.wall)) != NULL) {
+        Queue *queue = CONTAINER_OF(due, Queue, place);
         if (!has_had_its_share(outbox, lane, next_letter(queue, NULL))) {
             begin_attempt(outbox, lane, queue);
             break;

@@ -230,7 +230,7 @@ static size_t starts_of(const World *world, const char *event) {
     size_t starts = 0;
     for (size_t i = 0; i < world->lines.count; i++) {
         const Line *line = &world->lines.items[i];
-        starts += line->result == RESULT_NONE && line->scheduled == at(event);
+        starts += line->result == STARTED && line->scheduled == at(event);
     }
     return starts;
 }
