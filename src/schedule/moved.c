@@ -14,6 +14,17 @@ static Instant day_start(const Timetable *timetable, int day) {
     return zoned_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
 }
 
+/* When the clock next shows another day than the seek's, which may be the day before. */
+static Instant day_end(const Seek *seek, const Timetable *timetable) {
+    const Zone *zone = timetable->zone;
+    const Instant midnight = zoned_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
+    Instant change = zone_period(zone, seek->from).until;
+    while (change < midnight && zone_day(zone, change) == seek->day) {
+        change = zone_period(zone, change).until;
+    }
+    return MIN(change, midnight);
+}
+
 static WallTime shown_at(const Timetable *timetable, Instant instant) {
     return instant + zone_period(timetable->zone, instant).offset;
 }
@@ -32,8 +43,8 @@ void moved_begin(Seek *seek, const Timetable *timetable) {
 /* Only events within the job's dates move, and none that was settled where it lay before. */
 static Scan scan_of_source(const Seek *seek, const Timetable *timetable) {
     const Usec shift = USEC_PER_DAY * seek->distance * direction(timetable);
-    const Instant day_end = day_start(timetable, seek->day + 1);
-    Scan scan = scan_of(seek->from, MIN(MIN(seek->last, day_end - 1), seek->event.start));
+    const Instant last_of_day = MIN(seek->last, day_end(seek, timetable) - 1);
+    Scan scan = scan_of(seek->from, MIN(last_of_day, seek->event.start));
     WallTime earliest = 0;
     if (timetable->settled != NULL) {
         const Settled *settled = timetable->settled;
@@ -63,11 +74,17 @@ static void begin_sources(Seek *seek, const Timetable *timetable) {
 
 /* `first_source` is the first day whose events may go to a later day than the seek's. */
 static void leave_day(Seek *seek, const Timetable *timetable, int first_source, Effort *effort) {
-    seek->from = day_start(timetable, seek->day + 1);
+    seek->from = day_end(seek, timetable);
     if (!seek->bounded && lines_weight(timetable, effort) > 0) {
         const Instant settled = timetable->settled != NULL ? timetable->settled->origin : 0;
         seek->horizon = lines_horizon(timetable, 0, MAX(seek->from, settled));
         seek->bounded = true;
+    }
+    /* No day is passed over while a change of the clocks brings one back, or may. */
+    if (zone_day(timetable->zone, seek->from) < seek->day ||
+        zone_period(timetable->zone, seek->from).until < seek->from + LONGEST_SHIFT) {
+        moved_begin(seek, timetable);
+        return;
     }
     const Instant from = day_start(timetable, first_source);
     const Instant last = last_of(seek) + (direction(timetable) > 0 ? REACH : 1) * USEC_PER_DAY;

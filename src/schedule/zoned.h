@@ -4,9 +4,6 @@
 #include "schedule/effort.h"
 #include "schedule/form.h"
 
-/* No two offsets of one zone are further apart. */
-#define LONGEST_SHIFT (26 * USEC_PER_HOUR)
-
 static inline const Zone *zoned_zone(const Schedule *schedule, const ScheduleContext *context) {
     return schedule->zone != NULL ? schedule->zone : context->zone;
 }

@@ -1,10 +1,12 @@
 #include "time/posix_tz.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "time/civil.h"
 #include "time/scanner.h"
+#include "time/zone.h"
 
 enum { SECONDS_PER_HOUR = 3600, MOST_OFFSET_HOURS = 24, MOST_CHANGE_HOURS = 167 };
 
@@ -103,6 +105,10 @@ bool posix_tz_parse(const char *text, PosixTz *tz, Error *error) {
     if (!scanner_at_end(&scanner) && scanner_peek(&scanner) != ',' &&
         !take_offset(&scanner, &tz->daylight, error)) {
         return false;
+    }
+    if (abs(tz->daylight.offset - tz->standard.offset) * USEC_PER_SEC > LONGEST_SHIFT) {
+        return error_at(error, scanner.at, "its two offsets are more than %d hours apart",
+                        (int)(LONGEST_SHIFT / USEC_PER_HOUR));
     }
     if (scanner_at_end(&scanner)) {
         scanner = (Scanner){.text = DEFAULT_CHANGES};

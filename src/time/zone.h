@@ -6,6 +6,9 @@
 #include "base/error.h"
 #include "time/usec.h"
 
+/* No two offsets of one zone are further apart. */
+#define LONGEST_SHIFT (26 * USEC_PER_HOUR)
+
 typedef struct Zone Zone;
 typedef struct ZoneCache ZoneCache;
 

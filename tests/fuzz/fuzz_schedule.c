@@ -1,6 +1,6 @@
 /* Schedules: what is accepted can be described, searched and counted, and its normal form reads
- * back to the same events. A second line is an exception. Each is also tried as a crontab's line.
- */
+ * back to the same events. A second line is an exception, and a third the job's zone. The first is
+ * also tried as a crontab's line. */
 #include <assert.h>
 #include <string.h>
 
@@ -9,6 +9,7 @@
 #include "schedule/timetable.h"
 #include "syntax/cron_line.h"
 #include "syntax/syntax.h"
+#include "time/civil.h"
 
 enum { EVENTS_CHECKED = 12, LONGEST_DESCRIPTION = 8000 };
 
@@ -37,7 +38,10 @@ static void check_events(const Timetable *timetable, const Timetable *twin, Inst
             break;
         }
         assert(event.start > after && event.end >= event.start && event.end <= INSTANT_MAX);
-        assert(event.end - event.start <= timetable_longest_window(timetable));
+        const Usec fall = zone_period(timetable->zone, event.start).offset -
+                          zone_period(timetable->zone, event.end).offset;
+        assert(event.end - event.start <= timetable_longest_window(timetable) ||
+               fall > 7 * USEC_PER_HOUR); /* as in no real zone */
         assert(event.start == same.start && event.end == same.end && event.random == same.random);
     }
     const EventCount counted = timetable_count(timetable, from, after);
@@ -73,7 +77,26 @@ static void check_as_line(const char *line, bool has_user) {
     assert(read && length <= strlen(line));
 }
 
-static void check_schedule(const Reading *reading, const Reading *exception, ZoneCache *zones) {
+static Instant next_change(const Zone *zone, Instant after) {
+    return MIN(zone_period(zone, after).until, after + 366 * USEC_PER_DAY);
+}
+
+/* Wherever a search begins between two events, it finds the second. */
+static void check_any_beginning(const Timetable *timetable, Instant change) {
+    const Instant until = change + 3 * USEC_PER_DAY;
+    Event last = {.start = INSTANT_NONE};
+    for (int halves = -52; halves <= 52; halves++) {
+        const Instant after = change + halves * USEC_PER_HOUR / 2 - 1;
+        Event event;
+        event.start =
+            timetable_first(timetable, after, until, &event) ? event.start : INSTANT_NEVER;
+        assert(event.start > after && (last.start <= after || last.start == event.start));
+        last = event;
+    }
+}
+
+static void check_schedule(const Reading *reading, const Reading *exception, ZoneCache *zones,
+                           const Zone *zone) {
     /* A normal form spells out what was left unsaid, and may outgrow the limit. */
     if (strlen(reading->normalized) > SCHEDULE_TEXT_LIMIT) {
         return;
@@ -83,25 +106,27 @@ static void check_schedule(const Reading *reading, const Reading *exception, Zon
         reading->normalized, &(SyntaxOptions){.syntax = reading->syntax, .zones = zones}, &again);
     assert(read && again.ambiguity == NULL);
 
-    Error error;
     const Schedule *schedules[] = {reading->schedule, again.schedule, exception->schedule};
     const Timetable timetable = {.schedules = &schedules[0],
                                  .schedule_count = 1,
                                  .exceptions = &schedules[2],
                                  .exception_count = schedules[2] != NULL,
-                                 .zone = zone_cache_local(zones, &error),
+                                 .zone = zone,
                                  .not_before = INSTANT_NONE,
                                  .not_after = INSTANT_NEVER};
     Timetable twin = timetable;
     twin.schedules = &schedules[1];
-    const Instant before_a_gap = INT64_C(1837645080) * USEC_PER_SEC;
-    const Instant starts[] = {INSTANT_NONE, before_a_gap, INSTANT_MAX - 2 * USEC_PER_DAY};
+    const Instant first = next_change(zone, year_first_day(2028) * USEC_PER_DAY);
+    const Instant starts[] = {INSTANT_NONE, first - 2 * USEC_PER_MINUTE,
+                              INSTANT_MAX - 2 * USEC_PER_DAY};
     for (size_t i = 0; i < COUNT_OF(starts); i++) {
         check_events(&timetable, &twin, starts[i]);
     }
     for (OnExcept policy = ON_EXCEPT_SKIP; policy <= ON_EXCEPT_AFTER; policy++) {
         twin.on_except = policy;
-        check_slices(&twin, before_a_gap - 2 * USEC_PER_DAY);
+        check_slices(&twin, first - 2 * USEC_PER_DAY);
+        check_any_beginning(&twin, first);
+        check_any_beginning(&twin, next_change(zone, first));
     }
 }
 
@@ -112,8 +137,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
         zones = zone_cache_new((ZoneSources){.tz = "CET-1CEST,M3.5.0,M10.5.0/3"});
     }
     AUTO_FREE char *text = text_copy_part((const char *)bytes, length);
-    char *second_line = text;
-    strsep(&second_line, "\n");
+    char *third_line = text;
+    strsep(&third_line, "\n");
+    const char *second_line = strsep(&third_line, "\n");
+    Error error;
+    const Zone *own = third_line != NULL ? zone_cache_find(zones, third_line, &error) : NULL;
     CLEANUP(reading_free) Reading reading = {0};
     CLEANUP(reading_free) Reading exception = {0};
     const SyntaxOptions options = {.five_fields = (FiveFields)(length % 3), .zones = zones};
@@ -122,7 +150,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
         if (second_line != NULL) {
             read_checked(second_line, &options, &exception);
         }
-        check_schedule(&reading, &exception, zones);
+        check_schedule(&reading, &exception, zones,
+                       own != NULL ? own : zone_cache_local(zones, &error));
     }
+    zone_cache_release(zones, own);
     return 0;
 }

@@ -145,6 +145,31 @@ static void test_events_move_off_their_days_off(void **state) {
     }
 }
 
+/* On 7 November 2010, St John's went from Sunday 00:01 back to Saturday 23:01. */
+static void test_a_day_that_comes_back_is_still_that_day(void **state) {
+    static const struct {
+        const char *day_off;
+        const char *after;
+        const char *next;
+    } CASES[] = {
+        {"Sun", "2010-11-07T02:15:00Z", "2010-11-07T03:00:00Z"},
+        {"Sun", "2010-11-07T02:45:00Z", "2010-11-07T03:00:00Z"},
+        {"Sun", "2010-11-07T03:00:00Z", "2010-11-08T03:30:00Z"},
+        {"Sat", "2010-11-07T02:15:00Z", "2010-11-07T02:30:00Z"},
+        {"Sat", "2010-11-07T02:30:00Z", "2010-11-07T03:30:00Z"},
+        {"Sat", "2010-11-07T02:45:00Z", "2010-11-07T03:30:00Z"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        JOB({"*:0,30"}, {CASES[i].day_off}, "America/St_Johns");
+        for (OnExcept policy = ON_EXCEPT_SKIP; policy <= ON_EXCEPT_AFTER; policy++) {
+            job.timetable.on_except = policy;
+            Event event;
+            assert_true(timetable_next(&job.timetable, must_parse_instant(CASES[i].after), &event));
+            assert_int_equal(event.start, must_parse_instant(CASES[i].next));
+        }
+    }
+}
+
 static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state) {
     JOB({"*-*~1 17:00"}, {"04-28", "Sat,Sun"});
     job.timetable.on_except = ON_EXCEPT_BEFORE;
@@ -241,6 +266,7 @@ int main(void) {
         cmocka_unit_test(test_dates_are_inclusive_and_start_an_every),
         cmocka_unit_test(test_exceptions),
         cmocka_unit_test(test_events_move_off_their_days_off),
+        cmocka_unit_test(test_a_day_that_comes_back_is_still_that_day),
         cmocka_unit_test(test_a_move_stays_within_the_dates_and_names_its_cause),
         cmocka_unit_test(test_the_last_event_of_a_range),
         cmocka_unit_test(test_decades_are_counted_exactly),

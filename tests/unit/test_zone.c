@@ -79,6 +79,9 @@ static void test_posix_strings(void **state) {
     Error error;
     assert_string_equal(abbreviation_of(zone_cache_find(cache, "XST5XDT", &error)), "XDT");
     assert_null(zone_cache_find_named(cache, "XST5XDT", &error));
+    assert_non_null(zone_cache_find(cache, "XST13XDT-13,J60,J300", &error));
+    assert_null(zone_cache_find(cache, "XST13XDT-13:01,J60,J300", &error));
+    assert_non_null(strstr(error.message, "more than 26 hours apart"));
 
     /* RFC 8536's way to say that daylight-saving time lasts all year. */
     const Zone *always = zone_cache_find(cache, "EST5EDT,0/0,J365/25", &error);
