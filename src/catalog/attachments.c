@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <string.h>
-#include <sys/fsuid.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -11,18 +10,17 @@
 #include "base/text.h"
 #include "catalog/trusted_file.h"
 
-enum { NO_GROUP = 65534, FEWEST_TO_PRUNE = 256 };
+enum { FEWEST_TO_PRUNE = 256 };
 
 /* One reading of a file. It failed if it has no content. */
 typedef struct Version {
     TableNode node;
     Attachment attachment;
-    uid_t owner;
     FileOutcome outcome;
     struct stat file;
     struct stat directory;
     Error error;
-    char key[]; /* the owner, a blank and the path */
+    char path[];
 } Version;
 
 struct AttachmentCache {
@@ -38,7 +36,7 @@ static Version *version_of(const TableNode *node) {
 }
 
 static const char *version_key(const TableNode *node) {
-    return version_of(node)->key;
+    return version_of(node)->path;
 }
 
 static Version *next_version(const AttachmentCache *cache, const Version *version) {
@@ -74,43 +72,7 @@ static bool has_changed(const Version *version) {
            directory.st_gid != version->directory.st_gid;
 }
 
-/* An error quotes the file, so a user may name only what is theirs or everyone's to read. */
-static bool trust_for_user(const Opened *opened, Error *error) {
-    const struct stat *status = &opened->status;
-    if (status->st_uid == opened->owner) {
-        return (status->st_mode & S_IWOTH) == 0 ||
-               error_set(error, "refused: %s is writable by everyone", opened->what);
-    }
-    if ((status->st_mode & S_IROTH) == 0) {
-        return error_set(error, "refused: %s is neither yours nor for everyone to read",
-                         opened->what);
-    }
-    return trust_daemons_own(opened, error);
-}
-
-/* The identity for files is this thread's alone. */
-static FileOutcome read_as_user(Version *version, Buffer *content) {
-    const FileRequest request = {.path = version->attachment.path,
-                                 .directory = AT_FDCWD,
-                                 .rules = {.trust = trust_for_user, .size_limit = MIB},
-                                 .owner = version->owner};
-    if (version->owner == geteuid()) {
-        return trusted_file_read(&request, content, &version->error);
-    }
-    const gid_t group = (gid_t)setfsgid(NO_GROUP);
-    const uid_t user = (uid_t)setfsuid(version->owner);
-    FileOutcome outcome = FILE_REFUSED;
-    if ((uid_t)setfsuid(version->owner) == version->owner) {
-        outcome = trusted_file_read(&request, content, &version->error);
-    } else {
-        error_set(&version->error, "cannot read it as user %u", version->owner);
-    }
-    setfsuid(user);
-    setfsgid(group);
-    return outcome;
-}
-
-static FileOutcome read_as_daemon(Version *version, Buffer *content) {
+static FileOutcome read_content(Version *version, Buffer *content) {
     const char *path = version->attachment.path;
     AUTO_FREE char *parent = directory_of(path);
     AUTO_CLOSE int directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
@@ -125,16 +87,14 @@ static FileOutcome read_as_daemon(Version *version, Buffer *content) {
                : FILE_REFUSED;
 }
 
-static Version *read_version(const AttachmentCache *cache, const char *key, uid_t owner) {
-    Version *version = memory_new(1, sizeof *version + text_size(key));
-    memcpy(version->key, key, text_size(key));
+static Version *read_version(const AttachmentCache *cache, const char *path) {
+    Version *version = memory_new(1, sizeof *version + text_size(path));
+    memcpy(version->path, path, text_size(path));
     Attachment *attachment = &version->attachment;
-    attachment->path = strchrnul(version->key, ' ') + 1;
-    version->owner = owner;
+    attachment->path = version->path;
     examine(attachment->path, &version->file, &version->directory);
     AUTO_BUFFER content = {0};
-    version->outcome =
-        owner == OWNER_DAEMON ? read_as_daemon(version, &content) : read_as_user(version, &content);
+    version->outcome = read_content(version, &content);
     if (version->outcome != FILE_READ) {
         const Error cause = version->error;
         error_set(&version->error, "%.200s: %.300s", attachment->path, cause.message);
@@ -150,12 +110,11 @@ static Version *read_version(const AttachmentCache *cache, const char *key, uid_
     return version;
 }
 
-static Attachment *find(void *context, const char *path, uid_t owner, Error *error) {
+static Attachment *find(void *context, const char *path, Error *error) {
     AttachmentCache *cache = context;
-    AUTO_FREE char *key = text_format("%u %s", owner, path);
-    Version *version = version_of(table_find(&cache->current, key));
+    Version *version = version_of(table_find(&cache->current, path));
     if (version == NULL) {
-        version = read_version(cache, key, owner);
+        version = read_version(cache, path);
         table_add(&cache->current, &version->node);
     }
     *error = version->error;
@@ -190,7 +149,7 @@ static void retire_unused(AttachmentCache *cache, bool bad_ones) {
 /* Returns whether the new version says something else. One that is being written does not yet. */
 static bool read_again(AttachmentCache *cache, Version **version) {
     Version *old = *version;
-    Version *fresh = read_version(cache, old->key, old->owner);
+    Version *fresh = read_version(cache, old->path);
     const bool same = fresh->outcome == old->outcome &&
                       fresh->attachment.digest == old->attachment.digest &&
                       text_equal(fresh->error.message, old->error.message);

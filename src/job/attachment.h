@@ -3,7 +3,6 @@
 #pragma once
 
 #include "base/error.h"
-#include "job/origin.h"
 
 typedef struct Attachment {
     const char *path;
@@ -14,7 +13,7 @@ typedef struct Attachment {
 } Attachment;
 
 typedef struct Attacher {
-    /* Reads it with no more than the owner's rights. NULL if it is missing, refused or bad. */
-    Attachment *(*find)(void *context, const char *path, uid_t owner, Error *error);
+    /* Reads it with the daemon's rights. NULL if it is missing, refused or bad. */
+    Attachment *(*find)(void *context, const char *path, Error *error);
     void *context;
 } Attacher;

@@ -80,8 +80,8 @@ static Attachment *find_file(const LayerContext *context, const DraftValue *valu
     const Attacher *attacher = &context->pool->attacher;
     Error error;
     error_set(&error, "no further file can be read here");
-    Attachment *file = attacher->find != NULL
-                           ? attacher->find(attacher->context, path, context->origin->owner, &error)
+    Attachment *file = attacher->find != NULL && origin_user(context->origin) == 0
+                           ? attacher->find(attacher->context, path, &error)
                            : NULL;
     if (file == NULL) {
         findings_add_error(context->findings, &value->place, &error);

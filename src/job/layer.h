@@ -2,6 +2,7 @@
  * being made, and borrows its values' texts and the layer below. */
 #pragma once
 
+#include "job/origin.h"
 #include "job/shared_settings.h"
 
 typedef struct Layer Layer;
