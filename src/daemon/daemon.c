@@ -64,7 +64,7 @@ static void apply_config(Daemon *daemon) {
                     daemon->budget.runs, config->max_running);
     }
     store_set_history(daemon->store, config->history);
-    store_set_user_output_limit(daemon->store, config->user_limits.output);
+    store_set_user_limits(daemon->store, config->user_limits.output, config->user_limits.jobs);
     planner_set_max_running_per_owner(daemon->planner, config->user_limits.running);
     dispatcher_set_config(daemon->dispatcher, config);
 }

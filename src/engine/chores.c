@@ -26,7 +26,10 @@ struct Chores {
 
 static void hear(void *context, const News *news) {
     Chores *chores = context;
-    chores->jobs_went |= news->kind == NEWS_JOB_REMOVED;
+    if (news->kind == NEWS_JOB_REMOVED) {
+        chores->jobs_went = true;
+        store_note_removed(chores->store, news->job->name, news->time);
+    }
     if (news->kind == NEWS_RUN_STARTED) {
         holiday_notices_give(&chores->holiday_notices, chores->news,
                              catalog_find(chores->catalog, news->record->job), news->time);

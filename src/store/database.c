@@ -24,6 +24,11 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
     [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",
+    [SQL_FORGET_SURPLUS_JOBS] =
+        "DELETE FROM jobs WHERE name IN (SELECT name FROM jobs INDEXED BY jobs_absent"
+        "  WHERE substr(name, 1, instr(name, '/') - 1) = ? AND absent_since IS NOT NULL"
+        "  ORDER BY absent_since DESC LIMIT 8 OFFSET ?)"
+        " AND name NOT IN (SELECT job FROM runs INDEXED BY runs_going WHERE result IS NULL)",
     [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
     [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
                     " ?, ?, ?, ?)",

@@ -16,6 +16,7 @@ typedef enum Statement {
     SQL_LIST_JOBS,
     SQL_SET_ABSENT,
     SQL_FORGET_JOB,
+    SQL_FORGET_SURPLUS_JOBS,
     SQL_GET_RUN,
     SQL_PUT_RUN,
     SQL_FIND_RUN,

@@ -159,12 +159,18 @@ static bool drop_surplus_output(Database *database, const char *owner, size_t li
     return id != 0;
 }
 
+char *rows_limited_owner(const char *job) {
+    const char *slash = strchr(job, '/');
+    return slash == NULL || text_starts_with(job, "root/")
+               ? NULL
+               : text_copy_part(job, (size_t)(slash - job));
+}
+
 static void charge_owner(Database *database, const Record *record, size_t size, size_t limit) {
-    const char *slash = strchr(record->job, '/');
-    if (slash == NULL || text_starts_with(record->job, "root/")) {
+    AUTO_FREE char *owner = rows_limited_owner(record->job);
+    if (owner == NULL) {
         return;
     }
-    AUTO_FREE char *owner = text_copy_part(record->job, (size_t)(slash - record->job));
     AUTO_QUERY query = query_begin(database, SQL_OWN_OUTPUT);
     query_bind_number(&query, record->id);
     query_bind_text(&query, owner);

@@ -14,10 +14,14 @@ Record *rows_find_record(Database *database, const HistoryQuery *wanted);
 void rows_get_output(Database *database, int64_t id, Buffer *out);
 Tally rows_get_tally(Database *database, const char *job);
 
+/* The USER of a job named USER/NAME, to be freed. NULL for root's jobs, and for all others. */
+char *rows_limited_owner(const char *job);
+
 /* How much is kept. */
 typedef struct Retention {
     size_t history;     /* ended entries of each job */
-    size_t user_output; /* bytes of output, of all the jobs named USER/NAME but root's */
+    size_t user_output; /* bytes of output, of all the jobs of each limited owner */
+    size_t user_jobs;   /* absent ones, of each such owner */
 } Retention;
 
 /* A record that has ended is counted, and pushes the oldest out. `output` may be NULL otherwise. */

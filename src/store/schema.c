@@ -72,4 +72,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  as_job INTEGER, failures INTEGER, tried INTEGER, due INTEGER, not_before INTEGER,"
     "  error TEXT);"
     "CREATE TABLE told (job TEXT PRIMARY KEY, health INTEGER, at INTEGER NOT NULL) WITHOUT ROWID;",
+
+    "CREATE INDEX jobs_absent ON jobs (substr(name, 1, instr(name, '/') - 1), absent_since)"
+    "  WHERE absent_since IS NOT NULL;",
 };

@@ -140,7 +140,7 @@ Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
     *store = (Store){.tell = options->tell,
                      .context = options->context,
-                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2}};
+                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2, SIZE_MAX / 2}};
     if (!(options->directory != NULL ? open_on_disk(store, options, now, error)
                                      : open_in_memory(store, error))) {
         store_close(store);
@@ -184,8 +184,9 @@ void store_set_history(Store *store, size_t entries) {
     store->retention.history = entries;
 }
 
-void store_set_user_output_limit(Store *store, size_t bytes) {
-    store->retention.user_output = bytes;
+void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs) {
+    store->retention.user_output = output_bytes;
+    store->retention.user_jobs = jobs;
 }
 
 int64_t store_last_id(const Store *store) {
@@ -398,6 +399,17 @@ void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
                               (store->chases == 0 && database->log_pages >= longest))) {
         database_empty_log(database);
         store->chases = 0;
+    }
+}
+
+void store_note_removed(Store *store, const char *job, Instant now) {
+    AUTO_FREE char *owner = rows_limited_owner(job);
+    if (owner != NULL && store_begin(store)) {
+        set_absent(store, job, now);
+        AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_SURPLUS_JOBS);
+        query_bind_text(&query, owner);
+        query_bind_number(&query, (int64_t)store->retention.user_jobs);
+        query_step(&query);
     }
 }
 

@@ -29,8 +29,8 @@ bool store_is_on_disk(const Store *store);
 
 /* How many ended entries each job keeps. */
 void store_set_history(Store *store, size_t entries);
-/* How much output the jobs of one user's own keep together. */
-void store_set_user_output_limit(Store *store, size_t bytes);
+/* Of each user's own jobs: how much output is kept together, and how many that are gone. */
+void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs);
 
 /* The highest id ever given out. */
 int64_t store_last_id(const Store *store);
@@ -81,6 +81,10 @@ void store_end_checkpoint(Store *store, Checkpoint *checkpoint);
 /* How long whoever saves many jobs in a row should pause, so that a checkpoint can catch up: a log
  * that outruns them grows long, and truncating it holds up the loop. Usually 0. */
 Usec store_bulk_delay(const Store *store, Elapsed now);
+
+/* After its marks were saved for the last time. If it was a user's own, the one of theirs that went
+ * first may be forgotten: renaming jobs must not fill the disk. */
+void store_note_removed(Store *store, const char *job, Instant now);
 
 /* Notes which jobs are absent, and forgets those that have been for a month. It looks at a few
  * hundred, and says whether there are more. */

@@ -186,6 +186,15 @@ def test_a_users_crontab_cannot_take_long_to_read_or_use_up_the_zones(daemon):
 
 
 @pytest.mark.needs_root
+def test_renaming_jobs_does_not_fill_the_database(daemon):
+    start_with_spool(daemon, keys="user-max-jobs = 2")
+    for name in "abcde":
+        install(daemon, f"# name: {name}\n{NEVER} true\n")
+        run(daemon, f"ann/{name}")
+    assert {entry["job"] for entry in daemon.history()} == {"ann/c", "ann/d", "ann/e"}
+
+
+@pytest.mark.needs_root
 def test_one_users_runs_leave_room_for_the_others(daemon):
     start_with_spool(daemon, keys="user-max-running = 1")
     waiting = "".join(f"# name: {name}\n{NEVER} {until_exists('go')}\n" for name in "ab")

@@ -139,6 +139,26 @@ static void a_job_absent_for_a_month_is_forgotten(void **state) {
     store_close(store);
 }
 
+static void a_user_leaves_only_so_many_jobs_behind(void **state) {
+    static const char *const NAMES[] = {"ann/going", "ann/z", "root/a", "root/b", "root/c",
+                                        "anna/a",    "ann/y", "ann/x",  "ann/w"};
+    Store *store = open_store(state);
+    store_set_user_limits(store, MIB, 2);
+    const Marks marks = marks_blank();
+    for (int64_t id = 1; id <= (int64_t)COUNT_OF(NAMES); id++) {
+        store_save_marks(store, NAMES[id - 1], &marks);
+        save(store, NAMES[id - 1], id, id == 1 ? RESULT_NONE : RESULT_OK);
+        store_note_removed(store, NAMES[id - 1], id);
+    }
+    for (int64_t id = 1; id <= (int64_t)COUNT_OF(NAMES); id++) {
+        assert_int_equal(has(store, id), id != 2 && id != 7);
+    }
+    save(store, "ann/going", 1, RESULT_OK);
+    store_note_removed(store, "ann/w", 10);
+    assert_false(has(store, 1));
+    store_close(store);
+}
+
 static void a_boot_is_new_once(void **state) {
     Store *store = open_store(state);
     assert_true(store_note_boot(store, "one", 0));
@@ -189,7 +209,7 @@ static void version_1_gets_its_past_from_its_history(void **state) {
 static void a_users_oldest_output_gives_way(void **state) {
     static const char *const JOBS[] = {"ann/a", "bob/a", "a", "root/a", "ann/b", "ann/a"};
     Store *store = open_store(state);
-    store_set_user_output_limit(store, 7);
+    store_set_user_limits(store, 7, 1);
     for (int64_t id = 0; id < (int64_t)(3 * COUNT_OF(JOBS)); id++) {
         save(store, JOBS[(size_t)id % COUNT_OF(JOBS)], id + 1, RESULT_OK);
     }
@@ -220,6 +240,7 @@ int main(void) {
         IN_SCRATCH(history_is_bounded_and_tallies_are_not),
         IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
+        IN_SCRATCH(a_user_leaves_only_so_many_jobs_behind),
         IN_SCRATCH(a_boot_is_new_once),
         IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
         IN_SCRATCH(version_1_gets_its_past_from_its_history),
