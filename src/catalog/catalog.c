@@ -73,7 +73,7 @@ void catalog_free(Catalog *catalog) {
 static void read_again(Catalog *catalog, bool (*is_affected)(const JobSettings *settings)) {
     for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
         for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
-            file->stale = job->error != NULL || is_affected(job->settings);
+            file->stale = job_error(job) != NULL || is_affected(job->settings);
         }
     }
 }

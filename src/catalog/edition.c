@@ -67,7 +67,7 @@ Job *edition_put_broken(Edition *edition, Job *current, Job *broken) {
     }
     Job *stand_in = job_stand_in(
         good,
-        &(JobParts){.origin = job_origin(broken), .line = broken->line, .error = broken->error},
+        &(JobParts){.origin = job_origin(broken), .line = broken->line, .error = job_error(broken)},
         edition->pool);
     job_free(broken, edition->pool);
     return edition_put(edition, current, stand_in);

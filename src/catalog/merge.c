@@ -79,7 +79,7 @@ static void settle_unclaimed(Edition *edition, FileChange *change, Job *const *o
         }
         const JobParts parts = {.origin = &change->after->origin,
                                 .line = old->line,
-                                .error = doubt[0] != '\0' ? doubt : old->error};
+                                .error = doubt[0] != '\0' ? doubt : job_error(old)};
         *tail = edition_put(edition, old, job_stand_in(old, &parts, edition->pool));
         tail = &(*tail)->next_in_file;
         *tail = NULL;

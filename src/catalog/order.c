@@ -50,7 +50,7 @@ static void add_vertices(Graph *graph, Job *jobs) {
 
 /* A last good version has its error already. */
 static bool can_take_fault(const Vertex *vertex) {
-    return vertex->fault == NULL && vertex->job->error == NULL;
+    return vertex->fault == NULL && job_error(vertex->job) == NULL;
 }
 
 /* Only among the jobs of the same owner, so that nobody learns another's names. */

@@ -89,7 +89,7 @@ static void put_results(const Members *members, const Entry *entry) {
 }
 
 static const char *state_of(const Entry *entry) {
-    if (entry->job->error != NULL) {
+    if (job_error(entry->job) != NULL) {
         return "broken";
     }
     if (entry->running > 0) {
@@ -155,7 +155,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_flag(&members, "paused", entry->marks.paused);
     put_instant(&members, "paused_until", entry_paused_until(entry));
     put_flag(&members, "ambiguous", job_is_ambiguous(job));
-    put_text(&members, "error", job->error);
+    put_text(&members, "error", job_error(job));
     AUTO_FREE char *undelivered = undelivered_text(call, job);
     put_text(&members, "undelivered", undelivered);
     buffer_add_char(out, '}');

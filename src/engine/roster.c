@@ -55,9 +55,9 @@ static void take_change(const Roster *roster, const JobChange *change, Now now) 
     } else {
         planner_update(planner, after->holder, after, now);
     }
-    if (after->error != NULL) {
+    if (job_error(after) != NULL) {
         tell(roster, NEWS_JOB_BROKEN, after);
-    } else if (before == NULL || before->error != NULL || !job_equal(before, after)) {
+    } else if (before == NULL || job_error(before) != NULL || !job_equal(before, after)) {
         tell(roster, before == NULL ? NEWS_JOB_ADDED : NEWS_JOB_CHANGED, after);
     }
 }

@@ -20,17 +20,33 @@ typedef struct LinesSummary {
     TimetableFacts facts;
 } LinesSummary;
 
-/* Before the job stand any summary, its own schedules, its own exceptions, and then the lines that
- * it shares. */
+/* Before the job stand any summary, its own schedules, its own exceptions, the lines that it
+ * shares, and then any error. */
 typedef union Slot {
     const Schedule *schedule;
     SharedLines *shared;
+    const char *error;
 } Slot;
 
 enum { SUMMARY_SLOTS = sizeof(LinesSummary) / sizeof(Slot) };
 
+static Slot *end_of_lines(const Job *job) {
+    return (Slot *)job - job->has_error;
+}
+
+const char *job_error(const Job *job) {
+    return job->has_error ? end_of_lines(job)->error : NULL;
+}
+
+static void place_error(Job *job, Pool *pool, const char *error) {
+    job->has_error = error != NULL;
+    if (job->has_error) {
+        end_of_lines(job)->error = pool_take_text(pool, error);
+    }
+}
+
 static Slot *shared_slots(const Job *job) {
-    return (Slot *)job - job->shares_schedules - job->shares_exceptions;
+    return end_of_lines(job) - job->shares_schedules - job->shares_exceptions;
 }
 
 static SharedLines *shared_schedules(const Job *job) {
@@ -38,7 +54,7 @@ static SharedLines *shared_schedules(const Job *job) {
 }
 
 static SharedLines *shared_exceptions(const Job *job) {
-    return job->shares_exceptions ? ((const Slot *)job)[-1].shared : NULL;
+    return job->shares_exceptions ? end_of_lines(job)[-1].shared : NULL;
 }
 
 static size_t own_schedule_count(const Job *job) {
@@ -116,7 +132,7 @@ static void retain_all(const Job *job) {
     for (size_t i = 0; i < own_count(job); i++) {
         pool_retain_schedule(own_lines(job)[i]);
     }
-    for (const Slot *slot = shared_slots(job); slot < (const Slot *)job; slot++) {
+    for (const Slot *slot = shared_slots(job); slot < end_of_lines(job); slot++) {
         slot->shared->uses++;
     }
     settings_retain(job->settings);
@@ -158,17 +174,17 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     }
     const size_t line_count = (size_t)parts->schedule_count + parts->exception_count;
     const size_t slots = line_count - (folded_size > 0) + (parts->shared_schedules != NULL) +
-                         (parts->shared_exceptions != NULL);
+                         (parts->shared_exceptions != NULL) + (parts->error != NULL);
     Job *job = allocate(pool, slots, tail);
     *job = (Job){.settings = parts->settings,
                  .path = parts->origin->path,
-                 .error = pool_take_text(pool, parts->error),
                  .line = (uint32_t)parts->line,
                  .schedule_count = parts->schedule_count,
                  .exception_count = parts->exception_count,
                  .is_folded = folded_size > 0,
                  .shares_schedules = parts->shared_schedules != NULL,
                  .shares_exceptions = parts->shared_exceptions != NULL};
+    place_error(job, pool, parts->error);
     Slot *slot = (Slot *)job - slots;
     for (size_t i = 0; i < line_count; i++) {
         job->is_ambiguous |= pool_describe_schedule(parts->lines[i]).ambiguous;
@@ -189,13 +205,11 @@ Job *job_new(const JobParts *parts, Pool *pool) {
 
 Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
     const Slot *first = block_of(job);
-    const size_t slots = (size_t)((const Slot *)job - first);
+    const size_t slots = (size_t)(end_of_lines(job) - first);
     const size_t tail = tail_size(job);
-    Job *copy = allocate(pool, slots, tail);
-    memcpy((Slot *)copy - slots, first, slots * sizeof(Slot));
+    Job *copy = allocate(pool, slots + (place->error != NULL), tail);
     *copy = (Job){.settings = job->settings,
                   .path = place->origin->path,
-                  .error = pool_take_text(pool, place->error),
                   .line = (uint32_t)place->line,
                   .schedule_count = job->schedule_count,
                   .exception_count = job->exception_count,
@@ -204,6 +218,8 @@ Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
                   .shares_exceptions = job->shares_exceptions,
                   .is_ambiguous = job->is_ambiguous,
                   .has_summary = job->has_summary};
+    place_error(copy, pool, place->error);
+    memcpy(end_of_lines(copy) - slots, first, slots * sizeof(Slot));
     memcpy(copy->name, job->name, tail);
     retain_all(copy);
     return copy;
@@ -218,7 +234,7 @@ void job_free(Job *job, Pool *pool) {
     }
     SharedLines *const shared[] = {shared_schedules(job), shared_exceptions(job)};
     settings_release(pool, job->settings);
-    pool_release_text(pool, job->error);
+    pool_release_text(pool, job_error(job));
     free_block(pool, job); /* which needs the count of the shared lines */
     shared_lines_release(pool, shared[0]);
     shared_lines_release(pool, shared[1]);
@@ -360,7 +376,7 @@ bool job_equal(const Job *a, const Job *b) {
 }
 
 bool job_identical(const Job *a, const Job *b) {
-    return a->path == b->path && a->settings == b->settings && a->error == b->error &&
+    return a->path == b->path && a->settings == b->settings && job_error(a) == job_error(b) &&
            job_equal(a, b);
 }
 

@@ -11,16 +11,15 @@
 #define JOB_NAME_LIMIT 128
 #define JOB_COUNT_LIMIT 1000000
 
-/* Its schedules stand before it, and its command and description behind its name. So does a lone
- * plain schedule, folded. What it inherits it only points to. */
+/* Its schedules and any error stand before it, and its command and description behind its name. So
+ * does a lone plain schedule, folded. What it inherits it only points to. */
 typedef struct Job {
     TableNode node;
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;            /* that of its Origin */
-    const char *error;     /* what is wrong with the job's latest text, with its place; or NULL */
-    void *holder;          /* for whoever listens to the catalog */
-    _Atomic uint32_t line; /* the catalog's worker moves a job that is otherwise the same */
+    void *holder;                /* for whoever listens to the catalog */
+    _Atomic uint32_t line;       /* the catalog's worker moves a job that is otherwise the same */
     uint16_t schedule_count;
     uint16_t exception_count;
     bool is_folded : 1;
@@ -28,8 +27,12 @@ typedef struct Job {
     bool shares_exceptions : 1;
     bool is_ambiguous : 1;
     bool has_summary : 1;
+    bool has_error : 1;
     char name[];
 } Job;
+
+/* What is wrong with the job's latest text, with its place; or NULL. */
+const char *job_error(const Job *job);
 
 /* A job with an error is usable if it has a last good version. */
 static inline bool job_is_usable(const Job *job) {

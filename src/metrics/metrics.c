@@ -136,7 +136,7 @@ static void add_samples(Buffer *out, const Overview *overview, Family family, co
         add_count(out, family, job,
                   entry->marks.paused || (job_is_usable(job) && !job->settings->enabled));
     } else if (family == BROKEN) {
-        add_count(out, family, job, job->error != NULL);
+        add_count(out, family, job, job_error(job) != NULL);
     } else if (family == HEALTH_SINCE) {
         add_seconds(out, family, job, entry_health_since(entry));
     } else {

@@ -79,7 +79,7 @@ static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *ne
 
 Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next) {
     const JobSettings *settings = entry->job->settings;
-    if (entry->job->error != NULL || settings == NULL) {
+    if (job_error(entry->job) != NULL || settings == NULL) {
         return HEALTH_BROKEN;
     }
     if (is_stuck(planner, entry, next)) {
@@ -177,7 +177,8 @@ static void add_why_ok(Buffer *out, const Entry *entry) {
 void health_add_reason(Buffer *out, const Entry *entry) {
     const Health health = entry_health(entry);
     if (health == HEALTH_BROKEN || !job_is_usable(entry->job)) {
-        buffer_add(out, entry->job->error != NULL ? entry->job->error : "its file had an error");
+        buffer_add(out,
+                   job_error(entry->job) != NULL ? job_error(entry->job) : "its file had an error");
     } else if (health == HEALTH_STUCK) {
         add_why_stuck(out, entry);
     } else if (health == HEALTH_FAILING) {

@@ -233,7 +233,7 @@ bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
 
 bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why) {
     if (!job_is_usable(entry->job)) {
-        return error_set(why, "the job is broken: %s", entry->job->error);
+        return error_set(why, "the job is broken: %s", job_error(entry->job));
     }
     advance_set_time(planner, now);
     advance_entry(planner, entry);

@@ -50,7 +50,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                                     .problems = {.report = show_problem}});
     for (Job *job = file.jobs, *next; job != NULL; job = next) {
         next = job->next_in_file;
-        assert(job_is_usable(job) == (job->error == NULL));
+        assert(job_is_usable(job) == (job_error(job) == NULL));
         assert(utf8_is_valid(job->name, strlen(job->name)) &&
                (data[0] == 'n' || strchr(job->name, '/') == NULL));
         assert(!job_is_usable(job) || job_command(job) != NULL);

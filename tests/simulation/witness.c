@@ -188,7 +188,7 @@ static void check_health(const Witness *witness, const Account *account, Now now
     const Health health = entry_health(entry);
     assert_true(health == account->told ||
                 !(health_is_bad(health) || health_is_bad(account->told)));
-    assert_int_equal(health == HEALTH_BROKEN, entry->job->error != NULL);
+    assert_int_equal(health == HEALTH_BROKEN, job_error(entry->job) != NULL);
     if (health == HEALTH_BROKEN) {
         return;
     }

@@ -253,7 +253,7 @@ void world_kill(World *world, size_t job) {
 
 static void lose_last_good_version(World *world, Slot *slot) {
     const JobParts parts = {
-        .name = slot->job->name, .origin = job_origin(slot->job), .error = slot->job->error};
+        .name = slot->job->name, .origin = job_origin(slot->job), .error = job_error(slot->job)};
     Job *broken = job_new(&parts, &world->pool);
     job_free(slot->job, &world->pool);
     slot->job = broken;
@@ -267,7 +267,7 @@ void world_start_daemon(World *world) {
     planner_set_max_running_per_owner(world->planner, world->witness.per_owner);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         Slot *slot = &world->slots[job];
-        if (slot->job != NULL && slot->job->error != NULL) {
+        if (slot->job != NULL && job_error(slot->job) != NULL) {
             lose_last_good_version(world, slot);
         }
         if (slot->job != NULL) {

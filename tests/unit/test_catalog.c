@@ -157,11 +157,11 @@ static void an_unknown_job_is_an_error_until_it_comes(void **state) {
     assert_int_equal(catalog_error_count(shelf->catalog), 1);
 
     save(shelf, "dump.ini", JOB);
-    assert_null(job_of(shelf, "upload")->error);
+    assert_null(job_error(job_of(shelf, "upload")));
     assert_int_equal(catalog_error_count(shelf->catalog), 0);
     save(shelf, "dump.ini", NULL);
     assert_true(job_is_usable(job_of(shelf, "upload")));
-    assert_non_null(strstr(job_of(shelf, "upload")->error, "upload -> dump"));
+    assert_non_null(strstr(job_error(job_of(shelf, "upload")), "upload -> dump"));
 }
 
 static void a_circle_is_named_and_never_comes_into_force(void **state) {
@@ -169,13 +169,13 @@ static void a_circle_is_named_and_never_comes_into_force(void **state) {
     save(shelf, "bc.ini", "command = true\n[b]\nafter = a\n[c]\nafter = b\n[d]\nafter = c\n");
     save(shelf, "a.ini", JOB);
     save(shelf, "a.ini", JOB "after = c\n");
-    assert_non_null(strstr(job_of(shelf, "a")->error, "in a circle: a -> c -> b -> a"));
-    assert_non_null(strstr(job_of(shelf, "b")->error, "in a circle: b -> a -> c -> b"));
+    assert_non_null(strstr(job_error(job_of(shelf, "a")), "in a circle: a -> c -> b -> a"));
+    assert_non_null(strstr(job_error(job_of(shelf, "b")), "in a circle: b -> a -> c -> b"));
     assert_null(job_of(shelf, "a")->settings->after);
-    assert_null(job_of(shelf, "d")->error);
+    assert_null(job_error(job_of(shelf, "d")));
     save(shelf, "a.ini", JOB);
     assert_int_equal(catalog_error_count(shelf->catalog), 0);
-    assert_null(job_of(shelf, "b")->error);
+    assert_null(job_error(job_of(shelf, "b")));
     save(shelf, "self.ini", JOB "after = self\n");
     ASSERT_TEXT(shelf->problems, "jobs/self.ini:1:1: 'after' goes in a circle: self -> self\n");
 }
@@ -187,7 +187,7 @@ static void a_long_circle_is_shortened(void **state) {
         buffer_printf(&text, "[%d]\ncommand = true\nafter = %d\n", i, (i + 1) % 20000);
     }
     save(shelf, "a.ini", text.data);
-    assert_true(text_ends_with(job_of(shelf, "0")->error, "-> 11 -> (19988 more) -> 0"));
+    assert_true(text_ends_with(job_error(job_of(shelf, "0")), "-> 11 -> (19988 more) -> 0"));
 }
 
 /* Random edits of three files, with errors, clashes and circles. */
@@ -213,13 +213,13 @@ static void usable_jobs_never_form_a_circle(void **state) {
         for (size_t i = 0; i < catalog_count(shelf->catalog); i++) {
             const Job *job = jobs[i];
             assert_ptr_equal(job_of(shelf, job->name), job);
-            assert_true(job_is_usable(job) || job->error != NULL);
+            assert_true(job_is_usable(job) || job_error(job) != NULL);
             for (int steps = 0; job != NULL && job_is_usable(job) && job->settings->after != NULL;
                  steps++) {
                 assert_true(steps < NAMES);
                 const Job *next =
                     catalog_find(shelf->catalog, (char[]){job->settings->after[0], 0});
-                assert_true(next != NULL || job->error != NULL);
+                assert_true(next != NULL || job_error(job) != NULL);
                 job = next;
             }
         }
@@ -275,14 +275,15 @@ static void a_further_file_is_read_once_and_followed(void **state) {
     save(shelf, "de.ics", "second");
     ASSERT_TEXT(shelf->changes, "~a ~b ");
     save(shelf, "de.ics", "bad");
-    assert_true(text_ends_with(job_of(shelf, "a")->error, "de.ics:1: not a date"));
+    assert_true(text_ends_with(job_error(job_of(shelf, "a")), "de.ics:1: not a date"));
     assert_string_equal(list_of(shelf, "a", 1), "second");
 
     save(shelf, "de.ics", "third");
     AUTO_FREE char *path = scratch_path(shelf->folder, "all.txt");
     chmod(path, 0666);
     save(shelf, "nothing", NULL);
-    assert_non_null(strstr(job_of(shelf, "b")->error, "all.txt: refused: the file is writable"));
+    assert_non_null(
+        strstr(job_error(job_of(shelf, "b")), "all.txt: refused: the file is writable"));
     assert_string_equal(list_of(shelf, "b", 1), "third");
 }
 

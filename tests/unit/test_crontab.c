@@ -76,7 +76,7 @@ static const char *keys_of(Tab *tab, const char *text) {
         job = job->next_in_file;
     }
     if (!job_is_usable(job)) {
-        fail_msg("%s: %s", text, job->error);
+        fail_msg("%s: %s", text, job_error(job));
     }
     buffer_set_length(&tab->answer, 0);
     buffer_printf(&tab->answer, "|name=%s|schedule=%s|command=%s|", job->name,

@@ -209,8 +209,8 @@ static void an_inherited_date_is_read_in_the_jobs_zone(UNUSED void **state) {
     const Job *a = parsed->file.jobs;
     const Job *b = a->next_in_file;
     assert_int_equal(a->settings->not_before - b->settings->not_before, 2 * USEC_PER_HOUR);
-    assert_non_null(strstr(b->next_in_file->error, "not-after is earlier"));
-    assert_null(b->next_in_file->next_in_file->error);
+    assert_non_null(strstr(job_error(b->next_in_file), "not-after is earlier"));
+    assert_null(job_error(b->next_in_file->next_in_file));
 }
 
 static void a_job_is_the_same_wherever_its_keys_stand(UNUSED void **state) {
@@ -269,7 +269,7 @@ static void what_a_shell_would_expand_draws_a_warning(UNUSED void **state) {
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         AUTO_FREE char *text = text_format(JOB "%s\n", CASES[i][0]);
         AUTO_PARSED *parsed = parse(text);
-        assert_null(parsed->file.jobs->error);
+        assert_null(job_error(parsed->file.jobs));
         if (CASES[i][1] == NULL) {
             clean_job(parsed);
         } else {
@@ -334,11 +334,11 @@ static void a_mistake_names_its_place_and_costs_only_its_job(UNUSED void **state
         AUTO_FREE char *expected = text_format("a.b.ini:%s", CASES[i].problem);
         AUTO_PARSED *parsed = parse(text);
         const Job *bad = parsed->file.jobs;
-        if (bad->error == NULL || !text_starts_with(bad->error, expected)) {
-            fail_msg("wanted %s, got %s", expected, bad->error);
+        if (job_error(bad) == NULL || !text_starts_with(job_error(bad), expected)) {
+            fail_msg("wanted %s, got %s", expected, job_error(bad));
         }
         assert_false(job_is_usable(bad));
-        assert_null(bad->next_in_file->error);
+        assert_null(job_error(bad->next_in_file));
     }
 }
 
@@ -365,17 +365,17 @@ static void a_bad_default_breaks_every_job_and_is_told_once(UNUSED void **state)
 static void a_nul_byte_cannot_shorten_a_command(UNUSED void **state) {
     static const char TEXT[] = "schedule = daily\ncommand = rm -r /tmp\0/x\n";
     AUTO_PARSED *parsed = parse_bytes(TEXT, sizeof TEXT - 1, SIZE_MAX);
-    assert_true(text_starts_with(parsed->file.jobs->error, "a.b.ini:2:21: a NUL byte"));
+    assert_true(text_starts_with(job_error(parsed->file.jobs), "a.b.ini:2:21: a NUL byte"));
 }
 
 static void limits_are_refused(UNUSED void **state) {
     AUTO_FREE char *command = text_format("schedule = daily\ncommand = %065537d", 0);
     AUTO_PARSED *long_command = parse(command);
-    assert_non_null(strstr(long_command->file.jobs->error, "the limit is 64 KiB"));
+    assert_non_null(strstr(job_error(long_command->file.jobs), "the limit is 64 KiB"));
 
     AUTO_FREE char *schedule = text_format("command = true\nschedule = %04097d", 0);
     AUTO_PARSED *long_schedule = parse(schedule);
-    assert_non_null(strstr(long_schedule->file.jobs->error, "the limit is 4 KiB"));
+    assert_non_null(strstr(job_error(long_schedule->file.jobs), "the limit is 4 KiB"));
 
     static const char TWO[] = "[a]\nschedule = daily\ncommand = x\n  [ y ]\n[b]\n" JOB;
     AUTO_PARSED *fits = parse_bytes(TWO, sizeof TWO - 1, 2);

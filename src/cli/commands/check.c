@@ -34,9 +34,9 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
     const char *state = usable ? look_ahead(cli, job, host, events) : "broken";
     return json_pack("{so so so sI ss so sb so so so so sO? so}", "name", json_text(job->name),
                      "description", json_text(job_description(job)), "file", json_text(job->path),
-                     "line", (json_int_t)job->line, "state", state, "error", json_text(job->error),
-                     "ambiguous", usable && job_is_ambiguous(job), "command",
-                     json_text(job_command(job)), "timezone",
+                     "line", (json_int_t)job->line, "state", state, "error",
+                     json_text(job_error(job)), "ambiguous", usable && job_is_ambiguous(job),
+                     "command", json_text(job_command(job)), "timezone",
                      json_text(usable ? zone_name(job->settings->zone) : NULL), "schedules",
                      job_readings_json(job, false, cli->zones), "except",
                      job_readings_json(job, true, cli->zones), "next",

@@ -62,13 +62,13 @@ static bool hear(const Call *call, Follower *follower, const News *news) {
     const AtErrand *errand = waiting->errand;
     const char *name = errand->submission.order.name;
     const Job *job = name != NULL ? catalog_find(call->overview->catalog, name) : NULL;
-    if (job == NULL || (text_equal(job->path, errand->path) && job->error == NULL)) {
+    if (job == NULL || (text_equal(job->path, errand->path) && job_error(job) == NULL)) {
         peer_answer(call->peer, json_incref(errand->answer));
         return false;
     }
     at_jobs_discard(call->controls->at_jobs, errand->path);
     if (text_equal(job->path, errand->path)) {
-        peer_refuse(call->peer, "refused", "%s", job->error);
+        peer_refuse(call->peer, "refused", "%s", job_error(job));
     } else {
         refuse_name(call, name);
     }

@@ -27,7 +27,7 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         buffer_add(why, "It cannot run until its file is mended.");
         return;
     }
-    buffer_add(why, job->error != NULL ? "Its last good version stays in force. " : "");
+    buffer_add(why, job_error(job) != NULL ? "Its last good version stays in force. " : "");
     const Timetable timetable = job_timetable(job);
     const Pending *retry = entry_find_pending(entry, STAGE_RETRY);
     const Pending *waiting = entry_find_pending(entry, STAGE_WAITING);

@@ -13,7 +13,7 @@ static bool survey_on(const Call *call, Task *task) {
     json_t *broken = json_object_get(survey->report, "broken");
     if (survey->slot < planner_slot_count(overview->planner)) {
         const Entry *entry = planner_entry_at(overview->planner, survey->slot++);
-        if (entry == NULL || entry->job->error == NULL) {
+        if (entry == NULL || job_error(entry->job) == NULL) {
             return true;
         }
         if (json_array_size(broken) < MOST_REPORTED) {

@@ -26,11 +26,12 @@ static void count_entry(const Call *call, Census *census, const Entry *entry) {
     census->jobs++;
     census->with_health[entry_health(entry)]++;
     /* For the trusted, a broken job is among the problems. */
-    if (job_needs_attention(call, entry) && !(call->caller.trusted && entry->job->error != NULL) &&
+    if (job_needs_attention(call, entry) &&
+        !(call->caller.trusted && job_error(entry->job) != NULL) &&
         census->unwell_count++ < MOST_UNWELL_SHOWN) {
         census->unwell[census->unwell_count - 1] = census->slot - 1;
     }
-    census->broken += entry->job->error != NULL;
+    census->broken += job_error(entry->job) != NULL;
     census->ambiguous += job_is_ambiguous(entry->job);
     census->paused += entry->marks.paused;
     census->running += entry->running;

@@ -29,7 +29,7 @@ static json_t *fields_for(const Call *call, const News *news) {
                          json_text(news->text));
     }
     return json_pack("{so so*}", "job", json_text(news->job->name), "message",
-                     news->kind == NEWS_JOB_BROKEN ? json_text(news->job->error) : NULL);
+                     news->kind == NEWS_JOB_BROKEN ? json_text(job_error(news->job)) : NULL);
 }
 
 static bool hear(const Call *call, UNUSED Follower *follower, const News *news) {
