@@ -73,6 +73,6 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  error TEXT);"
     "CREATE TABLE told (job TEXT PRIMARY KEY, health INTEGER, at INTEGER NOT NULL) WITHOUT ROWID;",
 
-    "CREATE INDEX jobs_absent ON jobs (substr(name, 1, instr(name, '/') - 1), absent_since)"
-    "  WHERE absent_since IS NOT NULL;",
+    ("CREATE INDEX jobs_absent ON jobs (substr(name, 1, instr(name, '/') - 1), absent_since)"
+     "  WHERE absent_since IS NOT NULL;"),
 };

@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import shutil
 import socket
 import statistics
 import subprocess
@@ -10,7 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
@@ -170,24 +171,36 @@ def burst() -> None:
         measure_burst("  as another user", OTHER_USER)
 
 
+def load_once(daemon: Daemon, count: int) -> tuple[float, ...]:
+    shutil.rmtree(daemon.state, ignore_errors=True)
+    began = time.monotonic()
+    subprocess.run(["grep", "-rq", "-e", "no such text", daemon.jobs], check=False)
+    reading = time.monotonic() - began
+    first = start(daemon)
+    assert daemon.call("status")["jobs"] == count and not daemon.records(level="error")
+    daemon.stop()
+    again = start(daemon)
+    daemon.call("status")
+    memory = resident_kib(daemon.pid) * 1024 / 1e6
+    peak = int(process_field(daemon.pid, "VmHWM")) * 1024 / 1e6
+    daemon.stop()
+    return first, again, memory, peak, reading
+
+
 def load() -> None:
-    for count, files in ((100_000, 1), (100_000, 100), (100_000, 100_000), (1_000_000, 100)):
-        with scratch_daemon() as daemon:
-            write_idle_jobs(daemon, count, files)
-            began = time.monotonic()
-            subprocess.run(["grep", "-rq", "-e", "no such text", daemon.jobs], check=False)
-            reading = time.monotonic() - began
-            first = start(daemon)
-            assert daemon.call("status")["jobs"] == count and not daemon.records(level="error")
-            daemon.stop()
-            again = start(daemon)
-            daemon.call("status")
-            memory = resident_kib(daemon.pid) * 1024 / 1e6
-            peak = int(process_field(daemon.pid, "VmHWM")) * 1024 / 1e6
-            print(
-                f"{count:,} jobs in {files:,} file(s): first start {first:.2f} s, restart {again:.2f} s, "
-                f"{memory:.1f} MB resident (peak {peak:.1f}); grep reads them in {reading:.2f} s"
-            )
+    """The cases take turns, since a machine's speed drifts."""
+    cases = ((100_000, 1), (100_000, 100), (100_000, 100_000), (1_000_000, 100))
+    with ExitStack() as stack:
+        daemons = {case: stack.enter_context(scratch_daemon()) for case in cases}
+        for case, daemon in daemons.items():
+            write_idle_jobs(daemon, *case)
+        turns = [{case: load_once(daemons[case], case[0]) for case in cases} for _ in range(5)]
+    for case in cases:
+        first, again, memory, peak, reading = map(statistics.median, zip(*(t[case] for t in turns)))
+        print(
+            f"{case[0]:,} jobs in {case[1]:,} file(s): first start {first:.2f} s, restart {again:.2f} s, "
+            f"{memory:.1f} MB resident (peak {peak:.1f}); grep reads them in {reading:.2f} s"
+        )
 
 
 def change() -> None:
