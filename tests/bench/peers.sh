@@ -110,7 +110,6 @@ memory() {
     before=$(memory_of 1)
     start_systemd $IDLE_JOBS '' "*-$month-1"
     echo "$IDLE_JOBS jobs, systemd: $(($(memory_of 1) - before)) KiB more than its $before"
-    stop systemd
 }
 
 lateness
