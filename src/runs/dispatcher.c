@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -52,7 +51,6 @@ struct Dispatcher {
     Flights all;
     Flights todo; /* after the next commit */
     size_t count;
-    uint64_t commits;
     Instant latest_end;
     bool winding_down;
     bool told_of_no_socket;
@@ -100,11 +98,9 @@ static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
 
 static void send_run(Flight *flight, const char *ticket_path) {
     const Run *run = flight->run;
-    send_spec(flight, run->entry->job,
-              (RunSpec){.ticket_path = ticket_path,
-                        .commit = flight->dispatcher->commits + 1,
-                        .due = run->due,
-                        .last_attempt = run->last_attempt});
+    send_spec(
+        flight, run->entry->job,
+        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt});
 }
 
 static void hold_share(Flight *flight) {
@@ -297,7 +293,7 @@ void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     store_save_record(dispatcher->parts.store, run->record, NULL);
     Flight *flight = flight_new(dispatcher, run->record->id, run, run->record);
     AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, flight->id, RUN_TICKET);
-    flight->trusts_ticket = mknod(ticket, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+    flight->trusts_ticket = run_ticket_make(dispatcher->parts.files, flight->id);
     flight->standby = standbys_take(dispatcher->standbys, run->entry->job);
     send_run(flight, flight->trusts_ticket ? ticket : NULL);
 }
@@ -364,6 +360,8 @@ static bool connect_flight(Flight *flight, Error *error) {
         }
     }
     flight->state = FLIGHT_OPEN;
+    const Elapsed now = clock_elapsed();
+    frame_add(tracker_outbox(flight->tracker), FRAME_RECORDED, &now, sizeof now);
     tracker_open(flight->tracker, pair[0], !flight->hooks_only && waiter_of(flight) != WAITER_NONE);
     return true;
 }
@@ -438,7 +436,6 @@ void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
 }
 
 void dispatcher_after_commit(Dispatcher *dispatcher) {
-    dispatcher->commits++;
     /* One sync covers all the results so far. A backlog will bring further commits, and theirs. */
     bool will_be_synced = dispatcher_is_backed_up(dispatcher) && !dispatcher->winding_down;
     /* What gets added on the way waits for the next commit. */

@@ -62,6 +62,13 @@ bool run_file_remove(const RunFiles *files, int64_t id, RunFile file) {
     return unlink(path) == 0;
 }
 
+/* In a burst the last run's is still there, and a further name costs less than a new file. */
+bool run_ticket_make(const RunFiles *files, int64_t id) {
+    AUTO_FREE char *last = run_file_path(files, id - 1, RUN_TICKET);
+    AUTO_FREE char *path = run_file_path(files, id, RUN_TICKET);
+    return link(last, path) == 0 || mknod(path, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+}
+
 static int open_socket(const RunFiles *files, int64_t id, bool listening) {
     /* By way of the descriptor, since the state directory's path may not fit in an address. */
     struct sockaddr_un address = {.sun_family = AF_UNIX};

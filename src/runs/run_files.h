@@ -21,6 +21,9 @@ const char *run_files_directory(const RunFiles *files);
 char *run_file_path(const RunFiles *files, int64_t id, RunFile file);
 bool run_file_remove(const RunFiles *files, int64_t id, RunFile file);
 
+/* Returns whether it is there. */
+bool run_ticket_make(const RunFiles *files, int64_t id);
+
 /* A socket connected to the run's address; or -1, with errno. */
 int run_socket_connect(const RunFiles *files, int64_t id);
 

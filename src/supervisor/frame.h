@@ -9,6 +9,7 @@
 typedef enum FrameType {
     /* From the daemon. */
     FRAME_SPEC = 'S',       /* what to run; always first */
+    FRAME_RECORDED = 'C',   /* an Elapsed by which the run's record had been committed */
     FRAME_STOP = 'X',       /* with the reason */
     FRAME_PEEK = '?',       /* asks for a snapshot */
     FRAME_WAITED_FOR = 'W', /* a client wants all the output */

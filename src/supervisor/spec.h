@@ -23,7 +23,6 @@ typedef struct RunSpec {
     const char *output;      /* for those hooks */
     size_t output_length;
     Instant due;
-    uint64_t commit; /* which of its daemon's recorded the run, from 1; 0 for what is no run */
     size_t output_limit;
     uid_t owner; /* if not 0, this user wrote the job, and it may run as nobody else */
     bool last_attempt;

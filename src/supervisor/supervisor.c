@@ -15,9 +15,9 @@
 #include "supervisor/parcel.h"
 #include "supervisor/report.h"
 
-/* What was done for the last run, and need not be again for one that was recorded along with it. */
+/* What was done for an earlier run, and need not be again for one that was recorded by then. */
 typedef struct Groundwork {
-    uint64_t commit; /* which is on the disk */
+    Elapsed began; /* what was committed before is on the disk */
     char *user;
     char *group;
     Identity identity; /* of those two, if it has a name */
@@ -62,7 +62,9 @@ static bool take_ticket(Uplink *uplink) {
 
 static void lay_groundwork(Watch *watch, Groundwork *last) {
     const RunSpec *spec = &watch->uplink.spec;
-    if (spec->commit != last->commit) {
+    if (watch->uplink.recorded.since_boot >= last->began.since_boot) {
+        last->began = clock_elapsed();
+        identity_free(&last->identity);
         uplink_sync_state(&watch->uplink);
     } else if (watch->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
                text_equal(last->user, spec->settings.user) &&
@@ -82,7 +84,7 @@ static void groundwork_free(Groundwork *groundwork) {
 static void keep_groundwork(Watch *watch, Groundwork *last) {
     const RunSpec *spec = &watch->uplink.spec;
     groundwork_free(last);
-    *last = (Groundwork){.commit = spec->commit,
+    *last = (Groundwork){.began = last->began,
                          .user = text_copy(spec->settings.user),
                          .group = text_copy(spec->settings.group)};
     if (watch->lookup == LOOKUP_MADE) {

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -34,6 +35,8 @@ static void take_requests(Uplink *uplink) {
             if (frame.length == 0) {
                 uplink_sync_state(uplink);
             }
+        } else if (frame.type == FRAME_RECORDED && frame.length == sizeof uplink->recorded) {
+            memcpy(&uplink->recorded, frame.payload, frame.length);
         } else if (frame.type == FRAME_WAITED_FOR) {
             uplink->ration.unlimited = true;
         } else if (frame.type == FRAME_PEEK) {
@@ -49,7 +52,8 @@ bool uplink_open(Uplink *uplink, int socket) {
     const int accepted = accept4(socket, NULL, NULL, SOCK_CLOEXEC);
     const bool connected = accepted < 0 && errno == EINVAL;
     *uplink = (Uplink){.listener = connected ? -1 : socket,
-                       .channel = {.fd = connected ? socket : accepted}};
+                       .channel = {.fd = connected ? socket : accepted},
+                       .recorded = {USEC_INFINITY}};
     Channel *channel = &uplink->channel;
     Frame frame;
     while (!frame_at(&channel->inbox, 0, &frame)) {

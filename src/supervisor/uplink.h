@@ -14,6 +14,7 @@ typedef struct Uplink {
     Channel channel;
     Buffer spec_frame; /* which the spec borrows from */
     RunSpec spec;      /* its record is kept up to date by the supervisor */
+    Elapsed recorded;  /* by then; USEC_INFINITY until the daemon has said */
     Capture capture;
     Capture for_mail; /* cron mails all the output; empty for other jobs */
     Ration ration;

@@ -37,6 +37,7 @@ typedef struct Switches {
     int64_t sync_msec;
     int64_t reads_fail;
     int64_t peers_lie;
+    int64_t run_sync_msec; /* how long a sync takes in a supervisor */
 } Switches;
 
 static const Switches NONE;
@@ -133,6 +134,7 @@ int statfs(const char *path, struct statfs *system) {
 
 static void delay_sync(void) {
     if (strcmp(program_invocation_short_name, "polycrond") != 0) {
+        poll(NULL, 0, (int)switches->run_sync_msec);
         return;
     }
     if (switches->syncs_stall) {

@@ -14,7 +14,7 @@ from harness import BIN, instant, wait_for
 LIBRARY = BIN.parent / "tests" / "libmishaps.so"
 SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
 SWITCHES += ("id_lookups_stall", "lookups_fail", "files_stall", "files_remote")
-SWITCHES += ("syncs_stall", "sync_msec", "reads_fail", "peers_lie")
+SWITCHES += ("syncs_stall", "sync_msec", "reads_fail", "peers_lie", "run_sync_msec")
 
 
 class Mishaps:

@@ -33,6 +33,16 @@ def test_jobs_run_while_a_checkpoint_waits_for_the_disk(daemon):
     assert daemon.start().history()[0]["id"] == last["id"] == len(daemon.history())
 
 
+def test_each_start_waits_for_a_sync_also_under_a_supervisor_that_is_used_again(daemon):
+    add(daemon, "j", "echo $PPID")
+    mishaps = Mishaps(daemon)
+    mishaps.set(run_sync_msec=100)
+    daemon.start(env=mishaps.env)
+    runs = [run(daemon, "j") for _ in range(6)]
+    assert len({entry["output"] for entry in runs}) < len(runs)
+    assert min(entry["lateness_usec"] for entry in runs) >= 100000
+
+
 def test_a_long_status_is_whole_and_lets_others_go_first(daemon):
     variables = [f"V{n}=\"é{'x' * 100}" for n in range(9000)]
     daemon.write_job("big", job_text(env=variables))
