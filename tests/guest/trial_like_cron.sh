@@ -82,9 +82,10 @@ printf '# mine\n* * * * * /usr/local/bin/show spool%%fed\nMAILTO=root\n* * * * *
 crontab -u ann anns
 echo '* * * * * echo roots own' | crontab -
 
+# A quick job may have mailed for two minutes before a slow one has for the first.
 has_all_mail() {
-    local found=(/var/tmp/mail/*)
-    ((${#found[@]} >= MAILS)) && [ -e /var/tmp/mail/.left-behind ]
+    [ "$(grep -ahm1 ^Subject: /var/tmp/mail/* | sort -u | wc -l)" -ge $MAILS ] &&
+        [ -e /var/tmp/mail/.left-behind ]
 }
 
 # Headers may come in any order, and addresses be set off in any way. polycron adds a header that
