@@ -90,6 +90,7 @@ Routes routes_of(const Job *job, const JobSettings *defaults) {
         if (own) {
             route.as_job = from_user || route.channel->delivery == DELIVERY_COMMAND;
             route.user = route.as_job ? job->settings->user : NULL;
+            route.owner = origin_user(job_origin(job));
             route.with_output = job->settings->alert_output;
             add_routes(&routes, route, value_in(job->settings, route.channel));
         }
@@ -108,6 +109,7 @@ Letter route_address(const Route *route, Letter letter) {
     letter.channel = key_name(route->channel->key);
     letter.address = route->address;
     letter.user = route->user;
+    letter.owner = route->owner;
     letter.as_job = route->as_job;
     letter.output = route->with_output ? letter.output : NULL;
     return letter;
@@ -151,10 +153,14 @@ Author letter_author(const Letter *letter, const Job *job, const JobSettings *de
         return (Author){*own, from_admin, origin_user(job_origin(job))};
     }
     /* Its job is gone. A user is still held to what the administrator has set for all. */
-    Author author = {.settings = settings_default()};
+    Author author = {.settings = settings_default(), .owner = letter->owner};
     author.settings.zone = zone_utc();
     author.settings.user = letter->user;
     author.settings.pam = defaults->pam;
     author.settings.nice = MAX(defaults->nice, 0);
+    author.settings.io_class = defaults->io_class;
+    author.settings.memory_max = defaults->memory_max;
+    author.settings.cpu_quota = defaults->cpu_quota;
+    author.settings.tasks_max = defaults->tasks_max;
     return author;
 }

@@ -18,6 +18,7 @@ typedef struct Route {
     const AlertChannel *channel;
     char *address;
     const char *user; /* borrowed from the job; NULL unless `as_job` */
+    uid_t owner;      /* as in a Letter */
     bool as_job;
     bool with_output;
     bool of_users_job; /* which has the user's routes beside the administrator's */

@@ -59,7 +59,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_PUT_LETTER] =
         "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-        " ?, ?, ?, ?)",
+        " ?, ?, ?, ?, ?)",
     [SQL_REMOVE_LETTER] = "DELETE FROM letters WHERE id = ?",
     [SQL_LIST_LETTERS] = "SELECT * FROM letters ORDER BY id",
     [SQL_CLEAR_LETTERS] = "DELETE FROM letters",

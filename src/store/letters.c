@@ -53,6 +53,7 @@ void store_save_letter(Store *store, const Letter *letter, const Setback *setbac
         query_bind_number(&query, numbers[i]);
     }
     query_bind_text(&query, error);
+    query_bind_number(&query, letter->owner);
     query_step(&query);
 }
 
@@ -84,7 +85,9 @@ void store_each_letter(Store *store, LetterVisitor *visit, void *context) {
         setback.tried = query_number(&query);
         setback.due = query_number(&query);
         setback.not_before = query_number(&query);
-        visit(context, &letter, &setback, query_text(&query));
+        const char *error = query_text(&query);
+        letter.owner = (uid_t)query_number(&query);
+        visit(context, &letter, &setback, error);
     }
 }
 

@@ -20,6 +20,7 @@ typedef struct Letter {
     Instant posted;
     Instant since;
     int64_t changes; /* of health that it stands for */
+    uid_t owner;     /* the user who wrote it, or 0 for the administrator */
     Health health;
     Health previous; /* the same in a reminder */
     bool as_job;     /* it goes out as the job's user, and not the daemon's */

@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from crontabs import NEVER, install, start_with_spool
 from harness import wait_for
 
 KEYS = ["memory-max = 200M", "cpu-quota = 50%", "tasks-max = 10", "property = PrivateTmp=yes"]
@@ -72,3 +73,22 @@ def test_a_job_never_runs_unconfined(daemon):
         assert run["reason"] == f"{key} needs systemd, which does not run here"
     wait_for(heard.exists)
     assert not ran.exists()
+
+
+@without_systemd
+@pytest.mark.needs_root
+@pytest.mark.parametrize("line", KEYS[:3])
+def test_a_users_alert_stays_confined_when_its_job_is_gone(daemon, line):
+    def tries():
+        return [r["message"] for r in daemon.records(event="alert") if "on-alert" in r["message"]]
+
+    start_with_spool(daemon, defaults=line)
+    install(daemon, f"# name: j\n# polycron: on-alert = touch told\n{NEVER} false\n")
+    daemon.call("run", job="ann/j")
+    wait_for(tries)
+    install(daemon, "")
+    daemon.restart()
+    earlier = len(tries())
+    later = wait_for(lambda: tries()[earlier:])
+    assert f"{line.split()[0]} needs systemd" in later[0]
+    assert not (daemon.work / "told").exists()
