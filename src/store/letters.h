@@ -3,6 +3,8 @@
  * dropped, and the caller writes all of it anew once it works. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "job/health.h"
 #include "store/store.h"
 
