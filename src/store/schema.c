@@ -74,6 +74,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "CREATE TABLE told (job TEXT PRIMARY KEY, health INTEGER, at INTEGER NOT NULL) WITHOUT ROWID;",
 
     ("CREATE INDEX jobs_absent ON jobs (substr(name, 1, instr(name, '/') - 1), absent_since)"
-     "  WHERE absent_since IS NOT NULL;"
-     "ALTER TABLE letters ADD owner INTEGER NOT NULL DEFAULT 0;"),
+     "  WHERE absent_since IS NOT NULL;"),
+
+    "ALTER TABLE letters ADD owner INTEGER NOT NULL DEFAULT 0;",
 };

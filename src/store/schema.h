@@ -1,7 +1,7 @@
 /* The tables, as the steps that make them. */
 #pragma once
 
-enum { SCHEMA_VERSION = 3 };
+enum { SCHEMA_VERSION = 4 };
 
 /* Step n takes a database from version n to n + 1. A released step never changes. */
 extern const char *const MIGRATIONS[SCHEMA_VERSION];

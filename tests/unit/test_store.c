@@ -9,8 +9,10 @@
 #include <cmocka.h>
 #include <sqlite3.h>
 
+#include "base/hash.h"
 #include "base/text.h"
 #include "scratch.h"
+#include "store/letters.h"
 #include "store/schema.h"
 #include "store/store.h"
 
@@ -169,10 +171,54 @@ static void a_boot_is_new_once(void **state) {
     store_close(store);
 }
 
-static void version_1_gets_its_past_from_its_history(void **state) {
+static void write_old_database(void **state, int version, const char *rows) {
     AUTO_FREE char *path = text_format("%s/polycron.db", (const char *)*state);
-    AUTO_FREE char *sql = text_format(
-        "%s PRAGMA user_version = 1;"
+    AUTO_FREE char *rest = text_format("PRAGMA user_version = %d; %s", version, rows);
+    sqlite3 *connection;
+    assert_int_equal(sqlite3_open(path, &connection), SQLITE_OK);
+    for (int step = 0; step < version; step++) {
+        assert_int_equal(sqlite3_exec(connection, MIGRATIONS[step], NULL, NULL, NULL), SQLITE_OK);
+    }
+    assert_int_equal(sqlite3_exec(connection, rest, NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_close(connection);
+}
+
+/* A database that has taken a step would never get what is added to it later. */
+static void a_migration_never_changes(UNUSED void **state) {
+    static const uint64_t FINGERPRINTS[SCHEMA_VERSION] = {0x1A2AB8FDA99B8A60U, 0x1AEFBD8BF725FF5BU,
+                                                          0xD0C7E846DDF5D06EU, 0xFAF3121E124E6C7EU};
+    for (size_t step = 0; step < SCHEMA_VERSION; step++) {
+        assert_int_equal(hash_add_text(0, MIGRATIONS[step]), FINGERPRINTS[step]);
+    }
+}
+
+static void list_letter(void *list, const Letter *letter, UNUSED const Setback *setback,
+                        UNUSED const char *error) {
+    buffer_printf(list, "%s of %u; ", letter->job, letter->owner);
+}
+
+static void version_3_keeps_its_letters_and_takes_owned_ones(void **state) {
+    write_old_database(state, 3,
+                       "INSERT INTO letters (id, job, channel, address, reason)"
+                       " VALUES (1, 'a', 'alert-to', 'root', 'it failed')");
+    Store *store = open_store(state);
+    const Letter letter = {.id = 2,
+                           .job = "ann/a",
+                           .channel = "on-alert",
+                           .address = "true",
+                           .reason = "it failed",
+                           .owner = 1000};
+    store_save_letter(store, &letter, NULL, NULL);
+    store = reopen(store, state);
+    AUTO_BUFFER list = {0};
+    store_each_letter(store, list_letter, &list);
+    assert_string_equal(list.data, "a of 0; ann/a of 1000; ");
+    store_close(store);
+}
+
+static void version_1_gets_its_past_from_its_history(void **state) {
+    write_old_database(
+        state, 1,
         "INSERT INTO jobs VALUES ('a', 1, 5, 6, 6, NULL, 9, 1, NULL, NULL);"
         "INSERT INTO tallies (job, entries, last_success) VALUES ('a', 4, 15);"
         "INSERT INTO runs (job, trigger, id, scheduled, attempt, result, started, finished,"
@@ -180,12 +226,7 @@ static void version_1_gets_its_past_from_its_history(void **state) {
         " ('a', 'schedule', 1, 10, 1, 'ok', 10, 15, 7000, 0),"
         " ('a', 'schedule', 2, 20, 1, 'failed', 20, 25, 5, 1),"
         " ('a', 'schedule', 3, 20, 2, 'timeout', 30, 35, 5, 143),"
-        " ('a', 'manual', 4, 40, 1, 'failed', 40, 45, 5, 3)",
-        MIGRATIONS[0]);
-    sqlite3 *connection;
-    assert_int_equal(sqlite3_open(path, &connection), SQLITE_OK);
-    assert_int_equal(sqlite3_exec(connection, sql, NULL, NULL, NULL), SQLITE_OK);
-    sqlite3_close(connection);
+        " ('a', 'manual', 4, 40, 1, 'failed', 40, 45, 5, 3)");
 
     Store *store = open_store(state);
     for (int round = 0; round < 2; round++) {
@@ -243,6 +284,8 @@ int main(void) {
         IN_SCRATCH(a_user_leaves_only_so_many_jobs_behind),
         IN_SCRATCH(a_boot_is_new_once),
         IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
+        cmocka_unit_test(a_migration_never_changes),
+        IN_SCRATCH(version_3_keeps_its_letters_and_takes_owned_ones),
         IN_SCRATCH(version_1_gets_its_past_from_its_history),
         IN_SCRATCH(a_users_oldest_output_gives_way),
     };
