@@ -20,7 +20,7 @@
 #define QUEUE_LIMIT_FOR_OUTPUT (3 * MIB)
 #define JOURNAL_SOCKET "/run/systemd/journal/socket"
 
-enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000 };
+enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000, GATHER_MSEC = 5 };
 
 struct Logger {
     LogTarget target;
@@ -119,6 +119,7 @@ static void *run_writer(void *context) {
             return NULL;
         }
         (logger->target == LOG_TO_JOURNAL ? write_journal : write_stream)(&batch);
+        poll(NULL, 0, GATHER_MSEC); /* or a busy daemon would wake this thread for each line */
     }
 }
 

@@ -1,42 +1,35 @@
 #include "runs/dispatcher.h"
 
-#include <errno.h>
 #include <signal.h>
-#include <string.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/queue.h"
 #include "base/text.h"
 #include "host/clock.h"
+#include "runs/departures.h"
 #include "runs/standbys.h"
-#include "runs/tracker.h"
 #include "supervisor/child.h"
-#include "supervisor/parcel.h"
 #include "supervisor/spec.h"
 
 enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 
-/* One supervisor, from before its launch until it has gone. */
+/* One run and its hooks, from before the launch until its supervisor is done with it. */
 typedef struct Flight {
     TAILQ_ENTRY(Flight) in_all;
     TAILQ_ENTRY(Flight) in_todo;
     Dispatcher *dispatcher;
     Tracker *tracker;
     int64_t id;
-    Run *run;     /* NULL when the run has ended, though its hooks may go on */
-    int far_end;  /* the supervisor's socket, until the launcher has it */
-    int standby;  /* the socket of a supervisor that is ready for it; or -1 */
-    uid_t owner;  /* of a user's job; else 0 */
-    Claim *share; /* of that user's runs, held while the hooks go on */
+    Run *run;             /* NULL when the run has ended, though its hooks may go on */
+    Departure *departure; /* until a supervisor has it */
+    uid_t owner;          /* of a user's job; else 0 */
+    Claim *share;         /* of that user's runs, held while the hooks go on */
     const char *lost_reason;
     Buffer notes;   /* which came before the result */
     int relaunches; /* a dying launcher can swallow one, but a supervisor may always die */
-    enum { FLIGHT_NEW, FLIGHT_OPEN, FLIGHT_CLOSED } state;
-    bool ours;         /* launched by this daemon */
-    bool hooks_only;   /* for a run that has ended */
-    bool with_standby; /* which has its socket already */
+    bool is_closed;
+    bool ours;       /* launched by this daemon */
+    bool hooks_only; /* for a run that has ended */
     bool trusts_ticket;
     bool owes_receipt;
     bool has_todo;
@@ -48,12 +41,12 @@ struct Dispatcher {
     DispatcherParts parts;
     const Config *config;
     Standbys *standbys;
+    Departures *departures;
     Flights all;
     Flights todo; /* after the next commit */
     size_t count;
     Instant latest_end;
     bool winding_down;
-    bool told_of_no_socket;
 };
 
 static const DispatcherParts *parts_of(const Flight *flight) {
@@ -80,7 +73,7 @@ static News news_of(const Flight *flight, NewsKind kind, Level level) {
 }
 
 /* Completes the spec, and has the supervisor launched after the next commit. */
-static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
+static void send_spec(Flight *flight, const Job *job, RunSpec spec, int standby) {
     const Config *config = flight->dispatcher->config;
     AUTO_FREE char *result_path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
     spec.record = *tracker_record(flight->tracker);
@@ -93,14 +86,17 @@ static void send_spec(Flight *flight, const Job *job, RunSpec spec) {
     spec.output_limit = config->output_limit;
     spec_add_frame(tracker_outbox(flight->tracker), &spec);
     flight->ours = true;
+    flight->departure =
+        departure_new(flight->dispatcher->departures, flight->tracker, flight->id, standby, flight);
     add_todo(flight);
 }
 
-static void send_run(Flight *flight, const char *ticket_path) {
+static void send_run(Flight *flight, const char *ticket_path, int standby) {
     const Run *run = flight->run;
     send_spec(
         flight, run->entry->job,
-        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt});
+        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt},
+        standby);
 }
 
 static void hold_share(Flight *flight) {
@@ -146,9 +142,9 @@ static bool launch_again(Flight *flight) {
     news_printf(parts_of(flight)->news, news_of(flight, NEWS_DAEMON, LEVEL_NOTICE),
                 "it never reached a supervisor, and is launched again");
     remove_file(flight, RUN_SOCKET);
-    flight->state = FLIGHT_NEW;
+    flight->is_closed = false;
     flight->trusts_ticket = ++flight->relaunches < MOST_RELAUNCHES;
-    send_run(flight, ticket);
+    send_run(flight, ticket, -1);
     return true;
 }
 
@@ -171,8 +167,8 @@ static void deal_with_no_result(Flight *flight) {
 /* The run has the result that its supervisor filed, never began, or is lost. */
 static void on_gone(void *owner) {
     Flight *flight = owner;
-    fd_close(&flight->far_end);
-    flight->state = FLIGHT_CLOSED;
+    departure_free(&flight->departure);
+    flight->is_closed = true;
     AUTO_FREE char *path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
     tracker_close(flight->tracker, path);
     if (flight->run != NULL) {
@@ -209,7 +205,9 @@ static void on_reported(void *owner, const Record *record, const Buffer *output)
     }
     flight->owes_receipt = true;
     add_todo(flight);
-    wake(flight);
+    if (!departures_are_held(flight->dispatcher->departures)) { /* or they share its next commit */
+        wake(flight);
+    }
 }
 
 static void on_noted(void *owner, const char *note) {
@@ -230,6 +228,29 @@ static bool waiter_is_busy(void *flight) {
     return waiter_of(flight) == WAITER_BUSY;
 }
 
+static bool is_waited_for(void *flight) {
+    return waiter_of(flight) != WAITER_NONE;
+}
+
+static void on_departed(void *owner, const Error *error) {
+    Flight *flight = owner;
+    Newsroom *news = parts_of(flight)->news;
+    departure_free(&flight->departure);
+    if (error == NULL) {
+        if (!flight->hooks_only) {
+            news_tell(news, news_of(flight, NEWS_RUN_STARTED, LEVEL_INFO));
+        }
+        return;
+    }
+    if (flight->hooks_only) {
+        news_printf(news, news_of(flight, NEWS_HOOK_FAILED, LEVEL_ERROR), "%s", error->message);
+        on_noted(flight, error->message);
+    } else {
+        give_up(flight, RESULT_FAILED, error->message);
+    }
+    on_gone(flight);
+}
+
 static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Record *record) {
     static const TrackerHooks HOOKS = {on_introduced, on_reported, on_noted,
                                        on_gone,       wake,        waiter_is_busy};
@@ -239,8 +260,6 @@ static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Re
                                               record, &HOOKS, flight),
                        .id = id,
                        .run = run,
-                       .far_end = -1,
-                       .standby = -1,
                        .lost_reason = "its supervisor ended without a result"};
     if (run != NULL) {
         run->holder = flight;
@@ -254,9 +273,8 @@ static void flight_free(Flight *flight) {
     TAILQ_REMOVE(&flight->dispatcher->all, flight, in_all);
     flight->dispatcher->count--;
     planner_release_share(parts_of(flight)->planner, &flight->share);
+    departure_free(&flight->departure);
     tracker_free(flight->tracker);
-    fd_close(&flight->far_end);
-    fd_close(&flight->standby);
     buffer_free(&flight->notes);
     free(flight);
 }
@@ -268,8 +286,9 @@ Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
                      .config = config,
                      .standbys = standbys_new(parts->loop, parts->planner, parts->launchpad,
                                               parts->wake, parts->context)};
-    TAILQ_INIT(&dispatcher->all);
-    TAILQ_INIT(&dispatcher->todo);
+    dispatcher->departures = departures_new(&(DeparturesParts){
+        parts->loop, parts->news, parts->launchpad, parts->files, store_is_on_disk(parts->store),
+        on_departed, is_waited_for, parts->wake, parts->context});
     return dispatcher;
 }
 
@@ -281,6 +300,7 @@ void dispatcher_free(Dispatcher *dispatcher) {
         next = TAILQ_NEXT(flight, in_all);
         flight_free(flight);
     }
+    departures_free(dispatcher->departures);
     standbys_free(dispatcher->standbys);
     free(dispatcher);
 }
@@ -294,8 +314,8 @@ void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     Flight *flight = flight_new(dispatcher, run->record->id, run, run->record);
     AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, flight->id, RUN_TICKET);
     flight->trusts_ticket = run_ticket_make(dispatcher->parts.files, flight->id);
-    flight->standby = standbys_take(dispatcher->standbys, run->entry->job);
-    send_run(flight, flight->trusts_ticket ? ticket : NULL);
+    send_run(flight, flight->trusts_ticket ? ticket : NULL,
+             standbys_take(dispatcher->standbys, run->entry->job));
 }
 
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output) {
@@ -309,7 +329,8 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
     flight->hooks_only = true;
     send_spec(
         flight, job,
-        (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length});
+        (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length},
+        -1);
     hold_share(flight);
 }
 
@@ -331,94 +352,36 @@ void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elap
         on_gone(flight);
         return;
     }
-    flight->state = FLIGHT_OPEN;
     tracker_open(flight->tracker, fd, false);
     tracker_await_record(flight->tracker, deadline);
 }
 
-static bool connect_flight(Flight *flight, Error *error) {
-    Dispatcher *dispatcher = flight->dispatcher;
-    int pair[2] = {flight->hooks_only
-                       ? -1
-                       : run_socket_pair(dispatcher->parts.files, flight->id, &flight->far_end),
-                   -1};
-    if (pair[0] >= 0) {
-        dispatcher->told_of_no_socket = false;
-    } else {
-        const int cause = errno;
-        if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
-            return error_errno(error, "cannot make the run's socket");
-        }
-        flight->far_end = pair[1];
-        if (!dispatcher->told_of_no_socket && !flight->hooks_only &&
-            store_is_on_disk(dispatcher->parts.store)) {
-            news_printf(
-                dispatcher->parts.news, NOTICE(NEWS_STATE, LEVEL_ERROR),
-                "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
-                run_files_directory(dispatcher->parts.files), strerror(cause));
-            dispatcher->told_of_no_socket = true;
-        }
-    }
-    flight->state = FLIGHT_OPEN;
-    const Elapsed now = clock_elapsed();
-    frame_add(tracker_outbox(flight->tracker), FRAME_RECORDED, &now, sizeof now);
-    tracker_open(flight->tracker, pair[0], !flight->hooks_only && waiter_of(flight) != WAITER_NONE);
-    return true;
-}
-
-static void offer_to_standby(Flight *flight) {
-    AUTO_CLOSE int standby = fd_take(&flight->standby);
-    flight->with_standby |= standby >= 0 && parcel_send(standby, flight->far_end);
-}
-
-static Launch hand_over(Flight *flight, Error *error) {
-    offer_to_standby(flight);
-    const bool is_there = flight->with_standby;
-    flight->with_standby = false;
-    return is_there ? LAUNCH_DONE
-                    : launchpad_send(parts_of(flight)->launchpad, flight->far_end, error);
-}
-
-static void launch(Flight *flight) {
-    const DispatcherParts *parts = parts_of(flight);
-    Error error;
-    const Launch launch = flight->state == FLIGHT_NEW && !connect_flight(flight, &error)
-                              ? LAUNCH_FAILED
-                              : hand_over(flight, &error);
-    if (launch == LAUNCH_DONE) {
-        fd_close(&flight->far_end);
-        if (!flight->hooks_only) {
-            news_tell(parts->news, news_of(flight, NEWS_RUN_STARTED, LEVEL_INFO));
-        }
-    } else if (launch == LAUNCH_FAILED) {
-        if (flight->hooks_only) {
-            news_printf(parts->news, news_of(flight, NEWS_HOOK_FAILED, LEVEL_ERROR), "%s",
-                        error.message);
-            on_noted(flight, error.message);
-        } else {
-            give_up(flight, RESULT_FAILED, error.message);
-        }
-        on_gone(flight);
-    }
-}
-
 static void retire(Flight *flight) {
-    remove_file(flight, RUN_SOCKET);
-    if (store_error(parts_of(flight)->store) == NULL) {
-        remove_file(flight, RUN_RESULT);
-    }
     if (flight->share != NULL) {
         wake(flight);
     }
     flight_free(flight);
 }
 
-static bool needs_launch(const Flight *flight) {
-    return flight->state == FLIGHT_NEW || flight->far_end >= 0;
+static void clear_away(Flight *flight) {
+    remove_file(flight, RUN_SOCKET);
+    if (store_error(parts_of(flight)->store) == NULL) {
+        remove_file(flight, RUN_RESULT);
+    }
+    departures_note_vacancy(flight->dispatcher->departures);
+    retire(flight);
+}
+
+/* A supervisor of an earlier daemon may be of another release, which reads a spec otherwise. */
+static bool relay(const Flight *flight) {
+    return flight->ours && tracker_may_go_on(flight->tracker) &&
+           store_error(parts_of(flight)->store) == NULL &&
+           departures_relay(flight->dispatcher->departures, flight->tracker, flight->id);
 }
 
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
-    return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher)
+    return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher) ||
+                   departures_are_waiting(dispatcher->departures)
                ? 0
                : standbys_claim_head_start(dispatcher->standbys, now);
 }
@@ -427,38 +390,35 @@ Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
 void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
     Flight *flight;
     TAILQ_FOREACH (flight, &dispatcher->todo, in_todo) {
-        Error ignored;
-        if (flight->standby >= 0 && connect_flight(flight, &ignored)) {
-            offer_to_standby(flight);
+        if (flight->departure != NULL) {
+            departure_offer(flight->departure);
         }
     }
     clock_await(moment, HEAD_START);
 }
 
 void dispatcher_after_commit(Dispatcher *dispatcher) {
-    /* One sync covers all the results so far. A backlog will bring further commits, and theirs. */
-    bool will_be_synced = dispatcher_is_backed_up(dispatcher) && !dispatcher->winding_down;
+    bool will_be_synced = false; /* once, for all the results so far */
     /* What gets added on the way waits for the next commit. */
     Flights todo = TAILQ_HEAD_INITIALIZER(todo);
     TAILQ_CONCAT(&todo, &dispatcher->todo, in_todo);
     for (Flight *flight = TAILQ_FIRST(&todo), *next; flight != NULL; flight = next) {
         next = TAILQ_NEXT(flight, in_todo);
         flight->has_todo = false;
-        if (flight->state == FLIGHT_CLOSED) {
+        if (flight->is_closed) {
+            clear_away(flight);
+        } else if (flight->departure != NULL) {
+            departure_join(flight->departure);
+        } else if (flight->owes_receipt && relay(flight)) {
             retire(flight);
-        } else if (needs_launch(flight)) {
-            if (!dispatcher_is_backed_up(dispatcher)) {
-                launch(flight);
-            }
-            if (needs_launch(flight)) {
-                add_todo(flight);
-            }
         } else if (flight->owes_receipt) {
             flight->owes_receipt = false;
+            will_be_synced |= departures_are_waiting(dispatcher->departures);
             tracker_send(flight->tracker, FRAME_SAVED, will_be_synced ? SAVED_NEEDS_NO_SYNC : "");
             will_be_synced = true;
         }
     }
+    departures_go_on(dispatcher->departures, dispatcher->winding_down);
     const size_t most = dispatcher->winding_down ? 0 : dispatcher->parts.most_supervisors;
     standbys_review(dispatcher->standbys, most - MIN(dispatcher->count, most));
 }
@@ -485,7 +445,7 @@ bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {
 bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
     const Flight *flight;
     TAILQ_FOREACH (flight, &dispatcher->all, in_all) {
-        if (needs_launch(flight) || tracker_outbox(flight->tracker)->length > 0) {
+        if (flight->departure != NULL || tracker_outbox(flight->tracker)->length > 0) {
             return false;
         }
     }

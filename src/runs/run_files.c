@@ -53,8 +53,18 @@ const char *run_files_directory(const RunFiles *files) {
     return files->directory;
 }
 
+typedef struct FileName {
+    char text[32];
+} FileName;
+
+static FileName name_of(int64_t id, RunFile file) {
+    FileName name;
+    snprintf(name.text, sizeof name.text, "%" PRId64 ".%s", id, SUFFIXES[file]);
+    return name;
+}
+
 char *run_file_path(const RunFiles *files, int64_t id, RunFile file) {
-    return text_format("%s/%" PRId64 ".%s", files->directory, id, SUFFIXES[file]);
+    return text_format("%s/%s", files->directory, name_of(id, file).text);
 }
 
 bool run_file_remove(const RunFiles *files, int64_t id, RunFile file) {
@@ -64,16 +74,19 @@ bool run_file_remove(const RunFiles *files, int64_t id, RunFile file) {
 
 /* In a burst the last run's is still there, and a further name costs less than a new file. */
 bool run_ticket_make(const RunFiles *files, int64_t id) {
-    AUTO_FREE char *last = run_file_path(files, id - 1, RUN_TICKET);
+    if (linkat(files->fd, name_of(id - 1, RUN_TICKET).text, files->fd, name_of(id, RUN_TICKET).text,
+               0) == 0) {
+        return true;
+    }
     AUTO_FREE char *path = run_file_path(files, id, RUN_TICKET);
-    return link(last, path) == 0 || mknod(path, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
+    return mknod(path, S_IFREG | 0600, 0) == 0 || errno == EEXIST;
 }
 
 static int open_socket(const RunFiles *files, int64_t id, bool listening) {
     /* By way of the descriptor, since the state directory's path may not fit in an address. */
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/%" PRId64 ".%s",
-             files->fd, id, SUFFIXES[RUN_SOCKET]);
+    snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/%s", files->fd,
+             name_of(id, RUN_SOCKET).text);
     const struct sockaddr *name = (const struct sockaddr *)&address;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (fd >= 0 && (listening ? bind(fd, name, sizeof address) < 0 || listen(fd, BACKLOG) < 0
@@ -103,6 +116,11 @@ int run_socket_pair(RunFiles *files, int64_t id, int *listener) {
         fd_close(listener);
     }
     return fd;
+}
+
+bool run_socket_pass_on(const RunFiles *files, int64_t from, int64_t to) {
+    return renameat(files->fd, name_of(from, RUN_SOCKET).text, files->fd,
+                    name_of(to, RUN_SOCKET).text) == 0;
 }
 
 RunIds run_files_list(const RunFiles *files) {

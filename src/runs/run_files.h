@@ -31,6 +31,9 @@ int run_socket_connect(const RunFiles *files, int64_t id);
  * moment the run can begin, a later daemon can find it. */
 int run_socket_pair(RunFiles *files, int64_t id, int *listener);
 
+/* Whoever listens for the one run does so for the other from now on. */
+bool run_socket_pass_on(const RunFiles *files, int64_t from, int64_t to);
+
 typedef ARRAY(int64_t) RunIds;
 
 /* Of every run that has a file, some more than once. The caller frees `items`. */

@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "host/clock.h"
 #include "planner/foresight.h"
-#include "supervisor/burst.h"
 #include "supervisor/spec.h"
 
 /* Time enough to ask a directory server. Too near the moment, getting ready would be in the way. */
@@ -34,7 +33,6 @@ struct Standbys {
     void (*wake)(void *context);
     void *context;
     Elapsed next_head_start;
-    size_t most; /* for more, the launcher might wait, with real runs behind them */
     size_t count;
     Standby items[MOST_STANDBYS];
 };
@@ -101,7 +99,7 @@ void standbys_review(Standbys *standbys, size_t room) {
     }
     Foreseen coming[MOST_STANDBYS];
     const Foresight sight = planner_foresee(standbys->planner, now + LEAD, coming, MOST_STANDBYS);
-    for (size_t i = 0; i < sight.count && standbys->count < MIN(room, standbys->most); i++) {
+    for (size_t i = 0; i < sight.count && standbys->count < MIN(room, (size_t)MOST_STANDBYS); i++) {
         if (coming[i].moment >= now + LEAST_LEAD && find(standbys, coming[i].job) == NULL) {
             call_up(standbys, &coming[i]);
         }
@@ -125,9 +123,7 @@ static void on_time(UNUSED int fd, UNUSED short what, void *context) {
 Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad,
                        void (*wake)(void *context), void *context) {
     Standbys *standbys = NEW(Standbys);
-    const size_t unhindered = burst_least_supervisors();
-    *standbys = (Standbys){.most = MIN(unhindered, (size_t)MOST_STANDBYS),
-                           .planner = planner,
+    *standbys = (Standbys){.planner = planner,
                            .launchpad = launchpad,
                            .timer = loop_timer(loop, on_time, standbys),
                            .wake = wake,

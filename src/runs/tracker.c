@@ -33,6 +33,7 @@ struct Tracker {
     pid_t group;
     bool paced; /* by a client that waits for the run */
     bool ended; /* though its hooks may go on */
+    bool may_go_on;
 };
 
 Tracker *tracker_new(Loop *loop, Newsroom *news, const Record *record, const TrackerHooks *hooks,
@@ -56,6 +57,7 @@ static void disconnect(Tracker *tracker) {
     tracker->readable = tracker->writable = tracker->resume = NULL;
     channel_free(&tracker->channel);
     tracker->logged = 0;
+    tracker->may_go_on = false;
 }
 
 void tracker_free(Tracker *tracker) {
@@ -117,9 +119,11 @@ static void take_hello(Tracker *tracker, const Frame *frame) {
     }
 }
 
+/* It is another run's if the last daemon died as it passed the socket on. */
 static void take_result(Tracker *tracker, const Frame *frame) {
     AUTO_FREE Record *record = frame_record(frame);
-    const bool sound = record != NULL && record->result != RESULT_NONE;
+    const bool sound =
+        record != NULL && record->result != RESULT_NONE && record->id == tracker->record->id;
     tracker->hooks->reported(tracker->owner, sound ? record : NULL, &tracker->kept);
     buffer_free(&tracker->kept);
 }
@@ -141,6 +145,8 @@ static bool take_frame(Tracker *tracker, const Frame *frame) {
         buffer_append(&tracker->kept, frame->payload, frame->length);
     } else if (frame->type == FRAME_RESULT) {
         take_result(tracker, frame);
+    } else if (frame->type == FRAME_FREE) {
+        tracker->may_go_on = true;
     } else if (frame->type == FRAME_NOTE) {
         lines_tell_rest(tracker->news, tracker->record, &tracker->line);
         tell(tracker, NEWS_HOOK_FAILED, frame);
@@ -162,6 +168,16 @@ static bool take_frames(Tracker *tracker, Buffer *bytes, Usec longest) {
     }
     buffer_drop_front(bytes, at);
     return !more;
+}
+
+bool tracker_may_go_on(const Tracker *tracker) {
+    return tracker->may_go_on && tracker->channel.outbox.length == 0;
+}
+
+int tracker_give_up_connection(Tracker *tracker) {
+    const int fd = fd_take(&tracker->channel.fd);
+    disconnect(tracker);
+    return fd;
 }
 
 void tracker_close(Tracker *tracker, const char *result_path) {

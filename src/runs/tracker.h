@@ -41,6 +41,11 @@ void tracker_open(Tracker *tracker, int fd, bool waited_for);
 /* Blocks until the record is known, the supervisor is gone or the deadline has come. */
 void tracker_await_record(Tracker *tracker, Elapsed deadline);
 
+/* Whether the supervisor has said all, and would take another run on the same connection. */
+bool tracker_may_go_on(const Tracker *tracker);
+/* Then, for that run's tracker. */
+int tracker_give_up_connection(Tracker *tracker);
+
 /* Ends the connection, and takes in what the supervisor left in that file. */
 void tracker_close(Tracker *tracker, const char *result_path);
 

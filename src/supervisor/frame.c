@@ -18,6 +18,14 @@ void frame_add(Buffer *out, FrameType type, const void *payload, size_t length) 
     buffer_append(out, payload, length);
 }
 
+void frame_add_first(Buffer *out, FrameType type) {
+    Buffer all = {0};
+    frame_add(&all, type, NULL, 0);
+    buffer_append(&all, out->data, out->length);
+    buffer_free(out);
+    *out = all;
+}
+
 void frame_add_record(Buffer *out, FrameType type, const Record *record) {
     AUTO_JSON *object =
         json_pack("{so so so ss ss?}", "job", json_text(record->job), "user",

@@ -14,6 +14,7 @@ typedef enum FrameType {
     FRAME_PEEK = '?',       /* asks for a snapshot */
     FRAME_WAITED_FOR = 'W', /* a client wants all the output */
     FRAME_SAVED = 'A',      /* the result has been taken */
+    FRAME_NEXT = 'T', /* so it has, and what follows is another run's; only after FRAME_FREE */
     /* From the supervisor. */
     FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */
     FRAME_GROUP = 'G',     /* the process group that it has started, as a pid_t */
@@ -22,6 +23,7 @@ typedef enum FrameType {
     FRAME_KEPT = 'K',      /* the kept output, just before the result */
     FRAME_RESULT = 'R',    /* the ended record */
     FRAME_NOTE = 'N',      /* trouble that no result tells of, such as a failed hook */
+    FRAME_FREE = 'F',      /* it has said all, and is fit for another run */
     FRAME_DELIVERED = 'D', /* how a delivery went; only to the daemon that asked for it */
 } FrameType;
 
@@ -39,6 +41,8 @@ typedef struct Frame {
 } Frame;
 
 void frame_add(Buffer *out, FrameType type, const void *payload, size_t length);
+/* An empty one, ahead of those that are there. */
+void frame_add_first(Buffer *out, FrameType type);
 void frame_add_record(Buffer *out, FrameType type, const Record *record);
 
 /* The frame at `offset`; false until all of it is there. */

@@ -10,7 +10,6 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "supervisor/burst.h"
 #include "supervisor/parcel.h"
 #include "supervisor/runs_service.h"
 #include "supervisor/supervisor.h"
@@ -115,11 +114,6 @@ static bool give_to_idle_supervisor(int queue, int run_socket) {
     return given;
 }
 
-static bool find_supervisor(Burst *burst, int queue, int run_socket) {
-    return give_to_idle_supervisor(queue, run_socket) ||
-           (burst_wait_for(burst, queue) && give_to_idle_supervisor(queue, run_socket));
-}
-
 static void fork_supervisor(const int idle[2], int *run_socket) {
     const pid_t pid = fork();
     if (pid < 0) {
@@ -151,15 +145,11 @@ int launcher_main(int argc, char **argv) {
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, idle) == 0) {
         setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
     }
-    Burst burst = {0};
     for (int run_socket; parcel_receive(DAEMON_FD, 0, &run_socket);) {
-        if (run_socket >= 0 && !find_supervisor(&burst, idle[IDLE_PICK], run_socket)) {
+        if (run_socket >= 0 && !give_to_idle_supervisor(idle[IDLE_PICK], run_socket)) {
             fork_supervisor(idle, &run_socket);
         }
         fd_close(&run_socket);
-        if (!fd_is_readable_within(DAEMON_FD, 0)) {
-            burst = (Burst){0};
-        }
     }
     return EXIT_SUCCESS;
 }

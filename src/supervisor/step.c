@@ -295,7 +295,7 @@ static void see_through(Step *step) {
     /* For the daemon to kill should we die. A keeper sees to that itself. */
     if (step->role != CHILD_REPORT && !step->child.is_keeper) {
         frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
-        channel_send(&watch->uplink.channel); /* a failure shows at the next poll */
+        uplink_flush(&watch->uplink);
     }
     oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
@@ -335,6 +335,7 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
     if (step.role == CHILD_REPORT && watch->has_children) {
         step.spared = process_tree_children();
     }
+    uplink_flush(&watch->uplink);
     if (start(&step, plan)) {
         see_through(&step);
     } else {
@@ -418,6 +419,7 @@ void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, U
 
 void watch_until_done(Watch *watch) {
     Step idle = {.watch = watch, .child = {.output = -1}};
+    uplink_flush(&watch->uplink);
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
     while (!uplink_is_done(&watch->uplink)) {
         wait_for_news(&idle, after(KILL_PATIENCE));

@@ -39,7 +39,8 @@ static void send_failure(Uplink *uplink, const char *reason) {
     record->reason = reason;
     record->exit_code = EXIT_CANNOT_START;
     record->finished = clock_now().wall;
-    uplink_send_result(uplink, &(Buffer){0});
+    uplink_add_result(uplink, &(Buffer){0});
+    uplink_flush(uplink);
 }
 
 void supervisor_refuse(int socket, const char *reason) {
@@ -56,7 +57,7 @@ static bool take_ticket(Uplink *uplink) {
         return true;
     }
     uplink_add_note(uplink, "not started: cannot remove %s: %s", path, strerror(errno));
-    channel_send(&uplink->channel);
+    uplink_flush(uplink);
     return false;
 }
 
@@ -93,6 +94,12 @@ static void keep_groundwork(Watch *watch, Groundwork *last) {
     }
 }
 
+/* Leftovers would pass for the next run's, and much output leaves the heap large. */
+static bool is_fit_for_more(const Watch *watch) {
+    return !watch->has_children && watch->left_open_count == 0 && watch->outside_signal == 0 &&
+           watch->lookup != LOOKUP_HANGS && watch->uplink.capture.total < MIB;
+}
+
 static void supervise(Watch *watch, Groundwork *last) {
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
@@ -105,11 +112,14 @@ static void supervise(Watch *watch, Groundwork *last) {
         clock_await(spec->record.started, HEAD_START);
         attempt_run(watch, &reason);
         capture_render(&watch->uplink.capture, &kept);
-        uplink_send_result(&watch->uplink, &kept);
+        uplink_add_result(&watch->uplink, &kept);
     } else {
         buffer_append(&kept, spec->output, spec->output_length);
     }
     report_result(watch, &kept);
+    if (is_fit_for_more(watch)) {
+        uplink_add_offer(&watch->uplink);
+    }
     watch_until_done(watch);
     keep_groundwork(watch, last);
 }
@@ -135,7 +145,23 @@ static bool stand_by(Watch *watch) {
     return uplink_open(&watch->uplink, run_socket);
 }
 
-/* Returns whether this process is fit for another run. */
+static void watch_forget_run(Watch *watch) {
+    attempt_discard(watch);
+    identity_free(&watch->identity);
+    buffer_free(&watch->notes);
+}
+
+/* In a burst the daemon answers a result with the next run. Returns whether it has. */
+static bool go_on(Watch *watch) {
+    if (!watch->uplink.has_next || !is_fit_for_more(watch)) {
+        return false;
+    }
+    watch_forget_run(watch);
+    *watch = (Watch){.uplink = watch->uplink, .signals = watch->signals};
+    return uplink_go_on(&watch->uplink);
+}
+
+/* Returns whether this process is fit for another socket. */
 static bool serve_one(int socket, Groundwork *last) {
     prctl(PR_SET_NAME, "polycron-run");
     const sigset_t signals = supervisor_signals();
@@ -155,15 +181,12 @@ static bool serve_one(int socket, Groundwork *last) {
     if (has_work && spec->delivery.kind != DELIVERY_NONE) {
         deliverer_run(&watch);
     } else if (has_work) {
-        supervise(&watch, last);
+        do {
+            supervise(&watch, last);
+        } while (go_on(&watch));
     }
-    attempt_discard(&watch);
-    /* Leftovers would pass for the next run's, and much output leaves the heap large. */
-    const bool fit = !watch.has_children && watch.left_open_count == 0 &&
-                     watch.outside_signal == 0 && watch.lookup != LOOKUP_HANGS &&
-                     watch.uplink.capture.total < MIB;
-    identity_free(&watch.identity);
-    buffer_free(&watch.notes);
+    const bool fit = is_fit_for_more(&watch);
+    watch_forget_run(&watch);
     uplink_free(&watch.uplink);
     if (watch.left_open_count > 0) {
         watch_leftovers(&watch);

@@ -27,7 +27,8 @@ void uplink_sync_state(const Uplink *uplink) {
 static void take_requests(Uplink *uplink) {
     Channel *channel = &uplink->channel;
     size_t at = 0;
-    for (Frame frame; frame_at(&channel->inbox, at, &frame); at += frame.size) {
+    for (Frame frame; !uplink->has_next && frame_at(&channel->inbox, at, &frame);
+         at += frame.size) {
         if (frame.type == FRAME_STOP && uplink->stop_reason == NULL) {
             uplink->stop_reason = text_copy_part(frame.payload, frame.length);
         } else if (frame.type == FRAME_SAVED) {
@@ -35,11 +36,13 @@ static void take_requests(Uplink *uplink) {
             if (frame.length == 0) {
                 uplink_sync_state(uplink);
             }
+        } else if (frame.type == FRAME_NEXT) {
+            uplink->taken = uplink->has_next = true;
         } else if (frame.type == FRAME_RECORDED && frame.length == sizeof uplink->recorded) {
             memcpy(&uplink->recorded, frame.payload, frame.length);
         } else if (frame.type == FRAME_WAITED_FOR) {
             uplink->ration.unlimited = true;
-        } else if (frame.type == FRAME_PEEK) {
+        } else if (frame.type == FRAME_PEEK && !uplink->is_free) {
             AUTO_BUFFER kept = {0};
             capture_render(&uplink->capture, &kept);
             frame_add(&channel->outbox, FRAME_SNAPSHOT, kept.data, kept.length);
@@ -48,12 +51,8 @@ static void take_requests(Uplink *uplink) {
     buffer_drop_front(&channel->inbox, at);
 }
 
-bool uplink_open(Uplink *uplink, int socket) {
-    const int accepted = accept4(socket, NULL, NULL, SOCK_CLOEXEC);
-    const bool connected = accepted < 0 && errno == EINVAL;
-    *uplink = (Uplink){.listener = connected ? -1 : socket,
-                       .channel = {.fd = connected ? socket : accepted},
-                       .recorded = {USEC_INFINITY}};
+static bool begin(Uplink *uplink, int listener, Channel to_daemon) {
+    *uplink = (Uplink){.listener = listener, .channel = to_daemon, .recorded = {USEC_INFINITY}};
     Channel *channel = &uplink->channel;
     Frame frame;
     while (!frame_at(&channel->inbox, 0, &frame)) {
@@ -74,6 +73,20 @@ bool uplink_open(Uplink *uplink, int socket) {
     }
     take_requests(uplink);
     return true;
+}
+
+bool uplink_open(Uplink *uplink, int socket) {
+    const int accepted = accept4(socket, NULL, NULL, SOCK_CLOEXEC);
+    const bool connected = accepted < 0 && errno == EINVAL;
+    return begin(uplink, connected ? -1 : socket, (Channel){.fd = connected ? socket : accepted});
+}
+
+bool uplink_go_on(Uplink *uplink) {
+    const int listener = fd_take(&uplink->listener);
+    const Channel channel = uplink->channel;
+    uplink->channel = (Channel){.fd = -1};
+    uplink_free(uplink);
+    return begin(uplink, listener, channel);
 }
 
 void uplink_free(Uplink *uplink) {
@@ -147,7 +160,7 @@ void uplink_serve(Uplink *uplink, const struct pollfd watched[UPLINK_POLL_COUNT]
             file_if_untaken(uplink);
         }
     }
-    if (watched[LISTENER].revents != 0) {
+    if (watched[LISTENER].revents != 0 && !uplink->has_next) { /* or it is that run's */
         accept_daemon(uplink);
     }
 }
@@ -186,7 +199,7 @@ void uplink_add_note(Uplink *uplink, const char *format, ...) {
     frame_add(&uplink->channel.outbox, FRAME_NOTE, note.data, note.length);
 }
 
-void uplink_send_result(Uplink *uplink, const Buffer *kept) {
+void uplink_add_result(Uplink *uplink, const Buffer *kept) {
     Buffer passed = {0};
     ration_finish(&uplink->ration, &passed);
     add_passed(uplink, &passed);
@@ -196,9 +209,21 @@ void uplink_send_result(Uplink *uplink, const Buffer *kept) {
     frame_add_record(&uplink->verdict, FRAME_RESULT, &uplink->spec.record);
     if (uplink->channel.fd >= 0) {
         buffer_append(&uplink->channel.outbox, uplink->verdict.data, uplink->verdict.length);
-        channel_send(&uplink->channel); /* a failure shows at the next poll */
     }
     file_if_untaken(uplink);
+}
+
+void uplink_add_offer(Uplink *uplink) {
+    if (uplink->channel.fd >= 0 && !uplink->taken) {
+        frame_add(&uplink->channel.outbox, FRAME_FREE, NULL, 0);
+        uplink->is_free = true;
+    }
+}
+
+void uplink_flush(Uplink *uplink) {
+    if (uplink->channel.fd >= 0) {
+        channel_send(&uplink->channel);
+    }
 }
 
 bool uplink_is_done(Uplink *uplink) {

@@ -22,11 +22,15 @@ typedef struct Uplink {
     Buffer verdict;    /* the frames of the result, once there is one */
     bool taken;        /* by a daemon */
     bool filed;
+    bool is_free;  /* it has offered to take another run */
+    bool has_next; /* and one is on its way */
 } Uplink;
 
 /* Takes a listening socket with the daemon waiting on it, or a connected one, and reads the spec.
  */
 bool uplink_open(Uplink *uplink, int socket);
+/* The same for the run that it `has_next`, on the sockets that it has. */
+bool uplink_go_on(Uplink *uplink);
 void uplink_free(Uplink *uplink);
 
 void uplink_prepare_poll(const Uplink *uplink, struct pollfd watched[UPLINK_POLL_COUNT]);
@@ -41,8 +45,13 @@ bool uplink_wants_output(const Uplink *uplink);
 void uplink_add_output(Uplink *uplink, const char *bytes, size_t length);
 PRINTF_LIKE(2, 3) void uplink_add_note(Uplink *uplink, const char *format, ...);
 
-/* Sends the spec's record, which has ended, with the kept output. */
-void uplink_send_result(Uplink *uplink, const Buffer *kept);
+/* The spec's record, which has ended, with the kept output. */
+void uplink_add_result(Uplink *uplink, const Buffer *kept);
+/* Offers to take another run. Nothing more is said of this one. */
+void uplink_add_offer(Uplink *uplink);
+
+/* What has been added goes now, and not at the next poll. A failure shows there. */
+void uplink_flush(Uplink *uplink);
 
 /* Nothing is left to hand over, or there is no way to. */
 bool uplink_is_done(Uplink *uplink);

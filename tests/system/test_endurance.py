@@ -75,6 +75,9 @@ def test_kills_at_random_moments(daemon):
     }
     for name, keys in jobs.items():
         add(daemon, name, schedule="every 100ms", **keys)
+    crowd = [f"crowd-{n}" for n in range(40)]  # more than have standbys
+    sections = "".join(f"[{name}]\n" for name in crowd)
+    daemon.write_job("crowd", job_text(note, "every 1s", directory=daemon.work) + sections)
     add(daemon, "follower", note, [], after="slow")
     add(daemon, "rested", note, [], after_last="150ms")
     flap = f"{note}; rmdir ill || ! mkdir ill"
@@ -114,7 +117,8 @@ def test_kills_at_random_moments(daemon):
     results = dict(query(daemon, "SELECT id, result FROM runs"))
     assert set(results.values()) <= {"ok", "failed", "skipped"}
     assert {int(run) for *_, run in ran} == {run for run, result in results.items() if result in ("ok", "failed")}
-    for name, period in {**dict.fromkeys(jobs, PERIOD), "line": timedelta(seconds=1)}.items():
+    periods = dict.fromkeys(jobs, PERIOD) | dict.fromkeys([*crowd, "line"], timedelta(seconds=1))
+    for name, period in periods.items():
         first, last, events = query(
             daemon, f"SELECT min(scheduled), max(scheduled_last), sum(events) FROM runs WHERE job = '{name}' AND attempt = 1"
         )[0]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 from harness import wait_for
-from jobs import add, ended, lines, run, wait_for_log
+from jobs import add, ended, lines, run, until_exists, wait_for_lines, wait_for_log
 from mishaps import Mishaps, after_mounts, children, is_alive
 
 NOTE = "echo $POLYCRON_RUN >>ran"
@@ -91,6 +91,19 @@ def test_a_ticket_from_an_earlier_boot_proves_nothing(daemon):
     boot_id.write_text("another\n")
     daemon.start(prefix=after_mounts(["--bind", boot_id, "/proc/sys/kernel/random/boot_id"]))
     assert_outcome(daemon, run_id, "lost")
+
+
+def test_a_socket_that_was_being_passed_on_lends_no_result(daemon):
+    add(daemon, "before", f"echo >began; {until_exists('go')}; false")
+    add(daemon, "j", NOTE)
+    before = daemon.start().call("run", job="before")["run"]
+    wait_for_lines(daemon, "began")
+    with held_up(daemon) as run_id:
+        daemon.kill9()
+    (daemon.state / "runs" / f"{before}.sock").replace(daemon.state / "runs" / f"{run_id}.sock")
+    daemon.start()
+    (daemon.work / "go").touch()
+    assert_outcome(daemon, run_id, "ok")
 
 
 def test_a_supervisor_says_why_it_could_not_take_the_run(daemon):
