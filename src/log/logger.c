@@ -15,12 +15,13 @@
 
 #include "base/text.h"
 #include "base/thread.h"
+#include "host/clock.h"
 
 #define QUEUE_LIMIT (4 * MIB)
 #define QUEUE_LIMIT_FOR_OUTPUT (3 * MIB)
 #define JOURNAL_SOCKET "/run/systemd/journal/socket"
 
-enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000, GATHER_MSEC = 5 };
+enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000, FLOOD_BATCHES = 100, GATHER_MSEC = 5 };
 
 struct Logger {
     LogTarget target;
@@ -111,15 +112,30 @@ static Buffer take_queue(Logger *logger) {
     return taken;
 }
 
+typedef struct Flow {
+    Usec second;    /* of elapsed time */
+    size_t batches; /* written in it */
+} Flow;
+
+/* In a flood, to wake for each line would cost more than to write it. */
+static void gather_if_flooded(Flow *flow) {
+    const Usec second = clock_elapsed().since_boot / USEC_PER_SEC;
+    *flow = (Flow){second, second == flow->second ? flow->batches + 1 : 1};
+    if (flow->batches > FLOOD_BATCHES) {
+        poll(NULL, 0, GATHER_MSEC);
+    }
+}
+
 static void *run_writer(void *context) {
     Logger *logger = context;
+    Flow flow = {0};
     while (true) {
         AUTO_BUFFER batch = take_queue(logger);
         if (batch.length == 0) {
             return NULL;
         }
         (logger->target == LOG_TO_JOURNAL ? write_journal : write_stream)(&batch);
-        poll(NULL, 0, GATHER_MSEC); /* or a busy daemon would wake this thread for each line */
+        gather_if_flooded(&flow);
     }
 }
 
