@@ -60,6 +60,23 @@ static bool is_passed_over(const char *word) {
            is_interpreter(program);
 }
 
+/* Whether a quote or a backslash carries the text on past its end. */
+static bool is_unfinished(const char *text) {
+    char quote = '\0';
+    for (; *text != '\0'; text++) {
+        if (*text == '\\' && quote != '\'') {
+            if (*++text == '\0') {
+                return true;
+            }
+        } else if (*text == quote) {
+            quote = '\0';
+        } else if (quote == '\0' && strchr("'\"`", *text) != NULL) {
+            quote = *text;
+        }
+    }
+    return quote != '\0';
+}
+
 /* NULL if it is not clear. Names are public, so an argument must never be taken for it. */
 static const char *main_program(char *command) {
     static const char *const PRELUDES[] = {"cd",     "test",   "[",   "[[",    "command",
@@ -68,8 +85,7 @@ static const char *main_program(char *command) {
     command[strcspn(command, "%")] = '\0';
     for (char *rest; (rest = strsep(&command, ";&|(){}")) != NULL;) {
         for (char *word; (word = strsep(&rest, " \t")) != NULL;) {
-            const bool has_quote = strpbrk(word, "'\"") != NULL;
-            if (is_assignment(word) && has_quote && strchr("'\"", word[strlen(word) - 1]) == NULL) {
+            if ((is_assignment(word) || word[0] == '-') && is_unfinished(word)) {
                 return NULL; /* the value goes on in the next word */
             }
             if (word[0] == '"' || word[0] == '\'') {
@@ -77,6 +93,9 @@ static const char *main_program(char *command) {
             }
             const char *program = basename(word);
             if (is_among(program, PRELUDES)) {
+                if (rest != NULL && is_unfinished(rest)) {
+                    return NULL; /* what looked like its end lies within an argument */
+                }
                 break;
             }
             if (!is_passed_over(word)) {
