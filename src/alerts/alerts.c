@@ -31,6 +31,9 @@ static void hear(void *context, const News *news) {
     case NEWS_JOB_BROKEN:
         herald_look_at(alerts->herald, news->job);
         break;
+    case NEWS_JOB_REMOVED:
+        herald_hear_removal(alerts->herald, news->job);
+        break;
     case NEWS_RUN_STARTED:
     case NEWS_RUN_FINISHED:
         hear_of_run(alerts, news);

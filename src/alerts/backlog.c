@@ -1,8 +1,9 @@
 #include "alerts/backlog.h"
 
-#include "base/queue.h"
 #include <string.h>
 
+#include "alerts/shares.h"
+#include "base/queue.h"
 #include "base/table.h"
 #include "base/text.h"
 
@@ -37,8 +38,8 @@ typedef struct Sender {
 
 struct Backlog {
     Store *store;
-    void (*changed)(void *context, Queue *queue);
-    void *context;
+    BacklogHooks hooks;
+    Shares shares;
     Table lines;
     Table senders;
     TAILQ_HEAD(, Line) empty; /* oldest first */
@@ -91,6 +92,7 @@ static Item *append(Backlog *backlog, Line *line, const Letter *letter) {
     Item *item = memory_new(1, sizeof *item + letter_text_size(letter));
     item->letter = letter_place(letter, item->texts);
     item->line = line;
+    shares_add(&backlog->shares, letter);
     item->sender = sender_for(backlog, letter->job);
     TAILQ_INSERT_TAIL(&line->items, item, in_line);
     TAILQ_INSERT_TAIL(&item->sender->items, item, in_job);
@@ -120,6 +122,7 @@ static void remove_item(Backlog *backlog, Item *item) {
     Sender *sender = item->sender;
     const bool was_first = item == TAILQ_FIRST(&line->items);
     store_remove_letter(backlog->store, item->letter.id);
+    shares_remove(&backlog->shares, &item->letter);
     TAILQ_REMOVE(&line->items, item, in_line);
     TAILQ_REMOVE(&sender->items, item, in_job);
     free(item);
@@ -145,14 +148,14 @@ static void load(void *context, const Letter *letter, const Setback *setback, co
         line->queue.error = text_copy(error);
     }
     append(backlog, line, letter);
-    backlog->changed(backlog->context, &line->queue);
+    backlog->hooks.changed(backlog->hooks.context, &line->queue);
 }
 
-Backlog *backlog_new(Store *store, void (*changed)(void *context, Queue *queue), void *context) {
+Backlog *backlog_new(Store *store, const BacklogHooks *hooks) {
     Backlog *backlog = NEW(Backlog);
     *backlog = (Backlog){.store = store,
-                         .changed = changed,
-                         .context = context,
+                         .hooks = *hooks,
+                         .shares = shares_make(),
                          .lines = {.key_of = line_key},
                          .senders = {.key_of = sender_key}};
     TAILQ_INIT(&backlog->empty);
@@ -177,6 +180,7 @@ static void sender_free(TableNode *node) {
 void backlog_free(Backlog *backlog) {
     table_clear(&backlog->lines, line_free);
     table_clear(&backlog->senders, sender_free);
+    shares_free(&backlog->shares);
     free(backlog);
 }
 
@@ -218,6 +222,13 @@ static void supersede(Backlog *backlog, const Item *latest) {
 }
 
 void backlog_add(Backlog *backlog, Letter letter) {
+    const Room room = shares_ask(&backlog->shares, &letter);
+    if (room == ROOM_JUST_RAN_OUT) {
+        backlog->hooks.overflowed(backlog->hooks.context, &letter);
+    }
+    if (room != ROOM_LEFT) {
+        return;
+    }
     /* From the clock, so that no id comes again after the store has been emptied. */
     letter.id = MAX(backlog->last_id + 1, letter.posted);
     Line *line = line_for(backlog, &letter);
@@ -229,7 +240,7 @@ void backlog_add(Backlog *backlog, Letter letter) {
     }
     pace_note_news(&line->queue.pace);
     save(backlog, item);
-    backlog->changed(backlog->context, &line->queue);
+    backlog->hooks.changed(backlog->hooks.context, &line->queue);
 }
 
 static bool is_routed(const Letter *letter, const Routes *routes) {
@@ -286,7 +297,7 @@ void backlog_reroute(Backlog *backlog, const char *job, const Routes *routes) {
         Queue *queue = &item->line->queue;
         forward(backlog, item, routes);
         remove_item(backlog, item);
-        backlog->changed(backlog->context, queue);
+        backlog->hooks.changed(backlog->hooks.context, queue);
     }
 }
 

@@ -21,8 +21,15 @@ typedef struct Queue {
     HeapPlace place;
 } Queue;
 
-/* `changed` is called for a queue that has gained or lost a letter, also by loading the store. */
-Backlog *backlog_new(Store *store, void (*changed)(void *context, Queue *queue), void *context);
+typedef struct BacklogHooks {
+    void (*changed)(void *context,
+                    Queue *queue); /* it has gained or lost a letter, or was loaded */
+    /* This letter is the first to be dropped, since its user's share is full. */
+    void (*overflowed)(void *context, const Letter *letter);
+    void *context;
+} BacklogHooks;
+
+Backlog *backlog_new(Store *store, const BacklogHooks *hooks);
 void backlog_free(Backlog *backlog);
 
 /* Copies the letter, and gives it an id. Too many for one job and address are folded together. */

@@ -176,6 +176,13 @@ void herald_hear_health(Herald *herald, const News *news) {
     event_active(herald->timer, EV_TIMEOUT, 0);
 }
 
+void herald_hear_removal(Herald *herald, const Job *job) {
+    Case *found = job_is_from_user(job) ? find_case(herald, job->name) : NULL;
+    if (found != NULL) {
+        close_case(herald, found);
+    }
+}
+
 void herald_look_at(Herald *herald, const Job *job) {
     Case *found = case_for(herald, job, HEALTH_OK);
     if (found != NULL) {

@@ -25,6 +25,10 @@ void herald_free(Herald *herald);
  * later look, or of the next daemon, the health may have changed back. */
 void herald_hear_health(Herald *herald, const News *news);
 
+/* What was told of a user's job is forgotten with it, since a user can make up names without end.
+ */
+void herald_hear_removal(Herald *herald, const Job *job);
+
 /* Each has it look soon, a slice at a time. */
 void herald_look_at(Herald *herald, const Job *job);
 void herald_look_at_all(Herald *herald);

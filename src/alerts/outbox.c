@@ -4,19 +4,28 @@
 
 #include "alerts/backlog.h"
 #include "alerts/receipts.h"
+#include "alerts/shares.h"
 #include "base/queue.h"
 #include "base/text.h"
 #include "host/clock.h"
+#include "job/user_limits.h"
 #include "time/timespan.h"
 
 #define GIVE_UP_AFTER USEC_PER_DAY
 
 #define LOOK_AGAIN_AFTER (100 * USEC_PER_MSEC)
 
-enum { MOST_AT_ONCE_OF_A_USER = 4, MOST_GATHERED = 100000, LANE_COUNT = 2 * CHANNEL_COUNT };
+/* Whose doing a queue is. A queue for all jobs together is the administrator's. */
+typedef enum Cause { CAUSE_ADMIN, CAUSE_USERS_JOB, CAUSE_USERS_CHANNEL, CAUSE_COUNT } Cause;
 
-/* Each channel has its own slots, and others again for what users have written. So neither a server
- * nor a user's command that hangs can keep the rest from being told. */
+enum {
+    MOST_AT_ONCE_OF_A_USER = 4,
+    MOST_GATHERED = 100000,
+    LANE_COUNT = CAUSE_COUNT * CHANNEL_COUNT
+};
+
+/* Each channel has its own slots for each cause. So neither a server that hangs, nor a user's
+ * command or flood of alerts, can keep the rest from being told. */
 typedef struct Lane {
     Heap waiting; /* the queues that have letters and are not being served, by when they are due */
     size_t free_slots;
@@ -43,13 +52,18 @@ struct Outbox {
     size_t undelivered;
 };
 
-/* Only a user's own jobs have a slash in their names. */
-static bool is_from_user(const Letter *letter) {
-    return letter->as_job && strchr(letter->job, '/') != NULL;
+static Cause cause_of(const Letter *letter) {
+    AUTO_FREE char *owner = user_limits_owner(letter->job);
+    if (owner != NULL && letter->as_job) {
+        return CAUSE_USERS_CHANNEL;
+    }
+    return owner != NULL && !letter_queue(letter)->channel->reaches_person ? CAUSE_USERS_JOB
+                                                                           : CAUSE_ADMIN;
 }
 
 static Lane *lane_of(Outbox *outbox, const Letter *letter) {
-    return &outbox->lanes[2 * channel_index(letter_queue(letter)->channel) + is_from_user(letter)];
+    return &outbox->lanes[CAUSE_COUNT * channel_index(letter_queue(letter)->channel) +
+                          cause_of(letter)];
 }
 
 static void wake(Outbox *outbox) {
@@ -71,6 +85,14 @@ static void review(void *context, Queue *queue) {
     pace_rewind(&queue->pace, now);
     heap_set(queue->heap, &queue->place, waits ? pace_next(&queue->pace, now) : HEAP_ABSENT);
     wake(outbox);
+}
+
+static void tell_of_overflow(void *context, const Letter *letter) {
+    AUTO_FREE char *owner = user_limits_owner(letter->job);
+    news_printf(
+        ((Outbox *)context)->parts.news, NOTICE(NEWS_ALERT, LEVEL_ERROR),
+        "%zu MiB of alerts about the jobs of %s wait for %s channels; further ones are dropped",
+        SHARE_LIMIT / MIB, owner, letter->as_job ? "that user's" : "the default");
 }
 
 static void tell(const Attempt *attempt, Level level, const char *what) {
@@ -178,13 +200,14 @@ static void settle(Outbox *outbox, Attempt *attempt, Elapsed began) {
 }
 
 static bool has_had_its_share(const Outbox *outbox, const Lane *lane, const Letter *letter) {
+    const size_t prefix = strcspn(letter->job, "/") + 1;
     size_t count = 0;
     const Attempt *attempt;
     TAILQ_FOREACH (attempt, &outbox->attempts, in_list) {
         count += attempt->lane == lane && !attempt->over &&
-                 text_equal(attempt->letters.items[0]->user, letter->user);
+                 strncmp(attempt->letters.items[0]->job, letter->job, prefix) == 0;
     }
-    return is_from_user(letter) && count >= MOST_AT_ONCE_OF_A_USER;
+    return count >= MOST_AT_ONCE_OF_A_USER && cause_of(letter) != CAUSE_ADMIN;
 }
 
 /* Begins at most one attempt, and returns when the lane's next is due. */
@@ -249,7 +272,7 @@ Outbox *outbox_new(const OutboxParts *parts) {
     for (size_t i = 0; i < LANE_COUNT; i++) {
         outbox->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
     }
-    outbox->backlog = backlog_new(parts->store, review, outbox);
+    outbox->backlog = backlog_new(parts->store, &(BacklogHooks){review, tell_of_overflow, outbox});
     if (store_error(parts->store) == NULL) {
         receipts_sweep(outbox->receipts, is_first_letter, outbox->backlog);
     }

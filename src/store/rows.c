@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "job/user_limits.h"
 
 /* For one record; what is still over the limit goes with the next. */
 enum { MOST_OUTPUTS_DROPPED = 32 };
@@ -159,15 +160,8 @@ static bool drop_surplus_output(Database *database, const char *owner, size_t li
     return id != 0;
 }
 
-char *rows_limited_owner(const char *job) {
-    const char *slash = strchr(job, '/');
-    return slash == NULL || text_starts_with(job, "root/")
-               ? NULL
-               : text_copy_part(job, (size_t)(slash - job));
-}
-
 static void charge_owner(Database *database, const Record *record, size_t size, size_t limit) {
-    AUTO_FREE char *owner = rows_limited_owner(record->job);
+    AUTO_FREE char *owner = user_limits_owner(record->job);
     if (owner == NULL) {
         return;
     }

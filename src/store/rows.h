@@ -14,9 +14,6 @@ Record *rows_find_record(Database *database, const HistoryQuery *wanted);
 void rows_get_output(Database *database, int64_t id, Buffer *out);
 Tally rows_get_tally(Database *database, const char *job);
 
-/* The USER of a job named USER/NAME, to be freed. NULL for root's jobs, and for all others. */
-char *rows_limited_owner(const char *job);
-
 /* How much is kept. */
 typedef struct Retention {
     size_t history;     /* ended entries of each job */

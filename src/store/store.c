@@ -1,5 +1,4 @@
 #include "store/store.h"
-#include "job/summary.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -11,6 +10,8 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "host/clock.h"
+#include "job/summary.h"
+#include "job/user_limits.h"
 #include "store/lock.h"
 #include "store/marks_row.h"
 #include "store/rows.h"
@@ -403,7 +404,7 @@ void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
 }
 
 void store_note_removed(Store *store, const char *job, Instant now) {
-    AUTO_FREE char *owner = rows_limited_owner(job);
+    AUTO_FREE char *owner = user_limits_owner(job);
     if (owner != NULL && store_begin(store)) {
         set_absent(store, job, now);
         AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_SURPLUS_JOBS);

@@ -170,8 +170,17 @@ static void a_gathered_message_has_the_latest_of_each_job(UNUSED void **state) {
                                "a is ok again: why (its health changed 2 times)"));
 }
 
-static void note_queue(void *last, Queue *queue) {
-    *(Queue **)last = queue;
+typedef struct Heard {
+    Queue *queue; /* that last changed */
+    size_t overflows;
+} Heard;
+
+static void note_queue(void *heard, Queue *queue) {
+    ((Heard *)heard)->queue = queue;
+}
+
+static void note_overflow(void *heard, UNUSED const Letter *letter) {
+    ((Heard *)heard)->overflows++;
 }
 
 static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char *message) {
@@ -180,8 +189,9 @@ static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char
 static void a_job_that_flaps_does_not_fill_the_backlog(void **state) {
     Store *store =
         store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
-    Queue *queue = NULL;
-    Backlog *backlog = backlog_new(store, note_queue, &queue);
+    Heard heard = {0};
+    const BacklogHooks hooks = {note_queue, note_overflow, &heard};
+    Backlog *backlog = backlog_new(store, &hooks);
     for (int i = 0; i < 500; i++) {
         backlog_add(backlog, letter_of("a", HEALTH_OK, HEALTH_FAILING));
         backlog_add(backlog, letter_of("a", HEALTH_FAILING, HEALTH_OK));
@@ -189,7 +199,8 @@ static void a_job_that_flaps_does_not_fill_the_backlog(void **state) {
     store_commit(store);
     backlog_free(backlog);
 
-    backlog = backlog_new(store, note_queue, &queue);
+    backlog = backlog_new(store, &hooks);
+    const Queue *queue = heard.queue;
     assert_int_equal(letter_count(queue), 20);
     int64_t changes = 0;
     Health last = HEALTH_COUNT;
@@ -199,6 +210,46 @@ static void a_job_that_flaps_does_not_fill_the_backlog(void **state) {
     }
     assert_int_equal(changes, 1000);
     assert_int_equal(last, HEALTH_OK);
+    backlog_free(backlog);
+    store_close(store);
+}
+
+/* Of a MiB, under a name that is new. Returns whether it waits. */
+static bool post_large(Backlog *backlog, const char *owner, bool as_job) {
+    static unsigned number;
+    AUTO_FREE char *job = text_format("%s/job-%u", owner, number++);
+    AUTO_FREE char *output = text_format("%*s", (int)MIB, "");
+    Letter letter = letter_of(job, HEALTH_OK, HEALTH_FAILING);
+    letter.output = output;
+    letter.as_job = as_job;
+    backlog_add(backlog, letter);
+    return backlog_next_of_job(backlog, job, NULL) != NULL;
+}
+
+static void a_user_fills_only_a_share_of_the_backlog(void **state) {
+    Store *store =
+        store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
+    Heard heard = {0};
+    const BacklogHooks hooks = {note_queue, note_overflow, &heard};
+    Backlog *backlog = backlog_new(store, &hooks);
+    for (int i = 0; i < 20; i++) {
+        assert_int_equal(post_large(backlog, "ann", true), i < 16);
+    }
+    assert_int_equal(heard.overflows, 1);
+    store_commit(store);
+    backlog_free(backlog);
+
+    backlog = backlog_new(store, &hooks);
+    Queue *anns = heard.queue;
+    assert_false(post_large(backlog, "ann", true));
+    assert_true(post_large(backlog, "ann", false));
+    anns->taken_up_to = next_letter(anns, NULL)->id;
+    assert_true(backlog_remove_taken(backlog, anns));
+    assert_true(post_large(backlog, "ann", true));
+    assert_true(post_large(backlog, "bob", true));
+    for (int i = 0; i < 20; i++) {
+        assert_true(post_large(backlog, "root", true));
+    }
     backlog_free(backlog);
     store_close(store);
 }
@@ -214,6 +265,7 @@ int main(void) {
         cmocka_unit_test(the_text_of_a_webhook_mentions_nobody),
         cmocka_unit_test(a_gathered_message_has_the_latest_of_each_job),
         IN_SCRATCH(a_job_that_flaps_does_not_fill_the_backlog),
+        IN_SCRATCH(a_user_fills_only_a_share_of_the_backlog),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
