@@ -6,6 +6,7 @@
 #include "catalog/merge.h"
 #include "catalog/order.h"
 #include "catalog/scan.h"
+#include "catalog/stand_ins.h"
 #include "host/host.h"
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
@@ -142,6 +143,11 @@ static void make_edition(Catalog *catalog, const FileChanges *changes) {
         swap_files(catalog, &changes->items[i]);
     }
     order_check(&catalog->edition, &catalog->files, catalog->ledger);
+    for (size_t i = 0; i < changes->count; i++) {
+        if (changes->items[i].after != NULL) {
+            stand_ins_limit(&catalog->edition, changes->items[i].after, catalog->ledger);
+        }
+    }
     catalog->other.jobs = catalog->edition.jobs;
     catalog->has_edition = true;
 }

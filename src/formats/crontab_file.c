@@ -8,10 +8,8 @@
 #include "formats/encoding.h"
 #include "job/advice.h"
 #include "job/pam_support.h"
+#include "job/user_budget.h"
 #include "job/user_keys.h"
-#include "schedule/effort.h"
-
-enum { MOST_USER_EVENTS_A_MINUTE = 6000, MOST_USER_ZONES = 32, MOST_USER_SLICES = 1024 };
 
 typedef struct Parser {
     const JobFileOptions *options;
@@ -24,9 +22,7 @@ typedef struct Parser {
     CrontabVariables variables;
     CrontabNames *names;
     size_t job_count;
-    uint64_t events; /* in a minute, of all jobs so far */
-    const Zone *zones[MOST_USER_ZONES];
-    size_t zone_count;
+    UserBudget budget;
     Job **tail;
 } Parser;
 
@@ -172,59 +168,21 @@ static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place,
            crontab_keys_add(line, &parser->variables, &options, place, error);
 }
 
-/* The daemon has room for only so many zones, which all its users share. */
-static bool is_among_few_zones(Parser *parser, const Zone *zone, Error *error) {
-    for (size_t i = 0; i < parser->zone_count; i++) {
-        if (parser->zones[i] == zone) {
-            return true;
-        }
-    }
-    if (parser->zone_count == MOST_USER_ZONES) {
-        return error_set(error, "a user's jobs can be in %d time zones", MOST_USER_ZONES);
-    }
-    parser->zones[parser->zone_count++] = zone;
-    return true;
-}
-
-/* Each event costs the daemon a decision, even if it is skipped. */
-static bool is_within_budget(Parser *parser, const Job *job, Error *error) {
-    const Timetable timetable = job_timetable(job);
-    uint64_t events = (uint64_t)(USEC_PER_MINUTE / MAX(job->settings->after_last, (Usec)1));
-    for (size_t i = 0; i < timetable.schedule_count; i++) {
-        events += schedule_most_in_minute(timetable.schedules[i]);
-    }
-    if (parser->events + events > MOST_USER_EVENTS_A_MINUTE) {
-        return error_set(error, "too often: a user's jobs can have %d events a minute in all",
-                         MOST_USER_EVENTS_A_MINUTE);
-    }
-    parser->events += events;
-    return is_among_few_zones(parser, job->settings->zone, error);
-}
-
-/* One worker reads everyone's files. */
-static bool has_effort_left(const Parser *parser, const CrontabLine *line, Place *place,
-                            Error *error) {
-    *place = line->place;
-    return !parser->is_limited ||
-           parser->builder.effort_spent < (int64_t)MOST_USER_SLICES * EFFORT_SLICE ||
-           error_set(error, "the schedules above are too hard to work out for a user's crontab");
-}
-
 static void take_job(Parser *parser, const CrontabLine *line) {
     Findings findings = {.sink = parser->options->problems,
                          .job = crontab_names_get(parser->names, parser->job_count),
                          .header = line->place};
     Place place;
     Error error;
-    const bool is_complete = complete_keys(parser, line, &place, &error) &&
-                             has_effort_left(parser, line, &place, &error);
+    const bool is_complete = complete_keys(parser, line, &place, &error);
     if (is_complete) {
         check_command(parser, line);
     } else {
         findings_add_error(&findings, &place, &error);
     }
     Job *job = builder_make_job(&parser->builder, is_complete ? line->keys : NULL, &findings);
-    if (parser->is_limited && job_is_usable(job) && !is_within_budget(parser, job, &error)) {
+    if (parser->is_limited && job_is_usable(job) &&
+        !user_budget_take(&parser->budget, job, &error)) {
         job_free(job, parser->options->pool);
         findings_add_error(&findings, &line->place, &error);
         job = builder_make_job(&parser->builder, NULL, &findings);

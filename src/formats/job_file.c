@@ -124,11 +124,16 @@ static bool check_room(const Buffer *content, size_t room, Error *error) {
            error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT);
 }
 
+/* One worker reads everyone's files, so a user's may take only so long. */
 Builder job_file_builder(const JobFileOptions *options) {
+    enum { MOST_USER_SLICES = 1024 };
+    const bool is_users = options->origin != NULL && origin_user(options->origin) != 0;
     return (Builder){.pool = options->pool,
                      .origin = options->origin,
                      .strict = options->strict,
-                     .now = options->now};
+                     .now = options->now,
+                     .effort = is_users ? effort_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
+                                        : effort_unlimited()};
 }
 
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {

@@ -13,6 +13,7 @@ enum {
     MOST_LINES_COPIED = 4,   /* of those that a job inherits; more are shared */
     MOST_VARYING_LINES = 64, /* likewise, where they cannot be shared */
     SLICES_FOR_FIRST_EVENT = 128,
+    SLICES_FOR_REFUSAL = 8, /* which looks for what was meant, as among all zones */
 };
 
 static const DraftValue *own_value(const Builder *builder, KeyId key) {
@@ -41,12 +42,16 @@ static const char *text_of(const Builder *builder, KeyId key) {
 
 static void take_schedule(Builder *builder, const DraftValue *value, const SyntaxOptions *options,
                           Findings *findings) {
+    if (effort_is_spent(&builder->effort) && findings->first_error != NULL) {
+        return;
+    }
     CLEANUP(reading_free) Reading notes = {0};
     Error error;
     SyntaxOptions own = *options;
     own.days_only = value->key == KEY_EXCEPT;
     const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
     if (schedule == NULL) {
+        builder->effort.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
         findings_add_error(findings, &value->place, &error);
         return;
     }
@@ -181,6 +186,14 @@ static void warn_of_no_event(const Builder *builder, const Job *job, Instant bef
                          message);
 }
 
+static bool has_effort_left(const Builder *builder, Findings *findings) {
+    if (effort_is_spent(&builder->effort)) {
+        findings_add_message(findings, SEVERITY_ERROR, &findings->header,
+                             "the schedules up to here are too hard to work out for a user's jobs");
+    }
+    return !effort_is_spent(&builder->effort);
+}
+
 static void check_events(Builder *builder, const Job *job, Findings *findings) {
     const Timetable timetable = job_timetable(job);
     const Usec jitter = job->settings->jitter;
@@ -188,11 +201,15 @@ static void check_events(Builder *builder, const Job *job, Findings *findings) {
     Seek seek;
     seek_begin(&seek, &timetable, builder->now, INSTANT_MAX);
     const Found found = seek_run(&seek, &timetable, &effort);
-    builder->effort_spent += effort.whole - effort.left;
+    builder->effort.left -= effort.whole - effort.left;
     const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
     Error error;
-    if (found != FOUND_NONE &&
-        !density_check(&timetable, jitter, builder->now, &builder->effort_spent, &error)) {
+    const bool is_sparse = found == FOUND_NONE || density_check(&timetable, jitter, builder->now,
+                                                                &builder->effort, &error);
+    if (!has_effort_left(builder, findings)) {
+        return;
+    }
+    if (!is_sparse) {
         findings_add_error(
             findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
     } else if (found != FOUND_EVENT && reached - 2 * USEC_PER_YEAR > builder->now &&
@@ -249,7 +266,9 @@ static Job *make_usable_job(Builder *builder, const Draft *draft, JobParts parts
 Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
     JobParts parts = {
         .name = findings->job, .origin = builder->origin, .line = findings->header.line};
-    Job *job = draft != NULL ? make_usable_job(builder, draft, parts, findings) : NULL;
+    Job *job = draft != NULL && has_effort_left(builder, findings)
+                   ? make_usable_job(builder, draft, parts, findings)
+                   : NULL;
     if (job != NULL) {
         return job;
     }

@@ -3,13 +3,14 @@
 
 #include "job/draft.h"
 #include "job/job.h"
+#include "schedule/effort.h"
 
 typedef struct Builder {
     Pool *pool;
     const Origin *origin; /* which the jobs borrow */
     bool strict;
     Instant now;
-    int64_t effort_spent; /* on the searches for all its jobs so far */
+    Effort effort; /* for all its jobs; once that is spent, the rest are refused */
 
     /* Of the job in hand. */
     Layer *inherited;

@@ -25,35 +25,34 @@ static int busiest_first(const void *a, const void *b) {
 }
 
 static EventCount events_within(const Timetable *timetable, Instant start, Usec span,
-                                int64_t *spent) {
-    Effort effort = effort_unlimited();
+                                Effort *effort) {
     CLEANUP(counter_free_p)
     Counter *counter = counter_new(timetable, start, start + MIN(span, INSTANT_MAX));
-    EventCount count;
-    counter_run(counter, timetable, &effort, &count);
-    *spent += effort.whole - effort.left;
+    EventCount count = {0};
+    counter_run(counter, timetable, effort, &count);
     return count;
 }
 
 /* Returns the sum of their own events. */
 static uint64_t find_spots(const Timetable *whole, Usec span, Instant now, Spots *spots,
-                           int64_t *spent) {
+                           Effort *effort) {
     Timetable one = *whole;
     one.schedule_count = 1;
     if (whole->schedule_count > MOST_SPOTS_COUNTED) {
         one.exception_count = one.holiday_count = 0; /* or the work would be their product */
     }
     uint64_t total = 0;
-    for (size_t i = 0; i < whole->schedule_count; i++, one.schedules++) {
-        Effort effort =
+    for (size_t i = 0; i < whole->schedule_count && !effort_is_spent(effort);
+         i++, one.schedules++) {
+        Effort for_first =
             effort_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
         Event first;
-        if (seek_some(&one, now, INSTANT_MAX, &first, 1, &effort) == 1) {
-            const uint64_t own = events_within(&one, first.start, span, spent).count;
+        if (seek_some(&one, now, INSTANT_MAX, &first, 1, &for_first) == 1) {
+            const uint64_t own = events_within(&one, first.start, span, effort).count;
             ARRAY_PUSH(spots, (Spot){.start = first.start, .own = own});
             total += own + 1;
         }
-        *spent += effort.whole - effort.left;
+        effort->left -= for_first.whole - for_first.left;
     }
     return total;
 }
@@ -74,15 +73,15 @@ static void sum_around(Spots *spots, Usec span) {
 /* The sums take an event that several schedules share for several, so the busiest spots are counted
  * properly. Where the schedules are too many for that, the sum stands. */
 static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, Instant now,
-                         int64_t *spent) {
+                         Effort *effort) {
     Spots spots = {0};
-    const bool may_have = find_spots(timetable, span, now, &spots, spent) > most;
+    const bool may_have = find_spots(timetable, span, now, &spots, effort) > most;
     AUTO_FREE Spot *owned = spots.items;
     if (may_have) {
         sum_around(&spots, span);
     }
     for (size_t i = 0; may_have && i < MIN(spots.count, (size_t)MOST_SPOTS_COUNTED); i++) {
-        const EventCount count = events_within(timetable, owned[i].start, span, spent);
+        const EventCount count = events_within(timetable, owned[i].start, span, effort);
         if (count.count > most || !count.exact) {
             return MAX(count.count, owned[i].around) > most;
         }
@@ -90,16 +89,16 @@ static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, I
     return false;
 }
 
-bool density_check(const Timetable *timetable, Usec jitter, Instant now, int64_t *spent,
+bool density_check(const Timetable *timetable, Usec jitter, Instant now, Effort *effort,
                    Error *error) {
     const Usec window = timetable->schedule_count > 1 ? timetable_longest_window(timetable) : 0;
-    if (jitter > 0 && has_too_many(timetable, jitter, MOST_EVENTS_IN_JITTER, now, spent)) {
+    if (jitter > 0 && has_too_many(timetable, jitter, MOST_EVENTS_IN_JITTER, now, effort)) {
         return error_set(error,
                          "the jitter spans more than %d events, which would all wait at once",
                          MOST_EVENTS_IN_JITTER);
     }
     if (jitter + window > 0 && has_too_many(timetable, jitter + window + USEC_PER_MINUTE,
-                                            MOST_EVENTS_IN_REACH, now, spent)) {
+                                            MOST_EVENTS_IN_REACH, now, effort)) {
         error_set(error, "the job has too many events to also have %s",
                   jitter > 0 ? "jitter" : "windows");
         return error_hint(error, "make the frequent schedule a job of its own");

@@ -3,8 +3,9 @@
 #pragma once
 
 #include "base/error.h"
+#include "schedule/effort.h"
 #include "schedule/timetable.h"
 
-/* Adds the effort that it took to `*spent`. */
-bool density_check(const Timetable *timetable, Usec jitter, Instant now, int64_t *spent,
+/* If it spends the effort, its answer means nothing. */
+bool density_check(const Timetable *timetable, Usec jitter, Instant now, Effort *effort,
                    Error *error);

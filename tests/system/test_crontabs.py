@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from crontabs import ANN, BOB, NEVER, install, named, start_with_spool
 from harness import DaemonError, wait_for, write_atomically
-from jobs import add, listed, run, until_exists, wait_for_lines, wait_for_log
+from jobs import add, listed, query, run, until_exists, wait_for_lines, wait_for_log
 
 
 def test_a_containers_crontab_has_the_daemons_environment_and_directory(daemon):
@@ -19,7 +19,8 @@ def test_a_containers_crontab_has_the_daemons_environment_and_directory(daemon):
     shown = run(daemon, "show")
     assert shown["output"] == f"b c outside {daemon.root} {daemon.root} 1970\n"
     assert (shown["result"], shown["exit_code"]) == ("failed", 3)
-    assert daemon.records(event="output", job="show") and not daemon.records(event="hook")
+    wait_for(lambda: daemon.records(event="output", job="show"))
+    assert not daemon.records(event="hook")
     daemon.wait_for_runs(named(daemon, "tab-echo-"))
     daemon.restart()
     assert wait_for_lines(daemon, "starts", 2) == ["up", "up"]
@@ -176,11 +177,55 @@ def test_one_users_slow_alerts_hold_up_nobody_elses(daemon):
 
 
 @pytest.mark.needs_root
+def test_alerts_about_one_users_jobs_hold_up_none_about_others(daemon):
+    add(daemon, "roots", "false")
+    slow = f"case $POLYCRON_JOB in ann/*) {until_exists('go')};; esac"
+    hook = f"cd {daemon.work}; {slow}; echo $POLYCRON_JOB >>told"
+    start_with_spool(daemon, defaults=f"on-alert = {hook}")
+    install(daemon, f"{NEVER} false\n" * 20)
+    install(daemon, f"# name: j\n{NEVER} false\n", uid=BOB)
+    for name in sorted(listed(daemon)):
+        daemon.cli("run", "--wait", name)
+    assert sorted(wait_for_lines(daemon, "told", 2)) == ["bob/j", "roots"]
+    install(daemon, "")
+    (daemon.work / "go").touch()
+    wait_for_lines(daemon, "told", 22)
+    assert query(daemon, "SELECT job FROM told ORDER BY job") == [("bob/j",), ("roots",)]
+
+
+@pytest.mark.needs_root
+def test_last_good_versions_count_against_a_users_budget(daemon):
+    def line(name, key):
+        return f"# name: {name}\n# polycron: enabled = no\n# polycron: {key}\n{NEVER} true\n"
+
+    def save(*jobs):
+        os.chown(write_atomically(daemon.spool / "ann", "".join(jobs), 0o600), ANN, ANN)
+        daemon.cli("reload")
+        return {name for name, job in listed(daemon).items() if job["schedule"]}
+
+    start_with_spool(daemon)
+    often, seldom = "schedule = every 11ms", line("c", "retries = 1")
+    assert save(line("a", often), seldom) == {"ann/a", "ann/c"}
+    assert save(line("a", "after = a"), seldom) == {"ann/a", "ann/c"}
+    assert save(line("a", "after = a"), line("b", often), line("c", "?")) == {"ann/b", "ann/c"}
+    assert save(line("a", often), line("b", "?")) == {"ann/a"}
+    wait_for_log(daemon, "its last good version does not run either: too often")
+
+
+@pytest.mark.needs_root
 def test_a_users_crontab_cannot_take_long_to_read_or_use_up_the_zones(daemon):
     start_with_spool(daemon)
     hard = "# polycron: except = every 100003s\n@every 100003s true\n" * 200
     zones = "".join(f"CRON_TZ=AAA1:{n:02}BBB\n@daily true\n" for n in range(40))
-    for text, complaint in (hard, "too hard"), (zones, "32 time zones"):
+    dense = "# polycron: schedule = *-*-* *:1/7:2/3\n" * 5000
+    one_hard = f"# polycron: jitter = 99y\n{dense}@daily true\n"
+    typos = "".join(f"# polycron: schedule = 12:00 Europe/Rom{n}\n" for n in range(5000))
+    for text, complaint in [
+        (hard, "too hard"),
+        (one_hard, "too hard"),
+        (f"{typos}@daily true\n@daily false\n", "too hard"),
+        (zones, "32 time zones"),
+    ]:
         done = daemon.cli("crontab", "-", input=text, uid=ANN)
         assert done.returncode == 1 and complaint in done.stderr
 
