@@ -177,6 +177,7 @@ bool tracker_may_go_on(const Tracker *tracker) {
 int tracker_give_up_connection(Tracker *tracker) {
     const int fd = fd_take(&tracker->channel.fd);
     disconnect(tracker);
+    lines_tell_rest(tracker->news, tracker->record, &tracker->line);
     return fd;
 }
 

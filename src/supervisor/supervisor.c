@@ -69,7 +69,8 @@ static void lay_groundwork(Watch *watch, Groundwork *last) {
         uplink_sync_state(&watch->uplink);
     } else if (watch->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
                text_equal(last->user, spec->settings.user) &&
-               text_equal(last->group, spec->settings.group)) {
+               text_equal(last->group, spec->settings.group) &&
+               (spec->owner == 0 || spec->owner == last->identity.uid)) {
         watch->identity = last->identity;
         watch->lookup = LOOKUP_MADE;
         last->identity = (Identity){0};
@@ -114,6 +115,7 @@ static void supervise(Watch *watch, Groundwork *last) {
         capture_render(&watch->uplink.capture, &kept);
         uplink_add_result(&watch->uplink, &kept);
     } else {
+        uplink_sync_state(&watch->uplink); /* it may be the last of a burst */
         buffer_append(&kept, spec->output, spec->output_length);
     }
     report_result(watch, &kept);

@@ -1,10 +1,12 @@
 """Many runs at once, which pass from one to the next under a few supervisors."""
 
+import json
 import os
 import signal
 from collections import Counter
 
 import pytest
+from crontabs import ANN, NEVER, install, start_with_spool
 from harness import NOBODY, wait_for
 from jobs import OPEN_WINDOW, job_text, lines, until_exists, wait_for_lines
 from mishaps import Mishaps
@@ -55,6 +57,32 @@ def test_long_runs_do_not_keep_the_rest_waiting(daemon):
         daemon.start()
         wait_for_lines(daemon, "ran", COUNT)
     assert {run["result"] for run in each_ran_once(daemon)} == {"ok"}
+
+
+def test_a_hooks_unended_line_is_logged(daemon):
+    write_crowd(daemon, NOTE, lambda n: "on-success = printf tail\n")
+    each_ran_once(daemon.start())
+    wait_for(lambda: len(daemon.records(event="output", message="tail")) == COUNT)
+
+
+@pytest.mark.needs_root
+def test_a_lookup_for_another_job_does_not_pass_for_the_owners(daemon):
+    """The name ann passes to another account, which the administrator's jobs then run as."""
+    start_with_spool(daemon)
+    install(daemon, "".join(f"# name: j{n}\n{NEVER} touch wrong\n" for n in range(20)))
+    write_crowd(daemon, "true", lambda n: f"user = ann\nschedule = cron: {NEVER}\n")
+    daemon.call("reload")
+    passwd = daemon.root / "passwd"
+    passwd.write_text(passwd.read_text().replace(f"{ANN}:{ANN}", "4003:4003"))
+    names = [*NAMES[:200], *(f"ann/j{n}" for n in range(20)), *NAMES[200:]]
+    requests = (json.dumps({"method": "run", "params": {"job": name}}) + "\n" for name in names)
+    with daemon.connect() as connection:
+        connection.sendall("".join(requests).encode())
+        with connection.makefile("rb") as answers:
+            assert all("result" in json.loads(answers.readline()) for _ in names)
+    runs = wait_for(lambda: (runs := daemon.history())[len(names) - 1:] and runs)
+    assert Counter(run["result"] for run in runs) == {"ok": COUNT, "failed": 20}
+    assert not (daemon.work / "wrong").exists()
 
 
 def test_no_run_starts_before_a_sync(daemon):
