@@ -295,7 +295,9 @@ static Item *first_astray(const Backlog *backlog, const char *job, const Routes 
 void backlog_reroute(Backlog *backlog, const char *job, const Routes *routes) {
     for (Item *item; (item = first_astray(backlog, job, routes)) != NULL;) {
         Queue *queue = &item->line->queue;
+        shares_remove(&backlog->shares, &item->letter); /* its copy can have its room */
         forward(backlog, item, routes);
+        shares_add(&backlog->shares, &item->letter);
         remove_item(backlog, item);
         backlog->hooks.changed(backlog->hooks.context, queue);
     }

@@ -243,6 +243,12 @@ static void a_user_fills_only_a_share_of_the_backlog(void **state) {
     Queue *anns = heard.queue;
     assert_false(post_large(backlog, "ann", true));
     assert_true(post_large(backlog, "ann", false));
+    Route moved = {
+        .channel = anns->channel, .address = (char *)"https://example.org/new", .as_job = true};
+    backlog_reroute(backlog, "ann/job-0", &(Routes){.items = &moved, .count = 1});
+    const Letter *forwarded = backlog_next_of_job(backlog, "ann/job-0", NULL);
+    assert_non_null(forwarded);
+    assert_string_equal(forwarded->address, moved.address);
     anns->taken_up_to = next_letter(anns, NULL)->id;
     assert_true(backlog_remove_taken(backlog, anns));
     assert_true(post_large(backlog, "ann", true));
