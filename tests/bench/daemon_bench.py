@@ -148,14 +148,15 @@ def measure_burst(title: str, keys: str) -> None:
     with scratch_daemon() as daemon:
         start(daemon)
         file = daemon.work / "stamps"
-        for turn in range(1, 6):
+        for turn in range(1, 16):
             due = int(time.time()) + 2
             sections = "".join(f"[burst-{n}]\n" for n in range(1000))
             moment = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(due))
             daemon.write_job("burst", f"{keys}schedule = {moment}\ncommand = {STAMP}{file}\n{sections}")
-            time.sleep(due + 5 - time.time())  # asking meanwhile would slow it down
-            results = wait_for(lambda: (runs := daemon.history(n=10000))[1000 * turn - 1 :] and runs)
-            assert {run["result"] for run in results} == {"ok"}
+            time.sleep(due + 3 - time.time())  # asking meanwhile would slow it down
+            wait_for(lambda: not daemon.call("status")["running"])
+            results = [(run["id"], run["result"]) for run in daemon.history(n=1000)]
+            assert results == [(1000 * turn - n, "ok") for n in range(1000)]
             ours.append(max(take_stamps(file)) - due)
             due = int(time.time()) + 2
             floor(daemon, due, 0, 1, 1000, file)
