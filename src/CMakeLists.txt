@@ -23,7 +23,7 @@ if(POLYCRON_PAM)
 endif()
 if(POLYCRON_PAM AND PAM_LIBRARY AND PAM_HEADERS)
   target_link_libraries(polycron_core PUBLIC ${PAM_LIBRARY})
-  set_property(SOURCE job/pam_support.c supervisor/session.c APPEND PROPERTY COMPILE_DEFINITIONS
+  set_property(SOURCE jobs/keys/pam_support.c supervisor/exec/session.c APPEND PROPERTY COMPILE_DEFINITIONS
                HAVE_PAM)
 endif()
 
@@ -45,7 +45,7 @@ function(embed source)
 endfunction()
 
 embed(cli/topics.c docs/schedules.md docs/job-files.md docs/polycrond.md)
-embed(web/page.c src/web/page.css)
+embed(daemon/web/page.c src/daemon/web/page.css)
 
 add_executable(polycrond daemon/main.c)
 target_link_libraries(polycrond PRIVATE polycron_core)
@@ -53,11 +53,11 @@ add_executable(polycron cli/main.c)
 target_link_libraries(polycron PRIVATE polycron_core)
 install(TARGETS polycrond polycron)
 
-# host/helper.c finds the helper programs by their place relative to the program that asks.
+# base/helper.c finds the helper programs by their place relative to the program that asks.
 set(helpers_built libexec/polycron)
 file(RELATIVE_PATH helpers_installed ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_LIBEXECDIR}/polycron)
-set_property(SOURCE host/helper.c PROPERTY COMPILE_DEFINITIONS
+set_property(SOURCE base/helper.c PROPERTY COMPILE_DEFINITIONS
              HELPERS_WHEN_BUILT="../${helpers_built}" HELPERS_WHEN_INSTALLED="${helpers_installed}")
 
 # Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "schedule/timetable.h"
-#include "syntax/syntax.h"
-#include "time/timespan.h"
+#include "calendar/schedule/timetable.h"
+#include "calendar/syntax/syntax.h"
+#include "calendar/time/timespan.h"
 
 /* "in 5 minutes", at(1)'s "now + 5 minutes", or just the span. */
 static bool read_span(const char *text, Instant now, Instant *instant) {

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "time/timestamp.h"
+#include "calendar/time/timestamp.h"
 
 /* It is at most a minute before now. */
 bool at_time_parse(const char *text, const TimestampContext *context, Instant *instant,

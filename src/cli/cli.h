@@ -2,8 +2,8 @@
  * follow from these tables. */
 #pragma once
 
+#include "calendar/time/zone.h"
 #include "cli/render/terminal.h"
-#include "time/zone.h"
 
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2, EXIT_NO_DAEMON = 3 };
 

@@ -5,14 +5,14 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/address.h"
 #include "base/file.h"
 #include "base/hex.h"
 #include "base/text.h"
-#include "catalog/config.h"
+#include "calendar/time/timespan.h"
 #include "cli/fields.h"
 #include "cli/options.h"
-#include "host/address.h"
-#include "time/timespan.h"
+#include "jobs/catalog/config.h"
 
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)
 #define LONGEST_ANSWER (1024 * MIB)

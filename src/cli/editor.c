@@ -11,7 +11,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "catalog/trusted_file.h"
+#include "jobs/catalog/trusted_file.h"
 
 bool ask_yes_or_no(Cli *cli, const char *question) {
     for (;;) {

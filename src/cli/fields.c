@@ -1,6 +1,6 @@
 #include "cli/fields.h"
 
-#include "time/timestamp.h"
+#include "calendar/time/timestamp.h"
 
 const char *value_text(const json_t *value) {
     const char *text = json_string_value(value);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "time/usec.h"
+#include "base/usec.h"
 
 #define NUMBER_NONE INT64_MIN
 

@@ -1,9 +1,9 @@
 #include "cli/job_finder.h"
 
 #include "base/text.h"
-#include "catalog/source_kinds.h"
 #include "cli/client.h"
 #include "cli/fields.h"
+#include "jobs/catalog/source_kinds.h"
 
 static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
 }

@@ -1,8 +1,8 @@
 /* Where a job is written down: the daemon says, or where none runs, the files do. */
 #pragma once
 
-#include "catalog/catalog.h"
 #include "cli/cli.h"
+#include "jobs/catalog/catalog.h"
 
 /* Start with the first two; `catalog` is made when it is needed. */
 typedef struct JobFinder {

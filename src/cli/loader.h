@@ -2,8 +2,8 @@
  * would. */
 #pragma once
 
-#include "catalog/catalog.h"
 #include "cli/cli.h"
+#include "jobs/catalog/catalog.h"
 
 typedef struct Loader {
     Cli *cli;

@@ -4,9 +4,9 @@
 #include <grp.h>
 #include <pwd.h>
 
+#include "base/account.h"
+#include "base/helper.h"
 #include "base/text.h"
-#include "host/account.h"
-#include "host/helper.h"
 #include "supervisor/report.h"
 
 /* Keeps it to one look and one warning for each thing. */

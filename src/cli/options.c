@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "syntax/syntax.h"
-#include "time/timespan.h"
-#include "time/timestamp.h"
+#include "calendar/syntax/syntax.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
 
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
 const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",

@@ -1,8 +1,8 @@
 /* Reads a command line against a command's table, and the options that commands share. */
 #pragma once
 
+#include "calendar/syntax/options.h"
 #include "cli/cli.h"
-#include "syntax/options.h"
 
 extern const Option OPTION_CONFIG;
 extern const Option OPTION_CRONTAB;

@@ -1,12 +1,12 @@
 #include "cli/preview.h"
 
+#include "base/host.h"
 #include "base/text.h"
-#include "catalog/config.h"
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/problems.h"
 #include "cli/render/reading.h"
-#include "host/host.h"
+#include "jobs/catalog/config.h"
 
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
                                "run (the default) or skip a time that the clocks jump over"};

@@ -1,9 +1,9 @@
 /* A schedule given on the command line, read as a job with those settings would read it. */
 #pragma once
 
+#include "calendar/syntax/syntax.h"
 #include "cli/cli.h"
 #include "cli/preview_days_off.h"
-#include "syntax/syntax.h"
 
 extern const Option OPTION_DST_GAP;
 extern const Option OPTION_NAME;

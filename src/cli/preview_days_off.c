@@ -2,10 +2,10 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "catalog/holiday_reader.h"
-#include "catalog/trusted_file.h"
+#include "calendar/syntax/syntax.h"
 #include "cli/options.h"
-#include "syntax/syntax.h"
+#include "jobs/catalog/holiday_reader.h"
+#include "jobs/catalog/trusted_file.h"
 
 const Option OPTION_EXCEPT = {"except", 0, "EXPR",
                               "take that schedule's days off; may be repeated"};

@@ -1,9 +1,9 @@
 /* The days off that a command line gives a schedule, as the keys of those names give them a job. */
 #pragma once
 
+#include "calendar/syntax/options.h"
 #include "cli/cli.h"
-#include "job/days_off_report.h"
-#include "syntax/options.h"
+#include "jobs/model/days_off_report.h"
 
 extern const Option OPTION_EXCEPT;
 extern const Option OPTION_HOLIDAYS;

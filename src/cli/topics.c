@@ -5,7 +5,7 @@
 
 #include "base/embed.h"
 #include "cli/render/markdown.h"
-#include "job/keys.h"
+#include "jobs/keys/keys.h"
 
 EMBED(SCHEDULES_PAGE, "docs/schedules.md");
 EMBED(JOB_FILES_PAGE, "docs/job-files.md");

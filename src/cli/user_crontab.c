@@ -6,15 +6,15 @@
 
 #include "base/hex.h"
 #include "base/text.h"
-#include "catalog/rehearsal.h"
 #include "cli/client.h"
 #include "cli/editor.h"
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
-#include "control/crontab_answer.h"
-#include "formats/encoding.h"
+#include "jobs/catalog/dry_run.h"
+#include "jobs/formats/encoding.h"
+#include "protocol/crontab_answer.h"
 
 #define USUAL_SPOOL "/var/spool/cron/crontabs"
 

@@ -2,8 +2,8 @@
  * are told in the words of cron's own `crontab`, and each function returns the exit status. */
 #pragma once
 
-#include "catalog/spool.h"
 #include "cli/cli.h"
+#include "jobs/catalog/spool.h"
 
 typedef struct CrontabCall {
     SpoolAction action;

@@ -3,24 +3,24 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "alerts/alerts.h"
+#include "base/clock.h"
+#include "base/host.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "control/server.h"
-#include "daemon/budget.h"
+#include "daemon/alerts/alerts.h"
 #include "daemon/container.h"
-#include "daemon/foothold.h"
-#include "daemon/handover.h"
+#include "daemon/control/server.h"
+#include "daemon/cron_takeover.h"
+#include "daemon/engine/at_jobs.h"
+#include "daemon/engine/job_sync.h"
+#include "daemon/engine/planner_hooks.h"
+#include "daemon/fd_budget.h"
+#include "daemon/log/log_listener.h"
+#include "daemon/runs/adoption.h"
+#include "daemon/runtime_paths.h"
 #include "daemon/service.h"
 #include "daemon/signals.h"
-#include "engine/at_jobs.h"
-#include "engine/decisions.h"
-#include "engine/roster.h"
-#include "host/clock.h"
-#include "host/host.h"
-#include "log/narrator.h"
-#include "runs/adoption.h"
-#include "web/web.h"
+#include "daemon/web/web.h"
 
 #define LOCK_RETRY (100 * USEC_PER_MSEC)
 

@@ -4,12 +4,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/address.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "daemon/daemon.h"
-#include "host/address.h"
 #include "supervisor/launcher.h"
-#include "supervisor/runs_service.h"
+#include "supervisor/systemd/runs_service.h"
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 

@@ -1,9 +1,9 @@
 /* What the daemon tells its service manager, if it has one. It listens to the news. */
 #pragma once
 
-#include "engine/overview.h"
-#include "loop/loop.h"
-#include "news/news.h"
+#include "daemon/engine/daemon_view.h"
+#include "daemon/loop/loop.h"
+#include "daemon/loop/notification.h"
 
 typedef struct Service Service;
 

@@ -1,7 +1,7 @@
 /* What each signal asks of the daemon. */
 #pragma once
 
-#include "loop/loop.h"
+#include "daemon/loop/loop.h"
 
 typedef struct Signals Signals;
 

@@ -1,7 +1,7 @@
 #include "supervisor/attempt.h"
 
-#include "host/clock.h"
-#include "job/summary.h"
+#include "base/clock.h"
+#include "jobs/model/summary.h"
 
 #define LOOKUP_AHEAD_PATIENCE USEC_PER_SEC
 

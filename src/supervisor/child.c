@@ -8,10 +8,10 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "supervisor/borrow.h"
-#include "supervisor/session.h"
-#include "supervisor/tidings.h"
-#include "supervisor/unit.h"
+#include "supervisor/exec/borrow.h"
+#include "supervisor/exec/session.h"
+#include "supervisor/exec/status_pipe.h"
+#include "supervisor/systemd/unit.h"
 
 enum { READ_END, WRITE_END };
 

@@ -1,7 +1,7 @@
 /* Makes one of a run's processes: its condition, command, hook or mailer. */
 #pragma once
 
-#include "supervisor/setup.h"
+#include "supervisor/exec/setup.h"
 
 /* The exit code of a run that could not be started. */
 enum { EXIT_CANNOT_START = 126 };

@@ -8,11 +8,11 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/helper.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "host/helper.h"
-#include "job/url.h"
+#include "jobs/keys/url.h"
 #include "supervisor/report.h"
 
 enum { LONGEST_QUOTE = 200, LONGEST_RETRY_AFTER = 1 << 30 };

@@ -10,9 +10,9 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "supervisor/parcel.h"
-#include "supervisor/runs_service.h"
+#include "protocol/fd_passing.h"
 #include "supervisor/supervisor.h"
+#include "supervisor/systemd/runs_service.h"
 
 enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
 enum { IDLE_JOIN, IDLE_PICK };

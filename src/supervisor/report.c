@@ -2,9 +2,9 @@
 
 #include <unistd.h>
 
-#include "host/clock.h"
-#include "job/addresses.h"
-#include "supervisor/run_mail.h"
+#include "base/clock.h"
+#include "jobs/keys/addresses.h"
+#include "supervisor/mail/run_mail.h"
 
 #define REPORT_TIMEOUT USEC_PER_MINUTE
 

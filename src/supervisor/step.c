@@ -9,11 +9,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
-#include "host/clock.h"
-#include "supervisor/oom.h"
-#include "supervisor/tidings.h"
-#include "time/timespan.h"
+#include "calendar/time/timespan.h"
+#include "supervisor/exec/oom.h"
+#include "supervisor/exec/status_pipe.h"
 
 #define READ_SIZE (64 * KIB)
 #define KILL_INTERVAL (50 * USEC_PER_MSEC)

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "supervisor/child.h"
-#include "supervisor/lookup.h"
-#include "supervisor/process_tree.h"
-#include "supervisor/uplink.h"
+#include "supervisor/daemon_conn.h"
+#include "supervisor/exec/lookup.h"
+#include "supervisor/exec/process_tree.h"
 
 enum { MOST_STEPS = 4 };
 

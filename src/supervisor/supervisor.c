@@ -7,12 +7,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "host/clock.h"
+#include "protocol/fd_passing.h"
 #include "supervisor/attempt.h"
 #include "supervisor/deliverer.h"
-#include "supervisor/parcel.h"
 #include "supervisor/report.h"
 
 /* What was done for an earlier run, and need not be again for one that was recorded by then. */

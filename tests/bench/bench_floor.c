@@ -8,7 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "time/usec.h"
+#include "base/usec.h"
 
 enum { FIRST = 1, PERIOD, ROUNDS, AT_ONCE, COMMAND, ARGUMENT_COUNT };
 

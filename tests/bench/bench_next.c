@@ -9,8 +9,8 @@
 #include <time.h>
 
 #include "base/text.h"
-#include "schedule/timetable.h"
-#include "syntax/syntax.h"
+#include "calendar/schedule/timetable.h"
+#include "calendar/syntax/syntax.h"
 
 #define ZONE "Europe/Berlin"
 #define YEAR (365 * USEC_PER_DAY)

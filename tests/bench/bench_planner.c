@@ -5,8 +5,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "formats/job_file.h"
-#include "planner/planner.h"
+#include "daemon/planner/planner.h"
+#include "jobs/formats/job_file.h"
 
 #define MIDNIGHT (INT64_C(1893456000) * USEC_PER_SEC)
 

@@ -2,9 +2,9 @@
 #include <assert.h>
 
 #include "base/text.h"
-#include "convert/convert.h"
-#include "convert/cover.h"
-#include "schedule/timetable.h"
+#include "calendar/convert/convert.h"
+#include "calendar/convert/cover.h"
+#include "calendar/schedule/timetable.h"
 
 enum { EVENTS_CHECKED = 40 };
 

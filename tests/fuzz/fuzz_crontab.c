@@ -6,7 +6,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "catalog/rehearsal.h"
+#include "jobs/catalog/dry_run.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

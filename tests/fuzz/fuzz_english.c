@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "syntax/syntax.h"
+#include "calendar/syntax/syntax.h"
 
 enum { EVENTS_CHECKED = 20 };
 

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "formats/env_file.h"
-#include "job/keys.h"
+#include "jobs/formats/env_file.h"
+#include "jobs/keys/keys.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "formats/holiday_file.h"
+#include "jobs/formats/holiday_file.h"
 #ifdef HAVE_LIBICAL
 #include "helpers/ical/calendar.h"
 #endif

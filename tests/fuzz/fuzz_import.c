@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "formats/job_file.h"
-#include "import/service.h"
+#include "cli/import/service.h"
+#include "jobs/formats/job_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/utf8.h"
-#include "formats/at_file.h"
+#include "jobs/formats/at_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

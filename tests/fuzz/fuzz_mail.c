@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "job/addresses.h"
-#include "supervisor/mail.h"
+#include "jobs/keys/addresses.h"
+#include "supervisor/mail/mail.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

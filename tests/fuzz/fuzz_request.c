@@ -1,8 +1,8 @@
 /* Any bytes as a request on the control socket, and as what a supervisor left in a file. */
 #include <assert.h>
 
-#include "control/methods.h"
-#include "supervisor/frame.h"
+#include "daemon/control/methods.h"
+#include "protocol/frame.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

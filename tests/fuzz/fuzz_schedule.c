@@ -5,11 +5,11 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "schedule/seek.h"
-#include "schedule/timetable.h"
-#include "syntax/cron_line.h"
-#include "syntax/syntax.h"
-#include "time/civil.h"
+#include "calendar/schedule/iterator.h"
+#include "calendar/schedule/timetable.h"
+#include "calendar/syntax/cron_line.h"
+#include "calendar/syntax/syntax.h"
+#include "calendar/time/civil.h"
 
 enum { EVENTS_CHECKED = 12, LONGEST_DESCRIPTION = 8000 };
 

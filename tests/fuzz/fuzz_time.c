@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "time/timespan.h"
-#include "time/timestamp.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "time/tzif.h"
+#include "calendar/time/tzif.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

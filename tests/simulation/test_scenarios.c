@@ -1,5 +1,5 @@
 /* The planner's rules, one story each. Job 0 is the one in question. */
-#include "schedule/moment.h"
+#include "calendar/schedule/moment.h"
 #include "world.h"
 
 #define STARTED RESULT_NONE

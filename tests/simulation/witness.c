@@ -6,8 +6,8 @@
 
 #include <cmocka.h>
 
-#include "job/names.h"
-#include "planner/season.h"
+#include "daemon/planner/active_days.h"
+#include "jobs/keys/names.h"
 
 size_t job_number(const char *name) {
     return strtoul(name, NULL, 10);

@@ -2,7 +2,7 @@
  * world has seen, and fails the test as soon as the planner departs from it. */
 #pragma once
 
-#include "planner/planner.h"
+#include "daemon/planner/planner.h"
 
 enum { MOST_JOBS = 12 };
 

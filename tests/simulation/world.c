@@ -1,7 +1,7 @@
 #include "world.h"
 
-#include "schedule/moment.h"
-#include "time/timestamp.h"
+#include "calendar/schedule/moment.h"
+#include "calendar/time/timestamp.h"
 
 Instant at(const char *time) {
     ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "UTC"});

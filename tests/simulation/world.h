@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "formats/job_file.h"
+#include "jobs/formats/job_file.h"
 #include "witness.h"
 
 typedef struct Line {

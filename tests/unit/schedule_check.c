@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "time/civil.h"
-#include "time/timestamp.h"
+#include "calendar/time/civil.h"
+#include "calendar/time/timestamp.h"
 
 int zones_set_up(void **state) {
     *state = zone_cache_new((ZoneSources){.tz = "Europe/Berlin"});

@@ -8,8 +8,8 @@
 
 #include <cmocka.h>
 
-#include "schedule/timetable.h"
-#include "syntax/syntax.h"
+#include "calendar/schedule/timetable.h"
+#include "calendar/syntax/syntax.h"
 
 #define AUTO_READING CLEANUP(reading_free) Reading
 

@@ -3,7 +3,7 @@
  * calendar. */
 #pragma once
 
-#include "syntax/syntax.h"
+#include "calendar/syntax/syntax.h"
 
 enum { MODEL_SPANS = 3, MODEL_EXCLUSIONS = 2 };
 

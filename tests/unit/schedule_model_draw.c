@@ -1,8 +1,8 @@
 /* Draws a model's text and its meaning together. */
 #include <string.h>
 
+#include "calendar/time/civil.h"
 #include "schedule_model.h"
-#include "time/civil.h"
 
 static const int LEAST[AT_COUNT] = {1, 1, 0, 0, 0, 0};
 static const int MOST[AT_COUNT] = {12, 31, 6, 23, 59, 59};

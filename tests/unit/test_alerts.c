@@ -7,10 +7,10 @@
 
 #include <cmocka.h>
 
-#include "alerts/backlog.h"
 #include "base/json.h"
 #include "base/text.h"
-#include "job/url.h"
+#include "daemon/alerts/alert_queue.h"
+#include "jobs/keys/url.h"
 #include "scratch.h"
 
 #define START (INT64_C(1800000000) * USEC_PER_SEC)

@@ -19,8 +19,8 @@
 #include "base/table.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "calendar/time/civil.h"
 #include "scratch.h"
-#include "time/civil.h"
 
 /* The example in the appendix of Aumasson and Bernstein's SipHash paper. */
 static void test_siphash_gives_the_published_value(UNUSED void **state) {

@@ -9,8 +9,8 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "catalog/catalog.h"
-#include "job/holiday_list.h"
+#include "jobs/catalog/catalog.h"
+#include "jobs/keys/holiday_list.h"
 #include "scratch.h"
 
 #define JOB "schedule = daily\ncommand = true\n"

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "convert/convert.h"
+#include "calendar/convert/convert.h"
 #include "schedule_check.h"
 #include "schedule_model.h"
 

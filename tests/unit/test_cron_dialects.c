@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "calendar/syntax/cron_line.h"
 #include "schedule_check.h"
-#include "syntax/cron_line.h"
 
 #define NEW_YEAR "2027-01-01T00:00:00Z" /* a Friday */
 

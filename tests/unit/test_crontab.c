@@ -7,8 +7,8 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "catalog/rehearsal.h"
-#include "job/shared_settings.h"
+#include "jobs/catalog/dry_run.h"
+#include "jobs/keys/shared_settings.h"
 
 enum { ANN = 4001 };
 

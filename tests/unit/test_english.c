@@ -2,10 +2,10 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "calendar/syntax/parser.h"
 #include "english_phrases.h"
 #include "schedule_check.h"
 #include "schedule_model.h"
-#include "syntax/parser.h"
 
 enum { EVENTS_COMPARED = 150, MOST_IN_UNION = 4, ROUNDS = 1000 };
 

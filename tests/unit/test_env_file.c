@@ -6,7 +6,7 @@
 #include <cmocka.h>
 
 #include "base/buffer.h"
-#include "formats/env_file.h"
+#include "jobs/formats/env_file.h"
 
 static void assign(void *out, const char *name, const char *value) {
     buffer_printf(out, "%s[%s]", name, value);

@@ -8,7 +8,7 @@
 
 #include <cmocka.h>
 
-#include "formats/ini_reader.h"
+#include "jobs/formats/ini_reader.h"
 
 typedef enum Option {
     STOP_ON_FIRST_ERROR = 1,

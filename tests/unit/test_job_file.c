@@ -7,7 +7,7 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "formats/job_file.h"
+#include "jobs/formats/job_file.h"
 
 #define JOB "schedule = daily\ncommand = true\n"
 #define NOW (1800000000 * USEC_PER_SEC)

@@ -6,8 +6,8 @@
 
 #include <cmocka.h>
 
-#include "job/addresses.h"
-#include "supervisor/mail.h"
+#include "jobs/keys/addresses.h"
+#include "supervisor/mail/mail.h"
 
 static void each_list_gives_its_mailboxes_or_the_place_of_its_error(UNUSED void **state) {
     static const char *const CASES[][2] = {

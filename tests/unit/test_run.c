@@ -7,8 +7,8 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "supervisor/capture.h"
-#include "supervisor/run_mail.h"
+#include "protocol/capture.h"
+#include "supervisor/mail/run_mail.h"
 
 static void capture_keeps_head_and_tail_however_it_is_fed(UNUSED void **state) {
     AUTO_BUFFER output = {0};

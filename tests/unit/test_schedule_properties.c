@@ -1,10 +1,10 @@
 /* Random schedules against a search that looks at every minute. POLYCRON_SEED picks other ones. */
 #include "base/text.h"
-#include "schedule/days_off.h"
-#include "schedule/survey.h"
+#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/range_summary.h"
+#include "calendar/time/civil.h"
 #include "schedule_check.h"
 #include "schedule_model.h"
-#include "time/civil.h"
 
 enum { SCHEDULE_CASES = 600, TIMETABLE_CASES = 120, MOST_EVENTS = 300, MOST_MODELS = 3 };
 

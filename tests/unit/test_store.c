@@ -11,10 +11,10 @@
 
 #include "base/hash.h"
 #include "base/text.h"
+#include "daemon/store/alert_rows.h"
+#include "daemon/store/schema.h"
+#include "daemon/store/store.h"
 #include "scratch.h"
-#include "store/letters.h"
-#include "store/schema.h"
-#include "store/store.h"
 
 static void refuse_news(UNUSED void *context, UNUSED bool is_error, const char *message) {
     fail_msg("%s", message);

@@ -7,8 +7,8 @@
 
 #include <cmocka.h>
 
-#include "time/timespan.h"
-#include "time/timestamp.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
 
 typedef struct Refusal {
     const char *text;

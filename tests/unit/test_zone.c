@@ -10,8 +10,8 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/thread.h"
+#include "calendar/time/tzif.h"
 #include "scratch.h"
-#include "time/tzif.h"
 
 #define BERLIN "/usr/share/zoneinfo/Europe/Berlin"
 #define TOKYO "/usr/share/zoneinfo/Asia/Tokyo"

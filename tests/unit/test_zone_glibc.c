@@ -13,10 +13,10 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "calendar/time/civil.h"
+#include "calendar/time/zone.h"
+#include "calendar/time/zone_names.h"
 #include "scratch.h"
-#include "time/civil.h"
-#include "time/zone.h"
-#include "time/zone_names.h"
 
 #define SYSTEM_ZONES "/usr/share/zoneinfo"
 

@@ -1,17 +1,17 @@
 #include <inttypes.h>
 
+#include "base/host.h"
 #include "base/text.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
+#include "cli/agenda.h"
+#include "cli/agenda_days_off.h"
 #include "cli/commands.h"
-#include "cli/forecast.h"
-#include "cli/forecast_days_off.h"
 #include "cli/loader.h"
 #include "cli/options.h"
 #include "cli/render/days_off.h"
 #include "cli/render/reading.h"
 #include "cli/render/when.h"
-#include "host/host.h"
-#include "time/timespan.h"
-#include "time/timestamp.h"
 
 enum { USUALLY_LISTED = 30, USUALLY_LISTED_IN_JSON = 10000, MOST_LISTED = 100000, FOLD_ABOVE = 12 };
 enum { ROOM_BESIDE_BAR = 52, SHORTEST_BAR = 8, LONGEST_BAR = 60 };

@@ -9,9 +9,9 @@
 #include "cli/client.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
+#include "cli/import/shell.h"
 #include "cli/options.h"
 #include "cli/render/when.h"
-#include "import/shell.h"
 
 #define SCRIPT_LIMIT (64 * KIB)
 

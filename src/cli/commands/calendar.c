@@ -1,13 +1,13 @@
 #include <string.h>
 
+#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/zoned.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
 #include "cli/render/days_off.h"
 #include "cli/render/when.h"
-#include "schedule/days_off.h"
-#include "schedule/zoned.h"
 
 enum { USUAL_MONTHS = 4, MOST_MONTHS = 1200, DAY_WIDTH = 4, MONTH_WIDTH = 7 * DAY_WIDTH, GAP = 3 };
 

@@ -1,14 +1,14 @@
+#include "base/host.h"
 #include "base/text.h"
-#include "cli/check_bounds.h"
+#include "calendar/schedule/moment.h"
+#include "cli/check_limits.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/loader.h"
 #include "cli/machine_check.h"
 #include "cli/options.h"
 #include "cli/render/reading.h"
-#include "host/host.h"
-#include "job/causes.h"
-#include "schedule/moment.h"
+#include "jobs/keys/triggers.h"
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};
 

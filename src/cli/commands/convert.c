@@ -1,4 +1,4 @@
-#include "convert/convert.h"
+#include "calendar/convert/convert.h"
 
 #include <string.h>
 

@@ -6,8 +6,6 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "catalog/rehearsal.h"
-#include "catalog/trusted_file.h"
 #include "cli/commands.h"
 #include "cli/editor.h"
 #include "cli/job_finder.h"
@@ -15,6 +13,8 @@
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
 #include "cli/user_crontab.h"
+#include "jobs/catalog/dry_run.h"
+#include "jobs/catalog/trusted_file.h"
 
 typedef struct Editing {
     Cli *cli;

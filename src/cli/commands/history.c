@@ -2,7 +2,7 @@
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/runs.h"
-#include "control/forms.h"
+#include "protocol/forms.h"
 
 enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };
 

@@ -1,4 +1,4 @@
-#include "import/import.h"
+#include "cli/import/import.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,12 +6,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/account.h"
 #include "base/file.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/import/unit.h"
 #include "cli/render/problems.h"
-#include "host/account.h"
-#include "import/unit.h"
 
 static const Option OPTION_SYSTEM = {"system", 0, NULL,
                                      "each line of the crontab names a user, as in /etc/cron.d"};

@@ -1,12 +1,12 @@
+#include "base/host.h"
+#include "calendar/schedule/moment.h"
+#include "calendar/time/timespan.h"
 #include "cli/commands.h"
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
 #include "cli/render/days_off.h"
 #include "cli/render/reading.h"
-#include "host/host.h"
-#include "schedule/moment.h"
-#include "time/timespan.h"
 
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000, DAYS_OFF_SHOWN = 12 };
 

@@ -7,7 +7,7 @@
 #include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/when.h"
-#include "control/forms.h"
+#include "protocol/forms.h"
 
 enum { MOST_NAMED = 10 };
 

@@ -10,7 +10,7 @@
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
-#include "job/health.h"
+#include "jobs/model/health.h"
 
 enum { MOST_PROBLEMS = 20, MOST_OUTPUT_LINES = 15, INDENT = 2 };
 

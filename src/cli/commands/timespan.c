@@ -1,4 +1,4 @@
-#include "time/timespan.h"
+#include "calendar/time/timespan.h"
 
 #include <inttypes.h>
 

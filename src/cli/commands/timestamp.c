@@ -1,4 +1,4 @@
-#include "time/timestamp.h"
+#include "calendar/time/timestamp.h"
 
 #include <inttypes.h>
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "cli/fields.h"
-#include "control/forms.h"
+#include "protocol/forms.h"
 
 enum { LABEL_WIDTH = 9 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "job/job.h"
+#include "jobs/model/job.h"
 
 /* Both lists come from one pool. */
 void changes_show(Cli *cli, const Job *before, const Job *after);

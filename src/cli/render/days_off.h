@@ -1,4 +1,4 @@
-/* Days off, as job/days_off_report.h gives them, in words. */
+/* Days off, as jobs/model/days_off_report.h gives them, in words. */
 #pragma once
 
 #include "cli/cli.h"

@@ -5,7 +5,7 @@
 #include "cli/fields.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
-#include "job/health.h"
+#include "jobs/model/health.h"
 
 enum { LONGEST_STRIP = 10 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "control/forms.h"
+#include "protocol/forms.h"
 
 /* On standard error: "file:line:column: message", then the caret and the hint. */
 void problem_show(Cli *cli, const Problem *problem);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "control/forms.h"
+#include "protocol/forms.h"
 
 /* Each shows an array, as fields under that label. */
 void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings);

@@ -5,10 +5,10 @@
 
 #include "base/hex.h"
 #include "base/text.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
 #include "cli/fields.h"
 #include "cli/render/when.h"
-#include "time/timespan.h"
-#include "time/timestamp.h"
 
 Style outcome_style(const char *word) {
     static const struct {

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "time/timestamp.h"
+#include "calendar/time/timestamp.h"
 
 /* Nearer than this, a month and a day leave no doubt about the year. */
 #define SAME_YEAR_SPAN (180 * USEC_PER_DAY)

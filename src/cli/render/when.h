@@ -1,9 +1,9 @@
 /* Instants and lengths of time, as the views show them. */
 #pragma once
 
+#include "calendar/time/civil.h"
 #include "cli/cli.h"
 #include "cli/render/grid.h"
-#include "time/civil.h"
 
 /* What a wall clock shows. */
 typedef struct LocalTime {

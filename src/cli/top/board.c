@@ -5,8 +5,8 @@
 #include "base/text.h"
 #include "cli/fields.h"
 #include "cli/render/health.h"
-#include "control/request.h"
-#include "job/health.h"
+#include "jobs/model/health.h"
+#include "protocol/request.h"
 
 /* With more than this in the news, one list of all is cheaper. */
 enum { MOST_ASKED_SINGLY = 100 };

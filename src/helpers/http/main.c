@@ -10,9 +10,9 @@
 
 #include "base/file.h"
 #include "base/json.h"
+#include "base/privileges.h"
 #include "base/text.h"
-#include "host/rights.h"
-#include "job/url.h"
+#include "jobs/keys/url.h"
 
 #define CERTIFICATES_LIMIT (16 * MIB)
 #define TIME_LIMIT_SECONDS 10L

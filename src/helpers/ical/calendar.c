@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "calendar/time/civil.h"
 #include "helpers/ical/event.h"
-#include "time/civil.h"
 
 /* libical drops the values of one property after these without a word. */
 enum { MOST_VALUES = 500, DEEPEST = 16 };

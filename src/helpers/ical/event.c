@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "time/civil.h"
+#include "calendar/time/civil.h"
 
 /* Starts from `first` to `last` that are taken out of a series. */
 typedef struct Gap {

@@ -1,11 +1,12 @@
 /* polycron-ical lists the days of an iCalendar file's events, so that libical and a stranger's file
- * stay out of the daemon. It reads standard input, and answers as formats/holiday_file.h says. */
+ * stay out of the daemon. It reads standard input, and answers as jobs/formats/holiday_file.h says.
+ */
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/privileges.h"
 #include "helpers/ical/calendar.h"
-#include "host/rights.h"
 
 #define SIZE_LIMIT (16 * MIB)
 #define MEMORY_LIMIT (512 * MIB)

@@ -1,8 +1,0 @@
-/* Turns the start and end of a run into letters for ping-url. */
-#pragma once
-
-#include "alerts/outbox.h"
-#include "base/hash.h"
-
-/* For NEWS_RUN_STARTED and NEWS_RUN_FINISHED, of a job that has a ping-url. */
-void pings_post(Outbox *outbox, Store *store, HashKey host, const Routes *routes, const News *news);

@@ -1,0 +1,86 @@
+#include "base/helper_run.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <spawn.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/file.h"
+
+enum { CHUNK = 65536 };
+
+static bool spawn(const char *path, int input, int output, pid_t *pid) {
+    posix_spawn_file_actions_t actions;
+    posix_spawnattr_t attributes;
+    sigset_t none;
+    sigset_t all;
+    sigemptyset(&none);
+    sigfillset(&all);
+    posix_spawn_file_actions_init(&actions);
+    posix_spawnattr_init(&attributes);
+    const bool prepared =
+        posix_spawn_file_actions_adddup2(&actions, input, STDIN_FILENO) == 0 &&
+        posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO) == 0 &&
+        posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0) == 0 &&
+        posix_spawnattr_setsigmask(&attributes, &none) == 0 &&
+        posix_spawnattr_setsigdefault(&attributes, &all) == 0 &&
+        posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF) == 0;
+    char *const arguments[] = {(char *)path, NULL};
+    const int cause =
+        prepared ? posix_spawn(pid, path, &actions, &attributes, arguments, arguments + 1) : ENOMEM;
+    posix_spawn_file_actions_destroy(&actions);
+    posix_spawnattr_destroy(&attributes);
+    errno = cause;
+    return cause == 0;
+}
+
+static bool gather(int fd, Usec patience, size_t limit, Buffer *output, Error *error) {
+    const Usec deadline = clock_elapsed().since_boot + patience;
+    while (output->length <= limit) {
+        const Usec left = deadline - clock_elapsed().since_boot;
+        if (left <= 0) {
+            return error_set(error, "no answer within %d seconds", (int)(patience / USEC_PER_SEC));
+        }
+        if (!fd_is_readable_within(fd, (int)(left / USEC_PER_MSEC) + 1)) {
+            continue;
+        }
+        const ssize_t got = read(fd, buffer_reserve(output, CHUNK), CHUNK);
+        if (got == 0 || (got < 0 && errno != EINTR)) {
+            buffer_set_length(output, output->length);
+            return got == 0 || error_errno(error, "cannot read the answer");
+        }
+        buffer_set_length(output, output->length + (size_t)MAX(got, 0));
+    }
+    return error_set(error, "the answer is longer than %zu MiB", limit / MIB);
+}
+
+bool helper_run(const char *path, const Buffer *input, Usec patience, size_t output_limit,
+                Buffer *output, Error *error) {
+    AUTO_CLOSE int question = memfd_create("question", MFD_CLOEXEC);
+    int ends[2];
+    if (question < 0 || !fd_write_all(question, buffer_text(input), input->length) ||
+        lseek(question, 0, SEEK_SET) < 0 || pipe2(ends, O_CLOEXEC) < 0) {
+        return error_errno(error, "cannot prepare to run %s", path);
+    }
+    AUTO_CLOSE int answer = ends[0];
+    pid_t pid;
+    const bool started = spawn(path, question, ends[1], &pid);
+    fd_close(&ends[1]);
+    if (!started) {
+        return error_errno(error, "cannot run %s", path);
+    }
+    const bool answered = gather(answer, patience, output_limit, output, error);
+    /* While it is our child and not reaped, the number is still its own. */
+    if (waitpid(pid, NULL, WNOHANG) == 0) {
+        if (!answered) {
+            kill(pid, SIGKILL);
+        }
+        while (waitpid(pid, NULL, 0) < 0 && errno == EINTR) {
+        }
+    }
+    return answered;
+}

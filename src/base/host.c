@@ -1,0 +1,33 @@
+#include "base/host.h"
+
+#include <pthread.h>
+#include <string.h>
+#include <sys/utsname.h>
+
+#include "base/file.h"
+#include "base/text.h"
+
+static char *first_line(const char *path) {
+    AUTO_BUFFER content = {0};
+    const char *text = file_read(path, KIB, &content) ? buffer_text(&content) : "";
+    return text_copy_part(text, strcspn(text, "\n"));
+}
+
+static HashKey key_of_host;
+
+static void read_key(void) {
+    AUTO_FREE char *machine = first_line("/etc/machine-id");
+    struct utsname system = {0};
+    uname(&system);
+    key_of_host = (HashKey){hash_add_text(0, machine), hash_add_text(0, system.nodename)};
+}
+
+HashKey host_key(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, read_key);
+    return key_of_host;
+}
+
+char *host_boot_id(void) {
+    return first_line("/proc/sys/kernel/random/boot_id");
+}

@@ -1,0 +1,16 @@
+/* The search for a rule that is narrowed by strides, bounds or exclusions. */
+#pragma once
+
+#include "calendar/schedule/form.h"
+#include "calendar/schedule/work_budget.h"
+
+/* The first second in [from, until) at which the rule fires, or WALL_NEVER. If that is later
+ * than `from` and the effort is spent, it may be only how far the search got. */
+WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until,
+                        Effort *effort);
+
+/* The seconds at which it fires in the minute that starts at `minute`. */
+uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute);
+
+/* On days with the same fingerprint, the rule fires at the same times. */
+uint64_t filter_day_fingerprint(const Filter *filter, const Rule *rule, int day);

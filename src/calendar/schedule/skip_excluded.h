@@ -1,0 +1,20 @@
+/* Passes over the months and years in which every event falls on a day off. */
+#pragma once
+
+#include "calendar/schedule/lines.h"
+#include "calendar/schedule/memo.h"
+
+/* The kinds of year in which one search has found every event removed. */
+typedef struct BarrenYears {
+    int next;       /* the first year that is not yet noted */
+    int64_t weight; /* as from lines_weight; with 0 it passes over one day at a time */
+    Memo memo;
+} BarrenYears;
+
+void barren_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed,
+                  Effort *effort);
+
+/* Given the start of an event up to which the search found all removed, an instant after it before
+ * which all are. It is later than `last` only if all up to that are. */
+Instant barren_skip(BarrenYears *barren, const Timetable *timetable, Instant removed, Instant last,
+                    Effort *effort);

@@ -1,0 +1,61 @@
+/* The times of day at which a rule fires, counted from midnight. */
+#pragma once
+
+#include "calendar/schedule/form.h"
+
+static inline int second_of_day(int hour, int minute, int second) {
+    return hour * SECONDS_PER_HOUR + minute * 60 + second;
+}
+
+static inline bool times_are_none(const Rule *rule) {
+    return rule->hours == 0 || rule->minutes == 0 || rule->seconds == 0;
+}
+
+/* This and the next look at hours, minutes and seconds alone, and give SECONDS_PER_DAY if there is
+ * none. */
+static inline int times_first_second(const Rule *rule, int from) {
+    if (times_are_none(rule)) {
+        return SECONDS_PER_DAY;
+    }
+    const int hour = (int)((unsigned)from / SECONDS_PER_HOUR);
+    if (bits_have(rule->hours, hour)) {
+        const int minute = (int)((unsigned)from / 60 % 60);
+        const uint64_t seconds = rule->seconds >> ((unsigned)from % 60);
+        if (bits_have(rule->minutes, minute) && seconds != 0) {
+            return from + bits_first(seconds);
+        }
+        const uint64_t minutes = bits_from(rule->minutes, minute + 1);
+        if (minutes != 0) {
+            return second_of_day(hour, bits_first(minutes), bits_first(rule->seconds));
+        }
+    }
+    const uint64_t hours = bits_from(rule->hours, hour + 1);
+    if (hours == 0) {
+        return SECONDS_PER_DAY;
+    }
+    return second_of_day(bits_first(hours), bits_first(rule->minutes), bits_first(rule->seconds));
+}
+
+int times_last_second(const Rule *rule);
+
+/* The first time from `from` on, ticks included; or USEC_PER_DAY. Not for a rule with spans. */
+Usec times_first(const Rule *rule, Usec from);
+
+/* The minute at which a span's window number `part` opens; it may lie in the next day. */
+static inline int span_opening(const Span *span, int part) {
+    return span->start + part * span->length / span->parts;
+}
+
+/* The first window that opens at `minute` or later; `parts` if there is none. */
+static inline int span_first_part(const Span *span, int minute) {
+    if (minute <= span->start) {
+        return 0;
+    }
+    if (minute >= span->start + span->length) {
+        return span->parts;
+    }
+    return ((minute - span->start) * span->parts + span->length - 1) / span->length;
+}
+
+/* The hours in which the rule's events start. */
+uint32_t times_hours(const Rule *rule);

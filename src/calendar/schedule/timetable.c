@@ -1,0 +1,110 @@
+#include "calendar/schedule/timetable.h"
+
+#include "calendar/schedule/range_summary.h"
+#include "calendar/schedule/wall.h"
+
+enum { DAYS_SAMPLED = 8, WEIGHT_WITHOUT_FACTS = 16 };
+
+bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event) {
+    Effort effort = effort_unlimited();
+    return seek_some(timetable, after, until, event, 1, &effort) == 1;
+}
+
+bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
+    return timetable_first(timetable, after, INSTANT_MAX, event);
+}
+
+bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
+    Effort effort = effort_unlimited();
+    CLEANUP(survey_free) Survey survey;
+    survey_begin(&survey, timetable, after, until, 1);
+    survey.counts = false;
+    survey_run(&survey, timetable, &effort);
+    return survey.starts.count > 0 &&
+           timetable_first(timetable, survey.starts.items[survey.starts.count - 1] - 1, until,
+                           event);
+}
+
+EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
+    Effort effort = effort_unlimited();
+    CLEANUP(counter_free_p) Counter *counter = counter_new(timetable, after, until);
+    EventCount count;
+    counter_run(counter, timetable, &effort, &count);
+    return count;
+}
+
+static uint16_t longest_window_minutes(const Timetable *timetable) {
+    int minutes = 0;
+    for (size_t line = 0; line < timetable->schedule_count; line++) {
+        const Schedule *schedule = timetable->schedules[line];
+        for (size_t index = 0; index < schedule->rule_count; index++) {
+            const Rule *rule = &schedule->rules[index];
+            for (size_t i = 0; i < rule->span_count; i++) {
+                const Span *span = &rule->spans[i];
+                minutes = MAX(minutes, (span->length + span->parts - 1) / span->parts);
+            }
+        }
+    }
+    return (uint16_t)minutes;
+}
+
+Usec timetable_longest_window(const Timetable *timetable) {
+    /* No zone has turned its clocks back by more since 1970. */
+    const Usec longest_repeat = 7 * USEC_PER_HOUR;
+    const int minutes = timetable->facts != NULL ? timetable->facts->longest_window_minutes
+                                                 : longest_window_minutes(timetable);
+    return minutes > 0 ? minutes * USEC_PER_MINUTE + longest_repeat : 0;
+}
+
+/* With a filter, the answer is that for the first few days on which it fires. */
+static bool is_round_the_clock(const Schedule *schedule) {
+    if (schedule->filter == NULL) {
+        return schedule->kind == SCHEDULE_EVERY || wall_is_round_the_clock(schedule, 0);
+    }
+    int day = 0;
+    for (int i = 0; i < DAYS_SAMPLED; i++, day++) {
+        const WallTime start = wall_first(schedule, day * USEC_PER_DAY, DAY_MAX).start;
+        if (start == WALL_NEVER) {
+            break;
+        }
+        day = (int)(start / USEC_PER_DAY);
+        if (wall_is_round_the_clock(schedule, day)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool any_schedule(const Timetable *timetable, bool (*test)(const Schedule *)) {
+    for (size_t i = 0; i < timetable->schedule_count; i++) {
+        if (test(timetable->schedules[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool timetable_is_round_the_clock(const Timetable *timetable) {
+    return timetable->facts != NULL ? timetable->facts->round_the_clock
+                                    : any_schedule(timetable, is_round_the_clock);
+}
+
+bool timetable_is_at_boot(const Timetable *timetable) {
+    return timetable->facts != NULL ? timetable->facts->at_boot
+                                    : any_schedule(timetable, schedule_is_at_boot);
+}
+
+bool timetable_needs_facts(const Timetable *timetable) {
+    int64_t weight = (int64_t)timetable_exceptions(timetable);
+    for (size_t i = 0; i < timetable->schedule_count && weight <= WEIGHT_WITHOUT_FACTS; i++) {
+        const Schedule *schedule = timetable->schedules[i];
+        weight += wall_weight(schedule) + (schedule->filter != NULL ? WEIGHT_WITHOUT_FACTS : 0);
+    }
+    return weight > WEIGHT_WITHOUT_FACTS;
+}
+
+TimetableFacts timetable_facts(const Timetable *timetable) {
+    return (TimetableFacts){longest_window_minutes(timetable),
+                            timetable_is_round_the_clock(timetable),
+                            timetable_is_at_boot(timetable)};
+}

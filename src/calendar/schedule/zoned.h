@@ -1,0 +1,37 @@
+/* A schedule in a zone: what this folder needs beyond schedule.h. */
+#pragma once
+
+#include "calendar/schedule/form.h"
+#include "calendar/schedule/work_budget.h"
+
+static inline const Zone *zoned_zone(const Schedule *schedule, const ScheduleContext *context) {
+    return schedule->zone != NULL ? schedule->zone : context->zone;
+}
+
+/* Whether the schedule's times are those of that zone's wall clock. */
+static inline bool zoned_is_local(const Schedule *schedule, const Zone *zone) {
+    return schedule->kind == SCHEDULE_CALENDAR &&
+           (schedule->zone == NULL || schedule->zone == zone);
+}
+
+/* The first event that starts in [from, last]. With FOUND_NOT_YET, the event's start says how far
+ * the search got, which is later than `from`. */
+Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
+                 Instant last, Effort *effort, Event *event);
+
+/* The first instant from `from` on at which the clock shows that time or a later one. */
+Instant zoned_reaches(const Zone *zone, WallTime time, Instant from);
+
+/* How far the clocks went forward when the period began, if `instant` is still near that; else 0.
+ */
+Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant instant);
+
+/* Events with one start are one, as for wall_event_merge. */
+static inline void event_merge(Event *event, const Event *other) {
+    if (other->start < event->start) {
+        *event = *other;
+    } else if (other->start == event->start) {
+        event->end = MAX(event->end, other->end);
+        event->random = event->random && other->random;
+    }
+}

@@ -1,0 +1,82 @@
+/* A place in an English text, and its words and numbers. A step that fails stays where it was, and
+ * one that succeeds also takes the blank after it. After a refusal, every step fails. */
+#pragma once
+
+#include "calendar/syntax/parser.h"
+
+/* Words, with "|" between the choices. A blank in them also matches a hyphen. */
+typedef const char *Choices;
+
+#define WORDS_EVERY "every|each"
+#define WORDS_TO "to|through|thru|until|till|til|-|..|\u2013"
+
+/* A part of the text. `from` is NULL for what was not said. */
+typedef struct Said {
+    const char *from;
+    const char *to;
+} Said;
+
+static inline bool was_said(Said said) {
+    return said.from != NULL;
+}
+
+/* What might stand in place of a part of the text. */
+typedef struct Repair {
+    const char *from;
+    const char *to;
+    char text[80];
+    bool proposed;
+} Repair;
+
+enum { MOST_EXPECTED = 400 };
+
+typedef struct Cursor {
+    Parser *parser;
+    const char *at;
+    bool refused;
+    bool overruled; /* the latest refusal was not the first */
+    Repair repair;
+    const char *furthest;            /* where a word was last looked for in vain */
+    Choices expected[MOST_EXPECTED]; /* the first word of each would have done there */
+    size_t expected_count;
+} Cursor;
+
+void cursor_begin(Cursor *in, Parser *parser);
+
+/* Returns false, for `return cursor_back(...)`. */
+static inline bool cursor_back(Cursor *in, const char *place) {
+    in->at = place;
+    return false;
+}
+
+bool cursor_take(Cursor *in, Choices choices);
+bool cursor_sees(Cursor *in, Choices choices);
+
+/* The index of the first that fits, or -1. */
+int cursor_take_one_of(Cursor *in, const Choices *list, size_t count);
+
+/* What stands between the items of a list: a comma, "and", or both. */
+bool cursor_take_and(Cursor *in);
+
+/* Returns how many digits it took. It leaves a blank after them. */
+size_t cursor_take_digits(Cursor *in, int *number);
+void cursor_take_blank(Cursor *in);
+
+/* "25" or "twenty-five", but not the start of "25th" or of a time such as "25:00". */
+bool cursor_take_number(Cursor *in, int *number);
+
+/* "21st" or "twenty-first". */
+bool cursor_take_nth(Cursor *in, int *number);
+
+/* Where the last word that was taken ends. */
+const char *cursor_word_end(const Cursor *in);
+
+/* Refuses the text from `from` to `to`, unless it was refused before. Both return false. */
+PRINTF_LIKE(4, 5)
+bool cursor_refuse(Cursor *in, const char *from, const char *to, const char *format, ...);
+/* What might stand in place of the text that was just refused. */
+PRINTF_LIKE(2, 3) bool cursor_propose(Cursor *in, const char *format, ...);
+
+/* These refuse with a message that starts with the words in quotes. */
+bool cursor_refuse_said(Cursor *in, Said said, const char *why);
+bool cursor_refuse_taken(Cursor *in, const char *from, const char *why);

@@ -1,0 +1,128 @@
+/* What an English text says, between reading it and compiling it. Its places point into the text.
+ */
+#pragma once
+
+#include "calendar/syntax/english/cursor.h"
+
+enum {
+    MOST_CLAUSES = 8,
+    MOST_TERMS = 64,
+    MOST_RANGES = 64,
+    MONDAY_TO_FRIDAY = 0x3e,
+    SATURDAY_AND_SUNDAY = 0x41,
+};
+
+/* Some days: "Mondays", "the 1st and 15th", "the last Friday of March", "4 March 2031". */
+typedef struct Term {
+    uint32_t days;      /* if both are 0, any day of the month */
+    uint32_t last_days; /* as in a Rule */
+    uint32_t places;    /* if not 0, the days are these places among `weekdays` */
+    bool from_end;
+    uint8_t weekdays;
+    uint16_t months;
+    uint16_t year;    /* 0 for any */
+    bool has_period;  /* it was said whose days these are: a month's, a quarter's or a year's */
+    bool after_every; /* "every second Monday", which needs a period to be clear */
+    Said said;
+} Term;
+
+typedef struct Terms {
+    Term items[MOST_TERMS];
+    size_t count;
+} Terms;
+
+/* Seconds from midnight, both included. The last may be in the next day. A time is a range too. */
+typedef struct Range {
+    int first;
+    int last;
+} Range;
+
+typedef struct Ranges {
+    Range items[MOST_RANGES];
+    size_t count;
+    Said said;
+} Ranges;
+
+/* "every 3 weeks". A quarter is three months, but has a first and a last day of its own. */
+typedef struct Repeat {
+    Unit unit;
+    int count;
+    bool quarterly;
+    Said said;
+} Repeat;
+
+/* How often. */
+typedef struct Pace {
+    Repeat repeat; /* of days or longer */
+    int64_t step;  /* in seconds, or 0 */
+    bool step_counted;
+    Said step_said;
+    Repeat frequency;   /* "twice a day", which the rest must bear out */
+    size_t part_of_day; /* "in the morning", likewise */
+    Said part_of_day_said;
+} Pace;
+
+/* Times of day, on some days. */
+typedef struct Clause {
+    Terms days;
+    Said days_said;
+    Terms dates; /* "from 1 June to 31 August", which other days must be within */
+    uint16_t months;
+    uint16_t year;
+    Said months_said;
+    Said year_said;
+
+    Ranges times;
+    Ranges ranges;
+    bool open_ended; /* the one range was given no end */
+    uint64_t past;   /* minutes past the hour */
+    Said past_said;
+
+    Pace pace;
+    Said said;
+} Clause;
+
+typedef struct Sentence {
+    Clause clauses[MOST_CLAUSES];
+    size_t clause_count;
+    size_t phrase_count;
+    Terms excepted_days;
+    Ranges excepted_times;
+    Said exception_said;
+    int first_day;
+    int last_day;
+    Said start_said; /* empty, at the end of the text, if the job gave the start */
+    Said end_said;
+    const Zone *zone;
+    Said elapsed_said;
+    Usec period; /* not 0 if all it says is a step of elapsed time */
+} Sentence;
+
+static inline Term term_daily(void) {
+    return (Term){.weekdays = ALL_WEEKDAYS, .months = ALL_MONTHS};
+}
+
+/* Whether it picks days by their weekday alone, in whichever months. */
+static inline bool term_is_weekly(const Term *term) {
+    return term->days == 0 && term->last_days == 0 && term->places == 0;
+}
+
+/* The rule for its days, at midnight. The rule may point to `extras`, and that to `ordinal`. */
+static inline Rule term_rule(const Term *term, Extras *extras, Ordinal *ordinal) {
+    Rule rule = rule_daily();
+    rule.months = term->months;
+    rule.weekdays = term->places == 0 ? term->weekdays : 0;
+    if (term->year != 0) {
+        rule.first_year = rule.last_year = term->year;
+    }
+    if (term->places != 0) {
+        *ordinal = (Ordinal){
+            .places = term->places, .weekdays = term->weekdays, .from_end = term->from_end};
+        *extras = (Extras){.ordinals = ordinal, .ordinal_count = 1};
+        rule.extras = extras;
+    } else if (!term_is_weekly(term)) {
+        rule.days = term->days;
+        rule.last_days = term->last_days;
+    }
+    return rule;
+}

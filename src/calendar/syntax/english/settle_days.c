@@ -1,0 +1,243 @@
+#include <string.h>
+
+#include "calendar/schedule/dates.h"
+#include "calendar/syntax/english/days.h"
+#include "calendar/syntax/english/settle.h"
+
+enum { MONDAY = 1 };
+
+/* A Monday and a New Year's Day that has passed, so that it suits any step and holds up nothing. */
+#define EXAMPLE_START "2024-01-01"
+
+static bool find_start(Cursor *in, Sentence *sentence, const Repeat *repeat) {
+    Parser *parser = in->parser;
+    const char *end = parser->text + strlen(parser->text);
+    if (sentence->clause_count > 1) {
+        return cursor_refuse_said(in, repeat->said,
+                                  "must be a schedule of its own, with no other clause");
+    }
+    if (was_said(sentence->start_said)) {
+        return true;
+    }
+    if (parser->options->job.start.year != 0) {
+        sentence->first_day = MAX(civil_days(parser->options->job.start), 0);
+        sentence->start_said = (Said){end, end};
+        parser_depends_on(parser, sentence->first_day);
+        return true;
+    }
+    cursor_refuse_said(
+        in, repeat->said,
+        "needs a day to count from: add \"starting DATE\", or give the job a not-before");
+    in->repair.from = end - (end[-1] == '.');
+    in->repair.to = end;
+    return cursor_propose(in, " starting " EXAMPLE_START);
+}
+
+int english_first_day(const Terms *terms, int from, bool in_any_month) {
+    int first = DAY_NEVER;
+    for (size_t i = 0; i < terms->count; i++) {
+        Extras extras;
+        Ordinal ordinal;
+        Rule rule = term_rule(&terms->items[i], &extras, &ordinal);
+        rule.months = in_any_month ? ALL_MONTHS : rule.months;
+        const int day = dates_first(&rule, from, DAY_MAX);
+        first = MIN(first, day);
+    }
+    return first != DAY_NEVER ? first : from;
+}
+
+/* With no days named, a week, a month or a year has the day of the start, or else its first. */
+static Term usual_days(const Sentence *sentence, const Clause *clause) {
+    const bool started = was_said(sentence->start_said);
+    const Date start = started ? civil_date(sentence->first_day) : (Date){YEAR_MIN, 1, 1};
+    const Repeat *repeat = &clause->pace.repeat;
+    Term term = term_daily();
+    term.said = clause->said;
+    term.has_period = true;
+    if (was_said(repeat->said) && repeat->unit == UNIT_WEEK) {
+        term.weekdays = (uint8_t)bit_of(started ? civil_weekday(sentence->first_day) : MONDAY);
+    } else if (was_said(repeat->said) && repeat->unit > UNIT_WEEK) {
+        const bool of_start = repeat->unit == UNIT_MONTH || !was_said(clause->months_said);
+        term.days = (uint32_t)bit_of(of_start ? start.day - 1 : 0);
+        if (repeat->unit == UNIT_YEAR && of_start) {
+            term.months = (uint16_t)bit_of(start.month - 1);
+        }
+    }
+    return term;
+}
+
+/* "Mondays from the 10th to the 20th" are weekdays still. */
+static bool check_weeks(Cursor *in, const Clause *clause, const Term *term) {
+    const Repeat *repeat = &clause->pace.repeat;
+    if (!was_said(repeat->said) || repeat->unit != UNIT_WEEK || term_is_weekly(term) ||
+        (repeat->count > 1 && term->places == 0 && term->weekdays != ALL_WEEKDAYS)) {
+        return true;
+    }
+    return cursor_refuse_said(in, repeat->said, "goes with weekdays, not with days of the month") ||
+           cursor_propose(in, "%s", "");
+}
+
+static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
+    const Repeat *repeat = &clause->pace.repeat;
+    const Unit unit = was_said(repeat->said) ? repeat->unit : UNIT_DAY;
+    const bool has_period = term->has_period || was_said(clause->months_said);
+    if (term->after_every && !has_period && unit != UNIT_MONTH) {
+        cursor_refuse_said(in, term->said,
+                           "could be counted in each month, or from one to the next");
+        in->repair.from = in->repair.to;
+        return cursor_propose(in, " of the month");
+    }
+    if (!check_weeks(in, clause, term)) {
+        return false;
+    }
+    if (unit > UNIT_WEEK && term_is_weekly(term) && !has_period) {
+        cursor_refuse_said(in, term->said, "comes several times a month: say which is meant");
+        in->repair.to = in->repair.from;
+        return cursor_propose(in, "the first ");
+    }
+    if (unit == UNIT_YEAR && repeat->count > 1 && (term->year != 0 || clause->year != 0)) {
+        return cursor_refuse_said(in, repeat->said, "does not go with one year");
+    }
+    return true;
+}
+
+/* Leaves of the days those within the clause's run of dates. */
+static bool keep_within_dates(Cursor *in, Clause *clause) {
+    const Terms days = clause->days;
+    clause->days.count = 0;
+    for (size_t d = 0; d < clause->dates.count; d++) {
+        const Term *date = &clause->dates.items[d];
+        for (size_t i = 0; i < days.count; i++) {
+            Term term = days.items[i];
+            if (date->days != 0 && (term.places != 0 || term.last_days != 0)) {
+                return cursor_refuse_said(in, date->said, "must be whole months here");
+            }
+            const uint32_t both = term.days & date->days;
+            const bool apart = (term.days != 0 && date->days != 0 && both == 0) ||
+                               (term.year != 0 && date->year != 0 && term.year != date->year);
+            term.days = both != 0 ? both : term.days | date->days;
+            term.months &= date->months;
+            term.year = MAX(term.year, date->year);
+            const bool in_steps = clause->pace.repeat.count > 1;
+            if (!apart && ((in_steps && !check_weeks(in, clause, &term)) ||
+                           !english_add_term(in, &clause->days, term))) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static bool keep_within(Cursor *in, Clause *clause, uint16_t months) {
+    Terms *days = &clause->days;
+    size_t kept = 0;
+    for (size_t i = 0; i < days->count; i++) {
+        Term term = days->items[i];
+        term.months &= months;
+        if (term.months != 0 &&
+            (term.year == 0 || clause->year == 0 || term.year == clause->year)) {
+            term.year = MAX(term.year, clause->year);
+            days->items[kept++] = term;
+        }
+    }
+    days->count = kept;
+    return kept > 0 || cursor_refuse_said(in, clause->said, "names no day");
+}
+
+static bool are_alike(const Term *a, const Term *b) {
+    return a->days == b->days && a->last_days == b->last_days && a->places == b->places &&
+           a->from_end == b->from_end && a->year == b->year &&
+           (a->weekdays == b->weekdays || (a->months == b->months && term_is_weekly(a)));
+}
+
+void english_merge_terms(Terms *terms) {
+    size_t kept = 0;
+    for (size_t i = 0; i < terms->count; i++) {
+        const Term term = terms->items[i];
+        Term *twin = terms->items;
+        while (twin < terms->items + kept && !are_alike(twin, &term)) {
+            twin++;
+        }
+        if (twin == terms->items + kept) {
+            terms->items[kept++] = term;
+        }
+        twin->weekdays |= term.weekdays;
+        twin->months |= term.months;
+    }
+    terms->count = kept;
+}
+
+/* Quarters and years have days of their own, such as their last. */
+static bool count_in_periods(Cursor *in, Clause *clause) {
+    Repeat *repeat = &clause->pace.repeat;
+    bool counted = !was_said(clause->months_said);
+    for (size_t i = 0; i < clause->days.count; i++) {
+        counted = counted && (repeat->unit == UNIT_YEAR || !clause->days.items[i].has_period);
+    }
+    if (!counted || !(repeat->quarterly || repeat->unit == UNIT_YEAR)) {
+        return true;
+    }
+    repeat->count = repeat->quarterly ? 1 : repeat->count;
+    return english_count_in_periods(in, &clause->days, 0, repeat->quarterly ? 3 : 12);
+}
+
+static bool check_frequency(Cursor *in, const Clause *clause) {
+    const Repeat *frequency = &clause->pace.frequency;
+    if (!was_said(frequency->said) || frequency->unit < UNIT_WEEK) {
+        return true;
+    }
+    int count = 0;
+    for (size_t i = 0; was_said(clause->days_said) && i < clause->days.count; i++) {
+        const Term *term = &clause->days.items[i];
+        const int in_month =
+            bits_count(term->days) + bits_count(term->last_days) + bits_count(term->places);
+        if (frequency->unit == UNIT_WEEK) {
+            count += term_is_weekly(term) ? bits_count(term->weekdays) : 0;
+        } else {
+            count += in_month * (frequency->unit == UNIT_YEAR ? bits_count(term->months) : 1);
+        }
+    }
+    if (count == frequency->count) {
+        return true;
+    }
+    static const char *const EXAMPLES[] = {[UNIT_WEEK] = "on Monday and Thursday",
+                                           [UNIT_MONTH] = "on the 1st and 15th",
+                                           [UNIT_YEAR] = "on 1 January and 1 July"};
+    cursor_refuse_said(in, frequency->said,
+                       count == 0 ? "does not say on which days" : "is not what the days come to");
+    return cursor_propose(in, "%s", was_said(clause->days_said) ? "" : EXAMPLES[frequency->unit]);
+}
+
+bool english_settle_days(Cursor *in, Sentence *sentence, Clause *clause) {
+    Repeat *repeat = &clause->pace.repeat;
+    const bool fits_year = repeat->unit == UNIT_MONTH && 12 % repeat->count == 0;
+    if (repeat->count > 1 && !fits_year && !find_start(in, sentence, repeat)) {
+        return false;
+    }
+    if (clause->days.count == 0) {
+        clause->days.items[clause->days.count++] = usual_days(sentence, clause);
+    }
+    for (size_t i = 0; i < clause->days.count; i++) {
+        if (!check_term(in, clause, &clause->days.items[i])) {
+            return false;
+        }
+    }
+    if (!count_in_periods(in, clause)) {
+        return false;
+    }
+    uint16_t months = was_said(clause->months_said) ? clause->months : ALL_MONTHS;
+    if (fits_year) {
+        const int first = was_said(sentence->start_said)
+                              ? english_first_day(&clause->days, sentence->first_day, true)
+                              : 0;
+        months &= (uint16_t)bits_stepping((civil_date(first).month - 1) % repeat->count, 11,
+                                          repeat->count);
+        repeat->count = 1;
+    }
+    if ((clause->dates.count > 0 && !keep_within_dates(in, clause)) ||
+        !keep_within(in, clause, months)) {
+        return false;
+    }
+    english_merge_terms(&clause->days);
+    return check_frequency(in, clause);
+}

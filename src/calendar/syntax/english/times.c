@@ -1,0 +1,297 @@
+#include "calendar/syntax/english/times.h"
+
+#include "calendar/syntax/english/dates.h"
+
+enum { NOON = 12 * SECONDS_PER_HOUR, LAST_MINUTE = 59 * 60 };
+
+#define WORDS_MINUTES "minutes|minute|mins|min"
+
+typedef struct Clock {
+    int second;
+    bool bare; /* a number that need not be a time */
+    bool has_seconds;
+} Clock;
+
+static bool read_sixtieths(Cursor *in, const char *noun, int *value) {
+    const char *place = ++in->at;
+    if (cursor_take_digits(in, value) != 2) {
+        cursor_refuse(in, place, in->at, "the %s must have two digits", noun);
+        return cursor_propose(in, "%02d", *value % 60);
+    }
+    if (*value > 59) {
+        cursor_refuse(in, place, in->at, "%s %d is out of range (0 to 59)", noun, *value);
+        return cursor_propose(in, "59");
+    }
+    return true;
+}
+
+static bool sees_sixtieths(const Cursor *in, char mark) {
+    return in->at[0] == mark && is_digit(in->at[1]);
+}
+
+/* Puts the hour on the 24-hour clock, if it is said which half of the day it is in. */
+static bool read_half_of_day(Cursor *in, const char *place, int *hour, Clock *clock) {
+    const bool at_night = cursor_take(in, "at night");
+    const bool noon = *hour == 12 && cursor_take(in, "noon|midday");
+    const bool am = !noon && (cursor_take(in, "am|a.m.|a.m|in the morning") ||
+                              (*hour == 12 && cursor_take(in, "midnight")) ||
+                              (at_night && (*hour == 12 || *hour < 6)));
+    const bool pm =
+        noon ||
+        (!am && (at_night || cursor_take(in, "pm|p.m.|p.m|in the afternoon|in the evening")));
+    if (!am && !pm) {
+        return true;
+    }
+    if (*hour < 1 || *hour > 12) {
+        cursor_refuse_taken(in, place, "is not on the 12-hour clock");
+        return cursor_propose(in, "%02d:%02d", *hour % 24, clock->second / 60);
+    }
+    *hour = *hour % 12 + (pm ? 12 : 0);
+    clock->bare = false;
+    return true;
+}
+
+/* "9", "9:30:15", "9.30pm", "noon". */
+static bool read_plain_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *clock) {
+    const char *place = in->at;
+    const bool noon = cursor_take(in, "noon|midday");
+    *clock = (Clock){.second = noon ? NOON : 0};
+    if (noon || cursor_take(in, "midnight")) {
+        return true;
+    }
+    int hour;
+    int minute = 0;
+    int second = 0;
+    if (cursor_take_number(in, &hour)) {
+        clock->bare = true;
+    } else if (cursor_take_digits(in, &hour) == 0 ||
+               !(sees_sixtieths(in, ':') || sees_sixtieths(in, '.'))) {
+        return cursor_back(in, place);
+    }
+    const char *hour_end = cursor_word_end(in);
+    if (!clock->bare) {
+        clock->bare = *in->at == '.';
+        if (!read_sixtieths(in, "minute", &minute) ||
+            ((clock->has_seconds = sees_sixtieths(in, ':')) &&
+             !read_sixtieths(in, "second", &second))) {
+            return false;
+        }
+        cursor_take_blank(in);
+    }
+    clock->second = minute * 60 + second;
+    clock->bare = !cursor_take(in, "o'clock|o\u2019clock|oclock") && clock->bare;
+    if (!read_half_of_day(in, place, &hour, clock) || (clock->bare && !bare_allowed)) {
+        return cursor_back(in, place);
+    }
+    if (hour > 23 && !(is_end && hour == 24 && clock->second == 0)) {
+        cursor_refuse(in, place, hour_end, "hour %.*s is out of range (0 to 23)",
+                      (int)MIN(hour_end - place, 20), place);
+        if (clock->bare && hour > 24 && hour < 60) {
+            return cursor_propose(in, ":%d", hour);
+        }
+        return hour >= 100 && hour < 2400 ? cursor_propose(in, "%d:%02d", hour / 100, hour % 100)
+                                          : cursor_propose(in, hour == 24 ? "0" : "23");
+    }
+    clock->second += hour * SECONDS_PER_HOUR;
+    return true;
+}
+
+/* "10", "a quarter" or "half". `named` is set for the last two. */
+static bool take_minutes(Cursor *in, int *minutes, bool *named) {
+    const bool half = cursor_take(in, "half");
+    *named = half || cursor_take(in, "a quarter|quarter");
+    *minutes = half ? 30 : 15;
+    return *named || cursor_take_number(in, minutes);
+}
+
+/* Also "half past 9" and "10 minutes to 5pm"; "10 to 5" is a range. */
+static bool read_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *clock) {
+    const char *place = in->at;
+    int minutes;
+    bool named;
+    if (take_minutes(in, &minutes, &named) && minutes < 60) {
+        named = cursor_take(in, WORDS_MINUTES) || named;
+        const bool past = cursor_take(in, "past|after");
+        if ((past || (named && cursor_take(in, "to|before"))) &&
+            read_plain_clock(in, true, false, clock)) {
+            const int second = clock->second + (past ? minutes : -minutes) * 60;
+            *clock = (Clock){.second = (int)floor_mod(second, SECONDS_PER_DAY)};
+            return true;
+        }
+    }
+    in->at = place;
+    return read_plain_clock(in, bare_allowed, is_end, clock);
+}
+
+static bool add_range(Cursor *in, Ranges *ranges, const char *place, Range range) {
+    if (ranges->count == MOST_RANGES) {
+        return cursor_refuse_taken(in, place, "makes the list of times too long");
+    }
+    ranges->items[ranges->count++] = range;
+    ranges->said = (Said){was_said(ranges->said) ? ranges->said.from : place, cursor_word_end(in)};
+    return true;
+}
+
+bool english_read_times(Cursor *in, Ranges *times) {
+    const char *place = in->at;
+    const bool has_at = cursor_take(in, "at|@");
+    Clock clock;
+    if (!read_clock(in, has_at, false, &clock)) {
+        return cursor_back(in, place);
+    }
+    while (add_range(in, times, place, (Range){clock.second, clock.second})) {
+        place = in->at;
+        if (!cursor_take_and(in) || !(cursor_take(in, "at|@") || !english_sees_date(in)) ||
+            !read_clock(in, true, false, &clock)) {
+            in->at = place;
+            break;
+        }
+    }
+    return !in->refused;
+}
+
+static bool read_range(Cursor *in, bool bare_allowed, Ranges *ranges) {
+    const char *place = in->at;
+    const bool between = cursor_take(in, "between");
+    bare_allowed = between || cursor_take(in, "from|starting at|starting from") || bare_allowed;
+    const char *start = in->at;
+    Clock first;
+    Clock last;
+    int number;
+    /* A number that is too large is an error only where it is sure to be an hour. */
+    if ((cursor_take_number(in, &number) && number > 23 && !cursor_sees(in, WORDS_TO "|and")) ||
+        cursor_back(in, start) || !read_clock(in, true, false, &first) ||
+        !cursor_take(in, between ? "and|-" : WORDS_TO) || english_sees_date(in) ||
+        !read_clock(in, bare_allowed || !first.bare, true, &last)) {
+        return cursor_back(in, place);
+    }
+    if (!last.has_seconds && last.second % SECONDS_PER_HOUR == LAST_MINUTE) {
+        last.second += 59; /* "to 16:59" is said of the whole hour */
+    }
+    cursor_take(in, "inclusive");
+    const int day = last.second <= first.second ? SECONDS_PER_DAY : 0;
+    return add_range(in, ranges, place, (Range){first.second, last.second + day});
+}
+
+bool english_read_ranges(Cursor *in, Ranges *ranges) {
+    if (!read_range(in, false, ranges)) {
+        return false;
+    }
+    const char *place = in->at;
+    while (cursor_take_and(in) && !english_sees_date(in) && read_range(in, true, ranges)) {
+        place = in->at;
+    }
+    in->at = place;
+    return !in->refused;
+}
+
+bool english_read_open_range(Cursor *in, Ranges *ranges) {
+    const char *place = in->at;
+    Clock clock;
+    if (!cursor_take(in, "from|starting at|starting from|beginning at|starting") ||
+        english_sees_date(in) || !read_clock(in, true, false, &clock)) {
+        return cursor_back(in, place);
+    }
+    /* "from 06:00 on 1 May 2030" could be one moment. */
+    const char *end = in->at;
+    if (is_digit(cursor_word_end(in)[-1]) && cursor_take(in, "on") && english_sees_date(in)) {
+        return cursor_back(in, place);
+    }
+    in->at = end;
+    return add_range(in, ranges, place, (Range){clock.second, SECONDS_PER_DAY - 1});
+}
+
+static bool add_minute(Cursor *in, const char *place, int minute, uint64_t *minutes) {
+    if (minute > 59) {
+        cursor_refuse(in, place, cursor_word_end(in), "minute %d is out of range (0 to 59)",
+                      minute);
+        return cursor_propose(in, "59");
+    }
+    *minutes |= bit_of(minute);
+    return true;
+}
+
+static bool read_marked_minute(Cursor *in, bool after_noun, uint64_t *minutes) {
+    const char *place = in->at;
+    int minute;
+    if (sees_sixtieths(in, ':')) {
+        const bool read = read_sixtieths(in, "minute", &minute);
+        cursor_take_blank(in);
+        return read && add_minute(in, place, minute, minutes);
+    }
+    return after_noun && !english_sees_date(in) && cursor_take_number(in, &minute) &&
+           add_minute(in, place, minute, minutes);
+}
+
+/* ":15 and :45", "minutes 15 and 45". */
+static bool read_marked_minutes(Cursor *in, uint64_t *minutes) {
+    const bool after_noun = cursor_take(in, "minutes|minute");
+    if (!read_marked_minute(in, after_noun, minutes)) {
+        return false;
+    }
+    const char *place = in->at;
+    while (cursor_take_and(in) && read_marked_minute(in, after_noun, minutes)) {
+        place = in->at;
+    }
+    in->at = place;
+    cursor_take(in, "of every hour|of each hour|of the hour|past every hour|past the hour|past");
+    return true;
+}
+
+/* "15 and 45 minutes past", "quarter past and quarter to the hour". */
+static bool read_counted_minutes(Cursor *in, uint64_t *minutes) {
+    const char *end = NULL;
+    uint64_t pending = 0;
+    const char *too_large = NULL;
+    do {
+        const char *place = in->at;
+        int minute;
+        bool named;
+        if (!take_minutes(in, &minute, &named)) {
+            break;
+        }
+        too_large = minute > 59 ? place : too_large;
+        pending |= bit_of(minute % 60);
+        named = cursor_take(in, WORDS_MINUTES) || named;
+        const bool past = cursor_take(in, "past|after");
+        if (!past && !cursor_take(in, named ? "to|before" : "to the hour")) {
+            continue;
+        }
+        Clock clock;
+        if (!cursor_take(in, "the hour|every hour|each hour") &&
+            read_plain_clock(in, true, false, &clock)) {
+            break;
+        }
+        if (too_large != NULL) {
+            return cursor_refuse_taken(in, too_large, "is out of range (0 to 59)");
+        }
+        for (; pending != 0; pending &= pending - 1) {
+            *minutes |= bit_of(past ? bits_first(pending) : (60 - bits_first(pending)) % 60);
+        }
+        end = in->at;
+    } while (cursor_take_and(in));
+    in->at = end != NULL ? end : in->at;
+    return end != NULL;
+}
+
+bool english_read_past(Cursor *in, uint64_t *minutes) {
+    const char *place = in->at;
+    *minutes = 0;
+    if (cursor_take(in, "on the hour|at the top of the hour|at the top of every hour|"
+                        "at the start of every hour|at the start of each hour")) {
+        const bool half = cursor_take(in, "and half hour|and the half hour|and on the half hour");
+        *minutes = 1 | (half ? bit_of(30) : 0);
+        return true;
+    }
+    if (cursor_take(in, "on the half hour")) {
+        *minutes = bit_of(30);
+        return true;
+    }
+    cursor_take(in, "at|@");
+    const char *start = in->at;
+    if (read_marked_minutes(in, minutes)) {
+        return true;
+    }
+    in->at = start;
+    return read_counted_minutes(in, minutes) || cursor_back(in, place);
+}

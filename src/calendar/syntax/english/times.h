@@ -1,0 +1,16 @@
+/* Times of day, minutes past the hour, and stretches of the day. */
+#pragma once
+
+#include "calendar/syntax/english/sentence.h"
+
+/* "at 9, noon and half past 5pm". Adds to `times`. */
+bool english_read_times(Cursor *in, Ranges *times);
+
+/* "from 9 to 12 and between 2pm and 5pm". Adds to `ranges`. */
+bool english_read_ranges(Cursor *in, Ranges *ranges);
+
+/* "starting at 9", which lasts to the end of the day. */
+bool english_read_open_range(Cursor *in, Ranges *ranges);
+
+/* "at 15 and 45 minutes past", "at :15", "on the hour". */
+bool english_read_past(Cursor *in, uint64_t *minutes);

@@ -1,0 +1,59 @@
+/* Time zones. A ZoneCache reads each zone once and owns it: a `const Zone *` is good until the
+ * cache is freed, and follows the zone's file through zone_cache_refresh. Any threads may use one
+ * cache and its zones at once; none waits for another's disk to evaluate or release a zone. */
+#pragma once
+
+#include "base/error.h"
+#include "base/usec.h"
+
+/* No two offsets of one zone are further apart. */
+#define LONGEST_SHIFT (26 * USEC_PER_HOUR)
+
+typedef struct Zone Zone;
+typedef struct ZoneCache ZoneCache;
+
+/* A stretch of time with one offset from UTC. */
+typedef struct ZonePeriod {
+    Instant from;  /* or INSTANT_NONE */
+    Instant until; /* exclusive; or INSTANT_NEVER */
+    Usec offset;   /* local time is the instant plus this */
+    const char *abbreviation;
+} ZonePeriod;
+
+/* Does not allocate. Neighbouring periods differ in offset or abbreviation. Changes before 1968
+ * are not kept. An abbreviation or a name is good as long as the zone. */
+ZonePeriod zone_period(const Zone *zone, Instant instant);
+/* The day that a clock in the zone shows, as civil.h counts days. */
+int zone_day(const Zone *zone, Instant instant);
+const char *zone_name(const Zone *zone);
+const Zone *zone_utc(void);
+
+typedef struct ZoneSources {
+    const char *directory; /* of TZif files; NULL for the system's */
+    const char *tz;        /* the value of TZ; NULL if it is not set */
+    const char *localtime; /* NULL for /etc/localtime */
+} ZoneSources;
+
+ZoneCache *zone_cache_new(ZoneSources sources);
+void zone_cache_free(ZoneCache *cache);
+DEFINE_CLEANUP(ZoneCache, zone_cache_free)
+
+/* By tzdata name, in any case, or by POSIX TZ string. NULL if there is none. */
+const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
+/* Gives back what zone_cache_find returned. A zone from a POSIX string ends with its last user. */
+void zone_cache_release(ZoneCache *cache, const Zone *zone);
+/* As zone_cache_find, by tzdata name only, for a word that may be something other than a zone. */
+const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
+/* From TZ, then the localtime file; UTC if neither exists. NULL if the one that does is bad. */
+const Zone *zone_cache_local(ZoneCache *cache, Error *error);
+/* Local time is always `offset`, a whole number of seconds, ahead of UTC. */
+const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset);
+
+/* Reads every zone's file again and says whether any zone changed. One that can no longer be
+ * read keeps its rules; `error` then names it, and otherwise has an empty message. */
+bool zone_cache_refresh(ZoneCache *cache, Error *error);
+
+/* Names each file that a zone came from, where its links lead, and the localtime file even while
+ * it is missing. */
+void zone_cache_each_file(ZoneCache *cache, void (*visit)(void *context, const char *path),
+                          void *context);

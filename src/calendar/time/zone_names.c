@@ -1,0 +1,152 @@
+#include "calendar/time/zone_names.h"
+
+#include <ctype.h>
+#include <dirent.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/text.h"
+
+/* The length also ends the walk through a loop of links. */
+enum { LONGEST_NAME = 64, MOST_NAMES = 10000 };
+
+bool zone_name_is_plausible(const char *name) {
+    size_t length = 0;
+    for (bool starts_part = true; length <= LONGEST_NAME; length++) {
+        const char c = name[length];
+        if (starts_part ? !isalpha((unsigned char)c)
+                        : !isalnum((unsigned char)c) && strchr("_+-/", c) == NULL) {
+            return false;
+        }
+        if (c == '\0') {
+            return true;
+        }
+        starts_part = c == '/';
+    }
+    return false;
+}
+
+/* Appends the folder's entries; that of a folder ends in a slash. */
+static void list_folder(ZoneNames *names, const char *prefix) {
+    AUTO_FREE char *path = text_format("%s/%s", names->directory, prefix);
+    DIR *folder = opendir(path);
+    if (folder == NULL) {
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
+        AUTO_FREE char *name = text_format("%s%s", prefix, entry->d_name);
+        struct stat status;
+        /* What is in lower case is no zone: "posix", "right", "leapseconds". */
+        if (isupper((unsigned char)entry->d_name[0]) && zone_name_is_plausible(name) &&
+            fstatat(dirfd(folder), entry->d_name, &status, 0) == 0) {
+            ARRAY_PUSH(&names->names,
+                       text_format("%s%s", name, S_ISDIR(status.st_mode) ? "/" : ""));
+        }
+    }
+    closedir(folder);
+}
+
+static void list_all(ZoneNames *names) {
+    if (names->listed) {
+        return;
+    }
+    names->listed = true;
+    list_folder(names, "");
+    size_t kept = 0;
+    for (size_t i = 0; i < names->names.count; i++) {
+        char *name = names->names.items[i];
+        if (!text_ends_with(name, "/")) {
+            names->names.items[kept++] = name;
+            continue;
+        }
+        if (names->names.count < MOST_NAMES) {
+            list_folder(names, name);
+        }
+        free(name);
+    }
+    names->names.count = kept;
+}
+
+const char *zone_names_match(ZoneNames *names, const char *name_in_any_case) {
+    list_all(names);
+    for (size_t i = 0; i < names->names.count; i++) {
+        if (strcasecmp(names->names.items[i], name_in_any_case) == 0) {
+            return names->names.items[i];
+        }
+    }
+    return NULL;
+}
+
+static const char *last_part(const char *name) {
+    const char *slash = strrchr(name, '/');
+    return slash != NULL ? slash + 1 : name;
+}
+
+const char *zone_names_nearest(ZoneNames *names, const char *mistyped) {
+    list_all(names);
+    Nearest nearest = {.word = mistyped};
+    for (size_t i = 0; i < names->names.count; i++) {
+        const char *name = names->names.items[i];
+        if (strcasecmp(last_part(name), last_part(mistyped)) == 0) {
+            return name;
+        }
+        nearest_offer(&nearest, name);
+    }
+    return nearest.best;
+}
+
+static char *name_within(const ZoneNames *names, const char *path) {
+    static const char USUAL_FOLDER[] = "/zoneinfo/";
+    static const char POSIX_FOLDER[] = "posix/";
+    const size_t length = strlen(names->directory);
+    const char *name = strstr(path, USUAL_FOLDER);
+    if (text_starts_with(path, names->directory) && path[length] == '/') {
+        name = path + length + 1;
+    } else if (name != NULL) {
+        name += strlen(USUAL_FOLDER);
+    } else {
+        return NULL;
+    }
+    name += text_starts_with(name, POSIX_FOLDER) ? strlen(POSIX_FOLDER) : 0;
+    return zone_name_is_plausible(name) ? text_copy(name) : NULL;
+}
+
+char *zone_names_of_path(const ZoneNames *names, const char *path) {
+    /* The nearest name is the one that was chosen: tzdata's own links lead on to other cities. */
+    char *name = name_within(names, path);
+    char target[PATH_MAX] = "";
+    if (name == NULL && readlink(path, target, sizeof target - 1) > 0) {
+        name = name_within(names, target);
+    }
+    if (name == NULL && realpath(path, target) != NULL) {
+        name = name_within(names, target);
+    }
+    return name;
+}
+
+void zone_names_forget(ZoneNames *names) {
+    for (size_t i = 0; i < names->names.count; i++) {
+        free(names->names.items[i]);
+    }
+    free(names->names.items);
+    /* Other threads may be reading the directory. */
+    memset(&names->names, 0, sizeof names->names);
+    names->listed = false;
+}
+
+const char *zone_name_of_utc(const char *name_in_any_case) {
+    static const char *const NAMES[] = {"Etc/UTC",   "Etc/UCT",   "Etc/Universal",
+                                        "Etc/Zulu",  "Etc/GMT",   "Etc/GMT0",
+                                        "Etc/GMT+0", "Etc/GMT-0", "Etc/Greenwich"};
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        if (strcasecmp(name_in_any_case, NAMES[i]) == 0) {
+            return NAMES[i];
+        }
+        if (strcasecmp(name_in_any_case, last_part(NAMES[i])) == 0) {
+            return last_part(NAMES[i]);
+        }
+    }
+    return NULL;
+}

@@ -1,8 +1,0 @@
-/* Decides which version of each job stands after some files were read again. */
-#pragma once
-
-#include "catalog/edition.h"
-#include "catalog/files.h"
-
-/* Takes the changes as one, so that a job may move between files. Each `after` gets its jobs. */
-void merge_changes(Edition *edition, const FileChanges *changes, Ledger *ledger);

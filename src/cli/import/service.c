@@ -1,0 +1,301 @@
+#include "cli/import/service.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "base/text.h"
+#include "cli/import/conditions.h"
+#include "cli/import/properties.h"
+#include "jobs/keys/value.h"
+
+#define LONGEST_USER_NAME ((size_t)31)
+
+static const UnitSetting *take_next(const UnitScope *scope, const char *section,
+                                    const char *pattern, const UnitSetting *previous) {
+    return unit_take_next(scope->unit, scope->writer, section, pattern, previous);
+}
+
+static bool changes_user(const Unit *service, const UnitOwner *owner) {
+    const char *user = unit_peek(service, "Service", "User");
+    return user != NULL && !text_equal(user, owner->name);
+}
+
+static bool goes_once(const Unit *service) {
+    const char *restart = unit_peek(service, "Service", "Restart");
+    return restart == NULL || text_equal(restart, "no");
+}
+
+/* The prefix + or ! exempts a command from the user and the sandbox. */
+static bool is_privileged(const char *command_line) {
+    return strcspn(command_line, "+!") < strspn(command_line, "-:@+!");
+}
+
+static bool is_for_root_alone(const char *path) {
+    struct stat status;
+    return stat(path + (path[0] == '-'), &status) == 0 && (status.st_mode & S_IROTH) == 0;
+}
+
+bool service_needs_systemd(const Unit *service, const UnitOwner *owner) {
+    for (size_t i = 0; owner->system && changes_user(service, owner) && i < service->settings.count;
+         i++) {
+        const UnitSetting *each = &service->settings.items[i];
+        if ((unit_setting_is(each, "Service", "Exec*") && is_privileged(each->value)) ||
+            (unit_setting_is(each, "Service", "EnvironmentFile") &&
+             is_for_root_alone(each->value))) {
+            return true;
+        }
+    }
+    return properties_are_needed(service);
+}
+
+static void take_environment(const UnitScope *scope, Variables *variables) {
+    AUTO_BUFFER word = {0};
+    for (const UnitSetting *each = NULL;
+         (each = take_next(scope, "Service", "Environment", each)) != NULL;) {
+        for (const char *rest = each->value; unit_take_word(scope, &rest, &word);) {
+            AUTO_FREE char *name = unit_expand(scope, buffer_text(&word));
+            if (!env_is_assignment(name)) {
+                writer_warn(scope->writer, "'%.80s' is no NAME=value; systemd ignores it", name);
+                continue;
+            }
+            char *equals = strchr(name, '=');
+            *equals = '\0';
+            variables_set(variables, scope->writer, name, equals + 1);
+        }
+    }
+}
+
+/* For systemd a file wins over Environment=, and for a job `env` wins over `env-file`. So beside a
+ * file, the variables become defaults that the command sets. */
+static void demote_variables(const UnitScope *scope, Variables *variables, Buffer *preamble) {
+    static const char ALWAYS_SET[] = " PATH HOME LANG USER LOGNAME SHELL ";
+    Variables kept = {0};
+    for (size_t i = 0; i < variables->count; i++) {
+        char *value = variables->items[i];
+        const char *name = strsep(&value, "=");
+        AUTO_FREE char *word = text_format(" %s ", name);
+        if (strstr(ALWAYS_SET, word) != NULL) {
+            writer_warn(scope->writer, "env now sets %s even if the env-file does", name);
+            variables_set(&kept, scope->writer, name, value);
+        } else {
+            buffer_printf(preamble, "[ \"${%s+set}\" ] || export %s=", name, name);
+            shell_quote(preamble, value, strlen(value));
+            buffer_add(preamble, "; ");
+        }
+    }
+    variables_free(variables);
+    *variables = kept;
+}
+
+static void take_environment_files(const UnitScope *scope, Variables *variables, Buffer *preamble) {
+    /* Then systemd reads them, as root and last. That is not for a user's timer to ask. */
+    if (scope->is_transient && scope->owner->system) {
+        properties_take_list(scope, "EnvironmentFile");
+        return;
+    }
+    for (const UnitSetting *each = NULL;
+         (each = take_next(scope, "Service", "EnvironmentFile", each)) != NULL;) {
+        AUTO_FREE char *path = unit_expand(scope, each->value);
+        writer_set(scope->writer, KEY_ENV_FILE, path);
+        if (changes_user(scope->unit, scope->owner)) {
+            writer_comment(scope->writer, "%.200s is read as the job's user, not as root.", path);
+        }
+    }
+    if (scope->has_environment_file) {
+        demote_variables(scope, variables, preamble);
+    }
+}
+
+static void take_user(const UnitScope *scope) {
+    AUTO_FREE char *user = unit_take_expanded(scope, "Service", "User");
+    AUTO_FREE char *group = unit_take_expanded(scope, "Service", "Group");
+    const char *dynamic = unit_peek(scope->unit, "Service", "DynamicUser");
+    bool is_dynamic = false;
+    is_dynamic =
+        dynamic != NULL && value_parse_boolean(dynamic, &is_dynamic, &(Error){0}) && is_dynamic;
+    if (!scope->owner->system &&
+        (is_dynamic || group != NULL || (user != NULL && !text_equal(user, scope->owner->name)))) {
+        writer_fail(scope->writer, "a user's timer cannot choose its user or group");
+        return;
+    }
+    if (is_dynamic) {
+        /* There is no such account between runs. By default it is named after the service. */
+        const char *name = scope->unit->name;
+        AUTO_FREE char *stem = text_copy_part(name, MIN(strcspn(name, "@."), LONGEST_USER_NAME));
+        property_add(scope, "User", user != NULL ? user : stem);
+        if (group != NULL) {
+            property_add(scope, "Group", group);
+        }
+        return;
+    }
+    if (user != NULL || !scope->owner->system) {
+        writer_set(scope->writer, KEY_USER, user != NULL ? user : scope->owner->name);
+    }
+    if (group != NULL) {
+        writer_set(scope->writer, KEY_GROUP, group);
+    }
+}
+
+/* One after "-" may be missing, which a job's `directory` may not. */
+static void take_directory(const UnitScope *scope, Buffer *preamble) {
+    AUTO_FREE char *path = unit_take_expanded(scope, "Service", "WorkingDirectory");
+    if (path != NULL && path[0] == '-' && path[1] != '~') {
+        buffer_add(preamble, "cd ");
+        shell_quote(preamble, path + 1, strlen(path + 1));
+        buffer_add(preamble, " 2>/dev/null; ");
+    }
+    if (path != NULL && path[0] != '-') {
+        writer_set(scope->writer, KEY_DIRECTORY, path);
+    } else if (scope->owner->system && !text_equal(path, "-~")) {
+        writer_set(scope->writer, KEY_DIRECTORY, "/");
+    }
+}
+
+/* systemd has two ways to write "none". */
+static bool is_endless(const char *span) {
+    return text_equal(span, "infinity") || text_equal(span, "0");
+}
+
+static void take_plain_settings(const UnitScope *scope, bool is_oneshot) {
+    Writer *writer = scope->writer;
+    const struct {
+        const char *patterns;
+        KeyId key;
+    } settings[] = {
+        {"UMask", KEY_UMASK},
+        {"Nice", KEY_NICE},
+        /* All of a oneshot's work counts as its start. */
+        {is_oneshot ? "TimeoutSec TimeoutStartSec" : "RuntimeMaxSec", KEY_TIMEOUT},
+    };
+    for (size_t i = 0; i < COUNT_OF(settings); i++) {
+        AUTO_FREE char *value = unit_take_expanded(scope, "Service", settings[i].patterns);
+        if (value != NULL) {
+            writer_set(writer, settings[i].key, value);
+        }
+    }
+    const char *grace = unit_take(scope->unit, writer, "Service", "TimeoutSec TimeoutStopSec");
+    writer_set(writer, KEY_KILL_AFTER, grace == NULL ? "90s" : is_endless(grace) ? "100y" : grace);
+
+    unit_pass_over(scope->unit, writer, "Service", is_oneshot ? "RuntimeMaxSec" : "TimeoutStartSec",
+                   "it has no effect on this type of service");
+    unit_pass_over(scope->unit, writer, "Service", "Syslog* Log*Max LogRateLimit* LogExtraFields",
+                   "output is kept and logged under the job's name");
+    unit_pass_over(scope->unit, writer, "Service", "ExecReload", "a run is never reloaded");
+    unit_pass_over(scope->unit, writer, "Unit", "RefuseManual* StopWhenUnneeded CollectMode",
+                   "there is no unit between runs");
+    if (goes_once(scope->unit)) {
+        unit_pass_over(scope->unit, writer, "Unit", "StartLimit*", "a run is never restarted");
+        unit_pass_over(scope->unit, writer, "Service", "StartLimit*", "a run is never restarted");
+    }
+}
+
+/* Returns whether it is a oneshot. */
+static bool take_type(const UnitScope *scope) {
+    const char *type = unit_take(scope->unit, scope->writer, "Service", "Type");
+    if (type != NULL && !text_equal(type, "oneshot") && !text_equal(type, "simple") &&
+        !text_equal(type, "exec") && !text_equal(type, "idle")) {
+        writer_warn(scope->writer, "no equivalent for Type=%.80s: a run ends with its command",
+                    type);
+    }
+    if (!text_equal(type, "oneshot") && !goes_once(scope->unit)) {
+        property_add(scope, "Type", "exec"); /* a oneshot takes only some kinds of Restart */
+    }
+    if (unit_take_boolean(scope, "Service", "RemainAfterExit")) {
+        writer_warn(scope->writer, "no equivalent for RemainAfterExit: the job runs each time");
+    }
+    return text_equal(type, "oneshot");
+}
+
+typedef ARRAY(const UnitSetting *) Commands;
+
+static size_t list_commands(const UnitScope *scope, const char *key, Commands *commands) {
+    const size_t before = commands->count;
+    for (const UnitSetting *each = NULL; (each = take_next(scope, "Service", key, each)) != NULL;) {
+        ARRAY_PUSH(commands, each);
+    }
+    return commands->count - before;
+}
+
+/* Only systemd can let a command out of the unit's user and sandbox. */
+static bool is_left_to_systemd(const UnitScope *scope, const UnitSetting *command) {
+    const bool all_but_main = !text_equal(command->key, "ExecStart") &&
+                              unit_peek(scope->unit, "Service", "*StartOnly") != NULL;
+    return scope->is_transient && scope->owner->system &&
+           (is_privileged(command->value) || all_but_main);
+}
+
+static void add_as_property(const UnitScope *scope, const char *name, const UnitSetting *command) {
+    AUTO_FREE char *line = unit_expand(scope, command->value);
+    property_add(scope, name, line);
+}
+
+/* The job's command is the last ExecStart, with as many of its neighbours as need no privilege. */
+static void take_commands(const UnitScope *scope, Script *script, bool is_oneshot) {
+    Commands commands = {0};
+    list_commands(scope, "ExecStartPre", &commands);
+    if (list_commands(scope, "ExecStart", &commands) == 0) {
+        writer_fail(scope->writer, "%s has no ExecStart", scope->unit->name);
+    }
+    size_t end = commands.count;
+    if (list_commands(scope, "ExecStartPost", &commands) > 0 && !is_oneshot) {
+        writer_warn(scope->writer,
+                    "ExecStartPost now runs when ExecStart has ended, not beside it");
+    }
+    size_t first = end;
+    while (first > 0 && !is_left_to_systemd(scope, commands.items[first - 1])) {
+        first--;
+    }
+    while (end < commands.count && !is_left_to_systemd(scope, commands.items[end])) {
+        end++;
+    }
+    for (size_t i = 0; i < commands.count; i++) {
+        scope->writer->place = commands.items[i]->place;
+        if (i < first || i >= end) {
+            add_as_property(scope, i < first ? "ExecStartPre" : "ExecStartPost", commands.items[i]);
+        } else {
+            /* These settings single out the main process, which must then not be the shell. */
+            script->execs_next = i + 1 == end && strchr(commands.items[i]->value, ';') == NULL &&
+                                 unit_peek(scope->unit, "Service", "KillMode KillSignal") != NULL;
+            script_add_line(script, scope, commands.items[i]->value, NULL);
+        }
+    }
+    if (first == end && commands.count > 0) {
+        buffer_add(script_next(script), "/bin/true");
+    }
+    free(commands.items);
+}
+
+static void take_exec_conditions(const UnitScope *scope, Script *condition) {
+    if (scope->is_transient && scope->owner->system) {
+        properties_take_list(scope, "ExecCondition");
+        return;
+    }
+    for (const UnitSetting *each = NULL;
+         (each = take_next(scope, "Service", "ExecCondition", each)) != NULL;) {
+        script_add_line(condition, scope, each->value, "exit 1");
+    }
+}
+
+void service_take(const UnitScope *scope, Variables *variables, Script *condition) {
+    CLEANUP(script_free) Script command = {0};
+    AUTO_BUFFER preamble = {0};
+    take_user(scope);
+    const bool is_oneshot = take_type(scope);
+    take_plain_settings(scope, is_oneshot);
+    take_directory(scope, &preamble);
+    take_environment(scope, variables);
+    take_environment_files(scope, variables, &preamble);
+    variables_write(variables, scope->writer);
+    conditions_take(scope, condition);
+    take_exec_conditions(scope, condition);
+    take_commands(scope, &command, is_oneshot);
+    properties_take(scope);
+    if ((command.wants_root || condition->wants_root) &&
+        (scope->is_transient || changes_user(scope->unit, scope->owner))) {
+        writer_warn(scope->writer,
+                    "no equivalent for the prefix + or ! here, so the job is disabled");
+        writer_set(scope->writer, KEY_ENABLED, "no");
+    }
+    script_write(condition, scope, buffer_text(&preamble), KEY_CONDITION);
+    script_write(&command, scope, buffer_text(&preamble), KEY_COMMAND);
+}

@@ -1,0 +1,277 @@
+#include "cli/import/unit.h"
+
+#include <ctype.h>
+#include <dirent.h>
+#include <errno.h>
+#include <fnmatch.h>
+#include <limits.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+
+static void paths_free(Paths *paths) {
+    for (size_t i = 0; i < paths->count; i++) {
+        free(paths->items[i]);
+    }
+    free(paths->items);
+}
+
+static char *trim(char *text) {
+    while (isspace((unsigned char)*text)) {
+        text++;
+    }
+    for (size_t length = strlen(text); length > 0 && isspace((unsigned char)text[length - 1]);) {
+        text[--length] = '\0';
+    }
+    return text;
+}
+
+static bool ends_in_bare_backslash(const Buffer *line) {
+    size_t count = 0;
+    while (count < line->length && line->data[line->length - 1 - count] == '\\') {
+        count++;
+    }
+    return count % 2 == 1;
+}
+
+/* Joins continued lines and drops comments, between them too. False after the last. */
+static bool take_logical_line(char **rest, size_t *lines_read, size_t *first, Buffer *whole) {
+    buffer_set_length(whole, 0);
+    for (const char *line; (line = input_take_line(rest)) != NULL;) {
+        ++*lines_read;
+        const char start = line[strspn(line, " \t")];
+        if (start == '#' || start == ';' || (start == '\0' && whole->length == 0)) {
+            continue;
+        }
+        *first = whole->length == 0 ? *lines_read : *first;
+        buffer_add(whole, line);
+        if (!ends_in_bare_backslash(whole)) {
+            break;
+        }
+        whole->data[whole->length - 1] = ' ';
+    }
+    return whole->length > 0;
+}
+
+void unit_parse(Unit *unit, Writer *writer, const char *path, Buffer *content) {
+    ARRAY_PUSH(&unit->paths, text_copy(path));
+    writer->place = (Place){.path = unit->paths.items[unit->paths.count - 1]};
+    char *rest = writer_prepare_input(writer, content) ? content->data : NULL;
+    AUTO_FREE char *section = NULL;
+    AUTO_BUFFER whole = {0};
+    for (size_t lines = 0; take_logical_line(&rest, &lines, &writer->place.line, &whole);) {
+        char *line = trim(whole.data);
+        char *equals = strchr(line, '=');
+        if (line[0] == '[' && text_ends_with(line, "]")) {
+            free(section);
+            section = text_copy_part(line + 1, MIN(strlen(line) - 2, (size_t)NAME_MAX));
+        } else if (equals != NULL && section != NULL) {
+            *equals = '\0';
+            ARRAY_PUSH(&unit->settings,
+                       (UnitSetting){text_copy(section), text_copy(trim(line)),
+                                     text_copy(trim(equals + 1)), writer->place, false});
+        } else if (line[0] != '\0') {
+            writer_warn(writer, "'%.80s' is no Key=value in a section; systemd ignores it", line);
+        }
+    }
+}
+
+static bool read_file(Unit *unit, Writer *writer, const char *path) {
+    AUTO_BUFFER content = {0};
+    if (!file_read(path, IMPORT_SIZE_LIMIT, &content)) {
+        return writer_fail(writer, "cannot read %s: %s", path,
+                           errno == EINVAL ? "it is masked, or no regular file" : strerror(errno));
+    }
+    writer_comment(writer, "With %s.", path);
+    unit_parse(unit, writer, path, &content);
+    return true;
+}
+
+static bool is_masked(const char *path) {
+    AUTO_FREE char *target = realpath(path, NULL);
+    return text_equal(target, "/dev/null");
+}
+
+/* The folder that wins comes first. */
+static Paths folders_beside(const char *path) {
+    static const char *const ROOTS[] = {"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"};
+    static const char *const MANAGERS[] = {"system", "user"};
+    const size_t length = (size_t)(basename(path) - path);
+    char *own = length > 0 ? text_copy_part(path, MAX(length - 1, 1)) : text_copy(".");
+    AUTO_FREE char *real = realpath(own, NULL);
+    for (size_t manager = 0; manager < COUNT_OF(MANAGERS); manager++) {
+        Paths standard = {0};
+        bool is_standard = false;
+        for (size_t i = 0; i < COUNT_OF(ROOTS); i++) {
+            ARRAY_PUSH(&standard, text_format("%s/systemd/%s", ROOTS[i], MANAGERS[manager]));
+            is_standard = is_standard || text_equal(standard.items[i], real);
+        }
+        if (is_standard) {
+            free(own);
+            return standard;
+        }
+        paths_free(&standard);
+    }
+    Paths alone = {0};
+    ARRAY_PUSH(&alone, own);
+    return alone;
+}
+
+char *unit_template_of(const char *path) {
+    const char *at = strchr(basename(path), '@');
+    const char *suffix = at != NULL ? strrchr(at, '.') : NULL;
+    return suffix != NULL && suffix > at + 1
+               ? text_format("%.*s%s", (int)(at + 1 - path), path, suffix)
+               : NULL;
+}
+
+/* Where the unit's file may be, the first that exists being the one. */
+static Paths candidates_for(const Unit *unit, const char *beside) {
+    CLEANUP(paths_free) Paths folders = folders_beside(beside);
+    AUTO_FREE char *template = unit_template_of(unit->name);
+    Paths candidates = {0};
+    const char *const names[] = {unit->name, template, NULL};
+    for (const char *const *name = names; *name != NULL; name++) {
+        for (size_t i = 0; i < folders.count; i++) {
+            ARRAY_PUSH(&candidates, text_format("%s/%s", folders.items[i], *name));
+        }
+    }
+    return candidates;
+}
+
+bool unit_load(Unit *unit, Writer *writer, const char *beside) {
+    CLEANUP(paths_free) Paths candidates = candidates_for(unit, beside);
+    for (size_t i = 0; i < candidates.count; i++) {
+        if (access(candidates.items[i], F_OK) == 0) {
+            const bool read = read_file(unit, writer, candidates.items[i]);
+            unit_load_drop_ins(unit, writer, beside);
+            return read;
+        }
+    }
+    return writer_fail(writer, "there is no %s beside the timer", unit->name);
+}
+
+static void list_drop_ins(const char *unit_path, Paths *found) {
+    AUTO_FREE char *folder_path = text_format("%s.d", unit_path);
+    DIR *folder = opendir(folder_path);
+    if (folder == NULL) {
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
+        bool wanted = fnmatch("*.conf", entry->d_name, FNM_PERIOD) == 0;
+        for (size_t i = 0; wanted && i < found->count; i++) {
+            wanted = !text_equal(basename(found->items[i]), entry->d_name);
+        }
+        if (wanted) {
+            ARRAY_PUSH(found, text_format("%s/%s", folder_path, entry->d_name));
+        }
+    }
+    closedir(folder);
+}
+
+static int compare_file_names(const void *a, const void *b) {
+    return strcmp(basename(*(char *const *)a), basename(*(char *const *)b));
+}
+
+void unit_load_drop_ins(Unit *unit, Writer *writer, const char *beside) {
+    CLEANUP(paths_free) Paths candidates = candidates_for(unit, beside);
+    CLEANUP(paths_free) Paths drop_ins = {0};
+    for (size_t i = 0; i < candidates.count; i++) {
+        list_drop_ins(candidates.items[i], &drop_ins);
+    }
+    if (drop_ins.count > 0) {
+        qsort(drop_ins.items, drop_ins.count, sizeof(char *), compare_file_names);
+    }
+    for (size_t i = 0; i < drop_ins.count; i++) {
+        if (!is_masked(drop_ins.items[i])) {
+            read_file(unit, writer, drop_ins.items[i]);
+        }
+    }
+}
+
+void unit_free(Unit *unit) {
+    for (size_t i = 0; i < unit->settings.count; i++) {
+        free(unit->settings.items[i].section);
+        free(unit->settings.items[i].key);
+        free(unit->settings.items[i].value);
+    }
+    free(unit->settings.items);
+    paths_free(&unit->paths);
+    free(unit->name);
+}
+
+bool unit_setting_is(const UnitSetting *setting, const char *section, const char *patterns) {
+    AUTO_FREE char *copy = text_equal(setting->section, section) ? text_copy(patterns) : NULL;
+    for (char *rest = copy; rest != NULL;) {
+        if (fnmatch(strsep(&rest, " "), setting->key, 0) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *section,
+                                  const char *patterns, const UnitSetting *previous) {
+    size_t next = previous != NULL ? (size_t)(previous - unit->settings.items) + 1 : 0;
+    for (size_t i = 0; previous == NULL && i < unit->settings.count; i++) {
+        UnitSetting *setting = &unit->settings.items[i];
+        if (unit_setting_is(setting, section, patterns)) {
+            setting->taken = true;
+            next = setting->value[0] == '\0' ? i + 1 : next;
+        }
+    }
+    for (; next < unit->settings.count; next++) {
+        if (unit_setting_is(&unit->settings.items[next], section, patterns)) {
+            writer->place = unit->settings.items[next].place;
+            return &unit->settings.items[next];
+        }
+    }
+    return NULL;
+}
+
+const char *unit_take(Unit *unit, Writer *writer, const char *section, const char *key) {
+    const char *value = NULL;
+    for (const UnitSetting *each = NULL;
+         (each = unit_take_next(unit, writer, section, key, each)) != NULL;) {
+        value = each->value;
+    }
+    return value;
+}
+
+const char *unit_peek(const Unit *unit, const char *section, const char *key) {
+    const char *value = "";
+    for (size_t i = 0; i < unit->settings.count; i++) {
+        if (unit_setting_is(&unit->settings.items[i], section, key)) {
+            value = unit->settings.items[i].value;
+        }
+    }
+    return value[0] != '\0' ? value : NULL;
+}
+
+void unit_pass_over(Unit *unit, Writer *writer, const char *section, const char *patterns,
+                    const char *why) {
+    for (const UnitSetting *each = NULL;
+         (each = unit_take_next(unit, writer, section, patterns, each)) != NULL;) {
+        writer_comment(writer, "%.80s=%.200s is not needed: %s.", each->key, each->value, why);
+    }
+}
+
+void unit_name_the_rest(const Unit *unit, Writer *writer) {
+    for (size_t i = 0; i < unit->settings.count; i++) {
+        const UnitSetting *setting = &unit->settings.items[i];
+        /* Putting the file among the jobs enables it, and systemd itself ignores X- names. */
+        if (setting->taken || text_equal(setting->section, "Install") ||
+            text_starts_with(setting->section, "X-") || text_starts_with(setting->key, "X-")) {
+            continue;
+        }
+        writer->place = setting->place;
+        const bool shapes_the_job = text_equal(setting->section, "Service");
+        writer_warn(writer, "no equivalent for %.80s=%.200s%s", setting->key, setting->value,
+                    shapes_the_job ? "; the job is disabled, as that may change what it does" : "");
+        if (shapes_the_job) {
+            writer_set(writer, KEY_ENABLED, "no");
+        }
+    }
+}

@@ -1,6 +1,0 @@
-/* `status` of one job: did it run, and why not? */
-#pragma once
-
-#include "control/call.h"
-
-void job_status(const Call *call);

@@ -1,0 +1,24 @@
+/* ping-url: the start and end of each run, in healthchecks.io's protocol. */
+#include "base/text.h"
+#include "daemon/alerts/channel.h"
+#include "jobs/keys/url.h"
+
+static void pack(Parcel *parcel, const Message *message, UNUSED const char *from) {
+    const Letter *letter = message->topics[0].latest;
+    AUTO_BUFFER url = {0};
+    if (letter->is_test) {
+        /* The one signal that leaves the check's state alone. */
+        url_add_extended(&url, letter->address, "log", NULL);
+    } else {
+        AUTO_FREE char *run = text_format("rid=%s", letter->run);
+        url_add_extended(&url, letter->address, letter->signal, run);
+    }
+    delivery_add_request(&parcel->input, url.data, "text/plain; charset=utf-8",
+                         letter->is_test ? letter->reason : letter->output);
+}
+
+const AlertChannel CHANNEL_PING = {.key = KEY_PING_URL,
+                                   .delivery = DELIVERY_HTTP,
+                                   .follows_runs = true,
+                                   .pack = pack,
+                                   .show = url_host};

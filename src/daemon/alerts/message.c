@@ -1,0 +1,123 @@
+#include "daemon/alerts/message.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <sys/utsname.h>
+
+#include "base/text.h"
+#include "base/utf8.h"
+#include "calendar/time/timestamp.h"
+
+enum { MOST_JOBS_NAMED = 2000 };
+
+static int by_job_then_latest(const void *a, const void *b) {
+    const Letter *left = ((const Topic *)a)->latest;
+    const Letter *right = ((const Topic *)b)->latest;
+    const int order = strcmp(left->job, right->job);
+    return order != 0 ? order : (left->id < right->id) - (left->id > right->id);
+}
+
+static int by_health_then_job(const void *a, const void *b) {
+    const int order =
+        (int)((const Topic *)b)->latest->health - (int)((const Topic *)a)->latest->health;
+    return order != 0 ? order : by_job_then_latest(a, b);
+}
+
+Message message_make(const Letter *const *letters, size_t count) {
+    struct utsname system = {0};
+    uname(&system);
+    Topic *topics = memory_new(count, sizeof *topics);
+    for (size_t i = 0; i < count; i++) {
+        topics[i] = (Topic){letters[i], letters[i]->changes};
+    }
+    qsort(topics, count, sizeof *topics, by_job_then_latest);
+    size_t jobs = 1;
+    for (size_t i = 1; i < count; i++) {
+        if (text_equal(topics[i].latest->job, topics[jobs - 1].latest->job)) {
+            topics[jobs - 1].changes += topics[i].changes;
+        } else {
+            topics[jobs++] = topics[i];
+        }
+    }
+    qsort(topics, jobs, sizeof *topics, by_health_then_job);
+    return (Message){topics, jobs, text_copy(system.nodename)};
+}
+
+void message_free(Message *message) {
+    free(message->topics);
+    free(message->host);
+}
+
+static void add_state(Buffer *out, const Letter *letter) {
+    if (letter->is_test) {
+        buffer_add(out, "has a test alert");
+    } else if (letter->health == HEALTH_OK) {
+        buffer_add(out, "is ok again");
+    } else {
+        buffer_printf(out, "is %s%s", letter->health == letter->previous ? "still " : "",
+                      health_name(letter->health));
+    }
+}
+
+static void add_reason(Buffer *out, const Topic *topic) {
+    buffer_add(out, ": ");
+    utf8_escape(out, topic->latest->reason, strlen(topic->latest->reason));
+    if (topic->changes > 1) {
+        buffer_printf(out, " (its health changed %" PRId64 " times)", topic->changes);
+    }
+}
+
+void message_add_headline(Buffer *out, const Message *message) {
+    if (message->count == 1) {
+        buffer_printf(out, "%s on %s ", message->topics[0].latest->job, message->host);
+        add_state(out, message->topics[0].latest);
+        return;
+    }
+    buffer_printf(out, "%zu jobs on %s", message->count, message->host);
+    for (size_t first = 0, next = 0; first < message->count; first = next) {
+        const Health health = message->topics[first].latest->health;
+        while (next < message->count && message->topics[next].latest->health == health) {
+            next++;
+        }
+        buffer_printf(out, "%s %zu %s", first == 0 ? ":" : ",", next - first, health_name(health));
+    }
+}
+
+void message_add_summary(Buffer *out, const Message *message, size_t most) {
+    message_add_headline(out, message);
+    if (message->count == 1) {
+        add_reason(out, &message->topics[0]);
+        return;
+    }
+    buffer_add_char(out, '\n');
+    for (size_t i = 0; i < MIN(message->count, most); i++) {
+        buffer_printf(out, "\n%s ", message->topics[i].latest->job);
+        add_state(out, message->topics[i].latest);
+        add_reason(out, &message->topics[i]);
+    }
+    if (message->count > most) {
+        buffer_printf(out, "\nand %zu more; `polycron health` lists those that are not well",
+                      message->count - most);
+    }
+}
+
+const char *message_output(const Message *message) {
+    return message->count == 1 ? message->topics[0].latest->output : NULL;
+}
+
+void message_add_whole(Buffer *out, const Message *message) {
+    message_add_summary(out, message, MOST_JOBS_NAMED);
+    buffer_add_char(out, '\n');
+    if (message->count == 1) {
+        const Letter *letter = message->topics[0].latest;
+        buffer_printf(out, "\nHealth: %s, since ", health_name(letter->health));
+        timestamp_format(out, letter->since - letter->since % USEC_PER_SEC, zone_utc());
+        if (letter->previous != letter->health) {
+            buffer_printf(out, "\nBefore: %s", health_name(letter->previous));
+        }
+        buffer_add_char(out, '\n');
+    }
+    if (message_output(message) != NULL) {
+        buffer_printf(out, "\nThe end of its output:\n\n%s", message_output(message));
+    }
+}

@@ -1,0 +1,166 @@
+#include "daemon/alerts/routes.h"
+
+#include "base/text.h"
+#include "jobs/keys/addresses.h"
+#include "jobs/keys/shared_settings.h"
+
+static const AlertChannel *const CHANNELS[] = {
+    &CHANNEL_COMMAND,
+    &CHANNEL_MAIL,
+    &CHANNEL_WEBHOOK,
+    &CHANNEL_PING,
+};
+
+_Static_assert(COUNT_OF(CHANNELS) == CHANNEL_COUNT, "the header counts the channels");
+
+const AlertChannel *channel_find(const char *key) {
+    for (size_t i = 0; i < CHANNEL_COUNT; i++) {
+        if (text_equal(key_name(CHANNELS[i]->key), key)) {
+            return CHANNELS[i];
+        }
+    }
+    return NULL;
+}
+
+size_t channel_index(const AlertChannel *channel) {
+    size_t index = 0;
+    while (index + 1 < CHANNEL_COUNT && CHANNELS[index] != channel) {
+        index++;
+    }
+    return index;
+}
+
+bool job_is_from_user(const Job *job) {
+    return job_origin(job)->owner != OWNER_DAEMON;
+}
+
+static const char *value_in(const JobSettings *settings, const AlertChannel *channel) {
+    return *key_text_in((JobSettings *)settings, channel->key);
+}
+
+static void add_once(Routes *routes, Route route, const char *address) {
+    for (size_t i = 0; i < routes->count; i++) {
+        if (routes->items[i].channel == route.channel &&
+            text_equal(routes->items[i].address, address)) {
+            return;
+        }
+    }
+    route.address = text_copy(address);
+    ARRAY_PUSH(routes, route);
+}
+
+/* Each address of a list is a route of its own, so that each person's mail is counted. */
+static void add_routes(Routes *routes, Route route, const char *value) {
+    if (value == NULL) {
+        return;
+    }
+    if (route.channel->delivery != DELIVERY_MAIL) {
+        route.with_output |= route.channel->delivery != DELIVERY_HTTP;
+        add_once(routes, route, value);
+        return;
+    }
+    route.with_output = true;
+    CLEANUP(addresses_free) Addresses addresses = {0};
+    addresses_parse(value, &addresses, &(Error){0});
+    for (size_t i = 0; i < addresses.count; i++) {
+        add_once(routes, route, addresses.items[i].mailbox);
+    }
+}
+
+/* Whether the job's own file gives the key, be it only to take the default back. */
+static bool has_own(const Job *job, const AlertChannel *channel) {
+    return job != NULL && job_is_usable(job) &&
+           (job_is_from_user(job) || settings_come_from_file(job->settings, channel->key));
+}
+
+/* The defaults come from the config, since a user's job inherits no channel, and a broken one has
+ * none or old ones. */
+Routes routes_of(const Job *job, const JobSettings *defaults) {
+    Routes routes = {0};
+    const bool from_user = job_is_from_user(job);
+    const JobSettings *trusted = job_is_usable(job) && !from_user ? job->settings : defaults;
+    for (size_t i = 0; i < CHANNEL_COUNT; i++) {
+        Route route = {.channel = CHANNELS[i],
+                       .with_output = trusted->alert_output,
+                       .of_users_job = from_user};
+        const bool own = has_own(job, route.channel);
+        if (from_user ? !route.channel->follows_runs : !own) {
+            add_routes(&routes, route, value_in(defaults, route.channel));
+        }
+        if (own) {
+            route.as_job = from_user || route.channel->delivery == DELIVERY_COMMAND;
+            route.user = route.as_job ? job->settings->user : NULL;
+            route.owner = origin_user(job_origin(job));
+            route.with_output = job->settings->alert_output;
+            add_routes(&routes, route, value_in(job->settings, route.channel));
+        }
+    }
+    return routes;
+}
+
+void routes_free(Routes *routes) {
+    for (size_t i = 0; i < routes->count; i++) {
+        free(routes->items[i].address);
+    }
+    free(routes->items);
+}
+
+Letter route_address(const Route *route, Letter letter) {
+    letter.channel = key_name(route->channel->key);
+    letter.address = route->address;
+    letter.user = route->user;
+    letter.owner = route->owner;
+    letter.as_job = route->as_job;
+    letter.output = route->with_output ? letter.output : NULL;
+    return letter;
+}
+
+bool route_carries(const Route *route, const Letter *letter) {
+    return text_equal(key_name(route->channel->key), letter->channel) &&
+           text_equal(route->address, letter->address) && route->as_job == letter->as_job &&
+           text_equal(route->user, letter->user);
+}
+
+/* Variables that were written for another user may name that user's files, such as a PATH. */
+static JobSettings for_the_daemon(const JobSettings *written, const AlertChannel *channel) {
+    JobSettings settings = settings_default();
+    settings.zone = zone_utc();
+    settings.mail_from = written->mail_from;
+    const bool same_user = written->user == NULL && channel->delivery == DELIVERY_COMMAND;
+    if (same_user) {
+        settings.shell = written->shell;
+        settings.env_files = written->env_files;
+        settings.inherit_env = written->inherit_env;
+    }
+    /* A request gets only those about proxies and certificates. */
+    if (same_user || channel->delivery == DELIVERY_HTTP) {
+        settings.env = written->env;
+        settings.env_before = written->env_before;
+    }
+    return settings;
+}
+
+Author letter_author(const Letter *letter, const Job *job, const JobSettings *defaults) {
+    const AlertChannel *channel = channel_find(letter->channel);
+    const JobSettings *own = job != NULL ? job->settings : NULL;
+    const bool from_admin = own != NULL && !job_is_from_user(job);
+    if (!letter->as_job) {
+        const bool in_job =
+            from_admin && channel->delivery != DELIVERY_COMMAND && has_own(job, channel);
+        return (Author){.settings = for_the_daemon(in_job ? own : defaults, channel)};
+    }
+    if (own != NULL && text_equal(own->user, letter->user)) {
+        return (Author){*own, from_admin, origin_user(job_origin(job))};
+    }
+    /* Its job is gone. A user is still held to what the administrator has set for all. */
+    Author author = {.settings = settings_default(), .owner = letter->owner};
+    author.settings.zone = zone_utc();
+    author.settings.user = letter->user;
+    author.settings.pam = defaults->pam;
+    author.settings.nice = MAX(defaults->nice, 0);
+    author.settings.io_class = defaults->io_class;
+    author.settings.memory_max = defaults->memory_max;
+    author.settings.cpu_quota = defaults->cpu_quota;
+    author.settings.tasks_max = defaults->tasks_max;
+    return author;
+}

@@ -1,0 +1,50 @@
+/* Where a job's alerts go, and as whom.
+ *
+ * A channel has no more rights than whoever wrote it. One from [defaults] runs as the daemon's
+ * user, and uses nothing of the job's. So do mail and HTTP from a job file. A job's own command,
+ * and all that a user wrote, runs as the job's user. */
+#pragma once
+
+#include "daemon/alerts/channel.h"
+#include "jobs/model/job.h"
+
+enum { CHANNEL_COUNT = 4 };
+
+/* NULL if no channel has that key. */
+const AlertChannel *channel_find(const char *key);
+size_t channel_index(const AlertChannel *channel);
+
+typedef struct Route {
+    const AlertChannel *channel;
+    char *address;
+    const char *user; /* borrowed from the job; NULL unless `as_job` */
+    uid_t owner;      /* as in a Letter */
+    bool as_job;
+    bool with_output;
+    bool of_users_job; /* which has the user's routes beside the administrator's */
+} Route;
+
+/* It owns the addresses. */
+typedef ARRAY(Route) Routes;
+
+Routes routes_of(const Job *job, const JobSettings *defaults);
+void routes_free(Routes *routes);
+
+#define AUTO_ROUTES CLEANUP(routes_free) Routes
+
+/* The same letter, for that route. It borrows from both. */
+Letter route_address(const Route *route, Letter letter);
+bool route_carries(const Route *route, const Letter *letter);
+
+/* Whether a user wrote the job, and not the administrator. */
+bool job_is_from_user(const Job *job);
+
+/* What a letter's delivery runs with. It borrows from the letter, the job and the defaults. */
+typedef struct Author {
+    JobSettings settings;
+    bool has_stand_in; /* nobody may run it, if the job's user cannot be had */
+    uid_t owner;       /* as in a RunSpec */
+} Author;
+
+/* `job` is NULL if it is gone. */
+Author letter_author(const Letter *letter, const Job *job, const JobSettings *defaults);

@@ -1,0 +1,122 @@
+#include "daemon/control/call.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "jobs/formats/user_keys.h"
+#include "protocol/forms.h"
+
+#define FURTHEST_BEHIND (4 * MIB)
+
+typedef struct Search {
+    Task task;
+    size_t slot;
+    size_t distance;
+    char best[LONGEST_NAME + 1]; /* a copy, since jobs come and go between turns */
+} Search;
+
+Entry *call_entry_at(const Call *call, size_t slot) {
+    Entry *entry = planner_entry_at(call->overview->planner, slot);
+    const bool seen = entry != NULL && caller_sees_job(&call->caller, entry->job) &&
+                      glob_matches(call->request.glob, entry->job->name);
+    return seen ? entry : NULL;
+}
+
+bool call_sees_run(const Call *call, const Record *record) {
+    return caller_sees_run(&call->caller, call->overview->catalog, record);
+}
+
+static bool search_on(const Call *call, Task *task) {
+    Search *search = (Search *)task;
+    const bool found = search->best[0] != '\0';
+    if (search->slot >= planner_slot_count(call->overview->planner)) {
+        peer_refuse(call->peer, "unknown-job", "no job is named '%s'%s%s%s", call->request.job,
+                    found ? "; did you mean '" : "", search->best, found ? "'?" : "");
+        return false;
+    }
+    const Entry *entry = call_entry_at(call, search->slot++);
+    if (entry != NULL && text_size(entry->job->name) <= sizeof search->best) {
+        Nearest nearest = {call->request.job, found ? search->best : NULL, search->distance};
+        nearest_offer(&nearest, entry->job->name);
+        if (nearest.best == entry->job->name) {
+            memcpy(search->best, nearest.best, text_size(nearest.best));
+            search->distance = nearest.distance;
+        }
+    }
+    return true;
+}
+
+static bool has_past(const Call *call, const char *name) {
+    const char *user = call->caller.user;
+    const bool is_theirs =
+        user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
+    return (call->caller.trusted || is_theirs) &&
+           store_tally(call->overview->store, name).entries > 0;
+}
+
+void call_prefer_own_job(Call *call) {
+    const Catalog *catalog = call->overview->catalog;
+    if (call->request.job == NULL || call->caller.trusted || call->caller.user == NULL) {
+        return;
+    }
+    const Job *named = catalog_find(catalog, call->request.job);
+    AUTO_FREE char *own = user_keys_own_name(call->caller.user, call->request.job);
+    if ((named == NULL || !caller_sees_job(&call->caller, named)) &&
+        (catalog_find(catalog, own) != NULL || has_past(call, own))) {
+        json_object_set_new(json_object_get(call->request.document, "params"), "job",
+                            json_text(own));
+        call->request.job = request_text(&call->request, "job");
+    }
+}
+
+Entry *call_find_job(const Call *call) {
+    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    if (job != NULL && caller_sees_job(&call->caller, job)) {
+        roster_hurry(call->controls->roster, job, clock_now());
+        return job->holder;
+    }
+    const Search search = {.task = {.step = search_on}};
+    peer_start_task(call->peer, &search.task, sizeof search);
+    return NULL;
+}
+
+void call_deny(const Call *call) {
+    peer_refuse(call->peer, "denied", "permission denied: only root%s may %s",
+                call->request.job != NULL ? ", the daemon's user and a job's operators"
+                                          : " and the daemon's user",
+                call->request.method);
+}
+
+/* Whether or not there is such a job, the answer to others is the same. */
+Entry *call_find_job_to_operate(const Call *call) {
+    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    if (!call->caller.trusted && (job == NULL || !caller_operates(&call->caller, job))) {
+        call_deny(call);
+        return NULL;
+    }
+    return call_find_job(call);
+}
+
+bool call_find_past(const Call *call) {
+    Store *store = call->overview->store;
+    if (!store_is_readable(store)) {
+        peer_refuse(call->peer, "unavailable", "the history cannot be read: %s",
+                    store_error(store));
+        return false;
+    }
+    const char *name = call->request.job;
+    return name == NULL || has_past(call, name) || call_find_job(call) != NULL;
+}
+
+void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {
+    json_t *event =
+        json_pack("{ss so}", "type", type, "time", instant_json(time, call->overview->zone));
+    json_object_update(event, fields);
+    json_decref(fields);
+    peer_send_event(call->peer, event);
+}
+
+bool call_is_behind(const Call *call) {
+    return peer_backlog(call->peer) > FURTHEST_BEHIND;
+}

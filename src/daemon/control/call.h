@@ -1,0 +1,65 @@
+/* What a method of the control socket is, and what it is handed. It answers the request, starts a
+ * task that will, or makes the peer a follower. */
+#pragma once
+
+#include "daemon/alerts/alert_test.h"
+#include "daemon/control/metrics.h"
+#include "daemon/control/peer.h"
+#include "daemon/control/reload_report.h"
+#include "daemon/engine/daemon_view.h"
+#include "daemon/engine/tick.h"
+
+/* What the methods work with, besides the overview. All of it is borrowed. */
+typedef struct Controls {
+    Newsroom *news;
+    Planner *planner;
+    Roster *roster;
+    struct AtJobs *at_jobs;
+    Heartbeat *heartbeat;
+    ReloadReport *report;
+    Trials *trials;
+    const Metrics *metrics;
+    void (*reload)(void *context); /* NEWS_RELOADED follows */
+    void *context;
+} Controls;
+
+typedef struct Call {
+    Peer *peer;
+    Caller caller;
+    Request request;
+    const Overview *overview;
+    const Controls *controls;
+    struct Errands *errands; /* see errands.h */
+    Buffer *upload;          /* what the method `upload` has gathered on this connection */
+} Call;
+
+typedef struct Method {
+    const char *name;
+    void (*handle)(const Call *call);
+    Parameter parameters[MOST_PARAMETERS + 1];
+    bool only_trusted;
+} Method;
+
+/* A user may leave "USER/" out of the name of a job that they have, or had. */
+void call_prefer_own_job(Call *call);
+
+/* The job that the request names, if the caller may see it. Otherwise the caller is told so, with
+ * the nearest name, and this is NULL. */
+Entry *call_find_job(const Call *call);
+
+/* The same, if the caller may run, kill and pause it. */
+Entry *call_find_job_to_operate(const Call *call);
+
+/* The same for a method that reads the history, which a removed job still has. */
+bool call_find_past(const Call *call);
+
+void call_deny(const Call *call);
+
+/* The job in that slot of the planner, if the caller may see it and it matches the `glob`. */
+Entry *call_entry_at(const Call *call, size_t slot);
+bool call_sees_run(const Call *call, const Record *record);
+
+/* Takes the event's own fields. */
+void call_send_event(const Call *call, const char *type, Instant time, json_t *fields);
+/* Whether so many events wait that no more should. */
+bool call_is_behind(const Call *call);

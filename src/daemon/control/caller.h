@@ -1,0 +1,33 @@
+/* Who is at the other end of a connection, and what they may see and do. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "jobs/catalog/catalog.h"
+#include "jobs/model/record.h"
+
+typedef struct Caller {
+    uid_t uid;
+    bool trusted; /* root, or the daemon's user */
+    char *user;   /* NULL if it has none, and for a trusted one */
+    /* Every way in which `operators` may name it, each between commas: ",1000,alice,@ops,@27," */
+    char *aliases;
+} Caller;
+
+bool uid_is_trusted(uid_t uid);
+
+/* Finds the names of the user and of its groups: these, and its account's. A directory service may
+ * take any time to answer, so this is for a worker. */
+Caller caller_look_up(uid_t uid, const gid_t *groups, size_t group_count);
+void caller_free(Caller *caller);
+
+/* For the log: "root", "alice". The caller frees it. */
+char *caller_name(const Caller *caller);
+
+/* Whether it is trusted, or is that user. NULL stands for the daemon's own. */
+bool caller_is(const Caller *caller, const char *user);
+
+/* Whether it may run, kill and pause the job. */
+bool caller_operates(const Caller *caller, const Job *job);
+bool caller_sees_job(const Caller *caller, const Job *job);
+bool caller_sees_run(const Caller *caller, const Catalog *catalog, const Record *record);

@@ -1,0 +1,213 @@
+#include "daemon/control/dependency_view.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
+#include "daemon/planner/waits.h"
+#include "jobs/keys/names.h"
+
+enum { MOST_LINKS = MOST_FOLLOWERS_LISTED - 1 };
+
+/* " at 03:10" for today, else " on 2030-01-31 at 03:10". */
+static void add_when(Buffer *out, Instant instant, const Zone *zone) {
+    enum { DATE = sizeof "2030-01-31" - 1, TIME = sizeof "03:10" - 1 };
+    AUTO_BUFFER then = {0};
+    AUTO_BUFFER today = {0};
+    timestamp_format_rfc3339(&then, instant, zone);
+    timestamp_format_rfc3339(&today, clock_now().wall, zone);
+    if (strncmp(then.data, today.data, DATE) != 0) {
+        buffer_printf(out, " on %.*s", DATE, then.data);
+    }
+    buffer_printf(out, " at %.*s", TIME, then.data + DATE + 1);
+}
+
+static const Entry *find_visible(const Call *call, const char *name) {
+    const Entry *entry = waits_find(call->overview->planner, name);
+    return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
+}
+
+/* A phrase that can follow the job's name: "is running", "failed at 03:10". Returns whether it is
+ * something that time alone may not mend. */
+static bool add_standing(Buffer *out, const Call *call, const Entry *entry) {
+    static const char *const ENDS[RESULT_COUNT] = {
+        [RESULT_OK] = "succeeded",        [RESULT_FAILED] = "failed",
+        [RESULT_TIMEOUT] = "timed out",   [RESULT_KILLED] = "was killed",
+        [RESULT_SKIPPED] = "was skipped", [RESULT_MISSED] = "was missed",
+        [RESULT_LOST] = "was lost"};
+    if (entry_is_busy(entry) && job_is_usable(entry->job)) {
+        buffer_add(out, entry->running > 0                               ? "is running"
+                        : entry_find_pending(entry, STAGE_RETRY) != NULL ? "waits for its retry"
+                                                                         : "waits its turn");
+        return false;
+    }
+    if (!entry_has_events(entry) || entry->marks.paused) {
+        buffer_add(out, !job_is_usable(entry->job) ? "is broken"
+                        : entry_has_events(entry)  ? "is paused"
+                                                   : "is disabled");
+        return true;
+    }
+    const Tally tally = store_tally(call->overview->store, entry->job->name);
+    if (tally.last_result == RESULT_NONE) {
+        buffer_add(out, "has not run yet");
+        return false;
+    }
+    buffer_add(out, ENDS[tally.last_result]);
+    add_when(out, tally.last_started + MAX(tally.last_duration, 0), call->overview->zone);
+    return tally.last_result != RESULT_OK;
+}
+
+static const char *name_for(const Call *call, const Entry *entry) {
+    return caller_sees_job(&call->caller, entry->job) ? entry->job->name : "another job";
+}
+
+bool together_explain_holdup(Buffer *why, const Call *call, const Entry *entry) {
+    const Holdup holdup = waits_holdup(call->overview->planner, entry);
+    if (holdup.holder != NULL) {
+        const Run *run = holdup.holder;
+        buffer_printf(why, "It waits for the lock %s, held by %s.", holdup.lock,
+                      run->entry != NULL                 ? name_for(call, run->entry)
+                      : call_sees_run(call, run->record) ? run->record->job
+                                                         : "another job");
+    } else if (holdup.lock != NULL) {
+        buffer_printf(why, "It waits for the lock %s, behind %s, which was due first.", holdup.lock,
+                      name_for(call, holdup.ahead));
+    } else if (holdup.owner_limit > 0) {
+        buffer_printf(why,
+                      "It is due, and waits its turn: its owner may have %zu going at once"
+                      " (user-max-running).",
+                      holdup.owner_limit);
+    } else if (holdup.needs_slot) {
+        buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
+                      planner_run_count(call->overview->planner));
+    } else {
+        return false;
+    }
+    return true;
+}
+
+/* Of the jobs that it still waits for, one that is in trouble is named before the others. */
+static void add_leader(Buffer *out, const Call *call, const Entry *entry) {
+    AUTO_BUFFER best = {0};
+    bool best_is_trouble = false;
+    size_t awaited = 0;
+    for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
+        const Entry *leader = waits_find(call->overview->planner, each.name);
+        const bool met = leader != NULL && waits_is_met(entry, leader);
+        if ((met && leader->running == 0) || (awaited++ > 0 && best_is_trouble)) {
+            continue;
+        }
+        AUTO_BUFFER words = {0};
+        bool is_trouble = false;
+        buffer_add(&words, each.name);
+        if (find_visible(call, each.name) != NULL) {
+            buffer_add(&words, ", which ");
+            is_trouble = add_standing(&words, call, leader);
+        }
+        if (best.length == 0 || is_trouble) {
+            buffer_set_length(&best, 0);
+            buffer_add(&best, words.data);
+            best_is_trouble = is_trouble;
+        }
+    }
+    buffer_add(out, best.length > 0 ? best.data : "the jobs that it comes after");
+    if (awaited > 1) {
+        buffer_printf(out, ", and %zu more", awaited - 1);
+    }
+}
+
+static void add_span(Buffer *out, Usec span, const char *words) {
+    timespan_format(out, span, 1);
+    buffer_add(out, words);
+}
+
+bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry) {
+    const JobSettings *settings = entry->job->settings;
+    if (!entry_has_future(entry, clock_now().wall)) {
+        return false;
+    }
+    AUTO_BUFFER causes = {0};
+    if (settings->after != NULL) {
+        buffer_add(&causes, ", or for ");
+        add_leader(&causes, call, entry);
+    }
+    if (waits_for_boot(entry)) {
+        buffer_add(&causes, ", or until ");
+        add_span(&causes, settings->after_boot, " after the boot");
+    } else if (waits_own_moment(call->overview->planner, entry) != INSTANT_NEVER) {
+        buffer_add(&causes, ", or until ");
+        add_span(&causes, settings->after_last, " after its last run");
+    } else if (settings->after_boot != USEC_INFINITY) {
+        buffer_add(&causes, ", or for the machine's next boot");
+    }
+    if (causes.length > 0) {
+        buffer_printf(why, "It waits %s%s.", causes.data + strlen(", or "),
+                      entry->next_start != INSTANT_NEVER ? ", or for its next event" : "");
+    }
+    return causes.length > 0;
+}
+
+typedef struct Branch {
+    const Entry *entry;
+    const Entry *parent;
+    int depth;
+} Branch;
+
+typedef ARRAY(Branch) Branches;
+
+/* So that the first of them is on top. One more than can be shown tells that there are more. */
+static void push_branches(Branches *stack, const Call *call, Branch from, Direction direction) {
+    const Entry *found[MOST_FOLLOWERS_LISTED];
+    size_t count = 0;
+    if (direction == TOWARDS_FOLLOWERS) {
+        count = waits_followers(call->overview->planner, from.entry, found);
+    } else if (job_is_usable(from.entry->job)) {
+        for (Names each = {.rest = from.entry->job->settings->after};
+             count < COUNT_OF(found) && names_next(&each);) {
+            found[count] = find_visible(call, each.name);
+            count += found[count] != NULL;
+        }
+    }
+    while (count-- > 0) {
+        if (caller_sees_job(&call->caller, found[count]->job)) {
+            ARRAY_PUSH(stack, (Branch){found[count], from.entry, from.depth + 1});
+        }
+    }
+}
+
+static json_t *link_json(const Call *call, Branch branch, Direction direction) {
+    AUTO_BUFFER standing = {0};
+    const bool trouble = add_standing(&standing, call, branch.entry);
+    const bool met = direction == TOWARDS_LEADERS ? waits_is_met(branch.parent, branch.entry)
+                                                  : waits_is_met(branch.entry, branch.parent);
+    return json_pack("{so si so sb sb}", "job", json_text(branch.entry->job->name), "depth",
+                     branch.depth, "standing", json_text(standing.data), "trouble", trouble, "met",
+                     met);
+}
+
+json_t *together_chain_json(const Call *call, const Entry *entry, Direction direction) {
+    json_t *links = json_array();
+    const Entry *shown[MOST_LINKS];
+    size_t count = 0;
+    Branches stack = {0};
+    push_branches(&stack, call, (Branch){.entry = entry}, direction);
+    for (; stack.count > 0 && count < MOST_LINKS; count++) {
+        const Branch branch = stack.items[--stack.count];
+        json_array_append_new(links, link_json(call, branch, direction));
+        /* Where two branches meet, what lies beyond is given once. */
+        bool is_new = branch.entry != entry;
+        for (size_t i = 0; i < count; i++) {
+            is_new = is_new && shown[i] != branch.entry;
+        }
+        shown[count] = branch.entry;
+        if (is_new) {
+            push_branches(&stack, call, branch, direction);
+        }
+    }
+    if (stack.count > 0) {
+        json_object_set_new(json_array_get(links, count - 1), "more", json_true());
+    }
+    free(stack.items);
+    return links;
+}

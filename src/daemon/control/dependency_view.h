@@ -1,0 +1,15 @@
+/* What a job waits for when it works with others, in words and as trees. Nothing is told of a job
+ * that the caller may not see. */
+#pragma once
+
+#include "daemon/control/call.h"
+
+/* Each appends a sentence, and says whether it had one: for a run that is due, and for a job with
+ * nothing to do. */
+bool together_explain_holdup(Buffer *why, const Call *call, const Entry *entry);
+bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry);
+
+typedef enum Direction { TOWARDS_LEADERS, TOWARDS_FOLLOWERS } Direction;
+
+/* The jobs that it comes after, or that come after it, depth first: an array of LINK objects. */
+json_t *together_chain_json(const Call *call, const Entry *entry, Direction direction);

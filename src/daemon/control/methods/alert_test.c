@@ -1,0 +1,86 @@
+/* `alert-test`: tries a job's channels, and answers once all have. */
+#include "daemon/alerts/alert_test.h"
+#include "base/text.h"
+#include "daemon/control/call.h"
+
+typedef struct Tester {
+    Follower follower;
+    Trial *trial;
+} Tester;
+
+static json_t *result_json(const TrialResult *result) {
+    const Route *route = result->route;
+    AUTO_FREE char *to = route->channel->show(route->address);
+    return json_pack("{ss so sb so}", "channel", key_name(route->channel->key), "to", json_text(to),
+                     "ok", result->report.delivered, "answer",
+                     json_text(result->report.answer.message));
+}
+
+static bool hear(const Call *call, Follower *follower, UNUSED const News *news) {
+    size_t count;
+    const TrialResult *results = trial_results(((Tester *)follower)->trial, &count);
+    if (results == NULL) {
+        return true;
+    }
+    json_t *channels = json_array();
+    bool all_worked = true;
+    for (size_t i = 0; i < count; i++) {
+        json_array_append_new(channels, result_json(&results[i]));
+        all_worked &= results[i].report.delivered;
+    }
+    peer_answer(call->peer,
+                json_pack("{so sb so}", "job", json_text(request_text(&call->request, "job")), "ok",
+                          all_worked, "channels", channels));
+    return false;
+}
+
+static void destroy(Follower *follower) {
+    trial_release(((Tester *)follower)->trial);
+}
+
+/* A user may try what they wrote, but may not page the administrator. */
+static void keep_own(Routes *routes) {
+    size_t kept = 0;
+    for (size_t i = 0; i < routes->count; i++) {
+        if (routes->items[i].as_job) {
+            routes->items[kept++] = routes->items[i];
+        } else {
+            free(routes->items[i].address);
+        }
+    }
+    routes->count = kept;
+}
+
+static void test_alerts(const Call *call) {
+    const Entry *entry = call_find_job(call);
+    if (entry == NULL) {
+        return;
+    }
+    const Job *job = entry->job;
+    const Caller *caller = &call->caller;
+    if (!caller->trusted && job_origin(job)->owner != caller->uid) {
+        call_deny(call);
+        return;
+    }
+    Routes routes = routes_of(job, config_default_settings(call->overview->config));
+    if (!caller->trusted) {
+        keep_own(&routes);
+    }
+    if (routes.count == 0) {
+        routes_free(&routes);
+        peer_refuse(
+            call->peer, "refused",
+            "'%s' has no alert channel%s; give it on-alert, alert-to, alert-url or ping-url",
+            job->name, caller->trusted ? "" : " of yours");
+        return;
+    }
+    Trial *trial = trial_begin(call->controls->trials, job, routes, caller->uid, caller->trusted);
+    if (trial == NULL) {
+        peer_refuse(call->peer, "refused", "another test of yours is still going");
+        return;
+    }
+    const Tester tester = {{.hear = hear, .destroy = destroy}, trial};
+    peer_follow(call->peer, &tester.follower, sizeof tester);
+}
+
+const Method METHOD_ALERT_TEST = {"alert-test", test_alerts, .parameters = {REQUIRED_JOB}};

@@ -1,0 +1,238 @@
+/* `at`: saves a command that is to run once, as the caller. */
+#include "daemon/control/methods/at.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "calendar/time/timestamp.h"
+#include "daemon/control/work_items.h"
+#include "daemon/engine/at_jobs.h"
+#include "jobs/catalog/at_files.h"
+#include "jobs/formats/crontab_file.h"
+#include "jobs/formats/user_keys.h"
+#include "jobs/keys/pam_support.h"
+#include "protocol/forms.h"
+
+/* Adds or removes a file. It owns its texts, since it may outlast the call and the config. */
+typedef struct AtErrand {
+    CallErrand base;
+    const Controls *controls;
+    Paths texts;
+    AtSubmission submission;
+    char *path;
+    json_t *answer;
+    AtOutcome outcome;
+    Error error;
+} AtErrand;
+
+/* Until the catalog has followed. */
+typedef struct Waiting {
+    Follower follower;
+    AtErrand *errand;
+    uint64_t ticket;
+} Waiting;
+
+static const char *keep(AtErrand *errand, const char *text) {
+    ARRAY_PUSH(&errand->texts, text_copy(text));
+    return errand->texts.items[errand->texts.count - 1];
+}
+
+static void errand_free(AtErrand *errand) {
+    for (size_t i = 0; i < errand->texts.count; i++) {
+        free(errand->texts.items[i]);
+    }
+    free(errand->texts.items);
+    free(errand->path);
+    json_decref(errand->answer);
+    free(errand);
+}
+
+static void refuse_name(const Call *call, const char *name) {
+    peer_refuse(call->peer, "refused", "there is a job named '%s' already", name);
+}
+
+static bool hear(const Call *call, Follower *follower, const News *news) {
+    const Waiting *waiting = (Waiting *)follower;
+    if (news->kind != NEWS_FILES_READ ||
+        !roster_has_looked(call->controls->roster, waiting->ticket)) {
+        return true;
+    }
+    const AtErrand *errand = waiting->errand;
+    const char *name = errand->submission.order.name;
+    const Job *job = name != NULL ? catalog_find(call->overview->catalog, name) : NULL;
+    if (job == NULL || (text_equal(job->path, errand->path) && job_error(job) == NULL)) {
+        peer_answer(call->peer, json_incref(errand->answer));
+        return false;
+    }
+    at_jobs_discard(call->controls->at_jobs, errand->path);
+    if (text_equal(job->path, errand->path)) {
+        peer_refuse(call->peer, "refused", "%s", job_error(job));
+    } else {
+        refuse_name(call, name);
+    }
+    return false;
+}
+
+static void stop_waiting(Follower *follower) {
+    errand_free(((Waiting *)follower)->errand);
+}
+
+static void finish(const Call *call, CallErrand *base) {
+    static const char *const CODES[] = {
+        [AT_DENIED] = "denied", [AT_REFUSED] = "refused", [AT_FAILED] = "unavailable"};
+    AtErrand *errand = (AtErrand *)base;
+    const uint64_t ticket = errand->outcome == AT_SAVED
+                                ? roster_look(errand->controls->roster, basename(errand->path))
+                                : 0;
+    if (call != NULL && errand->outcome == AT_SAVED) {
+        const Waiting waiting = {{.hear = hear, .destroy = stop_waiting}, errand, ticket};
+        peer_follow(call->peer, &waiting.follower, sizeof waiting);
+        return;
+    }
+    if (call != NULL) {
+        peer_refuse(call->peer, CODES[errand->outcome], "%s", errand->error.message);
+    }
+    errand_free(errand);
+}
+
+static AtErrand *errand_new(const Call *call, void (*work)(Errand *errand), json_t *answer) {
+    AtErrand *errand = NEW(AtErrand);
+    *errand = (AtErrand){.base = {.errand.work = work, .finish = finish},
+                         .controls = call->controls,
+                         .answer = answer,
+                         .outcome = AT_FAILED};
+    return errand;
+}
+
+static void remove_file(Errand *base) {
+    AtErrand *errand = (AtErrand *)base;
+    errand->outcome = at_files_remove(errand->path, &errand->error) ? AT_SAVED : AT_FAILED;
+}
+
+void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
+    AUTO_FREE char *who = caller_name(&call->caller);
+    news_printf(call->controls->news,
+                (News){.kind = NEWS_DAEMON, .level = LEVEL_NOTICE, .job = entry->job},
+                "withdrawn by %s", who);
+    /* So that it cannot start while its file is being removed. */
+    planner_pause(call->controls->planner, entry, true, clock_now());
+    store_commit(call->overview->store);
+    AtErrand *errand = errand_new(call, remove_file, answer);
+    errand->path = text_copy(entry->job->path);
+    call_send_errand(call, &errand->base);
+}
+
+static void add_file(Errand *base) {
+    AtErrand *errand = (AtErrand *)base;
+    errand->outcome = at_files_add(&errand->submission, &errand->path, &errand->error);
+}
+
+/* An upload has the command, the directory and the variables, each ended by a NUL. */
+static bool read_texts(const Request *request, const Buffer *upload, AtOrder *order, Error *error) {
+    const char **const texts[] = {&order->command, &order->directory, &order->env};
+    static const char *const NAMES[] = {"command", "directory", "env"};
+    size_t at = 0;
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        *texts[i] = at < upload->length ? upload->data + at : request_text(request, NAMES[i]);
+        at += at < upload->length ? text_size(upload->data + at) : 0;
+    }
+    order->umask = request_text(request, "umask");
+    return order->command != NULL || error_set(error, "'at' needs the parameter 'command'");
+}
+
+static bool read_order(const Request *request, const Buffer *upload, AtOrder *order, Error *error) {
+    order->name = request_text(request, "name");
+    if (!timestamp_parse_rfc3339(request_text(request, "time"), &order->at, NULL)) {
+        return error_set(error, "'time' must be RFC 3339, such as 2030-01-31T09:00:00Z");
+    }
+    /* Its own clock counts, and a job with this name may have run since the time given. */
+    order->at = MAX(order->at, clock_now().wall);
+    return read_texts(request, upload, order, error);
+}
+
+/* NULL for the daemon's own. */
+static bool find_user(const Caller *caller, const char **user, Error *error) {
+    *user = caller->user;
+    if (caller->uid == geteuid()) {
+        *user = NULL;
+        return true;
+    }
+    if (geteuid() != 0) {
+        return error_set(error, "this daemon runs as user %u, and so cannot run a job as you",
+                         geteuid());
+    }
+    return *user != NULL ? user_keys_check_owner(*user, error)
+                         : error_set(error, "user %u has no account", caller->uid);
+}
+
+static char *choose_name(const Call *call, const AtOrder *order, Error *error) {
+    if (order->name == NULL) {
+        return at_jobs_pick_name(call->controls->at_jobs, order->user);
+    }
+    char *name =
+        order->user != NULL ? user_keys_own_name(order->user, order->name) : text_copy(order->name);
+    if (!job_name_check(name + (order->user != NULL ? text_size(order->user) : 0), error)) {
+        free(name);
+        return NULL;
+    }
+    return name;
+}
+
+static void submit(const Call *call, const AtOrder *order) {
+    const Config *config = call->overview->config;
+    /* Where users have crontabs, their commands get the same session. */
+    const bool has_pam =
+        order->user != NULL && config->sources[SOURCE_SPOOL].count > 0 && pam_is_available();
+    AUTO_FREE char *directory = at_directory(config->state);
+    AtErrand *errand = errand_new(call, add_file,
+                                  json_pack("{so so}", "job", json_text(order->name), "time",
+                                            instant_json(order->at, call->overview->zone)));
+    errand->submission =
+        (AtSubmission){.order = {.name = keep(errand, order->name),
+                                 .user = keep(errand, order->user),
+                                 .pam = has_pam ? CRONTAB_PAM_SERVICE : NULL,
+                                 .at = order->at,
+                                 .command = keep(errand, order->command),
+                                 .directory = keep(errand, order->directory),
+                                 .umask = keep(errand, order->umask),
+                                 .env = keep(errand, order->env)},
+                       .owner = order->user != NULL ? call->caller.uid : OWNER_DAEMON,
+                       .directory = keep(errand, directory),
+                       .allow = keep(errand, config->cron_allow),
+                       .deny = keep(errand, config->cron_deny),
+                       .limits = config->user_limits,
+                       .zones = call->overview->zones};
+    call_send_errand(call, &errand->base);
+}
+
+static void at(const Call *call) {
+    AUTO_BUFFER upload = *call->upload;
+    *call->upload = (Buffer){0};
+    AtOrder order = {0};
+    Error error;
+    if (!find_user(&call->caller, &order.user, &error)) {
+        peer_refuse(call->peer, "denied", "%s", error.message);
+        return;
+    }
+    AUTO_FREE char *name = read_order(&call->request, &upload, &order, &error)
+                               ? choose_name(call, &order, &error)
+                               : NULL;
+    order.name = name;
+    if (name == NULL) {
+        peer_refuse(call->peer, "bad-request", "%s", error.message);
+    } else if (catalog_find(call->overview->catalog, name) != NULL) {
+        refuse_name(call, name);
+    } else {
+        submit(call, &order);
+    }
+}
+
+const Method METHOD_AT = {"at", at,
+                          .parameters = {{"time", PARAMETER_TEXT, LONGEST_NAME, true},
+                                         {"command", PARAMETER_TEXT, REQUEST_LIMIT, false},
+                                         {"name", PARAMETER_TEXT, LONGEST_NAME, false},
+                                         {"directory", PARAMETER_TEXT, REQUEST_LIMIT, false},
+                                         {"env", PARAMETER_TEXT, REQUEST_LIMIT, false},
+                                         {"umask", PARAMETER_TEXT, LONGEST_NAME, false}}};

@@ -1,0 +1,55 @@
+/* `history`: walks the store from the newest entry down. */
+#include "daemon/control/views.h"
+
+enum { DEFAULT_COUNT = 20, MOST_RUNS = 10000 };
+
+typedef struct Walk {
+    Task task;
+    HistoryQuery query;
+    Instant since;
+    Instant until;
+    int64_t wanted;
+    int64_t written;
+} Walk;
+
+static bool history_on(const Call *call, Task *task) {
+    Walk *walk = (Walk *)task;
+    const bool enough = walk->written == walk->wanted;
+    AUTO_FREE Record *record = enough ? NULL : store_next(call->overview->store, &walk->query);
+    if (record == NULL) {
+        buffer_add(peer_text(call->peer), "]}}\n");
+        return false;
+    }
+    const bool went_well = record->result == RESULT_OK || record->result == RESULT_SKIPPED;
+    const bool ran = record->started != RECORD_UNKNOWN;
+    const Instant first = ran ? record->started : record->scheduled;
+    const Instant last = ran ? record->started : MAX(record->scheduled, record->scheduled_last);
+    if (last >= walk->since && first <= walk->until && call_sees_run(call, record) &&
+        !(walk->query.only_failed && went_well)) {
+        AUTO_JSON *run = record_json(record, call->overview->zone);
+        buffer_add(peer_text(call->peer), walk->written++ > 0 ? "," : "");
+        json_append(peer_text(call->peer), run);
+    }
+    return true;
+}
+
+static void history(const Call *call) {
+    if (call_find_past(call)) {
+        const int64_t wanted = request_number(&call->request, "n");
+        const Walk walk = {.task = {.step = history_on},
+                           .query = {.job = call->request.job,
+                                     .only_failed = request_flag(&call->request, "failed")},
+                           .wanted = wanted > 0 ? wanted : DEFAULT_COUNT,
+                           .since = request_instant(&call->request, "since", INSTANT_NONE),
+                           .until = request_instant(&call->request, "until", INSTANT_NEVER)};
+        buffer_add(peer_text(call->peer), "{\"result\":{\"runs\":[");
+        peer_start_task(call->peer, &walk.task, sizeof walk);
+    }
+}
+
+const Method METHOD_HISTORY = {"history", history,
+                               .parameters = {OPTIONAL_JOB,
+                                              OPTIONAL_FLAG("failed"),
+                                              OPTIONAL_INSTANT("since"),
+                                              OPTIONAL_INSTANT("until"),
+                                              {"n", PARAMETER_NUMBER, MOST_RUNS, false}}};

@@ -1,0 +1,255 @@
+#include "daemon/control/methods/job_status.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "base/utf8.h"
+#include "calendar/schedule/moment.h"
+#include "calendar/time/timestamp.h"
+#include "daemon/control/days_off_view.h"
+#include "daemon/control/dependency_view.h"
+#include "daemon/control/job_view.h"
+#include "daemon/control/undelivered.h"
+#include "daemon/control/views.h"
+#include "daemon/planner/waits.h"
+#include "jobs/catalog/source_kinds.h"
+#include "jobs/keys/pool.h"
+#include "jobs/keys/url.h"
+
+#define FAILURE_TAIL (4 * KIB)
+
+enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5 };
+
+static void add_why(Buffer *why, const Call *call, const Entry *entry) {
+    const Job *job = entry->job;
+    if (!job_is_usable(job)) {
+        buffer_add(why, "It cannot run until its file is mended.");
+        return;
+    }
+    buffer_add(why, job_error(job) != NULL ? "Its last good version stays in force. " : "");
+    const Timetable timetable = job_timetable(job);
+    const Pending *retry = entry_find_pending(entry, STAGE_RETRY);
+    const Pending *waiting = entry_find_pending(entry, STAGE_WAITING);
+    if (entry->running > 0) {
+        buffer_add(why, entry_find_pending(entry, STAGE_DUE) != NULL
+                            ? "It is running, and another run is queued."
+                            : "It is running.");
+    } else if (retry != NULL) {
+        buffer_printf(why, "It failed, and waits for attempt %d of %d.", retry->attempt,
+                      MAX(job->settings->retries + 1, retry->attempt));
+    } else if (entry_find_pending(entry, STAGE_DUE) != NULL) {
+        if (!together_explain_holdup(why, call, entry)) {
+            buffer_add(why, "It is due, and waits for its last run to end.");
+        }
+    } else if (!job->settings->enabled) {
+        buffer_add(why, "It is disabled in its file (enabled = no).");
+    } else if (entry->marks.paused) {
+        buffer_add(why, "It is paused: its events are skipped until it is resumed.");
+    } else if (waiting != NULL) {
+        buffer_add(why, "An event has begun, and waits for its random moment.");
+    } else if (entry->marks.last_run > clock_now().wall) {
+        buffer_add(why, "The clock stepped back; its events up to ");
+        timestamp_format(why, entry->marks.last_run, call->overview->zone);
+        buffer_add(why, " have run already.");
+    } else if (together_explain_wait(why, call, entry)) {
+        return;
+    } else if (entry->next_start != INSTANT_NEVER) {
+        buffer_add(why, "It waits for its next event.");
+    } else if (timetable_is_at_boot(&timetable)) {
+        buffer_add(why, "It waits for the machine's next boot.");
+    } else {
+        buffer_add(why, timetable.not_after < clock_now().wall
+                            ? "It has no further event: its not-after has passed."
+                            : "It has no further event.");
+    }
+}
+
+/* A key's lines come one after another, and become one text. */
+typedef struct Gathering {
+    json_t *settings;
+    const char *key;
+    Buffer lines;
+    bool hides_values; /* of variables */
+    bool hides_channels;
+} Gathering;
+
+static void end_setting(Gathering *gathering) {
+    if (gathering->key != NULL) {
+        json_object_set_new(gathering->settings, gathering->key,
+                            json_text(buffer_text(&gathering->lines)));
+    }
+    buffer_free(&gathering->lines);
+}
+
+static void add_setting(void *context, const char *key, const char *text) {
+    Gathering *gathering = context;
+    if (text_equal(key, gathering->key)) {
+        buffer_add_char(&gathering->lines, '\n');
+    } else {
+        end_setting(gathering);
+    }
+    gathering->key = key;
+    if (gathering->hides_values && text_equal(key, "env")) {
+        buffer_append(&gathering->lines, text, strcspn(text, "="));
+        buffer_add(&gathering->lines, "=(hidden)");
+    } else if (gathering->hides_channels && text_ends_with(key, "-url")) {
+        url_add_hidden(&gathering->lines, text);
+    } else if (gathering->hides_channels && text_equal(key, "on-alert") && text[0] != '\0') {
+        buffer_add(&gathering->lines, "(hidden)"); /* it may well hold a URL */
+    } else {
+        buffer_add(&gathering->lines, text);
+    }
+}
+
+static json_t *settings_json(const Call *call, const Job *job) {
+    Gathering gathering = {.settings = json_object()};
+    if (job_is_usable(job)) {
+        gathering.hides_values = !caller_is(&call->caller, job->settings->user);
+        gathering.hides_channels =
+            !call->caller.trusted && job_origin(job)->owner != call->caller.uid;
+        settings_each(job->settings, add_setting, &gathering);
+        end_setting(&gathering);
+    }
+    return gathering.settings;
+}
+
+/* Those that have begun and wait for their moment, then those to come. */
+static json_t *events_json(const Overview *overview, const Entry *entry, const Zone *zone) {
+    json_t *events = json_array();
+    const Instant own = waits_own_moment(overview->planner, entry);
+    if (own < entry->next_start) {
+        json_array_append_new(events, event_json(&(Event){.start = own, .end = own}, own, zone));
+    }
+    for (size_t i = 0; i < entry->marks.pending_count && json_array_size(events) < EVENTS_SHOWN;
+         i++) {
+        const Pending *pending = &entry->marks.pending[i];
+        if (pending->stage == STAGE_WAITING) {
+            json_array_append_new(events, event_json(&pending->event, pending->due, zone));
+        }
+    }
+    Event coming[EVENTS_SHOWN];
+    const size_t count = planner_upcoming(entry, INSTANT_NONE, coming, EVENTS_SHOWN);
+    const HashKey key = moment_key(overview->host, entry->job->name);
+    for (size_t i = 0; i < count && json_array_size(events) < EVENTS_SHOWN; i++) {
+        const Instant at = moment_of(key, &coming[i], entry->job->settings->jitter, INSTANT_NONE);
+        json_array_append_new(events, event_json(&coming[i], at, zone));
+    }
+    return events;
+}
+
+static json_t *active_json(const Call *call, const Entry *entry) {
+    const Planner *planner = call->overview->planner;
+    json_t *runs = json_array();
+    for (size_t i = 0; i < planner_run_count(planner); i++) {
+        const Run *run = planner_run_at(planner, i);
+        if (run->entry == entry && call_sees_run(call, run->record)) {
+            json_array_append_new(runs, record_json(run->record, call->overview->zone));
+        }
+    }
+    return runs;
+}
+
+static json_t *latest_json(const Call *call, const Job *job) {
+    json_t *runs = json_array();
+    HistoryQuery query = {.job = job->name};
+    for (size_t i = 0; i < RUNS_SHOWN; i++) {
+        AUTO_FREE Record *record = store_next(call->overview->store, &query);
+        if (record == NULL) {
+            break;
+        }
+        if (call_sees_run(call, record)) {
+            json_array_append_new(runs, record_json(record, call->overview->zone));
+        }
+    }
+    return runs;
+}
+
+static json_t *failure_json(const Call *call, const Tally *tally) {
+    Store *store = call->overview->store;
+    const bool failed = tally->last_result != RESULT_NONE && tally->last_result != RESULT_OK &&
+                        tally->last_result != RESULT_SKIPPED;
+    AUTO_FREE Record *record = failed ? store_get(store, tally->last_id) : NULL;
+    if (record == NULL || !call_sees_run(call, record)) {
+        return json_null();
+    }
+    AUTO_BUFFER output = {0};
+    store_get_output(store, record->id, &output);
+    const size_t from =
+        output.length > FAILURE_TAIL ? utf8_boundary(output.data, output.length - FAILURE_TAIL) : 0;
+    return with_output(json_pack("{so}", "run", record_json(record, call->overview->zone)),
+                       buffer_text(&output) + from, output.length - from);
+}
+
+/* A job may have thousands of schedules, so they are read again one at a time. */
+typedef struct Readings {
+    Task task;
+    json_t *status;
+    size_t done;
+    DaysOffWalk days_off;
+} Readings;
+
+static bool read_on(const Call *call, Task *task) {
+    Readings *readings = (Readings *)task;
+    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    const bool visible = job != NULL && caller_sees_job(&call->caller, job);
+    if (!visible || readings->done >= (size_t)job->schedule_count + job->exception_count) {
+        if (visible && days_off_view_step(&readings->days_off, job, readings->status)) {
+            return true;
+        }
+        peer_answer(call->peer, json_incref(readings->status));
+        return false;
+    }
+    const size_t index = readings->done++;
+    json_array_append_new(
+        json_object_get(readings->status, index < job->schedule_count ? "schedules" : "except"),
+        job_reading_json(job, index, call->overview->zones));
+    return true;
+}
+
+static void readings_destroy(Task *task) {
+    json_decref(((Readings *)task)->status);
+}
+
+void job_status(const Call *call) {
+    const Overview *overview = call->overview;
+    const Entry *entry = call_find_job(call);
+    if (entry == NULL) {
+        return;
+    }
+    const Job *job = entry->job;
+    const Zone *zone = job_is_usable(job) ? job->settings->zone : overview->zone;
+    const Tally tally = store_tally(overview->store, job->name);
+    AUTO_BUFFER why = {0};
+    add_why(&why, call, entry);
+    const struct {
+        const char *name;
+        json_t *value;
+    } details[] = {
+        {"source", json_text(source_rules(job_origin(job)->kind)->name)},
+        {"file", json_text(job->path)},
+        {"line", json_integer(job->line)},
+        {"command", json_text(job_command(job))},
+        {"timezone", json_text(zone_name(zone))},
+        {"why", json_text(why.data)},
+        {"schedules", json_array()},
+        {"except", json_array()},
+        {"settings", settings_json(call, job)},
+        {"events", events_json(overview, entry, zone)},
+        {"active", active_json(call, entry)},
+        {"runs", latest_json(call, job)},
+        {"after", together_chain_json(call, entry, TOWARDS_LEADERS)},
+        {"followers", together_chain_json(call, entry, TOWARDS_FOLLOWERS)},
+        {"last_success", instant_json(tally.last_success, overview->zone)},
+        {"undelivered_to", undelivered_list_json(call, job)},
+        {"failure", failure_json(call, &tally)},
+    };
+    json_t *status = job_json(call, entry);
+    for (size_t i = 0; i < COUNT_OF(details); i++) {
+        json_object_set_new(status, details[i].name, details[i].value);
+    }
+    const Readings readings = {.task = {read_on, readings_destroy, 0},
+                               .status = status,
+                               .days_off = days_off_view_begin(job, clock_now().wall, status)};
+    peer_start_task(call->peer, &readings.task, sizeof readings);
+}

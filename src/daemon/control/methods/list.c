@@ -1,0 +1,195 @@
+/* `list` and `health`: each gathers the jobs into a heap by their next moment, then writes them out
+ * of it. */
+#include <string.h>
+
+#include "base/text.h"
+#include "daemon/control/job_view.h"
+
+enum { LARGEST_GROUP = 512 };
+
+typedef struct Listing {
+    Task task;
+    size_t slot_count;
+    size_t gathered;
+    HeapPlace *places; /* one for each slot */
+    Heap heap;
+    size_t group[LARGEST_GROUP]; /* slots with the same moment, the first by name last */
+    size_t group_count;
+    bool any_written;
+    bool brief;
+    bool (*wanted)(const Call *call, const Entry *entry); /* NULL for all */
+    void (*conclude)(const Call *call, const struct Listing *listing);
+    size_t matched;
+    size_t unwell;
+} Listing;
+
+static void gather_one(const Call *call, Listing *listing) {
+    const size_t slot = listing->gathered++;
+    const Entry *entry = call_entry_at(call, slot);
+    listing->matched += entry != NULL;
+    if (entry != NULL && (listing->wanted == NULL || listing->wanted(call, entry))) {
+        listing->unwell += health_is_bad(entry_health(entry));
+        const Instant next = planner_next_moment(call->overview->planner, entry);
+        heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
+        listing->task.memory += sizeof(HeapItem);
+    }
+}
+
+static const char *name_at(const Planner *planner, const void *slot) {
+    const Entry *entry = planner_entry_at(planner, *(const size_t *)slot);
+    return entry != NULL ? entry->job->name : "";
+}
+
+static int compare_backwards(const void *a, const void *b, void *planner) {
+    return strverscmp(name_at(planner, b), name_at(planner, a));
+}
+
+static void take_group(const Call *call, Listing *listing) {
+    const Instant moment = heap_top(&listing->heap).key;
+    while (listing->group_count < LARGEST_GROUP && heap_top(&listing->heap).key == moment) {
+        HeapPlace *place = heap_top(&listing->heap).place;
+        listing->group[listing->group_count++] = (size_t)(place - listing->places);
+        heap_set(&listing->heap, place, HEAP_ABSENT);
+    }
+    qsort_r(listing->group, listing->group_count, sizeof(size_t), compare_backwards,
+            (void *)call->overview->planner);
+}
+
+static bool list_on(const Call *call, Task *task) {
+    Listing *listing = (Listing *)task;
+    if (listing->gathered < listing->slot_count) {
+        gather_one(call, listing);
+    } else if (listing->group_count > 0) {
+        const Entry *entry = call_entry_at(call, listing->group[--listing->group_count]);
+        if (entry != NULL) {
+            buffer_add(peer_text(call->peer), listing->any_written ? "," : "");
+            job_write(peer_text(call->peer), call, entry, listing->brief);
+            listing->any_written = true;
+        }
+    } else if (listing->heap.count > 0) {
+        take_group(call, listing);
+    } else {
+        listing->conclude(call, listing);
+        return false;
+    }
+    return true;
+}
+
+static void listing_destroy(Task *task) {
+    Listing *listing = (Listing *)task;
+    free(listing->places);
+    free(listing->heap.items);
+}
+
+static void begin(const Call *call, Listing listing) {
+    const size_t count =
+        call->request.job != NULL ? 0 : planner_slot_count(call->overview->planner);
+    listing.task = (Task){list_on, listing_destroy, count * sizeof(HeapPlace)};
+    listing.slot_count = count;
+    listing.places = memory_new(count, sizeof(HeapPlace));
+    buffer_add(peer_text(call->peer), "{\"result\":{\"jobs\":[");
+    peer_start_task(call->peer, &listing.task, sizeof listing);
+}
+
+static size_t error_count(const Call *call) {
+    return call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0;
+}
+
+static void conclude_list(const Call *call, UNUSED const Listing *listing) {
+    buffer_printf(peer_text(call->peer), "],\"problems\":%zu}}\n", error_count(call));
+}
+
+static bool has_failed(UNUSED const Call *call, const Entry *entry) {
+    RunResult results[MOST_RESULTS];
+    size_t count = entry_results(entry, results);
+    while (count > 0 && results[count - 1] == RESULT_SKIPPED) {
+        count--;
+    }
+    return health_is_bad(entry_health(entry)) ||
+           (count > 0 &&
+            (result_is_failure(results[count - 1]) || results[count - 1] == RESULT_LOST));
+}
+
+typedef struct Delay {
+    Follower follower;
+    void (*then)(const Call *call);
+} Delay;
+
+static bool hear(const Call *call, Follower *follower, const News *news) {
+    if (news->kind == NEWS_FILES_READ) {
+        ((Delay *)follower)->then(call);
+    }
+    return news->kind != NEWS_FILES_READ;
+}
+
+/* So as not to begin with half of a change. */
+static void after_any_switch(const Call *call, void (*then)(const Call *call)) {
+    if (roster_is_switching(call->controls->roster)) {
+        const Delay delay = {{.hear = hear}, then};
+        peer_follow(call->peer, &delay.follower, sizeof delay);
+    } else {
+        then(call);
+    }
+}
+
+static void begin_list(const Call *call) {
+    const Request *request = &call->request;
+    const bool brief = request_flag(request, "brief");
+    begin(call, (Listing){.brief = brief,
+                          .wanted = request_flag(request, "failed") ? has_failed : NULL,
+                          .conclude = conclude_list});
+    const Job *job =
+        request->job != NULL ? catalog_find(call->overview->catalog, request->job) : NULL;
+    if (job != NULL && job->holder != NULL && caller_sees_job(&call->caller, job)) {
+        job_write(peer_text(call->peer), call, job->holder, brief);
+    }
+}
+
+/* What is wrong, but belongs to no job. */
+static json_t *troubles_json(const Call *call, const Listing *listing) {
+    const Overview *overview = call->overview;
+    const char *glob = call->request.glob;
+    json_t *troubles = json_array();
+    const size_t errors = error_count(call);
+    if (glob != NULL && listing->matched == 0) {
+        json_array_append_new(troubles, json_sprintf("no job matches '%s'", glob));
+    }
+    if (glob == NULL && errors > 0 && planner_health_count(overview->planner, HEALTH_BROKEN) == 0) {
+        json_array_append_new(troubles,
+                              json_sprintf("the job files have %zu error%s; see 'polycron status'",
+                                           errors, text_plural(errors)));
+    }
+    if (glob == NULL && call->caller.trusted && store_error(overview->store) != NULL) {
+        AUTO_FREE char *text =
+            text_format("the state cannot be saved: %s", store_error(overview->store));
+        json_array_append_new(troubles, json_text(text));
+    }
+    return troubles;
+}
+
+static void conclude_health(const Call *call, const Listing *listing) {
+    AUTO_JSON *troubles = troubles_json(call, listing);
+    const bool well = listing->unwell == 0 && json_array_size(troubles) == 0;
+    Buffer *out = peer_text(call->peer);
+    buffer_printf(out, "],\"matched\":%zu,\"well\":%s,\"troubles\":", listing->matched,
+                  well ? "true" : "false");
+    json_append(out, troubles);
+    buffer_add(out, "}}\n");
+}
+
+static void begin_health(const Call *call) {
+    begin(call, (Listing){.wanted = job_needs_attention, .conclude = conclude_health});
+}
+
+static void list(const Call *call) {
+    after_any_switch(call, begin_list);
+}
+
+static void health(const Call *call) {
+    after_any_switch(call, begin_health);
+}
+
+const Method METHOD_LIST = {
+    "list", list,
+    .parameters = {OPTIONAL_GLOB, OPTIONAL_JOB, OPTIONAL_FLAG("failed"), OPTIONAL_FLAG("brief")}};
+const Method METHOD_HEALTH = {"health", health, .parameters = {OPTIONAL_GLOB}};

@@ -1,0 +1,127 @@
+/* `status` of the daemon. That of a job is in job_status.c. */
+#include <unistd.h>
+
+#include "daemon/control/job_view.h"
+#include "daemon/control/methods/job_status.h"
+
+enum { MOST_UNWELL_SHOWN = 10 };
+
+typedef struct Census {
+    Task task;
+    size_t slot;
+    json_int_t jobs;
+    json_int_t broken;
+    json_int_t ambiguous;
+    json_int_t paused;
+    json_int_t running;
+    json_int_t queued;
+    Instant next;
+    size_t next_slot;
+    json_int_t with_health[HEALTH_COUNT];
+    size_t unwell[MOST_UNWELL_SHOWN]; /* slots */
+    size_t unwell_count;
+} Census;
+
+static void count_entry(const Call *call, Census *census, const Entry *entry) {
+    census->jobs++;
+    census->with_health[entry_health(entry)]++;
+    /* For the trusted, a broken job is among the problems. */
+    if (job_needs_attention(call, entry) &&
+        !(call->caller.trusted && job_error(entry->job) != NULL) &&
+        census->unwell_count++ < MOST_UNWELL_SHOWN) {
+        census->unwell[census->unwell_count - 1] = census->slot - 1;
+    }
+    census->broken += job_error(entry->job) != NULL;
+    census->ambiguous += job_is_ambiguous(entry->job);
+    census->paused += entry->marks.paused;
+    census->running += entry->running;
+    census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
+    if (entry->next_start < census->next || entry->marks.pending_count > 0) {
+        const Instant next = planner_next_moment(call->overview->planner, entry);
+        census->next_slot = next < census->next ? census->slot - 1 : census->next_slot;
+        census->next = MIN(census->next, next);
+    }
+}
+
+static void add_trusted_fields(json_t *answer, const Call *call) {
+    const Overview *overview = call->overview;
+    const Config *config = overview->config;
+    json_t *directories = json_array();
+    for (size_t i = 0; i < config->sources[SOURCE_JOB_FILE].count; i++) {
+        json_array_append_new(directories, json_text(config->sources[SOURCE_JOB_FILE].items[i]));
+    }
+    AUTO_JSON *fields = json_pack(
+        "{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",
+        directories, "state", json_text(config->state), "socket", json_text(overview->socket),
+        "running", (json_int_t)planner_run_count(overview->planner), "max_running",
+        (json_int_t)MIN(config->max_running, overview->most_supervisors), "files_parsed",
+        (json_int_t)catalog_files_parsed(overview->catalog), "store_error",
+        json_text(store_error(overview->store)), "problems",
+        reload_report_problems(call->controls->report, overview->catalog));
+    json_object_update(answer, fields);
+    json_object_set_new(answer, "undelivered",
+                        json_integer((json_int_t)outbox_undelivered_count(overview->outbox)));
+    json_object_set_new(answer, "state_in_memory",
+                        json_boolean(!store_is_on_disk(overview->store)));
+    json_object_set_new(answer, "http", json_text(overview->http));
+}
+
+static json_t *next_json(const Call *call, const Census *census) {
+    const Entry *entry = call_entry_at(call, census->next_slot);
+    if (census->next == INSTANT_NEVER || entry == NULL) {
+        return json_null();
+    }
+    return json_pack("{so so}", "job", json_text(entry->job->name), "at",
+                     instant_json(census->next, call->overview->zone));
+}
+
+static void add_health(json_t *answer, const Call *call, const Census *census) {
+    json_t *counts = json_object();
+    for (Health health = 0; health < HEALTH_COUNT; health++) {
+        json_object_set_new(counts, health_name(health), json_integer(census->with_health[health]));
+    }
+    json_t *unwell = json_array();
+    for (size_t i = 0; i < MIN(census->unwell_count, (size_t)MOST_UNWELL_SHOWN); i++) {
+        const Entry *entry = call_entry_at(call, census->unwell[i]);
+        json_array_append_new(unwell, entry != NULL ? job_json(call, entry) : NULL);
+    }
+    json_object_set_new(answer, "health", counts);
+    json_object_set_new(answer, "unwell", unwell);
+    json_object_set_new(answer, "more_unwell",
+                        json_boolean(census->unwell_count > MOST_UNWELL_SHOWN));
+}
+
+static bool count_on(const Call *call, Task *task) {
+    Census *census = (Census *)task;
+    const Overview *overview = call->overview;
+    if (census->slot < planner_slot_count(overview->planner)) {
+        const Entry *entry = call_entry_at(call, census->slot++);
+        if (entry != NULL) {
+            count_entry(call, census, entry);
+        }
+        return true;
+    }
+    json_t *answer = json_pack(
+        "{ss si so so sI sI sI sI sI sI so}", "version", POLYCRON_VERSION, "pid", getpid(),
+        "started", instant_json(overview->started, overview->zone), "timezone",
+        json_text(zone_name(overview->zone)), "jobs", census->jobs, "broken", census->broken,
+        "ambiguous", census->ambiguous, "paused", census->paused, "running", census->running,
+        "queued", census->queued, "next", next_json(call, census));
+    add_health(answer, call, census);
+    if (call->caller.trusted) {
+        add_trusted_fields(answer, call);
+    }
+    peer_answer(call->peer, answer);
+    return false;
+}
+
+static void status(const Call *call) {
+    if (call->request.job != NULL) {
+        job_status(call);
+        return;
+    }
+    const Census census = {.task = {.step = count_on}, .next = INSTANT_NEVER};
+    peer_start_task(call->peer, &census.task, sizeof census);
+}
+
+const Method METHOD_STATUS = {"status", status, .parameters = {OPTIONAL_JOB}};

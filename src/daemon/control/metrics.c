@@ -1,0 +1,209 @@
+#include "daemon/control/metrics.h"
+
+#include <inttypes.h>
+
+typedef enum Family {
+    LAST_SUCCESS,
+    LAST_START,
+    LAST_DURATION,
+    LAST_LATENESS,
+    RESULTS,
+    NEXT_EVENT,
+    RUNNING,
+    PAUSED,
+    BROKEN,
+    HEALTH,
+    HEALTH_SINCE,
+    FAMILY_COUNT,
+} Family;
+
+static const struct {
+    const char *name;
+    const char *help;
+} FAMILIES[FAMILY_COUNT] = {
+    [LAST_SUCCESS] = {"job_last_success_timestamp_seconds",
+                      "When a run of the job last ended ok; 0 if none has."},
+    [LAST_START] = {"job_last_start_timestamp_seconds", "When its latest ended run started."},
+    [LAST_DURATION] = {"job_last_duration_seconds", "How long its latest ended run took."},
+    [LAST_LATENESS] = {"job_last_lateness_seconds",
+                       "How long after its moment its latest ended run started."},
+    [RESULTS] = {"job_results_total", "Its attempts, and its events that had none, by result."},
+    [NEXT_EVENT] = {"job_next_event_timestamp_seconds",
+                    "The moment of its next run, if it has one."},
+    [RUNNING] = {"job_running", "How many of its runs are going on."},
+    [PAUSED] = {"job_paused", "Whether it is paused or disabled."},
+    [BROKEN] = {"job_broken", "Whether its file has an error."},
+    [HEALTH] = {"job_health", "1 for the health that it has, and 0 for each other."},
+    [HEALTH_SINCE] = {"job_health_since_timestamp_seconds", "Since when it has had that health."},
+};
+
+/* The upper bounds of the histogram of lateness. */
+static const struct {
+    const char *name;
+    Usec most;
+} BUCKETS[] = {{"0.01", 10 * USEC_PER_MSEC},
+               {"0.1", 100 * USEC_PER_MSEC},
+               {"1", USEC_PER_SEC},
+               {"60", USEC_PER_MINUTE},
+               {"+Inf", USEC_INFINITY}};
+
+struct Metrics {
+    Newsroom *news;
+    const Overview *overview;
+    uint64_t heard[NEWS_KIND_COUNT];
+    uint64_t late_within[COUNT_OF(BUCKETS)];
+    double seconds_late;
+};
+
+static void hear(void *context, const News *news) {
+    Metrics *metrics = context;
+    metrics->heard[news->kind]++;
+    if (news->kind == NEWS_RUN_FINISHED && news->record->lateness >= 0) {
+        metrics->seconds_late += (double)news->record->lateness / USEC_PER_SEC;
+        for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
+            metrics->late_within[i] += news->record->lateness <= BUCKETS[i].most;
+        }
+    }
+}
+
+Metrics *metrics_new(Newsroom *news, const Overview *overview) {
+    Metrics *metrics = NEW(Metrics);
+    *metrics = (Metrics){.news = news, .overview = overview};
+    newsroom_listen(news, hear, metrics);
+    return metrics;
+}
+
+void metrics_free(Metrics *metrics) {
+    if (metrics != NULL) {
+        newsroom_leave(metrics->news, metrics);
+        free(metrics);
+    }
+}
+
+static void add_heading(Buffer *out, const char *name, const char *type, const char *help) {
+    buffer_printf(out, "# HELP polycron_%s %s\n# TYPE polycron_%s %s\n", name, help, name, type);
+}
+
+/* The label is not `job`, which Prometheus keeps for the target. A name has no newline. */
+static void begin_sample(Buffer *out, Family family, const Job *job) {
+    buffer_printf(out, "polycron_%s{job_name=\"", FAMILIES[family].name);
+    for (const char *c = job->name; *c != '\0'; c++) {
+        buffer_add(out, *c == '"' || *c == '\\' ? "\\" : "");
+        buffer_add_char(out, *c);
+    }
+    buffer_add_char(out, '"');
+}
+
+static void add_seconds(Buffer *out, Family family, const Job *job, Usec usec) {
+    if (usec >= 0 && usec != INSTANT_NEVER) {
+        begin_sample(out, family, job);
+        buffer_printf(out, "} %" PRId64 ".%06" PRId64 "\n", usec / USEC_PER_SEC,
+                      usec % USEC_PER_SEC);
+    }
+}
+
+static void add_count(Buffer *out, Family family, const Job *job, uint32_t count) {
+    begin_sample(out, family, job);
+    buffer_printf(out, "} %u\n", count);
+}
+
+static void add_past(Buffer *out, Family family, const Job *job, const Tally *tally) {
+    const Usec values[] = {[LAST_SUCCESS] = MAX(tally->last_success, 0),
+                           [LAST_START] = tally->last_started,
+                           [LAST_DURATION] = tally->last_duration,
+                           [LAST_LATENESS] = tally->last_lateness};
+    if (family != RESULTS) {
+        add_seconds(out, family, job, values[family]);
+        return;
+    }
+    for (RunResult result = 0; result < RESULT_COUNT; result++) {
+        begin_sample(out, family, job);
+        buffer_printf(out, ",result=\"%s\"} %" PRId64 "\n", result_name(result),
+                      tally->events[result]);
+    }
+}
+
+static void add_samples(Buffer *out, const Overview *overview, Family family, const Entry *entry) {
+    const Job *job = entry->job;
+    if (family <= RESULTS) {
+        const Tally tally = store_tally(overview->store, job->name);
+        add_past(out, family, job, &tally);
+    } else if (family == NEXT_EVENT) {
+        add_seconds(out, family, job, planner_next_moment(overview->planner, entry));
+    } else if (family == RUNNING) {
+        add_count(out, family, job, entry->running);
+    } else if (family == PAUSED) {
+        add_count(out, family, job,
+                  entry->marks.paused || (job_is_usable(job) && !job->settings->enabled));
+    } else if (family == BROKEN) {
+        add_count(out, family, job, job_error(job) != NULL);
+    } else if (family == HEALTH_SINCE) {
+        add_seconds(out, family, job, entry_health_since(entry));
+    } else {
+        for (Health health = 0; health < HEALTH_COUNT; health++) {
+            begin_sample(out, family, job);
+            buffer_printf(out, ",health=\"%s\"} %d\n", health_name(health),
+                          health == entry_health(entry));
+        }
+    }
+}
+
+bool metrics_write_jobs(const Metrics *metrics, MetricsCursor *cursor, JobFilter *shown,
+                        const void *context, Buffer *out) {
+    const Planner *planner = metrics->overview->planner;
+    const Family family = (Family)cursor->family;
+    if (cursor->slot == 0) {
+        add_heading(out, FAMILIES[family].name, family == RESULTS ? "counter" : "gauge",
+                    FAMILIES[family].help);
+    }
+    const Entry *entry = planner_entry_at(planner, cursor->slot++);
+    if (entry != NULL && (shown == NULL || shown(context, entry->job))) {
+        add_samples(out, metrics->overview, family, entry);
+    }
+    if (cursor->slot >= planner_slot_count(planner)) {
+        *cursor = (MetricsCursor){.family = cursor->family + 1};
+    }
+    return cursor->family < FAMILY_COUNT;
+}
+
+static void add_lateness(Buffer *out, const Metrics *metrics) {
+    add_heading(out, "lateness_seconds", "histogram",
+                "How long after their moments the runs since the daemon's start began.");
+    for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
+        buffer_printf(out, "polycron_lateness_seconds_bucket{le=\"%s\"} %" PRIu64 "\n",
+                      BUCKETS[i].name, metrics->late_within[i]);
+    }
+    buffer_printf(out, "polycron_lateness_seconds_sum %.6f\n", metrics->seconds_late);
+    buffer_printf(out, "polycron_lateness_seconds_count %" PRIu64 "\n",
+                  metrics->late_within[COUNT_OF(BUCKETS) - 1]);
+}
+
+void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
+    const Overview *overview = metrics->overview;
+    const struct {
+        const char *name;
+        const char *type;
+        const char *help;
+        uint64_t value;
+    } numbers[] = {
+        {"start_time_seconds", "gauge", "When the daemon started.",
+         (uint64_t)(overview->started / USEC_PER_SEC)},
+        {"jobs", "gauge", "How many jobs there are.", catalog_count(overview->catalog)},
+        {"file_errors", "gauge", "How many errors stand in the job files.",
+         catalog_error_count(overview->catalog)},
+        {"running", "gauge", "How many runs are going on.", planner_run_count(overview->planner)},
+        {"store_failing", "gauge", "Whether the state cannot be saved.",
+         store_error(overview->store) != NULL},
+        {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
+         outbox_undelivered_count(overview->outbox)},
+        {"runs_started_total", "counter", "Runs that this daemon has started.",
+         metrics->heard[NEWS_RUN_STARTED]},
+        {"hook_failures_total", "counter", "Hooks and mails that have failed.",
+         metrics->heard[NEWS_HOOK_FAILED]},
+    };
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        add_heading(out, numbers[i].name, numbers[i].type, numbers[i].help);
+        buffer_printf(out, "polycron_%s %" PRIu64 "\n", numbers[i].name, numbers[i].value);
+    }
+    add_lateness(out, metrics);
+}

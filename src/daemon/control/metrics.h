@@ -1,0 +1,25 @@
+/* The metrics, in Prometheus's text format. Those of the daemon count the news; those of a job come
+ * from the planner and the store, and so outlast a restart. */
+#pragma once
+
+#include "daemon/engine/daemon_view.h"
+#include "daemon/loop/notification.h"
+
+typedef struct Metrics Metrics;
+
+Metrics *metrics_new(Newsroom *news, const Overview *overview);
+void metrics_free(Metrics *metrics);
+
+void metrics_write_daemon(const Metrics *metrics, Buffer *out);
+
+/* The format wants each family's samples together. Zero is the start. */
+typedef struct MetricsCursor {
+    size_t family;
+    size_t slot;
+} MetricsCursor;
+
+typedef bool JobFilter(const void *context, const Job *job);
+
+/* Appends one job's samples of one family; false after the last. `shown` may be NULL, for all. */
+bool metrics_write_jobs(const Metrics *metrics, MetricsCursor *cursor, JobFilter *shown,
+                        const void *context, Buffer *out);

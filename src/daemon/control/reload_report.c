@@ -1,0 +1,91 @@
+#include "daemon/control/reload_report.h"
+
+#include "protocol/forms.h"
+
+typedef enum Change { ADDED, CHANGED, REMOVED, CHANGE_COUNT } Change;
+
+static const NewsKind KINDS[CHANGE_COUNT] = {NEWS_JOB_ADDED, NEWS_JOB_CHANGED, NEWS_JOB_REMOVED};
+
+struct ReloadReport {
+    Newsroom *news;
+    json_t *names[CHANGE_COUNT]; /* objects, as sets */
+    bool truncated;
+    json_t *config_problems;
+};
+
+static void note(ReloadReport *report, Change change, const char *name) {
+    const bool was_added = json_object_del(report->names[ADDED], name) == 0;
+    const bool was_removed = json_object_del(report->names[REMOVED], name) == 0;
+    json_object_del(report->names[CHANGED], name);
+    if (was_added && change == REMOVED) {
+        return;
+    }
+    json_t *names = report->names[was_added ? ADDED : was_removed ? CHANGED : change];
+    if (json_object_size(names) < MOST_REPORTED) {
+        json_object_set_new(names, name, json_true());
+    } else {
+        report->truncated = true;
+    }
+}
+
+static void hear(void *context, const News *news) {
+    ReloadReport *report = context;
+    if (news->kind == NEWS_RELOADING) {
+        json_array_clear(report->config_problems);
+    } else if (news->kind == NEWS_CONFIG_PROBLEM &&
+               json_array_size(report->config_problems) < MOST_REPORTED) {
+        json_array_append_new(report->config_problems, problem_json(news->problem));
+    }
+    for (Change change = 0; change < CHANGE_COUNT; change++) {
+        if (news->kind == KINDS[change]) {
+            note(report, change, news->job->name);
+        }
+    }
+}
+
+ReloadReport *reload_report_new(Newsroom *news) {
+    ReloadReport *report = NEW(ReloadReport);
+    *report = (ReloadReport){.news = news,
+                             .names = {json_object(), json_object(), json_object()},
+                             .config_problems = json_array()};
+    newsroom_listen(news, hear, report);
+    return report;
+}
+
+void reload_report_free(ReloadReport *report) {
+    if (report == NULL) {
+        return;
+    }
+    newsroom_leave(report->news, report);
+    for (size_t i = 0; i < CHANGE_COUNT; i++) {
+        json_decref(report->names[i]);
+    }
+    json_decref(report->config_problems);
+    free(report);
+}
+
+json_t *reload_report_take(ReloadReport *report) {
+    json_t *changes = json_object();
+    for (size_t i = 0; i < CHANGE_COUNT; i++) {
+        json_t *names = json_array();
+        for (void *at = json_object_iter(report->names[i]); at != NULL;
+             at = json_object_iter_next(report->names[i], at)) {
+            json_array_append_new(names, json_text(json_object_iter_key(at)));
+        }
+        json_object_set_new(changes, news_name(KINDS[i]), names);
+        json_object_clear(report->names[i]);
+    }
+    json_object_set_new(changes, "truncated", json_boolean(report->truncated));
+    report->truncated = false;
+    return changes;
+}
+
+json_t *reload_report_problems(const ReloadReport *report, const Catalog *catalog) {
+    json_t *list = json_copy(report->config_problems);
+    const Problems problems = catalog_problems(catalog, MOST_REPORTED - json_array_size(list));
+    for (size_t i = 0; i < problems.count; i++) {
+        json_array_append_new(list, problem_json(problems.items[i]));
+    }
+    free(problems.items);
+    return list;
+}

@@ -1,0 +1,22 @@
+/* Follows one event of the request's job through all its attempts, for `run` and `logs`. */
+#pragma once
+
+#include "daemon/control/call.h"
+#include "protocol/capture.h"
+
+typedef struct RunFollower {
+    Follower follower;
+    Instant scheduled;
+    Trigger trigger;
+    Ration ration;
+    bool lost_output;
+} RunFollower;
+
+/* With `sets_pace`, the run is held back while the client has much to read. */
+RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace);
+
+/* For a follower whose state begins with a RunFollower. */
+bool run_follower_hear(const Call *call, Follower *follower, const News *news);
+
+/* The fields of the event for NEWS_RUN_STARTED or NEWS_RUN_FINISHED. */
+json_t *run_event_fields(const Call *call, const News *news);

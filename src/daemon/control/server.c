@@ -1,0 +1,297 @@
+#include "daemon/control/server.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "daemon/control/methods.h"
+#include "daemon/control/work_items.h"
+#include "daemon/loop/worker.h"
+
+#define MEMORY_PER_KIND (32 * MIB)
+#define BUSY MIB
+#define SHORTAGE_PAUSE (200 * USEC_PER_MSEC)
+
+enum { MOST_PER_OTHER_USER = 16, MOST_LOOKUPS = 256, MOST_GROUPS = 256, PATIENCE_MSEC = 100 };
+
+typedef struct Lookup Lookup;
+
+typedef struct Guest {
+    TAILQ_ENTRY(Guest) in_server;
+    Server *server;
+    Call call;
+    Buffer upload;
+    Lookup *lookup; /* of its names, while that goes on */
+} Guest;
+
+struct Lookup {
+    Errand errand;
+    Server *server;
+    Guest *guest; /* NULL once it has gone; not for the worker */
+    Caller caller;
+    gid_t groups[MOST_GROUPS + 1];
+    size_t group_count;
+    TAILQ_ENTRY(Lookup) in_server;
+};
+
+struct Server {
+    ServerParts parts;
+    struct event *acceptable;
+    struct event *pause;
+    Worker *names;
+    Errands *errands;
+    TAILQ_HEAD(, Lookup) lookups;
+    TAILQ_HEAD(, Guest) guests; /* the one that has been quiet longest is first */
+    bool told_of_shortage;
+};
+
+static void dismiss(Guest *guest, const char *farewell) {
+    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
+    if (guest->lookup != NULL) {
+        guest->lookup->guest = NULL;
+    }
+    peer_free(guest->call.peer, farewell);
+    request_free(&guest->call.request);
+    buffer_free(&guest->upload);
+    caller_free(&guest->call.caller);
+    free(guest);
+}
+
+/* Among the clients of the uid's kind, or only of that uid. A follower is quiet by nature, so it
+ * goes last. */
+static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most) {
+    const bool trusted = uid_is_trusted(uid);
+    size_t count = 0;
+    Guest *quietest = NULL;
+    Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        const Call *call = &guest->call;
+        if (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted) {
+            continue;
+        }
+        count++;
+        if (quietest == NULL ||
+            (peer_is_following(quietest->call.peer) && !peer_is_following(call->peer))) {
+            quietest = guest;
+        }
+    }
+    if (quietest != NULL && count >= most) {
+        dismiss(quietest, "{\"error\":{\"code\":\"unavailable\",\"message\":"
+                          "\"too many clients; this one was quiet longest\"}}\n");
+    }
+}
+
+static size_t memory_beside(const Guest *guest, const Guest *spared) {
+    const bool counts =
+        guest != spared && guest->call.caller.trusted == spared->call.caller.trusted;
+    return counts ? peer_memory(guest->call.peer) : 0;
+}
+
+/* Closes others of that client's kind while that kind holds too much memory. */
+static void limit_memory(void *owner) {
+    const Guest *spared = owner;
+    size_t total = 0;
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
+        total += memory_beside(guest, spared);
+    }
+    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
+        if (total <= MEMORY_PER_KIND) {
+            return;
+        }
+        if (memory_beside(guest, spared) > 0) {
+            total -= memory_beside(guest, spared);
+            peer_doom(guest->call.peer);
+        }
+    }
+}
+
+static void on_request(void *guest, const char *line, size_t length) {
+    method_serve(&((Guest *)guest)->call, line, length);
+}
+
+static void on_took_turn(void *owner) {
+    Guest *guest = owner;
+    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
+    TAILQ_INSERT_TAIL(&guest->server->guests, guest, in_server);
+    limit_memory(guest);
+    heartbeat_wake(guest->call.controls->heartbeat); /* even reading opens a transaction */
+}
+
+static void on_done(void *guest) {
+    dismiss(guest, NULL);
+}
+
+static void look_up(Errand *errand) {
+    Lookup *lookup = (Lookup *)errand;
+    const Caller found = caller_look_up(lookup->caller.uid, lookup->groups, lookup->group_count);
+    lookup->caller.user = found.user;
+    lookup->caller.aliases = found.aliases;
+}
+
+static void looked_up(Errand *errand, UNUSED bool abandoned) {
+    Lookup *lookup = (Lookup *)errand;
+    Guest *guest = lookup->guest;
+    TAILQ_REMOVE(&lookup->server->lookups, lookup, in_server);
+    if (guest != NULL) {
+        guest->lookup = NULL;
+        guest->call.caller = lookup->caller;
+        peer_begin(guest->call.peer, &guest->call);
+    } else {
+        caller_free(&lookup->caller);
+    }
+    free(lookup);
+}
+
+/* Lookups outlast their clients, so one user could otherwise fill the queue. */
+static bool has_room_for_lookup(const Server *server, uid_t uid) {
+    size_t theirs = 0;
+    const Lookup *lookup;
+    TAILQ_FOREACH (lookup, &server->lookups, in_server) {
+        theirs += lookup->caller.uid == uid;
+    }
+    return server->names != NULL && theirs < MOST_LOOKUPS &&
+           worker_backlog(server->names) < (size_t)4 * MOST_LOOKUPS;
+}
+
+static void start_lookup(Guest *guest, int fd, gid_t gid) {
+    Lookup *lookup = guest->lookup = NEW(Lookup);
+    *lookup = (Lookup){.errand = {.work = look_up, .done = looked_up},
+                       .server = guest->server,
+                       .guest = guest,
+                       .caller = guest->call.caller,
+                       .groups = {gid},
+                       .group_count = 1};
+#ifdef SO_PEERGROUPS
+    socklen_t size = MOST_GROUPS * sizeof(gid_t);
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, lookup->groups + 1, &size) == 0) {
+        lookup->group_count += size / sizeof(gid_t);
+    }
+#else
+    (void)fd;
+#endif
+    TAILQ_INSERT_TAIL(&guest->server->lookups, lookup, in_server);
+    worker_send(guest->server->names, &lookup->errand);
+}
+
+/* The daemon never calls itself, so where the kernel says so it is wrong. */
+static bool identify(const Server *server, int fd, struct ucred *who) {
+    socklen_t size = sizeof *who;
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, who, &size) == 0 &&
+           (who->pid != getpid() || socket_file_is_private(server->parts.socket));
+}
+
+static void admit(Server *server, int fd) {
+    static const PeerHooks HOOKS = {on_request, on_took_turn, limit_memory, on_done};
+    struct ucred who;
+    if (!identify(server, fd, &who) ||
+        (!uid_is_trusted(who.uid) && !has_room_for_lookup(server, who.uid))) {
+        close(fd);
+        return;
+    }
+    const bool trusted = uid_is_trusted(who.uid);
+    if (!trusted) {
+        make_room(server, who.uid, true, MOST_PER_OTHER_USER);
+    }
+    make_room(server, who.uid, false,
+              trusted ? server->parts.most_trusted : server->parts.most_others);
+    Guest *guest = NEW(Guest);
+    *guest = (Guest){.server = server,
+                     .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
+                              .caller = {.uid = who.uid, .trusted = trusted},
+                              .overview = server->parts.overview,
+                              .controls = server->parts.controls,
+                              .errands = server->errands,
+                              .upload = &guest->upload}};
+    TAILQ_INSERT_TAIL(&server->guests, guest, in_server);
+    if (trusted) {
+        peer_begin(guest->call.peer, &guest->call);
+    } else {
+        start_lookup(guest, fd, who.gid);
+    }
+}
+
+/* One at a time, so that a flood of connections takes its turn with everything else. */
+static void on_acceptable(int listener, UNUSED short what, void *context) {
+    Server *server = context;
+    const int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    if (fd >= 0) {
+        server->told_of_shortage = false;
+        admit(server, fd);
+    } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
+        if (!server->told_of_shortage) {
+            news_printf(server->parts.controls->news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
+                        "cannot accept a client: %s", strerror(errno));
+        }
+        server->told_of_shortage = true;
+        event_del(server->acceptable);
+        event_arm(server->pause, SHORTAGE_PAUSE);
+    }
+}
+
+static void on_pause_over(UNUSED int fd, UNUSED short what, void *context) {
+    event_add(((Server *)context)->acceptable, NULL);
+}
+
+static void hear(void *context, const News *news) {
+    const Server *server = context;
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        peer_hear(guest->call.peer, news);
+    }
+}
+
+Server *server_new(const ServerParts *parts) {
+    if (parts->socket == NULL) {
+        return NULL;
+    }
+    Server *server = NEW(Server);
+    *server = (Server){.parts = *parts,
+                       .acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
+                                                EV_READ | EV_PERSIST, on_acceptable, server),
+                       .pause = loop_timer(parts->loop, on_pause_over, server),
+                       .names = worker_new(parts->loop, "names"),
+                       .errands = errands_new(parts->loop)};
+    TAILQ_INIT(&server->guests);
+    TAILQ_INIT(&server->lookups);
+    event_add(server->acceptable, NULL);
+    Newsroom *news = parts->controls->news;
+    if (server->names == NULL || socket_file_is_private(parts->socket)) {
+        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
+                    "only root and the daemon's user can use the socket: %s",
+                    server->names == NULL ? strerror(errno)
+                                          : "this system does not say who a client is");
+    }
+    newsroom_listen(news, hear, server);
+    return server;
+}
+
+void server_free(Server *server) {
+    if (server == NULL) {
+        return;
+    }
+    newsroom_leave(server->parts.controls->news, server);
+    for (Guest *guest = TAILQ_FIRST(&server->guests), *next; guest != NULL; guest = next) {
+        next = TAILQ_NEXT(guest, in_server);
+        dismiss(guest, NULL);
+    }
+    worker_free(server->names, PATIENCE_MSEC);
+    errands_free(server->errands);
+    event_free(server->acceptable);
+    event_free(server->pause);
+    free(server);
+}
+
+Waiter server_waiter_for(const Server *server, const Record *record) {
+    if (server == NULL) {
+        return WAITER_NONE;
+    }
+    const Guest *guest;
+    TAILQ_FOREACH (guest, &server->guests, in_server) {
+        if (peer_waits_for(guest->call.peer, record)) {
+            return peer_memory(guest->call.peer) > BUSY ? WAITER_BUSY : WAITER_READY;
+        }
+    }
+    return WAITER_NONE;
+}

@@ -1,0 +1,135 @@
+#include "daemon/engine/at_jobs.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "daemon/loop/worker.h"
+#include "jobs/catalog/at_files.h"
+#include "jobs/model/once.h"
+
+enum { STOP_PATIENCE_MSEC = 1000, REVIEWS_PER_TURN = 64 };
+
+struct AtJobs {
+    Newsroom *news;
+    Store *store;
+    const Planner *planner;
+    Roster *roster;
+    Worker *disk; /* NULL if there can be none; a job then goes at the next start */
+    struct event *review;
+    Paths to_review; /* names */
+    int64_t last_number;
+};
+
+typedef struct Removal {
+    Errand errand;
+    AtJobs *jobs;
+    char *path;
+    bool removed;
+    Error error;
+} Removal;
+
+static void remove_file(Errand *errand) {
+    Removal *removal = (Removal *)errand;
+    removal->removed = at_files_remove(removal->path, &removal->error);
+}
+
+static void end_removal(Errand *errand, bool abandoned) {
+    Removal *removal = (Removal *)errand;
+    if (!abandoned && removal->removed) {
+        roster_look(removal->jobs->roster, basename(removal->path));
+    } else if (!abandoned) {
+        news_printf(removal->jobs->news, NOTICE(NEWS_STATE, LEVEL_ERROR), "%s",
+                    removal->error.message);
+    }
+    free(removal->path);
+    free(removal);
+}
+
+void at_jobs_discard(AtJobs *jobs, const char *path) {
+    if (jobs->disk != NULL) {
+        Removal *removal = NEW(Removal);
+        *removal = (Removal){.errand = {.work = remove_file, .done = end_removal},
+                             .jobs = jobs,
+                             .path = text_copy(path)};
+        worker_send(jobs->disk, &removal->errand);
+    }
+}
+
+static void discard_if_spent(AtJobs *jobs, const Entry *entry) {
+    if (entry != NULL && job_runs_once(entry->job) && job_is_usable(entry->job) &&
+        !entry_is_busy(entry) && !entry_has_future(entry, clock_now().wall)) {
+        at_jobs_discard(jobs, entry->job->path);
+    }
+}
+
+static void on_review(UNUSED int fd, UNUSED short what, void *context) {
+    AtJobs *jobs = context;
+    for (size_t i = 0; i < REVIEWS_PER_TURN && jobs->to_review.count > 0; i++) {
+        AUTO_FREE char *name = jobs->to_review.items[--jobs->to_review.count];
+        const Job *job = catalog_find(roster_catalog(jobs->roster), name);
+        discard_if_spent(jobs, job != NULL ? job->holder : NULL);
+    }
+    if (jobs->to_review.count > 0) {
+        event_soon(jobs->review);
+    }
+}
+
+/* The planner may be in the middle of that job, so it is looked at afterwards. */
+static void hear(void *context, const News *news) {
+    AtJobs *jobs = context;
+    const Job *job = news->kind == NEWS_RUN_FINISHED
+                         ? catalog_find(roster_catalog(jobs->roster), news->record->job)
+                         : NULL;
+    if (job != NULL && job_runs_once(job)) {
+        ARRAY_PUSH(&jobs->to_review, text_copy(job->name));
+        event_soon(jobs->review);
+    }
+}
+
+AtJobs *at_jobs_new(Loop *loop, Newsroom *news, Store *store, const Planner *planner,
+                    Roster *roster) {
+    AtJobs *jobs = NEW(AtJobs);
+    *jobs = (AtJobs){.news = news,
+                     .store = store,
+                     .planner = planner,
+                     .roster = roster,
+                     .disk = worker_new(loop, "at"),
+                     .review = loop_timer(loop, on_review, jobs)};
+    newsroom_listen(news, hear, jobs);
+    for (size_t slot = 0; slot < planner_slot_count(planner); slot++) {
+        discard_if_spent(jobs, planner_entry_at(planner, slot));
+    }
+    return jobs;
+}
+
+void at_jobs_free(AtJobs *jobs) {
+    if (jobs == NULL) {
+        return;
+    }
+    newsroom_leave(jobs->news, jobs);
+    event_free(jobs->review);
+    worker_free(jobs->disk, STOP_PATIENCE_MSEC);
+    for (size_t i = 0; i < jobs->to_review.count; i++) {
+        free(jobs->to_review.items[i]);
+    }
+    free(jobs->to_review.items);
+    free(jobs);
+}
+
+/* Each such job uses up a run's id, so after a restart there are few taken numbers beyond those. */
+char *at_jobs_pick_name(AtJobs *jobs, const char *user) {
+    if (jobs->last_number == 0) {
+        jobs->last_number = planner_last_id(jobs->planner);
+    }
+    for (;;) {
+        char *name = text_format("%s%sat-%" PRId64, user != NULL ? user : "",
+                                 user != NULL ? "/" : "", ++jobs->last_number);
+        if (catalog_find(roster_catalog(jobs->roster), name) == NULL &&
+            store_tally(jobs->store, name).entries == 0) {
+            return name;
+        }
+        free(name);
+    }
+}

@@ -1,0 +1,14 @@
+/* Notices when the clock is set or the machine resumes, without polling. */
+#pragma once
+
+#include "daemon/loop/loop.h"
+#include "daemon/loop/notification.h"
+
+typedef struct ClockWatch ClockWatch;
+
+ClockWatch *clock_watch_new(Loop *loop, Newsroom *news, void (*jumped)(void *context),
+                            void *context);
+void clock_watch_free(ClockWatch *watch);
+
+/* Reads the clock, and tells the news if it has jumped since the last time. */
+Now clock_watch_now(ClockWatch *watch);

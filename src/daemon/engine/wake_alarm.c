@@ -1,0 +1,63 @@
+#include "daemon/engine/wake_alarm.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/timerfd.h>
+#include <time.h>
+
+#include "base/file.h"
+
+struct WakeAlarm {
+    Newsroom *news;
+    const Planner *planner;
+    int fd;
+    Instant moment; /* or INSTANT_NEVER */
+    bool warned;
+};
+
+WakeAlarm *wake_alarm_new(Newsroom *news, const Planner *planner) {
+    WakeAlarm *alarm = NEW(WakeAlarm);
+    *alarm = (WakeAlarm){.news = news, .planner = planner, .fd = -1, .moment = INSTANT_NEVER};
+    return alarm;
+}
+
+void wake_alarm_free(WakeAlarm *alarm) {
+    fd_close(&alarm->fd);
+    free(alarm);
+}
+
+/* NULL, or why the machine will sleep on. */
+static const char *set(WakeAlarm *alarm) {
+    if (alarm->fd < 0) {
+        alarm->fd = timerfd_create(CLOCK_REALTIME_ALARM, TFD_CLOEXEC);
+    }
+    const Instant latest = sizeof(time_t) > 4 ? INSTANT_MAX : INT32_MAX * USEC_PER_SEC;
+    const Instant moment = MIN(MAX(alarm->moment, 1), latest);
+    const struct itimerspec when = {
+        .it_value = {(time_t)(moment / USEC_PER_SEC), (long)(moment % USEC_PER_SEC * 1000)}};
+    if (alarm->fd < 0 || timerfd_settime(alarm->fd, TFD_TIMER_ABSTIME, &when, NULL) < 0) {
+        return errno == EPERM ? "the daemon lacks CAP_WAKE_ALARM" : strerror(errno);
+    }
+    /* The timer can be set without such a clock, but the clock cannot be read. */
+    struct timespec resolution;
+    return clock_getres(CLOCK_REALTIME_ALARM, &resolution) < 0
+               ? "it has no hardware clock with an alarm"
+               : NULL;
+}
+
+void wake_alarm_update(WakeAlarm *alarm) {
+    const Instant before = alarm->moment;
+    const Entry *entry = planner_next_alarm(alarm->planner, &alarm->moment);
+    if (alarm->moment == before) {
+        return;
+    }
+    const char *fault = entry != NULL ? set(alarm) : NULL;
+    if (entry == NULL) {
+        fd_close(&alarm->fd);
+    } else if (fault != NULL && !alarm->warned) {
+        news_printf(alarm->news,
+                    (News){.kind = NEWS_CLOCK, .level = LEVEL_WARNING, .job = entry->job},
+                    "cannot wake the machine for this job or any other (wake = yes): %s", fault);
+    }
+    alarm->warned = entry != NULL ? fault != NULL : alarm->warned;
+}

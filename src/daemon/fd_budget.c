@@ -1,0 +1,29 @@
+#include "daemon/fd_budget.h"
+
+#include "base/macros.h"
+
+enum {
+    MOST_TRUSTED_CLIENTS = 256,
+    MOST_OTHER_CLIENTS = 128,
+    MOST_DELIVERIES = 128,
+    MOST_WEB_CLIENTS = 64,
+    OWN_DESCRIPTORS = 32
+};
+
+Budget budget_draw_up(void) {
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    Budget budget = {.inherited = limit.rlim_cur};
+    limit.rlim_cur = limit.rlim_max;
+    const rlim_t granted =
+        setrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur : budget.inherited;
+    const size_t spare =
+        (size_t)MIN(MAX(granted, OWN_DESCRIPTORS + 8), INT32_MAX) - OWN_DESCRIPTORS;
+    budget.trusted_clients = MIN(spare / 4, (size_t)MOST_TRUSTED_CLIENTS);
+    budget.other_clients = MIN(spare / 8, (size_t)MOST_OTHER_CLIENTS);
+    budget.deliveries = MIN(spare / 16, (size_t)MOST_DELIVERIES);
+    budget.web_clients = MIN(spare / 32 + 1, (size_t)MOST_WEB_CLIENTS);
+    budget.runs = spare - budget.deliveries - budget.trusted_clients - budget.other_clients -
+                  budget.web_clients;
+    return budget;
+}

@@ -1,0 +1,131 @@
+#include "daemon/loop/worker.h"
+
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/thread.h"
+
+typedef TAILQ_HEAD(Errands, Errand) Errands;
+
+struct Worker {
+    const char *name;
+    int bell; /* counts the errands in `finished` */
+    struct event *rung;
+    size_t backlog;
+    bool started;
+    pthread_t thread;
+    pthread_mutex_t mutex; /* for what follows */
+    pthread_cond_t changed;
+    Errands waiting;
+    Errands finished;
+    bool ending;
+};
+
+static Errand *take_first(Errands *errands) {
+    Errand *first = TAILQ_FIRST(errands);
+    if (first != NULL) {
+        TAILQ_REMOVE(errands, first, in_queue);
+    }
+    return first;
+}
+
+/* With the mutex held. */
+static void do_errand(Worker *worker, Errand *errand) {
+    pthread_mutex_unlock(&worker->mutex);
+    errand->work(errand);
+    pthread_mutex_lock(&worker->mutex);
+    TAILQ_INSERT_TAIL(&worker->finished, errand, in_queue);
+    eventfd_write(worker->bell, 1);
+}
+
+static void *serve(void *context) {
+    Worker *worker = context;
+    prctl(PR_SET_NAME, worker->name);
+    pthread_mutex_lock(&worker->mutex);
+    while (!worker->ending) {
+        Errand *errand = take_first(&worker->waiting);
+        if (errand != NULL) {
+            do_errand(worker, errand);
+        } else {
+            pthread_cond_wait(&worker->changed, &worker->mutex);
+        }
+    }
+    pthread_mutex_unlock(&worker->mutex);
+    return NULL;
+}
+
+/* One at a time, so that each takes its turn with everything else. */
+static void on_rung(int bell, UNUSED short what, void *context) {
+    Worker *worker = context;
+    eventfd_t one;
+    if (eventfd_read(bell, &one) == 0) {
+        pthread_mutex_lock(&worker->mutex);
+        Errand *errand = take_first(&worker->finished);
+        pthread_mutex_unlock(&worker->mutex);
+        worker->backlog--;
+        errand->done(errand, false);
+    }
+}
+
+Worker *worker_new(Loop *loop, const char *name) {
+    const int bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK | EFD_SEMAPHORE);
+    if (bell < 0) {
+        return NULL;
+    }
+    Worker *worker = NEW(Worker);
+    *worker = (Worker){.name = name,
+                       .bell = bell,
+                       .rung = loop_event(loop, bell, EV_READ | EV_PERSIST, on_rung, worker),
+                       .mutex = PTHREAD_MUTEX_INITIALIZER,
+                       .changed = PTHREAD_COND_INITIALIZER};
+    TAILQ_INIT(&worker->waiting);
+    TAILQ_INIT(&worker->finished);
+    event_add(worker->rung, NULL);
+    return worker;
+}
+
+void worker_send(Worker *worker, Errand *errand) {
+    worker->backlog++;
+    worker->started = worker->started || thread_start(&worker->thread, serve, worker);
+    pthread_mutex_lock(&worker->mutex);
+    if (worker->started) {
+        TAILQ_INSERT_TAIL(&worker->waiting, errand, in_queue);
+        pthread_cond_signal(&worker->changed);
+    } else {
+        do_errand(worker, errand); /* at the limit on processes: late is better than never */
+    }
+    pthread_mutex_unlock(&worker->mutex);
+}
+
+void worker_wait(Worker *worker) {
+    while (!fd_is_readable_within(worker->bell, -1)) {
+    }
+    on_rung(worker->bell, EV_READ, worker);
+}
+
+size_t worker_backlog(const Worker *worker) {
+    return worker->backlog;
+}
+
+bool worker_free(Worker *worker, int patience_msec) {
+    if (worker == NULL) {
+        return true;
+    }
+    event_free(worker->rung);
+    pthread_mutex_lock(&worker->mutex);
+    worker->ending = true;
+    pthread_cond_signal(&worker->changed);
+    pthread_mutex_unlock(&worker->mutex);
+    if (worker->started && !thread_join_within(worker->thread, patience_msec)) {
+        return false;
+    }
+    TAILQ_CONCAT(&worker->finished, &worker->waiting, in_queue);
+    for (Errand *errand; (errand = take_first(&worker->finished)) != NULL;) {
+        errand->done(errand, true);
+    }
+    fd_close(&worker->bell);
+    free(worker);
+    return true;
+}

@@ -1,0 +1,257 @@
+#include "daemon/planner/advance.h"
+
+#include "daemon/planner/order.h"
+#include "daemon/planner/queue.h"
+#include "daemon/planner/reconcile.h"
+#include "daemon/planner/requeue.h"
+#include "daemon/planner/running.h"
+#include "daemon/planner/timeline.h"
+#include "jobs/model/once.h"
+
+/* In jobs of a batch: counting a backlog is much more work than taking one event, and seeing that
+ * an entry needs no new plan is much less. */
+enum { COST_OF_BACKLOG = 8, GLANCES_PER_JOB = 128, REPLANS_PER_JOB = 4 };
+
+enum { MOST_HURRIED = 64 };
+
+void advance_plan(Planner *planner, Entry *entry) {
+    /* What a search that is cut short had yet to look at is left to the new keys. */
+    const Instant unseen = timeline_is_searching(entry)
+                               ? MAX(entry->marks.since, entry->next_start - 1)
+                               : INSTANT_NEVER;
+    alignment_check(planner, entry);
+    entry->marks.since = MIN(entry->marks.since, unseen);
+    timeline_plan(planner, entry);
+    entry_settle(planner, entry);
+}
+
+/* Plans it anew if the sweep has yet to, as of the moment that called for it. Doing so twice does
+ * no harm. Returns whether there was anything to do. */
+static bool freshen(Planner *planner, Entry *entry) {
+    if (planner->replan_cursor == 0) {
+        return false;
+    }
+    Marks *marks = &entry->marks;
+    const Instant now = planner->now.wall;
+    const bool old_zone = planner->zones_changed != INSTANT_NONE && job_is_usable(entry->job);
+    if (old_zone && marks->since < planner->zones_changed &&
+        entry->next_start > planner->zones_changed) {
+        /* Nothing had come by the old rules, so what the new ones put in the past is no debt. */
+        marks->since = planner->zones_changed;
+        entry->unsaved = true;
+    }
+    if (MAX(marks->seen, marks->since) > now) {
+        planner->now.wall = planner->steady_from;
+        alignment_check(planner, entry);
+        planner->now.wall = now;
+    } else if (!old_zone && marks->past == NULL && marks->pending_count == 0 &&
+               marks->health_since <= now && entry->next_start > now) {
+        return false;
+    }
+    advance_plan(planner, entry);
+    return true;
+}
+
+static void begin_sweep(Planner *planner) {
+    planner->replan_cursor = planner->slots.count;
+    planner->sweep_is_new = planner->slots.count > 0;
+}
+
+/* The jobs that fire most often are near the top of the heap, and should not wait for the sweep. */
+static void hurry_soonest(Planner *planner, size_t batch) {
+    Entry *soonest[MOST_HURRIED];
+    const size_t count = MIN(planner->timers.count, MIN(2 * batch, (size_t)MOST_HURRIED));
+    for (size_t i = 0; i < count; i++) {
+        soonest[i] = CONTAINER_OF(planner->timers.items[i].place, Entry, timer);
+    }
+    for (size_t i = 0; i < count; i++) {
+        freshen(planner, soonest[i]);
+    }
+    planner->sweep_is_new = false;
+}
+
+static void sweep(Planner *planner, size_t batch) {
+    for (size_t spent = 0; planner->replan_cursor > 0 && spent / GLANCES_PER_JOB < batch &&
+                           planner->effort_spent < EFFORT_SLICE;
+         planner->replan_cursor--) {
+        Entry *entry = slots_at(&planner->slots, planner->replan_cursor - 1);
+        spent += entry != NULL && freshen(planner, entry) ? GLANCES_PER_JOB / REPLANS_PER_JOB : 1;
+    }
+}
+
+void advance_set_time(Planner *planner, Now now) {
+    const Instant before = planner->now.wall;
+    planner->now = now;
+    if (before == INSTANT_NONE || now.wall < before) {
+        planner->steady_from = now.wall;
+        planner->zones_changed =
+            planner->replan_cursor > 0 ? MIN(planner->zones_changed, now.wall) : INSTANT_NONE;
+        begin_sweep(planner);
+    }
+}
+
+void advance_note_new_zones(Planner *planner) {
+    planner->zones_changed = planner->now.wall;
+    begin_sweep(planner);
+}
+
+static void advance_timeline(Planner *planner, Entry *entry, Instant timer) {
+    if (entry->marks.paused && job_runs_once(entry->job)) {
+        return;
+    }
+    planner->catch_up = job_is_usable(entry->job) ? entry->job->settings->catch_up : CATCH_UP_NO;
+    if (planner->catch_up == CATCH_UP_RESUME) {
+        planner->catch_up = timer >= planner->steady_from ? CATCH_UP_ONCE : CATCH_UP_NO;
+    }
+    timeline_advance(planner, entry);
+}
+
+/* The pause holds for the events up to its end, however late that is noticed. */
+static void end_pause(Planner *planner, Entry *entry, Instant timer) {
+    const Instant now = planner->now.wall;
+    if (timer < entry_paused_until(entry)) {
+        planner->now.wall = entry_paused_until(entry) - 1;
+        advance_timeline(planner, entry, timer);
+        planner->now.wall = now;
+    }
+    if (timeline_is_behind(entry)) {
+        return;
+    }
+    entry->marks.paused = false;
+    marks_edit_past(&entry->marks)->paused_until = INSTANT_NONE;
+    planner->changed = true;
+    planner->hooks.resumed(planner->hooks.context, entry);
+}
+
+void advance_entry(Planner *planner, Entry *entry) {
+    freshen(planner, entry);
+    const size_t position = entry->timer.position;
+    const Instant timer = position != 0 ? planner->timers.items[position - 1].key : INSTANT_NEVER;
+    if (timer > planner->now.wall || core_is_outgoing(planner, entry)) {
+        return;
+    }
+    const Instant pause_ends = entry_paused_until(entry);
+    if (pause_ends != INSTANT_NONE && pause_ends <= planner->now.wall) {
+        end_pause(planner, entry, timer);
+    }
+    if (!timeline_is_behind(entry)) {
+        advance_timeline(planner, entry, timer);
+    }
+}
+
+static void review(Planner *planner, Entry *entry) {
+    freshen(planner, entry);
+    if (entry->activity != NULL) {
+        ring_leave(&entry->activity->review);
+    }
+    queue_release_retries(planner, entry);
+    order_advance(planner, entry);
+    entry_settle(planner, entry);
+}
+
+static bool can_start(const Planner *planner) {
+    return planner->turns.count > 0 && planner->runs.count < planner->max_running;
+}
+
+static const Entry *take_timers(Planner *planner, size_t batch) {
+    const Now now = planner->now;
+    for (size_t i = 0; i < batch; i++) {
+        HeapPlace *due = heap_due(&planner->countdowns, now.elapsed.since_boot);
+        if (due == NULL) {
+            break;
+        }
+        review(planner, CONTAINER_OF(due, Activity, countdown)->entry);
+    }
+    for (size_t spent = 0; spent < batch && planner->effort_spent < EFFORT_SLICE &&
+                           heap_top(&planner->timers).key <= now.wall;) {
+        const HeapItem top = heap_top(&planner->timers);
+        Entry *entry = CONTAINER_OF(top.place, Entry, timer);
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
+        advance_entry(planner, entry);
+        order_advance(planner, entry);
+        entry_settle(planner, entry);
+        spent += top.key < now.wall - GRACE ? COST_OF_BACKLOG : 1;
+    }
+    return NULL;
+}
+
+static void take_reviews(Planner *planner, size_t batch) {
+    for (size_t i = 0; i < batch && followers_are_stirred(planner->followers); i++) {
+        Follower *follower = followers_take_stirred(planner->followers);
+        if (follower != NULL) {
+            review(planner, CONTAINER_OF(follower, Activity, follower)->entry);
+        }
+    }
+    for (size_t i = 0; i < batch && !ring_is_alone(&planner->reviews); i++) {
+        review(planner, CONTAINER_OF(planner->reviews.next, Activity, review)->entry);
+    }
+}
+
+static const Entry *take_turns(Planner *planner, size_t batch) {
+    for (size_t i = 0; i < batch && can_start(planner); i++) {
+        Entry *entry = CONTAINER_OF(heap_top(&planner->turns).place, Activity, turn)->entry;
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
+        /* The clock or its locks may have changed while it waited for the slot. */
+        if (!freshen(planner, entry)) {
+            entry_settle(planner, entry);
+        }
+        if (entry->activity != NULL && entry->activity->turn.position != 0) {
+            running_start(planner, entry);
+        }
+    }
+    return NULL;
+}
+
+/* One slice, however many are waiting. */
+static const Entry *take_searches(Planner *planner, size_t batch) {
+    Effort effort = effort_of(EFFORT_SLICE);
+    for (size_t i = 0; i < batch && !effort_is_spent(&effort) && !ring_is_alone(&planner->searches);
+         i++) {
+        Entry *entry = CONTAINER_OF(planner->searches.next, Activity, searching)->entry;
+        if (core_is_outgoing(planner, entry)) {
+            return entry;
+        }
+        timeline_resume(planner, entry, &effort);
+        entry_settle(planner, entry);
+    }
+    return NULL;
+}
+
+const Entry *advance_batch(Planner *planner, size_t batch) {
+    planner->effort_spent = 0;
+    planner->under_way = true;
+    if (planner->sweep_is_new) {
+        hurry_soonest(planner, batch);
+    }
+    const Entry *among_timers = take_timers(planner, batch);
+    take_reviews(planner, batch);
+    const size_t running = planner->runs.count;
+    const Entry *among_turns = take_turns(planner, batch);
+    const Entry *among_searches = NULL;
+    if (planner->runs.count == running) { /* else those runs would wait for it */
+        sweep(planner, batch);
+        /* A search waits for the sweep, which may start it anew. */
+        among_searches = planner->replan_cursor == 0 ? take_searches(planner, batch) : NULL;
+    }
+    return among_turns != NULL ? among_turns : among_timers != NULL ? among_timers : among_searches;
+}
+
+Usec advance_wait(const Planner *planner, Now now) {
+    if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
+        !ring_is_alone(&planner->reviews) || !ring_is_alone(&planner->searches) ||
+        followers_are_stirred(planner->followers)) {
+        return 0;
+    }
+    Usec wait = USEC_INFINITY;
+    if (planner->timers.count > 0) {
+        wait = heap_top(&planner->timers).key - now.wall;
+    }
+    if (planner->countdowns.count > 0) {
+        wait = MIN(wait, heap_top(&planner->countdowns).key - now.elapsed.since_boot);
+    }
+    return MAX(wait, 0);
+}

@@ -1,0 +1,33 @@
+#include "daemon/planner/core.h"
+
+Activity *entry_activity(Entry *entry) {
+    if (entry->activity == NULL) {
+        entry->activity = NEW(Activity);
+        entry->activity->entry = entry;
+        ring_init(&entry->activity->review);
+        ring_init(&entry->activity->searching);
+        ring_init(&entry->activity->runs);
+    }
+    return entry->activity;
+}
+
+const Run *entry_oldest_run(const Entry *entry) {
+    return entry->running > 0 ? CONTAINER_OF(entry->activity->runs.next, Run, among_runs) : NULL;
+}
+
+void core_review_soon(Planner *planner, Entry *entry) {
+    Activity *activity = entry_activity(entry);
+    if (ring_is_alone(&activity->review)) {
+        ring_append(&planner->reviews, &activity->review);
+    }
+}
+
+Stamp core_stamp(Planner *planner) {
+    /* The clock covers the stamps of jobs that are stored but not loaded. */
+    planner->last_stamp = MAX(planner->last_stamp + 1, planner->now.wall);
+    return planner->last_stamp;
+}
+
+Instant core_count_from(const Planner *planner, Instant instant) {
+    return instant > planner->now.wall ? planner->steady_from : instant;
+}

@@ -1,0 +1,171 @@
+#include "daemon/planner/dependents.h"
+
+#include <string.h>
+
+#include "base/table.h"
+#include "base/text.h"
+#include "jobs/keys/names.h"
+
+/* A job's name. Its node counts the links to it. */
+typedef struct Leader {
+    TableNode node;
+    Ring links;
+    char name[];
+} Leader;
+
+typedef struct Link {
+    Leader *leader;
+    struct Group *group;
+    Ring among_links; /* of its leader, or the stirred ones */
+} Link;
+
+/* Its node counts its followers. */
+typedef struct Group {
+    TableNode node;
+    char *names;
+    Ring followers;
+    size_t link_count;
+    Link links[];
+} Group;
+
+/* What is stirred leaves its own ring for one of these, and goes back as it is taken. */
+struct Followers {
+    Table leaders;
+    Table groups;
+    Ring stirred_links;
+    Ring stirred;
+};
+
+static const char *leader_key(const TableNode *node) {
+    return CONTAINER_OF(node, const Leader, node)->name;
+}
+
+static const char *group_key(const TableNode *node) {
+    return CONTAINER_OF(node, const Group, node)->names;
+}
+
+Followers *followers_new(void) {
+    Followers *followers = NEW(Followers);
+    *followers = (Followers){.leaders = {.key_of = leader_key}, .groups = {.key_of = group_key}};
+    ring_init(&followers->stirred_links);
+    ring_init(&followers->stirred);
+    return followers;
+}
+
+void followers_free(Followers *followers) {
+    table_clear(&followers->leaders, NULL);
+    table_clear(&followers->groups, NULL);
+    free(followers);
+}
+
+static Leader *find_leader(const Followers *followers, const char *name) {
+    TableNode *node = table_find(&followers->leaders, name);
+    return node != NULL ? CONTAINER_OF(node, Leader, node) : NULL;
+}
+
+static void add_link(Followers *followers, Group *group, const char *name) {
+    Leader *leader = find_leader(followers, name);
+    if (leader == NULL) {
+        leader = memory_new(1, sizeof *leader + text_size(name));
+        memcpy(leader->name, name, text_size(name));
+        ring_init(&leader->links);
+        table_add(&followers->leaders, &leader->node);
+    } else if (!ring_is_alone(&leader->links) &&
+               CONTAINER_OF(leader->links.previous, Link, among_links)->group == group) {
+        return; /* named twice */
+    }
+    Link *link = &group->links[group->link_count++];
+    *link = (Link){.leader = leader, .group = group};
+    ring_init(&link->among_links);
+    ring_append(&leader->links, &link->among_links);
+    leader->node.uses++;
+}
+
+static Group *group_for(Followers *followers, const char *names) {
+    TableNode *node = table_find(&followers->groups, names);
+    if (node != NULL) {
+        return CONTAINER_OF(node, Group, node);
+    }
+    Group *group = memory_new(1, sizeof *group + names_count(names) * sizeof(Link));
+    group->names = text_copy(names);
+    ring_init(&group->followers);
+    table_add(&followers->groups, &group->node);
+    for (Names each = {.rest = names}; names_next(&each);) {
+        add_link(followers, group, each.name);
+    }
+    return group;
+}
+
+static void group_free(Followers *followers, Group *group) {
+    for (Link *link = group->links; link < group->links + group->link_count; link++) {
+        ring_leave(&link->among_links);
+        if (--link->leader->node.uses == 0) {
+            table_remove(&followers->leaders, &link->leader->node);
+            free(link->leader);
+        }
+    }
+    table_remove(&followers->groups, &group->node);
+    free(group->names);
+    free(group);
+}
+
+void followers_set(Followers *followers, Follower *follower, const char *names) {
+    Group *old = follower->group;
+    if (text_equal(old != NULL ? old->names : NULL, names)) {
+        return;
+    }
+    if (old != NULL) {
+        ring_leave(&follower->in_group);
+        if (--old->node.uses == 0) {
+            group_free(followers, old);
+        }
+    }
+    follower->group = names != NULL ? group_for(followers, names) : NULL;
+    if (follower->group != NULL) {
+        ring_init(&follower->in_group);
+        ring_append(&follower->group->followers, &follower->in_group);
+        follower->group->node.uses++;
+    }
+}
+
+void followers_stir(Followers *followers, const char *name) {
+    Leader *leader = find_leader(followers, name);
+    if (leader != NULL) {
+        ring_append_all(&followers->stirred_links, &leader->links);
+    }
+}
+
+bool followers_are_stirred(const Followers *followers) {
+    return !ring_is_alone(&followers->stirred) || !ring_is_alone(&followers->stirred_links);
+}
+
+Follower *followers_take_stirred(Followers *followers) {
+    if (ring_is_alone(&followers->stirred) && !ring_is_alone(&followers->stirred_links)) {
+        Link *link = CONTAINER_OF(followers->stirred_links.next, Link, among_links);
+        ring_append(&link->leader->links, &link->among_links);
+        ring_append_all(&followers->stirred, &link->group->followers);
+    }
+    if (ring_is_alone(&followers->stirred)) {
+        return NULL;
+    }
+    Follower *follower = CONTAINER_OF(followers->stirred.next, Follower, in_group);
+    ring_append(&follower->group->followers, &follower->in_group);
+    return follower;
+}
+
+size_t followers_of(const Followers *followers, const char *name, Follower **found, size_t most) {
+    const Leader *leader = find_leader(followers, name);
+    if (leader == NULL) {
+        return 0;
+    }
+    size_t count = 0;
+    RING_FOR_EACH(link, &leader->links) {
+        RING_FOR_EACH(member, &CONTAINER_OF(link, Link, among_links)->group->followers) {
+            if (count == most) {
+                return count;
+            }
+            found[count++] = CONTAINER_OF(member, Follower, in_group);
+        }
+    }
+    return count;
+}

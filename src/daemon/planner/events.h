@@ -1,0 +1,45 @@
+/* Which of a job's events have come, and whether each is on time, late or missed. It finds out in
+ * slices, touching nothing, and then changes the entry in one step. */
+#pragma once
+
+#include "calendar/schedule/range_summary.h"
+#include "daemon/planner/queue.h"
+
+typedef ARRAY(Pending) Pendings;
+
+/* The events that might still run. */
+typedef struct Recent {
+    Instant seen;
+    Settled settled;
+    Stretch missed;
+    ARRAY(Instant) latest_missed; /* enough of them to catch up with */
+    Stretch merged;               /* late events for which a later one will run */
+    Pendings due;
+    Pendings waiting;
+} Recent;
+
+/* One look at a job's events, up to `now`. */
+typedef struct Events {
+    Instant now;
+    Instant horizon; /* between the old events and the recent ones */
+    CatchUp catch_up;
+    size_t most_caught_up;
+    Usec jitter;
+    Survey old;  /* those that are missed, whatever their moment */
+    Survey late; /* the recent ones, if they have no window and no jitter */
+    Seek seek;   /* for the recent ones otherwise */
+    Recent recent;
+} Events;
+
+void events_begin(Events *events, const Planner *planner, const Entry *entry,
+                  const Timetable *timetable);
+
+/* False if it needs more effort. When it is done, it has dealt with all up to the events' `now`,
+ * which it may have moved back. */
+bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
+                Effort *effort);
+
+void events_free(Events *events);
+
+/* Lets the last of the survey's events run now, and records the others as merged with it. */
+void events_take_late(Planner *planner, Entry *entry, const Survey *survey);

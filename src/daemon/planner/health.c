@@ -1,0 +1,193 @@
+#include "daemon/planner/health.h"
+
+#include <inttypes.h>
+
+#include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
+
+enum { SKIPS_WHEN_STUCK = 3, SUCCESSES_TO_GO_BY = 5, TIMES_THE_LONGEST = 10 };
+
+void health_note_missed(Entry *entry, Instant event) {
+    Past *past = marks_edit_past(&entry->marks);
+    /* A run that was going at the time may have succeeded since. */
+    past->missed = past->last_success < event ? event : past->missed;
+}
+
+void health_note_skip(Entry *entry) {
+    /* The wait for a retry ends by itself. */
+    if (entry->running > 0 || entry_find_pending(entry, STAGE_RETRY) == NULL) {
+        marks_edit_past(&entry->marks)->skips++;
+    }
+}
+
+void health_forget_skips(Entry *entry) {
+    if (marks_past(&entry->marks)->skips > 0) {
+        marks_edit_past(&entry->marks)->skips = 0;
+    }
+}
+
+static bool has_made_skips(const Entry *entry) {
+    return entry->job->settings->stuck_after == USEC_INFINITY &&
+           marks_past(&entry->marks)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
+}
+
+/* How long a run may last; or USEC_INFINITY. */
+static Usec patience_for(const Entry *entry) {
+    if (entry->job->settings->stuck_after != USEC_INFINITY) {
+        return entry->job->settings->stuck_after;
+    }
+    const Durations recent = past_durations(marks_past(&entry->marks));
+    return recent.count >= SUCCESSES_TO_GO_BY
+               ? MAX(TIMES_THE_LONGEST * recent.longest, USEC_PER_HOUR)
+               : USEC_INFINITY;
+}
+
+static bool is_stuck(const Planner *planner, const Entry *entry, Deadlines *next) {
+    const Run *run = entry_oldest_run(entry);
+    const Usec patience = run != NULL ? patience_for(entry) : USEC_INFINITY;
+    if (patience != USEC_INFINITY) {
+        const Usec limit = run->began.since_boot + patience;
+        if (planner->now.elapsed.since_boot > limit) {
+            return true;
+        }
+        next->elapsed.since_boot = MIN(next->elapsed.since_boot, limit + 1);
+    }
+    return has_made_skips(entry);
+}
+
+static Instant quiet_since(const Entry *entry) {
+    const Instant success = marks_past(&entry->marks)->last_success;
+    return success != INSTANT_NONE ? success : marks_first_loaded(&entry->marks);
+}
+
+static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *next) {
+    const bool was_overdue = entry_health(entry) == HEALTH_OVERDUE;
+    const Usec span = entry->job->settings->overdue_after;
+    if (entry->marks.paused && !was_overdue) {
+        return false;
+    }
+    if (span == USEC_INFINITY) {
+        /* After downtime, a run that is about to put things right gets its chance first. */
+        const Instant missed = marks_past(&entry->marks)->missed;
+        return missed != INSTANT_NONE && missed <= planner->now.wall &&
+               (was_overdue || !entry_is_busy(entry));
+    }
+    const Instant limit = core_count_from(planner, quiet_since(entry)) + span;
+    next->wall = limit > planner->now.wall ? MIN(next->wall, limit) : next->wall;
+    return limit <= planner->now.wall;
+}
+
+Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next) {
+    const JobSettings *settings = entry->job->settings;
+    if (job_error(entry->job) != NULL || settings == NULL) {
+        return HEALTH_BROKEN;
+    }
+    if (is_stuck(planner, entry, next)) {
+        return HEALTH_STUCK;
+    }
+    if (!settings->enabled) {
+        return HEALTH_OFF;
+    }
+    if (marks_past(&entry->marks)->failures >= settings->alert_after) {
+        return HEALTH_FAILING;
+    }
+    if (is_overdue(planner, entry, next)) {
+        return HEALTH_OVERDUE;
+    }
+    return entry->marks.paused ? HEALTH_OFF : HEALTH_OK;
+}
+
+static void add_time(Buffer *out, const char *words, const Entry *entry, Instant instant) {
+    buffer_add(out, words);
+    timestamp_format(out, instant - instant % USEC_PER_SEC, entry->job->settings->zone);
+}
+
+static void add_span(Buffer *out, const char *words, Usec span) {
+    buffer_add(out, words);
+    timespan_format(out, span, 1);
+}
+
+static void add_why_stuck(Buffer *out, const Entry *entry) {
+    const Run *run = entry_oldest_run(entry);
+    const Past *past = marks_past(&entry->marks);
+    if (run == NULL) {
+        buffer_printf(out, "a run waits for a lock or a slot, and %" PRId64 " events were skipped",
+                      past->skips);
+        return;
+    }
+    buffer_printf(out, "run %" PRId64, run->record->id);
+    if (has_made_skips(entry)) {
+        buffer_printf(out, " has made %" PRId64 " events in a row be skipped", past->skips);
+        return;
+    }
+    add_span(out, " has lasted longer than ", patience_for(entry));
+    if (entry->job->settings->stuck_after != USEC_INFINITY) {
+        buffer_add(out, " (stuck-after)");
+    } else {
+        add_span(out, "; its recent successes took at most ", past_durations(past).longest);
+    }
+}
+
+static void add_why_failing(Buffer *out, const Past *past) {
+    if (past->failures > 1) {
+        buffer_printf(out, "%" PRId64 " runs in a row have failed; ", past->failures);
+    }
+    buffer_printf(out, "run %" PRId64 " %s", past->failed_run,
+                  past->failure != NULL ? past->failure : "failed");
+}
+
+static void add_why_overdue(Buffer *out, const Entry *entry) {
+    const Past *past = marks_past(&entry->marks);
+    const Usec span = entry->job->settings->overdue_after;
+    if (span != USEC_INFINITY) {
+        add_time(out,
+                 past->last_success != INSTANT_NONE ? "no success since "
+                                                    : "no success since it was first loaded, ",
+                 entry, quiet_since(entry));
+        add_span(out, " (overdue-after = ", span);
+        buffer_add(out, ")");
+    } else if (past->missed != INSTANT_NONE) {
+        add_time(out, "the event of ", entry, past->missed);
+        buffer_add(out, " was missed, and nothing has succeeded since");
+    } else {
+        buffer_add(out, "a success was overdue");
+    }
+}
+
+static void add_why_off(Buffer *out, const Entry *entry) {
+    if (!entry->job->settings->enabled) {
+        buffer_add(out, "disabled in its file (enabled = no)");
+    } else if (entry_paused_until(entry) != INSTANT_NONE) {
+        add_time(out, "paused until ", entry, entry_paused_until(entry));
+    } else {
+        buffer_add(out, "paused");
+    }
+}
+
+static void add_why_ok(Buffer *out, const Entry *entry) {
+    const Past *past = marks_past(&entry->marks);
+    if (past->last_success != INSTANT_NONE) {
+        add_time(out, "its last success was on ", entry, past->last_success);
+    } else {
+        buffer_add(out, past->rests_from == INSTANT_NONE ? "no run has ended yet"
+                                                         : "it has had no success yet");
+    }
+}
+
+void health_add_reason(Buffer *out, const Entry *entry) {
+    const Health health = entry_health(entry);
+    if (health == HEALTH_BROKEN || !job_is_usable(entry->job)) {
+        buffer_add(out,
+                   job_error(entry->job) != NULL ? job_error(entry->job) : "its file had an error");
+    } else if (health == HEALTH_STUCK) {
+        add_why_stuck(out, entry);
+    } else if (health == HEALTH_FAILING) {
+        add_why_failing(out, marks_past(&entry->marks));
+    } else if (health == HEALTH_OVERDUE) {
+        add_why_overdue(out, entry);
+    } else if (health == HEALTH_OFF) {
+        add_why_off(out, entry);
+    } else {
+        add_why_ok(out, entry);
+    }
+}

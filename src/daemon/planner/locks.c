@@ -1,0 +1,185 @@
+#include "daemon/planner/locks.h"
+
+#include <string.h>
+
+#include "base/heap.h"
+#include "base/ring.h"
+#include "base/table.h"
+#include "base/text.h"
+#include "jobs/keys/names.h"
+
+/* It exists while it is claimed, and its node counts the claims. */
+typedef struct Lock {
+    TableNode node;
+    Heap line; /* by turn */
+    Ring holders;
+    size_t holder_count;
+    char name[];
+} Lock;
+
+/* On one lock. The others of its waiter or holder follow, and the share comes last. */
+struct Claim {
+    Claim *next;
+    Lock *lock;
+    void *who;
+    int64_t turn;
+    HeapPlace place;
+    Ring among_holders;
+};
+
+struct Locks {
+    Table by_name;
+    size_t share_size;
+    void (*wake)(void *context, void *waiter);
+    void *context;
+};
+
+static const char *name_of(const TableNode *node) {
+    return CONTAINER_OF(node, const Lock, node)->name;
+}
+
+Locks *locks_new(void (*wake)(void *context, void *waiter), void *context) {
+    Locks *locks = NEW(Locks);
+    *locks = (Locks){{.key_of = name_of}, SIZE_MAX, wake, context};
+    return locks;
+}
+
+void locks_free(Locks *locks) {
+    table_clear(&locks->by_name, NULL);
+    free(locks);
+}
+
+void locks_set_share_size(Locks *locks, size_t holders) {
+    locks->share_size = MAX(holders, 1);
+}
+
+/* The name of a share begins with this, which that of a lock cannot. */
+#define SHARE_MARK " "
+
+char *locks_with_share(const char *names, uid_t owner) {
+    return text_format("%s" SHARE_MARK "%lu\n", names != NULL ? names : "", (unsigned long)owner);
+}
+
+static bool is_share(const Lock *lock) {
+    return lock->name[0] == SHARE_MARK[0];
+}
+
+static bool has_room(const Locks *locks, const Lock *lock) {
+    return lock->holder_count < (is_share(lock) ? locks->share_size : 1);
+}
+
+static Claim *first_in_line(const Lock *lock) {
+    return lock->line.count > 0 ? CONTAINER_OF(heap_top(&lock->line).place, Claim, place) : NULL;
+}
+
+static void wake_first(const Locks *locks, const Lock *lock) {
+    const Claim *first = first_in_line(lock);
+    if (first != NULL && has_room(locks, lock)) {
+        locks->wake(locks->context, first->who);
+    }
+}
+
+static Lock *lock_named(Locks *locks, const char *name) {
+    TableNode *node = table_find(&locks->by_name, name);
+    if (node != NULL) {
+        return CONTAINER_OF(node, Lock, node);
+    }
+    Lock *lock = memory_new(1, sizeof *lock + strlen(name) + 1);
+    memcpy(lock->name, name, strlen(name) + 1);
+    ring_init(&lock->holders);
+    table_add(&locks->by_name, &lock->node);
+    return lock;
+}
+
+/* NULL if the lock was claimed already. */
+static Claim *add_claim(Claim **claims, Lock *lock, void *who) {
+    for (; *claims != NULL; claims = &(*claims)->next) {
+        if ((*claims)->lock == lock) {
+            return NULL;
+        }
+    }
+    Claim *claim = *claims = NEW(Claim);
+    *claim = (Claim){.lock = lock, .who = who};
+    ring_init(&claim->among_holders);
+    lock->node.uses++;
+    return claim;
+}
+
+void locks_want(Locks *locks, Claim **claim, const char *names, void *who) {
+    for (Names each = {.rest = names}; names_next(&each);) {
+        add_claim(claim, lock_named(locks, each.name), who);
+    }
+}
+
+void locks_hold(Locks *locks, Claim **claim, const char *names, void *who) {
+    for (Names each = {.rest = names}; names_next(&each);) {
+        Claim *added = add_claim(claim, lock_named(locks, each.name), who);
+        if (added != NULL) {
+            ring_append(&added->lock->holders, &added->among_holders);
+            added->lock->holder_count++;
+        }
+    }
+}
+
+/* With the turn HEAP_ABSENT it leaves the line. */
+static void stand(const Locks *locks, Claim *claim, int64_t turn) {
+    const Claim *first = first_in_line(claim->lock);
+    heap_set(&claim->lock->line, &claim->place, turn);
+    if (first == claim && first_in_line(claim->lock) != claim) {
+        wake_first(locks, claim->lock);
+    }
+}
+
+/* Equal turns do not wait for each other, so no two lines can disagree about who is first. */
+static bool is_open(const Locks *locks, const Claim *claim) {
+    return has_room(locks, claim->lock) && heap_top(&claim->lock->line).key >= claim->turn;
+}
+
+bool locks_line_up(Locks *locks, Claim *claim, int64_t turn) {
+    bool clear = true;
+    for (; claim != NULL; claim = claim->next) {
+        claim->turn = turn;
+        const bool open = is_open(locks, claim);
+        /* One who waits for a lock must not hold up their owner's other jobs. */
+        const bool in_line = !is_share(claim->lock) || (clear && !open);
+        stand(locks, claim, in_line ? turn : HEAP_ABSENT);
+        clear = clear && is_open(locks, claim);
+    }
+    return clear;
+}
+
+void locks_give_up(Locks *locks, Claim **claim) {
+    for (Claim *each; (each = *claim) != NULL; free(each)) {
+        *claim = each->next;
+        Lock *lock = each->lock;
+        heap_set(&lock->line, &each->place, HEAP_ABSENT);
+        lock->holder_count -= !ring_is_alone(&each->among_holders);
+        ring_leave(&each->among_holders);
+        wake_first(locks, lock);
+        if (--lock->node.uses == 0) {
+            table_remove(&locks->by_name, &lock->node);
+            free(lock->line.items);
+            free(lock);
+        }
+    }
+}
+
+Obstacle locks_obstacle(const Locks *locks, const Claim *claim) {
+    Obstacle found = {0};
+    for (; claim != NULL; claim = claim->next) {
+        const Lock *lock = claim->lock;
+        if (is_open(locks, claim)) {
+            continue;
+        }
+        if (is_share(lock)) {
+            return found.lock != NULL ? found : (Obstacle){.share_size = locks->share_size};
+        }
+        if (lock->holder_count > 0) {
+            return (Obstacle){.lock = lock->name,
+                              .holder =
+                                  CONTAINER_OF(lock->holders.next, Claim, among_holders)->who};
+        }
+        found = (Obstacle){.lock = lock->name, .ahead = first_in_line(lock)->who};
+    }
+    return found;
+}

@@ -1,0 +1,211 @@
+#include "daemon/planner/order.h"
+
+#include "calendar/schedule/moment.h"
+#include "daemon/planner/active_days.h"
+#include "daemon/planner/queue.h"
+#include "jobs/keys/names.h"
+
+static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed) {
+    const Usec most = entry->job->settings->jitter;
+    return most > 0 ? moment_jitter(moment_key(planner->host, entry->job->name), seed, most) : 0;
+}
+
+static void fire(Planner *planner, Entry *entry, Trigger trigger) {
+    const Instant now = planner->now.wall;
+    if (!season_has(entry->job, now)) {
+        return;
+    }
+    if (season_is_day_off(entry->job, now)) {
+        queue_skip(planner, entry, pending_at(now, trigger),
+                   "the day is left out by except or holidays");
+    } else {
+        queue_offer(planner, entry, pending_at(now, trigger), NULL);
+    }
+}
+
+static Usec after_boot_of(const Planner *planner, const Entry *entry) {
+    const Usec span = entry->job->settings->after_boot;
+    return span == USEC_INFINITY || !entry->job->settings->enabled
+               ? USEC_INFINITY
+               : span + jitter_for(planner, entry, 0);
+}
+
+static void await_boot(Planner *planner, Entry *entry, bool awaits) {
+    if (awaits != (marks_past(&entry->marks)->awaits_boot != 0)) {
+        marks_edit_past(&entry->marks)->awaits_boot = awaits;
+        planner->changed = true;
+    }
+}
+
+static void follow_from_now(Planner *planner, Entry *entry) {
+    marks_edit_past(&entry->marks)->follows_from = core_stamp(planner);
+    entry_activity(entry)->follows_when_idle = false;
+    planner->changed = true;
+}
+
+static void align_after(Planner *planner, Entry *entry, bool is_new) {
+    const char *after = entry->job->settings->after;
+    const bool follows = after != NULL && entry->job->settings->enabled;
+    const int64_t print = follows ? (int64_t)(hash_add_text(0, after) >> 1 | 1) : 0;
+    if (print != marks_past(&entry->marks)->after_print || (follows && is_new)) {
+        marks_edit_past(&entry->marks)->after_print = print;
+        follow_from_now(planner, entry);
+    } else if (follows) {
+        core_review_soon(planner, entry);
+    }
+    if (after != NULL || entry->activity != NULL) {
+        followers_set(planner->followers, &entry_activity(entry)->follower, after);
+    }
+}
+
+void order_align(Planner *planner, Entry *entry, bool is_new) {
+    const Past *past = marks_past(&entry->marks);
+    planner->last_stamp = MAX(planner->last_stamp, MAX(past->succeeded, past->follows_from));
+    if (past->succeeded != 0) {
+        followers_stir(planner->followers, entry->job->name);
+    }
+    if (!job_is_usable(entry->job)) {
+        return; /* its marks wait until it is mended */
+    }
+    align_after(planner, entry, is_new);
+
+    /* A moment that passed before the job had the key is no debt. */
+    const Usec moment = after_boot_of(planner, entry);
+    const bool owed = !is_new && marks_past(&entry->marks)->awaits_boot != 0;
+    await_boot(planner, entry,
+               moment != USEC_INFINITY && (owed || moment > planner->now.elapsed.since_boot));
+}
+
+void order_boot(Planner *planner, Entry *entry) {
+    const Timetable timetable = job_timetable(entry->job);
+    const bool has_run = planner->follows_cron && origin_is_crons(job_origin(entry->job));
+    if (timetable_is_at_boot(&timetable) && !has_run && season_has(entry->job, planner->now.wall)) {
+        Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
+        pending.due += jitter_for(planner, entry, planner->now.wall);
+        queue_add(planner, entry, pending);
+    }
+    await_boot(planner, entry, after_boot_of(planner, entry) != USEC_INFINITY);
+}
+
+void order_note_start(Planner *planner, Entry *entry) {
+    if (marks_past(&entry->marks)->after_print != 0) {
+        follow_from_now(planner, entry);
+    }
+}
+
+void order_note_end(Planner *planner, Entry *entry, RunResult result) {
+    /* A run whose condition did not hold, or that never began, leaves the one before as latest. */
+    if (result != RESULT_SKIPPED && result != RESULT_MISSED) {
+        marks_edit_past(&entry->marks)->succeeded = result == RESULT_OK ? core_stamp(planner) : 0;
+    }
+    followers_stir(planner->followers, entry->job->name);
+}
+
+void order_call_off(Planner *planner, Entry *entry, bool was_queued) {
+    if (entry->activity != NULL && entry->activity->follows_when_idle) {
+        follow_from_now(planner, entry);
+    }
+    if (was_queued && entry->job->settings->after_last != USEC_INFINITY) {
+        marks_edit_past(&entry->marks)->rests_from = planner->now.wall;
+    }
+}
+
+bool order_has_succeeded_for(const Entry *leader, const Entry *follower) {
+    return marks_past(&leader->marks)->succeeded > marks_past(&follower->marks)->follows_from;
+}
+
+/* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
+static Stamp restart_of(const Entry *leader) {
+    if (leader->running > 0) {
+        RING_FOR_EACH(node, &leader->activity->runs) {
+            const Run *run = CONTAINER_OF(node, Run, among_runs);
+            if (run->stamp >= marks_past(&leader->marks)->succeeded) {
+                return run->stamp;
+            }
+        }
+    }
+    return INT64_MAX;
+}
+
+/* It is judged as of the last of the successes, so that it does not matter how soon. */
+static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
+    Stamp last_success = 0;
+    Stamp first_restart = INT64_MAX;
+    for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
+        const Entry *leader = planner->hooks.find(planner->hooks.context, each.name);
+        if (leader == NULL || !order_has_succeeded_for(leader, entry)) {
+            return false;
+        }
+        const Stamp restart = restart_of(leader);
+        last_success = MAX(last_success, marks_past(&leader->marks)->succeeded);
+        first_restart = MIN(first_restart, restart);
+    }
+    return last_success <= first_restart;
+}
+
+static void advance_after(Planner *planner, Entry *entry) {
+    Activity *activity = entry_activity(entry);
+    activity->follows_when_idle = false;
+    if (!all_have_succeeded(planner, entry)) {
+        return;
+    }
+    /* A run that is yet to start will do. One that is going began too early to count. */
+    const bool may_overlap = entry->job->settings->overlap != OVERLAP_SKIP &&
+                             entry_find_pending(entry, STAGE_DUE) == NULL;
+    if (entry_is_busy(entry) && !may_overlap && !entry->marks.paused) {
+        activity->follows_when_idle = true;
+        return;
+    }
+    follow_from_now(planner, entry);
+    fire(planner, entry, TRIGGER_AFTER);
+}
+
+Elapsed order_boot_moment(const Planner *planner, const Entry *entry) {
+    const bool awaits = marks_past(&entry->marks)->awaits_boot != 0 && job_is_usable(entry->job);
+    return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
+}
+
+Instant order_rest_ends(const Planner *planner, const Entry *entry) {
+    const JobSettings *settings = entry->job->settings;
+    const Past *past = marks_past(&entry->marks);
+    if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->marks.paused ||
+        past->awaits_boot != 0 || entry_is_busy(entry)) {
+        return INSTANT_NEVER;
+    }
+    const bool has_run = past->rests_from != INSTANT_NONE;
+    const Instant from = has_run ? past->rests_from : marks_first_loaded(&entry->marks);
+    const Instant end = core_count_from(planner, from) + (has_run ? settings->after_last : 0);
+    const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
+    const Instant soonest = MAX(moment, planner->now.wall);
+    const Instant working = season_next_working(entry->job, soonest);
+    return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
+}
+
+Instant order_next_moment(const Planner *planner, const Entry *entry) {
+    const Usec boot = order_boot_moment(planner, entry).since_boot;
+    if (boot == USEC_INFINITY || entry->marks.paused) {
+        return order_rest_ends(planner, entry);
+    }
+    /* The two clocks are not read at quite the same time, which must not show. */
+    const Instant moment = planner->now.wall - planner->now.elapsed.since_boot + boot;
+    return moment - moment % USEC_PER_SEC;
+}
+
+void order_advance(Planner *planner, Entry *entry) {
+    const Now now = planner->now;
+    if (!entry_has_events(entry)) {
+        return;
+    }
+    if (order_boot_moment(planner, entry).since_boot <= now.elapsed.since_boot) {
+        await_boot(planner, entry, false);
+        fire(planner, entry, TRIGGER_BOOT);
+    }
+    if (entry->job->settings->after != NULL) {
+        advance_after(planner, entry);
+    }
+    const Instant rest_ends = order_rest_ends(planner, entry);
+    if (rest_ends <= now.wall) {
+        const Instant moment = rest_ends < now.wall - GRACE ? now.wall : rest_ends;
+        queue_offer(planner, entry, pending_at(moment, TRIGGER_AFTER_LAST), NULL);
+    }
+}

@@ -1,0 +1,28 @@
+/* What `after`, `after-last` and `after-boot` start. Each follows from stored marks, which change
+ * together with the run that they start, so a crash neither loses one nor repeats it. */
+#pragma once
+
+#include "daemon/planner/core.h"
+
+/* After the job's keys changed. With `is_new` it owes nothing from before. */
+void order_align(Planner *planner, Entry *entry, bool is_new);
+/* The machine has booted since the last daemon ran. */
+void order_boot(Planner *planner, Entry *entry);
+
+void order_note_start(Planner *planner, Entry *entry);
+void order_note_end(Planner *planner, Entry *entry, RunResult result);
+/* What was about to start it is called off. */
+void order_call_off(Planner *planner, Entry *entry, bool was_queued);
+
+/* Offers the queue whatever has come. */
+void order_advance(Planner *planner, Entry *entry);
+
+/* When `after-last` will next start it; or INSTANT_NEVER. */
+Instant order_rest_ends(const Planner *planner, const Entry *entry);
+/* When `after-boot` will; or USEC_INFINITY. */
+Elapsed order_boot_moment(const Planner *planner, const Entry *entry);
+/* Whichever of them will, by the clock; or INSTANT_NEVER. */
+Instant order_next_moment(const Planner *planner, const Entry *entry);
+
+/* Whether the leader's latest run has succeeded since the follower last started. */
+bool order_has_succeeded_for(const Entry *leader, const Entry *follower);

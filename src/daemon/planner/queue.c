@@ -1,0 +1,259 @@
+#include "daemon/planner/queue.h"
+
+#include <inttypes.h>
+
+#include "daemon/planner/health.h"
+
+#define LONGEST_RETRY_DELAY USEC_PER_HOUR
+
+enum { MOST_QUEUED = 100 };
+
+static Record record_for(Planner *planner, const Entry *entry, Instant scheduled) {
+    Record record = record_blank(entry->job->name);
+    record.id = ++planner->last_id;
+    record.user = job_is_usable(entry->job) ? entry->job->settings->user : NULL;
+    record.attempt = 1;
+    record.events = 1;
+    record.scheduled = record.scheduled_last = scheduled;
+    return record;
+}
+
+static void publish(Planner *planner, Entry *entry, Record *record, RunResult result,
+                    const char *reason) {
+    record->result = result;
+    record->reason = reason;
+    record->finished = planner->now.wall;
+    past_note(marks_edit_past(&entry->marks), record, false);
+    planner->changed = true;
+    planner->hooks.record(planner->hooks.context, record);
+}
+
+void queue_record(Planner *planner, Entry *entry, Stretch stretch, RunResult result,
+                  const char *reason) {
+    Record record = record_for(planner, entry, stretch.first);
+    record.scheduled_last = stretch.last;
+    record.events = (int64_t)stretch.count;
+    publish(planner, entry, &record, result, reason);
+    if (result == RESULT_MISSED && planner->catch_up == CATCH_UP_NO) {
+        health_note_missed(entry, stretch.last);
+    }
+}
+
+static Record record_for_pending(Planner *planner, const Entry *entry, const Pending *pending) {
+    Record record = record_for(planner, entry, pending->event.start);
+    record.trigger = pending->trigger;
+    record.attempt = pending->attempt;
+    return record;
+}
+
+void queue_add(Planner *planner, Entry *entry, Pending pending) {
+    if (!entry_is_busy(entry)) {
+        health_forget_skips(entry);
+    }
+    marks_add_pending(&entry->marks, pending);
+    planner->changed = true;
+}
+
+void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
+                const char *reason) {
+    const Pending pending = marks_take_pending(&entry->marks, index);
+    Record record = record_for_pending(planner, entry, &pending);
+    publish(planner, entry, &record, result, reason);
+}
+
+size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
+    const size_t before = entry->marks.pending_count;
+    for (size_t i = 0; i < entry->marks.pending_count;) {
+        const Pending *pending = &entry->marks.pending[i];
+        const bool waiting =
+            pending->stage == STAGE_WAITING && pending->trigger == TRIGGER_SCHEDULE;
+        const Cancel kind = waiting                              ? CANCEL_WAITING
+                            : pending->trigger == TRIGGER_MANUAL ? CANCEL_MANUAL
+                                                                 : CANCEL_QUEUED;
+        if ((what & kind) != 0) {
+            queue_drop(planner, entry, i, RESULT_SKIPPED, reason);
+        } else {
+            i++;
+        }
+    }
+    return before - entry->marks.pending_count;
+}
+
+void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
+    if (entry->running == 0) {
+        return;
+    }
+    RING_FOR_EACH(node, &entry->activity->runs) {
+        Run *run = CONTAINER_OF(node, Run, among_runs);
+        if (!run->stopping) {
+            run->stopping = true;
+            planner->hooks.stop(planner->hooks.context, run, reason);
+        }
+    }
+}
+
+typedef struct Load {
+    size_t due;
+    size_t catching_up; /* among the due */
+    size_t retrying;
+} Load;
+
+static Load load_of(const Entry *entry) {
+    Load load = {0};
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        const Pending *pending = &entry->marks.pending[i];
+        load.due += pending->stage == STAGE_DUE;
+        load.catching_up += pending->stage == STAGE_DUE && pending->trigger == TRIGGER_CATCH_UP;
+        load.retrying += pending->stage == STAGE_RETRY;
+    }
+    return load;
+}
+
+static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load, Error *why) {
+    if (entry->running > 0) {
+        return error_set(why, "run %" PRId64 " was still running (overlap = skip)",
+                         entry_oldest_run(entry)->record->id);
+    }
+    const Claim *wanted = entry->activity != NULL ? entry->activity->wanted : NULL;
+    const char *lock = locks_obstacle(planner->locks, wanted).lock;
+    if (lock != NULL) {
+        return error_set(why, "the last run was still waiting for the lock %s (overlap = skip)",
+                         lock);
+    }
+    return error_set(why, "the last run was still waiting for %s (overlap = skip)",
+                     load.retrying > 0 ? "its retry" : "its turn");
+}
+
+static bool make_way(Planner *planner, Entry *entry, const Pending *pending, Error *why) {
+    if (entry->marks.paused && pending->trigger != TRIGGER_MANUAL) {
+        return error_set(why, REASON_PAUSED);
+    }
+    const Load load = load_of(entry);
+    const bool joins_backlog = load.catching_up > 0 && load.due < MOST_CATCH_UPS + MOST_QUEUED;
+    if (entry->running + load.due + load.retrying == 0 || joins_backlog) {
+        return true;
+    }
+    switch (entry->job->settings->overlap) {
+    case OVERLAP_SKIP:
+        return refuse_overlap(planner, entry, load, why);
+    case OVERLAP_QUEUE:
+        /* With nothing running, the first that is due is about to start, and so is not waiting. */
+        return load.due < (entry->running + load.retrying > 0 ? 1U : 2U) ||
+               error_set(why, "another run was already queued (overlap = queue)");
+    case OVERLAP_REPLACE:
+        queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL, "replaced by a later run");
+        queue_stop_runs(planner, entry, "replaced by a later run (overlap = replace)");
+        return true;
+    case OVERLAP_ALLOW:
+        break;
+    }
+    return load.due < MOST_QUEUED ||
+           error_set(why,
+                     "%d runs of the job were already waiting for a lock or a slot (max-running)",
+                     MOST_QUEUED);
+}
+
+void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *reason) {
+    Record record = record_for_pending(planner, entry, &pending);
+    publish(planner, entry, &record, RESULT_SKIPPED, reason);
+}
+
+bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
+    Error own;
+    why = why != NULL ? why : &own;
+    if (!make_way(planner, entry, &pending, why)) {
+        queue_skip(planner, entry, pending, why->message);
+        if (pending.trigger != TRIGGER_MANUAL && !entry->marks.paused) {
+            health_note_skip(entry);
+        }
+        return false;
+    }
+    pending.stage = STAGE_DUE;
+    queue_add(planner, entry, pending);
+    return true;
+}
+
+static Usec retry_delay(const Entry *entry, int next_attempt) {
+    const Usec first = entry->job->settings->retry_delay;
+    Usec delay = first;
+    for (int attempt = 2; attempt < next_attempt && delay < LONGEST_RETRY_DELAY; attempt++) {
+        delay *= 2;
+    }
+    return MAX(first, MIN(delay, LONGEST_RETRY_DELAY));
+}
+
+bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
+    Entry *entry = run->entry;
+    const bool wanted =
+        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
+    const bool from_wrong_clock =
+        trigger_is_event(run->record->trigger) &&
+        run->record->scheduled > MAX(entry->marks.seen, planner->now.wall);
+    if (!job_is_usable(entry->job) || !result_is_failure(result) || run->last_attempt ||
+        run->stopping || !wanted || from_wrong_clock) {
+        return false;
+    }
+    Pending pending = pending_at(run->record->scheduled, run->record->trigger);
+    pending.attempt = (int)run->record->attempt + 1;
+    const Usec delay = retry_delay(entry, pending.attempt);
+    pending.stage = STAGE_RETRY;
+    pending.due = planner->now.wall + delay;
+    pending.retry_at.since_boot = planner->now.elapsed.since_boot + delay;
+    queue_add(planner, entry, pending);
+    return true;
+}
+
+void queue_release_retries(Planner *planner, Entry *entry) {
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
+        if (pending->stage == STAGE_RETRY &&
+            pending->retry_at.since_boot <= planner->now.elapsed.since_boot) {
+            pending->stage = STAGE_DUE;
+            pending->due = planner->now.wall;
+        }
+    }
+}
+
+void queue_restore(Planner *planner, Entry *entry) {
+    const Now now = planner->now;
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        Pending *pending = &entry->marks.pending[i];
+        const Usec most = job_is_usable(entry->job) ? retry_delay(entry, pending->attempt) : 0;
+        pending->retry_at.since_boot =
+            now.elapsed.since_boot + MIN(MAX(pending->due - now.wall, 0), most);
+        /* Below zero, so ahead of all that becomes due from now on. */
+        pending->turn = pending->stage == STAGE_DUE ? pending->due - 2 * INSTANT_MAX : 0;
+    }
+}
+
+const Pending *queue_next(const Entry *entry) {
+    if (entry->marks.pending_count == 0 || !job_is_usable(entry->job) ||
+        entry->running == UINT16_MAX) {
+        return NULL;
+    }
+    const bool idle = entry->running == 0 && entry_find_pending(entry, STAGE_RETRY) == NULL;
+    const bool may_overlap = entry->job->settings->overlap == OVERLAP_ALLOW;
+    const Pending *chosen = NULL;
+    for (size_t i = 0; i < entry->marks.pending_count; i++) {
+        const Pending *pending = &entry->marks.pending[i];
+        if (pending->stage != STAGE_DUE) {
+            continue;
+        }
+        if (pending->attempt > 1) {
+            return pending; /* it carries on a run that the others wait for */
+        }
+        if (chosen == NULL && (idle || (may_overlap && pending->trigger != TRIGGER_CATCH_UP))) {
+            chosen = pending;
+        }
+    }
+    return chosen;
+}
+
+Record queue_take_next(Planner *planner, Entry *entry) {
+    const size_t index = (size_t)(queue_next(entry) - entry->marks.pending);
+    const Pending pending = marks_take_pending(&entry->marks, index);
+    Record record = record_for_pending(planner, entry, &pending);
+    record.started = planner->now.wall;
+    planner->changed = true;
+    return record;
+}

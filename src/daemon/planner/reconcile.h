@@ -1,0 +1,9 @@
+/* Brings a job's marks into line with a timetable that changed, or a clock that was wrong. */
+#pragma once
+
+#include "daemon/planner/core.h"
+
+/* After the job's keys changed, or the clock went back. */
+void alignment_check(Planner *planner, Entry *entry);
+/* Before events are looked at, in case the clock leapt ahead. */
+void alignment_notice_leap(Marks *marks, Instant now);

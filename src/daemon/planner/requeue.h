@@ -1,0 +1,17 @@
+/* The one way out of every change to an entry. */
+#pragma once
+
+#include "daemon/planner/core.h"
+
+/* Judges its health, puts it in the heaps and lines where it belongs, and saves its marks. */
+void entry_settle(Planner *planner, Entry *entry);
+
+/* Takes it out of them all, and frees its activity. It must have no runs left. */
+void entry_withdraw(Planner *planner, Entry *entry);
+
+/* When the clock will next start a run of it; or INSTANT_NEVER. */
+Instant entry_next_moment(const Planner *planner, const Entry *entry);
+
+/* The locks and the share that a run of a usable job needs, one on a line; or NULL. The caller
+ * frees it. */
+char *entry_lock_names(const Entry *entry);

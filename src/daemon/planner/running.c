@@ -1,0 +1,130 @@
+#include "daemon/planner/running.h"
+
+#include <string.h>
+
+#include "daemon/planner/health.h"
+#include "daemon/planner/order.h"
+#include "daemon/planner/queue.h"
+#include "daemon/planner/requeue.h"
+
+static void join(Run *run, Entry *entry) {
+    /* Adopted runs come in any order. */
+    Ring *runs = &entry_activity(entry)->runs;
+    Ring *before = runs;
+    while (before->previous != runs &&
+           CONTAINER_OF(before->previous, Run, among_runs)->record->id > run->record->id) {
+        before = before->previous;
+    }
+    ring_append(before, &run->among_runs);
+    run->entry = entry;
+    entry->running++;
+}
+
+static void hold_locks_of_job(Planner *planner, Run *run) {
+    if (job_is_usable(run->entry->job)) {
+        AUTO_FREE char *names = entry_lock_names(run->entry);
+        locks_hold(planner->locks, &run->held, names, run);
+    }
+}
+
+static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
+    const bool has_keys = entry != NULL && job_is_usable(entry->job);
+    const Usec lasted = MAX(planner->now.wall - record->started, 0);
+    Run *run = NEW(Run);
+    *run = (Run){.record = record_copy(record),
+                 .due = record->started,
+                 .last_attempt = !has_keys || record->attempt > entry->job->settings->retries,
+                 .index = planner->runs.count,
+                 .began = {planner->now.elapsed.since_boot - lasted}};
+    ARRAY_PUSH(&planner->runs, run);
+    ring_init(&run->among_runs);
+    locks_hold(planner->locks, &run->held, record->locks, run);
+    if (entry != NULL) {
+        join(run, entry);
+    } else {
+        ring_append(&planner->orphans, &run->among_runs);
+    }
+    return run;
+}
+
+void running_start(Planner *planner, Entry *entry) {
+    const Instant due = queue_next(entry)->due;
+    AUTO_FREE char *locks = entry_lock_names(entry);
+    Record record = queue_take_next(planner, entry);
+    record.locks = locks;
+    Run *run = run_new(planner, entry, &record);
+    run->due = due;
+    run->stamp = core_stamp(planner);
+    order_note_start(planner, entry);
+    health_forget_skips(entry);
+    heap_set(&planner->turns, &entry->activity->turn, HEAP_ABSENT); /* its next goes to the back */
+    entry_settle(planner, entry);
+    planner->hooks.start(planner->hooks.context, run);
+}
+
+Run *running_adopt(Planner *planner, Entry *entry, const Record *record) {
+    Run *run = run_new(planner, entry, record);
+    planner->last_id = MAX(planner->last_id, record->id);
+    if (entry != NULL) {
+        run->stamp = marks_past(&entry->marks)->succeeded;
+        hold_locks_of_job(planner, run);
+        entry_settle(planner, entry);
+    }
+    return run;
+}
+
+void running_forget(Planner *planner, Run *run) {
+    Run *last = planner->runs.items[--planner->runs.count];
+    planner->runs.items[run->index] = last;
+    last->index = run->index;
+    ring_leave(&run->among_runs);
+    locks_give_up(planner->locks, &run->held);
+    if (run->entry != NULL) {
+        run->entry->running--;
+    }
+    free(run->record);
+    free(run);
+}
+
+bool running_finish(Planner *planner, Run *run, const Record *ended) {
+    Entry *entry = run->entry;
+    const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
+    running_forget(planner, run);
+    if (planner->hooks.finished != NULL) {
+        planner->hooks.finished(planner->hooks.context, ended, retry);
+    }
+    if (entry != NULL) {
+        past_note(marks_edit_past(&entry->marks), ended, retry);
+        if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
+            health_note_missed(entry, ended->scheduled);
+        }
+        health_forget_skips(entry);
+        order_note_end(planner, entry, ended->result);
+        planner->changed = true;
+        entry_settle(planner, entry);
+    }
+    return retry;
+}
+
+void running_claim(Planner *planner, Entry *entry) {
+    for (Ring *node = planner->orphans.next, *next; node != &planner->orphans; node = next) {
+        next = node->next;
+        Run *run = CONTAINER_OF(node, Run, among_runs);
+        if (strcmp(run->record->job, entry->job->name) == 0) {
+            join(run, entry);
+        }
+    }
+    if (entry->running > 0) {
+        RING_FOR_EACH(node, &entry->activity->runs) {
+            hold_locks_of_job(planner, CONTAINER_OF(node, Run, among_runs));
+        }
+    }
+}
+
+void running_disown(Planner *planner, Entry *entry) {
+    for (; entry->running > 0; entry->running--) {
+        Run *run = CONTAINER_OF(entry->activity->runs.next, Run, among_runs);
+        run->entry = NULL;
+        ring_append(&planner->orphans, &run->among_runs);
+    }
+}

@@ -1,0 +1,66 @@
+#include "daemon/runs/adoption.h"
+
+#include "base/clock.h"
+#include "base/text.h"
+
+/* Until a run has said which job it is of, that job could be overlapped. */
+#define HELLO_PATIENCE USEC_PER_SEC
+
+typedef ARRAY(Leftover) Leftovers;
+
+static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *found) {
+    const Instant booted = clock_boot_time();
+    HistoryQuery query = {.only_running = true};
+    for (Record *record; (record = store_next(parts->store, &query)) != NULL; free(record)) {
+        const Job *job = catalog_find(parts->catalog, record->job);
+        const Leftover leftover = {
+            .id = record->id,
+            .run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record,
+                                 clock_now()),
+            .lost_reason = new_boot ? "the machine went down while it ran"
+                                    : "the daemon was ended, and no supervisor has its result",
+            /* A power cut may bring back a ticket that was taken. */
+            .trusts_ticket = !new_boot && record->started > booted};
+        ARRAY_PUSH(found, leftover);
+    }
+}
+
+static bool is_among(const Leftovers *found, int64_t id) {
+    for (size_t i = 0; i < found->count; i++) {
+        if (found->items[i].id == id) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Runs whose hooks are still going, and runs that a damaged or full store never heard of. */
+static void find_unlisted(const RunFiles *files, Leftovers *found) {
+    const RunIds ids = run_files_list(files);
+    for (size_t i = 0; i < ids.count; i++) {
+        if (!is_among(found, ids.items[i])) {
+            ARRAY_PUSH(found, (Leftover){.id = ids.items[i],
+                                         .lost_reason = "its supervisor ended without a result"});
+        }
+    }
+    free(ids.items);
+}
+
+void adopt_runs(Dispatcher *dispatcher, const DispatcherParts *parts, bool new_boot) {
+    Leftovers found = {0};
+    find_stored(parts, new_boot, &found);
+    find_unlisted(parts->files, &found);
+    const Elapsed deadline = {clock_elapsed().since_boot + HELLO_PATIENCE};
+    for (size_t i = found.count; i > 0; i--) {
+        dispatcher_take_over(dispatcher, &found.items[i - 1], deadline);
+    }
+    free(found.items);
+    const size_t count = planner_run_count(parts->planner);
+    if (count == 0 && dispatcher_latest_end(dispatcher) < clock_now().wall - GRACE) {
+        planner_review_queues(parts->planner, clock_now());
+    }
+    if (count > 0) {
+        news_printf(parts->news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
+                    "took over %zu run%s from the last daemon", count, text_plural(count));
+    }
+}

@@ -1,0 +1,80 @@
+/* Carries out the planner's runs: it has a supervisor launched for each, and brings the result back
+ * to the store, the planner and the news. A Run's `holder` is its own. */
+#pragma once
+
+#include "daemon/planner/planner.h"
+#include "daemon/runs/launcher_client.h"
+#include "daemon/runs/run_files.h"
+#include "daemon/store/store.h"
+#include "jobs/catalog/catalog.h"
+
+typedef struct Dispatcher Dispatcher;
+
+/* A client that asked for a run and waits for it. A busy one has much output still to read. */
+typedef enum Waiter { WAITER_NONE, WAITER_READY, WAITER_BUSY } Waiter;
+
+typedef struct DispatcherParts {
+    Loop *loop;
+    Newsroom *news;
+    Store *store;
+    Planner *planner;
+    const Catalog *catalog;
+    Launchpad *launchpad;
+    RunFiles *files;
+    size_t most_supervisors;
+    void (*wake)(void *context); /* there is something to commit, or to decide */
+    Waiter (*waiter_for)(void *context, const Record *record);
+    void *context;
+} DispatcherParts;
+
+Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config);
+/* The supervisors go on. */
+void dispatcher_free(Dispatcher *dispatcher);
+
+/* It is borrowed until the next call. */
+void dispatcher_set_config(Dispatcher *dispatcher, const Config *config);
+
+/* The run is launched after the next commit. */
+void dispatcher_start(Dispatcher *dispatcher, Run *run);
+void dispatcher_stop(const Run *run, const char *reason);
+/* Asks for the run's output so far, which comes as NEWS_RUN_SNAPSHOT. */
+void dispatcher_peek(const Run *run);
+
+/* For a failed attempt whose retry will not come after all. */
+void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
+
+/* How far ahead of `now` the planner may decide, in this step; mostly 0. If it does, then straight
+ * after the commit comes dispatcher_await, which gives the standbys their runs and blocks until
+ * the moment. So a pause or a reload comes either before the decision, or after the start. */
+Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now);
+void dispatcher_await(Dispatcher *dispatcher, Instant moment);
+
+/* Does what had to wait until the store had it. */
+void dispatcher_after_commit(Dispatcher *dispatcher);
+
+/* What an earlier daemon left. `run` is NULL if the store does not list it as going. */
+typedef struct Leftover {
+    int64_t id;
+    Run *run;
+    const char *lost_reason; /* a constant, should it end without a result */
+    bool trusts_ticket;      /* one that is still there shows that the run never began */
+} Leftover;
+
+/* Waits until the deadline for an unlisted run to say which job it is of. */
+void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline);
+
+/* Of a run whose supervisor told of it; or 0. */
+Instant dispatcher_latest_end(const Dispatcher *dispatcher);
+
+/* No run that failed to reach a supervisor is tried again from now on. */
+void dispatcher_wind_down(Dispatcher *dispatcher);
+
+/* How many runs may go on at once: max-running, less what a crowd of hooks has taken. */
+size_t dispatcher_slot_count(const Dispatcher *dispatcher);
+
+/* The launcher is behind, so no more runs should be claimed. */
+bool dispatcher_is_backed_up(const Dispatcher *dispatcher);
+/* Every run would go on without the daemon. */
+bool dispatcher_has_handed_over(const Dispatcher *dispatcher);
+/* No supervisor is left, hooks included. */
+bool dispatcher_is_idle(const Dispatcher *dispatcher);

@@ -1,0 +1,51 @@
+/* One look at the files, as a worker takes it: the config if it is a reload, the watches, the zones
+ * and the catalog's next edition. It changes nothing that the loop uses, but for the zones' rules.
+ */
+#pragma once
+
+#include "daemon/watch/path_watch.h"
+#include "daemon/watch/problem_batch.h"
+#include "jobs/catalog/catalog.h"
+
+/* What a look works with. All of it is borrowed. */
+typedef struct LookTools {
+    Catalog *catalog;
+    ProblemBatch *problems; /* which is the catalog's sink */
+    ZoneCache *zones;
+    const ConfigFlags *flags;
+} LookTools;
+
+/* What has come up since the last look. Start with wishes_make. */
+typedef struct Wishes {
+    Table notices;
+    unsigned concerns; /* of which everything must be looked at */
+    bool reload;
+    bool prompted; /* by anything but a timer of the daemon's own */
+} Wishes;
+
+Wishes wishes_make(void);
+/* Too many names become a look at all files. */
+void wishes_notice(Wishes *wishes, const char *name, bool writing);
+void wishes_free(Wishes *wishes);
+
+typedef struct Look {
+    LookTools tools;
+    PathWatch *watch;
+    Wishes wishes;
+    const Config *config; /* the one that it goes by */
+
+    /* What it found. */
+    Config *spare_config; /* owned: a new one, and once that is adopted the one it replaced */
+    ProblemBatch config_problems;
+    Error zone_error; /* its message may be empty */
+    bool zones_changed;
+    bool files_changed;
+    bool wants_retry;
+    bool wants_another; /* it read a file that was not yet watched, and may have missed a change */
+    Usec took;
+} Look;
+
+void look_take(Look *look);
+
+/* After the catalog's commit: frees all that was replaced. */
+void look_clear_up(Look *look);

@@ -1,0 +1,120 @@
+#include "jobs/catalog/at_files.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "jobs/catalog/dry_run.h"
+#include "jobs/catalog/user_access.h"
+
+char *at_directory(const char *state) {
+    return text_format("%s/at", state);
+}
+
+static bool is_admitted(const AtSubmission *submission, Error *error) {
+    const UserAccount user = {.name = (char *)submission->order.user, .uid = submission->owner};
+    return submission->owner == OWNER_DAEMON ||
+           user_is_admitted(&user, submission->allow, submission->deny) ||
+           error_set(error, "%.64s may not have jobs here; %.200s and %.200s say who may",
+                     user.name, submission->allow, submission->deny);
+}
+
+static bool is_within_limits(const AtSubmission *submission, size_t size, Error *error) {
+    if (submission->owner == OWNER_DAEMON) {
+        return true;
+    }
+    size_t jobs = 1;
+    DIR *directory = opendir(submission->directory);
+    if (directory == NULL) {
+        return error_errno(error, "cannot read %s", submission->directory);
+    }
+    for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
+        uid_t owner;
+        struct stat status;
+        if (at_file_owner(entry->d_name, &owner) && owner == submission->owner &&
+            fstatat(dirfd(directory), entry->d_name, &status, 0) == 0) {
+            jobs++;
+            size += (size_t)status.st_size;
+        }
+    }
+    closedir(directory);
+    if (jobs > submission->limits.jobs) {
+        return error_set(error, "too many jobs: a user may have %zu waiting (user-max-jobs)",
+                         submission->limits.jobs);
+    }
+    return size <= submission->limits.bytes ||
+           error_set(error,
+                     "too large: a user's waiting jobs may have %zu bytes with their "
+                     "environments (user-max-bytes), and these would have %zu",
+                     submission->limits.bytes, size);
+}
+
+static void keep_first_error(void *context, const Problem *problem) {
+    Error *error = context;
+    if (problem->severity == SEVERITY_ERROR && error->message[0] == '\0') {
+        error_set(error, "%s", problem->message);
+    }
+}
+
+static bool is_usable(const AtSubmission *submission, const Buffer *content, Error *error) {
+    AUTO_FREE Origin *origin = origin_new(SOURCE_AT, submission->owner, "at");
+    *error = (Error){0};
+    const JobFileOptions options = {
+        .origin = origin, .now = submission->order.at - 1, .problems = {keep_first_error, error}};
+    CLEANUP(rehearsal_free_p) Rehearsal *rehearsal = rehearsal_new(&options, submission->zones);
+    return job_is_usable(rehearsal_read(rehearsal, content));
+}
+
+static bool sync_parent(const char *path) {
+    AUTO_FREE char *parent = text_copy_part(path, (size_t)(basename(path) - path));
+    AUTO_CLOSE int fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
+}
+
+static bool make_directory(const char *path) {
+    return mkdir(path, 0700) == 0 ? sync_parent(path) : errno == EEXIST;
+}
+
+static char *free_path(const AtSubmission *submission) {
+    for (int64_t number = submission->order.at;; number++) {
+        AUTO_FREE char *name = at_file_name(submission->owner, number);
+        char *path = text_format("%s/%s", submission->directory, name);
+        if (access(path, F_OK) < 0) {
+            return path;
+        }
+        free(path);
+    }
+}
+
+AtOutcome at_files_add(const AtSubmission *submission, char **path, Error *error) {
+    if (!is_admitted(submission, error)) {
+        return AT_DENIED;
+    }
+    if (!make_directory(submission->directory)) {
+        error_errno(error, "cannot make %s", submission->directory);
+        return AT_FAILED;
+    }
+    AUTO_BUFFER content = {0};
+    at_file_write(&content, &submission->order);
+    if (!is_within_limits(submission, content.length, error) ||
+        !is_usable(submission, &content, error)) {
+        return AT_REFUSED;
+    }
+    AUTO_FREE char *chosen = free_path(submission);
+    if (!file_replace(chosen, &content, &(FileRights){0600, (uid_t)-1, (gid_t)-1}, true)) {
+        error_errno(error, "cannot save the job in %s", submission->directory);
+        return AT_FAILED;
+    }
+    *path = text_copy(chosen);
+    return AT_SAVED;
+}
+
+bool at_files_remove(const char *path, Error *error) {
+    return ((unlink(path) == 0 || errno == ENOENT) && sync_parent(path)) ||
+           error_errno(error, "cannot remove %s", path);
+}

@@ -1,0 +1,280 @@
+#include "jobs/catalog/catalog.h"
+#include "jobs/catalog/holiday_reader.h"
+
+#include "base/host.h"
+#include "base/text.h"
+#include "jobs/catalog/at_files.h"
+#include "jobs/catalog/last_good_quota.h"
+#include "jobs/catalog/merge.h"
+#include "jobs/catalog/order.h"
+#include "jobs/catalog/scan.h"
+
+enum { MOST_PROBLEMS_IN_VIEW = 1000 };
+
+/* What can be asked at any time. */
+typedef struct View {
+    Table jobs;
+    ProblemCopies problems;
+    size_t error_count;
+    uint64_t files_parsed;
+} View;
+
+struct Catalog {
+    View in_force;
+    View other; /* the next, and after a commit the last */
+
+    /* For updates alone. */
+    CatalogOptions options;
+    Pool pool;
+    Files files;
+    Ledger *ledger;
+    ProblemList *source_problems;
+    AttachmentCache *attachments;
+    Edition edition;
+    ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
+    char *state; /* the first config's, since a change needs a restart; NULL but for a daemon */
+    size_t jobs_handled;
+    bool has_edition;
+    bool config_is_new;
+    bool wants_retry;
+};
+
+Catalog *catalog_new(const CatalogOptions *options) {
+    Catalog *catalog = NEW(Catalog);
+    *catalog = (Catalog){.in_force = {.jobs = job_table_make()},
+                         .options = *options,
+                         .state = options->for_daemon ? text_copy(options->config->state) : NULL,
+                         .pool = pool_make(options->zones),
+                         .files = files_make(),
+                         .ledger = ledger_new(options->problems),
+                         .attachments = attachments_new(options->holidays.read != NULL
+                                                            ? options->holidays
+                                                            : holiday_reader(options->zones))};
+    catalog->pool.host = host_key();
+    catalog->pool.attacher = attachments_attacher(catalog->attachments);
+    return catalog;
+}
+
+void catalog_free(Catalog *catalog) {
+    if (catalog == NULL) {
+        return;
+    }
+    catalog_finish(catalog);
+    files_free(&catalog->files, &catalog->pool);
+    table_clear(&catalog->in_force.jobs, NULL);
+    problem_copies_free(&catalog->in_force.problems);
+    ledger_free(catalog->ledger);
+    pool_free(&catalog->pool);
+    attachments_free(catalog->attachments);
+    free(catalog->state);
+    free(catalog);
+}
+
+/* With the jobs that have an error, since its cause may lie outside the file, and be gone. */
+static void read_again(Catalog *catalog, bool (*is_affected)(const JobSettings *settings)) {
+    for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
+            file->stale = job_error(job) != NULL || is_affected(job->settings);
+        }
+    }
+}
+
+static bool has_dates(const JobSettings *settings) {
+    return settings->not_before != INSTANT_NONE || settings->not_after != INSTANT_NEVER;
+}
+
+static bool has_attachments(const JobSettings *settings) {
+    return settings->holiday_file_count > 0;
+}
+
+void catalog_set_config(Catalog *catalog, const Config *config) {
+    const bool alike = config_reads_jobs_alike(catalog->options.config, config);
+    for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        file->stale = file->stale || !alike || problem_list_has_errors(file->problems);
+    }
+    catalog->options.config = config;
+    catalog->config_is_new = true;
+}
+
+void catalog_zones_changed(Catalog *catalog) {
+    catalog->pool.zone_edition++;
+    read_again(catalog, has_dates);
+}
+
+/* Each only once while it lasts, since the pass is tried again and again. */
+static void report_sources(Catalog *catalog, const Sources *sources) {
+    ledger_renew(catalog->ledger, catalog->source_problems);
+    for (size_t i = 0; i < sources->count; i++) {
+        const Source *source = &sources->items[i];
+        if (source->unreadable) {
+            const Problem problem =
+                problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->distrust);
+            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
+            catalog->wants_retry = true;
+        } else if (source->kind == SOURCE_CRONTAB && !source->is_file && source->fd < 0) {
+            Error error;
+            error_set(&error, "there is no such crontab; it is read as soon as there is");
+            const Problem problem =
+                problem_at(SEVERITY_WARNING, &(Place){.path = source->path}, NULL, &error);
+            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
+        }
+    }
+}
+
+static void swap_files(Catalog *catalog, const FileChange *change) {
+    if (change->before == change->after) {
+        return;
+    }
+    if (change->before != NULL) {
+        files_remove(&catalog->files, change->before);
+        ledger_forget(catalog->ledger, &change->before->problems);
+        ARRAY_PUSH(&catalog->gone, change->before);
+    }
+    if (change->after != NULL) {
+        files_add(&catalog->files, change->after);
+    }
+}
+
+static void make_edition(Catalog *catalog, const FileChanges *changes) {
+    catalog->edition =
+        (Edition){.pool = &catalog->pool, .jobs = table_copy(&catalog->in_force.jobs)};
+    merge_changes(&catalog->edition, changes, catalog->ledger);
+    for (size_t i = 0; i < changes->count; i++) {
+        swap_files(catalog, &changes->items[i]);
+    }
+    order_check(&catalog->edition, &catalog->files, catalog->ledger);
+    for (size_t i = 0; i < changes->count; i++) {
+        if (changes->items[i].after != NULL) {
+            stand_ins_limit(&catalog->edition, changes->items[i].after, catalog->ledger);
+        }
+    }
+    catalog->other.jobs = catalog->edition.jobs;
+    catalog->has_edition = true;
+}
+
+bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
+                     Instant now) {
+    if (attachments_refresh(catalog->attachments, catalog->config_is_new, now)) {
+        read_again(catalog, has_attachments);
+        and_the_rest = true;
+    }
+    catalog->config_is_new = false;
+    const Config *config = catalog->options.config;
+    catalog->pool.five_fields = config->five_fields;
+    Sources sources = sources_open(config, !catalog->options.for_daemon);
+    AUTO_FREE char *at_jobs = catalog->state != NULL ? at_directory(catalog->state) : NULL;
+    if (at_jobs != NULL) {
+        sources_add(&sources, SOURCE_AT, at_jobs);
+    }
+    Draft defaults = draft_borrow(config->defaults);
+    Scan scan = {.sources = &sources,
+                 .files = &catalog->files,
+                 .ledger = catalog->ledger,
+                 .attachments = catalog->attachments,
+                 .options = {.pool = &catalog->pool,
+                             .defaults = &defaults,
+                             .strict = config->strict,
+                             .user_limits = config->user_limits,
+                             .state = catalog->state,
+                             .now = now},
+                 .job_count = catalog->in_force.jobs.count,
+                 .wants_retry = catalog->wants_retry && !and_the_rest};
+    for (size_t i = 0; i < count; i++) {
+        sources_notice(&sources, notices[i].name, notices[i].seen_writing, &scan.leads);
+    }
+    scan_run(&scan, and_the_rest);
+    draft_return(&defaults);
+    catalog->wants_retry = scan.wants_retry || attachments_want_retry(catalog->attachments);
+    report_sources(catalog, &sources);
+    sources_close(&sources);
+    if (scan.changes.count > 0) {
+        make_edition(catalog, &scan.changes);
+    }
+    free(scan.changes.items);
+    catalog->other.problems = ledger_copy(catalog->ledger, MOST_PROBLEMS_IN_VIEW);
+    catalog->other.error_count = ledger_error_count(catalog->ledger);
+    catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
+    catalog->jobs_handled = scan.jobs_parsed + catalog->edition.changes.count;
+    return catalog->has_edition;
+}
+
+JobChanges catalog_commit(Catalog *catalog) {
+    const View last = catalog->in_force;
+    catalog->in_force = catalog->other;
+    catalog->other = last;
+    if (!catalog->has_edition) {
+        catalog->in_force.jobs = last.jobs;
+        catalog->other.jobs = (Table){0};
+    }
+    return (JobChanges){catalog->edition.changes.items, catalog->edition.changes.count};
+}
+
+size_t catalog_finish(Catalog *catalog) {
+    for (size_t i = 0; i < catalog->edition.changes.count; i++) {
+        const JobChange *change = &catalog->edition.changes.items[i];
+        job_change_take(change);
+        if (change->before != change->after) {
+            job_free(change->before, &catalog->pool);
+        }
+    }
+    free(catalog->edition.changes.items);
+    catalog->edition = (Edition){0};
+    catalog->has_edition = false;
+    for (size_t i = 0; i < catalog->gone.count; i++) {
+        free(catalog->gone.items[i]);
+    }
+    free(catalog->gone.items);
+    catalog->gone = (__typeof__(catalog->gone)){0};
+    table_clear(&catalog->other.jobs, NULL);
+    problem_copies_free(&catalog->other.problems);
+    attachments_sweep(catalog->attachments);
+    return catalog->jobs_handled;
+}
+
+void catalog_scan(Catalog *catalog, Instant now) {
+    catalog_prepare(catalog, NULL, 0, true, now);
+    catalog_commit(catalog);
+    catalog_finish(catalog);
+}
+
+bool catalog_wants_retry(const Catalog *catalog) {
+    return catalog->wants_retry;
+}
+
+Job **catalog_jobs(const Catalog *catalog) {
+    Job **jobs = memory_new(catalog_count(catalog), sizeof(Job *));
+    files_list_jobs(&catalog->files, jobs);
+    return jobs;
+}
+
+void catalog_each_link(const Catalog *catalog, bool only_new,
+                       void (*visit)(void *context, const char *path), void *context) {
+    for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        if (file->is_link && (!only_new || file->node.uses != 0)) {
+            visit(context, file->origin.path);
+        }
+    }
+    attachments_each(catalog->attachments, visit, context);
+}
+
+size_t catalog_count(const Catalog *catalog) {
+    return catalog->in_force.jobs.count;
+}
+
+Job *catalog_find(const Catalog *catalog, const char *name) {
+    return job_table_find(&catalog->in_force.jobs, name);
+}
+
+size_t catalog_error_count(const Catalog *catalog) {
+    return catalog->in_force.error_count;
+}
+
+uint64_t catalog_files_parsed(const Catalog *catalog) {
+    return catalog->in_force.files_parsed;
+}
+
+Problems catalog_problems(const Catalog *catalog, size_t most) {
+    const ProblemCopies *all = &catalog->in_force.problems;
+    const size_t count = MIN(all->count, most);
+    return (Problems){memory_copy(all->items, count * sizeof(Problem *)), count, count};
+}

@@ -1,0 +1,58 @@
+/* What the catalog remembers of each file between passes. The loop sees none of it. */
+#pragma once
+
+#include "jobs/catalog/diagnostics.h"
+#include "jobs/formats/job_file.h"
+
+typedef struct CatalogFile {
+    TableNode node; /* its `uses` says whether the last scan read it */
+    Job *jobs;
+    ProblemList *problems;
+    uint64_t signature;
+    uint16_t key_offset; /* into the path */
+    bool is_link : 1;
+    bool is_directory : 1;
+    bool passed_over : 1;
+    bool stale : 1;     /* read it again even if it looks the same */
+    bool unread : 1;    /* the same, for a cause that has been told and may pass */
+    bool unsettled : 1; /* it has an error that a change to another file may mend */
+    bool has_order : 1; /* one of its jobs may have `after` */
+    Origin origin;
+} CatalogFile;
+
+typedef struct Files {
+    Table by_kind[SOURCE_KIND_COUNT];
+} Files;
+
+/* One file's step in a pass. Either file may be NULL, and they are one if it was read again. */
+typedef struct FileChange {
+    CatalogFile *before;
+    CatalogFile *after;
+    JobFile parsed; /* not yet in the catalog */
+} FileChange;
+
+typedef ARRAY(FileChange) FileChanges;
+
+/* The key is the end of the path. */
+CatalogFile *file_new(SourceKind kind, uid_t owner, const char *path, const char *key);
+
+Files files_make(void);
+/* Frees the files and their jobs. */
+void files_free(Files *files, Pool *pool);
+
+CatalogFile *files_find(const Files *files, SourceKind kind, const char *key);
+/* In no useful order: the first for NULL, and NULL after the last. */
+CatalogFile *files_next(const Files *files, const CatalogFile *file);
+void files_add(Files *files, CatalogFile *file);
+void files_remove(Files *files, CatalogFile *file);
+
+/* Puts all their jobs into the array, by kind, key and line. */
+void files_list_jobs(const Files *files, Job **jobs);
+
+static inline const char *file_key(const CatalogFile *file) {
+    return file->origin.path + file->key_offset;
+}
+
+static inline CatalogFile *file_of_job(const Job *job) {
+    return CONTAINER_OF(job_origin(job), CatalogFile, origin);
+}

@@ -1,0 +1,128 @@
+#include "jobs/catalog/merge.h"
+
+/* During a merge, in place of a job's `node.uses`. */
+#define UNCLAIMED UINT32_MAX      /* of a file that was read again, or went */
+#define UNPLACED (UINT32_MAX - 1) /* just parsed */
+
+/* Puts the job at `*link` into the edition, in place of `old` if that is not NULL. */
+static void place(Edition *edition, Job **link, Job *old) {
+    Job *next = (*link)->next_in_file;
+    if (old != NULL) {
+        old->node.uses = 0;
+    }
+    *link = (job_is_usable(*link) ? edition_put : edition_put_broken)(edition, old, *link);
+    (*link)->next_in_file = next;
+}
+
+static void refuse_clash(Edition *edition, Ledger *ledger, Job **link, const Job *other) {
+    Job *job = *link;
+    Error error;
+    const uid_t owner = job_origin(job)->owner;
+    if (owner == OWNER_DAEMON || owner == job_origin(other)->owner) {
+        error_set(&error, "the name '%s' is taken by the job at %s:%u", job->name, other->path,
+                  other->line);
+    } else {
+        error_set(&error, "the name '%s' is taken", job->name);
+    }
+    const Problem problem = problem_at(
+        SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
+    ledger_add(ledger, &file_of_job(job)->problems, &problem);
+    file_of_job(job)->unsettled = true;
+    *link = job->next_in_file;
+    job_free(job, edition->pool);
+}
+
+/* A job that stays in its file has the first claim to its name. */
+static void place_staying_jobs(Edition *edition, FileChange *change) {
+    for (Job **link = &change->parsed.jobs; *link != NULL; link = &(*link)->next_in_file) {
+        Job *old = change->before != NULL ? job_table_find(&edition->jobs, (*link)->name) : NULL;
+        if (old != NULL && old->node.uses == UNCLAIMED && file_of_job(old) == change->before) {
+            place(edition, link, old);
+        } else {
+            (*link)->node.uses = UNPLACED;
+        }
+    }
+}
+
+static void place_other_jobs(Edition *edition, Ledger *ledger, FileChange *change) {
+    for (Job **link = &change->parsed.jobs; *link != NULL;) {
+        if ((*link)->node.uses == UNPLACED) {
+            Job *old = job_table_find(&edition->jobs, (*link)->name);
+            if (old != NULL && old->node.uses != UNCLAIMED) {
+                refuse_clash(edition, ledger, link, old);
+                continue;
+            }
+            place(edition, link, old);
+        }
+        link = &(*link)->next_in_file;
+    }
+}
+
+/* What the file had and nobody claimed goes, unless an error may have hidden it. */
+static void settle_unclaimed(Edition *edition, FileChange *change, Job *const *old_jobs,
+                             size_t count) {
+    Job **tail = &change->parsed.jobs;
+    while (*tail != NULL) {
+        tail = &(*tail)->next_in_file;
+    }
+    const char *doubt = change->parsed.doubt;
+    for (size_t i = 0; i < count; i++) {
+        Job *old = old_jobs[i];
+        if (old->node.uses != UNCLAIMED) {
+            continue;
+        }
+        old->node.uses = 0;
+        if (doubt == NULL || !job_is_usable(old) ||
+            !origin_same_trust(job_origin(old), &change->after->origin)) {
+            edition_remove(edition, old);
+            continue;
+        }
+        const JobParts parts = {.origin = &change->after->origin,
+                                .line = old->line,
+                                .error = doubt[0] != '\0' ? doubt : job_error(old)};
+        *tail = edition_put(edition, old, job_stand_in(old, &parts, edition->pool));
+        tail = &(*tail)->next_in_file;
+        *tail = NULL;
+    }
+}
+
+static void hand_over_jobs(const FileChange *change) {
+    CatalogFile *file = change->after;
+    if (file != NULL) {
+        file->jobs = change->parsed.jobs;
+        file->has_order = false;
+        for (const Job *job = file->jobs; job != NULL; job = job->next_in_file) {
+            file->has_order |= job_is_usable(job) && job->settings->after != NULL;
+        }
+    }
+    free(change->parsed.doubt);
+}
+
+void merge_changes(Edition *edition, const FileChanges *changes, Ledger *ledger) {
+    /* The old files' lists are relinked below, so their jobs are noted first, file after file. */
+    ARRAY(Job *) old_jobs = {0};
+    AUTO_FREE size_t *starts = memory_new(changes->count + 1, sizeof(size_t));
+    for (size_t i = 0; i < changes->count; i++) {
+        const CatalogFile *before = changes->items[i].before;
+        for (Job *job = before != NULL ? before->jobs : NULL; job != NULL;
+             job = job->next_in_file) {
+            job->node.uses = UNCLAIMED;
+            ARRAY_PUSH(&old_jobs, job);
+        }
+        starts[i + 1] = old_jobs.count;
+    }
+    for (size_t i = 0; i < changes->count; i++) {
+        place_staying_jobs(edition, &changes->items[i]);
+    }
+    for (size_t i = 0; i < changes->count; i++) {
+        place_other_jobs(edition, ledger, &changes->items[i]);
+    }
+    for (size_t i = 0; i < changes->count; i++) {
+        if (starts[i + 1] > starts[i]) {
+            settle_unclaimed(edition, &changes->items[i], old_jobs.items + starts[i],
+                             starts[i + 1] - starts[i]);
+        }
+        hand_over_jobs(&changes->items[i]);
+    }
+    free(old_jobs.items);
+}

@@ -1,0 +1,234 @@
+#include "jobs/catalog/order.h"
+
+#include <string.h>
+
+#include "base/text.h"
+
+enum { MOST_NAMES_SHOWN = 12, MOST_SUGGESTIONS = 20 };
+
+/* A job that waits for others. */
+typedef struct Vertex {
+    TableNode node;
+    Job *job;
+    const char *rest; /* of its `after` lines, still to follow; NULL before the search comes */
+    size_t depth;     /* in the path, from 1; 0 when it is not on it */
+    char *fault;
+} Vertex;
+
+typedef struct Graph {
+    Edition *edition; /* NULL if the other jobs are not known */
+    Table vertices;
+    ARRAY(Vertex *) in_order;
+    ARRAY(Vertex *) path;
+    size_t faults;
+} Graph;
+
+static Vertex *vertex_of(const TableNode *node) {
+    return node != NULL ? CONTAINER_OF(node, Vertex, node) : NULL;
+}
+
+static const char *vertex_key(const TableNode *node) {
+    return vertex_of(node)->job->name;
+}
+
+static void vertex_free(TableNode *node) {
+    free(vertex_of(node)->fault);
+    free(vertex_of(node));
+}
+
+static void add_vertices(Graph *graph, Job *jobs) {
+    for (Job *job = jobs; job != NULL; job = job->next_in_file) {
+        if (job_is_usable(job) && job->settings->after != NULL &&
+            table_find(&graph->vertices, job->name) == NULL) {
+            Vertex *vertex = NEW(Vertex);
+            vertex->job = job;
+            table_add(&graph->vertices, &vertex->node);
+            ARRAY_PUSH(&graph->in_order, vertex);
+        }
+    }
+}
+
+/* A last good version has its error already. */
+static bool can_take_fault(const Vertex *vertex) {
+    return vertex->fault == NULL && job_error(vertex->job) == NULL;
+}
+
+/* Only among the jobs of the same owner, so that nobody learns another's names. */
+static const char *nearest_name(const Graph *graph, const Job *job, const char *name) {
+    const Table *jobs = &graph->edition->jobs;
+    Nearest nearest = {.word = name};
+    for (const TableNode *node = NULL;
+         graph->faults < MOST_SUGGESTIONS && (node = table_next(jobs, node)) != NULL;) {
+        const Job *other = CONTAINER_OF(node, Job, node);
+        if (other != job && job_origin(other)->owner == job_origin(job)->owner) {
+            nearest_offer(&nearest, other->name);
+        }
+    }
+    return nearest.best;
+}
+
+static void blame_unknown(Graph *graph, Vertex *vertex, const char *name) {
+    if (!can_take_fault(vertex)) {
+        return;
+    }
+    Buffer fault = {0};
+    buffer_printf(&fault, "'after' names an unknown job: %s -> %s", vertex->job->name, name);
+    const char *nearest = nearest_name(graph, vertex->job, name);
+    if (nearest != NULL) {
+        buffer_printf(&fault, " (did you mean '%s'?)", nearest);
+    } else if (strpbrk(name, ", ") != NULL) {
+        buffer_add(&fault, " (give each job an 'after' line of its own)");
+    }
+    vertex->fault = buffer_take(&fault);
+    graph->faults++;
+}
+
+static char *describe_circle(Vertex *const *circle, size_t length, size_t start) {
+    Buffer text = {0};
+    buffer_add(&text, "'after' goes in a circle: ");
+    for (size_t i = 0; i < MIN(length, (size_t)MOST_NAMES_SHOWN); i++) {
+        buffer_printf(&text, "%s -> ", circle[(start + i) % length]->job->name);
+    }
+    if (length > MOST_NAMES_SHOWN) {
+        buffer_printf(&text, "(%zu more) -> ", length - MOST_NAMES_SHOWN);
+    }
+    buffer_add(&text, circle[start]->job->name);
+    return buffer_take(&text);
+}
+
+/* It stops at a job that has a fault, or many circles along one path would take quadratic time. */
+static void blame_circle(Graph *graph, const Vertex *first) {
+    Vertex *const *circle = graph->path.items + first->depth - 1;
+    const size_t length = graph->path.count - first->depth + 1;
+    for (size_t i = length; i-- > 0 && circle[i]->fault == NULL;) {
+        if (can_take_fault(circle[i])) {
+            circle[i]->fault = describe_circle(circle, length, i);
+            graph->faults++;
+        }
+    }
+}
+
+static void enter(Graph *graph, Vertex *vertex) {
+    vertex->rest = vertex->job->settings->after;
+    ARRAY_PUSH(&graph->path, vertex);
+    vertex->depth = graph->path.count;
+}
+
+/* Depth first, without recursion: a chain may be a million long. */
+static void search_from(Graph *graph, Vertex *root) {
+    enter(graph, root);
+    while (graph->path.count > 0) {
+        Vertex *vertex = graph->path.items[graph->path.count - 1];
+        if (*vertex->rest == '\0') {
+            vertex->depth = 0;
+            graph->path.count--;
+            continue;
+        }
+        AUTO_FREE char *name = text_copy_part(vertex->rest, strcspn(vertex->rest, "\n"));
+        vertex->rest += text_size(name);
+        Vertex *next = vertex_of(table_find(&graph->vertices, name));
+        if (next == NULL && graph->edition != NULL &&
+            job_table_find(&graph->edition->jobs, name) == NULL) {
+            blame_unknown(graph, vertex, name);
+        } else if (next != NULL && next->rest == NULL) {
+            enter(graph, next);
+        } else if (next != NULL && next->depth > 0) {
+            blame_circle(graph, next);
+        }
+    }
+}
+
+static void search(Graph *graph) {
+    for (size_t i = 0; i < graph->in_order.count; i++) {
+        if (graph->in_order.items[i]->rest == NULL) {
+            search_from(graph, graph->in_order.items[i]);
+        }
+    }
+}
+
+static void graph_free(Graph *graph) {
+    table_clear(&graph->vertices, vertex_free);
+    free(graph->in_order.items);
+    free(graph->path.items);
+}
+
+static Problem problem_with(const Job *job, const char *fault) {
+    return (Problem){.severity = SEVERITY_ERROR,
+                     .path = job->path,
+                     .line = job->line,
+                     .column = 1,
+                     .job = job->name,
+                     .message = fault,
+                     .hint = ""};
+}
+
+static Job *refuse(Edition *edition, Ledger *ledger, Job *job, const char *fault) {
+    CatalogFile *file = file_of_job(job);
+    const Problem problem = problem_with(job, fault);
+    ledger_add(ledger, &file->problems, &problem);
+    file->unsettled = true;
+    AUTO_BUFFER error = {0};
+    problem_format(&error, &problem);
+    Job *broken = job_new(
+        &(JobParts){
+            .name = job->name, .origin = &file->origin, .line = job->line, .error = error.data},
+        edition->pool);
+    return edition_put_broken(edition, job, broken);
+}
+
+/* The vertices are in the order of their files' lists, so one walk along each finds them. */
+static void refuse_faulty(const Graph *graph, Ledger *ledger) {
+    const CatalogFile *file = NULL;
+    Job **link = NULL;
+    for (size_t i = 0; i < graph->in_order.count; i++) {
+        const Vertex *vertex = graph->in_order.items[i];
+        if (vertex->fault == NULL) {
+            continue;
+        }
+        if (link == NULL || file != file_of_job(vertex->job)) {
+            file = file_of_job(vertex->job);
+            link = &file_of_job(vertex->job)->jobs;
+        }
+        while (*link != vertex->job) {
+            link = &(*link)->next_in_file;
+        }
+        Job *next = vertex->job->next_in_file;
+        *link = refuse(graph->edition, ledger, vertex->job, vertex->fault);
+        (*link)->next_in_file = next;
+    }
+}
+
+/* Returns whether it found a fault. */
+static bool check_once(Edition *edition, const Files *files, Ledger *ledger) {
+    Graph graph = {.edition = edition, .vertices = {.key_of = vertex_key}};
+    for (const CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
+        if (file->has_order) {
+            add_vertices(&graph, file->jobs);
+        }
+    }
+    search(&graph);
+    refuse_faulty(&graph, ledger);
+    graph_free(&graph);
+    return graph.faults > 0;
+}
+
+/* A last good version may close a circle with new versions. Those in force have none among them,
+ * so each circle has a new version on it, and each round leaves fewer of those. */
+void order_check(Edition *edition, const Files *files, Ledger *ledger) {
+    while (check_once(edition, files, ledger)) {
+    }
+}
+
+void order_check_alone(Job *jobs, ProblemSink sink) {
+    Graph graph = {.vertices = {.key_of = vertex_key}};
+    add_vertices(&graph, jobs);
+    search(&graph);
+    for (size_t i = 0; i < graph.in_order.count; i++) {
+        const Vertex *vertex = graph.in_order.items[i];
+        if (vertex->fault != NULL) {
+            const Problem problem = problem_with(vertex->job, vertex->fault);
+            sink.report(sink.context, &problem);
+        }
+    }
+    graph_free(&graph);
+}

@@ -1,0 +1,12 @@
+/* Checks `after` across all files. */
+#pragma once
+
+#include "jobs/catalog/files.h"
+#include "jobs/catalog/generation.h"
+
+/* A job that names an unknown job, or lies on a circle, gets an error and falls back on its last
+ * good version. No circle is left among usable jobs; a last good version may name one that went. */
+void order_check(Edition *edition, const Files *files, Ledger *ledger);
+
+/* Reports the circles among the jobs of one file that is not in the catalog. */
+void order_check_alone(Job *jobs, ProblemSink sink);

@@ -1,0 +1,25 @@
+/* Finds the files that changed, and reads them. */
+#pragma once
+
+#include "jobs/catalog/files.h"
+#include "jobs/catalog/referenced_files.h"
+#include "jobs/catalog/sources.h"
+
+typedef struct Scan {
+    /* Borrowed. */
+    Sources *sources;
+    const Files *files;
+    Ledger *ledger;
+    const AttachmentCache *attachments;
+    JobFileOptions options; /* those that are the same for every file */
+    size_t job_count;       /* as it will be after the changes so far */
+
+    Leads leads; /* which the scan uses up */
+    FileChanges changes;
+    size_t files_parsed;
+    size_t jobs_parsed;
+    bool wants_retry;
+} Scan;
+
+/* Looks at the leads; with `everything`, at all files. */
+void scan_run(Scan *scan, bool everything);

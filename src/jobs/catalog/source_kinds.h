@@ -1,0 +1,34 @@
+/* The kinds of place that jobs come from. Each is a row that says which files count, who may have
+ * written them, and how they are read. Its functions run on a worker, and may block. */
+#pragma once
+
+#include "jobs/catalog/trusted_file.h"
+#include "jobs/formats/job_file.h"
+
+typedef enum NameVerdict {
+    NAME_READ,
+    NAME_PASSED_OVER, /* with a warning */
+    NAME_LITTER,      /* without one */
+} NameVerdict;
+
+typedef struct SourceRules {
+    const char *name;      /* for clients */
+    const char *key;       /* the repeatable key of [daemon] that gives a path; or NULL */
+    const char *directory; /* what a message calls one */
+    bool takes_files;      /* the daemon's paths may be single files */
+    bool masks;            /* a file replaces one of the same name in an earlier directory */
+
+    /* For the entries of a directory. `why` is for NAME_PASSED_OVER: "its name holds a dot". */
+    NameVerdict (*judge_name)(const char *name, Error *why);
+    /* Whose the file with that name must be: FILE_READ if that is known. NULL for OWNER_DAEMON. */
+    FileOutcome (*find_owner)(const char *name, uid_t *owner, Error *error);
+    FileRules files;
+    TrustRule *trust_directory; /* NULL for trust_daemons_own */
+
+    JobFile (*read)(Buffer *content, const JobFileOptions *options);
+} SourceRules;
+
+const SourceRules *source_rules(SourceKind kind);
+
+/* Hidden, or left behind by an editor or a package manager. */
+bool name_is_litter(const char *name);

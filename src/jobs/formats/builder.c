@@ -1,0 +1,291 @@
+#include "jobs/formats/builder.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "calendar/schedule/iterator.h"
+#include "calendar/time/timespan.h"
+#include "jobs/lint/lint.h"
+#include "jobs/lint/rate_check.h"
+#include "jobs/model/line_options.h"
+
+enum {
+    MOST_LINES_COPIED = 4,   /* of those that a job inherits; more are shared */
+    MOST_VARYING_LINES = 64, /* likewise, where they cannot be shared */
+    SLICES_FOR_FIRST_EVENT = 128,
+    SLICES_FOR_REFUSAL = 8, /* which looks for what was meant, as among all zones */
+};
+
+static const DraftValue *own_value(const Builder *builder, KeyId key) {
+    for (size_t i = 0; i < builder->values.count; i++) {
+        if (builder->values.items[i]->key == key) {
+            return builder->values.items[i];
+        }
+    }
+    return NULL;
+}
+
+static const DraftValue *value_of(const Builder *builder, KeyId key) {
+    const DraftValue *own = own_value(builder, key);
+    return own != NULL ? own : layer_value(builder->inherited, key);
+}
+
+static const char *own_text(const Builder *builder, KeyId key) {
+    const DraftValue *value = own_value(builder, key);
+    return value != NULL ? value->text : NULL;
+}
+
+static const char *text_of(const Builder *builder, KeyId key) {
+    const DraftValue *value = value_of(builder, key);
+    return value != NULL && value->text[0] != '\0' ? value->text : NULL;
+}
+
+static void take_schedule(Builder *builder, const DraftValue *value, const SyntaxOptions *options,
+                          Findings *findings) {
+    if (effort_is_spent(&builder->effort) && findings->first_error != NULL) {
+        return;
+    }
+    CLEANUP(reading_free) Reading notes = {0};
+    Error error;
+    SyntaxOptions own = *options;
+    own.days_only = value->key == KEY_EXCEPT;
+    const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
+    if (schedule == NULL) {
+        builder->effort.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
+        findings_add_error(findings, &value->place, &error);
+        return;
+    }
+    ARRAY_PUSH(&builder->schedules, schedule);
+    if (notes.ambiguity != NULL) {
+        findings_add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
+                             &value->place, notes.ambiguity);
+    }
+    if (notes.caution != NULL) {
+        findings_add_message(findings, SEVERITY_WARNING, &value->place, notes.caution);
+    }
+    if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
+        findings_add_message(findings, SEVERITY_ERROR, &value->place,
+                             "@reboot names no day to leave out");
+    }
+}
+
+static void take_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
+                           Findings *findings) {
+    DraftValues lines = {0};
+    layer_add_lines(builder->inherited, key, &lines);
+    for (size_t i = 0; i < lines.count; i++) {
+        take_schedule(builder, lines.items[i], options, findings);
+    }
+    free(lines.items);
+}
+
+/* Reads them for the first job that inherits them; only an error is told again. */
+static SharedLines *share_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
+                                    Findings *findings) {
+    ReadLines *read = layer_read_lines(builder->inherited, key, options->syntax);
+    if (read->done) {
+        shared_error_repeat(&read->error, findings);
+        return read->lines;
+    }
+    const size_t first = builder->schedules.count;
+    Findings recorded = shared_error_record(&read->error, findings);
+    take_inherited(builder, key, options, &recorded);
+    free(recorded.first_error);
+    const size_t count = builder->schedules.count - first;
+    read->lines = count > 0 ? shared_lines_new(builder->schedules.items + first, count) : NULL;
+    read->done = true;
+    builder->schedules.count = first;
+    return read->lines;
+}
+
+static void take_varying(Builder *builder, KeyId key, const SyntaxOptions *options,
+                         Findings *findings) {
+    if (layer_line_count(builder->inherited, key) <= MOST_VARYING_LINES) {
+        take_inherited(builder, key, options, findings);
+        return;
+    }
+    Error error;
+    error_set(&error, "of more than %d inherited lines, none may depend on the job, as H does",
+              MOST_VARYING_LINES);
+    findings_add_error(findings, &layer_value(builder->inherited, key)->place, &error);
+}
+
+/* Returns how many it took as the job's own. */
+static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *options,
+                           SharedLines **shared, Findings *findings) {
+    const size_t first = builder->schedules.count;
+    const bool has_own = own_value(builder, key) != NULL;
+    const size_t inherited =
+        !has_own || key == KEY_EXCEPT ? layer_line_count(builder->inherited, key) : 0;
+    if (inherited > MOST_LINES_COPIED) {
+        *shared = share_inherited(builder, key, options, findings);
+        if (*shared != NULL && (*shared)->varies) {
+            *shared = NULL;
+            take_varying(builder, key, options, findings);
+        }
+    } else if (inherited > 0) {
+        take_inherited(builder, key, options, findings);
+    }
+    for (size_t i = 0; has_own && i < builder->values.count; i++) {
+        if (builder->values.items[i]->key == key) {
+            take_schedule(builder, builder->values.items[i], options, findings);
+        }
+    }
+    return (uint16_t)(builder->schedules.count - first);
+}
+
+static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
+    const Pool *pool = builder->pool;
+    SyntaxOptions options = {.five_fields = pool->five_fields,
+                             .zones = pool->zones,
+                             .now = builder->now,
+                             .job = job_traits(parts->name, parts->settings, pool->host)};
+    /* Read apart from the other settings, so that an error in one of them does not change it. */
+    const char *syntax_text = text_of(builder, KEY_SYNTAX);
+    Error error;
+    if (syntax_text == NULL || syntax_from_name(syntax_text, &options.syntax, &error)) {
+        parts->schedule_count =
+            take_lines(builder, KEY_SCHEDULE, &options, &parts->shared_schedules, findings);
+        parts->exception_count =
+            take_lines(builder, KEY_EXCEPT, &options, &parts->shared_exceptions, findings);
+        parts->lines = builder->schedules.items;
+    }
+}
+
+static void require_keys(const Builder *builder, Findings *findings) {
+    Error error;
+    if (value_of(builder, KEY_SCHEDULE) == NULL && text_of(builder, KEY_AFTER) == NULL &&
+        value_of(builder, KEY_AFTER_LAST) == NULL && value_of(builder, KEY_AFTER_BOOT) == NULL) {
+        error_set(&error, "job '%s' has no schedule", findings->job);
+        error_hint(&error, "it needs schedule, after, after-last or after-boot");
+    } else if (value_of(builder, KEY_COMMAND) == NULL) {
+        error_set(&error, "job '%s' has no command", findings->job);
+    } else {
+        return;
+    }
+    findings_add_error(findings, &findings->header, &error);
+}
+
+static void require_zone(const Builder *builder, const JobSettings *settings, Findings *findings) {
+    Error error;
+    if (settings != NULL && settings->timezone == NULL &&
+        zone_cache_local(builder->pool->zones, &error) == NULL) {
+        error.offset = 0;
+        findings_add_error(findings, &findings->header, &error);
+    }
+}
+
+static void warn_of_no_event(const Builder *builder, const Job *job, Instant before,
+                             Findings *findings) {
+    AUTO_FREE char *message =
+        before == INSTANT_NEVER
+            ? text_format("job '%s' has no further event", job->name)
+            : text_format("job '%s' has no event before the year %d, and perhaps none at all",
+                          job->name, civil_date(zone_day(job->settings->zone, before)).year);
+    findings_add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
+                         message);
+}
+
+static bool has_effort_left(const Builder *builder, Findings *findings) {
+    if (effort_is_spent(&builder->effort)) {
+        findings_add_message(findings, SEVERITY_ERROR, &findings->header,
+                             "the schedules up to here are too hard to work out for a user's jobs");
+    }
+    return !effort_is_spent(&builder->effort);
+}
+
+static void check_events(Builder *builder, const Job *job, Findings *findings) {
+    const Timetable timetable = job_timetable(job);
+    const Usec jitter = job->settings->jitter;
+    Effort effort = effort_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
+    Seek seek;
+    seek_begin(&seek, &timetable, builder->now, INSTANT_MAX);
+    const Found found = seek_run(&seek, &timetable, &effort);
+    builder->effort.left -= effort.whole - effort.left;
+    const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
+    Error error;
+    const bool is_sparse = found == FOUND_NONE || density_check(&timetable, jitter, builder->now,
+                                                                &builder->effort, &error);
+    if (!has_effort_left(builder, findings)) {
+        return;
+    }
+    if (!is_sparse) {
+        findings_add_error(
+            findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
+    } else if (found != FOUND_EVENT && reached - 2 * USEC_PER_YEAR > builder->now &&
+               job->settings->enabled && job->schedule_count > 0 &&
+               !timetable_is_at_boot(&timetable)) {
+        warn_of_no_event(builder, job, reached, findings);
+    }
+}
+
+static void advise(const Builder *builder, Findings *findings) {
+    /* Nobody typed what `polycron at` has captured. */
+    const bool typed = builder->origin == NULL || builder->origin->kind != SOURCE_AT;
+    for (size_t i = 0; typed && i < builder->values.count; i++) {
+        advise_on_value(builder->values.items[i], findings);
+    }
+}
+
+/* NULL after an error. */
+static Job *make_usable_job(Builder *builder, const Draft *draft, JobParts parts,
+                            Findings *findings) {
+    const LayerContext context = {builder->pool, builder->origin, findings};
+    builder->inherited =
+        draft_layer(draft->defaults != NULL ? draft->defaults : &builder->no_defaults, &context);
+    if (builder->inherited == NULL) {
+        return NULL;
+    }
+    draft_sort(draft, 0, &builder->values);
+    parts.settings = layer_take_settings(builder->inherited, &context, &builder->values);
+    take_schedules(builder, &parts, findings);
+    parts.command = own_text(builder, KEY_COMMAND);
+    parts.description = own_text(builder, KEY_DESCRIPTION);
+    require_zone(builder, parts.settings, findings);
+    advise(builder, findings);
+    /* After another error, a key is more likely mistyped than missing. */
+    if (findings->first_error == NULL) {
+        require_keys(builder, findings);
+    }
+    Job *job = findings->first_error == NULL ? job_new(&parts, builder->pool) : NULL;
+    for (; builder->schedules.count > 0; builder->schedules.count--) {
+        pool_release_schedule(builder->pool,
+                              builder->schedules.items[builder->schedules.count - 1]);
+    }
+    settings_release(builder->pool, parts.settings);
+    if (job != NULL) {
+        check_events(builder, job, findings);
+    }
+    if (findings->first_error != NULL) {
+        job_free(job, builder->pool);
+        return NULL;
+    }
+    return job;
+}
+
+Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
+    JobParts parts = {
+        .name = findings->job, .origin = builder->origin, .line = findings->header.line};
+    Job *job = draft != NULL && has_effort_left(builder, findings)
+                   ? make_usable_job(builder, draft, parts, findings)
+                   : NULL;
+    if (job != NULL) {
+        return job;
+    }
+    AUTO_FREE char *error = findings->first_error;
+    findings->first_error = NULL;
+    parts.error = error;
+    return job_new(&parts, builder->pool);
+}
+
+void builder_check_defaults(Builder *builder, Draft *draft, Findings *findings) {
+    draft_layer(draft, &(LayerContext){builder->pool, builder->origin, findings});
+    draft_sort(draft, 0, &builder->values);
+    advise(builder, findings);
+}
+
+void builder_free(Builder *builder) {
+    draft_clear(&builder->no_defaults);
+    free(builder->values.items);
+    free(builder->schedules.items);
+}

@@ -1,0 +1,16 @@
+/* The text of one crontab, into jobs. The origin's kind says which form it has; one in the spool is
+ * named after its user. */
+#pragma once
+
+#include "jobs/formats/job_file.h"
+
+#define CRONTAB_PAM_SERVICE "polycron"
+
+typedef struct CrontabSetting {
+    const char *earlier;   /* what crontab_names_note said of its jobs before; may be NULL */
+    const char *directory; /* where a container's jobs start; NULL for their home */
+} CrontabSetting;
+
+/* Uses up the content. */
+JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
+                           const CrontabSetting *setting);

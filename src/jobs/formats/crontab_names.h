@@ -1,0 +1,37 @@
+/* Names for the lines of a crontab, such as "crontab-cron.daily-k3f9": the file, the program, and
+ * a mark made from all that follows the times. So a name depends on no other line.
+ *
+ * Only twins, which differ in nothing but their times, need more: they are numbered, and each keeps
+ * the number that it had before. */
+#pragma once
+
+#include "jobs/formats/crontab_reader.h"
+#include "jobs/model/job.h"
+
+/* Appends the program that does the command's work, as well as that can be guessed, after the
+ * stem unless that says the same. The stem may be empty. */
+void crontab_name_after_program(Buffer *out, const char *stem, const char *command);
+
+typedef struct CrontabNaming {
+    CrontabForm form;
+    const char *prefix;  /* of every name, as it is */
+    const char *stem;    /* of those that no comment gives */
+    const char *salt;    /* keeps the names of like lines in two files apart */
+    const char *earlier; /* from crontab_names_note */
+} CrontabNaming;
+
+typedef struct CrontabNames CrontabNames;
+
+/* Names each job in the content, or only the first `most` + 1. */
+CrontabNames *crontab_names_new(const Buffer *content, const CrontabNaming *naming, size_t most);
+void crontab_names_free(CrontabNames *names);
+DEFINE_CLEANUP(CrontabNames, crontab_names_free)
+
+size_t crontab_names_count(const CrontabNames *names);
+const char *crontab_names_get(const CrontabNames *names, size_t index);
+/* The line of an earlier job with the name that this one's comment asks for; else 0. */
+size_t crontab_names_rival(const CrontabNames *names, size_t index);
+bool crontab_names_include(const CrontabNames *names, const char *name);
+
+/* Appends a line about the job, for `earlier` when its crontab is next read. */
+void crontab_names_note(Buffer *out, const Job *job);

@@ -1,0 +1,278 @@
+#include "jobs/formats/crontab_reader.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "calendar/syntax/cron_line.h"
+#include "jobs/formats/crontab_notes.h"
+#include "jobs/formats/crontab_words.h"
+
+#define CRON_PREFIX "cron: "
+
+enum { USUAL_FIELDS = 5, ANACRON_FIELDS = 2 };
+
+struct CrontabReader {
+    CrontabForm form;
+    ProblemSink warnings;
+    char *rest;
+    char *end;
+    size_t lines_read;
+    CrontabLine line;
+    CrontabNotes notes;
+    Buffer name, text, times, user, input; /* hold the line's texts */
+};
+
+CrontabReader *crontab_reader_new(Buffer *content, const char *path, CrontabForm form,
+                                  ProblemSink warnings) {
+    CrontabReader *reader = NEW(CrontabReader);
+    *reader = (CrontabReader){.form = form,
+                              .warnings = warnings,
+                              .rest = content->data,
+                              .end = content->length > 0 ? content->data + content->length
+                                                         : content->data,
+                              .line.place.path = path};
+    return reader;
+}
+
+static void each_buffer(CrontabReader *reader, void (*visit)(Buffer *buffer)) {
+    Buffer *const all[] = {&reader->name, &reader->text, &reader->times, &reader->user,
+                           &reader->input};
+    for (size_t i = 0; i < COUNT_OF(all); i++) {
+        visit(all[i]);
+    }
+}
+
+static void empty(Buffer *buffer) {
+    buffer_set_length(buffer, 0);
+}
+
+void crontab_reader_free(CrontabReader *reader) {
+    if (reader != NULL) {
+        crontab_notes_clear(&reader->notes);
+        each_buffer(reader, buffer_free);
+        free(reader);
+    }
+}
+
+/* Makes the next line a text of its own, and returns its length. Anacron joins lines at a \. */
+static size_t cut_line(CrontabReader *reader) {
+    char *start = reader->rest;
+    size_t length = 0;
+    for (bool goes_on = true; goes_on && reader->rest < reader->end; reader->lines_read++) {
+        const char *newline = memchr(reader->rest, '\n', (size_t)(reader->end - reader->rest));
+        const size_t part = (size_t)((newline != NULL ? newline : reader->end) - reader->rest);
+        memmove(start + length, reader->rest, part);
+        reader->rest += part + (newline != NULL);
+        for (length += part; length > 0 && start[length - 1] == '\r';) {
+            length--;
+        }
+        goes_on = reader->form == CRONTAB_ANACRON && length > 0 && start[length - 1] == '\\';
+        length -= goes_on;
+    }
+    start[length] = '\0';
+    return length;
+}
+
+static Place place_of(const CrontabReader *reader, const char *spot) {
+    Place place = reader->line.place;
+    place.offset = (size_t)(spot - place.source);
+    return place;
+}
+
+static void fail(CrontabReader *reader, const char *spot, const char *message, const char *hint) {
+    Error error;
+    error_set(&error, "%s", message);
+    error_hint(&error, "%s", hint);
+    const Place place = place_of(reader, spot);
+    crontab_notes_fail(&reader->notes, &place, &error);
+}
+
+static void warn(const CrontabReader *reader, const Place *place, const char *message,
+                 const char *hint) {
+    Error error;
+    error_set(&error, "%s", message);
+    error_hint(&error, "%s", hint);
+    if (reader->warnings.report != NULL) {
+        problem_report(reader->warnings, SEVERITY_WARNING, place, &error);
+    }
+}
+
+/* Otherwise those of a line that was deleted would fall to the next. */
+static void drop_stray_notes(CrontabReader *reader) {
+    if (reader->notes.first.line > 0) {
+        warn(reader, &reader->notes.first, "this comment has no effect: no job follows it",
+             "put it above its line, with no blank line between");
+    }
+    crontab_notes_clear(&reader->notes);
+}
+
+static bool starts_with_times(const CrontabReader *reader, const char *text) {
+    size_t length;
+    Error error;
+    AUTO_BUFFER schedule = {0};
+    return reader->form != CRONTAB_ANACRON &&
+           cron_line_times(text, reader->form == CRONTAB_SYSTEM, &length, &schedule, &error);
+}
+
+static void read_comment(CrontabReader *reader, const char *start) {
+    reader->line.kind = CRONTAB_COMMENT;
+    reader->line.text = start + 1;
+    if (!crontab_notes_take(&reader->notes, &reader->line.place, reader->warnings) &&
+        reader->notes.first.line > 0 &&
+        starts_with_times(reader, crontab_skip_blanks(start + strspn(start, "#")))) {
+        crontab_notes_clear(&reader->notes); /* their job is commented out */
+    }
+}
+
+/* "CRON_TZ=Asia/Tokyo 0 5 * * * command", as Go's cron libraries take it. */
+static bool is_job_with_zone(const CrontabReader *reader, const char *start) {
+    return (text_starts_with(start, "CRON_TZ=") || text_starts_with(start, "TZ=")) &&
+           starts_with_times(reader, crontab_next_word(start));
+}
+
+static bool read_variable(CrontabReader *reader, const char *start) {
+    if (is_job_with_zone(reader, start) ||
+        !crontab_split_variable(start, &reader->name, &reader->text)) {
+        return false;
+    }
+    reader->line.kind = CRONTAB_VARIABLE;
+    reader->line.name = buffer_text(&reader->name);
+    reader->line.text = buffer_text(&reader->text);
+    const char *value = crontab_skip_blanks(strchrnul(start, '=') + 1);
+    reader->line.text_place = place_of(reader, value);
+    if ((*value == '"' || *value == '\'') && reader->line.text[0] == *value) {
+        warn(reader, &reader->line.text_place,
+             "the quotes are part of the value, as they do not go round all of it",
+             "a comment cannot follow a variable");
+    }
+    return true;
+}
+
+static const char *skip_words(const char *text, int count) {
+    const char *end = text;
+    for (; count > 0; count--) {
+        end = crontab_word_end(crontab_skip_blanks(end));
+    }
+    return end;
+}
+
+static const char *copy_times(CrontabReader *reader, const char *start, int count) {
+    const char *end = skip_words(start, count);
+    buffer_append(&reader->times, start, (size_t)(end - start));
+    return end;
+}
+
+/* Returns where they end. */
+static const char *read_times(CrontabReader *reader, const char *start) {
+    if (reader->form == CRONTAB_ANACRON) {
+        return copy_times(reader, start, ANACRON_FIELDS);
+    }
+    const char *fields = is_job_with_zone(reader, start) ? crontab_next_word(start) : start;
+    size_t length;
+    Error error;
+    if (cron_line_times(fields, reader->form == CRONTAB_SYSTEM, &length, &reader->times, &error)) {
+        if (fields > start) {
+            AUTO_FREE char *bare = buffer_take(&reader->times);
+            buffer_printf(&reader->times, CRON_PREFIX "%.*s %s",
+                          (int)(crontab_word_end(start) - start), start,
+                          bare + strlen(CRON_PREFIX));
+        }
+        return fields + length;
+    }
+    if (text_starts_with(start, "export ")) {
+        fail(reader, start, "a variable is set without 'export'", "write NAME=value");
+    } else if (*start == '[') {
+        fail(reader, start, "expected a job's times, or NAME=value",
+             "a job file is no crontab, and belongs in a job directory");
+    }
+    const Place place = place_of(reader, fields);
+    crontab_notes_fail(&reader->notes, &place, &error);
+    empty(&reader->times);
+    buffer_add(&reader->times, CRON_PREFIX);
+    return copy_times(reader, start, *start == '@' ? 1 : USUAL_FIELDS);
+}
+
+/* Each returns where the next word starts. */
+static const char *read_user(CrontabReader *reader, const char *start) {
+    buffer_append(&reader->user, start, (size_t)(crontab_word_end(start) - start));
+    reader->line.user = buffer_text(&reader->user);
+    const char *next = crontab_next_word(start);
+    if (*next == '\0' || strchr(reader->line.user, '/') != NULL) {
+        fail(reader, start, "expected a user and then a command",
+             "each line of a system crontab names its user, such as root");
+    }
+    return next;
+}
+
+static const char *read_identifier(CrontabReader *reader, const char *start) {
+    buffer_append(&reader->name, start, (size_t)(crontab_word_end(start) - start));
+    if (reader->line.name == NULL) {
+        reader->line.name = buffer_text(&reader->name);
+        reader->line.name_place = place_of(reader, start);
+    }
+    return crontab_next_word(start);
+}
+
+static void read_command(CrontabReader *reader, const char *start) {
+    CrontabLine *line = &reader->line;
+    line->mails_failure = text_starts_with(start, "-n") && crontab_word_end(start) == start + 2;
+    start = line->mails_failure ? crontab_next_word(start) : start;
+    line->text_place = place_of(reader, start);
+    if (reader->form == CRONTAB_ANACRON) {
+        buffer_add(&reader->text, start);
+    } else if (reader->form == CRONTAB_CONTAINER) {
+        crontab_unescape(start, &reader->text);
+    } else if (crontab_split_input(start, &reader->text, &reader->input)) {
+        line->input = buffer_text(&reader->input);
+    }
+    line->text = buffer_text(&reader->text);
+    if (line->text[0] == '\0') {
+        fail(reader, start, "the command is missing", "");
+    }
+}
+
+static void read_job(CrontabReader *reader, const char *start) {
+    CrontabLine *line = &reader->line;
+    line->kind = CRONTAB_JOB;
+    line->name = reader->notes.name;
+    line->name_place = reader->notes.name_place;
+    line->keys = &reader->notes.keys;
+    line->is_unlogged = *start == '-';
+    start += line->is_unlogged;
+    const char *end = read_times(reader, start);
+    line->times = buffer_text(&reader->times);
+    line->tail = crontab_skip_blanks(end);
+    read_command(reader, reader->form == CRONTAB_SYSTEM    ? read_user(reader, line->tail)
+                         : reader->form == CRONTAB_ANACRON ? read_identifier(reader, line->tail)
+                                                           : line->tail);
+    line->error = reader->notes.is_bad ? &reader->notes.error : NULL;
+    line->error_place = reader->notes.error_place;
+}
+
+const CrontabLine *crontab_reader_next(CrontabReader *reader) {
+    CrontabLine *line = &reader->line;
+    if (line->kind == CRONTAB_JOB) {
+        crontab_notes_clear(&reader->notes);
+    }
+    each_buffer(reader, empty);
+    while (reader->rest < reader->end) {
+        *line = (CrontabLine){.place = {line->place.path, reader->rest, reader->lines_read + 1, 0}};
+        const size_t length = cut_line(reader);
+        const char *start = crontab_skip_blanks(line->place.source);
+        line->place = place_of(reader, start);
+        if (*start == '#') {
+            read_comment(reader, start);
+        } else if (strlen(line->place.source) < length) {
+            fail(reader, strchr(start, '\0'), "a NUL byte: this is not text", "");
+            read_job(reader, start);
+        } else if (*start == '\0') {
+            drop_stray_notes(reader);
+            continue;
+        } else if (!read_variable(reader, start)) {
+            read_job(reader, start);
+        }
+        return line;
+    }
+    drop_stray_notes(reader);
+    return NULL;
+}

@@ -1,0 +1,164 @@
+#include "jobs/formats/job_file.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "jobs/formats/encoding.h"
+#include "jobs/formats/ini_reader.h"
+
+typedef struct Parser {
+    const JobFileOptions *options;
+    Builder builder;
+    Draft file_defaults;
+    Draft section;
+    bool in_section;
+    char *name;           /* of the section; NULL if it has none that is valid */
+    Findings findings;    /* of the section, or of the lines above the first */
+    char *defaults_error; /* which breaks every job in the file */
+    JobFile result;
+    Job **tail;
+} Parser;
+
+static void add_doubt(Parser *parser, const Place *place, const Error *error) {
+    if (parser->result.doubt == NULL) {
+        const Problem problem = problem_at(SEVERITY_ERROR, place, NULL, error);
+        Buffer text = {0};
+        problem_format(&text, &problem);
+        parser->result.doubt = buffer_take(&text);
+    }
+}
+
+static void on_mistake(void *context, const Place *place, const Error *error) {
+    Parser *parser = context;
+    add_doubt(parser, place, error);
+    findings_add_error(&parser->findings, place, error);
+}
+
+static void set_name(Parser *parser, const char *name) {
+    Error error;
+    if (job_name_check(name, &error)) {
+        parser->findings.job = parser->name = text_copy(name);
+    } else {
+        on_mistake(parser, &parser->findings.header, &error);
+    }
+}
+
+static void finish_job(Parser *parser, const Draft *draft) {
+    if (parser->name != NULL) {
+        if (parser->defaults_error != NULL) {
+            free(parser->findings.first_error);
+            parser->findings.first_error = text_copy(parser->defaults_error);
+            draft = NULL;
+        }
+        *parser->tail = builder_make_job(&parser->builder, draft, &parser->findings);
+        parser->tail = &(*parser->tail)->next_in_file;
+    }
+    free(parser->findings.first_error);
+    free(parser->name);
+    parser->name = NULL;
+    draft_clear(&parser->section);
+}
+
+static void on_section(void *context, const char *name, const Place *place) {
+    Parser *parser = context;
+    if (parser->in_section) {
+        finish_job(parser, &parser->section);
+    } else {
+        builder_check_defaults(&parser->builder, &parser->file_defaults, &parser->findings);
+        parser->defaults_error = parser->findings.first_error;
+        parser->in_section = true;
+    }
+    parser->findings = (Findings){.sink = parser->options->problems, .header = *place};
+    if (name != NULL) {
+        set_name(parser, name);
+    }
+}
+
+static void on_entry(void *context, const KeyEntry *entry) {
+    Parser *parser = context;
+    Place place;
+    Error error;
+    if (!draft_add(parser->in_section ? &parser->section : &parser->file_defaults, entry, &place,
+                   &error)) {
+        findings_add_error(&parser->findings, &place, &error);
+    }
+}
+
+/* A file with no section is one job, named after it. */
+static void finish_lone_job(Parser *parser) {
+    if (parser->file_defaults.given == 0 && parser->findings.first_error == NULL) {
+        return;
+    }
+    const char *base = basename(parser->options->origin->path);
+    const char *dot = strrchr(base, '.');
+    AUTO_FREE char *name = text_copy_part(base, dot > base ? (size_t)(dot - base) : strlen(base));
+    set_name(parser, name);
+    finish_job(parser, &parser->file_defaults);
+}
+
+static void count_section(void *count, UNUSED const char *name, UNUSED const Place *place) {
+    (*(size_t *)count)++;
+}
+
+static void ignore_entry(UNUSED void *context, UNUSED const KeyEntry *entry) {
+}
+
+static void ignore_mistake(UNUSED void *context, UNUSED const Place *place,
+                           UNUSED const Error *error) {
+}
+
+/* Counts before anything is built, so that too many jobs cost little time or memory. */
+static bool check_room(const Buffer *content, size_t room, Error *error) {
+    size_t count = 0;
+    for (size_t i = 0; content->length > room && i < content->length; i++) {
+        count += content->data[i] == '[';
+    }
+    if (count > room) {
+        AUTO_BUFFER copy = {0};
+        buffer_append(&copy, content->data, content->length);
+        count = 0;
+        ini_read(&copy, "",
+                 &(IniHandler){key_form_of, count_section, ignore_entry, ignore_mistake, &count});
+    }
+    return MAX(count, (size_t)(content->length > 0)) <= room ||
+           error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT);
+}
+
+/* One worker reads everyone's files, so a user's may take only so long. */
+Builder job_file_builder(const JobFileOptions *options) {
+    enum { MOST_USER_SLICES = 1024 };
+    const bool is_users = options->origin != NULL && origin_user(options->origin) != 0;
+    return (Builder){.pool = options->pool,
+                     .origin = options->origin,
+                     .strict = options->strict,
+                     .now = options->now,
+                     .effort = is_users ? effort_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
+                                        : effort_unlimited()};
+}
+
+JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {
+    Parser parser = {.options = options,
+                     .builder = job_file_builder(options),
+                     .file_defaults = {.defaults = options->defaults},
+                     .section = {.defaults = &parser.file_defaults},
+                     .findings = {.sink = options->problems,
+                                  .header = {.path = options->origin->path, .line = 1}},
+                     .tail = &parser.result.jobs};
+    Error error;
+    if (!encoding_normalize(content, &error) || !check_room(content, options->room, &error)) {
+        on_mistake(&parser, &(Place){.path = options->origin->path}, &error);
+        free(parser.findings.first_error);
+        return parser.result;
+    }
+    ini_read(content, options->origin->path,
+             &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &parser});
+    if (parser.in_section) {
+        finish_job(&parser, &parser.section);
+    } else {
+        finish_lone_job(&parser);
+    }
+    draft_clear(&parser.file_defaults);
+    builder_free(&parser.builder);
+    free(parser.defaults_error);
+    return parser.result;
+}

@@ -1,0 +1,33 @@
+/* The text of one job file, into jobs. */
+#pragma once
+
+#include "jobs/formats/builder.h"
+#include "jobs/model/user_limits.h"
+
+/* What the reader of any kind of file is given. */
+typedef struct JobFileOptions {
+    const Origin *origin; /* the jobs borrow it */
+    Pool *pool;
+    Draft *defaults;     /* the config file's; may be NULL */
+    const Job *previous; /* what the file gave when it was last read, by next_in_file */
+    bool strict;
+    Instant now;
+    size_t room; /* for how many more jobs */
+    UserLimits user_limits;
+    const char *state; /* the daemon's state directory; NULL outside the daemon */
+    ProblemSink problems;
+} JobFileOptions;
+
+/* The caller owns both. */
+typedef struct JobFile {
+    Job *jobs; /* linked by next_in_file, broken ones too */
+    /* An error that may have hidden a job, so that one missing here may not be meant to go.
+     * Empty if the file has just not been read yet. */
+    char *doubt;
+} JobFile;
+
+/* For a reader to make its jobs with, and to free. */
+Builder job_file_builder(const JobFileOptions *options);
+
+/* Uses up the content. */
+JobFile job_file_parse(Buffer *content, const JobFileOptions *options);

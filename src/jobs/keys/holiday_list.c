@@ -1,0 +1,261 @@
+#include "jobs/keys/holiday_list.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "calendar/schedule/form.h"
+
+enum { MOST_MARKS = 200000, MOST_RULES = 2048, MOST_SCHEDULES = 256, LONGEST_NAME = 200 };
+enum { YEARS_IN_SIGHT = 100, HALF_A_DAY = SECONDS_PER_DAY / 2 };
+
+/* A search can pause only between schedules. */
+#define RULES_IN_LINE 128U
+
+#define LAST_SECOND ((DAY_MAX + INT64_C(1)) * SECONDS_PER_DAY - 1)
+
+/* Some days, or some seconds, that have one name. */
+typedef struct Stretch {
+    int64_t first;
+    int64_t last;
+    const char *name;
+} Stretch;
+
+typedef ARRAY(Stretch) Stretches;
+
+typedef struct Line {
+    Schedule *schedule;
+    const char *name;
+    const Stretches *stretches; /* those that the schedule was made of; or NULL */
+} Line;
+
+struct HolidayList {
+    ARRAY(Line) lines;
+    Stretches days;
+    Stretches seconds;
+    ARRAY(char *) names;
+    int64_t marks;
+    Instant end;
+};
+
+HolidayList *holiday_list_new(void) {
+    return NEW(HolidayList);
+}
+
+void holiday_list_free(HolidayList *list) {
+    if (list == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < list->lines.count; i++) {
+        schedule_free(list->lines.items[i].schedule);
+    }
+    for (size_t i = 0; i < list->names.count; i++) {
+        free(list->names.items[i]);
+    }
+    free(list->lines.items);
+    free(list->days.items);
+    free(list->seconds.items);
+    free(list->names.items);
+    free(list);
+}
+
+/* The dates of one recurring event come together, and share their name. */
+static const char *keep_name(HolidayList *list, const char *name) {
+    size_t length = strnlen(name, LONGEST_NAME);
+    while (length > 0 && (name[length] & 0xc0) == 0x80) {
+        length--;
+    }
+    const char *latest = list->names.count > 0 ? list->names.items[list->names.count - 1] : NULL;
+    if (latest == NULL || strlen(latest) != length || memcmp(latest, name, length) != 0) {
+        ARRAY_PUSH(&list->names, text_copy_part(name, length));
+    }
+    return list->names.items[list->names.count - 1];
+}
+
+static bool add_stretch(HolidayList *list, Stretches *stretches, Stretch stretch, int64_t step,
+                        Error *error) {
+    if (stretch.first > stretch.last) {
+        return true;
+    }
+    list->marks += (stretch.last - stretch.first) / step + 1;
+    if (list->marks > MOST_MARKS) {
+        return error_set(error, "the list has more than %d days", MOST_MARKS);
+    }
+    stretch.name = keep_name(list, stretch.name);
+    ARRAY_PUSH(stretches, stretch);
+    return true;
+}
+
+bool holiday_list_add_days(HolidayList *list, int64_t first, int64_t last, const char *name,
+                           Error *error) {
+    return add_stretch(list, &list->days, (Stretch){MAX(first, 0), MIN(last, DAY_MAX), name}, 1,
+                       error);
+}
+
+bool holiday_list_add_seconds(HolidayList *list, int64_t first, int64_t last, const char *name,
+                              Error *error) {
+    const Stretch stretch = {MAX(first, 0), MIN(last, LAST_SECOND), name};
+    return add_stretch(list, &list->seconds, stretch, HALF_A_DAY, error);
+}
+
+bool holiday_list_add_schedule(HolidayList *list, Schedule *schedule, const char *name,
+                               Error *error) {
+    ARRAY_PUSH(&list->lines, (Line){schedule, keep_name(list, name), NULL});
+    return list->lines.count <= MOST_SCHEDULES ||
+           error_set(error, "more than %d lines are not plain dates", MOST_SCHEDULES);
+}
+
+/* A moment in some year. Sorted, those that differ only in their year stand together. */
+typedef struct Mark {
+    int32_t second;
+    Date date;
+} Mark;
+
+typedef ARRAY(Mark) Marks;
+
+static int64_t place_in_year(const Mark *mark) {
+    return ((int64_t)mark->second * 16 + mark->date.month) * 32 + mark->date.day;
+}
+
+static int compare_marks(const void *left, const void *right) {
+    const Mark *a = left;
+    const Mark *b = right;
+    const int64_t apart = place_in_year(a) - place_in_year(b);
+    return apart != 0 ? (apart > 0) - (apart < 0) : a->date.year - b->date.year;
+}
+
+static void add_mark(Marks *marks, int64_t second) {
+    ARRAY_PUSH(marks, (Mark){(int32_t)(second % SECONDS_PER_DAY),
+                             civil_date((int)(second / SECONDS_PER_DAY))});
+}
+
+/* No local day is as short as half a day, so none of a stretch of seconds is passed over. */
+static Marks marks_of(const Stretches *stretches, bool of_days) {
+    Marks marks = {0};
+    const int64_t unit = of_days ? SECONDS_PER_DAY : 1;
+    for (size_t i = 0; i < stretches->count; i++) {
+        const Stretch *each = &stretches->items[i];
+        for (int64_t at = each->first; at < each->last; at += of_days ? 1 : HALF_A_DAY) {
+            add_mark(&marks, at * unit);
+        }
+        add_mark(&marks, each->last * unit);
+    }
+    qsort(marks.items, marks.count, sizeof(Mark), compare_marks);
+    return marks;
+}
+
+typedef struct RuleRoom {
+    Extras extras;
+    uint64_t years[YEAR_WORDS];
+} RuleRoom;
+
+/* Of the marks from `first` up to `end`, which differ only in their years. */
+static Rule rule_of(const Mark *first, const Mark *end, RuleRoom *room) {
+    Rule rule = rule_daily();
+    rule.hours = 1U << first->second / SECONDS_PER_HOUR;
+    rule.minutes = bit_of(first->second / 60 % 60);
+    rule.seconds = bit_of(first->second % 60);
+    rule.days = 1U << (first->date.day - 1);
+    rule.months = (uint16_t)bit_of(first->date.month - 1);
+    rule.first_year = (uint16_t)first->date.year;
+    rule.last_year = (uint16_t)end[-1].date.year;
+    for (const Mark *mark = first; mark < end; mark++) {
+        room->years[(mark->date.year - YEAR_MIN) / 64] |= bit_of((mark->date.year - YEAR_MIN) % 64);
+        if (mark > first && mark->date.year > mark[-1].date.year + 1) {
+            room->extras.years = room->years;
+            rule.extras = &room->extras;
+        }
+    }
+    return rule;
+}
+
+/* One rule for each day of the year, with the years in which it is off. */
+static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zone *zone,
+                         Error *error) {
+    if (stretches->count == 0) {
+        return true;
+    }
+    const Marks marks = marks_of(stretches, zone == NULL);
+    const Mark *end = marks.items + marks.count;
+    const size_t most = MIN(marks.count, (size_t)MOST_RULES);
+    AUTO_FREE Rule *rules = memory_new(most, sizeof *rules);
+    AUTO_FREE RuleRoom *rooms = memory_new(most, sizeof *rooms);
+    uint32_t count = 0;
+    const Mark *first = marks.items;
+    for (const Mark *next = first; first < end && count < most; first = next, count++) {
+        while (next < end && place_in_year(next) == place_in_year(first)) {
+            next++;
+        }
+        rules[count] = rule_of(first, next, &rooms[count]);
+    }
+    const bool fits = first == end;
+    free(marks.items);
+    for (uint32_t done = 0; done < count; done += RULES_IN_LINE) {
+        const Schedule draft = {
+            .zone = zone, .rules = rules + done, .rule_count = MIN(count - done, RULES_IN_LINE)};
+        ARRAY_PUSH(&list->lines, (Line){schedule_pack(&draft), "", stretches});
+    }
+    return fits || error_set(error, "too many events have a time in UTC; give them dates");
+}
+
+/* The end of the day of its last event from today on, taken in UTC; 0 if there is none. */
+static Instant end_of(const Schedule *schedule, Instant now) {
+    const ScheduleContext context = {.zone = zone_utc()};
+    const Instant in_sight = now + USEC_PER_DAY * 366 * YEARS_IN_SIGHT;
+    Event event;
+    if (schedule_next(schedule, &context, in_sight, &event)) {
+        return INSTANT_NEVER;
+    }
+    int64_t ended = now / USEC_PER_DAY; /* there is no event from this day on */
+    if (!schedule_next(schedule, &context, ended * USEC_PER_DAY - 1, &event)) {
+        return 0;
+    }
+    int64_t lasts = event.start / USEC_PER_DAY; /* there is one from this day on */
+    for (ended = in_sight / USEC_PER_DAY + 1; lasts + 1 < ended;) {
+        const int64_t middle = (lasts + ended) / 2;
+        *(schedule_next(schedule, &context, middle * USEC_PER_DAY - 1, &event) ? &lasts : &ended) =
+            middle;
+    }
+    return ended * USEC_PER_DAY;
+}
+
+bool holiday_list_finish(HolidayList *list, Instant now, Error *error) {
+    if (!add_lines_of(list, &list->days, NULL, error) ||
+        !add_lines_of(list, &list->seconds, zone_utc(), error)) {
+        return false;
+    }
+    for (size_t i = 0; i < list->lines.count && list->end != INSTANT_NEVER; i++) {
+        const Instant end = end_of(list->lines.items[i].schedule, now);
+        list->end = MAX(list->end, end);
+    }
+    return true;
+}
+
+size_t holiday_list_count(const HolidayList *list) {
+    return list->lines.count;
+}
+
+const Schedule *holiday_list_schedule(const HolidayList *list, size_t index) {
+    return list->lines.items[index].schedule;
+}
+
+const char *holiday_list_name(const HolidayList *list, size_t index, int day, const Zone *zone) {
+    const Line *line = &list->lines.items[index];
+    const int64_t midnight = (int64_t)day * SECONDS_PER_DAY;
+    for (size_t i = 0; line->stretches != NULL && i < line->stretches->count; i++) {
+        const Stretch *each = &line->stretches->items[i];
+        const bool has = line->stretches == &list->days
+                             ? each->first <= day && day <= each->last
+                             : each->first < midnight + 2 * (int64_t)SECONDS_PER_DAY &&
+                                   each->last > midnight - SECONDS_PER_DAY &&
+                                   zone_day(zone, each->first * USEC_PER_SEC) <= day &&
+                                   day <= zone_day(zone, each->last * USEC_PER_SEC);
+        if (has && each->name[0] != '\0') {
+            return each->name;
+        }
+    }
+    return line->name;
+}
+
+Instant holiday_list_end(const HolidayList *list) {
+    return list->end;
+}

@@ -1,0 +1,134 @@
+/* The table of job keys: how each is written, checked and stored. */
+#pragma once
+
+#include "jobs/keys/problem.h"
+#include "jobs/keys/settings.h"
+
+typedef enum ValueForm {
+    VALUE_UNKNOWN_KEY,
+    VALUE_PLAIN,    /* may be quoted, and followed by a comment */
+    VALUE_VERBATIM, /* the rest of the line */
+    VALUE_COMMAND,  /* the rest of the line, and the lines indented under it */
+} ValueForm;
+
+/* A key as a file gives it. Its texts last for the call; its places last as long as the content. */
+typedef struct KeyEntry {
+    const char *key; /* in lower case, with - for _ */
+    const char *value;
+    Place key_place;
+    Place value_place;
+} KeyEntry;
+
+/* In the order in which they are applied: the dates need the zone. */
+typedef enum KeyId {
+    KEY_SCHEDULE,
+    KEY_EXCEPT,
+    KEY_COMMAND,
+    KEY_DESCRIPTION,
+    KEY_FIRST_SETTING,
+    KEY_TIMEZONE = KEY_FIRST_SETTING,
+    KEY_SYNTAX,
+    KEY_DST_GAP,
+    KEY_NOT_BEFORE,
+    KEY_NOT_AFTER,
+    KEY_JITTER,
+    KEY_CATCH_UP,
+    KEY_OVERLAP,
+    KEY_TIMEOUT,
+    KEY_KILL_AFTER,
+    KEY_RETRIES,
+    KEY_RETRY_DELAY,
+    KEY_CONDITION,
+    KEY_ON_FAILURE,
+    KEY_ON_SUCCESS,
+    KEY_MAIL_TO,
+    KEY_MAIL_ON,
+    KEY_USER,
+    KEY_GROUP,
+    KEY_DIRECTORY,
+    KEY_UMASK,
+    KEY_NICE,
+    KEY_SHELL,
+    KEY_ENV,
+    KEY_ENV_FILE,
+    KEY_INHERIT_ENV,
+    KEY_ENABLED,
+    KEY_HOLIDAYS,
+    KEY_ON_EXCEPT,
+    KEY_AFTER,
+    KEY_AFTER_LAST,
+    KEY_AFTER_BOOT,
+    KEY_LOCK,
+    KEY_OPERATORS,
+    KEY_WAKE,
+    KEY_STUCK_AFTER,
+    KEY_OVERDUE_AFTER,
+    KEY_ALERT_AFTER,
+    KEY_ALERT_REPEAT,
+    KEY_ON_ALERT,
+    KEY_ALERT_TO,
+    KEY_ALERT_URL,
+    KEY_ALERT_OUTPUT,
+    KEY_PING_URL,
+    KEY_MAIL_FROM,
+    KEY_PAM,
+    KEY_INPUT,
+    KEY_LIKE_CRON,
+    KEY_MEMORY_MAX,
+    KEY_CPU_QUOTA,
+    KEY_TASKS_MAX,
+    KEY_PROPERTY,
+    KEY_IO_CLASS,
+    KEY_COUNT,
+} KeyId;
+
+typedef uint64_t KeySet;
+_Static_assert(KEY_COUNT <= 64, "a KeySet has a bit for each key");
+
+static inline KeySet key_bit(KeyId key) {
+    return UINT64_C(1) << key;
+}
+
+static inline KeyId key_lowest(KeySet keys) {
+    return (KeyId)__builtin_ctzll(keys);
+}
+
+/* Their values add to those of the defaults, where any other key's replace them. */
+#define KEYS_THAT_ADD (key_bit(KEY_ENV) | key_bit(KEY_EXCEPT) | key_bit(KEY_HOLIDAYS))
+#define KEYS_OF_DATES (key_bit(KEY_TIMEZONE) | key_bit(KEY_NOT_BEFORE) | key_bit(KEY_NOT_AFTER))
+
+/* A key's value in a draft. */
+typedef struct DraftValue {
+    KeyId key;
+    char *text;
+    Place place;
+} DraftValue;
+
+typedef ARRAY(const DraftValue *) DraftValues;
+
+/* KEY_COUNT for an unknown name. */
+KeyId key_find(const char *name);
+const char *key_name(KeyId key);
+ValueForm key_form_of(const char *name);
+bool key_repeats(KeyId key);
+/* How often a repeatable key may stand in a section; 0 if it has no limit of its own. */
+size_t key_most_lines(KeyId key);
+
+/* Always false: fills in the error, with the nearest known key. */
+bool key_refuse_unknown(const char *name, Error *error);
+
+/* What can be told from the text alone: that it is there, and not too long. */
+bool key_check_length(KeyId key, const char *text, Error *error);
+
+/* The settings of a job that gives no key, but for the zone. */
+JobSettings settings_default(void);
+
+/* Where the settings keep the key's text, or a repeatable key's lines; NULL for any other kind. */
+const char **key_text_in(JobSettings *settings, KeyId key);
+
+/* For the keys from KEY_FIRST_SETTING. The settings borrow the text. That of a repeatable key is
+ * only checked. */
+bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error);
+
+/* Whether the text starts with NAME=, for a name that a shell would take. */
+bool env_is_assignment(const char *text);

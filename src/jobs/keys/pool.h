@@ -1,0 +1,68 @@
+/* What jobs share, counted by use: schedules, the texts of errors, and settings (which are made in
+ * shared_settings.c). Most jobs on a machine repeat one of a few, so this saves both the parsing
+ * and the memory. A pool is for one thread at a time, but any may read what it holds. */
+#pragma once
+
+#include "base/slab.h"
+#include "base/table.h"
+#include "calendar/syntax/syntax.h"
+#include "jobs/keys/referenced_file.h"
+
+enum { POOL_RECENT_SCHEDULES = 256 };
+
+/* One `schedule` or `except` line. */
+typedef struct JobSchedule {
+    const Schedule *schedule;
+    const char *text; /* as written; syntax_read gives the rest of its reading */
+    Syntax syntax;    /* that read it */
+    bool ambiguous;
+} JobSchedule;
+
+/* Start with pool_make. */
+typedef struct Pool {
+    ZoneCache *zones;
+    HashKey host;
+    FiveFields five_fields;
+    Attacher attacher; /* without one, no job can name a further file */
+    Slabs jobs;
+    Table schedules;
+    Table settings;
+    Table texts;
+    Buffer key;
+    /* Kept for the next job with the same text, since a job that folds its own keeps none. */
+    const Schedule *recent[POOL_RECENT_SCHEDULES];
+    uint64_t layer_editions;
+    uint32_t zone_edition; /* raise it when a zone changes, so that dates are read again */
+} Pool;
+
+Pool pool_make(ZoneCache *zones);
+/* All that was taken must have been released. */
+void pool_free(Pool *pool);
+
+/* NULL if the text is refused. `notes` gets the reading, if it has an ambiguity or caution;
+ * the caller frees it in any case. */
+const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
+                                   Reading *notes, Error *error);
+void pool_retain_schedule(const Schedule *schedule);
+void pool_release_schedule(Pool *pool, const Schedule *schedule);
+JobSchedule pool_describe_schedule(const Schedule *schedule);
+/* Whether another job may get another schedule from the same text. */
+bool pool_schedule_varies(const Schedule *schedule);
+
+/* Lines that many jobs inherit. */
+typedef struct SharedLines {
+    size_t uses;
+    size_t count;
+    bool ambiguous; /* any of them */
+    bool varies;    /* likewise */
+    const Schedule *items[];
+} SharedLines;
+
+/* Takes over the schedules, and has one use. */
+SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count);
+/* Takes NULL. */
+void shared_lines_release(Pool *pool, SharedLines *lines);
+
+/* Both take NULL. */
+const char *pool_take_text(Pool *pool, const char *text);
+void pool_release_text(Pool *pool, const char *text);

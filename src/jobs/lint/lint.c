@@ -1,0 +1,66 @@
+#include "jobs/lint/lint.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "base/utf8.h"
+
+/* As INI exporters write it. A quoted path with blanks in it is not taken for that. */
+static bool is_wrapped_in_quotes(const char *command) {
+    const char *close =
+        command[0] == '"' || command[0] == '\'' ? strchr(command + 1, command[0]) : NULL;
+    const bool like_path =
+        close != NULL && strchr("/.$", command[1]) != NULL && strstr(command, " -") == NULL;
+    return close != NULL && close[1] == '\0' && strchr(command, ' ') != NULL && !like_path;
+}
+
+/* What a shell would expand, short of what passwords and their hashes look like. */
+static const char *find_expansion(const char *text) {
+    if (text[0] == '$' && isdigit((unsigned char)text[1])) {
+        return NULL;
+    }
+    for (const char *at = text; *at != '\0'; at++) {
+        const bool starts_word = at == text || !isalnum((unsigned char)at[-1]);
+        const unsigned char next = (unsigned char)at[1];
+        if ((*at == '$' && (next == '{' || next == '(' || next == '_' || isupper(next) ||
+                            (starts_word && islower(next)))) ||
+            (*at == '~' && next == '/' && (at == text || at[-1] == ':'))) {
+            return at;
+        }
+    }
+    return NULL;
+}
+
+static void warn_of_expansion(const DraftValue *value, const char *text, const char *hint,
+                              Findings *findings) {
+    const char *at = find_expansion(text);
+    if (at == NULL) {
+        return;
+    }
+    Error error;
+    error_at(&error, (size_t)(at - value->text),
+             "nothing is expanded in '%s': the %c stays as it is", key_name(value->key), *at);
+    error_hint(&error, "%s", hint);
+    const Problem problem = problem_at(SEVERITY_WARNING, &value->place, findings->job, &error);
+    findings_add(findings, &problem);
+}
+
+void advise_on_value(const DraftValue *value, Findings *findings) {
+    const char *text = value->text;
+    if (value->key == KEY_COMMAND && is_wrapped_in_quotes(text)) {
+        findings_add_message(
+            findings, SEVERITY_WARNING, &value->place,
+            "the quotes reach the shell, which will look for a program with this whole name");
+    } else if (value->key == KEY_DESCRIPTION && !utf8_is_valid(text, strlen(text))) {
+        findings_add_message(
+            findings, SEVERITY_WARNING, &value->place,
+            "the description is not UTF-8 and will be shown garbled; save the file as UTF-8");
+    } else if (value->key == KEY_ENV && env_is_assignment(text)) {
+        warn_of_expansion(value, strchrnul(text, '=') + 1,
+                          "write the value in full, or set it in the command", findings);
+    } else if (value->key == KEY_DIRECTORY || value->key == KEY_ENV_FILE) {
+        text += text[0] == '-';
+        warn_of_expansion(value, text + (text[0] == '~'), "~/ stands for the user's home",
+                          findings);
+    }
+}

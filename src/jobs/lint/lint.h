@@ -1,0 +1,7 @@
+/* Warnings about texts that are taken as written, but probably not as meant. */
+#pragma once
+
+#include "jobs/keys/keys.h"
+#include "jobs/keys/section_errors.h"
+
+void advise_on_value(const DraftValue *value, Findings *findings);

@@ -1,0 +1,25 @@
+#include "jobs/model/line_options.h"
+
+JobTraits job_traits(const char *name, const JobSettings *settings, HashKey host) {
+    JobTraits traits = {.host = host, .name = name};
+    if (settings == NULL) {
+        traits.start = civil_date(0); /* so that no line is blamed for the lack of one */
+        return traits;
+    }
+    traits.zone = settings->zone;
+    traits.has_timezone = settings->timezone != NULL;
+    if (settings->not_before != INSTANT_NONE) {
+        traits.start = civil_date(zone_day(settings->zone, settings->not_before));
+    }
+    return traits;
+}
+
+bool job_read_line(const Job *job, size_t index, SyntaxOptions around, Reading *reading) {
+    const JobSchedule line = job_schedule(job, index);
+    /* Pinned, it does not depend on `five-fields`; and where that mattered, it is not ambiguous. */
+    around.syntax = line.ambiguous ? job->settings->syntax : line.syntax;
+    around.days_only = index >= job->schedule_count;
+    around.job = job_traits(job->name, job->settings, around.job.host);
+    Error error;
+    return syntax_read(line.text, &around, reading, &error);
+}

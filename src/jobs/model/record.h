@@ -1,0 +1,89 @@
+/* One entry of the history: a run, or the reason why some events had none. */
+#pragma once
+
+#include "base/usec.h"
+
+typedef enum RunResult {
+    RESULT_OK,
+    RESULT_FAILED,
+    RESULT_TIMEOUT,
+    RESULT_KILLED,
+    RESULT_SKIPPED,
+    RESULT_MISSED,
+    RESULT_LOST,
+    RESULT_COUNT,
+    RESULT_NONE = RESULT_COUNT, /* still running */
+} RunResult;
+
+/* The numbers are stored. */
+typedef enum Trigger {
+    TRIGGER_SCHEDULE,
+    TRIGGER_CATCH_UP,
+    TRIGGER_BOOT, /* @reboot, or after-boot */
+    TRIGGER_MANUAL,
+    TRIGGER_AFTER,
+    TRIGGER_AFTER_LAST,
+    TRIGGER_COUNT,
+} Trigger;
+
+#define RECORD_UNKNOWN INT64_MIN
+
+/* A number that is not known is RECORD_UNKNOWN. The texts are borrowed, and only `job` is never
+ * NULL. */
+typedef struct Record {
+    const char *job;
+    const char *user;
+    const char *reason;
+    const char *locks; /* that it holds while it runs, one on a line; only the store is told */
+    Trigger trigger;
+    RunResult result;
+    int64_t id;
+    int64_t attempt;
+    int64_t events;
+    Instant scheduled;
+    Instant scheduled_last;
+    Instant started;
+    Instant finished;
+    int64_t exit_code;
+    int64_t signal;
+    Usec duration;
+    Usec lateness;
+    Usec cpu;
+    int64_t peak_memory;
+    int64_t output_bytes;
+} Record;
+
+/* Every number of a Record, under the name that the database, supervisors and clients use. */
+typedef struct RecordNumber {
+    const char *name;
+    size_t offset;
+    bool is_instant;
+} RecordNumber;
+
+enum { RECORD_NUMBER_COUNT = 14 };
+extern const RecordNumber RECORD_NUMBERS[RECORD_NUMBER_COUNT];
+
+int64_t record_number(const Record *record, size_t index);
+void record_set_number(Record *record, size_t index, int64_t value);
+
+/* With no result, and every number unknown. */
+Record record_blank(const char *job);
+
+/* One block, to be freed, with copies of the texts. */
+Record *record_copy(const Record *record);
+
+/* RESULT_NONE and NULL stand for each other. */
+const char *result_name(RunResult result);
+RunResult result_from_name(const char *name);
+const char *trigger_name(Trigger trigger);
+Trigger trigger_from_name(const char *name);
+
+/* Whether `scheduled` is the start of an event in the job's timetable. */
+static inline bool trigger_is_event(Trigger trigger) {
+    return trigger == TRIGGER_SCHEDULE || trigger == TRIGGER_CATCH_UP;
+}
+
+/* What retries, failure hooks and failure mail are for. */
+static inline bool result_is_failure(RunResult result) {
+    return result == RESULT_FAILED || result == RESULT_TIMEOUT;
+}

@@ -1,0 +1,26 @@
+/* What one of a run's processes is to be. It borrows everything. */
+#pragma once
+
+#include "protocol/spec.h"
+#include "supervisor/exec/identity.h"
+
+typedef enum ChildRole {
+    CHILD_CONDITION,
+    CHILD_COMMAND,
+    /* A hook or the mailer. It must be able to tell of the very fault that failed the run, so it
+     * does without a directory, env-file, variable, priority or shell that cannot be had. */
+    CHILD_REPORT,
+} ChildRole;
+
+typedef struct ChildPlan {
+    const RunSpec *spec;
+    const Identity *identity;
+    ChildRole role;
+    const char *command;    /* for the shell; or NULL, and the next two */
+    const char *program;    /* a name without a slash is looked for as sendmail is */
+    char *const *arguments; /* from argv[0] to a NULL */
+    const char *variables;  /* NAME=value lines that override all others; or NULL */
+    const Buffer *input;    /* or NULL for none */
+    bool wary;              /* it keeps off the job's directory and env-files, which may hang */
+    bool bare;              /* it gets none of the job's variables, and no PAM session */
+} ChildPlan;

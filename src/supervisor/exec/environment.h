@@ -1,0 +1,39 @@
+/* A job's environment. Each step overrides those before it. */
+#pragma once
+
+#include "supervisor/exec/child_plan.h"
+
+#define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+#define CRON_PATH "/usr/bin:/bin"
+
+/* NAME=value texts, which it owns, with a NULL behind them. Zero is empty. */
+typedef ARRAY(char *) Environment;
+
+/* The account's. An id with no account keeps a HOME that the job inherits. */
+const char *environment_home(const ChildPlan *plan);
+
+/* A key's path, which may start at the home, with or without a ~. The caller frees it. */
+char *path_from_home(const char *path, const char *home);
+
+/* `session` is PAM's list of variables, or NULL. */
+void environment_begin(Environment *environment, const ChildPlan *plan, char *const *session);
+
+void environment_set(Environment *environment, const char *name, const char *value);
+
+/* NAME=value lines, each with its newline; or NULL. */
+void environment_add_lines(Environment *environment, const char *lines);
+
+/* The POLYCRON_ variables of a run, with the result's if it has one. */
+void environment_set_run(Environment *environment, const Record *record);
+
+/* The job's `env` keys, the POLYCRON_ variables, then the plan's own. */
+void environment_finish(Environment *environment, const ChildPlan *plan);
+
+/* NULL if it is not set. */
+const char *environment_get(const Environment *environment, const char *name);
+
+/* The longest assignment, of at least one; and its removal. */
+const char *environment_longest(const Environment *environment);
+void environment_remove(Environment *environment, const char *assignment);
+
+void environment_free(Environment *environment);

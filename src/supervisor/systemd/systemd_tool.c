@@ -1,0 +1,90 @@
+#include "supervisor/systemd/systemd_tool.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/text.h"
+
+void arguments_add(Arguments *arguments, const char *format, ...) {
+    Buffer text = {0};
+    va_list values;
+    va_start(values, format);
+    buffer_vprintf(&text, format, values);
+    va_end(values);
+    /* A NULL always follows the last. */
+    ARRAY_PUSH(arguments, buffer_take(&text));
+    ARRAY_PUSH(arguments, NULL);
+    arguments->count--;
+}
+
+void arguments_free(Arguments *arguments) {
+    for (size_t i = 0; i < arguments->count; i++) {
+        free(arguments->items[i]);
+    }
+    free(arguments->items);
+}
+
+/* Where the user's manager is, and nothing that changes how they answer. */
+static Arguments environment_for_tools(void) {
+    static const char *const KEPT[] = {"XDG_RUNTIME_DIR", "DBUS_SESSION_BUS_ADDRESS", "HOME"};
+    Arguments environment = {0};
+    arguments_add(&environment, "SYSTEMD_LOG_TARGET=console");
+    for (size_t i = 0; i < COUNT_OF(KEPT); i++) {
+        const char *value = getenv(KEPT[i]);
+        if (value != NULL) {
+            arguments_add(&environment, "%s=%s", KEPT[i], value);
+        }
+    }
+    return environment;
+}
+
+bool tool_start(const char *const *arguments, Tool *tool, Error *error) {
+    CLEANUP(arguments_free) Arguments environment = environment_for_tools();
+    *tool = (Tool){.said = memfd_create("polycron-said", MFD_CLOEXEC)};
+    if (tool->said < 0) {
+        return error_errno(error, "cannot run %s", arguments[0]);
+    }
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+    posix_spawn_file_actions_adddup2(&actions, tool->said, STDOUT_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, tool->said, STDERR_FILENO);
+    const int failure = posix_spawnp(&tool->pid, arguments[0], &actions, NULL,
+                                     (char *const *)arguments, environment.items);
+    posix_spawn_file_actions_destroy(&actions);
+    if (failure != 0) {
+        fd_close(&tool->said);
+        errno = failure;
+        return error_errno(error, "cannot run %s", arguments[0]);
+    }
+    return true;
+}
+
+bool tool_has_ended(const Tool *tool) {
+    siginfo_t end = {0};
+    return waitid(P_PID, (id_t)tool->pid, &end, WEXITED | WNOHANG | WNOWAIT) < 0 || end.si_pid != 0;
+}
+
+bool tool_finish(Tool *tool, Buffer *said) {
+    int status;
+    const bool ended = TEMP_FAILURE_RETRY(waitpid(tool->pid, &status, 0)) == tool->pid;
+    if (said != NULL && lseek(tool->said, 0, SEEK_SET) == 0) {
+        fd_read_all(tool->said, 16 * MIB, said);
+    }
+    fd_close(&tool->said);
+    return ended && status == 0;
+}
+
+bool tool_run(const char *const *arguments, Buffer *said) {
+    Tool tool;
+    return tool_start(arguments, &tool, &(Error){0}) && tool_finish(&tool, said);
+}
+
+const char *tool_manager_flag(void) {
+    return geteuid() == 0 ? "--system" : "--user";
+}

@@ -1,0 +1,34 @@
+/* What systemd is asked for, to run a job's command or condition as a transient unit. */
+#pragma once
+
+#include "supervisor/exec/setup.h"
+#include "supervisor/systemd/systemd_tool.h"
+
+/* It owns all three. The unit has a slice to itself, because systemd removes a unit's control group
+ * as soon as it is empty, and with it the figures. */
+typedef struct UnitRequest {
+    char *unit;
+    char *slice;
+    Arguments command; /* systemd-run, which will wait for the unit's end */
+} UnitRequest;
+
+/* For a prepared setup. The unit gets this process's standard input, output, priority and umask,
+ * and reads its variables from our descriptor `variables`, where no other user can see them. */
+UnitRequest unit_request_make(const Setup *setup, int variables);
+/* Refuses a value that would reach beyond its own line in the unit. */
+bool unit_request_check(const UnitRequest *request, Error *error);
+void unit_request_free(UnitRequest *request);
+
+/* Appends the text for that descriptor. */
+void unit_request_add_variables(Buffer *out, const Setup *setup);
+
+/* Who fails the run if its directory cannot be entered. systemd would also mount what the directory
+ * needs, which a user's job must not bring about; but only systemd knows what properties make of
+ * it. */
+typedef enum DirectoryJudge {
+    DIRECTORY_BY_NOBODY,
+    DIRECTORY_BY_KEEPER,
+    DIRECTORY_BY_SYSTEMD
+} DirectoryJudge;
+
+DirectoryJudge unit_request_judge_of_directory(const Setup *setup);

@@ -1,9 +1,0 @@
-/* Finds out from systemd and the kernel how a transient unit ended, and tells the supervisor. */
-#pragma once
-
-#include "supervisor/unit_request.h"
-
-/* For a unit that has stopped, while its slice is still there. `objection` is NULL if systemd-run
- * succeeded, and otherwise all that it said. `stopped` says that the supervisor asked for the end.
- * Returns false if the command could not start. */
-bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objection, bool stopped);
