@@ -1,41 +1,12 @@
-# One static library, from which each program takes only what it calls. .ci/check-layers keeps the
-# folders in order. A main.c is left for its program.
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
-list(FILTER sources EXCLUDE REGEX "/main\\.c$|/helpers/[^/]+/[^/]+$")
-add_library(polycron_core STATIC ${sources})
-target_include_directories(polycron_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(polycron_core PUBLIC
-                      PkgConfig::EVENT
-                      PkgConfig::INIH
-                      PkgConfig::JANSSON
-                      PkgConfig::SQLITE
-                      Threads::Threads
-                      rt)
-if(SYSTEMD_FOUND)
-  target_compile_definitions(polycron_core PUBLIC HAVE_LIBSYSTEMD)
-  target_link_libraries(polycron_core PUBLIC PkgConfig::SYSTEMD)
-endif()
-
-option(POLYCRON_PAM "Support the key pam, if libpam is there" ON)
-if(POLYCRON_PAM)
-  find_library(PAM_LIBRARY pam)
-  find_path(PAM_HEADERS security/pam_appl.h)
-endif()
-if(POLYCRON_PAM AND PAM_LIBRARY AND PAM_HEADERS)
-  target_link_libraries(polycron_core PUBLIC ${PAM_LIBRARY})
-  set_property(SOURCE jobs/keys/pam_support.c supervisor/exec/session.c APPEND PROPERTY COMPILE_DEFINITIONS
-               HAVE_PAM)
-endif()
-
-option(POLYCRON_NCURSES "Build polycron top, if ncurses is there" ON)
-if(POLYCRON_NCURSES)
-  pkg_check_modules(NCURSES IMPORTED_TARGET ncursesw)
-endif()
-if(POLYCRON_NCURSES AND NCURSES_FOUND)
-  target_link_libraries(polycron_core PUBLIC ${NCURSES_LINK_LIBRARIES})
-  set_source_files_properties(cli/top/canvas.c PROPERTIES COMPILE_DEFINITIONS HAVE_NCURSES
-                              INCLUDE_DIRECTORIES "${NCURSES_INCLUDE_DIRS}")
-endif()
+# Each folder is a static library, linked only with what the design lets it use. A main.c is left
+# for its program, so that the tests can link the rest.
+function(add_folder name folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.c)
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  add_library(${name} STATIC ${sources})
+  target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+  target_link_libraries(${name} PUBLIC ${ARGN})
+endfunction()
 
 # For base/embed.h: `source` has these files, named from the project's top, built into it.
 function(embed source)
@@ -44,25 +15,81 @@ function(embed source)
                               COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
 endfunction()
 
-embed(cli/topics.c docs/schedules.md docs/job-files.md docs/polycrond.md)
-embed(daemon/web/page.c src/daemon/web/page.css)
-
-add_executable(polycrond daemon/main.c)
-target_link_libraries(polycrond PRIVATE polycron_core)
-add_executable(polycron cli/main.c)
-target_link_libraries(polycron PRIVATE polycron_core)
-install(TARGETS polycrond polycron)
-
-# base/helper.c finds the helper programs by their place relative to the program that asks.
+# base/helper.c finds our other programs by their place relative to the program that asks.
 set(helpers_built libexec/polycron)
 file(RELATIVE_PATH helpers_installed ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_LIBEXECDIR}/polycron)
 set_property(SOURCE base/helper.c PROPERTY COMPILE_DEFINITIONS
              HELPERS_WHEN_BUILT="../${helpers_built}" HELPERS_WHEN_INSTALLED="${helpers_installed}")
 
+# A program that only polycron itself runs. The arguments are its sources.
+function(add_private_program name)
+  add_executable(${name} ${ARGN})
+  set_target_properties(${name} PROPERTIES
+                        RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${helpers_built})
+  install(TARGETS ${name} DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/polycron)
+endfunction()
+
+# The libraries.
+
+add_folder(base base PkgConfig::JANSSON Threads::Threads)
+add_folder(calendar calendar base)
+add_folder(jobs jobs calendar PkgConfig::INIH)
+add_folder(protocol protocol jobs)
+
+# The supervisor.
+
+add_folder(supervisor supervisor protocol)
+
+option(POLYCRON_PAM "Support the key pam, if libpam is there" ON)
+if(POLYCRON_PAM)
+  find_library(PAM_LIBRARY pam)
+  find_path(PAM_HEADERS security/pam_appl.h)
+endif()
+if(POLYCRON_PAM AND PAM_LIBRARY AND PAM_HEADERS)
+  target_link_libraries(supervisor PUBLIC ${PAM_LIBRARY})
+  set_property(SOURCE jobs/keys/pam_support.c supervisor/exec/session.c
+               APPEND PROPERTY COMPILE_DEFINITIONS HAVE_PAM)
+endif()
+
+# The daemon.
+
+add_folder(daemon daemon protocol supervisor PkgConfig::EVENT PkgConfig::SQLITE rt)
+embed(daemon/web/page.c src/daemon/web/page.css)
+add_executable(polycrond daemon/main.c)
+target_link_libraries(polycrond PRIVATE daemon)
+install(TARGETS polycrond)
+
+if(SYSTEMD_FOUND)
+  foreach(library daemon supervisor)
+    target_compile_definitions(${library} PUBLIC HAVE_LIBSYSTEMD)
+    target_link_libraries(${library} PUBLIC PkgConfig::SYSTEMD)
+  endforeach()
+endif()
+
+# The command line.
+
+add_folder(cli cli protocol)
+embed(cli/topics.c docs/schedules.md docs/job-files.md docs/polycrond.md)
+add_executable(polycron cli/main.c)
+target_link_libraries(polycron PRIVATE cli)
+install(TARGETS polycron)
+
+option(POLYCRON_NCURSES "Build polycron top, if ncurses is there" ON)
+if(POLYCRON_NCURSES)
+  pkg_check_modules(NCURSES IMPORTED_TARGET ncursesw)
+endif()
+if(POLYCRON_NCURSES AND NCURSES_FOUND)
+  target_link_libraries(cli PUBLIC ${NCURSES_LINK_LIBRARIES})
+  set_source_files_properties(cli/top/canvas.c PROPERTIES COMPILE_DEFINITIONS HAVE_NCURSES
+                              INCLUDE_DIRECTORIES "${NCURSES_INCLUDE_DIRS}")
+endif()
+
+# The helpers.
+
 # Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is
 # left on. HAVE_<LIBRARY> says whether it did. No other program is linked with the library.
-function(add_helper name library module)
+function(add_optional_helper name library module)
   option(POLYCRON_${library} "Build polycron-${name}, if ${module} is there" ON)
   if(POLYCRON_${library})
     pkg_check_modules(${library} IMPORTED_TARGET ${module})
@@ -74,12 +101,9 @@ function(add_helper name library module)
   endif()
   set(HAVE_${library} ON CACHE INTERNAL "")
   file(GLOB own CONFIGURE_DEPENDS helpers/${name}/*.c)
-  add_executable(polycron-${name} ${own})
-  target_link_libraries(polycron-${name} PRIVATE polycron_core PkgConfig::${library})
-  set_target_properties(polycron-${name} PROPERTIES
-                        RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${helpers_built})
-  install(TARGETS polycron-${name} DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/polycron)
+  add_private_program(polycron-${name} ${own})
+  target_link_libraries(polycron-${name} PRIVATE jobs PkgConfig::${library})
 endfunction()
 
-add_helper(http LIBCURL libcurl>=7.66)
-add_helper(ical LIBICAL libical>=3.0.5)
+add_optional_helper(http LIBCURL libcurl>=7.66)
+add_optional_helper(ical LIBICAL libical>=3.0.5)

@@ -3,7 +3,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "jobs/keys/limits.h"
-#include "supervisor/systemd/unit_support.h"
+#include "jobs/lint/unit_support.h"
 
 /* Each property once, with the first job that has it. */
 typedef struct Properties {

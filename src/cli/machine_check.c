@@ -7,7 +7,6 @@
 #include "base/account.h"
 #include "base/helper.h"
 #include "base/text.h"
-#include "supervisor/report.h"
 
 /* Keeps it to one look and one warning for each thing. */
 static bool is_first(json_t *seen, const char *kind, const char *name) {

@@ -4,8 +4,6 @@
 
 #include "supervisor/step.h"
 
-#define MAILER "sendmail"
-
 /* The job's user; NULL if there is no such user, or this process cannot become them. */
 const Identity *report_identity(Watch *watch);
 

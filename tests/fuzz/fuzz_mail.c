@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "jobs/keys/addresses.h"
-#include "supervisor/mail/mail.h"
+#include "protocol/mail.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 

@@ -7,7 +7,7 @@
 #include <cmocka.h>
 
 #include "jobs/keys/addresses.h"
-#include "supervisor/mail/mail.h"
+#include "protocol/mail.h"
 
 static void each_list_gives_its_mailboxes_or_the_place_of_its_error(UNUSED void **state) {
     static const char *const CASES[][2] = {

@@ -5,6 +5,9 @@
 #include "calendar/syntax/syntax.h"
 #include "jobs/keys/referenced_file.h"
 
+/* The program that sends mail, unless the config names another. */
+#define MAILER "sendmail"
+
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL, CATCH_UP_RESUME } CatchUp;
 typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
 typedef enum IoClass { IO_CLASS_UNCHANGED, IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;

@@ -8,9 +8,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/cgroup.h"
 #include "base/clock.h"
 #include "base/text.h"
-#include "supervisor/exec/cgroup.h"
 
 #define FIRST_PID_NAMESPACE 0xEFFFFFFCU
 /* Freeing a large process takes a while, and only then does its shell exit. */

@@ -7,8 +7,8 @@
 #include "base/text.h"
 #include "calendar/time/timestamp.h"
 #include "jobs/model/summary.h"
+#include "protocol/mail.h"
 #include "supervisor/exec/environment.h"
-#include "supervisor/mail/mail.h"
 
 bool run_mail_is_wanted(const JobSettings *settings, const Record *record) {
     if (settings->mail_to == NULL || record->result == RESULT_SKIPPED) {

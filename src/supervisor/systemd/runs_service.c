@@ -12,11 +12,11 @@
 #include <systemd/sd-bus.h>
 #endif
 
+#include "base/cgroup.h"
 #include "base/clock.h"
 #include "base/error.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "supervisor/exec/cgroup.h"
 
 #define SERVICE_VARIABLE "POLYCRON_RUNS_SERVICE"
 #define SUBGROUP_OF_EXEC_STOP "/.control"

@@ -8,10 +8,10 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "jobs/keys/limits.h"
+#include "jobs/lint/unit_support.h"
 #include "supervisor/exec/session.h"
 #include "supervisor/exec/status_pipe.h"
 #include "supervisor/systemd/unit_end.h"
-#include "supervisor/systemd/unit_support.h"
 
 /* A hook must be able to tell of a unit that failed; but a user's would be a way round the
  * administrator's limits. */

@@ -5,9 +5,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/cgroup.h"
 #include "base/text.h"
 #include "jobs/keys/limits.h"
-#include "supervisor/exec/cgroup.h"
 #include "supervisor/exec/oom.h"
 #include "supervisor/exec/status_pipe.h"
 

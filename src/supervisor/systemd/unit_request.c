@@ -9,7 +9,7 @@
 
 #include "base/text.h"
 #include "jobs/keys/limits.h"
-#include "supervisor/systemd/unit_support.h"
+#include "jobs/lint/unit_support.h"
 
 enum { LONGEST_JOB_IN_NAME = 64 };
 

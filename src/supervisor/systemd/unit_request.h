@@ -1,8 +1,8 @@
 /* What systemd is asked for, to run a job's command or condition as a transient unit. */
 #pragma once
 
+#include "base/systemd_tool.h"
 #include "supervisor/exec/setup.h"
-#include "supervisor/systemd/systemd_tool.h"
 
 /* It owns all three. The unit has a slice to itself, because systemd removes a unit's control group
  * as soon as it is empty, and with it the figures. */

@@ -1,5 +1,5 @@
 /* alert-to: mail, to one address at a time. */
-#include "supervisor/mail/mail.h"
+#include "protocol/mail.h"
 
 #include "base/text.h"
 #include "daemon/alerts/channel.h"

@@ -1,4 +1,4 @@
-#include "supervisor/systemd/unit_support.h"
+#include "jobs/lint/unit_support.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,12 +8,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/cgroup.h"
 #include "base/file.h"
+#include "base/systemd_tool.h"
 #include "base/text.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/value.h"
-#include "supervisor/exec/cgroup.h"
-#include "supervisor/systemd/systemd_tool.h"
 
 /* Whether a property that matches one of the patterns is switched on. */
 static bool has_property(const JobSettings *settings, const char *patterns) {

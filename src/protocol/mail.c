@@ -1,4 +1,4 @@
-#include "supervisor/mail/mail.h"
+#include "protocol/mail.h"
 
 #include <ctype.h>
 #include <string.h>

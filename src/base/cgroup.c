@@ -1,4 +1,4 @@
-#include "supervisor/exec/cgroup.h"
+#include "base/cgroup.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "supervisor/systemd/systemd_tool.h"
+#include "base/systemd_tool.h"
 
 #include <errno.h>
 #include <fcntl.h>
