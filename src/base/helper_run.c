@@ -2,41 +2,15 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <spawn.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/spawn.h"
 
 enum { CHUNK = 65536 };
-
-static bool spawn(const char *path, int input, int output, pid_t *pid) {
-    posix_spawn_file_actions_t actions;
-    posix_spawnattr_t attributes;
-    sigset_t none;
-    sigset_t all;
-    sigemptyset(&none);
-    sigfillset(&all);
-    posix_spawn_file_actions_init(&actions);
-    posix_spawnattr_init(&attributes);
-    const bool prepared =
-        posix_spawn_file_actions_adddup2(&actions, input, STDIN_FILENO) == 0 &&
-        posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO) == 0 &&
-        posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0) == 0 &&
-        posix_spawnattr_setsigmask(&attributes, &none) == 0 &&
-        posix_spawnattr_setsigdefault(&attributes, &all) == 0 &&
-        posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF) == 0;
-    char *const arguments[] = {(char *)path, NULL};
-    const int cause =
-        prepared ? posix_spawn(pid, path, &actions, &attributes, arguments, arguments + 1) : ENOMEM;
-    posix_spawn_file_actions_destroy(&actions);
-    posix_spawnattr_destroy(&attributes);
-    errno = cause;
-    return cause == 0;
-}
 
 static bool gather(int fd, Usec patience, size_t limit, Buffer *output, Error *error) {
     const Usec deadline = clock_elapsed().since_boot + patience;
@@ -67,11 +41,12 @@ bool helper_run(const char *path, const Buffer *input, Usec patience, size_t out
         return error_errno(error, "cannot prepare to run %s", path);
     }
     AUTO_CLOSE int answer = ends[0];
-    pid_t pid;
-    const bool started = spawn(path, question, ends[1], &pid);
+    const pid_t pid = spawn(
+        &(SpawnOptions){.program = path, .fds = {question, ends[1], SPAWN_DEV_NULL}, .fd_count = 3},
+        error);
     fd_close(&ends[1]);
-    if (!started) {
-        return error_errno(error, "cannot run %s", path);
+    if (pid < 0) {
+        return false;
     }
     const bool answered = gather(answer, patience, output_limit, output, error);
     /* While it is our child and not reaped, the number is still its own. */
@@ -79,8 +54,7 @@ bool helper_run(const char *path, const Buffer *input, Usec patience, size_t out
         if (!answered) {
             kill(pid, SIGKILL);
         }
-        while (waitpid(pid, NULL, 0) < 0 && errno == EINTR) {
-        }
+        spawn_wait(pid);
     }
     return answered;
 }

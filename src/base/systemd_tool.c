@@ -2,12 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <spawn.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/spawn.h"
 #include "base/text.h"
 
 void arguments_add(Arguments *arguments, const char *format, ...) {
@@ -49,20 +49,19 @@ bool tool_start(const char *const *arguments, Tool *tool, Error *error) {
     if (tool->said < 0) {
         return error_errno(error, "cannot run %s", arguments[0]);
     }
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-    posix_spawn_file_actions_adddup2(&actions, tool->said, STDOUT_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, tool->said, STDERR_FILENO);
-    const int failure = posix_spawnp(&tool->pid, arguments[0], &actions, NULL,
-                                     (char *const *)arguments, environment.items);
-    posix_spawn_file_actions_destroy(&actions);
-    if (failure != 0) {
+    sigset_t blocked;
+    pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+    tool->pid = spawn(&(SpawnOptions){.program = arguments[0],
+                                      .arguments = arguments,
+                                      .environment = (const char *const *)environment.items,
+                                      .fds = {SPAWN_DEV_NULL, tool->said, tool->said},
+                                      .fd_count = 3,
+                                      .blocked = &blocked},
+                      error);
+    if (tool->pid < 0) {
         fd_close(&tool->said);
-        errno = failure;
-        return error_errno(error, "cannot run %s", arguments[0]);
     }
-    return true;
+    return tool->pid > 0;
 }
 
 bool tool_has_ended(const Tool *tool) {
@@ -71,13 +70,12 @@ bool tool_has_ended(const Tool *tool) {
 }
 
 bool tool_finish(Tool *tool, Buffer *said) {
-    int status;
-    const bool ended = TEMP_FAILURE_RETRY(waitpid(tool->pid, &status, 0)) == tool->pid;
+    const int status = spawn_wait(tool->pid);
     if (said != NULL && lseek(tool->said, 0, SEEK_SET) == 0) {
         fd_read_all(tool->said, 16 * MIB, said);
     }
     fd_close(&tool->said);
-    return ended && status == 0;
+    return status == 0;
 }
 
 bool tool_run(const char *const *arguments, Buffer *said) {

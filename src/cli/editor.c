@@ -3,13 +3,13 @@
 #include <ctype.h>
 #include <errno.h>
 #include <signal.h>
-#include <spawn.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/spawn.h"
 #include "base/text.h"
 #include "jobs/catalog/trusted_file.h"
 
@@ -67,22 +67,14 @@ static bool takes_line(const char *editor) {
 static int run_shell(char *const *arguments) {
     static const int SIGNALS[] = {SIGINT, SIGQUIT, SIGHUP};
     struct sigaction before[COUNT_OF(SIGNALS)];
-    sigset_t restored;
-    sigemptyset(&restored);
     for (size_t i = 0; i < COUNT_OF(SIGNALS); i++) {
         sigaction(SIGNALS[i], &(struct sigaction){.sa_handler = SIG_IGN}, &before[i]);
-        sigaddset(&restored, SIGNALS[i]);
     }
-    posix_spawnattr_t attributes;
-    posix_spawnattr_init(&attributes);
-    posix_spawnattr_setsigdefault(&attributes, &restored);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGDEF);
-    pid_t pid;
-    int status = -1;
-    if (posix_spawn(&pid, "/bin/sh", NULL, &attributes, arguments, environ) == 0) {
-        TEMP_FAILURE_RETRY(waitpid(pid, &status, 0));
-    }
-    posix_spawnattr_destroy(&attributes);
+    const SpawnOptions shell = {.program = "/bin/sh",
+                                .arguments = (const char *const *)arguments,
+                                .environment = (const char *const *)environ};
+    const pid_t pid = spawn(&shell, &(Error){0});
+    const int status = pid < 0 ? -1 : spawn_wait(pid);
     for (size_t i = 0; i < COUNT_OF(SIGNALS); i++) {
         sigaction(SIGNALS[i], &before[i], NULL);
     }

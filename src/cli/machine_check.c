@@ -3,10 +3,14 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "base/account.h"
 #include "base/helper.h"
+#include "base/spawn.h"
 #include "base/text.h"
+#include "protocol/delivery.h"
 
 /* Keeps it to one look and one warning for each thing. */
 static bool is_first(json_t *seen, const char *kind, const char *name) {
@@ -50,11 +54,26 @@ static void check_account(Loader *loader, const Job *job, AccountKind kind, json
     warn(loader, job, &error);
 }
 
+/* Looks where a supervisor would, for a job with the usual PATH. */
+static bool can_find_mailer(const char *program) {
+    if (strchr(program, '/') != NULL) {
+        return access(program, X_OK) == 0;
+    }
+    AUTO_FREE char *directories = spawn_search_path(DEFAULT_PATH);
+    for (char *rest = directories; rest != NULL;) {
+        AUTO_FREE char *path = text_format("%s/%s", strsep(&rest, ":"), program);
+        if (path[0] == '/' && access(path, X_OK) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void check_mailer(Loader *loader, const Job *job, json_t *seen) {
     const char *configured = loader->config->sendmail;
     const char *mailer = configured != NULL ? configured : MAILER;
     if ((job->settings->mail_to == NULL && job->settings->alert_to == NULL) ||
-        !is_first(seen, "mailer", mailer) || setup_can_find(mailer)) {
+        !is_first(seen, "mailer", mailer) || can_find_mailer(mailer)) {
         return;
     }
     Error error;

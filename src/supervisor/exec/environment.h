@@ -1,9 +1,9 @@
 /* A job's environment. Each step overrides those before it. */
 #pragma once
 
+#include "base/spawn.h"
 #include "supervisor/exec/child_plan.h"
 
-#define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 #define CRON_PATH "/usr/bin:/bin"
 
 /* NAME=value texts, which it owns, with a NULL behind them. Zero is empty. */

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/spawn.h"
 #include "base/text.h"
 #include "jobs/keys/keys.h"
 #include "supervisor/exec/env_files.h"
@@ -154,33 +155,12 @@ static bool execute_shell(Setup *setup, const char *shell) {
                    (char *const[]){(char *)shell, (char *)"-c", setup->command, NULL});
 }
 
-/* On the daemon's PATH, the job's, and where a mailer usually is. */
-static char *search_path(const char *job_path) {
-    const char *own = getenv("PATH");
-    return text_format("%s:%s:/usr/sbin:/usr/lib", own != NULL ? own : "",
-                       job_path != NULL ? job_path : "");
-}
-
-bool setup_can_find(const char *program) {
-    if (strchr(program, '/') != NULL) {
-        return access(program, X_OK) == 0;
-    }
-    AUTO_FREE char *directories = search_path(DEFAULT_PATH);
-    for (char *rest = directories; rest != NULL;) {
-        AUTO_FREE char *path = text_format("%s/%s", strsep(&rest, ":"), program);
-        if (path[0] == '/' && access(path, X_OK) == 0) {
-            return true;
-        }
-    }
-    return false;
-}
-
 static bool execute_program(Setup *setup) {
     const ChildPlan *plan = setup->plan;
     if (strchr(plan->program, '/') != NULL) {
         return execute(setup, "", plan->program, plan->arguments);
     }
-    AUTO_FREE char *directories = search_path(environment_get(&setup->environment, "PATH"));
+    AUTO_FREE char *directories = spawn_search_path(environment_get(&setup->environment, "PATH"));
     for (char *rest = directories; rest != NULL;) {
         const char *directory = strsep(&rest, ":");
         AUTO_FREE char *path = text_format("%s/%s", directory, plan->program);

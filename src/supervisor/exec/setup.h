@@ -43,7 +43,4 @@ void setup_await_run(Setup *setup);
 /* Enters the directory and replaces this process. Returns only on failure. */
 bool setup_exec(Setup *setup);
 
-/* Whether a plan with that program would find it, if the job has the usual PATH. */
-bool setup_can_find(const char *program);
-
 void setup_free(Setup *setup);
