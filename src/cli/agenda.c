@@ -30,14 +30,14 @@ typedef struct Slot {
 
 /* Keeps the earliest `most` of the runs that it is offered. */
 typedef struct Shortlist {
-    ARRAY(ForecastRun) runs;
+    ARRAY(AgendaRun) runs;
     size_t most;
     Instant cutoff; /* no later run can get in */
 } Shortlist;
 
 typedef struct Work {
-    const ForecastOptions *options;
-    Forecast *forecast;
+    const AgendaOptions *options;
+    Agenda *agenda;
     Instant origin; /* of the slots */
     Slot *slots;
     size_t slot_count;
@@ -50,14 +50,14 @@ typedef struct Work {
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 static int compare_runs(const void *left, const void *right) {
-    const ForecastRun *a = left;
-    const ForecastRun *b = right;
+    const AgendaRun *a = left;
+    const AgendaRun *b = right;
     return a->at != b->at ? COMPARE(a->at, b->at) : strcmp(a->job->name, b->job->name);
 }
 
 static void shortlist_trim(Shortlist *list) {
     if (list->runs.count > 1) {
-        qsort(list->runs.items, list->runs.count, sizeof(ForecastRun), compare_runs);
+        qsort(list->runs.items, list->runs.count, sizeof(AgendaRun), compare_runs);
     }
     if (list->runs.count >= list->most && list->most > 0) {
         list->runs.count = list->most;
@@ -65,7 +65,7 @@ static void shortlist_trim(Shortlist *list) {
     }
 }
 
-static bool shortlist_offer(Shortlist *list, ForecastRun run) {
+static bool shortlist_offer(Shortlist *list, AgendaRun run) {
     if (list->most == 0 || run.at > list->cutoff) {
         return false;
     }
@@ -89,17 +89,17 @@ static Usec choose_row_length(Usec span) {
 
 /* Rows start at round local times, after a change of offset too. */
 static void lay_out(Work *work) {
-    const ForecastOptions *options = work->options;
-    Forecast *forecast = work->forecast;
+    const AgendaOptions *options = work->options;
+    Agenda *agenda = work->agenda;
     const Usec span = options->until - options->from;
     const Usec length = choose_row_length(span);
     const Usec offset = zone_period(options->zone, options->from).offset;
-    forecast->row_length = length;
-    forecast->slot_length = length <= USEC_PER_MINUTE     ? USEC_PER_SEC
-                            : span <= 3700 * USEC_PER_DAY ? USEC_PER_MINUTE
-                                                          : USEC_PER_DAY;
+    agenda->row_length = length;
+    agenda->slot_length = length <= USEC_PER_MINUTE     ? USEC_PER_SEC
+                          : span <= 3700 * USEC_PER_DAY ? USEC_PER_MINUTE
+                                                        : USEC_PER_DAY;
     work->origin = options->from - floor_mod(options->from + offset, MIN(length, USEC_PER_DAY));
-    work->slot_count = (size_t)((options->until - work->origin) / forecast->slot_length) + 1;
+    work->slot_count = (size_t)((options->until - work->origin) / agenda->slot_length) + 1;
     work->slots = memory_new(work->slot_count, sizeof(Slot));
     Instant from = work->origin;
     for (Instant end = from + length; from < options->until; end += length) {
@@ -107,32 +107,32 @@ static void lay_out(Work *work) {
             length > USEC_PER_HOUR ? offset - zone_period(options->zone, end).offset : 0;
         const Instant until = MIN(end + shift, options->until);
         if (until > from) {
-            ARRAY_PUSH(&forecast->rows,
-                       (ForecastRow){.from = from, .until = until, .peak_at = INSTANT_NONE});
+            ARRAY_PUSH(&agenda->rows,
+                       (AgendaRow){.from = from, .until = until, .peak_at = INSTANT_NONE});
             from = until;
         }
     }
 }
 
-static ForecastRow *row_at(const Forecast *forecast, Instant instant) {
-    ForecastRow *rows = forecast->rows.items;
+static AgendaRow *row_at(const Agenda *agenda, Instant instant) {
+    AgendaRow *rows = agenda->rows.items;
     assert(rows != NULL);
     size_t index =
-        MIN((size_t)((instant - rows[0].from) / forecast->row_length), forecast->rows.count - 1);
+        MIN((size_t)((instant - rows[0].from) / agenda->row_length), agenda->rows.count - 1);
     while (index > 0 && instant < rows[index].from) {
         index--;
     }
-    while (index + 1 < forecast->rows.count && instant >= rows[index].until) {
+    while (index + 1 < agenda->rows.count && instant >= rows[index].until) {
         index++;
     }
     return &rows[index];
 }
 
-static ForecastRun run_of(const Work *work, const Group *group, const Job *job, Event event) {
+static AgendaRun run_of(const Work *work, const Group *group, const Job *job, Event event) {
     const Instant at = group->reach == 0 ? event.start
                                          : moment_of(moment_key(work->options->host, job->name),
                                                      &event, job->settings->jitter, INSTANT_NONE);
-    return (ForecastRun){.job = job, .event = event, .at = at};
+    return (AgendaRun){.job = job, .event = event, .at = at};
 }
 
 /* Passes the runs of the job in hand, of which there are `total`, on to the list as theirs. */
@@ -141,7 +141,7 @@ static void list_own(Work *work, const Member *members, size_t count, uint64_t t
     shortlist_trim(&work->own);
     const size_t shown = folded ? MIN(work->own.runs.count, 1) : work->own.runs.count;
     for (size_t i = 0; i < shown; i++) {
-        ForecastRun run = work->own.runs.items[i];
+        AgendaRun run = work->own.runs.items[i];
         run.more = folded ? total - 1 : 0;
         for (size_t j = 0; j < count; j++) {
             run.job = members[j].job;
@@ -152,8 +152,8 @@ static void list_own(Work *work, const Member *members, size_t count, uint64_t t
     }
     work->own.runs.count = 0;
     work->own.cutoff = work->listed.cutoff;
-    work->forecast->runs += total * count;
-    work->forecast->jobs += total > 0 ? count : 0;
+    work->agenda->runs += total * count;
+    work->agenda->jobs += total > 0 ? count : 0;
 }
 
 static Instant walk_start(const Work *work, const Group *group) {
@@ -162,19 +162,19 @@ static Instant walk_start(const Work *work, const Group *group) {
 
 /* Goes through each run of `count` members that run at the same moments. */
 static void follow(Work *work, const Group *group, const Member *members, size_t count) {
-    const ForecastOptions *options = work->options;
+    const AgendaOptions *options = work->options;
     uint64_t total = 0;
     work->walks++;
     Event event = {.start = walk_start(work, group)};
     while (timetable_next(&group->timetable, event.start, &event) && event.start < options->until) {
-        const ForecastRun run = run_of(work, group, members->job, event);
+        const AgendaRun run = run_of(work, group, members->job, event);
         if (run.at < options->from || run.at >= options->until) {
             continue;
         }
-        Slot *slot = &work->slots[(run.at - work->origin) / work->forecast->slot_length];
+        Slot *slot = &work->slots[(run.at - work->origin) / work->agenda->slot_length];
         slot->jobs += slot->counted_in != work->walks ? (uint32_t)count : 0;
         slot->counted_in = work->walks;
-        row_at(work->forecast, run.at)->runs += count;
+        row_at(work->agenda, run.at)->runs += count;
         shortlist_offer(&work->own, run);
         total++;
     }
@@ -182,8 +182,8 @@ static void follow(Work *work, const Group *group, const Member *members, size_t
 }
 
 static void count_rows(Work *work, const Group *group) {
-    for (size_t i = 0; i < work->forecast->rows.count; i++) {
-        const ForecastRow *row = &work->forecast->rows.items[i];
+    for (size_t i = 0; i < work->agenda->rows.count; i++) {
+        const AgendaRow *row = &work->agenda->rows.items[i];
         const Instant from = MAX(row->from, work->options->from);
         work->counted[i] = timetable_count(&group->timetable, from - 1, row->until - 1).count;
     }
@@ -191,15 +191,15 @@ static void count_rows(Work *work, const Group *group) {
 
 /* Takes the counted events to be the group's, and to be spread evenly over each row. */
 static void estimate(Work *work, const Group *group) {
-    const ForecastOptions *options = work->options;
-    Forecast *forecast = work->forecast;
+    const AgendaOptions *options = work->options;
+    Agenda *agenda = work->agenda;
     uint64_t total = 0;
-    for (size_t i = 0; i < forecast->rows.count; i++) {
-        ForecastRow *row = &forecast->rows.items[i];
+    for (size_t i = 0; i < agenda->rows.count; i++) {
+        AgendaRow *row = &agenda->rows.items[i];
         const Instant from = MAX(row->from, options->from);
         const uint64_t events = work->counted[i];
         const double per_slot =
-            (double)events * (double)forecast->slot_length / (double)(row->until - from);
+            (double)events * (double)agenda->slot_length / (double)(row->until - from);
         row->runs += events * group->size;
         row->spread += MIN(per_slot, 1.0) * (double)group->size;
         total += events;
@@ -214,24 +214,24 @@ static void estimate(Work *work, const Group *group) {
         }
         list_own(work, member, 1, total);
     }
-    forecast->estimated_jobs += group->size;
+    agenda->estimated_jobs += group->size;
 }
 
 static void find_peaks(const Work *work) {
-    const Forecast *forecast = work->forecast;
+    const Agenda *agenda = work->agenda;
     for (size_t i = 0; i < work->slot_count; i++) {
         if (work->slots[i].jobs == 0) {
             continue;
         }
-        const Instant start = work->origin + (Usec)i * forecast->slot_length;
-        ForecastRow *row = row_at(forecast, start);
+        const Instant start = work->origin + (Usec)i * agenda->slot_length;
+        AgendaRow *row = row_at(agenda, start);
         if (work->slots[i].jobs > row->peak) {
             row->peak = work->slots[i].jobs;
             row->peak_at = start;
         }
     }
-    for (size_t i = 0; i < forecast->rows.count; i++) {
-        ForecastRow *row = &forecast->rows.items[i];
+    for (size_t i = 0; i < agenda->rows.count; i++) {
+        AgendaRow *row = &agenda->rows.items[i];
         const uint64_t whole = (uint64_t)row->spread;
         row->peak += whole + (row->spread > (double)whole);
     }
@@ -278,7 +278,7 @@ static void estimate_all(Work *work, const Group *groups, size_t count) {
         jobs += groups[i].size;
     }
     const size_t stride = count > MOST_COUNTED_GROUPS ? jobs / MOST_COUNTED_GROUPS : 1;
-    work->counted = memory_new(work->forecast->rows.count, sizeof(uint64_t));
+    work->counted = memory_new(work->agenda->rows.count, sizeof(uint64_t));
     for (size_t i = 0, uncounted = stride; i < count; i++) {
         uncounted += groups[i].size;
         if (uncounted >= stride) {
@@ -311,10 +311,10 @@ static void work_through(Work *work, const Member *members, size_t count) {
     free(groups);
 }
 
-Forecast forecast_make(Job *const *jobs, size_t count, const ForecastOptions *options) {
-    Forecast forecast = {0};
+Agenda agenda_make(Job *const *jobs, size_t count, const AgendaOptions *options) {
+    Agenda agenda = {0};
     const Shortlist empty = {.most = options->most_listed, .cutoff = options->until - 1};
-    Work work = {.options = options, .forecast = &forecast, .listed = empty, .own = empty};
+    Work work = {.options = options, .agenda = &agenda, .listed = empty, .own = empty};
     lay_out(&work);
 
     Member *members = memory_new(count, sizeof(Member));
@@ -329,15 +329,15 @@ Forecast forecast_make(Job *const *jobs, size_t count, const ForecastOptions *op
     find_peaks(&work);
 
     shortlist_trim(&work.listed);
-    forecast.listed.items = work.listed.runs.items;
-    forecast.listed.count = work.listed.runs.count;
+    agenda.listed.items = work.listed.runs.items;
+    agenda.listed.count = work.listed.runs.count;
     free(work.own.runs.items);
     free(work.slots);
     free(members);
-    return forecast;
+    return agenda;
 }
 
-void forecast_free(Forecast *forecast) {
-    free(forecast->listed.items);
-    free(forecast->rows.items);
+void agenda_free(Agenda *agenda) {
+    free(agenda->listed.items);
+    free(agenda->rows.items);
 }

@@ -33,7 +33,7 @@ static json_t *in_order(const json_t *days) {
     return sorted;
 }
 
-json_t *forecast_days_off(Job *const *jobs, size_t count, const ForecastOptions *options) {
+json_t *agenda_days_off(Job *const *jobs, size_t count, const AgendaOptions *options) {
     AUTO_JSON *days = json_array();
     size_t steps = 0;
     for (size_t i = 0; i < count; i++) {

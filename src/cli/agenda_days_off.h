@@ -6,4 +6,4 @@
 
 /* As jobs/model/days_off_report.h has them, each with its "job", in order. The work is bounded, so
  * of very many jobs the later ones may be missing. */
-json_t *forecast_days_off(Job *const *jobs, size_t count, const ForecastOptions *options);
+json_t *agenda_days_off(Job *const *jobs, size_t count, const AgendaOptions *options);

@@ -24,7 +24,7 @@ static void warn(Loader *loader, const Job *job, const char *message) {
 
 static void collect(Properties *properties, const Job *job) {
     const char *rest = job->settings->properties;
-    for (char *each; (each = bounds_next_property(&rest)) != NULL; free(each)) {
+    for (char *each; (each = limits_next_property(&rest)) != NULL; free(each)) {
         if (json_object_get(properties->seen, each) == NULL) {
             json_t *copy = json_string_nocheck(each);
             json_object_set_new_nocheck(properties->seen, each, copy);
@@ -48,7 +48,7 @@ static void review(Loader *loader, const Properties *properties) {
     }
 }
 
-void check_bounds(Loader *loader) {
+void check_limits(Loader *loader) {
     AUTO_JSON *seen = json_object();
     Properties properties = {.seen = seen};
     const JobSettings *judged = NULL; /* jobs that agree share their settings */
@@ -57,7 +57,7 @@ void check_bounds(Loader *loader) {
     for (size_t i = 0; i < loader->job_count; i++) {
         const Job *job = loader->jobs[i];
         if (!job_is_usable(job) || !job->settings->enabled ||
-            bounds_first_key(job->settings) == NULL) {
+            limits_first_key(job->settings) == NULL) {
             continue;
         }
         if (job->settings != judged) {

@@ -4,4 +4,4 @@
 #include "cli/loader.h"
 
 /* Warns of each job that this machine cannot confine, and of each property that systemd refuses. */
-void check_bounds(Loader *loader);
+void check_limits(Loader *loader);

@@ -8,7 +8,7 @@
 static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
 }
 
-static int find_in_files(JobFinder *finder, const char *name, bool quiet, Whereabouts *found) {
+static int find_in_files(JobFinder *finder, const char *name, bool quiet, Location *found) {
     if (finder->catalog == NULL) {
         finder->catalog = catalog_new(&(CatalogOptions){.config = finder->config,
                                                         .zones = finder->cli->zones,
@@ -21,7 +21,7 @@ static int find_in_files(JobFinder *finder, const char *name, bool quiet, Wherea
                      : cli_fail(finder->cli, "no daemon runs, and no file has a job named '%s'",
                                 name);
     }
-    *found = (Whereabouts){origin_new(job_origin(job)->kind, OWNER_DAEMON, job->path), job->line};
+    *found = (Location){origin_new(job_origin(job)->kind, OWNER_DAEMON, job->path), job->line};
     return EXIT_DONE;
 }
 
@@ -34,8 +34,8 @@ static SourceKind kind_named(const char *name) {
     return SOURCE_JOB_FILE; /* a daemon that does not say has no others */
 }
 
-int job_finder_find(JobFinder *finder, const char *name, bool quiet, Whereabouts *found) {
-    *found = (Whereabouts){0};
+int job_finder_find(JobFinder *finder, const char *name, bool quiet, Location *found) {
+    *found = (Location){0};
     if (finder->catalog != NULL) {
         return find_in_files(finder, name, quiet, found);
     }
@@ -47,9 +47,9 @@ int job_finder_find(JobFinder *finder, const char *name, bool quiet, Whereabouts
         return find_in_files(finder, name, quiet, found);
     }
     if (status == EXIT_DONE) {
-        *found = (Whereabouts){origin_new(kind_named(field_text(client.result, "source")),
-                                          OWNER_DAEMON, field_text(client.result, "file")),
-                               (size_t)field_count(client.result, "line")};
+        *found = (Location){origin_new(kind_named(field_text(client.result, "source")),
+                                       OWNER_DAEMON, field_text(client.result, "file")),
+                            (size_t)field_count(client.result, "line")};
     }
     return status;
 }

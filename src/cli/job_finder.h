@@ -11,11 +11,11 @@ typedef struct JobFinder {
     Catalog *catalog;
 } JobFinder;
 
-typedef struct Whereabouts {
+typedef struct Location {
     Origin *origin; /* the caller frees it; NULL if there is no such job */
     size_t line;
-} Whereabouts;
+} Location;
 
 /* Says why it found nothing, unless it is `quiet`. Returns the exit status. */
-int job_finder_find(JobFinder *finder, const char *name, bool quiet, Whereabouts *found);
+int job_finder_find(JobFinder *finder, const char *name, bool quiet, Location *found);
 void job_finder_free(JobFinder *finder);

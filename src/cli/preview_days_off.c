@@ -58,8 +58,8 @@ static int add_list(Cli *cli, PreviewDaysOff *days_off, const char *path, json_t
     if (error.message[0] != '\0') {
         json_array_append_new(warnings, json_text(error.message));
     }
-    ARRAY_PUSH(&days_off->files,
-               memory_copy(&(Attachment){.path = path, .content = list}, sizeof(Attachment)));
+    ARRAY_PUSH(&days_off->files, memory_copy(&(ReferencedFile){.path = path, .content = list},
+                                             sizeof(ReferencedFile)));
     for (size_t i = 0; i < holiday_list_count(list); i++) {
         ARRAY_PUSH(&days_off->holidays, holiday_list_schedule(list, i));
     }

@@ -13,7 +13,7 @@ extern const Option OPTION_ON_EXCEPT;
 typedef struct PreviewDaysOff {
     ARRAY(const Schedule *) exceptions;
     ARRAY(const Schedule *) holidays;
-    ARRAY(Attachment *) files;
+    ARRAY(ReferencedFile *) files;
 } PreviewDaysOff;
 
 /* How that text is to be read. Returns as the next. */

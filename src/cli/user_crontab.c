@@ -167,11 +167,10 @@ typedef struct Editing {
 static void show_changes(const Editing *editing, const char *user, const Buffer *edited) {
     Cli *cli = editing->cli;
     AUTO_FREE Origin *origin = origin_new(SOURCE_SPOOL, OWNER_DAEMON, user);
-    CLEANUP(rehearsal_free_p)
-    Rehearsal *rehearsal =
-        rehearsal_new(&(JobFileOptions){.origin = origin, .now = cli->now}, cli->zones);
-    const Job *before = rehearsal_read(rehearsal, &editing->original);
-    changes_show(cli, before, rehearsal_read(rehearsal, edited));
+    CLEANUP(dry_run_free_p)
+    DryRun *dry_run = dry_run_new(&(JobFileOptions){.origin = origin, .now = cli->now}, cli->zones);
+    const Job *before = dry_run_read(dry_run, &editing->original);
+    changes_show(cli, before, dry_run_read(dry_run, edited));
 }
 
 /* An edit may take hours, and must not undo in silence what a program installed meanwhile. */

@@ -11,7 +11,7 @@
 /* cron starts a minute's jobs a second after the minute has begun. */
 #define CRONS_DELAY USEC_PER_SEC
 
-void handover_take(Planner *planner, const char *socket_path) {
+void cron_takeover_read(Planner *planner, const char *socket_path) {
     const char *name = strrchr(socket_path, '/');
     AUTO_FREE char *path =
         name != NULL ? text_format("%.*s/cron-stopped", (int)(name - socket_path), socket_path)

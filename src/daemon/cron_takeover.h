@@ -5,4 +5,4 @@
 #include "daemon/planner/planner.h"
 
 /* If there is a note, tells the planner and removes it. */
-void handover_take(Planner *planner, const char *socket_path);
+void cron_takeover_read(Planner *planner, const char *socket_path);

@@ -27,25 +27,25 @@
 /* It owns all of these, and no other file sees it. */
 typedef struct Daemon {
     ConfigFlags flags;
-    Budget budget;
+    FdBudget budget;
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     ZoneCache *zones;
     Config *config;
     Logger *logger;
-    Narrator *narrator;
+    LogListener *log_listener;
     Store *store;
     SocketFile *socket;
-    Decisions decisions;
+    PlannerHookTargets hook_targets;
     Planner *planner;
-    Roster *roster;
+    JobSync *job_sync;
     RunFiles *run_files;
-    Launchpad *launchpad;
+    LauncherClient *launcher;
     Dispatcher *dispatcher;
-    Chores *chores;
-    Heartbeat *heartbeat;
+    DbMaintenance *maintenance;
+    Tick *tick;
     Alerts *alerts;
-    Overview overview;
+    DaemonView overview;
     Metrics *metrics;
     ReloadReport *report;
     Controls controls;
@@ -59,9 +59,9 @@ typedef struct Daemon {
 static void apply_config(Daemon *daemon) {
     const Config *config = daemon->overview.config = daemon->config;
     if (config->max_running > daemon->budget.runs) {
-        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "the limit on open files allows only %zu runs at once, not %zu (max-running)",
-                    daemon->budget.runs, config->max_running);
+        bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "the limit on open files allows only %zu runs at once, not %zu (max-running)",
+                   daemon->budget.runs, config->max_running);
     }
     store_set_history(daemon->store, config->history);
     store_set_user_limits(daemon->store, config->user_limits.output, config->user_limits.jobs);
@@ -75,11 +75,11 @@ static void swap_texts(char **a, char **b) {
     *b = first;
 }
 
-static void keep_what_needs_a_restart(Newsroom *news, Config *config, Config *old) {
+static void keep_what_needs_a_restart(Bus *notification, Config *config, Config *old) {
     if (!text_equal(config->state, old->state) || !text_equal(config->socket, old->socket) ||
         config->log != old->log || !text_equal(config->http, old->http)) {
-        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "a change of state, socket, http or log takes effect only at the next start");
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "a change of state, socket, http or log takes effect only at the next start");
     }
     swap_texts(&config->state, &old->state);
     swap_texts(&config->socket, &old->socket);
@@ -90,7 +90,7 @@ static void keep_what_needs_a_restart(Newsroom *news, Config *config, Config *ol
 static Config *adopt_config(void *context, Config *config) {
     Daemon *daemon = context;
     Config *replaced = daemon->config;
-    keep_what_needs_a_restart(daemon->news, config, replaced);
+    keep_what_needs_a_restart(daemon->notification, config, replaced);
     daemon->config = config;
     apply_config(daemon);
     return replaced;
@@ -98,8 +98,8 @@ static Config *adopt_config(void *context, Config *config) {
 
 static void reload(void *context) {
     const Daemon *daemon = context;
-    if (daemon->roster != NULL) {
-        roster_reload(daemon->roster);
+    if (daemon->job_sync != NULL) {
+        job_sync_reload(daemon->job_sync);
     }
 }
 
@@ -117,11 +117,11 @@ static const char *reason_to_end_runs(const Daemon *daemon) {
 
 static void stop(void *context) {
     Daemon *daemon = context;
-    if (daemon->heartbeat == NULL) {
+    if (daemon->tick == NULL) {
         daemon->stopped_early = true;
-    } else if (!heartbeat_is_stopping(daemon->heartbeat)) {
+    } else if (!tick_is_stopping(daemon->tick)) {
         service_stopping();
-        heartbeat_stop(daemon->heartbeat, reason_to_end_runs(daemon));
+        tick_stop(daemon->tick, reason_to_end_runs(daemon));
     }
 }
 
@@ -138,8 +138,8 @@ static void complain_of_problem(UNUSED void *context, const Problem *problem) {
 }
 
 static void tell_of_store(void *context, bool is_error, const char *message) {
-    news_printf(((Daemon *)context)->news,
-                NOTICE(NEWS_STATE, is_error ? LEVEL_ERROR : LEVEL_NOTICE), "%s", message);
+    bus_printf(((Daemon *)context)->notification,
+               NOTICE(NOTIFICATION_STATE, is_error ? LEVEL_ERROR : LEVEL_NOTICE), "%s", message);
 }
 
 /* The loop has only the signals yet. */
@@ -165,19 +165,19 @@ static bool acquire(Daemon *daemon, Error *error) {
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
-    daemon->narrator = narrator_new(daemon->news, daemon->logger, zone);
+    daemon->log_listener = log_listener_new(daemon->notification, daemon->logger, zone);
     if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
-        news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "there is no journal; logging as text");
+        bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "there is no journal; logging as text");
     }
-    const StoreOptions options = {foothold_state(&daemon->flags, config, daemon->news),
+    const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->notification),
                                   tell_of_store, daemon, wait_for_store};
     daemon->store = store_open(&options, daemon->overview.started, error);
-    if (daemon->store == NULL ||
-        !foothold_socket(&daemon->flags, config, daemon->news, &daemon->socket, error)) {
+    if (daemon->store == NULL || !runtime_paths_socket(&daemon->flags, config, daemon->notification,
+                                                       &daemon->socket, error)) {
         return false;
     }
-    daemon->metrics = metrics_new(daemon->news, &daemon->overview);
+    daemon->metrics = metrics_new(daemon->notification, &daemon->overview);
     if (config->http != NULL) {
         daemon->web =
             web_open(daemon->loop, config->http, &(Site){&daemon->overview, daemon->metrics},
@@ -187,7 +187,7 @@ static bool acquire(Daemon *daemon, Error *error) {
 }
 
 static void wake(void *daemon) {
-    heartbeat_wake(((Daemon *)daemon)->heartbeat);
+    tick_wake(((Daemon *)daemon)->tick);
 }
 
 static Waiter waiter_for(void *daemon, const Record *record) {
@@ -196,11 +196,11 @@ static Waiter waiter_for(void *daemon, const Record *record) {
 
 static DispatcherParts dispatcher_parts(Daemon *daemon) {
     return (DispatcherParts){.loop = daemon->loop,
-                             .news = daemon->news,
+                             .notification = daemon->notification,
                              .store = daemon->store,
                              .planner = daemon->planner,
-                             .catalog = roster_catalog(daemon->roster),
-                             .launchpad = daemon->launchpad,
+                             .catalog = job_sync_catalog(daemon->job_sync),
+                             .launcher = daemon->launcher,
                              .files = daemon->run_files,
                              .most_supervisors = daemon->budget.runs,
                              .wake = wake,
@@ -211,33 +211,35 @@ static DispatcherParts dispatcher_parts(Daemon *daemon) {
 /* The parts that run jobs. */
 static void make_engine(Daemon *daemon) {
     Loop *loop = daemon->loop;
-    Newsroom *news = daemon->news;
+    Bus *notification = daemon->notification;
     Store *store = daemon->store;
-    const PlannerHooks hooks = decisions_hooks(&daemon->decisions);
+    const PlannerHooks hooks = planner_hooks_for(&daemon->hook_targets);
     Planner *planner = daemon->planner =
         planner_new(&hooks, daemon->overview.host, store_last_id(store));
-    daemon->roster =
-        roster_new(&(RosterParts){loop, news, store, planner, daemon->zones, daemon->overview.zone,
-                                  &daemon->flags, adopt_config, wake, daemon},
-                   daemon->config);
+    daemon->job_sync = job_sync_new(&(JobSyncParts){loop, notification, store, planner,
+                                                    daemon->zones, daemon->overview.zone,
+                                                    &daemon->flags, adopt_config, wake, daemon},
+                                    daemon->config);
     daemon->run_files = run_files_new(daemon->config->state);
-    daemon->launchpad = launchpad_new(loop, news, daemon->budget.inherited, wake, daemon);
+    daemon->launcher =
+        launcher_client_new(loop, notification, daemon->budget.inherited, wake, daemon);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
-    daemon->decisions =
-        (Decisions){news, store, daemon->dispatcher, roster_catalog(daemon->roster)};
-    daemon->chores = chores_new(loop, news, store, planner, roster_catalog(daemon->roster));
-    daemon->heartbeat = heartbeat_new(&(HeartbeatParts){
-        loop, news, store, planner, daemon->dispatcher, daemon->chores, daemon->roster});
+    daemon->hook_targets = (PlannerHookTargets){notification, store, daemon->dispatcher,
+                                                job_sync_catalog(daemon->job_sync)};
+    daemon->maintenance =
+        db_maintenance_new(loop, notification, store, planner, job_sync_catalog(daemon->job_sync));
+    daemon->tick = tick_new(&(TickParts){loop, notification, store, planner, daemon->dispatcher,
+                                         daemon->maintenance, daemon->job_sync});
 }
 
 static void make_alerts(Daemon *daemon) {
     daemon->alerts = alerts_new(&(AlertsParts){.loop = daemon->loop,
-                                               .news = daemon->news,
+                                               .notification = daemon->notification,
                                                .store = daemon->store,
-                                               .catalog = roster_catalog(daemon->roster),
+                                               .catalog = job_sync_catalog(daemon->job_sync),
                                                .planner = daemon->planner,
-                                               .launchpad = daemon->launchpad,
+                                               .launcher = daemon->launcher,
                                                .config = (const Config *const *)&daemon->config,
                                                .host = daemon->overview.host,
                                                .most_at_once = daemon->budget.deliveries});
@@ -245,21 +247,21 @@ static void make_alerts(Daemon *daemon) {
 
 /* The parts that answer. */
 static void make_front(Daemon *daemon) {
-    Overview *overview = &daemon->overview;
-    overview->catalog = roster_catalog(daemon->roster);
+    DaemonView *overview = &daemon->overview;
+    overview->catalog = job_sync_catalog(daemon->job_sync);
     overview->planner = daemon->planner;
     overview->store = daemon->store;
-    overview->outbox = alerts_outbox(daemon->alerts);
+    overview->alert_retry = alerts_retry(daemon->alerts);
     overview->zones = daemon->zones;
     overview->most_supervisors = daemon->budget.runs;
     overview->socket = daemon->socket != NULL ? socket_file_path(daemon->socket) : NULL;
     overview->http = daemon->web != NULL ? web_address(daemon->web) : NULL;
-    daemon->report = reload_report_new(daemon->news);
-    daemon->controls = (Controls){.news = daemon->news,
+    daemon->report = reload_report_new(daemon->notification);
+    daemon->controls = (Controls){.notification = daemon->notification,
                                   .planner = daemon->planner,
-                                  .roster = daemon->roster,
-                                  .heartbeat = daemon->heartbeat,
-                                  .trials = alerts_trials(daemon->alerts),
+                                  .job_sync = daemon->job_sync,
+                                  .tick = daemon->tick,
+                                  .tests = alerts_tests(daemon->alerts),
                                   .report = daemon->report,
                                   .metrics = daemon->metrics,
                                   .reload = reload,
@@ -270,7 +272,7 @@ static void make_front(Daemon *daemon) {
                                                .controls = &daemon->controls,
                                                .most_trusted = daemon->budget.trusted_clients,
                                                .most_others = daemon->budget.other_clients});
-    daemon->service = service_new(daemon->loop, daemon->news, overview);
+    daemon->service = service_new(daemon->loop, daemon->notification, overview);
 }
 
 static void start(Daemon *daemon) {
@@ -278,25 +280,25 @@ static void start(Daemon *daemon) {
     make_alerts(daemon);
     make_front(daemon);
     apply_config(daemon);
-    roster_load(daemon->roster);
+    job_sync_load(daemon->job_sync);
 
     AUTO_FREE char *boot_id = host_boot_id();
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
     const DispatcherParts parts = dispatcher_parts(daemon);
     adopt_runs(daemon->dispatcher, &parts, new_boot);
-    daemon->controls.at_jobs =
-        at_jobs_new(daemon->loop, daemon->news, daemon->store, daemon->planner, daemon->roster);
-    handover_take(daemon->planner, daemon->config->socket);
+    daemon->controls.at_jobs = at_jobs_new(daemon->loop, daemon->notification, daemon->store,
+                                           daemon->planner, daemon->job_sync);
+    cron_takeover_read(daemon->planner, daemon->config->socket);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
     } else if (daemon->config->sources[SOURCE_CRONTAB].count > 0) {
         planner_restart(daemon->planner, clock_now());
     }
     const size_t count = catalog_count(daemon->overview.catalog);
-    news_printf(daemon->news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
-                "polycrond %s is ready: %zu job%s, time zone %s", POLYCRON_VERSION, count,
-                text_plural(count), zone_name(daemon->overview.zone));
-    heartbeat_step(daemon->heartbeat);
+    bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+               "polycrond %s is ready: %zu job%s, time zone %s", POLYCRON_VERSION, count,
+               text_plural(count), zone_name(daemon->overview.zone));
+    tick_step(daemon->tick);
     service_ready(daemon->service);
 }
 
@@ -318,16 +320,16 @@ static void release(Daemon *daemon) {
     metrics_free(daemon->metrics);
     alerts_free(daemon->alerts);
     at_jobs_free(daemon->controls.at_jobs);
-    heartbeat_free(daemon->heartbeat);
-    chores_free(daemon->chores);
+    tick_free(daemon->tick);
+    db_maintenance_free(daemon->maintenance);
     dispatcher_free(daemon->dispatcher);
-    launchpad_free(daemon->launchpad);
+    launcher_client_free(daemon->launcher);
     run_files_free(daemon->run_files);
     planner_free(daemon->planner);
-    const bool still_reading = !roster_free(daemon->roster);
+    const bool still_reading = !job_sync_free(daemon->job_sync);
     store_close(daemon->store);
-    newsroom_free(daemon->news);
-    narrator_free(daemon->narrator);
+    bus_free(daemon->notification);
+    log_listener_free(daemon->log_listener);
     logger_free(daemon->logger);
     if (!still_reading) {
         config_free(daemon->config);
@@ -339,7 +341,7 @@ static void release(Daemon *daemon) {
 int daemon_run(const ConfigFlags *flags) {
     memory_tune();
     Daemon daemon = {.flags = *flags,
-                     .budget = budget_draw_up(),
+                     .budget = fd_budget_make(),
                      .loop = loop_new(),
                      .ends_container = container_ends_with_daemon(),
                      .overview = {.host = host_key(), .started = clock_now().wall}};
@@ -347,7 +349,7 @@ int daemon_run(const ConfigFlags *flags) {
         complain("cannot set up the event loop");
         return EXIT_FAILURE;
     }
-    daemon.news = newsroom_new();
+    daemon.notification = bus_new();
     daemon.zones = zone_cache_new((ZoneSources){.directory = getenv("TZDIR"), .tz = getenv("TZ")});
     Signals *signals = signals_take(daemon.loop, &(SignalHooks){reload, stop, &daemon});
 

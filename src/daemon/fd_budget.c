@@ -10,10 +10,10 @@ enum {
     OWN_DESCRIPTORS = 32
 };
 
-Budget budget_draw_up(void) {
+FdBudget fd_budget_make(void) {
     struct rlimit limit = {0};
     getrlimit(RLIMIT_NOFILE, &limit);
-    Budget budget = {.inherited = limit.rlim_cur};
+    FdBudget budget = {.inherited = limit.rlim_cur};
     limit.rlim_cur = limit.rlim_max;
     const rlim_t granted =
         setrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur : budget.inherited;

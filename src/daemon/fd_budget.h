@@ -4,14 +4,14 @@
 #include <stddef.h>
 #include <sys/resource.h>
 
-typedef struct Budget {
+typedef struct FdBudget {
     size_t runs;
     size_t deliveries; /* of alerts */
     size_t trusted_clients;
     size_t other_clients;
     size_t web_clients;
     rlim_t inherited; /* the limit as it was, which jobs get */
-} Budget;
+} FdBudget;
 
 /* Raises the limit as far as it can. */
-Budget budget_draw_up(void);
+FdBudget fd_budget_make(void);

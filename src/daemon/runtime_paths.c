@@ -13,19 +13,19 @@ static bool can_do_without(const Config *config, const char *flag, const char *f
            !(directory_make(folder, mode) && access(folder, W_OK | X_OK) == 0);
 }
 
-const char *foothold_state(const ConfigFlags *flags, const Config *config, Newsroom *news) {
+const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, Bus *notification) {
     AUTO_FREE char *database = text_format("%s/polycron.db", config->state);
     if (access(database, R_OK) == 0 || !can_do_without(config, flags->state, config->state, 0711)) {
         return config->state;
     }
-    news_printf(news, NOTICE(NEWS_STATE, LEVEL_WARNING),
-                "the state cannot be kept in %s (%s): history and pauses end with the daemon",
-                config->state, strerror(errno));
+    bus_printf(notification, NOTICE(NOTIFICATION_STATE, LEVEL_WARNING),
+               "the state cannot be kept in %s (%s): history and pauses end with the daemon",
+               config->state, strerror(errno));
     return NULL;
 }
 
-bool foothold_socket(const ConfigFlags *flags, const Config *config, Newsroom *news,
-                     SocketFile **socket, Error *error) {
+bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *notification,
+                          SocketFile **socket, Error *error) {
     const char *path = config->socket;
     AUTO_FREE char *folder = text_copy_part(path, (size_t)(strrchr(path, '/') + 1 - path));
     if (!can_do_without(config, flags->socket, folder, 0755)) {
@@ -35,9 +35,9 @@ bool foothold_socket(const ConfigFlags *flags, const Config *config, Newsroom *n
     AUTO_FREE char *name = config_folderless_socket();
     *socket = socket_file_open(name, error);
     if (*socket == NULL) {
-        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "there is no control socket, since %s cannot be written to: %s", folder,
-                    error->message);
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "there is no control socket, since %s cannot be written to: %s", folder,
+                   error->message);
     }
     return true;
 }

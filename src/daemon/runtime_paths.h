@@ -7,8 +7,8 @@
 #include "jobs/catalog/config.h"
 
 /* NULL for memory. */
-const char *foothold_state(const ConfigFlags *flags, const Config *config, Newsroom *news);
+const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, Bus *notification);
 
 /* False if the daemon cannot start. It may succeed and leave `*socket` NULL. */
-bool foothold_socket(const ConfigFlags *flags, const Config *config, Newsroom *news,
-                     SocketFile **socket, Error *error);
+bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *notification,
+                          SocketFile **socket, Error *error);

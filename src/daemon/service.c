@@ -27,8 +27,8 @@ static Usec watchdog_timeout(void) {
 #endif
 
 struct Service {
-    Newsroom *news;
-    const Overview *overview;
+    Bus *notification;
+    const DaemonView *overview;
     struct event *watchdog;
     struct event *update;
     bool ready;
@@ -39,7 +39,7 @@ static void feed_watchdog(UNUSED int fd, UNUSED short what, UNUSED void *context
 }
 
 static void notify_with_status(const Service *service, const char *state) {
-    const Overview *overview = service->overview;
+    const DaemonView *overview = service->overview;
     const size_t count = catalog_count(overview->catalog);
     const size_t errors = catalog_error_count(overview->catalog);
     AUTO_FREE char *all =
@@ -53,35 +53,35 @@ static void on_update(UNUSED int fd, UNUSED short what, void *service) {
     notify_with_status(service, "");
 }
 
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     Service *service = context;
-    if (news->kind == NEWS_RELOADING) {
+    if (notification->kind == NOTIFICATION_RELOADING) {
         AUTO_FREE char *state =
             text_format("RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_elapsed().since_boot);
         notify(state);
-    } else if (news->kind == NEWS_RELOADED) {
+    } else if (notification->kind == NOTIFICATION_RELOADED) {
         service_ready(service);
-    } else if (news->kind == NEWS_FILES_READ && service->ready) {
+    } else if (notification->kind == NOTIFICATION_FILES_READ && service->ready) {
         notify_with_status(service, "");
-    } else if (news->kind == NEWS_STATE) {
+    } else if (notification->kind == NOTIFICATION_STATE) {
         event_soon(service->update); /* the store is still at it */
     }
 }
 
-Service *service_new(Loop *loop, Newsroom *news, const Overview *overview) {
+Service *service_new(Loop *loop, Bus *notification, const DaemonView *overview) {
     Service *service = NEW(Service);
-    *service = (Service){news, overview, .update = loop_timer(loop, on_update, service)};
+    *service = (Service){notification, overview, .update = loop_timer(loop, on_update, service)};
     if (watchdog_timeout() > 0) {
         service->watchdog = loop_event(loop, -1, EV_PERSIST, feed_watchdog, NULL);
         event_arm(service->watchdog, MAX(watchdog_timeout() / 2, USEC_PER_MSEC));
     }
-    newsroom_listen(news, hear, service);
+    bus_subscribe(notification, hear, service);
     return service;
 }
 
 void service_free(Service *service) {
     if (service != NULL) {
-        newsroom_leave(service->news, service);
+        bus_unsubscribe(service->notification, service);
         event_dispose(service->watchdog);
         event_free(service->update);
         free(service);

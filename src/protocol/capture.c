@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#define RATION_BURST (2 * MIB)
-#define RATION_PER_SECOND (16 * KIB)
+#define BUCKET_BURST (2 * MIB)
+#define BUCKET_PER_SECOND (16 * KIB)
 
 /* A line costs the log far more than its bytes. */
 enum { LINE_COST = 64, GAP_LINE_ROOM = 64 };
@@ -45,33 +45,33 @@ void capture_free(Capture *capture) {
     buffer_free(&capture->tail);
 }
 
-void ration_finish(Ration *ration, Buffer *out) {
-    if (ration->withheld > 0) {
-        add_gap_line(out, ration->in_line, ration->withheld);
-        ration->withheld = 0;
-        ration->in_line = false;
+void token_bucket_finish(TokenBucket *bucket, Buffer *out) {
+    if (bucket->withheld > 0) {
+        add_gap_line(out, bucket->in_line, bucket->withheld);
+        bucket->withheld = 0;
+        bucket->in_line = false;
     }
 }
 
-void ration_pass(Ration *ration, const char *bytes, size_t length, bool blocked, Elapsed now,
-                 Buffer *out) {
-    const Usec seconds = (now.since_boot - ration->refilled.since_boot) / USEC_PER_SEC;
+void token_bucket_pass(TokenBucket *bucket, const char *bytes, size_t length, bool blocked,
+                       Elapsed now, Buffer *out) {
+    const Usec seconds = (now.since_boot - bucket->refilled.since_boot) / USEC_PER_SEC;
     if (seconds > 0) {
-        ration->used -= (size_t)MIN((uint64_t)seconds * RATION_PER_SECOND, ration->used);
-        ration->refilled = now;
+        bucket->used -= (size_t)MIN((uint64_t)seconds * BUCKET_PER_SECOND, bucket->used);
+        bucket->refilled = now;
     }
-    size_t passed = ration->unlimited && !blocked ? length : 0;
-    while (!blocked && passed < length && ration->used < RATION_BURST) {
-        const size_t room = MIN(length - passed, RATION_BURST - ration->used);
+    size_t passed = bucket->unlimited && !blocked ? length : 0;
+    while (!blocked && passed < length && bucket->used < BUCKET_BURST) {
+        const size_t room = MIN(length - passed, BUCKET_BURST - bucket->used);
         const char *newline = memchr(bytes + passed, '\n', room);
         const size_t piece = newline != NULL ? (size_t)(newline - bytes) + 1 - passed : room;
-        ration->used += piece + (newline != NULL ? LINE_COST : 0);
+        bucket->used += piece + (newline != NULL ? LINE_COST : 0);
         passed += piece;
     }
     if (passed > 0) {
-        ration_finish(ration, out);
+        token_bucket_finish(bucket, out);
         buffer_append(out, bytes, passed);
-        ration->in_line = bytes[passed - 1] != '\n';
+        bucket->in_line = bytes[passed - 1] != '\n';
     }
-    ration->withheld += length - passed;
+    bucket->withheld += length - passed;
 }

@@ -18,17 +18,17 @@ void capture_render(const Capture *capture, Buffer *out);
 void capture_free(Capture *capture);
 
 /* What reaches the log and followers: a large burst, then a trickle. Zero is a fresh one. */
-typedef struct Ration {
+typedef struct TokenBucket {
     size_t used;
     Elapsed refilled;
     uint64_t withheld;
     bool unlimited; /* only being blocked withholds anything */
     bool in_line;   /* the last byte let through was not a newline */
-} Ration;
+} TokenBucket;
 
 /* Appends what may pass of the bytes, after a line about what was withheld before them. With
  * `blocked`, nothing may. */
-void ration_pass(Ration *ration, const char *bytes, size_t length, bool blocked, Elapsed now,
-                 Buffer *out);
+void token_bucket_pass(TokenBucket *bucket, const char *bytes, size_t length, bool blocked,
+                       Elapsed now, Buffer *out);
 /* Appends that line, if anything was withheld. */
-void ration_finish(Ration *ration, Buffer *out);
+void token_bucket_finish(TokenBucket *bucket, Buffer *out);

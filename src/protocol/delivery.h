@@ -21,17 +21,17 @@ typedef struct Delivery {
     DeliveryKind kind;
     const char *variables;    /* NAME=value lines for a command; or NULL */
     const char *receipt_path; /* or NULL */
-    int64_t last_letter;
-    bool as_job;       /* else as the daemon's user */
-    bool has_stand_in; /* nobody runs the command if the job's user cannot be had */
+    int64_t last_alert;
+    bool as_job;        /* else as the daemon's user */
+    bool has_last_good; /* nobody runs the command if the job's user cannot be had */
 } Delivery;
 
 /* The payload of FRAME_DELIVERED. */
 typedef struct DeliveryReport {
     bool delivered;
-    int64_t last_letter; /* that was; from an earlier supervisor it may be less than was asked */
-    Usec retry_after;    /* as a server asked; or 0 */
-    Error answer;        /* it shows no more of a URL than the host */
+    int64_t last_alert; /* that was; from an earlier supervisor it may be less than was asked */
+    Usec retry_after;   /* as a server asked; or 0 */
+    Error answer;       /* it shows no more of a URL than the host */
 } DeliveryReport;
 
 /* Appends what there is to send for DELIVERY_HTTP: a GET if `body` is NULL, and else a POST. */

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 
 /* Never blocks. On failure, errno says why. The caller still closes its own copy. */
-bool parcel_send(int to, int fd);
+bool fd_send(int to, int fd);
 
 /* With the flags of recvmsg. False when there is none; `fd` is -1 if it did not come through. */
-bool parcel_receive(int from, int flags, int *fd);
+bool fd_receive(int from, int flags, int *fd);

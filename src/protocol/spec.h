@@ -26,7 +26,7 @@ typedef struct RunSpec {
     size_t output_limit;
     uid_t owner; /* if not 0, this user wrote the job, and it may run as nobody else */
     bool last_attempt;
-    bool is_forecast;  /* only get ready for the job: its run may follow, on a socket of its own */
+    bool is_agenda;    /* only get ready for the job: its run may follow, on a socket of its own */
     Delivery delivery; /* if it has a kind, there is no run but an alert to deliver */
 } RunSpec;
 

@@ -17,12 +17,13 @@ static RunResult result_of(const StepOutcome *outcome) {
     return outcome->exit_code == 0 ? RESULT_OK : RESULT_FAILED;
 }
 
-static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition, Buffer *reason) {
-    Record *record = &watch->uplink.spec.record;
+static void conclude(Supervisor *supervisor, const StepOutcome *outcome, bool in_condition,
+                     Buffer *reason) {
+    Record *record = &supervisor->conn.spec.record;
     record->result = result_of(outcome);
     record->exit_code = outcome->exit_code;
     record->signal = outcome->signal != 0 ? outcome->signal : RECORD_UNKNOWN;
-    step_explain(reason, watch, outcome, watch->uplink.spec.settings.timeout);
+    step_explain(reason, supervisor, outcome, supervisor->conn.spec.settings.timeout);
     if (in_condition && reason->length > 0) {
         buffer_add(reason, ", in the condition");
     } else if (in_condition && outcome->exit_code == CONDITION_SAYS_SKIP) {
@@ -32,9 +33,9 @@ static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition
         buffer_printf(reason, "the condition failed with exit code %d", outcome->exit_code);
     }
     record->reason = reason->length > 0 ? reason->data : NULL;
-    if (watch->notes.length > 0) {
+    if (supervisor->notes.length > 0) {
         Buffer noted = {0};
-        summary_add_noted_reason(&noted, record, watch->notes.data);
+        summary_add_noted_reason(&noted, record, supervisor->notes.data);
         buffer_free(reason);
         *reason = noted;
         record->reason = reason->data;
@@ -42,10 +43,10 @@ static void conclude(Watch *watch, const StepOutcome *outcome, bool in_condition
 }
 
 /* The plan borrows the buffer. */
-static ChildPlan plan_of(Watch *watch, ChildRole role, Buffer *input) {
-    const RunSpec *spec = &watch->uplink.spec;
+static ChildPlan plan_of(Supervisor *supervisor, ChildRole role, Buffer *input) {
+    const RunSpec *spec = &supervisor->conn.spec;
     ChildPlan plan = {.spec = spec,
-                      .identity = &watch->identity,
+                      .identity = &supervisor->identity,
                       .role = role,
                       .command = role == CHILD_COMMAND ? spec->command : spec->settings.condition};
     if (role == CHILD_COMMAND && spec->settings.input != NULL) {
@@ -55,50 +56,51 @@ static ChildPlan plan_of(Watch *watch, ChildRole role, Buffer *input) {
     return plan;
 }
 
-static ChildRole first_role(const Watch *watch) {
-    return watch->uplink.spec.settings.condition != NULL ? CHILD_CONDITION : CHILD_COMMAND;
+static ChildRole first_role(const Supervisor *supervisor) {
+    return supervisor->conn.spec.settings.condition != NULL ? CHILD_CONDITION : CHILD_COMMAND;
 }
 
-bool attempt_prepare(Watch *watch) {
-    step_find_identity(watch, first_role(watch),
+bool attempt_prepare(Supervisor *supervisor) {
+    step_find_identity(supervisor, first_role(supervisor),
                        (Elapsed){clock_elapsed().since_boot + LOOKUP_AHEAD_PATIENCE});
-    if (watch->lookup != LOOKUP_MADE) {
+    if (supervisor->lookup != LOOKUP_MADE) {
         return false;
     }
     AUTO_BUFFER input = {0};
-    const ChildPlan plan = plan_of(watch, first_role(watch), &input);
-    child_prepare(&plan, &watch->uplink.spec.record, &watch->prepared);
+    const ChildPlan plan = plan_of(supervisor, first_role(supervisor), &input);
+    child_prepare(&plan, &supervisor->conn.spec.record, &supervisor->prepared);
     return true;
 }
 
-void attempt_discard(Watch *watch) {
-    if (watch->prepared.pid > 0) {
-        child_discard(&watch->prepared);
-        watch->prepared.pid = 0;
+void attempt_discard(Supervisor *supervisor) {
+    if (supervisor->prepared.pid > 0) {
+        child_discard(&supervisor->prepared);
+        supervisor->prepared.pid = 0;
     }
 }
 
-static StepOutcome run_step(Watch *watch, ChildRole role, Elapsed deadline) {
+static StepOutcome run_step(Supervisor *supervisor, ChildRole role, Elapsed deadline) {
     AUTO_BUFFER input = {0};
-    const ChildPlan plan = plan_of(watch, role, &input);
-    return step_run(watch, &plan, deadline);
+    const ChildPlan plan = plan_of(supervisor, role, &input);
+    return step_run(supervisor, &plan, deadline);
 }
 
 /* For as long as each succeeds. */
-static StepOutcome run_steps(Watch *watch, Elapsed deadline, bool *in_condition) {
-    StepOutcome outcome = watch->lookup == LOOKUP_MADE
+static StepOutcome run_steps(Supervisor *supervisor, Elapsed deadline, bool *in_condition) {
+    StepOutcome outcome = supervisor->lookup == LOOKUP_MADE
                               ? (StepOutcome){.end = STEP_EXITED}
-                              : step_find_identity(watch, first_role(watch), deadline);
-    if (result_of(&outcome) == RESULT_OK && first_role(watch) == CHILD_CONDITION) {
-        outcome = run_step(watch, CHILD_CONDITION, deadline);
+                              : step_find_identity(supervisor, first_role(supervisor), deadline);
+    if (result_of(&outcome) == RESULT_OK && first_role(supervisor) == CHILD_CONDITION) {
+        outcome = run_step(supervisor, CHILD_CONDITION, deadline);
         *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED &&
                         outcome.end != STEP_SKIPPED;
     }
-    return result_of(&outcome) == RESULT_OK ? run_step(watch, CHILD_COMMAND, deadline) : outcome;
+    return result_of(&outcome) == RESULT_OK ? run_step(supervisor, CHILD_COMMAND, deadline)
+                                            : outcome;
 }
 
-void attempt_run(Watch *watch, Buffer *reason) {
-    RunSpec *spec = &watch->uplink.spec;
+void attempt_run(Supervisor *supervisor, Buffer *reason) {
+    RunSpec *spec = &supervisor->conn.spec;
     Record *record = &spec->record;
     const Now start = clock_now();
     record->started = MAX(record->started, start.wall); /* the clock may just have stepped back */
@@ -108,12 +110,12 @@ void attempt_run(Watch *watch, Buffer *reason) {
                                                        : start.elapsed.since_boot + timeout};
 
     bool in_condition = false;
-    const StepOutcome outcome = run_steps(watch, deadline, &in_condition);
-    attempt_discard(watch);
-    conclude(watch, &outcome, in_condition, reason);
+    const StepOutcome outcome = run_steps(supervisor, deadline, &in_condition);
+    attempt_discard(supervisor);
+    conclude(supervisor, &outcome, in_condition, reason);
     record->finished = outcome.ended.wall;
     record->duration = outcome.ended.elapsed.since_boot - start.elapsed.since_boot;
-    record->cpu = watch->cpu;
-    record->peak_memory = watch->peak_memory;
-    record->output_bytes = (int64_t)watch->uplink.capture.total;
+    record->cpu = supervisor->cpu;
+    record->peak_memory = supervisor->peak_memory;
+    record->output_bytes = (int64_t)supervisor->conn.capture.total;
 }

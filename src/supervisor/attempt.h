@@ -4,10 +4,10 @@
 #include "supervisor/step.h"
 
 /* Does ahead of the run what nobody can notice. False if the user cannot be found. */
-bool attempt_prepare(Watch *watch);
+bool attempt_prepare(Supervisor *supervisor);
 
 /* Undoes that, unless the run has come of it. */
-void attempt_discard(Watch *watch);
+void attempt_discard(Supervisor *supervisor);
 
 /* Ends the spec's record, which borrows its reason from the buffer. */
-void attempt_run(Watch *watch, Buffer *reason);
+void attempt_run(Supervisor *supervisor, Buffer *reason);

@@ -6,13 +6,13 @@
 /* The exit code of a run that could not be started. */
 enum { EXIT_CANNOT_START = 126 };
 
-/* Once it has started, the caller closes `output` and `tidings`. Neither blocks. */
+/* Once it has started, the caller closes `output` and `status_pipe`. Neither blocks. */
 typedef struct Child {
     pid_t pid;
-    bool is_keeper;
+    bool is_session_parent;
     bool keeps_unit; /* which it ends itself, once it gets SIGTERM */
     int output;      /* both of its outputs */
-    int tidings;
+    int status_pipe;
     int gate; /* while it waits for its run */
 } Child;
 

@@ -32,9 +32,9 @@ static int lock_receipt(const char *path) {
 }
 
 /* The last line that the process wrote; to be freed. */
-static char *last_words(const Watch *watch) {
+static char *last_words(const Supervisor *supervisor) {
     AUTO_BUFFER output = {0};
-    capture_render(&watch->uplink.capture, &output);
+    capture_render(&supervisor->conn.capture, &output);
     const char *text = buffer_text(&output);
     size_t end = output.length;
     while (end > 0 && strchr(" \r\n", text[end - 1]) != NULL) {
@@ -45,8 +45,8 @@ static char *last_words(const Watch *watch) {
     return text_copy_part(start, (size_t)(text + end - start));
 }
 
-static void add_last_words(const Watch *watch, Error *answer) {
-    AUTO_FREE char *words = last_words(watch);
+static void add_last_words(const Supervisor *supervisor, Error *answer) {
+    AUTO_FREE char *words = last_words(supervisor);
     AUTO_BUFFER quote = {0};
     url_add_hidden(&quote, words);
     if (quote.length > 0) {
@@ -56,16 +56,16 @@ static void add_last_words(const Watch *watch, Error *answer) {
     }
 }
 
-static bool run_command(Watch *watch, const Buffer *input, Error *answer) {
-    const RunSpec *spec = &watch->uplink.spec;
+static bool run_command(Supervisor *supervisor, const Buffer *input, Error *answer) {
+    const RunSpec *spec = &supervisor->conn.spec;
     ChildPlan plan = {
         .command = spec->command, .variables = spec->delivery.variables, .input = input};
     CLEANUP(identity_free) Identity nobody = identity_nobody();
-    if (spec->delivery.has_stand_in && report_identity(watch) == NULL) {
+    if (spec->delivery.has_last_good && report_identity(supervisor) == NULL) {
         plan.identity = &nobody;
         plan.bare = true;
     }
-    return report_run(watch, plan, answer);
+    return report_run(supervisor, plan, answer);
 }
 
 static bool is_for_http(const char *assignment) {
@@ -94,8 +94,8 @@ static void add_http_variables(Buffer *out, const char *env) {
     }
 }
 
-static void make_request(Watch *watch, const Buffer *input, DeliveryReport *report) {
-    const RunSpec *spec = &watch->uplink.spec;
+static void make_request(Supervisor *supervisor, const Buffer *input, DeliveryReport *report) {
+    const RunSpec *spec = &supervisor->conn.spec;
     AUTO_FREE char *helper = helper_find(HTTP_HELPER, "libcurl", &report->answer);
     if (helper == NULL) {
         return;
@@ -110,9 +110,9 @@ static void make_request(Watch *watch, const Buffer *input, DeliveryReport *repo
         plan.identity = &own;
         plan.bare = true;
     }
-    report->delivered = report_run(watch, plan, &report->answer);
+    report->delivered = report_run(supervisor, plan, &report->answer);
 
-    AUTO_FREE char *words = last_words(watch);
+    AUTO_FREE char *words = last_words(supervisor);
     AUTO_JSON *reply = json_loads(words, 0, NULL);
     const char *answer;
     json_int_t seconds;
@@ -120,26 +120,26 @@ static void make_request(Watch *watch, const Buffer *input, DeliveryReport *repo
         error_set(&report->answer, "%s", answer);
         report->retry_after = MIN(MAX(seconds, 0), LONGEST_RETRY_AFTER) * USEC_PER_SEC;
     } else {
-        add_last_words(watch, &report->answer);
+        add_last_words(supervisor, &report->answer);
     }
 }
 
-static void attempt(Watch *watch, DeliveryReport *report) {
-    const RunSpec *spec = &watch->uplink.spec;
+static void attempt(Supervisor *supervisor, DeliveryReport *report) {
+    const RunSpec *spec = &supervisor->conn.spec;
     AUTO_BUFFER input = {0};
     buffer_append(&input, spec->output, spec->output_length);
     if (spec->delivery.kind == DELIVERY_HTTP) {
-        make_request(watch, &input, report);
+        make_request(supervisor, &input, report);
         return;
     }
     const bool is_mail = spec->delivery.kind == DELIVERY_MAIL;
-    report->delivered = is_mail ? report_mail(watch, spec->settings.mail_from, spec->command,
+    report->delivered = is_mail ? report_mail(supervisor, spec->settings.mail_from, spec->command,
                                               &input, &report->answer)
-                                : run_command(watch, &input, &report->answer);
+                                : run_command(supervisor, &input, &report->answer);
     if (report->delivered) {
         error_set(&report->answer, is_mail ? MAILER " took it" : "exit code 0");
     }
-    add_last_words(watch, &report->answer);
+    add_last_words(supervisor, &report->answer);
 }
 
 static bool daemon_is_gone(const Channel *channel) {
@@ -147,10 +147,10 @@ static bool daemon_is_gone(const Channel *channel) {
     return poll(&watched, 1, 0) > 0;
 }
 
-void deliverer_run(Watch *watch) {
-    Channel *channel = &watch->uplink.channel;
-    const Delivery *delivery = &watch->uplink.spec.delivery;
-    DeliveryReport report = {.last_letter = delivery->last_letter};
+void deliverer_run(Supervisor *supervisor) {
+    Channel *channel = &supervisor->conn.channel;
+    const Delivery *delivery = &supervisor->conn.spec.delivery;
+    DeliveryReport report = {.last_alert = delivery->last_alert};
     AUTO_CLOSE int receipt = lock_receipt(delivery->receipt_path);
     /* The next daemon sends the letter, and may even have done so and removed the receipt. */
     if (daemon_is_gone(channel)) {
@@ -158,11 +158,11 @@ void deliverer_run(Watch *watch) {
     }
     int64_t earlier;
     if (receipt >= 0 && read(receipt, &earlier, sizeof earlier) == sizeof earlier && earlier > 0) {
-        report = (DeliveryReport){.delivered = true, .last_letter = earlier};
+        report = (DeliveryReport){.delivered = true, .last_alert = earlier};
     } else {
-        attempt(watch, &report);
+        attempt(supervisor, &report);
         if (report.delivered && receipt >= 0 && lseek(receipt, 0, SEEK_SET) == 0) {
-            fd_write_all(receipt, &report.last_letter, sizeof report.last_letter);
+            fd_write_all(receipt, &report.last_alert, sizeof report.last_alert);
         }
     }
     frame_add(&channel->outbox, FRAME_DELIVERED, &report, sizeof report);

@@ -4,4 +4,4 @@
 #include "supervisor/step.h"
 
 /* Makes one attempt, and reports it to the daemon if that is still there. */
-void deliverer_run(Watch *watch);
+void deliverer_run(Supervisor *supervisor);

@@ -95,10 +95,10 @@ static int wait_while_idle(int queue) {
     int run_socket = -1;
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) == 0) {
         prctl(PR_SET_NAME, "polycron-idle");
-        const bool offered = parcel_send(queue, pair[1]);
+        const bool offered = fd_send(queue, pair[1]);
         close(pair[1]);
         if (offered) {
-            parcel_receive(pair[0], 0, &run_socket);
+            fd_receive(pair[0], 0, &run_socket);
         }
         close(pair[0]);
     }
@@ -107,8 +107,8 @@ static int wait_while_idle(int queue) {
 
 static bool give_to_idle_supervisor(int queue, int run_socket) {
     bool given = false;
-    for (int supervisor; !given && parcel_receive(queue, MSG_DONTWAIT, &supervisor);) {
-        given = parcel_send(supervisor, run_socket);
+    for (int supervisor; !given && fd_receive(queue, MSG_DONTWAIT, &supervisor);) {
+        given = fd_send(supervisor, run_socket);
         fd_close(&supervisor);
     }
     return given;
@@ -145,7 +145,7 @@ int launcher_main(int argc, char **argv) {
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, idle) == 0) {
         setsockopt(idle[IDLE_JOIN], SOL_SOCKET, SO_SNDBUF, &(int){IDLE_QUEUE_BYTES}, sizeof(int));
     }
-    for (int run_socket; parcel_receive(DAEMON_FD, 0, &run_socket);) {
+    for (int run_socket; fd_receive(DAEMON_FD, 0, &run_socket);) {
         if (run_socket >= 0 && !give_to_idle_supervisor(idle[IDLE_PICK], run_socket)) {
             fork_supervisor(idle, &run_socket);
         }

@@ -15,34 +15,34 @@ static Elapsed deadline(void) {
 }
 
 /* NULL if there is no one to be. */
-static const Identity *find_identity(Watch *watch) {
-    if (watch->lookup == LOOKUP_NOT_MADE) {
-        step_find_identity(watch, CHILD_REPORT, deadline());
+static const Identity *find_identity(Supervisor *supervisor) {
+    if (supervisor->lookup == LOOKUP_NOT_MADE) {
+        step_find_identity(supervisor, CHILD_REPORT, deadline());
     }
-    return watch->identity.name != NULL ? &watch->identity : NULL;
+    return supervisor->identity.name != NULL ? &supervisor->identity : NULL;
 }
 
-const Identity *report_identity(Watch *watch) {
-    const Identity *user = find_identity(watch);
+const Identity *report_identity(Supervisor *supervisor) {
+    const Identity *user = find_identity(supervisor);
     return user != NULL && (geteuid() == 0 || identity_is_own(user)) ? user : NULL;
 }
 
-bool report_run(Watch *watch, ChildPlan plan, Error *why) {
-    plan.spec = &watch->uplink.spec;
+bool report_run(Supervisor *supervisor, ChildPlan plan, Error *why) {
+    plan.spec = &supervisor->conn.spec;
     plan.role = CHILD_REPORT;
-    plan.wary = watch->hung_in_setup;
-    plan.identity = plan.identity != NULL ? plan.identity : find_identity(watch);
+    plan.wary = supervisor->hung_in_setup;
+    plan.identity = plan.identity != NULL ? plan.identity : find_identity(supervisor);
     if (plan.identity == NULL) {
         return error_set(why, "%s",
-                         watch->lookup == LOOKUP_NOT_MADE ? "it was stopped"
-                                                          : watch->lookup_error.message);
+                         supervisor->lookup == LOOKUP_NOT_MADE ? "it was stopped"
+                                                               : supervisor->lookup_error.message);
     }
-    const StepOutcome outcome = step_run(watch, &plan, deadline());
+    const StepOutcome outcome = step_run(supervisor, &plan, deadline());
     if (outcome.end == STEP_EXITED && outcome.exit_code == 0) {
         return true;
     }
     AUTO_BUFFER text = {0};
-    step_explain(&text, watch, &outcome, REPORT_TIMEOUT);
+    step_explain(&text, supervisor, &outcome, REPORT_TIMEOUT);
     return text.length > 0 ? error_set(why, "%s", text.data)
                            : error_set(why, "exit code %d", outcome.exit_code);
 }
@@ -61,9 +61,9 @@ static void add_options(Arguments *arguments, const Addresses *sender, bool like
     }
 }
 
-bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *message,
+bool report_mail(Supervisor *supervisor, const char *from, const char *to, const Buffer *message,
                  Error *why) {
-    const RunSpec *spec = &watch->uplink.spec;
+    const RunSpec *spec = &supervisor->conn.spec;
     CLEANUP(addresses_free) Addresses sender = {0};
     CLEANUP(addresses_free) Addresses recipients = {0};
     if (!addresses_parse(from != NULL ? from : "", &sender, why) ||
@@ -82,9 +82,9 @@ bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *m
     /* Through PATH or LD_PRELOAD the job's variables choose what runs. So they stay away from a
      * mailer that has another's rights, or that PAM has not let in. */
     CLEANUP(identity_free) Identity nobody = identity_nobody();
-    const Identity *user = report_identity(watch);
+    const Identity *user = report_identity(supervisor);
     const bool can_be_user = user != NULL;
-    return report_run(watch,
+    return report_run(supervisor,
                       (ChildPlan){.identity = can_be_user ? user : &nobody,
                                   .program = spec->sendmail != NULL ? spec->sendmail : MAILER,
                                   .arguments = list,
@@ -93,44 +93,46 @@ bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *m
                       why);
 }
 
-static void run_hook(Watch *watch, const char *name, const char *command, const Buffer *kept) {
+static void run_hook(Supervisor *supervisor, const char *name, const char *command,
+                     const Buffer *kept) {
     Error why;
     if (command != NULL &&
-        !report_run(watch, (ChildPlan){.command = command, .input = kept}, &why)) {
-        uplink_add_note(&watch->uplink, "%s failed: %s", name, why.message);
+        !report_run(supervisor, (ChildPlan){.command = command, .input = kept}, &why)) {
+        daemon_conn_add_note(&supervisor->conn, "%s failed: %s", name, why.message);
     }
 }
 
 /* Cron's form has no room to say why a run could not start, so such a run gets ours. */
-static void send_mail(Watch *watch, const Buffer *kept) {
-    const RunSpec *spec = &watch->uplink.spec;
-    const ChildPlan plan = {.spec = spec, .identity = find_identity(watch)};
+static void send_mail(Supervisor *supervisor, const Buffer *kept) {
+    const RunSpec *spec = &supervisor->conn.spec;
+    const ChildPlan plan = {.spec = spec, .identity = find_identity(supervisor)};
     AUTO_BUFFER message = {0};
     if (spec->settings.like_cron && plan.identity != NULL && spec->record.output_bytes > 0) {
         AUTO_BUFFER whole = {0};
-        capture_render(&watch->uplink.for_mail, &whole);
+        capture_render(&supervisor->conn.for_mail, &whole);
         run_mail_compose_like_cron(&message, &plan, whole.length > 0 ? &whole : kept);
     } else {
         run_mail_compose(&message, spec, kept);
     }
     Error why;
-    if (!report_mail(watch, spec->settings.mail_from, spec->settings.mail_to, &message, &why)) {
-        uplink_add_note(&watch->uplink, MAILER " failed: %s", why.message);
+    if (!report_mail(supervisor, spec->settings.mail_from, spec->settings.mail_to, &message,
+                     &why)) {
+        daemon_conn_add_note(&supervisor->conn, MAILER " failed: %s", why.message);
     }
 }
 
-void report_result(Watch *watch, const Buffer *kept) {
-    const RunSpec *spec = &watch->uplink.spec;
+void report_result(Supervisor *supervisor, const Buffer *kept) {
+    const RunSpec *spec = &supervisor->conn.spec;
     const JobSettings *settings = &spec->settings;
     if (result_is_failure(spec->record.result)) {
         if (!spec->last_attempt) {
             return;
         }
-        run_hook(watch, "on-failure", settings->on_failure, kept);
+        run_hook(supervisor, "on-failure", settings->on_failure, kept);
     } else if (spec->record.result == RESULT_OK) {
-        run_hook(watch, "on-success", settings->on_success, kept);
+        run_hook(supervisor, "on-success", settings->on_success, kept);
     }
     if (run_mail_is_wanted(settings, &spec->record)) {
-        send_mail(watch, kept);
+        send_mail(supervisor, kept);
     }
 }

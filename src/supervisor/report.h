@@ -5,13 +5,14 @@
 #include "supervisor/step.h"
 
 /* The job's user; NULL if there is no such user, or this process cannot become them. */
-const Identity *report_identity(Watch *watch);
+const Identity *report_identity(Supervisor *supervisor);
 
 /* The plan needs only what to run, and its input; with no identity, it runs as the job's user. */
-bool report_run(Watch *watch, ChildPlan plan, Error *why);
+bool report_run(Supervisor *supervisor, ChildPlan plan, Error *why);
 
 /* `from` may be NULL. If the job's user cannot be had, nobody runs the mailer. */
-bool report_mail(Watch *watch, const char *from, const char *to, const Buffer *message, Error *why);
+bool report_mail(Supervisor *supervisor, const char *from, const char *to, const Buffer *message,
+                 Error *why);
 
 /* Whatever the job asks for after this result. A failure goes to the daemon as a note. */
-void report_result(Watch *watch, const Buffer *kept);
+void report_result(Supervisor *supervisor, const Buffer *kept);

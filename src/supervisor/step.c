@@ -20,7 +20,7 @@
 #define KILL_PATIENCE (5 * USEC_PER_SEC)
 #define OUTPUT_PATIENCE USEC_PER_SEC
 
-enum { SIGNALS = UPLINK_POLL_COUNT, AWAITED, POLL_COUNT };
+enum { SIGNALS = DAEMON_CONN_POLL_COUNT, AWAITED, POLL_COUNT };
 
 typedef enum Phase {
     PHASE_RUNNING,     /* until it exits, is stopped, or reaches the deadline */
@@ -30,7 +30,7 @@ typedef enum Phase {
 } Phase;
 
 typedef struct Step {
-    Watch *watch;
+    Supervisor *supervisor;
     Child child;
     ChildRole role;
     Pids spared;
@@ -55,14 +55,14 @@ static void take_status(StepOutcome *outcome, int status) {
 }
 
 static void reap(Step *step) {
-    Watch *watch = step->watch;
+    Supervisor *supervisor = step->supervisor;
     int status;
     struct rusage usage;
     pid_t pid;
     while ((pid = wait4(-1, &status, WNOHANG, &usage)) > 0) {
         if (!step->child.keeps_unit) {
-            watch->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
-            watch->peak_memory = MAX(watch->peak_memory, (int64_t)usage.ru_maxrss * 1024);
+            supervisor->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
+            supervisor->peak_memory = MAX(supervisor->peak_memory, (int64_t)usage.ru_maxrss * 1024);
         }
         step->reaped_some = true;
         if (pid == step->child.pid && !step->exited) {
@@ -70,15 +70,15 @@ static void reap(Step *step) {
             take_status(&step->outcome, status);
         }
     }
-    watch->has_children = pid == 0;
+    supervisor->has_children = pid == 0;
 }
 
 static void take_signals(Step *step) {
     struct signalfd_siginfo signals[4];
-    const ssize_t got = read(step->watch->signals, signals, sizeof signals);
+    const ssize_t got = read(step->supervisor->signals, signals, sizeof signals);
     for (ssize_t i = 0; i < got / (ssize_t)sizeof signals[0]; i++) {
-        if (signals[i].ssi_signo != SIGCHLD && step->watch->outside_signal == 0) {
-            step->watch->outside_signal = (int)signals[i].ssi_signo;
+        if (signals[i].ssi_signo != SIGCHLD && step->supervisor->outside_signal == 0) {
+            step->supervisor->outside_signal = (int)signals[i].ssi_signo;
         }
     }
     reap(step);
@@ -88,7 +88,7 @@ static size_t take_output(Step *step) {
     char bytes[READ_SIZE];
     const ssize_t got = read(step->child.output, bytes, sizeof bytes);
     if (got > 0) {
-        uplink_add_output(&step->watch->uplink, bytes, (size_t)got);
+        daemon_conn_add_output(&step->supervisor->conn, bytes, (size_t)got);
     } else if (got == 0 || errno != EAGAIN) {
         fd_close(&step->child.output);
     }
@@ -109,19 +109,19 @@ static void drain_output(Step *step) {
 /* Serves the uplink and takes signals, and returns what there is to say of `awaited`. */
 static short wait_for(Step *step, int awaited, Elapsed until) {
     struct pollfd watched[POLL_COUNT] = {
-        [SIGNALS] = {step->watch->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
-    uplink_prepare_poll(&step->watch->uplink, watched);
+        [SIGNALS] = {step->supervisor->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
+    daemon_conn_prepare_poll(&step->supervisor->conn, watched);
     const Usec wait = MIN(MAX(until.since_boot - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
-    uplink_serve(&step->watch->uplink, watched);
+    daemon_conn_serve(&step->supervisor->conn, watched);
     if (watched[SIGNALS].revents != 0) {
         take_signals(step);
     }
     return watched[AWAITED].revents;
 }
 
-static void wait_for_news(Step *step, Elapsed until) {
-    const bool wants_output = uplink_wants_output(&step->watch->uplink);
+static void wait_for_notification(Step *step, Elapsed until) {
+    const bool wants_output = daemon_conn_wants_output(&step->supervisor->conn);
     const short events = wait_for(step, wants_output ? step->child.output : -1, until);
     if ((events & POLLIN) != 0) {
         take_output(step);
@@ -135,8 +135,8 @@ static bool has_passed(Elapsed moment) {
 }
 
 /* A keeper ends its own children, and may need others to clean up. What it orphans comes to us. */
-static void kill_through_keeper(Step *step) {
-    kill(step->child.pid, KEEPER_KILL);
+static void kill_through_session_parent(Step *step) {
+    kill(step->child.pid, SESSION_PARENT_KILL);
     ARRAY_PUSH(&step->spared, step->child.pid);
     process_tree_signal(SIGKILL, &step->spared);
     step->spared.count--;
@@ -145,9 +145,9 @@ static void kill_through_keeper(Step *step) {
 static void signal_all(Step *step, int signal_number) {
     if (step->child.keeps_unit && !step->exited) {
         kill(step->child.pid, SIGTERM);
-    } else if (signal_number == SIGKILL && step->child.is_keeper && !step->exited &&
+    } else if (signal_number == SIGKILL && step->child.is_session_parent && !step->exited &&
                !has_passed(step->deadline)) {
-        kill_through_keeper(step);
+        kill_through_session_parent(step);
     } else if (process_tree_signal(signal_number, &step->spared) == 0 && !step->exited) {
         kill(-step->child.pid, signal_number); /* without /proc, only its group can be reached */
     }
@@ -157,19 +157,19 @@ static void signal_all(Step *step, int signal_number) {
 static bool all_are_gone(Step *step) {
     const bool look = step->reaped_some && step->exited && step->spared.count > 0;
     step->reaped_some = false;
-    return !step->watch->has_children || (look && process_tree_signal(0, &step->spared) == 0);
+    return !step->supervisor->has_children || (look && process_tree_signal(0, &step->spared) == 0);
 }
 
 static bool is_told_to_stop(const Step *step) {
-    return step->watch->outside_signal != 0 ||
-           (step->role != CHILD_REPORT && step->watch->uplink.stop_reason != NULL);
+    return step->supervisor->outside_signal != 0 ||
+           (step->role != CHILD_REPORT && step->supervisor->conn.stop_reason != NULL);
 }
 
 static Phase next_phase(Step *step) {
     const bool overdue = has_passed(step->deadline);
     if (step->phase == PHASE_RUNNING) {
         /* At shutdown everyone gets SIGTERM at once, and a clean exit after it is no success. */
-        if (step->watch->outside_signal != 0 || (!step->exited && is_told_to_stop(step))) {
+        if (step->supervisor->outside_signal != 0 || (!step->exited && is_told_to_stop(step))) {
             step->outcome.end = STEP_STOPPED;
         } else if (!step->exited && overdue) {
             step->outcome.end = STEP_TIMED_OUT;
@@ -177,7 +177,7 @@ static Phase next_phase(Step *step) {
             return step->exited ? PHASE_OVER : PHASE_RUNNING;
         }
         signal_all(step, SIGTERM);
-        const Usec kill_after = step->watch->uplink.spec.settings.kill_after;
+        const Usec kill_after = step->supervisor->conn.spec.settings.kill_after;
         step->deadline =
             after(step->role == CHILD_REPORT ? MIN(kill_after, KILL_PATIENCE) : kill_after);
         return all_are_gone(step) ? PHASE_OVER : PHASE_TERMINATING;
@@ -207,7 +207,7 @@ static Elapsed next_look(const Step *step) {
 }
 
 static void add_note(const Step *step, const char *note) {
-    Buffer *notes = &step->watch->notes;
+    Buffer *notes = &step->supervisor->notes;
     if (step->role != CHILD_REPORT && strstr(buffer_text(notes), note) == NULL) {
         buffer_printf(notes, "%s%s", notes->length > 0 ? "; " : "", note);
     }
@@ -216,17 +216,17 @@ static void add_note(const Step *step, const char *note) {
 /* What a script gives to `tee` or `sort` in the background comes out after the script has ended.
  * A condition's is not waited for, since the command would be late. */
 static void finish_output(Step *step) {
-    Watch *watch = step->watch;
+    Supervisor *supervisor = step->supervisor;
     const Elapsed until = after(step->role == CHILD_CONDITION ? 0 : OUTPUT_PATIENCE);
-    while (step->child.output >= 0 && watch->has_children && !has_passed(until) &&
+    while (step->child.output >= 0 && supervisor->has_children && !has_passed(until) &&
            !is_told_to_stop(step)) {
-        wait_for_news(step, until);
+        wait_for_notification(step, until);
     }
     drain_output(step);
     struct pollfd output = {step->child.output, POLLIN, 0};
-    if (output.fd >= 0 && watch->has_children && watch->left_open_count < MOST_STEPS &&
+    if (output.fd >= 0 && supervisor->has_children && supervisor->left_open_count < MOST_STEPS &&
         (poll(&output, 1, 0) == 0 || output.revents != POLLHUP)) {
-        watch->left_open[watch->left_open_count++] = output;
+        supervisor->left_open[supervisor->left_open_count++] = output;
         if (step->role == CHILD_COMMAND) {
             add_note(step, "the output was cut off, as a background process still held it open");
         }
@@ -235,46 +235,46 @@ static void finish_output(Step *step) {
     }
 }
 
-static void take_usage(Watch *watch, const char *text) {
+static void take_usage(Supervisor *supervisor, const char *text) {
     char *rest;
     const Usec cpu = strtoll(text, &rest, 10);
     const int64_t memory = strtoll(rest, NULL, 10);
-    watch->cpu = cpu < 0 ? RECORD_UNKNOWN : watch->cpu + cpu;
-    watch->peak_memory = memory < 0 ? RECORD_UNKNOWN : MAX(watch->peak_memory, memory);
+    supervisor->cpu = cpu < 0 ? RECORD_UNKNOWN : supervisor->cpu + cpu;
+    supervisor->peak_memory = memory < 0 ? RECORD_UNKNOWN : MAX(supervisor->peak_memory, memory);
 }
 
-static void take_tiding(void *context, Tiding kind, const char *text) {
+static void take_status_message(void *context, StatusMessage kind, const char *text) {
     Step *step = context;
     StepOutcome *outcome = &step->outcome;
     switch (kind) {
-    case TIDING_TROUBLE:
+    case STATUS_PIPE_TROUBLE:
         if (outcome->end == STEP_EXITED) {
             outcome->end = STEP_NOT_STARTED;
             error_set(&outcome->trouble, "%s", text);
         }
         break;
-    case TIDING_DOING:
+    case STATUS_PIPE_DOING:
         error_set(&outcome->trouble, "%s", text);
         break;
-    case TIDING_NOTE:
+    case STATUS_PIPE_NOTE:
         add_note(step, text);
         break;
-    case TIDING_STATUS:
+    case STATUS_PIPE_STATUS:
         take_status(outcome, (int)strtol(text, NULL, 10));
         break;
-    case TIDING_SKIPPED:
+    case STATUS_PIPE_SKIPPED:
         outcome->end = outcome->end == STEP_EXITED ? STEP_SKIPPED : outcome->end;
         error_set(&outcome->cause, "%s", text);
         break;
-    case TIDING_CAUSE:
+    case STATUS_PIPE_CAUSE:
         error_set(&outcome->cause, "%s", text);
         break;
-    case TIDING_SHUTDOWN:
+    case STATUS_PIPE_SHUTDOWN:
         outcome->end = outcome->end == STEP_EXITED ? STEP_STOPPED : outcome->end;
-        step->watch->outside_signal = SIGTERM;
+        step->supervisor->outside_signal = SIGTERM;
         break;
-    case TIDING_USAGE:
-        take_usage(step->watch, text);
+    case STATUS_PIPE_USAGE:
+        take_usage(step->supervisor, text);
         break;
     }
 }
@@ -282,7 +282,7 @@ static void take_tiding(void *context, Tiding kind, const char *text) {
 /* A unit's keeper knows better. Any other keeper hides the process's id. */
 static void look_for_oom(Step *step) {
     StepOutcome *outcome = &step->outcome;
-    const bool is_child = outcome->signal == SIGKILL && !step->child.is_keeper;
+    const bool is_child = outcome->signal == SIGKILL && !step->child.is_session_parent;
     if (outcome->end == STEP_EXITED && outcome->exit_code == 128 + SIGKILL &&
         !step->child.keeps_unit && oom_has_killed(is_child ? step->child.pid : 0)) {
         error_set(&outcome->cause, OOM_REASON);
@@ -290,22 +290,22 @@ static void look_for_oom(Step *step) {
 }
 
 static void see_through(Step *step) {
-    Watch *watch = step->watch;
-    watch->has_children = true;
+    Supervisor *supervisor = step->supervisor;
+    supervisor->has_children = true;
     /* For the daemon to kill should we die. A keeper sees to that itself. */
-    if (step->role != CHILD_REPORT && !step->child.is_keeper) {
-        frame_add(&watch->uplink.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
-        uplink_flush(&watch->uplink);
+    if (step->role != CHILD_REPORT && !step->child.is_session_parent) {
+        frame_add(&supervisor->conn.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
+        daemon_conn_flush(&supervisor->conn);
     }
     oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
-        wait_for_news(step, next_look(step));
+        wait_for_notification(step, next_look(step));
     }
     step->outcome.ended = clock_now();
-    tidings_read(step->child.tidings, take_tiding, step);
-    fd_close(&step->child.tidings);
+    status_pipe_read(step->child.status_pipe, take_status_message, step);
+    fd_close(&step->child.status_pipe);
     look_for_oom(step);
-    watch->hung_in_setup |=
+    supervisor->hung_in_setup |=
         step->outcome.end == STEP_TIMED_OUT && step->outcome.trouble.message[0] != '\0';
     finish_output(step);
 }
@@ -321,21 +321,21 @@ static StepOutcome end_as(StepOutcome outcome, StepEnd end) {
 }
 
 static bool start(Step *step, const ChildPlan *plan) {
-    step->child = step->watch->prepared;
-    step->watch->prepared.pid = 0;
+    step->child = step->supervisor->prepared;
+    step->supervisor->prepared.pid = 0;
     return (step->child.pid > 0 && child_release(&step->child, &plan->spec->record)) ||
            child_start(plan, &step->child, &step->outcome.trouble);
 }
 
-StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
-    Step step = {.watch = watch, .role = plan->role, .deadline = deadline};
+StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
+    Step step = {.supervisor = supervisor, .role = plan->role, .deadline = deadline};
     if (is_told_to_stop(&step)) {
         return end_as(step.outcome, STEP_STOPPED);
     }
-    if (step.role == CHILD_REPORT && watch->has_children) {
+    if (step.role == CHILD_REPORT && supervisor->has_children) {
         step.spared = process_tree_children();
     }
-    uplink_flush(&watch->uplink);
+    daemon_conn_flush(&supervisor->conn);
     if (start(&step, plan)) {
         see_through(&step);
     } else {
@@ -346,63 +346,65 @@ StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline) {
 }
 
 /* A name can pass to another account while a job of `at` waits. */
-static bool is_the_owner(Watch *watch) {
-    const uid_t owner = watch->uplink.spec.owner;
-    if (owner == 0 || watch->identity.name == NULL || watch->identity.uid == owner) {
+static bool is_the_owner(Supervisor *supervisor) {
+    const uid_t owner = supervisor->conn.spec.owner;
+    if (owner == 0 || supervisor->identity.name == NULL || supervisor->identity.uid == owner) {
         return true;
     }
-    error_set(&watch->lookup_error, "the job belongs to user %u, but '%s' is user %u", owner,
-              watch->identity.name, watch->identity.uid);
-    identity_free(&watch->identity);
+    error_set(&supervisor->lookup_error, "the job belongs to user %u, but '%s' is user %u", owner,
+              supervisor->identity.name, supervisor->identity.uid);
+    identity_free(&supervisor->identity);
     return false;
 }
 
 static LookupState look_up(Step *step) {
-    Watch *watch = step->watch;
-    const JobSettings *settings = &watch->uplink.spec.settings;
-    Lookup *lookup = lookup_start(settings->user, settings->group, &watch->lookup_error);
+    Supervisor *supervisor = step->supervisor;
+    const JobSettings *settings = &supervisor->conn.spec.settings;
+    Lookup *lookup = lookup_start(settings->user, settings->group, &supervisor->lookup_error);
     if (lookup == NULL) {
         return LOOKUP_FAILED;
     }
     while (!is_told_to_stop(step) && !has_passed(step->deadline)) {
         if (wait_for(step, lookup_fd(lookup), step->deadline) != 0) {
-            const bool found = lookup_finish(lookup, &watch->identity, &watch->lookup_error);
-            return is_the_owner(watch) && found ? LOOKUP_MADE : LOOKUP_FAILED;
+            const bool found =
+                lookup_finish(lookup, &supervisor->identity, &supervisor->lookup_error);
+            return is_the_owner(supervisor) && found ? LOOKUP_MADE : LOOKUP_FAILED;
         }
     }
-    error_set(&watch->lookup_error, "the name service does not answer");
+    error_set(&supervisor->lookup_error, "the name service does not answer");
     return LOOKUP_HANGS;
 }
 
-StepOutcome step_find_identity(Watch *watch, ChildRole role, Elapsed deadline) {
-    Step step = {.watch = watch, .role = role, .deadline = deadline};
-    const char *user = watch->uplink.spec.settings.user;
+StepOutcome step_find_identity(Supervisor *supervisor, ChildRole role, Elapsed deadline) {
+    Step step = {.supervisor = supervisor, .role = role, .deadline = deadline};
+    const char *user = supervisor->conn.spec.settings.user;
     if (is_told_to_stop(&step)) {
         return end_as(step.outcome, STEP_STOPPED);
     }
-    watch->lookup = look_up(&step);
-    if (watch->identity.name == NULL && user == NULL) {
-        watch->identity = identity_own();
+    supervisor->lookup = look_up(&step);
+    if (supervisor->identity.name == NULL && user == NULL) {
+        supervisor->identity = identity_own();
     }
-    if (watch->lookup == LOOKUP_HANGS) {
+    if (supervisor->lookup == LOOKUP_HANGS) {
         error_set(&step.outcome.trouble, "looking up its user");
         return end_as(step.outcome, is_told_to_stop(&step) ? STEP_STOPPED : STEP_TIMED_OUT);
     }
-    step.outcome.trouble = watch->lookup_error;
-    return end_as(step.outcome, watch->lookup == LOOKUP_MADE ? STEP_EXITED : STEP_NOT_STARTED);
+    step.outcome.trouble = supervisor->lookup_error;
+    return end_as(step.outcome, supervisor->lookup == LOOKUP_MADE ? STEP_EXITED : STEP_NOT_STARTED);
 }
 
-void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, Usec timeout) {
+void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,
+                  Usec timeout) {
     if (outcome->end == STEP_NOT_STARTED) {
         buffer_add(out, outcome->trouble.message);
     } else if (outcome->end == STEP_TIMED_OUT) {
         buffer_add(out, "still running after ");
         timespan_format(out, timeout, 1);
-    } else if (outcome->end == STEP_STOPPED && watch->outside_signal == 0) {
-        buffer_add(out, watch->uplink.stop_reason);
+    } else if (outcome->end == STEP_STOPPED && supervisor->outside_signal == 0) {
+        buffer_add(out, supervisor->conn.stop_reason);
     } else if (outcome->end == STEP_STOPPED) {
         buffer_printf(out, "cut off by signal %d to its supervisor, as at a shutdown",
-                      watch->outside_signal);
+                      supervisor->outside_signal);
     } else if (outcome->cause.message[0] != '\0') {
         buffer_add(out, outcome->cause.message);
     } else if (outcome->signal != 0) {
@@ -417,27 +419,28 @@ void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, U
     }
 }
 
-void watch_until_done(Watch *watch) {
-    Step idle = {.watch = watch, .child = {.output = -1}};
-    uplink_flush(&watch->uplink);
+void watch_until_done(Supervisor *supervisor) {
+    Step idle = {.supervisor = supervisor, .child = {.output = -1}};
+    daemon_conn_flush(&supervisor->conn);
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
-    while (!uplink_is_done(&watch->uplink)) {
-        wait_for_news(&idle, after(KILL_PATIENCE));
-        if (watch->outside_signal != 0 && watch->uplink.channel.fd < 0) {
-            uplink_is_done(&watch->uplink); /* a last try: a shutdown waits for this process */
+    while (!daemon_conn_is_done(&supervisor->conn)) {
+        wait_for_notification(&idle, after(KILL_PATIENCE));
+        if (supervisor->outside_signal != 0 && supervisor->conn.channel.fd < 0) {
+            daemon_conn_is_done(
+                &supervisor->conn); /* a last try: a shutdown waits for this process */
             return;
         }
     }
 }
 
-void watch_leftovers(Watch *watch) {
-    Step idle = {.watch = watch};
-    struct pollfd watched[MOST_STEPS + 1] = {{watch->signals, POLLIN, 0}};
-    memcpy(watched + 1, watch->left_open, sizeof watch->left_open);
-    for (size_t open = watch->left_open_count; open > 0 && watch->outside_signal == 0;) {
-        poll(watched, watch->left_open_count + 1, -1);
+void watch_leftovers(Supervisor *supervisor) {
+    Step idle = {.supervisor = supervisor};
+    struct pollfd watched[MOST_STEPS + 1] = {{supervisor->signals, POLLIN, 0}};
+    memcpy(watched + 1, supervisor->left_open, sizeof supervisor->left_open);
+    for (size_t open = supervisor->left_open_count; open > 0 && supervisor->outside_signal == 0;) {
+        poll(watched, supervisor->left_open_count + 1, -1);
         take_signals(&idle);
-        for (size_t i = 1; i <= watch->left_open_count; i++) {
+        for (size_t i = 1; i <= supervisor->left_open_count; i++) {
             char bytes[READ_SIZE];
             if (watched[i].revents != 0 && read(watched[i].fd, bytes, sizeof bytes) == 0) {
                 fd_close(&watched[i].fd);

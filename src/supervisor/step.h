@@ -11,8 +11,8 @@ enum { MOST_STEPS = 4 };
 typedef enum LookupState { LOOKUP_NOT_MADE, LOOKUP_MADE, LOOKUP_FAILED, LOOKUP_HANGS } LookupState;
 
 /* The supervisor's own state, across the steps of a run. */
-typedef struct Watch {
-    Uplink uplink;
+typedef struct Supervisor {
+    DaemonConn conn;
     int signals;        /* a signalfd for SIGCHLD and the signals that end a process */
     int outside_signal; /* the first of the latter that came; or 0 */
     bool has_children;
@@ -26,7 +26,7 @@ typedef struct Watch {
     Child prepared;     /* for the first step, if its pid is above 0 */
     bool hung_in_setup; /* a process was ended before it got to its exec */
     Buffer notes;       /* for the history, on what the result does not say */
-} Watch;
+} Supervisor;
 
 typedef enum StepEnd {
     STEP_EXITED,
@@ -47,18 +47,19 @@ typedef struct StepOutcome {
 } StepOutcome;
 
 /* Fills in the watch's identity. It is a step like any other, which exits with 0 if all is well. */
-StepOutcome step_find_identity(Watch *watch, ChildRole role, Elapsed deadline);
+StepOutcome step_find_identity(Supervisor *supervisor, ChildRole role, Elapsed deadline);
 
 /* The step ends when its process exits, and its output has ended or a second has passed. At the
  * deadline, or when it is stopped, all the processes that it started are ended. A report leaves
  * the run's leftovers alone. */
-StepOutcome step_run(Watch *watch, const ChildPlan *plan, Elapsed deadline);
+StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline);
 
 /* Appends what went wrong, unless a plain exit code says it all. */
-void step_explain(Buffer *out, const Watch *watch, const StepOutcome *outcome, Usec timeout);
+void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,
+                  Usec timeout);
 
 /* Serves the uplink until it is done. */
-void watch_until_done(Watch *watch);
+void watch_until_done(Supervisor *supervisor);
 
 /* Reads and drops the output of what was left running, which would otherwise die of SIGPIPE. */
-void watch_leftovers(Watch *watch);
+void watch_leftovers(Supervisor *supervisor);

@@ -33,46 +33,46 @@ sigset_t supervisor_signals(void) {
     return set;
 }
 
-static void send_failure(Uplink *uplink, const char *reason) {
-    Record *record = &uplink->spec.record;
+static void send_failure(DaemonConn *conn, const char *reason) {
+    Record *record = &conn->spec.record;
     record->result = RESULT_FAILED;
     record->reason = reason;
     record->exit_code = EXIT_CANNOT_START;
     record->finished = clock_now().wall;
-    uplink_add_result(uplink, &(Buffer){0});
-    uplink_flush(uplink);
+    daemon_conn_add_result(conn, &(Buffer){0});
+    daemon_conn_flush(conn);
 }
 
 void supervisor_refuse(int socket, const char *reason) {
-    CLEANUP(uplink_free) Uplink uplink;
-    if (uplink_open(&uplink, socket) && !uplink.spec.is_forecast) {
-        send_failure(&uplink, reason);
+    CLEANUP(daemon_conn_free) DaemonConn conn;
+    if (daemon_conn_open(&conn, socket) && !conn.spec.is_agenda) {
+        send_failure(&conn, reason);
     }
 }
 
 /* Without it there is no result either, as a daemon may have given the run to someone else. */
-static bool take_ticket(Uplink *uplink) {
-    const char *path = uplink->spec.ticket_path;
+static bool take_ticket(DaemonConn *conn) {
+    const char *path = conn->spec.ticket_path;
     if (path == NULL || unlink(path) == 0) {
         return true;
     }
-    uplink_add_note(uplink, "not started: cannot remove %s: %s", path, strerror(errno));
-    uplink_flush(uplink);
+    daemon_conn_add_note(conn, "not started: cannot remove %s: %s", path, strerror(errno));
+    daemon_conn_flush(conn);
     return false;
 }
 
-static void lay_groundwork(Watch *watch, Groundwork *last) {
-    const RunSpec *spec = &watch->uplink.spec;
-    if (watch->uplink.recorded.since_boot >= last->began.since_boot) {
+static void lay_groundwork(Supervisor *supervisor, Groundwork *last) {
+    const RunSpec *spec = &supervisor->conn.spec;
+    if (supervisor->conn.recorded.since_boot >= last->began.since_boot) {
         last->began = clock_elapsed();
         identity_free(&last->identity);
-        uplink_sync_state(&watch->uplink);
-    } else if (watch->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
+        daemon_conn_sync_state(&supervisor->conn);
+    } else if (supervisor->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
                text_equal(last->user, spec->settings.user) &&
                text_equal(last->group, spec->settings.group) &&
                (spec->owner == 0 || spec->owner == last->identity.uid)) {
-        watch->identity = last->identity;
-        watch->lookup = LOOKUP_MADE;
+        supervisor->identity = last->identity;
+        supervisor->lookup = LOOKUP_MADE;
         last->identity = (Identity){0};
     }
 }
@@ -83,47 +83,48 @@ static void groundwork_free(Groundwork *groundwork) {
     identity_free(&groundwork->identity);
 }
 
-static void keep_groundwork(Watch *watch, Groundwork *last) {
-    const RunSpec *spec = &watch->uplink.spec;
+static void keep_groundwork(Supervisor *supervisor, Groundwork *last) {
+    const RunSpec *spec = &supervisor->conn.spec;
     groundwork_free(last);
     *last = (Groundwork){.began = last->began,
                          .user = text_copy(spec->settings.user),
                          .group = text_copy(spec->settings.group)};
-    if (watch->lookup == LOOKUP_MADE) {
-        last->identity = watch->identity;
-        watch->identity = (Identity){0};
+    if (supervisor->lookup == LOOKUP_MADE) {
+        last->identity = supervisor->identity;
+        supervisor->identity = (Identity){0};
     }
 }
 
 /* Leftovers would pass for the next run's, and much output leaves the heap large. */
-static bool is_fit_for_more(const Watch *watch) {
-    return !watch->has_children && watch->left_open_count == 0 && watch->outside_signal == 0 &&
-           watch->lookup != LOOKUP_HANGS && watch->uplink.capture.total < MIB;
+static bool is_fit_for_more(const Supervisor *supervisor) {
+    return !supervisor->has_children && supervisor->left_open_count == 0 &&
+           supervisor->outside_signal == 0 && supervisor->lookup != LOOKUP_HANGS &&
+           supervisor->conn.capture.total < MIB;
 }
 
-static void supervise(Watch *watch, Groundwork *last) {
+static void supervise(Supervisor *supervisor, Groundwork *last) {
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
-    const RunSpec *spec = &watch->uplink.spec;
+    const RunSpec *spec = &supervisor->conn.spec;
     if (spec->record.result == RESULT_NONE) {
-        lay_groundwork(watch, last);
-        if (!take_ticket(&watch->uplink)) {
+        lay_groundwork(supervisor, last);
+        if (!take_ticket(&supervisor->conn)) {
             return;
         }
         clock_await(spec->record.started, HEAD_START);
-        attempt_run(watch, &reason);
-        capture_render(&watch->uplink.capture, &kept);
-        uplink_add_result(&watch->uplink, &kept);
+        attempt_run(supervisor, &reason);
+        capture_render(&supervisor->conn.capture, &kept);
+        daemon_conn_add_result(&supervisor->conn, &kept);
     } else {
-        uplink_sync_state(&watch->uplink); /* it may be the last of a burst */
+        daemon_conn_sync_state(&supervisor->conn); /* it may be the last of a burst */
         buffer_append(&kept, spec->output, spec->output_length);
     }
-    report_result(watch, &kept);
-    if (is_fit_for_more(watch)) {
-        uplink_add_offer(&watch->uplink);
+    report_result(supervisor, &kept);
+    if (is_fit_for_more(supervisor)) {
+        daemon_conn_add_offer(&supervisor->conn);
     }
-    watch_until_done(watch);
-    keep_groundwork(watch, last);
+    watch_until_done(supervisor);
+    keep_groundwork(supervisor, last);
 }
 
 /* Signals that came while it was idle were not meant for this run. */
@@ -134,33 +135,33 @@ static void forget_signals(int signals) {
 }
 
 /* Gets ready for the job, says so, and waits for its run. Returns whether one has come. */
-static bool stand_by(Watch *watch) {
-    const Channel *daemon = &watch->uplink.channel;
+static bool stand_by(Supervisor *supervisor) {
+    const Channel *daemon = &supervisor->conn.channel;
     int run_socket = -1;
     prctl(PR_SET_NAME, "polycron-ready");
-    if (!attempt_prepare(watch) || send(daemon->fd, "", 1, MSG_NOSIGNAL) != 1 ||
-        !parcel_receive(daemon->fd, 0, &run_socket) || run_socket < 0) {
+    if (!attempt_prepare(supervisor) || send(daemon->fd, "", 1, MSG_NOSIGNAL) != 1 ||
+        !fd_receive(daemon->fd, 0, &run_socket) || run_socket < 0) {
         return false;
     }
     prctl(PR_SET_NAME, "polycron-run");
-    uplink_free(&watch->uplink);
-    return uplink_open(&watch->uplink, run_socket);
+    daemon_conn_free(&supervisor->conn);
+    return daemon_conn_open(&supervisor->conn, run_socket);
 }
 
-static void watch_forget_run(Watch *watch) {
-    attempt_discard(watch);
-    identity_free(&watch->identity);
-    buffer_free(&watch->notes);
+static void supervisor_forget_run(Supervisor *supervisor) {
+    attempt_discard(supervisor);
+    identity_free(&supervisor->identity);
+    buffer_free(&supervisor->notes);
 }
 
 /* In a burst the daemon answers a result with the next run. Returns whether it has. */
-static bool go_on(Watch *watch) {
-    if (!watch->uplink.has_next || !is_fit_for_more(watch)) {
+static bool go_on(Supervisor *supervisor) {
+    if (!supervisor->conn.has_next || !is_fit_for_more(supervisor)) {
         return false;
     }
-    watch_forget_run(watch);
-    *watch = (Watch){.uplink = watch->uplink, .signals = watch->signals};
-    return uplink_go_on(&watch->uplink);
+    supervisor_forget_run(supervisor);
+    *supervisor = (Supervisor){.conn = supervisor->conn, .signals = supervisor->signals};
+    return daemon_conn_go_on(&supervisor->conn);
 }
 
 /* Returns whether this process is fit for another socket. */
@@ -176,22 +177,22 @@ static bool serve_one(int socket, Groundwork *last) {
         return false;
     }
     forget_signals(signal_fd);
-    Watch watch = {.signals = signal_fd};
-    const RunSpec *spec = &watch.uplink.spec;
+    Supervisor supervisor = {.signals = signal_fd};
+    const RunSpec *spec = &supervisor.conn.spec;
     const bool has_work =
-        uplink_open(&watch.uplink, socket) && (!spec->is_forecast || stand_by(&watch));
+        daemon_conn_open(&supervisor.conn, socket) && (!spec->is_agenda || stand_by(&supervisor));
     if (has_work && spec->delivery.kind != DELIVERY_NONE) {
-        deliverer_run(&watch);
+        deliverer_run(&supervisor);
     } else if (has_work) {
         do {
-            supervise(&watch, last);
-        } while (go_on(&watch));
+            supervise(&supervisor, last);
+        } while (go_on(&supervisor));
     }
-    const bool fit = is_fit_for_more(&watch);
-    watch_forget_run(&watch);
-    uplink_free(&watch.uplink);
-    if (watch.left_open_count > 0) {
-        watch_leftovers(&watch);
+    const bool fit = is_fit_for_more(&supervisor);
+    supervisor_forget_run(&supervisor);
+    daemon_conn_free(&supervisor.conn);
+    if (supervisor.left_open_count > 0) {
+        watch_leftovers(&supervisor);
     }
     return fit;
 }

@@ -138,7 +138,7 @@ static size_t play(size_t which, size_t count, Times *times) {
     rig.planner = planner_new(&hooks, (HashKey){1, 2}, 0);
     for (const Job *job = jobs; job != NULL; job = job->next_in_file) {
         const Usec began = cpu_time();
-        Entry *entry = planner_add(rig.planner, job, marks_blank(), rig.now);
+        Entry *entry = planner_add(rig.planner, job, job_state_blank(), rig.now);
         note_call(&rig, began);
         rig.first = strcmp(job->name, "first") == 0 ? entry : rig.first;
     }
@@ -175,7 +175,7 @@ static void measure(size_t which, size_t count) {
 int main(int argc, char **argv) {
     const size_t most = argc > 1 ? strtoul(argv[1], NULL, 10) : USUAL_JOBS;
     printf("An entry takes %zu bytes, and %zu more once its job has run.\n\n", sizeof(Entry),
-           sizeof(Past));
+           sizeof(RunStats));
     printf("%-30s %8s %8s %9s %9s %9s\n", "", "jobs", "started", "add, us", "call, us", "all, ms");
     for (size_t which = 0; which < COUNT_OF(CASES); which++) {
         measure(which, MAX(most / 100, 1));

@@ -47,18 +47,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
                                               : SOURCE_SPOOL;
     AUTO_FREE Origin *origin =
         origin_new(kind, kind == SOURCE_SPOOL ? 4001 : OWNER_DAEMON, "/x/ann");
-    CLEANUP(rehearsal_free_p)
-    Rehearsal *rehearsal =
-        rehearsal_new(&(JobFileOptions){.origin = origin,
-                                        .now = 1800000000 * USEC_PER_SEC,
-                                        .user_limits = {.jobs = 50, .bytes = MIB},
-                                        .problems.report = check_problem},
-                      zones);
+    CLEANUP(dry_run_free_p)
+    DryRun *dry_run = dry_run_new(&(JobFileOptions){.origin = origin,
+                                                    .now = 1800000000 * USEC_PER_SEC,
+                                                    .user_limits = {.jobs = 50, .bytes = MIB},
+                                                    .problems.report = check_problem},
+                                  zones);
     AUTO_BUFFER content = {0};
     buffer_append(&content, bytes + 1, length - 1);
-    const Job *job = rehearsal_read(rehearsal, &content);
-    const bool is_good = rehearsal_errors(rehearsal) == 0;
-    const Job *again = rehearsal_read(rehearsal, &content);
+    const Job *job = dry_run_read(dry_run, &content);
+    const bool is_good = dry_run_errors(dry_run) == 0;
+    const Job *again = dry_run_read(dry_run, &content);
     AUTO_JSON *names = json_object();
     for (; job != NULL; job = job->next_in_file, again = again->next_in_file) {
         assert(again != NULL && (!is_good || text_equal(job->name, again->name)));

@@ -22,7 +22,7 @@ static void see_setting(UNUSED void *context, const char *key, const char *text)
 
 /* Reads all that the job shares or has folded, also through a copy of it. */
 static void use_job(const Job *job, Pool *pool) {
-    Job *copy = job_stand_in(job, &(JobParts){.origin = job_origin(job), .error = "broken"}, pool);
+    Job *copy = job_last_good(job, &(JobParts){.origin = job_origin(job), .error = "broken"}, pool);
     assert(job_equal(job, copy) && !job_identical(job, copy));
     assert(job_timetable_fingerprint(job) == job_timetable_fingerprint(copy));
     for (size_t i = 0; i < (size_t)job->schedule_count + job->exception_count; i++) {

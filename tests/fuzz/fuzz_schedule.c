@@ -51,12 +51,12 @@ static void check_events(const Timetable *timetable, const Timetable *twin, Inst
 /* In slices it finds the same. The range is short, as slices forget what years are barren. */
 static void check_slices(const Timetable *timetable, Instant after) {
     const Instant until = after + 40 * USEC_PER_DAY;
-    Seek seek;
-    seek_begin(&seek, timetable, after, until);
+    Iterator seek;
+    iterator_begin(&seek, timetable, after, until);
     Found found = FOUND_NOT_YET;
     while (found == FOUND_NOT_YET) {
-        Effort effort = effort_of(50);
-        found = seek_run(&seek, timetable, &effort);
+        WorkBudget effort = work_budget_of(50);
+        found = iterator_run(&seek, timetable, &effort);
     }
     Event event;
     const bool exists = timetable_first(timetable, after, until, &event);

@@ -8,7 +8,8 @@
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 
 static void check_periods(const Zone *zone) {
-    const Instant starts[] = {0, MIN(zone->edition->rules.cycle_end, INSTANT_MAX) - 1, INSTANT_MAX};
+    const Instant starts[] = {0, MIN(zone->generation->rules.cycle_end, INSTANT_MAX) - 1,
+                              INSTANT_MAX};
     for (size_t i = 0; i < COUNT_OF(starts); i++) {
         ZonePeriod period = zone_period(zone, starts[i]);
         assert(period.from <= starts[i] && starts[i] < period.until);
@@ -24,17 +25,17 @@ static void check_periods(const Zone *zone) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     AUTO_FREE char *text = text_copy_part((const char *)bytes, length);
-    ZoneEdition edition = {0};
-    const Zone zone = {&edition};
+    ZoneGeneration generation = {0};
+    const Zone zone = {&generation};
     PosixTz tz;
     Error error;
     if (posix_tz_parse(text, &tz, &error)) {
-        zone_rules_follow(&edition.rules, ZONE_RULES_FIRST, &tz);
-        zone_rules_finish(&edition.rules);
-    } else if (!tzif_parse(bytes, length, &edition.rules, &error)) {
+        zone_rules_follow(&generation.rules, ZONE_RULES_FIRST, &tz);
+        zone_rules_finish(&generation.rules);
+    } else if (!tzif_parse(bytes, length, &generation.rules, &error)) {
         return 0;
     }
     check_periods(&zone);
-    zone_rules_free(&edition.rules);
+    zone_rules_free(&generation.rules);
     return 0;
 }

@@ -3,7 +3,7 @@
 #include "world.h"
 
 #define STARTED RESULT_NONE
-#define BARREN "schedule = every 100003s\nexcept = every 100003s\n"
+#define EXCLUDED "schedule = every 100003s\nexcept = every 100003s\n"
 
 /* `keys`, and 9,000 lines of that key with dates from 2100 on. */
 static char *many_lines(const char *keys, const char *key) {
@@ -45,7 +45,7 @@ static void an_ordinary_job_goes_first(UNUSED void **state) {
 
 static void a_search_that_finds_nothing_rests_and_goes_on_in_time(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01");
-    world_write_job(world, 0, BARREN);
+    world_write_job(world, 0, EXCLUDED);
     assert_true(planner_wait(world->planner, world->now) > 400 * USEC_PER_DAY);
     assert_int_equal(planner_next_moment(world->planner, world->slots[0].entry), INSTANT_NEVER);
 

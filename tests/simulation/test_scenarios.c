@@ -290,7 +290,7 @@ static void overlap_rules(UNUSED void **state) {
 static void retry_delays_double_to_an_hour_on_elapsed_time(UNUSED void **state) {
     static const Usec MINUTES[] = {0, 20, 60, 120, 180};
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
-    world->slots[0] = (Slot){.disk = marks_blank(), .duration = 1, .result = RESULT_TIMEOUT};
+    world->slots[0] = (Slot){.disk = job_state_blank(), .duration = 1, .result = RESULT_TIMEOUT};
     world_write_job(world, 0, "schedule = 2027-01-01 00:01\nretries = 4\nretry-delay = 20min");
     world_pass(world, 2 * USEC_PER_MINUTE);
     world_set_clock(world, at("2027-02-01"));

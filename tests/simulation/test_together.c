@@ -147,10 +147,10 @@ static void locks_are_taken_in_the_order_due_across_a_restart(UNUSED void **stat
     add(world, 4, USEC_PER_HOUR, "schedule = 01:04\nlock = c");
     world_pass_until(world, "2027-01-01 01:30");
     restart(world);
-    const Holdup held = waits_holdup(world->planner, world->slots[2].entry);
+    const WaitReason held = waits_wait_reason(world->planner, world->slots[2].entry);
     assert_string_equal(held.lock, "a");
     assert_string_equal(held.holder->record->job, "3");
-    const Holdup behind = waits_holdup(world->planner, world->slots[0].entry);
+    const WaitReason behind = waits_wait_reason(world->planner, world->slots[0].entry);
     assert_string_equal(behind.lock, "b");
     assert_ptr_equal(behind.ahead, world->slots[2].entry);
     world_pass_until(world, "2027-01-01 12:00");
@@ -205,7 +205,7 @@ static void a_users_jobs_wait_for_each_other_alone(UNUSED void **state) {
     }
     world_pass_until(world, "2027-01-01 01:30");
     restart(world);
-    assert_int_equal(waits_holdup(world->planner, world->slots[3].entry).owner_limit, 2);
+    assert_int_equal(waits_wait_reason(world->planner, world->slots[3].entry).owner_limit, 2);
     world_pass_until(world, "2027-01-01 12:00");
     assert_int_equal(start_of(world, 2, 0), at("2027-01-01 01:02"));
     assert_int_equal(start_of(world, 3, 0), at("2027-01-01 02:02"));

@@ -179,7 +179,7 @@ static void check_nothing_owed(const Witness *witness, const Account *account, N
             settings->after_boot != USEC_INFINITY &&
             now.elapsed.since_boot <= settings->after_boot + settings->jitter;
         assert_true(now.wall <= rested + settings->jitter || boot_comes_first ||
-                    season_is_day_off(entry->job, now.wall));
+                    active_days_is_day_off(entry->job, now.wall));
     }
 }
 

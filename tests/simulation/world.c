@@ -76,13 +76,13 @@ static void on_record(void *context, const Record *record) {
     }
 }
 
-static Marks marks_copy(const Marks *marks) {
-    Marks copy = *marks;
-    copy.past = past_copy(marks->past);
+static JobState job_state_copy(const JobState *marks) {
+    JobState copy = *marks;
+    copy.past = run_stats_copy(marks->past);
     copy.pending = NULL;
     copy.pending_count = 0;
     for (size_t i = 0; i < marks->pending_count; i++) {
-        marks_add_pending(&copy, marks->pending[i]);
+        job_state_add_pending(&copy, marks->pending[i]);
         copy.pending[i].retry_at = (Elapsed){0};
         copy.pending[i].turn = 0;
     }
@@ -92,9 +92,9 @@ static Marks marks_copy(const Marks *marks) {
 static void on_save(void *context, const Entry *entry) {
     World *world = context;
     if (!world->doomed) {
-        Marks *disk = &world->slots[job_number(entry->job->name)].disk;
-        marks_clear(disk);
-        *disk = marks_copy(&entry->marks);
+        JobState *disk = &world->slots[job_number(entry->job->name)].disk;
+        job_state_clear(disk);
+        *disk = job_state_copy(&entry->marks);
     }
 }
 
@@ -221,7 +221,7 @@ void world_write_job(World *world, size_t job, const char *keys) {
         set_entry(world, job, NULL);
     } else if (world->planner != NULL && next != NULL) {
         set_entry(world, job,
-                  planner_add(world->planner, next, marks_copy(&slot->disk), world->now));
+                  planner_add(world->planner, next, job_state_copy(&slot->disk), world->now));
     }
     job_free(slot->job, &world->pool);
     slot->job = next;
@@ -231,10 +231,10 @@ void world_write_job(World *world, size_t job, const char *keys) {
 void world_break_job(World *world, size_t job) {
     Slot *slot = &world->slots[job];
     const JobParts place = {.origin = job_origin(slot->job), .error = "world.ini:1: a typo"};
-    Job *stand_in = job_stand_in(slot->job, &place, &world->pool);
-    planner_update(world->planner, slot->entry, stand_in, world->now);
+    Job *last_good = job_last_good(slot->job, &place, &world->pool);
+    planner_update(world->planner, slot->entry, last_good, world->now);
     job_free(slot->job, &world->pool);
-    slot->job = stand_in;
+    slot->job = last_good;
     catch_up_with_clock(world);
 }
 
@@ -271,8 +271,9 @@ void world_start_daemon(World *world) {
             lose_last_good_version(world, slot);
         }
         if (slot->job != NULL) {
-            set_entry(world, job,
-                      planner_add(world->planner, slot->job, marks_copy(&slot->disk), world->now));
+            set_entry(
+                world, job,
+                planner_add(world->planner, slot->job, job_state_copy(&slot->disk), world->now));
         }
     }
     for (size_t i = 0; i < world->processes.count; i++) {
@@ -330,7 +331,7 @@ World *world_new(const char *time) {
     world->users_origin = origin_new(SOURCE_JOB_FILE, 1000, "user.ini");
     world->pool = pool_make(world->zones);
     for (size_t job = 0; job < MOST_JOBS; job++) {
-        world->slots[job] = (Slot){.disk = marks_blank(), .duration = USEC_PER_MSEC};
+        world->slots[job] = (Slot){.disk = job_state_blank(), .duration = USEC_PER_MSEC};
     }
     world_start_daemon(world);
     return world;
@@ -340,7 +341,7 @@ void world_free(World *world) {
     world_stop_daemon(world);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         job_free(world->slots[job].job, &world->pool);
-        marks_clear(&world->slots[job].disk);
+        job_state_clear(&world->slots[job].disk);
     }
     for (size_t i = 0; i < world->processes.count; i++) {
         free(world->processes.items[i].record);

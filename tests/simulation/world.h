@@ -35,7 +35,7 @@ typedef struct Process {
 typedef struct Slot {
     Job *job; /* or NULL */
     Entry *entry;
-    Marks disk;
+    JobState disk;
     Usec duration; /* of its runs */
     RunResult result;
     bool is_users; /* as from a crontab; they are all one user's */

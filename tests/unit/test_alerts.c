@@ -66,39 +66,39 @@ static void a_ping_extends_the_path_and_keeps_the_query(UNUSED void **state) {
 
 static void retries_slow_down_to_an_hour(UNUSED void **state) {
     static const int64_t WAITS[] = {5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 3600, 3600};
-    Pace pace = pace_make(true);
+    RateLimit rate_limit = rate_limit_make(true);
     Instant now = START;
     for (size_t i = 0; i < COUNT_OF(WAITS); i++) {
-        pace_note_failure(&pace, 0, now);
-        assert_int_equal(pace_next(&pace, now) - now, WAITS[i] * USEC_PER_SEC);
-        now = pace_next(&pace, now);
+        rate_limit_note_failure(&rate_limit, 0, now);
+        assert_int_equal(rate_limit_next(&rate_limit, now) - now, WAITS[i] * USEC_PER_SEC);
+        now = rate_limit_next(&rate_limit, now);
     }
-    pace_note_failure(&pace, 0, now);
-    pace_note_news(&pace);
-    assert_int_equal(pace_next(&pace, now), now + USEC_PER_MINUTE);
-    pace_note_sent(&pace, 1, now);
-    assert_int_equal(pace_next(&pace, now), now);
+    rate_limit_note_failure(&rate_limit, 0, now);
+    rate_limit_note_notification(&rate_limit);
+    assert_int_equal(rate_limit_next(&rate_limit, now), now + USEC_PER_MINUTE);
+    rate_limit_note_sent(&rate_limit, 1, now);
+    assert_int_equal(rate_limit_next(&rate_limit, now), now);
 }
 
-static void retry_after_outlasts_news_and_a_step_of_the_clock(UNUSED void **state) {
-    Pace pace = pace_make(true);
-    pace_note_failure(&pace, 600 * USEC_PER_SEC, START);
-    pace_note_news(&pace);
-    assert_int_equal(pace_next(&pace, START), AT(600));
-    pace_rewind(&pace, AT(-86400));
-    assert_int_equal(pace_next(&pace, AT(-86400)), AT(-86400 + 600));
+static void retry_after_outlasts_notification_and_a_step_of_the_clock(UNUSED void **state) {
+    RateLimit rate_limit = rate_limit_make(true);
+    rate_limit_note_failure(&rate_limit, 600 * USEC_PER_SEC, START);
+    rate_limit_note_notification(&rate_limit);
+    assert_int_equal(rate_limit_next(&rate_limit, START), AT(600));
+    rate_limit_rewind(&rate_limit, AT(-86400));
+    assert_int_equal(rate_limit_next(&rate_limit, AT(-86400)), AT(-86400 + 600));
 }
 
 /* How many messages go out for an alert every `step` seconds, for an hour. */
 static size_t messages_in_an_hour(bool gathers, int64_t step) {
-    Pace pace = pace_make(gathers);
+    RateLimit rate_limit = rate_limit_make(gathers);
     size_t waiting = 0;
     size_t messages = 0;
     for (int64_t second = 0; second < 3600 + 60; second++) {
         waiting += second < 3600 && second % step == 0;
-        while (waiting > 0 && pace_next(&pace, AT(second)) <= AT(second)) {
-            const size_t count = pace_is_gathering(&pace) ? waiting : 1;
-            pace_note_sent(&pace, count, AT(second));
+        while (waiting > 0 && rate_limit_next(&rate_limit, AT(second)) <= AT(second)) {
+            const size_t count = rate_limit_is_gathering(&rate_limit) ? waiting : 1;
+            rate_limit_note_sent(&rate_limit, count, AT(second));
             waiting -= count;
             messages++;
         }
@@ -113,28 +113,28 @@ static void beyond_ten_a_minute_there_is_one(UNUSED void **state) {
     assert_int_equal(messages_in_an_hour(false, 1), 3600);
 }
 
-static Letter letter_of(const char *job, Health previous, Health health) {
-    return (Letter){.job = job,
-                    .channel = "alert-url",
-                    .address = "https://example.org/hook",
-                    .reason = "why",
-                    .posted = START,
-                    .since = START,
-                    .changes = 1,
-                    .health = health,
-                    .previous = previous};
+static Alert alert_of(const char *job, Health previous, Health health) {
+    return (Alert){.job = job,
+                   .channel = "alert-url",
+                   .address = "https://example.org/hook",
+                   .reason = "why",
+                   .posted = START,
+                   .since = START,
+                   .changes = 1,
+                   .health = health,
+                   .previous = previous};
 }
 
-static json_t *posted(const Letter *letters, size_t count) {
-    const Letter *pointers[8];
+static json_t *posted(const Alert *alerts, size_t count) {
+    const Alert *pointers[8];
     for (size_t i = 0; i < count; i++) {
-        pointers[i] = &letters[i];
+        pointers[i] = &alerts[i];
     }
     CLEANUP(message_free) Message message = message_make(pointers, count);
-    Parcel parcel = {0};
-    CHANNEL_WEBHOOK.pack(&parcel, &message, NULL);
-    AUTO_JSON *request = json_loads(parcel.input.data, 0, NULL);
-    buffer_free(&parcel.input);
+    Payload payload = {0};
+    CHANNEL_WEBHOOK.pack(&payload, &message, NULL);
+    AUTO_JSON *request = json_loads(payload.input.data, 0, NULL);
+    buffer_free(&payload.input);
     return json_loads(json_string_value(json_object_get(request, "body")), 0, NULL);
 }
 
@@ -143,11 +143,11 @@ static const char *text_in(const json_t *object, const char *key) {
 }
 
 static void the_text_of_a_webhook_mentions_nobody(UNUSED void **state) {
-    Letter letter = letter_of("<!channel> @all", HEALTH_OK, HEALTH_FAILING);
-    letter.reason = "<@U123> &lt;!here&gt;";
-    letter.output = "```\n@channel <https://example.org|click>\n";
-    AUTO_JSON *body = posted(&letter, 1);
-    assert_string_equal(text_in(body, "job"), letter.job);
+    Alert alert = alert_of("<!channel> @all", HEALTH_OK, HEALTH_FAILING);
+    alert.reason = "<@U123> &lt;!here&gt;";
+    alert.output = "```\n@channel <https://example.org|click>\n";
+    AUTO_JSON *body = posted(&alert, 1);
+    assert_string_equal(text_in(body, "job"), alert.job);
     static const char *const BANNED[] = {"<", ">", "@a", "@c", "@U", " &lt;!here", "```\n```"};
     for (size_t i = 0; i < COUNT_OF(BANNED); i++) {
         assert_null(strstr(text_in(body, "text"), BANNED[i]));
@@ -156,13 +156,13 @@ static void the_text_of_a_webhook_mentions_nobody(UNUSED void **state) {
 }
 
 static void a_gathered_message_has_the_latest_of_each_job(UNUSED void **state) {
-    Letter letters[] = {
-        letter_of("a", HEALTH_OK, HEALTH_FAILING), letter_of("c", HEALTH_OK, HEALTH_FAILING),
-        letter_of("a", HEALTH_FAILING, HEALTH_OK), letter_of("b", HEALTH_OK, HEALTH_FAILING)};
-    for (size_t i = 0; i < COUNT_OF(letters); i++) {
-        letters[i].id = (int64_t)i + 1;
+    Alert alerts[] = {
+        alert_of("a", HEALTH_OK, HEALTH_FAILING), alert_of("c", HEALTH_OK, HEALTH_FAILING),
+        alert_of("a", HEALTH_FAILING, HEALTH_OK), alert_of("b", HEALTH_OK, HEALTH_FAILING)};
+    for (size_t i = 0; i < COUNT_OF(alerts); i++) {
+        alerts[i].id = (int64_t)i + 1;
     }
-    AUTO_JSON *body = posted(letters, COUNT_OF(letters));
+    AUTO_JSON *body = posted(alerts, COUNT_OF(alerts));
     assert_string_equal(text_in(body, "job"), "b");
     assert_int_equal(json_integer_value(json_object_get(body, "count")), 3);
     assert_true(text_ends_with(text_in(body, "text"),
@@ -179,84 +179,84 @@ static void note_queue(void *heard, Queue *queue) {
     ((Heard *)heard)->queue = queue;
 }
 
-static void note_overflow(void *heard, UNUSED const Letter *letter) {
+static void note_overflow(void *heard, UNUSED const Alert *alert) {
     ((Heard *)heard)->overflows++;
 }
 
 static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char *message) {
 }
 
-static void a_job_that_flaps_does_not_fill_the_backlog(void **state) {
+static void a_job_that_flaps_does_not_fill_the_alert_queues(void **state) {
     Store *store =
         store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
     Heard heard = {0};
-    const BacklogHooks hooks = {note_queue, note_overflow, &heard};
-    Backlog *backlog = backlog_new(store, &hooks);
+    const AlertQueuesHooks hooks = {note_queue, note_overflow, &heard};
+    AlertQueues *queues = alert_queues_new(store, &hooks);
     for (int i = 0; i < 500; i++) {
-        backlog_add(backlog, letter_of("a", HEALTH_OK, HEALTH_FAILING));
-        backlog_add(backlog, letter_of("a", HEALTH_FAILING, HEALTH_OK));
+        alert_queues_add(queues, alert_of("a", HEALTH_OK, HEALTH_FAILING));
+        alert_queues_add(queues, alert_of("a", HEALTH_FAILING, HEALTH_OK));
     }
     store_commit(store);
-    backlog_free(backlog);
+    alert_queues_free(queues);
 
-    backlog = backlog_new(store, &hooks);
+    queues = alert_queues_new(store, &hooks);
     const Queue *queue = heard.queue;
-    assert_int_equal(letter_count(queue), 20);
+    assert_int_equal(alert_count(queue), 20);
     int64_t changes = 0;
     Health last = HEALTH_COUNT;
-    for (const Letter *letter = NULL; (letter = next_letter(queue, letter)) != NULL;) {
-        changes += letter->changes;
-        last = letter->health;
+    for (const Alert *alert = NULL; (alert = next_alert(queue, alert)) != NULL;) {
+        changes += alert->changes;
+        last = alert->health;
     }
     assert_int_equal(changes, 1000);
     assert_int_equal(last, HEALTH_OK);
-    backlog_free(backlog);
+    alert_queues_free(queues);
     store_close(store);
 }
 
 /* Of a MiB, under a name that is new. Returns whether it waits. */
-static bool post_large(Backlog *backlog, const char *owner, bool as_job) {
+static bool post_large(AlertQueues *queues, const char *owner, bool as_job) {
     static unsigned number;
     AUTO_FREE char *job = text_format("%s/job-%u", owner, number++);
     AUTO_FREE char *output = text_format("%*s", (int)MIB, "");
-    Letter letter = letter_of(job, HEALTH_OK, HEALTH_FAILING);
-    letter.output = output;
-    letter.as_job = as_job;
-    backlog_add(backlog, letter);
-    return backlog_next_of_job(backlog, job, NULL) != NULL;
+    Alert alert = alert_of(job, HEALTH_OK, HEALTH_FAILING);
+    alert.output = output;
+    alert.as_job = as_job;
+    alert_queues_add(queues, alert);
+    return alert_queues_next_of_job(queues, job, NULL) != NULL;
 }
 
-static void a_user_fills_only_a_share_of_the_backlog(void **state) {
+static void a_user_fills_only_a_user_quota_of_the_alert_queues(void **state) {
     Store *store =
         store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
     Heard heard = {0};
-    const BacklogHooks hooks = {note_queue, note_overflow, &heard};
-    Backlog *backlog = backlog_new(store, &hooks);
+    const AlertQueuesHooks hooks = {note_queue, note_overflow, &heard};
+    AlertQueues *queues = alert_queues_new(store, &hooks);
     for (int i = 0; i < 20; i++) {
-        assert_int_equal(post_large(backlog, "ann", true), i < 16);
+        assert_int_equal(post_large(queues, "ann", true), i < 16);
     }
     assert_int_equal(heard.overflows, 1);
     store_commit(store);
-    backlog_free(backlog);
+    alert_queues_free(queues);
 
-    backlog = backlog_new(store, &hooks);
+    queues = alert_queues_new(store, &hooks);
     Queue *anns = heard.queue;
-    assert_false(post_large(backlog, "ann", true));
-    assert_true(post_large(backlog, "ann", false));
+    assert_false(post_large(queues, "ann", true));
+    assert_true(post_large(queues, "ann", false));
     Route moved = {
         .channel = anns->channel, .address = (char *)"https://example.org/new", .as_job = true};
-    backlog_reroute(backlog, "ann/job-0", &(Routes){.items = &moved, .count = 1});
-    const Letter *forwarded = backlog_next_of_job(backlog, "ann/job-0", NULL);
+    alert_queues_reroute(queues, "ann/job-0", &(Routes){.items = &moved, .count = 1});
+    const Alert *forwarded = alert_queues_next_of_job(queues, "ann/job-0", NULL);
     assert_non_null(forwarded);
     assert_string_equal(forwarded->address, moved.address);
-    anns->taken_up_to = next_letter(anns, NULL)->id;
-    assert_true(backlog_remove_taken(backlog, anns));
-    assert_true(post_large(backlog, "ann", true));
-    assert_true(post_large(backlog, "bob", true));
+    anns->taken_up_to = next_alert(anns, NULL)->id;
+    assert_true(alert_queues_remove_taken(queues, anns));
+    assert_true(post_large(queues, "ann", true));
+    assert_true(post_large(queues, "bob", true));
     for (int i = 0; i < 20; i++) {
-        assert_true(post_large(backlog, "root", true));
+        assert_true(post_large(queues, "root", true));
     }
-    backlog_free(backlog);
+    alert_queues_free(queues);
     store_close(store);
 }
 
@@ -266,12 +266,12 @@ int main(void) {
         cmocka_unit_test(a_bad_url_is_refused_without_a_quote),
         cmocka_unit_test(a_ping_extends_the_path_and_keeps_the_query),
         cmocka_unit_test(retries_slow_down_to_an_hour),
-        cmocka_unit_test(retry_after_outlasts_news_and_a_step_of_the_clock),
+        cmocka_unit_test(retry_after_outlasts_notification_and_a_step_of_the_clock),
         cmocka_unit_test(beyond_ten_a_minute_there_is_one),
         cmocka_unit_test(the_text_of_a_webhook_mentions_nobody),
         cmocka_unit_test(a_gathered_message_has_the_latest_of_each_job),
-        IN_SCRATCH(a_job_that_flaps_does_not_fill_the_backlog),
-        IN_SCRATCH(a_user_fills_only_a_share_of_the_backlog),
+        IN_SCRATCH(a_job_that_flaps_does_not_fill_the_alert_queues),
+        IN_SCRATCH(a_user_fills_only_a_user_quota_of_the_alert_queues),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

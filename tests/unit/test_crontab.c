@@ -15,8 +15,8 @@ enum { ANN = 4001 };
 typedef struct Tab {
     ZoneCache *zones;
     Origin *origin;
-    Draft defaults;
-    Rehearsal *rehearsal;
+    RawSection defaults;
+    DryRun *dry_run;
     Buffer problems;
     Buffer answer;
     const Job *jobs;
@@ -34,20 +34,21 @@ static Tab *tab_with(SourceKind kind, const char *const *defaults) {
     tab->origin = kind == SOURCE_SPOOL ? origin_new(kind, ANN, "/spool/ann")
                                        : origin_new(kind, OWNER_DAEMON, "/etc/tab");
     for (; defaults != NULL && *defaults != NULL; defaults += 2) {
-        draft_put(&tab->defaults, key_find(defaults[0]), defaults[1], &(Place){.path = "conf"});
+        raw_section_put(&tab->defaults, key_find(defaults[0]), defaults[1],
+                        &(Place){.path = "conf"});
     }
-    tab->rehearsal = rehearsal_new(&(JobFileOptions){.origin = tab->origin,
-                                                     .defaults = &tab->defaults,
-                                                     .now = 1800000000 * USEC_PER_SEC,
-                                                     .user_limits = {.jobs = 5, .bytes = 500},
-                                                     .problems = {note_problem, &tab->problems}},
-                                   tab->zones);
+    tab->dry_run = dry_run_new(&(JobFileOptions){.origin = tab->origin,
+                                                 .defaults = &tab->defaults,
+                                                 .now = 1800000000 * USEC_PER_SEC,
+                                                 .user_limits = {.jobs = 5, .bytes = 500},
+                                                 .problems = {note_problem, &tab->problems}},
+                               tab->zones);
     return tab;
 }
 
 static void tab_free(Tab *tab) {
-    rehearsal_free(tab->rehearsal);
-    draft_clear(&tab->defaults);
+    dry_run_free(tab->dry_run);
+    raw_section_clear(&tab->defaults);
     buffer_free(&tab->problems);
     buffer_free(&tab->answer);
     zone_cache_free(tab->zones);
@@ -61,7 +62,7 @@ DEFINE_CLEANUP(Tab, tab_free)
 static const Job *load(Tab *tab, const char *text) {
     buffer_set_length(&tab->problems, 0);
     return tab->jobs =
-               rehearsal_read(tab->rehearsal, &(Buffer){(char *)text, strlen(text), strlen(text)});
+               dry_run_read(tab->dry_run, &(Buffer){(char *)text, strlen(text), strlen(text)});
 }
 
 static void add_key(void *out, const char *key, const char *text) {
@@ -156,7 +157,7 @@ static void a_bad_line_costs_that_line_alone(UNUSED void **state) {
         AUTO_FREE char *text = text_format("@daily root x\n%s\n@daily root y\n", CASES[i][0]);
         const Job *bad = load(tab, text)->next_in_file;
         assert_holds(buffer_text(&tab->problems), CASES[i][1]);
-        assert_int_equal(rehearsal_errors(tab->rehearsal), 1);
+        assert_int_equal(dry_run_errors(tab->dry_run), 1);
         assert_true(job_is_usable(tab->jobs) && !job_is_usable(bad));
         assert_true(job_is_usable(bad->next_in_file));
     }
@@ -312,7 +313,7 @@ static void no_key_gives_a_user_more(UNUSED void **state) {
         AUTO_TAB *tab = tab_with(SOURCE_SPOOL, ROOTS_DEFAULTS);
         AUTO_FREE char *text = text_format("# name: me\n# polycron: %s\n@daily a", REFUSED[i]);
         load(tab, text);
-        if (rehearsal_errors(tab->rehearsal) != 1) {
+        if (dry_run_errors(tab->dry_run) != 1) {
             fail_msg("%s: %s", REFUSED[i], buffer_text(&tab->problems));
         }
     }

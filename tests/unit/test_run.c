@@ -45,12 +45,12 @@ static void output_within_the_limit_is_kept_whole(UNUSED void **state) {
 
 static void a_flood_is_rationed_and_the_gap_is_named(UNUSED void **state) {
     AUTO_FREE char *flood = memset(memory_new(3 * MIB, 1), 'x', 3 * MIB);
-    Ration ration = {0};
+    TokenBucket bucket = {0};
     AUTO_BUFFER passed = {0};
-    ration_pass(&ration, flood, 3 * MIB, false, (Elapsed){0}, &passed);
+    token_bucket_pass(&bucket, flood, 3 * MIB, false, (Elapsed){0}, &passed);
     assert_int_equal(passed.length, 2 * MIB);
     buffer_set_length(&passed, 0);
-    ration_pass(&ration, "later\n", 6, false, (Elapsed){USEC_PER_SEC}, &passed);
+    token_bucket_pass(&bucket, "later\n", 6, false, (Elapsed){USEC_PER_SEC}, &passed);
     assert_string_equal(passed.data, "\n[... 1048576 bytes left out ...]\nlater\n");
 }
 

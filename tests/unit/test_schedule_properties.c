@@ -95,27 +95,30 @@ static Timetable timetable_of(const Schedule *const *schedules, size_t count,
 static void check_in_slices(const Timetable *timetable, Instant from, Instant until,
                             const Instants *events) {
     const int64_t slice = events->count % 2 == 0 ? 1 : 100;
-    Seek seek;
-    seek_begin(&seek, timetable, from - 1, until - 1);
+    Iterator seek;
+    iterator_begin(&seek, timetable, from - 1, until - 1);
     size_t count = 0;
     for (Found found = FOUND_NOT_YET; found != FOUND_NONE;) {
-        Effort effort = effort_of(slice);
-        if ((found = seek_run(&seek, timetable, &effort)) == FOUND_EVENT) {
+        WorkBudget effort = work_budget_of(slice);
+        if ((found = iterator_run(&seek, timetable, &effort)) == FOUND_EVENT) {
             assert_true(count < events->count);
             assert_int_equal(seek.event.start, events->items[count++]);
-            seek_on(&seek, timetable);
+            iterator_on(&seek, timetable);
         }
     }
     assert_int_equal(count, events->count);
 
-    CLEANUP(survey_free) Survey survey;
-    survey_begin(&survey, timetable, from - 1, until - 1, 3);
-    for (Effort effort = effort_of(0); !survey_run(&survey, timetable, &effort);) {
-        effort = effort_of(EFFORT_SLICE);
+    CLEANUP(range_summary_free) RangeSummary range_summary;
+    range_summary_begin(&range_summary, timetable, from - 1, until - 1, 3);
+    for (WorkBudget effort = work_budget_of(0);
+         !range_summary_run(&range_summary, timetable, &effort);) {
+        effort = work_budget_of(EFFORT_SLICE);
     }
-    assert_true(survey.count.exact ? survey.count.count == count : survey.count.count <= count);
+    assert_true(range_summary.count.exact ? range_summary.count.count == count
+                                          : range_summary.count.count <= count);
     for (size_t i = 1; i <= MIN(count, 3U); i++) {
-        assert_int_equal(survey.starts.items[survey.starts.count - i], events->items[count - i]);
+        assert_int_equal(range_summary.starts.items[range_summary.starts.count - i],
+                         events->items[count - i]);
     }
 }
 
@@ -299,7 +302,7 @@ static void check_random_moves(ZoneCache *zones, Random *random) {
              (day + 5) % 7 < 2 || (day >= first_off && day < first_off + 4); day += step) {
             start += step * USEC_PER_DAY;
         }
-        assert_int_equal(timetable_fate(&timetable, events.items[i]).start, start);
+        assert_int_equal(timetable_except_result(&timetable, events.items[i]).start, start);
         if (start >= from && start < until) {
             ARRAY_PUSH(&moved, start);
         }

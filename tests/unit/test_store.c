@@ -16,13 +16,14 @@
 #include "daemon/store/store.h"
 #include "scratch.h"
 
-static void refuse_news(UNUSED void *context, UNUSED bool is_error, const char *message) {
+static void refuse_notification(UNUSED void *context, UNUSED bool is_error, const char *message) {
     fail_msg("%s", message);
 }
 
 static Store *open_store(void **state) {
     Error error;
-    Store *store = store_open(&(StoreOptions){.directory = *state, .tell = refuse_news}, 0, &error);
+    Store *store =
+        store_open(&(StoreOptions){.directory = *state, .tell = refuse_notification}, 0, &error);
     assert_non_null(store);
     return store;
 }
@@ -46,22 +47,23 @@ static bool has(Store *store, int64_t id) {
     return record != NULL;
 }
 
-static void marks_come_back_whole(void **state) {
+static void job_state_come_back_whole(void **state) {
     static const char NAME[] = "'); DROP TABLE jobs; --";
     Pending pending = {.event = {.start = 1, .end = 2, .random = true},
                        .due = 3,
                        .attempt = 4,
                        .stage = STAGE_RETRY,
                        .trigger = TRIGGER_CATCH_UP};
-    Past past = {INSTANT_NONE,     -9, 10, {23, 24, 25}, 26, 11, 12,          13, 14, 15, 16, 17,
-                 {18, UINT32_MAX}, 19, 20, 21,           22, 1,  (char *)NAME};
-    const Marks marks = {UINT64_MAX, 5, 6, 7, 8, &past, &pending, 1, true, HEALTH_STUCK};
+    RunStats past = {INSTANT_NONE, -9, 10, {23, 24, 25},     26, 11, 12, 13, 14,
+                     15,           16, 17, {18, UINT32_MAX}, 19, 20, 21, 22, 1,
+                     (char *)NAME};
+    const JobState marks = {UINT64_MAX, 5, 6, 7, 8, &past, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);
-    store_save_marks(store, NAME, &marks);
+    store_save_job_state(store, NAME, &marks);
     store = reopen(store, state);
-    Marks loaded = store_load_marks(store, NAME, 0);
-    assert_memory_equal(&loaded, &marks, offsetof(Marks, past));
-    assert_memory_equal(loaded.past, &past, offsetof(Past, failure));
+    JobState loaded = store_load_job_state(store, NAME, 0);
+    assert_memory_equal(&loaded, &marks, offsetof(JobState, past));
+    assert_memory_equal(loaded.past, &past, offsetof(RunStats, failure));
     assert_string_equal(loaded.past->failure, NAME);
     assert_int_equal(loaded.health, HEALTH_STUCK);
     assert_true(loaded.paused);
@@ -70,8 +72,8 @@ static void marks_come_back_whole(void **state) {
     assert_true(back->event.start == 1 && back->event.end == 2 && back->event.random);
     assert_true(back->due == 3 && back->attempt == 4);
     assert_true(back->stage == STAGE_RETRY && back->trigger == TRIGGER_CATCH_UP);
-    assert_int_equal(store_load_marks(store, "other", 0).seen, INSTANT_NONE);
-    marks_clear(&loaded);
+    assert_int_equal(store_load_job_state(store, "other", 0).seen, INSTANT_NONE);
+    job_state_clear(&loaded);
     store_close(store);
 }
 
@@ -124,10 +126,10 @@ static void look(Store *store, Instant now) {
 
 static void a_job_absent_for_a_month_is_forgotten(void **state) {
     Store *store = open_store(state);
-    const Marks marks = marks_blank();
+    const JobState marks = job_state_blank();
     for (int64_t id = 1; id <= 1200; id++) {
         AUTO_FREE char *name = id == 1 ? text_copy("kept") : text_format("job%d", (int)id);
-        store_save_marks(store, name, &marks);
+        store_save_job_state(store, name, &marks);
         save(store, name, id, RESULT_OK);
     }
     look(store, 0);
@@ -146,9 +148,9 @@ static void a_user_leaves_only_so_many_jobs_behind(void **state) {
                                         "anna/a",    "ann/y", "ann/x",  "ann/w"};
     Store *store = open_store(state);
     store_set_user_limits(store, MIB, 2);
-    const Marks marks = marks_blank();
+    const JobState marks = job_state_blank();
     for (int64_t id = 1; id <= (int64_t)COUNT_OF(NAMES); id++) {
-        store_save_marks(store, NAMES[id - 1], &marks);
+        store_save_job_state(store, NAMES[id - 1], &marks);
         save(store, NAMES[id - 1], id, id == 1 ? RESULT_NONE : RESULT_OK);
         store_note_removed(store, NAMES[id - 1], id);
     }
@@ -192,26 +194,26 @@ static void a_migration_never_changes(UNUSED void **state) {
     }
 }
 
-static void list_letter(void *list, const Letter *letter, UNUSED const Setback *setback,
-                        UNUSED const char *error) {
-    buffer_printf(list, "%s of %u; ", letter->job, letter->owner);
+static void list_alert(void *list, const Alert *alert, UNUSED const Backoff *backoff,
+                       UNUSED const char *error) {
+    buffer_printf(list, "%s of %u; ", alert->job, alert->owner);
 }
 
-static void version_3_keeps_its_letters_and_takes_owned_ones(void **state) {
+static void version_3_keeps_its_alerts_and_takes_owned_ones(void **state) {
     write_old_database(state, 3,
                        "INSERT INTO letters (id, job, channel, address, reason)"
                        " VALUES (1, 'a', 'alert-to', 'root', 'it failed')");
     Store *store = open_store(state);
-    const Letter letter = {.id = 2,
-                           .job = "ann/a",
-                           .channel = "on-alert",
-                           .address = "true",
-                           .reason = "it failed",
-                           .owner = 1000};
-    store_save_letter(store, &letter, NULL, NULL);
+    const Alert alert = {.id = 2,
+                         .job = "ann/a",
+                         .channel = "on-alert",
+                         .address = "true",
+                         .reason = "it failed",
+                         .owner = 1000};
+    store_save_alert(store, &alert, NULL, NULL);
     store = reopen(store, state);
     AUTO_BUFFER list = {0};
-    store_each_letter(store, list_letter, &list);
+    store_each_alert(store, list_alert, &list);
     assert_string_equal(list.data, "a of 0; ann/a of 1000; ");
     store_close(store);
 }
@@ -230,18 +232,18 @@ static void version_1_gets_its_past_from_its_history(void **state) {
 
     Store *store = open_store(state);
     for (int round = 0; round < 2; round++) {
-        Marks marks = store_load_marks(store, "a", 0);
-        const Past *past = marks_past(&marks);
+        JobState marks = store_load_job_state(store, "a", 0);
+        const RunStats *past = job_state_stats(&marks);
         RunResult results[MOST_RESULTS];
         assert_true(marks.paused && marks.health == HEALTH_OFF && marks.seen == 6);
-        assert_true(past->dropped == 9 && marks_first_loaded(&marks) == 5);
+        assert_true(past->dropped == 9 && job_state_first_loaded(&marks) == 5);
         assert_true(past->last_success == 15 && past->rests_from == 45);
         assert_int_equal(past->failures, 2);
         assert_string_equal(past->failure, "failed with exit code 3");
-        assert_int_equal(past_results(past, results), 4);
-        assert_int_equal(past_durations(past).usual, 7000);
-        store_save_marks(store, "a", &marks);
-        marks_clear(&marks);
+        assert_int_equal(run_stats_results(past, results), 4);
+        assert_int_equal(run_stats_durations(past).usual, 7000);
+        store_save_job_state(store, "a", &marks);
+        job_state_clear(&marks);
         store = reopen(store, state);
     }
     store_close(store);
@@ -277,7 +279,7 @@ static void a_lock_that_a_dead_daemons_child_still_has_is_waited_for(void **stat
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        IN_SCRATCH(marks_come_back_whole),
+        IN_SCRATCH(job_state_come_back_whole),
         IN_SCRATCH(history_is_bounded_and_tallies_are_not),
         IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
@@ -285,7 +287,7 @@ int main(void) {
         IN_SCRATCH(a_boot_is_new_once),
         IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
         cmocka_unit_test(a_migration_never_changes),
-        IN_SCRATCH(version_3_keeps_its_letters_and_takes_owned_ones),
+        IN_SCRATCH(version_3_keeps_its_alerts_and_takes_owned_ones),
         IN_SCRATCH(version_1_gets_its_past_from_its_history),
         IN_SCRATCH(a_users_oldest_output_gives_way),
     };

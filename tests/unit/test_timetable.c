@@ -174,7 +174,7 @@ static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state)
     JOB({"*-*~1 17:00"}, {"04-28", "Sat,Sun"});
     job.timetable.on_except = ON_EXCEPT_BEFORE;
     const Instant sunday = must_parse_instant("2028-04-30T17:00:00Z");
-    const Fate fate = timetable_fate(&job.timetable, sunday);
+    const ExceptResult fate = timetable_except_result(&job.timetable, sunday);
     assert_true(fate.excepted);
     assert_int_equal(fate.exception, 1);
     assert_int_equal(fate.start, sunday - 3 * USEC_PER_DAY);

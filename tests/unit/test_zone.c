@@ -271,15 +271,15 @@ static const char SMALL_FILE[] = "TZif\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0" /* versi
                                  "\0\0\0\0\0\0\0";            /* room for a leap second */
 
 static void test_version_one(UNUSED void **state) {
-    ZoneEdition edition = {0};
-    const Zone zone = {&edition};
+    ZoneGeneration generation = {0};
+    const Zone zone = {&generation};
     Error error;
-    assert_true(tzif_parse(SMALL_FILE, sizeof SMALL_FILE, &edition.rules, &error));
+    assert_true(tzif_parse(SMALL_FILE, sizeof SMALL_FILE, &generation.rules, &error));
     const ZonePeriod period = zone_period(&zone, 300 * USEC_PER_SEC);
     assert_true(period.from == 256 * USEC_PER_SEC && period.until == 512 * USEC_PER_SEC);
     assert_int_equal(period.offset, USEC_PER_HOUR);
     assert_string_equal(abbreviation_of(&zone), "AAA");
-    zone_rules_free(&edition.rules);
+    zone_rules_free(&generation.rules);
 }
 
 static void test_damage_is_named(UNUSED void **state) {

@@ -29,8 +29,8 @@ static bool same_on_wall(const Source *source, const Source *answers, size_t cou
         all[i] = &answers[i].calendar;
     }
     CLEANUP(time_sets_free) TimeSets sets = {0};
-    CLEANUP(almanac_free_p) Almanac *wanted = almanac_new(all + count, 1, &sets);
-    CLEANUP(almanac_free_p) Almanac *given = almanac_new(all, count, &sets);
+    CLEANUP(day_table_free_p) DayTable *wanted = day_table_new(all + count, 1, &sets);
+    CLEANUP(day_table_free_p) DayTable *given = day_table_new(all, count, &sets);
     AUTO_FREE uint64_t *prints = memory_new(YEAR_MAX - YEAR_MIN + 1, sizeof *prints);
     size_t seen = 0;
     for (int year = YEAR_MIN; year <= YEAR_MAX; year++) {
@@ -43,8 +43,8 @@ static bool same_on_wall(const Source *source, const Source *answers, size_t cou
         }
         prints[seen++] = print;
         for (int day = year_first_day(year); day < year_first_day(year + 1); day++) {
-            const int times = almanac_day(wanted, day);
-            if (times == TOO_MANY_TIMES || times != almanac_day(given, day)) {
+            const int times = day_table_day(wanted, day);
+            if (times == TOO_MANY_TIMES || times != day_table_day(given, day)) {
                 return refuse_day(error, "what it does", day);
             }
         }

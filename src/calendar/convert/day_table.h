@@ -14,12 +14,12 @@ typedef struct TimeSets {
 
 void time_sets_free(TimeSets *sets);
 
-typedef struct Almanac Almanac;
+typedef struct DayTable DayTable;
 
 /* Borrows its arguments. Almanacs that share `sets` give the same times the same number. */
-Almanac *almanac_new(const Schedule *const *schedules, size_t count, TimeSets *sets);
-void almanac_free(Almanac *almanac);
-DEFINE_CLEANUP(Almanac, almanac_free)
+DayTable *day_table_new(const Schedule *const *schedules, size_t count, TimeSets *sets);
+void day_table_free(DayTable *day_table);
+DEFINE_CLEANUP(DayTable, day_table_free)
 
 /* The number of that day's times, NO_TIMES or TOO_MANY_TIMES. */
-int almanac_day(Almanac *almanac, int day);
+int day_table_day(DayTable *day_table, int day);

@@ -43,12 +43,12 @@ static bool refuse_many(Error *error) {
     return error_set(error, "this in %d expressions or fewer", MOST_EXPRESSIONS);
 }
 
-static bool note_year(Splitter *splitter, Almanac *almanac, int year) {
+static bool note_year(Splitter *splitter, DayTable *day_table, int year) {
     for (int number = 0; number < 12; number++) {
         const Month month = month_of(year, number + 1);
         splitter->unknown.days[year_kind(year)][number] = 0;
         for (int day = 0; day < month.length; day++) {
-            const int set = almanac_day(almanac, month.first_day + day);
+            const int set = day_table_day(day_table, month.first_day + day);
             if (set == TOO_MANY_TIMES) {
                 return refuse_many(splitter->error);
             }
@@ -60,13 +60,13 @@ static bool note_year(Splitter *splitter, Almanac *almanac, int year) {
 }
 
 /* The latest years are taken, as the first may have something of a beginning. */
-static bool note_era(Splitter *splitter, Almanac *almanac) {
+static bool note_era(Splitter *splitter, DayTable *day_table) {
     memset(splitter->days, 0, sizeof splitter->days);
     memset(&splitter->unknown, 0xff, sizeof splitter->unknown);
     splitter->used = 0;
     for (int year = YEAR_MAX; year >= YEAR_MIN; year--) {
         if (era_has(splitter->era, year) && splitter->unknown.days[year_kind(year)][0] != 0 &&
-            !note_year(splitter, almanac, year)) {
+            !note_year(splitter, day_table, year)) {
             return false;
         }
     }
@@ -243,16 +243,16 @@ static bool find_parts(const Schedule *schedule, const Target *target, Parts *pa
     AUTO_FREE Splitter *splitter = NEW(Splitter);
     splitter->target = target;
     splitter->error = error;
-    Almanac *almanac = almanac_new(&schedule, 1, &splitter->sets);
+    DayTable *day_table = day_table_new(&schedule, 1, &splitter->sets);
     Eras eras;
     bool found = eras_find(schedule, &eras) ||
                  error_set(error, "a step that runs on from one month and year to the next");
     for (size_t i = 0; found && i < eras.count; i++) {
         splitter->era = &eras.items[i];
-        found = note_era(splitter, almanac) && split_era(splitter, parts);
+        found = note_era(splitter, day_table) && split_era(splitter, parts);
     }
     free(eras.items);
-    almanac_free(almanac);
+    day_table_free(day_table);
     time_sets_free(&splitter->sets);
     return found;
 }

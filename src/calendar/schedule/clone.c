@@ -72,7 +72,7 @@ Schedule *schedule_copy_to(void *space, const Schedule *schedule) {
     return space;
 }
 
-Schedule *schedule_pack(const Schedule *draft) {
+Schedule *schedule_clone(const Schedule *draft) {
     return schedule_copy_to(memory_resize(NULL, schedule_size(draft), 1), draft);
 }
 

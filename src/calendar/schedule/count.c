@@ -24,14 +24,14 @@ struct Counter {
     Instant until;
     int64_t count;
     int64_t work_left;
-    Seek seek; /* for the first event from there on */
+    Iterator seek; /* for the first event from there on */
     bool has_event;
     int tries;
 
     /* For the length of a call. */
     Timetable timetable; /* without the exceptions: only days that they leave are counted */
     ScheduleContext context;
-    Effort *effort;
+    WorkBudget *effort;
     Usec offset;       /* blocks start at round times by this offset */
     int64_t step_work; /* of looking at each schedule once */
     bool stopped;      /* so what count_blocks returns is too low */
@@ -43,7 +43,7 @@ struct Counter {
 static bool spend(Counter *counter) {
     counter->work_left -= counter->step_work;
     counter->effort->left -= counter->step_work;
-    counter->stopped |= counter->work_left < 0 || effort_is_spent(counter->effort);
+    counter->stopped |= counter->work_left < 0 || work_budget_is_spent(counter->effort);
     return !counter->stopped;
 }
 
@@ -132,11 +132,11 @@ static bool block_fingerprint(const Counter *counter, Block block, Instant start
 /* Visits up to `most` events in [*from, until), and moves `from` past them: to `until` after all.
  */
 static int64_t visit(Counter *counter, Instant *from, Instant until, int64_t most) {
-    Seek seek;
-    seek_begin(&seek, &counter->timetable, *from - 1, until - 1);
+    Iterator seek;
+    iterator_begin(&seek, &counter->timetable, *from - 1, until - 1);
     int64_t count = 0;
     for (; count < most && !counter->stopped; count++) {
-        const Found found = seek_run(&seek, &counter->timetable, counter->effort);
+        const Found found = iterator_run(&seek, &counter->timetable, counter->effort);
         counter->work_left -= counter->step_work;
         counter->stopped = found == FOUND_NOT_YET || counter->work_left < 0;
         if (found != FOUND_EVENT) {
@@ -144,7 +144,7 @@ static int64_t visit(Counter *counter, Instant *from, Instant until, int64_t mos
             break;
         }
         *from = seek.event.start + 1;
-        seek_on(&seek, &counter->timetable);
+        iterator_on(&seek, &counter->timetable);
     }
     return count;
 }
@@ -198,7 +198,7 @@ static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *
 
 Counter *counter_new(const Timetable *timetable, Instant after, Instant until) {
     Counter *counter = NEW(Counter);
-    seek_begin(&counter->seek, timetable, after, until);
+    iterator_begin(&counter->seek, timetable, after, until);
     counter->from = counter->seek.from;
     counter->until = counter->seek.last + 1;
     counter->work_left = WORK_LIMIT;
@@ -212,7 +212,7 @@ void counter_free(Counter *counter) {
     }
 }
 
-static void begin_call(Counter *counter, const Timetable *timetable, Effort *effort) {
+static void begin_call(Counter *counter, const Timetable *timetable, WorkBudget *effort) {
     counter->timetable = *timetable;
     counter->timetable.exception_count = counter->timetable.holiday_count = 0;
     counter->context = (ScheduleContext){
@@ -228,11 +228,11 @@ static void begin_call(Counter *counter, const Timetable *timetable, Effort *eff
 /* It goes from each day that has an event to the next. Where events move, or the lines are too many
  * for a block's fingerprint, it goes from event to event. */
 static bool count_days(Counter *counter, const Timetable *timetable, EventCount *count) {
-    Effort *effort = counter->effort;
+    WorkBudget *effort = counter->effort;
     Found found = FOUND_EVENT;
     while (counter->work_left >= 0) {
         const int64_t left = effort->left;
-        found = counter->has_event ? FOUND_EVENT : seek_run(&counter->seek, timetable, effort);
+        found = counter->has_event ? FOUND_EVENT : iterator_run(&counter->seek, timetable, effort);
         counter->work_left -= counter->step_work == 0 ? left - effort->left : found == FOUND_EVENT;
         if (found == FOUND_NOT_YET) {
             return false;
@@ -253,13 +253,14 @@ static bool count_days(Counter *counter, const Timetable *timetable, EventCount 
         counter->tries = 0;
         counter->from = end;
         counter->seek.event.start = end - 1;
-        seek_on(&counter->seek, timetable);
+        iterator_on(&counter->seek, timetable);
     }
     *count = (EventCount){(uint64_t)counter->count, found == FOUND_NONE};
     return true;
 }
 
-bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count) {
+bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *effort,
+                 EventCount *count) {
     Memo fresh;
     memo_clear(&fresh);
     begin_call(counter, timetable, effort);

@@ -12,4 +12,5 @@ void counter_free(Counter *counter);
 DEFINE_CLEANUP(Counter, counter_free)
 
 /* False if it needs more effort. It gives up in the end, with a count that is not exact. */
-bool counter_run(Counter *counter, const Timetable *timetable, Effort *effort, EventCount *count);
+bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *effort,
+                 EventCount *count);

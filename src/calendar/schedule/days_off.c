@@ -11,7 +11,7 @@ Timetable timetable_without_days_off(const Timetable *timetable) {
 }
 
 bool timetable_exception_on(const Timetable *timetable, int day, size_t *exception) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     DayCheck check = day_check_of(day);
     const bool off = day_check_run(&check, timetable, &effort) == FOUND_EVENT;
     if (off && exception != NULL) {
@@ -29,15 +29,15 @@ static Instant shifted_start(const Timetable *timetable, Instant start, int shif
     const WallTime wall = start + period.offset - shift * USEC_PER_DAY;
     const Instant last = zoned_reaches(zone, wall, INSTANT_NONE);
     Scan scan = scan_of(zoned_reaches(zone, wall - gap, INSTANT_NONE), last);
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     const bool found = scan_schedules(&scan, timetable, shift, &effort) == FOUND_EVENT;
     return found && last >= timetable->not_before && last <= timetable->not_after ? scan.first.start
                                                                                   : INSTANT_NEVER;
 }
 
-Fate timetable_fate(const Timetable *timetable, Instant start) {
+ExceptResult timetable_except_result(const Timetable *timetable, Instant start) {
     const int day = zone_day(timetable->zone, start);
-    Fate fate = {.start = start};
+    ExceptResult fate = {.start = start};
     fate.excepted = timetable_exception_on(timetable, day, &fate.exception);
     if (!fate.excepted) {
         return fate;
@@ -55,10 +55,11 @@ Fate timetable_fate(const Timetable *timetable, Instant start) {
 
 bool timetable_moved_from(const Timetable *timetable, Instant start, Instant *origin,
                           size_t *exception) {
-    Seek seek;
-    Effort effort = effort_unlimited();
-    seek_begin(&seek, timetable, start - 1, start);
-    if (!timetable_moves_events(timetable) || seek_run(&seek, timetable, &effort) != FOUND_EVENT) {
+    Iterator seek;
+    WorkBudget effort = work_budget_unlimited();
+    iterator_begin(&seek, timetable, start - 1, start);
+    if (!timetable_moves_events(timetable) ||
+        iterator_run(&seek, timetable, &effort) != FOUND_EVENT) {
         return false;
     }
     const WallTime wall =

@@ -11,14 +11,14 @@ Timetable timetable_without_days_off(const Timetable *timetable);
 /* Whether the day is off, and the first exception that says so. `exception` may be NULL. */
 bool timetable_exception_on(const Timetable *timetable, int day, size_t *exception);
 
-typedef struct Fate {
+typedef struct ExceptResult {
     bool excepted;
     size_t exception;
     Instant start; /* where it has moved to, or still is; INSTANT_NEVER if it is left out */
-} Fate;
+} ExceptResult;
 
 /* Of an event of timetable_without_days_off. */
-Fate timetable_fate(const Timetable *timetable, Instant start);
+ExceptResult timetable_except_result(const Timetable *timetable, Instant start);
 
 /* Whether an event has moved to this start; if so, from where (of several, the furthest), and why.
  */

@@ -28,7 +28,7 @@ static WallSecond search_whole_years(Search *search, int year, WallSecond time, 
         if (time >= until) {
             break;
         }
-        if (effort_is_spent(search->effort)) {
+        if (work_budget_is_spent(search->effort)) {
             return time;
         }
         if (time >= new_year(year + 1)) {
@@ -58,7 +58,7 @@ static WallSecond search_years(Search *search, WallSecond time, WallSecond until
 /* Strides of hours or less may miss each other for ever, whatever the date. That shows within one
  * of their periods. True also if the effort does not reach to tell. */
 static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond from,
-                              Effort *effort) {
+                              WorkBudget *effort) {
     const Extras *all = rule_extras(rule);
     Stride strides[STRIDE_LIMIT];
     Extras extras = {.strides = strides};
@@ -77,7 +77,7 @@ static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond
     daily.seconds = rule->seconds;
     daily.extras = &extras;
     const Filter opening = {.start = filter->start};
-    Effort share = effort_of(effort->whole / 2);
+    WorkBudget share = work_budget_of(effort->whole / 2);
     Search search;
     search_begin(&search, &opening, &daily, false, &share);
     const WallSecond until = from + (search.time_period + DAYS_TO_ANCHOR + 1) * SECONDS_PER_DAY;
@@ -87,7 +87,7 @@ static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond
 }
 
 WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until,
-                        Effort *effort) {
+                        WorkBudget *effort) {
     from = MAX(from, bounds_from(filter));
     until = MIN(until, bounds_until(filter));
     if (from >= until) {
@@ -98,7 +98,7 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
         /* Such strides make many kinds of day and year. Looser ones make few, and rule out most. */
         search_begin(&search, filter, rule, true, effort);
         const WallSecond loose = search_years(&search, from, until);
-        if (loose == WALL_NEVER || (loose > from && effort_is_spent(effort))) {
+        if (loose == WALL_NEVER || (loose > from && work_budget_is_spent(effort))) {
             return loose;
         }
         from = loose;
@@ -112,14 +112,14 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
 }
 
 uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     Search search;
     search_begin(&search, filter, rule, false, &effort);
     return search_seconds(&search, minute);
 }
 
 uint64_t filter_day_fingerprint(const Filter *filter, const Rule *rule, int day) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     Search search;
     search_begin(&search, filter, rule, false, &effort);
     return search_day_fingerprint(&search, day);

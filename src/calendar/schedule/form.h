@@ -2,7 +2,7 @@
  *
  * A schedule is a union of rules. A rule is a bit set for each calendar field, plus the few things
  * that bits cannot say. A parser builds a Schedule in memory of its own, where it can already be
- * searched and described; schedule_pack then makes the copy that is kept. */
+ * searched and described; schedule_clone then makes the copy that is kept. */
 #pragma once
 
 #include "calendar/schedule/bits.h"
@@ -182,7 +182,7 @@ static inline bool rule_has_all_seconds_of_day(const Rule *rule) {
 }
 
 /* A deep copy in one allocation, for schedule_free. */
-ALLOCATES Schedule *schedule_pack(const Schedule *draft);
+ALLOCATES Schedule *schedule_clone(const Schedule *draft);
 
 /* Whether the two have the same events, or just the same days with one, wherever and whenever they
  * are asked. Exact for single rules without a filter, spans or ticks; for others it is judged by

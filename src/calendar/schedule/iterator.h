@@ -5,18 +5,18 @@
 #include "calendar/schedule/iterator_state.h"
 
 /* For the first event that starts in (after, until]. */
-void seek_begin(Seek *seek, const Timetable *timetable, Instant after, Instant until);
+void iterator_begin(Iterator *seek, const Timetable *timetable, Instant after, Instant until);
 
 /* After a find: for the event after it. */
-void seek_on(Seek *seek, const Timetable *timetable);
+void iterator_on(Iterator *seek, const Timetable *timetable);
 
 /* The event is the seek's `event`. After FOUND_NOT_YET, call it again with new effort. */
-Found seek_run(Seek *seek, const Timetable *timetable, Effort *effort);
+Found iterator_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort);
 
 /* Up to `most` events in (after, until]: fewer if there are no more, or the effort does not reach.
  */
-size_t seek_some(const Timetable *timetable, Instant after, Instant until, Event *events,
-                 size_t most, Effort *effort);
+size_t iterator_some(const Timetable *timetable, Instant after, Instant until, Event *events,
+                     size_t most, WorkBudget *effort);
 
 /* After a find, where events move. */
-void seek_settle(const Seek *seek, const Timetable *timetable, Settled *settled);
+void iterator_settle(const Iterator *seek, const Timetable *timetable, Settled *settled);

@@ -3,14 +3,14 @@
 
 #include "calendar/schedule/lines.h"
 
-typedef enum SeekStep {
-    SEEK_EVENT,   /* for the schedules' next event, whatever its day */
-    SEEK_DAY,     /* whether that day is off */
-    SEEK_RUN,     /* where events move: how many days off adjoin the day */
-    SEEK_SOURCES, /* and which of those has the first event */
-} SeekStep;
+typedef enum IteratorStep {
+    ITERATOR_EVENT,   /* for the schedules' next event, whatever its day */
+    ITERATOR_DAY,     /* whether that day is off */
+    ITERATOR_RUN,     /* where events move: how many days off adjoin the day */
+    ITERATOR_SOURCES, /* and which of those has the first event */
+} IteratorStep;
 
-typedef struct Seek {
+typedef struct Iterator {
     Instant from; /* no event that is still to be found starts before it */
     Instant last;
     Event event; /* the one found */
@@ -19,7 +19,7 @@ typedef struct Seek {
     int64_t first_origin;
     int64_t last_origin;
 
-    SeekStep step;
+    IteratorStep step;
     bool bounded;    /* `horizon` is known */
     Instant horizon; /* if there is no event by then, there is none */
     int day;
@@ -28,4 +28,4 @@ typedef struct Seek {
     int distance; /* of the day whose events are being scanned */
     Scan scan;
     DayCheck check;
-} Seek;
+} Iterator;

@@ -8,12 +8,12 @@
 enum { PASSES_IN_A_SLICE = 8 };
 
 static Found look_at(const Scan *scan, const Timetable *timetable, const Schedule *line, int shift,
-                     Effort *effort, Event *event) {
+                     WorkBudget *effort, Event *event) {
     const ScheduleContext context = {
         .zone = timetable->zone, .dst_gap = timetable->dst_gap, .origin = timetable->not_before};
     const Instant last = MIN(scan->last, MIN(scan->first.start, scan->unsure));
     /* Each line has the same share, or one that came late in a slice would cut the round short. */
-    Effort share = effort_of(effort->whole / 2);
+    WorkBudget share = work_budget_of(effort->whole / 2);
     const Found found = shift == 0
                             ? zoned_seek(line, &context, scan->from, last, &share, event)
                             : shifted_seek(line, &context, shift, scan->from, last, &share, event);
@@ -24,11 +24,11 @@ static Found look_at(const Scan *scan, const Timetable *timetable, const Schedul
 /* A round looks at each line. If one gives up before the first event, the next round starts there.
  * Of the exceptions, any event will do. */
 static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exceptions, int shift,
-                               Effort *effort) {
+                               WorkBudget *effort) {
     const size_t count = exceptions ? timetable_exceptions(timetable) : timetable->schedule_count;
     while (scan->from <= scan->last) {
         for (; scan->line < count; scan->line++) {
-            if (effort_is_spent(effort)) {
+            if (work_budget_is_spent(effort)) {
                 return FOUND_NOT_YET;
             }
             const Schedule *line = exceptions ? timetable_exception(timetable, scan->line)
@@ -52,7 +52,7 @@ static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exce
     return FOUND_NONE;
 }
 
-Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, Effort *effort) {
+Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *effort) {
     return scan_lines(scan, timetable, false, shift, effort);
 }
 
@@ -60,7 +60,7 @@ DayCheck day_check_of(int day) {
     return (DayCheck){day, day * USEC_PER_DAY - LONGEST_SHIFT, scan_of(1, 0)};
 }
 
-Found day_check_run(DayCheck *check, const Timetable *timetable, Effort *effort) {
+Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *effort) {
     const WallTime midnight = check->day * USEC_PER_DAY;
     for (;;) {
         const Found found = scan_lines(&check->scan, timetable, true, 0, effort);
@@ -75,7 +75,7 @@ Found day_check_run(DayCheck *check, const Timetable *timetable, Effort *effort)
     }
 }
 
-int64_t lines_weight(const Timetable *timetable, Effort *effort) {
+int64_t lines_weight(const Timetable *timetable, WorkBudget *effort) {
     const int64_t most = effort->whole / PASSES_IN_A_SLICE;
     const size_t count = timetable->schedule_count + timetable_exceptions(timetable);
     if (count > (size_t)most) {

@@ -19,7 +19,7 @@ static inline Scan scan_of(Instant from, Instant last) {
 
 /* Of the schedules, with their events taken from `shift` days later on the wall clock. The range of
  * a shifted scan lies within one local day. */
-Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, Effort *effort);
+Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *effort);
 
 /* The question whether an exception has an event on a local day. */
 typedef struct DayCheck {
@@ -29,11 +29,11 @@ typedef struct DayCheck {
 } DayCheck;
 
 DayCheck day_check_of(int day);
-Found day_check_run(DayCheck *check, const Timetable *timetable, Effort *effort);
+Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *effort);
 
 /* The effort of a look at each line, if that is a small part of the whole; else 0. What cannot be
  * stopped half-way is left out then. */
-int64_t lines_weight(const Timetable *timetable, Effort *effort);
+int64_t lines_weight(const Timetable *timetable, WorkBudget *effort);
 
 /* If all events from `from` up to the result fall on days off, so do all later ones. The drift of a
  * schedule that is an `every` counts only if that is longer than `longest_ignored`. */

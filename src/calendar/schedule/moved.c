@@ -15,7 +15,7 @@ static Instant day_start(const Timetable *timetable, int day) {
 }
 
 /* When the clock next shows another day than the seek's, which may be the day before. */
-static Instant day_end(const Seek *seek, const Timetable *timetable) {
+static Instant day_end(const Iterator *seek, const Timetable *timetable) {
     const Zone *zone = timetable->zone;
     const Instant midnight = zoned_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
     Instant change = zone_period(zone, seek->from).until;
@@ -29,19 +29,19 @@ static WallTime shown_at(const Timetable *timetable, Instant instant) {
     return instant + zone_period(timetable->zone, instant).offset;
 }
 
-static Instant last_of(const Seek *seek) {
+static Instant last_of(const Iterator *seek) {
     return seek->bounded ? MIN(seek->last, seek->horizon) : seek->last;
 }
 
-void moved_begin(Seek *seek, const Timetable *timetable) {
+void moved_begin(Iterator *seek, const Timetable *timetable) {
     const int day = zone_day(timetable->zone, MIN(seek->from, INSTANT_MAX));
-    seek->step = SEEK_DAY;
+    seek->step = ITERATOR_DAY;
     seek->check = day_check_of(day);
     seek->day = day;
 }
 
 /* Only events within the job's dates move, and none that was settled where it lay before. */
-static Scan scan_of_source(const Seek *seek, const Timetable *timetable) {
+static Scan scan_of_source(const Iterator *seek, const Timetable *timetable) {
     const Usec shift = USEC_PER_DAY * seek->distance * direction(timetable);
     const Instant last_of_day = MIN(seek->last, day_end(seek, timetable) - 1);
     Scan scan = scan_of(seek->from, MIN(last_of_day, seek->event.start));
@@ -65,15 +65,16 @@ static Scan scan_of_source(const Seek *seek, const Timetable *timetable) {
     return scan;
 }
 
-static void begin_sources(Seek *seek, const Timetable *timetable) {
-    seek->step = SEEK_SOURCES;
+static void begin_sources(Iterator *seek, const Timetable *timetable) {
+    seek->step = ITERATOR_SOURCES;
     seek->distance = 0;
     seek->event.start = INSTANT_NEVER;
     seek->scan = scan_of_source(seek, timetable);
 }
 
 /* `first_source` is the first day whose events may go to a later day than the seek's. */
-static void leave_day(Seek *seek, const Timetable *timetable, int first_source, Effort *effort) {
+static void leave_day(Iterator *seek, const Timetable *timetable, int first_source,
+                      WorkBudget *effort) {
     seek->from = day_end(seek, timetable);
     if (!seek->bounded && lines_weight(timetable, effort) > 0) {
         const Instant settled = timetable->settled != NULL ? timetable->settled->origin : 0;
@@ -88,12 +89,12 @@ static void leave_day(Seek *seek, const Timetable *timetable, int first_source, 
     }
     const Instant from = day_start(timetable, first_source);
     const Instant last = last_of(seek) + (direction(timetable) > 0 ? REACH : 1) * USEC_PER_DAY;
-    seek->step = SEEK_EVENT;
+    seek->step = ITERATOR_EVENT;
     seek->scan = scan_of(MAX(from, timetable->not_before), MIN(last, timetable->not_after));
     effort->left -= 4;
 }
 
-static Found check_day(Seek *seek, const Timetable *timetable, Effort *effort) {
+static Found check_day(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
     if (seek->day == seek->open_day) {
         begin_sources(seek, timetable);
         return FOUND_NONE;
@@ -102,14 +103,14 @@ static Found check_day(Seek *seek, const Timetable *timetable, Effort *effort) {
     if (off == FOUND_EVENT) {
         leave_day(seek, timetable, seek->day + 1 - (direction(timetable) < 0 ? REACH : 0), effort);
     } else if (off == FOUND_NONE) {
-        seek->step = SEEK_RUN;
+        seek->step = ITERATOR_RUN;
         seek->run = 0;
         seek->check = day_check_of(seek->day + direction(timetable));
     }
     return off == FOUND_NOT_YET ? off : FOUND_NONE;
 }
 
-static Found measure_run(Seek *seek, const Timetable *timetable, Effort *effort) {
+static Found measure_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
     Found off = FOUND_EVENT;
     while (seek->run < LONGEST_MOVE &&
            (off = day_check_run(&seek->check, timetable, effort)) == FOUND_EVENT) {
@@ -124,7 +125,7 @@ static Found measure_run(Seek *seek, const Timetable *timetable, Effort *effort)
     return FOUND_NONE;
 }
 
-static void take_event(Seek *seek, const Timetable *timetable, int shift) {
+static void take_event(Iterator *seek, const Timetable *timetable, int shift) {
     const Event *event = &seek->scan.first;
     const WallTime origin = shown_at(timetable, event->start) + shift * USEC_PER_DAY;
     const bool shared = event->start == seek->event.start;
@@ -133,7 +134,7 @@ static void take_event(Seek *seek, const Timetable *timetable, int shift) {
     event_merge(&seek->event, event);
 }
 
-static Found scan_sources(Seek *seek, const Timetable *timetable, Effort *effort) {
+static Found scan_sources(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
     for (;;) {
         const int shift = seek->distance * direction(timetable);
         const Found found = scan_schedules(&seek->scan, timetable, shift, effort);
@@ -158,7 +159,7 @@ static Found scan_sources(Seek *seek, const Timetable *timetable, Effort *effort
 }
 
 /* Goes on to the first day within reach of the schedules' next event. */
-static Found skip_empty_days(Seek *seek, const Timetable *timetable, Effort *effort) {
+static Found skip_empty_days(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
     /* A time that a gap takes from its own day still exists on the day that it moves to. */
     Timetable with_gaps = *timetable;
     with_gaps.dst_gap = DST_GAP_RUN;
@@ -177,13 +178,13 @@ static Found skip_empty_days(Seek *seek, const Timetable *timetable, Effort *eff
     return found;
 }
 
-Found moved_run(Seek *seek, const Timetable *timetable, Effort *effort) {
+Found moved_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
     /* Each gives FOUND_NONE when it has set up the next. */
-    static Found (*const STEPS[])(Seek *, const Timetable *, Effort *) = {
-        [SEEK_EVENT] = skip_empty_days,
-        [SEEK_DAY] = check_day,
-        [SEEK_RUN] = measure_run,
-        [SEEK_SOURCES] = scan_sources,
+    static Found (*const STEPS[])(Iterator *, const Timetable *, WorkBudget *) = {
+        [ITERATOR_EVENT] = skip_empty_days,
+        [ITERATOR_DAY] = check_day,
+        [ITERATOR_RUN] = measure_run,
+        [ITERATOR_SOURCES] = scan_sources,
     };
     Found found = FOUND_NONE;
     while (found == FOUND_NONE && seek->from <= last_of(seek)) {

@@ -5,5 +5,5 @@
 #include "calendar/schedule/iterator_state.h"
 
 /* Starts at the seek's `from`. */
-void moved_begin(Seek *seek, const Timetable *timetable);
-Found moved_run(Seek *seek, const Timetable *timetable, Effort *effort);
+void moved_begin(Iterator *seek, const Timetable *timetable);
+Found moved_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort);

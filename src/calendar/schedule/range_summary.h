@@ -5,9 +5,14 @@
 #include "calendar/schedule/count.h"
 #include "calendar/schedule/iterator.h"
 
-typedef enum SurveyStep { SURVEY_FIRST, SURVEY_LATEST, SURVEY_COUNT, SURVEY_DONE } SurveyStep;
+typedef enum RangeSummaryStep {
+    RANGE_SUMMARY_FIRST,
+    RANGE_SUMMARY_LATEST,
+    RANGE_SUMMARY_COUNT,
+    RANGE_SUMMARY_DONE
+} RangeSummaryStep;
 
-typedef struct Survey {
+typedef struct RangeSummary {
     /* The answer. */
     EventCount count;
     Instant first;
@@ -15,23 +20,23 @@ typedef struct Survey {
     Settled settled;       /* by the events in `starts` */
 
     bool counts; /* clear it if the latest are all that is wanted */
-    SurveyStep step;
+    RangeSummaryStep step;
     size_t wanted;
     size_t walked; /* how many at the front of `starts` are the first ones */
     Instant until;
     Instant low; /* an event that may be the latest not yet noted; none starts after `high` */
     Instant high;
     bool halving;
-    Seek seek;
+    Iterator seek;
     Counter *counter;
-} Survey;
+} RangeSummary;
 
 /* For the events that start in (after, until]. */
-void survey_begin(Survey *survey, const Timetable *timetable, Instant after, Instant until,
-                  size_t latest_wanted);
+void range_summary_begin(RangeSummary *range_summary, const Timetable *timetable, Instant after,
+                         Instant until, size_t latest_wanted);
 
 /* False if it needs more effort. */
-bool survey_run(Survey *survey, const Timetable *timetable, Effort *effort);
+bool range_summary_run(RangeSummary *range_summary, const Timetable *timetable, WorkBudget *effort);
 
 /* Also for one that is zero, or already freed. */
-void survey_free(Survey *survey);
+void range_summary_free(RangeSummary *range_summary);

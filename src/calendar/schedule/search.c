@@ -30,7 +30,7 @@ static bool loosen(Stride *stride) {
 }
 
 void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
-                  Effort *effort) {
+                  WorkBudget *effort) {
     effort->left -= 2 + filter->timed_exclusion_count / 8;
     search->effort = effort;
     search->filter = filter;
@@ -158,7 +158,7 @@ static WallSecond scan_day(const Search *search, uint64_t exclusions, WallSecond
     const WallSecond day_end = midnight + SECONDS_PER_DAY;
     const int step_effort = 1 + (int)search->stride_count + bits_count(exclusions);
     for (const WallSecond began = time; time < day_end;) {
-        if (time > began && effort_is_spent(search->effort)) {
+        if (time > began && work_budget_is_spent(search->effort)) {
             return time;
         }
         search->effort->left -= step_effort;
@@ -214,7 +214,7 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
     int64_t second;
     if (!memo_find(&search->memo, key, &second)) {
         second = scan_day(search, exclusions, time) - midnight;
-        if (!effort_is_spent(search->effort)) {
+        if (!work_budget_is_spent(search->effort)) {
             memo_add(&search->memo, key, second);
         }
     }
@@ -223,7 +223,7 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
 
 bool search_days(Search *search, WallSecond *time, WallSecond until) {
     for (const WallSecond began = *time; *time < until;) {
-        if (*time > began && effort_is_spent(search->effort)) {
+        if (*time > began && work_budget_is_spent(search->effort)) {
             return true;
         }
         search->effort->left -= 1 + (int)search->stride_count;

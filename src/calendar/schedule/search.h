@@ -18,7 +18,7 @@ typedef struct Search {
     Stride strides[STRIDE_LIMIT];
     size_t stride_count;
 
-    Effort *effort;
+    WorkBudget *effort;
 
     int64_t time_period; /* after how many days the strides of hours or less that run on repeat */
     uint64_t stride_cycles; /* of the other strides of hours or less, in exclusions too */
@@ -32,7 +32,7 @@ typedef struct Search {
 
 /* A loose search may find more than the rule has, but meets only a few kinds of day and year. */
 void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
-                  Effort *effort);
+                  WorkBudget *effort);
 
 /* True with the first firing before `until`, or with how far it got before the effort was spent,
  * which is later than where it began; else `time` is where to go on, at `until` or later. */

@@ -6,7 +6,7 @@
 /* For a schedule that does not follow this wall clock: what it shows at the first event from `from`
  * on, within that day. */
 static WallEvent first_as_shown(const Schedule *schedule, const ScheduleContext *context,
-                                WallTime from, Effort *effort) {
+                                WallTime from, WorkBudget *effort) {
     const WallTime day_end = from - floor_mod(from, USEC_PER_DAY) + USEC_PER_DAY;
     WallEvent first = {.start = WALL_NEVER};
     for (Instant next = from - LONGEST_SHIFT; next < day_end + LONGEST_SHIFT;) {
@@ -38,7 +38,7 @@ static WallTime first_to_come(const ScheduleContext *context, Instant from) {
 }
 
 Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
-                   Instant from, Instant last, Effort *effort, Event *event) {
+                   Instant from, Instant last, WorkBudget *effort, Event *event) {
     const Zone *zone = context->zone;
     const Usec distance = shift * USEC_PER_DAY;
     const WallTime midnight = zone_day(zone, from) * USEC_PER_DAY + distance;

@@ -8,4 +8,4 @@
  * zone. [from, last] lies within one local day. Each is a fixed time, to the daylight-saving rule.
  */
 Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
-                   Instant from, Instant last, Effort *effort, Event *event);
+                   Instant from, Instant last, WorkBudget *effort, Event *event);

@@ -43,57 +43,59 @@ static uint32_t days_at_gaps(const Zone *zone, ZonePeriod *period, const Month *
     return (uint32_t)days;
 }
 
-void barren_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed,
-                  Effort *effort) {
+void skip_excluded_begin(ExcludedYears *excluded, const Timetable *timetable, Instant first_removed,
+                         WorkBudget *effort) {
     const int year = civil_date(zone_day(timetable->zone, first_removed)).year;
-    barren->next = MAX(year, ZONES_REGULAR_FROM) + 1;
-    barren->weight = lines_weight(timetable, effort);
-    memo_clear(&barren->memo);
+    excluded->next = MAX(year, ZONES_REGULAR_FROM) + 1;
+    excluded->weight = lines_weight(timetable, effort);
+    memo_clear(&excluded->memo);
 }
 
-static MemoKey key_of_year(const BarrenYears *barren, const Timetable *timetable, Effort *effort) {
-    uint64_t print = recurrence_print(barren->next);
+static MemoKey key_of_year(const ExcludedYears *excluded, const Timetable *timetable,
+                           WorkBudget *effort) {
+    uint64_t print = recurrence_print(excluded->next);
     for (size_t i = 0; i < timetable->schedule_count; i++) {
-        print = recurrence_print_add(print, timetable->schedules[i], barren->next);
+        print = recurrence_print_add(print, timetable->schedules[i], excluded->next);
     }
     for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
-        print = recurrence_print_add(print, timetable_exception(timetable, i), barren->next);
+        print = recurrence_print_add(print, timetable_exception(timetable, i), excluded->next);
     }
-    effort->left -= barren->weight;
+    effort->left -= excluded->weight;
     return (MemoKey){.first = print};
 }
 
 /* Given that the search has come to `year`, the first from it on that may not be like a barren one.
  */
-static int first_hopeful_year(BarrenYears *barren, const Timetable *timetable, int year,
-                              int last_day, Effort *effort) {
-    if (year <= barren->next) {
+static int first_hopeful_year(ExcludedYears *excluded, const Timetable *timetable, int year,
+                              int last_day, WorkBudget *effort) {
+    if (year <= excluded->next) {
         return year;
     }
     int64_t unused;
-    for (; barren->next < year && !effort_is_spent(effort); barren->next++) {
-        const MemoKey key = key_of_year(barren, timetable, effort);
-        if (!memo_find(&barren->memo, key, &unused)) {
-            memo_add(&barren->memo, key, 0);
+    for (; excluded->next < year && !work_budget_is_spent(effort); excluded->next++) {
+        const MemoKey key = key_of_year(excluded, timetable, effort);
+        if (!memo_find(&excluded->memo, key, &unused)) {
+            memo_add(&excluded->memo, key, 0);
         }
     }
-    while (year_first_day(barren->next) <= MIN(last_day, DAY_MAX) && !effort_is_spent(effort) &&
-           memo_find(&barren->memo, key_of_year(barren, timetable, effort), &unused)) {
-        barren->next++;
+    while (year_first_day(excluded->next) <= MIN(last_day, DAY_MAX) &&
+           !work_budget_is_spent(effort) &&
+           memo_find(&excluded->memo, key_of_year(excluded, timetable, effort), &unused)) {
+        excluded->next++;
     }
-    return barren->next;
+    return excluded->next;
 }
 
 static Instant day_start(const Zone *zone, int day, Instant from) {
     return zoned_reaches(zone, day * USEC_PER_DAY, from);
 }
 
-Instant barren_skip(BarrenYears *barren, const Timetable *timetable, Instant removed, Instant last,
-                    Effort *effort) {
+Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable, Instant removed,
+                      Instant last, WorkBudget *effort) {
     const Zone *zone = timetable->zone;
     ZonePeriod period = zone_period(zone, removed);
     int day = zone_day(zone, removed) + 1;
-    if (barren->weight == 0 || period.until < removed + 2 * LONGEST_SHIFT) {
+    if (excluded->weight == 0 || period.until < removed + 2 * LONGEST_SHIFT) {
         /* The coming change may bring back the day before. */
         const Instant tomorrow = day_start(zone, day, removed);
         return MIN(tomorrow, period.until);
@@ -102,12 +104,12 @@ Instant barren_skip(BarrenYears *barren, const Timetable *timetable, Instant rem
     const int last_day = (int)(MIN(last, gives_up) / USEC_PER_DAY) + 1;
     while (day <= last_day) {
         const Month month = month_around(day);
-        const int year = first_hopeful_year(barren, timetable, month.year, last_day, effort);
-        if (year > month.year || effort_is_spent(effort)) {
+        const int year = first_hopeful_year(excluded, timetable, month.year, last_day, effort);
+        if (year > month.year || work_budget_is_spent(effort)) {
             return day_start(zone, MAX(day, year_first_day(year)), removed);
         }
         uint64_t days = hopeful_days(timetable, &month) | days_at_gaps(zone, &period, &month);
-        effort->left -= 1 + barren->weight;
+        effort->left -= 1 + excluded->weight;
         days = bits_from(days & bits_below(month.length), day - month.first_day);
         for (; days != 0; days &= days - 1) {
             DayCheck check = day_check_of(month.first_day + bits_first(days));

@@ -5,16 +5,16 @@
 #include "calendar/schedule/memo.h"
 
 /* The kinds of year in which one search has found every event removed. */
-typedef struct BarrenYears {
+typedef struct ExcludedYears {
     int next;       /* the first year that is not yet noted */
     int64_t weight; /* as from lines_weight; with 0 it passes over one day at a time */
     Memo memo;
-} BarrenYears;
+} ExcludedYears;
 
-void barren_begin(BarrenYears *barren, const Timetable *timetable, Instant first_removed,
-                  Effort *effort);
+void skip_excluded_begin(ExcludedYears *excluded, const Timetable *timetable, Instant first_removed,
+                         WorkBudget *effort);
 
 /* Given the start of an event up to which the search found all removed, an instant after it before
  * which all are. It is later than `last` only if all up to that are. */
-Instant barren_skip(BarrenYears *barren, const Timetable *timetable, Instant removed, Instant last,
-                    Effort *effort);
+Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable, Instant removed,
+                      Instant last, WorkBudget *effort);

@@ -6,8 +6,8 @@
 enum { DAYS_SAMPLED = 8, WEIGHT_WITHOUT_FACTS = 16 };
 
 bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    Effort effort = effort_unlimited();
-    return seek_some(timetable, after, until, event, 1, &effort) == 1;
+    WorkBudget effort = work_budget_unlimited();
+    return iterator_some(timetable, after, until, event, 1, &effort) == 1;
 }
 
 bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
@@ -15,18 +15,19 @@ bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
 }
 
 bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    Effort effort = effort_unlimited();
-    CLEANUP(survey_free) Survey survey;
-    survey_begin(&survey, timetable, after, until, 1);
-    survey.counts = false;
-    survey_run(&survey, timetable, &effort);
-    return survey.starts.count > 0 &&
-           timetable_first(timetable, survey.starts.items[survey.starts.count - 1] - 1, until,
+    WorkBudget effort = work_budget_unlimited();
+    CLEANUP(range_summary_free) RangeSummary range_summary;
+    range_summary_begin(&range_summary, timetable, after, until, 1);
+    range_summary.counts = false;
+    range_summary_run(&range_summary, timetable, &effort);
+    return range_summary.starts.count > 0 &&
+           timetable_first(timetable,
+                           range_summary.starts.items[range_summary.starts.count - 1] - 1, until,
                            event);
 }
 
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     CLEANUP(counter_free_p) Counter *counter = counter_new(timetable, after, until);
     EventCount count;
     counter_run(counter, timetable, &effort, &count);

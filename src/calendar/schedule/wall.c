@@ -49,15 +49,16 @@ static WallEvent first_by_spans(const Rule *rule, int today, Usec now, int last_
 }
 
 static WallEvent first_by_filter(const Schedule *schedule, const Rule *rule, WallTime from,
-                                 int last_day, Effort *effort) {
+                                 int last_day, WorkBudget *effort) {
     const WallSecond first = (from + USEC_PER_SEC - 1) / USEC_PER_SEC;
-    Effort share = effort_of(effort->whole / schedule->rule_count);
+    WorkBudget share = work_budget_of(effort->whole / schedule->rule_count);
     const WallSecond second = filter_first(schedule->filter, rule, first,
                                            (WallSecond)(last_day + 1) * SECONDS_PER_DAY, &share);
     effort->left -= share.whole - share.left;
-    return second == WALL_NEVER ? NO_EVENT
-                                : (WallEvent){.start = second * USEC_PER_SEC,
-                                              .unsure = effort_is_spent(&share) && second > first};
+    return second == WALL_NEVER
+               ? NO_EVENT
+               : (WallEvent){.start = second * USEC_PER_SEC,
+                             .unsure = work_budget_is_spent(&share) && second > first};
 }
 
 static int64_t rule_weight(const Rule *rule) {
@@ -74,7 +75,7 @@ static int64_t effort_taken(const Rule *rule, int today, int last_day, WallTime 
            (rule_has_all_years(rule) ? 0 : MAX(years, 0) / 4);
 }
 
-WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, Effort *effort) {
+WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, WorkBudget *effort) {
     from = MAX(from, 0);
     const int today = (int)(from / USEC_PER_DAY);
     const Usec now = from % USEC_PER_DAY;
@@ -96,7 +97,7 @@ WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, Effor
 }
 
 WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     return wall_seek(schedule, from, last_day, &effort);
 }
 

@@ -7,20 +7,20 @@
 /* A fifth of a millisecond, or so. */
 enum { EFFORT_SLICE = 4096 };
 
-typedef struct Effort {
+typedef struct WorkBudget {
     int64_t left; /* a search goes a little beyond it, so that it always gets somewhere */
     int64_t whole;
-} Effort;
+} WorkBudget;
 
-static inline Effort effort_of(int64_t units) {
-    return (Effort){units, units};
+static inline WorkBudget work_budget_of(int64_t units) {
+    return (WorkBudget){units, units};
 }
 
-static inline Effort effort_unlimited(void) {
-    return effort_of(INT64_MAX);
+static inline WorkBudget work_budget_unlimited(void) {
+    return work_budget_of(INT64_MAX);
 }
 
-static inline bool effort_is_spent(const Effort *effort) {
+static inline bool work_budget_is_spent(const WorkBudget *effort) {
     return effort->left < 0;
 }
 

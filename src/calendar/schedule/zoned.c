@@ -85,8 +85,8 @@ static Event event_after_gap(const Schedule *schedule, const Zone *zone, const Z
 
 __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedule,
                                                          const ScheduleContext *context,
-                                                         Instant from, Instant last, Effort *effort,
-                                                         Event *event) {
+                                                         Instant from, Instant last,
+                                                         WorkBudget *effort, Event *event) {
     const Zone *zone = zoned_zone(schedule, context);
     const int last_day = MIN(day_of(last + LONGEST_SHIFT), DAY_MAX);
     const Instant began = from;
@@ -96,7 +96,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
     while (from <= last) {
         const ZonePeriod period = zone_period(zone, from);
         const WallTime earliest = earliest_wall_time(schedule, context, &period, from);
-        if (earliest > wall.start && effort_is_spent(effort)) {
+        if (earliest > wall.start && work_budget_is_spent(effort)) {
             *event = (Event){from, from, false};
             return FOUND_NOT_YET;
         }
@@ -127,7 +127,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
 
 /* FOUND_NOT_YET leaves it to first_in_calendar: a change of the clocks is near. */
 static inline Found first_of_plain(const Rule *rule, const Zone *zone, Instant from, Instant last,
-                                   Effort *effort, Event *event) {
+                                   WorkBudget *effort, Event *event) {
     ZonePeriod period = zone_period(zone, from);
     if (from < LONGEST_SHIFT || period.from > from - LONGEST_SHIFT) {
         return FOUND_NOT_YET;
@@ -164,7 +164,7 @@ static bool first_multiple(Usec period, Instant origin, Instant from, Instant la
 }
 
 Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
-                 Instant last, Effort *effort, Event *event) {
+                 Instant last, WorkBudget *effort, Event *event) {
     from = MAX(from, 0);
     last = MIN(last, INSTANT_MAX);
     if (from > last || schedule->kind == SCHEDULE_AT_BOOT) {
@@ -185,7 +185,7 @@ Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Insta
 
 bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
                    Event *event) {
-    Effort effort = effort_unlimited();
+    WorkBudget effort = work_budget_unlimited();
     return after < INSTANT_MAX &&
            zoned_seek(schedule, context, after + 1, INSTANT_MAX, &effort, event) == FOUND_EVENT;
 }

@@ -17,7 +17,7 @@ static inline bool zoned_is_local(const Schedule *schedule, const Zone *zone) {
 /* The first event that starts in [from, last]. With FOUND_NOT_YET, the event's start says how far
  * the search got, which is later than `from`. */
 Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
-                 Instant last, Effort *effort, Event *event);
+                 Instant last, WorkBudget *effort, Event *event);
 
 /* The first instant from `from` on at which the clock shows that time or a later one. */
 Instant zoned_reaches(const Zone *zone, WallTime time, Instant from);

@@ -58,7 +58,7 @@ static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *option
     const bool accepted = syntax_parse(syntax, &parser);
     if (accepted) {
         *reading = (Reading){.syntax = syntax,
-                             .schedule = schedule_pack(&parser.draft),
+                             .schedule = schedule_clone(&parser.draft),
                              .normalized = buffer_take(normal),
                              .caution = parser.caution,
                              .variant = parser.variant};

@@ -46,17 +46,18 @@ static const char *entry_key(const TableNode *node) {
     return CONTAINER_OF(node, Entry, node)->key;
 }
 
-static void edition_clear(ZoneEdition *edition) {
-    zone_rules_free(&edition->rules);
-    free((char *)edition->name);
+static void generation_clear(ZoneGeneration *generation) {
+    zone_rules_free(&generation->rules);
+    free((char *)generation->name);
 }
 
 static void entry_free(TableNode *node) {
     Entry *entry = CONTAINER_OF(node, Entry, node);
-    for (ZoneEdition *edition = entry->zone.edition, *older; edition != NULL; edition = older) {
-        older = edition->older;
-        edition_clear(edition);
-        free(edition);
+    for (ZoneGeneration *generation = entry->zone.generation, *older; generation != NULL;
+         generation = older) {
+        older = generation->older;
+        generation_clear(generation);
+        free(generation);
     }
     free(entry->key);
     free(entry->path);
@@ -107,15 +108,15 @@ static const Zone *recall(ZoneCache *cache, const char *key) {
 /* Takes over what the edition owns. Another thread may have been first. NULL if there is no room,
  * which only a POSIX string can meet. */
 static const Zone *keep(ZoneCache *cache, const char *key, Origin origin, const char *path,
-                        ZoneEdition edition) {
+                        ZoneGeneration generation) {
     pthread_mutex_lock(&cache->entries_lock);
     TableNode *node = table_find(&cache->entries, key);
     if (node != NULL || (origin == ORIGIN_POSIX && cache->posix_count == MOST_POSIX_ZONES)) {
-        edition_clear(&edition);
+        generation_clear(&generation);
     } else {
         Entry *entry = NEW(Entry);
         *entry = (Entry){.origin = origin, .key = text_copy(key), .path = text_copy(path)};
-        entry->zone.edition = memory_copy(&edition, sizeof edition);
+        entry->zone.generation = memory_copy(&generation, sizeof generation);
         node = &entry->node;
         table_add(&cache->entries, node);
         cache->posix_count += origin == ORIGIN_POSIX;
@@ -144,14 +145,14 @@ void zone_cache_release(ZoneCache *cache, const Zone *zone) {
     give_back(cache, zone, false);
 }
 
-static ZoneEdition zone_from_posix(const char *name, const PosixTz *tz) {
-    ZoneEdition edition = {.name = text_copy(name)};
-    zone_rules_follow(&edition.rules, ZONE_RULES_FIRST, tz);
-    zone_rules_finish(&edition.rules);
-    return edition;
+static ZoneGeneration zone_from_posix(const char *name, const PosixTz *tz) {
+    ZoneGeneration generation = {.name = text_copy(name)};
+    zone_rules_follow(&generation.rules, ZONE_RULES_FIRST, tz);
+    zone_rules_finish(&generation.rules);
+    return generation;
 }
 
-static ZoneEdition zone_like_utc(const char *name) {
+static ZoneGeneration zone_like_utc(const char *name) {
     static const PosixTz UTC = {.standard.abbreviation = "UTC"};
     static const PosixTz GMT = {.standard.abbreviation = "GMT"};
     return zone_from_posix(name, strchr(name, 'G') != NULL ? &GMT : &UTC);
@@ -211,13 +212,13 @@ static char *spelling_in_tzdata(ZoneCache *cache, const char *name) {
 static const Zone *read_from_tzdata(ZoneCache *cache, const char *key, const char *name,
                                     bool *known, Error *error) {
     AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
-    ZoneEdition edition = {0};
-    if (!read_rules(path, &edition.rules, error)) {
+    ZoneGeneration generation = {0};
+    if (!read_rules(path, &generation.rules, error)) {
         *known = !is_missing(errno);
         return NULL;
     }
-    edition.name = text_copy(name);
-    return keep(cache, key, ORIGIN_TZDATA, path, edition);
+    generation.name = text_copy(name);
+    return keep(cache, key, ORIGIN_TZDATA, path, generation);
 }
 
 /* `known` tells a zone that cannot be used from one that does not exist. */
@@ -303,10 +304,10 @@ static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error
     if (found != NULL) {
         return found;
     }
-    ZoneEdition edition = {0};
-    if (read_rules(path, &edition.rules, error)) {
-        edition.name = name_for_path(cache, path, &edition.rules);
-        return keep(cache, key, ORIGIN_PATH, path, edition);
+    ZoneGeneration generation = {0};
+    if (read_rules(path, &generation.rules, error)) {
+        generation.name = name_for_path(cache, path, &generation.rules);
+        return keep(cache, key, ORIGIN_PATH, path, generation);
     }
     if (errno != ENOENT) {
         return NULL;
@@ -358,7 +359,7 @@ const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset) {
 }
 
 static bool refresh_entry(const ZoneCache *cache, Entry *entry, Error *error) {
-    ZoneEdition fresh = {.older = entry->zone.edition};
+    ZoneGeneration fresh = {.older = entry->zone.generation};
     Error cause;
     if (!read_rules(entry->path, &fresh.rules, &cause)) {
         const bool still_absent =
@@ -372,10 +373,10 @@ static bool refresh_entry(const ZoneCache *cache, Entry *entry, Error *error) {
                                                 : name_for_path(cache, entry->path, &fresh.rules);
     if (zone_rules_equal(&fresh.rules, &fresh.older->rules) &&
         text_equal(fresh.name, fresh.older->name)) {
-        edition_clear(&fresh);
+        generation_clear(&fresh);
         return false;
     }
-    entry->zone.edition = memory_copy(&fresh, sizeof fresh);
+    entry->zone.generation = memory_copy(&fresh, sizeof fresh);
     return true;
 }
 

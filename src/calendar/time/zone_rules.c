@@ -142,7 +142,7 @@ static inline ZonePeriod look_up(const ZoneRules *rules, Instant instant) {
 }
 
 ZonePeriod zone_period(const Zone *zone, Instant instant) {
-    const ZoneRules *rules = &zone->edition->rules;
+    const ZoneRules *rules = &zone->generation->rules;
     instant = MIN(instant, INSTANT_NEVER - 1);
     if (instant < rules->cycle_end) {
         return look_up(rules, instant);
@@ -155,20 +155,20 @@ ZonePeriod zone_period(const Zone *zone, Instant instant) {
 }
 
 const char *zone_name(const Zone *zone) {
-    return zone->edition->name;
+    return zone->generation->name;
 }
 
 const Zone *zone_utc(void) {
     static const LocalType TYPE = {.abbreviation = "UTC"};
     static const ZoneChange CHANGES[] = {{.at = INSTANT_NONE}, {.at = INSTANT_NEVER}};
     static const uint32_t INDEX = 0;
-    static const ZoneEdition EDITION = {
+    static const ZoneGeneration GENERATION = {
         .name = "UTC",
         .rules = {.types = {.items = (LocalType *)&TYPE, .count = 1},
                   .changes = {.items = (ZoneChange *)CHANGES, .count = COUNT_OF(CHANGES)},
                   .index = (uint32_t *)&INDEX,
                   .cycle_end = INSTANT_NEVER}};
-    static const Zone UTC = {(ZoneEdition *)&EDITION};
+    static const Zone UTC = {(ZoneGeneration *)&GENERATION};
     return &UTC;
 }
 

@@ -28,14 +28,14 @@ typedef struct ZoneRules {
 
 /* What a zone's file said at one time. It never changes, and lasts as long as its zone, since
  * another thread may be in the middle of it. */
-typedef struct ZoneEdition {
+typedef struct ZoneGeneration {
     ZoneRules rules;
     const char *name;
-    struct ZoneEdition *older;
-} ZoneEdition;
+    struct ZoneGeneration *older;
+} ZoneGeneration;
 
 struct Zone {
-    ZoneEdition *_Atomic edition;
+    ZoneGeneration *_Atomic generation;
 };
 
 /* Overrides the changes at or after `at`. The first one holds from the beginning of time. */

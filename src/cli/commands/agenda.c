@@ -19,21 +19,21 @@ enum { ROOM_BESIDE_BAR = 52, SHORTEST_BAR = 8, LONGEST_BAR = 60 };
 static const Option OPTION_FOR = {"for", 0, "SPAN", "how far to look (1d)"};
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to list (30; in JSON 10000)"};
 
-static const char *slot_name(const Forecast *forecast) {
-    return forecast->slot_length == USEC_PER_SEC      ? "second"
-           : forecast->slot_length == USEC_PER_MINUTE ? "minute"
-                                                      : "day";
+static const char *slot_name(const Agenda *agenda) {
+    return agenda->slot_length == USEC_PER_SEC      ? "second"
+           : agenda->slot_length == USEC_PER_MINUTE ? "minute"
+                                                    : "day";
 }
 
-static void show_runs(Cli *cli, const Forecast *forecast) {
+static void show_runs(Cli *cli, const Agenda *agenda) {
     static const Column COLUMNS[] = {{"WHEN", COLUMN_TEXT, 0},
                                      {"", COLUMN_NUMBER, 1},
                                      {"JOB", COLUMN_NAME, 0},
                                      {"", COLUMN_TEXT, 0}};
     AUTO_GRID grid = GRID_OF(COLUMNS);
-    uint64_t unlisted = forecast->runs;
-    for (size_t i = 0; i < forecast->listed.count; i++) {
-        const ForecastRun *run = &forecast->listed.items[i];
+    uint64_t unlisted = agenda->runs;
+    for (size_t i = 0; i < agenda->listed.count; i++) {
+        const AgendaRun *run = &agenda->listed.items[i];
         when_add_absolute_cell(&grid, cli, run->at);
         when_add_relative_cell(&grid, cli, run->at);
         grid_add(&grid, STYLE_BOLD, run->job->name);
@@ -80,29 +80,29 @@ static void add_bar_cell(Grid *grid, const Terminal *out, uint64_t value, uint64
     grid_add(grid, value == highest && value > 1 ? STYLE_WARNING : STYLE_ACCENT, buffer_text(&bar));
 }
 
-static const ForecastRow *busiest_row(const Forecast *forecast) {
-    const ForecastRow *busiest = forecast->rows.items;
-    for (size_t i = 1; i < forecast->rows.count; i++) {
-        busiest = forecast->rows.items[i].peak > busiest->peak ? &forecast->rows.items[i] : busiest;
+static const AgendaRow *busiest_row(const Agenda *agenda) {
+    const AgendaRow *busiest = agenda->rows.items;
+    for (size_t i = 1; i < agenda->rows.count; i++) {
+        busiest = agenda->rows.items[i].peak > busiest->peak ? &agenda->rows.items[i] : busiest;
     }
     return busiest;
 }
 
-static void show_chart(Cli *cli, const Forecast *forecast) {
+static void show_chart(Cli *cli, const Agenda *agenda) {
     static const Column COLUMNS[] = {{"FROM", COLUMN_TEXT, 0},
                                      {"RUNS", COLUMN_NUMBER, 1},
                                      {"BUSIEST", COLUMN_TEXT, 2},
                                      {"JOBS", COLUMN_NUMBER, 0},
                                      {"", COLUMN_TEXT, 0}};
-    const uint64_t highest = busiest_row(forecast)->peak;
+    const uint64_t highest = busiest_row(agenda)->peak;
     AUTO_GRID grid = GRID_OF(COLUMNS);
-    for (size_t i = 0; i < forecast->rows.count; i++) {
-        const ForecastRow *row = &forecast->rows.items[i];
-        add_time_cell(&grid, cli, row->from, true, forecast->row_length);
+    for (size_t i = 0; i < agenda->rows.count; i++) {
+        const AgendaRow *row = &agenda->rows.items[i];
+        add_time_cell(&grid, cli, row->from, true, agenda->row_length);
         grid_printf(&grid, row->runs > 0 ? STYLE_PLAIN : STYLE_DIM, "%" PRIu64, row->runs);
         if (row->peak_at != INSTANT_NONE) {
-            add_time_cell(&grid, cli, row->peak_at, forecast->row_length > USEC_PER_DAY,
-                          forecast->slot_length);
+            add_time_cell(&grid, cli, row->peak_at, agenda->row_length > USEC_PER_DAY,
+                          agenda->slot_length);
         } else {
             grid_add(&grid, STYLE_PLAIN, "");
         }
@@ -112,72 +112,71 @@ static void show_chart(Cli *cli, const Forecast *forecast) {
     }
     terminal_hang(&cli->out, 2);
     terminal_line(&cli->out, STYLE_BOLD, "Pile-ups: the most jobs that start in the same %s",
-                  slot_name(forecast));
+                  slot_name(agenda));
     grid_show(&grid, &cli->out);
 }
 
-static void show_verdict(Cli *cli, const Forecast *forecast) {
+static void show_verdict(Cli *cli, const Agenda *agenda) {
     Terminal *out = &cli->out;
-    const ForecastRow *busiest = busiest_row(forecast);
+    const AgendaRow *busiest = busiest_row(agenda);
     terminal_end_line(out);
     terminal_hang(out, 2);
     if (busiest->peak <= 1) {
-        terminal_line(out, STYLE_PLAIN, "No two jobs start in the same %s.", slot_name(forecast));
+        terminal_line(out, STYLE_PLAIN, "No two jobs start in the same %s.", slot_name(agenda));
     } else {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, MAX(busiest->peak_at, busiest->from), cli->zone);
         terminal_line(out, STYLE_PLAIN, "The biggest pile-up is %" PRIu64 " jobs at %s.",
                       busiest->peak, when.data);
     }
-    if (forecast->estimated_jobs > 0) {
+    if (agenda->estimated_jobs > 0) {
         terminal_hang(out, 2);
         terminal_line(out, STYLE_DIM,
                       "The runs of %zu job%s are too many to place one by one: they are estimated, "
                       "and spread evenly over each row.",
-                      forecast->estimated_jobs, text_plural(forecast->estimated_jobs));
+                      agenda->estimated_jobs, text_plural(agenda->estimated_jobs));
     }
 }
 
-static void show(Cli *cli, const Forecast *forecast, const ForecastOptions *options,
+static void show(Cli *cli, const Agenda *agenda, const AgendaOptions *options,
                  const json_t *days_off) {
     AUTO_BUFFER stretch = {0};
     timespan_format(&stretch, options->until - options->from, 1);
     buffer_add(&stretch, " from ");
     timestamp_format(&stretch, whole_second(options->from), cli->zone);
     terminal_hang(&cli->out, 2);
-    if (forecast->runs == 0) {
+    if (agenda->runs == 0) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job runs in the %s.", stretch.data);
         days_off_show(cli, days_off, options->most_listed);
         return;
     }
     terminal_line(&cli->out, STYLE_BOLD, "%s%" PRIu64 " run%s of %zu job%s in the %s",
-                  forecast->estimated_jobs > 0 ? "About " : "", forecast->runs,
-                  text_plural(forecast->runs), forecast->jobs, text_plural(forecast->jobs),
-                  stretch.data);
+                  agenda->estimated_jobs > 0 ? "About " : "", agenda->runs,
+                  text_plural(agenda->runs), agenda->jobs, text_plural(agenda->jobs), stretch.data);
     terminal_end_line(&cli->out);
-    if (forecast->listed.count > 0) {
-        show_runs(cli, forecast);
+    if (agenda->listed.count > 0) {
+        show_runs(cli, agenda);
     }
     if (options->most_listed > 0 && json_array_size(days_off) > 0) {
         days_off_show(cli, days_off, options->most_listed);
         terminal_end_line(&cli->out);
     }
-    show_chart(cli, forecast);
-    show_verdict(cli, forecast);
+    show_chart(cli, agenda);
+    show_verdict(cli, agenda);
 }
 
-static void show_json(Cli *cli, const Forecast *forecast, const ForecastOptions *options,
+static void show_json(Cli *cli, const Agenda *agenda, const AgendaOptions *options,
                       json_t *days_off) {
     json_t *events = json_array();
-    for (size_t i = 0; i < forecast->listed.count; i++) {
-        const ForecastRun *run = &forecast->listed.items[i];
+    for (size_t i = 0; i < agenda->listed.count; i++) {
+        const AgendaRun *run = &agenda->listed.items[i];
         json_t *event = event_json(&run->event, run->at, cli->zone);
         json_object_set_new(event, "job", json_text(run->job->name));
         json_array_append_new(events, event);
     }
     json_t *chart = json_array();
-    for (size_t i = 0; i < forecast->rows.count; i++) {
-        const ForecastRow *row = &forecast->rows.items[i];
+    for (size_t i = 0; i < agenda->rows.count; i++) {
+        const AgendaRow *row = &agenda->rows.items[i];
         json_t *peak_at =
             row->peak_at != INSTANT_NONE ? instant_json(row->peak_at, cli->zone) : NULL;
         json_array_append_new(chart, json_pack("{so sI sI so?}", "from",
@@ -187,10 +186,10 @@ static void show_json(Cli *cli, const Forecast *forecast, const ForecastOptions 
     }
     AUTO_JSON *answer = json_pack(
         "{so so sI sI sI sI sb so so}", "from", instant_json(options->from, cli->zone), "until",
-        instant_json(options->until, cli->zone), "runs", (json_int_t)forecast->runs, "jobs",
-        (json_int_t)forecast->jobs, "estimated_jobs", (json_int_t)forecast->estimated_jobs,
-        "slot_usec", (json_int_t)forecast->slot_length, "truncated",
-        forecast->listed.count < forecast->runs, "events", events, "chart", chart);
+        instant_json(options->until, cli->zone), "runs", (json_int_t)agenda->runs, "jobs",
+        (json_int_t)agenda->jobs, "estimated_jobs", (json_int_t)agenda->estimated_jobs, "slot_usec",
+        (json_int_t)agenda->slot_length, "truncated", agenda->listed.count < agenda->runs, "events",
+        events, "chart", chart);
     json_object_set(answer, "days_off", days_off);
     terminal_json(&cli->out, answer);
 }
@@ -212,21 +211,21 @@ static int run(Cli *cli) {
     if ((status = loader_load(&loader, cli)) != EXIT_DONE) {
         return status;
     }
-    const ForecastOptions options = {.from = cli->now,
-                                     .until = cli->now + span,
-                                     .zone = cli->zone,
-                                     .host = host_key(),
-                                     .most_listed = (size_t)listed,
-                                     .fold_above = cli->json ? UINT64_MAX : FOLD_ABOVE};
-    CLEANUP(forecast_free)
-    Forecast forecast = forecast_make(loader.jobs, loader.job_count, &options);
-    AUTO_JSON *days_off = forecast_days_off(loader.jobs, loader.job_count, &options);
+    const AgendaOptions options = {.from = cli->now,
+                                   .until = cli->now + span,
+                                   .zone = cli->zone,
+                                   .host = host_key(),
+                                   .most_listed = (size_t)listed,
+                                   .fold_above = cli->json ? UINT64_MAX : FOLD_ABOVE};
+    CLEANUP(agenda_free)
+    Agenda agenda = agenda_make(loader.jobs, loader.job_count, &options);
+    AUTO_JSON *days_off = agenda_days_off(loader.jobs, loader.job_count, &options);
     if (cli->json) {
-        show_json(cli, &forecast, &options, days_off);
+        show_json(cli, &agenda, &options, days_off);
     } else if (loader.job_count == 0) {
         loader_show_places(&loader);
     } else {
-        show(cli, &forecast, &options, days_off);
+        show(cli, &agenda, &options, days_off);
     }
     return loader.errors > 0 ? EXIT_FAILED : EXIT_DONE;
 }

@@ -19,7 +19,7 @@ static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json
         return "disabled";
     }
     if (!timetable_next(&timetable, cli->now, &event)) {
-        const bool follows = causes_exist(job->settings) && cli->now <= timetable.not_after;
+        const bool follows = triggers_exist(job->settings) && cli->now <= timetable.not_after;
         return timetable_is_at_boot(&timetable) ? "at-boot" : follows ? "waiting" : "idle";
     }
     const Instant at =
@@ -43,10 +43,10 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
                      json_object_get(json_array_get(events, 0), "at"), "events", events);
 }
 
-static void show_causes(Terminal *out, const Job *job) {
-    if (job_is_usable(job) && causes_exist(job->settings)) {
+static void show_triggers(Terminal *out, const Job *job) {
+    if (job_is_usable(job) && triggers_exist(job->settings)) {
         AUTO_BUFFER causes = {0};
-        causes_describe(&causes, job->settings);
+        triggers_describe(&causes, job->settings);
         terminal_field(out, job->schedule_count > 0 ? "Also" : "Runs");
         terminal_line(out, STYLE_PLAIN, "%s", causes.data);
     }
@@ -64,7 +64,7 @@ static void show_job(Cli *cli, const Job *job, const json_t *checked) {
     terminal_add(out, job_is_usable(job) ? STYLE_BOLD : STYLE_BAD, job->name);
     terminal_line(out, STYLE_DIM, "  %s:%u", job->path, job->line);
     readings_show(cli, "Schedule", json_object_get(checked, "schedules"), false);
-    show_causes(out, job);
+    show_triggers(out, job);
     readings_show(cli, "Except", json_object_get(checked, "except"), false);
     if (job_is_usable(job) && job->settings->zone != cli->zone) {
         terminal_field(out, "Time zone");
@@ -105,7 +105,7 @@ static int run(Cli *cli) {
         return status;
     }
     machine_check(&loader);
-    check_bounds(&loader);
+    check_limits(&loader);
     const bool quiet = cli_flag(cli, &OPTION_QUIET);
     const HashKey host = host_key();
     AUTO_JSON *jobs = json_array();

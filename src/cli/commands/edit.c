@@ -21,7 +21,7 @@ typedef struct Editing {
     JobFinder *finder;
     const Origin *origin;
     Buffer original;
-    Rehearsal *rehearsal;
+    DryRun *dry_run;
     const Job *before;
     bool shows_problems;
 } Editing;
@@ -42,7 +42,7 @@ static bool refuse(const Editing *editing, const Job *job, const Error *error) {
 
 /* In another file than the one being edited. */
 static bool is_elsewhere(const Editing *editing, const char *name, Error *where) {
-    Whereabouts found;
+    Location found;
     job_finder_find(editing->finder, name, true, &found);
     AUTO_FREE Origin *origin = found.origin;
     if (origin == NULL || text_equal(origin->path, editing->origin->path)) {
@@ -121,8 +121,8 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     Editing *editing = context;
     Cli *cli = editing->cli;
     const char *path = editing->origin->path;
-    const Job *jobs = rehearsal_read(editing->rehearsal, edited);
-    if (rehearsal_errors(editing->rehearsal) > 0 || !fits_in(editing, jobs)) {
+    const Job *jobs = dry_run_read(editing->dry_run, edited);
+    if (dry_run_errors(editing->dry_run) > 0 || !fits_in(editing, jobs)) {
         cli_fail(cli, "not saved, since it has errors");
         return SAVE_REFUSED;
     }
@@ -142,7 +142,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     return SAVED;
 }
 
-static int edit_file(Cli *cli, JobFinder *finder, const Whereabouts *job) {
+static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
     const char *path = job->origin->path;
     Editing editing = {.cli = cli, .finder = finder, .origin = job->origin};
     if (access(path, W_OK) < 0 || !file_read(path, TRUSTED_FILE_LIMIT, &editing.original)) {
@@ -154,13 +154,13 @@ static int edit_file(Cli *cli, JobFinder *finder, const Whereabouts *job) {
                                     .strict = finder->config->strict,
                                     .now = cli->now,
                                     .problems = {show_problem, &editing}};
-    editing.rehearsal = rehearsal_new(&options, cli->zones);
-    rehearsal_set_five_fields(editing.rehearsal, finder->config->five_fields);
-    editing.before = rehearsal_read(editing.rehearsal, &editing.original);
+    editing.dry_run = dry_run_new(&options, cli->zones);
+    dry_run_set_five_fields(editing.dry_run, finder->config->five_fields);
+    editing.before = dry_run_read(editing.dry_run, &editing.original);
     editing.shows_problems = true;
     const int status =
         editor_run(cli, &(Edit){basename(path), &editing.original, job->line, save, &editing});
-    rehearsal_free(editing.rehearsal);
+    dry_run_free(editing.dry_run);
     buffer_free(&editing.original);
     return status;
 }
@@ -177,7 +177,7 @@ static int run(Cli *cli) {
         return EXIT_FAILED;
     }
     CLEANUP(job_finder_free) JobFinder finder = {.cli = cli, .config = config};
-    Whereabouts job;
+    Location job;
     const int status = job_finder_find(&finder, cli_operand(cli, 0), false, &job);
     AUTO_FREE Origin *origin = job.origin;
     if (origin == NULL) {

@@ -199,7 +199,7 @@ static void draw(Top *top) {
 
 static void keep_up(Top *top) {
     const Instant now = cli_read_clock();
-    board_take_news(top->board);
+    board_take_notification(top->board);
     if (top->pager != NULL) {
         pager_take_more(top->pager);
     }

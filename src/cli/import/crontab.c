@@ -74,15 +74,16 @@ static void fail_at(Writer *writer, const Place *place, const Error *error) {
 }
 
 /* Under cron a user's comments did nothing, and in a job file they would speak for root. */
-static bool are_the_users_to_give(Crontab *crontab, const Draft *keys, Place *place, Error *error) {
+static bool are_the_users_to_give(Crontab *crontab, const RawSection *keys, Place *place,
+                                  Error *error) {
     const char *user = crontab->options->user;
     if (user == NULL || text_equal(user, "root")) {
         return true;
     }
-    if (draft_has(keys, KEY_LOCK) || draft_has(keys, KEY_AFTER)) {
+    if (raw_section_has(keys, KEY_LOCK) || raw_section_has(keys, KEY_AFTER)) {
         writer_warn(&crontab->writer, "in a job file, lock and after reach everyone's jobs");
     }
-    return user_keys_check(keys, user, &(Draft){0}, place, error);
+    return user_keys_check(keys, user, &(RawSection){0}, place, error);
 }
 
 static void write_keys(Crontab *crontab, const CrontabLine *line) {

@@ -13,7 +13,7 @@ enum { MOST_ASKED_SINGLY = 100 };
 
 struct Board {
     Cli *cli;
-    Client news;
+    Client notification;
     bool connected;
     Table tiles;
     ARRAY(char *) stale; /* names */
@@ -97,12 +97,12 @@ static void forget_stale(Board *board) {
 
 Board *board_new(Cli *cli) {
     Board *board = NEW(Board);
-    *board = (Board){.cli = cli, .news = client_for(cli), .tiles = {.key_of = tile_key}};
+    *board = (Board){.cli = cli, .notification = client_for(cli), .tiles = {.key_of = tile_key}};
     return board;
 }
 
 void board_free(Board *board) {
-    client_drop(&board->news);
+    client_drop(&board->notification);
     table_clear(&board->tiles, tile_free);
     forget_stale(board);
     free(board->stale.items);
@@ -112,21 +112,21 @@ void board_free(Board *board) {
 }
 
 int board_connect(Board *board) {
-    client_drop(&board->news);
-    board->news = client_for(board->cli);
+    client_drop(&board->notification);
+    board->notification = client_for(board->cli);
     forget_stale(board);
-    int status = client_call(&board->news, "watch", NULL);
+    int status = client_call(&board->notification, "watch", NULL);
     status = status == EXIT_DONE ? ask_for(board, NULL) : status;
     board->connected = status == EXIT_DONE;
     return status;
 }
 
 int board_descriptor(const Board *board) {
-    return board->connected ? board->news.fd : -1;
+    return board->connected ? board->notification.fd : -1;
 }
 
 /* A notice may be of the clock or the zone, which concern every job. */
-static void note_news(Board *board, const char *name) {
+static void note_notification(Board *board, const char *name) {
     TableNode *node = table_find(&board->tiles, name);
     if (name[0] == '\0' || board->stale.count == MOST_ASKED_SINGLY) {
         board->all_stale = true;
@@ -138,12 +138,12 @@ static void note_news(Board *board, const char *name) {
     }
 }
 
-void board_take_news(Board *board) {
-    for (size_t taken = 0; board->connected && client_has_event(&board->news); taken++) {
+void board_take_notification(Board *board) {
+    for (size_t taken = 0; board->connected && client_has_event(&board->notification); taken++) {
         const json_t *event;
-        board->connected = client_next_event(&board->news, &event) == EXIT_DONE;
+        board->connected = client_next_event(&board->notification, &event) == EXIT_DONE;
         if (board->connected) {
-            note_news(board, field_text(event, "job"));
+            note_notification(board, field_text(event, "job"));
         }
         if (taken > MOST_ASKED_SINGLY && board->all_stale) {
             return; /* a flood must not keep the keys from being read */

@@ -28,7 +28,7 @@ void board_free(Board *board);
 int board_connect(Board *board);
 /* Readable when there is news; -1 while there is no daemon. */
 int board_descriptor(const Board *board);
-void board_take_news(Board *board);
+void board_take_notification(Board *board);
 
 /* Asks for the jobs that have been in the news, if there are any. */
 bool board_is_stale(const Board *board);

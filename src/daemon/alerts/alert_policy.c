@@ -14,267 +14,273 @@
 #define PLANNER_LAG (100 * USEC_PER_MSEC)
 
 /* A job of which something bad has been told, or that is to be looked at. */
-typedef struct Case {
+typedef struct AlertState {
     TableNode node;
     HeapPlace place;
-    Health health; /* as last told; if that is good, as it was before the news */
-    Instant told;  /* INSTANT_NONE unless `health` is bad */
+    Health health;      /* as last told; if that is good, as it was before the news */
+    Instant last_alert; /* INSTANT_NONE unless `health` is bad */
     char job[];
-} Case;
+} AlertState;
 
-struct Herald {
-    HeraldParts parts;
+struct AlertPolicy {
+    AlertPolicyParts parts;
     struct event *timer;
-    Table cases;
+    Table states;
     Heap due;
     size_t slot; /* of the planner, that the look at all has reached; or SIZE_MAX */
     bool doubts_store;
 };
 
-static const char *case_key(const TableNode *node) {
-    return CONTAINER_OF(node, Case, node)->job;
+static const char *state_key(const TableNode *node) {
+    return CONTAINER_OF(node, AlertState, node)->job;
 }
 
-static Case *find_case(const Herald *herald, const char *job) {
-    TableNode *node = herald->cases.count > 0 ? table_find(&herald->cases, job) : NULL;
-    return node != NULL ? CONTAINER_OF(node, Case, node) : NULL;
+static AlertState *find_state(const AlertPolicy *policy, const char *job) {
+    TableNode *node = policy->states.count > 0 ? table_find(&policy->states, job) : NULL;
+    return node != NULL ? CONTAINER_OF(node, AlertState, node) : NULL;
 }
 
-static Case *open_case(Herald *herald, const char *job, Health health, Instant told) {
-    Case *opened = memory_new(1, sizeof *opened + text_size(job));
-    *opened = (Case){.health = health, .told = told};
+static AlertState *open_state(AlertPolicy *policy, const char *job, Health health,
+                              Instant last_alert) {
+    AlertState *opened = memory_new(1, sizeof *opened + text_size(job));
+    *opened = (AlertState){.health = health, .last_alert = last_alert};
     memcpy(opened->job, job, text_size(job));
-    table_add(&herald->cases, &opened->node);
+    table_add(&policy->states, &opened->node);
     return opened;
 }
 
-static void case_free(TableNode *node) {
-    free(CONTAINER_OF(node, Case, node));
+static void state_free(TableNode *node) {
+    free(CONTAINER_OF(node, AlertState, node));
 }
 
-static void close_case(Herald *herald, Case *closed) {
-    if (closed->told != INSTANT_NONE) {
-        store_remove_told(herald->parts.store, closed->job);
+static void close_state(AlertPolicy *policy, AlertState *closed) {
+    if (closed->last_alert != INSTANT_NONE) {
+        store_remove_last_alert(policy->parts.store, closed->job);
     }
-    heap_set(&herald->due, &closed->place, HEAP_ABSENT);
-    table_remove(&herald->cases, &closed->node);
+    heap_set(&policy->due, &closed->place, HEAP_ABSENT);
+    table_remove(&policy->states, &closed->node);
     free(closed);
 }
 
-static void save(const Herald *herald, const Case *saved) {
-    if (saved->told != INSTANT_NONE) {
-        store_save_told(herald->parts.store, &(Told){saved->job, saved->health, saved->told});
+static void save(const AlertPolicy *policy, const AlertState *saved) {
+    if (saved->last_alert != INSTANT_NONE) {
+        store_save_last_alert(policy->parts.store,
+                              &(LastAlert){saved->job, saved->health, saved->last_alert});
     }
 }
 
-Letter herald_describe(const Job *job, Buffer *reason, Instant now) {
+Alert alert_policy_describe(const Job *job, Buffer *reason, Instant now) {
     const Entry *entry = job->holder;
     const Health health = entry_health(entry);
     const Instant since = entry_health_since(entry);
     health_explain(entry, reason);
-    return (Letter){.job = job->name,
-                    .reason = buffer_text(reason),
-                    .posted = now,
-                    .since = since != INSTANT_NONE ? since : now,
-                    .changes = 1,
-                    .health = health_is_bad(health) ? health : HEALTH_OK};
+    return (Alert){.job = job->name,
+                   .reason = buffer_text(reason),
+                   .posted = now,
+                   .since = since != INSTANT_NONE ? since : now,
+                   .changes = 1,
+                   .health = health_is_bad(health) ? health : HEALTH_OK};
 }
 
 /* Whether there was anyone to tell. */
-static bool tell(const Herald *herald, const Job *job, Health previous, const Routes *routes,
+static bool tell(const AlertPolicy *policy, const Job *job, Health previous, const Routes *routes,
                  Instant now) {
-    Store *store = herald->parts.store;
+    Store *store = policy->parts.store;
     AUTO_BUFFER reason = {0};
-    Letter letter = herald_describe(job, &reason, now);
-    letter.previous = previous;
-    letter.changes = letter.health != previous;
+    Alert alert = alert_policy_describe(job, &reason, now);
+    alert.previous = previous;
+    alert.changes = alert.health != previous;
     AUTO_FREE Record *failed =
-        letter.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->holder)) : NULL;
+        alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->holder)) : NULL;
     AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
-    bool told = false;
+    bool last_alert = false;
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         /* Output is only for the user that it came from. */
-        letter.output = failed != NULL && (!route->as_job || text_equal(route->user, failed->user))
-                            ? output
-                            : NULL;
+        alert.output = failed != NULL && (!route->as_job || text_equal(route->user, failed->user))
+                           ? output
+                           : NULL;
         if (!route->channel->follows_runs) {
-            outbox_post(herald->parts.outbox, route_address(route, letter));
-            told = true;
+            alert_retry_post(policy->parts.alert_retry, route_address(route, alert));
+            last_alert = true;
         }
     }
-    return told;
+    return last_alert;
 }
 
-static Instant next_reminder(const Case *looked_at, const Job *job, const JobSettings *defaults) {
+static Instant next_reminder(const AlertState *looked_at, const Job *job,
+                             const JobSettings *defaults) {
     const Usec repeat = (job_is_usable(job) ? job->settings : defaults)->alert_repeat;
-    return repeat == USEC_INFINITY ? INSTANT_NEVER : looked_at->told + MAX(repeat, SHORTEST_REPEAT);
+    return repeat == USEC_INFINITY ? INSTANT_NEVER
+                                   : looked_at->last_alert + MAX(repeat, SHORTEST_REPEAT);
 }
 
 /* Returns when to look again; INSTANT_NONE if there is no need to remember the job. */
-static Instant look(Herald *herald, Case *looked_at, const Job *job, Instant now) {
-    const bool was_told = looked_at->told != INSTANT_NONE;
-    looked_at->told = MIN(looked_at->told, now); /* the clock may have stepped back */
+static Instant look(AlertPolicy *policy, AlertState *looked_at, const Job *job, Instant now) {
+    const bool was_told = looked_at->last_alert != INSTANT_NONE;
+    looked_at->last_alert = MIN(looked_at->last_alert, now); /* the clock may have stepped back */
     if (job != NULL && job->holder == NULL) {
         return now + PLANNER_LAG;
     }
     if (job == NULL) {
-        return looked_at->told > now - ABSENCE_LIMIT ? looked_at->told + ABSENCE_LIMIT
-                                                     : INSTANT_NONE;
+        return looked_at->last_alert > now - ABSENCE_LIMIT ? looked_at->last_alert + ABSENCE_LIMIT
+                                                           : INSTANT_NONE;
     }
-    const JobSettings *defaults = config_default_settings(*herald->parts.config);
+    const JobSettings *defaults = config_default_settings(*policy->parts.config);
     AUTO_ROUTES routes = routes_of(job, defaults);
-    outbox_reroute(herald->parts.outbox, job->name, &routes);
+    alert_retry_reroute(policy->parts.alert_retry, job->name, &routes);
     const Health health = entry_health(job->holder);
     if (!health_is_bad(health)) {
         if (was_told) {
-            tell(herald, job, looked_at->health, &routes, now);
+            tell(policy, job, looked_at->health, &routes, now);
         }
         return INSTANT_NONE;
     }
     if (health != looked_at->health || next_reminder(looked_at, job, defaults) <= now) {
-        if (routes.count == 0 || !tell(herald, job, looked_at->health, &routes, now)) {
+        if (routes.count == 0 || !tell(policy, job, looked_at->health, &routes, now)) {
             return INSTANT_NONE;
         }
         looked_at->health = health;
-        looked_at->told = now;
-        save(herald, looked_at);
+        looked_at->last_alert = now;
+        save(policy, looked_at);
     }
     return next_reminder(looked_at, job, defaults);
 }
 
-static void look_and_note(Herald *herald, Case *looked_at, const Job *job, Instant now) {
-    const Instant again = look(herald, looked_at, job, now);
+static void look_and_note(AlertPolicy *policy, AlertState *looked_at, const Job *job, Instant now) {
+    const Instant again = look(policy, looked_at, job, now);
     if (again == INSTANT_NONE) {
-        close_case(herald, looked_at);
+        close_state(policy, looked_at);
     } else {
-        heap_set(&herald->due, &looked_at->place, again);
+        heap_set(&policy->due, &looked_at->place, again);
     }
 }
 
 /* NULL if there is nothing to look at. */
-static Case *case_for(Herald *herald, const Job *job, Health previous) {
-    Case *found = find_case(herald, job->name);
+static AlertState *state_for(AlertPolicy *policy, const Job *job, Health previous) {
+    AlertState *found = find_state(policy, job->name);
     const bool may_be_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
-    if (found != NULL || (!may_be_bad && !outbox_holds(herald->parts.outbox, job->name))) {
+    if (found != NULL ||
+        (!may_be_bad && !alert_retry_holds(policy->parts.alert_retry, job->name))) {
         return found;
     }
-    return open_case(herald, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
-                     INSTANT_NONE);
+    return open_state(policy, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
+                      INSTANT_NONE);
 }
 
-void herald_hear_health(Herald *herald, const News *news) {
-    Case *found = case_for(herald, news->job, news->previous);
+void alert_policy_hear_health(AlertPolicy *policy, const Notification *notification) {
+    AlertState *found = state_for(policy, notification->job, notification->previous);
     if (found == NULL) {
         return;
     }
-    if (news->job->holder != NULL) {
-        look_and_note(herald, found, news->job, news->time);
+    if (notification->job->holder != NULL) {
+        look_and_note(policy, found, notification->job, notification->time);
     } else {
-        heap_set(&herald->due, &found->place, INSTANT_NONE);
+        heap_set(&policy->due, &found->place, INSTANT_NONE);
     }
-    event_active(herald->timer, EV_TIMEOUT, 0);
+    event_active(policy->timer, EV_TIMEOUT, 0);
 }
 
-void herald_hear_removal(Herald *herald, const Job *job) {
-    Case *found = job_is_from_user(job) ? find_case(herald, job->name) : NULL;
+void alert_policy_hear_removal(AlertPolicy *policy, const Job *job) {
+    AlertState *found = job_is_from_user(job) ? find_state(policy, job->name) : NULL;
     if (found != NULL) {
-        close_case(herald, found);
+        close_state(policy, found);
     }
 }
 
-void herald_look_at(Herald *herald, const Job *job) {
-    Case *found = case_for(herald, job, HEALTH_OK);
+void alert_policy_look_at(AlertPolicy *policy, const Job *job) {
+    AlertState *found = state_for(policy, job, HEALTH_OK);
     if (found != NULL) {
-        heap_set(&herald->due, &found->place, INSTANT_NONE);
-        event_active(herald->timer, EV_TIMEOUT, 0);
+        heap_set(&policy->due, &found->place, INSTANT_NONE);
+        event_active(policy->timer, EV_TIMEOUT, 0);
     }
 }
 
-void herald_look_at_all(Herald *herald) {
-    herald->slot = 0;
-    event_active(herald->timer, EV_TIMEOUT, 0);
+void alert_policy_look_at_all(AlertPolicy *policy) {
+    policy->slot = 0;
+    event_active(policy->timer, EV_TIMEOUT, 0);
 }
 
-void herald_doubt_store(Herald *herald) {
-    herald->doubts_store = true;
-    event_active(herald->timer, EV_TIMEOUT, 0);
+void alert_policy_doubt_store(AlertPolicy *policy) {
+    policy->doubts_store = true;
+    event_active(policy->timer, EV_TIMEOUT, 0);
 }
 
-static void save_all(Herald *herald) {
-    store_clear_alerts(herald->parts.store);
-    outbox_save_all(herald->parts.outbox);
-    for (TableNode *node = NULL; (node = table_next(&herald->cases, node)) != NULL;) {
-        save(herald, CONTAINER_OF(node, Case, node));
+static void save_all(AlertPolicy *policy) {
+    store_clear_alerts(policy->parts.store);
+    alert_retry_save_all(policy->parts.alert_retry);
+    for (TableNode *node = NULL; (node = table_next(&policy->states, node)) != NULL;) {
+        save(policy, CONTAINER_OF(node, AlertState, node));
     }
 }
 
-static bool all_is_well(const Herald *herald) {
+static bool all_is_well(const AlertPolicy *policy) {
     for (Health health = 0; health < HEALTH_COUNT; health++) {
-        if (health_is_bad(health) && planner_health_count(herald->parts.planner, health) > 0) {
+        if (health_is_bad(health) && planner_health_count(policy->parts.planner, health) > 0) {
             return false;
         }
     }
-    return outbox_is_empty(herald->parts.outbox);
+    return alert_retry_is_empty(policy->parts.alert_retry);
 }
 
 /* False if there is nothing to do now. */
-static bool do_one_thing(Herald *herald, Instant now) {
-    HeapPlace *top = heap_due(&herald->due, now);
+static bool do_one_thing(AlertPolicy *policy, Instant now) {
+    HeapPlace *top = heap_due(&policy->due, now);
     if (top != NULL) {
-        Case *due = CONTAINER_OF(top, Case, place);
-        look_and_note(herald, due, catalog_find(herald->parts.catalog, due->job), now);
+        AlertState *due = CONTAINER_OF(top, AlertState, place);
+        look_and_note(policy, due, catalog_find(policy->parts.catalog, due->job), now);
         return true;
     }
-    const Planner *planner = herald->parts.planner;
-    if (herald->slot >= planner_slot_count(planner) || all_is_well(herald)) {
-        herald->slot = SIZE_MAX;
+    const Planner *planner = policy->parts.planner;
+    if (policy->slot >= planner_slot_count(planner) || all_is_well(policy)) {
+        policy->slot = SIZE_MAX;
         return false;
     }
-    const Entry *entry = planner_entry_at(planner, herald->slot++);
+    const Entry *entry = planner_entry_at(planner, policy->slot++);
     if (entry != NULL) {
-        herald_look_at(herald, entry->job);
+        alert_policy_look_at(policy, entry->job);
     }
     return true;
 }
 
 static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
-    Herald *herald = context;
-    if (herald->doubts_store && store_error(herald->parts.store) == NULL) {
-        herald->doubts_store = false;
-        save_all(herald);
+    AlertPolicy *policy = context;
+    if (policy->doubts_store && store_error(policy->parts.store) == NULL) {
+        policy->doubts_store = false;
+        save_all(policy);
     }
     const Now now = clock_now();
     bool busy = true;
     while (busy && clock_elapsed().since_boot - now.elapsed.since_boot < LOOP_SLICE) {
-        busy = do_one_thing(herald, now.wall);
+        busy = do_one_thing(policy, now.wall);
     }
-    const Instant due = busy ? now.wall : heap_top(&herald->due).key;
+    const Instant due = busy ? now.wall : heap_top(&policy->due).key;
     if (due != HEAP_ABSENT) {
-        event_arm(herald->timer, MIN(due - now.wall, USEC_PER_WEEK));
+        event_arm(policy->timer, MIN(due - now.wall, USEC_PER_WEEK));
     }
-    store_commit(herald->parts.store);
+    store_commit(policy->parts.store);
 }
 
-static void load(void *context, const Told *told) {
-    Herald *herald = context;
-    heap_set(&herald->due, &open_case(herald, told->job, told->health, told->when)->place,
+static void load(void *context, const LastAlert *last_alert) {
+    AlertPolicy *policy = context;
+    heap_set(&policy->due,
+             &open_state(policy, last_alert->job, last_alert->health, last_alert->when)->place,
              INSTANT_NONE);
 }
 
-Herald *herald_new(const HeraldParts *parts) {
-    Herald *herald = NEW(Herald);
-    *herald = (Herald){.parts = *parts,
-                       .timer = loop_timer(parts->loop, on_turn, herald),
-                       .cases = {.key_of = case_key}};
-    store_each_told(parts->store, load, herald);
-    herald_look_at_all(herald);
-    return herald;
+AlertPolicy *alert_policy_new(const AlertPolicyParts *parts) {
+    AlertPolicy *policy = NEW(AlertPolicy);
+    *policy = (AlertPolicy){.parts = *parts,
+                            .timer = loop_timer(parts->loop, on_turn, policy),
+                            .states = {.key_of = state_key}};
+    store_each_last_alert(parts->store, load, policy);
+    alert_policy_look_at_all(policy);
+    return policy;
 }
 
-void herald_free(Herald *herald) {
-    table_clear(&herald->cases, case_free);
-    free(herald->due.items);
-    event_free(herald->timer);
-    free(herald);
+void alert_policy_free(AlertPolicy *policy) {
+    table_clear(&policy->states, state_free);
+    free(policy->due.items);
+    event_free(policy->timer);
+    free(policy);
 }

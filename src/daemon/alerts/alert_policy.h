@@ -6,35 +6,35 @@
 #include "daemon/alerts/alert_retry.h"
 #include "daemon/planner/planner.h"
 
-typedef struct Herald Herald;
+typedef struct AlertPolicy AlertPolicy;
 
-typedef struct HeraldParts {
+typedef struct AlertPolicyParts {
     Loop *loop;
     Store *store;
     const Catalog *catalog;
     const Planner *planner;
     const Config *const *config; /* where the daemon keeps its current one */
-    Outbox *outbox;
-} HeraldParts;
+    AlertRetry *alert_retry;
+} AlertPolicyParts;
 
 /* It begins by looking at all jobs, once the loop runs. */
-Herald *herald_new(const HeraldParts *parts);
-void herald_free(Herald *herald);
+AlertPolicy *alert_policy_new(const AlertPolicyParts *parts);
+void alert_policy_free(AlertPolicy *policy);
 
 /* Looks at once, so that the letters are in the transaction that holds the change: by the time of a
  * later look, or of the next daemon, the health may have changed back. */
-void herald_hear_health(Herald *herald, const News *news);
+void alert_policy_hear_health(AlertPolicy *policy, const Notification *notification);
 
 /* What was told of a user's job is forgotten with it, since a user can make up names without end.
  */
-void herald_hear_removal(Herald *herald, const Job *job);
+void alert_policy_hear_removal(AlertPolicy *policy, const Job *job);
 
 /* Each has it look soon, a slice at a time. */
-void herald_look_at(Herald *herald, const Job *job);
-void herald_look_at_all(Herald *herald);
+void alert_policy_look_at(AlertPolicy *policy, const Job *job);
+void alert_policy_look_at_all(AlertPolicy *policy);
 
 /* The store has lost writes: all that alerts keep there is written anew, once it works. */
-void herald_doubt_store(Herald *herald);
+void alert_policy_doubt_store(AlertPolicy *policy);
 
 /* The job's health as a letter with no address. It borrows from the job and from `reason`. */
-Letter herald_describe(const Job *job, Buffer *reason, Instant now);
+Alert alert_policy_describe(const Job *job, Buffer *reason, Instant now);

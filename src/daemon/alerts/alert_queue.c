@@ -14,7 +14,7 @@ typedef struct Item {
     TAILQ_ENTRY(Item) in_job;
     struct Line *line;
     struct Sender *sender;
-    Letter letter;
+    Alert alert;
     char texts[];
 } Item;
 
@@ -36,10 +36,10 @@ typedef struct Sender {
     char name[];
 } Sender;
 
-struct Backlog {
+struct AlertQueues {
     Store *store;
-    BacklogHooks hooks;
-    Shares shares;
+    AlertQueuesHooks hooks;
+    Quota quota;
     Table lines;
     Table senders;
     TAILQ_HEAD(, Line) empty; /* oldest first */
@@ -54,113 +54,114 @@ static const char *sender_key(const TableNode *node) {
     return CONTAINER_OF(node, Sender, node)->name;
 }
 
-static Line *line_for(Backlog *backlog, const Letter *letter) {
-    const AlertChannel *channel = channel_find(letter->channel);
-    AUTO_FREE char *key = text_format("%s\n%d%s\n%s\n%s", letter->channel, letter->as_job,
-                                      letter->user != NULL ? letter->user : "",
-                                      channel->reaches_person ? "" : letter->job, letter->address);
-    TableNode *node = table_find(&backlog->lines, key);
+static Line *line_for(AlertQueues *queues, const Alert *alert) {
+    const AlertChannel *channel = channel_find(alert->channel);
+    AUTO_FREE char *key = text_format("%s\n%d%s\n%s\n%s", alert->channel, alert->as_job,
+                                      alert->user != NULL ? alert->user : "",
+                                      channel->reaches_person ? "" : alert->job, alert->address);
+    TableNode *node = table_find(&queues->lines, key);
     if (node != NULL) {
         return CONTAINER_OF(node, Line, node);
     }
     Line *line = memory_new(1, sizeof *line + text_size(key));
-    line->queue = (Queue){.channel = channel, .pace = pace_make(channel->reaches_person)};
+    line->queue =
+        (Queue){.channel = channel, .rate_limit = rate_limit_make(channel->reaches_person)};
     memcpy(line->key, key, text_size(key));
     TAILQ_INIT(&line->items);
-    TAILQ_INSERT_TAIL(&backlog->empty, line, in_empty);
-    table_add(&backlog->lines, &line->node);
+    TAILQ_INSERT_TAIL(&queues->empty, line, in_empty);
+    table_add(&queues->lines, &line->node);
     return line;
 }
 
-static Sender *find_sender(const Backlog *backlog, const char *job) {
-    TableNode *node = backlog->senders.count > 0 ? table_find(&backlog->senders, job) : NULL;
+static Sender *find_sender(const AlertQueues *queues, const char *job) {
+    TableNode *node = queues->senders.count > 0 ? table_find(&queues->senders, job) : NULL;
     return node != NULL ? CONTAINER_OF(node, Sender, node) : NULL;
 }
 
-static Sender *sender_for(Backlog *backlog, const char *job) {
-    Sender *sender = find_sender(backlog, job);
+static Sender *sender_for(AlertQueues *queues, const char *job) {
+    Sender *sender = find_sender(queues, job);
     if (sender == NULL) {
         sender = memory_new(1, sizeof *sender + text_size(job));
         memcpy(sender->name, job, text_size(job));
         TAILQ_INIT(&sender->items);
-        table_add(&backlog->senders, &sender->node);
+        table_add(&queues->senders, &sender->node);
     }
     return sender;
 }
 
-static Item *append(Backlog *backlog, Line *line, const Letter *letter) {
-    Item *item = memory_new(1, sizeof *item + letter_text_size(letter));
-    item->letter = letter_place(letter, item->texts);
+static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
+    Item *item = memory_new(1, sizeof *item + alert_text_size(alert));
+    item->alert = alert_place(alert, item->texts);
     item->line = line;
-    shares_add(&backlog->shares, letter);
-    item->sender = sender_for(backlog, letter->job);
+    quota_add(&queues->quota, alert);
+    item->sender = sender_for(queues, alert->job);
     TAILQ_INSERT_TAIL(&line->items, item, in_line);
     TAILQ_INSERT_TAIL(&item->sender->items, item, in_job);
     if (line->length++ == 0) {
-        TAILQ_REMOVE(&backlog->empty, line, in_empty);
+        TAILQ_REMOVE(&queues->empty, line, in_empty);
     }
-    backlog->last_id = MAX(backlog->last_id, letter->id);
+    queues->last_id = MAX(queues->last_id, alert->id);
     return item;
 }
 
-static void save(Backlog *backlog, const Item *item) {
+static void save(AlertQueues *queues, const Item *item) {
     const Queue *queue = &item->line->queue;
     const bool first = item == TAILQ_FIRST(&item->line->items);
-    store_save_letter(backlog->store, &item->letter, first ? &queue->pace.setback : NULL,
-                      first ? queue->error : NULL);
+    store_save_alert(queues->store, &item->alert, first ? &queue->rate_limit.backoff : NULL,
+                     first ? queue->error : NULL);
 }
 
-void backlog_save_setback(Backlog *backlog, const Queue *queue) {
+void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue) {
     const Item *first = TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items);
     if (first != NULL && queue->error != NULL) {
-        save(backlog, first);
+        save(queues, first);
     }
 }
 
-static void remove_item(Backlog *backlog, Item *item) {
+static void remove_item(AlertQueues *queues, Item *item) {
     Line *line = item->line;
     Sender *sender = item->sender;
     const bool was_first = item == TAILQ_FIRST(&line->items);
-    store_remove_letter(backlog->store, item->letter.id);
-    shares_remove(&backlog->shares, &item->letter);
+    store_remove_alert(queues->store, item->alert.id);
+    quota_remove(&queues->quota, &item->alert);
     TAILQ_REMOVE(&line->items, item, in_line);
     TAILQ_REMOVE(&sender->items, item, in_job);
     free(item);
     if (TAILQ_EMPTY(&sender->items)) {
-        table_remove(&backlog->senders, &sender->node);
+        table_remove(&queues->senders, &sender->node);
         free(sender);
     }
     if (--line->length == 0) {
-        TAILQ_INSERT_TAIL(&backlog->empty, line, in_empty);
+        TAILQ_INSERT_TAIL(&queues->empty, line, in_empty);
     } else if (was_first) {
-        backlog_save_setback(backlog, &line->queue);
+        alert_queues_save_backoff(queues, &line->queue);
     }
 }
 
-static void load(void *context, const Letter *letter, const Setback *setback, const char *error) {
-    Backlog *backlog = context;
-    if (channel_find(letter->channel) == NULL) {
+static void load(void *context, const Alert *alert, const Backoff *backoff, const char *error) {
+    AlertQueues *queues = context;
+    if (channel_find(alert->channel) == NULL) {
         return;
     }
-    Line *line = line_for(backlog, letter);
+    Line *line = line_for(queues, alert);
     if (line->length == 0 && error != NULL) {
-        line->queue.pace.setback = *setback;
+        line->queue.rate_limit.backoff = *backoff;
         line->queue.error = text_copy(error);
     }
-    append(backlog, line, letter);
-    backlog->hooks.changed(backlog->hooks.context, &line->queue);
+    append(queues, line, alert);
+    queues->hooks.changed(queues->hooks.context, &line->queue);
 }
 
-Backlog *backlog_new(Store *store, const BacklogHooks *hooks) {
-    Backlog *backlog = NEW(Backlog);
-    *backlog = (Backlog){.store = store,
-                         .hooks = *hooks,
-                         .shares = shares_make(),
-                         .lines = {.key_of = line_key},
-                         .senders = {.key_of = sender_key}};
-    TAILQ_INIT(&backlog->empty);
-    store_each_letter(store, load, backlog);
-    return backlog;
+AlertQueues *alert_queues_new(Store *store, const AlertQueuesHooks *hooks) {
+    AlertQueues *queues = NEW(AlertQueues);
+    *queues = (AlertQueues){.store = store,
+                            .hooks = *hooks,
+                            .quota = quota_make(),
+                            .lines = {.key_of = line_key},
+                            .senders = {.key_of = sender_key}};
+    TAILQ_INIT(&queues->empty);
+    store_each_alert(store, load, queues);
+    return queues;
 }
 
 static void line_free(TableNode *node) {
@@ -177,20 +178,20 @@ static void sender_free(TableNode *node) {
     free(CONTAINER_OF(node, Sender, node));
 }
 
-void backlog_free(Backlog *backlog) {
-    table_clear(&backlog->lines, line_free);
-    table_clear(&backlog->senders, sender_free);
-    shares_free(&backlog->shares);
-    free(backlog);
+void alert_queues_free(AlertQueues *queues) {
+    table_clear(&queues->lines, line_free);
+    table_clear(&queues->senders, sender_free);
+    quota_free(&queues->quota);
+    free(queues);
 }
 
 static bool is_taken(const Item *item) {
-    return item->letter.id <= item->line->queue.taken_up_to;
+    return item->alert.id <= item->line->queue.taken_up_to;
 }
 
 /* A job's health can change without end while an address is down. The latest change must arrive,
  * and it then counts the one before it. */
-static void fold(Backlog *backlog, Item *latest) {
+static void fold(AlertQueues *queues, Item *latest) {
     Item *before = NULL;
     size_t count = 0;
     for (Item *item = TAILQ_FIRST(&latest->sender->items); item != latest;
@@ -201,51 +202,51 @@ static void fold(Backlog *backlog, Item *latest) {
         }
     }
     if (count >= MOST_OF_ONE_JOB) {
-        latest->letter.changes += before->letter.changes;
-        remove_item(backlog, before);
+        latest->alert.changes += before->alert.changes;
+        remove_item(queues, before);
     }
 }
 
 /* A monitor takes each ping for the present, so after an outage it gets only the latest result. */
-static void supersede(Backlog *backlog, const Item *latest) {
+static void supersede(AlertQueues *queues, const Item *latest) {
     const Line *line = latest->line;
-    if (text_equal(latest->letter.signal, PING_START) ||
+    if (text_equal(latest->alert.signal, PING_START) ||
         (line->queue.error == NULL && line->length < MOST_OF_ONE_JOB)) {
         return;
     }
     for (Item *item = TAILQ_FIRST(&line->items), *next; item != latest; item = next) {
         next = TAILQ_NEXT(item, in_line);
-        if (!is_taken(item) && !text_equal(item->letter.run, latest->letter.run)) {
-            remove_item(backlog, item);
+        if (!is_taken(item) && !text_equal(item->alert.run, latest->alert.run)) {
+            remove_item(queues, item);
         }
     }
 }
 
-void backlog_add(Backlog *backlog, Letter letter) {
-    const Room room = shares_ask(&backlog->shares, &letter);
+void alert_queues_add(AlertQueues *queues, Alert alert) {
+    const Room room = quota_ask(&queues->quota, &alert);
     if (room == ROOM_JUST_RAN_OUT) {
-        backlog->hooks.overflowed(backlog->hooks.context, &letter);
+        queues->hooks.overflowed(queues->hooks.context, &alert);
     }
     if (room != ROOM_LEFT) {
         return;
     }
     /* From the clock, so that no id comes again after the store has been emptied. */
-    letter.id = MAX(backlog->last_id + 1, letter.posted);
-    Line *line = line_for(backlog, &letter);
-    Item *item = append(backlog, line, &letter);
+    alert.id = MAX(queues->last_id + 1, alert.posted);
+    Line *line = line_for(queues, &alert);
+    Item *item = append(queues, line, &alert);
     if (line->queue.channel->follows_runs) {
-        supersede(backlog, item);
+        supersede(queues, item);
     } else {
-        fold(backlog, item);
+        fold(queues, item);
     }
-    pace_note_news(&line->queue.pace);
-    save(backlog, item);
-    backlog->hooks.changed(backlog->hooks.context, &line->queue);
+    rate_limit_note_notification(&line->queue.rate_limit);
+    save(queues, item);
+    queues->hooks.changed(queues->hooks.context, &line->queue);
 }
 
-static bool is_routed(const Letter *letter, const Routes *routes) {
+static bool is_routed(const Alert *alert, const Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
-        if (route_carries(&routes->items[i], letter)) {
+        if (route_carries(&routes->items[i], alert)) {
             return true;
         }
     }
@@ -255,33 +256,33 @@ static bool is_routed(const Letter *letter, const Routes *routes) {
 static bool has_twin(const Item *item, const Route *route) {
     const Item *other;
     TAILQ_FOREACH (other, &item->sender->items, in_job) {
-        if (other->letter.posted == item->letter.posted && route_carries(route, &other->letter)) {
+        if (other->alert.posted == item->alert.posted && route_carries(route, &other->alert)) {
             return true;
         }
     }
     return false;
 }
 
-static void forward(Backlog *backlog, const Item *item, const Routes *routes) {
+static void forward(AlertQueues *queues, const Item *item, const Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
-        const bool same_author = !route->of_users_job || route->as_job == item->letter.as_job;
-        if (route->channel == item->line->queue.channel && same_author && !has_twin(item, route)) {
-            Letter letter = route_address(route, item->letter);
+        const bool same_run_as = !route->of_users_job || route->as_job == item->alert.as_job;
+        if (route->channel == item->line->queue.channel && same_run_as && !has_twin(item, route)) {
+            Alert alert = route_address(route, item->alert);
             /* Output is only for the user that it came from. */
-            if (letter.as_job && !text_equal(letter.user, item->letter.user)) {
-                letter.output = NULL;
+            if (alert.as_job && !text_equal(alert.user, item->alert.user)) {
+                alert.output = NULL;
             }
-            backlog_add(backlog, letter);
+            alert_queues_add(queues, alert);
         }
     }
 }
 
-static Item *first_astray(const Backlog *backlog, const char *job, const Routes *routes) {
-    const Sender *sender = find_sender(backlog, job);
+static Item *first_astray(const AlertQueues *queues, const char *job, const Routes *routes) {
+    const Sender *sender = find_sender(queues, job);
     for (Item *item = sender != NULL ? TAILQ_FIRST(&sender->items) : NULL; item != NULL;
          item = TAILQ_NEXT(item, in_job)) {
-        if (is_routed(&item->letter, routes)) {
+        if (is_routed(&item->alert, routes)) {
             continue;
         }
         if (!is_taken(item)) {
@@ -292,80 +293,81 @@ static Item *first_astray(const Backlog *backlog, const char *job, const Routes 
     return NULL;
 }
 
-void backlog_reroute(Backlog *backlog, const char *job, const Routes *routes) {
-    for (Item *item; (item = first_astray(backlog, job, routes)) != NULL;) {
+void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes) {
+    for (Item *item; (item = first_astray(queues, job, routes)) != NULL;) {
         Queue *queue = &item->line->queue;
-        shares_remove(&backlog->shares, &item->letter); /* its copy can have its room */
-        forward(backlog, item, routes);
-        shares_add(&backlog->shares, &item->letter);
-        remove_item(backlog, item);
-        backlog->hooks.changed(backlog->hooks.context, queue);
+        quota_remove(&queues->quota, &item->alert); /* its copy can have its room */
+        forward(queues, item, routes);
+        quota_add(&queues->quota, &item->alert);
+        remove_item(queues, item);
+        queues->hooks.changed(queues->hooks.context, queue);
     }
 }
 
-bool backlog_remove_taken(Backlog *backlog, Queue *queue) {
+bool alert_queues_remove_taken(AlertQueues *queues, Queue *queue) {
     Item *first = TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items);
     if (first == NULL || !is_taken(first)) {
         return false;
     }
     Item *second = TAILQ_NEXT(first, in_line);
-    remove_item(backlog, second != NULL && is_taken(second) ? second : first);
+    remove_item(queues, second != NULL && is_taken(second) ? second : first);
     return true;
 }
 
-void backlog_save_all(Backlog *backlog) {
-    for (TableNode *node = NULL; (node = table_next(&backlog->lines, node)) != NULL;) {
+void alert_queues_save_all(AlertQueues *queues) {
+    for (TableNode *node = NULL; (node = table_next(&queues->lines, node)) != NULL;) {
         const Item *item;
         TAILQ_FOREACH (item, &CONTAINER_OF(node, Line, node)->items, in_line) {
-            save(backlog, item);
+            save(queues, item);
         }
     }
 }
 
-void backlog_tidy(Backlog *backlog, Instant now) {
-    Line *line = TAILQ_FIRST(&backlog->empty);
+void alert_queues_tidy(AlertQueues *queues, Instant now) {
+    Line *line = TAILQ_FIRST(&queues->empty);
     for (size_t looked = 0; line != NULL && looked < MOST_TIDIED; looked++) {
         Line *next = TAILQ_NEXT(line, in_empty);
-        if (line->queue.taken_up_to == 0 && pace_is_at_rest(&line->queue.pace, now)) {
-            TAILQ_REMOVE(&backlog->empty, line, in_empty);
-            table_remove(&backlog->lines, &line->node);
+        if (line->queue.taken_up_to == 0 && rate_limit_is_at_rest(&line->queue.rate_limit, now)) {
+            TAILQ_REMOVE(&queues->empty, line, in_empty);
+            table_remove(&queues->lines, &line->node);
             line_free(&line->node);
         }
         line = next;
     }
 }
 
-Queue *backlog_next_queue(const Backlog *backlog, const Queue *queue) {
+Queue *alert_queues_next_queue(const AlertQueues *queues, const Queue *queue) {
     TableNode *node =
-        table_next(&backlog->lines, queue != NULL ? &CONTAINER_OF(queue, Line, queue)->node : NULL);
+        table_next(&queues->lines, queue != NULL ? &CONTAINER_OF(queue, Line, queue)->node : NULL);
     return node != NULL ? &CONTAINER_OF(node, Line, node)->queue : NULL;
 }
 
-static const Letter *letter_of(const Item *item) {
-    return item != NULL ? &item->letter : NULL;
+static const Alert *alert_of(const Item *item) {
+    return item != NULL ? &item->alert : NULL;
 }
 
-const Letter *next_letter(const Queue *queue, const Letter *letter) {
-    return letter_of(letter != NULL ? TAILQ_NEXT(CONTAINER_OF(letter, Item, letter), in_line)
-                                    : TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items));
+const Alert *next_alert(const Queue *queue, const Alert *alert) {
+    return alert_of(alert != NULL ? TAILQ_NEXT(CONTAINER_OF(alert, Item, alert), in_line)
+                                  : TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items));
 }
 
-const Letter *backlog_next_of_job(const Backlog *backlog, const char *job, const Letter *letter) {
-    if (letter != NULL) {
-        return letter_of(TAILQ_NEXT(CONTAINER_OF(letter, Item, letter), in_job));
+const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job,
+                                      const Alert *alert) {
+    if (alert != NULL) {
+        return alert_of(TAILQ_NEXT(CONTAINER_OF(alert, Item, alert), in_job));
     }
-    const Sender *sender = find_sender(backlog, job);
-    return sender != NULL ? letter_of(TAILQ_FIRST(&sender->items)) : NULL;
+    const Sender *sender = find_sender(queues, job);
+    return sender != NULL ? alert_of(TAILQ_FIRST(&sender->items)) : NULL;
 }
 
-bool backlog_is_empty(const Backlog *backlog) {
-    return backlog->senders.count == 0;
+bool alert_queues_is_empty(const AlertQueues *queues) {
+    return queues->senders.count == 0;
 }
 
-size_t letter_count(const Queue *queue) {
+size_t alert_count(const Queue *queue) {
     return CONTAINER_OF(queue, Line, queue)->length;
 }
 
-Queue *letter_queue(const Letter *letter) {
-    return &CONTAINER_OF(letter, Item, letter)->line->queue;
+Queue *alert_queue(const Alert *alert) {
+    return &CONTAINER_OF(alert, Item, alert)->line->queue;
 }

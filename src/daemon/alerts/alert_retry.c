@@ -34,17 +34,17 @@ typedef struct Lane {
 /* One attempt at a queue, until its letters have been removed or left. */
 typedef struct Attempt {
     TAILQ_ENTRY(Attempt) in_list;
-    Outbox *outbox;
+    AlertRetry *alert_retry;
     Queue *queue;
     Lane *lane;
-    ARRAY(const Letter *) letters;
+    ARRAY(const Alert *) alerts;
     int64_t first_id;
     bool over;
 } Attempt;
 
-struct Outbox {
-    OutboxParts parts;
-    Backlog *backlog;
+struct AlertRetry {
+    AlertRetryParts parts;
+    AlertQueues *queues;
     Receipts *receipts;
     struct event *timer;
     Lane lanes[LANE_COUNT];
@@ -52,61 +52,63 @@ struct Outbox {
     size_t undelivered;
 };
 
-static Cause cause_of(const Letter *letter) {
-    AUTO_FREE char *owner = user_limits_owner(letter->job);
-    if (owner != NULL && letter->as_job) {
+static Cause cause_of(const Alert *alert) {
+    AUTO_FREE char *owner = user_limits_owner(alert->job);
+    if (owner != NULL && alert->as_job) {
         return CAUSE_USERS_CHANNEL;
     }
-    return owner != NULL && !letter_queue(letter)->channel->reaches_person ? CAUSE_USERS_JOB
-                                                                           : CAUSE_ADMIN;
+    return owner != NULL && !alert_queue(alert)->channel->reaches_person ? CAUSE_USERS_JOB
+                                                                         : CAUSE_ADMIN;
 }
 
-static Lane *lane_of(Outbox *outbox, const Letter *letter) {
-    return &outbox->lanes[CAUSE_COUNT * channel_index(letter_queue(letter)->channel) +
-                          cause_of(letter)];
+static Lane *lane_of(AlertRetry *alert_retry, const Alert *alert) {
+    return &alert_retry
+                ->lanes[CAUSE_COUNT * channel_index(alert_queue(alert)->channel) + cause_of(alert)];
 }
 
-static void wake(Outbox *outbox) {
-    event_active(outbox->timer, EV_TIMEOUT, 0);
+static void wake(AlertRetry *alert_retry) {
+    event_active(alert_retry->timer, EV_TIMEOUT, 0);
 }
 
 /* Follows every change to a queue. */
 static void review(void *context, Queue *queue) {
-    Outbox *outbox = context;
-    const Letter *first = next_letter(queue, NULL);
-    const size_t undelivered = queue->error != NULL ? letter_count(queue) : 0;
-    outbox->undelivered += undelivered - queue->counted;
+    AlertRetry *alert_retry = context;
+    const Alert *first = next_alert(queue, NULL);
+    const size_t undelivered = queue->error != NULL ? alert_count(queue) : 0;
+    alert_retry->undelivered += undelivered - queue->counted;
     queue->counted = undelivered;
     if (first != NULL) {
-        queue->heap = &lane_of(outbox, first)->waiting;
+        queue->heap = &lane_of(alert_retry, first)->waiting;
     }
     const bool waits = first != NULL && queue->taken_up_to == 0;
     const Instant now = clock_now().wall;
-    pace_rewind(&queue->pace, now);
-    heap_set(queue->heap, &queue->place, waits ? pace_next(&queue->pace, now) : HEAP_ABSENT);
-    wake(outbox);
+    rate_limit_rewind(&queue->rate_limit, now);
+    heap_set(queue->heap, &queue->place,
+             waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
+    wake(alert_retry);
 }
 
-static void tell_of_overflow(void *context, const Letter *letter) {
-    AUTO_FREE char *owner = user_limits_owner(letter->job);
-    news_printf(
-        ((Outbox *)context)->parts.news, NOTICE(NEWS_ALERT, LEVEL_ERROR),
+static void tell_of_overflow(void *context, const Alert *alert) {
+    AUTO_FREE char *owner = user_limits_owner(alert->job);
+    bus_printf(
+        ((AlertRetry *)context)->parts.notification, NOTICE(NOTIFICATION_ALERT, LEVEL_ERROR),
         "%zu MiB of alerts about the jobs of %s wait for %s channels; further ones are dropped",
-        SHARE_LIMIT / MIB, owner, letter->as_job ? "that user's" : "the default");
+        USER_QUOTA_LIMIT / MIB, owner, alert->as_job ? "that user's" : "the default");
 }
 
 static void tell(const Attempt *attempt, Level level, const char *what) {
-    const OutboxParts *parts = &attempt->outbox->parts;
-    const Letter *first = attempt->letters.items[0];
-    const size_t count = attempt->letters.count;
+    const AlertRetryParts *parts = &attempt->alert_retry->parts;
+    const Alert *first = attempt->alerts.items[0];
+    const size_t count = attempt->alerts.count;
     AUTO_FREE char *shown = attempt->queue->channel->show(first->address);
     AUTO_FREE char *subject =
         count > 1 ? text_format("%zu alerts", count)
                   : text_format(first->signal != NULL ? "the ping /%s" : "the alert '%s'",
                                 first->signal != NULL ? first->signal : health_name(first->health));
     const Job *job = count == 1 ? catalog_find(parts->catalog, first->job) : NULL;
-    news_printf(parts->news, (News){.kind = NEWS_ALERT, .level = level, .job = job},
-                "%s (%s): %s %s", first->channel, shown, subject, what);
+    bus_printf(parts->notification,
+               (Notification){.kind = NOTIFICATION_ALERT, .level = level, .job = job},
+               "%s (%s): %s %s", first->channel, shown, subject, what);
 }
 
 static void note_success(Attempt *attempt, const DeliveryReport *report, Instant now) {
@@ -114,33 +116,33 @@ static void note_success(Attempt *attempt, const DeliveryReport *report, Instant
     if (!queue->channel->follows_runs || queue->error != NULL) {
         tell(attempt, LEVEL_INFO, "went out");
     }
-    pace_note_sent(&queue->pace, attempt->letters.count, now);
+    rate_limit_note_sent(&queue->rate_limit, attempt->alerts.count, now);
     free(queue->error);
     queue->error = NULL;
-    queue->taken_up_to = report->last_letter;
+    queue->taken_up_to = report->last_alert;
 }
 
 static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant now) {
     Queue *queue = attempt->queue;
-    pace_note_failure(&queue->pace, report->retry_after, now);
+    rate_limit_note_failure(&queue->rate_limit, report->retry_after, now);
     free(queue->error);
     queue->error = text_copy(report->answer.message);
-    backlog_save_setback(attempt->outbox->backlog, queue);
+    alert_queues_save_backoff(attempt->alert_retry->queues, queue);
 
     AUTO_BUFFER what = {0};
     buffer_printf(&what, "failed: %s; ", report->answer.message);
     size_t expired = 0;
     queue->taken_up_to = 0;
-    for (const Letter *letter = NULL;
-         (letter = next_letter(queue, letter)) != NULL && letter->posted <= now - GIVE_UP_AFTER;
+    for (const Alert *alert = NULL;
+         (alert = next_alert(queue, alert)) != NULL && alert->posted <= now - GIVE_UP_AFTER;
          expired++) {
-        queue->taken_up_to = letter->id;
+        queue->taken_up_to = alert->id;
     }
     if (expired > 0) {
         buffer_printf(&what, "%zu given up after a day", expired);
     } else {
         buffer_add(&what, "the next try is in ");
-        timespan_format(&what, queue->pace.setback.due - now, USEC_PER_SEC);
+        timespan_format(&what, queue->rate_limit.backoff.due - now, USEC_PER_SEC);
     }
     tell(attempt, expired > 0 ? LEVEL_ERROR : LEVEL_WARNING, what.data);
 }
@@ -149,30 +151,31 @@ static void on_report(void *context, const DeliveryReport *report) {
     Attempt *attempt = context;
     (report->delivered ? note_success : note_failure)(attempt, report, clock_now().wall);
     attempt->over = true;
-    wake(attempt->outbox);
+    wake(attempt->alert_retry);
 }
 
-static void begin_attempt(Outbox *outbox, Lane *lane, Queue *queue) {
+static void begin_attempt(AlertRetry *alert_retry, Lane *lane, Queue *queue) {
     Attempt *attempt = NEW(Attempt);
-    *attempt = (Attempt){.outbox = outbox, .queue = queue, .lane = lane};
-    const size_t most = pace_is_gathering(&queue->pace) ? MOST_GATHERED : 1;
-    const Letter *letter = next_letter(queue, NULL);
-    attempt->first_id = letter->id;
-    for (; letter != NULL && attempt->letters.count < most; letter = next_letter(queue, letter)) {
-        ARRAY_PUSH(&attempt->letters, letter);
-        queue->taken_up_to = letter->id;
+    *attempt = (Attempt){.alert_retry = alert_retry, .queue = queue, .lane = lane};
+    const size_t most = rate_limit_is_gathering(&queue->rate_limit) ? MOST_GATHERED : 1;
+    const Alert *alert = next_alert(queue, NULL);
+    attempt->first_id = alert->id;
+    for (; alert != NULL && attempt->alerts.count < most; alert = next_alert(queue, alert)) {
+        ARRAY_PUSH(&attempt->alerts, alert);
+        queue->taken_up_to = alert->id;
     }
-    TAILQ_INSERT_TAIL(&outbox->attempts, attempt, in_list);
+    TAILQ_INSERT_TAIL(&alert_retry->attempts, attempt, in_list);
     lane->free_slots--;
     heap_set(&lane->waiting, &queue->place, HEAP_ABSENT);
-    AUTO_FREE char *receipt = receipts_path(outbox->receipts, attempt->first_id);
-    courier_send(outbox->parts.couriers, &(Shipment){attempt->letters.items, attempt->letters.count,
-                                                     receipt, on_report, attempt});
+    AUTO_FREE char *receipt = receipts_path(alert_retry->receipts, attempt->first_id);
+    alert_sender_send(
+        alert_retry->parts.senders,
+        &(AlertBatch){attempt->alerts.items, attempt->alerts.count, receipt, on_report, attempt});
 }
 
-static void attempt_free(Outbox *outbox, Attempt *attempt) {
-    TAILQ_REMOVE(&outbox->attempts, attempt, in_list);
-    free(attempt->letters.items);
+static void attempt_free(AlertRetry *alert_retry, Attempt *attempt) {
+    TAILQ_REMOVE(&alert_retry->attempts, attempt, in_list);
+    free(attempt->alerts.items);
     free(attempt);
 }
 
@@ -180,43 +183,44 @@ static bool has_time(Elapsed began) {
     return clock_elapsed().since_boot - began.since_boot < LOOP_SLICE;
 }
 
-static void settle(Outbox *outbox, Attempt *attempt, Elapsed began) {
+static void settle(AlertRetry *alert_retry, Attempt *attempt, Elapsed began) {
     Queue *queue = attempt->queue;
-    while (backlog_remove_taken(outbox->backlog, queue)) {
-        if (letter_count(queue) > 0 && !has_time(began)) {
-            wake(outbox);
+    while (alert_queues_remove_taken(alert_retry->queues, queue)) {
+        if (alert_count(queue) > 0 && !has_time(began)) {
+            wake(alert_retry);
             return;
         }
     }
-    receipts_spend(outbox->receipts, attempt->first_id);
+    receipts_spend(alert_retry->receipts, attempt->first_id);
     attempt->lane->free_slots++;
-    attempt_free(outbox, attempt);
+    attempt_free(alert_retry, attempt);
     queue->taken_up_to = 0;
-    review(outbox, queue);
+    review(alert_retry, queue);
     if (queue->outdated) {
         queue->outdated = false;
-        outbox->parts.can_reroute(outbox->parts.context);
+        alert_retry->parts.can_reroute(alert_retry->parts.context);
     }
 }
 
-static bool has_had_its_share(const Outbox *outbox, const Lane *lane, const Letter *letter) {
-    const size_t prefix = strcspn(letter->job, "/") + 1;
+static bool has_had_its_user_quota(const AlertRetry *alert_retry, const Lane *lane,
+                                   const Alert *alert) {
+    const size_t prefix = strcspn(alert->job, "/") + 1;
     size_t count = 0;
     const Attempt *attempt;
-    TAILQ_FOREACH (attempt, &outbox->attempts, in_list) {
+    TAILQ_FOREACH (attempt, &alert_retry->attempts, in_list) {
         count += attempt->lane == lane && !attempt->over &&
-                 strncmp(attempt->letters.items[0]->job, letter->job, prefix) == 0;
+                 strncmp(attempt->alerts.items[0]->job, alert->job, prefix) == 0;
     }
-    return count >= MOST_AT_ONCE_OF_A_USER && cause_of(letter) != CAUSE_ADMIN;
+    return count >= MOST_AT_ONCE_OF_A_USER && cause_of(alert) != CAUSE_ADMIN;
 }
 
 /* Begins at most one attempt, and returns when the lane's next is due. */
-static Instant serve(Outbox *outbox, Lane *lane, Now now) {
+static Instant serve(AlertRetry *alert_retry, Lane *lane, Now now) {
     HeapPlace *due;
     while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now.wall)) != NULL) {
         Queue *queue = CONTAINER_OF(due, Queue, place);
-        if (!has_had_its_share(outbox, lane, next_letter(queue, NULL))) {
-            begin_attempt(outbox, lane, queue);
+        if (!has_had_its_user_quota(alert_retry, lane, next_alert(queue, NULL))) {
+            begin_attempt(alert_retry, lane, queue);
             break;
         }
         heap_set(&lane->waiting, &queue->place, now.wall + LOOK_AGAIN_AFTER);
@@ -228,119 +232,123 @@ static Instant serve(Outbox *outbox, Lane *lane, Now now) {
 }
 
 static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
-    Outbox *outbox = context;
+    AlertRetry *alert_retry = context;
     const Now now = clock_now();
-    for (Attempt *attempt = TAILQ_FIRST(&outbox->attempts), *next; attempt != NULL;
+    for (Attempt *attempt = TAILQ_FIRST(&alert_retry->attempts), *next; attempt != NULL;
          attempt = next) {
         next = TAILQ_NEXT(attempt, in_list);
         if (attempt->over) {
-            settle(outbox, attempt, now.elapsed);
+            settle(alert_retry, attempt, now.elapsed);
         }
     }
     /* If the store fails, letters go out all the same: it is then that they matter. */
-    store_commit(outbox->parts.store);
-    if (store_error(outbox->parts.store) == NULL) {
-        receipts_remove_spent(outbox->receipts);
+    store_commit(alert_retry->parts.store);
+    if (store_error(alert_retry->parts.store) == NULL) {
+        receipts_remove_spent(alert_retry->receipts);
     }
-    backlog_tidy(outbox->backlog, now.wall);
+    alert_queues_tidy(alert_retry->queues, now.wall);
     Instant due = INSTANT_NEVER;
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        const Instant of_lane = serve(outbox, &outbox->lanes[i], now);
+        const Instant of_lane = serve(alert_retry, &alert_retry->lanes[i], now);
         due = MIN(due, of_lane);
     }
-    if (due != INSTANT_NEVER && !event_pending(outbox->timer, EV_TIMEOUT, NULL)) {
-        event_arm(outbox->timer, MAX(due - now.wall, 0));
+    if (due != INSTANT_NEVER && !event_pending(alert_retry->timer, EV_TIMEOUT, NULL)) {
+        event_arm(alert_retry->timer, MAX(due - now.wall, 0));
     }
 }
 
-static bool is_first_letter(void *context, int64_t id) {
-    const Backlog *backlog = context;
-    for (const Queue *queue = NULL; (queue = backlog_next_queue(backlog, queue)) != NULL;) {
-        if (next_letter(queue, NULL)->id == id) {
+static bool is_first_alert(void *context, int64_t id) {
+    const AlertQueues *queues = context;
+    for (const Queue *queue = NULL; (queue = alert_queues_next_queue(queues, queue)) != NULL;) {
+        if (next_alert(queue, NULL)->id == id) {
             return true;
         }
     }
     return false;
 }
 
-Outbox *outbox_new(const OutboxParts *parts) {
-    Outbox *outbox = NEW(Outbox);
-    *outbox = (Outbox){.parts = *parts,
-                       .receipts = receipts_new(parts->state_directory),
-                       .timer = loop_timer(parts->loop, on_turn, outbox)};
-    TAILQ_INIT(&outbox->attempts);
+AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
+    AlertRetry *alert_retry = NEW(AlertRetry);
+    *alert_retry = (AlertRetry){.parts = *parts,
+                                .receipts = receipts_new(parts->state_directory),
+                                .timer = loop_timer(parts->loop, on_turn, alert_retry)};
+    TAILQ_INIT(&alert_retry->attempts);
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        outbox->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
+        alert_retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
     }
-    outbox->backlog = backlog_new(parts->store, &(BacklogHooks){review, tell_of_overflow, outbox});
+    alert_retry->queues =
+        alert_queues_new(parts->store, &(AlertQueuesHooks){review, tell_of_overflow, alert_retry});
     if (store_error(parts->store) == NULL) {
-        receipts_sweep(outbox->receipts, is_first_letter, outbox->backlog);
+        receipts_sweep(alert_retry->receipts, is_first_alert, alert_retry->queues);
     }
-    return outbox;
+    return alert_retry;
 }
 
-void outbox_free(Outbox *outbox) {
-    for (Attempt *attempt = TAILQ_FIRST(&outbox->attempts), *next; attempt != NULL;
+void alert_retry_free(AlertRetry *alert_retry) {
+    for (Attempt *attempt = TAILQ_FIRST(&alert_retry->attempts), *next; attempt != NULL;
          attempt = next) {
         next = TAILQ_NEXT(attempt, in_list);
-        attempt_free(outbox, attempt);
+        attempt_free(alert_retry, attempt);
     }
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        free(outbox->lanes[i].waiting.items);
+        free(alert_retry->lanes[i].waiting.items);
     }
-    backlog_free(outbox->backlog);
-    receipts_free(outbox->receipts);
-    event_free(outbox->timer);
-    free(outbox);
+    alert_queues_free(alert_retry->queues);
+    receipts_free(alert_retry->receipts);
+    event_free(alert_retry->timer);
+    free(alert_retry);
 }
 
-void outbox_post(Outbox *outbox, Letter letter) {
-    backlog_add(outbox->backlog, letter);
+void alert_retry_post(AlertRetry *alert_retry, Alert alert) {
+    alert_queues_add(alert_retry->queues, alert);
 }
 
-bool outbox_is_empty(const Outbox *outbox) {
-    return backlog_is_empty(outbox->backlog);
+bool alert_retry_is_empty(const AlertRetry *alert_retry) {
+    return alert_queues_is_empty(alert_retry->queues);
 }
 
-bool outbox_holds(const Outbox *outbox, const char *job) {
-    return backlog_next_of_job(outbox->backlog, job, NULL) != NULL;
+bool alert_retry_holds(const AlertRetry *alert_retry, const char *job) {
+    return alert_queues_next_of_job(alert_retry->queues, job, NULL) != NULL;
 }
 
-void outbox_reroute(Outbox *outbox, const char *job, const Routes *routes) {
-    backlog_reroute(outbox->backlog, job, routes);
+void alert_retry_reroute(AlertRetry *alert_retry, const char *job, const Routes *routes) {
+    alert_queues_reroute(alert_retry->queues, job, routes);
 }
 
-void outbox_note_clock_step(Outbox *outbox) {
-    for (Queue *queue = NULL; (queue = backlog_next_queue(outbox->backlog, queue)) != NULL;) {
-        review(outbox, queue);
+void alert_retry_note_clock_step(AlertRetry *alert_retry) {
+    for (Queue *queue = NULL;
+         (queue = alert_queues_next_queue(alert_retry->queues, queue)) != NULL;) {
+        review(alert_retry, queue);
     }
 }
 
-void outbox_save_all(Outbox *outbox) {
-    backlog_save_all(outbox->backlog);
+void alert_retry_save_all(AlertRetry *alert_retry) {
+    alert_queues_save_all(alert_retry->queues);
 }
 
-static void count_undelivered(UndeliveredList *list, const Letter *letter, const Queue *queue) {
+static void count_undelivered(UndeliveredList *list, const Alert *alert, const Queue *queue) {
     for (size_t i = 0; i < list->count; i++) {
-        if (letter_queue(list->items[i].oldest) == queue) {
+        if (alert_queue(list->items[i].oldest) == queue) {
             list->items[i].count++;
             return;
         }
     }
-    ARRAY_PUSH(list, (Undelivered){queue->channel, letter, 1, queue->pace.setback, queue->error});
+    ARRAY_PUSH(list,
+               (Undelivered){queue->channel, alert, 1, queue->rate_limit.backoff, queue->error});
 }
 
-UndeliveredList outbox_undelivered(const Outbox *outbox, const char *job) {
+UndeliveredList alert_retry_undelivered(const AlertRetry *alert_retry, const char *job) {
     UndeliveredList list = {0};
-    for (const Letter *letter = NULL;
-         outbox->undelivered > 0 && (letter = backlog_next_of_job(outbox->backlog, job, letter));) {
-        if (letter_queue(letter)->error != NULL) {
-            count_undelivered(&list, letter, letter_queue(letter));
+    for (const Alert *alert = NULL;
+         alert_retry->undelivered > 0 &&
+         (alert = alert_queues_next_of_job(alert_retry->queues, job, alert));) {
+        if (alert_queue(alert)->error != NULL) {
+            count_undelivered(&list, alert, alert_queue(alert));
         }
     }
     return list;
 }
 
-size_t outbox_undelivered_count(const Outbox *outbox) {
-    return outbox->undelivered;
+size_t alert_retry_undelivered_count(const AlertRetry *alert_retry) {
+    return alert_retry->undelivered;
 }

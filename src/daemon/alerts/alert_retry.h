@@ -4,50 +4,51 @@
 
 #include "daemon/alerts/alert_sender.h"
 
-typedef struct Outbox Outbox;
+typedef struct AlertRetry AlertRetry;
 
-typedef struct OutboxParts {
+typedef struct AlertRetryParts {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     const Catalog *catalog;
-    Couriers *couriers;
+    AlertSenders *senders;
     const char *state_directory;
     size_t most_at_once;
-    /* outbox_reroute had to leave some letters, which were being sent, and can now move them. */
+    /* alert_retry_reroute had to leave some letters, which were being sent, and can now move them.
+     */
     void (*can_reroute)(void *context);
     void *context;
-} OutboxParts;
+} AlertRetryParts;
 
 /* It goes on with what the store has. The couriers must be freed before it is. */
-Outbox *outbox_new(const OutboxParts *parts);
-void outbox_free(Outbox *outbox);
+AlertRetry *alert_retry_new(const AlertRetryParts *parts);
+void alert_retry_free(AlertRetry *alert_retry);
 
 /* Copies the letter. */
-void outbox_post(Outbox *outbox, Letter letter);
+void alert_retry_post(AlertRetry *alert_retry, Alert alert);
 
-bool outbox_is_empty(const Outbox *outbox);
-bool outbox_holds(const Outbox *outbox, const char *job);
+bool alert_retry_is_empty(const AlertRetry *alert_retry);
+bool alert_retry_holds(const AlertRetry *alert_retry, const char *job);
 /* Has the job's letters follow a change of its channels. */
-void outbox_reroute(Outbox *outbox, const char *job, const Routes *routes);
+void alert_retry_reroute(AlertRetry *alert_retry, const char *job, const Routes *routes);
 
-void outbox_note_clock_step(Outbox *outbox);
+void alert_retry_note_clock_step(AlertRetry *alert_retry);
 /* For a store that has lost writes. */
-void outbox_save_all(Outbox *outbox);
+void alert_retry_save_all(AlertRetry *alert_retry);
 
 /* The letters of one job for an address whose last attempt failed. It lasts until the loop's next
  * turn. */
 typedef struct Undelivered {
     const AlertChannel *channel;
-    const Letter *oldest;
+    const Alert *oldest;
     size_t count;
-    Setback setback;
+    Backoff backoff;
     const char *error;
 } Undelivered;
 
 /* The caller frees `items`. */
 typedef ARRAY(Undelivered) UndeliveredList;
 
-UndeliveredList outbox_undelivered(const Outbox *outbox, const char *job);
+UndeliveredList alert_retry_undelivered(const AlertRetry *alert_retry, const char *job);
 /* Of all jobs, also those that are gone. */
-size_t outbox_undelivered_count(const Outbox *outbox);
+size_t alert_retry_undelivered_count(const AlertRetry *alert_retry);

@@ -16,81 +16,81 @@
 
 enum { HTTP_NICE = 10, PACKING_PATIENCE_MSEC = 5000 };
 
-typedef struct Courier {
-    Errand packing;
-    TAILQ_ENTRY(Courier) in_list;
-    Couriers *couriers;
-    Shipment shipment;
+typedef struct AlertSender {
+    WorkItem packing;
+    TAILQ_ENTRY(AlertSender) in_list;
+    AlertSenders *senders;
+    AlertBatch batch;
     const AlertChannel *medium;
     char *receipt_path;
     char *from;
-    Parcel parcel;
+    Payload payload;
     Channel channel;
     int far_end; /* the supervisor's, until the launcher has it */
     struct event *timer;
     struct event *readable;
     struct event *writable;
     DeliveryReport report; /* should it end without one */
-} Courier;
+} AlertSender;
 
-struct Couriers {
+struct AlertSenders {
     Loop *loop;
-    Launchpad *launchpad;
+    LauncherClient *launcher;
     const Catalog *catalog;
     const Config *const *config;
     Worker *worker; /* for messages of many letters; NULL until there is one */
-    TAILQ_HEAD(, Courier) all;
+    TAILQ_HEAD(, AlertSender) all;
 };
 
-Couriers *couriers_new(Loop *loop, Launchpad *launchpad, const Catalog *catalog,
-                       const Config *const *config) {
-    Couriers *couriers = NEW(Couriers);
-    *couriers =
-        (Couriers){.loop = loop, .launchpad = launchpad, .catalog = catalog, .config = config};
-    TAILQ_INIT(&couriers->all);
-    return couriers;
+AlertSenders *alert_senders_new(Loop *loop, LauncherClient *launcher, const Catalog *catalog,
+                                const Config *const *config) {
+    AlertSenders *senders = NEW(AlertSenders);
+    *senders =
+        (AlertSenders){.loop = loop, .launcher = launcher, .catalog = catalog, .config = config};
+    TAILQ_INIT(&senders->all);
+    return senders;
 }
 
-static void courier_free(Courier *courier) {
-    TAILQ_REMOVE(&courier->couriers->all, courier, in_list);
-    event_dispose(courier->timer);
-    event_dispose(courier->readable);
-    event_dispose(courier->writable);
-    channel_free(&courier->channel);
-    fd_close(&courier->far_end);
-    buffer_free(&courier->parcel.input);
-    buffer_free(&courier->parcel.variables);
-    free(courier->receipt_path);
-    free(courier->from);
-    free(courier);
+static void alert_sender_free(AlertSender *sender) {
+    TAILQ_REMOVE(&sender->senders->all, sender, in_list);
+    event_dispose(sender->timer);
+    event_dispose(sender->readable);
+    event_dispose(sender->writable);
+    channel_free(&sender->channel);
+    fd_close(&sender->far_end);
+    buffer_free(&sender->payload.input);
+    buffer_free(&sender->payload.variables);
+    free(sender->receipt_path);
+    free(sender->from);
+    free(sender);
 }
 
-void couriers_free(Couriers *couriers) {
-    worker_free(couriers->worker, PACKING_PATIENCE_MSEC);
-    for (Courier *courier = TAILQ_FIRST(&couriers->all), *next; courier != NULL; courier = next) {
-        next = TAILQ_NEXT(courier, in_list);
-        courier_free(courier);
+void alert_senders_free(AlertSenders *senders) {
+    worker_free(senders->worker, PACKING_PATIENCE_MSEC);
+    for (AlertSender *sender = TAILQ_FIRST(&senders->all), *next; sender != NULL; sender = next) {
+        next = TAILQ_NEXT(sender, in_list);
+        alert_sender_free(sender);
     }
-    free(couriers);
+    free(senders);
 }
 
-static void finish(Courier *courier) {
-    courier->shipment.done(courier->shipment.context, &courier->report);
-    courier_free(courier);
+static void finish(AlertSender *sender) {
+    sender->batch.done(sender->batch.context, &sender->report);
+    alert_sender_free(sender);
 }
 
 /* Whether it has heard the last word. */
-static bool take_frames(Courier *courier) {
-    Buffer *inbox = &courier->channel.inbox;
+static bool take_frames(AlertSender *sender) {
+    Buffer *inbox = &sender->channel.inbox;
     size_t at = 0;
     for (Frame frame; frame_at(inbox, at, &frame); at += frame.size) {
-        if (frame.type == FRAME_DELIVERED && frame.length == sizeof courier->report) {
-            memcpy(&courier->report, frame.payload, frame.length);
+        if (frame.type == FRAME_DELIVERED && frame.length == sizeof sender->report) {
+            memcpy(&sender->report, frame.payload, frame.length);
             return true;
         }
         AUTO_FREE Record *refusal = frame.type == FRAME_RESULT ? frame_record(&frame) : NULL;
         if (refusal != NULL && refusal->reason != NULL) {
-            error_set(&courier->report.answer, "%s", refusal->reason);
+            error_set(&sender->report.answer, "%s", refusal->reason);
             return true;
         }
     }
@@ -99,122 +99,122 @@ static bool take_frames(Courier *courier) {
 }
 
 static void on_readable(UNUSED int fd, UNUSED short what, void *context) {
-    Courier *courier = context;
-    if (!channel_receive(&courier->channel) || take_frames(courier)) {
-        finish(courier);
+    AlertSender *sender = context;
+    if (!channel_receive(&sender->channel) || take_frames(sender)) {
+        finish(sender);
     }
 }
 
 /* A supervisor that is gone may still have said something, so only reading ends the delivery. */
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
-    Courier *courier = context;
-    if (channel_send(&courier->channel) && courier->channel.outbox.length > 0) {
-        event_add(courier->writable, NULL);
+    AlertSender *sender = context;
+    if (channel_send(&sender->channel) && sender->channel.outbox.length > 0) {
+        event_add(sender->writable, NULL);
     }
 }
 
-static void hand_over(Courier *courier) {
+static void hand_over(AlertSender *sender) {
     const Launch launch =
-        launchpad_send(courier->couriers->launchpad, courier->far_end, &courier->report.answer);
+        launcher_client_send(sender->senders->launcher, sender->far_end, &sender->report.answer);
     if (launch == LAUNCH_BACKED_UP) {
-        event_arm(courier->timer, BACKED_UP_WAIT);
+        event_arm(sender->timer, BACKED_UP_WAIT);
         return;
     }
-    fd_close(&courier->far_end);
-    event_arm(courier->timer, launch == LAUNCH_DONE ? PATIENCE : 0);
+    fd_close(&sender->far_end);
+    event_arm(sender->timer, launch == LAUNCH_DONE ? PATIENCE : 0);
 }
 
 static void on_timer(UNUSED int fd, UNUSED short what, void *context) {
-    Courier *courier = context;
-    (courier->far_end >= 0 ? hand_over : finish)(courier);
+    AlertSender *sender = context;
+    (sender->far_end >= 0 ? hand_over : finish)(sender);
 }
 
-static Author author_of(const Courier *courier) {
-    const Couriers *couriers = courier->couriers;
-    const Letter *letter = courier->shipment.letters[0];
-    return letter_author(letter, catalog_find(couriers->catalog, letter->job),
-                         config_default_settings(*couriers->config));
+static RunAs run_as_of(const AlertSender *sender) {
+    const AlertSenders *senders = sender->senders;
+    const Alert *alert = sender->batch.alerts[0];
+    return alert_run_as(alert, catalog_find(senders->catalog, alert->job),
+                        config_default_settings(*senders->config));
 }
 
-static void add_spec(Courier *courier) {
-    const Shipment *shipment = &courier->shipment;
-    const Letter *letter = shipment->letters[0];
-    const Author author = author_of(courier);
-    RunSpec spec = {.record = record_blank(letter->job),
-                    .settings = author.settings,
-                    .command = letter->address,
-                    .sendmail = (*courier->couriers->config)->sendmail,
-                    .output = courier->parcel.input.data,
-                    .output_length = courier->parcel.input.length,
+static void add_spec(AlertSender *sender) {
+    const AlertBatch *batch = &sender->batch;
+    const Alert *alert = batch->alerts[0];
+    const RunAs run_as = run_as_of(sender);
+    RunSpec spec = {.record = record_blank(alert->job),
+                    .settings = run_as.settings,
+                    .command = alert->address,
+                    .sendmail = (*sender->senders->config)->sendmail,
+                    .output = sender->payload.input.data,
+                    .output_length = sender->payload.input.length,
                     .output_limit = OUTPUT_KEPT,
-                    .owner = author.owner,
-                    .delivery = {.kind = courier->medium->delivery,
-                                 .variables = courier->parcel.variables.data,
-                                 .receipt_path = courier->receipt_path,
-                                 .last_letter = shipment->letters[shipment->count - 1]->id,
-                                 .as_job = letter->as_job,
-                                 .has_stand_in = author.has_stand_in}};
+                    .owner = run_as.owner,
+                    .delivery = {.kind = sender->medium->delivery,
+                                 .variables = sender->payload.variables.data,
+                                 .receipt_path = sender->receipt_path,
+                                 .last_alert = batch->alerts[batch->count - 1]->id,
+                                 .as_job = alert->as_job,
+                                 .has_last_good = run_as.has_last_good}};
     /* A launcher that cannot fork answers with this record, which must be whole. */
     spec.record.id = spec.record.attempt = spec.record.events = 1;
-    spec.record.scheduled = letter->posted;
+    spec.record.scheduled = alert->posted;
     if (spec.delivery.kind == DELIVERY_HTTP) {
         spec.settings.nice =
             MAX(spec.settings.nice, HTTP_NICE); /* TLS is work, and jobs go first */
     }
-    spec_add_frame(&courier->channel.outbox, &spec);
+    spec_add_frame(&sender->channel.outbox, &spec);
 }
 
-static void launch(Courier *courier) {
+static void launch(AlertSender *sender) {
     int pair[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
-        error_errno(&courier->report.answer, "cannot make a socket for the delivery");
-        event_arm(courier->timer, 0);
+        error_errno(&sender->report.answer, "cannot make a socket for the delivery");
+        event_arm(sender->timer, 0);
         return;
     }
-    Loop *loop = courier->couriers->loop;
-    courier->channel.fd = pair[0];
-    courier->far_end = pair[1];
-    courier->readable = loop_event(loop, pair[0], EV_READ | EV_PERSIST, on_readable, courier);
-    courier->writable = loop_event(loop, pair[0], EV_WRITE, on_writable, courier);
-    event_add(courier->readable, NULL);
-    add_spec(courier);
-    on_writable(pair[0], EV_WRITE, courier);
-    hand_over(courier);
+    Loop *loop = sender->senders->loop;
+    sender->channel.fd = pair[0];
+    sender->far_end = pair[1];
+    sender->readable = loop_event(loop, pair[0], EV_READ | EV_PERSIST, on_readable, sender);
+    sender->writable = loop_event(loop, pair[0], EV_WRITE, on_writable, sender);
+    event_add(sender->readable, NULL);
+    add_spec(sender);
+    on_writable(pair[0], EV_WRITE, sender);
+    hand_over(sender);
 }
 
-static void pack(Errand *errand) {
-    Courier *courier = CONTAINER_OF(errand, Courier, packing);
+static void pack(WorkItem *item) {
+    AlertSender *sender = CONTAINER_OF(item, AlertSender, packing);
     CLEANUP(message_free)
-    Message message = message_make(courier->shipment.letters, courier->shipment.count);
-    courier->medium->pack(&courier->parcel, &message, courier->from);
+    Message message = message_make(sender->batch.alerts, sender->batch.count);
+    sender->medium->pack(&sender->payload, &message, sender->from);
 }
 
-static void on_packed(Errand *errand, bool abandoned) {
+static void on_packed(WorkItem *item, bool abandoned) {
     if (!abandoned) {
-        launch(CONTAINER_OF(errand, Courier, packing));
+        launch(CONTAINER_OF(item, AlertSender, packing));
     }
 }
 
-void courier_send(Couriers *couriers, const Shipment *shipment) {
-    Courier *courier = NEW(Courier);
-    *courier = (Courier){.packing = {.work = pack, .done = on_packed},
-                         .couriers = couriers,
-                         .shipment = *shipment,
-                         .medium = channel_find(shipment->letters[0]->channel),
-                         .receipt_path = text_copy(shipment->receipt_path),
-                         .channel = {.fd = -1},
-                         .far_end = -1,
-                         .timer = loop_timer(couriers->loop, on_timer, courier)};
-    courier->from = text_copy(author_of(courier).settings.mail_from);
-    error_set(&courier->report.answer, "its supervisor gave no answer");
-    TAILQ_INSERT_TAIL(&couriers->all, courier, in_list);
-    if (shipment->count > 1 && couriers->worker == NULL) {
-        couriers->worker = worker_new(couriers->loop, "alerts");
+void alert_sender_send(AlertSenders *senders, const AlertBatch *batch) {
+    AlertSender *sender = NEW(AlertSender);
+    *sender = (AlertSender){.packing = {.work = pack, .done = on_packed},
+                            .senders = senders,
+                            .batch = *batch,
+                            .medium = channel_find(batch->alerts[0]->channel),
+                            .receipt_path = text_copy(batch->receipt_path),
+                            .channel = {.fd = -1},
+                            .far_end = -1,
+                            .timer = loop_timer(senders->loop, on_timer, sender)};
+    sender->from = text_copy(run_as_of(sender).settings.mail_from);
+    error_set(&sender->report.answer, "its supervisor gave no answer");
+    TAILQ_INSERT_TAIL(&senders->all, sender, in_list);
+    if (batch->count > 1 && senders->worker == NULL) {
+        senders->worker = worker_new(senders->loop, "alerts");
     }
-    if (shipment->count > 1 && couriers->worker != NULL) {
-        worker_send(couriers->worker, &courier->packing);
+    if (batch->count > 1 && senders->worker != NULL) {
+        worker_send(senders->worker, &sender->packing);
     } else {
-        pack(&courier->packing);
-        launch(courier);
+        pack(&sender->packing);
+        launch(sender);
     }
 }

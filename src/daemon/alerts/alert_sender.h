@@ -6,21 +6,21 @@
 #include "daemon/runs/launcher_client.h"
 #include "jobs/catalog/catalog.h"
 
-typedef struct Couriers Couriers;
+typedef struct AlertSenders AlertSenders;
 
 /* All is borrowed. `config` is where the daemon keeps its current one. */
-Couriers *couriers_new(Loop *loop, Launchpad *launchpad, const Catalog *catalog,
-                       const Config *const *config);
+AlertSenders *alert_senders_new(Loop *loop, LauncherClient *launcher, const Catalog *catalog,
+                                const Config *const *config);
 /* No `done` is called any more. */
-void couriers_free(Couriers *couriers);
+void alert_senders_free(AlertSenders *senders);
 
-typedef struct Shipment {
-    const Letter *const *letters; /* at least one, all for one address; borrowed until it is done */
+typedef struct AlertBatch {
+    const Alert *const *alerts; /* at least one, all for one address; borrowed until it is done */
     size_t count;
     const char *receipt_path; /* or NULL */
-    /* Called once, and never from within courier_send. */
+    /* Called once, and never from within alert_sender_send. */
     void (*done)(void *context, const DeliveryReport *report);
     void *context;
-} Shipment;
+} AlertBatch;
 
-void courier_send(Couriers *couriers, const Shipment *shipment);
+void alert_sender_send(AlertSenders *senders, const AlertBatch *batch);

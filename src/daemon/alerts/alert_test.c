@@ -5,125 +5,128 @@
 #include "base/text.h"
 #include "daemon/alerts/alert_policy.h"
 
-struct Trial {
-    TAILQ_ENTRY(Trial) in_list;
-    Trials *trials;
+struct AlertTest {
+    TAILQ_ENTRY(AlertTest) in_list;
+    AlertTests *tests;
     uid_t asker;
     char *job;
     char *user; /* which the routes borrow, since the job may change meanwhile */
     Routes routes;
-    Letter plain; /* with no address */
-    Letter letter;
-    const Letter *shipped;
-    TrialResult *results;
+    Alert plain; /* with no address */
+    Alert alert;
+    const Alert *shipped;
+    AlertTestResult *results;
     size_t answered;
     bool released;
 };
 
-struct Trials {
-    Couriers *couriers;
-    Newsroom *news;
+struct AlertTests {
+    AlertSenders *senders;
+    Bus *notification;
     const Catalog *catalog;
-    TAILQ_HEAD(, Trial) all;
+    TAILQ_HEAD(, AlertTest) all;
 };
 
-Trials *trials_new(Couriers *couriers, Newsroom *news, const Catalog *catalog) {
-    Trials *trials = NEW(Trials);
-    *trials = (Trials){.couriers = couriers, .news = news, .catalog = catalog};
-    TAILQ_INIT(&trials->all);
-    return trials;
+AlertTests *alert_tests_new(AlertSenders *senders, Bus *notification, const Catalog *catalog) {
+    AlertTests *tests = NEW(AlertTests);
+    *tests = (AlertTests){.senders = senders, .notification = notification, .catalog = catalog};
+    TAILQ_INIT(&tests->all);
+    return tests;
 }
 
-static void trial_free(Trial *trial) {
-    TAILQ_REMOVE(&trial->trials->all, trial, in_list);
-    routes_free(&trial->routes);
-    free(trial->results);
-    free(trial->job);
-    free(trial->user);
-    free(trial);
+static void alert_test_free(AlertTest *test) {
+    TAILQ_REMOVE(&test->tests->all, test, in_list);
+    routes_free(&test->routes);
+    free(test->results);
+    free(test->job);
+    free(test->user);
+    free(test);
 }
 
-void trials_free(Trials *trials) {
-    for (Trial *trial = TAILQ_FIRST(&trials->all), *next; trial != NULL; trial = next) {
-        next = TAILQ_NEXT(trial, in_list);
-        trial_free(trial);
+void alert_tests_free(AlertTests *tests) {
+    for (AlertTest *test = TAILQ_FIRST(&tests->all), *next; test != NULL; test = next) {
+        next = TAILQ_NEXT(test, in_list);
+        alert_test_free(test);
     }
-    free(trials);
+    free(tests);
 }
 
-static bool is_over(const Trial *trial) {
-    return trial->answered == trial->routes.count;
+static bool is_over(const AlertTest *test) {
+    return test->answered == test->routes.count;
 }
 
-static void announce(const Trial *trial) {
+static void announce(const AlertTest *test) {
     size_t worked = 0;
-    for (size_t i = 0; i < trial->answered; i++) {
-        worked += trial->results[i].report.delivered;
+    for (size_t i = 0; i < test->answered; i++) {
+        worked += test->results[i].report.delivered;
     }
-    const Job *job = catalog_find(trial->trials->catalog, trial->job);
-    news_printf(trial->trials->news, (News){.kind = NEWS_ALERT, .level = LEVEL_INFO, .job = job},
-                "alert-test: %zu of %zu channel%s worked", worked, trial->answered,
-                text_plural(trial->answered));
+    const Job *job = catalog_find(test->tests->catalog, test->job);
+    bus_printf(test->tests->notification,
+               (Notification){.kind = NOTIFICATION_ALERT, .level = LEVEL_INFO, .job = job},
+               "alert-test: %zu of %zu channel%s worked", worked, test->answered,
+               text_plural(test->answered));
 }
 
-static void try_next(Trial *trial);
+static void try_next(AlertTest *test);
 
 static void on_report(void *context, const DeliveryReport *report) {
-    Trial *trial = context;
-    trial->results[trial->answered] = (TrialResult){&trial->routes.items[trial->answered], *report};
-    trial->answered++;
-    if (trial->released) {
-        trial_free(trial);
-    } else if (is_over(trial)) {
-        announce(trial); /* whoever hears this may release it */
+    AlertTest *test = context;
+    test->results[test->answered] = (AlertTestResult){&test->routes.items[test->answered], *report};
+    test->answered++;
+    if (test->released) {
+        alert_test_free(test);
+    } else if (is_over(test)) {
+        announce(test); /* whoever hears this may release it */
     } else {
-        try_next(trial);
+        try_next(test);
     }
 }
 
-static void try_next(Trial *trial) {
-    trial->letter = route_address(&trial->routes.items[trial->answered], trial->plain);
-    trial->shipped = &trial->letter;
-    courier_send(trial->trials->couriers, &(Shipment){&trial->shipped, 1, NULL, on_report, trial});
+static void try_next(AlertTest *test) {
+    test->alert = route_address(&test->routes.items[test->answered], test->plain);
+    test->shipped = &test->alert;
+    alert_sender_send(test->tests->senders,
+                      &(AlertBatch){&test->shipped, 1, NULL, on_report, test});
 }
 
-Trial *trial_begin(Trials *trials, const Job *job, Routes routes, uid_t asker, bool trusted) {
-    Trial *trial;
-    TAILQ_FOREACH (trial, &trials->all, in_list) {
-        if (trial->asker == asker && !trusted && !is_over(trial)) {
+AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t asker,
+                            bool trusted) {
+    AlertTest *test;
+    TAILQ_FOREACH (test, &tests->all, in_list) {
+        if (test->asker == asker && !trusted && !is_over(test)) {
             routes_free(&routes);
             return NULL;
         }
     }
-    trial = NEW(Trial);
-    *trial = (Trial){.trials = trials,
-                     .asker = asker,
-                     .job = text_copy(job->name),
-                     .user = text_copy(job_is_usable(job) ? job->settings->user : NULL),
-                     .routes = routes,
-                     .results = memory_new(routes.count, sizeof(TrialResult))};
+    test = NEW(AlertTest);
+    *test = (AlertTest){.tests = tests,
+                        .asker = asker,
+                        .job = text_copy(job->name),
+                        .user = text_copy(job_is_usable(job) ? job->settings->user : NULL),
+                        .routes = routes,
+                        .results = memory_new(routes.count, sizeof(AlertTestResult))};
     for (size_t i = 0; i < routes.count; i++) {
-        routes.items[i].user = routes.items[i].as_job ? trial->user : NULL;
+        routes.items[i].user = routes.items[i].as_job ? test->user : NULL;
     }
     AUTO_BUFFER reason = {0};
-    trial->plain = herald_describe(job, &reason, clock_now().wall);
-    trial->plain.job = trial->job;
-    trial->plain.previous = trial->plain.health;
-    trial->plain.reason = "someone ran polycron alert-test, and this channel works";
-    trial->plain.is_test = true;
-    TAILQ_INSERT_TAIL(&trials->all, trial, in_list);
-    try_next(trial);
-    return trial;
+    test->plain = alert_policy_describe(job, &reason, clock_now().wall);
+    test->plain.job = test->job;
+    test->plain.previous = test->plain.health;
+    test->plain.reason = "someone ran polycron alert-test, and this channel works";
+    test->plain.is_test = true;
+    TAILQ_INSERT_TAIL(&tests->all, test, in_list);
+    try_next(test);
+    return test;
 }
 
-void trial_release(Trial *trial) {
-    trial->released = true;
-    if (is_over(trial)) {
-        trial_free(trial);
+void alert_test_release(AlertTest *test) {
+    test->released = true;
+    if (is_over(test)) {
+        alert_test_free(test);
     }
 }
 
-const TrialResult *trial_results(const Trial *trial, size_t *count) {
-    *count = trial->answered;
-    return is_over(trial) ? trial->results : NULL;
+const AlertTestResult *alert_test_results(const AlertTest *test, size_t *count) {
+    *count = test->answered;
+    return is_over(test) ? test->results : NULL;
 }

@@ -3,23 +3,24 @@
 
 #include "daemon/alerts/alert_sender.h"
 
-typedef struct Trials Trials;
-typedef struct Trial Trial;
+typedef struct AlertTests AlertTests;
+typedef struct AlertTest AlertTest;
 
 /* The couriers must be freed before it is. */
-Trials *trials_new(Couriers *couriers, Newsroom *news, const Catalog *catalog);
-void trials_free(Trials *trials);
+AlertTests *alert_tests_new(AlertSenders *senders, Bus *notification, const Catalog *catalog);
+void alert_tests_free(AlertTests *tests);
 
-/* Takes the routes, of which there is at least one. NEWS_ALERT follows when it is over. NULL while
- * the same user has another going, unless they are trusted. */
-Trial *trial_begin(Trials *trials, const Job *job, Routes routes, uid_t asker, bool trusted);
+/* Takes the routes, of which there is at least one. NOTIFICATION_ALERT follows when it is over.
+ * NULL while the same user has another going, unless they are trusted. */
+AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t asker,
+                            bool trusted);
 /* It is freed once the channel that it has begun with has answered. */
-void trial_release(Trial *trial);
+void alert_test_release(AlertTest *test);
 
-typedef struct TrialResult {
+typedef struct AlertTestResult {
     const Route *route;
     DeliveryReport report;
-} TrialResult;
+} AlertTestResult;
 
 /* Of all channels, in order; NULL until the trial is over. */
-const TrialResult *trial_results(const Trial *trial, size_t *count);
+const AlertTestResult *alert_test_results(const AlertTest *test, size_t *count);

@@ -5,48 +5,48 @@
 
 struct Alerts {
     AlertsParts parts;
-    Couriers *couriers;
-    Outbox *outbox;
-    Herald *herald;
-    Trials *trials;
+    AlertSenders *senders;
+    AlertRetry *alert_retry;
+    AlertPolicy *policy;
+    AlertTests *tests;
 };
 
-static void hear_of_run(const Alerts *alerts, const News *news) {
+static void hear_of_run(const Alerts *alerts, const Notification *notification) {
     const AlertsParts *parts = &alerts->parts;
-    const Job *job = catalog_find(parts->catalog, news->record->job);
+    const Job *job = catalog_find(parts->catalog, notification->record->job);
     if (job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
         AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
-        pings_post(alerts->outbox, parts->store, parts->host, &routes, news);
+        pings_post(alerts->alert_retry, parts->store, parts->host, &routes, notification);
     }
 }
 
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     const Alerts *alerts = context;
-    switch (news->kind) {
-    case NEWS_JOB_HEALTH:
-        herald_hear_health(alerts->herald, news);
+    switch (notification->kind) {
+    case NOTIFICATION_JOB_HEALTH:
+        alert_policy_hear_health(alerts->policy, notification);
         break;
-    case NEWS_JOB_ADDED:
-    case NEWS_JOB_CHANGED:
-    case NEWS_JOB_BROKEN:
-        herald_look_at(alerts->herald, news->job);
+    case NOTIFICATION_JOB_ADDED:
+    case NOTIFICATION_JOB_CHANGED:
+    case NOTIFICATION_JOB_BROKEN:
+        alert_policy_look_at(alerts->policy, notification->job);
         break;
-    case NEWS_JOB_REMOVED:
-        herald_hear_removal(alerts->herald, news->job);
+    case NOTIFICATION_JOB_REMOVED:
+        alert_policy_hear_removal(alerts->policy, notification->job);
         break;
-    case NEWS_RUN_STARTED:
-    case NEWS_RUN_FINISHED:
-        hear_of_run(alerts, news);
+    case NOTIFICATION_RUN_STARTED:
+    case NOTIFICATION_RUN_FINISHED:
+        hear_of_run(alerts, notification);
         break;
-    case NEWS_CLOCK:
-        outbox_note_clock_step(alerts->outbox);
-        herald_look_at_all(alerts->herald);
+    case NOTIFICATION_CLOCK:
+        alert_retry_note_clock_step(alerts->alert_retry);
+        alert_policy_look_at_all(alerts->policy);
         break;
-    case NEWS_RELOADED:
-        herald_look_at_all(alerts->herald);
+    case NOTIFICATION_RELOADED:
+        alert_policy_look_at_all(alerts->policy);
         break;
-    case NEWS_STATE:
-        herald_doubt_store(alerts->herald);
+    case NOTIFICATION_STATE:
+        alert_policy_doubt_store(alerts->policy);
         break;
     default:
         break;
@@ -54,26 +54,29 @@ static void hear(void *context, const News *news) {
 }
 
 static void on_can_reroute(void *alerts) {
-    herald_look_at_all(((Alerts *)alerts)->herald);
+    alert_policy_look_at_all(((Alerts *)alerts)->policy);
 }
 
 Alerts *alerts_new(const AlertsParts *parts) {
     Alerts *alerts = NEW(Alerts);
     alerts->parts = *parts;
-    alerts->couriers = couriers_new(parts->loop, parts->launchpad, parts->catalog, parts->config);
-    alerts->outbox = outbox_new(&(OutboxParts){.loop = parts->loop,
-                                               .news = parts->news,
-                                               .store = parts->store,
-                                               .catalog = parts->catalog,
-                                               .couriers = alerts->couriers,
-                                               .state_directory = (*parts->config)->state,
-                                               .most_at_once = parts->most_at_once,
-                                               .can_reroute = on_can_reroute,
-                                               .context = alerts});
-    alerts->herald = herald_new(&(HeraldParts){parts->loop, parts->store, parts->catalog,
-                                               parts->planner, parts->config, alerts->outbox});
-    alerts->trials = trials_new(alerts->couriers, parts->news, parts->catalog);
-    newsroom_listen(parts->news, hear, alerts);
+    alerts->senders =
+        alert_senders_new(parts->loop, parts->launcher, parts->catalog, parts->config);
+    alerts->alert_retry =
+        alert_retry_new(&(AlertRetryParts){.loop = parts->loop,
+                                           .notification = parts->notification,
+                                           .store = parts->store,
+                                           .catalog = parts->catalog,
+                                           .senders = alerts->senders,
+                                           .state_directory = (*parts->config)->state,
+                                           .most_at_once = parts->most_at_once,
+                                           .can_reroute = on_can_reroute,
+                                           .context = alerts});
+    alerts->policy =
+        alert_policy_new(&(AlertPolicyParts){parts->loop, parts->store, parts->catalog,
+                                             parts->planner, parts->config, alerts->alert_retry});
+    alerts->tests = alert_tests_new(alerts->senders, parts->notification, parts->catalog);
+    bus_subscribe(parts->notification, hear, alerts);
     return alerts;
 }
 
@@ -81,18 +84,18 @@ void alerts_free(Alerts *alerts) {
     if (alerts == NULL) {
         return;
     }
-    newsroom_leave(alerts->parts.news, alerts);
-    couriers_free(alerts->couriers);
-    trials_free(alerts->trials);
-    herald_free(alerts->herald);
-    outbox_free(alerts->outbox);
+    bus_unsubscribe(alerts->parts.notification, alerts);
+    alert_senders_free(alerts->senders);
+    alert_tests_free(alerts->tests);
+    alert_policy_free(alerts->policy);
+    alert_retry_free(alerts->alert_retry);
     free(alerts);
 }
 
-const Outbox *alerts_outbox(const Alerts *alerts) {
-    return alerts->outbox;
+const AlertRetry *alerts_retry(const Alerts *alerts) {
+    return alerts->alert_retry;
 }
 
-Trials *alerts_trials(const Alerts *alerts) {
-    return alerts->trials;
+AlertTests *alerts_tests(const Alerts *alerts) {
+    return alerts->tests;
 }

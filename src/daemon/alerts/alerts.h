@@ -15,11 +15,11 @@ typedef struct Alerts Alerts;
 
 typedef struct AlertsParts {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     const Catalog *catalog;
     const Planner *planner;
-    Launchpad *launchpad;
+    LauncherClient *launcher;
     const Config *const *config; /* where the daemon keeps its current one */
     HashKey host;
     size_t most_at_once; /* deliveries */
@@ -29,5 +29,5 @@ typedef struct AlertsParts {
 Alerts *alerts_new(const AlertsParts *parts);
 void alerts_free(Alerts *alerts);
 
-const Outbox *alerts_outbox(const Alerts *alerts);
-Trials *alerts_trials(const Alerts *alerts);
+const AlertRetry *alerts_retry(const Alerts *alerts);
+AlertTests *alerts_tests(const Alerts *alerts);

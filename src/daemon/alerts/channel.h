@@ -7,10 +7,10 @@
 #include "protocol/delivery.h"
 
 /* What a delivery is given. */
-typedef struct Parcel {
+typedef struct Payload {
     Buffer input;
     Buffer variables; /* NAME=value lines */
-} Parcel;
+} Payload;
 
 typedef struct AlertChannel {
     KeyId key;
@@ -18,7 +18,7 @@ typedef struct AlertChannel {
     bool follows_runs;   /* and not health */
     bool reaches_person; /* so a flood is gathered */
     /* Both may run on any thread. `from` may be NULL. */
-    void (*pack)(Parcel *parcel, const Message *message, const char *from);
+    void (*pack)(Payload *payload, const Message *message, const char *from);
     /* What logs and `status` may say of an address; to be freed. */
     char *(*show)(const char *address);
 } AlertChannel;

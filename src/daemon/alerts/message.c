@@ -11,8 +11,8 @@
 enum { MOST_JOBS_NAMED = 2000 };
 
 static int by_job_then_latest(const void *a, const void *b) {
-    const Letter *left = ((const Topic *)a)->latest;
-    const Letter *right = ((const Topic *)b)->latest;
+    const Alert *left = ((const Topic *)a)->latest;
+    const Alert *right = ((const Topic *)b)->latest;
     const int order = strcmp(left->job, right->job);
     return order != 0 ? order : (left->id < right->id) - (left->id > right->id);
 }
@@ -23,12 +23,12 @@ static int by_health_then_job(const void *a, const void *b) {
     return order != 0 ? order : by_job_then_latest(a, b);
 }
 
-Message message_make(const Letter *const *letters, size_t count) {
+Message message_make(const Alert *const *alerts, size_t count) {
     struct utsname system = {0};
     uname(&system);
     Topic *topics = memory_new(count, sizeof *topics);
     for (size_t i = 0; i < count; i++) {
-        topics[i] = (Topic){letters[i], letters[i]->changes};
+        topics[i] = (Topic){alerts[i], alerts[i]->changes};
     }
     qsort(topics, count, sizeof *topics, by_job_then_latest);
     size_t jobs = 1;
@@ -48,14 +48,14 @@ void message_free(Message *message) {
     free(message->host);
 }
 
-static void add_state(Buffer *out, const Letter *letter) {
-    if (letter->is_test) {
+static void add_state(Buffer *out, const Alert *alert) {
+    if (alert->is_test) {
         buffer_add(out, "has a test alert");
-    } else if (letter->health == HEALTH_OK) {
+    } else if (alert->health == HEALTH_OK) {
         buffer_add(out, "is ok again");
     } else {
-        buffer_printf(out, "is %s%s", letter->health == letter->previous ? "still " : "",
-                      health_name(letter->health));
+        buffer_printf(out, "is %s%s", alert->health == alert->previous ? "still " : "",
+                      health_name(alert->health));
     }
 }
 
@@ -109,11 +109,11 @@ void message_add_whole(Buffer *out, const Message *message) {
     message_add_summary(out, message, MOST_JOBS_NAMED);
     buffer_add_char(out, '\n');
     if (message->count == 1) {
-        const Letter *letter = message->topics[0].latest;
-        buffer_printf(out, "\nHealth: %s, since ", health_name(letter->health));
-        timestamp_format(out, letter->since - letter->since % USEC_PER_SEC, zone_utc());
-        if (letter->previous != letter->health) {
-            buffer_printf(out, "\nBefore: %s", health_name(letter->previous));
+        const Alert *alert = message->topics[0].latest;
+        buffer_printf(out, "\nHealth: %s, since ", health_name(alert->health));
+        timestamp_format(out, alert->since - alert->since % USEC_PER_SEC, zone_utc());
+        if (alert->previous != alert->health) {
+            buffer_printf(out, "\nBefore: %s", health_name(alert->previous));
         }
         buffer_add_char(out, '\n');
     }

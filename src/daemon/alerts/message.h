@@ -7,7 +7,7 @@
 
 /* What there is to say of one job. */
 typedef struct Topic {
-    const Letter *latest;
+    const Alert *latest;
     int64_t changes;
 } Topic;
 
@@ -19,7 +19,7 @@ typedef struct Message {
 } Message;
 
 /* From at least one letter. */
-Message message_make(const Letter *const *letters, size_t count);
+Message message_make(const Alert *const *alerts, size_t count);
 void message_free(Message *message);
 
 /* "backup on web1 is failing", or "40 jobs on web1: 38 failing, 2 ok". */

@@ -18,13 +18,13 @@ static char *run_uuid(HashKey host, const Record *record) {
 }
 
 /* NULL if the news calls for no ping. */
-static char *signal_for(const News *news) {
-    const Record *record = news->record;
-    if (news->kind == NEWS_RUN_STARTED) {
+static char *signal_for(const Notification *notification) {
+    const Record *record = notification->record;
+    if (notification->kind == NOTIFICATION_RUN_STARTED) {
         return record->attempt == 1 ? text_copy(PING_START) : NULL;
     }
     const bool began = record->started != INSTANT_NONE;
-    if (news->retry_follows || (!began && record->attempt == 1)) {
+    if (notification->retry_follows || (!began && record->attempt == 1)) {
         return NULL;
     }
     if (began && (record->result == RESULT_OK || record->result == RESULT_SKIPPED)) {
@@ -34,25 +34,26 @@ static char *signal_for(const News *news) {
     return record->exit_code > 0 ? text_format("%" PRId64, record->exit_code) : text_copy("fail");
 }
 
-void pings_post(Outbox *outbox, Store *store, HashKey host, const Routes *routes,
-                const News *news) {
-    const Record *record = news->record;
-    AUTO_FREE char *signal = signal_for(news);
+void pings_post(AlertRetry *alert_retry, Store *store, HashKey host, const Routes *routes,
+                const Notification *notification) {
+    const Record *record = notification->record;
+    AUTO_FREE char *signal = signal_for(notification);
     for (size_t i = 0; signal != NULL && i < routes->count; i++) {
         const Route *route = &routes->items[i];
         if (!route->channel->follows_runs) {
             continue;
         }
         AUTO_FREE char *run = run_uuid(host, record);
-        AUTO_FREE char *output = route->with_output && news->kind == NEWS_RUN_FINISHED
-                                     ? excerpt_of_run(store, record->id)
-                                     : NULL;
-        const Letter letter = {.job = record->job,
-                               .reason = "",
-                               .output = output,
-                               .signal = signal,
-                               .run = run,
-                               .posted = news->time};
-        outbox_post(outbox, route_address(route, letter));
+        AUTO_FREE char *output =
+            route->with_output && notification->kind == NOTIFICATION_RUN_FINISHED
+                ? excerpt_of_run(store, record->id)
+                : NULL;
+        const Alert alert = {.job = record->job,
+                             .reason = "",
+                             .output = output,
+                             .signal = signal,
+                             .run = run,
+                             .posted = notification->time};
+        alert_retry_post(alert_retry, route_address(route, alert));
     }
 }

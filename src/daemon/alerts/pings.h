@@ -4,5 +4,6 @@
 #include "base/hash.h"
 #include "daemon/alerts/alert_retry.h"
 
-/* For NEWS_RUN_STARTED and NEWS_RUN_FINISHED, of a job that has a ping-url. */
-void pings_post(Outbox *outbox, Store *store, HashKey host, const Routes *routes, const News *news);
+/* For NOTIFICATION_RUN_STARTED and NOTIFICATION_RUN_FINISHED, of a job that has a ping-url. */
+void pings_post(AlertRetry *alert_retry, Store *store, HashKey host, const Routes *routes,
+                const Notification *notification);

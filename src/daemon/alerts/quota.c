@@ -8,71 +8,71 @@
 /* For its fields, and perhaps a queue of its own. */
 #define ROOM_BESIDE_TEXTS 512
 
-typedef struct Share {
+typedef struct UserQuota {
     TableNode node;
     size_t size;
     bool ran_out;
     char key[];
-} Share;
+} UserQuota;
 
-static const char *share_key(const TableNode *node) {
-    return CONTAINER_OF(node, Share, node)->key;
+static const char *user_quota_key(const TableNode *node) {
+    return CONTAINER_OF(node, UserQuota, node)->key;
 }
 
-static void share_free(TableNode *node) {
-    free(CONTAINER_OF(node, Share, node));
+static void user_quota_free(TableNode *node) {
+    free(CONTAINER_OF(node, UserQuota, node));
 }
 
-Shares shares_make(void) {
-    return (Shares){{.key_of = share_key}};
+Quota quota_make(void) {
+    return (Quota){{.key_of = user_quota_key}};
 }
 
-void shares_free(Shares *shares) {
-    table_clear(&shares->by_owner, share_free);
+void quota_free(Quota *quota) {
+    table_clear(&quota->by_owner, user_quota_free);
 }
 
 /* NULL for a job that has no limits. */
-static Share *share_for(Shares *shares, const Letter *letter) {
-    AUTO_FREE char *owner = user_limits_owner(letter->job);
+static UserQuota *user_quota_for(Quota *quota, const Alert *alert) {
+    AUTO_FREE char *owner = user_limits_owner(alert->job);
     if (owner == NULL) {
         return NULL;
     }
-    AUTO_FREE char *key = text_format("%d%s", letter->as_job, owner);
-    TableNode *node = table_find(&shares->by_owner, key);
+    AUTO_FREE char *key = text_format("%d%s", alert->as_job, owner);
+    TableNode *node = table_find(&quota->by_owner, key);
     if (node != NULL) {
-        return CONTAINER_OF(node, Share, node);
+        return CONTAINER_OF(node, UserQuota, node);
     }
-    Share *share = memory_new(1, sizeof *share + text_size(key));
-    memcpy(share->key, key, text_size(key));
-    table_add(&shares->by_owner, &share->node);
-    return share;
+    UserQuota *user_quota = memory_new(1, sizeof *user_quota + text_size(key));
+    memcpy(user_quota->key, key, text_size(key));
+    table_add(&quota->by_owner, &user_quota->node);
+    return user_quota;
 }
 
-static size_t size_of(const Letter *letter) {
-    return ROOM_BESIDE_TEXTS + letter_text_size(letter);
+static size_t size_of(const Alert *alert) {
+    return ROOM_BESIDE_TEXTS + alert_text_size(alert);
 }
 
-Room shares_ask(Shares *shares, const Letter *letter) {
-    Share *share = share_for(shares, letter);
-    if (share == NULL || share->size < SHARE_LIMIT) {
+Room quota_ask(Quota *quota, const Alert *alert) {
+    UserQuota *user_quota = user_quota_for(quota, alert);
+    if (user_quota == NULL || user_quota->size < USER_QUOTA_LIMIT) {
         return ROOM_LEFT;
     }
-    const bool is_news = !share->ran_out;
-    share->ran_out = true;
-    return is_news ? ROOM_JUST_RAN_OUT : ROOM_NONE;
+    const bool is_notification = !user_quota->ran_out;
+    user_quota->ran_out = true;
+    return is_notification ? ROOM_JUST_RAN_OUT : ROOM_NONE;
 }
 
-void shares_add(Shares *shares, const Letter *letter) {
-    Share *share = share_for(shares, letter);
-    if (share != NULL) {
-        share->size += size_of(letter);
+void quota_add(Quota *quota, const Alert *alert) {
+    UserQuota *user_quota = user_quota_for(quota, alert);
+    if (user_quota != NULL) {
+        user_quota->size += size_of(alert);
     }
 }
 
-void shares_remove(Shares *shares, const Letter *letter) {
-    Share *share = share_for(shares, letter);
-    if (share != NULL && (share->size -= size_of(letter)) == 0) {
-        table_remove(&shares->by_owner, &share->node);
-        free(share);
+void quota_remove(Quota *quota, const Alert *alert) {
+    UserQuota *user_quota = user_quota_for(quota, alert);
+    if (user_quota != NULL && (user_quota->size -= size_of(alert)) == 0) {
+        table_remove(&quota->by_owner, &user_quota->node);
+        free(user_quota);
     }
 }

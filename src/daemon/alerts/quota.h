@@ -5,19 +5,19 @@
 #include "base/table.h"
 #include "daemon/store/alert_rows.h"
 
-#define SHARE_LIMIT (16 * MIB)
+#define USER_QUOTA_LIMIT (16 * MIB)
 
-typedef struct Shares {
+typedef struct Quota {
     Table by_owner;
-} Shares;
+} Quota;
 
-Shares shares_make(void);
-void shares_free(Shares *shares);
+Quota quota_make(void);
+void quota_free(Quota *quota);
 
 typedef enum Room { ROOM_LEFT, ROOM_JUST_RAN_OUT, ROOM_NONE } Room;
 
 /* Whether a new letter may wait. Room runs out anew only after the share has been empty. */
-Room shares_ask(Shares *shares, const Letter *letter);
+Room quota_ask(Quota *quota, const Alert *alert);
 
-void shares_add(Shares *shares, const Letter *letter);
-void shares_remove(Shares *shares, const Letter *letter);
+void quota_add(Quota *quota, const Alert *alert);
+void quota_remove(Quota *quota, const Alert *alert);

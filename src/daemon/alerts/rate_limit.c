@@ -8,76 +8,77 @@
 /* Jobs that fail together take a moment to, and should end up in the same message. */
 #define GATHERING_TIME (10 * USEC_PER_SEC)
 
-enum { NEWEST = PACE_MESSAGES_A_MINUTE - 1 };
+enum { NEWEST = RATE_LIMIT_MESSAGES_A_MINUTE - 1 };
 
-Pace pace_make(bool gathers) {
-    Pace pace = {.gathered = INSTANT_NONE, .gathering_until = INSTANT_NONE, .gathers = gathers};
-    for (size_t i = 0; i < COUNT_OF(pace.sent); i++) {
-        pace.sent[i] = INSTANT_NONE;
+RateLimit rate_limit_make(bool gathers) {
+    RateLimit rate_limit = {
+        .gathered = INSTANT_NONE, .gathering_until = INSTANT_NONE, .gathers = gathers};
+    for (size_t i = 0; i < COUNT_OF(rate_limit.sent); i++) {
+        rate_limit.sent[i] = INSTANT_NONE;
     }
-    return pace;
+    return rate_limit;
 }
 
 static bool is_recent(Instant instant, Instant now) {
     return instant > now - USEC_PER_MINUTE;
 }
 
-bool pace_is_gathering(const Pace *pace) {
-    return pace->gathering_until != INSTANT_NONE;
+bool rate_limit_is_gathering(const RateLimit *rate_limit) {
+    return rate_limit->gathering_until != INSTANT_NONE;
 }
 
-Instant pace_next(Pace *pace, Instant now) {
-    if (pace->gathers && !pace_is_gathering(pace)) {
-        if (is_recent(pace->gathered, now)) {
-            pace->gathering_until = pace->gathered + USEC_PER_MINUTE;
-        } else if (is_recent(pace->sent[0], now)) {
-            pace->gathering_until = now + GATHERING_TIME;
+Instant rate_limit_next(RateLimit *rate_limit, Instant now) {
+    if (rate_limit->gathers && !rate_limit_is_gathering(rate_limit)) {
+        if (is_recent(rate_limit->gathered, now)) {
+            rate_limit->gathering_until = rate_limit->gathered + USEC_PER_MINUTE;
+        } else if (is_recent(rate_limit->sent[0], now)) {
+            rate_limit->gathering_until = now + GATHERING_TIME;
         }
     }
-    const Instant retry = pace->setback.failures > 0 ? pace->setback.due : now;
-    return MAX(retry, pace->gathering_until);
+    const Instant retry = rate_limit->backoff.failures > 0 ? rate_limit->backoff.due : now;
+    return MAX(retry, rate_limit->gathering_until);
 }
 
-void pace_note_sent(Pace *pace, size_t count, Instant now) {
-    if (count > 1 || is_recent(pace->sent[0], now)) {
-        pace->gathered = now;
+void rate_limit_note_sent(RateLimit *rate_limit, size_t count, Instant now) {
+    if (count > 1 || is_recent(rate_limit->sent[0], now)) {
+        rate_limit->gathered = now;
     }
-    memmove(pace->sent, pace->sent + 1, NEWEST * sizeof pace->sent[0]);
-    pace->sent[NEWEST] = now;
-    pace->gathering_until = INSTANT_NONE;
-    pace->setback = (Setback){0};
+    memmove(rate_limit->sent, rate_limit->sent + 1, NEWEST * sizeof rate_limit->sent[0]);
+    rate_limit->sent[NEWEST] = now;
+    rate_limit->gathering_until = INSTANT_NONE;
+    rate_limit->backoff = (Backoff){0};
 }
 
-void pace_note_failure(Pace *pace, Usec asked, Instant now) {
+void rate_limit_note_failure(RateLimit *rate_limit, Usec asked, Instant now) {
     Usec wait = FIRST_RETRY;
-    for (int64_t i = 0; i < pace->setback.failures && wait < SLOWEST_RETRY; i++) {
+    for (int64_t i = 0; i < rate_limit->backoff.failures && wait < SLOWEST_RETRY; i++) {
         wait = MIN(2 * wait, SLOWEST_RETRY);
     }
     asked = MIN(MAX(asked, 0), LONGEST_ASKED);
-    pace->setback = (Setback){.failures = pace->setback.failures + 1,
-                              .tried = now,
-                              .due = now + MAX(wait, asked),
-                              .not_before = now + asked};
+    rate_limit->backoff = (Backoff){.failures = rate_limit->backoff.failures + 1,
+                                    .tried = now,
+                                    .due = now + MAX(wait, asked),
+                                    .not_before = now + asked};
 }
 
-void pace_note_news(Pace *pace) {
-    Setback *setback = &pace->setback;
-    setback->due = MAX(MIN(setback->due, setback->tried + USEC_PER_MINUTE), setback->not_before);
+void rate_limit_note_notification(RateLimit *rate_limit) {
+    Backoff *backoff = &rate_limit->backoff;
+    backoff->due = MAX(MIN(backoff->due, backoff->tried + USEC_PER_MINUTE), backoff->not_before);
 }
 
-void pace_rewind(Pace *pace, Instant now) {
-    Setback *setback = &pace->setback;
-    const Usec ahead = MAX(setback->tried - now, 0);
-    setback->tried -= ahead;
-    setback->due -= ahead;
-    setback->not_before -= ahead;
-    for (size_t i = 0; i < COUNT_OF(pace->sent); i++) {
-        pace->sent[i] = MIN(pace->sent[i], now);
+void rate_limit_rewind(RateLimit *rate_limit, Instant now) {
+    Backoff *backoff = &rate_limit->backoff;
+    const Usec ahead = MAX(backoff->tried - now, 0);
+    backoff->tried -= ahead;
+    backoff->due -= ahead;
+    backoff->not_before -= ahead;
+    for (size_t i = 0; i < COUNT_OF(rate_limit->sent); i++) {
+        rate_limit->sent[i] = MIN(rate_limit->sent[i], now);
     }
-    pace->gathered = MIN(pace->gathered, now);
-    pace->gathering_until = MIN(pace->gathering_until, now + USEC_PER_MINUTE);
+    rate_limit->gathered = MIN(rate_limit->gathered, now);
+    rate_limit->gathering_until = MIN(rate_limit->gathering_until, now + USEC_PER_MINUTE);
 }
 
-bool pace_is_at_rest(const Pace *pace, Instant now) {
-    return !pace->gathers || !is_recent(pace->sent[NEWEST], now);
+bool rate_limit_is_at_rest(const RateLimit *rate_limit, Instant now) {
+    return !rate_limit->gathers || !is_recent(rate_limit->sent[NEWEST], now);
 }

@@ -4,33 +4,33 @@
 
 #include "daemon/store/alert_rows.h"
 
-enum { PACE_MESSAGES_A_MINUTE = 10 };
+enum { RATE_LIMIT_MESSAGES_A_MINUTE = 10 };
 
-/* Start with pace_make. */
-typedef struct Pace {
-    Setback setback;
-    Instant sent[PACE_MESSAGES_A_MINUTE]; /* the latest messages, oldest first */
-    Instant gathered;                     /* the latest that stood for several */
-    Instant gathering_until;              /* INSTANT_NONE unless the next one will */
+/* Start with rate_limit_make. */
+typedef struct RateLimit {
+    Backoff backoff;
+    Instant sent[RATE_LIMIT_MESSAGES_A_MINUTE]; /* the latest messages, oldest first */
+    Instant gathered;                           /* the latest that stood for several */
+    Instant gathering_until;                    /* INSTANT_NONE unless the next one will */
     bool gathers;
-} Pace;
+} RateLimit;
 
-Pace pace_make(bool gathers);
+RateLimit rate_limit_make(bool gathers);
 
 /* When the next message may go, now that one waits. */
-Instant pace_next(Pace *pace, Instant now);
+Instant rate_limit_next(RateLimit *rate_limit, Instant now);
 
 /* Whether that message takes all that waits. */
-bool pace_is_gathering(const Pace *pace);
+bool rate_limit_is_gathering(const RateLimit *rate_limit);
 
-void pace_note_sent(Pace *pace, size_t count, Instant now);
+void rate_limit_note_sent(RateLimit *rate_limit, size_t count, Instant now);
 /* `asked` is the wait that the server asked for, or 0. */
-void pace_note_failure(Pace *pace, Usec asked, Instant now);
+void rate_limit_note_failure(RateLimit *rate_limit, Usec asked, Instant now);
 /* Fresh news does not sit out a long wait that an old failure has earned. */
-void pace_note_news(Pace *pace);
+void rate_limit_note_notification(RateLimit *rate_limit);
 
 /* For after the clock has stepped back: no wait grows longer than it was when it began. */
-void pace_rewind(Pace *pace, Instant now);
+void rate_limit_rewind(RateLimit *rate_limit, Instant now);
 
 /* Whether a fresh one would do the same. */
-bool pace_is_at_rest(const Pace *pace, Instant now);
+bool rate_limit_is_at_rest(const RateLimit *rate_limit, Instant now);

@@ -105,20 +105,20 @@ void routes_free(Routes *routes) {
     free(routes->items);
 }
 
-Letter route_address(const Route *route, Letter letter) {
-    letter.channel = key_name(route->channel->key);
-    letter.address = route->address;
-    letter.user = route->user;
-    letter.owner = route->owner;
-    letter.as_job = route->as_job;
-    letter.output = route->with_output ? letter.output : NULL;
-    return letter;
+Alert route_address(const Route *route, Alert alert) {
+    alert.channel = key_name(route->channel->key);
+    alert.address = route->address;
+    alert.user = route->user;
+    alert.owner = route->owner;
+    alert.as_job = route->as_job;
+    alert.output = route->with_output ? alert.output : NULL;
+    return alert;
 }
 
-bool route_carries(const Route *route, const Letter *letter) {
-    return text_equal(key_name(route->channel->key), letter->channel) &&
-           text_equal(route->address, letter->address) && route->as_job == letter->as_job &&
-           text_equal(route->user, letter->user);
+bool route_carries(const Route *route, const Alert *alert) {
+    return text_equal(key_name(route->channel->key), alert->channel) &&
+           text_equal(route->address, alert->address) && route->as_job == alert->as_job &&
+           text_equal(route->user, alert->user);
 }
 
 /* Variables that were written for another user may name that user's files, such as a PATH. */
@@ -140,27 +140,27 @@ static JobSettings for_the_daemon(const JobSettings *written, const AlertChannel
     return settings;
 }
 
-Author letter_author(const Letter *letter, const Job *job, const JobSettings *defaults) {
-    const AlertChannel *channel = channel_find(letter->channel);
+RunAs alert_run_as(const Alert *alert, const Job *job, const JobSettings *defaults) {
+    const AlertChannel *channel = channel_find(alert->channel);
     const JobSettings *own = job != NULL ? job->settings : NULL;
     const bool from_admin = own != NULL && !job_is_from_user(job);
-    if (!letter->as_job) {
+    if (!alert->as_job) {
         const bool in_job =
             from_admin && channel->delivery != DELIVERY_COMMAND && has_own(job, channel);
-        return (Author){.settings = for_the_daemon(in_job ? own : defaults, channel)};
+        return (RunAs){.settings = for_the_daemon(in_job ? own : defaults, channel)};
     }
-    if (own != NULL && text_equal(own->user, letter->user)) {
-        return (Author){*own, from_admin, origin_user(job_origin(job))};
+    if (own != NULL && text_equal(own->user, alert->user)) {
+        return (RunAs){*own, from_admin, origin_user(job_origin(job))};
     }
     /* Its job is gone. A user is still held to what the administrator has set for all. */
-    Author author = {.settings = settings_default(), .owner = letter->owner};
-    author.settings.zone = zone_utc();
-    author.settings.user = letter->user;
-    author.settings.pam = defaults->pam;
-    author.settings.nice = MAX(defaults->nice, 0);
-    author.settings.io_class = defaults->io_class;
-    author.settings.memory_max = defaults->memory_max;
-    author.settings.cpu_quota = defaults->cpu_quota;
-    author.settings.tasks_max = defaults->tasks_max;
-    return author;
+    RunAs run_as = {.settings = settings_default(), .owner = alert->owner};
+    run_as.settings.zone = zone_utc();
+    run_as.settings.user = alert->user;
+    run_as.settings.pam = defaults->pam;
+    run_as.settings.nice = MAX(defaults->nice, 0);
+    run_as.settings.io_class = defaults->io_class;
+    run_as.settings.memory_max = defaults->memory_max;
+    run_as.settings.cpu_quota = defaults->cpu_quota;
+    run_as.settings.tasks_max = defaults->tasks_max;
+    return run_as;
 }

@@ -18,7 +18,7 @@ typedef struct Route {
     const AlertChannel *channel;
     char *address;
     const char *user; /* borrowed from the job; NULL unless `as_job` */
-    uid_t owner;      /* as in a Letter */
+    uid_t owner;      /* as in a Alert */
     bool as_job;
     bool with_output;
     bool of_users_job; /* which has the user's routes beside the administrator's */
@@ -33,18 +33,18 @@ void routes_free(Routes *routes);
 #define AUTO_ROUTES CLEANUP(routes_free) Routes
 
 /* The same letter, for that route. It borrows from both. */
-Letter route_address(const Route *route, Letter letter);
-bool route_carries(const Route *route, const Letter *letter);
+Alert route_address(const Route *route, Alert alert);
+bool route_carries(const Route *route, const Alert *alert);
 
 /* Whether a user wrote the job, and not the administrator. */
 bool job_is_from_user(const Job *job);
 
 /* What a letter's delivery runs with. It borrows from the letter, the job and the defaults. */
-typedef struct Author {
+typedef struct RunAs {
     JobSettings settings;
-    bool has_stand_in; /* nobody may run it, if the job's user cannot be had */
-    uid_t owner;       /* as in a RunSpec */
-} Author;
+    bool has_last_good; /* nobody may run it, if the job's user cannot be had */
+    uid_t owner;        /* as in a RunSpec */
+} RunAs;
 
 /* `job` is NULL if it is gone. */
-Author letter_author(const Letter *letter, const Job *job, const JobSettings *defaults);
+RunAs alert_run_as(const Alert *alert, const Job *job, const JobSettings *defaults);

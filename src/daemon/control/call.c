@@ -73,7 +73,7 @@ void call_prefer_own_job(Call *call) {
 Entry *call_find_job(const Call *call) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     if (job != NULL && caller_sees_job(&call->caller, job)) {
-        roster_hurry(call->controls->roster, job, clock_now());
+        job_sync_hurry(call->controls->job_sync, job, clock_now());
         return job->holder;
     }
     const Search search = {.task = {.step = search_on}};

@@ -11,15 +11,15 @@
 
 /* What the methods work with, besides the overview. All of it is borrowed. */
 typedef struct Controls {
-    Newsroom *news;
+    Bus *notification;
     Planner *planner;
-    Roster *roster;
+    JobSync *job_sync;
     struct AtJobs *at_jobs;
-    Heartbeat *heartbeat;
+    Tick *tick;
     ReloadReport *report;
-    Trials *trials;
+    AlertTests *tests;
     const Metrics *metrics;
-    void (*reload)(void *context); /* NEWS_RELOADED follows */
+    void (*reload)(void *context); /* NOTIFICATION_RELOADED follows */
     void *context;
 } Controls;
 
@@ -27,9 +27,9 @@ typedef struct Call {
     Peer *peer;
     Caller caller;
     Request request;
-    const Overview *overview;
+    const DaemonView *overview;
     const Controls *controls;
-    struct Errands *errands; /* see errands.h */
+    struct WorkItems *items; /* see errands.h */
     Buffer *upload;          /* what the method `upload` has gathered on this connection */
 } Call;
 

@@ -18,7 +18,7 @@ DaysOffWalk days_off_view_begin(const Job *job, Instant now, json_t *status) {
         return (DaysOffWalk){0};
     }
     for (size_t i = 0; i < job->settings->holiday_file_count; i++) {
-        const Attachment *file = job->settings->holiday_files[i];
+        const ReferencedFile *file = job->settings->holiday_files[i];
         const bool run_out = holiday_list_end(file->content) <= now;
         json_array_append_new(lists, json_pack("{so ss?}", "file", json_text(file->path), "warning",
                                                run_out ? HOLIDAYS_RUN_OUT : NULL));

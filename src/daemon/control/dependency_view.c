@@ -8,7 +8,7 @@
 #include "daemon/planner/waits.h"
 #include "jobs/keys/names.h"
 
-enum { MOST_LINKS = MOST_FOLLOWERS_LISTED - 1 };
+enum { MOST_LINKS = MOST_DEPENDENTS_LISTED - 1 };
 
 /* " at 03:10" for today, else " on 2030-01-31 at 03:10". */
 static void add_when(Buffer *out, Instant instant, const Zone *zone) {
@@ -62,23 +62,23 @@ static const char *name_for(const Call *call, const Entry *entry) {
     return caller_sees_job(&call->caller, entry->job) ? entry->job->name : "another job";
 }
 
-bool together_explain_holdup(Buffer *why, const Call *call, const Entry *entry) {
-    const Holdup holdup = waits_holdup(call->overview->planner, entry);
-    if (holdup.holder != NULL) {
-        const Run *run = holdup.holder;
-        buffer_printf(why, "It waits for the lock %s, held by %s.", holdup.lock,
+bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry) {
+    const WaitReason wait_reason = waits_wait_reason(call->overview->planner, entry);
+    if (wait_reason.holder != NULL) {
+        const Run *run = wait_reason.holder;
+        buffer_printf(why, "It waits for the lock %s, held by %s.", wait_reason.lock,
                       run->entry != NULL                 ? name_for(call, run->entry)
                       : call_sees_run(call, run->record) ? run->record->job
                                                          : "another job");
-    } else if (holdup.lock != NULL) {
-        buffer_printf(why, "It waits for the lock %s, behind %s, which was due first.", holdup.lock,
-                      name_for(call, holdup.ahead));
-    } else if (holdup.owner_limit > 0) {
+    } else if (wait_reason.lock != NULL) {
+        buffer_printf(why, "It waits for the lock %s, behind %s, which was due first.",
+                      wait_reason.lock, name_for(call, wait_reason.ahead));
+    } else if (wait_reason.owner_limit > 0) {
         buffer_printf(why,
                       "It is due, and waits its turn: its owner may have %zu going at once"
                       " (user-max-running).",
-                      holdup.owner_limit);
-    } else if (holdup.needs_slot) {
+                      wait_reason.owner_limit);
+    } else if (wait_reason.needs_slot) {
         buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
                       planner_run_count(call->overview->planner));
     } else {
@@ -122,7 +122,7 @@ static void add_span(Buffer *out, Usec span, const char *words) {
     buffer_add(out, words);
 }
 
-bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry) {
+bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) {
     const JobSettings *settings = entry->job->settings;
     if (!entry_has_future(entry, clock_now().wall)) {
         return false;
@@ -158,10 +158,10 @@ typedef ARRAY(Branch) Branches;
 
 /* So that the first of them is on top. One more than can be shown tells that there are more. */
 static void push_branches(Branches *stack, const Call *call, Branch from, Direction direction) {
-    const Entry *found[MOST_FOLLOWERS_LISTED];
+    const Entry *found[MOST_DEPENDENTS_LISTED];
     size_t count = 0;
-    if (direction == TOWARDS_FOLLOWERS) {
-        count = waits_followers(call->overview->planner, from.entry, found);
+    if (direction == TOWARDS_DEPENDENTS) {
+        count = waits_dependents(call->overview->planner, from.entry, found);
     } else if (job_is_usable(from.entry->job)) {
         for (Names each = {.rest = from.entry->job->settings->after};
              count < COUNT_OF(found) && names_next(&each);) {
@@ -186,7 +186,7 @@ static json_t *link_json(const Call *call, Branch branch, Direction direction) {
                      met);
 }
 
-json_t *together_chain_json(const Call *call, const Entry *entry, Direction direction) {
+json_t *dependency_chain_json(const Call *call, const Entry *entry, Direction direction) {
     json_t *links = json_array();
     const Entry *shown[MOST_LINKS];
     size_t count = 0;

@@ -6,10 +6,10 @@
 
 /* Each appends a sentence, and says whether it had one: for a run that is due, and for a job with
  * nothing to do. */
-bool together_explain_holdup(Buffer *why, const Call *call, const Entry *entry);
-bool together_explain_wait(Buffer *why, const Call *call, const Entry *entry);
+bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry);
+bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry);
 
-typedef enum Direction { TOWARDS_LEADERS, TOWARDS_FOLLOWERS } Direction;
+typedef enum Direction { TOWARDS_LEADERS, TOWARDS_DEPENDENTS } Direction;
 
 /* The jobs that it comes after, or that come after it, depth first: an array of LINK objects. */
-json_t *together_chain_json(const Call *call, const Entry *entry, Direction direction);
+json_t *dependency_chain_json(const Call *call, const Entry *entry, Direction direction);

@@ -121,18 +121,19 @@ static Instant running_since(const Planner *planner, const Entry *entry) {
 }
 
 static void put_health(const Members *members, const Entry *entry) {
-    const bool has_news = !members->brief || entry_health(entry) != HEALTH_OK;
+    const bool has_notification = !members->brief || entry_health(entry) != HEALTH_OK;
     AUTO_BUFFER reason = {0};
-    if (has_news) {
+    if (has_notification) {
         health_explain(entry, &reason);
     }
     put_text(members, "health", health_name(entry_health(entry)));
     put_text(members, "health_reason", reason.length > 0 ? reason.data : NULL);
-    put_instant(members, "health_since", has_news ? entry_health_since(entry) : INSTANT_NONE);
+    put_instant(members, "health_since",
+                has_notification ? entry_health_since(entry) : INSTANT_NONE);
 }
 
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
-    const Overview *overview = call->overview;
+    const DaemonView *overview = call->overview;
     const Members members = {out, overview->zone, brief};
     const Job *job = entry->job;
     const Tally tally = store_tally(overview->store, job->name);

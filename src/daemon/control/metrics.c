@@ -48,34 +48,34 @@ static const struct {
                {"+Inf", USEC_INFINITY}};
 
 struct Metrics {
-    Newsroom *news;
-    const Overview *overview;
-    uint64_t heard[NEWS_KIND_COUNT];
+    Bus *notification;
+    const DaemonView *overview;
+    uint64_t heard[NOTIFICATION_KIND_COUNT];
     uint64_t late_within[COUNT_OF(BUCKETS)];
     double seconds_late;
 };
 
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     Metrics *metrics = context;
-    metrics->heard[news->kind]++;
-    if (news->kind == NEWS_RUN_FINISHED && news->record->lateness >= 0) {
-        metrics->seconds_late += (double)news->record->lateness / USEC_PER_SEC;
+    metrics->heard[notification->kind]++;
+    if (notification->kind == NOTIFICATION_RUN_FINISHED && notification->record->lateness >= 0) {
+        metrics->seconds_late += (double)notification->record->lateness / USEC_PER_SEC;
         for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
-            metrics->late_within[i] += news->record->lateness <= BUCKETS[i].most;
+            metrics->late_within[i] += notification->record->lateness <= BUCKETS[i].most;
         }
     }
 }
 
-Metrics *metrics_new(Newsroom *news, const Overview *overview) {
+Metrics *metrics_new(Bus *notification, const DaemonView *overview) {
     Metrics *metrics = NEW(Metrics);
-    *metrics = (Metrics){.news = news, .overview = overview};
-    newsroom_listen(news, hear, metrics);
+    *metrics = (Metrics){.notification = notification, .overview = overview};
+    bus_subscribe(notification, hear, metrics);
     return metrics;
 }
 
 void metrics_free(Metrics *metrics) {
     if (metrics != NULL) {
-        newsroom_leave(metrics->news, metrics);
+        bus_unsubscribe(metrics->notification, metrics);
         free(metrics);
     }
 }
@@ -123,7 +123,8 @@ static void add_past(Buffer *out, Family family, const Job *job, const Tally *ta
     }
 }
 
-static void add_samples(Buffer *out, const Overview *overview, Family family, const Entry *entry) {
+static void add_samples(Buffer *out, const DaemonView *overview, Family family,
+                        const Entry *entry) {
     const Job *job = entry->job;
     if (family <= RESULTS) {
         const Tally tally = store_tally(overview->store, job->name);
@@ -179,7 +180,7 @@ static void add_lateness(Buffer *out, const Metrics *metrics) {
 }
 
 void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
-    const Overview *overview = metrics->overview;
+    const DaemonView *overview = metrics->overview;
     const struct {
         const char *name;
         const char *type;
@@ -195,11 +196,11 @@ void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
         {"store_failing", "gauge", "Whether the state cannot be saved.",
          store_error(overview->store) != NULL},
         {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
-         outbox_undelivered_count(overview->outbox)},
+         alert_retry_undelivered_count(overview->alert_retry)},
         {"runs_started_total", "counter", "Runs that this daemon has started.",
-         metrics->heard[NEWS_RUN_STARTED]},
+         metrics->heard[NOTIFICATION_RUN_STARTED]},
         {"hook_failures_total", "counter", "Hooks and mails that have failed.",
-         metrics->heard[NEWS_HOOK_FAILED]},
+         metrics->heard[NOTIFICATION_HOOK_FAILED]},
     };
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         add_heading(out, numbers[i].name, numbers[i].type, numbers[i].help);

@@ -127,10 +127,10 @@ bool peer_is_following(const Peer *peer) {
     return peer->follower != NULL;
 }
 
-void peer_hear(Peer *peer, const News *news) {
+void peer_hear(Peer *peer, const Notification *notification) {
     Follower *follower = peer->follower;
     if (follower != NULL && follower->hear != NULL && !peer->doomed &&
-        !follower->hear(peer->call, follower, news)) {
+        !follower->hear(peer->call, follower, notification)) {
         peer_unfollow(peer);
     }
 }

@@ -23,7 +23,8 @@ typedef struct Task {
 /* What makes a peer wait for the news. Its state begins with this. */
 typedef struct Follower {
     /* False ends the following. May be NULL, for one that waits for peer_unfollow. */
-    bool (*hear)(const struct Call *call, struct Follower *follower, const News *news);
+    bool (*hear)(const struct Call *call, struct Follower *follower,
+                 const Notification *notification);
     /* Whether it sets that run's pace. May be NULL. */
     bool (*waits_for)(const struct Call *call, const struct Follower *follower,
                       const Record *record);
@@ -65,5 +66,5 @@ Buffer *peer_text(Peer *peer);
 Follower *peer_follow(Peer *peer, const Follower *follower, size_t size);
 void peer_unfollow(Peer *peer);
 bool peer_is_following(const Peer *peer);
-void peer_hear(Peer *peer, const News *news);
+void peer_hear(Peer *peer, const Notification *notification);
 bool peer_waits_for(const Peer *peer, const Record *record);

@@ -4,10 +4,11 @@
 
 typedef enum Change { ADDED, CHANGED, REMOVED, CHANGE_COUNT } Change;
 
-static const NewsKind KINDS[CHANGE_COUNT] = {NEWS_JOB_ADDED, NEWS_JOB_CHANGED, NEWS_JOB_REMOVED};
+static const NotificationKind KINDS[CHANGE_COUNT] = {
+    NOTIFICATION_JOB_ADDED, NOTIFICATION_JOB_CHANGED, NOTIFICATION_JOB_REMOVED};
 
 struct ReloadReport {
-    Newsroom *news;
+    Bus *notification;
     json_t *names[CHANGE_COUNT]; /* objects, as sets */
     bool truncated;
     json_t *config_problems;
@@ -28,27 +29,27 @@ static void note(ReloadReport *report, Change change, const char *name) {
     }
 }
 
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     ReloadReport *report = context;
-    if (news->kind == NEWS_RELOADING) {
+    if (notification->kind == NOTIFICATION_RELOADING) {
         json_array_clear(report->config_problems);
-    } else if (news->kind == NEWS_CONFIG_PROBLEM &&
+    } else if (notification->kind == NOTIFICATION_CONFIG_PROBLEM &&
                json_array_size(report->config_problems) < MOST_REPORTED) {
-        json_array_append_new(report->config_problems, problem_json(news->problem));
+        json_array_append_new(report->config_problems, problem_json(notification->problem));
     }
     for (Change change = 0; change < CHANGE_COUNT; change++) {
-        if (news->kind == KINDS[change]) {
-            note(report, change, news->job->name);
+        if (notification->kind == KINDS[change]) {
+            note(report, change, notification->job->name);
         }
     }
 }
 
-ReloadReport *reload_report_new(Newsroom *news) {
+ReloadReport *reload_report_new(Bus *notification) {
     ReloadReport *report = NEW(ReloadReport);
-    *report = (ReloadReport){.news = news,
+    *report = (ReloadReport){.notification = notification,
                              .names = {json_object(), json_object(), json_object()},
                              .config_problems = json_array()};
-    newsroom_listen(news, hear, report);
+    bus_subscribe(notification, hear, report);
     return report;
 }
 
@@ -56,7 +57,7 @@ void reload_report_free(ReloadReport *report) {
     if (report == NULL) {
         return;
     }
-    newsroom_leave(report->news, report);
+    bus_unsubscribe(report->notification, report);
     for (size_t i = 0; i < CHANGE_COUNT; i++) {
         json_decref(report->names[i]);
     }
@@ -72,7 +73,7 @@ json_t *reload_report_take(ReloadReport *report) {
              at = json_object_iter_next(report->names[i], at)) {
             json_array_append_new(names, json_text(json_object_iter_key(at)));
         }
-        json_object_set_new(changes, news_name(KINDS[i]), names);
+        json_object_set_new(changes, notification_name(KINDS[i]), names);
         json_object_clear(report->names[i]);
     }
     json_object_set_new(changes, "truncated", json_boolean(report->truncated));

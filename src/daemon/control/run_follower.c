@@ -16,50 +16,50 @@ RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace) {
                                       .streams = true},
                          .scheduled = scheduled,
                          .trigger = trigger,
-                         .ration = {.unlimited = true}};
+                         .bucket = {.unlimited = true}};
 }
 
-json_t *run_event_fields(const Call *call, const News *news) {
-    json_t *fields = json_pack("{so so}", "job", json_text(news->record->job), "run",
-                               record_json(news->record, call->overview->zone));
-    if (news->kind == NEWS_RUN_FINISHED) {
-        json_object_set_new(fields, "final", json_boolean(!news->retry_follows));
+json_t *run_event_fields(const Call *call, const Notification *notification) {
+    json_t *fields = json_pack("{so so}", "job", json_text(notification->record->job), "run",
+                               record_json(notification->record, call->overview->zone));
+    if (notification->kind == NOTIFICATION_RUN_FINISHED) {
+        json_object_set_new(fields, "final", json_boolean(!notification->retry_follows));
     }
     return fields;
 }
 
-static void send_output(const Call *call, const News *news, const Buffer *output) {
+static void send_output(const Call *call, const Notification *notification, const Buffer *output) {
     if (output->length > 0) {
-        json_t *fields = json_pack("{so}", "job", json_text(news->record->job));
-        call_send_event(call, news_name(NEWS_RUN_OUTPUT), news->time,
+        json_t *fields = json_pack("{so}", "job", json_text(notification->record->job));
+        call_send_event(call, notification_name(NOTIFICATION_RUN_OUTPUT), notification->time,
                         with_output(fields, output->data, output->length));
     }
 }
 
 /* A slow follower loses output rather than slow the job, and still learns how the run ended. */
-bool run_follower_hear(const Call *call, Follower *follower, const News *news) {
+bool run_follower_hear(const Call *call, Follower *follower, const Notification *notification) {
     RunFollower *run = (RunFollower *)follower;
-    if (news->record == NULL || news_name(news->kind) == NULL ||
-        !follows(call, follower, news->record)) {
+    if (notification->record == NULL || notification_name(notification->kind) == NULL ||
+        !follows(call, follower, notification->record)) {
         return true;
     }
     AUTO_BUFFER output = {0};
-    if (news->kind == NEWS_RUN_OUTPUT) {
-        ration_pass(&run->ration, news->text, news->length, call_is_behind(call), clock_elapsed(),
-                    &output);
-        run->lost_output |= run->ration.withheld > 0;
-        send_output(call, news, &output);
+    if (notification->kind == NOTIFICATION_RUN_OUTPUT) {
+        token_bucket_pass(&run->bucket, notification->text, notification->length,
+                          call_is_behind(call), clock_elapsed(), &output);
+        run->lost_output |= run->bucket.withheld > 0;
+        send_output(call, notification, &output);
         return true;
     }
-    json_t *fields = run_event_fields(call, news);
-    const bool finished = news->kind == NEWS_RUN_FINISHED;
+    json_t *fields = run_event_fields(call, notification);
+    const bool finished = notification->kind == NOTIFICATION_RUN_FINISHED;
     if (finished) {
-        ration_finish(&run->ration, &output);
-        send_output(call, news, &output);
+        token_bucket_finish(&run->bucket, &output);
+        send_output(call, notification, &output);
     }
     if (finished && run->lost_output) {
         json_object_set_new(fields, "output_cut", json_true());
     }
-    call_send_event(call, news_name(news->kind), news->time, fields);
-    return !finished || news->retry_follows;
+    call_send_event(call, notification_name(notification->kind), notification->time, fields);
+    return !finished || notification->retry_follows;
 }

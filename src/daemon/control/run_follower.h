@@ -8,7 +8,7 @@ typedef struct RunFollower {
     Follower follower;
     Instant scheduled;
     Trigger trigger;
-    Ration ration;
+    TokenBucket bucket;
     bool lost_output;
 } RunFollower;
 
@@ -16,7 +16,7 @@ typedef struct RunFollower {
 RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace);
 
 /* For a follower whose state begins with a RunFollower. */
-bool run_follower_hear(const Call *call, Follower *follower, const News *news);
+bool run_follower_hear(const Call *call, Follower *follower, const Notification *notification);
 
-/* The fields of the event for NEWS_RUN_STARTED or NEWS_RUN_FINISHED. */
-json_t *run_event_fields(const Call *call, const News *news);
+/* The fields of the event for NOTIFICATION_RUN_STARTED or NOTIFICATION_RUN_FINISHED. */
+json_t *run_event_fields(const Call *call, const Notification *notification);

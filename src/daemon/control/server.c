@@ -26,7 +26,7 @@ typedef struct Guest {
 } Guest;
 
 struct Lookup {
-    Errand errand;
+    WorkItem item;
     Server *server;
     Guest *guest; /* NULL once it has gone; not for the worker */
     Caller caller;
@@ -40,7 +40,7 @@ struct Server {
     struct event *acceptable;
     struct event *pause;
     Worker *names;
-    Errands *errands;
+    WorkItems *items;
     TAILQ_HEAD(, Lookup) lookups;
     TAILQ_HEAD(, Guest) guests; /* the one that has been quiet longest is first */
     bool told_of_shortage;
@@ -116,22 +116,22 @@ static void on_took_turn(void *owner) {
     TAILQ_REMOVE(&guest->server->guests, guest, in_server);
     TAILQ_INSERT_TAIL(&guest->server->guests, guest, in_server);
     limit_memory(guest);
-    heartbeat_wake(guest->call.controls->heartbeat); /* even reading opens a transaction */
+    tick_wake(guest->call.controls->tick); /* even reading opens a transaction */
 }
 
 static void on_done(void *guest) {
     dismiss(guest, NULL);
 }
 
-static void look_up(Errand *errand) {
-    Lookup *lookup = (Lookup *)errand;
+static void look_up(WorkItem *item) {
+    Lookup *lookup = (Lookup *)item;
     const Caller found = caller_look_up(lookup->caller.uid, lookup->groups, lookup->group_count);
     lookup->caller.user = found.user;
     lookup->caller.aliases = found.aliases;
 }
 
-static void looked_up(Errand *errand, UNUSED bool abandoned) {
-    Lookup *lookup = (Lookup *)errand;
+static void looked_up(WorkItem *item, UNUSED bool abandoned) {
+    Lookup *lookup = (Lookup *)item;
     Guest *guest = lookup->guest;
     TAILQ_REMOVE(&lookup->server->lookups, lookup, in_server);
     if (guest != NULL) {
@@ -157,7 +157,7 @@ static bool has_room_for_lookup(const Server *server, uid_t uid) {
 
 static void start_lookup(Guest *guest, int fd, gid_t gid) {
     Lookup *lookup = guest->lookup = NEW(Lookup);
-    *lookup = (Lookup){.errand = {.work = look_up, .done = looked_up},
+    *lookup = (Lookup){.item = {.work = look_up, .done = looked_up},
                        .server = guest->server,
                        .guest = guest,
                        .caller = guest->call.caller,
@@ -172,7 +172,7 @@ static void start_lookup(Guest *guest, int fd, gid_t gid) {
     (void)fd;
 #endif
     TAILQ_INSERT_TAIL(&guest->server->lookups, lookup, in_server);
-    worker_send(guest->server->names, &lookup->errand);
+    worker_send(guest->server->names, &lookup->item);
 }
 
 /* The daemon never calls itself, so where the kernel says so it is wrong. */
@@ -202,7 +202,7 @@ static void admit(Server *server, int fd) {
                               .caller = {.uid = who.uid, .trusted = trusted},
                               .overview = server->parts.overview,
                               .controls = server->parts.controls,
-                              .errands = server->errands,
+                              .items = server->items,
                               .upload = &guest->upload}};
     TAILQ_INSERT_TAIL(&server->guests, guest, in_server);
     if (trusted) {
@@ -221,8 +221,9 @@ static void on_acceptable(int listener, UNUSED short what, void *context) {
         admit(server, fd);
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
         if (!server->told_of_shortage) {
-            news_printf(server->parts.controls->news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
-                        "cannot accept a client: %s", strerror(errno));
+            bus_printf(server->parts.controls->notification,
+                       NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "cannot accept a client: %s",
+                       strerror(errno));
         }
         server->told_of_shortage = true;
         event_del(server->acceptable);
@@ -234,11 +235,11 @@ static void on_pause_over(UNUSED int fd, UNUSED short what, void *context) {
     event_add(((Server *)context)->acceptable, NULL);
 }
 
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     const Server *server = context;
     const Guest *guest;
     TAILQ_FOREACH (guest, &server->guests, in_server) {
-        peer_hear(guest->call.peer, news);
+        peer_hear(guest->call.peer, notification);
     }
 }
 
@@ -252,18 +253,18 @@ Server *server_new(const ServerParts *parts) {
                                                 EV_READ | EV_PERSIST, on_acceptable, server),
                        .pause = loop_timer(parts->loop, on_pause_over, server),
                        .names = worker_new(parts->loop, "names"),
-                       .errands = errands_new(parts->loop)};
+                       .items = work_items_new(parts->loop)};
     TAILQ_INIT(&server->guests);
     TAILQ_INIT(&server->lookups);
     event_add(server->acceptable, NULL);
-    Newsroom *news = parts->controls->news;
+    Bus *notification = parts->controls->notification;
     if (server->names == NULL || socket_file_is_private(parts->socket)) {
-        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "only root and the daemon's user can use the socket: %s",
-                    server->names == NULL ? strerror(errno)
-                                          : "this system does not say who a client is");
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "only root and the daemon's user can use the socket: %s",
+                   server->names == NULL ? strerror(errno)
+                                         : "this system does not say who a client is");
     }
-    newsroom_listen(news, hear, server);
+    bus_subscribe(notification, hear, server);
     return server;
 }
 
@@ -271,13 +272,13 @@ void server_free(Server *server) {
     if (server == NULL) {
         return;
     }
-    newsroom_leave(server->parts.controls->news, server);
+    bus_unsubscribe(server->parts.controls->notification, server);
     for (Guest *guest = TAILQ_FIRST(&server->guests), *next; guest != NULL; guest = next) {
         next = TAILQ_NEXT(guest, in_server);
         dismiss(guest, NULL);
     }
     worker_free(server->names, PATIENCE_MSEC);
-    errands_free(server->errands);
+    work_items_free(server->items);
     event_free(server->acceptable);
     event_free(server->pause);
     free(server);

@@ -14,7 +14,7 @@ static char *error_for(const Call *call, const Undelivered *undelivered) {
 }
 
 char *undelivered_text(const Call *call, const Job *job) {
-    const UndeliveredList list = outbox_undelivered(call->overview->outbox, job->name);
+    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
     Buffer text = {0};
     for (size_t i = 0; i < list.count; i++) {
         const Undelivered *each = &list.items[i];
@@ -28,7 +28,7 @@ char *undelivered_text(const Call *call, const Job *job) {
 
 json_t *undelivered_list_json(const Call *call, const Job *job) {
     const Zone *zone = call->overview->zone;
-    const UndeliveredList list = outbox_undelivered(call->overview->outbox, job->name);
+    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
     json_t *array = json_array();
     for (size_t i = 0; i < list.count; i++) {
         const Undelivered *each = &list.items[i];
@@ -38,9 +38,9 @@ json_t *undelivered_list_json(const Call *call, const Job *job) {
             array, json_pack("{ss so sI so sI so so so}", "channel", each->oldest->channel, "to",
                              json_text(to), "count", (json_int_t)each->count, "since",
                              instant_json(each->oldest->posted, zone), "attempts",
-                             (json_int_t)each->setback.failures, "tried",
-                             instant_json(each->setback.tried, zone), "next_try",
-                             instant_json(each->setback.due, zone), "error", json_text(error)));
+                             (json_int_t)each->backoff.failures, "tried",
+                             instant_json(each->backoff.tried, zone), "next_try",
+                             instant_json(each->backoff.due, zone), "error", json_text(error)));
     }
     free(list.items);
     return array;

@@ -6,69 +6,69 @@
 /* An errand outlasts its client, so one user could otherwise fill the queue. */
 enum { MOST_PER_OTHER_USER = 16, PATIENCE_MSEC = 1000 };
 
-struct Errands {
+struct WorkItems {
     Worker *worker;
     int trouble; /* the errno, if there is no worker */
-    TAILQ_HEAD(, CallErrand) under_way;
+    TAILQ_HEAD(, CallWorkItem) under_way;
 };
 
 typedef struct Waiting {
     Follower follower;
-    CallErrand *errand;
+    CallWorkItem *item;
 } Waiting;
 
-Errands *errands_new(Loop *loop) {
-    Errands *errands = NEW(Errands);
-    errands->worker = worker_new(loop, "errands");
-    errands->trouble = errno;
-    TAILQ_INIT(&errands->under_way);
-    return errands;
+WorkItems *work_items_new(Loop *loop) {
+    WorkItems *items = NEW(WorkItems);
+    items->worker = worker_new(loop, "errands");
+    items->trouble = errno;
+    TAILQ_INIT(&items->under_way);
+    return items;
 }
 
-void errands_free(Errands *errands) {
-    if (worker_free(errands->worker, PATIENCE_MSEC)) {
-        free(errands);
+void work_items_free(WorkItems *items) {
+    if (worker_free(items->worker, PATIENCE_MSEC)) {
+        free(items);
     }
 }
 
 static void stop_waiting(Follower *follower) {
-    ((Waiting *)follower)->errand->call = NULL;
+    ((Waiting *)follower)->item->call = NULL;
 }
 
-static void on_done(Errand *done, UNUSED bool abandoned) {
-    CallErrand *errand = (CallErrand *)done;
-    const Call *call = errand->call;
-    TAILQ_REMOVE(&errand->errands->under_way, errand, in_errands);
+static void on_done(WorkItem *done, UNUSED bool abandoned) {
+    CallWorkItem *item = (CallWorkItem *)done;
+    const Call *call = item->call;
+    TAILQ_REMOVE(&item->items->under_way, item, in_work_items);
     if (call != NULL) {
         peer_unfollow(call->peer);
     }
-    errand->finish(call, errand);
+    item->finish(call, item);
 }
 
-static bool has_room(const Errands *errands, const Caller *caller) {
+static bool has_room(const WorkItems *items, const Caller *caller) {
     size_t theirs = 0;
-    const CallErrand *errand;
-    TAILQ_FOREACH (errand, &errands->under_way, in_errands) {
-        theirs += errand->uid == caller->uid;
+    const CallWorkItem *item;
+    TAILQ_FOREACH (item, &items->under_way, in_work_items) {
+        theirs += item->uid == caller->uid;
     }
     return caller->trusted || theirs < MOST_PER_OTHER_USER;
 }
 
-void call_send_errand(const Call *call, CallErrand *errand) {
-    Errands *errands = call->errands;
-    if (errands->worker == NULL || !has_room(errands, &call->caller)) {
+void call_send_work_item(const Call *call, CallWorkItem *item) {
+    WorkItems *items = call->items;
+    if (items->worker == NULL || !has_room(items, &call->caller)) {
         peer_refuse(call->peer, "unavailable", "cannot take the request now: %s",
-                    errands->worker == NULL ? strerror(errands->trouble)
-                                            : "too many of yours are under way");
-        errand->finish(NULL, errand);
+                    items->worker == NULL ? strerror(items->trouble)
+                                          : "too many of yours are under way");
+        item->finish(NULL, item);
         return;
     }
-    errand->errand.done = on_done;
-    errand->errands = errands;
-    errand->call = call;
-    errand->uid = call->caller.uid;
-    TAILQ_INSERT_TAIL(&errands->under_way, errand, in_errands);
-    const Waiting waiting = {{.destroy = stop_waiting}, errand};
+    item->item.done = on_done;
+    item->items = items;
+    item->call = call;
+    item->uid = call->caller.uid;
+    TAILQ_INSERT_TAIL(&items->under_way, item, in_work_items);
+    const Waiting waiting = {{.destroy = stop_waiting}, item};
     peer_follow(call->peer, &waiting.follower, sizeof waiting);
-    worker_send(errands->worker, &errand->errand);
+    worker_send(items->worker, &item->item);
 }

@@ -4,22 +4,22 @@
 #include "daemon/control/call.h"
 #include "daemon/loop/worker.h"
 
-typedef struct Errands Errands;
+typedef struct WorkItems WorkItems;
 
 /* The first member of whatever the work needs, and of its result. */
-typedef struct CallErrand {
-    Errand errand; /* the method sets only its `work` */
+typedef struct CallWorkItem {
+    WorkItem item; /* the method sets only its `work` */
     /* On the loop: answers or goes on following, and frees it. `call` is NULL if nobody waits. */
-    void (*finish)(const Call *call, struct CallErrand *errand);
+    void (*finish)(const Call *call, struct CallWorkItem *item);
 
-    Errands *errands;
+    WorkItems *items;
     const Call *call;
     uid_t uid;
-    TAILQ_ENTRY(CallErrand) in_errands;
-} CallErrand;
+    TAILQ_ENTRY(CallWorkItem) in_work_items;
+} CallWorkItem;
 
-Errands *errands_new(Loop *loop);
-void errands_free(Errands *errands);
+WorkItems *work_items_new(Loop *loop);
+void work_items_free(WorkItems *items);
 
 /* If that user has too many under way, the call is refused and the errand finished without it. */
-void call_send_errand(const Call *call, CallErrand *errand);
+void call_send_work_item(const Call *call, CallWorkItem *item);

@@ -12,10 +12,10 @@
 enum { STOP_PATIENCE_MSEC = 1000, REVIEWS_PER_TURN = 64 };
 
 struct AtJobs {
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     const Planner *planner;
-    Roster *roster;
+    JobSync *job_sync;
     Worker *disk; /* NULL if there can be none; a job then goes at the next start */
     struct event *review;
     Paths to_review; /* names */
@@ -23,25 +23,25 @@ struct AtJobs {
 };
 
 typedef struct Removal {
-    Errand errand;
+    WorkItem item;
     AtJobs *jobs;
     char *path;
     bool removed;
     Error error;
 } Removal;
 
-static void remove_file(Errand *errand) {
-    Removal *removal = (Removal *)errand;
+static void remove_file(WorkItem *item) {
+    Removal *removal = (Removal *)item;
     removal->removed = at_files_remove(removal->path, &removal->error);
 }
 
-static void end_removal(Errand *errand, bool abandoned) {
-    Removal *removal = (Removal *)errand;
+static void end_removal(WorkItem *item, bool abandoned) {
+    Removal *removal = (Removal *)item;
     if (!abandoned && removal->removed) {
-        roster_look(removal->jobs->roster, basename(removal->path));
+        job_sync_look(removal->jobs->job_sync, basename(removal->path));
     } else if (!abandoned) {
-        news_printf(removal->jobs->news, NOTICE(NEWS_STATE, LEVEL_ERROR), "%s",
-                    removal->error.message);
+        bus_printf(removal->jobs->notification, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR), "%s",
+                   removal->error.message);
     }
     free(removal->path);
     free(removal);
@@ -50,10 +50,10 @@ static void end_removal(Errand *errand, bool abandoned) {
 void at_jobs_discard(AtJobs *jobs, const char *path) {
     if (jobs->disk != NULL) {
         Removal *removal = NEW(Removal);
-        *removal = (Removal){.errand = {.work = remove_file, .done = end_removal},
+        *removal = (Removal){.item = {.work = remove_file, .done = end_removal},
                              .jobs = jobs,
                              .path = text_copy(path)};
-        worker_send(jobs->disk, &removal->errand);
+        worker_send(jobs->disk, &removal->item);
     }
 }
 
@@ -68,7 +68,7 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
     AtJobs *jobs = context;
     for (size_t i = 0; i < REVIEWS_PER_TURN && jobs->to_review.count > 0; i++) {
         AUTO_FREE char *name = jobs->to_review.items[--jobs->to_review.count];
-        const Job *job = catalog_find(roster_catalog(jobs->roster), name);
+        const Job *job = catalog_find(job_sync_catalog(jobs->job_sync), name);
         discard_if_spent(jobs, job != NULL ? job->holder : NULL);
     }
     if (jobs->to_review.count > 0) {
@@ -77,10 +77,10 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
 }
 
 /* The planner may be in the middle of that job, so it is looked at afterwards. */
-static void hear(void *context, const News *news) {
+static void hear(void *context, const Notification *notification) {
     AtJobs *jobs = context;
-    const Job *job = news->kind == NEWS_RUN_FINISHED
-                         ? catalog_find(roster_catalog(jobs->roster), news->record->job)
+    const Job *job = notification->kind == NOTIFICATION_RUN_FINISHED
+                         ? catalog_find(job_sync_catalog(jobs->job_sync), notification->record->job)
                          : NULL;
     if (job != NULL && job_runs_once(job)) {
         ARRAY_PUSH(&jobs->to_review, text_copy(job->name));
@@ -88,16 +88,16 @@ static void hear(void *context, const News *news) {
     }
 }
 
-AtJobs *at_jobs_new(Loop *loop, Newsroom *news, Store *store, const Planner *planner,
-                    Roster *roster) {
+AtJobs *at_jobs_new(Loop *loop, Bus *notification, Store *store, const Planner *planner,
+                    JobSync *job_sync) {
     AtJobs *jobs = NEW(AtJobs);
-    *jobs = (AtJobs){.news = news,
+    *jobs = (AtJobs){.notification = notification,
                      .store = store,
                      .planner = planner,
-                     .roster = roster,
+                     .job_sync = job_sync,
                      .disk = worker_new(loop, "at"),
                      .review = loop_timer(loop, on_review, jobs)};
-    newsroom_listen(news, hear, jobs);
+    bus_subscribe(notification, hear, jobs);
     for (size_t slot = 0; slot < planner_slot_count(planner); slot++) {
         discard_if_spent(jobs, planner_entry_at(planner, slot));
     }
@@ -108,7 +108,7 @@ void at_jobs_free(AtJobs *jobs) {
     if (jobs == NULL) {
         return;
     }
-    newsroom_leave(jobs->news, jobs);
+    bus_unsubscribe(jobs->notification, jobs);
     event_free(jobs->review);
     worker_free(jobs->disk, STOP_PATIENCE_MSEC);
     for (size_t i = 0; i < jobs->to_review.count; i++) {
@@ -126,7 +126,7 @@ char *at_jobs_pick_name(AtJobs *jobs, const char *user) {
     for (;;) {
         char *name = text_format("%s%sat-%" PRId64, user != NULL ? user : "",
                                  user != NULL ? "/" : "", ++jobs->last_number);
-        if (catalog_find(roster_catalog(jobs->roster), name) == NULL &&
+        if (catalog_find(job_sync_catalog(jobs->job_sync), name) == NULL &&
             store_tally(jobs->store, name).entries == 0) {
             return name;
         }

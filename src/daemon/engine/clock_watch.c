@@ -13,7 +13,7 @@
 #define NOTABLE_STEP (900 * USEC_PER_MSEC)
 
 struct ClockWatch {
-    Newsroom *news;
+    Bus *notification;
     void (*jumped)(void *context);
     void *context;
     int fd;
@@ -39,18 +39,18 @@ static void on_cancelled(int fd, UNUSED short what, void *context) {
     watch->jumped(watch->context);
 }
 
-ClockWatch *clock_watch_new(Loop *loop, Newsroom *news, void (*jumped)(void *context),
+ClockWatch *clock_watch_new(Loop *loop, Bus *notification, void (*jumped)(void *context),
                             void *context) {
     ClockWatch *watch = NEW(ClockWatch);
-    *watch = (ClockWatch){.news = news,
+    *watch = (ClockWatch){.notification = notification,
                           .jumped = jumped,
                           .context = context,
                           .fd = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC),
                           .last = clock_now(),
                           .boot_time = clock_boot_time()};
     if (watch->fd < 0 || !arm(watch->fd)) {
-        news_printf(news, NOTICE(NEWS_CLOCK, LEVEL_ERROR),
-                    "cannot watch for steps of the clock: %s", strerror(errno));
+        bus_printf(notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
+                   "cannot watch for steps of the clock: %s", strerror(errno));
         return watch;
     }
     watch->cancelled = loop_event(loop, watch->fd, EV_READ | EV_PERSIST, on_cancelled, watch);
@@ -78,10 +78,10 @@ Now clock_watch_now(ClockWatch *watch) {
     watch->boot_time = boot_time;
     AUTO_BUFFER span = {0};
     timespan_format(&span, llabs(jump) + USEC_PER_SEC / 2, USEC_PER_SEC);
-    news_printf(watch->news, NOTICE(NEWS_CLOCK, LEVEL_NOTICE), "%s %s",
-                jump < 0  ? "the clock stepped back by"
-                : stepped ? "the clock stepped forward by"
-                          : "the machine was suspended for",
-                span.data);
+    bus_printf(watch->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE), "%s %s",
+               jump < 0  ? "the clock stepped back by"
+               : stepped ? "the clock stepped forward by"
+                         : "the machine was suspended for",
+               span.data);
     return now;
 }

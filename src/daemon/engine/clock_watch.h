@@ -6,7 +6,7 @@
 
 typedef struct ClockWatch ClockWatch;
 
-ClockWatch *clock_watch_new(Loop *loop, Newsroom *news, void (*jumped)(void *context),
+ClockWatch *clock_watch_new(Loop *loop, Bus *notification, void (*jumped)(void *context),
                             void *context);
 void clock_watch_free(ClockWatch *watch);
 

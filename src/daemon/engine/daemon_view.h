@@ -6,11 +6,11 @@
 #include "daemon/store/store.h"
 #include "jobs/catalog/catalog.h"
 
-typedef struct Overview {
+typedef struct DaemonView {
     const Catalog *catalog;
     const Planner *planner;
     Store *store;
-    const Outbox *outbox;
+    const AlertRetry *alert_retry;
     const Config *config; /* another after each reload */
     ZoneCache *zones;
     const Zone *zone;   /* the local one */
@@ -19,4 +19,4 @@ typedef struct Overview {
     HashKey host;
     Instant started;
     size_t most_supervisors;
-} Overview;
+} DaemonView;

@@ -8,9 +8,9 @@
 
 enum { SAVES_PER_STEP = 64, SLOTS_PER_STEP = 16384, CHECKPOINT_PATIENCE_MSEC = 60000 };
 
-struct Chores {
-    Errand errand; /* the checkpoint */
-    Newsroom *news;
+struct DbMaintenance {
+    WorkItem item; /* the checkpoint */
+    Bus *notification;
     Store *store;
     const Planner *planner;
     Catalog *catalog;
@@ -24,106 +24,108 @@ struct Chores {
     HolidayNotices holiday_notices;
 };
 
-static void hear(void *context, const News *news) {
-    Chores *chores = context;
-    if (news->kind == NEWS_JOB_REMOVED) {
-        chores->jobs_went = true;
-        store_note_removed(chores->store, news->job->name, news->time);
+static void hear(void *context, const Notification *notification) {
+    DbMaintenance *maintenance = context;
+    if (notification->kind == NOTIFICATION_JOB_REMOVED) {
+        maintenance->jobs_went = true;
+        store_note_removed(maintenance->store, notification->job->name, notification->time);
     }
-    if (news->kind == NEWS_RUN_STARTED) {
-        holiday_notices_give(&chores->holiday_notices, chores->news,
-                             catalog_find(chores->catalog, news->record->job), news->time);
+    if (notification->kind == NOTIFICATION_RUN_STARTED) {
+        holiday_notices_give(&maintenance->holiday_notices, maintenance->notification,
+                             catalog_find(maintenance->catalog, notification->record->job),
+                             notification->time);
     }
-    if (news->kind != NEWS_FILES_READ) {
+    if (notification->kind != NOTIFICATION_FILES_READ) {
         return;
     }
-    chores->save_cursor = 0;
+    maintenance->save_cursor = 0;
     const Elapsed now = clock_elapsed();
-    if (chores->jobs_went && now.since_boot >= chores->next_absence_look.since_boot) {
-        chores->looking_for_absent = true;
-        chores->next_absence_look.since_boot = now.since_boot + USEC_PER_HOUR;
+    if (maintenance->jobs_went && now.since_boot >= maintenance->next_absence_look.since_boot) {
+        maintenance->looking_for_absent = true;
+        maintenance->next_absence_look.since_boot = now.since_boot + USEC_PER_HOUR;
     }
-    chores->jobs_went = false;
+    maintenance->jobs_went = false;
 }
 
 /* Looks at up to `slots` entries and saves up to `most`. Returns whether there may be more. */
-static bool save_marks(Chores *chores, size_t slots, size_t most, bool even_if_saved) {
-    const size_t end = planner_slot_count(chores->planner);
-    for (; chores->save_cursor < end && store_error(chores->store) == NULL; chores->save_cursor++) {
+static bool save_marks(DbMaintenance *maintenance, size_t slots, size_t most, bool even_if_saved) {
+    const size_t end = planner_slot_count(maintenance->planner);
+    for (; maintenance->save_cursor < end && store_error(maintenance->store) == NULL;
+         maintenance->save_cursor++) {
         if (slots-- == 0 || most == 0) {
             return true;
         }
-        Entry *entry = planner_entry_at(chores->planner, chores->save_cursor);
+        Entry *entry = planner_entry_at(maintenance->planner, maintenance->save_cursor);
         if (entry != NULL && (entry->unsaved || even_if_saved)) {
             entry->unsaved = false;
-            store_save_marks(chores->store, entry->job->name, &entry->marks);
+            store_save_job_state(maintenance->store, entry->job->name, &entry->marks);
             most--;
         }
     }
     return false;
 }
 
-static void recover_store(Chores *chores, Now now) {
-    chores->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
-    if (store_recover(chores->store, now.wall)) {
-        chores->save_cursor = 0;
-        save_marks(chores, SIZE_MAX, SIZE_MAX, true);
-        for (size_t i = 0; i < planner_run_count(chores->planner); i++) {
-            store_restore_run(chores->store, planner_run_at(chores->planner, i)->record);
+static void recover_store(DbMaintenance *maintenance, Now now) {
+    maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
+    if (store_recover(maintenance->store, now.wall)) {
+        maintenance->save_cursor = 0;
+        save_marks(maintenance, SIZE_MAX, SIZE_MAX, true);
+        for (size_t i = 0; i < planner_run_count(maintenance->planner); i++) {
+            store_restore_run(maintenance->store, planner_run_at(maintenance->planner, i)->record);
         }
     }
-    store_commit(chores->store);
+    store_commit(maintenance->store);
 }
 
-static void run_checkpoint(Errand *errand) {
-    checkpoint_run(((Chores *)errand)->checkpoint);
+static void run_checkpoint(WorkItem *item) {
+    checkpoint_run(((DbMaintenance *)item)->checkpoint);
 }
 
-static void start_checkpoint(Chores *chores);
+static void start_checkpoint(DbMaintenance *maintenance);
 
-static void end_checkpoint(Errand *errand, bool abandoned) {
-    Chores *chores = (Chores *)errand;
-    store_end_checkpoint(chores->store, chores->checkpoint);
-    chores->checkpoint = NULL;
-    if (!abandoned && chores->disk != NULL) {
-        start_checkpoint(chores);
+static void end_checkpoint(WorkItem *item, bool abandoned) {
+    DbMaintenance *maintenance = (DbMaintenance *)item;
+    store_end_checkpoint(maintenance->store, maintenance->checkpoint);
+    maintenance->checkpoint = NULL;
+    if (!abandoned && maintenance->disk != NULL) {
+        start_checkpoint(maintenance);
     }
 }
 
-static void start_checkpoint(Chores *chores) {
-    if (chores->checkpoint != NULL ||
-        (chores->checkpoint = store_begin_checkpoint(chores->store)) == NULL) {
+static void start_checkpoint(DbMaintenance *maintenance) {
+    if (maintenance->checkpoint != NULL ||
+        (maintenance->checkpoint = store_begin_checkpoint(maintenance->store)) == NULL) {
         return;
     }
-    if (chores->disk != NULL) {
-        worker_send(chores->disk, &chores->errand);
+    if (maintenance->disk != NULL) {
+        worker_send(maintenance->disk, &maintenance->item);
     } else {
-        checkpoint_run(chores->checkpoint);
-        store_end_checkpoint(chores->store, chores->checkpoint);
-        chores->checkpoint = NULL;
+        checkpoint_run(maintenance->checkpoint);
+        store_end_checkpoint(maintenance->store, maintenance->checkpoint);
+        maintenance->checkpoint = NULL;
     }
 }
 
-Chores *chores_new(Loop *loop, Newsroom *news, Store *store, const Planner *planner,
-                   Catalog *catalog) {
-    Chores *chores = NEW(Chores);
-    *chores = (Chores){.errand = {.work = run_checkpoint, .done = end_checkpoint},
-                       .news = news,
-                       .store = store,
-                       .planner = planner,
-                       .catalog = catalog,
-                       .disk = worker_new(loop, "checkpoints"),
-                       .jobs_went = true};
-    newsroom_listen(news, hear, chores);
-    return chores;
+DbMaintenance *db_maintenance_new(Loop *loop, Bus *notification, Store *store,
+                                  const Planner *planner, Catalog *catalog) {
+    DbMaintenance *maintenance = NEW(DbMaintenance);
+    *maintenance = (DbMaintenance){.item = {.work = run_checkpoint, .done = end_checkpoint},
+                                   .notification = notification,
+                                   .store = store,
+                                   .planner = planner,
+                                   .catalog = catalog,
+                                   .disk = worker_new(loop, "checkpoints"),
+                                   .jobs_went = true};
+    bus_subscribe(notification, hear, maintenance);
+    return maintenance;
 }
 
-void chores_free(Chores *chores) {
-    if (chores != NULL) {
-        newsroom_leave(chores->news, chores);
-        free(chores->holiday_notices.items);
-        if (worker_free(chores->disk, CHECKPOINT_PATIENCE_MSEC)) {
-            free(chores);
+void db_maintenance_free(DbMaintenance *maintenance) {
+    if (maintenance != NULL) {
+        bus_unsubscribe(maintenance->notification, maintenance);
+        free(maintenance->holiday_notices.items);
+        if (worker_free(maintenance->disk, CHECKPOINT_PATIENCE_MSEC)) {
+            free(maintenance);
         }
     }
 }
@@ -132,35 +134,37 @@ static bool job_exists(void *catalog, const char *name) {
     return catalog_find(catalog, name) != NULL;
 }
 
-Usec chores_do_some(Chores *chores, Now now) {
-    Store *store = chores->store;
-    if (store_error(store) != NULL && now.elapsed.since_boot >= chores->next_recovery.since_boot) {
-        if (chores->checkpoint == NULL) {
-            recover_store(chores, now);
+Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
+    Store *store = maintenance->store;
+    if (store_error(store) != NULL &&
+        now.elapsed.since_boot >= maintenance->next_recovery.since_boot) {
+        if (maintenance->checkpoint == NULL) {
+            recover_store(maintenance, now);
         } else {
-            chores->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
+            maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
         }
     }
     const Usec delay = store_bulk_delay(store, now.elapsed);
     if (delay > 0) {
         return delay;
     }
-    bool more = save_marks(chores, SLOTS_PER_STEP, SAVES_PER_STEP, false);
-    if (!more && chores->looking_for_absent) {
-        more = chores->looking_for_absent =
-            store_look_for_absent(store, now.wall, job_exists, chores->catalog);
+    bool more = save_marks(maintenance, SLOTS_PER_STEP, SAVES_PER_STEP, false);
+    if (!more && maintenance->looking_for_absent) {
+        more = maintenance->looking_for_absent =
+            store_look_for_absent(store, now.wall, job_exists, maintenance->catalog);
     }
     store_commit(store);
-    start_checkpoint(chores);
-    return more                         ? 0
-           : store_error(store) == NULL ? USEC_INFINITY
-                                        : chores->next_recovery.since_boot - now.elapsed.since_boot;
+    start_checkpoint(maintenance);
+    return more ? 0
+           : store_error(store) == NULL
+               ? USEC_INFINITY
+               : maintenance->next_recovery.since_boot - now.elapsed.since_boot;
 }
 
-void chores_finish(Chores *chores, Now now) {
-    if (store_error(chores->store) != NULL) {
-        recover_store(chores, now);
+void db_maintenance_finish(DbMaintenance *maintenance, Now now) {
+    if (store_error(maintenance->store) != NULL) {
+        recover_store(maintenance, now);
     }
-    save_marks(chores, SIZE_MAX, SIZE_MAX, false);
-    store_commit(chores->store);
+    save_marks(maintenance, SIZE_MAX, SIZE_MAX, false);
+    store_commit(maintenance->store);
 }

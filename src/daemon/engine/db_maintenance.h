@@ -8,14 +8,14 @@
 #include "daemon/store/store.h"
 #include "jobs/catalog/catalog.h"
 
-typedef struct Chores Chores;
+typedef struct DbMaintenance DbMaintenance;
 
-Chores *chores_new(Loop *loop, Newsroom *news, Store *store, const Planner *planner,
-                   Catalog *catalog);
-void chores_free(Chores *chores);
+DbMaintenance *db_maintenance_new(Loop *loop, Bus *notification, Store *store,
+                                  const Planner *planner, Catalog *catalog);
+void db_maintenance_free(DbMaintenance *maintenance);
 
 /* Does a few, and returns how long the next can wait: 0 for not at all, or USEC_INFINITY. */
-Usec chores_do_some(Chores *chores, Now now);
+Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now);
 
 /* Saves all that is unsaved, before the daemon ends. */
-void chores_finish(Chores *chores, Now now);
+void db_maintenance_finish(DbMaintenance *maintenance, Now now);

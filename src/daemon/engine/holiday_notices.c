@@ -4,7 +4,7 @@
 
 #include "jobs/keys/holiday_list.h"
 
-static bool was_told(const HolidayNotices *told, const Attachment *file) {
+static bool was_told(const HolidayNotices *told, const ReferencedFile *file) {
     bool found = file->warning != NULL && strstr(file->warning, HOLIDAYS_RUN_OUT) != NULL;
     for (size_t i = 0; i < told->count; i++) {
         found = found || told->items[i] == file->digest;
@@ -12,14 +12,16 @@ static bool was_told(const HolidayNotices *told, const Attachment *file) {
     return found;
 }
 
-void holiday_notices_give(HolidayNotices *told, Newsroom *news, const Job *job, Instant now) {
+void holiday_notices_give(HolidayNotices *told, Bus *notification, const Job *job, Instant now) {
     for (size_t i = 0; job != NULL && job_is_usable(job) && i < job->settings->holiday_file_count;
          i++) {
-        const Attachment *file = job->settings->holiday_files[i];
+        const ReferencedFile *file = job->settings->holiday_files[i];
         if (holiday_list_end(file->content) <= now && !was_told(told, file)) {
             ARRAY_PUSH(told, file->digest);
-            news_printf(news, (News){.kind = NEWS_DAEMON, .level = LEVEL_WARNING, .job = job},
-                        "%s: " HOLIDAYS_RUN_OUT, file->path);
+            bus_printf(
+                notification,
+                (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_WARNING, .job = job},
+                "%s: " HOLIDAYS_RUN_OUT, file->path);
         }
     }
 }

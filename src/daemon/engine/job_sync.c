@@ -8,8 +8,8 @@
 /* Between two readings of the clock. */
 enum { STEPS_PER_GLANCE = 4 };
 
-struct Roster {
-    RosterParts parts;
+struct JobSync {
+    JobSyncParts parts;
     Catalog *catalog;
     LiveFiles *live;
     ProblemBatch problems;
@@ -17,29 +17,29 @@ struct Roster {
     bool loaded;
 
     /* While it is switching. */
-    const Look *look;
+    const Rescan *rescan;
     JobChanges changes;
     size_t steps; /* taken: the config's problems, the others, and then the changes */
 };
 
 /* The jobs that are there at the start are no news, unless they are broken. */
-static void tell(const Roster *roster, NewsKind kind, const Job *job) {
-    if (roster->loaded || kind == NEWS_JOB_BROKEN) {
-        news_tell(roster->parts.news, (News){.kind = kind, .job = job});
+static void tell(const JobSync *job_sync, NotificationKind kind, const Job *job) {
+    if (job_sync->loaded || kind == NOTIFICATION_JOB_BROKEN) {
+        bus_publish(job_sync->parts.notification, (Notification){.kind = kind, .job = job});
     }
 }
 
-static void add_job(const Roster *roster, Job *job, Now now) {
-    Store *store = roster->parts.store;
-    Marks marks = store_load_marks(store, job->name, now.wall);
-    if (!roster->loaded) {
-        marks_assume_started(&marks, store_uncertain_until(store));
+static void add_job(const JobSync *job_sync, Job *job, Now now) {
+    Store *store = job_sync->parts.store;
+    JobState marks = store_load_job_state(store, job->name, now.wall);
+    if (!job_sync->loaded) {
+        job_state_assume_started(&marks, store_uncertain_until(store));
     }
-    job->holder = planner_add(roster->parts.planner, job, marks, now);
+    job->holder = planner_add(job_sync->parts.planner, job, marks, now);
 }
 
-static void take_change(const Roster *roster, const JobChange *change, Now now) {
-    Planner *planner = roster->parts.planner;
+static void take_change(const JobSync *job_sync, const JobChange *change, Now now) {
+    Planner *planner = job_sync->parts.planner;
     Job *before = change->before;
     Job *after = change->after;
     if (!job_change_take(change)) {
@@ -47,186 +47,191 @@ static void take_change(const Roster *roster, const JobChange *change, Now now) 
     }
     if (after == NULL) {
         planner_remove(planner, before->holder, now);
-        tell(roster, NEWS_JOB_REMOVED, before);
+        tell(job_sync, NOTIFICATION_JOB_REMOVED, before);
         return;
     }
     if (before == NULL) {
-        add_job(roster, after, now);
+        add_job(job_sync, after, now);
     } else {
         planner_update(planner, after->holder, after, now);
     }
     if (job_error(after) != NULL) {
-        tell(roster, NEWS_JOB_BROKEN, after);
+        tell(job_sync, NOTIFICATION_JOB_BROKEN, after);
     } else if (before == NULL || job_error(before) != NULL || !job_equal(before, after)) {
-        tell(roster, before == NULL ? NEWS_JOB_ADDED : NEWS_JOB_CHANGED, after);
+        tell(job_sync, before == NULL ? NOTIFICATION_JOB_ADDED : NOTIFICATION_JOB_CHANGED, after);
     }
 }
 
-void roster_hurry(Roster *roster, const Job *job, Now now) {
-    if (roster->look != NULL && job_is_changing(job)) {
-        take_change(roster, &roster->changes.items[job_change_index(job)], now);
+void job_sync_hurry(JobSync *job_sync, const Job *job, Now now) {
+    if (job_sync->rescan != NULL && job_is_changing(job)) {
+        take_change(job_sync, &job_sync->changes.items[job_change_index(job)], now);
     }
 }
 
 /* False if there was none left. */
-static bool take_step(Roster *roster, Now now) {
-    const ProblemCopies *of_config = &roster->look->config_problems.kept;
-    const ProblemCopies *of_jobs = &roster->problems.kept;
-    const size_t step = roster->steps++;
+static bool take_step(JobSync *job_sync, Now now) {
+    const ProblemCopies *of_config = &job_sync->rescan->config_problems.kept;
+    const ProblemCopies *of_jobs = &job_sync->problems.kept;
+    const size_t step = job_sync->steps++;
     const size_t problems = of_config->count + of_jobs->count;
     if (step < of_config->count) {
-        news_tell(roster->parts.news,
-                  (News){.kind = NEWS_CONFIG_PROBLEM, .problem = of_config->items[step]});
+        bus_publish(
+            job_sync->parts.notification,
+            (Notification){.kind = NOTIFICATION_CONFIG_PROBLEM, .problem = of_config->items[step]});
     } else if (step < problems) {
-        news_tell(roster->parts.news,
-                  (News){.kind = NEWS_PROBLEM, .problem = of_jobs->items[step - of_config->count]});
-    } else if (step - problems < roster->changes.count) {
-        take_change(roster, &roster->changes.items[step - problems], now);
+        bus_publish(job_sync->parts.notification,
+                    (Notification){.kind = NOTIFICATION_PROBLEM,
+                                   .problem = of_jobs->items[step - of_config->count]});
+    } else if (step - problems < job_sync->changes.count) {
+        take_change(job_sync, &job_sync->changes.items[step - problems], now);
     } else {
         return false;
     }
     return true;
 }
 
-static void tell_of_reload(const Roster *roster, const char *bad_config) {
-    Newsroom *news = roster->parts.news;
+static void tell_of_reload(const JobSync *job_sync, const char *bad_config) {
+    Bus *notification = job_sync->parts.notification;
     if (bad_config != NULL) {
-        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
-                    "%s has errors; its last good version stays in force", bad_config);
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                   "%s has errors; its last good version stays in force", bad_config);
     }
-    store_commit(roster->parts.store);
-    const size_t count = catalog_count(roster->catalog);
-    news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
-                text_plural(count));
-    if (!live_files_reload_waits(roster->live)) {
-        news_tell(news, (News){.kind = NEWS_RELOADED});
+    store_commit(job_sync->parts.store);
+    const size_t count = catalog_count(job_sync->catalog);
+    bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
+               text_plural(count));
+    if (!live_files_reload_waits(job_sync->live)) {
+        bus_publish(notification, (Notification){.kind = NOTIFICATION_RELOADED});
     }
 }
 
-static void end_switch(Roster *roster) {
-    const Look *look = roster->look;
-    const bool is_news = look->wishes.prompted || look->files_changed || look->zones_changed ||
-                         roster->problems.kept.count > 0;
-    const bool is_reload = look->wishes.reload;
-    const char *bad_config = is_reload && look->spare_config == NULL ? look->config->path : NULL;
-    const News read = {.kind = NEWS_FILES_READ,
-                       .untold = {problem_batch_left_out(&roster->problems, SEVERITY_WARNING),
-                                  problem_batch_left_out(&roster->problems, SEVERITY_ERROR)}};
-    roster->look = NULL;
-    planner_set_cutover(roster->parts.planner, INSTANT_NEVER);
-    live_files_finish(roster->live);
-    if (is_news) {
-        news_tell(roster->parts.news, read);
+static void end_switch(JobSync *job_sync) {
+    const Rescan *rescan = job_sync->rescan;
+    const bool is_notification = rescan->request.prompted || rescan->files_changed ||
+                                 rescan->zones_changed || job_sync->problems.kept.count > 0;
+    const bool is_reload = rescan->request.reload;
+    const char *bad_config =
+        is_reload && rescan->spare_config == NULL ? rescan->config->path : NULL;
+    const Notification read = {
+        .kind = NOTIFICATION_FILES_READ,
+        .untold = {problem_batch_left_out(&job_sync->problems, SEVERITY_WARNING),
+                   problem_batch_left_out(&job_sync->problems, SEVERITY_ERROR)}};
+    job_sync->rescan = NULL;
+    planner_set_cutover(job_sync->parts.planner, INSTANT_NEVER);
+    live_files_finish(job_sync->live);
+    if (is_notification) {
+        bus_publish(job_sync->parts.notification, read);
     }
     if (is_reload) {
-        tell_of_reload(roster, bad_config);
+        tell_of_reload(job_sync, bad_config);
     }
 }
 
 static void take_slice(UNUSED int fd, UNUSED short what, void *context) {
-    Roster *roster = context;
+    JobSync *job_sync = context;
     Now now = clock_now();
     const Usec end = now.elapsed.since_boot + LOOP_SLICE;
-    while (take_step(roster, now)) {
-        if (roster->steps % STEPS_PER_GLANCE != 0) {
+    while (take_step(job_sync, now)) {
+        if (job_sync->steps % STEPS_PER_GLANCE != 0) {
             continue;
         }
         now = clock_now();
-        if (roster->loaded && now.elapsed.since_boot >= end) {
-            event_arm(roster->next_slice, store_bulk_delay(roster->parts.store, now.elapsed));
-            roster->parts.wake(roster->parts.context);
+        if (job_sync->loaded && now.elapsed.since_boot >= end) {
+            event_arm(job_sync->next_slice, store_bulk_delay(job_sync->parts.store, now.elapsed));
+            job_sync->parts.wake(job_sync->parts.context);
             return;
         }
     }
-    end_switch(roster);
+    end_switch(job_sync);
 }
 
-static void take_zones(const Roster *roster, const Look *look) {
-    const RosterParts *parts = &roster->parts;
-    if (look->zones_changed) {
-        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_NOTICE),
-                    "the time zone rules changed; the local zone is %s", zone_name(parts->zone));
+static void take_zones(const JobSync *job_sync, const Rescan *rescan) {
+    const JobSyncParts *parts = &job_sync->parts;
+    if (rescan->zones_changed) {
+        bus_printf(parts->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE),
+                   "the time zone rules changed; the local zone is %s", zone_name(parts->zone));
         planner_replan(parts->planner, clock_now());
     }
-    if (look->zone_error.message[0] != '\0') {
-        news_printf(parts->news, NOTICE(NEWS_CLOCK, LEVEL_ERROR),
-                    "%s; the rules that were last read stay in force", look->zone_error.message);
+    if (rescan->zone_error.message[0] != '\0') {
+        bus_printf(parts->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
+                   "%s; the rules that were last read stay in force", rescan->zone_error.message);
     }
 }
 
-static void begin_switch(void *context, Look *look) {
-    Roster *roster = context;
-    if (look->spare_config != NULL) {
-        look->spare_config = roster->parts.adopt_config(roster->parts.context, look->spare_config);
+static void begin_switch(void *context, Rescan *rescan) {
+    JobSync *job_sync = context;
+    if (rescan->spare_config != NULL) {
+        rescan->spare_config =
+            job_sync->parts.adopt_config(job_sync->parts.context, rescan->spare_config);
     }
-    take_zones(roster, look);
-    roster->look = look;
-    roster->changes = catalog_commit(roster->catalog);
-    roster->steps = 0;
-    if (roster->loaded) {
-        planner_set_cutover(roster->parts.planner, clock_now().wall);
+    take_zones(job_sync, rescan);
+    job_sync->rescan = rescan;
+    job_sync->changes = catalog_commit(job_sync->catalog);
+    job_sync->steps = 0;
+    if (job_sync->loaded) {
+        planner_set_cutover(job_sync->parts.planner, clock_now().wall);
     }
-    take_slice(-1, 0, roster);
+    take_slice(-1, 0, job_sync);
 }
 
-Roster *roster_new(const RosterParts *parts, const Config *config) {
-    Roster *roster = NEW(Roster);
-    roster->parts = *parts;
-    roster->next_slice = loop_timer(parts->loop, take_slice, roster);
-    roster->catalog =
+JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
+    JobSync *job_sync = NEW(JobSync);
+    job_sync->parts = *parts;
+    job_sync->next_slice = loop_timer(parts->loop, take_slice, job_sync);
+    job_sync->catalog =
         catalog_new(&(CatalogOptions){.config = config,
                                       .for_daemon = true,
                                       .zones = parts->zones,
-                                      .problems = problem_batch_sink(&roster->problems)});
-    const LookTools tools = {roster->catalog, &roster->problems, parts->zones, parts->flags};
-    roster->live = live_files_new(
-        &(LiveFilesParts){parts->loop, parts->news, tools, begin_switch, roster}, config);
-    return roster;
+                                      .problems = problem_batch_sink(&job_sync->problems)});
+    const RescanTools tools = {job_sync->catalog, &job_sync->problems, parts->zones, parts->flags};
+    job_sync->live = live_files_new(
+        &(LiveFilesParts){parts->loop, parts->notification, tools, begin_switch, job_sync}, config);
+    return job_sync;
 }
 
-bool roster_free(Roster *roster) {
-    if (roster == NULL) {
+bool job_sync_free(JobSync *job_sync) {
+    if (job_sync == NULL) {
         return true;
     }
-    event_free(roster->next_slice);
-    if (!live_files_free(roster->live)) {
+    event_free(job_sync->next_slice);
+    if (!live_files_free(job_sync->live)) {
         return false;
     }
-    catalog_free(roster->catalog);
-    free(roster);
+    catalog_free(job_sync->catalog);
+    free(job_sync);
     return true;
 }
 
-Catalog *roster_catalog(const Roster *roster) {
-    return roster->catalog;
+Catalog *job_sync_catalog(const JobSync *job_sync) {
+    return job_sync->catalog;
 }
 
-void roster_load(Roster *roster) {
-    live_files_load(roster->live);
-    roster->loaded = true;
-    const Instant uncertain = store_uncertain_until(roster->parts.store);
+void job_sync_load(JobSync *job_sync) {
+    live_files_load(job_sync->live);
+    job_sync->loaded = true;
+    const Instant uncertain = store_uncertain_until(job_sync->parts.store);
     if (uncertain != INSTANT_NONE) {
         AUTO_BUFFER when = {0};
-        timestamp_format(&when, uncertain, roster->parts.zone);
-        news_printf(
-            roster->parts.news, NOTICE(NEWS_STATE, LEVEL_ERROR),
+        timestamp_format(&when, uncertain, job_sync->parts.zone);
+        bus_printf(
+            job_sync->parts.notification, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
             "the database lacks some runs up to %s; no event from before then will be started",
             when.data);
     }
 }
 
-void roster_reload(Roster *roster) {
-    live_files_reload(roster->live);
+void job_sync_reload(JobSync *job_sync) {
+    live_files_reload(job_sync->live);
 }
 
-uint64_t roster_look(Roster *roster, const char *name) {
-    return live_files_look_at(roster->live, name);
+uint64_t job_sync_look(JobSync *job_sync, const char *name) {
+    return live_files_look_at(job_sync->live, name);
 }
 
-bool roster_has_looked(const Roster *roster, uint64_t ticket) {
-    return live_files_looks(roster->live) >= ticket;
+bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket) {
+    return live_files_looks(job_sync->live) >= ticket;
 }
 
-bool roster_is_switching(const Roster *roster) {
-    return roster->look != NULL;
+bool job_sync_is_switching(const JobSync *job_sync) {
+    return job_sync->rescan != NULL;
 }

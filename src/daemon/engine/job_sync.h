@@ -12,11 +12,11 @@
 #include "daemon/store/store.h"
 #include "jobs/catalog/catalog.h"
 
-typedef struct Roster Roster;
+typedef struct JobSync JobSync;
 
-typedef struct RosterParts {
+typedef struct JobSyncParts {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     Planner *planner;
     ZoneCache *zones;
@@ -26,29 +26,30 @@ typedef struct RosterParts {
     Config *(*adopt_config)(void *context, Config *config);
     void (*wake)(void *context); /* the planner has something new */
     void *context;
-} RosterParts;
+} JobSyncParts;
 
 /* It borrows the config until that is replaced. */
-Roster *roster_new(const RosterParts *parts, const Config *config);
+JobSync *job_sync_new(const JobSyncParts *parts, const Config *config);
 
 /* False if the files are still being read: the config and the zones must then not be freed. */
-bool roster_free(Roster *roster);
+bool job_sync_free(JobSync *job_sync);
 
-Catalog *roster_catalog(const Roster *roster);
+Catalog *job_sync_catalog(const JobSync *job_sync);
 
 /* The first reading of the files, which is over when it returns. */
-void roster_load(Roster *roster);
+void job_sync_load(JobSync *job_sync);
 
-/* Reads the config, and looks at every file again. NEWS_RELOADED follows. */
-void roster_reload(Roster *roster);
+/* Reads the config, and looks at every file again. NOTIFICATION_RELOADED follows. */
+void job_sync_reload(JobSync *job_sync);
 
 /* Reads the file with that name, in any directory of jobs, without the usual pause. At the
- * NEWS_FILES_READ that follows once it is in force, roster_has_looked is true of the ticket. */
-uint64_t roster_look(Roster *roster, const char *name);
-bool roster_has_looked(const Roster *roster, uint64_t ticket);
+ * NOTIFICATION_FILES_READ that follows once it is in force, job_sync_has_looked is true of the
+ * ticket. */
+uint64_t job_sync_look(JobSync *job_sync, const char *name);
+bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket);
 
-/* NEWS_FILES_READ follows. */
-bool roster_is_switching(const Roster *roster);
+/* NOTIFICATION_FILES_READ follows. */
+bool job_sync_is_switching(const JobSync *job_sync);
 
 /* Takes the change of this job out of turn, if it has one. It may be either version. */
-void roster_hurry(Roster *roster, const Job *job, Now now);
+void job_sync_hurry(JobSync *job_sync, const Job *job, Now now);

@@ -3,7 +3,7 @@
 enum { FURTHEST_BACK = 1000 };
 
 static void on_start(void *context, Run *run) {
-    dispatcher_start(((Decisions *)context)->dispatcher, run);
+    dispatcher_start(((PlannerHookTargets *)context)->dispatcher, run);
 }
 
 static void on_stop(UNUSED void *context, Run *run, const char *reason) {
@@ -11,69 +11,74 @@ static void on_stop(UNUSED void *context, Run *run, const char *reason) {
 }
 
 /* The attempt before a cancelled retry turns out to have been the last. */
-static void report_last_attempt(const Decisions *decisions, const Record *cancelled) {
+static void report_last_attempt(const PlannerHookTargets *hook_targets, const Record *cancelled) {
     HistoryQuery query = {.job = cancelled->job};
     for (size_t looked = 0; looked < FURTHEST_BACK; looked++) {
-        AUTO_FREE Record *record = store_next(decisions->store, &query);
+        AUTO_FREE Record *record = store_next(hook_targets->store, &query);
         if (record == NULL) {
             return;
         }
         if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
             AUTO_BUFFER output = {0};
-            store_get_output(decisions->store, record->id, &output);
-            dispatcher_start_hooks(decisions->dispatcher, record, &output);
+            store_get_output(hook_targets->store, record->id, &output);
+            dispatcher_start_hooks(hook_targets->dispatcher, record, &output);
             return;
         }
     }
 }
 
 static void on_finished(void *context, const Record *record, bool retry_follows) {
-    news_tell(((Decisions *)context)->news,
-              (News){.kind = NEWS_RUN_FINISHED, .record = record, .retry_follows = retry_follows});
+    bus_publish(((PlannerHookTargets *)context)->notification,
+                (Notification){.kind = NOTIFICATION_RUN_FINISHED,
+                               .record = record,
+                               .retry_follows = retry_follows});
 }
 
 static void on_record(void *context, const Record *record) {
-    const Decisions *decisions = context;
+    const PlannerHookTargets *hook_targets = context;
     if (record->attempt > 1) {
-        report_last_attempt(decisions, record);
+        report_last_attempt(hook_targets, record);
     }
-    store_save_record(decisions->store, record, NULL);
+    store_save_record(hook_targets->store, record, NULL);
     on_finished(context, record, false);
 }
 
 static void on_save(void *context, const Entry *entry) {
-    store_save_marks(((Decisions *)context)->store, entry->job->name, &entry->marks);
+    store_save_job_state(((PlannerHookTargets *)context)->store, entry->job->name, &entry->marks);
 }
 
 static void on_warning(void *context, const Entry *entry, const char *message) {
-    news_printf(((Decisions *)context)->news,
-                (News){.kind = NEWS_CLOCK, .level = LEVEL_WARNING, .job = entry->job}, "%s",
-                message);
+    bus_printf(
+        ((PlannerHookTargets *)context)->notification,
+        (Notification){.kind = NOTIFICATION_CLOCK, .level = LEVEL_WARNING, .job = entry->job}, "%s",
+        message);
 }
 
 static void on_health(void *context, const Entry *entry, Health previous) {
     AUTO_BUFFER reason = {0};
     health_explain(entry, &reason);
-    news_tell(((Decisions *)context)->news, (News){.kind = NEWS_JOB_HEALTH,
-                                                   .job = entry->job,
-                                                   .text = reason.data,
-                                                   .length = reason.length,
-                                                   .health = entry_health(entry),
-                                                   .previous = previous,
-                                                   .since = entry_health_since(entry)});
+    bus_publish(((PlannerHookTargets *)context)->notification,
+                (Notification){.kind = NOTIFICATION_JOB_HEALTH,
+                               .job = entry->job,
+                               .text = reason.data,
+                               .length = reason.length,
+                               .health = entry_health(entry),
+                               .previous = previous,
+                               .since = entry_health_since(entry)});
 }
 
 static void on_resumed(void *context, const Entry *entry) {
-    news_printf(((Decisions *)context)->news, (News){.kind = NEWS_JOB_RESUMED, .job = entry->job},
-                "as its pause has run out");
+    bus_printf(((PlannerHookTargets *)context)->notification,
+               (Notification){.kind = NOTIFICATION_JOB_RESUMED, .job = entry->job},
+               "as its pause has run out");
 }
 
 static Entry *find_entry(void *context, const char *name) {
-    const Job *job = catalog_find(((Decisions *)context)->catalog, name);
+    const Job *job = catalog_find(((PlannerHookTargets *)context)->catalog, name);
     return job != NULL ? job->holder : NULL;
 }
 
-PlannerHooks decisions_hooks(Decisions *decisions) {
+PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets) {
     return (PlannerHooks){.start = on_start,
                           .stop = on_stop,
                           .record = on_record,
@@ -83,5 +88,5 @@ PlannerHooks decisions_hooks(Decisions *decisions) {
                           .health = on_health,
                           .resumed = on_resumed,
                           .find = find_entry,
-                          .context = decisions};
+                          .context = hook_targets};
 }

@@ -4,11 +4,11 @@
 #include "daemon/runs/dispatcher.h"
 
 /* It must outlast the planner, and be complete before that has a job. */
-typedef struct Decisions {
-    Newsroom *news;
+typedef struct PlannerHookTargets {
+    Bus *notification;
     Store *store;
     Dispatcher *dispatcher;
     const Catalog *catalog;
-} Decisions;
+} PlannerHookTargets;
 
-PlannerHooks decisions_hooks(Decisions *decisions);
+PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets);

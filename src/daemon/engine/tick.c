@@ -10,8 +10,8 @@
 
 enum { JOBS_PER_STEP = 32 };
 
-struct Heartbeat {
-    HeartbeatParts parts;
+struct Tick {
+    TickParts parts;
     ClockWatch *clock;
     WakeAlarm *alarm;
     struct event *timer;
@@ -22,34 +22,35 @@ struct Heartbeat {
 };
 
 static void on_time(UNUSED int fd, UNUSED short what, void *heart) {
-    heartbeat_step(heart);
+    tick_step(heart);
 }
 
 static void on_clock_jumped(void *heart) {
-    heartbeat_step(heart);
+    tick_step(heart);
 }
 
-static void hear(void *heart, const News *news) {
-    if (news->kind == NEWS_FILES_READ || news->kind == NEWS_STATE) {
-        heartbeat_wake(heart);
+static void hear(void *heart, const Notification *notification) {
+    if (notification->kind == NOTIFICATION_FILES_READ || notification->kind == NOTIFICATION_STATE) {
+        tick_wake(heart);
     }
 }
 
-Heartbeat *heartbeat_new(const HeartbeatParts *parts) {
-    Heartbeat *heart = NEW(Heartbeat);
-    *heart = (Heartbeat){.parts = *parts,
-                         .clock = clock_watch_new(parts->loop, parts->news, on_clock_jumped, heart),
-                         .alarm = wake_alarm_new(parts->news, parts->planner),
-                         .timer = loop_timer(parts->loop, on_time, heart),
-                         .soon = loop_timer(parts->loop, on_time, heart)};
+Tick *tick_new(const TickParts *parts) {
+    Tick *heart = NEW(Tick);
+    *heart =
+        (Tick){.parts = *parts,
+               .clock = clock_watch_new(parts->loop, parts->notification, on_clock_jumped, heart),
+               .alarm = wake_alarm_new(parts->notification, parts->planner),
+               .timer = loop_timer(parts->loop, on_time, heart),
+               .soon = loop_timer(parts->loop, on_time, heart)};
     event_priority_set(heart->timer, PRIORITY_TIMER);
-    newsroom_listen(parts->news, hear, heart);
+    bus_subscribe(parts->notification, hear, heart);
     return heart;
 }
 
-void heartbeat_free(Heartbeat *heart) {
+void tick_free(Tick *heart) {
     if (heart != NULL) {
-        newsroom_leave(heart->parts.news, heart);
+        bus_unsubscribe(heart->parts.notification, heart);
         clock_watch_free(heart->clock);
         wake_alarm_free(heart->alarm);
         event_free(heart->timer);
@@ -58,21 +59,21 @@ void heartbeat_free(Heartbeat *heart) {
     }
 }
 
-void heartbeat_wake(Heartbeat *heart) {
+void tick_wake(Tick *heart) {
     event_soon(heart->soon);
 }
 
-static void sleep_for(Heartbeat *heart, Usec wait) {
+static void sleep_for(Tick *heart, Usec wait) {
     event_del(heart->timer);
     if (wait <= 0) {
-        heartbeat_wake(heart); /* at normal priority, so that a backlog starves nothing */
+        tick_wake(heart); /* at normal priority, so that a backlog starves nothing */
     } else if (wait != USEC_INFINITY) {
         event_arm(heart->timer, MIN(wait, LONGEST_SLEEP));
     }
 }
 
-static void step_towards_stop(Heartbeat *heart, Now now) {
-    const HeartbeatParts *parts = &heart->parts;
+static void step_towards_stop(Tick *heart, Now now) {
+    const TickParts *parts = &heart->parts;
     const Usec left = heart->stop_deadline.since_boot - now.elapsed.since_boot;
     const bool seen_to = heart->ending_runs ? dispatcher_is_idle(parts->dispatcher)
                                             : dispatcher_has_handed_over(parts->dispatcher);
@@ -80,27 +81,27 @@ static void step_towards_stop(Heartbeat *heart, Now now) {
         sleep_for(heart, left);
         return;
     }
-    chores_finish(parts->chores, now);
+    db_maintenance_finish(parts->maintenance, now);
     const size_t running = planner_run_count(parts->planner);
-    news_printf(parts->news, NOTICE(NEWS_DAEMON, LEVEL_INFO), "stopped, with %zu run%s still going",
-                running, text_plural(running));
+    bus_printf(parts->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+               "stopped, with %zu run%s still going", running, text_plural(running));
     event_base_loopbreak(parts->loop);
 }
 
-static void count_slots(const HeartbeatParts *parts) {
+static void count_slots(const TickParts *parts) {
     planner_set_max_running(parts->planner, dispatcher_slot_count(parts->dispatcher));
 }
 
 /* A job that is due while it changes gets its change first. */
-static void advance(const HeartbeatParts *parts, Now now) {
+static void advance(const TickParts *parts, Now now) {
     const Job *outgoing = planner_advance(parts->planner, now, JOBS_PER_STEP);
     for (size_t i = 0; outgoing != NULL && i < JOBS_PER_STEP; i++) {
-        roster_hurry(parts->roster, outgoing, now);
+        job_sync_hurry(parts->job_sync, outgoing, now);
         outgoing = planner_advance(parts->planner, now, 1);
     }
 }
 
-void heartbeat_decide(Heartbeat *heart, Now now) {
+void tick_decide(Tick *heart, Now now) {
     count_slots(&heart->parts);
     if (store_is_misread(heart->parts.store)) {
         event_base_loopbreak(heart->parts.loop);
@@ -109,11 +110,11 @@ void heartbeat_decide(Heartbeat *heart, Now now) {
     }
 }
 
-void heartbeat_step(Heartbeat *heart) {
-    const HeartbeatParts *parts = &heart->parts;
+void tick_step(Tick *heart) {
+    const TickParts *parts = &heart->parts;
     const Now now = clock_watch_now(heart->clock);
     const Usec ahead = dispatcher_claim_head_start(parts->dispatcher, now);
-    heartbeat_decide(heart, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
+    tick_decide(heart, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
     store_commit(parts->store);
     if (ahead > 0) {
         dispatcher_await(parts->dispatcher, now.wall + ahead);
@@ -125,18 +126,18 @@ void heartbeat_step(Heartbeat *heart) {
     }
     count_slots(parts);
     wake_alarm_update(heart->alarm);
-    const Usec for_chores = chores_do_some(parts->chores, now);
+    const Usec for_db_maintenance = db_maintenance_do_some(parts->maintenance, now);
     const Usec for_jobs = dispatcher_is_backed_up(parts->dispatcher)
                               ? USEC_INFINITY
                               : planner_wait(parts->planner, clock_now());
     /* The timer stays armed beside chores, so that a job still goes before all else. */
-    sleep_for(heart, for_chores > 0 ? MIN(for_jobs, for_chores) : for_jobs);
-    if (for_chores <= 0) {
-        heartbeat_wake(heart);
+    sleep_for(heart, for_db_maintenance > 0 ? MIN(for_jobs, for_db_maintenance) : for_jobs);
+    if (for_db_maintenance <= 0) {
+        tick_wake(heart);
     }
 }
 
-void heartbeat_stop(Heartbeat *heart, const char *reason) {
+void tick_stop(Tick *heart, const char *reason) {
     if (heart->stopping) {
         return;
     }
@@ -153,9 +154,9 @@ void heartbeat_stop(Heartbeat *heart, const char *reason) {
     heart->stopping = true;
     heart->ending_runs = reason != NULL;
     heart->stop_deadline.since_boot = clock_elapsed().since_boot + longest + STOP_PATIENCE;
-    heartbeat_wake(heart);
+    tick_wake(heart);
 }
 
-bool heartbeat_is_stopping(const Heartbeat *heart) {
+bool tick_is_stopping(const Tick *heart) {
     return heart->stopping;
 }

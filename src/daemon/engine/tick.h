@@ -6,28 +6,28 @@
 #include "daemon/engine/job_sync.h"
 #include "daemon/runs/dispatcher.h"
 
-typedef struct Heartbeat Heartbeat;
+typedef struct Tick Tick;
 
-typedef struct HeartbeatParts {
+typedef struct TickParts {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     Planner *planner;
     Dispatcher *dispatcher;
-    Chores *chores;
-    Roster *roster;
-} HeartbeatParts;
+    DbMaintenance *maintenance;
+    JobSync *job_sync;
+} TickParts;
 
-Heartbeat *heartbeat_new(const HeartbeatParts *parts);
-void heartbeat_free(Heartbeat *heart);
+Tick *tick_new(const TickParts *parts);
+void tick_free(Tick *heart);
 
 /* Asks for a step soon. Safe from anywhere, hooks included. */
-void heartbeat_wake(Heartbeat *heart);
-void heartbeat_step(Heartbeat *heart);
+void tick_wake(Tick *heart);
+void tick_step(Tick *heart);
 /* Only the first part of a step, which must follow. */
-void heartbeat_decide(Heartbeat *heart, Now now);
+void tick_decide(Tick *heart, Now now);
 
 /* Ends the event loop once the runs can go on alone, or with a reason to end them, once they are
  * over. */
-void heartbeat_stop(Heartbeat *heart, const char *reason);
-bool heartbeat_is_stopping(const Heartbeat *heart);
+void tick_stop(Tick *heart, const char *reason);
+bool tick_is_stopping(const Tick *heart);

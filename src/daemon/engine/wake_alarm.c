@@ -8,16 +8,17 @@
 #include "base/file.h"
 
 struct WakeAlarm {
-    Newsroom *news;
+    Bus *notification;
     const Planner *planner;
     int fd;
     Instant moment; /* or INSTANT_NEVER */
     bool warned;
 };
 
-WakeAlarm *wake_alarm_new(Newsroom *news, const Planner *planner) {
+WakeAlarm *wake_alarm_new(Bus *notification, const Planner *planner) {
     WakeAlarm *alarm = NEW(WakeAlarm);
-    *alarm = (WakeAlarm){.news = news, .planner = planner, .fd = -1, .moment = INSTANT_NEVER};
+    *alarm = (WakeAlarm){
+        .notification = notification, .planner = planner, .fd = -1, .moment = INSTANT_NEVER};
     return alarm;
 }
 
@@ -55,9 +56,10 @@ void wake_alarm_update(WakeAlarm *alarm) {
     if (entry == NULL) {
         fd_close(&alarm->fd);
     } else if (fault != NULL && !alarm->warned) {
-        news_printf(alarm->news,
-                    (News){.kind = NEWS_CLOCK, .level = LEVEL_WARNING, .job = entry->job},
-                    "cannot wake the machine for this job or any other (wake = yes): %s", fault);
+        bus_printf(
+            alarm->notification,
+            (Notification){.kind = NOTIFICATION_CLOCK, .level = LEVEL_WARNING, .job = entry->job},
+            "cannot wake the machine for this job or any other (wake = yes): %s", fault);
     }
     alarm->warned = entry != NULL ? fault != NULL : alarm->warned;
 }

@@ -14,25 +14,28 @@ typedef struct Batch {
     size_t breakages;
 } Batch;
 
-struct Narrator {
+struct LogListener {
     Logger *logger;
     const Zone *zone;
     Batch batch;
 };
 
 /* Each gives the entry its words and level, or says that this news is not for the log. */
-typedef bool Telling(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words);
+typedef bool Telling(LogListener *log_listener, const Notification *notification, LogEntry *entry,
+                     Buffer *words);
 
-static bool tell_text(UNUSED Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
-    entry->level = news->level;
-    buffer_append(words, news->text, news->length);
+static bool tell_text(UNUSED LogListener *log_listener, const Notification *notification,
+                      LogEntry *entry, Buffer *words) {
+    entry->level = notification->level;
+    buffer_append(words, notification->text, notification->length);
     return true;
 }
 
-static bool tell_problem(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
-    const Problem *problem = news->problem;
-    if (news->kind == NEWS_PROBLEM &&
-        narrator->batch.problems[problem->severity]++ >= MOST_LOGGED_AT_ONCE) {
+static bool tell_problem(LogListener *log_listener, const Notification *notification,
+                         LogEntry *entry, Buffer *words) {
+    const Problem *problem = notification->problem;
+    if (notification->kind == NOTIFICATION_PROBLEM &&
+        log_listener->batch.problems[problem->severity]++ >= MOST_LOGGED_AT_ONCE) {
         return false;
     }
     entry->level = problem->severity == SEVERITY_ERROR ? LEVEL_ERROR : LEVEL_WARNING;
@@ -41,11 +44,13 @@ static bool tell_problem(Narrator *narrator, const News *news, LogEntry *entry, 
     return true;
 }
 
-static bool tell_left_out(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
-    const Batch batch = narrator->batch;
-    narrator->batch = (Batch){0};
-    const size_t errors = batch.problems[SEVERITY_ERROR] + news->untold[SEVERITY_ERROR];
-    const size_t warnings = batch.problems[SEVERITY_WARNING] + news->untold[SEVERITY_WARNING];
+static bool tell_left_out(LogListener *log_listener, const Notification *notification,
+                          LogEntry *entry, Buffer *words) {
+    const Batch batch = log_listener->batch;
+    log_listener->batch = (Batch){0};
+    const size_t errors = batch.problems[SEVERITY_ERROR] + notification->untold[SEVERITY_ERROR];
+    const size_t warnings =
+        batch.problems[SEVERITY_WARNING] + notification->untold[SEVERITY_WARNING];
     entry->level = LEVEL_WARNING;
     buffer_printf(words,
                   "of %zu errors, %zu warnings and %zu changes, only the first %d each were logged;"
@@ -54,36 +59,40 @@ static bool tell_left_out(Narrator *narrator, const News *news, LogEntry *entry,
     return MAX(errors, warnings) > MOST_LOGGED_AT_ONCE || batch.changes > MOST_LOGGED_AT_ONCE;
 }
 
-static bool tell_change(Narrator *narrator, const News *news, UNUSED LogEntry *entry,
-                        Buffer *words) {
-    if (narrator->batch.changes++ >= MOST_LOGGED_AT_ONCE) {
+static bool tell_change(LogListener *log_listener, const Notification *notification,
+                        UNUSED LogEntry *entry, Buffer *words) {
+    if (log_listener->batch.changes++ >= MOST_LOGGED_AT_ONCE) {
         return false;
     }
-    buffer_printf(words, "%s (%s)", news_name(news->kind), news->job->path);
+    buffer_printf(words, "%s (%s)", notification_name(notification->kind), notification->job->path);
     return true;
 }
 
 /* The error itself has been told as a problem. */
-static bool tell_breakage(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+static bool tell_breakage(LogListener *log_listener, const Notification *notification,
+                          LogEntry *entry, Buffer *words) {
     entry->level = LEVEL_WARNING;
     buffer_add(words, "broken; its last good version stays in force");
-    return job_is_usable(news->job) && narrator->batch.changes++ < MOST_LOGGED_AT_ONCE;
+    return job_is_usable(notification->job) && log_listener->batch.changes++ < MOST_LOGGED_AT_ONCE;
 }
 
-static bool tell_pause(UNUSED Narrator *narrator, const News *news, LogEntry *entry,
-                       Buffer *words) {
+static bool tell_pause(UNUSED LogListener *log_listener, const Notification *notification,
+                       LogEntry *entry, Buffer *words) {
     entry->level = LEVEL_NOTICE;
-    buffer_printf(words, "%s %s", news_name(news->kind), news->text);
+    buffer_printf(words, "%s %s", notification_name(notification->kind), notification->text);
     return true;
 }
 
-static bool tell_health(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
-    entry->level = health_is_bad(news->health) ? LEVEL_ERROR : LEVEL_NOTICE;
-    entry->health = health_name(news->health);
-    buffer_printf(words, "%s%s%s (it was %s)", entry->health, news->length > 0 ? ": " : "",
-                  news->length > 0 ? news->text : "", health_name(news->previous));
+static bool tell_health(LogListener *log_listener, const Notification *notification,
+                        LogEntry *entry, Buffer *words) {
+    entry->level = health_is_bad(notification->health) ? LEVEL_ERROR : LEVEL_NOTICE;
+    entry->health = health_name(notification->health);
+    buffer_printf(words, "%s%s%s (it was %s)", entry->health, notification->length > 0 ? ": " : "",
+                  notification->length > 0 ? notification->text : "",
+                  health_name(notification->previous));
     /* One file can break a million jobs. */
-    return news->health != HEALTH_BROKEN || narrator->batch.breakages++ < MOST_LOGGED_AT_ONCE;
+    return notification->health != HEALTH_BROKEN ||
+           log_listener->batch.breakages++ < MOST_LOGGED_AT_ONCE;
 }
 
 static void add_events(Buffer *out, const Record *record, const Zone *zone) {
@@ -94,8 +103,8 @@ static void add_events(Buffer *out, const Record *record, const Zone *zone) {
     }
 }
 
-static bool tell_start(Narrator *narrator, const News *news, UNUSED LogEntry *entry,
-                       Buffer *words) {
+static bool tell_start(LogListener *log_listener, const Notification *notification,
+                       UNUSED LogEntry *entry, Buffer *words) {
     static const char *const CAUSES[TRIGGER_COUNT] = {
         [TRIGGER_SCHEDULE] = "started for ",
         [TRIGGER_CATCH_UP] = "started to catch up with ",
@@ -103,10 +112,10 @@ static bool tell_start(Narrator *narrator, const News *news, UNUSED LogEntry *en
         [TRIGGER_MANUAL] = "started on request",
         [TRIGGER_AFTER] = "started after the jobs that it follows",
         [TRIGGER_AFTER_LAST] = "started after its rest (after-last)"};
-    const Record *record = news->record;
+    const Record *record = notification->record;
     buffer_add(words, CAUSES[record->trigger]);
     if (trigger_is_event(record->trigger)) {
-        add_events(words, record, narrator->zone);
+        add_events(words, record, log_listener->zone);
     }
     if (record->attempt > 1) {
         buffer_printf(words, ", attempt %" PRId64, record->attempt);
@@ -114,72 +123,73 @@ static bool tell_start(Narrator *narrator, const News *news, UNUSED LogEntry *en
     return true;
 }
 
-static bool tell_end(Narrator *narrator, const News *news, LogEntry *entry, Buffer *words) {
+static bool tell_end(LogListener *log_listener, const Notification *notification, LogEntry *entry,
+                     Buffer *words) {
     static const Level LEVELS[RESULT_COUNT] = {
         [RESULT_OK] = LEVEL_INFO,        [RESULT_FAILED] = LEVEL_ERROR,
         [RESULT_TIMEOUT] = LEVEL_ERROR,  [RESULT_KILLED] = LEVEL_WARNING,
         [RESULT_SKIPPED] = LEVEL_NOTICE, [RESULT_MISSED] = LEVEL_WARNING,
         [RESULT_LOST] = LEVEL_ERROR};
-    const Record *record = news->record;
-    entry->level = news->retry_follows ? LEVEL_WARNING : LEVELS[record->result];
+    const Record *record = notification->record;
+    entry->level = notification->retry_follows ? LEVEL_WARNING : LEVELS[record->result];
     entry->result = result_name(record->result);
     summary_add_result(words, record);
     if (record->started == RECORD_UNKNOWN) {
         buffer_add(words, " (");
-        add_events(words, record, narrator->zone);
+        add_events(words, record, log_listener->zone);
         buffer_add(words, ")");
     }
-    buffer_add(words, news->retry_follows ? "; it will be tried again" : "");
+    buffer_add(words, notification->retry_follows ? "; it will be tried again" : "");
     return true;
 }
 
 static const struct {
     Telling *tell;
     LogEvent event;
-} TELLINGS[NEWS_KIND_COUNT] = {
-    [NEWS_DAEMON] = {tell_text, LOGGED_DAEMON},
-    [NEWS_CLOCK] = {tell_text, LOGGED_CLOCK},
-    [NEWS_STATE] = {tell_text, LOGGED_STATE},
-    [NEWS_HOOK_FAILED] = {tell_text, LOGGED_HOOK},
-    [NEWS_ALERT] = {tell_text, LOGGED_ALERT},
-    [NEWS_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
-    [NEWS_CONFIG_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
-    [NEWS_FILES_READ] = {tell_left_out, LOGGED_DAEMON},
-    [NEWS_JOB_ADDED] = {tell_change, LOGGED_JOB},
-    [NEWS_JOB_CHANGED] = {tell_change, LOGGED_JOB},
-    [NEWS_JOB_REMOVED] = {tell_change, LOGGED_JOB},
-    [NEWS_JOB_BROKEN] = {tell_breakage, LOGGED_JOB},
-    [NEWS_JOB_PAUSED] = {tell_pause, LOGGED_JOB},
-    [NEWS_JOB_RESUMED] = {tell_pause, LOGGED_JOB},
-    [NEWS_JOB_HEALTH] = {tell_health, LOGGED_HEALTH},
-    [NEWS_RUN_STARTED] = {tell_start, LOGGED_STARTED},
-    [NEWS_RUN_LINE] = {tell_text, LOGGED_OUTPUT},
-    [NEWS_RUN_FINISHED] = {tell_end, LOGGED_FINISHED},
+} TELLINGS[NOTIFICATION_KIND_COUNT] = {
+    [NOTIFICATION_DAEMON] = {tell_text, LOGGED_DAEMON},
+    [NOTIFICATION_CLOCK] = {tell_text, LOGGED_CLOCK},
+    [NOTIFICATION_STATE] = {tell_text, LOGGED_STATE},
+    [NOTIFICATION_HOOK_FAILED] = {tell_text, LOGGED_HOOK},
+    [NOTIFICATION_ALERT] = {tell_text, LOGGED_ALERT},
+    [NOTIFICATION_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
+    [NOTIFICATION_CONFIG_PROBLEM] = {tell_problem, LOGGED_PROBLEM},
+    [NOTIFICATION_FILES_READ] = {tell_left_out, LOGGED_DAEMON},
+    [NOTIFICATION_JOB_ADDED] = {tell_change, LOGGED_JOB},
+    [NOTIFICATION_JOB_CHANGED] = {tell_change, LOGGED_JOB},
+    [NOTIFICATION_JOB_REMOVED] = {tell_change, LOGGED_JOB},
+    [NOTIFICATION_JOB_BROKEN] = {tell_breakage, LOGGED_JOB},
+    [NOTIFICATION_JOB_PAUSED] = {tell_pause, LOGGED_JOB},
+    [NOTIFICATION_JOB_RESUMED] = {tell_pause, LOGGED_JOB},
+    [NOTIFICATION_JOB_HEALTH] = {tell_health, LOGGED_HEALTH},
+    [NOTIFICATION_RUN_STARTED] = {tell_start, LOGGED_STARTED},
+    [NOTIFICATION_RUN_LINE] = {tell_text, LOGGED_OUTPUT},
+    [NOTIFICATION_RUN_FINISHED] = {tell_end, LOGGED_FINISHED},
 };
 
-static void hear(void *context, const News *news) {
-    Narrator *narrator = context;
-    Telling *tell = TELLINGS[news->kind].tell;
-    LogEntry entry = {.time = news->time,
+static void hear(void *context, const Notification *notification) {
+    LogListener *log_listener = context;
+    Telling *tell = TELLINGS[notification->kind].tell;
+    LogEntry entry = {.time = notification->time,
                       .level = LEVEL_INFO,
-                      .event = TELLINGS[news->kind].event,
-                      .job = news_job_name(news),
-                      .run = news->record != NULL ? news->record->id : 0};
+                      .event = TELLINGS[notification->kind].event,
+                      .job = notification_job_name(notification),
+                      .run = notification->record != NULL ? notification->record->id : 0};
     AUTO_BUFFER words = {0};
-    if (tell != NULL && tell(narrator, news, &entry, &words)) {
+    if (tell != NULL && tell(log_listener, notification, &entry, &words)) {
         entry.message = buffer_text(&words);
         entry.length = words.length;
-        logger_write(narrator->logger, &entry);
+        logger_write(log_listener->logger, &entry);
     }
 }
 
-Narrator *narrator_new(Newsroom *newsroom, Logger *logger, const Zone *zone) {
-    Narrator *narrator = NEW(Narrator);
-    *narrator = (Narrator){.logger = logger, .zone = zone};
-    newsroom_listen(newsroom, hear, narrator);
-    return narrator;
+LogListener *log_listener_new(Bus *bus, Logger *logger, const Zone *zone) {
+    LogListener *log_listener = NEW(LogListener);
+    *log_listener = (LogListener){.logger = logger, .zone = zone};
+    bus_subscribe(bus, hear, log_listener);
+    return log_listener;
 }
 
-void narrator_free(Narrator *narrator) {
-    free(narrator);
+void log_listener_free(LogListener *log_listener) {
+    free(log_listener);
 }

@@ -3,8 +3,8 @@
 
 #include "daemon/log/logger.h"
 
-typedef struct Narrator Narrator;
+typedef struct LogListener LogListener;
 
-Narrator *narrator_new(Newsroom *newsroom, Logger *logger, const Zone *zone);
+LogListener *log_listener_new(Bus *bus, Logger *logger, const Zone *zone);
 /* No news may follow. */
-void narrator_free(Narrator *narrator);
+void log_listener_free(LogListener *log_listener);

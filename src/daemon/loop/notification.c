@@ -7,66 +7,68 @@ typedef struct Subscription {
     void *context;
 } Subscription;
 
-struct Newsroom {
+struct Bus {
     ARRAY(Subscription) subscriptions;
 };
 
-const char *news_name(NewsKind kind) {
-    static const char *const NAMES[NEWS_KIND_COUNT] = {
-        [NEWS_JOB_ADDED] = "added",     [NEWS_JOB_CHANGED] = "changed",
-        [NEWS_JOB_REMOVED] = "removed", [NEWS_JOB_BROKEN] = "broken",
-        [NEWS_JOB_PAUSED] = "paused",   [NEWS_JOB_RESUMED] = "resumed",
-        [NEWS_JOB_HEALTH] = "health",   [NEWS_RUN_STARTED] = "started",
-        [NEWS_RUN_OUTPUT] = "output",   [NEWS_RUN_FINISHED] = "finished",
+const char *notification_name(NotificationKind kind) {
+    static const char *const NAMES[NOTIFICATION_KIND_COUNT] = {
+        [NOTIFICATION_JOB_ADDED] = "added",     [NOTIFICATION_JOB_CHANGED] = "changed",
+        [NOTIFICATION_JOB_REMOVED] = "removed", [NOTIFICATION_JOB_BROKEN] = "broken",
+        [NOTIFICATION_JOB_PAUSED] = "paused",   [NOTIFICATION_JOB_RESUMED] = "resumed",
+        [NOTIFICATION_JOB_HEALTH] = "health",   [NOTIFICATION_RUN_STARTED] = "started",
+        [NOTIFICATION_RUN_OUTPUT] = "output",   [NOTIFICATION_RUN_FINISHED] = "finished",
     };
     return NAMES[kind];
 }
 
-const char *news_job_name(const News *news) {
-    return news->record != NULL ? news->record->job : news->job != NULL ? news->job->name : NULL;
+const char *notification_job_name(const Notification *notification) {
+    return notification->record != NULL ? notification->record->job
+           : notification->job != NULL  ? notification->job->name
+                                        : NULL;
 }
 
-Newsroom *newsroom_new(void) {
-    return NEW(Newsroom);
+Bus *bus_new(void) {
+    return NEW(Bus);
 }
 
-void newsroom_free(Newsroom *newsroom) {
-    if (newsroom != NULL) {
-        free(newsroom->subscriptions.items);
-        free(newsroom);
+void bus_free(Bus *bus) {
+    if (bus != NULL) {
+        free(bus->subscriptions.items);
+        free(bus);
     }
 }
 
-void newsroom_listen(Newsroom *newsroom, Listener *listener, void *context) {
-    ARRAY_PUSH(&newsroom->subscriptions, (Subscription){listener, context});
+void bus_subscribe(Bus *bus, Listener *listener, void *context) {
+    ARRAY_PUSH(&bus->subscriptions, (Subscription){listener, context});
 }
 
-void newsroom_leave(Newsroom *newsroom, const void *context) {
-    Subscription *all = newsroom->subscriptions.items;
+void bus_unsubscribe(Bus *bus, const void *context) {
+    Subscription *all = bus->subscriptions.items;
     size_t kept = 0;
-    for (size_t i = 0; i < newsroom->subscriptions.count; i++) {
+    for (size_t i = 0; i < bus->subscriptions.count; i++) {
         if (all[i].context != context) {
             all[kept++] = all[i];
         }
     }
-    newsroom->subscriptions.count = kept;
+    bus->subscriptions.count = kept;
 }
 
-void news_tell(Newsroom *newsroom, News news) {
-    news.time = clock_now().wall;
-    for (size_t i = 0; i < newsroom->subscriptions.count; i++) {
-        const Subscription subscription = newsroom->subscriptions.items[i];
-        subscription.listener(subscription.context, &news);
+void bus_publish(Bus *bus, Notification notification) {
+    notification.time = clock_now().wall;
+    for (size_t i = 0; i < bus->subscriptions.count; i++) {
+        const Subscription subscription = bus->subscriptions.items[i];
+        subscription.listener(subscription.context, &notification);
     }
 }
 
-void news_printf(Newsroom *newsroom, News news, const char *format, ...) {
+void bus_printf(Bus *bus, Notification notification, const char *format, ...) {
     AUTO_BUFFER text = {0};
     va_list arguments;
     va_start(arguments, format);
     buffer_vprintf(&text, format, arguments);
     va_end(arguments);
-    news.text = buffer_text(&text);
-    news.length = text.length;
-    news_tell(newsroom, news);
+    notification.text = buffer_text(&text);
+    notification.length = text.length;
+    bus_publish(bus, notification);
 }

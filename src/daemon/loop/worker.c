@@ -7,7 +7,7 @@
 #include "base/file.h"
 #include "base/thread.h"
 
-typedef TAILQ_HEAD(Errands, Errand) Errands;
+typedef TAILQ_HEAD(WorkItems, WorkItem) WorkItems;
 
 struct Worker {
     const char *name;
@@ -18,25 +18,25 @@ struct Worker {
     pthread_t thread;
     pthread_mutex_t mutex; /* for what follows */
     pthread_cond_t changed;
-    Errands waiting;
-    Errands finished;
+    WorkItems waiting;
+    WorkItems finished;
     bool ending;
 };
 
-static Errand *take_first(Errands *errands) {
-    Errand *first = TAILQ_FIRST(errands);
+static WorkItem *take_first(WorkItems *items) {
+    WorkItem *first = TAILQ_FIRST(items);
     if (first != NULL) {
-        TAILQ_REMOVE(errands, first, in_queue);
+        TAILQ_REMOVE(items, first, in_queue);
     }
     return first;
 }
 
 /* With the mutex held. */
-static void do_errand(Worker *worker, Errand *errand) {
+static void do_work_item(Worker *worker, WorkItem *item) {
     pthread_mutex_unlock(&worker->mutex);
-    errand->work(errand);
+    item->work(item);
     pthread_mutex_lock(&worker->mutex);
-    TAILQ_INSERT_TAIL(&worker->finished, errand, in_queue);
+    TAILQ_INSERT_TAIL(&worker->finished, item, in_queue);
     eventfd_write(worker->bell, 1);
 }
 
@@ -45,9 +45,9 @@ static void *serve(void *context) {
     prctl(PR_SET_NAME, worker->name);
     pthread_mutex_lock(&worker->mutex);
     while (!worker->ending) {
-        Errand *errand = take_first(&worker->waiting);
-        if (errand != NULL) {
-            do_errand(worker, errand);
+        WorkItem *item = take_first(&worker->waiting);
+        if (item != NULL) {
+            do_work_item(worker, item);
         } else {
             pthread_cond_wait(&worker->changed, &worker->mutex);
         }
@@ -62,10 +62,10 @@ static void on_rung(int bell, UNUSED short what, void *context) {
     eventfd_t one;
     if (eventfd_read(bell, &one) == 0) {
         pthread_mutex_lock(&worker->mutex);
-        Errand *errand = take_first(&worker->finished);
+        WorkItem *item = take_first(&worker->finished);
         pthread_mutex_unlock(&worker->mutex);
         worker->backlog--;
-        errand->done(errand, false);
+        item->done(item, false);
     }
 }
 
@@ -86,15 +86,15 @@ Worker *worker_new(Loop *loop, const char *name) {
     return worker;
 }
 
-void worker_send(Worker *worker, Errand *errand) {
+void worker_send(Worker *worker, WorkItem *item) {
     worker->backlog++;
     worker->started = worker->started || thread_start(&worker->thread, serve, worker);
     pthread_mutex_lock(&worker->mutex);
     if (worker->started) {
-        TAILQ_INSERT_TAIL(&worker->waiting, errand, in_queue);
+        TAILQ_INSERT_TAIL(&worker->waiting, item, in_queue);
         pthread_cond_signal(&worker->changed);
     } else {
-        do_errand(worker, errand); /* at the limit on processes: late is better than never */
+        do_work_item(worker, item); /* at the limit on processes: late is better than never */
     }
     pthread_mutex_unlock(&worker->mutex);
 }
@@ -122,8 +122,8 @@ bool worker_free(Worker *worker, int patience_msec) {
         return false;
     }
     TAILQ_CONCAT(&worker->finished, &worker->waiting, in_queue);
-    for (Errand *errand; (errand = take_first(&worker->finished)) != NULL;) {
-        errand->done(errand, true);
+    for (WorkItem *item; (item = take_first(&worker->finished)) != NULL;) {
+        item->done(item, true);
     }
     fd_close(&worker->bell);
     free(worker);

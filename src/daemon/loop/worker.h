@@ -8,18 +8,18 @@
 typedef struct Worker Worker;
 
 /* The first member of whatever the work needs, and of its result. */
-typedef struct Errand {
-    void (*work)(struct Errand *errand); /* on the worker */
+typedef struct WorkItem {
+    void (*work)(struct WorkItem *item); /* on the worker */
     /* On the loop, once for each errand. It is `abandoned` if the worker was freed first, whether
      * or not the work was done; all that is left then is to free it. */
-    void (*done)(struct Errand *errand, bool abandoned);
-    TAILQ_ENTRY(Errand) in_queue;
-} Errand;
+    void (*done)(struct WorkItem *item, bool abandoned);
+    TAILQ_ENTRY(WorkItem) in_queue;
+} WorkItem;
 
 /* NULL, with errno, on failure. The thread has that name, and starts with the first errand. */
 Worker *worker_new(Loop *loop, const char *name);
 
-void worker_send(Worker *worker, Errand *errand);
+void worker_send(Worker *worker, WorkItem *item);
 
 /* Blocks until the next errand is done, and hands it back. For a start, before the loop runs. */
 void worker_wait(Worker *worker);

@@ -5,11 +5,11 @@
 
 enum { MOST_DAYS_AHEAD = 64 };
 
-bool season_has(const Job *job, Instant instant) {
+bool active_days_has(const Job *job, Instant instant) {
     return instant >= job->settings->not_before && instant <= job->settings->not_after;
 }
 
-bool season_is_day_off(const Job *job, Instant instant) {
+bool active_days_is_day_off(const Job *job, Instant instant) {
     const Timetable timetable = job_timetable(job);
     return timetable_exceptions(&timetable) > 0 &&
            timetable_exception_on(&timetable, zone_day(timetable.zone, instant), NULL);
@@ -24,12 +24,12 @@ static Instant start_of_next_day(const Zone *zone, Instant instant) {
     return instant;
 }
 
-Instant season_next_working(const Job *job, Instant instant) {
-    if (!season_is_day_off(job, instant)) {
+Instant active_days_next_working(const Job *job, Instant instant) {
+    if (!active_days_is_day_off(job, instant)) {
         return instant;
     }
     const Timetable timetable = job_timetable(job);
-    Effort effort = effort_of(EFFORT_SLICE);
+    WorkBudget effort = work_budget_of(EFFORT_SLICE);
     Found off = FOUND_EVENT;
     for (int days = 0; off == FOUND_EVENT && days < MOST_DAYS_AHEAD; days++) {
         instant = start_of_next_day(timetable.zone, instant);

@@ -19,10 +19,10 @@ void advance_plan(Planner *planner, Entry *entry) {
     const Instant unseen = timeline_is_searching(entry)
                                ? MAX(entry->marks.since, entry->next_start - 1)
                                : INSTANT_NEVER;
-    alignment_check(planner, entry);
+    reconcile_check(planner, entry);
     entry->marks.since = MIN(entry->marks.since, unseen);
     timeline_plan(planner, entry);
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
 }
 
 /* Plans it anew if the sweep has yet to, as of the moment that called for it. Doing so twice does
@@ -31,7 +31,7 @@ static bool freshen(Planner *planner, Entry *entry) {
     if (planner->replan_cursor == 0) {
         return false;
     }
-    Marks *marks = &entry->marks;
+    JobState *marks = &entry->marks;
     const Instant now = planner->now.wall;
     const bool old_zone = planner->zones_changed != INSTANT_NONE && job_is_usable(entry->job);
     if (old_zone && marks->since < planner->zones_changed &&
@@ -42,7 +42,7 @@ static bool freshen(Planner *planner, Entry *entry) {
     }
     if (MAX(marks->seen, marks->since) > now) {
         planner->now.wall = planner->steady_from;
-        alignment_check(planner, entry);
+        reconcile_check(planner, entry);
         planner->now.wall = now;
     } else if (!old_zone && marks->past == NULL && marks->pending_count == 0 &&
                marks->health_since <= now && entry->next_start > now) {
@@ -118,7 +118,7 @@ static void end_pause(Planner *planner, Entry *entry, Instant timer) {
         return;
     }
     entry->marks.paused = false;
-    marks_edit_past(&entry->marks)->paused_until = INSTANT_NONE;
+    job_state_edit_stats(&entry->marks)->paused_until = INSTANT_NONE;
     planner->changed = true;
     planner->hooks.resumed(planner->hooks.context, entry);
 }
@@ -146,7 +146,7 @@ static void review(Planner *planner, Entry *entry) {
     }
     queue_release_retries(planner, entry);
     order_advance(planner, entry);
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
 }
 
 static bool can_start(const Planner *planner) {
@@ -171,15 +171,15 @@ static const Entry *take_timers(Planner *planner, size_t batch) {
         }
         advance_entry(planner, entry);
         order_advance(planner, entry);
-        entry_settle(planner, entry);
+        entry_requeue(planner, entry);
         spent += top.key < now.wall - GRACE ? COST_OF_BACKLOG : 1;
     }
     return NULL;
 }
 
 static void take_reviews(Planner *planner, size_t batch) {
-    for (size_t i = 0; i < batch && followers_are_stirred(planner->followers); i++) {
-        Follower *follower = followers_take_stirred(planner->followers);
+    for (size_t i = 0; i < batch && dependents_are_stirred(planner->followers); i++) {
+        Follower *follower = dependents_take_stirred(planner->followers);
         if (follower != NULL) {
             review(planner, CONTAINER_OF(follower, Activity, follower)->entry);
         }
@@ -197,7 +197,7 @@ static const Entry *take_turns(Planner *planner, size_t batch) {
         }
         /* The clock or its locks may have changed while it waited for the slot. */
         if (!freshen(planner, entry)) {
-            entry_settle(planner, entry);
+            entry_requeue(planner, entry);
         }
         if (entry->activity != NULL && entry->activity->turn.position != 0) {
             running_start(planner, entry);
@@ -208,15 +208,15 @@ static const Entry *take_turns(Planner *planner, size_t batch) {
 
 /* One slice, however many are waiting. */
 static const Entry *take_searches(Planner *planner, size_t batch) {
-    Effort effort = effort_of(EFFORT_SLICE);
-    for (size_t i = 0; i < batch && !effort_is_spent(&effort) && !ring_is_alone(&planner->searches);
-         i++) {
+    WorkBudget effort = work_budget_of(EFFORT_SLICE);
+    for (size_t i = 0;
+         i < batch && !work_budget_is_spent(&effort) && !ring_is_alone(&planner->searches); i++) {
         Entry *entry = CONTAINER_OF(planner->searches.next, Activity, searching)->entry;
         if (core_is_outgoing(planner, entry)) {
             return entry;
         }
         timeline_resume(planner, entry, &effort);
-        entry_settle(planner, entry);
+        entry_requeue(planner, entry);
     }
     return NULL;
 }
@@ -243,7 +243,7 @@ const Entry *advance_batch(Planner *planner, size_t batch) {
 Usec advance_wait(const Planner *planner, Now now) {
     if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
         !ring_is_alone(&planner->reviews) || !ring_is_alone(&planner->searches) ||
-        followers_are_stirred(planner->followers)) {
+        dependents_are_stirred(planner->followers)) {
         return 0;
     }
     Usec wait = USEC_INFINITY;

@@ -51,7 +51,7 @@ typedef struct Planner {
     Ring searches;        /* entries whose timetable takes more than one turn */
     int64_t effort_spent; /* on timetables, in this batch */
     Locks *locks;
-    Followers *followers;
+    Dependents *followers;
     ARRAY(Run *) runs;
     Ring orphans; /* runs without an entry */
     size_t max_running;
@@ -72,7 +72,7 @@ static inline bool core_is_outgoing(const Planner *planner, const Entry *entry) 
     return planner->cutover != INSTANT_NEVER && job_is_changing(entry->job);
 }
 
-/* Makes it if there is none. entry_settle frees one that is not needed. */
+/* Makes it if there is none. entry_requeue frees one that is not needed. */
 Activity *entry_activity(Entry *entry);
 
 /* The run that has gone on longest; or NULL. */

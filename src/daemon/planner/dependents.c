@@ -29,7 +29,7 @@ typedef struct Group {
 } Group;
 
 /* What is stirred leaves its own ring for one of these, and goes back as it is taken. */
-struct Followers {
+struct Dependents {
     Table leaders;
     Table groups;
     Ring stirred_links;
@@ -44,26 +44,26 @@ static const char *group_key(const TableNode *node) {
     return CONTAINER_OF(node, const Group, node)->names;
 }
 
-Followers *followers_new(void) {
-    Followers *followers = NEW(Followers);
-    *followers = (Followers){.leaders = {.key_of = leader_key}, .groups = {.key_of = group_key}};
+Dependents *dependents_new(void) {
+    Dependents *followers = NEW(Dependents);
+    *followers = (Dependents){.leaders = {.key_of = leader_key}, .groups = {.key_of = group_key}};
     ring_init(&followers->stirred_links);
     ring_init(&followers->stirred);
     return followers;
 }
 
-void followers_free(Followers *followers) {
+void dependents_free(Dependents *followers) {
     table_clear(&followers->leaders, NULL);
     table_clear(&followers->groups, NULL);
     free(followers);
 }
 
-static Leader *find_leader(const Followers *followers, const char *name) {
+static Leader *find_leader(const Dependents *followers, const char *name) {
     TableNode *node = table_find(&followers->leaders, name);
     return node != NULL ? CONTAINER_OF(node, Leader, node) : NULL;
 }
 
-static void add_link(Followers *followers, Group *group, const char *name) {
+static void add_link(Dependents *followers, Group *group, const char *name) {
     Leader *leader = find_leader(followers, name);
     if (leader == NULL) {
         leader = memory_new(1, sizeof *leader + text_size(name));
@@ -81,7 +81,7 @@ static void add_link(Followers *followers, Group *group, const char *name) {
     leader->node.uses++;
 }
 
-static Group *group_for(Followers *followers, const char *names) {
+static Group *group_for(Dependents *followers, const char *names) {
     TableNode *node = table_find(&followers->groups, names);
     if (node != NULL) {
         return CONTAINER_OF(node, Group, node);
@@ -96,7 +96,7 @@ static Group *group_for(Followers *followers, const char *names) {
     return group;
 }
 
-static void group_free(Followers *followers, Group *group) {
+static void group_free(Dependents *followers, Group *group) {
     for (Link *link = group->links; link < group->links + group->link_count; link++) {
         ring_leave(&link->among_links);
         if (--link->leader->node.uses == 0) {
@@ -109,7 +109,7 @@ static void group_free(Followers *followers, Group *group) {
     free(group);
 }
 
-void followers_set(Followers *followers, Follower *follower, const char *names) {
+void dependents_set(Dependents *followers, Follower *follower, const char *names) {
     Group *old = follower->group;
     if (text_equal(old != NULL ? old->names : NULL, names)) {
         return;
@@ -128,18 +128,18 @@ void followers_set(Followers *followers, Follower *follower, const char *names) 
     }
 }
 
-void followers_stir(Followers *followers, const char *name) {
+void dependents_stir(Dependents *followers, const char *name) {
     Leader *leader = find_leader(followers, name);
     if (leader != NULL) {
         ring_append_all(&followers->stirred_links, &leader->links);
     }
 }
 
-bool followers_are_stirred(const Followers *followers) {
+bool dependents_are_stirred(const Dependents *followers) {
     return !ring_is_alone(&followers->stirred) || !ring_is_alone(&followers->stirred_links);
 }
 
-Follower *followers_take_stirred(Followers *followers) {
+Follower *dependents_take_stirred(Dependents *followers) {
     if (ring_is_alone(&followers->stirred) && !ring_is_alone(&followers->stirred_links)) {
         Link *link = CONTAINER_OF(followers->stirred_links.next, Link, among_links);
         ring_append(&link->leader->links, &link->among_links);
@@ -153,7 +153,7 @@ Follower *followers_take_stirred(Followers *followers) {
     return follower;
 }
 
-size_t followers_of(const Followers *followers, const char *name, Follower **found, size_t most) {
+size_t dependents_of(const Dependents *followers, const char *name, Follower **found, size_t most) {
     const Leader *leader = find_leader(followers, name);
     if (leader == NULL) {
         return 0;

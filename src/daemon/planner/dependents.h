@@ -4,7 +4,7 @@
 
 #include "base/ring.h"
 
-typedef struct Followers Followers;
+typedef struct Dependents Dependents;
 
 /* Each job that follows others embeds one. Zero follows nobody. */
 typedef struct Follower {
@@ -12,19 +12,19 @@ typedef struct Follower {
     Ring in_group;
 } Follower;
 
-Followers *followers_new(void);
+Dependents *dependents_new(void);
 /* Every follower must have left. */
-void followers_free(Followers *followers);
+void dependents_free(Dependents *followers);
 
 /* `names` has a job on each line. With NULL the follower leaves. */
-void followers_set(Followers *followers, Follower *follower, const char *names);
+void dependents_set(Dependents *followers, Follower *follower, const char *names);
 
 /* Something happened to that job. It takes constant time. */
-void followers_stir(Followers *followers, const char *name);
+void dependents_stir(Dependents *followers, const char *name);
 
-bool followers_are_stirred(const Followers *followers);
+bool dependents_are_stirred(const Dependents *followers);
 /* One step through those who were stirred, which may yield nobody: NULL. */
-Follower *followers_take_stirred(Followers *followers);
+Follower *dependents_take_stirred(Dependents *followers);
 
 /* Fills in up to `most` of that job's followers, and returns how many. */
-size_t followers_of(const Followers *followers, const char *name, Follower **found, size_t most);
+size_t dependents_of(const Dependents *followers, const char *name, Follower **found, size_t most);

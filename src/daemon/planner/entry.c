@@ -25,5 +25,5 @@ bool entry_has_future(const Entry *entry, Instant now) {
     }
     const Timetable timetable = job_timetable(entry->job);
     return timetable_is_at_boot(&timetable) ||
-           (causes_exist(entry->job->settings) && now <= timetable.not_after);
+           (triggers_exist(entry->job->settings) && now <= timetable.not_after);
 }

@@ -13,7 +13,7 @@
  * one time is out of line: in the marks' past if it is stored, and else in the activity. */
 typedef struct Entry {
     const Job *job;
-    Marks marks;
+    JobState marks;
     Instant next_start;        /* of the first event not yet seen; or INSTANT_NEVER */
     struct Activity *activity; /* the planner's own; or NULL */
     HeapPlace timer;
@@ -60,20 +60,20 @@ static inline Instant entry_health_since(const Entry *entry) {
 
 /* The id of its latest failed attempt, unless it has succeeded since: 0. */
 static inline int64_t entry_failed_run(const Entry *entry) {
-    return marks_past(&entry->marks)->failed_run;
+    return job_state_stats(&entry->marks)->failed_run;
 }
 
 /* Its latest results, oldest first, with skips in a row as one. Returns how many. */
 static inline size_t entry_results(const Entry *entry, RunResult results[MOST_RESULTS]) {
-    return past_results(marks_past(&entry->marks), results);
+    return run_stats_results(job_state_stats(&entry->marks), results);
 }
 
 /* The median of its recent successes; or RECORD_UNKNOWN. */
 static inline Usec entry_usual_duration(const Entry *entry) {
-    return past_durations(marks_past(&entry->marks)).usual;
+    return run_stats_durations(job_state_stats(&entry->marks)).usual;
 }
 
 /* When its pause ends by itself; or INSTANT_NONE. */
 static inline Instant entry_paused_until(const Entry *entry) {
-    return marks_past(&entry->marks)->paused_until;
+    return job_state_stats(&entry->marks)->paused_until;
 }

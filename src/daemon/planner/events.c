@@ -43,17 +43,17 @@ static Stretch stretch_of_one(Instant start) {
     return (Stretch){start, start, 1, false};
 }
 
-static Instant last_of(const Survey *survey, size_t from_end) {
-    return survey->starts.items[survey->starts.count - 1 - from_end];
+static Instant last_of(const RangeSummary *range_summary, size_t from_end) {
+    return range_summary->starts.items[range_summary->starts.count - 1 - from_end];
 }
 
 /* Leaves out that many at its end. */
-static Stretch stretch_of(const Survey *survey, size_t left_out) {
-    if (survey->count.count <= left_out) {
+static Stretch stretch_of(const RangeSummary *range_summary, size_t left_out) {
+    if (range_summary->count.count <= left_out) {
         return (Stretch){0};
     }
-    return (Stretch){survey->first, last_of(survey, left_out), survey->count.count - left_out,
-                     !survey->count.exact};
+    return (Stretch){range_summary->first, last_of(range_summary, left_out),
+                     range_summary->count.count - left_out, !range_summary->count.exact};
 }
 
 static size_t catch_up_limit(CatchUp policy, const Entry *entry) {
@@ -75,7 +75,7 @@ static void recent_free(Recent *recent) {
 
 void events_begin(Events *events, const Planner *planner, const Entry *entry,
                   const Timetable *timetable) {
-    const Marks *marks = &entry->marks;
+    const JobState *marks = &entry->marks;
     const Instant now = planner->now.wall;
     const Usec jitter = entry->job->settings->jitter;
     const Usec window = timetable_longest_window(timetable);
@@ -92,15 +92,15 @@ void events_begin(Events *events, const Planner *planner, const Entry *entry,
     events->jitter = jitter;
     events->recent = recent_none();
     /* One more than will run, to end the stretch of those that will not. */
-    survey_begin(&events->old, timetable, MAX(seen, marks->since), horizon,
-                 events->most_caught_up + 1);
-    survey_begin(&events->late, timetable, plain ? after : now, now, 2);
-    seek_begin(&events->seek, timetable, plain ? now : after, now);
+    range_summary_begin(&events->old, timetable, MAX(seen, marks->since), horizon,
+                        events->most_caught_up + 1);
+    range_summary_begin(&events->late, timetable, plain ? after : now, now, 2);
+    iterator_begin(&events->seek, timetable, plain ? now : after, now);
 }
 
 void events_free(Events *events) {
-    survey_free(&events->old);
-    survey_free(&events->late);
+    range_summary_free(&events->old);
+    range_summary_free(&events->late);
     recent_free(&events->recent);
 }
 
@@ -160,16 +160,17 @@ static void judge(const Sweep *sweep, Pending pending, Instant earliest) {
     }
 }
 
-static bool judge_each(const Sweep *sweep, const Timetable *timetable, Effort *effort) {
+static bool judge_each(const Sweep *sweep, const Timetable *timetable, WorkBudget *effort) {
     Events *events = sweep->events;
-    Seek *seek = &events->seek;
+    Iterator *seek = &events->seek;
     const Instant since = sweep->entry->marks.since;
     Found found;
-    for (; (found = seek_run(seek, timetable, effort)) == FOUND_EVENT; seek_on(seek, timetable)) {
+    for (; (found = iterator_run(seek, timetable, effort)) == FOUND_EVENT;
+         iterator_on(seek, timetable)) {
         /* One that began before the job existed counts only if its window was still open. */
         if (seek->event.end > since) {
             events->recent.seen = seek->event.start;
-            seek_settle(seek, timetable, &events->recent.settled);
+            iterator_settle(seek, timetable, &events->recent.settled);
             const Instant moment =
                 moment_of(key_of(sweep), &seek->event, events->jitter, INSTANT_NONE);
             judge(sweep, pending_for(seek->event, moment, TRIGGER_SCHEDULE),
@@ -188,7 +189,7 @@ static bool has_come(const Sweep *sweep, const Pending *pending) {
 
 /* In one pass, as there may be thousands. */
 static Pendings take_those_come(const Sweep *sweep) {
-    Marks *marks = &sweep->entry->marks;
+    JobState *marks = &sweep->entry->marks;
     Pendings come = {0};
     uint32_t kept = 0;
     for (size_t i = 0; i < marks->pending_count; i++) {
@@ -238,12 +239,12 @@ static void note_seen(Planner *planner, Entry *entry, Instant seen, Settled sett
         planner->changed = true;
     }
     if (settled.day != INSTANT_NONE) {
-        settled_merge(&marks_edit_past(&entry->marks)->settled, settled);
+        settled_merge(&job_state_edit_stats(&entry->marks)->settled, settled);
     }
 }
 
 static void drop_surplus_catch_ups(const Sweep *sweep, size_t room) {
-    const Marks *marks = &sweep->entry->marks;
+    const JobState *marks = &sweep->entry->marks;
     for (size_t i = marks->pending_count, kept = 0; i-- > 0;) {
         const Pending *pending = &marks->pending[i];
         if (pending->trigger == TRIGGER_CATCH_UP && pending->attempt == 1 && ++kept > room) {
@@ -270,7 +271,7 @@ static void settle_missed(const Sweep *sweep) {
     Entry *entry = sweep->entry;
     Recent *recent = sweep->recent;
     const Events *events = sweep->events;
-    const Survey *old = &events->old;
+    const RangeSummary *old = &events->old;
     if (old->count.count > 0) {
         note_seen(sweep->planner, entry, last_of(old, 0), old->settled);
         stretch_add(&recent->missed, stretch_of(old, 0));
@@ -337,24 +338,24 @@ static void settle_due(const Sweep *sweep) {
     }
 }
 
-static Pending last_pending(const Survey *survey) {
-    return pending_at(last_of(survey, 0), TRIGGER_SCHEDULE);
+static Pending last_pending(const RangeSummary *range_summary) {
+    return pending_at(last_of(range_summary, 0), TRIGGER_SCHEDULE);
 }
 
-void events_take_late(Planner *planner, Entry *entry, const Survey *survey) {
-    if (survey->count.count > 0) {
-        Pending pending = last_pending(survey);
+void events_take_late(Planner *planner, Entry *entry, const RangeSummary *range_summary) {
+    if (range_summary->count.count > 0) {
+        Pending pending = last_pending(range_summary);
         pending.due = planner->now.wall;
-        note_seen(planner, entry, pending.event.start, survey->settled);
+        note_seen(planner, entry, pending.event.start, range_summary->settled);
         entry->marks.last_run = MAX(entry->marks.last_run, pending.event.start);
-        record_merged(planner, entry, stretch_of(survey, 1));
+        record_merged(planner, entry, stretch_of(range_summary, 1));
         queue_offer(planner, entry, pending, NULL);
     }
 }
 
 static void settle(const Sweep *sweep) {
     Recent *recent = sweep->recent;
-    const Survey *late = &sweep->events->late;
+    const RangeSummary *late = &sweep->events->late;
     if (late->count.count > 0) {
         note_seen(sweep->planner, sweep->entry, last_of(late, 0), late->settled);
         stretch_add(&recent->merged, stretch_of(late, 1));
@@ -370,10 +371,10 @@ static void settle(const Sweep *sweep) {
 }
 
 bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
-                Effort *effort) {
+                WorkBudget *effort) {
     const Sweep sweep = {planner, entry, events, &events->recent};
     planner->catch_up = events->catch_up;
-    if (!survey_run(&events->old, timetable, effort)) {
+    if (!range_summary_run(&events->old, timetable, effort)) {
         return false;
     }
     if (planner->now.wall - events->now > STALE && !entry->marks.paused) {
@@ -382,7 +383,8 @@ bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable 
         events->now = MAX(events->horizon, entry->next_start - 1);
         return true;
     }
-    if (!survey_run(&events->late, timetable, effort) || !judge_each(&sweep, timetable, effort)) {
+    if (!range_summary_run(&events->late, timetable, effort) ||
+        !judge_each(&sweep, timetable, effort)) {
         return false;
     }
     settle(&sweep);

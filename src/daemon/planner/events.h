@@ -25,9 +25,9 @@ typedef struct Events {
     CatchUp catch_up;
     size_t most_caught_up;
     Usec jitter;
-    Survey old;  /* those that are missed, whatever their moment */
-    Survey late; /* the recent ones, if they have no window and no jitter */
-    Seek seek;   /* for the recent ones otherwise */
+    RangeSummary old;  /* those that are missed, whatever their moment */
+    RangeSummary late; /* the recent ones, if they have no window and no jitter */
+    Iterator seek;     /* for the recent ones otherwise */
     Recent recent;
 } Events;
 
@@ -37,9 +37,9 @@ void events_begin(Events *events, const Planner *planner, const Entry *entry,
 /* False if it needs more effort. When it is done, it has dealt with all up to the events' `now`,
  * which it may have moved back. */
 bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
-                Effort *effort);
+                WorkBudget *effort);
 
 void events_free(Events *events);
 
 /* Lets the last of the survey's events run now, and records the others as merged with it. */
-void events_take_late(Planner *planner, Entry *entry, const Survey *survey);
+void events_take_late(Planner *planner, Entry *entry, const RangeSummary *range_summary);

@@ -8,7 +8,7 @@
 enum { SKIPS_WHEN_STUCK = 3, SUCCESSES_TO_GO_BY = 5, TIMES_THE_LONGEST = 10 };
 
 void health_note_missed(Entry *entry, Instant event) {
-    Past *past = marks_edit_past(&entry->marks);
+    RunStats *past = job_state_edit_stats(&entry->marks);
     /* A run that was going at the time may have succeeded since. */
     past->missed = past->last_success < event ? event : past->missed;
 }
@@ -16,19 +16,19 @@ void health_note_missed(Entry *entry, Instant event) {
 void health_note_skip(Entry *entry) {
     /* The wait for a retry ends by itself. */
     if (entry->running > 0 || entry_find_pending(entry, STAGE_RETRY) == NULL) {
-        marks_edit_past(&entry->marks)->skips++;
+        job_state_edit_stats(&entry->marks)->skips++;
     }
 }
 
 void health_forget_skips(Entry *entry) {
-    if (marks_past(&entry->marks)->skips > 0) {
-        marks_edit_past(&entry->marks)->skips = 0;
+    if (job_state_stats(&entry->marks)->skips > 0) {
+        job_state_edit_stats(&entry->marks)->skips = 0;
     }
 }
 
 static bool has_made_skips(const Entry *entry) {
     return entry->job->settings->stuck_after == USEC_INFINITY &&
-           marks_past(&entry->marks)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
+           job_state_stats(&entry->marks)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
 }
 
 /* How long a run may last; or USEC_INFINITY. */
@@ -36,7 +36,7 @@ static Usec patience_for(const Entry *entry) {
     if (entry->job->settings->stuck_after != USEC_INFINITY) {
         return entry->job->settings->stuck_after;
     }
-    const Durations recent = past_durations(marks_past(&entry->marks));
+    const Durations recent = run_stats_durations(job_state_stats(&entry->marks));
     return recent.count >= SUCCESSES_TO_GO_BY
                ? MAX(TIMES_THE_LONGEST * recent.longest, USEC_PER_HOUR)
                : USEC_INFINITY;
@@ -56,8 +56,8 @@ static bool is_stuck(const Planner *planner, const Entry *entry, Deadlines *next
 }
 
 static Instant quiet_since(const Entry *entry) {
-    const Instant success = marks_past(&entry->marks)->last_success;
-    return success != INSTANT_NONE ? success : marks_first_loaded(&entry->marks);
+    const Instant success = job_state_stats(&entry->marks)->last_success;
+    return success != INSTANT_NONE ? success : job_state_first_loaded(&entry->marks);
 }
 
 static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *next) {
@@ -68,7 +68,7 @@ static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *ne
     }
     if (span == USEC_INFINITY) {
         /* After downtime, a run that is about to put things right gets its chance first. */
-        const Instant missed = marks_past(&entry->marks)->missed;
+        const Instant missed = job_state_stats(&entry->marks)->missed;
         return missed != INSTANT_NONE && missed <= planner->now.wall &&
                (was_overdue || !entry_is_busy(entry));
     }
@@ -88,7 +88,7 @@ Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next)
     if (!settings->enabled) {
         return HEALTH_OFF;
     }
-    if (marks_past(&entry->marks)->failures >= settings->alert_after) {
+    if (job_state_stats(&entry->marks)->failures >= settings->alert_after) {
         return HEALTH_FAILING;
     }
     if (is_overdue(planner, entry, next)) {
@@ -109,7 +109,7 @@ static void add_span(Buffer *out, const char *words, Usec span) {
 
 static void add_why_stuck(Buffer *out, const Entry *entry) {
     const Run *run = entry_oldest_run(entry);
-    const Past *past = marks_past(&entry->marks);
+    const RunStats *past = job_state_stats(&entry->marks);
     if (run == NULL) {
         buffer_printf(out, "a run waits for a lock or a slot, and %" PRId64 " events were skipped",
                       past->skips);
@@ -124,11 +124,11 @@ static void add_why_stuck(Buffer *out, const Entry *entry) {
     if (entry->job->settings->stuck_after != USEC_INFINITY) {
         buffer_add(out, " (stuck-after)");
     } else {
-        add_span(out, "; its recent successes took at most ", past_durations(past).longest);
+        add_span(out, "; its recent successes took at most ", run_stats_durations(past).longest);
     }
 }
 
-static void add_why_failing(Buffer *out, const Past *past) {
+static void add_why_failing(Buffer *out, const RunStats *past) {
     if (past->failures > 1) {
         buffer_printf(out, "%" PRId64 " runs in a row have failed; ", past->failures);
     }
@@ -137,7 +137,7 @@ static void add_why_failing(Buffer *out, const Past *past) {
 }
 
 static void add_why_overdue(Buffer *out, const Entry *entry) {
-    const Past *past = marks_past(&entry->marks);
+    const RunStats *past = job_state_stats(&entry->marks);
     const Usec span = entry->job->settings->overdue_after;
     if (span != USEC_INFINITY) {
         add_time(out,
@@ -165,7 +165,7 @@ static void add_why_off(Buffer *out, const Entry *entry) {
 }
 
 static void add_why_ok(Buffer *out, const Entry *entry) {
-    const Past *past = marks_past(&entry->marks);
+    const RunStats *past = job_state_stats(&entry->marks);
     if (past->last_success != INSTANT_NONE) {
         add_time(out, "its last success was on ", entry, past->last_success);
     } else {
@@ -182,7 +182,7 @@ void health_add_reason(Buffer *out, const Entry *entry) {
     } else if (health == HEALTH_STUCK) {
         add_why_stuck(out, entry);
     } else if (health == HEALTH_FAILING) {
-        add_why_failing(out, marks_past(&entry->marks));
+        add_why_failing(out, job_state_stats(&entry->marks));
     } else if (health == HEALTH_OVERDUE) {
         add_why_overdue(out, entry);
     } else if (health == HEALTH_OFF) {

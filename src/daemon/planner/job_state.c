@@ -2,30 +2,30 @@
 
 #include <string.h>
 
-void marks_clear(Marks *marks) {
+void job_state_clear(JobState *marks) {
     free(marks->pending);
-    past_free(marks->past);
-    *marks = marks_blank();
+    run_stats_free(marks->past);
+    *marks = job_state_blank();
 }
 
-const Past *marks_past(const Marks *marks) {
-    return marks->past != NULL ? marks->past : &PAST_BLANK;
+const RunStats *job_state_stats(const JobState *marks) {
+    return marks->past != NULL ? marks->past : &RUN_STATS_BLANK;
 }
 
-Past *marks_edit_past(Marks *marks) {
+RunStats *job_state_edit_stats(JobState *marks) {
     if (marks->past == NULL) {
-        marks->past = past_copy(&PAST_BLANK);
+        marks->past = run_stats_copy(&RUN_STATS_BLANK);
     }
-    marks->past->first_loaded = marks_first_loaded(marks);
+    marks->past->first_loaded = job_state_first_loaded(marks);
     return marks->past;
 }
 
-Instant marks_first_loaded(const Marks *marks) {
-    const Instant noted = marks_past(marks)->first_loaded;
+Instant job_state_first_loaded(const JobState *marks) {
+    const Instant noted = job_state_stats(marks)->first_loaded;
     return noted != INSTANT_NONE ? noted : marks->health_since;
 }
 
-void marks_assume_started(Marks *marks, Instant instant) {
+void job_state_assume_started(JobState *marks, Instant instant) {
     if (instant != INSTANT_NONE && marks->past != NULL) {
         marks->past->after_print = marks->past->awaits_boot = 0;
         marks->past->rests_from = MAX(marks->past->rests_from, instant);
@@ -34,17 +34,17 @@ void marks_assume_started(Marks *marks, Instant instant) {
     marks->last_run = MAX(marks->last_run, instant);
     for (size_t i = marks->pending_count; i-- > 0;) {
         if (marks->pending[i].due <= instant) {
-            marks_take_pending(marks, i);
+            job_state_take_pending(marks, i);
         }
     }
 }
 
-void marks_add_pending(Marks *marks, Pending pending) {
+void job_state_add_pending(JobState *marks, Pending pending) {
     marks->pending = memory_resize(marks->pending, marks->pending_count + 1, sizeof pending);
     marks->pending[marks->pending_count++] = pending;
 }
 
-Pending marks_take_pending(Marks *marks, size_t index) {
+Pending job_state_take_pending(JobState *marks, size_t index) {
     Pending *items = marks->pending;
     const Pending taken = items[index];
     memmove(items + index, items + index + 1, (--marks->pending_count - index) * sizeof *items);

@@ -26,37 +26,37 @@ typedef struct Pending {
 } Pending;
 
 /* An instant that is not known is INSTANT_NONE. */
-typedef struct Marks {
+typedef struct JobState {
     uint64_t fingerprint; /* of the timetable; 0 when the job has none */
     Instant since;        /* when that timetable came into force */
     Instant seen;         /* each event up to here is pending or in the history */
     Instant last_run;     /* the latest event that was let run, or skipped on purpose */
     Instant health_since; /* at first, when the job was first loaded */
-    Past *past;           /* or NULL; read it through marks_past */
+    RunStats *past;       /* or NULL; read it through job_state_stats */
     Pending *pending;
     uint32_t pending_count;
     bool paused;
     uint8_t health; /* a Health */
-} Marks;
+} JobState;
 
-static inline Marks marks_blank(void) {
-    return (Marks){.since = INSTANT_NONE,
-                   .seen = INSTANT_NONE,
-                   .last_run = INSTANT_NONE,
-                   .health_since = INSTANT_NONE};
+static inline JobState job_state_blank(void) {
+    return (JobState){.since = INSTANT_NONE,
+                      .seen = INSTANT_NONE,
+                      .last_run = INSTANT_NONE,
+                      .health_since = INSTANT_NONE};
 }
 
 /* Frees what they own, and leaves them blank. */
-void marks_clear(Marks *marks);
+void job_state_clear(JobState *marks);
 
 /* Neither is NULL. The second makes the past if there was none. */
-const Past *marks_past(const Marks *marks);
-Past *marks_edit_past(Marks *marks);
+const RunStats *job_state_stats(const JobState *marks);
+RunStats *job_state_edit_stats(JobState *marks);
 
-Instant marks_first_loaded(const Marks *marks);
+Instant job_state_first_loaded(const JobState *marks);
 
 /* For marks that may be out of date: anything due up to `instant` may have started. */
-void marks_assume_started(Marks *marks, Instant instant);
+void job_state_assume_started(JobState *marks, Instant instant);
 
-void marks_add_pending(Marks *marks, Pending pending);
-Pending marks_take_pending(Marks *marks, size_t index);
+void job_state_add_pending(JobState *marks, Pending pending);
+Pending job_state_take_pending(JobState *marks, size_t index);

@@ -12,10 +12,10 @@ static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed)
 
 static void fire(Planner *planner, Entry *entry, Trigger trigger) {
     const Instant now = planner->now.wall;
-    if (!season_has(entry->job, now)) {
+    if (!active_days_has(entry->job, now)) {
         return;
     }
-    if (season_is_day_off(entry->job, now)) {
+    if (active_days_is_day_off(entry->job, now)) {
         queue_skip(planner, entry, pending_at(now, trigger),
                    "the day is left out by except or holidays");
     } else {
@@ -31,14 +31,14 @@ static Usec after_boot_of(const Planner *planner, const Entry *entry) {
 }
 
 static void await_boot(Planner *planner, Entry *entry, bool awaits) {
-    if (awaits != (marks_past(&entry->marks)->awaits_boot != 0)) {
-        marks_edit_past(&entry->marks)->awaits_boot = awaits;
+    if (awaits != (job_state_stats(&entry->marks)->awaits_boot != 0)) {
+        job_state_edit_stats(&entry->marks)->awaits_boot = awaits;
         planner->changed = true;
     }
 }
 
 static void follow_from_now(Planner *planner, Entry *entry) {
-    marks_edit_past(&entry->marks)->follows_from = core_stamp(planner);
+    job_state_edit_stats(&entry->marks)->follows_from = core_stamp(planner);
     entry_activity(entry)->follows_when_idle = false;
     planner->changed = true;
 }
@@ -47,22 +47,22 @@ static void align_after(Planner *planner, Entry *entry, bool is_new) {
     const char *after = entry->job->settings->after;
     const bool follows = after != NULL && entry->job->settings->enabled;
     const int64_t print = follows ? (int64_t)(hash_add_text(0, after) >> 1 | 1) : 0;
-    if (print != marks_past(&entry->marks)->after_print || (follows && is_new)) {
-        marks_edit_past(&entry->marks)->after_print = print;
+    if (print != job_state_stats(&entry->marks)->after_print || (follows && is_new)) {
+        job_state_edit_stats(&entry->marks)->after_print = print;
         follow_from_now(planner, entry);
     } else if (follows) {
         core_review_soon(planner, entry);
     }
     if (after != NULL || entry->activity != NULL) {
-        followers_set(planner->followers, &entry_activity(entry)->follower, after);
+        dependents_set(planner->followers, &entry_activity(entry)->follower, after);
     }
 }
 
 void order_align(Planner *planner, Entry *entry, bool is_new) {
-    const Past *past = marks_past(&entry->marks);
+    const RunStats *past = job_state_stats(&entry->marks);
     planner->last_stamp = MAX(planner->last_stamp, MAX(past->succeeded, past->follows_from));
     if (past->succeeded != 0) {
-        followers_stir(planner->followers, entry->job->name);
+        dependents_stir(planner->followers, entry->job->name);
     }
     if (!job_is_usable(entry->job)) {
         return; /* its marks wait until it is mended */
@@ -71,7 +71,7 @@ void order_align(Planner *planner, Entry *entry, bool is_new) {
 
     /* A moment that passed before the job had the key is no debt. */
     const Usec moment = after_boot_of(planner, entry);
-    const bool owed = !is_new && marks_past(&entry->marks)->awaits_boot != 0;
+    const bool owed = !is_new && job_state_stats(&entry->marks)->awaits_boot != 0;
     await_boot(planner, entry,
                moment != USEC_INFINITY && (owed || moment > planner->now.elapsed.since_boot));
 }
@@ -79,7 +79,8 @@ void order_align(Planner *planner, Entry *entry, bool is_new) {
 void order_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
     const bool has_run = planner->follows_cron && origin_is_crons(job_origin(entry->job));
-    if (timetable_is_at_boot(&timetable) && !has_run && season_has(entry->job, planner->now.wall)) {
+    if (timetable_is_at_boot(&timetable) && !has_run &&
+        active_days_has(entry->job, planner->now.wall)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
         pending.due += jitter_for(planner, entry, planner->now.wall);
         queue_add(planner, entry, pending);
@@ -88,7 +89,7 @@ void order_boot(Planner *planner, Entry *entry) {
 }
 
 void order_note_start(Planner *planner, Entry *entry) {
-    if (marks_past(&entry->marks)->after_print != 0) {
+    if (job_state_stats(&entry->marks)->after_print != 0) {
         follow_from_now(planner, entry);
     }
 }
@@ -96,9 +97,10 @@ void order_note_start(Planner *planner, Entry *entry) {
 void order_note_end(Planner *planner, Entry *entry, RunResult result) {
     /* A run whose condition did not hold, or that never began, leaves the one before as latest. */
     if (result != RESULT_SKIPPED && result != RESULT_MISSED) {
-        marks_edit_past(&entry->marks)->succeeded = result == RESULT_OK ? core_stamp(planner) : 0;
+        job_state_edit_stats(&entry->marks)->succeeded =
+            result == RESULT_OK ? core_stamp(planner) : 0;
     }
-    followers_stir(planner->followers, entry->job->name);
+    dependents_stir(planner->followers, entry->job->name);
 }
 
 void order_call_off(Planner *planner, Entry *entry, bool was_queued) {
@@ -106,12 +108,13 @@ void order_call_off(Planner *planner, Entry *entry, bool was_queued) {
         follow_from_now(planner, entry);
     }
     if (was_queued && entry->job->settings->after_last != USEC_INFINITY) {
-        marks_edit_past(&entry->marks)->rests_from = planner->now.wall;
+        job_state_edit_stats(&entry->marks)->rests_from = planner->now.wall;
     }
 }
 
 bool order_has_succeeded_for(const Entry *leader, const Entry *follower) {
-    return marks_past(&leader->marks)->succeeded > marks_past(&follower->marks)->follows_from;
+    return job_state_stats(&leader->marks)->succeeded >
+           job_state_stats(&follower->marks)->follows_from;
 }
 
 /* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
@@ -119,7 +122,7 @@ static Stamp restart_of(const Entry *leader) {
     if (leader->running > 0) {
         RING_FOR_EACH(node, &leader->activity->runs) {
             const Run *run = CONTAINER_OF(node, Run, among_runs);
-            if (run->stamp >= marks_past(&leader->marks)->succeeded) {
+            if (run->stamp >= job_state_stats(&leader->marks)->succeeded) {
                 return run->stamp;
             }
         }
@@ -137,7 +140,7 @@ static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
             return false;
         }
         const Stamp restart = restart_of(leader);
-        last_success = MAX(last_success, marks_past(&leader->marks)->succeeded);
+        last_success = MAX(last_success, job_state_stats(&leader->marks)->succeeded);
         first_restart = MIN(first_restart, restart);
     }
     return last_success <= first_restart;
@@ -161,23 +164,24 @@ static void advance_after(Planner *planner, Entry *entry) {
 }
 
 Elapsed order_boot_moment(const Planner *planner, const Entry *entry) {
-    const bool awaits = marks_past(&entry->marks)->awaits_boot != 0 && job_is_usable(entry->job);
+    const bool awaits =
+        job_state_stats(&entry->marks)->awaits_boot != 0 && job_is_usable(entry->job);
     return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
 }
 
 Instant order_rest_ends(const Planner *planner, const Entry *entry) {
     const JobSettings *settings = entry->job->settings;
-    const Past *past = marks_past(&entry->marks);
+    const RunStats *past = job_state_stats(&entry->marks);
     if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->marks.paused ||
         past->awaits_boot != 0 || entry_is_busy(entry)) {
         return INSTANT_NEVER;
     }
     const bool has_run = past->rests_from != INSTANT_NONE;
-    const Instant from = has_run ? past->rests_from : marks_first_loaded(&entry->marks);
+    const Instant from = has_run ? past->rests_from : job_state_first_loaded(&entry->marks);
     const Instant end = core_count_from(planner, from) + (has_run ? settings->after_last : 0);
     const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
     const Instant soonest = MAX(moment, planner->now.wall);
-    const Instant working = season_next_working(entry->job, soonest);
+    const Instant working = active_days_next_working(entry->job, soonest);
     return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
 }
 

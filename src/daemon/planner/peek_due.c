@@ -17,9 +17,9 @@ static bool starts_a_run(const Entry *entry, Instant moment) {
     return moment == entry->next_start && entry->job->settings->jitter == 0;
 }
 
-Foresight planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
+PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
     const Heap *timers = &planner->timers;
-    Foresight sight = {.following = INSTANT_NEVER, .nothing_else = true};
+    PeekDue sight = {.following = INSTANT_NEVER, .nothing_else = true};
     /* Level by level from the top of the heap, and not below an item that is too late. */
     ARRAY(size_t) reached = {0};
     ARRAY_PUSH(&reached, 0);

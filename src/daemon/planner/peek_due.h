@@ -8,13 +8,13 @@ typedef struct Foreseen {
     Instant moment;
 } Foreseen;
 
-typedef struct Foresight {
+typedef struct PeekDue {
     size_t count;
     Instant
         following; /* the first moment after `until`; INSTANT_NEVER also if there were too many */
     bool nothing_else; /* is due by then, and no run of these jobs is in the way */
-} Foresight;
+} PeekDue;
 
 /* Finds up to `most` whose moment is no later than `until`, in time that depends on `most` alone.
  */
-Foresight planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most);
+PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most);

@@ -21,7 +21,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .now = {.wall = INSTANT_NONE},
                          .cutover = INSTANT_NEVER,
                          .locks = locks_new(wake_waiter, planner),
-                         .followers = followers_new(),
+                         .followers = dependents_new(),
                          .last_id = last_id,
                          .last_manual = INSTANT_NONE,
                          .max_running = SIZE_MAX};
@@ -44,12 +44,12 @@ void planner_free(Planner *planner) {
             entry_withdraw(planner, entry);
         }
         if (entry != NULL) {
-            marks_clear(&entry->marks);
+            job_state_clear(&entry->marks);
         }
     }
     slots_free(&planner->slots);
     locks_free(planner->locks);
-    followers_free(planner->followers);
+    dependents_free(planner->followers);
     free(planner->runs.items);
     free(planner->timers.items);
     free(planner->countdowns.items);
@@ -83,14 +83,14 @@ static void take_keys(Planner *planner, Entry *entry) {
 }
 
 /* What an earlier job with the name has seen still counts, but its pause does not. */
-static void owe_the_event(Marks *marks, const Job *job) {
+static void owe_the_event(JobState *marks, const Job *job) {
     const uint64_t fingerprint = job_timetable_fingerprint(job);
     marks->paused = marks->paused && marks->fingerprint == fingerprint;
     marks->fingerprint = fingerprint;
     marks->since = 0;
 }
 
-Entry *planner_add(Planner *planner, const Job *job, Marks marks, Now now) {
+Entry *planner_add(Planner *planner, const Job *job, JobState marks, Now now) {
     go_to_cutover(planner, now);
     if (job_runs_once(job) && job_is_usable(job)) {
         owe_the_event(&marks, job);
@@ -168,7 +168,7 @@ void planner_review_queues(Planner *planner, Now now) {
                 pending->turn = 0;
             }
         }
-        entry_settle(planner, entry);
+        entry_requeue(planner, entry);
     }
 }
 
@@ -181,7 +181,7 @@ static void boot(Planner *planner, Now now, bool is_machines) {
             (is_machines || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
             order_boot(planner, entry);
             if (planner->changed) {
-                entry_settle(planner, entry);
+                entry_requeue(planner, entry);
             }
         }
     }
@@ -239,7 +239,7 @@ bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled
     advance_entry(planner, entry);
     *scheduled = planner->last_manual = now.wall + (now.wall == planner->last_manual);
     const bool queued = queue_offer(planner, entry, pending_at(*scheduled, TRIGGER_MANUAL), why);
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
     return queued;
 }
 
@@ -248,7 +248,7 @@ size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now)
     queue_stop_runs(planner, entry, reason);
     const size_t dropped = queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL, reason);
     order_call_off(planner, entry, dropped > 0 && job_is_usable(entry->job));
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
     return dropped;
 }
 
@@ -257,13 +257,13 @@ static void set_pause(Planner *planner, Entry *entry, bool paused, Instant until
     advance_entry(planner, entry);
     entry->marks.paused = paused;
     if (until != entry_paused_until(entry)) {
-        marks_edit_past(&entry->marks)->paused_until = until;
+        job_state_edit_stats(&entry->marks)->paused_until = until;
     }
     if (paused) {
         queue_cancel(planner, entry, CANCEL_QUEUED, REASON_PAUSED);
     }
     planner->changed = true;
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
 }
 
 void planner_pause(Planner *planner, Entry *entry, bool paused, Now now) {

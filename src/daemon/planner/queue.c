@@ -23,7 +23,7 @@ static void publish(Planner *planner, Entry *entry, Record *record, RunResult re
     record->result = result;
     record->reason = reason;
     record->finished = planner->now.wall;
-    past_note(marks_edit_past(&entry->marks), record, false);
+    run_stats_note(job_state_edit_stats(&entry->marks), record, false);
     planner->changed = true;
     planner->hooks.record(planner->hooks.context, record);
 }
@@ -50,13 +50,13 @@ void queue_add(Planner *planner, Entry *entry, Pending pending) {
     if (!entry_is_busy(entry)) {
         health_forget_skips(entry);
     }
-    marks_add_pending(&entry->marks, pending);
+    job_state_add_pending(&entry->marks, pending);
     planner->changed = true;
 }
 
 void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
                 const char *reason) {
-    const Pending pending = marks_take_pending(&entry->marks, index);
+    const Pending pending = job_state_take_pending(&entry->marks, index);
     Record record = record_for_pending(planner, entry, &pending);
     publish(planner, entry, &record, result, reason);
 }
@@ -251,7 +251,7 @@ const Pending *queue_next(const Entry *entry) {
 
 Record queue_take_next(Planner *planner, Entry *entry) {
     const size_t index = (size_t)(queue_next(entry) - entry->marks.pending);
-    const Pending pending = marks_take_pending(&entry->marks, index);
+    const Pending pending = job_state_take_pending(&entry->marks, index);
     Record record = record_for_pending(planner, entry, &pending);
     record.started = planner->now.wall;
     planner->changed = true;

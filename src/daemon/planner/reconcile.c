@@ -11,16 +11,16 @@
 
 /* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
  * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
-void alignment_notice_leap(Marks *marks, Instant now) {
+void reconcile_notice_leap(JobState *marks, Instant now) {
     const bool leapt = MAX(marks->seen, marks->since) < now - LEAP;
-    if (leapt && marks->seen != marks_past(marks)->before_leap) {
-        marks_edit_past(marks)->before_leap = marks->seen;
+    if (leapt && marks->seen != job_state_stats(marks)->before_leap) {
+        job_state_edit_stats(marks)->before_leap = marks->seen;
     }
-    const Instant dropped = marks_past(marks)->dropped;
+    const Instant dropped = job_state_stats(marks)->dropped;
     if (dropped != INSTANT_NONE && dropped < (leapt ? now + TRUSTED_LEAD : now - GRACE)) {
         marks->seen = MAX(marks->seen, dropped);
         marks->last_run = MAX(marks->last_run, dropped);
-        marks_edit_past(marks)->dropped = INSTANT_NONE;
+        job_state_edit_stats(marks)->dropped = INSTANT_NONE;
         if (leapt && marks->seen < now - LEAP) {
             marks->past->before_leap = marks->seen; /* the clock has leapt over it, too */
         }
@@ -28,7 +28,7 @@ void alignment_notice_leap(Marks *marks, Instant now) {
 }
 
 static void drop_wrong_mark(Planner *planner, Entry *entry, Usec lead) {
-    Marks *marks = &entry->marks;
+    JobState *marks = &entry->marks;
     const Instant now = planner->now.wall;
     AUTO_BUFFER message = {0};
     buffer_add(&message, "its last-run mark, ");
@@ -38,7 +38,7 @@ static void drop_wrong_mark(Planner *planner, Entry *entry, Usec lead) {
 
     if (marks->last_run > now) {
         /* Only if this undoes a leap is it known whether a window that is open now has run. */
-        Past *past = marks_edit_past(marks);
+        RunStats *past = job_state_edit_stats(marks);
         const bool undoes_leap =
             marks->last_run - now > 2 * LEAP && past->before_leap <= now + lead;
         past->dropped = marks->last_run;
@@ -50,7 +50,7 @@ static void drop_wrong_mark(Planner *planner, Entry *entry, Usec lead) {
 
 /* Events that only waited or were missed get their chance again; those that ran do not. */
 static void rewind_marks(Planner *planner, Entry *entry, const Timetable *timetable) {
-    Marks *marks = &entry->marks;
+    JobState *marks = &entry->marks;
     const Instant now = planner->now.wall;
     const Usec lead =
         timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
@@ -74,11 +74,11 @@ static void rewind_marks(Planner *planner, Entry *entry, const Timetable *timeta
     planner->changed = true;
 }
 
-void alignment_check(Planner *planner, Entry *entry) {
+void reconcile_check(Planner *planner, Entry *entry) {
     if (!job_is_usable(entry->job)) {
         return; /* its marks wait until it is mended */
     }
-    Marks *marks = &entry->marks;
+    JobState *marks = &entry->marks;
     const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
     if (fingerprint != marks->fingerprint || marks->since > planner->now.wall) {
         marks->fingerprint = fingerprint;

@@ -4,6 +4,6 @@
 #include "daemon/planner/core.h"
 
 /* After the job's keys changed, or the clock went back. */
-void alignment_check(Planner *planner, Entry *entry);
+void reconcile_check(Planner *planner, Entry *entry);
 /* Before events are looked at, in case the clock leapt ahead. */
-void alignment_notice_leap(Marks *marks, Instant now);
+void reconcile_notice_leap(JobState *marks, Instant now);

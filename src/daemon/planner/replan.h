@@ -5,26 +5,26 @@
 #include "calendar/schedule/range_summary.h"
 #include "daemon/planner/core.h"
 
-typedef enum OutlookStep { OUTLOOK_WAITING, OUTLOOK_OVERTAKEN, OUTLOOK_NEXT } OutlookStep;
+typedef enum ReplanStep { REPLAN_WAITING, REPLAN_OVERTAKEN, REPLAN_NEXT } ReplanStep;
 
-typedef struct Outlook {
-    OutlookStep step;
+typedef struct Replan {
+    ReplanStep step;
     size_t unchecked; /* how many of the pending runs */
     Instant checking; /* the start of the one that the seek is for */
     int64_t spent;
-    Survey overtaken;
-    Seek seek;
-} Outlook;
+    RangeSummary overtaken;
+    Iterator seek;
+} Replan;
 
 /* After the job's keys or the clock changed. */
-void outlook_begin(Outlook *outlook, Planner *planner, Entry *entry, const Timetable *timetable);
+void replan_begin(Replan *replan, Planner *planner, Entry *entry, const Timetable *timetable);
 
 /* After all events up to `now` were dealt with. */
-void outlook_begin_after(Outlook *outlook, const Entry *entry, const Timetable *timetable,
-                         Instant now);
+void replan_begin_after(Replan *replan, const Entry *entry, const Timetable *timetable,
+                        Instant now);
 
 /* False if it needs more effort. It keeps the entry's `next_start` as far ahead as it knows. */
-bool outlook_run(Outlook *outlook, Planner *planner, Entry *entry, const Timetable *timetable,
-                 Effort *effort);
+bool replan_run(Replan *replan, Planner *planner, Entry *entry, const Timetable *timetable,
+                WorkBudget *effort);
 
-void outlook_free(Outlook *outlook);
+void replan_free(Replan *replan);

@@ -69,7 +69,7 @@ static void update_health(Planner *planner, Entry *entry, Deadlines *next) {
         core_review_soon(planner, entry);
         return;
     }
-    marks_edit_past(&entry->marks); /* which keeps the time of its first loading */
+    job_state_edit_stats(&entry->marks); /* which keeps the time of its first loading */
     entry->marks.health = (uint8_t)health;
     entry->marks.health_since = planner->now.wall;
     planner->health_counts[previous]--;
@@ -99,7 +99,7 @@ static void file(Planner *planner, Entry *entry, Places places) {
     }
 }
 
-void entry_settle(Planner *planner, Entry *entry) {
+void entry_requeue(Planner *planner, Entry *entry) {
     const Instant rest_ends = order_rest_ends(planner, entry);
     const Instant pause_ends = entry_paused_until(entry);
     const Instant next_start = timeline_is_searching(entry) ? INSTANT_NEVER : entry->next_start;
@@ -133,7 +133,7 @@ void entry_withdraw(Planner *planner, Entry *entry) {
     timeline_stop(entry);
     if (entry->activity != NULL) {
         locks_give_up(planner->locks, &entry->activity->wanted);
-        followers_set(planner->followers, &entry->activity->follower, NULL);
+        dependents_set(planner->followers, &entry->activity->follower, NULL);
         ring_leave(&entry->activity->review);
     }
     file(planner, entry, (Places){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});

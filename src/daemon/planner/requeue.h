@@ -4,7 +4,7 @@
 #include "daemon/planner/core.h"
 
 /* Judges its health, puts it in the heaps and lines where it belongs, and saves its marks. */
-void entry_settle(Planner *planner, Entry *entry);
+void entry_requeue(Planner *planner, Entry *entry);
 
 /* Takes it out of them all, and frees its activity. It must have no runs left. */
 void entry_withdraw(Planner *planner, Entry *entry);

@@ -8,33 +8,33 @@
 
 enum { RESULT_BITS = 4, RESULT_MASK = (1 << RESULT_BITS) - 1 };
 
-const Past PAST_BLANK = {.before_leap = INSTANT_NONE,
-                         .dropped = INSTANT_NONE,
-                         .paused_until = INSTANT_NONE,
-                         .settled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
-                         .planned = INSTANT_NONE,
-                         .first_loaded = INSTANT_NONE,
-                         .last_success = INSTANT_NONE,
-                         .missed = INSTANT_NONE,
-                         .rests_from = INSTANT_NONE};
+const RunStats RUN_STATS_BLANK = {.before_leap = INSTANT_NONE,
+                                  .dropped = INSTANT_NONE,
+                                  .paused_until = INSTANT_NONE,
+                                  .settled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
+                                  .planned = INSTANT_NONE,
+                                  .first_loaded = INSTANT_NONE,
+                                  .last_success = INSTANT_NONE,
+                                  .missed = INSTANT_NONE,
+                                  .rests_from = INSTANT_NONE};
 
-Past *past_copy(const Past *past) {
+RunStats *run_stats_copy(const RunStats *past) {
     if (past == NULL) {
         return NULL;
     }
-    Past *copy = memory_copy(past, sizeof *past);
+    RunStats *copy = memory_copy(past, sizeof *past);
     copy->failure = text_copy(past->failure);
     return copy;
 }
 
-void past_free(Past *past) {
+void run_stats_free(RunStats *past) {
     if (past != NULL) {
         free(past->failure);
         free(past);
     }
 }
 
-static void note_result(Past *past, RunResult result) {
+static void note_result(RunStats *past, RunResult result) {
     const uint64_t results = (uint64_t)past->results;
     if (result != RESULT_SKIPPED || (results & RESULT_MASK) != RESULT_SKIPPED + 1) {
         const uint64_t kept = (UINT64_C(1) << (RESULT_BITS * MOST_RESULTS)) - 1;
@@ -42,7 +42,7 @@ static void note_result(Past *past, RunResult result) {
     }
 }
 
-static void note_success(Past *past, const Record *record) {
+static void note_success(RunStats *past, const Record *record) {
     past->last_success = record->finished;
     past->missed = INSTANT_NONE;
     past->failures = past->failed_run = 0;
@@ -56,7 +56,7 @@ static void note_success(Past *past, const Record *record) {
     }
 }
 
-static void note_failure(Past *past, const Record *record) {
+static void note_failure(RunStats *past, const Record *record) {
     Buffer words = {0};
     buffer_add(&words, record->result == RESULT_TIMEOUT ? "timed out"
                        : record->result == RESULT_LOST  ? "was lost"
@@ -74,7 +74,7 @@ static void note_failure(Past *past, const Record *record) {
     buffer_free(&words);
 }
 
-void past_note(Past *past, const Record *record, bool retry_follows) {
+void run_stats_note(RunStats *past, const Record *record, bool retry_follows) {
     note_result(past, record->result);
     if (record->started != RECORD_UNKNOWN) {
         past->rests_from = record->finished;
@@ -89,7 +89,7 @@ void past_note(Past *past, const Record *record, bool retry_follows) {
     }
 }
 
-size_t past_results(const Past *past, RunResult results[MOST_RESULTS]) {
+size_t run_stats_results(const RunStats *past, RunResult results[MOST_RESULTS]) {
     size_t count = 0;
     for (unsigned age = MOST_RESULTS; age-- > 0;) {
         const uint64_t code = (uint64_t)past->results >> (RESULT_BITS * age) & RESULT_MASK;
@@ -100,7 +100,7 @@ size_t past_results(const Past *past, RunResult results[MOST_RESULTS]) {
     return count;
 }
 
-Durations past_durations(const Past *past) {
+Durations run_stats_durations(const RunStats *past) {
     uint32_t sorted[MOST_DURATIONS];
     size_t count = 0;
     for (; count < MOST_DURATIONS && past->durations[count] > 0; count++) {

@@ -11,7 +11,7 @@ enum { MOST_RESULTS = 15, MOST_DURATIONS = 8 };
 typedef int64_t Stamp;
 
 /* An instant that is not known is INSTANT_NONE. */
-typedef struct Past {
+typedef struct RunStats {
     Instant before_leap; /* `seen` before the clock last leapt ahead by over a year */
     Instant dropped;     /* a `last_run` that was ahead of the clock, in case the clock was wrong */
     Instant paused_until;
@@ -36,19 +36,19 @@ typedef struct Past {
     int64_t awaits_boot; /* whether `after-boot` is still to fire */
 
     char *failure; /* how `failed_run` ended, in words; or NULL */
-} Past;
+} RunStats;
 
-extern const Past PAST_BLANK;
+extern const RunStats RUN_STATS_BLANK;
 
 /* Both take NULL. */
-Past *past_copy(const Past *past);
-void past_free(Past *past);
+RunStats *run_stats_copy(const RunStats *past);
+void run_stats_free(RunStats *past);
 
 /* Takes in an entry of the history as it ends. */
-void past_note(Past *past, const Record *record, bool retry_follows);
+void run_stats_note(RunStats *past, const Record *record, bool retry_follows);
 
 /* The latest results, oldest first, with skips in a row as one. Returns how many. */
-size_t past_results(const Past *past, RunResult results[MOST_RESULTS]);
+size_t run_stats_results(const RunStats *past, RunResult results[MOST_RESULTS]);
 
 /* Of the recent successes. The spans are RECORD_UNKNOWN if there were none. */
 typedef struct Durations {
@@ -57,4 +57,4 @@ typedef struct Durations {
     Usec longest;
 } Durations;
 
-Durations past_durations(const Past *past);
+Durations run_stats_durations(const RunStats *past);

@@ -58,7 +58,7 @@ void running_start(Planner *planner, Entry *entry) {
     order_note_start(planner, entry);
     health_forget_skips(entry);
     heap_set(&planner->turns, &entry->activity->turn, HEAP_ABSENT); /* its next goes to the back */
-    entry_settle(planner, entry);
+    entry_requeue(planner, entry);
     planner->hooks.start(planner->hooks.context, run);
 }
 
@@ -66,9 +66,9 @@ Run *running_adopt(Planner *planner, Entry *entry, const Record *record) {
     Run *run = run_new(planner, entry, record);
     planner->last_id = MAX(planner->last_id, record->id);
     if (entry != NULL) {
-        run->stamp = marks_past(&entry->marks)->succeeded;
+        run->stamp = job_state_stats(&entry->marks)->succeeded;
         hold_locks_of_job(planner, run);
-        entry_settle(planner, entry);
+        entry_requeue(planner, entry);
     }
     return run;
 }
@@ -94,14 +94,14 @@ bool running_finish(Planner *planner, Run *run, const Record *ended) {
         planner->hooks.finished(planner->hooks.context, ended, retry);
     }
     if (entry != NULL) {
-        past_note(marks_edit_past(&entry->marks), ended, retry);
+        run_stats_note(job_state_edit_stats(&entry->marks), ended, retry);
         if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
             health_note_missed(entry, ended->scheduled);
         }
         health_forget_skips(entry);
         order_note_end(planner, entry, ended->result);
         planner->changed = true;
-        entry_settle(planner, entry);
+        entry_requeue(planner, entry);
     }
     return retry;
 }

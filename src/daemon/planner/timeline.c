@@ -17,20 +17,20 @@ typedef struct TimelineSearch {
     bool looks_ahead;
     union {
         Events events;
-        Outlook outlook;
+        Replan replan;
     };
 } TimelineSearch;
 
 #define timetable_of(entry) with_settled(job_timetable((entry)->job), entry)
 
 static Timetable with_settled(Timetable timetable, const Entry *entry) {
-    timetable.settled = &marks_past(&entry->marks)->settled;
+    timetable.settled = &job_state_stats(&entry->marks)->settled;
     return timetable;
 }
 
 static void search_free(TimelineSearch *search) {
     if (search->looks_ahead) {
-        outlook_free(&search->outlook);
+        replan_free(&search->replan);
     } else {
         events_free(&search->events);
     }
@@ -47,11 +47,11 @@ void timeline_stop(Entry *entry) {
 
 bool timeline_is_behind(const Entry *entry) {
     const TimelineSearch *search = entry->activity != NULL ? entry->activity->search : NULL;
-    return search != NULL && (!search->looks_ahead || search->outlook.step != OUTLOOK_NEXT);
+    return search != NULL && (!search->looks_ahead || search->replan.step != REPLAN_NEXT);
 }
 
 static bool search_run(TimelineSearch *search, Planner *planner, Entry *entry, Timetable timetable,
-                       Effort *effort) {
+                       WorkBudget *effort) {
     if (!search->looks_ahead) {
         if (!events_run(&search->events, planner, entry, &timetable, effort)) {
             return false;
@@ -60,13 +60,13 @@ static bool search_run(TimelineSearch *search, Planner *planner, Entry *entry, T
         events_free(&search->events);
         timetable = with_settled(timetable, entry);
         search->looks_ahead = true;
-        outlook_begin_after(&search->outlook, entry, &timetable, reached);
+        replan_begin_after(&search->replan, entry, &timetable, reached);
     }
-    return outlook_run(&search->outlook, planner, entry, &timetable, effort);
+    return replan_run(&search->replan, planner, entry, &timetable, effort);
 }
 
 static void take_first_turn(TimelineSearch *search, Planner *planner, Entry *entry,
-                            const Timetable *timetable, Effort effort) {
+                            const Timetable *timetable, WorkBudget effort) {
     if (!search_run(search, planner, entry, *timetable, &effort)) {
         Activity *activity = entry_activity(entry);
         activity->search = memory_copy(search, sizeof *search);
@@ -90,32 +90,32 @@ void timeline_plan(Planner *planner, Entry *entry) {
         return;
     }
     if (entry->job->settings->on_except != ON_EXCEPT_SKIP) {
-        marks_edit_past(&entry->marks); /* so that the timetable sees what is settled */
+        job_state_edit_stats(&entry->marks); /* so that the timetable sees what is settled */
     }
     const Timetable timetable = timetable_of(entry);
     entry->next_start = MAX(entry->marks.seen, 0);
     entry->next_is_unsure = true;
     TimelineSearch search;
     search.looks_ahead = true;
-    outlook_begin(&search.outlook, planner, entry, &timetable);
-    take_first_turn(&search, planner, entry, &timetable, effort_of(FIRST_EFFORT));
+    replan_begin(&search.replan, planner, entry, &timetable);
+    take_first_turn(&search, planner, entry, &timetable, work_budget_of(FIRST_EFFORT));
 }
 
 void timeline_advance(Planner *planner, Entry *entry) {
     if (!start_over(entry)) {
         return;
     }
-    alignment_notice_leap(&entry->marks, planner->now.wall);
+    reconcile_notice_leap(&entry->marks, planner->now.wall);
     const Timetable timetable = timetable_of(entry);
     const bool has_backlog = entry->next_start < planner->now.wall - GRACE;
     TimelineSearch search;
     search.looks_ahead = false;
     events_begin(&search.events, planner, entry, &timetable);
     take_first_turn(&search, planner, entry, &timetable,
-                    effort_of(has_backlog ? EFFORT_SLICE : FIRST_EFFORT));
+                    work_budget_of(has_backlog ? EFFORT_SLICE : FIRST_EFFORT));
 }
 
-void timeline_resume(Planner *planner, Entry *entry, Effort *effort) {
+void timeline_resume(Planner *planner, Entry *entry, WorkBudget *effort) {
     TimelineSearch *search = entry->activity->search;
     if (!search->looks_ahead && planner->now.wall < search->events.now) {
         timeline_plan(planner, entry); /* the clock has stepped back */
@@ -148,14 +148,14 @@ Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
         return MIN(best, entry->next_start);
     }
     const HashKey key = moment_key(planner->host, entry->job->name);
-    Effort effort = effort_of(GLANCE_EFFORT);
-    Seek seek;
-    seek_begin(&seek, &timetable, entry->next_start - 1, best - 1);
-    while (seek_run(&seek, &timetable, &effort) == FOUND_EVENT && seek.event.start < best) {
+    WorkBudget effort = work_budget_of(GLANCE_EFFORT);
+    Iterator seek;
+    iterator_begin(&seek, &timetable, entry->next_start - 1, best - 1);
+    while (iterator_run(&seek, &timetable, &effort) == FOUND_EVENT && seek.event.start < best) {
         const Instant moment = moment_of(key, &seek.event, jitter, INSTANT_NONE);
         best = MIN(best, moment);
         effort.left -= DRAW_EFFORT;
-        seek_on(&seek, &timetable);
+        iterator_on(&seek, &timetable);
     }
     return best != INSTANT_NEVER ? best : entry->next_start;
 }
@@ -165,9 +165,9 @@ size_t timeline_upcoming(const Entry *entry, Instant after, Event *events, size_
         return 0;
     }
     const Timetable timetable = timetable_of(entry);
-    Effort effort = effort_of(UPCOMING_EFFORT);
+    WorkBudget effort = work_budget_of(UPCOMING_EFFORT);
     after = MAX(after, entry->next_start - 1);
     events[0] = (Event){entry->next_start, entry->next_start, false};
-    const size_t count = seek_some(&timetable, after, INSTANT_MAX, events, most, &effort);
+    const size_t count = iterator_some(&timetable, after, INSTANT_MAX, events, most, &effort);
     return count == 0 && after < entry->next_start ? 1 : count;
 }

@@ -4,15 +4,15 @@
 #include "daemon/planner/planner.h"
 
 /* What keeps a run that is due from starting, other than the job's own runs. */
-typedef struct Holdup {
+typedef struct WaitReason {
     const char *lock;   /* or NULL */
     const Run *holder;  /* of that lock; or NULL, and then... */
     const Entry *ahead; /* ...the job that is first in line for it */
     size_t owner_limit; /* if its owner has that many runs going; else 0 */
     bool needs_slot;    /* under max-running */
-} Holdup;
+} WaitReason;
 
-Holdup waits_holdup(const Planner *planner, const Entry *entry);
+WaitReason waits_wait_reason(const Planner *planner, const Entry *entry);
 
 /* The job with that name; or NULL. */
 const Entry *waits_find(const Planner *planner, const char *name);
@@ -20,11 +20,11 @@ const Entry *waits_find(const Planner *planner, const char *name);
 /* Whether the leader's latest run has succeeded since the follower last started. */
 bool waits_is_met(const Entry *follower, const Entry *leader);
 
-enum { MOST_FOLLOWERS_LISTED = 64 };
+enum { MOST_DEPENDENTS_LISTED = 64 };
 
 /* Some of the jobs that name this one in `after`. Returns how many. */
-size_t waits_followers(const Planner *planner, const Entry *entry,
-                       const Entry *found[MOST_FOLLOWERS_LISTED]);
+size_t waits_dependents(const Planner *planner, const Entry *entry,
+                        const Entry *found[MOST_DEPENDENTS_LISTED]);
 
 /* When `after-boot` or `after-last` will next start it; or INSTANT_NEVER. */
 Instant waits_own_moment(const Planner *planner, const Entry *entry);

@@ -14,16 +14,16 @@
 enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 
 /* One run and its hooks, from before the launch until its supervisor is done with it. */
-typedef struct Flight {
-    TAILQ_ENTRY(Flight) in_all;
-    TAILQ_ENTRY(Flight) in_todo;
+typedef struct ActiveRun {
+    TAILQ_ENTRY(ActiveRun) in_all;
+    TAILQ_ENTRY(ActiveRun) in_todo;
     Dispatcher *dispatcher;
-    Tracker *tracker;
+    SupervisorConn *conn;
     int64_t id;
-    Run *run;             /* NULL when the run has ended, though its hooks may go on */
-    Departure *departure; /* until a supervisor has it */
-    uid_t owner;          /* of a user's job; else 0 */
-    Claim *share;         /* of that user's runs, held while the hooks go on */
+    Run *run;            /* NULL when the run has ended, though its hooks may go on */
+    QueuedStart *queued; /* until a supervisor has it */
+    uid_t owner;         /* of a user's job; else 0 */
+    Claim *share;        /* of that user's runs, held while the hooks go on */
     const char *lost_reason;
     Buffer notes;   /* which came before the result */
     int relaunches; /* a dying launcher can swallow one, but a supervisor may always die */
@@ -33,250 +33,258 @@ typedef struct Flight {
     bool trusts_ticket;
     bool owes_receipt;
     bool has_todo;
-} Flight;
+} ActiveRun;
 
-typedef TAILQ_HEAD(Flights, Flight) Flights;
+typedef TAILQ_HEAD(ActiveRuns, ActiveRun) ActiveRuns;
 
 struct Dispatcher {
     DispatcherParts parts;
     const Config *config;
     Standbys *standbys;
-    Departures *departures;
-    Flights all;
-    Flights todo; /* after the next commit */
+    StartQueue *start_queue;
+    ActiveRuns all;
+    ActiveRuns todo; /* after the next commit */
     size_t count;
     Instant latest_end;
     bool winding_down;
 };
 
-static const DispatcherParts *parts_of(const Flight *flight) {
-    return &flight->dispatcher->parts;
+static const DispatcherParts *parts_of(const ActiveRun *active) {
+    return &active->dispatcher->parts;
 }
 
-static void wake(void *flight) {
-    parts_of(flight)->wake(parts_of(flight)->context);
+static void wake(void *active) {
+    parts_of(active)->wake(parts_of(active)->context);
 }
 
-static void add_todo(Flight *flight) {
-    if (!flight->has_todo) {
-        flight->has_todo = true;
-        TAILQ_INSERT_TAIL(&flight->dispatcher->todo, flight, in_todo);
+static void add_todo(ActiveRun *active) {
+    if (!active->has_todo) {
+        active->has_todo = true;
+        TAILQ_INSERT_TAIL(&active->dispatcher->todo, active, in_todo);
     }
 }
 
-static bool remove_file(const Flight *flight, RunFile file) {
-    return run_file_remove(parts_of(flight)->files, flight->id, file);
+static bool remove_file(const ActiveRun *active, RunFile file) {
+    return run_file_remove(parts_of(active)->files, active->id, file);
 }
 
-static News news_of(const Flight *flight, NewsKind kind, Level level) {
-    return (News){.kind = kind, .level = level, .record = tracker_record(flight->tracker)};
+static Notification notification_of(const ActiveRun *active, NotificationKind kind, Level level) {
+    return (Notification){
+        .kind = kind, .level = level, .record = supervisor_conn_record(active->conn)};
 }
 
 /* Completes the spec, and has the supervisor launched after the next commit. */
-static void send_spec(Flight *flight, const Job *job, RunSpec spec, int standby) {
-    const Config *config = flight->dispatcher->config;
-    AUTO_FREE char *result_path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
-    spec.record = *tracker_record(flight->tracker);
+static void send_spec(ActiveRun *active, const Job *job, RunSpec spec, int standby) {
+    const Config *config = active->dispatcher->config;
+    AUTO_FREE char *result_path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
+    spec.record = *supervisor_conn_record(active->conn);
     spec.settings = *job->settings;
     spec.command = job_command(job);
-    spec.owner = flight->owner = origin_user(job_origin(job));
+    spec.owner = active->owner = origin_user(job_origin(job));
     spec.sendmail = config->sendmail;
-    spec.sync_path = store_sync_path(parts_of(flight)->store);
+    spec.sync_path = store_sync_path(parts_of(active)->store);
     spec.result_path = result_path;
     spec.output_limit = config->output_limit;
-    spec_add_frame(tracker_outbox(flight->tracker), &spec);
-    flight->ours = true;
-    flight->departure =
-        departure_new(flight->dispatcher->departures, flight->tracker, flight->id, standby, flight);
-    add_todo(flight);
+    spec_add_frame(supervisor_conn_outbox(active->conn), &spec);
+    active->ours = true;
+    active->queued = queued_start_new(active->dispatcher->start_queue, active->conn, active->id,
+                                      standby, active);
+    add_todo(active);
 }
 
-static void send_run(Flight *flight, const char *ticket_path, int standby) {
-    const Run *run = flight->run;
+static void send_run(ActiveRun *active, const char *ticket_path, int standby) {
+    const Run *run = active->run;
     send_spec(
-        flight, run->entry->job,
+        active, run->entry->job,
         (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt},
         standby);
 }
 
-static void hold_share(Flight *flight) {
-    if (flight->owner != 0) {
-        flight->share = planner_hold_share(parts_of(flight)->planner, flight->owner);
+static void hold_share(ActiveRun *active) {
+    if (active->owner != 0) {
+        active->share = planner_hold_share(parts_of(active)->planner, active->owner);
     }
 }
 
-static void end_run(Flight *flight, const Record *record, const Buffer *output) {
-    const DispatcherParts *parts = parts_of(flight);
-    tracker_end_output(flight->tracker);
+static void end_run(ActiveRun *active, const Record *record, const Buffer *output) {
+    const DispatcherParts *parts = parts_of(active);
+    supervisor_conn_end_output(active->conn);
     store_save_record(parts->store, record, output);
-    if (flight->notes.length > 0) {
-        store_add_note(parts->store, record->id, flight->notes.data);
+    if (active->notes.length > 0) {
+        store_add_note(parts->store, record->id, active->notes.data);
     }
-    const bool hooks_left_out = result_is_failure(record->result) && !flight->run->last_attempt;
-    hold_share(flight);
-    const bool retry = planner_finish(parts->planner, flight->run, record, clock_now());
-    flight->run = NULL;
+    const bool hooks_left_out = result_is_failure(record->result) && !active->run->last_attempt;
+    hold_share(active);
+    const bool retry = planner_finish(parts->planner, active->run, record, clock_now());
+    active->run = NULL;
     if (hooks_left_out && !retry) {
-        dispatcher_start_hooks(flight->dispatcher, record, output);
+        dispatcher_start_hooks(active->dispatcher, record, output);
     }
 }
 
 /* Ends a run that has no supervisor's result. */
-static void give_up(Flight *flight, RunResult result, const char *reason) {
-    Record record = *tracker_record(flight->tracker);
+static void give_up(ActiveRun *active, RunResult result, const char *reason) {
+    Record record = *supervisor_conn_record(active->conn);
     record.result = result;
     record.reason = reason;
     record.started = result == RESULT_MISSED ? INSTANT_NONE : record.started;
     record.finished = clock_now().wall;
     record.exit_code = result == RESULT_FAILED ? EXIT_CANNOT_START : RECORD_UNKNOWN;
-    end_run(flight, &record, &(Buffer){0});
+    end_run(active, &record, &(Buffer){0});
 }
 
 /* False if the run's ticket was taken, or the run is no longer wanted. */
-static bool launch_again(Flight *flight) {
-    AUTO_FREE char *ticket = run_file_path(parts_of(flight)->files, flight->id, RUN_TICKET);
-    if (access(ticket, F_OK) < 0 || flight->dispatcher->winding_down ||
-        !planner_may_begin_late(flight->run, clock_now())) {
+static bool launch_again(ActiveRun *active) {
+    AUTO_FREE char *ticket = run_file_path(parts_of(active)->files, active->id, RUN_TICKET);
+    if (access(ticket, F_OK) < 0 || active->dispatcher->winding_down ||
+        !planner_may_begin_late(active->run, clock_now())) {
         return false;
     }
-    news_printf(parts_of(flight)->news, news_of(flight, NEWS_DAEMON, LEVEL_NOTICE),
-                "it never reached a supervisor, and is launched again");
-    remove_file(flight, RUN_SOCKET);
-    flight->is_closed = false;
-    flight->trusts_ticket = ++flight->relaunches < MOST_RELAUNCHES;
-    send_run(flight, ticket, -1);
+    bus_printf(parts_of(active)->notification,
+               notification_of(active, NOTIFICATION_DAEMON, LEVEL_NOTICE),
+               "it never reached a supervisor, and is launched again");
+    remove_file(active, RUN_SOCKET);
+    active->is_closed = false;
+    active->trusts_ticket = ++active->relaunches < MOST_RELAUNCHES;
+    send_run(active, ticket, -1);
     return true;
 }
 
-static void deal_with_no_result(Flight *flight) {
-    if (flight->trusts_ticket && launch_again(flight)) {
+static void deal_with_no_result(ActiveRun *active) {
+    if (active->trusts_ticket && launch_again(active)) {
         return;
     }
-    if (remove_file(flight, RUN_TICKET) && flight->trusts_ticket) {
-        give_up(flight, RESULT_MISSED,
+    if (remove_file(active, RUN_TICKET) && active->trusts_ticket) {
+        give_up(active, RESULT_MISSED,
                 "the daemon or its launcher was ended just before the run could begin");
         return;
     }
     /* Unwatched, it would have no timeout and could be overlapped. */
-    if (flight->ours && tracker_group(flight->tracker) > 1) {
-        kill(-tracker_group(flight->tracker), SIGKILL);
+    if (active->ours && supervisor_conn_group(active->conn) > 1) {
+        kill(-supervisor_conn_group(active->conn), SIGKILL);
     }
-    give_up(flight, RESULT_LOST, flight->lost_reason);
+    give_up(active, RESULT_LOST, active->lost_reason);
 }
 
 /* The run has the result that its supervisor filed, never began, or is lost. */
 static void on_gone(void *owner) {
-    Flight *flight = owner;
-    departure_free(&flight->departure);
-    flight->is_closed = true;
-    AUTO_FREE char *path = run_file_path(parts_of(flight)->files, flight->id, RUN_RESULT);
-    tracker_close(flight->tracker, path);
-    if (flight->run != NULL) {
-        deal_with_no_result(flight);
+    ActiveRun *active = owner;
+    queued_start_free(&active->queued);
+    active->is_closed = true;
+    AUTO_FREE char *path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
+    supervisor_conn_close(active->conn, path);
+    if (active->run != NULL) {
+        deal_with_no_result(active);
     } else {
-        remove_file(flight, RUN_TICKET); /* at once: an id that was never stored is reused */
+        remove_file(active, RUN_TICKET); /* at once: an id that was never stored is reused */
     }
-    add_todo(flight);
-    wake(flight);
+    add_todo(active);
+    wake(active);
 }
 
 /* The store did not list this run as going: it has ended, or the store has lost it. */
 static void on_introduced(void *owner, const Record *record) {
-    Flight *flight = owner;
-    const DispatcherParts *parts = parts_of(flight);
-    AUTO_FREE Record *stored = store_get(parts->store, flight->id);
+    ActiveRun *active = owner;
+    const DispatcherParts *parts = parts_of(active);
+    AUTO_FREE Record *stored = store_get(parts->store, active->id);
     if (record->result != RESULT_NONE || (stored != NULL && stored->result != RESULT_NONE)) {
-        tracker_end_output(flight->tracker);
+        supervisor_conn_end_output(active->conn);
         return;
     }
     const Job *job = catalog_find(parts->catalog, record->job);
-    flight->run =
+    active->run =
         planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record, clock_now());
-    flight->run->holder = flight;
+    active->run->holder = active;
     store_save_record(parts->store, record, NULL);
-    wake(flight);
+    wake(active);
 }
 
 static void on_reported(void *owner, const Record *record, const Buffer *output) {
-    Flight *flight = owner;
-    if (flight->run != NULL && record != NULL) {
-        flight->dispatcher->latest_end = MAX(flight->dispatcher->latest_end, record->finished);
-        end_run(flight, record, output);
+    ActiveRun *active = owner;
+    if (active->run != NULL && record != NULL) {
+        active->dispatcher->latest_end = MAX(active->dispatcher->latest_end, record->finished);
+        end_run(active, record, output);
     }
-    flight->owes_receipt = true;
-    add_todo(flight);
-    if (!departures_are_held(flight->dispatcher->departures)) { /* or they share its next commit */
-        wake(flight);
+    active->owes_receipt = true;
+    add_todo(active);
+    if (!start_queue_are_held(
+            active->dispatcher->start_queue)) { /* or they share its next commit */
+        wake(active);
     }
 }
 
 static void on_noted(void *owner, const char *note) {
-    Flight *flight = owner;
-    if (flight->run != NULL) {
-        buffer_printf(&flight->notes, "%s%s", flight->notes.length > 0 ? "; " : "", note);
+    ActiveRun *active = owner;
+    if (active->run != NULL) {
+        buffer_printf(&active->notes, "%s%s", active->notes.length > 0 ? "; " : "", note);
     } else {
-        store_add_note(parts_of(flight)->store, tracker_record(flight->tracker)->id, note);
-        wake(flight);
+        store_add_note(parts_of(active)->store, supervisor_conn_record(active->conn)->id, note);
+        wake(active);
     }
 }
 
-static Waiter waiter_of(const Flight *flight) {
-    return parts_of(flight)->waiter_for(parts_of(flight)->context, tracker_record(flight->tracker));
+static Waiter waiter_of(const ActiveRun *active) {
+    return parts_of(active)->waiter_for(parts_of(active)->context,
+                                        supervisor_conn_record(active->conn));
 }
 
-static bool waiter_is_busy(void *flight) {
-    return waiter_of(flight) == WAITER_BUSY;
+static bool waiter_is_busy(void *active) {
+    return waiter_of(active) == WAITER_BUSY;
 }
 
-static bool is_waited_for(void *flight) {
-    return waiter_of(flight) != WAITER_NONE;
+static bool is_waited_for(void *active) {
+    return waiter_of(active) != WAITER_NONE;
 }
 
 static void on_departed(void *owner, const Error *error) {
-    Flight *flight = owner;
-    Newsroom *news = parts_of(flight)->news;
-    departure_free(&flight->departure);
+    ActiveRun *active = owner;
+    Bus *notification = parts_of(active)->notification;
+    queued_start_free(&active->queued);
     if (error == NULL) {
-        if (!flight->hooks_only) {
-            news_tell(news, news_of(flight, NEWS_RUN_STARTED, LEVEL_INFO));
+        if (!active->hooks_only) {
+            bus_publish(notification,
+                        notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
         }
         return;
     }
-    if (flight->hooks_only) {
-        news_printf(news, news_of(flight, NEWS_HOOK_FAILED, LEVEL_ERROR), "%s", error->message);
-        on_noted(flight, error->message);
+    if (active->hooks_only) {
+        bus_printf(notification, notification_of(active, NOTIFICATION_HOOK_FAILED, LEVEL_ERROR),
+                   "%s", error->message);
+        on_noted(active, error->message);
     } else {
-        give_up(flight, RESULT_FAILED, error->message);
+        give_up(active, RESULT_FAILED, error->message);
     }
-    on_gone(flight);
+    on_gone(active);
 }
 
-static Flight *flight_new(Dispatcher *dispatcher, int64_t id, Run *run, const Record *record) {
-    static const TrackerHooks HOOKS = {on_introduced, on_reported, on_noted,
-                                       on_gone,       wake,        waiter_is_busy};
-    Flight *flight = NEW(Flight);
-    *flight = (Flight){.dispatcher = dispatcher,
-                       .tracker = tracker_new(dispatcher->parts.loop, dispatcher->parts.news,
-                                              record, &HOOKS, flight),
-                       .id = id,
-                       .run = run,
-                       .lost_reason = "its supervisor ended without a result"};
+static ActiveRun *active_run_new(Dispatcher *dispatcher, int64_t id, Run *run,
+                                 const Record *record) {
+    static const SupervisorConnHooks HOOKS = {on_introduced, on_reported, on_noted,
+                                              on_gone,       wake,        waiter_is_busy};
+    ActiveRun *active = NEW(ActiveRun);
+    *active = (ActiveRun){.dispatcher = dispatcher,
+                          .conn = supervisor_conn_new(dispatcher->parts.loop,
+                                                      dispatcher->parts.notification, record,
+                                                      &HOOKS, active),
+                          .id = id,
+                          .run = run,
+                          .lost_reason = "its supervisor ended without a result"};
     if (run != NULL) {
-        run->holder = flight;
+        run->holder = active;
     }
-    TAILQ_INSERT_TAIL(&dispatcher->all, flight, in_all);
+    TAILQ_INSERT_TAIL(&dispatcher->all, active, in_all);
     dispatcher->count++;
-    return flight;
+    return active;
 }
 
-static void flight_free(Flight *flight) {
-    TAILQ_REMOVE(&flight->dispatcher->all, flight, in_all);
-    flight->dispatcher->count--;
-    planner_release_share(parts_of(flight)->planner, &flight->share);
-    departure_free(&flight->departure);
-    tracker_free(flight->tracker);
-    buffer_free(&flight->notes);
-    free(flight);
+static void active_run_free(ActiveRun *active) {
+    TAILQ_REMOVE(&active->dispatcher->all, active, in_all);
+    active->dispatcher->count--;
+    planner_release_share(parts_of(active)->planner, &active->share);
+    queued_start_free(&active->queued);
+    supervisor_conn_free(active->conn);
+    buffer_free(&active->notes);
+    free(active);
 }
 
 Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
@@ -284,11 +292,11 @@ Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
     *dispatcher =
         (Dispatcher){.parts = *parts,
                      .config = config,
-                     .standbys = standbys_new(parts->loop, parts->planner, parts->launchpad,
+                     .standbys = standbys_new(parts->loop, parts->planner, parts->launcher,
                                               parts->wake, parts->context)};
-    dispatcher->departures = departures_new(&(DeparturesParts){
-        parts->loop, parts->news, parts->launchpad, parts->files, store_is_on_disk(parts->store),
-        on_departed, is_waited_for, parts->wake, parts->context});
+    dispatcher->start_queue = start_queue_new(&(StartQueueParts){
+        parts->loop, parts->notification, parts->launcher, parts->files,
+        store_is_on_disk(parts->store), on_departed, is_waited_for, parts->wake, parts->context});
     return dispatcher;
 }
 
@@ -296,11 +304,11 @@ void dispatcher_free(Dispatcher *dispatcher) {
     if (dispatcher == NULL) {
         return;
     }
-    for (Flight *flight = TAILQ_FIRST(&dispatcher->all), *next; flight != NULL; flight = next) {
-        next = TAILQ_NEXT(flight, in_all);
-        flight_free(flight);
+    for (ActiveRun *active = TAILQ_FIRST(&dispatcher->all), *next; active != NULL; active = next) {
+        next = TAILQ_NEXT(active, in_all);
+        active_run_free(active);
     }
-    departures_free(dispatcher->departures);
+    start_queue_free(dispatcher->start_queue);
     standbys_free(dispatcher->standbys);
     free(dispatcher);
 }
@@ -311,10 +319,10 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config) {
 
 void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     store_save_record(dispatcher->parts.store, run->record, NULL);
-    Flight *flight = flight_new(dispatcher, run->record->id, run, run->record);
-    AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, flight->id, RUN_TICKET);
-    flight->trusts_ticket = run_ticket_make(dispatcher->parts.files, flight->id);
-    send_run(flight, flight->trusts_ticket ? ticket : NULL,
+    ActiveRun *active = active_run_new(dispatcher, run->record->id, run, run->record);
+    AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, active->id, RUN_TICKET);
+    active->trusts_ticket = run_ticket_make(dispatcher->parts.files, active->id);
+    send_run(active, active->trusts_ticket ? ticket : NULL,
              standbys_take(dispatcher->standbys, run->entry->job));
 }
 
@@ -325,73 +333,74 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
         (job->settings->on_failure == NULL && job->settings->mail_to == NULL)) {
         return;
     }
-    Flight *flight = flight_new(dispatcher, 0, NULL, failed);
-    flight->hooks_only = true;
+    ActiveRun *active = active_run_new(dispatcher, 0, NULL, failed);
+    active->hooks_only = true;
     send_spec(
-        flight, job,
+        active, job,
         (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length},
         -1);
-    hold_share(flight);
+    hold_share(active);
 }
 
 void dispatcher_stop(const Run *run, const char *reason) {
-    tracker_send(((Flight *)run->holder)->tracker, FRAME_STOP, reason);
+    supervisor_conn_send(((ActiveRun *)run->holder)->conn, FRAME_STOP, reason);
 }
 
 void dispatcher_peek(const Run *run) {
-    tracker_send(((Flight *)run->holder)->tracker, FRAME_PEEK, "");
+    supervisor_conn_send(((ActiveRun *)run->holder)->conn, FRAME_PEEK, "");
 }
 
 void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline) {
     Run *run = leftover->run;
-    Flight *flight = flight_new(dispatcher, leftover->id, run, run != NULL ? run->record : NULL);
-    flight->lost_reason = leftover->lost_reason;
-    flight->trusts_ticket = leftover->trusts_ticket;
-    const int fd = run_socket_connect(dispatcher->parts.files, flight->id);
+    ActiveRun *active =
+        active_run_new(dispatcher, leftover->id, run, run != NULL ? run->record : NULL);
+    active->lost_reason = leftover->lost_reason;
+    active->trusts_ticket = leftover->trusts_ticket;
+    const int fd = run_socket_connect(dispatcher->parts.files, active->id);
     if (fd < 0) {
-        on_gone(flight);
+        on_gone(active);
         return;
     }
-    tracker_open(flight->tracker, fd, false);
-    tracker_await_record(flight->tracker, deadline);
+    supervisor_conn_open(active->conn, fd, false);
+    supervisor_conn_await_record(active->conn, deadline);
 }
 
-static void retire(Flight *flight) {
-    if (flight->share != NULL) {
-        wake(flight);
+static void retire(ActiveRun *active) {
+    if (active->share != NULL) {
+        wake(active);
     }
-    flight_free(flight);
+    active_run_free(active);
 }
 
-static void clear_away(Flight *flight) {
-    remove_file(flight, RUN_SOCKET);
-    if (store_error(parts_of(flight)->store) == NULL) {
-        remove_file(flight, RUN_RESULT);
+static void clear_away(ActiveRun *active) {
+    remove_file(active, RUN_SOCKET);
+    if (store_error(parts_of(active)->store) == NULL) {
+        remove_file(active, RUN_RESULT);
     }
-    departures_note_vacancy(flight->dispatcher->departures);
-    retire(flight);
+    start_queue_note_vacancy(active->dispatcher->start_queue);
+    retire(active);
 }
 
 /* A supervisor of an earlier daemon may be of another release, which reads a spec otherwise. */
-static bool relay(const Flight *flight) {
-    return flight->ours && tracker_may_go_on(flight->tracker) &&
-           store_error(parts_of(flight)->store) == NULL &&
-           departures_relay(flight->dispatcher->departures, flight->tracker, flight->id);
+static bool relay(const ActiveRun *active) {
+    return active->ours && supervisor_conn_may_go_on(active->conn) &&
+           store_error(parts_of(active)->store) == NULL &&
+           start_queue_relay(active->dispatcher->start_queue, active->conn, active->id);
 }
 
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
     return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher) ||
-                   departures_are_waiting(dispatcher->departures)
+                   start_queue_are_waiting(dispatcher->start_queue)
                ? 0
                : standbys_claim_head_start(dispatcher->standbys, now);
 }
 
 /* The rest of a launch, such as its news or its failure, comes after the moment. */
 void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
-    Flight *flight;
-    TAILQ_FOREACH (flight, &dispatcher->todo, in_todo) {
-        if (flight->departure != NULL) {
-            departure_offer(flight->departure);
+    ActiveRun *active;
+    TAILQ_FOREACH (active, &dispatcher->todo, in_todo) {
+        if (active->queued != NULL) {
+            queued_start_offer(active->queued);
         }
     }
     clock_await(moment, HEAD_START);
@@ -400,25 +409,26 @@ void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
 void dispatcher_after_commit(Dispatcher *dispatcher) {
     bool will_be_synced = false; /* once, for all the results so far */
     /* What gets added on the way waits for the next commit. */
-    Flights todo = TAILQ_HEAD_INITIALIZER(todo);
+    ActiveRuns todo = TAILQ_HEAD_INITIALIZER(todo);
     TAILQ_CONCAT(&todo, &dispatcher->todo, in_todo);
-    for (Flight *flight = TAILQ_FIRST(&todo), *next; flight != NULL; flight = next) {
-        next = TAILQ_NEXT(flight, in_todo);
-        flight->has_todo = false;
-        if (flight->is_closed) {
-            clear_away(flight);
-        } else if (flight->departure != NULL) {
-            departure_join(flight->departure);
-        } else if (flight->owes_receipt && relay(flight)) {
-            retire(flight);
-        } else if (flight->owes_receipt) {
-            flight->owes_receipt = false;
-            will_be_synced |= departures_are_waiting(dispatcher->departures);
-            tracker_send(flight->tracker, FRAME_SAVED, will_be_synced ? SAVED_NEEDS_NO_SYNC : "");
+    for (ActiveRun *active = TAILQ_FIRST(&todo), *next; active != NULL; active = next) {
+        next = TAILQ_NEXT(active, in_todo);
+        active->has_todo = false;
+        if (active->is_closed) {
+            clear_away(active);
+        } else if (active->queued != NULL) {
+            queued_start_join(active->queued);
+        } else if (active->owes_receipt && relay(active)) {
+            retire(active);
+        } else if (active->owes_receipt) {
+            active->owes_receipt = false;
+            will_be_synced |= start_queue_are_waiting(dispatcher->start_queue);
+            supervisor_conn_send(active->conn, FRAME_SAVED,
+                                 will_be_synced ? SAVED_NEEDS_NO_SYNC : "");
             will_be_synced = true;
         }
     }
-    departures_go_on(dispatcher->departures, dispatcher->winding_down);
+    start_queue_go_on(dispatcher->start_queue, dispatcher->winding_down);
     const size_t most = dispatcher->winding_down ? 0 : dispatcher->parts.most_supervisors;
     standbys_review(dispatcher->standbys, most - MIN(dispatcher->count, most));
 }
@@ -439,13 +449,13 @@ size_t dispatcher_slot_count(const Dispatcher *dispatcher) {
 }
 
 bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {
-    return launchpad_is_backed_up(dispatcher->parts.launchpad);
+    return launcher_client_is_backed_up(dispatcher->parts.launcher);
 }
 
 bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
-    const Flight *flight;
-    TAILQ_FOREACH (flight, &dispatcher->all, in_all) {
-        if (flight->departure != NULL || tracker_outbox(flight->tracker)->length > 0) {
+    const ActiveRun *active;
+    TAILQ_FOREACH (active, &dispatcher->all, in_all) {
+        if (active->queued != NULL || supervisor_conn_outbox(active->conn)->length > 0) {
             return false;
         }
     }

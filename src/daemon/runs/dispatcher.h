@@ -15,11 +15,11 @@ typedef enum Waiter { WAITER_NONE, WAITER_READY, WAITER_BUSY } Waiter;
 
 typedef struct DispatcherParts {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     Store *store;
     Planner *planner;
     const Catalog *catalog;
-    Launchpad *launchpad;
+    LauncherClient *launcher;
     RunFiles *files;
     size_t most_supervisors;
     void (*wake)(void *context); /* there is something to commit, or to decide */
@@ -37,7 +37,7 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config);
 /* The run is launched after the next commit. */
 void dispatcher_start(Dispatcher *dispatcher, Run *run);
 void dispatcher_stop(const Run *run, const char *reason);
-/* Asks for the run's output so far, which comes as NEWS_RUN_SNAPSHOT. */
+/* Asks for the run's output so far, which comes as NOTIFICATION_RUN_SNAPSHOT. */
 void dispatcher_peek(const Run *run);
 
 /* For a failed attempt whose retry will not come after all. */

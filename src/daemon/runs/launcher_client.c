@@ -6,9 +6,9 @@
 #include "protocol/fd_passing.h"
 #include "supervisor/launcher.h"
 
-struct Launchpad {
+struct LauncherClient {
     Loop *loop;
-    Newsroom *news;
+    Bus *notification;
     rlim_t job_descriptors;
     void (*has_room)(void *context);
     void *context;
@@ -18,18 +18,18 @@ struct Launchpad {
 };
 
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
-    Launchpad *pad = context;
+    LauncherClient *pad = context;
     pad->backed_up = false;
     pad->has_room(pad->context);
 }
 
-static void drop_launcher(Launchpad *pad) {
+static void drop_launcher(LauncherClient *pad) {
     event_dispose(pad->writable);
     pad->writable = NULL;
     fd_close(&pad->launcher);
 }
 
-static bool start_launcher(Launchpad *pad, Error *error) {
+static bool start_launcher(LauncherClient *pad, Error *error) {
     drop_launcher(pad);
     pad->launcher = launcher_spawn(pad->job_descriptors, error);
     if (pad->launcher >= 0) {
@@ -38,36 +38,36 @@ static bool start_launcher(Launchpad *pad, Error *error) {
     return pad->launcher >= 0;
 }
 
-Launchpad *launchpad_new(Loop *loop, Newsroom *news, rlim_t job_descriptors,
-                         void (*has_room)(void *context), void *context) {
-    Launchpad *pad = NEW(Launchpad);
-    *pad = (Launchpad){loop, news, job_descriptors, has_room, context, .launcher = -1};
+LauncherClient *launcher_client_new(Loop *loop, Bus *notification, rlim_t job_descriptors,
+                                    void (*has_room)(void *context), void *context) {
+    LauncherClient *pad = NEW(LauncherClient);
+    *pad = (LauncherClient){loop, notification, job_descriptors, has_room, context, .launcher = -1};
     Error error;
     if (!start_launcher(pad, &error)) {
-        news_printf(news, NOTICE(NEWS_DAEMON, LEVEL_ERROR), "%s", error.message);
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error.message);
     }
     return pad;
 }
 
-void launchpad_free(Launchpad *pad) {
+void launcher_client_free(LauncherClient *pad) {
     if (pad != NULL) {
         drop_launcher(pad);
         free(pad);
     }
 }
 
-Launch launchpad_send(Launchpad *pad, int socket, Error *error) {
+Launch launcher_client_send(LauncherClient *pad, int socket, Error *error) {
     if (pad->backed_up) {
         return LAUNCH_BACKED_UP;
     }
-    bool sent = pad->launcher >= 0 && parcel_send(pad->launcher, socket);
+    bool sent = pad->launcher >= 0 && fd_send(pad->launcher, socket);
     if (!sent && (pad->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
-        news_printf(pad->news, NOTICE(NEWS_DAEMON, LEVEL_WARNING),
-                    "the launcher is gone; starting another");
+        bus_printf(pad->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "the launcher is gone; starting another");
         if (!start_launcher(pad, error)) {
             return LAUNCH_FAILED;
         }
-        sent = parcel_send(pad->launcher, socket);
+        sent = fd_send(pad->launcher, socket);
     }
     if (sent) {
         return LAUNCH_DONE;
@@ -81,6 +81,6 @@ Launch launchpad_send(Launchpad *pad, int socket, Error *error) {
     return LAUNCH_BACKED_UP;
 }
 
-bool launchpad_is_backed_up(const Launchpad *pad) {
+bool launcher_client_is_backed_up(const LauncherClient *pad) {
     return pad->backed_up;
 }

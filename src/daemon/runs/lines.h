@@ -3,5 +3,5 @@
 
 #include "daemon/loop/notification.h"
 
-void lines_tell(Newsroom *news, const Record *record, Buffer *rest, const Buffer *output);
-void lines_tell_rest(Newsroom *news, const Record *record, Buffer *rest);
+void lines_tell(Bus *notification, const Record *record, Buffer *rest, const Buffer *output);
+void lines_tell_rest(Bus *notification, const Record *record, Buffer *rest);

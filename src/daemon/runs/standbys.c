@@ -28,7 +28,7 @@ typedef struct Standby {
 
 struct Standbys {
     const Planner *planner;
-    Launchpad *launchpad;
+    LauncherClient *launcher;
     struct event *timer;
     void (*wake)(void *context);
     void *context;
@@ -61,7 +61,7 @@ static void add_order(Buffer *out, const Job *job) {
     spec.record.scheduled = 0;
     spec.command = job_command(job);
     spec.owner = origin_user(job_origin(job));
-    spec.is_forecast = true;
+    spec.is_agenda = true;
     memcpy(&spec.settings, job->settings, sizeof spec.settings);
     spec_add_frame(out, &spec);
 }
@@ -79,7 +79,7 @@ static void call_up(Standbys *standbys, const Foreseen *foreseen) {
     const Buffer *order = &standby->order;
     Error ignored;
     if (send(pair[0], order->data, order->length, MSG_DONTWAIT) == (ssize_t)order->length &&
-        launchpad_send(standbys->launchpad, pair[1], &ignored) == LAUNCH_DONE) {
+        launcher_client_send(standbys->launcher, pair[1], &ignored) == LAUNCH_DONE) {
         standby->socket = fd_take(&pair[0]);
     }
     fd_close(&pair[0]);
@@ -98,7 +98,7 @@ void standbys_review(Standbys *standbys, size_t room) {
         }
     }
     Foreseen coming[MOST_STANDBYS];
-    const Foresight sight = planner_foresee(standbys->planner, now + LEAD, coming, MOST_STANDBYS);
+    const PeekDue sight = planner_foresee(standbys->planner, now + LEAD, coming, MOST_STANDBYS);
     for (size_t i = 0; i < sight.count && standbys->count < MIN(room, (size_t)MOST_STANDBYS); i++) {
         if (coming[i].moment >= now + LEAST_LEAD && find(standbys, coming[i].job) == NULL) {
             call_up(standbys, &coming[i]);
@@ -120,11 +120,11 @@ static void on_time(UNUSED int fd, UNUSED short what, void *context) {
     standbys->wake(standbys->context);
 }
 
-Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad,
+Standbys *standbys_new(Loop *loop, const Planner *planner, LauncherClient *launcher,
                        void (*wake)(void *context), void *context) {
     Standbys *standbys = NEW(Standbys);
     *standbys = (Standbys){.planner = planner,
-                           .launchpad = launchpad,
+                           .launcher = launcher,
                            .timer = loop_timer(loop, on_time, standbys),
                            .wake = wake,
                            .context = context};
@@ -146,7 +146,7 @@ Usec standbys_claim_head_start(Standbys *standbys, Now now) {
         return 0;
     }
     Foreseen coming[MOST_STANDBYS];
-    const Foresight sight =
+    const PeekDue sight =
         planner_foresee(standbys->planner, now.wall + wait, coming, MOST_STANDBYS);
     if (sight.count == 0 || !sight.nothing_else || find(standbys, coming[0].job) == NULL) {
         return 0;

@@ -9,7 +9,7 @@
 typedef struct Standbys Standbys;
 
 /* `wake` is called when it is time for a review, or for a head start. */
-Standbys *standbys_new(Loop *loop, const Planner *planner, Launchpad *launchpad,
+Standbys *standbys_new(Loop *loop, const Planner *planner, LauncherClient *launcher,
                        void (*wake)(void *context), void *context);
 void standbys_free(Standbys *standbys);
 

@@ -10,10 +10,10 @@
 #include "daemon/runs/burst.h"
 #include "protocol/fd_passing.h"
 
-struct Departure {
-    TAILQ_ENTRY(Departure) in_line;
-    Departures *departures;
-    Tracker *tracker;
+struct QueuedStart {
+    TAILQ_ENTRY(QueuedStart) in_line;
+    StartQueue *start_queue;
+    SupervisorConn *conn;
     void *owner;
     int64_t id;
     Elapsed joined; /* its record had been committed by then */
@@ -23,153 +23,153 @@ struct Departure {
     bool is_waiting;
 };
 
-struct Departures {
-    DeparturesParts parts;
+struct StartQueue {
+    StartQueueParts parts;
     Burst *burst;
-    TAILQ_HEAD(Line, Departure) line;
+    TAILQ_HEAD(Line, QueuedStart) line;
     bool told_of_no_socket;
 };
 
-Departures *departures_new(const DeparturesParts *parts) {
-    Departures *departures = NEW(Departures);
-    *departures =
-        (Departures){*parts, .burst = burst_new(parts->loop, parts->wake, parts->context)};
-    return departures;
+StartQueue *start_queue_new(const StartQueueParts *parts) {
+    StartQueue *start_queue = NEW(StartQueue);
+    *start_queue =
+        (StartQueue){*parts, .burst = burst_new(parts->loop, parts->wake, parts->context)};
+    return start_queue;
 }
 
-void departures_free(Departures *departures) {
-    burst_free(departures->burst);
-    free(departures);
+void start_queue_free(StartQueue *start_queue) {
+    burst_free(start_queue->burst);
+    free(start_queue);
 }
 
-Departure *departure_new(Departures *departures, Tracker *tracker, int64_t id, int standby,
-                         void *owner) {
-    Departure *departure = NEW(Departure);
-    *departure = (Departure){.departures = departures,
-                             .tracker = tracker,
-                             .owner = owner,
-                             .id = id,
-                             .far_end = -1,
-                             .standby = standby};
-    return departure;
+QueuedStart *queued_start_new(StartQueue *start_queue, SupervisorConn *conn, int64_t id,
+                              int standby, void *owner) {
+    QueuedStart *queued = NEW(QueuedStart);
+    *queued = (QueuedStart){.start_queue = start_queue,
+                            .conn = conn,
+                            .owner = owner,
+                            .id = id,
+                            .far_end = -1,
+                            .standby = standby};
+    return queued;
 }
 
-void departure_free(Departure **departure) {
-    Departure *gone = *departure;
+void queued_start_free(QueuedStart **queued) {
+    QueuedStart *gone = *queued;
     if (gone == NULL) {
         return;
     }
     if (gone->is_waiting) {
-        TAILQ_REMOVE(&gone->departures->line, gone, in_line);
+        TAILQ_REMOVE(&gone->start_queue->line, gone, in_line);
     }
     fd_close(&gone->far_end);
     fd_close(&gone->standby);
     free(gone);
-    *departure = NULL;
+    *queued = NULL;
 }
 
 /* A supervisor that has synced since the time given here does not sync again. The last in line
  * always has to, which covers the results that came in meanwhile. */
-static void open_tracker(const Departure *departure, int fd) {
-    const bool others_follow = departure->is_waiting && TAILQ_NEXT(departure, in_line) != NULL;
-    const Elapsed recorded = others_follow ? departure->joined : clock_elapsed();
-    frame_add(tracker_outbox(departure->tracker), FRAME_RECORDED, &recorded, sizeof recorded);
-    tracker_open(departure->tracker, fd,
-                 departure->id != 0 &&
-                     departure->departures->parts.is_waited_for(departure->owner));
+static void open_supervisor_conn(const QueuedStart *queued, int fd) {
+    const bool others_follow = queued->is_waiting && TAILQ_NEXT(queued, in_line) != NULL;
+    const Elapsed recorded = others_follow ? queued->joined : clock_elapsed();
+    frame_add(supervisor_conn_outbox(queued->conn), FRAME_RECORDED, &recorded, sizeof recorded);
+    supervisor_conn_open(queued->conn, fd,
+                         queued->id != 0 &&
+                             queued->start_queue->parts.is_waited_for(queued->owner));
 }
 
-static void tell_of_no_socket(Departures *departures, int cause) {
-    const DeparturesParts *parts = &departures->parts;
-    if (!departures->told_of_no_socket && parts->state_is_on_disk) {
-        news_printf(
-            parts->news, NOTICE(NEWS_STATE, LEVEL_ERROR),
+static void tell_of_no_socket(StartQueue *start_queue, int cause) {
+    const StartQueueParts *parts = &start_queue->parts;
+    if (!start_queue->told_of_no_socket && parts->state_is_on_disk) {
+        bus_printf(
+            parts->notification, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
             "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
             run_files_directory(parts->files), strerror(cause));
     }
-    departures->told_of_no_socket = true;
+    start_queue->told_of_no_socket = true;
 }
 
-static bool make_connection(Departure *departure, Error *error) {
-    Departures *departures = departure->departures;
-    if (departure->far_end >= 0) {
+static bool make_connection(QueuedStart *queued, Error *error) {
+    StartQueue *start_queue = queued->start_queue;
+    if (queued->far_end >= 0) {
         return true;
     }
     int pair[2] = {-1, -1};
-    if (departure->id != 0) {
-        pair[0] = run_socket_pair(departures->parts.files, departure->id, &pair[1]);
+    if (queued->id != 0) {
+        pair[0] = run_socket_pair(start_queue->parts.files, queued->id, &pair[1]);
         if (pair[0] >= 0) {
-            departures->told_of_no_socket = false;
+            start_queue->told_of_no_socket = false;
         } else {
-            tell_of_no_socket(departures, errno);
+            tell_of_no_socket(start_queue, errno);
         }
     }
     if (pair[0] < 0 && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
         return error_errno(error, "cannot make the run's socket");
     }
-    departure->far_end = pair[1];
-    open_tracker(departure, pair[0]);
+    queued->far_end = pair[1];
+    open_supervisor_conn(queued, pair[0]);
     return true;
 }
 
-void departure_offer(Departure *departure) {
-    AUTO_CLOSE int standby = fd_take(&departure->standby);
+void queued_start_offer(QueuedStart *queued) {
+    AUTO_CLOSE int standby = fd_take(&queued->standby);
     Error ignored;
-    departure->with_standby |= standby >= 0 && make_connection(departure, &ignored) &&
-                               parcel_send(standby, departure->far_end);
+    queued->with_standby |=
+        standby >= 0 && make_connection(queued, &ignored) && fd_send(standby, queued->far_end);
 }
 
-void departure_join(Departure *departure) {
-    departure_offer(departure);
-    if (departure->with_standby) {
-        departure->departures->parts.departed(departure->owner, NULL);
-    } else if (!departure->is_waiting) {
-        departure->joined = clock_elapsed();
-        departure->is_waiting = true;
-        TAILQ_INSERT_TAIL(&departure->departures->line, departure, in_line);
+void queued_start_join(QueuedStart *queued) {
+    queued_start_offer(queued);
+    if (queued->with_standby) {
+        queued->start_queue->parts.departed(queued->owner, NULL);
+    } else if (!queued->is_waiting) {
+        queued->joined = clock_elapsed();
+        queued->is_waiting = true;
+        TAILQ_INSERT_TAIL(&queued->start_queue->line, queued, in_line);
     }
 }
 
 /* The socket has the new run's name before that can begin, so a later daemon finds it. */
-bool departures_relay(Departures *departures, Tracker *finished, int64_t id) {
-    const Departure *next = TAILQ_FIRST(&departures->line);
+bool start_queue_relay(StartQueue *start_queue, SupervisorConn *finished, int64_t id) {
+    const QueuedStart *next = TAILQ_FIRST(&start_queue->line);
     if (next == NULL || next->id == 0 || next->far_end >= 0 ||
-        !run_socket_pass_on(departures->parts.files, id, next->id)) {
+        !run_socket_pass_on(start_queue->parts.files, id, next->id)) {
         return false;
     }
-    frame_add_first(tracker_outbox(next->tracker), FRAME_NEXT);
-    open_tracker(next, tracker_give_up_connection(finished));
-    burst_note_done(departures->burst, true);
-    departures->parts.departed(next->owner, NULL);
+    frame_add_first(supervisor_conn_outbox(next->conn), FRAME_NEXT);
+    open_supervisor_conn(next, supervisor_conn_give_up_connection(finished));
+    burst_note_done(start_queue->burst, true);
+    start_queue->parts.departed(next->owner, NULL);
     return true;
 }
 
-void departures_note_vacancy(Departures *departures) {
-    burst_note_done(departures->burst, false);
+void start_queue_note_vacancy(StartQueue *start_queue) {
+    burst_note_done(start_queue->burst, false);
 }
 
-void departures_go_on(Departures *departures, bool all) {
-    const DeparturesParts *parts = &departures->parts;
-    for (Departure *next; (next = TAILQ_FIRST(&departures->line)) != NULL;) {
-        if (launchpad_is_backed_up(parts->launchpad) ||
-            (!all && !burst_take_room(departures->burst))) {
+void start_queue_go_on(StartQueue *start_queue, bool all) {
+    const StartQueueParts *parts = &start_queue->parts;
+    for (QueuedStart *next; (next = TAILQ_FIRST(&start_queue->line)) != NULL;) {
+        if (launcher_client_is_backed_up(parts->launcher) ||
+            (!all && !burst_take_room(start_queue->burst))) {
             return;
         }
         Error error;
         const Launch launch = make_connection(next, &error)
-                                  ? launchpad_send(parts->launchpad, next->far_end, &error)
+                                  ? launcher_client_send(parts->launcher, next->far_end, &error)
                                   : LAUNCH_FAILED;
         if (launch != LAUNCH_BACKED_UP) {
             parts->departed(next->owner, launch == LAUNCH_FAILED ? &error : NULL);
         }
     }
-    burst_end(departures->burst);
+    burst_end(start_queue->burst);
 }
 
-bool departures_are_waiting(const Departures *departures) {
-    return !TAILQ_EMPTY(&departures->line);
+bool start_queue_are_waiting(const StartQueue *start_queue) {
+    return !TAILQ_EMPTY(&start_queue->line);
 }
 
-bool departures_are_held(const Departures *departures) {
-    return burst_is_holding(departures->burst);
+bool start_queue_are_held(const StartQueue *start_queue) {
+    return burst_is_holding(start_queue->burst);
 }

@@ -6,47 +6,47 @@
 #include "daemon/runs/run_files.h"
 #include "daemon/runs/supervisor_conn.h"
 
-typedef struct Departures Departures;
+typedef struct StartQueue StartQueue;
 /* One run, until a supervisor has it. */
-typedef struct Departure Departure;
+typedef struct QueuedStart QueuedStart;
 
-typedef struct DeparturesParts {
+typedef struct StartQueueParts {
     Loop *loop;
-    Newsroom *news;
-    Launchpad *launchpad;
+    Bus *notification;
+    LauncherClient *launcher;
     RunFiles *files;
     bool state_is_on_disk;
     /* It has left; or with an error, it cannot. The owner frees the departure. */
     void (*departed)(void *owner, const Error *error);
     bool (*is_waited_for)(void *owner); /* by a client */
-    void (*wake)(void *context);        /* it is time for departures_go_on */
+    void (*wake)(void *context);        /* it is time for start_queue_go_on */
     void *context;
-} DeparturesParts;
+} StartQueueParts;
 
-Departures *departures_new(const DeparturesParts *parts);
-void departures_free(Departures *departures);
+StartQueue *start_queue_new(const StartQueueParts *parts);
+void start_queue_free(StartQueue *start_queue);
 
 /* The tracker has the spec in its outbox, and will be opened. An id of 0 is for hooks alone, which
  * no later daemon looks for. It takes the standby's socket, which may be -1. */
-Departure *departure_new(Departures *departures, Tracker *tracker, int64_t id, int standby,
-                         void *owner);
+QueuedStart *queued_start_new(StartQueue *start_queue, SupervisorConn *conn, int64_t id,
+                              int standby, void *owner);
 /* Takes NULL, and leaves NULL. */
-void departure_free(Departure **departure);
+void queued_start_free(QueuedStart **queued);
 
 /* Once its record has been committed: gives the run to its standby, if it has one. */
-void departure_offer(Departure *departure);
+void queued_start_offer(QueuedStart *queued);
 /* Does that too, or else has it wait its turn. It may depart at once. */
-void departure_join(Departure *departure);
+void queued_start_join(QueuedStart *queued);
 
 /* For a supervisor whose result has been committed, and that has offered to go on. If this is true,
  * it has its receipt and the next run, which has taken over the socket and the connection. */
-bool departures_relay(Departures *departures, Tracker *finished, int64_t id);
+bool start_queue_relay(StartQueue *start_queue, SupervisorConn *finished, int64_t id);
 /* Any other supervisor has gone. */
-void departures_note_vacancy(Departures *departures);
+void start_queue_note_vacancy(StartQueue *start_queue);
 
 /* Launches as many as the processors can use; or all. */
-void departures_go_on(Departures *departures, bool all);
+void start_queue_go_on(StartQueue *start_queue, bool all);
 
 /* Runs wait their turn. If they are held back as well, `wake` comes in a few milliseconds. */
-bool departures_are_waiting(const Departures *departures);
-bool departures_are_held(const Departures *departures);
+bool start_queue_are_waiting(const StartQueue *start_queue);
+bool start_queue_are_held(const StartQueue *start_queue);

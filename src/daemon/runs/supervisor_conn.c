@@ -15,10 +15,10 @@
 /* Of output, for the log: so few bytes cannot be very many lines. */
 enum { PIECE = 512 };
 
-struct Tracker {
+struct SupervisorConn {
     Loop *loop;
-    Newsroom *news;
-    const TrackerHooks *hooks;
+    Bus *notification;
+    const SupervisorConnHooks *hooks;
     void *owner;
     Record *record;
     Channel channel;
@@ -27,7 +27,7 @@ struct Tracker {
     struct event *resume; /* while reading is put off */
     size_t logged;        /* of the first frame in the inbox, if that is output */
     Buffer line;          /* of output, not yet ended */
-    Ration ration;        /* of the log, for a run whose supervisor passes on everything */
+    TokenBucket bucket;   /* of the log, for a run whose supervisor passes on everything */
     Buffer kept;
     Elapsed patience_ends;
     pid_t group;
@@ -36,235 +36,235 @@ struct Tracker {
     bool may_go_on;
 };
 
-Tracker *tracker_new(Loop *loop, Newsroom *news, const Record *record, const TrackerHooks *hooks,
-                     void *owner) {
-    Tracker *tracker = NEW(Tracker);
-    *tracker = (Tracker){.loop = loop,
-                         .news = news,
-                         .hooks = hooks,
-                         .owner = owner,
-                         .record = record != NULL ? record_copy(record) : NULL,
-                         .channel = {.fd = -1},
-                         .ration = {.unlimited = true},
-                         .ended = record != NULL && record->result != RESULT_NONE};
-    return tracker;
+SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record *record,
+                                    const SupervisorConnHooks *hooks, void *owner) {
+    SupervisorConn *conn = NEW(SupervisorConn);
+    *conn = (SupervisorConn){.loop = loop,
+                             .notification = notification,
+                             .hooks = hooks,
+                             .owner = owner,
+                             .record = record != NULL ? record_copy(record) : NULL,
+                             .channel = {.fd = -1},
+                             .bucket = {.unlimited = true},
+                             .ended = record != NULL && record->result != RESULT_NONE};
+    return conn;
 }
 
-static void disconnect(Tracker *tracker) {
-    event_dispose(tracker->readable);
-    event_dispose(tracker->writable);
-    event_dispose(tracker->resume);
-    tracker->readable = tracker->writable = tracker->resume = NULL;
-    channel_free(&tracker->channel);
-    tracker->logged = 0;
-    tracker->may_go_on = false;
+static void disconnect(SupervisorConn *conn) {
+    event_dispose(conn->readable);
+    event_dispose(conn->writable);
+    event_dispose(conn->resume);
+    conn->readable = conn->writable = conn->resume = NULL;
+    channel_free(&conn->channel);
+    conn->logged = 0;
+    conn->may_go_on = false;
 }
 
-void tracker_free(Tracker *tracker) {
-    disconnect(tracker);
-    buffer_free(&tracker->line);
-    buffer_free(&tracker->kept);
-    free(tracker->record);
-    free(tracker);
+void supervisor_conn_free(SupervisorConn *conn) {
+    disconnect(conn);
+    buffer_free(&conn->line);
+    buffer_free(&conn->kept);
+    free(conn->record);
+    free(conn);
 }
 
-const Record *tracker_record(const Tracker *tracker) {
-    return tracker->record;
+const Record *supervisor_conn_record(const SupervisorConn *conn) {
+    return conn->record;
 }
 
-pid_t tracker_group(const Tracker *tracker) {
-    return tracker->group;
+pid_t supervisor_conn_group(const SupervisorConn *conn) {
+    return conn->group;
 }
 
-Buffer *tracker_outbox(Tracker *tracker) {
-    return &tracker->channel.outbox;
+Buffer *supervisor_conn_outbox(SupervisorConn *conn) {
+    return &conn->channel.outbox;
 }
 
-static void tell(const Tracker *tracker, NewsKind kind, const Frame *frame) {
-    news_tell(tracker->news, (News){.kind = kind,
-                                    .level = kind == NEWS_HOOK_FAILED ? LEVEL_ERROR : LEVEL_INFO,
-                                    .record = tracker->record,
-                                    .text = frame->payload,
-                                    .length = frame->length});
+static void tell(const SupervisorConn *conn, NotificationKind kind, const Frame *frame) {
+    bus_publish(conn->notification,
+                (Notification){.kind = kind,
+                               .level = kind == NOTIFICATION_HOOK_FAILED ? LEVEL_ERROR : LEVEL_INFO,
+                               .record = conn->record,
+                               .text = frame->payload,
+                               .length = frame->length});
 }
 
 /* Returns whether all of it is done. */
-static bool take_some_output(Tracker *tracker, const Frame *frame) {
-    if (tracker->logged == 0 && !tracker->ended) {
-        tell(tracker, NEWS_RUN_OUTPUT, frame);
+static bool take_some_output(SupervisorConn *conn, const Frame *frame) {
+    if (conn->logged == 0 && !conn->ended) {
+        tell(conn, NOTIFICATION_RUN_OUTPUT, frame);
     }
-    const size_t left = frame->length - tracker->logged;
-    const size_t length = tracker->ration.withheld > 0 ? left : MIN(left, (size_t)PIECE);
+    const size_t left = frame->length - conn->logged;
+    const size_t length = conn->bucket.withheld > 0 ? left : MIN(left, (size_t)PIECE);
     AUTO_BUFFER passed = {0};
-    ration_pass(&tracker->ration, frame->payload + tracker->logged, length, false, clock_elapsed(),
-                &passed);
-    lines_tell(tracker->news, tracker->record, &tracker->line, &passed);
-    tracker->logged = length < left ? tracker->logged + length : 0;
+    token_bucket_pass(&conn->bucket, frame->payload + conn->logged, length, false, clock_elapsed(),
+                      &passed);
+    lines_tell(conn->notification, conn->record, &conn->line, &passed);
+    conn->logged = length < left ? conn->logged + length : 0;
     return length == left;
 }
 
-void tracker_end_output(Tracker *tracker) {
+void supervisor_conn_end_output(SupervisorConn *conn) {
     AUTO_BUFFER gap = {0};
-    ration_finish(&tracker->ration, &gap);
-    tracker->ration.unlimited = tracker->ended = true;
-    lines_tell(tracker->news, tracker->record, &tracker->line, &gap);
-    lines_tell_rest(tracker->news, tracker->record, &tracker->line);
+    token_bucket_finish(&conn->bucket, &gap);
+    conn->bucket.unlimited = conn->ended = true;
+    lines_tell(conn->notification, conn->record, &conn->line, &gap);
+    lines_tell_rest(conn->notification, conn->record, &conn->line);
 }
 
-static void take_hello(Tracker *tracker, const Frame *frame) {
-    tracker->record = frame_record(frame);
-    if (tracker->record != NULL) {
-        tracker->ended = tracker->record->result != RESULT_NONE;
-        tracker->hooks->introduced(tracker->owner, tracker->record);
+static void take_hello(SupervisorConn *conn, const Frame *frame) {
+    conn->record = frame_record(frame);
+    if (conn->record != NULL) {
+        conn->ended = conn->record->result != RESULT_NONE;
+        conn->hooks->introduced(conn->owner, conn->record);
     }
 }
 
 /* It is another run's if the last daemon died as it passed the socket on. */
-static void take_result(Tracker *tracker, const Frame *frame) {
+static void take_result(SupervisorConn *conn, const Frame *frame) {
     AUTO_FREE Record *record = frame_record(frame);
     const bool sound =
-        record != NULL && record->result != RESULT_NONE && record->id == tracker->record->id;
-    tracker->hooks->reported(tracker->owner, sound ? record : NULL, &tracker->kept);
-    buffer_free(&tracker->kept);
+        record != NULL && record->result != RESULT_NONE && record->id == conn->record->id;
+    conn->hooks->reported(conn->owner, sound ? record : NULL, &conn->kept);
+    buffer_free(&conn->kept);
 }
 
 /* Returns whether all of it is done. */
-static bool take_frame(Tracker *tracker, const Frame *frame) {
-    if (tracker->record == NULL) {
+static bool take_frame(SupervisorConn *conn, const Frame *frame) {
+    if (conn->record == NULL) {
         if (frame->type == FRAME_HELLO) {
-            take_hello(tracker, frame);
+            take_hello(conn, frame);
         }
     } else if (frame->type == FRAME_OUTPUT) {
-        return take_some_output(tracker, frame);
-    } else if (frame->type == FRAME_SNAPSHOT && !tracker->ended) {
-        tell(tracker, NEWS_RUN_SNAPSHOT, frame);
+        return take_some_output(conn, frame);
+    } else if (frame->type == FRAME_SNAPSHOT && !conn->ended) {
+        tell(conn, NOTIFICATION_RUN_SNAPSHOT, frame);
     } else if (frame->type == FRAME_GROUP && frame->length == sizeof(pid_t)) {
-        memcpy(&tracker->group, frame->payload, sizeof(pid_t));
+        memcpy(&conn->group, frame->payload, sizeof(pid_t));
     } else if (frame->type == FRAME_KEPT) {
-        buffer_set_length(&tracker->kept, 0);
-        buffer_append(&tracker->kept, frame->payload, frame->length);
+        buffer_set_length(&conn->kept, 0);
+        buffer_append(&conn->kept, frame->payload, frame->length);
     } else if (frame->type == FRAME_RESULT) {
-        take_result(tracker, frame);
+        take_result(conn, frame);
     } else if (frame->type == FRAME_FREE) {
-        tracker->may_go_on = true;
+        conn->may_go_on = true;
     } else if (frame->type == FRAME_NOTE) {
-        lines_tell_rest(tracker->news, tracker->record, &tracker->line);
-        tell(tracker, NEWS_HOOK_FAILED, frame);
+        lines_tell_rest(conn->notification, conn->record, &conn->line);
+        tell(conn, NOTIFICATION_HOOK_FAILED, frame);
         AUTO_FREE char *note = text_copy_part(frame->payload, frame->length);
-        tracker->hooks->noted(tracker->owner, note);
+        conn->hooks->noted(conn->owner, note);
     }
     return true;
 }
 
 /* For up to that long. Returns whether it has taken all that are whole. */
-static bool take_frames(Tracker *tracker, Buffer *bytes, Usec longest) {
+static bool take_frames(SupervisorConn *conn, Buffer *bytes, Usec longest) {
     const Usec began = clock_elapsed().since_boot;
     size_t at = 0;
     Frame frame;
     bool more = frame_at(bytes, at, &frame);
     for (bool in_time = true; more && in_time; more = frame_at(bytes, at, &frame)) {
-        at += take_frame(tracker, &frame) ? frame.size : 0;
+        at += take_frame(conn, &frame) ? frame.size : 0;
         in_time = clock_elapsed().since_boot - began < longest;
     }
     buffer_drop_front(bytes, at);
     return !more;
 }
 
-bool tracker_may_go_on(const Tracker *tracker) {
-    return tracker->may_go_on && tracker->channel.outbox.length == 0;
+bool supervisor_conn_may_go_on(const SupervisorConn *conn) {
+    return conn->may_go_on && conn->channel.outbox.length == 0;
 }
 
-int tracker_give_up_connection(Tracker *tracker) {
-    const int fd = fd_take(&tracker->channel.fd);
-    disconnect(tracker);
-    lines_tell_rest(tracker->news, tracker->record, &tracker->line);
+int supervisor_conn_give_up_connection(SupervisorConn *conn) {
+    const int fd = fd_take(&conn->channel.fd);
+    disconnect(conn);
+    lines_tell_rest(conn->notification, conn->record, &conn->line);
     return fd;
 }
 
-void tracker_close(Tracker *tracker, const char *result_path) {
-    disconnect(tracker);
+void supervisor_conn_close(SupervisorConn *conn, const char *result_path) {
+    disconnect(conn);
     AUTO_BUFFER filed = {0};
     if (file_read(result_path, RESULT_FILE_LIMIT, &filed)) {
-        take_frames(tracker, &filed, USEC_INFINITY);
+        take_frames(conn, &filed, USEC_INFINITY);
     }
-    lines_tell_rest(tracker->news, tracker->record, &tracker->line);
+    lines_tell_rest(conn->notification, conn->record, &conn->line);
 }
 
 /* A client that waits for a run sets its pace, like the reader of a pipe. But one that once keeps
  * it waiting too long loses output from then on. */
-static bool is_held_back(Tracker *tracker) {
-    tracker->paced =
-        tracker->paced && clock_elapsed().since_boot < tracker->patience_ends.since_boot;
-    return tracker->paced && tracker->hooks->waiter_is_busy(tracker->owner);
+static bool is_held_back(SupervisorConn *conn) {
+    conn->paced = conn->paced && clock_elapsed().since_boot < conn->patience_ends.since_boot;
+    return conn->paced && conn->hooks->waiter_is_busy(conn->owner);
 }
 
-static void work_through_inbox(Tracker *tracker) {
-    const bool done = take_frames(tracker, &tracker->channel.inbox, LOOP_SLICE);
-    if (done && !is_held_back(tracker)) {
-        event_add(tracker->readable, NULL);
+static void work_through_inbox(SupervisorConn *conn) {
+    const bool done = take_frames(conn, &conn->channel.inbox, LOOP_SLICE);
+    if (done && !is_held_back(conn)) {
+        event_add(conn->readable, NULL);
     } else {
-        event_del(tracker->readable);
-        event_arm(tracker->resume, done ? PACE_INTERVAL : 0);
+        event_del(conn->readable);
+        event_arm(conn->resume, done ? PACE_INTERVAL : 0);
     }
 }
 
-static void on_resume(UNUSED int fd, UNUSED short what, void *tracker) {
-    work_through_inbox(tracker);
+static void on_resume(UNUSED int fd, UNUSED short what, void *conn) {
+    work_through_inbox(conn);
 }
 
 static void on_readable(UNUSED int fd, UNUSED short what, void *context) {
-    Tracker *tracker = context;
-    if (channel_receive(&tracker->channel)) {
-        tracker->patience_ends.since_boot = clock_elapsed().since_boot + WAITER_PATIENCE;
-        work_through_inbox(tracker);
+    SupervisorConn *conn = context;
+    if (channel_receive(&conn->channel)) {
+        conn->patience_ends.since_boot = clock_elapsed().since_boot + WAITER_PATIENCE;
+        work_through_inbox(conn);
     } else {
-        tracker->hooks->gone(tracker->owner);
+        conn->hooks->gone(conn->owner);
     }
 }
 
-void tracker_await_record(Tracker *tracker, Elapsed deadline) {
-    while (tracker->record == NULL && tracker->channel.fd >= 0) {
+void supervisor_conn_await_record(SupervisorConn *conn, Elapsed deadline) {
+    while (conn->record == NULL && conn->channel.fd >= 0) {
         const Usec left = MAX(deadline.since_boot - clock_elapsed().since_boot, 0);
-        if (!fd_is_readable_within(tracker->channel.fd, (int)(left / USEC_PER_MSEC))) {
+        if (!fd_is_readable_within(conn->channel.fd, (int)(left / USEC_PER_MSEC))) {
             return;
         }
-        on_readable(tracker->channel.fd, EV_READ, tracker);
+        on_readable(conn->channel.fd, EV_READ, conn);
     }
 }
 
 /* A supervisor that is gone may still have said something, so only reading ends the connection. */
-static void flush(Tracker *tracker) {
-    if (!channel_send(&tracker->channel) || tracker->channel.outbox.length == 0) {
-        buffer_free(&tracker->channel.outbox);
-        tracker->channel.sent = 0;
+static void flush(SupervisorConn *conn) {
+    if (!channel_send(&conn->channel) || conn->channel.outbox.length == 0) {
+        buffer_free(&conn->channel.outbox);
+        conn->channel.sent = 0;
     } else {
-        event_add(tracker->writable, NULL);
+        event_add(conn->writable, NULL);
     }
 }
 
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
-    Tracker *tracker = context;
-    flush(tracker);
-    tracker->hooks->sent(tracker->owner);
+    SupervisorConn *conn = context;
+    flush(conn);
+    conn->hooks->sent(conn->owner);
 }
 
-void tracker_send(Tracker *tracker, FrameType type, const char *text) {
-    frame_add(&tracker->channel.outbox, type, text, strlen(text));
-    if (tracker->channel.fd >= 0) {
-        flush(tracker);
+void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text) {
+    frame_add(&conn->channel.outbox, type, text, strlen(text));
+    if (conn->channel.fd >= 0) {
+        flush(conn);
     }
 }
 
-void tracker_open(Tracker *tracker, int fd, bool waited_for) {
-    tracker->paced = waited_for;
-    tracker->ration.unlimited = !waited_for;
+void supervisor_conn_open(SupervisorConn *conn, int fd, bool waited_for) {
+    conn->paced = waited_for;
+    conn->bucket.unlimited = !waited_for;
     if (waited_for) {
-        tracker_send(tracker, FRAME_WAITED_FOR, "");
+        supervisor_conn_send(conn, FRAME_WAITED_FOR, "");
     }
-    tracker->channel.fd = fd;
-    tracker->readable = loop_event(tracker->loop, fd, EV_READ | EV_PERSIST, on_readable, tracker);
-    tracker->writable = loop_event(tracker->loop, fd, EV_WRITE, on_writable, tracker);
-    tracker->resume = loop_timer(tracker->loop, on_resume, tracker);
-    event_add(tracker->readable, NULL);
-    flush(tracker);
+    conn->channel.fd = fd;
+    conn->readable = loop_event(conn->loop, fd, EV_READ | EV_PERSIST, on_readable, conn);
+    conn->writable = loop_event(conn->loop, fd, EV_WRITE, on_writable, conn);
+    conn->resume = loop_timer(conn->loop, on_resume, conn);
+    event_add(conn->readable, NULL);
+    flush(conn);
 }

@@ -6,48 +6,49 @@
 #include "daemon/loop/notification.h"
 #include "protocol/frame.h"
 
-typedef struct Tracker Tracker;
+typedef struct SupervisorConn SupervisorConn;
 
-typedef struct TrackerHooks {
+typedef struct SupervisorConnHooks {
     /* A supervisor whose record was not known has given it. */
     void (*introduced)(void *owner, const Record *record);
     /* It now waits for FRAME_SAVED. `record` is NULL if the result makes no sense. */
     void (*reported)(void *owner, const Record *record, const Buffer *output);
     void (*noted)(void *owner, const char *note); /* of trouble that no result tells of */
-    /* The connection has ended. The owner calls tracker_close, and may not free the tracker yet. */
+    /* The connection has ended. The owner calls supervisor_conn_close, and may not free the tracker
+     * yet. */
     void (*gone)(void *owner);
     void (*sent)(void *owner); /* more of what had to wait */
     bool (*waiter_is_busy)(void *owner);
-} TrackerHooks;
+} SupervisorConnHooks;
 
 /* It copies the record, which is NULL if not known, and borrows the hooks. */
-Tracker *tracker_new(Loop *loop, Newsroom *news, const Record *record, const TrackerHooks *hooks,
-                     void *owner);
-void tracker_free(Tracker *tracker);
+SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record *record,
+                                    const SupervisorConnHooks *hooks, void *owner);
+void supervisor_conn_free(SupervisorConn *conn);
 
 /* As the run began; NULL until that is known. */
-const Record *tracker_record(const Tracker *tracker);
+const Record *supervisor_conn_record(const SupervisorConn *conn);
 
 /* The process group that the supervisor has started; or 0. */
-pid_t tracker_group(const Tracker *tracker);
+pid_t supervisor_conn_group(const SupervisorConn *conn);
 
 /* Frames wait here until there is a connection. */
-Buffer *tracker_outbox(Tracker *tracker);
-void tracker_send(Tracker *tracker, FrameType type, const char *text);
+Buffer *supervisor_conn_outbox(SupervisorConn *conn);
+void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text);
 
 /* Takes the descriptor. A client that waits for the run gets all its output, and sets its pace. */
-void tracker_open(Tracker *tracker, int fd, bool waited_for);
+void supervisor_conn_open(SupervisorConn *conn, int fd, bool waited_for);
 
 /* Blocks until the record is known, the supervisor is gone or the deadline has come. */
-void tracker_await_record(Tracker *tracker, Elapsed deadline);
+void supervisor_conn_await_record(SupervisorConn *conn, Elapsed deadline);
 
 /* Whether the supervisor has said all, and would take another run on the same connection. */
-bool tracker_may_go_on(const Tracker *tracker);
+bool supervisor_conn_may_go_on(const SupervisorConn *conn);
 /* Then, for that run's tracker. */
-int tracker_give_up_connection(Tracker *tracker);
+int supervisor_conn_give_up_connection(SupervisorConn *conn);
 
 /* Ends the connection, and takes in what the supervisor left in that file. */
-void tracker_close(Tracker *tracker, const char *result_path);
+void supervisor_conn_close(SupervisorConn *conn, const char *result_path);
 
 /* Tells what is left of the run's output. What follows is its hooks'. */
-void tracker_end_output(Tracker *tracker);
+void supervisor_conn_end_output(SupervisorConn *conn);

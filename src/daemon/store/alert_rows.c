@@ -3,19 +3,19 @@
 #include "base/text.h"
 #include "daemon/store/database.h"
 
-/* The columns of `letters` after the id, in order. */
+/* The columns of `alerts` after the id, in order. */
 static const size_t TEXTS[] = {
-    offsetof(Letter, job),    offsetof(Letter, channel), offsetof(Letter, address),
-    offsetof(Letter, user),   offsetof(Letter, reason),  offsetof(Letter, output),
-    offsetof(Letter, signal), offsetof(Letter, run),
+    offsetof(Alert, job),    offsetof(Alert, channel), offsetof(Alert, address),
+    offsetof(Alert, user),   offsetof(Alert, reason),  offsetof(Alert, output),
+    offsetof(Alert, signal), offsetof(Alert, run),
 };
 
-static const char **text_at(Letter *letter, size_t index) {
-    return (const char **)((char *)letter + TEXTS[index]);
+static const char **text_at(Alert *alert, size_t index) {
+    return (const char **)((char *)alert + TEXTS[index]);
 }
 
-size_t letter_text_size(const Letter *letter) {
-    Letter copy = *letter;
+size_t alert_text_size(const Alert *alert) {
+    Alert copy = *alert;
     size_t size = 0;
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         size += text_size(*text_at(&copy, i));
@@ -23,8 +23,8 @@ size_t letter_text_size(const Letter *letter) {
     return size;
 }
 
-Letter letter_place(const Letter *letter, char *room) {
-    Letter copy = *letter;
+Alert alert_place(const Alert *alert, char *room) {
+    Alert copy = *alert;
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         *text_at(&copy, i) = text_place(&room, *text_at(&copy, i));
     }
@@ -37,15 +37,14 @@ static Query begin_write(Store *store, Statement statement) {
     return store_begin(store) ? query_begin(database, statement) : (Query){.database = database};
 }
 
-void store_save_letter(Store *store, const Letter *letter, const Setback *setback,
-                       const char *error) {
-    Letter copy = *letter;
-    const Setback kept = setback != NULL ? *setback : (Setback){0};
-    const int64_t numbers[] = {letter->posted,   letter->since,  letter->changes, letter->health,
-                               letter->previous, letter->as_job, kept.failures,   kept.tried,
-                               kept.due,         kept.not_before};
-    AUTO_QUERY query = begin_write(store, SQL_PUT_LETTER);
-    query_bind_number(&query, letter->id);
+void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, const char *error) {
+    Alert copy = *alert;
+    const Backoff kept = backoff != NULL ? *backoff : (Backoff){0};
+    const int64_t numbers[] = {alert->posted,   alert->since,   alert->changes, alert->health,
+                               alert->previous, alert->as_job,  kept.failures,  kept.tried,
+                               kept.due,        kept.not_before};
+    AUTO_QUERY query = begin_write(store, SQL_PUT_ALERT);
+    query_bind_number(&query, alert->id);
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         query_bind_text(&query, *text_at(&copy, i));
     }
@@ -53,12 +52,12 @@ void store_save_letter(Store *store, const Letter *letter, const Setback *setbac
         query_bind_number(&query, numbers[i]);
     }
     query_bind_text(&query, error);
-    query_bind_number(&query, letter->owner);
+    query_bind_number(&query, alert->owner);
     query_step(&query);
 }
 
-void store_remove_letter(Store *store, int64_t id) {
-    AUTO_QUERY query = begin_write(store, SQL_REMOVE_LETTER);
+void store_remove_alert(Store *store, int64_t id) {
+    AUTO_QUERY query = begin_write(store, SQL_REMOVE_ALERT);
     query_bind_number(&query, id);
     query_step(&query);
 }
@@ -68,55 +67,56 @@ static Health query_health(Query *query) {
     return number >= 0 && number < HEALTH_COUNT ? (Health)number : HEALTH_BROKEN;
 }
 
-void store_each_letter(Store *store, LetterVisitor *visit, void *context) {
-    AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_LETTERS);
+void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
+    AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_ALERTS);
     while (query_step(&query)) {
-        Letter letter = {.id = query_number(&query)};
+        Alert alert = {.id = query_number(&query)};
         for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
-            *text_at(&letter, i) = query_text(&query);
+            *text_at(&alert, i) = query_text(&query);
         }
-        letter.posted = query_number(&query);
-        letter.since = query_number(&query);
-        letter.changes = query_number(&query);
-        letter.health = query_health(&query);
-        letter.previous = query_health(&query);
-        letter.as_job = query_number(&query) != 0;
-        Setback setback = {.failures = query_number(&query)};
-        setback.tried = query_number(&query);
-        setback.due = query_number(&query);
-        setback.not_before = query_number(&query);
+        alert.posted = query_number(&query);
+        alert.since = query_number(&query);
+        alert.changes = query_number(&query);
+        alert.health = query_health(&query);
+        alert.previous = query_health(&query);
+        alert.as_job = query_number(&query) != 0;
+        Backoff backoff = {.failures = query_number(&query)};
+        backoff.tried = query_number(&query);
+        backoff.due = query_number(&query);
+        backoff.not_before = query_number(&query);
         const char *error = query_text(&query);
-        letter.owner = (uid_t)query_number(&query);
-        visit(context, &letter, &setback, error);
+        alert.owner = (uid_t)query_number(&query);
+        visit(context, &alert, &backoff, error);
     }
 }
 
-void store_save_told(Store *store, const Told *told) {
-    AUTO_QUERY query = begin_write(store, SQL_PUT_TOLD);
-    query_bind_text(&query, told->job);
-    query_bind_number(&query, told->health);
-    query_bind_number(&query, told->when);
+void store_save_last_alert(Store *store, const LastAlert *last_alert) {
+    AUTO_QUERY query = begin_write(store, SQL_PUT_LAST_ALERT);
+    query_bind_text(&query, last_alert->job);
+    query_bind_number(&query, last_alert->health);
+    query_bind_number(&query, last_alert->when);
     query_step(&query);
 }
 
-void store_remove_told(Store *store, const char *job) {
-    AUTO_QUERY query = begin_write(store, SQL_REMOVE_TOLD);
+void store_remove_last_alert(Store *store, const char *job) {
+    AUTO_QUERY query = begin_write(store, SQL_REMOVE_LAST_ALERT);
     query_bind_text(&query, job);
     query_step(&query);
 }
 
-void store_each_told(Store *store, void (*visit)(void *context, const Told *told), void *context) {
-    AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_TOLD);
+void store_each_last_alert(Store *store, void (*visit)(void *context, const LastAlert *last_alert),
+                           void *context) {
+    AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_LAST_ALERTS);
     while (query_step(&query)) {
-        Told told = {.job = query_text(&query)};
-        told.health = query_health(&query);
-        told.when = query_number(&query);
-        visit(context, &told);
+        LastAlert last_alert = {.job = query_text(&query)};
+        last_alert.health = query_health(&query);
+        last_alert.when = query_number(&query);
+        visit(context, &last_alert);
     }
 }
 
 void store_clear_alerts(Store *store) {
-    static const Statement CLEARINGS[] = {SQL_CLEAR_LETTERS, SQL_CLEAR_TOLD};
+    static const Statement CLEARINGS[] = {SQL_CLEAR_ALERTS, SQL_CLEAR_LAST_ALERTS};
     for (size_t i = 0; i < COUNT_OF(CLEARINGS); i++) {
         AUTO_QUERY query = begin_write(store, CLEARINGS[i]);
         query_step(&query);

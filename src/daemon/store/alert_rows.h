@@ -9,7 +9,7 @@
 #include "jobs/model/health.h"
 
 /* One alert or ping for one address. Its texts are borrowed. */
-typedef struct Letter {
+typedef struct Alert {
     int64_t id; /* rises, and is never used again */
     const char *job;
     const char *channel; /* by its key */
@@ -27,42 +27,42 @@ typedef struct Letter {
     Health previous; /* the same in a reminder */
     bool as_job;     /* it goes out as the job's user, and not the daemon's */
     bool is_test;    /* which is never stored */
-} Letter;
+} Alert;
 
 #define PING_START "start"
 
 /* The room that its texts need, and the same letter with copies of them in that room. */
-size_t letter_text_size(const Letter *letter);
-Letter letter_place(const Letter *letter, char *room);
+size_t alert_text_size(const Alert *alert);
+Alert alert_place(const Alert *alert, char *room);
 
 /* The attempts at an address since the last that worked. */
-typedef struct Setback {
+typedef struct Backoff {
     int64_t failures; /* the rest counts only if there are any */
     Instant tried;
     Instant due;
     Instant not_before; /* by the server's Retry-After */
-} Setback;
+} Backoff;
 
 /* The first letter for an address carries its setback and error; the others have NULL for both. */
-void store_save_letter(Store *store, const Letter *letter, const Setback *setback,
-                       const char *error);
-void store_remove_letter(Store *store, int64_t id);
+void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, const char *error);
+void store_remove_alert(Store *store, int64_t id);
 
-typedef void LetterVisitor(void *context, const Letter *letter, const Setback *setback,
-                           const char *error);
+typedef void AlertVisitor(void *context, const Alert *alert, const Backoff *backoff,
+                          const char *error);
 
 /* By rising id. */
-void store_each_letter(Store *store, LetterVisitor *visit, void *context);
+void store_each_alert(Store *store, AlertVisitor *visit, void *context);
 
-typedef struct Told {
+typedef struct LastAlert {
     const char *job;
     Health health;
     Instant when;
-} Told;
+} LastAlert;
 
-void store_save_told(Store *store, const Told *told);
-void store_remove_told(Store *store, const char *job);
-void store_each_told(Store *store, void (*visit)(void *context, const Told *told), void *context);
+void store_save_last_alert(Store *store, const LastAlert *last_alert);
+void store_remove_last_alert(Store *store, const char *job);
+void store_each_last_alert(Store *store, void (*visit)(void *context, const LastAlert *last_alert),
+                           void *context);
 
 /* Removes every letter, and all that was told. */
 void store_clear_alerts(Store *store);

@@ -18,9 +18,10 @@ static const char *const STATEMENTS[SQL_COUNT] = {
                     " coalesce((SELECT value FROM facts WHERE name = 'last id'), 0))",
     [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
-    [SQL_GET_MARKS] = "SELECT * FROM jobs WHERE name = ?",
-    [SQL_PUT_MARKS] = "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
-                      " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_GET_JOB_STATE] = "SELECT * FROM jobs WHERE name = ?",
+    [SQL_PUT_JOB_STATE] =
+        "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
+        " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
     [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",
@@ -57,16 +58,15 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_DISOWN_OUTPUT] = "DELETE FROM owned_outputs WHERE id = ?",
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-    [SQL_PUT_LETTER] =
-        "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-        " ?, ?, ?, ?, ?)",
-    [SQL_REMOVE_LETTER] = "DELETE FROM letters WHERE id = ?",
-    [SQL_LIST_LETTERS] = "SELECT * FROM letters ORDER BY id",
-    [SQL_CLEAR_LETTERS] = "DELETE FROM letters",
-    [SQL_PUT_TOLD] = "REPLACE INTO told VALUES (?, ?, ?)",
-    [SQL_REMOVE_TOLD] = "DELETE FROM told WHERE job = ?",
-    [SQL_LIST_TOLD] = "SELECT * FROM told",
-    [SQL_CLEAR_TOLD] = "DELETE FROM told",
+    [SQL_PUT_ALERT] = "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+                      " ?, ?, ?, ?, ?)",
+    [SQL_REMOVE_ALERT] = "DELETE FROM letters WHERE id = ?",
+    [SQL_LIST_ALERTS] = "SELECT * FROM letters ORDER BY id",
+    [SQL_CLEAR_ALERTS] = "DELETE FROM letters",
+    [SQL_PUT_LAST_ALERT] = "REPLACE INTO told VALUES (?, ?, ?)",
+    [SQL_REMOVE_LAST_ALERT] = "DELETE FROM told WHERE job = ?",
+    [SQL_LIST_LAST_ALERTS] = "SELECT * FROM told",
+    [SQL_CLEAR_LAST_ALERTS] = "DELETE FROM told",
 };
 
 static bool check(Database *database, int code) {

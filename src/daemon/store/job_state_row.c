@@ -15,24 +15,24 @@ enum { START, END, RANDOM, DUE, ATTEMPT, STAGE, TRIGGER, PENDING_NUMBERS };
 static const struct {
     size_t offset;
     bool is_instant;
-} PAST_NUMBERS[] = {
-    {offsetof(Past, paused_until), true},
-    {offsetof(Past, first_loaded), true},
-    {offsetof(Past, last_success), true},
-    {offsetof(Past, missed), true},
-    {offsetof(Past, rests_from), true},
-    {offsetof(Past, failures), false},
-    {offsetof(Past, failed_run), false},
-    {offsetof(Past, skips), false},
-    {offsetof(Past, results), false},
-    {offsetof(Past, succeeded), false},
-    {offsetof(Past, follows_from), false},
-    {offsetof(Past, after_print), false},
-    {offsetof(Past, awaits_boot), false},
-    {offsetof(Past, settled.day), true},
-    {offsetof(Past, settled.origin_before), true},
-    {offsetof(Past, settled.origin), true},
-    {offsetof(Past, planned), true},
+} RUN_STATS_NUMBERS[] = {
+    {offsetof(RunStats, paused_until), true},
+    {offsetof(RunStats, first_loaded), true},
+    {offsetof(RunStats, last_success), true},
+    {offsetof(RunStats, missed), true},
+    {offsetof(RunStats, rests_from), true},
+    {offsetof(RunStats, failures), false},
+    {offsetof(RunStats, failed_run), false},
+    {offsetof(RunStats, skips), false},
+    {offsetof(RunStats, results), false},
+    {offsetof(RunStats, succeeded), false},
+    {offsetof(RunStats, follows_from), false},
+    {offsetof(RunStats, after_print), false},
+    {offsetof(RunStats, awaits_boot), false},
+    {offsetof(RunStats, settled.day), true},
+    {offsetof(RunStats, settled.origin_before), true},
+    {offsetof(RunStats, settled.origin), true},
+    {offsetof(RunStats, planned), true},
 };
 
 static bool decode_pending(const char *bytes, Pending *pending) {
@@ -65,7 +65,7 @@ static void encode_pending(Buffer *out, const Pending *pending) {
     }
 }
 
-static bool read_pending(Query *query, Marks *marks) {
+static bool read_pending(Query *query, JobState *marks) {
     AUTO_BUFFER bytes = {0};
     query_bytes(query, &bytes);
     const size_t size = PENDING_NUMBERS * sizeof(int64_t);
@@ -73,7 +73,7 @@ static bool read_pending(Query *query, Marks *marks) {
     for (size_t at = 0; sane && at < bytes.length; at += size) {
         Pending pending = {0};
         sane = decode_pending(bytes.data + at, &pending);
-        marks_add_pending(marks, pending);
+        job_state_add_pending(marks, pending);
     }
     return sane;
 }
@@ -84,12 +84,12 @@ static bool read_instant(Query *query, Instant *instant) {
 }
 
 /* The failure is borrowed from the row. */
-static bool read_past(Query *query, Past *past) {
+static bool read_run_stats(Query *query, RunStats *past) {
     bool sane = true;
-    for (size_t i = 0; i < COUNT_OF(PAST_NUMBERS); i++) {
-        int64_t *number = (int64_t *)((char *)past + PAST_NUMBERS[i].offset);
+    for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
+        int64_t *number = (int64_t *)((char *)past + RUN_STATS_NUMBERS[i].offset);
         *number = query_number(query);
-        if (PAST_NUMBERS[i].is_instant) {
+        if (RUN_STATS_NUMBERS[i].is_instant) {
             sane = sane && rows_is_sane(*number);
         } else {
             *number = *number == INT64_MIN ? 0 : *number;
@@ -107,7 +107,7 @@ static bool read_past(Query *query, Past *past) {
            MAX(past->succeeded, past->follows_from) < 2 * INSTANT_MAX;
 }
 
-static bool awaits_retry(const Marks *marks, const Record *record) {
+static bool awaits_retry(const JobState *marks, const Record *record) {
     for (size_t i = 0; i < marks->pending_count; i++) {
         if (marks->pending[i].event.start == record->scheduled &&
             marks->pending[i].attempt > record->attempt) {
@@ -118,7 +118,7 @@ static bool awaits_retry(const Marks *marks, const Record *record) {
 }
 
 /* Version 1 kept no past, but its history tells most of it. */
-static void replay_history(Database *database, const char *job, Marks *marks) {
+static void replay_history(Database *database, const char *job, JobState *marks) {
     marks->health = marks->paused ? HEALTH_OFF : HEALTH_OK;
     marks->health_since = marks->since;
     Record *records[MOST_REPLAYED];
@@ -130,30 +130,30 @@ static void replay_history(Database *database, const char *job, Marks *marks) {
     if (count == 0) {
         return;
     }
-    Past *past = marks_edit_past(marks);
+    RunStats *past = job_state_edit_stats(marks);
     for (size_t i = count; i-- > 0; free(records[i])) {
         bool retried = awaits_retry(marks, records[i]);
         for (size_t later = 0; later < i; later++) {
             retried |= records[later]->scheduled == records[i]->scheduled &&
                        records[later]->attempt > records[i]->attempt;
         }
-        past_note(past, records[i], retried);
+        run_stats_note(past, records[i], retried);
     }
     const Tally tally = rows_get_tally(database, job);
     past->last_success = rows_is_sane(tally.last_success) ? tally.last_success : INSTANT_NONE;
 }
 
-Marks marks_row_get(Database *database, const char *job, Instant *absent_since) {
+JobState job_state_row_get(Database *database, const char *job, Instant *absent_since) {
     *absent_since = INSTANT_NONE;
-    Marks marks = marks_blank();
-    AUTO_QUERY query = query_begin(database, SQL_GET_MARKS);
+    JobState marks = job_state_blank();
+    AUTO_QUERY query = query_begin(database, SQL_GET_JOB_STATE);
     query_bind_text(&query, job);
     if (!query_step(&query)) {
         return marks;
     }
     query.column++; /* its name */
     marks.fingerprint = (uint64_t)query_number(&query);
-    Past past = PAST_BLANK;
+    RunStats past = RUN_STATS_BLANK;
     Instant *const instants[] = {&marks.since, &marks.seen, &marks.last_run, &past.before_leap,
                                  &past.dropped};
     bool sane = true;
@@ -164,17 +164,17 @@ Marks marks_row_get(Database *database, const char *job, Instant *absent_since) 
     sane = sane && read_pending(&query, &marks);
     *absent_since = query_number(&query);
     const int64_t health = query_number(&query);
-    sane = sane && read_instant(&query, &marks.health_since) && read_past(&query, &past) &&
+    sane = sane && read_instant(&query, &marks.health_since) && read_run_stats(&query, &past) &&
            (health == INT64_MIN || (health >= 0 && health < HEALTH_COUNT)) &&
            (marks.fingerprint == 0 || marks.since != INSTANT_NONE);
     if (!sane) {
-        marks_clear(&marks);
+        job_state_clear(&marks);
         rows_mark_damaged(database, "jobs");
         return marks;
     }
     if (past.first_loaded != INSTANT_NONE || past.before_leap != INSTANT_NONE ||
         past.dropped != INSTANT_NONE) {
-        marks.past = past_copy(&past);
+        marks.past = run_stats_copy(&past);
     }
     if (health == INT64_MIN) {
         replay_history(database, job, &marks);
@@ -184,9 +184,10 @@ Marks marks_row_get(Database *database, const char *job, Instant *absent_since) 
     return marks;
 }
 
-static void bind_past(Query *query, const Past *past, Buffer *durations) {
-    for (size_t i = 0; i < COUNT_OF(PAST_NUMBERS); i++) {
-        query_bind_number(query, *(const int64_t *)((const char *)past + PAST_NUMBERS[i].offset));
+static void bind_run_stats(Query *query, const RunStats *past, Buffer *durations) {
+    for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
+        query_bind_number(query,
+                          *(const int64_t *)((const char *)past + RUN_STATS_NUMBERS[i].offset));
     }
     query_bind_text(query, past->failure);
     for (size_t i = 0; i < MOST_DURATIONS && past->durations[i] > 0; i++) {
@@ -196,14 +197,14 @@ static void bind_past(Query *query, const Past *past, Buffer *durations) {
     query_bind_bytes(query, durations);
 }
 
-void marks_row_put(Database *database, const char *job, const Marks *marks) {
+void job_state_row_put(Database *database, const char *job, const JobState *marks) {
     AUTO_BUFFER pending = {0};
     AUTO_BUFFER durations = {0};
     for (size_t i = 0; i < marks->pending_count; i++) {
         encode_pending(&pending, &marks->pending[i]);
     }
-    const Past *past = marks_past(marks);
-    AUTO_QUERY query = query_begin(database, SQL_PUT_MARKS);
+    const RunStats *past = job_state_stats(marks);
+    AUTO_QUERY query = query_begin(database, SQL_PUT_JOB_STATE);
     query_bind_text(&query, job);
     const int64_t numbers[] = {
         (int64_t)marks->fingerprint, marks->since,  marks->seen,  marks->last_run,
@@ -215,7 +216,7 @@ void marks_row_put(Database *database, const char *job, const Marks *marks) {
     query_bind_number(&query, marks->health);
     query_bind_number(&query, marks->health_since);
     if (marks->past != NULL) {
-        bind_past(&query, past, &durations);
+        bind_run_stats(&query, past, &durations);
     }
     query_step(&query);
 }

@@ -5,5 +5,5 @@
 #include "daemon/store/database.h"
 
 /* Blank for an unknown job. The caller owns them. */
-Marks marks_row_get(Database *database, const char *job, Instant *absent_since);
-void marks_row_put(Database *database, const char *job, const Marks *marks);
+JobState job_state_row_get(Database *database, const char *job, Instant *absent_since);
+void job_state_row_put(Database *database, const char *job, const JobState *marks);

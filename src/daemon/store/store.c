@@ -247,11 +247,11 @@ static void set_absent(Store *store, const char *job, Instant since) {
     }
 }
 
-Marks store_load_marks(Store *store, const char *job, Instant now) {
+JobState store_load_job_state(Store *store, const char *job, Instant now) {
     store_begin(store);
     Instant absent_since;
     const uint64_t failures = store->database.failures;
-    Marks marks = marks_row_get(&store->database, job, &absent_since);
+    JobState marks = job_state_row_get(&store->database, job, &absent_since);
     store->misread |= store->database.failures != failures && !store->database.damaged;
     if (absent_since != INSTANT_NONE) {
         marks.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : marks.fingerprint;
@@ -264,9 +264,9 @@ bool store_is_misread(const Store *store) {
     return store->misread;
 }
 
-void store_save_marks(Store *store, const char *job, const Marks *marks) {
+void store_save_job_state(Store *store, const char *job, const JobState *marks) {
     if (store_begin(store)) {
-        marks_row_put(&store->database, job, marks);
+        job_state_row_put(&store->database, job, marks);
     }
 }
 

@@ -46,11 +46,11 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted);
 
 /* Blank for an unknown job, and as for a removed one if it has been absent. The caller owns them.
  */
-Marks store_load_marks(Store *store, const char *job, Instant now);
+JobState store_load_job_state(Store *store, const char *job, Instant now);
 /* Some job's marks are there but could not be read, so its blank ones must not be acted on. Nothing
  * is written from then on, and store_error says why. */
 bool store_is_misread(const Store *store);
-void store_save_marks(Store *store, const char *job, const Marks *marks);
+void store_save_job_state(Store *store, const char *job, const JobState *marks);
 
 /* A run as it starts, or any entry as it ends. `output` may be NULL. */
 void store_save_record(Store *store, const Record *record, const Buffer *output);

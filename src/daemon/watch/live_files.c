@@ -17,19 +17,19 @@
 enum { REST_PER_POLL = 20, /* times as long as the last look took */ STOP_PATIENCE_MSEC = 1000 };
 
 struct LiveFiles {
-    Errand errand;
+    WorkItem item;
     LiveFilesParts parts;
     Worker *worker;
     PathWatch *watch;
     struct event *timer;
     const Config *config;
-    Look look;
+    Rescan rescan;
     bool is_busy; /* from the start of a look until it is cleared up */
     uint64_t begun;
     uint64_t finished;
 
     /* For the next look. */
-    Wishes wishes;
+    RescanRequest request;
     bool is_due;
     bool gathering;
     Elapsed latest_look; /* while gathering */
@@ -38,15 +38,15 @@ struct LiveFiles {
     bool told_of_polling;
 };
 
-static void take_look(Errand *errand) {
-    look_take(&((LiveFiles *)errand)->look);
+static void take_look(WorkItem *item) {
+    rescan_run(&((LiveFiles *)item)->rescan);
 }
 
-static void hand_over_look(Errand *errand, bool abandoned) {
-    LiveFiles *live = (LiveFiles *)errand;
+static void hand_over_look(WorkItem *item, bool abandoned) {
+    LiveFiles *live = (LiveFiles *)item;
     if (!abandoned) {
-        live->config = live->look.config;
-        live->parts.looked(live->parts.context, &live->look);
+        live->config = live->rescan.config;
+        live->parts.looked(live->parts.context, &live->rescan);
     }
 }
 
@@ -59,17 +59,17 @@ static void look_now(LiveFiles *live) {
     live->begun++;
     live->gathering = false;
     event_del(live->timer);
-    live->look = (Look){.tools = live->parts.tools,
-                        .watch = live->watch,
-                        .wishes = live->wishes,
-                        .config = live->config};
-    live->wishes = wishes_make();
-    if (live->look.wishes.reload) {
-        news_tell(live->parts.news, (News){.kind = NEWS_RELOADING});
+    live->rescan = (Rescan){.tools = live->parts.tools,
+                            .watch = live->watch,
+                            .request = live->request,
+                            .config = live->config};
+    live->request = rescan_request_make();
+    if (live->rescan.request.reload) {
+        bus_publish(live->parts.notification, (Notification){.kind = NOTIFICATION_RELOADING});
     }
     path_watch_open(live->watch);
-    live->errand = (Errand){.work = take_look, .done = hand_over_look};
-    worker_send(live->worker, &live->errand);
+    live->item = (WorkItem){.work = take_look, .done = hand_over_look};
+    worker_send(live->worker, &live->item);
 }
 
 static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
@@ -78,7 +78,7 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
 
 static void look_soon(LiveFiles *live) {
     const Usec now = clock_elapsed().since_boot;
-    live->wishes.prompted = true;
+    live->request.prompted = true;
     if (!live->gathering) {
         live->gathering = true;
         live->latest_look.since_boot = now + LONGEST_DELAY;
@@ -90,7 +90,7 @@ static void look_soon(LiveFiles *live) {
 
 static void on_path_changed(void *context, unsigned concerns) {
     LiveFiles *live = context;
-    live->wishes.concerns |= concerns;
+    live->request.concerns |= concerns;
     look_soon(live);
 }
 
@@ -103,7 +103,7 @@ static void on_file_changed(void *context, const char *name, bool writing) {
                   source_rules(kind)->judge_name(name, &unused) != NAME_LITTER;
     }
     if (matters) {
-        wishes_notice(&live->wishes, name, writing);
+        rescan_request_notice(&live->request, name, writing);
         look_soon(live);
     }
 }
@@ -111,16 +111,16 @@ static void on_file_changed(void *context, const char *name, bool writing) {
 static void tell_of_blind_spots(LiveFiles *live) {
     const int shortage = path_watch_shortage(live->watch);
     if (shortage != 0 && !live->told_of_shortage) {
-        news_printf(
-            live->parts.news, NOTICE(NEWS_DAEMON, LEVEL_ERROR),
+        bus_printf(
+            live->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
             "cannot watch all job files (%s; see the fs.inotify limits): looking every few seconds",
             strerror(shortage));
     }
     live->told_of_shortage = shortage != 0;
     const char *remote = path_watch_remote(live->watch);
     if (remote != NULL && !live->told_of_polling) {
-        news_printf(live->parts.news, NOTICE(NEWS_DAEMON, LEVEL_INFO),
-                    "%s, which does not tell of changes made elsewhere: polling it", remote);
+        bus_printf(live->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+                   "%s, which does not tell of changes made elsewhere: polling it", remote);
     }
     live->told_of_polling = remote != NULL;
 }
@@ -128,33 +128,33 @@ static void tell_of_blind_spots(LiveFiles *live) {
 /* Only while something is wrong, or cannot be watched, does the daemon look again unasked. */
 static void plan_next_look(LiveFiles *live) {
     Usec wait = USEC_INFINITY;
-    unsigned concerns = CONCERNS_JOBS;
-    if (live->told_of_shortage || live->look.wants_retry) {
+    unsigned concerns = RESCAN_JOBS;
+    if (live->told_of_shortage || live->rescan.wants_retry) {
         wait = live->retry_delay = MIN(MAX(live->retry_delay * 2, FIRST_RETRY), LONGEST_RETRY);
-        concerns |= CONCERNS_ZONES;
+        concerns |= RESCAN_ZONES;
     } else {
         live->retry_delay = 0;
     }
     if (live->told_of_polling) {
-        wait = MIN(wait, MAX(POLL_INTERVAL, live->look.took * REST_PER_POLL));
+        wait = MIN(wait, MAX(POLL_INTERVAL, live->rescan.took * REST_PER_POLL));
     }
-    if (live->look.wants_another) {
+    if (live->rescan.wants_another) {
         wait = QUIET;
     }
     if (wait != USEC_INFINITY) {
-        live->wishes.concerns |= concerns;
+        live->request.concerns |= concerns;
         if (!live->gathering) {
             event_arm(live->timer, wait);
         }
     }
 }
 
-static void clear_up(Errand *errand) {
-    look_clear_up(&((LiveFiles *)errand)->look);
+static void clear_up(WorkItem *item) {
+    rescan_clear(&((LiveFiles *)item)->rescan);
 }
 
-static void end_look(Errand *errand, bool abandoned) {
-    LiveFiles *live = (LiveFiles *)errand;
+static void end_look(WorkItem *item, bool abandoned) {
+    LiveFiles *live = (LiveFiles *)item;
     live->is_busy = abandoned;
     if (!abandoned) {
         plan_next_look(live);
@@ -167,8 +167,8 @@ static void end_look(Errand *errand, bool abandoned) {
 void live_files_finish(LiveFiles *live) {
     live->finished = live->begun;
     tell_of_blind_spots(live);
-    live->errand = (Errand){.work = clear_up, .done = end_look};
-    worker_send(live->worker, &live->errand);
+    live->item = (WorkItem){.work = clear_up, .done = end_look};
+    worker_send(live->worker, &live->item);
 }
 
 LiveFiles *live_files_new(const LiveFilesParts *parts, const Config *config) {
@@ -183,7 +183,7 @@ LiveFiles *live_files_new(const LiveFilesParts *parts, const Config *config) {
                             parts->loop, &(PathWatchHooks){on_file_changed, on_path_changed, live}),
                         .timer = loop_timer(parts->loop, on_timer, live),
                         .config = config,
-                        .wishes = wishes_make()};
+                        .request = rescan_request_make()};
     return live;
 }
 
@@ -196,24 +196,24 @@ bool live_files_free(LiveFiles *live) {
         return false;
     }
     if (live->is_busy) {
-        look_clear_up(&live->look);
+        rescan_clear(&live->rescan);
     }
     path_watch_free(live->watch);
-    wishes_free(&live->wishes);
+    rescan_request_free(&live->request);
     free(live);
     return true;
 }
 
 void live_files_reload(LiveFiles *live) {
-    live->wishes.concerns = CONCERNS_JOBS | CONCERNS_ZONES;
-    live->wishes.reload = live->wishes.prompted = true;
+    live->request.concerns = RESCAN_JOBS | RESCAN_ZONES;
+    live->request.reload = live->request.prompted = true;
     look_now(live);
 }
 
 uint64_t live_files_look_at(LiveFiles *live, const char *name) {
     const uint64_t number = live->begun + 1;
-    wishes_notice(&live->wishes, name, false);
-    live->wishes.prompted = true;
+    rescan_request_notice(&live->request, name, false);
+    live->request.prompted = true;
     look_now(live);
     return number;
 }
@@ -223,14 +223,14 @@ uint64_t live_files_looks(const LiveFiles *live) {
 }
 
 bool live_files_reload_waits(const LiveFiles *live) {
-    return live->wishes.reload;
+    return live->request.reload;
 }
 
 /* On the worker like any other, so that the jobs lie in its part of the heap: freeing them there
  * then never holds up an allocation on the loop. */
 void live_files_load(LiveFiles *live) {
-    live->wishes.concerns = CONCERNS_JOBS | CONCERNS_ZONES;
-    live->wishes.prompted = true;
+    live->request.concerns = RESCAN_JOBS | RESCAN_ZONES;
+    live->request.prompted = true;
     look_now(live);
     worker_wait(live->worker);
 }

@@ -8,10 +8,10 @@ typedef struct LiveFiles LiveFiles;
 
 typedef struct LiveFilesParts {
     Loop *loop;
-    Newsroom *news;
-    LookTools tools;
+    Bus *notification;
+    RescanTools tools;
     /* The owner commits the catalog, and in its own time calls live_files_finish. */
-    void (*looked)(void *context, Look *look);
+    void (*looked)(void *context, Rescan *rescan);
     void *context;
 } LiveFilesParts;
 

@@ -79,7 +79,7 @@ static void take_event(PathWatch *watch, const struct inotify_event *event) {
     const PathWatchHooks *hooks = &watch->hooks;
     const char *name = event->len > 0 ? event->name : ITSELF;
     const unsigned concerns = (event->mask & IN_Q_OVERFLOW) != 0
-                                  ? CONCERNS_JOBS | CONCERNS_ZONES
+                                  ? RESCAN_JOBS | RESCAN_ZONES
                                   : concerns_of(watch, event->wd, name);
     if (concerns != 0) {
         hooks->path_changed(hooks->context, concerns);
@@ -134,10 +134,10 @@ static void note_interest(PathWatch *watch, int descriptor, const char *name, un
 }
 
 static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const char *name,
-                        Concern concern) {
+                        RescanFlags concern) {
     path = path[0] != '\0' ? path : "/";
     const bool has_content = (mask & (IN_CLOSE_WRITE | IN_CREATE)) != 0;
-    const char *system = has_content && concern == CONCERNS_JOBS && watch->remote == NULL
+    const char *system = has_content && concern == RESCAN_JOBS && watch->remote == NULL
                              ? remote_file_system(path)
                              : NULL;
     if (system != NULL) {
@@ -155,7 +155,7 @@ static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const
 /* Resolves a path as the kernel would, a name at a time. */
 typedef struct Walk {
     PathWatch *watch;
-    Concern concern;
+    RescanFlags concern;
     bool wants_files;
     Buffer reached; /* a real directory; empty for the root */
     char *rest;
@@ -217,7 +217,7 @@ static bool walk_on(Walk *walk) {
     return length == 0 || text_equal(name, ".") || text_equal(name, "..") || walk_into(walk, name);
 }
 
-static bool add_path(PathWatch *watch, const char *path, Concern concern, bool wants_files) {
+static bool add_path(PathWatch *watch, const char *path, RescanFlags concern, bool wants_files) {
     if (watch->fd < 0) {
         return false;
     }
@@ -239,12 +239,12 @@ static bool add_path(PathWatch *watch, const char *path, Concern concern, bool w
     return watch->added;
 }
 
-bool path_watch_add_file(PathWatch *watch, const char *path, Concern concern) {
+bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags concern) {
     return add_path(watch, path, concern, false);
 }
 
 bool path_watch_add_directory(PathWatch *watch, const char *path) {
-    return add_path(watch, path, CONCERNS_JOBS, true);
+    return add_path(watch, path, RESCAN_JOBS, true);
 }
 
 void path_watch_open(PathWatch *watch) {

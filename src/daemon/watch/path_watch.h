@@ -7,7 +7,7 @@
 
 typedef struct PathWatch PathWatch;
 
-typedef enum Concern { CONCERNS_JOBS = 1, CONCERNS_ZONES = 2 } Concern;
+typedef enum RescanFlags { RESCAN_JOBS = 1, RESCAN_ZONES = 2 } RescanFlags;
 
 typedef struct PathWatchHooks {
     /* A file in a watched directory. `writing` if it was written to and is not yet closed. */
@@ -24,7 +24,7 @@ void path_watch_free(PathWatch *watch);
 void path_watch_open(PathWatch *watch);
 
 /* Returns whether that took a watch on something new. */
-bool path_watch_add_file(PathWatch *watch, const char *path, Concern concern);
+bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags concern);
 bool path_watch_add_directory(PathWatch *watch, const char *path);
 
 /* What is not added again between these two is no longer watched. */

@@ -25,102 +25,102 @@ static void notice_free(TableNode *node) {
     free(notice_of(node));
 }
 
-Wishes wishes_make(void) {
-    return (Wishes){.notices = {.key_of = notice_key}};
+RescanRequest rescan_request_make(void) {
+    return (RescanRequest){.notices = {.key_of = notice_key}};
 }
 
-void wishes_notice(Wishes *wishes, const char *name, bool writing) {
-    TableNode *node = table_find(&wishes->notices, name);
-    if (node == NULL && wishes->notices.count >= MOST_NOTICES) {
-        wishes->concerns |= CONCERNS_JOBS;
+void rescan_request_notice(RescanRequest *request, const char *name, bool writing) {
+    TableNode *node = table_find(&request->notices, name);
+    if (node == NULL && request->notices.count >= MOST_NOTICES) {
+        request->concerns |= RESCAN_JOBS;
         return;
     }
     if (node == NULL) {
         Notice *notice = memory_new(1, sizeof *notice + text_size(name));
         memcpy(notice->name, name, text_size(name));
         node = &notice->node;
-        table_add(&wishes->notices, node);
+        table_add(&request->notices, node);
     }
     notice_of(node)->writing = writing;
 }
 
-void wishes_free(Wishes *wishes) {
-    table_clear(&wishes->notices, notice_free);
+void rescan_request_free(RescanRequest *request) {
+    table_clear(&request->notices, notice_free);
 }
 
-static void reload_config(Look *look) {
-    look->spare_config = config_load(look->tools.flags, look->tools.zones,
-                                     problem_batch_sink(&look->config_problems));
-    look->config = look->spare_config != NULL ? look->spare_config : look->config;
-    catalog_set_config(look->tools.catalog, look->config);
+static void reload_config(Rescan *rescan) {
+    rescan->spare_config = config_load(rescan->tools.flags, rescan->tools.zones,
+                                       problem_batch_sink(&rescan->config_problems));
+    rescan->config = rescan->spare_config != NULL ? rescan->spare_config : rescan->config;
+    catalog_set_config(rescan->tools.catalog, rescan->config);
 }
 
-static void watch_sources(const Look *look) {
+static void watch_sources(const Rescan *rescan) {
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
-        for (size_t i = 0; i < look->config->sources[kind].count; i++) {
-            path_watch_add_directory(look->watch, look->config->sources[kind].items[i]);
+        for (size_t i = 0; i < rescan->config->sources[kind].count; i++) {
+            path_watch_add_directory(rescan->watch, rescan->config->sources[kind].items[i]);
         }
     }
 }
 
 static void watch_link(void *context, const char *path) {
-    Look *look = context;
-    look->wants_another |= path_watch_add_file(look->watch, path, CONCERNS_JOBS);
+    Rescan *rescan = context;
+    rescan->wants_another |= path_watch_add_file(rescan->watch, path, RESCAN_JOBS);
 }
 
-static void watch_zone(void *look, const char *path) {
-    path_watch_add_file(((Look *)look)->watch, path, CONCERNS_ZONES);
+static void watch_zone(void *rescan, const char *path) {
+    path_watch_add_file(((Rescan *)rescan)->watch, path, RESCAN_ZONES);
 }
 
-static void refresh_zones(Look *look) {
-    zone_cache_each_file(look->tools.zones, watch_zone, look);
-    look->zones_changed = zone_cache_refresh(look->tools.zones, &look->zone_error);
-    if (look->zones_changed) {
-        catalog_zones_changed(look->tools.catalog);
+static void refresh_zones(Rescan *rescan) {
+    zone_cache_each_file(rescan->tools.zones, watch_zone, rescan);
+    rescan->zones_changed = zone_cache_refresh(rescan->tools.zones, &rescan->zone_error);
+    if (rescan->zones_changed) {
+        catalog_zones_changed(rescan->tools.catalog);
     }
 }
 
-static void read_files(Look *look, bool everything) {
-    const Table *noticed = &look->wishes.notices;
+static void read_files(Rescan *rescan, bool everything) {
+    const Table *noticed = &rescan->request.notices;
     AUTO_FREE FileNotice *notices = memory_new(noticed->count, sizeof(FileNotice));
     size_t count = 0;
     for (const TableNode *node = NULL; (node = table_next(noticed, node)) != NULL; count++) {
         notices[count] = (FileNotice){notice_of(node)->name, notice_of(node)->writing};
     }
-    Catalog *catalog = look->tools.catalog;
-    look->files_changed = catalog_prepare(catalog, notices, count, everything, clock_now().wall);
-    look->wants_retry = catalog_wants_retry(catalog);
-    catalog_each_link(catalog, !everything, watch_link, look);
+    Catalog *catalog = rescan->tools.catalog;
+    rescan->files_changed = catalog_prepare(catalog, notices, count, everything, clock_now().wall);
+    rescan->wants_retry = catalog_wants_retry(catalog);
+    catalog_each_link(catalog, !everything, watch_link, rescan);
 }
 
-void look_take(Look *look) {
+void rescan_run(Rescan *rescan) {
     const Elapsed began = clock_elapsed();
-    const unsigned concerns = look->wishes.concerns;
-    if (look->wishes.reload) {
-        reload_config(look);
+    const unsigned concerns = rescan->request.concerns;
+    if (rescan->request.reload) {
+        reload_config(rescan);
     }
     if (concerns != 0) {
-        path_watch_begin_renewal(look->watch);
-        watch_sources(look);
+        path_watch_begin_renewal(rescan->watch);
+        watch_sources(rescan);
     }
-    if ((concerns & CONCERNS_ZONES) != 0) {
-        refresh_zones(look);
+    if ((concerns & RESCAN_ZONES) != 0) {
+        refresh_zones(rescan);
     }
-    read_files(look, concerns != 0);
-    zone_cache_each_file(look->tools.zones, watch_zone, look);
+    read_files(rescan, concerns != 0);
+    zone_cache_each_file(rescan->tools.zones, watch_zone, rescan);
     if (concerns != 0) {
-        path_watch_end_renewal(look->watch);
+        path_watch_end_renewal(rescan->watch);
     }
-    look->took = clock_elapsed().since_boot - began.since_boot;
+    rescan->took = clock_elapsed().since_boot - began.since_boot;
 }
 
-void look_clear_up(Look *look) {
-    const size_t jobs = catalog_finish(look->tools.catalog);
-    problem_batch_clear(look->tools.problems);
-    problem_batch_clear(&look->config_problems);
-    wishes_free(&look->wishes);
-    config_free(look->spare_config);
-    look->spare_config = NULL;
+void rescan_clear(Rescan *rescan) {
+    const size_t jobs = catalog_finish(rescan->tools.catalog);
+    problem_batch_clear(rescan->tools.problems);
+    problem_batch_clear(&rescan->config_problems);
+    rescan_request_free(&rescan->request);
+    config_free(rescan->spare_config);
+    rescan->spare_config = NULL;
     if (jobs > MANY_JOBS) {
         memory_give_back(); /* the texts and old versions of a large file */
     }

@@ -8,30 +8,30 @@
 #include "jobs/catalog/catalog.h"
 
 /* What a look works with. All of it is borrowed. */
-typedef struct LookTools {
+typedef struct RescanTools {
     Catalog *catalog;
     ProblemBatch *problems; /* which is the catalog's sink */
     ZoneCache *zones;
     const ConfigFlags *flags;
-} LookTools;
+} RescanTools;
 
-/* What has come up since the last look. Start with wishes_make. */
-typedef struct Wishes {
+/* What has come up since the last look. Start with rescan_request_make. */
+typedef struct RescanRequest {
     Table notices;
     unsigned concerns; /* of which everything must be looked at */
     bool reload;
     bool prompted; /* by anything but a timer of the daemon's own */
-} Wishes;
+} RescanRequest;
 
-Wishes wishes_make(void);
+RescanRequest rescan_request_make(void);
 /* Too many names become a look at all files. */
-void wishes_notice(Wishes *wishes, const char *name, bool writing);
-void wishes_free(Wishes *wishes);
+void rescan_request_notice(RescanRequest *request, const char *name, bool writing);
+void rescan_request_free(RescanRequest *request);
 
-typedef struct Look {
-    LookTools tools;
+typedef struct Rescan {
+    RescanTools tools;
     PathWatch *watch;
-    Wishes wishes;
+    RescanRequest request;
     const Config *config; /* the one that it goes by */
 
     /* What it found. */
@@ -43,9 +43,9 @@ typedef struct Look {
     bool wants_retry;
     bool wants_another; /* it read a file that was not yet watched, and may have missed a change */
     Usec took;
-} Look;
+} Rescan;
 
-void look_take(Look *look);
+void rescan_run(Rescan *rescan);
 
 /* After the catalog's commit: frees all that was replaced. */
-void look_clear_up(Look *look);
+void rescan_clear(Rescan *rescan);

@@ -30,7 +30,7 @@ typedef struct Page {
     const Job *row_job; /* only to compare: jobs come and go between steps */
 } Page;
 
-static void write_counts(const Overview *overview, Buffer *out) {
+static void write_counts(const DaemonView *overview, Buffer *out) {
     const size_t count = catalog_count(overview->catalog);
     buffer_printf(out, "%zu job%s", count, text_plural(count));
     for (Health health = HEALTH_COUNT; health-- > 0;) {
@@ -50,7 +50,7 @@ static void write_counts(const Overview *overview, Buffer *out) {
     }
 }
 
-static void write_top(const Overview *overview, Buffer *out) {
+static void write_top(const DaemonView *overview, Buffer *out) {
     struct utsname machine = {0};
     uname(&machine);
     AUTO_BUFFER host = {0};
@@ -68,7 +68,7 @@ static void write_top(const Overview *overview, Buffer *out) {
                     "<span>now</span><span>in 24 hours</span></div></div>\n");
 }
 
-static void write_bottom(const Page *page, const Overview *overview, Buffer *out) {
+static void write_bottom(const Page *page, const DaemonView *overview, Buffer *out) {
     const size_t count = catalog_count(overview->catalog);
     AUTO_BUFFER now = {0};
     timestamp_format(&now, page->now - page->now % USEC_PER_SEC, overview->zone);
@@ -106,7 +106,7 @@ static void consider(Page *page, const Planner *planner) {
     }
 }
 
-static void work_on_row(Page *page, const Overview *overview, Buffer *out) {
+static void work_on_row(Page *page, const DaemonView *overview, Buffer *out) {
     const Entry *entry = planner_entry_at(overview->planner, page->picks[page->written].slot);
     if (entry != NULL && entry->job != page->row_job) {
         page->row = (Row){.now = page->now};
@@ -123,7 +123,7 @@ static void work_on_row(Page *page, const Overview *overview, Buffer *out) {
 
 static bool step(const Site *site, void *state, Buffer *out) {
     Page *page = state;
-    const Overview *overview = site->overview;
+    const DaemonView *overview = site->overview;
     if (page->now == 0) {
         page->now = clock_now().wall;
         write_top(overview, out);

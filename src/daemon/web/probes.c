@@ -20,7 +20,7 @@ const Resource RESOURCE_METRICS = {.path = "/metrics",
                                    .state_size = sizeof(Export),
                                    .step = export_on};
 
-static void add_troubles(const Overview *overview, Buffer *out) {
+static void add_troubles(const DaemonView *overview, Buffer *out) {
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
         const size_t count = planner_health_count(overview->planner, health);
         if (count > 0) {

@@ -6,7 +6,7 @@
 #include "daemon/engine/daemon_view.h"
 
 typedef struct Site {
-    const Overview *overview;
+    const DaemonView *overview;
     const Metrics *metrics;
 } Site;
 

@@ -5,7 +5,7 @@
 #include "daemon/web/html.h"
 #include "jobs/model/summary.h"
 
-#define STRETCH (USEC_PER_DAY / ROW_MARKS)
+#define STRETCH (USEC_PER_DAY / ROW_JOB_STATE)
 
 enum { FURTHEST_BACK = 2000, BAR_HEIGHT = 20, SHORTEST_BAR = 3 };
 
@@ -29,11 +29,11 @@ static bool gather_run(Row *row, Store *store, const char *job) {
         row->runs[row->run_count++].duration = MAX(record->duration, 0);
     }
     const int64_t ago = MAX(row->now - when, 0) / STRETCH;
-    if (ago < ROW_MARKS) {
-        uint8_t *mark = &row->past[ROW_MARKS - 1 - ago];
+    if (ago < ROW_JOB_STATE) {
+        uint8_t *mark = &row->past[ROW_JOB_STATE - 1 - ago];
         *mark = MAX(*mark, GRADE_OF[record->result]);
     }
-    return (row->run_count < ROW_RUNS || ago < ROW_MARKS) && ++row->looked < FURTHEST_BACK;
+    return (row->run_count < ROW_RUNS || ago < ROW_JOB_STATE) && ++row->looked < FURTHEST_BACK;
 }
 
 /* The first in each stretch is enough. */
@@ -52,7 +52,7 @@ static bool gather_event(Row *row, const Entry *entry) {
     return true;
 }
 
-bool row_gather(Row *row, const Overview *overview, const Entry *entry) {
+bool row_gather(Row *row, const DaemonView *overview, const Entry *entry) {
     if (!row->past_done) {
         row->past_done = !gather_run(row, overview->store, entry->job->name);
         return true;
@@ -70,7 +70,7 @@ static void write_name(const Job *job, Buffer *out) {
     buffer_add(out, "</small></div>");
 }
 
-static void write_health(const Row *row, const Overview *overview, const Entry *entry,
+static void write_health(const Row *row, const DaemonView *overview, const Entry *entry,
                          Buffer *out) {
     const char *health = health_name(entry_health(entry));
     const Instant next = planner_next_moment(overview->planner, entry);
@@ -121,7 +121,7 @@ static void write_runs(const Row *row, const Zone *zone, Buffer *out) {
 static void write_marks(const uint8_t *marks, uint8_t value, size_t offset, const char *class,
                         Buffer *out) {
     AUTO_BUFFER path = {0};
-    for (size_t i = 0; i < ROW_MARKS; i++) {
+    for (size_t i = 0; i < ROW_JOB_STATE; i++) {
         if (marks[i] == value) {
             buffer_printf(&path, "M%zu.5 2v6", offset + i);
         }
@@ -131,16 +131,16 @@ static void write_marks(const uint8_t *marks, uint8_t value, size_t offset, cons
     }
 }
 
-void row_write(const Row *row, const Overview *overview, const Entry *entry, Buffer *out) {
+void row_write(const Row *row, const DaemonView *overview, const Entry *entry, Buffer *out) {
     buffer_add(out, "<div class=job>");
     write_name(entry->job, out);
     write_health(row, overview, entry, out);
     write_runs(row, overview->zone, out);
     buffer_printf(out, "<svg class=line viewBox=\"0 0 %d 10\" preserveAspectRatio=none>",
-                  2 * ROW_MARKS);
+                  2 * ROW_JOB_STATE);
     for (size_t grade = 1; grade < COUNT_OF(GRADES); grade++) {
         write_marks(row->past, (uint8_t)grade, 0, GRADES[grade], out);
     }
-    write_marks(row->future, true, ROW_MARKS, "next", out);
+    write_marks(row->future, true, ROW_JOB_STATE, "next", out);
     buffer_add(out, "</svg></div>\n");
 }

@@ -3,7 +3,7 @@
 
 #include "daemon/engine/daemon_view.h"
 
-enum { ROW_RUNS = 12, ROW_MARKS = 144 /* ten minutes each, on either side */ };
+enum { ROW_RUNS = 12, ROW_JOB_STATE = 144 /* ten minutes each, on either side */ };
 
 /* Start with `now`, and zeroes. */
 typedef struct Row {
@@ -17,11 +17,11 @@ typedef struct Row {
         RunResult result;
         Instant when;
         Usec duration;
-    } runs[ROW_RUNS];          /* newest first */
-    uint8_t past[ROW_MARKS];   /* how bad the worst of each stretch was; 0 for no run */
-    uint8_t future[ROW_MARKS]; /* whether it has an event */
+    } runs[ROW_RUNS];              /* newest first */
+    uint8_t past[ROW_JOB_STATE];   /* how bad the worst of each stretch was; 0 for no run */
+    uint8_t future[ROW_JOB_STATE]; /* whether it has an event */
 } Row;
 
 /* Gathers one more run or event; false once it has all. */
-bool row_gather(Row *row, const Overview *overview, const Entry *entry);
-void row_write(const Row *row, const Overview *overview, const Entry *entry, Buffer *out);
+bool row_gather(Row *row, const DaemonView *overview, const Entry *entry);
+void row_write(const Row *row, const DaemonView *overview, const Entry *entry, Buffer *out);

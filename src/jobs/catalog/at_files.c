@@ -66,8 +66,8 @@ static bool is_usable(const AtSubmission *submission, const Buffer *content, Err
     *error = (Error){0};
     const JobFileOptions options = {
         .origin = origin, .now = submission->order.at - 1, .problems = {keep_first_error, error}};
-    CLEANUP(rehearsal_free_p) Rehearsal *rehearsal = rehearsal_new(&options, submission->zones);
-    return job_is_usable(rehearsal_read(rehearsal, content));
+    CLEANUP(dry_run_free_p) DryRun *dry_run = dry_run_new(&options, submission->zones);
+    return job_is_usable(dry_run_read(dry_run, content));
 }
 
 static bool sync_parent(const char *path) {

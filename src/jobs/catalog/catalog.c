@@ -27,31 +27,31 @@ struct Catalog {
     CatalogOptions options;
     Pool pool;
     Files files;
-    Ledger *ledger;
+    Diagnostics *diagnostics;
     ProblemList *source_problems;
-    AttachmentCache *attachments;
-    Edition edition;
+    ReferencedFileCache *referenced_files;
+    Generation generation;
     ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
     char *state; /* the first config's, since a change needs a restart; NULL but for a daemon */
     size_t jobs_handled;
-    bool has_edition;
+    bool has_generation;
     bool config_is_new;
     bool wants_retry;
 };
 
 Catalog *catalog_new(const CatalogOptions *options) {
     Catalog *catalog = NEW(Catalog);
-    *catalog = (Catalog){.in_force = {.jobs = job_table_make()},
-                         .options = *options,
-                         .state = options->for_daemon ? text_copy(options->config->state) : NULL,
-                         .pool = pool_make(options->zones),
-                         .files = files_make(),
-                         .ledger = ledger_new(options->problems),
-                         .attachments = attachments_new(options->holidays.read != NULL
-                                                            ? options->holidays
-                                                            : holiday_reader(options->zones))};
+    *catalog = (Catalog){
+        .in_force = {.jobs = job_table_make()},
+        .options = *options,
+        .state = options->for_daemon ? text_copy(options->config->state) : NULL,
+        .pool = pool_make(options->zones),
+        .files = files_make(),
+        .diagnostics = diagnostics_new(options->problems),
+        .referenced_files = referenced_files_new(
+            options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones))};
     catalog->pool.host = host_key();
-    catalog->pool.attacher = attachments_attacher(catalog->attachments);
+    catalog->pool.attacher = referenced_files_attacher(catalog->referenced_files);
     return catalog;
 }
 
@@ -63,9 +63,9 @@ void catalog_free(Catalog *catalog) {
     files_free(&catalog->files, &catalog->pool);
     table_clear(&catalog->in_force.jobs, NULL);
     problem_copies_free(&catalog->in_force.problems);
-    ledger_free(catalog->ledger);
+    diagnostics_free(catalog->diagnostics);
     pool_free(&catalog->pool);
-    attachments_free(catalog->attachments);
+    referenced_files_free(catalog->referenced_files);
     free(catalog->state);
     free(catalog);
 }
@@ -83,7 +83,7 @@ static bool has_dates(const JobSettings *settings) {
     return settings->not_before != INSTANT_NONE || settings->not_after != INSTANT_NEVER;
 }
 
-static bool has_attachments(const JobSettings *settings) {
+static bool has_referenced_files(const JobSettings *settings) {
     return settings->holiday_file_count > 0;
 }
 
@@ -97,26 +97,26 @@ void catalog_set_config(Catalog *catalog, const Config *config) {
 }
 
 void catalog_zones_changed(Catalog *catalog) {
-    catalog->pool.zone_edition++;
+    catalog->pool.zone_generation++;
     read_again(catalog, has_dates);
 }
 
 /* Each only once while it lasts, since the pass is tried again and again. */
 static void report_sources(Catalog *catalog, const Sources *sources) {
-    ledger_renew(catalog->ledger, catalog->source_problems);
+    diagnostics_renew(catalog->diagnostics, catalog->source_problems);
     for (size_t i = 0; i < sources->count; i++) {
         const Source *source = &sources->items[i];
         if (source->unreadable) {
             const Problem problem =
                 problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->distrust);
-            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
+            diagnostics_add(catalog->diagnostics, &catalog->source_problems, &problem);
             catalog->wants_retry = true;
         } else if (source->kind == SOURCE_CRONTAB && !source->is_file && source->fd < 0) {
             Error error;
             error_set(&error, "there is no such crontab; it is read as soon as there is");
             const Problem problem =
                 problem_at(SEVERITY_WARNING, &(Place){.path = source->path}, NULL, &error);
-            ledger_add(catalog->ledger, &catalog->source_problems, &problem);
+            diagnostics_add(catalog->diagnostics, &catalog->source_problems, &problem);
         }
     }
 }
@@ -127,7 +127,7 @@ static void swap_files(Catalog *catalog, const FileChange *change) {
     }
     if (change->before != NULL) {
         files_remove(&catalog->files, change->before);
-        ledger_forget(catalog->ledger, &change->before->problems);
+        diagnostics_forget(catalog->diagnostics, &change->before->problems);
         ARRAY_PUSH(&catalog->gone, change->before);
     }
     if (change->after != NULL) {
@@ -135,27 +135,28 @@ static void swap_files(Catalog *catalog, const FileChange *change) {
     }
 }
 
-static void make_edition(Catalog *catalog, const FileChanges *changes) {
-    catalog->edition =
-        (Edition){.pool = &catalog->pool, .jobs = table_copy(&catalog->in_force.jobs)};
-    merge_changes(&catalog->edition, changes, catalog->ledger);
+static void make_generation(Catalog *catalog, const FileChanges *changes) {
+    catalog->generation =
+        (Generation){.pool = &catalog->pool, .jobs = table_copy(&catalog->in_force.jobs)};
+    merge_changes(&catalog->generation, changes, catalog->diagnostics);
     for (size_t i = 0; i < changes->count; i++) {
         swap_files(catalog, &changes->items[i]);
     }
-    order_check(&catalog->edition, &catalog->files, catalog->ledger);
+    order_check(&catalog->generation, &catalog->files, catalog->diagnostics);
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->items[i].after != NULL) {
-            stand_ins_limit(&catalog->edition, changes->items[i].after, catalog->ledger);
+            last_good_quota_apply(&catalog->generation, changes->items[i].after,
+                                  catalog->diagnostics);
         }
     }
-    catalog->other.jobs = catalog->edition.jobs;
-    catalog->has_edition = true;
+    catalog->other.jobs = catalog->generation.jobs;
+    catalog->has_generation = true;
 }
 
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now) {
-    if (attachments_refresh(catalog->attachments, catalog->config_is_new, now)) {
-        read_again(catalog, has_attachments);
+    if (referenced_files_refresh(catalog->referenced_files, catalog->config_is_new, now)) {
+        read_again(catalog, has_referenced_files);
         and_the_rest = true;
     }
     catalog->config_is_new = false;
@@ -166,11 +167,11 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     if (at_jobs != NULL) {
         sources_add(&sources, SOURCE_AT, at_jobs);
     }
-    Draft defaults = draft_borrow(config->defaults);
+    RawSection defaults = raw_section_borrow(config->defaults);
     Scan scan = {.sources = &sources,
                  .files = &catalog->files,
-                 .ledger = catalog->ledger,
-                 .attachments = catalog->attachments,
+                 .diagnostics = catalog->diagnostics,
+                 .referenced_files = catalog->referenced_files,
                  .options = {.pool = &catalog->pool,
                              .defaults = &defaults,
                              .strict = config->strict,
@@ -180,46 +181,47 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                  .job_count = catalog->in_force.jobs.count,
                  .wants_retry = catalog->wants_retry && !and_the_rest};
     for (size_t i = 0; i < count; i++) {
-        sources_notice(&sources, notices[i].name, notices[i].seen_writing, &scan.leads);
+        sources_notice(&sources, notices[i].name, notices[i].seen_writing, &scan.items);
     }
     scan_run(&scan, and_the_rest);
-    draft_return(&defaults);
-    catalog->wants_retry = scan.wants_retry || attachments_want_retry(catalog->attachments);
+    raw_section_return(&defaults);
+    catalog->wants_retry =
+        scan.wants_retry || referenced_files_want_retry(catalog->referenced_files);
     report_sources(catalog, &sources);
     sources_close(&sources);
     if (scan.changes.count > 0) {
-        make_edition(catalog, &scan.changes);
+        make_generation(catalog, &scan.changes);
     }
     free(scan.changes.items);
-    catalog->other.problems = ledger_copy(catalog->ledger, MOST_PROBLEMS_IN_VIEW);
-    catalog->other.error_count = ledger_error_count(catalog->ledger);
+    catalog->other.problems = diagnostics_copy(catalog->diagnostics, MOST_PROBLEMS_IN_VIEW);
+    catalog->other.error_count = diagnostics_error_count(catalog->diagnostics);
     catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
-    catalog->jobs_handled = scan.jobs_parsed + catalog->edition.changes.count;
-    return catalog->has_edition;
+    catalog->jobs_handled = scan.jobs_parsed + catalog->generation.changes.count;
+    return catalog->has_generation;
 }
 
 JobChanges catalog_commit(Catalog *catalog) {
     const View last = catalog->in_force;
     catalog->in_force = catalog->other;
     catalog->other = last;
-    if (!catalog->has_edition) {
+    if (!catalog->has_generation) {
         catalog->in_force.jobs = last.jobs;
         catalog->other.jobs = (Table){0};
     }
-    return (JobChanges){catalog->edition.changes.items, catalog->edition.changes.count};
+    return (JobChanges){catalog->generation.changes.items, catalog->generation.changes.count};
 }
 
 size_t catalog_finish(Catalog *catalog) {
-    for (size_t i = 0; i < catalog->edition.changes.count; i++) {
-        const JobChange *change = &catalog->edition.changes.items[i];
+    for (size_t i = 0; i < catalog->generation.changes.count; i++) {
+        const JobChange *change = &catalog->generation.changes.items[i];
         job_change_take(change);
         if (change->before != change->after) {
             job_free(change->before, &catalog->pool);
         }
     }
-    free(catalog->edition.changes.items);
-    catalog->edition = (Edition){0};
-    catalog->has_edition = false;
+    free(catalog->generation.changes.items);
+    catalog->generation = (Generation){0};
+    catalog->has_generation = false;
     for (size_t i = 0; i < catalog->gone.count; i++) {
         free(catalog->gone.items[i]);
     }
@@ -227,7 +229,7 @@ size_t catalog_finish(Catalog *catalog) {
     catalog->gone = (__typeof__(catalog->gone)){0};
     table_clear(&catalog->other.jobs, NULL);
     problem_copies_free(&catalog->other.problems);
-    attachments_sweep(catalog->attachments);
+    referenced_files_sweep(catalog->referenced_files);
     return catalog->jobs_handled;
 }
 
@@ -254,7 +256,7 @@ void catalog_each_link(const Catalog *catalog, bool only_new,
             visit(context, file->origin.path);
         }
     }
-    attachments_each(catalog->attachments, visit, context);
+    referenced_files_each(catalog->referenced_files, visit, context);
 }
 
 size_t catalog_count(const Catalog *catalog) {

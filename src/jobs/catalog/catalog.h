@@ -15,8 +15,8 @@ typedef struct CatalogOptions {
     const Config *config; /* borrowed */
     bool for_daemon;      /* it uses the state directory, and takes no single job files */
     ZoneCache *zones;
-    AttachmentReader holidays; /* zero for holiday_reader */
-    ProblemSink problems;      /* called from catalog_prepare */
+    ReferencedFileReader holidays; /* zero for holiday_reader */
+    ProblemSink problems;          /* called from catalog_prepare */
 } CatalogOptions;
 
 Catalog *catalog_new(const CatalogOptions *options);

@@ -28,10 +28,10 @@ typedef enum Section { SECTION_NONE, SECTION_DAEMON, SECTION_DEFAULTS, SECTION_U
 /* For one file. */
 typedef struct Loader {
     Config *config;
-    Findings findings;
+    SectionErrors errors;
     Section section;
     uint64_t given; /* a bit for each of the DAEMON_KEYS */
-    Draft defaults;
+    RawSection defaults;
 } Loader;
 
 static char *absolute_path(const char *path, const char *base) {
@@ -209,7 +209,7 @@ static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, 
 }
 
 static void on_mistake(void *context, const Place *place, const Error *error) {
-    findings_add_error(&((Loader *)context)->findings, place, error);
+    section_errors_add_error(&((Loader *)context)->errors, place, error);
 }
 
 static void on_section(void *context, const char *name, const Place *place) {
@@ -236,7 +236,7 @@ static void on_entry(void *context, const KeyEntry *entry) {
     } else if (loader->section == SECTION_DAEMON) {
         valid = set_daemon_key(loader, entry, &place, &error);
     } else if (loader->section == SECTION_DEFAULTS) {
-        valid = draft_add(&loader->defaults, entry, &place, &error);
+        valid = raw_section_add(&loader->defaults, entry, &place, &error);
     }
     if (!valid) {
         on_mistake(loader, &place, &error);
@@ -257,12 +257,12 @@ static bool read_file(Config *config, const char *path, int directory, ProblemSi
         !encoding_normalize(&content, &error)) {
         return refuse_path(sink, path, &error);
     }
-    Loader loader = {.config = config, .findings = {.sink = sink}};
+    Loader loader = {.config = config, .errors = {.sink = sink}};
     ini_read(&content, path, &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &loader});
-    draft_absorb(config->defaults, &loader.defaults);
+    raw_section_absorb(config->defaults, &loader.defaults);
     ARRAY_PUSH(&config->texts, content.data); /* unmoved, as the defaults point into it */
     content = (Buffer){0};
-    AUTO_FREE char *first_error = loader.findings.first_error;
+    AUTO_FREE char *first_error = loader.errors.first_error;
     return first_error == NULL;
 }
 
@@ -315,10 +315,10 @@ static bool read_drop_ins(Config *config, ProblemSink sink) {
 
 static bool check_defaults(Config *config, ProblemSink sink) {
     Builder builder = {.pool = &config->pool};
-    Findings findings = {.sink = sink};
-    builder_check_defaults(&builder, config->defaults, &findings);
+    SectionErrors errors = {.sink = sink};
+    builder_check_defaults(&builder, config->defaults, &errors);
     builder_free(&builder);
-    AUTO_FREE char *first_error = findings.first_error;
+    AUTO_FREE char *first_error = errors.first_error;
     return first_error == NULL;
 }
 
@@ -431,7 +431,7 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
                        .user_limits = DEFAULT_USER_LIMITS,
                        .cron_allow = text_copy("/etc/cron.allow"),
                        .cron_deny = text_copy("/etc/cron.deny"),
-                       .defaults = NEW(Draft),
+                       .defaults = NEW(RawSection),
                        .pool = pool_make(zones)};
     config->path = flags->config != NULL ? absolute_path(flags->config, NULL)
                    : geteuid() == 0      ? text_copy("/etc/polycron/polycron.conf")
@@ -462,7 +462,7 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
 }
 
 const JobSettings *config_default_settings(const Config *config) {
-    return layer_settings(config->defaults->layer);
+    return defaults_settings(config->defaults->prepared);
 }
 
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
@@ -471,8 +471,8 @@ bool config_reads_jobs_alike(const Config *a, const Config *b) {
     alike = alike && a->user_limits.jobs == b->user_limits.jobs &&
             a->user_limits.bytes == b->user_limits.bytes;
     for (size_t i = 0; alike && i < a->defaults->values.count; i++) {
-        const DraftValue *ours = &a->defaults->values.items[i];
-        const DraftValue *theirs = &b->defaults->values.items[i];
+        const RawValue *ours = &a->defaults->values.items[i];
+        const RawValue *theirs = &b->defaults->values.items[i];
         alike = ours->key == theirs->key && text_equal(ours->text, theirs->text);
     }
     return alike;
@@ -485,7 +485,7 @@ void config_free(Config *config) {
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
         clear_paths(&config->sources[kind]);
     }
-    draft_clear(config->defaults);
+    raw_section_clear(config->defaults);
     pool_free(&config->pool);
     clear_paths(&config->texts);
     free(config->defaults);

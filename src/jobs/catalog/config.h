@@ -47,8 +47,8 @@ typedef struct Config {
     char *cron_allow; /* the lists of who may have jobs of their own */
     char *cron_deny;
     Pool pool;
-    Draft *defaults; /* for every job */
-    Paths texts;     /* the files' paths and contents, which the defaults' places point into */
+    RawSection *defaults; /* for every job */
+    Paths texts;          /* the files' paths and contents, which the defaults' places point into */
 } Config;
 
 /* NULL after any error; every problem goes to the sink. */

@@ -13,24 +13,24 @@ struct ProblemList {
     size_t errors; /* kept or not */
 };
 
-struct Ledger {
+struct Diagnostics {
     ProblemSink sink;
     ARRAY(ProblemList *) lists;
     size_t errors;
 };
 
-Ledger *ledger_new(ProblemSink sink) {
-    Ledger *ledger = NEW(Ledger);
-    ledger->sink = sink;
-    return ledger;
+Diagnostics *diagnostics_new(ProblemSink sink) {
+    Diagnostics *diagnostics = NEW(Diagnostics);
+    diagnostics->sink = sink;
+    return diagnostics;
 }
 
-void ledger_free(Ledger *ledger) {
-    while (ledger->lists.count > 0) {
-        ledger_forget(ledger, &(ProblemList *){ledger->lists.items[0]});
+void diagnostics_free(Diagnostics *diagnostics) {
+    while (diagnostics->lists.count > 0) {
+        diagnostics_forget(diagnostics, &(ProblemList *){diagnostics->lists.items[0]});
     }
-    free(ledger->lists.items);
-    free(ledger);
+    free(diagnostics->lists.items);
+    free(diagnostics);
 }
 
 void problem_copies_free(ProblemCopies *copies) {
@@ -52,40 +52,40 @@ static bool is_among(const Problem *problem, const ProblemCopies *copies) {
     return false;
 }
 
-void ledger_add(Ledger *ledger, ProblemList **list, const Problem *problem) {
+void diagnostics_add(Diagnostics *diagnostics, ProblemList **list, const Problem *problem) {
     if (*list == NULL) {
         *list = NEW(ProblemList);
-        (*list)->index = ledger->lists.count;
-        ARRAY_PUSH(&ledger->lists, *list);
+        (*list)->index = diagnostics->lists.count;
+        ARRAY_PUSH(&diagnostics->lists, *list);
     }
     const bool is_error = problem->severity == SEVERITY_ERROR;
     (*list)->errors += is_error;
-    ledger->errors += is_error;
+    diagnostics->errors += is_error;
     const bool kept = (*list)->kept.count < (is_error ? MOST_PROBLEMS_KEPT : MOST_WARNINGS_KEPT);
     if (kept) {
         ARRAY_PUSH(&(*list)->kept, problem_copy(problem));
     }
     if ((*list)->earlier.count == 0 || (kept && !is_among(problem, &(*list)->earlier))) {
-        ledger->sink.report(ledger->sink.context, problem);
+        diagnostics->sink.report(diagnostics->sink.context, problem);
     }
 }
 
-void ledger_renew(Ledger *ledger, ProblemList *list) {
+void diagnostics_renew(Diagnostics *diagnostics, ProblemList *list) {
     if (list != NULL) {
         problem_copies_free(&list->earlier);
-        ledger->errors -= list->errors;
+        diagnostics->errors -= list->errors;
         *list = (ProblemList){.index = list->index, .earlier = list->kept};
     }
 }
 
-void ledger_forget(Ledger *ledger, ProblemList **list) {
+void diagnostics_forget(Diagnostics *diagnostics, ProblemList **list) {
     if (*list == NULL) {
         return;
     }
-    ProblemList *last = ledger->lists.items[--ledger->lists.count];
+    ProblemList *last = diagnostics->lists.items[--diagnostics->lists.count];
     last->index = (*list)->index;
-    ledger->lists.items[last->index] = last;
-    ledger->errors -= (*list)->errors;
+    diagnostics->lists.items[last->index] = last;
+    diagnostics->errors -= (*list)->errors;
     problem_copies_free(&(*list)->kept);
     problem_copies_free(&(*list)->earlier);
     free(*list);
@@ -96,13 +96,14 @@ bool problem_list_has_errors(const ProblemList *list) {
     return list != NULL && list->errors > 0;
 }
 
-size_t ledger_error_count(const Ledger *ledger) {
-    return ledger->errors;
+size_t diagnostics_error_count(const Diagnostics *diagnostics) {
+    return diagnostics->errors;
 }
 
-static void collect(const Ledger *ledger, Severity severity, size_t most, ProblemCopies *copies) {
-    for (size_t list = ledger->lists.count; list-- > 0 && copies->count < most;) {
-        const ProblemCopies *kept = &ledger->lists.items[list]->kept;
+static void collect(const Diagnostics *diagnostics, Severity severity, size_t most,
+                    ProblemCopies *copies) {
+    for (size_t list = diagnostics->lists.count; list-- > 0 && copies->count < most;) {
+        const ProblemCopies *kept = &diagnostics->lists.items[list]->kept;
         for (size_t i = 0; i < kept->count && copies->count < most; i++) {
             if (kept->items[i]->severity == severity) {
                 ARRAY_PUSH(copies, problem_copy(kept->items[i]));
@@ -121,12 +122,12 @@ static int compare_problems(const void *a, const void *b) {
     return order != 0 ? order : (left->line > right->line) - (left->line < right->line);
 }
 
-ProblemCopies ledger_copy(const Ledger *ledger, size_t most) {
+ProblemCopies diagnostics_copy(const Diagnostics *diagnostics, size_t most) {
     ProblemCopies copies = {0};
-    if (ledger->errors > 0) {
-        collect(ledger, SEVERITY_ERROR, most, &copies);
+    if (diagnostics->errors > 0) {
+        collect(diagnostics, SEVERITY_ERROR, most, &copies);
     }
-    collect(ledger, SEVERITY_WARNING, most, &copies);
+    collect(diagnostics, SEVERITY_WARNING, most, &copies);
     if (copies.count > 0) {
         qsort(copies.items, copies.count, sizeof(Problem *), compare_problems);
     }

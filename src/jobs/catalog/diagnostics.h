@@ -3,23 +3,23 @@
 
 #include "jobs/keys/problem.h"
 
-typedef struct Ledger Ledger;
+typedef struct Diagnostics Diagnostics;
 typedef struct ProblemList ProblemList; /* NULL is an empty one */
 typedef ARRAY(Problem *) ProblemCopies;
 
 /* Each new problem also goes to the sink. */
-Ledger *ledger_new(ProblemSink sink);
-void ledger_free(Ledger *ledger);
+Diagnostics *diagnostics_new(ProblemSink sink);
+void diagnostics_free(Diagnostics *diagnostics);
 
-void ledger_add(Ledger *ledger, ProblemList **list, const Problem *problem);
-void ledger_forget(Ledger *ledger, ProblemList **list);
+void diagnostics_add(Diagnostics *diagnostics, ProblemList **list, const Problem *problem);
+void diagnostics_forget(Diagnostics *diagnostics, ProblemList **list);
 
 /* Empties the list too, but what comes back before the next renewal is not new. */
-void ledger_renew(Ledger *ledger, ProblemList *list);
+void diagnostics_renew(Diagnostics *diagnostics, ProblemList *list);
 
 bool problem_list_has_errors(const ProblemList *list);
-size_t ledger_error_count(const Ledger *ledger);
+size_t diagnostics_error_count(const Diagnostics *diagnostics);
 
 /* At most `most`, errors first. */
-ProblemCopies ledger_copy(const Ledger *ledger, size_t most);
+ProblemCopies diagnostics_copy(const Diagnostics *diagnostics, size_t most);
 void problem_copies_free(ProblemCopies *copies);

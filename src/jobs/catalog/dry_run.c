@@ -4,71 +4,71 @@
 #include "jobs/catalog/order.h"
 #include "jobs/catalog/source_kinds.h"
 
-struct Rehearsal {
+struct DryRun {
     JobFileOptions options;
     ProblemSink problems;
     Pool pool;
-    Draft defaults;
+    RawSection defaults;
     ARRAY(Job *) versions;
     size_t errors;
 };
 
 static void count_problem(void *context, const Problem *problem) {
-    Rehearsal *rehearsal = context;
-    rehearsal->errors += problem->severity == SEVERITY_ERROR;
-    if (rehearsal->problems.report != NULL) {
-        rehearsal->problems.report(rehearsal->problems.context, problem);
+    DryRun *dry_run = context;
+    dry_run->errors += problem->severity == SEVERITY_ERROR;
+    if (dry_run->problems.report != NULL) {
+        dry_run->problems.report(dry_run->problems.context, problem);
     }
 }
 
-Rehearsal *rehearsal_new(const JobFileOptions *options, ZoneCache *zones) {
-    Rehearsal *rehearsal = NEW(Rehearsal);
-    *rehearsal =
-        (Rehearsal){.options = *options, .problems = options->problems, .pool = pool_make(zones)};
+DryRun *dry_run_new(const JobFileOptions *options, ZoneCache *zones) {
+    DryRun *dry_run = NEW(DryRun);
+    *dry_run =
+        (DryRun){.options = *options, .problems = options->problems, .pool = pool_make(zones)};
     if (options->defaults != NULL) {
-        rehearsal->defaults = draft_borrow(options->defaults);
+        dry_run->defaults = raw_section_borrow(options->defaults);
     }
-    rehearsal->pool.host = host_key();
-    rehearsal->options.pool = &rehearsal->pool;
-    rehearsal->options.defaults = &rehearsal->defaults;
-    rehearsal->options.room = JOB_COUNT_LIMIT;
-    rehearsal->options.problems = (ProblemSink){count_problem, rehearsal};
-    return rehearsal;
+    dry_run->pool.host = host_key();
+    dry_run->options.pool = &dry_run->pool;
+    dry_run->options.defaults = &dry_run->defaults;
+    dry_run->options.room = JOB_COUNT_LIMIT;
+    dry_run->options.problems = (ProblemSink){count_problem, dry_run};
+    return dry_run;
 }
 
-void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields) {
-    rehearsal->pool.five_fields = five_fields;
+void dry_run_set_five_fields(DryRun *dry_run, FiveFields five_fields) {
+    dry_run->pool.five_fields = five_fields;
 }
 
-void rehearsal_free(Rehearsal *rehearsal) {
-    if (rehearsal == NULL) {
+void dry_run_free(DryRun *dry_run) {
+    if (dry_run == NULL) {
         return;
     }
-    for (size_t i = 0; i < rehearsal->versions.count; i++) {
-        for (Job *job = rehearsal->versions.items[i], *next; job != NULL; job = next) {
+    for (size_t i = 0; i < dry_run->versions.count; i++) {
+        for (Job *job = dry_run->versions.items[i], *next; job != NULL; job = next) {
             next = job->next_in_file;
-            job_free(job, &rehearsal->pool);
+            job_free(job, &dry_run->pool);
         }
     }
-    draft_return(&rehearsal->defaults);
-    pool_free(&rehearsal->pool);
-    free(rehearsal->versions.items);
-    free(rehearsal);
+    raw_section_return(&dry_run->defaults);
+    pool_free(&dry_run->pool);
+    free(dry_run->versions.items);
+    free(dry_run);
 }
 
-const Job *rehearsal_read(Rehearsal *rehearsal, const Buffer *content) {
+const Job *dry_run_read(DryRun *dry_run, const Buffer *content) {
     AUTO_BUFFER copy = {0};
     buffer_append(&copy, content->data, content->length);
-    rehearsal->errors = 0;
+    dry_run->errors = 0;
     const JobFile file =
-        source_rules(rehearsal->options.origin->kind)->read(&copy, &rehearsal->options);
+        source_rules(dry_run->options.origin->kind)->read(&copy, &dry_run->options);
     free(file.doubt);
-    order_check_alone(file.jobs, rehearsal->options.problems);
-    ARRAY_PUSH(&rehearsal->versions, file.jobs);
-    rehearsal->options.previous = file.jobs;
+    order_check_alone(file.jobs, dry_run->options.problems);
+    ARRAY_PUSH(&dry_run->versions, file.jobs);
+    dry_run->options.previous = file.jobs;
     return file.jobs;
 }
 
-size_t rehearsal_errors(const Rehearsal *rehearsal) {
-    return rehearsal->errors;
+size_t dry_run_errors(const DryRun *dry_run) {
+    return dry_run->errors;
 }

@@ -3,16 +3,16 @@
 
 #include "jobs/formats/job_file.h"
 
-typedef struct Rehearsal Rehearsal;
+typedef struct DryRun DryRun;
 
 /* Borrows what the options point to. Their pool, previous jobs and room are its own. */
-Rehearsal *rehearsal_new(const JobFileOptions *options, ZoneCache *zones);
-void rehearsal_set_five_fields(Rehearsal *rehearsal, FiveFields five_fields);
-void rehearsal_free(Rehearsal *rehearsal);
-DEFINE_CLEANUP(Rehearsal, rehearsal_free)
+DryRun *dry_run_new(const JobFileOptions *options, ZoneCache *zones);
+void dry_run_set_five_fields(DryRun *dry_run, FiveFields five_fields);
+void dry_run_free(DryRun *dry_run);
+DEFINE_CLEANUP(DryRun, dry_run_free)
 
 /* The version's jobs, by next_in_file. They last as long as the rehearsal. */
-const Job *rehearsal_read(Rehearsal *rehearsal, const Buffer *content);
+const Job *dry_run_read(DryRun *dry_run, const Buffer *content);
 
 /* Of the latest version. */
-size_t rehearsal_errors(const Rehearsal *rehearsal);
+size_t dry_run_errors(const DryRun *dry_run);

@@ -13,64 +13,64 @@ Job *job_table_find(const Table *jobs, const char *name) {
     return node != NULL ? CONTAINER_OF(node, Job, node) : NULL;
 }
 
-Job *edition_in_force(const Edition *edition, Job *current) {
+Job *generation_in_force(const Generation *generation, Job *current) {
     return current != NULL && current->node.uses != 0
-               ? edition->changes.items[current->node.uses - 1].before
+               ? generation->changes.items[current->node.uses - 1].before
                : current;
 }
 
-static uint32_t change_number(Edition *edition, Job *current) {
+static uint32_t change_number(Generation *generation, Job *current) {
     if (current != NULL && current->node.uses != 0) {
         return current->node.uses;
     }
-    ARRAY_PUSH(&edition->changes, (JobChange){.before = current});
+    ARRAY_PUSH(&generation->changes, (JobChange){.before = current});
     if (current != NULL) {
-        current->node.uses = (uint32_t)edition->changes.count;
+        current->node.uses = (uint32_t)generation->changes.count;
     }
-    return (uint32_t)edition->changes.count;
+    return (uint32_t)generation->changes.count;
 }
 
-Job *edition_put(Edition *edition, Job *current, Job *job) {
-    Job *in_force = edition_in_force(edition, current);
+Job *generation_put(Generation *generation, Job *current, Job *job) {
+    Job *in_force = generation_in_force(generation, current);
     if (in_force != NULL && job_identical(in_force, job)) {
         in_force->line = job->line;
-        job_free(job, edition->pool);
+        job_free(job, generation->pool);
         job = in_force;
     }
     if (job == current) {
         return job;
     }
     job->holder = in_force != NULL ? in_force->holder : NULL;
-    job->node.uses = change_number(edition, current);
-    edition->changes.items[job->node.uses - 1].after = job;
+    job->node.uses = change_number(generation, current);
+    generation->changes.items[job->node.uses - 1].after = job;
     if (current == NULL) {
-        table_add(&edition->jobs, &job->node);
+        table_add(&generation->jobs, &job->node);
     } else {
-        table_replace(&edition->jobs, &current->node, &job->node);
+        table_replace(&generation->jobs, &current->node, &job->node);
     }
     if (current != in_force) {
-        job_free(current, edition->pool);
+        job_free(current, generation->pool);
     }
     return job;
 }
 
-void edition_remove(Edition *edition, Job *job) {
-    change_number(edition, job);
-    table_remove(&edition->jobs, &job->node);
+void generation_remove(Generation *generation, Job *job) {
+    change_number(generation, job);
+    table_remove(&generation->jobs, &job->node);
 }
 
-Job *edition_put_broken(Edition *edition, Job *current, Job *broken) {
-    const Job *good = edition_in_force(edition, current);
+Job *generation_put_broken(Generation *generation, Job *current, Job *broken) {
+    const Job *good = generation_in_force(generation, current);
     if (good == NULL || !job_is_usable(good) ||
         !origin_same_trust(job_origin(good), job_origin(broken))) {
-        return edition_put(edition, current, broken);
+        return generation_put(generation, current, broken);
     }
-    Job *stand_in = job_stand_in(
+    Job *last_good = job_last_good(
         good,
         &(JobParts){.origin = job_origin(broken), .line = broken->line, .error = job_error(broken)},
-        edition->pool);
-    job_free(broken, edition->pool);
-    return edition_put(edition, current, stand_in);
+        generation->pool);
+    job_free(broken, generation->pool);
+    return generation_put(generation, current, last_good);
 }
 
 bool job_change_take(const JobChange *change) {

@@ -11,27 +11,27 @@ typedef struct JobChange {
 } JobChange;
 
 /* The `node.uses` of both jobs of a change is its index plus one; that of any other job is 0. */
-typedef struct Edition {
+typedef struct Generation {
     Pool *pool;
     Table jobs;
     ARRAY(JobChange) changes;
-} Edition;
+} Generation;
 
 Table job_table_make(void);
 Job *job_table_find(const Table *jobs, const char *name);
 
 /* Gives the job its name, in place of `current`, which may be NULL. Returns what then stands
  * there: if the job in force is identical, that stays and the new one is freed. */
-Job *edition_put(Edition *edition, Job *current, Job *job);
+Job *generation_put(Generation *generation, Job *current, Job *job);
 
 /* For a job that is in force. */
-void edition_remove(Edition *edition, Job *job);
+void generation_remove(Generation *generation, Job *job);
 
 /* The job in force that has the name of this one in the edition; or NULL. */
-Job *edition_in_force(const Edition *edition, Job *current);
+Job *generation_in_force(const Generation *generation, Job *current);
 
 /* Puts a job that is not usable, or else the last good version in force with that job's error. */
-Job *edition_put_broken(Edition *edition, Job *current, Job *broken);
+Job *generation_put_broken(Generation *generation, Job *current, Job *broken);
 
 /* For whoever carries the changes out, in any order: true only the first time, and never for one
  * that changes nothing. Neither of its jobs is changing afterwards. */

@@ -63,6 +63,6 @@ static void free_list(void *list) {
     holiday_list_free(list);
 }
 
-AttachmentReader holiday_reader(ZoneCache *zones) {
-    return (AttachmentReader){read_list, free_list, zones};
+ReferencedFileReader holiday_reader(ZoneCache *zones) {
+    return (ReferencedFileReader){read_list, free_list, zones};
 }

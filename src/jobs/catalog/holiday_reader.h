@@ -4,8 +4,8 @@
 #include "jobs/catalog/referenced_files.h"
 #include "jobs/keys/holiday_list.h"
 
-/* As an AttachmentReader's `read`. */
+/* As an ReferencedFileReader's `read`. */
 HolidayList *holiday_read(ZoneCache *zones, const char *path, Buffer *content, Instant now,
                           Error *error);
 
-AttachmentReader holiday_reader(ZoneCache *zones);
+ReferencedFileReader holiday_reader(ZoneCache *zones);

@@ -2,21 +2,21 @@
 
 #include "jobs/model/user_budget.h"
 
-static void stop(Edition *edition, Ledger *ledger, Job **link, const Error *why) {
+static void stop(Generation *generation, Diagnostics *diagnostics, Job **link, const Error *why) {
     Job *job = *link;
     Job *next = job->next_in_file;
     Error error;
     error_set(&error, "its last good version does not run either: %.200s", why->message);
     const Problem problem = problem_at(
         SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
-    ledger_add(ledger, &file_of_job(job)->problems, &problem);
+    diagnostics_add(diagnostics, &file_of_job(job)->problems, &problem);
     const JobParts parts = {
         .name = job->name, .origin = job_origin(job), .line = job->line, .error = job_error(job)};
-    *link = edition_put(edition, job, job_new(&parts, edition->pool));
+    *link = generation_put(generation, job, job_new(&parts, generation->pool));
     (*link)->next_in_file = next;
 }
 
-void stand_ins_limit(Edition *edition, CatalogFile *file, Ledger *ledger) {
+void last_good_quota_apply(Generation *generation, CatalogFile *file, Diagnostics *diagnostics) {
     if (file->origin.kind != SOURCE_SPOOL || origin_user(&file->origin) == 0) {
         return;
     }
@@ -30,7 +30,7 @@ void stand_ins_limit(Edition *edition, CatalogFile *file, Ledger *ledger) {
     for (Job **link = &file->jobs; *link != NULL; link = &(*link)->next_in_file) {
         if (job_error(*link) != NULL && job_is_usable(*link) &&
             !user_budget_take(&budget, *link, &error)) {
-            stop(edition, ledger, link, &error);
+            stop(generation, diagnostics, link, &error);
         }
     }
 }

@@ -6,4 +6,4 @@
 #include "jobs/catalog/generation.h"
 
 /* For a file that has just been merged. A version that does not fit stops running. */
-void stand_ins_limit(Edition *edition, CatalogFile *file, Ledger *ledger);
+void last_good_quota_apply(Generation *generation, CatalogFile *file, Diagnostics *diagnostics);

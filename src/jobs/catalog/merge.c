@@ -5,16 +5,17 @@
 #define UNPLACED (UINT32_MAX - 1) /* just parsed */
 
 /* Puts the job at `*link` into the edition, in place of `old` if that is not NULL. */
-static void place(Edition *edition, Job **link, Job *old) {
+static void place(Generation *generation, Job **link, Job *old) {
     Job *next = (*link)->next_in_file;
     if (old != NULL) {
         old->node.uses = 0;
     }
-    *link = (job_is_usable(*link) ? edition_put : edition_put_broken)(edition, old, *link);
+    *link = (job_is_usable(*link) ? generation_put : generation_put_broken)(generation, old, *link);
     (*link)->next_in_file = next;
 }
 
-static void refuse_clash(Edition *edition, Ledger *ledger, Job **link, const Job *other) {
+static void refuse_clash(Generation *generation, Diagnostics *diagnostics, Job **link,
+                         const Job *other) {
     Job *job = *link;
     Error error;
     const uid_t owner = job_origin(job)->owner;
@@ -26,40 +27,40 @@ static void refuse_clash(Edition *edition, Ledger *ledger, Job **link, const Job
     }
     const Problem problem = problem_at(
         SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
-    ledger_add(ledger, &file_of_job(job)->problems, &problem);
+    diagnostics_add(diagnostics, &file_of_job(job)->problems, &problem);
     file_of_job(job)->unsettled = true;
     *link = job->next_in_file;
-    job_free(job, edition->pool);
+    job_free(job, generation->pool);
 }
 
 /* A job that stays in its file has the first claim to its name. */
-static void place_staying_jobs(Edition *edition, FileChange *change) {
+static void place_staying_jobs(Generation *generation, FileChange *change) {
     for (Job **link = &change->parsed.jobs; *link != NULL; link = &(*link)->next_in_file) {
-        Job *old = change->before != NULL ? job_table_find(&edition->jobs, (*link)->name) : NULL;
+        Job *old = change->before != NULL ? job_table_find(&generation->jobs, (*link)->name) : NULL;
         if (old != NULL && old->node.uses == UNCLAIMED && file_of_job(old) == change->before) {
-            place(edition, link, old);
+            place(generation, link, old);
         } else {
             (*link)->node.uses = UNPLACED;
         }
     }
 }
 
-static void place_other_jobs(Edition *edition, Ledger *ledger, FileChange *change) {
+static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, FileChange *change) {
     for (Job **link = &change->parsed.jobs; *link != NULL;) {
         if ((*link)->node.uses == UNPLACED) {
-            Job *old = job_table_find(&edition->jobs, (*link)->name);
+            Job *old = job_table_find(&generation->jobs, (*link)->name);
             if (old != NULL && old->node.uses != UNCLAIMED) {
-                refuse_clash(edition, ledger, link, old);
+                refuse_clash(generation, diagnostics, link, old);
                 continue;
             }
-            place(edition, link, old);
+            place(generation, link, old);
         }
         link = &(*link)->next_in_file;
     }
 }
 
 /* What the file had and nobody claimed goes, unless an error may have hidden it. */
-static void settle_unclaimed(Edition *edition, FileChange *change, Job *const *old_jobs,
+static void settle_unclaimed(Generation *generation, FileChange *change, Job *const *old_jobs,
                              size_t count) {
     Job **tail = &change->parsed.jobs;
     while (*tail != NULL) {
@@ -74,13 +75,13 @@ static void settle_unclaimed(Edition *edition, FileChange *change, Job *const *o
         old->node.uses = 0;
         if (doubt == NULL || !job_is_usable(old) ||
             !origin_same_trust(job_origin(old), &change->after->origin)) {
-            edition_remove(edition, old);
+            generation_remove(generation, old);
             continue;
         }
         const JobParts parts = {.origin = &change->after->origin,
                                 .line = old->line,
                                 .error = doubt[0] != '\0' ? doubt : job_error(old)};
-        *tail = edition_put(edition, old, job_stand_in(old, &parts, edition->pool));
+        *tail = generation_put(generation, old, job_last_good(old, &parts, generation->pool));
         tail = &(*tail)->next_in_file;
         *tail = NULL;
     }
@@ -98,7 +99,7 @@ static void hand_over_jobs(const FileChange *change) {
     free(change->parsed.doubt);
 }
 
-void merge_changes(Edition *edition, const FileChanges *changes, Ledger *ledger) {
+void merge_changes(Generation *generation, const FileChanges *changes, Diagnostics *diagnostics) {
     /* The old files' lists are relinked below, so their jobs are noted first, file after file. */
     ARRAY(Job *) old_jobs = {0};
     AUTO_FREE size_t *starts = memory_new(changes->count + 1, sizeof(size_t));
@@ -112,14 +113,14 @@ void merge_changes(Edition *edition, const FileChanges *changes, Ledger *ledger)
         starts[i + 1] = old_jobs.count;
     }
     for (size_t i = 0; i < changes->count; i++) {
-        place_staying_jobs(edition, &changes->items[i]);
+        place_staying_jobs(generation, &changes->items[i]);
     }
     for (size_t i = 0; i < changes->count; i++) {
-        place_other_jobs(edition, ledger, &changes->items[i]);
+        place_other_jobs(generation, diagnostics, &changes->items[i]);
     }
     for (size_t i = 0; i < changes->count; i++) {
         if (starts[i + 1] > starts[i]) {
-            settle_unclaimed(edition, &changes->items[i], old_jobs.items + starts[i],
+            settle_unclaimed(generation, &changes->items[i], old_jobs.items + starts[i],
                              starts[i + 1] - starts[i]);
         }
         hand_over_jobs(&changes->items[i]);

@@ -5,4 +5,4 @@
 #include "jobs/catalog/generation.h"
 
 /* Takes the changes as one, so that a job may move between files. Each `after` gets its jobs. */
-void merge_changes(Edition *edition, const FileChanges *changes, Ledger *ledger);
+void merge_changes(Generation *generation, const FileChanges *changes, Diagnostics *diagnostics);

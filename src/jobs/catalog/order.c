@@ -16,7 +16,7 @@ typedef struct Vertex {
 } Vertex;
 
 typedef struct Graph {
-    Edition *edition; /* NULL if the other jobs are not known */
+    Generation *generation; /* NULL if the other jobs are not known */
     Table vertices;
     ARRAY(Vertex *) in_order;
     ARRAY(Vertex *) path;
@@ -55,7 +55,7 @@ static bool can_take_fault(const Vertex *vertex) {
 
 /* Only among the jobs of the same owner, so that nobody learns another's names. */
 static const char *nearest_name(const Graph *graph, const Job *job, const char *name) {
-    const Table *jobs = &graph->edition->jobs;
+    const Table *jobs = &graph->generation->jobs;
     Nearest nearest = {.word = name};
     for (const TableNode *node = NULL;
          graph->faults < MOST_SUGGESTIONS && (node = table_next(jobs, node)) != NULL;) {
@@ -127,8 +127,8 @@ static void search_from(Graph *graph, Vertex *root) {
         AUTO_FREE char *name = text_copy_part(vertex->rest, strcspn(vertex->rest, "\n"));
         vertex->rest += text_size(name);
         Vertex *next = vertex_of(table_find(&graph->vertices, name));
-        if (next == NULL && graph->edition != NULL &&
-            job_table_find(&graph->edition->jobs, name) == NULL) {
+        if (next == NULL && graph->generation != NULL &&
+            job_table_find(&graph->generation->jobs, name) == NULL) {
             blame_unknown(graph, vertex, name);
         } else if (next != NULL && next->rest == NULL) {
             enter(graph, next);
@@ -162,22 +162,22 @@ static Problem problem_with(const Job *job, const char *fault) {
                      .hint = ""};
 }
 
-static Job *refuse(Edition *edition, Ledger *ledger, Job *job, const char *fault) {
+static Job *refuse(Generation *generation, Diagnostics *diagnostics, Job *job, const char *fault) {
     CatalogFile *file = file_of_job(job);
     const Problem problem = problem_with(job, fault);
-    ledger_add(ledger, &file->problems, &problem);
+    diagnostics_add(diagnostics, &file->problems, &problem);
     file->unsettled = true;
     AUTO_BUFFER error = {0};
     problem_format(&error, &problem);
     Job *broken = job_new(
         &(JobParts){
             .name = job->name, .origin = &file->origin, .line = job->line, .error = error.data},
-        edition->pool);
-    return edition_put_broken(edition, job, broken);
+        generation->pool);
+    return generation_put_broken(generation, job, broken);
 }
 
 /* The vertices are in the order of their files' lists, so one walk along each finds them. */
-static void refuse_faulty(const Graph *graph, Ledger *ledger) {
+static void refuse_faulty(const Graph *graph, Diagnostics *diagnostics) {
     const CatalogFile *file = NULL;
     Job **link = NULL;
     for (size_t i = 0; i < graph->in_order.count; i++) {
@@ -193,29 +193,29 @@ static void refuse_faulty(const Graph *graph, Ledger *ledger) {
             link = &(*link)->next_in_file;
         }
         Job *next = vertex->job->next_in_file;
-        *link = refuse(graph->edition, ledger, vertex->job, vertex->fault);
+        *link = refuse(graph->generation, diagnostics, vertex->job, vertex->fault);
         (*link)->next_in_file = next;
     }
 }
 
 /* Returns whether it found a fault. */
-static bool check_once(Edition *edition, const Files *files, Ledger *ledger) {
-    Graph graph = {.edition = edition, .vertices = {.key_of = vertex_key}};
+static bool check_once(Generation *generation, const Files *files, Diagnostics *diagnostics) {
+    Graph graph = {.generation = generation, .vertices = {.key_of = vertex_key}};
     for (const CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
         if (file->has_order) {
             add_vertices(&graph, file->jobs);
         }
     }
     search(&graph);
-    refuse_faulty(&graph, ledger);
+    refuse_faulty(&graph, diagnostics);
     graph_free(&graph);
     return graph.faults > 0;
 }
 
 /* A last good version may close a circle with new versions. Those in force have none among them,
  * so each circle has a new version on it, and each round leaves fewer of those. */
-void order_check(Edition *edition, const Files *files, Ledger *ledger) {
-    while (check_once(edition, files, ledger)) {
+void order_check(Generation *generation, const Files *files, Diagnostics *diagnostics) {
+    while (check_once(generation, files, diagnostics)) {
     }
 }
 

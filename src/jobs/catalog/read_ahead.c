@@ -20,7 +20,7 @@ typedef struct Batch {
 } Batch;
 
 struct ReadAhead {
-    const Leads *leads;
+    const ScanItems *items;
     size_t batch_count;
     pthread_t thread;
     pthread_mutex_t mutex; /* for what follows; a batch is its reader's until it `holds` */
@@ -30,18 +30,18 @@ struct ReadAhead {
     Batch batches[BATCHES_AHEAD];
 };
 
-static void read_batch(const Leads *leads, size_t number, Batch *batch) {
+static void read_batch(const ScanItems *items, size_t number, Batch *batch) {
     buffer_set_length(&batch->bytes, 0);
-    for (size_t i = 0; i < BATCH_SIZE && number * BATCH_SIZE + i < leads->count; i++) {
-        const Lead *lead = &leads->items[number * BATCH_SIZE + i];
+    for (size_t i = 0; i < BATCH_SIZE && number * BATCH_SIZE + i < items->count; i++) {
+        const ScanItem *item = &items->items[number * BATCH_SIZE + i];
         Fetched *file = &batch->files[i];
         *file = (Fetched){.start = batch->bytes.length};
-        if (!lead->read_ahead) {
+        if (!item->read_ahead) {
             continue;
         }
-        FileRequest request = {.path = lead->key,
-                               .directory = lead->listed_in->fd,
-                               .rules = source_rules(lead->kind)->files,
+        FileRequest request = {.path = item->key,
+                               .directory = item->listed_in->fd,
+                               .rules = source_rules(item->kind)->files,
                                .owner = OWNER_DAEMON,
                                .seen_regular = true,
                                .status = &file->status};
@@ -62,7 +62,7 @@ static void help_or_wait(ReadAhead *ahead) {
     Batch *batch = &ahead->batches[number % BATCHES_AHEAD];
     ahead->unclaimed++;
     pthread_mutex_unlock(&ahead->mutex);
-    read_batch(ahead->leads, number, batch);
+    read_batch(ahead->items, number, batch);
     pthread_mutex_lock(&ahead->mutex);
     batch->holds = number + 1;
     pthread_cond_broadcast(&ahead->changed);
@@ -78,17 +78,17 @@ static void *read_on(void *context) {
     return NULL;
 }
 
-ReadAhead *read_ahead_new(const Leads *leads) {
+ReadAhead *read_ahead_new(const ScanItems *items) {
     size_t files = 0;
-    for (size_t i = 0; i < leads->count; i++) {
-        files += leads->items[i].read_ahead;
+    for (size_t i = 0; i < items->count; i++) {
+        files += items->items[i].read_ahead;
     }
     if (files < FEWEST_FILES) {
         return NULL;
     }
     ReadAhead *ahead = NEW(ReadAhead);
-    ahead->leads = leads;
-    ahead->batch_count = (leads->count + BATCH_SIZE - 1) / BATCH_SIZE;
+    ahead->items = items;
+    ahead->batch_count = (items->count + BATCH_SIZE - 1) / BATCH_SIZE;
     pthread_mutex_init(&ahead->mutex, NULL);
     pthread_cond_init(&ahead->changed, NULL);
     if (!thread_start(&ahead->thread, read_on, ahead)) {
@@ -131,7 +131,7 @@ static const Batch *move_to(ReadAhead *ahead, size_t number) {
 }
 
 bool read_ahead_take(ReadAhead *ahead, size_t index, Buffer *content, struct stat *status) {
-    if (ahead == NULL || !ahead->leads->items[index].read_ahead) {
+    if (ahead == NULL || !ahead->items->items[index].read_ahead) {
         return false;
     }
     const Batch *batch = move_to(ahead, index / BATCH_SIZE);

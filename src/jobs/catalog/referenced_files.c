@@ -15,7 +15,7 @@ enum { FEWEST_TO_PRUNE = 256 };
 /* One reading of a file. It failed if it has no content. */
 typedef struct Version {
     TableNode node;
-    Attachment attachment;
+    ReferencedFile referenced_file;
     FileOutcome outcome;
     struct stat file;
     struct stat directory;
@@ -23,8 +23,8 @@ typedef struct Version {
     char path[];
 } Version;
 
-struct AttachmentCache {
-    AttachmentReader reader;
+struct ReferencedFileCache {
+    ReferencedFileReader reader;
     Instant now;
     Table current;
     ARRAY(Version *) outdated;
@@ -39,13 +39,13 @@ static const char *version_key(const TableNode *node) {
     return version_of(node)->path;
 }
 
-static Version *next_version(const AttachmentCache *cache, const Version *version) {
+static Version *next_version(const ReferencedFileCache *cache, const Version *version) {
     return version_of(table_next(&cache->current, version != NULL ? &version->node : NULL));
 }
 
-static void version_free(const AttachmentCache *cache, Version *version) {
-    if (version->attachment.content != NULL) {
-        cache->reader.free(version->attachment.content);
+static void version_free(const ReferencedFileCache *cache, Version *version) {
+    if (version->referenced_file.content != NULL) {
+        cache->reader.free(version->referenced_file.content);
     }
     free(version);
 }
@@ -65,7 +65,7 @@ static void examine(const char *path, struct stat *file, struct stat *directory)
 static bool has_changed(const Version *version) {
     struct stat file;
     struct stat directory;
-    examine(version->attachment.path, &file, &directory);
+    examine(version->referenced_file.path, &file, &directory);
     return file_signature(&file) != file_signature(&version->file) ||
            directory.st_mode != version->directory.st_mode ||
            directory.st_uid != version->directory.st_uid ||
@@ -73,7 +73,7 @@ static bool has_changed(const Version *version) {
 }
 
 static FileOutcome read_content(Version *version, Buffer *content) {
-    const char *path = version->attachment.path;
+    const char *path = version->referenced_file.path;
     AUTO_FREE char *parent = directory_of(path);
     AUTO_CLOSE int directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (directory < 0) {
@@ -87,77 +87,78 @@ static FileOutcome read_content(Version *version, Buffer *content) {
                : FILE_REFUSED;
 }
 
-static Version *read_version(const AttachmentCache *cache, const char *path) {
+static Version *read_version(const ReferencedFileCache *cache, const char *path) {
     Version *version = memory_new(1, sizeof *version + text_size(path));
     memcpy(version->path, path, text_size(path));
-    Attachment *attachment = &version->attachment;
-    attachment->path = version->path;
-    examine(attachment->path, &version->file, &version->directory);
+    ReferencedFile *referenced_file = &version->referenced_file;
+    referenced_file->path = version->path;
+    examine(referenced_file->path, &version->file, &version->directory);
     AUTO_BUFFER content = {0};
     version->outcome = read_content(version, &content);
     if (version->outcome != FILE_READ) {
         const Error cause = version->error;
-        error_set(&version->error, "%.200s: %.300s", attachment->path, cause.message);
+        error_set(&version->error, "%.200s: %.300s", referenced_file->path, cause.message);
         error_hint(&version->error, "%s", cause.hint);
         return version;
     }
     version->error = (Error){0};
-    attachment->digest = hash_keyed((HashKey){0}, buffer_text(&content), content.length);
-    attachment->content = cache->reader.read(cache->reader.context, attachment->path, &content,
-                                             cache->now, &version->error);
+    referenced_file->digest = hash_keyed((HashKey){0}, buffer_text(&content), content.length);
+    referenced_file->content = cache->reader.read(cache->reader.context, referenced_file->path,
+                                                  &content, cache->now, &version->error);
     version->error.offset = 0;
-    attachment->warning = version->error.message[0] != '\0' ? version->error.message : NULL;
+    referenced_file->warning = version->error.message[0] != '\0' ? version->error.message : NULL;
     return version;
 }
 
-static Attachment *find(void *context, const char *path, Error *error) {
-    AttachmentCache *cache = context;
+static ReferencedFile *find(void *context, const char *path, Error *error) {
+    ReferencedFileCache *cache = context;
     Version *version = version_of(table_find(&cache->current, path));
     if (version == NULL) {
         version = read_version(cache, path);
         table_add(&cache->current, &version->node);
     }
     *error = version->error;
-    return version->attachment.content != NULL ? &version->attachment : NULL;
+    return version->referenced_file.content != NULL ? &version->referenced_file : NULL;
 }
 
-AttachmentCache *attachments_new(AttachmentReader reader) {
-    AttachmentCache *cache = NEW(AttachmentCache);
-    *cache = (AttachmentCache){
+ReferencedFileCache *referenced_files_new(ReferencedFileReader reader) {
+    ReferencedFileCache *cache = NEW(ReferencedFileCache);
+    *cache = (ReferencedFileCache){
         .reader = reader, .current = {.key_of = version_key}, .prune_at = FEWEST_TO_PRUNE};
     return cache;
 }
 
-Attacher attachments_attacher(AttachmentCache *cache) {
+Attacher referenced_files_attacher(ReferencedFileCache *cache) {
     return (Attacher){cache->reader.read != NULL ? find : NULL, cache};
 }
 
-static void retire(AttachmentCache *cache, Version *version) {
+static void retire(ReferencedFileCache *cache, Version *version) {
     table_remove(&cache->current, &version->node);
     ARRAY_PUSH(&cache->outdated, version);
 }
 
-static void retire_unused(AttachmentCache *cache, bool bad_ones) {
+static void retire_unused(ReferencedFileCache *cache, bool bad_ones) {
     for (Version *version = next_version(cache, NULL), *next; version != NULL; version = next) {
         next = next_version(cache, version);
-        if (version->attachment.uses == 0 && (version->attachment.content == NULL) == bad_ones) {
+        if (version->referenced_file.uses == 0 &&
+            (version->referenced_file.content == NULL) == bad_ones) {
             retire(cache, version);
         }
     }
 }
 
 /* Returns whether the new version says something else. One that is being written does not yet. */
-static bool read_again(AttachmentCache *cache, Version **version) {
+static bool read_again(ReferencedFileCache *cache, Version **version) {
     Version *old = *version;
     Version *fresh = read_version(cache, old->path);
     const bool same = fresh->outcome == old->outcome &&
-                      fresh->attachment.digest == old->attachment.digest &&
+                      fresh->referenced_file.digest == old->referenced_file.digest &&
                       text_equal(fresh->error.message, old->error.message);
     if (same) {
         old->file = fresh->file;
         old->directory = fresh->directory;
     }
-    if (same || (fresh->outcome == FILE_UNFINISHED && old->attachment.content != NULL)) {
+    if (same || (fresh->outcome == FILE_UNFINISHED && old->referenced_file.content != NULL)) {
         version_free(cache, fresh);
         return false;
     }
@@ -167,7 +168,7 @@ static bool read_again(AttachmentCache *cache, Version **version) {
     return true;
 }
 
-bool attachments_refresh(AttachmentCache *cache, bool retry_bad_ones, Instant now) {
+bool referenced_files_refresh(ReferencedFileCache *cache, bool retry_bad_ones, Instant now) {
     cache->now = now;
     bool changed = cache->current.count > cache->prune_at;
     if (changed || retry_bad_ones) {
@@ -182,12 +183,12 @@ bool attachments_refresh(AttachmentCache *cache, bool retry_bad_ones, Instant no
     return changed;
 }
 
-void attachments_sweep(AttachmentCache *cache) {
+void referenced_files_sweep(ReferencedFileCache *cache) {
     retire_unused(cache, false);
     size_t kept = 0;
     for (size_t i = 0; i < cache->outdated.count; i++) {
         Version *version = cache->outdated.items[i];
-        if (version->attachment.uses > 0) {
+        if (version->referenced_file.uses > 0) {
             cache->outdated.items[kept++] = version;
         } else {
             version_free(cache, version);
@@ -196,15 +197,15 @@ void attachments_sweep(AttachmentCache *cache) {
     cache->outdated.count = kept;
 }
 
-void attachments_free(AttachmentCache *cache) {
+void referenced_files_free(ReferencedFileCache *cache) {
     retire_unused(cache, true);
-    attachments_sweep(cache);
+    referenced_files_sweep(cache);
     table_clear(&cache->current, NULL);
     free(cache->outdated.items);
     free(cache);
 }
 
-bool attachments_want_retry(const AttachmentCache *cache) {
+bool referenced_files_want_retry(const ReferencedFileCache *cache) {
     for (const Version *version = NULL; (version = next_version(cache, version)) != NULL;) {
         if (version->outcome == FILE_UNREADABLE) {
             return true;
@@ -217,7 +218,7 @@ static bool is_same_inode(const struct stat *a, const struct stat *b) {
     return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
 }
 
-bool attachments_include(const AttachmentCache *cache, const char *path) {
+bool referenced_files_include(const ReferencedFileCache *cache, const char *path) {
     struct stat status;
     if (cache->current.count == 0 || stat(path, &status) < 0) {
         return false;
@@ -230,9 +231,9 @@ bool attachments_include(const AttachmentCache *cache, const char *path) {
     return false;
 }
 
-void attachments_each(const AttachmentCache *cache, void (*visit)(void *context, const char *path),
-                      void *context) {
+void referenced_files_each(const ReferencedFileCache *cache,
+                           void (*visit)(void *context, const char *path), void *context) {
     for (const Version *version = NULL; (version = next_version(cache, version)) != NULL;) {
-        visit(context, version->attachment.path);
+        visit(context, version->referenced_file.path);
     }
 }

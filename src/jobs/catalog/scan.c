@@ -9,7 +9,7 @@
 /* One file in hand. */
 typedef struct Visit {
     Scan *scan;
-    const Lead *lead;
+    const ScanItem *item;
     ReadAhead *ahead;
     size_t index; /* of the lead */
     const SourceRules *rules;
@@ -28,7 +28,7 @@ static size_t count_jobs(const Job *job) {
 
 static void on_problem(void *context, const Problem *problem) {
     const Visit *visit = context;
-    ledger_add(visit->scan->ledger, &visit->change.after->problems, problem);
+    diagnostics_add(visit->scan->diagnostics, &visit->change.after->problems, problem);
 }
 
 static Problem about_file(Severity severity, const CatalogFile *file, const Error *error) {
@@ -47,7 +47,7 @@ static void warn_about_name(const Scan *scan, CatalogFile *file, const char *con
     error_set(&error, "%s: %.400s", consequence, why.message);
     error_hint(&error, "%s", why.hint);
     const Problem problem = about_file(SEVERITY_WARNING, file, &error);
-    ledger_add(scan->ledger, &file->problems, &problem);
+    diagnostics_add(scan->diagnostics, &file->problems, &problem);
 }
 
 /* A list of holidays may lie among the job files. */
@@ -55,8 +55,8 @@ static void review_passed_over(const Scan *scan, CatalogFile *file) {
     if (file == NULL || !file->passed_over) {
         return;
     }
-    if (attachments_include(scan->attachments, file->origin.path)) {
-        ledger_forget(scan->ledger, &file->problems);
+    if (referenced_files_include(scan->referenced_files, file->origin.path)) {
+        diagnostics_forget(scan->diagnostics, &file->problems);
     } else if (file->problems == NULL) {
         warn_about_name(scan, file, "ignored");
     }
@@ -98,7 +98,7 @@ static JobFile read_jobs(Visit *visit) {
                                  .rules = visit->rules->files,
                                  .owner = visit->change.after->origin.owner,
                                  .seen_regular = visit->located.is_regular,
-                                 .seen_writing = visit->lead->seen_writing,
+                                 .seen_writing = visit->item->seen_writing,
                                  .status = &status};
     AUTO_BUFFER content = {0};
     Error error;
@@ -120,12 +120,12 @@ static CatalogFile *record_for(const Visit *visit, uid_t owner) {
     CatalogFile *known = visit->change.before;
     if (known == NULL || known->origin.owner != owner ||
         strcmp(known->origin.path, visit->located.path) != 0) {
-        return file_new(visit->lead->kind, owner, visit->located.path, visit->lead->key);
+        return file_new(visit->item->kind, owner, visit->located.path, visit->item->key);
     }
-    if (known->signature == visit->located.signature && !known->stale && !visit->lead->noticed) {
-        ledger_renew(visit->scan->ledger, known->problems);
+    if (known->signature == visit->located.signature && !known->stale && !visit->item->noticed) {
+        diagnostics_renew(visit->scan->diagnostics, known->problems);
     } else {
-        ledger_forget(visit->scan->ledger, &known->problems);
+        diagnostics_forget(visit->scan->diagnostics, &known->problems);
     }
     known->stale = known->unread = known->unsettled = false;
     return known;
@@ -163,7 +163,7 @@ static void read_file(Visit *visit, bool passed_over) {
     }
     if (visit->unexamined) {
         free(visit->located.path);
-        visit->located = sources_locate(visit->scan->sources, visit->lead->kind, visit->lead->key);
+        visit->located = sources_locate(visit->scan->sources, visit->item->kind, visit->item->key);
     }
     if (visit->located.is_orphan) {
         warn_of_orphan(visit);
@@ -191,21 +191,21 @@ static bool needs_reading(const Visit *visit, bool passed_over) {
         return false;
     }
     return known->signature != located->signature || known->is_link != located->is_link ||
-           known->stale || known->unread || visit->lead->noticed;
+           known->stale || known->unread || visit->item->noticed;
 }
 
 static void look_at(Visit visit, bool even_if_unchanged) {
     Scan *scan = visit.scan;
-    const Lead *lead = visit.lead;
-    CatalogFile *known = files_find(scan->files, lead->kind, lead->key);
+    const ScanItem *item = visit.item;
+    CatalogFile *known = files_find(scan->files, item->kind, item->key);
     if (known != NULL && (known->node.uses != 0 || sources_hide(scan->sources, &known->origin))) {
         return;
     }
-    visit.rules = source_rules(lead->kind);
-    visit.unexamined = known == NULL && lead->listed_in != NULL;
+    visit.rules = source_rules(item->kind);
+    visit.unexamined = known == NULL && item->listed_in != NULL;
     visit.change.before = known;
-    visit.located = visit.unexamined ? located_as_listed(lead)
-                                     : sources_locate(scan->sources, lead->kind, lead->key);
+    visit.located = visit.unexamined ? located_as_listed(item)
+                                     : sources_locate(scan->sources, item->kind, item->key);
     const bool passed_over = is_passed_over(&visit);
     if (even_if_unchanged || needs_reading(&visit, passed_over)) {
         if (known != NULL) {
@@ -225,82 +225,82 @@ static void look_at(Visit visit, bool even_if_unchanged) {
 
 /* By kind and key, so that the same job wins a clash on every start. Of the leads to one file, a
  * notice comes first, and then the last directory's. */
-static int compare_leads(const void *a, const void *b) {
-    const Lead *left = a;
-    const Lead *right = b;
+static int compare_scan_items(const void *a, const void *b) {
+    const ScanItem *left = a;
+    const ScanItem *right = b;
     int order = left->kind - right->kind;
     order = order != 0 ? order : strcmp(left->key, right->key);
     order = order != 0 ? order : right->noticed - left->noticed;
     return order != 0 ? order : (left->order < right->order) - (left->order > right->order);
 }
 
-static bool is_worth_reading_ahead(const Scan *scan, const Lead *lead) {
-    const SourceRules *rules = source_rules(lead->kind);
+static bool is_worth_reading_ahead(const Scan *scan, const ScanItem *item) {
+    const SourceRules *rules = source_rules(item->kind);
     Error unused;
-    return lead->listed_in != NULL && lead->listed_in->trusted && rules->find_owner == NULL &&
-           files_find(scan->files, lead->kind, lead->key) == NULL &&
-           rules->judge_name(basename(lead->key), &unused) == NAME_READ;
+    return item->listed_in != NULL && item->listed_in->trusted && rules->find_owner == NULL &&
+           files_find(scan->files, item->kind, item->key) == NULL &&
+           rules->judge_name(basename(item->key), &unused) == NAME_READ;
 }
 
 /* Leaves one for each file. */
-static void sort_leads(const Scan *scan, Leads *leads) {
-    if (leads->count > 0) {
-        qsort(leads->items, leads->count, sizeof(Lead), compare_leads);
+static void sort_scan_items(const Scan *scan, ScanItems *items) {
+    if (items->count > 0) {
+        qsort(items->items, items->count, sizeof(ScanItem), compare_scan_items);
     }
     size_t kept = 0;
-    for (size_t i = 0; i < leads->count; i++) {
-        Lead lead = leads->items[i];
-        const Lead *last = kept > 0 ? &leads->items[kept - 1] : NULL;
-        if (last != NULL && lead.kind == last->kind && strcmp(lead.key, last->key) == 0) {
-            free(lead.key);
+    for (size_t i = 0; i < items->count; i++) {
+        ScanItem item = items->items[i];
+        const ScanItem *last = kept > 0 ? &items->items[kept - 1] : NULL;
+        if (last != NULL && item.kind == last->kind && strcmp(item.key, last->key) == 0) {
+            free(item.key);
         } else {
-            lead.read_ahead = is_worth_reading_ahead(scan, &lead);
-            leads->items[kept++] = lead;
+            item.read_ahead = is_worth_reading_ahead(scan, &item);
+            items->items[kept++] = item;
         }
     }
-    leads->count = kept;
+    items->count = kept;
 }
 
-static void follow_leads(Scan *scan, bool even_if_unchanged) {
-    Leads leads = scan->leads;
-    scan->leads = (Leads){0};
-    sort_leads(scan, &leads);
-    ReadAhead *ahead = read_ahead_new(&leads);
-    for (size_t i = 0; i < leads.count; i++) {
-        look_at((Visit){.scan = scan, .lead = &leads.items[i], .ahead = ahead, .index = i},
+static void scan_items(Scan *scan, bool even_if_unchanged) {
+    ScanItems items = scan->items;
+    scan->items = (ScanItems){0};
+    sort_scan_items(scan, &items);
+    ReadAhead *ahead = read_ahead_new(&items);
+    for (size_t i = 0; i < items.count; i++) {
+        look_at((Visit){.scan = scan, .item = &items.items[i], .ahead = ahead, .index = i},
                 even_if_unchanged);
     }
     read_ahead_free(ahead);
-    for (size_t i = 0; i < leads.count; i++) {
-        free(leads.items[i].key);
+    for (size_t i = 0; i < items.count; i++) {
+        free(items.items[i].key);
     }
-    free(leads.items);
+    free(items.items);
 }
 
-static void add_lead(Scan *scan, const CatalogFile *file) {
-    ARRAY_PUSH(&scan->leads,
-               (Lead){.key = text_copy(file_key(file)), .kind = (uint8_t)file->origin.kind});
+static void add_scan_item(Scan *scan, const CatalogFile *file) {
+    ARRAY_PUSH(&scan->items,
+               (ScanItem){.key = text_copy(file_key(file)), .kind = (uint8_t)file->origin.kind});
 }
 
 void scan_run(Scan *scan, bool everything) {
     if (everything) {
-        sources_list(scan->sources, &scan->leads);
+        sources_list(scan->sources, &scan->items);
     }
     for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
         file->node.uses = 0;
         if (everything) {
-            add_lead(scan, file);
+            add_scan_item(scan, file);
         }
     }
-    follow_leads(scan, false);
+    scan_items(scan, false);
 
     for (const CatalogFile *file = NULL;
          scan->changes.count > 0 && (file = files_next(scan->files, file)) != NULL;) {
         if (file->unsettled) {
-            add_lead(scan, file);
+            add_scan_item(scan, file);
         }
     }
-    follow_leads(scan, true);
+    scan_items(scan, true);
 
     for (size_t i = 0; i < scan->changes.count; i++) {
         review_passed_over(scan, scan->changes.items[i].after);

@@ -9,12 +9,12 @@ typedef struct Scan {
     /* Borrowed. */
     Sources *sources;
     const Files *files;
-    Ledger *ledger;
-    const AttachmentCache *attachments;
+    Diagnostics *diagnostics;
+    const ReferencedFileCache *referenced_files;
     JobFileOptions options; /* those that are the same for every file */
     size_t job_count;       /* as it will be after the changes so far */
 
-    Leads leads; /* which the scan uses up */
+    ScanItems items; /* which the scan uses up */
     FileChanges changes;
     size_t files_parsed;
     size_t jobs_parsed;

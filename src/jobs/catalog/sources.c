@@ -88,17 +88,17 @@ static const char *name_in(const Source *source, const char *key) {
     return name_under(source, key);
 }
 
-static void add_lead(const Source *source, const char *name, Lead lead, Leads *leads) {
+static void add_scan_item(const Source *source, const char *name, ScanItem item, ScanItems *items) {
     const SourceRules *rules = source_rules(source->kind);
     Error unused;
     if (rules->judge_name(name, &unused) != NAME_LITTER) {
-        lead.kind = (uint8_t)source->kind;
-        lead.key = rules->masks ? text_copy(name) : path_in(source, name);
-        ARRAY_PUSH(leads, lead);
+        item.kind = (uint8_t)source->kind;
+        item.key = rules->masks ? text_copy(name) : path_in(source, name);
+        ARRAY_PUSH(items, item);
     }
 }
 
-static void list_directory(Source *source, uint32_t order, Leads *leads) {
+static void list_directory(Source *source, uint32_t order, ScanItems *items) {
     AUTO_CLOSE int copy = fcntl(source->fd, F_DUPFD_CLOEXEC, 0);
     DIR *directory = copy >= 0 ? fdopendir(copy) : NULL;
     if (directory == NULL) {
@@ -110,8 +110,8 @@ static void list_directory(Source *source, uint32_t order, Leads *leads) {
         const char *name = entry->d_name;
         const bool regular = entry->d_type == DT_REG && !mounts_include(&source->mounts, name);
         if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0) {
-            add_lead(source, name, (Lead){.listed_in = regular ? source : NULL, .order = order},
-                     leads);
+            add_scan_item(source, name,
+                          (ScanItem){.listed_in = regular ? source : NULL, .order = order}, items);
         }
     }
     if (errno != 0) {
@@ -120,23 +120,23 @@ static void list_directory(Source *source, uint32_t order, Leads *leads) {
     closedir(directory);
 }
 
-void sources_list(Sources *sources, Leads *leads) {
+void sources_list(Sources *sources, ScanItems *items) {
     for (size_t i = 0; i < sources->count; i++) {
         Source *source = &sources->items[i];
         if (source->is_file) {
-            ARRAY_PUSH(leads,
-                       (Lead){.key = text_copy(source->path), .kind = (uint8_t)source->kind});
+            ARRAY_PUSH(items,
+                       (ScanItem){.key = text_copy(source->path), .kind = (uint8_t)source->kind});
         } else if (source->fd >= 0) {
-            list_directory(source, (uint32_t)i + 1, leads);
+            list_directory(source, (uint32_t)i + 1, items);
         }
     }
 }
 
-void sources_notice(const Sources *sources, const char *name, bool seen_writing, Leads *leads) {
+void sources_notice(const Sources *sources, const char *name, bool seen_writing, ScanItems *items) {
     for (size_t i = 0; i < sources->count; i++) {
         if (!sources->items[i].is_file) {
-            add_lead(&sources->items[i], name,
-                     (Lead){.noticed = true, .seen_writing = seen_writing}, leads);
+            add_scan_item(&sources->items[i], name,
+                          (ScanItem){.noticed = true, .seen_writing = seen_writing}, items);
         }
     }
 }
@@ -150,10 +150,10 @@ void located_learn(Located *located, const struct stat *status) {
         located->is_regular && (status->st_nlink > 1 || status->st_dev != located->source->device);
 }
 
-Located located_as_listed(const Lead *lead) {
-    const Source *source = lead->listed_in;
+Located located_as_listed(const ScanItem *item) {
+    const Source *source = item->listed_in;
     return (Located){
-        .source = source, .path = path_in(source, name_in(source, lead->key)), .is_regular = true};
+        .source = source, .path = path_in(source, name_in(source, item->key)), .is_regular = true};
 }
 
 Located sources_locate(const Sources *sources, SourceKind kind, const char *key) {

@@ -26,7 +26,7 @@ void sources_add(Sources *sources, SourceKind kind, const char *path);
 void sources_close(Sources *sources);
 
 /* A file to look at. */
-typedef struct Lead {
+typedef struct ScanItem {
     char *key;
     const Source *listed_in; /* which has it as a regular file; NULL if that is not known */
     uint32_t order;          /* of its source, from 1; 0 if it was not listed */
@@ -34,15 +34,15 @@ typedef struct Lead {
     bool noticed; /* it is known to have changed */
     bool seen_writing;
     bool read_ahead;
-} Lead;
+} ScanItem;
 
-typedef ARRAY(Lead) Leads;
+typedef ARRAY(ScanItem) ScanItems;
 
 /* Appends every file, some more than once. Marks a source that fails as unreadable. */
-void sources_list(Sources *sources, Leads *leads);
+void sources_list(Sources *sources, ScanItems *items);
 
 /* Appends what a name that changed in some directory may stand for. */
-void sources_notice(const Sources *sources, const char *name, bool seen_writing, Leads *leads);
+void sources_notice(const Sources *sources, const char *name, bool seen_writing, ScanItems *items);
 
 typedef struct Located {
     const Source *source; /* the last that has the key; NULL if none has */
@@ -58,7 +58,7 @@ Located sources_locate(const Sources *sources, SourceKind kind, const char *key)
 
 /* Spares a system call for a file that will be read anyway: it takes the listing's word, and
  * located_learn adds what the reading shows. */
-Located located_as_listed(const Lead *lead);
+Located located_as_listed(const ScanItem *item);
 void located_learn(Located *located, const struct stat *status);
 
 /* Whether the file lies in a source that could not be read in this pass. */

@@ -22,7 +22,7 @@ struct Spool {
     UserLimits limits;
     FiveFields five_fields;
     bool strict;
-    Draft defaults;
+    RawSection defaults;
 };
 
 Spool *spool_new(const Config *config) {
@@ -43,7 +43,7 @@ Spool *spool_new(const Config *config) {
 
 void spool_free(Spool *spool) {
     if (spool != NULL) {
-        draft_clear(&spool->defaults);
+        raw_section_clear(&spool->defaults);
         free(spool->directory);
         free(spool->allow);
         free(spool->deny);
@@ -129,17 +129,17 @@ static bool is_good(Spool *spool, const SpoolRequest *request, const char *path,
     CLEANUP(zone_cache_free_p) ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "UTC"});
     AUTO_FREE Origin *origin = origin_new(
         SOURCE_SPOOL, is_administrator(account->uid) ? OWNER_DAEMON : account->uid, path);
-    CLEANUP(rehearsal_free_p)
-    Rehearsal *rehearsal = rehearsal_new(&(JobFileOptions){.origin = origin,
-                                                           .defaults = &spool->defaults,
-                                                           .strict = spool->strict,
-                                                           .now = request->now,
-                                                           .user_limits = spool->limits,
-                                                           .problems = request->problems},
-                                         zones);
-    rehearsal_set_five_fields(rehearsal, spool->five_fields);
-    rehearsal_read(rehearsal, request->content);
-    return rehearsal_errors(rehearsal) == 0;
+    CLEANUP(dry_run_free_p)
+    DryRun *dry_run = dry_run_new(&(JobFileOptions){.origin = origin,
+                                                    .defaults = &spool->defaults,
+                                                    .strict = spool->strict,
+                                                    .now = request->now,
+                                                    .user_limits = spool->limits,
+                                                    .problems = request->problems},
+                                  zones);
+    dry_run_set_five_fields(dry_run, spool->five_fields);
+    dry_run_read(dry_run, request->content);
+    return dry_run_errors(dry_run) == 0;
 }
 
 static SpoolOutcome install(const Spool *spool, const char *path, const UserAccount *account,

@@ -65,32 +65,32 @@ static void unescape(char *text) {
     *out = '\0';
 }
 
-static void inherit(Draft *inherited, const JobFileOptions *options) {
-    Draft for_users = {0};
+static void inherit(RawSection *inherited, const JobFileOptions *options) {
+    RawSection for_users = {0};
     user_keys_inherit(&for_users, options->defaults);
     const Place nowhere = {.path = "[defaults]"};
     for (size_t i = 0; i < for_users.values.count; i++) {
-        const DraftValue *value = &for_users.values.items[i];
+        const RawValue *value = &for_users.values.items[i];
         if (!is_inherited_by_none(value->key)) {
-            draft_put(inherited, value->key, value->text, &nowhere);
+            raw_section_put(inherited, value->key, value->text, &nowhere);
         }
     }
-    draft_clear(&for_users);
-    const Draft *defaults = options->origin->owner == OWNER_DAEMON ? options->defaults : NULL;
+    raw_section_clear(&for_users);
+    const RawSection *defaults = options->origin->owner == OWNER_DAEMON ? options->defaults : NULL;
     for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
-        const DraftValue *value = &defaults->values.items[i];
+        const RawValue *value = &defaults->values.items[i];
         if (is_a_report(value->key)) {
-            draft_put(inherited, value->key, value->text, &nowhere);
+            raw_section_put(inherited, value->key, value->text, &nowhere);
         }
     }
 }
 
-static void read_line(char *line, Place place, Draft *keys, Findings *findings) {
+static void read_line(char *line, Place place, RawSection *keys, SectionErrors *errors) {
     const char *key = strsep(&line, "=");
     Error error;
     if (line == NULL) {
         error_set(&error, "expected key=value");
-        findings_add_error(findings, &place, &error);
+        section_errors_add_error(errors, &place, &error);
         return;
     }
     unescape(line);
@@ -99,14 +99,14 @@ static void read_line(char *line, Place place, Draft *keys, Findings *findings) 
         AUTO_FREE char *user = text_copy_part(line, slash != NULL ? (size_t)(slash - line) : 0);
         if ((slash == NULL || job_name_check(user, &error)) &&
             job_name_check(slash != NULL ? slash + 1 : line, &error)) {
-            findings->job = line;
+            errors->job = line;
         } else {
-            findings_add_error(findings, &place, &error);
+            section_errors_add_error(errors, &place, &error);
         }
-    } else if (text_equal(key, "pam") && draft_has(keys->defaults, KEY_PAM)) {
+    } else if (text_equal(key, "pam") && raw_section_has(keys->defaults, KEY_PAM)) {
         return;
-    } else if (!draft_add(keys, &(KeyEntry){key, line, place, place}, &place, &error)) {
-        findings_add_error(findings, &place, &error);
+    } else if (!raw_section_add(keys, &(KeyEntry){key, line, place, place}, &place, &error)) {
+        section_errors_add_error(errors, &place, &error);
     }
 }
 
@@ -122,26 +122,26 @@ JobFile at_file_parse(Buffer *content, const JobFileOptions *options) {
     const char *path = options->origin->path;
     ProblemSink sink = options->problems;
     /* One that has lost its name can still be withdrawn by its file's. */
-    Findings findings = {.sink = {pass_on_errors, &sink},
-                         .job = basename(path),
-                         .header = {.path = path, .line = 1}};
-    Draft inherited = {0};
+    SectionErrors errors = {.sink = {pass_on_errors, &sink},
+                            .job = basename(path),
+                            .header = {.path = path, .line = 1}};
+    RawSection inherited = {0};
     inherit(&inherited, options);
-    draft_put(&inherited, KEY_SYNTAX, "systemd", &findings.header);
-    draft_put(&inherited, KEY_CATCH_UP, "once", &findings.header);
-    draft_put(&inherited, KEY_OVERLAP, "queue", &findings.header);
-    Draft keys = {.defaults = &inherited};
+    raw_section_put(&inherited, KEY_SYNTAX, "systemd", &errors.header);
+    raw_section_put(&inherited, KEY_CATCH_UP, "once", &errors.header);
+    raw_section_put(&inherited, KEY_OVERLAP, "queue", &errors.header);
+    RawSection keys = {.defaults = &inherited};
     Place place = {.path = path};
     char *rest = content->data;
     for (char *line; (line = strsep(&rest, "\n")) != NULL && rest != NULL;) {
         place.line++;
-        read_line(line, place, &keys, &findings);
+        read_line(line, place, &keys, &errors);
     }
     Builder builder = job_file_builder(options);
-    Job *job = builder_make_job(&builder, &keys, &findings);
+    Job *job = builder_make_job(&builder, &keys, &errors);
     builder_free(&builder);
-    draft_clear(&keys);
-    draft_clear(&inherited);
+    raw_section_clear(&keys);
+    raw_section_clear(&inherited);
     return (JobFile){.jobs = job};
 }
 

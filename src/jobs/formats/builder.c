@@ -16,7 +16,7 @@ enum {
     SLICES_FOR_REFUSAL = 8, /* which looks for what was meant, as among all zones */
 };
 
-static const DraftValue *own_value(const Builder *builder, KeyId key) {
+static const RawValue *own_value(const Builder *builder, KeyId key) {
     for (size_t i = 0; i < builder->values.count; i++) {
         if (builder->values.items[i]->key == key) {
             return builder->values.items[i];
@@ -25,24 +25,24 @@ static const DraftValue *own_value(const Builder *builder, KeyId key) {
     return NULL;
 }
 
-static const DraftValue *value_of(const Builder *builder, KeyId key) {
-    const DraftValue *own = own_value(builder, key);
-    return own != NULL ? own : layer_value(builder->inherited, key);
+static const RawValue *value_of(const Builder *builder, KeyId key) {
+    const RawValue *own = own_value(builder, key);
+    return own != NULL ? own : defaults_value(builder->inherited, key);
 }
 
 static const char *own_text(const Builder *builder, KeyId key) {
-    const DraftValue *value = own_value(builder, key);
+    const RawValue *value = own_value(builder, key);
     return value != NULL ? value->text : NULL;
 }
 
 static const char *text_of(const Builder *builder, KeyId key) {
-    const DraftValue *value = value_of(builder, key);
+    const RawValue *value = value_of(builder, key);
     return value != NULL && value->text[0] != '\0' ? value->text : NULL;
 }
 
-static void take_schedule(Builder *builder, const DraftValue *value, const SyntaxOptions *options,
-                          Findings *findings) {
-    if (effort_is_spent(&builder->effort) && findings->first_error != NULL) {
+static void take_schedule(Builder *builder, const RawValue *value, const SyntaxOptions *options,
+                          SectionErrors *errors) {
+    if (work_budget_is_spent(&builder->effort) && errors->first_error != NULL) {
         return;
     }
     CLEANUP(reading_free) Reading notes = {0};
@@ -52,43 +52,43 @@ static void take_schedule(Builder *builder, const DraftValue *value, const Synta
     const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
     if (schedule == NULL) {
         builder->effort.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
-        findings_add_error(findings, &value->place, &error);
+        section_errors_add_error(errors, &value->place, &error);
         return;
     }
     ARRAY_PUSH(&builder->schedules, schedule);
     if (notes.ambiguity != NULL) {
-        findings_add_message(findings, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
-                             &value->place, notes.ambiguity);
+        section_errors_add_message(errors, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
+                                   &value->place, notes.ambiguity);
     }
     if (notes.caution != NULL) {
-        findings_add_message(findings, SEVERITY_WARNING, &value->place, notes.caution);
+        section_errors_add_message(errors, SEVERITY_WARNING, &value->place, notes.caution);
     }
     if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
-        findings_add_message(findings, SEVERITY_ERROR, &value->place,
-                             "@reboot names no day to leave out");
+        section_errors_add_message(errors, SEVERITY_ERROR, &value->place,
+                                   "@reboot names no day to leave out");
     }
 }
 
 static void take_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
-                           Findings *findings) {
-    DraftValues lines = {0};
-    layer_add_lines(builder->inherited, key, &lines);
+                           SectionErrors *errors) {
+    RawValues lines = {0};
+    defaults_add_lines(builder->inherited, key, &lines);
     for (size_t i = 0; i < lines.count; i++) {
-        take_schedule(builder, lines.items[i], options, findings);
+        take_schedule(builder, lines.items[i], options, errors);
     }
     free(lines.items);
 }
 
 /* Reads them for the first job that inherits them; only an error is told again. */
 static SharedLines *share_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
-                                    Findings *findings) {
-    ReadLines *read = layer_read_lines(builder->inherited, key, options->syntax);
+                                    SectionErrors *errors) {
+    ReadLines *read = defaults_read_lines(builder->inherited, key, options->syntax);
     if (read->done) {
-        shared_error_repeat(&read->error, findings);
+        shared_error_repeat(&read->error, errors);
         return read->lines;
     }
     const size_t first = builder->schedules.count;
-    Findings recorded = shared_error_record(&read->error, findings);
+    SectionErrors recorded = shared_error_record(&read->error, errors);
     take_inherited(builder, key, options, &recorded);
     free(recorded.first_error);
     const size_t count = builder->schedules.count - first;
@@ -99,42 +99,42 @@ static SharedLines *share_inherited(Builder *builder, KeyId key, const SyntaxOpt
 }
 
 static void take_varying(Builder *builder, KeyId key, const SyntaxOptions *options,
-                         Findings *findings) {
-    if (layer_line_count(builder->inherited, key) <= MOST_VARYING_LINES) {
-        take_inherited(builder, key, options, findings);
+                         SectionErrors *errors) {
+    if (defaults_line_count(builder->inherited, key) <= MOST_VARYING_LINES) {
+        take_inherited(builder, key, options, errors);
         return;
     }
     Error error;
     error_set(&error, "of more than %d inherited lines, none may depend on the job, as H does",
               MOST_VARYING_LINES);
-    findings_add_error(findings, &layer_value(builder->inherited, key)->place, &error);
+    section_errors_add_error(errors, &defaults_value(builder->inherited, key)->place, &error);
 }
 
 /* Returns how many it took as the job's own. */
 static uint16_t take_lines(Builder *builder, KeyId key, const SyntaxOptions *options,
-                           SharedLines **shared, Findings *findings) {
+                           SharedLines **shared, SectionErrors *errors) {
     const size_t first = builder->schedules.count;
     const bool has_own = own_value(builder, key) != NULL;
     const size_t inherited =
-        !has_own || key == KEY_EXCEPT ? layer_line_count(builder->inherited, key) : 0;
+        !has_own || key == KEY_EXCEPT ? defaults_line_count(builder->inherited, key) : 0;
     if (inherited > MOST_LINES_COPIED) {
-        *shared = share_inherited(builder, key, options, findings);
+        *shared = share_inherited(builder, key, options, errors);
         if (*shared != NULL && (*shared)->varies) {
             *shared = NULL;
-            take_varying(builder, key, options, findings);
+            take_varying(builder, key, options, errors);
         }
     } else if (inherited > 0) {
-        take_inherited(builder, key, options, findings);
+        take_inherited(builder, key, options, errors);
     }
     for (size_t i = 0; has_own && i < builder->values.count; i++) {
         if (builder->values.items[i]->key == key) {
-            take_schedule(builder, builder->values.items[i], options, findings);
+            take_schedule(builder, builder->values.items[i], options, errors);
         }
     }
     return (uint16_t)(builder->schedules.count - first);
 }
 
-static void take_schedules(Builder *builder, JobParts *parts, Findings *findings) {
+static void take_schedules(Builder *builder, JobParts *parts, SectionErrors *errors) {
     const Pool *pool = builder->pool;
     SyntaxOptions options = {.five_fields = pool->five_fields,
                              .zones = pool->zones,
@@ -145,147 +145,148 @@ static void take_schedules(Builder *builder, JobParts *parts, Findings *findings
     Error error;
     if (syntax_text == NULL || syntax_from_name(syntax_text, &options.syntax, &error)) {
         parts->schedule_count =
-            take_lines(builder, KEY_SCHEDULE, &options, &parts->shared_schedules, findings);
+            take_lines(builder, KEY_SCHEDULE, &options, &parts->shared_schedules, errors);
         parts->exception_count =
-            take_lines(builder, KEY_EXCEPT, &options, &parts->shared_exceptions, findings);
+            take_lines(builder, KEY_EXCEPT, &options, &parts->shared_exceptions, errors);
         parts->lines = builder->schedules.items;
     }
 }
 
-static void require_keys(const Builder *builder, Findings *findings) {
+static void require_keys(const Builder *builder, SectionErrors *errors) {
     Error error;
     if (value_of(builder, KEY_SCHEDULE) == NULL && text_of(builder, KEY_AFTER) == NULL &&
         value_of(builder, KEY_AFTER_LAST) == NULL && value_of(builder, KEY_AFTER_BOOT) == NULL) {
-        error_set(&error, "job '%s' has no schedule", findings->job);
+        error_set(&error, "job '%s' has no schedule", errors->job);
         error_hint(&error, "it needs schedule, after, after-last or after-boot");
     } else if (value_of(builder, KEY_COMMAND) == NULL) {
-        error_set(&error, "job '%s' has no command", findings->job);
+        error_set(&error, "job '%s' has no command", errors->job);
     } else {
         return;
     }
-    findings_add_error(findings, &findings->header, &error);
+    section_errors_add_error(errors, &errors->header, &error);
 }
 
-static void require_zone(const Builder *builder, const JobSettings *settings, Findings *findings) {
+static void require_zone(const Builder *builder, const JobSettings *settings,
+                         SectionErrors *errors) {
     Error error;
     if (settings != NULL && settings->timezone == NULL &&
         zone_cache_local(builder->pool->zones, &error) == NULL) {
         error.offset = 0;
-        findings_add_error(findings, &findings->header, &error);
+        section_errors_add_error(errors, &errors->header, &error);
     }
 }
 
 static void warn_of_no_event(const Builder *builder, const Job *job, Instant before,
-                             Findings *findings) {
+                             SectionErrors *errors) {
     AUTO_FREE char *message =
         before == INSTANT_NEVER
             ? text_format("job '%s' has no further event", job->name)
             : text_format("job '%s' has no event before the year %d, and perhaps none at all",
                           job->name, civil_date(zone_day(job->settings->zone, before)).year);
-    findings_add_message(findings, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
-                         message);
+    section_errors_add_message(errors, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
+                               message);
 }
 
-static bool has_effort_left(const Builder *builder, Findings *findings) {
-    if (effort_is_spent(&builder->effort)) {
-        findings_add_message(findings, SEVERITY_ERROR, &findings->header,
-                             "the schedules up to here are too hard to work out for a user's jobs");
+static bool has_effort_left(const Builder *builder, SectionErrors *errors) {
+    if (work_budget_is_spent(&builder->effort)) {
+        section_errors_add_message(
+            errors, SEVERITY_ERROR, &errors->header,
+            "the schedules up to here are too hard to work out for a user's jobs");
     }
-    return !effort_is_spent(&builder->effort);
+    return !work_budget_is_spent(&builder->effort);
 }
 
-static void check_events(Builder *builder, const Job *job, Findings *findings) {
+static void check_events(Builder *builder, const Job *job, SectionErrors *errors) {
     const Timetable timetable = job_timetable(job);
     const Usec jitter = job->settings->jitter;
-    Effort effort = effort_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
-    Seek seek;
-    seek_begin(&seek, &timetable, builder->now, INSTANT_MAX);
-    const Found found = seek_run(&seek, &timetable, &effort);
+    WorkBudget effort = work_budget_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
+    Iterator seek;
+    iterator_begin(&seek, &timetable, builder->now, INSTANT_MAX);
+    const Found found = iterator_run(&seek, &timetable, &effort);
     builder->effort.left -= effort.whole - effort.left;
     const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
     Error error;
-    const bool is_sparse = found == FOUND_NONE || density_check(&timetable, jitter, builder->now,
-                                                                &builder->effort, &error);
-    if (!has_effort_left(builder, findings)) {
+    const bool is_sparse = found == FOUND_NONE ||
+                           rate_check(&timetable, jitter, builder->now, &builder->effort, &error);
+    if (!has_effort_left(builder, errors)) {
         return;
     }
     if (!is_sparse) {
-        findings_add_error(
-            findings, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
+        section_errors_add_error(
+            errors, &value_of(builder, jitter > 0 ? KEY_JITTER : KEY_SCHEDULE)->place, &error);
     } else if (found != FOUND_EVENT && reached - 2 * USEC_PER_YEAR > builder->now &&
                job->settings->enabled && job->schedule_count > 0 &&
                !timetable_is_at_boot(&timetable)) {
-        warn_of_no_event(builder, job, reached, findings);
+        warn_of_no_event(builder, job, reached, errors);
     }
 }
 
-static void advise(const Builder *builder, Findings *findings) {
+static void advise(const Builder *builder, SectionErrors *errors) {
     /* Nobody typed what `polycron at` has captured. */
     const bool typed = builder->origin == NULL || builder->origin->kind != SOURCE_AT;
     for (size_t i = 0; typed && i < builder->values.count; i++) {
-        advise_on_value(builder->values.items[i], findings);
+        advise_on_value(builder->values.items[i], errors);
     }
 }
 
 /* NULL after an error. */
-static Job *make_usable_job(Builder *builder, const Draft *draft, JobParts parts,
-                            Findings *findings) {
-    const LayerContext context = {builder->pool, builder->origin, findings};
-    builder->inherited =
-        draft_layer(draft->defaults != NULL ? draft->defaults : &builder->no_defaults, &context);
+static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts parts,
+                            SectionErrors *errors) {
+    const DefaultsContext context = {builder->pool, builder->origin, errors};
+    builder->inherited = raw_section_defaults(
+        raw->defaults != NULL ? raw->defaults : &builder->no_defaults, &context);
     if (builder->inherited == NULL) {
         return NULL;
     }
-    draft_sort(draft, 0, &builder->values);
-    parts.settings = layer_take_settings(builder->inherited, &context, &builder->values);
-    take_schedules(builder, &parts, findings);
+    raw_section_sort(raw, 0, &builder->values);
+    parts.settings = defaults_take_settings(builder->inherited, &context, &builder->values);
+    take_schedules(builder, &parts, errors);
     parts.command = own_text(builder, KEY_COMMAND);
     parts.description = own_text(builder, KEY_DESCRIPTION);
-    require_zone(builder, parts.settings, findings);
-    advise(builder, findings);
+    require_zone(builder, parts.settings, errors);
+    advise(builder, errors);
     /* After another error, a key is more likely mistyped than missing. */
-    if (findings->first_error == NULL) {
-        require_keys(builder, findings);
+    if (errors->first_error == NULL) {
+        require_keys(builder, errors);
     }
-    Job *job = findings->first_error == NULL ? job_new(&parts, builder->pool) : NULL;
+    Job *job = errors->first_error == NULL ? job_new(&parts, builder->pool) : NULL;
     for (; builder->schedules.count > 0; builder->schedules.count--) {
         pool_release_schedule(builder->pool,
                               builder->schedules.items[builder->schedules.count - 1]);
     }
     settings_release(builder->pool, parts.settings);
     if (job != NULL) {
-        check_events(builder, job, findings);
+        check_events(builder, job, errors);
     }
-    if (findings->first_error != NULL) {
+    if (errors->first_error != NULL) {
         job_free(job, builder->pool);
         return NULL;
     }
     return job;
 }
 
-Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings) {
-    JobParts parts = {
-        .name = findings->job, .origin = builder->origin, .line = findings->header.line};
-    Job *job = draft != NULL && has_effort_left(builder, findings)
-                   ? make_usable_job(builder, draft, parts, findings)
+Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *errors) {
+    JobParts parts = {.name = errors->job, .origin = builder->origin, .line = errors->header.line};
+    Job *job = raw != NULL && has_effort_left(builder, errors)
+                   ? make_usable_job(builder, raw, parts, errors)
                    : NULL;
     if (job != NULL) {
         return job;
     }
-    AUTO_FREE char *error = findings->first_error;
-    findings->first_error = NULL;
+    AUTO_FREE char *error = errors->first_error;
+    errors->first_error = NULL;
     parts.error = error;
     return job_new(&parts, builder->pool);
 }
 
-void builder_check_defaults(Builder *builder, Draft *draft, Findings *findings) {
-    draft_layer(draft, &(LayerContext){builder->pool, builder->origin, findings});
-    draft_sort(draft, 0, &builder->values);
-    advise(builder, findings);
+void builder_check_defaults(Builder *builder, RawSection *raw, SectionErrors *errors) {
+    raw_section_defaults(raw, &(DefaultsContext){builder->pool, builder->origin, errors});
+    raw_section_sort(raw, 0, &builder->values);
+    advise(builder, errors);
 }
 
 void builder_free(Builder *builder) {
-    draft_clear(&builder->no_defaults);
+    raw_section_clear(&builder->no_defaults);
     free(builder->values.items);
     free(builder->schedules.items);
 }

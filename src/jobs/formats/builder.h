@@ -10,21 +10,21 @@ typedef struct Builder {
     const Origin *origin; /* which the jobs borrow */
     bool strict;
     Instant now;
-    Effort effort; /* for all its jobs; once that is spent, the rest are refused */
+    WorkBudget effort; /* for all its jobs; once that is spent, the rest are refused */
 
     /* Of the job in hand. */
-    Layer *inherited;
-    DraftValues values; /* its own, by key */
+    Defaults *inherited;
+    RawValues values; /* its own, by key */
     ARRAY(const Schedule *) schedules;
 
-    Draft no_defaults;
+    RawSection no_defaults;
 } Builder;
 
 /* Checks what can be checked without a job: all but the schedules. */
-void builder_check_defaults(Builder *builder, Draft *draft, Findings *findings);
+void builder_check_defaults(Builder *builder, RawSection *raw, SectionErrors *errors);
 
 /* If the findings have or get an error, the job is not usable, and takes that error. If they have
- * one, `draft` may be NULL. */
-Job *builder_make_job(Builder *builder, const Draft *draft, Findings *findings);
+ * one, `raw` may be NULL. */
+Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *errors);
 
 void builder_free(Builder *builder);

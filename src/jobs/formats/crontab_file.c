@@ -17,8 +17,8 @@ typedef struct Parser {
     const char *user; /* whose it is, in the spool */
     bool is_limited;  /* that user is not the administrator */
     Builder builder;
-    Draft inherited; /* from the config, unless all of its defaults hold */
-    Draft shared;    /* what all lines have, with the variables so far */
+    RawSection inherited; /* from the config, unless all of its defaults hold */
+    RawSection shared;    /* what all lines have, with the variables so far */
     CrontabVariables variables;
     CrontabNames *names;
     size_t job_count;
@@ -36,8 +36,8 @@ static bool is_the_crontabs_own(KeyId key) {
            key == KEY_MAIL_TO || key == KEY_MAIL_ON || key == KEY_INPUT;
 }
 
-static Draft *choose_defaults(Parser *parser) {
-    Draft *defaults = parser->options->defaults;
+static RawSection *choose_defaults(Parser *parser) {
+    RawSection *defaults = parser->options->defaults;
     if (parser->is_limited) {
         user_keys_inherit(&parser->inherited, defaults);
         return &parser->inherited;
@@ -47,9 +47,9 @@ static Draft *choose_defaults(Parser *parser) {
         all_hold = all_hold && !is_the_crontabs_own(defaults->values.items[i].key);
     }
     for (size_t i = 0; !all_hold && i < defaults->values.count; i++) {
-        const DraftValue *value = &defaults->values.items[i];
+        const RawValue *value = &defaults->values.items[i];
         if (!is_the_crontabs_own(value->key)) {
-            draft_put(&parser->inherited, value->key, value->text, &value->place);
+            raw_section_put(&parser->inherited, value->key, value->text, &value->place);
         }
     }
     return all_hold ? defaults : &parser->inherited;
@@ -57,25 +57,25 @@ static Draft *choose_defaults(Parser *parser) {
 
 static void set_up_shared_keys(Parser *parser, const CrontabSetting *setting) {
     const Place place = {.path = parser->options->origin->path};
-    Draft *shared = &parser->shared;
+    RawSection *shared = &parser->shared;
     shared->defaults = choose_defaults(parser);
-    draft_put(shared, KEY_LIKE_CRON, "yes", &place);
+    raw_section_put(shared, KEY_LIKE_CRON, "yes", &place);
     if (parser->form == CRONTAB_CONTAINER) {
-        draft_put(shared, KEY_INHERIT_ENV, "yes", &place);
+        raw_section_put(shared, KEY_INHERIT_ENV, "yes", &place);
         if (setting->directory != NULL) {
-            draft_put(shared, KEY_DIRECTORY, setting->directory, &place);
+            raw_section_put(shared, KEY_DIRECTORY, setting->directory, &place);
         }
     } else if (pam_is_available() &&
-               (shared->defaults == NULL || !draft_has(shared->defaults, KEY_PAM))) {
-        draft_put(shared, KEY_PAM, CRONTAB_PAM_SERVICE, &place);
+               (shared->defaults == NULL || !raw_section_has(shared->defaults, KEY_PAM))) {
+        raw_section_put(shared, KEY_PAM, CRONTAB_PAM_SERVICE, &place);
     }
 }
 
 static void check_variable(const Parser *parser, const CrontabLine *line) {
     if (!text_equal(line->name, "MAILTO") && !text_equal(line->name, "MAILFROM")) {
-        DraftValue value = parser->shared.values.items[parser->shared.values.count - 1];
+        RawValue value = parser->shared.values.items[parser->shared.values.count - 1];
         value.place.offset = line->text_place.offset - strlen(line->name) - 1;
-        advise_on_value(&value, &(Findings){.sink = parser->options->problems});
+        advise_on_value(&value, &(SectionErrors){.sink = parser->options->problems});
     }
 }
 
@@ -89,8 +89,8 @@ static void take_variable(Parser *parser, const CrontabLine *line) {
     if (!env_is_assignment(assignment)) {
         error_set(&error, "ignored: a shell takes no variable named '%.64s'", line->name);
         warn(parser, &place, &error);
-    } else if (draft_add(&parser->shared, &(KeyEntry){"env", assignment, place, place}, &place,
-                         &error)) {
+    } else if (raw_section_add(&parser->shared, &(KeyEntry){"env", assignment, place, place},
+                               &place, &error)) {
         crontab_variables_set(&parser->variables, line);
         check_variable(parser, line);
     } else {
@@ -118,9 +118,9 @@ static void check_command(const Parser *parser, const CrontabLine *line) {
 }
 
 /* In the spool, a name means the user's own job or lock; root's, only if there is such a job. */
-static bool qualify_names(const Parser *parser, Draft *keys, Place *place, Error *error) {
+static bool qualify_names(const Parser *parser, RawSection *keys, Place *place, Error *error) {
     for (size_t i = 0; parser->user != NULL && i < keys->values.count; i++) {
-        DraftValue *value = &keys->values.items[i];
+        RawValue *value = &keys->values.items[i];
         if ((value->key != KEY_AFTER && value->key != KEY_LOCK) || value->text[0] == '\0') {
             continue;
         }
@@ -140,12 +140,12 @@ static bool qualify_names(const Parser *parser, Draft *keys, Place *place, Error
 }
 
 static bool add_line(const CrontabLine *line, Place *place, Error *error) {
-    Draft *keys = line->keys;
+    RawSection *keys = line->keys;
     const Place *text = &line->text_place;
-    draft_put(keys, KEY_SCHEDULE, line->times, &line->place);
-    return draft_add(keys, &(KeyEntry){"command", line->text, *text, *text}, place, error) &&
+    raw_section_put(keys, KEY_SCHEDULE, line->times, &line->place);
+    return raw_section_add(keys, &(KeyEntry){"command", line->text, *text, *text}, place, error) &&
            (line->input == NULL ||
-            draft_add(keys, &(KeyEntry){"input", line->input, *text, *text}, place, error));
+            raw_section_add(keys, &(KeyEntry){"input", line->input, *text, *text}, place, error));
 }
 
 static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place, Error *error) {
@@ -169,23 +169,23 @@ static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place,
 }
 
 static void take_job(Parser *parser, const CrontabLine *line) {
-    Findings findings = {.sink = parser->options->problems,
-                         .job = crontab_names_get(parser->names, parser->job_count),
-                         .header = line->place};
+    SectionErrors errors = {.sink = parser->options->problems,
+                            .job = crontab_names_get(parser->names, parser->job_count),
+                            .header = line->place};
     Place place;
     Error error;
     const bool is_complete = complete_keys(parser, line, &place, &error);
     if (is_complete) {
         check_command(parser, line);
     } else {
-        findings_add_error(&findings, &place, &error);
+        section_errors_add_error(&errors, &place, &error);
     }
-    Job *job = builder_make_job(&parser->builder, is_complete ? line->keys : NULL, &findings);
+    Job *job = builder_make_job(&parser->builder, is_complete ? line->keys : NULL, &errors);
     if (parser->is_limited && job_is_usable(job) &&
         !user_budget_take(&parser->budget, job, &error)) {
         job_free(job, parser->options->pool);
-        findings_add_error(&findings, &line->place, &error);
-        job = builder_make_job(&parser->builder, NULL, &findings);
+        section_errors_add_error(&errors, &line->place, &error);
+        job = builder_make_job(&parser->builder, NULL, &errors);
     }
     *parser->tail = job;
     parser->tail = &job->next_in_file;
@@ -248,14 +248,14 @@ JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
         set_up_shared_keys(&parser, setting);
         read_lines(&parser, content);
     } else {
-        Findings findings = {.sink = options->problems};
-        findings_add_error(&findings, &(Place){.path = origin->path}, &error);
-        file.doubt = findings.first_error;
+        SectionErrors errors = {.sink = options->problems};
+        section_errors_add_error(&errors, &(Place){.path = origin->path}, &error);
+        file.doubt = errors.first_error;
     }
     builder_free(&parser.builder);
     crontab_names_free(parser.names);
     crontab_variables_free(&parser.variables);
-    draft_clear(&parser.shared);
-    draft_clear(&parser.inherited);
+    raw_section_clear(&parser.shared);
+    raw_section_clear(&parser.inherited);
     return file;
 }

@@ -65,9 +65,9 @@ void crontab_variables_free(CrontabVariables *variables) {
 }
 
 static bool add(const Adder *adder, KeyId key, const char *text, const Place *place) {
-    return draft_has(adder->line->keys, key) ||
-           draft_add(adder->line->keys, &(KeyEntry){key_name(key), text, *place, *place},
-                     adder->place, adder->error);
+    return raw_section_has(adder->line->keys, key) ||
+           raw_section_add(adder->line->keys, &(KeyEntry){key_name(key), text, *place, *place},
+                           adder->place, adder->error);
 }
 
 static bool add_from(const Adder *adder, KeyId key, const char *name) {

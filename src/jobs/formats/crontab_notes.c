@@ -37,7 +37,7 @@ static void on_entry(void *context, const KeyEntry *entry) {
     comment->has_key = true;
     if (key_find(entry->key) == KEY_COMMAND) {
         error_set(&error, "the command is the one on the job's line");
-    } else if (draft_add(&comment->notes->keys, &placed, &place, &error)) {
+    } else if (raw_section_add(&comment->notes->keys, &placed, &place, &error)) {
         return;
     } else if (text_equal(entry->key, "name")) {
         error_hint(&error, "write '# name: %.64s'", entry->value);
@@ -117,7 +117,7 @@ bool crontab_notes_take(CrontabNotes *notes, const Place *place, ProblemSink war
 
 void crontab_notes_clear(CrontabNotes *notes) {
     free(notes->name);
-    draft_clear(&notes->keys);
+    raw_section_clear(&notes->keys);
     notes->keys.defaults = NULL;
     notes->name = NULL;
     notes->first.line = 0;

@@ -9,7 +9,7 @@ typedef struct CrontabNotes {
     Place first; /* its line is 0 while there are none */
     char *name;
     Place name_place;
-    Draft keys;
+    RawSection keys;
     bool is_bad;
     Error error; /* the first */
     Place error_place;

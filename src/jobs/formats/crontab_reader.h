@@ -29,7 +29,7 @@ typedef struct CrontabLine {
     Place name_place;
     bool is_unlogged;   /* cronie's "-" before the times */
     bool mails_failure; /* cronie's "-n" before the command */
-    Draft *keys;        /* of the "# polycron:" comments above; the caller may add to them */
+    RawSection *keys;   /* of the "# polycron:" comments above; the caller may add to them */
     const Error *error; /* NULL unless the line, or one of those comments, is bad */
     Place error_place;
 } CrontabLine;

@@ -5,42 +5,42 @@
 #include "jobs/keys/shared_settings.h"
 #include "jobs/model/origin.h"
 
-typedef struct Layer Layer;
+typedef struct Defaults Defaults;
 
 /* What values are read with. */
-typedef struct LayerContext {
+typedef struct DefaultsContext {
     Pool *pool;
     const Origin *origin; /* NULL to read no further files */
-    Findings *findings;
-} LayerContext;
+    SectionErrors *errors;
+} DefaultsContext;
 
 /* `below` may be NULL, or must have no error. */
-Layer *layer_new(Pool *pool, Layer *below);
+Defaults *defaults_new(Pool *pool, Defaults *below);
 /* Takes NULL. */
-void layer_free(Layer *layer);
+void defaults_free(Defaults *prepared);
 
 /* The values are by key. They replace or add to those that it has, as a job's own would. */
-void layer_extend(Layer *layer, const LayerContext *context, const DraftValues *values);
+void defaults_extend(Defaults *prepared, const DefaultsContext *context, const RawValues *values);
 
 /* Whether it was made on `below` as that now is. */
-bool layer_rests_on(const Layer *layer, const Layer *below);
+bool defaults_rests_on(const Defaults *prepared, const Defaults *below);
 
 /* Tells the findings of its first error, if it has one. Returns whether it has none. */
-bool layer_is_sound(const Layer *layer, Findings *findings);
-bool layer_has_error(const Layer *layer);
+bool defaults_is_sound(const Defaults *prepared, SectionErrors *errors);
+bool defaults_has_error(const Defaults *prepared);
 
-const JobSettings *layer_settings(const Layer *layer);
+const JobSettings *defaults_settings(const Defaults *prepared);
 
 /* The last value of the key, here or below; or NULL. */
-const DraftValue *layer_value(const Layer *layer, KeyId key);
+const RawValue *defaults_value(const Defaults *prepared, KeyId key);
 
 /* For a job with these values of its own, by key. NULL after an error. */
-const JobSettings *layer_take_settings(const Layer *layer, const LayerContext *context,
-                                       const DraftValues *values);
+const JobSettings *defaults_take_settings(const Defaults *prepared, const DefaultsContext *context,
+                                          const RawValues *values);
 
 /* The rest are for KEY_SCHEDULE and KEY_EXCEPT. */
-size_t layer_line_count(const Layer *layer, KeyId key);
-void layer_add_lines(const Layer *layer, KeyId key, DraftValues *out);
+size_t defaults_line_count(const Defaults *prepared, KeyId key);
+void defaults_add_lines(const Defaults *prepared, KeyId key, RawValues *out);
 
 /* Where a builder keeps those lines once it has read them in some syntax. It starts at zero. */
 typedef struct ReadLines {
@@ -49,4 +49,4 @@ typedef struct ReadLines {
     SharedError error;
 } ReadLines;
 
-ReadLines *layer_read_lines(Layer *layer, KeyId key, Syntax syntax);
+ReadLines *defaults_read_lines(Defaults *prepared, KeyId key, Syntax syntax);

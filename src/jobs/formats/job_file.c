@@ -9,11 +9,11 @@
 typedef struct Parser {
     const JobFileOptions *options;
     Builder builder;
-    Draft file_defaults;
-    Draft section;
+    RawSection file_defaults;
+    RawSection section;
     bool in_section;
     char *name;           /* of the section; NULL if it has none that is valid */
-    Findings findings;    /* of the section, or of the lines above the first */
+    SectionErrors errors; /* of the section, or of the lines above the first */
     char *defaults_error; /* which breaks every job in the file */
     JobFile result;
     Job **tail;
@@ -31,32 +31,32 @@ static void add_doubt(Parser *parser, const Place *place, const Error *error) {
 static void on_mistake(void *context, const Place *place, const Error *error) {
     Parser *parser = context;
     add_doubt(parser, place, error);
-    findings_add_error(&parser->findings, place, error);
+    section_errors_add_error(&parser->errors, place, error);
 }
 
 static void set_name(Parser *parser, const char *name) {
     Error error;
     if (job_name_check(name, &error)) {
-        parser->findings.job = parser->name = text_copy(name);
+        parser->errors.job = parser->name = text_copy(name);
     } else {
-        on_mistake(parser, &parser->findings.header, &error);
+        on_mistake(parser, &parser->errors.header, &error);
     }
 }
 
-static void finish_job(Parser *parser, const Draft *draft) {
+static void finish_job(Parser *parser, const RawSection *raw) {
     if (parser->name != NULL) {
         if (parser->defaults_error != NULL) {
-            free(parser->findings.first_error);
-            parser->findings.first_error = text_copy(parser->defaults_error);
-            draft = NULL;
+            free(parser->errors.first_error);
+            parser->errors.first_error = text_copy(parser->defaults_error);
+            raw = NULL;
         }
-        *parser->tail = builder_make_job(&parser->builder, draft, &parser->findings);
+        *parser->tail = builder_make_job(&parser->builder, raw, &parser->errors);
         parser->tail = &(*parser->tail)->next_in_file;
     }
-    free(parser->findings.first_error);
+    free(parser->errors.first_error);
     free(parser->name);
     parser->name = NULL;
-    draft_clear(&parser->section);
+    raw_section_clear(&parser->section);
 }
 
 static void on_section(void *context, const char *name, const Place *place) {
@@ -64,11 +64,11 @@ static void on_section(void *context, const char *name, const Place *place) {
     if (parser->in_section) {
         finish_job(parser, &parser->section);
     } else {
-        builder_check_defaults(&parser->builder, &parser->file_defaults, &parser->findings);
-        parser->defaults_error = parser->findings.first_error;
+        builder_check_defaults(&parser->builder, &parser->file_defaults, &parser->errors);
+        parser->defaults_error = parser->errors.first_error;
         parser->in_section = true;
     }
-    parser->findings = (Findings){.sink = parser->options->problems, .header = *place};
+    parser->errors = (SectionErrors){.sink = parser->options->problems, .header = *place};
     if (name != NULL) {
         set_name(parser, name);
     }
@@ -78,15 +78,15 @@ static void on_entry(void *context, const KeyEntry *entry) {
     Parser *parser = context;
     Place place;
     Error error;
-    if (!draft_add(parser->in_section ? &parser->section : &parser->file_defaults, entry, &place,
-                   &error)) {
-        findings_add_error(&parser->findings, &place, &error);
+    if (!raw_section_add(parser->in_section ? &parser->section : &parser->file_defaults, entry,
+                         &place, &error)) {
+        section_errors_add_error(&parser->errors, &place, &error);
     }
 }
 
 /* A file with no section is one job, named after it. */
 static void finish_lone_job(Parser *parser) {
-    if (parser->file_defaults.given == 0 && parser->findings.first_error == NULL) {
+    if (parser->file_defaults.given == 0 && parser->errors.first_error == NULL) {
         return;
     }
     const char *base = basename(parser->options->origin->path);
@@ -132,22 +132,22 @@ Builder job_file_builder(const JobFileOptions *options) {
                      .origin = options->origin,
                      .strict = options->strict,
                      .now = options->now,
-                     .effort = is_users ? effort_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
-                                        : effort_unlimited()};
+                     .effort = is_users ? work_budget_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
+                                        : work_budget_unlimited()};
 }
 
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {
-    Parser parser = {.options = options,
-                     .builder = job_file_builder(options),
-                     .file_defaults = {.defaults = options->defaults},
-                     .section = {.defaults = &parser.file_defaults},
-                     .findings = {.sink = options->problems,
-                                  .header = {.path = options->origin->path, .line = 1}},
-                     .tail = &parser.result.jobs};
+    Parser parser = {
+        .options = options,
+        .builder = job_file_builder(options),
+        .file_defaults = {.defaults = options->defaults},
+        .section = {.defaults = &parser.file_defaults},
+        .errors = {.sink = options->problems, .header = {.path = options->origin->path, .line = 1}},
+        .tail = &parser.result.jobs};
     Error error;
     if (!encoding_normalize(content, &error) || !check_room(content, options->room, &error)) {
         on_mistake(&parser, &(Place){.path = options->origin->path}, &error);
-        free(parser.findings.first_error);
+        free(parser.errors.first_error);
         return parser.result;
     }
     ini_read(content, options->origin->path,
@@ -157,7 +157,7 @@ JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {
     } else {
         finish_lone_job(&parser);
     }
-    draft_clear(&parser.file_defaults);
+    raw_section_clear(&parser.file_defaults);
     builder_free(&parser.builder);
     free(parser.defaults_error);
     return parser.result;

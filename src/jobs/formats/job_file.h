@@ -8,8 +8,8 @@
 typedef struct JobFileOptions {
     const Origin *origin; /* the jobs borrow it */
     Pool *pool;
-    Draft *defaults;     /* the config file's; may be NULL */
-    const Job *previous; /* what the file gave when it was last read, by next_in_file */
+    RawSection *defaults; /* the config file's; may be NULL */
+    const Job *previous;  /* what the file gave when it was last read, by next_in_file */
     bool strict;
     Instant now;
     size_t room; /* for how many more jobs */

@@ -8,9 +8,9 @@
 #define LONGEST_KILL_AFTER (90 * USEC_PER_SEC)
 
 typedef struct Asked {
-    const DraftValue *value;
+    const RawValue *value;
     const char *user;
-    const Draft *inherited;
+    const RawSection *inherited;
 } Asked;
 
 typedef struct Right {
@@ -144,13 +144,13 @@ static const Right RIGHTS[KEY_COUNT] = {
     [KEY_IO_CLASS] = INHERITED(bound),
 };
 
-void user_keys_inherit(Draft *inherited, const Draft *defaults) {
+void user_keys_inherit(RawSection *inherited, const RawSection *defaults) {
     for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
-        const DraftValue *value = &defaults->values.items[i];
+        const RawValue *value = &defaults->values.items[i];
         if (RIGHTS[value->key].is_inherited &&
             (value->key != KEY_NICE || settings_with(KEY_NICE, value->text).nice > 0)) {
             /* With no place, so that no error shows a user a line of the config file. */
-            draft_put(inherited, value->key, value->text, &(Place){.path = "[defaults]"});
+            raw_section_put(inherited, value->key, value->text, &(Place){.path = "[defaults]"});
         }
     }
 }
@@ -162,8 +162,8 @@ bool user_keys_check_owner(const char *user, Error *error) {
                      user);
 }
 
-bool user_keys_check(const Draft *keys, const char *user, const Draft *inherited, Place *place,
-                     Error *error) {
+bool user_keys_check(const RawSection *keys, const char *user, const RawSection *inherited,
+                     Place *place, Error *error) {
     for (size_t i = 0; i < keys->values.count; i++) {
         const Asked asked = {&keys->values.items[i], user, inherited};
         const Right *right = &RIGHTS[asked.value->key];

@@ -5,14 +5,14 @@
 #include "jobs/formats/raw_section.h"
 
 /* Adds those of the config's defaults that are meant for everyone, and hold no secret. */
-void user_keys_inherit(Draft *inherited, const Draft *defaults);
+void user_keys_inherit(RawSection *inherited, const RawSection *defaults);
 
 /* Refuses a name that is all digits: as a job's `user` it would mean another account. */
 bool user_keys_check_owner(const char *user, Error *error);
 
 /* Refuses the first key that the user may not give. `inherited` is from above. */
-bool user_keys_check(const Draft *keys, const char *user, const Draft *inherited, Place *place,
-                     Error *error);
+bool user_keys_check(const RawSection *keys, const char *user, const RawSection *inherited,
+                     Place *place, Error *error);
 
 /* The name of the user's own job or lock, given with or without "USER/". The caller frees it. */
 ALLOCATES char *user_keys_own_name(const char *user, const char *name);

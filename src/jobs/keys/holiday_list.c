@@ -110,7 +110,7 @@ typedef struct Mark {
     Date date;
 } Mark;
 
-typedef ARRAY(Mark) Marks;
+typedef ARRAY(Mark) JobState;
 
 static int64_t place_in_year(const Mark *mark) {
     return ((int64_t)mark->second * 16 + mark->date.month) * 32 + mark->date.day;
@@ -123,14 +123,14 @@ static int compare_marks(const void *left, const void *right) {
     return apart != 0 ? (apart > 0) - (apart < 0) : a->date.year - b->date.year;
 }
 
-static void add_mark(Marks *marks, int64_t second) {
+static void add_mark(JobState *marks, int64_t second) {
     ARRAY_PUSH(marks, (Mark){(int32_t)(second % SECONDS_PER_DAY),
                              civil_date((int)(second / SECONDS_PER_DAY))});
 }
 
 /* No local day is as short as half a day, so none of a stretch of seconds is passed over. */
-static Marks marks_of(const Stretches *stretches, bool of_days) {
-    Marks marks = {0};
+static JobState job_state_of(const Stretches *stretches, bool of_days) {
+    JobState marks = {0};
     const int64_t unit = of_days ? SECONDS_PER_DAY : 1;
     for (size_t i = 0; i < stretches->count; i++) {
         const Stretch *each = &stretches->items[i];
@@ -174,7 +174,7 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
     if (stretches->count == 0) {
         return true;
     }
-    const Marks marks = marks_of(stretches, zone == NULL);
+    const JobState marks = job_state_of(stretches, zone == NULL);
     const Mark *end = marks.items + marks.count;
     const size_t most = MIN(marks.count, (size_t)MOST_RULES);
     AUTO_FREE Rule *rules = memory_new(most, sizeof *rules);
@@ -190,9 +190,9 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
     const bool fits = first == end;
     free(marks.items);
     for (uint32_t done = 0; done < count; done += RULES_IN_LINE) {
-        const Schedule draft = {
+        const Schedule raw = {
             .zone = zone, .rules = rules + done, .rule_count = MIN(count - done, RULES_IN_LINE)};
-        ARRAY_PUSH(&list->lines, (Line){schedule_pack(&draft), "", stretches});
+        ARRAY_PUSH(&list->lines, (Line){schedule_clone(&raw), "", stretches});
     }
     return fits || error_set(error, "too many events have a time in UTC; give them dates");
 }

@@ -284,13 +284,13 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_INPUT] = {"input", parse_text, FIELD(input), .form = VALUE_COMMAND, OPTIONAL},
     [KEY_LIKE_CRON] = {"like-cron", parse_boolean, FIELD(like_cron)},
     [KEY_MEMORY_MAX] = {"memory-max", parse_checked, FIELD(memory_max), OPTIONAL,
-                        .check = bounds_check_memory},
+                        .check = limits_check_memory},
     [KEY_CPU_QUOTA] = {"cpu-quota", parse_checked, FIELD(cpu_quota), OPTIONAL,
-                       .check = bounds_check_cpu},
+                       .check = limits_check_cpu},
     [KEY_TASKS_MAX] = {"tasks-max", parse_checked, FIELD(tasks_max), OPTIONAL,
-                       .check = bounds_check_tasks},
+                       .check = limits_check_tasks},
     [KEY_PROPERTY] = {"property", parse_checked, FIELD(properties), .form = VALUE_VERBATIM,
-                      .repeats = true, OPTIONAL, .check = bounds_check_property},
+                      .repeats = true, OPTIONAL, .check = limits_check_property},
     [KEY_IO_CLASS] = {"io-class", parse_io_class, FIELD(io_class), CHOICES("best-effort", "idle")},
 };
 

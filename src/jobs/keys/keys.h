@@ -98,13 +98,13 @@ static inline KeyId key_lowest(KeySet keys) {
 #define KEYS_OF_DATES (key_bit(KEY_TIMEZONE) | key_bit(KEY_NOT_BEFORE) | key_bit(KEY_NOT_AFTER))
 
 /* A key's value in a draft. */
-typedef struct DraftValue {
+typedef struct RawValue {
     KeyId key;
     char *text;
     Place place;
-} DraftValue;
+} RawValue;
 
-typedef ARRAY(const DraftValue *) DraftValues;
+typedef ARRAY(const RawValue *) RawValues;
 
 /* KEY_COUNT for an unknown name. */
 KeyId key_find(const char *name);

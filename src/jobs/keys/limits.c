@@ -48,7 +48,7 @@ static bool is_share_or_no_limit(const char *text) {
     return text[0] == '\0' || text_equal(text, "infinity") || is_percentage(text, 100);
 }
 
-bool bounds_check_memory(const char *text, Error *error) {
+bool limits_check_memory(const char *text, Error *error) {
     double bytes;
     if (is_share_or_no_limit(text)) {
         return true;
@@ -63,12 +63,12 @@ bool bounds_check_memory(const char *text, Error *error) {
     return true;
 }
 
-char *bounds_memory_for_systemd(const char *text) {
+char *limits_memory_for_systemd(const char *text) {
     double bytes;
     return read_size(text, &bytes) ? text_format("%.0f", bytes) : text_copy(text);
 }
 
-bool bounds_check_cpu(const char *text, Error *error) {
+bool limits_check_cpu(const char *text, Error *error) {
     if (text[0] == '\0' || is_percentage(text, MOST_PERCENT_OF_CPU)) {
         return true;
     }
@@ -76,7 +76,7 @@ bool bounds_check_cpu(const char *text, Error *error) {
     return error_hint(error, "50%% is half of one processor, and 200%% is two");
 }
 
-bool bounds_check_tasks(const char *text, Error *error) {
+bool limits_check_tasks(const char *text, Error *error) {
     uint64_t count;
     return is_share_or_no_limit(text) ||
            (text_to_number(text, 10, INT32_MAX, &count) && count > 0) ||
@@ -84,7 +84,7 @@ bool bounds_check_tasks(const char *text, Error *error) {
                      text);
 }
 
-bool bounds_check_property(const char *text, Error *error) {
+bool limits_check_property(const char *text, Error *error) {
     static const struct {
         const char *start;
         const char *why;
@@ -109,7 +109,7 @@ bool bounds_check_property(const char *text, Error *error) {
     return true;
 }
 
-const char *bounds_first_key(const JobSettings *settings) {
+const char *limits_first_key(const JobSettings *settings) {
     const char *rest = settings->properties;
     if (rest != NULL && rest[strspn(rest, "\n")] != '\0') {
         return "property";
@@ -123,17 +123,17 @@ const char *bounds_first_key(const JobSettings *settings) {
     return settings->tasks_max != NULL ? "tasks-max" : NULL;
 }
 
-char *bounds_next_property(const char **rest) {
+char *limits_next_property(const char **rest) {
     const char *line = *rest != NULL ? *rest + strspn(*rest, "\n") : "";
     const size_t length = strcspn(line, "\n");
     *rest = line + length;
     return length > 0 ? text_copy_part(line, length) : NULL;
 }
 
-char *bounds_property(const JobSettings *settings, const char *name) {
+char *limits_property(const JobSettings *settings, const char *name) {
     char *value = NULL;
     const char *rest = settings->properties;
-    for (char *each; (each = bounds_next_property(&rest)) != NULL; free(each)) {
+    for (char *each; (each = limits_next_property(&rest)) != NULL; free(each)) {
         if (text_starts_with(each, name) && each[strlen(name)] == '=') {
             free(value);
             value = text_copy(each + strlen(name) + 1);

@@ -31,8 +31,8 @@ typedef struct Pool {
     Buffer key;
     /* Kept for the next job with the same text, since a job that folds its own keeps none. */
     const Schedule *recent[POOL_RECENT_SCHEDULES];
-    uint64_t layer_editions;
-    uint32_t zone_edition; /* raise it when a zone changes, so that dates are read again */
+    uint64_t defaults_generations;
+    uint32_t zone_generation; /* raise it when a zone changes, so that dates are read again */
 } Pool;
 
 Pool pool_make(ZoneCache *zones);

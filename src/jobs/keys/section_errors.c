@@ -2,29 +2,29 @@
 
 enum { MOST_PROBLEMS_SHOWN = 20 };
 
-void findings_add(Findings *findings, const Problem *problem) {
-    if (problem->severity == SEVERITY_ERROR && findings->first_error == NULL) {
+void section_errors_add(SectionErrors *errors, const Problem *problem) {
+    if (problem->severity == SEVERITY_ERROR && errors->first_error == NULL) {
         Buffer text = {0};
         problem_format(&text, problem);
-        findings->first_error = buffer_take(&text);
-    } else if (findings->count >= MOST_PROBLEMS_SHOWN) {
+        errors->first_error = buffer_take(&text);
+    } else if (errors->count >= MOST_PROBLEMS_SHOWN) {
         return;
     }
-    findings->count++;
-    findings->sink.report(findings->sink.context, problem);
+    errors->count++;
+    errors->sink.report(errors->sink.context, problem);
 }
 
-void findings_add_error(Findings *findings, const Place *place, const Error *error) {
-    const Problem problem = problem_at(SEVERITY_ERROR, place, findings->job, error);
-    findings_add(findings, &problem);
+void section_errors_add_error(SectionErrors *errors, const Place *place, const Error *error) {
+    const Problem problem = problem_at(SEVERITY_ERROR, place, errors->job, error);
+    section_errors_add(errors, &problem);
 }
 
-void findings_add_message(Findings *findings, Severity severity, const Place *place,
-                          const char *message) {
+void section_errors_add_message(SectionErrors *errors, Severity severity, const Place *place,
+                                const char *message) {
     static const Error AT_THE_PLACE = {0};
-    Problem problem = problem_at(severity, place, findings->job, &AT_THE_PLACE);
+    Problem problem = problem_at(severity, place, errors->job, &AT_THE_PLACE);
     problem.message = message;
-    findings_add(findings, &problem);
+    section_errors_add(errors, &problem);
 }
 
 static void record(void *context, const Problem *problem) {
@@ -32,19 +32,19 @@ static void record(void *context, const Problem *problem) {
     if (problem->severity == SEVERITY_ERROR && shared->problem == NULL) {
         shared->problem = problem_copy(problem);
     }
-    findings_add(shared->target, problem);
+    section_errors_add(shared->target, problem);
 }
 
-Findings shared_error_record(SharedError *shared, Findings *findings) {
-    shared->target = findings;
-    return (Findings){.sink = {record, shared}, .job = findings->job, .header = findings->header};
+SectionErrors shared_error_record(SharedError *shared, SectionErrors *errors) {
+    shared->target = errors;
+    return (SectionErrors){.sink = {record, shared}, .job = errors->job, .header = errors->header};
 }
 
-bool shared_error_repeat(const SharedError *shared, Findings *findings) {
+bool shared_error_repeat(const SharedError *shared, SectionErrors *errors) {
     if (shared->problem != NULL) {
         Problem problem = *shared->problem;
-        problem.job = findings->job;
-        findings_add(findings, &problem);
+        problem.job = errors->job;
+        section_errors_add(errors, &problem);
     }
     return shared->problem == NULL;
 }

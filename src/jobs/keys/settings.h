@@ -39,9 +39,9 @@ typedef struct JobSettings {
     const char *shell;
     const char *env;                      /* NAME=value lines; a later one wins */
     const struct JobSettings *env_before; /* whose lines come first: see settings_add_env */
-    const char *env_files;      /* a path or pattern on each line, after - if it may be absent */
-    const char *holidays;       /* a path on each line */
-    Attachment **holiday_files; /* what those paths held */
+    const char *env_files; /* a path or pattern on each line, after - if it may be absent */
+    const char *holidays;  /* a path on each line */
+    ReferencedFile **holiday_files; /* what those paths held */
     size_t holiday_file_count;
     const Schedule **holiday_schedules; /* those of the files' HolidayLists, in order */
     size_t holiday_schedule_count;

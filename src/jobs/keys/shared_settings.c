@@ -34,12 +34,12 @@ static const char *key_of_node(const TableNode *node) {
 
 static void write_key(Pool *pool, const SettingsParts *parts) {
     buffer_set_length(&pool->key, 0);
-    buffer_printf(&pool->key, "%u %p", pool->zone_edition, (const void *)parts->below);
+    buffer_printf(&pool->key, "%u %p", pool->zone_generation, (const void *)parts->below);
     for (size_t i = 0; i < parts->file_count; i++) {
         buffer_printf(&pool->key, " %p", (void *)parts->files[i]);
     }
     for (size_t i = 0; i < parts->values->count; i++) {
-        const DraftValue *value = parts->values->items[i];
+        const RawValue *value = parts->values->items[i];
         buffer_printf(&pool->key, ";%zu%c%s", strlen(value->text), FIRST_TAG + value->key,
                       value->text);
     }
@@ -47,7 +47,7 @@ static void write_key(Pool *pool, const SettingsParts *parts) {
 
 /* Joins the lines of each repeatable key. One that has only an empty line takes its default back.
  */
-static void place_lines(SharedSettings *shared, const DraftValues *values, char **space) {
+static void place_lines(SharedSettings *shared, const RawValues *values, char **space) {
     for (size_t i = 0; i < values->count;) {
         const KeyId key = values->items[i]->key;
         const char *start = *space;
@@ -64,7 +64,7 @@ static void place_lines(SharedSettings *shared, const DraftValues *values, char 
 }
 
 static SharedSettings *lay_out(const SettingsParts *parts, const Buffer *key) {
-    const DraftValues *values = parts->values;
+    const RawValues *values = parts->values;
     size_t size = sizeof(SharedSettings) + 1 + key->length + 1;
     for (size_t i = 0; i < values->count; i++) {
         size += (1 + text_size(values->items[i]->text)) * (key_repeats(values->items[i]->key) + 1U);
@@ -90,8 +90,8 @@ static SharedSettings *lay_out(const SettingsParts *parts, const Buffer *key) {
     return shared;
 }
 
-static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *values,
-                         Findings *findings) {
+static bool apply_values(Pool *pool, SharedSettings *shared, const RawValues *values,
+                         SectionErrors *errors) {
     JobSettings *settings = &shared->settings;
     Error error;
     if (shared->below == NULL) {
@@ -110,7 +110,7 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const DraftValues *
             *(key == KEY_COMMAND ? &shared->command : &shared->description) =
                 tagged[1] != '\0' ? tagged + 1 : NULL;
         } else if (!key_apply(key, tagged + 1, settings, pool->zones, &error)) {
-            findings_add_error(findings, &values->items[i]->place, &error);
+            section_errors_add_error(errors, &values->items[i]->place, &error);
             valid = false;
         } else if (key == KEY_TIMEZONE) {
             shared->own_zone = settings->zone;
@@ -124,7 +124,7 @@ static void add_files(JobSettings *settings, const SettingsParts *parts) {
     if (parts->file_count == 0) {
         return;
     }
-    Attachment **files = memory_new(inherited + parts->file_count, sizeof(Attachment *));
+    ReferencedFile **files = memory_new(inherited + parts->file_count, sizeof(ReferencedFile *));
     for (size_t i = 0; i < inherited + parts->file_count; i++) {
         files[i] = i < inherited ? settings->holiday_files[i] : parts->files[i - inherited];
         files[i]->uses++;
@@ -141,13 +141,13 @@ static void add_files(JobSettings *settings, const SettingsParts *parts) {
     settings->holiday_schedule_count = schedules.count;
 }
 
-const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Findings *findings) {
+const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, SectionErrors *errors) {
     write_key(pool, parts);
     pool->settings.key_of = key_of_node;
     TableNode *node = table_find(&pool->settings, pool->key.data);
     if (node == NULL) {
         SharedSettings *shared = lay_out(parts, &pool->key);
-        if (!apply_values(pool, shared, parts->values, findings)) {
+        if (!apply_values(pool, shared, parts->values, errors)) {
             zone_cache_release(pool->zones, shared->own_zone);
             free(shared);
             return NULL;

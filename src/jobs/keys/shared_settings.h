@@ -7,15 +7,15 @@
 #include "jobs/keys/section_errors.h"
 
 typedef struct SettingsParts {
-    const JobSettings *below;  /* NULL for the built-in defaults */
-    const DraftValues *values; /* by key */
-    Attachment *const *files;  /* what its `holidays` name */
+    const JobSettings *below;     /* NULL for the built-in defaults */
+    const RawValues *values;      /* by key */
+    ReferencedFile *const *files; /* what its `holidays` name */
     size_t file_count;
     uint64_t digest; /* of all the values that count, inherited or not */
 } SettingsParts;
 
 /* NULL if a value is refused; each of those goes to the findings. */
-const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Findings *findings);
+const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, SectionErrors *errors);
 
 /* The rest are for settings from a pool. These two take NULL. */
 void settings_retain(const JobSettings *settings);

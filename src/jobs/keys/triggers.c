@@ -13,7 +13,7 @@ static void add_span(Buffer *out, Usec span, const char *words) {
     }
 }
 
-void causes_describe(Buffer *out, const JobSettings *settings) {
+void triggers_describe(Buffer *out, const JobSettings *settings) {
     const size_t count = names_count(settings->after);
     Names each = {.rest = settings->after};
     if (count > 0) {

@@ -31,8 +31,8 @@ static const char *find_expansion(const char *text) {
     return NULL;
 }
 
-static void warn_of_expansion(const DraftValue *value, const char *text, const char *hint,
-                              Findings *findings) {
+static void warn_of_expansion(const RawValue *value, const char *text, const char *hint,
+                              SectionErrors *errors) {
     const char *at = find_expansion(text);
     if (at == NULL) {
         return;
@@ -41,26 +41,25 @@ static void warn_of_expansion(const DraftValue *value, const char *text, const c
     error_at(&error, (size_t)(at - value->text),
              "nothing is expanded in '%s': the %c stays as it is", key_name(value->key), *at);
     error_hint(&error, "%s", hint);
-    const Problem problem = problem_at(SEVERITY_WARNING, &value->place, findings->job, &error);
-    findings_add(findings, &problem);
+    const Problem problem = problem_at(SEVERITY_WARNING, &value->place, errors->job, &error);
+    section_errors_add(errors, &problem);
 }
 
-void advise_on_value(const DraftValue *value, Findings *findings) {
+void advise_on_value(const RawValue *value, SectionErrors *errors) {
     const char *text = value->text;
     if (value->key == KEY_COMMAND && is_wrapped_in_quotes(text)) {
-        findings_add_message(
-            findings, SEVERITY_WARNING, &value->place,
+        section_errors_add_message(
+            errors, SEVERITY_WARNING, &value->place,
             "the quotes reach the shell, which will look for a program with this whole name");
     } else if (value->key == KEY_DESCRIPTION && !utf8_is_valid(text, strlen(text))) {
-        findings_add_message(
-            findings, SEVERITY_WARNING, &value->place,
+        section_errors_add_message(
+            errors, SEVERITY_WARNING, &value->place,
             "the description is not UTF-8 and will be shown garbled; save the file as UTF-8");
     } else if (value->key == KEY_ENV && env_is_assignment(text)) {
         warn_of_expansion(value, strchrnul(text, '=') + 1,
-                          "write the value in full, or set it in the command", findings);
+                          "write the value in full, or set it in the command", errors);
     } else if (value->key == KEY_DIRECTORY || value->key == KEY_ENV_FILE) {
         text += text[0] == '-';
-        warn_of_expansion(value, text + (text[0] == '~'), "~/ stands for the user's home",
-                          findings);
+        warn_of_expansion(value, text + (text[0] == '~'), "~/ stands for the user's home", errors);
     }
 }

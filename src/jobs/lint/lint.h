@@ -4,4 +4,4 @@
 #include "jobs/keys/keys.h"
 #include "jobs/keys/section_errors.h"
 
-void advise_on_value(const DraftValue *value, Findings *findings);
+void advise_on_value(const RawValue *value, SectionErrors *errors);

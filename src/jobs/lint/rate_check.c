@@ -25,7 +25,7 @@ static int busiest_first(const void *a, const void *b) {
 }
 
 static EventCount events_within(const Timetable *timetable, Instant start, Usec span,
-                                Effort *effort) {
+                                WorkBudget *effort) {
     CLEANUP(counter_free_p)
     Counter *counter = counter_new(timetable, start, start + MIN(span, INSTANT_MAX));
     EventCount count = {0};
@@ -35,19 +35,19 @@ static EventCount events_within(const Timetable *timetable, Instant start, Usec 
 
 /* Returns the sum of their own events. */
 static uint64_t find_spots(const Timetable *whole, Usec span, Instant now, Spots *spots,
-                           Effort *effort) {
+                           WorkBudget *effort) {
     Timetable one = *whole;
     one.schedule_count = 1;
     if (whole->schedule_count > MOST_SPOTS_COUNTED) {
         one.exception_count = one.holiday_count = 0; /* or the work would be their product */
     }
     uint64_t total = 0;
-    for (size_t i = 0; i < whole->schedule_count && !effort_is_spent(effort);
+    for (size_t i = 0; i < whole->schedule_count && !work_budget_is_spent(effort);
          i++, one.schedules++) {
-        Effort for_first =
-            effort_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
+        WorkBudget for_first =
+            work_budget_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
         Event first;
-        if (seek_some(&one, now, INSTANT_MAX, &first, 1, &for_first) == 1) {
+        if (iterator_some(&one, now, INSTANT_MAX, &first, 1, &for_first) == 1) {
             const uint64_t own = events_within(&one, first.start, span, effort).count;
             ARRAY_PUSH(spots, (Spot){.start = first.start, .own = own});
             total += own + 1;
@@ -73,7 +73,7 @@ static void sum_around(Spots *spots, Usec span) {
 /* The sums take an event that several schedules share for several, so the busiest spots are counted
  * properly. Where the schedules are too many for that, the sum stands. */
 static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, Instant now,
-                         Effort *effort) {
+                         WorkBudget *effort) {
     Spots spots = {0};
     const bool may_have = find_spots(timetable, span, now, &spots, effort) > most;
     AUTO_FREE Spot *owned = spots.items;
@@ -89,8 +89,8 @@ static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, I
     return false;
 }
 
-bool density_check(const Timetable *timetable, Usec jitter, Instant now, Effort *effort,
-                   Error *error) {
+bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *effort,
+                Error *error) {
     const Usec window = timetable->schedule_count > 1 ? timetable_longest_window(timetable) : 0;
     if (jitter > 0 && has_too_many(timetable, jitter, MOST_EVENTS_IN_JITTER, now, effort)) {
         return error_set(error,

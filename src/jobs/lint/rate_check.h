@@ -7,5 +7,5 @@
 #include "calendar/schedule/work_budget.h"
 
 /* If it spends the effort, its answer means nothing. */
-bool density_check(const Timetable *timetable, Usec jitter, Instant now, Effort *effort,
-                   Error *error);
+bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *effort,
+                Error *error);

@@ -19,7 +19,7 @@
 static bool has_property(const JobSettings *settings, const char *patterns) {
     bool found = false;
     const char *rest = settings->properties;
-    for (char *each; !found && (each = bounds_next_property(&rest)) != NULL; free(each)) {
+    for (char *each; !found && (each = limits_next_property(&rest)) != NULL; free(each)) {
         char *value = each;
         const char *name = strsep(&value, "=");
         bool is_on = value != NULL && value[0] != '\0';
@@ -88,7 +88,7 @@ bool unit_is_supported(const JobSettings *settings, Error *error) {
     };
     if (!is_under_systemd()) {
         return error_set(error, "%s needs systemd, which does not run here",
-                         bounds_first_key(settings));
+                         limits_first_key(settings));
     }
     for (size_t i = 0; i < COUNT_OF(limits); i++) {
         if ((limits[i].key != NULL || has_property(settings, limits[i].properties)) &&

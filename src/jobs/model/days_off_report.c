@@ -61,16 +61,16 @@ bool days_off_step(DaysOffWalk *walk, const DaysOffSource *source, json_t *days)
     const Timetable bare = timetable_without_days_off(timetable);
     const Zone *zone = timetable->zone;
     const Instant last = walk->until + (timetable->on_except == ON_EXCEPT_BEFORE ? REACH : 0);
-    Effort effort = effort_of(EFFORT_OF_STEP);
+    WorkBudget effort = work_budget_of(EFFORT_OF_STEP);
     Event event;
     if (timetable_exceptions(timetable) == 0 || lines_weight(timetable, &effort) == 0 ||
-        seek_some(&bare, walk->reached, MIN(last, INSTANT_MAX), &event, 1, &effort) == 0) {
+        iterator_some(&bare, walk->reached, MIN(last, INSTANT_MAX), &event, 1, &effort) == 0) {
         return false;
     }
     const int day = zone_day(zone, event.start);
     walk->reached =
         MAX(event.start, zoned_reaches(zone, (day + 1) * USEC_PER_DAY, event.start) - 1);
-    const Fate fate = timetable_fate(timetable, event.start);
+    const ExceptResult fate = timetable_except_result(timetable, event.start);
     const bool moved = fate.start != INSTANT_NEVER;
     if (!fate.excepted || (!(event.start >= walk->from && event.start <= walk->until) &&
                            !(fate.start >= walk->from && fate.start <= walk->until))) {

@@ -10,7 +10,7 @@
 /* The files hold the HolidayLists of the timetable's holidays, in order. */
 typedef struct DaysOffSource {
     const Timetable *timetable;
-    Attachment *const *files;
+    ReferencedFile *const *files;
     size_t file_count;
 } DaysOffSource;
 

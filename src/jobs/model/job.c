@@ -203,7 +203,7 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     return slots > 0 && job_is_usable(job) ? add_summary(pool, job, slots, tail) : job;
 }
 
-Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool) {
+Job *job_last_good(const Job *job, const JobParts *place, Pool *pool) {
     const Slot *first = block_of(job);
     const size_t slots = (size_t)(end_of_lines(job) - first);
     const size_t tail = tail_size(job);

@@ -108,6 +108,6 @@ typedef struct JobParts {
 Job *job_new(const JobParts *parts, Pool *pool);
 
 /* A copy of a usable job, as the last good version of what has that origin, line and error. */
-Job *job_stand_in(const Job *job, const JobParts *place, Pool *pool);
+Job *job_last_good(const Job *job, const JobParts *place, Pool *pool);
 
 void job_free(Job *job, Pool *pool);

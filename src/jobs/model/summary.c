@@ -45,6 +45,6 @@ void summary_add_schedules(Buffer *out, const Job *job) {
         buffer_printf(out, "; and %zu more lines", count - MOST_DESCRIBED);
     }
     if (job_is_usable(job)) {
-        causes_describe(out, job->settings);
+        triggers_describe(out, job->settings);
     }
 }

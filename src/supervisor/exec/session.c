@@ -104,7 +104,8 @@ static void end(Session *session) {
     alarm(SECONDS_TO_CLOSE);
     if (session->is_open && !check(session, pam_close_session(session->handle, PAM_SILENT),
                                    "cannot close the session of")) {
-        tidings_tell(session->setup->tidings, TIDING_NOTE, "%s", session->setup->error.message);
+        status_pipe_tell(session->setup->status_pipe, STATUS_PIPE_NOTE, "%s",
+                         session->setup->error.message);
     }
     if (session->has_credentials) {
         pam_setcred(session->handle, PAM_DELETE_CRED | PAM_SILENT);
@@ -114,9 +115,9 @@ static void end(Session *session) {
     }
 }
 
-static bool become_job(Session *session, pid_t keeper) {
+static bool become_job(Session *session, pid_t session_parent) {
     Setup *setup = session->setup;
-    setup->parent = keeper;
+    setup->parent = session_parent;
     setpgid(0, 0);
     mask_signals(SIG_UNBLOCK);
     char **variables = pam_getenvlist(session->handle);
@@ -133,10 +134,10 @@ static int await_job(pid_t job) {
     sigset_t wanted;
     sigemptyset(&wanted);
     sigaddset(&wanted, SIGCHLD);
-    sigaddset(&wanted, KEEPER_KILL);
+    sigaddset(&wanted, SESSION_PARENT_KILL);
     int status = W_EXITCODE(EXIT_FAILURE, 0);
     while (waitpid(job, &status, WNOHANG) == 0) {
-        if (sigwaitinfo(&wanted, NULL) == KEEPER_KILL) {
+        if (sigwaitinfo(&wanted, NULL) == SESSION_PARENT_KILL) {
             kill(-job, SIGKILL);
             kill(job, SIGKILL);
         }
@@ -146,7 +147,7 @@ static int await_job(pid_t job) {
 
 static bool enter(Session *session) {
     Setup *setup = session->setup;
-    tidings_tell(setup->tidings, TIDING_DOING, "opening the PAM session");
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "opening the PAM session");
     umask((mode_t)setup->plan->spec->settings.umask);
     if (!begin(session) || !identity_take_groups(setup->plan->identity, &setup->error)) {
         return false;
@@ -177,21 +178,21 @@ static pid_t fork_in_session(Session *session) {
 }
 
 bool session_keep(Setup *setup) {
-    if (prctl(PR_SET_PDEATHSIG, KEEPER_KILL) < 0 || getppid() != setup->parent) {
+    if (prctl(PR_SET_PDEATHSIG, SESSION_PARENT_KILL) < 0 || getppid() != setup->parent) {
         return error_set(&setup->error, "its supervisor is gone");
     }
     prctl(PR_SET_NAME, "polycron-pam");
     Session session = {.setup = setup};
-    const pid_t keeper = getpid();
+    const pid_t session_parent = getpid();
     const pid_t job = fork_in_session(&session);
     if (job == 0) {
-        return become_job(&session, keeper);
+        return become_job(&session, session_parent);
     }
     if (job < 0) {
         leave(&session);
         return false;
     }
-    tidings_tell(setup->tidings, TIDING_STATUS, "%d", await_job(job));
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_STATUS, "%d", await_job(job));
     end(&session);
     _exit(EXIT_SUCCESS);
 }

@@ -62,10 +62,10 @@ bool setup_reads_files(const ChildPlan *plan) {
 
 static bool read_files(Setup *setup) {
     AUTO_BUFFER note = {0};
-    tidings_tell(setup->tidings, TIDING_DOING, "reading the env-file");
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "reading the env-file");
     const bool all_read = env_files_read(setup->plan, &setup->environment, &note, &setup->error);
     if (note.length > 0) {
-        tidings_tell(setup->tidings, TIDING_NOTE, "%s", note.data);
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_NOTE, "%s", note.data);
     }
     return all_read || is_lenient(setup);
 }
@@ -110,7 +110,7 @@ void setup_await_run(Setup *setup) {
 
 static bool enter_directory(Setup *setup) {
     const char *wanted = setup_directory(setup);
-    tidings_tell(setup->tidings, TIDING_DOING, "entering the directory %s", wanted);
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "entering the directory %s", wanted);
     if (chdir(wanted) == 0) {
         return true;
     }
@@ -179,7 +179,7 @@ bool setup_exec(Setup *setup) {
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != setup->parent) {
         return error_set(&setup->error, "its supervisor is gone");
     }
-    tidings_tell(setup->tidings, TIDING_DOING, "%s", "");
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     if (setup->command == NULL) {
         return execute_program(setup);
     }

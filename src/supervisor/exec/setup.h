@@ -7,13 +7,13 @@
 
 /* A keeper is a child that stays between the supervisor and the job's process, and tells how that
  * ended. It gets SIGTERM like any other, but this in place of SIGKILL, so that it can clean up. */
-#define KEEPER_KILL SIGUSR1
+#define SESSION_PARENT_KILL SIGUSR1
 
 /* Start with the first five. It owns its texts. */
 typedef struct Setup {
     const ChildPlan *plan;
     pid_t parent; /* which the process is not to outlive */
-    int tidings;
+    int status_pipe;
     int gate;       /* for a process made ahead of its run, whose record comes here; else -1 */
     Record *record; /* the plan's, for it to fill in */
     Environment environment;

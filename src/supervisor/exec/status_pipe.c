@@ -8,7 +8,7 @@
 #include "base/text.h"
 
 /* Each is its kind, its text and a NUL, and short enough to be written whole. */
-void tidings_tell(int fd, Tiding kind, const char *format, ...) {
+void status_pipe_tell(int fd, StatusMessage kind, const char *format, ...) {
     char message[PIPE_BUF];
     message[0] = (char)kind;
     va_list arguments;
@@ -18,11 +18,11 @@ void tidings_tell(int fd, Tiding kind, const char *format, ...) {
     fd_write_all(fd, message, text_size(message));
 }
 
-void tidings_read(int fd, void (*visit)(void *context, Tiding kind, const char *text),
-                  void *context) {
+void status_pipe_read(int fd, void (*visit)(void *context, StatusMessage kind, const char *text),
+                      void *context) {
     AUTO_BUFFER all = {0};
     fd_read_all(fd, MIB, &all);
     for (size_t at = 0; at < all.length && all.data[at] != '\0'; at += text_size(all.data + at)) {
-        visit(context, (Tiding)all.data[at], all.data + at + 1);
+        visit(context, (StatusMessage)all.data[at], all.data + at + 1);
     }
 }

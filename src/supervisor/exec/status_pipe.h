@@ -4,20 +4,21 @@
 
 #include "base/error.h"
 
-typedef enum Tiding {
-    TIDING_TROUBLE = 'T', /* why it could not start */
-    TIDING_NOTE = 'N',    /* for the history, though it goes on */
-    TIDING_DOING = 'D',   /* something that may hang; empty once that is behind it */
-    TIDING_STATUS = 'S',  /* from a keeper: the wait status of what it kept, in decimal */
+typedef enum StatusMessage {
+    STATUS_PIPE_TROUBLE = 'T', /* why it could not start */
+    STATUS_PIPE_NOTE = 'N',    /* for the history, though it goes on */
+    STATUS_PIPE_DOING = 'D',   /* something that may hang; empty once that is behind it */
+    STATUS_PIPE_STATUS = 'S',  /* from a keeper: the wait status of what it kept, in decimal */
     /* From the keeper of a unit. */
-    TIDING_CAUSE = 'C',    /* why it failed, where the status does not say */
-    TIDING_SKIPPED = 'K',  /* why systemd saw no need to start it */
-    TIDING_SHUTDOWN = 'H', /* systemd is stopping everything; no text */
-    TIDING_USAGE = 'U',    /* "MICROSECONDS BYTES": CPU time and peak memory, each -1 if unknown */
-} Tiding;
+    STATUS_PIPE_CAUSE = 'C',    /* why it failed, where the status does not say */
+    STATUS_PIPE_SKIPPED = 'K',  /* why systemd saw no need to start it */
+    STATUS_PIPE_SHUTDOWN = 'H', /* systemd is stopping everything; no text */
+    STATUS_PIPE_USAGE =
+        'U', /* "MICROSECONDS BYTES": CPU time and peak memory, each -1 if unknown */
+} StatusMessage;
 
-PRINTF_LIKE(3, 4) void tidings_tell(int fd, Tiding kind, const char *format, ...);
+PRINTF_LIKE(3, 4) void status_pipe_tell(int fd, StatusMessage kind, const char *format, ...);
 
 /* Visits each, in order. */
-void tidings_read(int fd, void (*visit)(void *context, Tiding kind, const char *text),
-                  void *context);
+void status_pipe_read(int fd, void (*visit)(void *context, StatusMessage kind, const char *text),
+                      void *context);

@@ -18,12 +18,12 @@
 bool unit_is_wanted(const ChildPlan *plan) {
     const bool is_users_hook = plan->spec->owner != 0 && plan->command != NULL;
     return (plan->role != CHILD_REPORT || is_users_hook) &&
-           bounds_first_key(&plan->spec->settings) != NULL;
+           limits_first_key(&plan->spec->settings) != NULL;
 }
 
 static bool look_at_files(Setup *setup, char *const *session) {
     return setup_prepare(setup, session) &&
-           (unit_request_judge_of_directory(setup) != DIRECTORY_BY_KEEPER ||
+           (unit_request_judge_of_directory(setup) != DIRECTORY_BY_SESSION_PARENT ||
             (chdir(setup->directory) == 0 && chdir("/") == 0) ||
             error_errno(&setup->error, "cannot enter the directory %s", setup->directory));
 }
@@ -122,7 +122,7 @@ static bool run_unit(Setup *setup, char *const *session) {
         getppid() != setup->parent || signal(SIGPIPE, SIG_IGN) == SIG_ERR) {
         return error_set(&setup->error, "its supervisor is gone");
     }
-    tidings_tell(setup->tidings, TIDING_DOING, "%s", "");
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     CLEANUP(unit_request_free) UnitRequest request = unit_request_make(setup, variables);
     return unit_request_check(&request, &setup->error) && see_through(setup, &request, &signals);
 }

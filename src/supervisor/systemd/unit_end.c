@@ -82,7 +82,7 @@ static char *ask_journal(const UnitRequest *request) {
 
 /* The limit as the job wrote it, to free; or NULL. */
 static char *limit_of(const JobSettings *settings, const char *property, const char *key) {
-    char *value = bounds_property(settings, property);
+    char *value = limits_property(settings, property);
     return value != NULL ? value : text_copy(key);
 }
 
@@ -96,21 +96,22 @@ static void tell_of_limits(const Setup *setup, const UnitEnd *end) {
         cgroup_number(end->cgroup, "memory.events", "oom_kill") > 0) {
         /* "oom" counts the times that a limit, and not the machine, had no more to give. */
         if (memory != NULL && cgroup_number(end->cgroup, "memory.events", "oom") != 0) {
-            tidings_tell(setup->tidings, TIDING_CAUSE, "killed: over memory-max (%s)", memory);
+            status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, "killed: over memory-max (%s)",
+                             memory);
         } else {
-            tidings_tell(setup->tidings, TIDING_CAUSE, OOM_REASON);
+            status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, OOM_REASON);
         }
     } else if (tasks != NULL && text_to_number(tasks, 10, INT32_MAX, &task_limit) &&
                most_tasks >= (int64_t)task_limit) {
-        tidings_tell(setup->tidings, TIDING_CAUSE, "it reached tasks-max (%s)", tasks);
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, "it reached tasks-max (%s)", tasks);
     } else if (text_equal(end->result, "timeout") || text_equal(end->result, "watchdog")) {
-        tidings_tell(setup->tidings, TIDING_CAUSE, "systemd ended it: its unit's %s ran out",
-                     end->result);
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+                         "systemd ended it: its unit's %s ran out", end->result);
     }
 }
 
 static void tell_status(const Setup *setup, int exit_code, int signal_number) {
-    tidings_tell(setup->tidings, TIDING_STATUS, "%d", exit_code << 8 | signal_number);
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_STATUS, "%d", exit_code << 8 | signal_number);
 }
 
 static bool tell_of_command(Setup *setup, const UnitRequest *request, const UnitEnd *end) {
@@ -123,9 +124,9 @@ static bool tell_of_command(Setup *setup, const UnitRequest *request, const Unit
     }
     if (exited && end->status == 0) {
         tell_status(setup, EXIT_FAILURE, 0);
-        tidings_tell(setup->tidings, TIDING_CAUSE,
-                     "the command succeeded, but its unit %s failed (%s)", request->unit,
-                     end->result);
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+                         "the command succeeded, but its unit %s failed (%s)", request->unit,
+                         end->result);
     } else {
         tell_status(setup, exited ? end->status : 0, exited ? 0 : end->status);
     }
@@ -148,11 +149,11 @@ static bool refuse_unstarted(Setup *setup, const UnitRequest *request, const Uni
 bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objection, bool stopped) {
     CLEANUP(unit_end_free) UnitEnd end = ask_systemd(request);
     const int64_t cpu = cgroup_number(end.cgroup, "cpu.stat", "usage_usec");
-    tidings_tell(setup->tidings, TIDING_USAGE, "%" PRId64 " %" PRId64, cpu,
-                 cgroup_number(end.cgroup, "memory.peak", NULL));
+    status_pipe_tell(setup->status_pipe, STATUS_PIPE_USAGE, "%" PRId64 " %" PRId64, cpu,
+                     cgroup_number(end.cgroup, "memory.peak", NULL));
     /* systemd stops the unit at once, and the supervisor only after the daemon. */
     if (end.at_shutdown) {
-        tidings_tell(setup->tidings, TIDING_SHUTDOWN, "%s", "");
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_SHUTDOWN, "%s", "");
     }
     if (end.code != 0 && !text_equal(end.result, "success")) {
         return tell_of_command(setup, request, &end);
@@ -164,11 +165,13 @@ bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objecti
     } else if (objection == NULL || strstr(objection, "with result: exec-condition") != NULL) {
         /* Nothing has run in the slice, or only an ExecCondition. */
         tell_status(setup, 0, 0);
-        tidings_tell(setup->tidings, TIDING_SKIPPED, "a condition among its properties said no");
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_SKIPPED,
+                         "a condition among its properties said no");
     } else if (cpu > 0 && text_equal(end.result, "success")) {
         tell_status(setup, EXIT_FAILURE, 0);
-        tidings_tell(setup->tidings, TIDING_CAUSE, "its unit was stopped from outside: %.*s",
-                     (int)strcspn(objection, "\n"), objection);
+        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+                         "its unit was stopped from outside: %.*s", (int)strcspn(objection, "\n"),
+                         objection);
     } else {
         return refuse_unstarted(setup, request, &end, objection);
     }

@@ -16,7 +16,7 @@ enum { LONGEST_JOB_IN_NAME = 64 };
 #define PROPERTY(request, ...) arguments_add(&(request)->command, "--property=" __VA_ARGS__)
 
 static bool has_property(const JobSettings *settings, const char *name) {
-    AUTO_FREE char *value = bounds_property(settings, name);
+    AUTO_FREE char *value = limits_property(settings, name);
     return value != NULL;
 }
 
@@ -31,7 +31,7 @@ static void choose_names(UnitRequest *request, const RunSpec *spec) {
     request->unit =
         text_format("polycron-%s-%" PRId64 "-%d.service", job, spec->record.id, getpid());
 
-    AUTO_FREE char *given = bounds_property(&spec->settings, "Slice");
+    AUTO_FREE char *given = limits_property(&spec->settings, "Slice");
     const char *parent = given != NULL && given[0] != '\0' ? given
                          : geteuid() == 0                  ? "system-polycron"
                                                            : "app-polycron";
@@ -70,7 +70,7 @@ DirectoryJudge unit_request_judge_of_directory(const Setup *setup) {
     if (setup->directory == NULL || settings->like_cron) {
         return DIRECTORY_BY_NOBODY;
     }
-    return settings->properties != NULL ? DIRECTORY_BY_SYSTEMD : DIRECTORY_BY_KEEPER;
+    return settings->properties != NULL ? DIRECTORY_BY_SYSTEMD : DIRECTORY_BY_SESSION_PARENT;
 }
 
 /* What the job's ordinary keys would have done to a process of our own. */
@@ -104,7 +104,7 @@ static void add_manners(UnitRequest *request, const Setup *setup) {
 
 static void add_limits(UnitRequest *request, const JobSettings *settings) {
     if (settings->memory_max != NULL) {
-        AUTO_FREE char *size = bounds_memory_for_systemd(settings->memory_max);
+        AUTO_FREE char *size = limits_memory_for_systemd(settings->memory_max);
         PROPERTY(request, "MemoryMax=%s", size);
         PROPERTY(request, "OOMPolicy=kill");
         /* Otherwise a job at its limit goes on to fill the swap. */
@@ -124,7 +124,7 @@ static void add_limits(UnitRequest *request, const JobSettings *settings) {
 
 static void add_own_properties(UnitRequest *request, const ChildPlan *plan) {
     const char *rest = plan->spec->settings.properties;
-    for (char *each; (each = bounds_next_property(&rest)) != NULL; free(each)) {
+    for (char *each; (each = limits_next_property(&rest)) != NULL; free(each)) {
         /* Commands that go before and after the job's are not run for its condition too. */
         const bool is_command = text_starts_with(each, "ExecSt");
         if (!text_starts_with(each, "Slice=") && (!is_command || plan->role == CHILD_COMMAND)) {
@@ -233,7 +233,7 @@ static bool is_left_to_systemd(const JobSettings *settings, const char *assignme
     const bool is_of_the_user = strstr(" HOME= USER= LOGNAME=", word) != NULL;
     bool left = false;
     const char *rest = settings->properties;
-    for (char *each; !left && (each = bounds_next_property(&rest)) != NULL; free(each)) {
+    for (char *each; !left && (each = limits_next_property(&rest)) != NULL; free(each)) {
         left = is_of_the_user &&
                (text_starts_with(each, "User=") || text_starts_with(each, "DynamicUser="));
         for (const char *at = text_starts_with(each, "Environment=") ? strchr(each, '=') : NULL;

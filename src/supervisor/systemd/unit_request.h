@@ -27,7 +27,7 @@ void unit_request_add_variables(Buffer *out, const Setup *setup);
  * it. */
 typedef enum DirectoryJudge {
     DIRECTORY_BY_NOBODY,
-    DIRECTORY_BY_KEEPER,
+    DIRECTORY_BY_SESSION_PARENT,
     DIRECTORY_BY_SYSTEMD
 } DirectoryJudge;
 

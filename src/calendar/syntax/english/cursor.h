@@ -11,12 +11,12 @@ typedef const char *Choices;
 #define WORDS_TO "to|through|thru|until|till|til|-|..|\u2013"
 
 /* A part of the text. `from` is NULL for what was not said. */
-typedef struct Said {
+typedef struct TextSpan {
     const char *from;
     const char *to;
-} Said;
+} TextSpan;
 
-static inline bool was_said(Said said) {
+static inline bool was_said(TextSpan said) {
     return said.from != NULL;
 }
 
@@ -78,5 +78,5 @@ bool cursor_refuse(Cursor *in, const char *from, const char *to, const char *for
 PRINTF_LIKE(2, 3) bool cursor_propose(Cursor *in, const char *format, ...);
 
 /* These refuse with a message that starts with the words in quotes. */
-bool cursor_refuse_said(Cursor *in, Said said, const char *why);
+bool cursor_refuse_said(Cursor *in, TextSpan said, const char *why);
 bool cursor_refuse_taken(Cursor *in, const char *from, const char *why);

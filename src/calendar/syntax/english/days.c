@@ -25,7 +25,7 @@ bool english_add_term(Cursor *in, Terms *terms, Term term) {
 }
 
 static bool add_said(Cursor *in, Terms *terms, const char *from, Term term) {
-    term.said = (Said){from, cursor_word_end(in)};
+    term.said = (TextSpan){from, cursor_word_end(in)};
     return english_add_term(in, terms, term);
 }
 
@@ -261,7 +261,7 @@ static bool read_stepping_month(List *list) {
         (list->repeat->unit != UNIT_MONTH || list->repeat->count != repeat.count)) {
         return cursor_refuse_taken(in, place, "is a second repetition");
     }
-    repeat.said = (Said){place, cursor_word_end(in)};
+    repeat.said = (TextSpan){place, cursor_word_end(in)};
     *list->repeat = repeat;
     return true;
 }

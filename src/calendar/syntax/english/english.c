@@ -118,7 +118,7 @@ static Likeness refuse_unknown_word(Cursor *in) {
     return LIKE_NOTHING;
 }
 
-static bool check_bounds(Cursor *in, const Sentence *sentence) {
+static bool check_limits(Cursor *in, const Sentence *sentence) {
     if (sentence->first_day > DAY_MAX) {
         return cursor_refuse_said(in, sentence->start_said, "leaves no day");
     }
@@ -127,7 +127,7 @@ static bool check_bounds(Cursor *in, const Sentence *sentence) {
 }
 
 static bool settle(Cursor *in, Sentence *sentence) {
-    bool settled = check_bounds(in, sentence);
+    bool settled = check_limits(in, sentence);
     for (size_t i = 0; settled && i < sentence->clause_count; i++) {
         Clause *clause = &sentence->clauses[i];
         settled = english_settle_times(in, sentence, clause) &&

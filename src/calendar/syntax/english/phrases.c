@@ -51,8 +51,8 @@ static bool is_complete(const Clause *clause) {
     return (says & (SAYS_WHICH_DAYS | SAYS_REPEAT)) != 0 && (says & SAYS_WHAT_TIME) != 0;
 }
 
-static Said said_since(const Cursor *in, const char *place) {
-    return (Said){place, cursor_word_end(in)};
+static TextSpan said_since(const Cursor *in, const char *place) {
+    return (TextSpan){place, cursor_word_end(in)};
 }
 
 static bool refuse_repeated(Cursor *in, const char *place, const char *what) {
@@ -118,7 +118,7 @@ static bool read_clause_phrase(Cursor *in, Clause *clause) {
     return english_read_times(in, &clause->times);
 }
 
-static bool set_bound(Cursor *in, const char *place, int day, int *bound, Said *said) {
+static bool set_bound(Cursor *in, const char *place, int day, int *bound, TextSpan *said) {
     if (was_said(*said)) {
         return refuse_repeated(in, place, "when it starts or ends");
     }
@@ -204,7 +204,7 @@ static bool read_exception(Cursor *in, Sentence *sentence) {
         }
         timed = cursor_word_end(in)[-1] != ',' || sentence->excepted_times.count > 0;
     }
-    sentence->exception_said = (Said){end != NULL ? place : NULL, end};
+    sentence->exception_said = (TextSpan){end != NULL ? place : NULL, end};
     in->at = end != NULL ? end : place;
     return end != NULL;
 }
@@ -295,7 +295,7 @@ static bool read_origin(Cursor *in, Sentence *sentence) {
 }
 
 static bool start_clause(Cursor *in, Sentence *sentence, const char *place) {
-    const Said for_all[] = {sentence->exception_said, sentence->start_said, sentence->end_said};
+    const TextSpan for_all[] = {sentence->exception_said, sentence->start_said, sentence->end_said};
     for (size_t i = 0; i < COUNT_OF(for_all); i++) {
         if (was_said(for_all[i])) {
             return cursor_refuse(in, for_all[i].from, for_all[i].to,

@@ -52,7 +52,7 @@ static const Noun *take_noun(Cursor *in, bool after_number) {
 }
 
 static bool set_repeat(Cursor *in, const char *place, const Noun *noun, int count, Pace *said) {
-    const Said words = {place, cursor_word_end(in)};
+    const TextSpan words = {place, cursor_word_end(in)};
     if (count < 1 || count > LONGEST_COUNT) {
         cursor_refuse_taken(in, place, count < 1 ? "has a step of 0" : "has too long a step");
         return cursor_propose(in, "every %.*s", (int)letters_at(noun->one), noun->one);
@@ -198,7 +198,7 @@ static bool read_part_of_day(Cursor *in, Pace *said) {
     for (size_t i = 0; i < COUNT_OF(PARTS_OF_DAY); i++) {
         if (cursor_take(in, PARTS_OF_DAY[i].words)) {
             said->part_of_day = i;
-            said->part_of_day_said = (Said){place, cursor_word_end(in)};
+            said->part_of_day_said = (TextSpan){place, cursor_word_end(in)};
             return true;
         }
     }

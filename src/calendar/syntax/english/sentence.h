@@ -23,7 +23,7 @@ typedef struct Term {
     uint16_t year;    /* 0 for any */
     bool has_period;  /* it was said whose days these are: a month's, a quarter's or a year's */
     bool after_every; /* "every second Monday", which needs a period to be clear */
-    Said said;
+    TextSpan said;
 } Term;
 
 typedef struct Terms {
@@ -40,7 +40,7 @@ typedef struct Range {
 typedef struct Ranges {
     Range items[MOST_RANGES];
     size_t count;
-    Said said;
+    TextSpan said;
 } Ranges;
 
 /* "every 3 weeks". A quarter is three months, but has a first and a last day of its own. */
@@ -48,7 +48,7 @@ typedef struct Repeat {
     Unit unit;
     int count;
     bool quarterly;
-    Said said;
+    TextSpan said;
 } Repeat;
 
 /* How often. */
@@ -56,30 +56,30 @@ typedef struct Pace {
     Repeat repeat; /* of days or longer */
     int64_t step;  /* in seconds, or 0 */
     bool step_counted;
-    Said step_said;
+    TextSpan step_said;
     Repeat frequency;   /* "twice a day", which the rest must bear out */
     size_t part_of_day; /* "in the morning", likewise */
-    Said part_of_day_said;
+    TextSpan part_of_day_said;
 } Pace;
 
 /* Times of day, on some days. */
 typedef struct Clause {
     Terms days;
-    Said days_said;
+    TextSpan days_said;
     Terms dates; /* "from 1 June to 31 August", which other days must be within */
     uint16_t months;
     uint16_t year;
-    Said months_said;
-    Said year_said;
+    TextSpan months_said;
+    TextSpan year_said;
 
     Ranges times;
     Ranges ranges;
     bool open_ended; /* the one range was given no end */
     uint64_t past;   /* minutes past the hour */
-    Said past_said;
+    TextSpan past_said;
 
     Pace pace;
-    Said said;
+    TextSpan said;
 } Clause;
 
 typedef struct Sentence {
@@ -88,13 +88,13 @@ typedef struct Sentence {
     size_t phrase_count;
     Terms excepted_days;
     Ranges excepted_times;
-    Said exception_said;
+    TextSpan exception_said;
     int first_day;
     int last_day;
-    Said start_said; /* empty, at the end of the text, if the job gave the start */
-    Said end_said;
+    TextSpan start_said; /* empty, at the end of the text, if the job gave the start */
+    TextSpan end_said;
     const Zone *zone;
-    Said elapsed_said;
+    TextSpan elapsed_said;
     Usec period; /* not 0 if all it says is a step of elapsed time */
 } Sentence;
 

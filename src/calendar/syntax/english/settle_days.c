@@ -21,7 +21,7 @@ static bool find_start(Cursor *in, Sentence *sentence, const Repeat *repeat) {
     }
     if (parser->options->job.start.year != 0) {
         sentence->first_day = MAX(civil_days(parser->options->job.start), 0);
-        sentence->start_said = (Said){end, end};
+        sentence->start_said = (TextSpan){end, end};
         parser_depends_on(parser, sentence->first_day);
         return true;
     }

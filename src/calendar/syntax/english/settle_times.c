@@ -53,7 +53,7 @@ static bool is_in_part_of_day(const Clause *clause, int second) {
 }
 
 static bool check_part_of_day(Cursor *in, const Clause *clause) {
-    const Said said = clause->pace.part_of_day_said;
+    const TextSpan said = clause->pace.part_of_day_said;
     const Ranges *times = clause->times.count > 0 ? &clause->times : &clause->ranges;
     if (times->count == 0) {
         cursor_refuse_said(in, said, "does not say at what time");
@@ -119,7 +119,7 @@ bool english_settle_times(Cursor *in, Sentence *sentence, Clause *clause) {
     if (clause->times.count > 0 && has_steps) {
         cursor_refuse_said(in, clause->times.said, "is a time of day, and does not go with a step");
         const int second = clause->times.items[0].first;
-        const Said said = clause->times.said;
+        const TextSpan said = clause->times.said;
         const bool is_number = clause->times.count == 1 && is_digit(said.to[-1]) &&
                                memchr(said.from, ':', (size_t)(said.to - said.from)) == NULL;
         if (is_number && pace->step == SECONDS_PER_HOUR) {

@@ -128,7 +128,8 @@ static bool add_range(Cursor *in, Ranges *ranges, const char *place, Range range
         return cursor_refuse_taken(in, place, "makes the list of times too long");
     }
     ranges->items[ranges->count++] = range;
-    ranges->said = (Said){was_said(ranges->said) ? ranges->said.from : place, cursor_word_end(in)};
+    ranges->said =
+        (TextSpan){was_said(ranges->said) ? ranges->said.from : place, cursor_word_end(in)};
     return true;
 }
 

@@ -2,12 +2,12 @@
 #include "base/text.h"
 #include "daemon/alerts/channel.h"
 
-static void pack(Parcel *parcel, const Message *message, UNUSED const char *from) {
-    const Letter *letter = message->topics[0].latest;
-    message_add_whole(&parcel->input, message);
-    buffer_printf(&parcel->variables, "POLYCRON_HEALTH=%s\nPOLYCRON_PREVIOUS_HEALTH=%s\n%s",
-                  health_name(letter->health), health_name(letter->previous),
-                  letter->is_test ? "POLYCRON_TEST=1\n" : "");
+static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
+    const Alert *alert = message->topics[0].latest;
+    message_add_whole(&payload->input, message);
+    buffer_printf(&payload->variables, "POLYCRON_HEALTH=%s\nPOLYCRON_PREVIOUS_HEALTH=%s\n%s",
+                  health_name(alert->health), health_name(alert->previous),
+                  alert->is_test ? "POLYCRON_TEST=1\n" : "");
 }
 
 /* It may well hold a URL. */

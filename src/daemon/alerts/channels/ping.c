@@ -3,18 +3,18 @@
 #include "daemon/alerts/channel.h"
 #include "jobs/keys/url.h"
 
-static void pack(Parcel *parcel, const Message *message, UNUSED const char *from) {
-    const Letter *letter = message->topics[0].latest;
+static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
+    const Alert *alert = message->topics[0].latest;
     AUTO_BUFFER url = {0};
-    if (letter->is_test) {
+    if (alert->is_test) {
         /* The one signal that leaves the check's state alone. */
-        url_add_extended(&url, letter->address, "log", NULL);
+        url_add_extended(&url, alert->address, "log", NULL);
     } else {
-        AUTO_FREE char *run = text_format("rid=%s", letter->run);
-        url_add_extended(&url, letter->address, letter->signal, run);
+        AUTO_FREE char *run = text_format("rid=%s", alert->run);
+        url_add_extended(&url, alert->address, alert->signal, run);
     }
-    delivery_add_request(&parcel->input, url.data, "text/plain; charset=utf-8",
-                         letter->is_test ? letter->reason : letter->output);
+    delivery_add_request(&payload->input, url.data, "text/plain; charset=utf-8",
+                         alert->is_test ? alert->reason : alert->output);
 }
 
 const AlertChannel CHANNEL_PING = {.key = KEY_PING_URL,

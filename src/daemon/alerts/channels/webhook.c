@@ -37,27 +37,27 @@ static json_t *chat_text(const Message *message) {
     return json_text(text.data);
 }
 
-static json_t *letter_json(const Letter *letter) {
+static json_t *alert_json(const Alert *alert) {
     AUTO_BUFFER since = {0};
-    timestamp_format_rfc3339(&since, letter->since, zone_utc());
-    return json_pack("{so ss ss ss so}", "job", json_text(letter->job), "health",
-                     health_name(letter->health), "previous", health_name(letter->previous),
-                     "since", since.data, "reason", json_text(letter->reason));
+    timestamp_format_rfc3339(&since, alert->since, zone_utc());
+    return json_pack("{so ss ss ss so}", "job", json_text(alert->job), "health",
+                     health_name(alert->health), "previous", health_name(alert->previous), "since",
+                     since.data, "reason", json_text(alert->reason));
 }
 
 /* The usual fields then stand for the worst of the jobs, so that any receiver can read them. */
 static void add_gathered(json_t *body, const Message *message) {
     json_t *jobs = json_array();
     for (size_t i = 0; i < MIN(message->count, MOST_JOBS_IN_LIST); i++) {
-        json_array_append_new(jobs, letter_json(message->topics[i].latest));
+        json_array_append_new(jobs, alert_json(message->topics[i].latest));
     }
     json_object_set_new(body, "count", json_integer((json_int_t)message->count));
     json_object_set_new(body, "jobs", jobs);
 }
 
-static void pack(Parcel *parcel, const Message *message, UNUSED const char *from) {
-    const Letter *worst = message->topics[0].latest;
-    AUTO_JSON *body = letter_json(worst);
+static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
+    const Alert *worst = message->topics[0].latest;
+    AUTO_JSON *body = alert_json(worst);
     json_object_set_new(body, "host", json_text(message->host));
     json_object_set_new(body, "text", chat_text(message));
     if (message_output(message) != NULL) {
@@ -71,7 +71,7 @@ static void pack(Parcel *parcel, const Message *message, UNUSED const char *from
     }
     AUTO_BUFFER text = {0};
     json_append(&text, body);
-    delivery_add_request(&parcel->input, worst->address, "application/json", text.data);
+    delivery_add_request(&payload->input, worst->address, "application/json", text.data);
 }
 
 const AlertChannel CHANNEL_WEBHOOK = {.key = KEY_ALERT_URL,

@@ -5,10 +5,10 @@
 
 typedef struct Tester {
     Follower follower;
-    Trial *trial;
+    AlertTest *test;
 } Tester;
 
-static json_t *result_json(const TrialResult *result) {
+static json_t *result_json(const AlertTestResult *result) {
     const Route *route = result->route;
     AUTO_FREE char *to = route->channel->show(route->address);
     return json_pack("{ss so sb so}", "channel", key_name(route->channel->key), "to", json_text(to),
@@ -16,9 +16,9 @@ static json_t *result_json(const TrialResult *result) {
                      json_text(result->report.answer.message));
 }
 
-static bool hear(const Call *call, Follower *follower, UNUSED const News *news) {
+static bool hear(const Call *call, Follower *follower, UNUSED const Notification *notification) {
     size_t count;
-    const TrialResult *results = trial_results(((Tester *)follower)->trial, &count);
+    const AlertTestResult *results = alert_test_results(((Tester *)follower)->test, &count);
     if (results == NULL) {
         return true;
     }
@@ -35,7 +35,7 @@ static bool hear(const Call *call, Follower *follower, UNUSED const News *news) 
 }
 
 static void destroy(Follower *follower) {
-    trial_release(((Tester *)follower)->trial);
+    alert_test_release(((Tester *)follower)->test);
 }
 
 /* A user may try what they wrote, but may not page the administrator. */
@@ -74,12 +74,13 @@ static void test_alerts(const Call *call) {
             job->name, caller->trusted ? "" : " of yours");
         return;
     }
-    Trial *trial = trial_begin(call->controls->trials, job, routes, caller->uid, caller->trusted);
-    if (trial == NULL) {
+    AlertTest *test =
+        alert_test_begin(call->controls->tests, job, routes, caller->uid, caller->trusted);
+    if (test == NULL) {
         peer_refuse(call->peer, "refused", "another test of yours is still going");
         return;
     }
-    const Tester tester = {{.hear = hear, .destroy = destroy}, trial};
+    const Tester tester = {{.hear = hear, .destroy = destroy}, test};
     peer_follow(call->peer, &tester.follower, sizeof tester);
 }
 

@@ -16,8 +16,8 @@
 #include "protocol/forms.h"
 
 /* Adds or removes a file. It owns its texts, since it may outlast the call and the config. */
-typedef struct AtErrand {
-    CallErrand base;
+typedef struct AtWorkItem {
+    CallWorkItem base;
     const Controls *controls;
     Paths texts;
     AtSubmission submission;
@@ -25,49 +25,49 @@ typedef struct AtErrand {
     json_t *answer;
     AtOutcome outcome;
     Error error;
-} AtErrand;
+} AtWorkItem;
 
 /* Until the catalog has followed. */
 typedef struct Waiting {
     Follower follower;
-    AtErrand *errand;
+    AtWorkItem *item;
     uint64_t ticket;
 } Waiting;
 
-static const char *keep(AtErrand *errand, const char *text) {
-    ARRAY_PUSH(&errand->texts, text_copy(text));
-    return errand->texts.items[errand->texts.count - 1];
+static const char *keep(AtWorkItem *item, const char *text) {
+    ARRAY_PUSH(&item->texts, text_copy(text));
+    return item->texts.items[item->texts.count - 1];
 }
 
-static void errand_free(AtErrand *errand) {
-    for (size_t i = 0; i < errand->texts.count; i++) {
-        free(errand->texts.items[i]);
+static void work_item_free(AtWorkItem *item) {
+    for (size_t i = 0; i < item->texts.count; i++) {
+        free(item->texts.items[i]);
     }
-    free(errand->texts.items);
-    free(errand->path);
-    json_decref(errand->answer);
-    free(errand);
+    free(item->texts.items);
+    free(item->path);
+    json_decref(item->answer);
+    free(item);
 }
 
 static void refuse_name(const Call *call, const char *name) {
     peer_refuse(call->peer, "refused", "there is a job named '%s' already", name);
 }
 
-static bool hear(const Call *call, Follower *follower, const News *news) {
+static bool hear(const Call *call, Follower *follower, const Notification *notification) {
     const Waiting *waiting = (Waiting *)follower;
-    if (news->kind != NEWS_FILES_READ ||
-        !roster_has_looked(call->controls->roster, waiting->ticket)) {
+    if (notification->kind != NOTIFICATION_FILES_READ ||
+        !job_sync_has_looked(call->controls->job_sync, waiting->ticket)) {
         return true;
     }
-    const AtErrand *errand = waiting->errand;
-    const char *name = errand->submission.order.name;
+    const AtWorkItem *item = waiting->item;
+    const char *name = item->submission.order.name;
     const Job *job = name != NULL ? catalog_find(call->overview->catalog, name) : NULL;
-    if (job == NULL || (text_equal(job->path, errand->path) && job_error(job) == NULL)) {
-        peer_answer(call->peer, json_incref(errand->answer));
+    if (job == NULL || (text_equal(job->path, item->path) && job_error(job) == NULL)) {
+        peer_answer(call->peer, json_incref(item->answer));
         return false;
     }
-    at_jobs_discard(call->controls->at_jobs, errand->path);
-    if (text_equal(job->path, errand->path)) {
+    at_jobs_discard(call->controls->at_jobs, item->path);
+    if (text_equal(job->path, item->path)) {
         peer_refuse(call->peer, "refused", "%s", job_error(job));
     } else {
         refuse_name(call, name);
@@ -76,57 +76,58 @@ static bool hear(const Call *call, Follower *follower, const News *news) {
 }
 
 static void stop_waiting(Follower *follower) {
-    errand_free(((Waiting *)follower)->errand);
+    work_item_free(((Waiting *)follower)->item);
 }
 
-static void finish(const Call *call, CallErrand *base) {
+static void finish(const Call *call, CallWorkItem *base) {
     static const char *const CODES[] = {
         [AT_DENIED] = "denied", [AT_REFUSED] = "refused", [AT_FAILED] = "unavailable"};
-    AtErrand *errand = (AtErrand *)base;
-    const uint64_t ticket = errand->outcome == AT_SAVED
-                                ? roster_look(errand->controls->roster, basename(errand->path))
+    AtWorkItem *item = (AtWorkItem *)base;
+    const uint64_t ticket = item->outcome == AT_SAVED
+                                ? job_sync_look(item->controls->job_sync, basename(item->path))
                                 : 0;
-    if (call != NULL && errand->outcome == AT_SAVED) {
-        const Waiting waiting = {{.hear = hear, .destroy = stop_waiting}, errand, ticket};
+    if (call != NULL && item->outcome == AT_SAVED) {
+        const Waiting waiting = {{.hear = hear, .destroy = stop_waiting}, item, ticket};
         peer_follow(call->peer, &waiting.follower, sizeof waiting);
         return;
     }
     if (call != NULL) {
-        peer_refuse(call->peer, CODES[errand->outcome], "%s", errand->error.message);
+        peer_refuse(call->peer, CODES[item->outcome], "%s", item->error.message);
     }
-    errand_free(errand);
+    work_item_free(item);
 }
 
-static AtErrand *errand_new(const Call *call, void (*work)(Errand *errand), json_t *answer) {
-    AtErrand *errand = NEW(AtErrand);
-    *errand = (AtErrand){.base = {.errand.work = work, .finish = finish},
+static AtWorkItem *work_item_new(const Call *call, void (*work)(WorkItem *item), json_t *answer) {
+    AtWorkItem *item = NEW(AtWorkItem);
+    *item = (AtWorkItem){.base = {.item.work = work, .finish = finish},
                          .controls = call->controls,
                          .answer = answer,
                          .outcome = AT_FAILED};
-    return errand;
+    return item;
 }
 
-static void remove_file(Errand *base) {
-    AtErrand *errand = (AtErrand *)base;
-    errand->outcome = at_files_remove(errand->path, &errand->error) ? AT_SAVED : AT_FAILED;
+static void remove_file(WorkItem *base) {
+    AtWorkItem *item = (AtWorkItem *)base;
+    item->outcome = at_files_remove(item->path, &item->error) ? AT_SAVED : AT_FAILED;
 }
 
 void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
     AUTO_FREE char *who = caller_name(&call->caller);
-    news_printf(call->controls->news,
-                (News){.kind = NEWS_DAEMON, .level = LEVEL_NOTICE, .job = entry->job},
-                "withdrawn by %s", who);
+    bus_printf(
+        call->controls->notification,
+        (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_NOTICE, .job = entry->job},
+        "withdrawn by %s", who);
     /* So that it cannot start while its file is being removed. */
     planner_pause(call->controls->planner, entry, true, clock_now());
     store_commit(call->overview->store);
-    AtErrand *errand = errand_new(call, remove_file, answer);
-    errand->path = text_copy(entry->job->path);
-    call_send_errand(call, &errand->base);
+    AtWorkItem *item = work_item_new(call, remove_file, answer);
+    item->path = text_copy(entry->job->path);
+    call_send_work_item(call, &item->base);
 }
 
-static void add_file(Errand *base) {
-    AtErrand *errand = (AtErrand *)base;
-    errand->outcome = at_files_add(&errand->submission, &errand->path, &errand->error);
+static void add_file(WorkItem *base) {
+    AtWorkItem *item = (AtWorkItem *)base;
+    item->outcome = at_files_add(&item->submission, &item->path, &item->error);
 }
 
 /* An upload has the command, the directory and the variables, each ended by a NUL. */
@@ -186,25 +187,25 @@ static void submit(const Call *call, const AtOrder *order) {
     const bool has_pam =
         order->user != NULL && config->sources[SOURCE_SPOOL].count > 0 && pam_is_available();
     AUTO_FREE char *directory = at_directory(config->state);
-    AtErrand *errand = errand_new(call, add_file,
-                                  json_pack("{so so}", "job", json_text(order->name), "time",
-                                            instant_json(order->at, call->overview->zone)));
-    errand->submission =
-        (AtSubmission){.order = {.name = keep(errand, order->name),
-                                 .user = keep(errand, order->user),
+    AtWorkItem *item = work_item_new(call, add_file,
+                                     json_pack("{so so}", "job", json_text(order->name), "time",
+                                               instant_json(order->at, call->overview->zone)));
+    item->submission =
+        (AtSubmission){.order = {.name = keep(item, order->name),
+                                 .user = keep(item, order->user),
                                  .pam = has_pam ? CRONTAB_PAM_SERVICE : NULL,
                                  .at = order->at,
-                                 .command = keep(errand, order->command),
-                                 .directory = keep(errand, order->directory),
-                                 .umask = keep(errand, order->umask),
-                                 .env = keep(errand, order->env)},
+                                 .command = keep(item, order->command),
+                                 .directory = keep(item, order->directory),
+                                 .umask = keep(item, order->umask),
+                                 .env = keep(item, order->env)},
                        .owner = order->user != NULL ? call->caller.uid : OWNER_DAEMON,
-                       .directory = keep(errand, directory),
-                       .allow = keep(errand, config->cron_allow),
-                       .deny = keep(errand, config->cron_deny),
+                       .directory = keep(item, directory),
+                       .allow = keep(item, config->cron_allow),
+                       .deny = keep(item, config->cron_deny),
                        .limits = config->user_limits,
                        .zones = call->overview->zones};
-    call_send_errand(call, &errand->base);
+    call_send_work_item(call, &item->base);
 }
 
 static void at(const Call *call) {

@@ -5,28 +5,28 @@
 #include "jobs/keys/value.h"
 #include "protocol/crontab_answer.h"
 
-typedef struct SpoolErrand {
-    CallErrand base;
+typedef struct SpoolWorkItem {
+    CallWorkItem base;
     Spool *spool;
     SpoolRequest request;
     char *user;
     Buffer content;
     char *caller_name;
-    Newsroom *news;
+    Bus *notification;
     json_t *answer;
     char *changed;
-} SpoolErrand;
+} SpoolWorkItem;
 
 /* Waits for the changed file to be read. */
-typedef struct Landing {
+typedef struct ReloadWait {
     Follower follower;
     uint64_t ticket;
     json_t *answer;
-} Landing;
+} ReloadWait;
 
-static void work(Errand *base) {
-    SpoolErrand *errand = (SpoolErrand *)base;
-    errand->answer = crontab_answer(errand->spool, &errand->request, &errand->changed);
+static void work(WorkItem *base) {
+    SpoolWorkItem *item = (SpoolWorkItem *)base;
+    item->answer = crontab_answer(item->spool, &item->request, &item->changed);
 }
 
 static void answer(const Call *call, const json_t *whole) {
@@ -39,10 +39,10 @@ static void answer(const Call *call, const json_t *whole) {
     }
 }
 
-static bool hear(const Call *call, Follower *follower, const News *news) {
-    const Landing *landing = (Landing *)follower;
-    if (news->kind != NEWS_FILES_READ ||
-        !roster_has_looked(call->controls->roster, landing->ticket)) {
+static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+    const ReloadWait *landing = (ReloadWait *)follower;
+    if (notification->kind != NOTIFICATION_FILES_READ ||
+        !job_sync_has_looked(call->controls->job_sync, landing->ticket)) {
         return true;
     }
     answer(call, landing->answer);
@@ -50,36 +50,35 @@ static bool hear(const Call *call, Follower *follower, const News *news) {
 }
 
 static void drop_answer(Follower *follower) {
-    json_decref(((Landing *)follower)->answer);
+    json_decref(((ReloadWait *)follower)->answer);
 }
 
-static void answer_when_in_force(const Call *call, const SpoolErrand *errand) {
-    const Landing landing = {{.hear = hear, .destroy = drop_answer},
-                             roster_look(call->controls->roster, errand->changed),
-                             json_incref(errand->answer)};
+static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
+    const ReloadWait landing = {{.hear = hear, .destroy = drop_answer},
+                                job_sync_look(call->controls->job_sync, item->changed),
+                                json_incref(item->answer)};
     peer_follow(call->peer, &landing.follower, sizeof landing);
 }
 
-static void finish(const Call *call, CallErrand *base) {
-    SpoolErrand *errand = (SpoolErrand *)base;
-    if (errand->changed != NULL) {
-        news_printf(errand->news, NOTICE(NEWS_DAEMON, LEVEL_NOTICE), "%s %s the crontab of %s",
-                    errand->caller_name,
-                    errand->request.action == SPOOL_REMOVE ? "removed" : "installed",
-                    errand->changed);
+static void finish(const Call *call, CallWorkItem *base) {
+    SpoolWorkItem *item = (SpoolWorkItem *)base;
+    if (item->changed != NULL) {
+        bus_printf(item->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
+                   "%s %s the crontab of %s", item->caller_name,
+                   item->request.action == SPOOL_REMOVE ? "removed" : "installed", item->changed);
     }
-    if (call != NULL && errand->changed != NULL) {
-        answer_when_in_force(call, errand);
+    if (call != NULL && item->changed != NULL) {
+        answer_when_in_force(call, item);
     } else if (call != NULL) {
-        answer(call, errand->answer);
+        answer(call, item->answer);
     }
-    spool_free(errand->spool);
-    buffer_free(&errand->content);
-    json_decref(errand->answer);
-    free(errand->user);
-    free(errand->caller_name);
-    free(errand->changed);
-    free(errand);
+    spool_free(item->spool);
+    buffer_free(&item->content);
+    json_decref(item->answer);
+    free(item->user);
+    free(item->caller_name);
+    free(item->changed);
+    free(item);
 }
 
 static void crontab(const Call *call) {
@@ -99,22 +98,22 @@ static void crontab(const Call *call) {
                     CRONTAB_ACTIONS[action]);
         return;
     }
-    SpoolErrand *errand = NEW(SpoolErrand);
-    *errand = (SpoolErrand){.base = {.errand.work = work, .finish = finish},
+    SpoolWorkItem *item = NEW(SpoolWorkItem);
+    *item = (SpoolWorkItem){.base = {.item.work = work, .finish = finish},
                             .spool = spool_new(call->overview->config),
                             .user = text_copy(request_text(&call->request, "user")),
                             .caller_name = caller_name(&call->caller),
-                            .news = call->controls->news};
+                            .notification = call->controls->notification};
     if (takes_text) {
-        buffer_append(&errand->content, content.data, content.length);
-        buffer_add(&errand->content, text);
+        buffer_append(&item->content, content.data, content.length);
+        buffer_add(&item->content, text);
     }
-    errand->request = (SpoolRequest){.action = (SpoolAction)action,
-                                     .caller = call->caller.uid,
-                                     .user = errand->user,
-                                     .content = &errand->content,
-                                     .now = clock_now().wall};
-    call_send_errand(call, &errand->base);
+    item->request = (SpoolRequest){.action = (SpoolAction)action,
+                                   .caller = call->caller.uid,
+                                   .user = item->user,
+                                   .content = &item->content,
+                                   .now = clock_now().wall};
+    call_send_work_item(call, &item->base);
 }
 
 const Method METHOD_CRONTAB = {"crontab", crontab,

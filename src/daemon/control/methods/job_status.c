@@ -39,7 +39,7 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         buffer_printf(why, "It failed, and waits for attempt %d of %d.", retry->attempt,
                       MAX(job->settings->retries + 1, retry->attempt));
     } else if (entry_find_pending(entry, STAGE_DUE) != NULL) {
-        if (!together_explain_holdup(why, call, entry)) {
+        if (!dependency_explain_reason(why, call, entry)) {
             buffer_add(why, "It is due, and waits for its last run to end.");
         }
     } else if (!job->settings->enabled) {
@@ -52,7 +52,7 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         buffer_add(why, "The clock stepped back; its events up to ");
         timestamp_format(why, entry->marks.last_run, call->overview->zone);
         buffer_add(why, " have run already.");
-    } else if (together_explain_wait(why, call, entry)) {
+    } else if (dependency_explain_wait(why, call, entry)) {
         return;
     } else if (entry->next_start != INSTANT_NEVER) {
         buffer_add(why, "It waits for its next event.");
@@ -115,7 +115,7 @@ static json_t *settings_json(const Call *call, const Job *job) {
 }
 
 /* Those that have begun and wait for their moment, then those to come. */
-static json_t *events_json(const Overview *overview, const Entry *entry, const Zone *zone) {
+static json_t *events_json(const DaemonView *overview, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
     const Instant own = waits_own_moment(overview->planner, entry);
     if (own < entry->next_start) {
@@ -212,7 +212,7 @@ static void readings_destroy(Task *task) {
 }
 
 void job_status(const Call *call) {
-    const Overview *overview = call->overview;
+    const DaemonView *overview = call->overview;
     const Entry *entry = call_find_job(call);
     if (entry == NULL) {
         return;
@@ -238,8 +238,8 @@ void job_status(const Call *call) {
         {"events", events_json(overview, entry, zone)},
         {"active", active_json(call, entry)},
         {"runs", latest_json(call, job)},
-        {"after", together_chain_json(call, entry, TOWARDS_LEADERS)},
-        {"followers", together_chain_json(call, entry, TOWARDS_FOLLOWERS)},
+        {"after", dependency_chain_json(call, entry, TOWARDS_LEADERS)},
+        {"followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS)},
         {"last_success", instant_json(tally.last_success, overview->zone)},
         {"undelivered_to", undelivered_list_json(call, job)},
         {"failure", failure_json(call, &tally)},

@@ -115,16 +115,16 @@ typedef struct Delay {
     void (*then)(const Call *call);
 } Delay;
 
-static bool hear(const Call *call, Follower *follower, const News *news) {
-    if (news->kind == NEWS_FILES_READ) {
+static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+    if (notification->kind == NOTIFICATION_FILES_READ) {
         ((Delay *)follower)->then(call);
     }
-    return news->kind != NEWS_FILES_READ;
+    return notification->kind != NOTIFICATION_FILES_READ;
 }
 
 /* So as not to begin with half of a change. */
 static void after_any_switch(const Call *call, void (*then)(const Call *call)) {
-    if (roster_is_switching(call->controls->roster)) {
+    if (job_sync_is_switching(call->controls->job_sync)) {
         const Delay delay = {{.hear = hear}, then};
         peer_follow(call->peer, &delay.follower, sizeof delay);
     } else {
@@ -147,7 +147,7 @@ static void begin_list(const Call *call) {
 
 /* What is wrong, but belongs to no job. */
 static json_t *troubles_json(const Call *call, const Listing *listing) {
-    const Overview *overview = call->overview;
+    const DaemonView *overview = call->overview;
     const char *glob = call->request.glob;
     json_t *troubles = json_array();
     const size_t errors = error_count(call);

@@ -66,24 +66,25 @@ typedef struct Peek {
     int64_t awaited; /* the run whose output so far has been asked for; 0 once that has come */
 } Peek;
 
-static bool hear(const Call *call, Follower *follower, const News *news) {
+static bool hear(const Call *call, Follower *follower, const Notification *notification) {
     Peek *peek = (Peek *)follower;
     if (peek->awaited != 0) {
-        if ((news->kind != NEWS_RUN_SNAPSHOT && news->kind != NEWS_RUN_FINISHED) ||
-            news->record->id != peek->awaited) {
+        if ((notification->kind != NOTIFICATION_RUN_SNAPSHOT &&
+             notification->kind != NOTIFICATION_RUN_FINISHED) ||
+            notification->record->id != peek->awaited) {
             return true;
         }
         peek->awaited = 0;
         follower->streams = request_flag(&call->request, "follow");
-        if (news->kind == NEWS_RUN_SNAPSHOT) {
+        if (notification->kind == NOTIFICATION_RUN_SNAPSHOT) {
             Buffer output = {0};
-            buffer_append(&output, news->text, news->length);
-            recite(call, news->record, output, follower->streams);
+            buffer_append(&output, notification->text, notification->length);
+            recite(call, notification->record, output, follower->streams);
         } else {
-            recite_stored(call, news->record, follower->streams);
+            recite_stored(call, notification->record, follower->streams);
         }
     }
-    return follower->streams && run_follower_hear(call, follower, news);
+    return follower->streams && run_follower_hear(call, follower, notification);
 }
 
 static void peek_at(const Call *call, const Run *run) {

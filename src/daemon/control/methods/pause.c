@@ -28,9 +28,10 @@ static bool carry_out(const Call *call, const Order *order, Entry *entry) {
         buffer_add(&end, " until ");
         timestamp_format(&end, order->until - order->until % USEC_PER_SEC, call->overview->zone);
     }
-    news_printf(
-        call->controls->news,
-        (News){.kind = order->paused ? NEWS_JOB_PAUSED : NEWS_JOB_RESUMED, .job = entry->job},
+    bus_printf(
+        call->controls->notification,
+        (Notification){.kind = order->paused ? NOTIFICATION_JOB_PAUSED : NOTIFICATION_JOB_RESUMED,
+                       .job = entry->job},
         "by %s%s", who, buffer_text(&end));
     if (order->until != INSTANT_NONE) {
         planner_pause_until(call->controls->planner, entry, order->until, clock_now());

@@ -20,7 +20,7 @@ static void run(const Call *call) {
     if (entry == NULL) {
         return;
     }
-    if (heartbeat_is_stopping(controls->heartbeat)) {
+    if (tick_is_stopping(controls->tick)) {
         peer_refuse(call->peer, "refused", "the daemon is stopping");
         return;
     }
@@ -29,11 +29,11 @@ static void run(const Call *call) {
     Error why;
     if (!planner_run_now(controls->planner, entry, now, &scheduled, &why)) {
         peer_refuse(call->peer, "refused", "'%s' was not run: %s", entry->job->name, why.message);
-        heartbeat_step(controls->heartbeat); /* stores the skip before the answer leaves */
+        tick_step(controls->tick); /* stores the skip before the answer leaves */
         return;
     }
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
-    heartbeat_decide(controls->heartbeat, now);
+    tick_decide(controls->tick, now);
     const bool wait = request_flag(&call->request, "wait");
     peer_answer(call->peer,
                 json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
@@ -42,7 +42,7 @@ static void run(const Call *call) {
         const RunFollower follower = run_follower(scheduled, TRIGGER_MANUAL, true);
         peer_follow(call->peer, &follower.follower, sizeof follower);
     }
-    heartbeat_step(controls->heartbeat);
+    tick_step(controls->tick);
 }
 
 const Method METHOD_RUN = {"run", run, .parameters = {REQUIRED_JOB, OPTIONAL_FLAG("wait")}};

@@ -44,7 +44,7 @@ static void count_entry(const Call *call, Census *census, const Entry *entry) {
 }
 
 static void add_trusted_fields(json_t *answer, const Call *call) {
-    const Overview *overview = call->overview;
+    const DaemonView *overview = call->overview;
     const Config *config = overview->config;
     json_t *directories = json_array();
     for (size_t i = 0; i < config->sources[SOURCE_JOB_FILE].count; i++) {
@@ -59,8 +59,9 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
         json_text(store_error(overview->store)), "problems",
         reload_report_problems(call->controls->report, overview->catalog));
     json_object_update(answer, fields);
-    json_object_set_new(answer, "undelivered",
-                        json_integer((json_int_t)outbox_undelivered_count(overview->outbox)));
+    json_object_set_new(
+        answer, "undelivered",
+        json_integer((json_int_t)alert_retry_undelivered_count(overview->alert_retry)));
     json_object_set_new(answer, "state_in_memory",
                         json_boolean(!store_is_on_disk(overview->store)));
     json_object_set_new(answer, "http", json_text(overview->http));
@@ -93,7 +94,7 @@ static void add_health(json_t *answer, const Call *call, const Census *census) {
 
 static bool count_on(const Call *call, Task *task) {
     Census *census = (Census *)task;
-    const Overview *overview = call->overview;
+    const DaemonView *overview = call->overview;
     if (census->slot < planner_slot_count(overview->planner)) {
         const Entry *entry = call_entry_at(call, census->slot++);
         if (entry != NULL) {

@@ -2,44 +2,52 @@
 #include "daemon/control/run_follower.h"
 #include "protocol/forms.h"
 
-static bool is_notice(const News *news) {
-    return (news->kind == NEWS_DAEMON || news->kind == NEWS_CLOCK || news->kind == NEWS_STATE) &&
-           news_job_name(news) == NULL;
+static bool is_notice(const Notification *notification) {
+    return (notification->kind == NOTIFICATION_DAEMON || notification->kind == NOTIFICATION_CLOCK ||
+            notification->kind == NOTIFICATION_STATE) &&
+           notification_job_name(notification) == NULL;
 }
 
 /* NULL if this news is not for this client. */
-static json_t *fields_for(const Call *call, const News *news) {
-    if (is_notice(news)) {
-        return call->caller.trusted ? json_pack("{so}", "message", json_text(news->text)) : NULL;
+static json_t *fields_for(const Call *call, const Notification *notification) {
+    if (is_notice(notification)) {
+        return call->caller.trusted ? json_pack("{so}", "message", json_text(notification->text))
+                                    : NULL;
     }
-    if (news_name(news->kind) == NULL || news->kind == NEWS_RUN_OUTPUT ||
-        !glob_matches(call->request.job, news_job_name(news))) {
+    if (notification_name(notification->kind) == NULL ||
+        notification->kind == NOTIFICATION_RUN_OUTPUT ||
+        !glob_matches(call->request.job, notification_job_name(notification))) {
         return NULL;
     }
-    if (news->record != NULL) {
-        return call_sees_run(call, news->record) ? run_event_fields(call, news) : NULL;
+    if (notification->record != NULL) {
+        return call_sees_run(call, notification->record) ? run_event_fields(call, notification)
+                                                         : NULL;
     }
-    if (!caller_sees_job(&call->caller, news->job)) {
+    if (!caller_sees_job(&call->caller, notification->job)) {
         return NULL;
     }
-    if (news->kind == NEWS_JOB_HEALTH) {
-        return json_pack("{so ss ss so so}", "job", json_text(news->job->name), "health",
-                         health_name(news->health), "previous", health_name(news->previous),
-                         "since", instant_json(news->since, call->overview->zone), "message",
-                         json_text(news->text));
+    if (notification->kind == NOTIFICATION_JOB_HEALTH) {
+        return json_pack("{so ss ss so so}", "job", json_text(notification->job->name), "health",
+                         health_name(notification->health), "previous",
+                         health_name(notification->previous), "since",
+                         instant_json(notification->since, call->overview->zone), "message",
+                         json_text(notification->text));
     }
-    return json_pack("{so so*}", "job", json_text(news->job->name), "message",
-                     news->kind == NEWS_JOB_BROKEN ? json_text(job_error(news->job)) : NULL);
+    return json_pack("{so so*}", "job", json_text(notification->job->name), "message",
+                     notification->kind == NOTIFICATION_JOB_BROKEN
+                         ? json_text(job_error(notification->job))
+                         : NULL);
 }
 
-static bool hear(const Call *call, UNUSED Follower *follower, const News *news) {
-    json_t *fields = fields_for(call, news);
+static bool hear(const Call *call, UNUSED Follower *follower, const Notification *notification) {
+    json_t *fields = fields_for(call, notification);
     if (fields != NULL && call_is_behind(call)) {
         json_decref(fields);
         peer_doom(call->peer);
     } else if (fields != NULL) {
-        call_send_event(call, is_notice(news) ? "notice" : news_name(news->kind), news->time,
-                        fields);
+        call_send_event(call,
+                        is_notice(notification) ? "notice" : notification_name(notification->kind),
+                        notification->time, fields);
     }
     return true;
 }
