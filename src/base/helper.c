@@ -1,9 +1,12 @@
 #include "base/helper.h"
 
+#include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
 #include <unistd.h>
 
+#include "base/file.h"
+#include "base/spawn.h"
 #include "base/text.h"
 
 char *helper_find(const char *name, const char *library, Error *error) {
@@ -23,7 +26,26 @@ char *helper_find(const char *name, const char *library, Error *error) {
             return found;
         }
     }
-    error_set(error, "this needs %s, which is built only with %s and is not in %s/%s", name,
-              library, folder, places[0]);
+    if (library == NULL) {
+        error_set(error, "%s is missing from %s/%s", name, folder, places[0]);
+    } else {
+        error_set(error, "this needs %s, which is built only with %s and is not in %s/%s", name,
+                  library, folder, places[0]);
+    }
     return NULL;
+}
+
+char *helper_pin(const char *name, Error *error) {
+    AUTO_FREE char *path = helper_find(name, NULL, error);
+    if (path == NULL) {
+        return NULL;
+    }
+    AUTO_CLOSE int file = open(path, O_PATH | O_CLOEXEC);
+    /* Above the numbers that spawn may overwrite. */
+    const int pinned = file < 0 ? -1 : fcntl(file, F_DUPFD_CLOEXEC, SPAWN_MAX_FDS);
+    if (pinned < 0) {
+        error_errno(error, "cannot open %s", path);
+        return NULL;
+    }
+    return text_format("/proc/self/fd/%d", pinned);
 }

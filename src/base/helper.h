@@ -6,5 +6,10 @@
 #include "base/error.h"
 
 /* The path of the helper with that name, which the caller frees. If there is none, NULL, and an
- * error that names `library` as what the build needs for it. */
+ * error that names `library`, unless that is NULL, as what the build needs for it. */
 char *helper_find(const char *name, const char *library, Error *error);
+
+/* Like helper_find, for a program whose messages must match this release's. The path keeps meaning
+ * the file as it is now, even after an upgrade has replaced it; that takes a descriptor for the
+ * life of the process. The program must set its own name for `ps`. */
+char *helper_pin(const char *name, Error *error);
