@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/queue.h"
+#include "base/list.h"
 #include "base/table.h"
 #include "base/text.h"
 #include "daemon/alerts/quota.h"
@@ -10,29 +10,27 @@
 enum { MOST_OF_ONE_JOB = 20, MOST_TIDIED = 100 };
 
 typedef struct Item {
-    TAILQ_ENTRY(Item) in_line;
-    TAILQ_ENTRY(Item) in_job;
+    ListLink in_line;
+    ListLink in_job;
     struct Line *line;
     struct Sender *sender;
     Alert alert;
     char texts[];
 } Item;
 
-typedef TAILQ_HEAD(Items, Item) Items;
-
 typedef struct Line {
     TableNode node;
     Queue queue;
-    Items items;
+    List items;
     size_t length;
-    TAILQ_ENTRY(Line) in_empty;
+    ListLink in_empty;
     char key[];
 } Line;
 
 /* A job that has letters. */
 typedef struct Sender {
     TableNode node;
-    Items items;
+    List items;
     char name[];
 } Sender;
 
@@ -42,7 +40,7 @@ struct AlertQueues {
     Quota quota;
     Table lines;
     Table senders;
-    TAILQ_HEAD(, Line) empty; /* oldest first */
+    List empty; /* oldest first */
     int64_t last_id;
 };
 
@@ -67,8 +65,7 @@ static Line *line_for(AlertQueues *queues, const Alert *alert) {
     line->queue =
         (Queue){.channel = channel, .rate_limit = rate_limit_make(channel->reaches_person)};
     memcpy(line->key, key, text_size(key));
-    TAILQ_INIT(&line->items);
-    TAILQ_INSERT_TAIL(&queues->empty, line, in_empty);
+    list_append(&queues->empty, &line->in_empty);
     table_add(&queues->lines, &line->node);
     return line;
 }
@@ -83,7 +80,6 @@ static Sender *sender_for(AlertQueues *queues, const char *job) {
     if (sender == NULL) {
         sender = memory_new(1, sizeof *sender + text_size(job));
         memcpy(sender->name, job, text_size(job));
-        TAILQ_INIT(&sender->items);
         table_add(&queues->senders, &sender->node);
     }
     return sender;
@@ -95,10 +91,10 @@ static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
     item->line = line;
     quota_add(&queues->quota, alert);
     item->sender = sender_for(queues, alert->job);
-    TAILQ_INSERT_TAIL(&line->items, item, in_line);
-    TAILQ_INSERT_TAIL(&item->sender->items, item, in_job);
+    list_append(&line->items, &item->in_line);
+    list_append(&item->sender->items, &item->in_job);
     if (line->length++ == 0) {
-        TAILQ_REMOVE(&queues->empty, line, in_empty);
+        list_remove(&line->in_empty);
     }
     queues->last_id = MAX(queues->last_id, alert->id);
     return item;
@@ -106,13 +102,13 @@ static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
 
 static void save(AlertQueues *queues, const Item *item) {
     const Queue *queue = &item->line->queue;
-    const bool first = item == TAILQ_FIRST(&item->line->items);
+    const bool first = item == LIST_FIRST(Item, &item->line->items, in_line);
     store_save_alert(queues->store, &item->alert, first ? &queue->rate_limit.backoff : NULL,
                      first ? queue->error : NULL);
 }
 
 void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue) {
-    const Item *first = TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items);
+    const Item *first = LIST_FIRST(Item, &CONTAINER_OF(queue, Line, queue)->items, in_line);
     if (first != NULL && queue->error != NULL) {
         save(queues, first);
     }
@@ -121,18 +117,18 @@ void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue) {
 static void remove_item(AlertQueues *queues, Item *item) {
     Line *line = item->line;
     Sender *sender = item->sender;
-    const bool was_first = item == TAILQ_FIRST(&line->items);
+    const bool was_first = item == LIST_FIRST(Item, &line->items, in_line);
     store_remove_alert(queues->store, item->alert.id);
     quota_remove(&queues->quota, &item->alert);
-    TAILQ_REMOVE(&line->items, item, in_line);
-    TAILQ_REMOVE(&sender->items, item, in_job);
+    list_remove(&item->in_line);
+    list_remove(&item->in_job);
     free(item);
-    if (TAILQ_EMPTY(&sender->items)) {
+    if (list_is_empty(&sender->items)) {
         table_remove(&queues->senders, &sender->node);
         free(sender);
     }
     if (--line->length == 0) {
-        TAILQ_INSERT_TAIL(&queues->empty, line, in_empty);
+        list_append(&queues->empty, &line->in_empty);
     } else if (was_first) {
         alert_queues_save_backoff(queues, &line->queue);
     }
@@ -159,15 +155,13 @@ AlertQueues *alert_queues_new(Store *store, const AlertQueuesHooks *hooks) {
                             .quota = quota_make(),
                             .lines = {.key_of = line_key},
                             .senders = {.key_of = sender_key}};
-    TAILQ_INIT(&queues->empty);
     store_each_alert(store, load, queues);
     return queues;
 }
 
 static void line_free(TableNode *node) {
     Line *line = CONTAINER_OF(node, Line, node);
-    for (Item *item = TAILQ_FIRST(&line->items), *next; item != NULL; item = next) {
-        next = TAILQ_NEXT(item, in_line);
+    LIST_FOR_EACH (Item, item, &line->items, in_line) {
         free(item);
     }
     free(line->queue.error);
@@ -194,9 +188,8 @@ static bool is_taken(const Item *item) {
 static void fold(AlertQueues *queues, Item *latest) {
     Item *before = NULL;
     size_t count = 0;
-    for (Item *item = TAILQ_FIRST(&latest->sender->items); item != latest;
-         item = TAILQ_NEXT(item, in_job)) {
-        if (item->line == latest->line && !is_taken(item)) {
+    LIST_FOR_EACH (Item, item, &latest->sender->items, in_job) {
+        if (item != latest && item->line == latest->line && !is_taken(item)) {
             before = item;
             count++;
         }
@@ -214,9 +207,8 @@ static void supersede(AlertQueues *queues, const Item *latest) {
         (line->queue.error == NULL && line->length < MOST_OF_ONE_JOB)) {
         return;
     }
-    for (Item *item = TAILQ_FIRST(&line->items), *next; item != latest; item = next) {
-        next = TAILQ_NEXT(item, in_line);
-        if (!is_taken(item) && !text_equal(item->alert.run, latest->alert.run)) {
+    LIST_FOR_EACH (Item, item, &line->items, in_line) {
+        if (item != latest && !is_taken(item) && !text_equal(item->alert.run, latest->alert.run)) {
             remove_item(queues, item);
         }
     }
@@ -254,8 +246,7 @@ static bool is_routed(const Alert *alert, const Routes *routes) {
 }
 
 static bool has_twin(const Item *item, const Route *route) {
-    const Item *other;
-    TAILQ_FOREACH (other, &item->sender->items, in_job) {
+    LIST_FOR_EACH (const Item, other, &item->sender->items, in_job) {
         if (other->alert.posted == item->alert.posted && route_carries(route, &other->alert)) {
             return true;
         }
@@ -280,8 +271,10 @@ static void forward(AlertQueues *queues, const Item *item, const Routes *routes)
 
 static Item *first_astray(const AlertQueues *queues, const char *job, const Routes *routes) {
     const Sender *sender = find_sender(queues, job);
-    for (Item *item = sender != NULL ? TAILQ_FIRST(&sender->items) : NULL; item != NULL;
-         item = TAILQ_NEXT(item, in_job)) {
+    if (sender == NULL) {
+        return NULL;
+    }
+    LIST_FOR_EACH (Item, item, &sender->items, in_job) {
         if (is_routed(&item->alert, routes)) {
             continue;
         }
@@ -305,30 +298,29 @@ void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *ro
 }
 
 bool alert_queues_remove_taken(AlertQueues *queues, Queue *queue) {
-    Item *first = TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items);
+    Item *first = LIST_FIRST(Item, &CONTAINER_OF(queue, Line, queue)->items, in_line);
     if (first == NULL || !is_taken(first)) {
         return false;
     }
-    Item *second = TAILQ_NEXT(first, in_line);
+    Item *second = LIST_NEXT(Item, first, &first->line->items, in_line);
     remove_item(queues, second != NULL && is_taken(second) ? second : first);
     return true;
 }
 
 void alert_queues_save_all(AlertQueues *queues) {
     for (TableNode *node = NULL; (node = table_next(&queues->lines, node)) != NULL;) {
-        const Item *item;
-        TAILQ_FOREACH (item, &CONTAINER_OF(node, Line, node)->items, in_line) {
+        LIST_FOR_EACH (const Item, item, &CONTAINER_OF(node, Line, node)->items, in_line) {
             save(queues, item);
         }
     }
 }
 
 void alert_queues_tidy(AlertQueues *queues, Instant now) {
-    Line *line = TAILQ_FIRST(&queues->empty);
+    Line *line = LIST_FIRST(Line, &queues->empty, in_empty);
     for (size_t looked = 0; line != NULL && looked < MOST_TIDIED; looked++) {
-        Line *next = TAILQ_NEXT(line, in_empty);
+        Line *next = LIST_NEXT(Line, line, &queues->empty, in_empty);
         if (line->queue.taken_up_to == 0 && rate_limit_is_at_rest(&line->queue.rate_limit, now)) {
-            TAILQ_REMOVE(&queues->empty, line, in_empty);
+            list_remove(&line->in_empty);
             table_remove(&queues->lines, &line->node);
             line_free(&line->node);
         }
@@ -347,17 +339,20 @@ static const Alert *alert_of(const Item *item) {
 }
 
 const Alert *next_alert(const Queue *queue, const Alert *alert) {
-    return alert_of(alert != NULL ? TAILQ_NEXT(CONTAINER_OF(alert, Item, alert), in_line)
-                                  : TAILQ_FIRST(&CONTAINER_OF(queue, Line, queue)->items));
+    return alert_of(alert != NULL
+                        ? LIST_NEXT(Item, CONTAINER_OF(alert, Item, alert),
+                                    &CONTAINER_OF(queue, Line, queue)->items, in_line)
+                        : LIST_FIRST(Item, &CONTAINER_OF(queue, Line, queue)->items, in_line));
 }
 
 const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job,
                                       const Alert *alert) {
     if (alert != NULL) {
-        return alert_of(TAILQ_NEXT(CONTAINER_OF(alert, Item, alert), in_job));
+        const Item *item = CONTAINER_OF(alert, Item, alert);
+        return alert_of(LIST_NEXT(Item, item, &item->sender->items, in_job));
     }
     const Sender *sender = find_sender(queues, job);
-    return sender != NULL ? alert_of(TAILQ_FIRST(&sender->items)) : NULL;
+    return sender != NULL ? alert_of(LIST_FIRST(Item, &sender->items, in_job)) : NULL;
 }
 
 bool alert_queues_is_empty(const AlertQueues *queues) {

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/clock.h"
-#include "base/queue.h"
+#include "base/list.h"
 #include "base/text.h"
 #include "calendar/time/timespan.h"
 #include "daemon/alerts/alert_queue.h"
@@ -33,7 +33,7 @@ typedef struct Lane {
 
 /* One attempt at a queue, until its letters have been removed or left. */
 typedef struct Attempt {
-    TAILQ_ENTRY(Attempt) in_list;
+    ListLink in_list;
     AlertRetry *alert_retry;
     Queue *queue;
     Lane *lane;
@@ -48,7 +48,7 @@ struct AlertRetry {
     Receipts *receipts;
     struct event *timer;
     Lane lanes[LANE_COUNT];
-    TAILQ_HEAD(, Attempt) attempts;
+    List attempts;
     size_t undelivered;
 };
 
@@ -164,7 +164,7 @@ static void begin_attempt(AlertRetry *alert_retry, Lane *lane, Queue *queue) {
         ARRAY_PUSH(&attempt->alerts, alert);
         queue->taken_up_to = alert->id;
     }
-    TAILQ_INSERT_TAIL(&alert_retry->attempts, attempt, in_list);
+    list_append(&alert_retry->attempts, &attempt->in_list);
     lane->free_slots--;
     heap_set(&lane->waiting, &queue->place, HEAP_ABSENT);
     AUTO_FREE char *receipt = receipts_path(alert_retry->receipts, attempt->first_id);
@@ -173,8 +173,8 @@ static void begin_attempt(AlertRetry *alert_retry, Lane *lane, Queue *queue) {
         &(AlertBatch){attempt->alerts.items, attempt->alerts.count, receipt, on_report, attempt});
 }
 
-static void attempt_free(AlertRetry *alert_retry, Attempt *attempt) {
-    TAILQ_REMOVE(&alert_retry->attempts, attempt, in_list);
+static void attempt_free(Attempt *attempt) {
+    list_remove(&attempt->in_list);
     free(attempt->alerts.items);
     free(attempt);
 }
@@ -193,7 +193,7 @@ static void settle(AlertRetry *alert_retry, Attempt *attempt, Elapsed began) {
     }
     receipts_spend(alert_retry->receipts, attempt->first_id);
     attempt->lane->free_slots++;
-    attempt_free(alert_retry, attempt);
+    attempt_free(attempt);
     queue->taken_up_to = 0;
     review(alert_retry, queue);
     if (queue->outdated) {
@@ -206,8 +206,7 @@ static bool has_had_its_user_quota(const AlertRetry *alert_retry, const Lane *la
                                    const Alert *alert) {
     const size_t prefix = strcspn(alert->job, "/") + 1;
     size_t count = 0;
-    const Attempt *attempt;
-    TAILQ_FOREACH (attempt, &alert_retry->attempts, in_list) {
+    LIST_FOR_EACH (const Attempt, attempt, &alert_retry->attempts, in_list) {
         count += attempt->lane == lane && !attempt->over &&
                  strncmp(attempt->alerts.items[0]->job, alert->job, prefix) == 0;
     }
@@ -234,9 +233,7 @@ static Instant serve(AlertRetry *alert_retry, Lane *lane, Now now) {
 static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
     AlertRetry *alert_retry = context;
     const Now now = clock_now();
-    for (Attempt *attempt = TAILQ_FIRST(&alert_retry->attempts), *next; attempt != NULL;
-         attempt = next) {
-        next = TAILQ_NEXT(attempt, in_list);
+    LIST_FOR_EACH (Attempt, attempt, &alert_retry->attempts, in_list) {
         if (attempt->over) {
             settle(alert_retry, attempt, now.elapsed);
         }
@@ -272,7 +269,6 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     *alert_retry = (AlertRetry){.parts = *parts,
                                 .receipts = receipts_new(parts->state_directory),
                                 .timer = loop_timer(parts->loop, on_turn, alert_retry)};
-    TAILQ_INIT(&alert_retry->attempts);
     for (size_t i = 0; i < LANE_COUNT; i++) {
         alert_retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
     }
@@ -285,10 +281,8 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
 }
 
 void alert_retry_free(AlertRetry *alert_retry) {
-    for (Attempt *attempt = TAILQ_FIRST(&alert_retry->attempts), *next; attempt != NULL;
-         attempt = next) {
-        next = TAILQ_NEXT(attempt, in_list);
-        attempt_free(alert_retry, attempt);
+    LIST_FOR_EACH (Attempt, attempt, &alert_retry->attempts, in_list) {
+        attempt_free(attempt);
     }
     for (size_t i = 0; i < LANE_COUNT; i++) {
         free(alert_retry->lanes[i].waiting.items);

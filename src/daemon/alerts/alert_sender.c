@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 
 #include "base/file.h"
-#include "base/queue.h"
+#include "base/list.h"
 #include "base/text.h"
 #include "daemon/loop/worker.h"
 #include "protocol/spec.h"
@@ -18,7 +18,7 @@ enum { HTTP_NICE = 10, PACKING_PATIENCE_MSEC = 5000 };
 
 typedef struct AlertSender {
     WorkItem packing;
-    TAILQ_ENTRY(AlertSender) in_list;
+    ListLink in_list;
     AlertSenders *senders;
     AlertBatch batch;
     const AlertChannel *medium;
@@ -39,7 +39,7 @@ struct AlertSenders {
     const Catalog *catalog;
     const Config *const *config;
     Worker *worker; /* for messages of many letters; NULL until there is one */
-    TAILQ_HEAD(, AlertSender) all;
+    List all;
 };
 
 AlertSenders *alert_senders_new(Loop *loop, LauncherClient *launcher, const Catalog *catalog,
@@ -47,12 +47,11 @@ AlertSenders *alert_senders_new(Loop *loop, LauncherClient *launcher, const Cata
     AlertSenders *senders = NEW(AlertSenders);
     *senders =
         (AlertSenders){.loop = loop, .launcher = launcher, .catalog = catalog, .config = config};
-    TAILQ_INIT(&senders->all);
     return senders;
 }
 
 static void alert_sender_free(AlertSender *sender) {
-    TAILQ_REMOVE(&sender->senders->all, sender, in_list);
+    list_remove(&sender->in_list);
     event_dispose(sender->timer);
     event_dispose(sender->readable);
     event_dispose(sender->writable);
@@ -67,8 +66,7 @@ static void alert_sender_free(AlertSender *sender) {
 
 void alert_senders_free(AlertSenders *senders) {
     worker_free(senders->worker, PACKING_PATIENCE_MSEC);
-    for (AlertSender *sender = TAILQ_FIRST(&senders->all), *next; sender != NULL; sender = next) {
-        next = TAILQ_NEXT(sender, in_list);
+    LIST_FOR_EACH (AlertSender, sender, &senders->all, in_list) {
         alert_sender_free(sender);
     }
     free(senders);
@@ -207,7 +205,7 @@ void alert_sender_send(AlertSenders *senders, const AlertBatch *batch) {
                             .timer = loop_timer(senders->loop, on_timer, sender)};
     sender->from = text_copy(run_as_of(sender).settings.mail_from);
     error_set(&sender->report.answer, "its supervisor gave no answer");
-    TAILQ_INSERT_TAIL(&senders->all, sender, in_list);
+    list_append(&senders->all, &sender->in_list);
     if (batch->count > 1 && senders->worker == NULL) {
         senders->worker = worker_new(senders->loop, "alerts");
     }

@@ -1,12 +1,12 @@
 #include "daemon/alerts/alert_test.h"
 
 #include "base/clock.h"
-#include "base/queue.h"
+#include "base/list.h"
 #include "base/text.h"
 #include "daemon/alerts/alert_policy.h"
 
 struct AlertTest {
-    TAILQ_ENTRY(AlertTest) in_list;
+    ListLink in_list;
     AlertTests *tests;
     uid_t asker;
     char *job;
@@ -24,18 +24,17 @@ struct AlertTests {
     AlertSenders *senders;
     Bus *notification;
     const Catalog *catalog;
-    TAILQ_HEAD(, AlertTest) all;
+    List all;
 };
 
 AlertTests *alert_tests_new(AlertSenders *senders, Bus *notification, const Catalog *catalog) {
     AlertTests *tests = NEW(AlertTests);
     *tests = (AlertTests){.senders = senders, .notification = notification, .catalog = catalog};
-    TAILQ_INIT(&tests->all);
     return tests;
 }
 
 static void alert_test_free(AlertTest *test) {
-    TAILQ_REMOVE(&test->tests->all, test, in_list);
+    list_remove(&test->in_list);
     routes_free(&test->routes);
     free(test->results);
     free(test->job);
@@ -44,8 +43,7 @@ static void alert_test_free(AlertTest *test) {
 }
 
 void alert_tests_free(AlertTests *tests) {
-    for (AlertTest *test = TAILQ_FIRST(&tests->all), *next; test != NULL; test = next) {
-        next = TAILQ_NEXT(test, in_list);
+    LIST_FOR_EACH (AlertTest, test, &tests->all, in_list) {
         alert_test_free(test);
     }
     free(tests);
@@ -91,14 +89,13 @@ static void try_next(AlertTest *test) {
 
 AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t asker,
                             bool trusted) {
-    AlertTest *test;
-    TAILQ_FOREACH (test, &tests->all, in_list) {
-        if (test->asker == asker && !trusted && !is_over(test)) {
+    LIST_FOR_EACH (const AlertTest, other, &tests->all, in_list) {
+        if (other->asker == asker && !trusted && !is_over(other)) {
             routes_free(&routes);
             return NULL;
         }
     }
-    test = NEW(AlertTest);
+    AlertTest *test = NEW(AlertTest);
     *test = (AlertTest){.tests = tests,
                         .asker = asker,
                         .job = text_copy(job->name),
@@ -114,7 +111,7 @@ AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, ui
     test->plain.previous = test->plain.health;
     test->plain.reason = "someone ran polycron alert-test, and this channel works";
     test->plain.is_test = true;
-    TAILQ_INSERT_TAIL(&tests->all, test, in_list);
+    list_append(&tests->all, &test->in_list);
     try_next(test);
     return test;
 }

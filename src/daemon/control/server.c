@@ -18,7 +18,7 @@ enum { MOST_PER_OTHER_USER = 16, MOST_LOOKUPS = 256, MOST_GROUPS = 256, PATIENCE
 typedef struct Lookup Lookup;
 
 typedef struct Guest {
-    TAILQ_ENTRY(Guest) in_server;
+    ListLink in_server;
     Server *server;
     Call call;
     Buffer upload;
@@ -32,7 +32,7 @@ struct Lookup {
     Caller caller;
     gid_t groups[MOST_GROUPS + 1];
     size_t group_count;
-    TAILQ_ENTRY(Lookup) in_server;
+    ListLink in_server;
 };
 
 struct Server {
@@ -41,13 +41,13 @@ struct Server {
     struct event *pause;
     Worker *names;
     WorkItems *items;
-    TAILQ_HEAD(, Lookup) lookups;
-    TAILQ_HEAD(, Guest) guests; /* the one that has been quiet longest is first */
+    List lookups;
+    List guests; /* the one that has been quiet longest is first */
     bool told_of_shortage;
 };
 
 static void dismiss(Guest *guest, const char *farewell) {
-    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
+    list_remove(&guest->in_server);
     if (guest->lookup != NULL) {
         guest->lookup->guest = NULL;
     }
@@ -64,8 +64,7 @@ static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most
     const bool trusted = uid_is_trusted(uid);
     size_t count = 0;
     Guest *quietest = NULL;
-    Guest *guest;
-    TAILQ_FOREACH (guest, &server->guests, in_server) {
+    LIST_FOR_EACH (Guest, guest, &server->guests, in_server) {
         const Call *call = &guest->call;
         if (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted) {
             continue;
@@ -92,11 +91,10 @@ static size_t memory_beside(const Guest *guest, const Guest *spared) {
 static void limit_memory(void *owner) {
     const Guest *spared = owner;
     size_t total = 0;
-    const Guest *guest;
-    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
+    LIST_FOR_EACH (const Guest, guest, &spared->server->guests, in_server) {
         total += memory_beside(guest, spared);
     }
-    TAILQ_FOREACH (guest, &spared->server->guests, in_server) {
+    LIST_FOR_EACH (const Guest, guest, &spared->server->guests, in_server) {
         if (total <= MEMORY_PER_KIND) {
             return;
         }
@@ -113,8 +111,7 @@ static void on_request(void *guest, const char *line, size_t length) {
 
 static void on_took_turn(void *owner) {
     Guest *guest = owner;
-    TAILQ_REMOVE(&guest->server->guests, guest, in_server);
-    TAILQ_INSERT_TAIL(&guest->server->guests, guest, in_server);
+    list_append(&guest->server->guests, &guest->in_server);
     limit_memory(guest);
     tick_wake(guest->call.controls->tick); /* even reading opens a transaction */
 }
@@ -133,7 +130,7 @@ static void look_up(WorkItem *item) {
 static void looked_up(WorkItem *item, UNUSED bool abandoned) {
     Lookup *lookup = (Lookup *)item;
     Guest *guest = lookup->guest;
-    TAILQ_REMOVE(&lookup->server->lookups, lookup, in_server);
+    list_remove(&lookup->in_server);
     if (guest != NULL) {
         guest->lookup = NULL;
         guest->call.caller = lookup->caller;
@@ -147,8 +144,7 @@ static void looked_up(WorkItem *item, UNUSED bool abandoned) {
 /* Lookups outlast their clients, so one user could otherwise fill the queue. */
 static bool has_room_for_lookup(const Server *server, uid_t uid) {
     size_t theirs = 0;
-    const Lookup *lookup;
-    TAILQ_FOREACH (lookup, &server->lookups, in_server) {
+    LIST_FOR_EACH (const Lookup, lookup, &server->lookups, in_server) {
         theirs += lookup->caller.uid == uid;
     }
     return server->names != NULL && theirs < MOST_LOOKUPS &&
@@ -171,7 +167,7 @@ static void start_lookup(Guest *guest, int fd, gid_t gid) {
 #else
     (void)fd;
 #endif
-    TAILQ_INSERT_TAIL(&guest->server->lookups, lookup, in_server);
+    list_append(&guest->server->lookups, &lookup->in_server);
     worker_send(guest->server->names, &lookup->item);
 }
 
@@ -204,7 +200,7 @@ static void admit(Server *server, int fd) {
                               .controls = server->parts.controls,
                               .items = server->items,
                               .upload = &guest->upload}};
-    TAILQ_INSERT_TAIL(&server->guests, guest, in_server);
+    list_append(&server->guests, &guest->in_server);
     if (trusted) {
         peer_begin(guest->call.peer, &guest->call);
     } else {
@@ -237,8 +233,7 @@ static void on_pause_over(UNUSED int fd, UNUSED short what, void *context) {
 
 static void hear(void *context, const Notification *notification) {
     const Server *server = context;
-    const Guest *guest;
-    TAILQ_FOREACH (guest, &server->guests, in_server) {
+    LIST_FOR_EACH (const Guest, guest, &server->guests, in_server) {
         peer_hear(guest->call.peer, notification);
     }
 }
@@ -254,8 +249,6 @@ Server *server_new(const ServerParts *parts) {
                        .pause = loop_timer(parts->loop, on_pause_over, server),
                        .names = worker_new(parts->loop, "names"),
                        .items = work_items_new(parts->loop)};
-    TAILQ_INIT(&server->guests);
-    TAILQ_INIT(&server->lookups);
     event_add(server->acceptable, NULL);
     Bus *notification = parts->controls->notification;
     if (server->names == NULL || socket_file_is_private(parts->socket)) {
@@ -273,8 +266,7 @@ void server_free(Server *server) {
         return;
     }
     bus_unsubscribe(server->parts.controls->notification, server);
-    for (Guest *guest = TAILQ_FIRST(&server->guests), *next; guest != NULL; guest = next) {
-        next = TAILQ_NEXT(guest, in_server);
+    LIST_FOR_EACH (Guest, guest, &server->guests, in_server) {
         dismiss(guest, NULL);
     }
     worker_free(server->names, PATIENCE_MSEC);
@@ -288,8 +280,7 @@ Waiter server_waiter_for(const Server *server, const Record *record) {
     if (server == NULL) {
         return WAITER_NONE;
     }
-    const Guest *guest;
-    TAILQ_FOREACH (guest, &server->guests, in_server) {
+    LIST_FOR_EACH (const Guest, guest, &server->guests, in_server) {
         if (peer_waits_for(guest->call.peer, record)) {
             return peer_memory(guest->call.peer) > BUSY ? WAITER_BUSY : WAITER_READY;
         }

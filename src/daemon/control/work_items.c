@@ -9,7 +9,7 @@ enum { MOST_PER_OTHER_USER = 16, PATIENCE_MSEC = 1000 };
 struct WorkItems {
     Worker *worker;
     int trouble; /* the errno, if there is no worker */
-    TAILQ_HEAD(, CallWorkItem) under_way;
+    List under_way;
 };
 
 typedef struct Waiting {
@@ -21,7 +21,6 @@ WorkItems *work_items_new(Loop *loop) {
     WorkItems *items = NEW(WorkItems);
     items->worker = worker_new(loop, "errands");
     items->trouble = errno;
-    TAILQ_INIT(&items->under_way);
     return items;
 }
 
@@ -38,7 +37,7 @@ static void stop_waiting(Follower *follower) {
 static void on_done(WorkItem *done, UNUSED bool abandoned) {
     CallWorkItem *item = (CallWorkItem *)done;
     const Call *call = item->call;
-    TAILQ_REMOVE(&item->items->under_way, item, in_work_items);
+    list_remove(&item->in_work_items);
     if (call != NULL) {
         peer_unfollow(call->peer);
     }
@@ -47,8 +46,7 @@ static void on_done(WorkItem *done, UNUSED bool abandoned) {
 
 static bool has_room(const WorkItems *items, const Caller *caller) {
     size_t theirs = 0;
-    const CallWorkItem *item;
-    TAILQ_FOREACH (item, &items->under_way, in_work_items) {
+    LIST_FOR_EACH (const CallWorkItem, item, &items->under_way, in_work_items) {
         theirs += item->uid == caller->uid;
     }
     return caller->trusted || theirs < MOST_PER_OTHER_USER;
@@ -67,7 +65,7 @@ void call_send_work_item(const Call *call, CallWorkItem *item) {
     item->items = items;
     item->call = call;
     item->uid = call->caller.uid;
-    TAILQ_INSERT_TAIL(&items->under_way, item, in_work_items);
+    list_append(&items->under_way, &item->in_work_items);
     const Waiting waiting = {{.destroy = stop_waiting}, item};
     peer_follow(call->peer, &waiting.follower, sizeof waiting);
     worker_send(items->worker, &item->item);

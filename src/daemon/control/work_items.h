@@ -15,7 +15,7 @@ typedef struct CallWorkItem {
     WorkItems *items;
     const Call *call;
     uid_t uid;
-    TAILQ_ENTRY(CallWorkItem) in_work_items;
+    ListLink in_work_items;
 } CallWorkItem;
 
 WorkItems *work_items_new(Loop *loop);

@@ -7,8 +7,6 @@
 #include "base/file.h"
 #include "base/thread.h"
 
-typedef TAILQ_HEAD(WorkItems, WorkItem) WorkItems;
-
 struct Worker {
     const char *name;
     int bell; /* counts the errands in `finished` */
@@ -18,15 +16,15 @@ struct Worker {
     pthread_t thread;
     pthread_mutex_t mutex; /* for what follows */
     pthread_cond_t changed;
-    WorkItems waiting;
-    WorkItems finished;
+    List waiting;
+    List finished;
     bool ending;
 };
 
-static WorkItem *take_first(WorkItems *items) {
-    WorkItem *first = TAILQ_FIRST(items);
+static WorkItem *take_first(List *items) {
+    WorkItem *first = LIST_FIRST(WorkItem, items, in_queue);
     if (first != NULL) {
-        TAILQ_REMOVE(items, first, in_queue);
+        list_remove(&first->in_queue);
     }
     return first;
 }
@@ -36,7 +34,7 @@ static void do_work_item(Worker *worker, WorkItem *item) {
     pthread_mutex_unlock(&worker->mutex);
     item->work(item);
     pthread_mutex_lock(&worker->mutex);
-    TAILQ_INSERT_TAIL(&worker->finished, item, in_queue);
+    list_append(&worker->finished, &item->in_queue);
     eventfd_write(worker->bell, 1);
 }
 
@@ -80,8 +78,6 @@ Worker *worker_new(Loop *loop, const char *name) {
                        .rung = loop_event(loop, bell, EV_READ | EV_PERSIST, on_rung, worker),
                        .mutex = PTHREAD_MUTEX_INITIALIZER,
                        .changed = PTHREAD_COND_INITIALIZER};
-    TAILQ_INIT(&worker->waiting);
-    TAILQ_INIT(&worker->finished);
     event_add(worker->rung, NULL);
     return worker;
 }
@@ -91,7 +87,7 @@ void worker_send(Worker *worker, WorkItem *item) {
     worker->started = worker->started || thread_start(&worker->thread, serve, worker);
     pthread_mutex_lock(&worker->mutex);
     if (worker->started) {
-        TAILQ_INSERT_TAIL(&worker->waiting, item, in_queue);
+        list_append(&worker->waiting, &item->in_queue);
         pthread_cond_signal(&worker->changed);
     } else {
         do_work_item(worker, item); /* at the limit on processes: late is better than never */
@@ -121,7 +117,7 @@ bool worker_free(Worker *worker, int patience_msec) {
     if (worker->started && !thread_join_within(worker->thread, patience_msec)) {
         return false;
     }
-    TAILQ_CONCAT(&worker->finished, &worker->waiting, in_queue);
+    list_append_all(&worker->finished, &worker->waiting);
     for (WorkItem *item; (item = take_first(&worker->finished)) != NULL;) {
         item->done(item, true);
     }

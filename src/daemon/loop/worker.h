@@ -2,7 +2,7 @@
  * and hands each back to the loop. Between those two moments the errand is the worker's alone. */
 #pragma once
 
-#include "base/queue.h"
+#include "base/list.h"
 #include "daemon/loop/loop.h"
 
 typedef struct Worker Worker;
@@ -13,7 +13,7 @@ typedef struct WorkItem {
     /* On the loop, once for each errand. It is `abandoned` if the worker was freed first, whether
      * or not the work was done; all that is left then is to free it. */
     void (*done)(struct WorkItem *item, bool abandoned);
-    TAILQ_ENTRY(WorkItem) in_queue;
+    ListLink in_queue;
 } WorkItem;
 
 /* NULL, with errno, on failure. The thread has that name, and starts with the first errand. */

@@ -142,7 +142,7 @@ void advance_entry(Planner *planner, Entry *entry) {
 static void review(Planner *planner, Entry *entry) {
     freshen(planner, entry);
     if (entry->activity != NULL) {
-        ring_leave(&entry->activity->review);
+        list_remove(&entry->activity->review);
     }
     queue_release_retries(planner, entry);
     order_advance(planner, entry);
@@ -184,8 +184,8 @@ static void take_reviews(Planner *planner, size_t batch) {
             review(planner, CONTAINER_OF(follower, Activity, follower)->entry);
         }
     }
-    for (size_t i = 0; i < batch && !ring_is_alone(&planner->reviews); i++) {
-        review(planner, CONTAINER_OF(planner->reviews.next, Activity, review)->entry);
+    for (size_t i = 0; i < batch && !list_is_empty(&planner->reviews); i++) {
+        review(planner, LIST_FIRST(Activity, &planner->reviews, review)->entry);
     }
 }
 
@@ -210,8 +210,8 @@ static const Entry *take_turns(Planner *planner, size_t batch) {
 static const Entry *take_searches(Planner *planner, size_t batch) {
     WorkBudget effort = work_budget_of(EFFORT_SLICE);
     for (size_t i = 0;
-         i < batch && !work_budget_is_spent(&effort) && !ring_is_alone(&planner->searches); i++) {
-        Entry *entry = CONTAINER_OF(planner->searches.next, Activity, searching)->entry;
+         i < batch && !work_budget_is_spent(&effort) && !list_is_empty(&planner->searches); i++) {
+        Entry *entry = LIST_FIRST(Activity, &planner->searches, searching)->entry;
         if (core_is_outgoing(planner, entry)) {
             return entry;
         }
@@ -242,7 +242,7 @@ const Entry *advance_batch(Planner *planner, size_t batch) {
 
 Usec advance_wait(const Planner *planner, Now now) {
     if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
-        !ring_is_alone(&planner->reviews) || !ring_is_alone(&planner->searches) ||
+        !list_is_empty(&planner->reviews) || !list_is_empty(&planner->searches) ||
         dependents_are_stirred(planner->followers)) {
         return 0;
     }

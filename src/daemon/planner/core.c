@@ -4,21 +4,18 @@ Activity *entry_activity(Entry *entry) {
     if (entry->activity == NULL) {
         entry->activity = NEW(Activity);
         entry->activity->entry = entry;
-        ring_init(&entry->activity->review);
-        ring_init(&entry->activity->searching);
-        ring_init(&entry->activity->runs);
     }
     return entry->activity;
 }
 
 const Run *entry_oldest_run(const Entry *entry) {
-    return entry->running > 0 ? CONTAINER_OF(entry->activity->runs.next, Run, among_runs) : NULL;
+    return entry->running > 0 ? LIST_FIRST(Run, &entry->activity->runs, among_runs) : NULL;
 }
 
 void core_review_soon(Planner *planner, Entry *entry) {
     Activity *activity = entry_activity(entry);
-    if (ring_is_alone(&activity->review)) {
-        ring_append(&planner->reviews, &activity->review);
+    if (!list_is_linked(&activity->review)) {
+        list_append(&planner->reviews, &activity->review);
     }
 }
 

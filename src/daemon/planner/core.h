@@ -21,10 +21,10 @@ typedef struct Activity {
     HeapPlace turn;
     HeapPlace alarm;
     bool follows_when_idle; /* the jobs in `after` have succeeded, but it was busy */
-    Ring review;
+    ListLink review;
     struct TimelineSearch *search; /* that is unfinished; or NULL */
-    Ring searching;
-    Ring runs; /* oldest first */
+    ListLink searching;
+    List runs; /* oldest first */
     Claim *wanted;
     Follower follower;
 } Activity;
@@ -47,13 +47,13 @@ typedef struct Planner {
     Heap countdowns;      /* by elapsed time */
     Heap turns;           /* entries that wait for a slot, in order of arrival */
     Heap alarms;          /* entries that wake the machine, by their next moment */
-    Ring reviews;         /* entries that something has happened around */
-    Ring searches;        /* entries whose timetable takes more than one turn */
+    List reviews;         /* entries that something has happened around */
+    List searches;        /* entries whose timetable takes more than one turn */
     int64_t effort_spent; /* on timetables, in this batch */
     Locks *locks;
     Dependents *followers;
     ARRAY(Run *) runs;
-    Ring orphans; /* runs without an entry */
+    List orphans; /* runs without an entry */
     size_t max_running;
     size_t health_counts[HEALTH_COUNT];
 

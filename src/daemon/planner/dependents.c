@@ -9,21 +9,21 @@
 /* A job's name. Its node counts the links to it. */
 typedef struct Leader {
     TableNode node;
-    Ring links;
+    List links;
     char name[];
 } Leader;
 
 typedef struct Link {
     Leader *leader;
     struct Group *group;
-    Ring among_links; /* of its leader, or the stirred ones */
+    ListLink among_links; /* of its leader, or the stirred ones */
 } Link;
 
 /* Its node counts its followers. */
 typedef struct Group {
     TableNode node;
     char *names;
-    Ring followers;
+    List followers;
     size_t link_count;
     Link links[];
 } Group;
@@ -32,8 +32,8 @@ typedef struct Group {
 struct Dependents {
     Table leaders;
     Table groups;
-    Ring stirred_links;
-    Ring stirred;
+    List stirred_links;
+    List stirred;
 };
 
 static const char *leader_key(const TableNode *node) {
@@ -47,8 +47,6 @@ static const char *group_key(const TableNode *node) {
 Dependents *dependents_new(void) {
     Dependents *followers = NEW(Dependents);
     *followers = (Dependents){.leaders = {.key_of = leader_key}, .groups = {.key_of = group_key}};
-    ring_init(&followers->stirred_links);
-    ring_init(&followers->stirred);
     return followers;
 }
 
@@ -68,16 +66,14 @@ static void add_link(Dependents *followers, Group *group, const char *name) {
     if (leader == NULL) {
         leader = memory_new(1, sizeof *leader + text_size(name));
         memcpy(leader->name, name, text_size(name));
-        ring_init(&leader->links);
         table_add(&followers->leaders, &leader->node);
-    } else if (!ring_is_alone(&leader->links) &&
-               CONTAINER_OF(leader->links.previous, Link, among_links)->group == group) {
+    } else if (!list_is_empty(&leader->links) &&
+               LIST_LAST(Link, &leader->links, among_links)->group == group) {
         return; /* named twice */
     }
     Link *link = &group->links[group->link_count++];
     *link = (Link){.leader = leader, .group = group};
-    ring_init(&link->among_links);
-    ring_append(&leader->links, &link->among_links);
+    list_append(&leader->links, &link->among_links);
     leader->node.uses++;
 }
 
@@ -88,7 +84,6 @@ static Group *group_for(Dependents *followers, const char *names) {
     }
     Group *group = memory_new(1, sizeof *group + names_count(names) * sizeof(Link));
     group->names = text_copy(names);
-    ring_init(&group->followers);
     table_add(&followers->groups, &group->node);
     for (Names each = {.rest = names}; names_next(&each);) {
         add_link(followers, group, each.name);
@@ -98,7 +93,7 @@ static Group *group_for(Dependents *followers, const char *names) {
 
 static void group_free(Dependents *followers, Group *group) {
     for (Link *link = group->links; link < group->links + group->link_count; link++) {
-        ring_leave(&link->among_links);
+        list_remove(&link->among_links);
         if (--link->leader->node.uses == 0) {
             table_remove(&followers->leaders, &link->leader->node);
             free(link->leader);
@@ -115,15 +110,14 @@ void dependents_set(Dependents *followers, Follower *follower, const char *names
         return;
     }
     if (old != NULL) {
-        ring_leave(&follower->in_group);
+        list_remove(&follower->in_group);
         if (--old->node.uses == 0) {
             group_free(followers, old);
         }
     }
     follower->group = names != NULL ? group_for(followers, names) : NULL;
     if (follower->group != NULL) {
-        ring_init(&follower->in_group);
-        ring_append(&follower->group->followers, &follower->in_group);
+        list_append(&follower->group->followers, &follower->in_group);
         follower->group->node.uses++;
     }
 }
@@ -131,25 +125,25 @@ void dependents_set(Dependents *followers, Follower *follower, const char *names
 void dependents_stir(Dependents *followers, const char *name) {
     Leader *leader = find_leader(followers, name);
     if (leader != NULL) {
-        ring_append_all(&followers->stirred_links, &leader->links);
+        list_append_all(&followers->stirred_links, &leader->links);
     }
 }
 
 bool dependents_are_stirred(const Dependents *followers) {
-    return !ring_is_alone(&followers->stirred) || !ring_is_alone(&followers->stirred_links);
+    return !list_is_empty(&followers->stirred) || !list_is_empty(&followers->stirred_links);
 }
 
 Follower *dependents_take_stirred(Dependents *followers) {
-    if (ring_is_alone(&followers->stirred) && !ring_is_alone(&followers->stirred_links)) {
-        Link *link = CONTAINER_OF(followers->stirred_links.next, Link, among_links);
-        ring_append(&link->leader->links, &link->among_links);
-        ring_append_all(&followers->stirred, &link->group->followers);
+    if (list_is_empty(&followers->stirred) && !list_is_empty(&followers->stirred_links)) {
+        Link *link = LIST_FIRST(Link, &followers->stirred_links, among_links);
+        list_append(&link->leader->links, &link->among_links);
+        list_append_all(&followers->stirred, &link->group->followers);
     }
-    if (ring_is_alone(&followers->stirred)) {
+    if (list_is_empty(&followers->stirred)) {
         return NULL;
     }
-    Follower *follower = CONTAINER_OF(followers->stirred.next, Follower, in_group);
-    ring_append(&follower->group->followers, &follower->in_group);
+    Follower *follower = LIST_FIRST(Follower, &followers->stirred, in_group);
+    list_append(&follower->group->followers, &follower->in_group);
     return follower;
 }
 
@@ -159,12 +153,12 @@ size_t dependents_of(const Dependents *followers, const char *name, Follower **f
         return 0;
     }
     size_t count = 0;
-    RING_FOR_EACH(link, &leader->links) {
-        RING_FOR_EACH(member, &CONTAINER_OF(link, Link, among_links)->group->followers) {
+    LIST_FOR_EACH (const Link, link, &leader->links, among_links) {
+        LIST_FOR_EACH (Follower, follower, &link->group->followers, in_group) {
             if (count == most) {
                 return count;
             }
-            found[count++] = CONTAINER_OF(member, Follower, in_group);
+            found[count++] = follower;
         }
     }
     return count;

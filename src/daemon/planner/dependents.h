@@ -2,14 +2,14 @@
  * the files, and those to be told of a run's end are handed out one at a time. */
 #pragma once
 
-#include "base/ring.h"
+#include "base/list.h"
 
 typedef struct Dependents Dependents;
 
 /* Each job that follows others embeds one. Zero follows nobody. */
 typedef struct Follower {
     struct Group *group;
-    Ring in_group;
+    ListLink in_group;
 } Follower;
 
 Dependents *dependents_new(void);

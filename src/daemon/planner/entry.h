@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/heap.h"
-#include "base/ring.h"
+#include "base/list.h"
 #include "daemon/planner/job_state.h"
 #include "jobs/model/job.h"
 
@@ -31,7 +31,7 @@ typedef struct Run {
     void *holder; /* for whoever starts it */
     /* The rest is the planner's own. */
     size_t index;
-    Ring among_runs; /* of its entry, or those with none */
+    ListLink among_runs; /* of its entry, or those with none */
     Elapsed began;
     Stamp stamp;
     struct Claim *held;

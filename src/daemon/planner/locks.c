@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/heap.h"
-#include "base/ring.h"
+#include "base/list.h"
 #include "base/table.h"
 #include "base/text.h"
 #include "jobs/keys/names.h"
@@ -12,7 +12,7 @@
 typedef struct Lock {
     TableNode node;
     Heap line; /* by turn */
-    Ring holders;
+    List holders;
     size_t holder_count;
     char name[];
 } Lock;
@@ -24,7 +24,7 @@ struct Claim {
     void *who;
     int64_t turn;
     HeapPlace place;
-    Ring among_holders;
+    ListLink among_holders;
 };
 
 struct Locks {
@@ -86,7 +86,6 @@ static Lock *lock_named(Locks *locks, const char *name) {
     }
     Lock *lock = memory_new(1, sizeof *lock + strlen(name) + 1);
     memcpy(lock->name, name, strlen(name) + 1);
-    ring_init(&lock->holders);
     table_add(&locks->by_name, &lock->node);
     return lock;
 }
@@ -100,7 +99,6 @@ static Claim *add_claim(Claim **claims, Lock *lock, void *who) {
     }
     Claim *claim = *claims = NEW(Claim);
     *claim = (Claim){.lock = lock, .who = who};
-    ring_init(&claim->among_holders);
     lock->node.uses++;
     return claim;
 }
@@ -115,7 +113,7 @@ void locks_hold(Locks *locks, Claim **claim, const char *names, void *who) {
     for (Names each = {.rest = names}; names_next(&each);) {
         Claim *added = add_claim(claim, lock_named(locks, each.name), who);
         if (added != NULL) {
-            ring_append(&added->lock->holders, &added->among_holders);
+            list_append(&added->lock->holders, &added->among_holders);
             added->lock->holder_count++;
         }
     }
@@ -153,8 +151,8 @@ void locks_give_up(Locks *locks, Claim **claim) {
         *claim = each->next;
         Lock *lock = each->lock;
         heap_set(&lock->line, &each->place, HEAP_ABSENT);
-        lock->holder_count -= !ring_is_alone(&each->among_holders);
-        ring_leave(&each->among_holders);
+        lock->holder_count -= list_is_linked(&each->among_holders);
+        list_remove(&each->among_holders);
         wake_first(locks, lock);
         if (--lock->node.uses == 0) {
             table_remove(&locks->by_name, &lock->node);
@@ -176,8 +174,7 @@ Obstacle locks_obstacle(const Locks *locks, const Claim *claim) {
         }
         if (lock->holder_count > 0) {
             return (Obstacle){.lock = lock->name,
-                              .holder =
-                                  CONTAINER_OF(lock->holders.next, Claim, among_holders)->who};
+                              .holder = LIST_FIRST(Claim, &lock->holders, among_holders)->who};
         }
         found = (Obstacle){.lock = lock->name, .ahead = first_in_line(lock)->who};
     }

@@ -120,8 +120,7 @@ bool order_has_succeeded_for(const Entry *leader, const Entry *follower) {
 /* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
 static Stamp restart_of(const Entry *leader) {
     if (leader->running > 0) {
-        RING_FOR_EACH(node, &leader->activity->runs) {
-            const Run *run = CONTAINER_OF(node, Run, among_runs);
+        LIST_FOR_EACH (const Run, run, &leader->activity->runs, among_runs) {
             if (run->stamp >= job_state_stats(&leader->marks)->succeeded) {
                 return run->stamp;
             }

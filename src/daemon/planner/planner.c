@@ -25,9 +25,6 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .last_id = last_id,
                          .last_manual = INSTANT_NONE,
                          .max_running = SIZE_MAX};
-    ring_init(&planner->reviews);
-    ring_init(&planner->searches);
-    ring_init(&planner->orphans);
     return planner;
 }
 

@@ -83,8 +83,7 @@ void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
     if (entry->running == 0) {
         return;
     }
-    RING_FOR_EACH(node, &entry->activity->runs) {
-        Run *run = CONTAINER_OF(node, Run, among_runs);
+    LIST_FOR_EACH (Run, run, &entry->activity->runs, among_runs) {
         if (!run->stopping) {
             run->stopping = true;
             planner->hooks.stop(planner->hooks.context, run, reason);

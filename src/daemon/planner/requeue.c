@@ -93,7 +93,7 @@ static void file(Planner *planner, Entry *entry, Places places) {
                  places.wants_slot ? ++planner->last_turn : HEAP_ABSENT);
     }
     if (!active && entry->running == 0 && activity->wanted == NULL && activity->search == NULL &&
-        activity->follower.group == NULL && ring_is_alone(&activity->review)) {
+        activity->follower.group == NULL && !list_is_linked(&activity->review)) {
         free(activity);
         entry->activity = NULL;
     }
@@ -134,7 +134,7 @@ void entry_withdraw(Planner *planner, Entry *entry) {
     if (entry->activity != NULL) {
         locks_give_up(planner->locks, &entry->activity->wanted);
         dependents_set(planner->followers, &entry->activity->follower, NULL);
-        ring_leave(&entry->activity->review);
+        list_remove(&entry->activity->review);
     }
     file(planner, entry, (Places){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});
 }

@@ -9,13 +9,13 @@
 
 static void join(Run *run, Entry *entry) {
     /* Adopted runs come in any order. */
-    Ring *runs = &entry_activity(entry)->runs;
-    Ring *before = runs;
+    ListLink *runs = list_end(&entry_activity(entry)->runs);
+    ListLink *before = runs;
     while (before->previous != runs &&
            CONTAINER_OF(before->previous, Run, among_runs)->record->id > run->record->id) {
         before = before->previous;
     }
-    ring_append(before, &run->among_runs);
+    list_insert_before(before, &run->among_runs);
     run->entry = entry;
     entry->running++;
 }
@@ -37,12 +37,11 @@ static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
                  .index = planner->runs.count,
                  .began = {planner->now.elapsed.since_boot - lasted}};
     ARRAY_PUSH(&planner->runs, run);
-    ring_init(&run->among_runs);
     locks_hold(planner->locks, &run->held, record->locks, run);
     if (entry != NULL) {
         join(run, entry);
     } else {
-        ring_append(&planner->orphans, &run->among_runs);
+        list_append(&planner->orphans, &run->among_runs);
     }
     return run;
 }
@@ -77,7 +76,7 @@ void running_forget(Planner *planner, Run *run) {
     Run *last = planner->runs.items[--planner->runs.count];
     planner->runs.items[run->index] = last;
     last->index = run->index;
-    ring_leave(&run->among_runs);
+    list_remove(&run->among_runs);
     locks_give_up(planner->locks, &run->held);
     if (run->entry != NULL) {
         run->entry->running--;
@@ -107,24 +106,22 @@ bool running_finish(Planner *planner, Run *run, const Record *ended) {
 }
 
 void running_claim(Planner *planner, Entry *entry) {
-    for (Ring *node = planner->orphans.next, *next; node != &planner->orphans; node = next) {
-        next = node->next;
-        Run *run = CONTAINER_OF(node, Run, among_runs);
+    LIST_FOR_EACH (Run, run, &planner->orphans, among_runs) {
         if (strcmp(run->record->job, entry->job->name) == 0) {
             join(run, entry);
         }
     }
     if (entry->running > 0) {
-        RING_FOR_EACH(node, &entry->activity->runs) {
-            hold_locks_of_job(planner, CONTAINER_OF(node, Run, among_runs));
+        LIST_FOR_EACH (Run, run, &entry->activity->runs, among_runs) {
+            hold_locks_of_job(planner, run);
         }
     }
 }
 
 void running_disown(Planner *planner, Entry *entry) {
     for (; entry->running > 0; entry->running--) {
-        Run *run = CONTAINER_OF(entry->activity->runs.next, Run, among_runs);
+        Run *run = LIST_FIRST(Run, &entry->activity->runs, among_runs);
         run->entry = NULL;
-        ring_append(&planner->orphans, &run->among_runs);
+        list_append(&planner->orphans, &run->among_runs);
     }
 }

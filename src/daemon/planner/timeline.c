@@ -41,7 +41,7 @@ void timeline_stop(Entry *entry) {
         search_free(entry->activity->search);
         free(entry->activity->search);
         entry->activity->search = NULL;
-        ring_leave(&entry->activity->searching);
+        list_remove(&entry->activity->searching);
     }
 }
 
@@ -70,7 +70,7 @@ static void take_first_turn(TimelineSearch *search, Planner *planner, Entry *ent
     if (!search_run(search, planner, entry, *timetable, &effort)) {
         Activity *activity = entry_activity(entry);
         activity->search = memory_copy(search, sizeof *search);
-        ring_append(&planner->searches, &activity->searching);
+        list_append(&planner->searches, &activity->searching);
     }
     planner->effort_spent += effort.whole - effort.left;
 }
@@ -122,7 +122,7 @@ void timeline_resume(Planner *planner, Entry *entry, WorkBudget *effort) {
     } else if (search_run(search, planner, entry, timetable_of(entry), effort)) {
         timeline_stop(entry);
     } else {
-        ring_append(&planner->searches, &entry->activity->searching);
+        list_append(&planner->searches, &entry->activity->searching);
     }
 }
 

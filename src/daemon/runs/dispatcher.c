@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/queue.h"
+#include "base/list.h"
 #include "base/text.h"
 #include "daemon/runs/standbys.h"
 #include "daemon/runs/start_queue.h"
@@ -15,8 +15,8 @@ enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 
 /* One run and its hooks, from before the launch until its supervisor is done with it. */
 typedef struct ActiveRun {
-    TAILQ_ENTRY(ActiveRun) in_all;
-    TAILQ_ENTRY(ActiveRun) in_todo;
+    ListLink in_all;
+    ListLink in_todo;
     Dispatcher *dispatcher;
     SupervisorConn *conn;
     int64_t id;
@@ -35,15 +35,13 @@ typedef struct ActiveRun {
     bool has_todo;
 } ActiveRun;
 
-typedef TAILQ_HEAD(ActiveRuns, ActiveRun) ActiveRuns;
-
 struct Dispatcher {
     DispatcherParts parts;
     const Config *config;
     Standbys *standbys;
     StartQueue *start_queue;
-    ActiveRuns all;
-    ActiveRuns todo; /* after the next commit */
+    List all;
+    List todo; /* after the next commit */
     size_t count;
     Instant latest_end;
     bool winding_down;
@@ -60,7 +58,7 @@ static void wake(void *active) {
 static void add_todo(ActiveRun *active) {
     if (!active->has_todo) {
         active->has_todo = true;
-        TAILQ_INSERT_TAIL(&active->dispatcher->todo, active, in_todo);
+        list_append(&active->dispatcher->todo, &active->in_todo);
     }
 }
 
@@ -272,13 +270,13 @@ static ActiveRun *active_run_new(Dispatcher *dispatcher, int64_t id, Run *run,
     if (run != NULL) {
         run->holder = active;
     }
-    TAILQ_INSERT_TAIL(&dispatcher->all, active, in_all);
+    list_append(&dispatcher->all, &active->in_all);
     dispatcher->count++;
     return active;
 }
 
 static void active_run_free(ActiveRun *active) {
-    TAILQ_REMOVE(&active->dispatcher->all, active, in_all);
+    list_remove(&active->in_all);
     active->dispatcher->count--;
     planner_release_share(parts_of(active)->planner, &active->share);
     queued_start_free(&active->queued);
@@ -304,8 +302,7 @@ void dispatcher_free(Dispatcher *dispatcher) {
     if (dispatcher == NULL) {
         return;
     }
-    for (ActiveRun *active = TAILQ_FIRST(&dispatcher->all), *next; active != NULL; active = next) {
-        next = TAILQ_NEXT(active, in_all);
+    LIST_FOR_EACH (ActiveRun, active, &dispatcher->all, in_all) {
         active_run_free(active);
     }
     start_queue_free(dispatcher->start_queue);
@@ -397,8 +394,7 @@ Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
 
 /* The rest of a launch, such as its news or its failure, comes after the moment. */
 void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
-    ActiveRun *active;
-    TAILQ_FOREACH (active, &dispatcher->todo, in_todo) {
+    LIST_FOR_EACH (ActiveRun, active, &dispatcher->todo, in_todo) {
         if (active->queued != NULL) {
             queued_start_offer(active->queued);
         }
@@ -409,10 +405,10 @@ void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
 void dispatcher_after_commit(Dispatcher *dispatcher) {
     bool will_be_synced = false; /* once, for all the results so far */
     /* What gets added on the way waits for the next commit. */
-    ActiveRuns todo = TAILQ_HEAD_INITIALIZER(todo);
-    TAILQ_CONCAT(&todo, &dispatcher->todo, in_todo);
-    for (ActiveRun *active = TAILQ_FIRST(&todo), *next; active != NULL; active = next) {
-        next = TAILQ_NEXT(active, in_todo);
+    List todo = {0};
+    list_append_all(&todo, &dispatcher->todo);
+    LIST_FOR_EACH (ActiveRun, active, &todo, in_todo) {
+        list_remove(&active->in_todo);
         active->has_todo = false;
         if (active->is_closed) {
             clear_away(active);
@@ -453,8 +449,7 @@ bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {
 }
 
 bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
-    const ActiveRun *active;
-    TAILQ_FOREACH (active, &dispatcher->all, in_all) {
+    LIST_FOR_EACH (const ActiveRun, active, &dispatcher->all, in_all) {
         if (active->queued != NULL || supervisor_conn_outbox(active->conn)->length > 0) {
             return false;
         }
@@ -463,5 +458,5 @@ bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
 }
 
 bool dispatcher_is_idle(const Dispatcher *dispatcher) {
-    return TAILQ_EMPTY(&dispatcher->all);
+    return list_is_empty(&dispatcher->all);
 }

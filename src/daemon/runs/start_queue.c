@@ -6,12 +6,12 @@
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "base/queue.h"
+#include "base/list.h"
 #include "daemon/runs/burst.h"
 #include "protocol/fd_passing.h"
 
 struct QueuedStart {
-    TAILQ_ENTRY(QueuedStart) in_line;
+    ListLink in_line;
     StartQueue *start_queue;
     SupervisorConn *conn;
     void *owner;
@@ -26,7 +26,7 @@ struct QueuedStart {
 struct StartQueue {
     StartQueueParts parts;
     Burst *burst;
-    TAILQ_HEAD(Line, QueuedStart) line;
+    List line;
     bool told_of_no_socket;
 };
 
@@ -60,7 +60,7 @@ void queued_start_free(QueuedStart **queued) {
         return;
     }
     if (gone->is_waiting) {
-        TAILQ_REMOVE(&gone->start_queue->line, gone, in_line);
+        list_remove(&gone->in_line);
     }
     fd_close(&gone->far_end);
     fd_close(&gone->standby);
@@ -71,7 +71,9 @@ void queued_start_free(QueuedStart **queued) {
 /* A supervisor that has synced since the time given here does not sync again. The last in line
  * always has to, which covers the results that came in meanwhile. */
 static void open_supervisor_conn(const QueuedStart *queued, int fd) {
-    const bool others_follow = queued->is_waiting && TAILQ_NEXT(queued, in_line) != NULL;
+    const bool others_follow =
+        queued->is_waiting &&
+        LIST_NEXT(QueuedStart, queued, &queued->start_queue->line, in_line) != NULL;
     const Elapsed recorded = others_follow ? queued->joined : clock_elapsed();
     frame_add(supervisor_conn_outbox(queued->conn), FRAME_RECORDED, &recorded, sizeof recorded);
     supervisor_conn_open(queued->conn, fd,
@@ -126,13 +128,13 @@ void queued_start_join(QueuedStart *queued) {
     } else if (!queued->is_waiting) {
         queued->joined = clock_elapsed();
         queued->is_waiting = true;
-        TAILQ_INSERT_TAIL(&queued->start_queue->line, queued, in_line);
+        list_append(&queued->start_queue->line, &queued->in_line);
     }
 }
 
 /* The socket has the new run's name before that can begin, so a later daemon finds it. */
 bool start_queue_relay(StartQueue *start_queue, SupervisorConn *finished, int64_t id) {
-    const QueuedStart *next = TAILQ_FIRST(&start_queue->line);
+    const QueuedStart *next = LIST_FIRST(QueuedStart, &start_queue->line, in_line);
     if (next == NULL || next->id == 0 || next->far_end >= 0 ||
         !run_socket_pass_on(start_queue->parts.files, id, next->id)) {
         return false;
@@ -150,7 +152,8 @@ void start_queue_note_vacancy(StartQueue *start_queue) {
 
 void start_queue_go_on(StartQueue *start_queue, bool all) {
     const StartQueueParts *parts = &start_queue->parts;
-    for (QueuedStart *next; (next = TAILQ_FIRST(&start_queue->line)) != NULL;) {
+    for (QueuedStart *next;
+         (next = LIST_FIRST(QueuedStart, &start_queue->line, in_line)) != NULL;) {
         if (launcher_client_is_backed_up(parts->launcher) ||
             (!all && !burst_take_room(start_queue->burst))) {
             return;
@@ -167,7 +170,7 @@ void start_queue_go_on(StartQueue *start_queue, bool all) {
 }
 
 bool start_queue_are_waiting(const StartQueue *start_queue) {
-    return !TAILQ_EMPTY(&start_queue->line);
+    return !list_is_empty(&start_queue->line);
 }
 
 bool start_queue_are_held(const StartQueue *start_queue) {
