@@ -42,22 +42,11 @@ Pool pool_make(ZoneCache *zones) {
         .zones = zones, .schedules = {.key_of = schedule_key}, .texts = {.key_of = text_key}};
 }
 
-static void keep_recent(Pool *pool, size_t place, const Schedule *schedule) {
-    if (pool->recent[place] != NULL) {
-        pool_release_schedule(pool, pool->recent[place]);
-    }
-    pool->recent[place] = schedule;
-}
-
 void pool_free(Pool *pool) {
-    for (size_t place = 0; place < POOL_RECENT_SCHEDULES; place++) {
-        keep_recent(pool, place, NULL);
-    }
     assert(pool->schedules.count == 0 && pool->settings.count == 0 && pool->texts.count == 0);
     table_clear(&pool->schedules, NULL);
     table_clear(&pool->settings, NULL);
     table_clear(&pool->texts, NULL);
-    slabs_free(&pool->jobs);
     buffer_free(&pool->key);
 }
 
@@ -87,9 +76,6 @@ static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
     schedule_copy_to(shared->schedule, reading->schedule);
     memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
     table_add(&pool->schedules, &shared->node);
-    shared->node.uses = 1;
-    keep_recent(pool, shared->node.hash % POOL_RECENT_SCHEDULES,
-                (const Schedule *)shared->schedule);
     return shared;
 }
 

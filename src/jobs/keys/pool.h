@@ -3,12 +3,9 @@
  * and the memory. A pool is for one thread at a time, but any may read what it holds. */
 #pragma once
 
-#include "base/slab.h"
 #include "base/table.h"
 #include "calendar/syntax/syntax.h"
 #include "jobs/keys/referenced_file.h"
-
-enum { POOL_RECENT_SCHEDULES = 256 };
 
 /* One `schedule` or `except` line. */
 typedef struct JobSchedule {
@@ -24,13 +21,10 @@ typedef struct Pool {
     HashKey host;
     FiveFields five_fields;
     Attacher attacher; /* without one, no job can name a further file */
-    Slabs jobs;
     Table schedules;
     Table settings;
     Table texts;
     Buffer key;
-    /* Kept for the next job with the same text, since a job that folds its own keeps none. */
-    const Schedule *recent[POOL_RECENT_SCHEDULES];
     uint64_t defaults_generations;
     uint32_t zone_generation; /* raise it when a zone changes, so that dates are read again */
 } Pool;

@@ -115,17 +115,9 @@ static size_t fold(const JobParts *parts, uint8_t folded[FOLDED_HEAD + FOLD_LIMI
     return folded[1] > 0 ? FOLDED_HEAD + (size_t)folded[1] : 0;
 }
 
-static size_t block_size(size_t slots, size_t tail) {
-    return slots * sizeof(Slot) + MAX(offsetof(Job, name) + tail, sizeof(Job));
-}
-
-static Job *allocate(Pool *pool, size_t slots, size_t tail) {
-    return (Job *)((Slot *)slabs_take(&pool->jobs, block_size(slots, tail)) + slots);
-}
-
-static void free_block(Pool *pool, Job *job) {
-    Slot *block = block_of(job);
-    slabs_give(&pool->jobs, block, block_size((size_t)((Slot *)job - block), tail_size(job)));
+static Job *allocate(size_t slots, size_t tail) {
+    const size_t size = slots * sizeof(Slot) + MAX(offsetof(Job, name) + tail, sizeof(Job));
+    return (Job *)((Slot *)memory_resize(NULL, size, 1) + slots);
 }
 
 static void retain_all(const Job *job) {
@@ -147,15 +139,15 @@ static void place_shared(Slot **slot, SharedLines *lines, uint16_t *count, Job *
 }
 
 /* Moves the job to make room. */
-static Job *add_summary(Pool *pool, Job *job, size_t slots, size_t tail) {
+static Job *add_summary(Job *job, size_t slots, size_t tail) {
     const Timetable timetable = job_timetable(job);
     if (!timetable_needs_facts(&timetable)) {
         return job;
     }
     const LinesSummary summary = {job_timetable_fingerprint(job), timetable_facts(&timetable)};
-    Job *moved = allocate(pool, SUMMARY_SLOTS + slots, tail);
+    Job *moved = allocate(SUMMARY_SLOTS + slots, tail);
     memcpy((Slot *)moved - slots, block_of(job), slots * sizeof(Slot) + offsetof(Job, name) + tail);
-    free_block(pool, job);
+    free(block_of(job));
     moved->has_summary = true;
     memcpy(block_of(moved), &summary, sizeof summary);
     return moved;
@@ -175,7 +167,7 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     const size_t line_count = (size_t)parts->schedule_count + parts->exception_count;
     const size_t slots = line_count - (folded_size > 0) + (parts->shared_schedules != NULL) +
                          (parts->shared_exceptions != NULL) + (parts->error != NULL);
-    Job *job = allocate(pool, slots, tail);
+    Job *job = allocate(slots, tail);
     *job = (Job){.settings = parts->settings,
                  .path = parts->origin->path,
                  .line = (uint32_t)parts->line,
@@ -200,14 +192,14 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     }
     memcpy(space, folded, folded_size);
     retain_all(job);
-    return slots > 0 && job_is_usable(job) ? add_summary(pool, job, slots, tail) : job;
+    return slots > 0 && job_is_usable(job) ? add_summary(job, slots, tail) : job;
 }
 
 Job *job_last_good(const Job *job, const JobParts *place, Pool *pool) {
     const Slot *first = block_of(job);
     const size_t slots = (size_t)(end_of_lines(job) - first);
     const size_t tail = tail_size(job);
-    Job *copy = allocate(pool, slots + (place->error != NULL), tail);
+    Job *copy = allocate(slots + (place->error != NULL), tail);
     *copy = (Job){.settings = job->settings,
                   .path = place->origin->path,
                   .line = (uint32_t)place->line,
@@ -235,7 +227,7 @@ void job_free(Job *job, Pool *pool) {
     SharedLines *const shared[] = {shared_schedules(job), shared_exceptions(job)};
     settings_release(pool, job->settings);
     pool_release_text(pool, job_error(job));
-    free_block(pool, job); /* which needs the count of the shared lines */
+    free(block_of(job)); /* which needs the count of the shared lines */
     shared_lines_release(pool, shared[0]);
     shared_lines_release(pool, shared[1]);
 }
