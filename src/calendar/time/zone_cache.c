@@ -25,6 +25,7 @@ typedef enum Origin {
 typedef struct Entry {
     Zone zone;
     TableNode node;
+    uint32_t references;
     Origin origin;
     bool pinned; /* as the local zone, whose users are not counted */
     char *key;
@@ -94,8 +95,9 @@ static const Zone *use(TableNode *node) {
     if (node == NULL) {
         return NULL;
     }
-    node->uses++;
-    return &CONTAINER_OF(node, Entry, node)->zone;
+    Entry *entry = CONTAINER_OF(node, Entry, node);
+    entry->references++;
+    return &entry->zone;
 }
 
 static const Zone *recall(ZoneCache *cache, const char *key) {
@@ -133,7 +135,7 @@ static void give_back(ZoneCache *cache, const Zone *zone, bool pin) {
     Entry *entry = CONTAINER_OF(zone, Entry, zone);
     pthread_mutex_lock(&cache->entries_lock);
     entry->pinned |= pin;
-    if (entry->origin == ORIGIN_POSIX && --entry->node.uses == 0 && !entry->pinned) {
+    if (entry->origin == ORIGIN_POSIX && --entry->references == 0 && !entry->pinned) {
         table_remove(&cache->entries, &entry->node);
         cache->posix_count--;
         entry_free(&entry->node);

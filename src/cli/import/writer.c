@@ -11,7 +11,8 @@
 enum { KEY_WIDTH = 11, ROOM_FOR_NUMBER = 8 };
 
 typedef struct TakenName {
-    TableNode node; /* `uses` is the last number that was put after it */
+    TableNode node;
+    unsigned last_suffix; /* the last number appended to make a duplicate of this name unique */
     char *text;
 } TakenName;
 
@@ -219,11 +220,12 @@ static char *make_valid_name(const char *wanted) {
 
 static const char *take_name(Writer *writer, const char *wanted) {
     TakenName *name = NEW(TakenName);
-    *name = (TakenName){.node.uses = 1, .text = make_valid_name(wanted)};
+    *name = (TakenName){.last_suffix = 1, .text = make_valid_name(wanted)};
     TableNode *first = table_find(&writer->names, name->text);
     while (first != NULL && table_find(&writer->names, name->text) != NULL) {
         free(name->text);
-        name->text = text_format("%s-%u", name_key(first), ++first->uses);
+        name->text = text_format("%s-%u", name_key(first),
+                                 ++CONTAINER_OF(first, TakenName, node)->last_suffix);
     }
     table_add(&writer->names, &name->node);
     return name->text;

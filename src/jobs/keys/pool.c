@@ -15,6 +15,7 @@ enum { VARIANT_LENGTH = 17 };
  * and the text. */
 typedef struct SharedSchedule {
     TableNode node;
+    uint32_t references;
     uint32_t schedule_size;
     uint8_t syntax;
     bool ambiguous;
@@ -25,6 +26,7 @@ typedef struct SharedSchedule {
 
 typedef struct SharedText {
     TableNode node;
+    uint32_t references;
     char text[];
 } SharedText;
 
@@ -90,17 +92,17 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
         shared = find_schedule(pool, text, options, notes->variant);
     }
     shared = shared != NULL ? shared : share_schedule(pool, notes);
-    shared->node.uses++;
+    shared->references++;
     return (const Schedule *)shared->schedule;
 }
 
 void pool_retain_schedule(const Schedule *schedule) {
-    CONTAINER_OF(schedule, SharedSchedule, schedule)->node.uses++;
+    CONTAINER_OF(schedule, SharedSchedule, schedule)->references++;
 }
 
 void pool_release_schedule(Pool *pool, const Schedule *schedule) {
     SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
-    if (--shared->node.uses == 0) {
+    if (--shared->references == 0) {
         table_remove(&pool->schedules, &shared->node);
         free(shared);
     }
@@ -118,7 +120,7 @@ bool pool_schedule_varies(const Schedule *schedule) {
 
 SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count) {
     SharedLines *lines = memory_new(1, sizeof *lines + count * sizeof(Schedule *));
-    lines->uses = 1;
+    lines->references = 1;
     for (; lines->count < count; lines->count++) {
         lines->items[lines->count] = schedules[lines->count];
         lines->ambiguous |= pool_describe_schedule(schedules[lines->count]).ambiguous;
@@ -128,7 +130,7 @@ SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count) {
 }
 
 void shared_lines_release(Pool *pool, SharedLines *lines) {
-    if (lines != NULL && --lines->uses == 0) {
+    if (lines != NULL && --lines->references == 0) {
         for (size_t i = 0; i < lines->count; i++) {
             pool_release_schedule(pool, lines->items[i]);
         }
@@ -147,13 +149,13 @@ const char *pool_take_text(Pool *pool, const char *text) {
         node = &shared->node;
         table_add(&pool->texts, node);
     }
-    node->uses++;
+    CONTAINER_OF(node, SharedText, node)->references++;
     return text_key(node);
 }
 
 void pool_release_text(Pool *pool, const char *text) {
     SharedText *shared = text != NULL ? CONTAINER_OF(text, SharedText, text) : NULL;
-    if (shared != NULL && --shared->node.uses == 0) {
+    if (shared != NULL && --shared->references == 0) {
         table_remove(&pool->texts, &shared->node);
         free(shared);
     }

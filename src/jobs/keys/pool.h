@@ -45,14 +45,14 @@ bool pool_schedule_varies(const Schedule *schedule);
 
 /* Lines that many jobs inherit. */
 typedef struct SharedLines {
-    size_t uses;
+    size_t references;
     size_t count;
     bool ambiguous; /* any of them */
     bool varies;    /* likewise */
     const Schedule *items[];
 } SharedLines;
 
-/* Takes over the schedules, and has one use. */
+/* Takes over the schedules, and starts with one reference. */
 SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count);
 /* Takes NULL. */
 void shared_lines_release(Pool *pool, SharedLines *lines);

@@ -10,6 +10,7 @@ enum { FIRST_TAG = 'A' };
 
 typedef struct SharedSettings {
     TableNode node;
+    uint32_t references;
     JobSettings settings;
     const struct SharedSettings *below;
     const char *command;
@@ -157,13 +158,14 @@ const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Section
         node = &shared->node;
         table_add(&pool->settings, node);
     }
-    node->uses++;
-    return &CONTAINER_OF(node, SharedSettings, node)->settings;
+    const JobSettings *settings = &CONTAINER_OF(node, SharedSettings, node)->settings;
+    settings_retain(settings);
+    return settings;
 }
 
 void settings_retain(const JobSettings *settings) {
     if (settings != NULL) {
-        shared_of(settings)->node.uses++;
+        shared_of(settings)->references++;
     }
 }
 
@@ -180,7 +182,7 @@ static void shared_free(SharedSettings *shared) {
 }
 
 void settings_release(Pool *pool, const JobSettings *settings) {
-    while (settings != NULL && --shared_of(settings)->node.uses == 0) {
+    while (settings != NULL && --shared_of(settings)->references == 0) {
         SharedSettings *shared = shared_of(settings);
         settings = shared->below != NULL ? &shared->below->settings : NULL;
         table_remove(&pool->settings, &shared->node);

@@ -125,7 +125,7 @@ static void retain_all(const Job *job) {
         pool_retain_schedule(own_lines(job)[i]);
     }
     for (const Slot *slot = shared_slots(job); slot < end_of_lines(job); slot++) {
-        slot->shared->uses++;
+        slot->shared->references++;
     }
     settings_retain(job->settings);
 }
