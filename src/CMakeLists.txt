@@ -2,7 +2,7 @@
 # for its program, so that the tests can link the rest.
 function(add_folder name folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.c)
-  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$|/base/sandbox\\.c$")
   add_library(${name} STATIC ${sources})
   target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(${name} PUBLIC ${ARGN})
@@ -87,6 +87,18 @@ endif()
 
 # The helpers.
 
+add_library(sandbox STATIC base/sandbox.c)
+target_link_libraries(sandbox PUBLIC base)
+
+option(POLYCRON_LIBSECCOMP "Filter the helpers' system calls, if libseccomp is there" ON)
+if(POLYCRON_LIBSECCOMP)
+  pkg_check_modules(LIBSECCOMP IMPORTED_TARGET GLOBAL libseccomp>=2.4)
+endif()
+if(POLYCRON_LIBSECCOMP AND LIBSECCOMP_FOUND)
+  target_compile_definitions(sandbox PUBLIC HAVE_LIBSECCOMP)
+  target_link_libraries(sandbox PRIVATE PkgConfig::LIBSECCOMP)
+endif()
+
 # Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is
 # left on. HAVE_<LIBRARY> says whether it did. No other program is linked with the library.
 function(add_optional_helper name library module)
@@ -102,7 +114,7 @@ function(add_optional_helper name library module)
   set(HAVE_${library} ON CACHE INTERNAL "")
   file(GLOB own CONFIGURE_DEPENDS helpers/${name}/*.c)
   add_private_program(polycron-${name} ${own})
-  target_link_libraries(polycron-${name} PRIVATE jobs PkgConfig::${library})
+  target_link_libraries(polycron-${name} PRIVATE jobs sandbox PkgConfig::${library})
 endfunction()
 
 add_optional_helper(http LIBCURL libcurl>=7.66)

@@ -23,7 +23,7 @@ endfunction()
 
 if(POLYCRON_TESTS)
   pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-  add_programs(unit test unit_tests PkgConfig::CMOCKA)
+  add_programs(unit test unit_tests sandbox PkgConfig::CMOCKA)
   add_programs(simulation test simulations PkgConfig::CMOCKA)
   foreach(program ${unit_tests} ${simulations})
     add_test(NAME ${program} COMMAND ${program})

@@ -10,7 +10,7 @@
 
 #include "base/file.h"
 #include "base/json.h"
-#include "base/privileges.h"
+#include "base/sandbox.h"
 #include "base/text.h"
 #include "jobs/keys/url.h"
 
@@ -143,7 +143,7 @@ int main(void) {
     Reply reply = {0};
     const bool delivered = unpack(input, &request, &reply.answer) &&
                            read_certificates(&request, &reply.answer) &&
-                           rights_give_up(&reply.answer) && send_request(&request, &reply);
+                           sandbox_drop_privileges(&reply.answer) && send_request(&request, &reply);
     buffer_free(&request.certificates);
 
     AUTO_JSON *output = json_pack("{so sI}", "answer", json_text(reply.answer.message),
