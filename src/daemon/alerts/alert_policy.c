@@ -24,7 +24,7 @@ typedef struct AlertState {
 
 struct AlertPolicy {
     AlertPolicyParts parts;
-    struct event *timer;
+    SlicedTask *task;
     Table states;
     Heap due;
     size_t slot; /* of the planner, that the look at all has reached; or SIZE_MAX */
@@ -178,7 +178,7 @@ void alert_policy_hear_health(AlertPolicy *policy, const Notification *notificat
     } else {
         heap_set(&policy->due, &found->place, INSTANT_NONE);
     }
-    event_active(policy->timer, EV_TIMEOUT, 0);
+    sliced_task_wake(policy->task);
 }
 
 void alert_policy_hear_removal(AlertPolicy *policy, const Job *job) {
@@ -192,18 +192,18 @@ void alert_policy_look_at(AlertPolicy *policy, const Job *job) {
     AlertState *found = state_for(policy, job, HEALTH_OK);
     if (found != NULL) {
         heap_set(&policy->due, &found->place, INSTANT_NONE);
-        event_active(policy->timer, EV_TIMEOUT, 0);
+        sliced_task_wake(policy->task);
     }
 }
 
 void alert_policy_look_at_all(AlertPolicy *policy) {
     policy->slot = 0;
-    event_active(policy->timer, EV_TIMEOUT, 0);
+    sliced_task_wake(policy->task);
 }
 
 void alert_policy_doubt_store(AlertPolicy *policy) {
     policy->doubts_store = true;
-    event_active(policy->timer, EV_TIMEOUT, 0);
+    sliced_task_wake(policy->task);
 }
 
 static void save_all(AlertPolicy *policy) {
@@ -243,22 +243,20 @@ static bool do_one_thing(AlertPolicy *policy, Instant now) {
     return true;
 }
 
-static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
+static Usec run_slice(void *context, Slice slice) {
     AlertPolicy *policy = context;
     if (policy->doubts_store && store_error(policy->parts.store) == NULL) {
         policy->doubts_store = false;
         save_all(policy);
     }
-    const Now now = clock_now();
+    const Instant now = clock_now().wall;
     bool busy = true;
-    while (busy && clock_elapsed().since_boot - now.elapsed.since_boot < LOOP_SLICE) {
-        busy = do_one_thing(policy, now.wall);
-    }
-    const Instant due = busy ? now.wall : heap_top(&policy->due).key;
-    if (due != HEAP_ABSENT) {
-        event_arm(policy->timer, MIN(due - now.wall, USEC_PER_WEEK));
+    while (busy && slice_has_time(slice)) {
+        busy = do_one_thing(policy, now);
     }
     store_commit(policy->parts.store);
+    const Instant due = busy ? now : heap_top(&policy->due).key;
+    return due == HEAP_ABSENT ? USEC_INFINITY : MIN(due - now, USEC_PER_WEEK);
 }
 
 static void load(void *context, const LastAlert *last_alert) {
@@ -271,7 +269,7 @@ static void load(void *context, const LastAlert *last_alert) {
 AlertPolicy *alert_policy_new(const AlertPolicyParts *parts) {
     AlertPolicy *policy = NEW(AlertPolicy);
     *policy = (AlertPolicy){.parts = *parts,
-                            .timer = loop_timer(parts->loop, on_turn, policy),
+                            .task = sliced_task_new(parts->loop, run_slice, policy),
                             .states = {.key_of = state_key}};
     store_each_last_alert(parts->store, load, policy);
     alert_policy_look_at_all(policy);
@@ -281,6 +279,6 @@ AlertPolicy *alert_policy_new(const AlertPolicyParts *parts) {
 void alert_policy_free(AlertPolicy *policy) {
     table_clear(&policy->states, state_free);
     free(policy->due.items);
-    event_free(policy->timer);
+    sliced_task_free(policy->task);
     free(policy);
 }

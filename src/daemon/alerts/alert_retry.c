@@ -46,7 +46,7 @@ struct AlertRetry {
     AlertRetryParts parts;
     AlertQueues *queues;
     Receipts *receipts;
-    struct event *timer;
+    SlicedTask *task;
     Lane lanes[LANE_COUNT];
     List attempts;
     size_t undelivered;
@@ -66,10 +66,6 @@ static Lane *lane_of(AlertRetry *alert_retry, const Alert *alert) {
                 ->lanes[CAUSE_COUNT * channel_index(alert_queue(alert)->channel) + cause_of(alert)];
 }
 
-static void wake(AlertRetry *alert_retry) {
-    event_active(alert_retry->timer, EV_TIMEOUT, 0);
-}
-
 /* Follows every change to a queue. */
 static void review(void *context, Queue *queue) {
     AlertRetry *alert_retry = context;
@@ -85,7 +81,7 @@ static void review(void *context, Queue *queue) {
     rate_limit_rewind(&queue->rate_limit, now);
     heap_set(queue->heap, &queue->place,
              waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
-    wake(alert_retry);
+    sliced_task_wake(alert_retry->task);
 }
 
 static void tell_of_overflow(void *context, const Alert *alert) {
@@ -151,7 +147,7 @@ static void on_report(void *context, const DeliveryReport *report) {
     Attempt *attempt = context;
     (report->delivered ? note_success : note_failure)(attempt, report, clock_now().wall);
     attempt->over = true;
-    wake(attempt->alert_retry);
+    sliced_task_wake(attempt->alert_retry->task);
 }
 
 static void begin_attempt(AlertRetry *alert_retry, Lane *lane, Queue *queue) {
@@ -179,15 +175,11 @@ static void attempt_free(Attempt *attempt) {
     free(attempt);
 }
 
-static bool has_time(Elapsed began) {
-    return clock_elapsed().since_boot - began.since_boot < LOOP_SLICE;
-}
-
-static void settle(AlertRetry *alert_retry, Attempt *attempt, Elapsed began) {
+static void settle(AlertRetry *alert_retry, Attempt *attempt, Slice slice) {
     Queue *queue = attempt->queue;
     while (alert_queues_remove_taken(alert_retry->queues, queue)) {
-        if (alert_count(queue) > 0 && !has_time(began)) {
-            wake(alert_retry);
+        if (alert_count(queue) > 0 && !slice_has_time(slice)) {
+            sliced_task_wake(alert_retry->task);
             return;
         }
     }
@@ -214,28 +206,28 @@ static bool has_had_its_user_quota(const AlertRetry *alert_retry, const Lane *la
 }
 
 /* Begins at most one attempt, and returns when the lane's next is due. */
-static Instant serve(AlertRetry *alert_retry, Lane *lane, Now now) {
+static Instant serve(AlertRetry *alert_retry, Lane *lane, Instant now, Slice slice) {
     HeapPlace *due;
-    while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now.wall)) != NULL) {
+    while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now)) != NULL) {
         Queue *queue = CONTAINER_OF(due, Queue, place);
         if (!has_had_its_user_quota(alert_retry, lane, next_alert(queue, NULL))) {
             begin_attempt(alert_retry, lane, queue);
             break;
         }
-        heap_set(&lane->waiting, &queue->place, now.wall + LOOK_AGAIN_AFTER);
-        if (!has_time(now.elapsed)) {
+        heap_set(&lane->waiting, &queue->place, now + LOOK_AGAIN_AFTER);
+        if (!slice_has_time(slice)) {
             break;
         }
     }
     return lane->free_slots > 0 ? heap_top(&lane->waiting).key : INSTANT_NEVER;
 }
 
-static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
+static Usec run_slice(void *context, Slice slice) {
     AlertRetry *alert_retry = context;
-    const Now now = clock_now();
+    const Instant now = clock_now().wall;
     LIST_FOR_EACH (Attempt, attempt, &alert_retry->attempts, in_list) {
         if (attempt->over) {
-            settle(alert_retry, attempt, now.elapsed);
+            settle(alert_retry, attempt, slice);
         }
     }
     /* If the store fails, letters go out all the same: it is then that they matter. */
@@ -243,15 +235,13 @@ static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
     if (store_error(alert_retry->parts.store) == NULL) {
         receipts_remove_spent(alert_retry->receipts);
     }
-    alert_queues_tidy(alert_retry->queues, now.wall);
+    alert_queues_tidy(alert_retry->queues, now);
     Instant due = INSTANT_NEVER;
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        const Instant of_lane = serve(alert_retry, &alert_retry->lanes[i], now);
+        const Instant of_lane = serve(alert_retry, &alert_retry->lanes[i], now, slice);
         due = MIN(due, of_lane);
     }
-    if (due != INSTANT_NEVER && !event_pending(alert_retry->timer, EV_TIMEOUT, NULL)) {
-        event_arm(alert_retry->timer, MAX(due - now.wall, 0));
-    }
+    return due == INSTANT_NEVER ? USEC_INFINITY : due - now;
 }
 
 static bool is_first_alert(void *context, int64_t id) {
@@ -268,7 +258,7 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     AlertRetry *alert_retry = NEW(AlertRetry);
     *alert_retry = (AlertRetry){.parts = *parts,
                                 .receipts = receipts_new(parts->state_directory),
-                                .timer = loop_timer(parts->loop, on_turn, alert_retry)};
+                                .task = sliced_task_new(parts->loop, run_slice, alert_retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {
         alert_retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
     }
@@ -289,7 +279,7 @@ void alert_retry_free(AlertRetry *alert_retry) {
     }
     alert_queues_free(alert_retry->queues);
     receipts_free(alert_retry->receipts);
-    event_free(alert_retry->timer);
+    sliced_task_free(alert_retry->task);
     free(alert_retry);
 }
 

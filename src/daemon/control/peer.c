@@ -6,7 +6,6 @@
 #include <string.h>
 #include <sys/socket.h>
 
-#include "base/clock.h"
 #include "daemon/control/json_writer.h"
 
 #define OUTPUT_HIGH (128 * KIB)
@@ -17,7 +16,7 @@ struct Peer {
     void *owner;
     const struct Call *call; /* NULL until it may begin */
     struct bufferevent *stream;
-    struct event *turn;
+    SlicedTask *turn;
     Task *task;
     JsonWriter *answer;
     Follower *follower;
@@ -47,7 +46,7 @@ size_t peer_memory(const Peer *peer) {
 
 void peer_doom(Peer *peer) {
     peer->doomed = true;
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 static void flush_text(Peer *peer) {
@@ -78,7 +77,7 @@ void peer_send_event(Peer *peer, json_t *event) {
 void peer_answer(Peer *peer, json_t *result) {
     buffer_add(&peer->text, "{\"result\":");
     peer->answer = json_writer_new(result);
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 void peer_refuse(Peer *peer, const char *code, const char *format, ...) {
@@ -94,7 +93,7 @@ void peer_refuse(Peer *peer, const char *code, const char *format, ...) {
 
 void peer_start_task(Peer *peer, const Task *task, size_t size) {
     peer->task = memory_copy(task, size);
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 static void end_task(Peer *peer) {
@@ -120,7 +119,7 @@ void peer_unfollow(Peer *peer) {
     }
     free(follower);
     peer->follower = NULL;
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 bool peer_is_following(const Peer *peer) {
@@ -141,9 +140,8 @@ bool peer_waits_for(const Peer *peer, const Record *record) {
            follower->waits_for(peer->call, follower, record);
 }
 
-static void work_on_answer(Peer *peer) {
-    const Usec deadline = clock_elapsed().since_boot + LOOP_SLICE;
-    while (is_answering(peer) && clock_elapsed().since_boot < deadline) {
+static void work_on_answer(Peer *peer, Slice slice) {
+    while (is_answering(peer) && slice_has_time(slice)) {
         if (peer->task != NULL) {
             if (!peer->task->step(peer->call, peer->task)) {
                 end_task(peer);
@@ -207,7 +205,7 @@ static void see_out(Peer *peer) {
 }
 
 /* Returns whether there may be more to do at once. */
-static bool serve(Peer *peer) {
+static bool serve(Peer *peer, Slice slice) {
     if (!is_answering(peer) && (peer->closing || peer->overflowed)) {
         see_out(peer);
         return false;
@@ -219,7 +217,7 @@ static bool serve(Peer *peer) {
         (!is_answering(peer) && (peer->follower != NULL || !read_request(peer)))) {
         return false;
     }
-    work_on_answer(peer);
+    work_on_answer(peer, slice);
     peer->hooks->took_turn(peer->owner);
     return true;
 }
@@ -233,23 +231,21 @@ static void pace_input(Peer *peer) {
     }
 }
 
-static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
+static Usec run_slice(void *context, Slice slice) {
     Peer *peer = context;
-    const bool more = !peer->doomed && serve(peer);
+    const bool more = !peer->doomed && serve(peer, slice);
     if (peer->doomed) {
         peer->hooks->done(peer->owner);
-        return;
+        return USEC_INFINITY;
     }
     pace_input(peer);
-    if (more) {
-        event_soon(peer->turn);
-    }
+    return more ? 0 : USEC_INFINITY;
 }
 
 static void on_progress(UNUSED struct bufferevent *stream, void *context) {
     Peer *peer = context;
     pace_input(peer);
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 static bool is_closed_both_ways(int fd) {
@@ -263,7 +259,7 @@ static void on_end(struct bufferevent *stream, short what, void *context) {
     peer->hung_up = true;
     peer->doomed |= (what & BEV_EVENT_WRITING) != 0 ||
                     (peer->follower != NULL && is_closed_both_ways(bufferevent_getfd(stream)));
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
@@ -272,7 +268,7 @@ Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
         (Peer){.hooks = hooks,
                .owner = owner,
                .stream = memory_checked(bufferevent_socket_new(loop, fd, BEV_OPT_CLOSE_ON_FREE)),
-               .turn = loop_timer(loop, on_turn, peer)};
+               .turn = sliced_task_new(loop, run_slice, peer)};
     bufferevent_setcb(peer->stream, on_progress, on_progress, on_end, peer);
     bufferevent_setwatermark(peer->stream, EV_WRITE, OUTPUT_LOW, 0);
     bufferevent_set_max_single_write(peer->stream, OUTPUT_HIGH);
@@ -282,7 +278,7 @@ Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
 
 void peer_begin(Peer *peer, const struct Call *call) {
     peer->call = call;
-    event_soon(peer->turn);
+    sliced_task_wake(peer->turn);
 }
 
 static void send_at_once(const Peer *peer, const void *bytes, size_t length) {
@@ -303,6 +299,6 @@ void peer_free(Peer *peer, const char *farewell) {
     buffer_free(&peer->text);
     buffer_free(&peer->held);
     bufferevent_free(peer->stream);
-    event_free(peer->turn);
+    sliced_task_free(peer->turn);
     free(peer);
 }

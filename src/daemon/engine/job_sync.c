@@ -13,7 +13,7 @@ struct JobSync {
     Catalog *catalog;
     LiveFiles *live;
     ProblemBatch problems;
-    struct event *next_slice;
+    SlicedTask *task;
     bool loaded;
 
     /* While it is switching. */
@@ -127,22 +127,21 @@ static void end_switch(JobSync *job_sync) {
     }
 }
 
-static void take_slice(UNUSED int fd, UNUSED short what, void *context) {
+static Usec run_slice(void *context, Slice slice) {
     JobSync *job_sync = context;
     Now now = clock_now();
-    const Usec end = now.elapsed.since_boot + LOOP_SLICE;
     while (take_step(job_sync, now)) {
         if (job_sync->steps % STEPS_PER_GLANCE != 0) {
             continue;
         }
         now = clock_now();
-        if (job_sync->loaded && now.elapsed.since_boot >= end) {
-            event_arm(job_sync->next_slice, store_bulk_delay(job_sync->parts.store, now.elapsed));
+        if (job_sync->loaded && !slice_has_time(slice)) {
             job_sync->parts.wake(job_sync->parts.context);
-            return;
+            return store_bulk_delay(job_sync->parts.store, now.elapsed);
         }
     }
     end_switch(job_sync);
+    return USEC_INFINITY;
 }
 
 static void take_zones(const JobSync *job_sync, const Rescan *rescan) {
@@ -171,13 +170,13 @@ static void begin_switch(void *context, Rescan *rescan) {
     if (job_sync->loaded) {
         planner_set_cutover(job_sync->parts.planner, clock_now().wall);
     }
-    take_slice(-1, 0, job_sync);
+    sliced_task_run(job_sync->task);
 }
 
 JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
     JobSync *job_sync = NEW(JobSync);
     job_sync->parts = *parts;
-    job_sync->next_slice = loop_timer(parts->loop, take_slice, job_sync);
+    job_sync->task = sliced_task_new(parts->loop, run_slice, job_sync);
     job_sync->catalog =
         catalog_new(&(CatalogOptions){.config = config,
                                       .for_daemon = true,
@@ -193,7 +192,7 @@ bool job_sync_free(JobSync *job_sync) {
     if (job_sync == NULL) {
         return true;
     }
-    event_free(job_sync->next_slice);
+    sliced_task_free(job_sync->task);
     if (!live_files_free(job_sync->live)) {
         return false;
     }

@@ -1,6 +1,16 @@
 #include "daemon/loop/loop.h"
 
+#include "base/clock.h"
 #include "base/memory.h"
+
+enum { SLICE_USEC = 250 };
+
+struct SlicedTask {
+    struct event *timer;
+    SliceFunction *function;
+    void *context;
+    bool woken; /* the timer is armed with no wait */
+};
 
 Loop *loop_new(void) {
     struct event_config *config = memory_checked(event_config_new());
@@ -38,5 +48,48 @@ void event_soon(struct event *timer) {
 void event_dispose(struct event *event) {
     if (event != NULL) {
         event_free(event);
+    }
+}
+
+bool slice_has_time(Slice slice) {
+    return clock_elapsed().since_boot < slice.end.since_boot;
+}
+
+static void on_task_timer(UNUSED int fd, UNUSED short what, void *task) {
+    sliced_task_run(task);
+}
+
+SlicedTask *sliced_task_new(Loop *loop, SliceFunction *function, void *context) {
+    SlicedTask *task = NEW(SlicedTask);
+    *task = (SlicedTask){loop_timer(loop, on_task_timer, task), function, context, false};
+    return task;
+}
+
+void sliced_task_free(SlicedTask *task) {
+    if (task != NULL) {
+        event_free(task->timer);
+        free(task);
+    }
+}
+
+/* Arming the timer again would put off a slice that is about to run. */
+static void schedule(SlicedTask *task, Usec wait) {
+    if (!task->woken) {
+        task->woken = wait <= 0;
+        event_arm(task->timer, MAX(wait, 0));
+    }
+}
+
+void sliced_task_wake(SlicedTask *task) {
+    schedule(task, 0);
+}
+
+void sliced_task_run(SlicedTask *task) {
+    event_del(task->timer);
+    task->woken = false;
+    const Slice slice = {{clock_elapsed().since_boot + SLICE_USEC}};
+    const Usec wait = task->function(task->context, slice);
+    if (wait != USEC_INFINITY) {
+        schedule(task, wait);
     }
 }

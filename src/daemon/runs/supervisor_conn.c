@@ -24,10 +24,10 @@ struct SupervisorConn {
     Channel channel;
     struct event *readable;
     struct event *writable;
-    struct event *resume; /* while reading is put off */
-    size_t logged;        /* of the first frame in the inbox, if that is output */
-    Buffer line;          /* of output, not yet ended */
-    TokenBucket bucket;   /* of the log, for a run whose supervisor passes on everything */
+    SlicedTask *inbox_task;
+    size_t logged;      /* of the first frame in the inbox, if that is output */
+    Buffer line;        /* of output, not yet ended */
+    TokenBucket bucket; /* of the log, for a run whose supervisor passes on everything */
     Buffer kept;
     Elapsed patience_ends;
     pid_t group;
@@ -53,8 +53,9 @@ SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record 
 static void disconnect(SupervisorConn *conn) {
     event_dispose(conn->readable);
     event_dispose(conn->writable);
-    event_dispose(conn->resume);
-    conn->readable = conn->writable = conn->resume = NULL;
+    sliced_task_free(conn->inbox_task);
+    conn->inbox_task = NULL;
+    conn->readable = conn->writable = NULL;
     channel_free(&conn->channel);
     conn->logged = 0;
     conn->may_go_on = false;
@@ -157,15 +158,14 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
     return true;
 }
 
-/* For up to that long. Returns whether it has taken all that are whole. */
-static bool take_frames(SupervisorConn *conn, Buffer *bytes, Usec longest) {
-    const Usec began = clock_elapsed().since_boot;
+/* Returns whether it has taken all that are whole. */
+static bool take_frames(SupervisorConn *conn, Buffer *bytes, Slice slice) {
     size_t at = 0;
     Frame frame;
     bool more = frame_at(bytes, at, &frame);
     for (bool in_time = true; more && in_time; more = frame_at(bytes, at, &frame)) {
         at += take_frame(conn, &frame) ? frame.size : 0;
-        in_time = clock_elapsed().since_boot - began < longest;
+        in_time = slice_has_time(slice);
     }
     buffer_drop_front(bytes, at);
     return !more;
@@ -186,7 +186,7 @@ void supervisor_conn_close(SupervisorConn *conn, const char *result_path) {
     disconnect(conn);
     AUTO_BUFFER filed = {0};
     if (file_read(result_path, RESULT_FILE_LIMIT, &filed)) {
-        take_frames(conn, &filed, USEC_INFINITY);
+        take_frames(conn, &filed, SLICE_UNLIMITED);
     }
     lines_tell_rest(conn->notification, conn->record, &conn->line);
 }
@@ -198,25 +198,22 @@ static bool is_held_back(SupervisorConn *conn) {
     return conn->paced && conn->hooks->waiter_is_busy(conn->owner);
 }
 
-static void work_through_inbox(SupervisorConn *conn) {
-    const bool done = take_frames(conn, &conn->channel.inbox, LOOP_SLICE);
+static Usec work_through_inbox(void *context, Slice slice) {
+    SupervisorConn *conn = context;
+    const bool done = take_frames(conn, &conn->channel.inbox, slice);
     if (done && !is_held_back(conn)) {
         event_add(conn->readable, NULL);
-    } else {
-        event_del(conn->readable);
-        event_arm(conn->resume, done ? PACE_INTERVAL : 0);
+        return USEC_INFINITY;
     }
-}
-
-static void on_resume(UNUSED int fd, UNUSED short what, void *conn) {
-    work_through_inbox(conn);
+    event_del(conn->readable);
+    return done ? PACE_INTERVAL : 0;
 }
 
 static void on_readable(UNUSED int fd, UNUSED short what, void *context) {
     SupervisorConn *conn = context;
     if (channel_receive(&conn->channel)) {
         conn->patience_ends.since_boot = clock_elapsed().since_boot + WAITER_PATIENCE;
-        work_through_inbox(conn);
+        sliced_task_run(conn->inbox_task);
     } else {
         conn->hooks->gone(conn->owner);
     }
@@ -264,7 +261,7 @@ void supervisor_conn_open(SupervisorConn *conn, int fd, bool waited_for) {
     conn->channel.fd = fd;
     conn->readable = loop_event(conn->loop, fd, EV_READ | EV_PERSIST, on_readable, conn);
     conn->writable = loop_event(conn->loop, fd, EV_WRITE, on_writable, conn);
-    conn->resume = loop_timer(conn->loop, on_resume, conn);
+    conn->inbox_task = sliced_task_new(conn->loop, work_through_inbox, conn);
     event_add(conn->readable, NULL);
     flush(conn);
 }

@@ -40,12 +40,12 @@ typedef struct Answer {
     const Web *web;
     const Resource *resource;
     struct evhttp_request *request;
-    struct event *turn;
+    SlicedTask *turn;
     void *state;
 } Answer;
 
 static void answer_free(Answer *answer) {
-    event_free(answer->turn);
+    sliced_task_free(answer->turn);
     free(answer->state);
     free(answer);
 }
@@ -60,15 +60,14 @@ static void on_closed(UNUSED struct evhttp_connection *connection, void *context
 }
 
 static void on_drained(UNUSED struct evhttp_connection *connection, void *context) {
-    event_soon(((Answer *)context)->turn);
+    sliced_task_wake(((Answer *)context)->turn);
 }
 
-static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
+static Usec run_slice(void *context, Slice slice) {
     Answer *answer = context;
     AUTO_BUFFER text = {0};
-    const Usec deadline = clock_elapsed().since_boot + LOOP_SLICE;
     bool more = true;
-    while (more && clock_elapsed().since_boot < deadline) {
+    while (more && slice_has_time(slice)) {
         more = answer->resource->step(&answer->web->site, answer->state, &text);
     }
     store_commit(answer->web->site.overview->store); /* even reading opens a transaction */
@@ -77,14 +76,13 @@ static void on_turn(UNUSED int fd, UNUSED short what, void *context) {
         evbuffer_add(chunk, text.data, text.length);
         evhttp_send_reply_chunk_with_cb(answer->request, chunk, more ? on_drained : NULL, answer);
         evbuffer_free(chunk);
-    } else if (more) {
-        event_soon(answer->turn);
     }
     if (!more) {
         evhttp_connection_set_closecb(evhttp_request_get_connection(answer->request), NULL, NULL);
         evhttp_send_reply_end(answer->request);
         answer_free(answer);
     }
+    return more && text.length == 0 ? 0 : USEC_INFINITY;
 }
 
 static void add_headers(struct evhttp_request *request, const char *content_type) {
@@ -137,11 +135,11 @@ static void begin_answer(const Web *web, const Resource *resource, struct evhttp
         return;
     }
     Answer *answer = NEW(Answer);
-    *answer = (Answer){web, resource, request, loop_timer(web->loop, on_turn, answer),
+    *answer = (Answer){web, resource, request, sliced_task_new(web->loop, run_slice, answer),
                        memory_new(1, resource->state_size)};
     evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, answer);
     evhttp_send_reply_start(request, status, NULL);
-    event_soon(answer->turn);
+    sliced_task_wake(answer->turn);
 }
 
 static void on_request(struct evhttp_request *request, void *context) {
