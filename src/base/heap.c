@@ -6,7 +6,7 @@ static void put(Heap *heap, size_t index, HeapItem item) {
 }
 
 /* Fills the hole at `index` with the item, moving the hole up or down to where the item belongs. */
-static void settle(Heap *heap, size_t index, HeapItem item) {
+static void sift(Heap *heap, size_t index, HeapItem item) {
     while (index > 0 && item.key < heap->items[(index - 1) / 2].key) {
         put(heap, index, heap->items[(index - 1) / 2]);
         index = (index - 1) / 2;
@@ -26,17 +26,17 @@ void heap_set(Heap *heap, HeapPlace *place, int64_t key) {
     if (place->position == 0) {
         if (key != HEAP_ABSENT) {
             ARRAY_PUSH(heap, item);
-            settle(heap, heap->count - 1, item);
+            sift(heap, heap->count - 1, item);
         }
         return;
     }
     const size_t index = place->position - 1;
     if (key != HEAP_ABSENT) {
-        settle(heap, index, item);
+        sift(heap, index, item);
         return;
     }
     place->position = 0;
     if (index < --heap->count) {
-        settle(heap, index, heap->items[heap->count]);
+        sift(heap, index, heap->items[heap->count]);
     }
 }

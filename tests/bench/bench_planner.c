@@ -64,7 +64,7 @@ static void on_problem(UNUSED void *context, const Problem *problem) {
 }
 
 /* Each run ends as soon as it has begun. */
-static void come_to_rest(Rig *rig) {
+static void run_until_idle(Rig *rig) {
     while (planner_wait(rig->planner, rig->now) == 0) {
         Usec began = cpu_time();
         planner_advance(rig->planner, rig->now, BATCH);
@@ -95,7 +95,7 @@ static void change_zone(Rig *rig, UNUSED Usec span) {
 static const struct {
     const char *name;
     const char *keys; /* of all jobs but the first, which fires at 01:00 */
-    void (*befall)(Rig *rig, Usec span);
+    void (*disturb)(Rig *rig, Usec span);
     Usec span;
 } CASES[] = {
     {"all are due", "schedule = 01:00", pass, USEC_PER_HOUR},
@@ -142,9 +142,9 @@ static size_t play(size_t which, size_t count, Times *times) {
         note_call(&rig, began);
         rig.first = strcmp(job->name, "first") == 0 ? entry : rig.first;
     }
-    come_to_rest(&rig);
-    CASES[which].befall(&rig, CASES[which].span);
-    come_to_rest(&rig);
+    run_until_idle(&rig);
+    CASES[which].disturb(&rig, CASES[which].span);
+    run_until_idle(&rig);
     planner_free(rig.planner);
     for (Job *next; jobs != NULL; jobs = next) {
         next = jobs->next_in_file;

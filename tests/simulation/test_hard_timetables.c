@@ -16,7 +16,7 @@ static char *many_lines(const char *keys, const char *key) {
 }
 
 /* Returns how many steps the planner wants before it rests. */
-static size_t step_until_rest(World *world) {
+static size_t step_until_idle(World *world) {
     size_t steps = 0;
     for (; planner_wait(world->planner, world->now) == 0; steps++) {
         planner_advance(world->planner, world->now, world->batch);
@@ -35,7 +35,7 @@ static void an_ordinary_job_goes_first(UNUSED void **state) {
         planner_advance(world->planner, world->now, world->batch);
         assert_int_equal(world_count(world, 1, STARTED), 1);
         assert_int_equal(world_count(world, 0, STARTED), 0);
-        assert_true(step_until_rest(world) > 2);
+        assert_true(step_until_idle(world) > 2);
         assert_int_equal(world_line(world, 0, STARTED, 0)->scheduled, at("2027-01-01 00:59:59"));
         Event events[5];
         assert_true(planner_upcoming(world->slots[0].entry, 0, events, COUNT_OF(events)) > 0);
@@ -43,7 +43,7 @@ static void an_ordinary_job_goes_first(UNUSED void **state) {
     }
 }
 
-static void a_search_that_finds_nothing_rests_and_goes_on_in_time(UNUSED void **state) {
+static void a_search_that_finds_nothing_pauses_and_resumes_in_time(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01");
     world_write_job(world, 0, EXCLUDED);
     assert_true(planner_wait(world->planner, world->now) > 400 * USEC_PER_DAY);
@@ -65,7 +65,7 @@ static void a_backlog_is_counted_in_slices(UNUSED void **state) {
     const Instant from = world->now.wall / USEC_PER_SEC;
     world->latest = world->now.wall = at("2037-01-01");
     const Instant until = world->now.wall / USEC_PER_SEC - 61;
-    assert_true(step_until_rest(world) > 2);
+    assert_true(step_until_idle(world) > 2);
     assert_int_equal(world_line(world, 0, RESULT_MISSED, 0)->events + 1,
                      until / 7 + until / 11 - until / 77 - (from / 7 + from / 11 - from / 77));
 }
@@ -104,7 +104,7 @@ static void a_clock_step_in_the_middle_of_a_search_counts(UNUSED void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_ordinary_job_goes_first),
-        cmocka_unit_test(a_search_that_finds_nothing_rests_and_goes_on_in_time),
+        cmocka_unit_test(a_search_that_finds_nothing_pauses_and_resumes_in_time),
         cmocka_unit_test(a_backlog_is_counted_in_slices),
         cmocka_unit_test(an_event_survives_a_change_in_the_middle_of_its_search),
         cmocka_unit_test(a_clock_step_in_the_middle_of_a_search_counts),

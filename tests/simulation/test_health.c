@@ -6,12 +6,12 @@
 #define BY_HAND "schedule = 2099-01-01"
 
 static size_t changes(const World *world) {
-    return world->witness.accounts[0].changes_of_health;
+    return world->checker.jobs[0].changes_of_health;
 }
 
 /* A restart must change nothing, and tell nothing. */
 static void expect(World *world, Health health, const char *reason) {
-    const size_t told = changes(world);
+    const size_t reported_health = changes(world);
     const Instant since = entry_health_since(world->slots[0].entry);
     for (int round = 0; round < 2; round++) {
         const Entry *entry = world->slots[0].entry;
@@ -22,7 +22,7 @@ static void expect(World *world, Health health, const char *reason) {
             fail_msg("the reason is '%s'", words.data);
         }
         assert_int_equal(entry_health_since(entry), since);
-        assert_int_equal(changes(world), told);
+        assert_int_equal(changes(world), reported_health);
         world_stop_daemon(world);
         world_start_daemon(world);
     }
@@ -90,7 +90,7 @@ static void three_skips_in_a_row_are_stuck(UNUSED void **state) {
     expect(world, HEALTH_OK, "");
 }
 
-static void so_is_a_job_that_never_gets_its_lock(UNUSED void **state) {
+static void a_job_that_never_gets_its_lock_is_stuck(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     world->slots[1].duration = USEC_PER_DAY;
     world_write_job(world, 1, "after-last = 1y\nlock = a");
@@ -171,7 +171,7 @@ static void an_event_that_is_missed_for_good_is_overdue(UNUSED void **state) {
     }
 }
 
-static void broken_comes_before_all_and_gives_way_to_what_was(UNUSED void **state) {
+static void broken_overrides_any_health_and_then_restores_it(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     world_write_job(world, 0, BY_HAND);
     run_to_end(world, RESULT_FAILED);
@@ -202,7 +202,7 @@ static void a_pause_ends_by_itself_also_while_the_daemon_is_down(UNUSED void **s
     assert_int_equal(world_line(world, 0, RESULT_NONE, 0)->scheduled, at("2027-01-01 05:00"));
 }
 
-static void the_strip_keeps_the_latest_results(UNUSED void **state) {
+static void the_stats_keep_the_latest_results(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     world_write_job(world, 0, BY_HAND);
     RunResult results[MOST_RESULTS];
@@ -222,13 +222,13 @@ int main(void) {
         cmocka_unit_test(a_failure_counts_once_its_retries_are_over),
         cmocka_unit_test(stuck_after_goes_by_the_oldest_run),
         cmocka_unit_test(three_skips_in_a_row_are_stuck),
-        cmocka_unit_test(so_is_a_job_that_never_gets_its_lock),
+        cmocka_unit_test(a_job_that_never_gets_its_lock_is_stuck),
         cmocka_unit_test(ten_times_the_longest_of_five_and_over_an_hour_is_stuck),
         cmocka_unit_test(overdue_after_counts_from_the_first_loading_then_each_success),
         cmocka_unit_test(an_event_that_is_missed_for_good_is_overdue),
-        cmocka_unit_test(broken_comes_before_all_and_gives_way_to_what_was),
+        cmocka_unit_test(broken_overrides_any_health_and_then_restores_it),
         cmocka_unit_test(a_pause_ends_by_itself_also_while_the_daemon_is_down),
-        cmocka_unit_test(the_strip_keeps_the_latest_results),
+        cmocka_unit_test(the_stats_keep_the_latest_results),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

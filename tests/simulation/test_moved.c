@@ -56,7 +56,7 @@ static void one_change_makes_one_start(UNUSED void **state) {
     }
 }
 
-static void an_event_from_before_the_job_is_no_debt(UNUSED void **state) {
+static void an_event_from_before_the_job_does_not_run(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-03-30 18:00");
     world_write_job(world, 0, BEFORE LAST_OFF);
     change_list(world, BEFORE LAST_OFF "except = 2027-12-25", true);
@@ -138,7 +138,7 @@ static void years_of_changing_lists_start_each_event_once(UNUSED void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(one_change_makes_one_start),
-        cmocka_unit_test(an_event_from_before_the_job_is_no_debt),
+        cmocka_unit_test(an_event_from_before_the_job_does_not_run),
         cmocka_unit_test(a_moved_event_can_be_missed),
         cmocka_unit_test(an_event_that_waits_for_its_moment_keeps_it),
         cmocka_unit_test(a_clock_that_was_years_ahead_settles_nothing),

@@ -173,7 +173,7 @@ static void waking_early_runs_nothing(UNUSED void **state) {
     assert_int_equal(world->lines.count, 1);
 }
 
-static void a_mark_is_trusted_three_hours_ahead_or_five_minutes(UNUSED void **state) {
+static void the_last_run_is_trusted_three_hours_ahead_or_five_minutes(UNUSED void **state) {
     static const struct {
         const char *keys;
         const char *back_to;
@@ -329,7 +329,7 @@ static void reboot_fires_once_a_boot(UNUSED void **state) {
     assert_int_equal(start(world, 1)->trigger, TRIGGER_BOOT);
 }
 
-static void a_changed_schedule_owes_nothing_from_before(UNUSED void **state) {
+static void a_changed_schedule_triggers_no_catch_up(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     world_write_job(world, 0, "schedule = yearly\ncatch-up = all");
     world_stop_daemon(world);
@@ -353,7 +353,7 @@ int main(void) {
         cmocka_unit_test(catch_up_once_runs_the_latest),
         cmocka_unit_test(catch_up_all_runs_the_latest_hundred_in_turn),
         cmocka_unit_test(waking_early_runs_nothing),
-        cmocka_unit_test(a_mark_is_trusted_three_hours_ahead_or_five_minutes),
+        cmocka_unit_test(the_last_run_is_trusted_three_hours_ahead_or_five_minutes),
         cmocka_unit_test(an_event_missed_by_a_wrong_step_still_runs),
         cmocka_unit_test(one_boot_in_2098_costs_nothing),
         cmocka_unit_test(a_boot_without_a_clock_repeats_nothing),
@@ -364,7 +364,7 @@ int main(void) {
         cmocka_unit_test(retry_delays_double_to_an_hour_on_elapsed_time),
         cmocka_unit_test(runs_beyond_the_limit_wait_their_turn),
         cmocka_unit_test(reboot_fires_once_a_boot),
-        cmocka_unit_test(a_changed_schedule_owes_nothing_from_before),
+        cmocka_unit_test(a_changed_schedule_triggers_no_catch_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -45,7 +45,7 @@ static void a_chain_runs_link_by_link_and_stops_at_a_failure(UNUSED void **state
     assert_int_equal(starts(world, 2), 1);
 }
 
-static void it_is_the_latest_run_of_every_leader_that_counts(UNUSED void **state) {
+static void the_latest_run_of_every_dependency_counts(UNUSED void **state) {
     static const struct {
         size_t job;
         RunResult result;
@@ -66,7 +66,7 @@ static void it_is_the_latest_run_of_every_leader_that_counts(UNUSED void **state
     }
 }
 
-static void a_leader_that_runs_again_is_waited_for(UNUSED void **state) {
+static void a_dependency_that_runs_again_is_waited_for(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     add(world, 0, USEC_PER_HOUR, BY_HAND);
     add(world, 1, 1, BY_HAND);
@@ -80,7 +80,7 @@ static void a_leader_that_runs_again_is_waited_for(UNUSED void **state) {
     assert_int_equal(starts(world, 2), 1);
 }
 
-static void a_leader_that_never_rests_still_leads_many(UNUSED void **state) {
+static void a_dependency_that_is_always_running_still_starts_its_dependents(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     for (size_t job = 1; job < MOST_JOBS; job++) {
         add(world, job, 1, "after = 0");
@@ -91,7 +91,7 @@ static void a_leader_that_never_rests_still_leads_many(UNUSED void **state) {
     assert_int_equal(starts(world, MOST_JOBS - 1), 5);
 }
 
-static void a_success_during_the_followers_run_is_not_lost(UNUSED void **state) {
+static void a_success_during_the_dependents_run_is_not_lost(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     add(world, 0, 1, BY_HAND);
     add(world, 1, USEC_PER_HOUR, "after = 0");
@@ -110,7 +110,7 @@ static void a_success_during_the_followers_run_is_not_lost(UNUSED void **state) 
     assert_int_equal(starts(world, 1), 3);
 }
 
-static void a_new_or_paused_follower_owes_nothing(UNUSED void **state) {
+static void a_new_or_paused_dependent_ignores_earlier_successes(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     add(world, 0, 1, BY_HAND);
     run_to_end(world, 0, RESULT_OK);
@@ -123,7 +123,7 @@ static void a_new_or_paused_follower_owes_nothing(UNUSED void **state) {
     assert_int_equal(world_count(world, 1, RESULT_SKIPPED), 1);
 }
 
-static void a_success_while_the_daemon_was_down_leads_once(UNUSED void **state) {
+static void a_success_while_the_daemon_was_down_starts_the_dependent_once(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00");
     add(world, 0, USEC_PER_MINUTE, BY_HAND);
     add(world, 1, 1, "after = 0");
@@ -147,10 +147,10 @@ static void locks_are_taken_in_the_order_due_across_a_restart(UNUSED void **stat
     add(world, 4, USEC_PER_HOUR, "schedule = 01:04\nlock = c");
     world_pass_until(world, "2027-01-01 01:30");
     restart(world);
-    const WaitReason held = waits_wait_reason(world->planner, world->slots[2].entry);
+    const WaitReason held = planner_wait_reason(world->planner, world->slots[2].entry);
     assert_string_equal(held.lock, "a");
     assert_string_equal(held.holder->record->job, "3");
-    const WaitReason behind = waits_wait_reason(world->planner, world->slots[0].entry);
+    const WaitReason behind = planner_wait_reason(world->planner, world->slots[0].entry);
     assert_string_equal(behind.lock, "b");
     assert_ptr_equal(behind.ahead, world->slots[2].entry);
     world_pass_until(world, "2027-01-01 12:00");
@@ -205,7 +205,7 @@ static void a_users_jobs_wait_for_each_other_alone(UNUSED void **state) {
     }
     world_pass_until(world, "2027-01-01 01:30");
     restart(world);
-    assert_int_equal(waits_wait_reason(world->planner, world->slots[3].entry).owner_limit, 2);
+    assert_int_equal(planner_wait_reason(world->planner, world->slots[3].entry).owner_limit, 2);
     world_pass_until(world, "2027-01-01 12:00");
     assert_int_equal(start_of(world, 2, 0), at("2027-01-01 01:02"));
     assert_int_equal(start_of(world, 3, 0), at("2027-01-01 02:02"));
@@ -266,7 +266,7 @@ static void after_boot_fires_once_a_boot_and_gives_the_first_run(UNUSED void **s
     assert_int_equal(start_of(world, 1, 2), at("2027-01-01 05:30"));
 }
 
-static void days_off_skip_a_follower_and_put_off_a_rest(UNUSED void **state) {
+static void days_off_skip_a_dependent_and_postpone_after_last(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-03-26 10:00");
     add(world, 0, USEC_PER_SEC, "schedule = 12:00");
     add(world, 1, 1, "after = 0\nexcept = Sat");
@@ -311,12 +311,12 @@ static void the_alarm_is_for_the_next_moment_of_a_job_with_wake(UNUSED void **st
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_chain_runs_link_by_link_and_stops_at_a_failure),
-        cmocka_unit_test(it_is_the_latest_run_of_every_leader_that_counts),
-        cmocka_unit_test(a_leader_that_runs_again_is_waited_for),
-        cmocka_unit_test(a_leader_that_never_rests_still_leads_many),
-        cmocka_unit_test(a_success_during_the_followers_run_is_not_lost),
-        cmocka_unit_test(a_new_or_paused_follower_owes_nothing),
-        cmocka_unit_test(a_success_while_the_daemon_was_down_leads_once),
+        cmocka_unit_test(the_latest_run_of_every_dependency_counts),
+        cmocka_unit_test(a_dependency_that_runs_again_is_waited_for),
+        cmocka_unit_test(a_dependency_that_is_always_running_still_starts_its_dependents),
+        cmocka_unit_test(a_success_during_the_dependents_run_is_not_lost),
+        cmocka_unit_test(a_new_or_paused_dependent_ignores_earlier_successes),
+        cmocka_unit_test(a_success_while_the_daemon_was_down_starts_the_dependent_once),
         cmocka_unit_test(locks_are_taken_in_the_order_due_across_a_restart),
         cmocka_unit_test(jobs_due_together_in_a_circle_of_locks_all_run),
         cmocka_unit_test(a_run_keeps_its_lock_when_its_job_goes),
@@ -325,7 +325,7 @@ int main(void) {
         cmocka_unit_test(after_last_counts_from_any_end_and_outlasts_the_daemon),
         cmocka_unit_test(after_last_is_not_put_off_by_a_wrong_clock),
         cmocka_unit_test(after_boot_fires_once_a_boot_and_gives_the_first_run),
-        cmocka_unit_test(days_off_skip_a_follower_and_put_off_a_rest),
+        cmocka_unit_test(days_off_skip_a_dependent_and_postpone_after_last),
         cmocka_unit_test(resume_catches_up_after_a_suspend_but_not_after_downtime),
         cmocka_unit_test(the_alarm_is_for_the_next_moment_of_a_job_with_wake),
     };

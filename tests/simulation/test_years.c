@@ -29,20 +29,20 @@ static const char *const ZONES[] = {"UTC", "Europe/Berlin", "Australia/Lord_Howe
 
 static const char *const LOCKS[] = {
     "", "", "", "", "lock = a", "lock = b\nlock = c", "lock = c\nlock = a"};
-static const char *const CONCERNS[] = {"", "", "stuck-after = 10min", "overdue-after = 2d",
-                                       "alert-after = 3"};
-static const char *const RESTS[] = {
+static const char *const HEALTH_KEYS[] = {"", "", "stuck-after = 10min", "overdue-after = 2d",
+                                          "alert-after = 3"};
+static const char *const AFTER_KEYS[] = {
     "", "", "", "after-last = 7h", "after-boot = 20min", "after-boot = 1h\nafter-last = 1d"};
 static const RunResult RESULTS[] = {RESULT_OK, RESULT_OK,     RESULT_OK,      RESULT_OK,
                                     RESULT_OK, RESULT_FAILED, RESULT_TIMEOUT, RESULT_SKIPPED};
 
-typedef enum Weather { STEADY, CHANGING, WILD } Weather;
+typedef enum Faults { FAULTS_CRASHES, FAULTS_CHANGES, FAULTS_WRONG_CLOCK } Faults;
 
 typedef struct Play {
     World *world;
     uint64_t seed;
     int64_t draws;
-    Weather weather;
+    Faults faults;
     Instant owed_until; /* the events up to here are in `owed` */
     ARRAY(Instant) owed[MOST_JOBS];
     char *fixed_keys[MOST_JOBS];
@@ -79,16 +79,16 @@ static void note_owed(Play *play) {
 static void write_job(Play *play, size_t job) {
     AUTO_FREE char *keys =
         text_format("%s\n%s\n%s\n%s\ncatch-up = %s\nretries = %" PRId64, play->fixed_keys[job],
-                    SCHEDULES[play->schedule[job]], PICK(play, LOCKS), PICK(play, CONCERNS),
+                    SCHEDULES[play->schedule[job]], PICK(play, LOCKS), PICK(play, HEALTH_KEYS),
                     PICK(play, CATCH_UPS), draw(play, 3));
     world_write_job(play->world, job, keys);
 }
 
 static void reload(Play *play, size_t job) {
-    if (play->weather != STEADY && draw(play, 4) == 0) {
+    if (play->faults != FAULTS_CRASHES && draw(play, 4) == 0) {
         play->schedule[job] = (size_t)draw(play, COUNT_OF(SCHEDULES));
     }
-    if (play->weather != STEADY && draw(play, 8) == 0) {
+    if (play->faults != FAULTS_CRASHES && draw(play, 8) == 0) {
         world_write_job(play->world, job, NULL);
     } else if (play->world->slots[job].job != NULL && draw(play, 16) == 0) {
         world_break_job(play->world, job);
@@ -117,7 +117,7 @@ static void step_back(Play *play) {
 }
 
 /* The machine comes up in another age, stays a while, and is put right. */
-static void visit_another_age(Play *play) {
+static void boot_with_wrong_clock(Play *play) {
     World *world = play->world;
     const Usec error =
         (draw(play, 2) == 0 ? 1 : -1) * (3000 * USEC_PER_DAY + draw(play, USEC_PER_DAY));
@@ -126,7 +126,7 @@ static void visit_another_age(Play *play) {
     const size_t first_line = world->lines.count;
     world_power_off(world);
     world->now.wall += error;
-    world->witness.clock_went_back = true;
+    world->checker.clock_went_back = true;
     world_start_daemon(world);
     world_pass(world, stay);
     world_set_clock(world, left + stay);
@@ -171,10 +171,10 @@ static void make_something_happen(Play *play) {
         go_down(play);
     } else if (roll < 55) {
         world_set_clock(world, world->now.wall + draw_span(play, 3 * USEC_PER_DAY));
-    } else if (roll < 70 && play->weather != STEADY) {
+    } else if (roll < 70 && play->faults != FAULTS_CRASHES) {
         step_back(play);
-    } else if (roll < 71 && play->weather == WILD && draw(play, 4) == 0) {
-        visit_another_age(play);
+    } else if (roll < 71 && play->faults == FAULTS_WRONG_CLOCK && draw(play, 4) == 0) {
+        boot_with_wrong_clock(play);
     } else if (roll < 80 && world->slots[job].entry != NULL) {
         command(play, job);
     } else if (roll < 82) {
@@ -239,20 +239,20 @@ static void check_all_accounted(const Play *play, size_t job, Instant began) {
     }
     /* With one timetable and a clock that only goes forward, each is accounted for exactly once. */
     int64_t events = 0;
-    for (size_t i = 0; play->weather == STEADY && i < world->lines.count; i++) {
+    for (size_t i = 0; play->faults == FAULTS_CRASHES && i < world->lines.count; i++) {
         const Line *line = &world->lines.items[i];
         const bool counts =
             line->job == job && trigger_is_event(line->trigger) && line->attempt == 1;
         events += counts && line->scheduled > began ? line->events : 0;
     }
-    assert_int_equal(events, play->weather == STEADY ? play->owed[job].count : 0);
+    assert_int_equal(events, play->faults == FAULTS_CRASHES ? play->owed[job].count : 0);
 }
 
 static void set_up_jobs(Play *play) {
     for (size_t job = 0; job < MOST_JOBS; job++) {
         Buffer keys = {0};
         buffer_printf(&keys, "timezone = %s\njitter = %s\noverlap = %s\n%s", PICK(play, ZONES),
-                      PICK(play, JITTERS), PICK(play, OVERLAPS), PICK(play, RESTS));
+                      PICK(play, JITTERS), PICK(play, OVERLAPS), PICK(play, AFTER_KEYS));
         while (job > 0 && draw(play, 4) == 0) {
             buffer_printf(&keys, "\nafter = %" PRId64, draw(play, (Usec)job));
         }
@@ -266,10 +266,10 @@ static void set_up_jobs(Play *play) {
     note_owed(play);
 }
 
-static void play_years(uint64_t seed, Weather weather) {
+static void play_years(uint64_t seed, Faults faults) {
     AUTO_WORLD *world = world_new("2027-01-01 00:00:07");
     const Instant began = world->now.wall;
-    Play play = {.world = world, .seed = seed, .weather = weather, .owed_until = began};
+    Play play = {.world = world, .seed = seed, .faults = faults, .owed_until = began};
     world->host = (HashKey){seed, seed};
     world->max_running = (size_t)(2 + draw(&play, 10));
     world->batch = (size_t)(1 + draw(&play, 4));
@@ -297,34 +297,34 @@ static void play_years(uint64_t seed, Weather weather) {
     assert_true(check_none_twice(&play) > owed / 5);
 }
 
-static void play_seeds(Weather weather) {
+static void play_seeds(Faults faults) {
     uint64_t seeds;
     const char *wanted = getenv("POLYCRON_SEEDS");
     if (wanted == NULL || !text_to_number(wanted, 10, UINT32_MAX, &seeds)) {
         seeds = DEFAULT_SEEDS;
     }
     for (uint64_t seed = 1; seed <= seeds; seed++) {
-        play_years(seed, weather);
+        play_years(seed, faults);
     }
 }
 
 static void with_crashes_and_suspends(UNUSED void **state) {
-    play_seeds(STEADY);
+    play_seeds(FAULTS_CRASHES);
 }
 
 static void with_changing_jobs_and_steps_back(UNUSED void **state) {
-    play_seeds(CHANGING);
+    play_seeds(FAULTS_CHANGES);
 }
 
-static void with_boots_in_other_ages(UNUSED void **state) {
-    play_seeds(WILD);
+static void with_boots_under_a_wrong_clock(UNUSED void **state) {
+    play_seeds(FAULTS_WRONG_CLOCK);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(with_crashes_and_suspends),
         cmocka_unit_test(with_changing_jobs_and_steps_back),
-        cmocka_unit_test(with_boots_in_other_ages),
+        cmocka_unit_test(with_boots_under_a_wrong_clock),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

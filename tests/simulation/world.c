@@ -27,7 +27,7 @@ static void check_not_early(const World *world, const Run *run) {
     Event event;
     assert_true(run->record->scheduled <= world->latest || !trigger_is_event(run->record->trigger));
     if (run->record->trigger == TRIGGER_SCHEDULE && run->record->attempt == 1 &&
-        run->record->scheduled > run->entry->marks.since &&
+        run->record->scheduled > run->entry->state.since &&
         timetable_next(&timetable, run->record->scheduled - 1, &event) &&
         event.start == run->record->scheduled) {
         const HashKey key = moment_key(world->host, job->name);
@@ -37,7 +37,7 @@ static void check_not_early(const World *world, const Run *run) {
 
 static void on_start(void *context, Run *run) {
     World *world = context;
-    if (world->doomed) {
+    if (world->crashing) {
         return;
     }
     const size_t job = job_number(run->record->job);
@@ -48,7 +48,7 @@ static void on_start(void *context, Run *run) {
          i++) {
         assert_int_not_equal(world->processes.items[i].job, job);
     }
-    witness_start(&world->witness, run, world->now);
+    checker_start(&world->checker, run, world->now);
     write_line(world, run->record);
     const Elapsed ends = {world->now.elapsed.since_boot + slot->duration};
     ARRAY_PUSH(&world->processes,
@@ -57,7 +57,7 @@ static void on_start(void *context, Run *run) {
 
 static void on_stop(void *context, Run *run, UNUSED const char *reason) {
     World *world = context;
-    for (size_t i = 0; !world->doomed && i < world->processes.count; i++) {
+    for (size_t i = 0; !world->crashing && i < world->processes.count; i++) {
         Process *process = &world->processes.items[i];
         if (process->run == run) {
             process->result = RESULT_KILLED;
@@ -70,31 +70,31 @@ static void on_stop(void *context, Run *run, UNUSED const char *reason) {
 static void on_record(void *context, const Record *record) {
     World *world = context;
     assert_non_null(record->reason);
-    if (!world->doomed) {
-        witness_record(&world->witness, record);
+    if (!world->crashing) {
+        checker_record(&world->checker, record);
         write_line(world, record);
     }
 }
 
-static JobState job_state_copy(const JobState *marks) {
-    JobState copy = *marks;
-    copy.past = run_stats_copy(marks->past);
+static JobState job_state_copy(const JobState *state) {
+    JobState copy = *state;
+    copy.stats = run_stats_copy(state->stats);
     copy.pending = NULL;
     copy.pending_count = 0;
-    for (size_t i = 0; i < marks->pending_count; i++) {
-        job_state_add_pending(&copy, marks->pending[i]);
+    for (size_t i = 0; i < state->pending_count; i++) {
+        job_state_add_pending(&copy, state->pending[i]);
         copy.pending[i].retry_at = (Elapsed){0};
-        copy.pending[i].turn = 0;
+        copy.pending[i].sequence = 0;
     }
     return copy;
 }
 
 static void on_save(void *context, const Entry *entry) {
     World *world = context;
-    if (!world->doomed) {
+    if (!world->crashing) {
         JobState *disk = &world->slots[job_number(entry->job->name)].disk;
         job_state_clear(disk);
-        *disk = job_state_copy(&entry->marks);
+        *disk = job_state_copy(&entry->state);
     }
 }
 
@@ -104,14 +104,14 @@ static void on_warn(void *context, UNUSED const Entry *entry, UNUSED const char 
 
 static void on_health(void *context, const Entry *entry, Health previous) {
     World *world = context;
-    if (!world->doomed) {
-        witness_health(&world->witness, entry, previous);
+    if (!world->crashing) {
+        checker_health(&world->checker, entry, previous);
     }
 }
 
 static void on_resumed(void *context, UNUSED const Entry *entry) {
     World *world = context;
-    world->resumptions += !world->doomed;
+    world->resumptions += !world->crashing;
 }
 
 static Entry *on_find(void *context, const char *name) {
@@ -119,10 +119,10 @@ static Entry *on_find(void *context, const char *name) {
 }
 
 static void set_entry(World *world, size_t job, Entry *entry) {
-    world->witness.accounts[job].entry = world->slots[job].entry = entry;
+    world->checker.jobs[job].entry = world->slots[job].entry = entry;
 }
 
-static void save_at_leisure(World *world) {
+static void save_unsaved(World *world) {
     for (size_t job = 0; job < MOST_JOBS; job++) {
         Entry *entry = world->slots[job].entry;
         if (entry != NULL && entry->unsaved) {
@@ -143,23 +143,23 @@ static void reap(World *world) {
                 world->now.wall - (world->now.elapsed.since_boot - process.ends.since_boot);
             ended.duration = MAX(ended.finished - ended.started, 0);
             const bool retry = planner_finish(world->planner, process.run, &ended, world->now);
-            witness_end(&world->witness, &ended, retry);
+            checker_end(&world->checker, &ended, retry);
             free(process.record);
         }
     }
 }
 
 static void catch_up_with_clock(World *world) {
-    world->witness.clock_went_back |= world->now.wall < world->latest;
+    world->checker.clock_went_back |= world->now.wall < world->latest;
     world->latest = MAX(world->latest, world->now.wall);
     /* A planner that keeps asking for steps would spin in a daemon. */
     for (int steps = 0; world->planner != NULL; steps++) {
         assert_true(steps < 10000);
         reap(world);
         planner_advance(world->planner, world->now, world->batch);
-        save_at_leisure(world);
+        save_unsaved(world);
         if (planner_wait(world->planner, world->now) > 0) {
-            witness_rest(&world->witness, world->planner, world->now);
+            checker_idle(&world->checker, world->planner, world->now);
             return;
         }
     }
@@ -187,7 +187,7 @@ void world_pass_until(World *world, const char *time) {
 }
 
 void world_set_clock(World *world, Instant instant) {
-    world->witness.clock_leapt = true;
+    world->checker.clock_jumped = true;
     world->now.wall = instant;
     catch_up_with_clock(world);
 }
@@ -213,7 +213,7 @@ static Job *parse_job(World *world, size_t job, const char *keys) {
 void world_write_job(World *world, size_t job, const char *keys) {
     Slot *slot = &world->slots[job];
     Job *next = keys != NULL ? parse_job(world, job, keys) : NULL;
-    witness_touch(&world->witness, job, world->now);
+    checker_touch(&world->checker, job, world->now);
     if (slot->entry != NULL && next != NULL) {
         planner_update(world->planner, slot->entry, next, world->now);
     } else if (slot->entry != NULL) {
@@ -246,7 +246,7 @@ void world_run(World *world, size_t job) {
 }
 
 void world_kill(World *world, size_t job) {
-    witness_touch(&world->witness, job, world->now);
+    checker_touch(&world->checker, job, world->now);
     planner_kill(world->planner, world->slots[job].entry, "killed", world->now);
     catch_up_with_clock(world);
 }
@@ -264,7 +264,7 @@ void world_start_daemon(World *world) {
                                 on_health, on_resumed, on_find,   NULL,    world};
     world->planner = planner_new(&hooks, world->host, world->last_id);
     planner_set_max_running(world->planner, world->max_running);
-    planner_set_max_running_per_owner(world->planner, world->witness.per_owner);
+    planner_set_max_running_per_owner(world->planner, world->checker.per_owner);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         Slot *slot = &world->slots[job];
         if (slot->job != NULL && job_error(slot->job) != NULL) {
@@ -302,15 +302,15 @@ void world_crash_daemon(World *world) {
     world->now.wall += wait;
     world->now.elapsed.since_boot += wait;
     world->latest = MAX(world->latest, world->now.wall);
-    world->doomed = true;
+    world->crashing = true;
     planner_advance(world->planner, world->now, world->batch);
-    world->doomed = false;
+    world->crashing = false;
     world_stop_daemon(world);
 }
 
 void world_power_off(World *world) {
     world_stop_daemon(world);
-    witness_boot(&world->witness);
+    checker_boot(&world->checker);
     world->booted = true;
     world->now.elapsed = (Elapsed){0};
     for (size_t i = 0; i < world->processes.count; i++) {
@@ -325,7 +325,7 @@ World *world_new(const char *time) {
                      .host = {1, 2},
                      .max_running = SIZE_MAX,
                      .batch = 4,
-                     .witness = {.per_owner = 2},
+                     .checker = {.per_owner = 2},
                      .zones = zone_cache_new((ZoneSources){.tz = "UTC"})};
     world->origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, "world.ini");
     world->users_origin = origin_new(SOURCE_JOB_FILE, 1000, "user.ini");
@@ -351,7 +351,7 @@ void world_free(World *world) {
     pool_free(&world->pool);
     free(world->origin);
     free(world->users_origin);
-    free(world->witness.runs.items);
+    free(world->checker.runs.items);
     zone_cache_free(world->zones);
     free(world);
 }

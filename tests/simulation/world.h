@@ -9,8 +9,8 @@
 
 #include <cmocka.h>
 
+#include "checker.h"
 #include "jobs/formats/job_file.h"
-#include "witness.h"
 
 typedef struct Line {
     size_t job;
@@ -56,11 +56,11 @@ typedef struct World {
     ARRAY(Process) processes;
     ARRAY(Line) lines;
     int64_t last_id;
-    Witness witness;
+    Checker checker;
     size_t warnings;
     size_t resumptions;
-    bool booted; /* since the daemon last ran */
-    bool doomed; /* nothing more reaches the disk, and nothing more starts */
+    bool booted;   /* since the daemon last ran */
+    bool crashing; /* nothing more reaches the disk, and nothing more starts */
 } World;
 
 /* Times are UTC, as "2027-01-01 00:00". The daemon starts up. */

@@ -74,16 +74,16 @@ static void retries_slow_down_to_an_hour(UNUSED void **state) {
         now = rate_limit_next(&rate_limit, now);
     }
     rate_limit_note_failure(&rate_limit, 0, now);
-    rate_limit_note_notification(&rate_limit);
+    rate_limit_note_new_alert(&rate_limit);
     assert_int_equal(rate_limit_next(&rate_limit, now), now + USEC_PER_MINUTE);
     rate_limit_note_sent(&rate_limit, 1, now);
     assert_int_equal(rate_limit_next(&rate_limit, now), now);
 }
 
-static void retry_after_outlasts_notification_and_a_step_of_the_clock(UNUSED void **state) {
+static void retry_after_outlasts_a_new_alert_and_a_clock_step(UNUSED void **state) {
     RateLimit rate_limit = rate_limit_make(true);
     rate_limit_note_failure(&rate_limit, 600 * USEC_PER_SEC, START);
-    rate_limit_note_notification(&rate_limit);
+    rate_limit_note_new_alert(&rate_limit);
     assert_int_equal(rate_limit_next(&rate_limit, START), AT(600));
     rate_limit_rewind(&rate_limit, AT(-86400));
     assert_int_equal(rate_limit_next(&rate_limit, AT(-86400)), AT(-86400 + 600));
@@ -170,17 +170,17 @@ static void a_gathered_message_has_the_latest_of_each_job(UNUSED void **state) {
                                "a is ok again: why (its health changed 2 times)"));
 }
 
-typedef struct Heard {
-    Queue *queue; /* that last changed */
+typedef struct HookCalls {
+    AlertQueue *queue; /* that last changed */
     size_t overflows;
-} Heard;
+} HookCalls;
 
-static void note_queue(void *heard, Queue *queue) {
-    ((Heard *)heard)->queue = queue;
+static void note_queue(void *calls, AlertQueue *queue) {
+    ((HookCalls *)calls)->queue = queue;
 }
 
-static void note_overflow(void *heard, UNUSED const Alert *alert) {
-    ((Heard *)heard)->overflows++;
+static void note_overflow(void *calls, UNUSED const Alert *alert) {
+    ((HookCalls *)calls)->overflows++;
 }
 
 static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char *message) {
@@ -188,9 +188,9 @@ static void ignore(UNUSED void *context, UNUSED bool is_error, UNUSED const char
 
 static void a_job_that_flaps_does_not_fill_the_alert_queues(void **state) {
     Store *store =
-        store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
-    Heard heard = {0};
-    const AlertQueuesHooks hooks = {note_queue, note_overflow, &heard};
+        store_open(&(StoreOptions){.directory = *state, .log = ignore}, START, &(Error){0});
+    HookCalls calls = {0};
+    const AlertQueuesHooks hooks = {note_queue, note_overflow, &calls};
     AlertQueues *queues = alert_queues_new(store, &hooks);
     for (int i = 0; i < 500; i++) {
         alert_queues_add(queues, alert_of("a", HEALTH_OK, HEALTH_FAILING));
@@ -200,11 +200,11 @@ static void a_job_that_flaps_does_not_fill_the_alert_queues(void **state) {
     alert_queues_free(queues);
 
     queues = alert_queues_new(store, &hooks);
-    const Queue *queue = heard.queue;
-    assert_int_equal(alert_count(queue), 20);
+    const AlertQueue *queue = calls.queue;
+    assert_int_equal(alert_queue_length(queue), 20);
     int64_t changes = 0;
     Health last = HEALTH_COUNT;
-    for (const Alert *alert = NULL; (alert = next_alert(queue, alert)) != NULL;) {
+    for (const Alert *alert = NULL; (alert = alert_queue_next(queue, alert)) != NULL;) {
         changes += alert->changes;
         last = alert->health;
     }
@@ -226,21 +226,21 @@ static bool post_large(AlertQueues *queues, const char *owner, bool as_job) {
     return alert_queues_next_of_job(queues, job, NULL) != NULL;
 }
 
-static void a_user_fills_only_a_user_quota_of_the_alert_queues(void **state) {
+static void a_user_cannot_queue_alerts_beyond_the_quota(void **state) {
     Store *store =
-        store_open(&(StoreOptions){.directory = *state, .tell = ignore}, START, &(Error){0});
-    Heard heard = {0};
-    const AlertQueuesHooks hooks = {note_queue, note_overflow, &heard};
+        store_open(&(StoreOptions){.directory = *state, .log = ignore}, START, &(Error){0});
+    HookCalls calls = {0};
+    const AlertQueuesHooks hooks = {note_queue, note_overflow, &calls};
     AlertQueues *queues = alert_queues_new(store, &hooks);
     for (int i = 0; i < 20; i++) {
         assert_int_equal(post_large(queues, "ann", true), i < 16);
     }
-    assert_int_equal(heard.overflows, 1);
+    assert_int_equal(calls.overflows, 1);
     store_commit(store);
     alert_queues_free(queues);
 
     queues = alert_queues_new(store, &hooks);
-    Queue *anns = heard.queue;
+    AlertQueue *anns = calls.queue;
     assert_false(post_large(queues, "ann", true));
     assert_true(post_large(queues, "ann", false));
     Route moved = {
@@ -249,7 +249,7 @@ static void a_user_fills_only_a_user_quota_of_the_alert_queues(void **state) {
     const Alert *forwarded = alert_queues_next_of_job(queues, "ann/job-0", NULL);
     assert_non_null(forwarded);
     assert_string_equal(forwarded->address, moved.address);
-    anns->taken_up_to = next_alert(anns, NULL)->id;
+    anns->taken_up_to = alert_queue_next(anns, NULL)->id;
     assert_true(alert_queues_remove_taken(queues, anns));
     assert_true(post_large(queues, "ann", true));
     assert_true(post_large(queues, "bob", true));
@@ -266,12 +266,12 @@ int main(void) {
         cmocka_unit_test(a_bad_url_is_refused_without_a_quote),
         cmocka_unit_test(a_ping_extends_the_path_and_keeps_the_query),
         cmocka_unit_test(retries_slow_down_to_an_hour),
-        cmocka_unit_test(retry_after_outlasts_notification_and_a_step_of_the_clock),
+        cmocka_unit_test(retry_after_outlasts_a_new_alert_and_a_clock_step),
         cmocka_unit_test(beyond_ten_a_minute_there_is_one),
         cmocka_unit_test(the_text_of_a_webhook_mentions_nobody),
         cmocka_unit_test(a_gathered_message_has_the_latest_of_each_job),
         IN_SCRATCH(a_job_that_flaps_does_not_fill_the_alert_queues),
-        IN_SCRATCH(a_user_fills_only_a_user_quota_of_the_alert_queues),
+        IN_SCRATCH(a_user_cannot_queue_alerts_beyond_the_quota),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

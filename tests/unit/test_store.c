@@ -16,14 +16,13 @@
 #include "daemon/store/store.h"
 #include "scratch.h"
 
-static void refuse_notification(UNUSED void *context, UNUSED bool is_error, const char *message) {
+static void refuse_log(UNUSED void *context, UNUSED bool is_error, const char *message) {
     fail_msg("%s", message);
 }
 
 static Store *open_store(void **state) {
     Error error;
-    Store *store =
-        store_open(&(StoreOptions){.directory = *state, .tell = refuse_notification}, 0, &error);
+    Store *store = store_open(&(StoreOptions){.directory = *state, .log = refuse_log}, 0, &error);
     assert_non_null(store);
     return store;
 }
@@ -47,24 +46,24 @@ static bool has(Store *store, int64_t id) {
     return record != NULL;
 }
 
-static void job_state_come_back_whole(void **state) {
+static void job_state_comes_back_whole(void **state) {
     static const char NAME[] = "'); DROP TABLE jobs; --";
     Pending pending = {.event = {.start = 1, .end = 2, .random = true},
                        .due = 3,
                        .attempt = 4,
                        .stage = STAGE_RETRY,
                        .trigger = TRIGGER_CATCH_UP};
-    RunStats past = {INSTANT_NONE, -9, 10, {23, 24, 25},     26, 11, 12, 13, 14,
-                     15,           16, 17, {18, UINT32_MAX}, 19, 20, 21, 22, 1,
-                     (char *)NAME};
-    const JobState marks = {UINT64_MAX, 5, 6, 7, 8, &past, &pending, 1, true, HEALTH_STUCK};
+    RunStats stats = {INSTANT_NONE, -9, 10, {23, 24, 25},     26, 11, 12, 13, 14,
+                      15,           16, 17, {18, UINT32_MAX}, 19, 20, 21, 22, 1,
+                      (char *)NAME};
+    const JobState job_state = {UINT64_MAX, 5, 6, 7, 8, &stats, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);
-    store_save_job_state(store, NAME, &marks);
+    store_save_job_state(store, NAME, &job_state);
     store = reopen(store, state);
     JobState loaded = store_load_job_state(store, NAME, 0);
-    assert_memory_equal(&loaded, &marks, offsetof(JobState, past));
-    assert_memory_equal(loaded.past, &past, offsetof(RunStats, failure));
-    assert_string_equal(loaded.past->failure, NAME);
+    assert_memory_equal(&loaded, &job_state, offsetof(JobState, stats));
+    assert_memory_equal(loaded.stats, &stats, offsetof(RunStats, failure));
+    assert_string_equal(loaded.stats->failure, NAME);
     assert_int_equal(loaded.health, HEALTH_STUCK);
     assert_true(loaded.paused);
     assert_int_equal(loaded.pending_count, 1);
@@ -119,23 +118,23 @@ static bool is_kept(UNUSED void *context, const char *job) {
     return text_equal(job, "kept");
 }
 
-static void look(Store *store, Instant now) {
-    while (store_look_for_absent(store, now, is_kept, NULL)) {
+static void scan_absent(Store *store, Instant now) {
+    while (store_scan_absent(store, now, is_kept, NULL)) {
     }
 }
 
 static void a_job_absent_for_a_month_is_forgotten(void **state) {
     Store *store = open_store(state);
-    const JobState marks = job_state_blank();
+    const JobState job_state = job_state_blank();
     for (int64_t id = 1; id <= 1200; id++) {
         AUTO_FREE char *name = id == 1 ? text_copy("kept") : text_format("job%d", (int)id);
-        store_save_job_state(store, name, &marks);
+        store_save_job_state(store, name, &job_state);
         save(store, name, id, RESULT_OK);
     }
-    look(store, 0);
-    look(store, 29 * USEC_PER_DAY);
+    scan_absent(store, 0);
+    scan_absent(store, 29 * USEC_PER_DAY);
     assert_true(has(store, 999));
-    look(store, 31 * USEC_PER_DAY);
+    scan_absent(store, 31 * USEC_PER_DAY);
     for (int64_t id = 1; id <= 1200; id++) {
         assert_int_equal(has(store, id), id == 1);
     }
@@ -148,9 +147,9 @@ static void a_user_leaves_only_so_many_jobs_behind(void **state) {
                                         "anna/a",    "ann/y", "ann/x",  "ann/w"};
     Store *store = open_store(state);
     store_set_user_limits(store, MIB, 2);
-    const JobState marks = job_state_blank();
+    const JobState job_state = job_state_blank();
     for (int64_t id = 1; id <= (int64_t)COUNT_OF(NAMES); id++) {
-        store_save_job_state(store, NAMES[id - 1], &marks);
+        store_save_job_state(store, NAMES[id - 1], &job_state);
         save(store, NAMES[id - 1], id, id == 1 ? RESULT_NONE : RESULT_OK);
         store_note_removed(store, NAMES[id - 1], id);
     }
@@ -218,7 +217,7 @@ static void version_3_keeps_its_alerts_and_takes_owned_ones(void **state) {
     store_close(store);
 }
 
-static void version_1_gets_its_past_from_its_history(void **state) {
+static void version_1_gets_its_stats_from_its_history(void **state) {
     write_old_database(
         state, 1,
         "INSERT INTO jobs VALUES ('a', 1, 5, 6, 6, NULL, 9, 1, NULL, NULL);"
@@ -232,24 +231,24 @@ static void version_1_gets_its_past_from_its_history(void **state) {
 
     Store *store = open_store(state);
     for (int round = 0; round < 2; round++) {
-        JobState marks = store_load_job_state(store, "a", 0);
-        const RunStats *past = job_state_stats(&marks);
+        JobState job_state = store_load_job_state(store, "a", 0);
+        const RunStats *stats = job_state_stats(&job_state);
         RunResult results[MOST_RESULTS];
-        assert_true(marks.paused && marks.health == HEALTH_OFF && marks.seen == 6);
-        assert_true(past->dropped == 9 && job_state_first_loaded(&marks) == 5);
-        assert_true(past->last_success == 15 && past->rests_from == 45);
-        assert_int_equal(past->failures, 2);
-        assert_string_equal(past->failure, "failed with exit code 3");
-        assert_int_equal(run_stats_results(past, results), 4);
-        assert_int_equal(run_stats_durations(past).usual, 7000);
-        store_save_job_state(store, "a", &marks);
-        job_state_clear(&marks);
+        assert_true(job_state.paused && job_state.health == HEALTH_OFF && job_state.seen == 6);
+        assert_true(stats->dropped_last_run == 9 && job_state_first_loaded(&job_state) == 5);
+        assert_true(stats->last_success == 15 && stats->after_last_from == 45);
+        assert_int_equal(stats->failures, 2);
+        assert_string_equal(stats->failure, "failed with exit code 3");
+        assert_int_equal(run_stats_results(stats, results), 4);
+        assert_int_equal(run_stats_durations(stats).usual, 7000);
+        store_save_job_state(store, "a", &job_state);
+        job_state_clear(&job_state);
         store = reopen(store, state);
     }
     store_close(store);
 }
 
-static void a_users_oldest_output_gives_way(void **state) {
+static void a_users_oldest_output_is_dropped_first(void **state) {
     static const char *const JOBS[] = {"ann/a", "bob/a", "a", "root/a", "ann/b", "ann/a"};
     Store *store = open_store(state);
     store_set_user_limits(store, 7, 1);
@@ -279,7 +278,7 @@ static void a_lock_that_a_dead_daemons_child_still_has_is_waited_for(void **stat
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        IN_SCRATCH(job_state_come_back_whole),
+        IN_SCRATCH(job_state_comes_back_whole),
         IN_SCRATCH(history_is_bounded_and_tallies_are_not),
         IN_SCRATCH(the_last_id_outlasts_its_entry),
         IN_SCRATCH(a_job_absent_for_a_month_is_forgotten),
@@ -288,8 +287,8 @@ int main(void) {
         IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
         cmocka_unit_test(a_migration_never_changes),
         IN_SCRATCH(version_3_keeps_its_alerts_and_takes_owned_ones),
-        IN_SCRATCH(version_1_gets_its_past_from_its_history),
-        IN_SCRATCH(a_users_oldest_output_gives_way),
+        IN_SCRATCH(version_1_gets_its_stats_from_its_history),
+        IN_SCRATCH(a_users_oldest_output_is_dropped_first),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -28,7 +28,7 @@ struct AlertPolicy {
     Table states;
     Heap due;
     size_t slot; /* of the planner, that the look at all has reached; or SIZE_MAX */
-    bool doubts_store;
+    bool must_save_all;
 };
 
 static const char *state_key(const TableNode *node) {
@@ -42,30 +42,30 @@ static AlertState *find_state(const AlertPolicy *policy, const char *job) {
 
 static AlertState *open_state(AlertPolicy *policy, const char *job, Health health,
                               Instant last_alert) {
-    AlertState *opened = memory_new(1, sizeof *opened + text_size(job));
-    *opened = (AlertState){.health = health, .last_alert = last_alert};
-    memcpy(opened->job, job, text_size(job));
-    table_add(&policy->states, &opened->node);
-    return opened;
+    AlertState *state = memory_new(1, sizeof *state + text_size(job));
+    *state = (AlertState){.health = health, .last_alert = last_alert};
+    memcpy(state->job, job, text_size(job));
+    table_add(&policy->states, &state->node);
+    return state;
 }
 
 static void state_free(TableNode *node) {
     free(CONTAINER_OF(node, AlertState, node));
 }
 
-static void close_state(AlertPolicy *policy, AlertState *closed) {
-    if (closed->last_alert != INSTANT_NONE) {
-        store_remove_last_alert(policy->parts.store, closed->job);
+static void close_state(AlertPolicy *policy, AlertState *state) {
+    if (state->last_alert != INSTANT_NONE) {
+        store_remove_last_alert(policy->parts.store, state->job);
     }
-    heap_set(&policy->due, &closed->place, HEAP_ABSENT);
-    table_remove(&policy->states, &closed->node);
-    free(closed);
+    heap_set(&policy->due, &state->place, HEAP_ABSENT);
+    table_remove(&policy->states, &state->node);
+    free(state);
 }
 
-static void save(const AlertPolicy *policy, const AlertState *saved) {
-    if (saved->last_alert != INSTANT_NONE) {
+static void save(const AlertPolicy *policy, const AlertState *state) {
+    if (state->last_alert != INSTANT_NONE) {
         store_save_last_alert(policy->parts.store,
-                              &(LastAlert){saved->job, saved->health, saved->last_alert});
+                              &(LastAlert){state->job, state->health, state->last_alert});
     }
 }
 
@@ -83,8 +83,8 @@ Alert alert_policy_describe(const Job *job, Buffer *reason, Instant now) {
 }
 
 /* Whether there was anyone to tell. */
-static bool tell(const AlertPolicy *policy, const Job *job, Health previous, const Routes *routes,
-                 Instant now) {
+static bool post_alerts(const AlertPolicy *policy, const Job *job, Health previous,
+                        const Routes *routes, Instant now) {
     Store *store = policy->parts.store;
     AUTO_BUFFER reason = {0};
     Alert alert = alert_policy_describe(job, &reason, now);
@@ -93,7 +93,7 @@ static bool tell(const AlertPolicy *policy, const Job *job, Health previous, con
     AUTO_FREE Record *failed =
         alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->holder)) : NULL;
     AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
-    bool last_alert = false;
+    bool posted = false;
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         /* Output is only for the user that it came from. */
@@ -102,57 +102,56 @@ static bool tell(const AlertPolicy *policy, const Job *job, Health previous, con
                            : NULL;
         if (!route->channel->follows_runs) {
             alert_retry_post(policy->parts.alert_retry, route_address(route, alert));
-            last_alert = true;
+            posted = true;
         }
     }
-    return last_alert;
+    return posted;
 }
 
-static Instant next_reminder(const AlertState *looked_at, const Job *job,
-                             const JobSettings *defaults) {
+static Instant next_reminder(const AlertState *state, const Job *job, const JobSettings *defaults) {
     const Usec repeat = (job_is_usable(job) ? job->settings : defaults)->alert_repeat;
     return repeat == USEC_INFINITY ? INSTANT_NEVER
-                                   : looked_at->last_alert + MAX(repeat, SHORTEST_REPEAT);
+                                   : state->last_alert + MAX(repeat, SHORTEST_REPEAT);
 }
 
 /* Returns when to look again; INSTANT_NONE if there is no need to remember the job. */
-static Instant look(AlertPolicy *policy, AlertState *looked_at, const Job *job, Instant now) {
-    const bool was_told = looked_at->last_alert != INSTANT_NONE;
-    looked_at->last_alert = MIN(looked_at->last_alert, now); /* the clock may have stepped back */
+static Instant evaluate(AlertPolicy *policy, AlertState *state, const Job *job, Instant now) {
+    const bool was_alerted = state->last_alert != INSTANT_NONE;
+    state->last_alert = MIN(state->last_alert, now); /* the clock may have stepped back */
     if (job != NULL && job->holder == NULL) {
         return now + PLANNER_LAG;
     }
     if (job == NULL) {
-        return looked_at->last_alert > now - ABSENCE_LIMIT ? looked_at->last_alert + ABSENCE_LIMIT
-                                                           : INSTANT_NONE;
+        return state->last_alert > now - ABSENCE_LIMIT ? state->last_alert + ABSENCE_LIMIT
+                                                       : INSTANT_NONE;
     }
     const JobSettings *defaults = config_default_settings(*policy->parts.config);
     AUTO_ROUTES routes = routes_of(job, defaults);
     alert_retry_reroute(policy->parts.alert_retry, job->name, &routes);
     const Health health = entry_health(job->holder);
     if (!health_is_bad(health)) {
-        if (was_told) {
-            tell(policy, job, looked_at->health, &routes, now);
+        if (was_alerted) {
+            post_alerts(policy, job, state->health, &routes, now);
         }
         return INSTANT_NONE;
     }
-    if (health != looked_at->health || next_reminder(looked_at, job, defaults) <= now) {
-        if (routes.count == 0 || !tell(policy, job, looked_at->health, &routes, now)) {
+    if (health != state->health || next_reminder(state, job, defaults) <= now) {
+        if (routes.count == 0 || !post_alerts(policy, job, state->health, &routes, now)) {
             return INSTANT_NONE;
         }
-        looked_at->health = health;
-        looked_at->last_alert = now;
-        save(policy, looked_at);
+        state->health = health;
+        state->last_alert = now;
+        save(policy, state);
     }
-    return next_reminder(looked_at, job, defaults);
+    return next_reminder(state, job, defaults);
 }
 
-static void look_and_note(AlertPolicy *policy, AlertState *looked_at, const Job *job, Instant now) {
-    const Instant again = look(policy, looked_at, job, now);
+static void check_job(AlertPolicy *policy, AlertState *state, const Job *job, Instant now) {
+    const Instant again = evaluate(policy, state, job, now);
     if (again == INSTANT_NONE) {
-        close_state(policy, looked_at);
+        close_state(policy, state);
     } else {
-        heap_set(&policy->due, &looked_at->place, again);
+        heap_set(&policy->due, &state->place, again);
     }
 }
 
@@ -168,27 +167,27 @@ static AlertState *state_for(AlertPolicy *policy, const Job *job, Health previou
                       INSTANT_NONE);
 }
 
-void alert_policy_hear_health(AlertPolicy *policy, const Notification *notification) {
+void alert_policy_on_health(AlertPolicy *policy, const Notification *notification) {
     AlertState *found = state_for(policy, notification->job, notification->previous);
     if (found == NULL) {
         return;
     }
     if (notification->job->holder != NULL) {
-        look_and_note(policy, found, notification->job, notification->time);
+        check_job(policy, found, notification->job, notification->time);
     } else {
         heap_set(&policy->due, &found->place, INSTANT_NONE);
     }
     sliced_task_wake(policy->task);
 }
 
-void alert_policy_hear_removal(AlertPolicy *policy, const Job *job) {
+void alert_policy_on_removal(AlertPolicy *policy, const Job *job) {
     AlertState *found = job_is_from_user(job) ? find_state(policy, job->name) : NULL;
     if (found != NULL) {
         close_state(policy, found);
     }
 }
 
-void alert_policy_look_at(AlertPolicy *policy, const Job *job) {
+void alert_policy_recheck(AlertPolicy *policy, const Job *job) {
     AlertState *found = state_for(policy, job, HEALTH_OK);
     if (found != NULL) {
         heap_set(&policy->due, &found->place, INSTANT_NONE);
@@ -196,13 +195,13 @@ void alert_policy_look_at(AlertPolicy *policy, const Job *job) {
     }
 }
 
-void alert_policy_look_at_all(AlertPolicy *policy) {
+void alert_policy_recheck_all(AlertPolicy *policy) {
     policy->slot = 0;
     sliced_task_wake(policy->task);
 }
 
-void alert_policy_doubt_store(AlertPolicy *policy) {
-    policy->doubts_store = true;
+void alert_policy_save_all_later(AlertPolicy *policy) {
+    policy->must_save_all = true;
     sliced_task_wake(policy->task);
 }
 
@@ -224,11 +223,11 @@ static bool all_is_well(const AlertPolicy *policy) {
 }
 
 /* False if there is nothing to do now. */
-static bool do_one_thing(AlertPolicy *policy, Instant now) {
+static bool check_next(AlertPolicy *policy, Instant now) {
     HeapPlace *top = heap_due(&policy->due, now);
     if (top != NULL) {
         AlertState *due = CONTAINER_OF(top, AlertState, place);
-        look_and_note(policy, due, catalog_find(policy->parts.catalog, due->job), now);
+        check_job(policy, due, catalog_find(policy->parts.catalog, due->job), now);
         return true;
     }
     const Planner *planner = policy->parts.planner;
@@ -238,21 +237,21 @@ static bool do_one_thing(AlertPolicy *policy, Instant now) {
     }
     const Entry *entry = planner_entry_at(planner, policy->slot++);
     if (entry != NULL) {
-        alert_policy_look_at(policy, entry->job);
+        alert_policy_recheck(policy, entry->job);
     }
     return true;
 }
 
 static Usec run_slice(void *context, Slice slice) {
     AlertPolicy *policy = context;
-    if (policy->doubts_store && store_error(policy->parts.store) == NULL) {
-        policy->doubts_store = false;
+    if (policy->must_save_all && store_error(policy->parts.store) == NULL) {
+        policy->must_save_all = false;
         save_all(policy);
     }
     const Instant now = clock_now().wall;
     bool busy = true;
     while (busy && slice_has_time(slice)) {
-        busy = do_one_thing(policy, now);
+        busy = check_next(policy, now);
     }
     store_commit(policy->parts.store);
     const Instant due = busy ? now : heap_top(&policy->due).key;
@@ -272,7 +271,7 @@ AlertPolicy *alert_policy_new(const AlertPolicyParts *parts) {
                             .task = sliced_task_new(parts->loop, run_slice, policy),
                             .states = {.key_of = state_key}};
     store_each_last_alert(parts->store, load, policy);
-    alert_policy_look_at_all(policy);
+    alert_policy_recheck_all(policy);
     return policy;
 }
 

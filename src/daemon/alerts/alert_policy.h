@@ -23,18 +23,18 @@ void alert_policy_free(AlertPolicy *policy);
 
 /* Looks at once, so that the letters are in the transaction that holds the change: by the time of a
  * later look, or of the next daemon, the health may have changed back. */
-void alert_policy_hear_health(AlertPolicy *policy, const Notification *notification);
+void alert_policy_on_health(AlertPolicy *policy, const Notification *notification);
 
 /* What was told of a user's job is forgotten with it, since a user can make up names without end.
  */
-void alert_policy_hear_removal(AlertPolicy *policy, const Job *job);
+void alert_policy_on_removal(AlertPolicy *policy, const Job *job);
 
 /* Each has it look soon, a slice at a time. */
-void alert_policy_look_at(AlertPolicy *policy, const Job *job);
-void alert_policy_look_at_all(AlertPolicy *policy);
+void alert_policy_recheck(AlertPolicy *policy, const Job *job);
+void alert_policy_recheck_all(AlertPolicy *policy);
 
 /* The store has lost writes: all that alerts keep there is written anew, once it works. */
-void alert_policy_doubt_store(AlertPolicy *policy);
+void alert_policy_save_all_later(AlertPolicy *policy);
 
 /* The job's health as a letter with no address. It borrows from the job and from `reason`. */
 Alert alert_policy_describe(const Job *job, Buffer *reason, Instant now);

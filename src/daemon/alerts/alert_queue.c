@@ -7,20 +7,20 @@
 #include "base/text.h"
 #include "daemon/alerts/quota.h"
 
-enum { MOST_OF_ONE_JOB = 20, MOST_TIDIED = 100 };
+enum { MOST_OF_ONE_JOB = 20, MOST_FREED_AT_ONCE = 100 };
 
 typedef struct Item {
     ListLink in_line;
     ListLink in_job;
     struct Line *line;
-    struct Sender *sender;
+    struct JobAlerts *job_alerts;
     Alert alert;
     char texts[];
 } Item;
 
 typedef struct Line {
     TableNode node;
-    Queue queue;
+    AlertQueue queue;
     List items;
     size_t length;
     ListLink in_empty;
@@ -28,18 +28,18 @@ typedef struct Line {
 } Line;
 
 /* A job that has letters. */
-typedef struct Sender {
+typedef struct JobAlerts {
     TableNode node;
     List items;
     char name[];
-} Sender;
+} JobAlerts;
 
 struct AlertQueues {
     Store *store;
     AlertQueuesHooks hooks;
     Quota quota;
     Table lines;
-    Table senders;
+    Table by_job;
     List empty; /* oldest first */
     int64_t last_id;
 };
@@ -48,8 +48,8 @@ static const char *line_key(const TableNode *node) {
     return CONTAINER_OF(node, Line, node)->key;
 }
 
-static const char *sender_key(const TableNode *node) {
-    return CONTAINER_OF(node, Sender, node)->name;
+static const char *job_alerts_key(const TableNode *node) {
+    return CONTAINER_OF(node, JobAlerts, node)->name;
 }
 
 static Line *line_for(AlertQueues *queues, const Alert *alert) {
@@ -63,26 +63,26 @@ static Line *line_for(AlertQueues *queues, const Alert *alert) {
     }
     Line *line = memory_new(1, sizeof *line + text_size(key));
     line->queue =
-        (Queue){.channel = channel, .rate_limit = rate_limit_make(channel->reaches_person)};
+        (AlertQueue){.channel = channel, .rate_limit = rate_limit_make(channel->reaches_person)};
     memcpy(line->key, key, text_size(key));
     list_append(&queues->empty, &line->in_empty);
     table_add(&queues->lines, &line->node);
     return line;
 }
 
-static Sender *find_sender(const AlertQueues *queues, const char *job) {
-    TableNode *node = queues->senders.count > 0 ? table_find(&queues->senders, job) : NULL;
-    return node != NULL ? CONTAINER_OF(node, Sender, node) : NULL;
+static JobAlerts *find_job_alerts(const AlertQueues *queues, const char *job) {
+    TableNode *node = queues->by_job.count > 0 ? table_find(&queues->by_job, job) : NULL;
+    return node != NULL ? CONTAINER_OF(node, JobAlerts, node) : NULL;
 }
 
-static Sender *sender_for(AlertQueues *queues, const char *job) {
-    Sender *sender = find_sender(queues, job);
-    if (sender == NULL) {
-        sender = memory_new(1, sizeof *sender + text_size(job));
-        memcpy(sender->name, job, text_size(job));
-        table_add(&queues->senders, &sender->node);
+static JobAlerts *job_alerts_for(AlertQueues *queues, const char *job) {
+    JobAlerts *job_alerts = find_job_alerts(queues, job);
+    if (job_alerts == NULL) {
+        job_alerts = memory_new(1, sizeof *job_alerts + text_size(job));
+        memcpy(job_alerts->name, job, text_size(job));
+        table_add(&queues->by_job, &job_alerts->node);
     }
-    return sender;
+    return job_alerts;
 }
 
 static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
@@ -90,9 +90,9 @@ static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
     item->alert = alert_place(alert, item->texts);
     item->line = line;
     quota_add(&queues->quota, alert);
-    item->sender = sender_for(queues, alert->job);
+    item->job_alerts = job_alerts_for(queues, alert->job);
     list_append(&line->items, &item->in_line);
-    list_append(&item->sender->items, &item->in_job);
+    list_append(&item->job_alerts->items, &item->in_job);
     if (line->length++ == 0) {
         list_remove(&line->in_empty);
     }
@@ -101,13 +101,13 @@ static Item *append(AlertQueues *queues, Line *line, const Alert *alert) {
 }
 
 static void save(AlertQueues *queues, const Item *item) {
-    const Queue *queue = &item->line->queue;
+    const AlertQueue *queue = &item->line->queue;
     const bool first = item == LIST_FIRST(Item, &item->line->items, in_line);
     store_save_alert(queues->store, &item->alert, first ? &queue->rate_limit.backoff : NULL,
                      first ? queue->error : NULL);
 }
 
-void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue) {
+void alert_queues_save_backoff(AlertQueues *queues, const AlertQueue *queue) {
     const Item *first = LIST_FIRST(Item, &CONTAINER_OF(queue, Line, queue)->items, in_line);
     if (first != NULL && queue->error != NULL) {
         save(queues, first);
@@ -116,16 +116,16 @@ void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue) {
 
 static void remove_item(AlertQueues *queues, Item *item) {
     Line *line = item->line;
-    Sender *sender = item->sender;
+    JobAlerts *job_alerts = item->job_alerts;
     const bool was_first = item == LIST_FIRST(Item, &line->items, in_line);
     store_remove_alert(queues->store, item->alert.id);
     quota_remove(&queues->quota, &item->alert);
     list_remove(&item->in_line);
     list_remove(&item->in_job);
     free(item);
-    if (list_is_empty(&sender->items)) {
-        table_remove(&queues->senders, &sender->node);
-        free(sender);
+    if (list_is_empty(&job_alerts->items)) {
+        table_remove(&queues->by_job, &job_alerts->node);
+        free(job_alerts);
     }
     if (--line->length == 0) {
         list_append(&queues->empty, &line->in_empty);
@@ -154,7 +154,7 @@ AlertQueues *alert_queues_new(Store *store, const AlertQueuesHooks *hooks) {
                             .hooks = *hooks,
                             .quota = quota_make(),
                             .lines = {.key_of = line_key},
-                            .senders = {.key_of = sender_key}};
+                            .by_job = {.key_of = job_alerts_key}};
     store_each_alert(store, load, queues);
     return queues;
 }
@@ -168,13 +168,13 @@ static void line_free(TableNode *node) {
     free(line);
 }
 
-static void sender_free(TableNode *node) {
-    free(CONTAINER_OF(node, Sender, node));
+static void job_alerts_free(TableNode *node) {
+    free(CONTAINER_OF(node, JobAlerts, node));
 }
 
 void alert_queues_free(AlertQueues *queues) {
     table_clear(&queues->lines, line_free);
-    table_clear(&queues->senders, sender_free);
+    table_clear(&queues->by_job, job_alerts_free);
     quota_free(&queues->quota);
     free(queues);
 }
@@ -185,10 +185,10 @@ static bool is_taken(const Item *item) {
 
 /* A job's health can change without end while an address is down. The latest change must arrive,
  * and it then counts the one before it. */
-static void fold(AlertQueues *queues, Item *latest) {
+static void merge_excess(AlertQueues *queues, Item *latest) {
     Item *before = NULL;
     size_t count = 0;
-    LIST_FOR_EACH (Item, item, &latest->sender->items, in_job) {
+    LIST_FOR_EACH (Item, item, &latest->job_alerts->items, in_job) {
         if (item != latest && item->line == latest->line && !is_taken(item)) {
             before = item;
             count++;
@@ -215,11 +215,11 @@ static void supersede(AlertQueues *queues, const Item *latest) {
 }
 
 void alert_queues_add(AlertQueues *queues, Alert alert) {
-    const Room room = quota_ask(&queues->quota, &alert);
-    if (room == ROOM_JUST_RAN_OUT) {
+    const QuotaResult result = quota_check(&queues->quota, &alert);
+    if (result == QUOTA_JUST_EXCEEDED) {
         queues->hooks.overflowed(queues->hooks.context, &alert);
     }
-    if (room != ROOM_LEFT) {
+    if (result != QUOTA_OK) {
         return;
     }
     /* From the clock, so that no id comes again after the store has been emptied. */
@@ -229,9 +229,9 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
     if (line->queue.channel->follows_runs) {
         supersede(queues, item);
     } else {
-        fold(queues, item);
+        merge_excess(queues, item);
     }
-    rate_limit_note_notification(&line->queue.rate_limit);
+    rate_limit_note_new_alert(&line->queue.rate_limit);
     save(queues, item);
     queues->hooks.changed(queues->hooks.context, &line->queue);
 }
@@ -245,8 +245,8 @@ static bool is_routed(const Alert *alert, const Routes *routes) {
     return false;
 }
 
-static bool has_twin(const Item *item, const Route *route) {
-    LIST_FOR_EACH (const Item, other, &item->sender->items, in_job) {
+static bool has_copy_for(const Item *item, const Route *route) {
+    LIST_FOR_EACH (const Item, other, &item->job_alerts->items, in_job) {
         if (other->alert.posted == item->alert.posted && route_carries(route, &other->alert)) {
             return true;
         }
@@ -258,7 +258,8 @@ static void forward(AlertQueues *queues, const Item *item, const Routes *routes)
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         const bool same_run_as = !route->of_users_job || route->as_job == item->alert.as_job;
-        if (route->channel == item->line->queue.channel && same_run_as && !has_twin(item, route)) {
+        if (route->channel == item->line->queue.channel && same_run_as &&
+            !has_copy_for(item, route)) {
             Alert alert = route_address(route, item->alert);
             /* Output is only for the user that it came from. */
             if (alert.as_job && !text_equal(alert.user, item->alert.user)) {
@@ -269,12 +270,12 @@ static void forward(AlertQueues *queues, const Item *item, const Routes *routes)
     }
 }
 
-static Item *first_astray(const AlertQueues *queues, const char *job, const Routes *routes) {
-    const Sender *sender = find_sender(queues, job);
-    if (sender == NULL) {
+static Item *first_misrouted(const AlertQueues *queues, const char *job, const Routes *routes) {
+    const JobAlerts *job_alerts = find_job_alerts(queues, job);
+    if (job_alerts == NULL) {
         return NULL;
     }
-    LIST_FOR_EACH (Item, item, &sender->items, in_job) {
+    LIST_FOR_EACH (Item, item, &job_alerts->items, in_job) {
         if (is_routed(&item->alert, routes)) {
             continue;
         }
@@ -287,8 +288,8 @@ static Item *first_astray(const AlertQueues *queues, const char *job, const Rout
 }
 
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes) {
-    for (Item *item; (item = first_astray(queues, job, routes)) != NULL;) {
-        Queue *queue = &item->line->queue;
+    for (Item *item; (item = first_misrouted(queues, job, routes)) != NULL;) {
+        AlertQueue *queue = &item->line->queue;
         quota_remove(&queues->quota, &item->alert); /* its copy can have its room */
         forward(queues, item, routes);
         quota_add(&queues->quota, &item->alert);
@@ -297,7 +298,7 @@ void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *ro
     }
 }
 
-bool alert_queues_remove_taken(AlertQueues *queues, Queue *queue) {
+bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue) {
     Item *first = LIST_FIRST(Item, &CONTAINER_OF(queue, Line, queue)->items, in_line);
     if (first == NULL || !is_taken(first)) {
         return false;
@@ -315,11 +316,11 @@ void alert_queues_save_all(AlertQueues *queues) {
     }
 }
 
-void alert_queues_tidy(AlertQueues *queues, Instant now) {
+void alert_queues_free_idle(AlertQueues *queues, Instant now) {
     Line *line = LIST_FIRST(Line, &queues->empty, in_empty);
-    for (size_t looked = 0; line != NULL && looked < MOST_TIDIED; looked++) {
+    for (size_t checked = 0; line != NULL && checked < MOST_FREED_AT_ONCE; checked++) {
         Line *next = LIST_NEXT(Line, line, &queues->empty, in_empty);
-        if (line->queue.taken_up_to == 0 && rate_limit_is_at_rest(&line->queue.rate_limit, now)) {
+        if (line->queue.taken_up_to == 0 && rate_limit_is_idle(&line->queue.rate_limit, now)) {
             list_remove(&line->in_empty);
             table_remove(&queues->lines, &line->node);
             line_free(&line->node);
@@ -328,7 +329,7 @@ void alert_queues_tidy(AlertQueues *queues, Instant now) {
     }
 }
 
-Queue *alert_queues_next_queue(const AlertQueues *queues, const Queue *queue) {
+AlertQueue *alert_queues_next_queue(const AlertQueues *queues, const AlertQueue *queue) {
     TableNode *node =
         table_next(&queues->lines, queue != NULL ? &CONTAINER_OF(queue, Line, queue)->node : NULL);
     return node != NULL ? &CONTAINER_OF(node, Line, node)->queue : NULL;
@@ -338,7 +339,7 @@ static const Alert *alert_of(const Item *item) {
     return item != NULL ? &item->alert : NULL;
 }
 
-const Alert *next_alert(const Queue *queue, const Alert *alert) {
+const Alert *alert_queue_next(const AlertQueue *queue, const Alert *alert) {
     return alert_of(alert != NULL
                         ? LIST_NEXT(Item, CONTAINER_OF(alert, Item, alert),
                                     &CONTAINER_OF(queue, Line, queue)->items, in_line)
@@ -349,20 +350,20 @@ const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job
                                       const Alert *alert) {
     if (alert != NULL) {
         const Item *item = CONTAINER_OF(alert, Item, alert);
-        return alert_of(LIST_NEXT(Item, item, &item->sender->items, in_job));
+        return alert_of(LIST_NEXT(Item, item, &item->job_alerts->items, in_job));
     }
-    const Sender *sender = find_sender(queues, job);
-    return sender != NULL ? alert_of(LIST_FIRST(Item, &sender->items, in_job)) : NULL;
+    const JobAlerts *job_alerts = find_job_alerts(queues, job);
+    return job_alerts != NULL ? alert_of(LIST_FIRST(Item, &job_alerts->items, in_job)) : NULL;
 }
 
 bool alert_queues_is_empty(const AlertQueues *queues) {
-    return queues->senders.count == 0;
+    return queues->by_job.count == 0;
 }
 
-size_t alert_count(const Queue *queue) {
+size_t alert_queue_length(const AlertQueue *queue) {
     return CONTAINER_OF(queue, Line, queue)->length;
 }
 
-Queue *alert_queue(const Alert *alert) {
+AlertQueue *alert_queue_of(const Alert *alert) {
     return &CONTAINER_OF(alert, Item, alert)->line->queue;
 }

@@ -10,7 +10,7 @@
 typedef struct AlertQueues AlertQueues;
 
 /* What the owner keeps of each queue. The backlog stores the setback and the error. */
-typedef struct Queue {
+typedef struct AlertQueue {
     const AlertChannel *channel;
     RateLimit rate_limit;
     char *error;         /* of the last attempt, if that failed */
@@ -19,11 +19,11 @@ typedef struct Queue {
     size_t counted;      /* of its letters, as undelivered */
     Heap *heap;
     HeapPlace place;
-} Queue;
+} AlertQueue;
 
 typedef struct AlertQueuesHooks {
     void (*changed)(void *context,
-                    Queue *queue); /* it has gained or lost a letter, or was loaded */
+                    AlertQueue *queue); /* it has gained or lost a letter, or was loaded */
     /* This letter is the first to be dropped, since its user's share is full. */
     void (*overflowed)(void *context, const Alert *alert);
     void *context;
@@ -40,24 +40,24 @@ void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *ro
 
 /* Removes one of the letters that were taken, and says whether there was any. The first goes last,
  * since the receipt is found by it. */
-bool alert_queues_remove_taken(AlertQueues *queues, Queue *queue);
+bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue);
 
 /* Stores the queue's setback and error. */
-void alert_queues_save_backoff(AlertQueues *queues, const Queue *queue);
+void alert_queues_save_backoff(AlertQueues *queues, const AlertQueue *queue);
 /* For a store that has lost writes. */
 void alert_queues_save_all(AlertQueues *queues);
 
 /* Frees the empty queues that no longer count any message. */
-void alert_queues_tidy(AlertQueues *queues, Instant now);
+void alert_queues_free_idle(AlertQueues *queues, Instant now);
 
 /* The queue after this one, in no useful order: the first for NULL, and NULL after the last. */
-Queue *alert_queues_next_queue(const AlertQueues *queues, const Queue *queue);
+AlertQueue *alert_queues_next_queue(const AlertQueues *queues, const AlertQueue *queue);
 
 /* The same for a queue's letters, and for a job's; both oldest first. */
-const Alert *next_alert(const Queue *queue, const Alert *alert);
+const Alert *alert_queue_next(const AlertQueue *queue, const Alert *alert);
 const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job,
                                       const Alert *alert);
 
 bool alert_queues_is_empty(const AlertQueues *queues);
-size_t alert_count(const Queue *queue);
-Queue *alert_queue(const Alert *alert);
+size_t alert_queue_length(const AlertQueue *queue);
+AlertQueue *alert_queue_of(const Alert *alert);

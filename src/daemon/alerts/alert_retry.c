@@ -13,15 +13,15 @@
 
 #define GIVE_UP_AFTER USEC_PER_DAY
 
-#define LOOK_AGAIN_AFTER (100 * USEC_PER_MSEC)
+#define RECHECK_AFTER (100 * USEC_PER_MSEC)
 
 /* Whose doing a queue is. A queue for all jobs together is the administrator's. */
-typedef enum Cause { CAUSE_ADMIN, CAUSE_USERS_JOB, CAUSE_USERS_CHANNEL, CAUSE_COUNT } Cause;
+typedef enum LaneKind { LANE_ADMIN, LANE_USERS_JOB, LANE_USERS_CHANNEL, LANE_KIND_COUNT } LaneKind;
 
 enum {
     MOST_AT_ONCE_OF_A_USER = 4,
     MOST_GATHERED = 100000,
-    LANE_COUNT = CAUSE_COUNT * CHANNEL_COUNT
+    LANE_COUNT = LANE_KIND_COUNT * CHANNEL_COUNT
 };
 
 /* Each channel has its own slots for each cause. So neither a server that hangs, nor a user's
@@ -34,12 +34,12 @@ typedef struct Lane {
 /* One attempt at a queue, until its letters have been removed or left. */
 typedef struct Attempt {
     ListLink in_list;
-    AlertRetry *alert_retry;
-    Queue *queue;
+    AlertRetry *retry;
+    AlertQueue *queue;
     Lane *lane;
     ARRAY(const Alert *) alerts;
     int64_t first_id;
-    bool over;
+    bool finished;
 } Attempt;
 
 struct AlertRetry {
@@ -52,48 +52,48 @@ struct AlertRetry {
     size_t undelivered;
 };
 
-static Cause cause_of(const Alert *alert) {
+static LaneKind lane_kind_of(const Alert *alert) {
     AUTO_FREE char *owner = user_limits_owner(alert->job);
     if (owner != NULL && alert->as_job) {
-        return CAUSE_USERS_CHANNEL;
+        return LANE_USERS_CHANNEL;
     }
-    return owner != NULL && !alert_queue(alert)->channel->reaches_person ? CAUSE_USERS_JOB
-                                                                         : CAUSE_ADMIN;
+    return owner != NULL && !alert_queue_of(alert)->channel->reaches_person ? LANE_USERS_JOB
+                                                                            : LANE_ADMIN;
 }
 
-static Lane *lane_of(AlertRetry *alert_retry, const Alert *alert) {
-    return &alert_retry
-                ->lanes[CAUSE_COUNT * channel_index(alert_queue(alert)->channel) + cause_of(alert)];
+static Lane *lane_of(AlertRetry *retry, const Alert *alert) {
+    return &retry->lanes[LANE_KIND_COUNT * channel_index(alert_queue_of(alert)->channel) +
+                         lane_kind_of(alert)];
 }
 
 /* Follows every change to a queue. */
-static void review(void *context, Queue *queue) {
-    AlertRetry *alert_retry = context;
-    const Alert *first = next_alert(queue, NULL);
-    const size_t undelivered = queue->error != NULL ? alert_count(queue) : 0;
-    alert_retry->undelivered += undelivered - queue->counted;
+static void on_queue_changed(void *context, AlertQueue *queue) {
+    AlertRetry *retry = context;
+    const Alert *first = alert_queue_next(queue, NULL);
+    const size_t undelivered = queue->error != NULL ? alert_queue_length(queue) : 0;
+    retry->undelivered += undelivered - queue->counted;
     queue->counted = undelivered;
     if (first != NULL) {
-        queue->heap = &lane_of(alert_retry, first)->waiting;
+        queue->heap = &lane_of(retry, first)->waiting;
     }
     const bool waits = first != NULL && queue->taken_up_to == 0;
     const Instant now = clock_now().wall;
     rate_limit_rewind(&queue->rate_limit, now);
     heap_set(queue->heap, &queue->place,
              waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
-    sliced_task_wake(alert_retry->task);
+    sliced_task_wake(retry->task);
 }
 
-static void tell_of_overflow(void *context, const Alert *alert) {
+static void log_overflow(void *context, const Alert *alert) {
     AUTO_FREE char *owner = user_limits_owner(alert->job);
     bus_printf(
-        ((AlertRetry *)context)->parts.notification, NOTICE(NOTIFICATION_ALERT, LEVEL_ERROR),
+        ((AlertRetry *)context)->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_ERROR),
         "%zu MiB of alerts about the jobs of %s wait for %s channels; further ones are dropped",
         USER_QUOTA_LIMIT / MIB, owner, alert->as_job ? "that user's" : "the default");
 }
 
-static void tell(const Attempt *attempt, Level level, const char *what) {
-    const AlertRetryParts *parts = &attempt->alert_retry->parts;
+static void log_attempt(const Attempt *attempt, Level level, const char *what) {
+    const AlertRetryParts *parts = &attempt->retry->parts;
     const Alert *first = attempt->alerts.items[0];
     const size_t count = attempt->alerts.count;
     AUTO_FREE char *shown = attempt->queue->channel->show(first->address);
@@ -102,15 +102,14 @@ static void tell(const Attempt *attempt, Level level, const char *what) {
                   : text_format(first->signal != NULL ? "the ping /%s" : "the alert '%s'",
                                 first->signal != NULL ? first->signal : health_name(first->health));
     const Job *job = count == 1 ? catalog_find(parts->catalog, first->job) : NULL;
-    bus_printf(parts->notification,
-               (Notification){.kind = NOTIFICATION_ALERT, .level = level, .job = job},
+    bus_printf(parts->bus, (Notification){.kind = NOTIFICATION_ALERT, .level = level, .job = job},
                "%s (%s): %s %s", first->channel, shown, subject, what);
 }
 
 static void note_success(Attempt *attempt, const DeliveryReport *report, Instant now) {
-    Queue *queue = attempt->queue;
+    AlertQueue *queue = attempt->queue;
     if (!queue->channel->follows_runs || queue->error != NULL) {
-        tell(attempt, LEVEL_INFO, "went out");
+        log_attempt(attempt, LEVEL_INFO, "went out");
     }
     rate_limit_note_sent(&queue->rate_limit, attempt->alerts.count, now);
     free(queue->error);
@@ -119,18 +118,18 @@ static void note_success(Attempt *attempt, const DeliveryReport *report, Instant
 }
 
 static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant now) {
-    Queue *queue = attempt->queue;
+    AlertQueue *queue = attempt->queue;
     rate_limit_note_failure(&queue->rate_limit, report->retry_after, now);
     free(queue->error);
     queue->error = text_copy(report->answer.message);
-    alert_queues_save_backoff(attempt->alert_retry->queues, queue);
+    alert_queues_save_backoff(attempt->retry->queues, queue);
 
     AUTO_BUFFER what = {0};
     buffer_printf(&what, "failed: %s; ", report->answer.message);
     size_t expired = 0;
     queue->taken_up_to = 0;
     for (const Alert *alert = NULL;
-         (alert = next_alert(queue, alert)) != NULL && alert->posted <= now - GIVE_UP_AFTER;
+         (alert = alert_queue_next(queue, alert)) != NULL && alert->posted <= now - GIVE_UP_AFTER;
          expired++) {
         queue->taken_up_to = alert->id;
     }
@@ -140,32 +139,32 @@ static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant
         buffer_add(&what, "the next try is in ");
         timespan_format(&what, queue->rate_limit.backoff.due - now, USEC_PER_SEC);
     }
-    tell(attempt, expired > 0 ? LEVEL_ERROR : LEVEL_WARNING, what.data);
+    log_attempt(attempt, expired > 0 ? LEVEL_ERROR : LEVEL_WARNING, what.data);
 }
 
 static void on_report(void *context, const DeliveryReport *report) {
     Attempt *attempt = context;
     (report->delivered ? note_success : note_failure)(attempt, report, clock_now().wall);
-    attempt->over = true;
-    sliced_task_wake(attempt->alert_retry->task);
+    attempt->finished = true;
+    sliced_task_wake(attempt->retry->task);
 }
 
-static void begin_attempt(AlertRetry *alert_retry, Lane *lane, Queue *queue) {
+static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
     Attempt *attempt = NEW(Attempt);
-    *attempt = (Attempt){.alert_retry = alert_retry, .queue = queue, .lane = lane};
+    *attempt = (Attempt){.retry = retry, .queue = queue, .lane = lane};
     const size_t most = rate_limit_is_gathering(&queue->rate_limit) ? MOST_GATHERED : 1;
-    const Alert *alert = next_alert(queue, NULL);
+    const Alert *alert = alert_queue_next(queue, NULL);
     attempt->first_id = alert->id;
-    for (; alert != NULL && attempt->alerts.count < most; alert = next_alert(queue, alert)) {
+    for (; alert != NULL && attempt->alerts.count < most; alert = alert_queue_next(queue, alert)) {
         ARRAY_PUSH(&attempt->alerts, alert);
         queue->taken_up_to = alert->id;
     }
-    list_append(&alert_retry->attempts, &attempt->in_list);
+    list_append(&retry->attempts, &attempt->in_list);
     lane->free_slots--;
     heap_set(&lane->waiting, &queue->place, HEAP_ABSENT);
-    AUTO_FREE char *receipt = receipts_path(alert_retry->receipts, attempt->first_id);
+    AUTO_FREE char *receipt = receipts_path(retry->receipts, attempt->first_id);
     alert_sender_send(
-        alert_retry->parts.senders,
+        retry->parts.senders,
         &(AlertBatch){attempt->alerts.items, attempt->alerts.count, receipt, on_report, attempt});
 }
 
@@ -175,46 +174,45 @@ static void attempt_free(Attempt *attempt) {
     free(attempt);
 }
 
-static void settle(AlertRetry *alert_retry, Attempt *attempt, Slice slice) {
-    Queue *queue = attempt->queue;
-    while (alert_queues_remove_taken(alert_retry->queues, queue)) {
-        if (alert_count(queue) > 0 && !slice_has_time(slice)) {
-            sliced_task_wake(alert_retry->task);
+static void finish_attempt(AlertRetry *retry, Attempt *attempt, Slice slice) {
+    AlertQueue *queue = attempt->queue;
+    while (alert_queues_remove_taken(retry->queues, queue)) {
+        if (alert_queue_length(queue) > 0 && !slice_has_time(slice)) {
+            sliced_task_wake(retry->task);
             return;
         }
     }
-    receipts_spend(alert_retry->receipts, attempt->first_id);
+    receipts_mark_used(retry->receipts, attempt->first_id);
     attempt->lane->free_slots++;
     attempt_free(attempt);
     queue->taken_up_to = 0;
-    review(alert_retry, queue);
+    on_queue_changed(retry, queue);
     if (queue->outdated) {
         queue->outdated = false;
-        alert_retry->parts.can_reroute(alert_retry->parts.context);
+        retry->parts.can_reroute(retry->parts.context);
     }
 }
 
-static bool has_had_its_user_quota(const AlertRetry *alert_retry, const Lane *lane,
-                                   const Alert *alert) {
+static bool user_is_at_limit(const AlertRetry *retry, const Lane *lane, const Alert *alert) {
     const size_t prefix = strcspn(alert->job, "/") + 1;
     size_t count = 0;
-    LIST_FOR_EACH (const Attempt, attempt, &alert_retry->attempts, in_list) {
-        count += attempt->lane == lane && !attempt->over &&
+    LIST_FOR_EACH (const Attempt, attempt, &retry->attempts, in_list) {
+        count += attempt->lane == lane && !attempt->finished &&
                  strncmp(attempt->alerts.items[0]->job, alert->job, prefix) == 0;
     }
-    return count >= MOST_AT_ONCE_OF_A_USER && cause_of(alert) != CAUSE_ADMIN;
+    return count >= MOST_AT_ONCE_OF_A_USER && lane_kind_of(alert) != LANE_ADMIN;
 }
 
 /* Begins at most one attempt, and returns when the lane's next is due. */
-static Instant serve(AlertRetry *alert_retry, Lane *lane, Instant now, Slice slice) {
+static Instant serve(AlertRetry *retry, Lane *lane, Instant now, Slice slice) {
     HeapPlace *due;
     while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now)) != NULL) {
-        Queue *queue = CONTAINER_OF(due, Queue, place);
-        if (!has_had_its_user_quota(alert_retry, lane, next_alert(queue, NULL))) {
-            begin_attempt(alert_retry, lane, queue);
+        AlertQueue *queue = CONTAINER_OF(due, AlertQueue, place);
+        if (!user_is_at_limit(retry, lane, alert_queue_next(queue, NULL))) {
+            begin_attempt(retry, lane, queue);
             break;
         }
-        heap_set(&lane->waiting, &queue->place, now + LOOK_AGAIN_AFTER);
+        heap_set(&lane->waiting, &queue->place, now + RECHECK_AFTER);
         if (!slice_has_time(slice)) {
             break;
         }
@@ -223,22 +221,22 @@ static Instant serve(AlertRetry *alert_retry, Lane *lane, Instant now, Slice sli
 }
 
 static Usec run_slice(void *context, Slice slice) {
-    AlertRetry *alert_retry = context;
+    AlertRetry *retry = context;
     const Instant now = clock_now().wall;
-    LIST_FOR_EACH (Attempt, attempt, &alert_retry->attempts, in_list) {
-        if (attempt->over) {
-            settle(alert_retry, attempt, slice);
+    LIST_FOR_EACH (Attempt, attempt, &retry->attempts, in_list) {
+        if (attempt->finished) {
+            finish_attempt(retry, attempt, slice);
         }
     }
     /* If the store fails, letters go out all the same: it is then that they matter. */
-    store_commit(alert_retry->parts.store);
-    if (store_error(alert_retry->parts.store) == NULL) {
-        receipts_remove_spent(alert_retry->receipts);
+    store_commit(retry->parts.store);
+    if (store_error(retry->parts.store) == NULL) {
+        receipts_remove_used(retry->receipts);
     }
-    alert_queues_tidy(alert_retry->queues, now);
+    alert_queues_free_idle(retry->queues, now);
     Instant due = INSTANT_NEVER;
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        const Instant of_lane = serve(alert_retry, &alert_retry->lanes[i], now, slice);
+        const Instant of_lane = serve(retry, &retry->lanes[i], now, slice);
         due = MIN(due, of_lane);
     }
     return due == INSTANT_NEVER ? USEC_INFINITY : due - now;
@@ -246,8 +244,9 @@ static Usec run_slice(void *context, Slice slice) {
 
 static bool is_first_alert(void *context, int64_t id) {
     const AlertQueues *queues = context;
-    for (const Queue *queue = NULL; (queue = alert_queues_next_queue(queues, queue)) != NULL;) {
-        if (next_alert(queue, NULL)->id == id) {
+    for (const AlertQueue *queue = NULL;
+         (queue = alert_queues_next_queue(queues, queue)) != NULL;) {
+        if (alert_queue_next(queue, NULL)->id == id) {
             return true;
         }
     }
@@ -255,64 +254,64 @@ static bool is_first_alert(void *context, int64_t id) {
 }
 
 AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
-    AlertRetry *alert_retry = NEW(AlertRetry);
-    *alert_retry = (AlertRetry){.parts = *parts,
-                                .receipts = receipts_new(parts->state_directory),
-                                .task = sliced_task_new(parts->loop, run_slice, alert_retry)};
+    AlertRetry *retry = NEW(AlertRetry);
+    *retry = (AlertRetry){.parts = *parts,
+                          .receipts = receipts_new(parts->state_directory),
+                          .task = sliced_task_new(parts->loop, run_slice, retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        alert_retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
+        retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
     }
-    alert_retry->queues =
-        alert_queues_new(parts->store, &(AlertQueuesHooks){review, tell_of_overflow, alert_retry});
+    retry->queues =
+        alert_queues_new(parts->store, &(AlertQueuesHooks){on_queue_changed, log_overflow, retry});
     if (store_error(parts->store) == NULL) {
-        receipts_sweep(alert_retry->receipts, is_first_alert, alert_retry->queues);
+        receipts_sweep(retry->receipts, is_first_alert, retry->queues);
     }
-    return alert_retry;
+    return retry;
 }
 
-void alert_retry_free(AlertRetry *alert_retry) {
-    LIST_FOR_EACH (Attempt, attempt, &alert_retry->attempts, in_list) {
+void alert_retry_free(AlertRetry *retry) {
+    LIST_FOR_EACH (Attempt, attempt, &retry->attempts, in_list) {
         attempt_free(attempt);
     }
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        free(alert_retry->lanes[i].waiting.items);
+        free(retry->lanes[i].waiting.items);
     }
-    alert_queues_free(alert_retry->queues);
-    receipts_free(alert_retry->receipts);
-    sliced_task_free(alert_retry->task);
-    free(alert_retry);
+    alert_queues_free(retry->queues);
+    receipts_free(retry->receipts);
+    sliced_task_free(retry->task);
+    free(retry);
 }
 
-void alert_retry_post(AlertRetry *alert_retry, Alert alert) {
-    alert_queues_add(alert_retry->queues, alert);
+void alert_retry_post(AlertRetry *retry, Alert alert) {
+    alert_queues_add(retry->queues, alert);
 }
 
-bool alert_retry_is_empty(const AlertRetry *alert_retry) {
-    return alert_queues_is_empty(alert_retry->queues);
+bool alert_retry_is_empty(const AlertRetry *retry) {
+    return alert_queues_is_empty(retry->queues);
 }
 
-bool alert_retry_holds(const AlertRetry *alert_retry, const char *job) {
-    return alert_queues_next_of_job(alert_retry->queues, job, NULL) != NULL;
+bool alert_retry_holds(const AlertRetry *retry, const char *job) {
+    return alert_queues_next_of_job(retry->queues, job, NULL) != NULL;
 }
 
-void alert_retry_reroute(AlertRetry *alert_retry, const char *job, const Routes *routes) {
-    alert_queues_reroute(alert_retry->queues, job, routes);
+void alert_retry_reroute(AlertRetry *retry, const char *job, const Routes *routes) {
+    alert_queues_reroute(retry->queues, job, routes);
 }
 
-void alert_retry_note_clock_step(AlertRetry *alert_retry) {
-    for (Queue *queue = NULL;
-         (queue = alert_queues_next_queue(alert_retry->queues, queue)) != NULL;) {
-        review(alert_retry, queue);
+void alert_retry_note_clock_step(AlertRetry *retry) {
+    for (AlertQueue *queue = NULL;
+         (queue = alert_queues_next_queue(retry->queues, queue)) != NULL;) {
+        on_queue_changed(retry, queue);
     }
 }
 
-void alert_retry_save_all(AlertRetry *alert_retry) {
-    alert_queues_save_all(alert_retry->queues);
+void alert_retry_save_all(AlertRetry *retry) {
+    alert_queues_save_all(retry->queues);
 }
 
-static void count_undelivered(UndeliveredList *list, const Alert *alert, const Queue *queue) {
+static void count_undelivered(UndeliveredList *list, const Alert *alert, const AlertQueue *queue) {
     for (size_t i = 0; i < list->count; i++) {
-        if (alert_queue(list->items[i].oldest) == queue) {
+        if (alert_queue_of(list->items[i].oldest) == queue) {
             list->items[i].count++;
             return;
         }
@@ -321,18 +320,17 @@ static void count_undelivered(UndeliveredList *list, const Alert *alert, const Q
                (Undelivered){queue->channel, alert, 1, queue->rate_limit.backoff, queue->error});
 }
 
-UndeliveredList alert_retry_undelivered(const AlertRetry *alert_retry, const char *job) {
+UndeliveredList alert_retry_undelivered(const AlertRetry *retry, const char *job) {
     UndeliveredList list = {0};
     for (const Alert *alert = NULL;
-         alert_retry->undelivered > 0 &&
-         (alert = alert_queues_next_of_job(alert_retry->queues, job, alert));) {
-        if (alert_queue(alert)->error != NULL) {
-            count_undelivered(&list, alert, alert_queue(alert));
+         retry->undelivered > 0 && (alert = alert_queues_next_of_job(retry->queues, job, alert));) {
+        if (alert_queue_of(alert)->error != NULL) {
+            count_undelivered(&list, alert, alert_queue_of(alert));
         }
     }
     return list;
 }
 
-size_t alert_retry_undelivered_count(const AlertRetry *alert_retry) {
-    return alert_retry->undelivered;
+size_t alert_retry_undelivered_count(const AlertRetry *retry) {
+    return retry->undelivered;
 }

@@ -8,7 +8,7 @@ typedef struct AlertRetry AlertRetry;
 
 typedef struct AlertRetryParts {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     Store *store;
     const Catalog *catalog;
     AlertSenders *senders;
@@ -22,19 +22,19 @@ typedef struct AlertRetryParts {
 
 /* It goes on with what the store has. The couriers must be freed before it is. */
 AlertRetry *alert_retry_new(const AlertRetryParts *parts);
-void alert_retry_free(AlertRetry *alert_retry);
+void alert_retry_free(AlertRetry *retry);
 
 /* Copies the letter. */
-void alert_retry_post(AlertRetry *alert_retry, Alert alert);
+void alert_retry_post(AlertRetry *retry, Alert alert);
 
-bool alert_retry_is_empty(const AlertRetry *alert_retry);
-bool alert_retry_holds(const AlertRetry *alert_retry, const char *job);
+bool alert_retry_is_empty(const AlertRetry *retry);
+bool alert_retry_holds(const AlertRetry *retry, const char *job);
 /* Has the job's letters follow a change of its channels. */
-void alert_retry_reroute(AlertRetry *alert_retry, const char *job, const Routes *routes);
+void alert_retry_reroute(AlertRetry *retry, const char *job, const Routes *routes);
 
-void alert_retry_note_clock_step(AlertRetry *alert_retry);
+void alert_retry_note_clock_step(AlertRetry *retry);
 /* For a store that has lost writes. */
-void alert_retry_save_all(AlertRetry *alert_retry);
+void alert_retry_save_all(AlertRetry *retry);
 
 /* The letters of one job for an address whose last attempt failed. It lasts until the loop's next
  * turn. */
@@ -49,6 +49,6 @@ typedef struct Undelivered {
 /* The caller frees `items`. */
 typedef ARRAY(Undelivered) UndeliveredList;
 
-UndeliveredList alert_retry_undelivered(const AlertRetry *alert_retry, const char *job);
+UndeliveredList alert_retry_undelivered(const AlertRetry *retry, const char *job);
 /* Of all jobs, also those that are gone. */
-size_t alert_retry_undelivered_count(const AlertRetry *alert_retry);
+size_t alert_retry_undelivered_count(const AlertRetry *retry);

@@ -8,13 +8,13 @@
 struct AlertTest {
     ListLink in_list;
     AlertTests *tests;
-    uid_t asker;
+    uid_t caller;
     char *job;
     char *user; /* which the routes borrow, since the job may change meanwhile */
     Routes routes;
     Alert plain; /* with no address */
     Alert alert;
-    const Alert *shipped;
+    const Alert *sending;
     AlertTestResult *results;
     size_t answered;
     bool released;
@@ -22,14 +22,14 @@ struct AlertTest {
 
 struct AlertTests {
     AlertSenders *senders;
-    Bus *notification;
+    Bus *bus;
     const Catalog *catalog;
     List all;
 };
 
-AlertTests *alert_tests_new(AlertSenders *senders, Bus *notification, const Catalog *catalog) {
+AlertTests *alert_tests_new(AlertSenders *senders, Bus *bus, const Catalog *catalog) {
     AlertTests *tests = NEW(AlertTests);
-    *tests = (AlertTests){.senders = senders, .notification = notification, .catalog = catalog};
+    *tests = (AlertTests){.senders = senders, .bus = bus, .catalog = catalog};
     return tests;
 }
 
@@ -59,7 +59,7 @@ static void announce(const AlertTest *test) {
         worked += test->results[i].report.delivered;
     }
     const Job *job = catalog_find(test->tests->catalog, test->job);
-    bus_printf(test->tests->notification,
+    bus_printf(test->tests->bus,
                (Notification){.kind = NOTIFICATION_ALERT, .level = LEVEL_INFO, .job = job},
                "alert-test: %zu of %zu channel%s worked", worked, test->answered,
                text_plural(test->answered));
@@ -82,22 +82,22 @@ static void on_report(void *context, const DeliveryReport *report) {
 
 static void try_next(AlertTest *test) {
     test->alert = route_address(&test->routes.items[test->answered], test->plain);
-    test->shipped = &test->alert;
+    test->sending = &test->alert;
     alert_sender_send(test->tests->senders,
-                      &(AlertBatch){&test->shipped, 1, NULL, on_report, test});
+                      &(AlertBatch){&test->sending, 1, NULL, on_report, test});
 }
 
-AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t asker,
+AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t caller,
                             bool trusted) {
     LIST_FOR_EACH (const AlertTest, other, &tests->all, in_list) {
-        if (other->asker == asker && !trusted && !is_over(other)) {
+        if (other->caller == caller && !trusted && !is_over(other)) {
             routes_free(&routes);
             return NULL;
         }
     }
     AlertTest *test = NEW(AlertTest);
     *test = (AlertTest){.tests = tests,
-                        .asker = asker,
+                        .caller = caller,
                         .job = text_copy(job->name),
                         .user = text_copy(job_is_usable(job) ? job->settings->user : NULL),
                         .routes = routes,

@@ -11,7 +11,7 @@ struct Alerts {
     AlertTests *tests;
 };
 
-static void hear_of_run(const Alerts *alerts, const Notification *notification) {
+static void on_run(const Alerts *alerts, const Notification *notification) {
     const AlertsParts *parts = &alerts->parts;
     const Job *job = catalog_find(parts->catalog, notification->record->job);
     if (job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
@@ -20,33 +20,33 @@ static void hear_of_run(const Alerts *alerts, const Notification *notification) 
     }
 }
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     const Alerts *alerts = context;
     switch (notification->kind) {
     case NOTIFICATION_JOB_HEALTH:
-        alert_policy_hear_health(alerts->policy, notification);
+        alert_policy_on_health(alerts->policy, notification);
         break;
     case NOTIFICATION_JOB_ADDED:
     case NOTIFICATION_JOB_CHANGED:
     case NOTIFICATION_JOB_BROKEN:
-        alert_policy_look_at(alerts->policy, notification->job);
+        alert_policy_recheck(alerts->policy, notification->job);
         break;
     case NOTIFICATION_JOB_REMOVED:
-        alert_policy_hear_removal(alerts->policy, notification->job);
+        alert_policy_on_removal(alerts->policy, notification->job);
         break;
     case NOTIFICATION_RUN_STARTED:
     case NOTIFICATION_RUN_FINISHED:
-        hear_of_run(alerts, notification);
+        on_run(alerts, notification);
         break;
     case NOTIFICATION_CLOCK:
         alert_retry_note_clock_step(alerts->alert_retry);
-        alert_policy_look_at_all(alerts->policy);
+        alert_policy_recheck_all(alerts->policy);
         break;
     case NOTIFICATION_RELOADED:
-        alert_policy_look_at_all(alerts->policy);
+        alert_policy_recheck_all(alerts->policy);
         break;
     case NOTIFICATION_STATE:
-        alert_policy_doubt_store(alerts->policy);
+        alert_policy_save_all_later(alerts->policy);
         break;
     default:
         break;
@@ -54,7 +54,7 @@ static void hear(void *context, const Notification *notification) {
 }
 
 static void on_can_reroute(void *alerts) {
-    alert_policy_look_at_all(((Alerts *)alerts)->policy);
+    alert_policy_recheck_all(((Alerts *)alerts)->policy);
 }
 
 Alerts *alerts_new(const AlertsParts *parts) {
@@ -64,7 +64,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
         alert_senders_new(parts->loop, parts->launcher, parts->catalog, parts->config);
     alerts->alert_retry =
         alert_retry_new(&(AlertRetryParts){.loop = parts->loop,
-                                           .notification = parts->notification,
+                                           .bus = parts->notification,
                                            .store = parts->store,
                                            .catalog = parts->catalog,
                                            .senders = alerts->senders,
@@ -76,7 +76,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
         alert_policy_new(&(AlertPolicyParts){parts->loop, parts->store, parts->catalog,
                                              parts->planner, parts->config, alerts->alert_retry});
     alerts->tests = alert_tests_new(alerts->senders, parts->notification, parts->catalog);
-    bus_subscribe(parts->notification, hear, alerts);
+    bus_subscribe(parts->notification, on_notification, alerts);
     return alerts;
 }
 

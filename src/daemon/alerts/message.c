@@ -11,40 +11,40 @@
 enum { MOST_JOBS_NAMED = 2000 };
 
 static int by_job_then_latest(const void *a, const void *b) {
-    const Alert *left = ((const Topic *)a)->latest;
-    const Alert *right = ((const Topic *)b)->latest;
+    const Alert *left = ((const JobSummary *)a)->latest;
+    const Alert *right = ((const JobSummary *)b)->latest;
     const int order = strcmp(left->job, right->job);
     return order != 0 ? order : (left->id < right->id) - (left->id > right->id);
 }
 
 static int by_health_then_job(const void *a, const void *b) {
     const int order =
-        (int)((const Topic *)b)->latest->health - (int)((const Topic *)a)->latest->health;
+        (int)((const JobSummary *)b)->latest->health - (int)((const JobSummary *)a)->latest->health;
     return order != 0 ? order : by_job_then_latest(a, b);
 }
 
 Message message_make(const Alert *const *alerts, size_t count) {
     struct utsname system = {0};
     uname(&system);
-    Topic *topics = memory_new(count, sizeof *topics);
+    JobSummary *jobs = memory_new(count, sizeof *jobs);
     for (size_t i = 0; i < count; i++) {
-        topics[i] = (Topic){alerts[i], alerts[i]->changes};
+        jobs[i] = (JobSummary){alerts[i], alerts[i]->changes};
     }
-    qsort(topics, count, sizeof *topics, by_job_then_latest);
-    size_t jobs = 1;
+    qsort(jobs, count, sizeof *jobs, by_job_then_latest);
+    size_t job_count = 1;
     for (size_t i = 1; i < count; i++) {
-        if (text_equal(topics[i].latest->job, topics[jobs - 1].latest->job)) {
-            topics[jobs - 1].changes += topics[i].changes;
+        if (text_equal(jobs[i].latest->job, jobs[job_count - 1].latest->job)) {
+            jobs[job_count - 1].changes += jobs[i].changes;
         } else {
-            topics[jobs++] = topics[i];
+            jobs[job_count++] = jobs[i];
         }
     }
-    qsort(topics, jobs, sizeof *topics, by_health_then_job);
-    return (Message){topics, jobs, text_copy(system.nodename)};
+    qsort(jobs, job_count, sizeof *jobs, by_health_then_job);
+    return (Message){jobs, job_count, text_copy(system.nodename)};
 }
 
 void message_free(Message *message) {
-    free(message->topics);
+    free(message->jobs);
     free(message->host);
 }
 
@@ -59,24 +59,24 @@ static void add_state(Buffer *out, const Alert *alert) {
     }
 }
 
-static void add_reason(Buffer *out, const Topic *topic) {
+static void add_reason(Buffer *out, const JobSummary *summary) {
     buffer_add(out, ": ");
-    utf8_escape(out, topic->latest->reason, strlen(topic->latest->reason));
-    if (topic->changes > 1) {
-        buffer_printf(out, " (its health changed %" PRId64 " times)", topic->changes);
+    utf8_escape(out, summary->latest->reason, strlen(summary->latest->reason));
+    if (summary->changes > 1) {
+        buffer_printf(out, " (its health changed %" PRId64 " times)", summary->changes);
     }
 }
 
 void message_add_headline(Buffer *out, const Message *message) {
     if (message->count == 1) {
-        buffer_printf(out, "%s on %s ", message->topics[0].latest->job, message->host);
-        add_state(out, message->topics[0].latest);
+        buffer_printf(out, "%s on %s ", message->jobs[0].latest->job, message->host);
+        add_state(out, message->jobs[0].latest);
         return;
     }
     buffer_printf(out, "%zu jobs on %s", message->count, message->host);
     for (size_t first = 0, next = 0; first < message->count; first = next) {
-        const Health health = message->topics[first].latest->health;
-        while (next < message->count && message->topics[next].latest->health == health) {
+        const Health health = message->jobs[first].latest->health;
+        while (next < message->count && message->jobs[next].latest->health == health) {
             next++;
         }
         buffer_printf(out, "%s %zu %s", first == 0 ? ":" : ",", next - first, health_name(health));
@@ -86,14 +86,14 @@ void message_add_headline(Buffer *out, const Message *message) {
 void message_add_summary(Buffer *out, const Message *message, size_t most) {
     message_add_headline(out, message);
     if (message->count == 1) {
-        add_reason(out, &message->topics[0]);
+        add_reason(out, &message->jobs[0]);
         return;
     }
     buffer_add_char(out, '\n');
     for (size_t i = 0; i < MIN(message->count, most); i++) {
-        buffer_printf(out, "\n%s ", message->topics[i].latest->job);
-        add_state(out, message->topics[i].latest);
-        add_reason(out, &message->topics[i]);
+        buffer_printf(out, "\n%s ", message->jobs[i].latest->job);
+        add_state(out, message->jobs[i].latest);
+        add_reason(out, &message->jobs[i]);
     }
     if (message->count > most) {
         buffer_printf(out, "\nand %zu more; `polycron health` lists those that are not well",
@@ -102,14 +102,14 @@ void message_add_summary(Buffer *out, const Message *message, size_t most) {
 }
 
 const char *message_output(const Message *message) {
-    return message->count == 1 ? message->topics[0].latest->output : NULL;
+    return message->count == 1 ? message->jobs[0].latest->output : NULL;
 }
 
 void message_add_whole(Buffer *out, const Message *message) {
     message_add_summary(out, message, MOST_JOBS_NAMED);
     buffer_add_char(out, '\n');
     if (message->count == 1) {
-        const Alert *alert = message->topics[0].latest;
+        const Alert *alert = message->jobs[0].latest;
         buffer_printf(out, "\nHealth: %s, since ", health_name(alert->health));
         timestamp_format(out, alert->since - alert->since % USEC_PER_SEC, zone_utc());
         if (alert->previous != alert->health) {

@@ -6,14 +6,14 @@
 #include "daemon/store/alert_rows.h"
 
 /* What there is to say of one job. */
-typedef struct Topic {
+typedef struct JobSummary {
     const Alert *latest;
     int64_t changes;
-} Topic;
+} JobSummary;
 
 /* Borrows the letters. */
 typedef struct Message {
-    Topic *topics; /* the worst first */
+    JobSummary *jobs; /* the worst first */
     size_t count;
     char *host;
 } Message;

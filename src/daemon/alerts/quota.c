@@ -6,12 +6,12 @@
 #include "jobs/model/user_limits.h"
 
 /* For its fields, and perhaps a queue of its own. */
-#define ROOM_BESIDE_TEXTS 512
+#define ALERT_OVERHEAD 512
 
 typedef struct UserQuota {
     TableNode node;
     size_t size;
-    bool ran_out;
+    bool exceeded;
     char key[];
 } UserQuota;
 
@@ -49,17 +49,17 @@ static UserQuota *user_quota_for(Quota *quota, const Alert *alert) {
 }
 
 static size_t size_of(const Alert *alert) {
-    return ROOM_BESIDE_TEXTS + alert_text_size(alert);
+    return ALERT_OVERHEAD + alert_text_size(alert);
 }
 
-Room quota_ask(Quota *quota, const Alert *alert) {
+QuotaResult quota_check(Quota *quota, const Alert *alert) {
     UserQuota *user_quota = user_quota_for(quota, alert);
     if (user_quota == NULL || user_quota->size < USER_QUOTA_LIMIT) {
-        return ROOM_LEFT;
+        return QUOTA_OK;
     }
-    const bool is_notification = !user_quota->ran_out;
-    user_quota->ran_out = true;
-    return is_notification ? ROOM_JUST_RAN_OUT : ROOM_NONE;
+    const bool is_first = !user_quota->exceeded;
+    user_quota->exceeded = true;
+    return is_first ? QUOTA_JUST_EXCEEDED : QUOTA_EXCEEDED;
 }
 
 void quota_add(Quota *quota, const Alert *alert) {

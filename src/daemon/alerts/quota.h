@@ -14,10 +14,10 @@ typedef struct Quota {
 Quota quota_make(void);
 void quota_free(Quota *quota);
 
-typedef enum Room { ROOM_LEFT, ROOM_JUST_RAN_OUT, ROOM_NONE } Room;
+typedef enum QuotaResult { QUOTA_OK, QUOTA_JUST_EXCEEDED, QUOTA_EXCEEDED } QuotaResult;
 
 /* Whether a new letter may wait. Room runs out anew only after the share has been empty. */
-Room quota_ask(Quota *quota, const Alert *alert);
+QuotaResult quota_check(Quota *quota, const Alert *alert);
 
 void quota_add(Quota *quota, const Alert *alert);
 void quota_remove(Quota *quota, const Alert *alert);

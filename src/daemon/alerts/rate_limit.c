@@ -61,7 +61,7 @@ void rate_limit_note_failure(RateLimit *rate_limit, Usec asked, Instant now) {
                                     .not_before = now + asked};
 }
 
-void rate_limit_note_notification(RateLimit *rate_limit) {
+void rate_limit_note_new_alert(RateLimit *rate_limit) {
     Backoff *backoff = &rate_limit->backoff;
     backoff->due = MAX(MIN(backoff->due, backoff->tried + USEC_PER_MINUTE), backoff->not_before);
 }
@@ -79,6 +79,6 @@ void rate_limit_rewind(RateLimit *rate_limit, Instant now) {
     rate_limit->gathering_until = MIN(rate_limit->gathering_until, now + USEC_PER_MINUTE);
 }
 
-bool rate_limit_is_at_rest(const RateLimit *rate_limit, Instant now) {
+bool rate_limit_is_idle(const RateLimit *rate_limit, Instant now) {
     return !rate_limit->gathers || !is_recent(rate_limit->sent[NEWEST], now);
 }

@@ -27,10 +27,10 @@ void rate_limit_note_sent(RateLimit *rate_limit, size_t count, Instant now);
 /* `asked` is the wait that the server asked for, or 0. */
 void rate_limit_note_failure(RateLimit *rate_limit, Usec asked, Instant now);
 /* Fresh news does not sit out a long wait that an old failure has earned. */
-void rate_limit_note_notification(RateLimit *rate_limit);
+void rate_limit_note_new_alert(RateLimit *rate_limit);
 
 /* For after the clock has stepped back: no wait grows longer than it was when it began. */
 void rate_limit_rewind(RateLimit *rate_limit, Instant now);
 
 /* Whether a fresh one would do the same. */
-bool rate_limit_is_at_rest(const RateLimit *rate_limit, Instant now);
+bool rate_limit_is_idle(const RateLimit *rate_limit, Instant now);

@@ -8,7 +8,7 @@
 
 struct Receipts {
     char *directory;
-    ARRAY(int64_t) spent;
+    ARRAY(int64_t) used;
 };
 
 Receipts *receipts_new(const char *state_directory) {
@@ -19,7 +19,7 @@ Receipts *receipts_new(const char *state_directory) {
 
 void receipts_free(Receipts *receipts) {
     free(receipts->directory);
-    free(receipts->spent.items);
+    free(receipts->used.items);
     free(receipts);
 }
 
@@ -27,14 +27,14 @@ char *receipts_path(const Receipts *receipts, int64_t id) {
     return text_format("%s/%" PRId64, receipts->directory, id);
 }
 
-void receipts_spend(Receipts *receipts, int64_t id) {
-    ARRAY_PUSH(&receipts->spent, id);
+void receipts_mark_used(Receipts *receipts, int64_t id) {
+    ARRAY_PUSH(&receipts->used, id);
 }
 
-void receipts_remove_spent(Receipts *receipts) {
-    while (receipts->spent.count > 0) {
+void receipts_remove_used(Receipts *receipts) {
+    while (receipts->used.count > 0) {
         AUTO_FREE char *path =
-            receipts_path(receipts, receipts->spent.items[--receipts->spent.count]);
+            receipts_path(receipts, receipts->used.items[--receipts->used.count]);
         unlink(path);
     }
 }

@@ -12,9 +12,9 @@ void receipts_free(Receipts *receipts);
 /* The caller frees it. */
 ALLOCATES char *receipts_path(const Receipts *receipts, int64_t id);
 
-/* The receipt has served, once the store has what it says. receipts_remove_spent follows that. */
-void receipts_spend(Receipts *receipts, int64_t id);
-void receipts_remove_spent(Receipts *receipts);
+/* The receipt has served, once the store has what it says. receipts_remove_used follows that. */
+void receipts_mark_used(Receipts *receipts, int64_t id);
+void receipts_remove_used(Receipts *receipts);
 
 /* Removes what a crash has left: all that are not wanted. */
 void receipts_sweep(const Receipts *receipts, bool (*is_wanted)(void *context, int64_t id),

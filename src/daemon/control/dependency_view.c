@@ -24,7 +24,7 @@ static void add_when(Buffer *out, Instant instant, const Zone *zone) {
 }
 
 static const Entry *find_visible(const Call *call, const char *name) {
-    const Entry *entry = waits_find(call->overview->planner, name);
+    const Entry *entry = planner_find(call->overview->planner, name);
     return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
 }
 
@@ -42,7 +42,7 @@ static bool add_standing(Buffer *out, const Call *call, const Entry *entry) {
                                                                          : "waits its turn");
         return false;
     }
-    if (!entry_has_events(entry) || entry->marks.paused) {
+    if (!entry_has_events(entry) || entry->state.paused) {
         buffer_add(out, !job_is_usable(entry->job) ? "is broken"
                         : entry_has_events(entry)  ? "is paused"
                                                    : "is disabled");
@@ -63,7 +63,7 @@ static const char *name_for(const Call *call, const Entry *entry) {
 }
 
 bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry) {
-    const WaitReason wait_reason = waits_wait_reason(call->overview->planner, entry);
+    const WaitReason wait_reason = planner_wait_reason(call->overview->planner, entry);
     if (wait_reason.holder != NULL) {
         const Run *run = wait_reason.holder;
         buffer_printf(why, "It waits for the lock %s, held by %s.", wait_reason.lock,
@@ -93,8 +93,8 @@ static void add_leader(Buffer *out, const Call *call, const Entry *entry) {
     bool best_is_trouble = false;
     size_t awaited = 0;
     for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
-        const Entry *leader = waits_find(call->overview->planner, each.name);
-        const bool met = leader != NULL && waits_is_met(entry, leader);
+        const Entry *leader = planner_find(call->overview->planner, each.name);
+        const bool met = leader != NULL && entry_dependency_is_met(entry, leader);
         if ((met && leader->running == 0) || (awaited++ > 0 && best_is_trouble)) {
             continue;
         }
@@ -132,10 +132,10 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
         buffer_add(&causes, ", or for ");
         add_leader(&causes, call, entry);
     }
-    if (waits_for_boot(entry)) {
+    if (entry_awaits_boot(entry)) {
         buffer_add(&causes, ", or until ");
         add_span(&causes, settings->after_boot, " after the boot");
-    } else if (waits_own_moment(call->overview->planner, entry) != INSTANT_NEVER) {
+    } else if (planner_after_moment(call->overview->planner, entry) != INSTANT_NEVER) {
         buffer_add(&causes, ", or until ");
         add_span(&causes, settings->after_last, " after its last run");
     } else if (settings->after_boot != USEC_INFINITY) {
@@ -161,7 +161,7 @@ static void push_branches(Branches *stack, const Call *call, Branch from, Direct
     const Entry *found[MOST_DEPENDENTS_LISTED];
     size_t count = 0;
     if (direction == TOWARDS_DEPENDENTS) {
-        count = waits_dependents(call->overview->planner, from.entry, found);
+        count = planner_dependents(call->overview->planner, from.entry, found);
     } else if (job_is_usable(from.entry->job)) {
         for (Names each = {.rest = from.entry->job->settings->after};
              count < COUNT_OF(found) && names_next(&each);) {
@@ -179,8 +179,9 @@ static void push_branches(Branches *stack, const Call *call, Branch from, Direct
 static json_t *link_json(const Call *call, Branch branch, Direction direction) {
     AUTO_BUFFER standing = {0};
     const bool trouble = add_standing(&standing, call, branch.entry);
-    const bool met = direction == TOWARDS_LEADERS ? waits_is_met(branch.parent, branch.entry)
-                                                  : waits_is_met(branch.entry, branch.parent);
+    const bool met = direction == TOWARDS_LEADERS
+                         ? entry_dependency_is_met(branch.parent, branch.entry)
+                         : entry_dependency_is_met(branch.entry, branch.parent);
     return json_pack("{so si so sb sb}", "job", json_text(branch.entry->job->name), "depth",
                      branch.depth, "standing", json_text(standing.data), "trouble", trouble, "met",
                      met);

@@ -104,7 +104,7 @@ static const char *state_of(const Entry *entry) {
     if (!entry->job->settings->enabled) {
         return "disabled";
     }
-    if (entry->marks.paused) {
+    if (entry->state.paused) {
         return "paused";
     }
     return entry_has_future(entry, clock_now().wall) ? "waiting" : "idle";
@@ -153,7 +153,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_number(&members, "running", entry->running);
     put_instant(&members, "running_since", running_since(overview->planner, entry));
     put_number(&members, "usual_duration_usec", entry_usual_duration(entry));
-    put_flag(&members, "paused", entry->marks.paused);
+    put_flag(&members, "paused", entry->state.paused);
     put_instant(&members, "paused_until", entry_paused_until(entry));
     put_flag(&members, "ambiguous", job_is_ambiguous(job));
     put_text(&members, "error", job_error(job));

@@ -135,7 +135,7 @@ static void add_samples(Buffer *out, const DaemonView *overview, Family family,
         add_count(out, family, job, entry->running);
     } else if (family == PAUSED) {
         add_count(out, family, job,
-                  entry->marks.paused || (job_is_usable(job) && !job->settings->enabled));
+                  entry->state.paused || (job_is_usable(job) && !job->settings->enabled));
     } else if (family == BROKEN) {
         add_count(out, family, job, job_error(job) != NULL);
     } else if (family == HEALTH_SINCE) {

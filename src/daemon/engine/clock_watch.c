@@ -13,7 +13,7 @@
 #define NOTABLE_STEP (900 * USEC_PER_MSEC)
 
 struct ClockWatch {
-    Bus *notification;
+    Bus *bus;
     void (*jumped)(void *context);
     void *context;
     int fd;
@@ -39,17 +39,16 @@ static void on_cancelled(int fd, UNUSED short what, void *context) {
     watch->jumped(watch->context);
 }
 
-ClockWatch *clock_watch_new(Loop *loop, Bus *notification, void (*jumped)(void *context),
-                            void *context) {
+ClockWatch *clock_watch_new(Loop *loop, Bus *bus, void (*jumped)(void *context), void *context) {
     ClockWatch *watch = NEW(ClockWatch);
-    *watch = (ClockWatch){.notification = notification,
+    *watch = (ClockWatch){.bus = bus,
                           .jumped = jumped,
                           .context = context,
                           .fd = timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC),
                           .last = clock_now(),
                           .boot_time = clock_boot_time()};
     if (watch->fd < 0 || !arm(watch->fd)) {
-        bus_printf(notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
+        bus_printf(bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
                    "cannot watch for steps of the clock: %s", strerror(errno));
         return watch;
     }
@@ -78,7 +77,7 @@ Now clock_watch_now(ClockWatch *watch) {
     watch->boot_time = boot_time;
     AUTO_BUFFER span = {0};
     timespan_format(&span, llabs(jump) + USEC_PER_SEC / 2, USEC_PER_SEC);
-    bus_printf(watch->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE), "%s %s",
+    bus_printf(watch->bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE), "%s %s",
                jump < 0  ? "the clock stepped back by"
                : stepped ? "the clock stepped forward by"
                          : "the machine was suspended for",

@@ -6,8 +6,7 @@
 
 typedef struct ClockWatch ClockWatch;
 
-ClockWatch *clock_watch_new(Loop *loop, Bus *notification, void (*jumped)(void *context),
-                            void *context);
+ClockWatch *clock_watch_new(Loop *loop, Bus *bus, void (*jumped)(void *context), void *context);
 void clock_watch_free(ClockWatch *watch);
 
 /* Reads the clock, and tells the news if it has jumped since the last time. */

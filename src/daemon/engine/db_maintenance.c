@@ -6,32 +6,32 @@
 
 #define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
 
-enum { SAVES_PER_STEP = 64, SLOTS_PER_STEP = 16384, CHECKPOINT_PATIENCE_MSEC = 60000 };
+enum { SAVES_PER_STEP = 64, SLOTS_PER_STEP = 16384, CHECKPOINT_TIMEOUT_MSEC = 60000 };
 
 struct DbMaintenance {
     WorkItem item; /* the checkpoint */
-    Bus *notification;
+    Bus *bus;
     Store *store;
     const Planner *planner;
     Catalog *catalog;
-    Worker *disk; /* NULL if there can be none */
+    Worker *worker; /* NULL if there can be none */
     Checkpoint *checkpoint;
     size_t save_cursor; /* the next slot to look at for unsaved marks */
-    bool jobs_went;
-    bool looking_for_absent;
-    Elapsed next_absence_look;
+    bool jobs_were_removed;
+    bool scanning_absent;
+    Elapsed next_absence_scan;
     Elapsed next_recovery;
     HolidayNotices holiday_notices;
 };
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     DbMaintenance *maintenance = context;
     if (notification->kind == NOTIFICATION_JOB_REMOVED) {
-        maintenance->jobs_went = true;
+        maintenance->jobs_were_removed = true;
         store_note_removed(maintenance->store, notification->job->name, notification->time);
     }
     if (notification->kind == NOTIFICATION_RUN_STARTED) {
-        holiday_notices_give(&maintenance->holiday_notices, maintenance->notification,
+        holiday_notices_give(&maintenance->holiday_notices, maintenance->bus,
                              catalog_find(maintenance->catalog, notification->record->job),
                              notification->time);
     }
@@ -40,15 +40,17 @@ static void hear(void *context, const Notification *notification) {
     }
     maintenance->save_cursor = 0;
     const Elapsed now = clock_elapsed();
-    if (maintenance->jobs_went && now.since_boot >= maintenance->next_absence_look.since_boot) {
-        maintenance->looking_for_absent = true;
-        maintenance->next_absence_look.since_boot = now.since_boot + USEC_PER_HOUR;
+    if (maintenance->jobs_were_removed &&
+        now.since_boot >= maintenance->next_absence_scan.since_boot) {
+        maintenance->scanning_absent = true;
+        maintenance->next_absence_scan.since_boot = now.since_boot + USEC_PER_HOUR;
     }
-    maintenance->jobs_went = false;
+    maintenance->jobs_were_removed = false;
 }
 
 /* Looks at up to `slots` entries and saves up to `most`. Returns whether there may be more. */
-static bool save_marks(DbMaintenance *maintenance, size_t slots, size_t most, bool even_if_saved) {
+static bool save_job_states(DbMaintenance *maintenance, size_t slots, size_t most,
+                            bool even_if_saved) {
     const size_t end = planner_slot_count(maintenance->planner);
     for (; maintenance->save_cursor < end && store_error(maintenance->store) == NULL;
          maintenance->save_cursor++) {
@@ -58,7 +60,7 @@ static bool save_marks(DbMaintenance *maintenance, size_t slots, size_t most, bo
         Entry *entry = planner_entry_at(maintenance->planner, maintenance->save_cursor);
         if (entry != NULL && (entry->unsaved || even_if_saved)) {
             entry->unsaved = false;
-            store_save_job_state(maintenance->store, entry->job->name, &entry->marks);
+            store_save_job_state(maintenance->store, entry->job->name, &entry->state);
             most--;
         }
     }
@@ -69,7 +71,7 @@ static void recover_store(DbMaintenance *maintenance, Now now) {
     maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
     if (store_recover(maintenance->store, now.wall)) {
         maintenance->save_cursor = 0;
-        save_marks(maintenance, SIZE_MAX, SIZE_MAX, true);
+        save_job_states(maintenance, SIZE_MAX, SIZE_MAX, true);
         for (size_t i = 0; i < planner_run_count(maintenance->planner); i++) {
             store_restore_run(maintenance->store, planner_run_at(maintenance->planner, i)->record);
         }
@@ -87,7 +89,7 @@ static void end_checkpoint(WorkItem *item, bool abandoned) {
     DbMaintenance *maintenance = (DbMaintenance *)item;
     store_end_checkpoint(maintenance->store, maintenance->checkpoint);
     maintenance->checkpoint = NULL;
-    if (!abandoned && maintenance->disk != NULL) {
+    if (!abandoned && maintenance->worker != NULL) {
         start_checkpoint(maintenance);
     }
 }
@@ -97,8 +99,8 @@ static void start_checkpoint(DbMaintenance *maintenance) {
         (maintenance->checkpoint = store_begin_checkpoint(maintenance->store)) == NULL) {
         return;
     }
-    if (maintenance->disk != NULL) {
-        worker_send(maintenance->disk, &maintenance->item);
+    if (maintenance->worker != NULL) {
+        worker_send(maintenance->worker, &maintenance->item);
     } else {
         checkpoint_run(maintenance->checkpoint);
         store_end_checkpoint(maintenance->store, maintenance->checkpoint);
@@ -106,25 +108,25 @@ static void start_checkpoint(DbMaintenance *maintenance) {
     }
 }
 
-DbMaintenance *db_maintenance_new(Loop *loop, Bus *notification, Store *store,
-                                  const Planner *planner, Catalog *catalog) {
+DbMaintenance *db_maintenance_new(Loop *loop, Bus *bus, Store *store, const Planner *planner,
+                                  Catalog *catalog) {
     DbMaintenance *maintenance = NEW(DbMaintenance);
     *maintenance = (DbMaintenance){.item = {.work = run_checkpoint, .done = end_checkpoint},
-                                   .notification = notification,
+                                   .bus = bus,
                                    .store = store,
                                    .planner = planner,
                                    .catalog = catalog,
-                                   .disk = worker_new(loop, "checkpoints"),
-                                   .jobs_went = true};
-    bus_subscribe(notification, hear, maintenance);
+                                   .worker = worker_new(loop, "checkpoints"),
+                                   .jobs_were_removed = true};
+    bus_subscribe(bus, on_notification, maintenance);
     return maintenance;
 }
 
 void db_maintenance_free(DbMaintenance *maintenance) {
     if (maintenance != NULL) {
-        bus_unsubscribe(maintenance->notification, maintenance);
+        bus_unsubscribe(maintenance->bus, maintenance);
         free(maintenance->holiday_notices.items);
-        if (worker_free(maintenance->disk, CHECKPOINT_PATIENCE_MSEC)) {
+        if (worker_free(maintenance->worker, CHECKPOINT_TIMEOUT_MSEC)) {
             free(maintenance);
         }
     }
@@ -148,10 +150,10 @@ Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
     if (delay > 0) {
         return delay;
     }
-    bool more = save_marks(maintenance, SLOTS_PER_STEP, SAVES_PER_STEP, false);
-    if (!more && maintenance->looking_for_absent) {
-        more = maintenance->looking_for_absent =
-            store_look_for_absent(store, now.wall, job_exists, maintenance->catalog);
+    bool more = save_job_states(maintenance, SLOTS_PER_STEP, SAVES_PER_STEP, false);
+    if (!more && maintenance->scanning_absent) {
+        more = maintenance->scanning_absent =
+            store_scan_absent(store, now.wall, job_exists, maintenance->catalog);
     }
     store_commit(store);
     start_checkpoint(maintenance);
@@ -165,6 +167,6 @@ void db_maintenance_finish(DbMaintenance *maintenance, Now now) {
     if (store_error(maintenance->store) != NULL) {
         recover_store(maintenance, now);
     }
-    save_marks(maintenance, SIZE_MAX, SIZE_MAX, false);
+    save_job_states(maintenance, SIZE_MAX, SIZE_MAX, false);
     store_commit(maintenance->store);
 }

@@ -10,8 +10,8 @@
 
 typedef struct DbMaintenance DbMaintenance;
 
-DbMaintenance *db_maintenance_new(Loop *loop, Bus *notification, Store *store,
-                                  const Planner *planner, Catalog *catalog);
+DbMaintenance *db_maintenance_new(Loop *loop, Bus *bus, Store *store, const Planner *planner,
+                                  Catalog *catalog);
 void db_maintenance_free(DbMaintenance *maintenance);
 
 /* Does a few, and returns how long the next can wait: 0 for not at all, or USEC_INFINITY. */

@@ -8,4 +8,4 @@
 typedef ARRAY(uint64_t) HolidayNotices;
 
 /* The job may be NULL. */
-void holiday_notices_give(HolidayNotices *told, Bus *notification, const Job *job, Instant now);
+void holiday_notices_give(HolidayNotices *warned, Bus *bus, const Job *job, Instant now);

@@ -114,8 +114,8 @@ static void end_switch(JobSync *job_sync) {
         is_reload && rescan->spare_config == NULL ? rescan->config->path : NULL;
     const Notification read = {
         .kind = NOTIFICATION_FILES_READ,
-        .untold = {problem_batch_left_out(&job_sync->problems, SEVERITY_WARNING),
-                   problem_batch_left_out(&job_sync->problems, SEVERITY_ERROR)}};
+        .problems_left_out = {problem_batch_left_out(&job_sync->problems, SEVERITY_WARNING),
+                              problem_batch_left_out(&job_sync->problems, SEVERITY_ERROR)}};
     job_sync->rescan = NULL;
     planner_set_cutover(job_sync->parts.planner, INSTANT_NEVER);
     live_files_finish(job_sync->live);

@@ -44,7 +44,7 @@ static void on_record(void *context, const Record *record) {
 }
 
 static void on_save(void *context, const Entry *entry) {
-    store_save_job_state(((PlannerHookTargets *)context)->store, entry->job->name, &entry->marks);
+    store_save_job_state(((PlannerHookTargets *)context)->store, entry->job->name, &entry->state);
 }
 
 static void on_warning(void *context, const Entry *entry, const char *message) {

@@ -8,17 +8,16 @@
 #include "base/file.h"
 
 struct WakeAlarm {
-    Bus *notification;
+    Bus *bus;
     const Planner *planner;
     int fd;
     Instant moment; /* or INSTANT_NEVER */
     bool warned;
 };
 
-WakeAlarm *wake_alarm_new(Bus *notification, const Planner *planner) {
+WakeAlarm *wake_alarm_new(Bus *bus, const Planner *planner) {
     WakeAlarm *alarm = NEW(WakeAlarm);
-    *alarm = (WakeAlarm){
-        .notification = notification, .planner = planner, .fd = -1, .moment = INSTANT_NEVER};
+    *alarm = (WakeAlarm){.bus = bus, .planner = planner, .fd = -1, .moment = INSTANT_NEVER};
     return alarm;
 }
 
@@ -57,7 +56,7 @@ void wake_alarm_update(WakeAlarm *alarm) {
         fd_close(&alarm->fd);
     } else if (fault != NULL && !alarm->warned) {
         bus_printf(
-            alarm->notification,
+            alarm->bus,
             (Notification){.kind = NOTIFICATION_CLOCK, .level = LEVEL_WARNING, .job = entry->job},
             "cannot wake the machine for this job or any other (wake = yes): %s", fault);
     }

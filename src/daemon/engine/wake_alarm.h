@@ -7,7 +7,7 @@
 
 typedef struct WakeAlarm WakeAlarm;
 
-WakeAlarm *wake_alarm_new(Bus *notification, const Planner *planner);
+WakeAlarm *wake_alarm_new(Bus *bus, const Planner *planner);
 void wake_alarm_free(WakeAlarm *alarm);
 
 /* After the planner has decided. It costs nothing unless the moment has changed. */

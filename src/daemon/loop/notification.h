@@ -20,7 +20,8 @@ typedef enum NotificationKind {
     NOTIFICATION_ALERT, /* how a delivery went */
     /* Of the files. */
     NOTIFICATION_PROBLEM,        /* `problem`, in a file of jobs */
-    NOTIFICATION_FILES_READ,     /* ends the problems and changes of one look at them; `untold` */
+    NOTIFICATION_FILES_READ,     /* ends the problems and changes of one look at them;
+                                    `problems_left_out` */
     NOTIFICATION_RELOADING,      /* the config file is about to be read again */
     NOTIFICATION_CONFIG_PROBLEM, /* `problem` */
     NOTIFICATION_RELOADED,       /* every reload so far has taken effect */
@@ -51,7 +52,7 @@ typedef struct Notification {
     const Problem *problem;
     const char *text; /* any bytes */
     size_t length;
-    size_t untold[SEVERITY_ERROR + 1]; /* problems beyond those that were told */
+    size_t problems_left_out[SEVERITY_ERROR + 1]; /* problems beyond those that were told */
     bool retry_follows;
     Health health;
     Health previous;
@@ -83,4 +84,4 @@ void bus_publish(Bus *bus, Notification notification);
 PRINTF_LIKE(3, 4) void bus_printf(Bus *bus, Notification notification, const char *format, ...);
 
 /* For bus_printf: what concerns no job. */
-#define NOTICE(of, how_grave) ((Notification){.kind = (of), .level = (how_grave)})
+#define NOTICE(of, severity) ((Notification){.kind = (of), .level = (severity)})

@@ -9,8 +9,8 @@
 
 struct Worker {
     const char *name;
-    int bell; /* counts the errands in `finished` */
-    struct event *rung;
+    int done_fd; /* counts the errands in `finished` */
+    struct event *done_event;
     size_t backlog;
     bool started;
     pthread_t thread;
@@ -35,7 +35,7 @@ static void do_work_item(Worker *worker, WorkItem *item) {
     item->work(item);
     pthread_mutex_lock(&worker->mutex);
     list_append(&worker->finished, &item->in_queue);
-    eventfd_write(worker->bell, 1);
+    eventfd_write(worker->done_fd, 1);
 }
 
 static void *serve(void *context) {
@@ -55,10 +55,10 @@ static void *serve(void *context) {
 }
 
 /* One at a time, so that each takes its turn with everything else. */
-static void on_rung(int bell, UNUSED short what, void *context) {
+static void on_item_done(int done_fd, UNUSED short what, void *context) {
     Worker *worker = context;
     eventfd_t one;
-    if (eventfd_read(bell, &one) == 0) {
+    if (eventfd_read(done_fd, &one) == 0) {
         pthread_mutex_lock(&worker->mutex);
         WorkItem *item = take_first(&worker->finished);
         pthread_mutex_unlock(&worker->mutex);
@@ -68,17 +68,18 @@ static void on_rung(int bell, UNUSED short what, void *context) {
 }
 
 Worker *worker_new(Loop *loop, const char *name) {
-    const int bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK | EFD_SEMAPHORE);
-    if (bell < 0) {
+    const int done_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK | EFD_SEMAPHORE);
+    if (done_fd < 0) {
         return NULL;
     }
     Worker *worker = NEW(Worker);
     *worker = (Worker){.name = name,
-                       .bell = bell,
-                       .rung = loop_event(loop, bell, EV_READ | EV_PERSIST, on_rung, worker),
+                       .done_fd = done_fd,
+                       .done_event =
+                           loop_event(loop, done_fd, EV_READ | EV_PERSIST, on_item_done, worker),
                        .mutex = PTHREAD_MUTEX_INITIALIZER,
                        .changed = PTHREAD_COND_INITIALIZER};
-    event_add(worker->rung, NULL);
+    event_add(worker->done_event, NULL);
     return worker;
 }
 
@@ -96,32 +97,32 @@ void worker_send(Worker *worker, WorkItem *item) {
 }
 
 void worker_wait(Worker *worker) {
-    while (!fd_is_readable_within(worker->bell, -1)) {
+    while (!fd_is_readable_within(worker->done_fd, -1)) {
     }
-    on_rung(worker->bell, EV_READ, worker);
+    on_item_done(worker->done_fd, EV_READ, worker);
 }
 
 size_t worker_backlog(const Worker *worker) {
     return worker->backlog;
 }
 
-bool worker_free(Worker *worker, int patience_msec) {
+bool worker_free(Worker *worker, int timeout_msec) {
     if (worker == NULL) {
         return true;
     }
-    event_free(worker->rung);
+    event_free(worker->done_event);
     pthread_mutex_lock(&worker->mutex);
     worker->ending = true;
     pthread_cond_signal(&worker->changed);
     pthread_mutex_unlock(&worker->mutex);
-    if (worker->started && !thread_join_within(worker->thread, patience_msec)) {
+    if (worker->started && !thread_join_within(worker->thread, timeout_msec)) {
         return false;
     }
     list_append_all(&worker->finished, &worker->waiting);
     for (WorkItem *item; (item = take_first(&worker->finished)) != NULL;) {
         item->done(item, true);
     }
-    fd_close(&worker->bell);
+    fd_close(&worker->done_fd);
     free(worker);
     return true;
 }

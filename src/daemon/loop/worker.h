@@ -29,4 +29,4 @@ size_t worker_backlog(const Worker *worker);
 
 /* Waits that long for the errand in hand. False if the thread is still at it, and so was left to
  * itself: what that errand uses must then not be freed. Takes NULL. */
-bool worker_free(Worker *worker, int patience_msec);
+bool worker_free(Worker *worker, int timeout_msec);

@@ -29,12 +29,12 @@ Instant active_days_next_working(const Job *job, Instant instant) {
         return instant;
     }
     const Timetable timetable = job_timetable(job);
-    WorkBudget effort = work_budget_of(EFFORT_SLICE);
+    WorkBudget budget = work_budget_of(EFFORT_SLICE);
     Found off = FOUND_EVENT;
     for (int days = 0; off == FOUND_EVENT && days < MOST_DAYS_AHEAD; days++) {
         instant = start_of_next_day(timetable.zone, instant);
         DayCheck check = day_check_of(zone_day(timetable.zone, instant));
-        off = day_check_run(&check, &timetable, &effort);
+        off = day_check_run(&check, &timetable, &budget);
     }
     return instant;
 }

@@ -9,22 +9,22 @@ Activity *entry_activity(Entry *entry) {
 }
 
 const Run *entry_oldest_run(const Entry *entry) {
-    return entry->running > 0 ? LIST_FIRST(Run, &entry->activity->runs, among_runs) : NULL;
+    return entry->running > 0 ? LIST_FIRST(Run, &entry->activity->runs, in_runs) : NULL;
 }
 
-void core_review_soon(Planner *planner, Entry *entry) {
+void entry_review_soon(Planner *planner, Entry *entry) {
     Activity *activity = entry_activity(entry);
     if (!list_is_linked(&activity->review)) {
         list_append(&planner->reviews, &activity->review);
     }
 }
 
-Stamp core_stamp(Planner *planner) {
+Stamp planner_next_stamp(Planner *planner) {
     /* The clock covers the stamps of jobs that are stored but not loaded. */
     planner->last_stamp = MAX(planner->last_stamp + 1, planner->now.wall);
     return planner->last_stamp;
 }
 
-Instant core_count_from(const Planner *planner, Instant instant) {
+Instant planner_count_from(const Planner *planner, Instant instant) {
     return instant > planner->now.wall ? planner->steady_from : instant;
 }

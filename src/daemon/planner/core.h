@@ -17,16 +17,16 @@ enum { MOST_CATCH_UPS = 100 };
 /* An entry has one while it is more than a place among the timers. */
 typedef struct Activity {
     Entry *entry;
-    HeapPlace countdown;
-    HeapPlace turn;
+    HeapPlace elapsed_timer;
+    HeapPlace ready;
     HeapPlace alarm;
-    bool follows_when_idle; /* the jobs in `after` have succeeded, but it was busy */
+    bool starts_when_idle; /* the jobs in `after` have succeeded, but it was busy */
     ListLink review;
     struct TimelineSearch *search; /* that is unfinished; or NULL */
     ListLink searching;
     List runs; /* oldest first */
     Claim *wanted;
-    Follower follower;
+    Dependent dependent;
 } Activity;
 
 typedef struct Planner {
@@ -35,29 +35,29 @@ typedef struct Planner {
     Now now;
     Instant steady_from; /* when the planner began, or where the clock last stepped back to */
     Instant zones_changed;
-    Instant cutover;   /* while a change of the jobs is carried out; else INSTANT_NEVER */
-    bool under_way;    /* it knows all the runs that an earlier daemon left */
-    bool follows_cron; /* which has run its @reboot jobs in this boot */
+    Instant cutover;          /* while a change of the jobs is carried out; else INSTANT_NEVER */
+    bool has_advanced;        /* it knows all the runs that an earlier daemon left */
+    bool took_over_from_cron; /* which has run its @reboot jobs in this boot */
 
     Slots slots;
     size_t replan_cursor; /* the slots below it are still to be looked at */
     bool sweep_is_new;
 
-    Heap timers;          /* by wall time */
-    Heap countdowns;      /* by elapsed time */
-    Heap turns;           /* entries that wait for a slot, in order of arrival */
-    Heap alarms;          /* entries that wake the machine, by their next moment */
-    List reviews;         /* entries that something has happened around */
-    List searches;        /* entries whose timetable takes more than one turn */
-    int64_t effort_spent; /* on timetables, in this batch */
+    Heap timers;         /* by wall time */
+    Heap elapsed_timers; /* by elapsed time */
+    Heap ready;          /* entries that wait for a slot, in order of arrival */
+    Heap alarms;         /* entries that wake the machine, by their next moment */
+    List reviews;        /* entries that something has happened around */
+    List searches;       /* entries whose timetable takes more than one turn */
+    int64_t work_done;   /* on timetables, in this batch */
     Locks *locks;
-    Dependents *followers;
+    Dependents *dependents;
     ARRAY(Run *) runs;
     List orphans; /* runs without an entry */
     size_t max_running;
     size_t health_counts[HEALTH_COUNT];
 
-    int64_t last_turn;
+    int64_t last_sequence;
     int64_t last_id;
     Stamp last_stamp;
     Instant last_manual;
@@ -68,7 +68,7 @@ typedef struct Planner {
 } Planner;
 
 /* Its job is no longer in force, and the planner has yet to be given the change. */
-static inline bool core_is_outgoing(const Planner *planner, const Entry *entry) {
+static inline bool entry_is_outdated(const Planner *planner, const Entry *entry) {
     return planner->cutover != INSTANT_NEVER && job_is_changing(entry->job);
 }
 
@@ -79,14 +79,14 @@ Activity *entry_activity(Entry *entry);
 const Run *entry_oldest_run(const Entry *entry);
 
 /* Has planner_advance look at the entry soon. */
-void core_review_soon(Planner *planner, Entry *entry);
+void entry_review_soon(Planner *planner, Entry *entry);
 
 /* Later than any before it, also those of earlier daemons. */
-Stamp core_stamp(Planner *planner);
+Stamp planner_next_stamp(Planner *planner);
 
 /* Where a span since that instant begins. One that is ahead of the clock came from another clock,
  * and must not put things off until then. */
-Instant core_count_from(const Planner *planner, Instant instant);
+Instant planner_count_from(const Planner *planner, Instant instant);
 
 /* A first attempt that no event of the timetable is behind. */
 static inline Pending pending_at(Instant when, Trigger trigger) {

@@ -7,37 +7,37 @@
 #include "jobs/keys/names.h"
 
 /* A job's name. Its node counts the links to it. */
-typedef struct Leader {
+typedef struct Dependency {
     TableNode node;
     List links;
     char name[];
-} Leader;
+} Dependency;
 
 typedef struct Link {
-    Leader *leader;
+    Dependency *dependency;
     struct Group *group;
-    ListLink among_links; /* of its leader, or the stirred ones */
+    ListLink in_links; /* of its leader, or the stirred ones */
 } Link;
 
 /* Its node counts its followers. */
 typedef struct Group {
     TableNode node;
     char *names;
-    List followers;
+    List members;
     size_t link_count;
     Link links[];
 } Group;
 
 /* What is stirred leaves its own ring for one of these, and goes back as it is taken. */
 struct Dependents {
-    Table leaders;
+    Table dependencies;
     Table groups;
-    List stirred_links;
-    List stirred;
+    List notified_links;
+    List notified;
 };
 
-static const char *leader_key(const TableNode *node) {
-    return CONTAINER_OF(node, const Leader, node)->name;
+static const char *dependency_key(const TableNode *node) {
+    return CONTAINER_OF(node, const Dependency, node)->name;
 }
 
 static const char *group_key(const TableNode *node) {
@@ -45,120 +45,122 @@ static const char *group_key(const TableNode *node) {
 }
 
 Dependents *dependents_new(void) {
-    Dependents *followers = NEW(Dependents);
-    *followers = (Dependents){.leaders = {.key_of = leader_key}, .groups = {.key_of = group_key}};
-    return followers;
+    Dependents *dependents = NEW(Dependents);
+    *dependents =
+        (Dependents){.dependencies = {.key_of = dependency_key}, .groups = {.key_of = group_key}};
+    return dependents;
 }
 
-void dependents_free(Dependents *followers) {
-    table_clear(&followers->leaders, NULL);
-    table_clear(&followers->groups, NULL);
-    free(followers);
+void dependents_free(Dependents *dependents) {
+    table_clear(&dependents->dependencies, NULL);
+    table_clear(&dependents->groups, NULL);
+    free(dependents);
 }
 
-static Leader *find_leader(const Dependents *followers, const char *name) {
-    TableNode *node = table_find(&followers->leaders, name);
-    return node != NULL ? CONTAINER_OF(node, Leader, node) : NULL;
+static Dependency *find_dependency(const Dependents *dependents, const char *name) {
+    TableNode *node = table_find(&dependents->dependencies, name);
+    return node != NULL ? CONTAINER_OF(node, Dependency, node) : NULL;
 }
 
-static void add_link(Dependents *followers, Group *group, const char *name) {
-    Leader *leader = find_leader(followers, name);
-    if (leader == NULL) {
-        leader = memory_new(1, sizeof *leader + text_size(name));
-        memcpy(leader->name, name, text_size(name));
-        table_add(&followers->leaders, &leader->node);
-    } else if (!list_is_empty(&leader->links) &&
-               LIST_LAST(Link, &leader->links, among_links)->group == group) {
+static void add_link(Dependents *dependents, Group *group, const char *name) {
+    Dependency *dependency = find_dependency(dependents, name);
+    if (dependency == NULL) {
+        dependency = memory_new(1, sizeof *dependency + text_size(name));
+        memcpy(dependency->name, name, text_size(name));
+        table_add(&dependents->dependencies, &dependency->node);
+    } else if (!list_is_empty(&dependency->links) &&
+               LIST_LAST(Link, &dependency->links, in_links)->group == group) {
         return; /* named twice */
     }
     Link *link = &group->links[group->link_count++];
-    *link = (Link){.leader = leader, .group = group};
-    list_append(&leader->links, &link->among_links);
-    leader->node.uses++;
+    *link = (Link){.dependency = dependency, .group = group};
+    list_append(&dependency->links, &link->in_links);
+    dependency->node.uses++;
 }
 
-static Group *group_for(Dependents *followers, const char *names) {
-    TableNode *node = table_find(&followers->groups, names);
+static Group *group_for(Dependents *dependents, const char *names) {
+    TableNode *node = table_find(&dependents->groups, names);
     if (node != NULL) {
         return CONTAINER_OF(node, Group, node);
     }
     Group *group = memory_new(1, sizeof *group + names_count(names) * sizeof(Link));
     group->names = text_copy(names);
-    table_add(&followers->groups, &group->node);
+    table_add(&dependents->groups, &group->node);
     for (Names each = {.rest = names}; names_next(&each);) {
-        add_link(followers, group, each.name);
+        add_link(dependents, group, each.name);
     }
     return group;
 }
 
-static void group_free(Dependents *followers, Group *group) {
+static void group_free(Dependents *dependents, Group *group) {
     for (Link *link = group->links; link < group->links + group->link_count; link++) {
-        list_remove(&link->among_links);
-        if (--link->leader->node.uses == 0) {
-            table_remove(&followers->leaders, &link->leader->node);
-            free(link->leader);
+        list_remove(&link->in_links);
+        if (--link->dependency->node.uses == 0) {
+            table_remove(&dependents->dependencies, &link->dependency->node);
+            free(link->dependency);
         }
     }
-    table_remove(&followers->groups, &group->node);
+    table_remove(&dependents->groups, &group->node);
     free(group->names);
     free(group);
 }
 
-void dependents_set(Dependents *followers, Follower *follower, const char *names) {
-    Group *old = follower->group;
+void dependents_set(Dependents *dependents, Dependent *dependent, const char *names) {
+    Group *old = dependent->group;
     if (text_equal(old != NULL ? old->names : NULL, names)) {
         return;
     }
     if (old != NULL) {
-        list_remove(&follower->in_group);
+        list_remove(&dependent->in_group);
         if (--old->node.uses == 0) {
-            group_free(followers, old);
+            group_free(dependents, old);
         }
     }
-    follower->group = names != NULL ? group_for(followers, names) : NULL;
-    if (follower->group != NULL) {
-        list_append(&follower->group->followers, &follower->in_group);
-        follower->group->node.uses++;
+    dependent->group = names != NULL ? group_for(dependents, names) : NULL;
+    if (dependent->group != NULL) {
+        list_append(&dependent->group->members, &dependent->in_group);
+        dependent->group->node.uses++;
     }
 }
 
-void dependents_stir(Dependents *followers, const char *name) {
-    Leader *leader = find_leader(followers, name);
-    if (leader != NULL) {
-        list_append_all(&followers->stirred_links, &leader->links);
+void dependents_notify(Dependents *dependents, const char *name) {
+    Dependency *dependency = find_dependency(dependents, name);
+    if (dependency != NULL) {
+        list_append_all(&dependents->notified_links, &dependency->links);
     }
 }
 
-bool dependents_are_stirred(const Dependents *followers) {
-    return !list_is_empty(&followers->stirred) || !list_is_empty(&followers->stirred_links);
+bool dependents_any_notified(const Dependents *dependents) {
+    return !list_is_empty(&dependents->notified) || !list_is_empty(&dependents->notified_links);
 }
 
-Follower *dependents_take_stirred(Dependents *followers) {
-    if (list_is_empty(&followers->stirred) && !list_is_empty(&followers->stirred_links)) {
-        Link *link = LIST_FIRST(Link, &followers->stirred_links, among_links);
-        list_append(&link->leader->links, &link->among_links);
-        list_append_all(&followers->stirred, &link->group->followers);
+Dependent *dependents_take_notified(Dependents *dependents) {
+    if (list_is_empty(&dependents->notified) && !list_is_empty(&dependents->notified_links)) {
+        Link *link = LIST_FIRST(Link, &dependents->notified_links, in_links);
+        list_append(&link->dependency->links, &link->in_links);
+        list_append_all(&dependents->notified, &link->group->members);
     }
-    if (list_is_empty(&followers->stirred)) {
+    if (list_is_empty(&dependents->notified)) {
         return NULL;
     }
-    Follower *follower = LIST_FIRST(Follower, &followers->stirred, in_group);
-    list_append(&follower->group->followers, &follower->in_group);
-    return follower;
+    Dependent *dependent = LIST_FIRST(Dependent, &dependents->notified, in_group);
+    list_append(&dependent->group->members, &dependent->in_group);
+    return dependent;
 }
 
-size_t dependents_of(const Dependents *followers, const char *name, Follower **found, size_t most) {
-    const Leader *leader = find_leader(followers, name);
-    if (leader == NULL) {
+size_t dependents_of(const Dependents *dependents, const char *name, Dependent **found,
+                     size_t most) {
+    const Dependency *dependency = find_dependency(dependents, name);
+    if (dependency == NULL) {
         return 0;
     }
     size_t count = 0;
-    LIST_FOR_EACH (const Link, link, &leader->links, among_links) {
-        LIST_FOR_EACH (Follower, follower, &link->group->followers, in_group) {
+    LIST_FOR_EACH (const Link, link, &dependency->links, in_links) {
+        LIST_FOR_EACH (Dependent, dependent, &link->group->members, in_group) {
             if (count == most) {
                 return count;
             }
-            found[count++] = follower;
+            found[count++] = dependent;
         }
     }
     return count;

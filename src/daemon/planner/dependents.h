@@ -7,24 +7,25 @@
 typedef struct Dependents Dependents;
 
 /* Each job that follows others embeds one. Zero follows nobody. */
-typedef struct Follower {
+typedef struct Dependent {
     struct Group *group;
     ListLink in_group;
-} Follower;
+} Dependent;
 
 Dependents *dependents_new(void);
 /* Every follower must have left. */
-void dependents_free(Dependents *followers);
+void dependents_free(Dependents *dependents);
 
 /* `names` has a job on each line. With NULL the follower leaves. */
-void dependents_set(Dependents *followers, Follower *follower, const char *names);
+void dependents_set(Dependents *dependents, Dependent *dependent, const char *names);
 
 /* Something happened to that job. It takes constant time. */
-void dependents_stir(Dependents *followers, const char *name);
+void dependents_notify(Dependents *dependents, const char *name);
 
-bool dependents_are_stirred(const Dependents *followers);
+bool dependents_any_notified(const Dependents *dependents);
 /* One step through those who were stirred, which may yield nobody: NULL. */
-Follower *dependents_take_stirred(Dependents *followers);
+Dependent *dependents_take_notified(Dependents *dependents);
 
 /* Fills in up to `most` of that job's followers, and returns how many. */
-size_t dependents_of(const Dependents *followers, const char *name, Follower **found, size_t most);
+size_t dependents_of(const Dependents *dependents, const char *name, Dependent **found,
+                     size_t most);

@@ -3,9 +3,9 @@
 #include "jobs/keys/triggers.h"
 
 const Pending *entry_find_pending(const Entry *entry, Stage stage) {
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        if (entry->marks.pending[i].stage == stage) {
-            return &entry->marks.pending[i];
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        if (entry->state.pending[i].stage == stage) {
+            return &entry->state.pending[i];
         }
     }
     return NULL;
@@ -20,7 +20,7 @@ bool entry_has_future(const Entry *entry, Instant now) {
     if (!entry_has_events(entry)) {
         return false;
     }
-    if (entry->next_start != INSTANT_NEVER || entry->marks.pending_count > 0) {
+    if (entry->next_start != INSTANT_NEVER || entry->state.pending_count > 0) {
         return true;
     }
     const Timetable timetable = job_timetable(entry->job);

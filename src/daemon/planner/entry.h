@@ -13,7 +13,7 @@
  * one time is out of line: in the marks' past if it is stored, and else in the activity. */
 typedef struct Entry {
     const Job *job;
-    JobState marks;
+    JobState state;
     Instant next_start;        /* of the first event not yet seen; or INSTANT_NEVER */
     struct Activity *activity; /* the planner's own; or NULL */
     HeapPlace timer;
@@ -31,7 +31,7 @@ typedef struct Run {
     void *holder; /* for whoever starts it */
     /* The rest is the planner's own. */
     size_t index;
-    ListLink among_runs; /* of its entry, or those with none */
+    ListLink in_runs; /* of its entry, or those with none */
     Elapsed began;
     Stamp stamp;
     struct Claim *held;
@@ -51,29 +51,29 @@ bool entry_is_busy(const Entry *entry);
 bool entry_has_future(const Entry *entry, Instant now);
 
 static inline Health entry_health(const Entry *entry) {
-    return (Health)entry->marks.health;
+    return (Health)entry->state.health;
 }
 
 static inline Instant entry_health_since(const Entry *entry) {
-    return entry->marks.health_since;
+    return entry->state.health_since;
 }
 
 /* The id of its latest failed attempt, unless it has succeeded since: 0. */
 static inline int64_t entry_failed_run(const Entry *entry) {
-    return job_state_stats(&entry->marks)->failed_run;
+    return job_state_stats(&entry->state)->failed_run;
 }
 
 /* Its latest results, oldest first, with skips in a row as one. Returns how many. */
 static inline size_t entry_results(const Entry *entry, RunResult results[MOST_RESULTS]) {
-    return run_stats_results(job_state_stats(&entry->marks), results);
+    return run_stats_results(job_state_stats(&entry->state), results);
 }
 
 /* The median of its recent successes; or RECORD_UNKNOWN. */
 static inline Usec entry_usual_duration(const Entry *entry) {
-    return run_stats_durations(job_state_stats(&entry->marks)).usual;
+    return run_stats_durations(job_state_stats(&entry->state)).usual;
 }
 
 /* When its pause ends by itself; or INSTANT_NONE. */
 static inline Instant entry_paused_until(const Entry *entry) {
-    return job_state_stats(&entry->marks)->paused_until;
+    return job_state_stats(&entry->state)->paused_until;
 }

@@ -12,77 +12,77 @@
 /* A look that has taken this long no longer knows what is recent. */
 #define STALE (10 * USEC_PER_SEC)
 
-enum { JUDGING_EFFORT = 6 };
+enum { CLASSIFY_COST = 6 };
 
 /* The look with all that it concerns, for the length of a call. */
-typedef struct Sweep {
+typedef struct ScanContext {
     Planner *planner;
     Entry *entry;
-    Events *events;
-    Recent *recent;
-} Sweep;
+    EventScan *events;
+    RecentEvents *recent;
+} ScanContext;
 
 static Pending pending_for(Event event, Instant due, Trigger trigger) {
     return (Pending){.event = event, .due = due, .attempt = 1, .trigger = trigger};
 }
 
-static HashKey key_of(const Sweep *sweep) {
-    return moment_key(sweep->planner->host, sweep->entry->job->name);
+static HashKey key_of(const ScanContext *scan) {
+    return moment_key(scan->planner->host, scan->entry->job->name);
 }
 
-static void stretch_add(Stretch *stretch, Stretch more) {
+static void range_add(EventRange *range, EventRange more) {
     if (more.count > 0) {
-        stretch->first = stretch->count > 0 ? MIN(stretch->first, more.first) : more.first;
-        stretch->last = stretch->count > 0 ? MAX(stretch->last, more.last) : more.last;
-        stretch->count += more.count;
-        stretch->at_least |= more.at_least;
+        range->first = range->count > 0 ? MIN(range->first, more.first) : more.first;
+        range->last = range->count > 0 ? MAX(range->last, more.last) : more.last;
+        range->count += more.count;
+        range->at_least |= more.at_least;
     }
 }
 
-static Stretch stretch_of_one(Instant start) {
-    return (Stretch){start, start, 1, false};
+static EventRange range_of_one(Instant start) {
+    return (EventRange){start, start, 1, false};
 }
 
-static Instant last_of(const RangeSummary *range_summary, size_t from_end) {
-    return range_summary->starts.items[range_summary->starts.count - 1 - from_end];
+static Instant last_of(const RangeSummary *summary, size_t from_end) {
+    return summary->starts.items[summary->starts.count - 1 - from_end];
 }
 
 /* Leaves out that many at its end. */
-static Stretch stretch_of(const RangeSummary *range_summary, size_t left_out) {
-    if (range_summary->count.count <= left_out) {
-        return (Stretch){0};
+static EventRange range_of(const RangeSummary *summary, size_t left_out) {
+    if (summary->count.count <= left_out) {
+        return (EventRange){0};
     }
-    return (Stretch){range_summary->first, last_of(range_summary, left_out),
-                     range_summary->count.count - left_out, !range_summary->count.exact};
+    return (EventRange){summary->first, last_of(summary, left_out), summary->count.count - left_out,
+                        !summary->count.exact};
 }
 
 static size_t catch_up_limit(CatchUp policy, const Entry *entry) {
-    return entry->marks.paused      ? 0
+    return entry->state.paused      ? 0
            : policy == CATCH_UP_ALL ? MOST_CATCH_UPS
                                     : policy == CATCH_UP_ONCE;
 }
 
-static Recent recent_none(void) {
-    return (Recent){.seen = INSTANT_NONE, .settled = settled_nothing()};
+static RecentEvents recent_none(void) {
+    return (RecentEvents){.seen = INSTANT_NONE, .settled = settled_nothing()};
 }
 
-static void recent_free(Recent *recent) {
+static void recent_free(RecentEvents *recent) {
     free(recent->latest_missed.items);
     free(recent->due.items);
     free(recent->waiting.items);
     *recent = recent_none();
 }
 
-void events_begin(Events *events, const Planner *planner, const Entry *entry,
+void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
                   const Timetable *timetable) {
-    const JobState *marks = &entry->marks;
+    const JobState *state = &entry->state;
     const Instant now = planner->now.wall;
     const Usec jitter = entry->job->settings->jitter;
     const Usec window = timetable_longest_window(timetable);
     /* Whatever began by then cannot run any more, wherever its moment fell. */
     const Instant horizon = now - MAX(GRACE, window) - jitter - 1;
-    const Instant seen = MAX(marks->seen, entry->next_start - 1);
-    const Instant after = MAX(MAX(seen, marks->since - window), horizon);
+    const Instant seen = MAX(state->seen, entry->next_start - 1);
+    const Instant after = MAX(MAX(seen, state->since - window), horizon);
     const bool plain = jitter == 0 && window == 0;
 
     events->now = now;
@@ -92,13 +92,13 @@ void events_begin(Events *events, const Planner *planner, const Entry *entry,
     events->jitter = jitter;
     events->recent = recent_none();
     /* One more than will run, to end the stretch of those that will not. */
-    range_summary_begin(&events->old, timetable, MAX(seen, marks->since), horizon,
+    range_summary_begin(&events->old, timetable, MAX(seen, state->since), horizon,
                         events->most_caught_up + 1);
     range_summary_begin(&events->late, timetable, plain ? after : now, now, 2);
-    iterator_begin(&events->seek, timetable, plain ? now : after, now);
+    iterator_begin(&events->iterator, timetable, plain ? now : after, now);
 }
 
-void events_free(Events *events) {
+void events_free(EventScan *events) {
     range_summary_free(&events->old);
     range_summary_free(&events->late);
     recent_free(&events->recent);
@@ -109,7 +109,7 @@ static int compare_instants(const void *a, const void *b) {
            (*(const Instant *)a < *(const Instant *)b);
 }
 
-static void keep_latest_missed(Recent *recent, size_t most) {
+static void keep_latest_missed(RecentEvents *recent, size_t most) {
     Instant *starts = recent->latest_missed.items;
     if (starts == NULL) {
         return;
@@ -120,62 +120,62 @@ static void keep_latest_missed(Recent *recent, size_t most) {
     recent->latest_missed.count = kept;
 }
 
-static void miss_one(Recent *recent, Instant start) {
-    stretch_add(&recent->missed, stretch_of_one(start));
+static void miss_one(RecentEvents *recent, Instant start) {
+    range_add(&recent->missed, range_of_one(start));
     ARRAY_PUSH(&recent->latest_missed, start);
     if (recent->latest_missed.count > (size_t)4 * MOST_CATCH_UPS) {
         keep_latest_missed(recent, MOST_CATCH_UPS + 1);
     }
 }
 
-static bool is_punctual_draw(const Events *events, const Pending *pending) {
+static bool is_punctual_random(const EventScan *events, const Pending *pending) {
     return (events->jitter > 0 || pending->event.random) && events->now - pending->due < PUNCTUAL;
 }
 
-static void add_due(const Sweep *sweep, Pending pending) {
-    Pendings *due = &sweep->recent->due;
-    if (due->count > 0 && !is_punctual_draw(sweep->events, &pending) &&
-        !is_punctual_draw(sweep->events, &due->items[due->count - 1]) &&
+static void add_due(const ScanContext *scan, Pending pending) {
+    Pendings *due = &scan->recent->due;
+    if (due->count > 0 && !is_punctual_random(scan->events, &pending) &&
+        !is_punctual_random(scan->events, &due->items[due->count - 1]) &&
         due->items[due->count - 1].event.start < pending.event.start) {
-        stretch_add(&sweep->recent->merged, stretch_of_one(due->items[--due->count].event.start));
+        range_add(&scan->recent->merged, range_of_one(due->items[--due->count].event.start));
     }
     ARRAY_PUSH(due, pending);
 }
 
 /* An event that has begun waits, is due, or is missed. `earliest` is the oldest moment at which it
  * can still run as planned. */
-static void judge(const Sweep *sweep, Pending pending, Instant earliest) {
-    const Events *events = sweep->events;
+static void classify(const ScanContext *scan, Pending pending, Instant earliest) {
+    const EventScan *events = scan->events;
     if (pending.due < earliest) {
-        pending.due = moment_of(key_of(sweep), &pending.event, events->jitter, events->now);
+        pending.due = moment_of(key_of(scan), &pending.event, events->jitter, events->now);
         if (pending.due < events->now) {
-            miss_one(sweep->recent, pending.event.start);
+            miss_one(scan->recent, pending.event.start);
             return;
         }
     }
     if (pending.due > events->now) {
-        ARRAY_PUSH(&sweep->recent->waiting, pending);
+        ARRAY_PUSH(&scan->recent->waiting, pending);
     } else {
-        add_due(sweep, pending);
+        add_due(scan, pending);
     }
 }
 
-static bool judge_each(const Sweep *sweep, const Timetable *timetable, WorkBudget *effort) {
-    Events *events = sweep->events;
-    Iterator *seek = &events->seek;
-    const Instant since = sweep->entry->marks.since;
+static bool classify_each(const ScanContext *scan, const Timetable *timetable, WorkBudget *budget) {
+    EventScan *events = scan->events;
+    Iterator *iterator = &events->iterator;
+    const Instant since = scan->entry->state.since;
     Found found;
-    for (; (found = iterator_run(seek, timetable, effort)) == FOUND_EVENT;
-         iterator_on(seek, timetable)) {
+    for (; (found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT;
+         iterator_on(iterator, timetable)) {
         /* One that began before the job existed counts only if its window was still open. */
-        if (seek->event.end > since) {
-            events->recent.seen = seek->event.start;
-            iterator_settle(seek, timetable, &events->recent.settled);
+        if (iterator->event.end > since) {
+            events->recent.seen = iterator->event.start;
+            iterator_settle(iterator, timetable, &events->recent.settled);
             const Instant moment =
-                moment_of(key_of(sweep), &seek->event, events->jitter, INSTANT_NONE);
-            judge(sweep, pending_for(seek->event, moment, TRIGGER_SCHEDULE),
-                  MAX(events->now - GRACE, since));
-            effort->left -= JUDGING_EFFORT;
+                moment_of(key_of(scan), &iterator->event, events->jitter, INSTANT_NONE);
+            classify(scan, pending_for(iterator->event, moment, TRIGGER_SCHEDULE),
+                     MAX(events->now - GRACE, since));
+            budget->left -= CLASSIFY_COST;
         }
     }
     return found == FOUND_NONE;
@@ -183,98 +183,98 @@ static bool judge_each(const Sweep *sweep, const Timetable *timetable, WorkBudge
 
 /* All that follows changes the entry. */
 
-static bool has_come(const Sweep *sweep, const Pending *pending) {
-    return pending->stage == STAGE_WAITING && pending->due <= sweep->events->now;
+static bool moment_is_reached(const ScanContext *scan, const Pending *pending) {
+    return pending->stage == STAGE_WAITING && pending->due <= scan->events->now;
 }
 
 /* In one pass, as there may be thousands. */
-static Pendings take_those_come(const Sweep *sweep) {
-    JobState *marks = &sweep->entry->marks;
-    Pendings come = {0};
+static Pendings take_reached(const ScanContext *scan) {
+    JobState *state = &scan->entry->state;
+    Pendings reached = {0};
     uint32_t kept = 0;
-    for (size_t i = 0; i < marks->pending_count; i++) {
-        Pending pending = marks->pending[i];
-        sweep->planner->changed |= has_come(sweep, &pending);
-        if (has_come(sweep, &pending) && pending.trigger != TRIGGER_CATCH_UP) {
-            ARRAY_PUSH(&come, pending);
+    for (size_t i = 0; i < state->pending_count; i++) {
+        Pending pending = state->pending[i];
+        scan->planner->changed |= moment_is_reached(scan, &pending);
+        if (moment_is_reached(scan, &pending) && pending.trigger != TRIGGER_CATCH_UP) {
+            ARRAY_PUSH(&reached, pending);
         } else {
-            pending.stage = has_come(sweep, &pending) ? STAGE_DUE : pending.stage;
-            marks->pending[kept++] = pending;
+            pending.stage = moment_is_reached(scan, &pending) ? STAGE_DUE : pending.stage;
+            state->pending[kept++] = pending;
         }
     }
-    marks->pending_count = kept;
+    state->pending_count = kept;
     if (kept == 0) {
-        free(marks->pending);
-        marks->pending = NULL;
+        free(state->pending);
+        state->pending = NULL;
     }
-    return come;
+    return reached;
 }
 
 /* Those that waited come before the new ones. */
-static void review_waiting(const Sweep *sweep) {
-    Recent *recent = sweep->recent;
-    const Pendings come = take_those_come(sweep);
-    if (come.count == 0) {
+static void review_waiting(const ScanContext *scan) {
+    RecentEvents *recent = scan->recent;
+    const Pendings reached = take_reached(scan);
+    if (reached.count == 0) {
         return;
     }
     const Pendings later = recent->due;
     recent->due = (Pendings){0};
-    for (size_t i = 0; i < come.count; i++) {
-        if (come.items[i].trigger == TRIGGER_BOOT) {
-            queue_offer(sweep->planner, sweep->entry, come.items[i], NULL);
+    for (size_t i = 0; i < reached.count; i++) {
+        if (reached.items[i].trigger == TRIGGER_BOOT) {
+            queue_offer(scan->planner, scan->entry, reached.items[i], NULL);
         } else {
-            judge(sweep, come.items[i], sweep->events->now - GRACE);
+            classify(scan, reached.items[i], scan->events->now - GRACE);
         }
     }
     for (size_t i = 0; i < later.count; i++) {
-        add_due(sweep, later.items[i]);
+        add_due(scan, later.items[i]);
     }
-    free(come.items);
+    free(reached.items);
     free(later.items);
 }
 
 static void note_seen(Planner *planner, Entry *entry, Instant seen, Settled settled) {
-    if (seen > entry->marks.seen) {
-        entry->marks.seen = seen;
+    if (seen > entry->state.seen) {
+        entry->state.seen = seen;
         planner->changed = true;
     }
     if (settled.day != INSTANT_NONE) {
-        settled_merge(&job_state_edit_stats(&entry->marks)->settled, settled);
+        settled_merge(&job_state_edit_stats(&entry->state)->settled, settled);
     }
 }
 
-static void drop_surplus_catch_ups(const Sweep *sweep, size_t room) {
-    const JobState *marks = &sweep->entry->marks;
-    for (size_t i = marks->pending_count, kept = 0; i-- > 0;) {
-        const Pending *pending = &marks->pending[i];
+static void drop_surplus_catch_ups(const ScanContext *scan, size_t room) {
+    const JobState *state = &scan->entry->state;
+    for (size_t i = state->pending_count, kept = 0; i-- > 0;) {
+        const Pending *pending = &state->pending[i];
         if (pending->trigger == TRIGGER_CATCH_UP && pending->attempt == 1 && ++kept > room) {
-            queue_drop(sweep->planner, sweep->entry, i, RESULT_MISSED,
+            queue_drop(scan->planner, scan->entry, i, RESULT_MISSED,
                        "later missed events are caught up in its place");
         }
     }
 }
 
-static void record_missed(const Sweep *sweep, size_t caught_up) {
-    const Stretch missed = sweep->recent->missed;
-    const bool paused = sweep->entry->marks.paused;
+static void record_missed(const ScanContext *scan, size_t caught_up) {
+    const EventRange missed = scan->recent->missed;
+    const bool paused = scan->entry->state.paused;
     AUTO_FREE char *reason =
         text_format("%s%" PRIu64 " event%s passed during downtime, a suspend or a clock step; %s",
                     missed.at_least ? "at least " : "", missed.count, text_plural(missed.count),
                     paused          ? REASON_PAUSED
                     : caught_up > 0 ? "later ones are caught up"
                                     : "catch-up is off");
-    queue_record(sweep->planner, sweep->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
+    queue_record(scan->planner, scan->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
                  reason);
 }
 
-static void settle_missed(const Sweep *sweep) {
-    Entry *entry = sweep->entry;
-    Recent *recent = sweep->recent;
-    const Events *events = sweep->events;
+static void apply_missed(const ScanContext *scan) {
+    Entry *entry = scan->entry;
+    RecentEvents *recent = scan->recent;
+    const EventScan *events = scan->events;
     const RangeSummary *old = &events->old;
     if (old->count.count > 0) {
-        note_seen(sweep->planner, entry, last_of(old, 0), old->settled);
-        stretch_add(&recent->missed, stretch_of(old, 0));
+        note_seen(scan->planner, entry, last_of(old, 0), old->settled);
+        range_add(&recent->missed, range_of(old, 0));
         for (size_t i = 0; i < MIN(old->starts.count, events->most_caught_up + 1); i++) {
             ARRAY_PUSH(&recent->latest_missed, last_of(old, i));
         }
@@ -288,105 +288,105 @@ static void settle_missed(const Sweep *sweep) {
     const size_t known = recent->latest_missed.count;
     const Instant *starts = recent->latest_missed.items;
     const size_t caught_up = MIN(limit, known);
-    drop_surplus_catch_ups(sweep, limit - caught_up);
+    drop_surplus_catch_ups(scan, limit - caught_up);
     if (caught_up < known) {
         recent->missed.count -= caught_up;
         recent->missed.last = starts[0];
-        record_missed(sweep, caught_up);
+        record_missed(scan, caught_up);
     }
     Instant due = events->now;
     for (size_t i = known - caught_up; i < known; i++) {
-        const Instant own = events->now + moment_jitter(key_of(sweep), starts[i], events->jitter);
+        const Instant own = events->now + moment_jitter(key_of(scan), starts[i], events->jitter);
         due = MAX(due, own); /* so that they stay in order */
         Pending pending = pending_for((Event){starts[i], starts[i], false}, due, TRIGGER_CATCH_UP);
         pending.stage = due > events->now ? STAGE_WAITING : STAGE_DUE;
-        queue_add(sweep->planner, entry, pending);
-        entry->marks.last_run = MAX(entry->marks.last_run, starts[i]);
+        queue_add(scan->planner, entry, pending);
+        entry->state.last_run = MAX(entry->state.last_run, starts[i]);
     }
 }
 
-static void record_merged(Planner *planner, Entry *entry, Stretch merged) {
+static void record_merged(Planner *planner, Entry *entry, EventRange merged) {
     if (merged.count > 0) {
         AUTO_FREE char *reason = text_format(
             "%s%" PRIu64 " late event%s merged with a later one into one run",
             merged.at_least ? "at least " : "", merged.count, text_plural(merged.count));
         queue_record(planner, entry, merged, RESULT_SKIPPED,
-                     entry->marks.paused ? REASON_PAUSED : reason);
+                     entry->state.paused ? REASON_PAUSED : reason);
     }
 }
 
 /* Several late events make one run: that of the last. */
-static void settle_due(const Sweep *sweep) {
-    Entry *entry = sweep->entry;
-    Pendings *due = &sweep->recent->due;
+static void apply_due(const ScanContext *scan) {
+    Entry *entry = scan->entry;
+    Pendings *due = &scan->recent->due;
     size_t last_late = 0;
     for (size_t i = 0; i < due->count; i++) {
-        last_late = is_punctual_draw(sweep->events, &due->items[i]) ? last_late : i;
-        entry->marks.last_run = MAX(entry->marks.last_run, due->items[i].event.start);
+        last_late = is_punctual_random(scan->events, &due->items[i]) ? last_late : i;
+        entry->state.last_run = MAX(entry->state.last_run, due->items[i].event.start);
     }
     size_t kept = 0;
     for (size_t i = 0; i < due->count; i++) {
-        if (i < last_late && !is_punctual_draw(sweep->events, &due->items[i])) {
-            stretch_add(&sweep->recent->merged, stretch_of_one(due->items[i].event.start));
+        if (i < last_late && !is_punctual_random(scan->events, &due->items[i])) {
+            range_add(&scan->recent->merged, range_of_one(due->items[i].event.start));
         } else {
             due->items[kept++] = due->items[i];
         }
     }
-    record_merged(sweep->planner, entry, sweep->recent->merged);
+    record_merged(scan->planner, entry, scan->recent->merged);
     for (size_t i = 0; i < kept; i++) {
-        queue_offer(sweep->planner, entry, due->items[i], NULL);
+        queue_offer(scan->planner, entry, due->items[i], NULL);
     }
 }
 
-static Pending last_pending(const RangeSummary *range_summary) {
-    return pending_at(last_of(range_summary, 0), TRIGGER_SCHEDULE);
+static Pending last_pending(const RangeSummary *summary) {
+    return pending_at(last_of(summary, 0), TRIGGER_SCHEDULE);
 }
 
-void events_take_late(Planner *planner, Entry *entry, const RangeSummary *range_summary) {
-    if (range_summary->count.count > 0) {
-        Pending pending = last_pending(range_summary);
+void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summary) {
+    if (summary->count.count > 0) {
+        Pending pending = last_pending(summary);
         pending.due = planner->now.wall;
-        note_seen(planner, entry, pending.event.start, range_summary->settled);
-        entry->marks.last_run = MAX(entry->marks.last_run, pending.event.start);
-        record_merged(planner, entry, stretch_of(range_summary, 1));
+        note_seen(planner, entry, pending.event.start, summary->settled);
+        entry->state.last_run = MAX(entry->state.last_run, pending.event.start);
+        record_merged(planner, entry, range_of(summary, 1));
         queue_offer(planner, entry, pending, NULL);
     }
 }
 
-static void settle(const Sweep *sweep) {
-    Recent *recent = sweep->recent;
-    const RangeSummary *late = &sweep->events->late;
+static void apply_scan(const ScanContext *scan) {
+    RecentEvents *recent = scan->recent;
+    const RangeSummary *late = &scan->events->late;
     if (late->count.count > 0) {
-        note_seen(sweep->planner, sweep->entry, last_of(late, 0), late->settled);
-        stretch_add(&recent->merged, stretch_of(late, 1));
+        note_seen(scan->planner, scan->entry, last_of(late, 0), late->settled);
+        range_add(&recent->merged, range_of(late, 1));
         ARRAY_PUSH(&recent->due, last_pending(late));
     }
-    note_seen(sweep->planner, sweep->entry, recent->seen, recent->settled);
-    review_waiting(sweep);
+    note_seen(scan->planner, scan->entry, recent->seen, recent->settled);
+    review_waiting(scan);
     for (size_t i = 0; i < recent->waiting.count; i++) {
-        queue_add(sweep->planner, sweep->entry, recent->waiting.items[i]);
+        queue_add(scan->planner, scan->entry, recent->waiting.items[i]);
     }
-    settle_missed(sweep);
-    settle_due(sweep);
+    apply_missed(scan);
+    apply_due(scan);
 }
 
-bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
-                WorkBudget *effort) {
-    const Sweep sweep = {planner, entry, events, &events->recent};
+bool events_run(EventScan *events, Planner *planner, Entry *entry, const Timetable *timetable,
+                WorkBudget *budget) {
+    const ScanContext scan = {planner, entry, events, &events->recent};
     planner->catch_up = events->catch_up;
-    if (!range_summary_run(&events->old, timetable, effort)) {
+    if (!range_summary_run(&events->old, timetable, budget)) {
         return false;
     }
-    if (planner->now.wall - events->now > STALE && !entry->marks.paused) {
+    if (planner->now.wall - events->now > STALE && !entry->state.paused) {
         recent_free(&events->recent);
-        settle_missed(&sweep);
+        apply_missed(&scan);
         events->now = MAX(events->horizon, entry->next_start - 1);
         return true;
     }
-    if (!range_summary_run(&events->late, timetable, effort) ||
-        !judge_each(&sweep, timetable, effort)) {
+    if (!range_summary_run(&events->late, timetable, budget) ||
+        !classify_each(&scan, timetable, budget)) {
         return false;
     }
-    settle(&sweep);
+    apply_scan(&scan);
     return true;
 }

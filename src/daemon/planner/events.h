@@ -8,18 +8,18 @@
 typedef ARRAY(Pending) Pendings;
 
 /* The events that might still run. */
-typedef struct Recent {
+typedef struct RecentEvents {
     Instant seen;
     Settled settled;
-    Stretch missed;
+    EventRange missed;
     ARRAY(Instant) latest_missed; /* enough of them to catch up with */
-    Stretch merged;               /* late events for which a later one will run */
+    EventRange merged;            /* late events for which a later one will run */
     Pendings due;
     Pendings waiting;
-} Recent;
+} RecentEvents;
 
 /* One look at a job's events, up to `now`. */
-typedef struct Events {
+typedef struct EventScan {
     Instant now;
     Instant horizon; /* between the old events and the recent ones */
     CatchUp catch_up;
@@ -27,19 +27,19 @@ typedef struct Events {
     Usec jitter;
     RangeSummary old;  /* those that are missed, whatever their moment */
     RangeSummary late; /* the recent ones, if they have no window and no jitter */
-    Iterator seek;     /* for the recent ones otherwise */
-    Recent recent;
-} Events;
+    Iterator iterator; /* for the recent ones otherwise */
+    RecentEvents recent;
+} EventScan;
 
-void events_begin(Events *events, const Planner *planner, const Entry *entry,
+void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
                   const Timetable *timetable);
 
 /* False if it needs more effort. When it is done, it has dealt with all up to the events' `now`,
  * which it may have moved back. */
-bool events_run(Events *events, Planner *planner, Entry *entry, const Timetable *timetable,
-                WorkBudget *effort);
+bool events_run(EventScan *events, Planner *planner, Entry *entry, const Timetable *timetable,
+                WorkBudget *budget);
 
-void events_free(Events *events);
+void events_free(EventScan *events);
 
 /* Lets the last of the survey's events run now, and records the others as merged with it. */
-void events_take_late(Planner *planner, Entry *entry, const RangeSummary *range_summary);
+void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summary);

@@ -5,79 +5,78 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 
-enum { SKIPS_WHEN_STUCK = 3, SUCCESSES_TO_GO_BY = 5, TIMES_THE_LONGEST = 10 };
+enum { SKIPS_WHEN_STUCK = 3, FEWEST_SUCCESSES = 5, TIMES_THE_LONGEST = 10 };
 
 void health_note_missed(Entry *entry, Instant event) {
-    RunStats *past = job_state_edit_stats(&entry->marks);
+    RunStats *stats = job_state_edit_stats(&entry->state);
     /* A run that was going at the time may have succeeded since. */
-    past->missed = past->last_success < event ? event : past->missed;
+    stats->missed = stats->last_success < event ? event : stats->missed;
 }
 
 void health_note_skip(Entry *entry) {
     /* The wait for a retry ends by itself. */
     if (entry->running > 0 || entry_find_pending(entry, STAGE_RETRY) == NULL) {
-        job_state_edit_stats(&entry->marks)->skips++;
+        job_state_edit_stats(&entry->state)->skips++;
     }
 }
 
 void health_forget_skips(Entry *entry) {
-    if (job_state_stats(&entry->marks)->skips > 0) {
-        job_state_edit_stats(&entry->marks)->skips = 0;
+    if (job_state_stats(&entry->state)->skips > 0) {
+        job_state_edit_stats(&entry->state)->skips = 0;
     }
 }
 
-static bool has_made_skips(const Entry *entry) {
+static bool has_caused_skips(const Entry *entry) {
     return entry->job->settings->stuck_after == USEC_INFINITY &&
-           job_state_stats(&entry->marks)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
+           job_state_stats(&entry->state)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
 }
 
 /* How long a run may last; or USEC_INFINITY. */
-static Usec patience_for(const Entry *entry) {
+static Usec stuck_limit(const Entry *entry) {
     if (entry->job->settings->stuck_after != USEC_INFINITY) {
         return entry->job->settings->stuck_after;
     }
-    const Durations recent = run_stats_durations(job_state_stats(&entry->marks));
-    return recent.count >= SUCCESSES_TO_GO_BY
-               ? MAX(TIMES_THE_LONGEST * recent.longest, USEC_PER_HOUR)
-               : USEC_INFINITY;
+    const Durations recent = run_stats_durations(job_state_stats(&entry->state));
+    return recent.count >= FEWEST_SUCCESSES ? MAX(TIMES_THE_LONGEST * recent.longest, USEC_PER_HOUR)
+                                            : USEC_INFINITY;
 }
 
 static bool is_stuck(const Planner *planner, const Entry *entry, Deadlines *next) {
     const Run *run = entry_oldest_run(entry);
-    const Usec patience = run != NULL ? patience_for(entry) : USEC_INFINITY;
-    if (patience != USEC_INFINITY) {
-        const Usec limit = run->began.since_boot + patience;
+    const Usec longest = run != NULL ? stuck_limit(entry) : USEC_INFINITY;
+    if (longest != USEC_INFINITY) {
+        const Usec limit = run->began.since_boot + longest;
         if (planner->now.elapsed.since_boot > limit) {
             return true;
         }
         next->elapsed.since_boot = MIN(next->elapsed.since_boot, limit + 1);
     }
-    return has_made_skips(entry);
+    return has_caused_skips(entry);
 }
 
-static Instant quiet_since(const Entry *entry) {
-    const Instant success = job_state_stats(&entry->marks)->last_success;
-    return success != INSTANT_NONE ? success : job_state_first_loaded(&entry->marks);
+static Instant overdue_from(const Entry *entry) {
+    const Instant success = job_state_stats(&entry->state)->last_success;
+    return success != INSTANT_NONE ? success : job_state_first_loaded(&entry->state);
 }
 
 static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *next) {
     const bool was_overdue = entry_health(entry) == HEALTH_OVERDUE;
     const Usec span = entry->job->settings->overdue_after;
-    if (entry->marks.paused && !was_overdue) {
+    if (entry->state.paused && !was_overdue) {
         return false;
     }
     if (span == USEC_INFINITY) {
         /* After downtime, a run that is about to put things right gets its chance first. */
-        const Instant missed = job_state_stats(&entry->marks)->missed;
+        const Instant missed = job_state_stats(&entry->state)->missed;
         return missed != INSTANT_NONE && missed <= planner->now.wall &&
                (was_overdue || !entry_is_busy(entry));
     }
-    const Instant limit = core_count_from(planner, quiet_since(entry)) + span;
+    const Instant limit = planner_count_from(planner, overdue_from(entry)) + span;
     next->wall = limit > planner->now.wall ? MIN(next->wall, limit) : next->wall;
     return limit <= planner->now.wall;
 }
 
-Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next) {
+Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next) {
     const JobSettings *settings = entry->job->settings;
     if (job_error(entry->job) != NULL || settings == NULL) {
         return HEALTH_BROKEN;
@@ -88,66 +87,66 @@ Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next)
     if (!settings->enabled) {
         return HEALTH_OFF;
     }
-    if (job_state_stats(&entry->marks)->failures >= settings->alert_after) {
+    if (job_state_stats(&entry->state)->failures >= settings->alert_after) {
         return HEALTH_FAILING;
     }
     if (is_overdue(planner, entry, next)) {
         return HEALTH_OVERDUE;
     }
-    return entry->marks.paused ? HEALTH_OFF : HEALTH_OK;
+    return entry->state.paused ? HEALTH_OFF : HEALTH_OK;
 }
 
-static void add_time(Buffer *out, const char *words, const Entry *entry, Instant instant) {
-    buffer_add(out, words);
+static void add_time(Buffer *out, const char *text, const Entry *entry, Instant instant) {
+    buffer_add(out, text);
     timestamp_format(out, instant - instant % USEC_PER_SEC, entry->job->settings->zone);
 }
 
-static void add_span(Buffer *out, const char *words, Usec span) {
-    buffer_add(out, words);
+static void add_span(Buffer *out, const char *text, Usec span) {
+    buffer_add(out, text);
     timespan_format(out, span, 1);
 }
 
 static void add_why_stuck(Buffer *out, const Entry *entry) {
     const Run *run = entry_oldest_run(entry);
-    const RunStats *past = job_state_stats(&entry->marks);
+    const RunStats *stats = job_state_stats(&entry->state);
     if (run == NULL) {
         buffer_printf(out, "a run waits for a lock or a slot, and %" PRId64 " events were skipped",
-                      past->skips);
+                      stats->skips);
         return;
     }
     buffer_printf(out, "run %" PRId64, run->record->id);
-    if (has_made_skips(entry)) {
-        buffer_printf(out, " has made %" PRId64 " events in a row be skipped", past->skips);
+    if (has_caused_skips(entry)) {
+        buffer_printf(out, " has made %" PRId64 " events in a row be skipped", stats->skips);
         return;
     }
-    add_span(out, " has lasted longer than ", patience_for(entry));
+    add_span(out, " has lasted longer than ", stuck_limit(entry));
     if (entry->job->settings->stuck_after != USEC_INFINITY) {
         buffer_add(out, " (stuck-after)");
     } else {
-        add_span(out, "; its recent successes took at most ", run_stats_durations(past).longest);
+        add_span(out, "; its recent successes took at most ", run_stats_durations(stats).longest);
     }
 }
 
-static void add_why_failing(Buffer *out, const RunStats *past) {
-    if (past->failures > 1) {
-        buffer_printf(out, "%" PRId64 " runs in a row have failed; ", past->failures);
+static void add_why_failing(Buffer *out, const RunStats *stats) {
+    if (stats->failures > 1) {
+        buffer_printf(out, "%" PRId64 " runs in a row have failed; ", stats->failures);
     }
-    buffer_printf(out, "run %" PRId64 " %s", past->failed_run,
-                  past->failure != NULL ? past->failure : "failed");
+    buffer_printf(out, "run %" PRId64 " %s", stats->failed_run,
+                  stats->failure != NULL ? stats->failure : "failed");
 }
 
 static void add_why_overdue(Buffer *out, const Entry *entry) {
-    const RunStats *past = job_state_stats(&entry->marks);
+    const RunStats *stats = job_state_stats(&entry->state);
     const Usec span = entry->job->settings->overdue_after;
     if (span != USEC_INFINITY) {
         add_time(out,
-                 past->last_success != INSTANT_NONE ? "no success since "
-                                                    : "no success since it was first loaded, ",
-                 entry, quiet_since(entry));
+                 stats->last_success != INSTANT_NONE ? "no success since "
+                                                     : "no success since it was first loaded, ",
+                 entry, overdue_from(entry));
         add_span(out, " (overdue-after = ", span);
         buffer_add(out, ")");
-    } else if (past->missed != INSTANT_NONE) {
-        add_time(out, "the event of ", entry, past->missed);
+    } else if (stats->missed != INSTANT_NONE) {
+        add_time(out, "the event of ", entry, stats->missed);
         buffer_add(out, " was missed, and nothing has succeeded since");
     } else {
         buffer_add(out, "a success was overdue");
@@ -165,12 +164,12 @@ static void add_why_off(Buffer *out, const Entry *entry) {
 }
 
 static void add_why_ok(Buffer *out, const Entry *entry) {
-    const RunStats *past = job_state_stats(&entry->marks);
-    if (past->last_success != INSTANT_NONE) {
-        add_time(out, "its last success was on ", entry, past->last_success);
+    const RunStats *stats = job_state_stats(&entry->state);
+    if (stats->last_success != INSTANT_NONE) {
+        add_time(out, "its last success was on ", entry, stats->last_success);
     } else {
-        buffer_add(out, past->rests_from == INSTANT_NONE ? "no run has ended yet"
-                                                         : "it has had no success yet");
+        buffer_add(out, stats->after_last_from == INSTANT_NONE ? "no run has ended yet"
+                                                               : "it has had no success yet");
     }
 }
 
@@ -182,7 +181,7 @@ void health_add_reason(Buffer *out, const Entry *entry) {
     } else if (health == HEALTH_STUCK) {
         add_why_stuck(out, entry);
     } else if (health == HEALTH_FAILING) {
-        add_why_failing(out, job_state_stats(&entry->marks));
+        add_why_failing(out, job_state_stats(&entry->state));
     } else if (health == HEALTH_OVERDUE) {
         add_why_overdue(out, entry);
     } else if (health == HEALTH_OFF) {

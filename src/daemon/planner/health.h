@@ -11,7 +11,7 @@ typedef struct Deadlines {
 } Deadlines;
 
 /* The entry's health as of now. Brings the deadlines forward as need be. */
-Health health_judge(const Planner *planner, const Entry *entry, Deadlines *next);
+Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next);
 
 /* Why it has its present health, in a phrase that stays true as time passes. */
 void health_add_reason(Buffer *out, const Entry *entry);

@@ -22,7 +22,7 @@ typedef struct Pending {
     int attempt;
     Stage stage;
     Trigger trigger;
-    int64_t turn; /* not stored: lower for those that became due earlier; 0 until it has one */
+    int64_t sequence; /* not stored: lower for those that became due earlier; 0 until it has one */
 } Pending;
 
 /* An instant that is not known is INSTANT_NONE. */
@@ -32,7 +32,7 @@ typedef struct JobState {
     Instant seen;         /* each event up to here is pending or in the history */
     Instant last_run;     /* the latest event that was let run, or skipped on purpose */
     Instant health_since; /* at first, when the job was first loaded */
-    RunStats *past;       /* or NULL; read it through job_state_stats */
+    RunStats *stats;      /* or NULL; read it through job_state_stats */
     Pending *pending;
     uint32_t pending_count;
     bool paused;
@@ -47,16 +47,16 @@ static inline JobState job_state_blank(void) {
 }
 
 /* Frees what they own, and leaves them blank. */
-void job_state_clear(JobState *marks);
+void job_state_clear(JobState *state);
 
 /* Neither is NULL. The second makes the past if there was none. */
-const RunStats *job_state_stats(const JobState *marks);
-RunStats *job_state_edit_stats(JobState *marks);
+const RunStats *job_state_stats(const JobState *state);
+RunStats *job_state_edit_stats(JobState *state);
 
-Instant job_state_first_loaded(const JobState *marks);
+Instant job_state_first_loaded(const JobState *state);
 
 /* For marks that may be out of date: anything due up to `instant` may have started. */
-void job_state_assume_started(JobState *marks, Instant instant);
+void job_state_assume_started(JobState *state, Instant instant);
 
-void job_state_add_pending(JobState *marks, Pending pending);
-Pending job_state_take_pending(JobState *marks, size_t index);
+void job_state_add_pending(JobState *state, Pending pending);
+Pending job_state_take_pending(JobState *state, size_t index);

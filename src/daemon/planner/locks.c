@@ -11,7 +11,7 @@
 /* It exists while it is claimed, and its node counts the claims. */
 typedef struct Lock {
     TableNode node;
-    Heap line; /* by turn */
+    Heap waiters; /* by turn */
     List holders;
     size_t holder_count;
     char name[];
@@ -22,14 +22,14 @@ struct Claim {
     Claim *next;
     Lock *lock;
     void *who;
-    int64_t turn;
+    int64_t sequence;
     HeapPlace place;
-    ListLink among_holders;
+    ListLink in_holders;
 };
 
 struct Locks {
     Table by_name;
-    size_t share_size;
+    size_t quota_size;
     void (*wake)(void *context, void *waiter);
     void *context;
 };
@@ -49,31 +49,32 @@ void locks_free(Locks *locks) {
     free(locks);
 }
 
-void locks_set_share_size(Locks *locks, size_t holders) {
-    locks->share_size = MAX(holders, 1);
+void locks_set_quota_size(Locks *locks, size_t holders) {
+    locks->quota_size = MAX(holders, 1);
 }
 
 /* The name of a share begins with this, which that of a lock cannot. */
-#define SHARE_MARK " "
+#define QUOTA_PREFIX " "
 
-char *locks_with_share(const char *names, uid_t owner) {
-    return text_format("%s" SHARE_MARK "%lu\n", names != NULL ? names : "", (unsigned long)owner);
+char *locks_with_quota(const char *names, uid_t owner) {
+    return text_format("%s" QUOTA_PREFIX "%lu\n", names != NULL ? names : "", (unsigned long)owner);
 }
 
-static bool is_share(const Lock *lock) {
-    return lock->name[0] == SHARE_MARK[0];
+static bool is_quota(const Lock *lock) {
+    return lock->name[0] == QUOTA_PREFIX[0];
 }
 
 static bool has_room(const Locks *locks, const Lock *lock) {
-    return lock->holder_count < (is_share(lock) ? locks->share_size : 1);
+    return lock->holder_count < (is_quota(lock) ? locks->quota_size : 1);
 }
 
-static Claim *first_in_line(const Lock *lock) {
-    return lock->line.count > 0 ? CONTAINER_OF(heap_top(&lock->line).place, Claim, place) : NULL;
+static Claim *first_waiter(const Lock *lock) {
+    return lock->waiters.count > 0 ? CONTAINER_OF(heap_top(&lock->waiters).place, Claim, place)
+                                   : NULL;
 }
 
 static void wake_first(const Locks *locks, const Lock *lock) {
-    const Claim *first = first_in_line(lock);
+    const Claim *first = first_waiter(lock);
     if (first != NULL && has_room(locks, lock)) {
         locks->wake(locks->context, first->who);
     }
@@ -113,70 +114,70 @@ void locks_hold(Locks *locks, Claim **claim, const char *names, void *who) {
     for (Names each = {.rest = names}; names_next(&each);) {
         Claim *added = add_claim(claim, lock_named(locks, each.name), who);
         if (added != NULL) {
-            list_append(&added->lock->holders, &added->among_holders);
+            list_append(&added->lock->holders, &added->in_holders);
             added->lock->holder_count++;
         }
     }
 }
 
 /* With the turn HEAP_ABSENT it leaves the line. */
-static void stand(const Locks *locks, Claim *claim, int64_t turn) {
-    const Claim *first = first_in_line(claim->lock);
-    heap_set(&claim->lock->line, &claim->place, turn);
-    if (first == claim && first_in_line(claim->lock) != claim) {
+static void set_waiting(const Locks *locks, Claim *claim, int64_t sequence) {
+    const Claim *first = first_waiter(claim->lock);
+    heap_set(&claim->lock->waiters, &claim->place, sequence);
+    if (first == claim && first_waiter(claim->lock) != claim) {
         wake_first(locks, claim->lock);
     }
 }
 
 /* Equal turns do not wait for each other, so no two lines can disagree about who is first. */
-static bool is_open(const Locks *locks, const Claim *claim) {
-    return has_room(locks, claim->lock) && heap_top(&claim->lock->line).key >= claim->turn;
+static bool can_take(const Locks *locks, const Claim *claim) {
+    return has_room(locks, claim->lock) && heap_top(&claim->lock->waiters).key >= claim->sequence;
 }
 
-bool locks_line_up(Locks *locks, Claim *claim, int64_t turn) {
+bool locks_wait(Locks *locks, Claim *claim, int64_t sequence) {
     bool clear = true;
     for (; claim != NULL; claim = claim->next) {
-        claim->turn = turn;
-        const bool open = is_open(locks, claim);
+        claim->sequence = sequence;
+        const bool open = can_take(locks, claim);
         /* One who waits for a lock must not hold up their owner's other jobs. */
-        const bool in_line = !is_share(claim->lock) || (clear && !open);
-        stand(locks, claim, in_line ? turn : HEAP_ABSENT);
-        clear = clear && is_open(locks, claim);
+        const bool waits = !is_quota(claim->lock) || (clear && !open);
+        set_waiting(locks, claim, waits ? sequence : HEAP_ABSENT);
+        clear = clear && can_take(locks, claim);
     }
     return clear;
 }
 
-void locks_give_up(Locks *locks, Claim **claim) {
+void locks_release(Locks *locks, Claim **claim) {
     for (Claim *each; (each = *claim) != NULL; free(each)) {
         *claim = each->next;
         Lock *lock = each->lock;
-        heap_set(&lock->line, &each->place, HEAP_ABSENT);
-        lock->holder_count -= list_is_linked(&each->among_holders);
-        list_remove(&each->among_holders);
+        heap_set(&lock->waiters, &each->place, HEAP_ABSENT);
+        lock->holder_count -= list_is_linked(&each->in_holders);
+        list_remove(&each->in_holders);
         wake_first(locks, lock);
         if (--lock->node.uses == 0) {
             table_remove(&locks->by_name, &lock->node);
-            free(lock->line.items);
+            free(lock->waiters.items);
             free(lock);
         }
     }
 }
 
-Obstacle locks_obstacle(const Locks *locks, const Claim *claim) {
-    Obstacle found = {0};
+Blocker locks_blocker(const Locks *locks, const Claim *claim) {
+    Blocker found = {0};
     for (; claim != NULL; claim = claim->next) {
         const Lock *lock = claim->lock;
-        if (is_open(locks, claim)) {
+        if (can_take(locks, claim)) {
             continue;
         }
-        if (is_share(lock)) {
-            return found.lock != NULL ? found : (Obstacle){.share_size = locks->share_size};
+        if (is_quota(lock)) {
+            return found.lock != NULL ? found : (Blocker){.quota_size = locks->quota_size};
         }
         if (lock->holder_count > 0) {
-            return (Obstacle){.lock = lock->name,
-                              .holder = LIST_FIRST(Claim, &lock->holders, among_holders)->who};
+            return (Blocker){.lock = lock->name,
+                             .holder = LIST_FIRST(Claim, &lock->holders, in_holders)->who};
         }
-        found = (Obstacle){.lock = lock->name, .ahead = first_in_line(lock)->who};
+        found = (Blocker){.lock = lock->name, .ahead = first_waiter(lock)->who};
     }
     return found;
 }

@@ -17,7 +17,7 @@ Locks *locks_new(void (*wake)(void *context, void *waiter), void *context);
 /* Every claim must have been given up. */
 void locks_free(Locks *locks);
 
-void locks_set_share_size(Locks *locks, size_t holders);
+void locks_set_quota_size(Locks *locks, size_t holders);
 
 /* Each adds to the claim the locks that it lacks. `names` has one on each line, and may be NULL.
  * `who` comes back through `wake` and in an Obstacle. */
@@ -25,19 +25,19 @@ void locks_want(Locks *locks, Claim **claim, const char *names, void *who);
 void locks_hold(Locks *locks, Claim **claim, const char *names, void *who);
 
 /* Those names, and that of the owner's share. */
-ALLOCATES char *locks_with_share(const char *names, uid_t owner);
+ALLOCATES char *locks_with_quota(const char *names, uid_t owner);
 
 /* Keeps the waiter in line with that turn, and says whether its way is clear. */
-bool locks_line_up(Locks *locks, Claim *claim, int64_t turn);
+bool locks_wait(Locks *locks, Claim *claim, int64_t sequence);
 
-void locks_give_up(Locks *locks, Claim **claim);
+void locks_release(Locks *locks, Claim **claim);
 
-/* What is in a waiter's way. With neither `lock` nor `share_size`, nothing is. */
-typedef struct Obstacle {
+/* What is in a waiter's way. With neither `lock` nor `quota_size`, nothing is. */
+typedef struct Blocker {
     const char *lock;
     void *holder; /* or NULL, and then... */
     void *ahead;  /* ...the waiter who is first in line */
-    size_t share_size;
-} Obstacle;
+    size_t quota_size;
+} Blocker;
 
-Obstacle locks_obstacle(const Locks *locks, const Claim *claim);
+Blocker locks_blocker(const Locks *locks, const Claim *claim);

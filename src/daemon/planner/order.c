@@ -31,54 +31,54 @@ static Usec after_boot_of(const Planner *planner, const Entry *entry) {
 }
 
 static void await_boot(Planner *planner, Entry *entry, bool awaits) {
-    if (awaits != (job_state_stats(&entry->marks)->awaits_boot != 0)) {
-        job_state_edit_stats(&entry->marks)->awaits_boot = awaits;
+    if (awaits != (job_state_stats(&entry->state)->awaits_boot != 0)) {
+        job_state_edit_stats(&entry->state)->awaits_boot = awaits;
         planner->changed = true;
     }
 }
 
-static void follow_from_now(Planner *planner, Entry *entry) {
-    job_state_edit_stats(&entry->marks)->follows_from = core_stamp(planner);
-    entry_activity(entry)->follows_when_idle = false;
+static void restart_after_wait(Planner *planner, Entry *entry) {
+    job_state_edit_stats(&entry->state)->after_from = planner_next_stamp(planner);
+    entry_activity(entry)->starts_when_idle = false;
     planner->changed = true;
 }
 
-static void align_after(Planner *planner, Entry *entry, bool is_new) {
+static void reconcile_dependencies(Planner *planner, Entry *entry, bool is_new) {
     const char *after = entry->job->settings->after;
-    const bool follows = after != NULL && entry->job->settings->enabled;
-    const int64_t print = follows ? (int64_t)(hash_add_text(0, after) >> 1 | 1) : 0;
-    if (print != job_state_stats(&entry->marks)->after_print || (follows && is_new)) {
-        job_state_edit_stats(&entry->marks)->after_print = print;
-        follow_from_now(planner, entry);
-    } else if (follows) {
-        core_review_soon(planner, entry);
+    const bool has_after = after != NULL && entry->job->settings->enabled;
+    const int64_t hash = has_after ? (int64_t)(hash_add_text(0, after) >> 1 | 1) : 0;
+    if (hash != job_state_stats(&entry->state)->after_hash || (has_after && is_new)) {
+        job_state_edit_stats(&entry->state)->after_hash = hash;
+        restart_after_wait(planner, entry);
+    } else if (has_after) {
+        entry_review_soon(planner, entry);
     }
     if (after != NULL || entry->activity != NULL) {
-        dependents_set(planner->followers, &entry_activity(entry)->follower, after);
+        dependents_set(planner->dependents, &entry_activity(entry)->dependent, after);
     }
 }
 
-void order_align(Planner *planner, Entry *entry, bool is_new) {
-    const RunStats *past = job_state_stats(&entry->marks);
-    planner->last_stamp = MAX(planner->last_stamp, MAX(past->succeeded, past->follows_from));
-    if (past->succeeded != 0) {
-        dependents_stir(planner->followers, entry->job->name);
+void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
+    const RunStats *stats = job_state_stats(&entry->state);
+    planner->last_stamp = MAX(planner->last_stamp, MAX(stats->succeeded, stats->after_from));
+    if (stats->succeeded != 0) {
+        dependents_notify(planner->dependents, entry->job->name);
     }
     if (!job_is_usable(entry->job)) {
         return; /* its marks wait until it is mended */
     }
-    align_after(planner, entry, is_new);
+    reconcile_dependencies(planner, entry, is_new);
 
     /* A moment that passed before the job had the key is no debt. */
     const Usec moment = after_boot_of(planner, entry);
-    const bool owed = !is_new && job_state_stats(&entry->marks)->awaits_boot != 0;
+    const bool owed = !is_new && job_state_stats(&entry->state)->awaits_boot != 0;
     await_boot(planner, entry,
                moment != USEC_INFINITY && (owed || moment > planner->now.elapsed.since_boot));
 }
 
-void order_boot(Planner *planner, Entry *entry) {
+void after_note_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
-    const bool has_run = planner->follows_cron && origin_is_crons(job_origin(entry->job));
+    const bool has_run = planner->took_over_from_cron && origin_is_crons(job_origin(entry->job));
     if (timetable_is_at_boot(&timetable) && !has_run &&
         active_days_has(entry->job, planner->now.wall)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
@@ -88,40 +88,40 @@ void order_boot(Planner *planner, Entry *entry) {
     await_boot(planner, entry, after_boot_of(planner, entry) != USEC_INFINITY);
 }
 
-void order_note_start(Planner *planner, Entry *entry) {
-    if (job_state_stats(&entry->marks)->after_print != 0) {
-        follow_from_now(planner, entry);
+void after_note_start(Planner *planner, Entry *entry) {
+    if (job_state_stats(&entry->state)->after_hash != 0) {
+        restart_after_wait(planner, entry);
     }
 }
 
-void order_note_end(Planner *planner, Entry *entry, RunResult result) {
+void after_note_end(Planner *planner, Entry *entry, RunResult result) {
     /* A run whose condition did not hold, or that never began, leaves the one before as latest. */
     if (result != RESULT_SKIPPED && result != RESULT_MISSED) {
-        job_state_edit_stats(&entry->marks)->succeeded =
-            result == RESULT_OK ? core_stamp(planner) : 0;
+        job_state_edit_stats(&entry->state)->succeeded =
+            result == RESULT_OK ? planner_next_stamp(planner) : 0;
     }
-    dependents_stir(planner->followers, entry->job->name);
+    dependents_notify(planner->dependents, entry->job->name);
 }
 
-void order_call_off(Planner *planner, Entry *entry, bool was_queued) {
-    if (entry->activity != NULL && entry->activity->follows_when_idle) {
-        follow_from_now(planner, entry);
+void after_cancel(Planner *planner, Entry *entry, bool was_queued) {
+    if (entry->activity != NULL && entry->activity->starts_when_idle) {
+        restart_after_wait(planner, entry);
     }
     if (was_queued && entry->job->settings->after_last != USEC_INFINITY) {
-        job_state_edit_stats(&entry->marks)->rests_from = planner->now.wall;
+        job_state_edit_stats(&entry->state)->after_last_from = planner->now.wall;
     }
 }
 
-bool order_has_succeeded_for(const Entry *leader, const Entry *follower) {
-    return job_state_stats(&leader->marks)->succeeded >
-           job_state_stats(&follower->marks)->follows_from;
+bool order_has_succeeded_for(const Entry *dependency, const Entry *dependent) {
+    return job_state_stats(&dependency->state)->succeeded >
+           job_state_stats(&dependent->state)->after_from;
 }
 
 /* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
-static Stamp restart_of(const Entry *leader) {
-    if (leader->running > 0) {
-        LIST_FOR_EACH (const Run, run, &leader->activity->runs, among_runs) {
-            if (run->stamp >= job_state_stats(&leader->marks)->succeeded) {
+static Stamp restart_of(const Entry *dependency) {
+    if (dependency->running > 0) {
+        LIST_FOR_EACH (const Run, run, &dependency->activity->runs, in_runs) {
+            if (run->stamp >= job_state_stats(&dependency->state)->succeeded) {
                 return run->stamp;
             }
         }
@@ -134,81 +134,81 @@ static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
     Stamp last_success = 0;
     Stamp first_restart = INT64_MAX;
     for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
-        const Entry *leader = planner->hooks.find(planner->hooks.context, each.name);
-        if (leader == NULL || !order_has_succeeded_for(leader, entry)) {
+        const Entry *dependency = planner->hooks.find(planner->hooks.context, each.name);
+        if (dependency == NULL || !order_has_succeeded_for(dependency, entry)) {
             return false;
         }
-        const Stamp restart = restart_of(leader);
-        last_success = MAX(last_success, job_state_stats(&leader->marks)->succeeded);
+        const Stamp restart = restart_of(dependency);
+        last_success = MAX(last_success, job_state_stats(&dependency->state)->succeeded);
         first_restart = MIN(first_restart, restart);
     }
     return last_success <= first_restart;
 }
 
-static void advance_after(Planner *planner, Entry *entry) {
+static void advance_dependencies(Planner *planner, Entry *entry) {
     Activity *activity = entry_activity(entry);
-    activity->follows_when_idle = false;
+    activity->starts_when_idle = false;
     if (!all_have_succeeded(planner, entry)) {
         return;
     }
     /* A run that is yet to start will do. One that is going began too early to count. */
     const bool may_overlap = entry->job->settings->overlap != OVERLAP_SKIP &&
                              entry_find_pending(entry, STAGE_DUE) == NULL;
-    if (entry_is_busy(entry) && !may_overlap && !entry->marks.paused) {
-        activity->follows_when_idle = true;
+    if (entry_is_busy(entry) && !may_overlap && !entry->state.paused) {
+        activity->starts_when_idle = true;
         return;
     }
-    follow_from_now(planner, entry);
+    restart_after_wait(planner, entry);
     fire(planner, entry, TRIGGER_AFTER);
 }
 
-Elapsed order_boot_moment(const Planner *planner, const Entry *entry) {
+Elapsed after_boot_moment(const Planner *planner, const Entry *entry) {
     const bool awaits =
-        job_state_stats(&entry->marks)->awaits_boot != 0 && job_is_usable(entry->job);
+        job_state_stats(&entry->state)->awaits_boot != 0 && job_is_usable(entry->job);
     return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
 }
 
-Instant order_rest_ends(const Planner *planner, const Entry *entry) {
+Instant after_last_moment(const Planner *planner, const Entry *entry) {
     const JobSettings *settings = entry->job->settings;
-    const RunStats *past = job_state_stats(&entry->marks);
-    if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->marks.paused ||
-        past->awaits_boot != 0 || entry_is_busy(entry)) {
+    const RunStats *stats = job_state_stats(&entry->state);
+    if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->state.paused ||
+        stats->awaits_boot != 0 || entry_is_busy(entry)) {
         return INSTANT_NEVER;
     }
-    const bool has_run = past->rests_from != INSTANT_NONE;
-    const Instant from = has_run ? past->rests_from : job_state_first_loaded(&entry->marks);
-    const Instant end = core_count_from(planner, from) + (has_run ? settings->after_last : 0);
+    const bool has_run = stats->after_last_from != INSTANT_NONE;
+    const Instant from = has_run ? stats->after_last_from : job_state_first_loaded(&entry->state);
+    const Instant end = planner_count_from(planner, from) + (has_run ? settings->after_last : 0);
     const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
     const Instant soonest = MAX(moment, planner->now.wall);
     const Instant working = active_days_next_working(entry->job, soonest);
     return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
 }
 
-Instant order_next_moment(const Planner *planner, const Entry *entry) {
-    const Usec boot = order_boot_moment(planner, entry).since_boot;
-    if (boot == USEC_INFINITY || entry->marks.paused) {
-        return order_rest_ends(planner, entry);
+Instant after_next_moment(const Planner *planner, const Entry *entry) {
+    const Usec boot = after_boot_moment(planner, entry).since_boot;
+    if (boot == USEC_INFINITY || entry->state.paused) {
+        return after_last_moment(planner, entry);
     }
     /* The two clocks are not read at quite the same time, which must not show. */
     const Instant moment = planner->now.wall - planner->now.elapsed.since_boot + boot;
     return moment - moment % USEC_PER_SEC;
 }
 
-void order_advance(Planner *planner, Entry *entry) {
+void after_advance(Planner *planner, Entry *entry) {
     const Now now = planner->now;
     if (!entry_has_events(entry)) {
         return;
     }
-    if (order_boot_moment(planner, entry).since_boot <= now.elapsed.since_boot) {
+    if (after_boot_moment(planner, entry).since_boot <= now.elapsed.since_boot) {
         await_boot(planner, entry, false);
         fire(planner, entry, TRIGGER_BOOT);
     }
     if (entry->job->settings->after != NULL) {
-        advance_after(planner, entry);
+        advance_dependencies(planner, entry);
     }
-    const Instant rest_ends = order_rest_ends(planner, entry);
-    if (rest_ends <= now.wall) {
-        const Instant moment = rest_ends < now.wall - GRACE ? now.wall : rest_ends;
+    const Instant after_last = after_last_moment(planner, entry);
+    if (after_last <= now.wall) {
+        const Instant moment = after_last < now.wall - GRACE ? now.wall : after_last;
         queue_offer(planner, entry, pending_at(moment, TRIGGER_AFTER_LAST), NULL);
     }
 }

@@ -5,24 +5,24 @@
 #include "daemon/planner/core.h"
 
 /* After the job's keys changed. With `is_new` it owes nothing from before. */
-void order_align(Planner *planner, Entry *entry, bool is_new);
+void after_reconcile(Planner *planner, Entry *entry, bool is_new);
 /* The machine has booted since the last daemon ran. */
-void order_boot(Planner *planner, Entry *entry);
+void after_note_boot(Planner *planner, Entry *entry);
 
-void order_note_start(Planner *planner, Entry *entry);
-void order_note_end(Planner *planner, Entry *entry, RunResult result);
+void after_note_start(Planner *planner, Entry *entry);
+void after_note_end(Planner *planner, Entry *entry, RunResult result);
 /* What was about to start it is called off. */
-void order_call_off(Planner *planner, Entry *entry, bool was_queued);
+void after_cancel(Planner *planner, Entry *entry, bool was_queued);
 
 /* Offers the queue whatever has come. */
-void order_advance(Planner *planner, Entry *entry);
+void after_advance(Planner *planner, Entry *entry);
 
 /* When `after-last` will next start it; or INSTANT_NEVER. */
-Instant order_rest_ends(const Planner *planner, const Entry *entry);
+Instant after_last_moment(const Planner *planner, const Entry *entry);
 /* When `after-boot` will; or USEC_INFINITY. */
-Elapsed order_boot_moment(const Planner *planner, const Entry *entry);
+Elapsed after_boot_moment(const Planner *planner, const Entry *entry);
 /* Whichever of them will, by the clock; or INSTANT_NEVER. */
-Instant order_next_moment(const Planner *planner, const Entry *entry);
+Instant after_next_moment(const Planner *planner, const Entry *entry);
 
 /* Whether the leader's latest run has succeeded since the follower last started. */
-bool order_has_succeeded_for(const Entry *leader, const Entry *follower);
+bool order_has_succeeded_for(const Entry *dependency, const Entry *dependent);

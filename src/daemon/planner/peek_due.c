@@ -2,15 +2,15 @@
 
 #include "daemon/planner/core.h"
 
-enum { LOOKS_PER_FIND = 4 };
+enum { VISITS_PER_RESULT = 4 };
 
 /* A timer also stands for the start of a jitter, the end of a pause or a change of health. */
 static bool starts_a_run(const Entry *entry, Instant moment) {
-    if (!entry_has_events(entry) || entry->marks.paused) {
+    if (!entry_has_events(entry) || entry->state.paused) {
         return false;
     }
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        if (entry->marks.pending[i].due == moment) {
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        if (entry->state.pending[i].due == moment) {
             return true;
         }
     }
@@ -19,31 +19,32 @@ static bool starts_a_run(const Entry *entry, Instant moment) {
 
 PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
     const Heap *timers = &planner->timers;
-    PeekDue sight = {.following = INSTANT_NEVER, .nothing_else = true};
+    PeekDue peek = {.following = INSTANT_NEVER, .nothing_else = true};
     /* Level by level from the top of the heap, and not below an item that is too late. */
     ARRAY(size_t) reached = {0};
     ARRAY_PUSH(&reached, 0);
-    for (size_t look = 0; look < reached.count && reached.items[look] < timers->count; look++) {
-        const size_t index = reached.items[look];
+    for (size_t visited = 0; visited < reached.count && reached.items[visited] < timers->count;
+         visited++) {
+        const size_t index = reached.items[visited];
         const HeapItem item = timers->items[index];
         if (item.key > until) {
-            sight.following = MIN(sight.following, item.key);
+            peek.following = MIN(peek.following, item.key);
             continue;
         }
-        if (sight.count == most || look >= most * LOOKS_PER_FIND) {
-            sight.following = INSTANT_NEVER;
-            sight.nothing_else = false;
+        if (peek.count == most || visited >= most * VISITS_PER_RESULT) {
+            peek.following = INSTANT_NEVER;
+            peek.nothing_else = false;
             break;
         }
         const Entry *entry = CONTAINER_OF(item.place, Entry, timer);
         const bool starts = starts_a_run(entry, item.key);
-        sight.nothing_else &= starts && !entry_is_busy(entry);
+        peek.nothing_else &= starts && !entry_is_busy(entry);
         if (starts) {
-            out[sight.count++] = (Foreseen){entry->job, item.key};
+            out[peek.count++] = (Foreseen){entry->job, item.key};
         }
         ARRAY_PUSH(&reached, 2 * index + 1);
         ARRAY_PUSH(&reached, 2 * index + 2);
     }
     free(reached.items);
-    return sight;
+    return peek;
 }

@@ -11,7 +11,7 @@
 #include "jobs/model/once.h"
 
 static void wake_waiter(void *planner, void *entry) {
-    core_review_soon(planner, entry);
+    entry_review_soon(planner, entry);
 }
 
 Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
@@ -21,7 +21,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .now = {.wall = INSTANT_NONE},
                          .cutover = INSTANT_NEVER,
                          .locks = locks_new(wake_waiter, planner),
-                         .followers = dependents_new(),
+                         .dependents = dependents_new(),
                          .last_id = last_id,
                          .last_manual = INSTANT_NONE,
                          .max_running = SIZE_MAX};
@@ -33,24 +33,24 @@ void planner_free(Planner *planner) {
         return;
     }
     while (planner->runs.count > 0) {
-        running_forget(planner, planner->runs.items[0]);
+        running_free(planner, planner->runs.items[0]);
     }
     for (size_t slot = 0; slot < planner->slots.count; slot++) {
         Entry *entry = slots_at(&planner->slots, slot);
         if (entry != NULL && entry->activity != NULL) {
-            entry_withdraw(planner, entry);
+            entry_dequeue(planner, entry);
         }
         if (entry != NULL) {
-            job_state_clear(&entry->marks);
+            job_state_clear(&entry->state);
         }
     }
     slots_free(&planner->slots);
     locks_free(planner->locks);
-    dependents_free(planner->followers);
+    dependents_free(planner->dependents);
     free(planner->runs.items);
     free(planner->timers.items);
-    free(planner->countdowns.items);
-    free(planner->turns.items);
+    free(planner->elapsed_timers.items);
+    free(planner->ready.items);
     free(planner->alarms.items);
     free(planner);
 }
@@ -60,7 +60,7 @@ void planner_set_max_running(Planner *planner, size_t most) {
 }
 
 void planner_set_max_running_per_owner(Planner *planner, size_t most) {
-    locks_set_share_size(planner->locks, most);
+    locks_set_quota_size(planner->locks, most);
 }
 
 void planner_set_cutover(Planner *planner, Instant cutover) {
@@ -73,37 +73,37 @@ static void go_to_cutover(Planner *planner, Now now) {
     planner->now.wall = MIN(now.wall, planner->cutover);
 }
 
-static void take_keys(Planner *planner, Entry *entry) {
-    running_claim(planner, entry);
-    order_align(planner, entry, entry->marks.fingerprint == 0);
+static void apply_settings(Planner *planner, Entry *entry) {
+    running_attach(planner, entry);
+    after_reconcile(planner, entry, entry->state.fingerprint == 0);
     advance_plan(planner, entry);
 }
 
 /* What an earlier job with the name has seen still counts, but its pause does not. */
-static void owe_the_event(JobState *marks, const Job *job) {
+static void reset_one_shot(JobState *state, const Job *job) {
     const uint64_t fingerprint = job_timetable_fingerprint(job);
-    marks->paused = marks->paused && marks->fingerprint == fingerprint;
-    marks->fingerprint = fingerprint;
-    marks->since = 0;
+    state->paused = state->paused && state->fingerprint == fingerprint;
+    state->fingerprint = fingerprint;
+    state->since = 0;
 }
 
-Entry *planner_add(Planner *planner, const Job *job, JobState marks, Now now) {
+Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
     go_to_cutover(planner, now);
     if (job_runs_once(job) && job_is_usable(job)) {
-        owe_the_event(&marks, job);
+        reset_one_shot(&state, job);
     }
     Entry *entry = slots_take(&planner->slots);
-    *entry = (Entry){.job = job, .marks = marks};
-    if (marks.health_since == INSTANT_NONE) {
+    *entry = (Entry){.job = job, .state = state};
+    if (state.health_since == INSTANT_NONE) {
         /* To begin as off is no change. */
-        const bool off = job_is_usable(job) && (!job->settings->enabled || marks.paused);
-        entry->marks.health = off ? HEALTH_OFF : HEALTH_OK;
-        entry->marks.health_since = now.wall;
+        const bool off = job_is_usable(job) && (!job->settings->enabled || state.paused);
+        entry->state.health = off ? HEALTH_OFF : HEALTH_OK;
+        entry->state.health_since = now.wall;
         entry->unsaved = true;
     }
     planner->health_counts[entry_health(entry)]++;
     queue_restore(planner, entry);
-    take_keys(planner, entry);
+    apply_settings(planner, entry);
     planner->now = now;
     return entry;
 }
@@ -113,9 +113,9 @@ void planner_update(Planner *planner, Entry *entry, const Job *job, Now now) {
     advance_entry(planner, entry);
     entry->job = job;
     if (entry->activity != NULL) {
-        locks_give_up(planner->locks, &entry->activity->wanted); /* it keeps its turn */
+        locks_release(planner->locks, &entry->activity->wanted); /* it keeps its turn */
     }
-    take_keys(planner, entry);
+    apply_settings(planner, entry);
     planner->now = now;
 }
 
@@ -124,13 +124,13 @@ void planner_remove(Planner *planner, Entry *entry, Now now) {
     advance_entry(planner, entry);
     queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL | CANCEL_WAITING,
                  "the job was removed");
-    entry->marks.fingerprint = 0;
-    entry->marks.paused = entry->marks.paused && !job_runs_once(entry->job);
+    entry->state.fingerprint = 0;
+    entry->state.paused = entry->state.paused && !job_runs_once(entry->job);
     planner->changed = false;
     planner->hooks.save(planner->hooks.context, entry);
     planner->health_counts[entry_health(entry)]--;
-    running_disown(planner, entry);
-    entry_withdraw(planner, entry);
+    running_detach(planner, entry);
+    entry_dequeue(planner, entry);
     slots_vacate(&planner->slots, entry);
     planner->now = now;
 }
@@ -141,28 +141,28 @@ Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now
 }
 
 Claim *planner_hold_share(Planner *planner, uid_t owner) {
-    AUTO_FREE char *name = locks_with_share(NULL, owner);
+    AUTO_FREE char *name = locks_with_quota(NULL, owner);
     Claim *share = NULL;
     locks_hold(planner->locks, &share, name, NULL);
     return share;
 }
 
 void planner_release_share(Planner *planner, Claim **share) {
-    locks_give_up(planner->locks, share);
+    locks_release(planner->locks, share);
 }
 
 void planner_review_queues(Planner *planner, Now now) {
     advance_set_time(planner, now);
     for (size_t slot = 0; slot < planner->slots.count; slot++) {
         Entry *entry = slots_at(&planner->slots, slot);
-        if (entry == NULL || entry->marks.pending_count == 0) {
+        if (entry == NULL || entry->state.pending_count == 0) {
             continue;
         }
-        for (size_t i = 0; i < entry->marks.pending_count; i++) {
-            Pending *pending = &entry->marks.pending[i];
+        for (size_t i = 0; i < entry->state.pending_count; i++) {
+            Pending *pending = &entry->state.pending[i];
             if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
                 pending->stage = STAGE_WAITING;
-                pending->turn = 0;
+                pending->sequence = 0;
             }
         }
         entry_requeue(planner, entry);
@@ -170,13 +170,13 @@ void planner_review_queues(Planner *planner, Now now) {
 }
 
 /* All at once, since the note of the boot is stored together with what it starts. */
-static void boot(Planner *planner, Now now, bool is_machines) {
+static void boot(Planner *planner, Now now, bool machine_booted) {
     advance_set_time(planner, now);
     for (size_t slot = 0; slot < planner->slots.count; slot++) {
         Entry *entry = slots_at(&planner->slots, slot);
         if (entry != NULL && entry_has_events(entry) &&
-            (is_machines || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
-            order_boot(planner, entry);
+            (machine_booted || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
+            after_note_boot(planner, entry);
             if (planner->changed) {
                 entry_requeue(planner, entry);
             }
@@ -199,8 +199,8 @@ void planner_replan(Planner *planner, Now now) {
 
 const Job *planner_advance(Planner *planner, Now now, size_t batch) {
     advance_set_time(planner, now);
-    const Entry *outgoing = advance_batch(planner, batch);
-    return outgoing != NULL ? outgoing->job : NULL;
+    const Entry *outdated = advance_batch(planner, batch);
+    return outdated != NULL ? outdated->job : NULL;
 }
 
 Usec planner_wait(const Planner *planner, Now now) {
@@ -216,7 +216,7 @@ bool planner_may_begin_late(const Run *run, Now now) {
     const Trigger trigger = run->record->trigger;
     const CatchUp catch_up = entry->job->settings->catch_up;
     const bool wanted =
-        trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
+        trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
     const bool keeps = catch_up == CATCH_UP_ONCE || catch_up == CATCH_UP_ALL ||
                        trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST;
     const Usec late = now.wall - run->record->started;
@@ -244,7 +244,7 @@ size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now)
     advance_set_time(planner, now);
     queue_stop_runs(planner, entry, reason);
     const size_t dropped = queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL, reason);
-    order_call_off(planner, entry, dropped > 0 && job_is_usable(entry->job));
+    after_cancel(planner, entry, dropped > 0 && job_is_usable(entry->job));
     entry_requeue(planner, entry);
     return dropped;
 }
@@ -252,9 +252,9 @@ size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now)
 static void set_pause(Planner *planner, Entry *entry, bool paused, Instant until, Now now) {
     advance_set_time(planner, now);
     advance_entry(planner, entry);
-    entry->marks.paused = paused;
+    entry->state.paused = paused;
     if (until != entry_paused_until(entry)) {
-        job_state_edit_stats(&entry->marks)->paused_until = until;
+        job_state_edit_stats(&entry->state)->paused_until = until;
     }
     if (paused) {
         queue_cancel(planner, entry, CANCEL_QUEUED, REASON_PAUSED);

@@ -16,7 +16,7 @@ void planner_set_max_running(Planner *planner, size_t most);
 void planner_set_max_running_per_owner(Planner *planner, size_t most);
 
 /* Takes over the marks, which are blank for a job never seen before. */
-Entry *planner_add(Planner *planner, const Job *job, JobState marks, Now now);
+Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now);
 /* Also when only the job's error changed. The job that the entry had must still be valid. */
 void planner_update(Planner *planner, Entry *entry, const Job *job, Now now);
 void planner_remove(Planner *planner, Entry *entry, Now now);

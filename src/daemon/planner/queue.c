@@ -23,19 +23,19 @@ static void publish(Planner *planner, Entry *entry, Record *record, RunResult re
     record->result = result;
     record->reason = reason;
     record->finished = planner->now.wall;
-    run_stats_note(job_state_edit_stats(&entry->marks), record, false);
+    run_stats_note(job_state_edit_stats(&entry->state), record, false);
     planner->changed = true;
     planner->hooks.record(planner->hooks.context, record);
 }
 
-void queue_record(Planner *planner, Entry *entry, Stretch stretch, RunResult result,
+void queue_record(Planner *planner, Entry *entry, EventRange range, RunResult result,
                   const char *reason) {
-    Record record = record_for(planner, entry, stretch.first);
-    record.scheduled_last = stretch.last;
-    record.events = (int64_t)stretch.count;
+    Record record = record_for(planner, entry, range.first);
+    record.scheduled_last = range.last;
+    record.events = (int64_t)range.count;
     publish(planner, entry, &record, result, reason);
     if (result == RESULT_MISSED && planner->catch_up == CATCH_UP_NO) {
-        health_note_missed(entry, stretch.last);
+        health_note_missed(entry, range.last);
     }
 }
 
@@ -50,21 +50,21 @@ void queue_add(Planner *planner, Entry *entry, Pending pending) {
     if (!entry_is_busy(entry)) {
         health_forget_skips(entry);
     }
-    job_state_add_pending(&entry->marks, pending);
+    job_state_add_pending(&entry->state, pending);
     planner->changed = true;
 }
 
 void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
                 const char *reason) {
-    const Pending pending = job_state_take_pending(&entry->marks, index);
+    const Pending pending = job_state_take_pending(&entry->state, index);
     Record record = record_for_pending(planner, entry, &pending);
     publish(planner, entry, &record, result, reason);
 }
 
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
-    const size_t before = entry->marks.pending_count;
-    for (size_t i = 0; i < entry->marks.pending_count;) {
-        const Pending *pending = &entry->marks.pending[i];
+    const size_t before = entry->state.pending_count;
+    for (size_t i = 0; i < entry->state.pending_count;) {
+        const Pending *pending = &entry->state.pending[i];
         const bool waiting =
             pending->stage == STAGE_WAITING && pending->trigger == TRIGGER_SCHEDULE;
         const Cancel kind = waiting                              ? CANCEL_WAITING
@@ -76,14 +76,14 @@ size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *r
             i++;
         }
     }
-    return before - entry->marks.pending_count;
+    return before - entry->state.pending_count;
 }
 
 void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
     if (entry->running == 0) {
         return;
     }
-    LIST_FOR_EACH (Run, run, &entry->activity->runs, among_runs) {
+    LIST_FOR_EACH (Run, run, &entry->activity->runs, in_runs) {
         if (!run->stopping) {
             run->stopping = true;
             planner->hooks.stop(planner->hooks.context, run, reason);
@@ -99,8 +99,8 @@ typedef struct Load {
 
 static Load load_of(const Entry *entry) {
     Load load = {0};
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        const Pending *pending = &entry->marks.pending[i];
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        const Pending *pending = &entry->state.pending[i];
         load.due += pending->stage == STAGE_DUE;
         load.catching_up += pending->stage == STAGE_DUE && pending->trigger == TRIGGER_CATCH_UP;
         load.retrying += pending->stage == STAGE_RETRY;
@@ -114,7 +114,7 @@ static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load
                          entry_oldest_run(entry)->record->id);
     }
     const Claim *wanted = entry->activity != NULL ? entry->activity->wanted : NULL;
-    const char *lock = locks_obstacle(planner->locks, wanted).lock;
+    const char *lock = locks_blocker(planner->locks, wanted).lock;
     if (lock != NULL) {
         return error_set(why, "the last run was still waiting for the lock %s (overlap = skip)",
                          lock);
@@ -123,8 +123,8 @@ static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load
                      load.retrying > 0 ? "its retry" : "its turn");
 }
 
-static bool make_way(Planner *planner, Entry *entry, const Pending *pending, Error *why) {
-    if (entry->marks.paused && pending->trigger != TRIGGER_MANUAL) {
+static bool apply_overlap_rule(Planner *planner, Entry *entry, const Pending *pending, Error *why) {
+    if (entry->state.paused && pending->trigger != TRIGGER_MANUAL) {
         return error_set(why, REASON_PAUSED);
     }
     const Load load = load_of(entry);
@@ -160,9 +160,9 @@ void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *rea
 bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why) {
     Error own;
     why = why != NULL ? why : &own;
-    if (!make_way(planner, entry, &pending, why)) {
+    if (!apply_overlap_rule(planner, entry, &pending, why)) {
         queue_skip(planner, entry, pending, why->message);
-        if (pending.trigger != TRIGGER_MANUAL && !entry->marks.paused) {
+        if (pending.trigger != TRIGGER_MANUAL && !entry->state.paused) {
             health_note_skip(entry);
         }
         return false;
@@ -184,10 +184,10 @@ static Usec retry_delay(const Entry *entry, int next_attempt) {
 bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
     Entry *entry = run->entry;
     const bool wanted =
-        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->marks.paused);
+        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
     const bool from_wrong_clock =
         trigger_is_event(run->record->trigger) &&
-        run->record->scheduled > MAX(entry->marks.seen, planner->now.wall);
+        run->record->scheduled > MAX(entry->state.seen, planner->now.wall);
     if (!job_is_usable(entry->job) || !result_is_failure(result) || run->last_attempt ||
         run->stopping || !wanted || from_wrong_clock) {
         return false;
@@ -203,8 +203,8 @@ bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
 }
 
 void queue_release_retries(Planner *planner, Entry *entry) {
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        Pending *pending = &entry->marks.pending[i];
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        Pending *pending = &entry->state.pending[i];
         if (pending->stage == STAGE_RETRY &&
             pending->retry_at.since_boot <= planner->now.elapsed.since_boot) {
             pending->stage = STAGE_DUE;
@@ -215,26 +215,26 @@ void queue_release_retries(Planner *planner, Entry *entry) {
 
 void queue_restore(Planner *planner, Entry *entry) {
     const Now now = planner->now;
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        Pending *pending = &entry->marks.pending[i];
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        Pending *pending = &entry->state.pending[i];
         const Usec most = job_is_usable(entry->job) ? retry_delay(entry, pending->attempt) : 0;
         pending->retry_at.since_boot =
             now.elapsed.since_boot + MIN(MAX(pending->due - now.wall, 0), most);
         /* Below zero, so ahead of all that becomes due from now on. */
-        pending->turn = pending->stage == STAGE_DUE ? pending->due - 2 * INSTANT_MAX : 0;
+        pending->sequence = pending->stage == STAGE_DUE ? pending->due - 2 * INSTANT_MAX : 0;
     }
 }
 
 const Pending *queue_next(const Entry *entry) {
-    if (entry->marks.pending_count == 0 || !job_is_usable(entry->job) ||
+    if (entry->state.pending_count == 0 || !job_is_usable(entry->job) ||
         entry->running == UINT16_MAX) {
         return NULL;
     }
     const bool idle = entry->running == 0 && entry_find_pending(entry, STAGE_RETRY) == NULL;
     const bool may_overlap = entry->job->settings->overlap == OVERLAP_ALLOW;
     const Pending *chosen = NULL;
-    for (size_t i = 0; i < entry->marks.pending_count; i++) {
-        const Pending *pending = &entry->marks.pending[i];
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        const Pending *pending = &entry->state.pending[i];
         if (pending->stage != STAGE_DUE) {
             continue;
         }
@@ -249,8 +249,8 @@ const Pending *queue_next(const Entry *entry) {
 }
 
 Record queue_take_next(Planner *planner, Entry *entry) {
-    const size_t index = (size_t)(queue_next(entry) - entry->marks.pending);
-    const Pending pending = job_state_take_pending(&entry->marks, index);
+    const size_t index = (size_t)(queue_next(entry) - entry->state.pending);
+    const Pending pending = job_state_take_pending(&entry->state, index);
     Record record = record_for_pending(planner, entry, &pending);
     record.started = planner->now.wall;
     planner->changed = true;

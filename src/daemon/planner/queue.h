@@ -4,12 +4,12 @@
 #include "daemon/planner/core.h"
 
 /* Events in a row, as one history entry tells of them. */
-typedef struct Stretch {
+typedef struct EventRange {
     Instant first;
     Instant last;
     uint64_t count;
     bool at_least;
-} Stretch;
+} EventRange;
 
 void queue_add(Planner *planner, Entry *entry, Pending pending);
 /* Lets the event run, or records why not. `why` may be NULL. */
@@ -17,7 +17,7 @@ bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why);
 void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *reason);
 /* Records and forgets one pending run. */
 void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result, const char *reason);
-void queue_record(Planner *planner, Entry *entry, Stretch stretch, RunResult result,
+void queue_record(Planner *planner, Entry *entry, EventRange range, RunResult result,
                   const char *reason);
 
 typedef enum Cancel {

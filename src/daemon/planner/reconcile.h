@@ -6,4 +6,4 @@
 /* After the job's keys changed, or the clock went back. */
 void reconcile_check(Planner *planner, Entry *entry);
 /* Before events are looked at, in case the clock leapt ahead. */
-void reconcile_notice_leap(JobState *marks, Instant now);
+void reconcile_notice_jump(JobState *state, Instant now);

@@ -5,15 +5,15 @@
 #include "calendar/schedule/range_summary.h"
 #include "daemon/planner/core.h"
 
-typedef enum ReplanStep { REPLAN_WAITING, REPLAN_OVERTAKEN, REPLAN_NEXT } ReplanStep;
+typedef enum ReplanStep { REPLAN_WAITING, REPLAN_MOVED_EARLIER, REPLAN_NEXT } ReplanStep;
 
 typedef struct Replan {
     ReplanStep step;
     size_t unchecked; /* how many of the pending runs */
     Instant checking; /* the start of the one that the seek is for */
     int64_t spent;
-    RangeSummary overtaken;
-    Iterator seek;
+    RangeSummary moved_earlier;
+    Iterator iterator;
 } Replan;
 
 /* After the job's keys or the clock changed. */
@@ -25,6 +25,6 @@ void replan_begin_after(Replan *replan, const Entry *entry, const Timetable *tim
 
 /* False if it needs more effort. It keeps the entry's `next_start` as far ahead as it knows. */
 bool replan_run(Replan *replan, Planner *planner, Entry *entry, const Timetable *timetable,
-                WorkBudget *effort);
+                WorkBudget *budget);
 
 void replan_free(Replan *replan);

@@ -10,43 +10,43 @@
 _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "what never comes leaves its heap");
 
 /* Where an entry belongs. */
-typedef struct Places {
+typedef struct HeapKeys {
     Deadlines next;
     Instant alarm;
     bool wants_slot;
-} Places;
+} HeapKeys;
 
 char *entry_lock_names(const Entry *entry) {
     const char *locks = entry->job->settings->locks;
     const uid_t owner = origin_user(job_origin(entry->job));
-    return owner != 0 ? locks_with_share(locks, owner) : text_copy(locks);
+    return owner != 0 ? locks_with_quota(locks, owner) : text_copy(locks);
 }
 
 Instant entry_next_moment(const Planner *planner, const Entry *entry) {
     const Instant event = timeline_next_moment(planner, entry);
-    const Instant own = order_next_moment(planner, entry);
+    const Instant own = after_next_moment(planner, entry);
     return MIN(event, own);
 }
 
-static void look_at_pending(Planner *planner, Entry *entry, Deadlines *next) {
-    for (size_t i = 0; job_is_usable(entry->job) && i < entry->marks.pending_count; i++) {
-        Pending *pending = &entry->marks.pending[i];
+static void scan_pending(Planner *planner, Entry *entry, Deadlines *next) {
+    for (size_t i = 0; job_is_usable(entry->job) && i < entry->state.pending_count; i++) {
+        Pending *pending = &entry->state.pending[i];
         if (pending->stage == STAGE_WAITING) {
             next->wall = MIN(next->wall, pending->due);
         } else if (pending->stage == STAGE_RETRY) {
             next->elapsed.since_boot = MIN(next->elapsed.since_boot, pending->retry_at.since_boot);
-        } else if (pending->turn == 0) {
-            pending->turn = ++planner->last_turn;
+        } else if (pending->sequence == 0) {
+            pending->sequence = ++planner->last_sequence;
         }
     }
 }
 
 /* Whether a run of it could start, if there were a slot. */
-static bool line_up(Planner *planner, Entry *entry) {
+static bool wait_for_locks(Planner *planner, Entry *entry) {
     const Pending *next = queue_next(entry);
     if (next == NULL) {
         if (entry->activity != NULL) {
-            locks_give_up(planner->locks, &entry->activity->wanted);
+            locks_release(planner->locks, &entry->activity->wanted);
         }
         return false;
     }
@@ -55,86 +55,87 @@ static bool line_up(Planner *planner, Entry *entry) {
         AUTO_FREE char *names = entry_lock_names(entry);
         locks_want(planner->locks, &activity->wanted, names, entry);
     }
-    return locks_line_up(planner->locks, activity->wanted, next->turn);
+    return locks_wait(planner->locks, activity->wanted, next->sequence);
 }
 
 static void update_health(Planner *planner, Entry *entry, Deadlines *next) {
-    const Health health = health_judge(planner, entry, next);
+    const Health health = health_evaluate(planner, entry, next);
     const Health previous = entry_health(entry);
     if (health == previous) {
         return;
     }
     /* The runs of the last daemon may yet show that nothing has changed. */
-    if (!planner->under_way && health != HEALTH_BROKEN) {
-        core_review_soon(planner, entry);
+    if (!planner->has_advanced && health != HEALTH_BROKEN) {
+        entry_review_soon(planner, entry);
         return;
     }
-    job_state_edit_stats(&entry->marks); /* which keeps the time of its first loading */
-    entry->marks.health = (uint8_t)health;
-    entry->marks.health_since = planner->now.wall;
+    job_state_edit_stats(&entry->state); /* which keeps the time of its first loading */
+    entry->state.health = (uint8_t)health;
+    entry->state.health_since = planner->now.wall;
     planner->health_counts[previous]--;
     planner->health_counts[health]++;
     planner->changed = true;
     planner->hooks.health(planner->hooks.context, entry, previous);
 }
 
-static void file(Planner *planner, Entry *entry, Places places) {
-    heap_set(&planner->timers, &entry->timer, places.next.wall);
-    const bool active = places.wants_slot || places.alarm != INSTANT_NEVER ||
-                        places.next.elapsed.since_boot != USEC_INFINITY;
+static void update_heaps(Planner *planner, Entry *entry, HeapKeys keys) {
+    heap_set(&planner->timers, &entry->timer, keys.next.wall);
+    const bool active = keys.wants_slot || keys.alarm != INSTANT_NEVER ||
+                        keys.next.elapsed.since_boot != USEC_INFINITY;
     if (!active && entry->activity == NULL) {
         return;
     }
     Activity *activity = entry_activity(entry);
-    heap_set(&planner->countdowns, &activity->countdown, places.next.elapsed.since_boot);
-    heap_set(&planner->alarms, &activity->alarm, places.alarm);
-    if (places.wants_slot != (activity->turn.position != 0)) {
-        heap_set(&planner->turns, &activity->turn,
-                 places.wants_slot ? ++planner->last_turn : HEAP_ABSENT);
+    heap_set(&planner->elapsed_timers, &activity->elapsed_timer, keys.next.elapsed.since_boot);
+    heap_set(&planner->alarms, &activity->alarm, keys.alarm);
+    if (keys.wants_slot != (activity->ready.position != 0)) {
+        heap_set(&planner->ready, &activity->ready,
+                 keys.wants_slot ? ++planner->last_sequence : HEAP_ABSENT);
     }
     if (!active && entry->running == 0 && activity->wanted == NULL && activity->search == NULL &&
-        activity->follower.group == NULL && !list_is_linked(&activity->review)) {
+        activity->dependent.group == NULL && !list_is_linked(&activity->review)) {
         free(activity);
         entry->activity = NULL;
     }
 }
 
 void entry_requeue(Planner *planner, Entry *entry) {
-    const Instant rest_ends = order_rest_ends(planner, entry);
+    const Instant after_last = after_last_moment(planner, entry);
     const Instant pause_ends = entry_paused_until(entry);
     const Instant next_start = timeline_is_searching(entry) ? INSTANT_NEVER : entry->next_start;
-    Places places = {.next = {MIN(next_start, rest_ends), order_boot_moment(planner, entry)},
+    HeapKeys keys = {.next = {MIN(next_start, after_last), after_boot_moment(planner, entry)},
                      .alarm = INSTANT_NEVER};
     if (pause_ends != INSTANT_NONE) {
-        places.next.wall = MIN(places.next.wall, pause_ends);
+        keys.next.wall = MIN(keys.next.wall, pause_ends);
     }
-    if (entry->marks.paused && job_runs_once(entry->job)) { /* put off, not skipped */
-        places.next.wall = pause_ends != INSTANT_NONE ? pause_ends : INSTANT_NEVER;
+    if (entry->state.paused && job_runs_once(entry->job)) { /* put off, not skipped */
+        keys.next.wall = pause_ends != INSTANT_NONE ? pause_ends : INSTANT_NEVER;
     }
-    look_at_pending(planner, entry, &places.next);
-    places.wants_slot = line_up(planner, entry);
+    scan_pending(planner, entry, &keys.next);
+    keys.wants_slot = wait_for_locks(planner, entry);
     if (entry_has_events(entry) && entry->job->settings->wake) {
-        places.alarm = pause_ends != INSTANT_NONE ? pause_ends : entry_next_moment(planner, entry);
+        keys.alarm = pause_ends != INSTANT_NONE ? pause_ends : entry_next_moment(planner, entry);
     }
-    if (entry->activity != NULL && entry->activity->follows_when_idle && !entry_is_busy(entry)) {
-        entry->activity->follows_when_idle = false;
-        core_review_soon(planner, entry);
+    if (entry->activity != NULL && entry->activity->starts_when_idle && !entry_is_busy(entry)) {
+        entry->activity->starts_when_idle = false;
+        entry_review_soon(planner, entry);
     }
-    update_health(planner, entry, &places.next);
-    places.next.wall = timeline_is_behind(entry) ? INSTANT_NEVER : places.next.wall;
-    file(planner, entry, places);
+    update_health(planner, entry, &keys.next);
+    keys.next.wall = timeline_is_behind(entry) ? INSTANT_NEVER : keys.next.wall;
+    update_heaps(planner, entry, keys);
     if (planner->changed) {
         planner->changed = entry->unsaved = false;
         planner->hooks.save(planner->hooks.context, entry);
     }
 }
 
-void entry_withdraw(Planner *planner, Entry *entry) {
+void entry_dequeue(Planner *planner, Entry *entry) {
     timeline_stop(entry);
     if (entry->activity != NULL) {
-        locks_give_up(planner->locks, &entry->activity->wanted);
-        dependents_set(planner->followers, &entry->activity->follower, NULL);
+        locks_release(planner->locks, &entry->activity->wanted);
+        dependents_set(planner->dependents, &entry->activity->dependent, NULL);
         list_remove(&entry->activity->review);
     }
-    file(planner, entry, (Places){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});
+    update_heaps(planner, entry,
+                 (HeapKeys){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});
 }

@@ -7,7 +7,7 @@
 void entry_requeue(Planner *planner, Entry *entry);
 
 /* Takes it out of them all, and frees its activity. It must have no runs left. */
-void entry_withdraw(Planner *planner, Entry *entry);
+void entry_dequeue(Planner *planner, Entry *entry);
 
 /* When the clock will next start a run of it; or INSTANT_NEVER. */
 Instant entry_next_moment(const Planner *planner, const Entry *entry);

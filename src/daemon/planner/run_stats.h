@@ -12,8 +12,9 @@ typedef int64_t Stamp;
 
 /* An instant that is not known is INSTANT_NONE. */
 typedef struct RunStats {
-    Instant before_leap; /* `seen` before the clock last leapt ahead by over a year */
-    Instant dropped;     /* a `last_run` that was ahead of the clock, in case the clock was wrong */
+    Instant before_jump;      /* `seen` before the clock last leapt ahead by over a year */
+    Instant dropped_last_run; /* a `last_run` that was ahead of the clock, in case the clock was
+                                 wrong */
     Instant paused_until;
 
     /* Where events move off their days off. */
@@ -29,11 +30,11 @@ typedef struct RunStats {
     int64_t results;    /* four bits each, the latest lowest: 1 more than its RunResult */
     uint32_t durations[MOST_DURATIONS]; /* of successes in milliseconds, the latest first; or 0 */
 
-    Stamp succeeded;     /* when the latest run ended, if it ended well */
-    Stamp follows_from;  /* the jobs in `after` must succeed later than this */
-    int64_t after_print; /* of the `after` lines that this holds for; 0 for none */
-    Instant rests_from;  /* `after-last` counts from here */
-    int64_t awaits_boot; /* whether `after-boot` is still to fire */
+    Stamp succeeded;         /* when the latest run ended, if it ended well */
+    Stamp after_from;        /* the jobs in `after` must succeed later than this */
+    int64_t after_hash;      /* of the `after` lines that this holds for; 0 for none */
+    Instant after_last_from; /* `after-last` counts from here */
+    int64_t awaits_boot;     /* whether `after-boot` is still to fire */
 
     char *failure; /* how `failed_run` ended, in words; or NULL */
 } RunStats;
@@ -41,14 +42,14 @@ typedef struct RunStats {
 extern const RunStats RUN_STATS_BLANK;
 
 /* Both take NULL. */
-RunStats *run_stats_copy(const RunStats *past);
-void run_stats_free(RunStats *past);
+RunStats *run_stats_copy(const RunStats *stats);
+void run_stats_free(RunStats *stats);
 
 /* Takes in an entry of the history as it ends. */
-void run_stats_note(RunStats *past, const Record *record, bool retry_follows);
+void run_stats_note(RunStats *stats, const Record *record, bool retry_follows);
 
 /* The latest results, oldest first, with skips in a row as one. Returns how many. */
-size_t run_stats_results(const RunStats *past, RunResult results[MOST_RESULTS]);
+size_t run_stats_results(const RunStats *stats, RunResult results[MOST_RESULTS]);
 
 /* Of the recent successes. The spans are RECORD_UNKNOWN if there were none. */
 typedef struct Durations {
@@ -57,4 +58,4 @@ typedef struct Durations {
     Usec longest;
 } Durations;
 
-Durations run_stats_durations(const RunStats *past);
+Durations run_stats_durations(const RunStats *stats);

@@ -11,10 +11,10 @@ Run *running_adopt(Planner *planner, Entry *entry, const Record *record);
 
 /* Frees the run. Returns whether a retry will follow. */
 bool running_finish(Planner *planner, Run *run, const Record *ended);
-void running_forget(Planner *planner, Run *run);
+void running_free(Planner *planner, Run *run);
 
 /* Gives a job that was added or changed its runs, and them its locks. So one that was removed and
  * put back does not overlap itself, and a lock counts from the moment that it is written. */
-void running_claim(Planner *planner, Entry *entry);
+void running_attach(Planner *planner, Entry *entry);
 /* Its runs go on without it, and keep their locks. */
-void running_disown(Planner *planner, Entry *entry);
+void running_detach(Planner *planner, Entry *entry);

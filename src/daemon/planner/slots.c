@@ -13,7 +13,7 @@ Entry *slots_take(Slots *slots) {
 }
 
 void slots_vacate(Slots *slots, Entry *entry) {
-    job_state_clear(&entry->marks);
+    job_state_clear(&entry->state);
     entry->job = NULL;
     ARRAY_PUSH(&slots->vacant, entry);
 }

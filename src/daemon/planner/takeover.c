@@ -4,12 +4,12 @@
 
 void planner_take_over(Planner *planner, Instant last, Now now) {
     advance_set_time(planner, now);
-    planner->follows_cron = true;
+    planner->took_over_from_cron = true;
     for (size_t slot = 0; slot < planner->slots.count; slot++) {
         Entry *entry = slots_at(&planner->slots, slot);
         if (entry != NULL && origin_is_crons(job_origin(entry->job))) {
-            entry->marks.since = MIN(last, now.wall);
-            entry->marks.seen = MAX(entry->marks.seen, entry->marks.since);
+            entry->state.since = MIN(last, now.wall);
+            entry->state.seen = MAX(entry->state.seen, entry->state.since);
             entry->unsaved = true;
             advance_plan(planner, entry);
         }

@@ -12,7 +12,7 @@ void timeline_plan(Planner *planner, Entry *entry);
 void timeline_advance(Planner *planner, Entry *entry);
 
 /* For an entry that is searching. */
-void timeline_resume(Planner *planner, Entry *entry, WorkBudget *effort);
+void timeline_resume(Planner *planner, Entry *entry, WorkBudget *budget);
 void timeline_stop(Entry *entry);
 
 static inline bool timeline_is_searching(const Entry *entry) {

@@ -12,21 +12,21 @@ typedef struct WaitReason {
     bool needs_slot;    /* under max-running */
 } WaitReason;
 
-WaitReason waits_wait_reason(const Planner *planner, const Entry *entry);
+WaitReason planner_wait_reason(const Planner *planner, const Entry *entry);
 
 /* The job with that name; or NULL. */
-const Entry *waits_find(const Planner *planner, const char *name);
+const Entry *planner_find(const Planner *planner, const char *name);
 
 /* Whether the leader's latest run has succeeded since the follower last started. */
-bool waits_is_met(const Entry *follower, const Entry *leader);
+bool entry_dependency_is_met(const Entry *dependent, const Entry *dependency);
 
 enum { MOST_DEPENDENTS_LISTED = 64 };
 
 /* Some of the jobs that name this one in `after`. Returns how many. */
-size_t waits_dependents(const Planner *planner, const Entry *entry,
-                        const Entry *found[MOST_DEPENDENTS_LISTED]);
+size_t planner_dependents(const Planner *planner, const Entry *entry,
+                          const Entry *found[MOST_DEPENDENTS_LISTED]);
 
 /* When `after-boot` or `after-last` will next start it; or INSTANT_NEVER. */
-Instant waits_own_moment(const Planner *planner, const Entry *entry);
+Instant planner_after_moment(const Planner *planner, const Entry *entry);
 /* Whether `after-boot` has yet to start it. */
-bool waits_for_boot(const Entry *entry);
+bool entry_awaits_boot(const Entry *entry);

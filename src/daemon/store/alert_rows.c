@@ -23,10 +23,10 @@ size_t alert_text_size(const Alert *alert) {
     return size;
 }
 
-Alert alert_place(const Alert *alert, char *room) {
+Alert alert_place(const Alert *alert, char *space) {
     Alert copy = *alert;
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
-        *text_at(&copy, i) = text_place(&room, *text_at(&copy, i));
+        *text_at(&copy, i) = text_place(&space, *text_at(&copy, i));
     }
     return copy;
 }
@@ -116,9 +116,9 @@ void store_each_last_alert(Store *store, void (*visit)(void *context, const Last
 }
 
 void store_clear_alerts(Store *store) {
-    static const Statement CLEARINGS[] = {SQL_CLEAR_ALERTS, SQL_CLEAR_LAST_ALERTS};
-    for (size_t i = 0; i < COUNT_OF(CLEARINGS); i++) {
-        AUTO_QUERY query = begin_write(store, CLEARINGS[i]);
+    static const Statement STATEMENTS[] = {SQL_CLEAR_ALERTS, SQL_CLEAR_LAST_ALERTS};
+    for (size_t i = 0; i < COUNT_OF(STATEMENTS); i++) {
+        AUTO_QUERY query = begin_write(store, STATEMENTS[i]);
         query_step(&query);
     }
 }

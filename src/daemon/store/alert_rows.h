@@ -33,7 +33,7 @@ typedef struct Alert {
 
 /* The room that its texts need, and the same letter with copies of them in that room. */
 size_t alert_text_size(const Alert *alert);
-Alert alert_place(const Alert *alert, char *room);
+Alert alert_place(const Alert *alert, char *space);
 
 /* The attempts at an address since the last that worked. */
 typedef struct Backoff {

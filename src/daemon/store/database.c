@@ -42,7 +42,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
                          " AND result IS NULL ORDER BY id DESC",
     [SQL_PRUNE_RUNS] =
         "DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE job = ? AND ordinal <= ? ORDER BY ordinal LIMIT 256)",
-    [SQL_FOLD_SKIP] =
+    [SQL_MERGE_SKIP] =
         "UPDATE runs SET id = ?4, events = events + ?5, finished = ?8,"
         " scheduled = min(scheduled, ?6), scheduled_last = max(scheduled_last, ?7)"
         " WHERE job = ?1 AND reason = ?2 AND trigger = ?3 AND ordinal = ?9 AND attempt = 1"

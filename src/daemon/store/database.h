@@ -24,7 +24,7 @@ typedef enum Statement {
     SQL_FIND_RUN_OF_JOB,
     SQL_FIND_RUNNING,
     SQL_PRUNE_RUNS,
-    SQL_FOLD_SKIP,
+    SQL_MERGE_SKIP,
     SQL_GET_OUTPUT,
     SQL_SET_REASON,
     SQL_PUT_OUTPUT,

@@ -20,14 +20,14 @@ static const struct {
     {offsetof(RunStats, first_loaded), true},
     {offsetof(RunStats, last_success), true},
     {offsetof(RunStats, missed), true},
-    {offsetof(RunStats, rests_from), true},
+    {offsetof(RunStats, after_last_from), true},
     {offsetof(RunStats, failures), false},
     {offsetof(RunStats, failed_run), false},
     {offsetof(RunStats, skips), false},
     {offsetof(RunStats, results), false},
     {offsetof(RunStats, succeeded), false},
-    {offsetof(RunStats, follows_from), false},
-    {offsetof(RunStats, after_print), false},
+    {offsetof(RunStats, after_from), false},
+    {offsetof(RunStats, after_hash), false},
     {offsetof(RunStats, awaits_boot), false},
     {offsetof(RunStats, settled.day), true},
     {offsetof(RunStats, settled.origin_before), true},
@@ -65,7 +65,7 @@ static void encode_pending(Buffer *out, const Pending *pending) {
     }
 }
 
-static bool read_pending(Query *query, JobState *marks) {
+static bool read_pending(Query *query, JobState *state) {
     AUTO_BUFFER bytes = {0};
     query_bytes(query, &bytes);
     const size_t size = PENDING_NUMBERS * sizeof(int64_t);
@@ -73,7 +73,7 @@ static bool read_pending(Query *query, JobState *marks) {
     for (size_t at = 0; sane && at < bytes.length; at += size) {
         Pending pending = {0};
         sane = decode_pending(bytes.data + at, &pending);
-        job_state_add_pending(marks, pending);
+        job_state_add_pending(state, pending);
     }
     return sane;
 }
@@ -84,10 +84,10 @@ static bool read_instant(Query *query, Instant *instant) {
 }
 
 /* The failure is borrowed from the row. */
-static bool read_run_stats(Query *query, RunStats *past) {
+static bool read_run_stats(Query *query, RunStats *stats) {
     bool sane = true;
     for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
-        int64_t *number = (int64_t *)((char *)past + RUN_STATS_NUMBERS[i].offset);
+        int64_t *number = (int64_t *)((char *)stats + RUN_STATS_NUMBERS[i].offset);
         *number = query_number(query);
         if (RUN_STATS_NUMBERS[i].is_instant) {
             sane = sane && rows_is_sane(*number);
@@ -96,21 +96,21 @@ static bool read_run_stats(Query *query, RunStats *past) {
             sane = sane && *number >= 0;
         }
     }
-    past->failure = (char *)query_text(query);
+    stats->failure = (char *)query_text(query);
     AUTO_BUFFER bytes = {0};
     query_bytes(query, &bytes);
-    memcpy(past->durations, buffer_text(&bytes), MIN(bytes.length, sizeof past->durations));
+    memcpy(stats->durations, buffer_text(&bytes), MIN(bytes.length, sizeof stats->durations));
     for (size_t i = 0; i < MOST_DURATIONS; i++) {
-        past->durations[i] = le32toh(past->durations[i]);
+        stats->durations[i] = le32toh(stats->durations[i]);
     }
-    return sane && MAX(past->failures, past->skips) < INSTANT_MAX &&
-           MAX(past->succeeded, past->follows_from) < 2 * INSTANT_MAX;
+    return sane && MAX(stats->failures, stats->skips) < INSTANT_MAX &&
+           MAX(stats->succeeded, stats->after_from) < 2 * INSTANT_MAX;
 }
 
-static bool awaits_retry(const JobState *marks, const Record *record) {
-    for (size_t i = 0; i < marks->pending_count; i++) {
-        if (marks->pending[i].event.start == record->scheduled &&
-            marks->pending[i].attempt > record->attempt) {
+static bool awaits_retry(const JobState *state, const Record *record) {
+    for (size_t i = 0; i < state->pending_count; i++) {
+        if (state->pending[i].event.start == record->scheduled &&
+            state->pending[i].attempt > record->attempt) {
             return true;
         }
     }
@@ -118,9 +118,9 @@ static bool awaits_retry(const JobState *marks, const Record *record) {
 }
 
 /* Version 1 kept no past, but its history tells most of it. */
-static void replay_history(Database *database, const char *job, JobState *marks) {
-    marks->health = marks->paused ? HEALTH_OFF : HEALTH_OK;
-    marks->health_since = marks->since;
+static void replay_history(Database *database, const char *job, JobState *state) {
+    state->health = state->paused ? HEALTH_OFF : HEALTH_OK;
+    state->health_since = state->since;
     Record *records[MOST_REPLAYED];
     size_t count = 0;
     HistoryQuery query = {.job = job};
@@ -130,93 +130,93 @@ static void replay_history(Database *database, const char *job, JobState *marks)
     if (count == 0) {
         return;
     }
-    RunStats *past = job_state_edit_stats(marks);
+    RunStats *stats = job_state_edit_stats(state);
     for (size_t i = count; i-- > 0; free(records[i])) {
-        bool retried = awaits_retry(marks, records[i]);
+        bool retried = awaits_retry(state, records[i]);
         for (size_t later = 0; later < i; later++) {
             retried |= records[later]->scheduled == records[i]->scheduled &&
                        records[later]->attempt > records[i]->attempt;
         }
-        run_stats_note(past, records[i], retried);
+        run_stats_note(stats, records[i], retried);
     }
     const Tally tally = rows_get_tally(database, job);
-    past->last_success = rows_is_sane(tally.last_success) ? tally.last_success : INSTANT_NONE;
+    stats->last_success = rows_is_sane(tally.last_success) ? tally.last_success : INSTANT_NONE;
 }
 
 JobState job_state_row_get(Database *database, const char *job, Instant *absent_since) {
     *absent_since = INSTANT_NONE;
-    JobState marks = job_state_blank();
+    JobState state = job_state_blank();
     AUTO_QUERY query = query_begin(database, SQL_GET_JOB_STATE);
     query_bind_text(&query, job);
     if (!query_step(&query)) {
-        return marks;
+        return state;
     }
     query.column++; /* its name */
-    marks.fingerprint = (uint64_t)query_number(&query);
-    RunStats past = RUN_STATS_BLANK;
-    Instant *const instants[] = {&marks.since, &marks.seen, &marks.last_run, &past.before_leap,
-                                 &past.dropped};
+    state.fingerprint = (uint64_t)query_number(&query);
+    RunStats stats = RUN_STATS_BLANK;
+    Instant *const instants[] = {&state.since, &state.seen, &state.last_run, &stats.before_jump,
+                                 &stats.dropped_last_run};
     bool sane = true;
     for (size_t i = 0; i < COUNT_OF(instants); i++) {
         sane = sane && read_instant(&query, instants[i]);
     }
-    marks.paused = query_number(&query) == 1;
-    sane = sane && read_pending(&query, &marks);
+    state.paused = query_number(&query) == 1;
+    sane = sane && read_pending(&query, &state);
     *absent_since = query_number(&query);
     const int64_t health = query_number(&query);
-    sane = sane && read_instant(&query, &marks.health_since) && read_run_stats(&query, &past) &&
+    sane = sane && read_instant(&query, &state.health_since) && read_run_stats(&query, &stats) &&
            (health == INT64_MIN || (health >= 0 && health < HEALTH_COUNT)) &&
-           (marks.fingerprint == 0 || marks.since != INSTANT_NONE);
+           (state.fingerprint == 0 || state.since != INSTANT_NONE);
     if (!sane) {
-        job_state_clear(&marks);
+        job_state_clear(&state);
         rows_mark_damaged(database, "jobs");
-        return marks;
+        return state;
     }
-    if (past.first_loaded != INSTANT_NONE || past.before_leap != INSTANT_NONE ||
-        past.dropped != INSTANT_NONE) {
-        marks.past = run_stats_copy(&past);
+    if (stats.first_loaded != INSTANT_NONE || stats.before_jump != INSTANT_NONE ||
+        stats.dropped_last_run != INSTANT_NONE) {
+        state.stats = run_stats_copy(&stats);
     }
     if (health == INT64_MIN) {
-        replay_history(database, job, &marks);
+        replay_history(database, job, &state);
     } else {
-        marks.health = (uint8_t)health;
+        state.health = (uint8_t)health;
     }
-    return marks;
+    return state;
 }
 
-static void bind_run_stats(Query *query, const RunStats *past, Buffer *durations) {
+static void bind_run_stats(Query *query, const RunStats *stats, Buffer *durations) {
     for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
         query_bind_number(query,
-                          *(const int64_t *)((const char *)past + RUN_STATS_NUMBERS[i].offset));
+                          *(const int64_t *)((const char *)stats + RUN_STATS_NUMBERS[i].offset));
     }
-    query_bind_text(query, past->failure);
-    for (size_t i = 0; i < MOST_DURATIONS && past->durations[i] > 0; i++) {
-        const uint32_t portable = htole32(past->durations[i]);
+    query_bind_text(query, stats->failure);
+    for (size_t i = 0; i < MOST_DURATIONS && stats->durations[i] > 0; i++) {
+        const uint32_t portable = htole32(stats->durations[i]);
         buffer_append(durations, &portable, sizeof portable);
     }
     query_bind_bytes(query, durations);
 }
 
-void job_state_row_put(Database *database, const char *job, const JobState *marks) {
+void job_state_row_put(Database *database, const char *job, const JobState *state) {
     AUTO_BUFFER pending = {0};
     AUTO_BUFFER durations = {0};
-    for (size_t i = 0; i < marks->pending_count; i++) {
-        encode_pending(&pending, &marks->pending[i]);
+    for (size_t i = 0; i < state->pending_count; i++) {
+        encode_pending(&pending, &state->pending[i]);
     }
-    const RunStats *past = job_state_stats(marks);
+    const RunStats *stats = job_state_stats(state);
     AUTO_QUERY query = query_begin(database, SQL_PUT_JOB_STATE);
     query_bind_text(&query, job);
     const int64_t numbers[] = {
-        (int64_t)marks->fingerprint, marks->since,  marks->seen,  marks->last_run,
-        past->before_leap,           past->dropped, marks->paused};
+        (int64_t)state->fingerprint, state->since, state->seen, state->last_run, stats->before_jump,
+        stats->dropped_last_run,     state->paused};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         query_bind_number(&query, numbers[i]);
     }
     query_bind_bytes(&query, &pending);
-    query_bind_number(&query, marks->health);
-    query_bind_number(&query, marks->health_since);
-    if (marks->past != NULL) {
-        bind_run_stats(&query, past, &durations);
+    query_bind_number(&query, state->health);
+    query_bind_number(&query, state->health_since);
+    if (state->stats != NULL) {
+        bind_run_stats(&query, stats, &durations);
     }
     query_step(&query);
 }

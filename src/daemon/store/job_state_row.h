@@ -6,4 +6,4 @@
 
 /* Blank for an unknown job. The caller owns them. */
 JobState job_state_row_get(Database *database, const char *job, Instant *absent_since);
-void job_state_row_put(Database *database, const char *job, const JobState *marks);
+void job_state_row_put(Database *database, const char *job, const JobState *state);

@@ -44,7 +44,7 @@ static void read_last_start(StateLock *lock) {
 
 /* A daemon that was killed while it started its launcher leaves the lock with that child, until
  * the child has reached its exec. */
-static bool lock_patiently(int fd) {
+static bool lock_with_retries(int fd) {
     for (int tries = 1; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
         if (errno != EWOULDBLOCK || tries == MOST_TRIES) {
             return false;
@@ -63,7 +63,7 @@ bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
     if (lock->fd < 0) {
         return error_errno(error, "cannot use the state directory %s", directory);
     }
-    if (!lock_patiently(lock->fd)) {
+    if (!lock_with_retries(lock->fd)) {
         return errno == EWOULDBLOCK
                    ? error_set(error, "another polycrond is already running on the state in %s",
                                directory)

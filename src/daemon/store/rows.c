@@ -184,13 +184,13 @@ static void prune(Database *database, const char *job, int64_t last_ordinal) {
 
 /* Once skips fill half of a job's history, further ones for the same reason join the last entry. So
  * a long pause does not push out the runs before it. */
-static bool fold_skip(Database *database, const Record *record, const Tally *tally,
-                      size_t history) {
+static bool merge_skip(Database *database, const Record *record, const Tally *tally,
+                       size_t history) {
     if (record->result != RESULT_SKIPPED || record->started != RECORD_UNKNOWN ||
         record->attempt != 1) {
         return false;
     }
-    AUTO_QUERY query = query_begin(database, SQL_FOLD_SKIP);
+    AUTO_QUERY query = query_begin(database, SQL_MERGE_SKIP);
     query_bind_text(&query, record->job);
     query_bind_text(&query, record->reason);
     query_bind_text(&query, trigger_name(record->trigger));
@@ -211,7 +211,7 @@ void rows_put_record(Database *database, const Record *record, const Buffer *out
         return;
     }
     Tally tally = rows_get_tally(database, record->job);
-    if (fold_skip(database, record, &tally, history)) {
+    if (merge_skip(database, record, &tally, history)) {
         count_record(database, record, tally);
         return;
     }

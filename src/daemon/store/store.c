@@ -23,9 +23,9 @@
 
 #define BRIEF_CHECKPOINT (5 * USEC_PER_MSEC)
 #define BULK_DELAY (2 * USEC_PER_MSEC)
-#define BULK_PATIENCE (500 * USEC_PER_MSEC) /* for one checkpoint */
+#define BULK_WAIT_LIMIT (500 * USEC_PER_MSEC) /* for one checkpoint */
 
-enum { JOBS_PER_LOOK = 500, MOST_CHASES = 3 };
+enum { JOBS_PER_SCAN = 500, MOST_REPEATS = 3 };
 /* Sizes of the write-ahead log. */
 enum { CHECKPOINT_PAGES = 500, LONG_LOG_PAGES = 8000, LONGEST_LOG_PAGES = 128000 };
 
@@ -35,7 +35,7 @@ typedef struct Unsaved {
 } Unsaved;
 
 struct Store {
-    void (*tell)(void *context, bool is_error, const char *message);
+    void (*log)(void *context, bool is_error, const char *message);
     void *context;
     char *path;
     char *log_path;
@@ -46,23 +46,24 @@ struct Store {
     char *boot_id;
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
     size_t unsaved_size;
-    size_t forgotten;         /* records that did not fit there */
+    size_t dropped;           /* records that did not fit there */
     int copied_pages;         /* of the log, by the last checkpoint */
-    int chases;               /* checkpoints in a row that new commits have outrun */
+    int repeats;              /* checkpoints in a row that new commits have outrun */
     Elapsed bulk_waits_until; /* while a checkpoint is under way */
     bool misread;
     bool uncertain;
-    bool failure_told;
-    char *looked_up_to; /* the name that store_look_for_absent has reached */
+    bool failure_logged;
+    char *scanned_up_to; /* the name that store_scan_absent has reached */
 };
 
-PRINTF_LIKE(3, 4) static void tell(const Store *store, bool is_error, const char *format, ...) {
+PRINTF_LIKE(3, 4)
+static void log_printf(const Store *store, bool is_error, const char *format, ...) {
     AUTO_BUFFER message = {0};
     va_list arguments;
     va_start(arguments, format);
     buffer_vprintf(&message, format, arguments);
     va_end(arguments);
-    store->tell(store->context, is_error, message.data);
+    store->log(store->context, is_error, message.data);
 }
 
 static void set_aside(Store *store, Instant now) {
@@ -77,12 +78,13 @@ static void set_aside(Store *store, Instant now) {
         AUTO_FREE char *from = text_format("%s%s", store->path, SUFFIXES[i]);
         AUTO_FREE char *to = text_format("%s%s", aside, SUFFIXES[i]);
         if (rename(from, to) < 0 && errno != ENOENT) {
-            tell(store, true, "cannot set the damaged %s aside: %s", from, strerror(errno));
+            log_printf(store, true, "cannot set the damaged %s aside: %s", from, strerror(errno));
             return;
         }
     }
-    tell(store, true, "the database is damaged (%s); it is set aside as %s, and a new one begins",
-         store->database.failure.message, aside);
+    log_printf(store, true,
+               "the database is damaged (%s); it is set aside as %s, and a new one begins",
+               store->database.failure.message, aside);
     store->uncertain = true;
 }
 
@@ -107,7 +109,7 @@ static bool open_at_start(Store *store, const StoreOptions *options, Instant now
     const bool had_state = holds_state(store->path);
     open_database(store, now);
     if (database->locked && options->wait != NULL) {
-        tell(store, true, "another program has %s locked; waiting for it", store->path);
+        log_printf(store, true, "another program has %s locked; waiting for it", store->path);
         while (database->locked && options->wait(store->context)) {
             open_database(store, now);
         }
@@ -123,8 +125,8 @@ static bool open_on_disk(Store *store, const StoreOptions *options, Instant now,
         return false;
     }
     if (store->lock.directory_is_shared) {
-        tell(store, false, "others can add to the state directory %s; it should be private",
-             options->directory);
+        log_printf(store, false, "others can add to the state directory %s; it should be private",
+                   options->directory);
     }
     return open_at_start(store, options, now, error);
 }
@@ -139,7 +141,7 @@ static bool open_in_memory(Store *store, Error *error) {
 
 Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
-    *store = (Store){.tell = options->tell,
+    *store = (Store){.log = options->log,
                      .context = options->context,
                      .retention = {SIZE_MAX / 2, SIZE_MAX / 2, SIZE_MAX / 2}};
     if (!(options->directory != NULL ? open_on_disk(store, options, now, error)
@@ -159,7 +161,7 @@ static void clear_unsaved(Store *store) {
         free(store->unsaved.items[i].record);
         buffer_free(&store->unsaved.items[i].output);
     }
-    store->unsaved.count = store->unsaved_size = store->forgotten = 0;
+    store->unsaved.count = store->unsaved_size = store->dropped = 0;
 }
 
 void store_close(Store *store) {
@@ -173,7 +175,7 @@ void store_close(Store *store) {
     free(store->path);
     free(store->log_path);
     free(store->boot_id);
-    free(store->looked_up_to);
+    free(store->scanned_up_to);
     free(store);
 }
 
@@ -251,22 +253,22 @@ JobState store_load_job_state(Store *store, const char *job, Instant now) {
     store_begin(store);
     Instant absent_since;
     const uint64_t failures = store->database.failures;
-    JobState marks = job_state_row_get(&store->database, job, &absent_since);
+    JobState state = job_state_row_get(&store->database, job, &absent_since);
     store->misread |= store->database.failures != failures && !store->database.damaged;
     if (absent_since != INSTANT_NONE) {
-        marks.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : marks.fingerprint;
+        state.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : state.fingerprint;
         set_absent(store, job, INSTANT_NONE);
     }
-    return marks;
+    return state;
 }
 
 bool store_is_misread(const Store *store) {
     return store->misread;
 }
 
-void store_save_job_state(Store *store, const char *job, const JobState *marks) {
+void store_save_job_state(Store *store, const char *job, const JobState *state) {
     if (store_begin(store)) {
-        job_state_row_put(&store->database, job, marks);
+        job_state_row_put(&store->database, job, state);
     }
 }
 
@@ -280,7 +282,7 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
         rows_put_record(&store->database, record, output, store->retention);
     }
     if (store->unsaved_size > UNSAVED_LIMIT) {
-        store->forgotten++;
+        store->dropped++;
         return;
     }
     Unsaved unsaved = {.record = record_copy(record)};
@@ -327,18 +329,19 @@ void store_commit(Store *store) {
     state_lock_write(&store->lock);
     if (database->failed) {
         database_roll_back(database);
-        if (!store->failure_told && !database->damaged && !store->misread) {
-            tell(store, true,
-                 "cannot save to %s: %s. Jobs go on running; their history waits in memory",
-                 store->path, database->failure.message);
-            store->failure_told = true;
+        if (!store->failure_logged && !database->damaged && !store->misread) {
+            log_printf(store, true,
+                       "cannot save to %s: %s. Jobs go on running; their history waits in memory",
+                       store->path, database->failure.message);
+            store->failure_logged = true;
         }
         return;
     }
-    if (store->failure_told) {
-        tell(store, store->forgotten > 0, "saving to %s works again; %zu history updates were lost",
-             store->path, store->forgotten);
-        store->failure_told = false;
+    if (store->failure_logged) {
+        log_printf(store, store->dropped > 0,
+                   "saving to %s works again; %zu history updates were lost", store->path,
+                   store->dropped);
+        store->failure_logged = false;
     }
     clear_unsaved(store);
 }
@@ -373,11 +376,11 @@ void store_restore_run(Store *store, const Record *record) {
 Checkpoint *store_begin_checkpoint(Store *store) {
     const int pages = store->database.log_pages;
     store->copied_pages = pages < store->copied_pages ? 0 : store->copied_pages;
-    const bool due = store->chases > 0 || pages - store->copied_pages >= CHECKPOINT_PAGES;
+    const bool due = store->repeats > 0 || pages - store->copied_pages >= CHECKPOINT_PAGES;
     if (!due || store->database.failed) {
         return NULL;
     }
-    store->bulk_waits_until.since_boot = clock_elapsed().since_boot + BULK_PATIENCE;
+    store->bulk_waits_until.since_boot = clock_elapsed().since_boot + BULK_WAIT_LIMIT;
     return checkpoint_new(store->path);
 }
 
@@ -394,12 +397,12 @@ void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     const CheckpointResult result = checkpoint_end(checkpoint);
     const int longest = result.took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
     store->bulk_waits_until.since_boot = 0;
-    store->chases = (store->chases + 1) % (MOST_CHASES + 1);
+    store->repeats = (store->repeats + 1) % (MOST_REPEATS + 1);
     store->copied_pages = database->log_pages;
     if (!database->failed && (result.pages == database->log_pages ||
-                              (store->chases == 0 && database->log_pages >= longest))) {
+                              (store->repeats == 0 && database->log_pages >= longest))) {
         database_empty_log(database);
-        store->chases = 0;
+        store->repeats = 0;
     }
 }
 
@@ -423,7 +426,7 @@ static bool is_too_long(const Absence *absence, Instant now) {
     return absence->since != INSTANT_NONE && absence->since < now - ABSENCE_LIMIT;
 }
 
-static void settle_absence(Store *store, const Absence *absence, Instant now) {
+static void update_absence(Store *store, const Absence *absence, Instant now) {
     if (absence->since == INSTANT_NONE) {
         set_absent(store, absence->job, now);
     } else if (is_too_long(absence, now) && store_begin(store)) {
@@ -433,30 +436,30 @@ static void settle_absence(Store *store, const Absence *absence, Instant now) {
     }
 }
 
-bool store_look_for_absent(Store *store, Instant now,
-                           bool (*exists)(void *context, const char *job), void *context) {
-    Absence batch[JOBS_PER_LOOK];
+bool store_scan_absent(Store *store, Instant now, bool (*exists)(void *context, const char *job),
+                       void *context) {
+    Absence batch[JOBS_PER_SCAN];
     size_t count = 0;
     Query query = query_begin(&store->database, SQL_LIST_JOBS);
-    query_bind_text(&query, store->looked_up_to != NULL ? store->looked_up_to : "");
+    query_bind_text(&query, store->scanned_up_to != NULL ? store->scanned_up_to : "");
     bool enough = false;
     while (!enough && query_step(&query)) {
         const char *job = query_text(&query);
         batch[count].job = text_copy(job != NULL ? job : "");
         batch[count++].since = query_number(&query);
         /* To forget one job is to delete its whole history. */
-        enough = count == JOBS_PER_LOOK || is_too_long(&batch[count - 1], now);
+        enough = count == JOBS_PER_SCAN || is_too_long(&batch[count - 1], now);
     }
     query_end(&query);
-    free(store->looked_up_to);
-    store->looked_up_to = enough ? text_copy(batch[count - 1].job) : NULL;
+    free(store->scanned_up_to);
+    store->scanned_up_to = enough ? text_copy(batch[count - 1].job) : NULL;
     for (size_t i = 0; i < count; i++) {
         if (!exists(context, batch[i].job)) {
-            settle_absence(store, &batch[i], now);
+            update_absence(store, &batch[i], now);
         }
         free(batch[i].job);
     }
-    return store->looked_up_to != NULL;
+    return store->scanned_up_to != NULL;
 }
 
 Record *store_next(Store *store, HistoryQuery *query) {

@@ -14,7 +14,7 @@ typedef struct Store Store;
 typedef struct StoreOptions {
     const char *directory; /* or NULL, to keep all in memory */
     /* Called when saving fails, or works again. It must not call into the store. */
-    void (*tell)(void *context, bool is_error, const char *message);
+    void (*log)(void *context, bool is_error, const char *message);
     void *context;
     /* Waits a moment while another program has the database locked; false to give up. */
     bool (*wait)(void *context);
@@ -50,7 +50,7 @@ JobState store_load_job_state(Store *store, const char *job, Instant now);
 /* Some job's marks are there but could not be read, so its blank ones must not be acted on. Nothing
  * is written from then on, and store_error says why. */
 bool store_is_misread(const Store *store);
-void store_save_job_state(Store *store, const char *job, const JobState *marks);
+void store_save_job_state(Store *store, const char *job, const JobState *state);
 
 /* A run as it starts, or any entry as it ends. `output` may be NULL. */
 void store_save_record(Store *store, const Record *record, const Buffer *output);
@@ -88,8 +88,8 @@ void store_note_removed(Store *store, const char *job, Instant now);
 
 /* Notes which jobs are absent, and forgets those that have been for a month. It looks at a few
  * hundred, and says whether there are more. */
-bool store_look_for_absent(Store *store, Instant now,
-                           bool (*exists)(void *context, const char *job), void *context);
+bool store_scan_absent(Store *store, Instant now, bool (*exists)(void *context, const char *job),
+                       void *context);
 
 /* The matching records by falling id, each to be freed; then NULL. */
 Record *store_next(Store *store, HistoryQuery *query);

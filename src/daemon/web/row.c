@@ -38,7 +38,7 @@ static bool gather_run(Row *row, Store *store, const char *job) {
 
 /* The first in each stretch is enough. */
 static bool gather_event(Row *row, const Entry *entry) {
-    if (!entry_has_events(entry) || entry->marks.paused) {
+    if (!entry_has_events(entry) || entry->state.paused) {
         return false;
     }
     Event event;

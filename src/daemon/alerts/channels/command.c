@@ -3,7 +3,7 @@
 #include "daemon/alerts/channel.h"
 
 static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
-    const Alert *alert = message->topics[0].latest;
+    const Alert *alert = message->jobs[0].latest;
     message_add_whole(&payload->input, message);
     buffer_printf(&payload->variables, "POLYCRON_HEALTH=%s\nPOLYCRON_PREVIOUS_HEALTH=%s\n%s",
                   health_name(alert->health), health_name(alert->previous),

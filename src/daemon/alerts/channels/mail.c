@@ -8,9 +8,9 @@ static void pack(Payload *payload, const Message *message, const char *from) {
     AUTO_BUFFER subject = {0};
     buffer_add(&subject, "polycron: ");
     message_add_headline(&subject, message);
-    mail_add_head(&payload->input, &(MailHead){.from = from,
-                                               .to = message->topics[0].latest->address,
-                                               .subject = subject.data});
+    mail_add_head(
+        &payload->input,
+        &(MailHead){.from = from, .to = message->jobs[0].latest->address, .subject = subject.data});
     AUTO_BUFFER body = {0};
     message_add_whole(&body, message);
     mail_add_body(&payload->input, &body);

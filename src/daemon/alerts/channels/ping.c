@@ -4,7 +4,7 @@
 #include "jobs/keys/url.h"
 
 static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
-    const Alert *alert = message->topics[0].latest;
+    const Alert *alert = message->jobs[0].latest;
     AUTO_BUFFER url = {0};
     if (alert->is_test) {
         /* The one signal that leaves the check's state alone. */

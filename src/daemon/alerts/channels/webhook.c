@@ -49,14 +49,14 @@ static json_t *alert_json(const Alert *alert) {
 static void add_gathered(json_t *body, const Message *message) {
     json_t *jobs = json_array();
     for (size_t i = 0; i < MIN(message->count, MOST_JOBS_IN_LIST); i++) {
-        json_array_append_new(jobs, alert_json(message->topics[i].latest));
+        json_array_append_new(jobs, alert_json(message->jobs[i].latest));
     }
     json_object_set_new(body, "count", json_integer((json_int_t)message->count));
     json_object_set_new(body, "jobs", jobs);
 }
 
 static void pack(Payload *payload, const Message *message, UNUSED const char *from) {
-    const Alert *worst = message->topics[0].latest;
+    const Alert *worst = message->jobs[0].latest;
     AUTO_JSON *body = alert_json(worst);
     json_object_set_new(body, "host", json_text(message->host));
     json_object_set_new(body, "text", chat_text(message));

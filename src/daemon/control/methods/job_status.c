@@ -44,13 +44,13 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         }
     } else if (!job->settings->enabled) {
         buffer_add(why, "It is disabled in its file (enabled = no).");
-    } else if (entry->marks.paused) {
+    } else if (entry->state.paused) {
         buffer_add(why, "It is paused: its events are skipped until it is resumed.");
     } else if (waiting != NULL) {
         buffer_add(why, "An event has begun, and waits for its random moment.");
-    } else if (entry->marks.last_run > clock_now().wall) {
+    } else if (entry->state.last_run > clock_now().wall) {
         buffer_add(why, "The clock stepped back; its events up to ");
-        timestamp_format(why, entry->marks.last_run, call->overview->zone);
+        timestamp_format(why, entry->state.last_run, call->overview->zone);
         buffer_add(why, " have run already.");
     } else if (dependency_explain_wait(why, call, entry)) {
         return;
@@ -117,13 +117,13 @@ static json_t *settings_json(const Call *call, const Job *job) {
 /* Those that have begun and wait for their moment, then those to come. */
 static json_t *events_json(const DaemonView *overview, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
-    const Instant own = waits_own_moment(overview->planner, entry);
+    const Instant own = planner_after_moment(overview->planner, entry);
     if (own < entry->next_start) {
         json_array_append_new(events, event_json(&(Event){.start = own, .end = own}, own, zone));
     }
-    for (size_t i = 0; i < entry->marks.pending_count && json_array_size(events) < EVENTS_SHOWN;
+    for (size_t i = 0; i < entry->state.pending_count && json_array_size(events) < EVENTS_SHOWN;
          i++) {
-        const Pending *pending = &entry->marks.pending[i];
+        const Pending *pending = &entry->state.pending[i];
         if (pending->stage == STAGE_WAITING) {
             json_array_append_new(events, event_json(&pending->event, pending->due, zone));
         }

@@ -19,7 +19,7 @@ typedef struct Order {
 
 /* Returns whether it changed anything. */
 static bool carry_out(const Call *call, const Order *order, Entry *entry) {
-    if (order->paused == entry->marks.paused && order->until == entry_paused_until(entry)) {
+    if (order->paused == entry->state.paused && order->until == entry_paused_until(entry)) {
         return false;
     }
     AUTO_FREE char *who = caller_name(&call->caller);

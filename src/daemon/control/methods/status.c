@@ -33,10 +33,10 @@ static void count_entry(const Call *call, Census *census, const Entry *entry) {
     }
     census->broken += job_error(entry->job) != NULL;
     census->ambiguous += job_is_ambiguous(entry->job);
-    census->paused += entry->marks.paused;
+    census->paused += entry->state.paused;
     census->running += entry->running;
     census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
-    if (entry->next_start < census->next || entry->marks.pending_count > 0) {
+    if (entry->next_start < census->next || entry->state.pending_count > 0) {
         const Instant next = planner_next_moment(call->overview->planner, entry);
         census->next_slot = next < census->next ? census->slot - 1 : census->next_slot;
         census->next = MIN(census->next, next);

@@ -7,51 +7,51 @@
 enum { MOST_JOBS = 12 };
 
 /* The numbers order all that happens. */
-typedef struct Account {
+typedef struct JobModel {
     const Entry *entry; /* or NULL */
-    Health told;
+    Health reported_health;
     size_t changes_of_health;
     int64_t failures;
     int64_t last_success;
     int64_t last_failure;
     bool ended_well;
-    int64_t owes_nothing_before;
+    int64_t no_run_owed_before;
     int64_t last_start_by_after;
     Instant touched;
     Instant succeeded_at;
     Instant last_end;
     Instant last_end_by_after_last;
     size_t starts_since_boot; /* by `after-boot` */
-} Account;
+} JobModel;
 
-typedef struct Witnessed {
+typedef struct ObservedRun {
     size_t job;
     int64_t id;
     unsigned locks; /* a bit for each of the locks a to z */
     uid_t owner;
     Elapsed began;
-} Witnessed;
+} ObservedRun;
 
-typedef struct Witness {
-    Account accounts[MOST_JOBS];
-    ARRAY(Witnessed) runs;
+typedef struct Checker {
+    JobModel jobs[MOST_JOBS];
+    ARRAY(ObservedRun) runs;
     int64_t count;
     size_t per_owner;
     bool clock_went_back;
-    bool clock_leapt; /* so that a new daemon cannot tell how long a run has lasted */
-} Witness;
+    bool clock_jumped; /* so that a new daemon cannot tell how long a run has lasted */
+} Checker;
 
 /* Jobs are named by their numbers. */
 size_t job_number(const char *name);
 
-void witness_start(Witness *witness, const Run *run, Now now);
-void witness_end(Witness *witness, const Record *ended, bool retry_follows);
+void checker_start(Checker *checker, const Run *run, Now now);
+void checker_end(Checker *checker, const Record *ended, bool retry_follows);
 /* Of what did not run. */
-void witness_record(Witness *witness, const Record *record);
-void witness_health(Witness *witness, const Entry *entry, Health previous);
+void checker_record(Checker *checker, const Record *record);
+void checker_health(Checker *checker, const Entry *entry, Health previous);
 /* The job was written or killed, which may call off what it was owed. */
-void witness_touch(Witness *witness, size_t job, Now now);
-void witness_boot(Witness *witness);
+void checker_touch(Checker *checker, size_t job, Now now);
+void checker_boot(Checker *checker);
 
 /* The planner has nothing more to do just now. */
-void witness_rest(const Witness *witness, const Planner *planner, Now now);
+void checker_idle(const Checker *checker, const Planner *planner, Now now);
