@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "cli/fields.h"
 #include "jobs/model/days_off_report.h"
+#include "protocol/fields.h"
 
 enum { MOST_STEPS = 500000 };
 

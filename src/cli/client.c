@@ -10,9 +10,9 @@
 #include "base/hex.h"
 #include "base/text.h"
 #include "calendar/time/timespan.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "jobs/catalog/config.h"
+#include "protocol/fields.h"
 
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)
 #define LONGEST_ANSWER (1024 * MIB)

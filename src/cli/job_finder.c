@@ -2,8 +2,8 @@
 
 #include "base/text.h"
 #include "cli/client.h"
-#include "cli/fields.h"
 #include "jobs/catalog/source_kinds.h"
+#include "protocol/fields.h"
 
 static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
 }

@@ -2,11 +2,11 @@
 
 #include "base/host.h"
 #include "base/text.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/problems.h"
 #include "cli/render/reading.h"
 #include "jobs/catalog/config.h"
+#include "protocol/fields.h"
 
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
                                "run (the default) or skip a time that the clocks jump over"};

@@ -8,13 +8,13 @@
 #include "base/text.h"
 #include "cli/client.h"
 #include "cli/editor.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
 #include "jobs/catalog/dry_run.h"
 #include "jobs/formats/encoding.h"
 #include "protocol/crontab_answer.h"
+#include "protocol/fields.h"
 
 #define USUAL_SPOOL "/var/spool/cron/crontabs"
 

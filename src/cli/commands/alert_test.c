@@ -1,7 +1,7 @@
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/grid.h"
+#include "protocol/fields.h"
 
 /* The channels are tried in turn, and each may take a minute. */
 #define TEST_PATIENCE (30 * USEC_PER_MINUTE)

@@ -8,10 +8,10 @@
 #include "cli/at_time.h"
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/import/shell.h"
 #include "cli/options.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 
 #define SCRIPT_LIMIT (64 * KIB)
 

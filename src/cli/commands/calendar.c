@@ -3,11 +3,11 @@
 #include "calendar/schedule/days_off.h"
 #include "calendar/schedule/zoned.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
 #include "cli/render/days_off.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 
 enum { USUAL_MONTHS = 4, MOST_MONTHS = 1200, DAY_WIDTH = 4, MONTH_WIDTH = 7 * DAY_WIDTH, GAP = 3 };
 

@@ -3,12 +3,12 @@
 #include "calendar/schedule/moment.h"
 #include "cli/check_limits.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/loader.h"
 #include "cli/machine_check.h"
 #include "cli/options.h"
 #include "cli/render/reading.h"
 #include "jobs/keys/triggers.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};
 

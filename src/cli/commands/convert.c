@@ -4,9 +4,9 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_TO = {"to", 0, "TARGET",
                                  "systemd, cron, quartz, aws, snap, krontab or retime (all)"};

@@ -7,10 +7,10 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/editor.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/user_crontab.h"
 #include "jobs/catalog/crontab_sources.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_LIST = {"list", 'l', NULL, "print the crontab"};
 static const Option OPTION_EDIT = {"edit", 'e', NULL, "edit it with VISUAL or EDITOR"};

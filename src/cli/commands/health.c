@@ -2,10 +2,10 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/grid.h"
 #include "cli/render/health.h"
 #include "cli/render/runs.h"
+#include "protocol/fields.h"
 
 static void show_jobs(Cli *cli, const json_t *jobs) {
     static const Column COLUMNS[] = {

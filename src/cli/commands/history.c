@@ -1,7 +1,7 @@
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/runs.h"
+#include "protocol/fields.h"
 #include "protocol/forms.h"
 
 enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };

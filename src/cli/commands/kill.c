@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 static void show(Cli *cli, const json_t *result) {
     const char *job = field_text(result, "job");

@@ -3,11 +3,11 @@
 #include "base/text.h"
 #include "calendar/time/timestamp.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/health.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
 #include "jobs/model/health.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_NAMES = {"names", 0, NULL, "print only the names, one a line"};
 static const Option OPTION_FAILED = {"failed", 0, NULL,

@@ -1,9 +1,9 @@
 #include <inttypes.h>
 
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/runs.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_RUN = {"run", 0, "ID", "that run, as 'history' numbers it"};
 static const Option OPTION_FOLLOW = {"follow", 'f', NULL, "go on printing until the run ends"};

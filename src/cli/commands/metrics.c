@@ -2,7 +2,7 @@
 
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 static void show(Cli *cli, const json_t *result) {
     const char *text = field_text(result, "text");

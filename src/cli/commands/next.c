@@ -2,11 +2,11 @@
 #include "calendar/schedule/moment.h"
 #include "calendar/time/timespan.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/preview.h"
 #include "cli/render/days_off.h"
 #include "cli/render/reading.h"
+#include "protocol/fields.h"
 
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000, DAYS_OFF_SHOWN = 12 };
 

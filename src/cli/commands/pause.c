@@ -4,9 +4,9 @@
 #include "base/text.h"
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/options.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 #include "protocol/forms.h"
 
 enum { MOST_NAMED = 10 };

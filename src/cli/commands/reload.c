@@ -3,8 +3,8 @@
 #include "base/text.h"
 #include "cli/client.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/problems.h"
+#include "protocol/fields.h"
 
 /* The daemon may have a million jobs to read. */
 #define RELOAD_PATIENCE (2 * USEC_PER_MINUTE)

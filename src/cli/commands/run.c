@@ -2,8 +2,8 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/runs.h"
+#include "protocol/fields.h"
 
 static const Option OPTION_WAIT = {"wait", 'w', NULL, "show the output, and exit as the job does"};
 

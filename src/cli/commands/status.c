@@ -3,7 +3,6 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/chain.h"
 #include "cli/render/days_off.h"
 #include "cli/render/health.h"
@@ -11,6 +10,7 @@
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
 #include "jobs/model/health.h"
+#include "protocol/fields.h"
 
 enum { MOST_PROBLEMS = 20, MOST_OUTPUT_LINES = 15, INDENT = 2 };
 

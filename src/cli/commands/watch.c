@@ -2,9 +2,9 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/fields.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 
 enum { TEXT_COLUMN = sizeof "2012-11-23 23:02:15  finished " - 1 };
 

@@ -1,6 +1,6 @@
 #include "cli/render/chain.h"
 
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 /* Deeper links are drawn at this depth, to leave room for their words. */
 enum { DEEPEST = 12 };

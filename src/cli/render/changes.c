@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "cli/fields.h"
+#include "protocol/fields.h"
 #include "protocol/forms.h"
 
 enum { LABEL_WIDTH = 9 };

@@ -4,7 +4,7 @@
 
 #include "calendar/time/civil.h"
 #include "calendar/time/timestamp.h"
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 /* An instant in JSON is written in the job's zone, and so starts with the job's own day. */
 static void add_day(Terminal *out, Style style, const json_t *day, const char *key) {

@@ -2,10 +2,10 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "cli/fields.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
 #include "jobs/model/health.h"
+#include "protocol/fields.h"
 
 enum { LONGEST_STRIP = 10 };
 

@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 void problem_show(Cli *cli, const Problem *problem) {
     Problem bare = *problem;

@@ -1,8 +1,8 @@
 #include "cli/render/reading.h"
 
 #include "calendar/time/timestamp.h"
-#include "cli/fields.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 
 void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings) {
     Terminal *out = &cli->out;

@@ -7,8 +7,8 @@
 #include "base/text.h"
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
-#include "cli/fields.h"
 #include "cli/render/when.h"
+#include "protocol/fields.h"
 
 Style outcome_style(const char *word) {
     static const struct {

@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "cli/fields.h"
 #include "cli/render/health.h"
 #include "jobs/model/health.h"
+#include "protocol/fields.h"
 #include "protocol/request.h"
 
 /* With more than this in the news, one list of all is cheaper. */

@@ -6,12 +6,12 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "calendar/time/timespan.h"
-#include "cli/fields.h"
 #include "cli/render/health.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
 #include "cli/top/canvas.h"
 #include "jobs/model/health.h"
+#include "protocol/fields.h"
 
 enum { GAP = 2, FIRST_ROW = 2, FRAME_ROWS = 4, SHORTEST_NAME = 10, SHORTEST_REMARK = 12 };
 

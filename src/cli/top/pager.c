@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "cli/fields.h"
 #include "cli/render/runs.h"
+#include "protocol/fields.h"
 
 #define MOST_KEPT (256 * KIB)
 

@@ -1,4 +1,4 @@
-#include "cli/fields.h"
+#include "protocol/fields.h"
 
 #include "calendar/time/timestamp.h"
 
