@@ -13,6 +13,7 @@
 #include "cli/options.h"
 #include "jobs/catalog/config.h"
 #include "protocol/fields.h"
+#include "protocol/request.h"
 
 #define USUAL_PATIENCE (10 * USEC_PER_SEC)
 #define LONGEST_ANSWER (1024 * MIB)
@@ -129,18 +130,8 @@ static int client_connect(Client *client) {
 
 /* A failure shows in the reading, where the daemon may have left its reason for hanging up. */
 static void send_request(const Client *client, const char *method, json_t *params) {
-    const char *key;
-    json_t *value;
-    AUTO_JSON *given = json_object();
-    json_object_foreach(params, key, value) {
-        if (!json_is_null(value)) {
-            json_object_set(given, key, value);
-        }
-    }
-    AUTO_JSON *request = json_pack("{ss sO}", "method", method, "params", given);
     AUTO_BUFFER line = {0};
-    json_append(&line, request);
-    buffer_add_char(&line, '\n');
+    request_write(&line, method, params);
     ssize_t sent = 0;
     for (size_t done = 0; done < line.length && sent >= 0; done += (size_t)sent) {
         sent = TEMP_FAILURE_RETRY(

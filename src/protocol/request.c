@@ -93,6 +93,20 @@ bool request_check(Request *request, const Parameter *parameters, Error *error) 
     return true;
 }
 
+void request_write(Buffer *out, const char *method, json_t *params) {
+    const char *key;
+    json_t *value;
+    AUTO_JSON *given = json_object();
+    json_object_foreach(params, key, value) {
+        if (!json_is_null(value)) {
+            json_object_set(given, key, value);
+        }
+    }
+    AUTO_JSON *request = json_pack("{ss sO}", "method", method, "params", given);
+    json_append(out, request);
+    buffer_add_char(out, '\n');
+}
+
 bool request_parse(const char *line, size_t length, Request *request, Error *error) {
     /* Jansson refuses deep nesting, invalid UTF-8 and \u0000 by itself. */
     json_error_t why;

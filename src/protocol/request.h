@@ -43,6 +43,9 @@ typedef struct Request {
     const char *glob;
 } Request;
 
+/* Appends a request's line. `params` may be NULL, and those that are null are left out. */
+void request_write(Buffer *out, const char *method, json_t *params);
+
 /* The caller frees the request, whether or not this succeeds. */
 bool request_parse(const char *line, size_t length, Request *request, Error *error);
 bool request_check(Request *request, const Parameter *parameters, Error *error);
