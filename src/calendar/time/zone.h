@@ -38,6 +38,17 @@ ZoneCache *zone_cache_new(ZoneSources sources);
 void zone_cache_free(ZoneCache *cache);
 DEFINE_CLEANUP(ZoneCache, zone_cache_free)
 
+/* What it was made with. The texts last as long as the cache. */
+ZoneSources zone_cache_sources(const ZoneCache *cache);
+
+/* For a process that may not open files. From now on the cache gets tzdata through `fetch`, which
+ * must answer as zone_cache_serve does in another process. */
+typedef bool ZoneFetch(const char *name, Buffer *out);
+void zone_cache_fetch_with(ZoneCache *cache, ZoneFetch *fetch);
+/* Appends the tzdata file with that name; for an empty name, all names, one on each line. The name
+ * need not be trusted. On failure, errno says why. */
+bool zone_cache_serve(ZoneCache *cache, const char *name, Buffer *out);
+
 /* By tzdata name, in any case, or by POSIX TZ string. NULL if there is none. */
 const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
 /* Gives back what zone_cache_find returned. A zone from a POSIX string ends with its last user. */

@@ -160,9 +160,34 @@ static ZoneGeneration zone_like_utc(const char *name) {
     return zone_from_posix(name, strchr(name, 'G') != NULL ? &GMT : &UTC);
 }
 
-static bool read_rules(const char *path, ZoneRules *rules, Error *error) {
+ZoneSources zone_cache_sources(const ZoneCache *cache) {
+    return (ZoneSources){cache->directory, cache->tz, cache->localtime};
+}
+
+void zone_cache_fetch_with(ZoneCache *cache, ZoneFetch *fetch) {
+    cache->names.fetch = fetch;
+}
+
+bool zone_cache_serve(ZoneCache *cache, const char *name, Buffer *out) {
+    if (name[0] != '\0') {
+        AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
+        errno = ENOENT;
+        return zone_name_is_plausible(name) && file_read(path, TZIF_SIZE_LIMIT, out);
+    }
+    pthread_mutex_lock(&cache->names_lock);
+    zone_names_list(&cache->names);
+    for (size_t i = 0; i < cache->names.names.count; i++) {
+        buffer_printf(out, "%s\n", cache->names.names.items[i]);
+    }
+    pthread_mutex_unlock(&cache->names_lock);
+    return true;
+}
+
+/* With a `fetch`, the file is asked for by its tzdata name. */
+static bool fetch_rules(ZoneFetch *fetch, const char *name, const char *path, ZoneRules *rules,
+                        Error *error) {
     AUTO_BUFFER bytes = {0};
-    if (!file_read(path, TZIF_SIZE_LIMIT, &bytes)) {
+    if (fetch != NULL ? !fetch(name, &bytes) : !file_read(path, TZIF_SIZE_LIMIT, &bytes)) {
         return error_errno(error, "cannot read the time zone file %s", path);
     }
     Error cause;
@@ -172,6 +197,10 @@ static bool read_rules(const char *path, ZoneRules *rules, Error *error) {
         return error_hint(error, "%s", cause.hint);
     }
     return true;
+}
+
+static bool read_rules(const char *path, ZoneRules *rules, Error *error) {
+    return fetch_rules(NULL, NULL, path, rules, error);
 }
 
 static bool is_missing(int cause) {
@@ -215,7 +244,7 @@ static const Zone *read_from_tzdata(ZoneCache *cache, const char *key, const cha
                                     bool *known, Error *error) {
     AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
     ZoneGeneration generation = {0};
-    if (!read_rules(path, &generation.rules, error)) {
+    if (!fetch_rules(cache->names.fetch, name, path, &generation.rules, error)) {
         *known = !is_missing(errno);
         return NULL;
     }

@@ -48,11 +48,23 @@ static void list_folder(ZoneNames *names, const char *prefix) {
     closedir(folder);
 }
 
-static void list_all(ZoneNames *names) {
+static void fetch_list(ZoneNames *names) {
+    AUTO_BUFFER lines = {0};
+    char *rest = names->fetch("", &lines) ? lines.data : NULL;
+    for (const char *name; (name = strsep(&rest, "\n")) != NULL && rest != NULL;) {
+        ARRAY_PUSH(&names->names, text_copy(name));
+    }
+}
+
+void zone_names_list(ZoneNames *names) {
     if (names->listed) {
         return;
     }
     names->listed = true;
+    if (names->fetch != NULL) {
+        fetch_list(names);
+        return;
+    }
     list_folder(names, "");
     size_t kept = 0;
     for (size_t i = 0; i < names->names.count; i++) {
@@ -70,7 +82,7 @@ static void list_all(ZoneNames *names) {
 }
 
 const char *zone_names_match(ZoneNames *names, const char *name_in_any_case) {
-    list_all(names);
+    zone_names_list(names);
     for (size_t i = 0; i < names->names.count; i++) {
         if (strcasecmp(names->names.items[i], name_in_any_case) == 0) {
             return names->names.items[i];
@@ -85,7 +97,7 @@ static const char *last_part(const char *name) {
 }
 
 const char *zone_names_nearest(ZoneNames *names, const char *mistyped) {
-    list_all(names);
+    zone_names_list(names);
     Nearest nearest = {.word = mistyped};
     for (size_t i = 0; i < names->names.count; i++) {
         const char *name = names->names.items[i];

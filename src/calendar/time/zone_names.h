@@ -1,17 +1,21 @@
 /* The names of the zones in a tzdata directory. */
 #pragma once
 
-#include "base/memory.h"
+#include "calendar/time/zone.h"
 
 /* The directory is listed when first needed. Start with (ZoneNames){.directory = ...}. */
 typedef struct ZoneNames {
     const char *directory; /* borrowed */
+    ZoneFetch *fetch;      /* if not NULL, gives the list */
     bool listed;
     ARRAY(char *) names;
 } ZoneNames;
 
 /* It looks like a tzdata name, and so cannot lead out of the directory. */
 bool zone_name_is_plausible(const char *name);
+
+/* Fills `names`, unless that has been done. */
+void zone_names_list(ZoneNames *names);
 
 /* Each returns a name borrowed until zone_names_forget, or NULL. */
 const char *zone_names_match(ZoneNames *names, const char *name_in_any_case);

@@ -46,7 +46,7 @@ bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error
 
 void raw_section_put(RawSection *raw, KeyId key, const char *text, const Place *place) {
     raw->given |= key_bit(key);
-    ARRAY_PUSH(&raw->values, (RawValue){key, text_copy(text), *place});
+    ARRAY_PUSH(&raw->values, (RawValue){.key = key, .text = text_copy(text), .place = *place});
 }
 
 void raw_section_absorb(RawSection *raw, RawSection *later) {

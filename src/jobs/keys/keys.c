@@ -403,3 +403,22 @@ bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zo
     const Input input = {&KEYS[key], text, settings, field, zones};
     return KEYS[key].parse(&input, error);
 }
+
+bool key_is_time(KeyId key) {
+    return KEYS[key].parse == parse_span || KEYS[key].parse == parse_timeout ||
+           KEYS[key].parse == parse_instant;
+}
+
+int64_t key_get_time(KeyId key, const JobSettings *settings) {
+    return *(const int64_t *)((const char *)settings + KEYS[key].offset);
+}
+
+bool key_set_time(KeyId key, int64_t time, JobSettings *settings, Error *error) {
+    const bool is_timeout = KEYS[key].parse == parse_timeout;
+    const int64_t most = KEYS[key].parse == parse_instant ? INSTANT_MAX : LONGEST_SPAN;
+    const bool in_range =
+        (time >= (is_timeout ? 1 : 0) && time <= most) || (is_timeout && time == USEC_INFINITY);
+    *(int64_t *)((char *)settings + KEYS[key].offset) = time;
+    return (in_range && settings->not_before <= settings->not_after) ||
+           error_set(error, "'%s' is out of range", KEYS[key].name);
+}

@@ -102,6 +102,10 @@ typedef struct RawValue {
     KeyId key;
     char *text;
     Place place;
+    /* What polycron-reader made of the text, which is then only shown and never parsed. */
+    bool is_compiled;
+    int64_t time;             /* for a key of which key_is_time holds */
+    const Schedule *schedule; /* for `schedule` and `except`; borrowed from a pool */
 } RawValue;
 
 typedef ARRAY(const RawValue *) RawValues;
@@ -129,6 +133,12 @@ const char **key_text_in(JobSettings *settings, KeyId key);
 /* For the keys from KEY_FIRST_SETTING. The settings borrow the text. That of a repeatable key is
  * only checked. */
 bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error);
+
+/* Whether the key's value is a time span or an instant. The next two are for such keys. */
+bool key_is_time(KeyId key);
+int64_t key_get_time(KeyId key, const JobSettings *settings);
+/* Refuses a value that no text could give. */
+bool key_set_time(KeyId key, int64_t time, JobSettings *settings, Error *error);
 
 /* Whether the text starts with NAME=, for a name that a shell would take. */
 bool env_is_assignment(const char *text);

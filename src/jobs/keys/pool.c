@@ -12,7 +12,7 @@ enum { FIRST_TAG = 'A' };
 enum { VARIANT_LENGTH = 17 };
 
 /* Behind the schedule stands the key: the variant if it has one, the tag of how it was asked for,
- * and the text. */
+ * and the text. A compiled line has its encoding as the key, and then its four texts. */
 typedef struct SharedSchedule {
     TableNode node;
     uint32_t references;
@@ -21,6 +21,7 @@ typedef struct SharedSchedule {
     bool ambiguous;
     bool cautioned;
     bool varies;
+    bool is_compiled;
     uint64_t schedule[];
 } SharedSchedule;
 
@@ -96,6 +97,32 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
     return (const Schedule *)shared->schedule;
 }
 
+const Schedule *pool_take_compiled(Pool *pool, const JobSchedule *line, const char *encoding) {
+    AUTO_BUFFER texts = {0};
+    buffer_printf(&texts, "!%s", encoding);
+    TableNode *node = table_find(&pool->schedules, texts.data);
+    if (node == NULL) {
+        const char *const each[] = {line->text, line->normalized, line->ambiguity, line->caution};
+        for (size_t i = 0; i < COUNT_OF(each); i++) {
+            buffer_add_char(&texts, '\0');
+            buffer_add(&texts, each[i] != NULL ? each[i] : "");
+        }
+        const size_t size = schedule_size(line->schedule);
+        SharedSchedule *added = memory_resize(NULL, sizeof *added + size + texts.length + 1, 1);
+        *added = (SharedSchedule){.schedule_size = (uint32_t)size,
+                                  .syntax = (uint8_t)line->syntax,
+                                  .ambiguous = line->ambiguous,
+                                  .is_compiled = true};
+        schedule_copy_to(added->schedule, line->schedule);
+        memcpy((char *)added->schedule + size, texts.data, texts.length + 1);
+        node = &added->node;
+        table_add(&pool->schedules, node);
+    }
+    SharedSchedule *shared = CONTAINER_OF(node, SharedSchedule, node);
+    shared->references++;
+    return (const Schedule *)shared->schedule;
+}
+
 void pool_retain_schedule(const Schedule *schedule) {
     CONTAINER_OF(schedule, SharedSchedule, schedule)->references++;
 }
@@ -110,8 +137,20 @@ void pool_release_schedule(Pool *pool, const Schedule *schedule) {
 
 JobSchedule pool_describe_schedule(const Schedule *schedule) {
     const SharedSchedule *shared = CONTAINER_OF(schedule, SharedSchedule, schedule);
-    const char *tag = schedule_key(&shared->node) + (shared->varies ? VARIANT_LENGTH : 0);
-    return (JobSchedule){schedule, tag + 1, shared->syntax, shared->ambiguous};
+    const char *key = schedule_key(&shared->node);
+    JobSchedule line = {
+        .schedule = schedule, .syntax = shared->syntax, .ambiguous = shared->ambiguous};
+    if (!shared->is_compiled) {
+        line.text = key + (shared->varies ? VARIANT_LENGTH : 0) + 1;
+        return line;
+    }
+    line.text = key + text_size(key);
+    line.normalized = line.text + text_size(line.text);
+    const char *ambiguity = line.normalized + text_size(line.normalized);
+    const char *caution = ambiguity + text_size(ambiguity);
+    line.ambiguity = ambiguity[0] != '\0' ? ambiguity : NULL;
+    line.caution = caution[0] != '\0' ? caution : NULL;
+    return line;
 }
 
 bool pool_schedule_varies(const Schedule *schedule) {

@@ -13,6 +13,11 @@ typedef struct JobSchedule {
     const char *text; /* as written; syntax_read gives the rest of its reading */
     Syntax syntax;    /* that read it */
     bool ambiguous;
+    /* NULL unless polycron-reader compiled it. The text is then never parsed here, and these are
+     * as in a Reading. */
+    const char *normalized;
+    const char *ambiguity;
+    const char *caution;
 } JobSchedule;
 
 /* Start with pool_make. */
@@ -37,6 +42,9 @@ void pool_free(Pool *pool);
  * the caller frees it in any case. */
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error);
+/* Keeps a copy of a line from polycron-reader. Only lines with the same `encoding` are shared,
+ * since nothing proves that a line's schedule is what its text says. */
+const Schedule *pool_take_compiled(Pool *pool, const JobSchedule *line, const char *encoding);
 void pool_retain_schedule(const Schedule *schedule);
 void pool_release_schedule(Pool *pool, const Schedule *schedule);
 JobSchedule pool_describe_schedule(const Schedule *schedule);

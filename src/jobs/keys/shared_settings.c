@@ -1,5 +1,6 @@
 #include "jobs/keys/shared_settings.h"
 
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -43,6 +44,9 @@ static void write_key(Pool *pool, const SettingsParts *parts) {
         const RawValue *value = parts->values->items[i];
         buffer_printf(&pool->key, ";%zu%c%s", strlen(value->text), FIRST_TAG + value->key,
                       value->text);
+        if (value->is_compiled) {
+            buffer_printf(&pool->key, "=%" PRId64, value->time);
+        }
     }
 }
 
@@ -110,7 +114,9 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const RawValues *va
         if (key < KEY_FIRST_SETTING) {
             *(key == KEY_COMMAND ? &shared->command : &shared->description) =
                 tagged[1] != '\0' ? tagged + 1 : NULL;
-        } else if (!key_apply(key, tagged + 1, settings, pool->zones, &error)) {
+        } else if (values->items[i]->is_compiled
+                       ? !key_set_time(key, values->items[i]->time, settings, &error)
+                       : !key_apply(key, tagged + 1, settings, pool->zones, &error)) {
             section_errors_add_error(errors, &values->items[i]->place, &error);
             valid = false;
         } else if (key == KEY_TIMEZONE) {

@@ -109,7 +109,7 @@ static size_t fold(const JobParts *parts, uint8_t folded[FOLDED_HEAD + FOLD_LIMI
     }
     const JobSchedule line = pool_describe_schedule(parts->lines[0]);
     folded[0] = (uint8_t)(line.syntax | (line.ambiguous ? FOLDED_AMBIGUOUS : 0));
-    folded[1] = strlen(line.text) <= LONGEST_FOLDED_TEXT
+    folded[1] = line.normalized == NULL && strlen(line.text) <= LONGEST_FOLDED_TEXT
                     ? (uint8_t)schedule_fold(line.schedule, folded + FOLDED_HEAD)
                     : 0;
     return folded[1] > 0 ? FOLDED_HEAD + (size_t)folded[1] : 0;
@@ -265,9 +265,10 @@ JobSchedule job_schedule_in(const Job *job, size_t index, JobRoom *room) {
     }
     const char *text = text_at(job, TEXT_OF_FOLDED);
     const uint8_t *folded = (const uint8_t *)text + text_size(text);
-    return (JobSchedule){schedule_unfold(folded + FOLDED_HEAD, &room->unfolded), text,
-                         (Syntax)(folded[0] & ~FOLDED_AMBIGUOUS),
-                         (folded[0] & FOLDED_AMBIGUOUS) != 0};
+    return (JobSchedule){.schedule = schedule_unfold(folded + FOLDED_HEAD, &room->unfolded),
+                         .text = text,
+                         .syntax = (Syntax)(folded[0] & ~FOLDED_AMBIGUOUS),
+                         .ambiguous = (folded[0] & FOLDED_AMBIGUOUS) != 0};
 }
 
 Timetable job_timetable_in(const Job *job, JobRoom *room) {

@@ -1,5 +1,7 @@
 #include "jobs/model/line_options.h"
 
+#include "base/text.h"
+
 JobTraits job_traits(const char *name, const JobSettings *settings, HashKey host) {
     JobTraits traits = {.host = host, .name = name};
     if (settings == NULL) {
@@ -16,6 +18,15 @@ JobTraits job_traits(const char *name, const JobSettings *settings, HashKey host
 
 bool job_read_line(const Job *job, size_t index, SyntaxOptions around, Reading *reading) {
     const JobSchedule line = job_schedule(job, index);
+    if (line.normalized != NULL) {
+        void *space = memory_new(1, schedule_size(line.schedule));
+        *reading = (Reading){.syntax = line.syntax,
+                             .schedule = schedule_copy_to(space, line.schedule),
+                             .normalized = text_copy(line.normalized),
+                             .ambiguity = text_copy(line.ambiguity),
+                             .caution = text_copy(line.caution)};
+        return true;
+    }
     /* Pinned, it does not depend on `five-fields`; and where that mattered, it is not ambiguous. */
     around.syntax = line.ambiguous ? job->settings->syntax : line.syntax;
     around.days_only = index >= job->schedule_count;
