@@ -40,6 +40,8 @@ add_folder(protocol protocol jobs)
 # The supervisor.
 
 add_folder(supervisor supervisor protocol)
+add_private_program(polycron-supervisor supervisor/main.c)
+target_link_libraries(polycron-supervisor PRIVATE supervisor)
 
 option(POLYCRON_PAM "Support the key pam, if libpam is there" ON)
 if(POLYCRON_PAM)
@@ -54,17 +56,15 @@ endif()
 
 # The daemon.
 
-add_folder(daemon daemon protocol supervisor PkgConfig::EVENT PkgConfig::SQLITE rt)
+add_folder(daemon daemon protocol PkgConfig::EVENT PkgConfig::SQLITE rt)
 embed(daemon/web/page.c src/daemon/web/page.css)
 add_executable(polycrond daemon/main.c)
 target_link_libraries(polycrond PRIVATE daemon)
 install(TARGETS polycrond)
 
 if(SYSTEMD_FOUND)
-  foreach(library daemon supervisor)
-    target_compile_definitions(${library} PUBLIC HAVE_LIBSYSTEMD)
-    target_link_libraries(${library} PUBLIC PkgConfig::SYSTEMD)
-  endforeach()
+  target_compile_definitions(daemon PUBLIC HAVE_LIBSYSTEMD)
+  target_link_libraries(daemon PUBLIC PkgConfig::SYSTEMD)
 endif()
 
 # The command line.

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -16,9 +17,11 @@ char *helper_find(const char *name, const char *library, Error *error) {
         error_errno(error, "cannot look for %s: /proc/self/exe", name);
         return NULL;
     }
+    /* One helper may look for another, which is in its own folder. */
+    const bool is_helper = text_starts_with(strrchr(program, '/'), "/polycron-");
     const char *folder = dirname(program);
 
-    static const char *const places[] = {HELPERS_WHEN_INSTALLED, HELPERS_WHEN_BUILT};
+    const char *const places[] = {is_helper ? "." : HELPERS_WHEN_INSTALLED, HELPERS_WHEN_BUILT};
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         AUTO_FREE char *path = text_format("%s/%s/%s", folder, places[i], name);
         char *found = access(path, X_OK) == 0 ? realpath(path, NULL) : NULL;

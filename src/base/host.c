@@ -1,10 +1,12 @@
 #include "base/host.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/utsname.h>
 
 #include "base/file.h"
+#include "base/spawn.h"
 #include "base/text.h"
 
 static char *first_line(const char *path) {
@@ -30,4 +32,12 @@ HashKey host_key(void) {
 
 char *host_boot_id(void) {
     return first_line("/proc/sys/kernel/random/boot_id");
+}
+
+bool host_can_make_namespace(void) {
+    const pid_t pid = fork();
+    if (pid == 0) {
+        _exit(unshare(CLONE_NEWNS | (geteuid() == 0 ? 0 : CLONE_NEWUSER)) < 0);
+    }
+    return pid > 0 && spawn_wait(pid) == 0;
 }

@@ -8,3 +8,6 @@ HashKey host_key(void);
 
 /* The caller frees it. Empty if the kernel does not say. */
 char *host_boot_id(void);
+
+/* Whether this user may make a mount namespace here. It tries, in a child process. */
+bool host_can_make_namespace(void);

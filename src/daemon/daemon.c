@@ -150,6 +150,10 @@ static bool wait_for_store(void *context) {
     return !daemon->stopped_early;
 }
 
+static void wake(void *daemon) {
+    tick_wake(((Daemon *)daemon)->tick);
+}
+
 /* All that can keep the daemon from starting. */
 static bool acquire(Daemon *daemon, Error *error) {
     const Zone *zone = daemon->overview.zone = zone_cache_local(daemon->zones, error);
@@ -177,6 +181,11 @@ static bool acquire(Daemon *daemon, Error *error) {
                                                        &daemon->socket, error)) {
         return false;
     }
+    daemon->launcher = launcher_client_new(daemon->loop, daemon->notification,
+                                           daemon->budget.inherited, wake, daemon, error);
+    if (daemon->launcher == NULL) {
+        return false;
+    }
     daemon->metrics = metrics_new(daemon->notification, &daemon->overview);
     if (config->http != NULL) {
         daemon->web =
@@ -184,10 +193,6 @@ static bool acquire(Daemon *daemon, Error *error) {
                      daemon->budget.web_clients, error);
     }
     return config->http == NULL || daemon->web != NULL;
-}
-
-static void wake(void *daemon) {
-    tick_wake(((Daemon *)daemon)->tick);
 }
 
 static Waiter waiter_for(void *daemon, const Record *record) {
@@ -221,8 +226,6 @@ static void make_engine(Daemon *daemon) {
                                                     &daemon->flags, adopt_config, wake, daemon},
                                     daemon->config);
     daemon->run_files = run_files_new(daemon->config->state);
-    daemon->launcher =
-        launcher_client_new(loop, notification, daemon->budget.inherited, wake, daemon);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
     daemon->hook_targets = (PlannerHookTargets){notification, store, daemon->dispatcher,

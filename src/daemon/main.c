@@ -8,8 +8,7 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "daemon/daemon.h"
-#include "supervisor/launcher.h"
-#include "supervisor/systemd/runs_service.h"
+#include "daemon/runs/runs_service.h"
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 
@@ -168,9 +167,6 @@ static void fill_standard_descriptors(void) {
 }
 
 int main(int argc, char **argv) {
-    if (argc > 0 && strcmp(argv[0], LAUNCHER_NAME) == 0) {
-        return launcher_main(argc, argv);
-    }
     if (argc > 0 && strcmp(argv[0], END_RUNS_NAME) == 0) {
         return runs_service_end_main();
     }

@@ -10,6 +10,9 @@
 /* A standby may get its run this long before the record's `started`, and waits for that. */
 #define HEAD_START (5 * USEC_PER_MSEC)
 
+/* The exit code of a run that could not be started. */
+enum { EXIT_CANNOT_START = 126 };
+
 /* Its texts are borrowed. */
 typedef struct RunSpec {
     Record record;         /* if it has ended already, only the hooks are run */

@@ -3,9 +3,6 @@
 
 #include "supervisor/exec/setup.h"
 
-/* The exit code of a run that could not be started. */
-enum { EXIT_CANNOT_START = 126 };
-
 /* Once it has started, the caller closes `output` and `status_pipe`. Neither blocks. */
 typedef struct Child {
     pid_t pid;

@@ -94,6 +94,8 @@ class Scratch:
         if not copy.exists():
             shutil.copy(BIN / name, copy)
             copy.chmod(0o755)
+        if not (self.path / "libexec").exists():
+            shutil.copytree(BIN.parent / "libexec", self.path / "libexec")
         return copy
 
 

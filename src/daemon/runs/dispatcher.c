@@ -9,7 +9,6 @@
 #include "daemon/runs/standbys.h"
 #include "daemon/runs/start_queue.h"
 #include "protocol/spec.h"
-#include "supervisor/child.h"
 
 enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 

@@ -1,10 +1,16 @@
 #include "daemon/runs/launcher_client.h"
 
 #include <errno.h>
+#include <sys/socket.h>
 
 #include "base/file.h"
+#include "base/helper.h"
+#include "base/spawn.h"
+#include "base/text.h"
+#include "daemon/runs/runs_service.h"
 #include "protocol/fd_passing.h"
-#include "supervisor/launcher.h"
+
+#define SUPERVISOR_PROGRAM "polycron-supervisor"
 
 struct LauncherClient {
     Loop *loop;
@@ -12,62 +18,88 @@ struct LauncherClient {
     rlim_t job_descriptors;
     void (*has_room)(void *context);
     void *context;
+    char *program;
     int launcher;
     struct event *writable;
     bool backed_up;
 };
 
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
-    LauncherClient *pad = context;
-    pad->backed_up = false;
-    pad->has_room(pad->context);
+    LauncherClient *client = context;
+    client->backed_up = false;
+    client->has_room(client->context);
 }
 
-static void drop_launcher(LauncherClient *pad) {
-    event_dispose(pad->writable);
-    pad->writable = NULL;
-    fd_close(&pad->launcher);
+static void drop_launcher(LauncherClient *client) {
+    event_dispose(client->writable);
+    client->writable = NULL;
+    fd_close(&client->launcher);
 }
 
-static bool start_launcher(LauncherClient *pad, Error *error) {
-    drop_launcher(pad);
-    pad->launcher = launcher_spawn(pad->job_descriptors, error);
-    if (pad->launcher >= 0) {
-        pad->writable = loop_event(pad->loop, pad->launcher, EV_WRITE, on_writable, pad);
+static bool start_launcher(LauncherClient *client, Error *error) {
+    drop_launcher(client);
+    int pair[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) < 0) {
+        return error_errno(error, "cannot make a socket for the launcher");
     }
-    return pad->launcher >= 0;
+    AUTO_FREE char *limit = text_format("%ju", (uintmax_t)client->job_descriptors);
+    const SpawnOptions options = {.program = client->program,
+                                  .arguments = (const char *[]){SUPERVISOR_PROGRAM, limit, NULL},
+                                  .environment = (const char *const *)environ,
+                                  .fds = {SPAWN_DEV_NULL, SPAWN_DEV_NULL, SPAWN_DEV_NULL, pair[1]},
+                                  .fd_count = 4,
+                                  .new_session = true};
+    const pid_t pid = spawn(&options, error);
+    fd_close(&pair[1]);
+    if (pid < 0) {
+        fd_close(&pair[0]);
+        return error_errno(error, "cannot start " SUPERVISOR_PROGRAM);
+    }
+    Error refusal;
+    if (!runs_service_attach(pid, &refusal)) {
+        bus_printf(client->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING), "%s",
+                   refusal.message);
+    }
+    client->launcher = pair[0];
+    client->writable = loop_event(client->loop, client->launcher, EV_WRITE, on_writable, client);
+    return true;
 }
 
 LauncherClient *launcher_client_new(Loop *loop, Bus *notification, rlim_t job_descriptors,
-                                    void (*has_room)(void *context), void *context) {
-    LauncherClient *pad = NEW(LauncherClient);
-    *pad = (LauncherClient){loop, notification, job_descriptors, has_room, context, .launcher = -1};
-    Error error;
-    if (!start_launcher(pad, &error)) {
-        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error.message);
+                                    void (*has_room)(void *context), void *context, Error *error) {
+    char *program = helper_pin(SUPERVISOR_PROGRAM, error);
+    if (program == NULL) {
+        return NULL;
     }
-    return pad;
+    LauncherClient *client = NEW(LauncherClient);
+    *client = (LauncherClient){loop,    notification, job_descriptors, has_room,
+                               context, program,      .launcher = -1};
+    if (!start_launcher(client, error)) {
+        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error->message);
+    }
+    return client;
 }
 
-void launcher_client_free(LauncherClient *pad) {
-    if (pad != NULL) {
-        drop_launcher(pad);
-        free(pad);
+void launcher_client_free(LauncherClient *client) {
+    if (client != NULL) {
+        drop_launcher(client);
+        free(client->program);
+        free(client);
     }
 }
 
-Launch launcher_client_send(LauncherClient *pad, int socket, Error *error) {
-    if (pad->backed_up) {
+Launch launcher_client_send(LauncherClient *client, int socket, Error *error) {
+    if (client->backed_up) {
         return LAUNCH_BACKED_UP;
     }
-    bool sent = pad->launcher >= 0 && fd_send(pad->launcher, socket);
-    if (!sent && (pad->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
-        bus_printf(pad->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+    bool sent = client->launcher >= 0 && fd_send(client->launcher, socket);
+    if (!sent && (client->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
+        bus_printf(client->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "the launcher is gone; starting another");
-        if (!start_launcher(pad, error)) {
+        if (!start_launcher(client, error)) {
             return LAUNCH_FAILED;
         }
-        sent = fd_send(pad->launcher, socket);
+        sent = fd_send(client->launcher, socket);
     }
     if (sent) {
         return LAUNCH_DONE;
@@ -76,11 +108,11 @@ Launch launcher_client_send(LauncherClient *pad, int socket, Error *error) {
         error_errno(error, "cannot reach the launcher");
         return LAUNCH_FAILED;
     }
-    pad->backed_up = true;
-    event_add(pad->writable, NULL);
+    client->backed_up = true;
+    event_add(client->writable, NULL);
     return LAUNCH_BACKED_UP;
 }
 
-bool launcher_client_is_backed_up(const LauncherClient *pad) {
-    return pad->backed_up;
+bool launcher_client_is_backed_up(const LauncherClient *client) {
+    return client->backed_up;
 }

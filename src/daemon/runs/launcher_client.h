@@ -9,13 +9,14 @@
 
 typedef struct LauncherClient LauncherClient;
 
-/* Jobs get that limit on descriptors. `has_room` ends each time of being backed up. */
+/* Jobs get that limit on descriptors. `has_room` is called when a launcher that was backed up can
+ * take more. NULL if polycron-supervisor is not installed. */
 LauncherClient *launcher_client_new(Loop *loop, Bus *notification, rlim_t job_descriptors,
-                                    void (*has_room)(void *context), void *context);
-void launcher_client_free(LauncherClient *pad);
+                                    void (*has_room)(void *context), void *context, Error *error);
+void launcher_client_free(LauncherClient *client);
 
 typedef enum Launch { LAUNCH_DONE, LAUNCH_BACKED_UP, LAUNCH_FAILED } Launch;
 
 /* Has a supervisor take the socket. The caller still closes its own copy. */
-Launch launcher_client_send(LauncherClient *pad, int socket, Error *error);
-bool launcher_client_is_backed_up(const LauncherClient *pad);
+Launch launcher_client_send(LauncherClient *client, int socket, Error *error);
+bool launcher_client_is_backed_up(const LauncherClient *client);

@@ -3,13 +3,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
-#include <sched.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/cgroup.h"
 #include "base/file.h"
+#include "base/host.h"
 #include "base/systemd_tool.h"
 #include "base/text.h"
 #include "jobs/keys/limits.h"
@@ -37,15 +36,6 @@ static bool has_property(const JobSettings *settings, const char *patterns) {
 bool unit_needs_namespace(const JobSettings *settings) {
     return has_property(settings, "Protect* Private* ProcSubset ReadOnly* ReadWrite* Inaccessible* "
                                   "*ExecPaths Bind*Paths TemporaryFileSystem Root* DynamicUser");
-}
-
-static bool can_make_namespace(void) {
-    const pid_t pid = fork();
-    if (pid == 0) {
-        _exit(unshare(CLONE_NEWNS | (geteuid() == 0 ? 0 : CLONE_NEWUSER)) < 0);
-    }
-    int status;
-    return pid > 0 && TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) == pid && status == 0;
 }
 
 static bool has_controller(const char *controller) {
@@ -98,7 +88,7 @@ bool unit_is_supported(const JobSettings *settings, Error *error) {
                              limits[i].controller);
         }
     }
-    return !unit_needs_namespace(settings) || can_make_namespace() ||
+    return !unit_needs_namespace(settings) || host_can_make_namespace() ||
            error_set(error, "its sandbox needs a mount namespace, and none can be made here");
 }
 

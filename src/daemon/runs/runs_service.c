@@ -1,11 +1,10 @@
-#include "supervisor/systemd/runs_service.h"
+#include "daemon/runs/runs_service.h"
 
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <syslog.h>
 #include <unistd.h>
 
 #ifdef HAVE_LIBSYSTEMD
@@ -26,7 +25,7 @@ enum { LOOK_MSEC = 50 };
 
 #ifdef HAVE_LIBSYSTEMD
 /* Over the socket that systemctl uses, which needs no D-Bus daemon. */
-static bool attach_to(const char *service, Error *error) {
+static bool attach_to(const char *service, pid_t pid, Error *error) {
     const char *runtime = geteuid() == 0 ? "/run" : getenv("XDG_RUNTIME_DIR");
     AUTO_FREE char *address =
         text_format("unix:path=%s/systemd/private", runtime != NULL ? runtime : "/run");
@@ -38,27 +37,23 @@ static bool attach_to(const char *service, Error *error) {
     if (status >= 0) {
         status = sd_bus_call_method(bus, "org.freedesktop.systemd1", "/org/freedesktop/systemd1",
                                     "org.freedesktop.systemd1.Manager", "AttachProcessesToUnit",
-                                    &refusal, NULL, "ssau", service, "", 1, (uint32_t)getpid());
+                                    &refusal, NULL, "ssau", service, "", 1, (uint32_t)pid);
     }
     return status >= 0 ||
            error_set(error, "%s", refusal.message != NULL ? refusal.message : strerror(-status));
 }
 #else
-static bool attach_to(UNUSED const char *service, Error *error) {
+static bool attach_to(UNUSED const char *service, UNUSED pid_t pid, Error *error) {
     return error_set(error, "this polycrond was built without libsystemd");
 }
 #endif
 
-void runs_service_join(void) {
-    AUTO_FREE char *service = text_copy(getenv(SERVICE_VARIABLE));
-    unsetenv(SERVICE_VARIABLE);
-    Error error;
-    if (service != NULL && service[0] != '\0' && !attach_to(service, &error)) {
-        openlog("polycrond", 0, LOG_CRON);
-        syslog(LOG_WARNING, "runs stay in the daemon's unit, as they cannot move to %s: %s",
-               service, error.message);
-        closelog();
-    }
+bool runs_service_attach(pid_t launcher, Error *error) {
+    const char *service = getenv(SERVICE_VARIABLE);
+    Error why;
+    return service == NULL || service[0] == '\0' || attach_to(service, launcher, &why) ||
+           error_set(error, "runs stay in the daemon's unit, as they cannot move to %s: %s",
+                     service, why.message);
 }
 
 /* Any process may take the name, so the owner counts too. */

@@ -1,61 +1,22 @@
-#include "supervisor/launcher.h"
-
+/* polycron-supervisor starts as the launcher: a small process that forks a supervisor for each
+ * socket that the daemon sends it, so that a fork never copies the daemon. It ends when the daemon
+ * does. */
 #include <errno.h>
 #include <fcntl.h>
-#include <spawn.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/error.h"
 #include "base/file.h"
 #include "base/text.h"
 #include "protocol/fd_passing.h"
 #include "supervisor/supervisor.h"
-#include "supervisor/systemd/runs_service.h"
 
 enum { DAEMON_FD = 3, IDLE_QUEUE_BYTES = 2304 /* the least there is: room for a few */ };
 enum { IDLE_JOIN, IDLE_PICK };
-
-/* Returns an error number. */
-static int spawn_self(int socket, char *const arguments[]) {
-    posix_spawn_file_actions_t actions;
-    posix_spawnattr_t attributes;
-    const sigset_t blocked = supervisor_signals();
-    posix_spawn_file_actions_init(&actions);
-    posix_spawnattr_init(&attributes);
-    /* In its own session, it and the runs are out of reach of the terminal's Ctrl-C. */
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
-    posix_spawnattr_setsigmask(&attributes, &blocked);
-    int failure = posix_spawn_file_actions_adddup2(&actions, socket, DAEMON_FD);
-    for (int fd = 0; failure == 0 && fd < DAEMON_FD; fd++) {
-        failure = posix_spawn_file_actions_addopen(&actions, fd, "/dev/null",
-                                                   fd == STDIN_FILENO ? O_RDONLY : O_WRONLY, 0);
-    }
-    if (failure == 0) {
-        /* This is the running release, even after an upgrade has replaced the file. */
-        failure = posix_spawn(NULL, "/proc/self/exe", &actions, &attributes, arguments, environ);
-    }
-    posix_spawnattr_destroy(&attributes);
-    posix_spawn_file_actions_destroy(&actions);
-    return failure;
-}
-
-int launcher_spawn(rlim_t descriptor_limit, Error *error) {
-    int pair[2];
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) < 0) {
-        error_errno(error, "cannot make a socket for the launcher");
-        return -1;
-    }
-    AUTO_FREE char *limit = text_format("%ju", (uintmax_t)descriptor_limit);
-    errno = spawn_self(pair[1], (char *const[]){(char *)LAUNCHER_NAME, limit, NULL});
-    fd_close(&pair[1]);
-    if (errno != 0) {
-        error_errno(error, "cannot start the launcher from /proc/self/exe");
-        fd_close(&pair[0]);
-    }
-    return pair[0];
-}
 
 static bool close_all_from(UNUSED unsigned first) {
 #ifdef SYS_close_range
@@ -129,15 +90,16 @@ static void fork_supervisor(const int idle[2], int *run_socket) {
     }
 }
 
-int launcher_main(int argc, char **argv) {
+int main(int argc, char **argv) {
     uint64_t descriptor_limit;
     if (argc != 2 || !text_to_number(argv[1], 10, UINT64_MAX, &descriptor_limit) ||
         chdir("/") < 0) {
         return EXIT_FAILURE;
     }
     prctl(PR_SET_NAME, "polycron-launch");
+    const sigset_t signals = supervisor_signals();
+    sigprocmask(SIG_SETMASK, &signals, NULL);
     shed_inheritance(descriptor_limit);
-    runs_service_join();
     signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
 
     /* The queue's size is what bounds the idle supervisors: one that finds it full ends. */

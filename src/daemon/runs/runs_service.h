@@ -2,11 +2,15 @@
  * is empty when it restarts, and a shutdown waits for the runs while the machine is still whole. */
 #pragma once
 
+#include <sys/types.h>
+
+#include "base/error.h"
+
 #define END_RUNS_NAME "polycron-end-runs"
 
-/* Moves this process, the launcher, there, if the daemon's unit asks for that. A failure is told to
- * the journal, and runs then stay with the daemon. */
-void runs_service_join(void);
+/* Moves a new launcher there, if the daemon's unit asks for that. After a failure, runs stay in the
+ * daemon's unit. */
+bool runs_service_attach(pid_t launcher, Error *error);
 
 /* The `main` of a process whose argv[0] is END_RUNS_NAME: that service's ExecStop. */
 int runs_service_end_main(void);
