@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "calendar/schedule/form.h"
 #include "calendar/syntax/cron_line.h"
 #include "schedule_check.h"
 
@@ -213,8 +214,8 @@ static void test_a_draw_follows_the_host_and_the_name(UNUSED void **state) {
 static void test_aws_is_in_utc_unless_the_job_has_a_zone(UNUSED void **state) {
     AUTO_READING plain = read_with("cron(0 9 * * ? *)", (SyntaxOptions){0});
     AUTO_READING zoned = read_with("cron(0 9 * * ? *)", (SyntaxOptions){.job.has_timezone = true});
-    assert_ptr_equal(schedule_zone(plain.schedule), zone_utc());
-    assert_null(schedule_zone(zoned.schedule));
+    assert_ptr_equal(plain.schedule->zone, zone_utc());
+    assert_null(zoned.schedule->zone);
 }
 
 static void test_the_times_of_a_line(UNUSED void **state) {

@@ -1,7 +1,7 @@
 /* Random schedules against a search that looks at every minute. POLYCRON_SEED picks other ones. */
 #include "base/text.h"
-#include "calendar/schedule/days_off.h"
 #include "calendar/schedule/range_summary.h"
+#include "calendar/schedule/timetable.h"
 #include "calendar/time/civil.h"
 #include "schedule_check.h"
 #include "schedule_model.h"

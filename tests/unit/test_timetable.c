@@ -1,5 +1,5 @@
 /* A job's events: unions, exceptions, dates, and counting. */
-#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/timetable.h"
 #include "schedule_check.h"
 
 #define MARCH "2028-03-01T00:00:00Z"

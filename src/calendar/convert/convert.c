@@ -3,13 +3,336 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/error.h"
 #include "base/text.h"
-#include "calendar/convert/check.h"
-#include "calendar/convert/clock_changes.h"
 #include "calendar/convert/cover.h"
+#include "calendar/convert/day_table.h"
+#include "calendar/convert/target.h"
 #include "calendar/describe/words.h"
-#include "calendar/schedule/cycle.h"
-#include "calendar/syntax/table.h"
+#include "calendar/schedule/form.h"
+#include "calendar/schedule/recurrence.h"
+#include "calendar/schedule/rule.h"
+#include "calendar/schedule/timetable.h"
+#include "calendar/schedule/wall.h"
+#include "calendar/syntax/syntax.h"
+
+/* A schedule as the converter needs it: on the calendar, with its fractions of a second set apart.
+ */
+
+/* It points into itself and into the schedule, and must not move. */
+typedef struct Source {
+    const Schedule *original;
+    Schedule calendar;       /* with the same events */
+    ARRAY(int) milliseconds; /* of each minute in which it fires, if some are not whole seconds */
+    Rule rule;
+    Extras extras;
+    Stride stride;
+    Filter filter;
+    Ticks ticks;
+} Source;
+
+/* An `every` is a step on the clock of UTC, which runs on from 1970. */
+static bool put_on_calendar(Source *source, Usec period, Error *error) {
+    Rule *rule = &source->rule;
+    *rule = rule_daily();
+    rule->extras = &source->extras;
+    source->calendar = (Schedule){.zone = zone_utc(), .rules = rule, .rule_count = 1};
+    if (period % USEC_PER_SEC != 0) {
+        rule->hours = ALL_HOURS;
+        rule->minutes = ALL_SIXTY;
+        source->ticks = (Ticks){0, (int32_t)(USEC_PER_MINUTE - MIN(period, USEC_PER_MINUTE)),
+                                (int32_t)MIN(period, USEC_PER_MINUTE)};
+        source->extras =
+            (Extras){.ticks = &source->ticks, .tick_count = 1, .ticks_fill_minute = true};
+        return USEC_PER_MINUTE % period == 0 ||
+               error_set(error, "a step with a fraction of a second that does not fit a minute");
+    }
+    Unit unit = UNIT_DAY;
+    while (period % (unit_seconds(unit) * USEC_PER_SEC) != 0) {
+        unit--;
+    }
+    rule->hours = unit <= UNIT_HOUR ? ALL_HOURS : 1;
+    rule->minutes = unit <= UNIT_MINUTE ? ALL_SIXTY : 1;
+    rule->seconds = unit == UNIT_SECOND ? ALL_SIXTY : 1;
+    source->stride = (Stride){.step = period / USEC_PER_SEC / unit_seconds(unit),
+                              .unit = unit,
+                              .anchor = ANCHOR_NONE,
+                              .runs_on = true};
+    source->extras = (Extras){.strides = &source->stride, .stride_count = 1};
+    source->filter.start = (Bound){.pattern = rule_daily(), .cycle = UNIT_FOREVER, .present = true};
+    bound_prepare(&source->filter.start);
+    source->calendar.filter = &source->filter;
+    return source->stride.step <= INT32_MAX || error_set(error, "so long a step");
+}
+
+/* Only a schedule of one rule has ticks. */
+static bool set_ticks_apart(Source *source, Error *error) {
+    Rule minute = source->calendar.rules[0];
+    minute.hours = 1;
+    minute.minutes = 1;
+    uint64_t seconds = 0;
+    bool whole = true;
+    for (Usec time = 0; (time = times_first(&minute, time)) < USEC_PER_MINUTE; time++) {
+        if (time % USEC_PER_MSEC != 0) {
+            return error_set(error, "fractions of a millisecond");
+        }
+        ARRAY_PUSH(&source->milliseconds, (int)(time / USEC_PER_MSEC));
+        seconds |= bit_of((int)(time / USEC_PER_SEC));
+        whole = whole && time % USEC_PER_SEC == 0;
+    }
+    if (whole) {
+        source->rule = source->calendar.rules[0];
+        source->extras = *source->rule.extras;
+        source->extras.tick_count = 0;
+        source->rule.extras = &source->extras;
+        source->rule.seconds = seconds;
+        source->calendar.rules = &source->rule;
+        source->milliseconds.count = 0;
+    }
+    return true;
+}
+
+/* The error names what only the schedule's own syntax can say, if any can. */
+static bool source_begin(Source *source, const Schedule *schedule, Error *error) {
+    *source = (Source){.original = schedule, .calendar = *schedule};
+    if (schedule->kind == SCHEDULE_AT_BOOT) {
+        return error_set(error, "a run at each boot");
+    }
+    if (schedule->kind == SCHEDULE_EVERY && !put_on_calendar(source, schedule->period, error)) {
+        return false;
+    }
+    for (size_t r = 0; r < schedule->rule_count; r++) {
+        const Rule *rule = &schedule->rules[r];
+        for (size_t i = 0; i < rule->span_count; i++) {
+            if (rule->spans[i].length > 0) {
+                return error_set(error, rule->spans[i].random ? "a random time within a window"
+                                                              : "a window in which to run");
+            }
+        }
+    }
+    return source->calendar.rule_count == 0 ||
+           rule_extras(source->calendar.rules)->tick_count == 0 || set_ticks_apart(source, error);
+}
+
+static void source_end(Source *source) {
+    free(source->milliseconds.items);
+}
+
+/* The coming changes of a zone's offset, and what other programs make of them. */
+
+typedef struct ClockChange {
+    Instant at;
+    Usec shift;  /* above 0 for a gap */
+    Usec offset; /* from then on */
+} ClockChange;
+
+#define LOOK_AHEAD (USEC_PER_DAY * 366 * YEARS_WITH_EVERY_KIND)
+
+/* Moves on to the next one after `change->at`. It looks far enough past `now` to meet every kind
+ * of year. */
+static bool clock_change_next(const Zone *zone, Instant now, ClockChange *change) {
+    ZonePeriod period = zone_period(zone, change->at);
+    while (period.until < MIN(now + LOOK_AHEAD, INSTANT_MAX - 2 * USEC_PER_DAY)) {
+        const ZonePeriod next = zone_period(zone, period.until);
+        if (next.offset != period.offset) {
+            *change = (ClockChange){period.until, next.offset - period.offset, next.offset};
+            return true;
+        }
+        period = next;
+    }
+    return false;
+}
+
+/* Whether the two show the same time from `now` on, but for multiples of `period` unless it is 0.
+ */
+static bool clocks_agree(const Zone *a, const Zone *b, Instant now, Usec period) {
+    for (Instant at = now; at < MIN(now + LOOK_AHEAD, INSTANT_MAX);) {
+        const ZonePeriod of_a = zone_period(a, at);
+        const ZonePeriod of_b = zone_period(b, at);
+        const Usec difference = of_a.offset - of_b.offset;
+        if ((period != 0 ? difference % period : difference) != 0) {
+            return false;
+        }
+        at = MIN(of_a.until, of_b.until);
+    }
+    return true;
+}
+
+static char *word_warning(const Zone *zone, WallTime time, const char *change, const char *ours,
+                          const char *theirs) {
+    AUTO_BUFFER when = {0};
+    english_time(&when, time % USEC_PER_DAY);
+    buffer_add(&when, " on ");
+    english_date(&when, civil_date((int)(time / USEC_PER_DAY)));
+    return text_format("the clocks of %s %s %s: polycron runs that event %s, but %s",
+                       zone_name(zone), change, when.data, ours, theirs);
+}
+
+/* How the target's own program differs at the first gap, or else the first repeat, that touches the
+ * calendar schedule; NULL if it does not. */
+static char *clock_change_warning(const Schedule *schedule, const Zone *zone, Instant now,
+                                  const Target *target, bool at_gap) {
+    for (ClockChange change = {.at = now}; clock_change_next(zone, now, &change);) {
+        const WallTime from = change.at + change.offset - MAX(change.shift, 0);
+        const WallTime until = from + llabs(change.shift);
+        const int day = (int)(from / USEC_PER_DAY);
+        const WallTime event = wall_first(schedule, from, day + 1).start;
+        if ((change.shift > 0) != at_gap || event >= until) {
+            continue;
+        }
+        const bool all_day = wall_is_round_the_clock(schedule, day);
+        const char *theirs = all_day ? target->second_pass : target->in_repeat;
+        if (at_gap && !all_day) {
+            return word_warning(zone, event, "skip", "as the gap ends", target->in_gap);
+        }
+        if (!at_gap && theirs != NULL) {
+            return word_warning(zone, event, "repeat",
+                                all_day ? "in both passes" : "in the first pass", theirs);
+        }
+    }
+    return NULL;
+}
+
+/* Reads the answer again, and asks the evaluator whether it is the schedule. */
+
+enum { EVENTS_COMPARED = 64 };
+
+static bool refuse_day(Error *error, const char *what, int day) {
+    AUTO_BUFFER date = {0};
+    english_date(&date, civil_date(day));
+    return error_set(error, "%s on %s", what, date.data);
+}
+
+static bool has(const uint64_t *prints, size_t count, uint64_t print) {
+    while (count > 0 && prints[count - 1] != print) {
+        count--;
+    }
+    return count > 0;
+}
+
+static bool same_on_wall(const Source *source, const Source *answers, size_t count, Error *error) {
+    AUTO_FREE const Schedule **all = memory_new(count + 1, sizeof(Schedule *));
+    all[count] = &source->calendar;
+    for (size_t i = 0; i < count; i++) {
+        all[i] = &answers[i].calendar;
+    }
+    CLEANUP(time_sets_free) TimeSets sets = {0};
+    CLEANUP(day_table_free_p) DayTable *wanted = day_table_new(all + count, 1, &sets);
+    CLEANUP(day_table_free_p) DayTable *given = day_table_new(all, count, &sets);
+    AUTO_FREE uint64_t *prints = memory_new(YEAR_MAX - YEAR_MIN + 1, sizeof *prints);
+    size_t seen = 0;
+    for (int year = YEAR_MIN; year <= YEAR_MAX; year++) {
+        uint64_t print = recurrence_print(year);
+        for (size_t i = 0; i <= count; i++) {
+            print = recurrence_print_add(print, all[i], year);
+        }
+        if (has(prints, seen, print)) {
+            continue;
+        }
+        prints[seen++] = print;
+        for (int day = year_first_day(year); day < year_first_day(year + 1); day++) {
+            const int times = day_table_day(wanted, day);
+            if (times == TOO_MANY_TIMES || times != day_table_day(given, day)) {
+                return refuse_day(error, "what it does", day);
+            }
+        }
+    }
+    return true;
+}
+
+static bool same_milliseconds(const Source *a, const Source *b) {
+    size_t same = 0;
+    while (same < MIN(a->milliseconds.count, b->milliseconds.count) &&
+           a->milliseconds.items[same] == b->milliseconds.items[same]) {
+        same++;
+    }
+    return same == MAX(a->milliseconds.count, b->milliseconds.count);
+}
+
+/* The start of both next events, or INSTANT_NONE if they differ. */
+static Instant common_next(const Timetable *a, const Timetable *b, Instant after, Instant until) {
+    Event of_a = {.start = INSTANT_NEVER};
+    Event of_b = of_a;
+    const bool in_a = timetable_first(a, after, until, &of_a);
+    const bool in_b = timetable_first(b, after, until, &of_b);
+    if (in_a != in_b || (in_a && of_a.start != of_b.start)) {
+        return INSTANT_NONE;
+    }
+    return in_a ? of_a.start : INSTANT_NEVER;
+}
+
+/* Several texts can each be fixed-time, though together they fire round the clock. */
+static bool same_in_zone(const Timetable *a, const Timetable *b, const Zone *zone, Instant now,
+                         Error *error) {
+    for (ClockChange change = {.at = now}; clock_change_next(zone, now, &change);) {
+        const Usec reach = llabs(change.shift);
+        for (Instant after = change.at - reach - 1; after != INSTANT_NEVER;) {
+            after = common_next(a, b, after, change.at + reach);
+            if (after == INSTANT_NONE) {
+                refuse_day(error, "what it does when the clocks change", zone_day(zone, change.at));
+                return error_hint(error, "in a zone with no daylight saving it can: try --tz UTC");
+            }
+            after += after != INSTANT_NEVER ? USEC_PER_MINUTE - after % USEC_PER_MINUTE - 1 : 0;
+        }
+    }
+    Instant after = now;
+    for (int i = 0; i < EVENTS_COMPARED && after != INSTANT_NEVER; i++) {
+        after = common_next(a, b, after, INSTANT_MAX);
+        if (after == INSTANT_NONE) {
+            return error_set(error, "its times in the zone %s", zone_name(zone));
+        }
+    }
+    return true;
+}
+
+static bool check_schedules(const Source *source, const Schedule *const *schedules, size_t count,
+                            const SyntaxOptions *options, Error *error) {
+    AUTO_FREE Source *answers = memory_new(count, sizeof *answers);
+    bool same = true;
+    for (size_t i = 0; same && i < count; i++) {
+        same = source_begin(&answers[i], schedules[i], error) &&
+               (same_milliseconds(source, &answers[i]) || error_set(error, "these fractions"));
+    }
+    const Timetable wanted = {.schedules = &source->original,
+                              .schedule_count = 1,
+                              .zone = options->job.zone != NULL ? options->job.zone : zone_utc(),
+                              .not_before = INSTANT_NONE,
+                              .not_after = INSTANT_NEVER};
+    Timetable given = wanted;
+    given.schedules = schedules;
+    given.schedule_count = count;
+    const Zone *zone = schedules[0]->zone != NULL ? schedules[0]->zone : wanted.zone;
+    const bool same_span = schedules[0]->kind == SCHEDULE_EVERY &&
+                           schedule_agrees(source->original, schedules[0], false);
+    same = same && (same_span || same_on_wall(source, answers, count, error)) &&
+           same_in_zone(&wanted, &given, zone, options->now, error);
+    for (size_t i = 0; i < count; i++) {
+        source_end(&answers[i]);
+    }
+    return same;
+}
+
+/* Compares each second of each kind of year on the wall clock, and then the instants that come next
+ * and those around the coming changes of the clocks. The error names what differs. */
+static bool check_texts(const Source *source, char *const *texts, size_t count, Syntax syntax,
+                        const SyntaxOptions *options, Error *error) {
+    SyntaxOptions pinned = *options;
+    pinned.syntax = syntax;
+    AUTO_FREE Reading *readings = memory_new(count, sizeof *readings);
+    AUTO_FREE const Schedule **schedules = memory_new(count, sizeof(Schedule *));
+    bool same = true;
+    for (size_t i = 0; same && i < count; i++) {
+        Error cause;
+        same = syntax_read(texts[i], &pinned, &readings[i], &cause) ||
+               error_set(error, "this within its limits: %s", cause.message);
+        schedules[i] = readings[i].schedule;
+    }
+    same = same && check_schedules(source, schedules, count, options, error);
+    for (size_t i = 0; i < count; i++) {
+        reading_free(&readings[i]);
+    }
+    return same;
+}
 
 const Syntax CONVERT_TARGETS[] = {SYNTAX_SYSTEMD, SYNTAX_CRON,    SYNTAX_QUARTZ, SYNTAX_AWS,
                                   SYNTAX_SNAP,    SYNTAX_KRONTAB, SYNTAX_RETIME};

@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "calendar/schedule/dates.h"
 #include "calendar/schedule/filter.h"
 #include "calendar/schedule/memo.h"
+#include "calendar/schedule/rule.h"
 
 enum { MOST_KINDS_OF_DAY = 1024 };
 

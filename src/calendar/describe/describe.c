@@ -5,9 +5,8 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "calendar/schedule/bound.h"
-#include "calendar/schedule/cycle.h"
-#include "calendar/schedule/dates.h"
+#include "calendar/schedule/recurrence.h"
+#include "calendar/schedule/rule.h"
 #include "calendar/time/timespan.h"
 
 enum { MOST_RULES = 4, MOST_EXCLUSIONS = 5, SAMPLE_YEAR = 2024 };

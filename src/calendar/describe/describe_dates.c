@@ -1,5 +1,5 @@
 #include "calendar/describe/describe.h"
-#include "calendar/schedule/dates.h"
+#include "calendar/schedule/rule.h"
 
 enum {
     MOST_ITEMS = 6, /* of ordinals or years */

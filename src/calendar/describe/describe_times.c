@@ -1,5 +1,5 @@
 #include "calendar/describe/describe.h"
-#include "calendar/schedule/times.h"
+#include "calendar/schedule/rule.h"
 
 enum {
     FEW_TIMES = 3,  /* are listed even if they are evenly spaced */

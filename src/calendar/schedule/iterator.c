@@ -1,9 +1,435 @@
 #include "calendar/schedule/iterator.h"
 
-#include "calendar/schedule/dates.h"
-#include "calendar/schedule/moved.h"
+#include "calendar/schedule/memo.h"
 #include "calendar/schedule/recurrence.h"
-#include "calendar/schedule/skip_excluded.h"
+#include "calendar/schedule/rule.h"
+#include "calendar/schedule/wall.h"
+#include "calendar/schedule/zoned.h"
+
+enum { PASSES_IN_A_SLICE = 8 };
+
+static Found look_at(const Scan *scan, const Timetable *timetable, const Schedule *line, int shift,
+                     WorkBudget *effort, Event *event) {
+    const ScheduleContext context = {
+        .zone = timetable->zone, .dst_gap = timetable->dst_gap, .origin = timetable->not_before};
+    const Instant last = MIN(scan->last, MIN(scan->first.start, scan->unsure));
+    /* Each line has the same share, or one that came late in a slice would cut the round short. */
+    WorkBudget share = work_budget_of(effort->whole / 2);
+    const Found found = shift == 0
+                            ? zoned_seek(line, &context, scan->from, last, &share, event)
+                            : shifted_seek(line, &context, shift, scan->from, last, &share, event);
+    effort->left -= 1 + share.whole - share.left;
+    return found;
+}
+
+/* A round looks at each line. If one gives up before the first event, the next round starts there.
+ * Of the exceptions, any event will do. */
+static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exceptions, int shift,
+                               WorkBudget *effort) {
+    const size_t count = exceptions ? timetable_exceptions(timetable) : timetable->schedule_count;
+    while (scan->from <= scan->last) {
+        for (; scan->line < count; scan->line++) {
+            if (work_budget_is_spent(effort)) {
+                return FOUND_NOT_YET;
+            }
+            const Schedule *line = exceptions ? timetable_exception(timetable, scan->line)
+                                              : timetable->schedules[scan->line];
+            Event event;
+            const Found found = look_at(scan, timetable, line, shift, effort, &event);
+            if (found == FOUND_EVENT && exceptions) {
+                return FOUND_EVENT;
+            }
+            if (found == FOUND_EVENT) {
+                event_merge(&scan->first, &event);
+            } else if (found == FOUND_NOT_YET) {
+                scan->unsure = MIN(scan->unsure, event.start);
+            }
+        }
+        if (scan->first.start < scan->unsure) {
+            return FOUND_EVENT;
+        }
+        *scan = scan_of(scan->unsure, MIN(scan->last, INSTANT_MAX));
+    }
+    return FOUND_NONE;
+}
+
+Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *effort) {
+    return scan_lines(scan, timetable, false, shift, effort);
+}
+
+DayCheck day_check_of(int day) {
+    return (DayCheck){day, day * USEC_PER_DAY - LONGEST_SHIFT, scan_of(1, 0)};
+}
+
+Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *effort) {
+    const WallTime midnight = check->day * USEC_PER_DAY;
+    for (;;) {
+        const Found found = scan_lines(&check->scan, timetable, true, 0, effort);
+        if (found != FOUND_NONE || check->next >= midnight + USEC_PER_DAY + LONGEST_SHIFT) {
+            return found;
+        }
+        const ZonePeriod period = zone_period(timetable->zone, check->next);
+        check->scan = scan_of(MAX(period.from, midnight - period.offset),
+                              MIN(period.until, midnight + USEC_PER_DAY - period.offset) - 1);
+        check->next = period.until;
+        effort->left--;
+    }
+}
+
+int64_t lines_weight(const Timetable *timetable, WorkBudget *effort) {
+    const int64_t most = effort->whole / PASSES_IN_A_SLICE;
+    const size_t count = timetable->schedule_count + timetable_exceptions(timetable);
+    if (count > (size_t)most) {
+        return 0;
+    }
+    int64_t weight = 0;
+    for (size_t i = 0; i < count && weight <= most; i++) {
+        weight += wall_weight(i < timetable->schedule_count
+                                  ? timetable->schedules[i]
+                                  : timetable_exception(timetable, i - timetable->schedule_count));
+    }
+    effort->left -= weight / 2;
+    return weight <= most ? MAX(weight, 1) : 0;
+}
+
+/* If all events from `from` up to the result fall on days off, so do all later ones. The drift of a
+ * schedule that is an `every` counts only if that is longer than `longest_ignored`. */
+static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, Instant from) {
+    int year = YEAR_MIN;
+    for (size_t i = 0; i < timetable->schedule_count; i++) {
+        const int own = recurrence_regular_from(timetable->schedules[i], longest_ignored);
+        year = MAX(year, own);
+    }
+    for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
+        const int own = recurrence_regular_from(timetable_exception(timetable, i), DAILY_PERIOD);
+        year = MAX(year, own);
+    }
+    return recurrence_horizon(year, from);
+}
+
+/* Passes over the months and years in which every event falls on a day off. */
+
+/* The kinds of year in which one search has found every event removed. */
+typedef struct ExcludedYears {
+    int next;       /* the first year that is not yet noted */
+    int64_t weight; /* as from lines_weight; with 0 it passes over one day at a time */
+    Memo memo;
+} ExcludedYears;
+
+/* The days that may have an event and may not be removed, were the clocks never changed. */
+static uint32_t hopeful_days(const Timetable *timetable, const Month *month) {
+    uint32_t days = 0;
+    for (size_t i = 0; i < timetable->schedule_count; i++) {
+        const Schedule *schedule = timetable->schedules[i];
+        days |= zoned_is_local(schedule, timetable->zone) ? wall_days(schedule, month) : ALL_DAYS;
+    }
+    for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
+        const Schedule *exception = timetable_exception(timetable, i);
+        if (zoned_is_local(exception, timetable->zone)) {
+            days &= ~wall_certain_days(exception, month);
+        } else if (exception->kind == SCHEDULE_EVERY && exception->period <= USEC_PER_DAY) {
+            days = 0;
+        }
+    }
+    return days;
+}
+
+/* The days on either side of each gap, which can move an event to another day or take it away.
+ * `period` moves on through the months. */
+static uint32_t days_at_gaps(const Zone *zone, ZonePeriod *period, const Month *month) {
+    uint64_t days = 0;
+    for (ZonePeriod before = *period; before.until < (month_end(month) + 2) * USEC_PER_DAY;) {
+        const ZonePeriod after = zone_period(zone, before.until);
+        if (after.offset > before.offset) {
+            const int64_t first = floor_div(after.from + before.offset, USEC_PER_DAY);
+            const int64_t last = floor_div(after.from + after.offset, USEC_PER_DAY);
+            for (int64_t day = MAX(first, month->first_day); day <= last; day++) {
+                days |= bit_of((int)(day - month->first_day));
+            }
+        }
+        if (after.from < (month_end(month) - 2) * USEC_PER_DAY) {
+            *period = after;
+        }
+        before = after;
+    }
+    return (uint32_t)days;
+}
+
+static void skip_excluded_begin(ExcludedYears *excluded, const Timetable *timetable,
+                                Instant first_removed, WorkBudget *effort) {
+    const int year = civil_date(zone_day(timetable->zone, first_removed)).year;
+    excluded->next = MAX(year, ZONES_REGULAR_FROM) + 1;
+    excluded->weight = lines_weight(timetable, effort);
+    memo_clear(&excluded->memo);
+}
+
+static MemoKey key_of_year(const ExcludedYears *excluded, const Timetable *timetable,
+                           WorkBudget *effort) {
+    uint64_t print = recurrence_print(excluded->next);
+    for (size_t i = 0; i < timetable->schedule_count; i++) {
+        print = recurrence_print_add(print, timetable->schedules[i], excluded->next);
+    }
+    for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
+        print = recurrence_print_add(print, timetable_exception(timetable, i), excluded->next);
+    }
+    effort->left -= excluded->weight;
+    return (MemoKey){.first = print};
+}
+
+/* Given that the search has come to `year`, the first from it on that may not be like a barren one.
+ */
+static int first_hopeful_year(ExcludedYears *excluded, const Timetable *timetable, int year,
+                              int last_day, WorkBudget *effort) {
+    if (year <= excluded->next) {
+        return year;
+    }
+    int64_t unused;
+    for (; excluded->next < year && !work_budget_is_spent(effort); excluded->next++) {
+        const MemoKey key = key_of_year(excluded, timetable, effort);
+        if (!memo_find(&excluded->memo, key, &unused)) {
+            memo_add(&excluded->memo, key, 0);
+        }
+    }
+    while (year_first_day(excluded->next) <= MIN(last_day, DAY_MAX) &&
+           !work_budget_is_spent(effort) &&
+           memo_find(&excluded->memo, key_of_year(excluded, timetable, effort), &unused)) {
+        excluded->next++;
+    }
+    return excluded->next;
+}
+
+static Instant day_start_from(const Zone *zone, int day, Instant from) {
+    return zoned_reaches(zone, day * USEC_PER_DAY, from);
+}
+
+/* Given the start of an event up to which the search found all removed, an instant after it before
+ * which all are. It is later than `last` only if all up to that are. */
+static Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable, Instant removed,
+                             Instant last, WorkBudget *effort) {
+    const Zone *zone = timetable->zone;
+    ZonePeriod period = zone_period(zone, removed);
+    int day = zone_day(zone, removed) + 1;
+    if (excluded->weight == 0 || period.until < removed + 2 * LONGEST_SHIFT) {
+        /* The coming change may bring back the day before. */
+        const Instant tomorrow = day_start_from(zone, day, removed);
+        return MIN(tomorrow, period.until);
+    }
+    const Instant gives_up = lines_horizon(timetable, USEC_INFINITY, removed);
+    const int last_day = (int)(MIN(last, gives_up) / USEC_PER_DAY) + 1;
+    while (day <= last_day) {
+        const Month month = month_around(day);
+        const int year = first_hopeful_year(excluded, timetable, month.year, last_day, effort);
+        if (year > month.year || work_budget_is_spent(effort)) {
+            return day_start_from(zone, MAX(day, year_first_day(year)), removed);
+        }
+        uint64_t days = hopeful_days(timetable, &month) | days_at_gaps(zone, &period, &month);
+        effort->left -= 1 + excluded->weight;
+        days = bits_from(days & bits_below(month.length), day - month.first_day);
+        for (; days != 0; days &= days - 1) {
+            DayCheck check = day_check_of(month.first_day + bits_first(days));
+            if (day_check_run(&check, timetable, effort) != FOUND_EVENT) {
+                return day_start_from(zone, check.day, removed);
+            }
+        }
+        day = month_end(&month);
+    }
+    return INSTANT_NEVER;
+}
+
+/* The search where events on days off move. It goes through the days that are not off, and takes
+ * for each its own events and those of the days off beside it. For seek.c. */
+
+/* The furthest move, and a day more for a gap that pushes an event past midnight. */
+enum { REACH = LONGEST_MOVE + 1 };
+
+/* In which the days off lie whose events a day takes. */
+static int direction(const Timetable *timetable) {
+    return timetable->on_except == ON_EXCEPT_BEFORE ? 1 : -1;
+}
+
+static Instant day_start(const Timetable *timetable, int day) {
+    return zoned_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
+}
+
+/* When the clock next shows another day than the seek's, which may be the day before. */
+static Instant day_end(const Iterator *seek, const Timetable *timetable) {
+    const Zone *zone = timetable->zone;
+    const Instant midnight = zoned_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
+    Instant change = zone_period(zone, seek->from).until;
+    while (change < midnight && zone_day(zone, change) == seek->day) {
+        change = zone_period(zone, change).until;
+    }
+    return MIN(change, midnight);
+}
+
+static WallTime shown_at(const Timetable *timetable, Instant instant) {
+    return instant + zone_period(timetable->zone, instant).offset;
+}
+
+static Instant last_of(const Iterator *seek) {
+    return seek->bounded ? MIN(seek->last, seek->horizon) : seek->last;
+}
+
+/* Starts at the seek's `from`. */
+static void moved_begin(Iterator *seek, const Timetable *timetable) {
+    const int day = zone_day(timetable->zone, MIN(seek->from, INSTANT_MAX));
+    seek->step = ITERATOR_DAY;
+    seek->check = day_check_of(day);
+    seek->day = day;
+}
+
+/* Only events within the job's dates move, and none that was settled where it lay before. */
+static Scan scan_of_source(const Iterator *seek, const Timetable *timetable) {
+    const Usec shift = USEC_PER_DAY * seek->distance * direction(timetable);
+    const Instant last_of_day = MIN(seek->last, day_end(seek, timetable) - 1);
+    Scan scan = scan_of(seek->from, MIN(last_of_day, seek->event.start));
+    WallTime earliest = 0;
+    if (timetable->settled != NULL) {
+        const Settled *settled = timetable->settled;
+        earliest = (seek->day > settled->day ? settled->origin : settled->origin_before) + 1;
+    }
+    if (shift != 0 && timetable->not_before != INSTANT_NONE) {
+        const WallTime first = shown_at(timetable, timetable->not_before);
+        earliest = MAX(earliest, first);
+    }
+    if (earliest > 0) {
+        scan.from = zoned_reaches(timetable->zone, earliest - shift, scan.from);
+    }
+    if (shift != 0 && timetable->not_after != INSTANT_NEVER) {
+        const WallTime latest = shown_at(timetable, timetable->not_after) - shift;
+        const Instant last = zoned_reaches(timetable->zone, latest, INSTANT_NONE);
+        scan.last = MIN(scan.last, last);
+    }
+    return scan;
+}
+
+static void begin_sources(Iterator *seek, const Timetable *timetable) {
+    seek->step = ITERATOR_SOURCES;
+    seek->distance = 0;
+    seek->event.start = INSTANT_NEVER;
+    seek->scan = scan_of_source(seek, timetable);
+}
+
+/* `first_source` is the first day whose events may go to a later day than the seek's. */
+static void leave_day(Iterator *seek, const Timetable *timetable, int first_source,
+                      WorkBudget *effort) {
+    seek->from = day_end(seek, timetable);
+    if (!seek->bounded && lines_weight(timetable, effort) > 0) {
+        const Instant settled = timetable->settled != NULL ? timetable->settled->origin : 0;
+        seek->horizon = lines_horizon(timetable, 0, MAX(seek->from, settled));
+        seek->bounded = true;
+    }
+    /* No day is passed over while a change of the clocks brings one back, or may. */
+    if (zone_day(timetable->zone, seek->from) < seek->day ||
+        zone_period(timetable->zone, seek->from).until < seek->from + LONGEST_SHIFT) {
+        moved_begin(seek, timetable);
+        return;
+    }
+    const Instant from = day_start(timetable, first_source);
+    const Instant last = last_of(seek) + (direction(timetable) > 0 ? REACH : 1) * USEC_PER_DAY;
+    seek->step = ITERATOR_EVENT;
+    seek->scan = scan_of(MAX(from, timetable->not_before), MIN(last, timetable->not_after));
+    effort->left -= 4;
+}
+
+static Found check_day(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+    if (seek->day == seek->open_day) {
+        begin_sources(seek, timetable);
+        return FOUND_NONE;
+    }
+    const Found off = day_check_run(&seek->check, timetable, effort);
+    if (off == FOUND_EVENT) {
+        leave_day(seek, timetable, seek->day + 1 - (direction(timetable) < 0 ? REACH : 0), effort);
+    } else if (off == FOUND_NONE) {
+        seek->step = ITERATOR_RUN;
+        seek->run = 0;
+        seek->check = day_check_of(seek->day + direction(timetable));
+    }
+    return off == FOUND_NOT_YET ? off : FOUND_NONE;
+}
+
+static Found measure_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+    Found off = FOUND_EVENT;
+    while (seek->run < LONGEST_MOVE &&
+           (off = day_check_run(&seek->check, timetable, effort)) == FOUND_EVENT) {
+        seek->run++;
+        seek->check = day_check_of(seek->check.day + direction(timetable));
+    }
+    if (off == FOUND_NOT_YET) {
+        return off;
+    }
+    seek->open_day = seek->day;
+    begin_sources(seek, timetable);
+    return FOUND_NONE;
+}
+
+static void take_event(Iterator *seek, const Timetable *timetable, int shift) {
+    const Event *event = &seek->scan.first;
+    const WallTime origin = shown_at(timetable, event->start) + shift * USEC_PER_DAY;
+    const bool shared = event->start == seek->event.start;
+    seek->first_origin = shared ? MIN(seek->first_origin, origin) : origin;
+    seek->last_origin = shared ? MAX(seek->last_origin, origin) : origin;
+    event_merge(&seek->event, event);
+}
+
+static Found scan_sources(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+    for (;;) {
+        const int shift = seek->distance * direction(timetable);
+        const Found found = scan_schedules(&seek->scan, timetable, shift, effort);
+        if (found == FOUND_NOT_YET) {
+            return found;
+        }
+        if (found == FOUND_EVENT) {
+            take_event(seek, timetable, shift);
+        }
+        if (seek->distance++ == seek->run) {
+            break;
+        }
+        seek->scan = scan_of_source(seek, timetable);
+        effort->left -= 4;
+    }
+    if (seek->event.start != INSTANT_NEVER) {
+        seek->from = seek->event.start;
+        return FOUND_EVENT;
+    }
+    leave_day(seek, timetable, seek->day + 1 + (direction(timetable) > 0 ? seek->run : 0), effort);
+    return FOUND_NONE;
+}
+
+/* Goes on to the first day within reach of the schedules' next event. */
+static Found skip_empty_days(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+    /* A time that a gap takes from its own day still exists on the day that it moves to. */
+    Timetable with_gaps = *timetable;
+    with_gaps.dst_gap = DST_GAP_RUN;
+    const Found found = scan_schedules(&seek->scan, &with_gaps, 0, effort);
+    if (found == FOUND_NONE) {
+        seek->from = INSTANT_NEVER;
+        return found;
+    }
+    const Instant next = found == FOUND_EVENT ? seek->scan.first.start : seek->scan.from;
+    const int day = zone_day(timetable->zone, next) - (direction(timetable) > 0 ? REACH : 1);
+    seek->from = zoned_reaches(timetable->zone, day * USEC_PER_DAY, seek->from);
+    if (found == FOUND_EVENT) {
+        moved_begin(seek, timetable);
+        return FOUND_NONE;
+    }
+    return found;
+}
+
+static Found moved_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+    /* Each gives FOUND_NONE when it has set up the next. */
+    static Found (*const STEPS[])(Iterator *, const Timetable *, WorkBudget *) = {
+        [ITERATOR_EVENT] = skip_empty_days,
+        [ITERATOR_DAY] = check_day,
+        [ITERATOR_RUN] = measure_run,
+        [ITERATOR_SOURCES] = scan_sources,
+    };
+    Found found = FOUND_NONE;
+    while (found == FOUND_NONE && seek->from <= last_of(seek)) {
+        found = STEPS[seek->step](seek, timetable, effort);
+    }
+    return found;
+}
 
 static void go_to(Iterator *seek, const Timetable *timetable, Instant from) {
     seek->from = from;

@@ -24,9 +24,6 @@ typedef struct ScheduleContext {
 bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
                    Event *event);
 
-/* NULL unless the schedule's text names a zone or an offset. */
-const Zone *schedule_zone(const Schedule *schedule);
-
 /* It fires once a boot, and has no event in the calendar. */
 bool schedule_is_at_boot(const Schedule *schedule);
 

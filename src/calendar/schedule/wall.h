@@ -1,7 +1,7 @@
 /* A calendar schedule as a wall clock sees it, before any zone is involved. */
 #pragma once
 
-#include "calendar/schedule/dates.h"
+#include "calendar/schedule/rule.h"
 #include "calendar/schedule/work_budget.h"
 
 typedef struct WallEvent {

@@ -1,10 +1,43 @@
 /* From the wall clock to instants: the one daylight-saving rule. */
 #include "calendar/schedule/zoned.h"
 
-#include "calendar/schedule/plain.h"
 #include "calendar/schedule/recurrence.h"
+#include "calendar/schedule/rule.h"
 #include "calendar/schedule/wall.h"
 #include "calendar/time/timespan.h"
+
+/* The short way to the next event of a plain schedule: one rule with nothing but bit sets, away
+ * from any change of the clocks. Nearly every search is such a one. For zoned.c. */
+
+static inline bool plain_fits(const Schedule *schedule) {
+    const Rule *rule = schedule->rules;
+    return schedule->rule_count == 1 && schedule->filter == NULL && rule->extras == NULL &&
+           rule->span_count == 0 && rule_has_all_years(rule);
+}
+
+/* Or DAY_NEVER. It need not look past `last_day`, but may. */
+static inline int plain_first_day(const Rule *rule, int from, int last_day) {
+    if (rule->days != ALL_DAYS || rule->months != ALL_MONTHS || rule->weekdays == 0 ||
+        rule->day_or_weekday) {
+        return dates_first(rule, from, last_day);
+    }
+    const unsigned two_weeks = rule->weekdays | (unsigned)rule->weekdays << 7;
+    return from + bits_first(two_weeks >> civil_weekday(from));
+}
+
+/* As wall_first, from a time that is not negative. */
+static inline WallTime plain_first(const Rule *rule, WallTime from, int last_day) {
+    const uint64_t now = ((uint64_t)from + USEC_PER_SEC - 1) / USEC_PER_SEC;
+    const int today = (int)(now / SECONDS_PER_DAY);
+    int second = times_first_second(rule, (int)(now % SECONDS_PER_DAY));
+    const int day = plain_first_day(rule, today + (second == SECONDS_PER_DAY), last_day);
+    if (day != today) {
+        second = times_first_second(rule, 0);
+    }
+    return day <= DAY_MAX && second < SECONDS_PER_DAY
+               ? ((WallSecond)day * SECONDS_PER_DAY + second) * USEC_PER_SEC
+               : WALL_NEVER;
+}
 
 static int day_of(WallTime time) {
     return (int)floor_div(time, USEC_PER_DAY);
@@ -190,29 +223,62 @@ bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Ins
            zoned_seek(schedule, context, after + 1, INSTANT_MAX, &effort, event) == FOUND_EVENT;
 }
 
-const Zone *schedule_zone(const Schedule *schedule) {
-    return schedule->zone;
-}
-
-uint64_t schedule_most_in_minute(const Schedule *schedule) {
-    if (schedule->kind == SCHEDULE_EVERY) {
-        return (uint64_t)((USEC_PER_MINUTE - 1) / schedule->period + 1);
-    }
-    uint64_t most = 0;
-    for (size_t index = 0; index < schedule->rule_count; index++) {
-        const Rule *rule = &schedule->rules[index];
-        const Extras *extras = rule_extras(rule);
-        uint64_t ticks = 0;
-        for (size_t i = 0; i < extras->tick_count; i++) {
-            const Ticks *each = &extras->ticks[i];
-            ticks += (uint64_t)(each->last - each->first) / (uint64_t)MAX(each->step, 1) + 1;
+/* For a schedule that does not follow this wall clock: what it shows at the first event from `from`
+ * on, within that day. */
+static WallEvent first_as_shown(const Schedule *schedule, const ScheduleContext *context,
+                                WallTime from, WorkBudget *effort) {
+    const WallTime day_end = from - floor_mod(from, USEC_PER_DAY) + USEC_PER_DAY;
+    WallEvent first = {.start = WALL_NEVER};
+    for (Instant next = from - LONGEST_SHIFT; next < day_end + LONGEST_SHIFT;) {
+        const ZonePeriod period = zone_period(context->zone, next);
+        Event event;
+        const Found found =
+            zoned_seek(schedule, context, MAX(period.from, from - period.offset),
+                       MIN(period.until, day_end - period.offset) - 1, effort, &event);
+        if (found != FOUND_NONE) {
+            wall_event_merge(&first,
+                             (WallEvent){event.start + period.offset,
+                                         (int32_t)((event.end - event.start) / USEC_PER_MINUTE),
+                                         event.random, found == FOUND_NOT_YET});
         }
-        const int seconds = extras->ticks_fill_minute ? 1 : bits_count(rule->seconds);
-        most += rule->span_count > 0 ? 1 : (uint64_t)seconds * MAX(ticks, 1U);
+        next = period.until;
     }
-    return most;
+    return first;
 }
 
-bool schedule_is_at_boot(const Schedule *schedule) {
-    return schedule->kind == SCHEDULE_AT_BOOT;
+/* The earliest wall time that comes to pass at `from` or later. */
+static WallTime first_to_come(const ScheduleContext *context, Instant from) {
+    const ZonePeriod period = zone_period(context->zone, from);
+    const WallTime now = from + period.offset;
+    const Usec shift = zoned_recent_shift(context->zone, &period, from);
+    if (shift > 0 && from == period.from && context->dst_gap == DST_GAP_RUN) {
+        return now - shift;
+    }
+    return shift < 0 ? MAX(now, period.from + period.offset - shift) : now;
+}
+
+Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
+                   Instant from, Instant last, WorkBudget *effort, Event *event) {
+    const Zone *zone = context->zone;
+    const Usec distance = shift * USEC_PER_DAY;
+    const WallTime midnight = zone_day(zone, from) * USEC_PER_DAY + distance;
+    const WallTime earliest = first_to_come(context, from) + distance;
+    WallEvent wall = {.start = MAX(earliest, midnight)};
+    Instant start;
+    do {
+        wall = zoned_is_local(schedule, zone)
+                   ? wall_seek(schedule, wall.start, (int)(midnight / USEC_PER_DAY), effort)
+                   : first_as_shown(schedule, context, wall.start, effort);
+        if (wall.start >= midnight + USEC_PER_DAY) {
+            return FOUND_NONE;
+        }
+        start = zoned_reaches(zone, wall.start - distance, from);
+    } while (wall.unsure && start == from);
+    if (start > last) {
+        return FOUND_NONE;
+    }
+    *event = (Event){start, start + wall.window_minutes * USEC_PER_MINUTE, wall.random};
+    const bool skipped = context->dst_gap == DST_GAP_SKIP &&
+                         start + zone_period(zone, start).offset != wall.start - distance;
+    return wall.unsure || skipped ? FOUND_NOT_YET : FOUND_EVENT;
 }

@@ -35,3 +35,11 @@ static inline void event_merge(Event *event, const Event *other) {
         event->random = event->random && other->random;
     }
 }
+
+/* A schedule's events of one local day, at the same wall-clock times on another. */
+
+/* As zoned_seek, for the events that are `shift` days later on the wall clock of the context's
+ * zone. [from, last] lies within one local day. Each is a fixed time, to the daylight-saving rule.
+ */
+Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
+                   Instant from, Instant last, WorkBudget *effort, Event *event);

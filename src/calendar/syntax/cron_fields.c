@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "calendar/schedule/moment.h"
-#include "calendar/syntax/years.h"
+#include "calendar/syntax/parser.h"
 
 typedef enum Column { SECOND, MINUTE, HOUR, DAY, MONTH, WEEKDAY, YEAR, COLUMN_COUNT } Column;
 

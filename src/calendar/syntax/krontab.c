@@ -2,7 +2,7 @@
  */
 #include <string.h>
 
-#include "calendar/syntax/years.h"
+#include "calendar/syntax/parser.h"
 
 enum { SECOND, MINUTE, HOUR, DAY, MONTH, YEAR, WEEKDAY, MILLISECOND, OFFSET, FIELD_COUNT };
 

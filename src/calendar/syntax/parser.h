@@ -112,9 +112,6 @@ static inline bool parser_take(Parser *parser, char wanted) {
 /* In any case, and only if no letter follows. */
 bool parser_take_word(Parser *parser, const char *word);
 
-/* Above every value and step. Larger numbers are read as this. */
-#define NUMBER_HUGE INT64_C(999999999999)
-
 /* False, with no error, if there is no digit. */
 bool parser_take_number(Parser *parser, int64_t *number);
 
@@ -155,3 +152,19 @@ void parser_write_name(Parser *parser, const char *name, bool capital);
 
 /* Takes the character and writes it too. */
 bool parser_copy(Parser *parser, char wanted);
+
+/* Gathers a rule's years. Zero is empty. */
+
+typedef struct Years {
+    size_t count; /* of the series added; the first is kept as it is, and more as bits */
+    int first;
+    int last;
+    int step;
+    uint64_t *bits;
+} Years;
+
+/* first, first + step, ... as far as last. Those before 1970 are left out. */
+void years_add(Parser *parser, Years *years, int first, int last, int64_t step);
+
+/* Gives the rule those years, or all the others. */
+void years_finish(Parser *parser, Years *years, bool negated, Rule *rule);

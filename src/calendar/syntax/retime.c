@@ -3,8 +3,7 @@
 
 #include <string.h>
 
-#include "calendar/schedule/bound.h"
-#include "calendar/schedule/cycle.h"
+#include "calendar/schedule/recurrence.h"
 
 enum { RULE_LIMIT = 16 };
 

@@ -2,7 +2,7 @@
  * tells which group of a pattern is which field, and retime_field.c reads one field. */
 #pragma once
 
-#include "calendar/syntax/years.h"
+#include "calendar/syntax/parser.h"
 
 typedef enum Slot {
     SLOT_YEAR,

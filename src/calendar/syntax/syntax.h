@@ -5,6 +5,11 @@
 #include "calendar/schedule/schedule.h"
 #include "calendar/syntax/options.h"
 
+/* The table of syntaxes. A new one is a file with its parser, a member of Syntax and a row here. */
+
+/* Moves `text` past its prefix, if it has one, and sets `syntax` to what that names. */
+bool syntax_take_prefix(const char **text, Syntax *syntax, Error *error);
+
 #define SCHEDULE_TEXT_LIMIT (4 * KIB)
 
 /* Owns all that it points to. Whoever keeps the schedule sets that member to NULL. */

@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/timetable.h"
 #include "calendar/schedule/zoned.h"
 #include "cli/commands.h"
 #include "cli/options.h"

@@ -1,7 +1,7 @@
 #include "jobs/lint/rate_check.h"
 
-#include "calendar/schedule/count.h"
 #include "calendar/schedule/iterator.h"
+#include "calendar/schedule/range_summary.h"
 
 enum { MOST_EVENTS_IN_JITTER = 10000, MOST_EVENTS_IN_REACH = 200000, MOST_SPOTS_COUNTED = 32 };
 

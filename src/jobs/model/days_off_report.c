@@ -1,7 +1,7 @@
 #include "jobs/model/days_off_report.h"
 
-#include "calendar/schedule/days_off.h"
 #include "calendar/schedule/iterator.h"
+#include "calendar/schedule/timetable.h"
 #include "calendar/schedule/zoned.h"
 #include "calendar/time/timestamp.h"
 #include "jobs/keys/holiday_list.h"

@@ -21,3 +21,14 @@ bool english_read_day(Cursor *in, int *day);
 
 /* Refuses a date with a year that is not on that weekday. `from` is where the weekday stands. */
 bool english_check_weekday(Cursor *in, const char *from, const Term *date, uint8_t weekdays);
+
+/* Days by their place in the month: "the 1st and 15th", "the second-last Friday". */
+
+typedef struct Places {
+    uint32_t from_start; /* bit 0 is the first */
+    uint32_t from_end;   /* bit 0 is the last */
+    uint8_t weekdays;    /* the days that are counted; 0 for all */
+    bool has_noun;       /* "day" or a weekday was said */
+} Places;
+
+bool english_read_places(Cursor *in, Places *places);

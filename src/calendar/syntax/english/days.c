@@ -1,8 +1,7 @@
 #include "calendar/syntax/english/days.h"
 
-#include "calendar/schedule/dates.h"
+#include "calendar/schedule/rule.h"
 #include "calendar/syntax/english/dates.h"
-#include "calendar/syntax/english/places.h"
 
 enum { LEAP_YEAR = 2000, SHORTEST_MONTH = 28 };
 

@@ -5,7 +5,6 @@
 #include "base/text.h"
 #include "calendar/syntax/english/dates.h"
 #include "calendar/syntax/english/days.h"
-#include "calendar/syntax/english/repeats.h"
 #include "calendar/syntax/english/times.h"
 
 enum { LONGEST_OFFSET = 24 * 60 };

@@ -14,3 +14,16 @@ bool english_read_open_range(Cursor *in, Ranges *ranges);
 
 /* "at 15 and 45 minutes past", "at :15", "on the hour". */
 bool english_read_past(Cursor *in, uint64_t *minutes);
+
+/* How often: "every 15 minutes", "fortnightly", "twice a day", "every morning". */
+
+/* Fills in the members that it says. */
+bool english_read_repeat(Cursor *in, Pace *said);
+
+typedef struct PartOfDay {
+    Choices words;
+    uint32_t hours;
+    const char *example;
+} PartOfDay;
+
+const PartOfDay *english_part_of_day(size_t index);

@@ -1,7 +1,7 @@
 #include "calendar/syntax/writers/list.h"
 
 #include "calendar/describe/words.h"
-#include "calendar/schedule/dates.h"
+#include "calendar/schedule/rule.h"
 
 enum { STEPS_TRIED = 8, SHORTEST_RUN = 3, SHORTEST_SERIES = 4 };
 

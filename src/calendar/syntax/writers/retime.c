@@ -1,4 +1,4 @@
-#include "calendar/schedule/bound.h"
+#include "calendar/schedule/recurrence.h"
 #include "calendar/syntax/writers/list.h"
 #include "calendar/syntax/writers/writers.h"
 

@@ -1,8 +1,32 @@
-/* Copies a schedule and all that it points to into one block. */
+#include "calendar/schedule/form.h"
+
 #include <stdalign.h>
 #include <string.h>
 
-#include "calendar/schedule/form.h"
+uint64_t schedule_most_in_minute(const Schedule *schedule) {
+    if (schedule->kind == SCHEDULE_EVERY) {
+        return (uint64_t)((USEC_PER_MINUTE - 1) / schedule->period + 1);
+    }
+    uint64_t most = 0;
+    for (size_t index = 0; index < schedule->rule_count; index++) {
+        const Rule *rule = &schedule->rules[index];
+        const Extras *extras = rule_extras(rule);
+        uint64_t ticks = 0;
+        for (size_t i = 0; i < extras->tick_count; i++) {
+            const Ticks *each = &extras->ticks[i];
+            ticks += (uint64_t)(each->last - each->first) / (uint64_t)MAX(each->step, 1) + 1;
+        }
+        const int seconds = extras->ticks_fill_minute ? 1 : bits_count(rule->seconds);
+        most += rule->span_count > 0 ? 1 : (uint64_t)seconds * MAX(ticks, 1U);
+    }
+    return most;
+}
+
+bool schedule_is_at_boot(const Schedule *schedule) {
+    return schedule->kind == SCHEDULE_AT_BOOT;
+}
+
+/* Copies a schedule and all that it points to into one block. */
 
 /* Without a block it only measures. */
 typedef struct Packer {
