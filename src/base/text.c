@@ -25,6 +25,14 @@ char *text_format(const char *format, ...) {
     return buffer_take(&text);
 }
 
+void texts_free(Texts *texts) {
+    for (size_t i = 0; i < texts->count; i++) {
+        free(texts->items[i]);
+    }
+    free(texts->items);
+    *texts = (Texts){0};
+}
+
 size_t text_size(const char *text) {
     return text != NULL ? strlen(text) + 1 : 0;
 }

@@ -8,6 +8,12 @@ char *text_copy(const char *text);
 ALLOCATES char *text_copy_part(const char *text, size_t length);
 ALLOCATES PRINTF_LIKE(1, 2) char *text_format(const char *format, ...);
 
+/* An array that owns its strings. Zero is empty. */
+typedef ARRAY(char *) Texts;
+
+/* Leaves it empty. */
+void texts_free(Texts *texts);
+
 /* For texts kept in one block with their owner: the room that one needs, and its copy at `*space`,
  * which moves past it. NULL needs no room and stays NULL. */
 size_t text_size(const char *text);

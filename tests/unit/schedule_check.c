@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "calendar/schedule/range_summary.h"
 #include "calendar/time/civil.h"
 #include "calendar/time/timestamp.h"
 
@@ -100,4 +101,15 @@ void check_firings(ZoneCache *zones, const char *zone, DstGap dst_gap, const Fir
             text_format("%s: %s", syntax_name(reading.syntax), reading.normalized);
         check_reading(zones, &context, &cases[i], normal);
     }
+}
+
+bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
+    WorkBudget effort = work_budget_unlimited();
+    CLEANUP(range_summary_free) RangeSummary range_summary;
+    range_summary_begin(&range_summary, timetable, after, until, 1);
+    range_summary_run(&range_summary, timetable, &effort);
+    return range_summary.starts.count > 0 &&
+           timetable_first(timetable,
+                           range_summary.starts.items[range_summary.starts.count - 1] - 1, until,
+                           event);
 }

@@ -26,6 +26,9 @@ Instant must_parse_instant(const char *text);
  * it is 0. The date is left out if it is that of `previous`. */
 void append_local(Buffer *out, const Zone *zone, Instant instant, Instant previous);
 
+/* The last event that starts in (after, until], as a RangeSummary finds it; false if none does. */
+bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event);
+
 typedef struct Firings {
     const char *text;
     const char *after;

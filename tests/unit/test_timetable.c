@@ -178,12 +178,6 @@ static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state)
     assert_true(fate.excepted);
     assert_int_equal(fate.exception, 1);
     assert_int_equal(fate.start, sunday - 3 * USEC_PER_DAY);
-    Instant origin;
-    size_t exception;
-    assert_true(timetable_moved_from(&job.timetable, fate.start, &origin, &exception));
-    assert_int_equal(origin, sunday);
-    assert_false(
-        timetable_moved_from(&job.timetable, sunday - 30 * USEC_PER_DAY, &origin, &exception));
 
     job.timetable.not_after = sunday - 1;
     check_next(&job, "2028-04-01T00:00:00Z", "never");

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/error.h"
-#include "base/text.h"
 #include "calendar/convert/cover.h"
 #include "calendar/convert/day_table.h"
+#include "calendar/convert/parts.h"
 #include "calendar/convert/target.h"
 #include "calendar/describe/words.h"
 #include "calendar/schedule/form.h"

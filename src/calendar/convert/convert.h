@@ -5,7 +5,7 @@
  * texts are then read again, and must give the same events (check.h). */
 #pragma once
 
-#include "calendar/convert/parts.h"
+#include "base/text.h"
 #include "calendar/syntax/syntax.h"
 
 /* In the order in which they are shown. */

@@ -127,14 +127,6 @@ typedef struct Splitter {
     DaySet unknown;              /* the kinds of year that it lacks */
 } Splitter;
 
-void texts_free(Texts *texts) {
-    for (size_t i = 0; i < texts->count; i++) {
-        free(texts->items[i]);
-    }
-    free(texts->items);
-    *texts = (Texts){0};
-}
-
 static bool refuse_many(Error *error) {
     return error_set(error, "this in %d expressions or fewer", MOST_EXPRESSIONS);
 }

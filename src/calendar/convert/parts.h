@@ -2,11 +2,8 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/text.h"
 #include "calendar/convert/target.h"
-
-typedef ARRAY(char *) Texts;
-
-void texts_free(Texts *texts);
 
 /* Appends a text for each part of a calendar schedule. `common` has what they all share: the zone
  * and the milliseconds. The error names what the target lacks. */

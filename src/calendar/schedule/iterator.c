@@ -367,7 +367,6 @@ static void take_event(Iterator *seek, const Timetable *timetable, int shift) {
     const Event *event = &seek->scan.first;
     const WallTime origin = shown_at(timetable, event->start) + shift * USEC_PER_DAY;
     const bool shared = event->start == seek->event.start;
-    seek->first_origin = shared ? MIN(seek->first_origin, origin) : origin;
     seek->last_origin = shared ? MAX(seek->last_origin, origin) : origin;
     event_merge(&seek->event, event);
 }

@@ -51,9 +51,7 @@ typedef struct Iterator {
     Instant from; /* no event that is still to be found starts before it */
     Instant last;
     Event event; /* the one found */
-    /* What the wall clock would have shown for it, had it not moved. They differ where several came
-     * to share a start. Set only where events move. */
-    int64_t first_origin;
+    /* Only if events move: the wall time it moved from. The latest, if several share its start. */
     int64_t last_origin;
 
     IteratorStep step;

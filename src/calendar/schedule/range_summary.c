@@ -285,7 +285,6 @@ void range_summary_begin(RangeSummary *range_summary, const Timetable *timetable
         (RangeSummary){.count.exact = true,
                        .settled = settled_nothing(),
                        .step = after < until ? RANGE_SUMMARY_FIRST : RANGE_SUMMARY_DONE,
-                       .counts = true,
                        .wanted = latest_wanted,
                        .until = MIN(until, INSTANT_MAX)};
     iterator_begin(&range_summary->seek, timetable, after, until);
@@ -335,8 +334,6 @@ static void note_latest(RangeSummary *range_summary, const Timetable *timetable)
     range_summary->count.count++;
     if (count < range_summary->wanted) {
         look_for_latest(range_summary, timetable, range_summary->low - 1);
-    } else if (!range_summary->counts) {
-        range_summary->step = RANGE_SUMMARY_DONE;
     } else {
         range_summary->step = RANGE_SUMMARY_COUNT;
         range_summary->counter =

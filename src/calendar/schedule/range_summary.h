@@ -31,7 +31,6 @@ typedef struct RangeSummary {
     ARRAY(Instant) starts; /* rising. It ends with the latest: as many as were wanted, or all. */
     Settled settled;       /* by the events in `starts` */
 
-    bool counts; /* clear it if the latest are all that is wanted */
     RangeSummaryStep step;
     size_t wanted;
     size_t walked; /* how many at the front of `starts` are the first ones */

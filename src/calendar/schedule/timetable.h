@@ -85,9 +85,6 @@ bool timetable_next(const Timetable *timetable, Instant after, Event *event);
 /* The first event that starts in (after, until]; false if there is none. */
 bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event);
 
-/* The last event that starts in (after, until]; false if there is none. */
-bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event);
-
 /* How many events start in (after, until]. Takes milliseconds at most, even for decades. */
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until);
 
@@ -121,8 +118,3 @@ typedef struct ExceptResult {
 
 /* Of an event of timetable_without_days_off. */
 ExceptResult timetable_except_result(const Timetable *timetable, Instant start);
-
-/* Whether an event has moved to this start; if so, from where (of several, the furthest), and why.
- */
-bool timetable_moved_from(const Timetable *timetable, Instant start, Instant *origin,
-                          size_t *exception);

@@ -15,18 +15,6 @@ bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
     return timetable_first(timetable, after, INSTANT_MAX, event);
 }
 
-bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    WorkBudget effort = work_budget_unlimited();
-    CLEANUP(range_summary_free) RangeSummary range_summary;
-    range_summary_begin(&range_summary, timetable, after, until, 1);
-    range_summary.counts = false;
-    range_summary_run(&range_summary, timetable, &effort);
-    return range_summary.starts.count > 0 &&
-           timetable_first(timetable,
-                           range_summary.starts.items[range_summary.starts.count - 1] - 1, until,
-                           event);
-}
-
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
     WorkBudget effort = work_budget_unlimited();
     CLEANUP(counter_free_p) Counter *counter = counter_new(timetable, after, until);
@@ -159,19 +147,4 @@ ExceptResult timetable_except_result(const Timetable *timetable, Instant start) 
         }
     }
     return fate;
-}
-
-bool timetable_moved_from(const Timetable *timetable, Instant start, Instant *origin,
-                          size_t *exception) {
-    Iterator seek;
-    WorkBudget effort = work_budget_unlimited();
-    iterator_begin(&seek, timetable, start - 1, start);
-    if (!timetable_moves_events(timetable) ||
-        iterator_run(&seek, timetable, &effort) != FOUND_EVENT) {
-        return false;
-    }
-    const WallTime wall =
-        timetable->on_except == ON_EXCEPT_BEFORE ? seek.last_origin : seek.first_origin;
-    *origin = zoned_reaches(timetable->zone, wall, INSTANT_NONE);
-    return timetable_exception_on(timetable, (int)floor_div(wall, USEC_PER_DAY), exception);
 }
