@@ -1,7 +1,7 @@
 #include "daemon/planner/active_days.h"
 
-#include "calendar/schedule/iterator.h"
-#include "calendar/schedule/timetable.h"
+#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/lines.h"
 
 enum { MOST_DAYS_AHEAD = 64 };
 

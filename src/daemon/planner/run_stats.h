@@ -2,7 +2,7 @@
  * went, and what it waits for. A job that has only been loaded has none. */
 #pragma once
 
-#include "calendar/schedule/timetable.h"
+#include "calendar/schedule/timetable_form.h"
 #include "jobs/model/record.h"
 
 enum { MOST_RESULTS = 15, MOST_DURATIONS = 8 };
