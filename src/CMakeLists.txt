@@ -57,7 +57,6 @@ endif()
 # The daemon.
 
 add_folder(daemon daemon protocol PkgConfig::EVENT PkgConfig::SQLITE rt)
-embed(daemon/web/page.c src/daemon/web/page.css)
 add_executable(polycrond daemon/main.c)
 target_link_libraries(polycrond PRIVATE daemon)
 install(TARGETS polycrond)
@@ -98,6 +97,11 @@ if(POLYCRON_LIBSECCOMP AND LIBSECCOMP_FOUND)
   target_compile_definitions(sandbox PUBLIC HAVE_LIBSECCOMP)
   target_link_libraries(sandbox PRIVATE PkgConfig::LIBSECCOMP)
 endif()
+
+file(GLOB web_sources CONFIGURE_DEPENDS helpers/web/*.c)
+add_private_program(polycron-web ${web_sources})
+target_link_libraries(polycron-web PRIVATE protocol sandbox PkgConfig::EVENT_HTTP PkgConfig::EVENT)
+embed(helpers/web/page.c src/helpers/web/page.css)
 
 # Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is
 # left on. HAVE_<LIBRARY> says whether it did. No other program is linked with the library.

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
+#include <signal.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -13,10 +14,6 @@
 #ifdef HAVE_LIBSECCOMP
 #include <seccomp.h>
 #endif
-
-/* The user nobody, and the kernel's id for an unmapped user. A fixed number needs no account
- * lookup, which might be the very fault that an alert reports. */
-enum { NOBODY = 65534 };
 
 /* EPERM means that we lack the capability, and EINVAL that our user namespace lacks the id. */
 static bool done_or_forbidden(int result) {
@@ -100,9 +97,12 @@ static const char *const PARSER_CALLS[] = {
     "sysinfo", "brk", "munmap", "mremap", "madvise", "futex", "futex_time64",
     /* Clocks and random numbers. */
     "clock_gettime", "clock_gettime64", "gettimeofday", "time", "getrandom",
+    /* Its own ids. */
+    "getpid", "gettid", "getuid", "geteuid", "getgid", "getegid", "getuid32", "geteuid32",
+    "getgid32", "getegid32",
     /* Its own signals, and its end. */
-    "getpid", "gettid", "rt_sigaction", "rt_sigprocmask", "rt_sigreturn", "sigreturn",
-    "sigaltstack", "restart_syscall", "exit", "exit_group", NULL};
+    "rt_sigaction", "rt_sigprocmask", "rt_sigreturn", "sigreturn", "sigaltstack", "restart_syscall",
+    "exit", "exit_group", NULL};
 
 static const Rule PARSER_RULES[] = {
     {"mmap", WITHOUT_BITS(2, PROT_EXEC)},
@@ -121,13 +121,12 @@ static const Rule FILE_READER_RULES[] = {
     {0},
 };
 
-static const char *const SERVER_CALLS[] = {"accept",     "accept4",     "getsockname",  "shutdown",
-                                           "send",       "recv",        "recvfrom",     "epoll_ctl",
-                                           "epoll_wait", "epoll_pwait", "epoll_pwait2", NULL};
+static const char *const SERVER_CALLS[] = {"accept", "accept4", "getsockname", "shutdown", "uname",
+                                           /* libevent's loop. */
+                                           "epoll_create1", "epoll_ctl", "epoll_wait",
+                                           "epoll_pwait", "epoll_pwait2", "pipe2", NULL};
 
 static const Rule SERVER_RULES[] = {
-    /* With an address, it could open a connection. */
-    {"sendto", WITHOUT_BITS(4, UINT64_MAX)},
     {"ioctl", WITH(1, FIONREAD)},
     {0},
 };
@@ -195,6 +194,12 @@ static bool install_filter(UNUSED SandboxProfile profile, UNUSED Error *error) {
 
 bool sandbox_enter(const Sandbox *sandbox, Error *error) {
     close_from(sandbox->fd_count);
-    return sandbox_drop_privileges(error) && set_limits(sandbox, error) &&
-           install_filter(sandbox->profile, error);
+    if (!sandbox_drop_privileges(error) || !set_limits(sandbox, error)) {
+        return false;
+    }
+    /* Only now, because a change of user clears it. */
+    if (sandbox->ends_with_parent && prctl(PR_SET_PDEATHSIG, SIGKILL) < 0) {
+        return error_errno(error, "cannot ask to end with the parent process");
+    }
+    return install_filter(sandbox->profile, error);
 }

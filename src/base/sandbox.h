@@ -12,6 +12,10 @@
 #endif
 #endif
 
+/* The user nobody, and the kernel's id for an unmapped user. A fixed number needs no account
+ * lookup, which might be the very fault that an alert reports. */
+enum { NOBODY = 65534 };
+
 /* What the system call filter allows. Any other call fails with EPERM. */
 typedef enum SandboxProfile {
     /* Memory, clocks, random numbers, and reading and writing the descriptors that it was given. */
@@ -24,9 +28,10 @@ typedef enum SandboxProfile {
 
 typedef struct Sandbox {
     SandboxProfile profile;
-    int fd_count;         /* the descriptors below this stay open, and the rest are closed */
-    unsigned cpu_seconds; /* it is killed after so many; 0 sets no limit */
-    size_t memory;        /* bytes of address space; 0 sets no limit */
+    int fd_count;          /* the descriptors below this stay open, and the rest are closed */
+    unsigned cpu_seconds;  /* it is killed after so many; 0 sets no limit */
+    size_t memory;         /* bytes of address space; 0 sets no limit */
+    bool ends_with_parent; /* it is killed when the thread that started it ends */
 } Sandbox;
 
 /* Root switches to the user nobody, unless the kernel forbids that, as in a container without

@@ -20,7 +20,7 @@
 #include "daemon/runtime_paths.h"
 #include "daemon/service.h"
 #include "daemon/signals.h"
-#include "daemon/web/web.h"
+#include "daemon/web_process.h"
 
 #define LOCK_RETRY (100 * USEC_PER_MSEC)
 
@@ -51,7 +51,7 @@ typedef struct Daemon {
     Controls controls;
     Server *server;
     Service *service;
-    Web *web;
+    WebProcess *web;
     bool ends_container;
     bool stopped_early;
 } Daemon;
@@ -188,9 +188,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     }
     daemon->metrics = metrics_new(daemon->notification, &daemon->overview);
     if (config->http != NULL) {
-        daemon->web =
-            web_open(daemon->loop, config->http, &(Site){&daemon->overview, daemon->metrics},
-                     daemon->budget.web_clients, error);
+        daemon->web = web_process_new(daemon->loop, daemon->notification, config->http, error);
     }
     return config->http == NULL || daemon->web != NULL;
 }
@@ -258,7 +256,7 @@ static void make_front(Daemon *daemon) {
     overview->zones = daemon->zones;
     overview->most_supervisors = daemon->budget.runs;
     overview->socket = daemon->socket != NULL ? socket_file_path(daemon->socket) : NULL;
-    overview->http = daemon->web != NULL ? web_address(daemon->web) : NULL;
+    overview->http = daemon->web != NULL ? web_process_address(daemon->web) : NULL;
     daemon->report = reload_report_new(daemon->notification);
     daemon->controls = (Controls){.notification = daemon->notification,
                                   .planner = daemon->planner,
@@ -275,6 +273,9 @@ static void make_front(Daemon *daemon) {
                                                .controls = &daemon->controls,
                                                .most_trusted = daemon->budget.trusted_clients,
                                                .most_others = daemon->budget.other_clients});
+    if (daemon->web != NULL) {
+        web_process_start(daemon->web, daemon->server);
+    }
     daemon->service = service_new(daemon->loop, daemon->notification, overview);
 }
 
@@ -316,7 +317,7 @@ static bool serve(const Daemon *daemon, Error *error) {
 
 static void release(Daemon *daemon) {
     service_free(daemon->service);
-    web_close(daemon->web);
+    web_process_free(daemon->web);
     server_free(daemon->server);
     socket_file_close(daemon->socket);
     reload_report_free(daemon->report);

@@ -6,8 +6,7 @@ enum {
     MOST_TRUSTED_CLIENTS = 256,
     MOST_OTHER_CLIENTS = 128,
     MOST_DELIVERIES = 128,
-    MOST_WEB_CLIENTS = 64,
-    OWN_DESCRIPTORS = 32
+    OWN_DESCRIPTORS = 40
 };
 
 FdBudget fd_budget_make(void) {
@@ -22,8 +21,6 @@ FdBudget fd_budget_make(void) {
     budget.trusted_clients = MIN(spare / 4, (size_t)MOST_TRUSTED_CLIENTS);
     budget.other_clients = MIN(spare / 8, (size_t)MOST_OTHER_CLIENTS);
     budget.deliveries = MIN(spare / 16, (size_t)MOST_DELIVERIES);
-    budget.web_clients = MIN(spare / 32 + 1, (size_t)MOST_WEB_CLIENTS);
-    budget.runs = spare - budget.deliveries - budget.trusted_clients - budget.other_clients -
-                  budget.web_clients;
+    budget.runs = spare - budget.deliveries - budget.trusted_clients - budget.other_clients;
     return budget;
 }

@@ -9,7 +9,6 @@ typedef struct FdBudget {
     size_t deliveries; /* of alerts */
     size_t trusted_clients;
     size_t other_clients;
-    size_t web_clients;
     rlim_t inherited; /* the limit as it was, which jobs get */
 } FdBudget;
 

@@ -52,6 +52,14 @@ json_t *event_json(const Event *event, Instant at, const Zone *zone) {
                      instant_json(event->end, zone), "at", instant_json(at, zone));
 }
 
+json_t *health_counts_json(const json_int_t counts[HEALTH_COUNT]) {
+    json_t *object = json_object();
+    for (Health health = 0; health < HEALTH_COUNT; health++) {
+        json_object_set_new(object, health_name(health), json_integer(counts[health]));
+    }
+    return object;
+}
+
 json_t *problem_json(const Problem *problem) {
     AUTO_BUFFER text = {0};
     problem_format(&text, problem);

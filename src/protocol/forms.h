@@ -3,6 +3,7 @@
 
 #include "base/json.h"
 #include "jobs/keys/problem.h"
+#include "jobs/model/health.h"
 #include "jobs/model/job.h"
 
 /* Null for INSTANT_NONE and INSTANT_NEVER. */
@@ -15,4 +16,6 @@ json_t *job_reading_json(const Job *job, size_t index, ZoneCache *zones);
 json_t *job_readings_json(const Job *job, bool exceptions, ZoneCache *zones);
 /* {"start", "end", "at"} */
 json_t *event_json(const Event *event, Instant at, const Zone *zone);
+/* An object with a count for each health. */
+json_t *health_counts_json(const json_int_t counts[HEALTH_COUNT]);
 json_t *problem_json(const Problem *problem);

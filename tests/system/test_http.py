@@ -1,20 +1,26 @@
 """The page, /metrics and /healthz, on loopback."""
 
+import ctypes
 import http.client
+import json
+import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import pytest
-from harness import PATIENCE
+from harness import NOBODY, PATIENCE, instant, wait_for
 from jobs import add, job_text, run
-from mishaps import wait_until_asleep
+from mishaps import children, is_alive, process_field, wait_until_asleep
+from sandbox import ROOTS, assert_filtered, assert_unprivileged
 
 
-def serve(daemon):
-    daemon.start("--http", "127.0.0.1:0")
+def serve(daemon, **options):
+    daemon.start("--http", "127.0.0.1:0", **options)
     return int(daemon.call("status")["http"].rpartition(":")[2])
 
 
@@ -23,6 +29,15 @@ def fetch(port, path, method="GET", **headers):
         connection.request(method, path, headers=headers)
         answer = connection.getresponse()
         return answer.status, answer.read().decode()
+
+
+def web_process(daemon):
+    def found():
+        return [pid for pid in children(daemon.pid)
+                if process_field(pid, "Name") == "polycron-web" and is_alive(pid)]
+
+    (pid,) = wait_for(found, what="polycron-web")
+    return pid
 
 
 def many_jobs(daemon, count):
@@ -60,6 +75,7 @@ def test_metrics_are_those_of_the_socket(daemon):
     assert fetch(port, "/healthz") == (200, "ok\n")
     assert fetch(port, "/metrics?x=1") == (200, daemon.call("metrics")["text"])
     wait_until_asleep(daemon.pid)
+    wait_until_asleep(web_process(daemon))
     if not shutil.which("promtool"):
         pytest.skip("needs promtool")
     subprocess.run(["promtool", "check", "metrics"], input=fetch(port, "/metrics")[1], text=True,
@@ -89,6 +105,7 @@ def test_many_jobs_make_no_huge_page_and_idle_clients_keep_nobody_out(daemon):
         status, page = fetch(port, "/")
         assert status == 200 and len(page) < 100_000 and "4901 more are not shown" in page
     assert fetch(port, "/metrics")[1].count('health="ok"} 1') == 5001
+    assert fetch(port, "/metrics")[1].splitlines() == daemon.call("metrics")["text"].splitlines()
     with socket.create_connection(("127.0.0.1", port), PATIENCE) as unread:
         unread.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         unread.recv(1)
@@ -106,3 +123,120 @@ def test_an_address_that_cannot_be_served_stops_the_start(daemon):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         status, text = complaint(f"127.0.0.1:{taken.getsockname()[1]}")
     assert status == 1 and "in use" in text
+
+
+@pytest.mark.needs_root
+@pytest.mark.parametrize("prefix, uid", ROOTS)
+def test_it_is_served_without_privileges(daemon, prefix, uid):
+    assert fetch(serve(daemon, prefix=prefix), "/healthz") == (200, "ok\n")
+    assert_unprivileged(web_process(daemon), uid)
+    assert_filtered(web_process(daemon))
+    assert not re.search("libevent_extra|libseccomp", Path(f"/proc/{daemon.pid}/maps").read_text())
+
+
+def test_the_web_process_restarts_ever_more_slowly(daemon):
+    port = serve(daemon)
+    for _ in range(4):
+        assert fetch(port, "/healthz") == (200, "ok\n")
+        pid = web_process(daemon)
+        os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: not is_alive(pid))
+    assert fetch(port, "/healthz") == (200, "ok\n")
+    delays = [100, 200, 400, 800]
+    wait_for(lambda: len(daemon.records(level="error")) == len(delays))
+    errors = daemon.records(level="error")
+    assert [error["message"] for error in errors] == [
+        f"polycron-web ended; starting it again in {delay}ms" for delay in delays]
+    assert (instant(errors[-1]["time"]) - instant(errors[0]["time"])).total_seconds() > 0.6
+
+
+@pytest.mark.parametrize("ending", ["stop", "kill9"])
+def test_it_ends_with_the_daemon_even_if_it_hangs(daemon, ending):
+    port = serve(daemon)
+    assert fetch(port, "/healthz")[0] == 200
+    pid = web_process(daemon)
+    os.kill(pid, signal.SIGSTOP)
+    getattr(daemon, ending)()
+    wait_for(lambda: not is_alive(pid))
+
+
+def status_line(client):
+    try:
+        return client.recv(len("HTTP/1.0 200"))
+    except ConnectionResetError:
+        return b""
+
+
+def test_requests_that_wait_for_the_daemon_count_towards_the_limit(daemon):
+    port = serve(daemon)
+    assert fetch(port, "/healthz")[0] == 200
+    daemon.send_signal(signal.SIGSTOP)
+    with ExitStack() as stack:
+        clients = []
+        for _ in range(100):
+            client = stack.enter_context(socket.create_connection(("127.0.0.1", port), PATIENCE))
+            client.sendall(b"GET / HTTP/1.0\r\n\r\n")
+            clients.append(client)
+        wait_until_asleep(web_process(daemon))
+        daemon.send_signal(signal.SIGCONT)
+        assert [status_line(client) for client in clients] == [b""] * 36 + [b"HTTP/1.0 200"] * 64
+    assert not daemon.records(level="error")
+
+
+@contextmanager
+def in_place_of_the_web_process(daemon):
+    """Gives a function that calls a method on a copy of one of its connections."""
+    pid = web_process(daemon)
+    os.kill(pid, signal.SIGSTOP)
+    wait_for(lambda: process_field(pid, "State") == "T")
+    pidfd_getfd, first_connection = 438, 3
+    with open(os.pidfd_open(pid)) as process:
+        fd = ctypes.CDLL(None).syscall(pidfd_getfd, process.fileno(), first_connection, 0)
+    if fd < 0:
+        pytest.skip("needs the right to copy another process's descriptor")
+    with socket.socket(fileno=fd) as connection, connection.makefile("rb") as reader:
+        connection.settimeout(PATIENCE)
+
+        def call(method, params):
+            connection.sendall(json.dumps({"method": method, "params": params}).encode() + b"\n")
+            return json.loads(reader.readline())
+
+        yield call
+
+
+@pytest.mark.needs_root
+def test_the_daemon_gives_the_web_process_only_what_the_page_shows(daemon):
+    add(daemon, "j", "echo SECRET1; exit 1", user="nobody", operators="nobody", env="A=SECRET2",
+        description="SECRET3", on_alert="false SECRET4")
+    add(daemon, "typo", SECRET5=1)
+    serve(daemon)
+    run(daemon, "j")
+    job = {"job": "j"}
+    refused = {
+        **dict.fromkeys(["list", "health", "status", "history", "watch", "reload"], {}),
+        **dict.fromkeys(["logs", "run", "kill", "pause", "resume", "alert-test"], job),
+        "upload": {"hex": "00"},
+        "crontab": {"action": "list"},
+        "at": {"time": "2999-01-01T00:00:00Z", "command": "true"},
+    }
+    with in_place_of_the_web_process(daemon) as call:
+        for method, params in [*refused.items(), ("status", job)]:
+            message = f"permission denied: the web process may not {method}"
+            assert call(method, params) == {"error": {"code": "denied", "message": message}}
+        overview, metrics = call("overview", {"n": 100})["result"], call("metrics", {})["result"]
+    assert [row["name"] for row in overview["jobs"]] == ["typo", "j"]
+    assert not re.search("SECRET|exit code|nobody", json.dumps([overview, metrics]))
+
+
+@pytest.mark.needs_root
+def test_another_user_s_overview_has_only_their_jobs(daemon):
+    add(daemon, "theirs", user="nobody")
+    add(daemon, "other")
+    add(daemon, "typo", unknown=1)
+    daemon.start()
+    done = subprocess.run(["socat", "-t", str(PATIENCE), "-", f"UNIX-CONNECT:{daemon.socket}"],
+                          input='{"method": "overview", "params": {"n": 9}}\n', user=NOBODY,
+                          capture_output=True, text=True, timeout=PATIENCE, check=True)
+    overview = json.loads(done.stdout)["result"]
+    assert [row["name"] for row in overview["jobs"]] == ["theirs"]
+    assert (overview["count"], overview["file_errors"], overview["health"]["broken"]) == (1, 0, 0)

@@ -38,6 +38,7 @@ typedef struct Method {
     void (*handle)(const Call *call);
     Parameter parameters[MOST_PARAMETERS + 1];
     bool only_trusted;
+    bool open_to_web; /* it changes nothing, and anyone on the network may see its answer */
 } Method;
 
 /* A user may leave "USER/" out of the name of a job that they have, or had. */

@@ -108,19 +108,22 @@ static bool is_among(const Caller *caller, const char *operators) {
 }
 
 bool caller_operates(const Caller *caller, const Job *job) {
+    if (caller->is_web) {
+        return false;
+    }
     return caller->trusted || job_origin(job)->owner == caller->uid ||
            (job_is_usable(job) && job->settings->operators != NULL &&
             is_among(caller, job->settings->operators));
 }
 
 bool caller_sees_job(const Caller *caller, const Job *job) {
-    return caller_operates(caller, job) ||
+    return caller_sees_all(caller) || caller_operates(caller, job) ||
            caller_is(caller, job_is_usable(job) ? job->settings->user : NULL);
 }
 
 /* An operator sees only the runs that were made as the job's present user. */
 bool caller_sees_run(const Caller *caller, const Catalog *catalog, const Record *record) {
-    if (caller_is(caller, record->user)) {
+    if (caller_sees_all(caller) || caller_is(caller, record->user)) {
         return true;
     }
     const Job *job = catalog_find(catalog, record->job);

@@ -9,6 +9,7 @@
 typedef struct Caller {
     uid_t uid;
     bool trusted; /* root, or the daemon's user */
+    bool is_web;  /* polycron-web: it sees every job, but only through the methods open to it */
     char *user;   /* NULL if it has none, and for a trusted one */
     /* Every way in which `operators` may name it, each between commas: ",1000,alice,@ops,@27," */
     char *aliases;
@@ -26,6 +27,11 @@ char *caller_name(const Caller *caller);
 
 /* Whether it is trusted, or is that user. NULL stands for the daemon's own. */
 bool caller_is(const Caller *caller, const char *user);
+
+/* Every job, and the daemon's own figures. */
+static inline bool caller_sees_all(const Caller *caller) {
+    return caller->trusted || caller->is_web;
+}
 
 /* Whether it may run, kill and pause the job. */
 bool caller_operates(const Caller *caller, const Job *job);

@@ -12,6 +12,7 @@
     ROW(LOGS)            \
     ROW(WATCH)           \
     ROW(METRICS)         \
+    ROW(OVERVIEW)        \
     ROW(RUN)             \
     ROW(ALERT_TEST)      \
     ROW(KILL)            \
@@ -54,6 +55,9 @@ void method_serve(Call *call, const char *line, size_t length) {
     const Method *method = method_for_line(line, length, &call->request, &code, &error);
     if (method == NULL) {
         peer_refuse(call->peer, code, "%s", error.message);
+    } else if (call->caller.is_web && !method->open_to_web) {
+        peer_refuse(call->peer, "denied", "permission denied: the web process may not %s",
+                    method->name);
     } else if (method->only_trusted && !call->caller.trusted) {
         call_deny(call);
     } else {

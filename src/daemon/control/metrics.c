@@ -149,22 +149,25 @@ static void add_samples(Buffer *out, const DaemonView *overview, Family family,
     }
 }
 
-bool metrics_write_jobs(const Metrics *metrics, MetricsCursor *cursor, JobFilter *shown,
+bool metrics_write_jobs(const Metrics *metrics, size_t *position, JobFilter *shown,
                         const void *context, Buffer *out) {
     const Planner *planner = metrics->overview->planner;
-    const Family family = (Family)cursor->family;
-    if (cursor->slot == 0) {
+    const Family family = (Family)(*position % FAMILY_COUNT);
+    const size_t slot = *position / FAMILY_COUNT;
+    if (slot == 0) {
         add_heading(out, FAMILIES[family].name, family == RESULTS ? "counter" : "gauge",
                     FAMILIES[family].help);
     }
-    const Entry *entry = planner_entry_at(planner, cursor->slot++);
-    if (entry != NULL && (shown == NULL || shown(context, entry->job))) {
+    const Entry *entry = planner_entry_at(planner, slot);
+    if (entry != NULL && shown(context, entry->job)) {
         add_samples(out, metrics->overview, family, entry);
     }
-    if (cursor->slot >= planner_slot_count(planner)) {
-        *cursor = (MetricsCursor){.family = cursor->family + 1};
+    if (slot + 1 < planner_slot_count(planner)) {
+        *position += FAMILY_COUNT;
+        return true;
     }
-    return cursor->family < FAMILY_COUNT;
+    *position = family + 1;
+    return *position < FAMILY_COUNT;
 }
 
 static void add_lateness(Buffer *out, const Metrics *metrics) {

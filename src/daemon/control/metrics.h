@@ -12,14 +12,9 @@ void metrics_free(Metrics *metrics);
 
 void metrics_write_daemon(const Metrics *metrics, Buffer *out);
 
-/* The format wants each family's samples together. Zero is the start. */
-typedef struct MetricsCursor {
-    size_t family;
-    size_t slot;
-} MetricsCursor;
-
 typedef bool JobFilter(const void *context, const Job *job);
 
-/* Appends one job's samples of one family; false after the last. `shown` may be NULL, for all. */
-bool metrics_write_jobs(const Metrics *metrics, MetricsCursor *cursor, JobFilter *shown,
+/* Appends one job's samples of one family, and advances the position, which starts at 0. The format
+ * wants each family's samples together. False after the last. */
+bool metrics_write_jobs(const Metrics *metrics, size_t *position, JobFilter *shown,
                         const void *context, Buffer *out);

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/sandbox.h"
 #include "daemon/control/methods.h"
 #include "daemon/control/work_items.h"
 #include "daemon/loop/worker.h"
@@ -66,7 +67,8 @@ static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most
     Guest *quietest = NULL;
     LIST_FOR_EACH (Guest, guest, &server->guests, in_server) {
         const Call *call = &guest->call;
-        if (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted) {
+        if (call->caller.is_web ||
+            (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted)) {
             continue;
         }
         count++;
@@ -82,8 +84,8 @@ static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most
 }
 
 static size_t memory_beside(const Guest *guest, const Guest *spared) {
-    const bool counts =
-        guest != spared && guest->call.caller.trusted == spared->call.caller.trusted;
+    const bool counts = guest != spared && !guest->call.caller.is_web &&
+                        guest->call.caller.trusted == spared->call.caller.trusted;
     return counts ? peer_memory(guest->call.peer) : 0;
 }
 
@@ -178,8 +180,26 @@ static bool identify(const Server *server, int fd, struct ucred *who) {
            (who->pid != getpid() || socket_file_is_private(server->parts.socket));
 }
 
-static void admit(Server *server, int fd) {
+static Guest *add_guest(Server *server, int fd, Caller caller) {
     static const PeerHooks HOOKS = {on_request, on_took_turn, limit_memory, on_done};
+    Guest *guest = NEW(Guest);
+    *guest = (Guest){.server = server,
+                     .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
+                              .caller = caller,
+                              .overview = server->parts.overview,
+                              .controls = server->parts.controls,
+                              .items = server->items,
+                              .upload = &guest->upload}};
+    list_append(&server->guests, &guest->in_server);
+    return guest;
+}
+
+void server_add_web_client(Server *server, int fd) {
+    Guest *guest = add_guest(server, fd, (Caller){.uid = NOBODY, .is_web = true});
+    peer_begin(guest->call.peer, &guest->call);
+}
+
+static void admit(Server *server, int fd) {
     struct ucred who;
     if (!identify(server, fd, &who) ||
         (!uid_is_trusted(who.uid) && !has_room_for_lookup(server, who.uid))) {
@@ -192,15 +212,7 @@ static void admit(Server *server, int fd) {
     }
     make_room(server, who.uid, false,
               trusted ? server->parts.most_trusted : server->parts.most_others);
-    Guest *guest = NEW(Guest);
-    *guest = (Guest){.server = server,
-                     .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
-                              .caller = {.uid = who.uid, .trusted = trusted},
-                              .overview = server->parts.overview,
-                              .controls = server->parts.controls,
-                              .items = server->items,
-                              .upload = &guest->upload}};
-    list_append(&server->guests, &guest->in_server);
+    Guest *guest = add_guest(server, fd, (Caller){.uid = who.uid, .trusted = trusted});
     if (trusted) {
         peer_begin(guest->call.peer, &guest->call);
     } else {
@@ -238,26 +250,28 @@ static void hear(void *context, const Notification *notification) {
     }
 }
 
-Server *server_new(const ServerParts *parts) {
-    if (parts->socket == NULL) {
-        return NULL;
-    }
-    Server *server = NEW(Server);
-    *server = (Server){.parts = *parts,
-                       .acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
-                                                EV_READ | EV_PERSIST, on_acceptable, server),
-                       .pause = loop_timer(parts->loop, on_pause_over, server),
-                       .names = worker_new(parts->loop, "names"),
-                       .items = work_items_new(parts->loop)};
+static void start_listening(Server *server) {
+    const ServerParts *parts = &server->parts;
+    server->acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
+                                    EV_READ | EV_PERSIST, on_acceptable, server);
+    server->pause = loop_timer(parts->loop, on_pause_over, server);
     event_add(server->acceptable, NULL);
-    Bus *notification = parts->controls->notification;
+    server->names = worker_new(parts->loop, "names");
     if (server->names == NULL || socket_file_is_private(parts->socket)) {
-        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(parts->controls->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "only root and the daemon's user can use the socket: %s",
                    server->names == NULL ? strerror(errno)
                                          : "this system does not say who a client is");
     }
-    bus_subscribe(notification, hear, server);
+}
+
+Server *server_new(const ServerParts *parts) {
+    Server *server = NEW(Server);
+    *server = (Server){.parts = *parts, .items = work_items_new(parts->loop)};
+    if (parts->socket != NULL) {
+        start_listening(server);
+    }
+    bus_subscribe(parts->controls->notification, hear, server);
     return server;
 }
 
@@ -271,8 +285,8 @@ void server_free(Server *server) {
     }
     worker_free(server->names, PATIENCE_MSEC);
     work_items_free(server->items);
-    event_free(server->acceptable);
-    event_free(server->pause);
+    event_dispose(server->acceptable);
+    event_dispose(server->pause);
     free(server);
 }
 

@@ -9,15 +9,18 @@ typedef struct Server Server;
 
 typedef struct ServerParts {
     Loop *loop;
-    const SocketFile *socket;
+    const SocketFile *socket; /* or NULL */
     const DaemonView *overview;
     const Controls *controls;
     size_t most_trusted; /* clients at once */
     size_t most_others;
 } ServerParts;
 
-/* With no socket it is NULL, which the others take. */
 Server *server_new(const ServerParts *parts);
+/* Takes NULL. */
 void server_free(Server *server);
+
+/* Takes our end of a connection to the web process. It is never closed to make room. */
+void server_add_web_client(Server *server, int fd);
 
 Waiter server_waiter_for(const Server *server, const Record *record);

@@ -77,16 +77,12 @@ static json_t *next_json(const Call *call, const Census *census) {
 }
 
 static void add_health(json_t *answer, const Call *call, const Census *census) {
-    json_t *counts = json_object();
-    for (Health health = 0; health < HEALTH_COUNT; health++) {
-        json_object_set_new(counts, health_name(health), json_integer(census->with_health[health]));
-    }
     json_t *unwell = json_array();
     for (size_t i = 0; i < MIN(census->unwell_count, (size_t)MOST_UNWELL_SHOWN); i++) {
         const Entry *entry = call_entry_at(call, census->unwell[i]);
         json_array_append_new(unwell, entry != NULL ? job_json(call, entry) : NULL);
     }
-    json_object_set_new(answer, "health", counts);
+    json_object_set_new(answer, "health", health_counts_json(census->with_health));
     json_object_set_new(answer, "unwell", unwell);
     json_object_set_new(answer, "more_unwell",
                         json_boolean(census->unwell_count > MOST_UNWELL_SHOWN));

@@ -1,0 +1,10 @@
+/* The HTTP server. It asks the daemon for each answer, only as fast as its client reads. */
+#pragma once
+
+#include "base/error.h"
+#include "helpers/web/client.h"
+#include "protocol/web.h"
+
+/* Serves the listening socket for as long as the loop runs. */
+bool web_server_start(struct event_base *loop, int listener, Client *const clients[WEB_CONNECTIONS],
+                      Error *error);
