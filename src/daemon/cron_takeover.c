@@ -6,7 +6,6 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "daemon/planner/takeover.h"
 
 /* cron starts a minute's jobs a second after the minute has begun. */
 #define CRONS_DELAY USEC_PER_SEC

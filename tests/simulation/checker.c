@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "daemon/planner/active_days.h"
+#include "daemon/planner/after.h"
 #include "jobs/keys/names.h"
 
 size_t job_number(const char *name) {
@@ -180,7 +180,7 @@ static void check_nothing_owed(const Checker *checker, const JobModel *model, No
             settings->after_boot != USEC_INFINITY &&
             now.elapsed.since_boot <= settings->after_boot + settings->jitter;
         assert_true(now.wall <= next_due + settings->jitter || boot_comes_first ||
-                    active_days_is_day_off(entry->job, now.wall));
+                    job_has_day_off(entry->job, now.wall));
     }
 }
 

@@ -1,6 +1,6 @@
 /* Jobs that work together, one story each: after, lock, after-last, after-boot, wake. */
 #include "base/text.h"
-#include "daemon/planner/waits.h"
+#include "daemon/planner/planner.h"
 #include "world.h"
 
 #define STARTED RESULT_NONE

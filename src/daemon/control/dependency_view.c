@@ -5,7 +5,7 @@
 #include "base/clock.h"
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
-#include "daemon/planner/waits.h"
+#include "daemon/planner/planner.h"
 #include "jobs/keys/names.h"
 
 enum { MOST_LINKS = MOST_DEPENDENTS_LISTED - 1 };

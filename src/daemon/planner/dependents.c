@@ -10,6 +10,7 @@
 typedef struct Dependency {
     TableNode node;
     List links;
+    size_t link_count; /* including those in `notified_links` */
     char name[];
 } Dependency;
 
@@ -24,6 +25,7 @@ typedef struct Group {
     TableNode node;
     char *names;
     List members;
+    size_t member_count; /* including those in `notified` */
     size_t link_count;
     Link links[];
 } Group;
@@ -75,7 +77,7 @@ static void add_link(Dependents *dependents, Group *group, const char *name) {
     Link *link = &group->links[group->link_count++];
     *link = (Link){.dependency = dependency, .group = group};
     list_append(&dependency->links, &link->in_links);
-    dependency->node.uses++;
+    dependency->link_count++;
 }
 
 static Group *group_for(Dependents *dependents, const char *names) {
@@ -95,7 +97,7 @@ static Group *group_for(Dependents *dependents, const char *names) {
 static void group_free(Dependents *dependents, Group *group) {
     for (Link *link = group->links; link < group->links + group->link_count; link++) {
         list_remove(&link->in_links);
-        if (--link->dependency->node.uses == 0) {
+        if (--link->dependency->link_count == 0) {
             table_remove(&dependents->dependencies, &link->dependency->node);
             free(link->dependency);
         }
@@ -112,14 +114,14 @@ void dependents_set(Dependents *dependents, Dependent *dependent, const char *na
     }
     if (old != NULL) {
         list_remove(&dependent->in_group);
-        if (--old->node.uses == 0) {
+        if (--old->member_count == 0) {
             group_free(dependents, old);
         }
     }
     dependent->group = names != NULL ? group_for(dependents, names) : NULL;
     if (dependent->group != NULL) {
         list_append(&dependent->group->members, &dependent->in_group);
-        dependent->group->node.uses++;
+        dependent->group->member_count++;
     }
 }
 

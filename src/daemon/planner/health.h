@@ -2,7 +2,7 @@
  * nothing. */
 #pragma once
 
-#include "daemon/planner/core.h"
+#include "daemon/planner/internal.h"
 
 /* When a judgement would change if nothing else happened. */
 typedef struct Deadlines {
@@ -13,12 +13,12 @@ typedef struct Deadlines {
 /* The entry's health as of now. Brings the deadlines forward as need be. */
 Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next);
 
-/* Why it has its present health, in a phrase that stays true as time passes. */
-void health_add_reason(Buffer *out, const Entry *entry);
-
 /* That event will never run. */
 void health_note_missed(Entry *entry, Instant event);
 /* An event was skipped because the job was busy. */
 void health_note_skip(Entry *entry);
 /* The run that made them is over, or its wait is. */
 void health_forget_skips(Entry *entry);
+
+/* As health_explain. */
+void health_add_reason(Buffer *out, const Entry *entry);

@@ -1,6 +1,120 @@
 #include "daemon/planner/job_state.h"
 
+#include <inttypes.h>
 #include <string.h>
+
+#include "base/buffer.h"
+#include "base/text.h"
+
+enum { RESULT_BITS = 4, RESULT_MASK = (1 << RESULT_BITS) - 1 };
+
+const RunStats RUN_STATS_BLANK = {.before_jump = INSTANT_NONE,
+                                  .dropped_last_run = INSTANT_NONE,
+                                  .paused_until = INSTANT_NONE,
+                                  .settled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
+                                  .planned = INSTANT_NONE,
+                                  .first_loaded = INSTANT_NONE,
+                                  .last_success = INSTANT_NONE,
+                                  .missed = INSTANT_NONE,
+                                  .after_last_from = INSTANT_NONE};
+
+RunStats *run_stats_copy(const RunStats *stats) {
+    if (stats == NULL) {
+        return NULL;
+    }
+    RunStats *copy = memory_copy(stats, sizeof *stats);
+    copy->failure = text_copy(stats->failure);
+    return copy;
+}
+
+static void run_stats_free(RunStats *stats) {
+    if (stats != NULL) {
+        free(stats->failure);
+        free(stats);
+    }
+}
+
+static void note_result(RunStats *stats, RunResult result) {
+    const uint64_t results = (uint64_t)stats->results;
+    if (result != RESULT_SKIPPED || (results & RESULT_MASK) != RESULT_SKIPPED + 1) {
+        const uint64_t kept = (UINT64_C(1) << (RESULT_BITS * MOST_RESULTS)) - 1;
+        stats->results = (int64_t)((results << RESULT_BITS | (result + 1)) & kept);
+    }
+}
+
+static void note_success(RunStats *stats, const Record *record) {
+    stats->last_success = record->finished;
+    stats->missed = INSTANT_NONE;
+    stats->failures = stats->failed_run = 0;
+    free(stats->failure);
+    stats->failure = NULL;
+    if (record->duration != RECORD_UNKNOWN) {
+        const Usec whole =
+            record->duration / USEC_PER_MSEC + (record->duration % USEC_PER_MSEC > 0);
+        memmove(stats->durations + 1, stats->durations, (MOST_DURATIONS - 1) * sizeof(uint32_t));
+        stats->durations[0] = (uint32_t)MIN(MAX(whole, 1), UINT32_MAX);
+    }
+}
+
+static void note_failure(RunStats *stats, const Record *record) {
+    Buffer text = {0};
+    buffer_add(&text, record->result == RESULT_TIMEOUT ? "timed out"
+                      : record->result == RESULT_LOST  ? "was lost"
+                                                       : "failed");
+    if (record->reason != NULL) {
+        buffer_printf(&text, ": %s", record->reason);
+    } else if (record->result == RESULT_FAILED && record->signal != RECORD_UNKNOWN) {
+        buffer_printf(&text, " on signal %" PRId64, record->signal);
+    } else if (record->result == RESULT_FAILED && record->exit_code != RECORD_UNKNOWN) {
+        buffer_printf(&text, " with exit code %" PRId64, record->exit_code);
+    }
+    free(stats->failure);
+    stats->failure = text_copy(text.data);
+    stats->failed_run = record->id;
+    buffer_free(&text);
+}
+
+void run_stats_note(RunStats *stats, const Record *record, bool retry_follows) {
+    note_result(stats, record->result);
+    if (record->started != RECORD_UNKNOWN) {
+        stats->after_last_from = record->finished;
+    }
+    if (record->result == RESULT_OK) {
+        note_success(stats, record);
+    } else if (result_is_failure(record->result) || record->result == RESULT_LOST) {
+        note_failure(stats, record);
+        stats->failures += !retry_follows;
+    } else if (record->attempt > 1 && stats->failure != NULL) {
+        stats->failures++; /* the retry came to nothing, so the attempt before was the last */
+    }
+}
+
+size_t run_stats_results(const RunStats *stats, RunResult results[MOST_RESULTS]) {
+    size_t count = 0;
+    for (unsigned age = MOST_RESULTS; age-- > 0;) {
+        const uint64_t code = (uint64_t)stats->results >> (RESULT_BITS * age) & RESULT_MASK;
+        if (code > 0 && code <= RESULT_COUNT) {
+            results[count++] = (RunResult)(code - 1);
+        }
+    }
+    return count;
+}
+
+Durations run_stats_durations(const RunStats *stats) {
+    uint32_t sorted[MOST_DURATIONS];
+    size_t count = 0;
+    for (; count < MOST_DURATIONS && stats->durations[count] > 0; count++) {
+        size_t at = count;
+        for (; at > 0 && sorted[at - 1] > stats->durations[count]; at--) {
+            sorted[at] = sorted[at - 1];
+        }
+        sorted[at] = stats->durations[count];
+    }
+    if (count == 0) {
+        return (Durations){0, RECORD_UNKNOWN, RECORD_UNKNOWN};
+    }
+    return (Durations){count, sorted[count / 2] * USEC_PER_MSEC, sorted[count - 1] * USEC_PER_MSEC};
+}
 
 void job_state_clear(JobState *state) {
     free(state->pending);

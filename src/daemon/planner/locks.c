@@ -14,6 +14,7 @@ typedef struct Lock {
     Heap waiters; /* by turn */
     List holders;
     size_t holder_count;
+    size_t claim_count;
     char name[];
 } Lock;
 
@@ -21,7 +22,8 @@ typedef struct Lock {
 struct Claim {
     Claim *next;
     Lock *lock;
-    void *who;
+    Entry *waiter;
+    const Run *holder;
     int64_t sequence;
     HeapPlace place;
     ListLink in_holders;
@@ -30,17 +32,17 @@ struct Claim {
 struct Locks {
     Table by_name;
     size_t quota_size;
-    void (*wake)(void *context, void *waiter);
-    void *context;
+    void (*wake)(Planner *planner, Entry *waiter);
+    Planner *planner;
 };
 
 static const char *name_of(const TableNode *node) {
     return CONTAINER_OF(node, const Lock, node)->name;
 }
 
-Locks *locks_new(void (*wake)(void *context, void *waiter), void *context) {
+Locks *locks_new(void (*wake)(Planner *planner, Entry *waiter), Planner *planner) {
     Locks *locks = NEW(Locks);
-    *locks = (Locks){{.key_of = name_of}, SIZE_MAX, wake, context};
+    *locks = (Locks){{.key_of = name_of}, SIZE_MAX, wake, planner};
     return locks;
 }
 
@@ -76,7 +78,7 @@ static Claim *first_waiter(const Lock *lock) {
 static void wake_first(const Locks *locks, const Lock *lock) {
     const Claim *first = first_waiter(lock);
     if (first != NULL && has_room(locks, lock)) {
-        locks->wake(locks->context, first->who);
+        locks->wake(locks->planner, first->waiter);
     }
 }
 
@@ -92,27 +94,27 @@ static Lock *lock_named(Locks *locks, const char *name) {
 }
 
 /* NULL if the lock was claimed already. */
-static Claim *add_claim(Claim **claims, Lock *lock, void *who) {
+static Claim *add_claim(Claim **claims, Lock *lock, Entry *waiter, const Run *holder) {
     for (; *claims != NULL; claims = &(*claims)->next) {
         if ((*claims)->lock == lock) {
             return NULL;
         }
     }
     Claim *claim = *claims = NEW(Claim);
-    *claim = (Claim){.lock = lock, .who = who};
-    lock->node.uses++;
+    *claim = (Claim){.lock = lock, .waiter = waiter, .holder = holder};
+    lock->claim_count++;
     return claim;
 }
 
-void locks_want(Locks *locks, Claim **claim, const char *names, void *who) {
+void locks_want(Locks *locks, Claim **claim, const char *names, Entry *waiter) {
     for (Names each = {.rest = names}; names_next(&each);) {
-        add_claim(claim, lock_named(locks, each.name), who);
+        add_claim(claim, lock_named(locks, each.name), waiter, NULL);
     }
 }
 
-void locks_hold(Locks *locks, Claim **claim, const char *names, void *who) {
+void locks_hold(Locks *locks, Claim **claim, const char *names, const Run *holder) {
     for (Names each = {.rest = names}; names_next(&each);) {
-        Claim *added = add_claim(claim, lock_named(locks, each.name), who);
+        Claim *added = add_claim(claim, lock_named(locks, each.name), NULL, holder);
         if (added != NULL) {
             list_append(&added->lock->holders, &added->in_holders);
             added->lock->holder_count++;
@@ -155,7 +157,7 @@ void locks_release(Locks *locks, Claim **claim) {
         lock->holder_count -= list_is_linked(&each->in_holders);
         list_remove(&each->in_holders);
         wake_first(locks, lock);
-        if (--lock->node.uses == 0) {
+        if (--lock->claim_count == 0) {
             table_remove(&locks->by_name, &lock->node);
             free(lock->waiters.items);
             free(lock);
@@ -163,21 +165,21 @@ void locks_release(Locks *locks, Claim **claim) {
     }
 }
 
-Blocker locks_blocker(const Locks *locks, const Claim *claim) {
-    Blocker found = {0};
+WaitReason locks_wait_reason(const Locks *locks, const Claim *claim) {
+    WaitReason found = {0};
     for (; claim != NULL; claim = claim->next) {
         const Lock *lock = claim->lock;
         if (can_take(locks, claim)) {
             continue;
         }
         if (is_quota(lock)) {
-            return found.lock != NULL ? found : (Blocker){.quota_size = locks->quota_size};
+            return found.lock != NULL ? found : (WaitReason){.owner_limit = locks->quota_size};
         }
         if (lock->holder_count > 0) {
-            return (Blocker){.lock = lock->name,
-                             .holder = LIST_FIRST(Claim, &lock->holders, in_holders)->who};
+            return (WaitReason){.lock = lock->name,
+                                .holder = LIST_FIRST(Claim, &lock->holders, in_holders)->holder};
         }
-        found = (Blocker){.lock = lock->name, .ahead = first_waiter(lock)->who};
+        found = (WaitReason){.lock = lock->name, .ahead = first_waiter(lock)->waiter};
     }
     return found;
 }

@@ -1,18 +1,462 @@
 #include "daemon/planner/planner.h"
 
+#include <string.h>
+
 #include "base/text.h"
-#include "daemon/planner/advance.h"
+#include "daemon/planner/after.h"
 #include "daemon/planner/health.h"
-#include "daemon/planner/order.h"
+#include "daemon/planner/internal.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/requeue.h"
-#include "daemon/planner/running.h"
 #include "daemon/planner/timeline.h"
 #include "jobs/model/once.h"
 
-static void wake_waiter(void *planner, void *entry) {
-    entry_review_soon(planner, entry);
+/* Storage for entries, and the current time. */
+
+enum { ENTRIES_PER_BLOCK = 256 };
+
+static Entry *slot_at(const Planner *planner, size_t slot) {
+    return &planner->blocks.items[slot / ENTRIES_PER_BLOCK][slot % ENTRIES_PER_BLOCK];
 }
+
+static Entry *entry_new(Planner *planner) {
+    if (planner->vacant.count > 0) {
+        return planner->vacant.items[--planner->vacant.count];
+    }
+    if (planner->slot_count % ENTRIES_PER_BLOCK == 0) {
+        ARRAY_PUSH(&planner->blocks, memory_new(ENTRIES_PER_BLOCK, sizeof(Entry)));
+    }
+    return slot_at(planner, planner->slot_count++);
+}
+
+static void entry_free(Planner *planner, Entry *entry) {
+    job_state_clear(&entry->state);
+    entry->job = NULL;
+    ARRAY_PUSH(&planner->vacant, entry);
+}
+
+size_t planner_slot_count(const Planner *planner) {
+    return planner->slot_count;
+}
+
+Entry *planner_entry_at(const Planner *planner, size_t slot) {
+    return slot < planner->slot_count && slot_at(planner, slot)->job != NULL
+               ? slot_at(planner, slot)
+               : NULL;
+}
+
+static void begin_sweep(Planner *planner) {
+    planner->replan_cursor = planner->slot_count;
+    planner->sweep_is_new = planner->slot_count > 0;
+}
+
+static void set_time(Planner *planner, Now now) {
+    const Instant before = planner->now.wall;
+    planner->now = now;
+    if (before == INSTANT_NONE || now.wall < before) {
+        planner->steady_from = now.wall;
+        planner->zones_changed =
+            planner->replan_cursor > 0 ? MIN(planner->zones_changed, now.wall) : INSTANT_NONE;
+        begin_sweep(planner);
+    }
+}
+
+void planner_replan(Planner *planner, Now now) {
+    set_time(planner, now);
+    planner->zones_changed = planner->now.wall;
+    begin_sweep(planner);
+}
+
+/* Runs, from their start to their end: whose they are, and the locks that they hold. */
+
+static void attach_run(Run *run, Entry *entry) {
+    /* Adopted runs come in any order. */
+    ListLink *runs = list_end(&entry_activity(entry)->runs);
+    ListLink *before = runs;
+    while (before->previous != runs &&
+           CONTAINER_OF(before->previous, Run, in_runs)->record->id > run->record->id) {
+        before = before->previous;
+    }
+    list_insert_before(before, &run->in_runs);
+    run->entry = entry;
+    entry->running++;
+}
+
+static void hold_locks_of_job(Planner *planner, Run *run) {
+    if (job_is_usable(run->entry->job)) {
+        AUTO_FREE char *names = entry_lock_names(run->entry);
+        locks_hold(planner->locks, &run->held, names, run);
+    }
+}
+
+static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
+    const bool has_settings = entry != NULL && job_is_usable(entry->job);
+    const Usec lasted = MAX(planner->now.wall - record->started, 0);
+    Run *run = NEW(Run);
+    *run = (Run){.record = record_copy(record),
+                 .due = record->started,
+                 .last_attempt = !has_settings || record->attempt > entry->job->settings->retries,
+                 .index = planner->runs.count,
+                 .began = {planner->now.elapsed.since_boot - lasted}};
+    ARRAY_PUSH(&planner->runs, run);
+    locks_hold(planner->locks, &run->held, record->locks, run);
+    if (entry != NULL) {
+        attach_run(run, entry);
+    } else {
+        list_append(&planner->orphans, &run->in_runs);
+    }
+    return run;
+}
+
+/* Starts the entry's next run, which must have its way clear. */
+static void start_run(Planner *planner, Entry *entry) {
+    const Instant due = queue_next(entry)->due;
+    AUTO_FREE char *locks = entry_lock_names(entry);
+    Record record = queue_take_next(planner, entry);
+    record.locks = locks;
+    Run *run = run_new(planner, entry, &record);
+    run->due = due;
+    run->stamp = planner_next_stamp(planner);
+    after_note_start(planner, entry);
+    health_forget_skips(entry);
+    heap_set(&planner->ready, &entry->activity->ready, HEAP_ABSENT); /* its next goes to the back */
+    entry_requeue(planner, entry);
+    planner->hooks.start(planner->hooks.context, run);
+}
+
+static void run_free(Planner *planner, Run *run) {
+    Run *last = planner->runs.items[--planner->runs.count];
+    planner->runs.items[run->index] = last;
+    last->index = run->index;
+    list_remove(&run->in_runs);
+    locks_release(planner->locks, &run->held);
+    if (run->entry != NULL) {
+        run->entry->running--;
+    }
+    free(run->record);
+    free(run);
+}
+
+/* Gives a job that was added or changed its runs, and them its locks. So one that was removed and
+ * put back does not overlap itself, and a lock counts from the moment that it is written. */
+static void attach_runs(Planner *planner, Entry *entry) {
+    LIST_FOR_EACH (Run, run, &planner->orphans, in_runs) {
+        if (strcmp(run->record->job, entry->job->name) == 0) {
+            attach_run(run, entry);
+        }
+    }
+    if (entry->running > 0) {
+        LIST_FOR_EACH (Run, run, &entry->activity->runs, in_runs) {
+            hold_locks_of_job(planner, run);
+        }
+    }
+}
+
+/* Its runs go on without it, and keep their locks. */
+static void detach_runs(Planner *planner, Entry *entry) {
+    for (; entry->running > 0; entry->running--) {
+        Run *run = LIST_FIRST(Run, &entry->activity->runs, in_runs);
+        run->entry = NULL;
+        list_append(&planner->orphans, &run->in_runs);
+    }
+}
+
+Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now) {
+    set_time(planner, now);
+    Run *run = run_new(planner, entry, record);
+    planner->last_id = MAX(planner->last_id, record->id);
+    if (entry != NULL) {
+        run->stamp = job_state_stats(&entry->state)->succeeded;
+        hold_locks_of_job(planner, run);
+        entry_requeue(planner, entry);
+    }
+    return run;
+}
+
+bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
+    set_time(planner, now);
+    Entry *entry = run->entry;
+    const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
+    run_free(planner, run);
+    if (planner->hooks.finished != NULL) {
+        planner->hooks.finished(planner->hooks.context, ended, retry);
+    }
+    if (entry != NULL) {
+        run_stats_note(job_state_edit_stats(&entry->state), ended, retry);
+        if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
+            health_note_missed(entry, ended->scheduled);
+        }
+        health_forget_skips(entry);
+        after_note_end(planner, entry, ended->result);
+        planner->changed = true;
+        entry_requeue(planner, entry);
+    }
+    return retry;
+}
+
+bool planner_may_begin_late(const Run *run, Now now) {
+    const Entry *entry = run->entry;
+    if (entry == NULL || run->stopping || !job_is_usable(entry->job) ||
+        !text_equal(entry->job->settings->user, run->record->user)) {
+        return false;
+    }
+    const Trigger trigger = run->record->trigger;
+    const CatchUp catch_up = entry->job->settings->catch_up;
+    const bool wanted =
+        trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
+    const bool keeps = catch_up == CATCH_UP_ONCE || catch_up == CATCH_UP_ALL ||
+                       trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST;
+    const Usec late = now.wall - run->record->started;
+    return wanted && late >= 0 && (late <= GRACE || keeps);
+}
+
+Claim *planner_hold_share(Planner *planner, uid_t owner) {
+    AUTO_FREE char *name = locks_with_quota(NULL, owner);
+    Claim *share = NULL;
+    locks_hold(planner->locks, &share, name, NULL);
+    return share;
+}
+
+void planner_release_share(Planner *planner, Claim **share) {
+    locks_release(planner->locks, share);
+}
+
+/* The passing of time: it finds the entries whose time has come, and those that a step of the
+ * clock or a new zone has left with stale plans, a batch at a time. */
+
+/* In jobs of a batch: counting a backlog is much more work than taking one event, and seeing that
+ * an entry needs no new plan is much less. */
+enum { COST_OF_BACKLOG = 8, CHECKS_PER_JOB = 128, REPLANS_PER_JOB = 4 };
+
+enum { MOST_REPLANNED_FIRST = 64 };
+
+/* Works out the entry's next event anew, and settles it. What has come is left for its timer. */
+static void plan_entry(Planner *planner, Entry *entry) {
+    /* What a search that is cut short had yet to look at is left to the new keys. */
+    const Instant unseen = timeline_is_searching(entry)
+                               ? MAX(entry->state.since, entry->next_start - 1)
+                               : INSTANT_NEVER;
+    timeline_reconcile(planner, entry);
+    entry->state.since = MIN(entry->state.since, unseen);
+    timeline_plan(planner, entry);
+    entry_requeue(planner, entry);
+}
+
+/* Plans it anew if the sweep has yet to, as of the moment that called for it. Doing so twice does
+ * no harm. Returns whether there was anything to do. */
+static bool replan_if_stale(Planner *planner, Entry *entry) {
+    if (planner->replan_cursor == 0) {
+        return false;
+    }
+    JobState *state = &entry->state;
+    const Instant now = planner->now.wall;
+    const bool old_zone = planner->zones_changed != INSTANT_NONE && job_is_usable(entry->job);
+    if (old_zone && state->since < planner->zones_changed &&
+        entry->next_start > planner->zones_changed) {
+        /* Nothing had come by the old rules, so what the new ones put in the past is no debt. */
+        state->since = planner->zones_changed;
+        entry->unsaved = true;
+    }
+    if (MAX(state->seen, state->since) > now) {
+        planner->now.wall = planner->steady_from;
+        timeline_reconcile(planner, entry);
+        planner->now.wall = now;
+    } else if (!old_zone && state->stats == NULL && state->pending_count == 0 &&
+               state->health_since <= now && entry->next_start > now) {
+        return false;
+    }
+    plan_entry(planner, entry);
+    return true;
+}
+
+/* The jobs that fire most often are near the top of the heap, and should not wait for the sweep. */
+static void replan_soonest(Planner *planner, size_t batch) {
+    Entry *soonest[MOST_REPLANNED_FIRST];
+    const size_t count = MIN(planner->timers.count, MIN(2 * batch, (size_t)MOST_REPLANNED_FIRST));
+    for (size_t i = 0; i < count; i++) {
+        soonest[i] = CONTAINER_OF(planner->timers.items[i].place, Entry, timer);
+    }
+    for (size_t i = 0; i < count; i++) {
+        replan_if_stale(planner, soonest[i]);
+    }
+    planner->sweep_is_new = false;
+}
+
+static void sweep(Planner *planner, size_t batch) {
+    for (size_t spent = 0; planner->replan_cursor > 0 && spent / CHECKS_PER_JOB < batch &&
+                           planner->work_done < EFFORT_SLICE;
+         planner->replan_cursor--) {
+        Entry *entry = planner_entry_at(planner, planner->replan_cursor - 1);
+        spent +=
+            entry != NULL && replan_if_stale(planner, entry) ? CHECKS_PER_JOB / REPLANS_PER_JOB : 1;
+    }
+}
+
+static void advance_timeline(Planner *planner, Entry *entry, Instant timer) {
+    if (entry->state.paused && job_runs_once(entry->job)) {
+        return;
+    }
+    planner->catch_up = job_is_usable(entry->job) ? entry->job->settings->catch_up : CATCH_UP_NO;
+    if (planner->catch_up == CATCH_UP_RESUME) {
+        planner->catch_up = timer >= planner->steady_from ? CATCH_UP_ONCE : CATCH_UP_NO;
+    }
+    timeline_advance(planner, entry);
+}
+
+/* The pause holds for the events up to its end, however late that is noticed. */
+static void end_pause(Planner *planner, Entry *entry, Instant timer) {
+    const Instant now = planner->now.wall;
+    if (timer < entry_paused_until(entry)) {
+        planner->now.wall = entry_paused_until(entry) - 1;
+        advance_timeline(planner, entry, timer);
+        planner->now.wall = now;
+    }
+    if (timeline_is_behind(entry)) {
+        return;
+    }
+    entry->state.paused = false;
+    job_state_edit_stats(&entry->state)->paused_until = INSTANT_NONE;
+    planner->changed = true;
+    planner->hooks.resumed(planner->hooks.context, entry);
+}
+
+/* Deals with whatever has come for this entry, under the rules that held when it came. The caller
+ * settles it. */
+static void advance_entry(Planner *planner, Entry *entry) {
+    replan_if_stale(planner, entry);
+    const size_t position = entry->timer.position;
+    const Instant timer = position != 0 ? planner->timers.items[position - 1].key : INSTANT_NEVER;
+    if (timer > planner->now.wall || entry_is_outdated(planner, entry)) {
+        return;
+    }
+    const Instant pause_ends = entry_paused_until(entry);
+    if (pause_ends != INSTANT_NONE && pause_ends <= planner->now.wall) {
+        end_pause(planner, entry, timer);
+    }
+    if (!timeline_is_behind(entry)) {
+        advance_timeline(planner, entry, timer);
+    }
+}
+
+static void review(Planner *planner, Entry *entry) {
+    replan_if_stale(planner, entry);
+    if (entry->activity != NULL) {
+        list_remove(&entry->activity->review);
+    }
+    queue_release_retries(planner, entry);
+    after_advance(planner, entry);
+    entry_requeue(planner, entry);
+}
+
+static bool can_start(const Planner *planner) {
+    return planner->ready.count > 0 && planner->runs.count < planner->max_running;
+}
+
+static const Job *fire_timers(Planner *planner, size_t batch) {
+    const Now now = planner->now;
+    for (size_t i = 0; i < batch; i++) {
+        HeapPlace *due = heap_due(&planner->elapsed_timers, now.elapsed.since_boot);
+        if (due == NULL) {
+            break;
+        }
+        review(planner, CONTAINER_OF(due, Activity, elapsed_timer)->entry);
+    }
+    for (size_t spent = 0; spent < batch && planner->work_done < EFFORT_SLICE &&
+                           heap_top(&planner->timers).key <= now.wall;) {
+        const HeapItem top = heap_top(&planner->timers);
+        Entry *entry = CONTAINER_OF(top.place, Entry, timer);
+        if (entry_is_outdated(planner, entry)) {
+            return entry->job;
+        }
+        advance_entry(planner, entry);
+        after_advance(planner, entry);
+        entry_requeue(planner, entry);
+        spent += top.key < now.wall - GRACE ? COST_OF_BACKLOG : 1;
+    }
+    return NULL;
+}
+
+static void do_reviews(Planner *planner, size_t batch) {
+    for (size_t i = 0; i < batch && dependents_any_notified(planner->dependents); i++) {
+        Dependent *dependent = dependents_take_notified(planner->dependents);
+        if (dependent != NULL) {
+            review(planner, CONTAINER_OF(dependent, Activity, dependent)->entry);
+        }
+    }
+    for (size_t i = 0; i < batch && !list_is_empty(&planner->reviews); i++) {
+        review(planner, LIST_FIRST(Activity, &planner->reviews, review)->entry);
+    }
+}
+
+static const Job *start_ready(Planner *planner, size_t batch) {
+    for (size_t i = 0; i < batch && can_start(planner); i++) {
+        Entry *entry = CONTAINER_OF(heap_top(&planner->ready).place, Activity, ready)->entry;
+        if (entry_is_outdated(planner, entry)) {
+            return entry->job;
+        }
+        /* The clock or its locks may have changed while it waited for the slot. */
+        if (!replan_if_stale(planner, entry)) {
+            entry_requeue(planner, entry);
+        }
+        if (entry->activity != NULL && entry->activity->ready.position != 0) {
+            start_run(planner, entry);
+        }
+    }
+    return NULL;
+}
+
+/* One slice, however many are waiting. */
+static const Job *resume_searches(Planner *planner, size_t batch) {
+    WorkBudget budget = work_budget_of(EFFORT_SLICE);
+    for (size_t i = 0;
+         i < batch && !work_budget_is_spent(&budget) && !list_is_empty(&planner->searches); i++) {
+        Entry *entry = LIST_FIRST(Activity, &planner->searches, searching)->entry;
+        if (entry_is_outdated(planner, entry)) {
+            return entry->job;
+        }
+        timeline_resume(planner, entry, &budget);
+        entry_requeue(planner, entry);
+    }
+    return NULL;
+}
+
+const Job *planner_advance(Planner *planner, Now now, size_t batch) {
+    set_time(planner, now);
+    planner->work_done = 0;
+    planner->has_advanced = true;
+    if (planner->sweep_is_new) {
+        replan_soonest(planner, batch);
+    }
+    const Job *among_timers = fire_timers(planner, batch);
+    do_reviews(planner, batch);
+    const size_t running = planner->runs.count;
+    const Job *among_ready = start_ready(planner, batch);
+    const Job *among_searches = NULL;
+    if (planner->runs.count == running) { /* else those runs would wait for it */
+        sweep(planner, batch);
+        /* A search waits for the sweep, which may start it anew. */
+        among_searches = planner->replan_cursor == 0 ? resume_searches(planner, batch) : NULL;
+    }
+    return among_ready != NULL ? among_ready : among_timers != NULL ? among_timers : among_searches;
+}
+
+Usec planner_wait(const Planner *planner, Now now) {
+    if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
+        !list_is_empty(&planner->reviews) || !list_is_empty(&planner->searches) ||
+        dependents_any_notified(planner->dependents)) {
+        return 0;
+    }
+    Usec wait = USEC_INFINITY;
+    if (planner->timers.count > 0) {
+        wait = heap_top(&planner->timers).key - now.wall;
+    }
+    if (planner->elapsed_timers.count > 0) {
+        wait = MIN(wait, heap_top(&planner->elapsed_timers).key - now.elapsed.since_boot);
+    }
+    return MAX(wait, 0);
+}
+
+/* Adding, changing and controlling jobs. */
 
 Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
     Planner *planner = NEW(Planner);
@@ -20,7 +464,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .host = host,
                          .now = {.wall = INSTANT_NONE},
                          .cutover = INSTANT_NEVER,
-                         .locks = locks_new(wake_waiter, planner),
+                         .locks = locks_new(entry_review_soon, planner),
                          .dependents = dependents_new(),
                          .last_id = last_id,
                          .last_manual = INSTANT_NONE,
@@ -33,10 +477,10 @@ void planner_free(Planner *planner) {
         return;
     }
     while (planner->runs.count > 0) {
-        running_free(planner, planner->runs.items[0]);
+        run_free(planner, planner->runs.items[0]);
     }
-    for (size_t slot = 0; slot < planner->slots.count; slot++) {
-        Entry *entry = slots_at(&planner->slots, slot);
+    for (size_t slot = 0; slot < planner->slot_count; slot++) {
+        Entry *entry = planner_entry_at(planner, slot);
         if (entry != NULL && entry->activity != NULL) {
             entry_dequeue(planner, entry);
         }
@@ -44,7 +488,11 @@ void planner_free(Planner *planner) {
             job_state_clear(&entry->state);
         }
     }
-    slots_free(&planner->slots);
+    for (size_t i = 0; i < planner->blocks.count; i++) {
+        free(planner->blocks.items[i]);
+    }
+    free(planner->blocks.items);
+    free(planner->vacant.items);
     locks_free(planner->locks);
     dependents_free(planner->dependents);
     free(planner->runs.items);
@@ -69,14 +517,14 @@ void planner_set_cutover(Planner *planner, Instant cutover) {
 
 /* The caller then sets the time back to `now`. */
 static void go_to_cutover(Planner *planner, Now now) {
-    advance_set_time(planner, now);
+    set_time(planner, now);
     planner->now.wall = MIN(now.wall, planner->cutover);
 }
 
 static void apply_settings(Planner *planner, Entry *entry) {
-    running_attach(planner, entry);
+    attach_runs(planner, entry);
     after_reconcile(planner, entry, entry->state.fingerprint == 0);
-    advance_plan(planner, entry);
+    plan_entry(planner, entry);
 }
 
 /* What an earlier job with the name has seen still counts, but its pause does not. */
@@ -92,7 +540,7 @@ Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
     if (job_runs_once(job) && job_is_usable(job)) {
         reset_one_shot(&state, job);
     }
-    Entry *entry = slots_take(&planner->slots);
+    Entry *entry = entry_new(planner);
     *entry = (Entry){.job = job, .state = state};
     if (state.health_since == INSTANT_NONE) {
         /* To begin as off is no change. */
@@ -129,32 +577,16 @@ void planner_remove(Planner *planner, Entry *entry, Now now) {
     planner->changed = false;
     planner->hooks.save(planner->hooks.context, entry);
     planner->health_counts[entry_health(entry)]--;
-    running_detach(planner, entry);
+    detach_runs(planner, entry);
     entry_dequeue(planner, entry);
-    slots_vacate(&planner->slots, entry);
+    entry_free(planner, entry);
     planner->now = now;
 }
 
-Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now) {
-    advance_set_time(planner, now);
-    return running_adopt(planner, entry, record);
-}
-
-Claim *planner_hold_share(Planner *planner, uid_t owner) {
-    AUTO_FREE char *name = locks_with_quota(NULL, owner);
-    Claim *share = NULL;
-    locks_hold(planner->locks, &share, name, NULL);
-    return share;
-}
-
-void planner_release_share(Planner *planner, Claim **share) {
-    locks_release(planner->locks, share);
-}
-
 void planner_review_queues(Planner *planner, Now now) {
-    advance_set_time(planner, now);
-    for (size_t slot = 0; slot < planner->slots.count; slot++) {
-        Entry *entry = slots_at(&planner->slots, slot);
+    set_time(planner, now);
+    for (size_t slot = 0; slot < planner->slot_count; slot++) {
+        Entry *entry = planner_entry_at(planner, slot);
         if (entry == NULL || entry->state.pending_count == 0) {
             continue;
         }
@@ -169,11 +601,25 @@ void planner_review_queues(Planner *planner, Now now) {
     }
 }
 
+void planner_take_over(Planner *planner, Instant last, Now now) {
+    set_time(planner, now);
+    planner->took_over_from_cron = true;
+    for (size_t slot = 0; slot < planner->slot_count; slot++) {
+        Entry *entry = planner_entry_at(planner, slot);
+        if (entry != NULL && origin_is_crons(job_origin(entry->job))) {
+            entry->state.since = MIN(last, now.wall);
+            entry->state.seen = MAX(entry->state.seen, entry->state.since);
+            entry->unsaved = true;
+            plan_entry(planner, entry);
+        }
+    }
+}
+
 /* All at once, since the note of the boot is stored together with what it starts. */
 static void boot(Planner *planner, Now now, bool machine_booted) {
-    advance_set_time(planner, now);
-    for (size_t slot = 0; slot < planner->slots.count; slot++) {
-        Entry *entry = slots_at(&planner->slots, slot);
+    set_time(planner, now);
+    for (size_t slot = 0; slot < planner->slot_count; slot++) {
+        Entry *entry = planner_entry_at(planner, slot);
         if (entry != NULL && entry_has_events(entry) &&
             (machine_booted || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
             after_note_boot(planner, entry);
@@ -192,47 +638,11 @@ void planner_restart(Planner *planner, Now now) {
     boot(planner, now, false);
 }
 
-void planner_replan(Planner *planner, Now now) {
-    advance_set_time(planner, now);
-    advance_note_new_zones(planner);
-}
-
-const Job *planner_advance(Planner *planner, Now now, size_t batch) {
-    advance_set_time(planner, now);
-    const Entry *outdated = advance_batch(planner, batch);
-    return outdated != NULL ? outdated->job : NULL;
-}
-
-Usec planner_wait(const Planner *planner, Now now) {
-    return advance_wait(planner, now);
-}
-
-bool planner_may_begin_late(const Run *run, Now now) {
-    const Entry *entry = run->entry;
-    if (entry == NULL || run->stopping || !job_is_usable(entry->job) ||
-        !text_equal(entry->job->settings->user, run->record->user)) {
-        return false;
-    }
-    const Trigger trigger = run->record->trigger;
-    const CatchUp catch_up = entry->job->settings->catch_up;
-    const bool wanted =
-        trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
-    const bool keeps = catch_up == CATCH_UP_ONCE || catch_up == CATCH_UP_ALL ||
-                       trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST;
-    const Usec late = now.wall - run->record->started;
-    return wanted && late >= 0 && (late <= GRACE || keeps);
-}
-
-bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
-    advance_set_time(planner, now);
-    return running_finish(planner, run, ended);
-}
-
 bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why) {
     if (!job_is_usable(entry->job)) {
         return error_set(why, "the job is broken: %s", job_error(entry->job));
     }
-    advance_set_time(planner, now);
+    set_time(planner, now);
     advance_entry(planner, entry);
     *scheduled = planner->last_manual = now.wall + (now.wall == planner->last_manual);
     const bool queued = queue_offer(planner, entry, pending_at(*scheduled, TRIGGER_MANUAL), why);
@@ -241,7 +651,7 @@ bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled
 }
 
 size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now) {
-    advance_set_time(planner, now);
+    set_time(planner, now);
     queue_stop_runs(planner, entry, reason);
     const size_t dropped = queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL, reason);
     after_cancel(planner, entry, dropped > 0 && job_is_usable(entry->job));
@@ -250,7 +660,7 @@ size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now)
 }
 
 static void set_pause(Planner *planner, Entry *entry, bool paused, Instant until, Now now) {
-    advance_set_time(planner, now);
+    set_time(planner, now);
     advance_entry(planner, entry);
     entry->state.paused = paused;
     if (until != entry_paused_until(entry)) {
@@ -270,46 +680,4 @@ void planner_pause(Planner *planner, Entry *entry, bool paused, Now now) {
 void planner_pause_until(Planner *planner, Entry *entry, Instant until, Now now) {
     set_pause(planner, entry, until > now.wall,
               until > now.wall && until != INSTANT_NEVER ? until : INSTANT_NONE, now);
-}
-
-size_t planner_slot_count(const Planner *planner) {
-    return planner->slots.count;
-}
-
-Entry *planner_entry_at(const Planner *planner, size_t slot) {
-    return slots_at(&planner->slots, slot);
-}
-
-size_t planner_run_count(const Planner *planner) {
-    return planner->runs.count;
-}
-
-Run *planner_run_at(const Planner *planner, size_t index) {
-    return planner->runs.items[index];
-}
-
-int64_t planner_last_id(const Planner *planner) {
-    return planner->last_id;
-}
-
-Instant planner_next_moment(const Planner *planner, const Entry *entry) {
-    return entry_next_moment(planner, entry);
-}
-
-size_t planner_upcoming(const Entry *entry, Instant after, Event *events, size_t most) {
-    return timeline_upcoming(entry, after, events, most);
-}
-
-const Entry *planner_next_alarm(const Planner *planner, Instant *moment) {
-    const HeapItem top = heap_top(&planner->alarms);
-    *moment = top.key;
-    return top.place != NULL ? CONTAINER_OF(top.place, Activity, alarm)->entry : NULL;
-}
-
-size_t planner_health_count(const Planner *planner, Health health) {
-    return planner->health_counts[health];
-}
-
-void health_explain(const Entry *entry, Buffer *out) {
-    health_add_reason(out, entry);
 }

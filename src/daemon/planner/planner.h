@@ -4,10 +4,7 @@
 #pragma once
 
 #include "base/hash.h"
-#include "daemon/planner/hooks.h"
-#include "daemon/planner/locks.h"
-
-typedef struct Planner Planner;
+#include "daemon/planner/entry.h"
 
 Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id);
 void planner_free(Planner *planner);
@@ -31,6 +28,10 @@ void planner_set_cutover(Planner *planner, Instant cutover);
 Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now);
 /* After downtime with no run going: what was queued is by now late or missed, like any event. */
 void planner_review_queues(Planner *planner, Now now);
+/* Takes the system's crontabs over from a cron that has run them since the boot. Their events up to
+ * `last` and their @reboot jobs count as done. Later events are late or missed, as after any
+ * downtime. Call it before planner_boot. */
+void planner_take_over(Planner *planner, Instant last, Now now);
 /* Once a boot of the machine. */
 void planner_boot(Planner *planner, Now now);
 /* At any other start, which is the boot of a container's crontab. */
@@ -88,3 +89,33 @@ const Entry *planner_next_alarm(const Planner *planner, Instant *moment);
 size_t planner_health_count(const Planner *planner, Health health);
 /* Appends why the job has its health, as a phrase. It may quote the user's bytes. */
 void health_explain(const Entry *entry, Buffer *out);
+
+WaitReason planner_wait_reason(const Planner *planner, const Entry *entry);
+
+/* The job with that name; or NULL. */
+const Entry *planner_find(const Planner *planner, const char *name);
+
+enum { MOST_DEPENDENTS_LISTED = 64 };
+
+/* Some of the jobs that name this one in `after`. Returns how many. */
+size_t planner_dependents(const Planner *planner, const Entry *entry,
+                          const Entry *found[MOST_DEPENDENTS_LISTED]);
+
+/* When `after-boot` or `after-last` will next start it; or INSTANT_NEVER. */
+Instant planner_after_moment(const Planner *planner, const Entry *entry);
+
+typedef struct Foreseen {
+    const Job *job;
+    Instant moment;
+} Foreseen;
+
+typedef struct PeekDue {
+    size_t count;
+    Instant
+        following; /* the first moment after `until`; INSTANT_NEVER also if there were too many */
+    bool nothing_else; /* is due by then, and no run of these jobs is in the way */
+} PeekDue;
+
+/* Finds up to `most` whose moment is no later than `until`, in time that depends on `most` alone.
+ */
+PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most);

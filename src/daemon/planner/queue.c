@@ -114,7 +114,7 @@ static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load
                          entry_oldest_run(entry)->record->id);
     }
     const Claim *wanted = entry->activity != NULL ? entry->activity->wanted : NULL;
-    const char *lock = locks_blocker(planner->locks, wanted).lock;
+    const char *lock = locks_wait_reason(planner->locks, wanted).lock;
     if (lock != NULL) {
         return error_set(why, "the last run was still waiting for the lock %s (overlap = skip)",
                          lock);

@@ -1,7 +1,7 @@
 /* Which due events run, and which wait: overlap, catching up and retries. */
 #pragma once
 
-#include "daemon/planner/core.h"
+#include "daemon/planner/internal.h"
 
 /* Events in a row, as one history entry tells of them. */
 typedef struct EventRange {

@@ -1,8 +1,8 @@
 #include "daemon/planner/requeue.h"
 
 #include "base/text.h"
+#include "daemon/planner/after.h"
 #include "daemon/planner/health.h"
-#include "daemon/planner/order.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/timeline.h"
 #include "jobs/model/once.h"

@@ -1,9 +1,313 @@
 #include "daemon/planner/timeline.h"
 
 #include "calendar/schedule/moment.h"
+#include "calendar/schedule/range_summary.h"
+#include "calendar/time/timestamp.h"
 #include "daemon/planner/events.h"
-#include "daemon/planner/reconcile.h"
-#include "daemon/planner/replan.h"
+#include "daemon/planner/queue.h"
+
+/* Brings a job's marks into line with a timetable that changed, or a clock that was wrong. */
+
+#define TRUSTED_LEAD (3 * USEC_PER_HOUR)
+#define TRUSTED_LEAD_ROUND_THE_CLOCK (5 * USEC_PER_MINUTE)
+
+/* Longer than a yearly job is ever quiet. */
+#define LONG_JUMP (400 * USEC_PER_DAY)
+
+/* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
+ * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
+/* Before events are looked at, in case the clock leapt ahead. */
+static void notice_clock_jump(JobState *state, Instant now) {
+    const bool jumped = MAX(state->seen, state->since) < now - LONG_JUMP;
+    if (jumped && state->seen != job_state_stats(state)->before_jump) {
+        job_state_edit_stats(state)->before_jump = state->seen;
+    }
+    const Instant dropped = job_state_stats(state)->dropped_last_run;
+    if (dropped != INSTANT_NONE && dropped < (jumped ? now + TRUSTED_LEAD : now - GRACE)) {
+        state->seen = MAX(state->seen, dropped);
+        state->last_run = MAX(state->last_run, dropped);
+        job_state_edit_stats(state)->dropped_last_run = INSTANT_NONE;
+        if (jumped && state->seen < now - LONG_JUMP) {
+            state->stats->before_jump = state->seen; /* the clock has leapt over it, too */
+        }
+    }
+}
+
+static void drop_future_state(Planner *planner, Entry *entry, Usec lead) {
+    JobState *state = &entry->state;
+    const Instant now = planner->now.wall;
+    AUTO_BUFFER message = {0};
+    buffer_add(&message, "its last-run mark, ");
+    timestamp_format(&message, state->seen, entry->job->settings->zone);
+    buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
+    planner->hooks.warn(planner->hooks.context, entry, message.data);
+
+    if (state->last_run > now) {
+        /* Only if this undoes a leap is it known whether a window that is open now has run. */
+        RunStats *stats = job_state_edit_stats(state);
+        const bool undoes_jump =
+            state->last_run - now > 2 * LONG_JUMP && stats->before_jump <= now + lead;
+        stats->dropped_last_run = state->last_run;
+        state->last_run = undoes_jump ? stats->before_jump : now;
+    }
+    state->seen = state->last_run;
+    state->since = now;
+}
+
+/* Events that only waited or were missed get their chance again; those that ran do not. */
+static void rewind_state(Planner *planner, Entry *entry, const Timetable *timetable) {
+    JobState *state = &entry->state;
+    const Instant now = planner->now.wall;
+    const Usec lead =
+        timetable_is_round_the_clock(timetable) ? TRUSTED_LEAD_ROUND_THE_CLOCK : TRUSTED_LEAD;
+    if (state->seen - now > lead && (state->last_run <= now || state->last_run - now > lead)) {
+        drop_future_state(planner, entry, lead);
+    } else {
+        state->seen = MAX(state->last_run, now);
+    }
+    for (size_t i = state->pending_count; i-- > 0;) {
+        const Pending *pending = &state->pending[i];
+        if (!trigger_is_event(pending->trigger)) {
+            continue;
+        }
+        if (pending->event.start <= now) {
+            state->seen = MAX(state->seen, pending->event.start);
+        } else if (pending->event.start > state->seen) {
+            queue_drop(planner, entry, i, RESULT_SKIPPED,
+                       "the clock stepped back to before this event, which will come again");
+        }
+    }
+    planner->changed = true;
+}
+
+void timeline_reconcile(Planner *planner, Entry *entry) {
+    if (!job_is_usable(entry->job)) {
+        return; /* its marks wait until it is mended */
+    }
+    JobState *state = &entry->state;
+    const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
+    if (fingerprint != state->fingerprint || state->since > planner->now.wall) {
+        state->fingerprint = fingerprint;
+        state->since = planner->now.wall;
+        entry->unsaved = true;
+        if (state->stats != NULL) {
+            state->stats->planned = INSTANT_NONE;
+        }
+    }
+    if (!entry->job->settings->enabled) {
+        queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_WAITING, "the job was disabled");
+        return;
+    }
+    if (state->seen > planner->now.wall) {
+        const Timetable timetable = job_timetable(entry->job);
+        rewind_state(planner, entry, &timetable);
+    }
+}
+
+/* Looks ahead, in slices: whether the events that wait are still the job's, whether a change of the
+ * days off has moved one into the past, and when the next one starts. */
+
+typedef enum ReplanStep { REPLAN_WAITING, REPLAN_MOVED_EARLIER, REPLAN_NEXT } ReplanStep;
+
+typedef struct Replan {
+    ReplanStep step;
+    size_t unchecked; /* how many of the pending runs */
+    Instant checking; /* the start of the one that the seek is for */
+    int64_t spent;
+    RangeSummary moved_earlier;
+    Iterator iterator;
+} Replan;
+
+/* A search that has had this much effort, and has found nothing this far ahead, rests until shortly
+ * before the end of what it has seen. */
+#define FAR_ENOUGH (40 * USEC_PER_DAY)
+enum { WORK_ENOUGH = 128 * EFFORT_SLICE };
+
+static void begin_next(Replan *replan, const Entry *entry, const Timetable *timetable,
+                       Instant after) {
+    replan->step = REPLAN_NEXT;
+    iterator_begin(&replan->iterator, timetable, MAX(entry->state.seen, after), INSTANT_MAX);
+}
+
+static void begin_first_unseen(Replan *replan, const Entry *entry, const Timetable *timetable) {
+    begin_next(replan, entry, timetable, entry->state.since - timetable_longest_window(timetable));
+}
+
+/* The timetable without any event that has been dealt with, on whatever day. */
+static Timetable unsettled(const Timetable *timetable, Settled *floor) {
+    *floor = settled_nothing();
+    floor->origin = timetable->settled->origin;
+    Timetable rest = *timetable;
+    rest.settled = floor;
+    return rest;
+}
+
+/* An event before the one that was planned can only come from a change of the days off. If that one
+ * was missed itself, though, so is whatever the look at the events will find. Without a plan, the
+ * events so far are from before the job's time. */
+static void begin_moved_earlier(Replan *replan, const Planner *planner, const Entry *entry,
+                                const Timetable *timetable) {
+    const JobState *state = &entry->state;
+    const Instant now = planner->now.wall;
+    const Instant planned = job_state_stats(state)->planned;
+    const Instant after = now - (LONGEST_MOVE + 1) * USEC_PER_DAY;
+    const Instant until = planned == INSTANT_NONE ? state->since
+                          : planned < now - GRACE ? MAX(state->seen, state->since)
+                                                  : now;
+    Settled floor;
+    const Timetable rest = unsettled(timetable, &floor);
+    replan->step = REPLAN_MOVED_EARLIER;
+    range_summary_begin(&replan->moved_earlier, &rest, MAX(after, state->last_run),
+                        planned == INSTANT_NONE ? until : MIN(until, planned - 1), 2);
+}
+
+static void end_waiting(Replan *replan, const Planner *planner, const Entry *entry,
+                        const Timetable *timetable) {
+    if (timetable_moves_events(timetable)) {
+        begin_moved_earlier(replan, planner, entry, timetable);
+    } else {
+        begin_first_unseen(replan, entry, timetable);
+    }
+}
+
+/* After the job's keys or the clock changed. */
+static void replan_begin(Replan *replan, Planner *planner, Entry *entry,
+                         const Timetable *timetable) {
+    const Instant reached = MAX(entry->state.seen, planner->now.wall);
+    if (timetable_moves_events(timetable) &&
+        timetable->settled->day > zone_day(timetable->zone, reached)) {
+        RunStats *stats = job_state_edit_stats(&entry->state); /* the clock was wrong */
+        stats->settled = settled_nothing();
+        stats->planned = INSTANT_NONE;
+    }
+    replan->step = REPLAN_WAITING;
+    replan->unchecked = entry->state.pending_count;
+    replan->checking = INSTANT_NONE;
+    replan->spent = 0;
+}
+
+/* After all events up to `now` were dealt with. */
+static void replan_begin_after(Replan *replan, const Entry *entry, const Timetable *timetable,
+                               Instant now) {
+    replan->spent = 0;
+    begin_next(replan, entry, timetable, now);
+}
+
+static Found find_again(Replan *replan, const Entry *entry, const Timetable *timetable,
+                        Pending *pending, WorkBudget *budget) {
+    /* One that has begun has moved for the last time. */
+    if (timetable_moves_events(timetable) &&
+        job_state_stats(&entry->state)->planned != INSTANT_NONE) {
+        return FOUND_EVENT;
+    }
+    const Instant start = pending->event.start;
+    if (replan->checking != start) {
+        replan->checking = start;
+        iterator_begin(&replan->iterator, timetable, start - 1, start);
+    }
+    const Found found = iterator_run(&replan->iterator, timetable, budget);
+    if (found == FOUND_EVENT) {
+        pending->event = replan->iterator.event;
+    }
+    replan->checking = found == FOUND_NOT_YET ? start : INSTANT_NONE;
+    return found;
+}
+
+/* A waiting event keeps its moment, as long as the job's keys still allow it. It goes from the end,
+ * so that none is passed over if runs leave the queue between slices. */
+static bool check_waiting(Replan *replan, Planner *planner, Entry *entry,
+                          const Timetable *timetable, WorkBudget *budget) {
+    const Instant now = planner->now.wall;
+    const Usec jitter = entry->job->settings->jitter;
+    replan->unchecked = MIN(replan->unchecked, entry->state.pending_count);
+    for (; replan->unchecked > 0; replan->unchecked--) {
+        Pending *pending = &entry->state.pending[replan->unchecked - 1];
+        if (pending->stage != STAGE_WAITING) {
+            continue;
+        }
+        const Found found = pending->trigger == TRIGGER_SCHEDULE
+                                ? find_again(replan, entry, timetable, pending, budget)
+                                : FOUND_EVENT;
+        if (found == FOUND_NOT_YET) {
+            return false;
+        }
+        if (found == FOUND_NONE) {
+            queue_drop(planner, entry, replan->unchecked - 1, RESULT_SKIPPED,
+                       "the schedule changed before the event's moment");
+            budget->left -= EFFORT_SLICE / 16;
+            continue;
+        }
+        const Event *event = &pending->event;
+        const Instant latest = event->random ? event->end : event->start;
+        pending->due =
+            MIN(pending->due, (pending->trigger == TRIGGER_BOOT ? now : MAX(now, latest)) + jitter);
+    }
+    end_waiting(replan, planner, entry, timetable);
+    return true;
+}
+
+static bool take_moved_earlier(Replan *replan, Planner *planner, Entry *entry,
+                               const Timetable *timetable, WorkBudget *budget) {
+    Settled floor;
+    const Timetable rest = unsettled(timetable, &floor);
+    if (!range_summary_run(&replan->moved_earlier, &rest, budget)) {
+        return false;
+    }
+    RunStats *stats = job_state_edit_stats(&entry->state);
+    settled_merge(&stats->settled, replan->moved_earlier.settled);
+    if (stats->planned != INSTANT_NONE) {
+        events_take_late(planner, entry, &replan->moved_earlier);
+    }
+    range_summary_free(&replan->moved_earlier);
+    begin_first_unseen(replan, entry, timetable);
+    return true;
+}
+
+static bool find_next(Replan *replan, const Planner *planner, Entry *entry,
+                      const Timetable *timetable, WorkBudget *budget) {
+    Iterator *iterator = &replan->iterator;
+    const int64_t left = budget->left;
+    Found found;
+    /* One that began before the job existed counts only if its window was still open. */
+    while ((found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT &&
+           iterator->event.end <= entry->state.since) {
+        iterator_on(iterator, timetable);
+    }
+    replan->spent += left - budget->left;
+    entry->next_is_unsure = found == FOUND_NOT_YET;
+    entry->next_start = found == FOUND_NONE ? INSTANT_NEVER : iterator->from;
+    if (found != FOUND_NOT_YET) {
+        return true;
+    }
+    const bool pauses =
+        replan->spent > WORK_ENOUGH && iterator->from - FAR_ENOUGH > planner->now.wall;
+    entry->next_start -= pauses ? USEC_PER_DAY : 0;
+    return pauses;
+}
+
+/* False if it needs more effort. It keeps the entry's `next_start` as far ahead as it knows. */
+static bool replan_run(Replan *replan, Planner *planner, Entry *entry, const Timetable *timetable,
+                       WorkBudget *budget) {
+    if ((replan->step == REPLAN_WAITING &&
+         !check_waiting(replan, planner, entry, timetable, budget)) ||
+        (replan->step == REPLAN_MOVED_EARLIER &&
+         !take_moved_earlier(replan, planner, entry, timetable, budget)) ||
+        !find_next(replan, planner, entry, timetable, budget)) {
+        return false;
+    }
+    const Instant planned = MIN(entry->next_start, INSTANT_MAX);
+    if (timetable_moves_events(timetable) && planned != job_state_stats(&entry->state)->planned) {
+        job_state_edit_stats(&entry->state)->planned = planned;
+        planner->changed = true;
+    }
+    return true;
+}
+
+static void replan_free(Replan *replan) {
+    if (replan->step == REPLAN_MOVED_EARLIER) {
+        range_summary_free(&replan->moved_earlier);
+    }
+}
 
 enum {
     /* Many times what an ordinary job needs, and little enough for hundreds to come at once. */
@@ -105,7 +409,7 @@ void timeline_advance(Planner *planner, Entry *entry) {
     if (!start_over(entry)) {
         return;
     }
-    reconcile_notice_jump(&entry->state, planner->now.wall);
+    notice_clock_jump(&entry->state, planner->now.wall);
     const Timetable timetable = timetable_of(entry);
     const bool has_backlog = entry->next_start < planner->now.wall - GRACE;
     TimelineSearch search;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "calendar/schedule/work_budget.h"
-#include "daemon/planner/core.h"
+#include "daemon/planner/internal.h"
 
 /* After the job's keys or the clock changed: finds its first event that is not accounted for. */
 void timeline_plan(Planner *planner, Entry *entry);
@@ -24,6 +24,9 @@ bool timeline_is_behind(const Entry *entry);
 
 /* The first moment of its events and pending runs, as far as is known; or INSTANT_NEVER. */
 Instant timeline_next_moment(const Planner *planner, const Entry *entry);
+
+/* After the job's keys changed, or the clock went back. */
+void timeline_reconcile(Planner *planner, Entry *entry);
 
 /* As planner_upcoming. */
 size_t timeline_upcoming(const Entry *entry, Instant after, Event *events, size_t most);

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/planner/peek_due.h"
+#include "daemon/planner/planner.h"
 #include "protocol/spec.h"
 
 /* Time enough to ask a directory server. Too near the moment, getting ready would be in the way. */

@@ -12,7 +12,7 @@
 #include "daemon/control/job_view.h"
 #include "daemon/control/undelivered.h"
 #include "daemon/control/views.h"
-#include "daemon/planner/waits.h"
+#include "daemon/planner/planner.h"
 #include "jobs/catalog/source_kinds.h"
 #include "jobs/keys/pool.h"
 #include "jobs/keys/url.h"

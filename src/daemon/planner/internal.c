@@ -1,4 +1,4 @@
-#include "daemon/planner/core.h"
+#include "daemon/planner/internal.h"
 
 Activity *entry_activity(Entry *entry) {
     if (entry->activity == NULL) {

@@ -1,9 +1,49 @@
-#include "daemon/planner/order.h"
+#include "daemon/planner/after.h"
 
+#include "calendar/schedule/days_off.h"
+#include "calendar/schedule/lines.h"
 #include "calendar/schedule/moment.h"
-#include "daemon/planner/active_days.h"
 #include "daemon/planner/queue.h"
 #include "jobs/keys/names.h"
+
+enum { MOST_DAYS_AHEAD = 64 };
+
+/* Within its not-before and not-after. */
+static bool is_within_dates(const Job *job, Instant instant) {
+    return instant >= job->settings->not_before && instant <= job->settings->not_after;
+}
+
+bool job_has_day_off(const Job *job, Instant instant) {
+    const Timetable timetable = job_timetable(job);
+    return timetable_exceptions(&timetable) > 0 &&
+           timetable_exception_on(&timetable, zone_day(timetable.zone, instant), NULL);
+}
+
+static Instant start_of_next_day(const Zone *zone, Instant instant) {
+    const int day = zone_day(zone, instant);
+    while (zone_day(zone, instant) <= day) {
+        const ZonePeriod period = zone_period(zone, instant);
+        instant = MIN(period.until, (day + 1) * USEC_PER_DAY - period.offset);
+    }
+    return instant;
+}
+
+/* The instant itself, or if its day is off, the start of the next day that is not. After a long
+ * search it gives up at the start of a later day, from which one can ask again. */
+static Instant next_working_day(const Job *job, Instant instant) {
+    if (!job_has_day_off(job, instant)) {
+        return instant;
+    }
+    const Timetable timetable = job_timetable(job);
+    WorkBudget budget = work_budget_of(EFFORT_SLICE);
+    Found off = FOUND_EVENT;
+    for (int days = 0; off == FOUND_EVENT && days < MOST_DAYS_AHEAD; days++) {
+        instant = start_of_next_day(timetable.zone, instant);
+        DayCheck check = day_check_of(zone_day(timetable.zone, instant));
+        off = day_check_run(&check, &timetable, &budget);
+    }
+    return instant;
+}
 
 static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed) {
     const Usec most = entry->job->settings->jitter;
@@ -12,10 +52,10 @@ static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed)
 
 static void fire(Planner *planner, Entry *entry, Trigger trigger) {
     const Instant now = planner->now.wall;
-    if (!active_days_has(entry->job, now)) {
+    if (!is_within_dates(entry->job, now)) {
         return;
     }
-    if (active_days_is_day_off(entry->job, now)) {
+    if (job_has_day_off(entry->job, now)) {
         queue_skip(planner, entry, pending_at(now, trigger),
                    "the day is left out by except or holidays");
     } else {
@@ -31,7 +71,7 @@ static Usec after_boot_of(const Planner *planner, const Entry *entry) {
 }
 
 static void await_boot(Planner *planner, Entry *entry, bool awaits) {
-    if (awaits != (job_state_stats(&entry->state)->awaits_boot != 0)) {
+    if (awaits != entry_awaits_boot(entry)) {
         job_state_edit_stats(&entry->state)->awaits_boot = awaits;
         planner->changed = true;
     }
@@ -71,7 +111,7 @@ void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
 
     /* A moment that passed before the job had the key is no debt. */
     const Usec moment = after_boot_of(planner, entry);
-    const bool owed = !is_new && job_state_stats(&entry->state)->awaits_boot != 0;
+    const bool owed = !is_new && entry_awaits_boot(entry);
     await_boot(planner, entry,
                moment != USEC_INFINITY && (owed || moment > planner->now.elapsed.since_boot));
 }
@@ -80,7 +120,7 @@ void after_note_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
     const bool has_run = planner->took_over_from_cron && origin_is_crons(job_origin(entry->job));
     if (timetable_is_at_boot(&timetable) && !has_run &&
-        active_days_has(entry->job, planner->now.wall)) {
+        is_within_dates(entry->job, planner->now.wall)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);
         pending.due += jitter_for(planner, entry, planner->now.wall);
         queue_add(planner, entry, pending);
@@ -112,11 +152,6 @@ void after_cancel(Planner *planner, Entry *entry, bool was_queued) {
     }
 }
 
-bool order_has_succeeded_for(const Entry *dependency, const Entry *dependent) {
-    return job_state_stats(&dependency->state)->succeeded >
-           job_state_stats(&dependent->state)->after_from;
-}
-
 /* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
 static Stamp restart_of(const Entry *dependency) {
     if (dependency->running > 0) {
@@ -135,7 +170,7 @@ static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
     Stamp first_restart = INT64_MAX;
     for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
         const Entry *dependency = planner->hooks.find(planner->hooks.context, each.name);
-        if (dependency == NULL || !order_has_succeeded_for(dependency, entry)) {
+        if (dependency == NULL || !entry_dependency_is_met(entry, dependency)) {
             return false;
         }
         const Stamp restart = restart_of(dependency);
@@ -163,8 +198,7 @@ static void advance_dependencies(Planner *planner, Entry *entry) {
 }
 
 Elapsed after_boot_moment(const Planner *planner, const Entry *entry) {
-    const bool awaits =
-        job_state_stats(&entry->state)->awaits_boot != 0 && job_is_usable(entry->job);
+    const bool awaits = entry_awaits_boot(entry) && job_is_usable(entry->job);
     return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
 }
 
@@ -172,7 +206,7 @@ Instant after_last_moment(const Planner *planner, const Entry *entry) {
     const JobSettings *settings = entry->job->settings;
     const RunStats *stats = job_state_stats(&entry->state);
     if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->state.paused ||
-        stats->awaits_boot != 0 || entry_is_busy(entry)) {
+        entry_awaits_boot(entry) || entry_is_busy(entry)) {
         return INSTANT_NEVER;
     }
     const bool has_run = stats->after_last_from != INSTANT_NONE;
@@ -180,7 +214,7 @@ Instant after_last_moment(const Planner *planner, const Entry *entry) {
     const Instant end = planner_count_from(planner, from) + (has_run ? settings->after_last : 0);
     const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
     const Instant soonest = MAX(moment, planner->now.wall);
-    const Instant working = active_days_next_working(entry->job, soonest);
+    const Instant working = next_working_day(entry->job, soonest);
     return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
 }
 

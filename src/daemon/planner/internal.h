@@ -6,9 +6,7 @@
 
 #include "base/hash.h"
 #include "daemon/planner/dependents.h"
-#include "daemon/planner/hooks.h"
 #include "daemon/planner/locks.h"
-#include "daemon/planner/slots.h"
 
 #define REASON_PAUSED "the job is paused"
 
@@ -29,7 +27,7 @@ typedef struct Activity {
     Dependent dependent;
 } Activity;
 
-typedef struct Planner {
+struct Planner {
     PlannerHooks hooks;
     HashKey host;
     Now now;
@@ -39,7 +37,11 @@ typedef struct Planner {
     bool has_advanced;        /* it knows all the runs that an earlier daemon left */
     bool took_over_from_cron; /* which has run its @reboot jobs in this boot */
 
-    Slots slots;
+    /* The entries are kept in blocks, which saves the overhead of an allocation for each. */
+    ARRAY(Entry *) blocks;
+    size_t slot_count;
+    ARRAY(Entry *) vacant; /* these have no job */
+
     size_t replan_cursor; /* the slots below it are still to be looked at */
     bool sweep_is_new;
 
@@ -65,7 +67,7 @@ typedef struct Planner {
     /* Of the entry in hand. */
     bool changed;     /* its marks must be saved */
     CatchUp catch_up; /* what becomes of the events that it has missed; never CATCH_UP_RESUME */
-} Planner;
+};
 
 /* Its job is no longer in force, and the planner has yet to be given the change. */
 static inline bool entry_is_outdated(const Planner *planner, const Entry *entry) {

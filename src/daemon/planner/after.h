@@ -2,7 +2,8 @@
  * together with the run that they start, so a crash neither loses one nor repeats it. */
 #pragma once
 
-#include "daemon/planner/core.h"
+#include "daemon/planner/internal.h"
+#include "jobs/model/job.h"
 
 /* After the job's keys changed. With `is_new` it owes nothing from before. */
 void after_reconcile(Planner *planner, Entry *entry, bool is_new);
@@ -24,5 +25,4 @@ Elapsed after_boot_moment(const Planner *planner, const Entry *entry);
 /* Whichever of them will, by the clock; or INSTANT_NEVER. */
 Instant after_next_moment(const Planner *planner, const Entry *entry);
 
-/* Whether the leader's latest run has succeeded since the follower last started. */
-bool order_has_succeeded_for(const Entry *dependency, const Entry *dependent);
+bool job_has_day_off(const Job *job, Instant instant);
