@@ -132,7 +132,7 @@ static json_t *posted(const Alert *alerts, size_t count) {
     }
     CLEANUP(message_free) Message message = message_make(pointers, count);
     Payload payload = {0};
-    CHANNEL_WEBHOOK.pack(&payload, &message, NULL);
+    channel_find("alert-url")->pack(&payload, &message, NULL);
     AUTO_JSON *request = json_loads(payload.input.data, 0, NULL);
     buffer_free(&payload.input);
     return json_loads(json_string_value(json_object_get(request, "body")), 0, NULL);
@@ -201,7 +201,7 @@ static void a_job_that_flaps_does_not_fill_the_alert_queues(void **state) {
 
     queues = alert_queues_new(store, &hooks);
     const AlertQueue *queue = calls.queue;
-    assert_int_equal(alert_queue_length(queue), 20);
+    assert_int_equal(queue->length, 20);
     int64_t changes = 0;
     Health last = HEALTH_COUNT;
     for (const Alert *alert = NULL; (alert = alert_queue_next(queue, alert)) != NULL;) {

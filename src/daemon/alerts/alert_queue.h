@@ -4,8 +4,12 @@
 #pragma once
 
 #include "base/heap.h"
+#include "base/list.h"
+#include "base/table.h"
 #include "daemon/alerts/rate_limit.h"
 #include "daemon/alerts/routes.h"
+
+#define USER_QUOTA_LIMIT (16 * MIB)
 
 typedef struct AlertQueues AlertQueues;
 
@@ -19,6 +23,12 @@ typedef struct AlertQueue {
     size_t counted;      /* of its letters, as undelivered */
     Heap *heap;
     HeapPlace place;
+    size_t length;
+    /* The rest is private to alert_queue.c. */
+    TableNode node;
+    List items;
+    ListLink in_empty;
+    char key[];
 } AlertQueue;
 
 typedef struct AlertQueuesHooks {
@@ -59,5 +69,4 @@ const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job
                                       const Alert *alert);
 
 bool alert_queues_is_empty(const AlertQueues *queues);
-size_t alert_queue_length(const AlertQueue *queue);
 AlertQueue *alert_queue_of(const Alert *alert);

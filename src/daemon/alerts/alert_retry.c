@@ -1,14 +1,13 @@
 #include "daemon/alerts/alert_retry.h"
 
+#include <dirent.h>
+#include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/clock.h"
-#include "base/list.h"
 #include "base/text.h"
 #include "calendar/time/timespan.h"
-#include "daemon/alerts/alert_queue.h"
-#include "daemon/alerts/quota.h"
-#include "daemon/alerts/receipts.h"
 #include "jobs/model/user_limits.h"
 
 #define GIVE_UP_AFTER USEC_PER_DAY
@@ -45,7 +44,9 @@ typedef struct Attempt {
 struct AlertRetry {
     AlertRetryParts parts;
     AlertQueues *queues;
-    Receipts *receipts;
+    /* Each delivery leaves a receipt (see protocol/delivery.h), named after its first alert. */
+    char *receipt_directory;
+    ARRAY(int64_t) used_receipts; /* to be removed once the store has committed their outcome */
     SlicedTask *task;
     Lane lanes[LANE_COUNT];
     List attempts;
@@ -62,7 +63,7 @@ static LaneKind lane_kind_of(const Alert *alert) {
 }
 
 static Lane *lane_of(AlertRetry *retry, const Alert *alert) {
-    return &retry->lanes[LANE_KIND_COUNT * channel_index(alert_queue_of(alert)->channel) +
+    return &retry->lanes[LANE_KIND_COUNT * (size_t)(alert_queue_of(alert)->channel - CHANNELS) +
                          lane_kind_of(alert)];
 }
 
@@ -70,7 +71,7 @@ static Lane *lane_of(AlertRetry *retry, const Alert *alert) {
 static void on_queue_changed(void *context, AlertQueue *queue) {
     AlertRetry *retry = context;
     const Alert *first = alert_queue_next(queue, NULL);
-    const size_t undelivered = queue->error != NULL ? alert_queue_length(queue) : 0;
+    const size_t undelivered = queue->error != NULL ? queue->length : 0;
     retry->undelivered += undelivered - queue->counted;
     queue->counted = undelivered;
     if (first != NULL) {
@@ -149,6 +150,10 @@ static void on_report(void *context, const DeliveryReport *report) {
     sliced_task_wake(attempt->retry->task);
 }
 
+static char *receipt_path(const AlertRetry *retry, int64_t id) {
+    return text_format("%s/%" PRId64, retry->receipt_directory, id);
+}
+
 static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
     Attempt *attempt = NEW(Attempt);
     *attempt = (Attempt){.retry = retry, .queue = queue, .lane = lane};
@@ -162,7 +167,7 @@ static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
     list_append(&retry->attempts, &attempt->in_list);
     lane->free_slots--;
     heap_set(&lane->waiting, &queue->place, HEAP_ABSENT);
-    AUTO_FREE char *receipt = receipts_path(retry->receipts, attempt->first_id);
+    AUTO_FREE char *receipt = receipt_path(retry, attempt->first_id);
     alert_sender_send(
         retry->parts.senders,
         &(AlertBatch){attempt->alerts.items, attempt->alerts.count, receipt, on_report, attempt});
@@ -177,12 +182,12 @@ static void attempt_free(Attempt *attempt) {
 static void finish_attempt(AlertRetry *retry, Attempt *attempt, Slice slice) {
     AlertQueue *queue = attempt->queue;
     while (alert_queues_remove_taken(retry->queues, queue)) {
-        if (alert_queue_length(queue) > 0 && !slice_has_time(slice)) {
+        if (queue->length > 0 && !slice_has_time(slice)) {
             sliced_task_wake(retry->task);
             return;
         }
     }
-    receipts_mark_used(retry->receipts, attempt->first_id);
+    ARRAY_PUSH(&retry->used_receipts, attempt->first_id);
     attempt->lane->free_slots++;
     attempt_free(attempt);
     queue->taken_up_to = 0;
@@ -230,8 +235,10 @@ static Usec run_slice(void *context, Slice slice) {
     }
     /* If the store fails, letters go out all the same: it is then that they matter. */
     store_commit(retry->parts.store);
-    if (store_error(retry->parts.store) == NULL) {
-        receipts_remove_used(retry->receipts);
+    while (store_error(retry->parts.store) == NULL && retry->used_receipts.count > 0) {
+        AUTO_FREE char *path =
+            receipt_path(retry, retry->used_receipts.items[--retry->used_receipts.count]);
+        unlink(path);
     }
     alert_queues_free_idle(retry->queues, now);
     Instant due = INSTANT_NEVER;
@@ -242,8 +249,7 @@ static Usec run_slice(void *context, Slice slice) {
     return due == INSTANT_NEVER ? USEC_INFINITY : due - now;
 }
 
-static bool is_first_alert(void *context, int64_t id) {
-    const AlertQueues *queues = context;
+static bool is_first_alert(const AlertQueues *queues, int64_t id) {
     for (const AlertQueue *queue = NULL;
          (queue = alert_queues_next_queue(queues, queue)) != NULL;) {
         if (alert_queue_next(queue, NULL)->id == id) {
@@ -253,10 +259,26 @@ static bool is_first_alert(void *context, int64_t id) {
     return false;
 }
 
+/* A crash may leave receipts for alerts that are no longer queued. */
+static void remove_stale_receipts(const AlertRetry *retry) {
+    DIR *directory = opendir(retry->receipt_directory);
+    if (directory == NULL) {
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
+        uint64_t id;
+        if (text_to_number(entry->d_name, 10, INT64_MAX, &id) &&
+            !is_first_alert(retry->queues, (int64_t)id)) {
+            unlinkat(dirfd(directory), entry->d_name, 0);
+        }
+    }
+    closedir(directory);
+}
+
 AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     AlertRetry *retry = NEW(AlertRetry);
     *retry = (AlertRetry){.parts = *parts,
-                          .receipts = receipts_new(parts->state_directory),
+                          .receipt_directory = text_format("%s/alerts", parts->state_directory),
                           .task = sliced_task_new(parts->loop, run_slice, retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {
         retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
@@ -264,7 +286,7 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     retry->queues =
         alert_queues_new(parts->store, &(AlertQueuesHooks){on_queue_changed, log_overflow, retry});
     if (store_error(parts->store) == NULL) {
-        receipts_sweep(retry->receipts, is_first_alert, retry->queues);
+        remove_stale_receipts(retry);
     }
     return retry;
 }
@@ -277,25 +299,14 @@ void alert_retry_free(AlertRetry *retry) {
         free(retry->lanes[i].waiting.items);
     }
     alert_queues_free(retry->queues);
-    receipts_free(retry->receipts);
+    free(retry->receipt_directory);
+    free(retry->used_receipts.items);
     sliced_task_free(retry->task);
     free(retry);
 }
 
-void alert_retry_post(AlertRetry *retry, Alert alert) {
-    alert_queues_add(retry->queues, alert);
-}
-
-bool alert_retry_is_empty(const AlertRetry *retry) {
-    return alert_queues_is_empty(retry->queues);
-}
-
-bool alert_retry_holds(const AlertRetry *retry, const char *job) {
-    return alert_queues_next_of_job(retry->queues, job, NULL) != NULL;
-}
-
-void alert_retry_reroute(AlertRetry *retry, const char *job, const Routes *routes) {
-    alert_queues_reroute(retry->queues, job, routes);
+AlertQueues *alert_retry_queues(const AlertRetry *retry) {
+    return retry->queues;
 }
 
 void alert_retry_note_clock_step(AlertRetry *retry) {
@@ -303,10 +314,6 @@ void alert_retry_note_clock_step(AlertRetry *retry) {
          (queue = alert_queues_next_queue(retry->queues, queue)) != NULL;) {
         on_queue_changed(retry, queue);
     }
-}
-
-void alert_retry_save_all(AlertRetry *retry) {
-    alert_queues_save_all(retry->queues);
 }
 
 static void count_undelivered(UndeliveredList *list, const Alert *alert, const AlertQueue *queue) {

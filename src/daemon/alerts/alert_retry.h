@@ -2,6 +2,7 @@
  * and again after a failure until a day has passed. A letter is in the store before it is sent. */
 #pragma once
 
+#include "daemon/alerts/alert_queue.h"
 #include "daemon/alerts/alert_sender.h"
 
 typedef struct AlertRetry AlertRetry;
@@ -24,17 +25,10 @@ typedef struct AlertRetryParts {
 AlertRetry *alert_retry_new(const AlertRetryParts *parts);
 void alert_retry_free(AlertRetry *retry);
 
-/* Copies the letter. */
-void alert_retry_post(AlertRetry *retry, Alert alert);
-
-bool alert_retry_is_empty(const AlertRetry *retry);
-bool alert_retry_holds(const AlertRetry *retry, const char *job);
-/* Has the job's letters follow a change of its channels. */
-void alert_retry_reroute(AlertRetry *retry, const char *job, const Routes *routes);
+/* Whatever is added to these queues gets sent. */
+AlertQueues *alert_retry_queues(const AlertRetry *retry);
 
 void alert_retry_note_clock_step(AlertRetry *retry);
-/* For a store that has lost writes. */
-void alert_retry_save_all(AlertRetry *retry);
 
 /* The letters of one job for an address whose last attempt failed. It lasts until the loop's next
  * turn. */

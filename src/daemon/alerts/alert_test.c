@@ -3,7 +3,6 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/text.h"
-#include "daemon/alerts/alert_policy.h"
 
 struct AlertTest {
     ListLink in_list;
@@ -105,8 +104,7 @@ AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, ui
     for (size_t i = 0; i < routes.count; i++) {
         routes.items[i].user = routes.items[i].as_job ? test->user : NULL;
     }
-    AUTO_BUFFER reason = {0};
-    test->plain = alert_policy_describe(job, &reason, clock_now().wall);
+    test->plain = alert_about(job, clock_now().wall);
     test->plain.job = test->job;
     test->plain.previous = test->plain.health;
     test->plain.reason = "someone ran polycron alert-test, and this channel works";

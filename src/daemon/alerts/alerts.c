@@ -1,52 +1,392 @@
 #include "daemon/alerts/alerts.h"
 
-#include "daemon/alerts/alert_policy.h"
-#include "daemon/alerts/pings.h"
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/heap.h"
+#include "base/text.h"
+#include "base/utf8.h"
+#include "daemon/store/store.h"
+
+#define EXCERPT_BYTES (2 * KIB)
+
+enum { EXCERPT_LINES = 20 };
+
+#define SHORTEST_REPEAT USEC_PER_SEC
+/* A job's file may be away for a moment, or be mounted late in a boot. */
+#define ABSENCE_LIMIT USEC_PER_DAY
+/* While a change of the files comes into force, a job may not be in the planner yet. */
+#define PLANNER_LAG (100 * USEC_PER_MSEC)
+
+/* A job of which something bad has been told, or that is to be looked at. */
+typedef struct AlertState {
+    TableNode node;
+    HeapPlace place;
+    Health health;      /* as last told; if that is good, as it was before the news */
+    Instant last_alert; /* INSTANT_NONE unless `health` is bad */
+    char job[];
+} AlertState;
 
 struct Alerts {
     AlertsParts parts;
     AlertSenders *senders;
-    AlertRetry *alert_retry;
-    AlertPolicy *policy;
+    AlertRetry *retry;
+    AlertQueues *queues;
     AlertTests *tests;
+    SlicedTask *task;
+    Table states;
+    Heap due;
+    size_t slot; /* of the planner, that the look at all has reached; or SIZE_MAX */
+    bool must_save_all;
 };
 
-static void on_run(const Alerts *alerts, const Notification *notification) {
+/* The part of a run's output that goes into an alert. */
+
+static size_t start_of_excerpt(const Buffer *output) {
+    const size_t least = output->length - MIN(output->length, EXCERPT_BYTES);
+    size_t start = output->length - 1;
+    for (size_t lines = 0; start > least; start--) {
+        if (output->data[start - 1] == '\n' && ++lines == EXCERPT_LINES) {
+            break;
+        }
+    }
+    return utf8_boundary(output->data, start);
+}
+
+/* The last lines, made printable; to be freed. NULL if there is no output. */
+static char *excerpt_of_run(Store *store, int64_t id) {
+    AUTO_BUFFER output = {0};
+    store_get_output(store, id, &output);
+    if (output.length == 0) {
+        return NULL;
+    }
+    Buffer excerpt = {0};
+    const char *end = output.data + output.length;
+    for (const char *line = output.data + start_of_excerpt(&output); line < end;) {
+        const char *newline = memchr(line, '\n', (size_t)(end - line));
+        const size_t length = (size_t)((newline != NULL ? newline : end) - line);
+        utf8_escape(&excerpt, line, length - (length > 0 && line[length - 1] == '\r'));
+        buffer_add_char(&excerpt, '\n');
+        line += length + 1;
+    }
+    return buffer_take(&excerpt);
+}
+
+/* Decides what is told of each job's health, and when. It compares the health with what was last
+ * told, which is stored together with the letters. So looking again, also after a restart, tells
+ * nothing twice. */
+
+static const char *state_key(const TableNode *node) {
+    return CONTAINER_OF(node, AlertState, node)->job;
+}
+
+static AlertState *find_state(const Alerts *alerts, const char *job) {
+    TableNode *node = table_find(&alerts->states, job);
+    return node != NULL ? CONTAINER_OF(node, AlertState, node) : NULL;
+}
+
+static AlertState *open_state(Alerts *alerts, const char *job, Health health, Instant last_alert) {
+    AlertState *state = memory_new(1, sizeof *state + text_size(job));
+    *state = (AlertState){.health = health, .last_alert = last_alert};
+    memcpy(state->job, job, text_size(job));
+    table_add(&alerts->states, &state->node);
+    return state;
+}
+
+static void state_free(TableNode *node) {
+    free(CONTAINER_OF(node, AlertState, node));
+}
+
+static void close_state(Alerts *alerts, AlertState *state) {
+    if (state->last_alert != INSTANT_NONE) {
+        store_remove_last_alert(alerts->parts.store, state->job);
+    }
+    heap_set(&alerts->due, &state->place, HEAP_ABSENT);
+    table_remove(&alerts->states, &state->node);
+    free(state);
+}
+
+static void save(const Alerts *alerts, const AlertState *state) {
+    if (state->last_alert != INSTANT_NONE) {
+        store_save_last_alert(alerts->parts.store,
+                              &(LastAlert){state->job, state->health, state->last_alert});
+    }
+}
+
+/* Whether there was anyone to tell. */
+static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
+                        Instant now) {
+    Store *store = alerts->parts.store;
+    AUTO_BUFFER reason = {0};
+    health_explain(job->holder, &reason);
+    Alert alert = alert_about(job, now);
+    alert.reason = buffer_text(&reason);
+    alert.previous = previous;
+    alert.changes = alert.health != previous;
+    AUTO_FREE Record *failed =
+        alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->holder)) : NULL;
+    AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
+    bool posted = false;
+    for (size_t i = 0; i < routes->count; i++) {
+        const Route *route = &routes->items[i];
+        /* Output is only for the user that it came from. */
+        alert.output = failed != NULL && (!route->as_job || text_equal(route->user, failed->user))
+                           ? output
+                           : NULL;
+        if (!route->channel->follows_runs) {
+            alert_queues_add(alerts->queues, route_address(route, alert));
+            posted = true;
+        }
+    }
+    return posted;
+}
+
+static Instant next_reminder(const AlertState *state, const Job *job, const JobSettings *defaults) {
+    const Usec repeat = (job_is_usable(job) ? job->settings : defaults)->alert_repeat;
+    return repeat == USEC_INFINITY ? INSTANT_NEVER
+                                   : state->last_alert + MAX(repeat, SHORTEST_REPEAT);
+}
+
+/* Returns when to look again; INSTANT_NONE if there is no need to remember the job. */
+static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
+    const bool was_alerted = state->last_alert != INSTANT_NONE;
+    state->last_alert = MIN(state->last_alert, now); /* the clock may have stepped back */
+    if (job != NULL && job->holder == NULL) {
+        return now + PLANNER_LAG;
+    }
+    if (job == NULL) {
+        return state->last_alert > now - ABSENCE_LIMIT ? state->last_alert + ABSENCE_LIMIT
+                                                       : INSTANT_NONE;
+    }
+    const JobSettings *defaults = config_default_settings(*alerts->parts.config);
+    AUTO_ROUTES routes = routes_of(job, defaults);
+    alert_queues_reroute(alerts->queues, job->name, &routes);
+    const Health health = entry_health(job->holder);
+    if (!health_is_bad(health)) {
+        if (was_alerted) {
+            post_alerts(alerts, job, state->health, &routes, now);
+        }
+        return INSTANT_NONE;
+    }
+    if (health != state->health || next_reminder(state, job, defaults) <= now) {
+        if (routes.count == 0 || !post_alerts(alerts, job, state->health, &routes, now)) {
+            return INSTANT_NONE;
+        }
+        state->health = health;
+        state->last_alert = now;
+        save(alerts, state);
+    }
+    return next_reminder(state, job, defaults);
+}
+
+static void check_job(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
+    const Instant again = evaluate(alerts, state, job, now);
+    if (again == INSTANT_NONE) {
+        close_state(alerts, state);
+    } else {
+        heap_set(&alerts->due, &state->place, again);
+    }
+}
+
+/* NULL if there is nothing to look at. */
+static AlertState *state_for(Alerts *alerts, const Job *job, Health previous) {
+    AlertState *found = find_state(alerts, job->name);
+    const bool may_be_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
+    if (found != NULL ||
+        (!may_be_bad && alert_queues_next_of_job(alerts->queues, job->name, NULL) == NULL)) {
+        return found;
+    }
+    return open_state(alerts, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
+                      INSTANT_NONE);
+}
+
+/* Looks at once, so that the letters are in the transaction that holds the change: by the time of a
+ * later look, or of the next daemon, the health may have changed back. */
+static void on_health(Alerts *alerts, const Notification *notification) {
+    AlertState *found = state_for(alerts, notification->job, notification->previous);
+    if (found == NULL) {
+        return;
+    }
+    if (notification->job->holder != NULL) {
+        check_job(alerts, found, notification->job, notification->time);
+    } else {
+        heap_set(&alerts->due, &found->place, INSTANT_NONE);
+    }
+    sliced_task_wake(alerts->task);
+}
+
+/* What was told of a user's job is forgotten with it, since a user can make up names without end.
+ */
+static void on_removal(Alerts *alerts, const Job *job) {
+    AlertState *found = job_is_from_user(job) ? find_state(alerts, job->name) : NULL;
+    if (found != NULL) {
+        close_state(alerts, found);
+    }
+}
+
+/* Each has it look soon, a slice at a time. */
+static void recheck(Alerts *alerts, const Job *job) {
+    AlertState *found = state_for(alerts, job, HEALTH_OK);
+    if (found != NULL) {
+        heap_set(&alerts->due, &found->place, INSTANT_NONE);
+        sliced_task_wake(alerts->task);
+    }
+}
+
+static void recheck_all(Alerts *alerts) {
+    alerts->slot = 0;
+    sliced_task_wake(alerts->task);
+}
+
+static void save_all(Alerts *alerts) {
+    store_clear_alerts(alerts->parts.store);
+    alert_queues_save_all(alerts->queues);
+    for (TableNode *node = NULL; (node = table_next(&alerts->states, node)) != NULL;) {
+        save(alerts, CONTAINER_OF(node, AlertState, node));
+    }
+}
+
+static bool all_is_well(const Alerts *alerts) {
+    for (Health health = 0; health < HEALTH_COUNT; health++) {
+        if (health_is_bad(health) && planner_health_count(alerts->parts.planner, health) > 0) {
+            return false;
+        }
+    }
+    return alert_queues_is_empty(alerts->queues);
+}
+
+/* False if there is nothing to do now. */
+static bool check_next(Alerts *alerts, Instant now) {
+    HeapPlace *top = heap_due(&alerts->due, now);
+    if (top != NULL) {
+        AlertState *due = CONTAINER_OF(top, AlertState, place);
+        check_job(alerts, due, catalog_find(alerts->parts.catalog, due->job), now);
+        return true;
+    }
+    const Planner *planner = alerts->parts.planner;
+    if (alerts->slot >= planner_slot_count(planner) || all_is_well(alerts)) {
+        alerts->slot = SIZE_MAX;
+        return false;
+    }
+    const Entry *entry = planner_entry_at(planner, alerts->slot++);
+    if (entry != NULL) {
+        recheck(alerts, entry->job);
+    }
+    return true;
+}
+
+static Usec run_slice(void *context, Slice slice) {
+    Alerts *alerts = context;
+    if (alerts->must_save_all && store_error(alerts->parts.store) == NULL) {
+        alerts->must_save_all = false;
+        save_all(alerts);
+    }
+    const Instant now = clock_now().wall;
+    bool busy = true;
+    while (busy && slice_has_time(slice)) {
+        busy = check_next(alerts, now);
+    }
+    store_commit(alerts->parts.store);
+    const Instant due = busy ? now : heap_top(&alerts->due).key;
+    return due == HEAP_ABSENT ? USEC_INFINITY : MIN(due - now, USEC_PER_WEEK);
+}
+
+static void load(void *context, const LastAlert *last_alert) {
+    Alerts *alerts = context;
+    heap_set(&alerts->due,
+             &open_state(alerts, last_alert->job, last_alert->health, last_alert->when)->place,
+             INSTANT_NONE);
+}
+
+/* Turns the start and end of a run into letters for ping-url. */
+
+/* Drawn from what all attempts at an event share, so that it needs no keeping across a restart. It
+ * has the form of a random UUID (RFC 9562, version 4). */
+static char *run_uuid(HashKey host, const Record *record) {
+    uint64_t seed = hash_add_number(hash_add_text(0, record->job), record->scheduled);
+    seed = hash_add_number(seed, record->trigger);
+    const uint64_t high = hash_keyed(host, &seed, sizeof seed);
+    const uint64_t low = hash_keyed(host, &high, sizeof high);
+    return text_format("%08" PRIx64 "-%04" PRIx64 "-4%03" PRIx64 "-%04" PRIx64 "-%012" PRIx64,
+                       high >> 32, (high >> 16) & 0xFFFF, high & 0xFFF, 0x8000 | (low >> 50),
+                       low & 0xFFFFFFFFFFFF);
+}
+
+/* NULL if the news calls for no ping. */
+static char *signal_for(const Notification *notification) {
+    const Record *record = notification->record;
+    if (notification->kind == NOTIFICATION_RUN_STARTED) {
+        return record->attempt == 1 ? text_copy(PING_START) : NULL;
+    }
+    const bool began = record->started != INSTANT_NONE;
+    if (notification->retry_follows || (!began && record->attempt == 1)) {
+        return NULL;
+    }
+    if (began && (record->result == RESULT_OK || record->result == RESULT_SKIPPED)) {
+        return text_copy("0"); /* a condition that says no is no failure */
+    }
+    /* One that was cut off may still have exited with 0, which would pass for a success. */
+    return record->exit_code > 0 ? text_format("%" PRId64, record->exit_code) : text_copy("fail");
+}
+
+static void post_pings(const Alerts *alerts, const Notification *notification) {
     const AlertsParts *parts = &alerts->parts;
-    const Job *job = catalog_find(parts->catalog, notification->record->job);
-    if (job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
-        AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
-        pings_post(alerts->alert_retry, parts->store, parts->host, &routes, notification);
+    const Record *record = notification->record;
+    const Job *job = catalog_find(parts->catalog, record->job);
+    if (job == NULL || !job_is_usable(job) || job->settings->ping_url == NULL) {
+        return;
+    }
+    AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
+    AUTO_FREE char *signal = signal_for(notification);
+    for (size_t i = 0; signal != NULL && i < routes.count; i++) {
+        const Route *route = &routes.items[i];
+        if (!route->channel->follows_runs) {
+            continue;
+        }
+        AUTO_FREE char *run = run_uuid(parts->host, record);
+        AUTO_FREE char *output =
+            route->with_output && notification->kind == NOTIFICATION_RUN_FINISHED
+                ? excerpt_of_run(parts->store, record->id)
+                : NULL;
+        const Alert alert = {.job = record->job,
+                             .reason = "",
+                             .output = output,
+                             .signal = signal,
+                             .run = run,
+                             .posted = notification->time};
+        alert_queues_add(alerts->queues, route_address(route, alert));
     }
 }
 
 static void on_notification(void *context, const Notification *notification) {
-    const Alerts *alerts = context;
+    Alerts *alerts = context;
     switch (notification->kind) {
     case NOTIFICATION_JOB_HEALTH:
-        alert_policy_on_health(alerts->policy, notification);
+        on_health(alerts, notification);
         break;
     case NOTIFICATION_JOB_ADDED:
     case NOTIFICATION_JOB_CHANGED:
     case NOTIFICATION_JOB_BROKEN:
-        alert_policy_recheck(alerts->policy, notification->job);
+        recheck(alerts, notification->job);
         break;
     case NOTIFICATION_JOB_REMOVED:
-        alert_policy_on_removal(alerts->policy, notification->job);
+        on_removal(alerts, notification->job);
         break;
     case NOTIFICATION_RUN_STARTED:
     case NOTIFICATION_RUN_FINISHED:
-        on_run(alerts, notification);
+        post_pings(alerts, notification);
         break;
     case NOTIFICATION_CLOCK:
-        alert_retry_note_clock_step(alerts->alert_retry);
-        alert_policy_recheck_all(alerts->policy);
+        alert_retry_note_clock_step(alerts->retry);
+        recheck_all(alerts);
         break;
     case NOTIFICATION_RELOADED:
-        alert_policy_recheck_all(alerts->policy);
+        recheck_all(alerts);
         break;
     case NOTIFICATION_STATE:
-        alert_policy_save_all_later(alerts->policy);
+        alerts->must_save_all = true;
+        sliced_task_wake(alerts->task);
         break;
     default:
         break;
@@ -54,28 +394,29 @@ static void on_notification(void *context, const Notification *notification) {
 }
 
 static void on_can_reroute(void *alerts) {
-    alert_policy_recheck_all(((Alerts *)alerts)->policy);
+    recheck_all(alerts);
 }
 
 Alerts *alerts_new(const AlertsParts *parts) {
     Alerts *alerts = NEW(Alerts);
-    alerts->parts = *parts;
+    *alerts = (Alerts){.parts = *parts,
+                       .task = sliced_task_new(parts->loop, run_slice, alerts),
+                       .states = {.key_of = state_key}};
     alerts->senders =
         alert_senders_new(parts->loop, parts->launcher, parts->catalog, parts->config);
-    alerts->alert_retry =
-        alert_retry_new(&(AlertRetryParts){.loop = parts->loop,
-                                           .bus = parts->notification,
-                                           .store = parts->store,
-                                           .catalog = parts->catalog,
-                                           .senders = alerts->senders,
-                                           .state_directory = (*parts->config)->state,
-                                           .most_at_once = parts->most_at_once,
-                                           .can_reroute = on_can_reroute,
-                                           .context = alerts});
-    alerts->policy =
-        alert_policy_new(&(AlertPolicyParts){parts->loop, parts->store, parts->catalog,
-                                             parts->planner, parts->config, alerts->alert_retry});
+    alerts->retry = alert_retry_new(&(AlertRetryParts){.loop = parts->loop,
+                                                       .bus = parts->notification,
+                                                       .store = parts->store,
+                                                       .catalog = parts->catalog,
+                                                       .senders = alerts->senders,
+                                                       .state_directory = (*parts->config)->state,
+                                                       .most_at_once = parts->most_at_once,
+                                                       .can_reroute = on_can_reroute,
+                                                       .context = alerts});
+    alerts->queues = alert_retry_queues(alerts->retry);
     alerts->tests = alert_tests_new(alerts->senders, parts->notification, parts->catalog);
+    store_each_last_alert(parts->store, load, alerts);
+    recheck_all(alerts);
     bus_subscribe(parts->notification, on_notification, alerts);
     return alerts;
 }
@@ -87,13 +428,16 @@ void alerts_free(Alerts *alerts) {
     bus_unsubscribe(alerts->parts.notification, alerts);
     alert_senders_free(alerts->senders);
     alert_tests_free(alerts->tests);
-    alert_policy_free(alerts->policy);
-    alert_retry_free(alerts->alert_retry);
+
+    alert_retry_free(alerts->retry);
+    table_clear(&alerts->states, state_free);
+    free(alerts->due.items);
+    sliced_task_free(alerts->task);
     free(alerts);
 }
 
 const AlertRetry *alerts_retry(const Alerts *alerts) {
-    return alerts->alert_retry;
+    return alerts->retry;
 }
 
 AlertTests *alerts_tests(const Alerts *alerts) {

@@ -1,34 +1,9 @@
 #include "daemon/alerts/routes.h"
 
 #include "base/text.h"
+#include "daemon/planner/entry.h"
 #include "jobs/keys/addresses.h"
 #include "jobs/keys/shared_settings.h"
-
-static const AlertChannel *const CHANNELS[] = {
-    &CHANNEL_COMMAND,
-    &CHANNEL_MAIL,
-    &CHANNEL_WEBHOOK,
-    &CHANNEL_PING,
-};
-
-_Static_assert(COUNT_OF(CHANNELS) == CHANNEL_COUNT, "the header counts the channels");
-
-const AlertChannel *channel_find(const char *key) {
-    for (size_t i = 0; i < CHANNEL_COUNT; i++) {
-        if (text_equal(key_name(CHANNELS[i]->key), key)) {
-            return CHANNELS[i];
-        }
-    }
-    return NULL;
-}
-
-size_t channel_index(const AlertChannel *channel) {
-    size_t index = 0;
-    while (index + 1 < CHANNEL_COUNT && CHANNELS[index] != channel) {
-        index++;
-    }
-    return index;
-}
 
 bool job_is_from_user(const Job *job) {
     return job_origin(job)->owner != OWNER_DAEMON;
@@ -80,7 +55,7 @@ Routes routes_of(const Job *job, const JobSettings *defaults) {
     const bool from_user = job_is_from_user(job);
     const JobSettings *trusted = job_is_usable(job) && !from_user ? job->settings : defaults;
     for (size_t i = 0; i < CHANNEL_COUNT; i++) {
-        Route route = {.channel = CHANNELS[i],
+        Route route = {.channel = &CHANNELS[i],
                        .with_output = trusted->alert_output,
                        .of_users_job = from_user};
         const bool own = has_own(job, route.channel);
@@ -103,6 +78,16 @@ void routes_free(Routes *routes) {
         free(routes->items[i].address);
     }
     free(routes->items);
+}
+
+Alert alert_about(const Job *job, Instant now) {
+    const Health health = entry_health(job->holder);
+    const Instant since = entry_health_since(job->holder);
+    return (Alert){.job = job->name,
+                   .posted = now,
+                   .since = since != INSTANT_NONE ? since : now,
+                   .changes = 1,
+                   .health = health_is_bad(health) ? health : HEALTH_OK};
 }
 
 Alert route_address(const Route *route, Alert alert) {

@@ -5,14 +5,8 @@
  * and all that a user wrote, runs as the job's user. */
 #pragma once
 
-#include "daemon/alerts/channel.h"
+#include "daemon/alerts/channels.h"
 #include "jobs/model/job.h"
-
-enum { CHANNEL_COUNT = 4 };
-
-/* NULL if no channel has that key. */
-const AlertChannel *channel_find(const char *key);
-size_t channel_index(const AlertChannel *channel);
 
 typedef struct Route {
     const AlertChannel *channel;
@@ -31,6 +25,9 @@ Routes routes_of(const Job *job, const JobSettings *defaults);
 void routes_free(Routes *routes);
 
 #define AUTO_ROUTES CLEANUP(routes_free) Routes
+
+/* An alert with the job's current health, and no reason or address yet. It borrows from the job. */
+Alert alert_about(const Job *job, Instant now);
 
 /* The same letter, for that route. It borrows from both. */
 Alert route_address(const Route *route, Alert alert);

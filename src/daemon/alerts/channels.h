@@ -2,9 +2,27 @@
  * in channels/, and has a row in the table in routes.c. */
 #pragma once
 
-#include "daemon/alerts/message.h"
+#include "base/buffer.h"
+#include "daemon/store/alert_rows.h"
 #include "jobs/keys/keys.h"
 #include "protocol/delivery.h"
+
+/* What there is to say of one job. */
+typedef struct JobSummary {
+    const Alert *latest;
+    int64_t changes;
+} JobSummary;
+
+/* Borrows the letters. */
+typedef struct Message {
+    JobSummary *jobs; /* the worst first */
+    size_t count;
+    char *host;
+} Message;
+
+/* From at least one letter. */
+Message message_make(const Alert *const *alerts, size_t count);
+void message_free(Message *message);
 
 /* What a delivery is given. */
 typedef struct Payload {
@@ -23,7 +41,9 @@ typedef struct AlertChannel {
     char *(*show)(const char *address);
 } AlertChannel;
 
-extern const AlertChannel CHANNEL_COMMAND;
-extern const AlertChannel CHANNEL_MAIL;
-extern const AlertChannel CHANNEL_WEBHOOK;
-extern const AlertChannel CHANNEL_PING;
+enum { CHANNEL_COUNT = 4 };
+
+extern const AlertChannel CHANNELS[CHANNEL_COUNT];
+
+/* NULL if no channel has that key. */
+const AlertChannel *channel_find(const char *key);
