@@ -1,8 +1,38 @@
 #include "daemon/engine/db_maintenance.h"
 
+#include <string.h>
+
 #include "base/clock.h"
-#include "daemon/engine/holiday_notices.h"
 #include "daemon/loop/worker.h"
+#include "jobs/keys/holiday_list.h"
+
+/* Holidays. */
+
+/* Zero is empty. Its owner frees `items`: the digests of the lists that were told of. */
+typedef ARRAY(uint64_t) HolidayNotices;
+
+static bool was_warned(const HolidayNotices *warned, const ReferencedFile *file) {
+    bool found = file->warning != NULL && strstr(file->warning, HOLIDAYS_RUN_OUT) != NULL;
+    for (size_t i = 0; i < warned->count; i++) {
+        found = found || warned->items[i] == file->digest;
+    }
+    return found;
+}
+
+/* The job may be NULL. */
+static void holiday_notices_give(HolidayNotices *warned, Bus *bus, const Job *job, Instant now) {
+    for (size_t i = 0; job != NULL && job_is_usable(job) && i < job->settings->holiday_file_count;
+         i++) {
+        const ReferencedFile *file = job->settings->holiday_files[i];
+        if (holiday_list_end(file->content) <= now && !was_warned(warned, file)) {
+            ARRAY_PUSH(warned, file->digest);
+            bus_printf(
+                bus,
+                (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_WARNING, .job = job},
+                "%s: " HOLIDAYS_RUN_OUT, file->path);
+        }
+    }
+}
 
 #define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
 

@@ -5,10 +5,6 @@
 #include "daemon/store/database.h"
 #include "daemon/store/history.h"
 
-/* SQLite keeps no checksums, and arithmetic on a wild instant could overflow. */
-bool rows_is_sane(Instant instant);
-void rows_mark_damaged(Database *database, const char *table);
-
 Record *rows_get_record(Database *database, int64_t id);
 Record *rows_find_record(Database *database, const HistoryQuery *wanted);
 void rows_get_output(Database *database, int64_t id, Buffer *out);
@@ -25,3 +21,7 @@ typedef struct Retention {
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
                      Retention retention);
 void rows_set_reason(Database *database, int64_t id, const char *reason);
+
+/* Blank for an unknown job. The caller owns them. */
+JobState rows_get_job_state(Database *database, const char *job, Instant *absent_since);
+void rows_put_job_state(Database *database, const char *job, const JobState *state);

@@ -1,20 +1,119 @@
 #include "daemon/store/store.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
+#include <poll.h>
+#include <sqlite3.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/store/job_state_row.h"
-#include "daemon/store/lock.h"
+#include "base/usec.h"
 #include "daemon/store/rows.h"
+#include "jobs/catalog/trusted_file.h"
 #include "jobs/model/summary.h"
 #include "jobs/model/user_limits.h"
+
+/* One daemon's hold on its state directory. The lock file also notes the last run that started.
+ * It is overwritten in place, which works on a full disk, and so shows what the database lacks. */
+
+typedef struct StateLock {
+    int fd;
+    bool directory_is_shared; /* others can add files to it */
+    int64_t last_id;          /* 0 if no run has started */
+    Instant last_start;       /* or INSTANT_NONE */
+    bool written;
+} StateLock;
+
+enum { MOST_TRIES = 100, MSEC_BETWEEN_TRIES = 20 };
+
+/* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
+static bool check_owners(StateLock *lock, const char *directory, Error *error) {
+    static const char *const NAMES[] = {"lock", "polycron.db", "polycron.db-wal", "polycron.db-shm",
+                                        "runs"};
+    AUTO_CLOSE int fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    lock->directory_is_shared = !trusted_descriptor(fd, directory, error);
+    for (size_t i = 0; lock->directory_is_shared && i < COUNT_OF(NAMES); i++) {
+        AUTO_CLOSE int file = openat(fd, NAMES[i], O_PATH | O_NOFOLLOW | O_CLOEXEC);
+        AUTO_FREE char *path = text_format("%s/%s", directory, NAMES[i]);
+        if (file >= 0 && !trusted_descriptor(file, path, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void state_lock_note_start(StateLock *lock, int64_t id, Instant time) {
+    if (id > lock->last_id) {
+        lock->last_id = id;
+        lock->last_start = time;
+        lock->written = false;
+    }
+}
+
+/* Does nothing if the file is up to date. */
+static void state_lock_write(StateLock *lock) {
+    if (!lock->written) {
+        char line[64];
+        const int length = snprintf(line, sizeof line, "%20" PRId64 " %20" PRId64 "\n",
+                                    lock->last_id, lock->last_start);
+        lock->written = pwrite(lock->fd, line, (size_t)length, 0) == length;
+    }
+}
+
+static void read_last_start(StateLock *lock) {
+    AUTO_BUFFER line = {0};
+    if (fd_read_all(lock->fd, KIB, &line)) {
+        char *rest;
+        const int64_t id = strtoll(buffer_text(&line), &rest, 10);
+        const Instant time = strtoll(rest, NULL, 10);
+        if (id < INT64_MAX / 2 && time > 0 && time <= INSTANT_MAX) {
+            state_lock_note_start(lock, id, time);
+        }
+    }
+}
+
+/* A daemon that was killed while it started its launcher leaves the lock with that child, until
+ * the child has reached its exec. */
+static bool lock_with_retries(int fd) {
+    for (int tries = 1; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
+        if (errno != EWOULDBLOCK || tries == MOST_TRIES) {
+            return false;
+        }
+        poll(NULL, 0, MSEC_BETWEEN_TRIES);
+    }
+    return true;
+}
+
+/* Makes the directory if need be. The caller closes `fd`, whether or not this succeeds. */
+static bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
+    *lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
+    AUTO_FREE char *path = text_format("%s/lock", directory);
+    if (directory_make(directory, 0711)) {
+        lock->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    }
+    if (lock->fd < 0) {
+        return error_errno(error, "cannot use the state directory %s", directory);
+    }
+    if (!lock_with_retries(lock->fd)) {
+        return errno == EWOULDBLOCK
+                   ? error_set(error, "another polycrond is already running on the state in %s",
+                               directory)
+                   : error_errno(error, "cannot lock %s", path);
+    }
+    if (!check_owners(lock, directory, error)) {
+        return false;
+    }
+    read_last_start(lock);
+    state_lock_write(lock); /* takes its block while there is room */
+    return true;
+}
 
 #define UNSAVED_LIMIT (16 * MIB)
 /* A file that is generated or mounted during the boot may come a little after the daemon. */
@@ -253,7 +352,7 @@ JobState store_load_job_state(Store *store, const char *job, Instant now) {
     store_begin(store);
     Instant absent_since;
     const uint64_t failures = store->database.failures;
-    JobState state = job_state_row_get(&store->database, job, &absent_since);
+    JobState state = rows_get_job_state(&store->database, job, &absent_since);
     store->misread |= store->database.failures != failures && !store->database.damaged;
     if (absent_since != INSTANT_NONE) {
         state.fingerprint = absent_since < now - BRIEF_ABSENCE ? 0 : state.fingerprint;
@@ -268,7 +367,7 @@ bool store_is_misread(const Store *store) {
 
 void store_save_job_state(Store *store, const char *job, const JobState *state) {
     if (store_begin(store)) {
-        job_state_row_put(&store->database, job, state);
+        rows_put_job_state(&store->database, job, state);
     }
 }
 
@@ -373,6 +472,38 @@ void store_restore_run(Store *store, const Record *record) {
     }
 }
 
+/* Copies the write-ahead log into the database, which waits for the disk. It has connections of its
+ * own, so it can run on another thread while commits go on. */
+
+struct Checkpoint {
+    char *path;
+    /* Until the end it keeps a commit from starting the log over, which would sync. */
+    sqlite3 *reader;
+    int pages; /* of the log that are now in the database; or -1 */
+    Usec took;
+};
+
+static bool connect_and_run(const char *path, const char *sql, sqlite3 **connection) {
+    return sqlite3_open_v2(path, connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) ==
+               SQLITE_OK &&
+           sqlite3_db_config(*connection, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL) == SQLITE_OK &&
+           sqlite3_exec(*connection, sql, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+/* A failure is left for the daemon's own connection to meet, and to tell of. */
+void checkpoint_run(Checkpoint *checkpoint) {
+    const Usec began = clock_elapsed().since_boot;
+    sqlite3 *copier = NULL;
+    if (connect_and_run(checkpoint->path, "BEGIN; PRAGMA user_version", &checkpoint->reader) &&
+        connect_and_run(checkpoint->path, "PRAGMA synchronous = NORMAL; PRAGMA user_version",
+                        &copier)) {
+        sqlite3_wal_checkpoint_v2(copier, NULL, SQLITE_CHECKPOINT_PASSIVE, NULL,
+                                  &checkpoint->pages);
+    }
+    sqlite3_close(copier);
+    checkpoint->took = clock_elapsed().since_boot - began;
+}
+
 Checkpoint *store_begin_checkpoint(Store *store) {
     const int pages = store->database.log_pages;
     store->copied_pages = pages < store->copied_pages ? 0 : store->copied_pages;
@@ -381,7 +512,9 @@ Checkpoint *store_begin_checkpoint(Store *store) {
         return NULL;
     }
     store->bulk_waits_until.since_boot = clock_elapsed().since_boot + BULK_WAIT_LIMIT;
-    return checkpoint_new(store->path);
+    Checkpoint *checkpoint = NEW(Checkpoint);
+    *checkpoint = (Checkpoint){.path = text_copy(store->path), .pages = -1};
+    return checkpoint;
 }
 
 Usec store_bulk_delay(const Store *store, Elapsed now) {
@@ -394,16 +527,18 @@ Usec store_bulk_delay(const Store *store, Elapsed now) {
 void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     Database *database = &store->database;
     store_commit(store);
-    const CheckpointResult result = checkpoint_end(checkpoint);
-    const int longest = result.took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
+    sqlite3_close(checkpoint->reader);
+    const int longest = checkpoint->took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
     store->bulk_waits_until.since_boot = 0;
     store->repeats = (store->repeats + 1) % (MOST_REPEATS + 1);
     store->copied_pages = database->log_pages;
-    if (!database->failed && (result.pages == database->log_pages ||
+    if (!database->failed && (checkpoint->pages == database->log_pages ||
                               (store->repeats == 0 && database->log_pages >= longest))) {
         database_empty_log(database);
         store->repeats = 0;
     }
+    free(checkpoint->path);
+    free(checkpoint);
 }
 
 void store_note_removed(Store *store, const char *job, Instant now) {

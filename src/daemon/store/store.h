@@ -6,10 +6,10 @@
 
 #include "base/error.h"
 #include "daemon/planner/job_state.h"
-#include "daemon/store/checkpoint.h"
 #include "daemon/store/history.h"
 
 typedef struct Store Store;
+typedef struct Checkpoint Checkpoint;
 
 typedef struct StoreOptions {
     const char *directory; /* or NULL, to keep all in memory */
@@ -76,6 +76,7 @@ void store_restore_run(Store *store, const Record *record);
 
 /* NULL unless one is due. The caller runs it, on any thread, and gives it back. One at a time. */
 Checkpoint *store_begin_checkpoint(Store *store);
+void checkpoint_run(Checkpoint *checkpoint);
 void store_end_checkpoint(Store *store, Checkpoint *checkpoint);
 
 /* How long whoever saves many jobs in a row should pause, so that a checkpoint can catch up: a log
