@@ -15,7 +15,7 @@
 #include "daemon/engine/job_sync.h"
 #include "daemon/engine/planner_hooks.h"
 #include "daemon/fd_budget.h"
-#include "daemon/log/log_listener.h"
+#include "daemon/log/logger.h"
 #include "daemon/runs/adoption.h"
 #include "daemon/runtime_paths.h"
 #include "daemon/service.h"
@@ -33,7 +33,6 @@ typedef struct Daemon {
     ZoneCache *zones;
     Config *config;
     Logger *logger;
-    LogListener *log_listener;
     Store *store;
     SocketFile *socket;
     PlannerHookTargets hook_targets;
@@ -165,11 +164,10 @@ static bool acquire(Daemon *daemon, Error *error) {
     if (config == NULL) {
         return error_set(error, "not started, since the config file has errors");
     }
-    daemon->logger = logger_new(config->log, zone);
+    daemon->logger = logger_new(daemon->notification, config->log, zone);
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
-    daemon->log_listener = log_listener_new(daemon->notification, daemon->logger, zone);
     if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
         bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "there is no journal; logging as text");
@@ -333,7 +331,6 @@ static void release(Daemon *daemon) {
     const bool still_reading = !job_sync_free(daemon->job_sync);
     store_close(daemon->store);
     bus_free(daemon->notification);
-    log_listener_free(daemon->log_listener);
     logger_free(daemon->logger);
     if (!still_reading) {
         config_free(daemon->config);

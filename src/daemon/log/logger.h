@@ -2,13 +2,13 @@
  * else. When the queue is full, jobs' output is dropped first, and the log says how much. */
 #pragma once
 
-#include "daemon/log/entry.h"
+#include "daemon/loop/notification.h"
+#include "jobs/catalog/config.h"
 
 typedef struct Logger Logger;
 
 /* NULL, with errno, if the thread cannot be started. */
-Logger *logger_new(LogTarget target, const Zone *zone);
-void logger_write(Logger *logger, const LogEntry *entry);
+Logger *logger_new(Bus *bus, LogTarget target, const Zone *zone);
 
 /* What it writes to: never LOG_TO_AUTO, and the journal only if there is one. */
 LogTarget logger_target(const Logger *logger);
