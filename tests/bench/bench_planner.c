@@ -1,6 +1,7 @@
-/* The longest single call into the planner, in CPU time, when something befalls all its jobs at
- * once. It should be about the same however many there are; an argument sets the most. Each case is
- * played several times, and each call counts at its quickest, which leaves out the noise. */
+/* Measures the longest single call into the planner, in CPU time, when something affects all its
+ * jobs at once. It should be about the same for any number of jobs; an argument sets the largest
+ * number. Each case runs several times, and each call's shortest time counts, which removes
+ * noise. */
 #include <stdio.h>
 #include <string.h>
 #include <time.h>

@@ -25,7 +25,7 @@ static bool is_usable(const JobModel *model) {
     return model->entry != NULL && job_is_usable(model->entry->job);
 }
 
-/* The first run that nothing of the job's own holds back; or NULL. */
+/* The job's first due run, if none of its own runs blocks it; or NULL. */
 static const Pending *ready_run(const JobModel *model) {
     return is_usable(model) && model->entry->running == 0 &&
                    entry_find_pending(model->entry, STAGE_RETRY) == NULL

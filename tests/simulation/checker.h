@@ -1,12 +1,13 @@
-/* The promises about locks, order and health. The witness keeps an account of its own of what the
- * world has seen, and fails the test as soon as the planner departs from it. */
+/* Checks the guarantees about locks, order and health. It keeps its own model of what has happened,
+ * and fails the test as soon as the planner disagrees with it. */
 #pragma once
 
 #include "daemon/planner/planner.h"
 
 enum { MOST_JOBS = 12 };
 
-/* The numbers order all that happens. */
+/* The int64_t fields other than `failures` are values of the checker's `count`, which orders
+ * events. */
 typedef struct JobModel {
     const Entry *entry; /* or NULL */
     Health reported_health;
@@ -38,7 +39,7 @@ typedef struct Checker {
     int64_t count;
     size_t per_owner;
     bool clock_went_back;
-    bool clock_jumped; /* so that a new daemon cannot tell how long a run has lasted */
+    bool clock_jumped; /* a new daemon then cannot tell how long a run has lasted */
 } Checker;
 
 /* Jobs are named by their numbers. */
@@ -46,12 +47,12 @@ size_t job_number(const char *name);
 
 void checker_start(Checker *checker, const Run *run, Now now);
 void checker_end(Checker *checker, const Record *ended, bool retry_follows);
-/* Of what did not run. */
+/* For a history entry of events that did not run. */
 void checker_record(Checker *checker, const Record *record);
 void checker_health(Checker *checker, const Entry *entry, Health previous);
-/* The job was written or killed, which may call off what it was owed. */
+/* The job was rewritten or killed, which may cancel a run that was due. */
 void checker_touch(Checker *checker, size_t job, Now now);
 void checker_boot(Checker *checker);
 
-/* The planner has nothing more to do just now. */
+/* Call when the planner has nothing more to do for now. */
 void checker_idle(const Checker *checker, const Planner *planner, Now now);

@@ -1,4 +1,5 @@
-/* A hard timetable takes its turns behind the other jobs, and comes to the same events. */
+/* A timetable that is hard to search does not delay other jobs, and still gives the right
+ * events. */
 #include "base/text.h"
 #include "world.h"
 
@@ -15,7 +16,7 @@ static char *many_lines(const char *keys, const char *key) {
     return buffer_take(&text);
 }
 
-/* Returns how many steps the planner wants before it rests. */
+/* Returns how many steps the planner takes before it is idle. */
 static size_t step_until_idle(World *world) {
     size_t steps = 0;
     for (; planner_wait(world->planner, world->now) == 0; steps++) {

@@ -1,4 +1,4 @@
-/* The rules of health, one story each. Job 0 is the one in question. */
+/* The rules of health, one scenario each. Job 0 is the one under test. */
 #include <string.h>
 
 #include "world.h"
@@ -9,7 +9,7 @@ static size_t changes(const World *world) {
     return world->checker.jobs[0].changes_of_health;
 }
 
-/* A restart must change nothing, and tell nothing. */
+/* A restart must not change the health, or report a change. */
 static void expect(World *world, Health health, const char *reason) {
     const size_t reported_health = changes(world);
     const Instant since = entry_health_since(world->slots[0].entry);

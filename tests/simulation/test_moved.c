@@ -101,7 +101,7 @@ static uint64_t draw(uint64_t *seed, uint64_t choices) {
     return *seed % choices;
 }
 
-/* Each of its events has a minute of its own, by which a start can be told. */
+/* Each event has a different minute, which identifies its start. */
 static char *keys_near(const char *policy, int today, uint64_t *seed) {
     Buffer keys = {0};
     buffer_printf(&keys, "schedule = *-*-10 09:10\nschedule = *-*-25 17:25\non-except = %s\n",

@@ -1,4 +1,4 @@
-/* The planner's rules, one story each. Job 0 is the one in question. */
+/* The planner's rules, one scenario each. Job 0 is the one under test. */
 #include "calendar/schedule/moment.h"
 #include "world.h"
 

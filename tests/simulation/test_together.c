@@ -1,4 +1,4 @@
-/* Jobs that work together, one story each: after, lock, after-last, after-boot, wake. */
+/* Jobs that work together, one scenario each: after, lock, after-last, after-boot, wake. */
 #include "base/text.h"
 #include "daemon/planner/planner.h"
 #include "world.h"

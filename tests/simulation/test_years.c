@@ -1,6 +1,7 @@
-/* Years of reloads, crashes, reboots, suspends and clock steps, drawn from a seed. No event may
- * start twice or early, each must be accounted for, and the witness checks locks, order and health.
- * POLYCRON_SEEDS sets how many are played; each is three years in each of three weathers. */
+/* Years of random reloads, crashes, reboots, suspends and clock steps. No event may start twice or
+ * early, each must be in the history, and the checker verifies locks, order and health.
+ * POLYCRON_SEEDS sets the number of seeds. Each seed simulates three years with each set of
+ * faults. */
 #include <inttypes.h>
 
 #include "base/hash.h"
@@ -55,7 +56,7 @@ static Usec draw(Play *play, Usec choices) {
 
 #define PICK(play, array) ((array)[draw(play, (Usec)COUNT_OF(array))])
 
-/* From microseconds to days, each order of size about as likely. */
+/* From microseconds to days, with each order of magnitude about equally likely. */
 static Usec draw_span(Play *play, Usec most) {
     const Usec size = most >> draw(play, 24);
     return 1 + draw(play, MAX(size, 1));
@@ -109,14 +110,14 @@ static void go_down(Play *play) {
     world_start_daemon(world);
 }
 
-/* No further back than a last-run mark is trusted, so nothing may repeat. */
+/* Steps back no further than `last_run` is trusted, so no event may repeat. */
 static void step_back(Play *play) {
     World *world = play->world;
     const Instant target = world->now.wall - draw_span(play, 5 * USEC_PER_MINUTE);
     world_set_clock(world, MAX(target, play->owed_until - 5 * USEC_PER_MINUTE));
 }
 
-/* The machine comes up in another age, stays a while, and is put right. */
+/* The machine boots with its clock years off, and the clock is corrected a while later. */
 static void boot_with_wrong_clock(Play *play) {
     World *world = play->world;
     const Usec error =
@@ -130,7 +131,7 @@ static void boot_with_wrong_clock(Play *play) {
     world_start_daemon(world);
     world_pass(world, stay);
     world_set_clock(world, left + stay);
-    /* What happened there is no event of our age, and must not pass for an account of one. */
+    /* History entries from the wrong clock must not count for real events. */
     const Instant reached = MAX(play->owed_until, left + stay);
     size_t kept = first_line;
     for (size_t i = first_line; i < world->lines.count; i++) {
@@ -237,7 +238,8 @@ static void check_all_accounted(const Play *play, size_t job, Instant began) {
                      play->seed, job, event);
         }
     }
-    /* With one timetable and a clock that only goes forward, each is accounted for exactly once. */
+    /* With one timetable and a clock that only goes forward, each event is recorded exactly
+     * once. */
     int64_t events = 0;
     for (size_t i = 0; play->faults == FAULTS_CRASHES && i < world->lines.count; i++) {
         const Line *line = &world->lines.items[i];
@@ -261,7 +263,7 @@ static void set_up_jobs(Play *play) {
         play->schedule[job] = (size_t)draw(play, COUNT_OF(SCHEDULES));
         write_job(play, job);
     }
-    /* A calm first week, so that no window is still open from before the jobs existed. */
+    /* A first week without faults, so that no window is still open from before the jobs existed. */
     world_pass(play->world, USEC_PER_WEEK);
     note_owed(play);
 }
@@ -283,7 +285,7 @@ static void play_years(uint64_t seed, Faults faults) {
         note_owed(&play);
     }
     for (size_t job = 0; job < MOST_JOBS; job++) {
-        world_write_job(world, job, NULL); /* which accounts for all that still waits */
+        world_write_job(world, job, NULL); /* this records all events that still wait */
     }
     qsort(world->lines.items, world->lines.count, sizeof(Line), compare_lines);
     size_t owed = 0;
@@ -293,7 +295,7 @@ static void play_years(uint64_t seed, Faults faults) {
         free(play.owed[job].items);
         free(play.fixed_keys[job]);
     }
-    /* Skipping everything would keep every other promise. */
+    /* A planner that skipped everything would pass all the other checks. */
     assert_true(check_none_twice(&play) > owed / 5);
 }
 

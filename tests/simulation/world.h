@@ -1,6 +1,6 @@
-/* A machine for the real planner to live in: a clock, a disk, job files and processes, all
- * make-believe. It keeps a line for all that was started or recorded, and fails the test as soon as
- * a run starts early or overlaps where it must not, or its witness objects. */
+/* A simulated machine for the real planner: a clock, a disk, job files and processes. It keeps a
+ * line for everything that was started or recorded. It fails the test as soon as a run starts early
+ * or overlaps where it must not, or the checker finds a fault. */
 #pragma once
 
 #include <setjmp.h>
@@ -38,12 +38,12 @@ typedef struct Slot {
     JobState disk;
     Usec duration; /* of its runs */
     RunResult result;
-    bool is_users; /* as from a crontab; they are all one user's */
+    bool is_users; /* as if from a crontab; all such jobs belong to one user */
 } Slot;
 
 typedef struct World {
     Now now;
-    Instant latest; /* that the clock has ever shown */
+    Instant latest; /* the latest time that the clock has ever shown */
     HashKey host;
     size_t max_running;
     size_t batch; /* of a step */
@@ -63,7 +63,7 @@ typedef struct World {
     bool crashing; /* nothing more reaches the disk, and nothing more starts */
 } World;
 
-/* Times are UTC, as "2027-01-01 00:00". The daemon starts up. */
+/* Times are UTC, as in "2027-01-01 00:00". The daemon is started. */
 World *world_new(const char *time);
 void world_free(World *world);
 DEFINE_CLEANUP(World, world_free)
@@ -71,13 +71,13 @@ DEFINE_CLEANUP(World, world_free)
 
 Instant at(const char *time);
 
-/* The job's keys but for its command; NULL removes it. */
+/* `keys` are the job's keys except `command`. NULL removes the job. */
 void world_write_job(World *world, size_t job, const char *keys);
 
-/* Its file gets an error. It keeps its last good version until the daemon stops. */
+/* Gives the job's file an error. The job keeps its last good version until the daemon stops. */
 void world_break_job(World *world, size_t job);
 
-/* As the commands of those names. */
+/* Like `polycron run` and `polycron kill`. */
 void world_run(World *world, size_t job);
 void world_kill(World *world, size_t job);
 
@@ -88,11 +88,11 @@ void world_pass_until(World *world, const char *time);
 void world_set_clock(World *world, Instant instant);
 
 void world_stop_daemon(World *world);
-/* It dies in its next step, having decided but not committed. */
+/* The daemon dies in its next step, after deciding but before committing. */
 void world_crash_daemon(World *world);
 void world_start_daemon(World *world);
 void world_power_off(World *world);
 
-/* Of the job's lines with that result: how many, and the nth. */
+/* The number of the job's lines with that result, and the nth of them. */
 size_t world_count(const World *world, size_t job, RunResult result);
 const Line *world_line(const World *world, size_t job, RunResult result, size_t nth);

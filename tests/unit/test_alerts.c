@@ -1,4 +1,4 @@
-/* The parts of alerts that need no daemon: URLs, the pace, and the words. */
+/* The parts of alerts that need no daemon: URLs, the rate limit, the text and the queues. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -171,7 +171,7 @@ static void a_gathered_message_has_the_latest_of_each_job(UNUSED void **state) {
 }
 
 typedef struct HookCalls {
-    AlertQueue *queue; /* that last changed */
+    AlertQueue *queue; /* the queue that last changed */
     size_t overflows;
 } HookCalls;
 
@@ -214,7 +214,7 @@ static void a_job_that_flaps_does_not_fill_the_alert_queues(void **state) {
     store_close(store);
 }
 
-/* Of a MiB, under a name that is new. Returns whether it waits. */
+/* Posts an alert of 1 MiB under a new job name. Returns whether it was queued. */
 static bool post_large(AlertQueues *queues, const char *owner, bool as_job) {
     static unsigned number;
     AUTO_FREE char *job = text_format("%s/job-%u", owner, number++);

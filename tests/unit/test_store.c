@@ -184,7 +184,7 @@ static void write_old_database(void **state, int version, const char *rows) {
     sqlite3_close(connection);
 }
 
-/* A database that has taken a step would never get what is added to it later. */
+/* A database that has been migrated would never get what is later added to that migration. */
 static void a_migration_never_changes(UNUSED void **state) {
     static const uint64_t FINGERPRINTS[SCHEMA_VERSION] = {0x1A2AB8FDA99B8A60U, 0x1AEFBD8BF725FF5BU,
                                                           0xD0C7E846DDF5D06EU, 0xFAF3121E124E6C7EU};

@@ -19,7 +19,7 @@ typedef struct Item {
     char texts[];
 } Item;
 
-/* A job that has letters. */
+/* The queued alerts about one job, for all addresses. */
 typedef struct JobAlerts {
     TableNode node;
     List items;
@@ -225,8 +225,8 @@ static bool is_taken(const Item *item) {
     return item->alert.id <= item->queue->taken_up_to;
 }
 
-/* A job's health can change without end while an address is down. The latest change must arrive,
- * and it then counts the one before it. */
+/* A job's health can keep changing while an address is down. If too many alerts are queued for one
+ * job, the previous one is merged into the newest, which must still arrive. */
 static void merge_excess(AlertQueues *queues, Item *latest) {
     Item *before = NULL;
     size_t count = 0;
@@ -242,7 +242,8 @@ static void merge_excess(AlertQueues *queues, Item *latest) {
     }
 }
 
-/* A monitor takes each ping for the present, so after an outage it gets only the latest result. */
+/* A monitor takes each ping as the current state. So after an outage, only the latest run's pings
+ * are sent. */
 static void supersede(AlertQueues *queues, const Item *latest) {
     const AlertQueue *queue = latest->queue;
     if (text_equal(latest->alert.signal, PING_START) ||
@@ -265,7 +266,7 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
         }
         return;
     }
-    /* From the clock, so that no id comes again after the store has been emptied. */
+    /* Based on the clock, so that no id is reused after the store has been emptied. */
     alert.id = MAX(queues->last_id + 1, alert.posted);
     AlertQueue *queue = queue_for(queues, &alert);
     Item *item = append(queues, queue, &alert);
@@ -303,7 +304,7 @@ static void forward(AlertQueues *queues, const Item *item, const Routes *routes)
         const bool same_run_as = !route->of_users_job || route->as_job == item->alert.as_job;
         if (route->channel == item->queue->channel && same_run_as && !has_copy_for(item, route)) {
             Alert alert = route_address(route, item->alert);
-            /* Output is only for the user that it came from. */
+            /* A job's output goes only to the user whose run produced it. */
             if (alert.as_job && !text_equal(alert.user, item->alert.user)) {
                 alert.output = NULL;
             }
@@ -332,7 +333,7 @@ static Item *first_misrouted(const AlertQueues *queues, const char *job, const R
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes) {
     for (Item *item; (item = first_misrouted(queues, job, routes)) != NULL;) {
         AlertQueue *queue = item->queue;
-        quota_remove(queues, &item->alert); /* its copy can have its room */
+        quota_remove(queues, &item->alert); /* so that the copy fits in the quota */
         forward(queues, item, routes);
         quota_add(queues, &item->alert);
         remove_item(queues, item);

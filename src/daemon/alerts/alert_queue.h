@@ -1,6 +1,6 @@
-/* The letters that wait, in memory and in the store: a queue for each address, in order. A channel
- * that reaches no person has a queue for each job too, so that one job cannot hold up another.
- * Nothing here sends, or knows the time. */
+/* The alerts that wait to be sent, in memory and in the store. Each address has an ordered queue.
+ * Commands and pings have a queue for each job as well, so that one job cannot hold up another.
+ * Nothing here sends, or reads the clock. */
 #pragma once
 
 #include "base/heap.h"
@@ -13,14 +13,14 @@
 
 typedef struct AlertQueues AlertQueues;
 
-/* What the owner keeps of each queue. The backlog stores the setback and the error. */
+/* The backoff in `rate_limit`, and `error`, are stored with the queue's first alert. */
 typedef struct AlertQueue {
     const AlertChannel *channel;
     RateLimit rate_limit;
     char *error;         /* of the last attempt, if that failed */
-    int64_t taken_up_to; /* letters up to this id are being sent, and stay as they are; or 0 */
-    bool outdated;       /* some of those should have gone to another address */
-    size_t counted;      /* of its letters, as undelivered */
+    int64_t taken_up_to; /* alerts up to this id are being sent, and must not change; or 0 */
+    bool outdated;       /* some of those are for an address that is no longer configured */
+    size_t counted;      /* how many of its alerts are counted as undelivered */
     Heap *heap;
     HeapPlace place;
     size_t length;
@@ -33,8 +33,8 @@ typedef struct AlertQueue {
 
 typedef struct AlertQueuesHooks {
     void (*changed)(void *context,
-                    AlertQueue *queue); /* it has gained or lost a letter, or was loaded */
-    /* This letter is the first to be dropped, since its user's share is full. */
+                    AlertQueue *queue); /* it gained or lost an alert, or was loaded */
+    /* Called for the first alert that is dropped because its user's quota is full. */
     void (*overflowed)(void *context, const Alert *alert);
     void *context;
 } AlertQueuesHooks;
@@ -42,28 +42,28 @@ typedef struct AlertQueuesHooks {
 AlertQueues *alert_queues_new(Store *store, const AlertQueuesHooks *hooks);
 void alert_queues_free(AlertQueues *queues);
 
-/* Copies the letter, and gives it an id. Too many for one job and address are folded together. */
+/* Copies the alert, and gives it an id. Excess alerts for one job and address are merged. */
 void alert_queues_add(AlertQueues *queues, Alert alert);
 
-/* Moves the job's letters whose address is no longer among its routes to those that are. */
+/* Moves the job's alerts from addresses that are no longer among its routes to those that are. */
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes);
 
-/* Removes one of the letters that were taken, and says whether there was any. The first goes last,
- * since the receipt is found by it. */
+/* Removes one alert up to `taken_up_to`, and returns whether there was one. The first alert is
+ * removed last, because the receipt is named after it. */
 bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue);
 
-/* Stores the queue's setback and error. */
+/* Stores the queue's backoff and error. */
 void alert_queues_save_backoff(AlertQueues *queues, const AlertQueue *queue);
-/* For a store that has lost writes. */
+/* Stores every alert again, after the store has lost writes. */
 void alert_queues_save_all(AlertQueues *queues);
 
-/* Frees the empty queues that no longer count any message. */
+/* Frees the empty queues whose rate limit no longer counts any message. */
 void alert_queues_free_idle(AlertQueues *queues, Instant now);
 
-/* The queue after this one, in no useful order: the first for NULL, and NULL after the last. */
+/* Iterates over the queues in no particular order. Start with NULL; NULL follows the last. */
 AlertQueue *alert_queues_next_queue(const AlertQueues *queues, const AlertQueue *queue);
 
-/* The same for a queue's letters, and for a job's; both oldest first. */
+/* The same for the alerts of a queue, and of a job; both oldest first. */
 const Alert *alert_queue_next(const AlertQueue *queue, const Alert *alert);
 const Alert *alert_queues_next_of_job(const AlertQueues *queues, const char *job,
                                       const Alert *alert);

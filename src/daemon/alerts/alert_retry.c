@@ -14,7 +14,7 @@
 
 #define RECHECK_AFTER (100 * USEC_PER_MSEC)
 
-/* Whose doing a queue is. A queue for all jobs together is the administrator's. */
+/* Who can cause a queue's traffic. A queue that is shared by all jobs is the administrator's. */
 typedef enum LaneKind { LANE_ADMIN, LANE_USERS_JOB, LANE_USERS_CHANNEL, LANE_KIND_COUNT } LaneKind;
 
 enum {
@@ -23,14 +23,14 @@ enum {
     LANE_COUNT = LANE_KIND_COUNT * CHANNEL_COUNT
 };
 
-/* Each channel has its own slots for each cause. So neither a server that hangs, nor a user's
- * command or flood of alerts, can keep the rest from being told. */
+/* Each channel has separate delivery slots for each LaneKind. So a server that hangs, a user's
+ * command or a user's flood of alerts cannot block the other alerts. */
 typedef struct Lane {
-    Heap waiting; /* the queues that have letters and are not being served, by when they are due */
+    Heap waiting; /* the queues that have alerts and no attempt, by when they are due */
     size_t free_slots;
 } Lane;
 
-/* One attempt at a queue, until its letters have been removed or left. */
+/* One attempt to send from a queue. It lasts until the outcome has been applied to the queue. */
 typedef struct Attempt {
     ListLink in_list;
     AlertRetry *retry;
@@ -67,7 +67,7 @@ static Lane *lane_of(AlertRetry *retry, const Alert *alert) {
                          lane_kind_of(alert)];
 }
 
-/* Follows every change to a queue. */
+/* Called after every change to a queue, to reschedule it. */
 static void on_queue_changed(void *context, AlertQueue *queue) {
     AlertRetry *retry = context;
     const Alert *first = alert_queue_next(queue, NULL);
@@ -208,7 +208,7 @@ static bool user_is_at_limit(const AlertRetry *retry, const Lane *lane, const Al
     return count >= MOST_AT_ONCE_OF_A_USER && lane_kind_of(alert) != LANE_ADMIN;
 }
 
-/* Begins at most one attempt, and returns when the lane's next is due. */
+/* Begins at most one attempt, and returns when the lane's next attempt is due. */
 static Instant serve(AlertRetry *retry, Lane *lane, Instant now, Slice slice) {
     HeapPlace *due;
     while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now)) != NULL) {
@@ -233,7 +233,7 @@ static Usec run_slice(void *context, Slice slice) {
             finish_attempt(retry, attempt, slice);
         }
     }
-    /* If the store fails, letters go out all the same: it is then that they matter. */
+    /* Alerts are sent even if the store fails, since that is when they matter most. */
     store_commit(retry->parts.store);
     while (store_error(retry->parts.store) == NULL && retry->used_receipts.count > 0) {
         AUTO_FREE char *path =

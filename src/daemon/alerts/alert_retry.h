@@ -1,5 +1,5 @@
-/* Gets the letters delivered: one message at a time to each address, at the pace that suits it,
- * and again after a failure until a day has passed. A letter is in the store before it is sent. */
+/* Schedules deliveries: one message at a time to each address, within its rate limit. A failed
+ * delivery is retried for up to a day. An alert is committed to the store before it is sent. */
 #pragma once
 
 #include "daemon/alerts/alert_queue.h"
@@ -15,13 +15,13 @@ typedef struct AlertRetryParts {
     AlertSenders *senders;
     const char *state_directory;
     size_t most_at_once;
-    /* alert_retry_reroute had to leave some letters, which were being sent, and can now move them.
-     */
+    /* Called when alerts that alert_queues_reroute skipped, because they were being sent, can be
+     * moved. */
     void (*can_reroute)(void *context);
     void *context;
 } AlertRetryParts;
 
-/* It goes on with what the store has. The couriers must be freed before it is. */
+/* Resumes the alerts in the store. The senders must be freed before this is. */
 AlertRetry *alert_retry_new(const AlertRetryParts *parts);
 void alert_retry_free(AlertRetry *retry);
 
@@ -30,8 +30,8 @@ AlertQueues *alert_retry_queues(const AlertRetry *retry);
 
 void alert_retry_note_clock_step(AlertRetry *retry);
 
-/* The letters of one job for an address whose last attempt failed. It lasts until the loop's next
- * turn. */
+/* One job's alerts for an address whose last attempt failed. Valid until control returns to the
+ * loop. */
 typedef struct Undelivered {
     const AlertChannel *channel;
     const Alert *oldest;
@@ -44,5 +44,5 @@ typedef struct Undelivered {
 typedef ARRAY(Undelivered) UndeliveredList;
 
 UndeliveredList alert_retry_undelivered(const AlertRetry *retry, const char *job);
-/* Of all jobs, also those that are gone. */
+/* Counts the alerts of all jobs, including removed ones. */
 size_t alert_retry_undelivered_count(const AlertRetry *retry);

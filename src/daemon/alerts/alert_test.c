@@ -9,7 +9,7 @@ struct AlertTest {
     AlertTests *tests;
     uid_t caller;
     char *job;
-    char *user; /* which the routes borrow, since the job may change meanwhile */
+    char *user; /* a copy for the routes to borrow, since the job may change meanwhile */
     Routes routes;
     Alert plain; /* with no address */
     Alert alert;
@@ -73,7 +73,7 @@ static void on_report(void *context, const DeliveryReport *report) {
     if (test->released) {
         alert_test_free(test);
     } else if (is_over(test)) {
-        announce(test); /* whoever hears this may release it */
+        announce(test); /* a listener may release the test */
     } else {
         try_next(test);
     }

@@ -1,4 +1,4 @@
-/* `alert-test`: tries a job's channels one after another, now and only once. */
+/* `alert-test`: tries a job's channels one after another, at once and without retries. */
 #pragma once
 
 #include "daemon/alerts/alert_sender.h"
@@ -6,15 +6,16 @@
 typedef struct AlertTests AlertTests;
 typedef struct AlertTest AlertTest;
 
-/* The couriers must be freed before it is. */
+/* The senders must be freed before this is. */
 AlertTests *alert_tests_new(AlertSenders *senders, Bus *bus, const Catalog *catalog);
 void alert_tests_free(AlertTests *tests);
 
-/* Takes the routes, of which there is at least one. NOTIFICATION_ALERT follows when it is over.
- * NULL while the same user has another going, unless they are trusted. */
+/* Takes ownership of the routes, of which there must be at least one. NOTIFICATION_ALERT is
+ * published when the test ends. Returns NULL if an untrusted caller already has a test in
+ * progress. */
 AlertTest *alert_test_begin(AlertTests *tests, const Job *job, Routes routes, uid_t caller,
                             bool trusted);
-/* It is freed once the channel that it has begun with has answered. */
+/* The test is freed as soon as no delivery is in progress. */
 void alert_test_release(AlertTest *test);
 
 typedef struct AlertTestResult {
@@ -22,5 +23,5 @@ typedef struct AlertTestResult {
     DeliveryReport report;
 } AlertTestResult;
 
-/* Of all channels, in order; NULL until the trial is over. */
+/* The results of all channels, in order; NULL until the test has ended. */
 const AlertTestResult *alert_test_results(const AlertTest *test, size_t *count);

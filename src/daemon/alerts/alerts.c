@@ -14,16 +14,17 @@
 enum { EXCERPT_LINES = 20 };
 
 #define SHORTEST_REPEAT USEC_PER_SEC
-/* A job's file may be away for a moment, or be mounted late in a boot. */
+/* How long a missing job's state is kept. Its file may be gone briefly, or be mounted late in a
+ * boot. */
 #define ABSENCE_LIMIT USEC_PER_DAY
-/* While a change of the files comes into force, a job may not be in the planner yet. */
+/* While a reload is being applied, a job may not be in the planner yet. */
 #define PLANNER_LAG (100 * USEC_PER_MSEC)
 
-/* A job of which something bad has been told, or that is to be looked at. */
+/* Exists for a job whose last alert reported bad health, or that is waiting to be checked. */
 typedef struct AlertState {
     TableNode node;
     HeapPlace place;
-    Health health;      /* as last told; if that is good, as it was before the news */
+    Health health;      /* in the last alert; without one, the health before the change */
     Instant last_alert; /* INSTANT_NONE unless `health` is bad */
     char job[];
 } AlertState;
@@ -37,7 +38,7 @@ struct Alerts {
     SlicedTask *task;
     Table states;
     Heap due;
-    size_t slot; /* of the planner, that the look at all has reached; or SIZE_MAX */
+    size_t slot; /* the planner slot that recheck_all has reached; or SIZE_MAX */
     bool must_save_all;
 };
 
@@ -54,7 +55,7 @@ static size_t start_of_excerpt(const Buffer *output) {
     return utf8_boundary(output->data, start);
 }
 
-/* The last lines, made printable; to be freed. NULL if there is no output. */
+/* The last lines of the output, made printable, or NULL if there is none. The caller frees it. */
 static char *excerpt_of_run(Store *store, int64_t id) {
     AUTO_BUFFER output = {0};
     store_get_output(store, id, &output);
@@ -73,9 +74,9 @@ static char *excerpt_of_run(Store *store, int64_t id) {
     return buffer_take(&excerpt);
 }
 
-/* Decides what is told of each job's health, and when. It compares the health with what was last
- * told, which is stored together with the letters. So looking again, also after a restart, tells
- * nothing twice. */
+/* Deciding when to alert. A job's health is compared with its last alert, which is stored in the
+ * same transaction as the queued alerts. So checking again, even after a restart, sends nothing
+ * twice. */
 
 static const char *state_key(const TableNode *node) {
     return CONTAINER_OF(node, AlertState, node)->job;
@@ -114,7 +115,7 @@ static void save(const Alerts *alerts, const AlertState *state) {
     }
 }
 
-/* Whether there was anyone to tell. */
+/* Returns whether the job has any channel for them. */
 static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
                         Instant now) {
     Store *store = alerts->parts.store;
@@ -130,7 +131,7 @@ static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, c
     bool posted = false;
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
-        /* Output is only for the user that it came from. */
+        /* A job's output goes only to the user whose run produced it. */
         alert.output = failed != NULL && (!route->as_job || text_equal(route->user, failed->user))
                            ? output
                            : NULL;
@@ -148,7 +149,8 @@ static Instant next_reminder(const AlertState *state, const Job *job, const JobS
                                    : state->last_alert + MAX(repeat, SHORTEST_REPEAT);
 }
 
-/* Returns when to look again; INSTANT_NONE if there is no need to remember the job. */
+/* Posts any alert that is due. Returns when to check again, or INSTANT_NONE if the job's state is
+ * no longer needed. */
 static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
     const bool was_alerted = state->last_alert != INSTANT_NONE;
     state->last_alert = MIN(state->last_alert, now); /* the clock may have stepped back */
@@ -189,7 +191,7 @@ static void check_job(Alerts *alerts, AlertState *state, const Job *job, Instant
     }
 }
 
-/* NULL if there is nothing to look at. */
+/* Finds or makes the job's state. Returns NULL if the job needs no check. */
 static AlertState *state_for(Alerts *alerts, const Job *job, Health previous) {
     AlertState *found = find_state(alerts, job->name);
     const bool may_be_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
@@ -201,8 +203,8 @@ static AlertState *state_for(Alerts *alerts, const Job *job, Health previous) {
                       INSTANT_NONE);
 }
 
-/* Looks at once, so that the letters are in the transaction that holds the change: by the time of a
- * later look, or of the next daemon, the health may have changed back. */
+/* Checks the job at once, so that the alerts are in the same transaction as the change. By a later
+ * check, or a restart, the health may have changed back. */
 static void on_health(Alerts *alerts, const Notification *notification) {
     AlertState *found = state_for(alerts, notification->job, notification->previous);
     if (found == NULL) {
@@ -216,8 +218,8 @@ static void on_health(Alerts *alerts, const Notification *notification) {
     sliced_task_wake(alerts->task);
 }
 
-/* What was told of a user's job is forgotten with it, since a user can make up names without end.
- */
+/* The state of a user's job is removed with the job, since a user can invent any number of
+ * names. */
 static void on_removal(Alerts *alerts, const Job *job) {
     AlertState *found = job_is_from_user(job) ? find_state(alerts, job->name) : NULL;
     if (found != NULL) {
@@ -225,7 +227,7 @@ static void on_removal(Alerts *alerts, const Job *job) {
     }
 }
 
-/* Each has it look soon, a slice at a time. */
+/* Schedules a check of the job. */
 static void recheck(Alerts *alerts, const Job *job) {
     AlertState *found = state_for(alerts, job, HEALTH_OK);
     if (found != NULL) {
@@ -256,7 +258,7 @@ static bool all_is_well(const Alerts *alerts) {
     return alert_queues_is_empty(alerts->queues);
 }
 
-/* False if there is nothing to do now. */
+/* Checks one job. Returns false if there is nothing to do now. */
 static bool check_next(Alerts *alerts, Instant now) {
     HeapPlace *top = heap_due(&alerts->due, now);
     if (top != NULL) {
@@ -299,10 +301,10 @@ static void load(void *context, const LastAlert *last_alert) {
              INSTANT_NONE);
 }
 
-/* Turns the start and end of a run into letters for ping-url. */
+/* Pings for ping-url, at the start and end of a run. */
 
-/* Drawn from what all attempts at an event share, so that it needs no keeping across a restart. It
- * has the form of a random UUID (RFC 9562, version 4). */
+/* Derived from what all attempts at an event share, so that it need not be stored. It has the form
+ * of a random UUID (RFC 9562, version 4). */
 static char *run_uuid(HashKey host, const Record *record) {
     uint64_t seed = hash_add_number(hash_add_text(0, record->job), record->scheduled);
     seed = hash_add_number(seed, record->trigger);
@@ -313,7 +315,7 @@ static char *run_uuid(HashKey host, const Record *record) {
                        low & 0xFFFFFFFFFFFF);
 }
 
-/* NULL if the news calls for no ping. */
+/* Returns NULL if no ping is to be sent. */
 static char *signal_for(const Notification *notification) {
     const Record *record = notification->record;
     if (notification->kind == NOTIFICATION_RUN_STARTED) {
@@ -324,9 +326,10 @@ static char *signal_for(const Notification *notification) {
         return NULL;
     }
     if (began && (record->result == RESULT_OK || record->result == RESULT_SKIPPED)) {
-        return text_copy("0"); /* a condition that says no is no failure */
+        return text_copy("0"); /* a run skipped by its condition is not a failure */
     }
-    /* One that was cut off may still have exited with 0, which would pass for a success. */
+    /* A run that was stopped may still have exited with 0, which the monitor would take as
+     * success. */
     return record->exit_code > 0 ? text_format("%" PRId64, record->exit_code) : text_copy("fail");
 }
 

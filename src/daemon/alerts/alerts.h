@@ -1,8 +1,10 @@
-/* Tells people about the jobs' health. It listens to the news, and owns the rest of this folder:
+/* Sends alerts about the jobs' health, and pings about their runs. It listens to the bus, decides
+ * what to send, and owns the rest of this folder:
  *
- *     herald, pings   what is to be told, as letters for each of a job's routes
- *     outbox          when each is sent; the backlog keeps them, and the pace spaces them
- *     courier         one delivery, which a channel packs and a supervisor carries out
+ *     routes        the addresses that a job's alerts go to, and as which user
+ *     alert_queue   the alerts that wait
+ *     alert_retry   when each is sent, within its rate_limit
+ *     alert_sender  one delivery, which a channel formats and a supervisor carries out
  */
 #pragma once
 
@@ -20,12 +22,12 @@ typedef struct AlertsParts {
     const Catalog *catalog;
     const Planner *planner;
     LauncherClient *launcher;
-    const Config *const *config; /* where the daemon keeps its current one */
+    const Config *const *config; /* points at the daemon's current config */
     HashKey host;
     size_t most_at_once; /* deliveries */
 } AlertsParts;
 
-/* Deliveries under way go on without it, and the next daemon learns how they went. */
+/* Deliveries in progress continue after alerts_free, and the next daemon learns their outcome. */
 Alerts *alerts_new(const AlertsParts *parts);
 void alerts_free(Alerts *alerts);
 

@@ -11,8 +11,7 @@
 #include "jobs/keys/url.h"
 #include "protocol/mail.h"
 
-/* An alert in words: one change of health, or many gathered into one. It only reads its letters, so
- * it may run on any thread. */
+/* The text of a message. These functions only read the alerts, so they may run on any thread. */
 
 enum { MOST_JOBS_NAMED = 2000 };
 
@@ -90,7 +89,7 @@ static void message_add_headline(Buffer *out, const Message *message) {
     }
 }
 
-/* The headline and the reason; of several jobs, a line each for at most `most`. */
+/* The headline and the reason. For several jobs, a line for each of the first `most`. */
 static void message_add_summary(Buffer *out, const Message *message, size_t most) {
     message_add_headline(out, message);
     if (message->count == 1) {
@@ -114,7 +113,7 @@ static const char *message_output(const Message *message) {
     return message->count == 1 ? message->jobs[0].latest->output : NULL;
 }
 
-/* All of it, for a person to read. */
+/* The whole message, for a person to read. */
 static void message_add_whole(Buffer *out, const Message *message) {
     message_add_summary(out, message, MOST_JOBS_NAMED);
     buffer_add_char(out, '\n');
@@ -142,7 +141,7 @@ static void pack_command(Payload *payload, const Message *message, UNUSED const 
                   alert->is_test ? "POLYCRON_TEST=1\n" : "");
 }
 
-/* It may well hold a URL. */
+/* The command itself may contain a secret URL. */
 static char *show_command(UNUSED const char *address) {
     return text_copy("a command");
 }
@@ -167,9 +166,9 @@ static void pack_mail(Payload *payload, const Message *message, const char *from
 
 enum { MOST_JOBS_IN_TEXT = 20, MOST_JOBS_IN_LIST = 2000 };
 
-/* Slack mentions with <...>, and takes these three entities for the plain characters. Mattermost
- * mentions with @name, which an invisible character breaks. One also keeps backticks from ending a
- * block of code. */
+/* Escapes text so that it cannot mention anyone. Slack's mentions use <...>, and it shows these
+ * three entities as the plain characters. Mattermost's use @name, which an invisible character
+ * breaks. The same character keeps backticks from ending a code block. */
 static void add_harmless(Buffer *out, const char *text) {
     for (const char *c = text; *c != '\0'; c++) {
         if (*c == '&' || *c == '<' || *c == '>') {
@@ -204,7 +203,7 @@ static json_t *alert_json(const Alert *alert) {
                      since.data, "reason", json_text(alert->reason));
 }
 
-/* The usual fields then stand for the worst of the jobs, so that any receiver can read them. */
+/* For several jobs, the usual fields describe the worst one, so that any receiver can read them. */
 static void add_gathered(json_t *body, const Message *message) {
     json_t *jobs = json_array();
     for (size_t i = 0; i < MIN(message->count, MOST_JOBS_IN_LIST); i++) {
@@ -239,7 +238,7 @@ static void pack_ping(Payload *payload, const Message *message, UNUSED const cha
     const Alert *alert = message->jobs[0].latest;
     AUTO_BUFFER url = {0};
     if (alert->is_test) {
-        /* The one signal that leaves the check's state alone. */
+        /* /log is the only signal that does not change the check's state. */
         url_add_extended(&url, alert->address, "log", NULL);
     } else {
         AUTO_FREE char *run = text_format("rid=%s", alert->run);

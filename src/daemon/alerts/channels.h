@@ -1,5 +1,5 @@
-/* What a channel is: a key of a job, and a way to turn a message into a delivery. Each is defined
- * in channels/, and has a row in the table in routes.c. */
+/* The alert channels. Each has a job key that holds its address, and a function that turns a
+ * message into a delivery. To add one, add a row to CHANNELS. */
 #pragma once
 
 #include "base/buffer.h"
@@ -7,24 +7,24 @@
 #include "jobs/keys/keys.h"
 #include "protocol/delivery.h"
 
-/* What there is to say of one job. */
+/* What a message says about one job. */
 typedef struct JobSummary {
     const Alert *latest;
     int64_t changes;
 } JobSummary;
 
-/* Borrows the letters. */
+/* One alert, or many gathered together. It borrows the alerts. */
 typedef struct Message {
     JobSummary *jobs; /* the worst first */
     size_t count;
     char *host;
 } Message;
 
-/* From at least one letter. */
+/* `count` must be at least 1. */
 Message message_make(const Alert *const *alerts, size_t count);
 void message_free(Message *message);
 
-/* What a delivery is given. */
+/* The input of a delivery. */
 typedef struct Payload {
     Buffer input;
     Buffer variables; /* NAME=value lines */
@@ -33,11 +33,11 @@ typedef struct Payload {
 typedef struct AlertChannel {
     KeyId key;
     DeliveryKind delivery;
-    bool follows_runs;   /* and not health */
-    bool reaches_person; /* so a flood is gathered */
+    bool follows_runs;   /* it reports runs, and not changes of health */
+    bool reaches_person; /* so a flood of alerts is gathered into one message */
     /* Both may run on any thread. `from` may be NULL. */
     void (*pack)(Payload *payload, const Message *message, const char *from);
-    /* What logs and `status` may say of an address; to be freed. */
+    /* The form of an address that logs and `status` may show. The caller frees it. */
     char *(*show)(const char *address);
 } AlertChannel;
 

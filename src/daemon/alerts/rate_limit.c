@@ -5,7 +5,7 @@
 #define FIRST_RETRY (5 * USEC_PER_SEC)
 #define SLOWEST_RETRY USEC_PER_HOUR
 #define LONGEST_ASKED USEC_PER_DAY
-/* Jobs that fail together take a moment to, and should end up in the same message. */
+/* Jobs with a common fault fail a few seconds apart, and should be in the same message. */
 #define GATHERING_TIME (10 * USEC_PER_SEC)
 
 enum { NEWEST = RATE_LIMIT_MESSAGES_A_MINUTE - 1 };

@@ -24,7 +24,7 @@ static void add_once(Routes *routes, Route route, const char *address) {
     ARRAY_PUSH(routes, route);
 }
 
-/* Each address of a list is a route of its own, so that each person's mail is counted. */
+/* Each mail address in a list is a separate route, so that each person has their own rate limit. */
 static void add_routes(Routes *routes, Route route, const char *value) {
     if (value == NULL) {
         return;
@@ -42,14 +42,14 @@ static void add_routes(Routes *routes, Route route, const char *value) {
     }
 }
 
-/* Whether the job's own file gives the key, be it only to take the default back. */
+/* Whether the job's own file sets the key, even if only to turn the default off. */
 static bool has_own(const Job *job, const AlertChannel *channel) {
     return job != NULL && job_is_usable(job) &&
            (job_is_from_user(job) || settings_come_from_file(job->settings, channel->key));
 }
 
-/* The defaults come from the config, since a user's job inherits no channel, and a broken one has
- * none or old ones. */
+/* The defaults are taken from the config, because a user's job inherits no channels, and a broken
+ * job's settings are missing or out of date. */
 Routes routes_of(const Job *job, const JobSettings *defaults) {
     Routes routes = {0};
     const bool from_user = job_is_from_user(job);
@@ -106,7 +106,8 @@ bool route_carries(const Route *route, const Alert *alert) {
            text_equal(route->user, alert->user);
 }
 
-/* Variables that were written for another user may name that user's files, such as a PATH. */
+/* The settings for a delivery as the daemon's user. Variables that were written for another user
+ * are left out: a PATH, for example, may name that user's files. */
 static JobSettings for_the_daemon(const JobSettings *written, const AlertChannel *channel) {
     JobSettings settings = settings_default();
     settings.zone = zone_utc();
@@ -117,7 +118,7 @@ static JobSettings for_the_daemon(const JobSettings *written, const AlertChannel
         settings.env_files = written->env_files;
         settings.inherit_env = written->inherit_env;
     }
-    /* A request gets only those about proxies and certificates. */
+    /* An HTTP request gets only the variables about proxies and certificates. */
     if (same_user || channel->delivery == DELIVERY_HTTP) {
         settings.env = written->env;
         settings.env_before = written->env_before;
@@ -137,7 +138,7 @@ RunAs alert_run_as(const Alert *alert, const Job *job, const JobSettings *defaul
     if (own != NULL && text_equal(own->user, alert->user)) {
         return (RunAs){*own, from_admin, origin_user(job_origin(job))};
     }
-    /* Its job is gone. A user is still held to what the administrator has set for all. */
+    /* The job is gone, but the administrator's default limits still apply to its user. */
     RunAs run_as = {.settings = settings_default(), .owner = alert->owner};
     run_as.settings.zone = zone_utc();
     run_as.settings.user = alert->user;

@@ -1,8 +1,9 @@
-/* Where a job's alerts go, and as whom.
+/* Where a job's alerts go, and as which user they are sent.
  *
- * A channel has no more rights than whoever wrote it. One from [defaults] runs as the daemon's
- * user, and uses nothing of the job's. So do mail and HTTP from a job file. A job's own command,
- * and all that a user wrote, runs as the job's user. */
+ * A channel has no more rights than whoever configured it. A channel from [defaults] runs as the
+ * daemon's user, and uses none of the job's settings. Mail and HTTP from a job file also run as the
+ * daemon's user. A job's own command, and every channel that a user wrote, runs as the job's
+ * user. */
 #pragma once
 
 #include "daemon/alerts/channels.h"
@@ -12,10 +13,10 @@ typedef struct Route {
     const AlertChannel *channel;
     char *address;
     const char *user; /* borrowed from the job; NULL unless `as_job` */
-    uid_t owner;      /* as in a Alert */
+    uid_t owner;      /* as in an Alert */
     bool as_job;
     bool with_output;
-    bool of_users_job; /* which has the user's routes beside the administrator's */
+    bool of_users_job; /* such a job has both the user's routes and the administrator's */
 } Route;
 
 /* It owns the addresses. */
@@ -29,17 +30,17 @@ void routes_free(Routes *routes);
 /* An alert with the job's current health, and no reason or address yet. It borrows from the job. */
 Alert alert_about(const Job *job, Instant now);
 
-/* The same letter, for that route. It borrows from both. */
+/* Returns the alert, addressed to that route. It borrows from both. */
 Alert route_address(const Route *route, Alert alert);
 bool route_carries(const Route *route, const Alert *alert);
 
 /* Whether a user wrote the job, and not the administrator. */
 bool job_is_from_user(const Job *job);
 
-/* What a letter's delivery runs with. It borrows from the letter, the job and the defaults. */
+/* The settings of a delivery. It borrows from the alert, the job and the defaults. */
 typedef struct RunAs {
     JobSettings settings;
-    bool has_last_good; /* nobody may run it, if the job's user cannot be had */
+    bool has_last_good; /* if the job's user cannot be used, it runs as the user `nobody` */
     uid_t owner;        /* as in a RunSpec */
 } RunAs;
 

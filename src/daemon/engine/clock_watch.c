@@ -71,7 +71,7 @@ Now clock_watch_now(ClockWatch *watch) {
     if (llabs(jump) < NOTABLE_STEP) {
         return now;
     }
-    /* A step moves the boot time as the wall clock sees it; a suspend does not. */
+    /* A step changes the boot time in wall time; a suspend does not. */
     const Instant boot_time = clock_boot_time();
     const bool stepped = llabs(boot_time - watch->boot_time) >= NOTABLE_STEP;
     watch->boot_time = boot_time;

@@ -9,5 +9,5 @@ typedef struct ClockWatch ClockWatch;
 ClockWatch *clock_watch_new(Loop *loop, Bus *bus, void (*jumped)(void *context), void *context);
 void clock_watch_free(ClockWatch *watch);
 
-/* Reads the clock, and tells the news if it has jumped since the last time. */
+/* Reads the clock, and publishes a notification if it has jumped since the last call. */
 Now clock_watch_now(ClockWatch *watch);

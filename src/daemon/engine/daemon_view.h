@@ -1,4 +1,4 @@
-/* What the control socket, HTTP and the metrics look at. All of it is borrowed. */
+/* The parts of the daemon that the control socket, HTTP and the metrics read. All are borrowed. */
 #pragma once
 
 #include "daemon/alerts/alert_retry.h"
@@ -11,10 +11,10 @@ typedef struct DaemonView {
     const Planner *planner;
     Store *store;
     const AlertRetry *alert_retry;
-    const Config *config; /* another after each reload */
+    const Config *config; /* replaced at each reload */
     ZoneCache *zones;
     const Zone *zone;   /* the local one */
-    const char *socket; /* these two are where it listens; or NULL */
+    const char *socket; /* the two addresses that it listens on; either may be NULL */
     const char *http;
     HashKey host;
     Instant started;

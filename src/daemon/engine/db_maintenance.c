@@ -6,9 +6,7 @@
 #include "daemon/loop/worker.h"
 #include "jobs/keys/holiday_list.h"
 
-/* Holidays. */
-
-/* Zero is empty. Its owner frees `items`: the digests of the lists that were told of. */
+/* The digests of the holiday lists that have been warned about. */
 typedef ARRAY(uint64_t) HolidayNotices;
 
 static bool was_warned(const HolidayNotices *warned, const ReferencedFile *file) {
@@ -19,7 +17,8 @@ static bool was_warned(const HolidayNotices *warned, const ReferencedFile *file)
     return found;
 }
 
-/* The job may be NULL. */
+/* Warns once about each holiday list that has run out since it was read. It is called when a job
+ * starts a run, so it needs no timer. The job may be NULL. */
 static void holiday_notices_give(HolidayNotices *warned, Bus *bus, const Job *job, Instant now) {
     for (size_t i = 0; job != NULL && job_is_usable(job) && i < job->settings->holiday_file_count;
          i++) {
@@ -44,9 +43,9 @@ struct DbMaintenance {
     Store *store;
     const Planner *planner;
     Catalog *catalog;
-    Worker *worker; /* NULL if there can be none */
+    Worker *worker; /* NULL if it could not be created */
     Checkpoint *checkpoint;
-    size_t save_cursor; /* the next slot to look at for unsaved marks */
+    size_t save_cursor; /* the next slot to check for unsaved state */
     bool jobs_were_removed;
     bool scanning_absent;
     Elapsed next_absence_scan;
@@ -78,7 +77,7 @@ static void on_notification(void *context, const Notification *notification) {
     maintenance->jobs_were_removed = false;
 }
 
-/* Looks at up to `slots` entries and saves up to `most`. Returns whether there may be more. */
+/* Checks up to `slots` entries and saves up to `most`. Returns whether there may be more. */
 static bool save_job_states(DbMaintenance *maintenance, size_t slots, size_t most,
                             bool even_if_saved) {
     const size_t end = planner_slot_count(maintenance->planner);

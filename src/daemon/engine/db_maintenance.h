@@ -1,5 +1,6 @@
-/* The store's upkeep, a little at a time: marks that can be saved at leisure, jobs that have gone,
- * checkpoints, and trying again after a failure. */
+/* Background work on the store, a little at a time: saving job state that is not urgent, finding
+ * absent jobs, checkpoints, and recovery after a failure. It also warns about expired holiday
+ * lists. */
 #pragma once
 
 #include "daemon/loop/loop.h"
@@ -14,8 +15,8 @@ DbMaintenance *db_maintenance_new(Loop *loop, Bus *bus, Store *store, const Plan
                                   Catalog *catalog);
 void db_maintenance_free(DbMaintenance *maintenance);
 
-/* Does a few, and returns how long the next can wait: 0 for not at all, or USEC_INFINITY. */
+/* Does a little work, and returns how long until more is needed: 0 for now, or USEC_INFINITY. */
 Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now);
 
-/* Saves all that is unsaved, before the daemon ends. */
+/* Saves everything that is unsaved, before the daemon exits. */
 void db_maintenance_finish(DbMaintenance *maintenance, Now now);

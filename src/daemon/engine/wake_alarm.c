@@ -26,7 +26,7 @@ void wake_alarm_free(WakeAlarm *alarm) {
     free(alarm);
 }
 
-/* NULL, or why the machine will sleep on. */
+/* Returns NULL, or the reason why the machine cannot be woken. */
 static const char *set(WakeAlarm *alarm) {
     if (alarm->fd < 0) {
         alarm->fd = timerfd_create(CLOCK_REALTIME_ALARM, TFD_CLOEXEC);
@@ -38,7 +38,7 @@ static const char *set(WakeAlarm *alarm) {
     if (alarm->fd < 0 || timerfd_settime(alarm->fd, TFD_TIMER_ABSTIME, &when, NULL) < 0) {
         return errno == EPERM ? "the daemon lacks CAP_WAKE_ALARM" : strerror(errno);
     }
-    /* The timer can be set without such a clock, but the clock cannot be read. */
+    /* Without such a clock, setting the timer still succeeds, but this call fails. */
     struct timespec resolution;
     return clock_getres(CLOCK_REALTIME_ALARM, &resolution) < 0
                ? "it has no hardware clock with an alarm"

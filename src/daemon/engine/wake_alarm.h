@@ -1,5 +1,5 @@
-/* The alarm clock that brings the machine out of a suspend for the next job with `wake`. It only
- * wakes the machine: the heartbeat notices the resume, and starts the job. */
+/* The alarm that wakes the machine from suspend for the next job with `wake`. It does nothing else:
+ * the tick notices the resume, and starts the job. */
 #pragma once
 
 #include "daemon/loop/notification.h"
@@ -10,5 +10,5 @@ typedef struct WakeAlarm WakeAlarm;
 WakeAlarm *wake_alarm_new(Bus *bus, const Planner *planner);
 void wake_alarm_free(WakeAlarm *alarm);
 
-/* After the planner has decided. It costs nothing unless the moment has changed. */
+/* Call after the planner has advanced. It does nothing unless the moment has changed. */
 void wake_alarm_update(WakeAlarm *alarm);

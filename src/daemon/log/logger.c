@@ -19,7 +19,7 @@
 #include "calendar/time/timestamp.h"
 #include "jobs/model/summary.h"
 
-/* One line of the log, and its forms as text, JSON and journal fields. All three say the same. */
+/* Formatting an entry as text, JSON or journal fields. All three have the same content. */
 
 typedef enum LogEvent {
     LOGGED_DAEMON,
@@ -69,7 +69,7 @@ static const struct {
     [LOGGED_STATE] = {"state", "6a2f407a1367426d8d97bbc4ad54b478"},
 };
 
-/* A problem begins with its place, which says more than the job's name. */
+/* A problem's message begins with its file and line, so the job's name is left out. */
 static void add_sentence(Buffer *out, const LogEntry *entry) {
     if (entry->job != NULL && entry->event != LOGGED_PROBLEM) {
         utf8_escape(out, entry->job, strlen(entry->job));
@@ -128,7 +128,7 @@ static void format_journal(Buffer *out, const LogEntry *entry) {
     buffer_add_char(out, '\0');
 }
 
-/* Appends a line; or for the journal, fields that each end with a NUL, and one more NUL. */
+/* Appends a line. For the journal, it appends NUL-terminated fields, and then one more NUL. */
 static void log_entry_format(Buffer *out, const LogEntry *entry, LogTarget target,
                              const Zone *zone) {
     if (target == LOG_TO_JOURNAL) {
@@ -150,7 +150,7 @@ static void log_entry_format(Buffer *out, const LogEntry *entry, LogTarget targe
 
 enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000, FLOOD_BATCHES = 100, GATHER_MSEC = 5 };
 
-/* What one look at the files has brought. */
+/* The notifications of one rescan so far. They limit how many are logged. */
 typedef struct RescanCounts {
     size_t problems[SEVERITY_ERROR + 1];
     size_t changes;
@@ -161,7 +161,7 @@ struct Logger {
     LogTarget target;
     const Zone *zone;
     RescanCounts counts;
-    Buffer line; /* the caller's scratch space */
+    Buffer line; /* scratch space for the loop's thread */
     pthread_t writer;
     pthread_mutex_t lock; /* guards the rest */
     pthread_cond_t wake;
@@ -179,7 +179,7 @@ static void write_stream(const Buffer *lines) {
         } else if (errno == EAGAIN) {
             poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, -1);
         } else if (errno != EINTR) {
-            return; /* there is nowhere left to say so */
+            return; /* there is nowhere to report this */
         }
     }
 }
@@ -227,12 +227,12 @@ static void note_drops(Logger *logger) {
                             .level = LEVEL_WARNING,
                             .message = message,
                             .length = strlen(message)};
-    /* The local zone may be refreshed under this thread; UTC never is. */
+    /* The loop may replace the local zone's rules at any time, so this thread uses UTC. */
     log_entry_format(&logger->queue, &entry, logger->target, zone_utc());
     logger->dropped = 0;
 }
 
-/* Empty once the logger closes. */
+/* Blocks until there are lines. Returns an empty buffer when the logger closes. */
 static Buffer take_queue(Logger *logger) {
     pthread_mutex_lock(&logger->lock);
     while (logger->queue.length == 0 && !logger->closing) {
@@ -252,7 +252,7 @@ typedef struct Flow {
     size_t batches; /* written in it */
 } Flow;
 
-/* In a flood, to wake for each line would cost more than to write it. */
+/* In a flood, waking for each line would cost more than writing it. */
 static void gather_if_flooded(Flow *flow) {
     const Usec second = clock_elapsed().since_boot / USEC_PER_SEC;
     *flow = (Flow){second, second == flow->second ? flow->batches + 1 : 1};
@@ -307,11 +307,11 @@ static void logger_write(Logger *logger, const LogEntry *entry) {
     pthread_cond_signal(&logger->wake);
 }
 
-/* Listens to the news, and puts it into the log in words. */
+/* Turning notifications into log entries. */
 
 enum { MOST_LOGGED_AT_ONCE = 1000 };
 
-/* Each gives the entry its words and level, or says that this news is not for the log. */
+/* Sets the entry's text and level. Returns false if the notification is not to be logged. */
 typedef bool Describer(Logger *logger, const Notification *notification, LogEntry *entry,
                        Buffer *text);
 
@@ -360,7 +360,7 @@ static bool describe_change(Logger *logger, const Notification *notification,
     return true;
 }
 
-/* The error itself has been told as a problem. */
+/* The error itself has already been logged as a problem. */
 static bool describe_broken(Logger *logger, const Notification *notification, LogEntry *entry,
                             Buffer *text) {
     entry->level = LEVEL_WARNING;

@@ -1,5 +1,6 @@
-/* The log. A thread writes it from a bounded queue, so a stalled journal or pipe stalls nothing
- * else. When the queue is full, jobs' output is dropped first, and the log says how much. */
+/* Writes the notifications on the bus to the log. A thread writes from a bounded queue, so a
+ * stalled journal or pipe blocks nothing else. When the queue fills up, jobs' output is dropped
+ * first, and the log says how many lines were lost. */
 #pragma once
 
 #include "daemon/loop/notification.h"
@@ -7,11 +8,11 @@
 
 typedef struct Logger Logger;
 
-/* NULL, with errno, if the thread cannot be started. */
+/* Returns NULL, with errno, if the thread cannot be started. */
 Logger *logger_new(Bus *bus, LogTarget target, const Zone *zone);
 
-/* What it writes to: never LOG_TO_AUTO, and the journal only if there is one. */
+/* The actual target: never LOG_TO_AUTO, and the journal only if there is one. */
 LogTarget logger_target(const Logger *logger);
 
-/* Waits a short while for the queue to be written. */
+/* Waits briefly for the queue to be written. Nothing may be published on the bus afterwards. */
 void logger_free(Logger *logger);

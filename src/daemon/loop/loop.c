@@ -21,7 +21,7 @@ Loop *loop_new(void) {
     Loop *loop = event_base_new_with_config(config);
     event_config_free(config);
     if (loop != NULL) {
-        event_base_priority_init(loop, PRIORITY_COUNT); /* new events get the middle one */
+        event_base_priority_init(loop, PRIORITY_COUNT); /* new events get PRIORITY_NORMAL */
     }
     return loop;
 }

@@ -19,7 +19,7 @@ struct event *loop_event(Loop *loop, int fd, short flags, event_callback_fn call
 struct event *loop_timer(Loop *loop, event_callback_fn callback, void *context);
 
 void event_arm(struct event *event, Usec wait);
-/* Fires the timer once all else that is ready has had its turn, unless it is armed already. */
+/* Fires the timer after the other events that are ready, unless it is already armed. */
 void event_soon(struct event *timer);
 /* Takes NULL. */
 void event_dispose(struct event *event);

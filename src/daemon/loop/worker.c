@@ -9,12 +9,12 @@
 
 struct Worker {
     const char *name;
-    int done_fd; /* counts the errands in `finished` */
+    int done_fd; /* an eventfd that counts the items in `finished` */
     struct event *done_event;
     size_t backlog;
     bool started;
     pthread_t thread;
-    pthread_mutex_t mutex; /* for what follows */
+    pthread_mutex_t mutex; /* guards the fields below */
     pthread_cond_t changed;
     List waiting;
     List finished;
@@ -29,7 +29,7 @@ static WorkItem *take_first(List *items) {
     return first;
 }
 
-/* With the mutex held. */
+/* The mutex must be held. */
 static void do_work_item(Worker *worker, WorkItem *item) {
     pthread_mutex_unlock(&worker->mutex);
     item->work(item);
@@ -54,7 +54,7 @@ static void *serve(void *context) {
     return NULL;
 }
 
-/* One at a time, so that each takes its turn with everything else. */
+/* Finishes one item per call, so that other events can run in between. */
 static void on_item_done(int done_fd, UNUSED short what, void *context) {
     Worker *worker = context;
     eventfd_t one;
@@ -91,7 +91,7 @@ void worker_send(Worker *worker, WorkItem *item) {
         list_append(&worker->waiting, &item->in_queue);
         pthread_cond_signal(&worker->changed);
     } else {
-        do_work_item(worker, item); /* at the limit on processes: late is better than never */
+        do_work_item(worker, item); /* no thread can be started, so block the loop instead */
     }
     pthread_mutex_unlock(&worker->mutex);
 }

@@ -8,7 +8,7 @@
 
 enum { MOST_DAYS_AHEAD = 64 };
 
-/* Within its not-before and not-after. */
+/* Whether the instant is between the job's not-before and not-after. */
 static bool is_within_dates(const Job *job, Instant instant) {
     return instant >= job->settings->not_before && instant <= job->settings->not_after;
 }
@@ -28,8 +28,8 @@ static Instant start_of_next_day(const Zone *zone, Instant instant) {
     return instant;
 }
 
-/* The instant itself, or if its day is off, the start of the next day that is not. After a long
- * search it gives up at the start of a later day, from which one can ask again. */
+/* Returns `instant`, or if that is on a day off, the start of the next working day. If the search
+ * takes too long, it returns the start of a later day off, and the caller asks again from there. */
 static Instant next_working_day(const Job *job, Instant instant) {
     if (!job_has_day_off(job, instant)) {
         return instant;
@@ -105,11 +105,11 @@ void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
         dependents_notify(planner->dependents, entry->job->name);
     }
     if (!job_is_usable(entry->job)) {
-        return; /* its marks wait until it is mended */
+        return; /* a broken job's state is kept until the job is fixed */
     }
     reconcile_dependencies(planner, entry, is_new);
 
-    /* A moment that passed before the job had the key is no debt. */
+    /* `after-boot` does not fire for a moment that passed before the job had the key. */
     const Usec moment = after_boot_of(planner, entry);
     const bool owed = !is_new && entry_awaits_boot(entry);
     await_boot(planner, entry,
@@ -135,7 +135,7 @@ void after_note_start(Planner *planner, Entry *entry) {
 }
 
 void after_note_end(Planner *planner, Entry *entry, RunResult result) {
-    /* A run whose condition did not hold, or that never began, leaves the one before as latest. */
+    /* A run that was skipped by its condition, or never began, does not count as the latest run. */
     if (result != RESULT_SKIPPED && result != RESULT_MISSED) {
         job_state_edit_stats(&entry->state)->succeeded =
             result == RESULT_OK ? planner_next_stamp(planner) : 0;
@@ -152,7 +152,7 @@ void after_cancel(Planner *planner, Entry *entry, bool was_queued) {
     }
 }
 
-/* The start of a run that is going, and began after the job's last success; or INT64_MAX. */
+/* When a run began that is still going and started after the job's last success; or INT64_MAX. */
 static Stamp restart_of(const Entry *dependency) {
     if (dependency->running > 0) {
         LIST_FOR_EACH (const Run, run, &dependency->activity->runs, in_runs) {
@@ -164,7 +164,8 @@ static Stamp restart_of(const Entry *dependency) {
     return INT64_MAX;
 }
 
-/* It is judged as of the last of the successes, so that it does not matter how soon. */
+/* A dependency that started again before the last of the successes must be waited for. Comparing
+ * stamps makes the answer the same however late it is asked for. */
 static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
     Stamp last_success = 0;
     Stamp first_restart = INT64_MAX;
@@ -186,7 +187,7 @@ static void advance_dependencies(Planner *planner, Entry *entry) {
     if (!all_have_succeeded(planner, entry)) {
         return;
     }
-    /* A run that is yet to start will do. One that is going began too early to count. */
+    /* A queued run is enough. A run that is already going started too early to count. */
     const bool may_overlap = entry->job->settings->overlap != OVERLAP_SKIP &&
                              entry_find_pending(entry, STAGE_DUE) == NULL;
     if (entry_is_busy(entry) && !may_overlap && !entry->state.paused) {
@@ -223,7 +224,7 @@ Instant after_next_moment(const Planner *planner, const Entry *entry) {
     if (boot == USEC_INFINITY || entry->state.paused) {
         return after_last_moment(planner, entry);
     }
-    /* The two clocks are not read at quite the same time, which must not show. */
+    /* Rounded, because the two clocks are read at slightly different times. */
     const Instant moment = planner->now.wall - planner->now.elapsed.since_boot + boot;
     return moment - moment % USEC_PER_SEC;
 }

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "jobs/keys/names.h"
 
-/* A job's name. Its node counts the links to it. */
+/* A job that is named in some `after` line. */
 typedef struct Dependency {
     TableNode node;
     List links;
@@ -17,10 +17,10 @@ typedef struct Dependency {
 typedef struct Link {
     Dependency *dependency;
     struct Group *group;
-    ListLink in_links; /* of its leader, or the stirred ones */
+    ListLink in_links; /* in its dependency's `links`, or in `notified_links` */
 } Link;
 
-/* Its node counts its followers. */
+/* The jobs that have the same `after` lines. */
 typedef struct Group {
     TableNode node;
     char *names;
@@ -30,7 +30,8 @@ typedef struct Group {
     Link links[];
 } Group;
 
-/* What is stirred leaves its own ring for one of these, and goes back as it is taken. */
+/* A notified link or dependent moves from its own list to one of the lists here, and moves back
+ * when it is taken. */
 struct Dependents {
     Table dependencies;
     Table groups;

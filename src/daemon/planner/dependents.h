@@ -1,31 +1,32 @@
-/* Which jobs name which in `after`. Jobs with the same lines share one group, so memory follows
- * the files, and those to be told of a run's end are handed out one at a time. */
+/* An index of which jobs name which in `after`. Jobs with the same lines share one group, so the
+ * memory is proportional to the size of the files. When a run ends, the job's dependents are handed
+ * out one at a time, so that no call takes long. */
 #pragma once
 
 #include "base/list.h"
 
 typedef struct Dependents Dependents;
 
-/* Each job that follows others embeds one. Zero follows nobody. */
+/* Embedded for each job that has `after`. Zero depends on nothing. */
 typedef struct Dependent {
     struct Group *group;
     ListLink in_group;
 } Dependent;
 
 Dependents *dependents_new(void);
-/* Every follower must have left. */
+/* Every dependent must have been removed. */
 void dependents_free(Dependents *dependents);
 
-/* `names` has a job on each line. With NULL the follower leaves. */
+/* `names` has one job on each line. NULL removes the dependent. */
 void dependents_set(Dependents *dependents, Dependent *dependent, const char *names);
 
-/* Something happened to that job. It takes constant time. */
+/* Marks all the dependents of that job as notified, in constant time. */
 void dependents_notify(Dependents *dependents, const char *name);
 
 bool dependents_any_notified(const Dependents *dependents);
-/* One step through those who were stirred, which may yield nobody: NULL. */
+/* Takes the next notified dependent. It may return NULL even though more remain. */
 Dependent *dependents_take_notified(Dependents *dependents);
 
-/* Fills in up to `most` of that job's followers, and returns how many. */
+/* Fills in up to `most` of that job's dependents, and returns how many. */
 size_t dependents_of(const Dependents *dependents, const char *name, Dependent **found,
                      size_t most);

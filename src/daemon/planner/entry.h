@@ -1,4 +1,5 @@
-/* A job in the planner, and its runs, as others see them. The planner owns both. */
+/* The planner's types: a job's entry, its runs, and the hooks. The planner owns entries and
+ * runs. */
 #pragma once
 
 #include "base/heap.h"
@@ -12,17 +13,18 @@ typedef struct Claim Claim;
 /* How late an event may still run. */
 #define GRACE USEC_PER_MINUTE
 
-/* Others only read it, but for `unsaved`. There may be a million, so what few of them need at any
- * one time is out of line: in the marks' past if it is stored, and else in the activity. */
+/* Read-only outside the planner, except for `unsaved`. There may be a million entries, so fields
+ * that few of them need are allocated separately: in RunStats if they are stored, and otherwise in
+ * Activity. */
 typedef struct Entry {
     const Job *job;
     JobState state;
     Instant next_start;        /* of the first event not yet seen; or INSTANT_NEVER */
-    struct Activity *activity; /* the planner's own; or NULL */
+    struct Activity *activity; /* private to the planner; may be NULL */
     HeapPlace timer;
     uint16_t running;
-    bool next_is_unsure; /* no event starts before `next_start`, but none may then either */
-    bool unsaved;        /* the marks changed in a way that can be saved at leisure */
+    bool next_is_unsure; /* `next_start` is only a lower bound so far */
+    bool unsaved;        /* the state has changes that may be saved later */
 } Entry;
 
 typedef struct Run {
@@ -32,9 +34,9 @@ typedef struct Run {
     bool last_attempt;
     bool stopping;
     void *holder; /* for whoever starts it */
-    /* The rest is the planner's own. */
+    /* The rest is private to the planner. */
     size_t index;
-    ListLink in_runs; /* of its entry, or those with none */
+    ListLink in_runs; /* in its entry's runs, or in the planner's orphans */
     Elapsed began;
     Stamp stamp;
     Claim *held;
@@ -44,13 +46,13 @@ static inline bool entry_has_events(const Entry *entry) {
     return job_is_usable(entry->job) && entry->job->settings->enabled;
 }
 
-/* Its first pending run in that stage; or NULL. */
+/* The first pending run in that stage; or NULL. */
 const Pending *entry_find_pending(const Entry *entry, Stage stage);
 
-/* A run of it is going, is due, or waits for its retry. */
+/* Whether the job has a run that is going, is due, or waits for a retry. */
 bool entry_is_busy(const Entry *entry);
 
-/* Whether anything but a command can still start it: an event, a boot or another job. */
+/* Whether an event, a boot or another job can still start the job. */
 bool entry_has_future(const Entry *entry, Instant now);
 
 static inline Health entry_health(const Entry *entry) {
@@ -61,7 +63,7 @@ static inline Instant entry_health_since(const Entry *entry) {
     return entry->state.health_since;
 }
 
-/* The id of its latest failed attempt, unless it has succeeded since: 0. */
+/* The id of the latest failed attempt; 0 if the job has succeeded since. */
 static inline int64_t entry_failed_run(const Entry *entry) {
     return job_state_stats(&entry->state)->failed_run;
 }
@@ -77,12 +79,12 @@ static inline bool entry_awaits_boot(const Entry *entry) {
     return job_state_stats(&entry->state)->awaits_boot != 0;
 }
 
-/* Its latest results, oldest first, with skips in a row as one. Returns how many. */
+/* The latest results, oldest first. Consecutive skips count as one. Returns how many. */
 static inline size_t entry_results(const Entry *entry, RunResult results[MOST_RESULTS]) {
     return run_stats_results(job_state_stats(&entry->state), results);
 }
 
-/* The median of its recent successes; or RECORD_UNKNOWN. */
+/* The median duration of the recent successes; or RECORD_UNKNOWN. */
 static inline Usec entry_usual_duration(const Entry *entry) {
     return run_stats_durations(job_state_stats(&entry->state)).usual;
 }
@@ -95,27 +97,28 @@ static inline Instant entry_paused_until(const Entry *entry) {
 /* What keeps a run that is due from starting, other than the job's own runs. */
 typedef struct WaitReason {
     const char *lock;   /* or NULL */
-    const Run *holder;  /* of that lock; or NULL, and then... */
-    const Entry *ahead; /* ...the job that is first in line for it */
-    size_t owner_limit; /* if its owner has that many runs going; else 0 */
-    bool needs_slot;    /* under max-running */
+    const Run *holder;  /* the run that holds that lock; or NULL */
+    const Entry *ahead; /* if nobody holds it, the job that is first in line for it */
+    size_t owner_limit; /* the owner's limit on runs, if it has been reached; else 0 */
+    bool needs_slot;    /* max-running has been reached */
 } WaitReason;
 
-/* A hook may read the planner, but not change it. What the hooks of one call are given must be
- * stored as one, and before any of the runs begins. */
+/* How the planner reports its decisions. A hook may read the planner, but not change it. Everything
+ * that one call passes to the hooks must be stored in one transaction, before any of the runs
+ * begins. */
 typedef struct PlannerHooks {
     void (*start)(void *context, Run *run);
     void (*stop)(void *context, Run *run, const char *reason);
-    void (*record)(void *context, const Record *record); /* of events that did not run */
+    void (*record)(void *context, const Record *record); /* for events that did not run */
     void (*save)(void *context, const Entry *entry);
     void (*warn)(void *context, const Entry *entry, const char *message);
-    /* Once for each change. A job that is removed keeps its health, in case it comes back. */
+    /* Called once for each change. A removed job keeps its health, in case it comes back. */
     void (*health)(void *context, const Entry *entry, Health previous);
-    void (*resumed)(void *context, const Entry *entry); /* its pause ran out */
+    void (*resumed)(void *context, const Entry *entry); /* its pause has expired */
     /* The job with that name, or NULL. It is never called while a job is added, updated or
      * removed. */
     Entry *(*find)(void *context, const char *name);
-    /* Before whatever follows from that end. May be NULL. */
+    /* Called when a run ends, before the hooks for any consequences. May be NULL. */
     void (*finished)(void *context, const Record *record, bool retry_follows);
     void *context;
 } PlannerHooks;

@@ -6,15 +6,16 @@
 #include "base/text.h"
 #include "calendar/schedule/moment.h"
 
-/* Random moments may fall close together. Within this, they are on time, and are not merged. */
+/* Random moments may fall close together. Those that are less late than this are on time, and are
+ * not merged. */
 #define PUNCTUAL USEC_PER_SEC
 
-/* A look that has taken this long no longer knows what is recent. */
+/* After this long, a scan's division into old and recent events is out of date. */
 #define STALE (10 * USEC_PER_SEC)
 
 enum { CLASSIFY_COST = 6 };
 
-/* The look with all that it concerns, for the length of a call. */
+/* The arguments that the functions of a scan share during one call. */
 typedef struct ScanContext {
     Planner *planner;
     Entry *entry;
@@ -47,7 +48,7 @@ static Instant last_of(const RangeSummary *summary, size_t from_end) {
     return summary->starts.items[summary->starts.count - 1 - from_end];
 }
 
-/* Leaves out that many at its end. */
+/* The summary's events, without the last `left_out`. */
 static EventRange range_of(const RangeSummary *summary, size_t left_out) {
     if (summary->count.count <= left_out) {
         return (EventRange){0};
@@ -79,7 +80,7 @@ void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
     const Instant now = planner->now.wall;
     const Usec jitter = entry->job->settings->jitter;
     const Usec window = timetable_longest_window(timetable);
-    /* Whatever began by then cannot run any more, wherever its moment fell. */
+    /* An event that began by then is too old to run, whatever its window and jitter. */
     const Instant horizon = now - MAX(GRACE, window) - jitter - 1;
     const Instant seen = MAX(state->seen, entry->next_start - 1);
     const Instant after = MAX(MAX(seen, state->since - window), horizon);
@@ -91,7 +92,7 @@ void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
     events->most_caught_up = catch_up_limit(planner->catch_up, entry);
     events->jitter = jitter;
     events->recent = recent_none();
-    /* One more than will run, to end the stretch of those that will not. */
+    /* Keeps one more start than will be caught up, which is the end of the missed range. */
     range_summary_begin(&events->old, timetable, MAX(seen, state->since), horizon,
                         events->most_caught_up + 1);
     range_summary_begin(&events->late, timetable, plain ? after : now, now, 2);
@@ -142,8 +143,8 @@ static void add_due(const ScanContext *scan, Pending pending) {
     ARRAY_PUSH(due, pending);
 }
 
-/* An event that has begun waits, is due, or is missed. `earliest` is the oldest moment at which it
- * can still run as planned. */
+/* Sorts an event that has begun into waiting, due or missed. `earliest` is the oldest moment at
+ * which it can still run as planned. */
 static void classify(const ScanContext *scan, Pending pending, Instant earliest) {
     const EventScan *events = scan->events;
     if (pending.due < earliest) {
@@ -167,7 +168,7 @@ static bool classify_each(const ScanContext *scan, const Timetable *timetable, W
     Found found;
     for (; (found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT;
          iterator_on(iterator, timetable)) {
-        /* One that began before the job existed counts only if its window was still open. */
+        /* An event that began before the job existed counts only if its window was still open. */
         if (iterator->event.end > since) {
             events->recent.seen = iterator->event.start;
             iterator_settle(iterator, timetable, &events->recent.settled);
@@ -181,13 +182,14 @@ static bool classify_each(const ScanContext *scan, const Timetable *timetable, W
     return found == FOUND_NONE;
 }
 
-/* All that follows changes the entry. */
+/* The functions below apply the scan's results to the entry. */
 
 static bool moment_is_reached(const ScanContext *scan, const Pending *pending) {
     return pending->stage == STAGE_WAITING && pending->due <= scan->events->now;
 }
 
-/* In one pass, as there may be thousands. */
+/* Removes and returns the waiting runs whose moment has been reached; catch-ups become due in
+ * place. It makes one pass, because there may be thousands. */
 static Pendings take_reached(const ScanContext *scan) {
     JobState *state = &scan->entry->state;
     Pendings reached = {0};
@@ -210,7 +212,7 @@ static Pendings take_reached(const ScanContext *scan) {
     return reached;
 }
 
-/* Those that waited come before the new ones. */
+/* Events that were already waiting go ahead of the newly found ones. */
 static void review_waiting(const ScanContext *scan) {
     RecentEvents *recent = scan->recent;
     const Pendings reached = take_reached(scan);
@@ -315,7 +317,7 @@ static void record_merged(Planner *planner, Entry *entry, EventRange merged) {
     }
 }
 
-/* Several late events make one run: that of the last. */
+/* Several late events are merged into one run, for the last of them. */
 static void apply_due(const ScanContext *scan) {
     Entry *entry = scan->entry;
     Pendings *due = &scan->recent->due;

@@ -1,5 +1,5 @@
-/* Which of a job's events have come, and whether each is on time, late or missed. It finds out in
- * slices, touching nothing, and then changes the entry in one step. */
+/* Finds which of a job's events have occurred, and whether each is on time, late or missed. The
+ * scan works in slices without changing anything, and then updates the entry in one step. */
 #pragma once
 
 #include "calendar/schedule/range_summary.h"
@@ -12,34 +12,34 @@ typedef struct RecentEvents {
     Instant seen;
     Settled settled;
     EventRange missed;
-    ARRAY(Instant) latest_missed; /* enough of them to catch up with */
-    EventRange merged;            /* late events for which a later one will run */
+    ARRAY(Instant) latest_missed; /* as many as may be caught up */
+    EventRange merged;            /* late events that are merged into a later one */
     Pendings due;
     Pendings waiting;
 } RecentEvents;
 
-/* One look at a job's events, up to `now`. */
+/* A scan of a job's events up to `now`. */
 typedef struct EventScan {
     Instant now;
     Instant horizon; /* between the old events and the recent ones */
     CatchUp catch_up;
     size_t most_caught_up;
     Usec jitter;
-    RangeSummary old;  /* those that are missed, whatever their moment */
-    RangeSummary late; /* the recent ones, if they have no window and no jitter */
-    Iterator iterator; /* for the recent ones otherwise */
+    RangeSummary old;  /* events that are missed, whatever their moment */
+    RangeSummary late; /* the recent events, if the job has no window and no jitter */
+    Iterator iterator; /* otherwise, visits each recent event */
     RecentEvents recent;
 } EventScan;
 
 void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
                   const Timetable *timetable);
 
-/* False if it needs more effort. When it is done, it has dealt with all up to the events' `now`,
+/* Returns false if the budget ran out. Otherwise it has handled all events up to `events->now`,
  * which it may have moved back. */
 bool events_run(EventScan *events, Planner *planner, Entry *entry, const Timetable *timetable,
                 WorkBudget *budget);
 
 void events_free(EventScan *events);
 
-/* Lets the last of the survey's events run now, and records the others as merged with it. */
+/* Queues the summary's last event to run now, and records the others as merged with it. */
 void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summary);

@@ -9,12 +9,12 @@ enum { SKIPS_WHEN_STUCK = 3, FEWEST_SUCCESSES = 5, TIMES_THE_LONGEST = 10 };
 
 void health_note_missed(Entry *entry, Instant event) {
     RunStats *stats = job_state_edit_stats(&entry->state);
-    /* A run that was going at the time may have succeeded since. */
+    /* A run that was going at the time of the event may have succeeded since. */
     stats->missed = stats->last_success < event ? event : stats->missed;
 }
 
 void health_note_skip(Entry *entry) {
-    /* The wait for a retry ends by itself. */
+    /* Waiting for a retry ends by itself, so it does not make the job stuck. */
     if (entry->running > 0 || entry_find_pending(entry, STAGE_RETRY) == NULL) {
         job_state_edit_stats(&entry->state)->skips++;
     }
@@ -31,7 +31,7 @@ static bool has_caused_skips(const Entry *entry) {
            job_state_stats(&entry->state)->skips >= SKIPS_WHEN_STUCK && entry_is_busy(entry);
 }
 
-/* How long a run may last; or USEC_INFINITY. */
+/* How long a run may last before the job is stuck; or USEC_INFINITY. */
 static Usec stuck_limit(const Entry *entry) {
     if (entry->job->settings->stuck_after != USEC_INFINITY) {
         return entry->job->settings->stuck_after;
@@ -66,7 +66,8 @@ static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *ne
         return false;
     }
     if (span == USEC_INFINITY) {
-        /* After downtime, a run that is about to put things right gets its chance first. */
+        /* After downtime, a job that is about to run does not become overdue before that run
+         * ends. */
         const Instant missed = job_state_stats(&entry->state)->missed;
         return missed != INSTANT_NONE && missed <= planner->now.wall &&
                (was_overdue || !entry_is_busy(entry));

@@ -1,23 +1,23 @@
-/* Whether a job is well. It follows from the job, its past and its runs, so a restart changes
- * nothing. */
+/* Computes a job's health from its settings, its stored statistics and its runs. So a restart does
+ * not change it. */
 #pragma once
 
 #include "daemon/planner/internal.h"
 
-/* When a judgement would change if nothing else happened. */
+/* When the health would change if nothing else happened. */
 typedef struct Deadlines {
     Instant wall;    /* or INSTANT_NEVER */
     Elapsed elapsed; /* or USEC_INFINITY */
 } Deadlines;
 
-/* The entry's health as of now. Brings the deadlines forward as need be. */
+/* The entry's health now. Lowers the deadlines in `next` if the health would change sooner. */
 Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next);
 
-/* That event will never run. */
+/* That event was missed and will not be caught up. */
 void health_note_missed(Entry *entry, Instant event);
 /* An event was skipped because the job was busy. */
 void health_note_skip(Entry *entry);
-/* The run that made them is over, or its wait is. */
+/* Resets the count of skips, when the run that caused them ends or stops waiting. */
 void health_forget_skips(Entry *entry);
 
 /* As health_explain. */

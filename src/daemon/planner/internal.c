@@ -20,7 +20,7 @@ void entry_review_soon(Planner *planner, Entry *entry) {
 }
 
 Stamp planner_next_stamp(Planner *planner) {
-    /* The clock covers the stamps of jobs that are stored but not loaded. */
+    /* Using the clock keeps it above the stamps of jobs that are stored but not loaded. */
     planner->last_stamp = MAX(planner->last_stamp + 1, planner->now.wall);
     return planner->last_stamp;
 }

@@ -1,7 +1,12 @@
-/* What the planner's parts share. Each decides one thing about the entry in hand: timeline.c (with
- * events.c and outlook.c) which events have come and which is next, order.c what the `after` keys
- * start, queue.c which runs wait, health.c whether the job is well. settle.c then files the entry.
- * advance.c finds the next one to take in hand. */
+/* What the planner's files share. planner.c finds the next entry that needs attention, and the
+ * others each decide one thing about that entry:
+ *
+ *     timeline.c, events.c  which events have occurred, and which is next
+ *     after.c               what `after`, `after-last` and `after-boot` start
+ *     queue.c               which runs start, wait or are skipped
+ *     health.c              the job's health
+ *     requeue.c             finally, its place in the heaps; and it saves the state
+ */
 #pragma once
 
 #include "base/hash.h"
@@ -12,15 +17,15 @@
 
 enum { MOST_CATCH_UPS = 100 };
 
-/* An entry has one while it is more than a place among the timers. */
+/* Allocated only while an entry needs more than a place in `timers`. */
 typedef struct Activity {
     Entry *entry;
     HeapPlace elapsed_timer;
     HeapPlace ready;
     HeapPlace alarm;
-    bool starts_when_idle; /* the jobs in `after` have succeeded, but it was busy */
+    bool starts_when_idle; /* the jobs in `after` have succeeded, but this one was busy */
     ListLink review;
-    struct TimelineSearch *search; /* that is unfinished; or NULL */
+    struct TimelineSearch *search; /* an unfinished search; or NULL */
     ListLink searching;
     List runs; /* oldest first */
     Claim *wanted;
@@ -31,27 +36,27 @@ struct Planner {
     PlannerHooks hooks;
     HashKey host;
     Now now;
-    Instant steady_from; /* when the planner began, or where the clock last stepped back to */
+    Instant steady_from; /* when the planner started, or the target of the last backward step */
     Instant zones_changed;
-    Instant cutover;          /* while a change of the jobs is carried out; else INSTANT_NEVER */
-    bool has_advanced;        /* it knows all the runs that an earlier daemon left */
-    bool took_over_from_cron; /* which has run its @reboot jobs in this boot */
+    Instant cutover;          /* see planner_set_cutover; INSTANT_NEVER if there is none */
+    bool has_advanced;        /* so all the runs of the previous daemon have been adopted */
+    bool took_over_from_cron; /* cron has already run its @reboot jobs in this boot */
 
     /* The entries are kept in blocks, which saves the overhead of an allocation for each. */
     ARRAY(Entry *) blocks;
     size_t slot_count;
     ARRAY(Entry *) vacant; /* these have no job */
 
-    size_t replan_cursor; /* the slots below it are still to be looked at */
+    size_t replan_cursor; /* the sweep has yet to check the slots below this */
     bool sweep_is_new;
 
     Heap timers;         /* by wall time */
     Heap elapsed_timers; /* by elapsed time */
-    Heap ready;          /* entries that wait for a slot, in order of arrival */
+    Heap ready;          /* entries that wait only for max-running, in order of arrival */
     Heap alarms;         /* entries that wake the machine, by their next moment */
-    List reviews;        /* entries that something has happened around */
-    List searches;       /* entries whose timetable takes more than one turn */
-    int64_t work_done;   /* on timetables, in this batch */
+    List reviews;        /* entries to check again, because a lock, dependency or run changed */
+    List searches;       /* entries whose timetable search needs more slices */
+    int64_t work_done;   /* the work budget spent on timetables in this batch */
     Locks *locks;
     Dependents *dependents;
     ARRAY(Run *) runs;
@@ -64,33 +69,34 @@ struct Planner {
     Stamp last_stamp;
     Instant last_manual;
 
-    /* Of the entry in hand. */
-    bool changed;     /* its marks must be saved */
-    CatchUp catch_up; /* what becomes of the events that it has missed; never CATCH_UP_RESUME */
+    /* About the entry that is being processed. */
+    bool changed;     /* its state must be saved */
+    CatchUp catch_up; /* the policy for its missed events; never CATCH_UP_RESUME */
 };
 
-/* Its job is no longer in force, and the planner has yet to be given the change. */
+/* Whether a reload has replaced or removed the job, and the planner has yet to be given the
+ * change. */
 static inline bool entry_is_outdated(const Planner *planner, const Entry *entry) {
     return planner->cutover != INSTANT_NEVER && job_is_changing(entry->job);
 }
 
-/* Makes it if there is none. entry_requeue frees one that is not needed. */
+/* Allocates it if there is none. entry_requeue frees it when it is no longer needed. */
 Activity *entry_activity(Entry *entry);
 
-/* The run that has gone on longest; or NULL. */
+/* The run that started first; or NULL. */
 const Run *entry_oldest_run(const Entry *entry);
 
-/* Has planner_advance look at the entry soon. */
+/* Makes planner_advance check the entry soon. */
 void entry_review_soon(Planner *planner, Entry *entry);
 
-/* Later than any before it, also those of earlier daemons. */
+/* A stamp that is later than all earlier ones, including those of earlier daemons. */
 Stamp planner_next_stamp(Planner *planner);
 
-/* Where a span since that instant begins. One that is ahead of the clock came from another clock,
- * and must not put things off until then. */
+/* The instant from which to count a span that began at `instant`. An instant in the future came
+ * from a wrong clock, and must not postpone things until then. */
 Instant planner_count_from(const Planner *planner, Instant instant);
 
-/* A first attempt that no event of the timetable is behind. */
+/* A first attempt, due at `when`, without a window. */
 static inline Pending pending_at(Instant when, Trigger trigger) {
     return (Pending){
         .event = {.start = when, .end = when}, .due = when, .attempt = 1, .trigger = trigger};

@@ -85,7 +85,7 @@ void run_stats_note(RunStats *stats, const Record *record, bool retry_follows) {
         note_failure(stats, record);
         stats->failures += !retry_follows;
     } else if (record->attempt > 1 && stats->failure != NULL) {
-        stats->failures++; /* the retry came to nothing, so the attempt before was the last */
+        stats->failures++; /* the retry did not run, so the previous attempt was the last */
     }
 }
 

@@ -8,17 +8,17 @@
 #include "base/text.h"
 #include "jobs/keys/names.h"
 
-/* It exists while it is claimed, and its node counts the claims. */
+/* Exists only while some claim refers to it. */
 typedef struct Lock {
     TableNode node;
-    Heap waiters; /* by turn */
+    Heap waiters; /* by sequence number */
     List holders;
     size_t holder_count;
     size_t claim_count;
     char name[];
 } Lock;
 
-/* On one lock. The others of its waiter or holder follow, and the share comes last. */
+/* A claim on one lock. The claims of one waiter or holder form a chain, with the quota last. */
 struct Claim {
     Claim *next;
     Lock *lock;
@@ -55,7 +55,7 @@ void locks_set_quota_size(Locks *locks, size_t holders) {
     locks->quota_size = MAX(holders, 1);
 }
 
-/* The name of a share begins with this, which that of a lock cannot. */
+/* A quota's name begins with this, which a lock's name cannot. */
 #define QUOTA_PREFIX " "
 
 char *locks_with_quota(const char *names, uid_t owner) {
@@ -93,7 +93,7 @@ static Lock *lock_named(Locks *locks, const char *name) {
     return lock;
 }
 
-/* NULL if the lock was claimed already. */
+/* Returns NULL if the chain already has a claim on the lock. */
 static Claim *add_claim(Claim **claims, Lock *lock, Entry *waiter, const Run *holder) {
     for (; *claims != NULL; claims = &(*claims)->next) {
         if ((*claims)->lock == lock) {
@@ -122,7 +122,7 @@ void locks_hold(Locks *locks, Claim **claim, const char *names, const Run *holde
     }
 }
 
-/* With the turn HEAP_ABSENT it leaves the line. */
+/* The sequence number HEAP_ABSENT removes the claim from the waiters. */
 static void set_waiting(const Locks *locks, Claim *claim, int64_t sequence) {
     const Claim *first = first_waiter(claim->lock);
     heap_set(&claim->lock->waiters, &claim->place, sequence);
@@ -131,7 +131,8 @@ static void set_waiting(const Locks *locks, Claim *claim, int64_t sequence) {
     }
 }
 
-/* Equal turns do not wait for each other, so no two lines can disagree about who is first. */
+/* Equal sequence numbers do not block each other, so two locks cannot disagree about who is
+ * first. */
 static bool can_take(const Locks *locks, const Claim *claim) {
     return has_room(locks, claim->lock) && heap_top(&claim->lock->waiters).key >= claim->sequence;
 }
@@ -141,7 +142,7 @@ bool locks_wait(Locks *locks, Claim *claim, int64_t sequence) {
     for (; claim != NULL; claim = claim->next) {
         claim->sequence = sequence;
         const bool open = can_take(locks, claim);
-        /* One who waits for a lock must not hold up their owner's other jobs. */
+        /* A job that waits for a lock must not hold up its owner's other jobs. */
         const bool waits = !is_quota(claim->lock) || (clear && !open);
         set_waiting(locks, claim, waits ? sequence : HEAP_ABSENT);
         clear = clear && can_take(locks, claim);

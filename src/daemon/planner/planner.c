@@ -67,10 +67,10 @@ void planner_replan(Planner *planner, Now now) {
     begin_sweep(planner);
 }
 
-/* Runs, from their start to their end: whose they are, and the locks that they hold. */
+/* Runs: which entry they belong to, and the locks that they hold. */
 
 static void attach_run(Run *run, Entry *entry) {
-    /* Adopted runs come in any order. */
+    /* Keeps the list sorted by id, because adopted runs come in any order. */
     ListLink *runs = list_end(&entry_activity(entry)->runs);
     ListLink *before = runs;
     while (before->previous != runs &&
@@ -108,7 +108,7 @@ static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
     return run;
 }
 
-/* Starts the entry's next run, which must have its way clear. */
+/* Starts the entry's next run, whose locks must be free. */
 static void start_run(Planner *planner, Entry *entry) {
     const Instant due = queue_next(entry)->due;
     AUTO_FREE char *locks = entry_lock_names(entry);
@@ -119,7 +119,8 @@ static void start_run(Planner *planner, Entry *entry) {
     run->stamp = planner_next_stamp(planner);
     after_note_start(planner, entry);
     health_forget_skips(entry);
-    heap_set(&planner->ready, &entry->activity->ready, HEAP_ABSENT); /* its next goes to the back */
+    /* The job's next run goes to the back of the queue. */
+    heap_set(&planner->ready, &entry->activity->ready, HEAP_ABSENT);
     entry_requeue(planner, entry);
     planner->hooks.start(planner->hooks.context, run);
 }
@@ -137,8 +138,9 @@ static void run_free(Planner *planner, Run *run) {
     free(run);
 }
 
-/* Gives a job that was added or changed its runs, and them its locks. So one that was removed and
- * put back does not overlap itself, and a lock counts from the moment that it is written. */
+/* Gives an added or changed job any runs that have its name, and gives those runs its locks. So a
+ * job that was removed and put back does not overlap itself, and a new `lock` line takes effect at
+ * once. */
 static void attach_runs(Planner *planner, Entry *entry) {
     LIST_FOR_EACH (Run, run, &planner->orphans, in_runs) {
         if (strcmp(run->record->job, entry->job->name) == 0) {
@@ -152,7 +154,7 @@ static void attach_runs(Planner *planner, Entry *entry) {
     }
 }
 
-/* Its runs go on without it, and keep their locks. */
+/* The job's runs continue without an entry, and keep their locks. */
 static void detach_runs(Planner *planner, Entry *entry) {
     for (; entry->running > 0; entry->running--) {
         Run *run = LIST_FIRST(Run, &entry->activity->runs, in_runs);
@@ -221,18 +223,19 @@ void planner_release_share(Planner *planner, Claim **share) {
     locks_release(planner->locks, share);
 }
 
-/* The passing of time: it finds the entries whose time has come, and those that a step of the
- * clock or a new zone has left with stale plans, a batch at a time. */
+/* Advancing time, a batch of entries per call. After a backward step of the clock or a change of
+ * zones, a sweep goes through all entries and plans each again. */
 
-/* In jobs of a batch: counting a backlog is much more work than taking one event, and seeing that
- * an entry needs no new plan is much less. */
+/* Relative costs within a batch. Counting a backlog costs much more than handling one event, and
+ * checking that an entry needs no new plan costs much less. */
 enum { COST_OF_BACKLOG = 8, CHECKS_PER_JOB = 128, REPLANS_PER_JOB = 4 };
 
 enum { MOST_REPLANNED_FIRST = 64 };
 
-/* Works out the entry's next event anew, and settles it. What has come is left for its timer. */
+/* Computes the entry's next event again, and requeues it. Events that have already occurred are
+ * left for its timer. */
 static void plan_entry(Planner *planner, Entry *entry) {
-    /* What a search that is cut short had yet to look at is left to the new keys. */
+    /* If a search is interrupted, the new settings apply to the time that it had not covered. */
     const Instant unseen = timeline_is_searching(entry)
                                ? MAX(entry->state.since, entry->next_start - 1)
                                : INSTANT_NEVER;
@@ -242,8 +245,8 @@ static void plan_entry(Planner *planner, Entry *entry) {
     entry_requeue(planner, entry);
 }
 
-/* Plans it anew if the sweep has yet to, as of the moment that called for it. Doing so twice does
- * no harm. Returns whether there was anything to do. */
+/* Plans the entry again if a sweep is in progress, as of the time that caused the sweep. Doing this
+ * twice is harmless. Returns whether there was anything to do. */
 static bool replan_if_stale(Planner *planner, Entry *entry) {
     if (planner->replan_cursor == 0) {
         return false;
@@ -253,7 +256,8 @@ static bool replan_if_stale(Planner *planner, Entry *entry) {
     const bool old_zone = planner->zones_changed != INSTANT_NONE && job_is_usable(entry->job);
     if (old_zone && state->since < planner->zones_changed &&
         entry->next_start > planner->zones_changed) {
-        /* Nothing had come by the old rules, so what the new ones put in the past is no debt. */
+        /* Nothing was due under the old zone rules, so events that the new rules put in the past do
+         * not run. */
         state->since = planner->zones_changed;
         entry->unsaved = true;
     }
@@ -303,7 +307,7 @@ static void advance_timeline(Planner *planner, Entry *entry, Instant timer) {
     timeline_advance(planner, entry);
 }
 
-/* The pause holds for the events up to its end, however late that is noticed. */
+/* Events up to the end of the pause are skipped, however late the end is noticed. */
 static void end_pause(Planner *planner, Entry *entry, Instant timer) {
     const Instant now = planner->now.wall;
     if (timer < entry_paused_until(entry)) {
@@ -320,8 +324,8 @@ static void end_pause(Planner *planner, Entry *entry, Instant timer) {
     planner->hooks.resumed(planner->hooks.context, entry);
 }
 
-/* Deals with whatever has come for this entry, under the rules that held when it came. The caller
- * settles it. */
+/* Handles the entry's events up to now, under the settings that applied when they occurred. The
+ * caller requeues it. */
 static void advance_entry(Planner *planner, Entry *entry) {
     replan_if_stale(planner, entry);
     const size_t position = entry->timer.position;
@@ -405,7 +409,7 @@ static const Job *start_ready(Planner *planner, size_t batch) {
     return NULL;
 }
 
-/* One slice, however many are waiting. */
+/* All the waiting searches share one work budget. */
 static const Job *resume_searches(Planner *planner, size_t batch) {
     WorkBudget budget = work_budget_of(EFFORT_SLICE);
     for (size_t i = 0;
@@ -432,9 +436,9 @@ const Job *planner_advance(Planner *planner, Now now, size_t batch) {
     const size_t running = planner->runs.count;
     const Job *among_ready = start_ready(planner, batch);
     const Job *among_searches = NULL;
-    if (planner->runs.count == running) { /* else those runs would wait for it */
+    if (planner->runs.count == running) { /* otherwise this work would delay the new runs */
         sweep(planner, batch);
-        /* A search waits for the sweep, which may start it anew. */
+        /* Searches wait for the sweep, which may restart them. */
         among_searches = planner->replan_cursor == 0 ? resume_searches(planner, batch) : NULL;
     }
     return among_ready != NULL ? among_ready : among_timers != NULL ? among_timers : among_searches;
@@ -515,7 +519,7 @@ void planner_set_cutover(Planner *planner, Instant cutover) {
     planner->cutover = cutover;
 }
 
-/* The caller then sets the time back to `now`. */
+/* Sets the time to that of the cutover, if there is one. The caller sets it back to `now`. */
 static void go_to_cutover(Planner *planner, Now now) {
     set_time(planner, now);
     planner->now.wall = MIN(now.wall, planner->cutover);
@@ -527,7 +531,8 @@ static void apply_settings(Planner *planner, Entry *entry) {
     plan_entry(planner, entry);
 }
 
-/* What an earlier job with the name has seen still counts, but its pause does not. */
+/* A one-shot job runs its event even if that is already past. An earlier job with the same name
+ * passes on which events were seen, but not its pause. */
 static void reset_one_shot(JobState *state, const Job *job) {
     const uint64_t fingerprint = job_timetable_fingerprint(job);
     state->paused = state->paused && state->fingerprint == fingerprint;
@@ -543,7 +548,7 @@ Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
     Entry *entry = entry_new(planner);
     *entry = (Entry){.job = job, .state = state};
     if (state.health_since == INSTANT_NONE) {
-        /* To begin as off is no change. */
+        /* A job that is off from the start has no change of health to report. */
         const bool off = job_is_usable(job) && (!job->settings->enabled || state.paused);
         entry->state.health = off ? HEALTH_OFF : HEALTH_OK;
         entry->state.health_since = now.wall;
@@ -561,7 +566,7 @@ void planner_update(Planner *planner, Entry *entry, const Job *job, Now now) {
     advance_entry(planner, entry);
     entry->job = job;
     if (entry->activity != NULL) {
-        locks_release(planner->locks, &entry->activity->wanted); /* it keeps its turn */
+        locks_release(planner->locks, &entry->activity->wanted); /* it keeps its sequence number */
     }
     apply_settings(planner, entry);
     planner->now = now;
@@ -615,7 +620,8 @@ void planner_take_over(Planner *planner, Instant last, Now now) {
     }
 }
 
-/* All at once, since the note of the boot is stored together with what it starts. */
+/* Not done in batches, because the boot must be stored in the same transaction as the runs that it
+ * starts. */
 static void boot(Planner *planner, Now now, bool machine_booted) {
     set_time(planner, now);
     for (size_t slot = 0; slot < planner->slot_count; slot++) {

@@ -69,7 +69,7 @@ size_t planner_dependents(const Planner *planner, const Entry *entry,
 
 enum { VISITS_PER_RESULT = 4 };
 
-/* A timer also stands for the start of a jitter, the end of a pause or a change of health. */
+/* A timer may also be for the start of a jitter, the end of a pause or a change of health. */
 static bool starts_a_run(const Entry *entry, Instant moment) {
     if (!entry_has_events(entry) || entry->state.paused) {
         return false;
@@ -85,7 +85,7 @@ static bool starts_a_run(const Entry *entry, Instant moment) {
 PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
     const Heap *timers = &planner->timers;
     PeekDue peek = {.following = INSTANT_NEVER, .nothing_else = true};
-    /* Level by level from the top of the heap, and not below an item that is too late. */
+    /* A breadth-first walk of the heap, which does not descend below items later than `until`. */
     ARRAY(size_t) reached = {0};
     ARRAY_PUSH(&reached, 0);
     for (size_t visited = 0; visited < reached.count && reached.items[visited] < timers->count;

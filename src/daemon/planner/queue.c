@@ -93,7 +93,7 @@ void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
 
 typedef struct Load {
     size_t due;
-    size_t catching_up; /* among the due */
+    size_t catching_up; /* a subset of `due` */
     size_t retrying;
 } Load;
 
@@ -136,7 +136,8 @@ static bool apply_overlap_rule(Planner *planner, Entry *entry, const Pending *pe
     case OVERLAP_SKIP:
         return refuse_overlap(planner, entry, load, why);
     case OVERLAP_QUEUE:
-        /* With nothing running, the first that is due is about to start, and so is not waiting. */
+        /* If nothing is running, the first due run is about to start, and does not count as
+         * queued. */
         return load.due < (entry->running + load.retrying > 0 ? 1U : 2U) ||
                error_set(why, "another run was already queued (overlap = queue)");
     case OVERLAP_REPLACE:
@@ -220,7 +221,7 @@ void queue_restore(Planner *planner, Entry *entry) {
         const Usec most = job_is_usable(entry->job) ? retry_delay(entry, pending->attempt) : 0;
         pending->retry_at.since_boot =
             now.elapsed.since_boot + MIN(MAX(pending->due - now.wall, 0), most);
-        /* Below zero, so ahead of all that becomes due from now on. */
+        /* Negative, so that it sorts ahead of all runs that become due from now on. */
         pending->sequence = pending->stage == STAGE_DUE ? pending->due - 2 * INSTANT_MAX : 0;
     }
 }
@@ -239,7 +240,7 @@ const Pending *queue_next(const Entry *entry) {
             continue;
         }
         if (pending->attempt > 1) {
-            return pending; /* it carries on a run that the others wait for */
+            return pending; /* a retry goes first, since the other runs wait for it */
         }
         if (chosen == NULL && (idle || (may_overlap && pending->trigger != TRIGGER_CATCH_UP))) {
             chosen = pending;

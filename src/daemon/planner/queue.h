@@ -1,9 +1,9 @@
-/* Which due events run, and which wait: overlap, catching up and retries. */
+/* A job's queue of pending runs: the overlap rule, catching up and retries. */
 #pragma once
 
 #include "daemon/planner/internal.h"
 
-/* Events in a row, as one history entry tells of them. */
+/* Consecutive events that share one history entry. */
 typedef struct EventRange {
     Instant first;
     Instant last;
@@ -12,17 +12,17 @@ typedef struct EventRange {
 } EventRange;
 
 void queue_add(Planner *planner, Entry *entry, Pending pending);
-/* Lets the event run, or records why not. `why` may be NULL. */
+/* Queues the run, or records why it is skipped. `why` may be NULL. */
 bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why);
 void queue_skip(Planner *planner, Entry *entry, Pending pending, const char *reason);
-/* Records and forgets one pending run. */
+/* Removes one pending run, and records it in the history. */
 void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result, const char *reason);
 void queue_record(Planner *planner, Entry *entry, EventRange range, RunResult result,
                   const char *reason);
 
 typedef enum Cancel {
     CANCEL_QUEUED = 1, /* due, retrying and catching up */
-    CANCEL_MANUAL = 2, /* those among them that someone asked for */
+    CANCEL_MANUAL = 2, /* runs that were requested by a command */
     CANCEL_WAITING = 4,
 } Cancel;
 
@@ -33,10 +33,10 @@ void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason);
 bool queue_plan_retry(Planner *planner, const Run *run, RunResult result);
 void queue_release_retries(Planner *planner, Entry *entry);
 
-/* For marks that come from the store, which keeps neither elapsed times nor turns. */
+/* Call for a state loaded from the store, which has no elapsed times or sequence numbers. */
 void queue_restore(Planner *planner, Entry *entry);
 
 /* The run that could start if it had its locks and a slot; or NULL. */
 const Pending *queue_next(const Entry *entry);
-/* Takes it out of the queue, and gives its record. */
+/* Removes that run from the queue, and returns its record. */
 Record queue_take_next(Planner *planner, Entry *entry);

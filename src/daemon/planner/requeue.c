@@ -9,7 +9,7 @@
 
 _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "what never comes leaves its heap");
 
-/* Where an entry belongs. */
+/* Where an entry belongs in the planner's heaps. */
 typedef struct HeapKeys {
     Deadlines next;
     Instant alarm;
@@ -41,7 +41,7 @@ static void scan_pending(Planner *planner, Entry *entry, Deadlines *next) {
     }
 }
 
-/* Whether a run of it could start, if there were a slot. */
+/* Queues the entry for its locks. Returns whether a run could start, given a free slot. */
 static bool wait_for_locks(Planner *planner, Entry *entry) {
     const Pending *next = queue_next(entry);
     if (next == NULL) {
@@ -64,12 +64,12 @@ static void update_health(Planner *planner, Entry *entry, Deadlines *next) {
     if (health == previous) {
         return;
     }
-    /* The runs of the last daemon may yet show that nothing has changed. */
+    /* Wait until the previous daemon's runs are adopted: they may show that nothing has changed. */
     if (!planner->has_advanced && health != HEALTH_BROKEN) {
         entry_review_soon(planner, entry);
         return;
     }
-    job_state_edit_stats(&entry->state); /* which keeps the time of its first loading */
+    job_state_edit_stats(&entry->state); /* saves `first_loaded` before `health_since` changes */
     entry->state.health = (uint8_t)health;
     entry->state.health_since = planner->now.wall;
     planner->health_counts[previous]--;
@@ -108,7 +108,8 @@ void entry_requeue(Planner *planner, Entry *entry) {
     if (pause_ends != INSTANT_NONE) {
         keys.next.wall = MIN(keys.next.wall, pause_ends);
     }
-    if (entry->state.paused && job_runs_once(entry->job)) { /* put off, not skipped */
+    /* A one-shot job is postponed, not skipped. */
+    if (entry->state.paused && job_runs_once(entry->job)) {
         keys.next.wall = pause_ends != INSTANT_NONE ? pause_ends : INSTANT_NEVER;
     }
     scan_pending(planner, entry, &keys.next);

@@ -1,16 +1,16 @@
-/* The one way out of every change to an entry. */
+/* The last step of every change to an entry. */
 #pragma once
 
 #include "daemon/planner/internal.h"
 
-/* Judges its health, puts it in the heaps and lines where it belongs, and saves its marks. */
+/* Updates the entry's health and its place in the heaps and lock queues, and saves its state. */
 void entry_requeue(Planner *planner, Entry *entry);
 
-/* Takes it out of them all, and frees its activity. It must have no runs left. */
+/* Removes the entry from all of those, and frees its activity. It must have no runs. */
 void entry_dequeue(Planner *planner, Entry *entry);
 
-/* The locks and the share that a run of a usable job needs, one on a line; or NULL. The caller
- * frees it. */
+/* The locks and the quota that a run of a usable job needs, one on each line; or NULL. The caller
+ * frees the string. */
 char *entry_lock_names(const Entry *entry);
 
 /* As planner_next_moment. */

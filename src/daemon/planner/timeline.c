@@ -6,17 +6,18 @@
 #include "daemon/planner/events.h"
 #include "daemon/planner/queue.h"
 
-/* Brings a job's marks into line with a timetable that changed, or a clock that was wrong. */
+/* Reconciling a job's state with a changed timetable, or with a clock that was wrong. After a
+ * backward step, `last_run` is trusted if it is no further ahead of the clock than these limits. */
 
 #define TRUSTED_LEAD (3 * USEC_PER_HOUR)
 #define TRUSTED_LEAD_ROUND_THE_CLOCK (5 * USEC_PER_MINUTE)
 
-/* Longer than a yearly job is ever quiet. */
+/* Longer than any gap between the events of a yearly job. */
 #define LONG_JUMP (400 * USEC_PER_DAY)
 
-/* A clock that walks up to a dropped mark runs its events again. One that leaps back to it was the
- * wrong one, as after a boot with no battery, and what lies before the mark is no backlog. */
-/* Before events are looked at, in case the clock leapt ahead. */
+/* Call before scanning events, in case the clock jumped ahead. If the clock runs normally up to a
+ * dropped `last_run`, those events run again. If it jumps there, then it was the clock that was
+ * wrong (as after a boot with no battery), and the events before that instant are not a backlog. */
 static void notice_clock_jump(JobState *state, Instant now) {
     const bool jumped = MAX(state->seen, state->since) < now - LONG_JUMP;
     if (jumped && state->seen != job_state_stats(state)->before_jump) {
@@ -28,7 +29,7 @@ static void notice_clock_jump(JobState *state, Instant now) {
         state->last_run = MAX(state->last_run, dropped);
         job_state_edit_stats(state)->dropped_last_run = INSTANT_NONE;
         if (jumped && state->seen < now - LONG_JUMP) {
-            state->stats->before_jump = state->seen; /* the clock has leapt over it, too */
+            state->stats->before_jump = state->seen; /* the clock has jumped past that as well */
         }
     }
 }
@@ -43,7 +44,8 @@ static void drop_future_state(Planner *planner, Entry *entry, Usec lead) {
     planner->hooks.warn(planner->hooks.context, entry, message.data);
 
     if (state->last_run > now) {
-        /* Only if this undoes a leap is it known whether a window that is open now has run. */
+        /* Only if this step undoes a long jump is it known whether a window that is open now has
+         * already run. */
         RunStats *stats = job_state_edit_stats(state);
         const bool undoes_jump =
             state->last_run - now > 2 * LONG_JUMP && stats->before_jump <= now + lead;
@@ -54,7 +56,8 @@ static void drop_future_state(Planner *planner, Entry *entry, Usec lead) {
     state->since = now;
 }
 
-/* Events that only waited or were missed get their chance again; those that ran do not. */
+/* After a backward step, events that were only waiting or missed occur again. Events that ran do
+ * not. */
 static void rewind_state(Planner *planner, Entry *entry, const Timetable *timetable) {
     JobState *state = &entry->state;
     const Instant now = planner->now.wall;
@@ -82,7 +85,7 @@ static void rewind_state(Planner *planner, Entry *entry, const Timetable *timeta
 
 void timeline_reconcile(Planner *planner, Entry *entry) {
     if (!job_is_usable(entry->job)) {
-        return; /* its marks wait until it is mended */
+        return; /* a broken job's state is kept until the job is fixed */
     }
     JobState *state = &entry->state;
     const uint64_t fingerprint = job_timetable_fingerprint(entry->job);
@@ -104,22 +107,23 @@ void timeline_reconcile(Planner *planner, Entry *entry) {
     }
 }
 
-/* Looks ahead, in slices: whether the events that wait are still the job's, whether a change of the
- * days off has moved one into the past, and when the next one starts. */
+/* Replanning, in three steps that can be interrupted: check that the waiting events are still in
+ * the timetable, find events that a change of the days off has moved into the past, and find the
+ * next event. */
 
 typedef enum ReplanStep { REPLAN_WAITING, REPLAN_MOVED_EARLIER, REPLAN_NEXT } ReplanStep;
 
 typedef struct Replan {
     ReplanStep step;
-    size_t unchecked; /* how many of the pending runs */
-    Instant checking; /* the start of the one that the seek is for */
+    size_t unchecked; /* how many pending runs are left to check */
+    Instant checking; /* the start of the event that the iterator is checking */
     int64_t spent;
     RangeSummary moved_earlier;
     Iterator iterator;
 } Replan;
 
-/* A search that has had this much effort, and has found nothing this far ahead, rests until shortly
- * before the end of what it has seen. */
+/* A search that has done this much work, and has found nothing this far ahead, pauses until shortly
+ * before the end of the time that it has covered. */
 #define FAR_ENOUGH (40 * USEC_PER_DAY)
 enum { WORK_ENOUGH = 128 * EFFORT_SLICE };
 
@@ -133,7 +137,7 @@ static void begin_first_unseen(Replan *replan, const Entry *entry, const Timetab
     begin_next(replan, entry, timetable, entry->state.since - timetable_longest_window(timetable));
 }
 
-/* The timetable without any event that has been dealt with, on whatever day. */
+/* The timetable without the events that have been handled, whichever day they were on. */
 static Timetable unsettled(const Timetable *timetable, Settled *floor) {
     *floor = settled_nothing();
     floor->origin = timetable->settled->origin;
@@ -142,9 +146,9 @@ static Timetable unsettled(const Timetable *timetable, Settled *floor) {
     return rest;
 }
 
-/* An event before the one that was planned can only come from a change of the days off. If that one
- * was missed itself, though, so is whatever the look at the events will find. Without a plan, the
- * events so far are from before the job's time. */
+/* An event earlier than the planned one can only come from a change of the days off. But if the
+ * planned event was itself missed, the earlier ones are left for the event scan to find as missed.
+ * If nothing was planned, the events so far are from before the job existed. */
 static void begin_moved_earlier(Replan *replan, const Planner *planner, const Entry *entry,
                                 const Timetable *timetable) {
     const JobState *state = &entry->state;
@@ -170,7 +174,7 @@ static void end_waiting(Replan *replan, const Planner *planner, const Entry *ent
     }
 }
 
-/* After the job's keys or the clock changed. */
+/* Call after the job's settings or the clock changed. */
 static void replan_begin(Replan *replan, Planner *planner, Entry *entry,
                          const Timetable *timetable) {
     const Instant reached = MAX(entry->state.seen, planner->now.wall);
@@ -186,7 +190,7 @@ static void replan_begin(Replan *replan, Planner *planner, Entry *entry,
     replan->spent = 0;
 }
 
-/* After all events up to `now` were dealt with. */
+/* Call after all events up to `now` have been handled. */
 static void replan_begin_after(Replan *replan, const Entry *entry, const Timetable *timetable,
                                Instant now) {
     replan->spent = 0;
@@ -195,7 +199,7 @@ static void replan_begin_after(Replan *replan, const Entry *entry, const Timetab
 
 static Found find_again(Replan *replan, const Entry *entry, const Timetable *timetable,
                         Pending *pending, WorkBudget *budget) {
-    /* One that has begun has moved for the last time. */
+    /* An event that has begun does not move again. */
     if (timetable_moves_events(timetable) &&
         job_state_stats(&entry->state)->planned != INSTANT_NONE) {
         return FOUND_EVENT;
@@ -213,8 +217,8 @@ static Found find_again(Replan *replan, const Entry *entry, const Timetable *tim
     return found;
 }
 
-/* A waiting event keeps its moment, as long as the job's keys still allow it. It goes from the end,
- * so that none is passed over if runs leave the queue between slices. */
+/* A waiting event keeps its moment, as long as the job's settings still allow it. The loop goes
+ * backwards, so that no event is passed over if runs leave the queue between slices. */
 static bool check_waiting(Replan *replan, Planner *planner, Entry *entry,
                           const Timetable *timetable, WorkBudget *budget) {
     const Instant now = planner->now.wall;
@@ -268,7 +272,7 @@ static bool find_next(Replan *replan, const Planner *planner, Entry *entry,
     Iterator *iterator = &replan->iterator;
     const int64_t left = budget->left;
     Found found;
-    /* One that began before the job existed counts only if its window was still open. */
+    /* An event that began before the job existed counts only if its window was still open. */
     while ((found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT &&
            iterator->event.end <= entry->state.since) {
         iterator_on(iterator, timetable);
@@ -285,7 +289,7 @@ static bool find_next(Replan *replan, const Planner *planner, Entry *entry,
     return pauses;
 }
 
-/* False if it needs more effort. It keeps the entry's `next_start` as far ahead as it knows. */
+/* Returns false if the budget ran out. It moves the entry's `next_start` forward as it searches. */
 static bool replan_run(Replan *replan, Planner *planner, Entry *entry, const Timetable *timetable,
                        WorkBudget *budget) {
     if ((replan->step == REPLAN_WAITING &&
@@ -310,7 +314,7 @@ static void replan_free(Replan *replan) {
 }
 
 enum {
-    /* Many times what an ordinary job needs, and little enough for hundreds to come at once. */
+    /* Many times what an ordinary job needs, but small enough for hundreds of jobs at once. */
     FIRST_BUDGET = EFFORT_SLICE / 16,
     NEXT_MOMENT_BUDGET = EFFORT_SLICE / 4,
     UPCOMING_BUDGET = 3 * EFFORT_SLICE,
@@ -379,7 +383,7 @@ static void run_first_slice(TimelineSearch *search, Planner *planner, Entry *ent
     planner->work_done += budget.whole - budget.left;
 }
 
-/* Returns whether the entry has events at all. */
+/* Cancels any search. Returns whether the entry has events at all. */
 static bool start_over(Entry *entry) {
     timeline_stop(entry);
     if (!entry_has_events(entry)) {
@@ -394,7 +398,8 @@ void timeline_plan(Planner *planner, Entry *entry) {
         return;
     }
     if (entry->job->settings->on_except != ON_EXCEPT_SKIP) {
-        job_state_edit_stats(&entry->state); /* so that the timetable sees what is settled */
+        /* So that the timetable points at this job's own `settled`. */
+        job_state_edit_stats(&entry->state);
     }
     const Timetable timetable = timetable_of(entry);
     entry->next_start = MAX(entry->state.seen, 0);

@@ -1,17 +1,18 @@
-/* Keeps an entry abreast of its timetable, and never takes long, whatever that says. What one turn
- * does not finish waits among the planner's `searches`, and goes on a slice at a time. */
+/* Keeps an entry up to date with its timetable. No call takes long, whatever the timetable. A
+ * search that does not finish at once joins the planner's `searches`, and continues a slice at a
+ * time. */
 #pragma once
 
 #include "calendar/schedule/work_budget.h"
 #include "daemon/planner/internal.h"
 
-/* After the job's keys or the clock changed: finds its first event that is not accounted for. */
+/* Call after the job's settings or the clock changed. Finds its first event not yet seen. */
 void timeline_plan(Planner *planner, Entry *entry);
 
-/* Deals with every event and moment up to now, and finds the next. */
+/* Handles every event and moment up to now, and finds the next event. */
 void timeline_advance(Planner *planner, Entry *entry);
 
-/* For an entry that is searching. */
+/* Continues the entry's unfinished search. */
 void timeline_resume(Planner *planner, Entry *entry, WorkBudget *budget);
 void timeline_stop(Entry *entry);
 
@@ -19,13 +20,13 @@ static inline bool timeline_is_searching(const Entry *entry) {
     return entry->activity != NULL && entry->activity->search != NULL;
 }
 
-/* It is in the middle of finding out what has come, so no timer of the entry may fire. */
+/* Whether a search is still finding past events. The entry's timer must not fire meanwhile. */
 bool timeline_is_behind(const Entry *entry);
 
-/* The first moment of its events and pending runs, as far as is known; or INSTANT_NEVER. */
+/* The earliest known moment of the job's events and pending runs; or INSTANT_NEVER. */
 Instant timeline_next_moment(const Planner *planner, const Entry *entry);
 
-/* After the job's keys changed, or the clock went back. */
+/* Adjusts the job's state after its settings changed, or the clock stepped back. */
 void timeline_reconcile(Planner *planner, Entry *entry);
 
 /* As planner_upcoming. */

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "daemon/store/database.h"
 
-/* The columns of `alerts` after the id, in order. */
+/* The columns of the table `letters` after the id, in order. */
 static const size_t TEXTS[] = {
     offsetof(Alert, job),    offsetof(Alert, channel), offsetof(Alert, address),
     offsetof(Alert, user),   offsetof(Alert, reason),  offsetof(Alert, output),
@@ -31,7 +31,7 @@ Alert alert_place(const Alert *alert, char *space) {
     return copy;
 }
 
-/* While the store fails, it is one that does nothing. */
+/* While the store is failing, the query that it returns does nothing. */
 static Query begin_write(Store *store, Statement statement) {
     Database *database = store_database(store);
     return store_begin(store) ? query_begin(database, statement) : (Query){.database = database};

@@ -1,6 +1,6 @@
-/* What alerts keep across a restart: the letters that wait to be delivered, and what was last told
- * of each job that is not well. Writes join the store's transaction. While the store fails they are
- * dropped, and the caller writes all of it anew once it works. */
+/* The alert state that survives a restart: the queued alerts, and the last alert about each
+ * unhealthy job. Writes join the store's transaction. While the store is failing they are dropped,
+ * and the caller must write everything again once it works. */
 #pragma once
 
 #include <sys/types.h>
@@ -8,49 +8,50 @@
 #include "daemon/store/store.h"
 #include "jobs/model/health.h"
 
-/* One alert or ping for one address. Its texts are borrowed. */
+/* One alert or ping for one address. Its strings are borrowed. */
 typedef struct Alert {
-    int64_t id; /* rises, and is never used again */
+    int64_t id; /* increasing, and never reused */
     const char *job;
-    const char *channel; /* by its key */
+    const char *channel; /* the name of the channel's key */
     const char *address; /* the command, mail address or URL */
-    const char *user;    /* the job's, if it goes out as that user; may be NULL */
+    const char *user;    /* the job's user, if it is sent as that user; may be NULL */
     const char *reason;
     const char *output; /* printable lines; or NULL */
     const char *signal; /* of a ping: PING_START, "fail" or an exit code */
     const char *run;    /* of a ping: a UUID */
     Instant posted;
     Instant since;
-    int64_t changes; /* of health that it stands for */
-    uid_t owner;     /* the user who wrote it, or 0 for the administrator */
+    int64_t changes; /* how many changes of health it reports */
+    uid_t owner;     /* the user who configured the channel, or 0 for the administrator */
     Health health;
-    Health previous; /* the same in a reminder */
-    bool as_job;     /* it goes out as the job's user, and not the daemon's */
-    bool is_test;    /* which is never stored */
+    Health previous; /* equal to `health` in a reminder */
+    bool as_job;     /* it is sent as the job's user, and not the daemon's */
+    bool is_test;    /* a test alert is never stored */
 } Alert;
 
 #define PING_START "start"
 
-/* The room that its texts need, and the same letter with copies of them in that room. */
+/* The first returns the size of the alert's strings. The second copies them into `space`, and
+ * returns an alert that points at the copies. */
 size_t alert_text_size(const Alert *alert);
 Alert alert_place(const Alert *alert, char *space);
 
-/* The attempts at an address since the last that worked. */
+/* The failed attempts at an address since the last success. */
 typedef struct Backoff {
-    int64_t failures; /* the rest counts only if there are any */
+    int64_t failures; /* the other fields are valid only if this is above 0 */
     Instant tried;
     Instant due;
-    Instant not_before; /* by the server's Retry-After */
+    Instant not_before; /* from the server's Retry-After */
 } Backoff;
 
-/* The first letter for an address carries its setback and error; the others have NULL for both. */
+/* The first alert for an address carries its backoff and error. For the others, both are NULL. */
 void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, const char *error);
 void store_remove_alert(Store *store, int64_t id);
 
 typedef void AlertVisitor(void *context, const Alert *alert, const Backoff *backoff,
                           const char *error);
 
-/* By rising id. */
+/* In order of id. */
 void store_each_alert(Store *store, AlertVisitor *visit, void *context);
 
 typedef struct LastAlert {
@@ -64,5 +65,5 @@ void store_remove_last_alert(Store *store, const char *job);
 void store_each_last_alert(Store *store, void (*visit)(void *context, const LastAlert *last_alert),
                            void *context);
 
-/* Removes every letter, and all that was told. */
+/* Removes every queued alert and every LastAlert. */
 void store_clear_alerts(Store *store);

@@ -73,7 +73,8 @@ static bool check(Database *database, int code) {
     if (code == SQLITE_OK || code == SQLITE_ROW || code == SQLITE_DONE) {
         return true;
     }
-    /* Our statements are fixed, so a plain error means that the schema is not what it claims. */
+    /* Our statements are fixed, so SQLITE_ERROR means that the tables do not match their
+     * version. */
     database->damaged |= code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
     database->locked = code == SQLITE_BUSY || code == SQLITE_PROTOCOL;
     database->failures++;
@@ -139,7 +140,8 @@ static int note_log_size(void *context, UNUSED sqlite3 *connection, UNUSED const
     return SQLITE_OK;
 }
 
-/* The first write to a log syncs its header, so this one is made before any job waits for it. */
+/* The first write to a write-ahead log syncs its header. This write does that before any job has to
+ * wait for it. */
 static void begin_log(const Database *database) {
     sqlite3_exec(database->connection, "PRAGMA application_id = 0x504C4352", NULL, NULL, NULL);
 }
@@ -163,8 +165,8 @@ static bool connect_to(Database *database, const char *path, const char *locking
     return ready;
 }
 
-/* They hold jobs' output, and a restore may have opened them to all. SQLite gives the files that it
- * makes the mode of the first. */
+/* The files hold jobs' output, and a restore may have made them readable by all. SQLite creates its
+ * other files with the mode of the database file. */
 static void make_private(const char *path) {
     static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
     for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
@@ -294,8 +296,8 @@ void database_checkpoint(Database *database) {
     }
 }
 
-/* SQLite syncs a new header lest a power cut leave the old one before a part of the old pages.
- * A log that was truncated has no old pages, so that sync is left out. */
+/* SQLite syncs a new log header, so that a power cut cannot leave the old header in front of some
+ * old pages. A truncated log has no old pages, so that sync is skipped. */
 void database_empty_log(Database *database) {
     const int code = sqlite3_wal_checkpoint_v2(database->connection, NULL,
                                                SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);

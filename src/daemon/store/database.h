@@ -1,4 +1,4 @@
-/* The SQLite connection: schema, prepared statements, and its first failure. */
+/* The SQLite connection, its prepared statements, and its first error. */
 #pragma once
 
 #include <sqlite3.h>
@@ -58,7 +58,7 @@ typedef struct Database {
 
 #define DATABASE_IN_MEMORY ":memory:"
 
-/* Creates the file if need be. On failure the database is closed, and its flags say why. */
+/* Creates the file if necessary. On failure the database is closed, and its flags say why. */
 bool database_open(Database *database, const char *path);
 /* Leaves a damaged database's files as they are. */
 void database_close(Database *database);
@@ -81,9 +81,9 @@ void query_bind_number(Query *query, int64_t number);
 void query_bind_text(Query *query, const char *text);
 void query_bind_bytes(Query *query, const Buffer *bytes);
 
-/* Whether there is a row. */
+/* Returns whether there is a row. */
 bool query_step(Query *query);
-/* Steps it, and says whether that changed a row. */
+/* Runs the statement, and returns whether it changed a row. */
 bool query_changes(Query *query);
 int64_t query_number(Query *query);
 const char *query_text(Query *query);
@@ -92,7 +92,8 @@ void query_bytes(Query *query, Buffer *out);
 void database_run(Database *database, Statement statement);
 bool database_in_transaction(const Database *database);
 void database_roll_back(Database *database);
-/* It waits for the disk. */
+/* Copies the write-ahead log into the database. It blocks on the disk. */
 void database_checkpoint(Database *database);
-/* It waits for the disk only if the log has pages that no checkpoint has copied. */
+/* Truncates the write-ahead log. It blocks on the disk only if some pages have not been copied
+ * yet. */
 void database_empty_log(Database *database);

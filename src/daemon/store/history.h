@@ -1,16 +1,16 @@
-/* What can be asked of the history. */
+/* The types for queries about the history. */
 #pragma once
 
 #include "jobs/model/record.h"
 
 typedef struct HistoryQuery {
     const char *job;   /* or NULL for all */
-    bool only_failed;  /* a hint: those that are ok or skipped may be left out */
-    bool only_running; /* else only ended ones */
+    bool only_failed;  /* a hint: runs that are ok or skipped may be left out */
+    bool only_running; /* otherwise, only runs that have ended */
     int64_t reached;   /* the id last found; 0 at first */
 } HistoryQuery;
 
-/* A job's whole past, which outlasts the entries that the history keeps. */
+/* A job's totals over all time, including entries that the history has dropped. */
 typedef struct Tally {
     int64_t entries;
     int64_t events[RESULT_COUNT];

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "jobs/model/user_limits.h"
 
-/* For one record; what is still over the limit goes with the next. */
+/* The limit for each new record. Any remaining excess is dropped with the next record. */
 enum { MOST_OUTPUTS_DROPPED = 32 };
 
 static void mark_damaged(Database *database, const char *table) {
@@ -184,8 +184,8 @@ static void prune(Database *database, const char *job, int64_t last_ordinal) {
     query_step(&query);
 }
 
-/* Once skips fill half of a job's history, further ones for the same reason join the last entry. So
- * a long pause does not push out the runs before it. */
+/* Once skips fill half of a job's history, further skips for the same reason are merged into the
+ * last entry. So a long pause does not push out the runs before it. */
 static bool merge_skip(Database *database, const Record *record, const Tally *tally,
                        size_t history) {
     if (record->result != RESULT_SKIPPED || record->started != RECORD_UNKNOWN ||
@@ -229,9 +229,9 @@ void rows_put_record(Database *database, const Record *record, const Buffer *out
     }
 }
 
-/* A job's marks, to and from its row. A failure shows in the database's flags. */
+/* A job's state. */
 
-/* Enough for the results and durations that a past holds, with skips and retries among them. */
+/* Enough entries to fill the results and durations in RunStats, despite skips and retries. */
 enum { MOST_REPLAYED = 40 };
 
 /* A pending run is stored as these little-endian 64-bit numbers. */
@@ -309,7 +309,7 @@ static bool read_instant(Query *query, Instant *instant) {
     return is_sane(*instant);
 }
 
-/* The failure is borrowed from the row. */
+/* `failure` is borrowed from the row. */
 static bool read_run_stats(Query *query, RunStats *stats) {
     bool sane = true;
     for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
@@ -343,7 +343,7 @@ static bool awaits_retry(const JobState *state, const Record *record) {
     return false;
 }
 
-/* Version 1 kept no past, but its history tells most of it. */
+/* Version 1 of the database stored no RunStats, so most of them are rebuilt from the history. */
 static void replay_history(Database *database, const char *job, JobState *state) {
     state->health = state->paused ? HEALTH_OFF : HEALTH_OK;
     state->health_since = state->since;

@@ -1,4 +1,4 @@
-/* Records and tallies, to and from their rows. A failure shows in the database's flags. */
+/* Converts records, tallies and job states to and from rows. Errors set the database's flags. */
 #pragma once
 
 #include "daemon/planner/job_state.h"
@@ -13,15 +13,16 @@ Tally rows_get_tally(Database *database, const char *job);
 /* How much is kept. */
 typedef struct Retention {
     size_t history;     /* ended entries of each job */
-    size_t user_output; /* bytes of output, of all the jobs of each limited owner */
-    size_t user_jobs;   /* absent ones, of each such owner */
+    size_t user_output; /* bytes of output, for all the jobs of one user with limits */
+    size_t user_jobs;   /* removed jobs, for each such user */
 } Retention;
 
-/* A record that has ended is counted, and pushes the oldest out. `output` may be NULL otherwise. */
+/* An ended record is added to the tally, and may push out the oldest entries. `output` may be NULL
+ * for a record that has not ended. */
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
                      Retention retention);
 void rows_set_reason(Database *database, int64_t id, const char *reason);
 
-/* Blank for an unknown job. The caller owns them. */
+/* Blank for an unknown job. The caller owns the state. */
 JobState rows_get_job_state(Database *database, const char *job, Instant *absent_since);
 void rows_put_job_state(Database *database, const char *job, const JobState *state);

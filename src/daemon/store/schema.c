@@ -31,7 +31,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  DELETE FROM runs WHERE job = old.name AND result IS NOT NULL;"
     "  DELETE FROM tallies WHERE job = old.name; END;",
 
-    /* A job whose `health` is NULL gets its past from its history, as it is loaded. */
+    /* If a job's `health` is NULL, its RunStats are rebuilt from its history when it is loaded. */
     "ALTER TABLE jobs ADD health INTEGER;"
     "ALTER TABLE jobs ADD health_since INTEGER;"
     "ALTER TABLE jobs ADD paused_until INTEGER;"
@@ -54,7 +54,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "ALTER TABLE jobs ADD failure TEXT;"
     "ALTER TABLE jobs ADD durations BLOB;"
     "ALTER TABLE runs ADD locks TEXT;"
-    /* What the jobs of each user's own have written, for as long as it counts towards a limit. */
+    /* The outputs of users' own jobs, for as long as they count towards user-output-limit. */
     "CREATE TABLE owned_outputs (id INTEGER PRIMARY KEY, owner TEXT NOT NULL, size INTEGER);"
     "CREATE INDEX outputs_by_owner ON owned_outputs (owner, id);"
     "CREATE TABLE owners (name TEXT PRIMARY KEY, output_size INTEGER NOT NULL) WITHOUT ROWID;"
@@ -65,7 +65,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  UPDATE owners SET output_size = output_size - old.size WHERE name = old.owner; END;"
     "CREATE TRIGGER output_gone AFTER DELETE ON outputs BEGIN"
     "  DELETE FROM owned_outputs WHERE id = old.id; END;"
-    /* See letters.h. */
+    /* Queued alerts (`letters`) and last alerts (`told`): see alert_rows.h. */
     "CREATE TABLE letters (id INTEGER PRIMARY KEY, job TEXT NOT NULL, channel TEXT NOT NULL,"
     "  address TEXT NOT NULL, user TEXT, reason TEXT NOT NULL, output TEXT, signal TEXT, run TEXT,"
     "  posted INTEGER, since INTEGER, changes INTEGER, health INTEGER, previous INTEGER,"

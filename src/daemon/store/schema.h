@@ -1,4 +1,4 @@
-/* The tables, as the steps that make them. */
+/* The database schema, as a list of migrations. */
 #pragma once
 
 enum { SCHEMA_VERSION = 4 };

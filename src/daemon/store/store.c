@@ -20,8 +20,9 @@
 #include "jobs/model/summary.h"
 #include "jobs/model/user_limits.h"
 
-/* One daemon's hold on its state directory. The lock file also notes the last run that started.
- * It is overwritten in place, which works on a full disk, and so shows what the database lacks. */
+/* The lock that gives one daemon the state directory. The lock file also records the last run that
+ * started. It is overwritten in place, which works on a full disk, so it shows whether the database
+ * lacks any runs. */
 
 typedef struct StateLock {
     int fd;
@@ -33,7 +34,8 @@ typedef struct StateLock {
 
 enum { MOST_TRIES = 100, MSEC_BETWEEN_TRIES = 20 };
 
-/* In a directory that anyone may add to, such as a fresh tmpfs, only our own files are used. */
+/* If anyone may add files to the directory, as in a fresh tmpfs, the state files must be our
+ * own. */
 static bool check_owners(StateLock *lock, const char *directory, Error *error) {
     static const char *const NAMES[] = {"lock", "polycron.db", "polycron.db-wal", "polycron.db-shm",
                                         "runs"};
@@ -79,8 +81,7 @@ static void read_last_start(StateLock *lock) {
     }
 }
 
-/* A daemon that was killed while it started its launcher leaves the lock with that child, until
- * the child has reached its exec. */
+/* If a daemon was killed while it was starting a child, the child holds the lock until its exec. */
 static bool lock_with_retries(int fd) {
     for (int tries = 1; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
         if (errno != EWOULDBLOCK || tries == MOST_TRIES) {
@@ -91,7 +92,7 @@ static bool lock_with_retries(int fd) {
     return true;
 }
 
-/* Makes the directory if need be. The caller closes `fd`, whether or not this succeeds. */
+/* Creates the directory if necessary. The caller closes `fd`, even on failure. */
 static bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
     *lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
     AUTO_FREE char *path = text_format("%s/lock", directory);
@@ -111,12 +112,13 @@ static bool state_lock_take(StateLock *lock, const char *directory, Error *error
         return false;
     }
     read_last_start(lock);
-    state_lock_write(lock); /* takes its block while there is room */
+    state_lock_write(lock); /* allocates the file's block while the disk has room */
     return true;
 }
 
 #define UNSAVED_LIMIT (16 * MIB)
-/* A file that is generated or mounted during the boot may come a little after the daemon. */
+/* A job file that is generated or mounted during the boot may appear a little after the daemon
+ * starts. */
 #define BRIEF_ABSENCE (10 * USEC_PER_MINUTE)
 #define ABSENCE_LIMIT (30 * USEC_PER_DAY)
 
@@ -145,9 +147,9 @@ struct Store {
     char *boot_id;
     ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
     size_t unsaved_size;
-    size_t dropped;           /* records that did not fit there */
-    int copied_pages;         /* of the log, by the last checkpoint */
-    int repeats;              /* checkpoints in a row that new commits have outrun */
+    size_t dropped;           /* records that did not fit in `unsaved` */
+    int copied_pages;         /* log pages that the last checkpoint copied */
+    int repeats;              /* consecutive checkpoints that did not catch up with new commits */
     Elapsed bulk_waits_until; /* while a checkpoint is under way */
     bool misread;
     bool uncertain;
@@ -202,7 +204,8 @@ static bool holds_state(const char *path) {
     return stat(path, &status) == 0 ? status.st_size > 0 : errno != ENOENT;
 }
 
-/* To go on without state that is there would run paused jobs, and then write over their marks. */
+/* Fails if there is state that cannot be read. Starting without it would run paused jobs, and then
+ * overwrite their state. */
 static bool open_at_start(Store *store, const StoreOptions *options, Instant now, Error *error) {
     const Database *database = &store->database;
     const bool had_state = holds_state(store->path);
@@ -311,7 +314,8 @@ const char *store_error(const Store *store) {
     return store->database.failed ? store->database.failure.message : NULL;
 }
 
-/* Whether writes can go ahead. Reads join the transaction too, which spares them their locks. */
+/* Opens a transaction, and returns whether writes can go ahead. Reads in bulk call it too, which
+ * saves SQLite from locking for each one. */
 bool store_begin(Store *store) {
     if (!store->database.failed && !database_in_transaction(&store->database)) {
         database_run(&store->database, SQL_BEGIN);
@@ -335,7 +339,8 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
     if (!known) {
         save_boot(store);
     }
-    /* Without the database, a run since the boot shows that a daemon has been here before. */
+    /* If the database lacks runs, a run since the boot shows that a daemon has already seen this
+     * boot. */
     return !known && store_uncertain_until(store) < booted;
 }
 
@@ -390,7 +395,7 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
     store->unsaved_size += 2 * sizeof *record + output->length;
 }
 
-/* A copy, to be freed; NULL if the record is not to get the note. */
+/* Returns a copy with the note, which the caller frees; or NULL if no note is needed. */
 static Record *with_note(const Record *record, const char *note) {
     if (record == NULL || record->result == RESULT_NONE ||
         (record->reason != NULL && strstr(record->reason, note) != NULL)) {
@@ -424,7 +429,8 @@ void store_commit(Store *store) {
     if (!database->failed && database_in_transaction(database)) {
         database_run(database, SQL_COMMIT);
     }
-    /* After the commit, so that a crash between the two casts no doubt on the database. */
+    /* After the commit, so that a crash between the two does not make the database look
+     * incomplete. */
     state_lock_write(&store->lock);
     if (database->failed) {
         database_roll_back(database);
@@ -454,7 +460,7 @@ bool store_recover(Store *store, Instant now) {
     if (database->connection == NULL || database->damaged) {
         open_database(store, now);
     } else {
-        /* Lets the log be written from its start again, in blocks that it already has. */
+        /* Lets SQLite reuse the log from its start, which needs no new disk blocks. */
         database_checkpoint(database);
         database->failed = database->damaged;
     }
@@ -472,14 +478,15 @@ void store_restore_run(Store *store, const Record *record) {
     }
 }
 
-/* Copies the write-ahead log into the database, which waits for the disk. It has connections of its
- * own, so it can run on another thread while commits go on. */
+/* A checkpoint copies the write-ahead log into the database, and blocks on the disk. It has its own
+ * connections, so it can run on another thread while commits continue. */
 
 struct Checkpoint {
     char *path;
-    /* Until the end it keeps a commit from starting the log over, which would sync. */
+    /* Holds a read transaction, which keeps a commit from restarting the log and so from
+     * syncing. */
     sqlite3 *reader;
-    int pages; /* of the log that are now in the database; or -1 */
+    int pages; /* log pages that are now in the database; or -1 */
     Usec took;
 };
 
@@ -490,7 +497,7 @@ static bool connect_and_run(const char *path, const char *sql, sqlite3 **connect
            sqlite3_exec(*connection, sql, NULL, NULL, NULL) == SQLITE_OK;
 }
 
-/* A failure is left for the daemon's own connection to meet, and to tell of. */
+/* Errors are ignored here. The daemon's own connection will get them too, and report them. */
 void checkpoint_run(Checkpoint *checkpoint) {
     const Usec began = clock_elapsed().since_boot;
     sqlite3 *copier = NULL;
@@ -523,7 +530,7 @@ Usec store_bulk_delay(const Store *store, Elapsed now) {
 }
 
 /* The log can be emptied only when a checkpoint has caught up with the commits. If the disk is too
- * slow for that ever to happen, the commits must wait once, or the log would fill it. */
+ * slow for that ever to happen, the loop must block once, or the log would fill the disk. */
 void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     Database *database = &store->database;
     store_commit(store);
@@ -582,7 +589,7 @@ bool store_scan_absent(Store *store, Instant now, bool (*exists)(void *context, 
         const char *job = query_text(&query);
         batch[count].job = text_copy(job != NULL ? job : "");
         batch[count++].since = query_number(&query);
-        /* To forget one job is to delete its whole history. */
+        /* Deleting a job deletes its whole history, which is enough work for one call. */
         enough = count == JOBS_PER_SCAN || is_too_long(&batch[count - 1], now);
     }
     query_end(&query);
