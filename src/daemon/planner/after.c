@@ -1,8 +1,8 @@
 #include "daemon/planner/after.h"
 
-#include "calendar/schedule/days_off.h"
-#include "calendar/schedule/lines.h"
+#include "calendar/schedule/iterator.h"
 #include "calendar/schedule/moment.h"
+#include "calendar/schedule/timetable.h"
 #include "daemon/planner/queue.h"
 #include "jobs/keys/names.h"
 

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "calendar/schedule/schedule.h"
-#include "calendar/schedule/timetable_form.h"
+#include "calendar/schedule/timetable.h"
 #include "jobs/model/health.h"
 #include "jobs/model/record.h"
 

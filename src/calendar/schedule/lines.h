@@ -1,4 +1,0 @@
-/* Merged into iterator.h. Include that instead. */
-#pragma once
-
-#include "calendar/schedule/iterator.h"
