@@ -3,11 +3,21 @@
 
 #include "calendar/syntax/syntax.h"
 #include "cli/cli.h"
-#include "cli/preview_days_off.h"
+#include "jobs/model/days_off_report.h"
 
 extern const Option OPTION_DST_GAP;
 extern const Option OPTION_NAME;
 extern const Option OPTION_SYNTAX;
+extern const Option OPTION_EXCEPT;
+extern const Option OPTION_HOLIDAYS;
+extern const Option OPTION_ON_EXCEPT;
+
+/* Zero is empty. It owns what the timetable is given. */
+typedef struct PreviewDaysOff {
+    ARRAY(const Schedule *) exceptions;
+    ARRAY(const Schedule *) holidays;
+    ARRAY(ReferencedFile *) files;
+} PreviewDaysOff;
 
 typedef struct Preview {
     SyntaxOptions options;
@@ -17,9 +27,6 @@ typedef struct Preview {
     Timetable timetable;      /* points into the preview, which must not move */
     json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
 } Preview;
-
-/* What the command line and the config say about how to read that text. Returns as the next. */
-int preview_syntax_options(Cli *cli, const char *text, SyntaxOptions *options);
 
 /* Reads the first operand. Says what is wrong and returns the exit status for it, or EXIT_DONE. */
 int preview_read(Cli *cli, Preview *preview);

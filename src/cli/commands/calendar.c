@@ -5,7 +5,7 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/preview.h"
-#include "cli/render/days_off.h"
+#include "cli/render/reading.h"
 #include "cli/render/when.h"
 #include "protocol/fields.h"
 

@@ -4,7 +4,6 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/preview.h"
-#include "cli/render/days_off.h"
 #include "cli/render/reading.h"
 #include "protocol/fields.h"
 

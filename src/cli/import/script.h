@@ -1,7 +1,7 @@
 /* systemd's command lines, as one command for the shell. Start from zero. */
 #pragma once
 
-#include "cli/import/unit_text.h"
+#include "cli/import/unit.h"
 
 typedef struct Script {
     Buffer text;        /* shell commands joined by && */

@@ -3,6 +3,12 @@
 
 #include "cli/import/script.h"
 
+/* The Condition and Assert settings of a timer or a service. */
+
+/* Adds their tests to the script. For a job that runs as a unit they become properties, since its
+ * `condition` would see the machine from inside the sandbox. */
+void conditions_take(const UnitScope *scope, Script *condition);
+
 /* Whether its job must run as a transient unit, to lose nothing. */
 bool service_needs_systemd(const Unit *service, const UnitOwner *owner);
 

@@ -3,7 +3,6 @@
 
 #include "base/text.h"
 #include "calendar/time/timespan.h"
-#include "cli/import/conditions.h"
 #include "cli/import/service.h"
 
 #define PLACEHOLDER "INSTANCE"
