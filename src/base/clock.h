@@ -1,4 +1,4 @@
-/* The one place where the daemon and its supervisors read the clocks. */
+/* The one place where our programs read the clocks. */
 #pragma once
 
 #include "base/usec.h"

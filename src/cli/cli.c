@@ -1,14 +1,6 @@
 #include "cli/cli.h"
 
-#include <time.h>
-
 enum { MESSAGE_HANG = 2 };
-
-Instant cli_read_clock(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * USEC_PER_SEC + now.tv_nsec / 1000;
-}
 
 const char *cli_value(const Cli *cli, const Option *option) {
     for (size_t i = cli->options.count; i-- > 0;) {

@@ -50,8 +50,6 @@ struct Cli {
     const Zone *zone; /* that of --tz, or else the local one */
 };
 
-Instant cli_read_clock(void);
-
 /* The value that the option was last given: "" if it takes none, NULL if it was not given. */
 const char *cli_value(const Cli *cli, const Option *option);
 bool cli_flag(const Cli *cli, const Option *option);

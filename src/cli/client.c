@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/address.h"
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/hex.h"
 #include "base/text.h"
@@ -174,7 +175,7 @@ static void take_jobs_so_far(Client *client) {
     char *first = input->data + strlen(OPENING);
     const char *end = input->data + input->length;
     const char *at = first;
-    client->cli->now = cli_read_clock();
+    client->cli->now = clock_now().wall;
     for (json_error_t place; at < end; at += place.position + 1) {
         AUTO_JSON *job = json_loadb(at, (size_t)(end - at), JSON_DISABLE_EOF_CHECK, &place);
         if (job == NULL || at[place.position] != ',') {
@@ -202,7 +203,7 @@ static int receive(Client *client, const char *key, json_t **value) {
         end = memchr(start + searched, '\n', input->length - searched);
     }
     client->consumed += (size_t)(end - start) + 1;
-    client->cli->now = cli_read_clock();
+    client->cli->now = clock_now().wall;
     json_decref(client->line);
     client->line = json_loadb(start, (size_t)(end - start), JSON_ALLOW_NUL, NULL);
     *value = json_object_get(client->line, key);

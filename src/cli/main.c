@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/options.h"
@@ -74,7 +75,7 @@ int main(int argc, char **argv) {
     occupy_standard_descriptors();
     Cli cli = {.out = terminal_open(stdout),
                .err = terminal_open(stderr),
-               .now = cli_read_clock(),
+               .now = clock_now().wall,
                .zones = zone_cache_new((ZoneSources){.tz = getenv("TZ")})};
     cli.err.earlier = &cli.out;
 

@@ -227,8 +227,8 @@ static void show_triggers(Terminal *out, const Job *job) {
     if (job_is_usable(job) && triggers_exist(job->settings)) {
         AUTO_BUFFER causes = {0};
         triggers_describe(&causes, job->settings);
-        terminal_field(out, job->schedule_count > 0 ? "Also" : "Runs");
-        terminal_line(out, STYLE_PLAIN, "%s", causes.data);
+        terminal_field_line(out, job->schedule_count > 0 ? "Also" : "Runs", STYLE_PLAIN, "%s",
+                            causes.data);
     }
 }
 
@@ -247,14 +247,12 @@ static void show_job(Cli *cli, const Job *job, const json_t *checked) {
     show_triggers(out, job);
     readings_show(cli, "Except", json_object_get(checked, "except"), false);
     if (job_is_usable(job) && job->settings->zone != cli->zone) {
-        terminal_field(out, "Time zone");
-        terminal_line(out, STYLE_PLAIN, "%s", field_text(checked, "timezone"));
+        terminal_field_line(out, "Time zone", STYLE_PLAIN, "%s", field_text(checked, "timezone"));
     }
     events_show(cli, "Next", json_object_get(checked, "events"));
     for (size_t i = 0; i < COUNT_OF(NO_EVENT); i++) {
         if (text_equal(field_text(checked, "state"), NO_EVENT[i].state)) {
-            terminal_field(out, "Next");
-            terminal_line(out, STYLE_PLAIN, "%s", NO_EVENT[i].next);
+            terminal_field_line(out, "Next", STYLE_PLAIN, "%s", NO_EVENT[i].next);
         }
     }
     terminal_end_line(out);

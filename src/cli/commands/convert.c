@@ -67,12 +67,12 @@ static int convert_to_one(Cli *cli, Preview *preview, Syntax target) {
 static void show_conversion(Terminal *out, const json_t *conversion) {
     const char *syntax = field_text(conversion, "syntax");
     if (json_object_get(conversion, "error") != NULL) {
-        terminal_field(out, syntax);
-        terminal_line(out, STYLE_DIM, "(%s)", field_text(conversion, "error") + strlen(syntax) + 1);
+        terminal_field_line(out, syntax, STYLE_DIM, "(%s)",
+                            field_text(conversion, "error") + strlen(syntax) + 1);
     }
     for (size_t i = 0; i < field_size(conversion, "schedules"); i++) {
-        terminal_field(out, i == 0 ? syntax : "");
-        terminal_line(out, STYLE_BOLD, "%s", value_text(field_item(conversion, "schedules", i)));
+        terminal_field_line(out, i == 0 ? syntax : "", STYLE_BOLD, "%s",
+                            value_text(field_item(conversion, "schedules", i)));
     }
 }
 
@@ -80,8 +80,8 @@ static int convert_to_all(Cli *cli, Preview *preview) {
     json_t *conversions = json_array();
     json_object_set_new(preview->answer, "conversions", conversions);
     if (!cli->json) {
-        terminal_field(&cli->out, "Meaning");
-        terminal_line(&cli->out, STYLE_PLAIN, "%s", field_text(preview->answer, "description"));
+        terminal_field_line(&cli->out, "Meaning", STYLE_PLAIN, "%s",
+                            field_text(preview->answer, "description"));
     }
     bool any = false;
     for (size_t i = 0; i < CONVERT_TARGET_COUNT; i++) {

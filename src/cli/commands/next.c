@@ -25,22 +25,20 @@ static json_t *find_events(const Cli *cli, const Timetable *timetable, uint64_t 
 
 static void show(Cli *cli, const Preview *preview, uint64_t wanted) {
     Terminal *out = &cli->out;
-    terminal_field(out, "Syntax");
-    terminal_line(out, STYLE_PLAIN, "%s", field_text(preview->answer, "syntax"));
-    terminal_field(out, "Normal form");
-    terminal_line(out, STYLE_PLAIN, "%s", field_text(preview->answer, "normalized"));
-    terminal_field(out, "Meaning");
-    terminal_line(out, STYLE_BOLD, "%s", field_text(preview->answer, "description"));
+    terminal_field_line(out, "Syntax", STYLE_PLAIN, "%s", field_text(preview->answer, "syntax"));
+    terminal_field_line(out, "Normal form", STYLE_PLAIN, "%s",
+                        field_text(preview->answer, "normalized"));
+    terminal_field_line(out, "Meaning", STYLE_BOLD, "%s",
+                        field_text(preview->answer, "description"));
 
     const json_t *events = json_object_get(preview->answer, "next");
     events_show(cli, "Next", events);
     if (json_array_size(events) == 0 && wanted > 0) {
-        terminal_field(out, "Next");
-        terminal_line(out, STYLE_PLAIN, "%s",
-                      timetable_is_at_boot(&preview->timetable) ? "at the next boot" : "never");
+        terminal_field_line(out, "Next", STYLE_PLAIN, "%s",
+                            timetable_is_at_boot(&preview->timetable) ? "at the next boot"
+                                                                      : "never");
     } else if (json_array_size(events) < wanted) {
-        terminal_field(out, "");
-        terminal_line(out, STYLE_DIM, "and never again");
+        terminal_field_line(out, "", STYLE_DIM, "and never again");
     }
     days_off_show(cli, json_object_get(preview->answer, "days_off"), MAX(wanted, DAYS_OFF_SHOWN));
 }

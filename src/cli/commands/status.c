@@ -46,8 +46,7 @@ static void chain_show(Terminal *out, const char *label, const json_t *links) {
         terminal_line(out, field_flag(link, "trouble") ? STYLE_BAD : STYLE_PLAIN, " %s",
                       field_text(link, "standing"));
         if (field_flag(link, "more")) {
-            terminal_field(out, "");
-            terminal_line(out, STYLE_DIM, "and more");
+            terminal_field_line(out, "", STYLE_DIM, "and more");
         }
     }
 }
@@ -65,8 +64,7 @@ static void show_title(Terminal *out, Style style, const char *name, const char 
 static void show_text(Terminal *out, const char *label, Style style, const char *text) {
     for (const char *line = text; *line != '\0'; line += *line == '\n') {
         const size_t length = strcspn(line, "\n");
-        terminal_field(out, line == text ? label : "");
-        terminal_line(out, style, "%.*s", (int)length, line);
+        terminal_field_line(out, line == text ? label : "", style, "%.*s", (int)length, line);
         line += length;
     }
 }
@@ -107,8 +105,8 @@ static void show_problems(Terminal *out, const json_t *problems) {
     for (size_t i = 0; i < MIN(count, (size_t)MOST_PROBLEMS); i++) {
         const json_t *problem = json_array_get(problems, i);
         const bool is_error = text_equal(field_text(problem, "severity"), "error");
-        terminal_field(out, "Problem");
-        terminal_line(out, is_error ? STYLE_BAD : STYLE_WARNING, "%s", field_text(problem, "text"));
+        terminal_field_line(out, "Problem", is_error ? STYLE_BAD : STYLE_WARNING, "%s",
+                            field_text(problem, "text"));
     }
     if (count > MOST_PROBLEMS) {
         show_text(out, "", STYLE_DIM, "and more; 'polycron check' shows them all");
@@ -168,8 +166,7 @@ static void show_settings(Terminal *out, json_t *settings) {
     json_object_foreach(settings, key, value) {
         AUTO_FREE char *lines = text_copy(value_text(value)); /* as for a repeated `env` */
         for (char *rest = lines; rest != NULL; label = "") {
-            terminal_field(out, label);
-            terminal_line(out, STYLE_PLAIN, "%s = %s", key, strsep(&rest, "\n"));
+            terminal_field_line(out, label, STYLE_PLAIN, "%s = %s", key, strsep(&rest, "\n"));
         }
     }
 }
@@ -236,9 +233,8 @@ static void show_job(Cli *cli, const json_t *job) {
     show_text(out, "State", outcome_style(state), state);
     show_text(out, "", STYLE_PLAIN, field_text(job, "why"));
     show_instant(cli, "Until", field_instant(job, "paused_until"));
-    terminal_field(out, "File");
-    terminal_line(out, STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
-                  field_count(job, "line"));
+    terminal_field_line(out, "File", STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
+                        field_count(job, "line"));
     show_text(out, "Command", STYLE_PLAIN, field_text(job, "command"));
     readings_show(cli, "Schedule", json_object_get(job, "schedules"), true);
     readings_show(cli, "Except", json_object_get(job, "except"), true);

@@ -19,11 +19,9 @@ static int run(Cli *cli) {
         terminal_json(&cli->out, answer);
         return EXIT_DONE;
     }
-    terminal_field(&cli->out, "Normal form");
-    terminal_line(&cli->out, STYLE_BOLD, "%s", buffer_text(&normalized));
+    terminal_field_line(&cli->out, "Normal form", STYLE_BOLD, "%s", buffer_text(&normalized));
     if (span != USEC_INFINITY) {
-        terminal_field(&cli->out, "Microseconds");
-        terminal_line(&cli->out, STYLE_PLAIN, "%" PRId64, span);
+        terminal_field_line(&cli->out, "Microseconds", STYLE_PLAIN, "%" PRId64, span);
     }
     return EXIT_DONE;
 }

@@ -33,17 +33,13 @@ static void show(Cli *cli, Instant instant, Instant now) {
         terminal_json(out, answer);
         return;
     }
-    terminal_field(out, "Normal form");
-    terminal_line(out, STYLE_BOLD, "%s", normalized.data);
+    terminal_field_line(out, "Normal form", STYLE_BOLD, "%s", normalized.data);
     if (zone_period(cli->zone, instant).offset != 0) {
-        terminal_field(out, "In UTC");
-        terminal_line(out, STYLE_PLAIN, "%s", in_utc.data);
+        terminal_field_line(out, "In UTC", STYLE_PLAIN, "%s", in_utc.data);
     }
-    terminal_field(out, "RFC 3339");
-    terminal_line(out, STYLE_PLAIN, "%s", rfc3339.data);
+    terminal_field_line(out, "RFC 3339", STYLE_PLAIN, "%s", rfc3339.data);
     show_unix_time(out, instant);
-    terminal_field(out, "From now");
-    terminal_line(out, STYLE_PLAIN, "%s", relative.data);
+    terminal_field_line(out, "From now", STYLE_PLAIN, "%s", relative.data);
 }
 
 static int run(Cli *cli) {

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "calendar/time/timespan.h"
@@ -230,9 +231,7 @@ static void draw_jobs(const Cli *cli, const Tile *const *tiles, size_t count, si
     }
 }
 
-typedef ARRAY(char *) Lines;
-
-static void add_wrapped(Lines *lines, const char *bytes, size_t length) {
+static void add_wrapped(Texts *lines, const char *bytes, size_t length) {
     AUTO_BUFFER safe = {0};
     utf8_escape(&safe, bytes, length - (length > 0 && bytes[length - 1] == '\r'));
     const char *rest = buffer_text(&safe);
@@ -246,7 +245,7 @@ static void add_wrapped(Lines *lines, const char *bytes, size_t length) {
 /* `back` is how many lines from the end it is scrolled, and is kept within them. */
 static void draw_output(const Pager *pager, size_t *back) {
     const Buffer *output = &pager->output;
-    Lines lines = {0};
+    CLEANUP(texts_free) Texts lines = {0};
     for (size_t at = 0; at < output->length;) {
         const char *newline = memchr(output->data + at, '\n', output->length - at);
         const size_t end = newline != NULL ? (size_t)(newline - output->data) : output->length;
@@ -261,10 +260,6 @@ static void draw_output(const Pager *pager, size_t *back) {
         canvas_put(FIRST_ROW + i, 0, SIZE_MAX, STYLE_PLAIN,
                    lines.items[lines.count - *back - shown + i]);
     }
-    for (size_t i = 0; i < lines.count; i++) {
-        free(lines.items[i]);
-    }
-    free(lines.items);
 }
 
 /* News comes in bursts, and is gathered for this long. */
@@ -442,7 +437,7 @@ static void draw_last_lines(const Top *top, const Tile *tile) {
 static void draw(Top *top) {
     /* The job that is asked about stays the one, also if it goes meanwhile. */
     const Tile *tile = top->mode == MODE_JOBS || top->mode == MODE_FILTER ? selection(top) : NULL;
-    top->cli->now = cli_read_clock();
+    top->cli->now = clock_now().wall;
     take_errors(top);
     canvas_clear();
     if (top->mode == MODE_OUTPUT) {
@@ -457,7 +452,7 @@ static void draw(Top *top) {
 }
 
 static void keep_up(Top *top) {
-    const Instant now = cli_read_clock();
+    const Instant now = clock_now().wall;
     board_take_notification(top->board);
     if (top->pager != NULL) {
         pager_take_more(top->pager);
@@ -481,7 +476,7 @@ static bool wait_for_more(const Top *top) {
         {.fd = STDIN_FILENO, .events = POLLIN},
         {.fd = board_descriptor(top->board), .events = POLLIN},
         {.fd = top->pager != NULL ? pager_descriptor(top->pager) : -1, .events = POLLIN}};
-    const Usec tick = USEC_PER_SEC - cli_read_clock() % USEC_PER_SEC;
+    const Usec tick = USEC_PER_SEC - clock_now().wall % USEC_PER_SEC;
     const Usec wait = board_is_stale(top->board) ? MIN(tick, GATHERING) : tick;
     poll(watched, COUNT_OF(watched), (int)(wait / USEC_PER_MSEC) + 1);
     return (watched[0].revents & (POLLHUP | POLLERR)) == 0;

@@ -246,7 +246,7 @@ ImportResult import_crontab(const ImportSource *source, const CrontabOptions *op
     if (writer_prepare_input(&crontab.writer, source->content)) {
         take_lines(&crontab, source);
     }
-    variables_free(&crontab.variables);
+    texts_free(&crontab.variables);
     crontab_variables_free(&crontab.meanings);
     return writer_close(&crontab.writer);
 }

@@ -302,7 +302,7 @@ static void demote_variables(const UnitScope *scope, Variables *variables, Buffe
             buffer_add(preamble, "; ");
         }
     }
-    variables_free(variables);
+    texts_free(variables);
     *variables = kept;
 }
 

@@ -72,14 +72,6 @@ const char *variables_get(const Variables *variables, const char *name) {
     return known != NULL ? *known + strlen(name) + 1 : NULL;
 }
 
-void variables_free(Variables *variables) {
-    for (size_t i = 0; i < variables->count; i++) {
-        free(variables->items[i]);
-    }
-    free(variables->items);
-    *variables = (Variables){0};
-}
-
 /* An `env` key is one line, and loses the blanks at its end. */
 static bool fits_a_key(const char *assignment) {
     return env_is_assignment(assignment) && strchr(assignment, '\n') == NULL &&

@@ -1,6 +1,7 @@
 /* Writing commands for the shell, and the variables that go with them. */
 #pragma once
 
+#include "base/text.h"
 #include "cli/import/writer.h"
 
 /* Appends the bytes as one word, or part of one. After a newline comes a quote, so that the job
@@ -12,14 +13,13 @@ void shell_add_word(Buffer *out, const char *word);
 /* The length of the variable's name at the start of the text; 0 if there is none. */
 size_t shell_name_length(const char *text);
 
-/* NAME=value texts, owned, with each name once. Zero is empty. */
-typedef ARRAY(char *) Variables;
+/* NAME=value texts, with each name once. Free it with texts_free. */
+typedef Texts Variables;
 
 /* Too many of them are an error. */
 void variables_set(Variables *variables, Writer *writer, const char *name, const char *value);
 /* NULL if it is not set. */
 const char *variables_get(const Variables *variables, const char *name);
-void variables_free(Variables *variables);
 
 /* Gives the job an `env` key for each variable that one can hold. */
 void variables_write(const Variables *variables, Writer *writer);

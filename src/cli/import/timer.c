@@ -131,7 +131,7 @@ static char *name_service(const UnitScope *timer, const char *stem) {
 
 ImportResult import_timer(const ImportSource *source, const UnitOwner *owner) {
     Writer writer = writer_open(source);
-    CLEANUP(variables_free) Variables variables = {0};
+    CLEANUP(texts_free) Variables variables = {0};
     CLEANUP(script_free) Script condition = {0};
     CLEANUP(unit_free) Unit timer = {.name = name_timer(&writer)};
     AUTO_FREE char *stem = stem_of(timer.name);

@@ -13,13 +13,6 @@
 #include "base/text.h"
 #include "jobs/keys/value.h"
 
-static void paths_free(Paths *paths) {
-    for (size_t i = 0; i < paths->count; i++) {
-        free(paths->items[i]);
-    }
-    free(paths->items);
-}
-
 static char *trim(char *text) {
     while (isspace((unsigned char)*text)) {
         text++;
@@ -97,14 +90,14 @@ static bool is_masked(const char *path) {
 }
 
 /* The folder that wins comes first. */
-static Paths folders_beside(const char *path) {
+static Texts folders_beside(const char *path) {
     static const char *const ROOTS[] = {"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"};
     static const char *const MANAGERS[] = {"system", "user"};
     const size_t length = (size_t)(basename(path) - path);
     char *own = length > 0 ? text_copy_part(path, MAX(length - 1, 1)) : text_copy(".");
     AUTO_FREE char *real = realpath(own, NULL);
     for (size_t manager = 0; manager < COUNT_OF(MANAGERS); manager++) {
-        Paths standard = {0};
+        Texts standard = {0};
         bool is_standard = false;
         for (size_t i = 0; i < COUNT_OF(ROOTS); i++) {
             ARRAY_PUSH(&standard, text_format("%s/systemd/%s", ROOTS[i], MANAGERS[manager]));
@@ -114,9 +107,9 @@ static Paths folders_beside(const char *path) {
             free(own);
             return standard;
         }
-        paths_free(&standard);
+        texts_free(&standard);
     }
-    Paths alone = {0};
+    Texts alone = {0};
     ARRAY_PUSH(&alone, own);
     return alone;
 }
@@ -130,10 +123,10 @@ char *unit_template_of(const char *path) {
 }
 
 /* Where the unit's file may be, the first that exists being the one. */
-static Paths candidates_for(const Unit *unit, const char *beside) {
-    CLEANUP(paths_free) Paths folders = folders_beside(beside);
+static Texts candidates_for(const Unit *unit, const char *beside) {
+    CLEANUP(texts_free) Texts folders = folders_beside(beside);
     AUTO_FREE char *template = unit_template_of(unit->name);
-    Paths candidates = {0};
+    Texts candidates = {0};
     const char *const names[] = {unit->name, template, NULL};
     for (const char *const *name = names; *name != NULL; name++) {
         for (size_t i = 0; i < folders.count; i++) {
@@ -144,7 +137,7 @@ static Paths candidates_for(const Unit *unit, const char *beside) {
 }
 
 bool unit_load(Unit *unit, Writer *writer, const char *beside) {
-    CLEANUP(paths_free) Paths candidates = candidates_for(unit, beside);
+    CLEANUP(texts_free) Texts candidates = candidates_for(unit, beside);
     for (size_t i = 0; i < candidates.count; i++) {
         if (access(candidates.items[i], F_OK) == 0) {
             const bool read = read_file(unit, writer, candidates.items[i]);
@@ -155,7 +148,7 @@ bool unit_load(Unit *unit, Writer *writer, const char *beside) {
     return writer_fail(writer, "there is no %s beside the timer", unit->name);
 }
 
-static void list_drop_ins(const char *unit_path, Paths *found) {
+static void list_drop_ins(const char *unit_path, Texts *found) {
     AUTO_FREE char *folder_path = text_format("%s.d", unit_path);
     DIR *folder = opendir(folder_path);
     if (folder == NULL) {
@@ -178,8 +171,8 @@ static int compare_file_names(const void *a, const void *b) {
 }
 
 void unit_load_drop_ins(Unit *unit, Writer *writer, const char *beside) {
-    CLEANUP(paths_free) Paths candidates = candidates_for(unit, beside);
-    CLEANUP(paths_free) Paths drop_ins = {0};
+    CLEANUP(texts_free) Texts candidates = candidates_for(unit, beside);
+    CLEANUP(texts_free) Texts drop_ins = {0};
     for (size_t i = 0; i < candidates.count; i++) {
         list_drop_ins(candidates.items[i], &drop_ins);
     }
@@ -200,7 +193,7 @@ void unit_free(Unit *unit) {
         free(unit->settings.items[i].value);
     }
     free(unit->settings.items);
-    paths_free(&unit->paths);
+    texts_free(&unit->paths);
     free(unit->name);
 }
 

@@ -13,13 +13,11 @@ typedef struct UnitSetting {
     bool taken;
 } UnitSetting;
 
-typedef ARRAY(char *) Paths;
-
 /* Start with the name, "backup.timer" or "dump@main.service", which the unit owns. */
 typedef struct Unit {
     char *name;
     ARRAY(UnitSetting) settings;
-    Paths paths; /* which the settings' places borrow */
+    Texts paths; /* which the settings' places borrow */
 } Unit;
 
 /* Each reports what goes wrong. `beside` is the path of a unit file: if it is in one of systemd's

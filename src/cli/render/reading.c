@@ -14,11 +14,10 @@ void readings_show(Cli *cli, const char *label, const json_t *readings, bool wit
         terminal_field(out, label);
         terminal_add(out, STYLE_PLAIN, field_text(reading, "text"));
         terminal_line(out, STYLE_DIM, "  (%s)", field_text(reading, "syntax"));
-        terminal_field(out, "");
-        terminal_line(out, STYLE_PLAIN, "%s", field_text(reading, "description"));
+        terminal_field_line(out, "", STYLE_PLAIN, "%s", field_text(reading, "description"));
         for (size_t j = 0; with_warnings && j < field_size(reading, "warnings"); j++) {
-            terminal_field(out, "Warning");
-            terminal_line(out, STYLE_WARNING, "%s", value_text(field_item(reading, "warnings", j)));
+            terminal_field_line(out, "Warning", STYLE_WARNING, "%s",
+                                value_text(field_item(reading, "warnings", j)));
         }
     }
 }
@@ -110,8 +109,7 @@ void days_off_show(Cli *cli, const json_t *days, size_t most) {
         show_day(&cli->out, json_array_get(days, i));
     }
     if (count > most) {
-        terminal_field(&cli->out, "");
-        terminal_line(&cli->out, STYLE_DIM, "and more; --json lists them");
+        terminal_field_line(&cli->out, "", STYLE_DIM, "and more; --json lists them");
     }
 }
 
@@ -119,9 +117,8 @@ void holiday_warnings_show(Cli *cli, const json_t *lists) {
     for (size_t i = 0; i < json_array_size(lists); i++) {
         const json_t *list = json_array_get(lists, i);
         if (field_text(list, "warning")[0] != '\0') {
-            terminal_field(&cli->out, "Warning");
-            terminal_line(&cli->out, STYLE_WARNING, "%s: %s", field_text(list, "file"),
-                          field_text(list, "warning"));
+            terminal_field_line(&cli->out, "Warning", STYLE_WARNING, "%s: %s",
+                                field_text(list, "file"), field_text(list, "warning"));
         }
     }
 }

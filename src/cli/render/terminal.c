@@ -131,6 +131,16 @@ void terminal_field(Terminal *terminal, const char *label) {
     terminal_hang(terminal, FIELD_COLUMN);
 }
 
+void terminal_field_line(Terminal *terminal, const char *label, Style style, const char *format,
+                         ...) {
+    terminal_field(terminal, label);
+    va_list arguments;
+    va_start(arguments, format);
+    add_formatted(terminal, style, format, arguments);
+    va_end(arguments);
+    terminal_end_line(terminal);
+}
+
 /* Where the row that starts at `from` ends: at the last blank that fits, else within the word. A
  * short text in quotes is something to copy, and stays together. */
 static size_t row_end(const Terminal *terminal, size_t from, size_t column) {

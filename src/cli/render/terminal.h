@@ -53,6 +53,10 @@ PRINTF_LIKE(3, 4) void terminal_line(Terminal *terminal, Style style, const char
 
 /* Starts a "label: value" line whose value wraps under itself. An empty label continues one. */
 void terminal_field(Terminal *terminal, const char *label);
+/* terminal_field followed by terminal_line. */
+PRINTF_LIKE(4, 5)
+void terminal_field_line(Terminal *terminal, const char *label, Style style, const char *format,
+                         ...);
 enum { FIELD_COLUMN = 14 };
 
 /* Whole lines, each indented. */

@@ -16,7 +16,7 @@ struct Board {
     Client notification;
     bool connected;
     Table tiles;
-    ARRAY(char *) stale; /* names */
+    Texts stale; /* names */
     bool all_stale;
     char *filter;
     ARRAY(const Tile *) shown;
@@ -88,10 +88,7 @@ static int ask_for(Board *board, const char *name) {
 }
 
 static void forget_stale(Board *board) {
-    for (size_t i = 0; i < board->stale.count; i++) {
-        free(board->stale.items[i]);
-    }
-    board->stale.count = 0;
+    texts_free(&board->stale);
     board->all_stale = false;
 }
 
@@ -104,8 +101,7 @@ Board *board_new(Cli *cli) {
 void board_free(Board *board) {
     client_drop(&board->notification);
     table_clear(&board->tiles, tile_free);
-    forget_stale(board);
-    free(board->stale.items);
+    texts_free(&board->stale);
     free(board->shown.items);
     free(board->filter);
     free(board);

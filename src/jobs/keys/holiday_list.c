@@ -32,7 +32,7 @@ struct HolidayList {
     ARRAY(Line) lines;
     Stretches days;
     Stretches seconds;
-    ARRAY(char *) names;
+    Texts names;
     int64_t marks;
     Instant end;
 };
@@ -48,13 +48,10 @@ void holiday_list_free(HolidayList *list) {
     for (size_t i = 0; i < list->lines.count; i++) {
         schedule_free(list->lines.items[i].schedule);
     }
-    for (size_t i = 0; i < list->names.count; i++) {
-        free(list->names.items[i]);
-    }
     free(list->lines.items);
     free(list->days.items);
     free(list->seconds.items);
-    free(list->names.items);
+    texts_free(&list->names);
     free(list);
 }
 
