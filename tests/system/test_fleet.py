@@ -18,10 +18,12 @@ pytestmark = pytest.mark.skipif(
 
 class Etcd:
     def __init__(self, folder):
-        with socket.socket() as client, socket.socket() as peer:
-            for each in (client, peer):
-                each.bind(("127.0.0.1", 0))
-            url, peer_url = (f"http://127.0.0.1:{s.getsockname()[1]}" for s in (client, peer))
+        # These keep the ports from others. As they do not listen, etcd can bind them too.
+        self.reserved = [socket.socket(), socket.socket()]
+        for each in self.reserved:
+            each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            each.bind(("127.0.0.1", 0))
+        url, peer_url = (f"http://127.0.0.1:{s.getsockname()[1]}" for s in self.reserved)
         self.env = {"PATH": os.environ["PATH"], "ETCDCTL_ENDPOINTS": url}
         self.process = subprocess.Popen(
             ["etcd", "--data-dir", folder, "--initial-cluster", f"default={peer_url}"]
@@ -58,6 +60,8 @@ def etcd(tmp_path):
         yield server
     finally:
         server.stop()
+        for each in server.reserved:
+            each.close()
 
 
 def test_a_claim_is_its_holders_alone(etcd):

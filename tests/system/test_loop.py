@@ -1,8 +1,11 @@
 """Slow work must not hold the loop. These check order; tests/bench has the times."""
 
 import json
+import select
+import signal
+import socket
 
-from harness import wait_for
+from harness import PATIENCE, wait_for
 from jobs import add, job_text, run
 from mishaps import Mishaps
 
@@ -14,10 +17,14 @@ def test_jobs_run_while_a_checkpoint_waits_for_the_disk(daemon):
     mishaps = Mishaps(daemon)
     daemon.start(env=mishaps.env)
     log = daemon.state / "polycron.db-wal"
+
+    def stalled_after_another_run():
+        assert run(daemon, "chatty")["result"] == "ok"
+        return (mishaps.folder / "sync-stalled").exists()
+
     mishaps.set(syncs_stall=1)
     try:
-        while not (mishaps.folder / "sync-stalled").exists():
-            assert run(daemon, "chatty")["result"] == "ok"
+        wait_for(stalled_after_another_run, what="a checkpoint")
         assert [run(daemon, "chatty")["result"] for _ in range(3)] == ["ok"] * 3
         grown = log.stat().st_size
     finally:
@@ -50,10 +57,22 @@ def test_a_long_status_is_whole_and_lets_others_go_first(daemon):
                                                 for n in range(9000)]))
     add(daemon, "probe")
     daemon.start()
-    with daemon.connect() as connection, connection.makefile("rb") as reader:
-        connection.sendall(b'{"method": "status", "params": {"job": "big"}}\n'
-                           b'{"method": "status", "params": {"job": "many"}}\n')
+    with daemon.connect() as slow, daemon.connect() as quick, select.epoll() as order:
+        daemon.call("status")  # by now it has accepted both
+        # epoll lists them in the order in which these happen, however late we ask.
+        order.register(slow, select.EPOLLIN | select.EPOLLET)
+        order.register(quick, select.EPOLLRDHUP | select.EPOLLET)
+        daemon.send_signal(signal.SIGSTOP)
+        slow.sendall(b'{"method": "status", "params": {"job": "many"}}\n'
+                     b'{"method": "status", "params": {"job": "big"}}\n')
+        quick.sendall(b'{"method": "list", "params": {"job": "probe"}}\n' * 5)
+        quick.shutdown(socket.SHUT_WR)
+        daemon.send_signal(signal.SIGCONT)
+        assert order.poll(PATIENCE)[0][0] == quick.fileno()
+        with quick.makefile("rb") as reader:
+            assert [len(json.loads(line)["result"]["jobs"]) for line in reader] == [1] * 5
         assert run(daemon, "probe")["result"] == "ok"
-        big, many = (json.loads(reader.readline())["result"] for _ in range(2))
+        with slow.makefile("rb") as reader:
+            many, big = (json.loads(reader.readline())["result"] for _ in range(2))
     assert big["settings"]["env"].split("\n") == variables
     assert len(many["schedules"]) == 9000 and many["schedule"].endswith("and 8984 more lines")
