@@ -2,6 +2,8 @@
 
 #include <endian.h>
 #include <string.h>
+#include <sys/auxv.h>
+#include <sys/random.h>
 
 static inline uint64_t rotate(uint64_t word, unsigned bits) {
     return word << bits | word >> (64 - bits);
@@ -44,6 +46,18 @@ uint64_t hash_keyed(HashKey key, const void *bytes, size_t length) {
     v[2] ^= 0xff;
     stir(v, 4);
     return v[0] ^ v[1] ^ v[2] ^ v[3];
+}
+
+HashKey hash_random_key(void) {
+    HashKey key;
+    if (getrandom(&key, sizeof key, GRND_NONBLOCK) == (ssize_t)sizeof key) {
+        return key;
+    }
+    /* Early in a boot. The kernel gives each program 16 random bytes, which the C library keeps
+     * secret too, so they are hashed. */
+    memcpy(&key, (const void *)getauxval(AT_RANDOM),
+           sizeof key); // NOLINT(performance-no-int-to-ptr)
+    return (HashKey){hash_keyed(key, "low", 3), hash_keyed(key, "high", 4)};
 }
 
 uint64_t hash_add_text(uint64_t hash, const char *text) {

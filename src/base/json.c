@@ -2,7 +2,14 @@
 
 #include <string.h>
 
+#include "base/hash.h"
 #include "base/utf8.h"
+
+/* By itself Jansson reads /dev/urandom, and falls back on the time where it cannot, as in a
+ * sandbox. It takes 32 bits, and 0 means no seed. */
+__attribute__((constructor)) static void seed_objects(void) {
+    json_object_seed((uint32_t)hash_random_key().low | 1);
+}
 
 json_t *json_bytes(const char *bytes, size_t length) {
     if (utf8_is_valid(bytes, length)) {

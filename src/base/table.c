@@ -10,8 +10,15 @@
 enum { FEWEST_SLOTS = 16 };
 enum { TAG_EMPTY, TAG_REMOVED, TAG_IN_USE = 0x80 };
 
+/* Random, so that a user cannot choose names that all fall into one slot. */
+static HashKey seed;
+
+__attribute__((constructor)) static void seed_tables(void) {
+    seed = hash_random_key();
+}
+
 static uint32_t hash_of(const char *key) {
-    return (uint32_t)hash_add_text(0, key);
+    return (uint32_t)hash_keyed(seed, key, strlen(key));
 }
 
 static uint8_t tag_of(uint32_t hash) {

@@ -28,8 +28,8 @@ void table_replace(Table *table, const TableNode *old, TableNode *node);
 /* Another table of the same things. */
 Table table_copy(const Table *table);
 
-/* The node after this one in no useful order: the first for NULL, and NULL after the last.
- * Other nodes may be removed along the way, but none added. */
+/* The node after this one: the first for NULL, and NULL after the last. The order differs in each
+ * process, so sort whatever is shown. Other nodes may be removed along the way, but none added. */
 TableNode *table_next(const Table *table, const TableNode *node);
 
 /* Leaves it empty and usable. `destroy` may be NULL. */

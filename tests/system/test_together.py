@@ -146,3 +146,12 @@ def test_check_says_what_starts_a_job_with_no_schedule(daemon):
     shown = daemon.cli.ok("check", daemon.jobs)
     assert "After dump; and 15min after the boot; and 1d after its last run" in shown
     assert "never" not in shown and "no problems" in shown
+
+
+def test_errors_do_not_depend_on_the_order_of_hash_tables(daemon):
+    for number in range(12):
+        add(daemon, f"job-{number:x}", after="job-z")
+    reports = {daemon.cli("check", daemon.jobs).stderr for _ in range(5)}
+    (report,) = reports
+    found = re.findall(r"(job-.) -> job-z \(did you mean '(job-.)'", report)
+    assert found == [(f"job-{n:x}", "job-0" if n else "job-1") for n in range(12)]

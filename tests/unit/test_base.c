@@ -87,6 +87,22 @@ static const char *word_key(const TableNode *node) {
     return CONTAINER_OF(node, Word, node)->text;
 }
 
+static void test_random_keys_differ(UNUSED void **state) {
+    const HashKey first = hash_random_key();
+    const HashKey second = hash_random_key();
+    assert_true(first.low != second.low && first.high != second.high);
+}
+
+/* With the key 0, a user could work out which names collide. */
+static void test_a_table_has_a_seed(UNUSED void **state) {
+    Word word = {.text = "a"};
+    Table table = {.key_of = word_key};
+    table_add(&table, &word.node);
+    assert_int_not_equal(word.node.hash, (uint32_t)hash_keyed((HashKey){0}, "a", 1));
+    assert_int_not_equal(word.node.hash, (uint32_t)hash_add_text(0, "a"));
+    table_clear(&table, NULL);
+}
+
 static void test_table_finds_what_it_holds(UNUSED void **state) {
     enum { COUNT = 1000 };
     AUTO_FREE Word *words = memory_new(COUNT, sizeof *words);
@@ -190,6 +206,8 @@ int main(void) {
         cmocka_unit_test(test_utf8_validity),
         cmocka_unit_test(test_utf8_for_a_terminal),
         cmocka_unit_test(test_json_takes_any_bytes),
+        cmocka_unit_test(test_random_keys_differ),
+        cmocka_unit_test(test_a_table_has_a_seed),
         cmocka_unit_test(test_table_finds_what_it_holds),
         cmocka_unit_test(test_nearest_word),
         cmocka_unit_test(test_numbers_are_digits_only),

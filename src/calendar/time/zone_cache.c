@@ -413,7 +413,11 @@ static bool refresh_entry(const ZoneCache *cache, Entry *entry, Error *error) {
 
 typedef ARRAY(Entry *) Entries;
 
-/* These last as long as the cache. */
+static int compare_paths(const void *a, const void *b) {
+    return strcmp((*(Entry *const *)a)->path, (*(Entry *const *)b)->path);
+}
+
+/* By path. These last as long as the cache. */
 static Entries entries_with_files(ZoneCache *cache) {
     Entries entries = {0};
     pthread_mutex_lock(&cache->entries_lock);
@@ -423,6 +427,9 @@ static Entries entries_with_files(ZoneCache *cache) {
         }
     }
     pthread_mutex_unlock(&cache->entries_lock);
+    if (entries.count > 0) {
+        qsort(entries.items, entries.count, sizeof(Entry *), compare_paths);
+    }
     return entries;
 }
 

@@ -72,14 +72,21 @@ static int compare_files(const void *a, const void *b) {
     return order != 0 ? order : strcmp(file_key(left), file_key(right));
 }
 
-void files_list_jobs(const Files *files, Job **jobs) {
-    ARRAY(const CatalogFile *) sorted = {0};
-    for (const CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
-        ARRAY_PUSH(&sorted, file);
+FileList files_sorted(const Files *files, bool (*wanted)(const CatalogFile *file)) {
+    FileList sorted = {0};
+    for (CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
+        if (wanted == NULL || wanted(file)) {
+            ARRAY_PUSH(&sorted, file);
+        }
     }
     if (sorted.count > 0) {
         qsort(sorted.items, sorted.count, sizeof(CatalogFile *), compare_files);
     }
+    return sorted;
+}
+
+void files_list_jobs(const Files *files, Job **jobs) {
+    const FileList sorted = files_sorted(files, NULL);
     for (size_t i = 0; i < sorted.count; i++) {
         for (Job *job = sorted.items[i]->jobs; job != NULL; job = job->next_in_file) {
             *jobs++ = job;

@@ -46,6 +46,11 @@ CatalogFile *files_next(const Files *files, const CatalogFile *file);
 void files_add(Files *files, CatalogFile *file);
 void files_remove(Files *files, CatalogFile *file);
 
+typedef ARRAY(CatalogFile *) FileList;
+
+/* By kind and key. `wanted` may be NULL, for all. The caller frees the items. */
+FileList files_sorted(const Files *files, bool (*wanted)(const CatalogFile *file));
+
 /* Puts all their jobs into the array, by kind, key and line. */
 void files_list_jobs(const Files *files, Job **jobs);
 

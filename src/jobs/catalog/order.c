@@ -53,6 +53,12 @@ static bool can_take_fault(const Vertex *vertex) {
     return vertex->fault == NULL && job_error(vertex->job) == NULL;
 }
 
+/* A tie goes to the first by name, so that the table's order does not matter. */
+static bool is_better(Nearest a, Nearest b) {
+    return b.best == NULL || a.distance < b.distance ||
+           (a.distance == b.distance && strcmp(a.best, b.best) < 0);
+}
+
 /* Only among the jobs of the same owner, so that nobody learns another's names. */
 static const char *nearest_name(const Graph *graph, const Job *job, const char *name) {
     const Table *jobs = &graph->generation->jobs;
@@ -61,7 +67,11 @@ static const char *nearest_name(const Graph *graph, const Job *job, const char *
          graph->faults < MOST_SUGGESTIONS && (node = table_next(jobs, node)) != NULL;) {
         const Job *other = CONTAINER_OF(node, Job, node);
         if (other != job && job_origin(other)->owner == job_origin(job)->owner) {
-            nearest_offer(&nearest, other->name);
+            Nearest offer = {.word = name};
+            nearest_offer(&offer, other->name);
+            if (offer.best != NULL && is_better(offer, nearest)) {
+                nearest = offer;
+            }
         }
     }
     return nearest.best;
@@ -198,14 +208,18 @@ static void refuse_faulty(const Graph *graph, Diagnostics *diagnostics) {
     }
 }
 
+static bool has_order(const CatalogFile *file) {
+    return file->has_order;
+}
+
 /* Returns whether it found a fault. */
 static bool check_once(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     Graph graph = {.generation = generation, .vertices = {.key_of = vertex_key}};
-    for (const CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
-        if (file->has_order) {
-            add_vertices(&graph, file->jobs);
-        }
+    const FileList sorted = files_sorted(files, has_order);
+    for (size_t i = 0; i < sorted.count; i++) {
+        add_vertices(&graph, sorted.items[i]->jobs);
     }
+    free(sorted.items);
     search(&graph);
     refuse_faulty(&graph, diagnostics);
     graph_free(&graph);
