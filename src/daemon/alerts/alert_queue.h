@@ -32,8 +32,8 @@ typedef struct AlertQueue {
 } AlertQueue;
 
 typedef struct AlertQueuesHooks {
-    void (*changed)(void *context,
-                    AlertQueue *queue); /* it gained or lost an alert, or was loaded */
+    /* Called when a queue gains or loses an alert, or is loaded. */
+    void (*changed)(void *context, AlertQueue *queue);
     /* Called for the first alert that is dropped because its user's quota is full. */
     void (*overflowed)(void *context, const Alert *alert);
     void *context;

@@ -7,7 +7,6 @@
 #include "base/heap.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "daemon/store/store.h"
 
 #define EXCERPT_BYTES (2 * KIB)
 

@@ -6,36 +6,9 @@
 #include "daemon/loop/worker.h"
 #include "jobs/keys/holiday_list.h"
 
-/* The digests of the holiday lists that have been warned about. */
-typedef ARRAY(uint64_t) HolidayNotices;
-
-static bool was_warned(const HolidayNotices *warned, const ReferencedFile *file) {
-    bool found = file->warning != NULL && strstr(file->warning, HOLIDAYS_RUN_OUT) != NULL;
-    for (size_t i = 0; i < warned->count; i++) {
-        found = found || warned->items[i] == file->digest;
-    }
-    return found;
-}
-
-/* Warns once about each holiday list that has run out since it was read. It is called when a job
- * starts a run, so it needs no timer. The job may be NULL. */
-static void holiday_notices_give(HolidayNotices *warned, Bus *bus, const Job *job, Instant now) {
-    for (size_t i = 0; job != NULL && job_is_usable(job) && i < job->settings->holiday_file_count;
-         i++) {
-        const ReferencedFile *file = job->settings->holiday_files[i];
-        if (holiday_list_end(file->content) <= now && !was_warned(warned, file)) {
-            ARRAY_PUSH(warned, file->digest);
-            bus_printf(
-                bus,
-                (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_WARNING, .job = job},
-                "%s: " HOLIDAYS_RUN_OUT, file->path);
-        }
-    }
-}
-
 #define RECOVERY_INTERVAL (2 * USEC_PER_SEC)
 
-enum { SAVES_PER_STEP = 64, SLOTS_PER_STEP = 16384, CHECKPOINT_TIMEOUT_MSEC = 60000 };
+enum { SLOTS_PER_CLOCK_READ = 1024, CHECKPOINT_TIMEOUT_MSEC = 60000 };
 
 struct DbMaintenance {
     WorkItem item; /* the checkpoint */
@@ -50,8 +23,32 @@ struct DbMaintenance {
     bool scanning_absent;
     Elapsed next_absence_scan;
     Elapsed next_recovery;
-    HolidayNotices holiday_notices;
+    ARRAY(uint64_t) warned; /* the digests of the holiday lists that have been warned about */
 };
+
+static bool was_warned(const DbMaintenance *maintenance, const ReferencedFile *file) {
+    bool found = file->warning != NULL && strstr(file->warning, HOLIDAYS_RUN_OUT) != NULL;
+    for (size_t i = 0; i < maintenance->warned.count; i++) {
+        found = found || maintenance->warned.items[i] == file->digest;
+    }
+    return found;
+}
+
+/* Warns once about each holiday list that has run out since it was read. It is called when a job
+ * starts a run, so it needs no timer. The job may be NULL. */
+static void warn_of_holidays(DbMaintenance *maintenance, const Job *job, Instant now) {
+    for (size_t i = 0; job != NULL && job_is_usable(job) && i < job->settings->holiday_file_count;
+         i++) {
+        const ReferencedFile *file = job->settings->holiday_files[i];
+        if (holiday_list_end(file->content) <= now && !was_warned(maintenance, file)) {
+            ARRAY_PUSH(&maintenance->warned, file->digest);
+            bus_printf(
+                maintenance->bus,
+                (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_WARNING, .job = job},
+                "%s: " HOLIDAYS_RUN_OUT, file->path);
+        }
+    }
+}
 
 static void on_notification(void *context, const Notification *notification) {
     DbMaintenance *maintenance = context;
@@ -60,9 +57,8 @@ static void on_notification(void *context, const Notification *notification) {
         store_note_removed(maintenance->store, notification->job->name, notification->time);
     }
     if (notification->kind == NOTIFICATION_RUN_STARTED) {
-        holiday_notices_give(&maintenance->holiday_notices, maintenance->bus,
-                             catalog_find(maintenance->catalog, notification->record->job),
-                             notification->time);
+        warn_of_holidays(maintenance, catalog_find(maintenance->catalog, notification->record->job),
+                         notification->time);
     }
     if (notification->kind != NOTIFICATION_FILES_READ) {
         return;
@@ -77,30 +73,28 @@ static void on_notification(void *context, const Notification *notification) {
     maintenance->jobs_were_removed = false;
 }
 
-/* Checks up to `slots` entries and saves up to `most`. Returns whether there may be more. */
-static bool save_job_states(DbMaintenance *maintenance, size_t slots, size_t most,
-                            bool even_if_saved) {
+/* Returns whether there may be more to save. */
+static bool save_job_states(DbMaintenance *maintenance, Slice slice, bool even_if_saved) {
     const size_t end = planner_slot_count(maintenance->planner);
-    for (; maintenance->save_cursor < end && store_error(maintenance->store) == NULL;
-         maintenance->save_cursor++) {
-        if (slots-- == 0 || most == 0) {
-            return true;
-        }
-        Entry *entry = planner_entry_at(maintenance->planner, maintenance->save_cursor);
-        if (entry != NULL && (entry->unsaved || even_if_saved)) {
+    while (maintenance->save_cursor < end && store_error(maintenance->store) == NULL) {
+        Entry *entry = planner_entry_at(maintenance->planner, maintenance->save_cursor++);
+        const bool saves = entry != NULL && (entry->unsaved || even_if_saved);
+        if (saves) {
             entry->unsaved = false;
             store_save_job_state(maintenance->store, entry->job->name, &entry->state);
-            most--;
+        }
+        if ((saves || maintenance->save_cursor % SLOTS_PER_CLOCK_READ == 0) &&
+            !slice_has_time(slice)) {
+            return true;
         }
     }
     return false;
 }
 
 static void recover_store(DbMaintenance *maintenance, Now now) {
-    maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
     if (store_recover(maintenance->store, now.wall)) {
         maintenance->save_cursor = 0;
-        save_job_states(maintenance, SIZE_MAX, SIZE_MAX, true);
+        save_job_states(maintenance, SLICE_UNLIMITED, true);
         for (size_t i = 0; i < planner_run_count(maintenance->planner); i++) {
             store_restore_run(maintenance->store, planner_run_at(maintenance->planner, i)->record);
         }
@@ -109,16 +103,16 @@ static void recover_store(DbMaintenance *maintenance, Now now) {
 }
 
 static void run_checkpoint(WorkItem *item) {
-    checkpoint_run(((DbMaintenance *)item)->checkpoint);
+    checkpoint_run(CONTAINER_OF(item, DbMaintenance, item)->checkpoint);
 }
 
 static void start_checkpoint(DbMaintenance *maintenance);
 
 static void end_checkpoint(WorkItem *item, bool abandoned) {
-    DbMaintenance *maintenance = (DbMaintenance *)item;
+    DbMaintenance *maintenance = CONTAINER_OF(item, DbMaintenance, item);
     store_end_checkpoint(maintenance->store, maintenance->checkpoint);
     maintenance->checkpoint = NULL;
-    if (!abandoned && maintenance->worker != NULL) {
+    if (!abandoned) {
         start_checkpoint(maintenance);
     }
 }
@@ -154,7 +148,7 @@ DbMaintenance *db_maintenance_new(Loop *loop, Bus *bus, Store *store, const Plan
 void db_maintenance_free(DbMaintenance *maintenance) {
     if (maintenance != NULL) {
         bus_unsubscribe(maintenance->bus, maintenance);
-        free(maintenance->holiday_notices.items);
+        free(maintenance->warned.items);
         if (worker_free(maintenance->worker, CHECKPOINT_TIMEOUT_MSEC)) {
             free(maintenance);
         }
@@ -169,17 +163,16 @@ Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
     Store *store = maintenance->store;
     if (store_error(store) != NULL &&
         now.elapsed.since_boot >= maintenance->next_recovery.since_boot) {
+        maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
         if (maintenance->checkpoint == NULL) {
             recover_store(maintenance, now);
-        } else {
-            maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
         }
     }
     const Usec delay = store_bulk_delay(store, now.elapsed);
     if (delay > 0) {
         return delay;
     }
-    bool more = save_job_states(maintenance, SLOTS_PER_STEP, SAVES_PER_STEP, false);
+    bool more = save_job_states(maintenance, slice_begin(), false);
     if (!more && maintenance->scanning_absent) {
         more = maintenance->scanning_absent =
             store_scan_absent(store, now.wall, job_exists, maintenance->catalog);
@@ -196,6 +189,6 @@ void db_maintenance_finish(DbMaintenance *maintenance, Now now) {
     if (store_error(maintenance->store) != NULL) {
         recover_store(maintenance, now);
     }
-    save_job_states(maintenance, SIZE_MAX, SIZE_MAX, false);
+    save_job_states(maintenance, SLICE_UNLIMITED, false);
     store_commit(maintenance->store);
 }

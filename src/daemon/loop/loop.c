@@ -51,6 +51,10 @@ void event_dispose(struct event *event) {
     }
 }
 
+Slice slice_begin(void) {
+    return (Slice){{clock_elapsed().since_boot + SLICE_USEC}};
+}
+
 bool slice_has_time(Slice slice) {
     return clock_elapsed().since_boot < slice.end.since_boot;
 }
@@ -87,8 +91,7 @@ void sliced_task_wake(SlicedTask *task) {
 void sliced_task_run(SlicedTask *task) {
     event_del(task->timer);
     task->woken = false;
-    const Slice slice = {{clock_elapsed().since_boot + SLICE_USEC}};
-    const Usec wait = task->function(task->context, slice);
+    const Usec wait = task->function(task->context, slice_begin());
     if (wait != USEC_INFINITY) {
         schedule(task, wait);
     }

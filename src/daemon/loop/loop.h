@@ -34,6 +34,8 @@ typedef struct Slice {
 /* For work that must be done all at once. */
 #define SLICE_UNLIMITED ((Slice){{USEC_INFINITY}})
 
+/* For work that is one part of another event. A SlicedTask is given its slices. */
+Slice slice_begin(void);
 bool slice_has_time(Slice slice);
 
 /* Works until it is done or the slice is used up. Returns the wait before its next slice: 0 to go

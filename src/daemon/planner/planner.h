@@ -118,9 +118,8 @@ typedef struct Foreseen {
 
 typedef struct PeekDue {
     size_t count;
-    Instant
-        /* The first moment after `until`; INSTANT_NEVER if there is none, or too many were due. */
-        following;
+    /* The first moment after `until`; INSTANT_NEVER if there is none, or too many were due. */
+    Instant following;
     bool nothing_else; /* no other timer is due by then, and none of these jobs is busy */
 } PeekDue;
 
