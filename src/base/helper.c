@@ -1,11 +1,15 @@
 #include "base/helper.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/spawn.h"
 #include "base/text.h"
@@ -51,4 +55,53 @@ char *helper_pin(const char *name, Error *error) {
         return NULL;
     }
     return text_format("/proc/self/fd/%d", pinned);
+}
+
+enum { CHUNK = 65536 };
+
+static bool gather(int fd, Usec patience, size_t limit, Buffer *output, Error *error) {
+    const Usec deadline = clock_elapsed().since_boot + patience;
+    while (output->length <= limit) {
+        const Usec left = deadline - clock_elapsed().since_boot;
+        if (left <= 0) {
+            return error_set(error, "no answer within %d seconds", (int)(patience / USEC_PER_SEC));
+        }
+        if (!fd_is_readable_within(fd, (int)(left / USEC_PER_MSEC) + 1)) {
+            continue;
+        }
+        const ssize_t got = read(fd, buffer_reserve(output, CHUNK), CHUNK);
+        if (got == 0 || (got < 0 && errno != EINTR)) {
+            buffer_set_length(output, output->length);
+            return got == 0 || error_errno(error, "cannot read the answer");
+        }
+        buffer_set_length(output, output->length + (size_t)MAX(got, 0));
+    }
+    return error_set(error, "the answer is longer than %zu MiB", limit / MIB);
+}
+
+bool helper_run(const char *path, const Buffer *input, Usec patience, size_t output_limit,
+                Buffer *output, Error *error) {
+    AUTO_CLOSE int question = memfd_create("question", MFD_CLOEXEC);
+    int ends[2];
+    if (question < 0 || !fd_write_all(question, buffer_text(input), input->length) ||
+        lseek(question, 0, SEEK_SET) < 0 || pipe2(ends, O_CLOEXEC) < 0) {
+        return error_errno(error, "cannot prepare to run %s", path);
+    }
+    AUTO_CLOSE int answer = ends[0];
+    const pid_t pid = spawn(
+        &(SpawnOptions){.program = path, .fds = {question, ends[1], SPAWN_DEV_NULL}, .fd_count = 3},
+        error);
+    fd_close(&ends[1]);
+    if (pid < 0) {
+        return false;
+    }
+    const bool answered = gather(answer, patience, output_limit, output, error);
+    /* While it is our child and not reaped, the number is still its own. */
+    if (waitpid(pid, NULL, WNOHANG) == 0) {
+        if (!answered) {
+            kill(pid, SIGKILL);
+        }
+        spawn_wait(pid);
+    }
+    return answered;
 }

@@ -8,7 +8,7 @@
 
 #include "base/text.h"
 #include "jobs/catalog/dry_run.h"
-#include "jobs/keys/shared_settings.h"
+#include "jobs/keys/pool.h"
 
 enum { ANN = 4001 };
 

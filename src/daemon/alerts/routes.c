@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "daemon/planner/entry.h"
 #include "jobs/keys/addresses.h"
-#include "jobs/keys/shared_settings.h"
+#include "jobs/keys/pool.h"
 
 bool job_is_from_user(const Job *job) {
     return job_origin(job)->owner != OWNER_DAEMON;

@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "daemon/loop/worker.h"
 #include "jobs/catalog/at_files.h"
-#include "jobs/model/once.h"
+#include "jobs/model/job.h"
 
 enum { STOP_PATIENCE_MSEC = 1000, REVIEWS_PER_TURN = 64 };
 

@@ -9,7 +9,7 @@
 #include "daemon/planner/queue.h"
 #include "daemon/planner/requeue.h"
 #include "daemon/planner/timeline.h"
-#include "jobs/model/once.h"
+#include "jobs/model/job.h"
 
 /* Storage for entries, and the current time. */
 

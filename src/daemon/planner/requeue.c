@@ -5,7 +5,7 @@
 #include "daemon/planner/health.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/timeline.h"
-#include "jobs/model/once.h"
+#include "jobs/model/job.h"
 
 _Static_assert(HEAP_ABSENT == INSTANT_NEVER, "what never comes leaves its heap");
 

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/helper.h"
-#include "base/helper_run.h"
 #include "jobs/formats/encoding.h"
 #include "jobs/formats/holiday_file.h"
 

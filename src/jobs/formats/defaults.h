@@ -2,7 +2,7 @@
  * being made, and borrows its values' texts and the layer below. */
 #pragma once
 
-#include "jobs/keys/shared_settings.h"
+#include "jobs/keys/pool.h"
 #include "jobs/model/origin.h"
 
 typedef struct Defaults Defaults;

@@ -2,6 +2,6 @@
 #pragma once
 
 #include "jobs/keys/keys.h"
-#include "jobs/keys/section_errors.h"
+#include "jobs/keys/problem.h"
 
 void advise_on_value(const RawValue *value, SectionErrors *errors);

@@ -3,9 +3,8 @@
 #pragma once
 
 #include "base/table.h"
-#include "calendar/schedule/fold.h"
 #include "calendar/schedule/timetable.h"
-#include "jobs/keys/shared_settings.h"
+#include "jobs/keys/pool.h"
 #include "jobs/model/origin.h"
 
 #define JOB_NAME_LIMIT 128
@@ -111,3 +110,9 @@ Job *job_new(const JobParts *parts, Pool *pool);
 Job *job_last_good(const Job *job, const JobParts *place, Pool *pool);
 
 void job_free(Job *job, Pool *pool);
+
+/* A job of `polycron at` has one event, which is owed however late the daemon learns of it. */
+
+static inline bool job_runs_once(const Job *job) {
+    return job_origin(job)->kind == SOURCE_AT;
+}

@@ -2,7 +2,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "daemon/control/methods/at.h"
-#include "jobs/model/once.h"
+#include "jobs/model/job.h"
 
 static void kill_job(const Call *call) {
     Entry *entry = call_find_job_to_operate(call);
