@@ -199,7 +199,7 @@ static int first_hopeful_year(ExcludedYears *excluded, const Timetable *timetabl
 }
 
 static Instant day_start_from(const Zone *zone, int day, Instant from) {
-    return zoned_reaches(zone, day * USEC_PER_DAY, from);
+    return zone_reaches(zone, day * USEC_PER_DAY, from);
 }
 
 /* Given the start of an event up to which the search found all removed, an instant after it before
@@ -248,13 +248,13 @@ static int direction(const Timetable *timetable) {
 }
 
 static Instant day_start(const Timetable *timetable, int day) {
-    return zoned_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
+    return zone_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
 }
 
 /* When the clock next shows another day than the seek's, which may be the day before. */
 static Instant day_end(const Iterator *seek, const Timetable *timetable) {
     const Zone *zone = timetable->zone;
-    const Instant midnight = zoned_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
+    const Instant midnight = zone_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
     Instant change = zone_period(zone, seek->from).until;
     while (change < midnight && zone_day(zone, change) == seek->day) {
         change = zone_period(zone, change).until;
@@ -293,11 +293,11 @@ static Scan scan_of_source(const Iterator *seek, const Timetable *timetable) {
         earliest = MAX(earliest, first);
     }
     if (earliest > 0) {
-        scan.from = zoned_reaches(timetable->zone, earliest - shift, scan.from);
+        scan.from = zone_reaches(timetable->zone, earliest - shift, scan.from);
     }
     if (shift != 0 && timetable->not_after != INSTANT_NEVER) {
         const WallTime latest = shown_at(timetable, timetable->not_after) - shift;
-        const Instant last = zoned_reaches(timetable->zone, latest, INSTANT_NONE);
+        const Instant last = zone_reaches(timetable->zone, latest, INSTANT_NONE);
         scan.last = MIN(scan.last, last);
     }
     return scan;
@@ -407,7 +407,7 @@ static Found skip_empty_days(Iterator *seek, const Timetable *timetable, WorkBud
     }
     const Instant next = found == FOUND_EVENT ? seek->scan.first.start : seek->scan.from;
     const int day = zone_day(timetable->zone, next) - (direction(timetable) > 0 ? REACH : 1);
-    seek->from = zoned_reaches(timetable->zone, day * USEC_PER_DAY, seek->from);
+    seek->from = zone_reaches(timetable->zone, day * USEC_PER_DAY, seek->from);
     if (found == FOUND_EVENT) {
         moved_begin(seek, timetable);
         return FOUND_NONE;

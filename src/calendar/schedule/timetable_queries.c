@@ -123,8 +123,8 @@ static Instant shifted_start(const Timetable *timetable, Instant start, int shif
     const ZonePeriod period = zone_period(zone, start);
     const Usec gap = start == period.from ? MAX(zoned_recent_shift(zone, &period, start), 0) : 0;
     const WallTime wall = start + period.offset - shift * USEC_PER_DAY;
-    const Instant last = zoned_reaches(zone, wall, INSTANT_NONE);
-    Scan scan = scan_of(zoned_reaches(zone, wall - gap, INSTANT_NONE), last);
+    const Instant last = zone_reaches(zone, wall, INSTANT_NONE);
+    Scan scan = scan_of(zone_reaches(zone, wall - gap, INSTANT_NONE), last);
     WorkBudget effort = work_budget_unlimited();
     const bool found = scan_schedules(&scan, timetable, shift, &effort) == FOUND_EVENT;
     return found && last >= timetable->not_before && last <= timetable->not_after ? scan.first.start

@@ -50,16 +50,6 @@ Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant inst
     return period->offset - zone_period(zone, period->from - 1).offset;
 }
 
-Instant zoned_reaches(const Zone *zone, WallTime time, Instant from) {
-    from = MAX(from, time - LONGEST_SHIFT);
-    ZonePeriod period = zone_period(zone, from);
-    while (time - period.offset >= period.until) {
-        from = period.until;
-        period = zone_period(zone, from);
-    }
-    return MAX(from, time - period.offset);
-}
-
 /* The earliest wall time whose events start at `from` or later, in the period that holds `from`.
  * For a fixed-time schedule, that takes in a gap that ends just then, and leaves out times that
  * the clock has shown before. */
@@ -272,7 +262,7 @@ Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int
         if (wall.start >= midnight + USEC_PER_DAY) {
             return FOUND_NONE;
         }
-        start = zoned_reaches(zone, wall.start - distance, from);
+        start = zone_reaches(zone, wall.start - distance, from);
     } while (wall.unsure && start == from);
     if (start > last) {
         return FOUND_NONE;

@@ -19,9 +19,6 @@ static inline bool zoned_is_local(const Schedule *schedule, const Zone *zone) {
 Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
                  Instant last, WorkBudget *effort, Event *event);
 
-/* The first instant from `from` on at which the clock shows that time or a later one. */
-Instant zoned_reaches(const Zone *zone, WallTime time, Instant from);
-
 /* How far the clocks went forward when the period began, if `instant` is still near that; else 0.
  */
 Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant instant);

@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/scanner.h"
 #include "base/text.h"
 #include "calendar/describe/words.h"
-#include "calendar/time/scanner.h"
 
 /* Above every value and step. Larger numbers are read as this. */
 #define NUMBER_HUGE INT64_C(999999999999)

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "base/scanner.h"
 #include "base/text.h"
 #include "calendar/syntax/english/english.h"
 #include "calendar/syntax/parser.h"
-#include "calendar/time/scanner.h"
 
 /* A text whose syntax is not pinned is read by the first up to LAST_GUESSED that accepts it, and
  * compared with all up to LAST_COMPARED. Quartz and AWS need a "?", which only cron takes too. */

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/scanner.h"
 #include "calendar/time/civil.h"
-#include "calendar/time/scanner.h"
 #include "calendar/time/zone.h"
 
 enum { SECONDS_PER_HOUR = 3600, MOST_OFFSET_HOURS = 24, MOST_CHANGE_HOURS = 167 };

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/scanner.h"
 #include "base/text.h"
-#include "calendar/time/scanner.h"
 
 typedef struct Unit {
     Usec length;

@@ -3,9 +3,9 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/scanner.h"
 #include "base/text.h"
 #include "calendar/time/civil.h"
-#include "calendar/time/scanner.h"
 #include "calendar/time/timespan.h"
 
 static void format_wall(Buffer *out, Usec wall, char separator) {

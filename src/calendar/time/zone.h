@@ -25,6 +25,9 @@ typedef struct ZonePeriod {
 ZonePeriod zone_period(const Zone *zone, Instant instant);
 /* The day that a clock in the zone shows, as civil.h counts days. */
 int zone_day(const Zone *zone, Instant instant);
+/* The first instant from `from` on at which the zone's clocks show `wall_time` or later. A wall
+ * time is in microseconds since they showed 1970-01-01 00:00. */
+Instant zone_reaches(const Zone *zone, int64_t wall_time, Instant from);
 const char *zone_name(const Zone *zone);
 const Zone *zone_utc(void);
 

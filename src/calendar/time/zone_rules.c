@@ -175,3 +175,13 @@ const Zone *zone_utc(void) {
 int zone_day(const Zone *zone, Instant instant) {
     return (int)floor_div(instant + zone_period(zone, instant).offset, USEC_PER_DAY);
 }
+
+Instant zone_reaches(const Zone *zone, int64_t wall_time, Instant from) {
+    from = MAX(from, wall_time - LONGEST_SHIFT);
+    ZonePeriod period = zone_period(zone, from);
+    while (wall_time - period.offset >= period.until) {
+        from = period.until;
+        period = zone_period(zone, from);
+    }
+    return MAX(from, wall_time - period.offset);
+}

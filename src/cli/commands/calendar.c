@@ -1,7 +1,7 @@
 #include <string.h>
 
+#include "calendar/schedule/bits.h"
 #include "calendar/schedule/timetable.h"
-#include "calendar/schedule/zoned.h"
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/preview.h"
@@ -158,7 +158,7 @@ static json_t *months_json(const Months *months, bool with_days_off) {
 }
 
 static Instant start_of(Date first, int days_later, const Zone *zone) {
-    return zoned_reaches(zone, (civil_days(first) + days_later) * USEC_PER_DAY, INSTANT_NONE);
+    return zone_reaches(zone, (civil_days(first) + days_later) * USEC_PER_DAY, INSTANT_NONE);
 }
 
 static int run(Cli *cli) {

@@ -2,9 +2,9 @@
 
 #include <string.h>
 
+#include "base/scanner.h"
 #include "base/text.h"
 #include "calendar/syntax/syntax.h"
-#include "calendar/time/scanner.h"
 
 #define BLANKS " \t\r"
 

@@ -2,7 +2,6 @@
 
 #include "calendar/schedule/iterator.h"
 #include "calendar/schedule/timetable.h"
-#include "calendar/schedule/zoned.h"
 #include "calendar/time/timestamp.h"
 #include "jobs/keys/holiday_list.h"
 
@@ -68,8 +67,7 @@ bool days_off_step(DaysOffWalk *walk, const DaysOffSource *source, json_t *days)
         return false;
     }
     const int day = zone_day(zone, event.start);
-    walk->reached =
-        MAX(event.start, zoned_reaches(zone, (day + 1) * USEC_PER_DAY, event.start) - 1);
+    walk->reached = MAX(event.start, zone_reaches(zone, (day + 1) * USEC_PER_DAY, event.start) - 1);
     const ExceptResult fate = timetable_except_result(timetable, event.start);
     const bool moved = fate.start != INSTANT_NEVER;
     if (!fate.excepted || (!(event.start >= walk->from && event.start <= walk->until) &&

@@ -1,4 +1,4 @@
-#include "calendar/time/scanner.h"
+#include "base/scanner.h"
 
 #include <ctype.h>
 #include <string.h>
