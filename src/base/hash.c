@@ -55,8 +55,8 @@ HashKey hash_random_key(void) {
     }
     /* Early in a boot. The kernel gives each program 16 random bytes, which the C library keeps
      * secret too, so they are hashed. */
-    memcpy(&key, (const void *)getauxval(AT_RANDOM),
-           sizeof key); // NOLINT(performance-no-int-to-ptr)
+    const void *given = (const void *)getauxval(AT_RANDOM); // NOLINT(performance-no-int-to-ptr)
+    memcpy(&key, given, sizeof key);
     return (HashKey){hash_keyed(key, "low", 3), hash_keyed(key, "high", 4)};
 }
 

@@ -1,15 +1,16 @@
 #include "helpers/web/client.h"
 
-#include <event2/buffer.h>
 #include <event2/bufferevent.h>
 
+#include "protocol/fields.h"
 #include "protocol/request.h"
 
 struct Client {
     struct bufferevent *stream;
     List queue;
     bool awaits_answer;
-    Query *sent; /* NULL if it was cancelled */
+    Query *sent;    /* NULL if it was cancelled */
+    json_t *answer; /* while its raw bytes are still coming */
 };
 
 static void send_next(Client *client) {
@@ -27,19 +28,31 @@ static void send_next(Client *client) {
 
 static void on_readable(struct bufferevent *stream, void *context) {
     Client *client = context;
-    size_t length;
-    AUTO_FREE char *line = evbuffer_readln(bufferevent_get_input(stream), &length, EVBUFFER_EOL_LF);
-    if (line == NULL) {
+    struct evbuffer *input = bufferevent_get_input(stream);
+    if (client->answer == NULL) {
+        size_t length;
+        AUTO_FREE char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
+        if (line == NULL) {
+            return;
+        }
+        client->answer = json_loadb(line, length, 0, NULL);
+    }
+    const json_t *result = json_object_get(client->answer, "result");
+    if (evbuffer_get_length(input) < field_count(result, "raw_bytes")) {
         return;
     }
     Query *query = client->sent;
     client->sent = NULL;
     client->awaits_answer = false;
     send_next(client);
+    struct evbuffer *raw = memory_checked(evbuffer_new());
+    evbuffer_add_buffer(raw, input);
     if (query != NULL) {
-        AUTO_JSON *answer = json_loadb(line, length, 0, NULL);
-        query->answered(query, json_object_get(answer, "result"));
+        query->answered(query, result, raw);
     }
+    evbuffer_free(raw);
+    json_decref(client->answer);
+    client->answer = NULL;
 }
 
 static void on_closed(struct bufferevent *stream, UNUSED short what, UNUSED void *context) {

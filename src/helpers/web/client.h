@@ -2,6 +2,7 @@
  * cancelled while it waits costs the daemon nothing. */
 #pragma once
 
+#include <event2/buffer.h>
 #include <event2/event.h>
 
 #include "base/json.h"
@@ -14,8 +15,9 @@ typedef struct Query {
     ListLink in_queue;
     const char *method;
     json_t *params;
-    /* `result` is borrowed, and NULL if the daemon refused. */
-    void (*answered)(struct Query *query, const json_t *result);
+    /* `result` is NULL if the daemon refused. `raw` has the bytes that followed it, if it has
+     * "raw_bytes". Both are borrowed, but `raw` may be changed. */
+    void (*answered)(struct Query *query, const json_t *result, struct evbuffer *raw);
 } Query;
 
 /* It lasts as long as the process, and ends the loop when the daemon closes the connection. */

@@ -21,17 +21,12 @@ typedef struct Route {
     const char *method; /* of the control socket */
     const char *parameter;
     json_int_t value; /* 0 leaves the parameter out */
-    /* Appends the body, or the next part of it, and returns the status. */
+    /* Appends the body, and returns the status. If NULL, the body is the answers' raw bytes. */
     int (*write)(Buffer *out, const json_t *result);
 } Route;
 
 static int write_page(Buffer *out, const json_t *result) {
     page_write(out, result);
-    return HTTP_OK;
-}
-
-static int write_metrics(Buffer *out, const json_t *result) {
-    buffer_add(out, field_text(result, "text"));
     return HTTP_OK;
 }
 
@@ -46,7 +41,7 @@ static int write_health(Buffer *out, const json_t *result) {
 
 static const Route ROUTES[WEB_CONNECTIONS] = {
     {"/", "text/html; charset=utf-8", "overview", "n", OVERVIEW_MOST_JOBS, write_page},
-    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", "metrics", "part", 1, write_metrics},
+    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", "metrics", "part", 1, NULL},
     {"/healthz", "text/plain; charset=utf-8", "overview", "n", 0, write_health},
 };
 
@@ -118,12 +113,9 @@ static void on_part_sent(UNUSED struct evhttp_connection *connection, void *cont
     client_ask(response->client, &response->query);
 }
 
-static void send_part(Response *response, const Buffer *body, uint64_t next_part) {
-    struct evbuffer *chunk = memory_checked(evbuffer_new());
-    evbuffer_add(chunk, buffer_text(body), body->length);
-    evhttp_send_reply_chunk_with_cb(response->request, chunk, next_part > 0 ? on_part_sent : NULL,
+static void send_part(Response *response, struct evbuffer *body, uint64_t next_part) {
+    evhttp_send_reply_chunk_with_cb(response->request, body, next_part > 0 ? on_part_sent : NULL,
                                     response);
-    evbuffer_free(chunk);
     if (next_part > 0) {
         json_object_set_new(response->query.params, "part", json_integer((json_int_t)next_part));
     } else {
@@ -131,7 +123,7 @@ static void send_part(Response *response, const Buffer *body, uint64_t next_part
     }
 }
 
-static void on_answered(Query *query, const json_t *result) {
+static void on_answered(Query *query, const json_t *result, struct evbuffer *body) {
     Response *response = CONTAINER_OF(query, Response, query);
     struct evhttp_request *request = response->request;
     if (result == NULL) {
@@ -142,8 +134,12 @@ static void on_answered(Query *query, const json_t *result) {
         }
         return;
     }
-    AUTO_BUFFER body = {0};
-    const int status = response->route->write(&body, result);
+    int status = HTTP_OK;
+    if (response->route->write != NULL) {
+        AUTO_BUFFER text = {0};
+        status = response->route->write(&text, result);
+        evbuffer_add(body, text.data, text.length);
+    }
     if (!response->has_begun) {
         response->has_begun = true;
         add_headers(request, response->route->content_type);
@@ -153,7 +149,7 @@ static void on_answered(Query *query, const json_t *result) {
         }
         evhttp_send_reply_start(request, status, NULL);
     }
-    send_part(response, &body, field_count(result, "next_part"));
+    send_part(response, body, field_count(result, "next_part"));
 }
 
 static void respond(WebServer *server, const Route *route, struct evhttp_request *request) {

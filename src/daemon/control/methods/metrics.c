@@ -8,41 +8,59 @@
 typedef struct Export {
     Task task;
     size_t position;
-    size_t written;
-    bool in_parts;
+    Buffer lines; /* not yet sent */
 } Export;
 
 static bool is_seen(const void *caller, const Job *job) {
     return caller_sees_job(caller, job);
 }
 
-static bool export_step(const Call *call, Task *task) {
-    Export *export = (Export *)task;
-    Buffer *out = peer_text(call->peer);
-    AUTO_BUFFER lines = {0};
+static bool add_lines(const Call *call, Export *export) {
     if (export->position == 0 && caller_sees_all(&call->caller)) {
-        metrics_write_daemon(call->controls->metrics, &lines);
+        metrics_write_daemon(call->controls->metrics, &export->lines);
     }
-    const bool more = metrics_write_jobs(call->controls->metrics, &export->position, is_seen,
-                                         &call->caller, &lines);
-    json_append_within(out, buffer_text(&lines), lines.length);
-    export->written += lines.length;
-    if (!more) {
-        buffer_add(out, "\"}}\n");
-        return false;
+    return metrics_write_jobs(call->controls->metrics, &export->position, is_seen, &call->caller,
+                              &export->lines);
+}
+
+static bool whole_step(const Call *call, Task *task) {
+    Export *export = (Export *)task;
+    const bool more = add_lines(call, export);
+    json_append_within(peer_text(call->peer), buffer_text(&export->lines), export->lines.length);
+    buffer_free(&export->lines);
+    buffer_add(peer_text(call->peer), more ? "" : "\"}}\n");
+    return more;
+}
+
+/* The text follows the answer as it is. Quoting it as JSON would make /metrics six times slower. */
+static bool part_step(const Call *call, Task *task) {
+    Export *export = (Export *)task;
+    const bool more = add_lines(call, export);
+    if (more && export->lines.length < PART_SIZE) {
+        return true;
     }
-    if (export->in_parts && export->written >= PART_SIZE) {
-        buffer_printf(out, "\",\"next_part\":%zu}}\n", export->position + 1);
-        return false;
+    Buffer *out = peer_text(call->peer);
+    buffer_printf(out, "{\"result\":{\"raw_bytes\":%zu", export->lines.length);
+    if (more) {
+        buffer_printf(out, ",\"next_part\":%zu", export->position + 1);
     }
-    return true;
+    buffer_add(out, "}}\n");
+    buffer_append(out, buffer_text(&export->lines), export->lines.length);
+    return false;
+}
+
+static void export_destroy(Task *task) {
+    buffer_free(&((Export *)task)->lines);
 }
 
 static void metrics(const Call *call) {
     const size_t part = (size_t)request_number(&call->request, "part");
-    const Export export = {
-        .task = {.step = export_step}, .position = part > 0 ? part - 1 : 0, .in_parts = part > 0};
-    buffer_add(peer_text(call->peer), "{\"result\":{\"text\":\"");
+    Export export = {.task = {whole_step, export_destroy}};
+    if (part > 0) {
+        export = (Export){.task = {part_step, export_destroy, PART_SIZE}, .position = part - 1};
+    } else {
+        buffer_add(peer_text(call->peer), "{\"result\":{\"text\":\"");
+    }
     peer_start_task(call->peer, &export.task, sizeof export);
 }
 
