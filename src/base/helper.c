@@ -59,12 +59,12 @@ char *helper_pin(const char *name, Error *error) {
 
 enum { CHUNK = 65536 };
 
-static bool gather(int fd, Usec patience, size_t limit, Buffer *output, Error *error) {
-    const Usec deadline = clock_elapsed().since_boot + patience;
+static bool read_output(int fd, Usec timeout, size_t limit, Buffer *output, Error *error) {
+    const Usec deadline = clock_elapsed().since_boot + timeout;
     while (output->length <= limit) {
         const Usec left = deadline - clock_elapsed().since_boot;
         if (left <= 0) {
-            return error_set(error, "no answer within %d seconds", (int)(patience / USEC_PER_SEC));
+            return error_set(error, "no answer within %d seconds", (int)(timeout / USEC_PER_SEC));
         }
         if (!fd_is_readable_within(fd, (int)(left / USEC_PER_MSEC) + 1)) {
             continue;
@@ -79,23 +79,24 @@ static bool gather(int fd, Usec patience, size_t limit, Buffer *output, Error *e
     return error_set(error, "the answer is longer than %zu MiB", limit / MIB);
 }
 
-bool helper_run(const char *path, const Buffer *input, Usec patience, size_t output_limit,
+bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t output_limit,
                 Buffer *output, Error *error) {
-    AUTO_CLOSE int question = memfd_create("question", MFD_CLOEXEC);
+    AUTO_CLOSE int input_file = memfd_create("question", MFD_CLOEXEC);
     int ends[2];
-    if (question < 0 || !fd_write_all(question, buffer_text(input), input->length) ||
-        lseek(question, 0, SEEK_SET) < 0 || pipe2(ends, O_CLOEXEC) < 0) {
+    if (input_file < 0 || !fd_write_all(input_file, buffer_text(input), input->length) ||
+        lseek(input_file, 0, SEEK_SET) < 0 || pipe2(ends, O_CLOEXEC) < 0) {
         return error_errno(error, "cannot prepare to run %s", path);
     }
-    AUTO_CLOSE int answer = ends[0];
-    const pid_t pid = spawn(
-        &(SpawnOptions){.program = path, .fds = {question, ends[1], SPAWN_DEV_NULL}, .fd_count = 3},
-        error);
+    AUTO_CLOSE int output_pipe = ends[0];
+    const pid_t pid = spawn(&(SpawnOptions){.program = path,
+                                            .fds = {input_file, ends[1], SPAWN_DEV_NULL},
+                                            .fd_count = 3},
+                            error);
     fd_close(&ends[1]);
     if (pid < 0) {
         return false;
     }
-    const bool answered = gather(answer, patience, output_limit, output, error);
+    const bool answered = read_output(output_pipe, timeout, output_limit, output, error);
     /* While it is our child and not reaped, the number is still its own. */
     if (waitpid(pid, NULL, WNOHANG) == 0) {
         if (!answered) {

@@ -20,5 +20,5 @@ char *helper_pin(const char *name, Error *error);
 /* Runs it with that standard input, no arguments and no environment, and gathers its output. Its
  * exit status is not looked at, since the daemon reaps every child: the output must tell how it
  * went. One that takes longer, or says more, is killed. */
-bool helper_run(const char *path, const Buffer *input, Usec patience, size_t output_limit,
+bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t output_limit,
                 Buffer *output, Error *error);

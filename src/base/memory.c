@@ -46,13 +46,13 @@ void memory_tune(void) {
     }
 }
 
-void memory_give_back(void) {
+void memory_trim(void) {
     malloc_trim(0);
 }
 #else
 void memory_tune(void) {
 }
 
-void memory_give_back(void) {
+void memory_trim(void) {
 }
 #endif

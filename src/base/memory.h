@@ -20,7 +20,7 @@ ALLOCATES void *memory_grow(void *items, size_t *capacity, size_t needed, size_t
 /* For a program that runs for long, before it starts a thread. */
 void memory_tune(void);
 /* Returns free pages to the system. It takes a while, so it is not for the loop. */
-void memory_give_back(void);
+void memory_trim(void);
 
 #define NEW(type) ((type *)memory_new(1, sizeof(type)))
 

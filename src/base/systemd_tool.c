@@ -45,8 +45,8 @@ static Arguments environment_for_tools(void) {
 
 bool tool_start(const char *const *arguments, Tool *tool, Error *error) {
     CLEANUP(arguments_free) Arguments environment = environment_for_tools();
-    *tool = (Tool){.said = memfd_create("polycron-said", MFD_CLOEXEC)};
-    if (tool->said < 0) {
+    *tool = (Tool){.output = memfd_create("polycron-output", MFD_CLOEXEC)};
+    if (tool->output < 0) {
         return error_errno(error, "cannot run %s", arguments[0]);
     }
     sigset_t blocked;
@@ -54,12 +54,12 @@ bool tool_start(const char *const *arguments, Tool *tool, Error *error) {
     tool->pid = spawn(&(SpawnOptions){.program = arguments[0],
                                       .arguments = arguments,
                                       .environment = (const char *const *)environment.items,
-                                      .fds = {SPAWN_DEV_NULL, tool->said, tool->said},
+                                      .fds = {SPAWN_DEV_NULL, tool->output, tool->output},
                                       .fd_count = 3,
                                       .blocked = &blocked},
                       error);
     if (tool->pid < 0) {
-        fd_close(&tool->said);
+        fd_close(&tool->output);
     }
     return tool->pid > 0;
 }
@@ -69,18 +69,18 @@ bool tool_has_ended(const Tool *tool) {
     return waitid(P_PID, (id_t)tool->pid, &end, WEXITED | WNOHANG | WNOWAIT) < 0 || end.si_pid != 0;
 }
 
-bool tool_finish(Tool *tool, Buffer *said) {
+bool tool_finish(Tool *tool, Buffer *output) {
     const int status = spawn_wait(tool->pid);
-    if (said != NULL && lseek(tool->said, 0, SEEK_SET) == 0) {
-        fd_read_all(tool->said, 16 * MIB, said);
+    if (output != NULL && lseek(tool->output, 0, SEEK_SET) == 0) {
+        fd_read_all(tool->output, 16 * MIB, output);
     }
-    fd_close(&tool->said);
+    fd_close(&tool->output);
     return status == 0;
 }
 
-bool tool_run(const char *const *arguments, Buffer *said) {
+bool tool_run(const char *const *arguments, Buffer *output) {
     Tool tool;
-    return tool_start(arguments, &tool, &(Error){0}) && tool_finish(&tool, said);
+    return tool_start(arguments, &tool, &(Error){0}) && tool_finish(&tool, output);
 }
 
 const char *tool_manager_flag(void) {

@@ -15,7 +15,7 @@ void arguments_free(Arguments *arguments);
 /* One that has been started. */
 typedef struct Tool {
     pid_t pid;
-    int said; /* a file with both of its outputs */
+    int output; /* a file with both of its outputs */
 } Tool;
 
 /* It inherits the blocked signals. */
@@ -24,12 +24,12 @@ bool tool_start(const char *const *arguments, Tool *tool, Error *error);
 /* Whether it has exited, and only waits for tool_finish. */
 bool tool_has_ended(const Tool *tool);
 
-/* Waits for it, appends what it said unless `said` is NULL, and tells whether it succeeded. */
-bool tool_finish(Tool *tool, Buffer *said);
+/* Waits for it, appends what it said unless `output` is NULL, and tells whether it succeeded. */
+bool tool_finish(Tool *tool, Buffer *output);
 
 /* Both of those, for a program and its arguments. */
-#define TOOL_RUN(said, ...) tool_run((const char *const[]){__VA_ARGS__, NULL}, said)
-bool tool_run(const char *const *arguments, Buffer *said);
+#define TOOL_RUN(output, ...) tool_run((const char *const[]){__VA_ARGS__, NULL}, output)
+bool tool_run(const char *const *arguments, Buffer *output);
 
 /* "--system" for root, and otherwise "--user". */
 const char *tool_manager_flag(void);

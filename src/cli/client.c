@@ -16,13 +16,13 @@
 #include "protocol/fields.h"
 #include "protocol/request.h"
 
-#define USUAL_PATIENCE (10 * USEC_PER_SEC)
+#define DEFAULT_TIMEOUT (10 * USEC_PER_SEC)
 #define LONGEST_ANSWER (1024 * MIB)
 #define READ_SIZE (256 * KIB)
 #define UPLOAD_PART (24 * KIB)
 
 Client client_for(Cli *cli) {
-    return (Client){.cli = cli, .fd = -1, .patience = USUAL_PATIENCE};
+    return (Client){.cli = cli, .fd = -1, .timeout = DEFAULT_TIMEOUT};
 }
 
 void client_drop(Client *client) {
@@ -45,7 +45,7 @@ static char *configured_socket(const Cli *cli) {
 }
 
 /* The limit for sending also bounds connect(), which waits while the daemon's backlog is full. */
-static void limit_waits(int fd, Usec span) {
+static void set_timeout(int fd, Usec span) {
     struct timeval limit = {0};
     if (span != USEC_INFINITY) {
         limit = (struct timeval){(time_t)(span / USEC_PER_SEC), (suseconds_t)(span % USEC_PER_SEC)};
@@ -65,13 +65,13 @@ static int connect_to(Client *client, const char *path) {
     if (client->fd < 0) {
         return errno;
     }
-    limit_waits(client->fd, client->patience);
+    set_timeout(client->fd, client->timeout);
     return TEMP_FAILURE_RETRY(connect(client->fd, &address.any, address.size)) == 0 ? 0 : errno;
 }
 
-static int fail_silent(const Client *client) {
+static int fail_timed_out(const Client *client) {
     AUTO_BUFFER span = {0};
-    timespan_format(&span, client->patience, 1);
+    timespan_format(&span, client->timeout, 1);
     cli_fail(client->cli, "the daemon at %s did not answer within %s", client->path, span.data);
     cli_hint(client->cli, "it may still carry the request out; --timeout waits longer");
     return EXIT_NO_DAEMON;
@@ -83,7 +83,7 @@ static int fail_to_connect(Client *client, int cause, bool tried_system) {
         return EXIT_NO_DAEMON;
     }
     if (cause == EAGAIN) {
-        return fail_silent(client);
+        return fail_timed_out(client);
     }
     if (cause == EACCES || cause == EPERM) {
         return cli_fail(client->cli, "cannot use the socket %s: %s", client->path, strerror(cause));
@@ -157,7 +157,7 @@ static int receive_more(Client *client) {
         return EXIT_DONE;
     }
     if (got < 0 && errno == EAGAIN) {
-        return fail_silent(client);
+        return fail_timed_out(client);
     }
     terminal_end_relay(&client->cli->out);
     cli_fail(client->cli, "the daemon at %s closed the connection", client->path);
@@ -235,7 +235,7 @@ static int send_upload(Client *client) {
 
 int client_call(Client *client, const char *method, json_t *params) {
     AUTO_JSON *owned = params;
-    int status = option_span(client->cli, &OPTION_TIMEOUT, &client->patience);
+    int status = option_span(client->cli, &OPTION_TIMEOUT, &client->timeout);
     if (status == EXIT_DONE) {
         status = client_connect(client);
     }
@@ -255,7 +255,7 @@ int client_call(Client *client, const char *method, json_t *params) {
         }
         json_array_clear(json_object_get(result, "jobs"));
     }
-    limit_waits(client->fd, USEC_INFINITY);
+    set_timeout(client->fd, USEC_INFINITY);
     return status;
 }
 

@@ -8,7 +8,7 @@ typedef struct Client {
     Cli *cli;
     char *path;
     int fd;
-    Usec patience; /* how long the daemon may be silent before it has answered */
+    Usec timeout; /* how long the daemon may be silent before it has answered */
     Buffer input;
     size_t consumed; /* of `input` */
     json_t *result;  /* of the call */

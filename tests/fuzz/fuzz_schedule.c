@@ -27,12 +27,12 @@ static bool read_checked(const char *text, const SyntaxOptions *options, Reading
     return true;
 }
 
-static void check_events(const Timetable *timetable, const Timetable *twin, Instant from) {
+static void check_events(const Timetable *timetable, const Timetable *same_part, Instant from) {
     Instant after = from;
     uint64_t count = 0;
     for (Event event, same; count < EVENTS_CHECKED; count++, after = event.start) {
         const bool found = timetable_next(timetable, after, &event);
-        const bool found_by_twin = timetable_next(twin, after, &same);
+        const bool found_by_twin = timetable_next(same_part, after, &same);
         assert(found == found_by_twin);
         if (!found) {
             break;
@@ -51,17 +51,17 @@ static void check_events(const Timetable *timetable, const Timetable *twin, Inst
 /* In slices it finds the same. The range is short, as slices forget what years are barren. */
 static void check_slices(const Timetable *timetable, Instant after) {
     const Instant until = after + 40 * USEC_PER_DAY;
-    Iterator seek;
-    iterator_begin(&seek, timetable, after, until);
+    Iterator iterator;
+    iterator_begin(&iterator, timetable, after, until);
     Found found = FOUND_NOT_YET;
     while (found == FOUND_NOT_YET) {
-        WorkBudget effort = work_budget_of(50);
-        found = iterator_run(&seek, timetable, &effort);
+        WorkBudget budget = work_budget_of(50);
+        found = iterator_run(&iterator, timetable, &budget);
     }
     Event event;
     const bool exists = timetable_first(timetable, after, until, &event);
     assert(exists == (found == FOUND_EVENT));
-    assert(!exists || (event.start == seek.event.start && event.start > after));
+    assert(!exists || (event.start == iterator.event.start && event.start > after));
 }
 
 static void check_as_line(const char *line, bool has_user) {
@@ -114,19 +114,19 @@ static void check_schedule(const Reading *reading, const Reading *exception, Zon
                                  .zone = zone,
                                  .not_before = INSTANT_NONE,
                                  .not_after = INSTANT_NEVER};
-    Timetable twin = timetable;
-    twin.schedules = &schedules[1];
+    Timetable same_part = timetable;
+    same_part.schedules = &schedules[1];
     const Instant first = next_change(zone, year_first_day(2028) * USEC_PER_DAY);
     const Instant starts[] = {INSTANT_NONE, first - 2 * USEC_PER_MINUTE,
                               INSTANT_MAX - 2 * USEC_PER_DAY};
     for (size_t i = 0; i < COUNT_OF(starts); i++) {
-        check_events(&timetable, &twin, starts[i]);
+        check_events(&timetable, &same_part, starts[i]);
     }
     for (OnExcept policy = ON_EXCEPT_SKIP; policy <= ON_EXCEPT_AFTER; policy++) {
-        twin.on_except = policy;
-        check_slices(&twin, first - 2 * USEC_PER_DAY);
-        check_any_beginning(&twin, first);
-        check_any_beginning(&twin, next_change(zone, first));
+        same_part.on_except = policy;
+        check_slices(&same_part, first - 2 * USEC_PER_DAY);
+        check_any_beginning(&same_part, first);
+        check_any_beginning(&same_part, next_change(zone, first));
     }
 }
 

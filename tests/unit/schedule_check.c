@@ -104,12 +104,11 @@ void check_firings(ZoneCache *zones, const char *zone, DstGap dst_gap, const Fir
 }
 
 bool timetable_last(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    WorkBudget effort = work_budget_unlimited();
-    CLEANUP(range_summary_free) RangeSummary range_summary;
-    range_summary_begin(&range_summary, timetable, after, until, 1);
-    range_summary_run(&range_summary, timetable, &effort);
-    return range_summary.starts.count > 0 &&
-           timetable_first(timetable,
-                           range_summary.starts.items[range_summary.starts.count - 1] - 1, until,
+    WorkBudget budget = work_budget_unlimited();
+    CLEANUP(range_summary_free) RangeSummary summary;
+    range_summary_begin(&summary, timetable, after, until, 1);
+    range_summary_run(&summary, timetable, &budget);
+    return summary.starts.count > 0 &&
+           timetable_first(timetable, summary.starts.items[summary.starts.count - 1] - 1, until,
                            event);
 }

@@ -95,24 +95,24 @@ static Timetable timetable_of(const Schedule *const *schedules, size_t count,
 static void check_in_slices(const Timetable *timetable, Instant from, Instant until,
                             const Instants *events) {
     const int64_t slice = events->count % 2 == 0 ? 1 : 100;
-    Iterator seek;
-    iterator_begin(&seek, timetable, from - 1, until - 1);
+    Iterator iterator;
+    iterator_begin(&iterator, timetable, from - 1, until - 1);
     size_t count = 0;
     for (Found found = FOUND_NOT_YET; found != FOUND_NONE;) {
-        WorkBudget effort = work_budget_of(slice);
-        if ((found = iterator_run(&seek, timetable, &effort)) == FOUND_EVENT) {
+        WorkBudget budget = work_budget_of(slice);
+        if ((found = iterator_run(&iterator, timetable, &budget)) == FOUND_EVENT) {
             assert_true(count < events->count);
-            assert_int_equal(seek.event.start, events->items[count++]);
-            iterator_on(&seek, timetable);
+            assert_int_equal(iterator.event.start, events->items[count++]);
+            iterator_advance(&iterator, timetable);
         }
     }
     assert_int_equal(count, events->count);
 
     CLEANUP(range_summary_free) RangeSummary range_summary;
     range_summary_begin(&range_summary, timetable, from - 1, until - 1, 3);
-    for (WorkBudget effort = work_budget_of(0);
-         !range_summary_run(&range_summary, timetable, &effort);) {
-        effort = work_budget_of(EFFORT_SLICE);
+    for (WorkBudget budget = work_budget_of(0);
+         !range_summary_run(&range_summary, timetable, &budget);) {
+        budget = work_budget_of(EFFORT_SLICE);
     }
     assert_true(range_summary.count.exact ? range_summary.count.count == count
                                           : range_summary.count.count <= count);

@@ -174,16 +174,16 @@ static void test_a_move_stays_within_the_dates_and_names_its_cause(void **state)
     JOB({"*-*~1 17:00"}, {"04-28", "Sat,Sun"});
     job.timetable.on_except = ON_EXCEPT_BEFORE;
     const Instant sunday = must_parse_instant("2028-04-30T17:00:00Z");
-    const ExceptResult fate = timetable_except_result(&job.timetable, sunday);
-    assert_true(fate.excepted);
-    assert_int_equal(fate.exception, 1);
-    assert_int_equal(fate.start, sunday - 3 * USEC_PER_DAY);
+    const ExceptResult result = timetable_except_result(&job.timetable, sunday);
+    assert_true(result.excepted);
+    assert_int_equal(result.exception, 1);
+    assert_int_equal(result.start, sunday - 3 * USEC_PER_DAY);
 
     job.timetable.not_after = sunday - 1;
     check_next(&job, "2028-04-01T00:00:00Z", "never");
     job.timetable.not_after = sunday;
     check_next(&job, "2028-04-01T00:00:00Z", "2028-04-27 17:00");
-    job.timetable.not_before = fate.start + 1;
+    job.timetable.not_before = result.start + 1;
     check_next(&job, MARCH, "never");
 }
 

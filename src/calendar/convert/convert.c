@@ -203,8 +203,8 @@ static bool refuse_day(Error *error, const char *what, int day) {
     return error_set(error, "%s on %s", what, date.data);
 }
 
-static bool has(const uint64_t *prints, size_t count, uint64_t print) {
-    while (count > 0 && prints[count - 1] != print) {
+static bool has(const uint64_t *fingerprints, size_t count, uint64_t fingerprint) {
+    while (count > 0 && fingerprints[count - 1] != fingerprint) {
         count--;
     }
     return count > 0;
@@ -219,17 +219,17 @@ static bool same_on_wall(const Source *source, const Source *answers, size_t cou
     CLEANUP(time_sets_free) TimeSets sets = {0};
     CLEANUP(day_table_free_p) DayTable *wanted = day_table_new(all + count, 1, &sets);
     CLEANUP(day_table_free_p) DayTable *given = day_table_new(all, count, &sets);
-    AUTO_FREE uint64_t *prints = memory_new(YEAR_MAX - YEAR_MIN + 1, sizeof *prints);
+    AUTO_FREE uint64_t *fingerprints = memory_new(YEAR_MAX - YEAR_MIN + 1, sizeof *fingerprints);
     size_t seen = 0;
     for (int year = YEAR_MIN; year <= YEAR_MAX; year++) {
-        uint64_t print = recurrence_print(year);
+        uint64_t fingerprint = recurrence_fingerprint(year);
         for (size_t i = 0; i <= count; i++) {
-            print = recurrence_print_add(print, all[i], year);
+            fingerprint = recurrence_fingerprint_add(fingerprint, all[i], year);
         }
-        if (has(prints, seen, print)) {
+        if (has(fingerprints, seen, fingerprint)) {
             continue;
         }
-        prints[seen++] = print;
+        fingerprints[seen++] = fingerprint;
         for (int day = year_first_day(year); day < year_first_day(year + 1); day++) {
             const int times = day_table_day(wanted, day);
             if (times == TOO_MANY_TIMES || times != day_table_day(given, day)) {
@@ -375,7 +375,7 @@ static bool mark_zone(Converter *converter, const Zone *zone) {
     return converter->common.zone != NULL || converter->common.offset != NULL;
 }
 
-static bool settle_zone(Converter *converter, Error *error) {
+static bool choose_zone(Converter *converter, Error *error) {
     const Schedule *original = converter->source->original;
     const Zone *own = converter->source->calendar.zone;
     const Zone *wanted = own != NULL ? own : converter->job_zone;
@@ -454,14 +454,14 @@ static size_t cost_of(const Texts *texts) {
 
 static bool write_texts(Converter *converter, Texts *texts, Error *error) {
     const Source *source = converter->source;
-    if (source->milliseconds.count > 0 && converter->target->grain != GRAIN_MILLISECOND) {
+    if (source->milliseconds.count > 0 && converter->target->resolution != RESOLUTION_MILLISECOND) {
         return error_set(error, "fractions of a second");
     }
     if (converter->syntax == SYNTAX_AWS && source->original->kind == SCHEDULE_EVERY &&
         source->original->period % USEC_PER_MINUTE == 0) {
         return write_rate(converter, texts, error);
     }
-    if (!settle_zone(converter, error)) {
+    if (!choose_zone(converter, error)) {
         return false;
     }
     bool overlapping = false;
@@ -506,8 +506,8 @@ bool convert(const char *text, const Reading *reading, Syntax target, const Synt
              Conversion *conversion, Error *error) {
     *conversion = (Conversion){0};
     CLEANUP(source_end) Source source;
-    Error lack;
-    const bool on_calendar = source_begin(&source, reading->schedule, &lack);
+    Error unsupported;
+    const bool on_calendar = source_begin(&source, reading->schedule, &unsupported);
     Converter converter = {
         .source = &source,
         .syntax = target,
@@ -518,7 +518,7 @@ bool convert(const char *text, const Reading *reading, Syntax target, const Synt
                    .millisecond_count = source.milliseconds.count},
         .conversion = conversion};
     Texts texts = {0};
-    const bool written = on_calendar && write_texts(&converter, &texts, &lack);
+    const bool written = on_calendar && write_texts(&converter, &texts, &unsupported);
     char *own = !written || texts.count > 1 ? own_text(text, reading, target) : NULL;
     if (!written || own != NULL) {
         texts_free(&texts);
@@ -527,8 +527,8 @@ bool convert(const char *text, const Reading *reading, Syntax target, const Synt
     if (own != NULL) {
         ARRAY_PUSH(&texts, own);
     } else if (!written) {
-        error_set(error, "%s cannot express %s", syntax_name(target), lack.message);
-        return error_hint(error, "%s", lack.hint);
+        error_set(error, "%s cannot express %s", syntax_name(target), unsupported.message);
+        return error_hint(error, "%s", unsupported.hint);
     }
     conversion->schedules = texts;
     const bool is_rate = texts.count == 1 && text_starts_with(texts.items[0], "rate(");

@@ -43,15 +43,15 @@ static int number_of(TimeSets *sets, const DayTimes *times) {
 }
 
 DayTable *day_table_new(const Schedule *const *schedules, size_t count, TimeSets *sets) {
-    DayTable *day_table = NEW(DayTable);
-    *day_table = (DayTable){.schedules = schedules, .count = count, .sets = sets};
-    return day_table;
+    DayTable *table = NEW(DayTable);
+    *table = (DayTable){.schedules = schedules, .count = count, .sets = sets};
+    return table;
 }
 
-void day_table_free(DayTable *day_table) {
-    if (day_table != NULL) {
-        free(day_table->kinds.items);
-        free(day_table);
+void day_table_free(DayTable *table) {
+    if (table != NULL) {
+        free(table->kinds.items);
+        free(table);
     }
 }
 
@@ -84,10 +84,10 @@ static void add_fields(const Filter *filter, const Rule *rule, int day, DayTimes
     }
 }
 
-static int find_times(const DayTable *day_table, int day) {
+static int find_times(const DayTable *table, int day) {
     DayTimes times = {0};
-    for (size_t i = 0; i < day_table->count; i++) {
-        const Schedule *schedule = day_table->schedules[i];
+    for (size_t i = 0; i < table->count; i++) {
+        const Schedule *schedule = table->schedules[i];
         for (size_t r = 0; r < schedule->rule_count; r++) {
             const Rule *rule = &schedule->rules[r];
             if (rule->span_count > 0) {
@@ -97,27 +97,27 @@ static int find_times(const DayTable *day_table, int day) {
             }
         }
     }
-    return number_of(day_table->sets, &times);
+    return number_of(table->sets, &times);
 }
 
-int day_table_day(DayTable *day_table, int day) {
+int day_table_day(DayTable *table, int day) {
     uint64_t fingerprint = 1;
-    for (size_t i = 0; i < day_table->count; i++) {
-        const Schedule *schedule = day_table->schedules[i];
+    for (size_t i = 0; i < table->count; i++) {
+        const Schedule *schedule = table->schedules[i];
         for (size_t j = 0; j < schedule->rule_count; j++) {
             fingerprint = fingerprint_add(
                 fingerprint, rule_fingerprint(schedule->filter, &schedule->rules[j], day));
         }
     }
-    for (size_t i = 0; i < day_table->kinds.count; i++) {
-        if (day_table->kinds.items[i].fingerprint == fingerprint) {
-            return day_table->kinds.items[i].times;
+    for (size_t i = 0; i < table->kinds.count; i++) {
+        if (table->kinds.items[i].fingerprint == fingerprint) {
+            return table->kinds.items[i].times;
         }
     }
-    if (day_table->kinds.count == MOST_KINDS_OF_DAY) {
+    if (table->kinds.count == MOST_KINDS_OF_DAY) {
         return TOO_MANY_TIMES;
     }
-    const int times = find_times(day_table, day);
-    ARRAY_PUSH(&day_table->kinds, (KindOfDay){fingerprint, times});
+    const int times = find_times(table, day);
+    ARRAY_PUSH(&table->kinds, (KindOfDay){fingerprint, times});
     return times;
 }

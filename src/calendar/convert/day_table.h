@@ -18,8 +18,8 @@ typedef struct DayTable DayTable;
 
 /* Borrows its arguments. Almanacs that share `sets` give the same times the same number. */
 DayTable *day_table_new(const Schedule *const *schedules, size_t count, TimeSets *sets);
-void day_table_free(DayTable *day_table);
+void day_table_free(DayTable *table);
 DEFINE_CLEANUP(DayTable, day_table_free)
 
 /* The number of that day's times, NO_TIMES or TOO_MANY_TIMES. */
-int day_table_day(DayTable *day_table, int day);
+int day_table_day(DayTable *table, int day);

@@ -43,7 +43,7 @@ static int64_t years_to_repeat(const Filter *filter, const Rule *rule) {
 }
 
 /* 0 for a year with no event. */
-static uint64_t mark_of(const Schedule *schedule, int year) {
+static uint64_t year_fingerprint(const Schedule *schedule, int year) {
     const Filter *filter = schedule->filter;
     uint64_t mark = 1;
     bool any = false;
@@ -73,7 +73,7 @@ static bool eras_find(const Schedule *schedule, Eras *eras) {
     uint64_t marks[MOST_ERAS] = {0};
     *eras = (Eras){0};
     for (int year = YEAR_MIN; year <= YEAR_MAX; year++) {
-        const uint64_t mark = mark_of(schedule, year);
+        const uint64_t mark = year_fingerprint(schedule, year);
         if (mark == 0) {
             continue;
         }
@@ -131,12 +131,12 @@ static bool refuse_many(Error *error) {
     return error_set(error, "this in %d expressions or fewer", MOST_EXPRESSIONS);
 }
 
-static bool note_year(Splitter *splitter, DayTable *day_table, int year) {
+static bool note_year(Splitter *splitter, DayTable *table, int year) {
     for (int number = 0; number < 12; number++) {
         const Month month = month_of(year, number + 1);
         splitter->unknown.days[year_kind(year)][number] = 0;
         for (int day = 0; day < month.length; day++) {
-            const int set = day_table_day(day_table, month.first_day + day);
+            const int set = day_table_day(table, month.first_day + day);
             if (set == TOO_MANY_TIMES) {
                 return refuse_many(splitter->error);
             }
@@ -148,13 +148,13 @@ static bool note_year(Splitter *splitter, DayTable *day_table, int year) {
 }
 
 /* The latest years are taken, as the first may have something of a beginning. */
-static bool note_era(Splitter *splitter, DayTable *day_table) {
+static bool note_era(Splitter *splitter, DayTable *table) {
     memset(splitter->days, 0, sizeof splitter->days);
     memset(&splitter->unknown, 0xff, sizeof splitter->unknown);
     splitter->used = 0;
     for (int year = YEAR_MAX; year >= YEAR_MIN; year--) {
         if (era_has(splitter->era, year) && splitter->unknown.days[year_kind(year)][0] != 0 &&
-            !note_year(splitter, day_table, year)) {
+            !note_year(splitter, table, year)) {
             return false;
         }
     }
@@ -164,7 +164,7 @@ static bool note_era(Splitter *splitter, DayTable *day_table) {
 static bool check_times(const Splitter *splitter, const DayTimes *times) {
     int count = 0;
     for (int minute = 0; minute < MINUTES_PER_DAY; minute++) {
-        if (times->seconds[minute] > 1 && splitter->target->grain == GRAIN_MINUTE) {
+        if (times->seconds[minute] > 1 && splitter->target->resolution == RESOLUTION_MINUTE) {
             return error_set(splitter->error, "seconds");
         }
         count += times->seconds[minute] != 0;
@@ -263,14 +263,14 @@ static bool split_by_times(const Splitter *splitter, Parts *parts) {
     return true;
 }
 
-static Part *find_twin(const Parts *parts, const Part *part) {
+static Part *find_same_part(const Parts *parts, const Part *part) {
     for (size_t i = 0; i < parts->all.count && part->fields.hours != 0; i++) {
-        Part *twin = &parts->all.items[i];
-        if (memcmp(&twin->days, &part->days, sizeof part->days) == 0 &&
-            twin->fields.hours == part->fields.hours &&
-            twin->fields.minutes == part->fields.minutes &&
-            twin->fields.seconds == part->fields.seconds) {
-            return twin;
+        Part *same_part = &parts->all.items[i];
+        if (memcmp(&same_part->days, &part->days, sizeof part->days) == 0 &&
+            same_part->fields.hours == part->fields.hours &&
+            same_part->fields.minutes == part->fields.minutes &&
+            same_part->fields.seconds == part->fields.seconds) {
+            return same_part;
         }
     }
     return NULL;
@@ -281,13 +281,13 @@ static void merge_parts(Parts *parts, const Parts *more) {
     parts->overlapping = parts->overlapping || more->overlapping;
     for (size_t i = 0; i < more->all.count; i++) {
         const Part *part = &more->all.items[i];
-        Part *twin = find_twin(parts, part);
-        if (twin == NULL) {
+        Part *same_part = find_same_part(parts, part);
+        if (same_part == NULL) {
             ARRAY_PUSH(&parts->all, *part);
             continue;
         }
         for (size_t word = 0; word < YEAR_WORDS; word++) {
-            twin->era.years[word] |= part->era.years[word];
+            same_part->era.years[word] |= part->era.years[word];
         }
     }
 }
@@ -331,16 +331,16 @@ static bool find_parts(const Schedule *schedule, const Target *target, Parts *pa
     AUTO_FREE Splitter *splitter = NEW(Splitter);
     splitter->target = target;
     splitter->error = error;
-    DayTable *day_table = day_table_new(&schedule, 1, &splitter->sets);
+    DayTable *table = day_table_new(&schedule, 1, &splitter->sets);
     Eras eras;
     bool found = eras_find(schedule, &eras) ||
                  error_set(error, "a step that runs on from one month and year to the next");
     for (size_t i = 0; found && i < eras.count; i++) {
         splitter->era = &eras.items[i];
-        found = note_era(splitter, day_table) && split_era(splitter, parts);
+        found = note_era(splitter, table) && split_era(splitter, parts);
     }
     free(eras.items);
-    day_table_free(day_table);
+    day_table_free(table);
     time_sets_free(&splitter->sets);
     return found;
 }

@@ -4,12 +4,12 @@
 #include "calendar/syntax/options.h"
 #include "calendar/syntax/writers/writers.h"
 
-typedef enum Grain { GRAIN_MINUTE, GRAIN_SECOND, GRAIN_MILLISECOND } Grain;
+typedef enum Resolution { RESOLUTION_MINUTE, RESOLUTION_SECOND, RESOLUTION_MILLISECOND } Resolution;
 typedef enum ZoneMark { ZONE_UNMARKED, ZONE_BY_NAME, ZONE_BY_OFFSET } ZoneMark;
 
 typedef struct Target {
     Writer *write;
-    Grain grain;
+    Resolution resolution;
     ZoneMark zone_mark;
     bool has_years;
     bool lists_times;        /* one by one, and one text holds several sets of days and times */

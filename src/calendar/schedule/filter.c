@@ -20,7 +20,7 @@ typedef struct Search {
     Stride strides[STRIDE_LIMIT];
     size_t stride_count;
 
-    WorkBudget *effort;
+    WorkBudget *budget;
 
     int64_t time_period; /* after how many days the strides of hours or less that run on repeat */
     uint64_t stride_cycles; /* of the other strides of hours or less, in exclusions too */
@@ -59,9 +59,9 @@ static bool loosen(Stride *stride) {
 
 /* A loose search may find more than the rule has, but meets only a few kinds of day and year. */
 static void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
-                         WorkBudget *effort) {
-    effort->left -= 2 + filter->timed_exclusion_count / 8;
-    search->effort = effort;
+                         WorkBudget *budget) {
+    budget->left -= 2 + filter->timed_exclusion_count / 8;
+    search->budget = budget;
     search->filter = filter;
     search->rule = rule;
     search->stride_count = 0;
@@ -94,7 +94,7 @@ static void enter_month(Search *search, int day) {
         return;
     }
     const Filter *filter = search->filter;
-    search->effort->left -= filter->exclusion_count / 2;
+    search->budget->left -= filter->exclusion_count / 2;
     search->month = month_around(day);
     search->days = dates_in_month(search->rule, &search->month);
     for (size_t i = 0; i < filter->exclusion_count && search->days != 0; i++) {
@@ -185,12 +185,12 @@ static uint64_t seconds_left(const Search *search, uint64_t exclusions, WallSeco
 static WallSecond scan_day(const Search *search, uint64_t exclusions, WallSecond time) {
     const WallSecond midnight = time - time % SECONDS_PER_DAY;
     const WallSecond day_end = midnight + SECONDS_PER_DAY;
-    const int step_effort = 1 + (int)search->stride_count + bits_count(exclusions);
+    const int step_cost = 1 + (int)search->stride_count + bits_count(exclusions);
     for (const WallSecond began = time; time < day_end;) {
-        if (time > began && work_budget_is_spent(search->effort)) {
+        if (time > began && work_budget_is_spent(search->budget)) {
             return time;
         }
-        search->effort->left -= step_effort;
+        search->budget->left -= step_cost;
         time = midnight + times_first_second(search->rule, (int)(time - midnight));
         if (time == day_end) {
             break;
@@ -243,7 +243,7 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
     int64_t second;
     if (!memo_find(&search->memo, key, &second)) {
         second = scan_day(search, exclusions, time) - midnight;
-        if (!work_budget_is_spent(search->effort)) {
+        if (!work_budget_is_spent(search->budget)) {
             memo_add(&search->memo, key, second);
         }
     }
@@ -254,10 +254,10 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
  * which is later than where it began; else `time` is where to go on, at `until` or later. */
 static bool search_days(Search *search, WallSecond *time, WallSecond until) {
     for (const WallSecond began = *time; *time < until;) {
-        if (*time > began && work_budget_is_spent(search->effort)) {
+        if (*time > began && work_budget_is_spent(search->budget)) {
             return true;
         }
-        search->effort->left -= 1 + (int)search->stride_count;
+        search->budget->left -= 1 + (int)search->stride_count;
         const int day = (int)(*time / SECONDS_PER_DAY);
         enter_month(search, day);
         const uint32_t days = search->days >> (day - search->month.first_day);
@@ -266,7 +266,7 @@ static bool search_days(Search *search, WallSecond *time, WallSecond until) {
                                  ? day + bits_first(days)
                                  : dates_first(search->rule, month_end(&search->month), DAY_MAX);
             *time = (WallSecond)MIN(next, DAY_MAX + 1) * SECONDS_PER_DAY;
-            search->effort->left -=
+            search->budget->left -=
                 MIN(next - day, YEAR_KINDS * 365) / 60 +
                 (rule_has_all_years(search->rule) ? 0 : (MIN(next, DAY_MAX) - day) / 1461);
             continue;
@@ -352,14 +352,15 @@ static WallSecond search_whole_years(Search *search, int year, WallSecond time, 
         if (time >= until) {
             break;
         }
-        if (work_budget_is_spent(search->effort)) {
+        if (work_budget_is_spent(search->budget)) {
             return time;
         }
         if (time >= new_year(year + 1)) {
             continue;
         }
-        const MemoKey key = {recurrence_print_add(recurrence_print(year), &alone, year), 1};
-        search->effort->left -= 2 + search->filter->exclusion_count / 4;
+        const MemoKey key = {recurrence_fingerprint_add(recurrence_fingerprint(year), &alone, year),
+                             1};
+        search->budget->left -= 2 + search->filter->exclusion_count / 4;
         int64_t unused;
         if (!memo_find(&search->memo, key, &unused)) {
             if (search_days(search, &time, MIN(new_year(year + 1), until))) {
@@ -382,7 +383,7 @@ static WallSecond search_years(Search *search, WallSecond time, WallSecond until
 /* Strides of hours or less may miss each other for ever, whatever the date. That shows within one
  * of their periods. True also if the effort does not reach to tell. */
 static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond from,
-                              WorkBudget *effort) {
+                              WorkBudget *budget) {
     const Extras *all = rule_extras(rule);
     Stride strides[STRIDE_LIMIT];
     Extras extras = {.strides = strides};
@@ -401,17 +402,17 @@ static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond
     daily.seconds = rule->seconds;
     daily.extras = &extras;
     const Filter opening = {.start = filter->start};
-    WorkBudget share = work_budget_of(effort->whole / 2);
+    WorkBudget share = work_budget_of(budget->whole / 2);
     Search search;
     search_begin(&search, &opening, &daily, false, &share);
     const WallSecond until = from + (search.time_period + DAYS_TO_ANCHOR + 1) * SECONDS_PER_DAY;
     const bool meet = search_years(&search, from, until) != WALL_NEVER;
-    effort->left -= share.whole - share.left;
+    budget->left -= share.whole - share.left;
     return meet;
 }
 
 WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until,
-                        WorkBudget *effort) {
+                        WorkBudget *budget) {
     from = MAX(from, bounds_from(filter));
     until = MIN(until, bounds_until(filter));
     if (from >= until) {
@@ -420,31 +421,31 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
     Search search;
     if (recurrence_drifts(filter, rule)) {
         /* Such strides make many kinds of day and year. Looser ones make few, and rule out most. */
-        search_begin(&search, filter, rule, true, effort);
+        search_begin(&search, filter, rule, true, budget);
         const WallSecond loose = search_years(&search, from, until);
-        if (loose == WALL_NEVER || (loose > from && work_budget_is_spent(effort))) {
+        if (loose == WALL_NEVER || (loose > from && work_budget_is_spent(budget))) {
             return loose;
         }
         from = loose;
         if (until - from > (WallSecond)DAYS_TO_ANCHOR * SECONDS_PER_DAY &&
-            !strides_ever_meet(filter, rule, from, effort)) {
+            !strides_ever_meet(filter, rule, from, budget)) {
             return WALL_NEVER;
         }
     }
-    search_begin(&search, filter, rule, false, effort);
+    search_begin(&search, filter, rule, false, budget);
     return search_years(&search, from, until);
 }
 
 uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute) {
-    WorkBudget effort = work_budget_unlimited();
+    WorkBudget budget = work_budget_unlimited();
     Search search;
-    search_begin(&search, filter, rule, false, &effort);
+    search_begin(&search, filter, rule, false, &budget);
     return search_seconds(&search, minute);
 }
 
 uint64_t filter_day_fingerprint(const Filter *filter, const Rule *rule, int day) {
-    WorkBudget effort = work_budget_unlimited();
+    WorkBudget budget = work_budget_unlimited();
     Search search;
-    search_begin(&search, filter, rule, false, &effort);
+    search_begin(&search, filter, rule, false, &budget);
     return search_day_fingerprint(&search, day);
 }

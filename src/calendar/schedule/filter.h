@@ -7,7 +7,7 @@
 /* The first second in [from, until) at which the rule fires, or WALL_NEVER. If that is later
  * than `from` and the effort is spent, it may be only how far the search got. */
 WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until,
-                        WorkBudget *effort);
+                        WorkBudget *budget);
 
 /* The seconds at which it fires in the minute that starts at `minute`. */
 uint64_t filter_seconds(const Filter *filter, const Rule *rule, WallSecond minute);

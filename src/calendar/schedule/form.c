@@ -29,39 +29,39 @@ bool schedule_is_at_boot(const Schedule *schedule) {
 /* Copies a schedule and all that it points to into one block. */
 
 /* Without a block it only measures. */
-typedef struct Packer {
+typedef struct Cloner {
     char *block;
     size_t size;
-} Packer;
+} Cloner;
 
-static void *put(Packer *packer, const void *bytes, size_t size) {
+static void *put(Cloner *cloner, const void *bytes, size_t size) {
     if (bytes == NULL || size == 0) {
         return NULL;
     }
-    void *copy = packer->block != NULL ? memcpy(packer->block + packer->size, bytes, size) : NULL;
-    packer->size += (size + alignof(Rule) - 1) / alignof(Rule) * alignof(Rule);
+    void *copy = cloner->block != NULL ? memcpy(cloner->block + cloner->size, bytes, size) : NULL;
+    cloner->size += (size + alignof(Rule) - 1) / alignof(Rule) * alignof(Rule);
     return copy;
 }
 
 /* The rule, pointing to copies of its parts. */
-static Rule put_parts(Packer *packer, Rule rule) {
-    rule.spans = put(packer, rule.spans, rule.span_count * sizeof(Span));
+static Rule put_parts(Cloner *cloner, Rule rule) {
+    rule.spans = put(cloner, rule.spans, rule.span_count * sizeof(Span));
     if (rule.extras != NULL) {
         Extras extras = *rule.extras;
         const size_t year_words = (size_t)(rule.last_year - YEAR_MIN) / 64 + 1;
-        extras.years = put(packer, extras.years, year_words * sizeof(uint64_t));
-        extras.ordinals = put(packer, extras.ordinals, extras.ordinal_count * sizeof(Ordinal));
-        extras.ticks = put(packer, extras.ticks, extras.tick_count * sizeof(Ticks));
-        extras.strides = put(packer, extras.strides, extras.stride_count * sizeof(Stride));
-        rule.extras = put(packer, &extras, sizeof extras);
+        extras.years = put(cloner, extras.years, year_words * sizeof(uint64_t));
+        extras.ordinals = put(cloner, extras.ordinals, extras.ordinal_count * sizeof(Ordinal));
+        extras.ticks = put(cloner, extras.ticks, extras.tick_count * sizeof(Ticks));
+        extras.strides = put(cloner, extras.strides, extras.stride_count * sizeof(Stride));
+        rule.extras = put(cloner, &extras, sizeof extras);
     }
     return rule;
 }
 
-static Rule *put_rules(Packer *packer, const Rule *rules, size_t count) {
-    Rule *copies = put(packer, rules, count * sizeof(Rule));
+static Rule *put_rules(Cloner *cloner, const Rule *rules, size_t count) {
+    Rule *copies = put(cloner, rules, count * sizeof(Rule));
     for (size_t i = 0; i < count; i++) {
-        const Rule copy = put_parts(packer, rules[i]);
+        const Rule copy = put_parts(cloner, rules[i]);
         if (copies != NULL) {
             copies[i] = copy;
         }
@@ -69,30 +69,30 @@ static Rule *put_rules(Packer *packer, const Rule *rules, size_t count) {
     return copies;
 }
 
-static Schedule put_schedule_parts(Packer *packer, Schedule schedule) {
-    schedule.rules = put_rules(packer, schedule.rules, schedule.rule_count);
+static Schedule put_schedule_parts(Cloner *cloner, Schedule schedule) {
+    schedule.rules = put_rules(cloner, schedule.rules, schedule.rule_count);
     if (schedule.wording != NULL) {
-        schedule.wording = put(packer, schedule.wording, strlen(schedule.wording) + 1);
+        schedule.wording = put(cloner, schedule.wording, strlen(schedule.wording) + 1);
     }
     if (schedule.filter != NULL) {
         Filter filter = *schedule.filter;
-        filter.start.pattern = put_parts(packer, filter.start.pattern);
-        filter.end.pattern = put_parts(packer, filter.end.pattern);
-        filter.exclusions = put_rules(packer, filter.exclusions, filter.exclusion_count);
-        schedule.filter = put(packer, &filter, sizeof filter);
+        filter.start.pattern = put_parts(cloner, filter.start.pattern);
+        filter.end.pattern = put_parts(cloner, filter.end.pattern);
+        filter.exclusions = put_rules(cloner, filter.exclusions, filter.exclusion_count);
+        schedule.filter = put(cloner, &filter, sizeof filter);
     }
     return schedule;
 }
 
 size_t schedule_size(const Schedule *schedule) {
-    Packer measure = {.size = sizeof(Schedule)};
+    Cloner measure = {.size = sizeof(Schedule)};
     put_schedule_parts(&measure, *schedule);
     return measure.size;
 }
 
 Schedule *schedule_copy_to(void *space, const Schedule *schedule) {
-    Packer packer = {.block = space, .size = sizeof(Schedule)};
-    *(Schedule *)space = put_schedule_parts(&packer, *schedule);
+    Cloner cloner = {.block = space, .size = sizeof(Schedule)};
+    *(Schedule *)space = put_schedule_parts(&cloner, *schedule);
     return space;
 }
 

@@ -8,34 +8,34 @@
 
 enum { PASSES_IN_A_SLICE = 8 };
 
-static Found look_at(const Scan *scan, const Timetable *timetable, const Schedule *line, int shift,
-                     WorkBudget *effort, Event *event) {
+static Found search_line(const Scan *scan, const Timetable *timetable, const Schedule *line,
+                         int shift, WorkBudget *budget, Event *event) {
     const ScheduleContext context = {
         .zone = timetable->zone, .dst_gap = timetable->dst_gap, .origin = timetable->not_before};
     const Instant last = MIN(scan->last, MIN(scan->first.start, scan->unsure));
     /* Each line has the same share, or one that came late in a slice would cut the round short. */
-    WorkBudget share = work_budget_of(effort->whole / 2);
-    const Found found = shift == 0
-                            ? zoned_seek(line, &context, scan->from, last, &share, event)
-                            : shifted_seek(line, &context, shift, scan->from, last, &share, event);
-    effort->left -= 1 + share.whole - share.left;
+    WorkBudget share = work_budget_of(budget->whole / 2);
+    const Found found =
+        shift == 0 ? zoned_search(line, &context, scan->from, last, &share, event)
+                   : shifted_search(line, &context, shift, scan->from, last, &share, event);
+    budget->left -= 1 + share.whole - share.left;
     return found;
 }
 
 /* A round looks at each line. If one gives up before the first event, the next round starts there.
  * Of the exceptions, any event will do. */
 static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exceptions, int shift,
-                               WorkBudget *effort) {
+                               WorkBudget *budget) {
     const size_t count = exceptions ? timetable_exceptions(timetable) : timetable->schedule_count;
     while (scan->from <= scan->last) {
         for (; scan->line < count; scan->line++) {
-            if (work_budget_is_spent(effort)) {
+            if (work_budget_is_spent(budget)) {
                 return FOUND_NOT_YET;
             }
             const Schedule *line = exceptions ? timetable_exception(timetable, scan->line)
                                               : timetable->schedules[scan->line];
             Event event;
-            const Found found = look_at(scan, timetable, line, shift, effort, &event);
+            const Found found = search_line(scan, timetable, line, shift, budget, &event);
             if (found == FOUND_EVENT && exceptions) {
                 return FOUND_EVENT;
             }
@@ -53,18 +53,18 @@ static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exce
     return FOUND_NONE;
 }
 
-Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *effort) {
-    return scan_lines(scan, timetable, false, shift, effort);
+Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *budget) {
+    return scan_lines(scan, timetable, false, shift, budget);
 }
 
 DayCheck day_check_of(int day) {
     return (DayCheck){day, day * USEC_PER_DAY - LONGEST_SHIFT, scan_of(1, 0)};
 }
 
-Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *effort) {
+Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *budget) {
     const WallTime midnight = check->day * USEC_PER_DAY;
     for (;;) {
-        const Found found = scan_lines(&check->scan, timetable, true, 0, effort);
+        const Found found = scan_lines(&check->scan, timetable, true, 0, budget);
         if (found != FOUND_NONE || check->next >= midnight + USEC_PER_DAY + LONGEST_SHIFT) {
             return found;
         }
@@ -72,12 +72,12 @@ Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *eff
         check->scan = scan_of(MAX(period.from, midnight - period.offset),
                               MIN(period.until, midnight + USEC_PER_DAY - period.offset) - 1);
         check->next = period.until;
-        effort->left--;
+        budget->left--;
     }
 }
 
-int64_t lines_weight(const Timetable *timetable, WorkBudget *effort) {
-    const int64_t most = effort->whole / PASSES_IN_A_SLICE;
+int64_t timetable_weight(const Timetable *timetable, WorkBudget *budget) {
+    const int64_t most = budget->whole / PASSES_IN_A_SLICE;
     const size_t count = timetable->schedule_count + timetable_exceptions(timetable);
     if (count > (size_t)most) {
         return 0;
@@ -88,7 +88,7 @@ int64_t lines_weight(const Timetable *timetable, WorkBudget *effort) {
                                   ? timetable->schedules[i]
                                   : timetable_exception(timetable, i - timetable->schedule_count));
     }
-    effort->left -= weight / 2;
+    budget->left -= weight / 2;
     return weight <= most ? MAX(weight, 1) : 0;
 }
 
@@ -112,12 +112,12 @@ static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, I
 /* The kinds of year in which one search has found every event removed. */
 typedef struct ExcludedYears {
     int next;       /* the first year that is not yet noted */
-    int64_t weight; /* as from lines_weight; with 0 it passes over one day at a time */
+    int64_t weight; /* as from timetable_weight; with 0 it passes over one day at a time */
     Memo memo;
 } ExcludedYears;
 
 /* The days that may have an event and may not be removed, were the clocks never changed. */
-static uint32_t hopeful_days(const Timetable *timetable, const Month *month) {
+static uint32_t candidate_days(const Timetable *timetable, const Month *month) {
     uint32_t days = 0;
     for (size_t i = 0; i < timetable->schedule_count; i++) {
         const Schedule *schedule = timetable->schedules[i];
@@ -156,43 +156,45 @@ static uint32_t days_at_gaps(const Zone *zone, ZonePeriod *period, const Month *
 }
 
 static void skip_excluded_begin(ExcludedYears *excluded, const Timetable *timetable,
-                                Instant first_removed, WorkBudget *effort) {
+                                Instant first_removed, WorkBudget *budget) {
     const int year = civil_date(zone_day(timetable->zone, first_removed)).year;
     excluded->next = MAX(year, ZONES_REGULAR_FROM) + 1;
-    excluded->weight = lines_weight(timetable, effort);
+    excluded->weight = timetable_weight(timetable, budget);
     memo_clear(&excluded->memo);
 }
 
 static MemoKey key_of_year(const ExcludedYears *excluded, const Timetable *timetable,
-                           WorkBudget *effort) {
-    uint64_t print = recurrence_print(excluded->next);
+                           WorkBudget *budget) {
+    uint64_t fingerprint = recurrence_fingerprint(excluded->next);
     for (size_t i = 0; i < timetable->schedule_count; i++) {
-        print = recurrence_print_add(print, timetable->schedules[i], excluded->next);
+        fingerprint =
+            recurrence_fingerprint_add(fingerprint, timetable->schedules[i], excluded->next);
     }
     for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
-        print = recurrence_print_add(print, timetable_exception(timetable, i), excluded->next);
+        fingerprint = recurrence_fingerprint_add(fingerprint, timetable_exception(timetable, i),
+                                                 excluded->next);
     }
-    effort->left -= excluded->weight;
-    return (MemoKey){.first = print};
+    budget->left -= excluded->weight;
+    return (MemoKey){.first = fingerprint};
 }
 
 /* Given that the search has come to `year`, the first from it on that may not be like a barren one.
  */
-static int first_hopeful_year(ExcludedYears *excluded, const Timetable *timetable, int year,
-                              int last_day, WorkBudget *effort) {
+static int first_candidate_year(ExcludedYears *excluded, const Timetable *timetable, int year,
+                                int last_day, WorkBudget *budget) {
     if (year <= excluded->next) {
         return year;
     }
     int64_t unused;
-    for (; excluded->next < year && !work_budget_is_spent(effort); excluded->next++) {
-        const MemoKey key = key_of_year(excluded, timetable, effort);
+    for (; excluded->next < year && !work_budget_is_spent(budget); excluded->next++) {
+        const MemoKey key = key_of_year(excluded, timetable, budget);
         if (!memo_find(&excluded->memo, key, &unused)) {
             memo_add(&excluded->memo, key, 0);
         }
     }
     while (year_first_day(excluded->next) <= MIN(last_day, DAY_MAX) &&
-           !work_budget_is_spent(effort) &&
-           memo_find(&excluded->memo, key_of_year(excluded, timetable, effort), &unused)) {
+           !work_budget_is_spent(budget) &&
+           memo_find(&excluded->memo, key_of_year(excluded, timetable, budget), &unused)) {
         excluded->next++;
     }
     return excluded->next;
@@ -205,7 +207,7 @@ static Instant day_start_from(const Zone *zone, int day, Instant from) {
 /* Given the start of an event up to which the search found all removed, an instant after it before
  * which all are. It is later than `last` only if all up to that are. */
 static Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable, Instant removed,
-                             Instant last, WorkBudget *effort) {
+                             Instant last, WorkBudget *budget) {
     const Zone *zone = timetable->zone;
     ZonePeriod period = zone_period(zone, removed);
     int day = zone_day(zone, removed) + 1;
@@ -214,20 +216,20 @@ static Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable
         const Instant tomorrow = day_start_from(zone, day, removed);
         return MIN(tomorrow, period.until);
     }
-    const Instant gives_up = lines_horizon(timetable, USEC_INFINITY, removed);
-    const int last_day = (int)(MIN(last, gives_up) / USEC_PER_DAY) + 1;
+    const Instant horizon = lines_horizon(timetable, USEC_INFINITY, removed);
+    const int last_day = (int)(MIN(last, horizon) / USEC_PER_DAY) + 1;
     while (day <= last_day) {
         const Month month = month_around(day);
-        const int year = first_hopeful_year(excluded, timetable, month.year, last_day, effort);
-        if (year > month.year || work_budget_is_spent(effort)) {
+        const int year = first_candidate_year(excluded, timetable, month.year, last_day, budget);
+        if (year > month.year || work_budget_is_spent(budget)) {
             return day_start_from(zone, MAX(day, year_first_day(year)), removed);
         }
-        uint64_t days = hopeful_days(timetable, &month) | days_at_gaps(zone, &period, &month);
-        effort->left -= 1 + excluded->weight;
+        uint64_t days = candidate_days(timetable, &month) | days_at_gaps(zone, &period, &month);
+        budget->left -= 1 + excluded->weight;
         days = bits_from(days & bits_below(month.length), day - month.first_day);
         for (; days != 0; days &= days - 1) {
             DayCheck check = day_check_of(month.first_day + bits_first(days));
-            if (day_check_run(&check, timetable, effort) != FOUND_EVENT) {
+            if (day_check_run(&check, timetable, budget) != FOUND_EVENT) {
                 return day_start_from(zone, check.day, removed);
             }
         }
@@ -252,11 +254,11 @@ static Instant day_start(const Timetable *timetable, int day) {
 }
 
 /* When the clock next shows another day than the seek's, which may be the day before. */
-static Instant day_end(const Iterator *seek, const Timetable *timetable) {
+static Instant day_end(const Iterator *iterator, const Timetable *timetable) {
     const Zone *zone = timetable->zone;
-    const Instant midnight = zone_reaches(zone, (seek->day + 1) * USEC_PER_DAY, seek->from);
-    Instant change = zone_period(zone, seek->from).until;
-    while (change < midnight && zone_day(zone, change) == seek->day) {
+    const Instant midnight = zone_reaches(zone, (iterator->day + 1) * USEC_PER_DAY, iterator->from);
+    Instant change = zone_period(zone, iterator->from).until;
+    while (change < midnight && zone_day(zone, change) == iterator->day) {
         change = zone_period(zone, change).until;
     }
     return MIN(change, midnight);
@@ -266,27 +268,27 @@ static WallTime shown_at(const Timetable *timetable, Instant instant) {
     return instant + zone_period(timetable->zone, instant).offset;
 }
 
-static Instant last_of(const Iterator *seek) {
-    return seek->bounded ? MIN(seek->last, seek->horizon) : seek->last;
+static Instant last_of(const Iterator *iterator) {
+    return iterator->bounded ? MIN(iterator->last, iterator->horizon) : iterator->last;
 }
 
 /* Starts at the seek's `from`. */
-static void moved_begin(Iterator *seek, const Timetable *timetable) {
-    const int day = zone_day(timetable->zone, MIN(seek->from, INSTANT_MAX));
-    seek->step = ITERATOR_DAY;
-    seek->check = day_check_of(day);
-    seek->day = day;
+static void moved_begin(Iterator *iterator, const Timetable *timetable) {
+    const int day = zone_day(timetable->zone, MIN(iterator->from, INSTANT_MAX));
+    iterator->step = ITERATOR_DAY;
+    iterator->check = day_check_of(day);
+    iterator->day = day;
 }
 
 /* Only events within the job's dates move, and none that was settled where it lay before. */
-static Scan scan_of_source(const Iterator *seek, const Timetable *timetable) {
-    const Usec shift = USEC_PER_DAY * seek->distance * direction(timetable);
-    const Instant last_of_day = MIN(seek->last, day_end(seek, timetable) - 1);
-    Scan scan = scan_of(seek->from, MIN(last_of_day, seek->event.start));
+static Scan scan_of_source(const Iterator *iterator, const Timetable *timetable) {
+    const Usec shift = USEC_PER_DAY * iterator->distance * direction(timetable);
+    const Instant last_of_day = MIN(iterator->last, day_end(iterator, timetable) - 1);
+    Scan scan = scan_of(iterator->from, MIN(last_of_day, iterator->event.start));
     WallTime earliest = 0;
-    if (timetable->settled != NULL) {
-        const Settled *settled = timetable->settled;
-        earliest = (seek->day > settled->day ? settled->origin : settled->origin_before) + 1;
+    if (timetable->handled != NULL) {
+        const HandledEvents *handled = timetable->handled;
+        earliest = (iterator->day > handled->day ? handled->origin : handled->origin_before) + 1;
     }
     if (shift != 0 && timetable->not_before != INSTANT_NONE) {
         const WallTime first = shown_at(timetable, timetable->not_before);
@@ -303,119 +305,121 @@ static Scan scan_of_source(const Iterator *seek, const Timetable *timetable) {
     return scan;
 }
 
-static void begin_sources(Iterator *seek, const Timetable *timetable) {
-    seek->step = ITERATOR_SOURCES;
-    seek->distance = 0;
-    seek->event.start = INSTANT_NEVER;
-    seek->scan = scan_of_source(seek, timetable);
+static void begin_sources(Iterator *iterator, const Timetable *timetable) {
+    iterator->step = ITERATOR_SOURCES;
+    iterator->distance = 0;
+    iterator->event.start = INSTANT_NEVER;
+    iterator->scan = scan_of_source(iterator, timetable);
 }
 
 /* `first_source` is the first day whose events may go to a later day than the seek's. */
-static void leave_day(Iterator *seek, const Timetable *timetable, int first_source,
-                      WorkBudget *effort) {
-    seek->from = day_end(seek, timetable);
-    if (!seek->bounded && lines_weight(timetable, effort) > 0) {
-        const Instant settled = timetable->settled != NULL ? timetable->settled->origin : 0;
-        seek->horizon = lines_horizon(timetable, 0, MAX(seek->from, settled));
-        seek->bounded = true;
+static void leave_day(Iterator *iterator, const Timetable *timetable, int first_source,
+                      WorkBudget *budget) {
+    iterator->from = day_end(iterator, timetable);
+    if (!iterator->bounded && timetable_weight(timetable, budget) > 0) {
+        const Instant handled = timetable->handled != NULL ? timetable->handled->origin : 0;
+        iterator->horizon = lines_horizon(timetable, 0, MAX(iterator->from, handled));
+        iterator->bounded = true;
     }
     /* No day is passed over while a change of the clocks brings one back, or may. */
-    if (zone_day(timetable->zone, seek->from) < seek->day ||
-        zone_period(timetable->zone, seek->from).until < seek->from + LONGEST_SHIFT) {
-        moved_begin(seek, timetable);
+    if (zone_day(timetable->zone, iterator->from) < iterator->day ||
+        zone_period(timetable->zone, iterator->from).until < iterator->from + LONGEST_SHIFT) {
+        moved_begin(iterator, timetable);
         return;
     }
     const Instant from = day_start(timetable, first_source);
-    const Instant last = last_of(seek) + (direction(timetable) > 0 ? REACH : 1) * USEC_PER_DAY;
-    seek->step = ITERATOR_EVENT;
-    seek->scan = scan_of(MAX(from, timetable->not_before), MIN(last, timetable->not_after));
-    effort->left -= 4;
+    const Instant last = last_of(iterator) + (direction(timetable) > 0 ? REACH : 1) * USEC_PER_DAY;
+    iterator->step = ITERATOR_EVENT;
+    iterator->scan = scan_of(MAX(from, timetable->not_before), MIN(last, timetable->not_after));
+    budget->left -= 4;
 }
 
-static Found check_day(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
-    if (seek->day == seek->open_day) {
-        begin_sources(seek, timetable);
+static Found check_day(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
+    if (iterator->day == iterator->open_day) {
+        begin_sources(iterator, timetable);
         return FOUND_NONE;
     }
-    const Found off = day_check_run(&seek->check, timetable, effort);
+    const Found off = day_check_run(&iterator->check, timetable, budget);
     if (off == FOUND_EVENT) {
-        leave_day(seek, timetable, seek->day + 1 - (direction(timetable) < 0 ? REACH : 0), effort);
+        leave_day(iterator, timetable, iterator->day + 1 - (direction(timetable) < 0 ? REACH : 0),
+                  budget);
     } else if (off == FOUND_NONE) {
-        seek->step = ITERATOR_RUN;
-        seek->run = 0;
-        seek->check = day_check_of(seek->day + direction(timetable));
+        iterator->step = ITERATOR_RUN;
+        iterator->run = 0;
+        iterator->check = day_check_of(iterator->day + direction(timetable));
     }
     return off == FOUND_NOT_YET ? off : FOUND_NONE;
 }
 
-static Found measure_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+static Found measure_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     Found off = FOUND_EVENT;
-    while (seek->run < LONGEST_MOVE &&
-           (off = day_check_run(&seek->check, timetable, effort)) == FOUND_EVENT) {
-        seek->run++;
-        seek->check = day_check_of(seek->check.day + direction(timetable));
+    while (iterator->run < LONGEST_MOVE &&
+           (off = day_check_run(&iterator->check, timetable, budget)) == FOUND_EVENT) {
+        iterator->run++;
+        iterator->check = day_check_of(iterator->check.day + direction(timetable));
     }
     if (off == FOUND_NOT_YET) {
         return off;
     }
-    seek->open_day = seek->day;
-    begin_sources(seek, timetable);
+    iterator->open_day = iterator->day;
+    begin_sources(iterator, timetable);
     return FOUND_NONE;
 }
 
-static void take_event(Iterator *seek, const Timetable *timetable, int shift) {
-    const Event *event = &seek->scan.first;
+static void take_event(Iterator *iterator, const Timetable *timetable, int shift) {
+    const Event *event = &iterator->scan.first;
     const WallTime origin = shown_at(timetable, event->start) + shift * USEC_PER_DAY;
-    const bool shared = event->start == seek->event.start;
-    seek->last_origin = shared ? MAX(seek->last_origin, origin) : origin;
-    event_merge(&seek->event, event);
+    const bool shared = event->start == iterator->event.start;
+    iterator->last_origin = shared ? MAX(iterator->last_origin, origin) : origin;
+    event_merge(&iterator->event, event);
 }
 
-static Found scan_sources(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+static Found scan_sources(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     for (;;) {
-        const int shift = seek->distance * direction(timetable);
-        const Found found = scan_schedules(&seek->scan, timetable, shift, effort);
+        const int shift = iterator->distance * direction(timetable);
+        const Found found = scan_schedules(&iterator->scan, timetable, shift, budget);
         if (found == FOUND_NOT_YET) {
             return found;
         }
         if (found == FOUND_EVENT) {
-            take_event(seek, timetable, shift);
+            take_event(iterator, timetable, shift);
         }
-        if (seek->distance++ == seek->run) {
+        if (iterator->distance++ == iterator->run) {
             break;
         }
-        seek->scan = scan_of_source(seek, timetable);
-        effort->left -= 4;
+        iterator->scan = scan_of_source(iterator, timetable);
+        budget->left -= 4;
     }
-    if (seek->event.start != INSTANT_NEVER) {
-        seek->from = seek->event.start;
+    if (iterator->event.start != INSTANT_NEVER) {
+        iterator->from = iterator->event.start;
         return FOUND_EVENT;
     }
-    leave_day(seek, timetable, seek->day + 1 + (direction(timetable) > 0 ? seek->run : 0), effort);
+    leave_day(iterator, timetable,
+              iterator->day + 1 + (direction(timetable) > 0 ? iterator->run : 0), budget);
     return FOUND_NONE;
 }
 
 /* Goes on to the first day within reach of the schedules' next event. */
-static Found skip_empty_days(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+static Found skip_empty_days(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     /* A time that a gap takes from its own day still exists on the day that it moves to. */
     Timetable with_gaps = *timetable;
     with_gaps.dst_gap = DST_GAP_RUN;
-    const Found found = scan_schedules(&seek->scan, &with_gaps, 0, effort);
+    const Found found = scan_schedules(&iterator->scan, &with_gaps, 0, budget);
     if (found == FOUND_NONE) {
-        seek->from = INSTANT_NEVER;
+        iterator->from = INSTANT_NEVER;
         return found;
     }
-    const Instant next = found == FOUND_EVENT ? seek->scan.first.start : seek->scan.from;
+    const Instant next = found == FOUND_EVENT ? iterator->scan.first.start : iterator->scan.from;
     const int day = zone_day(timetable->zone, next) - (direction(timetable) > 0 ? REACH : 1);
-    seek->from = zone_reaches(timetable->zone, day * USEC_PER_DAY, seek->from);
+    iterator->from = zone_reaches(timetable->zone, day * USEC_PER_DAY, iterator->from);
     if (found == FOUND_EVENT) {
-        moved_begin(seek, timetable);
+        moved_begin(iterator, timetable);
         return FOUND_NONE;
     }
     return found;
 }
 
-static Found moved_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+static Found moved_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     /* Each gives FOUND_NONE when it has set up the next. */
     static Found (*const STEPS[])(Iterator *, const Timetable *, WorkBudget *) = {
         [ITERATOR_EVENT] = skip_empty_days,
@@ -424,98 +428,101 @@ static Found moved_run(Iterator *seek, const Timetable *timetable, WorkBudget *e
         [ITERATOR_SOURCES] = scan_sources,
     };
     Found found = FOUND_NONE;
-    while (found == FOUND_NONE && seek->from <= last_of(seek)) {
-        found = STEPS[seek->step](seek, timetable, effort);
+    while (found == FOUND_NONE && iterator->from <= last_of(iterator)) {
+        found = STEPS[iterator->step](iterator, timetable, budget);
     }
     return found;
 }
 
-static void go_to(Iterator *seek, const Timetable *timetable, Instant from) {
-    seek->from = from;
-    seek->step = ITERATOR_EVENT;
-    seek->scan = scan_of(from, seek->last);
+static void go_to(Iterator *iterator, const Timetable *timetable, Instant from) {
+    iterator->from = from;
+    iterator->step = ITERATOR_EVENT;
+    iterator->scan = scan_of(from, iterator->last);
     if (timetable_moves_events(timetable)) {
-        moved_begin(seek, timetable);
+        moved_begin(iterator, timetable);
     }
 }
 
-void iterator_begin(Iterator *seek, const Timetable *timetable, Instant after, Instant until) {
-    seek->last = MIN(MIN(until, timetable->not_after), INSTANT_MAX);
-    seek->bounded = false;
-    seek->open_day = DAY_NEVER;
+void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until) {
+    iterator->last = MIN(MIN(until, timetable->not_after), INSTANT_MAX);
+    iterator->bounded = false;
+    iterator->open_day = DAY_NEVER;
     after = MIN(after, INSTANT_MAX);
-    go_to(seek, timetable, MAX(MAX(after, -1) + 1, timetable->not_before));
+    go_to(iterator, timetable, MAX(MAX(after, -1) + 1, timetable->not_before));
 }
 
-void iterator_on(Iterator *seek, const Timetable *timetable) {
-    seek->bounded = false;
-    go_to(seek, timetable, seek->event.start + 1);
+void iterator_advance(Iterator *iterator, const Timetable *timetable) {
+    iterator->bounded = false;
+    go_to(iterator, timetable, iterator->event.start + 1);
 }
 
 /* Gives FOUND_EVENT also for an event on a day off, and then sets `removed`. */
-static Found find_any(Iterator *seek, const Timetable *timetable, WorkBudget *effort,
+static Found find_any(Iterator *iterator, const Timetable *timetable, WorkBudget *budget,
                       bool *removed) {
     *removed = false;
-    if (seek->step == ITERATOR_EVENT) {
-        const Found found = scan_schedules(&seek->scan, timetable, 0, effort);
-        seek->event = seek->scan.first;
-        seek->from = found == FOUND_EVENT ? seek->event.start : seek->scan.from;
+    if (iterator->step == ITERATOR_EVENT) {
+        const Found found = scan_schedules(&iterator->scan, timetable, 0, budget);
+        iterator->event = iterator->scan.first;
+        iterator->from = found == FOUND_EVENT ? iterator->event.start : iterator->scan.from;
         if (found != FOUND_EVENT || timetable_exceptions(timetable) == 0) {
             return found;
         }
-        seek->check = day_check_of(zone_day(timetable->zone, seek->from));
-        seek->step = ITERATOR_DAY;
+        iterator->check = day_check_of(zone_day(timetable->zone, iterator->from));
+        iterator->step = ITERATOR_DAY;
     }
-    const Found off = seek->check.day == seek->open_day
+    const Found off = iterator->check.day == iterator->open_day
                           ? FOUND_NONE
-                          : day_check_run(&seek->check, timetable, effort);
+                          : day_check_run(&iterator->check, timetable, budget);
     *removed = off == FOUND_EVENT;
-    seek->open_day = off == FOUND_NONE ? seek->check.day : seek->open_day;
+    iterator->open_day = off == FOUND_NONE ? iterator->check.day : iterator->open_day;
     return off == FOUND_NOT_YET ? FOUND_NOT_YET : FOUND_EVENT;
 }
 
 /* Goes on from an event that a day off removes. */
-static Found find_later(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+static Found find_later(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     ExcludedYears excluded;
-    skip_excluded_begin(&excluded, timetable, seek->from, effort);
-    if (!seek->bounded && excluded.weight > 0) {
-        seek->horizon = lines_horizon(timetable, DAILY_PERIOD, seek->from);
-        seek->bounded = true;
+    skip_excluded_begin(&excluded, timetable, iterator->from, budget);
+    if (!iterator->bounded && excluded.weight > 0) {
+        iterator->horizon = lines_horizon(timetable, DAILY_PERIOD, iterator->from);
+        iterator->bounded = true;
     }
-    const Instant last = seek->bounded ? MIN(seek->last, seek->horizon) : seek->last;
+    const Instant last =
+        iterator->bounded ? MIN(iterator->last, iterator->horizon) : iterator->last;
     Found found = FOUND_EVENT;
     for (bool removed = true; removed;) {
-        go_to(seek, timetable, skip_excluded(&excluded, timetable, seek->from, last, effort));
-        seek->scan.last = last;
-        found = find_any(seek, timetable, effort, &removed);
+        go_to(iterator, timetable,
+              skip_excluded(&excluded, timetable, iterator->from, last, budget));
+        iterator->scan.last = last;
+        found = find_any(iterator, timetable, budget, &removed);
     }
     return found;
 }
 
-Found iterator_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort) {
+Found iterator_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     if (timetable_moves_events(timetable)) {
-        return moved_run(seek, timetable, effort);
+        return moved_run(iterator, timetable, budget);
     }
     bool removed;
-    const Found found = find_any(seek, timetable, effort, &removed);
-    return removed ? find_later(seek, timetable, effort) : found;
+    const Found found = find_any(iterator, timetable, budget, &removed);
+    return removed ? find_later(iterator, timetable, budget) : found;
 }
 
-size_t iterator_some(const Timetable *timetable, Instant after, Instant until, Event *events,
-                     size_t most, WorkBudget *effort) {
-    Iterator seek;
-    iterator_begin(&seek, timetable, after, until);
+size_t iterator_collect(const Timetable *timetable, Instant after, Instant until, Event *events,
+                        size_t most, WorkBudget *budget) {
+    Iterator iterator;
+    iterator_begin(&iterator, timetable, after, until);
     size_t count = 0;
-    for (; count < most && iterator_run(&seek, timetable, effort) == FOUND_EVENT; count++) {
-        events[count] = seek.event;
-        iterator_on(&seek, timetable);
+    for (; count < most && iterator_run(&iterator, timetable, budget) == FOUND_EVENT; count++) {
+        events[count] = iterator.event;
+        iterator_advance(&iterator, timetable);
     }
     return count;
 }
 
-void iterator_settle(const Iterator *seek, const Timetable *timetable, Settled *settled) {
+void iterator_mark_handled(const Iterator *iterator, const Timetable *timetable,
+                           HandledEvents *handled) {
     if (timetable_moves_events(timetable)) {
-        const int day = zone_day(timetable->zone, seek->event.start);
-        settled_merge(settled, (Settled){day, INSTANT_NONE, seek->last_origin});
+        const int day = zone_day(timetable->zone, iterator->event.start);
+        handled_events_merge(handled, (HandledEvents){day, INSTANT_NONE, iterator->last_origin});
     }
 }

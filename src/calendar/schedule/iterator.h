@@ -22,7 +22,7 @@ static inline Scan scan_of(Instant from, Instant last) {
 
 /* Of the schedules, with their events taken from `shift` days later on the wall clock. The range of
  * a shifted scan lies within one local day. */
-Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *effort);
+Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *budget);
 
 /* The question whether an exception has an event on a local day. */
 typedef struct DayCheck {
@@ -32,11 +32,11 @@ typedef struct DayCheck {
 } DayCheck;
 
 DayCheck day_check_of(int day);
-Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *effort);
+Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *budget);
 
 /* The effort of a look at each line, if that is a small part of the whole; else 0. What cannot be
  * stopped half-way is left out then. */
-int64_t lines_weight(const Timetable *timetable, WorkBudget *effort);
+int64_t timetable_weight(const Timetable *timetable, WorkBudget *budget);
 
 /* Where a search for a timetable's next event stands. Others see it through seek.h. */
 
@@ -66,18 +66,19 @@ typedef struct Iterator {
 } Iterator;
 
 /* For the first event that starts in (after, until]. */
-void iterator_begin(Iterator *seek, const Timetable *timetable, Instant after, Instant until);
+void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until);
 
 /* After a find: for the event after it. */
-void iterator_on(Iterator *seek, const Timetable *timetable);
+void iterator_advance(Iterator *iterator, const Timetable *timetable);
 
 /* The event is the seek's `event`. After FOUND_NOT_YET, call it again with new effort. */
-Found iterator_run(Iterator *seek, const Timetable *timetable, WorkBudget *effort);
+Found iterator_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget);
 
 /* Up to `most` events in (after, until]: fewer if there are no more, or the effort does not reach.
  */
-size_t iterator_some(const Timetable *timetable, Instant after, Instant until, Event *events,
-                     size_t most, WorkBudget *effort);
+size_t iterator_collect(const Timetable *timetable, Instant after, Instant until, Event *events,
+                        size_t most, WorkBudget *budget);
 
 /* After a find, where events move. */
-void iterator_settle(const Iterator *seek, const Timetable *timetable, Settled *settled);
+void iterator_mark_handled(const Iterator *iterator, const Timetable *timetable,
+                           HandledEvents *handled);

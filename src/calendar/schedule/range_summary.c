@@ -28,14 +28,14 @@ struct Counter {
     Instant until;
     int64_t count;
     int64_t work_left;
-    Iterator seek; /* for the first event from there on */
+    Iterator iterator; /* for the first event from there on */
     bool has_event;
     int tries;
 
     /* For the length of a call. */
     Timetable timetable; /* without the exceptions: only days that they leave are counted */
     ScheduleContext context;
-    WorkBudget *effort;
+    WorkBudget *budget;
     Usec offset;       /* blocks start at round times by this offset */
     int64_t step_work; /* of looking at each schedule once */
     bool stopped;      /* so what count_blocks returns is too low */
@@ -46,8 +46,8 @@ struct Counter {
 
 static bool spend(Counter *counter) {
     counter->work_left -= counter->step_work;
-    counter->effort->left -= counter->step_work;
-    counter->stopped |= counter->work_left < 0 || work_budget_is_spent(counter->effort);
+    counter->budget->left -= counter->step_work;
+    counter->stopped |= counter->work_left < 0 || work_budget_is_spent(counter->budget);
     return !counter->stopped;
 }
 
@@ -136,19 +136,19 @@ static bool block_fingerprint(const Counter *counter, Block block, Instant start
 /* Visits up to `most` events in [*from, until), and moves `from` past them: to `until` after all.
  */
 static int64_t visit(Counter *counter, Instant *from, Instant until, int64_t most) {
-    Iterator seek;
-    iterator_begin(&seek, &counter->timetable, *from - 1, until - 1);
+    Iterator iterator;
+    iterator_begin(&iterator, &counter->timetable, *from - 1, until - 1);
     int64_t count = 0;
     for (; count < most && !counter->stopped; count++) {
-        const Found found = iterator_run(&seek, &counter->timetable, counter->effort);
+        const Found found = iterator_run(&iterator, &counter->timetable, counter->budget);
         counter->work_left -= counter->step_work;
         counter->stopped = found == FOUND_NOT_YET || counter->work_left < 0;
         if (found != FOUND_EVENT) {
             *from = until;
             break;
         }
-        *from = seek.event.start + 1;
-        iterator_on(&seek, &counter->timetable);
+        *from = iterator.event.start + 1;
+        iterator_advance(&iterator, &counter->timetable);
     }
     return count;
 }
@@ -188,7 +188,7 @@ static bool is_sole_every(const Timetable *timetable) {
 
 /* Those of the day of the event in hand. Sets `end` to where they end. */
 static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *end) {
-    const Instant first = counter->seek.event.start;
+    const Instant first = counter->iterator.event.start;
     const ZonePeriod period = zone_period(timetable->zone, first);
     const Instant midnight = first - floor_mod(first + period.offset, USEC_PER_DAY);
     *end = MIN(MIN(midnight + USEC_PER_DAY, period.until), counter->until);
@@ -202,9 +202,9 @@ static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *
 
 Counter *counter_new(const Timetable *timetable, Instant after, Instant until) {
     Counter *counter = NEW(Counter);
-    iterator_begin(&counter->seek, timetable, after, until);
-    counter->from = counter->seek.from;
-    counter->until = counter->seek.last + 1;
+    iterator_begin(&counter->iterator, timetable, after, until);
+    counter->from = counter->iterator.from;
+    counter->until = counter->iterator.last + 1;
     counter->work_left = WORK_LIMIT;
     return counter;
 }
@@ -216,35 +216,36 @@ void counter_free(Counter *counter) {
     }
 }
 
-static void begin_call(Counter *counter, const Timetable *timetable, WorkBudget *effort) {
+static void begin_call(Counter *counter, const Timetable *timetable, WorkBudget *budget) {
     counter->timetable = *timetable;
     counter->timetable.exception_count = counter->timetable.holiday_count = 0;
     counter->context = (ScheduleContext){
         .zone = timetable->zone,
         .dst_gap = timetable->dst_gap,
         .origin = timetable->not_before != INSTANT_NONE ? timetable->not_before : 0};
-    counter->effort = effort;
+    counter->budget = budget;
     counter->step_work =
-        timetable_moves_events(timetable) ? 0 : lines_weight(&counter->timetable, effort);
+        timetable_moves_events(timetable) ? 0 : timetable_weight(&counter->timetable, budget);
     counter->stopped = false;
 }
 
 /* It goes from each day that has an event to the next. Where events move, or the lines are too many
  * for a block's fingerprint, it goes from event to event. */
 static bool count_days(Counter *counter, const Timetable *timetable, EventCount *count) {
-    WorkBudget *effort = counter->effort;
+    WorkBudget *budget = counter->budget;
     Found found = FOUND_EVENT;
     while (counter->work_left >= 0) {
-        const int64_t left = effort->left;
-        found = counter->has_event ? FOUND_EVENT : iterator_run(&counter->seek, timetable, effort);
-        counter->work_left -= counter->step_work == 0 ? left - effort->left : found == FOUND_EVENT;
+        const int64_t left = budget->left;
+        found =
+            counter->has_event ? FOUND_EVENT : iterator_run(&counter->iterator, timetable, budget);
+        counter->work_left -= counter->step_work == 0 ? left - budget->left : found == FOUND_EVENT;
         if (found == FOUND_NOT_YET) {
             return false;
         }
         if (found == FOUND_NONE) {
             break;
         }
-        Instant end = counter->seek.event.start + 1;
+        Instant end = counter->iterator.event.start + 1;
         const int64_t more = counter->step_work > 0 ? count_day(counter, timetable, &end) : 1;
         counter->has_event = counter->stopped;
         if (counter->stopped && counter->work_left >= 0 && ++counter->tries < MOST_TRIES) {
@@ -256,18 +257,18 @@ static bool count_days(Counter *counter, const Timetable *timetable, EventCount 
         }
         counter->tries = 0;
         counter->from = end;
-        counter->seek.event.start = end - 1;
-        iterator_on(&counter->seek, timetable);
+        counter->iterator.event.start = end - 1;
+        iterator_advance(&counter->iterator, timetable);
     }
     *count = (EventCount){(uint64_t)counter->count, found == FOUND_NONE};
     return true;
 }
 
-bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *effort,
+bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *budget,
                  EventCount *count) {
     Memo fresh;
     memo_clear(&fresh);
-    begin_call(counter, timetable, effort);
+    begin_call(counter, timetable, budget);
     counter->memo = counter->kept != NULL ? counter->kept : &fresh;
     const bool done = count_days(counter, timetable, count);
     if (!done && counter->tries > 1 && counter->kept == NULL) {
@@ -279,120 +280,112 @@ bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *effor
 
 enum { FEWEST_WALKED = 8 };
 
-void range_summary_begin(RangeSummary *range_summary, const Timetable *timetable, Instant after,
+void range_summary_begin(RangeSummary *summary, const Timetable *timetable, Instant after,
                          Instant until, size_t latest_wanted) {
-    *range_summary =
-        (RangeSummary){.count.exact = true,
-                       .settled = settled_nothing(),
-                       .step = after < until ? RANGE_SUMMARY_FIRST : RANGE_SUMMARY_DONE,
-                       .wanted = latest_wanted,
-                       .until = MIN(until, INSTANT_MAX)};
-    iterator_begin(&range_summary->seek, timetable, after, until);
+    *summary = (RangeSummary){.count.exact = true,
+                              .handled = handled_events_none(),
+                              .step = after < until ? RANGE_SUMMARY_FIRST : RANGE_SUMMARY_DONE,
+                              .wanted = latest_wanted,
+                              .until = MIN(until, INSTANT_MAX)};
+    iterator_begin(&summary->iterator, timetable, after, until);
 }
 
-static Instant last_walked(const RangeSummary *range_summary) {
-    return range_summary->starts.items[range_summary->walked - 1];
+static Instant last_walked(const RangeSummary *summary) {
+    return summary->starts.items[summary->walked - 1];
 }
 
-static void look_for_latest(RangeSummary *range_summary, const Timetable *timetable, Instant high) {
-    range_summary->step = RANGE_SUMMARY_LATEST;
-    range_summary->low = last_walked(range_summary);
-    range_summary->high = high;
-    range_summary->halving = false;
-    iterator_begin(&range_summary->seek, timetable, range_summary->low, high);
+static void look_for_latest(RangeSummary *summary, const Timetable *timetable, Instant high) {
+    summary->step = RANGE_SUMMARY_LATEST;
+    summary->low = last_walked(summary);
+    summary->high = high;
+    summary->halving = false;
+    iterator_begin(&summary->iterator, timetable, summary->low, high);
 }
 
-static bool walk_first(RangeSummary *range_summary, const Timetable *timetable,
-                       WorkBudget *effort) {
-    while (range_summary->walked < MAX(range_summary->wanted, (size_t)FEWEST_WALKED)) {
-        const Found found = iterator_run(&range_summary->seek, timetable, effort);
+static bool walk_first(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget) {
+    while (summary->walked < MAX(summary->wanted, (size_t)FEWEST_WALKED)) {
+        const Found found = iterator_run(&summary->iterator, timetable, budget);
         if (found != FOUND_EVENT) {
-            range_summary->step = found == FOUND_NONE ? RANGE_SUMMARY_DONE : RANGE_SUMMARY_FIRST;
+            summary->step = found == FOUND_NONE ? RANGE_SUMMARY_DONE : RANGE_SUMMARY_FIRST;
             return found == FOUND_NONE;
         }
-        ARRAY_PUSH(&range_summary->starts, range_summary->seek.event.start);
-        range_summary->first = range_summary->starts.items[0];
-        range_summary->count.count = ++range_summary->walked;
-        iterator_settle(&range_summary->seek, timetable, &range_summary->settled);
-        iterator_on(&range_summary->seek, timetable);
+        ARRAY_PUSH(&summary->starts, summary->iterator.event.start);
+        summary->first = summary->starts.items[0];
+        summary->count.count = ++summary->walked;
+        iterator_mark_handled(&summary->iterator, timetable, &summary->handled);
+        iterator_advance(&summary->iterator, timetable);
     }
-    look_for_latest(range_summary, timetable, range_summary->until);
+    look_for_latest(summary, timetable, summary->until);
     return true;
 }
 
 /* `low` is the latest that was still missing. */
-static void note_latest(RangeSummary *range_summary, const Timetable *timetable) {
-    if (range_summary->low == last_walked(range_summary)) {
-        range_summary->step = RANGE_SUMMARY_DONE;
+static void note_latest(RangeSummary *summary, const Timetable *timetable) {
+    if (summary->low == last_walked(summary)) {
+        summary->step = RANGE_SUMMARY_DONE;
         return;
     }
-    ARRAY_PUSH(&range_summary->starts, 0);
-    Instant *latest = range_summary->starts.items + range_summary->walked;
-    const size_t count = range_summary->starts.count - range_summary->walked;
+    ARRAY_PUSH(&summary->starts, 0);
+    Instant *latest = summary->starts.items + summary->walked;
+    const size_t count = summary->starts.count - summary->walked;
     memmove(latest + 1, latest, (count - 1) * sizeof *latest);
-    *latest = range_summary->low;
-    range_summary->count.count++;
-    if (count < range_summary->wanted) {
-        look_for_latest(range_summary, timetable, range_summary->low - 1);
+    *latest = summary->low;
+    summary->count.count++;
+    if (count < summary->wanted) {
+        look_for_latest(summary, timetable, summary->low - 1);
     } else {
-        range_summary->step = RANGE_SUMMARY_COUNT;
-        range_summary->counter =
-            counter_new(timetable, last_walked(range_summary), range_summary->low - 1);
+        summary->step = RANGE_SUMMARY_COUNT;
+        summary->counter = counter_new(timetable, last_walked(summary), summary->low - 1);
     }
 }
 
 /* It asks by turns for any event after `low`, and for one in the later half. */
-static bool find_latest(RangeSummary *range_summary, const Timetable *timetable,
-                        WorkBudget *effort) {
-    const Found found = iterator_run(&range_summary->seek, timetable, effort);
+static bool find_latest(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget) {
+    const Found found = iterator_run(&summary->iterator, timetable, budget);
     if (found == FOUND_NOT_YET) {
         return false;
     }
     if (found == FOUND_EVENT) {
-        range_summary->low = range_summary->seek.event.start;
-        iterator_settle(&range_summary->seek, timetable, &range_summary->settled);
-    } else if (range_summary->halving) {
-        range_summary->high = range_summary->low + (range_summary->high - range_summary->low) / 2;
+        summary->low = summary->iterator.event.start;
+        iterator_mark_handled(&summary->iterator, timetable, &summary->handled);
+    } else if (summary->halving) {
+        summary->high = summary->low + (summary->high - summary->low) / 2;
     } else {
-        note_latest(range_summary, timetable);
+        note_latest(summary, timetable);
         return true;
     }
-    range_summary->halving = !range_summary->halving;
-    const Usec skipped =
-        range_summary->halving ? (range_summary->high - range_summary->low) / 2 : 0;
-    iterator_begin(&range_summary->seek, timetable, range_summary->low + skipped,
-                   range_summary->high);
+    summary->halving = !summary->halving;
+    const Usec skipped = summary->halving ? (summary->high - summary->low) / 2 : 0;
+    iterator_begin(&summary->iterator, timetable, summary->low + skipped, summary->high);
     return true;
 }
 
-static bool count_between(RangeSummary *range_summary, const Timetable *timetable,
-                          WorkBudget *effort) {
+static bool count_between(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget) {
     EventCount between;
-    if (!counter_run(range_summary->counter, timetable, effort, &between)) {
+    if (!counter_run(summary->counter, timetable, budget, &between)) {
         return false;
     }
-    range_summary->count = (EventCount){range_summary->count.count + between.count, between.exact};
-    range_summary->step = RANGE_SUMMARY_DONE;
+    summary->count = (EventCount){summary->count.count + between.count, between.exact};
+    summary->step = RANGE_SUMMARY_DONE;
     return true;
 }
 
-bool range_summary_run(RangeSummary *range_summary, const Timetable *timetable,
-                       WorkBudget *effort) {
+bool range_summary_run(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget) {
     static bool (*const STEPS[])(RangeSummary *, const Timetable *,
                                  WorkBudget *) = {[RANGE_SUMMARY_FIRST] = walk_first,
                                                   [RANGE_SUMMARY_LATEST] = find_latest,
                                                   [RANGE_SUMMARY_COUNT] = count_between};
-    while (range_summary->step != RANGE_SUMMARY_DONE) {
-        if (!STEPS[range_summary->step](range_summary, timetable, effort)) {
+    while (summary->step != RANGE_SUMMARY_DONE) {
+        if (!STEPS[summary->step](summary, timetable, budget)) {
             return false;
         }
     }
     return true;
 }
 
-void range_summary_free(RangeSummary *range_summary) {
-    free(range_summary->starts.items);
-    counter_free(range_summary->counter);
-    memset(&range_summary->starts, 0, sizeof range_summary->starts);
-    range_summary->counter = NULL;
+void range_summary_free(RangeSummary *summary) {
+    free(summary->starts.items);
+    counter_free(summary->counter);
+    memset(&summary->starts, 0, sizeof summary->starts);
+    summary->counter = NULL;
 }

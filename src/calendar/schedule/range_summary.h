@@ -14,7 +14,7 @@ void counter_free(Counter *counter);
 DEFINE_CLEANUP(Counter, counter_free)
 
 /* False if it needs more effort. It gives up in the end, with a count that is not exact. */
-bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *effort,
+bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *budget,
                  EventCount *count);
 
 typedef enum RangeSummaryStep {
@@ -29,7 +29,7 @@ typedef struct RangeSummary {
     EventCount count;
     Instant first;
     ARRAY(Instant) starts; /* rising. It ends with the latest: as many as were wanted, or all. */
-    Settled settled;       /* by the events in `starts` */
+    HandledEvents handled; /* by the events in `starts` */
 
     RangeSummaryStep step;
     size_t wanted;
@@ -38,16 +38,16 @@ typedef struct RangeSummary {
     Instant low; /* an event that may be the latest not yet noted; none starts after `high` */
     Instant high;
     bool halving;
-    Iterator seek;
+    Iterator iterator;
     Counter *counter;
 } RangeSummary;
 
 /* For the events that start in (after, until]. */
-void range_summary_begin(RangeSummary *range_summary, const Timetable *timetable, Instant after,
+void range_summary_begin(RangeSummary *summary, const Timetable *timetable, Instant after,
                          Instant until, size_t latest_wanted);
 
 /* False if it needs more effort. */
-bool range_summary_run(RangeSummary *range_summary, const Timetable *timetable, WorkBudget *effort);
+bool range_summary_run(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget);
 
 /* Also for one that is zero, or already freed. */
-void range_summary_free(RangeSummary *range_summary);
+void range_summary_free(RangeSummary *summary);

@@ -71,5 +71,5 @@ Instant recurrence_horizon(int regular_from, Instant from);
 /* A year's fingerprint: that of its calendar, to which each schedule is added. In two years with
  * one fingerprint they have the same wall times, and after ZONES_REGULAR_FROM the same local days.
  */
-uint64_t recurrence_print(int year);
-uint64_t recurrence_print_add(uint64_t print, const Schedule *schedule, int year);
+uint64_t recurrence_fingerprint(int year);
+uint64_t recurrence_fingerprint_add(uint64_t fingerprint, const Schedule *schedule, int year);

@@ -14,11 +14,11 @@ enum { LONGEST_MOVE = 31 /* in days */ };
 /* Which events have been dealt with, where events move: so that none comes a second time when the
  * days off change. An origin is the wall time, in microseconds, that an event has before it moves.
  */
-typedef struct Settled {
+typedef struct HandledEvents {
     int64_t day;           /* the local day on which the latest of them started */
     int64_t origin_before; /* the latest origin of those that started before that day */
     int64_t origin;        /* and of all */
-} Settled;
+} HandledEvents;
 
 /* What would take a look at every line to find out. */
 typedef struct TimetableFacts {
@@ -39,10 +39,10 @@ typedef struct Timetable {
     OnExcept on_except;
     const Zone *zone;
     DstGap dst_gap;
-    Instant not_before;          /* inclusive, and the origin of `every`; or INSTANT_NONE */
-    Instant not_after;           /* inclusive; or INSTANT_NEVER */
-    const Settled *settled;      /* may be NULL */
-    const TimetableFacts *facts; /* may be NULL */
+    Instant not_before;           /* inclusive, and the origin of `every`; or INSTANT_NONE */
+    Instant not_after;            /* inclusive; or INSTANT_NEVER */
+    const HandledEvents *handled; /* may be NULL */
+    const TimetableFacts *facts;  /* may be NULL */
 } Timetable;
 
 /* The exceptions and then the holidays, as one list. */
@@ -63,15 +63,16 @@ static inline bool timetable_moves_events(const Timetable *timetable) {
     return timetable->on_except != ON_EXCEPT_SKIP;
 }
 
-static inline Settled settled_nothing(void) {
-    return (Settled){INSTANT_NONE, INSTANT_NONE, INSTANT_NONE};
+static inline HandledEvents handled_events_none(void) {
+    return (HandledEvents){INSTANT_NONE, INSTANT_NONE, INSTANT_NONE};
 }
 
-static inline void settled_merge(Settled *settled, Settled more) {
-    const Settled early = more.day < settled->day ? more : *settled;
-    const Settled late = more.day < settled->day ? *settled : more;
+static inline void handled_events_merge(HandledEvents *handled, HandledEvents more) {
+    const HandledEvents early = more.day < handled->day ? more : *handled;
+    const HandledEvents late = more.day < handled->day ? *handled : more;
     const int64_t before = early.day < late.day ? early.origin : early.origin_before;
-    *settled = (Settled){late.day, MAX(late.origin_before, before), MAX(late.origin, early.origin)};
+    *handled =
+        (HandledEvents){late.day, MAX(late.origin_before, before), MAX(late.origin, early.origin)};
 }
 
 typedef struct EventCount {

@@ -7,8 +7,8 @@
 enum { DAYS_SAMPLED = 8, WEIGHT_WITHOUT_FACTS = 16 };
 
 bool timetable_first(const Timetable *timetable, Instant after, Instant until, Event *event) {
-    WorkBudget effort = work_budget_unlimited();
-    return iterator_some(timetable, after, until, event, 1, &effort) == 1;
+    WorkBudget budget = work_budget_unlimited();
+    return iterator_collect(timetable, after, until, event, 1, &budget) == 1;
 }
 
 bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
@@ -16,10 +16,10 @@ bool timetable_next(const Timetable *timetable, Instant after, Event *event) {
 }
 
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until) {
-    WorkBudget effort = work_budget_unlimited();
+    WorkBudget budget = work_budget_unlimited();
     CLEANUP(counter_free_p) Counter *counter = counter_new(timetable, after, until);
     EventCount count;
-    counter_run(counter, timetable, &effort, &count);
+    counter_run(counter, timetable, &budget, &count);
     return count;
 }
 
@@ -107,9 +107,9 @@ Timetable timetable_without_days_off(const Timetable *timetable) {
 }
 
 bool timetable_exception_on(const Timetable *timetable, int day, size_t *exception) {
-    WorkBudget effort = work_budget_unlimited();
+    WorkBudget budget = work_budget_unlimited();
     DayCheck check = day_check_of(day);
-    const bool off = day_check_run(&check, timetable, &effort) == FOUND_EVENT;
+    const bool off = day_check_run(&check, timetable, &budget) == FOUND_EVENT;
     if (off && exception != NULL) {
         *exception = check.scan.line;
     }
@@ -125,26 +125,26 @@ static Instant shifted_start(const Timetable *timetable, Instant start, int shif
     const WallTime wall = start + period.offset - shift * USEC_PER_DAY;
     const Instant last = zone_reaches(zone, wall, INSTANT_NONE);
     Scan scan = scan_of(zone_reaches(zone, wall - gap, INSTANT_NONE), last);
-    WorkBudget effort = work_budget_unlimited();
-    const bool found = scan_schedules(&scan, timetable, shift, &effort) == FOUND_EVENT;
+    WorkBudget budget = work_budget_unlimited();
+    const bool found = scan_schedules(&scan, timetable, shift, &budget) == FOUND_EVENT;
     return found && last >= timetable->not_before && last <= timetable->not_after ? scan.first.start
                                                                                   : INSTANT_NEVER;
 }
 
 ExceptResult timetable_except_result(const Timetable *timetable, Instant start) {
     const int day = zone_day(timetable->zone, start);
-    ExceptResult fate = {.start = start};
-    fate.excepted = timetable_exception_on(timetable, day, &fate.exception);
-    if (!fate.excepted) {
-        return fate;
+    ExceptResult result = {.start = start};
+    result.excepted = timetable_exception_on(timetable, day, &result.exception);
+    if (!result.excepted) {
+        return result;
     }
-    fate.start = INSTANT_NEVER;
+    result.start = INSTANT_NEVER;
     for (int days = 1; timetable_moves_events(timetable) && days <= LONGEST_MOVE; days++) {
         const int shift = timetable->on_except == ON_EXCEPT_BEFORE ? days : -days;
         if (!timetable_exception_on(timetable, day - shift, NULL)) {
-            fate.start = shifted_start(timetable, start, shift);
+            result.start = shifted_start(timetable, start, shift);
             break;
         }
     }
-    return fate;
+    return result;
 }

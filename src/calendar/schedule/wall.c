@@ -48,12 +48,12 @@ static WallEvent first_by_spans(const Rule *rule, int today, Usec now, int last_
 }
 
 static WallEvent first_by_filter(const Schedule *schedule, const Rule *rule, WallTime from,
-                                 int last_day, WorkBudget *effort) {
+                                 int last_day, WorkBudget *budget) {
     const WallSecond first = (from + USEC_PER_SEC - 1) / USEC_PER_SEC;
-    WorkBudget share = work_budget_of(effort->whole / schedule->rule_count);
+    WorkBudget share = work_budget_of(budget->whole / schedule->rule_count);
     const WallSecond second = filter_first(schedule->filter, rule, first,
                                            (WallSecond)(last_day + 1) * SECONDS_PER_DAY, &share);
-    effort->left -= share.whole - share.left;
+    budget->left -= share.whole - share.left;
     return second == WALL_NEVER
                ? NO_EVENT
                : (WallEvent){.start = second * USEC_PER_SEC,
@@ -66,7 +66,7 @@ static int64_t rule_weight(const Rule *rule) {
 }
 
 /* What it took a rule with no filter to get to that start. */
-static int64_t effort_taken(const Rule *rule, int today, int last_day, WallTime start) {
+static int64_t work_done(const Rule *rule, int today, int last_day, WallTime start) {
     const int64_t day = MIN(start / USEC_PER_DAY, MIN(last_day, DAY_MAX));
     const int64_t years = (MIN(day, year_first_day(rule->last_year + 1)) - today) / 365;
     const int64_t months = years < 1 ? 0 : MIN(years, YEAR_KINDS) * bits_count(rule->months);
@@ -74,7 +74,7 @@ static int64_t effort_taken(const Rule *rule, int today, int last_day, WallTime 
            (rule_has_all_years(rule) ? 0 : MAX(years, 0) / 4);
 }
 
-WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, WorkBudget *effort) {
+WallEvent wall_search(const Schedule *schedule, WallTime from, int last_day, WorkBudget *budget) {
     from = MAX(from, 0);
     const int today = (int)(from / USEC_PER_DAY);
     const Usec now = from % USEC_PER_DAY;
@@ -83,12 +83,12 @@ WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, WorkB
         const Rule *rule = &schedule->rules[i];
         WallEvent own = {0};
         if (schedule->filter != NULL) {
-            own = first_by_filter(schedule, rule, from, last_day, effort);
+            own = first_by_filter(schedule, rule, from, last_day, budget);
         } else {
             own = rule->span_count > 0
                       ? first_by_spans(rule, today, now, last_day)
                       : (WallEvent){.start = first_by_fields(rule, today, now, last_day)};
-            effort->left -= effort_taken(rule, today, last_day, own.start);
+            budget->left -= work_done(rule, today, last_day, own.start);
         }
         wall_event_merge(&event, own);
     }
@@ -96,8 +96,8 @@ WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, WorkB
 }
 
 WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day) {
-    WorkBudget effort = work_budget_unlimited();
-    return wall_seek(schedule, from, last_day, &effort);
+    WorkBudget budget = work_budget_unlimited();
+    return wall_search(schedule, from, last_day, &budget);
 }
 
 int64_t wall_weight(const Schedule *schedule) {

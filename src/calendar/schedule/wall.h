@@ -15,7 +15,7 @@ typedef struct WallEvent {
 WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day);
 
 /* The same, with only so much effort. An answer that is unsure is later than `from`. */
-WallEvent wall_seek(const Schedule *schedule, WallTime from, int last_day, WorkBudget *effort);
+WallEvent wall_search(const Schedule *schedule, WallTime from, int last_day, WorkBudget *budget);
 
 /* The effort of a look at one day or month. */
 int64_t wall_weight(const Schedule *schedule);

@@ -20,8 +20,8 @@ static inline WorkBudget work_budget_unlimited(void) {
     return work_budget_of(INT64_MAX);
 }
 
-static inline bool work_budget_is_spent(const WorkBudget *effort) {
-    return effort->left < 0;
+static inline bool work_budget_is_spent(const WorkBudget *budget) {
+    return budget->left < 0;
 }
 
 typedef enum Found {

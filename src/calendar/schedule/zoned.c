@@ -109,7 +109,7 @@ static Event event_after_gap(const Schedule *schedule, const Zone *zone, const Z
 __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedule,
                                                          const ScheduleContext *context,
                                                          Instant from, Instant last,
-                                                         WorkBudget *effort, Event *event) {
+                                                         WorkBudget *budget, Event *event) {
     const Zone *zone = zoned_zone(schedule, context);
     const int last_day = MIN(day_of(last + LONGEST_SHIFT), DAY_MAX);
     const Instant began = from;
@@ -119,7 +119,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
     while (from <= last) {
         const ZonePeriod period = zone_period(zone, from);
         const WallTime earliest = earliest_wall_time(schedule, context, &period, from);
-        if (earliest > wall.start && work_budget_is_spent(effort)) {
+        if (earliest > wall.start && work_budget_is_spent(budget)) {
             *event = (Event){from, from, false};
             return FOUND_NOT_YET;
         }
@@ -129,11 +129,11 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
             bounded = true;
         }
         if (earliest < searched_from || earliest > wall.start) {
-            wall = wall_seek(schedule, earliest, last_day, effort);
+            wall = wall_search(schedule, earliest, last_day, budget);
             searched_from = earliest;
         }
         while (wall.unsure && wall.start - period.offset <= began && from == began) {
-            wall = wall_seek(schedule, wall.start, last_day, effort); /* it is still in a gap */
+            wall = wall_search(schedule, wall.start, last_day, budget); /* it is still in a gap */
         }
         const Instant start = wall.start != WALL_NEVER ? wall.start - period.offset : INSTANT_NEVER;
         if (start < period.until) {
@@ -150,7 +150,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
 
 /* FOUND_NOT_YET leaves it to first_in_calendar: a change of the clocks is near. */
 static inline Found first_of_plain(const Rule *rule, const Zone *zone, Instant from, Instant last,
-                                   WorkBudget *effort, Event *event) {
+                                   WorkBudget *budget, Event *event) {
     ZonePeriod period = zone_period(zone, from);
     if (from < LONGEST_SHIFT || period.from > from - LONGEST_SHIFT) {
         return FOUND_NOT_YET;
@@ -160,7 +160,7 @@ static inline Found first_of_plain(const Rule *rule, const Zone *zone, Instant f
     Instant start = wall != WALL_NEVER ? wall - period.offset : INSTANT_NEVER;
     if (start >= period.until || start > last) {
         const Usec two_months = 2 * USEC_PER_MONTH;
-        effort->left -= MIN((MIN(start, last) - from) / two_months, (int64_t)YEAR_KINDS * 6);
+        budget->left -= MIN((MIN(start, last) - from) / two_months, (int64_t)YEAR_KINDS * 6);
         if (period.until < from + LONGEST_SHIFT) {
             return FOUND_NOT_YET;
         }
@@ -186,8 +186,8 @@ static bool first_multiple(Usec period, Instant origin, Instant from, Instant la
     return true;
 }
 
-Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
-                 Instant last, WorkBudget *effort, Event *event) {
+Found zoned_search(const Schedule *schedule, const ScheduleContext *context, Instant from,
+                   Instant last, WorkBudget *budget, Event *event) {
     from = MAX(from, 0);
     last = MIN(last, INSTANT_MAX);
     if (from > last || schedule->kind == SCHEDULE_AT_BOOT) {
@@ -200,31 +200,31 @@ Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Insta
     }
     const Found found = plain_fits(schedule)
                             ? first_of_plain(schedule->rules, zoned_zone(schedule, context), from,
-                                             last, effort, event)
+                                             last, budget, event)
                             : FOUND_NOT_YET;
     return found != FOUND_NOT_YET ? found
-                                  : first_in_calendar(schedule, context, from, last, effort, event);
+                                  : first_in_calendar(schedule, context, from, last, budget, event);
 }
 
 bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Instant after,
                    Event *event) {
-    WorkBudget effort = work_budget_unlimited();
+    WorkBudget budget = work_budget_unlimited();
     return after < INSTANT_MAX &&
-           zoned_seek(schedule, context, after + 1, INSTANT_MAX, &effort, event) == FOUND_EVENT;
+           zoned_search(schedule, context, after + 1, INSTANT_MAX, &budget, event) == FOUND_EVENT;
 }
 
 /* For a schedule that does not follow this wall clock: what it shows at the first event from `from`
  * on, within that day. */
-static WallEvent first_as_shown(const Schedule *schedule, const ScheduleContext *context,
-                                WallTime from, WorkBudget *effort) {
+static WallEvent first_in_job_zone(const Schedule *schedule, const ScheduleContext *context,
+                                   WallTime from, WorkBudget *budget) {
     const WallTime day_end = from - floor_mod(from, USEC_PER_DAY) + USEC_PER_DAY;
     WallEvent first = {.start = WALL_NEVER};
     for (Instant next = from - LONGEST_SHIFT; next < day_end + LONGEST_SHIFT;) {
         const ZonePeriod period = zone_period(context->zone, next);
         Event event;
         const Found found =
-            zoned_seek(schedule, context, MAX(period.from, from - period.offset),
-                       MIN(period.until, day_end - period.offset) - 1, effort, &event);
+            zoned_search(schedule, context, MAX(period.from, from - period.offset),
+                         MIN(period.until, day_end - period.offset) - 1, budget, &event);
         if (found != FOUND_NONE) {
             wall_event_merge(&first,
                              (WallEvent){event.start + period.offset,
@@ -237,7 +237,7 @@ static WallEvent first_as_shown(const Schedule *schedule, const ScheduleContext 
 }
 
 /* The earliest wall time that comes to pass at `from` or later. */
-static WallTime first_to_come(const ScheduleContext *context, Instant from) {
+static WallTime earliest_wall_time_from(const ScheduleContext *context, Instant from) {
     const ZonePeriod period = zone_period(context->zone, from);
     const WallTime now = from + period.offset;
     const Usec shift = zoned_recent_shift(context->zone, &period, from);
@@ -247,18 +247,18 @@ static WallTime first_to_come(const ScheduleContext *context, Instant from) {
     return shift < 0 ? MAX(now, period.from + period.offset - shift) : now;
 }
 
-Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
-                   Instant from, Instant last, WorkBudget *effort, Event *event) {
+Found shifted_search(const Schedule *schedule, const ScheduleContext *context, int shift,
+                     Instant from, Instant last, WorkBudget *budget, Event *event) {
     const Zone *zone = context->zone;
     const Usec distance = shift * USEC_PER_DAY;
     const WallTime midnight = zone_day(zone, from) * USEC_PER_DAY + distance;
-    const WallTime earliest = first_to_come(context, from) + distance;
+    const WallTime earliest = earliest_wall_time_from(context, from) + distance;
     WallEvent wall = {.start = MAX(earliest, midnight)};
     Instant start;
     do {
         wall = zoned_is_local(schedule, zone)
-                   ? wall_seek(schedule, wall.start, (int)(midnight / USEC_PER_DAY), effort)
-                   : first_as_shown(schedule, context, wall.start, effort);
+                   ? wall_search(schedule, wall.start, (int)(midnight / USEC_PER_DAY), budget)
+                   : first_in_job_zone(schedule, context, wall.start, budget);
         if (wall.start >= midnight + USEC_PER_DAY) {
             return FOUND_NONE;
         }

@@ -16,8 +16,8 @@ static inline bool zoned_is_local(const Schedule *schedule, const Zone *zone) {
 
 /* The first event that starts in [from, last]. With FOUND_NOT_YET, the event's start says how far
  * the search got, which is later than `from`. */
-Found zoned_seek(const Schedule *schedule, const ScheduleContext *context, Instant from,
-                 Instant last, WorkBudget *effort, Event *event);
+Found zoned_search(const Schedule *schedule, const ScheduleContext *context, Instant from,
+                   Instant last, WorkBudget *budget, Event *event);
 
 /* How far the clocks went forward when the period began, if `instant` is still near that; else 0.
  */
@@ -35,8 +35,8 @@ static inline void event_merge(Event *event, const Event *other) {
 
 /* A schedule's events of one local day, at the same wall-clock times on another. */
 
-/* As zoned_seek, for the events that are `shift` days later on the wall clock of the context's
+/* As zoned_search, for the events that are `shift` days later on the wall clock of the context's
  * zone. [from, last] lies within one local day. Each is a fixed time, to the daylight-saving rule.
  */
-Found shifted_seek(const Schedule *schedule, const ScheduleContext *context, int shift,
-                   Instant from, Instant last, WorkBudget *effort, Event *event);
+Found shifted_search(const Schedule *schedule, const ScheduleContext *context, int shift,
+                     Instant from, Instant last, WorkBudget *budget, Event *event);

@@ -100,13 +100,13 @@ static Syntax syntax_by_start(const char *text) {
 
 enum { LONGEST_REPEATED = 80, USUAL_LENGTH = 400 };
 
-typedef struct Rival {
+typedef struct Alternative {
     Parser parser;
     Syntax syntax;
-    size_t leader; /* the first rival with the same firings */
-} Rival;
+    size_t first_equal; /* the first rival with the same firings */
+} Alternative;
 
-static const char *spoken_name(Syntax syntax) {
+static const char *display_name(Syntax syntax) {
     return syntax == SYNTAX_CRON ? "crontab" : syntax_name(syntax);
 }
 
@@ -129,32 +129,32 @@ static void add_pinned(Buffer *out, Syntax syntax, const char *text) {
     buffer_add_char(out, '"');
 }
 
-static char *warning(const char *text, Syntax chosen, const Schedule *schedule, const Rival *rivals,
-                     size_t count) {
+static char *warning(const char *text, Syntax chosen, const Schedule *schedule,
+                     const Alternative *alternatives, size_t count) {
     Buffer out = {0};
     buffer_reserve(&out, USUAL_LENGTH);
     buffer_add(&out, "ambiguous schedule: read as ");
-    buffer_add(&out, spoken_name(chosen));
+    buffer_add(&out, display_name(chosen));
     buffer_add(&out, ", it means");
     add_meaning(&out, schedule);
     for (size_t i = 0; i < count; i++) {
-        if (rivals[i].leader != i) {
+        if (alternatives[i].first_equal != i) {
             continue;
         }
         buffer_add(&out, i == 0 ? ", but as " : ", and as ");
         for (size_t j = i; j < count; j++) {
-            if (rivals[j].leader == i) {
+            if (alternatives[j].first_equal == i) {
                 buffer_add(&out, j > i ? " or " : "");
-                buffer_add(&out, spoken_name(rivals[j].syntax));
+                buffer_add(&out, display_name(alternatives[j].syntax));
             }
         }
-        add_meaning(&out, &rivals[i].parser.draft);
+        add_meaning(&out, &alternatives[i].parser.draft);
     }
     buffer_add(&out, "; to say which, write ");
     add_pinned(&out, chosen, text);
     for (size_t i = 0; i < count; i++) {
         buffer_add(&out, i + 1 < count ? ", " : " or ");
-        add_pinned(&out, rivals[i].syntax, text);
+        add_pinned(&out, alternatives[i].syntax, text);
     }
     return buffer_take(&out);
 }
@@ -162,28 +162,28 @@ static char *warning(const char *text, Syntax chosen, const Schedule *schedule, 
 /* The warning for a text that `chosen` read as `schedule`; NULL if no other reading differs. */
 static char *ambiguity_find(const char *text, Syntax chosen, const Schedule *schedule,
                             const SyntaxOptions *options) {
-    Rival rivals[LAST_COMPARED];
+    Alternative alternatives[LAST_COMPARED];
     size_t count = 0;
     for (Syntax syntax = chosen + 1; syntax <= LAST_COMPARED; syntax++) {
-        Rival *rival = &rivals[count];
-        parser_begin(&rival->parser, text, options, NULL, NULL);
-        if (!syntax_parse(syntax, &rival->parser) ||
-            schedule_agrees(schedule, &rival->parser.draft, options->days_only)) {
-            parser_end(&rival->parser);
+        Alternative *alternative = &alternatives[count];
+        parser_begin(&alternative->parser, text, options, NULL, NULL);
+        if (!syntax_parse(syntax, &alternative->parser) ||
+            schedule_agrees(schedule, &alternative->parser.draft, options->days_only)) {
+            parser_end(&alternative->parser);
             continue;
         }
-        rival->syntax = syntax;
-        rival->leader = 0;
-        while (rival->leader < count &&
-               !schedule_agrees(&rivals[rival->leader].parser.draft, &rival->parser.draft,
-                                options->days_only)) {
-            rival->leader++;
+        alternative->syntax = syntax;
+        alternative->first_equal = 0;
+        while (alternative->first_equal < count &&
+               !schedule_agrees(&alternatives[alternative->first_equal].parser.draft,
+                                &alternative->parser.draft, options->days_only)) {
+            alternative->first_equal++;
         }
         count++;
     }
-    char *message = count > 0 ? warning(text, chosen, schedule, rivals, count) : NULL;
+    char *message = count > 0 ? warning(text, chosen, schedule, alternatives, count) : NULL;
     for (size_t i = 0; i < count; i++) {
-        parser_end(&rivals[i].parser);
+        parser_end(&alternatives[i].parser);
     }
     return message;
 }
@@ -315,7 +315,7 @@ static void refusal_prefer_english(const char *text, Syntax syntax, const Syntax
     const Likeness likeness = english_likeness(text, options);
     bool preferred = false;
     if (syntax == SYNTAX_AUTO) {
-        preferred = likeness == LIKE_ENGLISH || (likeness == LIKE_A_SLIP && error->hint[0] == '\0');
+        preferred = likeness == LIKE_ENGLISH || (likeness == LIKE_A_TYPO && error->hint[0] == '\0');
     } else if (syntax == SYNTAX_EVERY && strlen(text) > span) {
         /* An error at the start of a time span is about its value. */
         preferred = is_letter(text[span]) ? strcasecmp(text + span, "infinity") != 0
@@ -339,7 +339,7 @@ bool five_fields_from_name(const char *name, FiveFields *five_fields, Error *err
 
 /* Copies the text with each run of blanks as one, and none at its ends. Stops after `most` bytes,
  * and returns the offset in the text that it got to. */
-static size_t tidy(const char *text, size_t most, char *copy) {
+static size_t normalize_blanks(const char *text, size_t most, char *copy) {
     Scanner scanner = {.text = text};
     scanner_take_blanks(&scanner);
     size_t length = 0;
@@ -362,7 +362,7 @@ static size_t tidy(const char *text, size_t most, char *copy) {
 
 bool five_fields_matters(const char *text, const SyntaxOptions *options) {
     char copy[SCHEDULE_TEXT_LIMIT + 1];
-    tidy(text, SCHEDULE_TEXT_LIMIT, copy);
+    normalize_blanks(text, SCHEDULE_TEXT_LIMIT, copy);
     size_t fields = 1;
     for (const char *c = copy; *c != '\0'; c++) {
         fields += *c == ' ';
@@ -390,8 +390,8 @@ static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *option
 }
 
 /* For a text that krontab has read, where `five-fields` does not leave it to krontab. */
-static bool yield_to_cron(const char *text, const SyntaxOptions *options, Reading *reading,
-                          Error *error) {
+static bool apply_five_fields(const char *text, const SyntaxOptions *options, Reading *reading,
+                              Error *error) {
     AUTO_BUFFER normal = {0};
     CLEANUP(reading_free) Reading other = {0};
     if (!read_as(text, SYNTAX_CRON, options, &normal, &other) ||
@@ -409,8 +409,8 @@ static bool yield_to_cron(const char *text, const SyntaxOptions *options, Readin
     return true;
 }
 
-static bool read_tidy(const char *text, Syntax syntax, const SyntaxOptions *options,
-                      Reading *reading, Error *error) {
+static bool read_normalized(const char *text, Syntax syntax, const SyntaxOptions *options,
+                            Reading *reading, Error *error) {
     if (*text == '\0') {
         return error_set(error, "the schedule is empty");
     }
@@ -427,7 +427,7 @@ static bool read_tidy(const char *text, Syntax syntax, const SyntaxOptions *opti
             continue;
         }
         if (guess == SYNTAX_KRONTAB && takes_cron) {
-            return yield_to_cron(text, options, reading, error);
+            return apply_five_fields(text, options, reading, error);
         }
         reading->ambiguity = ambiguity_find(text, guess, reading->schedule, options);
         return true;
@@ -450,14 +450,14 @@ bool syntax_read(const char *text, const SyntaxOptions *options, Reading *readin
                         SCHEDULE_TEXT_LIMIT / KIB);
     }
     char copy[SCHEDULE_TEXT_LIMIT + 1] = "";
-    tidy(text, SCHEDULE_TEXT_LIMIT, copy);
+    normalize_blanks(text, SCHEDULE_TEXT_LIMIT, copy);
     const char *body = copy;
     Syntax syntax = options->syntax;
     if (syntax_take_prefix(&body, &syntax, error) &&
-        read_tidy(body, syntax, options, reading, error)) {
+        read_normalized(body, syntax, options, reading, error)) {
         return true;
     }
-    error->offset = tidy(text, (size_t)(body - copy) + error->offset, copy);
+    error->offset = normalize_blanks(text, (size_t)(body - copy) + error->offset, copy);
     return false;
 }
 

@@ -91,7 +91,7 @@ void zone_cache_free(ZoneCache *cache) {
     }
 }
 
-static const Zone *use(TableNode *node) {
+static const Zone *retain(TableNode *node) {
     if (node == NULL) {
         return NULL;
     }
@@ -100,17 +100,17 @@ static const Zone *use(TableNode *node) {
     return &entry->zone;
 }
 
-static const Zone *recall(ZoneCache *cache, const char *key) {
+static const Zone *find_cached(ZoneCache *cache, const char *key) {
     pthread_mutex_lock(&cache->entries_lock);
-    const Zone *zone = use(table_find(&cache->entries, key));
+    const Zone *zone = retain(table_find(&cache->entries, key));
     pthread_mutex_unlock(&cache->entries_lock);
     return zone;
 }
 
 /* Takes over what the edition owns. Another thread may have been first. NULL if there is no room,
  * which only a POSIX string can meet. */
-static const Zone *keep(ZoneCache *cache, const char *key, Origin origin, const char *path,
-                        ZoneGeneration generation) {
+static const Zone *add_entry(ZoneCache *cache, const char *key, Origin origin, const char *path,
+                             ZoneGeneration generation) {
     pthread_mutex_lock(&cache->entries_lock);
     TableNode *node = table_find(&cache->entries, key);
     if (node != NULL || (origin == ORIGIN_POSIX && cache->posix_count == MOST_POSIX_ZONES)) {
@@ -123,12 +123,12 @@ static const Zone *keep(ZoneCache *cache, const char *key, Origin origin, const 
         table_add(&cache->entries, node);
         cache->posix_count += origin == ORIGIN_POSIX;
     }
-    const Zone *zone = use(node);
+    const Zone *zone = retain(node);
     pthread_mutex_unlock(&cache->entries_lock);
     return zone;
 }
 
-static void give_back(ZoneCache *cache, const Zone *zone, bool pin) {
+static void release(ZoneCache *cache, const Zone *zone, bool pin) {
     if (zone == NULL || zone == zone_utc()) {
         return;
     }
@@ -144,7 +144,7 @@ static void give_back(ZoneCache *cache, const Zone *zone, bool pin) {
 }
 
 void zone_cache_release(ZoneCache *cache, const Zone *zone) {
-    give_back(cache, zone, false);
+    release(cache, zone, false);
 }
 
 static ZoneGeneration zone_from_posix(const char *name, const PosixTz *tz) {
@@ -249,7 +249,7 @@ static const Zone *read_from_tzdata(ZoneCache *cache, const char *key, const cha
         return NULL;
     }
     generation.name = text_copy(name);
-    return keep(cache, key, ORIGIN_TZDATA, path, generation);
+    return add_entry(cache, key, ORIGIN_TZDATA, path, generation);
 }
 
 /* `known` tells a zone that cannot be used from one that does not exist. */
@@ -265,7 +265,7 @@ static const Zone *find_in_tzdata(ZoneCache *cache, const char *name, bool *know
     for (char *letter = key; *letter != '\0'; letter++) {
         *letter = (char)tolower((unsigned char)*letter);
     }
-    const Zone *found = recall(cache, key);
+    const Zone *found = find_cached(cache, key);
     if (found != NULL || (found = read_from_tzdata(cache, key, name, known, error)) != NULL) {
         return found;
     }
@@ -275,7 +275,7 @@ static const Zone *find_in_tzdata(ZoneCache *cache, const char *name, bool *know
         return read_from_tzdata(cache, key, spelling, known, error);
     }
     const char *utc = zone_name_of_utc(name);
-    return utc != NULL ? keep(cache, key, ORIGIN_FIXED, NULL, zone_like_utc(utc)) : NULL;
+    return utc != NULL ? add_entry(cache, key, ORIGIN_FIXED, NULL, zone_like_utc(utc)) : NULL;
 }
 
 static void refuse_unknown(ZoneCache *cache, const char *name, bool suggest, Error *error) {
@@ -305,7 +305,7 @@ const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *err
 
 const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error) {
     AUTO_FREE char *key = text_format("=%s", name);
-    const Zone *zone = recall(cache, key);
+    const Zone *zone = find_cached(cache, key);
     bool known = false;
     if (zone != NULL || (zone = find_in_tzdata(cache, name, &known, error)) != NULL || known) {
         return zone;
@@ -313,7 +313,7 @@ const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error) {
     PosixTz tz;
     Error cause;
     if (posix_tz_parse(name, &tz, &cause)) {
-        zone = keep(cache, key, ORIGIN_POSIX, NULL, zone_from_posix(name, &tz));
+        zone = add_entry(cache, key, ORIGIN_POSIX, NULL, zone_from_posix(name, &tz));
         if (zone == NULL) {
             error_set(error, "more than %d different POSIX time zones are in use",
                       MOST_POSIX_ZONES);
@@ -331,14 +331,14 @@ const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error) {
 
 static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error) {
     AUTO_FREE char *key = text_format(":%s", path);
-    const Zone *found = recall(cache, key);
+    const Zone *found = find_cached(cache, key);
     if (found != NULL) {
         return found;
     }
     ZoneGeneration generation = {0};
     if (read_rules(path, &generation.rules, error)) {
         generation.name = name_for_path(cache, path, &generation.rules);
-        return keep(cache, key, ORIGIN_PATH, path, generation);
+        return add_entry(cache, key, ORIGIN_PATH, path, generation);
     }
     if (errno != ENOENT) {
         return NULL;
@@ -350,7 +350,7 @@ static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error
         return NULL;
     }
     return meant != NULL || strcmp(path, cache->localtime) == 0
-               ? keep(cache, key, ORIGIN_ABSENT, path, zone_like_utc("UTC"))
+               ? add_entry(cache, key, ORIGIN_ABSENT, path, zone_like_utc("UTC"))
                : NULL;
 }
 
@@ -364,7 +364,7 @@ const Zone *zone_cache_local(ZoneCache *cache, Error *error) {
     }
     const Zone *zone =
         name[0] == '/' ? find_by_path(cache, name, error) : zone_cache_find(cache, name, error);
-    give_back(cache, zone, true);
+    release(cache, zone, true);
     return zone;
 }
 
@@ -380,13 +380,13 @@ const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset) {
     if (seconds % 60 != 0) {
         buffer_printf(&name, ":%02d", seconds % 60);
     }
-    const Zone *zone = recall(cache, name.data);
+    const Zone *zone = find_cached(cache, name.data);
     if (zone != NULL) {
         return zone;
     }
     PosixTz tz = {.standard.offset = (int)(offset / USEC_PER_SEC)};
     snprintf(tz.standard.abbreviation, ABBREVIATION_SIZE, "%s", name.data + strlen("UTC"));
-    return keep(cache, name.data, ORIGIN_FIXED, NULL, zone_from_posix(name.data, &tz));
+    return add_entry(cache, name.data, ORIGIN_FIXED, NULL, zone_from_posix(name.data, &tz));
 }
 
 static bool refresh_entry(const ZoneCache *cache, Entry *entry, Error *error) {

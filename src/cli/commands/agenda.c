@@ -288,7 +288,7 @@ static void find_peaks(const Work *work) {
 }
 
 static Member member_of(const Job *job) {
-    return (Member){hash_add_number(job_events_print(job), job->settings->jitter), job};
+    return (Member){hash_add_number(job_events_fingerprint(job), job->settings->jitter), job};
 }
 
 static int compare_members(const void *a, const void *b) {
@@ -552,7 +552,7 @@ static void show_chart(Cli *cli, const Agenda *agenda) {
     grid_show(&grid, &cli->out);
 }
 
-static void show_verdict(Cli *cli, const Agenda *agenda) {
+static void show_peak(Cli *cli, const Agenda *agenda) {
     Terminal *out = &cli->out;
     const AgendaRow *busiest = busiest_row(agenda);
     terminal_end_line(out);
@@ -598,7 +598,7 @@ static void show(Cli *cli, const Agenda *agenda, const AgendaOptions *options,
         terminal_end_line(&cli->out);
     }
     show_chart(cli, agenda);
-    show_verdict(cli, agenda);
+    show_peak(cli, agenda);
 }
 
 static void show_json(Cli *cli, const Agenda *agenda, const AgendaOptions *options,

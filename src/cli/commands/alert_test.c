@@ -4,7 +4,7 @@
 #include "protocol/fields.h"
 
 /* The channels are tried in turn, and each may take a minute. */
-#define TEST_PATIENCE (30 * USEC_PER_MINUTE)
+#define TEST_TIMEOUT (30 * USEC_PER_MINUTE)
 
 static void show(Cli *cli, const json_t *result) {
     static const Column COLUMNS[] = {{"CHANNEL", COLUMN_TEXT, 0},
@@ -25,7 +25,7 @@ static void show(Cli *cli, const json_t *result) {
 
 static int run(Cli *cli) {
     AUTO_CLIENT client = client_for(cli);
-    client.patience = TEST_PATIENCE;
+    client.timeout = TEST_TIMEOUT;
     const int status = client_call(&client, "alert-test", job_params(cli));
     if (status != EXIT_DONE) {
         return status;

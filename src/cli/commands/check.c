@@ -71,7 +71,7 @@ static void review(Loader *loader, const Properties *properties) {
 static void check_limits(Loader *loader) {
     AUTO_JSON *seen = json_object();
     Properties properties = {.seen = seen};
-    const JobSettings *judged = NULL; /* jobs that agree share their settings */
+    const JobSettings *checked = NULL; /* jobs that agree share their settings */
     bool supported = false;
     Error error;
     for (size_t i = 0; i < loader->job_count; i++) {
@@ -80,9 +80,9 @@ static void check_limits(Loader *loader) {
             limits_first_key(job->settings) == NULL) {
             continue;
         }
-        if (job->settings != judged) {
-            judged = job->settings;
-            supported = unit_is_supported(judged, &error);
+        if (job->settings != checked) {
+            checked = job->settings;
+            supported = unit_is_supported(checked, &error);
             if (supported) {
                 collect(&properties, job);
             }
@@ -225,10 +225,10 @@ static json_t *job_json(const Cli *cli, const Job *job, HashKey host) {
 
 static void show_triggers(Terminal *out, const Job *job) {
     if (job_is_usable(job) && triggers_exist(job->settings)) {
-        AUTO_BUFFER causes = {0};
-        triggers_describe(&causes, job->settings);
+        AUTO_BUFFER triggers = {0};
+        triggers_describe(&triggers, job->settings);
         terminal_field_line(out, job->schedule_count > 0 ? "Also" : "Runs", STYLE_PLAIN, "%s",
-                            causes.data);
+                            triggers.data);
     }
 }
 

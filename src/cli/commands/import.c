@@ -40,7 +40,7 @@ static bool read_source(const char *path, bool is_timer, Buffer *content) {
     return fd >= 0 && fd_read_all(fd, IMPORT_SIZE_LIMIT, content);
 }
 
-static bool lies_in(const char *path, const char *part) {
+static bool real_path_contains(const char *path, const char *part) {
     AUTO_FREE char *folder = text_format("%.*s.", (int)(basename(path) - path), path);
     AUTO_FREE char *real = realpath(folder, NULL);
     AUTO_FREE char *whole = text_format("%s/%s", real != NULL ? real : "", basename(path));
@@ -66,10 +66,11 @@ static int convert_crontab(Cli *cli, const ImportSource *source, ImportResult *r
         return cli_fail_usage(cli, "--system and --user exclude each other");
     }
     if (!is_system && options.user == NULL) {
-        if (lies_in(source->path, "/etc/cron.d/") || lies_in(source->path, "/etc/crontab")) {
+        if (real_path_contains(source->path, "/etc/cron.d/") ||
+            real_path_contains(source->path, "/etc/crontab")) {
             options.form = CRONTAB_SYSTEM;
             cli_note(cli, "reading %s as a system crontab, as with --system", source->path);
-        } else if (lies_in(source->path, "/var/spool/cron/")) {
+        } else if (real_path_contains(source->path, "/var/spool/cron/")) {
             options.user = basename(source->path);
         }
     }
@@ -78,7 +79,8 @@ static int convert_crontab(Cli *cli, const ImportSource *source, ImportResult *r
 
 static int convert_anacrontab(Cli *cli, const ImportSource *source, ImportResult *result) {
     const char *user = cli_value(cli, &OPTION_USER);
-    const bool is_roots = cli_flag(cli, &OPTION_SYSTEM) || lies_in(source->path, "/etc/anacrontab");
+    const bool is_roots =
+        cli_flag(cli, &OPTION_SYSTEM) || real_path_contains(source->path, "/etc/anacrontab");
     const CrontabOptions options = {.form = CRONTAB_ANACRON,
                                     .user = user == NULL && is_roots ? "root" : user};
     return convert_lines(cli, source, options, result);
@@ -90,7 +92,7 @@ static int convert_timer(Cli *cli, const ImportSource *source, ImportResult *res
     }
     const char *name = cli_value(cli, &OPTION_USER);
     if (name == NULL &&
-        (cli_flag(cli, &OPTION_SYSTEM) || !lies_in(source->path, "/systemd/user/"))) {
+        (cli_flag(cli, &OPTION_SYSTEM) || !real_path_contains(source->path, "/systemd/user/"))) {
         *result = import_timer(source, &(UnitOwner){true, "root", "/root", 0});
         return EXIT_DONE;
     }

@@ -7,7 +7,7 @@
 #include "protocol/fields.h"
 
 /* The daemon may have a million jobs to read. */
-#define RELOAD_PATIENCE (2 * USEC_PER_MINUTE)
+#define RELOAD_TIMEOUT (2 * USEC_PER_MINUTE)
 
 static void show(Cli *cli, const json_t *result) {
     static const struct {
@@ -45,7 +45,7 @@ static bool has_error(const json_t *result) {
 
 static int run(Cli *cli) {
     AUTO_CLIENT client = client_for(cli);
-    client.patience = RELOAD_PATIENCE;
+    client.timeout = RELOAD_TIMEOUT;
     const int status = client_call(&client, "reload", json_object());
     if (status != EXIT_DONE) {
         return status;

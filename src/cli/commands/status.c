@@ -152,9 +152,9 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
                   value_text(field_item(daemon, "directories", i)));
     }
     show_text(out, "Config", STYLE_PLAIN, field_text(daemon, "config"));
-    const bool fleeting = field_flag(daemon, "state_in_memory");
-    show_text(out, "State", fleeting ? STYLE_WARNING : STYLE_PLAIN,
-              fleeting ? "in memory, and lost when the daemon ends" : field_text(daemon, "state"));
+    const bool in_memory = field_flag(daemon, "state_in_memory");
+    show_text(out, "State", in_memory ? STYLE_WARNING : STYLE_PLAIN,
+              in_memory ? "in memory, and lost when the daemon ends" : field_text(daemon, "state"));
     show_text(out, "Socket", STYLE_PLAIN, field_text(daemon, "socket"));
     show_text(out, "HTTP", STYLE_PLAIN, field_text(daemon, "http"));
 }

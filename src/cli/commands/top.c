@@ -12,8 +12,8 @@
 #include "cli/render/health.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
-#include "cli/top/board.h"
 #include "cli/top/canvas.h"
+#include "cli/top/job_list.h"
 #include "jobs/model/health.h"
 #include "protocol/fields.h"
 
@@ -115,35 +115,36 @@ static void add_span(Buffer *out, Usec span) {
     }
 }
 
-static void put_next(size_t row, size_t column, const Tile *tile, Instant now) {
+static void put_next(size_t row, size_t column, const JobRow *job_row, Instant now) {
     AUTO_BUFFER text = {0};
     const bool counts =
-        tile->next != INSTANT_NONE && !tile->paused && !text_equal(tile->state, "queued");
+        job_row->next != INSTANT_NONE && !job_row->paused && !text_equal(job_row->state, "queued");
     if (counts) {
-        add_span(&text, tile->next - now + USEC_PER_SEC - 1);
+        add_span(&text, job_row->next - now + USEC_PER_SEC - 1);
     } else {
-        buffer_add(&text, tile->paused                          ? "paused"
-                          : tile->running_since != INSTANT_NONE ? "-"
-                                                                : tile->state);
+        buffer_add(&text, job_row->paused                          ? "paused"
+                          : job_row->running_since != INSTANT_NONE ? "-"
+                                                                   : job_row->state);
     }
     canvas_put(row, column, FIELDS[NEXT].width, counts ? STYLE_PLAIN : outcome_style(text.data),
                text.data);
 }
 
-static void put_running(size_t row, size_t column, const Tile *tile, Instant now) {
-    const bool runs = tile->running_since != INSTANT_NONE;
-    const Usec lasted = runs ? now - tile->running_since : 0;
+static void put_running(size_t row, size_t column, const JobRow *job_row, Instant now) {
+    const bool runs = job_row->running_since != INSTANT_NONE;
+    const Usec lasted = runs ? now - job_row->running_since : 0;
     AUTO_BUFFER text = {0};
     if (runs) {
         add_span(&text, lasted);
     } else {
         buffer_add(&text, "-");
     }
-    if (tile->usual != NUMBER_NONE) {
+    if (job_row->usual != NUMBER_NONE) {
         buffer_add(&text, "/");
-        (tile->usual < USEC_PER_SEC ? timespan_format_roughly : add_span)(&text, tile->usual);
+        (job_row->usual < USEC_PER_SEC ? timespan_format_roughly : add_span)(&text, job_row->usual);
     }
-    const bool slow = tile->usual != NUMBER_NONE && lasted / 2 > MAX(tile->usual, USEC_PER_SEC);
+    const bool slow =
+        job_row->usual != NUMBER_NONE && lasted / 2 > MAX(job_row->usual, USEC_PER_SEC);
     canvas_put(row, column, FIELDS[RUNNING].width,
                slow   ? STYLE_WARNING
                : runs ? STYLE_ACCENT
@@ -161,23 +162,23 @@ static void put_strip(size_t row, size_t column, const char *strip) {
     }
 }
 
-static void put_tile(size_t row, const size_t *starts, const Tile *tile, Instant now) {
-    canvas_put(row, 0, starts[HEALTH] - GAP, STYLE_BOLD, tile->name);
-    canvas_put(row, starts[HEALTH], FIELDS[HEALTH].width, outcome_style(tile->health),
-               tile->health);
-    put_next(row, starts[NEXT], tile, now);
-    put_running(row, starts[RUNNING], tile, now);
-    put_strip(row, starts[RECENT], tile->results);
+static void put_row(size_t row, const size_t *starts, const JobRow *job_row, Instant now) {
+    canvas_put(row, 0, starts[HEALTH] - GAP, STYLE_BOLD, job_row->name);
+    canvas_put(row, starts[HEALTH], FIELDS[HEALTH].width, outcome_style(job_row->health),
+               job_row->health);
+    put_next(row, starts[NEXT], job_row, now);
+    put_running(row, starts[RUNNING], job_row, now);
+    put_strip(row, starts[RECENT], job_row->results);
     if (starts[REMARK] + SHORTEST_REMARK <= canvas_columns()) {
-        canvas_put(row, starts[REMARK], SIZE_MAX, STYLE_DIM, tile->remark);
+        canvas_put(row, starts[REMARK], SIZE_MAX, STYLE_DIM, job_row->remark);
     }
 }
 
 /* The names get what they need of what the fixed fields leave. */
-static void lay_out(const Tile *const *tiles, size_t count, size_t *starts) {
+static void lay_out(const JobRow *const *job_rows, size_t count, size_t *starts) {
     size_t longest = 0;
     for (size_t i = 0; i < count; i++) {
-        longest = MAX(longest, utf8_width(tiles[i]->name, strlen(tiles[i]->name)));
+        longest = MAX(longest, utf8_width(job_rows[i]->name, strlen(job_rows[i]->name)));
     }
     size_t fixed = 0;
     for (Field field = HEALTH; field < REMARK; field++) {
@@ -191,12 +192,12 @@ static void lay_out(const Tile *const *tiles, size_t count, size_t *starts) {
     }
 }
 
-static void put_summary(const Cli *cli, const Tile *const *tiles, size_t count) {
+static void put_summary(const Cli *cli, const JobRow *const *job_rows, size_t count) {
     size_t troubled[HEALTH_COUNT + 1] = {0};
     size_t running = 0;
     for (size_t i = 0; i < count; i++) {
-        troubled[tiles[i]->trouble]++;
-        running += tiles[i]->running_since != INSTANT_NONE;
+        troubled[job_rows[i]->trouble]++;
+        running += job_rows[i]->running_since != INSTANT_NONE;
     }
     const LocalTime at = local_time(cli->now, cli->zone);
     AUTO_FREE char *text = text_format("%02d:%02d:%02d  %zu job%s, %zu running", at.hour, at.minute,
@@ -211,20 +212,20 @@ static void put_summary(const Cli *cli, const Tile *const *tiles, size_t count) 
 }
 
 /* Scrolls `first` as far as it takes to show the selected one. */
-static void draw_jobs(const Cli *cli, const Tile *const *tiles, size_t count, size_t selected,
+static void draw_jobs(const Cli *cli, const JobRow *const *job_rows, size_t count, size_t selected,
                       size_t *first) {
     const size_t page = draw_page_length();
     *first = MIN(MAX(*first + page, selected + 1), MAX(count, page)) - page;
     *first = MIN(*first, selected);
     const size_t shown = MIN(page, count - MIN(count, *first));
     size_t starts[FIELD_COUNT];
-    lay_out(tiles + *first, shown, starts);
-    put_summary(cli, tiles, count);
+    lay_out(job_rows + *first, shown, starts);
+    put_summary(cli, job_rows, count);
     for (Field field = NAME; field < FIELD_COUNT; field++) {
         canvas_put(1, starts[field], SIZE_MAX, STYLE_DIM, FIELDS[field].title);
     }
     for (size_t i = 0; i < shown; i++) {
-        put_tile(FIRST_ROW + i, starts, tiles[*first + i], cli->now);
+        put_row(FIRST_ROW + i, starts, job_rows[*first + i], cli->now);
     }
     if (selected < count) {
         canvas_highlight(FIRST_ROW + selected - *first);
@@ -263,13 +264,13 @@ static void draw_output(const Pager *pager, size_t *back) {
 }
 
 /* News comes in bursts, and is gathered for this long. */
-#define GATHERING (50 * USEC_PER_MSEC)
+#define REFRESH_DELAY (50 * USEC_PER_MSEC)
 
 typedef enum Mode { MODE_JOBS, MODE_FILTER, MODE_CONFIRM_KILL, MODE_OUTPUT, MODE_DONE } Mode;
 
 typedef struct Top {
     Cli *cli;
-    Board *board;
+    JobList *list;
     Pager *pager;
     Mode mode;
     char *selected; /* by name, since the order changes */
@@ -283,21 +284,21 @@ typedef struct Top {
     size_t errors_length;
 } Top;
 
-static const Tile *select_at(Top *top, size_t place) {
+static const JobRow *select_at(Top *top, size_t place) {
     size_t count;
-    const Tile *const *tiles = board_tiles(top->board, &count);
+    const JobRow *const *job_rows = job_list_rows(top->list, &count);
     top->place = MIN(place, count - (count > 0));
     free(top->selected);
-    top->selected = count > 0 ? text_copy(tiles[top->place]->name) : NULL;
-    return count > 0 ? tiles[top->place] : NULL;
+    top->selected = count > 0 ? text_copy(job_rows[top->place]->name) : NULL;
+    return count > 0 ? job_rows[top->place] : NULL;
 }
 
 /* NULL if no job is shown. */
-static const Tile *selection(Top *top) {
+static const JobRow *selection(Top *top) {
     size_t count;
-    const Tile *const *tiles = board_tiles(top->board, &count);
+    const JobRow *const *job_rows = job_list_rows(top->list, &count);
     for (size_t i = 0; i < count; i++) {
-        if (text_equal(tiles[i]->name, top->selected)) {
+        if (text_equal(job_rows[i]->name, top->selected)) {
             return select_at(top, i);
         }
     }
@@ -351,24 +352,24 @@ static size_t moved(size_t place, ptrdiff_t rows) {
 }
 
 static void press_in_jobs(Top *top, int key) {
-    const Tile *tile = selection(top);
+    const JobRow *job_row = selection(top);
     if (key == 'q') {
         top->mode = MODE_DONE;
     } else if (key == '/') {
         top->mode = MODE_FILTER;
     } else if (key == PRESS_ESCAPE) {
         buffer_set_length(&top->filter, 0);
-        board_set_filter(top->board, NULL);
-    } else if (tile == NULL) {
+        job_list_set_filter(top->list, NULL);
+    } else if (job_row == NULL) {
         return;
     } else if (key == PRESS_ENTER || key == 'o') {
-        top->pager = pager_open(top->cli, tile->name);
+        top->pager = pager_open(top->cli, job_row->name);
         top->back = 0;
         top->mode = top->pager != NULL ? MODE_OUTPUT : MODE_JOBS;
     } else if (key == 'r') {
         act(top, "run", "Started");
     } else if (key == 'p') {
-        act(top, tile->paused ? "resume" : "pause", tile->paused ? "Resumed" : "Paused");
+        act(top, job_row->paused ? "resume" : "pause", job_row->paused ? "Resumed" : "Paused");
     } else if (key == 'k') {
         top->mode = MODE_CONFIRM_KILL;
     } else {
@@ -385,7 +386,7 @@ static void press_in_filter(Top *top, int key) {
     } else if (key >= ' ' && key < PRESS_UP && key != PRESS_ERASE) {
         buffer_add_char(filter, (char)key);
     }
-    board_set_filter(top->board, buffer_text(filter));
+    job_list_set_filter(top->list, buffer_text(filter));
     top->mode = key == PRESS_ENTER || key == PRESS_ESCAPE ? MODE_JOBS : MODE_FILTER;
 }
 
@@ -409,7 +410,7 @@ static void press(Top *top, int key) {
     }
 }
 
-static void draw_last_lines(const Top *top, const Tile *tile) {
+static void draw_last_lines(const Top *top, const JobRow *job_row) {
     const size_t last = canvas_rows() - 1;
     AUTO_BUFFER keys = {0};
     if (top->mode == MODE_FILTER) {
@@ -422,13 +423,13 @@ static void draw_last_lines(const Top *top, const Tile *tile) {
         buffer_printf(&keys, "enter output  r run  k kill  p pause/resume  / filter%s%s  q quit",
                       top->filter.length > 0 ? ": " : "", buffer_text(&top->filter));
     }
-    if (board_descriptor(top->board) < 0) {
+    if (job_list_descriptor(top->list) < 0) {
         canvas_put(last - 1, 0, SIZE_MAX, STYLE_BAD, "The daemon has gone; waiting for it.");
     } else if (top->message.length > 0) {
         canvas_put(last - 1, 0, SIZE_MAX, STYLE_WARNING, top->message.data);
-    } else if (tile != NULL) {
-        canvas_put(last - 1, 0, SIZE_MAX, tile->trouble > 0 ? STYLE_BAD : STYLE_PLAIN,
-                   tile->remark);
+    } else if (job_row != NULL) {
+        canvas_put(last - 1, 0, SIZE_MAX, job_row->trouble > 0 ? STYLE_BAD : STYLE_PLAIN,
+                   job_row->remark);
     }
     const bool asks = top->mode == MODE_FILTER || top->mode == MODE_CONFIRM_KILL;
     canvas_put(last, 0, SIZE_MAX, asks ? STYLE_ACCENT : STYLE_DIM, keys.data);
@@ -436,7 +437,8 @@ static void draw_last_lines(const Top *top, const Tile *tile) {
 
 static void draw(Top *top) {
     /* The job that is asked about stays the one, also if it goes meanwhile. */
-    const Tile *tile = top->mode == MODE_JOBS || top->mode == MODE_FILTER ? selection(top) : NULL;
+    const JobRow *job_row =
+        top->mode == MODE_JOBS || top->mode == MODE_FILTER ? selection(top) : NULL;
     top->cli->now = clock_now().wall;
     take_errors(top);
     canvas_clear();
@@ -444,28 +446,28 @@ static void draw(Top *top) {
         draw_output(top->pager, &top->back);
     } else {
         size_t count;
-        const Tile *const *tiles = board_tiles(top->board, &count);
-        draw_jobs(top->cli, tiles, count, top->place, &top->first);
+        const JobRow *const *job_rows = job_list_rows(top->list, &count);
+        draw_jobs(top->cli, job_rows, count, top->place, &top->first);
     }
-    draw_last_lines(top, tile);
+    draw_last_lines(top, job_row);
     canvas_show();
 }
 
-static void keep_up(Top *top) {
+static void poll_daemon(Top *top) {
     const Instant now = clock_now().wall;
-    board_take_notification(top->board);
+    job_list_read_events(top->list);
     if (top->pager != NULL) {
         pager_take_more(top->pager);
     }
-    if (board_descriptor(top->board) < 0) {
-        board_connect(top->board);
+    if (job_list_descriptor(top->list) < 0) {
+        job_list_connect(top->list);
         rewind(top->cli->err.file);
-    } else if (!board_is_stale(top->board)) {
+    } else if (!job_list_is_stale(top->list)) {
         top->refresh_at = 0;
     } else if (top->refresh_at == 0) {
-        top->refresh_at = now + GATHERING;
-    } else if (now >= top->refresh_at || now < top->refresh_at - GATHERING) {
-        board_refresh(top->board);
+        top->refresh_at = now + REFRESH_DELAY;
+    } else if (now >= top->refresh_at || now < top->refresh_at - REFRESH_DELAY) {
+        job_list_refresh(top->list);
         top->refresh_at = 0;
     }
 }
@@ -474,10 +476,10 @@ static void keep_up(Top *top) {
 static bool wait_for_more(const Top *top) {
     struct pollfd watched[] = {
         {.fd = STDIN_FILENO, .events = POLLIN},
-        {.fd = board_descriptor(top->board), .events = POLLIN},
+        {.fd = job_list_descriptor(top->list), .events = POLLIN},
         {.fd = top->pager != NULL ? pager_descriptor(top->pager) : -1, .events = POLLIN}};
     const Usec tick = USEC_PER_SEC - clock_now().wall % USEC_PER_SEC;
-    const Usec wait = board_is_stale(top->board) ? MIN(tick, GATHERING) : tick;
+    const Usec wait = job_list_is_stale(top->list) ? MIN(tick, REFRESH_DELAY) : tick;
     poll(watched, COUNT_OF(watched), (int)(wait / USEC_PER_MSEC) + 1);
     return (watched[0].revents & (POLLHUP | POLLERR)) == 0;
 }
@@ -493,7 +495,7 @@ static void show_until_done(Top *top) {
                 press(top, key);
             }
         }
-        keep_up(top);
+        poll_daemon(top);
         draw(top);
     } while (top->mode != MODE_DONE && wait_for_more(top));
     fclose(err->file);
@@ -502,10 +504,10 @@ static void show_until_done(Top *top) {
 }
 
 static int run(Cli *cli) {
-    Top top = {.cli = cli, .board = board_new(cli)};
+    Top top = {.cli = cli, .list = job_list_new(cli)};
     buffer_add(&top.filter, cli->operands.count > 0 ? cli_operand(cli, 0) : "");
-    board_set_filter(top.board, top.filter.data);
-    int status = board_connect(top.board);
+    job_list_set_filter(top.list, top.filter.data);
+    int status = job_list_connect(top.list);
     Error error;
     if (status == EXIT_DONE && (cli->json || !cli->out.interactive || !isatty(STDIN_FILENO))) {
         status = cli_fail(cli, "top needs a terminal; 'list' and 'watch' do not, and have --json");
@@ -516,7 +518,7 @@ static int run(Cli *cli) {
         canvas_close();
     }
     pager_close(top.pager);
-    board_free(top.board);
+    job_list_free(top.list);
     buffer_free(&top.filter);
     buffer_free(&top.message);
     free(top.selected);

@@ -134,8 +134,7 @@ static void fail_at(Writer *writer, const Place *place, const Error *error) {
 }
 
 /* Under cron a user's comments did nothing, and in a job file they would speak for root. */
-static bool are_the_users_to_give(Crontab *crontab, const RawSection *keys, Place *place,
-                                  Error *error) {
+static bool check_user_keys(Crontab *crontab, const RawSection *keys, Place *place, Error *error) {
     const char *user = crontab->options->user;
     if (user == NULL || text_equal(user, "root")) {
         return true;
@@ -154,7 +153,7 @@ static void write_keys(Crontab *crontab, const CrontabLine *line) {
                                        (ProblemSink){pass_on, writer}};
     Place place;
     Error error;
-    if (!are_the_users_to_give(crontab, line->keys, &place, &error) ||
+    if (!check_user_keys(crontab, line->keys, &place, &error) ||
         !crontab_keys_add(line, &crontab->meanings, &options, &place, &error)) {
         fail_at(writer, &place, &error);
     }

@@ -20,7 +20,7 @@ static const char CONFINING[] =
     "Timeout*FailureMode TimeoutAbortSec RuntimeRandomizedExtraSec ExitType";
 
 /* These can grant a right, or name a place that depends on the manager. */
-static const char OF_THE_MANAGER[] =
+static const char MANAGER_DEPENDENT[] =
     "RuntimeDirectory* StateDirectory* CacheDirectory* LogsDirectory* ConfigurationDirectory* "
     "Root* Bind*Paths TemporaryFileSystem Mount* Extension* *NamespacePath DynamicUser RemoveIPC "
     "SupplementaryGroups AmbientCapabilities SecureBits PAMName KeyringMode Limit* OOMScoreAdjust "
@@ -51,7 +51,7 @@ static const char *io_class_of(const Unit *service) {
 }
 
 /* Whether it asks for what every job has anyway. */
-static bool goes_without_saying(const Unit *service, const UnitSetting *setting) {
+static bool is_default_setting(const Unit *service, const UnitSetting *setting) {
     static const char *const USUAL[][2] = {
         {"Restart", "no"},
         {"StandardInput", "null"},
@@ -68,19 +68,19 @@ static bool goes_without_saying(const Unit *service, const UnitSetting *setting)
     return unit_setting_is(setting, "Service", "IOScheduling*") && io_class_of(service) != NULL;
 }
 
-static bool is_for_the_manager(const UnitSetting *setting) {
-    return unit_setting_is(setting, "Service", OF_THE_MANAGER) ||
+static bool is_manager_dependent(const UnitSetting *setting) {
+    return unit_setting_is(setting, "Service", MANAGER_DEPENDENT) ||
            unit_setting_is(setting, "Unit", RELATIONS);
 }
 
 static bool is_property(const UnitSetting *setting) {
-    return unit_setting_is(setting, "Service", CONFINING) || is_for_the_manager(setting);
+    return unit_setting_is(setting, "Service", CONFINING) || is_manager_dependent(setting);
 }
 
 static bool properties_are_needed(const Unit *service) {
     for (size_t i = 0; i < service->settings.count; i++) {
         const UnitSetting *setting = &service->settings.items[i];
-        if (is_property(setting) && !goes_without_saying(service, setting)) {
+        if (is_property(setting) && !is_default_setting(service, setting)) {
             return true;
         }
     }
@@ -165,11 +165,11 @@ static void properties_take(const UnitScope *scope) {
         /* An empty value only resets a list, but an empty set of capabilities is a limit. */
         const bool says_nothing =
             setting->value[0] == '\0' && !text_equal(setting->key, "CapabilityBoundingSet");
-        if (says_nothing || is_reset_later(service, i) || goes_without_saying(service, setting)) {
+        if (says_nothing || is_reset_later(service, i) || is_default_setting(service, setting)) {
             continue;
         }
         carry_over(scope, setting);
-        if (!scope->owner->system && is_for_the_manager(setting)) {
+        if (!scope->owner->system && is_manager_dependent(setting)) {
             writer_warn(scope->writer,
                         "%.80s means something else to root's polycrond than to the user's own, so "
                         "the job is disabled",
@@ -239,7 +239,7 @@ static bool changes_user(const Unit *service, const UnitOwner *owner) {
     return user != NULL && !text_equal(user, owner->name);
 }
 
-static bool goes_once(const Unit *service) {
+static bool never_restarts(const Unit *service) {
     const char *restart = unit_peek(service, "Service", "Restart");
     return restart == NULL || text_equal(restart, "no");
 }
@@ -249,7 +249,7 @@ static bool is_privileged(const char *command_line) {
     return strcspn(command_line, "+!") < strspn(command_line, "-:@+!");
 }
 
-static bool is_for_root_alone(const char *path) {
+static bool is_readable_only_by_root(const char *path) {
     struct stat status;
     return stat(path + (path[0] == '-'), &status) == 0 && (status.st_mode & S_IROTH) == 0;
 }
@@ -260,7 +260,7 @@ bool service_needs_systemd(const Unit *service, const UnitOwner *owner) {
         const UnitSetting *each = &service->settings.items[i];
         if ((unit_setting_is(each, "Service", "Exec*") && is_privileged(each->value)) ||
             (unit_setting_is(each, "Service", "EnvironmentFile") &&
-             is_for_root_alone(each->value))) {
+             is_readable_only_by_root(each->value))) {
             return true;
         }
     }
@@ -286,7 +286,8 @@ static void take_environment(const UnitScope *scope, Variables *variables) {
 
 /* For systemd a file wins over Environment=, and for a job `env` wins over `env-file`. So beside a
  * file, the variables become defaults that the command sets. */
-static void demote_variables(const UnitScope *scope, Variables *variables, Buffer *preamble) {
+static void make_variables_defaults(const UnitScope *scope, Variables *variables,
+                                    Buffer *preamble) {
     static const char ALWAYS_SET[] = " PATH HOME LANG USER LOGNAME SHELL ";
     Variables kept = {0};
     for (size_t i = 0; i < variables->count; i++) {
@@ -321,7 +322,7 @@ static void take_environment_files(const UnitScope *scope, Variables *variables,
         }
     }
     if (scope->has_environment_file) {
-        demote_variables(scope, variables, preamble);
+        make_variables_defaults(scope, variables, preamble);
     }
 }
 
@@ -395,16 +396,19 @@ static void take_plain_settings(const UnitScope *scope, bool is_oneshot) {
     const char *grace = unit_take(scope->unit, writer, "Service", "TimeoutSec TimeoutStopSec");
     writer_set(writer, KEY_KILL_AFTER, grace == NULL ? "90s" : is_endless(grace) ? "100y" : grace);
 
-    unit_pass_over(scope->unit, writer, "Service", is_oneshot ? "RuntimeMaxSec" : "TimeoutStartSec",
-                   "it has no effect on this type of service");
-    unit_pass_over(scope->unit, writer, "Service", "Syslog* Log*Max LogRateLimit* LogExtraFields",
-                   "output is kept and logged under the job's name");
-    unit_pass_over(scope->unit, writer, "Service", "ExecReload", "a run is never reloaded");
-    unit_pass_over(scope->unit, writer, "Unit", "RefuseManual* StopWhenUnneeded CollectMode",
-                   "there is no unit between runs");
-    if (goes_once(scope->unit)) {
-        unit_pass_over(scope->unit, writer, "Unit", "StartLimit*", "a run is never restarted");
-        unit_pass_over(scope->unit, writer, "Service", "StartLimit*", "a run is never restarted");
+    unit_skip_settings(scope->unit, writer, "Service",
+                       is_oneshot ? "RuntimeMaxSec" : "TimeoutStartSec",
+                       "it has no effect on this type of service");
+    unit_skip_settings(scope->unit, writer, "Service",
+                       "Syslog* Log*Max LogRateLimit* LogExtraFields",
+                       "output is kept and logged under the job's name");
+    unit_skip_settings(scope->unit, writer, "Service", "ExecReload", "a run is never reloaded");
+    unit_skip_settings(scope->unit, writer, "Unit", "RefuseManual* StopWhenUnneeded CollectMode",
+                       "there is no unit between runs");
+    if (never_restarts(scope->unit)) {
+        unit_skip_settings(scope->unit, writer, "Unit", "StartLimit*", "a run is never restarted");
+        unit_skip_settings(scope->unit, writer, "Service", "StartLimit*",
+                           "a run is never restarted");
     }
 }
 
@@ -416,7 +420,7 @@ static bool take_type(const UnitScope *scope) {
         writer_warn(scope->writer, "no equivalent for Type=%.80s: a run ends with its command",
                     type);
     }
-    if (!text_equal(type, "oneshot") && !goes_once(scope->unit)) {
+    if (!text_equal(type, "oneshot") && !never_restarts(scope->unit)) {
         property_add(scope, "Type", "exec"); /* a oneshot takes only some kinds of Restart */
     }
     if (unit_take_boolean(scope, "Service", "RemainAfterExit")) {

@@ -75,10 +75,10 @@ static void take_timing(const UnitScope *scope) {
     /* A timer that elapses while its service runs starts it again as soon as it ends. */
     const bool defers = unit_take_boolean(scope, "Timer", "DeferReactivation");
     writer_set(writer, KEY_OVERLAP, defers ? "skip" : "queue");
-    unit_pass_over(scope->unit, writer, "Timer", "AccuracySec", "jobs start on time");
-    unit_pass_over(scope->unit, writer, "Timer", "RemainAfterElapse", "jobs stay listed");
-    unit_pass_over(scope->unit, writer, "Unit", "After Before DefaultDependencies",
-                   "it orders the timer, not its runs");
+    unit_skip_settings(scope->unit, writer, "Timer", "AccuracySec", "jobs start on time");
+    unit_skip_settings(scope->unit, writer, "Timer", "RemainAfterElapse", "jobs stay listed");
+    unit_skip_settings(scope->unit, writer, "Unit", "After Before DefaultDependencies",
+                       "it orders the timer, not its runs");
 }
 
 /* The service's description replaces the timer's. */
@@ -153,15 +153,15 @@ ImportResult import_timer(const ImportSource *source, const UnitOwner *owner) {
     scope.is_transient = has_service && service_needs_systemd(&service, owner);
     conditions_take(&scope, &condition);
     if (has_service && text_equal(unit_peek(&timer, "Unit", "Requires"), service.name)) {
-        unit_pass_over(&timer, &writer, "Unit", "Requires", "the job is the service");
+        unit_skip_settings(&timer, &writer, "Unit", "Requires", "the job is the service");
     }
-    unit_name_the_rest(&timer, &writer);
+    unit_warn_of_untaken(&timer, &writer);
     if (has_service) {
         scope.unit = &service;
         scope.has_environment_file = unit_peek(&service, "Service", "EnvironmentFile") != NULL;
         take_description(&scope);
         service_take(&scope, &variables, &condition);
-        unit_name_the_rest(&service, &writer);
+        unit_warn_of_untaken(&service, &writer);
     }
     writer_end_job(&writer, stem);
     return writer_close(&writer);

@@ -245,15 +245,15 @@ const char *unit_peek(const Unit *unit, const char *section, const char *key) {
     return value[0] != '\0' ? value : NULL;
 }
 
-void unit_pass_over(Unit *unit, Writer *writer, const char *section, const char *patterns,
-                    const char *why) {
+void unit_skip_settings(Unit *unit, Writer *writer, const char *section, const char *patterns,
+                        const char *why) {
     for (const UnitSetting *each = NULL;
          (each = unit_take_next(unit, writer, section, patterns, each)) != NULL;) {
         writer_comment(writer, "%.80s=%.200s is not needed: %s.", each->key, each->value, why);
     }
 }
 
-void unit_name_the_rest(const Unit *unit, Writer *writer) {
+void unit_warn_of_untaken(const Unit *unit, Writer *writer) {
     for (size_t i = 0; i < unit->settings.count; i++) {
         const UnitSetting *setting = &unit->settings.items[i];
         /* Putting the file among the jobs enables it, and systemd itself ignores X- names. */

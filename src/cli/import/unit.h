@@ -45,11 +45,11 @@ const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *sectio
                                   const char *patterns, const UnitSetting *previous);
 
 /* Takes settings that have nothing left to do, and says why in a comment. */
-void unit_pass_over(Unit *unit, Writer *writer, const char *section, const char *patterns,
-                    const char *why);
+void unit_skip_settings(Unit *unit, Writer *writer, const char *section, const char *patterns,
+                        const char *why);
 
 /* Warns of each setting that nobody took. One of the [Service] section disables the job. */
-void unit_name_the_rest(const Unit *unit, Writer *writer);
+void unit_warn_of_untaken(const Unit *unit, Writer *writer);
 
 /* The little languages in a unit's values: quoted words and % specifiers. */
 

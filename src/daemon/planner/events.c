@@ -64,7 +64,7 @@ static size_t catch_up_limit(CatchUp policy, const Entry *entry) {
 }
 
 static RecentEvents recent_none(void) {
-    return (RecentEvents){.seen = INSTANT_NONE, .settled = settled_nothing()};
+    return (RecentEvents){.seen = INSTANT_NONE, .handled = handled_events_none()};
 }
 
 static void recent_free(RecentEvents *recent) {
@@ -167,11 +167,11 @@ static bool classify_each(const ScanContext *scan, const Timetable *timetable, W
     const Instant since = scan->entry->state.since;
     Found found;
     for (; (found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT;
-         iterator_on(iterator, timetable)) {
+         iterator_advance(iterator, timetable)) {
         /* An event that began before the job existed counts only if its window was still open. */
         if (iterator->event.end > since) {
             events->recent.seen = iterator->event.start;
-            iterator_settle(iterator, timetable, &events->recent.settled);
+            iterator_mark_handled(iterator, timetable, &events->recent.handled);
             const Instant moment =
                 moment_of(key_of(scan), &iterator->event, events->jitter, INSTANT_NONE);
             classify(scan, pending_for(iterator->event, moment, TRIGGER_SCHEDULE),
@@ -235,13 +235,13 @@ static void review_waiting(const ScanContext *scan) {
     free(later.items);
 }
 
-static void note_seen(Planner *planner, Entry *entry, Instant seen, Settled settled) {
+static void note_seen(Planner *planner, Entry *entry, Instant seen, HandledEvents handled) {
     if (seen > entry->state.seen) {
         entry->state.seen = seen;
         planner->changed = true;
     }
-    if (settled.day != INSTANT_NONE) {
-        settled_merge(&job_state_edit_stats(&entry->state)->settled, settled);
+    if (handled.day != INSTANT_NONE) {
+        handled_events_merge(&job_state_edit_stats(&entry->state)->handled, handled);
     }
 }
 
@@ -275,7 +275,7 @@ static void apply_missed(const ScanContext *scan) {
     const EventScan *events = scan->events;
     const RangeSummary *old = &events->old;
     if (old->count.count > 0) {
-        note_seen(scan->planner, entry, last_of(old, 0), old->settled);
+        note_seen(scan->planner, entry, last_of(old, 0), old->handled);
         range_add(&recent->missed, range_of(old, 0));
         for (size_t i = 0; i < MIN(old->starts.count, events->most_caught_up + 1); i++) {
             ARRAY_PUSH(&recent->latest_missed, last_of(old, i));
@@ -348,7 +348,7 @@ void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summar
     if (summary->count.count > 0) {
         Pending pending = last_pending(summary);
         pending.due = planner->now.wall;
-        note_seen(planner, entry, pending.event.start, summary->settled);
+        note_seen(planner, entry, pending.event.start, summary->handled);
         entry->state.last_run = MAX(entry->state.last_run, pending.event.start);
         record_merged(planner, entry, range_of(summary, 1));
         queue_offer(planner, entry, pending, NULL);
@@ -359,11 +359,11 @@ static void apply_scan(const ScanContext *scan) {
     RecentEvents *recent = scan->recent;
     const RangeSummary *late = &scan->events->late;
     if (late->count.count > 0) {
-        note_seen(scan->planner, scan->entry, last_of(late, 0), late->settled);
+        note_seen(scan->planner, scan->entry, last_of(late, 0), late->handled);
         range_add(&recent->merged, range_of(late, 1));
         ARRAY_PUSH(&recent->due, last_pending(late));
     }
-    note_seen(scan->planner, scan->entry, recent->seen, recent->settled);
+    note_seen(scan->planner, scan->entry, recent->seen, recent->handled);
     review_waiting(scan);
     for (size_t i = 0; i < recent->waiting.count; i++) {
         queue_add(scan->planner, scan->entry, recent->waiting.items[i]);

@@ -10,7 +10,7 @@ typedef ARRAY(Pending) Pendings;
 /* The events that might still run. */
 typedef struct RecentEvents {
     Instant seen;
-    Settled settled;
+    HandledEvents handled;
     EventRange missed;
     ARRAY(Instant) latest_missed; /* as many as may be caught up */
     EventRange merged;            /* late events that are merged into a later one */

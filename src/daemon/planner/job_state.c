@@ -11,7 +11,7 @@ enum { RESULT_BITS = 4, RESULT_MASK = (1 << RESULT_BITS) - 1 };
 const RunStats RUN_STATS_BLANK = {.before_jump = INSTANT_NONE,
                                   .dropped_last_run = INSTANT_NONE,
                                   .paused_until = INSTANT_NONE,
-                                  .settled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
+                                  .handled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
                                   .planned = INSTANT_NONE,
                                   .first_loaded = INSTANT_NONE,
                                   .last_success = INSTANT_NONE,

@@ -23,7 +23,7 @@ typedef struct RunStats {
     Instant paused_until;
 
     /* For jobs whose events move away from days off. */
-    Settled settled;
+    HandledEvents handled;
     Instant planned; /* the next start, according to the previous list of days off */
 
     Instant first_loaded;

@@ -138,11 +138,11 @@ static void begin_first_unseen(Replan *replan, const Entry *entry, const Timetab
 }
 
 /* The timetable without the events that have been handled, whichever day they were on. */
-static Timetable unsettled(const Timetable *timetable, Settled *floor) {
-    *floor = settled_nothing();
-    floor->origin = timetable->settled->origin;
+static Timetable unsettled(const Timetable *timetable, HandledEvents *floor) {
+    *floor = handled_events_none();
+    floor->origin = timetable->handled->origin;
     Timetable rest = *timetable;
-    rest.settled = floor;
+    rest.handled = floor;
     return rest;
 }
 
@@ -158,7 +158,7 @@ static void begin_moved_earlier(Replan *replan, const Planner *planner, const En
     const Instant until = planned == INSTANT_NONE ? state->since
                           : planned < now - GRACE ? MAX(state->seen, state->since)
                                                   : now;
-    Settled floor;
+    HandledEvents floor;
     const Timetable rest = unsettled(timetable, &floor);
     replan->step = REPLAN_MOVED_EARLIER;
     range_summary_begin(&replan->moved_earlier, &rest, MAX(after, state->last_run),
@@ -179,9 +179,9 @@ static void replan_begin(Replan *replan, Planner *planner, Entry *entry,
                          const Timetable *timetable) {
     const Instant reached = MAX(entry->state.seen, planner->now.wall);
     if (timetable_moves_events(timetable) &&
-        timetable->settled->day > zone_day(timetable->zone, reached)) {
+        timetable->handled->day > zone_day(timetable->zone, reached)) {
         RunStats *stats = job_state_edit_stats(&entry->state); /* the clock was wrong */
-        stats->settled = settled_nothing();
+        stats->handled = handled_events_none();
         stats->planned = INSTANT_NONE;
     }
     replan->step = REPLAN_WAITING;
@@ -252,13 +252,13 @@ static bool check_waiting(Replan *replan, Planner *planner, Entry *entry,
 
 static bool take_moved_earlier(Replan *replan, Planner *planner, Entry *entry,
                                const Timetable *timetable, WorkBudget *budget) {
-    Settled floor;
+    HandledEvents floor;
     const Timetable rest = unsettled(timetable, &floor);
     if (!range_summary_run(&replan->moved_earlier, &rest, budget)) {
         return false;
     }
     RunStats *stats = job_state_edit_stats(&entry->state);
-    settled_merge(&stats->settled, replan->moved_earlier.settled);
+    handled_events_merge(&stats->handled, replan->moved_earlier.handled);
     if (stats->planned != INSTANT_NONE) {
         events_take_late(planner, entry, &replan->moved_earlier);
     }
@@ -275,7 +275,7 @@ static bool find_next(Replan *replan, const Planner *planner, Entry *entry,
     /* An event that began before the job existed counts only if its window was still open. */
     while ((found = iterator_run(iterator, timetable, budget)) == FOUND_EVENT &&
            iterator->event.end <= entry->state.since) {
-        iterator_on(iterator, timetable);
+        iterator_advance(iterator, timetable);
     }
     replan->spent += left - budget->left;
     entry->next_is_unsure = found == FOUND_NOT_YET;
@@ -332,7 +332,7 @@ typedef struct TimelineSearch {
 #define timetable_of(entry) with_settled(job_timetable((entry)->job), entry)
 
 static Timetable with_settled(Timetable timetable, const Entry *entry) {
-    timetable.settled = &job_state_stats(&entry->state)->settled;
+    timetable.handled = &job_state_stats(&entry->state)->handled;
     return timetable;
 }
 
@@ -398,7 +398,7 @@ void timeline_plan(Planner *planner, Entry *entry) {
         return;
     }
     if (entry->job->settings->on_except != ON_EXCEPT_SKIP) {
-        /* So that the timetable points at this job's own `settled`. */
+        /* So that the timetable points at this job's own `handled`. */
         job_state_edit_stats(&entry->state);
     }
     const Timetable timetable = timetable_of(entry);
@@ -465,7 +465,7 @@ Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
         const Instant moment = moment_of(key, &iterator.event, jitter, INSTANT_NONE);
         best = MIN(best, moment);
         budget.left -= RANDOM_MOMENT_COST;
-        iterator_on(&iterator, &timetable);
+        iterator_advance(&iterator, &timetable);
     }
     return best != INSTANT_NEVER ? best : entry->next_start;
 }
@@ -478,6 +478,6 @@ size_t timeline_upcoming(const Entry *entry, Instant after, Event *events, size_
     WorkBudget budget = work_budget_of(UPCOMING_BUDGET);
     after = MAX(after, entry->next_start - 1);
     events[0] = (Event){entry->next_start, entry->next_start, false};
-    const size_t count = iterator_some(&timetable, after, INSTANT_MAX, events, most, &budget);
+    const size_t count = iterator_collect(&timetable, after, INSTANT_MAX, events, most, &budget);
     return count == 0 && after < entry->next_start ? 1 : count;
 }

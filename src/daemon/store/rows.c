@@ -255,9 +255,9 @@ static const struct {
     {offsetof(RunStats, after_from), false},
     {offsetof(RunStats, after_hash), false},
     {offsetof(RunStats, awaits_boot), false},
-    {offsetof(RunStats, settled.day), true},
-    {offsetof(RunStats, settled.origin_before), true},
-    {offsetof(RunStats, settled.origin), true},
+    {offsetof(RunStats, handled.day), true},
+    {offsetof(RunStats, handled.origin_before), true},
+    {offsetof(RunStats, handled.origin), true},
     {offsetof(RunStats, planned), true},
 };
 

@@ -122,6 +122,6 @@ void rescan_clear(Rescan *rescan) {
     config_free(rescan->spare_config);
     rescan->spare_config = NULL;
     if (jobs > MANY_JOBS) {
-        memory_give_back(); /* the texts and old versions of a large file */
+        memory_trim(); /* the texts and old versions of a large file */
     }
 }

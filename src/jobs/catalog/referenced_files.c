@@ -128,8 +128,8 @@ ReferencedFileCache *referenced_files_new(ReferencedFileReader reader) {
     return cache;
 }
 
-Attacher referenced_files_attacher(ReferencedFileCache *cache) {
-    return (Attacher){cache->reader.read != NULL ? find : NULL, cache};
+FileResolver referenced_files_attacher(ReferencedFileCache *cache) {
+    return (FileResolver){cache->reader.read != NULL ? find : NULL, cache};
 }
 
 static void retire(ReferencedFileCache *cache, Version *version) {

@@ -78,7 +78,7 @@ static ReferencedFile *find_file(const DefaultsContext *context, const RawValue 
     const char *beside = value->place.path;
     const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
     AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
-    const Attacher *attacher = &context->pool->attacher;
+    const FileResolver *attacher = &context->pool->attacher;
     Error error;
     error_set(&error, "no further file can be read here");
     ReferencedFile *file = attacher->find != NULL && origin_user(context->origin) == 0

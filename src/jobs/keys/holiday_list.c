@@ -5,8 +5,8 @@
 #include "base/text.h"
 #include "calendar/schedule/form.h"
 
-enum { MOST_MARKS = 200000, MOST_RULES = 2048, MOST_SCHEDULES = 256, LONGEST_NAME = 200 };
-enum { YEARS_IN_SIGHT = 100, HALF_A_DAY = SECONDS_PER_DAY / 2 };
+enum { MOST_OCCURRENCES = 200000, MOST_RULES = 2048, MOST_SCHEDULES = 256, LONGEST_NAME = 200 };
+enum { HORIZON_YEARS = 100, HALF_A_DAY = SECONDS_PER_DAY / 2 };
 
 /* A search can pause only between schedules. */
 #define RULES_IN_LINE 128U
@@ -33,7 +33,7 @@ struct HolidayList {
     Stretches days;
     Stretches seconds;
     Texts names;
-    int64_t marks;
+    int64_t occurrences;
     Instant end;
 };
 
@@ -73,9 +73,9 @@ static bool add_stretch(HolidayList *list, Stretches *stretches, Stretch stretch
     if (stretch.first > stretch.last) {
         return true;
     }
-    list->marks += (stretch.last - stretch.first) / step + 1;
-    if (list->marks > MOST_MARKS) {
-        return error_set(error, "the list has more than %d days", MOST_MARKS);
+    list->occurrences += (stretch.last - stretch.first) / step + 1;
+    if (list->occurrences > MOST_OCCURRENCES) {
+        return error_set(error, "the list has more than %d days", MOST_OCCURRENCES);
     }
     stretch.name = keep_name(list, stretch.name);
     ARRAY_PUSH(stretches, stretch);
@@ -102,51 +102,51 @@ bool holiday_list_add_schedule(HolidayList *list, Schedule *schedule, const char
 }
 
 /* A moment in some year. Sorted, those that differ only in their year stand together. */
-typedef struct Mark {
+typedef struct Occurrence {
     int32_t second;
     Date date;
-} Mark;
+} Occurrence;
 
-typedef ARRAY(Mark) JobState;
+typedef ARRAY(Occurrence) Occurrences;
 
-static int64_t place_in_year(const Mark *mark) {
-    return ((int64_t)mark->second * 16 + mark->date.month) * 32 + mark->date.day;
+static int64_t place_in_year(const Occurrence *occurrence) {
+    return ((int64_t)occurrence->second * 16 + occurrence->date.month) * 32 + occurrence->date.day;
 }
 
-static int compare_marks(const void *left, const void *right) {
-    const Mark *a = left;
-    const Mark *b = right;
+static int compare_occurrences(const void *left, const void *right) {
+    const Occurrence *a = left;
+    const Occurrence *b = right;
     const int64_t apart = place_in_year(a) - place_in_year(b);
     return apart != 0 ? (apart > 0) - (apart < 0) : a->date.year - b->date.year;
 }
 
-static void add_mark(JobState *marks, int64_t second) {
-    ARRAY_PUSH(marks, (Mark){(int32_t)(second % SECONDS_PER_DAY),
-                             civil_date((int)(second / SECONDS_PER_DAY))});
+static void add_occurrence(Occurrences *occurrences, int64_t second) {
+    ARRAY_PUSH(occurrences, (Occurrence){(int32_t)(second % SECONDS_PER_DAY),
+                                         civil_date((int)(second / SECONDS_PER_DAY))});
 }
 
 /* No local day is as short as half a day, so none of a stretch of seconds is passed over. */
-static JobState job_state_of(const Stretches *stretches, bool of_days) {
-    JobState marks = {0};
+static Occurrences list_occurrences(const Stretches *stretches, bool of_days) {
+    Occurrences occurrences = {0};
     const int64_t unit = of_days ? SECONDS_PER_DAY : 1;
     for (size_t i = 0; i < stretches->count; i++) {
         const Stretch *each = &stretches->items[i];
         for (int64_t at = each->first; at < each->last; at += of_days ? 1 : HALF_A_DAY) {
-            add_mark(&marks, at * unit);
+            add_occurrence(&occurrences, at * unit);
         }
-        add_mark(&marks, each->last * unit);
+        add_occurrence(&occurrences, each->last * unit);
     }
-    qsort(marks.items, marks.count, sizeof(Mark), compare_marks);
-    return marks;
+    qsort(occurrences.items, occurrences.count, sizeof(Occurrence), compare_occurrences);
+    return occurrences;
 }
 
-typedef struct RuleRoom {
+typedef struct RuleStorage {
     Extras extras;
     uint64_t years[YEAR_WORDS];
-} RuleRoom;
+} RuleStorage;
 
 /* Of the marks from `first` up to `end`, which differ only in their years. */
-static Rule rule_of(const Mark *first, const Mark *end, RuleRoom *room) {
+static Rule rule_of(const Occurrence *first, const Occurrence *end, RuleStorage *storage) {
     Rule rule = rule_daily();
     rule.hours = 1U << first->second / SECONDS_PER_HOUR;
     rule.minutes = bit_of(first->second / 60 % 60);
@@ -155,11 +155,12 @@ static Rule rule_of(const Mark *first, const Mark *end, RuleRoom *room) {
     rule.months = (uint16_t)bit_of(first->date.month - 1);
     rule.first_year = (uint16_t)first->date.year;
     rule.last_year = (uint16_t)end[-1].date.year;
-    for (const Mark *mark = first; mark < end; mark++) {
-        room->years[(mark->date.year - YEAR_MIN) / 64] |= bit_of((mark->date.year - YEAR_MIN) % 64);
-        if (mark > first && mark->date.year > mark[-1].date.year + 1) {
-            room->extras.years = room->years;
-            rule.extras = &room->extras;
+    for (const Occurrence *occurrence = first; occurrence < end; occurrence++) {
+        storage->years[(occurrence->date.year - YEAR_MIN) / 64] |=
+            bit_of((occurrence->date.year - YEAR_MIN) % 64);
+        if (occurrence > first && occurrence->date.year > occurrence[-1].date.year + 1) {
+            storage->extras.years = storage->years;
+            rule.extras = &storage->extras;
         }
     }
     return rule;
@@ -171,21 +172,21 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
     if (stretches->count == 0) {
         return true;
     }
-    const JobState marks = job_state_of(stretches, zone == NULL);
-    const Mark *end = marks.items + marks.count;
-    const size_t most = MIN(marks.count, (size_t)MOST_RULES);
+    const Occurrences occurrences = list_occurrences(stretches, zone == NULL);
+    const Occurrence *end = occurrences.items + occurrences.count;
+    const size_t most = MIN(occurrences.count, (size_t)MOST_RULES);
     AUTO_FREE Rule *rules = memory_new(most, sizeof *rules);
-    AUTO_FREE RuleRoom *rooms = memory_new(most, sizeof *rooms);
+    AUTO_FREE RuleStorage *storage = memory_new(most, sizeof *storage);
     uint32_t count = 0;
-    const Mark *first = marks.items;
-    for (const Mark *next = first; first < end && count < most; first = next, count++) {
+    const Occurrence *first = occurrences.items;
+    for (const Occurrence *next = first; first < end && count < most; first = next, count++) {
         while (next < end && place_in_year(next) == place_in_year(first)) {
             next++;
         }
-        rules[count] = rule_of(first, next, &rooms[count]);
+        rules[count] = rule_of(first, next, &storage[count]);
     }
     const bool fits = first == end;
-    free(marks.items);
+    free(occurrences.items);
     for (uint32_t done = 0; done < count; done += RULES_IN_LINE) {
         const Schedule raw = {
             .zone = zone, .rules = rules + done, .rule_count = MIN(count - done, RULES_IN_LINE)};
@@ -197,9 +198,9 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
 /* The end of the day of its last event from today on, taken in UTC; 0 if there is none. */
 static Instant end_of(const Schedule *schedule, Instant now) {
     const ScheduleContext context = {.zone = zone_utc()};
-    const Instant in_sight = now + USEC_PER_DAY * 366 * YEARS_IN_SIGHT;
+    const Instant horizon = now + USEC_PER_DAY * 366 * HORIZON_YEARS;
     Event event;
-    if (schedule_next(schedule, &context, in_sight, &event)) {
+    if (schedule_next(schedule, &context, horizon, &event)) {
         return INSTANT_NEVER;
     }
     int64_t ended = now / USEC_PER_DAY; /* there is no event from this day on */
@@ -207,7 +208,7 @@ static Instant end_of(const Schedule *schedule, Instant now) {
         return 0;
     }
     int64_t lasts = event.start / USEC_PER_DAY; /* there is one from this day on */
-    for (ended = in_sight / USEC_PER_DAY + 1; lasts + 1 < ended;) {
+    for (ended = horizon / USEC_PER_DAY + 1; lasts + 1 < ended;) {
         const int64_t middle = (lasts + ended) / 2;
         *(schedule_next(schedule, &context, middle * USEC_PER_DAY - 1, &event) ? &lasts : &ended) =
             middle;

@@ -245,7 +245,7 @@ static void write_key(Pool *pool, const SettingsParts *parts) {
 
 /* Joins the lines of each repeatable key. One that has only an empty line takes its default back.
  */
-static void place_lines(SharedSettings *shared, const RawValues *values, char **space) {
+static void join_lines(SharedSettings *shared, const RawValues *values, char **space) {
     for (size_t i = 0; i < values->count;) {
         const KeyId key = values->items[i]->key;
         const char *start = *space;
@@ -261,7 +261,7 @@ static void place_lines(SharedSettings *shared, const RawValues *values, char **
     }
 }
 
-static SharedSettings *lay_out(const SettingsParts *parts, const Buffer *key) {
+static SharedSettings *allocate_settings(const SettingsParts *parts, const Buffer *key) {
     const RawValues *values = parts->values;
     size_t size = sizeof(SharedSettings) + 1 + key->length + 1;
     for (size_t i = 0; i < values->count; i++) {
@@ -280,7 +280,7 @@ static SharedSettings *lay_out(const SettingsParts *parts, const Buffer *key) {
         text_place(&space, values->items[i]->text);
     }
     space++;
-    place_lines(shared, values, &space);
+    join_lines(shared, values, &space);
     if ((shared->given & key_bit(KEY_ENV)) != 0 && below != NULL && below->settings.env != NULL) {
         shared->settings.env_before = &below->settings;
     }
@@ -346,7 +346,7 @@ const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, Section
     pool->settings.key_of = key_of_node;
     TableNode *node = table_find(&pool->settings, pool->key.data);
     if (node == NULL) {
-        SharedSettings *shared = lay_out(parts, &pool->key);
+        SharedSettings *shared = allocate_settings(parts, &pool->key);
         if (!apply_values(pool, shared, parts->values, errors)) {
             zone_cache_release(pool->zones, shared->own_zone);
             free(shared);

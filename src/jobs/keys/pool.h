@@ -27,7 +27,7 @@ typedef struct Pool {
     ZoneCache *zones;
     HashKey host;
     FiveFields five_fields;
-    Attacher attacher; /* without one, no job can name a further file */
+    FileResolver attacher; /* without one, no job can name a further file */
     Table schedules;
     Table settings;
     Table texts;

@@ -12,8 +12,8 @@ typedef struct ReferencedFile {
     size_t uses;         /* by settings; whoever made it keeps it while there are any */
 } ReferencedFile;
 
-typedef struct Attacher {
+typedef struct FileResolver {
     /* Reads it with the daemon's rights. NULL if it is missing, refused or bad. */
     ReferencedFile *(*find)(void *context, const char *path, Error *error);
     void *context;
-} Attacher;
+} FileResolver;

@@ -7,5 +7,5 @@
 #include "calendar/schedule/work_budget.h"
 
 /* If it spends the effort, its answer means nothing. */
-bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *effort,
+bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *budget,
                 Error *error);

@@ -107,13 +107,13 @@ static bool write_unit(const char *path, const char *const *properties, size_t c
 }
 
 /* Its remarks are "PATH:LINE: MESSAGE". Of whatever it does not take, it says "ignoring". */
-static void take_remarks(char *remarks, const char *path, size_t count, char **refusals) {
+static void parse_warnings(char *warnings, const char *path, size_t count, char **refusals) {
     AUTO_FREE bool *unknown_once = memory_new(count, sizeof(bool));
-    while (remarks != NULL) {
-        const char *remark = strsep(&remarks, "\n");
+    while (warnings != NULL) {
+        const char *warning = strsep(&warnings, "\n");
         char *message = NULL;
-        const size_t line = text_starts_with(remark, path) && remark[strlen(path)] == ':'
-                                ? strtoul(remark + strlen(path) + 1, &message, 10)
+        const size_t line = text_starts_with(warning, path) && warning[strlen(path)] == ':'
+                                ? strtoul(warning + strlen(path) + 1, &message, 10)
                                 : 0;
         const size_t index = (line - 1 - HEAD_LINES) / LINES_PER_PROPERTY;
         if (line <= HEAD_LINES || index >= count || refusals[index] != NULL ||
@@ -138,10 +138,10 @@ void unit_review_properties(const char *const *properties, size_t count, char **
         return;
     }
     AUTO_FREE char *path = text_format("%s/polycron-check.service", folder);
-    AUTO_BUFFER remarks = {0};
+    AUTO_BUFFER warnings = {0};
     if (write_unit(path, properties, count)) {
-        TOOL_RUN(&remarks, "systemd-analyze", "verify", "--man=no", path);
-        take_remarks(remarks.data, path, count, refusals);
+        TOOL_RUN(&warnings, "systemd-analyze", "verify", "--man=no", path);
+        parse_warnings(warnings.data, path, count, refusals);
     }
     unlink(path);
     rmdir(folder);

@@ -5,7 +5,7 @@
 #include "calendar/time/timestamp.h"
 #include "jobs/keys/holiday_list.h"
 
-enum { EFFORT_OF_STEP = 64 * EFFORT_SLICE };
+enum { STEP_BUDGET = 64 * EFFORT_SLICE };
 
 #define REACH ((LONGEST_MOVE + 1) * USEC_PER_DAY)
 
@@ -15,12 +15,12 @@ DaysOffWalk days_off_walk(const Timetable *timetable, Instant from, Instant unti
     return (DaysOffWalk){from, MIN(until, INSTANT_MAX), notable_only, from - earlier - 1};
 }
 
-typedef struct Blame {
+typedef struct HolidayMatch {
     const char *name;
     const char *path; /* NULL if no list has the day */
-} Blame;
+} HolidayMatch;
 
-static Blame blame_for(const DaysOffSource *source, int day) {
+static HolidayMatch holiday_on(const DaysOffSource *source, int day) {
     Timetable holidays = *source->timetable;
     holidays.exception_count = 0;
     size_t index;
@@ -28,23 +28,23 @@ static Blame blame_for(const DaysOffSource *source, int day) {
     for (size_t i = 0; is_holiday && i < source->file_count; i++) {
         const HolidayList *list = source->files[i]->content;
         if (index < holiday_list_count(list)) {
-            return (Blame){holiday_list_name(list, index, day, holidays.zone),
-                           source->files[i]->path};
+            return (HolidayMatch){holiday_list_name(list, index, day, holidays.zone),
+                                  source->files[i]->path};
         }
         index -= holiday_list_count(list);
     }
-    return (Blame){0};
+    return (HolidayMatch){0};
 }
 
 /* The first holiday among the day itself and those that its event passes over. */
-static Blame blame_on_way(const DaysOffSource *source, int day, Instant moved_to) {
+static HolidayMatch first_holiday_passed(const DaysOffSource *source, int day, Instant moved_to) {
     const int goal =
         moved_to != INSTANT_NEVER ? zone_day(source->timetable->zone, moved_to) : day + 1;
-    Blame blame = {0};
-    for (; day != goal && blame.path == NULL; day += goal > day ? 1 : -1) {
-        blame = blame_for(source, day);
+    HolidayMatch match = {0};
+    for (; day != goal && match.path == NULL; day += goal > day ? 1 : -1) {
+        match = holiday_on(source, day);
     }
-    return blame;
+    return match;
 }
 
 static json_t *start_json(Instant start, const Zone *zone) {
@@ -60,26 +60,26 @@ bool days_off_step(DaysOffWalk *walk, const DaysOffSource *source, json_t *days)
     const Timetable bare = timetable_without_days_off(timetable);
     const Zone *zone = timetable->zone;
     const Instant last = walk->until + (timetable->on_except == ON_EXCEPT_BEFORE ? REACH : 0);
-    WorkBudget effort = work_budget_of(EFFORT_OF_STEP);
+    WorkBudget budget = work_budget_of(STEP_BUDGET);
     Event event;
-    if (timetable_exceptions(timetable) == 0 || lines_weight(timetable, &effort) == 0 ||
-        iterator_some(&bare, walk->reached, MIN(last, INSTANT_MAX), &event, 1, &effort) == 0) {
+    if (timetable_exceptions(timetable) == 0 || timetable_weight(timetable, &budget) == 0 ||
+        iterator_collect(&bare, walk->reached, MIN(last, INSTANT_MAX), &event, 1, &budget) == 0) {
         return false;
     }
     const int day = zone_day(zone, event.start);
     walk->reached = MAX(event.start, zone_reaches(zone, (day + 1) * USEC_PER_DAY, event.start) - 1);
-    const ExceptResult fate = timetable_except_result(timetable, event.start);
-    const bool moved = fate.start != INSTANT_NEVER;
-    if (!fate.excepted || (!(event.start >= walk->from && event.start <= walk->until) &&
-                           !(fate.start >= walk->from && fate.start <= walk->until))) {
+    const ExceptResult result = timetable_except_result(timetable, event.start);
+    const bool moved = result.start != INSTANT_NEVER;
+    if (!result.excepted || (!(event.start >= walk->from && event.start <= walk->until) &&
+                             !(result.start >= walk->from && result.start <= walk->until))) {
         return true;
     }
-    const Blame blame = blame_on_way(source, day, fate.start);
-    if (blame.path != NULL || moved || !walk->notable_only) {
+    const HolidayMatch match = first_holiday_passed(source, day, result.start);
+    if (match.path != NULL || moved || !walk->notable_only) {
         json_array_append_new(days,
                               json_pack("{so so so so}", "start", start_json(event.start, zone),
-                                        "moved_to", start_json(fate.start, zone), "holiday",
-                                        json_text(blame.name), "file", json_text(blame.path)));
+                                        "moved_to", start_json(result.start, zone), "holiday",
+                                        json_text(match.name), "file", json_text(match.path)));
     }
     return true;
 }

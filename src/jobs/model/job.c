@@ -323,7 +323,7 @@ uint64_t job_timetable_fingerprint(const Job *job) {
 }
 
 /* One text may be several schedules, as with cron's H. */
-uint64_t job_events_print(const Job *job) {
+uint64_t job_events_fingerprint(const Job *job) {
     uint64_t hash = job_timetable_fingerprint(job);
     if (job->is_folded) {
         hash = hash_keyed((HashKey){hash, 0}, folded_of(job), FOLDED_HEAD + folded_of(job)[1]);

@@ -80,7 +80,7 @@ Timetable job_timetable_in(const Job *job, JobRoom *room);
 uint64_t job_timetable_fingerprint(const Job *job);
 
 /* For usable jobs of one pool: equal only if they have the same events. It is never stored. */
-uint64_t job_events_print(const Job *job);
+uint64_t job_events_fingerprint(const Job *job);
 
 /* The same keys, wherever they stand. */
 bool job_equal(const Job *a, const Job *b);

@@ -181,12 +181,12 @@ bool cursor_propose(Cursor *in, const char *format, ...) {
     return false;
 }
 
-bool cursor_refuse_said(Cursor *in, TextSpan said, const char *why) {
-    return cursor_refuse(in, said.from, said.to, "\"%.*s\" %s",
-                         (int)MIN(said.to - said.from, LONGEST_QUOTED), said.from, why);
+bool cursor_refuse_span(Cursor *in, TextSpan source, const char *why) {
+    return cursor_refuse(in, source.from, source.to, "\"%.*s\" %s",
+                         (int)MIN(source.to - source.from, LONGEST_QUOTED), source.from, why);
 }
 
 bool cursor_refuse_taken(Cursor *in, const char *from, const char *why) {
     const char *to = cursor_word_end(in);
-    return cursor_refuse_said(in, (TextSpan){from, MAX(to, from)}, why);
+    return cursor_refuse_span(in, (TextSpan){from, MAX(to, from)}, why);
 }

@@ -16,8 +16,8 @@ typedef struct TextSpan {
     const char *to;
 } TextSpan;
 
-static inline bool was_said(TextSpan said) {
-    return said.from != NULL;
+static inline bool is_given(TextSpan source) {
+    return source.from != NULL;
 }
 
 /* What might stand in place of a part of the text. */
@@ -78,5 +78,5 @@ bool cursor_refuse(Cursor *in, const char *from, const char *to, const char *for
 PRINTF_LIKE(2, 3) bool cursor_propose(Cursor *in, const char *format, ...);
 
 /* These refuse with a message that starts with the words in quotes. */
-bool cursor_refuse_said(Cursor *in, TextSpan said, const char *why);
+bool cursor_refuse_span(Cursor *in, TextSpan source, const char *why);
 bool cursor_refuse_taken(Cursor *in, const char *from, const char *why);

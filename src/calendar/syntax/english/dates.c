@@ -306,9 +306,9 @@ bool english_check_weekday(Cursor *in, const char *from, const Term *date, uint8
     if (bits_have(weekdays, civil_weekday(day))) {
         return true;
     }
-    const Date said = civil_date(day);
+    const Date source = civil_date(day);
     AUTO_FREE char *text =
-        text_format("%d %s %d", said.day, civil_month_name(said.month), said.year);
+        text_format("%d %s %d", source.day, civil_month_name(source.month), source.year);
     cursor_refuse(in, from, cursor_word_end(in), "%s is a %s", text,
                   civil_weekday_name(civil_weekday(day)));
     return cursor_propose(in, "%s", text);

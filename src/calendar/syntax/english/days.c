@@ -16,15 +16,15 @@ typedef struct List {
 
 bool english_add_term(Cursor *in, Terms *terms, Term term) {
     if (terms->count == MOST_TERMS) {
-        return cursor_refuse(in, term.said.from, term.said.to,
+        return cursor_refuse(in, term.source.from, term.source.to,
                              "the list of days has more than %d items", MOST_TERMS);
     }
     terms->items[terms->count++] = term;
     return true;
 }
 
-static bool add_said(Cursor *in, Terms *terms, const char *from, Term term) {
-    term.said = (TextSpan){from, cursor_word_end(in)};
+static bool add_with_source(Cursor *in, Terms *terms, const char *from, Term term) {
+    term.source = (TextSpan){from, cursor_word_end(in)};
     return english_add_term(in, terms, term);
 }
 
@@ -43,7 +43,7 @@ bool english_count_in_periods(Cursor *in, Terms *terms, size_t first, int months
             continue;
         }
         if (months > 1 && !stays_in_one_month(term)) {
-            return cursor_refuse(in, term->said.from, term->said.to,
+            return cursor_refuse(in, term->source.from, term->source.to,
                                  "that day is not always in the same month: name the month");
         }
         if (months > 1 && term->days != 0 && term->last_days != 0) {
@@ -75,8 +75,9 @@ bool english_read_run_of_dates(Cursor *in, Terms *terms) {
         (first.year != 0) != (last.year != 0)) {
         in->at = end;
         /* "from 24 to 26 December" */
-        return from && !between && bits_step(first.days) == 1 ? add_said(in, terms, place, first)
-                                                              : cursor_back(in, place);
+        return from && !between && bits_step(first.days) == 1
+                   ? add_with_source(in, terms, place, first)
+                   : cursor_back(in, place);
     }
     const int first_month = first.year * 12 + bits_first(first.months);
     int last_month = last.year * 12 + bits_first(last.months);
@@ -94,7 +95,7 @@ bool english_read_run_of_dates(Cursor *in, Terms *terms) {
         term.days = days == whole ? 0 : (uint32_t)days;
         term.months = (uint16_t)bit_of(month % 12);
         term.year = (uint16_t)(first.year != 0 ? month / 12 : 0);
-        if (!add_said(in, terms, place, term)) {
+        if (!add_with_source(in, terms, place, term)) {
             return false;
         }
     }
@@ -126,24 +127,24 @@ static bool read_every_day(List *list) {
     }
     if (cursor_take(in, "but") && read_list_of_weekdays(in, &term.weekdays)) {
         term.weekdays ^= ALL_WEEKDAYS;
-        return term.weekdays != 0 ? add_said(in, list->terms, place, term)
+        return term.weekdays != 0 ? add_with_source(in, list->terms, place, term)
                                   : cursor_refuse_taken(in, place, "leaves no day");
     }
     in->at = place;
     cursor_take(in, "every day|each day");
-    return cursor_sees(in, "in|of|during") ? add_said(in, list->terms, place, term)
+    return cursor_sees(in, "in|of|during") ? add_with_source(in, list->terms, place, term)
                                            : cursor_back(in, place);
 }
 
 static bool add_counted(List *list, const char *place, Term term, const Places *places) {
     term.weekdays = places->weekdays;
     term.places = places->from_start;
-    if (term.places != 0 && !add_said(list->in, list->terms, place, term)) {
+    if (term.places != 0 && !add_with_source(list->in, list->terms, place, term)) {
         return false;
     }
     term.places = places->from_end;
     term.from_end = true;
-    return term.places == 0 || add_said(list->in, list->terms, place, term);
+    return term.places == 0 || add_with_source(list->in, list->terms, place, term);
 }
 
 static bool read_by_places(List *list, bool after_every) {
@@ -161,7 +162,7 @@ static bool read_by_places(List *list, bool after_every) {
         for (uint32_t rest = places.from_end; rest != 0; rest &= rest - 1) {
             term.last_days |= last_day_bit(bits_first(rest) + 1);
         }
-        return add_said(in, list->terms, place, term);
+        return add_with_source(in, list->terms, place, term);
     }
     /* In "the first Monday and Friday", both are the first. */
     for (bool plural = false; add_counted(list, place, term, &places);) {
@@ -193,7 +194,7 @@ static bool read_by_weekdays(List *list) {
         if (english_read_date(in, &date) && bits_are_one(date.days) && (date.year != 0 || !comma)) {
             date.weekdays = date.year != 0 ? ALL_WEEKDAYS : term.weekdays;
             return (date.year == 0 || english_check_weekday(in, place, &date, term.weekdays)) &&
-                   add_said(in, list->terms, place, date);
+                   add_with_source(in, list->terms, place, date);
         }
         in->at = end;
         cursor_take(in, "the");
@@ -203,7 +204,7 @@ static bool read_by_weekdays(List *list) {
         }
     }
     in->at = end;
-    return add_said(in, list->terms, place, term);
+    return add_with_source(in, list->terms, place, term);
 }
 
 /* "4 March". In "the 1st of March and June", the months are left for read_scope. */
@@ -221,7 +222,7 @@ static bool read_by_date(List *list) {
         return cursor_back(in, place);
     }
     in->at = end;
-    return add_said(in, list->terms, place, date);
+    return add_with_source(in, list->terms, place, date);
 }
 
 /* Sets `dated` if the item came with its months. */
@@ -256,11 +257,11 @@ static bool read_stepping_month(List *list) {
         !cursor_take(in, "month")) {
         return cursor_back(in, place);
     }
-    if (was_said(list->repeat->said) &&
+    if (is_given(list->repeat->source) &&
         (list->repeat->unit != UNIT_MONTH || list->repeat->count != repeat.count)) {
         return cursor_refuse_taken(in, place, "is a second repetition");
     }
-    repeat.said = (TextSpan){place, cursor_word_end(in)};
+    repeat.source = (TextSpan){place, cursor_word_end(in)};
     *list->repeat = repeat;
     return true;
 }
@@ -356,7 +357,7 @@ static bool read_whole_months(List *list, bool after_comma) {
         return cursor_back(in, place);
     }
     list->undated = list->terms->count;
-    return add_said(in, list->terms, place, term);
+    return add_with_source(in, list->terms, place, term);
 }
 
 static bool read_scoped_item(List *list, bool after_comma) {

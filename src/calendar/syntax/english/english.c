@@ -78,7 +78,7 @@ static void add_time(const Sentence *sentence, int second, DayTimes days[2]) {
 
 static void add_steps(const Sentence *sentence, const Clause *clause, Range range,
                       DayTimes days[2]) {
-    const int step = clause->pace.step != 0 ? (int)clause->pace.step : SECONDS_PER_HOUR;
+    const int step = clause->repetition.step != 0 ? (int)clause->repetition.step : SECONDS_PER_HOUR;
     const int origin = range.first - (clause->past != 0 ? range.first % SECONDS_PER_HOUR : 0);
     for (int second = origin; second <= range.last; second += step) {
         for (uint64_t past = MAX(clause->past, 1); past != 0; past &= past - 1) {
@@ -91,7 +91,7 @@ static void add_steps(const Sentence *sentence, const Clause *clause, Range rang
 }
 
 static void find_times(const Sentence *sentence, const Clause *clause, DayTimes days[2]) {
-    if (clause->pace.step == 0 && clause->past == 0) {
+    if (clause->repetition.step == 0 && clause->past == 0) {
         for (size_t i = 0; i < MAX(clause->times.count, 1); i++) {
             add_time(sentence, clause->times.items[i].first, days);
         }
@@ -114,7 +114,7 @@ static void add_rules(Compiler *compiler, Rule rule, const TimeFieldsList *times
 
 static void add_term(Compiler *compiler, const Clause *clause, const Term *term,
                      const TimeFieldsList *times) {
-    const Repeat *repeat = &clause->pace.repeat;
+    const Repeat *repeat = &clause->repetition.repeat;
     Stride stride = {
         .step = repeat->count, .unit = repeat->unit, .anchor = ANCHOR_NONE, .runs_on = true};
     if (repeat->count <= 1 || repeat->unit == UNIT_YEAR) {
@@ -142,7 +142,7 @@ static void add_term(Compiler *compiler, const Clause *clause, const Term *term,
  * on Monday. */
 static void find_opening(Compiler *compiler, const Clause *clause) {
     const int start = compiler->sentence->first_day;
-    const Unit unit = clause->pace.repeat.unit;
+    const Unit unit = clause->repetition.repeat.unit;
     const int first = english_first_day(&clause->days, start, unit != UNIT_YEAR);
     const Date date = civil_date(first);
     if (unit == UNIT_WEEK) {
@@ -165,8 +165,8 @@ static void find_opening(Compiler *compiler, const Clause *clause) {
 static bool add_next_days(Compiler *compiler, const Clause *clause, const TimeFieldsList *times) {
     for (size_t i = 0; i < clause->days.count && times->count > 0; i++) {
         Term term = clause->days.items[i];
-        if (!term_is_weekly(&term) || clause->pace.repeat.count > 1) {
-            return cursor_refuse_said(compiler->in, clause->ranges.said,
+        if (!term_is_weekly(&term) || clause->repetition.repeat.count > 1) {
+            return cursor_refuse_span(compiler->in, clause->ranges.source,
                                       "crosses midnight, which goes with plain weekdays only");
         }
         term.weekdays = (uint8_t)((term.weekdays << 1 | term.weekdays >> 6) & ALL_WEEKDAYS);
@@ -179,12 +179,12 @@ static bool add_clause(Compiler *compiler, const Clause *clause) {
     DayTimes days[2] = {0};
     find_times(compiler->sentence, clause, days);
     if (day_times_hours(&days[0]) == 0 && day_times_hours(&days[1]) == 0) {
-        return cursor_refuse_said(compiler->in, clause->said, "is left with no time of day");
+        return cursor_refuse_span(compiler->in, clause->source, "is left with no time of day");
     }
-    if (clause->pace.repeat.count > 1) {
+    if (clause->repetition.repeat.count > 1) {
         find_opening(compiler, clause);
     }
-    bool daily = clause->pace.repeat.count <= 1;
+    bool daily = clause->repetition.repeat.count <= 1;
     for (size_t i = 0; i < clause->days.count; i++) {
         const Term *term = &clause->days.items[i];
         daily = daily && term_is_weekly(term) && term->weekdays == ALL_WEEKDAYS;
@@ -204,7 +204,7 @@ static bool add_clause(Compiler *compiler, const Clause *clause) {
     free(times.items);
     return added &&
            (compiler->rules.count <= MOST_RULES ||
-            cursor_refuse_said(compiler->in, clause->said, "has too many different times"));
+            cursor_refuse_span(compiler->in, clause->source, "has too many different times"));
 }
 
 static Bound bound_at(Compiler *compiler, int day, bool after_last) {
@@ -227,10 +227,10 @@ static Filter *make_filter(Compiler *compiler) {
     Filter filter = {.exclusion_count = (uint16_t)compiler->exclusions.count};
     filter.exclusions =
         keep(compiler, compiler->exclusions.items, compiler->exclusions.count, sizeof(Rule));
-    if (was_said(sentence->start_said)) {
+    if (is_given(sentence->start_source)) {
         filter.start = bound_at(compiler, compiler->opening, false);
     }
-    if (was_said(sentence->end_said)) {
+    if (is_given(sentence->end_source)) {
         filter.end = bound_at(compiler, sentence->last_day, true);
     }
     const bool needed = filter.start.present || filter.end.present || filter.exclusion_count > 0;
@@ -291,7 +291,7 @@ static void add_past(Buffer *out, uint64_t past, bool hourly) {
 
 /* True as for describe_times. */
 static bool add_times(Buffer *out, const Clause *clause) {
-    const int64_t step = clause->pace.step;
+    const int64_t step = clause->repetition.step;
     if (step == 0 && clause->past == 0) {
         buffer_add(out, "at ");
         for (size_t i = 0; i < MAX(clause->times.count, 1); i++) {
@@ -377,7 +377,7 @@ static bool add_days(Buffer *out, const Terms *days, int month_step) {
 }
 
 static void write_clause(Buffer *out, const Clause *clause) {
-    const Repeat *repeat = &clause->pace.repeat;
+    const Repeat *repeat = &clause->repetition.repeat;
     const bool certain_times = add_times(out, clause);
     const bool daily = clause->days.count == 1 && is_always(clause->days.items) &&
                        (repeat->count <= 1 || repeat->unit == UNIT_DAY);
@@ -420,14 +420,14 @@ static void english_write(Buffer *out, const Sentence *sentence) {
         buffer_add(out, i > 0 ? "; also " : "");
         write_clause(out, &sentence->clauses[i]);
     }
-    const bool narrowed = was_said(sentence->start_said) || was_said(sentence->end_said) ||
-                          was_said(sentence->exception_said);
+    const bool narrowed = is_given(sentence->start_source) || is_given(sentence->end_source) ||
+                          is_given(sentence->exception_source);
     buffer_add(out, narrowed && sentence->clause_count > 1 ? "; in each case" : "");
-    if (was_said(sentence->start_said)) {
+    if (is_given(sentence->start_source)) {
         buffer_add(out, ", starting ");
         english_date(out, civil_date(sentence->first_day));
     }
-    if (was_said(sentence->end_said)) {
+    if (is_given(sentence->end_source)) {
         buffer_add(out, ", up to and including ");
         english_date(out, civil_date(sentence->last_day));
     }
@@ -539,7 +539,7 @@ static Likeness refuse_unknown_word(Cursor *in) {
         text_copy_part(place, (size_t)MIN(word_end(place) - place, LONGEST_WORD));
     cursor_refuse(in, place, word_end(place), "\"%s\" is not understood here", word);
     if (propose_spelling(in, word)) {
-        return LIKE_A_SLIP;
+        return LIKE_A_TYPO;
     }
     cursor_propose(in, "%s", "");
     return LIKE_NOTHING;
@@ -547,18 +547,18 @@ static Likeness refuse_unknown_word(Cursor *in) {
 
 static bool check_limits(Cursor *in, const Sentence *sentence) {
     if (sentence->first_day > DAY_MAX) {
-        return cursor_refuse_said(in, sentence->start_said, "leaves no day");
+        return cursor_refuse_span(in, sentence->start_source, "leaves no day");
     }
-    return !was_said(sentence->end_said) || sentence->last_day >= sentence->first_day ||
-           cursor_refuse_said(in, sentence->end_said, "is before the start");
+    return !is_given(sentence->end_source) || sentence->last_day >= sentence->first_day ||
+           cursor_refuse_span(in, sentence->end_source, "is before the start");
 }
 
 static bool settle(Cursor *in, Sentence *sentence) {
     bool settled = check_limits(in, sentence);
     for (size_t i = 0; settled && i < sentence->clause_count; i++) {
         Clause *clause = &sentence->clauses[i];
-        settled = english_settle_times(in, sentence, clause) &&
-                  (sentence->period != 0 || english_settle_days(in, sentence, clause));
+        settled = english_resolve_times(in, sentence, clause) &&
+                  (sentence->period != 0 || english_resolve_days(in, sentence, clause));
     }
     english_merge_terms(&sentence->excepted_days);
     return settled;
@@ -597,7 +597,7 @@ static Verdict judge(Parser *parser) {
     const bool understood = english_read_phrases(&in, sentence) && !in.refused;
     Verdict verdict = {.accepted =
                            understood && settle(&in, sentence) && write_draft(&in, sentence),
-                       .likeness = understood ? LIKE_ENGLISH : LIKE_A_SLIP};
+                       .likeness = understood ? LIKE_ENGLISH : LIKE_A_TYPO};
     if (!verdict.accepted && !in.refused) {
         verdict.likeness = refuse_unknown_word(&in);
     }

@@ -4,7 +4,7 @@
 
 #include "calendar/syntax/parser.h"
 
-typedef enum Likeness { LIKE_NOTHING, LIKE_A_SLIP, LIKE_ENGLISH } Likeness;
+typedef enum Likeness { LIKE_NOTHING, LIKE_A_TYPO, LIKE_ENGLISH } Likeness;
 
 /* How much a text that is refused looks as if it was meant to be English. */
 Likeness english_likeness(const char *text, const SyntaxOptions *options);

@@ -27,20 +27,20 @@ enum {
 };
 
 static unsigned what_it_says(const Clause *clause) {
-    const bool said[] = {clause->days.count > 0,
-                         clause->dates.count > 0,
-                         was_said(clause->months_said),
-                         was_said(clause->year_said),
-                         was_said(clause->pace.repeat.said),
-                         clause->times.count > 0,
-                         was_said(clause->pace.step_said),
-                         was_said(clause->past_said),
-                         clause->ranges.count > 0,
-                         was_said(clause->pace.frequency.said),
-                         was_said(clause->pace.part_of_day_said)};
+    const bool source[] = {clause->days.count > 0,
+                           clause->dates.count > 0,
+                           is_given(clause->months_source),
+                           is_given(clause->year_source),
+                           is_given(clause->repetition.repeat.source),
+                           clause->times.count > 0,
+                           is_given(clause->repetition.step_source),
+                           is_given(clause->past_source),
+                           clause->ranges.count > 0,
+                           is_given(clause->repetition.frequency.source),
+                           is_given(clause->repetition.part_of_day_source)};
     unsigned says = 0;
-    for (size_t i = 0; i < COUNT_OF(said); i++) {
-        says |= (unsigned)said[i] << i;
+    for (size_t i = 0; i < COUNT_OF(source); i++) {
+        says |= (unsigned)source[i] << i;
     }
     return says;
 }
@@ -68,43 +68,43 @@ static bool read_months_or_year(Cursor *in, Clause *clause) {
     uint16_t months;
     if (english_read_months(in, &months, &clause->year)) {
         clause->months = months;
-        clause->months_said = said_since(in, place);
-        if (every && !was_said(clause->pace.repeat.said)) {
-            clause->pace.repeat = (Repeat){UNIT_YEAR, 1, false, clause->months_said};
+        clause->months_source = said_since(in, place);
+        if (every && !is_given(clause->repetition.repeat.source)) {
+            clause->repetition.repeat = (Repeat){UNIT_YEAR, 1, false, clause->months_source};
         }
     } else if (!has_preposition || !english_read_year(in, &clause->year)) {
         return cursor_back(in, place);
     }
-    if (clause->year != 0 && !was_said(clause->year_said)) {
-        clause->year_said = said_since(in, place);
+    if (clause->year != 0 && !is_given(clause->year_source)) {
+        clause->year_source = said_since(in, place);
     }
     return true;
 }
 
 /* "every 3 months", and "of every month" where it stands apart from its days. */
-static bool read_pace(Cursor *in, Pace *pace) {
+static bool read_repetition(Cursor *in, Repetition *repetition) {
     const char *place = in->at;
     cursor_take(in, "of");
-    return english_read_repeat(in, pace) || cursor_back(in, place);
+    return english_read_repeat(in, repetition) || cursor_back(in, place);
 }
 
 /* Adds to the clause, over whatever of the same kind it had. */
 static bool read_clause_phrase(Cursor *in, Clause *clause) {
     const char *place = in->at;
     uint64_t past;
-    if (read_pace(in, &clause->pace)) {
+    if (read_repetition(in, &clause->repetition)) {
         return true;
     }
     if (english_read_past(in, &past)) {
         clause->past = past;
-        clause->past_said = said_since(in, place);
+        clause->past_source = said_since(in, place);
         return true;
     }
     if (cursor_sees(in, "from|between") && english_read_run_of_dates(in, &clause->dates)) {
         return true;
     }
-    if (english_read_days(in, &clause->days, &clause->pace.repeat)) {
-        clause->days_said = said_since(in, place);
+    if (english_read_days(in, &clause->days, &clause->repetition.repeat)) {
+        clause->days_source = said_since(in, place);
         return true;
     }
     if (read_months_or_year(in, clause) || english_read_ranges(in, &clause->ranges)) {
@@ -117,12 +117,12 @@ static bool read_clause_phrase(Cursor *in, Clause *clause) {
     return english_read_times(in, &clause->times);
 }
 
-static bool set_bound(Cursor *in, const char *place, int day, int *bound, TextSpan *said) {
-    if (was_said(*said)) {
+static bool set_bound(Cursor *in, const char *place, int day, int *bound, TextSpan *source) {
+    if (is_given(*source)) {
         return refuse_repeated(in, place, "when it starts or ends");
     }
     *bound = day;
-    *said = said_since(in, place);
+    *source = said_since(in, place);
     return true;
 }
 
@@ -156,12 +156,12 @@ static bool read_start(Cursor *in, Sentence *sentence) {
     if (!english_read_day(in, &day) && (between || after || !read_first_of_month(in, &day))) {
         return cursor_back(in, place);
     }
-    if (!set_bound(in, place, day + after, &sentence->first_day, &sentence->start_said)) {
+    if (!set_bound(in, place, day + after, &sentence->first_day, &sentence->start_source)) {
         return false;
     }
     const char *end = in->at;
     if (cursor_take(in, between ? "and" : WORDS_TO) && english_read_day(in, &day)) {
-        return set_bound(in, end, day, &sentence->last_day, &sentence->end_said);
+        return set_bound(in, end, day, &sentence->last_day, &sentence->end_source);
     }
     in->at = end;
     /* As in "from 1 May on", but not in "from 1 May on Mondays". */
@@ -180,7 +180,7 @@ static bool read_end(Cursor *in, Sentence *sentence) {
         !english_read_day(in, &day)) {
         return cursor_back(in, place);
     }
-    return set_bound(in, place, day - before, &sentence->last_day, &sentence->end_said);
+    return set_bound(in, place, day - before, &sentence->last_day, &sentence->end_source);
 }
 
 static bool read_exception(Cursor *in, Sentence *sentence) {
@@ -188,7 +188,7 @@ static bool read_exception(Cursor *in, Sentence *sentence) {
     if (!cursor_take(in, "except for|except|excluding|but not|not|other than|apart from")) {
         return false;
     }
-    if (was_said(sentence->exception_said)) {
+    if (is_given(sentence->exception_source)) {
         return cursor_refuse_taken(in, place, "is a second exception: join them with \"and\"") ||
                cursor_propose(in, "and");
     }
@@ -203,7 +203,7 @@ static bool read_exception(Cursor *in, Sentence *sentence) {
         }
         timed = cursor_word_end(in)[-1] != ',' || sentence->excepted_times.count > 0;
     }
-    sentence->exception_said = (TextSpan){end != NULL ? place : NULL, end};
+    sentence->exception_source = (TextSpan){end != NULL ? place : NULL, end};
     in->at = end != NULL ? end : place;
     return end != NULL;
 }
@@ -284,9 +284,9 @@ static bool read_zone(Cursor *in, Sentence *sentence) {
 /* What descriptions say to tell steps on the clock from steps of elapsed time. */
 static bool read_origin(Cursor *in, Sentence *sentence) {
     const char *place = in->at;
-    const int64_t step = sentence->clauses[sentence->clause_count - 1].pace.step;
+    const int64_t step = sentence->clauses[sentence->clause_count - 1].repetition.step;
     if (cursor_take(in, "of elapsed time")) {
-        sentence->elapsed_said = said_since(in, place);
+        sentence->elapsed_source = said_since(in, place);
         sentence->phrase_count--;
         return true;
     }
@@ -294,9 +294,10 @@ static bool read_origin(Cursor *in, Sentence *sentence) {
 }
 
 static bool start_clause(Cursor *in, Sentence *sentence, const char *place) {
-    const TextSpan for_all[] = {sentence->exception_said, sentence->start_said, sentence->end_said};
+    const TextSpan for_all[] = {sentence->exception_source, sentence->start_source,
+                                sentence->end_source};
     for (size_t i = 0; i < COUNT_OF(for_all); i++) {
-        if (was_said(for_all[i])) {
+        if (is_given(for_all[i])) {
             return cursor_refuse(in, for_all[i].from, for_all[i].to,
                                  "this holds for all the days and times, so it must come last");
         }
@@ -306,7 +307,7 @@ static bool start_clause(Cursor *in, Sentence *sentence, const char *place) {
                              "there are more than %d clauses: give the job several schedules",
                              MOST_CLAUSES);
     }
-    sentence->clauses[sentence->clause_count++].said.from = place;
+    sentence->clauses[sentence->clause_count++].source.from = place;
     return true;
 }
 
@@ -340,14 +341,14 @@ static bool read_into_clause(Reader *reader, Joint joint) {
             in, place, (says & (SAYS_WHAT_TIME | SAYS_RANGES)) != 0 ? "the time" : "the days");
     } else if (joint == JOINT_AND) {
         return cursor_refuse_taken(in, place, "cannot follow \"and\" here");
-    } else if (was_said(sentence->exception_said) &&
+    } else if (is_given(sentence->exception_source) &&
                (says & (sentence->excepted_times.count > 0 ? ~0U : SAYS_WHICH_DAYS)) != 0) {
         return cursor_refuse_taken(in, place, "could be part of the exception: say it first");
     }
     Clause *clause = &sentence->clauses[sentence->clause_count - 1];
     in->at = place;
     read_clause_phrase(in, clause);
-    clause->said.to = cursor_word_end(in);
+    clause->source.to = cursor_word_end(in);
     return !in->refused;
 }
 
@@ -364,16 +365,16 @@ static bool check_clauses(const Reader *reader) {
     for (size_t i = 0; i < reader->sentence->clause_count; i++) {
         const Clause *clause = &reader->sentence->clauses[i];
         if (what_it_says(clause) == 0) {
-            cursor_refuse(reader->in, clause->said.from, clause->said.from,
+            cursor_refuse(reader->in, clause->source.from, clause->source.from,
                           "this names no day and no time");
             return cursor_propose(reader->in, "every day ");
         }
         if (bits_have(reader->implied, (int)i) && !is_complete(clause)) {
-            cursor_refuse(reader->in, clause->said.from, clause->said.to,
+            cursor_refuse(reader->in, clause->source.from, clause->source.to,
                           "where days have different times, each part needs both");
             return cursor_propose(
-                reader->in, "%.*s %s", (int)MIN(clause->said.to - clause->said.from, 60),
-                clause->said.from,
+                reader->in, "%.*s %s", (int)MIN(clause->source.to - clause->source.from, 60),
+                clause->source.from,
                 (what_it_says(clause) & SAYS_WHAT_TIME) != 0 ? "every day" : "at 00:00");
         }
     }

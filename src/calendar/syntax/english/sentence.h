@@ -23,7 +23,7 @@ typedef struct Term {
     uint16_t year;    /* 0 for any */
     bool has_period;  /* it was said whose days these are: a month's, a quarter's or a year's */
     bool after_every; /* "every second Monday", which needs a period to be clear */
-    TextSpan said;
+    TextSpan source;
 } Term;
 
 typedef struct Terms {
@@ -40,7 +40,7 @@ typedef struct Range {
 typedef struct Ranges {
     Range items[MOST_RANGES];
     size_t count;
-    TextSpan said;
+    TextSpan source;
 } Ranges;
 
 /* "every 3 weeks". A quarter is three months, but has a first and a last day of its own. */
@@ -48,38 +48,38 @@ typedef struct Repeat {
     Unit unit;
     int count;
     bool quarterly;
-    TextSpan said;
+    TextSpan source;
 } Repeat;
 
 /* How often. */
-typedef struct Pace {
+typedef struct Repetition {
     Repeat repeat; /* of days or longer */
     int64_t step;  /* in seconds, or 0 */
     bool step_counted;
-    TextSpan step_said;
+    TextSpan step_source;
     Repeat frequency;   /* "twice a day", which the rest must bear out */
     size_t part_of_day; /* "in the morning", likewise */
-    TextSpan part_of_day_said;
-} Pace;
+    TextSpan part_of_day_source;
+} Repetition;
 
 /* Times of day, on some days. */
 typedef struct Clause {
     Terms days;
-    TextSpan days_said;
+    TextSpan days_source;
     Terms dates; /* "from 1 June to 31 August", which other days must be within */
     uint16_t months;
     uint16_t year;
-    TextSpan months_said;
-    TextSpan year_said;
+    TextSpan months_source;
+    TextSpan year_source;
 
     Ranges times;
     Ranges ranges;
     bool open_ended; /* the one range was given no end */
     uint64_t past;   /* minutes past the hour */
-    TextSpan past_said;
+    TextSpan past_source;
 
-    Pace pace;
-    TextSpan said;
+    Repetition repetition;
+    TextSpan source;
 } Clause;
 
 typedef struct Sentence {
@@ -88,13 +88,13 @@ typedef struct Sentence {
     size_t phrase_count;
     Terms excepted_days;
     Ranges excepted_times;
-    TextSpan exception_said;
+    TextSpan exception_source;
     int first_day;
     int last_day;
-    TextSpan start_said; /* empty, at the end of the text, if the job gave the start */
-    TextSpan end_said;
+    TextSpan start_source; /* empty, at the end of the text, if the job gave the start */
+    TextSpan end_source;
     const Zone *zone;
-    TextSpan elapsed_said;
+    TextSpan elapsed_source;
     Usec period; /* not 0 if all it says is a step of elapsed time */
 } Sentence;
 

@@ -9,36 +9,38 @@
 
 enum { LONGEST_PERIOD_IN_DAYS = 36600, NOON = 12 * SECONDS_PER_HOUR };
 
-static bool settle_period(Cursor *in, Sentence *sentence, const Pace *pace) {
-    const bool of_days = pace->repeat.unit == UNIT_DAY || pace->repeat.unit == UNIT_WEEK;
-    const int64_t seconds =
-        of_days ? pace->repeat.count * unit_seconds(pace->repeat.unit) : pace->step;
+static bool resolve_period(Cursor *in, Sentence *sentence, const Repetition *repetition) {
+    const bool of_days =
+        repetition->repeat.unit == UNIT_DAY || repetition->repeat.unit == UNIT_WEEK;
+    const int64_t seconds = of_days
+                                ? repetition->repeat.count * unit_seconds(repetition->repeat.unit)
+                                : repetition->step;
     if (sentence->phrase_count != 1 || seconds == 0) {
-        cursor_refuse_said(in, sentence->elapsed_said, "goes only with a step that stands alone");
+        cursor_refuse_span(in, sentence->elapsed_source, "goes only with a step that stands alone");
         return cursor_propose(in, "%s", "");
     }
     if (seconds > (int64_t)LONGEST_PERIOD_IN_DAYS * SECONDS_PER_DAY) {
-        return cursor_refuse_said(in, sentence->clauses[0].said, "has too long a step");
+        return cursor_refuse_span(in, sentence->clauses[0].source, "has too long a step");
     }
     sentence->period = seconds * USEC_PER_SEC;
     return true;
 }
 
 static bool check_step(Cursor *in, const Sentence *sentence, const Clause *clause) {
-    const Pace *pace = &clause->pace;
-    if (pace->step >= SECONDS_PER_DAY) {
-        cursor_refuse_said(in, pace->step_said, "is too long to be counted within a day");
-        return pace->step == SECONDS_PER_DAY
+    const Repetition *repetition = &clause->repetition;
+    if (repetition->step >= SECONDS_PER_DAY) {
+        cursor_refuse_span(in, repetition->step_source, "is too long to be counted within a day");
+        return repetition->step == SECONDS_PER_DAY
                    ? cursor_propose(in, "every day")
-                   : cursor_propose(in, "every %d days", (int)(pace->step / SECONDS_PER_DAY));
+                   : cursor_propose(in, "every %d days", (int)(repetition->step / SECONDS_PER_DAY));
     }
-    if (was_said(clause->past_said) && pace->step % SECONDS_PER_HOUR != 0) {
-        cursor_refuse_said(in, clause->past_said, "goes only with a step of whole hours");
+    if (is_given(clause->past_source) && repetition->step % SECONDS_PER_HOUR != 0) {
+        cursor_refuse_span(in, clause->past_source, "goes only with a step of whole hours");
         return cursor_propose(in, "from 00:%02d", bits_first(clause->past));
     }
-    if (SECONDS_PER_DAY % pace->step != 0 && clause->ranges.count == 0 &&
-        was_said(sentence->start_said)) {
-        cursor_refuse_said(in, pace->step_said,
+    if (SECONDS_PER_DAY % repetition->step != 0 && clause->ranges.count == 0 &&
+        is_given(sentence->start_source)) {
+        cursor_refuse_span(in, repetition->step_source,
                            "could run on from the start, or begin anew each day; for the first, "
                            "write it alone and give the job a not-before");
         in->repair.from = in->repair.to;
@@ -48,7 +50,7 @@ static bool check_step(Cursor *in, const Sentence *sentence, const Clause *claus
 }
 
 static bool is_in_part_of_day(const Clause *clause, int second) {
-    const PartOfDay *part = english_part_of_day(clause->pace.part_of_day);
+    const PartOfDay *part = english_part_of_day(clause->repetition.part_of_day);
     /* Friday night at 2am is on Saturday, to some. */
     const bool unclear = bits_have(part->hours, 0) && bits_have(part->hours, 23) &&
                          clause->days.count > 0 && second < NOON;
@@ -56,48 +58,48 @@ static bool is_in_part_of_day(const Clause *clause, int second) {
 }
 
 static bool check_part_of_day(Cursor *in, const Clause *clause) {
-    const TextSpan said = clause->pace.part_of_day_said;
+    const TextSpan source = clause->repetition.part_of_day_source;
     const Ranges *times = clause->times.count > 0 ? &clause->times : &clause->ranges;
     if (times->count == 0) {
-        cursor_refuse_said(in, said, "does not say at what time");
-        const char *example = english_part_of_day(clause->pace.part_of_day)->example;
-        const bool has_days = clause->days.count > 0 || was_said(clause->pace.repeat.said);
+        cursor_refuse_span(in, source, "does not say at what time");
+        const char *example = english_part_of_day(clause->repetition.part_of_day)->example;
+        const bool has_days = clause->days.count > 0 || is_given(clause->repetition.repeat.source);
         return cursor_propose(in, "%s%s %s", has_days ? "" : "every day ",
-                              clause->pace.step != 0 ? "from" : "at", example);
+                              clause->repetition.step != 0 ? "from" : "at", example);
     }
     for (size_t i = 0; i < times->count; i++) {
         const int second = times->items[i].first;
         if (is_in_part_of_day(clause, second)) {
             continue;
         }
-        cursor_refuse(in, times->said.from, times->said.to, "%02d:%02d does not go with \"%.*s\"",
-                      second / SECONDS_PER_HOUR, second / 60 % 60, (int)(said.to - said.from),
-                      said.from);
+        cursor_refuse(in, times->source.from, times->source.to,
+                      "%02d:%02d does not go with \"%.*s\"", second / SECONDS_PER_HOUR,
+                      second / 60 % 60, (int)(source.to - source.from), source.from);
         if (clause->times.count == 1 && second < NOON && is_in_part_of_day(clause, second + NOON) &&
             second >= 6 * SECONDS_PER_HOUR) {
             return cursor_propose(in, "at %02d:%02d", second / SECONDS_PER_HOUR + 12,
                                   second / 60 % 60);
         }
-        in->repair.from = said.from;
-        in->repair.to = said.to;
+        in->repair.from = source.from;
+        in->repair.to = source.to;
         return cursor_propose(in, "%s", "");
     }
     return true;
 }
 
 static bool check_frequency_of_times(Cursor *in, const Clause *clause) {
-    const Repeat *frequency = &clause->pace.frequency;
+    const Repeat *frequency = &clause->repetition.frequency;
     const bool hourly = frequency->unit == UNIT_HOUR;
-    const bool has_steps = clause->pace.step != 0 || clause->past != 0;
+    const bool has_steps = clause->repetition.step != 0 || clause->past != 0;
     const int named = hourly ? bits_count(clause->past) : (int)clause->times.count;
     if (frequency->count == MAX(named, 1) && (hourly || !has_steps)) {
         return true;
     }
     if (named > 0 || has_steps) {
-        cursor_refuse_said(in, frequency->said, "is not what the times come to");
+        cursor_refuse_span(in, frequency->source, "is not what the times come to");
         return cursor_propose(in, "%s", "");
     }
-    cursor_refuse_said(in, frequency->said, "does not say at what times");
+    cursor_refuse_span(in, frequency->source, "does not say at what times");
     const int whole = hourly ? 60 : 24;
     if (frequency->count == 2 && !hourly) {
         return cursor_propose(in, "every day at 9am and 9pm");
@@ -110,37 +112,38 @@ static int compare_ranges(const void *left, const void *right) {
     return ((const Range *)left)->first - ((const Range *)right)->first;
 }
 
-bool english_settle_times(Cursor *in, Sentence *sentence, Clause *clause) {
-    const Pace *pace = &clause->pace;
+bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
+    const Repetition *repetition = &clause->repetition;
     /* Alone, "every 5 hours" means what it does in the syntax `every`. */
-    if (was_said(sentence->elapsed_said) ||
-        (sentence->phrase_count == 1 && pace->step != 0 && pace->step_counted)) {
-        return settle_period(in, sentence, pace);
+    if (is_given(sentence->elapsed_source) ||
+        (sentence->phrase_count == 1 && repetition->step != 0 && repetition->step_counted)) {
+        return resolve_period(in, sentence, repetition);
     }
     qsort(clause->times.items, clause->times.count, sizeof(Range), compare_ranges);
-    const bool has_steps = pace->step != 0 || clause->past != 0;
+    const bool has_steps = repetition->step != 0 || clause->past != 0;
     if (clause->times.count > 0 && has_steps) {
-        cursor_refuse_said(in, clause->times.said, "is a time of day, and does not go with a step");
+        cursor_refuse_span(in, clause->times.source,
+                           "is a time of day, and does not go with a step");
         const int second = clause->times.items[0].first;
-        const TextSpan said = clause->times.said;
-        const bool is_number = clause->times.count == 1 && is_digit(said.to[-1]) &&
-                               memchr(said.from, ':', (size_t)(said.to - said.from)) == NULL;
-        if (is_number && pace->step == SECONDS_PER_HOUR) {
+        const TextSpan source = clause->times.source;
+        const bool is_number = clause->times.count == 1 && is_digit(source.to[-1]) &&
+                               memchr(source.from, ':', (size_t)(source.to - source.from)) == NULL;
+        if (is_number && repetition->step == SECONDS_PER_HOUR) {
             return cursor_propose(in, "at %d minutes past", second / SECONDS_PER_HOUR);
         }
-        return second < SECONDS_PER_HOUR && pace->step % SECONDS_PER_HOUR == 0
+        return second < SECONDS_PER_HOUR && repetition->step % SECONDS_PER_HOUR == 0
                    ? cursor_propose(in, "at %d minutes past", second / 60)
                    : cursor_propose(in, "from %02d:%02d", second / SECONDS_PER_HOUR,
                                     second / 60 % 60);
     }
-    if (clause->ranges.count > 0 && (clause->open_ended ? pace->step == 0 : !has_steps)) {
-        cursor_refuse_said(in, clause->ranges.said, "does not say how often");
+    if (clause->ranges.count > 0 && (clause->open_ended ? repetition->step == 0 : !has_steps)) {
+        cursor_refuse_span(in, clause->ranges.source, "does not say how often");
         in->repair.to = in->repair.from;
         return cursor_propose(in, "every hour ");
     }
-    return (pace->step == 0 || check_step(in, sentence, clause)) &&
-           (!was_said(pace->part_of_day_said) || check_part_of_day(in, clause)) &&
-           (!was_said(pace->frequency.said) || pace->frequency.unit > UNIT_DAY ||
+    return (repetition->step == 0 || check_step(in, sentence, clause)) &&
+           (!is_given(repetition->part_of_day_source) || check_part_of_day(in, clause)) &&
+           (!is_given(repetition->frequency.source) || repetition->frequency.unit > UNIT_DAY ||
             check_frequency_of_times(in, clause));
 }
 
@@ -153,20 +156,20 @@ static bool find_start(Cursor *in, Sentence *sentence, const Repeat *repeat) {
     Parser *parser = in->parser;
     const char *end = parser->text + strlen(parser->text);
     if (sentence->clause_count > 1) {
-        return cursor_refuse_said(in, repeat->said,
+        return cursor_refuse_span(in, repeat->source,
                                   "must be a schedule of its own, with no other clause");
     }
-    if (was_said(sentence->start_said)) {
+    if (is_given(sentence->start_source)) {
         return true;
     }
     if (parser->options->job.start.year != 0) {
         sentence->first_day = MAX(civil_days(parser->options->job.start), 0);
-        sentence->start_said = (TextSpan){end, end};
+        sentence->start_source = (TextSpan){end, end};
         parser_depends_on(parser, sentence->first_day);
         return true;
     }
-    cursor_refuse_said(
-        in, repeat->said,
+    cursor_refuse_span(
+        in, repeat->source,
         "needs a day to count from: add \"starting DATE\", or give the job a not-before");
     in->repair.from = end - (end[-1] == '.');
     in->repair.to = end;
@@ -188,16 +191,16 @@ int english_first_day(const Terms *terms, int from, bool in_any_month) {
 
 /* With no days named, a week, a month or a year has the day of the start, or else its first. */
 static Term usual_days(const Sentence *sentence, const Clause *clause) {
-    const bool started = was_said(sentence->start_said);
+    const bool started = is_given(sentence->start_source);
     const Date start = started ? civil_date(sentence->first_day) : (Date){YEAR_MIN, 1, 1};
-    const Repeat *repeat = &clause->pace.repeat;
+    const Repeat *repeat = &clause->repetition.repeat;
     Term term = term_daily();
-    term.said = clause->said;
+    term.source = clause->source;
     term.has_period = true;
-    if (was_said(repeat->said) && repeat->unit == UNIT_WEEK) {
+    if (is_given(repeat->source) && repeat->unit == UNIT_WEEK) {
         term.weekdays = (uint8_t)bit_of(started ? civil_weekday(sentence->first_day) : MONDAY);
-    } else if (was_said(repeat->said) && repeat->unit > UNIT_WEEK) {
-        const bool of_start = repeat->unit == UNIT_MONTH || !was_said(clause->months_said);
+    } else if (is_given(repeat->source) && repeat->unit > UNIT_WEEK) {
+        const bool of_start = repeat->unit == UNIT_MONTH || !is_given(clause->months_source);
         term.days = (uint32_t)bit_of(of_start ? start.day - 1 : 0);
         if (repeat->unit == UNIT_YEAR && of_start) {
             term.months = (uint16_t)bit_of(start.month - 1);
@@ -208,21 +211,22 @@ static Term usual_days(const Sentence *sentence, const Clause *clause) {
 
 /* "Mondays from the 10th to the 20th" are weekdays still. */
 static bool check_weeks(Cursor *in, const Clause *clause, const Term *term) {
-    const Repeat *repeat = &clause->pace.repeat;
-    if (!was_said(repeat->said) || repeat->unit != UNIT_WEEK || term_is_weekly(term) ||
+    const Repeat *repeat = &clause->repetition.repeat;
+    if (!is_given(repeat->source) || repeat->unit != UNIT_WEEK || term_is_weekly(term) ||
         (repeat->count > 1 && term->places == 0 && term->weekdays != ALL_WEEKDAYS)) {
         return true;
     }
-    return cursor_refuse_said(in, repeat->said, "goes with weekdays, not with days of the month") ||
+    return cursor_refuse_span(in, repeat->source,
+                              "goes with weekdays, not with days of the month") ||
            cursor_propose(in, "%s", "");
 }
 
 static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
-    const Repeat *repeat = &clause->pace.repeat;
-    const Unit unit = was_said(repeat->said) ? repeat->unit : UNIT_DAY;
-    const bool has_period = term->has_period || was_said(clause->months_said);
+    const Repeat *repeat = &clause->repetition.repeat;
+    const Unit unit = is_given(repeat->source) ? repeat->unit : UNIT_DAY;
+    const bool has_period = term->has_period || is_given(clause->months_source);
     if (term->after_every && !has_period && unit != UNIT_MONTH) {
-        cursor_refuse_said(in, term->said,
+        cursor_refuse_span(in, term->source,
                            "could be counted in each month, or from one to the next");
         in->repair.from = in->repair.to;
         return cursor_propose(in, " of the month");
@@ -231,12 +235,12 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
         return false;
     }
     if (unit > UNIT_WEEK && term_is_weekly(term) && !has_period) {
-        cursor_refuse_said(in, term->said, "comes several times a month: say which is meant");
+        cursor_refuse_span(in, term->source, "comes several times a month: say which is meant");
         in->repair.to = in->repair.from;
         return cursor_propose(in, "the first ");
     }
     if (unit == UNIT_YEAR && repeat->count > 1 && (term->year != 0 || clause->year != 0)) {
-        return cursor_refuse_said(in, repeat->said, "does not go with one year");
+        return cursor_refuse_span(in, repeat->source, "does not go with one year");
     }
     return true;
 }
@@ -250,7 +254,7 @@ static bool keep_within_dates(Cursor *in, Clause *clause) {
         for (size_t i = 0; i < days.count; i++) {
             Term term = days.items[i];
             if (date->days != 0 && (term.places != 0 || term.last_days != 0)) {
-                return cursor_refuse_said(in, date->said, "must be whole months here");
+                return cursor_refuse_span(in, date->source, "must be whole months here");
             }
             const uint32_t both = term.days & date->days;
             const bool apart = (term.days != 0 && date->days != 0 && both == 0) ||
@@ -258,7 +262,7 @@ static bool keep_within_dates(Cursor *in, Clause *clause) {
             term.days = both != 0 ? both : term.days | date->days;
             term.months &= date->months;
             term.year = MAX(term.year, date->year);
-            const bool in_steps = clause->pace.repeat.count > 1;
+            const bool in_steps = clause->repetition.repeat.count > 1;
             if (!apart && ((in_steps && !check_weeks(in, clause, &term)) ||
                            !english_add_term(in, &clause->days, term))) {
                 return false;
@@ -281,7 +285,7 @@ static bool keep_within(Cursor *in, Clause *clause, uint16_t months) {
         }
     }
     days->count = kept;
-    return kept > 0 || cursor_refuse_said(in, clause->said, "names no day");
+    return kept > 0 || cursor_refuse_span(in, clause->source, "names no day");
 }
 
 static bool are_alike(const Term *a, const Term *b) {
@@ -294,23 +298,23 @@ void english_merge_terms(Terms *terms) {
     size_t kept = 0;
     for (size_t i = 0; i < terms->count; i++) {
         const Term term = terms->items[i];
-        Term *twin = terms->items;
-        while (twin < terms->items + kept && !are_alike(twin, &term)) {
-            twin++;
+        Term *same_part = terms->items;
+        while (same_part < terms->items + kept && !are_alike(same_part, &term)) {
+            same_part++;
         }
-        if (twin == terms->items + kept) {
+        if (same_part == terms->items + kept) {
             terms->items[kept++] = term;
         }
-        twin->weekdays |= term.weekdays;
-        twin->months |= term.months;
+        same_part->weekdays |= term.weekdays;
+        same_part->months |= term.months;
     }
     terms->count = kept;
 }
 
 /* Quarters and years have days of their own, such as their last. */
 static bool count_in_periods(Cursor *in, Clause *clause) {
-    Repeat *repeat = &clause->pace.repeat;
-    bool counted = !was_said(clause->months_said);
+    Repeat *repeat = &clause->repetition.repeat;
+    bool counted = !is_given(clause->months_source);
     for (size_t i = 0; i < clause->days.count; i++) {
         counted = counted && (repeat->unit == UNIT_YEAR || !clause->days.items[i].has_period);
     }
@@ -322,12 +326,12 @@ static bool count_in_periods(Cursor *in, Clause *clause) {
 }
 
 static bool check_frequency_of_days(Cursor *in, const Clause *clause) {
-    const Repeat *frequency = &clause->pace.frequency;
-    if (!was_said(frequency->said) || frequency->unit < UNIT_WEEK) {
+    const Repeat *frequency = &clause->repetition.frequency;
+    if (!is_given(frequency->source) || frequency->unit < UNIT_WEEK) {
         return true;
     }
     int count = 0;
-    for (size_t i = 0; was_said(clause->days_said) && i < clause->days.count; i++) {
+    for (size_t i = 0; is_given(clause->days_source) && i < clause->days.count; i++) {
         const Term *term = &clause->days.items[i];
         const int in_month =
             bits_count(term->days) + bits_count(term->last_days) + bits_count(term->places);
@@ -343,13 +347,13 @@ static bool check_frequency_of_days(Cursor *in, const Clause *clause) {
     static const char *const EXAMPLES[] = {[UNIT_WEEK] = "on Monday and Thursday",
                                            [UNIT_MONTH] = "on the 1st and 15th",
                                            [UNIT_YEAR] = "on 1 January and 1 July"};
-    cursor_refuse_said(in, frequency->said,
+    cursor_refuse_span(in, frequency->source,
                        count == 0 ? "does not say on which days" : "is not what the days come to");
-    return cursor_propose(in, "%s", was_said(clause->days_said) ? "" : EXAMPLES[frequency->unit]);
+    return cursor_propose(in, "%s", is_given(clause->days_source) ? "" : EXAMPLES[frequency->unit]);
 }
 
-bool english_settle_days(Cursor *in, Sentence *sentence, Clause *clause) {
-    Repeat *repeat = &clause->pace.repeat;
+bool english_resolve_days(Cursor *in, Sentence *sentence, Clause *clause) {
+    Repeat *repeat = &clause->repetition.repeat;
     const bool fits_year = repeat->unit == UNIT_MONTH && 12 % repeat->count == 0;
     if (repeat->count > 1 && !fits_year && !find_start(in, sentence, repeat)) {
         return false;
@@ -365,9 +369,9 @@ bool english_settle_days(Cursor *in, Sentence *sentence, Clause *clause) {
     if (!count_in_periods(in, clause)) {
         return false;
     }
-    uint16_t months = was_said(clause->months_said) ? clause->months : ALL_MONTHS;
+    uint16_t months = is_given(clause->months_source) ? clause->months : ALL_MONTHS;
     if (fits_year) {
-        const int first = was_said(sentence->start_said)
+        const int first = is_given(sentence->start_source)
                               ? english_first_day(&clause->days, sentence->first_day, true)
                               : 0;
         months &= (uint16_t)bits_stepping((civil_date(first).month - 1) % repeat->count, 11,

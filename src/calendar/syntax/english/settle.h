@@ -5,8 +5,8 @@
 
 #include "calendar/syntax/english/sentence.h"
 
-bool english_settle_times(Cursor *in, Sentence *sentence, Clause *clause);
-bool english_settle_days(Cursor *in, Sentence *sentence, Clause *clause);
+bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause);
+bool english_resolve_days(Cursor *in, Sentence *sentence, Clause *clause);
 
 /* Joins terms that differ only in their weekdays or their months. */
 void english_merge_terms(Terms *terms);

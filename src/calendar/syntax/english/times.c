@@ -129,8 +129,8 @@ static bool add_range(Cursor *in, Ranges *ranges, const char *place, Range range
         return cursor_refuse_taken(in, place, "makes the list of times too long");
     }
     ranges->items[ranges->count++] = range;
-    ranges->said =
-        (TextSpan){was_said(ranges->said) ? ranges->said.from : place, cursor_word_end(in)};
+    ranges->source =
+        (TextSpan){is_given(ranges->source) ? ranges->source.from : place, cursor_word_end(in)};
     return true;
 }
 
@@ -345,17 +345,18 @@ static const Noun *take_noun(Cursor *in, bool after_number) {
     return NULL;
 }
 
-static bool set_repeat(Cursor *in, const char *place, const Noun *noun, int count, Pace *said) {
+static bool set_repeat(Cursor *in, const char *place, const Noun *noun, int count,
+                       Repetition *source) {
     const TextSpan words = {place, cursor_word_end(in)};
     if (count < 1 || count > LONGEST_COUNT) {
         cursor_refuse_taken(in, place, count < 1 ? "has a step of 0" : "has too long a step");
         return cursor_propose(in, "every %.*s", (int)letters_at(noun->one), noun->one);
     }
     if (noun->unit < UNIT_DAY) {
-        said->step = (int64_t)count * noun->count * unit_seconds(noun->unit);
-        said->step_said = words;
+        source->step = (int64_t)count * noun->count * unit_seconds(noun->unit);
+        source->step_source = words;
     } else {
-        said->repeat =
+        source->repeat =
             (Repeat){noun->unit, count * noun->count,
                      noun->unit == UNIT_MONTH && noun->count * count == 3 && count == 1, words};
     }
@@ -380,22 +381,22 @@ static int64_t read_finer_parts(Cursor *in, Unit unit) {
     }
 }
 
-static bool read_counted(Cursor *in, const char *place, int count, Pace *said) {
+static bool read_counted(Cursor *in, const char *place, int count, Repetition *source) {
     const Noun *noun = take_noun(in, true);
     if (noun == NULL) {
         return false;
     }
     const int64_t finer = noun->unit <= UNIT_WEEK ? read_finer_parts(in, noun->unit) : 0;
-    if (!set_repeat(in, place, noun, count, said)) {
+    if (!set_repeat(in, place, noun, count, source)) {
         return false;
     }
-    said->step_counted = true;
+    source->step_counted = true;
     if (noun->unit >= UNIT_DAY && finer > 0) {
-        said->step = said->repeat.count * unit_seconds(noun->unit);
-        said->step_said = said->repeat.said;
-        said->repeat = (Repeat){0};
+        source->step = source->repeat.count * unit_seconds(noun->unit);
+        source->step_source = source->repeat.source;
+        source->repeat = (Repeat){0};
     }
-    said->step += finer;
+    source->step += finer;
     return true;
 }
 
@@ -418,7 +419,7 @@ static bool sees_days_by_places(Cursor *in) {
     return there;
 }
 
-static bool read_every(Cursor *in, Pace *said) {
+static bool read_every(Cursor *in, Repetition *source) {
     const char *place = in->at;
     const bool alternate = cursor_take(in, "on alternate|alternate");
     if (!alternate && !cursor_take(in, "once every|" WORDS_EVERY)) {
@@ -429,7 +430,7 @@ static bool read_every(Cursor *in, Pace *said) {
     const Noun *noun;
     if (alternate || cursor_take(in, "other|alternate")) {
         if ((noun = take_noun(in, alternate)) != NULL) {
-            return set_repeat(in, place, noun, 2, said);
+            return set_repeat(in, place, noun, 2, source);
         }
         /* The weekdays of "every other Monday" are left for the next phrase. */
         const char *end = in->at;
@@ -438,11 +439,11 @@ static bool read_every(Cursor *in, Pace *said) {
             return cursor_back(in, place);
         }
         in->at = end;
-        said->repeat = (Repeat){UNIT_WEEK, 2, false, {place, cursor_word_end(in)}};
+        source->repeat = (Repeat){UNIT_WEEK, 2, false, {place, cursor_word_end(in)}};
         return true;
     }
     if (cursor_take_number(in, &count)) {
-        return read_counted(in, place, count, said) || cursor_back(in, place);
+        return read_counted(in, place, count, source) || cursor_back(in, place);
     }
     const bool is_list_of_days =
         cursor_sees(in, "day but|day in|day of|day during|month but|week day") &&
@@ -451,11 +452,11 @@ static bool read_every(Cursor *in, Pace *said) {
         return cursor_back(in, place);
     }
     if (cursor_take_nth(in, &count) && (noun = take_noun(in, false)) != NULL) {
-        return set_repeat(in, place, noun, count, said);
+        return set_repeat(in, place, noun, count, source);
     }
     in->at = start;
     noun = take_noun(in, false);
-    return noun != NULL ? set_repeat(in, place, noun, 1, said) : cursor_back(in, place);
+    return noun != NULL ? set_repeat(in, place, noun, 1, source) : cursor_back(in, place);
 }
 
 static const Noun *take_adverb(Cursor *in) {
@@ -468,7 +469,7 @@ static const Noun *take_adverb(Cursor *in) {
 }
 
 /* "once a week", "twice daily", "3 times per day". */
-static bool read_frequency(Cursor *in, Pace *said) {
+static bool read_frequency(Cursor *in, Repetition *source) {
     static const Choices TIMES[] = {"once", "twice", "thrice"};
     const char *place = in->at;
     int times = cursor_take_one_of(in, TIMES, COUNT_OF(TIMES)) + 1;
@@ -481,29 +482,29 @@ static bool read_frequency(Cursor *in, Pace *said) {
         return cursor_back(in, place);
     }
     if (times != 1 || noun->unit == UNIT_DAY) {
-        said->frequency = (Repeat){noun->unit, times, false, {place, cursor_word_end(in)}};
+        source->frequency = (Repeat){noun->unit, times, false, {place, cursor_word_end(in)}};
     }
-    return times != 1 || set_repeat(in, place, noun, 1, said);
+    return times != 1 || set_repeat(in, place, noun, 1, source);
 }
 
-static bool read_part_of_day(Cursor *in, Pace *said) {
+static bool read_part_of_day(Cursor *in, Repetition *source) {
     const char *place = in->at;
     cursor_take(in, "every|each|in the|at");
     for (size_t i = 0; i < COUNT_OF(PARTS_OF_DAY); i++) {
         if (cursor_take(in, PARTS_OF_DAY[i].words)) {
-            said->part_of_day = i;
-            said->part_of_day_said = (TextSpan){place, cursor_word_end(in)};
+            source->part_of_day = i;
+            source->part_of_day_source = (TextSpan){place, cursor_word_end(in)};
             return true;
         }
     }
     return cursor_back(in, place);
 }
 
-bool english_read_repeat(Cursor *in, Pace *said) {
+bool english_read_repeat(Cursor *in, Repetition *source) {
     const char *place = in->at;
     const Noun *noun = take_adverb(in);
     if (noun != NULL) {
-        return set_repeat(in, place, noun, 1, said);
+        return set_repeat(in, place, noun, 1, source);
     }
-    return read_frequency(in, said) || read_part_of_day(in, said) || read_every(in, said);
+    return read_frequency(in, source) || read_part_of_day(in, source) || read_every(in, source);
 }

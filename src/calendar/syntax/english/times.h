@@ -18,7 +18,7 @@ bool english_read_past(Cursor *in, uint64_t *minutes);
 /* How often: "every 15 minutes", "fortnightly", "twice a day", "every morning". */
 
 /* Fills in the members that it says. */
-bool english_read_repeat(Cursor *in, Pace *said);
+bool english_read_repeat(Cursor *in, Repetition *source);
 
 typedef struct PartOfDay {
     Choices words;

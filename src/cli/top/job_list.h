@@ -4,7 +4,7 @@
 #include "base/table.h"
 #include "cli/client.h"
 
-typedef struct Tile {
+typedef struct JobRow {
     TableNode node;
     char *name;
     char *state;
@@ -17,26 +17,26 @@ typedef struct Tile {
     Instant next;
     Instant running_since; /* these two may be INSTANT_NONE and NUMBER_NONE */
     Usec usual;
-} Tile;
+} JobRow;
 
-typedef struct Board Board;
+typedef struct JobList JobList;
 
-Board *board_new(Cli *cli);
-void board_free(Board *board);
+JobList *job_list_new(Cli *cli);
+void job_list_free(JobList *list);
 
 /* Subscribes to the news, and reads every job. Returns like the client's functions. */
-int board_connect(Board *board);
+int job_list_connect(JobList *list);
 /* Readable when there is news; -1 while there is no daemon. */
-int board_descriptor(const Board *board);
-void board_take_notification(Board *board);
+int job_list_descriptor(const JobList *list);
+void job_list_read_events(JobList *list);
 
 /* Asks for the jobs that have been in the news, if there are any. */
-bool board_is_stale(const Board *board);
-void board_refresh(Board *board);
+bool job_list_is_stale(const JobList *list);
+void job_list_refresh(JobList *list);
 
 /* Shows only the jobs whose names hold that text or match it as a glob. */
-void board_set_filter(Board *board, const char *filter);
+void job_list_set_filter(JobList *list, const char *filter);
 
 /* Those that pass the filter: the worst health first, then by name. They last until the next
  * call of any other function here. */
-const Tile *const *board_tiles(Board *board, size_t *count);
+const JobRow *const *job_list_rows(JobList *list, size_t *count);
