@@ -1,7 +1,15 @@
 #include "daemon/control/views.h"
 
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/clock.h"
 #include "base/hex.h"
+#include "base/text.h"
 #include "base/utf8.h"
+#include "calendar/time/timestamp.h"
+#include "daemon/control/json_writer.h"
+#include "jobs/model/summary.h"
 
 json_t *record_json(const Record *record, const Zone *zone) {
     json_t *object =
@@ -26,4 +34,210 @@ json_t *with_output(json_t *object, const char *bytes, size_t length) {
         json_object_set_new(object, "output_hex", json_stringn_nocheck(hex.data, hex.length));
     }
     return object;
+}
+
+/* What the administrator's command or mailer wrote follows the first colon, and may be secret. */
+static char *error_for(const Call *call, const Undelivered *undelivered) {
+    const bool whole =
+        call->caller.trusted || undelivered->channel->delivery == DELIVERY_HTTP ||
+        (undelivered->oldest->as_job && caller_is(&call->caller, undelivered->oldest->user));
+    return text_copy_part(undelivered->error, strcspn(undelivered->error, whole ? "" : ":"));
+}
+
+/* In a sentence, to be freed; NULL if there are none. */
+static char *undelivered_text(const Call *call, const Job *job) {
+    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
+    Buffer text = {0};
+    for (size_t i = 0; i < list.count; i++) {
+        const Undelivered *each = &list.items[i];
+        AUTO_FREE char *to = each->channel->show(each->oldest->address);
+        AUTO_FREE char *error = error_for(call, each);
+        buffer_printf(&text, "%s%s (%s): %s", i > 0 ? "; " : "", each->oldest->channel, to, error);
+    }
+    free(list.items);
+    return text.data;
+}
+
+json_t *undelivered_list_json(const Call *call, const Job *job) {
+    const Zone *zone = call->overview->zone;
+    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
+    json_t *array = json_array();
+    for (size_t i = 0; i < list.count; i++) {
+        const Undelivered *each = &list.items[i];
+        AUTO_FREE char *to = each->channel->show(each->oldest->address);
+        AUTO_FREE char *error = error_for(call, each);
+        json_array_append_new(
+            array, json_pack("{ss so sI so sI so so so}", "channel", each->oldest->channel, "to",
+                             json_text(to), "count", (json_int_t)each->count, "since",
+                             instant_json(each->oldest->posted, zone), "attempts",
+                             (json_int_t)each->backoff.failures, "tried",
+                             instant_json(each->backoff.tried, zone), "next_try",
+                             instant_json(each->backoff.due, zone), "error", json_text(error)));
+    }
+    free(list.items);
+    return array;
+}
+
+/* The members of one object, after its first. */
+typedef struct Members {
+    Buffer *out;
+    const Zone *zone;
+    bool brief;
+} Members;
+
+static void put_key(const Members *members, const char *key) {
+    buffer_add(members->out, ",\"");
+    buffer_add(members->out, key);
+    buffer_add(members->out, "\":");
+}
+
+static void put_nothing(const Members *members, const char *key, const char *literal) {
+    if (!members->brief) {
+        put_key(members, key);
+        buffer_add(members->out, literal);
+    }
+}
+
+static void add_string(Buffer *out, const char *text) {
+    buffer_add_char(out, '"');
+    json_append_within(out, text, strlen(text));
+    buffer_add_char(out, '"');
+}
+
+static void put_text(const Members *members, const char *key, const char *text) {
+    if (text == NULL) {
+        put_nothing(members, key, "null");
+    } else {
+        put_key(members, key);
+        add_string(members->out, text);
+    }
+}
+
+static void put_instant(const Members *members, const char *key, Instant instant) {
+    if (instant == INSTANT_NONE || instant == INSTANT_NEVER) {
+        put_nothing(members, key, "null");
+    } else {
+        put_key(members, key);
+        buffer_add_char(members->out, '"');
+        timestamp_format_rfc3339(members->out, instant, members->zone);
+        buffer_add_char(members->out, '"');
+    }
+}
+
+static void put_number(const Members *members, const char *key, int64_t number) {
+    if (number == RECORD_UNKNOWN || number == 0) {
+        put_nothing(members, key, number == 0 ? "0" : "null");
+    } else {
+        put_key(members, key);
+        buffer_printf(members->out, "%" PRId64, number);
+    }
+}
+
+static void put_flag(const Members *members, const char *key, bool flag) {
+    if (flag) {
+        put_key(members, key);
+        buffer_add(members->out, "true");
+    } else {
+        put_nothing(members, key, "false");
+    }
+}
+
+static void put_results(const Members *members, const Entry *entry) {
+    RunResult results[MOST_RESULTS];
+    const size_t count = entry_results(entry, results);
+    if (count == 0) {
+        put_nothing(members, "results", "[]");
+        return;
+    }
+    put_key(members, "results");
+    for (size_t i = 0; i < count; i++) {
+        buffer_add_char(members->out, i == 0 ? '[' : ',');
+        add_string(members->out, result_name(results[i]));
+    }
+    buffer_add_char(members->out, ']');
+}
+
+static const char *state_of(const Entry *entry) {
+    if (job_error(entry->job) != NULL) {
+        return "broken";
+    }
+    if (entry->running > 0) {
+        return "running";
+    }
+    if (entry_find_pending(entry, STAGE_RETRY) != NULL) {
+        return "retrying";
+    }
+    if (entry_find_pending(entry, STAGE_DUE) != NULL) {
+        return "queued";
+    }
+    if (!entry->job->settings->enabled) {
+        return "disabled";
+    }
+    if (entry->state.paused) {
+        return "paused";
+    }
+    return entry_has_future(entry, clock_now().wall) ? "waiting" : "idle";
+}
+
+/* Of the oldest of its runs. */
+static Instant running_since(const Planner *planner, const Entry *entry) {
+    Instant since = INSTANT_NEVER;
+    for (size_t i = 0; entry->running > 0 && i < planner_run_count(planner); i++) {
+        const Run *run = planner_run_at(planner, i);
+        since = run->entry == entry ? MIN(since, run->record->started) : since;
+    }
+    return since;
+}
+
+static void put_health(const Members *members, const Entry *entry) {
+    const bool has_notification = !members->brief || entry_health(entry) != HEALTH_OK;
+    AUTO_BUFFER reason = {0};
+    if (has_notification) {
+        health_explain(entry, &reason);
+    }
+    put_text(members, "health", health_name(entry_health(entry)));
+    put_text(members, "health_reason", reason.length > 0 ? reason.data : NULL);
+    put_instant(members, "health_since",
+                has_notification ? entry_health_since(entry) : INSTANT_NONE);
+}
+
+void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
+    const DaemonView *overview = call->overview;
+    const Members members = {out, overview->zone, brief};
+    const Job *job = entry->job;
+    const Tally tally = store_tally(overview->store, job->name);
+    AUTO_BUFFER schedule = {0};
+    summary_add_schedules(&schedule, job);
+    buffer_add(out, "{\"name\":");
+    add_string(out, job->name);
+    put_text(&members, "state", state_of(entry));
+    put_health(&members, entry);
+    put_instant(&members, "next", planner_next_moment(overview->planner, entry));
+    put_instant(&members, "last", tally.last_started);
+    put_text(&members, "last_result", result_name(tally.last_result));
+    put_results(&members, entry);
+    put_text(&members, "schedule", schedule.data);
+    put_text(&members, "description", job_description(job));
+    put_text(&members, "user", job_is_usable(job) ? job->settings->user : NULL);
+    put_number(&members, "running", entry->running);
+    put_instant(&members, "running_since", running_since(overview->planner, entry));
+    put_number(&members, "usual_duration_usec", entry_usual_duration(entry));
+    put_flag(&members, "paused", entry->state.paused);
+    put_instant(&members, "paused_until", entry_paused_until(entry));
+    put_flag(&members, "ambiguous", job_is_ambiguous(job));
+    put_text(&members, "error", job_error(job));
+    AUTO_FREE char *undelivered = undelivered_text(call, job);
+    put_text(&members, "undelivered", undelivered);
+    buffer_add_char(out, '}');
+}
+
+json_t *job_json(const Call *call, const Entry *entry) {
+    AUTO_BUFFER text = {0};
+    job_write(&text, call, entry, false);
+    return memory_checked(json_loadb(text.data, text.length, 0, NULL));
+}
+
+bool job_needs_attention(const Call *call, const Entry *entry) {
+    AUTO_FREE char *undelivered = undelivered_text(call, entry->job);
+    return health_is_bad(entry_health(entry)) || undelivered != NULL;
 }

@@ -1,4 +1,4 @@
-/* Runs and output as the control socket shows them. The caller owns each value. */
+/* Jobs, runs and output as the control socket shows them. The caller owns each value. */
 #pragma once
 
 #include "daemon/control/call.h"
@@ -8,3 +8,14 @@ json_t *record_json(const Record *record, const Zone *zone);
 
 /* Adds "output", and "output_hex" where that cannot be exact. Returns the object. */
 json_t *with_output(json_t *object, const char *bytes, size_t length);
+
+/* As text, since a list may have a million. A `brief` one lacks what is null, false, 0 or empty. */
+void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief);
+json_t *job_json(const Call *call, const Entry *entry);
+
+/* It is not well, or an alert about it has not been delivered. */
+bool job_needs_attention(const Call *call, const Entry *entry);
+
+/* The job's alerts that could not be delivered, as far as the caller may know: an array with an
+ * object for each address. */
+json_t *undelivered_list_json(const Call *call, const Job *job);

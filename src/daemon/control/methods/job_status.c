@@ -6,20 +6,20 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "calendar/schedule/moment.h"
+#include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
-#include "daemon/control/days_off_view.h"
 #include "daemon/control/dependency_view.h"
-#include "daemon/control/job_view.h"
-#include "daemon/control/undelivered.h"
 #include "daemon/control/views.h"
 #include "daemon/planner/planner.h"
 #include "jobs/catalog/source_kinds.h"
+#include "jobs/keys/holiday_list.h"
 #include "jobs/keys/pool.h"
 #include "jobs/keys/url.h"
+#include "jobs/model/days_off_report.h"
 
 #define FAILURE_TAIL (4 * KIB)
 
-enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5 };
+enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5, DAYS_OFF_SHOWN = 5 };
 
 static void add_why(Buffer *why, const Call *call, const Entry *entry) {
     const Job *job = entry->job;
@@ -181,6 +181,43 @@ static json_t *failure_json(const Call *call, const Tally *tally) {
                        buffer_text(&output) + from, output.length - from);
 }
 
+static bool has_days_off(const Job *job) {
+    return job_is_usable(job) &&
+           (job->settings->holiday_file_count > 0 || job->settings->on_except != ON_EXCEPT_SKIP);
+}
+
+/* Gives the status "holidays" and an empty "days_off", and begins the walk that fills that. */
+static DaysOffWalk begin_days_off(const Job *job, Instant now, json_t *status) {
+    json_t *lists = json_array();
+    json_object_set_new(status, "holidays", lists);
+    json_object_set_new(status, "days_off", json_array());
+    if (!has_days_off(job)) {
+        return (DaysOffWalk){0};
+    }
+    for (size_t i = 0; i < job->settings->holiday_file_count; i++) {
+        const ReferencedFile *file = job->settings->holiday_files[i];
+        const bool run_out = holiday_list_end(file->content) <= now;
+        json_array_append_new(lists, json_pack("{so ss?}", "file", json_text(file->path), "warning",
+                                               run_out ? HOLIDAYS_RUN_OUT : NULL));
+    }
+    /* From a day ago, to explain why it has not run today. */
+    const Timetable timetable = job_timetable(job);
+    return days_off_walk(&timetable, now - USEC_PER_DAY, now + USEC_PER_YEAR, true);
+}
+
+/* False when it is done. The job may be another version each time. */
+static bool add_day_off(DaysOffWalk *walk, const Job *job, json_t *status) {
+    json_t *days = json_object_get(status, "days_off");
+    if (!has_days_off(job) || json_array_size(days) >= DAYS_OFF_SHOWN) {
+        return false;
+    }
+    const Timetable timetable = job_timetable(job);
+    const JobSettings *settings = job->settings;
+    return days_off_step(
+        walk, &(DaysOffSource){&timetable, settings->holiday_files, settings->holiday_file_count},
+        days);
+}
+
 /* A job may have thousands of schedules, so they are read again one at a time. */
 typedef struct Readings {
     Task task;
@@ -194,7 +231,7 @@ static bool read_on(const Call *call, Task *task) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     const bool visible = job != NULL && caller_sees_job(&call->caller, job);
     if (!visible || readings->done >= (size_t)job->schedule_count + job->exception_count) {
-        if (visible && days_off_view_step(&readings->days_off, job, readings->status)) {
+        if (visible && add_day_off(&readings->days_off, job, readings->status)) {
             return true;
         }
         peer_answer(call->peer, json_incref(readings->status));
@@ -250,6 +287,6 @@ void job_status(const Call *call) {
     }
     const Readings readings = {.task = {read_on, readings_destroy, 0},
                                .status = status,
-                               .days_off = days_off_view_begin(job, clock_now().wall, status)};
+                               .days_off = begin_days_off(job, clock_now().wall, status)};
     peer_start_task(call->peer, &readings.task, sizeof readings);
 }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "daemon/control/job_view.h"
+#include "daemon/control/views.h"
 
 enum { LARGEST_GROUP = 512 };
 

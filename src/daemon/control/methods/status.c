@@ -1,8 +1,8 @@
 /* `status` of the daemon. That of a job is in job_status.c. */
 #include <unistd.h>
 
-#include "daemon/control/job_view.h"
 #include "daemon/control/methods/job_status.h"
+#include "daemon/control/views.h"
 
 enum { MOST_UNWELL_SHOWN = 10 };
 
