@@ -7,8 +7,8 @@
 #include "jobs/catalog/config.h"
 
 /* NULL for memory. */
-const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, Bus *notification);
+const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, Bus *bus);
 
 /* False if the daemon cannot start. It may succeed and leave `*socket` NULL. */
-bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *notification,
+bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *bus,
                           SocketFile **socket, Error *error);

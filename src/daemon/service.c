@@ -27,7 +27,7 @@ static Usec watchdog_timeout(void) {
 #endif
 
 struct Service {
-    Bus *notification;
+    Bus *bus;
     const DaemonView *overview;
     struct event *watchdog;
     struct event *update;
@@ -53,7 +53,7 @@ static void on_update(UNUSED int fd, UNUSED short what, void *service) {
     notify_with_status(service, "");
 }
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     Service *service = context;
     if (notification->kind == NOTIFICATION_RELOADING) {
         AUTO_FREE char *state =
@@ -68,20 +68,20 @@ static void hear(void *context, const Notification *notification) {
     }
 }
 
-Service *service_new(Loop *loop, Bus *notification, const DaemonView *overview) {
+Service *service_new(Loop *loop, Bus *bus, const DaemonView *overview) {
     Service *service = NEW(Service);
-    *service = (Service){notification, overview, .update = loop_timer(loop, on_update, service)};
+    *service = (Service){bus, overview, .update = loop_timer(loop, on_update, service)};
     if (watchdog_timeout() > 0) {
         service->watchdog = loop_event(loop, -1, EV_PERSIST, feed_watchdog, NULL);
         event_arm(service->watchdog, MAX(watchdog_timeout() / 2, USEC_PER_MSEC));
     }
-    bus_subscribe(notification, hear, service);
+    bus_subscribe(bus, on_notification, service);
     return service;
 }
 
 void service_free(Service *service) {
     if (service != NULL) {
-        bus_unsubscribe(service->notification, service);
+        bus_unsubscribe(service->bus, service);
         event_dispose(service->watchdog);
         event_free(service->update);
         free(service);

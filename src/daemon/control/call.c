@@ -7,7 +7,7 @@
 #include "jobs/formats/user_keys.h"
 #include "protocol/forms.h"
 
-#define FURTHEST_BEHIND (4 * MIB)
+#define MOST_BACKLOG (4 * MIB)
 
 typedef struct Search {
     Task task;
@@ -27,7 +27,7 @@ bool call_sees_run(const Call *call, const Record *record) {
     return caller_sees_run(&call->caller, call->overview->catalog, record);
 }
 
-static bool search_on(const Call *call, Task *task) {
+static bool search_step(const Call *call, Task *task) {
     Search *search = (Search *)task;
     const bool found = search->best[0] != '\0';
     if (search->slot >= planner_slot_count(call->overview->planner)) {
@@ -47,7 +47,7 @@ static bool search_on(const Call *call, Task *task) {
     return true;
 }
 
-static bool has_past(const Call *call, const char *name) {
+static bool has_history(const Call *call, const char *name) {
     const char *user = call->caller.user;
     const bool is_theirs =
         user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
@@ -63,7 +63,7 @@ void call_prefer_own_job(Call *call) {
     const Job *named = catalog_find(catalog, call->request.job);
     AUTO_FREE char *own = user_keys_own_name(call->caller.user, call->request.job);
     if ((named == NULL || !caller_sees_job(&call->caller, named)) &&
-        (catalog_find(catalog, own) != NULL || has_past(call, own))) {
+        (catalog_find(catalog, own) != NULL || has_history(call, own))) {
         json_object_set_new(json_object_get(call->request.document, "params"), "job",
                             json_text(own));
         call->request.job = request_text(&call->request, "job");
@@ -76,7 +76,7 @@ Entry *call_find_job(const Call *call) {
         job_sync_hurry(call->controls->job_sync, job, clock_now());
         return job->holder;
     }
-    const Search search = {.task = {.step = search_on}};
+    const Search search = {.task = {.step = search_step}};
     peer_start_task(call->peer, &search.task, sizeof search);
     return NULL;
 }
@@ -106,7 +106,7 @@ bool call_find_past(const Call *call) {
         return false;
     }
     const char *name = call->request.job;
-    return name == NULL || has_past(call, name) || call_find_job(call) != NULL;
+    return name == NULL || has_history(call, name) || call_find_job(call) != NULL;
 }
 
 void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {
@@ -118,5 +118,5 @@ void call_send_event(const Call *call, const char *type, Instant time, json_t *f
 }
 
 bool call_is_behind(const Call *call) {
-    return peer_backlog(call->peer) > FURTHEST_BEHIND;
+    return peer_backlog(call->peer) > MOST_BACKLOG;
 }

@@ -30,7 +30,7 @@ static const Entry *find_visible(const Call *call, const char *name) {
 
 /* A phrase that can follow the job's name: "is running", "failed at 03:10". Returns whether it is
  * something that time alone may not mend. */
-static bool add_standing(Buffer *out, const Call *call, const Entry *entry) {
+static bool add_state_phrase(Buffer *out, const Call *call, const Entry *entry) {
     static const char *const ENDS[RESULT_COUNT] = {
         [RESULT_OK] = "succeeded",        [RESULT_FAILED] = "failed",
         [RESULT_TIMEOUT] = "timed out",   [RESULT_KILLED] = "was killed",
@@ -88,14 +88,14 @@ bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry
 }
 
 /* Of the jobs that it still waits for, one that is in trouble is named before the others. */
-static void add_leader(Buffer *out, const Call *call, const Entry *entry) {
+static void add_dependency(Buffer *out, const Call *call, const Entry *entry) {
     AUTO_BUFFER best = {0};
     bool best_is_trouble = false;
     size_t awaited = 0;
     for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
-        const Entry *leader = planner_find(call->overview->planner, each.name);
-        const bool met = leader != NULL && entry_dependency_is_met(entry, leader);
-        if ((met && leader->running == 0) || (awaited++ > 0 && best_is_trouble)) {
+        const Entry *dependency = planner_find(call->overview->planner, each.name);
+        const bool met = dependency != NULL && entry_dependency_is_met(entry, dependency);
+        if ((met && dependency->running == 0) || (awaited++ > 0 && best_is_trouble)) {
             continue;
         }
         AUTO_BUFFER words = {0};
@@ -103,7 +103,7 @@ static void add_leader(Buffer *out, const Call *call, const Entry *entry) {
         buffer_add(&words, each.name);
         if (find_visible(call, each.name) != NULL) {
             buffer_add(&words, ", which ");
-            is_trouble = add_standing(&words, call, leader);
+            is_trouble = add_state_phrase(&words, call, dependency);
         }
         if (best.length == 0 || is_trouble) {
             buffer_set_length(&best, 0);
@@ -127,25 +127,25 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
     if (!entry_has_future(entry, clock_now().wall)) {
         return false;
     }
-    AUTO_BUFFER causes = {0};
+    AUTO_BUFFER triggers = {0};
     if (settings->after != NULL) {
-        buffer_add(&causes, ", or for ");
-        add_leader(&causes, call, entry);
+        buffer_add(&triggers, ", or for ");
+        add_dependency(&triggers, call, entry);
     }
     if (entry_awaits_boot(entry)) {
-        buffer_add(&causes, ", or until ");
-        add_span(&causes, settings->after_boot, " after the boot");
+        buffer_add(&triggers, ", or until ");
+        add_span(&triggers, settings->after_boot, " after the boot");
     } else if (planner_after_moment(call->overview->planner, entry) != INSTANT_NEVER) {
-        buffer_add(&causes, ", or until ");
-        add_span(&causes, settings->after_last, " after its last run");
+        buffer_add(&triggers, ", or until ");
+        add_span(&triggers, settings->after_last, " after its last run");
     } else if (settings->after_boot != USEC_INFINITY) {
-        buffer_add(&causes, ", or for the machine's next boot");
+        buffer_add(&triggers, ", or for the machine's next boot");
     }
-    if (causes.length > 0) {
-        buffer_printf(why, "It waits %s%s.", causes.data + strlen(", or "),
+    if (triggers.length > 0) {
+        buffer_printf(why, "It waits %s%s.", triggers.data + strlen(", or "),
                       entry->next_start != INSTANT_NEVER ? ", or for its next event" : "");
     }
-    return causes.length > 0;
+    return triggers.length > 0;
 }
 
 typedef struct Branch {
@@ -177,13 +177,13 @@ static void push_branches(Branches *stack, const Call *call, Branch from, Direct
 }
 
 static json_t *link_json(const Call *call, Branch branch, Direction direction) {
-    AUTO_BUFFER standing = {0};
-    const bool trouble = add_standing(&standing, call, branch.entry);
-    const bool met = direction == TOWARDS_LEADERS
+    AUTO_BUFFER phrase = {0};
+    const bool trouble = add_state_phrase(&phrase, call, branch.entry);
+    const bool met = direction == TOWARDS_DEPENDENCIES
                          ? entry_dependency_is_met(branch.parent, branch.entry)
                          : entry_dependency_is_met(branch.entry, branch.parent);
     return json_pack("{so si so sb sb}", "job", json_text(branch.entry->job->name), "depth",
-                     branch.depth, "standing", json_text(standing.data), "trouble", trouble, "met",
+                     branch.depth, "standing", json_text(phrase.data), "trouble", trouble, "met",
                      met);
 }
 

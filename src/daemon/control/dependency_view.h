@@ -9,7 +9,7 @@
 bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry);
 bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry);
 
-typedef enum Direction { TOWARDS_LEADERS, TOWARDS_DEPENDENTS } Direction;
+typedef enum Direction { TOWARDS_DEPENDENCIES, TOWARDS_DEPENDENTS } Direction;
 
 /* The jobs that it comes after, or that come after it, depth first: an array of LINK objects. */
 json_t *dependency_chain_json(const Call *call, const Entry *entry, Direction direction);

@@ -48,16 +48,16 @@ static const struct {
                {"+Inf", USEC_INFINITY}};
 
 struct Metrics {
-    Bus *notification;
+    Bus *bus;
     const DaemonView *overview;
-    uint64_t heard[NOTIFICATION_KIND_COUNT];
+    uint64_t notifications[NOTIFICATION_KIND_COUNT];
     uint64_t late_within[COUNT_OF(BUCKETS)];
     double seconds_late;
 };
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     Metrics *metrics = context;
-    metrics->heard[notification->kind]++;
+    metrics->notifications[notification->kind]++;
     if (notification->kind == NOTIFICATION_RUN_FINISHED && notification->record->lateness >= 0) {
         metrics->seconds_late += (double)notification->record->lateness / USEC_PER_SEC;
         for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
@@ -66,16 +66,16 @@ static void hear(void *context, const Notification *notification) {
     }
 }
 
-Metrics *metrics_new(Bus *notification, const DaemonView *overview) {
+Metrics *metrics_new(Bus *bus, const DaemonView *overview) {
     Metrics *metrics = NEW(Metrics);
-    *metrics = (Metrics){.notification = notification, .overview = overview};
-    bus_subscribe(notification, hear, metrics);
+    *metrics = (Metrics){.bus = bus, .overview = overview};
+    bus_subscribe(bus, on_notification, metrics);
     return metrics;
 }
 
 void metrics_free(Metrics *metrics) {
     if (metrics != NULL) {
-        bus_unsubscribe(metrics->notification, metrics);
+        bus_unsubscribe(metrics->bus, metrics);
         free(metrics);
     }
 }
@@ -107,7 +107,7 @@ static void add_count(Buffer *out, Family family, const Job *job, uint32_t count
     buffer_printf(out, "} %u\n", count);
 }
 
-static void add_past(Buffer *out, Family family, const Job *job, const Tally *tally) {
+static void add_history(Buffer *out, Family family, const Job *job, const Tally *tally) {
     const Usec values[] = {[LAST_SUCCESS] = MAX(tally->last_success, 0),
                            [LAST_START] = tally->last_started,
                            [LAST_DURATION] = tally->last_duration,
@@ -128,7 +128,7 @@ static void add_samples(Buffer *out, const DaemonView *overview, Family family,
     const Job *job = entry->job;
     if (family <= RESULTS) {
         const Tally tally = store_tally(overview->store, job->name);
-        add_past(out, family, job, &tally);
+        add_history(out, family, job, &tally);
     } else if (family == NEXT_EVENT) {
         add_seconds(out, family, job, planner_next_moment(overview->planner, entry));
     } else if (family == RUNNING) {
@@ -201,9 +201,9 @@ void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
         {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
          alert_retry_undelivered_count(overview->alert_retry)},
         {"runs_started_total", "counter", "Runs that this daemon has started.",
-         metrics->heard[NOTIFICATION_RUN_STARTED]},
+         metrics->notifications[NOTIFICATION_RUN_STARTED]},
         {"hook_failures_total", "counter", "Hooks and mails that have failed.",
-         metrics->heard[NOTIFICATION_HOOK_FAILED]},
+         metrics->notifications[NOTIFICATION_HOOK_FAILED]},
     };
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         add_heading(out, numbers[i].name, numbers[i].type, numbers[i].help);

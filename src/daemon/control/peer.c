@@ -16,16 +16,16 @@ struct Peer {
     void *owner;
     const struct Call *call; /* NULL until it may begin */
     struct bufferevent *stream;
-    SlicedTask *turn;
+    SlicedTask *slices;
     Task *task;
     JsonWriter *answer;
     Follower *follower;
-    Buffer text;     /* what has been written in this turn */
-    Buffer held;     /* events that must wait until the answer is whole */
-    bool hung_up;    /* it will send no more */
-    bool overflowed; /* it sent too long a request */
-    bool closing;    /* once its output is written */
-    bool doomed;     /* at its next turn */
+    Buffer text;        /* what has been written in this turn */
+    Buffer held_events; /* events that must wait until the answer is whole */
+    bool hung_up;       /* it will send no more */
+    bool too_large;     /* it sent too long a request */
+    bool closing;       /* once its output is written */
+    bool dropped;       /* at its next turn */
 };
 
 static size_t output_length(const Peer *peer) {
@@ -37,22 +37,22 @@ static bool is_answering(const Peer *peer) {
 }
 
 size_t peer_backlog(const Peer *peer) {
-    return output_length(peer) + peer->held.length;
+    return output_length(peer) + peer->held_events.length;
 }
 
 size_t peer_memory(const Peer *peer) {
-    return peer->doomed ? 0 : peer_backlog(peer) + (peer->task != NULL ? peer->task->memory : 0);
+    return peer->dropped ? 0 : peer_backlog(peer) + (peer->task != NULL ? peer->task->memory : 0);
 }
 
-void peer_doom(Peer *peer) {
-    peer->doomed = true;
-    sliced_task_wake(peer->turn);
+void peer_drop(Peer *peer) {
+    peer->dropped = true;
+    sliced_task_wake(peer->slices);
 }
 
 static void flush_text(Peer *peer) {
     if (peer->text.length > 0 &&
         bufferevent_write(peer->stream, peer->text.data, peer->text.length) < 0) {
-        peer_doom(peer);
+        peer_drop(peer);
     }
     buffer_free(&peer->text);
 }
@@ -69,15 +69,15 @@ static void add_line(Buffer *out, const char *kind, json_t *value) {
 }
 
 void peer_send_event(Peer *peer, json_t *event) {
-    add_line(is_answering(peer) ? &peer->held : &peer->text, "event", event);
+    add_line(is_answering(peer) ? &peer->held_events : &peer->text, "event", event);
     flush_text(peer);
-    peer->hooks->grew(peer->owner);
+    peer->hooks->output_grew(peer->owner);
 }
 
 void peer_answer(Peer *peer, json_t *result) {
     buffer_add(&peer->text, "{\"result\":");
     peer->answer = json_writer_new(result);
-    sliced_task_wake(peer->turn);
+    sliced_task_wake(peer->slices);
 }
 
 void peer_refuse(Peer *peer, const char *code, const char *format, ...) {
@@ -93,7 +93,7 @@ void peer_refuse(Peer *peer, const char *code, const char *format, ...) {
 
 void peer_start_task(Peer *peer, const Task *task, size_t size) {
     peer->task = memory_copy(task, size);
-    sliced_task_wake(peer->turn);
+    sliced_task_wake(peer->slices);
 }
 
 static void end_task(Peer *peer) {
@@ -119,16 +119,16 @@ void peer_unfollow(Peer *peer) {
     }
     free(follower);
     peer->follower = NULL;
-    sliced_task_wake(peer->turn);
+    sliced_task_wake(peer->slices);
 }
 
 bool peer_is_following(const Peer *peer) {
     return peer->follower != NULL;
 }
 
-void peer_hear(Peer *peer, const Notification *notification) {
+void peer_notify(Peer *peer, const Notification *notification) {
     Follower *follower = peer->follower;
-    if (follower != NULL && follower->hear != NULL && !peer->doomed &&
+    if (follower != NULL && follower->hear != NULL && !peer->dropped &&
         !follower->hear(peer->call, follower, notification)) {
         peer_unfollow(peer);
     }
@@ -153,8 +153,8 @@ static void work_on_answer(Peer *peer, Slice slice) {
         }
     }
     if (!is_answering(peer)) {
-        buffer_append(&peer->text, peer->held.data, peer->held.length);
-        buffer_free(&peer->held);
+        buffer_append(&peer->text, peer->held_events.data, peer->held_events.length);
+        buffer_free(&peer->held_events);
     }
     flush_text(peer);
 }
@@ -178,7 +178,7 @@ static bool read_request(Peer *peer) {
     const size_t length = end >= 0 ? (size_t)end : evbuffer_get_length(input);
     if (length > REQUEST_LIMIT) {
         peer_refuse(peer, "too-large", "a request can have at most %zu KiB", REQUEST_LIMIT / KIB);
-        peer->overflowed = true;
+        peer->too_large = true;
     } else if (end >= 0 || (peer->hung_up && length > 0)) {
         take_request(peer, length, ending);
     } else if (peer->hung_up) {
@@ -196,18 +196,18 @@ static void discard_input(Peer *peer) {
 
 /* Closing on a client that is still writing would reset the connection under its answer. So the
  * rest is read and dropped, while it learns from the end of its input that this is all. */
-static void see_out(Peer *peer) {
+static void close_gracefully(Peer *peer) {
     discard_input(peer);
     if (output_length(peer) == 0) {
         shutdown(bufferevent_getfd(peer->stream), SHUT_WR);
-        peer->doomed = peer->hung_up || peer->closing;
+        peer->dropped = peer->hung_up || peer->closing;
     }
 }
 
 /* Returns whether there may be more to do at once. */
 static bool serve(Peer *peer, Slice slice) {
-    if (!is_answering(peer) && (peer->closing || peer->overflowed)) {
-        see_out(peer);
+    if (!is_answering(peer) && (peer->closing || peer->too_large)) {
+        close_gracefully(peer);
         return false;
     }
     if (peer->follower != NULL && peer->follower->streams) {
@@ -218,12 +218,12 @@ static bool serve(Peer *peer, Slice slice) {
         return false;
     }
     work_on_answer(peer, slice);
-    peer->hooks->took_turn(peer->owner);
+    peer->hooks->served(peer->owner);
     return true;
 }
 
 /* By hand: at a read watermark, libevent calls back without pause until the input is drained. */
-static void pace_input(Peer *peer) {
+static void limit_input(Peer *peer) {
     const size_t length = evbuffer_get_length(bufferevent_get_input(peer->stream));
     const bool wanted = !peer->hung_up && length < REQUEST_LIMIT + strlen("\r\n");
     if (wanted != ((bufferevent_get_enabled(peer->stream) & EV_READ) != 0)) {
@@ -233,19 +233,19 @@ static void pace_input(Peer *peer) {
 
 static Usec run_slice(void *context, Slice slice) {
     Peer *peer = context;
-    const bool more = !peer->doomed && serve(peer, slice);
-    if (peer->doomed) {
+    const bool more = !peer->dropped && serve(peer, slice);
+    if (peer->dropped) {
         peer->hooks->done(peer->owner);
         return USEC_INFINITY;
     }
-    pace_input(peer);
+    limit_input(peer);
     return more ? 0 : USEC_INFINITY;
 }
 
 static void on_progress(UNUSED struct bufferevent *stream, void *context) {
     Peer *peer = context;
-    pace_input(peer);
-    sliced_task_wake(peer->turn);
+    limit_input(peer);
+    sliced_task_wake(peer->slices);
 }
 
 static bool is_closed_both_ways(int fd) {
@@ -257,9 +257,9 @@ static bool is_closed_both_ways(int fd) {
 static void on_end(struct bufferevent *stream, short what, void *context) {
     Peer *peer = context;
     peer->hung_up = true;
-    peer->doomed |= (what & BEV_EVENT_WRITING) != 0 ||
-                    (peer->follower != NULL && is_closed_both_ways(bufferevent_getfd(stream)));
-    sliced_task_wake(peer->turn);
+    peer->dropped |= (what & BEV_EVENT_WRITING) != 0 ||
+                     (peer->follower != NULL && is_closed_both_ways(bufferevent_getfd(stream)));
+    sliced_task_wake(peer->slices);
 }
 
 Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
@@ -268,37 +268,37 @@ Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner) {
         (Peer){.hooks = hooks,
                .owner = owner,
                .stream = memory_checked(bufferevent_socket_new(loop, fd, BEV_OPT_CLOSE_ON_FREE)),
-               .turn = sliced_task_new(loop, run_slice, peer)};
+               .slices = sliced_task_new(loop, run_slice, peer)};
     bufferevent_setcb(peer->stream, on_progress, on_progress, on_end, peer);
     bufferevent_setwatermark(peer->stream, EV_WRITE, OUTPUT_LOW, 0);
     bufferevent_set_max_single_write(peer->stream, OUTPUT_HIGH);
-    pace_input(peer);
+    limit_input(peer);
     return peer;
 }
 
 void peer_begin(Peer *peer, const struct Call *call) {
     peer->call = call;
-    sliced_task_wake(peer->turn);
+    sliced_task_wake(peer->slices);
 }
 
 static void send_at_once(const Peer *peer, const void *bytes, size_t length) {
     send(bufferevent_getfd(peer->stream), bytes, length, MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
-void peer_free(Peer *peer, const char *farewell) {
+void peer_free(Peer *peer, const char *last_line) {
     const size_t length = MIN(output_length(peer), OUTPUT_HIGH);
     if (length > 0) {
         struct evbuffer *output = bufferevent_get_output(peer->stream);
         send_at_once(peer, evbuffer_pullup(output, (ssize_t)length), length);
-    } else if (farewell != NULL && !is_answering(peer)) {
-        send_at_once(peer, farewell, strlen(farewell));
+    } else if (last_line != NULL && !is_answering(peer)) {
+        send_at_once(peer, last_line, strlen(last_line));
     }
     end_task(peer);
     peer_unfollow(peer);
     json_writer_free(peer->answer);
     buffer_free(&peer->text);
-    buffer_free(&peer->held);
+    buffer_free(&peer->held_events);
     bufferevent_free(peer->stream);
-    sliced_task_free(peer->turn);
+    sliced_task_free(peer->slices);
     free(peer);
 }

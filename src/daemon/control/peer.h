@@ -34,19 +34,19 @@ typedef struct Follower {
 
 typedef struct PeerHooks {
     void (*serve)(void *owner, const char *line, size_t length);
-    void (*took_turn)(void *owner);
-    void (*grew)(void *owner); /* by an event that it has still to send */
-    void (*done)(void *owner); /* which frees it */
+    void (*served)(void *owner);
+    void (*output_grew)(void *owner); /* by an event that it has still to send */
+    void (*done)(void *owner);        /* which frees it */
 } PeerHooks;
 
 /* Takes the descriptor. It serves nothing before peer_begin. */
 Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner);
 void peer_begin(Peer *peer, const struct Call *call);
 /* First writes what it can without waiting, and then `farewell`, if that is given and fits in. */
-void peer_free(Peer *peer, const char *farewell);
+void peer_free(Peer *peer, const char *last_line);
 
 /* It is done at its next turn. */
-void peer_doom(Peer *peer);
+void peer_drop(Peer *peer);
 /* Of the answers and events that it has still to send; 0 for one that is doomed. */
 size_t peer_memory(const Peer *peer);
 /* Of the events alone. */
@@ -66,5 +66,5 @@ Buffer *peer_text(Peer *peer);
 Follower *peer_follow(Peer *peer, const Follower *follower, size_t size);
 void peer_unfollow(Peer *peer);
 bool peer_is_following(const Peer *peer);
-void peer_hear(Peer *peer, const Notification *notification);
+void peer_notify(Peer *peer, const Notification *notification);
 bool peer_waits_for(const Peer *peer, const Record *record);

@@ -8,13 +8,13 @@ static const NotificationKind KINDS[CHANGE_COUNT] = {
     NOTIFICATION_JOB_ADDED, NOTIFICATION_JOB_CHANGED, NOTIFICATION_JOB_REMOVED};
 
 struct ReloadReport {
-    Bus *notification;
+    Bus *bus;
     json_t *names[CHANGE_COUNT]; /* objects, as sets */
     bool truncated;
     json_t *config_problems;
 };
 
-static void note(ReloadReport *report, Change change, const char *name) {
+static void record_change(ReloadReport *report, Change change, const char *name) {
     const bool was_added = json_object_del(report->names[ADDED], name) == 0;
     const bool was_removed = json_object_del(report->names[REMOVED], name) == 0;
     json_object_del(report->names[CHANGED], name);
@@ -29,7 +29,7 @@ static void note(ReloadReport *report, Change change, const char *name) {
     }
 }
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     ReloadReport *report = context;
     if (notification->kind == NOTIFICATION_RELOADING) {
         json_array_clear(report->config_problems);
@@ -39,17 +39,17 @@ static void hear(void *context, const Notification *notification) {
     }
     for (Change change = 0; change < CHANGE_COUNT; change++) {
         if (notification->kind == KINDS[change]) {
-            note(report, change, notification->job->name);
+            record_change(report, change, notification->job->name);
         }
     }
 }
 
-ReloadReport *reload_report_new(Bus *notification) {
+ReloadReport *reload_report_new(Bus *bus) {
     ReloadReport *report = NEW(ReloadReport);
-    *report = (ReloadReport){.notification = notification,
+    *report = (ReloadReport){.bus = bus,
                              .names = {json_object(), json_object(), json_object()},
                              .config_problems = json_array()};
-    bus_subscribe(notification, hear, report);
+    bus_subscribe(bus, on_notification, report);
     return report;
 }
 
@@ -57,7 +57,7 @@ void reload_report_free(ReloadReport *report) {
     if (report == NULL) {
         return;
     }
-    bus_unsubscribe(report->notification, report);
+    bus_unsubscribe(report->bus, report);
     for (size_t i = 0; i < CHANGE_COUNT; i++) {
         json_decref(report->names[i]);
     }

@@ -9,7 +9,7 @@ enum { MOST_REPORTED = 1000 };
 
 typedef struct ReloadReport ReloadReport;
 
-ReloadReport *reload_report_new(Bus *notification);
+ReloadReport *reload_report_new(Bus *bus);
 void reload_report_free(ReloadReport *report);
 
 /* {"added", "changed", "removed", "truncated"}: what has changed since it was last taken. */

@@ -10,9 +10,9 @@ static bool follows(const Call *call, const Follower *follower, const Record *re
            text_equal(call->request.job, record->job) && call_sees_run(call, record);
 }
 
-RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace) {
-    return (RunFollower){.follower = {.hear = run_follower_hear,
-                                      .waits_for = sets_pace ? follows : NULL,
+RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run) {
+    return (RunFollower){.follower = {.hear = run_follower_notify,
+                                      .waits_for = throttles_run ? follows : NULL,
                                       .streams = true},
                          .scheduled = scheduled,
                          .trigger = trigger,
@@ -37,7 +37,7 @@ static void send_output(const Call *call, const Notification *notification, cons
 }
 
 /* A slow follower loses output rather than slow the job, and still learns how the run ended. */
-bool run_follower_hear(const Call *call, Follower *follower, const Notification *notification) {
+bool run_follower_notify(const Call *call, Follower *follower, const Notification *notification) {
     RunFollower *run = (RunFollower *)follower;
     if (notification->record == NULL || notification_name(notification->kind) == NULL ||
         !follows(call, follower, notification->record)) {

@@ -13,10 +13,10 @@ typedef struct RunFollower {
 } RunFollower;
 
 /* With `sets_pace`, the run is held back while the client has much to read. */
-RunFollower run_follower(Instant scheduled, Trigger trigger, bool sets_pace);
+RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run);
 
 /* For a follower whose state begins with a RunFollower. */
-bool run_follower_hear(const Call *call, Follower *follower, const Notification *notification);
+bool run_follower_notify(const Call *call, Follower *follower, const Notification *notification);
 
 /* The fields of the event for NOTIFICATION_RUN_STARTED or NOTIFICATION_RUN_FINISHED. */
 json_t *run_event_fields(const Call *call, const Notification *notification);

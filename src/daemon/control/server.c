@@ -11,25 +11,25 @@
 #include "daemon/loop/worker.h"
 
 #define MEMORY_PER_KIND (32 * MIB)
-#define BUSY MIB
-#define SHORTAGE_PAUSE (200 * USEC_PER_MSEC)
+#define BUSY_OUTPUT MIB
+#define ACCEPT_RETRY (200 * USEC_PER_MSEC)
 
-enum { MOST_PER_OTHER_USER = 16, MOST_LOOKUPS = 256, MOST_GROUPS = 256, PATIENCE_MSEC = 100 };
+enum { MOST_PER_OTHER_USER = 16, MOST_LOOKUPS = 256, MOST_GROUPS = 256, STOP_TIMEOUT_MSEC = 100 };
 
 typedef struct Lookup Lookup;
 
-typedef struct Guest {
+typedef struct Client {
     ListLink in_server;
     Server *server;
     Call call;
     Buffer upload;
     Lookup *lookup; /* of its names, while that goes on */
-} Guest;
+} Client;
 
 struct Lookup {
     WorkItem item;
     Server *server;
-    Guest *guest; /* NULL once it has gone; not for the worker */
+    Client *client; /* NULL once it has gone; not for the worker */
     Caller caller;
     gid_t groups[MOST_GROUPS + 1];
     size_t group_count;
@@ -39,24 +39,24 @@ struct Lookup {
 struct Server {
     ServerParts parts;
     struct event *acceptable;
-    struct event *pause;
-    Worker *names;
+    struct event *accept_retry;
+    Worker *lookup_worker;
     WorkItems *items;
     List lookups;
-    List guests; /* the one that has been quiet longest is first */
-    bool told_of_shortage;
+    List clients; /* the one that has been quiet longest is first */
+    bool accept_failure_logged;
 };
 
-static void dismiss(Guest *guest, const char *farewell) {
-    list_remove(&guest->in_server);
-    if (guest->lookup != NULL) {
-        guest->lookup->guest = NULL;
+static void client_free(Client *client, const char *last_line) {
+    list_remove(&client->in_server);
+    if (client->lookup != NULL) {
+        client->lookup->client = NULL;
     }
-    peer_free(guest->call.peer, farewell);
-    request_free(&guest->call.request);
-    buffer_free(&guest->upload);
-    caller_free(&guest->call.caller);
-    free(guest);
+    peer_free(client->call.peer, last_line);
+    request_free(&client->call.request);
+    buffer_free(&client->upload);
+    caller_free(&client->call.caller);
+    free(client);
 }
 
 /* Among the clients of the uid's kind, or only of that uid. A follower is quiet by nature, so it
@@ -64,9 +64,9 @@ static void dismiss(Guest *guest, const char *farewell) {
 static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most) {
     const bool trusted = uid_is_trusted(uid);
     size_t count = 0;
-    Guest *quietest = NULL;
-    LIST_FOR_EACH (Guest, guest, &server->guests, in_server) {
-        const Call *call = &guest->call;
+    Client *quietest = NULL;
+    LIST_FOR_EACH (Client, client, &server->clients, in_server) {
+        const Call *call = &client->call;
         if (call->caller.is_web ||
             (only_that_uid ? call->caller.uid != uid : call->caller.trusted != trusted)) {
             continue;
@@ -74,52 +74,52 @@ static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most
         count++;
         if (quietest == NULL ||
             (peer_is_following(quietest->call.peer) && !peer_is_following(call->peer))) {
-            quietest = guest;
+            quietest = client;
         }
     }
     if (quietest != NULL && count >= most) {
-        dismiss(quietest, "{\"error\":{\"code\":\"unavailable\",\"message\":"
-                          "\"too many clients; this one was quiet longest\"}}\n");
+        client_free(quietest, "{\"error\":{\"code\":\"unavailable\",\"message\":"
+                              "\"too many clients; this one was quiet longest\"}}\n");
     }
 }
 
-static size_t memory_beside(const Guest *guest, const Guest *spared) {
-    const bool counts = guest != spared && !guest->call.caller.is_web &&
-                        guest->call.caller.trusted == spared->call.caller.trusted;
-    return counts ? peer_memory(guest->call.peer) : 0;
+static size_t memory_of_other(const Client *client, const Client *kept) {
+    const bool counts = client != kept && !client->call.caller.is_web &&
+                        client->call.caller.trusted == kept->call.caller.trusted;
+    return counts ? peer_memory(client->call.peer) : 0;
 }
 
 /* Closes others of that client's kind while that kind holds too much memory. */
 static void limit_memory(void *owner) {
-    const Guest *spared = owner;
+    const Client *kept = owner;
     size_t total = 0;
-    LIST_FOR_EACH (const Guest, guest, &spared->server->guests, in_server) {
-        total += memory_beside(guest, spared);
+    LIST_FOR_EACH (const Client, client, &kept->server->clients, in_server) {
+        total += memory_of_other(client, kept);
     }
-    LIST_FOR_EACH (const Guest, guest, &spared->server->guests, in_server) {
+    LIST_FOR_EACH (const Client, client, &kept->server->clients, in_server) {
         if (total <= MEMORY_PER_KIND) {
             return;
         }
-        if (memory_beside(guest, spared) > 0) {
-            total -= memory_beside(guest, spared);
-            peer_doom(guest->call.peer);
+        if (memory_of_other(client, kept) > 0) {
+            total -= memory_of_other(client, kept);
+            peer_drop(client->call.peer);
         }
     }
 }
 
-static void on_request(void *guest, const char *line, size_t length) {
-    method_serve(&((Guest *)guest)->call, line, length);
+static void on_request(void *client, const char *line, size_t length) {
+    method_serve(&((Client *)client)->call, line, length);
 }
 
-static void on_took_turn(void *owner) {
-    Guest *guest = owner;
-    list_append(&guest->server->guests, &guest->in_server);
-    limit_memory(guest);
-    tick_wake(guest->call.controls->tick); /* even reading opens a transaction */
+static void on_served(void *owner) {
+    Client *client = owner;
+    list_append(&client->server->clients, &client->in_server);
+    limit_memory(client);
+    tick_wake(client->call.controls->tick); /* even reading opens a transaction */
 }
 
-static void on_done(void *guest) {
-    dismiss(guest, NULL);
+static void on_done(void *client) {
+    client_free(client, NULL);
 }
 
 static void look_up(WorkItem *item) {
@@ -131,12 +131,12 @@ static void look_up(WorkItem *item) {
 
 static void looked_up(WorkItem *item, UNUSED bool abandoned) {
     Lookup *lookup = (Lookup *)item;
-    Guest *guest = lookup->guest;
+    Client *client = lookup->client;
     list_remove(&lookup->in_server);
-    if (guest != NULL) {
-        guest->lookup = NULL;
-        guest->call.caller = lookup->caller;
-        peer_begin(guest->call.peer, &guest->call);
+    if (client != NULL) {
+        client->lookup = NULL;
+        client->call.caller = lookup->caller;
+        peer_begin(client->call.peer, &client->call);
     } else {
         caller_free(&lookup->caller);
     }
@@ -149,16 +149,16 @@ static bool has_room_for_lookup(const Server *server, uid_t uid) {
     LIST_FOR_EACH (const Lookup, lookup, &server->lookups, in_server) {
         theirs += lookup->caller.uid == uid;
     }
-    return server->names != NULL && theirs < MOST_LOOKUPS &&
-           worker_backlog(server->names) < (size_t)4 * MOST_LOOKUPS;
+    return server->lookup_worker != NULL && theirs < MOST_LOOKUPS &&
+           worker_backlog(server->lookup_worker) < (size_t)4 * MOST_LOOKUPS;
 }
 
-static void start_lookup(Guest *guest, int fd, gid_t gid) {
-    Lookup *lookup = guest->lookup = NEW(Lookup);
+static void start_lookup(Client *client, int fd, gid_t gid) {
+    Lookup *lookup = client->lookup = NEW(Lookup);
     *lookup = (Lookup){.item = {.work = look_up, .done = looked_up},
-                       .server = guest->server,
-                       .guest = guest,
-                       .caller = guest->call.caller,
+                       .server = client->server,
+                       .client = client,
+                       .caller = client->call.caller,
                        .groups = {gid},
                        .group_count = 1};
 #ifdef SO_PEERGROUPS
@@ -169,8 +169,8 @@ static void start_lookup(Guest *guest, int fd, gid_t gid) {
 #else
     (void)fd;
 #endif
-    list_append(&guest->server->lookups, &lookup->in_server);
-    worker_send(guest->server->names, &lookup->item);
+    list_append(&client->server->lookups, &lookup->in_server);
+    worker_send(client->server->lookup_worker, &lookup->item);
 }
 
 /* The daemon never calls itself, so where the kernel says so it is wrong. */
@@ -180,26 +180,26 @@ static bool identify(const Server *server, int fd, struct ucred *who) {
            (who->pid != getpid() || socket_file_is_private(server->parts.socket));
 }
 
-static Guest *add_guest(Server *server, int fd, Caller caller) {
-    static const PeerHooks HOOKS = {on_request, on_took_turn, limit_memory, on_done};
-    Guest *guest = NEW(Guest);
-    *guest = (Guest){.server = server,
-                     .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, guest),
-                              .caller = caller,
-                              .overview = server->parts.overview,
-                              .controls = server->parts.controls,
-                              .items = server->items,
-                              .upload = &guest->upload}};
-    list_append(&server->guests, &guest->in_server);
-    return guest;
+static Client *add_client(Server *server, int fd, Caller caller) {
+    static const PeerHooks HOOKS = {on_request, on_served, limit_memory, on_done};
+    Client *client = NEW(Client);
+    *client = (Client){.server = server,
+                       .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, client),
+                                .caller = caller,
+                                .overview = server->parts.overview,
+                                .controls = server->parts.controls,
+                                .items = server->items,
+                                .upload = &client->upload}};
+    list_append(&server->clients, &client->in_server);
+    return client;
 }
 
 void server_add_web_client(Server *server, int fd) {
-    Guest *guest = add_guest(server, fd, (Caller){.uid = NOBODY, .is_web = true});
-    peer_begin(guest->call.peer, &guest->call);
+    Client *client = add_client(server, fd, (Caller){.uid = NOBODY, .is_web = true});
+    peer_begin(client->call.peer, &client->call);
 }
 
-static void admit(Server *server, int fd) {
+static void accept_client(Server *server, int fd) {
     struct ucred who;
     if (!identify(server, fd, &who) ||
         (!uid_is_trusted(who.uid) && !has_room_for_lookup(server, who.uid))) {
@@ -212,11 +212,11 @@ static void admit(Server *server, int fd) {
     }
     make_room(server, who.uid, false,
               trusted ? server->parts.most_trusted : server->parts.most_others);
-    Guest *guest = add_guest(server, fd, (Caller){.uid = who.uid, .trusted = trusted});
+    Client *client = add_client(server, fd, (Caller){.uid = who.uid, .trusted = trusted});
     if (trusted) {
-        peer_begin(guest->call.peer, &guest->call);
+        peer_begin(client->call.peer, &client->call);
     } else {
-        start_lookup(guest, fd, who.gid);
+        start_lookup(client, fd, who.gid);
     }
 }
 
@@ -225,28 +225,28 @@ static void on_acceptable(int listener, UNUSED short what, void *context) {
     Server *server = context;
     const int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
     if (fd >= 0) {
-        server->told_of_shortage = false;
-        admit(server, fd);
+        server->accept_failure_logged = false;
+        accept_client(server, fd);
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
-        if (!server->told_of_shortage) {
+        if (!server->accept_failure_logged) {
             bus_printf(server->parts.controls->notification,
                        NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "cannot accept a client: %s",
                        strerror(errno));
         }
-        server->told_of_shortage = true;
+        server->accept_failure_logged = true;
         event_del(server->acceptable);
-        event_arm(server->pause, SHORTAGE_PAUSE);
+        event_arm(server->accept_retry, ACCEPT_RETRY);
     }
 }
 
-static void on_pause_over(UNUSED int fd, UNUSED short what, void *context) {
+static void on_accept_retry(UNUSED int fd, UNUSED short what, void *context) {
     event_add(((Server *)context)->acceptable, NULL);
 }
 
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     const Server *server = context;
-    LIST_FOR_EACH (const Guest, guest, &server->guests, in_server) {
-        peer_hear(guest->call.peer, notification);
+    LIST_FOR_EACH (const Client, client, &server->clients, in_server) {
+        peer_notify(client->call.peer, notification);
     }
 }
 
@@ -254,14 +254,14 @@ static void start_listening(Server *server) {
     const ServerParts *parts = &server->parts;
     server->acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
                                     EV_READ | EV_PERSIST, on_acceptable, server);
-    server->pause = loop_timer(parts->loop, on_pause_over, server);
+    server->accept_retry = loop_timer(parts->loop, on_accept_retry, server);
     event_add(server->acceptable, NULL);
-    server->names = worker_new(parts->loop, "names");
-    if (server->names == NULL || socket_file_is_private(parts->socket)) {
+    server->lookup_worker = worker_new(parts->loop, "names");
+    if (server->lookup_worker == NULL || socket_file_is_private(parts->socket)) {
         bus_printf(parts->controls->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "only root and the daemon's user can use the socket: %s",
-                   server->names == NULL ? strerror(errno)
-                                         : "this system does not say who a client is");
+                   server->lookup_worker == NULL ? strerror(errno)
+                                                 : "this system does not say who a client is");
     }
 }
 
@@ -271,7 +271,7 @@ Server *server_new(const ServerParts *parts) {
     if (parts->socket != NULL) {
         start_listening(server);
     }
-    bus_subscribe(parts->controls->notification, hear, server);
+    bus_subscribe(parts->controls->notification, on_notification, server);
     return server;
 }
 
@@ -280,13 +280,13 @@ void server_free(Server *server) {
         return;
     }
     bus_unsubscribe(server->parts.controls->notification, server);
-    LIST_FOR_EACH (Guest, guest, &server->guests, in_server) {
-        dismiss(guest, NULL);
+    LIST_FOR_EACH (Client, client, &server->clients, in_server) {
+        client_free(client, NULL);
     }
-    worker_free(server->names, PATIENCE_MSEC);
+    worker_free(server->lookup_worker, STOP_TIMEOUT_MSEC);
     work_items_free(server->items);
     event_dispose(server->acceptable);
-    event_dispose(server->pause);
+    event_dispose(server->accept_retry);
     free(server);
 }
 
@@ -294,9 +294,9 @@ Waiter server_waiter_for(const Server *server, const Record *record) {
     if (server == NULL) {
         return WAITER_NONE;
     }
-    LIST_FOR_EACH (const Guest, guest, &server->guests, in_server) {
-        if (peer_waits_for(guest->call.peer, record)) {
-            return peer_memory(guest->call.peer) > BUSY ? WAITER_BUSY : WAITER_READY;
+    LIST_FOR_EACH (const Client, client, &server->clients, in_server) {
+        if (peer_waits_for(client->call.peer, record)) {
+            return peer_memory(client->call.peer) > BUSY_OUTPUT ? WAITER_BUSY : WAITER_READY;
         }
     }
     return WAITER_NONE;

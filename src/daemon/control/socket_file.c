@@ -58,7 +58,7 @@ static bool refuse_second(const SocketFile *file, Error *error) {
 }
 
 /* The lock keeps two daemons that start together from both taking the socket for stale. */
-static bool clear_path(SocketFile *file, const Address *address, Error *error) {
+static bool remove_stale_socket(SocketFile *file, const Address *address, Error *error) {
     AUTO_FREE char *lock_path = text_format("%s.lock", file->path);
     file->lock = open(lock_path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
     if (file->lock >= 0 && flock(file->lock, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
@@ -79,7 +79,7 @@ static bool clear_path(SocketFile *file, const Address *address, Error *error) {
            error_errno(error, "cannot remove the stale socket %s", file->path);
 }
 
-static bool make_room(SocketFile *file, const Address *address, Error *error) {
+static bool prepare_path(SocketFile *file, const Address *address, Error *error) {
     if (file->path[0] == '@') {
         return !file->is_private ||
                error_set(error, "the socket %s could not tell who its clients are", file->path);
@@ -87,7 +87,7 @@ static bool make_room(SocketFile *file, const Address *address, Error *error) {
     AUTO_FREE char *directory =
         text_copy_part(file->path, (size_t)(strrchr(file->path, '/') + 1 - file->path));
     return directory_make(directory, 0755)
-               ? clear_path(file, address, error)
+               ? remove_stale_socket(file, address, error)
                : error_errno(error, "cannot make the socket's directory %s", directory);
 }
 
@@ -97,7 +97,7 @@ static bool listen_on_path(SocketFile *file, Error *error) {
         return error_set(error, "the socket's path has more than %zu bytes: %s",
                          sizeof address.local.sun_path - 1, file->path);
     }
-    if (!make_room(file, &address, error)) {
+    if (!prepare_path(file, &address, error)) {
         return false;
     }
     /* Anyone may connect, where the kernel will say who they are. */

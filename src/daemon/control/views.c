@@ -91,7 +91,7 @@ static void put_key(const Members *members, const char *key) {
     buffer_add(members->out, "\":");
 }
 
-static void put_nothing(const Members *members, const char *key, const char *literal) {
+static void put_empty(const Members *members, const char *key, const char *literal) {
     if (!members->brief) {
         put_key(members, key);
         buffer_add(members->out, literal);
@@ -106,7 +106,7 @@ static void add_string(Buffer *out, const char *text) {
 
 static void put_text(const Members *members, const char *key, const char *text) {
     if (text == NULL) {
-        put_nothing(members, key, "null");
+        put_empty(members, key, "null");
     } else {
         put_key(members, key);
         add_string(members->out, text);
@@ -115,7 +115,7 @@ static void put_text(const Members *members, const char *key, const char *text) 
 
 static void put_instant(const Members *members, const char *key, Instant instant) {
     if (instant == INSTANT_NONE || instant == INSTANT_NEVER) {
-        put_nothing(members, key, "null");
+        put_empty(members, key, "null");
     } else {
         put_key(members, key);
         buffer_add_char(members->out, '"');
@@ -126,7 +126,7 @@ static void put_instant(const Members *members, const char *key, Instant instant
 
 static void put_number(const Members *members, const char *key, int64_t number) {
     if (number == RECORD_UNKNOWN || number == 0) {
-        put_nothing(members, key, number == 0 ? "0" : "null");
+        put_empty(members, key, number == 0 ? "0" : "null");
     } else {
         put_key(members, key);
         buffer_printf(members->out, "%" PRId64, number);
@@ -138,7 +138,7 @@ static void put_flag(const Members *members, const char *key, bool flag) {
         put_key(members, key);
         buffer_add(members->out, "true");
     } else {
-        put_nothing(members, key, "false");
+        put_empty(members, key, "false");
     }
 }
 
@@ -146,7 +146,7 @@ static void put_results(const Members *members, const Entry *entry) {
     RunResult results[MOST_RESULTS];
     const size_t count = entry_results(entry, results);
     if (count == 0) {
-        put_nothing(members, "results", "[]");
+        put_empty(members, "results", "[]");
         return;
     }
     put_key(members, "results");
@@ -190,15 +190,14 @@ static Instant running_since(const Planner *planner, const Entry *entry) {
 }
 
 static void put_health(const Members *members, const Entry *entry) {
-    const bool has_notification = !members->brief || entry_health(entry) != HEALTH_OK;
+    const bool has_reason = !members->brief || entry_health(entry) != HEALTH_OK;
     AUTO_BUFFER reason = {0};
-    if (has_notification) {
+    if (has_reason) {
         health_explain(entry, &reason);
     }
     put_text(members, "health", health_name(entry_health(entry)));
     put_text(members, "health_reason", reason.length > 0 ? reason.data : NULL);
-    put_instant(members, "health_since",
-                has_notification ? entry_health_since(entry) : INSTANT_NONE);
+    put_instant(members, "health_since", has_reason ? entry_health_since(entry) : INSTANT_NONE);
 }
 
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {

@@ -3,10 +3,10 @@
 #include "base/text.h"
 #include "daemon/control/call.h"
 
-typedef struct Tester {
+typedef struct TestWait {
     Follower follower;
     AlertTest *test;
-} Tester;
+} TestWait;
 
 static json_t *result_json(const AlertTestResult *result) {
     const Route *route = result->route;
@@ -18,7 +18,7 @@ static json_t *result_json(const AlertTestResult *result) {
 
 static bool hear(const Call *call, Follower *follower, UNUSED const Notification *notification) {
     size_t count;
-    const AlertTestResult *results = alert_test_results(((Tester *)follower)->test, &count);
+    const AlertTestResult *results = alert_test_results(((TestWait *)follower)->test, &count);
     if (results == NULL) {
         return true;
     }
@@ -35,7 +35,7 @@ static bool hear(const Call *call, Follower *follower, UNUSED const Notification
 }
 
 static void destroy(Follower *follower) {
-    alert_test_release(((Tester *)follower)->test);
+    alert_test_release(((TestWait *)follower)->test);
 }
 
 /* A user may try what they wrote, but may not page the administrator. */
@@ -80,8 +80,8 @@ static void test_alerts(const Call *call) {
         peer_refuse(call->peer, "refused", "another test of yours is still going");
         return;
     }
-    const Tester tester = {{.hear = hear, .destroy = destroy}, test};
-    peer_follow(call->peer, &tester.follower, sizeof tester);
+    const TestWait wait = {{.hear = hear, .destroy = destroy}, test};
+    peer_follow(call->peer, &wait.follower, sizeof wait);
 }
 
 const Method METHOD_ALERT_TEST = {"alert-test", test_alerts, .parameters = {REQUIRED_JOB}};

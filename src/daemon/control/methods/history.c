@@ -12,7 +12,7 @@ typedef struct Walk {
     int64_t written;
 } Walk;
 
-static bool history_on(const Call *call, Task *task) {
+static bool history_step(const Call *call, Task *task) {
     Walk *walk = (Walk *)task;
     const bool enough = walk->written == walk->wanted;
     AUTO_FREE Record *record = enough ? NULL : store_next(call->overview->store, &walk->query);
@@ -36,7 +36,7 @@ static bool history_on(const Call *call, Task *task) {
 static void history(const Call *call) {
     if (call_find_past(call)) {
         const int64_t wanted = request_number(&call->request, "n");
-        const Walk walk = {.task = {.step = history_on},
+        const Walk walk = {.task = {.step = history_step},
                            .query = {.job = call->request.job,
                                      .only_failed = request_flag(&call->request, "failed")},
                            .wanted = wanted > 0 ? wanted : DEFAULT_COUNT,

@@ -66,52 +66,50 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
 }
 
 /* A key's lines come one after another, and become one text. */
-typedef struct Gathering {
+typedef struct SettingsWriter {
     json_t *settings;
     const char *key;
     Buffer lines;
     bool hides_values; /* of variables */
     bool hides_channels;
-} Gathering;
+} SettingsWriter;
 
-static void end_setting(Gathering *gathering) {
-    if (gathering->key != NULL) {
-        json_object_set_new(gathering->settings, gathering->key,
-                            json_text(buffer_text(&gathering->lines)));
+static void end_setting(SettingsWriter *writer) {
+    if (writer->key != NULL) {
+        json_object_set_new(writer->settings, writer->key, json_text(buffer_text(&writer->lines)));
     }
-    buffer_free(&gathering->lines);
+    buffer_free(&writer->lines);
 }
 
 static void add_setting(void *context, const char *key, const char *text) {
-    Gathering *gathering = context;
-    if (text_equal(key, gathering->key)) {
-        buffer_add_char(&gathering->lines, '\n');
+    SettingsWriter *writer = context;
+    if (text_equal(key, writer->key)) {
+        buffer_add_char(&writer->lines, '\n');
     } else {
-        end_setting(gathering);
+        end_setting(writer);
     }
-    gathering->key = key;
-    if (gathering->hides_values && text_equal(key, "env")) {
-        buffer_append(&gathering->lines, text, strcspn(text, "="));
-        buffer_add(&gathering->lines, "=(hidden)");
-    } else if (gathering->hides_channels && text_ends_with(key, "-url")) {
-        url_add_hidden(&gathering->lines, text);
-    } else if (gathering->hides_channels && text_equal(key, "on-alert") && text[0] != '\0') {
-        buffer_add(&gathering->lines, "(hidden)"); /* it may well hold a URL */
+    writer->key = key;
+    if (writer->hides_values && text_equal(key, "env")) {
+        buffer_append(&writer->lines, text, strcspn(text, "="));
+        buffer_add(&writer->lines, "=(hidden)");
+    } else if (writer->hides_channels && text_ends_with(key, "-url")) {
+        url_add_hidden(&writer->lines, text);
+    } else if (writer->hides_channels && text_equal(key, "on-alert") && text[0] != '\0') {
+        buffer_add(&writer->lines, "(hidden)"); /* it may well hold a URL */
     } else {
-        buffer_add(&gathering->lines, text);
+        buffer_add(&writer->lines, text);
     }
 }
 
 static json_t *settings_json(const Call *call, const Job *job) {
-    Gathering gathering = {.settings = json_object()};
+    SettingsWriter writer = {.settings = json_object()};
     if (job_is_usable(job)) {
-        gathering.hides_values = !caller_is(&call->caller, job->settings->user);
-        gathering.hides_channels =
-            !call->caller.trusted && job_origin(job)->owner != call->caller.uid;
-        settings_each(job->settings, add_setting, &gathering);
-        end_setting(&gathering);
+        writer.hides_values = !caller_is(&call->caller, job->settings->user);
+        writer.hides_channels = !call->caller.trusted && job_origin(job)->owner != call->caller.uid;
+        settings_each(job->settings, add_setting, &writer);
+        end_setting(&writer);
     }
-    return gathering.settings;
+    return writer.settings;
 }
 
 /* Those that have begun and wait for their moment, then those to come. */
@@ -226,7 +224,7 @@ typedef struct Readings {
     DaysOffWalk days_off;
 } Readings;
 
-static bool read_on(const Call *call, Task *task) {
+static bool readings_step(const Call *call, Task *task) {
     Readings *readings = (Readings *)task;
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     const bool visible = job != NULL && caller_sees_job(&call->caller, job);
@@ -275,7 +273,7 @@ void job_status(const Call *call) {
         {"events", events_json(overview, entry, zone)},
         {"active", active_json(call, entry)},
         {"runs", latest_json(call, job)},
-        {"after", dependency_chain_json(call, entry, TOWARDS_LEADERS)},
+        {"after", dependency_chain_json(call, entry, TOWARDS_DEPENDENCIES)},
         {"followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS)},
         {"last_success", instant_json(tally.last_success, overview->zone)},
         {"undelivered_to", undelivered_list_json(call, job)},
@@ -285,7 +283,7 @@ void job_status(const Call *call) {
     for (size_t i = 0; i < COUNT_OF(details); i++) {
         json_object_set_new(status, details[i].name, details[i].value);
     }
-    const Readings readings = {.task = {read_on, readings_destroy, 0},
+    const Readings readings = {.task = {readings_step, readings_destroy, 0},
                                .status = status,
                                .days_off = begin_days_off(job, clock_now().wall, status)};
     peer_start_task(call->peer, &readings.task, sizeof readings);

@@ -18,7 +18,7 @@ typedef struct Listing {
     bool any_written;
     bool brief;
     bool (*wanted)(const Call *call, const Entry *entry); /* NULL for all */
-    void (*conclude)(const Call *call, const struct Listing *listing);
+    void (*finish)(const Call *call, const struct Listing *listing);
     size_t matched;
     size_t unwell;
 } Listing;
@@ -55,7 +55,7 @@ static void take_group(const Call *call, Listing *listing) {
             (void *)call->overview->planner);
 }
 
-static bool list_on(const Call *call, Task *task) {
+static bool list_step(const Call *call, Task *task) {
     Listing *listing = (Listing *)task;
     if (listing->gathered < listing->slot_count) {
         gather_one(call, listing);
@@ -69,7 +69,7 @@ static bool list_on(const Call *call, Task *task) {
     } else if (listing->heap.count > 0) {
         take_group(call, listing);
     } else {
-        listing->conclude(call, listing);
+        listing->finish(call, listing);
         return false;
     }
     return true;
@@ -84,7 +84,7 @@ static void listing_destroy(Task *task) {
 static void begin(const Call *call, Listing listing) {
     const size_t count =
         call->request.job != NULL ? 0 : planner_slot_count(call->overview->planner);
-    listing.task = (Task){list_on, listing_destroy, count * sizeof(HeapPlace)};
+    listing.task = (Task){list_step, listing_destroy, count * sizeof(HeapPlace)};
     listing.slot_count = count;
     listing.places = memory_new(count, sizeof(HeapPlace));
     buffer_add(peer_text(call->peer), "{\"result\":{\"jobs\":[");
@@ -95,7 +95,7 @@ static size_t error_count(const Call *call) {
     return call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0;
 }
 
-static void conclude_list(const Call *call, UNUSED const Listing *listing) {
+static void finish_list(const Call *call, UNUSED const Listing *listing) {
     buffer_printf(peer_text(call->peer), "],\"problems\":%zu}}\n", error_count(call));
 }
 
@@ -123,7 +123,7 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
 }
 
 /* So as not to begin with half of a change. */
-static void after_any_switch(const Call *call, void (*then)(const Call *call)) {
+static void after_any_update(const Call *call, void (*then)(const Call *call)) {
     if (job_sync_is_switching(call->controls->job_sync)) {
         const Delay delay = {{.hear = hear}, then};
         peer_follow(call->peer, &delay.follower, sizeof delay);
@@ -137,7 +137,7 @@ static void begin_list(const Call *call) {
     const bool brief = request_flag(request, "brief");
     begin(call, (Listing){.brief = brief,
                           .wanted = request_flag(request, "failed") ? has_failed : NULL,
-                          .conclude = conclude_list});
+                          .finish = finish_list});
     const Job *job =
         request->job != NULL ? catalog_find(call->overview->catalog, request->job) : NULL;
     if (job != NULL && job->holder != NULL && caller_sees_job(&call->caller, job)) {
@@ -167,7 +167,7 @@ static json_t *troubles_json(const Call *call, const Listing *listing) {
     return troubles;
 }
 
-static void conclude_health(const Call *call, const Listing *listing) {
+static void finish_health(const Call *call, const Listing *listing) {
     AUTO_JSON *troubles = troubles_json(call, listing);
     const bool well = listing->unwell == 0 && json_array_size(troubles) == 0;
     Buffer *out = peer_text(call->peer);
@@ -178,15 +178,15 @@ static void conclude_health(const Call *call, const Listing *listing) {
 }
 
 static void begin_health(const Call *call) {
-    begin(call, (Listing){.wanted = job_needs_attention, .conclude = conclude_health});
+    begin(call, (Listing){.wanted = job_needs_attention, .finish = finish_health});
 }
 
 static void list(const Call *call) {
-    after_any_switch(call, begin_list);
+    after_any_update(call, begin_list);
 }
 
 static void health(const Call *call) {
-    after_any_switch(call, begin_health);
+    after_any_update(call, begin_health);
 }
 
 const Method METHOD_LIST = {

@@ -11,87 +11,89 @@
 #define PIECE (2 * KIB)
 
 /* Writes the output as text, and if that was not exact, again as hex. */
-typedef struct Recital {
+typedef struct OutputWriter {
     Task task;
     Buffer output;
     size_t at;
     bool inexact;
     bool in_hex;
-} Recital;
+} OutputWriter;
 
-static bool recite_on(const Call *call, Task *task) {
-    Recital *recital = (Recital *)task;
-    const char *output = buffer_text(&recital->output);
-    const size_t end = recital->at + PIECE < recital->output.length
-                           ? utf8_boundary(output, recital->at + PIECE)
-                           : recital->output.length;
-    const size_t length = end - recital->at;
-    (recital->in_hex ? hex_encode : json_append_within)(peer_text(call->peer), output + recital->at,
-                                                        length);
-    recital->inexact = recital->inexact || !utf8_is_valid(output + recital->at, length);
-    recital->at = end;
-    if (end < recital->output.length) {
+static bool write_step(const Call *call, Task *task) {
+    OutputWriter *writer = (OutputWriter *)task;
+    const char *output = buffer_text(&writer->output);
+    const size_t end = writer->at + PIECE < writer->output.length
+                           ? utf8_boundary(output, writer->at + PIECE)
+                           : writer->output.length;
+    const size_t length = end - writer->at;
+    (writer->in_hex ? hex_encode : json_append_within)(peer_text(call->peer), output + writer->at,
+                                                       length);
+    writer->inexact = writer->inexact || !utf8_is_valid(output + writer->at, length);
+    writer->at = end;
+    if (end < writer->output.length) {
         return true;
     }
-    const bool hex_follows = recital->inexact && !recital->in_hex;
+    const bool hex_follows = writer->inexact && !writer->in_hex;
     buffer_add(peer_text(call->peer), hex_follows ? "\",\"output_hex\":\"" : "\"}}\n");
-    recital->in_hex = true;
-    recital->at = 0;
+    writer->in_hex = true;
+    writer->at = 0;
     return hex_follows;
 }
 
-static void recital_destroy(Task *task) {
-    buffer_free(&((Recital *)task)->output);
+static void writer_destroy(Task *task) {
+    buffer_free(&((OutputWriter *)task)->output);
 }
 
 /* Takes the output. */
-static void recite(const Call *call, const Record *record, Buffer output, bool follow_on) {
+static void answer_with_output(const Call *call, const Record *record, Buffer output,
+                               bool follow_on) {
     AUTO_JSON *run = record_json(record, call->overview->zone);
     buffer_add(peer_text(call->peer), "{\"result\":{\"run\":");
     json_append(peer_text(call->peer), run);
     buffer_printf(peer_text(call->peer), ",\"following\":%s,\"output\":\"",
                   follow_on ? "true" : "false");
-    const Recital recital = {.task = {recite_on, recital_destroy, output.length}, .output = output};
-    peer_start_task(call->peer, &recital.task, sizeof recital);
+    const OutputWriter writer = {.task = {write_step, writer_destroy, output.length},
+                                 .output = output};
+    peer_start_task(call->peer, &writer.task, sizeof writer);
 }
 
-static void recite_stored(const Call *call, const Record *record, bool follow_on) {
+static void answer_from_history(const Call *call, const Record *record, bool follow_on) {
     Buffer output = {0};
     store_get_output(call->overview->store, record->id, &output);
-    recite(call, record, output, follow_on);
+    answer_with_output(call, record, output, follow_on);
 }
 
-typedef struct Peek {
+typedef struct SnapshotWait {
     RunFollower run;
     int64_t awaited; /* the run whose output so far has been asked for; 0 once that has come */
-} Peek;
+} SnapshotWait;
 
 static bool hear(const Call *call, Follower *follower, const Notification *notification) {
-    Peek *peek = (Peek *)follower;
-    if (peek->awaited != 0) {
+    SnapshotWait *wait = (SnapshotWait *)follower;
+    if (wait->awaited != 0) {
         if ((notification->kind != NOTIFICATION_RUN_SNAPSHOT &&
              notification->kind != NOTIFICATION_RUN_FINISHED) ||
-            notification->record->id != peek->awaited) {
+            notification->record->id != wait->awaited) {
             return true;
         }
-        peek->awaited = 0;
+        wait->awaited = 0;
         follower->streams = request_flag(&call->request, "follow");
         if (notification->kind == NOTIFICATION_RUN_SNAPSHOT) {
             Buffer output = {0};
             buffer_append(&output, notification->text, notification->length);
-            recite(call, notification->record, output, follower->streams);
+            answer_with_output(call, notification->record, output, follower->streams);
         } else {
-            recite_stored(call, notification->record, follower->streams);
+            answer_from_history(call, notification->record, follower->streams);
         }
     }
-    return follower->streams && run_follower_hear(call, follower, notification);
+    return follower->streams && run_follower_notify(call, follower, notification);
 }
 
-static void peek_at(const Call *call, const Run *run) {
-    Peek peek = {run_follower(run->record->scheduled, run->record->trigger, false),
-                 run->record->id};
-    peek.run.follower = (Follower){.hear = hear};
-    peer_follow(call->peer, &peek.run.follower, sizeof peek);
+static void ask_for_snapshot(const Call *call, const Run *run) {
+    SnapshotWait wait = {run_follower(run->record->scheduled, run->record->trigger, false),
+                         run->record->id};
+    wait.run.follower = (Follower){.hear = hear};
+    peer_follow(call->peer, &wait.run.follower, sizeof wait);
     dispatcher_peek(run);
 }
 
@@ -126,7 +128,7 @@ static void logs(const Call *call) {
     const int64_t id = request_number(request, "run");
     const Run *running = latest_running(call);
     if (running != NULL) {
-        peek_at(call, running);
+        ask_for_snapshot(call, running);
         return;
     }
     if (!call_find_past(call)) {
@@ -134,7 +136,7 @@ static void logs(const Call *call) {
     }
     AUTO_FREE Record *record = store_get(call->overview->store, id != 0 ? id : latest_ended(call));
     if (record != NULL && is_wanted_run(call, record)) {
-        recite_stored(call, record, false);
+        answer_from_history(call, record, false);
     } else if (id == 0) {
         peer_refuse(call->peer, "unknown-run", "the history has no run of '%s'", request->job);
     } else {

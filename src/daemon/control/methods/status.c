@@ -6,7 +6,7 @@
 
 enum { MOST_UNWELL_SHOWN = 10 };
 
-typedef struct Census {
+typedef struct StatusCounts {
     Task task;
     size_t slot;
     json_int_t jobs;
@@ -20,26 +20,26 @@ typedef struct Census {
     json_int_t with_health[HEALTH_COUNT];
     size_t unwell[MOST_UNWELL_SHOWN]; /* slots */
     size_t unwell_count;
-} Census;
+} StatusCounts;
 
-static void count_entry(const Call *call, Census *census, const Entry *entry) {
-    census->jobs++;
-    census->with_health[entry_health(entry)]++;
+static void count_entry(const Call *call, StatusCounts *counts, const Entry *entry) {
+    counts->jobs++;
+    counts->with_health[entry_health(entry)]++;
     /* For the trusted, a broken job is among the problems. */
     if (job_needs_attention(call, entry) &&
         !(call->caller.trusted && job_error(entry->job) != NULL) &&
-        census->unwell_count++ < MOST_UNWELL_SHOWN) {
-        census->unwell[census->unwell_count - 1] = census->slot - 1;
+        counts->unwell_count++ < MOST_UNWELL_SHOWN) {
+        counts->unwell[counts->unwell_count - 1] = counts->slot - 1;
     }
-    census->broken += job_error(entry->job) != NULL;
-    census->ambiguous += job_is_ambiguous(entry->job);
-    census->paused += entry->state.paused;
-    census->running += entry->running;
-    census->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
-    if (entry->next_start < census->next || entry->state.pending_count > 0) {
+    counts->broken += job_error(entry->job) != NULL;
+    counts->ambiguous += job_is_ambiguous(entry->job);
+    counts->paused += entry->state.paused;
+    counts->running += entry->running;
+    counts->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
+    if (entry->next_start < counts->next || entry->state.pending_count > 0) {
         const Instant next = planner_next_moment(call->overview->planner, entry);
-        census->next_slot = next < census->next ? census->slot - 1 : census->next_slot;
-        census->next = MIN(census->next, next);
+        counts->next_slot = next < counts->next ? counts->slot - 1 : counts->next_slot;
+        counts->next = MIN(counts->next, next);
     }
 }
 
@@ -67,44 +67,44 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
     json_object_set_new(answer, "http", json_text(overview->http));
 }
 
-static json_t *next_json(const Call *call, const Census *census) {
-    const Entry *entry = call_entry_at(call, census->next_slot);
-    if (census->next == INSTANT_NEVER || entry == NULL) {
+static json_t *next_json(const Call *call, const StatusCounts *counts) {
+    const Entry *entry = call_entry_at(call, counts->next_slot);
+    if (counts->next == INSTANT_NEVER || entry == NULL) {
         return json_null();
     }
     return json_pack("{so so}", "job", json_text(entry->job->name), "at",
-                     instant_json(census->next, call->overview->zone));
+                     instant_json(counts->next, call->overview->zone));
 }
 
-static void add_health(json_t *answer, const Call *call, const Census *census) {
+static void add_health(json_t *answer, const Call *call, const StatusCounts *counts) {
     json_t *unwell = json_array();
-    for (size_t i = 0; i < MIN(census->unwell_count, (size_t)MOST_UNWELL_SHOWN); i++) {
-        const Entry *entry = call_entry_at(call, census->unwell[i]);
+    for (size_t i = 0; i < MIN(counts->unwell_count, (size_t)MOST_UNWELL_SHOWN); i++) {
+        const Entry *entry = call_entry_at(call, counts->unwell[i]);
         json_array_append_new(unwell, entry != NULL ? job_json(call, entry) : NULL);
     }
-    json_object_set_new(answer, "health", health_counts_json(census->with_health));
+    json_object_set_new(answer, "health", health_counts_json(counts->with_health));
     json_object_set_new(answer, "unwell", unwell);
     json_object_set_new(answer, "more_unwell",
-                        json_boolean(census->unwell_count > MOST_UNWELL_SHOWN));
+                        json_boolean(counts->unwell_count > MOST_UNWELL_SHOWN));
 }
 
-static bool count_on(const Call *call, Task *task) {
-    Census *census = (Census *)task;
+static bool count_step(const Call *call, Task *task) {
+    StatusCounts *counts = (StatusCounts *)task;
     const DaemonView *overview = call->overview;
-    if (census->slot < planner_slot_count(overview->planner)) {
-        const Entry *entry = call_entry_at(call, census->slot++);
+    if (counts->slot < planner_slot_count(overview->planner)) {
+        const Entry *entry = call_entry_at(call, counts->slot++);
         if (entry != NULL) {
-            count_entry(call, census, entry);
+            count_entry(call, counts, entry);
         }
         return true;
     }
     json_t *answer = json_pack(
         "{ss si so so sI sI sI sI sI sI so}", "version", POLYCRON_VERSION, "pid", getpid(),
         "started", instant_json(overview->started, overview->zone), "timezone",
-        json_text(zone_name(overview->zone)), "jobs", census->jobs, "broken", census->broken,
-        "ambiguous", census->ambiguous, "paused", census->paused, "running", census->running,
-        "queued", census->queued, "next", next_json(call, census));
-    add_health(answer, call, census);
+        json_text(zone_name(overview->zone)), "jobs", counts->jobs, "broken", counts->broken,
+        "ambiguous", counts->ambiguous, "paused", counts->paused, "running", counts->running,
+        "queued", counts->queued, "next", next_json(call, counts));
+    add_health(answer, call, counts);
     if (call->caller.trusted) {
         add_trusted_fields(answer, call);
     }
@@ -117,8 +117,8 @@ static void status(const Call *call) {
         job_status(call);
         return;
     }
-    const Census census = {.task = {.step = count_on}, .next = INSTANT_NEVER};
-    peer_start_task(call->peer, &census.task, sizeof census);
+    const StatusCounts counts = {.task = {.step = count_step}, .next = INSTANT_NEVER};
+    peer_start_task(call->peer, &counts.task, sizeof counts);
 }
 
 const Method METHOD_STATUS = {"status", status, .parameters = {OPTIONAL_JOB}};

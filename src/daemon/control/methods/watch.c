@@ -43,7 +43,7 @@ static bool hear(const Call *call, UNUSED Follower *follower, const Notification
     json_t *fields = fields_for(call, notification);
     if (fields != NULL && call_is_behind(call)) {
         json_decref(fields);
-        peer_doom(call->peer);
+        peer_drop(call->peer);
     } else if (fields != NULL) {
         call_send_event(call,
                         is_notice(notification) ? "notice" : notification_name(notification->kind),
