@@ -1,4 +1,4 @@
-/* Whether the daemon's end is its container's, which would leave no run alive. */
+/* Whether the container stops when the daemon does, which would kill the running jobs. */
 #pragma once
 
 #include <stdbool.h>

@@ -127,7 +127,8 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
     }
 }
 
-/* Unlike the file of --crontab, it must be there: a stray word is no reason to run nothing. */
+/* Unlike the file of --crontab, it must exist. Otherwise a mistyped word would start a daemon with
+ * no jobs. */
 static int take_operand(CommandLine *line, const char *word) {
     if (access(word, F_OK) < 0) {
         return refuse("unexpected argument, or no such crontab", word);

@@ -1,12 +1,12 @@
-/* Where the daemon keeps its state and its socket. One that runs a crontab, as in a container, does
- * without a folder that it cannot write to, and says so. */
+/* Where the daemon keeps its state and its socket. A daemon that runs a crontab, as in a container,
+ * logs a warning and goes on if it cannot write to those folders. */
 #pragma once
 
 #include "daemon/control/socket_file.h"
 #include "daemon/loop/notification.h"
 #include "jobs/catalog/config.h"
 
-/* NULL for memory. */
+/* NULL if the state is kept in memory. */
 const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, Bus *bus);
 
 /* False if the daemon cannot start. It may succeed and leave `*socket` NULL. */

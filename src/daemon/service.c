@@ -64,7 +64,7 @@ static void on_notification(void *context, const Notification *notification) {
     } else if (notification->kind == NOTIFICATION_FILES_READ && service->ready) {
         notify_with_status(service, "");
     } else if (notification->kind == NOTIFICATION_STATE) {
-        event_soon(service->update); /* the store is still at it */
+        event_soon(service->update); /* the store is calling us, and may not be read yet */
     }
 }
 

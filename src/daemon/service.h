@@ -1,4 +1,4 @@
-/* What the daemon tells its service manager, if it has one. It listens to the news. */
+/* Reports the daemon's state to its service manager, if it has one. */
 #pragma once
 
 #include "daemon/engine/daemon_view.h"

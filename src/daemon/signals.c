@@ -7,7 +7,7 @@
 
 typedef enum Meaning { RELOAD, STOP, REAP } Meaning;
 
-/* SIGQUIT stops the images of nginx and php-fpm, on which many are built. */
+/* Container images that are based on nginx or php-fpm are stopped with SIGQUIT. */
 static const struct {
     int number;
     Meaning meaning;
@@ -27,7 +27,7 @@ static void on_signal(int number, UNUSED short what, void *context) {
         row++;
     }
     if (HANDLED[row].meaning == REAP) {
-        /* A launcher that died or, for process 1, anyone's orphans. */
+        /* Our helpers and, for process 1, anyone's orphans. */
         while (waitpid(-1, NULL, WNOHANG) > 0) {
         }
     } else {

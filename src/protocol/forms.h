@@ -10,7 +10,7 @@
 json_t *instant_json(Instant instant, const Zone *zone);
 /* {"text", "syntax", "normalized", "description", "warnings"} */
 json_t *reading_json(const char *text, const Reading *reading);
-/* That of one of the job's lines; NULL if it no longer reads. */
+/* That of one of the job's lines; NULL if it cannot be parsed any more. */
 json_t *job_reading_json(const Job *job, size_t index, ZoneCache *zones);
 /* An array of those, for the job's `schedule` lines or its `except` lines. */
 json_t *job_readings_json(const Job *job, bool exceptions, ZoneCache *zones);

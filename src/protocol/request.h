@@ -39,7 +39,7 @@ enum { LONGEST_NAME = 256, MOST_PARAMETERS = 8 };
 typedef struct Request {
     json_t *document;
     const char *method;
-    const char *job; /* these two parameters are at hand, since most methods have one */
+    const char *job; /* copied from the parameters, since most methods have one */
     const char *glob;
 } Request;
 

@@ -13,7 +13,7 @@ typedef struct Search {
     Task task;
     size_t slot;
     size_t distance;
-    char best[LONGEST_NAME + 1]; /* a copy, since jobs come and go between turns */
+    char best[LONGEST_NAME + 1]; /* a copy, since jobs come and go between slices */
 } Search;
 
 Entry *call_entry_at(const Call *call, size_t slot) {
@@ -88,7 +88,7 @@ void call_deny(const Call *call) {
                 call->request.method);
 }
 
-/* Whether or not there is such a job, the answer to others is the same. */
+/* An untrusted caller gets the same refusal whether or not the job exists. */
 Entry *call_find_job_to_operate(const Call *call) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     if (!call->caller.trusted && (job == NULL || !caller_operates(&call->caller, job))) {

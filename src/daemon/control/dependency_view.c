@@ -28,8 +28,8 @@ static const Entry *find_visible(const Call *call, const char *name) {
     return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
 }
 
-/* A phrase that can follow the job's name: "is running", "failed at 03:10". Returns whether it is
- * something that time alone may not mend. */
+/* A phrase that can follow the job's name: "is running", "failed at 03:10". Returns whether that
+ * may block the jobs after it until someone acts. */
 static bool add_state_phrase(Buffer *out, const Call *call, const Entry *entry) {
     static const char *const ENDS[RESULT_COUNT] = {
         [RESULT_OK] = "succeeded",        [RESULT_FAILED] = "failed",

@@ -1,4 +1,4 @@
-/* What a job waits for when it works with others, in words and as trees. Nothing is told of a job
+/* The locks and other jobs that a job waits for, in words and as trees. Nothing is shown of a job
  * that the caller may not see. */
 #pragma once
 

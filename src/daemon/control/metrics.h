@@ -1,5 +1,5 @@
-/* The metrics, in Prometheus's text format. Those of the daemon count the news; those of a job come
- * from the planner and the store, and so outlast a restart. */
+/* The metrics, in Prometheus's text format. Those of the daemon count notifications; those of a job
+ * come from the planner and the store, and so outlast a restart. */
 #pragma once
 
 #include "daemon/engine/daemon_view.h"

@@ -20,12 +20,12 @@ struct Peer {
     Task *task;
     JsonWriter *answer;
     Follower *follower;
-    Buffer text;        /* what has been written in this turn */
+    Buffer text;        /* what has been written in this slice */
     Buffer held_events; /* events that must wait until the answer is whole */
     bool hung_up;       /* it will send no more */
     bool too_large;     /* it sent too long a request */
     bool closing;       /* once its output is written */
-    bool dropped;       /* at its next turn */
+    bool dropped;       /* it closes in its next slice */
 };
 
 static size_t output_length(const Peer *peer) {
@@ -194,8 +194,8 @@ static void discard_input(Peer *peer) {
     evbuffer_drain(input, evbuffer_get_length(input));
 }
 
-/* Closing on a client that is still writing would reset the connection under its answer. So the
- * rest is read and dropped, while it learns from the end of its input that this is all. */
+/* Closing while the client still writes would reset the connection, and it could lose its answer.
+ * So we shut down only our side, and discard its input until it closes too. */
 static void close_gracefully(Peer *peer) {
     discard_input(peer);
     if (output_length(peer) == 0) {

@@ -1,4 +1,4 @@
-/* One connection to the control socket. It is served in short turns, so that no client holds up a
+/* One connection to the control socket. It is served in slices, so that no client holds up a
  * job. It knows no method: its owner is given each request. */
 #pragma once
 
@@ -20,12 +20,12 @@ typedef struct Task {
     size_t memory;
 } Task;
 
-/* What makes a peer wait for the news. Its state begins with this. */
+/* Makes a peer wait for notifications. Its state begins with this. */
 typedef struct Follower {
     /* False ends the following. May be NULL, for one that waits for peer_unfollow. */
     bool (*hear)(const struct Call *call, struct Follower *follower,
                  const Notification *notification);
-    /* Whether it sets that run's pace. May be NULL. */
+    /* Whether that run should wait while this client has much to read. May be NULL. */
     bool (*waits_for)(const struct Call *call, const struct Follower *follower,
                       const Record *record);
     void (*destroy)(struct Follower *follower); /* as a task's */
@@ -36,18 +36,19 @@ typedef struct PeerHooks {
     void (*serve)(void *owner, const char *line, size_t length);
     void (*served)(void *owner);
     void (*output_grew)(void *owner); /* by an event that it has still to send */
-    void (*done)(void *owner);        /* which frees it */
+    void (*done)(void *owner);        /* the owner now frees it */
 } PeerHooks;
 
 /* Takes the descriptor. It serves nothing before peer_begin. */
 Peer *peer_new(Loop *loop, int fd, const PeerHooks *hooks, void *owner);
 void peer_begin(Peer *peer, const struct Call *call);
-/* First writes what it can without waiting, and then `farewell`, if that is given and fits in. */
+/* First writes what it can without waiting, and then `last_line`, if that is not NULL and no answer
+ * is incomplete. */
 void peer_free(Peer *peer, const char *last_line);
 
-/* It is done at its next turn. */
+/* Closes it in its next slice, without waiting for its output to be read. */
 void peer_drop(Peer *peer);
-/* Of the answers and events that it has still to send; 0 for one that is doomed. */
+/* Of the answers and events that it has still to send; 0 for one that is dropped. */
 size_t peer_memory(const Peer *peer);
 /* Of the events alone. */
 size_t peer_backlog(const Peer *peer);
@@ -57,7 +58,7 @@ void peer_answer(Peer *peer, json_t *result);
 void peer_send_event(Peer *peer, json_t *event);
 PRINTF_LIKE(3, 4) void peer_refuse(Peer *peer, const char *code, const char *format, ...);
 
-/* Copies the task's state, whose size is given, and gives it turns until it is done. It ends with
+/* Copies the task's state, whose size is given, and calls its step until it is done. It ends with
  * peer_answer, or writes the whole line itself into peer_text. */
 void peer_start_task(Peer *peer, const Task *task, size_t size);
 Buffer *peer_text(Peer *peer);

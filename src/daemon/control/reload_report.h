@@ -1,4 +1,4 @@
-/* Listens to the news for what the next `reload` must answer, and for the config's problems. */
+/* Collects from the bus what the next `reload` must report, and the config file's problems. */
 #pragma once
 
 #include "base/json.h"
@@ -15,5 +15,5 @@ void reload_report_free(ReloadReport *report);
 /* {"added", "changed", "removed", "truncated"}: what has changed since it was last taken. */
 json_t *reload_report_take(ReloadReport *report);
 
-/* The problems that stand, as PROBLEM objects. */
+/* The current problems, as PROBLEM objects. */
 json_t *reload_report_problems(const ReloadReport *report, const Catalog *catalog);

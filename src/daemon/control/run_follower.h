@@ -12,7 +12,7 @@ typedef struct RunFollower {
     bool lost_output;
 } RunFollower;
 
-/* With `sets_pace`, the run is held back while the client has much to read. */
+/* With `throttles_run`, the run is held back while the client has much to read. */
 RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run);
 
 /* For a follower whose state begins with a RunFollower. */

@@ -23,7 +23,7 @@ typedef struct Client {
     Server *server;
     Call call;
     Buffer upload;
-    Lookup *lookup; /* of its names, while that goes on */
+    Lookup *lookup; /* of its user's and groups' names; NULL once it is done */
 } Client;
 
 struct Lookup {
@@ -59,8 +59,9 @@ static void client_free(Client *client, const char *last_line) {
     free(client);
 }
 
-/* Among the clients of the uid's kind, or only of that uid. A follower is quiet by nature, so it
- * goes last. */
+/* If there are `most` clients already, closes the one that has been quiet longest. Trusted and
+ * other clients are counted apart, or else only that uid's. A follower is expected to be quiet, so
+ * it is closed last. */
 static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most) {
     const bool trusted = uid_is_trusted(uid);
     size_t count = 0;
@@ -89,7 +90,7 @@ static size_t memory_of_other(const Client *client, const Client *kept) {
     return counts ? peer_memory(client->call.peer) : 0;
 }
 
-/* Closes others of that client's kind while that kind holds too much memory. */
+/* Closes other clients while too much output waits. Trusted and other clients are counted apart. */
 static void limit_memory(void *owner) {
     const Client *kept = owner;
     size_t total = 0;
@@ -173,7 +174,8 @@ static void start_lookup(Client *client, int fd, gid_t gid) {
     worker_send(client->server->lookup_worker, &lookup->item);
 }
 
-/* The daemon never calls itself, so where the kernel says so it is wrong. */
+/* Some sandboxes report the daemon itself as the peer. That is never true, so it is refused unless
+ * only the daemon's user can connect. */
 static bool identify(const Server *server, int fd, struct ucred *who) {
     socklen_t size = sizeof *who;
     return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, who, &size) == 0 &&
@@ -220,7 +222,7 @@ static void accept_client(Server *server, int fd) {
     }
 }
 
-/* One at a time, so that a flood of connections takes its turn with everything else. */
+/* One at a time, so that a flood of connections cannot hold the loop. */
 static void on_acceptable(int listener, UNUSED short what, void *context) {
     Server *server = context;
     const int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);

@@ -1,5 +1,5 @@
-/* The control socket: it accepts clients, passes the news on to them, and keeps their number and
- * memory within bounds. */
+/* The control socket: it accepts clients, passes notifications on to them, and limits their number
+ * and memory. */
 #pragma once
 
 #include "daemon/control/call.h"

@@ -23,7 +23,7 @@ struct SocketFile {
     bool is_private;
 };
 
-/* Has a child connect, as another user if it can, and sees whom the kernel then names. */
+/* Has a child connect, as another user if it can, and checks which peer the kernel reports. */
 static bool peers_are_misreported(void) {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     struct sockaddr *name = (struct sockaddr *)&address;

@@ -1,4 +1,4 @@
-/* The control socket's place in the file system, which one daemon holds. */
+/* Creates the control socket's file, and makes sure that only one daemon uses it. */
 #pragma once
 
 #include "base/error.h"

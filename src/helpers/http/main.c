@@ -35,7 +35,7 @@ static const char *variable(const char *name) {
     return value != NULL && value[0] != '\0' ? value : NULL;
 }
 
-/* While it still has the rights of whoever named the file. */
+/* Called before privileges are dropped, since the file may be private. */
 static bool read_certificates(Request *request, Error *error) {
     const char *path = variable("CURL_CA_BUNDLE");
     path = request->certificates_path = path != NULL ? path : variable("SSL_CERT_FILE");
@@ -62,7 +62,8 @@ static void trust_certificates(CURL *curl, const Request *request) {
     curl_easy_setopt(curl, CURLOPT_CAINFO, request->certificates_path);
 }
 
-/* The status says all. A body may echo the URL, or never end, so the transfer is cut off there. */
+/* Only the status matters. A body may echo the URL, or never end, so the transfer is cut off there.
+ */
 static size_t refuse_body(UNUSED const char *bytes, UNUSED size_t size, UNUSED size_t count,
                           UNUSED void *context) {
     return 0;

@@ -38,7 +38,7 @@ static void destroy(Follower *follower) {
     alert_test_release(((TestWait *)follower)->test);
 }
 
-/* A user may try what they wrote, but may not page the administrator. */
+/* A user may test only the channels that they set, not the administrator's. */
 static void keep_own(Routes *routes) {
     size_t kept = 0;
     for (size_t i = 0; i < routes->count; i++) {

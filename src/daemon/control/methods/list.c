@@ -122,7 +122,8 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
     return notification->kind != NOTIFICATION_FILES_READ;
 }
 
-/* So as not to begin with half of a change. */
+/* Waits while a change of the job files is being applied, so that the list does not show half of
+ * it. */
 static void after_any_update(const Call *call, void (*then)(const Call *call)) {
     if (job_sync_is_switching(call->controls->job_sync)) {
         const Delay delay = {{.hear = hear}, then};

@@ -82,7 +82,7 @@ static void change_destroy(Task *task) {
     json_decref(((PauseChange *)task)->names);
 }
 
-/* A name that is also a glob means its own job, if the caller can know of that. */
+/* A glob that is also the name of a job that the caller may see means only that job. */
 static bool is_glob(const Call *call) {
     const Job *job = catalog_find(call->overview->catalog, call->request.job);
     return strpbrk(call->request.job, "*?[") != NULL &&

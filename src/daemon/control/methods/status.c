@@ -25,7 +25,7 @@ typedef struct StatusCounts {
 static void count_entry(const Call *call, StatusCounts *counts, const Entry *entry) {
     counts->jobs++;
     counts->with_health[entry_health(entry)]++;
-    /* For the trusted, a broken job is among the problems. */
+    /* A trusted caller finds a broken job under "problems" instead. */
     if (job_needs_attention(call, entry) &&
         !(call->caller.trusted && job_error(entry->job) != NULL) &&
         counts->unwell_count++ < MOST_UNWELL_SHOWN) {

@@ -1,4 +1,4 @@
-/* `watch`: the news as it happens, each client only what it may see. */
+/* `watch`: events as they happen; each client gets only those that it may see. */
 #include "daemon/control/run_follower.h"
 #include "protocol/forms.h"
 
@@ -8,7 +8,7 @@ static bool is_notice(const Notification *notification) {
            notification_job_name(notification) == NULL;
 }
 
-/* NULL if this news is not for this client. */
+/* NULL if this notification is not for this client. */
 static json_t *fields_for(const Call *call, const Notification *notification) {
     if (is_notice(notification)) {
         return call->caller.trusted ? json_pack("{so}", "message", json_text(notification->text))
