@@ -10,7 +10,6 @@
 #include <systemd/sd-journal.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "base/thread.h"
@@ -148,7 +147,7 @@ static void log_entry_format(Buffer *out, const LogEntry *entry, LogTarget targe
 #define QUEUE_LIMIT_FOR_OUTPUT (3 * MIB)
 #define JOURNAL_SOCKET "/run/systemd/journal/socket"
 
-enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000, FLOOD_BATCHES = 100, GATHER_MSEC = 5 };
+enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000 };
 
 /* The notifications of one rescan so far. They limit how many are logged. */
 typedef struct RescanCounts {
@@ -247,30 +246,14 @@ static Buffer take_queue(Logger *logger) {
     return taken;
 }
 
-typedef struct Flow {
-    Usec second;    /* of elapsed time */
-    size_t batches; /* written in it */
-} Flow;
-
-/* In a flood, waking for each line would cost more than writing it. */
-static void gather_if_flooded(Flow *flow) {
-    const Usec second = clock_elapsed().since_boot / USEC_PER_SEC;
-    *flow = (Flow){second, second == flow->second ? flow->batches + 1 : 1};
-    if (flow->batches > FLOOD_BATCHES) {
-        poll(NULL, 0, GATHER_MSEC);
-    }
-}
-
 static void *run_writer(void *context) {
     Logger *logger = context;
-    Flow flow = {0};
     while (true) {
         AUTO_BUFFER batch = take_queue(logger);
         if (batch.length == 0) {
             return NULL;
         }
         (logger->target == LOG_TO_JOURNAL ? write_journal : write_stream)(&batch);
-        gather_if_flooded(&flow);
     }
 }
 

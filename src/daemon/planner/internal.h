@@ -48,7 +48,6 @@ struct Planner {
     ARRAY(Entry *) vacant; /* these have no job */
 
     size_t replan_cursor; /* the sweep has yet to check the slots below this */
-    bool sweep_is_new;
 
     Heap timers;         /* by wall time */
     Heap elapsed_timers; /* by elapsed time */

@@ -45,11 +45,6 @@ Entry *planner_entry_at(const Planner *planner, size_t slot) {
                : NULL;
 }
 
-static void begin_sweep(Planner *planner) {
-    planner->replan_cursor = planner->slot_count;
-    planner->sweep_is_new = planner->slot_count > 0;
-}
-
 static void set_time(Planner *planner, Now now) {
     const Instant before = planner->now.wall;
     planner->now = now;
@@ -57,14 +52,14 @@ static void set_time(Planner *planner, Now now) {
         planner->steady_from = now.wall;
         planner->zones_changed =
             planner->replan_cursor > 0 ? MIN(planner->zones_changed, now.wall) : INSTANT_NONE;
-        begin_sweep(planner);
+        planner->replan_cursor = planner->slot_count;
     }
 }
 
 void planner_replan(Planner *planner, Now now) {
     set_time(planner, now);
     planner->zones_changed = planner->now.wall;
-    begin_sweep(planner);
+    planner->replan_cursor = planner->slot_count;
 }
 
 /* Runs: which entry they belong to, and the locks that they hold. */
@@ -230,8 +225,6 @@ void planner_release_share(Planner *planner, Claim **share) {
  * checking that an entry needs no new plan costs much less. */
 enum { COST_OF_BACKLOG = 8, CHECKS_PER_JOB = 128, REPLANS_PER_JOB = 4 };
 
-enum { MOST_REPLANNED_FIRST = 64 };
-
 /* Computes the entry's next event again, and requeues it. Events that have already occurred are
  * left for its timer. */
 static void plan_entry(Planner *planner, Entry *entry) {
@@ -271,19 +264,6 @@ static bool replan_if_stale(Planner *planner, Entry *entry) {
     }
     plan_entry(planner, entry);
     return true;
-}
-
-/* The jobs that fire most often are near the top of the heap, and should not wait for the sweep. */
-static void replan_soonest(Planner *planner, size_t batch) {
-    Entry *soonest[MOST_REPLANNED_FIRST];
-    const size_t count = MIN(planner->timers.count, MIN(2 * batch, (size_t)MOST_REPLANNED_FIRST));
-    for (size_t i = 0; i < count; i++) {
-        soonest[i] = CONTAINER_OF(planner->timers.items[i].place, Entry, timer);
-    }
-    for (size_t i = 0; i < count; i++) {
-        replan_if_stale(planner, soonest[i]);
-    }
-    planner->sweep_is_new = false;
 }
 
 static void sweep(Planner *planner, size_t batch) {
@@ -428,9 +408,6 @@ const Job *planner_advance(Planner *planner, Now now, size_t batch) {
     set_time(planner, now);
     planner->work_done = 0;
     planner->has_advanced = true;
-    if (planner->sweep_is_new) {
-        replan_soonest(planner, batch);
-    }
     const Job *among_timers = fire_timers(planner, batch);
     do_reviews(planner, batch);
     const size_t running = planner->runs.count;
