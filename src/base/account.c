@@ -8,10 +8,10 @@
 #include "base/file.h"
 #include "base/text.h"
 
-/* The first source in nsswitch.conf that is not on this machine. */
+/* The first network source (such as ldap or sss) in nsswitch.conf. */
 typedef struct RemoteSource {
     char name[32]; /* empty if there is none */
-    bool is_last;  /* else the answer of the next hides its failure */
+    bool is_last;  /* if not, the next source's answer hides its failure */
 } RemoteSource;
 
 static RemoteSource remote_source(AccountKind kind) {
@@ -37,8 +37,8 @@ static RemoteSource remote_source(AccountKind kind) {
     return source;
 }
 
-/* ENOENT is what the modules for LDAP and SSSD give when they are down. But it also comes of a
- * missing /etc/passwd, and getpwnam(3) allows it for a name that is not there. */
+/* The LDAP and SSSD modules return ENOENT when their server is down. But ENOENT can also mean that
+ * /etc/passwd is missing, and getpwnam(3) allows it for an unknown name. */
 bool account_is_absent(AccountKind kind, int cause) {
     return cause == 0 || cause == ESRCH || (cause == ENOENT && remote_source(kind).name[0] == '\0');
 }
@@ -55,7 +55,7 @@ bool account_refuse(AccountKind kind, const char *name, int cause, Error *error)
                : error_set(error, "unknown %s '%s', unless %s is down", noun, name, source.name);
 }
 
-/* By the name, unless that is NULL. */
+/* Looks up `name`, or `uid` if the name is NULL. */
 static bool look_up(const char *name, uid_t uid, UserAccount *account) {
     int cause = ERANGE;
     for (size_t size = 4 * KIB; cause == ERANGE && size <= MIB; size *= 4) {

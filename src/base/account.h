@@ -1,4 +1,4 @@
-/* The user database, for any thread. A lookup may block on the network. */
+/* Thread-safe access to the user database. A lookup may block on the network. */
 #pragma once
 
 #include <sys/types.h>
@@ -12,17 +12,17 @@ typedef struct UserAccount {
     gid_t gid;
 } UserAccount;
 
-/* After a failure, errno is 0 if there is just no such user. */
+/* On failure, errno is 0 if the user does not exist, and otherwise holds the cause. */
 bool account_by_name(const char *name, UserAccount *account);
 bool account_by_id(uid_t uid, UserAccount *account);
 
 typedef enum AccountKind { ACCOUNT_USER, ACCOUNT_GROUP } AccountKind;
 
-/* For a lookup that found nothing and left `cause` in errno: whether there is just no such name,
- * rather than a name service that is down. */
+/* Call after a lookup that found nothing, with its errno as `cause`. True if the name does not
+ * exist; false if the name service failed. */
 bool account_is_absent(AccountKind kind, int cause);
 
-/* Always false: says which of the two it was. */
+/* Sets an error that distinguishes those two cases. Returns false. */
 bool account_refuse(AccountKind kind, const char *name, int cause, Error *error);
 
 void account_free(UserAccount *account);

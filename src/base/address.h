@@ -1,4 +1,4 @@
-/* The addresses of sockets, from their texts. No name is ever looked up. */
+/* Parses and formats socket addresses. It never does a DNS lookup. */
 #pragma once
 
 #include <netinet/in.h>
@@ -22,5 +22,5 @@ bool address_parse(const char *text, Address *address, Error *error);
 void address_format(Buffer *out, const Address *address);
 bool address_is_loopback(const Address *address);
 
-/* A Unix socket's. One that starts with @ is abstract. False if it is empty or too long. */
+/* A Unix socket address. A leading @ makes it abstract. False if the path is empty or too long. */
 bool address_of_path(const char *path, Address *address);

@@ -1,4 +1,4 @@
-/* A growing run of bytes, always followed by a NUL. Zero is empty. */
+/* A growable byte string, always NUL-terminated. A zeroed Buffer is empty. */
 #pragma once
 
 #include <stdarg.h>
@@ -6,7 +6,7 @@
 #include "base/memory.h"
 
 typedef struct Buffer {
-    char *data; /* NULL until the first write; buffer_text never is */
+    char *data; /* NULL until the first write; see buffer_text */
     size_t length;
     size_t capacity;
 } Buffer;
@@ -17,7 +17,7 @@ void buffer_add_char(Buffer *buffer, char c);
 PRINTF_LIKE(2, 3) void buffer_printf(Buffer *buffer, const char *format, ...);
 PRINTF_LIKE(2, 0) void buffer_vprintf(Buffer *buffer, const char *format, va_list arguments);
 
-/* Room for `extra` bytes at the end; buffer_set_length takes in those that were written. */
+/* Returns space for `extra` bytes at the end. After writing there, call buffer_set_length. */
 char *buffer_reserve(Buffer *buffer, size_t extra);
 void buffer_set_length(Buffer *buffer, size_t length);
 void buffer_drop_front(Buffer *buffer, size_t length);

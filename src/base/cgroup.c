@@ -15,7 +15,7 @@ char *cgroup_own_folder(void) {
     while (rest != NULL && folder == NULL) {
         const char *line = strsep(&rest, "\n");
         const char *old = line + strcspn(line, ":");
-        /* The line of version 2 is the last. */
+        /* The cgroup v2 line comes last, so a v1 hierarchy takes precedence. */
         if (text_starts_with(old, OLD)) {
             folder = text_format(CGROUP_ROOT "/systemd%s", old + strlen(OLD));
         } else if (text_starts_with(line, "0::")) {

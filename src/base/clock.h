@@ -7,9 +7,9 @@
 Now clock_now(void);
 Elapsed clock_elapsed(void);
 
-/* When the machine booted, by the wall clock as it stands now. */
+/* The time of the boot, according to the current wall clock. */
 Instant clock_boot_time(void);
 
-/* Sleeps until a moment that is at most that far off. If the clock steps back, it sleeps no longer
- * than that. */
+/* Sleeps until `moment`, if that is at most `most` away. The sleep stays bounded even if the clock
+ * steps back. */
 void clock_await(Instant moment, Usec most);

@@ -1,7 +1,7 @@
-/* Builds a text file into the program. src/CMakeLists.txt lists who embeds what. */
+/* Embeds a text file in the program. Each use must be listed in src/CMakeLists.txt. */
 #pragma once
 
-/* Defines `const char name[]`, from a path that starts at the project's top. */
+/* Defines `const char name[]`. The path is relative to the project's root. */
 #define EMBED(name, path)                                                       \
     __asm__(".pushsection .rodata\n" #name ":\n.incbin \"" path "\"\n.byte 0\n" \
             ".popsection");                                                     \

@@ -1,11 +1,11 @@
-/* What went wrong, and where in the text being read. It owns no memory. The message may quote
- * the user's bytes, so whoever shows it escapes it. */
+/* An error message, with its position in the text being parsed. It owns no memory. The message may
+ * quote untrusted bytes, so escape it before showing it. */
 #pragma once
 
 #include "base/buffer.h"
 
 typedef struct Error {
-    size_t offset; /* in bytes; 0 where there is no text */
+    size_t offset; /* in bytes; 0 if no text was being parsed */
     char message[512];
     char hint[256]; /* what to write instead; may be empty */
 } Error;

@@ -15,7 +15,7 @@
 #include "base/text.h"
 
 char *helper_find(const char *name, const char *library, Error *error) {
-    /* After an upgrade the link ends in " (deleted)", which leaves its folder as it was. */
+    /* After an upgrade the link ends in " (deleted)", which does not affect its directory. */
     char program[PATH_MAX] = "";
     if (readlink("/proc/self/exe", program, sizeof program - 1) < 0) {
         error_errno(error, "cannot look for %s: /proc/self/exe", name);
@@ -97,7 +97,7 @@ bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t outp
         return false;
     }
     const bool answered = read_output(output_pipe, timeout, output_limit, output, error);
-    /* While it is our child and not reaped, the number is still its own. */
+    /* Until we reap the child its pid cannot be reused, so it is safe to kill. */
     if (waitpid(pid, NULL, WNOHANG) == 0) {
         if (!answered) {
             kill(pid, SIGKILL);

@@ -1,24 +1,23 @@
-/* Finds our helper programs, which keep heavy libraries out of the daemon and the client. They are
- * looked for beside the running program and never in PATH, so a build folder, an installation and
- * one that was moved each use their own. */
+/* Finds and runs our helper programs, which keep heavy libraries out of the daemon and the client.
+ * They are located relative to the running program and never through PATH, so a build directory, an
+ * installation and a relocated installation each use their own helpers. */
 #pragma once
 
 #include "base/error.h"
 #include "base/usec.h"
 
-/* The path of the helper with that name, which the caller frees. If there is none, NULL, and an
- * error that names `library`, unless that is NULL, as what the build needs for it. */
+/* Returns the helper's path, which the caller frees, or NULL if it is missing. If `library` is not
+ * NULL, the error says that building the helper needs that library. */
 char *helper_find(const char *name, const char *library, Error *error);
 
-/* Like helper_find, for a program whose messages must match this release's. The path keeps meaning
- * the file as it is now, even after an upgrade has replaced it; that takes a descriptor for the
- * life of the process. The program must set its own name for `ps`. */
+/* Like helper_find, for a helper whose messages must match this release. The path keeps referring
+ * to the current file even after an upgrade replaces it. That holds a descriptor open for the life
+ * of the process. The helper must set its own name for `ps`. */
 char *helper_pin(const char *name, Error *error);
 
-/* Asks a helper program one question, and waits for the answer. Not for the daemon's loop. */
-
-/* Runs it with that standard input, no arguments and no environment, and gathers its output. Its
- * exit status is not looked at, since the daemon reaps every child: the output must tell how it
- * went. One that takes longer, or says more, is killed. */
+/* Runs a helper with `input` on its standard input, no arguments and no environment, and collects
+ * its output. It blocks, so do not call it from the daemon's event loop. The exit status is
+ * ignored, because the daemon reaps every child: the output must report success or failure. A
+ * helper that exceeds the timeout or the output limit is killed. */
 bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t output_limit,
                 Buffer *output, Error *error);

@@ -1,8 +1,8 @@
-/* Any bytes as text, two hexadecimal digits for each. */
+/* Hexadecimal encoding, with two digits for each byte. */
 #pragma once
 
 #include "base/buffer.h"
 
 void hex_encode(Buffer *out, const char *bytes, size_t length);
-/* False at the first pair that is no such digits. */
+/* Returns false at the first invalid pair of digits. */
 bool hex_decode(Buffer *out, const char *text);

@@ -1,12 +1,12 @@
-/* What tells this machine, and this boot of it, from others. */
+/* Facts about this machine and its current boot. */
 #pragma once
 
 #include "base/hash.h"
 
-/* From the machine id, where there is one, and the host name, as they were at the first call. */
+/* Derived from the machine id (if there is one) and the host name. The first result is cached. */
 HashKey host_key(void);
 
-/* The caller frees it. Empty if the kernel does not say. */
+/* The caller frees it. Empty if the kernel does not provide one. */
 char *host_boot_id(void);
 
 /* Whether this user may make a mount namespace here. It tries, in a child process. */

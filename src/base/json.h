@@ -1,4 +1,4 @@
-/* Jansson, for text that may not be UTF-8. */
+/* Jansson helpers for text that may not be valid UTF-8. */
 #pragma once
 
 #include <jansson.h>

@@ -37,9 +37,10 @@ void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size) {
 
 #ifdef __GLIBC__
 void memory_tune(void) {
-    /* Otherwise it rises with each large file that is freed, and the heap then keeps twice that. */
+    /* A fixed threshold. By default glibc raises it whenever a large block is freed, and then keeps
+     * up to twice that much unused heap. */
     mallopt(M_MMAP_THRESHOLD, (int)(256 * KIB));
-    /* Each thread's own arena would set 64 MiB of addresses aside. */
+    /* Each per-thread arena reserves 64 MiB of address space, too much under a low RLIMIT_AS. */
     struct rlimit addresses;
     if (getrlimit(RLIMIT_AS, &addresses) == 0 && addresses.rlim_cur < 1024 * MIB) {
         mallopt(M_ARENA_MAX, 1);

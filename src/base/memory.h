@@ -1,5 +1,6 @@
-/* Allocation that never returns NULL. Out of memory, the program says so and aborts: every input
- * is bounded, and the daemon's state and running jobs survive its death. */
+/* Allocation that never returns NULL. When memory runs out, the program prints a message and
+ * aborts. That is acceptable because every input is bounded, and the daemon's state and running
+ * jobs survive a crash. */
 #pragma once
 
 #include <stdlib.h>
@@ -8,7 +9,7 @@
 
 #define ALLOCATES __attribute__((returns_nonnull, warn_unused_result))
 
-/* Passes on what another allocator returned, unless that is NULL. */
+/* For the result of another allocator: returns it, or aborts if it is NULL. */
 __attribute__((returns_nonnull)) void *memory_checked(void *pointer);
 
 /* The memory is zeroed. */
@@ -17,14 +18,14 @@ ALLOCATES void *memory_resize(void *pointer, size_t count, size_t size);
 ALLOCATES void *memory_copy(const void *bytes, size_t size);
 ALLOCATES void *memory_grow(void *items, size_t *capacity, size_t needed, size_t size);
 
-/* For a program that runs for long, before it starts a thread. */
+/* Configures malloc for a long-running program. Call it before starting any thread. */
 void memory_tune(void);
-/* Returns free pages to the system. It takes a while, so it is not for the loop. */
+/* Returns free pages to the system. It is slow, so do not call it from the event loop. */
 void memory_trim(void);
 
 #define NEW(type) ((type *)memory_new(1, sizeof(type)))
 
-/* A growing array; zero is empty. Its owner frees `items`. */
+/* A growable array. A zeroed one is empty. Its owner frees `items`. */
 #define ARRAY(type)      \
     struct {             \
         type *items;     \

@@ -7,8 +7,8 @@
 #include "base/file.h"
 #include "base/text.h"
 
-/* Returns an error number. A descriptor that an earlier one would overwrite is first copied out of
- * the way, into `copies`. */
+/* Returns 0 or an errno value. A descriptor that an earlier dup2 would overwrite is first
+ * duplicated to a higher number, which is recorded in `copies`. */
 static int add_fds(const SpawnOptions *options, posix_spawn_file_actions_t *actions, int *copies) {
     int failure = 0;
     for (int target = 0; failure == 0 && target < options->fd_count; target++) {

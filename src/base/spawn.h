@@ -13,14 +13,15 @@ typedef struct SpawnOptions {
     const char *program;            /* looked for in PATH, unless it has a slash */
     const char *const *arguments;   /* NULL gives only the program's name */
     const char *const *environment; /* NULL gives none */
-    /* These become its descriptors 0, 1 and so on. It inherits the rest that survive an exec. */
+    /* These become the child's descriptors 0, 1 and so on. It also inherits any other descriptor
+     * that is not close-on-exec. */
     int fds[SPAWN_MAX_FDS];
     int fd_count;
     const sigset_t *blocked; /* NULL blocks none. No signal stays ignored. */
-    bool new_session;        /* puts it out of reach of the terminal's Ctrl-C */
+    bool new_session;        /* so that the terminal's Ctrl-C does not reach it */
 } SpawnOptions;
 
-/* Returns its process id; or -1, with the cause in errno too. */
+/* Returns the child's pid. On failure, returns -1 and sets both the error and errno. */
 pid_t spawn(const SpawnOptions *options, Error *error);
 
 /* Waits for a child, and returns its wait status; or -1 if someone else has reaped it. */

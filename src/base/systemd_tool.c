@@ -16,7 +16,7 @@ void arguments_add(Arguments *arguments, const char *format, ...) {
     va_start(values, format);
     buffer_vprintf(&text, format, values);
     va_end(values);
-    /* A NULL always follows the last. */
+    /* Keep the array NULL-terminated. */
     ARRAY_PUSH(arguments, buffer_take(&text));
     ARRAY_PUSH(arguments, NULL);
     arguments->count--;
@@ -29,7 +29,8 @@ void arguments_free(Arguments *arguments) {
     free(arguments->items);
 }
 
-/* Where the user's manager is, and nothing that changes how they answer. */
+/* Keeps only the variables that locate the user's service manager. Others could change the format
+ * of the tools' output. */
 static Arguments environment_for_tools(void) {
     static const char *const KEPT[] = {"XDG_RUNTIME_DIR", "DBUS_SESSION_BUS_ADDRESS", "HOME"};
     Arguments environment = {0};

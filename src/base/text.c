@@ -75,7 +75,8 @@ static bool same_letter(char a, char b) {
     return tolower((unsigned char)a) == tolower((unsigned char)b);
 }
 
-/* Insertions, deletions, replacements and swaps of neighbours; more than `most` is not exact. */
+/* Counts insertions, deletions, replacements and swaps of adjacent letters. A result above `most`
+ * is only a lower bound. */
 static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length,
                             size_t most) {
     uint8_t rows[3][LONGEST_COMPARED + 1];
@@ -117,7 +118,7 @@ void nearest_offer(Nearest *nearest, const char *candidate) {
     if (distance > most && !abbreviates) {
         return;
     }
-    /* A word cut short is closest, then one with slips, then one that goes on too long. */
+    /* An abbreviation ranks first, then a word with typos, then a word with extra letters. */
     const size_t surplus = MAX(length, candidate_length) - shorter;
     if (abbreviates && length == shorter) {
         distance = surplus;

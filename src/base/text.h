@@ -14,8 +14,9 @@ typedef ARRAY(char *) Texts;
 /* Leaves it empty. */
 void texts_free(Texts *texts);
 
-/* For texts kept in one block with their owner: the room that one needs, and its copy at `*space`,
- * which moves past it. NULL needs no room and stays NULL. */
+/* For strings stored in one allocation with their owner. text_size gives the bytes needed.
+ * text_place copies the string to `*space` and advances that pointer. NULL needs no space and stays
+ * NULL. */
 size_t text_size(const char *text);
 const char *text_place(char **space, const char *text);
 
@@ -24,14 +25,14 @@ bool text_equal(const char *a, const char *b);
 bool text_starts_with(const char *text, const char *prefix);
 bool text_ends_with(const char *text, const char *suffix);
 
-/* The whole text as a number in that base: digits only, and at most `most`. */
+/* Parses the whole text as a number in that base. It must be digits only, and at most `most`. */
 bool text_to_number(const char *text, int base, uint64_t most, uint64_t *number);
 
 /* "s" unless the count is one. */
 const char *text_plural(uint64_t count);
 
-/* Finds what a mistyped word was meant to be: offer each candidate, then read `best`, which is
- * borrowed from the candidates and stays NULL if none is close. */
+/* Suggests a correction for a mistyped word. Offer each candidate, then read `best`, which points
+ * to one of them, or is NULL if none is close. */
 typedef struct Nearest {
     const char *word;
     const char *best;

@@ -5,8 +5,9 @@
 
 #include "base/macros.h"
 
-/* The thread takes no signals. On failure, errno says why. */
+/* The thread starts with all signals blocked. Sets errno on failure. */
 bool thread_start(pthread_t *thread, void *(*run)(void *context), void *context);
 
-/* False if it is still busy after that long; it is then left to itself, with what it uses. */
+/* False if the thread is still running after that time. The caller must then not free anything that
+ * it uses. */
 bool thread_join_within(pthread_t thread, int milliseconds);

@@ -1,4 +1,4 @@
-/* The types of time. Everything counts in microseconds. */
+/* Time types. All are in microseconds. */
 #pragma once
 
 #include "base/macros.h"
@@ -22,7 +22,7 @@ typedef struct Elapsed {
 #define USEC_PER_WEEK (7 * USEC_PER_DAY)
 #define USEC_INFINITY INT64_MAX
 
-/* Before and after every instant. Not for arithmetic. */
+/* These compare before and after every real instant. Do no arithmetic on them. */
 #define INSTANT_NONE INT64_MIN
 #define INSTANT_NEVER INT64_MAX
 

@@ -9,7 +9,7 @@ static bool is_continuation(char byte) {
     return ((uint8_t)byte & 0xC0U) == 0x80U;
 }
 
-/* Printable ASCII, which is nearly all that there ever is. */
+/* Fast path: the length of the leading run of printable ASCII. */
 static size_t plain_prefix(const char *bytes, size_t length) {
     size_t at = 0;
     while (at < length && bytes[at] >= ' ' && bytes[at] <= '~') {

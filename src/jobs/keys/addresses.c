@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 
-/* RFC 5321's limit for a path, less its angle brackets. */
+/* RFC 5321's limit for a path, without its angle brackets. */
 enum { LONGEST_MAILBOX = 254 };
 
 typedef struct Span {
@@ -13,18 +13,18 @@ typedef struct Span {
     size_t end;
 } Span;
 
-/* What stands between two commas. */
+/* One comma-separated item of the list. */
 typedef struct Item {
     ARRAY(Span) words;
-    Span comment;   /* inside its brackets, like the next */
-    Span bracketed; /* its start is 0 if there is none */
+    Span comment;   /* the text inside ( ) */
+    Span bracketed; /* the text inside < >; its start is 0 if there is none */
 } Item;
 
 static void item_free(Item *item) {
     free(item->words.items);
 }
 
-/* Each moves from the mark that opens something to behind the one that closes it. */
+/* Each skip_ function advances `at` from an opening delimiter to just after the closing one. */
 static bool skip_quoted(const char *text, size_t *at, Error *error) {
     for (size_t i = *at + 1; text[i] != '\0'; i += text[i] == '\\' && text[i + 1] != '\0' ? 2 : 1) {
         if (text[i] == '"') {
@@ -94,7 +94,7 @@ static bool read_item(const char *text, size_t *at, Item *item, Error *error) {
     return false;
 }
 
-/* NULL if nothing is left. */
+/* Joins the words and removes their quoting. NULL if the result is empty. */
 static char *name_from(const char *text, const Span *words, size_t count) {
     AUTO_BUFFER name = {0};
     for (size_t word = 0; word < count; word++) {

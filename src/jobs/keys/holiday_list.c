@@ -8,12 +8,12 @@
 enum { MOST_OCCURRENCES = 200000, MOST_RULES = 2048, MOST_SCHEDULES = 256, LONGEST_NAME = 200 };
 enum { HORIZON_YEARS = 100, HALF_A_DAY = SECONDS_PER_DAY / 2 };
 
-/* A search can pause only between schedules. */
+/* A search can pause only between schedules, so each schedule must stay small. */
 #define RULES_IN_LINE 128U
 
 #define LAST_SECOND ((DAY_MAX + INT64_C(1)) * SECONDS_PER_DAY - 1)
 
-/* Some days, or some seconds, that have one name. */
+/* A range of days or of seconds, with its holiday name. */
 typedef struct Stretch {
     int64_t first;
     int64_t last;
@@ -25,7 +25,7 @@ typedef ARRAY(Stretch) Stretches;
 typedef struct Line {
     Schedule *schedule;
     const char *name;
-    const Stretches *stretches; /* those that the schedule was made of; or NULL */
+    const Stretches *stretches; /* the ranges that the schedule was built from; or NULL */
 } Line;
 
 struct HolidayList {
@@ -55,7 +55,8 @@ void holiday_list_free(HolidayList *list) {
     free(list);
 }
 
-/* The dates of one recurring event come together, and share their name. */
+/* Copies the name. The dates of a recurring event arrive one after another, so they share a
+ * copy. */
 static const char *keep_name(HolidayList *list, const char *name) {
     size_t length = strnlen(name, LONGEST_NAME);
     while (length > 0 && (name[length] & 0xc0) == 0x80) {
@@ -101,7 +102,7 @@ bool holiday_list_add_schedule(HolidayList *list, Schedule *schedule, const char
            error_set(error, "more than %d lines are not plain dates", MOST_SCHEDULES);
 }
 
-/* A moment in some year. Sorted, those that differ only in their year stand together. */
+/* A date and time that is off. The sort order groups those that differ only in their year. */
 typedef struct Occurrence {
     int32_t second;
     Date date;
@@ -125,7 +126,7 @@ static void add_occurrence(Occurrences *occurrences, int64_t second) {
                                          civil_date((int)(second / SECONDS_PER_DAY))});
 }
 
-/* No local day is as short as half a day, so none of a stretch of seconds is passed over. */
+/* A range of seconds is sampled every 12 hours. No local day is that short, so none is missed. */
 static Occurrences list_occurrences(const Stretches *stretches, bool of_days) {
     Occurrences occurrences = {0};
     const int64_t unit = of_days ? SECONDS_PER_DAY : 1;
@@ -145,7 +146,7 @@ typedef struct RuleStorage {
     uint64_t years[YEAR_WORDS];
 } RuleStorage;
 
-/* Of the marks from `first` up to `end`, which differ only in their years. */
+/* Makes one rule from the occurrences in [first, end), which differ only in their years. */
 static Rule rule_of(const Occurrence *first, const Occurrence *end, RuleStorage *storage) {
     Rule rule = rule_daily();
     rule.hours = 1U << first->second / SECONDS_PER_HOUR;
@@ -166,7 +167,7 @@ static Rule rule_of(const Occurrence *first, const Occurrence *end, RuleStorage 
     return rule;
 }
 
-/* One rule for each day of the year, with the years in which it is off. */
+/* Makes one rule for each day of the year, limited to the years in which that day is off. */
 static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zone *zone,
                          Error *error) {
     if (stretches->count == 0) {
@@ -195,7 +196,7 @@ static bool add_lines_of(HolidayList *list, const Stretches *stretches, const Zo
     return fits || error_set(error, "too many events have a time in UTC; give them dates");
 }
 
-/* The end of the day of its last event from today on, taken in UTC; 0 if there is none. */
+/* The end of the UTC day of the schedule's last event. 0 if it has no event from today on. */
 static Instant end_of(const Schedule *schedule, Instant now) {
     const ScheduleContext context = {.zone = zone_utc()};
     const Instant horizon = now + USEC_PER_DAY * 366 * HORIZON_YEARS;

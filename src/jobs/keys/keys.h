@@ -11,7 +11,8 @@ typedef enum ValueForm {
     VALUE_COMMAND,  /* the rest of the line, and the lines indented under it */
 } ValueForm;
 
-/* A key as a file gives it. Its texts last for the call; its places last as long as the content. */
+/* A key and value as written in a file. The strings are valid only during the callback. The places
+ * are valid as long as the file's content. */
 typedef struct KeyEntry {
     const char *key; /* in lower case, with - for _ */
     const char *value;
@@ -19,7 +20,7 @@ typedef struct KeyEntry {
     Place value_place;
 } KeyEntry;
 
-/* In the order in which they are applied: the dates need the zone. */
+/* Keys are applied in this order, because parsing the dates needs the time zone. */
 typedef enum KeyId {
     KEY_SCHEDULE,
     KEY_EXCEPT,
@@ -93,18 +94,19 @@ static inline KeyId key_lowest(KeySet keys) {
     return (KeyId)__builtin_ctzll(keys);
 }
 
-/* Their values add to those of the defaults, where any other key's replace them. */
+/* The values of these keys are added to the inherited ones. Any other key replaces them. */
 #define KEYS_THAT_ADD (key_bit(KEY_ENV) | key_bit(KEY_EXCEPT) | key_bit(KEY_HOLIDAYS))
 #define KEYS_OF_DATES (key_bit(KEY_TIMEZONE) | key_bit(KEY_NOT_BEFORE) | key_bit(KEY_NOT_AFTER))
 
-/* A key's value in a draft. */
+/* A key's value in a RawSection, not yet validated. */
 typedef struct RawValue {
     KeyId key;
     char *text;
     Place place;
-    /* What polycron-reader made of the text, which is then only shown and never parsed. */
+    /* True if polycron-reader already parsed the text. It is then kept only for display, and the
+     * members below hold the value. */
     bool is_compiled;
-    int64_t time;             /* for a key of which key_is_time holds */
+    int64_t time;             /* if key_is_time(key) */
     const Schedule *schedule; /* for `schedule` and `except`; borrowed from a pool */
 } RawValue;
 
@@ -115,30 +117,31 @@ KeyId key_find(const char *name);
 const char *key_name(KeyId key);
 ValueForm key_form_of(const char *name);
 bool key_repeats(KeyId key);
-/* How often a repeatable key may stand in a section; 0 if it has no limit of its own. */
+/* The most times that a repeatable key may appear in a section; 0 if it has no specific limit. */
 size_t key_most_lines(KeyId key);
 
-/* Always false: fills in the error, with the nearest known key. */
+/* Sets the error for an unknown key, and suggests the nearest known one. Returns false. */
 bool key_refuse_unknown(const char *name, Error *error);
 
-/* What can be told from the text alone: that it is there, and not too long. */
+/* Checks that the value is not too long, and not empty unless the key allows that. */
 bool key_check_length(KeyId key, const char *text, Error *error);
 
-/* The settings of a job that gives no key, but for the zone. */
+/* The built-in defaults. The caller must still set the zone. */
 JobSettings settings_default(void);
 
-/* Where the settings keep the key's text, or a repeatable key's lines; NULL for any other kind. */
+/* The member that stores the key's text, or a repeatable key's lines. NULL if the key is not stored
+ * as text. */
 const char **key_text_in(JobSettings *settings, KeyId key);
 
-/* For the keys from KEY_FIRST_SETTING. The settings borrow the text. That of a repeatable key is
- * only checked. */
+/* Parses a value into the settings, which borrow the text. Only for keys from KEY_FIRST_SETTING on.
+ * The value of a repeatable key is validated but not stored. */
 bool key_apply(KeyId key, const char *text, JobSettings *settings, ZoneCache *zones, Error *error);
 
 /* Whether the key's value is a time span or an instant. The next two are for such keys. */
 bool key_is_time(KeyId key);
 int64_t key_get_time(KeyId key, const JobSettings *settings);
-/* Refuses a value that no text could give. */
+/* Rejects any value that parsing a text could not have produced. */
 bool key_set_time(KeyId key, int64_t time, JobSettings *settings, Error *error);
 
-/* Whether the text starts with NAME=, for a name that a shell would take. */
+/* Whether the text starts with NAME=, where NAME is a valid shell variable name. */
 bool env_is_assignment(const char *text);

@@ -10,8 +10,8 @@
 
 enum { MOST_PERCENT_OF_CPU = 1000000 };
 
-/* Digits, with at most two more after a point, as systemd takes them. Returns what follows; or
- * NULL if there is no such number. */
+/* Parses a number with at most two decimals, as systemd does. Returns the rest of the text, or NULL
+ * if there is no such number. */
 static const char *take_number(const char *text, double *number) {
     const size_t whole = strspn(text, DIGITS);
     const size_t decimals = text[whole] == '.' ? strspn(text + whole + 1, DIGITS) : 0;

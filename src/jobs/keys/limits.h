@@ -1,5 +1,5 @@
-/* The keys that confine a job, and so make it run as a transient unit of systemd: memory-max,
- * cpu-quota, tasks-max and property. */
+/* The keys for resource limits and sandboxing: memory-max, cpu-quota, tasks-max and property. A job
+ * with any of them runs as a transient systemd unit. */
 #pragma once
 
 #include "base/error.h"
@@ -10,15 +10,15 @@ bool limits_check_cpu(const char *text, Error *error);
 bool limits_check_tasks(const char *text, Error *error);
 bool limits_check_property(const char *text, Error *error);
 
-/* A valid memory-max as systemd writes it, which the caller frees. */
+/* Converts a valid memory-max to systemd's format. The caller frees the result. */
 char *limits_memory_for_systemd(const char *text);
 
 /* The name of the first of those keys that the job has; NULL if it has none. */
 const char *limits_first_key(const JobSettings *settings);
 
-/* Goes through the job's properties, each a NAME=VALUE to free. Start `rest` at
- * `settings->properties`. NULL after the last. */
+/* Iterates over the job's properties. Start with `rest` set to `settings->properties`. Returns a
+ * NAME=VALUE string that the caller frees, or NULL after the last. */
 char *limits_next_property(const char **rest);
 
-/* The last value that the job gives a property, to free; or NULL. */
+/* The job's last value for that property, or NULL. The caller frees it. */
 char *limits_property(const JobSettings *settings, const char *name);

@@ -1,9 +1,9 @@
-/* The names that a job's `after` or `lock` lines give, which its settings keep one on a line. */
+/* Iterates over the names in a job's `after` or `lock` setting, which has one name per line. */
 #pragma once
 
 #include "base/macros.h"
 
-/* No name is longer: a user's name, a slash, and the name of a job or lock. */
+/* Enough for a user name, a slash, and the name of a job or lock. */
 enum { LONGEST_LISTED_NAME = 511 };
 
 /* Start with (Names){.rest = lines}; the lines may be NULL. */

@@ -1,4 +1,4 @@
-/* libpam is optional at build time. Asking this does not link it. */
+/* libpam is optional at build time. This tells whether it was built in, without linking it. */
 #pragma once
 
 #include <stdbool.h>

@@ -7,13 +7,14 @@
 #include "base/text.h"
 #include "jobs/keys/holiday_list.h"
 
-/* A key starts with a tag that stands for a small number. */
+/* In a table key, a small number is encoded as one letter, counted from this one. */
 enum { FIRST_TAG = 'A' };
 
 enum { VARIANT_LENGTH = 17 };
 
-/* Behind the schedule stands the key: the variant if it has one, the tag of how it was asked for,
- * and the text. A compiled line has its encoding as the key, and then its four texts. */
+/* The table key is stored after the schedule. It consists of the variant (if any), a letter for the
+ * syntax options, and the text. For a compiled line the key is its encoding, followed by its four
+ * texts. */
 typedef struct SharedSchedule {
     TableNode node;
     uint32_t references;
@@ -54,7 +55,7 @@ void pool_free(Pool *pool) {
     buffer_free(&pool->key);
 }
 
-/* Leaves the key in the pool. */
+/* Leaves the table key in `pool->key`, for share_schedule. */
 static SharedSchedule *find_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                      uint64_t variant) {
     const unsigned asked = options->syntax * (FIVE_FIELDS_REFUSE + 1) + options->five_fields;
@@ -154,7 +155,7 @@ JobSchedule pool_describe_schedule(const Schedule *schedule) {
     return line;
 }
 
-/* Whether another job may get another schedule from the same text. */
+/* Whether the same text can give a different schedule for another job. */
 static bool pool_schedule_varies(const Schedule *schedule) {
     return CONTAINER_OF(schedule, SharedSchedule, schedule)->varies;
 }
@@ -209,11 +210,12 @@ typedef struct SharedSettings {
     const struct SharedSettings *below;
     const char *command;
     const char *description;
-    const Zone *own_zone; /* to give back; may be NULL */
+    const Zone *own_zone; /* a reference to release; may be NULL */
     KeySet given;
     uint64_t digest;
     const char *key;
-    /* Each value as its tag, its text and a NUL; then a NUL, the joined lines and the key. */
+    /* Layout: for each value, its key's letter, its text and a NUL. Then one more NUL, the joined
+     * lines of repeatable keys, and the table key. */
     char values[];
 } SharedSettings;
 
@@ -243,8 +245,8 @@ static void write_key(Pool *pool, const SettingsParts *parts) {
     }
 }
 
-/* Joins the lines of each repeatable key. One that has only an empty line takes its default back.
- */
+/* Joins the lines of each repeatable key. A key with only an empty line clears the inherited
+ * value. */
 static void join_lines(SharedSettings *shared, const RawValues *values, char **space) {
     for (size_t i = 0; i < values->count;) {
         const KeyId key = values->items[i]->key;
@@ -391,7 +393,7 @@ void settings_release(Pool *pool, const JobSettings *settings) {
 }
 
 bool settings_equal(const JobSettings *a, const JobSettings *b) {
-    /* A change of zone rules matters only where it moved a date. */
+    /* A change in zone rules matters only if it moved not-before or not-after. */
     return shared_of(a)->digest == shared_of(b)->digest && a->not_before == b->not_before &&
            a->not_after == b->not_after;
 }
@@ -408,7 +410,7 @@ const char *settings_inherited_text(const JobSettings *settings, KeyId key) {
     return key == KEY_COMMAND ? shared_of(settings)->command : shared_of(settings)->description;
 }
 
-/* From the job's own down to the built-in. */
+/* The levels that set any of the keys in `with`, from the job's own down to the built-in one. */
 static Chain chain_of(const JobSettings *settings, KeySet with) {
     Chain chain = {0};
     for (const SharedSettings *each = shared_of(settings); each != NULL; each = each->below) {

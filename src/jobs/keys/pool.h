@@ -1,6 +1,6 @@
-/* What jobs share, counted by use: schedules, the texts of errors, and settings (which are made in
- * shared_settings.c). Most jobs on a machine repeat one of a few, so this saves both the parsing
- * and the memory. A pool is for one thread at a time, but any may read what it holds. */
+/* Reference-counted data that jobs share: schedules, error texts and settings. Most jobs on a
+ * machine repeat one of a few values, so sharing saves both parsing and memory. Only one thread at
+ * a time may change a pool, but any thread may read the objects in it. */
 #pragma once
 
 #include "base/table.h"
@@ -12,11 +12,11 @@
 /* One `schedule` or `except` line. */
 typedef struct JobSchedule {
     const Schedule *schedule;
-    const char *text; /* as written; syntax_read gives the rest of its reading */
-    Syntax syntax;    /* that read it */
+    const char *text; /* as written */
+    Syntax syntax;    /* the syntax that parsed it */
     bool ambiguous;
-    /* NULL unless polycron-reader compiled it. The text is then never parsed here, and these are
-     * as in a Reading. */
+    /* These three are as in a Reading, and set only if polycron-reader compiled the line. The
+     * daemon then never parses the text. */
     const char *normalized;
     const char *ambiguity;
     const char *caution;
@@ -27,21 +27,21 @@ typedef struct Pool {
     ZoneCache *zones;
     HashKey host;
     FiveFields five_fields;
-    FileResolver attacher; /* without one, no job can name a further file */
+    FileResolver attacher; /* if zero, jobs cannot refer to other files */
     Table schedules;
     Table settings;
     Table texts;
     Buffer key;
     uint64_t defaults_generations;
-    uint32_t zone_generation; /* raise it when a zone changes, so that dates are read again */
+    uint32_t zone_generation; /* increment when a zone changes, so dates are parsed again */
 } Pool;
 
 Pool pool_make(ZoneCache *zones);
-/* All that was taken must have been released. */
+/* Every reference must have been released. */
 void pool_free(Pool *pool);
 
-/* NULL if the text is refused. `notes` gets the reading, if it has an ambiguity or caution;
- * the caller frees it in any case. */
+/* Returns a new reference, or NULL if the text is invalid. If the text has an ambiguity or a
+ * caution, `notes` receives the reading. The caller always frees `notes`. */
 const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                    Reading *notes, Error *error);
 /* Keeps a copy of a line from polycron-reader. Only lines with the same `encoding` are shared,
@@ -51,51 +51,52 @@ void pool_retain_schedule(const Schedule *schedule);
 void pool_release_schedule(Pool *pool, const Schedule *schedule);
 JobSchedule pool_describe_schedule(const Schedule *schedule);
 
-/* Lines that many jobs inherit. */
+/* Schedule lines that many jobs inherit from their defaults. */
 typedef struct SharedLines {
     size_t references;
     size_t count;
-    bool ambiguous; /* any of them */
-    bool varies;    /* likewise */
+    bool ambiguous; /* true if any line is */
+    bool varies;    /* true if any line depends on the job */
     const Schedule *items[];
 } SharedLines;
 
-/* Takes over the schedules, and starts with one reference. */
+/* Takes over the caller's references to the schedules. The result has one reference. */
 SharedLines *shared_lines_new(const Schedule *const *schedules, size_t count);
-/* Takes NULL. */
+/* Accepts NULL. */
 void shared_lines_release(Pool *pool, SharedLines *lines);
 
-/* Both take NULL. */
+/* Both accept NULL. */
 const char *pool_take_text(Pool *pool, const char *text);
 void pool_release_text(Pool *pool, const char *text);
 
-/* Settings as a pool keeps them. Each holds only the values of one section, and points to those of
- * its defaults for the rest: what is inherited is never copied. */
+/* Pooled settings. Each holds the values of one section, and points to its defaults for the rest,
+ * so inherited values are never copied. */
 
 typedef struct SettingsParts {
-    const JobSettings *below;     /* NULL for the built-in defaults */
-    const RawValues *values;      /* by key */
-    ReferencedFile *const *files; /* what its `holidays` name */
+    const JobSettings *below;     /* the inherited settings; NULL for the built-in defaults */
+    const RawValues *values;      /* sorted by key */
+    ReferencedFile *const *files; /* the files named by `holidays` */
     size_t file_count;
-    uint64_t digest; /* of all the values that count, inherited or not */
+    uint64_t digest; /* of all effective values, including inherited ones */
 } SettingsParts;
 
-/* NULL if a value is refused; each of those goes to the findings. */
+/* Returns a new reference. If any value is invalid, reports each to `errors` and returns NULL. */
 const JobSettings *settings_take(Pool *pool, const SettingsParts *parts, SectionErrors *errors);
 
-/* The rest are for settings from a pool. These two take NULL. */
+/* The remaining functions need settings from a pool. These two accept NULL. */
 void settings_retain(const JobSettings *settings);
 void settings_release(Pool *pool, const JobSettings *settings);
 
-/* The same keys, wherever they stand. */
+/* Whether the effective values are equal, whichever sections set them. */
 bool settings_equal(const JobSettings *a, const JobSettings *b);
 
-/* Whether a job's file gives the key, in its section or above. Else it is as the config had it. */
+/* True if the job's file sets the key, in the job's section or in the file's defaults. False if the
+ * value comes from the config or is built in. */
 bool settings_come_from_file(const JobSettings *settings, KeyId key);
 
-/* What the defaults give for KEY_COMMAND or KEY_DESCRIPTION; or NULL. */
+/* The inherited value of KEY_COMMAND or KEY_DESCRIPTION; or NULL. */
 const char *settings_inherited_text(const JobSettings *settings, KeyId key);
 
-/* The keys that the settings were made from, as written. */
+/* Visits each effective key and its value as written. */
 void settings_each(const JobSettings *settings,
                    void (*visit)(void *context, const char *key, const char *text), void *context);

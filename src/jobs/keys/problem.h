@@ -1,11 +1,11 @@
-/* Errors and warnings about job files, each with its place. */
+/* Errors and warnings about job files, each with its location. */
 #pragma once
 
 #include "base/error.h"
 
 typedef enum Severity { SEVERITY_WARNING, SEVERITY_ERROR } Severity;
 
-/* Borrowed for the length of the call that reports it. Its texts are not escaped. */
+/* Valid only during the call that reports it. Its texts are not escaped. */
 typedef struct Problem {
     Severity severity;
     const char *path;
@@ -26,7 +26,7 @@ typedef struct ProblemSink {
 /* Appends "file:line:column: message (hint)", with "warning: " before a warning's message. */
 void problem_format(Buffer *out, const Problem *problem);
 
-/* A spot in a file. It borrows the path and the line's text. */
+/* A position in a file. It borrows the path and the line's text. */
 typedef struct Place {
     const char *path;
     const char *source; /* the whole line; NULL for the file as a whole */
@@ -34,15 +34,15 @@ typedef struct Place {
     size_t offset; /* into `source`, in bytes */
 } Place;
 
-/* The error's offset counts from the place. The problem borrows from all three. */
+/* The error's offset is relative to `place`. The result borrows from the arguments. */
 Problem problem_at(Severity severity, const Place *place, const char *job, const Error *error);
 
 void problem_report(ProblemSink sink, Severity severity, const Place *place, const Error *error);
 
-/* One block, to be freed, that outlives what the problem borrowed. It has no `source`. */
+/* A deep copy in one allocation, which the caller frees. `source` is not copied. */
 Problem *problem_copy(const Problem *problem);
 
-/* One section's problems: passes them on, and remembers the first error. */
+/* Forwards one section's problems to a sink, and remembers the first error. */
 
 typedef struct SectionErrors {
     ProblemSink sink;
@@ -59,14 +59,14 @@ void section_errors_add_error(SectionErrors *errors, const Place *place, const E
 void section_errors_add_message(SectionErrors *errors, Severity severity, const Place *place,
                                 const char *message);
 
-/* The error of something that many jobs share and that is read only once. Zero is none. */
+/* The error in a value that many jobs inherit but that is parsed only once. Zero is no error. */
 typedef struct SharedError {
     Problem *problem; /* owned */
     SectionErrors *target;
 } SharedError;
 
-/* For that reading: all goes on to `errors`, and the first error is also kept. */
+/* Use the result while parsing the value. It forwards to `errors`, and keeps the first error. */
 SectionErrors shared_error_record(SharedError *shared, SectionErrors *errors);
 
-/* For each later job. Returns whether there is no error. */
+/* Reports the kept error for another job. Returns true if there is none. */
 bool shared_error_repeat(const SharedError *shared, SectionErrors *errors);

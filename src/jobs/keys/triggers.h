@@ -1,4 +1,4 @@
-/* What starts a job besides its schedules: its three `after` keys. */
+/* What can start a job besides its schedules: `after`, `after-last` and `after-boot`. */
 #pragma once
 
 #include "base/buffer.h"
@@ -9,6 +9,6 @@ static inline bool triggers_exist(const JobSettings *settings) {
            settings->after_boot != USEC_INFINITY;
 }
 
-/* Appends "After dump; and 1h after its last run". It goes on from what `out` has, which may be the
- * description of the job's schedules. */
+/* Appends "After dump; and 1h after its last run". If `out` already has a description of the job's
+ * schedules, this continues that sentence. */
 void triggers_describe(Buffer *out, const JobSettings *settings);

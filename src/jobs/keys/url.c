@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 
-/* Where the host begins, past any user and password, and where its port ends. */
+/* The offsets of the host's start (after any user and password) and of the port's end. */
 typedef struct Authority {
     size_t host;
     size_t end;

@@ -1,4 +1,4 @@
-/* The kinds of value that job files and the config file have in common. */
+/* Parsers for the value types that job files and the config file share. */
 #pragma once
 
 #include "base/error.h"
@@ -9,5 +9,5 @@ bool value_parse_integer(const char *text, int least, int most, int *value, Erro
 /* Bytes, or with a unit such as K, KiB or M, all powers of 1024. */
 bool value_parse_size(const char *text, size_t most, size_t *value, Error *error);
 
-/* The index of the text, in any case, among `choices`, which end with NULL. */
+/* Finds the text among the NULL-terminated `choices`, ignoring case, and gives its index. */
 bool value_parse_choice(const char *text, const char *const *choices, int *value, Error *error);

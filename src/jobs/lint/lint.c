@@ -5,7 +5,7 @@
 
 #include "base/utf8.h"
 
-/* As INI exporters write it. A quoted path with blanks in it is not taken for that. */
+/* Some INI exporters quote the whole value. A quoted path that contains spaces does not count. */
 static bool is_wrapped_in_quotes(const char *command) {
     const char *close =
         command[0] == '"' || command[0] == '\'' ? strchr(command + 1, command[0]) : NULL;
@@ -14,7 +14,8 @@ static bool is_wrapped_in_quotes(const char *command) {
     return close != NULL && close[1] == '\0' && strchr(command, ' ') != NULL && !like_path;
 }
 
-/* What a shell would expand, short of what passwords and their hashes look like. */
+/* Finds something that a shell would expand. Ignores a $ that looks like part of a password or a
+ * password hash. */
 static const char *find_expansion(const char *text) {
     if (text[0] == '$' && isdigit((unsigned char)text[1])) {
         return NULL;

@@ -1,4 +1,4 @@
-/* Warnings about texts that are taken as written, but probably not as meant. */
+/* Warnings about values that are valid but probably do not do what the author meant. */
 #pragma once
 
 #include "jobs/keys/keys.h"

@@ -5,11 +5,11 @@
 
 enum { MOST_EVENTS_IN_JITTER = 10000, MOST_EVENTS_IN_REACH = 200000, MOST_SAMPLES_COUNTED = 32 };
 
-/* Where one schedule next fires. */
+/* The number of events near one schedule's next event. */
 typedef struct Sample {
     Instant start;
-    uint64_t own;    /* its events in the span from there */
-    uint64_t around; /* the same of all the schedules that begin within the span, summed */
+    uint64_t own;    /* this schedule's events in the span from `start` */
+    uint64_t around; /* the sum of `own` over all samples that start in that span */
 } Sample;
 
 typedef ARRAY(Sample) Samples;
@@ -33,13 +33,13 @@ static EventCount events_within(const Timetable *timetable, Instant start, Usec 
     return count;
 }
 
-/* Returns the sum of their own events. */
+/* Takes one sample for each schedule. Returns the total of their events. */
 static uint64_t take_samples(const Timetable *whole, Usec span, Instant now, Samples *samples,
                              WorkBudget *budget) {
     Timetable one = *whole;
     one.schedule_count = 1;
     if (whole->schedule_count > MOST_SAMPLES_COUNTED) {
-        one.exception_count = one.holiday_count = 0; /* or the work would be their product */
+        one.exception_count = one.holiday_count = 0; /* or the cost is quadratic */
     }
     uint64_t total = 0;
     for (size_t i = 0; i < whole->schedule_count && !work_budget_is_spent(budget);
@@ -70,8 +70,8 @@ static void sum_around(Samples *samples, Usec span) {
     qsort(samples->items, samples->count, sizeof(Sample), busiest_first);
 }
 
-/* The sums take an event that several schedules share for several, so the busiest spots are counted
- * properly. Where the schedules are too many for that, the sum stands. */
+/* The sums count an event twice if two schedules share it, so the busiest samples are recounted
+ * exactly. If there are too many schedules for that, the sum is used. */
 static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, Instant now,
                          WorkBudget *budget) {
     Samples samples = {0};

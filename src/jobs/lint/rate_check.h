@@ -1,11 +1,11 @@
-/* With windows or jitter, each event that could still run is looked at, and those that wait are
- * kept. So a job must not have too many, judged where each of its schedules next fires. */
+/* With windows or jitter, the planner examines every event that could still run, and keeps those
+ * that are waiting. This limits how many a job can have, sampled at each schedule's next event. */
 #pragma once
 
 #include "base/error.h"
 #include "calendar/schedule/timetable.h"
 #include "calendar/schedule/work_budget.h"
 
-/* If it spends the effort, its answer means nothing. */
+/* If the budget is spent on return, the result is meaningless. */
 bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *budget,
                 Error *error);

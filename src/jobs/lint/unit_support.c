@@ -51,13 +51,13 @@ static bool has_controller(const char *controller) {
             return true;
         }
     }
-    /* In version 1 each has a hierarchy of its own, which only root's manager may use. */
+    /* In cgroup v1 each controller has its own hierarchy, which only root's manager may use. */
     AUTO_FREE char *hierarchy = text_format(CGROUP_ROOT "/%s/tasks", controller);
     return uid == 0 && access(hierarchy, F_OK) == 0;
 }
 
-/* The unit reaches the run's pipe through /proc, so root's systemd must number processes as we do:
- * a container may have the machine's /run. */
+/* The unit opens the run's pipe through /proc, so root's systemd must be in our PID namespace. /run
+ * alone does not prove that, because a container may have the host's /run mounted. */
 static bool is_under_systemd(void) {
     AUTO_BUFFER first = {0};
     return access("/run/systemd/system", F_OK) == 0 &&
@@ -92,8 +92,8 @@ bool unit_is_supported(const JobSettings *settings, Error *error) {
            error_set(error, "its sandbox needs a mount namespace, and none can be made here");
 }
 
-/* Each property stands in both sections, since only systemd knows its own. A blank line after it
- * ends a value that has a backslash at its end. */
+/* Each property is written in both sections, because only systemd knows where it belongs. The blank
+ * line after it ends a value that has a trailing backslash. */
 enum { HEAD_LINES = 4, LINES_PER_PROPERTY = 6 };
 
 static bool write_unit(const char *path, const char *const *properties, size_t count) {
@@ -106,7 +106,8 @@ static bool write_unit(const char *path, const char *const *properties, size_t c
     return fd >= 0 && fd_write_all(fd, text.data, text.length);
 }
 
-/* Its remarks are "PATH:LINE: MESSAGE". Of whatever it does not take, it says "ignoring". */
+/* systemd-analyze prints "PATH:LINE: MESSAGE". For a rejected setting, the message has
+ * "ignoring". */
 static void parse_warnings(char *warnings, const char *path, size_t count, char **refusals) {
     AUTO_FREE bool *unknown_once = memory_new(count, sizeof(bool));
     while (warnings != NULL) {

@@ -1,5 +1,5 @@
-/* Whether this machine can confine a job as it asks. systemd passes over a limit that the kernel
- * lacks, and a sandbox that it has no right to make, and then runs the command anyway. */
+/* Checks that this machine can enforce a job's limits. Without the check, systemd would ignore a
+ * limit that the kernel lacks, or a sandbox that it may not create, and run the command anyway. */
 #pragma once
 
 #include "base/error.h"
@@ -11,6 +11,6 @@ bool unit_is_supported(const JobSettings *settings, Error *error);
 /* Whether one of its properties needs a namespace of its own. */
 bool unit_needs_namespace(const JobSettings *settings);
 
-/* Has systemd-analyze read the NAME=VALUE texts, which starts nothing. `refusals` gets, for each,
- * NULL or systemd's objection, to free. */
+/* Checks the NAME=VALUE texts with systemd-analyze, which starts nothing. For each one, `refusals`
+ * receives NULL or systemd's error message, which the caller frees. */
 void unit_review_properties(const char *const *properties, size_t count, char **refusals);

@@ -36,7 +36,7 @@ static HolidayMatch holiday_on(const DaysOffSource *source, int day) {
     return (HolidayMatch){0};
 }
 
-/* The first holiday among the day itself and those that its event passes over. */
+/* The first holiday among the day itself and the days that its event is moved across. */
 static HolidayMatch first_holiday_passed(const DaysOffSource *source, int day, Instant moved_to) {
     const int goal =
         moved_to != INSTANT_NEVER ? zone_day(source->timetable->zone, moved_to) : day + 1;

@@ -1,6 +1,6 @@
-/* Which of a timetable's events fall on days off, what becomes of them, and the holidays to blame.
- * Each such day is {"start", "moved_to", "holiday", "file"}: its first event, where that goes or
- * null, and the holiday's name and list, which are null where only `except` has the day. */
+/* Reports which of a timetable's events fall on days off. Each such day is a JSON object: "start"
+ * is its first event, "moved_to" is where that event moves or null, and "holiday" and "file" name
+ * the holiday and its list. The last two are null if only `except` removes the day. */
 #pragma once
 
 #include "base/json.h"
@@ -14,20 +14,20 @@ typedef struct DaysOffSource {
     size_t file_count;
 } DaysOffSource;
 
-/* A walk through the days that have an event. It owns nothing. */
+/* An iterator over the days that have an event. It owns nothing. */
 typedef struct DaysOffWalk {
     Instant from;
     Instant until;
-    bool notable_only; /* leaves out what `except` alone removes */
+    bool notable_only; /* omit events that only `except` removes */
     Instant reached;
 } DaysOffWalk;
 
-/* For the events that would or do start in [from, until]. */
+/* Covers the events that start in [from, until], before or after being moved. */
 DaysOffWalk days_off_walk(const Timetable *timetable, Instant from, Instant until,
                           bool notable_only);
 
-/* Looks at one day, and may append it to the array. False at the end, and for a timetable so hard
- * that this would hold up the daemon. */
+/* Checks one day, and appends it to the array if it is off. Returns false at the end, and also if
+ * the timetable is so expensive that this would block the daemon. */
 bool days_off_step(DaysOffWalk *walk, const DaysOffSource *source, json_t *days);
 
 /* The whole walk, or its first `most` days off. */

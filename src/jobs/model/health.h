@@ -1,9 +1,9 @@
-/* Whether a job is well. The planner decides it. */
+/* The health of a job, as decided by the planner. */
 #pragma once
 
 #include "base/macros.h"
 
-/* From the best to the worst. The numbers are stored. */
+/* From best to worst. The numbers are stored in the database. */
 typedef enum Health {
     HEALTH_OK,
     HEALTH_OFF,
@@ -15,10 +15,10 @@ typedef enum Health {
 } Health;
 
 const char *health_name(Health health);
-/* HEALTH_COUNT for an unknown name, or NULL. */
+/* Returns HEALTH_COUNT if the name is unknown or NULL. */
 Health health_from_name(const char *name);
 
-/* Whether someone should hear of it. */
+/* Whether it should be reported. */
 static inline bool health_is_bad(Health health) {
     return health > HEALTH_OFF;
 }

@@ -6,22 +6,23 @@
 #include "base/text.h"
 #include "base/utf8.h"
 
-/* A longer text is better shared than copied into each job. */
+/* A schedule with a longer text takes less memory in the pool than copied into each job. */
 enum { LONGEST_FOLDED_TEXT = 64 };
 
-/* Behind the name. A folded schedule follows them as its syntax, its size and its bytes. */
+/* The strings that follow the name, in order. After them comes any folded schedule: a byte for its
+ * syntax, a byte for its size, and then its bytes. */
 typedef enum JobText { TEXT_COMMAND = 1, TEXT_DESCRIPTION, TEXT_OF_FOLDED, TEXTS_END } JobText;
 
 enum { FOLDED_AMBIGUOUS = 0x80, FOLDED_HEAD = 2 };
 
-/* What the daemon's loop asks of a job, where it has too many lines to look at them all then. */
+/* Cached answers for a job with many lines, which the daemon's event loop has no time to scan. */
 typedef struct LinesSummary {
     uint64_t fingerprint;
     TimetableFacts facts;
 } LinesSummary;
 
-/* Before the job stand any summary, its own schedules, its own exceptions, the lines that it
- * shares, and then any error. */
+/* The slots stored before the Job struct, in order: an optional LinesSummary, the job's own
+ * schedules, its own exceptions, its shared lines, and an optional error. */
 typedef union Slot {
     const Schedule *schedule;
     SharedLines *shared;
@@ -93,7 +94,7 @@ static const uint8_t *folded_of(const Job *job) {
     return (const uint8_t *)text_at(job, TEXTS_END);
 }
 
-/* Of all that stands behind the struct. */
+/* The size of the variable-length data from `name` on. */
 static size_t tail_size(const Job *job) {
     if (!job->is_folded) {
         return (size_t)(text_at(job, TEXT_OF_FOLDED) - job->name);
@@ -102,7 +103,7 @@ static size_t tail_size(const Job *job) {
     return (size_t)((const char *)folded - job->name) + FOLDED_HEAD + folded[1];
 }
 
-/* Returns its size; 0 if the job is to point to its schedules instead. */
+/* Returns the folded size, or 0 if the job must refer to pooled schedules instead. */
 static size_t fold(const JobParts *parts, uint8_t folded[FOLDED_HEAD + FOLD_LIMIT]) {
     if (parts->schedule_count != 1) {
         return 0;
@@ -138,7 +139,7 @@ static void place_shared(Slot **slot, SharedLines *lines, uint16_t *count, Job *
     }
 }
 
-/* Moves the job to make room. */
+/* Adds a LinesSummary if the job needs one, which reallocates the job. */
 static Job *add_summary(Job *job, size_t slots, size_t tail) {
     const Timetable timetable = job_timetable(job);
     if (!timetable_needs_facts(&timetable)) {
@@ -227,7 +228,7 @@ void job_free(Job *job, Pool *pool) {
     SharedLines *const shared[] = {shared_schedules(job), shared_exceptions(job)};
     settings_release(pool, job->settings);
     pool_release_text(pool, job_error(job));
-    free(block_of(job)); /* which needs the count of the shared lines */
+    free(block_of(job)); /* first, because block_of reads the shared lines */
     shared_lines_release(pool, shared[0]);
     shared_lines_release(pool, shared[1]);
 }
@@ -301,7 +302,7 @@ static size_t line_count(const Job *job) {
     return (size_t)job->schedule_count + job->exception_count;
 }
 
-/* It is stored, so what goes into it must not change between releases. */
+/* This is stored in the database, so its inputs must not change between releases. */
 uint64_t job_timetable_fingerprint(const Job *job) {
     if (job->has_summary) {
         return summary_of(job)->fingerprint;
@@ -322,7 +323,7 @@ uint64_t job_timetable_fingerprint(const Job *job) {
     return moves ? hash_add_number(hash, settings->on_except) : hash;
 }
 
-/* One text may be several schedules, as with cron's H. */
+/* The text alone is not enough: with cron's H, one text gives different schedules. */
 uint64_t job_events_fingerprint(const Job *job) {
     uint64_t hash = job_timetable_fingerprint(job);
     if (job->is_folded) {

@@ -5,7 +5,7 @@
 JobTraits job_traits(const char *name, const JobSettings *settings, HashKey host) {
     JobTraits traits = {.host = host, .name = name};
     if (settings == NULL) {
-        traits.start = civil_date(0); /* so that no line is blamed for the lack of one */
+        traits.start = civil_date(0); /* avoids a second error about a missing start */
         return traits;
     }
     traits.zone = settings->zone;
@@ -27,7 +27,8 @@ bool job_read_line(const Job *job, size_t index, SyntaxOptions around, Reading *
                              .caution = text_copy(line.caution)};
         return true;
     }
-    /* Pinned, it does not depend on `five-fields`; and where that mattered, it is not ambiguous. */
+    /* Force the syntax that was chosen, so that `five-fields` has no effect. An ambiguous line must
+     * be detected again to get its warning; `five-fields` never decided such a line. */
     around.syntax = line.ambiguous ? job->settings->syntax : line.syntax;
     around.days_only = index >= job->schedule_count;
     around.job = job_traits(job->name, job->settings, around.job.host);

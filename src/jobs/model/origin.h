@@ -1,37 +1,37 @@
-/* The file that a job came from: of which kind it is, and whose. */
+/* The file that a job came from: its kind and its owner. */
 #pragma once
 
 #include <sys/types.h>
 
 #include "base/memory.h"
 
-/* Where names clash at a start, an earlier kind wins. */
+/* If two jobs have the same name at startup, the earlier kind wins. */
 typedef enum SourceKind {
     SOURCE_JOB_FILE,
     SOURCE_CRONTAB,        /* the daemon's own, with no user column */
-    SOURCE_SYSTEM_CRONTAB, /* with one */
+    SOURCE_SYSTEM_CRONTAB, /* with a user column */
     SOURCE_SPOOL,          /* a user's crontab */
     SOURCE_AT,
     SOURCE_KIND_COUNT,
 } SourceKind;
 
-/* Of a file that only root or the daemon's user can have written. */
+/* The owner of a file that only root or the daemon's user can write. */
 #define OWNER_DAEMON ((uid_t)-1)
 
 typedef struct Origin {
     SourceKind kind;
-    uid_t owner; /* whose rights are the most that its jobs may have; or OWNER_DAEMON */
+    uid_t owner; /* its jobs get at most this user's rights; or OWNER_DAEMON */
     char path[];
 } Origin;
 
-/* One block, to be freed. */
+/* The caller frees it with free(). */
 ALLOCATES Origin *origin_new(SourceKind kind, uid_t owner, const char *path);
 
 static inline bool origin_same_trust(const Origin *a, const Origin *b) {
     return a->kind == b->kind && a->owner == b->owner;
 }
 
-/* The ordinary user whose file it is; 0 for the administrator's. */
+/* The unprivileged user who owns the file; 0 for an administrator's file. */
 static inline uid_t origin_user(const Origin *origin) {
     return origin->owner == OWNER_DAEMON ? 0 : origin->owner;
 }

@@ -15,7 +15,7 @@ typedef enum RunResult {
     RESULT_NONE = RESULT_COUNT, /* still running */
 } RunResult;
 
-/* The numbers are stored. */
+/* The numbers are stored in the database. */
 typedef enum Trigger {
     TRIGGER_SCHEDULE,
     TRIGGER_CATCH_UP,
@@ -34,7 +34,7 @@ typedef struct Record {
     const char *job;
     const char *user;
     const char *reason;
-    const char *locks; /* that it holds while it runs, one on a line; only the store is told */
+    const char *locks; /* held while it runs, one per line; set only for the store */
     Trigger trigger;
     RunResult result;
     int64_t id;
@@ -53,7 +53,8 @@ typedef struct Record {
     int64_t output_bytes;
 } Record;
 
-/* Every number of a Record, under the name that the database, supervisors and clients use. */
+/* Describes each numeric member of a Record, with the name that the database, the supervisors and
+ * clients use for it. */
 typedef struct RecordNumber {
     const char *name;
     size_t offset;
@@ -69,10 +70,10 @@ void record_set_number(Record *record, size_t index, int64_t value);
 /* With no result, and every number unknown. */
 Record record_blank(const char *job);
 
-/* One block, to be freed, with copies of the texts. */
+/* A deep copy in one allocation, which the caller frees. */
 Record *record_copy(const Record *record);
 
-/* RESULT_NONE and NULL stand for each other. */
+/* RESULT_NONE maps to NULL, and back. */
 const char *result_name(RunResult result);
 RunResult result_from_name(const char *name);
 const char *trigger_name(Trigger trigger);
@@ -83,7 +84,7 @@ static inline bool trigger_is_event(Trigger trigger) {
     return trigger == TRIGGER_SCHEDULE || trigger == TRIGGER_CATCH_UP;
 }
 
-/* What retries, failure hooks and failure mail are for. */
+/* Whether the result causes retries, failure hooks and failure mail. */
 static inline bool result_is_failure(RunResult result) {
     return result == RESULT_FAILED || result == RESULT_TIMEOUT;
 }

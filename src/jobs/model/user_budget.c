@@ -2,7 +2,7 @@
 
 enum { MOST_EVENTS_A_MINUTE = 6000 };
 
-/* The daemon has room for only so many zones, which all its users share. */
+/* The daemon's zone cache has a fixed limit, and all users share it. */
 static bool take_zone(UserBudget *budget, const Zone *zone, Error *error) {
     for (size_t i = 0; i < budget->zone_count; i++) {
         if (budget->zones[i] == zone) {
@@ -16,7 +16,7 @@ static bool take_zone(UserBudget *budget, const Zone *zone, Error *error) {
     return true;
 }
 
-/* Each event costs the daemon a decision, even if it is skipped. */
+/* Every event costs the daemon time, even one that is skipped. */
 bool user_budget_take(UserBudget *budget, const Job *job, Error *error) {
     const Timetable timetable = job_timetable(job);
     uint64_t events = (uint64_t)(USEC_PER_MINUTE / MAX(job->settings->after_last, (Usec)1));
