@@ -103,6 +103,10 @@ add_private_program(polycron-web ${web_sources})
 target_link_libraries(polycron-web PRIVATE protocol sandbox PkgConfig::EVENT_HTTP PkgConfig::EVENT)
 embed(helpers/web/page.c src/helpers/web/page.css)
 
+add_folder(reader helpers/reader jobs)
+add_private_program(polycron-reader helpers/reader/main.c)
+target_link_libraries(polycron-reader PRIVATE reader sandbox)
+
 # Makes polycron-NAME from helpers/NAME/, if pkg-config finds `module` and POLYCRON_<LIBRARY> is
 # left on. HAVE_<LIBRARY> says whether it did. No other program is linked with the library.
 function(add_optional_helper name library module)

@@ -5,7 +5,7 @@ function(add_programs folder prefix programs_variable)
   file(GLOB mains CONFIGURE_DEPENDS ${folder}/${prefix}_*.c)
   file(GLOB support CONFIGURE_DEPENDS ${folder}/*.c)
   list(FILTER support EXCLUDE REGEX "/${prefix}_[^/]*$")
-  set(libraries cli daemon supervisor m ${CMAKE_DL_LIBS} ${ARGN})
+  set(libraries cli daemon reader supervisor m ${CMAKE_DL_LIBS} ${ARGN})
   if(support)
     add_library(${folder}_support STATIC ${support})
     target_link_libraries(${folder}_support PUBLIC ${libraries})
@@ -29,6 +29,11 @@ if(POLYCRON_TESTS)
     add_test(NAME ${program} COMMAND ${program})
   endforeach()
   add_programs(bench bench benchmarks)
+
+  # The system tests put it in polycron-reader's place, in a copy of the programs.
+  add_executable(fake_reader system/fake_reader.c ${PROJECT_SOURCE_DIR}/src/helpers/reader/main.c)
+  target_link_libraries(fake_reader PRIVATE reader sandbox)
+  target_link_options(fake_reader PRIVATE LINKER:--wrap=reader_compile)
 
   # Preloaded into the daemon by the system tests, ahead of any sanitizer's runtime.
   add_library(mishaps MODULE system/mishaps.c)

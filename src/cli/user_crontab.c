@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/account.h"
 #include "base/hex.h"
 #include "base/text.h"
 #include "cli/client.h"
@@ -11,6 +12,7 @@
 #include "cli/options.h"
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
+#include "jobs/catalog/crontab_sources.h"
 #include "jobs/catalog/dry_run.h"
 #include "jobs/formats/encoding.h"
 #include "protocol/crontab_answer.h"
@@ -59,7 +61,7 @@ static json_t *answer_alone(Cli *cli, const CrontabCall *call) {
         return NULL;
     }
     assume_usual_spool(cli, config, call->action);
-    CLEANUP(spool_free_p) Spool *spool = spool_new(config);
+    CLEANUP(spool_free_p) Spool *spool = spool_new(config, cli->zones);
     AUTO_BUFFER content = {0};
     if (call->content != NULL) {
         buffer_append(&content, call->content->data, call->content->length);
@@ -166,9 +168,19 @@ typedef struct Editing {
 
 static void show_changes(const Editing *editing, const char *user, const Buffer *edited) {
     Cli *cli = editing->cli;
-    AUTO_FREE Origin *origin = origin_new(SOURCE_SPOOL, OWNER_DAEMON, user);
+    /* Root leaves another user's text to the helper. The limits were checked when it was saved. */
+    AUTO_ACCOUNT account = {0};
+    if (geteuid() == 0 && !account_by_name(user, &account)) {
+        return;
+    }
+    AUTO_FREE Origin *origin =
+        origin_new(SOURCE_SPOOL, account.uid != 0 ? account.uid : OWNER_DAEMON, user);
+    const JobFileOptions options = {
+        .origin = origin,
+        .now = cli->now,
+        .user_limits = {.jobs = JOB_COUNT_LIMIT, .bytes = SPOOL_FILE_LIMIT}};
     CLEANUP(dry_run_free_p)
-    DryRun *dry_run = dry_run_new(&(JobFileOptions){.origin = origin, .now = cli->now}, cli->zones);
+    DryRun *dry_run = dry_run_new(&options, cli->zones);
     const Job *before = dry_run_read(dry_run, &editing->original);
     changes_show(cli, before, dry_run_read(dry_run, edited));
 }

@@ -1,16 +1,20 @@
 /* Crontabs as the daemon reads them: names are unique and hold when a file is read again, and a
- * user's jobs stay that user's. */
+ * user's jobs stay that user's and pass the decoder. */
 #include <assert.h>
 #include <string.h>
 
 #include "base/json.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "jobs/catalog/dry_run.h"
+#include "helpers/reader/compile.h"
+#include "jobs/formats/compiled_jobs.h"
+#include "jobs/formats/crontab_file.h"
+#include "jobs/formats/crontab_names.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 
-static void check_problem(UNUSED void *context, const Problem *problem) {
+static void check_problem(void *is_good, const Problem *problem) {
+    *(bool *)is_good &= problem->severity != SEVERITY_ERROR;
     assert(problem->message[0] != '\0');
     assert(problem->source == NULL || problem->offset <= strlen(problem->source));
 }
@@ -33,6 +37,31 @@ static void check_users_job(const Job *job) {
     }
 }
 
+/* A user's crontab takes the helper's way, but within this process. */
+static JobFile read_crontab(const Buffer *content, const JobFileOptions *options,
+                            const Job *previous) {
+    AUTO_BUFFER earlier = {0};
+    for (; previous != NULL; previous = previous->next_in_file) {
+        crontab_names_note(&earlier, previous);
+    }
+    AUTO_BUFFER bytes = {0};
+    if (options->origin->kind != SOURCE_SPOOL) {
+        buffer_append(&bytes, content->data, content->length);
+        return crontab_file_parse(&bytes, options, &(CrontabSetting){.earlier = earlier.data});
+    }
+    reader_request_write(&bytes, options, earlier.data, content);
+    CLEANUP(reader_request_free) ReaderRequest request;
+    reader_request_read(&request, &bytes, options->pool->zones);
+    AUTO_BUFFER answer = {0};
+    reader_compile(&request, &answer);
+    JobFile file;
+    Error error;
+    const bool accepted = compiled_jobs_check(&bytes, &answer, options->pool->zones, &error) &&
+                          compiled_jobs_load(&answer, content, options, &file, &error);
+    assert(accepted);
+    return file;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     static ZoneCache *zones;
     if (zones == NULL) {
@@ -47,17 +76,20 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
                                               : SOURCE_SPOOL;
     AUTO_FREE Origin *origin =
         origin_new(kind, kind == SOURCE_SPOOL ? 4001 : OWNER_DAEMON, "/x/ann");
-    CLEANUP(dry_run_free_p)
-    DryRun *dry_run = dry_run_new(&(JobFileOptions){.origin = origin,
-                                                    .now = 1800000000 * USEC_PER_SEC,
-                                                    .user_limits = {.jobs = 50, .bytes = MIB},
-                                                    .problems.report = check_problem},
-                                  zones);
+    Pool pool = pool_make(zones);
+    bool is_good = true;
+    const JobFileOptions options = {.origin = origin,
+                                    .pool = &pool,
+                                    .now = 1800000000 * USEC_PER_SEC,
+                                    .room = JOB_COUNT_LIMIT,
+                                    .user_limits = {.jobs = 50, .bytes = MIB},
+                                    .problems = {check_problem, &is_good}};
     AUTO_BUFFER content = {0};
     buffer_append(&content, bytes + 1, length - 1);
-    const Job *job = dry_run_read(dry_run, &content);
-    const bool is_good = dry_run_errors(dry_run) == 0;
-    const Job *again = dry_run_read(dry_run, &content);
+    JobFile first = read_crontab(&content, &options, NULL);
+    JobFile second = read_crontab(&content, &options, first.jobs);
+    const Job *job = first.jobs;
+    const Job *again = second.jobs;
     AUTO_JSON *names = json_object();
     for (; job != NULL; job = job->next_in_file, again = again->next_in_file) {
         assert(again != NULL && (!is_good || text_equal(job->name, again->name)));
@@ -69,5 +101,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
             assert(strchr(job->name, '/') == NULL);
         }
     }
+    job_file_free(&first, &pool);
+    job_file_free(&second, &pool);
+    pool_free(&pool);
     return 0;
 }

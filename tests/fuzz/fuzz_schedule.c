@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "calendar/schedule/codec.h"
 #include "calendar/schedule/iterator.h"
 #include "calendar/schedule/timetable.h"
 #include "calendar/syntax/cron_line.h"
@@ -24,6 +25,16 @@ static bool read_checked(const char *text, const SyntaxOptions *options, Reading
     AUTO_BUFFER words = {0};
     schedule_describe(reading->schedule, &words);
     assert(words.length > 0 && words.length < LONGEST_DESCRIPTION);
+
+    /* The decoder of polycron-reader's answers takes all that a parser makes. */
+    AUTO_BUFFER bytes = {0};
+    schedule_encode(&(Wire){.out = &bytes}, reading->schedule);
+    CLEANUP(wire_release) Wire wire = wire_reader(&bytes);
+    const Schedule *decoded = schedule_decode(&wire, strlen(text), options->zones);
+    assert(decoded != NULL);
+    AUTO_BUFFER same_words = {0};
+    schedule_describe(decoded, &same_words);
+    assert(buffer_equal(&words, &same_words));
     return true;
 }
 
@@ -64,7 +75,7 @@ static void check_slices(const Timetable *timetable, Instant after) {
     assert(!exists || (event.start == iterator.event.start && event.start > after));
 }
 
-static void check_as_line(const char *line, bool has_user) {
+static void check_as_line(const char *line, bool has_user, ZoneCache *zones) {
     AUTO_BUFFER schedule = {0};
     size_t length;
     Error error;
@@ -73,7 +84,7 @@ static void check_as_line(const char *line, bool has_user) {
         return;
     }
     CLEANUP(reading_free) Reading reading;
-    const bool read = read_checked(schedule.data, &(SyntaxOptions){0}, &reading);
+    const bool read = read_checked(schedule.data, &(SyntaxOptions){.zones = zones}, &reading);
     assert(read && length <= strlen(line));
 }
 
@@ -145,7 +156,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     CLEANUP(reading_free) Reading reading = {0};
     CLEANUP(reading_free) Reading exception = {0};
     const SyntaxOptions options = {.five_fields = (FiveFields)(length % 3), .zones = zones};
-    check_as_line(text, length % 2 == 0);
+    check_as_line(text, length % 2 == 0, zones);
     if (read_checked(text, &options, &reading)) {
         if (second_line != NULL) {
             read_checked(second_line, &options, &exception);

@@ -181,6 +181,13 @@ static inline bool rule_has_all_seconds_of_day(const Rule *rule) {
     return rule->hours == ALL_HOURS && rule->minutes == ALL_SIXTY && rule->seconds == ALL_SIXTY;
 }
 
+/* For an exclusion: whether it is one of the timed ones. */
+static inline bool rule_leaves_part_of_day(const Rule *rule) {
+    const Extras *extras = rule_extras(rule);
+    return !rule_has_all_seconds_of_day(rule) ||
+           (extras->stride_count > 0 && extras->strides[0].unit < UNIT_DAY);
+}
+
 /* A deep copy in one allocation, for schedule_free. */
 ALLOCATES Schedule *schedule_clone(const Schedule *draft);
 

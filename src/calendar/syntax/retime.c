@@ -170,16 +170,10 @@ static bool read_bound(Parser *parser, Bound *bound) {
     return true;
 }
 
-static bool leaves_part_of_day(const Rule *exclusion) {
-    const Extras *extras = rule_extras(exclusion);
-    return !rule_has_all_seconds_of_day(exclusion) ||
-           (extras->stride_count > 0 && extras->strides[0].unit < UNIT_DAY);
-}
-
 /* Keeps the timed ones first, and each kind in the order given. */
 static void add_exclusion(Filter *filter, Rule exclusion) {
-    const size_t index =
-        leaves_part_of_day(&exclusion) ? filter->timed_exclusion_count++ : filter->exclusion_count;
+    const size_t index = rule_leaves_part_of_day(&exclusion) ? filter->timed_exclusion_count++
+                                                             : filter->exclusion_count;
     Rule *place = &filter->exclusions[index];
     memmove(place + 1, place, (filter->exclusion_count++ - index) * sizeof(Rule));
     *place = exclusion;

@@ -3,13 +3,22 @@
 #include <errno.h>
 #include <string.h>
 
-/* An errand outlasts its client, so one user could otherwise fill the queue. */
+#include "base/text.h"
+
+/* A work item outlasts its client, so one user could otherwise queue any number. */
 enum { MOST_PER_OTHER_USER = 16, PATIENCE_MSEC = 1000 };
 
-struct WorkItems {
+/* It lasts while it has work. */
+typedef struct UserQueue {
+    uid_t caller;
+    char *for_user;
     Worker *worker;
-    int trouble; /* the errno, if there is no worker */
-    List under_way;
+    ListLink in_queues;
+} UserQueue;
+
+struct WorkItems {
+    Loop *loop;
+    List queues;
 };
 
 typedef struct Waiting {
@@ -19,54 +28,75 @@ typedef struct Waiting {
 
 WorkItems *work_items_new(Loop *loop) {
     WorkItems *items = NEW(WorkItems);
-    items->worker = worker_new(loop, "errands");
-    items->trouble = errno;
+    items->loop = loop;
     return items;
 }
 
+/* False if its worker is still busy. */
+static bool queue_free(UserQueue *queue, int patience_msec) {
+    list_remove(&queue->in_queues);
+    const bool has_ended = worker_free(queue->worker, patience_msec);
+    free(queue->for_user);
+    free(queue);
+    return has_ended;
+}
+
 void work_items_free(WorkItems *items) {
-    if (worker_free(items->worker, PATIENCE_MSEC)) {
-        free(items);
+    int patience_msec = PATIENCE_MSEC;
+    LIST_FOR_EACH (UserQueue, queue, &items->queues, in_queues) {
+        patience_msec = queue_free(queue, patience_msec) ? patience_msec : 0;
     }
+    free(items);
+}
+
+/* NULL, with errno, if there can be no worker. */
+static UserQueue *find_queue(WorkItems *items, uid_t caller, const char *for_user) {
+    LIST_FOR_EACH (UserQueue, queue, &items->queues, in_queues) {
+        if (queue->caller == caller && text_equal(queue->for_user, for_user)) {
+            return queue;
+        }
+    }
+    Worker *worker = worker_new(items->loop, "requests");
+    if (worker == NULL) {
+        return NULL;
+    }
+    UserQueue *queue = NEW(UserQueue);
+    *queue = (UserQueue){.caller = caller, .for_user = text_copy(for_user), .worker = worker};
+    list_append(&items->queues, &queue->in_queues);
+    return queue;
 }
 
 static void stop_waiting(Follower *follower) {
     ((Waiting *)follower)->item->call = NULL;
 }
 
-static void on_done(WorkItem *done, UNUSED bool abandoned) {
+static void on_done(WorkItem *done, bool abandoned) {
     CallWorkItem *item = (CallWorkItem *)done;
     const Call *call = item->call;
-    list_remove(&item->in_work_items);
+    if (!abandoned && worker_backlog(item->queue->worker) == 0) {
+        queue_free(item->queue, PATIENCE_MSEC);
+    }
     if (call != NULL) {
         peer_unfollow(call->peer);
     }
     item->finish(call, item);
 }
 
-static bool has_room(const WorkItems *items, const Caller *caller) {
-    size_t theirs = 0;
-    LIST_FOR_EACH (const CallWorkItem, item, &items->under_way, in_work_items) {
-        theirs += item->uid == caller->uid;
-    }
-    return caller->trusted || theirs < MOST_PER_OTHER_USER;
-}
-
 void call_send_work_item(const Call *call, CallWorkItem *item) {
-    WorkItems *items = call->items;
-    if (items->worker == NULL || !has_room(items, &call->caller)) {
+    const Caller *caller = &call->caller;
+    UserQueue *queue =
+        find_queue(call->items, caller->uid, caller->trusted ? item->for_user : NULL);
+    if (queue == NULL ||
+        (!caller->trusted && worker_backlog(queue->worker) >= MOST_PER_OTHER_USER)) {
         peer_refuse(call->peer, "unavailable", "cannot take the request now: %s",
-                    items->worker == NULL ? strerror(items->trouble)
-                                          : "too many of yours are under way");
+                    queue == NULL ? strerror(errno) : "too many of yours are under way");
         item->finish(NULL, item);
         return;
     }
     item->item.done = on_done;
-    item->items = items;
+    item->queue = queue;
     item->call = call;
-    item->uid = call->caller.uid;
-    list_append(&items->under_way, &item->in_work_items);
     const Waiting waiting = {{.destroy = stop_waiting}, item};
     peer_follow(call->peer, &waiting.follower, sizeof waiting);
-    worker_send(items->worker, &item->item);
+    worker_send(queue->worker, &item->item);
 }

@@ -1,6 +1,10 @@
 #include "daemon/engine/job_sync.h"
 
+#include <err.h>
+#include <sys/eventfd.h>
+
 #include "base/clock.h"
+#include "base/file.h"
 #include "base/text.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/watch/live_files.h"
@@ -8,12 +12,19 @@
 /* Between two readings of the clock. */
 enum { STEPS_PER_GLANCE = 4 };
 
+/* How long the end of a reload waits for users' files. Other files are in force meanwhile. */
+#define RELOAD_PATIENCE (3 * USEC_PER_SEC)
+
 struct JobSync {
     JobSyncParts parts;
     Catalog *catalog;
     LiveFiles *live;
     ProblemBatch problems;
     SlicedTask *task;
+    int compiled_fd; /* an eventfd, for the catalog's other threads */
+    struct event *compiled;
+    struct event *reload_timer;
+    bool is_reloading; /* it waits for users' files */
     bool loaded;
 
     /* While it is switching. */
@@ -90,12 +101,11 @@ static bool take_step(JobSync *job_sync, Now now) {
     return true;
 }
 
-static void tell_of_reload(const JobSync *job_sync, const char *bad_config) {
+static void end_reload(UNUSED int fd, UNUSED short what, void *context) {
+    JobSync *job_sync = context;
     Bus *notification = job_sync->parts.notification;
-    if (bad_config != NULL) {
-        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
-                   "%s has errors; its last good version stays in force", bad_config);
-    }
+    job_sync->is_reloading = false;
+    event_del(job_sync->reload_timer);
     store_commit(job_sync->parts.store);
     const size_t count = catalog_count(job_sync->catalog);
     bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
@@ -122,8 +132,16 @@ static void end_switch(JobSync *job_sync) {
     if (is_notification) {
         bus_publish(job_sync->parts.notification, read);
     }
+    if (bad_config != NULL) {
+        bus_printf(job_sync->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                   "%s has errors; its last good version stays in force", bad_config);
+    }
     if (is_reload) {
-        tell_of_reload(job_sync, bad_config);
+        job_sync->is_reloading = true;
+        event_arm(job_sync->reload_timer, RELOAD_PATIENCE);
+    }
+    if (job_sync->is_reloading && !catalog_awaits(job_sync->catalog, NULL)) {
+        end_reload(-1, 0, job_sync);
     }
 }
 
@@ -173,15 +191,34 @@ static void begin_switch(void *context, Rescan *rescan) {
     sliced_task_run(job_sync->task);
 }
 
+static void signal_compiled(void *job_sync) {
+    eventfd_write(((JobSync *)job_sync)->compiled_fd, 1);
+}
+
+static void on_compiled(int fd, UNUSED short what, void *job_sync) {
+    eventfd_read(fd, &(eventfd_t){0});
+    live_files_collect(((JobSync *)job_sync)->live);
+}
+
 JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
     JobSync *job_sync = NEW(JobSync);
     job_sync->parts = *parts;
     job_sync->task = sliced_task_new(parts->loop, run_slice, job_sync);
+    job_sync->reload_timer = loop_timer(parts->loop, end_reload, job_sync);
+    job_sync->compiled_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (job_sync->compiled_fd < 0) {
+        err(EXIT_FAILURE, "cannot set up the reading of files");
+    }
+    job_sync->compiled =
+        loop_event(parts->loop, job_sync->compiled_fd, EV_READ | EV_PERSIST, on_compiled, job_sync);
+    event_add(job_sync->compiled, NULL);
     job_sync->catalog =
         catalog_new(&(CatalogOptions){.config = config,
                                       .for_daemon = true,
                                       .zones = parts->zones,
-                                      .problems = problem_batch_sink(&job_sync->problems)});
+                                      .problems = problem_batch_sink(&job_sync->problems),
+                                      .on_compiled = signal_compiled,
+                                      .context = job_sync});
     const RescanTools tools = {job_sync->catalog, &job_sync->problems, parts->zones, parts->flags};
     job_sync->live = live_files_new(
         &(LiveFilesParts){parts->loop, parts->notification, tools, begin_switch, job_sync}, config);
@@ -193,10 +230,13 @@ bool job_sync_free(JobSync *job_sync) {
         return true;
     }
     sliced_task_free(job_sync->task);
+    event_free(job_sync->reload_timer);
+    event_free(job_sync->compiled);
     if (!live_files_free(job_sync->live)) {
         return false;
     }
     catalog_free(job_sync->catalog);
+    fd_close(&job_sync->compiled_fd);
     free(job_sync);
     return true;
 }
@@ -227,8 +267,8 @@ uint64_t job_sync_look(JobSync *job_sync, const char *name) {
     return live_files_look_at(job_sync->live, name);
 }
 
-bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket) {
-    return live_files_looks(job_sync->live) >= ticket;
+bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket, const char *name) {
+    return live_files_looks(job_sync->live) >= ticket && !catalog_awaits(job_sync->catalog, name);
 }
 
 bool job_sync_is_switching(const JobSync *job_sync) {

@@ -46,7 +46,7 @@ void job_sync_reload(JobSync *job_sync);
  * NOTIFICATION_FILES_READ that follows once it is in force, job_sync_has_looked is true of the
  * ticket. */
 uint64_t job_sync_look(JobSync *job_sync, const char *name);
-bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket);
+bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket, const char *name);
 
 /* NOTIFICATION_FILES_READ follows. */
 bool job_sync_is_switching(const JobSync *job_sync);

@@ -218,6 +218,11 @@ uint64_t live_files_look_at(LiveFiles *live, const char *name) {
     return number;
 }
 
+void live_files_collect(LiveFiles *live) {
+    live->request.prompted = true;
+    look_now(live);
+}
+
 uint64_t live_files_looks(const LiveFiles *live) {
     return live->finished;
 }

@@ -26,6 +26,9 @@ bool live_files_free(LiveFiles *live);
 void live_files_reload(LiveFiles *live);
 uint64_t live_files_look_at(LiveFiles *live, const char *name);
 
+/* The same, for whatever the catalog has ready. */
+void live_files_collect(LiveFiles *live);
+
 void live_files_finish(LiveFiles *live);
 
 /* The number of the last look that was finished. */

@@ -67,7 +67,8 @@ static bool is_usable(const AtSubmission *submission, const Buffer *content, Err
     const JobFileOptions options = {
         .origin = origin, .now = submission->order.at - 1, .problems = {keep_first_error, error}};
     CLEANUP(dry_run_free_p) DryRun *dry_run = dry_run_new(&options, submission->zones);
-    return job_is_usable(dry_run_read(dry_run, content));
+    const Job *job = dry_run_read(dry_run, content);
+    return job != NULL && job_is_usable(job);
 }
 
 static bool sync_parent(const char *path) {

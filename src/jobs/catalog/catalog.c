@@ -7,9 +7,15 @@
 #include "jobs/catalog/last_good_quota.h"
 #include "jobs/catalog/merge.h"
 #include "jobs/catalog/order.h"
+#include "jobs/catalog/reader_process.h"
 #include "jobs/catalog/scan.h"
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
+
+/* Runs that go on through a restart need their jobs, so the first update waits for users' files
+ * while their results keep coming. Without a daemon, each helper's own time limit ends the wait. */
+#define PATIENCE_AT_START (3 * USEC_PER_SEC)
+#define PATIENCE_WITHOUT_DAEMON USEC_PER_HOUR
 
 /* What can be asked at any time. */
 typedef struct View {
@@ -17,6 +23,7 @@ typedef struct View {
     ProblemCopies problems;
     size_t error_count;
     uint64_t files_parsed;
+    Paths awaited; /* the names of the files that are being compiled */
 } View;
 
 struct Catalog {
@@ -30,11 +37,13 @@ struct Catalog {
     Diagnostics *diagnostics;
     ProblemList *source_problems;
     ReferencedFileCache *referenced_files;
+    ReaderQueue *readers;
     Generation generation;
     ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
     char *state; /* the first config's, since a change needs a restart; NULL but for a daemon */
     size_t jobs_handled;
     bool has_generation;
+    bool has_scanned;
     bool config_is_new;
     bool wants_retry;
 };
@@ -48,21 +57,35 @@ Catalog *catalog_new(const CatalogOptions *options) {
         .pool = pool_make(options->zones),
         .files = files_make(),
         .diagnostics = diagnostics_new(options->problems),
+        .readers = reader_queue_new(options->zones, options->on_compiled, options->context),
         .referenced_files = referenced_files_new(
             options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones))};
     catalog->pool.host = host_key();
     catalog->pool.attacher = referenced_files_attacher(catalog->referenced_files);
+    if (options->for_daemon) {
+        reader_pin();
+    }
     return catalog;
+}
+
+static void view_clear(View *view) {
+    table_clear(&view->jobs, NULL);
+    problem_copies_free(&view->problems);
+    for (size_t i = 0; i < view->awaited.count; i++) {
+        free(view->awaited.items[i]);
+    }
+    free(view->awaited.items);
+    view->awaited = (Paths){0};
 }
 
 void catalog_free(Catalog *catalog) {
     if (catalog == NULL) {
         return;
     }
+    reader_queue_free(catalog->readers);
     catalog_finish(catalog);
     files_free(&catalog->files, &catalog->pool);
-    table_clear(&catalog->in_force.jobs, NULL);
-    problem_copies_free(&catalog->in_force.problems);
+    view_clear(&catalog->in_force);
     diagnostics_free(catalog->diagnostics);
     pool_free(&catalog->pool);
     referenced_files_free(catalog->referenced_files);
@@ -153,6 +176,19 @@ static void make_generation(Catalog *catalog, const FileChanges *changes) {
     catalog->has_generation = true;
 }
 
+/* Such a file is read again with each change, or each retry, which must not start a helper. */
+static bool needs_result(void *files, const Origin *origin) {
+    const CatalogFile *file = files_find(files, origin->kind, origin->path);
+    return file != NULL && (file->unsettled || file->unread);
+}
+
+static Usec patience_for_readers(const Catalog *catalog) {
+    if (catalog->options.on_compiled == NULL) {
+        return PATIENCE_WITHOUT_DAEMON;
+    }
+    return catalog->has_scanned ? 0 : PATIENCE_AT_START;
+}
+
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now) {
     if (referenced_files_refresh(catalog->referenced_files, catalog->config_is_new, now)) {
@@ -172,6 +208,8 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                  .files = &catalog->files,
                  .diagnostics = catalog->diagnostics,
                  .referenced_files = catalog->referenced_files,
+                 .readers = catalog->readers,
+                 .patience = patience_for_readers(catalog),
                  .options = {.pool = &catalog->pool,
                              .defaults = &defaults,
                              .strict = config->strict,
@@ -193,6 +231,8 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
         make_generation(catalog, &scan.changes);
     }
     free(scan.changes.items);
+    catalog->has_scanned = true;
+    catalog->other.awaited = reader_queue_sweep(catalog->readers, needs_result, &catalog->files);
     catalog->other.problems = diagnostics_copy(catalog->diagnostics, MOST_PROBLEMS_IN_VIEW);
     catalog->other.error_count = diagnostics_error_count(catalog->diagnostics);
     catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
@@ -227,8 +267,7 @@ size_t catalog_finish(Catalog *catalog) {
     }
     free(catalog->gone.items);
     catalog->gone = (__typeof__(catalog->gone)){0};
-    table_clear(&catalog->other.jobs, NULL);
-    problem_copies_free(&catalog->other.problems);
+    view_clear(&catalog->other);
     referenced_files_sweep(catalog->referenced_files);
     return catalog->jobs_handled;
 }
@@ -273,6 +312,16 @@ size_t catalog_error_count(const Catalog *catalog) {
 
 uint64_t catalog_files_parsed(const Catalog *catalog) {
     return catalog->in_force.files_parsed;
+}
+
+bool catalog_awaits(const Catalog *catalog, const char *name) {
+    const Paths *awaited = &catalog->in_force.awaited;
+    for (size_t i = 0; i < awaited->count; i++) {
+        if (name == NULL || text_equal(awaited->items[i], name)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 Problems catalog_problems(const Catalog *catalog, size_t most) {

@@ -17,6 +17,10 @@ typedef struct CatalogOptions {
     ZoneCache *zones;
     ReferencedFileReader holidays; /* zero for holiday_reader */
     ProblemSink problems;          /* called from catalog_prepare */
+    /* Called on some other thread when a user's file has been compiled, and so another update is
+     * due. If it is NULL, each update waits for those files. */
+    void (*on_compiled)(void *context);
+    void *context;
 } CatalogOptions;
 
 Catalog *catalog_new(const CatalogOptions *options);
@@ -69,6 +73,10 @@ size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
+
+/* Whether a user's file with that name (with any, for NULL) has been read but is not yet in force.
+ */
+bool catalog_awaits(const Catalog *catalog, const char *name);
 
 typedef ARRAY(const Problem *) Problems;
 

@@ -78,37 +78,47 @@ static void note_names(Buffer *out, const Job *jobs) {
 /* Twins keep their numbers across a restart by a note in the state directory. It is only a help:
  * without it they are numbered from the top. */
 static char *note_path(const JobFileOptions *options) {
-    if (options->state == NULL) {
+    if (options->state == NULL || options->origin->kind == SOURCE_AT) {
         return NULL;
     }
     return text_format("%s/crontabs/%016" PRIx64, options->state,
                        hash_add_text(0, options->origin->path));
 }
 
-static void keep_note(const char *path, const Buffer *note) {
-    AUTO_FREE char *directory = text_copy_part(path, (size_t)(basename(path) - path - 1));
-    if (note->length == 0) {
-        unlink(path);
-    } else if (mkdir(directory, S_IRWXU) == 0 || errno == EEXIST) {
-        file_replace(path, note, &(FileRights){S_IRUSR | S_IWUSR, (uid_t)-1, (gid_t)-1}, false);
-    }
-}
-
-JobFile crontab_read(Buffer *content, const JobFileOptions *options) {
+char *crontab_earlier_names(const JobFileOptions *options) {
     AUTO_FREE char *path = note_path(options);
-    AUTO_BUFFER earlier = {0};
+    Buffer earlier = {0};
     note_names(&earlier, options->previous);
     if (options->previous == NULL && path != NULL) {
         file_read(path, TRUSTED_FILE_LIMIT, &earlier);
     }
+    return buffer_take(&earlier);
+}
+
+void crontab_keep_names(const JobFileOptions *options, const JobFile *file) {
+    AUTO_FREE char *path = note_path(options);
+    if (path == NULL || file->doubt != NULL) {
+        return;
+    }
+    AUTO_FREE char *earlier = crontab_earlier_names(options);
+    AUTO_BUFFER note = {0};
+    note_names(&note, file->jobs);
+    if (text_equal(buffer_text(&note), earlier)) {
+        return;
+    }
+    AUTO_FREE char *directory = text_copy_part(path, (size_t)(basename(path) - path - 1));
+    if (note.length == 0) {
+        unlink(path);
+    } else if (mkdir(directory, S_IRWXU) == 0 || errno == EEXIST) {
+        file_replace(path, &note, &(FileRights){S_IRUSR | S_IWUSR, (uid_t)-1, (gid_t)-1}, false);
+    }
+}
+
+JobFile crontab_read(Buffer *content, const JobFileOptions *options) {
+    AUTO_FREE char *earlier = crontab_earlier_names(options);
     AUTO_FREE char *directory = options->origin->kind == SOURCE_CRONTAB ? getcwd(NULL, 0) : NULL;
     const JobFile file =
-        crontab_file_parse(content, options, &(CrontabSetting){earlier.data, directory});
-    AUTO_BUFFER note = {0};
-    note_names(&note, file.jobs);
-    if (path != NULL && file.doubt == NULL &&
-        !text_equal(buffer_text(&note), buffer_text(&earlier))) {
-        keep_note(path, &note);
-    }
+        crontab_file_parse(content, options, &(CrontabSetting){earlier, directory});
+    crontab_keep_names(options, &file);
     return file;
 }

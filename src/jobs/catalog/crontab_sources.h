@@ -15,4 +15,11 @@ FileOutcome spool_find_owner(const char *name, uid_t *owner, Error *error);
 TrustRule spool_trust_file;
 TrustRule spool_trust_directory;
 
+/* What is known of the names that the crontab's jobs had, for a CrontabSetting. The
+ * caller frees it. */
+char *crontab_earlier_names(const JobFileOptions *options);
+/* Notes the names of a new version, for the next start. */
+void crontab_keep_names(const JobFileOptions *options, const JobFile *file);
+
+/* For the administrator's crontabs. */
 JobFile crontab_read(Buffer *content, const JobFileOptions *options);

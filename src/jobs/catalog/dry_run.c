@@ -1,8 +1,12 @@
 #include "jobs/catalog/dry_run.h"
 
 #include "base/host.h"
+#include "jobs/catalog/crontab_sources.h"
 #include "jobs/catalog/order.h"
+#include "jobs/catalog/reader_process.h"
 #include "jobs/catalog/source_kinds.h"
+#include "jobs/formats/compiled_jobs.h"
+#include "jobs/formats/reader_message.h"
 
 struct DryRun {
     JobFileOptions options;
@@ -45,10 +49,7 @@ void dry_run_free(DryRun *dry_run) {
         return;
     }
     for (size_t i = 0; i < dry_run->versions.count; i++) {
-        for (Job *job = dry_run->versions.items[i], *next; job != NULL; job = next) {
-            next = job->next_in_file;
-            job_free(job, &dry_run->pool);
-        }
+        job_file_free(&(JobFile){.jobs = dry_run->versions.items[i]}, &dry_run->pool);
     }
     raw_section_return(&dry_run->defaults);
     pool_free(&dry_run->pool);
@@ -56,12 +57,29 @@ void dry_run_free(DryRun *dry_run) {
     free(dry_run);
 }
 
+static JobFile read_with_helper(const Buffer *content, const JobFileOptions *options) {
+    AUTO_FREE char *earlier = crontab_earlier_names(options);
+    AUTO_BUFFER request = {0};
+    reader_request_write(&request, options, earlier, content);
+    AUTO_BUFFER answer = {0};
+    JobFile file = {0};
+    Error error;
+    if (!reader_run(&request, options->pool->zones, -1, &answer, &error) ||
+        !compiled_jobs_load(&answer, content, options, &file, &error)) {
+        problem_report(options->problems, SEVERITY_ERROR, &(Place){.path = options->origin->path},
+                       &error);
+    }
+    return file;
+}
+
 const Job *dry_run_read(DryRun *dry_run, const Buffer *content) {
     AUTO_BUFFER copy = {0};
     buffer_append(&copy, content->data, content->length);
     dry_run->errors = 0;
-    const JobFile file =
-        source_rules(dry_run->options.origin->kind)->read(&copy, &dry_run->options);
+    const JobFileOptions *options = &dry_run->options;
+    const JobFile file = origin_needs_reader(options->origin)
+                             ? read_with_helper(content, options)
+                             : source_rules(options->origin->kind)->read(&copy, options);
     free(file.doubt);
     order_check_alone(file.jobs, dry_run->options.problems);
     ARRAY_PUSH(&dry_run->versions, file.jobs);

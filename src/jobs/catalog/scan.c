@@ -4,7 +4,10 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "jobs/catalog/crontab_sources.h"
 #include "jobs/catalog/read_ahead.h"
+#include "jobs/catalog/reader_process.h"
+#include "jobs/formats/compiled_jobs.h"
 
 /* One file in hand. */
 typedef struct Visit {
@@ -16,6 +19,11 @@ typedef struct Visit {
     Located located;
     bool unexamined; /* `located` is as it was listed */
     FileChange change;
+
+    uid_t owner;
+    Buffer content;
+    const Buffer *answer; /* of polycron-reader, if the file is a user's */
+    Error error;
 } Visit;
 
 static size_t count_jobs(const Job *job) {
@@ -62,23 +70,12 @@ static void review_passed_over(const Scan *scan, CatalogFile *file) {
     }
 }
 
-static JobFile parse_content(Visit *visit, Buffer *content) {
-    Scan *scan = visit->scan;
-    scan->files_parsed++;
-    JobFileOptions options = scan->options;
-    options.origin = &visit->change.after->origin;
-    options.previous = visit->change.after->jobs;
-    options.room = JOB_COUNT_LIMIT - MIN(scan->job_count, (size_t)JOB_COUNT_LIMIT);
-    options.problems = (ProblemSink){on_problem, visit};
-    return visit->rules->read(content, &options);
-}
-
-static JobFile refuse(Visit *visit, FileOutcome outcome, const Error *error) {
+static JobFile refuse(Visit *visit, FileOutcome outcome) {
     CatalogFile *file = visit->change.after;
     file->unread = outcome != FILE_REFUSED;
     visit->scan->wants_retry |= outcome == FILE_UNREADABLE;
-    const Problem problem =
-        about_file(outcome == FILE_UNFINISHED ? SEVERITY_WARNING : SEVERITY_ERROR, file, error);
+    const Problem problem = about_file(
+        outcome == FILE_UNFINISHED ? SEVERITY_WARNING : SEVERITY_ERROR, file, &visit->error);
     on_problem(visit, &problem);
     Buffer doubt = {0};
     if (outcome != FILE_UNFINISHED) {
@@ -87,40 +84,96 @@ static JobFile refuse(Visit *visit, FileOutcome outcome, const Error *error) {
     return (JobFile){.doubt = buffer_take(&doubt)};
 }
 
-static JobFile read_jobs(Visit *visit) {
+static JobFile make_jobs(Visit *visit) {
+    Scan *scan = visit->scan;
+    scan->files_parsed++;
+    JobFileOptions options = scan->options;
+    options.origin = &visit->change.after->origin;
+    options.previous = visit->change.after->jobs;
+    options.room = JOB_COUNT_LIMIT - MIN(scan->job_count, (size_t)JOB_COUNT_LIMIT);
+    options.problems = (ProblemSink){on_problem, visit};
+    if (!origin_needs_reader(options.origin)) {
+        return visit->rules->read(&visit->content, &options);
+    }
+    JobFile file;
+    if (!compiled_jobs_load(visit->answer, &visit->content, &options, &file, &visit->error)) {
+        return refuse(visit, FILE_REFUSED);
+    }
+    crontab_keep_names(&options, &file);
+    return file;
+}
+
+static FileOutcome find_owner(Visit *visit) {
+    const CatalogFile *known = visit->change.before;
+    if (visit->rules->find_owner == NULL) {
+        return FILE_READ;
+    }
+    const FileOutcome outcome =
+        visit->rules->find_owner(basename(visit->located.path), &visit->owner, &visit->error);
+    if (outcome != FILE_READ && known != NULL) {
+        visit->owner = known->origin.owner;
+    }
+    return outcome;
+}
+
+static FileOutcome read_content(Visit *visit) {
     const Source *source = visit->located.source;
     if (!source->trusted) {
-        return refuse(visit, FILE_REFUSED, &source->distrust);
+        visit->error = source->distrust;
+        return FILE_REFUSED;
     }
     struct stat status;
     const FileRequest request = {.path = visit->located.path,
                                  .directory = source->is_file ? AT_FDCWD : source->fd,
                                  .rules = visit->rules->files,
-                                 .owner = visit->change.after->origin.owner,
+                                 .owner = visit->owner,
                                  .seen_regular = visit->located.is_regular,
                                  .seen_writing = visit->item->seen_writing,
                                  .status = &status};
-    AUTO_BUFFER content = {0};
-    Error error;
-    const FileOutcome outcome = read_ahead_take(visit->ahead, visit->index, &content, &status)
-                                    ? FILE_READ
-                                    : trusted_file_read(&request, &content, &error);
-    if (outcome != FILE_READ) {
-        return refuse(visit, outcome, &error);
-    }
-    if (visit->unexamined) {
+    const FileOutcome outcome =
+        read_ahead_take(visit->ahead, visit->index, &visit->content, &status)
+            ? FILE_READ
+            : trusted_file_read(&request, &visit->content, &visit->error);
+    if (outcome == FILE_READ && visit->unexamined) {
         located_learn(&visit->located, &status);
         visit->unexamined = false;
     }
-    return parse_content(visit, &content);
+    return outcome;
 }
 
 /* The record of a file lasts while its path and owner do, so that its unchanged jobs can. */
-static CatalogFile *record_for(const Visit *visit, uid_t owner) {
+static bool keeps_record(const Visit *visit) {
+    const CatalogFile *known = visit->change.before;
+    return known != NULL && known->origin.owner == visit->owner &&
+           strcmp(known->origin.path, visit->located.path) == 0;
+}
+
+/* False while the helper is still at work on a user's file. The catalog then keeps what it has,
+ * and a later scan comes back to the file. */
+static bool ask_reader(Visit *visit, FileOutcome *outcome) {
     CatalogFile *known = visit->change.before;
-    if (known == NULL || known->origin.owner != owner ||
-        strcmp(known->origin.path, visit->located.path) != 0) {
-        return file_new(visit->item->kind, owner, visit->located.path, visit->item->key);
+    AUTO_FREE Origin *origin = origin_new(visit->item->kind, visit->owner, visit->located.path);
+    if (!origin_needs_reader(origin)) {
+        return true;
+    }
+    JobFileOptions options = visit->scan->options;
+    options.origin = origin;
+    options.previous = keeps_record(visit) ? known->jobs : NULL;
+    const bool is_asked_for = visit->item->noticed || (known != NULL && known->stale);
+    const ReaderOutcome result = reader_queue_get(visit->scan->readers, &options, &visit->content,
+                                                  is_asked_for, &visit->answer, &visit->error);
+    if (result == READER_PENDING && known != NULL) {
+        known->stale = is_asked_for;
+        known->unread = true;
+    }
+    *outcome = result == READER_FAILED ? FILE_UNREADABLE : FILE_READ;
+    return result != READER_PENDING;
+}
+
+static CatalogFile *record_for(const Visit *visit) {
+    CatalogFile *known = visit->change.before;
+    if (!keeps_record(visit)) {
+        return file_new(visit->item->kind, visit->owner, visit->located.path, visit->item->key);
     }
     if (known->signature == visit->located.signature && !known->stale && !visit->item->noticed) {
         diagnostics_renew(visit->scan->diagnostics, known->problems);
@@ -139,27 +192,24 @@ static void warn_of_orphan(Visit *visit) {
     on_problem(visit, &problem);
 }
 
-static void read_file(Visit *visit, bool passed_over) {
-    const CatalogFile *known = visit->change.before;
+/* False if the file must wait for a later scan. */
+static bool read_file(Visit *visit, bool passed_over) {
     const SourceRules *rules = visit->rules;
-    uid_t owner = OWNER_DAEMON;
-    Error error;
-    const FileOutcome outcome =
-        rules->find_owner == NULL || passed_over
-            ? FILE_READ
-            : rules->find_owner(basename(visit->located.path), &owner, &error);
-    if (outcome != FILE_READ && known != NULL) {
-        owner = known->origin.owner;
+    FileOutcome outcome = passed_over ? FILE_REFUSED : find_owner(visit);
+    if (outcome == FILE_READ) {
+        outcome = read_content(visit);
     }
-    CatalogFile *file = visit->change.after = record_for(visit, owner);
+    if (outcome == FILE_READ && rules->find_owner != NULL && !ask_reader(visit, &outcome)) {
+        return false;
+    }
+    CatalogFile *file = visit->change.after = record_for(visit);
     file->passed_over = passed_over;
     file->is_directory = visit->located.is_directory;
     if (visit->located.source->is_file && !rules->takes_files) {
         warn_about_name(visit->scan, file, "a daemon would ignore this file");
     }
     if (!passed_over) {
-        visit->change.parsed =
-            outcome == FILE_READ ? read_jobs(visit) : refuse(visit, outcome, &error);
+        visit->change.parsed = outcome == FILE_READ ? make_jobs(visit) : refuse(visit, outcome);
     }
     if (visit->unexamined) {
         free(visit->located.path);
@@ -171,6 +221,7 @@ static void read_file(Visit *visit, bool passed_over) {
     file->node.uses = 1;
     file->signature = visit->located.signature;
     file->is_link = visit->located.is_link;
+    return true;
 }
 
 static bool is_passed_over(const Visit *visit) {
@@ -194,6 +245,16 @@ static bool needs_reading(const Visit *visit, bool passed_over) {
            known->stale || known->unread || visit->item->noticed;
 }
 
+static void add_change(Scan *scan, const FileChange *change) {
+    if (change->before != NULL) {
+        change->before->node.uses = 1;
+    }
+    const size_t parsed = count_jobs(change->parsed.jobs);
+    scan->job_count += parsed;
+    scan->jobs_parsed += parsed;
+    ARRAY_PUSH(&scan->changes, *change);
+}
+
 static void look_at(Visit visit, bool even_if_unchanged) {
     Scan *scan = visit.scan;
     const ScanItem *item = visit.item;
@@ -208,18 +269,16 @@ static void look_at(Visit visit, bool even_if_unchanged) {
                                      : sources_locate(scan->sources, item->kind, item->key);
     const bool passed_over = is_passed_over(&visit);
     if (even_if_unchanged || needs_reading(&visit, passed_over)) {
-        if (known != NULL) {
-            known->node.uses = 1;
-            scan->job_count -= count_jobs(known->jobs);
+        const size_t job_count = scan->job_count;
+        scan->job_count -= known != NULL ? count_jobs(known->jobs) : 0;
+        visit.owner = OWNER_DAEMON;
+        if (visit.located.path == NULL || read_file(&visit, passed_over)) {
+            add_change(scan, &visit.change);
+        } else {
+            scan->job_count = job_count;
         }
-        if (visit.located.path != NULL) {
-            read_file(&visit, passed_over);
-        }
-        const size_t parsed = count_jobs(visit.change.parsed.jobs);
-        scan->job_count += parsed;
-        scan->jobs_parsed += parsed;
-        ARRAY_PUSH(&scan->changes, visit.change);
     }
+    buffer_free(&visit.content);
     free(visit.located.path);
 }
 
@@ -282,6 +341,13 @@ static void add_scan_item(Scan *scan, const CatalogFile *file) {
                (ScanItem){.key = text_copy(file_key(file)), .kind = (uint8_t)file->origin.kind});
 }
 
+/* A user's file has its path as its key. */
+static void add_compiled_file(void *context, const Origin *origin) {
+    Scan *scan = context;
+    ARRAY_PUSH(&scan->items,
+               (ScanItem){.key = text_copy(origin->path), .kind = (uint8_t)origin->kind});
+}
+
 void scan_run(Scan *scan, bool everything) {
     if (everything) {
         sources_list(scan->sources, &scan->items);
@@ -292,7 +358,13 @@ void scan_run(Scan *scan, bool everything) {
             add_scan_item(scan, file);
         }
     }
+    reader_queue_collect(scan->readers, add_compiled_file, scan);
     scan_items(scan, false);
+    if (scan->patience > 0) {
+        reader_queue_wait(scan->readers, scan->patience);
+        reader_queue_collect(scan->readers, add_compiled_file, scan);
+        scan_items(scan, false);
+    }
 
     for (const CatalogFile *file = NULL;
          scan->changes.count > 0 && (file = files_next(scan->files, file)) != NULL;) {

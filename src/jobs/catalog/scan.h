@@ -2,6 +2,7 @@
 #pragma once
 
 #include "jobs/catalog/files.h"
+#include "jobs/catalog/reader_queue.h"
 #include "jobs/catalog/referenced_files.h"
 #include "jobs/catalog/sources.h"
 
@@ -11,6 +12,8 @@ typedef struct Scan {
     const Files *files;
     Diagnostics *diagnostics;
     const ReferencedFileCache *referenced_files;
+    ReaderQueue *readers;
+    Usec patience; /* for users' files, as for reader_queue_wait; 0 leaves them to a later scan */
     JobFileOptions options; /* those that are the same for every file */
     size_t job_count;       /* as it will be after the changes so far */
 

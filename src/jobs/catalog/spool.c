@@ -23,9 +23,10 @@ struct Spool {
     FiveFields five_fields;
     bool strict;
     RawSection defaults;
+    ZoneCache *zones; /* its own: the daemon's would keep each zone that anyone tries */
 };
 
-Spool *spool_new(const Config *config) {
+Spool *spool_new(const Config *config, const ZoneCache *zones) {
     const Paths *directories = &config->sources[SOURCE_SPOOL];
     Spool *spool = NEW(Spool);
     *spool =
@@ -35,7 +36,8 @@ Spool *spool_new(const Config *config) {
                 .deny = text_copy(config->cron_deny),
                 .limits = config->user_limits,
                 .five_fields = config->five_fields,
-                .strict = config->strict};
+                .strict = config->strict,
+                .zones = zone_cache_new(zone_cache_sources(zones))};
     /* Only those that can make a user's crontab bad, or a good one look so. */
     user_keys_inherit(&spool->defaults, config->defaults);
     return spool;
@@ -44,6 +46,7 @@ Spool *spool_new(const Config *config) {
 void spool_free(Spool *spool) {
     if (spool != NULL) {
         raw_section_clear(&spool->defaults);
+        zone_cache_free(spool->zones);
         free(spool->directory);
         free(spool->allow);
         free(spool->deny);
@@ -125,8 +128,6 @@ static SpoolOutcome list(const char *path, const UserAccount *account, Buffer *c
 
 static bool is_good(Spool *spool, const SpoolRequest *request, const char *path,
                     const UserAccount *account) {
-    /* A cache of its own: the daemon's would keep each zone that anyone tries. */
-    CLEANUP(zone_cache_free_p) ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "UTC"});
     AUTO_FREE Origin *origin = origin_new(
         SOURCE_SPOOL, is_administrator(account->uid) ? OWNER_DAEMON : account->uid, path);
     CLEANUP(dry_run_free_p)
@@ -136,7 +137,7 @@ static bool is_good(Spool *spool, const SpoolRequest *request, const char *path,
                                                     .now = request->now,
                                                     .user_limits = spool->limits,
                                                     .problems = request->problems},
-                                  zones);
+                                  spool->zones);
     dry_run_set_five_fields(dry_run, spool->five_fields);
     dry_run_read(dry_run, request->content);
     return dry_run_errors(dry_run) == 0;

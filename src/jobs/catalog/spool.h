@@ -6,7 +6,7 @@
 /* What the config says about it, copied so that any thread may use it. */
 typedef struct Spool Spool;
 
-Spool *spool_new(const Config *config);
+Spool *spool_new(const Config *config, const ZoneCache *zones);
 void spool_free(Spool *spool);
 DEFINE_CLEANUP(Spool, spool_free)
 

@@ -65,10 +65,35 @@ static void unescape(char *text) {
     *out = '\0';
 }
 
-static void inherit(RawSection *inherited, const JobFileOptions *options) {
+/* The value of the line at `*rest`, which then moves on; NULL if the line has another key. */
+static char *take_value(const char **rest, const char *key) {
+    const char *end = strchr(*rest, '\n');
+    if (end == NULL || !text_starts_with(*rest, key)) {
+        return NULL;
+    }
+    char *value = text_copy_part(*rest + strlen(key), (size_t)(end - *rest) - strlen(key));
+    unescape(value);
+    *rest = end + 1;
+    return value;
+}
+
+AtHeader at_file_header(const Buffer *content) {
+    const char *rest = strchrnul(buffer_text(content), '\n'); /* past the name */
+    rest += *rest == '\n';
+    AtHeader header = {.user = take_value(&rest, "user=")};
+    header.pam = take_value(&rest, "pam=");
+    return header;
+}
+
+void at_header_free(AtHeader *header) {
+    free(header->user);
+    free(header->pam);
+}
+
+void at_file_inherit(RawSection *inherited, const JobFileOptions *options) {
     RawSection for_users = {0};
     user_keys_inherit(&for_users, options->defaults);
-    const Place nowhere = {.path = "[defaults]"};
+    const Place nowhere = {.path = USER_DEFAULTS_PATH};
     for (size_t i = 0; i < for_users.values.count; i++) {
         const RawValue *value = &for_users.values.items[i];
         if (!is_inherited_by_none(value->key)) {
@@ -83,6 +108,10 @@ static void inherit(RawSection *inherited, const JobFileOptions *options) {
             raw_section_put(inherited, value->key, value->text, &nowhere);
         }
     }
+    const Place top = {.path = options->origin->path, .line = 1};
+    raw_section_put(inherited, KEY_SYNTAX, "systemd", &top);
+    raw_section_put(inherited, KEY_CATCH_UP, "once", &top);
+    raw_section_put(inherited, KEY_OVERLAP, "queue", &top);
 }
 
 static void read_line(char *line, Place place, RawSection *keys, SectionErrors *errors) {
@@ -126,10 +155,7 @@ JobFile at_file_parse(Buffer *content, const JobFileOptions *options) {
                             .job = basename(path),
                             .header = {.path = path, .line = 1}};
     RawSection inherited = {0};
-    inherit(&inherited, options);
-    raw_section_put(&inherited, KEY_SYNTAX, "systemd", &errors.header);
-    raw_section_put(&inherited, KEY_CATCH_UP, "once", &errors.header);
-    raw_section_put(&inherited, KEY_OVERLAP, "queue", &errors.header);
+    at_file_inherit(&inherited, options);
     RawSection keys = {.defaults = &inherited};
     Place place = {.path = path};
     char *rest = content->data;
@@ -139,6 +165,9 @@ JobFile at_file_parse(Buffer *content, const JobFileOptions *options) {
     }
     Builder builder = job_file_builder(options);
     Job *job = builder_make_job(&builder, &keys, &errors);
+    if (options->observer.see != NULL) {
+        options->observer.see(options->observer.context, job, &keys);
+    }
     builder_free(&builder);
     raw_section_clear(&keys);
     raw_section_clear(&inherited);

@@ -18,6 +18,20 @@ typedef struct AtOrder {
 
 void at_file_write(Buffer *out, const AtOrder *order);
 
+/* The lines at the top of the file that the daemon chose, and the user did not. Each may be NULL.
+ */
+typedef struct AtHeader {
+    char *user;
+    char *pam;
+} AtHeader;
+
+/* Looks at no other line. */
+AtHeader at_file_header(const Buffer *content);
+void at_header_free(AtHeader *header);
+
+/* Adds all that the job inherits. */
+void at_file_inherit(RawSection *inherited, const JobFileOptions *options);
+
 /* Gives one job. Uses up the content. */
 JobFile at_file_parse(Buffer *content, const JobFileOptions *options);
 

@@ -40,10 +40,10 @@ static const char *text_of(const Builder *builder, KeyId key) {
     return value != NULL && value->text[0] != '\0' ? value->text : NULL;
 }
 
-static void take_schedule(Builder *builder, const RawValue *value, const SyntaxOptions *options,
-                          SectionErrors *errors) {
+static const Schedule *parse_schedule(Builder *builder, const RawValue *value,
+                                      const SyntaxOptions *options, SectionErrors *errors) {
     if (work_budget_is_spent(&builder->effort) && errors->first_error != NULL) {
-        return;
+        return NULL;
     }
     CLEANUP(reading_free) Reading notes = {0};
     Error error;
@@ -53,9 +53,8 @@ static void take_schedule(Builder *builder, const RawValue *value, const SyntaxO
     if (schedule == NULL) {
         builder->effort.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
         section_errors_add_error(errors, &value->place, &error);
-        return;
+        return NULL;
     }
-    ARRAY_PUSH(&builder->schedules, schedule);
     if (notes.ambiguity != NULL) {
         section_errors_add_message(errors, builder->strict ? SEVERITY_ERROR : SEVERITY_WARNING,
                                    &value->place, notes.ambiguity);
@@ -63,6 +62,18 @@ static void take_schedule(Builder *builder, const RawValue *value, const SyntaxO
     if (notes.caution != NULL) {
         section_errors_add_message(errors, SEVERITY_WARNING, &value->place, notes.caution);
     }
+    return schedule;
+}
+
+static void take_schedule(Builder *builder, const RawValue *value, const SyntaxOptions *options,
+                          SectionErrors *errors) {
+    const Schedule *schedule = value->schedule;
+    if (value->is_compiled) {
+        pool_retain_schedule(schedule);
+    } else if ((schedule = parse_schedule(builder, value, options, errors)) == NULL) {
+        return;
+    }
+    ARRAY_PUSH(&builder->schedules, schedule);
     if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
         section_errors_add_message(errors, SEVERITY_ERROR, &value->place,
                                    "@reboot names no day to leave out");
@@ -223,7 +234,8 @@ static void check_events(Builder *builder, const Job *job, SectionErrors *errors
 
 static void advise(const Builder *builder, SectionErrors *errors) {
     /* Nobody typed what `polycron at` has captured. */
-    const bool typed = builder->origin == NULL || builder->origin->kind != SOURCE_AT;
+    const bool typed = builder->input == BUILDER_TEXT &&
+                       (builder->origin == NULL || builder->origin->kind != SOURCE_AT);
     for (size_t i = 0; typed && i < builder->values.count; i++) {
         advise_on_value(builder->values.items[i], errors);
     }
@@ -255,7 +267,7 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
                               builder->schedules.items[builder->schedules.count - 1]);
     }
     settings_release(builder->pool, parts.settings);
-    if (job != NULL) {
+    if (job != NULL && builder->input != BUILDER_CHECKED) {
         check_events(builder, job, errors);
     }
     if (errors->first_error != NULL) {

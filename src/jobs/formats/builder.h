@@ -5,7 +5,20 @@
 #include "jobs/formats/raw_section.h"
 #include "jobs/model/job.h"
 
+typedef enum BuilderInput {
+    BUILDER_TEXT,
+    BUILDER_COMPILED, /* by polycron-reader, which has also given the warnings */
+    BUILDER_CHECKED,  /* the same, and the jobs' events have been checked before */
+} BuilderInput;
+
+/* Is shown each job as it is made, with its own keys if it is usable. Zero is none. */
+typedef struct JobObserver {
+    void (*see)(void *context, const Job *job, const RawSection *keys);
+    void *context;
+} JobObserver;
+
 typedef struct Builder {
+    BuilderInput input;
     Pool *pool;
     const Origin *origin; /* which the jobs borrow */
     bool strict;

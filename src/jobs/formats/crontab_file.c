@@ -55,15 +55,13 @@ static RawSection *choose_defaults(Parser *parser) {
     return all_hold ? defaults : &parser->inherited;
 }
 
-static void set_up_shared_keys(Parser *parser, const CrontabSetting *setting) {
-    const Place place = {.path = parser->options->origin->path};
-    RawSection *shared = &parser->shared;
-    shared->defaults = choose_defaults(parser);
+void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, const char *directory) {
+    const Place place = {.path = origin->path};
     raw_section_put(shared, KEY_LIKE_CRON, "yes", &place);
-    if (parser->form == CRONTAB_CONTAINER) {
+    if (origin->kind == SOURCE_CRONTAB) {
         raw_section_put(shared, KEY_INHERIT_ENV, "yes", &place);
-        if (setting->directory != NULL) {
-            raw_section_put(shared, KEY_DIRECTORY, setting->directory, &place);
+        if (directory != NULL) {
+            raw_section_put(shared, KEY_DIRECTORY, directory, &place);
         }
     } else if (pam_is_available() &&
                (shared->defaults == NULL || !raw_section_has(shared->defaults, KEY_PAM))) {
@@ -187,6 +185,10 @@ static void take_job(Parser *parser, const CrontabLine *line) {
         section_errors_add_error(&errors, &line->place, &error);
         job = builder_make_job(&parser->builder, NULL, &errors);
     }
+    const JobObserver observer = parser->options->observer;
+    if (observer.see != NULL) {
+        observer.see(observer.context, job, line->keys);
+    }
     *parser->tail = job;
     parser->tail = &job->next_in_file;
     parser->job_count++;
@@ -245,7 +247,8 @@ JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
                      .tail = &file.jobs};
     Error error;
     if (name_jobs(&parser, content, setting->earlier, &error)) {
-        set_up_shared_keys(&parser, setting);
+        parser.shared.defaults = choose_defaults(&parser);
+        crontab_file_add_shared_keys(&parser.shared, origin, setting->directory);
         read_lines(&parser, content);
     } else {
         SectionErrors errors = {.sink = options->problems};

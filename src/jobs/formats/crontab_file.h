@@ -11,6 +11,9 @@ typedef struct CrontabSetting {
     const char *directory; /* where a container's jobs start; NULL for their home */
 } CrontabSetting;
 
+/* Adds the keys that all lines of such a crontab have. The section has its defaults already. */
+void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, const char *directory);
+
 /* Uses up the content. */
 JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
                            const CrontabSetting *setting);

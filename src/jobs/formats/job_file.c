@@ -125,6 +125,15 @@ static bool check_room(const Buffer *content, size_t room, Error *error) {
 }
 
 /* One worker reads everyone's files, so a user's may take only so long. */
+void job_file_free(JobFile *file, Pool *pool) {
+    for (Job *job = file->jobs, *next; job != NULL; job = next) {
+        next = job->next_in_file;
+        job_free(job, pool);
+    }
+    free(file->doubt);
+    *file = (JobFile){0};
+}
+
 Builder job_file_builder(const JobFileOptions *options) {
     enum { MOST_USER_SLICES = 1024 };
     const bool is_users = options->origin != NULL && origin_user(options->origin) != 0;

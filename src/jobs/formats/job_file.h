@@ -16,6 +16,7 @@ typedef struct JobFileOptions {
     UserLimits user_limits;
     const char *state; /* the daemon's state directory; NULL outside the daemon */
     ProblemSink problems;
+    JobObserver observer; /* for crontabs and `at` files */
 } JobFileOptions;
 
 /* The caller owns both. */
@@ -25,6 +26,9 @@ typedef struct JobFile {
      * Empty if the file has just not been read yet. */
     char *doubt;
 } JobFile;
+
+/* Leaves it empty. */
+void job_file_free(JobFile *file, Pool *pool);
 
 /* For a reader to make its jobs with, and to free. */
 Builder job_file_builder(const JobFileOptions *options);

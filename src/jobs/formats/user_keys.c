@@ -60,7 +60,10 @@ static bool no_less_nice(const Asked *asked, Error *error) {
 }
 
 static bool short_grace(const Asked *asked, Error *error) {
-    return settings_with(KEY_KILL_AFTER, asked->value->text).kill_after <= LONGEST_KILL_AFTER ||
+    const RawValue *value = asked->value;
+    const Usec grace =
+        value->is_compiled ? value->time : settings_with(KEY_KILL_AFTER, value->text).kill_after;
+    return grace <= LONGEST_KILL_AFTER ||
            error_set(error, "a user's job can have a kill-after of at most %ds",
                      (int)(LONGEST_KILL_AFTER / USEC_PER_SEC));
 }
@@ -149,8 +152,8 @@ void user_keys_inherit(RawSection *inherited, const RawSection *defaults) {
         const RawValue *value = &defaults->values.items[i];
         if (RIGHTS[value->key].is_inherited &&
             (value->key != KEY_NICE || settings_with(KEY_NICE, value->text).nice > 0)) {
-            /* With no place, so that no error shows a user a line of the config file. */
-            raw_section_put(inherited, value->key, value->text, &(Place){.path = "[defaults]"});
+            raw_section_put(inherited, value->key, value->text,
+                            &(Place){.path = USER_DEFAULTS_PATH});
         }
     }
 }

@@ -4,6 +4,9 @@
 
 #include "jobs/formats/raw_section.h"
 
+/* Where an inherited value is said to come from, so that no error shows a user the config file. */
+#define USER_DEFAULTS_PATH "[defaults]"
+
 /* Adds those of the config's defaults that are meant for everyone, and hold no secret. */
 void user_keys_inherit(RawSection *inherited, const RawSection *defaults);
 

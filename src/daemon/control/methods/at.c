@@ -44,6 +44,7 @@ static void work_item_free(AtWorkItem *item) {
         free(item->texts.items[i]);
     }
     free(item->texts.items);
+    zone_cache_free(item->submission.zones);
     free(item->path);
     json_decref(item->answer);
     free(item);
@@ -56,7 +57,8 @@ static void refuse_name(const Call *call, const char *name) {
 static bool hear(const Call *call, Follower *follower, const Notification *notification) {
     const Waiting *waiting = (Waiting *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
-        !job_sync_has_looked(call->controls->job_sync, waiting->ticket)) {
+        !job_sync_has_looked(call->controls->job_sync, waiting->ticket,
+                             basename(waiting->item->path))) {
         return true;
     }
     const AtWorkItem *item = waiting->item;
@@ -204,7 +206,7 @@ static void submit(const Call *call, const AtOrder *order) {
                        .allow = keep(item, config->cron_allow),
                        .deny = keep(item, config->cron_deny),
                        .limits = config->user_limits,
-                       .zones = call->overview->zones};
+                       .zones = zone_cache_new(zone_cache_sources(call->overview->zones))};
     call_send_work_item(call, &item->base);
 }
 

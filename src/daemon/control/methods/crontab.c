@@ -21,6 +21,7 @@ typedef struct SpoolWorkItem {
 typedef struct ReloadWait {
     Follower follower;
     uint64_t ticket;
+    char *name;
     json_t *answer;
 } ReloadWait;
 
@@ -42,7 +43,7 @@ static void answer(const Call *call, const json_t *whole) {
 static bool hear(const Call *call, Follower *follower, const Notification *notification) {
     const ReloadWait *landing = (ReloadWait *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
-        !job_sync_has_looked(call->controls->job_sync, landing->ticket)) {
+        !job_sync_has_looked(call->controls->job_sync, landing->ticket, landing->name)) {
         return true;
     }
     answer(call, landing->answer);
@@ -50,12 +51,14 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
 }
 
 static void drop_answer(Follower *follower) {
+    free(((ReloadWait *)follower)->name);
     json_decref(((ReloadWait *)follower)->answer);
 }
 
 static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
     const ReloadWait landing = {{.hear = hear, .destroy = drop_answer},
                                 job_sync_look(call->controls->job_sync, item->changed),
+                                text_copy(item->changed),
                                 json_incref(item->answer)};
     peer_follow(call->peer, &landing.follower, sizeof landing);
 }
@@ -100,7 +103,7 @@ static void crontab(const Call *call) {
     }
     SpoolWorkItem *item = NEW(SpoolWorkItem);
     *item = (SpoolWorkItem){.base = {.item.work = work, .finish = finish},
-                            .spool = spool_new(call->overview->config),
+                            .spool = spool_new(call->overview->config, call->overview->zones),
                             .user = text_copy(request_text(&call->request, "user")),
                             .caller_name = caller_name(&call->caller),
                             .notification = call->controls->notification};
@@ -113,6 +116,7 @@ static void crontab(const Call *call) {
                                    .user = item->user,
                                    .content = &item->content,
                                    .now = clock_now().wall};
+    item->base.for_user = item->user;
     call_send_work_item(call, &item->base);
 }
 
