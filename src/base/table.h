@@ -6,7 +6,6 @@
 
 typedef struct TableNode {
     uint32_t hash;
-    uint32_t uses; /* free for the owner, as a count or a state; the table leaves it alone */
 } TableNode;
 
 typedef struct Table {

@@ -291,7 +291,7 @@ Job **catalog_jobs(const Catalog *catalog) {
 void catalog_each_link(const Catalog *catalog, bool only_new,
                        void (*visit)(void *context, const char *path), void *context) {
     for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
-        if (file->is_link && (!only_new || file->node.uses != 0)) {
+        if (file->is_link && (!only_new || file->was_read)) {
             visit(context, file->origin.path);
         }
     }

@@ -5,11 +5,9 @@
 #include "jobs/formats/job_file.h"
 
 typedef struct CatalogFile {
-    TableNode node; /* its `uses` says whether the last scan read it */
-    Job *jobs;
-    ProblemList *problems;
-    uint64_t signature;
+    TableNode node;
     uint16_t key_offset; /* into the path */
+    bool was_read : 1;   /* by the latest scan */
     bool is_link : 1;
     bool is_directory : 1;
     bool passed_over : 1;
@@ -17,6 +15,9 @@ typedef struct CatalogFile {
     bool unread : 1;    /* the same, for a cause that has been told and may pass */
     bool unsettled : 1; /* it has an error that a change to another file may mend */
     bool has_order : 1; /* one of its jobs may have `after` */
+    Job *jobs;
+    ProblemList *problems;
+    uint64_t signature;
     Origin origin;
 } CatalogFile;
 

@@ -14,18 +14,18 @@ Job *job_table_find(const Table *jobs, const char *name) {
 }
 
 Job *generation_in_force(const Generation *generation, Job *current) {
-    return current != NULL && current->node.uses != 0
-               ? generation->changes.items[current->node.uses - 1].before
+    return current != NULL && current->change_number != 0
+               ? generation->changes.items[current->change_number - 1].before
                : current;
 }
 
-static uint32_t change_number(Generation *generation, Job *current) {
-    if (current != NULL && current->node.uses != 0) {
-        return current->node.uses;
+static uint32_t note_change(Generation *generation, Job *current) {
+    if (current != NULL && current->change_number != 0) {
+        return current->change_number;
     }
     ARRAY_PUSH(&generation->changes, (JobChange){.before = current});
     if (current != NULL) {
-        current->node.uses = (uint32_t)generation->changes.count;
+        current->change_number = (uint32_t)generation->changes.count;
     }
     return (uint32_t)generation->changes.count;
 }
@@ -41,8 +41,8 @@ Job *generation_put(Generation *generation, Job *current, Job *job) {
         return job;
     }
     job->holder = in_force != NULL ? in_force->holder : NULL;
-    job->node.uses = change_number(generation, current);
-    generation->changes.items[job->node.uses - 1].after = job;
+    job->change_number = note_change(generation, current);
+    generation->changes.items[job->change_number - 1].after = job;
     if (current == NULL) {
         table_add(&generation->jobs, &job->node);
     } else {
@@ -55,7 +55,7 @@ Job *generation_put(Generation *generation, Job *current, Job *job) {
 }
 
 void generation_remove(Generation *generation, Job *job) {
-    change_number(generation, job);
+    note_change(generation, job);
     table_remove(&generation->jobs, &job->node);
 }
 
@@ -79,7 +79,7 @@ bool job_change_take(const JobChange *change) {
     for (size_t i = 0; i < COUNT_OF(jobs); i++) {
         if (jobs[i] != NULL && job_is_changing(jobs[i])) {
             is_open = true;
-            jobs[i]->node.uses = 0;
+            jobs[i]->change_number = 0;
         }
     }
     return is_open && change->before != change->after;

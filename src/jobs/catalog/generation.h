@@ -10,7 +10,8 @@ typedef struct JobChange {
     Job *after;
 } JobChange;
 
-/* The `node.uses` of both jobs of a change is its index plus one; that of any other job is 0. */
+/* The `change_number` of both jobs of a change is its index plus one; that of any other job is 0.
+ */
 typedef struct Generation {
     Pool *pool;
     Table jobs;
@@ -38,5 +39,5 @@ Job *generation_put_broken(Generation *generation, Job *current, Job *broken);
 bool job_change_take(const JobChange *change);
 
 static inline size_t job_change_index(const Job *changing) {
-    return changing->node.uses - 1;
+    return changing->change_number - 1;
 }

@@ -1,14 +1,11 @@
 #include "jobs/catalog/merge.h"
 
-/* During a merge, in place of a job's `node.uses`. */
-#define UNCLAIMED UINT32_MAX      /* of a file that was read again, or went */
-#define UNPLACED (UINT32_MAX - 1) /* just parsed */
-
 /* Puts the job at `*link` into the edition, in place of `old` if that is not NULL. */
 static void place(Generation *generation, Job **link, Job *old) {
     Job *next = (*link)->next_in_file;
+    (*link)->is_unmatched = false;
     if (old != NULL) {
-        old->node.uses = 0;
+        old->is_unmatched = false;
     }
     *link = (job_is_usable(*link) ? generation_put : generation_put_broken)(generation, old, *link);
     (*link)->next_in_file = next;
@@ -37,19 +34,19 @@ static void refuse_clash(Generation *generation, Diagnostics *diagnostics, Job *
 static void place_staying_jobs(Generation *generation, FileChange *change) {
     for (Job **link = &change->parsed.jobs; *link != NULL; link = &(*link)->next_in_file) {
         Job *old = change->before != NULL ? job_table_find(&generation->jobs, (*link)->name) : NULL;
-        if (old != NULL && old->node.uses == UNCLAIMED && file_of_job(old) == change->before) {
+        if (old != NULL && old->is_unmatched && file_of_job(old) == change->before) {
             place(generation, link, old);
         } else {
-            (*link)->node.uses = UNPLACED;
+            (*link)->is_unmatched = true;
         }
     }
 }
 
 static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, FileChange *change) {
     for (Job **link = &change->parsed.jobs; *link != NULL;) {
-        if ((*link)->node.uses == UNPLACED) {
+        if ((*link)->is_unmatched) {
             Job *old = job_table_find(&generation->jobs, (*link)->name);
-            if (old != NULL && old->node.uses != UNCLAIMED) {
+            if (old != NULL && !old->is_unmatched) {
                 refuse_clash(generation, diagnostics, link, old);
                 continue;
             }
@@ -69,10 +66,10 @@ static void settle_unclaimed(Generation *generation, FileChange *change, Job *co
     const char *doubt = change->parsed.doubt;
     for (size_t i = 0; i < count; i++) {
         Job *old = old_jobs[i];
-        if (old->node.uses != UNCLAIMED) {
+        if (!old->is_unmatched) {
             continue;
         }
-        old->node.uses = 0;
+        old->is_unmatched = false;
         if (doubt == NULL || !job_is_usable(old) ||
             !origin_same_trust(job_origin(old), &change->after->origin)) {
             generation_remove(generation, old);
@@ -107,7 +104,7 @@ void merge_changes(Generation *generation, const FileChanges *changes, Diagnosti
         const CatalogFile *before = changes->items[i].before;
         for (Job *job = before != NULL ? before->jobs : NULL; job != NULL;
              job = job->next_in_file) {
-            job->node.uses = UNCLAIMED;
+            job->is_unmatched = true;
             ARRAY_PUSH(&old_jobs, job);
         }
         starts[i + 1] = old_jobs.count;

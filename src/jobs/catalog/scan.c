@@ -218,7 +218,7 @@ static bool read_file(Visit *visit, bool passed_over) {
     if (visit->located.is_orphan) {
         warn_of_orphan(visit);
     }
-    file->node.uses = 1;
+    file->was_read = true;
     file->signature = visit->located.signature;
     file->is_link = visit->located.is_link;
     return true;
@@ -247,7 +247,7 @@ static bool needs_reading(const Visit *visit, bool passed_over) {
 
 static void add_change(Scan *scan, const FileChange *change) {
     if (change->before != NULL) {
-        change->before->node.uses = 1;
+        change->before->was_read = true;
     }
     const size_t parsed = count_jobs(change->parsed.jobs);
     scan->job_count += parsed;
@@ -259,7 +259,7 @@ static void look_at(Visit visit, bool even_if_unchanged) {
     Scan *scan = visit.scan;
     const ScanItem *item = visit.item;
     CatalogFile *known = files_find(scan->files, item->kind, item->key);
-    if (known != NULL && (known->node.uses != 0 || sources_hide(scan->sources, &known->origin))) {
+    if (known != NULL && (known->was_read || sources_hide(scan->sources, &known->origin))) {
         return;
     }
     visit.rules = source_rules(item->kind);
@@ -353,7 +353,7 @@ void scan_run(Scan *scan, bool everything) {
         sources_list(scan->sources, &scan->items);
     }
     for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
-        file->node.uses = 0;
+        file->was_read = false;
         if (everything) {
             add_scan_item(scan, file);
         }
@@ -378,6 +378,6 @@ void scan_run(Scan *scan, bool everything) {
         review_passed_over(scan, scan->changes.items[i].after);
     }
     for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
-        review_passed_over(scan, file->node.uses == 0 ? file : NULL);
+        review_passed_over(scan, file->was_read ? NULL : file);
     }
 }

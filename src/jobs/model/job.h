@@ -15,6 +15,7 @@
  * schedule, in folded form. Inherited values are referenced, not copied. */
 typedef struct Job {
     TableNode node;
+    uint32_t change_number; /* see Generation */
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;            /* points into its Origin */
@@ -22,6 +23,7 @@ typedef struct Job {
     _Atomic uint32_t line;       /* the catalog's worker updates it if only the line changed */
     uint16_t schedule_count;
     uint16_t exception_count;
+    bool is_unmatched; /* during a merge: not yet paired with its other version */
     bool is_folded : 1;
     bool shares_schedules : 1;
     bool shares_exceptions : 1;
@@ -42,7 +44,7 @@ static inline bool job_is_usable(const Job *job) {
 /* True from the catalog's commit until all its changes are applied: the job was added or removed,
  * and its holder has not been told yet. */
 static inline bool job_is_changing(const Job *job) {
-    return job->node.uses != 0;
+    return job->change_number != 0;
 }
 
 static inline const Origin *job_origin(const Job *job) {
