@@ -28,7 +28,7 @@ static Usec watchdog_timeout(void) {
 
 struct Service {
     Bus *bus;
-    const DaemonView *overview;
+    const DaemonView *view;
     struct event *watchdog;
     struct event *update;
     bool ready;
@@ -39,13 +39,12 @@ static void feed_watchdog(UNUSED int fd, UNUSED short what, UNUSED void *context
 }
 
 static void notify_with_status(const Service *service, const char *state) {
-    const DaemonView *overview = service->overview;
-    const size_t count = catalog_count(overview->catalog);
-    const size_t errors = catalog_error_count(overview->catalog);
-    AUTO_FREE char *all =
-        text_format("%sSTATUS=%zu job%s, %zu error%s in job files%s", state, count,
-                    text_plural(count), errors, text_plural(errors),
-                    store_error(overview->store) != NULL ? "; the state cannot be saved" : "");
+    const DaemonView *view = service->view;
+    const size_t count = catalog_count(view->catalog);
+    const size_t errors = catalog_error_count(view->catalog);
+    AUTO_FREE char *all = text_format(
+        "%sSTATUS=%zu job%s, %zu error%s in job files%s", state, count, text_plural(count), errors,
+        text_plural(errors), store_error(view->store) != NULL ? "; the state cannot be saved" : "");
     notify(all);
 }
 
@@ -68,9 +67,9 @@ static void on_notification(void *context, const Notification *notification) {
     }
 }
 
-Service *service_new(Loop *loop, Bus *bus, const DaemonView *overview) {
+Service *service_new(Loop *loop, Bus *bus, const DaemonView *view) {
     Service *service = NEW(Service);
-    *service = (Service){bus, overview, .update = loop_timer(loop, on_update, service)};
+    *service = (Service){bus, view, .update = loop_timer(loop, on_update, service)};
     if (watchdog_timeout() > 0) {
         service->watchdog = loop_event(loop, -1, EV_PERSIST, feed_watchdog, NULL);
         event_arm(service->watchdog, MAX(watchdog_timeout() / 2, USEC_PER_MSEC));

@@ -8,7 +8,7 @@
 typedef struct Service Service;
 
 /* Also feeds the watchdog, if there is one. */
-Service *service_new(Loop *loop, Bus *bus, const DaemonView *overview);
+Service *service_new(Loop *loop, Bus *bus, const DaemonView *view);
 void service_free(Service *service);
 
 void service_ready(Service *service);

@@ -17,20 +17,20 @@ typedef struct Search {
 } Search;
 
 Entry *call_entry_at(const Call *call, size_t slot) {
-    Entry *entry = planner_entry_at(call->overview->planner, slot);
+    Entry *entry = planner_entry_at(call->view->planner, slot);
     const bool seen = entry != NULL && caller_sees_job(&call->caller, entry->job) &&
                       glob_matches(call->request.glob, entry->job->name);
     return seen ? entry : NULL;
 }
 
 bool call_sees_run(const Call *call, const Record *record) {
-    return caller_sees_run(&call->caller, call->overview->catalog, record);
+    return caller_sees_run(&call->caller, call->view->catalog, record);
 }
 
 static bool search_step(const Call *call, Task *task) {
     Search *search = (Search *)task;
     const bool found = search->best[0] != '\0';
-    if (search->slot >= planner_slot_count(call->overview->planner)) {
+    if (search->slot >= planner_slot_count(call->view->planner)) {
         peer_refuse(call->peer, "unknown-job", "no job is named '%s'%s%s%s", call->request.job,
                     found ? "; did you mean '" : "", search->best, found ? "'?" : "");
         return false;
@@ -51,12 +51,11 @@ static bool has_history(const Call *call, const char *name) {
     const char *user = call->caller.user;
     const bool is_theirs =
         user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
-    return (call->caller.trusted || is_theirs) &&
-           store_tally(call->overview->store, name).entries > 0;
+    return (call->caller.trusted || is_theirs) && store_tally(call->view->store, name).entries > 0;
 }
 
 void call_prefer_own_job(Call *call) {
-    const Catalog *catalog = call->overview->catalog;
+    const Catalog *catalog = call->view->catalog;
     if (call->request.job == NULL || call->caller.trusted || call->caller.user == NULL) {
         return;
     }
@@ -71,7 +70,7 @@ void call_prefer_own_job(Call *call) {
 }
 
 Entry *call_find_job(const Call *call) {
-    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    const Job *job = catalog_find(call->view->catalog, call->request.job);
     if (job != NULL && caller_sees_job(&call->caller, job)) {
         job_sync_hurry(call->controls->job_sync, job, clock_now());
         return job->holder;
@@ -90,7 +89,7 @@ void call_deny(const Call *call) {
 
 /* An untrusted caller gets the same refusal whether or not the job exists. */
 Entry *call_find_job_to_operate(const Call *call) {
-    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    const Job *job = catalog_find(call->view->catalog, call->request.job);
     if (!call->caller.trusted && (job == NULL || !caller_operates(&call->caller, job))) {
         call_deny(call);
         return NULL;
@@ -99,7 +98,7 @@ Entry *call_find_job_to_operate(const Call *call) {
 }
 
 bool call_find_past(const Call *call) {
-    Store *store = call->overview->store;
+    Store *store = call->view->store;
     if (!store_is_readable(store)) {
         peer_refuse(call->peer, "unavailable", "the history cannot be read: %s",
                     store_error(store));
@@ -111,7 +110,7 @@ bool call_find_past(const Call *call) {
 
 void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {
     json_t *event =
-        json_pack("{ss so}", "type", type, "time", instant_json(time, call->overview->zone));
+        json_pack("{ss so}", "type", type, "time", instant_json(time, call->view->zone));
     json_object_update(event, fields);
     json_decref(fields);
     peer_send_event(call->peer, event);

@@ -9,7 +9,7 @@
 #include "daemon/engine/daemon_view.h"
 #include "daemon/engine/tick.h"
 
-/* What the methods work with, besides the overview. All of it is borrowed. */
+/* What the methods work with, besides the view. All of it is borrowed. */
 typedef struct Controls {
     Bus *notification;
     Planner *planner;
@@ -27,9 +27,9 @@ typedef struct Call {
     Peer *peer;
     Caller caller;
     Request request;
-    const DaemonView *overview;
+    const DaemonView *view;
     const Controls *controls;
-    struct WorkItems *items; /* see errands.h */
+    struct WorkItems *items; /* see work_items.h */
     Buffer *upload;          /* what the method `upload` has gathered on this connection */
 } Call;
 

@@ -24,7 +24,7 @@ static void add_when(Buffer *out, Instant instant, const Zone *zone) {
 }
 
 static const Entry *find_visible(const Call *call, const char *name) {
-    const Entry *entry = planner_find(call->overview->planner, name);
+    const Entry *entry = planner_find(call->view->planner, name);
     return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
 }
 
@@ -48,13 +48,13 @@ static bool add_state_phrase(Buffer *out, const Call *call, const Entry *entry) 
                                                    : "is disabled");
         return true;
     }
-    const Tally tally = store_tally(call->overview->store, entry->job->name);
+    const Tally tally = store_tally(call->view->store, entry->job->name);
     if (tally.last_result == RESULT_NONE) {
         buffer_add(out, "has not run yet");
         return false;
     }
     buffer_add(out, ENDS[tally.last_result]);
-    add_when(out, tally.last_started + MAX(tally.last_duration, 0), call->overview->zone);
+    add_when(out, tally.last_started + MAX(tally.last_duration, 0), call->view->zone);
     return tally.last_result != RESULT_OK;
 }
 
@@ -63,7 +63,7 @@ static const char *name_for(const Call *call, const Entry *entry) {
 }
 
 bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry) {
-    const WaitReason wait_reason = planner_wait_reason(call->overview->planner, entry);
+    const WaitReason wait_reason = planner_wait_reason(call->view->planner, entry);
     if (wait_reason.holder != NULL) {
         const Run *run = wait_reason.holder;
         buffer_printf(why, "It waits for the lock %s, held by %s.", wait_reason.lock,
@@ -80,7 +80,7 @@ bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry
                       wait_reason.owner_limit);
     } else if (wait_reason.needs_slot) {
         buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
-                      planner_run_count(call->overview->planner));
+                      planner_run_count(call->view->planner));
     } else {
         return false;
     }
@@ -93,7 +93,7 @@ static void add_dependency(Buffer *out, const Call *call, const Entry *entry) {
     bool best_is_trouble = false;
     size_t awaited = 0;
     for (Names each = {.rest = entry->job->settings->after}; names_next(&each);) {
-        const Entry *dependency = planner_find(call->overview->planner, each.name);
+        const Entry *dependency = planner_find(call->view->planner, each.name);
         const bool met = dependency != NULL && entry_dependency_is_met(entry, dependency);
         if ((met && dependency->running == 0) || (awaited++ > 0 && best_is_trouble)) {
             continue;
@@ -135,7 +135,7 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
     if (entry_awaits_boot(entry)) {
         buffer_add(&triggers, ", or until ");
         add_span(&triggers, settings->after_boot, " after the boot");
-    } else if (planner_after_moment(call->overview->planner, entry) != INSTANT_NEVER) {
+    } else if (planner_after_moment(call->view->planner, entry) != INSTANT_NEVER) {
         buffer_add(&triggers, ", or until ");
         add_span(&triggers, settings->after_last, " after its last run");
     } else if (settings->after_boot != USEC_INFINITY) {
@@ -161,7 +161,7 @@ static void push_branches(Branches *stack, const Call *call, Branch from, Direct
     const Entry *found[MOST_DEPENDENTS_LISTED];
     size_t count = 0;
     if (direction == TOWARDS_DEPENDENTS) {
-        count = planner_dependents(call->overview->planner, from.entry, found);
+        count = planner_dependents(call->view->planner, from.entry, found);
     } else if (job_is_usable(from.entry->job)) {
         for (Names each = {.rest = from.entry->job->settings->after};
              count < COUNT_OF(found) && names_next(&each);) {

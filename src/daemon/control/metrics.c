@@ -49,7 +49,7 @@ static const struct {
 
 struct Metrics {
     Bus *bus;
-    const DaemonView *overview;
+    const DaemonView *view;
     uint64_t notifications[NOTIFICATION_KIND_COUNT];
     uint64_t late_within[COUNT_OF(BUCKETS)];
     double seconds_late;
@@ -66,9 +66,9 @@ static void on_notification(void *context, const Notification *notification) {
     }
 }
 
-Metrics *metrics_new(Bus *bus, const DaemonView *overview) {
+Metrics *metrics_new(Bus *bus, const DaemonView *view) {
     Metrics *metrics = NEW(Metrics);
-    *metrics = (Metrics){.bus = bus, .overview = overview};
+    *metrics = (Metrics){.bus = bus, .view = view};
     bus_subscribe(bus, on_notification, metrics);
     return metrics;
 }
@@ -123,14 +123,13 @@ static void add_history(Buffer *out, Family family, const Job *job, const Tally 
     }
 }
 
-static void add_samples(Buffer *out, const DaemonView *overview, Family family,
-                        const Entry *entry) {
+static void add_samples(Buffer *out, const DaemonView *view, Family family, const Entry *entry) {
     const Job *job = entry->job;
     if (family <= RESULTS) {
-        const Tally tally = store_tally(overview->store, job->name);
+        const Tally tally = store_tally(view->store, job->name);
         add_history(out, family, job, &tally);
     } else if (family == NEXT_EVENT) {
-        add_seconds(out, family, job, planner_next_moment(overview->planner, entry));
+        add_seconds(out, family, job, planner_next_moment(view->planner, entry));
     } else if (family == RUNNING) {
         add_count(out, family, job, entry->running);
     } else if (family == PAUSED) {
@@ -151,7 +150,7 @@ static void add_samples(Buffer *out, const DaemonView *overview, Family family,
 
 bool metrics_write_jobs(const Metrics *metrics, size_t *position, JobFilter *shown,
                         const void *context, Buffer *out) {
-    const Planner *planner = metrics->overview->planner;
+    const Planner *planner = metrics->view->planner;
     const Family family = (Family)(*position % FAMILY_COUNT);
     const size_t slot = *position / FAMILY_COUNT;
     if (slot == 0) {
@@ -160,7 +159,7 @@ bool metrics_write_jobs(const Metrics *metrics, size_t *position, JobFilter *sho
     }
     const Entry *entry = planner_entry_at(planner, slot);
     if (entry != NULL && shown(context, entry->job)) {
-        add_samples(out, metrics->overview, family, entry);
+        add_samples(out, metrics->view, family, entry);
     }
     if (slot + 1 < planner_slot_count(planner)) {
         *position += FAMILY_COUNT;
@@ -183,7 +182,7 @@ static void add_lateness(Buffer *out, const Metrics *metrics) {
 }
 
 void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
-    const DaemonView *overview = metrics->overview;
+    const DaemonView *view = metrics->view;
     const struct {
         const char *name;
         const char *type;
@@ -191,15 +190,15 @@ void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
         uint64_t value;
     } numbers[] = {
         {"start_time_seconds", "gauge", "When the daemon started.",
-         (uint64_t)(overview->started / USEC_PER_SEC)},
-        {"jobs", "gauge", "How many jobs there are.", catalog_count(overview->catalog)},
+         (uint64_t)(view->started / USEC_PER_SEC)},
+        {"jobs", "gauge", "How many jobs there are.", catalog_count(view->catalog)},
         {"file_errors", "gauge", "How many errors stand in the job files.",
-         catalog_error_count(overview->catalog)},
-        {"running", "gauge", "How many runs are going on.", planner_run_count(overview->planner)},
+         catalog_error_count(view->catalog)},
+        {"running", "gauge", "How many runs are going on.", planner_run_count(view->planner)},
         {"store_failing", "gauge", "Whether the state cannot be saved.",
-         store_error(overview->store) != NULL},
+         store_error(view->store) != NULL},
         {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
-         alert_retry_undelivered_count(overview->alert_retry)},
+         alert_retry_undelivered_count(view->alert_retry)},
         {"runs_started_total", "counter", "Runs that this daemon has started.",
          metrics->notifications[NOTIFICATION_RUN_STARTED]},
         {"hook_failures_total", "counter", "Hooks and mails that have failed.",

@@ -7,7 +7,7 @@
 
 typedef struct Metrics Metrics;
 
-Metrics *metrics_new(Bus *bus, const DaemonView *overview);
+Metrics *metrics_new(Bus *bus, const DaemonView *view);
 void metrics_free(Metrics *metrics);
 
 void metrics_write_daemon(const Metrics *metrics, Buffer *out);

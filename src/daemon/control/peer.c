@@ -128,8 +128,8 @@ bool peer_is_following(const Peer *peer) {
 
 void peer_notify(Peer *peer, const Notification *notification) {
     Follower *follower = peer->follower;
-    if (follower != NULL && follower->hear != NULL && !peer->dropped &&
-        !follower->hear(peer->call, follower, notification)) {
+    if (follower != NULL && follower->on_notification != NULL && !peer->dropped &&
+        !follower->on_notification(peer->call, follower, notification)) {
         peer_unfollow(peer);
     }
 }

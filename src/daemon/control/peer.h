@@ -23,8 +23,8 @@ typedef struct Task {
 /* Makes a peer wait for notifications. Its state begins with this. */
 typedef struct Follower {
     /* False ends the following. May be NULL, for one that waits for peer_unfollow. */
-    bool (*hear)(const struct Call *call, struct Follower *follower,
-                 const Notification *notification);
+    bool (*on_notification)(const struct Call *call, struct Follower *follower,
+                            const Notification *notification);
     /* Whether that run should wait while this client has much to read. May be NULL. */
     bool (*waits_for)(const struct Call *call, const struct Follower *follower,
                       const Record *record);

@@ -11,7 +11,7 @@ static bool follows(const Call *call, const Follower *follower, const Record *re
 }
 
 RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run) {
-    return (RunFollower){.follower = {.hear = run_follower_notify,
+    return (RunFollower){.follower = {.on_notification = run_follower_notify,
                                       .waits_for = throttles_run ? follows : NULL,
                                       .streams = true},
                          .scheduled = scheduled,
@@ -21,7 +21,7 @@ RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run)
 
 json_t *run_event_fields(const Call *call, const Notification *notification) {
     json_t *fields = json_pack("{so so}", "job", json_text(notification->record->job), "run",
-                               record_json(notification->record, call->overview->zone));
+                               record_json(notification->record, call->view->zone));
     if (notification->kind == NOTIFICATION_RUN_FINISHED) {
         json_object_set_new(fields, "final", json_boolean(!notification->retry_follows));
     }

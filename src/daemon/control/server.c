@@ -188,7 +188,7 @@ static Client *add_client(Server *server, int fd, Caller caller) {
     *client = (Client){.server = server,
                        .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, client),
                                 .caller = caller,
-                                .overview = server->parts.overview,
+                                .view = server->parts.overview,
                                 .controls = server->parts.controls,
                                 .items = server->items,
                                 .upload = &client->upload}};

@@ -46,7 +46,7 @@ static char *error_for(const Call *call, const Undelivered *undelivered) {
 
 /* In a sentence, to be freed; NULL if there are none. */
 static char *undelivered_text(const Call *call, const Job *job) {
-    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
+    const UndeliveredList list = alert_retry_undelivered(call->view->alert_retry, job->name);
     Buffer text = {0};
     for (size_t i = 0; i < list.count; i++) {
         const Undelivered *each = &list.items[i];
@@ -59,8 +59,8 @@ static char *undelivered_text(const Call *call, const Job *job) {
 }
 
 json_t *undelivered_list_json(const Call *call, const Job *job) {
-    const Zone *zone = call->overview->zone;
-    const UndeliveredList list = alert_retry_undelivered(call->overview->alert_retry, job->name);
+    const Zone *zone = call->view->zone;
+    const UndeliveredList list = alert_retry_undelivered(call->view->alert_retry, job->name);
     json_t *array = json_array();
     for (size_t i = 0; i < list.count; i++) {
         const Undelivered *each = &list.items[i];
@@ -201,17 +201,17 @@ static void put_health(const Members *members, const Entry *entry) {
 }
 
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
-    const DaemonView *overview = call->overview;
-    const Members members = {out, overview->zone, brief};
+    const DaemonView *view = call->view;
+    const Members members = {out, view->zone, brief};
     const Job *job = entry->job;
-    const Tally tally = store_tally(overview->store, job->name);
+    const Tally tally = store_tally(view->store, job->name);
     AUTO_BUFFER schedule = {0};
     summary_add_schedules(&schedule, job);
     buffer_add(out, "{\"name\":");
     add_string(out, job->name);
     put_text(&members, "state", state_of(entry));
     put_health(&members, entry);
-    put_instant(&members, "next", planner_next_moment(overview->planner, entry));
+    put_instant(&members, "next", planner_next_moment(view->planner, entry));
     put_instant(&members, "last", tally.last_started);
     put_text(&members, "last_result", result_name(tally.last_result));
     put_results(&members, entry);
@@ -219,7 +219,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_text(&members, "description", job_description(job));
     put_text(&members, "user", job_is_usable(job) ? job->settings->user : NULL);
     put_number(&members, "running", entry->running);
-    put_instant(&members, "running_since", running_since(overview->planner, entry));
+    put_instant(&members, "running_since", running_since(view->planner, entry));
     put_number(&members, "usual_duration_usec", entry_usual_duration(entry));
     put_flag(&members, "paused", entry->state.paused);
     put_instant(&members, "paused_until", entry_paused_until(entry));

@@ -16,7 +16,8 @@ static json_t *result_json(const AlertTestResult *result) {
                      json_text(result->report.answer.message));
 }
 
-static bool hear(const Call *call, Follower *follower, UNUSED const Notification *notification) {
+static bool on_notification(const Call *call, Follower *follower,
+                            UNUSED const Notification *notification) {
     size_t count;
     const AlertTestResult *results = alert_test_results(((TestWait *)follower)->test, &count);
     if (results == NULL) {
@@ -62,7 +63,7 @@ static void test_alerts(const Call *call) {
         call_deny(call);
         return;
     }
-    Routes routes = routes_of(job, config_default_settings(call->overview->config));
+    Routes routes = routes_of(job, config_default_settings(call->view->config));
     if (!caller->trusted) {
         keep_own(&routes);
     }
@@ -80,7 +81,7 @@ static void test_alerts(const Call *call) {
         peer_refuse(call->peer, "refused", "another test of yours is still going");
         return;
     }
-    const TestWait wait = {{.hear = hear, .destroy = destroy}, test};
+    const TestWait wait = {{.on_notification = on_notification, .destroy = destroy}, test};
     peer_follow(call->peer, &wait.follower, sizeof wait);
 }
 

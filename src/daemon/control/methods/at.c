@@ -54,7 +54,8 @@ static void refuse_name(const Call *call, const char *name) {
     peer_refuse(call->peer, "refused", "there is a job named '%s' already", name);
 }
 
-static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, Follower *follower,
+                            const Notification *notification) {
     const Waiting *waiting = (Waiting *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
         !job_sync_has_looked(call->controls->job_sync, waiting->ticket,
@@ -63,7 +64,7 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
     }
     const AtWorkItem *item = waiting->item;
     const char *name = item->submission.order.name;
-    const Job *job = name != NULL ? catalog_find(call->overview->catalog, name) : NULL;
+    const Job *job = name != NULL ? catalog_find(call->view->catalog, name) : NULL;
     if (job == NULL || (text_equal(job->path, item->path) && job_error(job) == NULL)) {
         peer_answer(call->peer, json_incref(item->answer));
         return false;
@@ -89,7 +90,8 @@ static void finish(const Call *call, CallWorkItem *base) {
                                 ? job_sync_look(item->controls->job_sync, basename(item->path))
                                 : 0;
     if (call != NULL && item->outcome == AT_SAVED) {
-        const Waiting waiting = {{.hear = hear, .destroy = stop_waiting}, item, ticket};
+        const Waiting waiting = {
+            {.on_notification = on_notification, .destroy = stop_waiting}, item, ticket};
         peer_follow(call->peer, &waiting.follower, sizeof waiting);
         return;
     }
@@ -121,7 +123,7 @@ void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
         "withdrawn by %s", who);
     /* So that it cannot start while its file is being removed. */
     planner_pause(call->controls->planner, entry, true, clock_now());
-    store_commit(call->overview->store);
+    store_commit(call->view->store);
     AtWorkItem *item = work_item_new(call, remove_file, answer);
     item->path = text_copy(entry->job->path);
     call_send_work_item(call, &item->base);
@@ -184,14 +186,14 @@ static char *choose_name(const Call *call, const AtOrder *order, Error *error) {
 }
 
 static void submit(const Call *call, const AtOrder *order) {
-    const Config *config = call->overview->config;
+    const Config *config = call->view->config;
     /* Where users have crontabs, their commands get the same session. */
     const bool has_pam =
         order->user != NULL && config->sources[SOURCE_SPOOL].count > 0 && pam_is_available();
     AUTO_FREE char *directory = at_directory(config->state);
     AtWorkItem *item = work_item_new(call, add_file,
                                      json_pack("{so so}", "job", json_text(order->name), "time",
-                                               instant_json(order->at, call->overview->zone)));
+                                               instant_json(order->at, call->view->zone)));
     item->submission =
         (AtSubmission){.order = {.name = keep(item, order->name),
                                  .user = keep(item, order->user),
@@ -206,7 +208,7 @@ static void submit(const Call *call, const AtOrder *order) {
                        .allow = keep(item, config->cron_allow),
                        .deny = keep(item, config->cron_deny),
                        .limits = config->user_limits,
-                       .zones = zone_cache_new(zone_cache_sources(call->overview->zones))};
+                       .zones = zone_cache_new(zone_cache_sources(call->view->zones))};
     call_send_work_item(call, &item->base);
 }
 
@@ -225,7 +227,7 @@ static void at(const Call *call) {
     order.name = name;
     if (name == NULL) {
         peer_refuse(call->peer, "bad-request", "%s", error.message);
-    } else if (catalog_find(call->overview->catalog, name) != NULL) {
+    } else if (catalog_find(call->view->catalog, name) != NULL) {
         refuse_name(call, name);
     } else {
         submit(call, &order);

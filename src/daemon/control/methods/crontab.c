@@ -40,7 +40,8 @@ static void answer(const Call *call, const json_t *whole) {
     }
 }
 
-static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, Follower *follower,
+                            const Notification *notification) {
     const ReloadWait *landing = (ReloadWait *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
         !job_sync_has_looked(call->controls->job_sync, landing->ticket, landing->name)) {
@@ -56,7 +57,7 @@ static void drop_answer(Follower *follower) {
 }
 
 static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
-    const ReloadWait landing = {{.hear = hear, .destroy = drop_answer},
+    const ReloadWait landing = {{.on_notification = on_notification, .destroy = drop_answer},
                                 job_sync_look(call->controls->job_sync, item->changed),
                                 text_copy(item->changed),
                                 json_incref(item->answer)};
@@ -103,7 +104,7 @@ static void crontab(const Call *call) {
     }
     SpoolWorkItem *item = NEW(SpoolWorkItem);
     *item = (SpoolWorkItem){.base = {.item.work = work, .finish = finish},
-                            .spool = spool_new(call->overview->config, call->overview->zones),
+                            .spool = spool_new(call->view->config, call->view->zones),
                             .user = text_copy(request_text(&call->request, "user")),
                             .caller_name = caller_name(&call->caller),
                             .notification = call->controls->notification};

@@ -15,7 +15,7 @@ typedef struct Walk {
 static bool history_step(const Call *call, Task *task) {
     Walk *walk = (Walk *)task;
     const bool enough = walk->written == walk->wanted;
-    AUTO_FREE Record *record = enough ? NULL : store_next(call->overview->store, &walk->query);
+    AUTO_FREE Record *record = enough ? NULL : store_next(call->view->store, &walk->query);
     if (record == NULL) {
         buffer_add(peer_text(call->peer), "]}}\n");
         return false;
@@ -26,7 +26,7 @@ static bool history_step(const Call *call, Task *task) {
     const Instant last = ran ? record->started : MAX(record->scheduled, record->scheduled_last);
     if (last >= walk->since && first <= walk->until && call_sees_run(call, record) &&
         !(walk->query.only_failed && went_well)) {
-        AUTO_JSON *run = record_json(record, call->overview->zone);
+        AUTO_JSON *run = record_json(record, call->view->zone);
         buffer_add(peer_text(call->peer), walk->written++ > 0 ? "," : "");
         json_append(peer_text(call->peer), run);
     }

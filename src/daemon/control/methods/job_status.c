@@ -50,7 +50,7 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         buffer_add(why, "An event has begun, and waits for its random moment.");
     } else if (entry->state.last_run > clock_now().wall) {
         buffer_add(why, "The clock stepped back; its events up to ");
-        timestamp_format(why, entry->state.last_run, call->overview->zone);
+        timestamp_format(why, entry->state.last_run, call->view->zone);
         buffer_add(why, " have run already.");
     } else if (dependency_explain_wait(why, call, entry)) {
         return;
@@ -113,9 +113,9 @@ static json_t *settings_json(const Call *call, const Job *job) {
 }
 
 /* Those that have begun and wait for their moment, then those to come. */
-static json_t *events_json(const DaemonView *overview, const Entry *entry, const Zone *zone) {
+static json_t *events_json(const DaemonView *view, const Entry *entry, const Zone *zone) {
     json_t *events = json_array();
-    const Instant own = planner_after_moment(overview->planner, entry);
+    const Instant own = planner_after_moment(view->planner, entry);
     if (own < entry->next_start) {
         json_array_append_new(events, event_json(&(Event){.start = own, .end = own}, own, zone));
     }
@@ -128,7 +128,7 @@ static json_t *events_json(const DaemonView *overview, const Entry *entry, const
     }
     Event coming[EVENTS_SHOWN];
     const size_t count = planner_upcoming(entry, INSTANT_NONE, coming, EVENTS_SHOWN);
-    const HashKey key = moment_key(overview->host, entry->job->name);
+    const HashKey key = moment_key(view->host, entry->job->name);
     for (size_t i = 0; i < count && json_array_size(events) < EVENTS_SHOWN; i++) {
         const Instant at = moment_of(key, &coming[i], entry->job->settings->jitter, INSTANT_NONE);
         json_array_append_new(events, event_json(&coming[i], at, zone));
@@ -137,12 +137,12 @@ static json_t *events_json(const DaemonView *overview, const Entry *entry, const
 }
 
 static json_t *active_json(const Call *call, const Entry *entry) {
-    const Planner *planner = call->overview->planner;
+    const Planner *planner = call->view->planner;
     json_t *runs = json_array();
     for (size_t i = 0; i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
         if (run->entry == entry && call_sees_run(call, run->record)) {
-            json_array_append_new(runs, record_json(run->record, call->overview->zone));
+            json_array_append_new(runs, record_json(run->record, call->view->zone));
         }
     }
     return runs;
@@ -152,19 +152,19 @@ static json_t *latest_json(const Call *call, const Job *job) {
     json_t *runs = json_array();
     HistoryQuery query = {.job = job->name};
     for (size_t i = 0; i < RUNS_SHOWN; i++) {
-        AUTO_FREE Record *record = store_next(call->overview->store, &query);
+        AUTO_FREE Record *record = store_next(call->view->store, &query);
         if (record == NULL) {
             break;
         }
         if (call_sees_run(call, record)) {
-            json_array_append_new(runs, record_json(record, call->overview->zone));
+            json_array_append_new(runs, record_json(record, call->view->zone));
         }
     }
     return runs;
 }
 
 static json_t *failure_json(const Call *call, const Tally *tally) {
-    Store *store = call->overview->store;
+    Store *store = call->view->store;
     const bool failed = tally->last_result != RESULT_NONE && tally->last_result != RESULT_OK &&
                         tally->last_result != RESULT_SKIPPED;
     AUTO_FREE Record *record = failed ? store_get(store, tally->last_id) : NULL;
@@ -175,7 +175,7 @@ static json_t *failure_json(const Call *call, const Tally *tally) {
     store_get_output(store, record->id, &output);
     const size_t from =
         output.length > FAILURE_TAIL ? utf8_boundary(output.data, output.length - FAILURE_TAIL) : 0;
-    return with_output(json_pack("{so}", "run", record_json(record, call->overview->zone)),
+    return with_output(json_pack("{so}", "run", record_json(record, call->view->zone)),
                        buffer_text(&output) + from, output.length - from);
 }
 
@@ -226,7 +226,7 @@ typedef struct Readings {
 
 static bool readings_step(const Call *call, Task *task) {
     Readings *readings = (Readings *)task;
-    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    const Job *job = catalog_find(call->view->catalog, call->request.job);
     const bool visible = job != NULL && caller_sees_job(&call->caller, job);
     if (!visible || readings->done >= (size_t)job->schedule_count + job->exception_count) {
         if (visible && add_day_off(&readings->days_off, job, readings->status)) {
@@ -238,7 +238,7 @@ static bool readings_step(const Call *call, Task *task) {
     const size_t index = readings->done++;
     json_array_append_new(
         json_object_get(readings->status, index < job->schedule_count ? "schedules" : "except"),
-        job_reading_json(job, index, call->overview->zones));
+        job_reading_json(job, index, call->view->zones));
     return true;
 }
 
@@ -247,14 +247,14 @@ static void readings_destroy(Task *task) {
 }
 
 void job_status(const Call *call) {
-    const DaemonView *overview = call->overview;
+    const DaemonView *view = call->view;
     const Entry *entry = call_find_job(call);
     if (entry == NULL) {
         return;
     }
     const Job *job = entry->job;
-    const Zone *zone = job_is_usable(job) ? job->settings->zone : overview->zone;
-    const Tally tally = store_tally(overview->store, job->name);
+    const Zone *zone = job_is_usable(job) ? job->settings->zone : view->zone;
+    const Tally tally = store_tally(view->store, job->name);
     AUTO_BUFFER why = {0};
     add_why(&why, call, entry);
     const struct {
@@ -270,12 +270,12 @@ void job_status(const Call *call) {
         {"schedules", json_array()},
         {"except", json_array()},
         {"settings", settings_json(call, job)},
-        {"events", events_json(overview, entry, zone)},
+        {"events", events_json(view, entry, zone)},
         {"active", active_json(call, entry)},
         {"runs", latest_json(call, job)},
         {"after", dependency_chain_json(call, entry, TOWARDS_DEPENDENCIES)},
         {"followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS)},
-        {"last_success", instant_json(tally.last_success, overview->zone)},
+        {"last_success", instant_json(tally.last_success, view->zone)},
         {"undelivered_to", undelivered_list_json(call, job)},
         {"failure", failure_json(call, &tally)},
     };

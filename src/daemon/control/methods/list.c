@@ -29,7 +29,7 @@ static void gather_one(const Call *call, Listing *listing) {
     listing->matched += entry != NULL;
     if (entry != NULL && (listing->wanted == NULL || listing->wanted(call, entry))) {
         listing->unwell += health_is_bad(entry_health(entry));
-        const Instant next = planner_next_moment(call->overview->planner, entry);
+        const Instant next = planner_next_moment(call->view->planner, entry);
         heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
         listing->task.memory += sizeof(HeapItem);
     }
@@ -52,7 +52,7 @@ static void take_group(const Call *call, Listing *listing) {
         heap_set(&listing->heap, place, HEAP_ABSENT);
     }
     qsort_r(listing->group, listing->group_count, sizeof(size_t), compare_backwards,
-            (void *)call->overview->planner);
+            (void *)call->view->planner);
 }
 
 static bool list_step(const Call *call, Task *task) {
@@ -82,8 +82,7 @@ static void listing_destroy(Task *task) {
 }
 
 static void begin(const Call *call, Listing listing) {
-    const size_t count =
-        call->request.job != NULL ? 0 : planner_slot_count(call->overview->planner);
+    const size_t count = call->request.job != NULL ? 0 : planner_slot_count(call->view->planner);
     listing.task = (Task){list_step, listing_destroy, count * sizeof(HeapPlace)};
     listing.slot_count = count;
     listing.places = memory_new(count, sizeof(HeapPlace));
@@ -92,7 +91,7 @@ static void begin(const Call *call, Listing listing) {
 }
 
 static size_t error_count(const Call *call) {
-    return call->caller.trusted ? catalog_error_count(call->overview->catalog) : 0;
+    return call->caller.trusted ? catalog_error_count(call->view->catalog) : 0;
 }
 
 static void finish_list(const Call *call, UNUSED const Listing *listing) {
@@ -115,7 +114,8 @@ typedef struct Delay {
     void (*then)(const Call *call);
 } Delay;
 
-static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, Follower *follower,
+                            const Notification *notification) {
     if (notification->kind == NOTIFICATION_FILES_READ) {
         ((Delay *)follower)->then(call);
     }
@@ -126,7 +126,7 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
  * it. */
 static void after_any_update(const Call *call, void (*then)(const Call *call)) {
     if (job_sync_is_switching(call->controls->job_sync)) {
-        const Delay delay = {{.hear = hear}, then};
+        const Delay delay = {{.on_notification = on_notification}, then};
         peer_follow(call->peer, &delay.follower, sizeof delay);
     } else {
         then(call);
@@ -139,8 +139,7 @@ static void begin_list(const Call *call) {
     begin(call, (Listing){.brief = brief,
                           .wanted = request_flag(request, "failed") ? has_failed : NULL,
                           .finish = finish_list});
-    const Job *job =
-        request->job != NULL ? catalog_find(call->overview->catalog, request->job) : NULL;
+    const Job *job = request->job != NULL ? catalog_find(call->view->catalog, request->job) : NULL;
     if (job != NULL && job->holder != NULL && caller_sees_job(&call->caller, job)) {
         job_write(peer_text(call->peer), call, job->holder, brief);
     }
@@ -148,21 +147,21 @@ static void begin_list(const Call *call) {
 
 /* What is wrong, but belongs to no job. */
 static json_t *troubles_json(const Call *call, const Listing *listing) {
-    const DaemonView *overview = call->overview;
+    const DaemonView *view = call->view;
     const char *glob = call->request.glob;
     json_t *troubles = json_array();
     const size_t errors = error_count(call);
     if (glob != NULL && listing->matched == 0) {
         json_array_append_new(troubles, json_sprintf("no job matches '%s'", glob));
     }
-    if (glob == NULL && errors > 0 && planner_health_count(overview->planner, HEALTH_BROKEN) == 0) {
+    if (glob == NULL && errors > 0 && planner_health_count(view->planner, HEALTH_BROKEN) == 0) {
         json_array_append_new(troubles,
                               json_sprintf("the job files have %zu error%s; see 'polycron status'",
                                            errors, text_plural(errors)));
     }
-    if (glob == NULL && call->caller.trusted && store_error(overview->store) != NULL) {
+    if (glob == NULL && call->caller.trusted && store_error(view->store) != NULL) {
         AUTO_FREE char *text =
-            text_format("the state cannot be saved: %s", store_error(overview->store));
+            text_format("the state cannot be saved: %s", store_error(view->store));
         json_array_append_new(troubles, json_text(text));
     }
     return troubles;

@@ -47,7 +47,7 @@ static void writer_destroy(Task *task) {
 /* Takes the output. */
 static void answer_with_output(const Call *call, const Record *record, Buffer output,
                                bool follow_on) {
-    AUTO_JSON *run = record_json(record, call->overview->zone);
+    AUTO_JSON *run = record_json(record, call->view->zone);
     buffer_add(peer_text(call->peer), "{\"result\":{\"run\":");
     json_append(peer_text(call->peer), run);
     buffer_printf(peer_text(call->peer), ",\"following\":%s,\"output\":\"",
@@ -59,7 +59,7 @@ static void answer_with_output(const Call *call, const Record *record, Buffer ou
 
 static void answer_from_history(const Call *call, const Record *record, bool follow_on) {
     Buffer output = {0};
-    store_get_output(call->overview->store, record->id, &output);
+    store_get_output(call->view->store, record->id, &output);
     answer_with_output(call, record, output, follow_on);
 }
 
@@ -68,7 +68,8 @@ typedef struct SnapshotWait {
     int64_t awaited; /* the run whose output so far has been asked for; 0 once that has come */
 } SnapshotWait;
 
-static bool hear(const Call *call, Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, Follower *follower,
+                            const Notification *notification) {
     SnapshotWait *wait = (SnapshotWait *)follower;
     if (wait->awaited != 0) {
         if ((notification->kind != NOTIFICATION_RUN_SNAPSHOT &&
@@ -92,7 +93,7 @@ static bool hear(const Call *call, Follower *follower, const Notification *notif
 static void ask_for_snapshot(const Call *call, const Run *run) {
     SnapshotWait wait = {run_follower(run->record->scheduled, run->record->trigger, false),
                          run->record->id};
-    wait.run.follower = (Follower){.hear = hear};
+    wait.run.follower = (Follower){.on_notification = on_notification};
     peer_follow(call->peer, &wait.run.follower, sizeof wait);
     dispatcher_peek(run);
 }
@@ -105,7 +106,7 @@ static bool is_wanted_run(const Call *call, const Record *record) {
 }
 
 static const Run *latest_running(const Call *call) {
-    const Planner *planner = call->overview->planner;
+    const Planner *planner = call->view->planner;
     const Run *latest = NULL;
     for (size_t i = 0; i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
@@ -119,7 +120,7 @@ static const Run *latest_running(const Call *call) {
 
 /* 0 if the history has none. */
 static int64_t latest_ended(const Call *call) {
-    const Tally tally = store_tally(call->overview->store, call->request.job);
+    const Tally tally = store_tally(call->view->store, call->request.job);
     return tally.last_id != RECORD_UNKNOWN ? tally.last_id : 0;
 }
 
@@ -134,7 +135,7 @@ static void logs(const Call *call) {
     if (!call_find_past(call)) {
         return;
     }
-    AUTO_FREE Record *record = store_get(call->overview->store, id != 0 ? id : latest_ended(call));
+    AUTO_FREE Record *record = store_get(call->view->store, id != 0 ? id : latest_ended(call));
     if (record != NULL && is_wanted_run(call, record)) {
         answer_from_history(call, record, false);
     } else if (id == 0) {

@@ -91,7 +91,7 @@ static void count_and_pick(const Call *call, Overview *overview) {
 /* Returns whether older runs are wanted. */
 static bool gather_run(const Call *call, Timeline *timeline, Instant now) {
     HistoryQuery query = {.job = timeline->job->name, .reached = timeline->reached};
-    AUTO_FREE Record *record = store_next(call->overview->store, &query);
+    AUTO_FREE Record *record = store_next(call->view->store, &query);
     if (record == NULL || record->result == RESULT_NONE) {
         return false;
     }
@@ -102,7 +102,7 @@ static bool gather_run(const Call *call, Timeline *timeline, Instant now) {
     if (is_seen && json_array_size(timeline->runs) < OVERVIEW_RUNS) {
         json_array_append_new(timeline->runs,
                               json_pack("{ss so sI}", "result", result_name(record->result), "time",
-                                        time_json(when, call->overview->zone), "duration_usec",
+                                        time_json(when, call->view->zone), "duration_usec",
                                         (json_int_t)MAX(record->duration, 0)));
     }
     if (is_seen && ago < OVERVIEW_PERIODS &&
@@ -128,7 +128,7 @@ static bool gather_event(Timeline *timeline, const Entry *entry, Instant now) {
 }
 
 static json_t *row_json(const Call *call, const Entry *entry, const Timeline *timeline) {
-    const Zone *zone = call->overview->zone;
+    const Zone *zone = call->view->zone;
     AUTO_BUFFER schedule = {0};
     summary_add_schedules(&schedule, entry->job);
     return json_pack("{so so ss so sI so sO so so}", "name", json_text(entry->job->name),
@@ -136,7 +136,7 @@ static json_t *row_json(const Call *call, const Entry *entry, const Timeline *ti
                      health_name(entry_health(entry)), "health_since",
                      time_json(entry_health_since(entry), zone), "running",
                      (json_int_t)entry->running, "next",
-                     time_json(planner_next_moment(call->overview->planner, entry), zone), "runs",
+                     time_json(planner_next_moment(call->view->planner, entry), zone), "runs",
                      timeline->runs, "past", json_bytes(timeline->past, OVERVIEW_PERIODS), "future",
                      json_bytes(timeline->future, OVERVIEW_PERIODS));
 }
@@ -161,7 +161,7 @@ static void work_on_pick(const Call *call, Overview *overview) {
 }
 
 static json_t *answer_json(const Call *call, const Overview *overview) {
-    const DaemonView *view = call->overview;
+    const DaemonView *view = call->view;
     const bool sees_all = caller_sees_all(&call->caller);
     return json_pack("{so sI so sI sb sO}", "now", time_json(overview->now, view->zone), "count",
                      overview->count, "health", health_counts_json(overview->with_health),
@@ -172,7 +172,7 @@ static json_t *answer_json(const Call *call, const Overview *overview) {
 
 static bool overview_step(const Call *call, Task *task) {
     Overview *overview = (Overview *)task;
-    if (overview->slot < planner_slot_count(call->overview->planner)) {
+    if (overview->slot < planner_slot_count(call->view->planner)) {
         count_and_pick(call, overview);
     } else if (overview->picks_done < overview->pick_count) {
         overview->slot = SIZE_MAX; /* jobs that are added from now on are left out */

@@ -26,7 +26,7 @@ static bool apply_change(const Call *call, const PauseChange *change, Entry *ent
     AUTO_BUFFER end = {0};
     if (change->until != INSTANT_NONE) {
         buffer_add(&end, " until ");
-        timestamp_format(&end, change->until - change->until % USEC_PER_SEC, call->overview->zone);
+        timestamp_format(&end, change->until - change->until % USEC_PER_SEC, call->view->zone);
     }
     bus_printf(
         call->controls->notification,
@@ -43,20 +43,20 @@ static bool apply_change(const Call *call, const PauseChange *change, Entry *ent
 
 /* Takes the result, and completes it. */
 static void commit_and_answer(const Call *call, const PauseChange *change, json_t *result) {
-    store_commit(call->overview->store);
+    store_commit(call->view->store);
     json_object_set_new(result, "job", json_text(call->request.job));
     json_object_set_new(result, "paused", json_boolean(change->paused));
     json_object_set_new(result, "changed", json_boolean(change->changed > 0));
     if (change->until != INSTANT_NONE) {
-        json_object_set_new(result, "until", instant_json(change->until, call->overview->zone));
+        json_object_set_new(result, "until", instant_json(change->until, call->view->zone));
     }
     peer_answer(call->peer, result);
 }
 
 static bool glob_step(const Call *call, Task *task) {
     PauseChange *change = (PauseChange *)task;
-    if (change->slot < planner_slot_count(call->overview->planner)) {
-        Entry *entry = planner_entry_at(call->overview->planner, change->slot++);
+    if (change->slot < planner_slot_count(call->view->planner)) {
+        Entry *entry = planner_entry_at(call->view->planner, change->slot++);
         if (entry != NULL && caller_operates(&call->caller, entry->job) &&
             glob_matches(call->request.job, entry->job->name)) {
             change->matched++;
@@ -84,7 +84,7 @@ static void change_destroy(Task *task) {
 
 /* A glob that is also the name of a job that the caller may see means only that job. */
 static bool is_glob(const Call *call) {
-    const Job *job = catalog_find(call->overview->catalog, call->request.job);
+    const Job *job = catalog_find(call->view->catalog, call->request.job);
     return strpbrk(call->request.job, "*?[") != NULL &&
            (job == NULL || !caller_sees_job(&call->caller, job) || text_equal(job->name, "*"));
 }
@@ -107,7 +107,7 @@ static void pause_jobs(const Call *call) {
     const Instant until = request_instant(&call->request, "until", INSTANT_NONE);
     if (until != INSTANT_NONE && until <= clock_now().wall) {
         AUTO_BUFFER when = {0};
-        timestamp_format(&when, until - until % USEC_PER_SEC, call->overview->zone);
+        timestamp_format(&when, until - until % USEC_PER_SEC, call->view->zone);
         peer_refuse(call->peer, "refused", "nothing was paused: %s has passed", when.data);
     } else {
         handle_change(call, (PauseChange){.paused = true, .until = until});

@@ -9,10 +9,10 @@ typedef struct BrokenJobScan {
 
 static bool scan_step(const Call *call, Task *task) {
     BrokenJobScan *scan = (BrokenJobScan *)task;
-    const DaemonView *overview = call->overview;
+    const DaemonView *view = call->view;
     json_t *broken = json_object_get(scan->report, "broken");
-    if (scan->slot < planner_slot_count(overview->planner)) {
-        const Entry *entry = planner_entry_at(overview->planner, scan->slot++);
+    if (scan->slot < planner_slot_count(view->planner)) {
+        const Entry *entry = planner_entry_at(view->planner, scan->slot++);
         if (entry == NULL || job_error(entry->job) == NULL) {
             return true;
         }
@@ -23,9 +23,9 @@ static bool scan_step(const Call *call, Task *task) {
         json_object_set_new(scan->report, "truncated", json_true());
     }
     json_object_set_new(scan->report, "problems",
-                        reload_report_problems(call->controls->report, overview->catalog));
+                        reload_report_problems(call->controls->report, view->catalog));
     json_object_set_new(scan->report, "jobs",
-                        json_integer((json_int_t)catalog_count(overview->catalog)));
+                        json_integer((json_int_t)catalog_count(view->catalog)));
     peer_answer(call->peer, json_incref(scan->report));
     return false;
 }
@@ -34,7 +34,8 @@ static void scan_destroy(Task *task) {
     json_decref(((BrokenJobScan *)task)->report);
 }
 
-static bool hear(const Call *call, UNUSED Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, UNUSED Follower *follower,
+                            const Notification *notification) {
     if (notification->kind != NOTIFICATION_RELOADED) {
         return true;
     }
@@ -46,7 +47,7 @@ static bool hear(const Call *call, UNUSED Follower *follower, const Notification
 }
 
 static void reload(const Call *call) {
-    peer_follow(call->peer, &(Follower){.hear = hear}, sizeof(Follower));
+    peer_follow(call->peer, &(Follower){.on_notification = on_notification}, sizeof(Follower));
     call->controls->reload(call->controls->context);
 }
 

@@ -37,34 +37,32 @@ static void count_entry(const Call *call, StatusCounts *counts, const Entry *ent
     counts->running += entry->running;
     counts->queued += entry_find_pending(entry, STAGE_DUE) != NULL;
     if (entry->next_start < counts->next || entry->state.pending_count > 0) {
-        const Instant next = planner_next_moment(call->overview->planner, entry);
+        const Instant next = planner_next_moment(call->view->planner, entry);
         counts->next_slot = next < counts->next ? counts->slot - 1 : counts->next_slot;
         counts->next = MIN(counts->next, next);
     }
 }
 
 static void add_trusted_fields(json_t *answer, const Call *call) {
-    const DaemonView *overview = call->overview;
-    const Config *config = overview->config;
+    const DaemonView *view = call->view;
+    const Config *config = view->config;
     json_t *directories = json_array();
     for (size_t i = 0; i < config->sources[SOURCE_JOB_FILE].count; i++) {
         json_array_append_new(directories, json_text(config->sources[SOURCE_JOB_FILE].items[i]));
     }
-    AUTO_JSON *fields = json_pack(
-        "{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",
-        directories, "state", json_text(config->state), "socket", json_text(overview->socket),
-        "running", (json_int_t)planner_run_count(overview->planner), "max_running",
-        (json_int_t)MIN(config->max_running, overview->most_supervisors), "files_parsed",
-        (json_int_t)catalog_files_parsed(overview->catalog), "store_error",
-        json_text(store_error(overview->store)), "problems",
-        reload_report_problems(call->controls->report, overview->catalog));
+    AUTO_JSON *fields =
+        json_pack("{so so so so sI sI sI so so}", "config", json_text(config->path), "directories",
+                  directories, "state", json_text(config->state), "socket", json_text(view->socket),
+                  "running", (json_int_t)planner_run_count(view->planner), "max_running",
+                  (json_int_t)MIN(config->max_running, view->most_supervisors), "files_parsed",
+                  (json_int_t)catalog_files_parsed(view->catalog), "store_error",
+                  json_text(store_error(view->store)), "problems",
+                  reload_report_problems(call->controls->report, view->catalog));
     json_object_update(answer, fields);
-    json_object_set_new(
-        answer, "undelivered",
-        json_integer((json_int_t)alert_retry_undelivered_count(overview->alert_retry)));
-    json_object_set_new(answer, "state_in_memory",
-                        json_boolean(!store_is_on_disk(overview->store)));
-    json_object_set_new(answer, "http", json_text(overview->http));
+    json_object_set_new(answer, "undelivered",
+                        json_integer((json_int_t)alert_retry_undelivered_count(view->alert_retry)));
+    json_object_set_new(answer, "state_in_memory", json_boolean(!store_is_on_disk(view->store)));
+    json_object_set_new(answer, "http", json_text(view->http));
 }
 
 static json_t *next_json(const Call *call, const StatusCounts *counts) {
@@ -73,7 +71,7 @@ static json_t *next_json(const Call *call, const StatusCounts *counts) {
         return json_null();
     }
     return json_pack("{so so}", "job", json_text(entry->job->name), "at",
-                     instant_json(counts->next, call->overview->zone));
+                     instant_json(counts->next, call->view->zone));
 }
 
 static void add_health(json_t *answer, const Call *call, const StatusCounts *counts) {
@@ -90,20 +88,20 @@ static void add_health(json_t *answer, const Call *call, const StatusCounts *cou
 
 static bool count_step(const Call *call, Task *task) {
     StatusCounts *counts = (StatusCounts *)task;
-    const DaemonView *overview = call->overview;
-    if (counts->slot < planner_slot_count(overview->planner)) {
+    const DaemonView *view = call->view;
+    if (counts->slot < planner_slot_count(view->planner)) {
         const Entry *entry = call_entry_at(call, counts->slot++);
         if (entry != NULL) {
             count_entry(call, counts, entry);
         }
         return true;
     }
-    json_t *answer = json_pack(
-        "{ss si so so sI sI sI sI sI sI so}", "version", POLYCRON_VERSION, "pid", getpid(),
-        "started", instant_json(overview->started, overview->zone), "timezone",
-        json_text(zone_name(overview->zone)), "jobs", counts->jobs, "broken", counts->broken,
-        "ambiguous", counts->ambiguous, "paused", counts->paused, "running", counts->running,
-        "queued", counts->queued, "next", next_json(call, counts));
+    json_t *answer =
+        json_pack("{ss si so so sI sI sI sI sI sI so}", "version", POLYCRON_VERSION, "pid",
+                  getpid(), "started", instant_json(view->started, view->zone), "timezone",
+                  json_text(zone_name(view->zone)), "jobs", counts->jobs, "broken", counts->broken,
+                  "ambiguous", counts->ambiguous, "paused", counts->paused, "running",
+                  counts->running, "queued", counts->queued, "next", next_json(call, counts));
     add_health(answer, call, counts);
     if (call->caller.trusted) {
         add_trusted_fields(answer, call);

@@ -5,7 +5,7 @@
 
 static void upload(const Call *call) {
     const size_t limit =
-        call->caller.trusted ? SPOOL_FILE_LIMIT : call->overview->config->user_limits.bytes;
+        call->caller.trusted ? SPOOL_FILE_LIMIT : call->view->config->user_limits.bytes;
     if (!hex_decode(call->upload, request_text(&call->request, "hex"))) {
         peer_refuse(call->peer, "bad-request", "'hex' must be pairs of hexadecimal digits");
     } else if (call->upload->length > limit) {

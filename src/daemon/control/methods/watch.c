@@ -30,7 +30,7 @@ static json_t *fields_for(const Call *call, const Notification *notification) {
         return json_pack("{so ss ss so so}", "job", json_text(notification->job->name), "health",
                          health_name(notification->health), "previous",
                          health_name(notification->previous), "since",
-                         instant_json(notification->since, call->overview->zone), "message",
+                         instant_json(notification->since, call->view->zone), "message",
                          json_text(notification->text));
     }
     return json_pack("{so so*}", "job", json_text(notification->job->name), "message",
@@ -39,7 +39,8 @@ static json_t *fields_for(const Call *call, const Notification *notification) {
                          : NULL);
 }
 
-static bool hear(const Call *call, UNUSED Follower *follower, const Notification *notification) {
+static bool on_notification(const Call *call, UNUSED Follower *follower,
+                            const Notification *notification) {
     json_t *fields = fields_for(call, notification);
     if (fields != NULL && call_is_behind(call)) {
         json_decref(fields);
@@ -54,7 +55,8 @@ static bool hear(const Call *call, UNUSED Follower *follower, const Notification
 
 static void watch(const Call *call) {
     peer_answer(call->peer, json_pack("{sb}", "following", true));
-    peer_follow(call->peer, &(Follower){.hear = hear, .streams = true}, sizeof(Follower));
+    peer_follow(call->peer, &(Follower){.on_notification = on_notification, .streams = true},
+                sizeof(Follower));
 }
 
 const Method METHOD_WATCH = {"watch", watch, .parameters = {OPTIONAL_JOB}};
