@@ -4,6 +4,8 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import closing
+from http.client import HTTPConnection
 
 import harness
 import pytest
@@ -97,6 +99,7 @@ def test_the_package(packages, daemon, monkeypatch):
     depends = output_of("dpkg-deb", "--field", package, "Depends")
     for name in "libc6 libevent-core libinih libjansson libsqlite3 libsystemd tzdata".split():
         assert name in depends
+    assert "libevent-extra" in depends  # only a helper links it
     assert output_of("dpkg-deb", "--info", package, "conffiles") == "/etc/polycron/polycron.conf\n"
 
     root = daemon.root / "unpacked"
@@ -110,6 +113,9 @@ def test_the_package(packages, daemon, monkeypatch):
 
     monkeypatch.setattr(harness, "BIN", root / "usr/bin")
     shutil.copy(root / "usr/share/polycron/examples/jobs.d/snap.ini", daemon.jobs)
-    daemon.start()
+    daemon.start("--http", "127.0.0.1:0")
+    with closing(HTTPConnection(daemon.call("status")["http"], timeout=harness.PATIENCE)) as web:
+        web.request("GET", "/")
+        assert b"<b>snap</b>" in web.getresponse().read()
     assert daemon.wait_for_runs("snap")[0]["result"] == "ok"
     assert "window is open" in daemon.cli.ok("logs", "snap")
