@@ -85,7 +85,7 @@ bool at_time_parse(const char *text, const TimestampContext *context, Instant *i
         error_set(error, "%s has passed", when.data);
         return error_hint(error, "'now' runs it at once");
     }
-    /* The fraction of a time that counts from now says nothing. */
+    /* Round a time that is relative to now up to a whole second. */
     if (*instant > now && *instant % USEC_PER_SEC == now % USEC_PER_SEC &&
         now % USEC_PER_SEC != 0) {
         *instant += USEC_PER_SEC - now % USEC_PER_SEC;

@@ -1,5 +1,5 @@
-/* What a command is, and what it is given to work with. Help and the checks on a command line
- * follow from these tables. */
+/* The definition of a command, and the state passed to it. Help and the validation of the command
+ * line are generated from these tables. */
 #pragma once
 
 #include "calendar/time/zone.h"
@@ -45,7 +45,7 @@ struct Cli {
     bool json;
     Terminal out;
     Terminal err;
-    Instant now; /* or that of --from */
+    Instant now; /* the current time, or the value of --from */
     ZoneCache *zones;
     const Zone *zone; /* that of --tz, or else the local one */
 };
@@ -64,6 +64,6 @@ PRINTF_LIKE(2, 3) int cli_fail_usage(Cli *cli, const char *format, ...);
 int cli_fail_in(Cli *cli, const char *text, const Error *error);
 PRINTF_LIKE(2, 3) void cli_warn(Cli *cli, const char *format, ...);
 PRINTF_LIKE(2, 3) void cli_note(Cli *cli, const char *format, ...);
-/* These add to the message before. An empty hint is left out. */
+/* These add to the previous message. An empty hint prints nothing. */
 void cli_caret(Cli *cli, const char *text, size_t offset);
 void cli_hint(Cli *cli, const char *hint);

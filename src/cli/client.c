@@ -36,7 +36,8 @@ void client_drop(Client *client) {
 static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
 }
 
-/* A broken config file is for `check` and the daemon to report, and must not cut the user off. */
+/* Ignores errors in the config file. `check` and the daemon report them, and they must not stop the
+ * user from reaching the daemon. */
 static char *configured_socket(const Cli *cli) {
     const ConfigFlags flags = {.config = cli_value(cli, &OPTION_CONFIG)};
     CLEANUP(config_free_p)
@@ -94,7 +95,7 @@ static int fail_to_connect(Client *client, int cause, bool tried_system) {
     return EXIT_NO_DAEMON;
 }
 
-/* Anyone could have taken that name, so it counts only with this user behind it. */
+/* Anyone can bind an abstract socket name, so trust it only if the peer is this user. */
 static bool connect_folderless(Client *client) {
     AUTO_FREE char *name = config_folderless_socket();
     struct ucred daemon;
@@ -129,7 +130,8 @@ static int client_connect(Client *client) {
     return cause == 0 ? EXIT_DONE : fail_to_connect(client, cause, try_system);
 }
 
-/* A failure shows in the reading, where the daemon may have left its reason for hanging up. */
+/* A write error is ignored here. It shows up when reading, along with any reason that the daemon
+ * sent before closing. */
 static void send_request(const Client *client, const char *method, json_t *params) {
     AUTO_BUFFER line = {0};
     request_write(&line, method, params);
@@ -164,8 +166,8 @@ static int receive_more(Client *client) {
     return EXIT_NO_DAEMON;
 }
 
-/* Takes the jobs that are whole out of an answer that is still coming, and leaves it valid. A
- * million of them would take a gigabyte as one value. */
+/* Removes the complete jobs from a partly received answer, and leaves the rest valid JSON. A
+ * million jobs would take a gigabyte if parsed as one value. */
 static void take_jobs_so_far(Client *client) {
     static const char OPENING[] = "{\"result\":{\"jobs\":[";
     Buffer *input = &client->input;

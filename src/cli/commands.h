@@ -33,7 +33,7 @@ extern const Command COMMAND_WATCH;
 /* In the order of the help; NULL after the last. */
 extern const Command *const COMMANDS[];
 
-/* NULL, after saying so, if there is none of that name. */
+/* Prints an error and returns NULL if there is no such command. */
 const Command *command_find(Cli *cli, const char *name);
 
 /* The help of one command, or for NULL the list of them all. */

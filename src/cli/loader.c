@@ -19,7 +19,8 @@ static void report(void *loader, const Problem *problem) {
     loader_report(loader, problem);
 }
 
-/* To the daemon a missing directory is empty, as it may come later. Here it is a slip. */
+/* The daemon treats a missing directory as empty, since it may appear later. Here it is an
+ * error. */
 static void report_missing_paths(Loader *loader, const GivenPaths *paths) {
     for (size_t i = 0; i < paths->count; i++) {
         const char *path = paths->items[i];

@@ -26,5 +26,5 @@ void loader_free(Loader *loader);
 /* Shows and counts one more. */
 void loader_report(Loader *loader, const Problem *problem);
 
-/* Says where jobs were looked for, for when there are none. */
+/* Prints where jobs were looked for. Use it when none were found. */
 void loader_show_places(const Loader *loader);

@@ -8,7 +8,7 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 
-/* Otherwise the socket could get a closed one's number, and be sent our output. */
+/* Otherwise the socket could get the number of a closed standard descriptor, and our output. */
 static void occupy_standard_descriptors(void) {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) < 0) {
@@ -28,7 +28,7 @@ static int choose_zone(Cli *cli) {
     if (!cli->command->uses_daemon) {
         return cli_fail_in(cli, NULL, &error);
     }
-    /* Here the zone is only for show, and must not keep anyone from killing a job. */
+    /* Here the zone affects only the display, so a bad one must not prevent killing a job. */
     cli_warn(cli, "%s; times are in UTC", error.message);
     cli->zone = zone_utc();
     return EXIT_DONE;

@@ -27,7 +27,7 @@ typedef struct OptionList {
 /* The command's own, then those that every command of its kind has. */
 OptionList command_options(const Command *command);
 
-/* Each of the following says what is wrong and returns the exit status for it, or EXIT_DONE. */
+/* Each of the following returns EXIT_DONE, or prints an error and returns its exit status. */
 
 /* Fills in the options and operands. argv[0] is the command's name. Call it only once. */
 int options_parse(Cli *cli, int argc, char *const *argv);

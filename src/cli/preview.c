@@ -28,7 +28,7 @@ static void show_error(void *cli, const Problem *problem) {
     }
 }
 
-/* The config is read only where it can matter, so that a slip in it stops no other schedule. */
+/* Read the config only if it can matter, so that an error in it does not affect other schedules. */
 static int find_five_fields(Cli *cli, const char *text, SyntaxOptions *options) {
     const char *path = cli_value(cli, &OPTION_CONFIG);
     if (cli_flag(cli, &OPTION_FIVE_FIELDS)) {
@@ -50,7 +50,8 @@ static int find_five_fields(Cli *cli, const char *text, SyntaxOptions *options) 
     return EXIT_DONE;
 }
 
-/* What the command line and the config say about how to read that text. Returns as the next. */
+/* The syntax options for that text, from the command line and the config. Returns an exit
+ * status. */
 static int preview_syntax_options(Cli *cli, const char *text, SyntaxOptions *options) {
     *options = (SyntaxOptions){.zones = cli->zones,
                                .now = cli->now,
@@ -134,8 +135,8 @@ static int read_policy(Cli *cli, OnExcept *on_except) {
                               cli, "--on-except takes 'skip', 'before' or 'after', not '%s'", name);
 }
 
-/* Gives them to the timetable, and appends to `warnings`. Says what is wrong and returns the exit
- * status for it, or EXIT_DONE. */
+/* Adds the days off from the command line to the timetable, and appends to `warnings`. Returns an
+ * exit status. */
 static int preview_days_off_read(Cli *cli, PreviewDaysOff *days_off, Timetable *timetable,
                                  json_t *warnings) {
     int status = read_policy(cli, &timetable->on_except);

@@ -12,7 +12,7 @@ extern const Option OPTION_EXCEPT;
 extern const Option OPTION_HOLIDAYS;
 extern const Option OPTION_ON_EXCEPT;
 
-/* Zero is empty. It owns what the timetable is given. */
+/* Owns the exceptions and holidays that the timetable points to. Zero is empty. */
 typedef struct PreviewDaysOff {
     ARRAY(const Schedule *) exceptions;
     ARRAY(const Schedule *) holidays;
@@ -28,7 +28,7 @@ typedef struct Preview {
     json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
 } Preview;
 
-/* Reads the first operand. Says what is wrong and returns the exit status for it, or EXIT_DONE. */
+/* Parses the first operand. Returns EXIT_DONE, or prints an error and returns its exit status. */
 int preview_read(Cli *cli, Preview *preview);
 void preview_free(Preview *preview);
 

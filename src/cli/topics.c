@@ -6,7 +6,7 @@
 #include "base/embed.h"
 #include "jobs/keys/keys.h"
 
-/* Pages of the manual, on a terminal. It knows only as much Markdown as they use. */
+/* Rendering the manual on a terminal. This handles only the Markdown that its pages use. */
 
 /* Whole lines of a page. */
 typedef struct Passage {
@@ -134,6 +134,8 @@ static void markdown_show(Terminal *out, Passage passage) {
         }
     }
 }
+
+/* Finding a topic in the pages. */
 
 EMBED(SCHEDULES_PAGE, "docs/schedules.md");
 EMBED(JOB_FILES_PAGE, "docs/job-files.md");

@@ -59,7 +59,7 @@ static void check_events(const Timetable *timetable, const Timetable *same_part,
     assert(counted.exact ? counted.count == count : counted.count <= count);
 }
 
-/* In slices it finds the same. The range is short, as slices forget what years are barren. */
+/* A sliced search finds the same. The range is short: slices forget which years are excluded. */
 static void check_slices(const Timetable *timetable, Instant after) {
     const Instant until = after + 40 * USEC_PER_DAY;
     Iterator iterator;

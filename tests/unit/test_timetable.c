@@ -92,7 +92,7 @@ static void test_exceptions(void **state) {
         {{{"hourly"}, {"retime: * ! 2/29 M"}, NULL}, "2044-02-29 00:00"},
         {{{"hourly"}, {"* >=2020 <2040/5/5 0:1"}, NULL}, "2040-05-06 00:00"},
         {{{"every 10001d"}, {"retime: !Su"}, NULL}, "2216-06-09 00:00"},
-        /* Years that are like a barren one are passed over; each of these is not. */
+        /* The search skips years like one that was fully excluded. These only look alike. */
         {{{"every 43d"}, {"retime: * ! 2/29 M"}, NULL}, "3368-02-29 00:00"},
         {{{"retime: /+[43] 12 >=2027/1/1"}, {"retime: * ! 2/29 M"}, NULL}, "3340-02-29 12:00"},
         {{{"retime: 12 >=6"}, {"retime: * >=6 <=8999/7/9"}, NULL}, "8999-07-10 12:00"},

@@ -16,8 +16,7 @@
 #include "calendar/schedule/wall.h"
 #include "calendar/syntax/syntax.h"
 
-/* A schedule as the converter needs it: on the calendar, with its fractions of a second set apart.
- */
+/* The source schedule, rewritten as calendar rules with its fractions of a second kept apart. */
 
 /* It points into itself and into the schedule, and must not move. */
 typedef struct Source {
@@ -31,7 +30,7 @@ typedef struct Source {
     Ticks ticks;
 } Source;
 
-/* An `every` is a step on the clock of UTC, which runs on from 1970. */
+/* An `every` becomes a stride in UTC that counts from 1970. */
 static bool put_on_calendar(Source *source, Usec period, Error *error) {
     Rule *rule = &source->rule;
     *rule = rule_daily();
@@ -92,7 +91,7 @@ static bool set_ticks_apart(Source *source, Error *error) {
     return true;
 }
 
-/* The error names what only the schedule's own syntax can say, if any can. */
+/* Fails for a schedule that cannot be rewritten. The error names the feature that prevents it. */
 static bool source_begin(Source *source, const Schedule *schedule, Error *error) {
     *source = (Source){.original = schedule, .calendar = *schedule};
     if (schedule->kind == SCHEDULE_AT_BOOT) {
@@ -118,7 +117,7 @@ static void source_end(Source *source) {
     free(source->milliseconds.items);
 }
 
-/* The coming changes of a zone's offset, and what other programs make of them. */
+/* Future changes of a zone's offset, and how other schedulers behave at them. */
 
 typedef struct ClockChange {
     Instant at;
@@ -128,8 +127,8 @@ typedef struct ClockChange {
 
 #define LOOK_AHEAD (USEC_PER_DAY * 366 * YEARS_WITH_EVERY_KIND)
 
-/* Moves on to the next one after `change->at`. It looks far enough past `now` to meet every kind
- * of year. */
+/* Advances to the next change after `change->at`. It looks far enough past `now` to cover every
+ * kind of year. */
 static bool clock_change_next(const Zone *zone, Instant now, ClockChange *change) {
     ZonePeriod period = zone_period(zone, change->at);
     while (period.until < MIN(now + LOOK_AHEAD, INSTANT_MAX - 2 * USEC_PER_DAY)) {
@@ -143,8 +142,8 @@ static bool clock_change_next(const Zone *zone, Instant now, ClockChange *change
     return false;
 }
 
-/* Whether the two show the same time from `now` on, but for multiples of `period` unless it is 0.
- */
+/* Whether the zones show the same time from `now` on. If `period` is not 0, they may differ by a
+ * multiple of it. */
 static bool clocks_agree(const Zone *a, const Zone *b, Instant now, Usec period) {
     for (Instant at = now; at < MIN(now + LOOK_AHEAD, INSTANT_MAX);) {
         const ZonePeriod of_a = zone_period(a, at);
@@ -168,8 +167,8 @@ static char *word_warning(const Zone *zone, WallTime time, const char *change, c
                        zone_name(zone), change, when.data, ours, theirs);
 }
 
-/* How the target's own program differs at the first gap, or else the first repeat, that touches the
- * calendar schedule; NULL if it does not. */
+/* A warning if the target's own scheduler would behave differently at the first gap (with `at_gap`)
+ * or repeated hour that affects the schedule. NULL if it would not. */
 static char *clock_change_warning(const Schedule *schedule, const Zone *zone, Instant now,
                                   const Target *target, bool at_gap) {
     for (ClockChange change = {.at = now}; clock_change_next(zone, now, &change);) {
@@ -193,7 +192,7 @@ static char *clock_change_warning(const Schedule *schedule, const Zone *zone, In
     return NULL;
 }
 
-/* Reads the answer again, and asks the evaluator whether it is the schedule. */
+/* Verification: parse the result again, and compare its events with the source's. */
 
 enum { EVENTS_COMPARED = 64 };
 
@@ -261,7 +260,8 @@ static Instant common_next(const Timetable *a, const Timetable *b, Instant after
     return in_a ? of_a.start : INSTANT_NEVER;
 }
 
-/* Several texts can each be fixed-time, though together they fire round the clock. */
+/* Several fixed-time texts can together fire round the clock, which changes their behaviour at a
+ * clock change. */
 static bool same_in_zone(const Timetable *a, const Timetable *b, const Zone *zone, Instant now,
                          Error *error) {
     for (ClockChange change = {.at = now}; clock_change_next(zone, now, &change);) {
@@ -312,8 +312,8 @@ static bool check_schedules(const Source *source, const Schedule *const *schedul
     return same;
 }
 
-/* Compares each second of each kind of year on the wall clock, and then the instants that come next
- * and those around the coming changes of the clocks. The error names what differs. */
+/* Compares every wall-clock second of every kind of year, then the next few events, and the events
+ * around future clock changes. The error names what differs. */
 static bool check_texts(const Source *source, char *const *texts, size_t count, Syntax syntax,
                         const SyntaxOptions *options, Error *error) {
     SyntaxOptions pinned = *options;
@@ -333,6 +333,8 @@ static bool check_texts(const Source *source, char *const *texts, size_t count, 
     }
     return same;
 }
+
+/* The conversion itself. */
 
 const Syntax CONVERT_TARGETS[] = {SYNTAX_SYSTEMD, SYNTAX_CRON,    SYNTAX_QUARTZ, SYNTAX_AWS,
                                   SYNTAX_SNAP,    SYNTAX_KRONTAB, SYNTAX_RETIME};
@@ -356,7 +358,7 @@ static void warn(Conversion *conversion, char *warning) {
     }
 }
 
-/* systemd has tzdata's names, among which Etc/GMT-2 is two hours ahead of UTC. */
+/* systemd takes tzdata names, in which Etc/GMT-2 is two hours ahead of UTC. */
 static bool mark_zone(Converter *converter, const Zone *zone) {
     const Instant now = converter->options->now;
     const bool is_fixed = !clock_change_next(zone, now, &(ClockChange){.at = now});
@@ -409,7 +411,7 @@ static bool check(const Converter *converter, const Texts *texts, Error *error) 
                        converter->options, error);
 }
 
-/* retime has bounds, exclusions and steps that run on, so it may take the rules as they are. */
+/* retime has bounds, exclusions and continuous strides, so it may express the rules unchanged. */
 static bool write_with_filter(const Converter *converter, Texts *texts) {
     const Schedule *schedule = &converter->source->calendar;
     if (converter->syntax != SYNTAX_RETIME || schedule->filter == NULL ||
@@ -485,8 +487,9 @@ static bool write_texts(Converter *converter, Texts *texts, Error *error) {
     return written;
 }
 
-/* What a syntax has read, it can say: as it was typed, if that is plain and shorter than the normal
- * form. Not so cron, of which only the five fields are wanted. */
+/* If the target is the source's own syntax, the source text is an answer. It is returned as typed
+ * if that is clean and shorter than the normal form. cron is excluded, because the result must be
+ * the portable five fields. */
 static char *own_text(const char *text, const Reading *reading, Syntax target) {
     if (reading->syntax != target || target == SYNTAX_CRON) {
         return NULL;

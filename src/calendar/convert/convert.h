@@ -1,8 +1,8 @@
-/* Writes a schedule in another syntax: exactly, or not at all.
+/* Converts a schedule to another syntax exactly, or fails.
  *
- * The evaluator is asked at what times the schedule fires on each day of each kind of year
- * (almanac.h). Days with the same times are covered with what the syntax can say (cover.h). The
- * texts are then read again, and must give the same events (check.h). */
+ * The evaluator gives the schedule's times for each day of each kind of year (day_table.h). Days
+ * with the same times are covered with patterns that the target can express (cover.h). The
+ * resulting texts are then parsed again, and must give the same events. */
 #pragma once
 
 #include "base/text.h"
@@ -18,8 +18,8 @@ typedef struct Conversion {
     Texts warnings;
 } Conversion;
 
-/* `text` and `options` are what gave the reading. The answers are for a job with the same options,
- * and for what its zones do from the options' `now` on. The error says what the target lacks. */
+/* `reading` must come from `text` and `options`. The result is valid for a job with the same
+ * options, from the options' `now` on. The error names the feature that the target lacks. */
 bool convert(const char *text, const Reading *reading, Syntax target, const SyntaxOptions *options,
              Conversion *conversion, Error *error);
 

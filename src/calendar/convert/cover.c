@@ -44,6 +44,8 @@ static void day_pattern_days(const DayPattern *pattern, DaySet *days) {
     }
 }
 
+/* Proposing the largest patterns of each shape that stay within a set of days. */
+
 enum { ANY_MONTH = 12, MONDAY_TO_FRIDAY = 0x3e, SATURDAY_AND_SUNDAY = 0x41 };
 
 typedef struct Proposer {
@@ -130,7 +132,7 @@ static void propose_box(Proposer *proposer, const Days by_weekday[7], Days days)
     }
 }
 
-/* Weekdays and days of the month, of which both must hold, or either. */
+/* Proposes combinations of weekdays and days of the month, joined by "and" or by "or". */
 static void propose_boxes(Proposer *proposer, const Days by_weekday[7]) {
     for (unsigned weekdays = 1; weekdays <= ALL_WEEKDAYS; weekdays++) {
         const Days days = common_days(by_weekday, weekdays);
@@ -150,7 +152,8 @@ static void propose_boxes(Proposer *proposer, const Days by_weekday[7]) {
     }
 }
 
-/* Each place among some weekdays alone, and in `unions` for each month all that fit it. */
+/* Proposes each ordinal of these weekdays alone, and adds it to `unions` for each month in which it
+ * fits. */
 static void propose_ordinals(Proposer *proposer, Ordinal ordinal, size_t slot,
                              DayPattern unions[ANY_MONTH + 1]) {
     const int weekdays = bits_count(ordinal.weekdays);
@@ -220,6 +223,8 @@ static DayPatterns patterns_within(const DaySet *wanted, const DaySet *allowed) 
     return proposer.found;
 }
 
+/* Choosing among the proposals. */
+
 typedef struct Choice {
     DayPattern pattern;
     int gain;
@@ -238,8 +243,8 @@ static int gain_of(const DayPattern *pattern, const DaySet *wanted) {
     return gain;
 }
 
-/* Drops each member of the field without which the pattern gains as much; a full field is a star,
- * and stays. The field is one of the pattern's own. */
+/* Removes each member of the field that adds no wanted day. A full field is written as a star, so
+ * it is kept. `field` must be a member of the choice's pattern. */
 #define TRIM(choice, field, full, wanted)                               \
     for (uint64_t rest = (field) != (full) ? (field) : 0; rest != 0;) { \
         const uint64_t member = bit_of(bits_last(rest));                \
@@ -269,7 +274,7 @@ static size_t length_of(const DayPattern *pattern, Writer *write) {
     if (is_half || !write(&text, &(Piece){.rule = day_pattern_rule(pattern, &room)})) {
         return SIZE_MAX;
     }
-    /* Where "the 31st of January" can be said, nobody writes "its last day". */
+    /* Prefer "31 January" to "the last day of January". */
     return text.length + (pattern->last_days != 0 ? 2 : 0);
 }
 

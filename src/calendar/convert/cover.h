@@ -1,15 +1,13 @@
-/* Finds few patterns that a syntax can write, and whose union is a set of days. */
+/* Covers a set of days with a small number of patterns that a syntax can express. */
 #pragma once
 
 #include "calendar/schedule/rule.h"
 #include "calendar/syntax/writers/writers.h"
 
-/* Sets of days that depend on nothing but the calendar of their year, and patterns that name some.
- */
-
 enum { MOST_ORDINALS = 16 };
 
-/* For each kind of year and each month; bit 0 is the 1st. */
+/* A set of days that depends only on the kind of year. One word for each month; bit 0 is the
+ * 1st. */
 typedef struct DaySet {
     uint32_t days[YEAR_KINDS][12];
 } DaySet;
@@ -35,15 +33,13 @@ typedef struct PatternRoom {
 /* At midnight, in every year. */
 Rule day_pattern_rule(const DayPattern *pattern, PatternRoom *room);
 
-/* Proposes the largest patterns of each shape that stay within a set of days. */
-
 typedef ARRAY(DayPattern) DayPatterns;
 
 enum { MOST_EXPRESSIONS = 12 };
 
 typedef enum Cover { COVER_APART, COVER_OVERLAPPING, COVER_TOO_MANY, COVER_NONE } Cover;
 
-/* The patterns have all `wanted` days and only `allowed` ones. They share no day, if that can be
- * done and `apart` asks for it. Appends to `patterns`. */
+/* Appends patterns that include all `wanted` days and only `allowed` ones. With `apart`, it tries
+ * to make them disjoint. */
 Cover cover_days(const DaySet *wanted, const DaySet *allowed, Writer *write, bool apart,
                  DayPatterns *patterns);

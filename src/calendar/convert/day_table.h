@@ -16,7 +16,7 @@ void time_sets_free(TimeSets *sets);
 
 typedef struct DayTable DayTable;
 
-/* Borrows its arguments. Almanacs that share `sets` give the same times the same number. */
+/* Borrows its arguments. Tables that share `sets` give equal sets of times the same number. */
 DayTable *day_table_new(const Schedule *const *schedules, size_t count, TimeSets *sets);
 void day_table_free(DayTable *table);
 DEFINE_CLEANUP(DayTable, day_table_free)

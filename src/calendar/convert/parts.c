@@ -9,8 +9,7 @@
 #include "calendar/schedule/recurrence.h"
 #include "calendar/schedule/rule.h"
 
-/* Sorts the years into eras, within each of which a schedule's days depend on the calendar alone.
- */
+/* An era is a set of years in which the schedule's days depend only on the kind of year. */
 
 enum { MOST_ERAS = 24 };
 
@@ -24,8 +23,8 @@ static inline bool era_has(const Era *era, int year) {
     return bits_have(era->years[(year - YEAR_MIN) / 64], (year - YEAR_MIN) % 64);
 }
 
-/* After how many years the rule's strides are where they were; YEAR_NEVER for those of days or
- * less that do not fit a week. */
+/* The period of the rule's strides in years. YEAR_NEVER if a stride of days or less does not divide
+ * a week. */
 static int64_t years_to_repeat(const Filter *filter, const Rule *rule) {
     const Extras *extras = rule_extras(rule);
     int64_t years = 1;
@@ -67,8 +66,8 @@ static uint64_t year_fingerprint(const Schedule *schedule, int year) {
     return any ? mark | 1 : 0;
 }
 
-/* Leaves out the years that the rules or the bounds do. False if there would be too many, as where
- * a step runs on for ever. The caller frees the items. */
+/* Omits years that the rules or the bounds exclude. False if there are too many eras, as with a
+ * stride that drifts for ever. The caller frees the items. */
 static bool eras_find(const Schedule *schedule, Eras *eras) {
     uint64_t marks[MOST_ERAS] = {0};
     *eras = (Eras){0};
@@ -93,7 +92,7 @@ static bool eras_find(const Schedule *schedule, Eras *eras) {
     return true;
 }
 
-/* Gives the rule, which has extras, the era's years. It then points into the era. */
+/* Limits the rule to the era's years. The rule must have extras, which then point into the era. */
 static void era_limit(Era *era, Rule *rule) {
     int count = 0;
     for (size_t i = 0; i < YEAR_WORDS; i++) {
@@ -101,6 +100,8 @@ static void era_limit(Era *era, Rule *rule) {
     }
     rule->extras->years = count <= YEAR_MAX - YEAR_MIN ? era->years : NULL;
 }
+
+/* Splitting each era into parts. */
 
 enum { MOST_LISTED_TIMES = 48 };
 
@@ -116,14 +117,14 @@ typedef struct Parts {
     bool overlapping;
 } Parts;
 
-/* One era being taken apart. */
+/* The state for splitting one era into parts. */
 typedef struct Splitter {
     const Target *target;
     Error *error;
     const Era *era;
     TimeSets sets;
     uint64_t used;               /* the sets that the era has */
-    DaySet days[MOST_TIME_SETS]; /* on which it has each */
+    DaySet days[MOST_TIME_SETS]; /* the days that have each set */
     DaySet unknown;              /* the kinds of year that it lacks */
 } Splitter;
 
@@ -147,7 +148,7 @@ static bool note_year(Splitter *splitter, DayTable *table, int year) {
     return true;
 }
 
-/* The latest years are taken, as the first may have something of a beginning. */
+/* Samples the era's latest years, because its first may be affected by a start bound. */
 static bool note_era(Splitter *splitter, DayTable *table) {
     memset(splitter->days, 0, sizeof splitter->days);
     memset(&splitter->unknown, 0xff, sizeof splitter->unknown);
@@ -276,7 +277,7 @@ static Part *find_same_part(const Parts *parts, const Part *part) {
     return NULL;
 }
 
-/* A part that another era has too gets this one's years as well. */
+/* If an earlier era has the same part, this era's years are added to it. */
 static void merge_parts(Parts *parts, const Parts *more) {
     parts->overlapping = parts->overlapping || more->overlapping;
     for (size_t i = 0; i < more->all.count; i++) {
@@ -292,7 +293,8 @@ static void merge_parts(Parts *parts, const Parts *more) {
     }
 }
 
-/* Its first day in a leap year that begins on a Monday, and its first hour. */
+/* The sort key: the part's first day in a leap year that begins on a Monday, then its first
+ * hour. */
 static int place_of(const Part *part) {
     PatternRoom room;
     const Rule rule = day_pattern_rule(&part->days, &room);
@@ -300,7 +302,7 @@ static int place_of(const Part *part) {
     return MIN(day, DAY_MAX) * 25 + bits_first(part->fields.hours | bit_of(24));
 }
 
-/* Those that begin alike keep their order. */
+/* A stable sort. */
 static void sort_parts(Parts *parts) {
     for (size_t i = 1; i < parts->all.count; i++) {
         for (Part *part = &parts->all.items[i];

@@ -1,4 +1,4 @@
-/* Takes a schedule apart into what a syntax can write: years, a pattern of days, and times. */
+/* Splits a schedule into parts that a syntax can express: years, a pattern of days, and times. */
 #pragma once
 
 #include "base/error.h"

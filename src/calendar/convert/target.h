@@ -1,4 +1,4 @@
-/* What each syntax can say, and how its own program takes a change of the clocks. */
+/* What each target syntax can express, and how its own scheduler handles a clock change. */
 #pragma once
 
 #include "calendar/syntax/options.h"
@@ -12,11 +12,11 @@ typedef struct Target {
     Resolution resolution;
     ZoneMark zone_mark;
     bool has_years;
-    bool lists_times;        /* one by one, and one text holds several sets of days and times */
-    bool merges;             /* its program starts an event once, though several texts have it */
+    bool lists_times;        /* it lists single times, and one text can hold several parts */
+    bool merges;             /* its scheduler starts an event once, even if several texts have it */
     const char *days;        /* the days that it can name */
-    const char *in_gap;      /* what its program does with a fixed time that is skipped */
-    const char *in_repeat;   /* and with one that comes twice; NULL if as polycron does */
+    const char *in_gap;      /* what its scheduler does with a fixed time that is skipped */
+    const char *in_repeat;   /* and with a repeated time; NULL if the same as polycron */
     const char *second_pass; /* and in the repeated hour of a round-the-clock schedule; likewise */
 } Target;
 

@@ -1,5 +1,5 @@
-/* Words for numbers, times and lists. All append. None uses printf: a description is made for each
- * ambiguous schedule that is loaded. */
+/* Words for numbers, times and lists. All append. They avoid printf, which would slow the loading
+ * of every ambiguous schedule. */
 #pragma once
 
 #include "base/buffer.h"

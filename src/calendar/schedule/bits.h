@@ -1,4 +1,4 @@
-/* Sets of small numbers as words: bit n stands for n. */
+/* Sets of small numbers in one word: bit n is set if n is a member. */
 #pragma once
 
 #include "base/macros.h"
@@ -33,7 +33,7 @@ static inline uint64_t bits_stepping(int64_t first, int last, int64_t step) {
     return bits & bits_below(last + 1);
 }
 
-/* These two need a member. */
+/* These two need a non-empty set. */
 static inline int bits_first(uint64_t bits) {
     return __builtin_ctzll(bits);
 }

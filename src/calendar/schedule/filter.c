@@ -1,13 +1,13 @@
-/* Conditions can contradict each other for ever. So the search remembers what it found in each kind
- * of day and each kind of year, and looks at no kind twice. */
+/* A filter's conditions can contradict each other for ever. So the search caches its result for
+ * each kind of day and each kind of year, and never examines a kind twice. */
 #include "calendar/schedule/filter.h"
 
 #include "calendar/schedule/memo.h"
 #include "calendar/schedule/recurrence.h"
 #include "calendar/schedule/rule.h"
 
-/* One search through the days of a filtered rule, for filter.c. Each condition in turn moves the
- * time on to where it may hold, until all do. Time only moves forward. */
+/* The search within days. Each condition in turn advances the time to where it may hold, until all
+ * of them hold. Time only moves forward. */
 
 enum {
     LONGEST_PERIOD = 1 << 22, /* more days than there are */
@@ -22,7 +22,7 @@ typedef struct Search {
 
     WorkBudget *budget;
 
-    int64_t time_period; /* after how many days the strides of hours or less that run on repeat */
+    int64_t time_period;    /* the period, in days, of the continuous strides of hours or less */
     uint64_t stride_cycles; /* of the other strides of hours or less, in exclusions too */
 
     Stretch stretch; /* by the bounds that recur daily or more slowly */
@@ -46,8 +46,8 @@ static void note_stride(Search *search, const Stride *stride) {
     }
 }
 
-/* Makes the stride let more pass, so that it repeats each week (each year, for months). False if
- * it then lets everything pass. */
+/* Widens the stride so that it repeats each week (each year, for months). False if it would then
+ * accept everything. */
 static bool loosen(Stride *stride) {
     if (!stride->runs_on) {
         return true;
@@ -57,7 +57,8 @@ static bool loosen(Stride *stride) {
     return !stride->negated || stride->step == step;
 }
 
-/* A loose search may find more than the rule has, but meets only a few kinds of day and year. */
+/* A loose search may also find times that the rule lacks, but it meets few kinds of day and
+ * year. */
 static void search_begin(Search *search, const Filter *filter, const Rule *rule, bool loose,
                          WorkBudget *budget) {
     budget->left -= 2 + filter->timed_exclusion_count / 8;
@@ -180,8 +181,8 @@ static uint64_t seconds_left(const Search *search, uint64_t exclusions, WallSeco
     return seconds & seconds_passing(search->strides, search->stride_count, minute, opened);
 }
 
-/* The first firing in the rest of the day, were the current stretch to last; else the day's end.
- * Or how far it got. */
+/* The first firing in the rest of the day, assuming that the current stretch lasts; else the day's
+ * end. If the budget runs out, the time that the search reached. */
 static WallSecond scan_day(const Search *search, uint64_t exclusions, WallSecond time) {
     const WallSecond midnight = time - time % SECONDS_PER_DAY;
     const WallSecond day_end = midnight + SECONDS_PER_DAY;
@@ -218,7 +219,7 @@ static WallSecond scan_day(const Search *search, uint64_t exclusions, WallSecond
     return day_end;
 }
 
-/* All that the strides of hours or less know of a day, in 40 bits. */
+/* Everything about a day that affects the strides of hours or less, packed into 40 bits. */
 static uint64_t day_phase(const Search *search, int day) {
     int64_t phase = 0;
     if (search->stride_count > 0 && !opens_within_day(search->filter)) {
@@ -250,8 +251,9 @@ static WallSecond search_day(Search *search, int day, WallSecond time) {
     return midnight + second;
 }
 
-/* True with the first firing before `until`, or with how far it got before the effort was spent,
- * which is later than where it began; else `time` is where to go on, at `until` or later. */
+/* Returns true with `time` set to the first firing before `until` or, if the budget ran out, to the
+ * later time that the search reached. Returns false with `time` at or after `until`, where the
+ * search can resume. */
 static bool search_days(Search *search, WallSecond *time, WallSecond until) {
     for (const WallSecond began = *time; *time < until;) {
         if (*time > began && work_budget_is_spent(search->budget)) {
@@ -330,6 +332,8 @@ static uint64_t search_day_fingerprint(Search *search, int day) {
     return fingerprint;
 }
 
+/* The search across years. */
+
 static WallSecond new_year(int year) {
     return (WallSecond)year_first_day(year) * SECONDS_PER_DAY;
 }
@@ -380,8 +384,8 @@ static WallSecond search_years(Search *search, WallSecond time, WallSecond until
     return time < until ? search_whole_years(search, next_year, time, until) : WALL_NEVER;
 }
 
-/* Strides of hours or less may miss each other for ever, whatever the date. That shows within one
- * of their periods. True also if the effort does not reach to tell. */
+/* Strides of hours or less may never coincide, whatever the date. One common period is enough to
+ * find out. Also returns true if the budget runs out first. */
 static bool strides_ever_meet(const Filter *filter, const Rule *rule, WallSecond from,
                               WorkBudget *budget) {
     const Extras *all = rule_extras(rule);
@@ -420,7 +424,8 @@ WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from,
     }
     Search search;
     if (recurrence_drifts(filter, rule)) {
-        /* Such strides make many kinds of day and year. Looser ones make few, and rule out most. */
+        /* Drifting strides make many kinds of day and year. A loose search rules most out
+         * cheaply. */
         search_begin(&search, filter, rule, true, budget);
         const WallSecond loose = search_years(&search, from, until);
         if (loose == WALL_NEVER || (loose > from && work_budget_is_spent(budget))) {

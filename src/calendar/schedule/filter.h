@@ -4,8 +4,8 @@
 #include "calendar/schedule/form.h"
 #include "calendar/schedule/work_budget.h"
 
-/* The first second in [from, until) at which the rule fires, or WALL_NEVER. If that is later
- * than `from` and the effort is spent, it may be only how far the search got. */
+/* The first second in [from, until) at which the rule fires, or WALL_NEVER. If the budget is spent
+ * and the result is later than `from`, it may be only the time that the search reached. */
 WallSecond filter_first(const Filter *filter, const Rule *rule, WallSecond from, WallSecond until,
                         WorkBudget *budget);
 

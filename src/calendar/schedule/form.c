@@ -26,9 +26,9 @@ bool schedule_is_at_boot(const Schedule *schedule) {
     return schedule->kind == SCHEDULE_AT_BOOT;
 }
 
-/* Copies a schedule and all that it points to into one block. */
+/* Cloning: a deep copy of a schedule in one block. */
 
-/* Without a block it only measures. */
+/* If `block` is NULL, it only computes the size. */
 typedef struct Cloner {
     char *block;
     size_t size;
@@ -106,7 +106,7 @@ void schedule_free(Schedule *schedule) {
 
 /* Folding. */
 
-/* A set is one byte: the number of its only member, or one of these. */
+/* A folded set starts with one byte: the value of its only member, or one of these. */
 enum { SET_FULL = 64, SET_FOLLOWS };
 enum { EITHER_DAY = 0x80 };
 
@@ -168,7 +168,7 @@ size_t schedule_fold(const Schedule *schedule, uint8_t bytes[FOLD_LIMIT]) {
     put_set(&out, rule->months, ALL_MONTHS);
     *out++ = rule->weekdays | (rule->day_or_weekday ? EITHER_DAY : 0);
 
-    /* It is plain if nothing was lost, which holds whatever the form may gain. */
+    /* The schedule is plain if it survives the round trip. That stays true if the form grows. */
     Unfolded room;
     Schedule back = *schedule_unfold(bytes, &room);
     const bool same_rule = memcmp(back.rules, rule, sizeof *rule) == 0;

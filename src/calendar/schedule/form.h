@@ -1,8 +1,9 @@
-/* The form that every syntax compiles to, for the parsers and this folder only.
+/* The compiled form of a schedule, which every syntax produces. It is private to calendar/, with
+ * one exception that .ci/check-layers names.
  *
- * A schedule is a union of rules. A rule is a bit set for each calendar field, plus the few things
- * that bits cannot say. A parser builds a Schedule in memory of its own, where it can already be
- * searched and described; schedule_clone then makes the copy that is kept. */
+ * A schedule is a union of rules. A rule has a bit set for each calendar field, plus a few things
+ * that bits cannot express. A parser builds a Schedule in its own memory, where it can already be
+ * searched and described. schedule_clone then makes the copy that is kept. */
 #pragma once
 
 #include "calendar/schedule/bits.h"
@@ -44,7 +45,7 @@ typedef enum Unit {
     UNIT_FOREVER,
 } Unit;
 
-/* Windows that share a stretch of the day evenly. In minutes; the start may be 24:00. */
+/* A part of the day, divided evenly into `parts` windows. In minutes; the start may be 24:00. */
 typedef struct Span {
     uint16_t start;
     uint16_t length;
@@ -70,9 +71,9 @@ typedef struct Ticks {
 
 enum { ANCHOR_NONE = -2, ANCHOR_BEFORE_FIRST = -1 };
 
-/* Lets only every nth unit pass. It counts from the start of each `cycle`; or, if it runs on, from
- * the opening of the filter's window, waiting for the unit numbered `anchor` (from 0) in `cycle`.
- */
+/* Accepts only every nth unit. The count restarts with each `cycle`. With `runs_on` the stride is
+ * continuous instead: it counts from the opening of the filter's window, starting at the unit
+ * numbered `anchor` (from 0) in `cycle`. */
 typedef struct Stride {
     int64_t step;
     Unit unit;
@@ -127,7 +128,7 @@ typedef struct Bound {
     WallSecond offset; /* see bound_prepare */
 } Bound;
 
-/* What narrows all of a schedule's rules, which then have no spans and no ticks. */
+/* Conditions that apply to all of a schedule's rules. Those rules then have no spans or ticks. */
 typedef struct Filter {
     Bound start;
     Bound end;
@@ -142,7 +143,7 @@ struct Schedule {
     const Zone *zone; /* may be NULL */
     Rule *rules;
     Filter *filter;      /* may be NULL */
-    const char *wording; /* if not NULL, its description: that of a text that was English */
+    const char *wording; /* the description, if the text was English; else NULL */
     Usec period;         /* of SCHEDULE_EVERY */
     uint32_t rule_count;
     ScheduleKind kind;
@@ -191,7 +192,7 @@ static inline bool rule_leaves_part_of_day(const Rule *rule) {
 /* A deep copy in one allocation, for schedule_free. */
 ALLOCATES Schedule *schedule_clone(const Schedule *draft);
 
-/* Whether the two have the same events, or just the same days with one, wherever and whenever they
- * are asked. Exact for single rules without a filter, spans or ticks; for others it is judged by
- * their first thousands of events. */
+/* Whether the two schedules have the same events in every zone, or with `days_only` the same days
+ * with events. Exact for single rules without a filter, spans or ticks. Others are compared by
+ * their first few thousand events. */
 bool schedule_agrees(const Schedule *a, const Schedule *b, bool days_only);

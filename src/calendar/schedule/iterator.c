@@ -13,7 +13,7 @@ static Found search_line(const Scan *scan, const Timetable *timetable, const Sch
     const ScheduleContext context = {
         .zone = timetable->zone, .dst_gap = timetable->dst_gap, .origin = timetable->not_before};
     const Instant last = MIN(scan->last, MIN(scan->first.start, scan->unsure));
-    /* Each line has the same share, or one that came late in a slice would cut the round short. */
+    /* Every line gets the same budget, or a line late in a slice would end the round early. */
     WorkBudget share = work_budget_of(budget->whole / 2);
     const Found found =
         shift == 0 ? zoned_search(line, &context, scan->from, last, &share, event)
@@ -22,8 +22,8 @@ static Found search_line(const Scan *scan, const Timetable *timetable, const Sch
     return found;
 }
 
-/* A round looks at each line. If one gives up before the first event, the next round starts there.
- * Of the exceptions, any event will do. */
+/* A round searches every line. If a line runs out of budget before the earliest event found, the
+ * next round starts from there. For exceptions, any event ends the search. */
 static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exceptions, int shift,
                                WorkBudget *budget) {
     const size_t count = exceptions ? timetable_exceptions(timetable) : timetable->schedule_count;
@@ -92,8 +92,8 @@ int64_t timetable_weight(const Timetable *timetable, WorkBudget *budget) {
     return weight <= most ? MAX(weight, 1) : 0;
 }
 
-/* If all events from `from` up to the result fall on days off, so do all later ones. The drift of a
- * schedule that is an `every` counts only if that is longer than `longest_ignored`. */
+/* The search horizon: if all events between `from` and the result fall on days off, so do all later
+ * ones. The drift of an `every` is ignored unless its period is longer than `longest_ignored`. */
 static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, Instant from) {
     int year = YEAR_MIN;
     for (size_t i = 0; i < timetable->schedule_count; i++) {
@@ -107,16 +107,16 @@ static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, I
     return recurrence_horizon(year, from);
 }
 
-/* Passes over the months and years in which every event falls on a day off. */
+/* Skipping the months and years in which every event falls on a day off. */
 
-/* The kinds of year in which one search has found every event removed. */
+/* The kinds of year in which this search has found every event to be excluded. */
 typedef struct ExcludedYears {
     int next;       /* the first year that is not yet noted */
-    int64_t weight; /* as from timetable_weight; with 0 it passes over one day at a time */
+    int64_t weight; /* from timetable_weight; if 0, it skips one day at a time */
     Memo memo;
 } ExcludedYears;
 
-/* The days that may have an event and may not be removed, were the clocks never changed. */
+/* The days that may have an event and may not be off, ignoring clock changes. */
 static uint32_t candidate_days(const Timetable *timetable, const Month *month) {
     uint32_t days = 0;
     for (size_t i = 0; i < timetable->schedule_count; i++) {
@@ -134,8 +134,8 @@ static uint32_t candidate_days(const Timetable *timetable, const Month *month) {
     return days;
 }
 
-/* The days on either side of each gap, which can move an event to another day or take it away.
- * `period` moves on through the months. */
+/* The days next to each gap, where an event can move to another day or disappear. `period` is
+ * advanced as the months go by. */
 static uint32_t days_at_gaps(const Zone *zone, ZonePeriod *period, const Month *month) {
     uint64_t days = 0;
     for (ZonePeriod before = *period; before.until < (month_end(month) + 2) * USEC_PER_DAY;) {
@@ -178,8 +178,7 @@ static MemoKey key_of_year(const ExcludedYears *excluded, const Timetable *timet
     return (MemoKey){.first = fingerprint};
 }
 
-/* Given that the search has come to `year`, the first from it on that may not be like a barren one.
- */
+/* The first year from `year` on that is not of a kind already known to be fully excluded. */
 static int first_candidate_year(ExcludedYears *excluded, const Timetable *timetable, int year,
                                 int last_day, WorkBudget *budget) {
     if (year <= excluded->next) {
@@ -204,15 +203,15 @@ static Instant day_start_from(const Zone *zone, int day, Instant from) {
     return zone_reaches(zone, day * USEC_PER_DAY, from);
 }
 
-/* Given the start of an event up to which the search found all removed, an instant after it before
- * which all are. It is later than `last` only if all up to that are. */
+/* Given that all events up to `removed` are excluded, returns a later instant before which all are
+ * excluded too. The result is after `last` only if all events up to `last` are excluded. */
 static Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable, Instant removed,
                              Instant last, WorkBudget *budget) {
     const Zone *zone = timetable->zone;
     ZonePeriod period = zone_period(zone, removed);
     int day = zone_day(zone, removed) + 1;
     if (excluded->weight == 0 || period.until < removed + 2 * LONGEST_SHIFT) {
-        /* The coming change may bring back the day before. */
+        /* The coming clock change may go back into the previous day. */
         const Instant tomorrow = day_start_from(zone, day, removed);
         return MIN(tomorrow, period.until);
     }
@@ -238,13 +237,13 @@ static Instant skip_excluded(ExcludedYears *excluded, const Timetable *timetable
     return INSTANT_NEVER;
 }
 
-/* The search where events on days off move. It goes through the days that are not off, and takes
- * for each its own events and those of the days off beside it. For seek.c. */
+/* The search when events on days off move. It visits each day that is not off, and takes that day's
+ * own events and those of the adjacent days off. */
 
 /* The furthest move, and a day more for a gap that pushes an event past midnight. */
 enum { REACH = LONGEST_MOVE + 1 };
 
-/* In which the days off lie whose events a day takes. */
+/* Which way the days off lie whose events move to a given day: 1 for later, -1 for earlier. */
 static int direction(const Timetable *timetable) {
     return timetable->on_except == ON_EXCEPT_BEFORE ? 1 : -1;
 }
@@ -253,7 +252,7 @@ static Instant day_start(const Timetable *timetable, int day) {
     return zone_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
 }
 
-/* When the clock next shows another day than the seek's, which may be the day before. */
+/* When the clock next shows a different day from the iterator's. That may be the previous day. */
 static Instant day_end(const Iterator *iterator, const Timetable *timetable) {
     const Zone *zone = timetable->zone;
     const Instant midnight = zone_reaches(zone, (iterator->day + 1) * USEC_PER_DAY, iterator->from);
@@ -272,7 +271,7 @@ static Instant last_of(const Iterator *iterator) {
     return iterator->bounded ? MIN(iterator->last, iterator->horizon) : iterator->last;
 }
 
-/* Starts at the seek's `from`. */
+/* Starts at the iterator's `from`. */
 static void moved_begin(Iterator *iterator, const Timetable *timetable) {
     const int day = zone_day(timetable->zone, MIN(iterator->from, INSTANT_MAX));
     iterator->step = ITERATOR_DAY;
@@ -280,7 +279,7 @@ static void moved_begin(Iterator *iterator, const Timetable *timetable) {
     iterator->day = day;
 }
 
-/* Only events within the job's dates move, and none that was settled where it lay before. */
+/* Only events within the job's dates move, and none that was already handled on another day. */
 static Scan scan_of_source(const Iterator *iterator, const Timetable *timetable) {
     const Usec shift = USEC_PER_DAY * iterator->distance * direction(timetable);
     const Instant last_of_day = MIN(iterator->last, day_end(iterator, timetable) - 1);
@@ -312,7 +311,7 @@ static void begin_sources(Iterator *iterator, const Timetable *timetable) {
     iterator->scan = scan_of_source(iterator, timetable);
 }
 
-/* `first_source` is the first day whose events may go to a later day than the seek's. */
+/* `first_source` is the first day whose events may move to a later day than the iterator's. */
 static void leave_day(Iterator *iterator, const Timetable *timetable, int first_source,
                       WorkBudget *budget) {
     iterator->from = day_end(iterator, timetable);
@@ -321,7 +320,7 @@ static void leave_day(Iterator *iterator, const Timetable *timetable, int first_
         iterator->horizon = lines_horizon(timetable, 0, MAX(iterator->from, handled));
         iterator->bounded = true;
     }
-    /* No day is passed over while a change of the clocks brings one back, or may. */
+    /* Do not skip days near a clock change, which may go back into the previous day. */
     if (zone_day(timetable->zone, iterator->from) < iterator->day ||
         zone_period(timetable->zone, iterator->from).until < iterator->from + LONGEST_SHIFT) {
         moved_begin(iterator, timetable);
@@ -399,7 +398,7 @@ static Found scan_sources(Iterator *iterator, const Timetable *timetable, WorkBu
     return FOUND_NONE;
 }
 
-/* Goes on to the first day within reach of the schedules' next event. */
+/* Skips to the first day that the schedules' next event could move to. */
 static Found skip_empty_days(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     /* A time that a gap takes from its own day still exists on the day that it moves to. */
     Timetable with_gaps = *timetable;
@@ -420,7 +419,7 @@ static Found skip_empty_days(Iterator *iterator, const Timetable *timetable, Wor
 }
 
 static Found moved_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
-    /* Each gives FOUND_NONE when it has set up the next. */
+    /* Each step returns FOUND_NONE after setting up the next step. */
     static Found (*const STEPS[])(Iterator *, const Timetable *, WorkBudget *) = {
         [ITERATOR_EVENT] = skip_empty_days,
         [ITERATOR_DAY] = check_day,
@@ -433,6 +432,8 @@ static Found moved_run(Iterator *iterator, const Timetable *timetable, WorkBudge
     }
     return found;
 }
+
+/* The iterator itself. */
 
 static void go_to(Iterator *iterator, const Timetable *timetable, Instant from) {
     iterator->from = from;
@@ -478,7 +479,7 @@ static Found find_any(Iterator *iterator, const Timetable *timetable, WorkBudget
     return off == FOUND_NOT_YET ? FOUND_NOT_YET : FOUND_EVENT;
 }
 
-/* Goes on from an event that a day off removes. */
+/* Continues after an event that falls on a day off. */
 static Found find_later(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     ExcludedYears excluded;
     skip_excluded_begin(&excluded, timetable, iterator->from, budget);

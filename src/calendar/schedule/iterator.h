@@ -1,17 +1,15 @@
-/* The search for a timetable's next event, in slices. A Seek owns nothing and may be copied. Each
- * call must be given the same timetable. */
+/* Finds a timetable's next event in slices of bounded work. An Iterator owns nothing and may be
+ * copied. Every call must be given the same timetable. */
 #pragma once
 
 #include "calendar/schedule/timetable.h"
 #include "calendar/schedule/work_budget.h"
 
-/* Searches through all the lines of a timetable, which can stop between any two and go on later. */
-
-/* The search for the first event that any line has in [from, last]. */
+/* The search for the first event of any line in [from, last]. It can pause between two lines. */
 typedef struct Scan {
-    Instant from; /* moves on as stretches turn out to be empty */
+    Instant from; /* advances as ranges turn out to be empty */
     Instant last;
-    Instant unsure; /* the least that a hard line got to in this round */
+    Instant unsure; /* the earliest time at which a line ran out of budget in this round */
     size_t line;
     Event first;
 } Scan;
@@ -20,31 +18,29 @@ static inline Scan scan_of(Instant from, Instant last) {
     return (Scan){from, last, INSTANT_NEVER, 0, {.start = INSTANT_NEVER}};
 }
 
-/* Of the schedules, with their events taken from `shift` days later on the wall clock. The range of
- * a shifted scan lies within one local day. */
+/* Scans the schedules, taking their events from `shift` days later on the wall clock. The range of
+ * a shifted scan must lie within one local day. */
 Found scan_schedules(Scan *scan, const Timetable *timetable, int shift, WorkBudget *budget);
 
-/* The question whether an exception has an event on a local day. */
+/* The search for an exception that has an event on a given local day. */
 typedef struct DayCheck {
     int day;
-    Instant next; /* clocks have been turned back across midnight, so a day may come in pieces */
-    Scan scan;    /* after a find, its `line` is the exception */
+    Instant next; /* a day has several pieces if clocks go back across midnight */
+    Scan scan;    /* after FOUND_EVENT, its `line` is the exception's index */
 } DayCheck;
 
 DayCheck day_check_of(int day);
 Found day_check_run(DayCheck *check, const Timetable *timetable, WorkBudget *budget);
 
-/* The effort of a look at each line, if that is a small part of the whole; else 0. What cannot be
- * stopped half-way is left out then. */
+/* Charges for and returns the cost of examining every line once. Returns 0 if that is too large a
+ * part of the budget; the caller must then avoid work that cannot pause. */
 int64_t timetable_weight(const Timetable *timetable, WorkBudget *budget);
 
-/* Where a search for a timetable's next event stands. Others see it through seek.h. */
-
 typedef enum IteratorStep {
-    ITERATOR_EVENT,   /* for the schedules' next event, whatever its day */
-    ITERATOR_DAY,     /* whether that day is off */
-    ITERATOR_RUN,     /* where events move: how many days off adjoin the day */
-    ITERATOR_SOURCES, /* and which of those has the first event */
+    ITERATOR_EVENT,   /* find the schedules' next event, whatever its day */
+    ITERATOR_DAY,     /* check whether that day is off */
+    ITERATOR_RUN,     /* if events move: count the adjacent days off */
+    ITERATOR_SOURCES, /* if events move: find which of those has the first event */
 } IteratorStep;
 
 typedef struct Iterator {
@@ -56,9 +52,9 @@ typedef struct Iterator {
 
     IteratorStep step;
     bool bounded;    /* `horizon` is known */
-    Instant horizon; /* if there is no event by then, there is none */
+    Instant horizon; /* if there is no event by then, there never will be */
     int day;
-    int open_day; /* the latest that turned out not to be off */
+    int open_day; /* the latest day found not to be off */
     int run;
     int distance; /* of the day whose events are being scanned */
     Scan scan;
@@ -68,17 +64,18 @@ typedef struct Iterator {
 /* For the first event that starts in (after, until]. */
 void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until);
 
-/* After a find: for the event after it. */
+/* After FOUND_EVENT: prepares to find the following event. */
 void iterator_advance(Iterator *iterator, const Timetable *timetable);
 
-/* The event is the seek's `event`. After FOUND_NOT_YET, call it again with new effort. */
+/* With FOUND_EVENT, the event is in `event`. After FOUND_NOT_YET, call it again with a new
+ * budget. */
 Found iterator_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget);
 
-/* Up to `most` events in (after, until]: fewer if there are no more, or the effort does not reach.
- */
+/* Finds up to `most` events in (after, until]. Fewer if there are no more, or the budget runs
+ * out. */
 size_t iterator_collect(const Timetable *timetable, Instant after, Instant until, Event *events,
                         size_t most, WorkBudget *budget);
 
-/* After a find, where events move. */
+/* After FOUND_EVENT: records the event as handled. Does nothing unless events move. */
 void iterator_mark_handled(const Iterator *iterator, const Timetable *timetable,
                            HandledEvents *handled);

@@ -1,5 +1,4 @@
-/* Remembers answers for the length of one search. It lives on the stack, and once it is full it
- * takes no more. */
+/* A fixed-size cache for one search. It lives on the stack, and ignores new entries once full. */
 #pragma once
 
 #include <string.h>

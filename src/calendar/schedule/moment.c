@@ -29,8 +29,9 @@ Instant moment_of(HashKey key, const Event *event, Usec jitter, Instant floor) {
     if (!event->random) {
         return floor < closes ? MAX(opens, floor) : opens;
     }
-    /* Each further draw falls in what the last one left. The first that reaches the floor is
-     * uniform over the rest of the window, and stays the same until it has passed too. */
+    /* Each further draw falls in the part of the window after the previous one. The first draw at
+     * or after the floor is uniform over the rest of the window, and stays the same until it has
+     * passed too. */
     uint64_t number = FIRST_WINDOW_DRAW;
     Instant moment = opens + draw(key, event->start, number, closes - opens);
     while (moment < floor && floor < closes) {

@@ -11,8 +11,8 @@ HashKey moment_key(HashKey host, const char *job_name);
 /* The event's further delay, in [0, jitter]. */
 Usec moment_jitter(HashKey key, Instant start, Usec jitter);
 
-/* The event's moment, jitter included. If that is before `floor` but the window (moved by the
- * jitter) is not, it is `floor` itself for an earliest-chance window, and a moment in the rest of
- * a random one. A result before `floor` means that the event has passed. INSTANT_NONE is no floor.
- */
+/* When the event runs, including jitter. If that is before `floor` but the window (shifted by the
+ * jitter) is still open, the result is `floor` for an earliest-chance window, or a moment in the
+ * rest of a random one. A result before `floor` means that the event has passed. Pass INSTANT_NONE
+ * for no floor. */
 Instant moment_of(HashKey key, const Event *event, Usec jitter, Instant floor);

@@ -1,5 +1,5 @@
-/* It walks over the first few events. If there are more, it finds each of the latest by halving the
- * stretch in which it could lie, and has those in between counted. */
+/* A summary walks over the first few events. If there are more, it finds each of the latest by
+ * bisection, and counts those in between with a Counter. */
 #include "calendar/schedule/range_summary.h"
 
 #include <string.h>
@@ -9,14 +9,13 @@
 #include "calendar/schedule/wall.h"
 #include "calendar/schedule/zoned.h"
 
-/* Counts events without visiting each. Time is cut into blocks: days, and those into hours, minutes
- * and seconds. Blocks with the same fingerprint hold the same events, so each kind is counted once.
- */
+/* A Counter avoids visiting each event. Time is divided into blocks: days, hours, minutes and
+ * seconds. Blocks with the same fingerprint hold the same events, so each kind is counted once. */
 
 enum {
     EVENTS_VISITED_FIRST = 8,
     WORK_LIMIT = 600000, /* in searches of one rule */
-    MOST_TRIES = 64,     /* at one day; each has the kinds of block that the others counted */
+    MOST_TRIES = 64,     /* for one day; each try reuses the blocks counted before */
 };
 
 typedef enum Block { BLOCK_DAY, BLOCK_HOUR, BLOCK_MINUTE, BLOCK_SECOND, BLOCK_KINDS } Block;
@@ -32,16 +31,16 @@ struct Counter {
     bool has_event;
     int tries;
 
-    /* For the length of a call. */
-    Timetable timetable; /* without the exceptions: only days that they leave are counted */
+    /* These are valid during one call. */
+    Timetable timetable; /* without the exceptions: only days that are not off are counted */
     ScheduleContext context;
     WorkBudget *budget;
     Usec offset;       /* blocks start at round times by this offset */
     int64_t step_work; /* of looking at each schedule once */
-    bool stopped;      /* so what count_blocks returns is too low */
+    bool stopped;      /* if set, the result of count_blocks is too low */
     Memo *memo;
 
-    Memo *kept; /* between calls, only once a day has taken several: it is large */
+    Memo *kept; /* large, so kept between calls only if one day needs several */
 };
 
 static bool spend(Counter *counter) {
@@ -88,7 +87,7 @@ static uint64_t rule_fingerprint(const Schedule *schedule, const Rule *rule, Blo
                                                 : bits_have(rule->seconds, second % 60);
 }
 
-/* False if a change of offset makes the block one of a kind. */
+/* False if a change of offset makes the block unique. */
 static bool add_calendar(const Counter *counter, const Schedule *schedule, Block block,
                          Instant start, uint64_t *fingerprint) {
     const Usec length = BLOCK_LENGTHS[block];
@@ -133,8 +132,8 @@ static bool block_fingerprint(const Counter *counter, Block block, Instant start
     return true;
 }
 
-/* Visits up to `most` events in [*from, until), and moves `from` past them: to `until` after all.
- */
+/* Visits up to `most` events in [*from, until), and advances `from` past them, or to `until` if
+ * there are no more. */
 static int64_t visit(Counter *counter, Instant *from, Instant until, int64_t most) {
     Iterator iterator;
     iterator_begin(&iterator, &counter->timetable, *from - 1, until - 1);
@@ -168,7 +167,7 @@ static int64_t count_blocks(Counter *counter, Block block, Instant from, Instant
             end - from == length && block_fingerprint(counter, block, from, &key.first);
         int64_t count = 0;
         if (!common || !memo_find(counter->memo, key, &count)) {
-            /* Few events are quicker to visit than the blocks that they lie in. */
+            /* A few events are quicker to visit than the blocks that contain them. */
             Instant rest = from;
             count = visit(counter, &rest, end, EVENTS_VISITED_FIRST);
             count += rest < end ? count_blocks(counter, block + 1, rest, end) : 0;
@@ -186,7 +185,7 @@ static bool is_sole_every(const Timetable *timetable) {
     return timetable->schedule_count == 1 && timetable->schedules[0]->kind == SCHEDULE_EVERY;
 }
 
-/* Those of the day of the event in hand. Sets `end` to where they end. */
+/* Counts the events on the day of the current event. Sets `end` to the end of the counted range. */
 static int64_t count_day(Counter *counter, const Timetable *timetable, Instant *end) {
     const Instant first = counter->iterator.event.start;
     const ZonePeriod period = zone_period(timetable->zone, first);
@@ -229,8 +228,8 @@ static void begin_call(Counter *counter, const Timetable *timetable, WorkBudget 
     counter->stopped = false;
 }
 
-/* It goes from each day that has an event to the next. Where events move, or the lines are too many
- * for a block's fingerprint, it goes from event to event. */
+/* Goes from one day with events to the next. If events move, or there are too many lines to
+ * fingerprint a block, it goes from event to event instead. */
 static bool count_days(Counter *counter, const Timetable *timetable, EventCount *count) {
     WorkBudget *budget = counter->budget;
     Found found = FOUND_EVENT;
@@ -278,6 +277,8 @@ bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *budge
     return done;
 }
 
+/* RangeSummary. */
+
 enum { FEWEST_WALKED = 8 };
 
 void range_summary_begin(RangeSummary *summary, const Timetable *timetable, Instant after,
@@ -319,7 +320,7 @@ static bool walk_first(RangeSummary *summary, const Timetable *timetable, WorkBu
     return true;
 }
 
-/* `low` is the latest that was still missing. */
+/* Records `low`, which is the latest event not yet recorded. */
 static void note_latest(RangeSummary *summary, const Timetable *timetable) {
     if (summary->low == last_walked(summary)) {
         summary->step = RANGE_SUMMARY_DONE;
@@ -339,7 +340,7 @@ static void note_latest(RangeSummary *summary, const Timetable *timetable) {
     }
 }
 
-/* It asks by turns for any event after `low`, and for one in the later half. */
+/* Alternates between asking for any event after `low`, and for one in the later half. */
 static bool find_latest(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget) {
     const Found found = iterator_run(&summary->iterator, timetable, budget);
     if (found == FOUND_NOT_YET) {

@@ -1,10 +1,8 @@
-/* Sums up the events of a stretch of time, however many they are, in slices. Each call must be
- * given the same timetable. */
+/* Counts or summarises the events in a range of time, however many there are, in slices of bounded
+ * work. Every call must be given the same timetable. */
 #pragma once
 
 #include "calendar/schedule/iterator.h"
-
-/* Counts a timetable's events, in slices. Each call must be given the same timetable. */
 
 typedef struct Counter Counter;
 
@@ -13,7 +11,8 @@ ALLOCATES Counter *counter_new(const Timetable *timetable, Instant after, Instan
 void counter_free(Counter *counter);
 DEFINE_CLEANUP(Counter, counter_free)
 
-/* False if it needs more effort. It gives up in the end, with a count that is not exact. */
+/* False if it must be called again with a new budget. If the total work grows too large, it
+ * finishes with an inexact count. */
 bool counter_run(Counter *counter, const Timetable *timetable, WorkBudget *budget,
                  EventCount *count);
 
@@ -28,7 +27,7 @@ typedef struct RangeSummary {
     /* The answer. */
     EventCount count;
     Instant first;
-    ARRAY(Instant) starts; /* rising. It ends with the latest: as many as were wanted, or all. */
+    ARRAY(Instant) starts; /* ascending; ends with the `wanted` latest events, or has all */
     HandledEvents handled; /* by the events in `starts` */
 
     RangeSummaryStep step;
@@ -46,8 +45,8 @@ typedef struct RangeSummary {
 void range_summary_begin(RangeSummary *summary, const Timetable *timetable, Instant after,
                          Instant until, size_t latest_wanted);
 
-/* False if it needs more effort. */
+/* False if it must be called again with a new budget. */
 bool range_summary_run(RangeSummary *summary, const Timetable *timetable, WorkBudget *budget);
 
-/* Also for one that is zero, or already freed. */
+/* Safe on a summary that is zeroed or already freed. */
 void range_summary_free(RangeSummary *summary);

@@ -198,8 +198,9 @@ Stretch bounds_stretch(const Filter *filter, Unit shortest, Unit longest, WallSe
     return stretch;
 }
 
-/* Another zone's days reach into the neighbouring years, and a window that is open then may date
- * from the year before, or a stride be waiting for its anchor. */
+/* How far an edge can affect other years: another zone's days reach into neighbouring years, a
+ * window that is open then may have opened the year before, and a stride may be waiting for its
+ * anchor. */
 enum { YEARS_OF_REACH = 4 };
 
 int64_t recurrence_round(const Stride *stride) {

@@ -1,5 +1,6 @@
-/* When the years of a schedule repeat. This is what lets a search say "never", and lets it cross
- * millennia without looking at any kind of year twice. */
+/* What repeats in a schedule: time units, strides, recurring bounds, and whole years. Knowing when
+ * years repeat lets a search answer "never", and cross millennia without examining any kind of year
+ * twice. */
 #pragma once
 
 #include "calendar/schedule/form.h"
@@ -17,24 +18,25 @@ static inline int64_t unit_seconds(Unit unit) {
 int64_t unit_number(Unit unit, WallSecond time);
 WallSecond unit_start(Unit unit, int64_t number);
 
-/* In these, `opened` is when the window opened that a stride runs on from. */
+/* In these two, `opened` is the opening of the window from which a continuous stride counts. */
 
-/* The first moment from `time` on that the stride may let pass; `time` itself only if it does. */
+/* The first time from `time` on that the stride may accept. It is `time` only if that is
+ * accepted. */
 WallSecond stride_skip(const Stride *stride, WallSecond time, WallSecond opened);
 
-/* Which seconds of the minute that starts at `minute` the stride lets pass. */
+/* The seconds that the stride accepts in the minute that starts at `minute`. */
 uint64_t stride_seconds(const Stride *stride, WallSecond minute, WallSecond opened);
 
 int64_t greatest_common_divisor(int64_t a, int64_t b);
 
 /* The windows that a filter's start and end bounds leave open. */
 
-/* Sets `offset`, once the other members are. It is the edge itself for a bound that does not recur,
- * else its distance from the start of the matching day (of the cycle, if that is a week or less);
- * WALL_NEVER if nothing matches. */
+/* Computes `offset` from the other members. For a bound that does not recur, it is the edge itself.
+ * Otherwise it is the edge's distance from the start of the matching day (or of the cycle, if that
+ * is a week or less). It is WALL_NEVER if nothing matches. */
 void bound_prepare(Bound *bound);
 
-/* What the bounds that do not recur leave: from `from`, and before `until`. */
+/* The range [from, until) allowed by the bounds that do not recur. */
 WallSecond bounds_from(const Filter *filter);
 WallSecond bounds_until(const Filter *filter);
 
@@ -51,25 +53,26 @@ Stretch bounds_stretch(const Filter *filter, Unit shortest, Unit longest, WallSe
 /* tzdata lists changes up to 2087; a yearly rule gives the rest. */
 enum { ZONES_REGULAR_FROM = 2100 };
 
-/* An `every` of up to this has an event on each day, however short. */
+/* An `every` with at most this period has an event on every day, even the shortest. */
 #define DAILY_PERIOD (12 * USEC_PER_HOUR)
 
-/* A stride that runs on falls alike in years of one kind if its step divides this. */
+/* A continuous stride falls the same way in all years of one kind if its step divides this. */
 int64_t recurrence_round(const Stride *stride);
 
-/* Whether a stride of the rule does not, and so drifts through the calendar. */
+/* Whether the rule has a stride whose step does not, so that it drifts through the calendar. */
 bool recurrence_drifts(const Filter *filter, const Rule *rule);
 
-/* A year from which on the events of a year follow from its kind and its neighbours'; YEAR_NEVER if
- * there is none. The drift of an `every` counts only if it is longer than `longest_ignored`. */
+/* A year from which on each year's events depend only on its kind and its neighbours' kinds, or
+ * YEAR_NEVER. The drift of an `every` is ignored unless its period is longer than
+ * `longest_ignored`. */
 int recurrence_regular_from(const Schedule *schedule, Usec longest_ignored);
 
-/* What is regular from that year on, and does not happen between `from` and the result, never will,
- * in any zone. */
+/* The search horizon. If a schedule is regular from that year on and has no event between `from`
+ * and the result, it never will, in any zone. */
 Instant recurrence_horizon(int regular_from, Instant from);
 
-/* A year's fingerprint: that of its calendar, to which each schedule is added. In two years with
- * one fingerprint they have the same wall times, and after ZONES_REGULAR_FROM the same local days.
- */
+/* A year's fingerprint starts from its calendar, and each schedule is then added to it. In years
+ * with equal fingerprints the schedules have the same wall times and, after ZONES_REGULAR_FROM, the
+ * same local days. */
 uint64_t recurrence_fingerprint(int year);
 uint64_t recurrence_fingerprint_add(uint64_t fingerprint, const Schedule *schedule, int year);

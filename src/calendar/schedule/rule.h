@@ -1,8 +1,8 @@
+/* The days and the times of day at which one rule fires. A month's days are one word, in which bit
+ * 0 is the 1st. */
 #pragma once
 
 #include "calendar/schedule/form.h"
-
-/* The days on which a rule fires. A month's days are one word: bit 0 is the 1st. */
 
 enum { DAY_NEVER = INT32_MAX, YEAR_NEVER = YEAR_MAX + 1 };
 
@@ -53,8 +53,8 @@ static inline bool times_are_none(const Rule *rule) {
     return rule->hours == 0 || rule->minutes == 0 || rule->seconds == 0;
 }
 
-/* This and the next look at hours, minutes and seconds alone, and give SECONDS_PER_DAY if there is
- * none. */
+/* These two consider only hours, minutes and seconds. They return SECONDS_PER_DAY if there is no
+ * such time. */
 static inline int times_first_second(const Rule *rule, int from) {
     if (times_are_none(rule)) {
         return SECONDS_PER_DAY;

@@ -13,7 +13,7 @@ typedef struct Event {
 
 typedef enum DstGap { DST_GAP_RUN, DST_GAP_SKIP } DstGap;
 
-/* What a schedule's text leaves to its job. */
+/* What a schedule takes from its job. */
 typedef struct ScheduleContext {
     const Zone *zone; /* unless the schedule has its own */
     DstGap dst_gap;
@@ -33,14 +33,16 @@ uint64_t schedule_most_in_minute(const Schedule *schedule);
 /* Appends one sentence of English, with no full stop. */
 void schedule_describe(const Schedule *schedule, Buffer *out);
 
-/* For a copy inside something else, in `schedule_size` bytes aligned for a uint64_t. */
+/* For embedding a copy in another object. It needs `schedule_size` bytes, aligned for a
+ * uint64_t. */
 size_t schedule_size(const Schedule *schedule);
 Schedule *schedule_copy_to(void *space, const Schedule *schedule);
 
 void schedule_free(Schedule *schedule);
 
-/* A plain schedule in a few bytes, for whoever keeps a million: one rule of bit sets, for all years
- * and with no zone. The bytes are never stored. */
+/* Folding packs a plain schedule into a few bytes, which saves a third of the daemon's memory with
+ * many jobs. Plain means one rule of bit sets, for all years and with no zone. The bytes never go
+ * to disk. */
 
 enum { FOLD_LIMIT = 32, UNFOLDED_WORDS = 16 };
 

@@ -1,26 +1,25 @@
-/* Questions about a job's events, answered at once. A hard timetable can make one take a tenth of
- * a second, so the daemon's loop asks through seek.h and survey.h instead. */
+/* The events of a job: the union of its schedules, minus its exceptions, within its dates. A
+ * Timetable is a view and owns nothing. Events with the same start count as one.
+ *
+ * The queries here run to completion, which can take a tenth of a second for a hard timetable. The
+ * daemon's event loop uses iterator.h and range_summary.h instead. */
 #pragma once
 
 #include "calendar/schedule/schedule.h"
-
-/* The events of a job: the union of its schedules, less its exceptions, within its dates.
- * A Timetable is a view and owns nothing. Events with the same start are one event. */
 
 typedef enum OnExcept { ON_EXCEPT_SKIP, ON_EXCEPT_BEFORE, ON_EXCEPT_AFTER } OnExcept;
 
 enum { LONGEST_MOVE = 31 /* in days */ };
 
-/* Which events have been dealt with, where events move: so that none comes a second time when the
- * days off change. An origin is the wall time, in microseconds, that an event has before it moves.
- */
+/* If events move, records which have been handled, so that none runs twice when the days off
+ * change. An origin is an event's wall time, in microseconds, before it moves. */
 typedef struct HandledEvents {
     int64_t day;           /* the local day on which the latest of them started */
     int64_t origin_before; /* the latest origin of those that started before that day */
-    int64_t origin;        /* and of all */
+    int64_t origin;        /* the latest origin of all */
 } HandledEvents;
 
-/* What would take a look at every line to find out. */
+/* Cached answers that would otherwise need a scan of every line. */
 typedef struct TimetableFacts {
     uint16_t longest_window_minutes;
     bool round_the_clock;
@@ -32,7 +31,7 @@ typedef struct Timetable {
     size_t schedule_count;
     const Schedule *const *exceptions; /* a local day on which one of these has an event is off */
     size_t exception_count;
-    const Schedule *const *inherited; /* of that count, the first few stand here instead */
+    const Schedule *const *inherited; /* the first `inherited_count` exceptions are here instead */
     size_t inherited_count;
     const Schedule *const *holidays; /* more exceptions */
     size_t holiday_count;
@@ -89,7 +88,7 @@ bool timetable_first(const Timetable *timetable, Instant after, Instant until, E
 /* How many events start in (after, until]. Takes milliseconds at most, even for decades. */
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until);
 
-/* Whether the three questions below take long enough for their answers to be worth keeping. */
+/* Whether the three queries below are slow enough for their answers to be worth caching. */
 bool timetable_needs_facts(const Timetable *timetable);
 TimetableFacts timetable_facts(const Timetable *timetable);
 
@@ -101,11 +100,10 @@ bool timetable_is_round_the_clock(const Timetable *timetable);
 
 bool timetable_is_at_boot(const Timetable *timetable);
 
-/* What a timetable's exceptions and holidays do to an event, for those who show it. An exception is
- * told by its number, as for timetable_exception. A day is a local one, as from zone_day. These
- * take as long as the exceptions need. */
+/* How exceptions and holidays affect an event, for display. An exception is identified by its index
+ * for timetable_exception. Days are local, as from zone_day. These have no work budget. */
 
-/* The events as the schedules have them. */
+/* The same timetable without its exceptions and holidays. */
 Timetable timetable_without_days_off(const Timetable *timetable);
 
 /* Whether the day is off, and the first exception that says so. `exception` may be NULL. */
@@ -114,8 +112,8 @@ bool timetable_exception_on(const Timetable *timetable, int day, size_t *excepti
 typedef struct ExceptResult {
     bool excepted;
     size_t exception;
-    Instant start; /* where it has moved to, or still is; INSTANT_NEVER if it is left out */
+    Instant start; /* after any move; INSTANT_NEVER if the event is skipped */
 } ExceptResult;
 
-/* Of an event of timetable_without_days_off. */
+/* `start` must be an event of timetable_without_days_off. */
 ExceptResult timetable_except_result(const Timetable *timetable, Instant start);

@@ -116,8 +116,8 @@ bool timetable_exception_on(const Timetable *timetable, int day, size_t *excepti
     return off;
 }
 
-/* Where the event goes if its day's go `shift` days back. A gap may have changed its time of day.
- */
+/* Where the event goes if its day's events move `shift` days back. A gap may have changed its time
+ * of day. */
 static Instant shifted_start(const Timetable *timetable, Instant start, int shift) {
     const Zone *zone = timetable->zone;
     const ZonePeriod period = zone_period(zone, start);

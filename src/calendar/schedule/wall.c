@@ -30,7 +30,7 @@ static WallEvent first_window_of(const Rule *rule, int day, int minute) {
     return event;
 }
 
-/* A day's windows may open as late as the next day's. */
+/* A day's windows may open after midnight, on the next day. */
 static WallEvent first_by_spans(const Rule *rule, int today, Usec now, int last_day) {
     const int minute = (int)((now + USEC_PER_MINUTE - 1) / USEC_PER_MINUTE);
     WallEvent event = first_window_of(rule, today - 1, minute + MINUTES_PER_DAY);
@@ -65,7 +65,7 @@ static int64_t rule_weight(const Rule *rule) {
     return 1 + (rule->span_count + extras->tick_count) / 8 + extras->ordinal_count / 2;
 }
 
-/* What it took a rule with no filter to get to that start. */
+/* The cost of searching a rule with no filter as far as `start`. */
 static int64_t work_done(const Rule *rule, int today, int last_day, WallTime start) {
     const int64_t day = MIN(start / USEC_PER_DAY, MIN(last_day, DAY_MAX));
     const int64_t years = (MIN(day, year_first_day(rule->last_year + 1)) - today) / 365;
@@ -170,11 +170,11 @@ uint32_t wall_certain_days(const Schedule *schedule, const Month *month) {
     return days;
 }
 
-/* Whether two readings of a text mean the same. */
+/* Comparing two readings of one text. */
 
 enum { EVENTS_COMPARED = 4096 };
 
-/* One whose times of day are all in its bit sets. */
+/* The schedule's only rule, if its times of day are all in its bit sets; else NULL. */
 static const Rule *sole_plain_rule(const Schedule *schedule) {
     if (schedule->rule_count != 1 || schedule->filter != NULL) {
         return NULL;
@@ -193,7 +193,7 @@ static bool same_days_in(const Rule *a, const Rule *b, int year) {
     return true;
 }
 
-/* Each kind of year is compared once for each choice of the rules that have it. */
+/* Compares each kind of year once for each combination of the rules that include it. */
 static bool same_days(const Rule *a, const Rule *b) {
     const bool all_years = rule_has_all_years(a) && rule_has_all_years(b);
     if (all_years && a->extras == NULL && b->extras == NULL && a->days == b->days &&

@@ -8,19 +8,20 @@ typedef struct WallEvent {
     WallTime start; /* WALL_NEVER if there is none */
     int32_t window_minutes;
     bool random;
-    bool unsure; /* the effort ran out, and all that is known is that none starts earlier */
+    bool unsure; /* the budget ran out; it is only known that none starts earlier */
 } WallEvent;
 
 /* The first event from `from` on. It need not look past `last_day`, but may. */
 WallEvent wall_first(const Schedule *schedule, WallTime from, int last_day);
 
-/* The same, with only so much effort. An answer that is unsure is later than `from`. */
+/* The same, within a budget. An unsure result is always later than `from`. */
 WallEvent wall_search(const Schedule *schedule, WallTime from, int last_day, WorkBudget *budget);
 
-/* The effort of a look at one day or month. */
+/* The cost of examining one day or month. */
 int64_t wall_weight(const Schedule *schedule);
 
-/* Events with one start are one: it has the longest window, and is random only if all are. */
+/* Keeps the earlier event. If both start together, the result has the longer window, and is random
+ * only if both are. */
 static inline void wall_event_merge(WallEvent *event, WallEvent other) {
     if (other.start < event->start) {
         *event = other;
@@ -34,8 +35,8 @@ static inline void wall_event_merge(WallEvent *event, WallEvent other) {
 /* Whether it fires in each of the 24 hours. Only a filter makes that depend on the day. */
 bool wall_is_round_the_clock(const Schedule *schedule, int day);
 
-/* The days of the month on which an event starts. With a filter, it may have fewer. */
+/* The days of the month on which an event starts. With a filter, it is a superset of them. */
 uint32_t wall_days(const Schedule *schedule, const Month *month);
 
-/* The same, but with a filter it may have more. */
+/* The same, but with a filter it is a subset. */
 uint32_t wall_certain_days(const Schedule *schedule, const Month *month);

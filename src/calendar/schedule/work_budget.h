@@ -1,5 +1,5 @@
-/* How much a search may do before it must let others have their turn. It is counted, not timed, so
- * a search stops at the same place on every machine. A unit is a look at one plain rule. */
+/* Limits the work of one slice of a search. Work is counted, not timed, so a search stops at the
+ * same place on every machine. One unit is the cost of examining one plain rule. */
 #pragma once
 
 #include "base/macros.h"
@@ -8,7 +8,7 @@
 enum { EFFORT_SLICE = 4096 };
 
 typedef struct WorkBudget {
-    int64_t left; /* a search goes a little beyond it, so that it always gets somewhere */
+    int64_t left; /* may go slightly negative, so that a search always makes progress */
     int64_t whole;
 } WorkBudget;
 
@@ -27,5 +27,5 @@ static inline bool work_budget_is_spent(const WorkBudget *budget) {
 typedef enum Found {
     FOUND_NONE,
     FOUND_EVENT,
-    FOUND_NOT_YET, /* the effort is spent */
+    FOUND_NOT_YET, /* the budget is spent */
 } Found;

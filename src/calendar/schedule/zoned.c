@@ -6,8 +6,8 @@
 #include "calendar/schedule/wall.h"
 #include "calendar/time/timespan.h"
 
-/* The short way to the next event of a plain schedule: one rule with nothing but bit sets, away
- * from any change of the clocks. Nearly every search is such a one. For zoned.c. */
+/* The fast path, for a plain schedule (one rule with only bit sets) away from any clock change.
+ * Nearly every search takes it. */
 
 static inline bool plain_fits(const Schedule *schedule) {
     const Rule *rule = schedule->rules;
@@ -39,6 +39,8 @@ static inline WallTime plain_first(const Rule *rule, WallTime from, int last_day
                : WALL_NEVER;
 }
 
+/* The general search. */
+
 static int day_of(WallTime time) {
     return (int)floor_div(time, USEC_PER_DAY);
 }
@@ -50,9 +52,9 @@ Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant inst
     return period->offset - zone_period(zone, period->from - 1).offset;
 }
 
-/* The earliest wall time whose events start at `from` or later, in the period that holds `from`.
- * For a fixed-time schedule, that takes in a gap that ends just then, and leaves out times that
- * the clock has shown before. */
+/* The earliest wall time whose events start at `from` or later, in the period that contains `from`.
+ * For a fixed-time schedule, this includes a gap that ends exactly then, and excludes repeated
+ * times that the clock has already shown. */
 static WallTime earliest_wall_time(const Schedule *schedule, const ScheduleContext *context,
                                    const ZonePeriod *period, Instant from) {
     const WallTime now = from + period->offset;
@@ -124,7 +126,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
             return FOUND_NOT_YET;
         }
         if (earliest > wall.start && !bounded) {
-            /* A gap swallowed an event, as it may do each year. */
+            /* An event fell into a gap and was skipped. That may happen every year. */
             last = MIN(last, recurrence_horizon(recurrence_regular_from(schedule, 0), from));
             bounded = true;
         }
@@ -148,7 +150,7 @@ __attribute__((noinline)) static Found first_in_calendar(const Schedule *schedul
     return FOUND_NONE;
 }
 
-/* FOUND_NOT_YET leaves it to first_in_calendar: a change of the clocks is near. */
+/* Returns FOUND_NOT_YET near a clock change, which only first_in_calendar can handle. */
 static inline Found first_of_plain(const Rule *rule, const Zone *zone, Instant from, Instant last,
                                    WorkBudget *budget, Event *event) {
     ZonePeriod period = zone_period(zone, from);
@@ -213,8 +215,10 @@ bool schedule_next(const Schedule *schedule, const ScheduleContext *context, Ins
            zoned_search(schedule, context, after + 1, INSTANT_MAX, &budget, event) == FOUND_EVENT;
 }
 
-/* For a schedule that does not follow this wall clock: what it shows at the first event from `from`
- * on, within that day. */
+/* Events that are moved to another day, at the same wall-clock time. */
+
+/* For a schedule that does not follow the job's wall clock: the job's wall time of its first event
+ * from `from` on, within that day. */
 static WallEvent first_in_job_zone(const Schedule *schedule, const ScheduleContext *context,
                                    WallTime from, WorkBudget *budget) {
     const WallTime day_end = from - floor_mod(from, USEC_PER_DAY) + USEC_PER_DAY;
@@ -236,7 +240,7 @@ static WallEvent first_in_job_zone(const Schedule *schedule, const ScheduleConte
     return first;
 }
 
-/* The earliest wall time that comes to pass at `from` or later. */
+/* The earliest wall time that occurs at `from` or later. */
 static WallTime earliest_wall_time_from(const ScheduleContext *context, Instant from) {
     const ZonePeriod period = zone_period(context->zone, from);
     const WallTime now = from + period.offset;

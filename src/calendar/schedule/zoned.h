@@ -1,4 +1,4 @@
-/* A schedule in a zone: what this folder needs beyond schedule.h. */
+/* Searching a schedule in a time zone. Private to this folder; others use schedule.h. */
 #pragma once
 
 #include "calendar/schedule/form.h"
@@ -14,8 +14,8 @@ static inline bool zoned_is_local(const Schedule *schedule, const Zone *zone) {
            (schedule->zone == NULL || schedule->zone == zone);
 }
 
-/* The first event that starts in [from, last]. With FOUND_NOT_YET, the event's start says how far
- * the search got, which is later than `from`. */
+/* The first event that starts in [from, last]. With FOUND_NOT_YET, the event's start is the time
+ * that the search reached, which is later than `from`. */
 Found zoned_search(const Schedule *schedule, const ScheduleContext *context, Instant from,
                    Instant last, WorkBudget *budget, Event *event);
 
@@ -23,7 +23,7 @@ Found zoned_search(const Schedule *schedule, const ScheduleContext *context, Ins
  */
 Usec zoned_recent_shift(const Zone *zone, const ZonePeriod *period, Instant instant);
 
-/* Events with one start are one, as for wall_event_merge. */
+/* Like wall_event_merge. */
 static inline void event_merge(Event *event, const Event *other) {
     if (other->start < event->start) {
         *event = *other;
@@ -33,10 +33,8 @@ static inline void event_merge(Event *event, const Event *other) {
     }
 }
 
-/* A schedule's events of one local day, at the same wall-clock times on another. */
-
-/* As zoned_search, for the events that are `shift` days later on the wall clock of the context's
- * zone. [from, last] lies within one local day. Each is a fixed time, to the daylight-saving rule.
- */
+/* Like zoned_search, but takes the events from `shift` days later, at the same wall-clock times in
+ * the context's zone. [from, last] must lie within one local day. For daylight saving, each event
+ * counts as a fixed time. */
 Found shifted_search(const Schedule *schedule, const ScheduleContext *context, int shift,
                      Instant from, Instant last, WorkBudget *budget, Event *event);

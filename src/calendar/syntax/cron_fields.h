@@ -11,8 +11,8 @@ typedef struct CronLayout {
     const char *summary; /* for an error: "crontab has minute, hour, ..." */
 } CronLayout;
 
-/* Reads the fields into the draft's one rule, and stops behind the last. */
+/* Reads the fields into the draft's only rule, and stops after the last. */
 bool cron_fields_read(Parser *parser, const CronLayout *layout);
 
-/* Of the rest of the text. */
+/* The number of fields in the rest of the text. */
 size_t cron_fields_count(const Parser *parser);

@@ -1,4 +1,4 @@
-/* Any set of the seconds of a day, and the fewest rules' fields that make it up. */
+/* An arbitrary set of the seconds of a day, and its division into few hour-minute-second fields. */
 #pragma once
 
 #include "calendar/schedule/form.h"
@@ -7,7 +7,7 @@ typedef struct DayTimes {
     uint64_t seconds[MINUTES_PER_DAY]; /* of each minute */
 } DayTimes;
 
-/* Each of those seconds, of each of those minutes, of each of those hours. */
+/* All combinations of these hours, minutes and seconds. */
 typedef struct TimeFields {
     uint64_t seconds;
     uint64_t minutes;

@@ -25,7 +25,7 @@ bool syntax_from_name(const char *name, Syntax *syntax, Error *error);
 /* What becomes of a text with no prefix that krontab and cron read differently. */
 typedef enum FiveFields { FIVE_FIELDS_KRONTAB, FIVE_FIELDS_CRON, FIVE_FIELDS_REFUSE } FiveFields;
 
-/* What a text may leave to its job. Zero is a job with no name and no keys. */
+/* What a schedule's text can take from its job. Zero is a job with no name and no keys. */
 typedef struct JobTraits {
     HashKey host; /* with the name, what cron's H and ~ are drawn from */
     const char *name;

@@ -1,6 +1,6 @@
-/* What every syntax's parser works with: a place in the text, the schedule being built, its normal
- * form, and memory that lasts until parser_end. The text has single blanks, and none at its ends.
- */
+/* The state that every syntax's parser uses: a position in the text, the schedule being built, its
+ * normal form, and memory that lasts until parser_end. The text has no leading, trailing or
+ * repeated spaces. */
 #pragma once
 
 #include <stdalign.h>
@@ -13,7 +13,7 @@ typedef struct Parser {
     const char *at; /* after a failure, how far the text made sense */
     const SyntaxOptions *options;
     ZoneCache *zones;
-    Error *error;   /* NULL if only the verdict is wanted */
+    Error *error;   /* NULL if only success or failure matters */
     Buffer *normal; /* likewise */
 
     Schedule draft;
@@ -36,7 +36,7 @@ bool aws_parse(Parser *parser);
 bool every_parse(Parser *parser);
 bool english_parse(Parser *parser);
 
-/* Whether the text starts as only that syntax's do. */
+/* Whether the start of the text identifies that syntax. */
 bool cron_starts(const char *text);
 bool aws_starts(const char *text);
 bool every_starts(const char *text);
@@ -48,11 +48,11 @@ void parser_begin(Parser *parser, const char *text, const SyntaxOptions *options
                   Error *error);
 void parser_end(Parser *parser);
 
-/* Notes a value that came from the options' `job`, so that jobs share the schedule only if they
- * agree on it. */
+/* Records a value taken from the options' `job`, so that only jobs with the same value share the
+ * schedule. */
 void parser_depends_on(Parser *parser, int64_t value);
 
-/* A warning about a text that is accepted. The first one stays. */
+/* Sets a warning about a valid text. Only the first is kept. */
 PRINTF_LIKE(2, 3) void parser_caution(Parser *parser, const char *format, ...);
 
 /* Not zeroed. */
@@ -67,7 +67,7 @@ Extras *parser_extras(Parser *parser, Rule *rule);
 /* An upper limit for the items of a list that starts here. */
 size_t parser_most_items(const Parser *parser);
 
-/* Reading. A step that fails stays where it was. */
+/* Reading. A step that fails does not advance. */
 
 static inline bool is_digit(char c) {
     return c >= '0' && c <= '9';
@@ -131,7 +131,7 @@ bool parser_read_value(Parser *parser, const Field *field, int *value);
 bool parser_read_step(Parser *parser, int64_t *step);
 bool parser_at_end(Parser *parser, const char *what);
 
-/* Failing. All return false. */
+/* Errors. These all return false. */
 
 PRINTF_LIKE(3, 4) bool parser_fail(Parser *parser, const char *place, const char *format, ...);
 PRINTF_LIKE(2, 3) bool parser_hint(Parser *parser, const char *format, ...);
@@ -140,7 +140,8 @@ bool parser_expected(Parser *parser, const char *what);
 bool parser_out_of_range(Parser *parser, const char *place, const Field *field);
 /* For the range from `place` to here. */
 bool parser_falling_range(Parser *parser, const char *place);
-/* For the letters here. It suggests the nearest weekday, or one of `words`, which NULL ends. */
+/* For the letters at the current position. It suggests the nearest weekday, or one of the
+ * NULL-terminated `words`. */
 bool parser_unknown_name(Parser *parser, const char *what, const char *const *words);
 
 /* Writing the normal form. */

@@ -143,7 +143,7 @@ static bool add_running_step(Parser *parser, Pattern *pattern, const Term *term,
             start->offset == WALL_NEVER ? YEAR_MAX : (int)unit_number(UNIT_YEAR, start->offset);
         years_add(parser, &pattern->years, first, YEAR_MAX, step);
     } else if (term->slot == SLOT_YEAR || (slot->unit >= UNIT_DAY && start->cycle < UNIT_DAY)) {
-        /* The window opens anew before the count gets anywhere. */
+        /* The window reopens before the count completes a step. */
         if (term->first < 0) {
             add_values(parser, pattern, term->slot, -1, length + 1, step);
         } else {

@@ -7,12 +7,14 @@
 #include "calendar/syntax/english/english.h"
 #include "calendar/syntax/parser.h"
 
-/* A text whose syntax is not pinned is read by the first up to LAST_GUESSED that accepts it, and
- * compared with all up to LAST_COMPARED. Quartz and AWS need a "?", which only cron takes too. */
+/* A text with no explicit syntax is read by the first syntax up to LAST_GUESSED that accepts it,
+ * and compared with all up to LAST_COMPARED. Quartz and AWS need a "?", which otherwise only cron
+ * accepts. */
 #define FIRST_GUESSED SYNTAX_SNAP
 #define LAST_GUESSED SYNTAX_RETIME
 #define LAST_COMPARED SYNTAX_CRON
 
+/* To add a syntax, add a file with its parser, a member of Syntax, and a row here. */
 static const struct {
     const char *name;
     bool (*parse)(Parser *parser);
@@ -86,7 +88,7 @@ bool syntax_take_prefix(const char **text, Syntax *syntax, Error *error) {
     return suggest_name(name, FIRST_GUESSED, error);
 }
 
-/* The syntax that the text's start gives away; or SYNTAX_AUTO. */
+/* The syntax that the start of the text identifies; or SYNTAX_AUTO. */
 static Syntax syntax_by_start(const char *text) {
     for (Syntax each = FIRST_GUESSED; each < SYNTAX_COUNT; each++) {
         if (SYNTAXES[each].starts != NULL && SYNTAXES[each].starts(text)) {
@@ -96,14 +98,14 @@ static Syntax syntax_by_start(const char *text) {
     return SYNTAX_AUTO;
 }
 
-/* What is said when a text fits several syntaxes, or none. */
+/* Messages for a text that fits several syntaxes, or none. */
 
 enum { LONGEST_REPEATED = 80, USUAL_LENGTH = 400 };
 
 typedef struct Alternative {
     Parser parser;
     Syntax syntax;
-    size_t first_equal; /* the first rival with the same firings */
+    size_t first_equal; /* the first alternative with the same events */
 } Alternative;
 
 static const char *display_name(Syntax syntax) {
@@ -248,7 +250,7 @@ static void explain_closest(const char *text, const SyntaxOptions *options, Erro
             continue;
         }
         const Attempt tried = attempt(text, syntax, options);
-        /* Of two that get equally far, the one with advice is the closer. */
+        /* If two get equally far, prefer the one whose error has a hint. */
         const bool advises = !is_table && tried.error.hint[0] != '\0';
         const bool preferred = syntax == SYNTAX_CRON && options->five_fields != FIVE_FIELDS_KRONTAB;
         const size_t score = 2 * tried.reached + (advises || preferred) + 1;
@@ -326,6 +328,8 @@ static void refusal_prefer_english(const char *text, Syntax syntax, const Syntax
     }
 }
 
+/* Detecting the syntax. */
+
 bool five_fields_from_name(const char *name, FiveFields *five_fields, Error *error) {
     static const char *const NAMES[] = {"krontab", "cron", "refuse"};
     for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
@@ -389,7 +393,7 @@ static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *option
     return accepted;
 }
 
-/* For a text that krontab has read, where `five-fields` does not leave it to krontab. */
+/* For a text that krontab accepted, when `five-fields` is `cron` or `refuse`. */
 static bool apply_five_fields(const char *text, const SyntaxOptions *options, Reading *reading,
                               Error *error) {
     AUTO_BUFFER normal = {0};

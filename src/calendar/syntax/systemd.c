@@ -117,7 +117,7 @@ static bool refuse_step_after_star(Parser *parser) {
                        parser->text, first, star + 1);
 }
 
-/* Reads the field as it stands. What it stands for may be known only from what follows. */
+/* Only reads the items. Which field they belong to may depend on the text that follows. */
 static bool list_read(Parser *parser, bool in_microseconds, List *list) {
     *list = (List){0};
     if (parser_take(parser, '*')) {
@@ -357,6 +357,8 @@ static bool list_apply(Parser *parser, List *list, ListKind kind, Rule *rule) {
     return true;
 }
 
+/* The whole event. */
+
 enum { DATE_LISTS = 3, SETTLED_YEAR = 2037 };
 
 /* The last of these are spellings that systemd takes but does not advertise. */
@@ -495,7 +497,7 @@ static bool read_fields(Parser *parser, Rule *rule) {
     return read_date(parser, rule) && read_time(parser, rule);
 }
 
-/* Reads other text in the place of what the user wrote. */
+/* Parses the expansion of a shorthand in place of the user's text. */
 static bool read_instead(Parser *parser, const char *text, Rule *rule) {
     const char *rest = parser->at;
     parser->at = text;

@@ -62,9 +62,10 @@ static inline int year_first_day(int year) {
     return civil_days((Date){year, 1, 1});
 }
 
-/* When the calendar repeats. Years of one kind have the same dates on the same weekdays; any
- * YEARS_WITH_EVERY_KIND in a row have all kinds, each before and after a leap year, as they hold a
- * round of 28 that no century breaks; and after YEARS_IN_CYCLE their order repeats. */
+/* How the calendar repeats. Years of one kind have the same dates on the same weekdays. Any
+ * YEARS_WITH_EVERY_KIND consecutive years contain a 28-year cycle that no century interrupts, so
+ * they include every kind, both before and after a leap year. The order of kinds repeats after
+ * YEARS_IN_CYCLE. */
 enum { YEAR_KINDS = 14, YEARS_WITH_EVERY_KIND = 60, YEARS_IN_CYCLE = 400 };
 
 static inline int year_kind(int year) {

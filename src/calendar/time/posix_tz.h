@@ -6,7 +6,7 @@
 
 enum { ABBREVIATION_SIZE = 16 };
 
-/* One way of telling local time. */
+/* An offset from UTC, with its abbreviation. */
 typedef struct LocalType {
     int offset; /* in seconds ahead of UTC */
     char abbreviation[ABBREVIATION_SIZE];

@@ -42,7 +42,7 @@ static bool refuse_unit(const Scanner *scanner, size_t length, Error *error) {
     Nearest nearest = {.word = name};
     for (const Unit *unit = UNITS; unit < UNITS + COUNT_OF(UNITS); unit++) {
         for (const char *const *known = unit->names; *known != NULL; known++) {
-            /* Any single letter is one slip away from any other. */
+            /* Any single letter is one typo away from any other. */
             if (tolower((unsigned char)**known) == tolower((unsigned char)*name)) {
                 nearest_offer(&nearest, *known);
             }

@@ -44,7 +44,7 @@ void timestamp_format_rfc3339(Buffer *out, Instant instant, const Zone *zone) {
         return;
     }
     const ZonePeriod period = zone_period(zone, instant);
-    /* The format has no room for an offset with seconds or of a day, nor for a fifth digit. */
+    /* RFC 3339 cannot express an offset with seconds or of a whole day, or a five-digit year. */
     const bool fits = period.offset % USEC_PER_MINUTE == 0 && llabs(period.offset) < USEC_PER_DAY &&
                       instant <= INSTANT_MAX - period.offset;
     if (!fits || (period.offset == 0 && strcmp(period.abbreviation, "UTC") == 0)) {
@@ -266,7 +266,7 @@ static bool take_any_time(Scanner *scanner, Stamp *stamp, Error *error) {
     return take_time(scanner, stamp, error);
 }
 
-/* Behind "4 March" or "March 4". With a time and no year, it is the form of syslog. */
+/* After "4 March" or "March 4". A time with no year is syslog's format. */
 static bool take_year_and_time(Scanner *scanner, Stamp *stamp, Error *error) {
     take_comma_and_blanks(scanner);
     const size_t digits = scanner_count_digits(scanner);
@@ -388,8 +388,8 @@ static bool find_abbreviation(const Zone *zone, const char *abbreviation, Instan
     return false;
 }
 
-/* `word` may be empty. It is an abbreviation of the local zone, such as "CET", before it is the
- * name of a zone. */
+/* `word` may be empty. It is tried first as an abbreviation of the local zone, such as "CET", and
+ * then as the name of a zone. */
 static bool resolve_in(const Stamp *stamp, const char *word, size_t word_offset,
                        const TimestampContext *context, Instant *instant, Error *error) {
     const Zone *zone = context->zone;

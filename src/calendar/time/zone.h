@@ -1,6 +1,6 @@
-/* Time zones. A ZoneCache reads each zone once and owns it: a `const Zone *` is good until the
- * cache is freed, and follows the zone's file through zone_cache_refresh. Any threads may use one
- * cache and its zones at once; none waits for another's disk to evaluate or release a zone. */
+/* Time zones. A ZoneCache reads each zone once and owns it. A `const Zone *` stays valid until the
+ * cache is freed, and zone_cache_refresh updates it when its file changes. Caches and zones are
+ * thread-safe. Evaluating or releasing a zone never waits for another thread's disk access. */
 #pragma once
 
 #include "base/error.h"
@@ -54,11 +54,12 @@ bool zone_cache_serve(ZoneCache *cache, const char *name, Buffer *out);
 
 /* By tzdata name, in any case, or by POSIX TZ string. NULL if there is none. */
 const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
-/* Gives back what zone_cache_find returned. A zone from a POSIX string ends with its last user. */
+/* Releases a result of zone_cache_find. A zone from a POSIX string is freed with its last user. */
 void zone_cache_release(ZoneCache *cache, const Zone *zone);
 /* As zone_cache_find, by tzdata name only, for a word that may be something other than a zone. */
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
-/* From TZ, then the localtime file; UTC if neither exists. NULL if the one that does is bad. */
+/* From TZ, then the localtime file; UTC if neither exists. NULL if the one that exists is
+ * invalid. */
 const Zone *zone_cache_local(ZoneCache *cache, Error *error);
 /* Local time is always `offset`, a whole number of seconds, ahead of UTC. */
 const Zone *zone_cache_fixed(ZoneCache *cache, Usec offset);

@@ -107,8 +107,8 @@ static const Zone *find_cached(ZoneCache *cache, const char *key) {
     return zone;
 }
 
-/* Takes over what the edition owns. Another thread may have been first. NULL if there is no room,
- * which only a POSIX string can meet. */
+/* Takes ownership of the generation. If another thread added the zone first, returns that one. NULL
+ * if the cache is full, which can happen only for a POSIX string. */
 static const Zone *add_entry(ZoneCache *cache, const char *key, Origin origin, const char *path,
                              ZoneGeneration generation) {
     pthread_mutex_lock(&cache->entries_lock);
@@ -343,7 +343,7 @@ static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error
     if (errno != ENOENT) {
         return NULL;
     }
-    /* A link to a zone that is not installed says whether UTC is what was meant. */
+    /* If the link points to a zone that is not installed, its name shows whether UTC was meant. */
     AUTO_FREE char *meant = zone_names_of_path(&cache->names, path);
     if (meant != NULL && zone_name_of_utc(meant) == NULL) {
         error_hint(error, "it leads to %s: install tzdata", meant);

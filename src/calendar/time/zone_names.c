@@ -38,7 +38,7 @@ static void list_folder(ZoneNames *names, const char *prefix) {
     for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
         AUTO_FREE char *name = text_format("%s%s", prefix, entry->d_name);
         struct stat status;
-        /* What is in lower case is no zone: "posix", "right", "leapseconds". */
+        /* Lower-case names are not zones: "posix", "right", "leapseconds". */
         if (isupper((unsigned char)entry->d_name[0]) && zone_name_is_plausible(name) &&
             fstatat(dirfd(folder), entry->d_name, &status, 0) == 0) {
             ARRAY_PUSH(&names->names,
@@ -126,7 +126,8 @@ static char *name_within(const ZoneNames *names, const char *path) {
 }
 
 char *zone_names_of_path(const ZoneNames *names, const char *path) {
-    /* The nearest name is the one that was chosen: tzdata's own links lead on to other cities. */
+    /* Use the first link's target, which the administrator chose. tzdata's own links lead on to
+     * other cities. */
     char *name = name_within(names, path);
     char target[PATH_MAX] = "";
     if (name == NULL && readlink(path, target, sizeof target - 1) > 0) {

@@ -11,7 +11,7 @@ typedef struct ZoneNames {
     ARRAY(char *) names;
 } ZoneNames;
 
-/* It looks like a tzdata name, and so cannot lead out of the directory. */
+/* Whether it looks like a tzdata name. Such a name cannot lead out of the directory. */
 bool zone_name_is_plausible(const char *name);
 
 /* Fills `names`, unless that has been done. */
@@ -21,7 +21,7 @@ void zone_names_list(ZoneNames *names);
 const char *zone_names_match(ZoneNames *names, const char *name_in_any_case);
 const char *zone_names_nearest(ZoneNames *names, const char *mistyped);
 
-/* The tzdata name that a path, or the link at it, gives away; or NULL. The caller frees it. */
+/* The tzdata name that the path, or the link at it, refers to; or NULL. The caller frees it. */
 char *zone_names_of_path(const ZoneNames *names, const char *path);
 
 /* Frees the list. It is made again when needed. */

@@ -132,7 +132,7 @@ void zone_rules_free(ZoneRules *rules) {
 static inline ZonePeriod look_up(const ZoneRules *rules, Instant instant) {
     const size_t slice = slice_of(instant);
     const ZoneChange *change = &rules->changes.items[rules->index[MIN(slice, rules->last_slice)]];
-    /* The first step is a toss-up, so it is taken without a branch. */
+    /* The first comparison is unpredictable, so it is done without a branch. */
     change += change[1].at <= instant;
     while (change[1].at <= instant) {
         change++;

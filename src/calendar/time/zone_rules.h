@@ -1,8 +1,8 @@
-/* A zone's periods as one table. A yearly rule is written out for one 400-year cycle of the
- * calendar, onto which later instants are folded; an index by coarse time stands in for a search.
+/* A zone's periods as one table. A yearly rule is expanded for one 400-year cycle of the calendar,
+ * and later instants are mapped into that cycle. An index by coarse time replaces a binary search.
  *
- * To build: zone_rules_change for each change in order, perhaps zone_rules_follow, and then
- * zone_rules_finish. Start from zero. */
+ * To build one, start from zero, call zone_rules_change for each change in order, optionally
+ * zone_rules_follow, and then zone_rules_finish. */
 #pragma once
 
 #include "calendar/time/posix_tz.h"
@@ -26,8 +26,8 @@ typedef struct ZoneRules {
     Instant cycle_end; /* from here on all is as 400 years before; or INSTANT_NEVER */
 } ZoneRules;
 
-/* What a zone's file said at one time. It never changes, and lasts as long as its zone, since
- * another thread may be in the middle of it. */
+/* One version of a zone's file. It is immutable, and lasts as long as its zone, because another
+ * thread may still be reading it. */
 typedef struct ZoneGeneration {
     ZoneRules rules;
     const char *name;

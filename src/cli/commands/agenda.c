@@ -16,8 +16,8 @@
 #include "jobs/model/days_off_report.h"
 #include "protocol/fields.h"
 
-/* What a set of jobs will do in a stretch of time: the first runs, and how many jobs start
- * together. The work is bounded, however many jobs there are and however often they fire. */
+/* Computing the agenda: the first runs in a range of time, and how many jobs start together. The
+ * work is bounded, however many jobs there are and however often they fire. */
 
 typedef struct AgendaRun {
     const Job *job;
@@ -53,10 +53,10 @@ typedef struct Agenda {
     Usec slot_length;
     uint64_t runs;
     size_t jobs;           /* that have a run */
-    size_t estimated_jobs; /* as following each run would take too long */
+    size_t estimated_jobs; /* those with too many runs to enumerate */
 } Agenda;
 
-/* Following a run takes a fraction of a microsecond; counting a row's may take a millisecond. */
+/* Enumerating a run takes under a microsecond. Counting a row's runs may take a millisecond. */
 enum { MOST_FOLLOWED = 4000000, SMALLEST_SHARE = 100, MOST_COUNTED_GROUPS = 128, MOST_ROWS = 32 };
 
 typedef struct Member {
@@ -94,7 +94,7 @@ typedef struct Work {
     uint32_t walks;
     uint64_t *counted; /* the events in each row, of the group that was counted last */
     Shortlist listed;
-    Shortlist own; /* of the job in hand */
+    Shortlist own; /* of the current job */
 } Work;
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
@@ -185,7 +185,7 @@ static AgendaRun run_of(const Work *work, const Group *group, const Job *job, Ev
     return (AgendaRun){.job = job, .event = event, .at = at};
 }
 
-/* Passes the runs of the job in hand, of which there are `total`, on to the list as theirs. */
+/* Adds the current job's runs, of which there are `total`, to the list for each of the members. */
 static void list_own(Work *work, const Member *members, size_t count, uint64_t total) {
     const bool folded = total > work->options->fold_above;
     shortlist_trim(&work->own);
@@ -239,7 +239,8 @@ static void count_rows(Work *work, const Group *group) {
     }
 }
 
-/* Takes the counted events to be the group's, and to be spread evenly over each row. */
+/* Uses the last counted events as the group's, and assumes that they are spread evenly in each
+ * row. */
 static void estimate(Work *work, const Group *group) {
     const AgendaOptions *options = work->options;
     Agenda *agenda = work->agenda;
@@ -321,7 +322,7 @@ static Group group_at(const Work *work, const Member *members, size_t first, siz
     return group;
 }
 
-/* Where there are too many groups to count, a sample stands for them. */
+/* If there are too many groups to count, it counts a sample. */
 static void estimate_all(Work *work, const Group *groups, size_t count) {
     size_t jobs = 0;
     for (size_t i = 0; i < count; i++) {
@@ -393,7 +394,7 @@ static void agenda_free(Agenda *agenda) {
     free(agenda->rows.items);
 }
 
-/* The runs that holidays remove, and those that move, in a forecast's stretch of time. */
+/* The runs that holidays remove or move within the agenda's range. */
 
 enum { MOST_STEPS = 500000 };
 
@@ -423,8 +424,8 @@ static json_t *in_order(const json_t *days) {
     return sorted;
 }
 
-/* As jobs/model/days_off_report.h has them, each with its "job", in order. The work is bounded, so
- * of very many jobs the later ones may be missing. */
+/* The objects of jobs/model/days_off_report.h, each with its "job", in order. The work is bounded,
+ * so with very many jobs the later ones may be missing. */
 static json_t *agenda_days_off(Job *const *jobs, size_t count, const AgendaOptions *options) {
     AUTO_JSON *days = json_array();
     size_t steps = 0;
@@ -448,6 +449,8 @@ static json_t *agenda_days_off(Job *const *jobs, size_t count, const AgendaOptio
     }
     return in_order(days);
 }
+
+/* The command and its output. */
 
 enum { USUALLY_LISTED = 30, USUALLY_LISTED_IN_JSON = 10000, MOST_LISTED = 100000, FOLD_ABOVE = 12 };
 enum { ROOM_BESIDE_BAR = 52, SHORTEST_BAR = 8, LONGEST_BAR = 60 };

@@ -30,7 +30,7 @@ static void warn(Loader *loader, const Job *job, const char *message, const char
                                      .hint = hint});
 }
 
-/* What `check` can tell ahead of a run about jobs that are to run as transient units. */
+/* Checks for jobs that run as transient units. */
 
 #define UNCONFINED_HINT "its runs will fail, rather than go unconfined"
 
@@ -96,17 +96,17 @@ static void check_limits(Loader *loader) {
     free(properties.jobs.items);
 }
 
-/* Warns of what the jobs need and this machine lacks. The daemon finds that out only when a job
- * runs, which is a late time to learn of a slip. */
+/* Checks that this machine has the users, groups and programs that the jobs need. Otherwise a
+ * mistake would show only when a job runs. */
 
-/* Keeps it to one look and one warning for each thing. */
+/* True only the first time, so that each thing is checked and reported once. */
 static bool is_first(json_t *seen, const char *kind, const char *name) {
     AUTO_FREE char *key = text_format("%s %s", kind, name);
     return json_object_get(seen, key) == NULL &&
            json_object_set_new_nocheck(seen, key, json_true()) == 0;
 }
 
-/* A number needs no entry. */
+/* A numeric id needs no entry in the user database. */
 static void check_account(Loader *loader, const Job *job, AccountKind kind, json_t *seen) {
     const bool is_user = kind == ACCOUNT_USER;
     const char *noun = is_user ? "user" : "group";
@@ -189,6 +189,8 @@ static void machine_check(Loader *loader) {
         }
     }
 }
+
+/* The command and its output. */
 
 static const Option OPTION_QUIET = {"quiet", 'q', NULL, "show only the problems"};
 

@@ -59,7 +59,7 @@ static int run(Cli *cli) {
         const size_t found = json_array_size(events);
         const Instant last =
             found > 0 ? field_instant(json_array_get(events, found - 1), "start") : cli->now;
-        /* Where the events end, days off may have taken the very last. */
+        /* If the schedule ends, its last events may have fallen on days off. */
         preview_add_days_off(&preview, cli->now + 1, last + (found < count ? USEC_PER_YEAR : 0),
                              false);
     }

@@ -51,6 +51,8 @@ static void chain_show(Terminal *out, const char *label, const json_t *links) {
     }
 }
 
+/* The daemon's status, and a job's. */
+
 enum { MOST_PROBLEMS = 20, MOST_OUTPUT_LINES = 15, INDENT = 2 };
 
 static void show_title(Terminal *out, Style style, const char *name, const char *remark) {

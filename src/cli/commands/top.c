@@ -17,7 +17,7 @@
 #include "jobs/model/health.h"
 #include "protocol/fields.h"
 
-/* The output of a job's latest run, which it follows if that goes on. */
+/* The pager: shows the output of a job's latest run, and follows it if it is still running. */
 
 #define MOST_KEPT (256 * KIB)
 
@@ -67,7 +67,7 @@ static void pager_take_more(Pager *pager) {
     }
 }
 
-/* NULL, after saying why, if there is no output to be had. */
+/* Prints an error and returns NULL if there is no output. */
 static Pager *pager_open(Cli *cli, const char *job) {
     Pager *pager = NEW(Pager);
     pager->client = client_for(cli);
@@ -82,7 +82,7 @@ static Pager *pager_open(Cli *cli, const char *job) {
     return pager;
 }
 
-/* What `top` shows between its first line and its last. */
+/* Drawing the job list and the pager. */
 
 enum { GAP = 2, FIRST_ROW = 2, FRAME_ROWS = 4, SHORTEST_NAME = 10, SHORTEST_REMARK = 12 };
 
@@ -174,7 +174,7 @@ static void put_row(size_t row, const size_t *starts, const JobRow *job_row, Ins
     }
 }
 
-/* The names get what they need of what the fixed fields leave. */
+/* The name column gets the width that it needs, out of what the fixed columns leave. */
 static void lay_out(const JobRow *const *job_rows, size_t count, size_t *starts) {
     size_t longest = 0;
     for (size_t i = 0; i < count; i++) {
@@ -263,7 +263,9 @@ static void draw_output(const Pager *pager, size_t *back) {
     }
 }
 
-/* News comes in bursts, and is gathered for this long. */
+/* Keys and the main loop. */
+
+/* Events come in bursts, so a refresh waits this long for more. */
 #define REFRESH_DELAY (50 * USEC_PER_MSEC)
 
 typedef enum Mode { MODE_JOBS, MODE_FILTER, MODE_CONFIRM_KILL, MODE_OUTPUT, MODE_DONE } Mode;
@@ -305,7 +307,7 @@ static const JobRow *selection(Top *top) {
     return select_at(top, top->place);
 }
 
-/* The first line of what the client has complained of becomes the message. */
+/* Shows the first line of the client's error output as the message. */
 static void take_errors(Top *top) {
     fflush(top->cli->err.file);
     if (top->errors_length > 0) {
@@ -436,7 +438,7 @@ static void draw_last_lines(const Top *top, const JobRow *job_row) {
 }
 
 static void draw(Top *top) {
-    /* The job that is asked about stays the one, also if it goes meanwhile. */
+    /* Keep the selection fixed during a prompt, even if that job is removed meanwhile. */
     const JobRow *job_row =
         top->mode == MODE_JOBS || top->mode == MODE_FILTER ? selection(top) : NULL;
     top->cli->now = clock_now().wall;
@@ -472,7 +474,8 @@ static void poll_daemon(Top *top) {
     }
 }
 
-/* For a key, news, or the next second of the countdowns. False if the terminal has gone. */
+/* Waits for a key, an event from the daemon, or the next second. False if the terminal has
+ * closed. */
 static bool wait_for_more(const Top *top) {
     struct pollfd watched[] = {
         {.fd = STDIN_FILENO, .events = POLLIN},

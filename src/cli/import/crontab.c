@@ -10,7 +10,7 @@
 #include "jobs/formats/crontab_words.h"
 #include "jobs/formats/user_keys.h"
 
-/* An anacrontab's period and delay, said in job keys. */
+/* Converting an anacrontab's period and delay to job keys. */
 
 enum { MOST_DAYS = 36500, MINUTES_A_DAY = 24 * 60 };
 
@@ -68,6 +68,8 @@ static void anacron_write_times(Writer *writer, const char *times,
                 (int)days);
 }
 
+/* Converting the lines. */
+
 typedef struct Crontab {
     Writer writer;
     const CrontabOptions *options;
@@ -120,8 +122,7 @@ static void write_command(Crontab *crontab, const CrontabLine *line) {
         buffer_add(&whole, " |");
     }
     const char *shell = crontab_variables_get(&crontab->meanings, "SHELL");
-    /* A job file would lose anything but a printable character at the start, or a return at the
-     * end. */
+    /* A job file would drop an unprintable first character, or a carriage return at the end. */
     const bool is_fragile = !isgraph((unsigned char)command[0]) || strchr(command, '\r') != NULL;
     variables_wrap(&crontab->variables, shell != NULL ? shell : "/bin/sh", command,
                    line->input != NULL || is_fragile, &whole);
@@ -133,7 +134,8 @@ static void fail_at(Writer *writer, const Place *place, const Error *error) {
     writer_report(writer, &problem);
 }
 
-/* Under cron a user's comments did nothing, and in a job file they would speak for root. */
+/* cron ignored the keys in a user's comments, but a job file would apply them with root's
+ * authority. So allow only the keys that the user may set. */
 static bool check_user_keys(Crontab *crontab, const RawSection *keys, Place *place, Error *error) {
     const char *user = crontab->options->user;
     if (user == NULL || text_equal(user, "root")) {

@@ -1,8 +1,8 @@
-/* Turns a crontab, an anacrontab, or a systemd timer with its service, into a job file's text.
+/* Converts a crontab, an anacrontab, or a systemd timer with its service, to a job file's text.
  *
- * Nothing is dropped in silence. What has no equivalent is a warning; a job that would do the
- * wrong thing is an error, and is written commented out. Both also stand in the text as comments.
- */
+ * Nothing is dropped silently. A setting with no equivalent gives a warning. A job that would
+ * behave wrongly gives an error, and is written commented out. Both also appear in the text as
+ * comments. */
 #pragma once
 
 #include <sys/types.h>
@@ -16,7 +16,7 @@
 
 typedef struct ImportSource {
     const char *path;
-    Buffer *content; /* of that file; used up */
+    Buffer *content; /* of that file; the import modifies it */
     ZoneCache *zones;
     ProblemSink problems;
 } ImportSource;

@@ -26,7 +26,7 @@ static void add_syntax(Buffer *out, const char *syntax) {
     buffer_printf(out, "%s%s", out->length > 0 ? " " : "", syntax);
 }
 
-/* As systemd splits a value: at blanks, but for those in quotes or after a backslash. */
+/* Splits a value as systemd does: at white space that is not quoted or escaped. */
 static void add_words_of(Buffer *out, const char *value) {
     AUTO_BUFFER word = {0};
     while (*(value += strspn(value, BLANKS)) != '\0' && out->length < IMPORT_SIZE_LIMIT) {
@@ -49,8 +49,8 @@ static void add_words_of(Buffer *out, const char *value) {
     }
 }
 
-/* The same in the shell, for a value that only a run will know. It prints the words for `eval`,
- * with every character in quotes, so nothing in a value is ever run. */
+/* The same as a shell function, for a value that is known only at run time. It prints the words for
+ * `eval` with every character quoted, so nothing in a value is ever executed. */
 static const char WORDS_FUNCTION[] =
     "words() { v=$1 q=; while c=${v%\"${v#?}\"}; v=${v#?}; [ \"$c\" ]; do case $q$c in\n"
     "(*\\\\) c=${v%\"${v#?}\"} v=${v#?};; (\\'|\\\") q=$c c=;; (\\'\\'|\\\"\\\") q= c=;;\n"
@@ -61,7 +61,7 @@ static bool is_split_variable(const char *word) {
     return word[0] == '$' && word[1] != '\0' && word[1 + shell_name_length(word + 1)] == '\0';
 }
 
-/* The shell's own splitting does, unless the value has quotes or backslashes. */
+/* The shell's own word splitting is enough, unless the value has quotes or backslashes. */
 static void add_split_variable(Script *script, const UnitScope *scope, const char *word) {
     const char *value = variables_get(scope->variables, word + 1);
     if (value != NULL && strpbrk(value, "\"'\\") != NULL) {
@@ -101,7 +101,7 @@ static void add_argument(Script *script, const UnitScope *scope, const char *wor
 }
 
 static void add_program(Buffer *out, const char *program) {
-    /* The shell has its own of these, which differ from the programs. */
+    /* These are shell built-ins, which behave differently from the programs. */
     static const char *const BUILT_IN[] = {"echo", "kill", "printf", "pwd", "test", "time", "["};
     for (size_t i = 0; i < COUNT_OF(BUILT_IN); i++) {
         if (text_equal(program, BUILT_IN[i])) {
@@ -202,7 +202,7 @@ void script_write(const Script *script, const UnitScope *scope, const char *prea
     if (script->count == 0) {
         return;
     }
-    /* systemd splits a value into words, but does not go on to match them against files. */
+    /* systemd splits a value into words, but does not expand globs in them. */
     AUTO_FREE char *command =
         text_format("%s%s%s%s", script->calls_words ? WORDS_FUNCTION : "", preamble,
                     script->splits_values ? "set -f; " : "", script->text.data);

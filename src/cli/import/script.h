@@ -6,8 +6,8 @@
 typedef struct Script {
     Buffer text;        /* shell commands joined by && */
     size_t count;       /* how many */
-    bool splits_values; /* an unquoted $NAME stands in it */
-    bool calls_words;   /* a $NAME from an environment file does */
+    bool splits_values; /* it has an unquoted $NAME */
+    bool calls_words;   /* it has a $NAME that may come from an environment file */
     bool wants_root;    /* a command has the prefix + or ! */
     bool execs_next;    /* the next line is one command and the last, and replaces the shell */
 } Script;

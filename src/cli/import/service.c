@@ -6,10 +6,9 @@
 #include "base/text.h"
 #include "jobs/keys/value.h"
 
-/* The settings of a service that only systemd can carry out. They become `property` keys, and the
- * keys for limits. */
+/* Settings that only systemd can apply. They become `property` keys and the keys for limits. */
 
-/* These only take away, so they mean the same to whichever manager runs the unit. */
+/* These only restrict, so they mean the same under any service manager. */
 static const char CONFINING[] =
     "Protect* Private* Restrict* SystemCall* NoNewPrivileges LockPersonality ProcSubset "
     "CapabilityBoundingSet ReadOnly* ReadWrite* Inaccessible* ExecPaths NoExecPaths "
@@ -19,7 +18,7 @@ static const char CONFINING[] =
     "FinalKillSignal SendSIG* IgnoreSIGPIPE SuccessExitStatus Restart* UnsetEnvironment "
     "Timeout*FailureMode TimeoutAbortSec RuntimeRandomizedExtraSec ExitType";
 
-/* These can grant a right, or name a place that depends on the manager. */
+/* These can grant a permission, or name a location that depends on the service manager. */
 static const char MANAGER_DEPENDENT[] =
     "RuntimeDirectory* StateDirectory* CacheDirectory* LogsDirectory* ConfigurationDirectory* "
     "Root* Bind*Paths TemporaryFileSystem Mount* Extension* *NamespacePath DynamicUser RemoveIPC "
@@ -93,7 +92,8 @@ static void property_add(const UnitScope *scope, const char *name, const char *v
     writer_set(scope->writer, KEY_PROPERTY, assignment);
 }
 
-/* A relation to the timer would start it again, and with it the service beside the job. */
+/* A dependency on the timer would start it again, and the service would then run as well as the
+ * job. */
 static char *without_timer(const UnitScope *scope, char *units) {
     Buffer others = {0};
     while (units != NULL) {
@@ -136,7 +136,7 @@ static void take_limits(const UnitScope *scope) {
     }
 }
 
-/* An empty value takes back those before it. Relations cannot be taken back. */
+/* An empty value resets the earlier ones. Dependencies cannot be reset. */
 static bool is_reset_later(const Unit *service, size_t index) {
     const UnitSetting *setting = &service->settings.items[index];
     for (size_t i = index + 1; !text_equal(setting->section, "Unit") && i < service->settings.count;
@@ -178,6 +178,8 @@ static void properties_take(const UnitScope *scope) {
         }
     }
 }
+
+/* Condition and Assert settings. */
 
 /* False if test(1) cannot tell. `kind` is the key without "Condition" or "Assert". */
 static bool add_path_test(Script *script, const char *kind, const char *value, bool is_assert) {
@@ -226,6 +228,8 @@ void conditions_take(const UnitScope *scope, Script *condition) {
     take_checks(scope, condition, false);
     take_checks(scope, condition, true);
 }
+
+/* The user, environment and commands. */
 
 #define LONGEST_USER_NAME ((size_t)31)
 
@@ -284,8 +288,8 @@ static void take_environment(const UnitScope *scope, Variables *variables) {
     }
 }
 
-/* For systemd a file wins over Environment=, and for a job `env` wins over `env-file`. So beside a
- * file, the variables become defaults that the command sets. */
+/* In systemd an environment file overrides Environment=, but in a job `env` overrides `env-file`.
+ * So if there is a file, the command sets the variables only as defaults. */
 static void make_variables_defaults(const UnitScope *scope, Variables *variables,
                                     Buffer *preamble) {
     static const char ALWAYS_SET[] = " PATH HOME LANG USER LOGNAME SHELL ";
@@ -308,7 +312,7 @@ static void make_variables_defaults(const UnitScope *scope, Variables *variables
 }
 
 static void take_environment_files(const UnitScope *scope, Variables *variables, Buffer *preamble) {
-    /* Then systemd reads them, as root and last. That is not for a user's timer to ask. */
+    /* systemd then reads them, as root and last. A user's timer must not get that. */
     if (scope->is_transient && scope->owner->system) {
         properties_take_list(scope, "EnvironmentFile");
         return;
@@ -356,7 +360,7 @@ static void take_user(const UnitScope *scope) {
     }
 }
 
-/* One after "-" may be missing, which a job's `directory` may not. */
+/* A directory with the prefix "-" may be missing, but a job's `directory` must exist. */
 static void take_directory(const UnitScope *scope, Buffer *preamble) {
     AUTO_FREE char *path = unit_take_expanded(scope, "Service", "WorkingDirectory");
     if (path != NULL && path[0] == '-' && path[1] != '~') {
@@ -476,7 +480,7 @@ static void take_commands(const UnitScope *scope, Script *script, bool is_onesho
         if (i < first || i >= end) {
             add_as_property(scope, i < first ? "ExecStartPre" : "ExecStartPost", commands.items[i]);
         } else {
-            /* These settings single out the main process, which must then not be the shell. */
+            /* These settings apply to the main process, so that must not be the shell. */
             script->execs_next = i + 1 == end && strchr(commands.items[i]->value, ';') == NULL &&
                                  unit_peek(scope->unit, "Service", "KillMode KillSignal") != NULL;
             script_add_line(script, scope, commands.items[i]->value, NULL);

@@ -1,15 +1,13 @@
-/* What a service runs, and how. */
+/* Converts a service's commands and settings to job keys. */
 #pragma once
 
 #include "cli/import/script.h"
 
-/* The Condition and Assert settings of a timer or a service. */
-
-/* Adds their tests to the script. For a job that runs as a unit they become properties, since its
- * `condition` would see the machine from inside the sandbox. */
+/* Adds the tests of the unit's Condition and Assert settings to the script. For a job that runs as
+ * a unit they become properties, because its `condition` would run inside the sandbox. */
 void conditions_take(const UnitScope *scope, Script *condition);
 
-/* Whether its job must run as a transient unit, to lose nothing. */
+/* Whether the job must run as a transient unit to keep all of the service's settings. */
 bool service_needs_systemd(const Unit *service, const UnitOwner *owner);
 
 /* Sets the job's keys. `variables` are those that the scope points to, and `condition` holds the

@@ -4,8 +4,8 @@
 #include "base/text.h"
 #include "cli/import/writer.h"
 
-/* Appends the bytes as one word, or part of one. After a newline comes a quote, so that the job
- * file's reader takes no line for a key, and no blank for indentation. */
+/* Appends the bytes as one word, or part of one. A quote follows each newline, so that the job
+ * file's parser does not take the next line for a key, or its spaces for indentation. */
 void shell_quote(Buffer *out, const char *bytes, size_t length);
 /* Appends a blank, unless `out` is empty, and the quoted word. */
 void shell_add_word(Buffer *out, const char *word);

@@ -7,7 +7,7 @@
 
 #define PLACEHOLDER "INSTANCE"
 
-/* Of the settings that share a key, the job can have one: the shortest. */
+/* Several settings map to one key, which takes the shortest of their spans. */
 static void set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, Usec *shortest) {
     Usec span;
     Error error;
@@ -15,7 +15,7 @@ static void set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, 
         writer_fail(writer, "bad %s: %s", setting->key, error.message);
         return;
     }
-    /* The longer of two intervals never runs out, but each delay after the boot does. */
+    /* Of two intervals the longer never elapses, but every delay after the boot does. */
     if (key == KEY_AFTER_BOOT && *shortest != USEC_INFINITY && span != *shortest) {
         writer_warn(writer, "no equivalent for a second run after the boot: the first is kept");
     }
@@ -85,7 +85,7 @@ static void take_timing(const UnitScope *scope) {
 static void take_description(const UnitScope *scope) {
     AUTO_FREE char *description = unit_take_expanded(scope, "Unit", "Description");
     if (description != NULL) {
-        /* With one kind of quote in it, the other kind can always go round it. */
+        /* With only single quotes in it, the value can always be put in double quotes. */
         for (char *quote = description; (quote = strchr(quote, '"')) != NULL;) {
             *quote = '\'';
         }

@@ -89,7 +89,7 @@ static bool is_masked(const char *path) {
     return text_equal(target, "/dev/null");
 }
 
-/* The folder that wins comes first. */
+/* In order of precedence. */
 static Texts folders_beside(const char *path) {
     static const char *const ROOTS[] = {"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"};
     static const char *const MANAGERS[] = {"system", "user"};
@@ -122,7 +122,7 @@ char *unit_template_of(const char *path) {
                : NULL;
 }
 
-/* Where the unit's file may be, the first that exists being the one. */
+/* The possible paths of the unit's file. The first that exists is used. */
 static Texts candidates_for(const Unit *unit, const char *beside) {
     CLEANUP(texts_free) Texts folders = folders_beside(beside);
     AUTO_FREE char *template = unit_template_of(unit->name);
@@ -256,7 +256,8 @@ void unit_skip_settings(Unit *unit, Writer *writer, const char *section, const c
 void unit_warn_of_untaken(const Unit *unit, Writer *writer) {
     for (size_t i = 0; i < unit->settings.count; i++) {
         const UnitSetting *setting = &unit->settings.items[i];
-        /* Putting the file among the jobs enables it, and systemd itself ignores X- names. */
+        /* [Install] is not needed, since installing a job file enables it. systemd ignores X-
+         * names. */
         if (setting->taken || text_equal(setting->section, "Install") ||
             text_starts_with(setting->section, "X-") || text_starts_with(setting->key, "X-")) {
             continue;

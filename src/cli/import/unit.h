@@ -1,5 +1,5 @@
-/* A systemd unit: the settings of its file and drop-ins. Whoever carries a setting over takes it,
- * and those that are left can then be named. */
+/* A systemd unit: the settings of its file and drop-ins. Converting a setting marks it as taken, so
+ * that the remaining ones can be reported. */
 #pragma once
 
 #include "cli/import/shell.h"
@@ -30,30 +30,31 @@ void unit_free(Unit *unit);
 /* The path of the template for an instance's path, which the caller frees; or NULL. */
 char *unit_template_of(const char *path);
 
-/* The value of a setting for which the last one wins; NULL if there is none, or it is empty. Both
- * functions move the writer's place to the setting. */
+/* Takes a setting whose last value wins, and moves the writer's place to it. NULL if it is missing
+ * or empty. */
 const char *unit_take(Unit *unit, Writer *writer, const char *section, const char *key);
 
-/* Like unit_take, but leaves the setting for someone else. */
+/* Like unit_take, but does not mark the setting as taken. */
 const char *unit_peek(const Unit *unit, const char *section, const char *key);
 
 /* `patterns` are shell patterns for keys, with a blank between them. */
 bool unit_setting_is(const UnitSetting *setting, const char *section, const char *patterns);
 
-/* Goes through a list: the settings that match, after the last empty one. Start with NULL. */
+/* Iterates over a list setting: the matches after the last empty one. Start with `previous` NULL.
+ * It moves the writer's place to each. */
 const UnitSetting *unit_take_next(Unit *unit, Writer *writer, const char *section,
                                   const char *patterns, const UnitSetting *previous);
 
-/* Takes settings that have nothing left to do, and says why in a comment. */
+/* Takes settings that a job does not need, and writes a comment that says why. */
 void unit_skip_settings(Unit *unit, Writer *writer, const char *section, const char *patterns,
                         const char *why);
 
-/* Warns of each setting that nobody took. One of the [Service] section disables the job. */
+/* Warns about each setting that was not taken. One in the [Service] section disables the job. */
 void unit_warn_of_untaken(const Unit *unit, Writer *writer);
 
-/* The little languages in a unit's values: quoted words and % specifiers. */
+/* Parsing a unit's values: quoted words and % specifiers. */
 
-/* What a value is read against. Each function reports its errors to the writer. */
+/* The context for parsing a value. Each function reports its errors to the writer. */
 typedef struct UnitScope {
     Writer *writer;
     Unit *unit;

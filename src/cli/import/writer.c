@@ -128,7 +128,7 @@ static bool check_value(const Writer *writer, KeyId key, const char *value, Erro
            key_apply(key, value, &settings, writer->source->zones, error);
 }
 
-/* In quotes, if the reader would otherwise take something off it. */
+/* Quotes the value if the parser would otherwise strip part of it. */
 static bool add_plain(Buffer *line, const char *value, Error *error) {
     const size_t length = strlen(value);
     const bool is_bare = strchr("\"' \t", value[0]) == NULL && strpbrk(value, ";#") == NULL &&

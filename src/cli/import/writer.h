@@ -32,7 +32,7 @@ void writer_set(Writer *writer, KeyId key, const char *value);
 /* For a job that has had an error: the value is only shown, and not checked. */
 void writer_show(Writer *writer, KeyId key, const char *value);
 
-/* Reads the open section as a whole, for what no single value shows. */
+/* Parses the open section as a whole, to find errors that involve several keys. */
 void writer_check_job(Writer *writer);
 
 /* Ends the section. The name is made valid, and unique in the file. */

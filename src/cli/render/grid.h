@@ -1,13 +1,13 @@
-/* Rows and columns that line up. On a terminal too narrow for them the grid gives way in this
- * order: extra columns go, cells take their brief forms, the note moves under its row, optional
- * columns go, and names are cut. Elsewhere it is always whole. */
+/* A table with aligned columns. If the terminal is too narrow, it shrinks in this order: extra
+ * columns are dropped, cells use their brief forms, the note moves under its row, optional columns
+ * are dropped, and names are shortened. Output to a pipe or a file is never shortened. */
 #pragma once
 
 #include "cli/render/terminal.h"
 
 typedef enum ColumnKind {
     COLUMN_TEXT,
-    COLUMN_NUMBER, /* set to the right */
+    COLUMN_NUMBER, /* right-aligned */
     COLUMN_EXTRA,  /* not worth wrapping the note for */
     COLUMN_NAME,   /* may be cut */
     COLUMN_NOTE,   /* wrapped, never cut; only as the last column */
@@ -18,12 +18,12 @@ typedef enum ColumnKind {
 typedef struct Column {
     const char *title;
     ColumnKind kind;
-    int optional; /* 0 stays; of the others the highest goes first */
+    int optional; /* 0 is never dropped; otherwise the highest is dropped first */
 } Column;
 
 typedef struct Cell {
     size_t text;    /* where it starts among the grid's texts */
-    uint32_t brief; /* how much further on that form starts */
+    uint32_t brief; /* the offset of the brief form from `text` */
     Style style;
 } Cell;
 

@@ -5,10 +5,10 @@
 
 bool job_is_unwell(const json_t *job);
 
-/* Appends "since 03:10: exit code 2", and what could not be told. */
+/* Appends "since 03:10: exit code 2", and any alert that could not be delivered. */
 void job_add_trouble(Buffer *out, const Cli *cli, const json_t *job);
 
-/* Appends that if there is any, and else its schedule. Returns the style for it. */
+/* Appends the job's trouble if it has any, and otherwise its schedule. Returns the style for it. */
 Style job_add_remark(Buffer *out, const Cli *cli, const json_t *job);
 
 /* A mark for each of its latest results, oldest first. */

@@ -8,10 +8,8 @@
 void readings_show(Cli *cli, const char *label, const json_t *readings, bool with_warnings);
 void events_show(Cli *cli, const char *label, const json_t *events);
 
-/* Days off, as jobs/model/days_off_report.h gives them, in words. */
-
-/* "Wed 2030-12-25  Christmas Day (de.ics), moved to Tue 2030-12-24", after the "job" if it has one.
- * Of a long list only the first `most` are shown. */
+/* Shows the objects of jobs/model/days_off_report.h, at most `most` of them, one on each line with
+ * its job, its date, and its holiday or the date that it moved to. */
 void days_off_show(Cli *cli, const json_t *days, size_t most);
 
 /* Of a job's lists, [{"file", "warning"}]. */

@@ -84,7 +84,7 @@ static Buffer *next_remark(Buffer *note) {
     return note;
 }
 
-/* Whatever was not as usual. */
+/* Notes anything unusual about the run. */
 static void add_note_cell(Grid *grid, const Cli *cli, const json_t *run) {
     AUTO_BUFFER note = {0};
     const char *trigger = field_text(run, "trigger");

@@ -18,6 +18,6 @@ void output_decode(Buffer *out, const json_t *object);
 /* Passes the object's OUTPUT on to standard output. */
 void output_relay(Cli *cli, const json_t *object);
 
-/* Passes a followed run's output on, or under --json its events, until its last attempt has ended.
- * That RUN is then borrowed from the client. Returns like the client's functions. */
+/* Copies a followed run's output (under --json, its events) to standard output until its last
+ * attempt ends. `run` then points into the client. Returns an exit status. */
 int run_follow(Client *client, const json_t **run);

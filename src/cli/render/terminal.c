@@ -266,8 +266,8 @@ void terminal_end_relay(Terminal *terminal) {
 void terminal_json(Terminal *terminal, const json_t *value) {
     AUTO_BUFFER text = {0};
     json_append(&text, value);
-    /* JSON lets DEL, the C1 controls and the like stand in a string. A terminal must not get them.
-     */
+    /* JSON allows DEL, C1 controls and similar characters in a string. Escape them for the
+     * terminal. */
     size_t written = 0;
     for (size_t at = 0; at < text.length;) {
         uint32_t character;

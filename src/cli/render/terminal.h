@@ -44,7 +44,7 @@ PRINTF_LIKE(3, 4) void terminal_printf(Terminal *terminal, Style style, const ch
 void terminal_add_count(Terminal *terminal, Style style, uint64_t count, const char *what);
 /* Adds blanks up to that column. */
 void terminal_pad(Terminal *terminal, size_t column);
-/* Has this line wrapped between words, and go on at that column. */
+/* Makes the current line wrap between words, with continuation lines indented to that column. */
 void terminal_hang(Terminal *terminal, size_t column);
 void terminal_end_line(Terminal *terminal);
 

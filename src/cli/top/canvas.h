@@ -4,7 +4,7 @@
 #include "base/error.h"
 #include "cli/render/terminal.h"
 
-/* Besides these, a key is its byte. */
+/* Any other key is reported as its byte. */
 enum {
     PRESS_NONE = -1,
     PRESS_ENTER = '\n',
@@ -16,7 +16,7 @@ enum {
     PRESS_PAGE_DOWN,
     PRESS_HOME,
     PRESS_END,
-    PRESS_OTHER, /* also a new size */
+    PRESS_OTHER, /* also sent when the terminal is resized */
 };
 
 bool canvas_open(bool colour, Error *error);

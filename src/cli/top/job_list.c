@@ -8,7 +8,7 @@
 #include "protocol/fields.h"
 #include "protocol/request.h"
 
-/* With more than this in the news, one list of all is cheaper. */
+/* If more jobs than this have changed, listing all of them is cheaper. */
 enum { MOST_ASKED_SINGLY = 100 };
 
 struct JobList {
@@ -121,7 +121,7 @@ int job_list_descriptor(const JobList *list) {
     return list->connected ? list->events.fd : -1;
 }
 
-/* A notice may be of the clock or the zone, which concern every job. */
+/* An event with no job, such as a change of the clock or the zone, affects every job. */
 static void mark_stale(JobList *list, const char *name) {
     TableNode *node = table_find(&list->job_rows, name);
     if (name[0] == '\0' || list->stale.count == MOST_ASKED_SINGLY) {
@@ -142,7 +142,7 @@ void job_list_read_events(JobList *list) {
             mark_stale(list, field_text(event, "job"));
         }
         if (taken > MOST_ASKED_SINGLY && list->all_stale) {
-            return; /* a flood must not keep the keys from being read */
+            return; /* a flood of events must not block the keyboard */
         }
     }
 }

@@ -1,4 +1,4 @@
-/* The jobs as `top` knows them. It asks for all once, and after that only for those in the news. */
+/* The jobs shown by `top`. It lists all of them once, and then only those named in an event. */
 #pragma once
 
 #include "base/table.h"
@@ -13,7 +13,7 @@ typedef struct JobRow {
     char *remark;  /* what is wrong with it, or else its schedule */
     int trouble;   /* the worse, the higher */
     bool paused;
-    bool stale; /* it has been in the news since it was asked for */
+    bool stale; /* an event has named it since it was fetched */
     Instant next;
     Instant running_since; /* these two may be INSTANT_NONE and NUMBER_NONE */
     Usec usual;
@@ -24,13 +24,13 @@ typedef struct JobList JobList;
 JobList *job_list_new(Cli *cli);
 void job_list_free(JobList *list);
 
-/* Subscribes to the news, and reads every job. Returns like the client's functions. */
+/* Subscribes to the daemon's events, and fetches every job. Returns an exit status. */
 int job_list_connect(JobList *list);
-/* Readable when there is news; -1 while there is no daemon. */
+/* Readable when there are events; -1 while there is no daemon. */
 int job_list_descriptor(const JobList *list);
 void job_list_read_events(JobList *list);
 
-/* Asks for the jobs that have been in the news, if there are any. */
+/* Whether any jobs must be fetched again, which job_list_refresh does. */
 bool job_list_is_stale(const JobList *list);
 void job_list_refresh(JobList *list);
 

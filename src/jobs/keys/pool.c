@@ -203,6 +203,8 @@ void pool_release_text(Pool *pool, const char *text) {
     }
 }
 
+/* Settings. */
+
 typedef struct SharedSettings {
     TableNode node;
     uint32_t references;

@@ -1,5 +1,5 @@
-/* A place in an English text, and its words and numbers. A step that fails stays where it was, and
- * one that succeeds also takes the blank after it. After a refusal, every step fails. */
+/* A position in an English text, with readers for words and numbers. A step that fails does not
+ * advance. One that succeeds also takes the following space. After a refusal, every step fails. */
 #pragma once
 
 #include "calendar/syntax/parser.h"
@@ -10,7 +10,7 @@ typedef const char *Choices;
 #define WORDS_EVERY "every|each"
 #define WORDS_TO "to|through|thru|until|till|til|-|..|\u2013"
 
-/* A part of the text. `from` is NULL for what was not said. */
+/* A part of the text. `from` is NULL if the text does not have that part. */
 typedef struct TextSpan {
     const char *from;
     const char *to;
@@ -20,7 +20,7 @@ static inline bool is_given(TextSpan source) {
     return source.from != NULL;
 }
 
-/* What might stand in place of a part of the text. */
+/* A suggested replacement for a part of the text. */
 typedef struct Repair {
     const char *from;
     const char *to;
@@ -36,8 +36,8 @@ typedef struct Cursor {
     bool refused;
     bool overruled; /* the latest refusal was not the first */
     Repair repair;
-    const char *furthest;            /* where a word was last looked for in vain */
-    Choices expected[MOST_EXPECTED]; /* the first word of each would have done there */
+    const char *furthest;            /* the furthest place where an expected word was missing */
+    Choices expected[MOST_EXPECTED]; /* the words that would have been accepted there */
     size_t expected_count;
 } Cursor;
 
@@ -74,7 +74,7 @@ const char *cursor_word_end(const Cursor *in);
 /* Refuses the text from `from` to `to`, unless it was refused before. Both return false. */
 PRINTF_LIKE(4, 5)
 bool cursor_refuse(Cursor *in, const char *from, const char *to, const char *format, ...);
-/* What might stand in place of the text that was just refused. */
+/* Suggests a replacement for the text that was just refused. */
 PRINTF_LIKE(2, 3) bool cursor_propose(Cursor *in, const char *format, ...);
 
 /* These refuse with a message that starts with the words in quotes. */

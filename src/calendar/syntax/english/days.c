@@ -5,7 +5,7 @@
 
 enum { LEAP_YEAR = 2000, SHORTEST_MONTH = 28 };
 
-/* What follows some items may speak of several: "Mondays and Fridays in June". */
+/* A phrase may apply to several items before it: "Mondays and Fridays in June". */
 typedef struct List {
     Cursor *in;
     Terms *terms;

@@ -1,5 +1,5 @@
-/* "weekdays at 9": a small grammar that accounts for every word. A refusal comes with the nearest
- * phrase that works, found by mending the text one place at a time. */
+/* "weekdays at 9": a small grammar that must account for every word. An error suggests the nearest
+ * valid phrase, found by repairing the text one place at a time. */
 #include "calendar/syntax/english/english.h"
 
 #include <stdio.h>
@@ -14,7 +14,7 @@
 #include "calendar/syntax/english/sentence.h"
 #include "calendar/syntax/english/settle.h"
 
-/* From a settled sentence to the parser's draft. */
+/* Compiling a completed sentence into the parser's draft. */
 
 enum { MOST_RULES = 2048, DAYS_PER_WEEK = 7 };
 
@@ -161,7 +161,7 @@ static void find_opening(Compiler *compiler, const Clause *clause) {
     }
 }
 
-/* What a range has after midnight is on the day after each of the clause's. */
+/* The part of a range after midnight falls on the day after each of the clause's days. */
 static bool add_next_days(Compiler *compiler, const Clause *clause, const TimeFieldsList *times) {
     for (size_t i = 0; i < clause->days.count && times->count > 0; i++) {
         Term term = clause->days.items[i];
@@ -255,8 +255,8 @@ static bool english_compile(Cursor *in, const Sentence *sentence) {
     return compiled;
 }
 
-/* A settled sentence in the words of a description, with nothing cut short, so that it reads back.
- */
+/* Writing a completed sentence as a description. Nothing is abbreviated, so it can be parsed
+ * again. */
 
 enum { LAST_MINUTE = 59 * 60 };
 
@@ -438,6 +438,8 @@ static void english_write(Buffer *out, const Sentence *sentence) {
     describe_step_as_on_clock(out, start);
 }
 
+/* Parsing, and suggesting a repair for a text that fails. */
+
 enum { MOST_REPAIRS = 6, LONGEST_PROPOSAL = 200, LONGEST_WORD = 40, LONGEST_WORDING = 4000 };
 
 typedef struct Advice {
@@ -483,7 +485,7 @@ static const char *word_end(const char *place) {
     return end > place || *end == '\0' ? end : end + 1;
 }
 
-/* Proposes the word that was looked for there, and that the one in the text is nearest to. */
+/* Suggests the expected word that is nearest to the one in the text. */
 static bool propose_spelling(Cursor *in, const char *word) {
     Nearest nearest = {.word = word};
     char candidates[2][LONGEST_WORD];

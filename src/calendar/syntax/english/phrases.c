@@ -9,7 +9,7 @@
 
 enum { LONGEST_OFFSET = 24 * 60 };
 
-/* What a phrase of a clause can say, each only once. */
+/* The kinds of phrase. A clause can have each only once. */
 enum {
     SAYS_DAYS = 1 << 0,
     SAYS_DATES = 1 << 1,
@@ -88,7 +88,7 @@ static bool read_repetition(Cursor *in, Repetition *repetition) {
     return english_read_repeat(in, repetition) || cursor_back(in, place);
 }
 
-/* Adds to the clause, over whatever of the same kind it had. */
+/* Adds to the clause, replacing any earlier phrase of the same kind. */
 static bool read_clause_phrase(Cursor *in, Clause *clause) {
     const char *place = in->at;
     uint64_t past;

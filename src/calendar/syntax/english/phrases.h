@@ -1,5 +1,5 @@
-/* A text is phrases in any order: days, times, how often, and for all of it an exception, a zone, a
- * start and an end. Days and times may be said again for another clause. */
+/* A text consists of phrases in any order: days, times and frequency, and for the whole text an
+ * exception, a zone, a start and an end. Repeating days and times starts another clause. */
 #pragma once
 
 #include "calendar/syntax/english/sentence.h"

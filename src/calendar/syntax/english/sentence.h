@@ -1,5 +1,4 @@
-/* What an English text says, between reading it and compiling it. Its places point into the text.
- */
+/* The parsed form of an English text, before it is compiled. Its spans point into the text. */
 #pragma once
 
 #include "calendar/syntax/english/cursor.h"
@@ -21,7 +20,7 @@ typedef struct Term {
     uint8_t weekdays;
     uint16_t months;
     uint16_t year;    /* 0 for any */
-    bool has_period;  /* it was said whose days these are: a month's, a quarter's or a year's */
+    bool has_period;  /* the text names the period of these days: month, quarter or year */
     bool after_every; /* "every second Monday", which needs a period to be clear */
     TextSpan source;
 } Term;
@@ -57,7 +56,7 @@ typedef struct Repetition {
     int64_t step;  /* in seconds, or 0 */
     bool step_counted;
     TextSpan step_source;
-    Repeat frequency;   /* "twice a day", which the rest must bear out */
+    Repeat frequency;   /* "twice a day"; the other phrases must agree with it */
     size_t part_of_day; /* "in the morning", likewise */
     TextSpan part_of_day_source;
 } Repetition;

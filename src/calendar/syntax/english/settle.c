@@ -149,7 +149,7 @@ bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
 
 enum { MONDAY = 1 };
 
-/* A Monday and a New Year's Day that has passed, so that it suits any step and holds up nothing. */
+/* A past date that is both a Monday and 1 January, so it suits any step and delays no event. */
 #define EXAMPLE_START "2024-01-01"
 
 static bool find_start(Cursor *in, Sentence *sentence, const Repeat *repeat) {
@@ -245,7 +245,7 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
     return true;
 }
 
-/* Leaves of the days those within the clause's run of dates. */
+/* Keeps only the days within the clause's run of dates. */
 static bool keep_within_dates(Cursor *in, Clause *clause) {
     const Terms days = clause->days;
     clause->days.count = 0;

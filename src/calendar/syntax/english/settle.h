@@ -1,6 +1,6 @@
-/* Makes a sentence whole: refuses phrases that contradict each other or leave something open, and
- * fills in what goes without saying. Afterwards each clause's `days` say all about its days, but
- * for a `repeat` with a count above 1, which counts from the sentence's start. */
+/* Completes a sentence: rejects phrases that conflict or leave something open, and fills in the
+ * implied values. Afterwards each clause's `days` fully describe its days, except for a `repeat`
+ * with a count above 1, which counts from the sentence's start. */
 #pragma once
 
 #include "calendar/syntax/english/sentence.h"

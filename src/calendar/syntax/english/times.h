@@ -17,7 +17,7 @@ bool english_read_past(Cursor *in, uint64_t *minutes);
 
 /* How often: "every 15 minutes", "fortnightly", "twice a day", "every morning". */
 
-/* Fills in the members that it says. */
+/* Fills in the members that the phrase gives. */
 bool english_read_repeat(Cursor *in, Repetition *source);
 
 typedef struct PartOfDay {

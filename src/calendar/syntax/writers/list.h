@@ -20,7 +20,7 @@ typedef struct ListStyle {
     const char *const *names;
 } ListStyle;
 
-/* The values rise, within least to most. All of them are a star. */
+/* The values must be ascending, within [least, most]. The full range is written as a star. */
 void list_write(Buffer *out, const int *values, size_t count, int least, int most,
                 const ListStyle *style);
 

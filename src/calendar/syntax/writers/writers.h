@@ -3,8 +3,8 @@
 
 #include "calendar/syntax/day_times.h"
 
-/* Borrows all that it points to. A writer passes over the members that its syntax has no place for,
- * so whoever calls it must know which those are. */
+/* Borrows everything that it points to. A writer ignores members that its syntax cannot express, so
+ * the caller must know which those are. */
 typedef struct Piece {
     Rule rule;
     const DayTimes *times;   /* for snap, in place of the rule's hours and minutes */
@@ -15,7 +15,7 @@ typedef struct Piece {
     const Filter *filter; /* for retime; or NULL */
 } Piece;
 
-/* Each appends, or returns false if its syntax cannot say those days. */
+/* Each appends its text, or returns false if its syntax cannot express those days. */
 typedef bool Writer(Buffer *out, const Piece *piece);
 
 Writer aws_write;
@@ -26,7 +26,7 @@ Writer retime_write;
 Writer snap_write;
 Writer systemd_write;
 
-/* Whether the days are said by the rule's bit sets alone. */
+/* Whether the rule's bit sets alone determine its days. */
 static inline bool rule_has_plain_days(const Rule *rule) {
     const Extras *extras = rule_extras(rule);
     return extras->ordinal_count == 0 && extras->weeks == 0 && extras->stride_count == 0 &&
