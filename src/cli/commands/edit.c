@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "base/text.h"
 #include "cli/commands.h"
 #include "cli/editor.h"
 #include "cli/job_finder.h"
@@ -18,7 +17,6 @@
 
 typedef struct Editing {
     Cli *cli;
-    JobFinder *finder;
     const Origin *origin;
     Buffer original;
     DryRun *dry_run;
@@ -33,67 +31,11 @@ static void show_problem(void *context, const Problem *problem) {
     }
 }
 
-static bool refuse(const Editing *editing, const Job *job, const Error *error) {
-    const Problem problem = problem_at(
-        SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, error);
-    problem_show(editing->cli, &problem);
-    return false;
-}
-
-/* In another file than the one being edited. */
-static bool is_elsewhere(const Editing *editing, const char *name, Error *where) {
+static Origin *find_job(void *finder, const char *name, size_t *line) {
     Location found;
-    job_finder_find(editing->finder, name, true, &found);
-    AUTO_FREE Origin *origin = found.origin;
-    if (origin == NULL || text_equal(origin->path, editing->origin->path)) {
-        return false;
-    }
-    error_set(where, "the name '%s' is taken by the job at %s:%zu", name, origin->path, found.line);
-    return true;
-}
-
-static json_t *names_of(const Job *jobs) {
-    json_t *names = json_object();
-    for (; jobs != NULL; jobs = jobs->next_in_file) {
-        json_object_set_new_nocheck(names, jobs->name, json_true());
-    }
-    return names;
-}
-
-static bool knows_those_before(const Editing *editing, const Job *job, const json_t *names) {
-    AUTO_FREE char *after = text_copy(job->settings->after);
-    Error error;
-    for (char *rest = after, *name; (name = strsep(&rest, "\n")) != NULL;) {
-        if (name[0] != '\0' && json_object_get(names, name) == NULL &&
-            !is_elsewhere(editing, name, &error)) {
-            error_set(&error, "'after' names an unknown job: %s -> %.128s", job->name, name);
-            return refuse(editing, job, &error);
-        }
-    }
-    return true;
-}
-
-/* What only all the jobs together can tell. */
-static bool fits_in(const Editing *editing, const Job *jobs) {
-    AUTO_JSON *old_names = names_of(editing->before);
-    AUTO_JSON *names = names_of(jobs);
-    AUTO_JSON *seen = json_object();
-    bool fits = true;
-    for (const Job *job = jobs; job != NULL; job = job->next_in_file) {
-        Error error;
-        const json_t *rival = json_object_get(seen, job->name);
-        if (rival != NULL) {
-            error_set(&error, "the name '%s' is taken by the job on line %d", job->name,
-                      (int)json_integer_value(rival));
-            fits = refuse(editing, job, &error);
-        } else if (json_object_get(old_names, job->name) == NULL &&
-                   is_elsewhere(editing, job->name, &error)) {
-            fits = refuse(editing, job, &error);
-        }
-        json_object_set_new_nocheck(seen, job->name, json_integer(job->line));
-        fits &= knows_those_before(editing, job, names);
-    }
-    return fits;
+    job_finder_find(finder, name, true, &found);
+    *line = found.line;
+    return found.origin;
 }
 
 /* All at once, unless a new file would lose something: a mount, a hard link or an ACL. */
@@ -122,7 +64,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     Cli *cli = editing->cli;
     const char *path = editing->origin->path;
     const Job *jobs = dry_run_read(editing->dry_run, edited);
-    if (dry_run_errors(editing->dry_run) > 0 || !fits_in(editing, jobs)) {
+    if (dry_run_errors(editing->dry_run) > 0) {
         cli_fail(cli, "not saved, since it has errors");
         return SAVE_REFUSED;
     }
@@ -144,7 +86,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
 
 static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
     const char *path = job->origin->path;
-    Editing editing = {.cli = cli, .finder = finder, .origin = job->origin};
+    Editing editing = {.cli = cli, .origin = job->origin};
     if (access(path, W_OK) < 0 || !file_read(path, TRUSTED_FILE_LIMIT, &editing.original)) {
         buffer_free(&editing.original);
         return cli_fail(cli, "cannot edit %s: %s", path, strerror(errno));
@@ -157,6 +99,7 @@ static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
     editing.dry_run = dry_run_new(&options, cli->zones);
     dry_run_set_five_fields(editing.dry_run, finder->config->five_fields);
     editing.before = dry_run_read(editing.dry_run, &editing.original);
+    dry_run_set_lookup(editing.dry_run, find_job, finder);
     editing.shows_problems = true;
     const int status =
         editor_run(cli, &(Edit){basename(path), &editing.original, job->line, save, &editing});

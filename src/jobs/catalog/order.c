@@ -16,7 +16,7 @@ typedef struct Vertex {
 } Vertex;
 
 typedef struct Graph {
-    Generation *generation; /* NULL if the other jobs are not known */
+    Generation *generation;
     Table vertices;
     ARRAY(Vertex *) in_order;
     ARRAY(Vertex *) path;
@@ -137,8 +137,7 @@ static void search_from(Graph *graph, Vertex *root) {
         AUTO_FREE char *name = text_copy_part(vertex->rest, strcspn(vertex->rest, "\n"));
         vertex->rest += text_size(name);
         Vertex *next = vertex_of(table_find(&graph->vertices, name));
-        if (next == NULL && graph->generation != NULL &&
-            job_table_find(&graph->generation->jobs, name) == NULL) {
+        if (next == NULL && job_table_find(&graph->generation->jobs, name) == NULL) {
             blame_unknown(graph, vertex, name);
         } else if (next != NULL && next->rest == NULL) {
             enter(graph, next);
@@ -231,18 +230,4 @@ static bool check_once(Generation *generation, const Files *files, Diagnostics *
 void order_check(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     while (check_once(generation, files, diagnostics)) {
     }
-}
-
-void order_check_alone(Job *jobs, ProblemSink sink) {
-    Graph graph = {.vertices = {.key_of = vertex_key}};
-    add_vertices(&graph, jobs);
-    search(&graph);
-    for (size_t i = 0; i < graph.in_order.count; i++) {
-        const Vertex *vertex = graph.in_order.items[i];
-        if (vertex->fault != NULL) {
-            const Problem problem = problem_with(vertex->job, vertex->fault);
-            sink.report(sink.context, &problem);
-        }
-    }
-    graph_free(&graph);
 }

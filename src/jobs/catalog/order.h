@@ -7,6 +7,3 @@
 /* A job that names an unknown job, or lies on a circle, gets an error and falls back on its last
  * good version. No circle is left among usable jobs; a last good version may name one that went. */
 void order_check(Generation *generation, const Files *files, Diagnostics *diagnostics);
-
-/* Reports the circles among the jobs of one file that is not in the catalog. */
-void order_check_alone(Job *jobs, ProblemSink sink);
