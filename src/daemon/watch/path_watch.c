@@ -7,12 +7,12 @@
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/table.h"
 #include "base/text.h"
-#include "jobs/catalog/mounts.h"
 
 /* Directories on the way are watched only for their own moves, so that what happens in a busy one
  * such as /etc or /tmp wakes nobody. */
@@ -131,6 +131,27 @@ static void note_interest(PathWatch *watch, int descriptor, const char *name, un
     interest->concerns |= concerns;
     interest->renewed = true;
     pthread_mutex_unlock(&watch->mutex);
+}
+
+/* The name of the path's file system, if another machine can change it; or NULL. */
+static const char *remote_file_system(const char *path) {
+    static const struct {
+        uint32_t magic;
+        const char *name;
+    } SYSTEMS[] = {
+        {0x6969, "NFS"},       {0x65735546, "FUSE"}, /* also virtiofs, sshfs and GlusterFS */
+        {0x01021997, "9p"},    {0xFF534D42, "CIFS"},   {0xFE534D42, "SMB"},    {0x00C36400, "Ceph"},
+        {0x6B414653, "AFS"},   {0x5346414F, "AFS"},    {0x786F4256, "vboxsf"}, {0x01161970, "GFS2"},
+        {0x7461636F, "OCFS2"}, {0x0BD00BD0, "Lustre"},
+    };
+    struct statfs system;
+    const uint32_t magic = statfs(path, &system) == 0 ? (uint32_t)system.f_type : 0;
+    for (size_t i = 0; i < COUNT_OF(SYSTEMS); i++) {
+        if (magic == SYSTEMS[i].magic) {
+            return SYSTEMS[i].name;
+        }
+    }
+    return NULL;
 }
 
 static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const char *name,

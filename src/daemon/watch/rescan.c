@@ -5,7 +5,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 
-enum { MOST_NOTICES = 20000, MANY_JOBS = 1000 };
+enum { MOST_NOTICES = 20000, MOST_PROBLEMS_KEPT = 1000, MANY_JOBS = 1000 };
 
 typedef struct Notice {
     TableNode node;
@@ -46,6 +46,26 @@ void rescan_request_notice(RescanRequest *request, const char *name, bool writin
 
 void rescan_request_free(RescanRequest *request) {
     table_clear(&request->notices, notice_free);
+}
+
+static void keep_problem(void *context, const Problem *problem) {
+    ProblemBatch *batch = context;
+    if (batch->counts[problem->severity]++ < MOST_PROBLEMS_KEPT) {
+        ARRAY_PUSH(&batch->kept, problem_copy(problem));
+    }
+}
+
+ProblemSink problem_batch_sink(ProblemBatch *batch) {
+    return (ProblemSink){keep_problem, batch};
+}
+
+size_t problem_batch_left_out(const ProblemBatch *batch, Severity severity) {
+    return batch->counts[severity] - MIN(batch->counts[severity], (size_t)MOST_PROBLEMS_KEPT);
+}
+
+static void problem_batch_clear(ProblemBatch *batch) {
+    problem_copies_free(&batch->kept);
+    *batch = (ProblemBatch){0};
 }
 
 static void reload_config(Rescan *rescan) {

@@ -4,8 +4,17 @@
 #pragma once
 
 #include "daemon/watch/path_watch.h"
-#include "daemon/watch/problem_batch.h"
 #include "jobs/catalog/catalog.h"
+#include "jobs/catalog/diagnostics.h"
+
+/* The problems that the worker finds, kept for the loop to publish. Zero is empty. */
+typedef struct ProblemBatch {
+    ProblemCopies kept; /* the first thousand errors, and as many warnings */
+    size_t counts[SEVERITY_ERROR + 1];
+} ProblemBatch;
+
+ProblemSink problem_batch_sink(ProblemBatch *batch);
+size_t problem_batch_left_out(const ProblemBatch *batch, Severity severity);
 
 /* What a look works with. All of it is borrowed. */
 typedef struct RescanTools {

@@ -4,7 +4,6 @@
 #include "base/host.h"
 #include "base/text.h"
 #include "jobs/catalog/at_files.h"
-#include "jobs/catalog/last_good_quota.h"
 #include "jobs/catalog/merge.h"
 #include "jobs/catalog/order.h"
 #include "jobs/catalog/reader_process.h"
@@ -168,7 +167,7 @@ static void make_generation(Catalog *catalog, const FileChanges *changes) {
     order_check(&catalog->generation, &catalog->files, catalog->diagnostics);
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->items[i].after != NULL) {
-            last_good_quota_apply(&catalog->generation, changes->items[i].after,
+            merge_limit_last_good(&catalog->generation, changes->items[i].after,
                                   catalog->diagnostics);
         }
     }

@@ -1,5 +1,7 @@
 #include "jobs/catalog/merge.h"
 
+#include "jobs/model/user_budget.h"
+
 /* Puts the job at `*link` into the edition, in place of `old` if that is not NULL. */
 static void place(Generation *generation, Job **link, Job *old) {
     Job *next = (*link)->next_in_file;
@@ -123,4 +125,38 @@ void merge_changes(Generation *generation, const FileChanges *changes, Diagnosti
         hand_over_jobs(&changes->items[i]);
     }
     free(old_jobs.items);
+}
+
+static void stop_last_good(Generation *generation, Diagnostics *diagnostics, Job **link,
+                           const Error *why) {
+    Job *job = *link;
+    Job *next = job->next_in_file;
+    Error error;
+    error_set(&error, "its last good version does not run either: %.200s", why->message);
+    const Problem problem = problem_at(
+        SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
+    diagnostics_add(diagnostics, &file_of_job(job)->problems, &problem);
+    const JobParts parts = {
+        .name = job->name, .origin = job_origin(job), .line = job->line, .error = job_error(job)};
+    *link = generation_put(generation, job, job_new(&parts, generation->pool));
+    (*link)->next_in_file = next;
+}
+
+void merge_limit_last_good(Generation *generation, CatalogFile *file, Diagnostics *diagnostics) {
+    if (file->origin.kind != SOURCE_SPOOL || origin_user(&file->origin) == 0) {
+        return;
+    }
+    UserBudget budget = {0};
+    Error error;
+    for (const Job *job = file->jobs; job != NULL; job = job->next_in_file) {
+        if (job_error(job) == NULL) {
+            user_budget_take(&budget, job, &error);
+        }
+    }
+    for (Job **link = &file->jobs; *link != NULL; link = &(*link)->next_in_file) {
+        if (job_error(*link) != NULL && job_is_usable(*link) &&
+            !user_budget_take(&budget, *link, &error)) {
+            stop_last_good(generation, diagnostics, link, &error);
+        }
+    }
 }

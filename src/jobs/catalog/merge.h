@@ -6,3 +6,7 @@
 
 /* Takes the changes as one, so that a job may move between files. Each `after` gets its jobs. */
 void merge_changes(Generation *generation, const FileChanges *changes, Diagnostics *diagnostics);
+
+/* The good lines of a user's crontab have been held to the user's budget. The last good versions
+ * of its bad lines get only what is left, and one that does not fit stops running. */
+void merge_limit_last_good(Generation *generation, CatalogFile *file, Diagnostics *diagnostics);

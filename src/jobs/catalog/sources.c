@@ -8,7 +8,54 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "jobs/catalog/mounts.h"
+
+enum { MOUNT_POINT_FIELD = 5, OCTAL_DIGITS = 3 };
+
+/* The kernel writes a blank, a tab, a newline and a backslash as \ and three octal digits. */
+static void unescape(char *text) {
+    char *out = text;
+    for (; *text != '\0'; text++) {
+        if (*text == '\\' && strspn(text + 1, "01234567") >= OCTAL_DIGITS) {
+            *out++ = (char)((text[1] - '0') << 6 | (text[2] - '0') << 3 | (text[3] - '0'));
+            text += OCTAL_DIGITS;
+        } else {
+            *out++ = *text;
+        }
+    }
+    *out = '\0';
+}
+
+/* Appends the name of each mount point directly in the directory, between slashes. A file that is
+ * mounted by itself, as with `docker run -v`, changes without an event on its directory. */
+static void mounts_in_directory(const char *directory, Buffer *names) {
+    AUTO_FREE char *real = realpath(directory, NULL);
+    AUTO_BUFFER table = {0};
+    if (real == NULL || !file_read("/proc/self/mountinfo", 64 * MIB, &table)) {
+        return;
+    }
+    const size_t length = strcmp(real, "/") == 0 ? 0 : strlen(real);
+    for (char *rest = table.data, *line; (line = strsep(&rest, "\n")) != NULL;) {
+        char *point = NULL;
+        for (int field = 0; field < MOUNT_POINT_FIELD; field++) {
+            point = strsep(&line, " ");
+        }
+        if (point == NULL) {
+            continue;
+        }
+        unescape(point);
+        if (strncmp(point, real, length) == 0 && strrchr(point, '/') == point + length) {
+            buffer_printf(names, "%s/", point + length);
+        }
+    }
+}
+
+static bool mounts_include(const Buffer *names, const char *name) {
+    if (names->length == 0) {
+        return false;
+    }
+    AUTO_FREE char *wanted = text_format("/%s/", name);
+    return strstr(names->data, wanted) != NULL;
+}
 
 static void give_up_on(Source *source) {
     source->unreadable = true;
