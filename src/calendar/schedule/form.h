@@ -6,7 +6,7 @@
  * searched and described. schedule_clone then makes the copy that is kept. */
 #pragma once
 
-#include "calendar/schedule/bits.h"
+#include "base/bits.h"
 #include "calendar/schedule/schedule.h"
 #include "calendar/time/civil.h"
 

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "calendar/schedule/bits.h"
+#include "base/bits.h"
 
 enum { MEMO_SLOT_BITS = 10, MEMO_SLOTS = 1 << MEMO_SLOT_BITS };
 

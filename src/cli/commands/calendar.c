@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "calendar/schedule/bits.h"
+#include "base/bits.h"
 #include "calendar/schedule/timetable.h"
 #include "cli/commands.h"
 #include "cli/options.h"
