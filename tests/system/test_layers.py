@@ -15,7 +15,9 @@ def check(folder, files):
 
 
 def test_a_tree_in_order_passes(tmp_path):
-    files = {"base/a.c": ["base/a.h", "base/b.h"], "calendar/time/c.c": ["base/a.h"]}
+    files = {"base/a.c": ["base/a.h", "base/b.h"], "calendar/time/c.c": ["base/a.h"],
+             "calendar/syntax/syntax.c": ["calendar/syntax/parser.h"],
+             "cli/d.c": ["calendar/syntax/syntax.h"]}
     assert check(tmp_path, files).returncode == 0
 
 
@@ -25,6 +27,9 @@ def test_a_tree_in_order_passes(tmp_path):
     ({"cli/a.c": ["daemon/store/b.h"]}, "cli/ must not include daemon/store/b"),
     ({"jobs/model/a.c": ["jobs/catalog/b.h"]}, "jobs/model/ must not include jobs/catalog/b"),
     ({"daemon/planner/a.c": ["base/clock.h"]}, "planner/ must not use"),
+    ({"cli/a.c": ["calendar/schedule/form.h"]}, "schedule/form is private"),
+    ({"jobs/keys/holiday_list.c": ["calendar/schedule/wall.h"]}, "schedule/wall is private"),
+    ({"calendar/syntax/syntax.h": ["calendar/syntax/parser.h"]}, "syntax/parser is private"),
     ({"attic/a.c": []}, "no place among the layers"),
     ({f"daemon/{n}.c": ["daemon/daemon.h"] for n in "abcdef"}, "too many modules"),
 ])
