@@ -142,7 +142,7 @@ static void attach_runs(Planner *planner, Entry *entry) {
             attach_run(run, entry);
         }
     }
-    if (entry->running > 0) {
+    if (entry->activity != NULL) {
         LIST_FOR_EACH (Run, run, &entry->activity->runs, in_runs) {
             hold_locks_of_job(planner, run);
         }
