@@ -7,8 +7,12 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
-#include <systemd/sd-journal.h>
 #include <unistd.h>
+
+#ifdef HAVE_LIBSYSTEMD
+#define SD_JOURNAL_SUPPRESS_LOCATION
+#include <systemd/sd-journal.h>
+#endif
 
 #include "base/json.h"
 #include "base/text.h"
@@ -138,10 +142,6 @@ static void log_entry_format(Buffer *out, const LogEntry *entry, LogTarget targe
         format_text(out, entry, zone);
     }
 }
-
-#ifdef HAVE_LIBSYSTEMD
-#define SD_JOURNAL_SUPPRESS_LOCATION
-#endif
 
 #define QUEUE_LIMIT (4 * MIB)
 #define QUEUE_LIMIT_FOR_OUTPUT (3 * MIB)
