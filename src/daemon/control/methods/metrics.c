@@ -55,7 +55,7 @@ static void export_destroy(Task *task) {
 
 static void metrics(const Call *call) {
     const size_t part = (size_t)request_number(&call->request, "part");
-    Export export = {.task = {whole_step, export_destroy}};
+    Export export = {.task = {whole_step, export_destroy, 0}};
     if (part > 0) {
         export = (Export){.task = {part_step, export_destroy, PART_SIZE}, .position = part - 1};
     } else {

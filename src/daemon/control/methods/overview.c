@@ -191,7 +191,7 @@ static void overview_destroy(Task *task) {
 }
 
 static void handle_overview(const Call *call) {
-    const Overview overview = {.task = {overview_step, overview_destroy},
+    const Overview overview = {.task = {overview_step, overview_destroy, 0},
                                .now = clock_now().wall,
                                .most_picks = (size_t)request_number(&call->request, "n"),
                                .jobs = json_array()};
