@@ -47,7 +47,7 @@ static JobFile read_crontab(const Buffer *content, const JobFileOptions *options
     AUTO_BUFFER bytes = {0};
     if (options->origin->kind != SOURCE_SPOOL) {
         buffer_append(&bytes, content->data, content->length);
-        return crontab_file_parse(&bytes, options, &(CrontabSetting){.earlier = earlier.data});
+        return crontab_file_parse(&bytes, options, &(CrontabContext){.earlier = earlier.data});
     }
     reader_request_write(&bytes, options, earlier.data, content);
     CLEANUP(reader_request_free) ReaderRequest request;

@@ -35,7 +35,7 @@ static void check_and_free(ImportResult result, ZoneCache *zones) {
         next = job->next_in_file;
         job_free(job, &pool);
     }
-    assert(count == result.jobs && file.doubt == NULL);
+    assert(count == result.jobs && file.file_error == NULL);
     pool_free(&pool);
     buffer_free(&result.text);
 }

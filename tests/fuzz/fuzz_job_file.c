@@ -59,7 +59,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         }
         job_free(job, &pool);
     }
-    free(file.doubt);
+    free(file.file_error);
     pool_free(&pool);
     return 0;
 }

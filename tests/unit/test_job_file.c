@@ -50,7 +50,7 @@ static void parsed_free(Parsed *parsed) {
         next = job->next_in_file;
         job_free(job, &parsed->pool);
     }
-    free(parsed->file.doubt);
+    free(parsed->file.file_error);
     buffer_free(&parsed->problems);
     pool_free(&parsed->pool);
     zone_cache_free(parsed->zones);
@@ -142,7 +142,7 @@ static void utf16_is_read_in_either_order_with_or_without_a_mark(UNUSED void **s
         AUTO_PARSED *parsed = parse_bytes(bytes.data, bytes.length, SIZE_MAX);
         assert_string_equal(clean_job(parsed)->name, "\xC3\xA9");
         AUTO_PARSED *cut = parse_bytes(bytes.data, bytes.length - 1, SIZE_MAX);
-        assert_non_null(strstr(cut->file.doubt, "is not valid at byte"));
+        assert_non_null(strstr(cut->file.file_error, "is not valid at byte"));
     }
 }
 
@@ -348,7 +348,7 @@ static void a_bad_header_hides_its_keys_from_the_job_before(UNUSED void **state)
     for (size_t i = 0; i < COUNT_OF(headers); i++) {
         AUTO_FREE char *text = text_format("[a]\n" JOB "%s\nuser = bob\n", headers[i]);
         AUTO_PARSED *parsed = parse(text);
-        assert_true(text_starts_with(parsed->file.doubt, "a.b.ini:4:"));
+        assert_true(text_starts_with(parsed->file.file_error, "a.b.ini:4:"));
         assert_null(parsed->file.jobs->settings->user);
         assert_null(parsed->file.jobs->next_in_file);
     }
@@ -382,7 +382,7 @@ static void limits_are_refused(UNUSED void **state) {
     assert_non_null(clean_job(fits)->next_in_file);
     AUTO_PARSED *too_many = parse_bytes(TWO, sizeof TWO - 1, 1);
     assert_null(too_many->file.jobs);
-    assert_non_null(strstr(too_many->file.doubt, "too many jobs"));
+    assert_non_null(strstr(too_many->file.file_error, "too many jobs"));
 }
 
 static void exported_files_draw_warnings(UNUSED void **state) {

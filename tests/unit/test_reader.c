@@ -106,7 +106,7 @@ static bool check_round_trip(ZoneCache *zones, SourceKind kind, const char *text
     }
     files[1] = kind == SOURCE_AT
                    ? at_file_parse(&asked->content, &asked->options)
-                   : crontab_file_parse(&asked->content, &asked->options, &(CrontabSetting){0});
+                   : crontab_file_parse(&asked->content, &asked->options, &(CrontabContext){0});
     const bool is_usable = files[0].jobs != NULL && job_is_usable(files[0].jobs);
     Buffer seen[2] = {0};
     for (size_t i = 0; i < 2; i++) {

@@ -197,7 +197,7 @@ void writer_check_job(Writer *writer) {
         next = job->next_in_file;
         job_free(job, &pool);
     }
-    free(file.doubt);
+    free(file.file_error);
     pool_free(&pool);
 }
 

@@ -12,7 +12,7 @@
 enum { STOP_PATIENCE_MSEC = 1000, REVIEWS_PER_TURN = 64 };
 
 struct AtJobs {
-    Bus *notification;
+    Bus *bus;
     Store *store;
     const Planner *planner;
     JobSync *job_sync;
@@ -38,9 +38,9 @@ static void remove_file(WorkItem *item) {
 static void end_removal(WorkItem *item, bool abandoned) {
     Removal *removal = (Removal *)item;
     if (!abandoned && removal->removed) {
-        job_sync_look(removal->jobs->job_sync, basename(removal->path));
+        job_sync_read_file(removal->jobs->job_sync, basename(removal->path));
     } else if (!abandoned) {
-        bus_printf(removal->jobs->notification, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR), "%s",
+        bus_printf(removal->jobs->bus, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR), "%s",
                    removal->error.message);
     }
     free(removal->path);
@@ -57,7 +57,7 @@ void at_jobs_discard(AtJobs *jobs, const char *path) {
     }
 }
 
-static void discard_if_spent(AtJobs *jobs, const Entry *entry) {
+static void discard_if_finished(AtJobs *jobs, const Entry *entry) {
     if (entry != NULL && job_runs_once(entry->job) && job_is_usable(entry->job) &&
         !entry_is_busy(entry) && !entry_has_future(entry, clock_now().wall)) {
         at_jobs_discard(jobs, entry->job->path);
@@ -69,7 +69,7 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
     for (size_t i = 0; i < REVIEWS_PER_TURN && jobs->to_review.count > 0; i++) {
         AUTO_FREE char *name = jobs->to_review.items[--jobs->to_review.count];
         const Job *job = catalog_find(job_sync_catalog(jobs->job_sync), name);
-        discard_if_spent(jobs, job != NULL ? job->holder : NULL);
+        discard_if_finished(jobs, job != NULL ? job->holder : NULL);
     }
     if (jobs->to_review.count > 0) {
         event_soon(jobs->review);
@@ -77,7 +77,7 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
 }
 
 /* The planner may be in the middle of that job, so it is looked at afterwards. */
-static void hear(void *context, const Notification *notification) {
+static void on_notification(void *context, const Notification *notification) {
     AtJobs *jobs = context;
     const Job *job = notification->kind == NOTIFICATION_RUN_FINISHED
                          ? catalog_find(job_sync_catalog(jobs->job_sync), notification->record->job)
@@ -88,18 +88,17 @@ static void hear(void *context, const Notification *notification) {
     }
 }
 
-AtJobs *at_jobs_new(Loop *loop, Bus *notification, Store *store, const Planner *planner,
-                    JobSync *job_sync) {
+AtJobs *at_jobs_new(Loop *loop, Bus *bus, Store *store, const Planner *planner, JobSync *job_sync) {
     AtJobs *jobs = NEW(AtJobs);
-    *jobs = (AtJobs){.notification = notification,
+    *jobs = (AtJobs){.bus = bus,
                      .store = store,
                      .planner = planner,
                      .job_sync = job_sync,
                      .disk = worker_new(loop, "at"),
                      .review = loop_timer(loop, on_review, jobs)};
-    bus_subscribe(notification, hear, jobs);
+    bus_subscribe(bus, on_notification, jobs);
     for (size_t slot = 0; slot < planner_slot_count(planner); slot++) {
-        discard_if_spent(jobs, planner_entry_at(planner, slot));
+        discard_if_finished(jobs, planner_entry_at(planner, slot));
     }
     return jobs;
 }
@@ -108,7 +107,7 @@ void at_jobs_free(AtJobs *jobs) {
     if (jobs == NULL) {
         return;
     }
-    bus_unsubscribe(jobs->notification, jobs);
+    bus_unsubscribe(jobs->bus, jobs);
     event_free(jobs->review);
     worker_free(jobs->disk, STOP_PATIENCE_MSEC);
     for (size_t i = 0; i < jobs->to_review.count; i++) {

@@ -6,8 +6,7 @@
 typedef struct AtJobs AtJobs;
 
 /* Once the runs of the last daemon have been adopted. All that it is given is borrowed. */
-AtJobs *at_jobs_new(Loop *loop, Bus *notification, Store *store, const Planner *planner,
-                    JobSync *job_sync);
+AtJobs *at_jobs_new(Loop *loop, Bus *bus, Store *store, const Planner *planner, JobSync *job_sync);
 void at_jobs_free(AtJobs *jobs);
 
 /* One that no job has or lately had; for a user, after "USER/". The caller frees it. */

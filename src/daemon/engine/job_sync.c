@@ -10,7 +10,7 @@
 #include "daemon/watch/live_files.h"
 
 /* Between two readings of the clock. */
-enum { STEPS_PER_GLANCE = 4 };
+enum { STEPS_PER_CLOCK_READ = 4 };
 
 /* How long the end of a reload waits for users' files. Other files are in force meanwhile. */
 #define RELOAD_PATIENCE (3 * USEC_PER_SEC)
@@ -34,9 +34,9 @@ struct JobSync {
 };
 
 /* The jobs that are there at the start are no news, unless they are broken. */
-static void tell(const JobSync *job_sync, NotificationKind kind, const Job *job) {
+static void publish_job(const JobSync *job_sync, NotificationKind kind, const Job *job) {
     if (job_sync->loaded || kind == NOTIFICATION_JOB_BROKEN) {
-        bus_publish(job_sync->parts.notification, (Notification){.kind = kind, .job = job});
+        bus_publish(job_sync->parts.bus, (Notification){.kind = kind, .job = job});
     }
 }
 
@@ -58,7 +58,7 @@ static void take_change(const JobSync *job_sync, const JobChange *change, Now no
     }
     if (after == NULL) {
         planner_remove(planner, before->holder, now);
-        tell(job_sync, NOTIFICATION_JOB_REMOVED, before);
+        publish_job(job_sync, NOTIFICATION_JOB_REMOVED, before);
         return;
     }
     if (before == NULL) {
@@ -67,9 +67,10 @@ static void take_change(const JobSync *job_sync, const JobChange *change, Now no
         planner_update(planner, after->holder, after, now);
     }
     if (job_error(after) != NULL) {
-        tell(job_sync, NOTIFICATION_JOB_BROKEN, after);
+        publish_job(job_sync, NOTIFICATION_JOB_BROKEN, after);
     } else if (before == NULL || job_error(before) != NULL || !job_equal(before, after)) {
-        tell(job_sync, before == NULL ? NOTIFICATION_JOB_ADDED : NOTIFICATION_JOB_CHANGED, after);
+        publish_job(job_sync, before == NULL ? NOTIFICATION_JOB_ADDED : NOTIFICATION_JOB_CHANGED,
+                    after);
     }
 }
 
@@ -86,11 +87,10 @@ static bool take_step(JobSync *job_sync, Now now) {
     const size_t step = job_sync->steps++;
     const size_t problems = of_config->count + of_jobs->count;
     if (step < of_config->count) {
-        bus_publish(
-            job_sync->parts.notification,
-            (Notification){.kind = NOTIFICATION_CONFIG_PROBLEM, .problem = of_config->items[step]});
+        bus_publish(job_sync->parts.bus, (Notification){.kind = NOTIFICATION_CONFIG_PROBLEM,
+                                                        .problem = of_config->items[step]});
     } else if (step < problems) {
-        bus_publish(job_sync->parts.notification,
+        bus_publish(job_sync->parts.bus,
                     (Notification){.kind = NOTIFICATION_PROBLEM,
                                    .problem = of_jobs->items[step - of_config->count]});
     } else if (step - problems < job_sync->changes.count) {
@@ -103,25 +103,25 @@ static bool take_step(JobSync *job_sync, Now now) {
 
 static void end_reload(UNUSED int fd, UNUSED short what, void *context) {
     JobSync *job_sync = context;
-    Bus *notification = job_sync->parts.notification;
+    Bus *bus = job_sync->parts.bus;
     job_sync->is_reloading = false;
     event_del(job_sync->reload_timer);
     store_commit(job_sync->parts.store);
     const size_t count = catalog_count(job_sync->catalog);
-    bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
+    bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
                text_plural(count));
     if (!live_files_reload_waits(job_sync->live)) {
-        bus_publish(notification, (Notification){.kind = NOTIFICATION_RELOADED});
+        bus_publish(bus, (Notification){.kind = NOTIFICATION_RELOADED});
     }
 }
 
 static void end_switch(JobSync *job_sync) {
     const Rescan *rescan = job_sync->rescan;
-    const bool is_notification = rescan->request.prompted || rescan->files_changed ||
-                                 rescan->zones_changed || job_sync->problems.kept.count > 0;
+    const bool is_worth_publishing = rescan->request.prompted || rescan->files_changed ||
+                                     rescan->zones_changed || job_sync->problems.kept.count > 0;
     const bool is_reload = rescan->request.reload;
     const char *bad_config =
-        is_reload && rescan->spare_config == NULL ? rescan->config->path : NULL;
+        is_reload && rescan->other_config == NULL ? rescan->config->path : NULL;
     const Notification read = {
         .kind = NOTIFICATION_FILES_READ,
         .problems_left_out = {problem_batch_left_out(&job_sync->problems, SEVERITY_WARNING),
@@ -129,11 +129,11 @@ static void end_switch(JobSync *job_sync) {
     job_sync->rescan = NULL;
     planner_set_cutover(job_sync->parts.planner, INSTANT_NEVER);
     live_files_finish(job_sync->live);
-    if (is_notification) {
-        bus_publish(job_sync->parts.notification, read);
+    if (is_worth_publishing) {
+        bus_publish(job_sync->parts.bus, read);
     }
     if (bad_config != NULL) {
-        bus_printf(job_sync->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+        bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
                    "%s has errors; its last good version stays in force", bad_config);
     }
     if (is_reload) {
@@ -149,7 +149,7 @@ static Usec run_slice(void *context, Slice slice) {
     JobSync *job_sync = context;
     Now now = clock_now();
     while (take_step(job_sync, now)) {
-        if (job_sync->steps % STEPS_PER_GLANCE != 0) {
+        if (job_sync->steps % STEPS_PER_CLOCK_READ != 0) {
             continue;
         }
         now = clock_now();
@@ -165,21 +165,21 @@ static Usec run_slice(void *context, Slice slice) {
 static void take_zones(const JobSync *job_sync, const Rescan *rescan) {
     const JobSyncParts *parts = &job_sync->parts;
     if (rescan->zones_changed) {
-        bus_printf(parts->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE),
+        bus_printf(parts->bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE),
                    "the time zone rules changed; the local zone is %s", zone_name(parts->zone));
         planner_replan(parts->planner, clock_now());
     }
     if (rescan->zone_error.message[0] != '\0') {
-        bus_printf(parts->notification, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
+        bus_printf(parts->bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
                    "%s; the rules that were last read stay in force", rescan->zone_error.message);
     }
 }
 
 static void begin_switch(void *context, Rescan *rescan) {
     JobSync *job_sync = context;
-    if (rescan->spare_config != NULL) {
-        rescan->spare_config =
-            job_sync->parts.adopt_config(job_sync->parts.context, rescan->spare_config);
+    if (rescan->other_config != NULL) {
+        rescan->other_config =
+            job_sync->parts.adopt_config(job_sync->parts.context, rescan->other_config);
     }
     take_zones(job_sync, rescan);
     job_sync->rescan = rescan;
@@ -221,7 +221,7 @@ JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
                                       .context = job_sync});
     const RescanTools tools = {job_sync->catalog, &job_sync->problems, parts->zones, parts->flags};
     job_sync->live = live_files_new(
-        &(LiveFilesParts){parts->loop, parts->notification, tools, begin_switch, job_sync}, config);
+        &(LiveFilesParts){parts->loop, parts->bus, tools, begin_switch, job_sync}, config);
     return job_sync;
 }
 
@@ -253,7 +253,7 @@ void job_sync_load(JobSync *job_sync) {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, uncertain, job_sync->parts.zone);
         bus_printf(
-            job_sync->parts.notification, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
+            job_sync->parts.bus, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
             "the database lacks some runs up to %s; no event from before then will be started",
             when.data);
     }
@@ -263,12 +263,13 @@ void job_sync_reload(JobSync *job_sync) {
     live_files_reload(job_sync->live);
 }
 
-uint64_t job_sync_look(JobSync *job_sync, const char *name) {
-    return live_files_look_at(job_sync->live, name);
+uint64_t job_sync_read_file(JobSync *job_sync, const char *name) {
+    return live_files_read_file(job_sync->live, name);
 }
 
-bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket, const char *name) {
-    return live_files_looks(job_sync->live) >= ticket && !catalog_awaits(job_sync->catalog, name);
+bool job_sync_has_read(const JobSync *job_sync, uint64_t ticket, const char *name) {
+    return live_files_last_rescan(job_sync->live) >= ticket &&
+           !catalog_awaits(job_sync->catalog, name);
 }
 
 bool job_sync_is_switching(const JobSync *job_sync) {

@@ -16,7 +16,7 @@ typedef struct JobSync JobSync;
 
 typedef struct JobSyncParts {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     Store *store;
     Planner *planner;
     ZoneCache *zones;
@@ -43,10 +43,10 @@ void job_sync_load(JobSync *job_sync);
 void job_sync_reload(JobSync *job_sync);
 
 /* Reads the file with that name, in any directory of jobs, without the usual pause. At the
- * NOTIFICATION_FILES_READ that follows once it is in force, job_sync_has_looked is true of the
+ * NOTIFICATION_FILES_READ that follows once it is in force, job_sync_has_read is true of the
  * ticket. */
-uint64_t job_sync_look(JobSync *job_sync, const char *name);
-bool job_sync_has_looked(const JobSync *job_sync, uint64_t ticket, const char *name);
+uint64_t job_sync_read_file(JobSync *job_sync, const char *name);
+bool job_sync_has_read(const JobSync *job_sync, uint64_t ticket, const char *name);
 
 /* NOTIFICATION_FILES_READ follows. */
 bool job_sync_is_switching(const JobSync *job_sync);

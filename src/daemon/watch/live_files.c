@@ -14,7 +14,10 @@
 #define LONGEST_RETRY (8 * USEC_PER_SEC)
 #define POLL_INTERVAL (750 * USEC_PER_MSEC)
 
-enum { REST_PER_POLL = 20, /* times as long as the last look took */ STOP_PATIENCE_MSEC = 1000 };
+enum {
+    POLL_PAUSE_FACTOR = 20,
+    /* times as long as the last look took */ STOP_PATIENCE_MSEC = 1000
+};
 
 struct LiveFiles {
     WorkItem item;
@@ -31,33 +34,33 @@ struct LiveFiles {
     /* For the next look. */
     RescanRequest request;
     bool is_due;
-    bool gathering;
-    Elapsed latest_look; /* while gathering */
+    bool is_debouncing;
+    Elapsed deadline; /* while gathering */
     Usec retry_delay;
-    bool told_of_shortage;
-    bool told_of_polling;
+    bool reported_shortage;
+    bool reported_polling;
 };
 
-static void take_look(WorkItem *item) {
+static void run_rescan(WorkItem *item) {
     rescan_run(&((LiveFiles *)item)->rescan);
 }
 
-static void hand_over_look(WorkItem *item, bool abandoned) {
+static void end_rescan(WorkItem *item, bool abandoned) {
     LiveFiles *live = (LiveFiles *)item;
     if (!abandoned) {
         live->config = live->rescan.config;
-        live->parts.looked(live->parts.context, &live->rescan);
+        live->parts.on_rescanned(live->parts.context, &live->rescan);
     }
 }
 
-static void look_now(LiveFiles *live) {
+static void rescan_now(LiveFiles *live) {
     live->is_due = live->is_busy;
     if (live->is_busy) {
         return;
     }
     live->is_busy = true;
     live->begun++;
-    live->gathering = false;
+    live->is_debouncing = false;
     event_del(live->timer);
     live->rescan = (Rescan){.tools = live->parts.tools,
                             .watch = live->watch,
@@ -65,33 +68,33 @@ static void look_now(LiveFiles *live) {
                             .config = live->config};
     live->request = rescan_request_make();
     if (live->rescan.request.reload) {
-        bus_publish(live->parts.notification, (Notification){.kind = NOTIFICATION_RELOADING});
+        bus_publish(live->parts.bus, (Notification){.kind = NOTIFICATION_RELOADING});
     }
     path_watch_open(live->watch);
-    live->item = (WorkItem){.work = take_look, .done = hand_over_look};
+    live->item = (WorkItem){.work = run_rescan, .done = end_rescan};
     worker_send(live->worker, &live->item);
 }
 
 static void on_timer(UNUSED int fd, UNUSED short what, void *live) {
-    look_now(live);
+    rescan_now(live);
 }
 
-static void look_soon(LiveFiles *live) {
+static void rescan_soon(LiveFiles *live) {
     const Usec now = clock_elapsed().since_boot;
     live->request.prompted = true;
-    if (!live->gathering) {
-        live->gathering = true;
-        live->latest_look.since_boot = now + LONGEST_DELAY;
+    if (!live->is_debouncing) {
+        live->is_debouncing = true;
+        live->deadline.since_boot = now + LONGEST_DELAY;
     }
-    if (now + QUIET <= live->latest_look.since_boot) {
+    if (now + QUIET <= live->deadline.since_boot) {
         event_arm(live->timer, QUIET);
     }
 }
 
-static void on_path_changed(void *context, unsigned concerns) {
+static void on_path_changed(void *context, unsigned flags) {
     LiveFiles *live = context;
-    live->request.concerns |= concerns;
-    look_soon(live);
+    live->request.flags |= flags;
+    rescan_soon(live);
 }
 
 static void on_file_changed(void *context, const char *name, bool writing) {
@@ -100,74 +103,74 @@ static void on_file_changed(void *context, const char *name, bool writing) {
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT && !matters; kind++) {
         Error unused;
         matters = live->config->sources[kind].count > 0 &&
-                  source_rules(kind)->judge_name(name, &unused) != NAME_LITTER;
+                  source_rules(kind)->classify_name(name, &unused) != NAME_TEMPORARY;
     }
     if (matters) {
         rescan_request_notice(&live->request, name, writing);
-        look_soon(live);
+        rescan_soon(live);
     }
 }
 
-static void tell_of_blind_spots(LiveFiles *live) {
+static void report_unwatched(LiveFiles *live) {
     const int shortage = path_watch_shortage(live->watch);
-    if (shortage != 0 && !live->told_of_shortage) {
+    if (shortage != 0 && !live->reported_shortage) {
         bus_printf(
-            live->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+            live->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
             "cannot watch all job files (%s; see the fs.inotify limits): looking every few seconds",
             strerror(shortage));
     }
-    live->told_of_shortage = shortage != 0;
+    live->reported_shortage = shortage != 0;
     const char *remote = path_watch_remote(live->watch);
-    if (remote != NULL && !live->told_of_polling) {
-        bus_printf(live->parts.notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+    if (remote != NULL && !live->reported_polling) {
+        bus_printf(live->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
                    "%s, which does not tell of changes made elsewhere: polling it", remote);
     }
-    live->told_of_polling = remote != NULL;
+    live->reported_polling = remote != NULL;
 }
 
 /* Only while something is wrong, or cannot be watched, does the daemon look again unasked. */
-static void plan_next_look(LiveFiles *live) {
+static void plan_next_rescan(LiveFiles *live) {
     Usec wait = USEC_INFINITY;
-    unsigned concerns = RESCAN_JOBS;
-    if (live->told_of_shortage || live->rescan.wants_retry) {
+    unsigned flags = RESCAN_JOBS;
+    if (live->reported_shortage || live->rescan.wants_retry) {
         wait = live->retry_delay = MIN(MAX(live->retry_delay * 2, FIRST_RETRY), LONGEST_RETRY);
-        concerns |= RESCAN_ZONES;
+        flags |= RESCAN_ZONES;
     } else {
         live->retry_delay = 0;
     }
-    if (live->told_of_polling) {
-        wait = MIN(wait, MAX(POLL_INTERVAL, live->rescan.took * REST_PER_POLL));
+    if (live->reported_polling) {
+        wait = MIN(wait, MAX(POLL_INTERVAL, live->rescan.took * POLL_PAUSE_FACTOR));
     }
     if (live->rescan.wants_another) {
         wait = QUIET;
     }
     if (wait != USEC_INFINITY) {
-        live->request.concerns |= concerns;
-        if (!live->gathering) {
+        live->request.flags |= flags;
+        if (!live->is_debouncing) {
             event_arm(live->timer, wait);
         }
     }
 }
 
-static void clear_up(WorkItem *item) {
+static void run_cleanup(WorkItem *item) {
     rescan_clear(&((LiveFiles *)item)->rescan);
 }
 
-static void end_look(WorkItem *item, bool abandoned) {
+static void end_cleanup(WorkItem *item, bool abandoned) {
     LiveFiles *live = (LiveFiles *)item;
     live->is_busy = abandoned;
     if (!abandoned) {
-        plan_next_look(live);
+        plan_next_rescan(live);
         if (live->is_due) {
-            look_now(live);
+            rescan_now(live);
         }
     }
 }
 
 void live_files_finish(LiveFiles *live) {
     live->finished = live->begun;
-    tell_of_blind_spots(live);
-    live->item = (WorkItem){.work = clear_up, .done = end_look};
+    report_unwatched(live);
+    live->item = (WorkItem){.work = run_cleanup, .done = end_cleanup};
     worker_send(live->worker, &live->item);
 }
 
@@ -205,25 +208,25 @@ bool live_files_free(LiveFiles *live) {
 }
 
 void live_files_reload(LiveFiles *live) {
-    live->request.concerns = RESCAN_JOBS | RESCAN_ZONES;
+    live->request.flags = RESCAN_JOBS | RESCAN_ZONES;
     live->request.reload = live->request.prompted = true;
-    look_now(live);
+    rescan_now(live);
 }
 
-uint64_t live_files_look_at(LiveFiles *live, const char *name) {
+uint64_t live_files_read_file(LiveFiles *live, const char *name) {
     const uint64_t number = live->begun + 1;
     rescan_request_notice(&live->request, name, false);
     live->request.prompted = true;
-    look_now(live);
+    rescan_now(live);
     return number;
 }
 
 void live_files_collect(LiveFiles *live) {
     live->request.prompted = true;
-    look_now(live);
+    rescan_now(live);
 }
 
-uint64_t live_files_looks(const LiveFiles *live) {
+uint64_t live_files_last_rescan(const LiveFiles *live) {
     return live->finished;
 }
 
@@ -234,8 +237,8 @@ bool live_files_reload_waits(const LiveFiles *live) {
 /* On the worker like any other, so that the jobs lie in its part of the heap: freeing them there
  * then never holds up an allocation on the loop. */
 void live_files_load(LiveFiles *live) {
-    live->request.concerns = RESCAN_JOBS | RESCAN_ZONES;
+    live->request.flags = RESCAN_JOBS | RESCAN_ZONES;
     live->request.prompted = true;
-    look_now(live);
+    rescan_now(live);
     worker_wait(live->worker);
 }

@@ -28,13 +28,13 @@
 enum { MOST_LINKS = 40, KEY_SIZE = NAME_MAX + 16 };
 
 /* Why the events of one name under one watch matter. Each watch has an interest in ITSELF. */
-typedef struct Interest {
+typedef struct Subscription {
     TableNode node;
     int descriptor;
-    unsigned concerns;
+    unsigned flags;
     bool renewed;
     char key[];
-} Interest;
+} Subscription;
 
 struct PathWatch {
     Loop *loop;
@@ -42,49 +42,48 @@ struct PathWatch {
     int fd;
     struct event *event;
     pthread_mutex_t mutex; /* held to change the interests, and by the loop to read them */
-    Table interests;
+    Table subscriptions;
     int shortage;
     char *remote;
     bool added; /* something new, in the current call */
 };
 
-static Interest *interest_of(const TableNode *node) {
-    return node != NULL ? CONTAINER_OF(node, Interest, node) : NULL;
+static Subscription *subscription_of(const TableNode *node) {
+    return node != NULL ? CONTAINER_OF(node, Subscription, node) : NULL;
 }
 
-static const char *interest_key(const TableNode *node) {
-    return interest_of(node)->key;
+static const char *subscription_key(const TableNode *node) {
+    return subscription_of(node)->key;
 }
 
-static void interest_free(TableNode *node) {
-    free(interest_of(node));
+static void subscription_free(TableNode *node) {
+    free(subscription_of(node));
 }
 
-static Interest *find_interest(const PathWatch *watch, int descriptor, const char *name,
-                               char key[KEY_SIZE]) {
+static Subscription *find_subscription(const PathWatch *watch, int descriptor, const char *name,
+                                       char key[KEY_SIZE]) {
     snprintf(key, KEY_SIZE, "%d/%s", descriptor, name);
-    return interest_of(table_find(&watch->interests, key));
+    return subscription_of(table_find(&watch->subscriptions, key));
 }
 
-static unsigned concerns_of(PathWatch *watch, int descriptor, const char *name) {
+static unsigned flags_of(PathWatch *watch, int descriptor, const char *name) {
     char key[KEY_SIZE];
     pthread_mutex_lock(&watch->mutex);
-    const Interest *interest = find_interest(watch, descriptor, name, key);
-    const unsigned concerns = interest != NULL ? interest->concerns : 0;
+    const Subscription *subscription = find_subscription(watch, descriptor, name, key);
+    const unsigned flags = subscription != NULL ? subscription->flags : 0;
     pthread_mutex_unlock(&watch->mutex);
-    return concerns;
+    return flags;
 }
 
 static void take_event(PathWatch *watch, const struct inotify_event *event) {
     const PathWatchHooks *hooks = &watch->hooks;
     const char *name = event->len > 0 ? event->name : ITSELF;
-    const unsigned concerns = (event->mask & IN_Q_OVERFLOW) != 0
-                                  ? RESCAN_JOBS | RESCAN_ZONES
-                                  : concerns_of(watch, event->wd, name);
-    if (concerns != 0) {
-        hooks->path_changed(hooks->context, concerns);
+    const unsigned flags = (event->mask & IN_Q_OVERFLOW) != 0 ? RESCAN_JOBS | RESCAN_ZONES
+                                                              : flags_of(watch, event->wd, name);
+    if (flags != 0) {
+        hooks->path_changed(hooks->context, flags);
     }
-    if (event->len > 0 && concerns_of(watch, event->wd, ITS_FILES) != 0) {
+    if (event->len > 0 && flags_of(watch, event->wd, ITS_FILES) != 0) {
         hooks->file_changed(hooks->context, name, (event->mask & IN_MODIFY) != 0);
     }
 }
@@ -105,31 +104,31 @@ PathWatch *path_watch_new(Loop *loop, const PathWatchHooks *hooks) {
                          .hooks = *hooks,
                          .fd = -1,
                          .mutex = PTHREAD_MUTEX_INITIALIZER,
-                         .interests = {.key_of = interest_key}};
+                         .subscriptions = {.key_of = subscription_key}};
     return watch;
 }
 
 void path_watch_free(PathWatch *watch) {
     event_dispose(watch->event);
     fd_close(&watch->fd);
-    table_clear(&watch->interests, interest_free);
+    table_clear(&watch->subscriptions, subscription_free);
     free(watch->remote);
     free(watch);
 }
 
-static void note_interest(PathWatch *watch, int descriptor, const char *name, unsigned concerns) {
+static void subscribe(PathWatch *watch, int descriptor, const char *name, unsigned flags) {
     char key[KEY_SIZE];
     pthread_mutex_lock(&watch->mutex);
-    Interest *interest = find_interest(watch, descriptor, name, key);
-    if (interest == NULL) {
-        interest = memory_new(1, sizeof *interest + text_size(key));
-        memcpy(interest->key, key, text_size(key));
-        interest->descriptor = descriptor;
-        table_add(&watch->interests, &interest->node);
+    Subscription *subscription = find_subscription(watch, descriptor, name, key);
+    if (subscription == NULL) {
+        subscription = memory_new(1, sizeof *subscription + text_size(key));
+        memcpy(subscription->key, key, text_size(key));
+        subscription->descriptor = descriptor;
+        table_add(&watch->subscriptions, &subscription->node);
         watch->added = true;
     }
-    interest->concerns |= concerns;
-    interest->renewed = true;
+    subscription->flags |= flags;
+    subscription->renewed = true;
     pthread_mutex_unlock(&watch->mutex);
 }
 
@@ -155,10 +154,10 @@ static const char *remote_file_system(const char *path) {
 }
 
 static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const char *name,
-                        RescanFlags concern) {
+                        RescanFlags flag) {
     path = path[0] != '\0' ? path : "/";
     const bool has_content = (mask & (IN_CLOSE_WRITE | IN_CREATE)) != 0;
-    const char *system = has_content && concern == RESCAN_JOBS && watch->remote == NULL
+    const char *system = has_content && flag == RESCAN_JOBS && watch->remote == NULL
                              ? remote_file_system(path)
                              : NULL;
     if (system != NULL) {
@@ -166,8 +165,8 @@ static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const
     }
     const int descriptor = inotify_add_watch(watch->fd, path, mask | IN_DONT_FOLLOW | IN_MASK_ADD);
     if (descriptor >= 0) {
-        note_interest(watch, descriptor, ITSELF, concern);
-        note_interest(watch, descriptor, name, concern);
+        subscribe(watch, descriptor, ITSELF, flag);
+        subscribe(watch, descriptor, name, flag);
     } else if (errno == ENOSPC || errno == ENOMEM) {
         watch->shortage = errno;
     }
@@ -176,7 +175,7 @@ static void watch_inode(PathWatch *watch, const char *path, uint32_t mask, const
 /* Resolves a path as the kernel would, a name at a time. */
 typedef struct Walk {
     PathWatch *watch;
-    RescanFlags concern;
+    RescanFlags flag;
     bool wants_files;
     Buffer reached; /* a real directory; empty for the root */
     char *rest;
@@ -201,27 +200,27 @@ static bool walk_into(Walk *walk, const char *name) {
     AUTO_FREE char *path = text_format("%s/%s", parent, name);
     struct stat status;
     if (lstat(path, &status) < 0) {
-        watch_inode(walk->watch, parent, IN_CREATE | IN_MOVED_TO, name, walk->concern);
+        watch_inode(walk->watch, parent, IN_CREATE | IN_MOVED_TO, name, walk->flag);
         if (lstat(path, &status) < 0) {
             return false; /* else it came just before the watch */
         }
     }
     if (S_ISLNK(status.st_mode)) {
-        watch_inode(walk->watch, path, ON_A_LINK, ITSELF, walk->concern);
+        watch_inode(walk->watch, path, ON_A_LINK, ITSELF, walk->flag);
         follow_link(walk, path);
         return true;
     }
     if (!S_ISDIR(status.st_mode)) {
         if (S_ISREG(status.st_mode)) {
-            watch_inode(walk->watch, path, ON_A_FILE, ITSELF, walk->concern);
+            watch_inode(walk->watch, path, ON_A_FILE, ITSELF, walk->flag);
         }
         return false;
     }
     /* A directory that is some shell's working directory does not tell of its own deletion. */
     if (walk->wants_files && walk->rest[strspn(walk->rest, "/")] == '\0') {
-        watch_inode(walk->watch, parent, IN_DELETE | IN_MOVED_TO, name, walk->concern);
+        watch_inode(walk->watch, parent, IN_DELETE | IN_MOVED_TO, name, walk->flag);
     }
-    watch_inode(walk->watch, path, ON_THE_WAY, ITSELF, walk->concern);
+    watch_inode(walk->watch, path, ON_THE_WAY, ITSELF, walk->flag);
     buffer_printf(&walk->reached, "/%s", name);
     return true;
 }
@@ -238,13 +237,13 @@ static bool walk_on(Walk *walk) {
     return length == 0 || text_equal(name, ".") || text_equal(name, "..") || walk_into(walk, name);
 }
 
-static bool add_path(PathWatch *watch, const char *path, RescanFlags concern, bool wants_files) {
+static bool add_path(PathWatch *watch, const char *path, RescanFlags flag, bool wants_files) {
     if (watch->fd < 0) {
         return false;
     }
     AUTO_FREE char *here = path[0] != '/' ? getcwd(NULL, 0) : NULL;
     Walk walk = {.watch = watch,
-                 .concern = concern,
+                 .flag = flag,
                  .wants_files = wants_files,
                  .rest = text_format("%s/%s", here != NULL ? here : "", path)};
     watch->added = false;
@@ -253,15 +252,15 @@ static bool add_path(PathWatch *watch, const char *path, RescanFlags concern, bo
         going = walk_on(&walk);
     }
     if (going && walk.wants_files) {
-        watch_inode(watch, buffer_text(&walk.reached), ON_ITS_FILES, ITS_FILES, concern);
+        watch_inode(watch, buffer_text(&walk.reached), ON_ITS_FILES, ITS_FILES, flag);
     }
     buffer_free(&walk.reached);
     free(walk.rest);
     return watch->added;
 }
 
-bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags concern) {
-    return add_path(watch, path, concern, false);
+bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags flag) {
+    return add_path(watch, path, flag, false);
 }
 
 bool path_watch_add_directory(PathWatch *watch, const char *path) {
@@ -284,23 +283,24 @@ void path_watch_begin_renewal(PathWatch *watch) {
     watch->shortage = watch->fd < 0 ? watch->shortage : 0;
     free(watch->remote);
     watch->remote = NULL;
-    for (TableNode *node = NULL; (node = table_next(&watch->interests, node)) != NULL;) {
-        interest_of(node)->renewed = false;
+    for (TableNode *node = NULL; (node = table_next(&watch->subscriptions, node)) != NULL;) {
+        subscription_of(node)->renewed = false;
     }
 }
 
 void path_watch_end_renewal(PathWatch *watch) {
-    for (TableNode *node = table_next(&watch->interests, NULL), *next; node != NULL; node = next) {
-        next = table_next(&watch->interests, node);
-        const Interest *interest = interest_of(node);
-        if (!interest->renewed) {
-            if (strcmp(strchr(interest->key, '/') + 1, ITSELF) == 0) {
-                inotify_rm_watch(watch->fd, interest->descriptor);
+    for (TableNode *node = table_next(&watch->subscriptions, NULL), *next; node != NULL;
+         node = next) {
+        next = table_next(&watch->subscriptions, node);
+        const Subscription *subscription = subscription_of(node);
+        if (!subscription->renewed) {
+            if (strcmp(strchr(subscription->key, '/') + 1, ITSELF) == 0) {
+                inotify_rm_watch(watch->fd, subscription->descriptor);
             }
             pthread_mutex_lock(&watch->mutex);
-            table_remove(&watch->interests, node);
+            table_remove(&watch->subscriptions, node);
             pthread_mutex_unlock(&watch->mutex);
-            interest_free(node);
+            subscription_free(node);
         }
     }
 }

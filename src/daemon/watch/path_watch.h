@@ -13,7 +13,7 @@ typedef struct PathWatchHooks {
     /* A file in a watched directory. `writing` if it was written to and is not yet closed. */
     void (*file_changed)(void *context, const char *name, bool writing);
     /* Anything of these concerns may have changed, and the paths must be added again. */
-    void (*path_changed)(void *context, unsigned concerns);
+    void (*path_changed)(void *context, unsigned flags);
     void *context;
 } PathWatchHooks;
 
@@ -24,7 +24,7 @@ void path_watch_free(PathWatch *watch);
 void path_watch_open(PathWatch *watch);
 
 /* Returns whether that took a watch on something new. */
-bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags concern);
+bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags flag);
 bool path_watch_add_directory(PathWatch *watch, const char *path);
 
 /* What is not added again between these two is no longer watched. */

@@ -32,7 +32,7 @@ RescanRequest rescan_request_make(void) {
 void rescan_request_notice(RescanRequest *request, const char *name, bool writing) {
     TableNode *node = table_find(&request->notices, name);
     if (node == NULL && request->notices.count >= MOST_NOTICES) {
-        request->concerns |= RESCAN_JOBS;
+        request->flags |= RESCAN_JOBS;
         return;
     }
     if (node == NULL) {
@@ -69,9 +69,9 @@ static void problem_batch_clear(ProblemBatch *batch) {
 }
 
 static void reload_config(Rescan *rescan) {
-    rescan->spare_config = config_load(rescan->tools.flags, rescan->tools.zones,
+    rescan->other_config = config_load(rescan->tools.flags, rescan->tools.zones,
                                        problem_batch_sink(&rescan->config_problems));
-    rescan->config = rescan->spare_config != NULL ? rescan->spare_config : rescan->config;
+    rescan->config = rescan->other_config != NULL ? rescan->other_config : rescan->config;
     catalog_set_config(rescan->tools.catalog, rescan->config);
 }
 
@@ -115,20 +115,20 @@ static void read_files(Rescan *rescan, bool everything) {
 
 void rescan_run(Rescan *rescan) {
     const Elapsed began = clock_elapsed();
-    const unsigned concerns = rescan->request.concerns;
+    const unsigned flags = rescan->request.flags;
     if (rescan->request.reload) {
         reload_config(rescan);
     }
-    if (concerns != 0) {
+    if (flags != 0) {
         path_watch_begin_renewal(rescan->watch);
         watch_sources(rescan);
     }
-    if ((concerns & RESCAN_ZONES) != 0) {
+    if ((flags & RESCAN_ZONES) != 0) {
         refresh_zones(rescan);
     }
-    read_files(rescan, concerns != 0);
+    read_files(rescan, flags != 0);
     zone_cache_each_file(rescan->tools.zones, watch_zone, rescan);
-    if (concerns != 0) {
+    if (flags != 0) {
         path_watch_end_renewal(rescan->watch);
     }
     rescan->took = clock_elapsed().since_boot - began.since_boot;
@@ -139,8 +139,8 @@ void rescan_clear(Rescan *rescan) {
     problem_batch_clear(rescan->tools.problems);
     problem_batch_clear(&rescan->config_problems);
     rescan_request_free(&rescan->request);
-    config_free(rescan->spare_config);
-    rescan->spare_config = NULL;
+    config_free(rescan->other_config);
+    rescan->other_config = NULL;
     if (jobs > MANY_JOBS) {
         memory_trim(); /* the texts and old versions of a large file */
     }

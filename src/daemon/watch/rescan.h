@@ -27,7 +27,7 @@ typedef struct RescanTools {
 /* What has come up since the last look. Start with rescan_request_make. */
 typedef struct RescanRequest {
     Table notices;
-    unsigned concerns; /* of which everything must be looked at */
+    unsigned flags; /* of which everything must be looked at */
     bool reload;
     bool prompted; /* by anything but a timer of the daemon's own */
 } RescanRequest;
@@ -44,7 +44,7 @@ typedef struct Rescan {
     const Config *config; /* the one that it goes by */
 
     /* What it found. */
-    Config *spare_config; /* owned: a new one, and once that is adopted the one it replaced */
+    Config *other_config; /* owned: a new one, and once that is adopted the one it replaced */
     ProblemBatch config_problems;
     Error zone_error; /* its message may be empty */
     bool zones_changed;

@@ -93,7 +93,7 @@ void reader_compile(ReaderRequest *request, Buffer *answer) {
     JobFile file = options.origin->kind == SOURCE_AT
                        ? at_file_parse(&request->content, &options)
                        : crontab_file_parse(&request->content, &options,
-                                            &(CrontabSetting){.earlier = request->earlier});
-    write_record(&compiler, (ReaderRecord){.kind = READER_RECORD_END, .text = file.doubt});
+                                            &(CrontabContext){.earlier = request->earlier});
+    write_record(&compiler, (ReaderRecord){.kind = READER_RECORD_END, .text = file.file_error});
     job_file_free(&file, &request->pool);
 }

@@ -17,7 +17,7 @@ char *at_directory(const char *state) {
 }
 
 static bool is_admitted(const AtSubmission *submission, Error *error) {
-    const UserAccount user = {.name = (char *)submission->order.user, .uid = submission->owner};
+    const UserAccount user = {.name = (char *)submission->request.user, .uid = submission->owner};
     return submission->owner == OWNER_DAEMON ||
            user_is_admitted(&user, submission->allow, submission->deny) ||
            error_set(error, "%.64s may not have jobs here; %.200s and %.200s say who may",
@@ -65,7 +65,7 @@ static bool is_usable(const AtSubmission *submission, const Buffer *content, Err
     AUTO_FREE Origin *origin = origin_new(SOURCE_AT, submission->owner, "at");
     *error = (Error){0};
     const JobFileOptions options = {
-        .origin = origin, .now = submission->order.at - 1, .problems = {keep_first_error, error}};
+        .origin = origin, .now = submission->request.at - 1, .problems = {keep_first_error, error}};
     CLEANUP(dry_run_free_p) DryRun *dry_run = dry_run_new(&options, submission->zones);
     const Job *job = dry_run_read(dry_run, content);
     return job != NULL && job_is_usable(job);
@@ -82,7 +82,7 @@ static bool make_directory(const char *path) {
 }
 
 static char *free_path(const AtSubmission *submission) {
-    for (int64_t number = submission->order.at;; number++) {
+    for (int64_t number = submission->request.at;; number++) {
         AUTO_FREE char *name = at_file_name(submission->owner, number);
         char *path = text_format("%s/%s", submission->directory, name);
         if (access(path, F_OK) < 0) {
@@ -101,7 +101,7 @@ AtOutcome at_files_add(const AtSubmission *submission, char **path, Error *error
         return AT_FAILED;
     }
     AUTO_BUFFER content = {0};
-    at_file_write(&content, &submission->order);
+    at_file_write(&content, &submission->request);
     if (!is_within_limits(submission, content.length, error) ||
         !is_usable(submission, &content, error)) {
         return AT_REFUSED;

@@ -8,7 +8,7 @@ ALLOCATES char *at_directory(const char *state);
 
 /* It borrows all that it points to. */
 typedef struct AtSubmission {
-    AtOrder order;
+    AtRequest request;
     uid_t owner;
     const char *directory;
     const char *allow; /* the lists of who may, and their limits, unless it is the daemon's own */

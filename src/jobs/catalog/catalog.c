@@ -4,8 +4,8 @@
 #include "base/host.h"
 #include "base/text.h"
 #include "jobs/catalog/at_files.h"
+#include "jobs/catalog/dependencies.h"
 #include "jobs/catalog/merge.h"
-#include "jobs/catalog/order.h"
 #include "jobs/catalog/reader_process.h"
 #include "jobs/catalog/scan.h"
 
@@ -60,7 +60,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
         .referenced_files = referenced_files_new(
             options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones))};
     catalog->pool.host = host_key();
-    catalog->pool.attacher = referenced_files_attacher(catalog->referenced_files);
+    catalog->pool.attacher = referenced_files_resolver(catalog->referenced_files);
     if (options->for_daemon) {
         reader_pin();
     }
@@ -130,7 +130,7 @@ static void report_sources(Catalog *catalog, const Sources *sources) {
         const Source *source = &sources->items[i];
         if (source->unreadable) {
             const Problem problem =
-                problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->distrust);
+                problem_at(SEVERITY_ERROR, &(Place){.path = source->path}, NULL, &source->error);
             diagnostics_add(catalog->diagnostics, &catalog->source_problems, &problem);
             catalog->wants_retry = true;
         } else if (source->kind == SOURCE_CRONTAB && !source->is_file && source->fd < 0) {
@@ -164,7 +164,7 @@ static void make_generation(Catalog *catalog, const FileChanges *changes) {
     for (size_t i = 0; i < changes->count; i++) {
         swap_files(catalog, &changes->items[i]);
     }
-    order_check(&catalog->generation, &catalog->files, catalog->diagnostics);
+    dependencies_check(&catalog->generation, &catalog->files, catalog->diagnostics);
     for (size_t i = 0; i < changes->count; i++) {
         if (changes->items[i].after != NULL) {
             merge_limit_last_good(&catalog->generation, changes->items[i].after,
@@ -178,7 +178,7 @@ static void make_generation(Catalog *catalog, const FileChanges *changes) {
 /* Such a file is read again with each change, or each retry, which must not start a helper. */
 static bool needs_result(void *files, const Origin *origin) {
     const CatalogFile *file = files_find(files, origin->kind, origin->path);
-    return file != NULL && (file->unsettled || file->unread);
+    return file != NULL && (file->depends_on_others || file->unread);
 }
 
 static Usec patience_for_readers(const Catalog *catalog) {

@@ -208,7 +208,7 @@ static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, 
     return nearest.best != NULL && error_hint(error, "did you mean '%s'?", nearest.best);
 }
 
-static void on_mistake(void *context, const Place *place, const Error *error) {
+static void on_syntax_error(void *context, const Place *place, const Error *error) {
     section_errors_add_error(&((Loader *)context)->errors, place, error);
 }
 
@@ -222,7 +222,7 @@ static void on_section(void *context, const char *name, const Place *place) {
         Error error;
         error_set(&error, "unknown section '%.64s'", name);
         error_hint(&error, "this file has [daemon] and [defaults]; jobs go in a job directory");
-        on_mistake(loader, place, &error);
+        on_syntax_error(loader, place, &error);
     }
 }
 
@@ -239,7 +239,7 @@ static void on_entry(void *context, const KeyEntry *entry) {
         valid = raw_section_add(&loader->defaults, entry, &place, &error);
     }
     if (!valid) {
-        on_mistake(loader, &place, &error);
+        on_syntax_error(loader, &place, &error);
     }
 }
 
@@ -258,7 +258,8 @@ static bool read_file(Config *config, const char *path, int directory, ProblemSi
         return refuse_path(sink, path, &error);
     }
     Loader loader = {.config = config, .errors = {.sink = sink}};
-    ini_read(&content, path, &(IniHandler){key_form_of, on_section, on_entry, on_mistake, &loader});
+    ini_read(&content, path,
+             &(IniHandler){key_form_of, on_section, on_entry, on_syntax_error, &loader});
     raw_section_absorb(config->defaults, &loader.defaults);
     ARRAY_PUSH(&config->texts, content.data); /* unmoved, as the defaults point into it */
     content = (Buffer){0};
@@ -270,8 +271,8 @@ static bool is_absent(const char *path) {
     return access(path, F_OK) < 0 && (errno == ENOENT || errno == ENOTDIR || errno == EACCES);
 }
 
-static int is_no_litter(const struct dirent *entry) {
-    return !name_is_litter(entry->d_name);
+static int is_not_temporary(const struct dirent *entry) {
+    return !name_is_temporary(entry->d_name);
 }
 
 static int compare_names(const struct dirent **a, const struct dirent **b) {
@@ -297,7 +298,8 @@ static bool read_drop_ins(Config *config, ProblemSink sink) {
     }
     AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     AUTO_FREE struct dirent **entries = NULL;
-    const int count = directory >= 0 ? scandir(path, &entries, is_no_litter, compare_names) : -1;
+    const int count =
+        directory >= 0 ? scandir(path, &entries, is_not_temporary, compare_names) : -1;
     if (count < 0) {
         Error error;
         error_errno(&error, "cannot read the directory");

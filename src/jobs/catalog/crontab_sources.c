@@ -77,7 +77,7 @@ static void note_names(Buffer *out, const Job *jobs) {
 
 /* Twins keep their numbers across a restart by a note in the state directory. It is only a help:
  * without it they are numbered from the top. */
-static char *note_path(const JobFileOptions *options) {
+static char *names_path(const JobFileOptions *options) {
     if (options->state == NULL || options->origin->kind == SOURCE_AT) {
         return NULL;
     }
@@ -86,7 +86,7 @@ static char *note_path(const JobFileOptions *options) {
 }
 
 char *crontab_earlier_names(const JobFileOptions *options) {
-    AUTO_FREE char *path = note_path(options);
+    AUTO_FREE char *path = names_path(options);
     Buffer earlier = {0};
     note_names(&earlier, options->previous);
     if (options->previous == NULL && path != NULL) {
@@ -96,8 +96,8 @@ char *crontab_earlier_names(const JobFileOptions *options) {
 }
 
 void crontab_keep_names(const JobFileOptions *options, const JobFile *file) {
-    AUTO_FREE char *path = note_path(options);
-    if (path == NULL || file->doubt != NULL) {
+    AUTO_FREE char *path = names_path(options);
+    if (path == NULL || file->file_error != NULL) {
         return;
     }
     AUTO_FREE char *earlier = crontab_earlier_names(options);
@@ -118,7 +118,7 @@ JobFile crontab_read(Buffer *content, const JobFileOptions *options) {
     AUTO_FREE char *earlier = crontab_earlier_names(options);
     AUTO_FREE char *directory = options->origin->kind == SOURCE_CRONTAB ? getcwd(NULL, 0) : NULL;
     const JobFile file =
-        crontab_file_parse(content, options, &(CrontabSetting){earlier, directory});
+        crontab_file_parse(content, options, &(CrontabContext){earlier, directory});
     crontab_keep_names(options, &file);
     return file;
 }

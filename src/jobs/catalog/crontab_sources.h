@@ -15,7 +15,7 @@ FileOutcome spool_find_owner(const char *name, uid_t *owner, Error *error);
 TrustRule spool_trust_file;
 TrustRule spool_trust_directory;
 
-/* What is known of the names that the crontab's jobs had, for a CrontabSetting. The
+/* What is known of the names that the crontab's jobs had, for a CrontabContext. The
  * caller frees it. */
 char *crontab_earlier_names(const JobFileOptions *options);
 /* Notes the names of a new version, for the next start. */

@@ -3,8 +3,8 @@
 #include "base/host.h"
 #include "base/text.h"
 #include "jobs/catalog/crontab_sources.h"
+#include "jobs/catalog/dependencies.h"
 #include "jobs/catalog/merge.h"
-#include "jobs/catalog/order.h"
 #include "jobs/catalog/reader_process.h"
 #include "jobs/catalog/source_kinds.h"
 #include "jobs/formats/compiled_jobs.h"
@@ -158,7 +158,7 @@ const Job *dry_run_read(DryRun *dry_run, const Buffer *content) {
     }
     merge_changes(&check.generation, &(FileChanges){&change, 1, 1}, diagnostics);
     look_up_dependencies(&check, file->jobs);
-    order_check(&check.generation, &files, diagnostics);
+    dependencies_check(&check.generation, &files, diagnostics);
     ARRAY_PUSH(&dry_run->versions, file->jobs);
 
     for (size_t i = 0; i < check.placeholders.count; i++) {

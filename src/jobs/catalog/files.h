@@ -10,11 +10,11 @@ typedef struct CatalogFile {
     bool was_read : 1;   /* by the latest scan */
     bool is_link : 1;
     bool is_directory : 1;
-    bool passed_over : 1;
-    bool stale : 1;     /* read it again even if it looks the same */
-    bool unread : 1;    /* the same, for a cause that has been told and may pass */
-    bool unsettled : 1; /* it has an error that a change to another file may mend */
-    bool has_order : 1; /* one of its jobs may have `after` */
+    bool is_ignored : 1;
+    bool stale : 1;             /* read it again even if it looks the same */
+    bool unread : 1;            /* the same, for a cause that has been told and may pass */
+    bool depends_on_others : 1; /* it has an error that a change to another file may mend */
+    bool has_dependencies : 1;  /* one of its jobs may have `after` */
     Job *jobs;
     ProblemList *problems;
     uint64_t signature;

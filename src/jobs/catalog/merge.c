@@ -13,8 +13,8 @@ static void place(Generation *generation, Job **link, Job *old) {
     (*link)->next_in_file = next;
 }
 
-static void refuse_clash(Generation *generation, Diagnostics *diagnostics, Job **link,
-                         const Job *other) {
+static void refuse_duplicate_name(Generation *generation, Diagnostics *diagnostics, Job **link,
+                                  const Job *other) {
     Job *job = *link;
     Error error;
     const uid_t owner = job_origin(job)->owner;
@@ -27,7 +27,7 @@ static void refuse_clash(Generation *generation, Diagnostics *diagnostics, Job *
     const Problem problem = problem_at(
         SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
     diagnostics_add(diagnostics, &file_of_job(job)->problems, &problem);
-    file_of_job(job)->unsettled = true;
+    file_of_job(job)->depends_on_others = true;
     *link = job->next_in_file;
     job_free(job, generation->pool);
 }
@@ -49,7 +49,7 @@ static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, F
         if ((*link)->is_unmatched) {
             Job *old = job_table_find(&generation->jobs, (*link)->name);
             if (old != NULL && !old->is_unmatched) {
-                refuse_clash(generation, diagnostics, link, old);
+                refuse_duplicate_name(generation, diagnostics, link, old);
                 continue;
             }
             place(generation, link, old);
@@ -59,43 +59,43 @@ static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, F
 }
 
 /* What the file had and nobody claimed goes, unless an error may have hidden it. */
-static void settle_unclaimed(Generation *generation, FileChange *change, Job *const *old_jobs,
-                             size_t count) {
+static void resolve_unmatched(Generation *generation, FileChange *change, Job *const *old_jobs,
+                              size_t count) {
     Job **tail = &change->parsed.jobs;
     while (*tail != NULL) {
         tail = &(*tail)->next_in_file;
     }
-    const char *doubt = change->parsed.doubt;
+    const char *file_error = change->parsed.file_error;
     for (size_t i = 0; i < count; i++) {
         Job *old = old_jobs[i];
         if (!old->is_unmatched) {
             continue;
         }
         old->is_unmatched = false;
-        if (doubt == NULL || !job_is_usable(old) ||
+        if (file_error == NULL || !job_is_usable(old) ||
             !origin_same_trust(job_origin(old), &change->after->origin)) {
             generation_remove(generation, old);
             continue;
         }
         const JobParts parts = {.origin = &change->after->origin,
                                 .line = old->line,
-                                .error = doubt[0] != '\0' ? doubt : job_error(old)};
+                                .error = file_error[0] != '\0' ? file_error : job_error(old)};
         *tail = generation_put(generation, old, job_last_good(old, &parts, generation->pool));
         tail = &(*tail)->next_in_file;
         *tail = NULL;
     }
 }
 
-static void hand_over_jobs(const FileChange *change) {
+static void assign_jobs(const FileChange *change) {
     CatalogFile *file = change->after;
     if (file != NULL) {
         file->jobs = change->parsed.jobs;
-        file->has_order = false;
+        file->has_dependencies = false;
         for (const Job *job = file->jobs; job != NULL; job = job->next_in_file) {
-            file->has_order |= job_is_usable(job) && job->settings->after != NULL;
+            file->has_dependencies |= job_is_usable(job) && job->settings->after != NULL;
         }
     }
-    free(change->parsed.doubt);
+    free(change->parsed.file_error);
 }
 
 void merge_changes(Generation *generation, const FileChanges *changes, Diagnostics *diagnostics) {
@@ -119,10 +119,10 @@ void merge_changes(Generation *generation, const FileChanges *changes, Diagnosti
     }
     for (size_t i = 0; i < changes->count; i++) {
         if (starts[i + 1] > starts[i]) {
-            settle_unclaimed(generation, &changes->items[i], old_jobs.items + starts[i],
-                             starts[i + 1] - starts[i]);
+            resolve_unmatched(generation, &changes->items[i], old_jobs.items + starts[i],
+                              starts[i + 1] - starts[i]);
         }
-        hand_over_jobs(&changes->items[i]);
+        assign_jobs(&changes->items[i]);
     }
     free(old_jobs.items);
 }

@@ -22,13 +22,13 @@ typedef enum TaskState { TASK_WAITING, TASK_RUNNING, TASK_READY, TASK_COLLECTED 
 
 typedef struct Task {
     TableNode node;
-    ListLink in_line; /* while it waits or runs */
+    ListLink link; /* while it waits or runs */
     Origin *origin;
     Buffer identity; /* equal for requests that have the same answer */
     Buffer request;
     TaskState state;
-    bool is_replaced; /* while it ran; its thread frees it */
-    bool was_given;   /* by reader_queue_get */
+    bool is_replaced;  /* while it ran; its thread frees it */
+    bool was_returned; /* by reader_queue_get */
 
     /* Its thread's, while it runs. */
     bool failed;
@@ -73,12 +73,12 @@ static void task_remove(ReaderQueue *queue, Task *task) {
         task->is_replaced = true;
         return;
     }
-    list_remove(&task->in_line);
+    list_remove(&task->link);
     task_free(task);
 }
 
 static bool is_running_for(const ReaderQueue *queue, uid_t owner) {
-    LIST_FOR_EACH (const Task, task, &queue->running, in_line) {
+    LIST_FOR_EACH (const Task, task, &queue->running, link) {
         if (task->origin->owner == owner) {
             return true;
         }
@@ -87,7 +87,7 @@ static bool is_running_for(const ReaderQueue *queue, uid_t owner) {
 }
 
 static Task *next_task(const ReaderQueue *queue) {
-    LIST_FOR_EACH (Task, task, &queue->waiting, in_line) {
+    LIST_FOR_EACH (Task, task, &queue->waiting, link) {
         if (!is_running_for(queue, task->origin->owner)) {
             return task;
         }
@@ -110,7 +110,7 @@ static void *run_tasks(void *context) {
     ReaderQueue *queue = context;
     pthread_mutex_lock(&queue->mutex);
     for (Task *task; (task = next_task(queue)) != NULL;) {
-        list_append(&queue->running, &task->in_line);
+        list_append(&queue->running, &task->link);
         task->state = TASK_RUNNING;
         pthread_mutex_unlock(&queue->mutex);
         task->failed = !reader_run(&task->request, queue->zones, queue->cancel_fd, &task->answer,
@@ -120,7 +120,7 @@ static void *run_tasks(void *context) {
             buffer_free(&task->answer);
         }
         pthread_mutex_lock(&queue->mutex);
-        list_remove(&task->in_line);
+        list_remove(&task->link);
         if (task->is_replaced) {
             task_free(task);
         } else {
@@ -145,7 +145,7 @@ static void start_task(ReaderQueue *queue, Task *task) {
         queue->threads++;
     }
     if (queue->threads > 0) {
-        list_append(&queue->waiting, &task->in_line);
+        list_append(&queue->waiting, &task->link);
     } else {
         task->failed = true;
         error_errno(&task->error, "cannot start a thread for " READER_PROGRAM);
@@ -197,7 +197,7 @@ static void write_identity(Buffer *out, const JobFileOptions *options, const Buf
 }
 
 static bool is_to_be_retried(const Task *task, bool retry_now) {
-    return task->was_given && task->failed &&
+    return task->was_returned && task->failed &&
            (retry_now || clock_elapsed().since_boot >= task->retry_at);
 }
 
@@ -225,7 +225,7 @@ ReaderOutcome reader_queue_get(ReaderQueue *queue, const JobFileOptions *options
         start_task(queue, task);
     } else if (known->state >= TASK_READY) {
         known->state = TASK_COLLECTED;
-        known->was_given = true;
+        known->was_returned = true;
         *answer = &known->answer;
         *error = known->error;
         outcome = known->failed ? READER_FAILED : READER_ANSWERED;

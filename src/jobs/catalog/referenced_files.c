@@ -128,7 +128,7 @@ ReferencedFileCache *referenced_files_new(ReferencedFileReader reader) {
     return cache;
 }
 
-FileResolver referenced_files_attacher(ReferencedFileCache *cache) {
+FileResolver referenced_files_resolver(ReferencedFileCache *cache) {
     return (FileResolver){cache->reader.read != NULL ? find : NULL, cache};
 }
 

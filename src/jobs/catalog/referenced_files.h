@@ -20,7 +20,7 @@ ReferencedFileCache *referenced_files_new(ReferencedFileReader reader);
 /* None may be in use. */
 void referenced_files_free(ReferencedFileCache *cache);
 
-FileResolver referenced_files_attacher(ReferencedFileCache *cache);
+FileResolver referenced_files_resolver(ReferencedFileCache *cache);
 
 /* Begins a pass. Returns whether any file changed: the jobs that name one, or that have an error,
  * must then be made again. */

@@ -17,7 +17,7 @@ typedef struct Visit {
     size_t index; /* of the lead */
     const SourceRules *rules;
     Located located;
-    bool unexamined; /* `located` is as it was listed */
+    bool lacks_status; /* `located` is as it was listed */
     FileChange change;
 
     uid_t owner;
@@ -49,7 +49,7 @@ static void warn_about_name(const Scan *scan, CatalogFile *file, const char *con
     Error error;
     if (file->is_directory) {
         error_set(&why, "directories within a %s are not read", rules->directory);
-    } else if (rules->judge_name(basename(file->origin.path), &why) == NAME_READ) {
+    } else if (rules->classify_name(basename(file->origin.path), &why) == NAME_READ) {
         return;
     }
     error_set(&error, "%s: %.400s", consequence, why.message);
@@ -59,8 +59,8 @@ static void warn_about_name(const Scan *scan, CatalogFile *file, const char *con
 }
 
 /* A list of holidays may lie among the job files. */
-static void review_passed_over(const Scan *scan, CatalogFile *file) {
-    if (file == NULL || !file->passed_over) {
+static void update_ignored_warning(const Scan *scan, CatalogFile *file) {
+    if (file == NULL || !file->is_ignored) {
         return;
     }
     if (referenced_files_include(scan->referenced_files, file->origin.path)) {
@@ -77,11 +77,11 @@ static JobFile refuse(Visit *visit, FileOutcome outcome) {
     const Problem problem = about_file(
         outcome == FILE_UNFINISHED ? SEVERITY_WARNING : SEVERITY_ERROR, file, &visit->error);
     on_problem(visit, &problem);
-    Buffer doubt = {0};
+    Buffer file_error = {0};
     if (outcome != FILE_UNFINISHED) {
-        problem_format(&doubt, &problem);
+        problem_format(&file_error, &problem);
     }
-    return (JobFile){.doubt = buffer_take(&doubt)};
+    return (JobFile){.file_error = buffer_take(&file_error)};
 }
 
 static JobFile make_jobs(Visit *visit) {
@@ -119,7 +119,7 @@ static FileOutcome find_owner(Visit *visit) {
 static FileOutcome read_content(Visit *visit) {
     const Source *source = visit->located.source;
     if (!source->trusted) {
-        visit->error = source->distrust;
+        visit->error = source->error;
         return FILE_REFUSED;
     }
     struct stat status;
@@ -134,9 +134,9 @@ static FileOutcome read_content(Visit *visit) {
         read_ahead_take(visit->ahead, visit->index, &visit->content, &status)
             ? FILE_READ
             : trusted_file_read(&request, &visit->content, &visit->error);
-    if (outcome == FILE_READ && visit->unexamined) {
-        located_learn(&visit->located, &status);
-        visit->unexamined = false;
+    if (outcome == FILE_READ && visit->lacks_status) {
+        located_set_status(&visit->located, &status);
+        visit->lacks_status = false;
     }
     return outcome;
 }
@@ -180,11 +180,11 @@ static CatalogFile *record_for(const Visit *visit) {
     } else {
         diagnostics_forget(visit->scan->diagnostics, &known->problems);
     }
-    known->stale = known->unread = known->unsettled = false;
+    known->stale = known->unread = known->depends_on_others = false;
     return known;
 }
 
-static void warn_of_orphan(Visit *visit) {
+static void warn_of_unlinked_mount(Visit *visit) {
     Error error;
     error_set(&error, "the file that is mounted here was replaced, and the new one cannot be seen");
     error_hint(&error, "mount its directory instead, or edit it in place");
@@ -193,9 +193,9 @@ static void warn_of_orphan(Visit *visit) {
 }
 
 /* False if the file must wait for a later scan. */
-static bool read_file(Visit *visit, bool passed_over) {
+static bool read_file(Visit *visit, bool is_ignored) {
     const SourceRules *rules = visit->rules;
-    FileOutcome outcome = passed_over ? FILE_REFUSED : find_owner(visit);
+    FileOutcome outcome = is_ignored ? FILE_REFUSED : find_owner(visit);
     if (outcome == FILE_READ) {
         outcome = read_content(visit);
     }
@@ -203,20 +203,20 @@ static bool read_file(Visit *visit, bool passed_over) {
         return false;
     }
     CatalogFile *file = visit->change.after = record_for(visit);
-    file->passed_over = passed_over;
+    file->is_ignored = is_ignored;
     file->is_directory = visit->located.is_directory;
     if (visit->located.source->is_file && !rules->takes_files) {
         warn_about_name(visit->scan, file, "a daemon would ignore this file");
     }
-    if (!passed_over) {
+    if (!is_ignored) {
         visit->change.parsed = outcome == FILE_READ ? make_jobs(visit) : refuse(visit, outcome);
     }
-    if (visit->unexamined) {
+    if (visit->lacks_status) {
         free(visit->located.path);
         visit->located = sources_locate(visit->scan->sources, visit->item->kind, visit->item->key);
     }
-    if (visit->located.is_orphan) {
-        warn_of_orphan(visit);
+    if (visit->located.is_unlinked) {
+        warn_of_unlinked_mount(visit);
     }
     file->was_read = true;
     file->signature = visit->located.signature;
@@ -224,21 +224,21 @@ static bool read_file(Visit *visit, bool passed_over) {
     return true;
 }
 
-static bool is_passed_over(const Visit *visit) {
+static bool has_ignored_name(const Visit *visit) {
     const Located *located = &visit->located;
     Error unused;
     return located->path != NULL && !located->source->is_file &&
            (located->is_directory ||
-            visit->rules->judge_name(basename(located->path), &unused) != NAME_READ);
+            visit->rules->classify_name(basename(located->path), &unused) != NAME_READ);
 }
 
-static bool needs_reading(const Visit *visit, bool passed_over) {
+static bool needs_reading(const Visit *visit, bool is_ignored) {
     const CatalogFile *known = visit->change.before;
     const Located *located = &visit->located;
     if (known == NULL || !text_equal(known->origin.path, located->path)) {
         return known != NULL || located->path != NULL;
     }
-    if (passed_over && known->passed_over) {
+    if (is_ignored && known->is_ignored) {
         return false;
     }
     return known->signature != located->signature || known->is_link != located->is_link ||
@@ -255,24 +255,25 @@ static void add_change(Scan *scan, const FileChange *change) {
     ARRAY_PUSH(&scan->changes, *change);
 }
 
-static void look_at(Visit visit, bool even_if_unchanged) {
+static void scan_file(Visit visit, bool even_if_unchanged) {
     Scan *scan = visit.scan;
     const ScanItem *item = visit.item;
     CatalogFile *known = files_find(scan->files, item->kind, item->key);
-    if (known != NULL && (known->was_read || sources_hide(scan->sources, &known->origin))) {
+    if (known != NULL &&
+        (known->was_read || sources_is_unreadable(scan->sources, &known->origin))) {
         return;
     }
     visit.rules = source_rules(item->kind);
-    visit.unexamined = known == NULL && item->listed_in != NULL;
+    visit.lacks_status = known == NULL && item->listed_in != NULL;
     visit.change.before = known;
-    visit.located = visit.unexamined ? located_as_listed(item)
-                                     : sources_locate(scan->sources, item->kind, item->key);
-    const bool passed_over = is_passed_over(&visit);
-    if (even_if_unchanged || needs_reading(&visit, passed_over)) {
+    visit.located = visit.lacks_status ? located_as_listed(item)
+                                       : sources_locate(scan->sources, item->kind, item->key);
+    const bool is_ignored = has_ignored_name(&visit);
+    if (even_if_unchanged || needs_reading(&visit, is_ignored)) {
         const size_t job_count = scan->job_count;
         scan->job_count -= known != NULL ? count_jobs(known->jobs) : 0;
         visit.owner = OWNER_DAEMON;
-        if (visit.located.path == NULL || read_file(&visit, passed_over)) {
+        if (visit.located.path == NULL || read_file(&visit, is_ignored)) {
             add_change(scan, &visit.change);
         } else {
             scan->job_count = job_count;
@@ -298,7 +299,7 @@ static bool is_worth_reading_ahead(const Scan *scan, const ScanItem *item) {
     Error unused;
     return item->listed_in != NULL && item->listed_in->trusted && rules->find_owner == NULL &&
            files_find(scan->files, item->kind, item->key) == NULL &&
-           rules->judge_name(basename(item->key), &unused) == NAME_READ;
+           rules->classify_name(basename(item->key), &unused) == NAME_READ;
 }
 
 /* Leaves one for each file. */
@@ -326,8 +327,8 @@ static void scan_items(Scan *scan, bool even_if_unchanged) {
     sort_scan_items(scan, &items);
     ReadAhead *ahead = read_ahead_new(&items);
     for (size_t i = 0; i < items.count; i++) {
-        look_at((Visit){.scan = scan, .item = &items.items[i], .ahead = ahead, .index = i},
-                even_if_unchanged);
+        scan_file((Visit){.scan = scan, .item = &items.items[i], .ahead = ahead, .index = i},
+                  even_if_unchanged);
     }
     read_ahead_free(ahead);
     for (size_t i = 0; i < items.count; i++) {
@@ -368,16 +369,16 @@ void scan_run(Scan *scan, bool everything) {
 
     for (const CatalogFile *file = NULL;
          scan->changes.count > 0 && (file = files_next(scan->files, file)) != NULL;) {
-        if (file->unsettled) {
+        if (file->depends_on_others) {
             add_scan_item(scan, file);
         }
     }
     scan_items(scan, true);
 
     for (size_t i = 0; i < scan->changes.count; i++) {
-        review_passed_over(scan, scan->changes.items[i].after);
+        update_ignored_warning(scan, scan->changes.items[i].after);
     }
     for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
-        review_passed_over(scan, file->was_read ? NULL : file);
+        update_ignored_warning(scan, file->was_read ? NULL : file);
     }
 }

@@ -10,7 +10,7 @@ static bool name_is_job_file(const char *name) {
     return name[0] != '.' && (text_ends_with(name, ".ini") || text_ends_with(name, ".conf"));
 }
 
-bool name_is_litter(const char *name) {
+bool name_is_temporary(const char *name) {
     static const char *const PATTERNS[] = {
         ".*",        "*~",       "#*#",       "*.sw[a-px]", "4913",     "*.bak",    "*.orig",
         "*.rej",     "*.tmp",    "*.save",    "*.dpkg-*",   "*.ucf-*",  "*.rpmnew", "*.rpmsave",
@@ -26,33 +26,33 @@ bool name_is_litter(const char *name) {
     return false;
 }
 
-static NameVerdict judge_job_file(const char *name, Error *why) {
+static NameRule classify_job_file(const char *name, Error *why) {
     if (name_is_job_file(name)) {
         return NAME_READ;
     }
     error_set(why, "its name does not end in .ini or .conf");
-    return name_is_litter(name) ? NAME_LITTER : NAME_PASSED_OVER;
+    return name_is_temporary(name) ? NAME_TEMPORARY : NAME_IGNORED;
 }
 
-static NameVerdict judge_crontab(const char *name, UNUSED Error *why) {
-    return name_is_litter(name) ? NAME_LITTER : NAME_READ;
+static NameRule classify_crontab(const char *name, UNUSED Error *why) {
+    return name_is_temporary(name) ? NAME_TEMPORARY : NAME_READ;
 }
 
-static NameVerdict judge_system_crontab(const char *name, Error *why) {
-    return name[0] == '.'                    ? NAME_LITTER
+static NameRule classify_system_crontab(const char *name, Error *why) {
+    return name[0] == '.'                    ? NAME_TEMPORARY
            : crontab_name_is_read(name, why) ? NAME_READ
-                                             : NAME_PASSED_OVER;
+                                             : NAME_IGNORED;
 }
 
 /* Other crons' `crontab` commands leave these. */
-static NameVerdict judge_spool_file(const char *name, UNUSED Error *why) {
+static NameRule classify_spool_file(const char *name, UNUSED Error *why) {
     const bool is_theirs = text_starts_with(name, "tmp.") || text_equal(name, "cron.update");
-    return name[0] == '.' || is_theirs ? NAME_LITTER : NAME_READ;
+    return name[0] == '.' || is_theirs ? NAME_TEMPORARY : NAME_READ;
 }
 
-static NameVerdict judge_at_file(const char *name, UNUSED Error *why) {
+static NameRule classify_at_file(const char *name, UNUSED Error *why) {
     uid_t owner;
-    return at_file_owner(name, &owner) ? NAME_READ : NAME_LITTER;
+    return at_file_owner(name, &owner) ? NAME_READ : NAME_TEMPORARY;
 }
 
 static FileOutcome find_at_owner(const char *name, uid_t *owner, UNUSED Error *error) {
@@ -65,24 +65,24 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                          .key = "jobs",
                          .directory = "job directory",
                          .masks = true,
-                         .judge_name = judge_job_file,
+                         .classify_name = classify_job_file,
                          .read = job_file_parse},
     [SOURCE_CRONTAB] = {.name = "crontab",
                         .key = "crontab",
                         .directory = "crontab",
                         .takes_files = true,
-                        .judge_name = judge_crontab,
+                        .classify_name = classify_crontab,
                         .read = crontab_read},
     [SOURCE_SYSTEM_CRONTAB] = {.name = "system-crontab",
                                .key = "system-crontab",
                                .directory = "crontab directory",
                                .takes_files = true,
-                               .judge_name = judge_system_crontab,
+                               .classify_name = classify_system_crontab,
                                .read = crontab_read},
     [SOURCE_SPOOL] = {.name = "spool",
                       .key = "spool",
                       .directory = "spool",
-                      .judge_name = judge_spool_file,
+                      .classify_name = classify_spool_file,
                       .find_owner = spool_find_owner,
                       .files = {.trust = spool_trust_file,
                                 .size_limit = SPOOL_FILE_LIMIT,
@@ -91,7 +91,7 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                       .read = crontab_read},
     [SOURCE_AT] = {.name = "at",
                    .directory = "directory of at's jobs",
-                   .judge_name = judge_at_file,
+                   .classify_name = classify_at_file,
                    .find_owner = find_at_owner,
                    .files = {.refuses_links = true},
                    .read = at_file_parse},

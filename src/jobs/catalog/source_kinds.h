@@ -5,11 +5,11 @@
 #include "jobs/catalog/trusted_file.h"
 #include "jobs/formats/job_file.h"
 
-typedef enum NameVerdict {
+typedef enum NameRule {
     NAME_READ,
-    NAME_PASSED_OVER, /* with a warning */
-    NAME_LITTER,      /* without one */
-} NameVerdict;
+    NAME_IGNORED,   /* with a warning */
+    NAME_TEMPORARY, /* without one */
+} NameRule;
 
 typedef struct SourceRules {
     const char *name;      /* for clients */
@@ -18,8 +18,8 @@ typedef struct SourceRules {
     bool takes_files;      /* the daemon's paths may be single files */
     bool masks;            /* a file replaces one of the same name in an earlier directory */
 
-    /* For the entries of a directory. `why` is for NAME_PASSED_OVER: "its name holds a dot". */
-    NameVerdict (*judge_name)(const char *name, Error *why);
+    /* For the entries of a directory. `why` is for NAME_IGNORED: "its name holds a dot". */
+    NameRule (*classify_name)(const char *name, Error *why);
     /* Whose the file with that name must be: FILE_READ if that is known. NULL for OWNER_DAEMON. */
     FileOutcome (*find_owner)(const char *name, uid_t *owner, Error *error);
     FileRules files;
@@ -31,4 +31,4 @@ typedef struct SourceRules {
 const SourceRules *source_rules(SourceKind kind);
 
 /* Hidden, or left behind by an editor or a package manager. */
-bool name_is_litter(const char *name);
+bool name_is_temporary(const char *name);

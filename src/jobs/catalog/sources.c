@@ -57,9 +57,9 @@ static bool mounts_include(const Buffer *names, const char *name) {
     return strstr(names->data, wanted) != NULL;
 }
 
-static void give_up_on(Source *source) {
+static void mark_unreadable(Source *source) {
     source->unreadable = true;
-    error_errno(&source->distrust, "cannot read the %s", source_rules(source->kind)->directory);
+    error_errno(&source->error, "cannot read the %s", source_rules(source->kind)->directory);
 }
 
 static Source source_open(SourceKind kind, const char *path, bool any_files) {
@@ -70,12 +70,12 @@ static Source source_open(SourceKind kind, const char *path, bool any_files) {
     if (source.fd >= 0) {
         source.device = fstat(source.fd, &status) == 0 ? status.st_dev : 0;
         source.trusted =
-            trusted_by(source.fd, rules->trust_directory, "its directory", &source.distrust);
+            trusted_by(source.fd, rules->trust_directory, "its directory", &source.error);
         mounts_in_directory(path, &source.mounts);
     } else if (errno == ENOTDIR && (any_files || rules->takes_files)) {
         source.is_file = source.trusted = true;
     } else if (errno != ENOENT) {
-        give_up_on(&source);
+        mark_unreadable(&source);
     }
     return source;
 }
@@ -138,7 +138,7 @@ static const char *name_in(const Source *source, const char *key) {
 static void add_scan_item(const Source *source, const char *name, ScanItem item, ScanItems *items) {
     const SourceRules *rules = source_rules(source->kind);
     Error unused;
-    if (rules->judge_name(name, &unused) != NAME_LITTER) {
+    if (rules->classify_name(name, &unused) != NAME_TEMPORARY) {
         item.kind = (uint8_t)source->kind;
         item.key = rules->masks ? text_copy(name) : path_in(source, name);
         ARRAY_PUSH(items, item);
@@ -149,7 +149,7 @@ static void list_directory(Source *source, uint32_t order, ScanItems *items) {
     AUTO_CLOSE int copy = fcntl(source->fd, F_DUPFD_CLOEXEC, 0);
     DIR *directory = copy >= 0 ? fdopendir(copy) : NULL;
     if (directory == NULL) {
-        give_up_on(source);
+        mark_unreadable(source);
         return;
     }
     fd_take(&copy);
@@ -162,7 +162,7 @@ static void list_directory(Source *source, uint32_t order, ScanItems *items) {
         }
     }
     if (errno != 0) {
-        give_up_on(source);
+        mark_unreadable(source);
     }
     closedir(directory);
 }
@@ -188,10 +188,10 @@ void sources_notice(const Sources *sources, const char *name, bool seen_writing,
     }
 }
 
-void located_learn(Located *located, const struct stat *status) {
+void located_set_status(Located *located, const struct stat *status) {
     located->signature = file_signature(status) + located->source->trusted;
-    located->is_orphan = located->is_regular && status->st_nlink == 0 &&
-                         (located->is_link || located->source->is_file);
+    located->is_unlinked = located->is_regular && status->st_nlink == 0 &&
+                           (located->is_link || located->source->is_file);
     located->is_directory = S_ISDIR(status->st_mode);
     located->is_link |=
         located->is_regular && (status->st_nlink > 1 || status->st_dev != located->source->device);
@@ -222,13 +222,13 @@ Located sources_locate(const Sources *sources, SourceKind kind, const char *key)
         if (S_ISLNK(status.st_mode)) {
             fstatat(directory, name, &status, 0);
         }
-        located_learn(&located, &status);
+        located_set_status(&located, &status);
         return located;
     }
     return (Located){0};
 }
 
-bool sources_hide(const Sources *sources, const Origin *origin) {
+bool sources_is_unreadable(const Sources *sources, const Origin *origin) {
     for (size_t i = 0; i < sources->count; i++) {
         const Source *source = &sources->items[i];
         if (source->unreadable && source->kind == origin->kind &&

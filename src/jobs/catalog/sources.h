@@ -14,7 +14,7 @@ typedef struct Source {
     bool is_file; /* a single file, whose key is its path */
     bool unreadable;
     bool trusted;
-    Error distrust; /* why not, or why it is unreadable */
+    Error error; /* why not, or why it is unreadable */
 } Source;
 
 typedef ARRAY(Source) Sources;
@@ -48,8 +48,8 @@ typedef struct Located {
     const Source *source; /* the last that has the key; NULL if none has */
     char *path;           /* the caller frees it */
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
-    bool is_link;   /* or a hard link or a mount: it can change without its directory telling */
-    bool is_orphan; /* a mount of a file that has since lost its name */
+    bool is_link;     /* or a hard link or a mount: it can change without its directory telling */
+    bool is_unlinked; /* a mount of a file that has since lost its name */
     bool is_directory;
     bool is_regular; /* itself, not through a link */
 } Located;
@@ -57,9 +57,9 @@ typedef struct Located {
 Located sources_locate(const Sources *sources, SourceKind kind, const char *key);
 
 /* Spares a system call for a file that will be read anyway: it takes the listing's word, and
- * located_learn adds what the reading shows. */
+ * located_set_status adds what the reading shows. */
 Located located_as_listed(const ScanItem *item);
-void located_learn(Located *located, const struct stat *status);
+void located_set_status(Located *located, const struct stat *status);
 
 /* Whether the file lies in a source that could not be read in this pass. */
-bool sources_hide(const Sources *sources, const Origin *origin);
+bool sources_is_unreadable(const Sources *sources, const Origin *origin);

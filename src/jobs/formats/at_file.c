@@ -38,21 +38,21 @@ static void write_key(Buffer *out, const char *key, const char *text) {
     }
 }
 
-void at_file_write(Buffer *out, const AtOrder *order) {
+void at_file_write(Buffer *out, const AtRequest *request) {
     AUTO_BUFFER schedule = {0};
-    timestamp_format(&schedule, order->at, zone_utc());
-    write_key(out, "name", order->name);
-    write_key(out, "user", order->user);
-    write_key(out, "pam", order->pam);
+    timestamp_format(&schedule, request->at, zone_utc());
+    write_key(out, "name", request->name);
+    write_key(out, "user", request->user);
+    write_key(out, "pam", request->pam);
     write_key(out, "schedule", schedule.data);
-    write_key(out, "directory", order->directory);
-    write_key(out, "umask", order->umask);
-    for (const char *rest = order->env; rest != NULL && *rest != '\0';) {
+    write_key(out, "directory", request->directory);
+    write_key(out, "umask", request->umask);
+    for (const char *rest = request->env; rest != NULL && *rest != '\0';) {
         const size_t length = strcspn(rest, "\n");
         write_part(out, "env", rest, length);
         rest += length + (rest[length] == '\n');
     }
-    write_key(out, "command", order->command);
+    write_key(out, "command", request->command);
 }
 
 static void unescape(char *text) {

@@ -5,7 +5,7 @@
 #include "jobs/formats/job_file.h"
 
 /* It borrows its texts. */
-typedef struct AtOrder {
+typedef struct AtRequest {
     const char *name;
     const char *user; /* NULL for the daemon's own */
     const char *pam;  /* the service, unless the defaults name one; may be NULL */
@@ -14,9 +14,9 @@ typedef struct AtOrder {
     const char *directory; /* these three may be NULL */
     const char *umask;
     const char *env; /* NAME=value lines */
-} AtOrder;
+} AtRequest;
 
-void at_file_write(Buffer *out, const AtOrder *order);
+void at_file_write(Buffer *out, const AtRequest *request);
 
 /* The lines at the top of the file that the daemon chose, and the user did not. Each may be NULL.
  */

@@ -42,7 +42,7 @@ static const char *text_of(const Builder *builder, KeyId key) {
 
 static const Schedule *parse_schedule(Builder *builder, const RawValue *value,
                                       const SyntaxOptions *options, SectionErrors *errors) {
-    if (work_budget_is_spent(&builder->effort) && errors->first_error != NULL) {
+    if (work_budget_is_spent(&builder->budget) && errors->first_error != NULL) {
         return NULL;
     }
     CLEANUP(reading_free) Reading notes = {0};
@@ -51,7 +51,7 @@ static const Schedule *parse_schedule(Builder *builder, const RawValue *value,
     own.days_only = value->key == KEY_EXCEPT;
     const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
     if (schedule == NULL) {
-        builder->effort.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
+        builder->budget.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
         section_errors_add_error(errors, &value->place, &error);
         return NULL;
     }
@@ -198,28 +198,28 @@ static void warn_of_no_event(const Builder *builder, const Job *job, Instant bef
                                message);
 }
 
-static bool has_effort_left(const Builder *builder, SectionErrors *errors) {
-    if (work_budget_is_spent(&builder->effort)) {
+static bool has_budget_left(const Builder *builder, SectionErrors *errors) {
+    if (work_budget_is_spent(&builder->budget)) {
         section_errors_add_message(
             errors, SEVERITY_ERROR, &errors->header,
             "the schedules up to here are too hard to work out for a user's jobs");
     }
-    return !work_budget_is_spent(&builder->effort);
+    return !work_budget_is_spent(&builder->budget);
 }
 
 static void check_events(Builder *builder, const Job *job, SectionErrors *errors) {
     const Timetable timetable = job_timetable(job);
     const Usec jitter = job->settings->jitter;
-    WorkBudget effort = work_budget_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
-    Iterator seek;
-    iterator_begin(&seek, &timetable, builder->now, INSTANT_MAX);
-    const Found found = iterator_run(&seek, &timetable, &effort);
-    builder->effort.left -= effort.whole - effort.left;
-    const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : seek.from;
+    WorkBudget budget = work_budget_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
+    Iterator iterator;
+    iterator_begin(&iterator, &timetable, builder->now, INSTANT_MAX);
+    const Found found = iterator_run(&iterator, &timetable, &budget);
+    builder->budget.left -= budget.whole - budget.left;
+    const Instant reached = found == FOUND_NONE ? INSTANT_NEVER : iterator.from;
     Error error;
     const bool is_sparse = found == FOUND_NONE ||
-                           rate_check(&timetable, jitter, builder->now, &builder->effort, &error);
-    if (!has_effort_left(builder, errors)) {
+                           rate_check(&timetable, jitter, builder->now, &builder->budget, &error);
+    if (!has_budget_left(builder, errors)) {
         return;
     }
     if (!is_sparse) {
@@ -232,7 +232,7 @@ static void check_events(Builder *builder, const Job *job, SectionErrors *errors
     }
 }
 
-static void advise(const Builder *builder, SectionErrors *errors) {
+static void lint_values(const Builder *builder, SectionErrors *errors) {
     /* Nobody typed what `polycron at` has captured. */
     const bool typed = builder->input == BUILDER_TEXT &&
                        (builder->origin == NULL || builder->origin->kind != SOURCE_AT);
@@ -256,7 +256,7 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
     parts.command = own_text(builder, KEY_COMMAND);
     parts.description = own_text(builder, KEY_DESCRIPTION);
     require_zone(builder, parts.settings, errors);
-    advise(builder, errors);
+    lint_values(builder, errors);
     /* After another error, a key is more likely mistyped than missing. */
     if (errors->first_error == NULL) {
         require_keys(builder, errors);
@@ -279,7 +279,7 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
 
 Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *errors) {
     JobParts parts = {.name = errors->job, .origin = builder->origin, .line = errors->header.line};
-    Job *job = raw != NULL && has_effort_left(builder, errors)
+    Job *job = raw != NULL && has_budget_left(builder, errors)
                    ? make_usable_job(builder, raw, parts, errors)
                    : NULL;
     if (job != NULL) {
@@ -294,7 +294,7 @@ Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *er
 void builder_check_defaults(Builder *builder, RawSection *raw, SectionErrors *errors) {
     raw_section_defaults(raw, &(DefaultsContext){builder->pool, builder->origin, errors});
     raw_section_sort(raw, 0, &builder->values);
-    advise(builder, errors);
+    lint_values(builder, errors);
 }
 
 void builder_free(Builder *builder) {

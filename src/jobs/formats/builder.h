@@ -23,7 +23,7 @@ typedef struct Builder {
     const Origin *origin; /* which the jobs borrow */
     bool strict;
     Instant now;
-    WorkBudget effort; /* for all its jobs; once that is spent, the rest are refused */
+    WorkBudget budget; /* for all its jobs; once that is spent, the rest are refused */
 
     /* Of the job in hand. */
     Defaults *inherited;

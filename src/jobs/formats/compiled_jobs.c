@@ -205,7 +205,7 @@ static bool take_job(Decoder *decoder, const ReaderRecord *record) {
     return taken;
 }
 
-static bool take_end(Decoder *decoder, const char *doubt) {
+static bool take_end(Decoder *decoder, const char *file_error) {
     for (const Job *job = decoder->file.jobs; job != NULL; job = job->next_in_file) {
         for (Names after = {.rest = job_is_usable(job) ? job->settings->after : NULL};
              names_next(&after);) {
@@ -217,8 +217,8 @@ static bool take_end(Decoder *decoder, const char *doubt) {
     if (decoder->is_at && decoder->file.jobs == NULL) {
         return error_set(decoder->error, "it has no job");
     }
-    decoder->file.doubt = text_copy(doubt);
-    return check_error_text(decoder, doubt);
+    decoder->file.file_error = text_copy(file_error);
+    return check_error_text(decoder, file_error);
 }
 
 static bool take_record(Decoder *decoder, const ReaderRecord *record, const char *encoding) {

@@ -42,17 +42,17 @@ static RawSection *choose_defaults(Parser *parser) {
         user_keys_inherit(&parser->inherited, defaults);
         return &parser->inherited;
     }
-    bool all_hold = true;
+    bool all_apply = true;
     for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
-        all_hold = all_hold && !is_the_crontabs_own(defaults->values.items[i].key);
+        all_apply = all_apply && !is_the_crontabs_own(defaults->values.items[i].key);
     }
-    for (size_t i = 0; !all_hold && i < defaults->values.count; i++) {
+    for (size_t i = 0; !all_apply && i < defaults->values.count; i++) {
         const RawValue *value = &defaults->values.items[i];
         if (!is_the_crontabs_own(value->key)) {
             raw_section_put(&parser->inherited, value->key, value->text, &value->place);
         }
     }
-    return all_hold ? defaults : &parser->inherited;
+    return all_apply ? defaults : &parser->inherited;
 }
 
 void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, const char *directory) {
@@ -147,15 +147,16 @@ static bool add_line(const CrontabLine *line, Place *place, Error *error) {
 }
 
 static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place, Error *error) {
-    const size_t rival = crontab_names_rival(parser->names, parser->job_count);
+    const size_t conflict = crontab_names_conflict(parser->names, parser->job_count);
     if (line->error != NULL) {
         *place = line->error_place;
         *error = *line->error;
         return false;
     }
-    if (rival > 0) {
+    if (conflict > 0) {
         *place = line->name_place;
-        return error_set(error, "the name '%s' is taken by the job on line %zu", line->name, rival);
+        return error_set(error, "the name '%s' is taken by the job on line %zu", line->name,
+                         conflict);
     }
     const char *user = line->user != NULL ? line->user : parser->user;
     const CrontabKeyOptions options = {parser->form, user, user, parser->options->problems};
@@ -233,7 +234,7 @@ static void read_lines(Parser *parser, Buffer *content) {
 }
 
 JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
-                           const CrontabSetting *setting) {
+                           const CrontabContext *context) {
     const Origin *origin = options->origin;
     JobFile file = {0};
     Parser parser = {.options = options,
@@ -246,14 +247,14 @@ JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
                      .variables = crontab_variables_make(),
                      .tail = &file.jobs};
     Error error;
-    if (name_jobs(&parser, content, setting->earlier, &error)) {
+    if (name_jobs(&parser, content, context->earlier, &error)) {
         parser.shared.defaults = choose_defaults(&parser);
-        crontab_file_add_shared_keys(&parser.shared, origin, setting->directory);
+        crontab_file_add_shared_keys(&parser.shared, origin, context->directory);
         read_lines(&parser, content);
     } else {
         SectionErrors errors = {.sink = options->problems};
         section_errors_add_error(&errors, &(Place){.path = origin->path}, &error);
-        file.doubt = errors.first_error;
+        file.file_error = errors.first_error;
     }
     builder_free(&parser.builder);
     crontab_names_free(parser.names);

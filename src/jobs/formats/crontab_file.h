@@ -6,14 +6,14 @@
 
 #define CRONTAB_PAM_SERVICE "polycron"
 
-typedef struct CrontabSetting {
+typedef struct CrontabContext {
     const char *earlier;   /* what crontab_names_note said of its jobs before; may be NULL */
     const char *directory; /* where a container's jobs start; NULL for their home */
-} CrontabSetting;
+} CrontabContext;
 
 /* Adds the keys that all lines of such a crontab have. The section has its defaults already. */
 void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, const char *directory);
 
 /* Uses up the content. */
 JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
-                           const CrontabSetting *setting);
+                           const CrontabContext *context);

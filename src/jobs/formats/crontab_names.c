@@ -8,25 +8,25 @@
 #include "base/utf8.h"
 #include "jobs/formats/crontab_words.h"
 
-enum { LONGEST_PART = 28, MARK_LENGTH = 4, MOST_TIME_WORDS = 9 };
+enum { LONGEST_PART = 28, HASH_LENGTH = 4, MOST_TIME_WORDS = 9 };
 
 /* A line, or what is remembered of one. */
-typedef struct Claim {
+typedef struct NameEntry {
     TableNode node;
     char *name;     /* until the end, without a twin's number */
     uint64_t times; /* their hash */
     size_t order;
     size_t line;
-    size_t rival;
+    size_t conflict;
     uint32_t number; /* from 1; a line has 0 until it is settled */
     bool is_given;   /* by a comment */
     bool is_taken;   /* a remembered one, by a line */
-} Claim;
+} NameEntry;
 
-typedef ARRAY(Claim) Claims;
+typedef ARRAY(NameEntry) NameEntries;
 
 struct CrontabNames {
-    Claims lines;
+    NameEntries lines;
     Table table; /* of the lines by their final names, but for rivals */
 };
 
@@ -49,7 +49,7 @@ static bool is_assignment(const char *word) {
 }
 
 /* What may stand before a program: "A=1", or the "-n 5", "10m" or "/run/x.lock" of a wrapper. */
-static bool is_passed_over(const char *word) {
+static bool precedes_program(const char *word) {
     static const char *const WRAPPERS[] = {"exec", "env",  "nice",    "ionice", "nohup",
                                            "then", "sudo", "timeout", "flock",  "run-parts",
                                            "!",    "time", "chronic", NULL};
@@ -98,7 +98,7 @@ static const char *main_program(char *command) {
                 }
                 break;
             }
-            if (!is_passed_over(word)) {
+            if (!precedes_program(word)) {
                 const bool is_clear =
                     isalnum((unsigned char)program[0]) && strpbrk(word, "=<>'\":") == NULL;
                 return is_clear ? program : NULL;
@@ -154,7 +154,7 @@ static char *name_for_tail(const CrontabNaming *naming, const char *tail) {
                                naming->form == CRONTAB_SYSTEM ? crontab_next_word(tail) : tail);
     buffer_add_char(&name, '-');
     uint64_t hash = hash_words(hash_add_text(0, naming->salt), tail);
-    for (size_t i = 0; i < MARK_LENGTH; i++) {
+    for (size_t i = 0; i < HASH_LENGTH; i++) {
         const size_t choices = i == 0 ? strcspn(SIGNS, "2") : strlen(SIGNS);
         buffer_add_char(&name, SIGNS[hash % choices]);
         hash /= choices;
@@ -167,8 +167,8 @@ void crontab_names_note(Buffer *out, const Job *job) {
     buffer_printf(out, "%s\t%s\n", job->name, has_times ? job_schedule(job, 0).text : "");
 }
 
-static Claims recall(const char *earlier) {
-    Claims claims = {0};
+static NameEntries parse_earlier(const char *earlier) {
+    NameEntries entries = {0};
     AUTO_FREE char *copy = text_copy(earlier);
     for (char *rest = copy, *times; (times = strsep(&rest, "\n")) != NULL;) {
         char *name = strsep(&times, "\t");
@@ -180,53 +180,54 @@ static Claims recall(const char *earlier) {
             number = 1;
         }
         if (times != NULL) {
-            ARRAY_PUSH(&claims, (Claim){.name = text_copy(name),
-                                        .times = hash_words(0, times),
-                                        .order = claims.count,
-                                        .number = (uint32_t)number});
+            ARRAY_PUSH(&entries, (NameEntry){.name = text_copy(name),
+                                             .times = hash_words(0, times),
+                                             .order = entries.count,
+                                             .number = (uint32_t)number});
         }
     }
-    return claims;
+    return entries;
 }
 
 static int by_name(const void *a, const void *b) {
-    return strcmp(((const Claim *)a)->name, ((const Claim *)b)->name);
+    return strcmp(((const NameEntry *)a)->name, ((const NameEntry *)b)->name);
 }
 
 static int by_order(const void *a, const void *b) {
-    const Claim *left = a;
-    const Claim *right = b;
+    const NameEntry *left = a;
+    const NameEntry *right = b;
     return (left->order > right->order) - (left->order < right->order);
 }
 
 static int by_name_and_times(const void *a, const void *b) {
-    const Claim *left = a;
-    const Claim *right = b;
+    const NameEntry *left = a;
+    const NameEntry *right = b;
     const int order = by_name(a, b);
     return order != 0 ? order : (left->times > right->times) - (left->times < right->times);
 }
 
-typedef int Likeness(const void *a, const void *b);
+typedef int Comparison(const void *a, const void *b);
 
-static int by_likeness_and_order(const void *a, const void *b, void *likeness) {
-    const int order = (*(Likeness **)likeness)(a, b);
+static int by_comparison_and_order(const void *a, const void *b, void *compare) {
+    const int order = (*(Comparison **)compare)(a, b);
     return order != 0 ? order : by_order(a, b);
 }
 
-static void sort(Claims *claims, Likeness *likeness) {
-    if (claims->count > 1) {
-        qsort_r(claims->items, claims->count, sizeof(Claim), by_likeness_and_order, &likeness);
+static void sort(NameEntries *entries, Comparison *compare) {
+    if (entries->count > 1) {
+        qsort_r(entries->items, entries->count, sizeof(NameEntry), by_comparison_and_order,
+                &compare);
     }
 }
 
 /* Each unsettled line takes the number of the first free remembered one that is like it. */
-static void hand_down(Claims *lines, Claims *earlier, Likeness *likeness) {
-    sort(lines, likeness);
-    sort(earlier, likeness);
+static void reuse_numbers(NameEntries *lines, NameEntries *earlier, Comparison *compare) {
+    sort(lines, compare);
+    sort(earlier, compare);
     for (size_t i = 0, k = 0; i < lines->count && k < earlier->count;) {
-        Claim *line = &lines->items[i];
-        Claim *old = &earlier->items[k];
-        const int order = line->number > 0 ? -1 : old->is_taken ? 1 : likeness(line, old);
+        NameEntry *line = &lines->items[i];
+        NameEntry *old = &earlier->items[k];
+        const int order = line->number > 0 ? -1 : old->is_taken ? 1 : compare(line, old);
         if (order == 0) {
             line->number = old->number;
             old->is_taken = true;
@@ -237,14 +238,14 @@ static void hand_down(Claims *lines, Claims *earlier, Likeness *likeness) {
 }
 
 /* The lines are in order of their names. */
-static void number_the_rest(Claims *lines) {
+static void number_the_rest(NameEntries *lines) {
     for (size_t first = 0, end = 0; first < lines->count; first = end) {
         uint32_t highest = 0;
         for (; end < lines->count && by_name(&lines->items[first], &lines->items[end]) == 0;
              end++) {
             highest = MAX(highest, lines->items[end].number);
         }
-        for (Claim *line = &lines->items[first]; line < lines->items + end; line++) {
+        for (NameEntry *line = &lines->items[first]; line < lines->items + end; line++) {
             line->number = line->number > 0 ? line->number : ++highest;
         }
     }
@@ -253,11 +254,11 @@ static void number_the_rest(Claims *lines) {
 /* It is not known where a bad line's command starts. If a start gives a name that there was, the
  * line is that job's, whose last good version then runs on. */
 static char *name_for_bad_line(const CrontabNaming *naming, const CrontabLine *line,
-                               const Claims *earlier) {
+                               const NameEntries *earlier) {
     const char *tail = line->place.source + line->place.offset;
     for (int words = 0; earlier->count > 0 && words <= MOST_TIME_WORDS; words++) {
-        const Claim guess = {.name = name_for_tail(naming, tail)};
-        if (bsearch(&guess, earlier->items, earlier->count, sizeof(Claim), by_name) != NULL) {
+        const NameEntry guess = {.name = name_for_tail(naming, tail)};
+        if (bsearch(&guess, earlier->items, earlier->count, sizeof(NameEntry), by_name) != NULL) {
             return guess.name;
         }
         free(guess.name);
@@ -266,12 +267,12 @@ static char *name_for_bad_line(const CrontabNaming *naming, const CrontabLine *l
     return name_for_tail(naming, line->tail[0] != '\0' ? line->tail : line->place.source);
 }
 
-static const char *claim_key(const TableNode *node) {
-    return CONTAINER_OF(node, Claim, node)->name;
+static const char *entry_key(const TableNode *node) {
+    return CONTAINER_OF(node, NameEntry, node)->name;
 }
 
-static void collect(Claims *lines, const Buffer *content, const CrontabNaming *naming,
-                    const Claims *earlier, size_t most) {
+static void collect(NameEntries *lines, const Buffer *content, const CrontabNaming *naming,
+                    const NameEntries *earlier, size_t most) {
     AUTO_BUFFER copy = {0};
     buffer_append(&copy, content->data, content->length);
     CLEANUP(crontab_reader_free_p)
@@ -281,20 +282,20 @@ static void collect(Claims *lines, const Buffer *content, const CrontabNaming *n
         if (line->kind != CRONTAB_JOB) {
             continue;
         }
-        ARRAY_PUSH(lines,
-                   (Claim){.name = line->name != NULL
-                                       ? text_format("%s%s", naming->prefix, line->name)
-                                   : line->error != NULL ? name_for_bad_line(naming, line, earlier)
-                                                         : name_for_tail(naming, line->tail),
-                           .times = hash_words(0, line->times),
-                           .order = lines->count,
-                           .line = line->place.line,
-                           .number = line->name != NULL,
-                           .is_given = line->name != NULL});
+        ARRAY_PUSH(lines, (NameEntry){.name = line->name != NULL
+                                                  ? text_format("%s%s", naming->prefix, line->name)
+                                              : line->error != NULL
+                                                  ? name_for_bad_line(naming, line, earlier)
+                                                  : name_for_tail(naming, line->tail),
+                                      .times = hash_words(0, line->times),
+                                      .order = lines->count,
+                                      .line = line->place.line,
+                                      .number = line->name != NULL,
+                                      .is_given = line->name != NULL});
     }
 }
 
-static void settle(CrontabNames *names, Claim *line) {
+static void make_unique(CrontabNames *names, NameEntry *line) {
     AUTO_FREE char *bare = text_copy(line->name);
     for (uint32_t number = line->number;; number = (uint32_t)line->line + number) {
         if (number > 1) {
@@ -306,33 +307,33 @@ static void settle(CrontabNames *names, Claim *line) {
             table_add(&names->table, &line->node);
             return;
         }
-        if (line->is_given && line->rival == 0) {
-            line->rival = CONTAINER_OF(other, Claim, node)->line;
+        if (line->is_given && line->conflict == 0) {
+            line->conflict = CONTAINER_OF(other, NameEntry, node)->line;
         }
     }
 }
 
-static void claims_free(Claims *claims) {
-    for (size_t i = 0; i < claims->count; i++) {
-        free(claims->items[i].name);
+static void entries_free(NameEntries *entries) {
+    for (size_t i = 0; i < entries->count; i++) {
+        free(entries->items[i].name);
     }
-    free(claims->items);
+    free(entries->items);
 }
 
 CrontabNames *crontab_names_new(const Buffer *content, const CrontabNaming *naming, size_t most) {
     CrontabNames *names = NEW(CrontabNames);
-    names->table.key_of = claim_key;
-    CLEANUP(claims_free) Claims earlier = recall(naming->earlier);
+    names->table.key_of = entry_key;
+    CLEANUP(entries_free) NameEntries earlier = parse_earlier(naming->earlier);
     sort(&earlier, by_name);
     collect(&names->lines, content, naming, &earlier, most);
     if (earlier.count > 0) {
-        hand_down(&names->lines, &earlier, by_name_and_times);
+        reuse_numbers(&names->lines, &earlier, by_name_and_times);
     }
-    hand_down(&names->lines, &earlier, by_name);
+    reuse_numbers(&names->lines, &earlier, by_name);
     number_the_rest(&names->lines);
     sort(&names->lines, by_order);
     for (size_t i = 0; i < names->lines.count; i++) {
-        settle(names, &names->lines.items[i]);
+        make_unique(names, &names->lines.items[i]);
     }
     return names;
 }
@@ -340,7 +341,7 @@ CrontabNames *crontab_names_new(const Buffer *content, const CrontabNaming *nami
 void crontab_names_free(CrontabNames *names) {
     if (names != NULL) {
         table_clear(&names->table, NULL);
-        claims_free(&names->lines);
+        entries_free(&names->lines);
         free(names);
     }
 }
@@ -353,8 +354,8 @@ const char *crontab_names_get(const CrontabNames *names, size_t index) {
     return names->lines.items[index].name;
 }
 
-size_t crontab_names_rival(const CrontabNames *names, size_t index) {
-    return names->lines.items[index].rival;
+size_t crontab_names_conflict(const CrontabNames *names, size_t index) {
+    return names->lines.items[index].conflict;
 }
 
 bool crontab_names_include(const CrontabNames *names, const char *name) {

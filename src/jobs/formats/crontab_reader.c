@@ -14,7 +14,7 @@ enum { USUAL_FIELDS = 5, ANACRON_FIELDS = 2 };
 
 /* The comments that are meant for polycron, "# name: backup" and "# polycron: timeout = 1h",
  * collected for the job below them. Zero is empty. It owns the name and the keys. */
-typedef struct CrontabNotes {
+typedef struct Directives {
     Place first; /* its line is 0 while there are none */
     char *name;
     Place name_place;
@@ -22,21 +22,21 @@ typedef struct CrontabNotes {
     bool is_bad;
     Error error; /* the first */
     Place error_place;
-} CrontabNotes;
+} Directives;
 
 /* What follows "# polycron:" is read as a line of a job file. */
 typedef struct KeyComment {
-    CrontabNotes *notes;
+    Directives *directives;
     Place start;
     bool has_key;
 } KeyComment;
 
 /* Keeps only the first error. */
-static void crontab_notes_fail(CrontabNotes *notes, const Place *place, const Error *error) {
-    if (!notes->is_bad) {
-        notes->is_bad = true;
-        notes->error = *error;
-        notes->error_place = *place;
+static void directives_fail(Directives *directives, const Place *place, const Error *error) {
+    if (!directives->is_bad) {
+        directives->is_bad = true;
+        directives->error = *error;
+        directives->error_place = *place;
     }
 }
 
@@ -55,12 +55,12 @@ static void on_entry(void *context, const KeyEntry *entry) {
     comment->has_key = true;
     if (key_find(entry->key) == KEY_COMMAND) {
         error_set(&error, "the command is the one on the job's line");
-    } else if (raw_section_add(&comment->notes->keys, &placed, &place, &error)) {
+    } else if (raw_section_add(&comment->directives->keys, &placed, &place, &error)) {
         return;
     } else if (text_equal(entry->key, "name")) {
         error_hint(&error, "write '# name: %.64s'", entry->value);
     }
-    crontab_notes_fail(comment->notes, &place, &error);
+    directives_fail(comment->directives, &place, &error);
 }
 
 static void ignore_section(UNUSED void *context, UNUSED const char *name,
@@ -71,8 +71,8 @@ static void ignore_mistake(UNUSED void *context, UNUSED const Place *place,
                            UNUSED const Error *error) {
 }
 
-static void take_key(CrontabNotes *notes, const Place *start) {
-    KeyComment comment = {.notes = notes, .start = *start};
+static void take_key(Directives *directives, const Place *start) {
+    KeyComment comment = {.directives = directives, .start = *start};
     AUTO_BUFFER text = {0};
     buffer_add(&text, start->source + start->offset);
     ini_read(&text, start->path,
@@ -81,12 +81,12 @@ static void take_key(CrontabNotes *notes, const Place *start) {
         Error error;
         error_set(&error, "expected key = value after 'polycron:'");
         error_hint(&error, "such as '# polycron: timeout = 1h', one key on each line");
-        crontab_notes_fail(notes, start, &error);
+        directives_fail(directives, start, &error);
     }
 }
 
 /* A comment that was written for people may look like this too, and must not cost the job. */
-static void take_name(CrontabNotes *notes, const Place *start, ProblemSink warnings) {
+static void take_name(Directives *directives, const Place *start, ProblemSink warnings) {
     const char *text = start->source + start->offset;
     size_t length = strlen(text);
     while (length > 0 && (text[length - 1] == ' ' || text[length - 1] == '\t')) {
@@ -95,9 +95,9 @@ static void take_name(CrontabNotes *notes, const Place *start, ProblemSink warni
     AUTO_FREE char *name = text_copy_part(text, length);
     Error error;
     if (job_name_check(name, &error)) {
-        free(notes->name);
-        notes->name = text_copy(name);
-        notes->name_place = *start;
+        free(directives->name);
+        directives->name = text_copy(name);
+        directives->name_place = *start;
     } else if (warnings.report != NULL) {
         error_hint(&error, "the job is named after its command");
         problem_report(warnings, SEVERITY_WARNING, start, &error);
@@ -115,7 +115,7 @@ static const char *after_label(const char *text, const char *label, bool any_cas
 }
 
 /* `place` is that of the comment's #. False if it is an ordinary comment. */
-static bool crontab_notes_take(CrontabNotes *notes, const Place *place, ProblemSink warnings) {
+static bool directives_take(Directives *directives, const Place *place, ProblemSink warnings) {
     const char *text = crontab_skip_blanks(place->source + place->offset + 1);
     /* "# Name:" starts many a file's header. */
     const char *name = after_label(text, "name", false);
@@ -123,24 +123,24 @@ static bool crontab_notes_take(CrontabNotes *notes, const Place *place, ProblemS
     if (name == NULL && key == NULL) {
         return false;
     }
-    notes->first = notes->first.line > 0 ? notes->first : *place;
+    directives->first = directives->first.line > 0 ? directives->first : *place;
     Place start = *place;
     start.offset = (size_t)((name != NULL ? name : key) - place->source);
     if (name != NULL) {
-        take_name(notes, &start, warnings);
+        take_name(directives, &start, warnings);
     } else {
-        take_key(notes, &start);
+        take_key(directives, &start);
     }
     return true;
 }
 
-static void crontab_notes_clear(CrontabNotes *notes) {
-    free(notes->name);
-    raw_section_clear(&notes->keys);
-    notes->keys.defaults = NULL;
-    notes->name = NULL;
-    notes->first.line = 0;
-    notes->is_bad = false;
+static void directives_clear(Directives *directives) {
+    free(directives->name);
+    raw_section_clear(&directives->keys);
+    directives->keys.defaults = NULL;
+    directives->name = NULL;
+    directives->first.line = 0;
+    directives->is_bad = false;
 }
 
 struct CrontabReader {
@@ -150,7 +150,7 @@ struct CrontabReader {
     char *end;
     size_t lines_read;
     CrontabLine line;
-    CrontabNotes notes;
+    Directives directives;
     Buffer name, text, times, user, input; /* hold the line's texts */
 };
 
@@ -180,7 +180,7 @@ static void empty(Buffer *buffer) {
 
 void crontab_reader_free(CrontabReader *reader) {
     if (reader != NULL) {
-        crontab_notes_clear(&reader->notes);
+        directives_clear(&reader->directives);
         each_buffer(reader, buffer_free);
         free(reader);
     }
@@ -216,7 +216,7 @@ static void fail(CrontabReader *reader, const char *spot, const char *message, c
     error_set(&error, "%s", message);
     error_hint(&error, "%s", hint);
     const Place place = place_of(reader, spot);
-    crontab_notes_fail(&reader->notes, &place, &error);
+    directives_fail(&reader->directives, &place, &error);
 }
 
 static void warn(const CrontabReader *reader, const Place *place, const char *message,
@@ -230,12 +230,12 @@ static void warn(const CrontabReader *reader, const Place *place, const char *me
 }
 
 /* Otherwise those of a line that was deleted would fall to the next. */
-static void drop_stray_notes(CrontabReader *reader) {
-    if (reader->notes.first.line > 0) {
-        warn(reader, &reader->notes.first, "this comment has no effect: no job follows it",
+static void drop_stray_directives(CrontabReader *reader) {
+    if (reader->directives.first.line > 0) {
+        warn(reader, &reader->directives.first, "this comment has no effect: no job follows it",
              "put it above its line, with no blank line between");
     }
-    crontab_notes_clear(&reader->notes);
+    directives_clear(&reader->directives);
 }
 
 static bool starts_with_times(const CrontabReader *reader, const char *text) {
@@ -249,10 +249,10 @@ static bool starts_with_times(const CrontabReader *reader, const char *text) {
 static void read_comment(CrontabReader *reader, const char *start) {
     reader->line.kind = CRONTAB_COMMENT;
     reader->line.text = start + 1;
-    if (!crontab_notes_take(&reader->notes, &reader->line.place, reader->warnings) &&
-        reader->notes.first.line > 0 &&
+    if (!directives_take(&reader->directives, &reader->line.place, reader->warnings) &&
+        reader->directives.first.line > 0 &&
         starts_with_times(reader, crontab_skip_blanks(start + strspn(start, "#")))) {
-        crontab_notes_clear(&reader->notes); /* their job is commented out */
+        directives_clear(&reader->directives); /* their job is commented out */
     }
 }
 
@@ -318,7 +318,7 @@ static const char *read_times(CrontabReader *reader, const char *start) {
              "a job file is no crontab, and belongs in a job directory");
     }
     const Place place = place_of(reader, fields);
-    crontab_notes_fail(&reader->notes, &place, &error);
+    directives_fail(&reader->directives, &place, &error);
     empty(&reader->times);
     buffer_add(&reader->times, CRON_PREFIX);
     return copy_times(reader, start, *start == '@' ? 1 : USUAL_FIELDS);
@@ -366,9 +366,9 @@ static void read_command(CrontabReader *reader, const char *start) {
 static void read_job(CrontabReader *reader, const char *start) {
     CrontabLine *line = &reader->line;
     line->kind = CRONTAB_JOB;
-    line->name = reader->notes.name;
-    line->name_place = reader->notes.name_place;
-    line->keys = &reader->notes.keys;
+    line->name = reader->directives.name;
+    line->name_place = reader->directives.name_place;
+    line->keys = &reader->directives.keys;
     line->is_unlogged = *start == '-';
     start += line->is_unlogged;
     const char *end = read_times(reader, start);
@@ -377,14 +377,14 @@ static void read_job(CrontabReader *reader, const char *start) {
     read_command(reader, reader->form == CRONTAB_SYSTEM    ? read_user(reader, line->tail)
                          : reader->form == CRONTAB_ANACRON ? read_identifier(reader, line->tail)
                                                            : line->tail);
-    line->error = reader->notes.is_bad ? &reader->notes.error : NULL;
-    line->error_place = reader->notes.error_place;
+    line->error = reader->directives.is_bad ? &reader->directives.error : NULL;
+    line->error_place = reader->directives.error_place;
 }
 
 const CrontabLine *crontab_reader_next(CrontabReader *reader) {
     CrontabLine *line = &reader->line;
     if (line->kind == CRONTAB_JOB) {
-        crontab_notes_clear(&reader->notes);
+        directives_clear(&reader->directives);
     }
     each_buffer(reader, empty);
     while (reader->rest < reader->end) {
@@ -398,13 +398,13 @@ const CrontabLine *crontab_reader_next(CrontabReader *reader) {
             fail(reader, strchr(start, '\0'), "a NUL byte: this is not text", "");
             read_job(reader, start);
         } else if (*start == '\0') {
-            drop_stray_notes(reader);
+            drop_stray_directives(reader);
             continue;
         } else if (!read_variable(reader, start)) {
             read_job(reader, start);
         }
         return line;
     }
-    drop_stray_notes(reader);
+    drop_stray_directives(reader);
     return NULL;
 }

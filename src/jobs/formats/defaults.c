@@ -39,16 +39,16 @@ struct Defaults {
 typedef ARRAY(ReferencedFile *) ReferencedFiles;
 
 Defaults *defaults_new(Pool *pool, Defaults *below) {
-    Defaults *prepared = below != NULL ? memory_copy(below, sizeof *below) : NEW(Defaults);
-    prepared->pool = pool;
-    prepared->below = below;
-    prepared->generation_below = prepared->generation;
-    settings_retain(prepared->settings);
+    Defaults *defaults = below != NULL ? memory_copy(below, sizeof *below) : NEW(Defaults);
+    defaults->pool = pool;
+    defaults->below = below;
+    defaults->generation_below = defaults->generation;
+    settings_retain(defaults->settings);
     for (KeyId key = KEY_SCHEDULE; key <= KEY_EXCEPT; key++) {
-        prepared->lines[key] =
+        defaults->lines[key] =
             (Lines){.inherited = below != NULL ? defaults_line_count(below, key) : 0};
     }
-    return prepared;
+    return defaults;
 }
 
 static void forget_readings(Pool *pool, Lines *lines) {
@@ -59,18 +59,18 @@ static void forget_readings(Pool *pool, Lines *lines) {
     }
 }
 
-void defaults_free(Defaults *prepared) {
-    if (prepared == NULL) {
+void defaults_free(Defaults *defaults) {
+    if (defaults == NULL) {
         return;
     }
     for (KeyId key = KEY_SCHEDULE; key <= KEY_EXCEPT; key++) {
-        forget_readings(prepared->pool, &prepared->lines[key]);
-        free(prepared->lines[key].read.items);
-        free(prepared->lines[key].own.items);
+        forget_readings(defaults->pool, &defaults->lines[key]);
+        free(defaults->lines[key].read.items);
+        free(defaults->lines[key].own.items);
     }
-    settings_release(prepared->pool, prepared->settings);
-    free(prepared->error.problem);
-    free(prepared);
+    settings_release(defaults->pool, defaults->settings);
+    free(defaults->error.problem);
+    free(defaults);
 }
 
 /* A relative path starts at the directory of the file that gives it. */
@@ -99,18 +99,18 @@ static bool is_setting(const RawValue *value, bool of_defaults) {
 }
 
 /* Inherited dates are read again with a new zone, and checked against a new date. */
-static void choose_settings(const Defaults *prepared, const RawValues *values, bool of_defaults,
+static void choose_settings(const Defaults *defaults, const RawValues *values, bool of_defaults,
                             RawValues *chosen) {
     KeySet given = 0;
     for (size_t i = 0; i < values->count; i++) {
         given |= key_bit(values->items[i]->key);
     }
     KeySet again = (given & KEYS_OF_DATES) != 0
-                       ? prepared->given & ~given & KEYS_OF_DATES & ~key_bit(KEY_TIMEZONE)
+                       ? defaults->given & ~given & KEYS_OF_DATES & ~key_bit(KEY_TIMEZONE)
                        : 0;
     for (size_t i = 0; i < values->count || again != 0;) {
         if (again != 0 && (i == values->count || key_lowest(again) < values->items[i]->key)) {
-            ARRAY_PUSH(chosen, &prepared->last[key_lowest(again)]);
+            ARRAY_PUSH(chosen, &defaults->last[key_lowest(again)]);
             again &= again - 1;
         } else if (is_setting(values->items[i++], of_defaults)) {
             ARRAY_PUSH(chosen, values->items[i - 1]);
@@ -119,7 +119,7 @@ static void choose_settings(const Defaults *prepared, const RawValues *values, b
 }
 
 /* Updates the digests. `chosen` is not empty, unless the layer has no settings yet. */
-static const JobSettings *take_settings(const Defaults *prepared, const DefaultsContext *context,
+static const JobSettings *take_settings(const Defaults *defaults, const DefaultsContext *context,
                                         const RawValues *chosen, Digests *digests) {
     ReferencedFiles files = {0};
     bool valid = true;
@@ -138,7 +138,7 @@ static const JobSettings *take_settings(const Defaults *prepared, const Defaults
             }
         }
     }
-    SettingsParts parts = {prepared->settings, chosen, files.items, files.count, 0};
+    SettingsParts parts = {defaults->settings, chosen, files.items, files.count, 0};
     for (KeyId key = KEY_FIRST_SETTING; key < KEY_COUNT; key++) {
         parts.digest += digests->of[key];
     }
@@ -150,93 +150,93 @@ static const JobSettings *take_settings(const Defaults *prepared, const Defaults
     return valid ? settings : NULL;
 }
 
-static void note_value(Defaults *prepared, const RawValue *value) {
-    prepared->given |= key_bit(value->key);
-    prepared->last[value->key] = *value;
+static void note_value(Defaults *defaults, const RawValue *value) {
+    defaults->given |= key_bit(value->key);
+    defaults->last[value->key] = *value;
     if (value->key <= KEY_EXCEPT) {
-        Lines *lines = &prepared->lines[value->key];
-        forget_readings(prepared->pool, lines);
+        Lines *lines = &defaults->lines[value->key];
+        forget_readings(defaults->pool, lines);
         lines->inherited = value->key == KEY_EXCEPT ? lines->inherited : 0;
         ARRAY_PUSH(&lines->own, *value);
     }
 }
 
-void defaults_extend(Defaults *prepared, const DefaultsContext *context, const RawValues *values) {
+void defaults_extend(Defaults *defaults, const DefaultsContext *context, const RawValues *values) {
     RawValues chosen = {0};
-    choose_settings(prepared, values, true, &chosen);
-    if (chosen.count > 0 || prepared->settings == NULL) {
-        SectionErrors errors = shared_error_record(&prepared->error, context->errors);
+    choose_settings(defaults, values, true, &chosen);
+    if (chosen.count > 0 || defaults->settings == NULL) {
+        SectionErrors errors = shared_error_record(&defaults->error, context->errors);
         const JobSettings *settings =
-            take_settings(prepared, &(DefaultsContext){context->pool, context->origin, &errors},
-                          &chosen, &prepared->digests);
+            take_settings(defaults, &(DefaultsContext){context->pool, context->origin, &errors},
+                          &chosen, &defaults->digests);
         free(errors.first_error);
         if (settings != NULL) {
-            settings_release(prepared->pool, prepared->settings);
-            prepared->settings = settings;
+            settings_release(defaults->pool, defaults->settings);
+            defaults->settings = settings;
         }
     }
     free(chosen.items);
     for (size_t i = 0; i < values->count; i++) {
-        note_value(prepared, values->items[i]);
+        note_value(defaults, values->items[i]);
     }
-    prepared->generation = ++prepared->pool->defaults_generations;
+    defaults->generation = ++defaults->pool->defaults_generations;
 }
 
-bool defaults_rests_on(const Defaults *prepared, const Defaults *below) {
-    return prepared->below == below &&
-           (below == NULL || below->generation == prepared->generation_below);
+bool defaults_is_based_on(const Defaults *defaults, const Defaults *below) {
+    return defaults->below == below &&
+           (below == NULL || below->generation == defaults->generation_below);
 }
 
-bool defaults_is_sound(const Defaults *prepared, SectionErrors *errors) {
-    return shared_error_repeat(&prepared->error, errors);
+bool defaults_repeat_error(const Defaults *defaults, SectionErrors *errors) {
+    return shared_error_repeat(&defaults->error, errors);
 }
 
-bool defaults_has_error(const Defaults *prepared) {
-    return prepared->error.problem != NULL;
+bool defaults_has_error(const Defaults *defaults) {
+    return defaults->error.problem != NULL;
 }
 
-const JobSettings *defaults_settings(const Defaults *prepared) {
-    return prepared->settings;
+const JobSettings *defaults_settings(const Defaults *defaults) {
+    return defaults->settings;
 }
 
-const RawValue *defaults_value(const Defaults *prepared, KeyId key) {
-    return (prepared->given & key_bit(key)) != 0 ? &prepared->last[key] : NULL;
+const RawValue *defaults_value(const Defaults *defaults, KeyId key) {
+    return (defaults->given & key_bit(key)) != 0 ? &defaults->last[key] : NULL;
 }
 
-const JobSettings *defaults_take_settings(const Defaults *prepared, const DefaultsContext *context,
+const JobSettings *defaults_take_settings(const Defaults *defaults, const DefaultsContext *context,
                                           const RawValues *values) {
     RawValues chosen = {0};
-    choose_settings(prepared, values, false, &chosen);
+    choose_settings(defaults, values, false, &chosen);
     if (chosen.count == 0) {
-        settings_retain(prepared->settings);
-        return prepared->settings;
+        settings_retain(defaults->settings);
+        return defaults->settings;
     }
-    Digests digests = prepared->digests;
-    const JobSettings *settings = take_settings(prepared, context, &chosen, &digests);
+    Digests digests = defaults->digests;
+    const JobSettings *settings = take_settings(defaults, context, &chosen, &digests);
     free(chosen.items);
     return settings;
 }
 
-size_t defaults_line_count(const Defaults *prepared, KeyId key) {
-    return prepared->lines[key].inherited + prepared->lines[key].own.count;
+size_t defaults_line_count(const Defaults *defaults, KeyId key) {
+    return defaults->lines[key].inherited + defaults->lines[key].own.count;
 }
 
-void defaults_add_lines(const Defaults *prepared, KeyId key, RawValues *out) {
+void defaults_add_lines(const Defaults *defaults, KeyId key, RawValues *out) {
     const size_t start = out->count;
-    out->count += defaults_line_count(prepared, key);
+    out->count += defaults_line_count(defaults, key);
     out->items = memory_grow(out->items, &out->capacity, out->count, sizeof(RawValue *));
-    for (size_t end = out->count; end > start; prepared = prepared->below) {
-        for (size_t i = prepared->lines[key].own.count; i-- > 0;) {
-            out->items[--end] = &prepared->lines[key].own.items[i];
+    for (size_t end = out->count; end > start; defaults = defaults->below) {
+        for (size_t i = defaults->lines[key].own.count; i-- > 0;) {
+            out->items[--end] = &defaults->lines[key].own.items[i];
         }
     }
 }
 
-ReadLines *defaults_read_lines(Defaults *prepared, KeyId key, Syntax syntax) {
-    while (prepared->lines[key].own.count == 0 && prepared->below != NULL) {
-        prepared = prepared->below;
+ReadLines *defaults_read_lines(Defaults *defaults, KeyId key, Syntax syntax) {
+    while (defaults->lines[key].own.count == 0 && defaults->below != NULL) {
+        defaults = defaults->below;
     }
-    Lines *lines = &prepared->lines[key];
+    Lines *lines = &defaults->lines[key];
     size_t i = 0;
     while (i < lines->read.count && lines->read.items[i].syntax != syntax) {
         i++;

@@ -17,30 +17,30 @@ typedef struct DefaultsContext {
 /* `below` may be NULL, or must have no error. */
 Defaults *defaults_new(Pool *pool, Defaults *below);
 /* Takes NULL. */
-void defaults_free(Defaults *prepared);
+void defaults_free(Defaults *defaults);
 
 /* The values are by key. They replace or add to those that it has, as a job's own would. */
-void defaults_extend(Defaults *prepared, const DefaultsContext *context, const RawValues *values);
+void defaults_extend(Defaults *defaults, const DefaultsContext *context, const RawValues *values);
 
 /* Whether it was made on `below` as that now is. */
-bool defaults_rests_on(const Defaults *prepared, const Defaults *below);
+bool defaults_is_based_on(const Defaults *defaults, const Defaults *below);
 
 /* Tells the findings of its first error, if it has one. Returns whether it has none. */
-bool defaults_is_sound(const Defaults *prepared, SectionErrors *errors);
-bool defaults_has_error(const Defaults *prepared);
+bool defaults_repeat_error(const Defaults *defaults, SectionErrors *errors);
+bool defaults_has_error(const Defaults *defaults);
 
-const JobSettings *defaults_settings(const Defaults *prepared);
+const JobSettings *defaults_settings(const Defaults *defaults);
 
 /* The last value of the key, here or below; or NULL. */
-const RawValue *defaults_value(const Defaults *prepared, KeyId key);
+const RawValue *defaults_value(const Defaults *defaults, KeyId key);
 
 /* For a job with these values of its own, by key. NULL after an error. */
-const JobSettings *defaults_take_settings(const Defaults *prepared, const DefaultsContext *context,
+const JobSettings *defaults_take_settings(const Defaults *defaults, const DefaultsContext *context,
                                           const RawValues *values);
 
 /* The rest are for KEY_SCHEDULE and KEY_EXCEPT. */
-size_t defaults_line_count(const Defaults *prepared, KeyId key);
-void defaults_add_lines(const Defaults *prepared, KeyId key, RawValues *out);
+size_t defaults_line_count(const Defaults *defaults, KeyId key);
+void defaults_add_lines(const Defaults *defaults, KeyId key, RawValues *out);
 
 /* Where a builder keeps those lines once it has read them in some syntax. It starts at zero. */
 typedef struct ReadLines {
@@ -49,4 +49,4 @@ typedef struct ReadLines {
     SharedError error;
 } ReadLines;
 
-ReadLines *defaults_read_lines(Defaults *prepared, KeyId key, Syntax syntax);
+ReadLines *defaults_read_lines(Defaults *defaults, KeyId key, Syntax syntax);

@@ -19,18 +19,18 @@ typedef struct Parser {
     Job **tail;
 } Parser;
 
-static void add_doubt(Parser *parser, const Place *place, const Error *error) {
-    if (parser->result.doubt == NULL) {
+static void set_file_error(Parser *parser, const Place *place, const Error *error) {
+    if (parser->result.file_error == NULL) {
         const Problem problem = problem_at(SEVERITY_ERROR, place, NULL, error);
         Buffer text = {0};
         problem_format(&text, &problem);
-        parser->result.doubt = buffer_take(&text);
+        parser->result.file_error = buffer_take(&text);
     }
 }
 
 static void on_mistake(void *context, const Place *place, const Error *error) {
     Parser *parser = context;
-    add_doubt(parser, place, error);
+    set_file_error(parser, place, error);
     section_errors_add_error(&parser->errors, place, error);
 }
 
@@ -130,7 +130,7 @@ void job_file_free(JobFile *file, Pool *pool) {
         next = job->next_in_file;
         job_free(job, pool);
     }
-    free(file->doubt);
+    free(file->file_error);
     *file = (JobFile){0};
 }
 
@@ -141,7 +141,7 @@ Builder job_file_builder(const JobFileOptions *options) {
                      .origin = options->origin,
                      .strict = options->strict,
                      .now = options->now,
-                     .effort = is_users ? work_budget_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
+                     .budget = is_users ? work_budget_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
                                         : work_budget_unlimited()};
 }
 

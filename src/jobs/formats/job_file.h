@@ -24,7 +24,7 @@ typedef struct JobFile {
     Job *jobs; /* linked by next_in_file, broken ones too */
     /* An error that may have hidden a job, so that one missing here may not be meant to go.
      * Empty if the file has just not been read yet. */
-    char *doubt;
+    char *file_error;
 } JobFile;
 
 /* Leaves it empty. */

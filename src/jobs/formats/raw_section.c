@@ -105,12 +105,12 @@ void raw_section_sort(const RawSection *raw, size_t first, RawValues *out) {
 }
 
 /* A further line of a repeatable key would replace the earlier ones, unless that key adds. */
-static bool can_extend_layer(const RawSection *raw, const Defaults *below) {
-    if (raw->prepared == NULL || !defaults_rests_on(raw->prepared, below)) {
+static bool can_extend_prepared(const RawSection *raw, const Defaults *below) {
+    if (raw->prepared == NULL || !defaults_is_based_on(raw->prepared, below)) {
         return false;
     }
-    for (KeySet keys = keys_from(raw, raw->layered) & ~KEYS_THAT_ADD;
-         raw->layered < raw->values.count && keys != 0; keys &= keys - 1) {
+    for (KeySet keys = keys_from(raw, raw->prepared_count) & ~KEYS_THAT_ADD;
+         raw->prepared_count < raw->values.count && keys != 0; keys &= keys - 1) {
         if (key_repeats(key_lowest(keys))) {
             return false;
         }
@@ -118,21 +118,21 @@ static bool can_extend_layer(const RawSection *raw, const Defaults *below) {
     return true;
 }
 
-static bool update_layer(RawSection *raw, Defaults *below, const DefaultsContext *context) {
-    const bool is_new = !can_extend_layer(raw, below);
+static bool update_prepared(RawSection *raw, Defaults *below, const DefaultsContext *context) {
+    const bool is_new = !can_extend_prepared(raw, below);
     if (is_new) {
         defaults_free(raw->prepared);
         raw->prepared = defaults_new(context->pool, below);
-        raw->layered = 0;
+        raw->prepared_count = 0;
     }
-    if (!defaults_is_sound(raw->prepared, context->errors)) {
+    if (!defaults_repeat_error(raw->prepared, context->errors)) {
         return false;
     }
-    if (is_new || raw->layered < raw->values.count) {
+    if (is_new || raw->prepared_count < raw->values.count) {
         RawValues values = {0};
-        raw_section_sort(raw, raw->layered, &values);
+        raw_section_sort(raw, raw->prepared_count, &values);
         defaults_extend(raw->prepared, context, &values);
-        raw->layered = raw->values.count;
+        raw->prepared_count = raw->values.count;
         free(values.items);
     }
     return !defaults_has_error(raw->prepared);
@@ -147,7 +147,7 @@ Defaults *raw_section_defaults(RawSection *raw, const DefaultsContext *context) 
         }
         /* One with no values is the layer below it, which spares most files a layer. */
         if (next->values.count > 0 || prepared == NULL) {
-            if (!update_layer(next, prepared, context)) {
+            if (!update_prepared(next, prepared, context)) {
                 return NULL;
             }
             prepared = next->prepared;

@@ -10,8 +10,8 @@ typedef struct RawSection {
     ARRAY(RawValue) values;
     KeySet given;
     Defaults
-        *prepared;  /* once it has served as defaults; it then uses a pool until it is cleared */
-    size_t layered; /* how many of the values are in that */
+        *prepared; /* once it has served as defaults; it then uses a pool until it is cleared */
+    size_t prepared_count; /* how many of the values are in that */
 } RawSection;
 
 /* On failure, `place` says whether the error is in the key or the value. A draft that serves as

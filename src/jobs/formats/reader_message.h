@@ -28,7 +28,7 @@ typedef struct ReaderFrame {
 } ReaderFrame;
 
 /* It holds only those of the defaults that users inherit, so none of the config's secrets.
- * `earlier` is as in a CrontabSetting. */
+ * `earlier` is as in a CrontabContext. */
 void reader_request_write(Buffer *out, const JobFileOptions *options, const char *earlier,
                           const Buffer *content);
 

@@ -58,12 +58,12 @@ static bool on_notification(const Call *call, Follower *follower,
                             const Notification *notification) {
     const Waiting *waiting = (Waiting *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
-        !job_sync_has_looked(call->controls->job_sync, waiting->ticket,
-                             basename(waiting->item->path))) {
+        !job_sync_has_read(call->controls->job_sync, waiting->ticket,
+                           basename(waiting->item->path))) {
         return true;
     }
     const AtWorkItem *item = waiting->item;
-    const char *name = item->submission.order.name;
+    const char *name = item->submission.request.name;
     const Job *job = name != NULL ? catalog_find(call->view->catalog, name) : NULL;
     if (job == NULL || (text_equal(job->path, item->path) && job_error(job) == NULL)) {
         peer_answer(call->peer, json_incref(item->answer));
@@ -87,7 +87,7 @@ static void finish(const Call *call, CallWorkItem *base) {
         [AT_DENIED] = "denied", [AT_REFUSED] = "refused", [AT_FAILED] = "unavailable"};
     AtWorkItem *item = (AtWorkItem *)base;
     const uint64_t ticket = item->outcome == AT_SAVED
-                                ? job_sync_look(item->controls->job_sync, basename(item->path))
+                                ? job_sync_read_file(item->controls->job_sync, basename(item->path))
                                 : 0;
     if (call != NULL && item->outcome == AT_SAVED) {
         const Waiting waiting = {
@@ -135,26 +135,28 @@ static void add_file(WorkItem *base) {
 }
 
 /* An upload has the command, the directory and the variables, each ended by a NUL. */
-static bool read_texts(const Request *request, const Buffer *upload, AtOrder *order, Error *error) {
-    const char **const texts[] = {&order->command, &order->directory, &order->env};
+static bool read_texts(const Request *request, const Buffer *upload, AtRequest *wanted,
+                       Error *error) {
+    const char **const texts[] = {&wanted->command, &wanted->directory, &wanted->env};
     static const char *const NAMES[] = {"command", "directory", "env"};
     size_t at = 0;
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         *texts[i] = at < upload->length ? upload->data + at : request_text(request, NAMES[i]);
         at += at < upload->length ? text_size(upload->data + at) : 0;
     }
-    order->umask = request_text(request, "umask");
-    return order->command != NULL || error_set(error, "'at' needs the parameter 'command'");
+    wanted->umask = request_text(request, "umask");
+    return wanted->command != NULL || error_set(error, "'at' needs the parameter 'command'");
 }
 
-static bool read_order(const Request *request, const Buffer *upload, AtOrder *order, Error *error) {
-    order->name = request_text(request, "name");
-    if (!timestamp_parse_rfc3339(request_text(request, "time"), &order->at, NULL)) {
+static bool read_at_request(const Request *request, const Buffer *upload, AtRequest *wanted,
+                            Error *error) {
+    wanted->name = request_text(request, "name");
+    if (!timestamp_parse_rfc3339(request_text(request, "time"), &wanted->at, NULL)) {
         return error_set(error, "'time' must be RFC 3339, such as 2030-01-31T09:00:00Z");
     }
     /* Its own clock counts, and a job with this name may have run since the time given. */
-    order->at = MAX(order->at, clock_now().wall);
-    return read_texts(request, upload, order, error);
+    wanted->at = MAX(wanted->at, clock_now().wall);
+    return read_texts(request, upload, wanted, error);
 }
 
 /* NULL for the daemon's own. */
@@ -172,38 +174,38 @@ static bool find_user(const Caller *caller, const char **user, Error *error) {
                          : error_set(error, "user %u has no account", caller->uid);
 }
 
-static char *choose_name(const Call *call, const AtOrder *order, Error *error) {
-    if (order->name == NULL) {
-        return at_jobs_pick_name(call->controls->at_jobs, order->user);
+static char *choose_name(const Call *call, const AtRequest *wanted, Error *error) {
+    if (wanted->name == NULL) {
+        return at_jobs_pick_name(call->controls->at_jobs, wanted->user);
     }
-    char *name =
-        order->user != NULL ? user_keys_own_name(order->user, order->name) : text_copy(order->name);
-    if (!job_name_check(name + (order->user != NULL ? text_size(order->user) : 0), error)) {
+    char *name = wanted->user != NULL ? user_keys_own_name(wanted->user, wanted->name)
+                                      : text_copy(wanted->name);
+    if (!job_name_check(name + (wanted->user != NULL ? text_size(wanted->user) : 0), error)) {
         free(name);
         return NULL;
     }
     return name;
 }
 
-static void submit(const Call *call, const AtOrder *order) {
+static void submit(const Call *call, const AtRequest *wanted) {
     const Config *config = call->view->config;
     /* Where users have crontabs, their commands get the same session. */
     const bool has_pam =
-        order->user != NULL && config->sources[SOURCE_SPOOL].count > 0 && pam_is_available();
+        wanted->user != NULL && config->sources[SOURCE_SPOOL].count > 0 && pam_is_available();
     AUTO_FREE char *directory = at_directory(config->state);
     AtWorkItem *item = work_item_new(call, add_file,
-                                     json_pack("{so so}", "job", json_text(order->name), "time",
-                                               instant_json(order->at, call->view->zone)));
+                                     json_pack("{so so}", "job", json_text(wanted->name), "time",
+                                               instant_json(wanted->at, call->view->zone)));
     item->submission =
-        (AtSubmission){.order = {.name = keep(item, order->name),
-                                 .user = keep(item, order->user),
-                                 .pam = has_pam ? CRONTAB_PAM_SERVICE : NULL,
-                                 .at = order->at,
-                                 .command = keep(item, order->command),
-                                 .directory = keep(item, order->directory),
-                                 .umask = keep(item, order->umask),
-                                 .env = keep(item, order->env)},
-                       .owner = order->user != NULL ? call->caller.uid : OWNER_DAEMON,
+        (AtSubmission){.request = {.name = keep(item, wanted->name),
+                                   .user = keep(item, wanted->user),
+                                   .pam = has_pam ? CRONTAB_PAM_SERVICE : NULL,
+                                   .at = wanted->at,
+                                   .command = keep(item, wanted->command),
+                                   .directory = keep(item, wanted->directory),
+                                   .umask = keep(item, wanted->umask),
+                                   .env = keep(item, wanted->env)},
+                       .owner = wanted->user != NULL ? call->caller.uid : OWNER_DAEMON,
                        .directory = keep(item, directory),
                        .allow = keep(item, config->cron_allow),
                        .deny = keep(item, config->cron_deny),
@@ -215,22 +217,22 @@ static void submit(const Call *call, const AtOrder *order) {
 static void at(const Call *call) {
     AUTO_BUFFER upload = *call->upload;
     *call->upload = (Buffer){0};
-    AtOrder order = {0};
+    AtRequest wanted = {0};
     Error error;
-    if (!find_user(&call->caller, &order.user, &error)) {
+    if (!find_user(&call->caller, &wanted.user, &error)) {
         peer_refuse(call->peer, "denied", "%s", error.message);
         return;
     }
-    AUTO_FREE char *name = read_order(&call->request, &upload, &order, &error)
-                               ? choose_name(call, &order, &error)
+    AUTO_FREE char *name = read_at_request(&call->request, &upload, &wanted, &error)
+                               ? choose_name(call, &wanted, &error)
                                : NULL;
-    order.name = name;
+    wanted.name = name;
     if (name == NULL) {
         peer_refuse(call->peer, "bad-request", "%s", error.message);
     } else if (catalog_find(call->view->catalog, name) != NULL) {
         refuse_name(call, name);
     } else {
-        submit(call, &order);
+        submit(call, &wanted);
     }
 }
 

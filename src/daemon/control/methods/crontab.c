@@ -42,12 +42,12 @@ static void answer(const Call *call, const json_t *whole) {
 
 static bool on_notification(const Call *call, Follower *follower,
                             const Notification *notification) {
-    const ReloadWait *landing = (ReloadWait *)follower;
+    const ReloadWait *wait = (ReloadWait *)follower;
     if (notification->kind != NOTIFICATION_FILES_READ ||
-        !job_sync_has_looked(call->controls->job_sync, landing->ticket, landing->name)) {
+        !job_sync_has_read(call->controls->job_sync, wait->ticket, wait->name)) {
         return true;
     }
-    answer(call, landing->answer);
+    answer(call, wait->answer);
     return false;
 }
 
@@ -57,11 +57,11 @@ static void drop_answer(Follower *follower) {
 }
 
 static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
-    const ReloadWait landing = {{.on_notification = on_notification, .destroy = drop_answer},
-                                job_sync_look(call->controls->job_sync, item->changed),
-                                text_copy(item->changed),
-                                json_incref(item->answer)};
-    peer_follow(call->peer, &landing.follower, sizeof landing);
+    const ReloadWait wait = {{.on_notification = on_notification, .destroy = drop_answer},
+                             job_sync_read_file(call->controls->job_sync, item->changed),
+                             text_copy(item->changed),
+                             json_incref(item->answer)};
+    peer_follow(call->peer, &wait.follower, sizeof wait);
 }
 
 static void finish(const Call *call, CallWorkItem *base) {

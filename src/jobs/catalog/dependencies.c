@@ -1,4 +1,4 @@
-#include "jobs/catalog/order.h"
+#include "jobs/catalog/dependencies.h"
 
 #include <string.h>
 
@@ -12,7 +12,7 @@ typedef struct Vertex {
     Job *job;
     const char *rest; /* of its `after` lines, still to follow; NULL before the search comes */
     size_t depth;     /* in the path, from 1; 0 when it is not on it */
-    char *fault;
+    char *message;
 } Vertex;
 
 typedef struct Graph {
@@ -20,7 +20,7 @@ typedef struct Graph {
     Table vertices;
     ARRAY(Vertex *) in_order;
     ARRAY(Vertex *) path;
-    size_t faults;
+    size_t error_count;
 } Graph;
 
 static Vertex *vertex_of(const TableNode *node) {
@@ -32,7 +32,7 @@ static const char *vertex_key(const TableNode *node) {
 }
 
 static void vertex_free(TableNode *node) {
-    free(vertex_of(node)->fault);
+    free(vertex_of(node)->message);
     free(vertex_of(node));
 }
 
@@ -49,8 +49,8 @@ static void add_vertices(Graph *graph, Job *jobs) {
 }
 
 /* A last good version has its error already. */
-static bool can_take_fault(const Vertex *vertex) {
-    return vertex->fault == NULL && job_error(vertex->job) == NULL;
+static bool can_take_error(const Vertex *vertex) {
+    return vertex->message == NULL && job_error(vertex->job) == NULL;
 }
 
 /* A tie goes to the first by name, so that the table's order does not matter. */
@@ -64,7 +64,7 @@ static const char *nearest_name(const Graph *graph, const Job *job, const char *
     const Table *jobs = &graph->generation->jobs;
     Nearest nearest = {.word = name};
     for (const TableNode *node = NULL;
-         graph->faults < MOST_SUGGESTIONS && (node = table_next(jobs, node)) != NULL;) {
+         graph->error_count < MOST_SUGGESTIONS && (node = table_next(jobs, node)) != NULL;) {
         const Job *other = CONTAINER_OF(node, Job, node);
         if (other != job && job_origin(other)->owner == job_origin(job)->owner) {
             Nearest offer = {.word = name};
@@ -77,43 +77,43 @@ static const char *nearest_name(const Graph *graph, const Job *job, const char *
     return nearest.best;
 }
 
-static void blame_unknown(Graph *graph, Vertex *vertex, const char *name) {
-    if (!can_take_fault(vertex)) {
+static void mark_unknown(Graph *graph, Vertex *vertex, const char *name) {
+    if (!can_take_error(vertex)) {
         return;
     }
-    Buffer fault = {0};
-    buffer_printf(&fault, "'after' names an unknown job: %s -> %s", vertex->job->name, name);
+    Buffer message = {0};
+    buffer_printf(&message, "'after' names an unknown job: %s -> %s", vertex->job->name, name);
     const char *nearest = nearest_name(graph, vertex->job, name);
     if (nearest != NULL) {
-        buffer_printf(&fault, " (did you mean '%s'?)", nearest);
+        buffer_printf(&message, " (did you mean '%s'?)", nearest);
     } else if (strpbrk(name, ", ") != NULL) {
-        buffer_add(&fault, " (give each job an 'after' line of its own)");
+        buffer_add(&message, " (give each job an 'after' line of its own)");
     }
-    vertex->fault = buffer_take(&fault);
-    graph->faults++;
+    vertex->message = buffer_take(&message);
+    graph->error_count++;
 }
 
-static char *describe_circle(Vertex *const *circle, size_t length, size_t start) {
+static char *describe_cycle(Vertex *const *cycle, size_t length, size_t start) {
     Buffer text = {0};
     buffer_add(&text, "'after' goes in a circle: ");
     for (size_t i = 0; i < MIN(length, (size_t)MOST_NAMES_SHOWN); i++) {
-        buffer_printf(&text, "%s -> ", circle[(start + i) % length]->job->name);
+        buffer_printf(&text, "%s -> ", cycle[(start + i) % length]->job->name);
     }
     if (length > MOST_NAMES_SHOWN) {
         buffer_printf(&text, "(%zu more) -> ", length - MOST_NAMES_SHOWN);
     }
-    buffer_add(&text, circle[start]->job->name);
+    buffer_add(&text, cycle[start]->job->name);
     return buffer_take(&text);
 }
 
 /* It stops at a job that has a fault, or many circles along one path would take quadratic time. */
-static void blame_circle(Graph *graph, const Vertex *first) {
-    Vertex *const *circle = graph->path.items + first->depth - 1;
+static void mark_cycle(Graph *graph, const Vertex *first) {
+    Vertex *const *cycle = graph->path.items + first->depth - 1;
     const size_t length = graph->path.count - first->depth + 1;
-    for (size_t i = length; i-- > 0 && circle[i]->fault == NULL;) {
-        if (can_take_fault(circle[i])) {
-            circle[i]->fault = describe_circle(circle, length, i);
-            graph->faults++;
+    for (size_t i = length; i-- > 0 && cycle[i]->message == NULL;) {
+        if (can_take_error(cycle[i])) {
+            cycle[i]->message = describe_cycle(cycle, length, i);
+            graph->error_count++;
         }
     }
 }
@@ -138,11 +138,11 @@ static void search_from(Graph *graph, Vertex *root) {
         vertex->rest += text_size(name);
         Vertex *next = vertex_of(table_find(&graph->vertices, name));
         if (next == NULL && job_table_find(&graph->generation->jobs, name) == NULL) {
-            blame_unknown(graph, vertex, name);
+            mark_unknown(graph, vertex, name);
         } else if (next != NULL && next->rest == NULL) {
             enter(graph, next);
         } else if (next != NULL && next->depth > 0) {
-            blame_circle(graph, next);
+            mark_cycle(graph, next);
         }
     }
 }
@@ -161,21 +161,22 @@ static void graph_free(Graph *graph) {
     free(graph->path.items);
 }
 
-static Problem problem_with(const Job *job, const char *fault) {
+static Problem problem_with(const Job *job, const char *message) {
     return (Problem){.severity = SEVERITY_ERROR,
                      .path = job->path,
                      .line = job->line,
                      .column = 1,
                      .job = job->name,
-                     .message = fault,
+                     .message = message,
                      .hint = ""};
 }
 
-static Job *refuse(Generation *generation, Diagnostics *diagnostics, Job *job, const char *fault) {
+static Job *refuse(Generation *generation, Diagnostics *diagnostics, Job *job,
+                   const char *message) {
     CatalogFile *file = file_of_job(job);
-    const Problem problem = problem_with(job, fault);
+    const Problem problem = problem_with(job, message);
     diagnostics_add(diagnostics, &file->problems, &problem);
-    file->unsettled = true;
+    file->depends_on_others = true;
     AUTO_BUFFER error = {0};
     problem_format(&error, &problem);
     Job *broken = job_new(
@@ -186,12 +187,12 @@ static Job *refuse(Generation *generation, Diagnostics *diagnostics, Job *job, c
 }
 
 /* The vertices are in the order of their files' lists, so one walk along each finds them. */
-static void refuse_faulty(const Graph *graph, Diagnostics *diagnostics) {
+static void refuse_marked(const Graph *graph, Diagnostics *diagnostics) {
     const CatalogFile *file = NULL;
     Job **link = NULL;
     for (size_t i = 0; i < graph->in_order.count; i++) {
         const Vertex *vertex = graph->in_order.items[i];
-        if (vertex->fault == NULL) {
+        if (vertex->message == NULL) {
             continue;
         }
         if (link == NULL || file != file_of_job(vertex->job)) {
@@ -202,32 +203,32 @@ static void refuse_faulty(const Graph *graph, Diagnostics *diagnostics) {
             link = &(*link)->next_in_file;
         }
         Job *next = vertex->job->next_in_file;
-        *link = refuse(graph->generation, diagnostics, vertex->job, vertex->fault);
+        *link = refuse(graph->generation, diagnostics, vertex->job, vertex->message);
         (*link)->next_in_file = next;
     }
 }
 
-static bool has_order(const CatalogFile *file) {
-    return file->has_order;
+static bool has_dependencies(const CatalogFile *file) {
+    return file->has_dependencies;
 }
 
 /* Returns whether it found a fault. */
 static bool check_once(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     Graph graph = {.generation = generation, .vertices = {.key_of = vertex_key}};
-    const FileList sorted = files_sorted(files, has_order);
+    const FileList sorted = files_sorted(files, has_dependencies);
     for (size_t i = 0; i < sorted.count; i++) {
         add_vertices(&graph, sorted.items[i]->jobs);
     }
     free(sorted.items);
     search(&graph);
-    refuse_faulty(&graph, diagnostics);
+    refuse_marked(&graph, diagnostics);
     graph_free(&graph);
-    return graph.faults > 0;
+    return graph.error_count > 0;
 }
 
 /* A last good version may close a circle with new versions. Those in force have none among them,
  * so each circle has a new version on it, and each round leaves fewer of those. */
-void order_check(Generation *generation, const Files *files, Diagnostics *diagnostics) {
+void dependencies_check(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     while (check_once(generation, files, diagnostics)) {
     }
 }
