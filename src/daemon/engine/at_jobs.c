@@ -76,7 +76,7 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
     }
 }
 
-/* The planner may be in the middle of that job, so it is looked at afterwards. */
+/* The planner may still be working on that job, so it is checked later. */
 static void on_notification(void *context, const Notification *notification) {
     AtJobs *jobs = context;
     const Job *job = notification->kind == NOTIFICATION_RUN_FINISHED

@@ -5,12 +5,12 @@
 
 typedef struct AtJobs AtJobs;
 
-/* Once the runs of the last daemon have been adopted. All that it is given is borrowed. */
+/* Call it after the previous daemon's runs have been adopted. It borrows all its arguments. */
 AtJobs *at_jobs_new(Loop *loop, Bus *bus, Store *store, const Planner *planner, JobSync *job_sync);
 void at_jobs_free(AtJobs *jobs);
 
-/* One that no job has or lately had; for a user, after "USER/". The caller frees it. */
+/* A name that no job has or recently had; a user's starts with "USER/". The caller frees it. */
 ALLOCATES char *at_jobs_pick_name(AtJobs *jobs, const char *user);
 
-/* Takes the file away, and tells the news if that fails. */
+/* Removes the file on a worker. A failure is logged. */
 void at_jobs_discard(AtJobs *jobs, const char *path);

@@ -30,10 +30,11 @@ struct JobSync {
     /* While it is switching. */
     const Rescan *rescan;
     JobChanges changes;
-    size_t steps; /* taken: the config's problems, the others, and then the changes */
+    size_t
+        steps; /* done so far: the config's problems, then the files' problems, then the changes */
 };
 
-/* The jobs that are there at the start are no news, unless they are broken. */
+/* Jobs that exist at the start are not announced, unless they are broken. */
 static void publish_job(const JobSync *job_sync, NotificationKind kind, const Job *job) {
     if (job_sync->loaded || kind == NOTIFICATION_JOB_BROKEN) {
         bus_publish(job_sync->parts.bus, (Notification){.kind = kind, .job = job});

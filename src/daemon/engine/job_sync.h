@@ -1,9 +1,9 @@
-/* Has the catalog follow the files, and carries each change in it to the planner and the news. It
- * owns the catalog.
+/* Owns the catalog, keeps it in step with the files, and passes each change to the planner and the
+ * bus.
  *
- * A change comes into force at one instant, the cutover, and no run starts by a version that it
- * replaced. The planner's entries follow in slices. A job's `holder` is its Entry; while the roster
- * is switching, a new job may have none yet, and another's may still show the outgoing version. */
+ * A change takes effect at one instant, the cutover; after that, no run starts from a replaced
+ * version. The planner's entries are updated in slices. A job's `holder` is its Entry. During that
+ * switch, a new job may have no entry yet, and an entry may still point to the old version. */
 #pragma once
 
 #include "daemon/loop/loop.h"
@@ -22,7 +22,8 @@ typedef struct JobSyncParts {
     ZoneCache *zones;
     const Zone *zone; /* the local one */
     const ConfigFlags *flags;
-    /* Takes over the config that a reload has read, and gives up the one that it replaces. */
+    /* Takes ownership of the config that a reload has read, and returns the one that it
+     * replaces. */
     Config *(*adopt_config)(void *context, Config *config);
     void (*wake)(void *context); /* the planner has something new */
     void *context;
@@ -39,17 +40,17 @@ Catalog *job_sync_catalog(const JobSync *job_sync);
 /* The first reading of the files, which is over when it returns. */
 void job_sync_load(JobSync *job_sync);
 
-/* Reads the config, and looks at every file again. NOTIFICATION_RELOADED follows. */
+/* Reads the config, and rescans all files. NOTIFICATION_RELOADED follows. */
 void job_sync_reload(JobSync *job_sync);
 
-/* Reads the file with that name, in any directory of jobs, without the usual pause. At the
- * NOTIFICATION_FILES_READ that follows once it is in force, job_sync_has_read is true of the
- * ticket. */
+/* Reads the file with that name, in any job directory, without the usual delay. Returns a ticket.
+ * Check job_sync_has_read at each NOTIFICATION_FILES_READ to learn when the file is in force. */
 uint64_t job_sync_read_file(JobSync *job_sync, const char *name);
 bool job_sync_has_read(const JobSync *job_sync, uint64_t ticket, const char *name);
 
 /* NOTIFICATION_FILES_READ follows. */
 bool job_sync_is_switching(const JobSync *job_sync);
 
-/* Takes the change of this job out of turn, if it has one. It may be either version. */
+/* Applies this job's pending change now, if it has one. The job may be the old or the new
+ * version. */
 void job_sync_hurry(JobSync *job_sync, const Job *job, Now now);

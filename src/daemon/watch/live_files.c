@@ -7,7 +7,7 @@
 #include "daemon/loop/worker.h"
 #include "jobs/catalog/source_kinds.h"
 
-/* An editor's save, or a deployment, is several steps. The files are read once they pause. */
+/* An editor's save, or a deployment, takes several steps. Files are read once the events pause. */
 #define QUIET (100 * USEC_PER_MSEC)
 #define LONGEST_DELAY (500 * USEC_PER_MSEC)
 #define FIRST_RETRY USEC_PER_SEC
@@ -16,7 +16,7 @@
 
 enum {
     POLL_PAUSE_FACTOR = 20,
-    /* times as long as the last look took */ STOP_PATIENCE_MSEC = 1000
+    /* a poll waits this many times as long as the last rescan took */ STOP_PATIENCE_MSEC = 1000
 };
 
 struct LiveFiles {
@@ -27,15 +27,15 @@ struct LiveFiles {
     struct event *timer;
     const Config *config;
     Rescan rescan;
-    bool is_busy; /* from the start of a look until it is cleared up */
+    bool is_busy; /* from the start of a rescan until its cleanup ends */
     uint64_t begun;
     uint64_t finished;
 
-    /* For the next look. */
+    /* For the next rescan. */
     RescanRequest request;
     bool is_due;
     bool is_debouncing;
-    Elapsed deadline; /* while gathering */
+    Elapsed deadline; /* of the debouncing */
     Usec retry_delay;
     bool reported_shortage;
     bool reported_polling;
@@ -128,7 +128,7 @@ static void report_unwatched(LiveFiles *live) {
     live->reported_polling = remote != NULL;
 }
 
-/* Only while something is wrong, or cannot be watched, does the daemon look again unasked. */
+/* The daemon rescans on a timer only while a file cannot be read or watched. */
 static void plan_next_rescan(LiveFiles *live) {
     Usec wait = USEC_INFINITY;
     unsigned flags = RESCAN_JOBS;
@@ -234,8 +234,8 @@ bool live_files_reload_waits(const LiveFiles *live) {
     return live->request.reload;
 }
 
-/* On the worker like any other, so that the jobs lie in its part of the heap: freeing them there
- * then never holds up an allocation on the loop. */
+/* This too runs on the worker, so that the jobs are allocated in the worker's malloc arena. Freeing
+ * them later then never blocks an allocation on the loop. */
 void live_files_load(LiveFiles *live) {
     live->request.flags = RESCAN_JOBS | RESCAN_ZONES;
     live->request.prompted = true;

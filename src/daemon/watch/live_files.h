@@ -1,4 +1,4 @@
-/* Has a worker look at the files a moment after each change, one look at a time. */
+/* Rescans the files on a worker shortly after each change, one rescan at a time. */
 #pragma once
 
 #include "daemon/loop/notification.h"
@@ -10,19 +10,21 @@ typedef struct LiveFilesParts {
     Loop *loop;
     Bus *bus;
     RescanTools tools;
-    /* The owner commits the catalog, and in its own time calls live_files_finish. */
+    /* The owner commits the catalog, and calls live_files_finish when it has applied the
+     * changes. */
     void (*on_rescanned)(void *context, Rescan *rescan);
     void *context;
 } LiveFilesParts;
 
-/* It borrows the config until a look brings another. */
+/* It borrows the config until a reload replaces it. */
 LiveFiles *live_files_new(const LiveFilesParts *parts, const Config *config);
 
-/* False if a look is still going, and so was left to itself: its tools must then not be freed. */
+/* False if a rescan is still running and was abandoned: its tools must then not be freed. */
 bool live_files_free(LiveFiles *live);
 
-/* Both begin a look as soon as the last is over. The first reads the config again, and looks at
- * every file and zone. The second reads the file with that name, and returns the look's number. */
+/* Both start a rescan as soon as the current one ends. The first reads the config again, and checks
+ * every file and zone. The second reads the file with that name, and returns the rescan's
+ * number. */
 void live_files_reload(LiveFiles *live);
 uint64_t live_files_read_file(LiveFiles *live, const char *name);
 
@@ -31,9 +33,9 @@ void live_files_collect(LiveFiles *live);
 
 void live_files_finish(LiveFiles *live);
 
-/* The number of the last look that was finished. */
+/* The number of the last rescan that has finished. */
 uint64_t live_files_last_rescan(const LiveFiles *live);
 bool live_files_reload_waits(const LiveFiles *live);
 
-/* The first look, at everything. It blocks, and `on_rescanned` must finish before it returns. */
+/* The first rescan, of everything. It blocks, and `on_rescanned` must finish before it returns. */
 void live_files_load(LiveFiles *live);

@@ -27,7 +27,7 @@
 
 enum { MOST_LINKS = 40, KEY_SIZE = NAME_MAX + 16 };
 
-/* Why the events of one name under one watch matter. Each watch has an interest in ITSELF. */
+/* What to rescan after an event for one name under one watch. Every watch has one for ITSELF. */
 typedef struct Subscription {
     TableNode node;
     int descriptor;
@@ -41,7 +41,7 @@ struct PathWatch {
     PathWatchHooks hooks;
     int fd;
     struct event *event;
-    pthread_mutex_t mutex; /* held to change the interests, and by the loop to read them */
+    pthread_mutex_t mutex; /* held to change the subscriptions, and by the loop to read them */
     Table subscriptions;
     int shortage;
     char *remote;
@@ -216,7 +216,7 @@ static bool walk_into(Walk *walk, const char *name) {
         }
         return false;
     }
-    /* A directory that is some shell's working directory does not tell of its own deletion. */
+    /* A directory that is a process's working directory gets no event for its own deletion. */
     if (walk->wants_files && walk->rest[strspn(walk->rest, "/")] == '\0') {
         watch_inode(walk->watch, parent, IN_DELETE | IN_MOVED_TO, name, walk->flag);
     }

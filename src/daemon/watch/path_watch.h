@@ -12,7 +12,7 @@ typedef enum RescanFlags { RESCAN_JOBS = 1, RESCAN_ZONES = 2 } RescanFlags;
 typedef struct PathWatchHooks {
     /* A file in a watched directory. `writing` if it was written to and is not yet closed. */
     void (*file_changed)(void *context, const char *name, bool writing);
-    /* Anything of these concerns may have changed, and the paths must be added again. */
+    /* Anything that these RescanFlags cover may have changed, and the paths must be added again. */
     void (*path_changed)(void *context, unsigned flags);
     void *context;
 } PathWatchHooks;
@@ -23,7 +23,7 @@ void path_watch_free(PathWatch *watch);
 /* On the loop, before paths are added. */
 void path_watch_open(PathWatch *watch);
 
-/* Returns whether that took a watch on something new. */
+/* Returns whether a new watch was added. */
 bool path_watch_add_file(PathWatch *watch, const char *path, RescanFlags flag);
 bool path_watch_add_directory(PathWatch *watch, const char *path);
 

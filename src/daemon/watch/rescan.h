@@ -1,6 +1,5 @@
-/* One look at the files, as a worker takes it: the config if it is a reload, the watches, the zones
- * and the catalog's next edition. It changes nothing that the loop uses, but for the zones' rules.
- */
+/* One rescan, as the worker does it: the config if it is a reload, the watches, the zones, and the
+ * catalog's next generation. Apart from the zones' rules, it changes nothing that the loop uses. */
 #pragma once
 
 #include "daemon/watch/path_watch.h"
@@ -16,7 +15,7 @@ typedef struct ProblemBatch {
 ProblemSink problem_batch_sink(ProblemBatch *batch);
 size_t problem_batch_left_out(const ProblemBatch *batch, Severity severity);
 
-/* What a look works with. All of it is borrowed. */
+/* What a rescan uses. All of it is borrowed. */
 typedef struct RescanTools {
     Catalog *catalog;
     ProblemBatch *problems; /* which is the catalog's sink */
@@ -24,16 +23,16 @@ typedef struct RescanTools {
     const ConfigFlags *flags;
 } RescanTools;
 
-/* What has come up since the last look. Start with rescan_request_make. */
+/* What has changed since the last rescan. Start with rescan_request_make. */
 typedef struct RescanRequest {
     Table notices;
-    unsigned flags; /* of which everything must be looked at */
+    unsigned flags; /* RescanFlags: what must be checked in full */
     bool reload;
-    bool prompted; /* by anything but a timer of the daemon's own */
+    bool prompted; /* by anything other than the retry or poll timer */
 } RescanRequest;
 
 RescanRequest rescan_request_make(void);
-/* Too many names become a look at all files. */
+/* With too many names, all files are rescanned instead. */
 void rescan_request_notice(RescanRequest *request, const char *name, bool writing);
 void rescan_request_free(RescanRequest *request);
 
@@ -41,7 +40,7 @@ typedef struct Rescan {
     RescanTools tools;
     PathWatch *watch;
     RescanRequest request;
-    const Config *config; /* the one that it goes by */
+    const Config *config; /* the config in use */
 
     /* What it found. */
     Config *other_config; /* owned: a new one, and once that is adopted the one it replaced */

@@ -16,7 +16,7 @@ enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 #define PATIENCE_AT_START (3 * USEC_PER_SEC)
 #define PATIENCE_WITHOUT_DAEMON USEC_PER_HOUR
 
-/* What can be asked at any time. */
+/* The part that the owner's thread may read at any time. */
 typedef struct View {
     Table jobs;
     ProblemCopies problems;
@@ -29,7 +29,7 @@ struct Catalog {
     View in_force;
     View other; /* the next, and after a commit the last */
 
-    /* For updates alone. */
+    /* Used only by updates. */
     CatalogOptions options;
     Pool pool;
     Files files;
@@ -92,7 +92,7 @@ void catalog_free(Catalog *catalog) {
     free(catalog);
 }
 
-/* With the jobs that have an error, since its cause may lie outside the file, and be gone. */
+/* Files with a broken job are marked too, since the cause may be outside the file and now fixed. */
 static void read_again(Catalog *catalog, bool (*is_affected)(const JobSettings *settings)) {
     for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
         for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
@@ -123,7 +123,7 @@ void catalog_zones_changed(Catalog *catalog) {
     read_again(catalog, has_dates);
 }
 
-/* Each only once while it lasts, since the pass is tried again and again. */
+/* Each problem is logged once while it lasts, although the scan is retried. */
 static void report_sources(Catalog *catalog, const Sources *sources) {
     diagnostics_renew(catalog->diagnostics, catalog->source_problems);
     for (size_t i = 0; i < sources->count; i++) {

@@ -33,9 +33,9 @@ typedef struct FileNotice {
     bool seen_writing; /* written to, and not yet closed */
 } FileNotice;
 
-/* Reads the named files again. With `and_the_rest`, it looks at all others too, and reads those
- * that are new or changed. A missing directory is empty. Returns whether any file was read or went.
- */
+/* Reads the named files again. With `and_the_rest`, it also checks all others, and reads those that
+ * are new or changed. A missing directory counts as empty. Returns whether any file was read or
+ * removed. */
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now);
 
@@ -57,18 +57,18 @@ void catalog_scan(Catalog *catalog, Instant now);
 void catalog_set_config(Catalog *catalog, const Config *config);
 void catalog_zones_changed(Catalog *catalog);
 
-/* Between updates: something could not be read for a reason that may pass. */
+/* Between updates: something could not be read, for a reason that may be temporary. */
 bool catalog_wants_retry(const Catalog *catalog);
 
 /* Between updates: broken ones too, by file and line. The caller frees the array. */
 Job **catalog_jobs(const Catalog *catalog);
 
-/* Between updates, or after catalog_prepare: names each file that can change without one of the
- * directories telling. With `only_new`, it may leave out those that were not just read. */
+/* Between updates, or after catalog_prepare: names each file that can change without an event on
+ * its directory. With `only_new`, it may leave out those that were not just read. */
 void catalog_each_link(const Catalog *catalog, bool only_new,
                        void (*visit)(void *context, const char *path), void *context);
 
-/* The rest tell of what is in force. */
+/* The remaining functions describe the jobs in force. */
 size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
@@ -80,6 +80,6 @@ bool catalog_awaits(const Catalog *catalog, const char *name);
 
 typedef ARRAY(const Problem *) Problems;
 
-/* The problems that stand, errors first: at most `most`, and never over 1000. They last until the
- * next commit; the caller frees `items`. */
+/* The current problems, errors first: at most `most`, and never over 1000. They last until the next
+ * commit; the caller frees `items`. */
 Problems catalog_problems(const Catalog *catalog, size_t most);

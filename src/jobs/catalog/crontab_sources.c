@@ -75,8 +75,8 @@ static void note_names(Buffer *out, const Job *jobs) {
     }
 }
 
-/* Twins keep their numbers across a restart by a note in the state directory. It is only a help:
- * without it they are numbered from the top. */
+/* A file in the state directory lets duplicate lines keep their numbers across a restart. If it is
+ * missing, they are numbered from the top. */
 static char *names_path(const JobFileOptions *options) {
     if (options->state == NULL || options->origin->kind == SOURCE_AT) {
         return NULL;

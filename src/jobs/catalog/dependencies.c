@@ -106,7 +106,8 @@ static char *describe_cycle(Vertex *const *cycle, size_t length, size_t start) {
     return buffer_take(&text);
 }
 
-/* It stops at a job that has a fault, or many circles along one path would take quadratic time. */
+/* It stops at a job that is already marked, or many cycles on one path would take quadratic
+ * time. */
 static void mark_cycle(Graph *graph, const Vertex *first) {
     Vertex *const *cycle = graph->path.items + first->depth - 1;
     const size_t length = graph->path.count - first->depth + 1;
@@ -212,7 +213,7 @@ static bool has_dependencies(const CatalogFile *file) {
     return file->has_dependencies;
 }
 
-/* Returns whether it found a fault. */
+/* Returns whether it found an error. */
 static bool check_once(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     Graph graph = {.generation = generation, .vertices = {.key_of = vertex_key}};
     const FileList sorted = files_sorted(files, has_dependencies);
@@ -226,8 +227,8 @@ static bool check_once(Generation *generation, const Files *files, Diagnostics *
     return graph.error_count > 0;
 }
 
-/* A last good version may close a circle with new versions. Those in force have none among them,
- * so each circle has a new version on it, and each round leaves fewer of those. */
+/* A last good version may form a new cycle with new versions. The versions in force have no cycle,
+ * so each cycle includes a new version, and each round removes at least one of those. */
 void dependencies_check(Generation *generation, const Files *files, Diagnostics *diagnostics) {
     while (check_once(generation, files, diagnostics)) {
     }

@@ -7,7 +7,7 @@
 enum { MOST_WARNINGS_KEPT = 100, MOST_PROBLEMS_KEPT = 1000 };
 
 struct ProblemList {
-    size_t index; /* in the ledger */
+    size_t index; /* in `Diagnostics.lists` */
     ProblemCopies kept;
     ProblemCopies earlier;
     size_t errors; /* kept or not */

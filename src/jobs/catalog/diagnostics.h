@@ -1,4 +1,4 @@
-/* The problems that stand, in a list for each file that has any. */
+/* The current problems, in one list for each file that has any. */
 #pragma once
 
 #include "jobs/keys/problem.h"
@@ -14,7 +14,7 @@ void diagnostics_free(Diagnostics *diagnostics);
 void diagnostics_add(Diagnostics *diagnostics, ProblemList **list, const Problem *problem);
 void diagnostics_forget(Diagnostics *diagnostics, ProblemList **list);
 
-/* Empties the list too, but what comes back before the next renewal is not new. */
+/* Also empties the list, but a problem that is added again is not sent to the sink again. */
 void diagnostics_renew(Diagnostics *diagnostics, ProblemList *list);
 
 bool problem_list_has_errors(const ProblemList *list);

@@ -1,4 +1,4 @@
-/* What the catalog remembers of each file between passes. The loop sees none of it. */
+/* What the catalog remembers of each file between scans. The loop does not use it. */
 #pragma once
 
 #include "jobs/catalog/diagnostics.h"
@@ -11,9 +11,9 @@ typedef struct CatalogFile {
     bool is_link : 1;
     bool is_directory : 1;
     bool is_ignored : 1;
-    bool stale : 1;             /* read it again even if it looks the same */
-    bool unread : 1;            /* the same, for a cause that has been told and may pass */
-    bool depends_on_others : 1; /* it has an error that a change to another file may mend */
+    bool stale : 1;             /* read it again even if it seems unchanged */
+    bool unread : 1;            /* the same, because the last attempt failed or is unfinished */
+    bool depends_on_others : 1; /* it has an error that a change to another file may fix */
     bool has_dependencies : 1;  /* one of its jobs may have `after` */
     Job *jobs;
     ProblemList *problems;
@@ -25,7 +25,8 @@ typedef struct Files {
     Table by_kind[SOURCE_KIND_COUNT];
 } Files;
 
-/* One file's step in a pass. Either file may be NULL, and they are one if it was read again. */
+/* What a scan found for one file. Either pointer may be NULL. They are equal if the file was read
+ * again under the same path and owner. */
 typedef struct FileChange {
     CatalogFile *before;
     CatalogFile *after;

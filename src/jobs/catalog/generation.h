@@ -1,5 +1,5 @@
-/* The next set of jobs, made beside the one in force, and how the two differ. A job that is in
- * force is left as it is, but for its line and what only the catalog reads. */
+/* The next set of jobs, built beside the set in force, and the differences between them. Of a job
+ * in force, only its line and the fields that the catalog alone reads may change. */
 #pragma once
 
 #include "jobs/model/job.h"
@@ -21,21 +21,21 @@ typedef struct Generation {
 Table job_table_make(void);
 Job *job_table_find(const Table *jobs, const char *name);
 
-/* Gives the job its name, in place of `current`, which may be NULL. Returns what then stands
- * there: if the job in force is identical, that stays and the new one is freed. */
+/* Stores the job under its name, replacing `current`, which may be NULL. Returns the stored job: if
+ * the job in force is identical, that one stays and the new one is freed. */
 Job *generation_put(Generation *generation, Job *current, Job *job);
 
 /* For a job that is in force. */
 void generation_remove(Generation *generation, Job *job);
 
-/* The job in force that has the name of this one in the edition; or NULL. */
+/* The job in force that `current` replaces or is; or NULL. */
 Job *generation_in_force(const Generation *generation, Job *current);
 
-/* Puts a job that is not usable, or else the last good version in force with that job's error. */
+/* Stores a broken job. If there is a last good version, stores that with the new error instead. */
 Job *generation_put_broken(Generation *generation, Job *current, Job *broken);
 
-/* For whoever carries the changes out, in any order: true only the first time, and never for one
- * that changes nothing. Neither of its jobs is changing afterwards. */
+/* For the code that applies the changes, in any order. True only the first time, and never if both
+ * jobs are the same. Afterwards job_is_changing is false for both. */
 bool job_change_take(const JobChange *change);
 
 static inline size_t job_change_index(const Job *changing) {

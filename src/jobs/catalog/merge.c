@@ -2,7 +2,7 @@
 
 #include "jobs/model/user_budget.h"
 
-/* Puts the job at `*link` into the edition, in place of `old` if that is not NULL. */
+/* Puts the job at `*link` into the generation, replacing `old` if that is not NULL. */
 static void place(Generation *generation, Job **link, Job *old) {
     Job *next = (*link)->next_in_file;
     (*link)->is_unmatched = false;
@@ -58,7 +58,7 @@ static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, F
     }
 }
 
-/* What the file had and nobody claimed goes, unless an error may have hidden it. */
+/* An old job with no new version is removed, unless an error in the file may be hiding it. */
 static void resolve_unmatched(Generation *generation, FileChange *change, Job *const *old_jobs,
                               size_t count) {
     Job **tail = &change->parsed.jobs;

@@ -1,10 +1,11 @@
-/* Decides which version of each job stands after some files were read again. */
+/* Decides which version of each job is in force after some files were read again. */
 #pragma once
 
 #include "jobs/catalog/files.h"
 #include "jobs/catalog/generation.h"
 
-/* Takes the changes as one, so that a job may move between files. Each `after` gets its jobs. */
+/* Merges all the changes together, so that a job can move between files. Each `after` gets its
+ * jobs. */
 void merge_changes(Generation *generation, const FileChanges *changes, Diagnostics *diagnostics);
 
 /* The good lines of a user's crontab have been held to the user's budget. The last good versions

@@ -23,7 +23,8 @@ struct ReadAhead {
     const ScanItems *items;
     size_t batch_count;
     pthread_t thread;
-    pthread_mutex_t mutex; /* for what follows; a batch is its reader's until it `holds` */
+    pthread_mutex_t mutex; /* guards what follows; a batch belongs to the thread that fills it until
+                              `holds` is set */
     pthread_cond_t changed;
     size_t in_use;    /* the batch that is being taken from */
     size_t unclaimed; /* the first that nobody has begun to read */

@@ -6,7 +6,7 @@
 
 typedef struct ReadAhead ReadAhead;
 
-/* For the leads that are marked `read_ahead`; it borrows them. NULL if they are too few. */
+/* For the items that are marked `read_ahead`; it borrows them. NULL if they are too few. */
 ReadAhead *read_ahead_new(const ScanItems *items);
 /* Takes NULL. */
 void read_ahead_free(ReadAhead *ahead);

@@ -1,5 +1,5 @@
-/* The further files that jobs name. Each is read once, as warily as a job file, however many jobs
- * use it, and is kept while any does. */
+/* Files that jobs refer to, such as holiday lists. Each is read once, with the same checks of owner
+ * and mode as a job file, and is kept while any job uses it. */
 #pragma once
 
 #include "base/usec.h"
@@ -22,14 +22,14 @@ void referenced_files_free(ReferencedFileCache *cache);
 
 FileResolver referenced_files_resolver(ReferencedFileCache *cache);
 
-/* Begins a pass. Returns whether any file changed: the jobs that name one, or that have an error,
- * must then be made again. */
+/* Call it before each scan. Returns whether any file changed: jobs that refer to a file, or have an
+ * error, must then be built again. */
 bool referenced_files_refresh(ReferencedFileCache *cache, bool retry_bad_ones, Instant now);
 
 /* Frees the versions that no job uses. */
 void referenced_files_sweep(ReferencedFileCache *cache);
 
-/* One could not be read for a reason that may pass. */
+/* A file could not be read, for a reason that may be temporary. */
 bool referenced_files_want_retry(const ReferencedFileCache *cache);
 
 /* Whether the path is one of them, or a directory that holds one. */

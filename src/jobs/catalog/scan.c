@@ -9,12 +9,12 @@
 #include "jobs/catalog/reader_process.h"
 #include "jobs/formats/compiled_jobs.h"
 
-/* One file in hand. */
+/* The file that is being scanned. */
 typedef struct Visit {
     Scan *scan;
     const ScanItem *item;
     ReadAhead *ahead;
-    size_t index; /* of the lead */
+    size_t index; /* of the item */
     const SourceRules *rules;
     Located located;
     bool lacks_status; /* `located` is as it was listed */
@@ -283,8 +283,8 @@ static void scan_file(Visit visit, bool even_if_unchanged) {
     free(visit.located.path);
 }
 
-/* By kind and key, so that the same job wins a clash on every start. Of the leads to one file, a
- * notice comes first, and then the last directory's. */
+/* By kind and key, so that the same job wins a name clash on every start. Among the items for one
+ * file, a notice comes first, and then the item from the last directory. */
 static int compare_scan_items(const void *a, const void *b) {
     const ScanItem *left = a;
     const ScanItem *right = b;
@@ -302,7 +302,7 @@ static bool is_worth_reading_ahead(const Scan *scan, const ScanItem *item) {
            rules->classify_name(basename(item->key), &unused) == NAME_READ;
 }
 
-/* Leaves one for each file. */
+/* Also removes duplicates. */
 static void sort_scan_items(const Scan *scan, ScanItems *items) {
     if (items->count > 0) {
         qsort(items->items, items->count, sizeof(ScanItem), compare_scan_items);

@@ -24,5 +24,5 @@ typedef struct Scan {
     bool wants_retry;
 } Scan;
 
-/* Looks at the leads; with `everything`, at all files. */
+/* Checks the items and the users' files that have been compiled; with `everything`, all files. */
 void scan_run(Scan *scan, bool everything);

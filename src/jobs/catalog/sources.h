@@ -1,5 +1,5 @@
-/* The config's directories and files, opened for one pass: what they hold, and where each file is.
- * Within its kind a file is known by a key: its name where files mask each other, else its path. */
+/* The config's directories and files, opened for one scan: what they contain, and where each file
+ * is. Within its kind a file has a key: its name where files mask each other, else its path. */
 #pragma once
 
 #include "jobs/catalog/config.h"
@@ -14,7 +14,7 @@ typedef struct Source {
     bool is_file; /* a single file, whose key is its path */
     bool unreadable;
     bool trusted;
-    Error error; /* why not, or why it is unreadable */
+    Error error; /* why it is not trusted, or unreadable */
 } Source;
 
 typedef ARRAY(Source) Sources;
@@ -25,7 +25,7 @@ Sources sources_open(const Config *config, bool any_files);
 void sources_add(Sources *sources, SourceKind kind, const char *path);
 void sources_close(Sources *sources);
 
-/* A file to look at. */
+/* A file to check. */
 typedef struct ScanItem {
     char *key;
     const Source *listed_in; /* which has it as a regular file; NULL if that is not known */
@@ -41,25 +41,25 @@ typedef ARRAY(ScanItem) ScanItems;
 /* Appends every file, some more than once. Marks a source that fails as unreadable. */
 void sources_list(Sources *sources, ScanItems *items);
 
-/* Appends what a name that changed in some directory may stand for. */
+/* Appends an item for each directory that the changed name may be in. */
 void sources_notice(const Sources *sources, const char *name, bool seen_writing, ScanItems *items);
 
 typedef struct Located {
     const Source *source; /* the last that has the key; NULL if none has */
     char *path;           /* the caller frees it */
     uint64_t signature;   /* changes whenever the file, or the trust in its directory, does */
-    bool is_link;     /* or a hard link or a mount: it can change without its directory telling */
-    bool is_unlinked; /* a mount of a file that has since lost its name */
+    bool is_link;         /* or a hard link or a mount: it can change without a directory event */
+    bool is_unlinked;     /* a mount of a file that has since lost its name */
     bool is_directory;
     bool is_regular; /* itself, not through a link */
 } Located;
 
 Located sources_locate(const Sources *sources, SourceKind kind, const char *key);
 
-/* Spares a system call for a file that will be read anyway: it takes the listing's word, and
- * located_set_status adds what the reading shows. */
+/* Saves a stat call for a file that will be read anyway: it relies on the directory listing, and
+ * located_set_status adds the rest after the file is opened. */
 Located located_as_listed(const ScanItem *item);
 void located_set_status(Located *located, const struct stat *status);
 
-/* Whether the file lies in a source that could not be read in this pass. */
+/* Whether the file is in a source that could not be read in this scan. */
 bool sources_is_unreadable(const Sources *sources, const Origin *origin);

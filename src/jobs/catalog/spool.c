@@ -38,7 +38,7 @@ Spool *spool_new(const Config *config, const ZoneCache *zones) {
                 .five_fields = config->five_fields,
                 .strict = config->strict,
                 .zones = zone_cache_new(zone_cache_sources(zones))};
-    /* Only those that can make a user's crontab bad, or a good one look so. */
+    /* Only the defaults that users inherit can affect the check. */
     user_keys_inherit(&spool->defaults, config->defaults);
     return spool;
 }

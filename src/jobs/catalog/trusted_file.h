@@ -12,7 +12,7 @@ typedef enum FileOutcome {
     FILE_READ,       /* a link to /dev/null reads as empty */
     FILE_REFUSED,    /* until it is changed */
     FILE_UNFINISHED, /* someone has it open for writing */
-    FILE_UNREADABLE, /* for a reason that may pass */
+    FILE_UNREADABLE, /* for a reason that may be temporary */
 } FileOutcome;
 
 /* A file or directory that has been opened. */
@@ -32,7 +32,7 @@ TrustRule trust_daemons_own;
 bool trusted_descriptor(int fd, const char *what, Error *error);
 bool trusted_by(int fd, TrustRule *rule, const char *what, Error *error);
 
-/* Zero is what holds for job files. */
+/* Zero gives the rules for job files. */
 typedef struct FileRules {
     TrustRule *trust;
     size_t size_limit;
@@ -44,7 +44,7 @@ typedef struct FileRequest {
     int directory; /* open on the path's directory; or AT_FDCWD, and then none is checked */
     FileRules rules;
     uid_t owner;
-    bool seen_regular;   /* it has just been looked at, and is no link or device */
+    bool seen_regular;   /* the caller has just found it to be a regular file */
     bool seen_writing;   /* what to assume where the kernel will not say */
     struct stat *status; /* if not NULL, gets that of the file that was read */
 } FileRequest;

@@ -139,7 +139,7 @@ static void read_line(char *line, Place place, RawSection *keys, SectionErrors *
     }
 }
 
-/* That its time has passed is no slip, and nobody typed its variables. */
+/* Warnings do not apply: its time may have passed, and its variables were captured, not typed. */
 static void pass_on_errors(void *context, const Problem *problem) {
     const ProblemSink *sink = context;
     if (problem->severity == SEVERITY_ERROR) {

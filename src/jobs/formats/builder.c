@@ -13,7 +13,7 @@ enum {
     MOST_LINES_COPIED = 4,   /* of those that a job inherits; more are shared */
     MOST_VARYING_LINES = 64, /* likewise, where they cannot be shared */
     SLICES_FOR_FIRST_EVENT = 128,
-    SLICES_FOR_REFUSAL = 8, /* which looks for what was meant, as among all zones */
+    SLICES_FOR_REFUSAL = 8, /* an error searches for a suggestion, perhaps among all zones */
 };
 
 static const RawValue *own_value(const Builder *builder, KeyId key) {
@@ -90,7 +90,7 @@ static void take_inherited(Builder *builder, KeyId key, const SyntaxOptions *opt
     free(lines.items);
 }
 
-/* Reads them for the first job that inherits them; only an error is told again. */
+/* Parses them for the first job that inherits them. Later jobs get only the error again. */
 static SharedLines *share_inherited(Builder *builder, KeyId key, const SyntaxOptions *options,
                                     SectionErrors *errors) {
     ReadLines *read = defaults_read_lines(builder->inherited, key, options->syntax);

@@ -25,7 +25,7 @@ typedef struct Builder {
     Instant now;
     WorkBudget budget; /* for all its jobs; once that is spent, the rest are refused */
 
-    /* Of the job in hand. */
+    /* For the job that is being built. */
     Defaults *inherited;
     RawValues values; /* its own, by key */
     ARRAY(const Schedule *) schedules;
@@ -36,8 +36,8 @@ typedef struct Builder {
 /* Checks what can be checked without a job: all but the schedules. */
 void builder_check_defaults(Builder *builder, RawSection *raw, SectionErrors *errors);
 
-/* If the findings have or get an error, the job is not usable, and takes that error. If they have
- * one, `raw` may be NULL. */
+/* If `errors` has or gets an error, the job is not usable, and keeps that error. If it has one
+ * already, `raw` may be NULL. */
 Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *errors);
 
 void builder_free(Builder *builder);

@@ -17,7 +17,7 @@ typedef struct Parser {
     const char *user; /* whose it is, in the spool */
     bool is_limited;  /* that user is not the administrator */
     Builder builder;
-    RawSection inherited; /* from the config, unless all of its defaults hold */
+    RawSection inherited; /* from the config, unless all of its defaults apply */
     RawSection shared;    /* what all lines have, with the variables so far */
     CrontabVariables variables;
     CrontabNames *names;

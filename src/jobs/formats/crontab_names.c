@@ -10,24 +10,24 @@
 
 enum { LONGEST_PART = 28, HASH_LENGTH = 4, MOST_TIME_WORDS = 9 };
 
-/* A line, or what is remembered of one. */
+/* A line of the crontab, or of its earlier version. */
 typedef struct NameEntry {
     TableNode node;
-    char *name;     /* until the end, without a twin's number */
+    char *name;     /* without a duplicate's number, until make_unique */
     uint64_t times; /* their hash */
     size_t order;
     size_t line;
     size_t conflict;
-    uint32_t number; /* from 1; a line has 0 until it is settled */
+    uint32_t number; /* from 1; 0 until a line is numbered */
     bool is_given;   /* by a comment */
-    bool is_taken;   /* a remembered one, by a line */
+    bool is_taken;   /* of an earlier entry: a line has reused its number */
 } NameEntry;
 
 typedef ARRAY(NameEntry) NameEntries;
 
 struct CrontabNames {
     NameEntries lines;
-    Table table; /* of the lines by their final names, but for rivals */
+    Table table; /* of the lines, by their final names */
 };
 
 static bool is_among(const char *word, const char *const *words) {
@@ -144,8 +144,8 @@ static uint64_t hash_words(uint64_t hash, const char *text) {
     return hash_add_text(hash, buffer_text(&words));
 }
 
-/* Histories are stored under these names, so they must not change between releases. The mark starts
- * with a letter, which tells it from a twin's number, and has no vowel, so that it is no word. */
+/* Histories are stored under these names, so they must not change between releases. The hash starts
+ * with a letter, unlike a duplicate's number, and has no vowel, so that it forms no word. */
 static char *name_for_tail(const CrontabNaming *naming, const char *tail) {
     static const char SIGNS[] = "bcdfghjkmnpqrstvwxz23456789";
     Buffer name = {0};
@@ -220,7 +220,7 @@ static void sort(NameEntries *entries, Comparison *compare) {
     }
 }
 
-/* Each unsettled line takes the number of the first free remembered one that is like it. */
+/* Each line without a number takes that of the first unused earlier entry that compares equal. */
 static void reuse_numbers(NameEntries *lines, NameEntries *earlier, Comparison *compare) {
     sort(lines, compare);
     sort(earlier, compare);
@@ -251,8 +251,8 @@ static void number_the_rest(NameEntries *lines) {
     }
 }
 
-/* It is not known where a bad line's command starts. If a start gives a name that there was, the
- * line is that job's, whose last good version then runs on. */
+/* It is not known where a bad line's command starts. If some start gives an earlier job's name, the
+ * line is taken for that job, whose last good version then keeps running. */
 static char *name_for_bad_line(const CrontabNaming *naming, const CrontabLine *line,
                                const NameEntries *earlier) {
     const char *tail = line->place.source + line->place.offset;

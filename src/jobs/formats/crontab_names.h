@@ -1,8 +1,8 @@
-/* Names for the lines of a crontab, such as "crontab-cron.daily-k3f9": the file, the program, and
- * a mark made from all that follows the times. So a name depends on no other line.
+/* Names for the lines of a crontab, such as "crontab-cron.daily-k3f9": the file, the program, and a
+ * hash of all that follows the times. So a name depends on no other line.
  *
- * Only twins, which differ in nothing but their times, need more: they are numbered, and each keeps
- * the number that it had before. */
+ * The exception is duplicates, lines that differ only in their times: they are numbered, and each
+ * keeps the number that it had before. */
 #pragma once
 
 #include "jobs/formats/crontab_reader.h"

@@ -85,7 +85,7 @@ static void take_key(Directives *directives, const Place *start) {
     }
 }
 
-/* A comment that was written for people may look like this too, and must not cost the job. */
+/* An ordinary comment may look like this too, so a bad name is only a warning. */
 static void take_name(Directives *directives, const Place *start, ProblemSink warnings) {
     const char *text = start->source + start->offset;
     size_t length = strlen(text);
@@ -229,7 +229,7 @@ static void warn(const CrontabReader *reader, const Place *place, const char *me
     }
 }
 
-/* Otherwise those of a line that was deleted would fall to the next. */
+/* Otherwise the directives of a deleted line would apply to the next job. */
 static void drop_stray_directives(CrontabReader *reader) {
     if (reader->directives.first.line > 0) {
         warn(reader, &reader->directives.first, "this comment has no effect: no job follows it",

@@ -118,7 +118,7 @@ static void choose_settings(const Defaults *defaults, const RawValues *values, b
     }
 }
 
-/* Updates the digests. `chosen` is not empty, unless the layer has no settings yet. */
+/* Updates the digests. `chosen` is not empty, unless the defaults have no settings yet. */
 static const JobSettings *take_settings(const Defaults *defaults, const DefaultsContext *context,
                                         const RawValues *chosen, Digests *digests) {
     ReferencedFiles files = {0};

@@ -1,5 +1,5 @@
-/* A set of defaults, made ready once for all the jobs that inherit it. It lives while they are
- * being made, and borrows its values' texts and the layer below. */
+/* A set of defaults, prepared once for all the jobs that inherit it. It lives while they are being
+ * built, and borrows its values' texts and the defaults below it. */
 #pragma once
 
 #include "jobs/keys/pool.h"
@@ -25,7 +25,7 @@ void defaults_extend(Defaults *defaults, const DefaultsContext *context, const R
 /* Whether it was made on `below` as that now is. */
 bool defaults_is_based_on(const Defaults *defaults, const Defaults *below);
 
-/* Tells the findings of its first error, if it has one. Returns whether it has none. */
+/* Adds its first error to `errors`, if it has one. Returns whether it has none. */
 bool defaults_repeat_error(const Defaults *defaults, SectionErrors *errors);
 bool defaults_has_error(const Defaults *defaults);
 
@@ -45,7 +45,7 @@ void defaults_add_lines(const Defaults *defaults, KeyId key, RawValues *out);
 /* Where a builder keeps those lines once it has read them in some syntax. It starts at zero. */
 typedef struct ReadLines {
     bool done;
-    SharedLines *lines; /* the layer releases them */
+    SharedLines *lines; /* the defaults release them */
     SharedError error;
 } ReadLines;
 

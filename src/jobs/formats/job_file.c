@@ -124,7 +124,7 @@ static bool check_room(const Buffer *content, size_t room, Error *error) {
            error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT);
 }
 
-/* One worker reads everyone's files, so a user's may take only so long. */
+/* The daemon checks a user's jobs again, so the work that they may take is limited. */
 void job_file_free(JobFile *file, Pool *pool) {
     for (Job *job = file->jobs, *next; job != NULL; job = next) {
         next = job->next_in_file;

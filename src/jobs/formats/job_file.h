@@ -22,8 +22,8 @@ typedef struct JobFileOptions {
 /* The caller owns both. */
 typedef struct JobFile {
     Job *jobs; /* linked by next_in_file, broken ones too */
-    /* An error that may have hidden a job, so that one missing here may not be meant to go.
-     * Empty if the file has just not been read yet. */
+    /* An error that may have hidden a job, so that a job missing from `jobs` keeps its last good
+     * version. NULL if there is none, and empty if the file has only not been read yet. */
     char *file_error;
 } JobFile;
 

@@ -145,7 +145,7 @@ Defaults *raw_section_defaults(RawSection *raw, const DefaultsContext *context) 
         while (next->defaults != done) {
             next = next->defaults;
         }
-        /* One with no values is the layer below it, which spares most files a layer. */
+        /* A section with no values reuses the defaults below it, as most files' sections do. */
         if (next->values.count > 0 || prepared == NULL) {
             if (!update_prepared(next, prepared, context)) {
                 return NULL;

@@ -14,7 +14,7 @@ typedef struct RawSection {
     size_t prepared_count; /* how many of the values are in that */
 } RawSection;
 
-/* On failure, `place` says whether the error is in the key or the value. A draft that serves as
+/* On failure, `place` says whether the error is in the key or the value. A section that serves as
  * defaults may be added to between jobs. */
 bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error *error);
 
@@ -38,5 +38,6 @@ void raw_section_return(RawSection *borrowed);
 /* Replaces `out` with its own values, by key, from the one at `first` on. */
 void raw_section_sort(const RawSection *raw, size_t first, RawValues *out);
 
-/* The draft as defaults; NULL if it or one below it has an error, which the findings get. */
+/* The section as defaults. NULL if it or one below it has an error, which the context's `errors`
+ * get. */
 Defaults *raw_section_defaults(RawSection *raw, const DefaultsContext *context);

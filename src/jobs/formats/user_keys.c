@@ -74,7 +74,7 @@ static bool only_no(const KeyUse *use, Error *error) {
            error_set(error, "a user's job cannot have '%s'", key_name(use->value->key));
 }
 
-/* It only takes away, unless it lifts the administrator's. */
+/* A user may lower a job's own resources, but not override a limit that the administrator set. */
 static bool unless_admin_set_it(const KeyUse *use, Error *error) {
     const char *inherited = inherited_text(use);
     return inherited == NULL || inherited[0] == '\0' ||

@@ -27,7 +27,7 @@ typedef struct AtWorkItem {
     Error error;
 } AtWorkItem;
 
-/* Until the catalog has followed. */
+/* A call that waits until the catalog has read the change. */
 typedef struct Waiting {
     Follower follower;
     AtWorkItem *item;
@@ -154,7 +154,8 @@ static bool read_at_request(const Request *request, const Buffer *upload, AtRequ
     if (!timestamp_parse_rfc3339(request_text(request, "time"), &wanted->at, NULL)) {
         return error_set(error, "'time' must be RFC 3339, such as 2030-01-31T09:00:00Z");
     }
-    /* Its own clock counts, and a job with this name may have run since the time given. */
+    /* Never in the past by the daemon's clock, since a job with this name may have run since
+     * then. */
     wanted->at = MAX(wanted->at, clock_now().wall);
     return read_texts(request, upload, wanted, error);
 }

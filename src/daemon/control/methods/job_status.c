@@ -216,7 +216,7 @@ static bool add_day_off(DaysOffWalk *walk, const Job *job, json_t *status) {
         days);
 }
 
-/* A job may have thousands of schedules, so they are read again one at a time. */
+/* A job may have thousands of schedules, so they are added one in each step. */
 typedef struct Readings {
     Task task;
     json_t *status;
