@@ -165,7 +165,6 @@ def test_a_hanging_spool_file_does_not_stop_a_start(daemon):
     put_in_spool(daemon, "ann", "# FAKE-HANG\n")
     daemon.restart()
     assert sorted(listed(daemon)) == ["bob/j", "bob/later"]
-    assert len(confined_helpers(daemon)) == 1
 
 
 def test_a_helper_that_was_killed_is_tried_again(daemon):

@@ -259,6 +259,19 @@ static void an_answer_that_is_cut_short_is_refused(void **state) {
     }
 }
 
+static void a_flood_of_problems_is_refused(void **state) {
+    AUTO_TRIP *trip = trip_new(*state, SOURCE_SPOOL, "");
+    buffer_set_length(&trip->answer, 0);
+    for (int i = 0; i < 100; i++) {
+        put_record(&trip->answer,
+                   (ReaderRecord){.kind = READER_RECORD_PROBLEM,
+                                  .problem = {.path = "/spool/ann", .message = "x", .hint = ""}});
+    }
+    put_record(&trip->answer, (ReaderRecord){.kind = READER_RECORD_END});
+    assert_false(is_accepted(trip));
+    assert_non_null(strstr(trip->error.message, "more problems"));
+}
+
 static void a_false_schedule_is_not_shared_with_an_honest_text(void **state) {
     Pool pool = pool_make(*state);
     AUTO_READING other = must_read(*state, "every 1s");
@@ -306,6 +319,7 @@ int main(void) {
         cmocka_unit_test(keys_variables_and_errors_come_through),
         cmocka_unit_test(lies_are_refused),
         cmocka_unit_test(an_answer_that_is_cut_short_is_refused),
+        cmocka_unit_test(a_flood_of_problems_is_refused),
         cmocka_unit_test(a_false_schedule_is_not_shared_with_an_honest_text),
         cmocka_unit_test(shapes_that_no_parser_makes_are_refused),
     };

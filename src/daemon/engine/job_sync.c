@@ -44,7 +44,8 @@ static void publish_job(const JobSync *job_sync, NotificationKind kind, const Jo
 static void add_job(const JobSync *job_sync, Job *job, Now now) {
     Store *store = job_sync->parts.store;
     JobState marks = store_load_job_state(store, job->name, now.wall);
-    if (!job_sync->loaded) {
+    /* A user's file that was there at the start may be compiled only later. */
+    if (!job_sync->loaded || origin_user(job_origin(job)) != 0) {
         job_state_assume_started(&marks, store_uncertain_until(store));
     }
     job->holder = planner_add(job_sync->parts.planner, job, marks, now);

@@ -11,10 +11,10 @@
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 
-/* Runs that go on through a restart need their jobs, so the first update waits for users' files
- * while their results keep coming. Without a daemon, each helper's own time limit ends the wait. */
-#define PATIENCE_AT_START (3 * USEC_PER_SEC)
-#define PATIENCE_WITHOUT_DAEMON USEC_PER_HOUR
+/* At its start the daemon adopts runs and starts @reboot jobs, so the first update waits for users'
+ * files. Without a daemon, only each helper's own time limit ends the wait. */
+static const ReaderPatience AT_START = {.idle = 10 * USEC_PER_SEC, .total = USEC_PER_MINUTE};
+static const ReaderPatience WITHOUT_DAEMON = {.idle = USEC_PER_DAY, .total = USEC_PER_DAY};
 
 /* The part that the owner's thread may read at any time. */
 typedef struct View {
@@ -181,11 +181,11 @@ static bool needs_result(void *files, const Origin *origin) {
     return file != NULL && (file->depends_on_others || file->unread);
 }
 
-static Usec patience_for_readers(const Catalog *catalog) {
+static const ReaderPatience *patience_for_readers(const Catalog *catalog) {
     if (catalog->options.on_compiled == NULL) {
-        return PATIENCE_WITHOUT_DAEMON;
+        return &WITHOUT_DAEMON;
     }
-    return catalog->has_scanned ? 0 : PATIENCE_AT_START;
+    return catalog->has_scanned ? NULL : &AT_START;
 }
 
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,

@@ -246,10 +246,11 @@ void reader_queue_collect(ReaderQueue *queue, void (*visit)(void *context, const
     pthread_mutex_unlock(&queue->mutex);
 }
 
-void reader_queue_wait(ReaderQueue *queue, Usec patience) {
+void reader_queue_wait(ReaderQueue *queue, const ReaderPatience *patience) {
+    const Usec latest = clock_elapsed().since_boot + patience->total;
     pthread_mutex_lock(&queue->mutex);
     for (int result = 0; queue->threads > 0 && result == 0;) {
-        const Usec end = clock_elapsed().since_boot + patience;
+        const Usec end = MIN(clock_elapsed().since_boot + patience->idle, latest);
         const struct timespec until = {end / USEC_PER_SEC, end % USEC_PER_SEC * 1000};
         result = pthread_cond_timedwait(&queue->changed, &queue->mutex, &until);
     }

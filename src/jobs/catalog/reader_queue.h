@@ -25,8 +25,13 @@ ReaderOutcome reader_queue_get(ReaderQueue *queue, const JobFileOptions *options
 void reader_queue_collect(ReaderQueue *queue, void (*visit)(void *context, const Origin *origin),
                           void *context);
 
-/* Until all results are ready, or none has come for `patience`. */
-void reader_queue_wait(ReaderQueue *queue, Usec patience);
+typedef struct ReaderPatience {
+    Usec idle; /* since the last result */
+    Usec total;
+} ReaderPatience;
+
+/* Until all results are ready, or the patience ends. */
+void reader_queue_wait(ReaderQueue *queue, const ReaderPatience *patience);
 
 /* Forgets the results that were collected, but for those that `is_needed`. Returns the names,
  * without their directories, of the files that are still to be collected; the caller frees them. */

@@ -361,7 +361,7 @@ void scan_run(Scan *scan, bool everything) {
     }
     reader_queue_collect(scan->readers, add_compiled_file, scan);
     scan_items(scan, false);
-    if (scan->patience > 0) {
+    if (scan->patience != NULL) {
         reader_queue_wait(scan->readers, scan->patience);
         reader_queue_collect(scan->readers, add_compiled_file, scan);
         scan_items(scan, false);

@@ -13,9 +13,9 @@ typedef struct Scan {
     Diagnostics *diagnostics;
     const ReferencedFileCache *referenced_files;
     ReaderQueue *readers;
-    Usec patience; /* for users' files, as for reader_queue_wait; 0 leaves them to a later scan */
-    JobFileOptions options; /* those that are the same for every file */
-    size_t job_count;       /* as it will be after the changes so far */
+    const ReaderPatience *patience; /* for users' files; NULL leaves them to a later scan */
+    JobFileOptions options;         /* those that are the same for every file */
+    size_t job_count;               /* as it will be after the changes so far */
 
     ScanItems items; /* which the scan uses up */
     FileChanges changes;

@@ -13,6 +13,8 @@
 /* Text grows by half from UTF-16 to UTF-8, and `after` and `lock` gain the user's name. */
 enum { MOST_TEXT_GROWTH = 4 };
 
+enum { PROBLEMS_OF_WHOLE_FILE = 32 };
+
 #define AT_KEYS                                                                                   \
     (key_bit(KEY_SCHEDULE) | key_bit(KEY_COMMAND) | key_bit(KEY_DIRECTORY) | key_bit(KEY_UMASK) | \
      key_bit(KEY_ENV))
@@ -33,6 +35,7 @@ typedef struct Decoder {
     RawSection keys;   /* of the next job */
     size_t text_left;  /* in bytes */
     size_t jobs_left;
+    size_t problems_left;
     UserBudget budget;
     Table names;
     JobFile file;
@@ -78,7 +81,10 @@ static bool check_error_text(const Decoder *decoder, const char *text) {
            error_set(decoder->error, "an error is about another file");
 }
 
-static bool take_problem(const Decoder *decoder, const Problem *problem) {
+static bool take_problem(Decoder *decoder, const Problem *problem) {
+    if (decoder->problems_left-- == 0) {
+        return error_set(decoder->error, "it has more problems than the file has bytes");
+    }
     if (!text_equal(problem->path, decoder->place.path) &&
         !text_equal(problem->path, USER_DEFAULTS_PATH)) {
         return error_set(decoder->error, "a problem is about another file");
@@ -262,20 +268,21 @@ static bool decode(const Buffer *answer, const Buffer *content, const JobFileOpt
                    BuilderInput input, JobFile *file, Error *error) {
     const char *path = options->origin->path;
     const bool is_at = options->origin->kind == SOURCE_AT;
-    Decoder decoder = {
-        .options = options,
-        .place = {.path = path},
-        .is_at = is_at,
-        .header = is_at ? at_file_header(content) : (AtHeader){.user = text_copy(basename(path))},
-        .builder = job_file_builder(options),
-        .shared = {.defaults = &decoder.inherited},
-        .keys = {.defaults = &decoder.shared},
-        .text_left = MOST_TEXT_GROWTH *
-                     (is_at ? content->length : MIN(content->length, options->user_limits.bytes)),
-        .jobs_left = is_at ? 1 : options->user_limits.jobs,
-        .names = {.key_of = job_key},
-        .tail = &decoder.file.jobs,
-        .error = error};
+    const size_t size = is_at ? content->length : MIN(content->length, options->user_limits.bytes);
+    Decoder decoder = {.options = options,
+                       .place = {.path = path},
+                       .is_at = is_at,
+                       .header = is_at ? at_file_header(content)
+                                       : (AtHeader){.user = text_copy(basename(path))},
+                       .builder = job_file_builder(options),
+                       .shared = {.defaults = &decoder.inherited},
+                       .keys = {.defaults = &decoder.shared},
+                       .text_left = MOST_TEXT_GROWTH * size,
+                       .problems_left = size + PROBLEMS_OF_WHOLE_FILE,
+                       .jobs_left = is_at ? 1 : options->user_limits.jobs,
+                       .names = {.key_of = job_key},
+                       .tail = &decoder.file.jobs,
+                       .error = error};
     decoder.builder.input = input;
     if (is_at) {
         at_file_inherit(&decoder.inherited, options);
