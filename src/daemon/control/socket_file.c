@@ -12,9 +12,8 @@
 
 #include "base/address.h"
 #include "base/file.h"
+#include "base/sandbox.h"
 #include "base/text.h"
-
-enum { NOBODY = 65534 };
 
 struct SocketFile {
     char *path;
