@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/text.h"
@@ -16,6 +17,17 @@ void fd_close(int *fd) {
         close(*fd);
         errno = cause;
         *fd = -1;
+    }
+}
+
+void fd_close_from(int first, int limit) {
+#ifdef SYS_close_range
+    if (syscall(SYS_close_range, first, ~0U, 0) == 0) {
+        return;
+    }
+#endif
+    for (int fd = first; fd < limit; fd++) {
+        close(fd);
     }
 }
 

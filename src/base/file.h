@@ -29,6 +29,9 @@ void fd_close(int *fd);
 
 #define AUTO_CLOSE CLEANUP(fd_close)
 
+/* Closes every descriptor from `first` up. Before Linux 5.9, it closes only those below `limit`. */
+void fd_close_from(int first, int limit);
+
 /* Hands the descriptor on, and leaves -1. */
 static inline int fd_take(int *fd) {
     const int taken = *fd;

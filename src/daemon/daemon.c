@@ -221,7 +221,8 @@ static void make_engine(Daemon *daemon) {
                                                     daemon->zones, daemon->overview.zone,
                                                     &daemon->flags, adopt_config, wake, daemon},
                                     daemon->config);
-    daemon->run_files = run_files_new(daemon->config->state);
+    daemon->run_files =
+        run_files_new(daemon->config->state, store_is_on_disk(store) ? notification : NULL);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
     daemon->hook_targets = (PlannerHookTargets){notification, store, daemon->dispatcher,

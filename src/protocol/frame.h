@@ -1,33 +1,40 @@
 /* What a daemon and a supervisor say to each other: a type byte, a little-endian 32-bit length and
- * a payload. A daemon may meet the supervisors of an older release, so only FRAME_SPEC may ever
- * change, and an unknown type is ignored. */
+ * a payload. An unknown type is ignored. */
 #pragma once
 
 #include "base/buffer.h"
 #include "jobs/model/record.h"
 
 typedef enum FrameType {
-    /* From the daemon. */
-    FRAME_SPEC = 'S',       /* what to run; always first */
-    FRAME_RECORDED = 'C',   /* an Elapsed by which the run's record had been committed */
+    /* A request, in this order. Only a supervisor of the daemon's own release gets one. */
+    FRAME_PREPARE = 'p',  /* a JobSpec; look up its user and make its first process */
+    FRAME_JOB = 'j',      /* a JobSpec, for hooks or a delivery; there is nothing to prepare */
+    FRAME_RUN = 'r',      /* a RunSpec */
+    FRAME_HOOKS = 'h',    /* a RunSpec that has ended; only its hooks and mail are left */
+    FRAME_DELIVERY = 'd', /* a DeliverySpec */
+    FRAME_INPUT = 'i',    /* the output for those hooks, or the message to deliver */
+    FRAME_RELEASE = 'g',  /* begin; with an Elapsed by which the daemon had committed */
+
+    /* The rest must never change, since runs outlast an upgrade. From the daemon: */
     FRAME_STOP = 'X',       /* with the reason */
     FRAME_PEEK = '?',       /* asks for a snapshot */
     FRAME_WAITED_FOR = 'W', /* a client wants all the output */
-    FRAME_SAVED = 'A',      /* the result has been taken */
-    FRAME_NEXT = 'T', /* so it has, and what follows is another run's; only after FRAME_FREE */
-    /* From the supervisor. */
+    FRAME_SAVED = 'A',      /* the result has been committed */
+    FRAME_NEXT = 'T',       /* the same, and another request follows; only after FRAME_FREE */
+    /* From the supervisor: */
     FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */
     FRAME_GROUP = 'G',     /* the process group that it has started, as a pid_t */
     FRAME_OUTPUT = 'O',    /* as it comes */
     FRAME_SNAPSHOT = 'P',  /* the kept output so far */
     FRAME_KEPT = 'K',      /* the kept output, just before the result */
     FRAME_RESULT = 'R',    /* the ended record */
-    FRAME_NOTE = 'N',      /* trouble that no result tells of, such as a failed hook */
-    FRAME_FREE = 'F',      /* it has said all, and is fit for another run */
-    FRAME_DELIVERED = 'D', /* how a delivery went; only to the daemon that asked for it */
+    FRAME_NOTE = 'N',      /* trouble that the result does not show, such as a failed hook */
+    FRAME_FREE = 'F',      /* it has sent everything, and can take another request */
+    FRAME_DELIVERED = 'D', /* a DeliveryReport; only to the daemon that asked for it */
+    FRAME_REFUSED = 'E',   /* why there is no supervisor; nothing has been started */
 } FrameType;
 
-/* As the payload of FRAME_SAVED: another supervisor sees to it that the result is on the disk. */
+/* As the payload of FRAME_SAVED: another supervisor syncs the result to the disk. */
 #define SAVED_NEEDS_NO_SYNC "1"
 
 enum { FRAME_HEADER_SIZE = 5 };

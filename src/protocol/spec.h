@@ -1,4 +1,7 @@
-/* All that a supervisor needs to carry out one run. */
+/* What the daemon asks of a supervisor. Both are of one release, so these may change freely.
+ *
+ * A request is a JobSpec, then a RunSpec or a DeliverySpec, then FRAME_RELEASE. All texts are
+ * borrowed: a spec that was read borrows from its frame. */
 #pragma once
 
 #include <sys/types.h>
@@ -7,33 +10,39 @@
 #include "protocol/delivery.h"
 #include "protocol/frame.h"
 
-/* A standby may get its run this long before the record's `started`, and waits for that. */
+/* A run may be released this long before its record's `started`. The supervisor waits for that. */
 #define HEAD_START (5 * USEC_PER_MSEC)
 
 /* The exit code of a run that could not be started. */
 enum { EXIT_CANNOT_START = 126 };
 
-/* Its texts are borrowed. */
+/* As whom, and with what settings, the processes run. */
+typedef struct JobSpec {
+    const char *name;
+    JobSettings settings;  /* only those that spec.c lists reach the supervisor */
+    const char *zone_name; /* filled in by job_spec_write */
+    const char *command;   /* NULL for a delivery */
+    const char *sendmail;  /* or NULL, to search for one */
+    size_t output_limit;
+    uid_t owner; /* if not 0, this user wrote the job, and it may run as no one else */
+} JobSpec;
+
+/* One run of that job. */
 typedef struct RunSpec {
-    Record record;         /* if it has ended already, only the hooks are run */
-    JobSettings settings;  /* without its zone */
-    const char *zone_name; /* filled in by spec_add_frame */
-    const char *command;
-    const char *sendmail;    /* or NULL, to search for one */
-    const char *sync_path;   /* synced before the run begins, and after its result is taken */
+    Record record;
+    const char *sync_path;   /* synced before the run begins, and after its result is saved */
     const char *ticket_path; /* removing it gives the right to begin; NULL if there is none */
     const char *result_path; /* where the result goes if no daemon takes it */
-    const char *output;      /* for those hooks */
-    size_t output_length;
     Instant due;
-    size_t output_limit;
-    uid_t owner; /* if not 0, this user wrote the job, and it may run as nobody else */
     bool last_attempt;
-    bool is_agenda;    /* only get ready for the job: its run may follow, on a socket of its own */
-    Delivery delivery; /* if it has a kind, there is no run but an alert to deliver */
 } RunSpec;
 
-void spec_add_frame(Buffer *out, const RunSpec *spec);
+/* Each appends a frame. Equal specs give equal bytes. */
+void job_spec_write(Buffer *out, FrameType type, const JobSpec *spec);
+void run_spec_write(Buffer *out, FrameType type, const RunSpec *spec);
+void delivery_spec_write(Buffer *out, const DeliverySpec *spec);
 
-/* The spec borrows from the frame's payload. */
-bool spec_from_frame(const Frame *frame, RunSpec *spec);
+/* Each is false if the frame is malformed. */
+bool job_spec_read(const Frame *frame, JobSpec *spec);
+bool run_spec_read(const Frame *frame, RunSpec *spec);
+bool delivery_spec_read(const Frame *frame, DeliverySpec *spec);

@@ -1,24 +1,26 @@
-/* Makes one of a run's processes: its condition, command, hook or mailer. */
+/* Makes one of a run's processes: its condition, command, hook or mailer. Each is forked, does what
+ * nobody could notice, such as changing its user, and waits to be released. */
 #pragma once
 
 #include "supervisor/exec/setup.h"
 
-/* Once it has started, the caller closes `output` and `status_pipe`. Neither blocks. */
+/* Zero is none. After the release, the caller closes `output` and `status_pipe`. Neither blocks. */
 typedef struct Child {
     pid_t pid;
     bool is_session_parent;
-    bool keeps_unit; /* which it ends itself, once it gets SIGTERM */
-    int output;      /* both of its outputs */
+    bool is_unit_parent; /* which stops its unit when it gets SIGTERM */
+    int output;          /* its standard output and standard error */
     int status_pipe;
-    int gate; /* while it waits for its run */
+    int gate; /* the socket on which it waits */
 } Child;
 
-bool child_start(const ChildPlan *plan, Child *child, Error *error);
+bool child_prepare(const ChildPlan *plan, Child *child, Error *error);
 
-/* Makes the child ahead of its run, if it takes a fork. It goes as far as it can unnoticed.
- * `record` is the plan's. */
-bool child_prepare(const ChildPlan *plan, Record *record, Child *child);
+/* Whether it is still waiting. If not, it was killed, or its status pipe says what failed. */
+bool child_is_waiting(const Child *child);
 
-/* For a prepared child, one of these. The first is false if it has not lasted, and is then gone. */
-bool child_release(Child *child, const Record *record);
+/* The record is the run's, or zero for a delivery. */
+void child_release(Child *child, const Record *record);
+
+/* Ends one that was not released, and leaves zero. */
 void child_discard(Child *child);

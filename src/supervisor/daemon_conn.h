@@ -1,5 +1,6 @@
-/* A supervisor's connection to whichever daemon there is. A daemon may die and another connect at
- * any time; a result that none takes goes to a file, as the frames that it would have got. */
+/* A supervisor's connection to whichever daemon there is, and the state of its run. A daemon may
+ * die and another connect at any time. A result that no daemon takes goes to a file, as the frames
+ * that the daemon would have got. */
 #pragma once
 
 #include <poll.h>
@@ -9,36 +10,61 @@
 
 enum { DAEMON_CONN_POLL_COUNT = 2 };
 
+/* daemon_conn.c has the table of transitions. */
+typedef enum SupervisorState {
+    SUPERVISOR_WAITING = 1, /* for the release; nothing that anyone could notice may be done */
+    SUPERVISOR_ABANDONED,   /* the daemon went away without releasing it */
+    SUPERVISOR_RELEASED,
+    SUPERVISOR_REPORTED, /* there is a result, which no daemon has saved */
+    SUPERVISOR_OFFERED,  /* the same, and it has offered to take another request */
+    SUPERVISOR_FILED,    /* the result is in its file */
+    SUPERVISOR_SAVED,    /* a daemon has committed the result */
+    SUPERVISOR_REUSED,   /* the same, and another request follows */
+    SUPERVISOR_STATE_COUNT,
+} SupervisorState;
+
 typedef struct DaemonConn {
     int listener; /* -1 if no later daemon can connect */
     Channel channel;
-    Buffer spec_frame; /* which the spec borrows from */
-    RunSpec spec;      /* its record is kept up to date by the supervisor */
-    Elapsed recorded;  /* by then; USEC_INFINITY until the daemon has said */
+    SupervisorState state;
+
+    /* The request. `job` is there from the start, and the rest from the release. */
+    JobSpec job;
+    bool wants_preparing;
+    FrameType work; /* FRAME_RUN or FRAME_HOOKS, with `run`; or FRAME_DELIVERY, with `delivery` */
+    RunSpec run;    /* the supervisor keeps its record up to date */
+    DeliverySpec delivery;
+    Buffer input;
+    Elapsed committed;
+    Buffer job_payload; /* the specs borrow from these two */
+    Buffer work_payload;
+
+    char *stop_reason; /* once the run has been told to stop */
     Capture capture;
     Capture for_mail; /* cron mails all the output; empty for other jobs */
     TokenBucket bucket;
-    char *stop_reason; /* once the run has been told to stop */
-    Buffer verdict;    /* the frames of the result, once there is one */
-    bool taken;        /* by a daemon */
-    bool filed;
-    bool is_free;  /* it has offered to take another run */
-    bool has_next; /* and one is on its way */
+    Buffer result; /* its frames, once there is one */
 } DaemonConn;
 
-/* Takes a listening socket with the daemon waiting on it, or a connected one, and reads the spec.
- */
+/* Takes a listening socket with the daemon waiting on it, or a connected one, and waits for a
+ * JobSpec. */
 bool daemon_conn_open(DaemonConn *conn, int socket);
-/* The same for the run that it `has_next`, on the sockets that it has. */
-bool daemon_conn_go_on(DaemonConn *conn);
+/* In SUPERVISOR_REUSED: forgets the run, and waits for the next JobSpec on the same sockets. */
+bool daemon_conn_reopen(DaemonConn *conn);
 void daemon_conn_free(DaemonConn *conn);
+
+/* Takes such a socket, and tells the daemon why it gets no supervisor. */
+void daemon_conn_refuse(int socket, const char *reason);
 
 void daemon_conn_prepare_poll(const DaemonConn *conn,
                               struct pollfd watched[DAEMON_CONN_POLL_COUNT]);
 void daemon_conn_serve(DaemonConn *conn, const struct pollfd watched[DAEMON_CONN_POLL_COUNT]);
 
+/* Blocks while the state is SUPERVISOR_WAITING. Returns whether the request was released. */
+bool daemon_conn_await_release(DaemonConn *conn);
+
 /* Makes the daemon's last commit outlast a power cut. Done here, the wait for the disk holds up
- * only this run. If it fails the job still runs, and the daemon tells of the disk's trouble. */
+ * only this run. If it fails the job still runs, and the daemon reports the disk's trouble. */
 void daemon_conn_sync_state(const DaemonConn *conn);
 
 /* False while a client that waits for all the output has not kept up. */
@@ -46,12 +72,12 @@ bool daemon_conn_wants_output(const DaemonConn *conn);
 void daemon_conn_add_output(DaemonConn *conn, const char *bytes, size_t length);
 PRINTF_LIKE(2, 3) void daemon_conn_add_note(DaemonConn *conn, const char *format, ...);
 
-/* The spec's record, which has ended, with the kept output. */
+/* Sends the run's record, which has ended, with the kept output. */
 void daemon_conn_add_result(DaemonConn *conn, const Buffer *kept);
-/* Offers to take another run. Nothing more is said of this one. */
+/* Offers to take another request. Nothing more is said of this run. */
 void daemon_conn_add_offer(DaemonConn *conn);
 
-/* What has been added goes now, and not at the next poll. A failure shows there. */
+/* Sends what has been added now, and not at the next poll. A failure shows there. */
 void daemon_conn_flush(DaemonConn *conn);
 
 /* Nothing is left to hand over, or there is no way to. */

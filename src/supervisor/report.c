@@ -14,9 +14,14 @@ static Elapsed deadline(void) {
     return (Elapsed){clock_elapsed().since_boot + REPORT_TIMEOUT};
 }
 
-/* NULL if there is no one to be. */
+static bool has_looked_up(const Supervisor *supervisor) {
+    return supervisor->lookup_state != LOOKUP_NOT_MADE &&
+           supervisor->lookup_state != LOOKUP_PENDING;
+}
+
+/* NULL if there is no user to run as. */
 static const Identity *find_identity(Supervisor *supervisor) {
-    if (supervisor->lookup == LOOKUP_NOT_MADE) {
+    if (!has_looked_up(supervisor)) {
         step_find_identity(supervisor, CHILD_REPORT, deadline());
     }
     return supervisor->identity.name != NULL ? &supervisor->identity : NULL;
@@ -28,14 +33,14 @@ const Identity *report_identity(Supervisor *supervisor) {
 }
 
 bool report_run(Supervisor *supervisor, ChildPlan plan, Error *why) {
-    plan.spec = &supervisor->conn.spec;
+    plan.job = &supervisor->conn.job;
     plan.role = CHILD_REPORT;
-    plan.wary = supervisor->hung_in_setup;
+    plan.avoids_files = supervisor->hung_in_setup;
     plan.identity = plan.identity != NULL ? plan.identity : find_identity(supervisor);
     if (plan.identity == NULL) {
         return error_set(why, "%s",
-                         supervisor->lookup == LOOKUP_NOT_MADE ? "it was stopped"
-                                                               : supervisor->lookup_error.message);
+                         !has_looked_up(supervisor) ? "it was stopped"
+                                                    : supervisor->lookup_error.message);
     }
     const StepOutcome outcome = step_run(supervisor, &plan, deadline());
     if (outcome.end == STEP_EXITED && outcome.exit_code == 0) {
@@ -63,7 +68,7 @@ static void add_options(Arguments *arguments, const Addresses *sender, bool like
 
 bool report_mail(Supervisor *supervisor, const char *from, const char *to, const Buffer *message,
                  Error *why) {
-    const RunSpec *spec = &supervisor->conn.spec;
+    const JobSpec *job = &supervisor->conn.job;
     CLEANUP(addresses_free) Addresses sender = {0};
     CLEANUP(addresses_free) Addresses recipients = {0};
     if (!addresses_parse(from != NULL ? from : "", &sender, why) ||
@@ -72,7 +77,7 @@ bool report_mail(Supervisor *supervisor, const char *from, const char *to, const
     }
     Arguments arguments = {0};
     ARRAY_PUSH(&arguments, MAILER);
-    add_options(&arguments, &sender, spec->settings.like_cron);
+    add_options(&arguments, &sender, job->settings.like_cron);
     for (size_t i = 0; i < recipients.count; i++) {
         ARRAY_PUSH(&arguments, recipients.items[i].mailbox);
     }
@@ -86,10 +91,10 @@ bool report_mail(Supervisor *supervisor, const char *from, const char *to, const
     const bool can_be_user = user != NULL;
     return report_run(supervisor,
                       (ChildPlan){.identity = can_be_user ? user : &nobody,
-                                  .program = spec->sendmail != NULL ? spec->sendmail : MAILER,
+                                  .program = job->sendmail != NULL ? job->sendmail : MAILER,
                                   .arguments = list,
                                   .input = message,
-                                  .bare = !can_be_user || spec->settings.pam != NULL},
+                                  .bare = !can_be_user || job->settings.pam != NULL},
                       why);
 }
 
@@ -104,35 +109,35 @@ static void run_hook(Supervisor *supervisor, const char *name, const char *comma
 
 /* Cron's form has no room to say why a run could not start, so such a run gets ours. */
 static void send_mail(Supervisor *supervisor, const Buffer *kept) {
-    const RunSpec *spec = &supervisor->conn.spec;
-    const ChildPlan plan = {.spec = spec, .identity = find_identity(supervisor)};
+    const JobSpec *job = &supervisor->conn.job;
+    const ChildPlan plan = {.job = job, .identity = find_identity(supervisor)};
     AUTO_BUFFER message = {0};
-    if (spec->settings.like_cron && plan.identity != NULL && spec->record.output_bytes > 0) {
+    if (job->settings.like_cron && plan.identity != NULL &&
+        supervisor->conn.run.record.output_bytes > 0) {
         AUTO_BUFFER whole = {0};
         capture_render(&supervisor->conn.for_mail, &whole);
         run_mail_compose_like_cron(&message, &plan, whole.length > 0 ? &whole : kept);
     } else {
-        run_mail_compose(&message, spec, kept);
+        run_mail_compose(&message, &job->settings, &supervisor->conn.run.record, kept);
     }
     Error why;
-    if (!report_mail(supervisor, spec->settings.mail_from, spec->settings.mail_to, &message,
-                     &why)) {
+    if (!report_mail(supervisor, job->settings.mail_from, job->settings.mail_to, &message, &why)) {
         daemon_conn_add_note(&supervisor->conn, MAILER " failed: %s", why.message);
     }
 }
 
 void report_result(Supervisor *supervisor, const Buffer *kept) {
-    const RunSpec *spec = &supervisor->conn.spec;
-    const JobSettings *settings = &spec->settings;
-    if (result_is_failure(spec->record.result)) {
-        if (!spec->last_attempt) {
+    const RunSpec *run = &supervisor->conn.run;
+    const JobSettings *settings = &supervisor->conn.job.settings;
+    if (result_is_failure(run->record.result)) {
+        if (!run->last_attempt) {
             return;
         }
         run_hook(supervisor, "on-failure", settings->on_failure, kept);
-    } else if (spec->record.result == RESULT_OK) {
+    } else if (run->record.result == RESULT_OK) {
         run_hook(supervisor, "on-success", settings->on_success, kept);
     }
-    if (run_mail_is_wanted(settings, &spec->record)) {
+    if (run_mail_is_wanted(settings, &run->record)) {
         send_mail(supervisor, kept);
     }
 }

@@ -60,7 +60,7 @@ static void reap(Step *step) {
     struct rusage usage;
     pid_t pid;
     while ((pid = wait4(-1, &status, WNOHANG, &usage)) > 0) {
-        if (!step->child.keeps_unit) {
+        if (!step->child.is_unit_parent) {
             supervisor->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
             supervisor->peak_memory = MAX(supervisor->peak_memory, (int64_t)usage.ru_maxrss * 1024);
         }
@@ -106,7 +106,7 @@ static void drain_output(Step *step) {
     }
 }
 
-/* Serves the uplink and takes signals, and returns what there is to say of `awaited`. */
+/* Serves the connection and takes signals, and returns what there is to say of `awaited`. */
 static short wait_for(Step *step, int awaited, Elapsed until) {
     struct pollfd watched[POLL_COUNT] = {
         [SIGNALS] = {step->supervisor->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
@@ -120,7 +120,7 @@ static short wait_for(Step *step, int awaited, Elapsed until) {
     return watched[AWAITED].revents;
 }
 
-static void wait_for_notification(Step *step, Elapsed until) {
+static void wait_for_output(Step *step, Elapsed until) {
     const bool wants_output = daemon_conn_wants_output(&step->supervisor->conn);
     const short events = wait_for(step, wants_output ? step->child.output : -1, until);
     if ((events & POLLIN) != 0) {
@@ -134,7 +134,8 @@ static bool has_passed(Elapsed moment) {
     return clock_elapsed().since_boot >= moment.since_boot;
 }
 
-/* A keeper ends its own children, and may need others to clean up. What it orphans comes to us. */
+/* A session parent kills its own children, and may start others to clean up. Its orphans become our
+ * children. */
 static void kill_through_session_parent(Step *step) {
     kill(step->child.pid, SESSION_PARENT_KILL);
     ARRAY_PUSH(&step->spared, step->child.pid);
@@ -143,7 +144,7 @@ static void kill_through_session_parent(Step *step) {
 }
 
 static void signal_all(Step *step, int signal_number) {
-    if (step->child.keeps_unit && !step->exited) {
+    if (step->child.is_unit_parent && !step->exited) {
         kill(step->child.pid, SIGTERM);
     } else if (signal_number == SIGKILL && step->child.is_session_parent && !step->exited &&
                !has_passed(step->deadline)) {
@@ -177,7 +178,7 @@ static Phase next_phase(Step *step) {
             return step->exited ? PHASE_OVER : PHASE_RUNNING;
         }
         signal_all(step, SIGTERM);
-        const Usec kill_after = step->supervisor->conn.spec.settings.kill_after;
+        const Usec kill_after = step->supervisor->conn.job.settings.kill_after;
         step->deadline =
             after(step->role == CHILD_REPORT ? MIN(kill_after, KILL_PATIENCE) : kill_after);
         return all_are_gone(step) ? PHASE_OVER : PHASE_TERMINATING;
@@ -220,7 +221,7 @@ static void finish_output(Step *step) {
     const Elapsed until = after(step->role == CHILD_CONDITION ? 0 : OUTPUT_PATIENCE);
     while (step->child.output >= 0 && supervisor->has_children && !has_passed(until) &&
            !is_told_to_stop(step)) {
-        wait_for_notification(step, until);
+        wait_for_output(step, until);
     }
     drain_output(step);
     struct pollfd output = {step->child.output, POLLIN, 0};
@@ -247,7 +248,7 @@ static void take_status_message(void *context, StatusMessage kind, const char *t
     Step *step = context;
     StepOutcome *outcome = &step->outcome;
     switch (kind) {
-    case STATUS_PIPE_TROUBLE:
+    case STATUS_PIPE_ERROR:
         if (outcome->end == STEP_EXITED) {
             outcome->end = STEP_NOT_STARTED;
             error_set(&outcome->trouble, "%s", text);
@@ -279,27 +280,28 @@ static void take_status_message(void *context, StatusMessage kind, const char *t
     }
 }
 
-/* A unit's keeper knows better. Any other keeper hides the process's id. */
+/* A unit's parent asks systemd instead. Behind any other session parent, the process's id is
+ * unknown. */
 static void look_for_oom(Step *step) {
     StepOutcome *outcome = &step->outcome;
     const bool is_child = outcome->signal == SIGKILL && !step->child.is_session_parent;
     if (outcome->end == STEP_EXITED && outcome->exit_code == 128 + SIGKILL &&
-        !step->child.keeps_unit && oom_has_killed(is_child ? step->child.pid : 0)) {
+        !step->child.is_unit_parent && oom_has_killed(is_child ? step->child.pid : 0)) {
         error_set(&outcome->cause, OOM_REASON);
     }
 }
 
-static void see_through(Step *step) {
+static void watch_child(Step *step) {
     Supervisor *supervisor = step->supervisor;
     supervisor->has_children = true;
-    /* For the daemon to kill should we die. A keeper sees to that itself. */
+    /* For the daemon to kill if we die. A session parent does that itself. */
     if (step->role != CHILD_REPORT && !step->child.is_session_parent) {
         frame_add(&supervisor->conn.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
         daemon_conn_flush(&supervisor->conn);
     }
     oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
-        wait_for_notification(step, next_look(step));
+        wait_for_output(step, next_look(step));
     }
     step->outcome.ended = clock_now();
     status_pipe_read(step->child.status_pipe, take_status_message, step);
@@ -320,11 +322,19 @@ static StepOutcome end_as(StepOutcome outcome, StepEnd end) {
     return outcome;
 }
 
+/* The one place where a process is released. */
 static bool start(Step *step, const ChildPlan *plan) {
-    step->child = step->supervisor->prepared;
-    step->supervisor->prepared.pid = 0;
-    return (step->child.pid > 0 && child_release(&step->child, &plan->spec->record)) ||
-           child_start(plan, &step->child, &step->outcome.trouble);
+    Supervisor *supervisor = step->supervisor;
+    if (!child_is_waiting(&supervisor->prepared)) {
+        child_discard(&supervisor->prepared);
+        if (!child_prepare(plan, &supervisor->prepared, &step->outcome.trouble)) {
+            return false;
+        }
+    }
+    step->child = supervisor->prepared;
+    supervisor->prepared = (Child){0};
+    child_release(&step->child, &supervisor->conn.run.record);
+    return true;
 }
 
 StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
@@ -337,7 +347,7 @@ StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed dead
     }
     daemon_conn_flush(&supervisor->conn);
     if (start(&step, plan)) {
-        see_through(&step);
+        watch_child(&step);
     } else {
         step.outcome = end_as(step.outcome, STEP_NOT_STARTED);
     }
@@ -347,7 +357,7 @@ StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed dead
 
 /* A name can pass to another account while a job of `at` waits. */
 static bool is_the_owner(Supervisor *supervisor) {
-    const uid_t owner = supervisor->conn.spec.owner;
+    const uid_t owner = supervisor->conn.job.owner;
     if (owner == 0 || supervisor->identity.name == NULL || supervisor->identity.uid == owner) {
         return true;
     }
@@ -357,40 +367,63 @@ static bool is_the_owner(Supervisor *supervisor) {
     return false;
 }
 
-static LookupState look_up(Step *step) {
+void step_begin_lookup(Supervisor *supervisor) {
+    const JobSettings *settings = &supervisor->conn.job.settings;
+    supervisor->lookup = lookup_start(settings->user, settings->group, &supervisor->lookup_error);
+    supervisor->lookup_state = supervisor->lookup != NULL ? LOOKUP_PENDING : LOOKUP_FAILED;
+}
+
+/* It returns sooner if anything else happens. */
+static void wait_for_lookup(Step *step) {
     Supervisor *supervisor = step->supervisor;
-    const JobSettings *settings = &supervisor->conn.spec.settings;
-    Lookup *lookup = lookup_start(settings->user, settings->group, &supervisor->lookup_error);
-    if (lookup == NULL) {
-        return LOOKUP_FAILED;
+    if (wait_for(step, lookup_fd(supervisor->lookup), step->deadline) != 0) {
+        const bool found =
+            lookup_finish(supervisor->lookup, &supervisor->identity, &supervisor->lookup_error);
+        supervisor->lookup = NULL;
+        supervisor->lookup_state = is_the_owner(supervisor) && found ? LOOKUP_MADE : LOOKUP_FAILED;
     }
-    while (!is_told_to_stop(step) && !has_passed(step->deadline)) {
-        if (wait_for(step, lookup_fd(lookup), step->deadline) != 0) {
-            const bool found =
-                lookup_finish(lookup, &supervisor->identity, &supervisor->lookup_error);
-            return is_the_owner(supervisor) && found ? LOOKUP_MADE : LOOKUP_FAILED;
-        }
+}
+
+void step_prepare(Supervisor *supervisor, const ChildPlan *plan) {
+    Step step = {.supervisor = supervisor, .deadline = {USEC_INFINITY}};
+    while (supervisor->lookup_state == LOOKUP_PENDING &&
+           supervisor->conn.state == SUPERVISOR_WAITING) {
+        wait_for_lookup(&step);
     }
-    error_set(&supervisor->lookup_error, "the name service does not answer");
-    return LOOKUP_HANGS;
+    if (supervisor->lookup_state == LOOKUP_MADE) {
+        child_prepare(plan, &supervisor->prepared, &(Error){0});
+    } else if (supervisor->lookup_state == LOOKUP_FAILED) {
+        identity_free(&supervisor->identity);
+        supervisor->lookup_state = LOOKUP_NOT_MADE;
+    }
 }
 
 StepOutcome step_find_identity(Supervisor *supervisor, ChildRole role, Elapsed deadline) {
     Step step = {.supervisor = supervisor, .role = role, .deadline = deadline};
-    const char *user = supervisor->conn.spec.settings.user;
     if (is_told_to_stop(&step)) {
         return end_as(step.outcome, STEP_STOPPED);
     }
-    supervisor->lookup = look_up(&step);
-    if (supervisor->identity.name == NULL && user == NULL) {
+    if (supervisor->lookup_state == LOOKUP_NOT_MADE) {
+        step_begin_lookup(supervisor);
+    }
+    while (supervisor->lookup_state == LOOKUP_PENDING && !is_told_to_stop(&step) &&
+           !has_passed(deadline)) {
+        wait_for_lookup(&step);
+    }
+    if (supervisor->identity.name == NULL && supervisor->conn.job.settings.user == NULL) {
         supervisor->identity = identity_own();
     }
-    if (supervisor->lookup == LOOKUP_HANGS) {
+    if (supervisor->lookup_state == LOOKUP_PENDING) {
+        supervisor->lookup_state = LOOKUP_HANGS;
+        error_set(&supervisor->lookup_error, "the name service does not answer");
         error_set(&step.outcome.trouble, "looking up its user");
         return end_as(step.outcome, is_told_to_stop(&step) ? STEP_STOPPED : STEP_TIMED_OUT);
     }
-    step.outcome.trouble = supervisor->lookup_error;
-    return end_as(step.outcome, supervisor->lookup == LOOKUP_MADE ? STEP_EXITED : STEP_NOT_STARTED);
+    if (supervisor->lookup_state == LOOKUP_FAILED) {
+        step.outcome.trouble = supervisor->lookup_error;
+        return end_as(step.outcome, STEP_NOT_STARTED);
+    }
+    return end_as(step.outcome, STEP_EXITED);
 }
 
 void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,
@@ -419,21 +452,21 @@ void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *
     }
 }
 
-void watch_until_done(Supervisor *supervisor) {
+void step_hand_over_result(Supervisor *supervisor) {
     Step idle = {.supervisor = supervisor, .child = {.output = -1}};
     daemon_conn_flush(&supervisor->conn);
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
     while (!daemon_conn_is_done(&supervisor->conn)) {
-        wait_for_notification(&idle, after(KILL_PATIENCE));
+        wait_for_output(&idle, after(KILL_PATIENCE));
         if (supervisor->outside_signal != 0 && supervisor->conn.channel.fd < 0) {
-            daemon_conn_is_done(
-                &supervisor->conn); /* a last try: a shutdown waits for this process */
+            /* A last try, since a shutdown waits for this process. */
+            daemon_conn_is_done(&supervisor->conn);
             return;
         }
     }
 }
 
-void watch_leftovers(Supervisor *supervisor) {
+void step_drain_leftovers(Supervisor *supervisor) {
     Step idle = {.supervisor = supervisor};
     struct pollfd watched[MOST_STEPS + 1] = {{supervisor->signals, POLLIN, 0}};
     memcpy(watched + 1, supervisor->left_open, sizeof supervisor->left_open);

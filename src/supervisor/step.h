@@ -1,18 +1,25 @@
-/* Sees one process of a run through to its end, serving the uplink all the while. */
+/* Sees one process of a run through to its end, and serves the connection to the daemon meanwhile.
+ */
 #pragma once
 
 #include "supervisor/child.h"
 #include "supervisor/daemon_conn.h"
-#include "supervisor/exec/lookup.h"
 #include "supervisor/exec/process_tree.h"
 
 enum { MOST_STEPS = 4 };
 
-typedef enum LookupState { LOOKUP_NOT_MADE, LOOKUP_MADE, LOOKUP_FAILED, LOOKUP_HANGS } LookupState;
+typedef enum LookupState {
+    LOOKUP_NOT_MADE,
+    LOOKUP_PENDING,
+    LOOKUP_MADE,
+    LOOKUP_FAILED,
+    LOOKUP_HANGS
+} LookupState;
 
 /* The supervisor's own state, across the steps of a run. */
 typedef struct Supervisor {
     DaemonConn conn;
+    Elapsed last_sync;  /* when it began */
     int signals;        /* a signalfd for SIGCHLD and the signals that end a process */
     int outside_signal; /* the first of the latter that came; or 0 */
     bool has_children;
@@ -20,10 +27,11 @@ typedef struct Supervisor {
     size_t left_open_count;
     Usec cpu; /* of all processes reaped so far */
     int64_t peak_memory;
-    LookupState lookup;
+    LookupState lookup_state;
+    Lookup *lookup;     /* while it is pending, or hangs */
     Identity identity;  /* the job's; after a failed lookup, what is left for reports */
     Error lookup_error; /* and why */
-    Child prepared;     /* for the first step, if its pid is above 0 */
+    Child prepared;     /* for the first step, if it was made before the release */
     bool hung_in_setup; /* a process was ended before it got to its exec */
     Buffer notes;       /* for the history, on what the result does not say */
 } Supervisor;
@@ -46,7 +54,15 @@ typedef struct StepOutcome {
     Error cause;    /* why it failed or was skipped, if more is known than its status */
 } StepOutcome;
 
-/* Fills in the watch's identity. It is a step like any other, which exits with 0 if all is well. */
+/* Starts to look up the job's user and group. No answer is kept from one run to the next. */
+void step_begin_lookup(Supervisor *supervisor);
+
+/* Before the release: waits for that lookup, and makes the plan's process. It returns early if the
+ * release comes first. A failure is left for the run to meet again. */
+void step_prepare(Supervisor *supervisor, const ChildPlan *plan);
+
+/* Completes the lookup, and fills in the supervisor's identity. It is a step like any other, which
+ * exits with 0 if all is well. */
 StepOutcome step_find_identity(Supervisor *supervisor, ChildRole role, Elapsed deadline);
 
 /* The step ends when its process exits, and its output has ended or a second has passed. At the
@@ -58,8 +74,8 @@ StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed dead
 void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,
                   Usec timeout);
 
-/* Serves the uplink until it is done. */
-void watch_until_done(Supervisor *supervisor);
+/* Returns once a daemon has saved the result, or it is in its file. */
+void step_hand_over_result(Supervisor *supervisor);
 
 /* Reads and drops the output of what was left running, which would otherwise die of SIGPIPE. */
-void watch_leftovers(Supervisor *supervisor);
+void step_drain_leftovers(Supervisor *supervisor);

@@ -1,27 +1,16 @@
 #include "supervisor/supervisor.h"
 
-#include <errno.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "base/text.h"
-#include "protocol/fd_passing.h"
-#include "supervisor/attempt.h"
-#include "supervisor/deliverer.h"
+#include "jobs/model/summary.h"
+#include "supervisor/delivery.h"
 #include "supervisor/report.h"
 
-/* What was done for an earlier run, and need not be again for one that was recorded by then. */
-typedef struct Groundwork {
-    Elapsed began; /* what was committed before is on the disk */
-    char *user;
-    char *group;
-    Identity identity; /* of those two, if it has a name */
-} Groundwork;
+enum { CONDITION_SAYS_SKIP = 1 };
 
 sigset_t supervisor_signals(void) {
     static const int SIGNALS[] = {SIGCHLD, SIGTERM, SIGINT, SIGHUP};
@@ -33,26 +22,122 @@ sigset_t supervisor_signals(void) {
     return set;
 }
 
-static void send_failure(DaemonConn *conn, const char *reason) {
-    Record *record = &conn->spec.record;
-    record->result = RESULT_FAILED;
-    record->reason = reason;
-    record->exit_code = EXIT_CANNOT_START;
-    record->finished = clock_now().wall;
-    daemon_conn_add_result(conn, &(Buffer){0});
-    daemon_conn_flush(conn);
+static ChildRole first_role(const Supervisor *supervisor) {
+    return supervisor->conn.job.settings.condition != NULL ? CHILD_CONDITION : CHILD_COMMAND;
 }
 
-void supervisor_refuse(int socket, const char *reason) {
-    CLEANUP(daemon_conn_free) DaemonConn conn;
-    if (daemon_conn_open(&conn, socket) && !conn.spec.is_agenda) {
-        send_failure(&conn, reason);
+/* The plan borrows the buffer. */
+static ChildPlan plan_of(Supervisor *supervisor, ChildRole role, Buffer *input) {
+    const JobSpec *job = &supervisor->conn.job;
+    ChildPlan plan = {.job = job,
+                      .identity = &supervisor->identity,
+                      .role = role,
+                      .command = role == CHILD_COMMAND ? job->command : job->settings.condition};
+    if (role == CHILD_COMMAND && job->settings.input != NULL) {
+        buffer_printf(input, "%s\n", job->settings.input);
+        plan.input = input;
+    }
+    return plan;
+}
+
+/* Looks up the user and makes the first process, for as long as the run is not released. What is
+ * left then is done by the run's steps, under its timeout. */
+static void prepare(Supervisor *supervisor) {
+    step_begin_lookup(supervisor);
+    if (supervisor->conn.state == SUPERVISOR_WAITING) {
+        AUTO_BUFFER input = {0};
+        const ChildPlan plan = plan_of(supervisor, first_role(supervisor), &input);
+        prctl(PR_SET_NAME, "polycron-ready");
+        step_prepare(supervisor, &plan);
     }
 }
 
-/* Without it there is no result either, as a daemon may have given the run to someone else. */
+static RunResult result_of(const StepOutcome *outcome) {
+    if (outcome->end == STEP_TIMED_OUT || outcome->end == STEP_STOPPED) {
+        return outcome->end == STEP_TIMED_OUT ? RESULT_TIMEOUT : RESULT_KILLED;
+    }
+    if (outcome->end == STEP_SKIPPED) {
+        return RESULT_SKIPPED;
+    }
+    return outcome->exit_code == 0 ? RESULT_OK : RESULT_FAILED;
+}
+
+static void set_result(Supervisor *supervisor, const StepOutcome *outcome, bool in_condition,
+                       Buffer *reason) {
+    Record *record = &supervisor->conn.run.record;
+    record->result = result_of(outcome);
+    record->exit_code = outcome->exit_code;
+    record->signal = outcome->signal != 0 ? outcome->signal : RECORD_UNKNOWN;
+    step_explain(reason, supervisor, outcome, supervisor->conn.job.settings.timeout);
+    if (in_condition && reason->length > 0) {
+        buffer_add(reason, ", in the condition");
+    } else if (in_condition && outcome->exit_code == CONDITION_SAYS_SKIP) {
+        record->result = RESULT_SKIPPED;
+        buffer_add(reason, "the condition said no (exit code 1)");
+    } else if (in_condition) {
+        buffer_printf(reason, "the condition failed with exit code %d", outcome->exit_code);
+    }
+    record->reason = reason->length > 0 ? reason->data : NULL;
+    if (supervisor->notes.length > 0) {
+        Buffer noted = {0};
+        summary_add_noted_reason(&noted, record, supervisor->notes.data);
+        buffer_free(reason);
+        *reason = noted;
+        record->reason = reason->data;
+    }
+}
+
+static StepOutcome run_step(Supervisor *supervisor, ChildRole role, Elapsed deadline) {
+    AUTO_BUFFER input = {0};
+    const ChildPlan plan = plan_of(supervisor, role, &input);
+    return step_run(supervisor, &plan, deadline);
+}
+
+/* The lookup, the condition and the command, for as long as each succeeds. */
+static StepOutcome run_steps(Supervisor *supervisor, Elapsed deadline, bool *in_condition) {
+    StepOutcome outcome = step_find_identity(supervisor, first_role(supervisor), deadline);
+    if (result_of(&outcome) == RESULT_OK && first_role(supervisor) == CHILD_CONDITION) {
+        outcome = run_step(supervisor, CHILD_CONDITION, deadline);
+        *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED &&
+                        outcome.end != STEP_SKIPPED;
+    }
+    return result_of(&outcome) == RESULT_OK ? run_step(supervisor, CHILD_COMMAND, deadline)
+                                            : outcome;
+}
+
+/* Ends the run's record, which borrows its reason from the buffer. */
+static void run_job(Supervisor *supervisor, Buffer *reason) {
+    RunSpec *run = &supervisor->conn.run;
+    Record *record = &run->record;
+    const Now start = clock_now();
+    record->started = MAX(record->started, start.wall); /* the clock may just have stepped back */
+    record->lateness = MAX(record->started - run->due, 0);
+    const Usec timeout = supervisor->conn.job.settings.timeout;
+    const Elapsed deadline = {timeout == USEC_INFINITY ? timeout
+                                                       : start.elapsed.since_boot + timeout};
+
+    bool in_condition = false;
+    const StepOutcome outcome = run_steps(supervisor, deadline, &in_condition);
+    child_discard(&supervisor->prepared);
+    set_result(supervisor, &outcome, in_condition, reason);
+    record->finished = outcome.ended.wall;
+    record->duration = outcome.ended.elapsed.since_boot - start.elapsed.since_boot;
+    record->cpu = supervisor->cpu;
+    record->peak_memory = supervisor->peak_memory;
+    record->output_bytes = (int64_t)supervisor->conn.capture.total;
+}
+
+/* In a burst, one sync covers all the runs that had been committed before it began. */
+static void sync_commit(Supervisor *supervisor) {
+    if (supervisor->conn.committed.since_boot >= supervisor->last_sync.since_boot) {
+        supervisor->last_sync = clock_elapsed();
+        daemon_conn_sync_state(&supervisor->conn);
+    }
+}
+
+/* Without the ticket it sends no result either, as a daemon may have given the run to another. */
 static bool take_ticket(DaemonConn *conn) {
-    const char *path = conn->spec.ticket_path;
+    const char *path = conn->run.ticket_path;
     if (path == NULL || unlink(path) == 0) {
         return true;
     }
@@ -61,145 +146,86 @@ static bool take_ticket(DaemonConn *conn) {
     return false;
 }
 
-static void lay_groundwork(Supervisor *supervisor, Groundwork *last) {
-    const RunSpec *spec = &supervisor->conn.spec;
-    if (supervisor->conn.recorded.since_boot >= last->began.since_boot) {
-        last->began = clock_elapsed();
-        identity_free(&last->identity);
-        daemon_conn_sync_state(&supervisor->conn);
-    } else if (supervisor->lookup == LOOKUP_NOT_MADE && last->identity.name != NULL &&
-               text_equal(last->user, spec->settings.user) &&
-               text_equal(last->group, spec->settings.group) &&
-               (spec->owner == 0 || spec->owner == last->identity.uid)) {
-        supervisor->identity = last->identity;
-        supervisor->lookup = LOOKUP_MADE;
-        last->identity = (Identity){0};
-    }
-}
-
-static void groundwork_free(Groundwork *groundwork) {
-    free(groundwork->user);
-    free(groundwork->group);
-    identity_free(&groundwork->identity);
-}
-
-static void keep_groundwork(Supervisor *supervisor, Groundwork *last) {
-    const RunSpec *spec = &supervisor->conn.spec;
-    groundwork_free(last);
-    *last = (Groundwork){.began = last->began,
-                         .user = text_copy(spec->settings.user),
-                         .group = text_copy(spec->settings.group)};
-    if (supervisor->lookup == LOOKUP_MADE) {
-        last->identity = supervisor->identity;
-        supervisor->identity = (Identity){0};
-    }
-}
-
-/* Leftovers would pass for the next run's, and much output leaves the heap large. */
-static bool is_fit_for_more(const Supervisor *supervisor) {
+/* Leftover processes would count as the next run's, and much output leaves the heap large. */
+static bool can_be_reused(const Supervisor *supervisor) {
     return !supervisor->has_children && supervisor->left_open_count == 0 &&
-           supervisor->outside_signal == 0 && supervisor->lookup != LOOKUP_HANGS &&
+           supervisor->outside_signal == 0 && supervisor->lookup == NULL &&
            supervisor->conn.capture.total < MIB;
 }
 
-static void supervise(Supervisor *supervisor, Groundwork *last) {
+static void carry_out_run(Supervisor *supervisor) {
+    DaemonConn *conn = &supervisor->conn;
+    sync_commit(supervisor);
+    if (!take_ticket(conn)) {
+        return;
+    }
+    clock_await(conn->run.record.started, HEAD_START);
+
     AUTO_BUFFER reason = {0};
     AUTO_BUFFER kept = {0};
-    const RunSpec *spec = &supervisor->conn.spec;
-    if (spec->record.result == RESULT_NONE) {
-        lay_groundwork(supervisor, last);
-        if (!take_ticket(&supervisor->conn)) {
-            return;
-        }
-        clock_await(spec->record.started, HEAD_START);
-        attempt_run(supervisor, &reason);
-        capture_render(&supervisor->conn.capture, &kept);
-        daemon_conn_add_result(&supervisor->conn, &kept);
-    } else {
-        daemon_conn_sync_state(&supervisor->conn); /* it may be the last of a burst */
-        buffer_append(&kept, spec->output, spec->output_length);
-    }
+    run_job(supervisor, &reason);
+    capture_render(&conn->capture, &kept);
+    daemon_conn_add_result(conn, &kept);
     report_result(supervisor, &kept);
-    if (is_fit_for_more(supervisor)) {
-        daemon_conn_add_offer(&supervisor->conn);
+    if (can_be_reused(supervisor)) {
+        daemon_conn_add_offer(conn);
     }
-    watch_until_done(supervisor);
-    keep_groundwork(supervisor, last);
+    step_hand_over_result(supervisor);
 }
 
-/* Signals that came while it was idle were not meant for this run. */
-static void forget_signals(int signals) {
-    struct signalfd_siginfo stale[4];
-    while (read(signals, stale, sizeof stale) > 0) {
-    }
+static void carry_out_hooks(Supervisor *supervisor) {
+    sync_commit(supervisor);
+    report_result(supervisor, &supervisor->conn.input);
+    step_hand_over_result(supervisor);
 }
 
-/* Gets ready for the job, says so, and waits for its run. Returns whether one has come. */
-static bool stand_by(Supervisor *supervisor) {
-    const Channel *daemon = &supervisor->conn.channel;
-    int run_socket = -1;
-    prctl(PR_SET_NAME, "polycron-ready");
-    if (!attempt_prepare(supervisor) || send(daemon->fd, "", 1, MSG_NOSIGNAL) != 1 ||
-        !fd_receive(daemon->fd, 0, &run_socket) || run_socket < 0) {
-        return false;
+static void serve_request(Supervisor *supervisor) {
+    DaemonConn *conn = &supervisor->conn;
+    if (conn->wants_preparing) {
+        prepare(supervisor);
     }
-    prctl(PR_SET_NAME, "polycron-run");
-    daemon_conn_free(&supervisor->conn);
-    return daemon_conn_open(&supervisor->conn, run_socket);
-}
-
-static void supervisor_forget_run(Supervisor *supervisor) {
-    attempt_discard(supervisor);
+    if (daemon_conn_await_release(conn)) {
+        prctl(PR_SET_NAME, "polycron-run");
+        if (conn->work == FRAME_RUN) {
+            carry_out_run(supervisor);
+        } else if (conn->work == FRAME_HOOKS) {
+            carry_out_hooks(supervisor);
+        } else {
+            delivery_run(supervisor);
+        }
+    }
+    child_discard(&supervisor->prepared);
     identity_free(&supervisor->identity);
     buffer_free(&supervisor->notes);
 }
 
-/* In a burst the daemon answers a result with the next run. Returns whether it has. */
-static bool go_on(Supervisor *supervisor) {
-    if (!supervisor->conn.has_next || !is_fit_for_more(supervisor)) {
+/* Of the last run, it keeps only the connection and the time of its sync. */
+static bool take_next_request(Supervisor *supervisor) {
+    if (supervisor->conn.state != SUPERVISOR_REUSED || !can_be_reused(supervisor)) {
         return false;
     }
-    supervisor_forget_run(supervisor);
-    *supervisor = (Supervisor){.conn = supervisor->conn, .signals = supervisor->signals};
-    return daemon_conn_go_on(&supervisor->conn);
+    *supervisor = (Supervisor){.conn = supervisor->conn,
+                               .signals = supervisor->signals,
+                               .last_sync = supervisor->last_sync};
+    return daemon_conn_reopen(&supervisor->conn);
 }
 
-/* Returns whether this process is fit for another socket. */
-static bool serve_one(int socket, Groundwork *last) {
-    prctl(PR_SET_NAME, "polycron-run");
+void supervisor_serve(int socket) {
     const sigset_t signals = supervisor_signals();
     AUTO_CLOSE int signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
     if (signal_fd < 0 || signal(SIGCHLD, SIG_DFL) == SIG_ERR ||
         prctl(PR_SET_CHILD_SUBREAPER, 1) < 0) {
         Error error;
         error_errno(&error, "cannot set up the run's supervisor");
-        supervisor_refuse(socket, error.message);
-        return false;
+        daemon_conn_refuse(socket, error.message);
+        return;
     }
-    forget_signals(signal_fd);
     Supervisor supervisor = {.signals = signal_fd};
-    const RunSpec *spec = &supervisor.conn.spec;
-    const bool has_work =
-        daemon_conn_open(&supervisor.conn, socket) && (!spec->is_agenda || stand_by(&supervisor));
-    if (has_work && spec->delivery.kind != DELIVERY_NONE) {
-        deliverer_run(&supervisor);
-    } else if (has_work) {
+    if (daemon_conn_open(&supervisor.conn, socket)) {
         do {
-            supervise(&supervisor, last);
-        } while (go_on(&supervisor));
+            serve_request(&supervisor);
+        } while (take_next_request(&supervisor));
     }
-    const bool fit = is_fit_for_more(&supervisor);
-    supervisor_forget_run(&supervisor);
     daemon_conn_free(&supervisor.conn);
-    if (supervisor.left_open_count > 0) {
-        watch_leftovers(&supervisor);
-    }
-    return fit;
-}
-
-void supervisor_serve(int socket, int (*wait_for_run)(int queue), int queue) {
-    CLEANUP(groundwork_free) Groundwork last = {0};
-    while (socket >= 0 && serve_one(socket, &last)) {
-        socket = wait_for_run(queue);
-    }
+    step_drain_leftovers(&supervisor);
 }

@@ -1,8 +1,9 @@
-/* Any bytes as a request on the control socket, and as what a supervisor left in a file. */
+/* Any bytes as a request on the control socket, and as frames between the daemon and a supervisor.
+ */
 #include <assert.h>
 
 #include "daemon/control/methods.h"
-#include "protocol/frame.h"
+#include "protocol/spec.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -25,6 +26,28 @@ static void try_request(const Buffer *bytes) {
     glob_matches(request.glob, "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa");
 }
 
+/* Writing a spec again reads all of its texts. */
+static void try_specs(const Frame *frame) {
+    AUTO_BUFFER again = {0};
+    JobSpec job;
+    RunSpec run;
+    DeliverySpec delivery;
+    if (job_spec_read(frame, &job)) {
+        job.settings.zone = zone_utc();
+        job_spec_write(&again, FRAME_JOB, &job);
+    }
+    if (run_spec_read(frame, &run)) {
+        buffer_set_length(&again, 0);
+        run_spec_write(&again, FRAME_RUN, &run);
+        assert(again.length == frame->size);
+    }
+    if (delivery_spec_read(frame, &delivery)) {
+        buffer_set_length(&again, 0);
+        delivery_spec_write(&again, &delivery);
+        assert(again.length == frame->size);
+    }
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     AUTO_BUFFER bytes = {0};
     buffer_append(&bytes, data, size);
@@ -32,6 +55,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     Frame frame;
     for (size_t at = 0; frame_at(&bytes, at, &frame); at += frame.size) {
         free(frame_record(&frame));
+        try_specs(&frame);
     }
     return 0;
 }

@@ -1,15 +1,17 @@
 """Many runs at once, which pass from one to the next under a few supervisors."""
 
+import errno
 import json
 import os
 import signal
+import struct
 from collections import Counter
 
 import pytest
 from crontabs import ANN, NEVER, install, start_with_spool
 from harness import NOBODY, wait_for
 from jobs import OPEN_WINDOW, job_text, lines, until_exists, wait_for_lines
-from mishaps import Mishaps
+from mishaps import SWITCHES, Mishaps
 
 COUNT = 300
 NAMES = [f"j{n}" for n in range(COUNT)]
@@ -48,6 +50,19 @@ def test_each_run_has_its_own_user_variables_output_and_result(daemon):
         assert output == f"{users[n % 2]} {'unset' if n % 3 else n}\n"
     assert sorted(lines(daemon, "hooked")) == sorted(NAMES[2::10])
     assert len({line.split()[1] for line in lines(daemon, "ran")}) < COUNT
+
+
+def test_each_run_looks_its_user_up(daemon):
+    """Each run makes all later lookups fail, so no supervisor can get a second run started."""
+    mishaps = Mishaps(daemon)
+    switch = f"of={mishaps.folder}/switches bs=8 seek={SWITCHES.index('lookups_fail')} conv=notrunc"
+    (daemon.work / "errno").write_bytes(struct.pack("q", errno.EIO))
+    write_crowd(daemon, f"{NOTE}; dd if=errno {switch}")
+    daemon.start(env=mishaps.env)
+    runs = wait_for(lambda: (runs := daemon.history())[COUNT - 1:] and runs)
+    supervisors = [line.split()[1] for line in lines(daemon, "ran")]
+    assert 0 < len(supervisors) == len(set(supervisors))
+    assert sum(run["result"] == "failed" for run in runs) == COUNT - len(supervisors) > 0
 
 
 def test_long_runs_do_not_keep_the_rest_waiting(daemon):

@@ -203,19 +203,21 @@ def test_a_run_cut_off_by_shutdown_is_not_done(daemon, number, result):
     assert daemon.call("status", job="j")["last_success"] is None
 
 
-@pytest.mark.parametrize("group", [None, os.getgid()], ids=["sharing memory", "forked"])
+@pytest.mark.parametrize("group", [None, os.getgid()], ids=["plain", "with a group"])
 def test_a_reused_supervisor_carries_nothing_over(daemon, group):
     show = "echo $PPID $(umask) $(nice) ${A-unset}; exec grep ^Sig[BI] /proc/self/status"
-    add(daemon, "first", show, umask="077", nice=19, env="A=1", group=group)
+    add(daemon, "first", f"{until_exists('go')}; {show}", umask="077", nice=19, env="A=1", group=group)
     add(daemon, "second", show, group=group)
-    supervisor, *first = run(daemon.start(), "first")["output"].split()
-    wait_for(lambda: process_field(supervisor, "Name") == "polycron-idle")
-    os.kill(int(supervisor), signal.SIGTERM)
+    daemon.start(config="[daemon]\nmax-running = 1\n").call("run", job="first")
+    daemon.call("run", job="second")
+    (daemon.work / "go").touch()
+    daemon.wait_for_runs("second")
+    supervisor, *first = daemon.call("logs", job="first")["output"].split()
+    second = daemon.call("logs", job="second")["output"].split()
     signals = ["SigBlk:", "0" * 16, "SigIgn:", "0" * 16]
     assert first == ["0077", "19", "1", *signals]
-    assert run(daemon, "second")["output"].split()[:2] == [supervisor, "0022"]
-    assert daemon.call("logs", job="second")["output"].split()[3:] == ["unset", *signals]
-    daemon.stop()
+    assert second[:2] == [supervisor, "0022"]
+    assert second[3:] == ["unset", *signals]
     wait_for(lambda: not is_alive(supervisor))
 
 

@@ -3,6 +3,7 @@ whatever a test does falls between the preparation and the moment."""
 
 import os
 import signal
+from contextlib import suppress
 
 import pytest
 from harness import NOBODY, instant, wait_for
@@ -25,10 +26,8 @@ def diary(daemon):
 
 
 def start(daemon, command=DIARY, env=None, env_file="-/nonexistent"):
-    """Returns once a run has come of a process that was seen waiting. With an env-file that is the
-    job's own process; without, its supervisor."""
-    add(daemon, "j", command if env_file else DIARY.replace("$$", "$PPID"), OFTEN, user=USER,
-        env_file=env_file)
+    """Returns once a run has come of a process that was seen waiting."""
+    add(daemon, "j", command, OFTEN, user=USER, env_file=env_file)
     daemon.start(env=env)
     seen = set()
 
@@ -62,9 +61,32 @@ def test_a_changed_job_runs_as_it_now_is(daemon):
     start(daemon)
     add(daemon, "j", DIARY, OFTEN, user=USER, env="A=new", env_file="-/nonexistent")
     daemon.call("reload")
-    last = max(record["run"] for record in daemon.records(event="started"))
     wait_for(lambda: diary(daemon)[-1][5:])
-    assert all(entry[5:] for entry in settle(daemon) if int(entry[1]) > last + 1)
+    entries = settle(daemon)
+    events = daemon.records(job="j")
+    change = events.index(daemon.records(job="j", event="job")[0])
+    assert events[change]["message"].startswith("changed")
+    later = [str(record["run"]) for record in events[change:] if record["event"] == "started"]
+    values = {entry[1]: entry[5:] for entry in entries}
+    assert later and [values.get(run) for run in later] == [["new"]] * len(later)
+
+
+@pytest.mark.needs_root
+def test_a_process_that_waits_as_its_user_has_nothing_of_the_supervisors(daemon):
+    start(daemon)
+
+    def look_at_one():
+        for pid in ready(daemon):
+            with suppress(OSError):
+                if process_field(pid, "Uid") == str(USER):
+                    descriptors = sorted(os.listdir(f"/proc/{pid}/fd"))
+                    owner = os.stat(f"/proc/{pid}/mem").st_uid
+                    if process_field(pid, "Name") == "polycron-ready" and descriptors:
+                        return descriptors, owner
+        return None
+
+    # The standard three, the status pipe and the gate. Only root may open its memory.
+    assert wait_for(look_at_one) == (["0", "1", "2", "3", "4"], 0)
 
 
 def test_an_env_file_is_read_at_the_moment(daemon):

@@ -86,7 +86,7 @@ static void mail_keeps_names_and_output_out_of_its_headers(UNUSED void **state) 
     AUTO_BUFFER output = {0};
     buffer_printf(&output, "\rBcc: x\n\xff%c%03000d", 0, 0);
     AUTO_BUFFER mail = {0};
-    run_mail_compose(&mail, &(RunSpec){.record = record, .settings.mail_to = "root"}, &output);
+    run_mail_compose(&mail, &(JobSettings){.mail_to = "root"}, &record, &output);
     assert_int_equal(strlen(mail.data), mail.length);
     assert_true(
         text_starts_with(mail.data, "To: root\nSubject: =?UTF-8?Q?polycron=3A=20s=C3=A4ubern"));

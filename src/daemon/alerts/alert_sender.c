@@ -1,16 +1,14 @@
 #include "daemon/alerts/alert_sender.h"
 
 #include <string.h>
-#include <sys/socket.h>
 
-#include "base/file.h"
 #include "base/list.h"
 #include "base/text.h"
 #include "daemon/loop/worker.h"
 #include "protocol/spec.h"
 
 #define BACKED_UP_WAIT (50 * USEC_PER_MSEC)
-/* Longer than a supervisor allows itself, even after waiting for another with the same letter. */
+/* Longer than a supervisor allows itself, even after waiting for another with the same alert. */
 #define PATIENCE (5 * USEC_PER_MINUTE)
 #define OUTPUT_KEPT (4 * KIB)
 
@@ -21,16 +19,16 @@ typedef struct AlertSender {
     ListLink in_list;
     AlertSenders *senders;
     AlertBatch batch;
-    const AlertChannel *medium;
+    const AlertChannel *alert_channel;
     char *receipt_path;
     char *from;
     Payload payload;
+    Launch launch; /* how the latest try went */
     Channel channel;
-    int far_end; /* the supervisor's, until the launcher has it */
     struct event *timer;
     struct event *readable;
     struct event *writable;
-    DeliveryReport report; /* should it end without one */
+    DeliveryReport report; /* holds an error until the supervisor sends its own */
 } AlertSender;
 
 struct AlertSenders {
@@ -38,7 +36,7 @@ struct AlertSenders {
     LauncherClient *launcher;
     const Catalog *catalog;
     const Config *const *config;
-    Worker *worker; /* for messages of many letters; NULL until there is one */
+    Worker *worker; /* for messages of many alerts; NULL until there is one */
     List all;
 };
 
@@ -56,7 +54,6 @@ static void alert_sender_free(AlertSender *sender) {
     event_dispose(sender->readable);
     event_dispose(sender->writable);
     channel_free(&sender->channel);
-    fd_close(&sender->far_end);
     buffer_free(&sender->payload.input);
     buffer_free(&sender->payload.variables);
     free(sender->receipt_path);
@@ -77,7 +74,7 @@ static void finish(AlertSender *sender) {
     alert_sender_free(sender);
 }
 
-/* Whether it has heard the last word. */
+/* Returns whether the delivery is over. */
 static bool take_frames(AlertSender *sender) {
     Buffer *inbox = &sender->channel.inbox;
     size_t at = 0;
@@ -86,9 +83,8 @@ static bool take_frames(AlertSender *sender) {
             memcpy(&sender->report, frame.payload, frame.length);
             return true;
         }
-        AUTO_FREE Record *refusal = frame.type == FRAME_RESULT ? frame_record(&frame) : NULL;
-        if (refusal != NULL && refusal->reason != NULL) {
-            error_set(&sender->report.answer, "%s", refusal->reason);
+        if (frame.type == FRAME_REFUSED) {
+            error_set(&sender->report.answer, "%.*s", (int)frame.length, frame.payload);
             return true;
         }
     }
@@ -111,22 +107,6 @@ static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
     }
 }
 
-static void hand_over(AlertSender *sender) {
-    const Launch launch =
-        launcher_client_send(sender->senders->launcher, sender->far_end, &sender->report.answer);
-    if (launch == LAUNCH_BACKED_UP) {
-        event_arm(sender->timer, BACKED_UP_WAIT);
-        return;
-    }
-    fd_close(&sender->far_end);
-    event_arm(sender->timer, launch == LAUNCH_DONE ? PATIENCE : 0);
-}
-
-static void on_timer(UNUSED int fd, UNUSED short what, void *context) {
-    AlertSender *sender = context;
-    (sender->far_end >= 0 ? hand_over : finish)(sender);
-}
-
 static RunAs run_as_of(const AlertSender *sender) {
     const AlertSenders *senders = sender->senders;
     const Alert *alert = sender->batch.alerts[0];
@@ -134,57 +114,61 @@ static RunAs run_as_of(const AlertSender *sender) {
                         config_default_settings(*senders->config));
 }
 
-static void add_spec(AlertSender *sender) {
+static void write_request(AlertSender *sender) {
     const AlertBatch *batch = &sender->batch;
     const Alert *alert = batch->alerts[0];
     const RunAs run_as = run_as_of(sender);
-    RunSpec spec = {.record = record_blank(alert->job),
-                    .settings = run_as.settings,
-                    .command = alert->address,
-                    .sendmail = (*sender->senders->config)->sendmail,
-                    .output = sender->payload.input.data,
-                    .output_length = sender->payload.input.length,
-                    .output_limit = OUTPUT_KEPT,
-                    .owner = run_as.owner,
-                    .delivery = {.kind = sender->medium->delivery,
-                                 .variables = sender->payload.variables.data,
-                                 .receipt_path = sender->receipt_path,
-                                 .last_alert = batch->alerts[batch->count - 1]->id,
-                                 .as_job = alert->as_job,
-                                 .has_last_good = run_as.has_last_good}};
-    /* A launcher that cannot fork answers with this record, which must be whole. */
-    spec.record.id = spec.record.attempt = spec.record.events = 1;
-    spec.record.scheduled = alert->posted;
-    if (spec.delivery.kind == DELIVERY_HTTP) {
-        spec.settings.nice =
-            MAX(spec.settings.nice, HTTP_NICE); /* TLS is work, and jobs go first */
+    JobSpec job = {.name = alert->job,
+                   .settings = run_as.settings,
+                   .sendmail = (*sender->senders->config)->sendmail,
+                   .output_limit = OUTPUT_KEPT,
+                   .owner = run_as.owner};
+    const DeliverySpec delivery = {.kind = sender->alert_channel->delivery,
+                                   .address = alert->address,
+                                   .variables = sender->payload.variables.data,
+                                   .receipt_path = sender->receipt_path,
+                                   .last_alert = batch->alerts[batch->count - 1]->id,
+                                   .as_job = alert->as_job,
+                                   .may_run_as_nobody = run_as.has_last_good};
+    if (delivery.kind == DELIVERY_HTTP) {
+        /* TLS takes processor time, and jobs go first. */
+        job.settings.nice = MAX(job.settings.nice, HTTP_NICE);
     }
-    spec_add_frame(&sender->channel.outbox, &spec);
+    Buffer *request = &sender->channel.outbox;
+    job_spec_write(request, FRAME_JOB, &job);
+    delivery_spec_write(request, &delivery);
+    frame_add(request, FRAME_INPUT, sender->payload.input.data, sender->payload.input.length);
+    frame_add(request, FRAME_RELEASE, &(Elapsed){0}, sizeof(Elapsed));
 }
 
 static void launch(AlertSender *sender) {
-    int pair[2];
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) < 0) {
-        error_errno(&sender->report.answer, "cannot make a socket for the delivery");
-        event_arm(sender->timer, 0);
+    SupervisorSocket supervisor;
+    sender->launch = launcher_client_launch(sender->senders->launcher, NULL, &supervisor,
+                                            &sender->report.answer);
+    if (sender->launch != LAUNCH_DONE) {
+        event_arm(sender->timer, sender->launch == LAUNCH_BACKED_UP ? BACKED_UP_WAIT : 0);
         return;
     }
     Loop *loop = sender->senders->loop;
-    sender->channel.fd = pair[0];
-    sender->far_end = pair[1];
-    sender->readable = loop_event(loop, pair[0], EV_READ | EV_PERSIST, on_readable, sender);
-    sender->writable = loop_event(loop, pair[0], EV_WRITE, on_writable, sender);
+    const int fd = sender->channel.fd = supervisor.fd;
+    sender->readable = loop_event(loop, fd, EV_READ | EV_PERSIST, on_readable, sender);
+    sender->writable = loop_event(loop, fd, EV_WRITE, on_writable, sender);
     event_add(sender->readable, NULL);
-    add_spec(sender);
-    on_writable(pair[0], EV_WRITE, sender);
-    hand_over(sender);
+    event_arm(sender->timer, PATIENCE);
+    write_request(sender);
+    on_writable(fd, EV_WRITE, sender);
+}
+
+static void on_timer(UNUSED int fd, UNUSED short what, void *context) {
+    AlertSender *sender = context;
+    (sender->launch == LAUNCH_BACKED_UP ? launch : finish)(sender);
 }
 
 static void pack(WorkItem *item) {
     AlertSender *sender = CONTAINER_OF(item, AlertSender, packing);
     CLEANUP(message_free)
     Message message = message_make(sender->batch.alerts, sender->batch.count);
-    sender->medium->pack(&sender->payload, &message, sender->from);
+    sender->alert_channel->pack(&sender->payload, &message, sender->from);
 }
 
 static void on_packed(WorkItem *item, bool abandoned) {
@@ -198,10 +182,9 @@ void alert_sender_send(AlertSenders *senders, const AlertBatch *batch) {
     *sender = (AlertSender){.packing = {.work = pack, .done = on_packed},
                             .senders = senders,
                             .batch = *batch,
-                            .medium = channel_find(batch->alerts[0]->channel),
+                            .alert_channel = channel_find(batch->alerts[0]->channel),
                             .receipt_path = text_copy(batch->receipt_path),
                             .channel = {.fd = -1},
-                            .far_end = -1,
                             .timer = loop_timer(senders->loop, on_timer, sender)};
     sender->from = text_copy(run_as_of(sender).settings.mail_from);
     error_set(&sender->report.answer, "its supervisor gave no answer");

@@ -21,64 +21,64 @@ struct Tick {
     Elapsed stop_deadline;
 };
 
-static void on_time(UNUSED int fd, UNUSED short what, void *heart) {
-    tick_step(heart);
+static void on_time(UNUSED int fd, UNUSED short what, void *tick) {
+    tick_step(tick);
 }
 
-static void on_clock_jumped(void *heart) {
-    tick_step(heart);
+static void on_clock_jumped(void *tick) {
+    tick_step(tick);
 }
 
-static void hear(void *heart, const Notification *notification) {
+static void hear(void *tick, const Notification *notification) {
     if (notification->kind == NOTIFICATION_FILES_READ || notification->kind == NOTIFICATION_STATE) {
-        tick_wake(heart);
+        tick_wake(tick);
     }
 }
 
 Tick *tick_new(const TickParts *parts) {
-    Tick *heart = NEW(Tick);
-    *heart =
+    Tick *tick = NEW(Tick);
+    *tick =
         (Tick){.parts = *parts,
-               .clock = clock_watch_new(parts->loop, parts->notification, on_clock_jumped, heart),
+               .clock = clock_watch_new(parts->loop, parts->notification, on_clock_jumped, tick),
                .alarm = wake_alarm_new(parts->notification, parts->planner),
-               .timer = loop_timer(parts->loop, on_time, heart),
-               .soon = loop_timer(parts->loop, on_time, heart)};
-    event_priority_set(heart->timer, PRIORITY_TIMER);
-    bus_subscribe(parts->notification, hear, heart);
-    return heart;
+               .timer = loop_timer(parts->loop, on_time, tick),
+               .soon = loop_timer(parts->loop, on_time, tick)};
+    event_priority_set(tick->timer, PRIORITY_TIMER);
+    bus_subscribe(parts->notification, hear, tick);
+    return tick;
 }
 
-void tick_free(Tick *heart) {
-    if (heart != NULL) {
-        bus_unsubscribe(heart->parts.notification, heart);
-        clock_watch_free(heart->clock);
-        wake_alarm_free(heart->alarm);
-        event_free(heart->timer);
-        event_free(heart->soon);
-        free(heart);
+void tick_free(Tick *tick) {
+    if (tick != NULL) {
+        bus_unsubscribe(tick->parts.notification, tick);
+        clock_watch_free(tick->clock);
+        wake_alarm_free(tick->alarm);
+        event_free(tick->timer);
+        event_free(tick->soon);
+        free(tick);
     }
 }
 
-void tick_wake(Tick *heart) {
-    event_soon(heart->soon);
+void tick_wake(Tick *tick) {
+    event_soon(tick->soon);
 }
 
-static void sleep_for(Tick *heart, Usec wait) {
-    event_del(heart->timer);
+static void sleep_for(Tick *tick, Usec wait) {
+    event_del(tick->timer);
     if (wait <= 0) {
-        tick_wake(heart); /* at normal priority, so that a backlog starves nothing */
+        tick_wake(tick); /* at normal priority, so that a backlog starves nothing */
     } else if (wait != USEC_INFINITY) {
-        event_arm(heart->timer, MIN(wait, LONGEST_SLEEP));
+        event_arm(tick->timer, MIN(wait, LONGEST_SLEEP));
     }
 }
 
-static void step_towards_stop(Tick *heart, Now now) {
-    const TickParts *parts = &heart->parts;
-    const Usec left = heart->stop_deadline.since_boot - now.elapsed.since_boot;
-    const bool seen_to = heart->ending_runs ? dispatcher_is_idle(parts->dispatcher)
-                                            : dispatcher_has_handed_over(parts->dispatcher);
+static void step_towards_stop(Tick *tick, Now now) {
+    const TickParts *parts = &tick->parts;
+    const Usec left = tick->stop_deadline.since_boot - now.elapsed.since_boot;
+    const bool seen_to = tick->ending_runs ? dispatcher_is_idle(parts->dispatcher)
+                                           : dispatcher_has_handed_over(parts->dispatcher);
     if (left > 0 && !seen_to) {
-        sleep_for(heart, left);
+        sleep_for(tick, left);
         return;
     }
     db_maintenance_finish(parts->maintenance, now);
@@ -101,47 +101,44 @@ static void advance(const TickParts *parts, Now now) {
     }
 }
 
-void tick_decide(Tick *heart, Now now) {
-    count_slots(&heart->parts);
-    if (store_is_misread(heart->parts.store)) {
-        event_base_loopbreak(heart->parts.loop);
-    } else if (!heart->stopping && !dispatcher_is_backed_up(heart->parts.dispatcher)) {
-        advance(&heart->parts, now);
+void tick_decide(Tick *tick, Now now) {
+    count_slots(&tick->parts);
+    if (store_is_misread(tick->parts.store)) {
+        event_base_loopbreak(tick->parts.loop);
+    } else if (!tick->stopping && !dispatcher_is_backed_up(tick->parts.dispatcher)) {
+        advance(&tick->parts, now);
     }
 }
 
-void tick_step(Tick *heart) {
-    const TickParts *parts = &heart->parts;
-    const Now now = clock_watch_now(heart->clock);
+void tick_step(Tick *tick) {
+    const TickParts *parts = &tick->parts;
+    const Now now = clock_watch_now(tick->clock);
     const Usec ahead = dispatcher_claim_head_start(parts->dispatcher, now);
-    tick_decide(heart, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
+    tick_decide(tick, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
     store_commit(parts->store);
-    if (ahead > 0) {
-        dispatcher_await(parts->dispatcher, now.wall + ahead);
-    }
-    dispatcher_after_commit(parts->dispatcher);
-    if (heart->stopping) {
-        step_towards_stop(heart, now);
+    dispatcher_after_commit(parts->dispatcher, now.wall + ahead);
+    if (tick->stopping) {
+        step_towards_stop(tick, now);
         return;
     }
     count_slots(parts);
-    wake_alarm_update(heart->alarm);
+    wake_alarm_update(tick->alarm);
     const Usec for_db_maintenance = db_maintenance_do_some(parts->maintenance, now);
     const Usec for_jobs = dispatcher_is_backed_up(parts->dispatcher)
                               ? USEC_INFINITY
                               : planner_wait(parts->planner, clock_now());
     /* The timer stays armed beside chores, so that a job still goes before all else. */
-    sleep_for(heart, for_db_maintenance > 0 ? MIN(for_jobs, for_db_maintenance) : for_jobs);
+    sleep_for(tick, for_db_maintenance > 0 ? MIN(for_jobs, for_db_maintenance) : for_jobs);
     if (for_db_maintenance <= 0) {
-        tick_wake(heart);
+        tick_wake(tick);
     }
 }
 
-void tick_stop(Tick *heart, const char *reason) {
-    if (heart->stopping) {
+void tick_stop(Tick *tick, const char *reason) {
+    if (tick->stopping) {
         return;
     }
-    const Planner *planner = heart->parts.planner;
+    const Planner *planner = tick->parts.planner;
     Usec longest = 0;
     for (size_t i = 0; reason != NULL && i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
@@ -150,13 +147,13 @@ void tick_stop(Tick *heart, const char *reason) {
         }
         dispatcher_stop(run, reason);
     }
-    dispatcher_wind_down(heart->parts.dispatcher);
-    heart->stopping = true;
-    heart->ending_runs = reason != NULL;
-    heart->stop_deadline.since_boot = clock_elapsed().since_boot + longest + STOP_PATIENCE;
-    tick_wake(heart);
+    dispatcher_wind_down(tick->parts.dispatcher);
+    tick->stopping = true;
+    tick->ending_runs = reason != NULL;
+    tick->stop_deadline.since_boot = clock_elapsed().since_boot + longest + STOP_PATIENCE;
+    tick_wake(tick);
 }
 
-bool tick_is_stopping(const Tick *heart) {
-    return heart->stopping;
+bool tick_is_stopping(const Tick *tick) {
+    return tick->stopping;
 }

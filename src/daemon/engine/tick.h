@@ -19,15 +19,15 @@ typedef struct TickParts {
 } TickParts;
 
 Tick *tick_new(const TickParts *parts);
-void tick_free(Tick *heart);
+void tick_free(Tick *tick);
 
 /* Asks for a step soon. Safe from anywhere, hooks included. */
-void tick_wake(Tick *heart);
-void tick_step(Tick *heart);
+void tick_wake(Tick *tick);
+void tick_step(Tick *tick);
 /* Only the first part of a step, which must follow. */
-void tick_decide(Tick *heart, Now now);
+void tick_decide(Tick *tick, Now now);
 
 /* Ends the event loop once the runs can go on alone, or with a reason to end them, once they are
  * over. */
-void tick_stop(Tick *heart, const char *reason);
-bool tick_is_stopping(const Tick *heart);
+void tick_stop(Tick *tick, const char *reason);
+bool tick_is_stopping(const Tick *tick);

@@ -33,7 +33,7 @@ typedef struct Run {
     Instant due;
     bool last_attempt;
     bool stopping;
-    void *holder; /* for whoever starts it */
+    struct ActiveRun *active; /* for whoever starts it */
     /* The rest is private to the planner. */
     size_t index;
     ListLink in_runs; /* in its entry's runs, or in the planner's orphans */

@@ -13,14 +13,13 @@ static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *
     HistoryQuery query = {.only_running = true};
     for (Record *record; (record = store_next(parts->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(parts->catalog, record->job);
-        const Leftover leftover = {
-            .id = record->id,
-            .run = planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record,
-                                 clock_now()),
-            .lost_reason = new_boot ? "the machine went down while it ran"
-                                    : "the daemon was ended, and no supervisor has its result",
-            /* A power cut may bring back a ticket that was taken. */
-            .trusts_ticket = !new_boot && record->started > booted};
+        const Leftover leftover = {.id = record->id,
+                                   .run = planner_adopt(parts->planner,
+                                                        job != NULL ? job->holder : NULL, record,
+                                                        clock_now()),
+                                   .source = new_boot ? FROM_EARLIER_BOOT : FROM_THIS_BOOT,
+                                   /* A power cut may bring back a ticket that was taken. */
+                                   .trusts_ticket = !new_boot && record->started > booted};
         ARRAY_PUSH(found, leftover);
     }
 }
@@ -39,8 +38,7 @@ static void find_unlisted(const RunFiles *files, Leftovers *found) {
     const RunIds ids = run_files_list(files);
     for (size_t i = 0; i < ids.count; i++) {
         if (!is_among(found, ids.items[i])) {
-            ARRAY_PUSH(found, (Leftover){.id = ids.items[i],
-                                         .lost_reason = "its supervisor ended without a result"});
+            ARRAY_PUSH(found, (Leftover){.id = ids.items[i], .source = FROM_FILES_ONLY});
         }
     }
     free(ids.items);

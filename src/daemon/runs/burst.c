@@ -5,19 +5,19 @@
 
 #include "base/file.h"
 
-#define BETWEEN_LOOKS (5 * USEC_PER_MSEC)
+#define CHECK_INTERVAL (5 * USEC_PER_MSEC)
 
-enum { SUPERVISORS_PER_PROCESSOR = 4, LOOKS_PER_REVIEW = 50, GROWTH = 4 };
+enum { SUPERVISORS_PER_PROCESSOR = 4, CHECKS_PER_REVIEW = 50, GROWTH = 4 };
 
 struct Burst {
     struct event *timer;
     void (*wake)(void *context);
     void *context;
     size_t processors;
-    size_t crew; /* how many supervisors it may have */
-    size_t room; /* of those, how many it has not */
-    int looks;   /* since the last review */
-    size_t done; /* runs, since then */
+    size_t limit; /* how many supervisors it may have */
+    size_t room;  /* how many more it may start */
+    int checks;   /* since the last review */
+    size_t done;  /* runs, since then */
 };
 
 /* The fourth field of /proc/loadavg starts with how many threads are runnable, this one included.
@@ -30,25 +30,25 @@ static bool processors_are_busy(const Burst *burst) {
     return field != NULL && strtoul(field, NULL, 10) > burst->processors;
 }
 
-static size_t least_crew(const Burst *burst) {
+static size_t least_limit(const Burst *burst) {
     return burst->processors * SUPERVISORS_PER_PROCESSOR;
 }
 
-static void enlarge(Burst *burst, size_t more) {
-    burst->crew += more;
+static void raise_limit(Burst *burst, size_t more) {
+    burst->limit += more;
     burst->room += more;
 }
 
-static void look(UNUSED int fd, UNUSED short what, void *context) {
+static void check_load(UNUSED int fd, UNUSED short what, void *context) {
     Burst *burst = context;
     if (!processors_are_busy(burst)) {
-        enlarge(burst, least_crew(burst));
+        raise_limit(burst, least_limit(burst));
     }
-    if (++burst->looks == LOOKS_PER_REVIEW) {
-        if (burst->done < burst->crew) { /* the jobs are long, or the load is someone else's */
-            enlarge(burst, burst->crew * (GROWTH - 1));
+    if (++burst->checks == CHECKS_PER_REVIEW) {
+        if (burst->done < burst->limit) { /* the jobs are long, or the load is someone else's */
+            raise_limit(burst, burst->limit * (GROWTH - 1));
         }
-        burst->looks = 0;
+        burst->checks = 0;
         burst->done = 0;
     }
     burst->wake(burst->context);
@@ -57,8 +57,8 @@ static void look(UNUSED int fd, UNUSED short what, void *context) {
 Burst *burst_new(Loop *loop, void (*wake)(void *context), void *context) {
     const long online = sysconf(_SC_NPROCESSORS_ONLN);
     Burst *burst = NEW(Burst);
-    *burst =
-        (Burst){loop_timer(loop, look, burst), wake, context, .processors = (size_t)MAX(online, 1)};
+    *burst = (Burst){loop_timer(loop, check_load, burst), wake, context,
+                     .processors = (size_t)MAX(online, 1)};
     burst_end(burst);
     return burst;
 }
@@ -78,19 +78,19 @@ bool burst_take_room(Burst *burst) {
         return true;
     }
     if (!burst_is_holding(burst)) {
-        event_arm(burst->timer, BETWEEN_LOOKS);
+        event_arm(burst->timer, CHECK_INTERVAL);
     }
     return false;
 }
 
 void burst_note_done(Burst *burst, bool goes_on) {
     burst->done++;
-    burst->room = MIN(burst->room + !goes_on, burst->crew);
+    burst->room = MIN(burst->room + !goes_on, burst->limit);
 }
 
 void burst_end(Burst *burst) {
     event_del(burst->timer);
-    burst->crew = burst->room = least_crew(burst);
-    burst->looks = 0;
+    burst->limit = burst->room = least_limit(burst);
+    burst->checks = 0;
     burst->done = 0;
 }

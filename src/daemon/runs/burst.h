@@ -1,5 +1,5 @@
-/* The pace of many runs that are due at once. While the processors are busy anyway, waiting for a
- * supervisor to come free costs nothing, and saves forking another. */
+/* Limits the number of supervisors when many runs are due at once. While the processors are busy
+ * anyway, waiting for a supervisor to come free costs nothing, and saves forking another. */
 #pragma once
 
 #include "base/macros.h"

@@ -1,3 +1,12 @@
+/* Every run starts in the same three steps:
+ *
+ *   prepare  A supervisor gets the job, looks up its user and forks its first process, which waits.
+ *   commit   The run's record and the job's state are committed, after its ticket was made.
+ *   release  The supervisor is told to go. It syncs the commit, removes the ticket and execs.
+ *
+ * Preparing has no effect that anyone could notice, so it may begin at any time: before the moment
+ * (standbys.h), or when the run's turn comes. Only release() releases, and the table below reaches
+ * it only through a commit. */
 #include "daemon/runs/dispatcher.h"
 
 #include <signal.h>
@@ -6,45 +15,84 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/text.h"
+#include "daemon/runs/burst.h"
 #include "daemon/runs/standbys.h"
-#include "daemon/runs/start_queue.h"
-#include "protocol/spec.h"
+#include "daemon/runs/supervisor_conn.h"
 
 enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
 
-/* One run and its hooks, from before the launch until its supervisor is done with it. */
-typedef struct ActiveRun {
-    ListLink in_all;
-    ListLink in_todo;
+typedef enum RunState {
+    RUN_RECORDED = 1, /* its record waits for the commit */
+    RUN_QUEUED,       /* committed; it waits for a supervisor */
+    RUN_RELEASED,     /* only until the end of this step */
+    RUN_RUNNING,
+    RUN_REPORTED, /* its result waits for the commit, and its supervisor for FRAME_SAVED */
+    RUN_IN_HOOKS, /* it has ended, and its supervisor may be running hooks or mail */
+    RUN_CLOSED,   /* its supervisor is gone; its files stay until the commit */
+    RUN_DONE,
+    RUN_UNIDENTIFIED,   /* left by an earlier daemon, and not listed as running in the store */
+    RUN_HOOKS_RECORDED, /* these two are for the hooks of a run that ended earlier */
+    RUN_HOOKS_QUEUED,
+    RUN_STATE_COUNT,
+} RunState;
+
+typedef enum RunEventKind {
+    EVENT_COMMITTED,
+    EVENT_HAS_SUPERVISOR,
+    EVENT_MOMENT,        /* its time has come */
+    EVENT_FOUND_RUNNING, /* with `record`, from a supervisor's FRAME_HELLO */
+    EVENT_FOUND_ENDED,
+    EVENT_RESULT,      /* with `record` and `output` */
+    EVENT_REUSED,      /* committed, and its supervisor has gone on to another run */
+    EVENT_REFUSED,     /* with `reason`: no supervisor could be started */
+    EVENT_NEVER_BEGAN, /* its supervisor is gone, its ticket is still there, and it is not too late
+                        */
+    EVENT_GONE,        /* its supervisor is gone otherwise */
+    EVENT_COUNT,
+} RunEventKind;
+
+typedef struct RunEvent {
+    RunEventKind kind;
+    const Record *record;
+    const Buffer *output;
+    const char *reason;
+} RunEvent;
+
+/* One run and its hooks, from the decision until its supervisor is done with it. */
+struct ActiveRun {
     Dispatcher *dispatcher;
+    RunState state;
+    ListLink in_all;
+    ListLink in_state; /* the list that list_for gives */
+    int64_t id;        /* that names its files; a spare one if it is only hooks */
+    Run *run;          /* NULL once it has ended */
+    RunSource source;
+    SupervisorSocket supervisor; /* from when it has one until the release */
     SupervisorConn *conn;
-    int64_t id;
-    Run *run;            /* NULL when the run has ended, though its hooks may go on */
-    QueuedStart *queued; /* until a supervisor has it */
-    uid_t owner;         /* of a user's job; else 0 */
+    Elapsed committed;
+    int relaunches_left; /* 0 also if its ticket proves nothing */
+    uid_t owner;         /* of a user's job; otherwise 0 */
     Claim *share;        /* of that user's runs, held while the hooks go on */
-    const char *lost_reason;
-    Buffer notes;   /* which came before the result */
-    int relaunches; /* a dying launcher can swallow one, but a supervisor may always die */
-    bool is_closed;
-    bool ours;       /* launched by this daemon */
-    bool hooks_only; /* for a run that has ended */
-    bool trusts_ticket;
-    bool owes_receipt;
-    bool has_todo;
-} ActiveRun;
+    Buffer notes;        /* that came before the result */
+};
 
 struct Dispatcher {
     DispatcherParts parts;
     const Config *config;
     Standbys *standbys;
-    StartQueue *start_queue;
+    Burst *burst;
     List all;
-    List todo; /* after the next commit */
+    List uncommitted;
+    List reported;
+    List queue;
+    List released;
     size_t count;
     Instant latest_end;
+    bool sync_is_requested; /* for the results of the latest commit */
     bool winding_down;
 };
+
+static void handle(ActiveRun *active, RunEvent event);
 
 static const DispatcherParts *parts_of(const ActiveRun *active) {
     return &active->dispatcher->parts;
@@ -52,13 +100,6 @@ static const DispatcherParts *parts_of(const ActiveRun *active) {
 
 static void wake(void *active) {
     parts_of(active)->wake(parts_of(active)->context);
-}
-
-static void add_todo(ActiveRun *active) {
-    if (!active->has_todo) {
-        active->has_todo = true;
-        list_append(&active->dispatcher->todo, &active->in_todo);
-    }
 }
 
 static bool remove_file(const ActiveRun *active, RunFile file) {
@@ -70,37 +111,91 @@ static Notification notification_of(const ActiveRun *active, NotificationKind ki
         .kind = kind, .level = level, .record = supervisor_conn_record(active->conn)};
 }
 
-/* Completes the spec, and has the supervisor launched after the next commit. */
-static void send_spec(ActiveRun *active, const Job *job, RunSpec spec, int standby) {
-    const Config *config = active->dispatcher->config;
-    AUTO_FREE char *result_path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
-    spec.record = *supervisor_conn_record(active->conn);
-    spec.settings = *job->settings;
-    spec.command = job_command(job);
-    spec.owner = active->owner = origin_user(job_origin(job));
-    spec.sendmail = config->sendmail;
-    spec.sync_path = store_sync_path(parts_of(active)->store);
-    spec.result_path = result_path;
-    spec.output_limit = config->output_limit;
-    spec_add_frame(supervisor_conn_outbox(active->conn), &spec);
-    active->ours = true;
-    active->queued = queued_start_new(active->dispatcher->start_queue, active->conn, active->id,
-                                      standby, active);
-    add_todo(active);
-}
-
-static void send_run(ActiveRun *active, const char *ticket_path, int standby) {
-    const Run *run = active->run;
-    send_spec(
-        active, run->entry->job,
-        (RunSpec){.ticket_path = ticket_path, .due = run->due, .last_attempt = run->last_attempt},
-        standby);
+static Waiter waiter_of(const ActiveRun *active) {
+    return parts_of(active)->waiter_for(parts_of(active)->context,
+                                        supervisor_conn_record(active->conn));
 }
 
 static void hold_share(ActiveRun *active) {
     if (active->owner != 0) {
         active->share = planner_hold_share(parts_of(active)->planner, active->owner);
     }
+}
+
+static void add_note(void *owner, const char *note) {
+    ActiveRun *active = owner;
+    if (active->run != NULL) {
+        buffer_printf(&active->notes, "%s%s", active->notes.length > 0 ? "; " : "", note);
+    } else {
+        store_add_note(parts_of(active)->store, supervisor_conn_record(active->conn)->id, note);
+        wake(active);
+    }
+}
+
+static void active_run_free(ActiveRun *active) {
+    list_remove(&active->in_all);
+    list_remove(&active->in_state);
+    active->dispatcher->count--;
+    planner_release_share(parts_of(active)->planner, &active->share);
+    run_socket_close(parts_of(active)->files, &active->supervisor);
+    supervisor_conn_free(active->conn);
+    buffer_free(&active->notes);
+    free(active);
+}
+
+/* The request is written at the decision, since the job may change before the run's turn. */
+static void write_run_spec(ActiveRun *active, FrameType type, RunSpec spec) {
+    AUTO_FREE char *result_path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
+    spec.record = *supervisor_conn_record(active->conn);
+    spec.sync_path = store_sync_path(parts_of(active)->store);
+    spec.result_path = result_path;
+    run_spec_write(supervisor_conn_outbox(active->conn), type, &spec);
+}
+
+static void write_request(ActiveRun *active, bool has_ticket) {
+    Dispatcher *dispatcher = active->dispatcher;
+    const Run *run = active->run;
+    const JobSpec job = job_spec_of(run->entry->job, dispatcher->config);
+    active->owner = job.owner;
+    active->source = FROM_THIS_DAEMON;
+    if (!standbys_take(dispatcher->standbys, &job, &active->supervisor)) {
+        job_spec_write(supervisor_conn_outbox(active->conn), FRAME_PREPARE, &job);
+    }
+    AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, active->id, RUN_TICKET);
+    write_run_spec(active, FRAME_RUN,
+                   (RunSpec){.ticket_path = has_ticket ? ticket : NULL,
+                             .due = run->due,
+                             .last_attempt = run->last_attempt});
+}
+
+/* The actions of the table. */
+
+static void enqueue(ActiveRun *active, UNUSED const RunEvent *event) {
+    active->committed = clock_elapsed();
+    if (active->supervisor.fd >= 0) {
+        handle(active, (RunEvent){.kind = EVENT_HAS_SUPERVISOR});
+    }
+}
+
+/* The socket gets the run's name before the run can begin, so that a later daemon finds it.
+ *
+ * A supervisor that has synced since `committed` does not sync again. The last run in the queue
+ * always makes it, which covers the results that were committed meanwhile. */
+static void release(ActiveRun *active, UNUSED const RunEvent *event) {
+    const bool is_last = list_is_empty(&active->dispatcher->queue);
+    const Elapsed committed = is_last ? clock_elapsed() : active->committed;
+    run_socket_rename(parts_of(active)->files, &active->supervisor, active->id);
+    if (active->run != NULL && waiter_of(active) != WAITER_NONE) {
+        supervisor_conn_send_all_output(active->conn);
+    }
+    frame_add(supervisor_conn_outbox(active->conn), FRAME_RELEASE, &committed, sizeof committed);
+    supervisor_conn_open(active->conn, active->supervisor.fd);
+    active->supervisor = NO_SUPERVISOR;
+}
+
+static void announce(ActiveRun *active, UNUSED const RunEvent *event) {
+    bus_publish(parts_of(active)->notification,
+                notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
 }
 
 static void end_run(ActiveRun *active, const Record *record, const Buffer *output) {
@@ -119,8 +214,7 @@ static void end_run(ActiveRun *active, const Record *record, const Buffer *outpu
     }
 }
 
-/* Ends a run that has no supervisor's result. */
-static void give_up(ActiveRun *active, RunResult result, const char *reason) {
+static void end_without_result(ActiveRun *active, RunResult result, const char *reason) {
     Record record = *supervisor_conn_record(active->conn);
     record.result = result;
     record.reason = reason;
@@ -130,158 +224,234 @@ static void give_up(ActiveRun *active, RunResult result, const char *reason) {
     end_run(active, &record, &(Buffer){0});
 }
 
-/* False if the run's ticket was taken, or the run is no longer wanted. */
-static bool launch_again(ActiveRun *active) {
-    AUTO_FREE char *ticket = run_file_path(parts_of(active)->files, active->id, RUN_TICKET);
-    if (access(ticket, F_OK) < 0 || active->dispatcher->winding_down ||
-        !planner_may_begin_late(active->run, clock_now())) {
-        return false;
-    }
+static void save_result(ActiveRun *active, const RunEvent *event) {
+    active->dispatcher->latest_end = MAX(active->dispatcher->latest_end, event->record->finished);
+    end_run(active, event->record, event->output);
+}
+
+/* One sync serves all the results of a commit. While runs are queued, the last of those does it. */
+static void acknowledge(ActiveRun *active, UNUSED const RunEvent *event) {
+    Dispatcher *dispatcher = active->dispatcher;
+    const bool is_covered = dispatcher->sync_is_requested || !list_is_empty(&dispatcher->queue);
+    supervisor_conn_send(active->conn, FRAME_SAVED, is_covered ? SAVED_NEEDS_NO_SYNC : "");
+    dispatcher->sync_is_requested = true;
+}
+
+/* A launcher that dies can lose a request; but a supervisor may also die every time. */
+static void relaunch(ActiveRun *active, UNUSED const RunEvent *event) {
     bus_printf(parts_of(active)->notification,
                notification_of(active, NOTIFICATION_DAEMON, LEVEL_NOTICE),
                "it never reached a supervisor, and is launched again");
     remove_file(active, RUN_SOCKET);
-    active->is_closed = false;
-    active->trusts_ticket = ++active->relaunches < MOST_RELAUNCHES;
-    send_run(active, ticket, -1);
-    return true;
+    active->relaunches_left--;
+    write_request(active, true);
 }
 
-static void deal_with_no_result(ActiveRun *active) {
-    if (active->trusts_ticket && launch_again(active)) {
+static void give_up(ActiveRun *active, UNUSED const RunEvent *event) {
+    static const char *const WHY_LOST[] = {
+        [FROM_THIS_DAEMON] = "its supervisor ended without a result",
+        [FROM_THIS_BOOT] = "the daemon was ended, and no supervisor has its result",
+        [FROM_EARLIER_BOOT] = "the machine went down while it ran",
+        [FROM_FILES_ONLY] = "its supervisor ended without a result",
+    };
+    if (remove_file(active, RUN_TICKET) && active->relaunches_left > 0) {
+        end_without_result(active, RESULT_MISSED,
+                           "the daemon or its launcher was ended just before the run could begin");
         return;
     }
-    if (remove_file(active, RUN_TICKET) && active->trusts_ticket) {
-        give_up(active, RESULT_MISSED,
-                "the daemon or its launcher was ended just before the run could begin");
-        return;
-    }
-    /* Unwatched, it would have no timeout and could be overlapped. */
-    if (active->ours && supervisor_conn_group(active->conn) > 1) {
+    /* Without a supervisor, it would have no timeout and could be overlapped. */
+    if (active->source == FROM_THIS_DAEMON && supervisor_conn_group(active->conn) > 1) {
         kill(-supervisor_conn_group(active->conn), SIGKILL);
     }
-    give_up(active, RESULT_LOST, active->lost_reason);
+    end_without_result(active, RESULT_LOST, WHY_LOST[active->source]);
 }
 
-/* The run has the result that its supervisor filed, never began, or is lost. */
-static void on_gone(void *owner) {
-    ActiveRun *active = owner;
-    queued_start_free(&active->queued);
-    active->is_closed = true;
-    AUTO_FREE char *path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
-    supervisor_conn_close(active->conn, path);
-    if (active->run != NULL) {
-        deal_with_no_result(active);
-    } else {
-        remove_file(active, RUN_TICKET); /* at once: an id that was never stored is reused */
-    }
-    add_todo(active);
-    wake(active);
+/* This does not wait for the commit, since an id that was never stored is given out again. */
+static void remove_ticket(ActiveRun *active, UNUSED const RunEvent *event) {
+    remove_file(active, RUN_TICKET);
 }
 
-/* The store did not list this run as going: it has ended, or the store has lost it. */
-static void on_introduced(void *owner, const Record *record) {
-    ActiveRun *active = owner;
+static void fail_run(ActiveRun *active, const RunEvent *event) {
+    remove_file(active, RUN_TICKET);
+    end_without_result(active, RESULT_FAILED, event->reason);
+}
+
+static void fail_hooks(ActiveRun *active, const RunEvent *event) {
+    bus_printf(parts_of(active)->notification,
+               notification_of(active, NOTIFICATION_HOOK_FAILED, LEVEL_ERROR), "%s", event->reason);
+    add_note(active, event->reason);
+}
+
+/* The store had lost it. */
+static void adopt(ActiveRun *active, const RunEvent *event) {
     const DispatcherParts *parts = parts_of(active);
-    AUTO_FREE Record *stored = store_get(parts->store, active->id);
-    if (record->result != RESULT_NONE || (stored != NULL && stored->result != RESULT_NONE)) {
-        supervisor_conn_end_output(active->conn);
-        return;
-    }
-    const Job *job = catalog_find(parts->catalog, record->job);
+    const Job *job = catalog_find(parts->catalog, event->record->job);
     active->run =
-        planner_adopt(parts->planner, job != NULL ? job->holder : NULL, record, clock_now());
-    active->run->holder = active;
-    store_save_record(parts->store, record, NULL);
+        planner_adopt(parts->planner, job != NULL ? job->holder : NULL, event->record, clock_now());
+    active->run->active = active;
+    store_save_record(parts->store, event->record, NULL);
     wake(active);
 }
 
-static void on_reported(void *owner, const Record *record, const Buffer *output) {
-    ActiveRun *active = owner;
-    if (active->run != NULL && record != NULL) {
-        active->dispatcher->latest_end = MAX(active->dispatcher->latest_end, record->finished);
-        end_run(active, record, output);
+static void end_output(ActiveRun *active, UNUSED const RunEvent *event) {
+    supervisor_conn_end_output(active->conn);
+}
+
+static void retire(ActiveRun *active, UNUSED const RunEvent *event) {
+    if (active->share != NULL) {
+        wake(active); /* another run of that user's may start */
     }
-    active->owes_receipt = true;
-    add_todo(active);
-    if (!start_queue_are_held(
-            active->dispatcher->start_queue)) { /* or they share its next commit */
+    active_run_free(active);
+}
+
+static void remove_files(ActiveRun *active, const RunEvent *event) {
+    remove_file(active, RUN_SOCKET);
+    if (store_error(parts_of(active)->store) == NULL) {
+        remove_file(active, RUN_RESULT);
+    }
+    burst_note_done(active->dispatcher->burst, false);
+    retire(active, event);
+}
+
+typedef struct Transition {
+    RunState next;
+    void (*action)(ActiveRun *active, const RunEvent *event); /* called in the new state; or NULL */
+} Transition;
+
+/* An event that is not listed is ignored. Only EVENT_NEVER_BEGAN leads back to a second release,
+ * and of two supervisors that are released for one run, only one can remove its ticket. */
+static const Transition TRANSITIONS[RUN_STATE_COUNT][EVENT_COUNT] = {
+    [RUN_RECORDED][EVENT_COMMITTED] = {RUN_QUEUED, enqueue},
+
+    [RUN_QUEUED][EVENT_HAS_SUPERVISOR] = {RUN_RELEASED, release},
+    [RUN_QUEUED][EVENT_REFUSED] = {RUN_CLOSED, fail_run},
+
+    [RUN_RELEASED][EVENT_MOMENT] = {RUN_RUNNING, announce},
+
+    [RUN_RUNNING][EVENT_RESULT] = {RUN_REPORTED, save_result},
+    [RUN_RUNNING][EVENT_REFUSED] = {RUN_CLOSED, fail_run},
+    [RUN_RUNNING][EVENT_NEVER_BEGAN] = {RUN_RECORDED, relaunch},
+    [RUN_RUNNING][EVENT_GONE] = {RUN_CLOSED, give_up},
+
+    [RUN_REPORTED][EVENT_COMMITTED] = {RUN_IN_HOOKS, acknowledge},
+    [RUN_REPORTED][EVENT_REUSED] = {RUN_DONE, retire},
+    [RUN_REPORTED][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+
+    [RUN_IN_HOOKS][EVENT_RESULT] = {RUN_REPORTED, NULL}, /* an earlier daemon has saved it */
+    [RUN_IN_HOOKS][EVENT_REFUSED] = {RUN_CLOSED, fail_hooks},
+    [RUN_IN_HOOKS][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+
+    [RUN_CLOSED][EVENT_COMMITTED] = {RUN_DONE, remove_files},
+
+    [RUN_UNIDENTIFIED][EVENT_FOUND_RUNNING] = {RUN_RUNNING, adopt},
+    [RUN_UNIDENTIFIED][EVENT_FOUND_ENDED] = {RUN_IN_HOOKS, end_output},
+    [RUN_UNIDENTIFIED][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+
+    [RUN_HOOKS_RECORDED][EVENT_COMMITTED] = {RUN_HOOKS_QUEUED, enqueue},
+
+    [RUN_HOOKS_QUEUED][EVENT_HAS_SUPERVISOR] = {RUN_IN_HOOKS, release},
+    [RUN_HOOKS_QUEUED][EVENT_REFUSED] = {RUN_CLOSED, fail_hooks},
+};
+
+/* Where the runs in that state wait; or NULL. */
+static List *list_for(Dispatcher *dispatcher, RunState state) {
+    switch (state) {
+    case RUN_RECORDED:
+    case RUN_HOOKS_RECORDED:
+    case RUN_CLOSED:
+        return &dispatcher->uncommitted;
+    case RUN_REPORTED:
+        return &dispatcher->reported;
+    case RUN_QUEUED:
+    case RUN_HOOKS_QUEUED:
+        return &dispatcher->queue;
+    case RUN_RELEASED:
+        return &dispatcher->released;
+    default:
+        return NULL;
+    }
+}
+
+static void set_state(ActiveRun *active, RunState state) {
+    Dispatcher *dispatcher = active->dispatcher;
+    List *list = list_for(dispatcher, state);
+    active->state = state;
+    list_remove(&active->in_state);
+    if (list != NULL) {
+        list_append(list, &active->in_state);
+    }
+    /* In a burst, results share the commit that its timer brings. */
+    if (list == &dispatcher->uncommitted ||
+        (list == &dispatcher->reported && !burst_is_holding(dispatcher->burst))) {
         wake(active);
     }
 }
 
-static void on_noted(void *owner, const char *note) {
+/* Every change of state goes through here. The run may be freed. */
+static void handle(ActiveRun *active, RunEvent event) {
+    const Transition *transition = &TRANSITIONS[active->state][event.kind];
+    if (transition->next != 0) {
+        set_state(active, transition->next);
+    }
+    if (transition->action != NULL) {
+        transition->action(active, &event);
+    }
+}
+
+/* The events that come from a supervisor. */
+
+static void on_hello(void *owner, const Record *record) {
+    AUTO_FREE Record *stored = store_get(parts_of(owner)->store, record->id);
+    const bool has_ended =
+        record->result != RESULT_NONE || (stored != NULL && stored->result != RESULT_NONE);
+    handle(owner,
+           (RunEvent){has_ended ? EVENT_FOUND_ENDED : EVENT_FOUND_RUNNING, .record = record});
+}
+
+static void on_result(void *owner, const Record *record, const Buffer *output) {
+    handle(owner, (RunEvent){EVENT_RESULT, .record = record, .output = output});
+}
+
+static bool may_relaunch(const ActiveRun *active) {
+    AUTO_FREE char *ticket = run_file_path(parts_of(active)->files, active->id, RUN_TICKET);
+    return active->run != NULL && active->relaunches_left > 0 && access(ticket, F_OK) == 0 &&
+           !active->dispatcher->winding_down && planner_may_begin_late(active->run, clock_now());
+}
+
+static void on_gone(void *owner, const char *refusal) {
     ActiveRun *active = owner;
-    if (active->run != NULL) {
-        buffer_printf(&active->notes, "%s%s", active->notes.length > 0 ? "; " : "", note);
+    AUTO_FREE char *path = run_file_path(parts_of(active)->files, active->id, RUN_RESULT);
+    supervisor_conn_close(active->conn, path); /* a result in that file comes first */
+    if (refusal != NULL && active->source == FROM_THIS_DAEMON) {
+        handle(active, (RunEvent){EVENT_REFUSED, .reason = refusal});
     } else {
-        store_add_note(parts_of(active)->store, supervisor_conn_record(active->conn)->id, note);
-        wake(active);
+        handle(active, (RunEvent){.kind = may_relaunch(active) ? EVENT_NEVER_BEGAN : EVENT_GONE});
     }
-}
-
-static Waiter waiter_of(const ActiveRun *active) {
-    return parts_of(active)->waiter_for(parts_of(active)->context,
-                                        supervisor_conn_record(active->conn));
 }
 
 static bool waiter_is_busy(void *active) {
     return waiter_of(active) == WAITER_BUSY;
 }
 
-static bool is_waited_for(void *active) {
-    return waiter_of(active) != WAITER_NONE;
-}
-
-static void on_departed(void *owner, const Error *error) {
-    ActiveRun *active = owner;
-    Bus *notification = parts_of(active)->notification;
-    queued_start_free(&active->queued);
-    if (error == NULL) {
-        if (!active->hooks_only) {
-            bus_publish(notification,
-                        notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
-        }
-        return;
-    }
-    if (active->hooks_only) {
-        bus_printf(notification, notification_of(active, NOTIFICATION_HOOK_FAILED, LEVEL_ERROR),
-                   "%s", error->message);
-        on_noted(active, error->message);
-    } else {
-        give_up(active, RESULT_FAILED, error->message);
-    }
-    on_gone(active);
-}
-
-static ActiveRun *active_run_new(Dispatcher *dispatcher, int64_t id, Run *run,
+static ActiveRun *active_run_new(Dispatcher *dispatcher, RunState state, int64_t id, Run *run,
                                  const Record *record) {
-    static const SupervisorConnHooks HOOKS = {on_introduced, on_reported, on_noted,
-                                              on_gone,       wake,        waiter_is_busy};
+    static const SupervisorConnHooks HOOKS = {on_hello, on_result, add_note,
+                                              on_gone,  wake,      waiter_is_busy};
     ActiveRun *active = NEW(ActiveRun);
     *active = (ActiveRun){.dispatcher = dispatcher,
-                          .conn = supervisor_conn_new(dispatcher->parts.loop,
-                                                      dispatcher->parts.notification, record,
-                                                      &HOOKS, active),
                           .id = id,
                           .run = run,
-                          .lost_reason = "its supervisor ended without a result"};
+                          .supervisor = NO_SUPERVISOR,
+                          .conn = supervisor_conn_new(dispatcher->parts.loop,
+                                                      dispatcher->parts.notification, record,
+                                                      &HOOKS, active)};
     if (run != NULL) {
-        run->holder = active;
+        run->active = active;
     }
     list_append(&dispatcher->all, &active->in_all);
     dispatcher->count++;
+    set_state(active, state);
     return active;
-}
-
-static void active_run_free(ActiveRun *active) {
-    list_remove(&active->in_all);
-    active->dispatcher->count--;
-    planner_release_share(parts_of(active)->planner, &active->share);
-    queued_start_free(&active->queued);
-    supervisor_conn_free(active->conn);
-    buffer_free(&active->notes);
-    free(active);
 }
 
 Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
@@ -290,10 +460,8 @@ Dispatcher *dispatcher_new(const DispatcherParts *parts, const Config *config) {
         (Dispatcher){.parts = *parts,
                      .config = config,
                      .standbys = standbys_new(parts->loop, parts->planner, parts->launcher,
-                                              parts->wake, parts->context)};
-    dispatcher->start_queue = start_queue_new(&(StartQueueParts){
-        parts->loop, parts->notification, parts->launcher, parts->files,
-        store_is_on_disk(parts->store), on_departed, is_waited_for, parts->wake, parts->context});
+                                              parts->files, parts->wake, parts->context),
+                     .burst = burst_new(parts->loop, parts->wake, parts->context)};
     return dispatcher;
 }
 
@@ -304,7 +472,7 @@ void dispatcher_free(Dispatcher *dispatcher) {
     LIST_FOR_EACH (ActiveRun, active, &dispatcher->all, in_all) {
         active_run_free(active);
     }
-    start_queue_free(dispatcher->start_queue);
+    burst_free(dispatcher->burst);
     standbys_free(dispatcher->standbys);
     free(dispatcher);
 }
@@ -315,11 +483,10 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config) {
 
 void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     store_save_record(dispatcher->parts.store, run->record, NULL);
-    ActiveRun *active = active_run_new(dispatcher, run->record->id, run, run->record);
-    AUTO_FREE char *ticket = run_file_path(dispatcher->parts.files, active->id, RUN_TICKET);
-    active->trusts_ticket = run_ticket_make(dispatcher->parts.files, active->id);
-    send_run(active, active->trusts_ticket ? ticket : NULL,
-             standbys_take(dispatcher->standbys, run->entry->job));
+    ActiveRun *active = active_run_new(dispatcher, RUN_RECORDED, run->record->id, run, run->record);
+    const bool has_ticket = run_ticket_make(dispatcher->parts.files, active->id);
+    active->relaunches_left = has_ticket ? MOST_RELAUNCHES : 0;
+    write_request(active, has_ticket);
 }
 
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output) {
@@ -329,103 +496,105 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
         (job->settings->on_failure == NULL && job->settings->mail_to == NULL)) {
         return;
     }
-    ActiveRun *active = active_run_new(dispatcher, 0, NULL, failed);
-    active->hooks_only = true;
-    send_spec(
-        active, job,
-        (RunSpec){.last_attempt = true, .output = output->data, .output_length = output->length},
-        -1);
+    ActiveRun *active = active_run_new(dispatcher, RUN_HOOKS_RECORDED,
+                                       run_files_spare_id(dispatcher->parts.files), NULL, failed);
+    const JobSpec spec = job_spec_of(job, dispatcher->config);
+    Buffer *request = supervisor_conn_outbox(active->conn);
+    job_spec_write(request, FRAME_JOB, &spec);
+    write_run_spec(active, FRAME_HOOKS, (RunSpec){.last_attempt = true});
+    frame_add(request, FRAME_INPUT, output->data, output->length);
+    active->owner = spec.owner;
     hold_share(active);
 }
 
 void dispatcher_stop(const Run *run, const char *reason) {
-    supervisor_conn_send(((ActiveRun *)run->holder)->conn, FRAME_STOP, reason);
+    supervisor_conn_send(run->active->conn, FRAME_STOP, reason);
 }
 
 void dispatcher_peek(const Run *run) {
-    supervisor_conn_send(((ActiveRun *)run->holder)->conn, FRAME_PEEK, "");
+    supervisor_conn_send(run->active->conn, FRAME_PEEK, "");
 }
 
 void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline) {
     Run *run = leftover->run;
     ActiveRun *active =
-        active_run_new(dispatcher, leftover->id, run, run != NULL ? run->record : NULL);
-    active->lost_reason = leftover->lost_reason;
-    active->trusts_ticket = leftover->trusts_ticket;
+        run != NULL ? active_run_new(dispatcher, RUN_RUNNING, leftover->id, run, run->record)
+                    : active_run_new(dispatcher, RUN_UNIDENTIFIED, leftover->id, NULL, NULL);
+    active->source = leftover->source;
+    active->relaunches_left = leftover->trusts_ticket ? MOST_RELAUNCHES : 0;
     const int fd = run_socket_connect(dispatcher->parts.files, active->id);
     if (fd < 0) {
-        on_gone(active);
+        on_gone(active, NULL);
         return;
     }
-    supervisor_conn_open(active->conn, fd, false);
+    supervisor_conn_open(active->conn, fd);
     supervisor_conn_await_record(active->conn, deadline);
 }
 
-static void retire(ActiveRun *active) {
-    if (active->share != NULL) {
-        wake(active);
-    }
-    active_run_free(active);
+/* A supervisor of an earlier daemon may be of another release, which reads requests differently. */
+static bool can_reuse_supervisor(const ActiveRun *active) {
+    return active->state == RUN_REPORTED && active->source == FROM_THIS_DAEMON &&
+           supervisor_conn_is_free(active->conn) && store_error(parts_of(active)->store) == NULL;
 }
 
-static void clear_away(ActiveRun *active) {
-    remove_file(active, RUN_SOCKET);
-    if (store_error(parts_of(active)->store) == NULL) {
-        remove_file(active, RUN_RESULT);
+static void handle_commit(ActiveRun *active) {
+    Dispatcher *dispatcher = active->dispatcher;
+    ActiveRun *next = LIST_FIRST(ActiveRun, &dispatcher->queue, in_state);
+    if (next == NULL || !can_reuse_supervisor(active)) {
+        handle(active, (RunEvent){.kind = EVENT_COMMITTED});
+        return;
     }
-    start_queue_note_vacancy(active->dispatcher->start_queue);
-    retire(active);
+    next->supervisor = (SupervisorSocket){supervisor_conn_take_fd(active->conn), active->id};
+    frame_add_first(supervisor_conn_outbox(next->conn), FRAME_NEXT);
+    burst_note_done(dispatcher->burst, true);
+    handle(active, (RunEvent){.kind = EVENT_REUSED});
+    handle(next, (RunEvent){.kind = EVENT_HAS_SUPERVISOR});
 }
 
-/* A supervisor of an earlier daemon may be of another release, which reads a spec otherwise. */
-static bool relay(const ActiveRun *active) {
-    return active->ours && supervisor_conn_may_go_on(active->conn) &&
-           store_error(parts_of(active)->store) == NULL &&
-           start_queue_relay(active->dispatcher->start_queue, active->conn, active->id);
+/* Starts supervisors for as many queued runs as the processors can use; at a stop, for all. */
+static void serve_queue(Dispatcher *dispatcher) {
+    const DispatcherParts *parts = &dispatcher->parts;
+    LIST_FOR_EACH (ActiveRun, active, &dispatcher->queue, in_state) {
+        if (dispatcher_is_backed_up(dispatcher) ||
+            (!dispatcher->winding_down && !burst_take_room(dispatcher->burst))) {
+            return;
+        }
+        Error error;
+        const Launch launch =
+            launcher_client_launch(parts->launcher, parts->files, &active->supervisor, &error);
+        if (launch == LAUNCH_BACKED_UP) {
+            return;
+        }
+        handle(active, launch == LAUNCH_DONE ? (RunEvent){.kind = EVENT_HAS_SUPERVISOR}
+                                             : (RunEvent){EVENT_REFUSED, .reason = error.message});
+    }
+    burst_end(dispatcher->burst);
 }
 
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
     return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher) ||
-                   start_queue_are_waiting(dispatcher->start_queue)
+                   !list_is_empty(&dispatcher->queue)
                ? 0
                : standbys_claim_head_start(dispatcher->standbys, now);
 }
 
-/* The rest of a launch, such as its news or its failure, comes after the moment. */
-void dispatcher_await(Dispatcher *dispatcher, Instant moment) {
-    LIST_FOR_EACH (ActiveRun, active, &dispatcher->todo, in_todo) {
-        if (active->queued != NULL) {
-            queued_start_offer(active->queued);
-        }
+void dispatcher_after_commit(Dispatcher *dispatcher, Instant decided_for) {
+    /* What joins these lists from here on waits for the next commit. New runs are queued first, so
+     * that they can have the supervisors that have just finished. */
+    List committed = {0};
+    list_append_all(&committed, &dispatcher->uncommitted);
+    list_append_all(&committed, &dispatcher->reported);
+    dispatcher->sync_is_requested = false;
+    LIST_FOR_EACH (ActiveRun, active, &committed, in_state) {
+        handle_commit(active);
     }
-    clock_await(moment, HEAD_START);
-}
-
-void dispatcher_after_commit(Dispatcher *dispatcher) {
-    bool will_be_synced = false; /* once, for all the results so far */
-    /* What gets added on the way waits for the next commit. */
-    List todo = {0};
-    list_append_all(&todo, &dispatcher->todo);
-    LIST_FOR_EACH (ActiveRun, active, &todo, in_todo) {
-        list_remove(&active->in_todo);
-        active->has_todo = false;
-        if (active->is_closed) {
-            clear_away(active);
-        } else if (active->queued != NULL) {
-            queued_start_join(active->queued);
-        } else if (active->owes_receipt && relay(active)) {
-            retire(active);
-        } else if (active->owes_receipt) {
-            active->owes_receipt = false;
-            will_be_synced |= start_queue_are_waiting(dispatcher->start_queue);
-            supervisor_conn_send(active->conn, FRAME_SAVED,
-                                 will_be_synced ? SAVED_NEEDS_NO_SYNC : "");
-            will_be_synced = true;
-        }
+    clock_await(decided_for, HEAD_START);
+    serve_queue(dispatcher);
+    LIST_FOR_EACH (ActiveRun, active, &dispatcher->released, in_state) {
+        handle(active, (RunEvent){.kind = EVENT_MOMENT});
     }
-    start_queue_go_on(dispatcher->start_queue, dispatcher->winding_down);
     const size_t most = dispatcher->winding_down ? 0 : dispatcher->parts.most_supervisors;
-    standbys_review(dispatcher->standbys, most - MIN(dispatcher->count, most));
+    standbys_update(dispatcher->standbys, dispatcher->config, most - MIN(dispatcher->count, most));
 }
 
 Instant dispatcher_latest_end(const Dispatcher *dispatcher) {
@@ -449,7 +618,7 @@ bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {
 
 bool dispatcher_has_handed_over(const Dispatcher *dispatcher) {
     LIST_FOR_EACH (const ActiveRun, active, &dispatcher->all, in_all) {
-        if (active->queued != NULL || supervisor_conn_outbox(active->conn)->length > 0) {
+        if (supervisor_conn_outbox(active->conn)->length > 0) {
             return false;
         }
     }

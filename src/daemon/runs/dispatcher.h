@@ -1,5 +1,5 @@
-/* Carries out the planner's runs: it has a supervisor launched for each, and brings the result back
- * to the store, the planner and the news. A Run's `holder` is its own. */
+/* Carries out the planner's runs: it gives each to a supervisor, and brings the result back to the
+ * store, the planner and the bus. dispatcher.c has the states of a run. */
 #pragma once
 
 #include "daemon/planner/planner.h"
@@ -9,6 +9,7 @@
 #include "jobs/catalog/catalog.h"
 
 typedef struct Dispatcher Dispatcher;
+typedef struct ActiveRun ActiveRun;
 
 /* A client that asked for a run and waits for it. A busy one has much output still to read. */
 typedef enum Waiter { WAITER_NONE, WAITER_READY, WAITER_BUSY } Waiter;
@@ -34,7 +35,7 @@ void dispatcher_free(Dispatcher *dispatcher);
 /* It is borrowed until the next call. */
 void dispatcher_set_config(Dispatcher *dispatcher, const Config *config);
 
-/* The run is launched after the next commit. */
+/* The run is released after the next commit. */
 void dispatcher_start(Dispatcher *dispatcher, Run *run);
 void dispatcher_stop(const Run *run, const char *reason);
 /* Asks for the run's output so far, which comes as NOTIFICATION_RUN_SNAPSHOT. */
@@ -43,33 +44,40 @@ void dispatcher_peek(const Run *run);
 /* For a failed attempt whose retry will not come after all. */
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
 
-/* How far ahead of `now` the planner may decide, in this step; mostly 0. If it does, then straight
- * after the commit comes dispatcher_await, which gives the standbys their runs and blocks until
- * the moment. So a pause or a reload comes either before the decision, or after the start. */
+/* How far ahead of `now` the planner may decide in this step; usually 0. */
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now);
-void dispatcher_await(Dispatcher *dispatcher, Instant moment);
 
-/* Does what had to wait until the store had it. */
-void dispatcher_after_commit(Dispatcher *dispatcher);
+/* Does all that had to wait for the commit. After a head start it blocks until `decided_for`, so a
+ * pause or a reload comes either before the decision or after the start. */
+void dispatcher_after_commit(Dispatcher *dispatcher, Instant decided_for);
 
-/* What an earlier daemon left. `run` is NULL if the store does not list it as going. */
+/* How the daemon came to know of a run. */
+typedef enum RunSource {
+    FROM_THIS_DAEMON,
+    FROM_THIS_BOOT, /* the store lists it as running, like the next */
+    FROM_EARLIER_BOOT,
+    FROM_FILES_ONLY,
+} RunSource;
+
+/* What an earlier daemon left. */
 typedef struct Leftover {
     int64_t id;
-    Run *run;
-    const char *lost_reason; /* a constant, should it end without a result */
-    bool trusts_ticket;      /* one that is still there shows that the run never began */
+    Run *run; /* NULL for FROM_FILES_ONLY */
+    RunSource source;
+    bool trusts_ticket; /* if the ticket is still there, the run never began */
 } Leftover;
 
 /* Waits until the deadline for an unlisted run to say which job it is of. */
 void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline);
 
-/* Of a run whose supervisor told of it; or 0. */
+/* The latest end that a supervisor has reported; or 0. */
 Instant dispatcher_latest_end(const Dispatcher *dispatcher);
 
 /* No run that failed to reach a supervisor is tried again from now on. */
 void dispatcher_wind_down(Dispatcher *dispatcher);
 
-/* How many runs may go on at once: max-running, less what a crowd of hooks has taken. */
+/* How many runs may go on at once: max-running, less the slots that an excess of hooks has taken.
+ */
 size_t dispatcher_slot_count(const Dispatcher *dispatcher);
 
 /* The launcher is behind, so no more runs should be claimed. */

@@ -88,10 +88,7 @@ void launcher_client_free(LauncherClient *client) {
     }
 }
 
-Launch launcher_client_send(LauncherClient *client, int socket, Error *error) {
-    if (client->backed_up) {
-        return LAUNCH_BACKED_UP;
-    }
+static Launch send_socket(LauncherClient *client, int socket, Error *error) {
     bool sent = client->launcher >= 0 && fd_send(client->launcher, socket);
     if (!sent && (client->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
         bus_printf(client->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
@@ -111,6 +108,24 @@ Launch launcher_client_send(LauncherClient *client, int socket, Error *error) {
     client->backed_up = true;
     event_add(client->writable, NULL);
     return LAUNCH_BACKED_UP;
+}
+
+Launch launcher_client_launch(LauncherClient *client, RunFiles *files, SupervisorSocket *supervisor,
+                              Error *error) {
+    *supervisor = NO_SUPERVISOR;
+    if (client->backed_up) {
+        return LAUNCH_BACKED_UP;
+    }
+    AUTO_CLOSE int socket = run_socket_make(files, supervisor);
+    if (socket < 0) {
+        error_errno(error, "cannot make the run's socket");
+        return LAUNCH_FAILED;
+    }
+    const Launch launch = send_socket(client, socket, error);
+    if (launch != LAUNCH_DONE) {
+        run_socket_close(files, supervisor);
+    }
+    return launch;
 }
 
 bool launcher_client_is_backed_up(const LauncherClient *client) {

@@ -6,6 +6,7 @@
 #include "base/error.h"
 #include "daemon/loop/loop.h"
 #include "daemon/loop/notification.h"
+#include "daemon/runs/run_files.h"
 
 typedef struct LauncherClient LauncherClient;
 
@@ -17,6 +18,8 @@ void launcher_client_free(LauncherClient *client);
 
 typedef enum Launch { LAUNCH_DONE, LAUNCH_BACKED_UP, LAUNCH_FAILED } Launch;
 
-/* Has a supervisor take the socket. The caller still closes its own copy. */
-Launch launcher_client_send(LauncherClient *client, int socket, Error *error);
+/* Asks for a new supervisor; `files` is as for run_socket_make. A request may be sent to it at
+ * once. */
+Launch launcher_client_launch(LauncherClient *client, RunFiles *files, SupervisorSocket *supervisor,
+                              Error *error);
 bool launcher_client_is_backed_up(const LauncherClient *client);

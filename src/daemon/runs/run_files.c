@@ -11,6 +11,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
 
@@ -22,6 +23,9 @@ static const char *const SUFFIXES[] = {
 struct RunFiles {
     char *directory;
     int fd;
+    int64_t last_spare_id;
+    Bus *errors;
+    bool sockets_fail; /* and that has been reported */
 };
 
 static void open_directory(RunFiles *files) {
@@ -34,9 +38,13 @@ static void open_directory(RunFiles *files) {
     }
 }
 
-RunFiles *run_files_new(const char *state_directory) {
+RunFiles *run_files_new(const char *state_directory, Bus *errors) {
     RunFiles *files = NEW(RunFiles);
-    *files = (RunFiles){.directory = text_format("%s/runs", state_directory), .fd = -1};
+    /* Spare ids count down from the time, so that none meets one that an earlier daemon left. */
+    *files = (RunFiles){.directory = text_format("%s/runs", state_directory),
+                        .fd = -1,
+                        .last_spare_id = -clock_now().wall,
+                        .errors = errors};
     open_directory(files);
     return files;
 }
@@ -49,8 +57,8 @@ void run_files_free(RunFiles *files) {
     }
 }
 
-const char *run_files_directory(const RunFiles *files) {
-    return files->directory;
+int64_t run_files_spare_id(RunFiles *files) {
+    return --files->last_spare_id;
 }
 
 typedef struct FileName {
@@ -109,18 +117,49 @@ int run_socket_connect(const RunFiles *files, int64_t id) {
     return open_socket(files, id, false);
 }
 
-int run_socket_pair(RunFiles *files, int64_t id, int *listener) {
-    *listener = listen_anew(files, id);
-    const int fd = *listener >= 0 ? run_socket_connect(files, id) : -1;
-    if (fd < 0) {
-        fd_close(listener);
+static void report_no_socket(RunFiles *files) {
+    if (!files->sockets_fail && files->errors != NULL) {
+        bus_printf(
+            files->errors, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
+            "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
+            files->directory, strerror(errno));
     }
-    return fd;
+    files->sockets_fail = true;
 }
 
-bool run_socket_pass_on(const RunFiles *files, int64_t from, int64_t to) {
-    return renameat(files->fd, name_of(from, RUN_SOCKET).text, files->fd,
-                    name_of(to, RUN_SOCKET).text) == 0;
+int run_socket_make(RunFiles *files, SupervisorSocket *socket) {
+    if (files != NULL) {
+        const int64_t id = run_files_spare_id(files);
+        AUTO_CLOSE int listener = listen_anew(files, id);
+        *socket = (SupervisorSocket){listener >= 0 ? run_socket_connect(files, id) : -1, id};
+        if (socket->fd >= 0) {
+            files->sockets_fail = false;
+            return fd_take(&listener);
+        }
+        report_no_socket(files);
+        run_socket_close(files, socket);
+    }
+    int pair[2] = {-1, -1};
+    socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair);
+    *socket = (SupervisorSocket){.fd = pair[0]};
+    return pair[1];
+}
+
+void run_socket_rename(RunFiles *files, SupervisorSocket *socket, int64_t id) {
+    if (socket->id != 0 && renameat(files->fd, name_of(socket->id, RUN_SOCKET).text, files->fd,
+                                    name_of(id, RUN_SOCKET).text) < 0) {
+        report_no_socket(files);
+        run_file_remove(files, socket->id, RUN_SOCKET);
+    }
+    socket->id = id;
+}
+
+void run_socket_close(const RunFiles *files, SupervisorSocket *socket) {
+    if (socket->id != 0) {
+        run_file_remove(files, socket->id, RUN_SOCKET);
+    }
+    fd_close(&socket->fd);
+    *socket = NO_SUPERVISOR;
 }
 
 RunIds run_files_list(const RunFiles *files) {
@@ -130,10 +169,10 @@ RunIds run_files_list(const RunFiles *files) {
         return ids;
     }
     for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
-        AUTO_FREE char *digits = text_copy_part(entry->d_name, strcspn(entry->d_name, "."));
-        uint64_t id;
-        if (text_to_number(digits, 10, INT64_MAX, &id)) {
-            ARRAY_PUSH(&ids, (int64_t)id);
+        char *end;
+        const int64_t id = strtoll(entry->d_name, &end, 10);
+        if (end > entry->d_name && *end == '.') {
+            ARRAY_PUSH(&ids, id);
         }
     }
     closedir(directory);

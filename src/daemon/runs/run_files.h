@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/memory.h"
+#include "daemon/loop/notification.h"
 
 typedef struct RunFiles RunFiles;
 
@@ -13,9 +14,12 @@ typedef enum RunFile {
     RUN_RESULT, /* which no daemon has taken */
 } RunFile;
 
-RunFiles *run_files_new(const char *state_directory);
+/* `errors` is told when sockets cannot be made there; it may be NULL. */
+RunFiles *run_files_new(const char *state_directory, Bus *errors);
 void run_files_free(RunFiles *files);
-const char *run_files_directory(const RunFiles *files);
+
+/* A new negative id, for the files of a supervisor that has no run. */
+int64_t run_files_spare_id(RunFiles *files);
 
 /* The caller frees it. */
 char *run_file_path(const RunFiles *files, int64_t id, RunFile file);
@@ -27,12 +31,24 @@ bool run_ticket_make(const RunFiles *files, int64_t id);
 /* A socket connected to the run's address; or -1, with errno. */
 int run_socket_connect(const RunFiles *files, int64_t id);
 
-/* The same, to a new `listener` for the supervisor. The daemon makes that itself, so that from the
- * moment the run can begin, a later daemon can find it. */
-int run_socket_pair(RunFiles *files, int64_t id, int *listener);
+/* The daemon's end of the connection to a supervisor that has not been released. */
+typedef struct SupervisorSocket {
+    int fd;
+    int64_t id; /* that names the socket on which the supervisor listens; 0 if there is none */
+} SupervisorSocket;
 
-/* Whoever listens for the one run does so for the other from now on. */
-bool run_socket_pass_on(const RunFiles *files, int64_t from, int64_t to);
+#define NO_SUPERVISOR ((SupervisorSocket){.fd = -1})
+
+/* Returns the socket for the supervisor; or -1, with errno. It listens under a spare id, with the
+ * daemon already connected. If it cannot, or if `files` is NULL, it is one end of a plain
+ * connection, and no later daemon can find it. */
+int run_socket_make(RunFiles *files, SupervisorSocket *socket);
+
+/* From now on a later daemon finds that supervisor under this id. */
+void run_socket_rename(RunFiles *files, SupervisorSocket *socket, int64_t id);
+
+/* The supervisor then ends without a trace. Leaves NO_SUPERVISOR. */
+void run_socket_close(const RunFiles *files, SupervisorSocket *socket);
 
 typedef ARRAY(int64_t) RunIds;
 

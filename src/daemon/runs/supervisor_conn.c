@@ -5,14 +5,15 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "daemon/runs/lines.h"
+#include "base/utf8.h"
 #include "protocol/capture.h"
 
 #define PACE_INTERVAL (2 * USEC_PER_MSEC)
 #define WAITER_PATIENCE USEC_PER_SEC
+#define LONGEST_LINE (8 * KIB)
 #define RESULT_FILE_LIMIT (128 * MIB)
 
-/* Of output, for the log: so few bytes cannot be very many lines. */
+/* Output is logged in pieces this small, so that one piece cannot be very many lines. */
 enum { PIECE = 512 };
 
 struct SupervisorConn {
@@ -29,11 +30,12 @@ struct SupervisorConn {
     Buffer line;        /* of output, not yet ended */
     TokenBucket bucket; /* of the log, for a run whose supervisor passes on everything */
     Buffer kept;
+    char *refusal;
     Elapsed patience_ends;
     pid_t group;
     bool paced; /* by a client that waits for the run */
     bool ended; /* though its hooks may go on */
-    bool may_go_on;
+    bool is_free;
 };
 
 SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record *record,
@@ -58,13 +60,14 @@ static void disconnect(SupervisorConn *conn) {
     conn->readable = conn->writable = NULL;
     channel_free(&conn->channel);
     conn->logged = 0;
-    conn->may_go_on = false;
+    conn->is_free = false;
 }
 
 void supervisor_conn_free(SupervisorConn *conn) {
     disconnect(conn);
     buffer_free(&conn->line);
     buffer_free(&conn->kept);
+    free(conn->refusal);
     free(conn->record);
     free(conn);
 }
@@ -81,7 +84,7 @@ Buffer *supervisor_conn_outbox(SupervisorConn *conn) {
     return &conn->channel.outbox;
 }
 
-static void tell(const SupervisorConn *conn, NotificationKind kind, const Frame *frame) {
+static void publish(const SupervisorConn *conn, NotificationKind kind, const Frame *frame) {
     bus_publish(conn->notification,
                 (Notification){.kind = kind,
                                .level = kind == NOTIFICATION_HOOK_FAILED ? LEVEL_ERROR : LEVEL_INFO,
@@ -90,17 +93,46 @@ static void tell(const SupervisorConn *conn, NotificationKind kind, const Frame 
                                .length = frame->length});
 }
 
+static void publish_line(SupervisorConn *conn, size_t length) {
+    Buffer *line = &conn->line;
+    const bool crlf = length > 0 && line->data[length - 1] == '\r';
+    publish(conn, NOTIFICATION_RUN_LINE,
+            &(Frame){.payload = buffer_text(line), .length = length - crlf});
+    buffer_drop_front(line, length);
+}
+
+static void publish_lines(SupervisorConn *conn, const Buffer *output) {
+    const char *bytes = buffer_text(output);
+    for (const char *end = bytes + output->length; bytes < end;) {
+        const char *newline = memchr(bytes, '\n', (size_t)(end - bytes));
+        buffer_append(&conn->line, bytes, (size_t)((newline != NULL ? newline : end) - bytes));
+        while (conn->line.length > LONGEST_LINE) {
+            publish_line(conn, utf8_boundary(conn->line.data, LONGEST_LINE));
+        }
+        if (newline != NULL) {
+            publish_line(conn, conn->line.length);
+        }
+        bytes = newline != NULL ? newline + 1 : end;
+    }
+}
+
+static void publish_unended_line(SupervisorConn *conn) {
+    if (conn->line.length > 0) {
+        publish_line(conn, conn->line.length);
+    }
+}
+
 /* Returns whether all of it is done. */
 static bool take_some_output(SupervisorConn *conn, const Frame *frame) {
     if (conn->logged == 0 && !conn->ended) {
-        tell(conn, NOTIFICATION_RUN_OUTPUT, frame);
+        publish(conn, NOTIFICATION_RUN_OUTPUT, frame);
     }
     const size_t left = frame->length - conn->logged;
     const size_t length = conn->bucket.withheld > 0 ? left : MIN(left, (size_t)PIECE);
     AUTO_BUFFER passed = {0};
     token_bucket_pass(&conn->bucket, frame->payload + conn->logged, length, false, clock_elapsed(),
                       &passed);
-    lines_tell(conn->notification, conn->record, &conn->line, &passed);
+    publish_lines(conn, &passed);
     conn->logged = length < left ? conn->logged + length : 0;
     return length == left;
 }
@@ -109,24 +141,27 @@ void supervisor_conn_end_output(SupervisorConn *conn) {
     AUTO_BUFFER gap = {0};
     token_bucket_finish(&conn->bucket, &gap);
     conn->bucket.unlimited = conn->ended = true;
-    lines_tell(conn->notification, conn->record, &conn->line, &gap);
-    lines_tell_rest(conn->notification, conn->record, &conn->line);
+    publish_lines(conn, &gap);
+    publish_unended_line(conn);
 }
 
 static void take_hello(SupervisorConn *conn, const Frame *frame) {
     conn->record = frame_record(frame);
     if (conn->record != NULL) {
         conn->ended = conn->record->result != RESULT_NONE;
-        conn->hooks->introduced(conn->owner, conn->record);
+        conn->hooks->hello(conn->owner, conn->record);
     }
 }
 
-/* It is another run's if the last daemon died as it passed the socket on. */
+/* If the last daemon died just after it had renamed the socket, this is the result of the
+ * supervisor's previous run, which that daemon had committed. */
 static void take_result(SupervisorConn *conn, const Frame *frame) {
     AUTO_FREE Record *record = frame_record(frame);
-    const bool sound =
-        record != NULL && record->result != RESULT_NONE && record->id == conn->record->id;
-    conn->hooks->reported(conn->owner, sound ? record : NULL, &conn->kept);
+    if (record != NULL && record->result != RESULT_NONE && record->id == conn->record->id) {
+        conn->hooks->result(conn->owner, record, &conn->kept);
+    } else if (conn->channel.fd >= 0) {
+        supervisor_conn_send(conn, FRAME_SAVED, "");
+    }
     buffer_free(&conn->kept);
 }
 
@@ -139,7 +174,7 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
     } else if (frame->type == FRAME_OUTPUT) {
         return take_some_output(conn, frame);
     } else if (frame->type == FRAME_SNAPSHOT && !conn->ended) {
-        tell(conn, NOTIFICATION_RUN_SNAPSHOT, frame);
+        publish(conn, NOTIFICATION_RUN_SNAPSHOT, frame);
     } else if (frame->type == FRAME_GROUP && frame->length == sizeof(pid_t)) {
         memcpy(&conn->group, frame->payload, sizeof(pid_t));
     } else if (frame->type == FRAME_KEPT) {
@@ -148,37 +183,40 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
     } else if (frame->type == FRAME_RESULT) {
         take_result(conn, frame);
     } else if (frame->type == FRAME_FREE) {
-        conn->may_go_on = true;
+        conn->is_free = true;
+    } else if (frame->type == FRAME_REFUSED && conn->refusal == NULL) {
+        conn->refusal = text_copy_part(frame->payload, frame->length);
     } else if (frame->type == FRAME_NOTE) {
-        lines_tell_rest(conn->notification, conn->record, &conn->line);
-        tell(conn, NOTIFICATION_HOOK_FAILED, frame);
+        publish_unended_line(conn);
+        publish(conn, NOTIFICATION_HOOK_FAILED, frame);
         AUTO_FREE char *note = text_copy_part(frame->payload, frame->length);
-        conn->hooks->noted(conn->owner, note);
+        conn->hooks->note(conn->owner, note);
     }
     return true;
 }
 
-/* Returns whether it has taken all that are whole. */
+/* Returns whether it has taken all that are whole. Only output can use up the slice, so a result
+ * is never parted from the FRAME_FREE behind it. */
 static bool take_frames(SupervisorConn *conn, Buffer *bytes, Slice slice) {
     size_t at = 0;
     Frame frame;
     bool more = frame_at(bytes, at, &frame);
     for (bool in_time = true; more && in_time; more = frame_at(bytes, at, &frame)) {
         at += take_frame(conn, &frame) ? frame.size : 0;
-        in_time = slice_has_time(slice);
+        in_time = frame.type != FRAME_OUTPUT || slice_has_time(slice);
     }
     buffer_drop_front(bytes, at);
     return !more;
 }
 
-bool supervisor_conn_may_go_on(const SupervisorConn *conn) {
-    return conn->may_go_on && conn->channel.outbox.length == 0;
+bool supervisor_conn_is_free(const SupervisorConn *conn) {
+    return conn->is_free && conn->channel.outbox.length == 0;
 }
 
-int supervisor_conn_give_up_connection(SupervisorConn *conn) {
+int supervisor_conn_take_fd(SupervisorConn *conn) {
     const int fd = fd_take(&conn->channel.fd);
     disconnect(conn);
-    lines_tell_rest(conn->notification, conn->record, &conn->line);
+    publish_unended_line(conn);
     return fd;
 }
 
@@ -188,7 +226,7 @@ void supervisor_conn_close(SupervisorConn *conn, const char *result_path) {
     if (file_read(result_path, RESULT_FILE_LIMIT, &filed)) {
         take_frames(conn, &filed, SLICE_UNLIMITED);
     }
-    lines_tell_rest(conn->notification, conn->record, &conn->line);
+    publish_unended_line(conn);
 }
 
 /* A client that waits for a run sets its pace, like the reader of a pipe. But one that once keeps
@@ -215,7 +253,9 @@ static void on_readable(UNUSED int fd, UNUSED short what, void *context) {
         conn->patience_ends.since_boot = clock_elapsed().since_boot + WAITER_PATIENCE;
         sliced_task_run(conn->inbox_task);
     } else {
-        conn->hooks->gone(conn->owner);
+        AUTO_FREE char *refusal = conn->refusal;
+        conn->refusal = NULL;
+        conn->hooks->gone(conn->owner, refusal);
     }
 }
 
@@ -252,12 +292,13 @@ void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text
     }
 }
 
-void supervisor_conn_open(SupervisorConn *conn, int fd, bool waited_for) {
-    conn->paced = waited_for;
-    conn->bucket.unlimited = !waited_for;
-    if (waited_for) {
-        supervisor_conn_send(conn, FRAME_WAITED_FOR, "");
-    }
+void supervisor_conn_send_all_output(SupervisorConn *conn) {
+    conn->paced = true;
+    conn->bucket.unlimited = false; /* the supervisor no longer limits it for the log */
+    supervisor_conn_send(conn, FRAME_WAITED_FOR, "");
+}
+
+void supervisor_conn_open(SupervisorConn *conn, int fd) {
     conn->channel.fd = fd;
     conn->readable = loop_event(conn->loop, fd, EV_READ | EV_PERSIST, on_readable, conn);
     conn->writable = loop_event(conn->loop, fd, EV_WRITE, on_writable, conn);

@@ -1,5 +1,5 @@
-/* The daemon's connection to one supervisor. It tells the run's output as news, and its owner of
- * the rest. It decides nothing. */
+/* The daemon's connection to one supervisor. It publishes the run's output on the bus, and tells
+ * its owner of the rest. It decides nothing. */
 #pragma once
 
 #include "daemon/loop/loop.h"
@@ -9,15 +9,15 @@
 typedef struct SupervisorConn SupervisorConn;
 
 typedef struct SupervisorConnHooks {
-    /* A supervisor whose record was not known has given it. */
-    void (*introduced)(void *owner, const Record *record);
-    /* It now waits for FRAME_SAVED. `record` is NULL if the result makes no sense. */
-    void (*reported)(void *owner, const Record *record, const Buffer *output);
-    void (*noted)(void *owner, const char *note); /* of trouble that no result tells of */
-    /* The connection has ended. The owner calls supervisor_conn_close, and may not free the tracker
-     * yet. */
-    void (*gone)(void *owner);
-    void (*sent)(void *owner); /* more of what had to wait */
+    /* A supervisor whose record was not known has sent it. */
+    void (*hello)(void *owner, const Record *record);
+    /* The supervisor now waits for FRAME_SAVED. */
+    void (*result)(void *owner, const Record *record, const Buffer *output);
+    void (*note)(void *owner, const char *note); /* of trouble that the result does not show */
+    /* The connection has ended; with `refusal`, there never was a supervisor. The owner calls
+     * supervisor_conn_close, and may not free the connection yet. */
+    void (*gone)(void *owner, const char *refusal);
+    void (*sent)(void *owner); /* more of the outbox has left */
     bool (*waiter_is_busy)(void *owner);
 } SupervisorConnHooks;
 
@@ -36,19 +36,22 @@ pid_t supervisor_conn_group(const SupervisorConn *conn);
 Buffer *supervisor_conn_outbox(SupervisorConn *conn);
 void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text);
 
-/* Takes the descriptor. A client that waits for the run gets all its output, and sets its pace. */
-void supervisor_conn_open(SupervisorConn *conn, int fd, bool waited_for);
+/* For a run that a client waits for: it gets all the output, and sets its pace. */
+void supervisor_conn_send_all_output(SupervisorConn *conn);
+
+/* Takes the descriptor, and sends the outbox. */
+void supervisor_conn_open(SupervisorConn *conn, int fd);
 
 /* Blocks until the record is known, the supervisor is gone or the deadline has come. */
 void supervisor_conn_await_record(SupervisorConn *conn, Elapsed deadline);
 
-/* Whether the supervisor has said all, and would take another run on the same connection. */
-bool supervisor_conn_may_go_on(const SupervisorConn *conn);
-/* Then, for that run's tracker. */
-int supervisor_conn_give_up_connection(SupervisorConn *conn);
+/* Whether the supervisor has sent everything, and would take another request. */
+bool supervisor_conn_is_free(const SupervisorConn *conn);
+/* Then gives the descriptor up, for that request's connection. */
+int supervisor_conn_take_fd(SupervisorConn *conn);
 
 /* Ends the connection, and takes in what the supervisor left in that file. */
 void supervisor_conn_close(SupervisorConn *conn, const char *result_path);
 
-/* Tells what is left of the run's output. What follows is its hooks'. */
+/* Publishes what is left of the run's output. Any further output is from its hooks. */
 void supervisor_conn_end_output(SupervisorConn *conn);

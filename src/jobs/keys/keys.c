@@ -306,8 +306,8 @@ JobSettings settings_default(void) {
                          .overdue_after = USEC_INFINITY,
                          .alert_repeat = USEC_PER_DAY,
                          .alert_after = 1,
-                         .shell = "/bin/sh",
-                         .umask = 022,
+                         .shell = DEFAULT_SHELL,
+                         .umask = DEFAULT_UMASK,
                          .enabled = true};
 }
 

@@ -8,6 +8,9 @@
 /* The program that sends mail, unless the config names another. */
 #define MAILER "sendmail"
 
+#define DEFAULT_SHELL "/bin/sh"
+enum { DEFAULT_UMASK = 022 };
+
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL, CATCH_UP_RESUME } CatchUp;
 typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
 typedef enum IoClass { IO_CLASS_UNCHANGED, IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;

@@ -7,13 +7,13 @@
 typedef enum ChildRole {
     CHILD_CONDITION,
     CHILD_COMMAND,
-    /* A hook or the mailer. It must be able to tell of the very fault that failed the run, so it
-     * does without a directory, env-file, variable, priority or shell that cannot be had. */
+    /* A hook or the mailer. It must be able to report the very fault that failed the run, so it
+       goes on without any directory, env-file, variable, priority or shell that is unavailable. */
     CHILD_REPORT,
 } ChildRole;
 
 typedef struct ChildPlan {
-    const RunSpec *spec;
+    const JobSpec *job;
     const Identity *identity;
     ChildRole role;
     const char *command;    /* for the shell; or NULL, and the next two */
@@ -21,6 +21,6 @@ typedef struct ChildPlan {
     char *const *arguments; /* from argv[0] to a NULL */
     const char *variables;  /* NAME=value lines that override all others; or NULL */
     const Buffer *input;    /* or NULL for none */
-    bool wary;              /* it keeps off the job's directory and env-files, which may hang */
+    bool avoids_files;      /* the job's directory and env-files, as they may hang */
     bool bare;              /* it gets none of the job's variables, and no PAM session */
 } ChildPlan;

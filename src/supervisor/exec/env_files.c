@@ -90,7 +90,7 @@ static bool read_key(Reader *reader, const char *key, const char *home) {
 bool env_files_read(const ChildPlan *plan, Environment *environment, Buffer *note, Error *error) {
     Reader reader = {.environment = environment, .error = error};
     bool all_read = true;
-    for (const char *line = plan->spec->settings.env_files; line != NULL && *line != '\0';
+    for (const char *line = plan->job->settings.env_files; line != NULL && *line != '\0';
          line = strchr(line, '\n') + 1) {
         AUTO_FREE char *key = text_copy_part(line, strcspn(line, "\n"));
         all_read &= read_key(&reader, key, environment_home(plan));

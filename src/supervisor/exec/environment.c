@@ -64,12 +64,12 @@ static bool is_for_the_daemon(const char *assignment) {
 }
 
 static bool inherits(const ChildPlan *plan) {
-    return plan->spec->settings.inherit_env && !plan->bare;
+    return plan->job->settings.inherit_env && !plan->bare;
 }
 
 /* The daemon's value wins where the account has none to give, and in a container's crontab. */
 static const char *inherited_or(const ChildPlan *plan, const char *name, const char *own) {
-    const bool wins = inherits(plan) && (!plan->identity->listed || plan->spec->settings.like_cron);
+    const bool wins = inherits(plan) && (!plan->identity->listed || plan->job->settings.like_cron);
     const char *inherited = wins ? getenv(name) : NULL;
     return inherited != NULL && inherited[0] != '\0' ? inherited : own;
 }
@@ -87,14 +87,14 @@ char *path_from_home(const char *path, const char *home) {
 
 /* The job's programs should tell the time in the zone that it was timed in. The C library knows a
  * zone only by the exact name of its file. */
-static void set_zone(Environment *environment, const RunSpec *spec) {
-    const bool has_key = spec->settings.timezone != NULL;
+static void set_zone(Environment *environment, const JobSpec *job) {
+    const bool has_key = job->settings.timezone != NULL;
     const char *own = getenv("TZ");
-    if (has_key && !spec->settings.like_cron) {
-        environment_set(environment, "TZ", spec->zone_name);
+    if (has_key && !job->settings.like_cron) {
+        environment_set(environment, "TZ", job->zone_name);
     } else if (own != NULL) {
         const bool is_path = own[own[0] == ':'] == '/';
-        environment_set(environment, "TZ", has_key || is_path ? own : spec->zone_name);
+        environment_set(environment, "TZ", has_key || is_path ? own : job->zone_name);
     }
     const char *directory = getenv("TZDIR");
     if (directory != NULL) {
@@ -103,7 +103,7 @@ static void set_zone(Environment *environment, const RunSpec *spec) {
 }
 
 void environment_begin(Environment *environment, const ChildPlan *plan, char *const *session) {
-    const JobSettings *settings = &plan->spec->settings;
+    const JobSettings *settings = &plan->job->settings;
     const char *name = plan->identity->name;
     environment_set(environment, "PATH", DEFAULT_PATH);
     for (char **own = environ; inherits(plan) && *own != NULL; own++) {
@@ -127,10 +127,10 @@ void environment_begin(Environment *environment, const ChildPlan *plan, char *co
     environment_set(environment, "HOME", environment_home(plan));
     environment_set(environment, "LOGNAME", inherited_or(plan, "LOGNAME", name));
     environment_set(environment, "SHELL", settings->shell);
-    set_zone(environment, plan->spec);
+    set_zone(environment, plan->job);
 }
 
-void environment_set_run(Environment *environment, const Record *record) {
+static void set_run(Environment *environment, const Record *record) {
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
     environment_set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
@@ -142,11 +142,11 @@ void environment_set_run(Environment *environment, const Record *record) {
     }
 }
 
-void environment_finish(Environment *environment, const ChildPlan *plan) {
-    environment_add_lines(environment, plan->bare ? NULL : plan->spec->settings.env);
-    environment_set(environment, "POLYCRON_JOB", plan->spec->record.job);
-    if (plan->spec->delivery.kind == DELIVERY_NONE) {
-        environment_set_run(environment, &plan->spec->record);
+void environment_finish(Environment *environment, const ChildPlan *plan, const Record *record) {
+    environment_add_lines(environment, plan->bare ? NULL : plan->job->settings.env);
+    environment_set(environment, "POLYCRON_JOB", plan->job->name);
+    if (record->id > 0) {
+        set_run(environment, record);
     }
     environment_add_lines(environment, plan->variables);
 }

@@ -23,11 +23,8 @@ void environment_set(Environment *environment, const char *name, const char *val
 /* NAME=value lines, each with its newline; or NULL. */
 void environment_add_lines(Environment *environment, const char *lines);
 
-/* The POLYCRON_ variables of a run, with the result's if it has one. */
-void environment_set_run(Environment *environment, const Record *record);
-
-/* The job's `env` keys, the POLYCRON_ variables, then the plan's own. */
-void environment_finish(Environment *environment, const ChildPlan *plan);
+/* The job's `env` keys, the POLYCRON_ variables, then the plan's own. The record may be zero. */
+void environment_finish(Environment *environment, const ChildPlan *plan, const Record *record);
 
 /* NULL if it is not set. */
 const char *environment_get(const Environment *environment, const char *name);

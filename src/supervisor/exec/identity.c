@@ -3,19 +3,14 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
-#include <sys/syscall.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "base/account.h"
+#include "base/file.h"
 #include "base/text.h"
-
-/* Ids are set by the bare system calls. The C library's would lock and signal the threads of the
- * process whose memory a child has borrowed. Old 32-bit machines have two sets of them. */
-#ifdef SYS_setresuid32
-#define ID_CALL(name) SYS_##name##32
-#else
-#define ID_CALL(name) SYS_##name
-#endif
+#include "base/thread.h"
 
 enum { NOBODY = 65534, USUAL_GROUPS = 64 };
 
@@ -89,7 +84,7 @@ static bool find_further_groups(Identity *identity, Error *error) {
     return error_errno(error, "cannot look up the groups of user '%s'", identity->name);
 }
 
-bool identity_find(const char *user, const char *group, Identity *identity, Error *error) {
+static bool identity_find(const char *user, const char *group, Identity *identity, Error *error) {
     *identity = (Identity){0};
     const bool found = find_user(user, identity, error) &&
                        (group == NULL || find_group(group, &identity->gid, error));
@@ -115,13 +110,63 @@ bool identity_find(const char *user, const char *group, Identity *identity, Erro
     return false;
 }
 
+struct Lookup {
+    pthread_t thread;
+    int done;
+    char *user;
+    char *group;
+    bool found;
+    Identity identity;
+    Error error;
+};
+
+static void lookup_free(Lookup *lookup) {
+    fd_close(&lookup->done);
+    free(lookup->user);
+    free(lookup->group);
+    free(lookup);
+}
+
+static void *look_up(void *context) {
+    Lookup *lookup = context;
+    lookup->found = identity_find(lookup->user, lookup->group, &lookup->identity, &lookup->error);
+    eventfd_write(lookup->done, 1);
+    return NULL;
+}
+
+Lookup *lookup_start(const char *user, const char *group, Error *error) {
+    Lookup *lookup = NEW(Lookup);
+    lookup->user = text_copy(user);
+    lookup->group = text_copy(group);
+    lookup->done = eventfd(0, EFD_CLOEXEC);
+    if (lookup->done < 0 || !thread_start(&lookup->thread, look_up, lookup)) {
+        error_errno(error, "cannot start to look up the job's user");
+        lookup_free(lookup);
+        return NULL;
+    }
+    return lookup;
+}
+
+int lookup_fd(const Lookup *lookup) {
+    return lookup->done;
+}
+
+bool lookup_finish(Lookup *lookup, Identity *identity, Error *error) {
+    pthread_join(lookup->thread, NULL);
+    const bool found = lookup->found;
+    *identity = lookup->identity;
+    *error = lookup->error;
+    lookup_free(lookup);
+    return found;
+}
+
 bool identity_is_own(const Identity *identity) {
     return identity->uid == geteuid() && identity->gid == getegid();
 }
 
 bool identity_take_groups(const Identity *identity, Error *error) {
     return identity->uid == geteuid() ||
-           syscall(ID_CALL(setgroups), identity->groups.count, identity->groups.items) == 0 ||
+           setgroups(identity->groups.count, identity->groups.items) == 0 ||
            error_errno(error, "cannot take the groups of user '%s'", identity->name);
 }
 
@@ -137,7 +182,7 @@ static bool has_become(uid_t uid, gid_t gid) {
             return false;
         }
     }
-    return uid == 0 || syscall(ID_CALL(setuid), 0) < 0;
+    return uid == 0 || setuid(0) < 0;
 }
 
 bool identity_assume(const Identity *identity, Error *error) {
@@ -146,13 +191,14 @@ bool identity_assume(const Identity *identity, Error *error) {
     if (identity_is_own(identity)) {
         return true;
     }
-    if (syscall(ID_CALL(setresgid), gid, gid, gid) < 0) {
+    if (setresgid(gid, gid, gid) < 0) {
         return error_errno(error, "cannot change to group %u", gid);
     }
-    if (syscall(ID_CALL(setresuid), uid, uid, uid) < 0) {
+    if (setresuid(uid, uid, uid) < 0) {
         return error_errno(error, "cannot change to user '%s'", identity->name);
     }
-    return has_become(uid, gid) ||
+    /* Until the exec it has a copy of the supervisor's memory, which that user must not read. */
+    return (prctl(PR_SET_DUMPABLE, 0) == 0 && has_become(uid, gid)) ||
            error_set(error, "the change to user '%s' did not hold", identity->name);
 }
 

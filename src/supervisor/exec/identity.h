@@ -15,9 +15,20 @@ typedef struct Identity {
     bool listed;         /* in the user database */
 } Identity;
 
-/* Each of `user` and `group` may be NULL, a name or a number. After a failure, `identity` is still
- * good for telling of it, if it has a name: the user in their own group, or this process's ids. */
-bool identity_find(const char *user, const char *group, Identity *identity, Error *error);
+/* A lookup in the user database. It runs on a thread, so that a name service that hangs holds up
+ * neither the timeout nor a kill. */
+typedef struct Lookup Lookup;
+
+/* Each of `user` and `group` may be NULL, a name or a number. Returns NULL on failure. A lookup
+ * that is never finished keeps its thread, and no other may follow it in this process. */
+Lookup *lookup_start(const char *user, const char *group, Error *error);
+
+/* Readable once it has the answer. */
+int lookup_fd(const Lookup *lookup);
+
+/* Frees the lookup. After a failure, `identity` can still run the report of it, if it has a name:
+ * it is then the user in their own group, or this process's ids. */
+bool lookup_finish(Lookup *lookup, Identity *identity, Error *error);
 
 /* These look nothing up. The first is who this process is. The second has no rights, if this
  * process can give its own up. */

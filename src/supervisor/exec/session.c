@@ -3,17 +3,17 @@
 #include "jobs/keys/pam_support.h"
 
 bool session_is_wanted(const ChildPlan *plan) {
-    return plan->spec->settings.pam != NULL && !plan->bare;
+    return plan->job->settings.pam != NULL && !plan->bare;
 }
 
 #ifndef HAVE_PAM
 
-bool session_keep(Setup *setup) {
+bool session_run_parent(Setup *setup) {
     return error_set(&setup->error, PAM_IS_MISSING);
 }
 
-bool session_surround(Setup *setup, UNUSED bool (*work)(Setup *setup, char *const *variables)) {
-    return session_keep(setup);
+bool session_wrap(Setup *setup, UNUSED bool (*work)(Setup *setup, char *const *variables)) {
+    return session_run_parent(setup);
 }
 
 #else
@@ -59,7 +59,7 @@ static bool check(Session *session, int status, const char *failure) {
     const ChildPlan *plan = session->setup->plan;
     session->status = status;
     if (status != PAM_SUCCESS) {
-        return error_set(&session->setup->error, "PAM (%s) %s '%s': %s", plan->spec->settings.pam,
+        return error_set(&session->setup->error, "PAM (%s) %s '%s': %s", plan->job->settings.pam,
                          failure, plan->identity->name,
                          session->said[0] != '\0' ? session->said
                                                   : pam_strerror(session->handle, status));
@@ -72,7 +72,7 @@ static bool begin(Session *session) {
     const ChildPlan *plan = session->setup->plan;
     const struct pam_conv conversation = {converse, session};
     return check(session,
-                 pam_start(plan->spec->settings.pam, plan->identity->name, &conversation,
+                 pam_start(plan->job->settings.pam, plan->identity->name, &conversation,
                            &session->handle),
                  "cannot start for") &&
            /* What rules in access.conf and time.conf call a scheduled job. */
@@ -104,7 +104,7 @@ static void end(Session *session) {
     alarm(SECONDS_TO_CLOSE);
     if (session->is_open && !check(session, pam_close_session(session->handle, PAM_SILENT),
                                    "cannot close the session of")) {
-        status_pipe_tell(session->setup->status_pipe, STATUS_PIPE_NOTE, "%s",
+        status_pipe_send(session->setup->status_pipe, STATUS_PIPE_NOTE, "%s",
                          session->setup->error.message);
     }
     if (session->has_credentials) {
@@ -124,7 +124,7 @@ static bool become_job(Session *session, pid_t session_parent) {
     if (variables == NULL) {
         return error_set(&setup->error, "PAM does not give its variables");
     }
-    return setup_set_manners(setup, true) &&
+    return setup_set_priorities(setup, true) &&
            identity_assume(setup->plan->identity, &setup->error) &&
            setup_prepare(setup, variables) && setup_exec(setup);
 }
@@ -147,12 +147,12 @@ static int await_job(pid_t job) {
 
 static bool enter(Session *session) {
     Setup *setup = session->setup;
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "opening the PAM session");
-    umask((mode_t)setup->plan->spec->settings.umask);
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "opening the PAM session");
+    umask((mode_t)setup->plan->job->settings.umask);
     if (!begin(session) || !identity_take_groups(setup->plan->identity, &setup->error)) {
         return false;
     }
-    setup_await_run(setup); /* the modules are loaded, but none has been called */
+    setup_await_release(setup); /* the modules are loaded, but none has been called */
     return open_session(session);
 }
 
@@ -177,7 +177,7 @@ static pid_t fork_in_session(Session *session) {
     return job;
 }
 
-bool session_keep(Setup *setup) {
+bool session_run_parent(Setup *setup) {
     if (prctl(PR_SET_PDEATHSIG, SESSION_PARENT_KILL) < 0 || getppid() != setup->parent) {
         return error_set(&setup->error, "its supervisor is gone");
     }
@@ -192,12 +192,12 @@ bool session_keep(Setup *setup) {
         leave(&session);
         return false;
     }
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_STATUS, "%d", await_job(job));
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_STATUS, "%d", await_job(job));
     end(&session);
     _exit(EXIT_SUCCESS);
 }
 
-bool session_surround(Setup *setup, bool (*work)(Setup *setup, char *const *variables)) {
+bool session_wrap(Setup *setup, bool (*work)(Setup *setup, char *const *variables)) {
     Session session = {.setup = setup};
     const bool done =
         enter(&session) && work(setup, memory_checked(pam_getenvlist(session.handle)));

@@ -8,8 +8,8 @@
 bool session_is_wanted(const ChildPlan *plan);
 
 /* Makes this process the keeper. Returns, in either process, only if the job's cannot start. */
-bool session_keep(Setup *setup);
+bool session_run_parent(Setup *setup);
 
 /* For a keeper that starts the job's process in a way of its own: calls `work` within the session,
  * with PAM's list of variables. */
-bool session_surround(Setup *setup, bool (*work)(Setup *setup, char *const *variables));
+bool session_wrap(Setup *setup, bool (*work)(Setup *setup, char *const *variables));

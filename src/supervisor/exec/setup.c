@@ -1,6 +1,7 @@
 #include "supervisor/exec/setup.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -12,7 +13,6 @@
 #include "base/file.h"
 #include "base/spawn.h"
 #include "base/text.h"
-#include "jobs/keys/keys.h"
 #include "supervisor/exec/env_files.h"
 #include "supervisor/exec/status_pipe.h"
 
@@ -22,14 +22,30 @@ enum { IO_OF_PROCESS = 1, IO_BEST_EFFORT = 2 << 13, IO_IDLE = 3 << 13 };
 /* The kernel's MAX_ARG_STRLEN, with the NUL. */
 enum { PAGES_PER_VARIABLE = 32 };
 
+enum { MOST_SUPERVISOR_FDS = 256 };
+
 static bool is_lenient(const Setup *setup) {
     return setup->plan->role == CHILD_REPORT;
 }
 
-static bool set_nice(const RunSpec *spec, bool after_session) {
-    const JobSettings *settings = &spec->settings;
+bool setup_close_other_fds(Setup *setup) {
+    int *const kept[] = {&setup->status_pipe, &setup->gate};
+    /* Both are above these numbers, since the supervisor opened other descriptors first. */
+    int next = STDERR_FILENO + 1;
+    for (size_t i = 0; i < COUNT_OF(kept); i++, next++) {
+        if (dup3(*kept[i], next, O_CLOEXEC) < 0) {
+            return error_errno(&setup->error, "cannot set up the process");
+        }
+        *kept[i] = next;
+    }
+    fd_close_from(next, MOST_SUPERVISOR_FDS);
+    return true;
+}
+
+static bool set_nice(const JobSpec *job, bool after_session) {
+    const JobSettings *settings = &job->settings;
     /* Any user may write these jobs, and so must not undo what the administrator has set. */
-    if ((after_session || settings->like_cron || spec->owner != 0) && settings->nice >= 0 &&
+    if ((after_session || settings->like_cron || job->owner != 0) && settings->nice >= 0 &&
         (settings->nice == 0 || settings->nice <= getpriority(PRIO_PROCESS, 0))) {
         return true;
     }
@@ -44,28 +60,36 @@ static bool set_io_class(const JobSettings *settings) {
                    settings->io_class == IO_CLASS_IDLE ? IO_IDLE : IO_BEST_EFFORT | level) == 0;
 }
 
-bool setup_set_manners(Setup *setup, bool after_session) {
-    const JobSettings *settings = &setup->plan->spec->settings;
-    if (!after_session || settings->umask != settings_default().umask) {
+bool setup_set_priorities(Setup *setup, bool after_session) {
+    const JobSettings *settings = &setup->plan->job->settings;
+    if (!after_session || settings->umask != DEFAULT_UMASK) {
         umask((mode_t)settings->umask);
     }
-    if (!set_nice(setup->plan->spec, after_session) && !is_lenient(setup)) {
+    if (!set_nice(setup->plan->job, after_session) && !is_lenient(setup)) {
         return error_errno(&setup->error, "cannot set nice to %d", settings->nice);
     }
     return set_io_class(settings) || is_lenient(setup) ||
            error_errno(&setup->error, "cannot set the io-class");
 }
 
-bool setup_reads_files(const ChildPlan *plan) {
-    return plan->spec->settings.env_files != NULL && !plan->bare && !plan->wary;
+void setup_await_release(Setup *setup) {
+    Record *record = &setup->record;
+    if (TEMP_FAILURE_RETRY(read(setup->gate, record, sizeof *record)) != sizeof *record) {
+        _exit(EXIT_CANNOT_START);
+    }
+    record->job = record->user = record->reason = record->locks = NULL;
+}
+
+static bool reads_files(const ChildPlan *plan) {
+    return plan->job->settings.env_files != NULL && !plan->bare && !plan->avoids_files;
 }
 
 static bool read_files(Setup *setup) {
     AUTO_BUFFER note = {0};
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "reading the env-file");
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "reading the env-file");
     const bool all_read = env_files_read(setup->plan, &setup->environment, &note, &setup->error);
     if (note.length > 0) {
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_NOTE, "%s", note.data);
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_NOTE, "%s", note.data);
     }
     return all_read || is_lenient(setup);
 }
@@ -73,11 +97,11 @@ static bool read_files(Setup *setup) {
 bool setup_prepare(Setup *setup, char *const *session) {
     const ChildPlan *plan = setup->plan;
     environment_begin(&setup->environment, plan, session);
-    if (setup_reads_files(plan) && !read_files(setup)) {
+    if (reads_files(plan) && !read_files(setup)) {
         return false;
     }
-    environment_finish(&setup->environment, plan);
-    const char *directory = plan->wary ? "/" : plan->spec->settings.directory;
+    environment_finish(&setup->environment, plan, &setup->record);
+    const char *directory = plan->avoids_files ? "/" : plan->job->settings.directory;
     setup->directory = directory != NULL ? path_from_home(directory, environment_home(plan)) : NULL;
     const char *command = plan->command;
     if (command != NULL) {
@@ -88,33 +112,14 @@ bool setup_prepare(Setup *setup, char *const *session) {
     return true;
 }
 
-const char *setup_directory(const Setup *setup) {
-    return setup->directory != NULL ? setup->directory : environment_home(setup->plan);
-}
-
-void setup_await_run(Setup *setup) {
-    if (setup->gate < 0) {
-        return;
-    }
-    Record record;
-    if (TEMP_FAILURE_RETRY(read(setup->gate, &record, sizeof record)) != sizeof record) {
-        _exit(EXIT_SUCCESS);
-    }
-    record.job = setup->record->job;
-    record.user = record.reason = NULL;
-    *setup->record = record;
-    if (setup->environment.count > 0) {
-        environment_set_run(&setup->environment, &record);
-    }
-}
-
 static bool enter_directory(Setup *setup) {
-    const char *wanted = setup_directory(setup);
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "entering the directory %s", wanted);
+    const char *wanted =
+        setup->directory != NULL ? setup->directory : environment_home(setup->plan);
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "entering the directory %s", wanted);
     if (chdir(wanted) == 0) {
         return true;
     }
-    const bool like_cron = setup->plan->spec->settings.like_cron;
+    const bool like_cron = setup->plan->job->settings.like_cron;
     if (setup->directory != NULL && !is_lenient(setup) && !like_cron) {
         return error_errno(&setup->error, "cannot enter the directory %s", wanted);
     }
@@ -179,16 +184,10 @@ bool setup_exec(Setup *setup) {
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != setup->parent) {
         return error_set(&setup->error, "its supervisor is gone");
     }
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     if (setup->command == NULL) {
         return execute_program(setup);
     }
-    execute_shell(setup, setup->plan->spec->settings.shell);
-    return is_lenient(setup) && execute_shell(setup, settings_default().shell);
-}
-
-void setup_free(Setup *setup) {
-    environment_free(&setup->environment);
-    free(setup->directory);
-    free(setup->command);
+    execute_shell(setup, setup->plan->job->settings.shell);
+    return is_lenient(setup) && execute_shell(setup, DEFAULT_SHELL);
 }

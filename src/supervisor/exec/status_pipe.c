@@ -8,7 +8,7 @@
 #include "base/text.h"
 
 /* Each is its kind, its text and a NUL, and short enough to be written whole. */
-void status_pipe_tell(int fd, StatusMessage kind, const char *format, ...) {
+void status_pipe_send(int fd, StatusMessage kind, const char *format, ...) {
     char message[PIPE_BUF];
     message[0] = (char)kind;
     va_list arguments;

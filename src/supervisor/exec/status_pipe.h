@@ -5,10 +5,10 @@
 #include "base/error.h"
 
 typedef enum StatusMessage {
-    STATUS_PIPE_TROUBLE = 'T', /* why it could not start */
-    STATUS_PIPE_NOTE = 'N',    /* for the history, though it goes on */
-    STATUS_PIPE_DOING = 'D',   /* something that may hang; empty once that is behind it */
-    STATUS_PIPE_STATUS = 'S',  /* from a keeper: the wait status of what it kept, in decimal */
+    STATUS_PIPE_ERROR = 'T',  /* why it could not start */
+    STATUS_PIPE_NOTE = 'N',   /* for the history, though it goes on */
+    STATUS_PIPE_DOING = 'D',  /* something that may hang; empty once that is behind it */
+    STATUS_PIPE_STATUS = 'S', /* from a keeper: the wait status of what it kept, in decimal */
     /* From the keeper of a unit. */
     STATUS_PIPE_CAUSE = 'C',    /* why it failed, where the status does not say */
     STATUS_PIPE_SKIPPED = 'K',  /* why systemd saw no need to start it */
@@ -17,7 +17,7 @@ typedef enum StatusMessage {
         'U', /* "MICROSECONDS BYTES": CPU time and peak memory, each -1 if unknown */
 } StatusMessage;
 
-PRINTF_LIKE(3, 4) void status_pipe_tell(int fd, StatusMessage kind, const char *format, ...);
+PRINTF_LIKE(3, 4) void status_pipe_send(int fd, StatusMessage kind, const char *format, ...);
 
 /* Visits each, in order. */
 void status_pipe_read(int fd, void (*visit)(void *context, StatusMessage kind, const char *text),

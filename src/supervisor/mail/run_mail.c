@@ -19,15 +19,14 @@ bool run_mail_is_wanted(const JobSettings *settings, const Record *record) {
                                                 : result_is_failure(record->result));
 }
 
-void run_mail_compose(Buffer *out, const RunSpec *spec, const Buffer *output) {
-    const Record *record = &spec->record;
+void run_mail_compose(Buffer *out, const JobSettings *settings, const Record *record,
+                      const Buffer *output) {
     struct utsname system = {0};
     uname(&system);
     AUTO_FREE char *subject = text_format("polycron: %s on %s: %s", record->job, system.nodename,
                                           result_name(record->result));
-    mail_add_head(out, &(MailHead){.from = spec->settings.mail_from,
-                                   .to = spec->settings.mail_to,
-                                   .subject = subject});
+    mail_add_head(
+        out, &(MailHead){.from = settings->mail_from, .to = settings->mail_to, .subject = subject});
 
     AUTO_BUFFER body = {0};
     buffer_printf(&body, "Job:       %s\nRun:       %" PRId64 ", attempt %" PRId64 "\nScheduled: ",
@@ -42,7 +41,7 @@ void run_mail_compose(Buffer *out, const RunSpec *spec, const Buffer *output) {
 
 /* The crontab's own, then what cron adds to them. */
 static void list_variables(Environment *variables, const ChildPlan *plan) {
-    const JobSettings *settings = &plan->spec->settings;
+    const JobSettings *settings = &plan->job->settings;
     const char *const added[][2] = {{"SHELL", settings->shell},
                                     {"HOME", environment_home(plan)},
                                     {"PATH", CRON_PATH},
@@ -56,15 +55,15 @@ static void list_variables(Environment *variables, const ChildPlan *plan) {
 }
 
 void run_mail_compose_like_cron(Buffer *out, const ChildPlan *plan, const Buffer *output) {
-    const RunSpec *spec = plan->spec;
-    const JobSettings *settings = &spec->settings;
+    const JobSpec *job = plan->job;
+    const JobSettings *settings = &job->settings;
     CLEANUP(environment_free) Environment variables = {0};
     list_variables(&variables, plan);
     struct utsname system = {0};
     uname(&system);
     AUTO_FREE char *subject =
         text_format("Cron <%s@%.*s> %s", plan->identity->name, (int)strcspn(system.nodename, "."),
-                    system.nodename, spec->command);
+                    system.nodename, job->command);
     mail_add_head(out, &(MailHead){.from = settings->mail_from != NULL ? settings->mail_from
                                                                        : "root (Cron Daemon)",
                                    .to = settings->mail_to,

@@ -6,5 +6,6 @@
 bool run_mail_is_wanted(const JobSettings *settings, const Record *record);
 
 /* Each appends the whole message. Cron's has the output alone, byte for byte. */
-void run_mail_compose(Buffer *out, const RunSpec *spec, const Buffer *output);
+void run_mail_compose(Buffer *out, const JobSettings *settings, const Record *record,
+                      const Buffer *output);
 void run_mail_compose_like_cron(Buffer *out, const ChildPlan *plan, const Buffer *output);

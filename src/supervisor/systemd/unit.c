@@ -16,14 +16,14 @@
 /* A hook must be able to tell of a unit that failed; but a user's would be a way round the
  * administrator's limits. */
 bool unit_is_wanted(const ChildPlan *plan) {
-    const bool is_users_hook = plan->spec->owner != 0 && plan->command != NULL;
+    const bool is_users_hook = plan->job->owner != 0 && plan->command != NULL;
     return (plan->role != CHILD_REPORT || is_users_hook) &&
-           limits_first_key(&plan->spec->settings) != NULL;
+           limits_first_key(&plan->job->settings) != NULL;
 }
 
 static bool look_at_files(Setup *setup, char *const *session) {
     return setup_prepare(setup, session) &&
-           (unit_request_judge_of_directory(setup) != DIRECTORY_BY_SESSION_PARENT ||
+           (unit_request_directory_checker(setup) != DIRECTORY_BY_SESSION_PARENT ||
             (chdir(setup->directory) == 0 && chdir("/") == 0) ||
             error_errno(&setup->error, "cannot enter the directory %s", setup->directory));
 }
@@ -95,7 +95,7 @@ static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t
         stop(request->unit); /* systemd-run may have lost sight of it */
     }
     const char *objection = succeeded ? NULL : without_greeting(buffer_text(&said));
-    const bool started = unit_tell_end(setup, request, objection, stopped);
+    const bool started = unit_report_end(setup, request, objection, stopped);
     if (!succeeded) {
         TOOL_RUN(NULL, "systemctl", tool_manager_flag(), "reset-failed", request->unit);
     }
@@ -105,7 +105,7 @@ static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t
 
 /* The priority, the umask and PAM's limits are set here, and the unit gets a copy of them. */
 static bool run_unit(Setup *setup, char *const *session) {
-    if (!setup_set_manners(setup, session != NULL) || !prepare(setup, session)) {
+    if (!setup_set_priorities(setup, session != NULL) || !prepare(setup, session)) {
         return false;
     }
     AUTO_CLOSE int variables = file_of_variables(setup);
@@ -122,18 +122,23 @@ static bool run_unit(Setup *setup, char *const *session) {
         getppid() != setup->parent || signal(SIGPIPE, SIG_IGN) == SIG_ERR) {
         return error_set(&setup->error, "its supervisor is gone");
     }
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     CLEANUP(unit_request_free) UnitRequest request = unit_request_make(setup, variables);
     return unit_request_check(&request, &setup->error) && see_through(setup, &request, &signals);
 }
 
 /* systemd could open the PAM session, but would show the job's variables to modules that run as
  * root. */
-bool unit_keep(Setup *setup) {
+bool unit_run_parent(Setup *setup) {
     prctl(PR_SET_NAME, "polycron-unit");
-    if (unit_is_supported(&setup->plan->spec->settings, &setup->error) &&
-        (session_is_wanted(setup->plan) ? session_surround(setup, run_unit)
-                                        : run_unit(setup, NULL))) {
+    if (!unit_is_supported(&setup->plan->job->settings, &setup->error)) {
+        return false;
+    }
+    const bool has_session = session_is_wanted(setup->plan);
+    if (!has_session) {
+        setup_await_release(setup); /* session_wrap does so itself */
+    }
+    if (has_session ? session_wrap(setup, run_unit) : run_unit(setup, NULL)) {
         _exit(EXIT_SUCCESS);
     }
     return false;

@@ -9,4 +9,4 @@
 bool unit_is_wanted(const ChildPlan *plan);
 
 /* Makes this new process the keeper. Returns only if the command could not start. */
-bool unit_keep(Setup *setup);
+bool unit_run_parent(Setup *setup);

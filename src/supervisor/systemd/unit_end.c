@@ -87,7 +87,7 @@ static char *limit_of(const JobSettings *settings, const char *property, const c
 }
 
 static void tell_of_limits(const Setup *setup, const UnitEnd *end) {
-    const JobSettings *settings = &setup->plan->spec->settings;
+    const JobSettings *settings = &setup->plan->job->settings;
     AUTO_FREE char *memory = limit_of(settings, "MemoryMax", settings->memory_max);
     AUTO_FREE char *tasks = limit_of(settings, "TasksMax", settings->tasks_max);
     const int64_t most_tasks = cgroup_number(end->cgroup, "pids.peak", NULL);
@@ -96,22 +96,22 @@ static void tell_of_limits(const Setup *setup, const UnitEnd *end) {
         cgroup_number(end->cgroup, "memory.events", "oom_kill") > 0) {
         /* "oom" counts the times that a limit, and not the machine, had no more to give. */
         if (memory != NULL && cgroup_number(end->cgroup, "memory.events", "oom") != 0) {
-            status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, "killed: over memory-max (%s)",
+            status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "killed: over memory-max (%s)",
                              memory);
         } else {
-            status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, OOM_REASON);
+            status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, OOM_REASON);
         }
     } else if (tasks != NULL && text_to_number(tasks, 10, INT32_MAX, &task_limit) &&
                most_tasks >= (int64_t)task_limit) {
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE, "it reached tasks-max (%s)", tasks);
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "it reached tasks-max (%s)", tasks);
     } else if (text_equal(end->result, "timeout") || text_equal(end->result, "watchdog")) {
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
                          "systemd ended it: its unit's %s ran out", end->result);
     }
 }
 
 static void tell_status(const Setup *setup, int exit_code, int signal_number) {
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_STATUS, "%d", exit_code << 8 | signal_number);
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_STATUS, "%d", exit_code << 8 | signal_number);
 }
 
 static bool tell_of_command(Setup *setup, const UnitRequest *request, const UnitEnd *end) {
@@ -124,7 +124,7 @@ static bool tell_of_command(Setup *setup, const UnitRequest *request, const Unit
     }
     if (exited && end->status == 0) {
         tell_status(setup, EXIT_FAILURE, 0);
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
                          "the command succeeded, but its unit %s failed (%s)", request->unit,
                          end->result);
     } else {
@@ -146,14 +146,15 @@ static bool refuse_unstarted(Setup *setup, const UnitRequest *request, const Uni
                                    request->unit, end->result);
 }
 
-bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objection, bool stopped) {
+bool unit_report_end(Setup *setup, const UnitRequest *request, const char *objection,
+                     bool stopped) {
     CLEANUP(unit_end_free) UnitEnd end = ask_systemd(request);
     const int64_t cpu = cgroup_number(end.cgroup, "cpu.stat", "usage_usec");
-    status_pipe_tell(setup->status_pipe, STATUS_PIPE_USAGE, "%" PRId64 " %" PRId64, cpu,
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_USAGE, "%" PRId64 " %" PRId64, cpu,
                      cgroup_number(end.cgroup, "memory.peak", NULL));
     /* systemd stops the unit at once, and the supervisor only after the daemon. */
     if (end.at_shutdown) {
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_SHUTDOWN, "%s", "");
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_SHUTDOWN, "%s", "");
     }
     if (end.code != 0 && !text_equal(end.result, "success")) {
         return tell_of_command(setup, request, &end);
@@ -165,11 +166,11 @@ bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objecti
     } else if (objection == NULL || strstr(objection, "with result: exec-condition") != NULL) {
         /* Nothing has run in the slice, or only an ExecCondition. */
         tell_status(setup, 0, 0);
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_SKIPPED,
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_SKIPPED,
                          "a condition among its properties said no");
     } else if (cpu > 0 && text_equal(end.result, "success")) {
         tell_status(setup, EXIT_FAILURE, 0);
-        status_pipe_tell(setup->status_pipe, STATUS_PIPE_CAUSE,
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
                          "its unit was stopped from outside: %.*s", (int)strcspn(objection, "\n"),
                          objection);
     } else {

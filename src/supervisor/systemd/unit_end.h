@@ -6,4 +6,4 @@
 /* For a unit that has stopped, while its slice is still there. `objection` is NULL if systemd-run
  * succeeded, and otherwise all that it said. `stopped` says that the supervisor asked for the end.
  * Returns false if the command could not start. */
-bool unit_tell_end(Setup *setup, const UnitRequest *request, const char *objection, bool stopped);
+bool unit_report_end(Setup *setup, const UnitRequest *request, const char *objection, bool stopped);

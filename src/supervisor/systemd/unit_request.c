@@ -22,14 +22,12 @@ static bool has_property(const JobSettings *settings, const char *name) {
 
 /* Run ids repeat among daemons, so the process id is in both names. A dash in a slice's name makes
  * it a child of the slice before the dash. */
-static void choose_names(UnitRequest *request, const RunSpec *spec) {
-    AUTO_FREE char *job =
-        text_copy_part(spec->record.job, strnlen(spec->record.job, LONGEST_JOB_IN_NAME));
+static void choose_names(UnitRequest *request, const JobSpec *spec, int64_t run) {
+    AUTO_FREE char *job = text_copy_part(spec->name, strnlen(spec->name, LONGEST_JOB_IN_NAME));
     for (char *c = job; *c != '\0'; c++) {
         *c = isalnum((unsigned char)*c) || *c == '-' ? *c : '_';
     }
-    request->unit =
-        text_format("polycron-%s-%" PRId64 "-%d.service", job, spec->record.id, getpid());
+    request->unit = text_format("polycron-%s-%" PRId64 "-%d.service", job, run, getpid());
 
     AUTO_FREE char *given = limits_property(&spec->settings, "Slice");
     const char *parent = given != NULL && given[0] != '\0' ? given
@@ -39,7 +37,7 @@ static void choose_names(UnitRequest *request, const RunSpec *spec) {
         strlen(parent) - (text_ends_with(parent, ".slice") ? strlen(".slice") : 0);
     const bool is_root = parent[0] == '-';
     request->slice = text_format("%.*s%srun_%" PRId64 "_%d.slice", is_root ? 0 : (int)length,
-                                 parent, is_root ? "" : "-", spec->record.id, getpid());
+                                 parent, is_root ? "" : "-", run, getpid());
 }
 
 static char *write_rlimit(rlim_t limit) {
@@ -65,8 +63,8 @@ static void add_own_rlimits(UnitRequest *request) {
     }
 }
 
-DirectoryJudge unit_request_judge_of_directory(const Setup *setup) {
-    const JobSettings *settings = &setup->plan->spec->settings;
+DirectoryChecker unit_request_directory_checker(const Setup *setup) {
+    const JobSettings *settings = &setup->plan->job->settings;
     if (setup->directory == NULL || settings->like_cron) {
         return DIRECTORY_BY_NOBODY;
     }
@@ -74,9 +72,9 @@ DirectoryJudge unit_request_judge_of_directory(const Setup *setup) {
 }
 
 /* What the job's ordinary keys would have done to a process of our own. */
-static void add_manners(UnitRequest *request, const Setup *setup) {
+static void add_priorities(UnitRequest *request, const Setup *setup) {
     const ChildPlan *plan = setup->plan;
-    const JobSettings *settings = &plan->spec->settings;
+    const JobSettings *settings = &plan->job->settings;
     const bool is_root = geteuid() == 0;
     if (is_root && settings->user != NULL) {
         PROPERTY(request, "User=%s", settings->user);
@@ -87,7 +85,7 @@ static void add_manners(UnitRequest *request, const Setup *setup) {
     if (settings->pam != NULL) {
         add_own_rlimits(request);
     }
-    const bool must_enter = unit_request_judge_of_directory(setup) == DIRECTORY_BY_SYSTEMD;
+    const bool must_enter = unit_request_directory_checker(setup) == DIRECTORY_BY_SYSTEMD;
     const char *directory = setup->directory != NULL ? setup->directory : environment_home(plan);
     PROPERTY(request, "WorkingDirectory=%s%s", must_enter ? "" : "-",
              directory[0] == '/' ? directory : "/");
@@ -123,7 +121,7 @@ static void add_limits(UnitRequest *request, const JobSettings *settings) {
 }
 
 static void add_own_properties(UnitRequest *request, const ChildPlan *plan) {
-    const char *rest = plan->spec->settings.properties;
+    const char *rest = plan->job->settings.properties;
     for (char *each; (each = limits_next_property(&rest)) != NULL; free(each)) {
         /* Commands that go before and after the job's are not run for its condition too. */
         const bool is_command = text_starts_with(each, "ExecSt");
@@ -152,7 +150,7 @@ static bool means_the_same_without_a_shell(const char *command) {
 }
 
 static void add_command(UnitRequest *request, const Setup *setup) {
-    const JobSettings *settings = &setup->plan->spec->settings;
+    const JobSettings *settings = &setup->plan->job->settings;
     arguments_add(&request->command, "--");
     const bool is_plain = means_the_same_without_a_shell(setup->command);
     /* Another root may well hold no shell. */
@@ -173,9 +171,9 @@ static void add_command(UnitRequest *request, const Setup *setup) {
 }
 
 UnitRequest unit_request_make(const Setup *setup, int variables) {
-    const RunSpec *spec = setup->plan->spec;
+    const JobSpec *job = setup->plan->job;
     UnitRequest request = {0};
-    choose_names(&request, spec);
+    choose_names(&request, job, setup->record.id);
     /* Not quiet: only its words tell a unit that was stopped from one that a condition skipped. */
     const char *const start[] = {"systemd-run", tool_manager_flag(), "--wait", "--no-ask-password"};
     for (size_t i = 0; i < COUNT_OF(start); i++) {
@@ -183,10 +181,10 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
     }
     arguments_add(&request.command, "--unit=%s", request.unit);
     arguments_add(&request.command, "--slice=%s", request.slice);
-    arguments_add(&request.command, "--description=polycron job %s", spec->record.job);
+    arguments_add(&request.command, "--description=polycron job %s", job->name);
     /* Any other type takes a death by SIGTERM for a success; but this one has no RuntimeMaxSec. */
     PROPERTY(&request, "Type=%s",
-             has_property(&spec->settings, "RuntimeMaxSec") ? "exec" : "oneshot");
+             has_property(&job->settings, "RuntimeMaxSec") ? "exec" : "oneshot");
     PROPERTY(&request, "MemoryAccounting=yes");
     PROPERTY(&request, "EnvironmentFile=/proc/%d/fd/%d", getpid(), variables);
     PROPERTY(&request, "StandardOutput=file:/proc/%d/fd/%d", getpid(), STDOUT_FILENO);
@@ -195,8 +193,8 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
         PROPERTY(&request, "StandardInput=file:/proc/%d/fd/%d", getpid(), STDIN_FILENO);
     }
     /* Of two values for one property, the later wins. */
-    add_manners(&request, setup);
-    add_limits(&request, &spec->settings);
+    add_priorities(&request, setup);
+    add_limits(&request, &job->settings);
     add_own_properties(&request, setup->plan);
     add_command(&request, setup);
     return request;
@@ -248,7 +246,7 @@ void unit_request_add_variables(Buffer *out, const Setup *setup) {
     for (size_t i = 0; i < setup->environment.count; i++) {
         const char *assignment = setup->environment.items[i];
         const char *equals = assignment != NULL ? strchr(assignment, '=') : NULL;
-        if (equals == NULL || is_left_to_systemd(&setup->plan->spec->settings, assignment)) {
+        if (equals == NULL || is_left_to_systemd(&setup->plan->job->settings, assignment)) {
             continue;
         }
         buffer_printf(out, "%.*s=\"", (int)(equals - assignment), assignment);

@@ -25,10 +25,10 @@ void unit_request_add_variables(Buffer *out, const Setup *setup);
 /* Who fails the run if its directory cannot be entered. systemd would also mount what the directory
  * needs, which a user's job must not bring about; but only systemd knows what properties make of
  * it. */
-typedef enum DirectoryJudge {
+typedef enum DirectoryChecker {
     DIRECTORY_BY_NOBODY,
     DIRECTORY_BY_SESSION_PARENT,
     DIRECTORY_BY_SYSTEMD
-} DirectoryJudge;
+} DirectoryChecker;
 
-DirectoryJudge unit_request_judge_of_directory(const Setup *setup);
+DirectoryChecker unit_request_directory_checker(const Setup *setup);

@@ -1,7 +1,7 @@
-/* A supervisor's work when its spec is a delivery. */
+/* Delivers an alert, by running a command, the mailer or polycron-http. */
 #pragma once
 
 #include "supervisor/step.h"
 
 /* Makes one attempt, and reports it to the daemon if that is still there. */
-void deliverer_run(Supervisor *supervisor);
+void delivery_run(Supervisor *supervisor);

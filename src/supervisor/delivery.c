@@ -1,4 +1,4 @@
-#include "supervisor/deliverer.h"
+#include "supervisor/delivery.h"
 
 #include <fcntl.h>
 #include <libgen.h>
@@ -17,7 +17,7 @@
 
 enum { LONGEST_QUOTE = 200, LONGEST_RETRY_AFTER = 1 << 30 };
 
-/* -1 if there can be none, as on a full disk. The letter then goes out all the same. */
+/* -1 if there can be none, as on a full disk. The alert then goes out all the same. */
 static int lock_receipt(const char *path) {
     if (path == NULL) {
         return -1;
@@ -32,7 +32,7 @@ static int lock_receipt(const char *path) {
 }
 
 /* The last line that the process wrote; to be freed. */
-static char *last_words(const Supervisor *supervisor) {
+static char *last_line(const Supervisor *supervisor) {
     AUTO_BUFFER output = {0};
     capture_render(&supervisor->conn.capture, &output);
     const char *text = buffer_text(&output);
@@ -45,8 +45,8 @@ static char *last_words(const Supervisor *supervisor) {
     return text_copy_part(start, (size_t)(text + end - start));
 }
 
-static void add_last_words(const Supervisor *supervisor, Error *answer) {
-    AUTO_FREE char *words = last_words(supervisor);
+static void add_last_line(const Supervisor *supervisor, Error *answer) {
+    AUTO_FREE char *words = last_line(supervisor);
     AUTO_BUFFER quote = {0};
     url_add_hidden(&quote, words);
     if (quote.length > 0) {
@@ -57,11 +57,11 @@ static void add_last_words(const Supervisor *supervisor, Error *answer) {
 }
 
 static bool run_command(Supervisor *supervisor, const Buffer *input, Error *answer) {
-    const RunSpec *spec = &supervisor->conn.spec;
+    const DeliverySpec *delivery = &supervisor->conn.delivery;
     ChildPlan plan = {
-        .command = spec->command, .variables = spec->delivery.variables, .input = input};
+        .command = delivery->address, .variables = delivery->variables, .input = input};
     CLEANUP(identity_free) Identity nobody = identity_nobody();
-    if (spec->delivery.has_last_good && report_identity(supervisor) == NULL) {
+    if (delivery->may_run_as_nobody && report_identity(supervisor) == NULL) {
         plan.identity = &nobody;
         plan.bare = true;
     }
@@ -95,7 +95,7 @@ static void add_http_variables(Buffer *out, const char *env) {
 }
 
 static void make_request(Supervisor *supervisor, const Buffer *input, DeliveryReport *report) {
-    const RunSpec *spec = &supervisor->conn.spec;
+    const DeliverySpec *delivery = &supervisor->conn.delivery;
     AUTO_FREE char *helper = helper_find(HTTP_HELPER, "libcurl", &report->answer);
     if (helper == NULL) {
         return;
@@ -104,15 +104,15 @@ static void make_request(Supervisor *supervisor, const Buffer *input, DeliveryRe
     CLEANUP(identity_free) Identity own = identity_own();
     ChildPlan plan = {
         .program = helper, .arguments = (char *const[]){(char *)HTTP_HELPER, NULL}, .input = input};
-    if (!spec->delivery.as_job) {
-        add_http_variables(&variables, spec->settings.env);
+    if (!delivery->as_job) {
+        add_http_variables(&variables, supervisor->conn.job.settings.env);
         plan.variables = variables.data;
         plan.identity = &own;
         plan.bare = true;
     }
     report->delivered = report_run(supervisor, plan, &report->answer);
 
-    AUTO_FREE char *words = last_words(supervisor);
+    AUTO_FREE char *words = last_line(supervisor);
     AUTO_JSON *reply = json_loads(words, 0, NULL);
     const char *answer;
     json_int_t seconds;
@@ -120,26 +120,25 @@ static void make_request(Supervisor *supervisor, const Buffer *input, DeliveryRe
         error_set(&report->answer, "%s", answer);
         report->retry_after = MIN(MAX(seconds, 0), LONGEST_RETRY_AFTER) * USEC_PER_SEC;
     } else {
-        add_last_words(supervisor, &report->answer);
+        add_last_line(supervisor, &report->answer);
     }
 }
 
 static void attempt(Supervisor *supervisor, DeliveryReport *report) {
-    const RunSpec *spec = &supervisor->conn.spec;
-    AUTO_BUFFER input = {0};
-    buffer_append(&input, spec->output, spec->output_length);
-    if (spec->delivery.kind == DELIVERY_HTTP) {
-        make_request(supervisor, &input, report);
+    const DeliverySpec *delivery = &supervisor->conn.delivery;
+    const Buffer *input = &supervisor->conn.input;
+    if (delivery->kind == DELIVERY_HTTP) {
+        make_request(supervisor, input, report);
         return;
     }
-    const bool is_mail = spec->delivery.kind == DELIVERY_MAIL;
-    report->delivered = is_mail ? report_mail(supervisor, spec->settings.mail_from, spec->command,
-                                              &input, &report->answer)
-                                : run_command(supervisor, &input, &report->answer);
+    const bool is_mail = delivery->kind == DELIVERY_MAIL;
+    report->delivered = is_mail ? report_mail(supervisor, supervisor->conn.job.settings.mail_from,
+                                              delivery->address, input, &report->answer)
+                                : run_command(supervisor, input, &report->answer);
     if (report->delivered) {
         error_set(&report->answer, is_mail ? MAILER " took it" : "exit code 0");
     }
-    add_last_words(supervisor, &report->answer);
+    add_last_line(supervisor, &report->answer);
 }
 
 static bool daemon_is_gone(const Channel *channel) {
@@ -147,12 +146,12 @@ static bool daemon_is_gone(const Channel *channel) {
     return poll(&watched, 1, 0) > 0;
 }
 
-void deliverer_run(Supervisor *supervisor) {
+void delivery_run(Supervisor *supervisor) {
     Channel *channel = &supervisor->conn.channel;
-    const Delivery *delivery = &supervisor->conn.spec.delivery;
+    const DeliverySpec *delivery = &supervisor->conn.delivery;
     DeliveryReport report = {.last_alert = delivery->last_alert};
     AUTO_CLOSE int receipt = lock_receipt(delivery->receipt_path);
-    /* The next daemon sends the letter, and may even have done so and removed the receipt. */
+    /* The next daemon sends the alert, and may even have done so and removed the receipt. */
     if (daemon_is_gone(channel)) {
         return;
     }
