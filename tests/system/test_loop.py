@@ -4,9 +4,10 @@ import json
 import select
 import signal
 import socket
+from datetime import timedelta
 
-from harness import PATIENCE, wait_for
-from jobs import add, job_text, run
+from harness import PATIENCE, instant, wait_for
+from jobs import add, job_text, run, until_exists
 from mishaps import Mishaps
 
 OUTPUT = "head -c 60000 /dev/urandom"
@@ -41,11 +42,19 @@ def test_jobs_run_while_a_checkpoint_waits_for_the_disk(daemon):
 
 
 def test_each_start_waits_for_a_sync_also_under_a_supervisor_that_is_used_again(daemon):
-    add(daemon, "j", "echo $PPID")
+    """With one slot, each run is recorded as the one before it ends, and gets its supervisor."""
+    names = [f"j{n}" for n in range(6)]
+    for name in names:
+        add(daemon, name, f"{until_exists('go')}; echo $PPID")
     mishaps = Mishaps(daemon)
     mishaps.set(run_sync_msec=100)
-    daemon.start(env=mishaps.env)
-    runs = [run(daemon, "j") for _ in range(6)]
+    daemon.start(env=mishaps.env, config="[daemon]\nmax-running = 1\n")
+    for name in names:
+        daemon.call("run", job=name)
+    (daemon.work / "go").touch()
+    runs = [{**daemon.wait_for_runs(name)[0], **daemon.call("logs", job=name)} for name in names]
+    gaps = [instant(b["started"]) - instant(a["finished"]) for a, b in zip(runs, runs[1:])]
+    assert min(gaps) >= timedelta(milliseconds=100)
     assert len({entry["output"] for entry in runs}) < len(runs)
     assert min(entry["lateness_usec"] for entry in runs) >= 100000
 

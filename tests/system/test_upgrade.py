@@ -41,7 +41,7 @@ class Release:
             return daemon.start(*flags, **options)
 
 
-@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.parent.name)
+@pytest.fixture(params=FOLDERS, ids=[folder.parent.name for folder in FOLDERS])
 def release(request):
     return Release(request.param)
 
