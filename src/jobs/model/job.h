@@ -119,7 +119,6 @@ Job *job_last_good(const Job *job, const JobParts *place, Pool *pool);
 void job_free(Job *job, Pool *pool);
 
 /* A job from `polycron at` has one event, which runs however late the daemon learns of it. */
-
 static inline bool job_runs_once(const Job *job) {
     return job_origin(job)->kind == SOURCE_AT;
 }
