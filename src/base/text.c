@@ -67,6 +67,19 @@ bool text_to_number(const char *text, int base, uint64_t most, uint64_t *number)
     return isdigit((unsigned char)text[0]) && *end == '\0' && errno == 0 && *number <= most;
 }
 
+size_t text_variable_name_length(const char *text) {
+    size_t length = 0;
+    while (isalnum((unsigned char)text[length]) || text[length] == '_') {
+        length++;
+    }
+    return isdigit((unsigned char)text[0]) ? 0 : length;
+}
+
+bool text_is_assignment(const char *text) {
+    const size_t length = text_variable_name_length(text);
+    return length > 0 && text[length] == '=';
+}
+
 const char *text_plural(uint64_t count) {
     return count == 1 ? "" : "s";
 }

@@ -28,6 +28,11 @@ bool text_ends_with(const char *text, const char *suffix);
 /* Parses the whole text as a number in that base. It must be digits only, and at most `most`. */
 bool text_to_number(const char *text, int base, uint64_t most, uint64_t *number);
 
+/* The length of the shell variable name at the start of the text; 0 if there is none. */
+size_t text_variable_name_length(const char *text);
+/* Whether the text starts with such a name and "=". */
+bool text_is_assignment(const char *text);
+
 /* "s" unless the count is one. */
 const char *text_plural(uint64_t count);
 

@@ -13,7 +13,7 @@ static void write_out(void *context, const char *name, const char *value) {
     Buffer *out = context;
     const size_t start = out->length;
     buffer_printf(out, "%s=\"", name);
-    assert(env_is_assignment(out->data + start) && strchr(name, '=') == NULL);
+    assert(text_is_assignment(out->data + start) && strchr(name, '=') == NULL);
     for (const char *c = value; *c != '\0'; c++) {
         buffer_add(out, *c == '"' || *c == '\\' ? "\\" : "");
         buffer_add_char(out, *c);

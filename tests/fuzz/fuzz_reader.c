@@ -11,7 +11,6 @@
 #include "jobs/formats/compiled_jobs.h"
 #include "jobs/formats/reader_message.h"
 #include "jobs/keys/names.h"
-#include "jobs/model/summary.h"
 
 #define NOW (1806195600 * USEC_PER_SEC - USEC_PER_HOUR) /* before a change of the clocks */
 
@@ -111,7 +110,7 @@ static void check_schedules(const Buffer *bytes, ZoneCache *zones) {
 
 static void check_job(const Job *job) {
     AUTO_BUFFER words = {0};
-    summary_add_schedules(&words, job);
+    job_describe_schedules(&words, job);
     assert(text_starts_with(job->name, "ann/") ||
            (!job_is_usable(job) && text_equal(job->name, "4001-1")));
     if (!job_is_usable(job)) {

@@ -22,7 +22,7 @@ static const Option OPTION_NAME = {"name", 0, "NAME",
  * it does not take. */
 static void capture_environment(Buffer *lines, Buffer *command) {
     for (char **variable = environ; *variable != NULL; variable++) {
-        if (!env_is_assignment(*variable)) {
+        if (!text_is_assignment(*variable)) {
             continue;
         }
         if (strchr(*variable, '\n') == NULL) {

@@ -58,7 +58,8 @@ static const char WORDS_FUNCTION[] =
     "(*) printf \"'%s'\" \"$c\";; esac; done; }\n";
 
 static bool is_split_variable(const char *word) {
-    return word[0] == '$' && word[1] != '\0' && word[1 + shell_name_length(word + 1)] == '\0';
+    return word[0] == '$' && word[1] != '\0' &&
+           word[1 + text_variable_name_length(word + 1)] == '\0';
 }
 
 /* The shell's own word splitting is enough, unless the value has quotes or backslashes. */
@@ -82,7 +83,7 @@ static void add_argument(Script *script, const UnitScope *scope, const char *wor
     add_syntax(out, "");
     AUTO_BUFFER literal = {0};
     for (const char *at = word; *at != '\0'; at++) {
-        const size_t length = text_starts_with(at, "${") ? shell_name_length(at + 2) : 0;
+        const size_t length = text_starts_with(at, "${") ? text_variable_name_length(at + 2) : 0;
         if (length == 0 || at[2 + length] != '}') {
             buffer_add_char(&literal, *at);
             at += text_starts_with(at, "$$");

@@ -277,7 +277,7 @@ static void take_environment(const UnitScope *scope, Variables *variables) {
          (each = take_next(scope, "Service", "Environment", each)) != NULL;) {
         for (const char *rest = each->value; unit_take_word(scope, &rest, &word);) {
             AUTO_FREE char *name = unit_expand(scope, buffer_text(&word));
-            if (!env_is_assignment(name)) {
+            if (!text_is_assignment(name)) {
                 writer_warn(scope->writer, "'%.80s' is no NAME=value; systemd ignores it", name);
                 continue;
             }

@@ -37,14 +37,6 @@ void shell_add_word(Buffer *out, const char *word) {
     shell_quote(out, word, strlen(word));
 }
 
-size_t shell_name_length(const char *text) {
-    size_t length = 0;
-    while (isalnum((unsigned char)text[length]) || text[length] == '_') {
-        length++;
-    }
-    return isdigit((unsigned char)text[0]) ? 0 : length;
-}
-
 static char **find_variable(const Variables *variables, const char *name) {
     for (size_t i = 0; i < variables->count; i++) {
         if (text_starts_with(variables->items[i], name) &&
@@ -74,7 +66,7 @@ const char *variables_get(const Variables *variables, const char *name) {
 
 /* An `env` key is one line, and loses the blanks at its end. */
 static bool fits_a_key(const char *assignment) {
-    return env_is_assignment(assignment) && strchr(assignment, '\n') == NULL &&
+    return text_is_assignment(assignment) && strchr(assignment, '\n') == NULL &&
            !isspace((unsigned char)assignment[strlen(assignment) - 1]);
 }
 

@@ -10,9 +10,6 @@ void shell_quote(Buffer *out, const char *bytes, size_t length);
 /* Appends a blank, unless `out` is empty, and the quoted word. */
 void shell_add_word(Buffer *out, const char *word);
 
-/* The length of the variable's name at the start of the text; 0 if there is none. */
-size_t shell_name_length(const char *text);
-
 /* NAME=value texts, with each name once. Free it with texts_free. */
 typedef Texts Variables;
 

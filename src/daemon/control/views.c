@@ -9,7 +9,6 @@
 #include "base/utf8.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/control/json_writer.h"
-#include "jobs/model/summary.h"
 
 json_t *record_json(const Record *record, const Zone *zone) {
     json_t *object =
@@ -206,7 +205,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     const Job *job = entry->job;
     const Tally tally = store_tally(view->store, job->name);
     AUTO_BUFFER schedule = {0};
-    summary_add_schedules(&schedule, job);
+    job_describe_schedules(&schedule, job);
     buffer_add(out, "{\"name\":");
     add_string(out, job->name);
     put_text(&members, "state", state_of(entry));

@@ -4,7 +4,6 @@
 
 #include "base/buffer.h"
 #include "base/text.h"
-#include "jobs/keys/keys.h"
 
 #define BLANKS " \t"
 #define LINE_ENDS "\n\r"
@@ -106,7 +105,7 @@ static void read_assignment(Reader *reader) {
         name = after_export + strspn(after_export, BLANKS);
     }
     AUTO_FREE char *checked = text_format("%.*s=", (int)(end - name), name);
-    const bool valid = env_is_assignment(checked);
+    const bool valid = text_is_assignment(checked);
     if (!valid) {
         pass_over(reader, name, "a name has only letters, digits and _, and no digit first");
     }

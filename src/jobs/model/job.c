@@ -1,13 +1,17 @@
 #include "jobs/model/job.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "jobs/keys/triggers.h"
 
 /* A schedule with a longer text takes less memory in the pool than copied into each job. */
 enum { LONGEST_FOLDED_TEXT = 64 };
+
+enum { MOST_DESCRIBED = 16 };
 
 /* The strings that follow the name, in order. After them comes any folded schedule: a byte for its
  * syntax, a byte for its size, and then its bytes. */
@@ -389,4 +393,22 @@ bool job_name_check(const char *name, Error *error) {
         at += size;
     }
     return true;
+}
+
+void job_describe_schedules(Buffer *out, const Job *job) {
+    const size_t count = line_count(job);
+    for (size_t i = 0; i < MIN(count, (size_t)MOST_DESCRIBED); i++) {
+        buffer_add(out, i == 0 ? "" : i < job->schedule_count ? "; and " : "; not on days with: ");
+        const size_t start = out->length;
+        schedule_describe(job_schedule(job, i).schedule, out);
+        if (i > 0) {
+            out->data[start] = (char)tolower((unsigned char)out->data[start]);
+        }
+    }
+    if (count > MOST_DESCRIBED) {
+        buffer_printf(out, "; and %zu more lines", count - MOST_DESCRIBED);
+    }
+    if (job_is_usable(job)) {
+        triggers_describe(out, job->settings);
+    }
 }

@@ -88,6 +88,9 @@ uint64_t job_timetable_fingerprint(const Job *job);
  * stored. */
 uint64_t job_events_fingerprint(const Job *job);
 
+/* When the job runs: "Every day at 03:00; and after dump". `out` must be empty. */
+void job_describe_schedules(Buffer *out, const Job *job);
+
 /* Whether the jobs have equal keys, whichever files or sections set them. */
 bool job_equal(const Job *a, const Job *b);
 

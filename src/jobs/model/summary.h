@@ -1,8 +1,7 @@
-/* Short descriptions of a run's result and a job's schedule, for the log, mail and the views. */
+/* Short descriptions of a run's result, for the log, mail and the views. */
 #pragma once
 
 #include "base/buffer.h"
-#include "jobs/model/job.h"
 #include "jobs/model/record.h"
 
 /* "ok after 1.2s", "failed after 3min 2s: exit code 2", "skipped: the job is paused". */
@@ -10,6 +9,3 @@ void summary_add_result(Buffer *out, const Record *record);
 
 /* Appends the record's reason, or else its non-zero exit code, and then the note. */
 void summary_add_noted_reason(Buffer *out, const Record *record, const char *note);
-
-/* `out` must be empty. Example: "Every day at 03:00; and after dump". */
-void summary_add_schedules(Buffer *out, const Job *job);

@@ -5,7 +5,6 @@
 #include "base/clock.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/control/call.h"
-#include "jobs/model/summary.h"
 #include "protocol/forms.h"
 #include "protocol/web.h"
 
@@ -130,7 +129,7 @@ static bool gather_event(Timeline *timeline, const Entry *entry, Instant now) {
 static json_t *row_json(const Call *call, const Entry *entry, const Timeline *timeline) {
     const Zone *zone = call->view->zone;
     AUTO_BUFFER schedule = {0};
-    summary_add_schedules(&schedule, entry->job);
+    job_describe_schedules(&schedule, entry->job);
     return json_pack("{so so ss so sI so sO so so}", "name", json_text(entry->job->name),
                      "schedule", json_text(buffer_text(&schedule)), "health",
                      health_name(entry_health(entry)), "health_since",
