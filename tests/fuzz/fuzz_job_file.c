@@ -30,7 +30,7 @@ static void use_job(const Job *job, Pool *pool) {
     }
     AUTO_BUFFER env = {0};
     settings_add_env(copy->settings, &env);
-    assert(env.length == 0 || env_is_assignment(env.data));
+    assert(env.length == 0 || text_is_assignment(env.data));
     settings_each(copy->settings, see_setting, NULL);
     job_free(copy, pool);
 }

@@ -10,7 +10,7 @@
 #include "calendar/schedule/iterator.h"
 #include "jobs/formats/compiled_jobs.h"
 #include "jobs/formats/reader_message.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 #define NOW (1806195600 * USEC_PER_SEC - USEC_PER_HOUR) /* before a change of the clocks */
 

@@ -7,7 +7,7 @@
 #include <cmocka.h>
 
 #include "daemon/planner/after.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 size_t job_number(const char *name) {
     return strtoul(name, NULL, 10);

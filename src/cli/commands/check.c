@@ -15,7 +15,7 @@
 #include "cli/options.h"
 #include "cli/render/reading.h"
 #include "jobs/keys/limits.h"
-#include "jobs/keys/triggers.h"
+#include "jobs/keys/settings.h"
 #include "jobs/lint/unit_support.h"
 #include "protocol/delivery.h"
 #include "protocol/fields.h"

@@ -6,7 +6,7 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/planner/planner.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 enum { MOST_LINKS = MOST_DEPENDENTS_LISTED - 1 };
 

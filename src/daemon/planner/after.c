@@ -4,7 +4,7 @@
 #include "calendar/schedule/moment.h"
 #include "calendar/schedule/timetable.h"
 #include "daemon/planner/queue.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 enum { MOST_DAYS_AHEAD = 64 };
 

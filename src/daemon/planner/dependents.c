@@ -4,7 +4,7 @@
 
 #include "base/table.h"
 #include "base/text.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 /* A job that is named in some `after` line. */
 typedef struct Dependency {

@@ -1,6 +1,6 @@
 #include "daemon/planner/entry.h"
 
-#include "jobs/keys/triggers.h"
+#include "jobs/keys/settings.h"
 
 const Pending *entry_find_pending(const Entry *entry, Stage stage) {
     for (size_t i = 0; i < entry->state.pending_count; i++) {

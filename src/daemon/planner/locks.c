@@ -6,7 +6,7 @@
 #include "base/list.h"
 #include "base/table.h"
 #include "base/text.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 /* Exists only while some claim refers to it. */
 typedef struct Lock {

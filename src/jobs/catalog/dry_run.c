@@ -9,7 +9,7 @@
 #include "jobs/catalog/source_kinds.h"
 #include "jobs/formats/compiled_jobs.h"
 #include "jobs/formats/reader_message.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 struct DryRun {
     JobFileOptions options;

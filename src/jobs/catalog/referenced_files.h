@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/usec.h"
-#include "jobs/keys/referenced_file.h"
+#include "jobs/keys/settings.h"
 
 /* It runs on a worker, and may block. */
 typedef struct ReferencedFileReader {

@@ -6,7 +6,6 @@
 #include "calendar/schedule/iterator.h"
 #include "calendar/time/timespan.h"
 #include "jobs/lint/lint.h"
-#include "jobs/lint/rate_check.h"
 #include "jobs/model/line_options.h"
 
 enum {

@@ -7,7 +7,7 @@
 #include "jobs/formats/crontab_file.h"
 #include "jobs/formats/reader_message.h"
 #include "jobs/formats/user_keys.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 #include "jobs/model/user_budget.h"
 
 /* Text grows by half from UTF-16 to UTF-8, and `after` and `lock` gain the user's name. */
@@ -232,7 +232,7 @@ static bool take_record(Decoder *decoder, const ReaderRecord *record, const char
     case READER_RECORD_PROBLEM:
         return take_problem(decoder, &record->problem);
     case READER_RECORD_VARIABLE:
-        return (env_is_assignment(record->text) ||
+        return (text_is_assignment(record->text) ||
                 error_set(decoder->error, "a variable has no name")) &&
                add_value(decoder, &decoder->shared, KEY_ENV, record->text);
     case READER_RECORD_KEY:

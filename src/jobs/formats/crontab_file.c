@@ -84,7 +84,7 @@ static void take_variable(Parser *parser, const CrontabLine *line) {
     if (text_equal(line->name, "LOGNAME") && parser->form != CRONTAB_CONTAINER) {
         return; /* cron lets no crontab set it */
     }
-    if (!env_is_assignment(assignment)) {
+    if (!text_is_assignment(assignment)) {
         error_set(&error, "ignored: a shell takes no variable named '%.64s'", line->name);
         warn(parser, &place, &error);
     } else if (raw_section_add(&parser->shared, &(KeyEntry){"env", assignment, place, place},

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "calendar/schedule/codec.h"
 #include "jobs/formats/user_keys.h"
-#include "jobs/keys/names.h"
+#include "jobs/keys/settings.h"
 
 #define LONGEST_VALUE (64 * KIB)
 #define LONGEST_ERROR (PATH_MAX + 2 * READER_TEXT_LIMIT)

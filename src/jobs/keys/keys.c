@@ -131,16 +131,8 @@ static bool parse_url(const Input *input, Error *error) {
     return (input->text[0] == '\0' || url_check(input->text, error)) && parse_text(input, error);
 }
 
-bool env_is_assignment(const char *text) {
-    size_t length = 0;
-    while (isalnum((unsigned char)text[length]) || text[length] == '_') {
-        length++;
-    }
-    return length > 0 && text[length] == '=' && !isdigit((unsigned char)text[0]);
-}
-
 static bool parse_env(const Input *input, Error *error) {
-    if (!env_is_assignment(input->text)) {
+    if (!text_is_assignment(input->text)) {
         error_set(error, "expected NAME=value");
         return error_hint(error, "no quotes round the whole, and no blank before the =");
     }

@@ -142,6 +142,3 @@ bool key_is_time(KeyId key);
 int64_t key_get_time(KeyId key, const JobSettings *settings);
 /* Rejects any value that parsing a text could not have produced. */
 bool key_set_time(KeyId key, int64_t time, JobSettings *settings, Error *error);
-
-/* Whether the text starts with NAME=, where NAME is a valid shell variable name. */
-bool env_is_assignment(const char *text);

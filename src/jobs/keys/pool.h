@@ -7,7 +7,7 @@
 #include "calendar/syntax/syntax.h"
 #include "jobs/keys/keys.h"
 #include "jobs/keys/problem.h"
-#include "jobs/keys/referenced_file.h"
+#include "jobs/keys/settings.h"
 
 /* One `schedule` or `except` line. */
 typedef struct JobSchedule {

@@ -1,9 +1,28 @@
 /* A job's keys, other than its schedules and command. Jobs that agree share one JobSettings. */
 #pragma once
 
+#include "base/buffer.h"
+#include "base/error.h"
+#include "base/macros.h"
 #include "calendar/schedule/timetable.h"
 #include "calendar/syntax/syntax.h"
-#include "jobs/keys/referenced_file.h"
+
+/* A snapshot of a file that a job's key refers to, such as a list of holidays. It is immutable:
+ * when the file changes, a new ReferencedFile is made. */
+typedef struct ReferencedFile {
+    const char *path;
+    void *content;       /* as parsed by its ReferencedFileReader */
+    const char *warning; /* or NULL */
+    uint64_t digest;     /* of its bytes */
+    size_t uses;         /* references from settings; its owner keeps it while above 0 */
+} ReferencedFile;
+
+typedef struct FileResolver {
+    /* Reads the file with the daemon's permissions. NULL if it is missing, not trusted or
+     * invalid. */
+    ReferencedFile *(*find)(void *context, const char *path, Error *error);
+    void *context;
+} FileResolver;
 
 /* The program that sends mail, unless the config names another. */
 #define MAILER "sendmail"
@@ -81,3 +100,29 @@ typedef struct JobSettings {
 
 /* Appends all the `env` lines, inherited ones first. */
 void settings_add_env(const JobSettings *settings, Buffer *out);
+
+/* Iterates over the names in a job's `after` or `lock` setting, which has one name per line. */
+/* Enough for a user name, a slash, and the name of a job or lock. */
+enum { LONGEST_LISTED_NAME = 511 };
+
+/* Start with (Names){.rest = lines}; the lines may be NULL. */
+typedef struct Names {
+    const char *rest;
+    char name[LONGEST_LISTED_NAME + 1];
+} Names;
+
+/* Puts the next one in `name`; false after the last. */
+bool names_next(Names *names);
+
+size_t names_count(const char *lines);
+
+/* What can start a job besides its schedules: `after`, `after-last` and `after-boot`. */
+
+static inline bool triggers_exist(const JobSettings *settings) {
+    return settings->after != NULL || settings->after_last != USEC_INFINITY ||
+           settings->after_boot != USEC_INFINITY;
+}
+
+/* Appends "After dump; and 1h after its last run". If `out` already has a description of the job's
+ * schedules, this continues that sentence. */
+void triggers_describe(Buffer *out, const JobSettings *settings);

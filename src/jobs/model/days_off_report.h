@@ -5,7 +5,7 @@
 
 #include "base/json.h"
 #include "calendar/schedule/timetable.h"
-#include "jobs/keys/referenced_file.h"
+#include "jobs/keys/settings.h"
 
 /* The files hold the HolidayLists of the timetable's holidays, in order. */
 typedef struct DaysOffSource {

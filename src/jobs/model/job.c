@@ -6,7 +6,7 @@
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/utf8.h"
-#include "jobs/keys/triggers.h"
+#include "jobs/keys/settings.h"
 
 /* A schedule with a longer text takes less memory in the pool than copied into each job. */
 enum { LONGEST_FOLDED_TEXT = 64 };
