@@ -213,7 +213,7 @@ static int receive(Client *client, const char *key, json_t **value) {
         return EXIT_DONE;
     }
     const char *message = field_text(json_object_get(client->line, "error"), "message");
-    if (message[0] != '\0' && client->leaves_refusal) {
+    if (message[0] != '\0' && client->keeps_error) {
         return EXIT_FAILED;
     }
     return message[0] != '\0'

@@ -17,7 +17,7 @@ typedef struct Client {
     /* A caller may set these before the call. */
     const Buffer *upload; /* sent first, for a method that takes an upload */
     bool wants_system;    /* use the system daemon, not this user's own */
-    bool leaves_refusal;  /* leave the daemon's error in `line` instead of printing it */
+    bool keeps_error;     /* leave the daemon's error in `line` instead of printing it */
     bool may_be_absent;   /* if no daemon runs, set `is_absent` instead of printing an error */
     bool is_absent;
     /* If set, receives each of the result's "jobs" as it arrives, and the result keeps none. */

@@ -79,7 +79,7 @@ static const char *error_code(const json_t *answer) {
 static json_t *answer_of_daemon(Cli *cli, const CrontabCall *call, bool of_system, int *status) {
     AUTO_CLIENT client = client_for(cli);
     client.upload = call->content;
-    client.leaves_refusal = true;
+    client.keeps_error = true;
     client.may_be_absent = geteuid() == 0 || call->action == SPOOL_CHECK;
     client.wants_system = of_system;
     *status = client_call(&client, "crontab",

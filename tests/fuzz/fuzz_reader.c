@@ -55,7 +55,7 @@ static void check_events(const Timetable *timetable, Instant after) {
         iterator_begin(&iterator, timetable, after, INSTANT_MAX);
         Found found = FOUND_NOT_YET;
         for (int slice = 0; slice < MOST_SLICES && found == FOUND_NOT_YET; slice++) {
-            WorkBudget budget = work_budget_of(EFFORT_SLICE);
+            WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
             found = iterator_run(&iterator, timetable, &budget);
         }
         if (found != FOUND_EVENT) {
@@ -96,8 +96,8 @@ static void check_schedules(const Buffer *bytes, ZoneCache *zones) {
                            .not_after = INSTANT_NEVER};
     /* The quota on events relies on this. */
     Event first;
-    WorkBudget budget = work_budget_of(EFFORT_SLICE);
-    if (iterator_some(&timetable, NOW + USEC_PER_DAY, INSTANT_MAX, &first, 1, &budget) == 1) {
+    WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
+    if (iterator_collect(&timetable, NOW + USEC_PER_DAY, INSTANT_MAX, &first, 1, &budget) == 1) {
         const Instant minute = first.start - first.start % USEC_PER_MINUTE;
         const uint64_t count =
             timetable_count(&timetable, minute - 1, minute + USEC_PER_MINUTE - 1).count;

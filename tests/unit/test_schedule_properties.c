@@ -112,7 +112,7 @@ static void check_in_slices(const Timetable *timetable, Instant from, Instant un
     range_summary_begin(&range_summary, timetable, from - 1, until - 1, 3);
     for (WorkBudget budget = work_budget_of(0);
          !range_summary_run(&range_summary, timetable, &budget);) {
-        budget = work_budget_of(EFFORT_SLICE);
+        budget = work_budget_of(WORK_BUDGET_SLICE);
     }
     assert_true(range_summary.count.exact ? range_summary.count.count == count
                                           : range_summary.count.count <= count);

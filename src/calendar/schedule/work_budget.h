@@ -5,7 +5,7 @@
 #include "base/macros.h"
 
 /* A fifth of a millisecond, or so. */
-enum { EFFORT_SLICE = 4096 };
+enum { WORK_BUDGET_SLICE = 4096 };
 
 typedef struct WorkBudget {
     int64_t left; /* may go slightly negative, so that a search always makes progress */

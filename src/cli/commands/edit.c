@@ -72,7 +72,7 @@ static int job_finder_find(JobFinder *finder, const char *name, bool quiet, Loca
     }
     AUTO_CLIENT client = client_for(finder->cli);
     client.may_be_absent = true;
-    client.leaves_refusal = quiet;
+    client.keeps_error = quiet;
     const int status = client_call(&client, "status", json_pack("{so}", "job", json_text(name)));
     if (client.is_absent) {
         return find_in_files(finder, name, quiet, found);

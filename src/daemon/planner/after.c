@@ -35,7 +35,7 @@ static Instant next_working_day(const Job *job, Instant instant) {
         return instant;
     }
     const Timetable timetable = job_timetable(job);
-    WorkBudget budget = work_budget_of(EFFORT_SLICE);
+    WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
     Found off = FOUND_EVENT;
     for (int days = 0; off == FOUND_EVENT && days < MOST_DAYS_AHEAD; days++) {
         instant = start_of_next_day(timetable.zone, instant);

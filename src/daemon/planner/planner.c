@@ -268,7 +268,7 @@ static bool replan_if_stale(Planner *planner, Entry *entry) {
 
 static void sweep(Planner *planner, size_t batch) {
     for (size_t spent = 0; planner->replan_cursor > 0 && spent / CHECKS_PER_JOB < batch &&
-                           planner->work_done < EFFORT_SLICE;
+                           planner->work_done < WORK_BUDGET_SLICE;
          planner->replan_cursor--) {
         Entry *entry = planner_entry_at(planner, planner->replan_cursor - 1);
         spent +=
@@ -345,7 +345,7 @@ static const Job *fire_timers(Planner *planner, size_t batch) {
         }
         review(planner, CONTAINER_OF(due, Activity, elapsed_timer)->entry);
     }
-    for (size_t spent = 0; spent < batch && planner->work_done < EFFORT_SLICE &&
+    for (size_t spent = 0; spent < batch && planner->work_done < WORK_BUDGET_SLICE &&
                            heap_top(&planner->timers).key <= now.wall;) {
         const HeapItem top = heap_top(&planner->timers);
         Entry *entry = CONTAINER_OF(top.place, Entry, timer);
@@ -391,7 +391,7 @@ static const Job *start_ready(Planner *planner, size_t batch) {
 
 /* All the waiting searches share one work budget. */
 static const Job *resume_searches(Planner *planner, size_t batch) {
-    WorkBudget budget = work_budget_of(EFFORT_SLICE);
+    WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
     for (size_t i = 0;
          i < batch && !work_budget_is_spent(&budget) && !list_is_empty(&planner->searches); i++) {
         Entry *entry = LIST_FIRST(Activity, &planner->searches, searching)->entry;

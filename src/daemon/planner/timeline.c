@@ -125,7 +125,7 @@ typedef struct Replan {
 /* A search that has done this much work, and has found nothing this far ahead, pauses until shortly
  * before the end of the time that it has covered. */
 #define FAR_ENOUGH (40 * USEC_PER_DAY)
-enum { WORK_ENOUGH = 128 * EFFORT_SLICE };
+enum { WORK_ENOUGH = 128 * WORK_BUDGET_SLICE };
 
 static void begin_next(Replan *replan, const Entry *entry, const Timetable *timetable,
                        Instant after) {
@@ -238,7 +238,7 @@ static bool check_waiting(Replan *replan, Planner *planner, Entry *entry,
         if (found == FOUND_NONE) {
             queue_drop(planner, entry, replan->unchecked - 1, RESULT_SKIPPED,
                        "the schedule changed before the event's moment");
-            budget->left -= EFFORT_SLICE / 16;
+            budget->left -= WORK_BUDGET_SLICE / 16;
             continue;
         }
         const Event *event = &pending->event;
@@ -315,9 +315,9 @@ static void replan_free(Replan *replan) {
 
 enum {
     /* Many times what an ordinary job needs, but small enough for hundreds of jobs at once. */
-    FIRST_BUDGET = EFFORT_SLICE / 16,
-    NEXT_MOMENT_BUDGET = EFFORT_SLICE / 4,
-    UPCOMING_BUDGET = 3 * EFFORT_SLICE,
+    FIRST_BUDGET = WORK_BUDGET_SLICE / 16,
+    NEXT_MOMENT_BUDGET = WORK_BUDGET_SLICE / 4,
+    UPCOMING_BUDGET = 3 * WORK_BUDGET_SLICE,
     RANDOM_MOMENT_COST = 4,
 };
 
@@ -421,7 +421,7 @@ void timeline_advance(Planner *planner, Entry *entry) {
     search.is_replan = false;
     events_begin(&search.events, planner, entry, &timetable);
     run_first_slice(&search, planner, entry, &timetable,
-                    work_budget_of(has_backlog ? EFFORT_SLICE : FIRST_BUDGET));
+                    work_budget_of(has_backlog ? WORK_BUDGET_SLICE : FIRST_BUDGET));
 }
 
 void timeline_resume(Planner *planner, Entry *entry, WorkBudget *budget) {

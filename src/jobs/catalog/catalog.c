@@ -60,7 +60,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
         .referenced_files = referenced_files_new(
             options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones))};
     catalog->pool.host = host_key();
-    catalog->pool.attacher = referenced_files_resolver(catalog->referenced_files);
+    catalog->pool.file_resolver = referenced_files_resolver(catalog->referenced_files);
     if (options->for_daemon) {
         reader_pin();
     }

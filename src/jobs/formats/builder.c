@@ -50,7 +50,7 @@ static const Schedule *parse_schedule(Builder *builder, const RawValue *value,
     own.days_only = value->key == KEY_EXCEPT;
     const Schedule *schedule = pool_take_schedule(builder->pool, value->text, &own, &notes, &error);
     if (schedule == NULL) {
-        builder->budget.left -= (int64_t)SLICES_FOR_REFUSAL * EFFORT_SLICE;
+        builder->budget.left -= (int64_t)SLICES_FOR_REFUSAL * WORK_BUDGET_SLICE;
         section_errors_add_error(errors, &value->place, &error);
         return NULL;
     }
@@ -209,7 +209,7 @@ static bool has_budget_left(const Builder *builder, SectionErrors *errors) {
 static void check_events(Builder *builder, const Job *job, SectionErrors *errors) {
     const Timetable timetable = job_timetable(job);
     const Usec jitter = job->settings->jitter;
-    WorkBudget budget = work_budget_of((int64_t)SLICES_FOR_FIRST_EVENT * EFFORT_SLICE);
+    WorkBudget budget = work_budget_of((int64_t)SLICES_FOR_FIRST_EVENT * WORK_BUDGET_SLICE);
     Iterator iterator;
     iterator_begin(&iterator, &timetable, builder->now, INSTANT_MAX);
     const Found found = iterator_run(&iterator, &timetable, &budget);
@@ -236,7 +236,7 @@ static void lint_values(const Builder *builder, SectionErrors *errors) {
     const bool typed = builder->input == BUILDER_TEXT &&
                        (builder->origin == NULL || builder->origin->kind != SOURCE_AT);
     for (size_t i = 0; typed && i < builder->values.count; i++) {
-        advise_on_value(builder->values.items[i], errors);
+        lint_value(builder->values.items[i], errors);
     }
 }
 

@@ -73,7 +73,7 @@ static void check_variable(const Parser *parser, const CrontabLine *line) {
     if (!text_equal(line->name, "MAILTO") && !text_equal(line->name, "MAILFROM")) {
         RawValue value = parser->shared.values.items[parser->shared.values.count - 1];
         value.place.offset = line->text_place.offset - strlen(line->name) - 1;
-        advise_on_value(&value, &(SectionErrors){.sink = parser->options->problems});
+        lint_value(&value, &(SectionErrors){.sink = parser->options->problems});
     }
 }
 

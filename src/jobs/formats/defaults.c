@@ -78,11 +78,11 @@ static ReferencedFile *find_file(const DefaultsContext *context, const RawValue 
     const char *beside = value->place.path;
     const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
     AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
-    const FileResolver *attacher = &context->pool->attacher;
+    const FileResolver *file_resolver = &context->pool->file_resolver;
     Error error;
     error_set(&error, "no further file can be read here");
-    ReferencedFile *file = attacher->find != NULL && origin_user(context->origin) == 0
-                               ? attacher->find(attacher->context, path, &error)
+    ReferencedFile *file = file_resolver->find != NULL && origin_user(context->origin) == 0
+                               ? file_resolver->find(file_resolver->context, path, &error)
                                : NULL;
     if (file == NULL) {
         section_errors_add_error(context->errors, &value->place, &error);

@@ -141,8 +141,9 @@ Builder job_file_builder(const JobFileOptions *options) {
                      .origin = options->origin,
                      .strict = options->strict,
                      .now = options->now,
-                     .budget = is_users ? work_budget_of((int64_t)MOST_USER_SLICES * EFFORT_SLICE)
-                                        : work_budget_unlimited()};
+                     .budget = is_users
+                                   ? work_budget_of((int64_t)MOST_USER_SLICES * WORK_BUDGET_SLICE)
+                                   : work_budget_unlimited()};
 }
 
 JobFile job_file_parse(Buffer *content, const JobFileOptions *options) {

@@ -27,7 +27,7 @@ typedef struct Pool {
     ZoneCache *zones;
     HashKey host;
     FiveFields five_fields;
-    FileResolver attacher; /* if zero, jobs cannot refer to other files */
+    FileResolver file_resolver; /* if zero, jobs cannot refer to other files */
     Table schedules;
     Table settings;
     Table texts;

@@ -49,7 +49,7 @@ static void warn_of_expansion(const RawValue *value, const char *text, const cha
     section_errors_add(errors, &problem);
 }
 
-void advise_on_value(const RawValue *value, SectionErrors *errors) {
+void lint_value(const RawValue *value, SectionErrors *errors) {
     const char *text = value->text;
     if (value->key == KEY_COMMAND && is_wrapped_in_quotes(text)) {
         section_errors_add_message(
@@ -109,8 +109,8 @@ static uint64_t take_samples(const Timetable *whole, Usec span, Instant now, Sam
     uint64_t total = 0;
     for (size_t i = 0; i < whole->schedule_count && !work_budget_is_spent(budget);
          i++, one.schedules++) {
-        WorkBudget for_first =
-            work_budget_of((int64_t)EFFORT_SLICE * 128 / (int64_t)MIN(whole->schedule_count, 128U));
+        WorkBudget for_first = work_budget_of((int64_t)WORK_BUDGET_SLICE * 128 /
+                                              (int64_t)MIN(whole->schedule_count, 128U));
         Event first;
         if (iterator_collect(&one, now, INSTANT_MAX, &first, 1, &for_first) == 1) {
             const uint64_t own = events_within(&one, first.start, span, budget).count;

@@ -6,7 +6,7 @@
 #include "jobs/keys/keys.h"
 #include "jobs/keys/problem.h"
 
-void advise_on_value(const RawValue *value, SectionErrors *errors);
+void lint_value(const RawValue *value, SectionErrors *errors);
 
 /* With windows or jitter, the planner examines every event that could still run, and keeps those
  * that are waiting. This limits how many a job can have, sampled at each schedule's next event.

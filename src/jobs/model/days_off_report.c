@@ -5,7 +5,7 @@
 #include "calendar/time/timestamp.h"
 #include "jobs/keys/holiday_list.h"
 
-enum { STEP_BUDGET = 64 * EFFORT_SLICE };
+enum { STEP_BUDGET = 64 * WORK_BUDGET_SLICE };
 
 #define REACH ((LONGEST_MOVE + 1) * USEC_PER_DAY)
 
