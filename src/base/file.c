@@ -84,7 +84,7 @@ bool directory_make(const char *path, mode_t mode) {
     for (char *slash = strchr(parent, '/'); slash != NULL; slash = strchr(slash + 1, '/')) {
         if (slash != parent && slash[1] != '\0') {
             *slash = '\0';
-            make_one_directory(parent, 0755); /* a failure that matters shows in the last step */
+            make_one_directory(parent, 0755); /* any failure that matters shows up below */
             *slash = '/';
         }
     }
@@ -107,7 +107,7 @@ bool file_replace(const char *path, const Buffer *content, const FileRights *rig
         return false;
     }
     const bool filled = fill_file(fd, content, rights, durable);
-    fd_close(&fd); /* so that nobody finds it open for writing under its name */
+    fd_close(&fd); /* so that it is never open for writing under its final name */
     if (!filled || rename(draft, path) < 0) {
         const int cause = errno;
         unlink(draft);

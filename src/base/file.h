@@ -7,12 +7,12 @@
 
 #include "base/buffer.h"
 
-/* musl has neither of these two of glibc's. */
+/* musl lacks these two glibc macros. */
 #ifndef ALLPERMS
 #define ALLPERMS 07777
 #endif
 
-/* Makes the call again for as long as a signal interrupts it. */
+/* Repeats the call while it fails with EINTR. */
 #ifndef TEMP_FAILURE_RETRY
 #define TEMP_FAILURE_RETRY(call)                   \
     __extension__({                                \
@@ -32,14 +32,14 @@ void fd_close(int *fd);
 /* Closes every descriptor from `first` up. Before Linux 5.9, it closes only those below `limit`. */
 void fd_close_from(int first, int limit);
 
-/* Hands the descriptor on, and leaves -1. */
+/* Transfers ownership: returns the descriptor and sets the variable to -1. */
 static inline int fd_take(int *fd) {
     const int taken = *fd;
     *fd = -1;
     return taken;
 }
 
-/* Also true at its end, or after an error. */
+/* Also true at end of file, or after an error. */
 bool fd_is_readable_within(int fd, int milliseconds);
 
 /* Appends all that is left to read; more than `limit` bytes fail with EFBIG. */
@@ -50,15 +50,15 @@ bool fd_write_all(int fd, const void *bytes, size_t length);
  * EINVAL, without blocking. */
 bool file_read(const char *path, size_t limit, Buffer *out);
 
-/* An owner or group of -1 is left as it comes. */
+/* An owner or group of -1 is left unchanged. */
 typedef struct FileRights {
     mode_t mode;
     uid_t owner;
     gid_t group;
 } FileRights;
 
-/* Puts a new file in the path's place, all at once, by way of a hidden one beside it. A `durable`
- * one outlasts a power cut. */
+/* Replaces the file atomically, by renaming a hidden temporary file in the same directory. With
+ * `durable`, the new file survives a power cut. */
 bool file_replace(const char *path, const Buffer *content, const FileRights *rights, bool durable);
 
 /* Makes the directory with `mode`, and its missing parents with 0755, whatever the umask. */

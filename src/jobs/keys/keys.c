@@ -33,9 +33,9 @@ struct Key {
     bool (*parse)(const Input *input, Error *error);
     size_t offset;
     bool is_text;
-    bool may_be_empty; /* which takes back a default */
+    bool may_be_empty; /* an empty value clears an inherited default */
     bool repeats;
-    ValueForm form; /* plain, unless given */
+    ValueForm form; /* VALUE_PLAIN if omitted */
     size_t most_lines;
     const char *const *choices;
     bool (*check)(const char *text, Error *error); /* for parse_checked */
@@ -56,7 +56,7 @@ static bool parse_path(const Input *input, Error *error) {
     return parse_text(input, error);
 }
 
-/* Relative to the job's home, for which ~ may stand. */
+/* The path is relative to the job's home directory, and may start with ~. */
 static bool parse_home_path(const Input *input, Error *error) {
     if (input->text[0] == '~' && input->text[1] != '/' && input->text[1] != '\0') {
         return error_set(error, "~ stands only for the home of the job's user");
@@ -333,7 +333,7 @@ size_t key_most_lines(KeyId key) {
 }
 
 bool key_refuse_unknown(const char *name, Error *error) {
-    /* What users of other schedulers type. */
+    /* Key names from other schedulers, with our equivalents. */
     static const struct {
         const char *theirs;
         KeyId ours;
@@ -367,7 +367,7 @@ bool key_refuse_unknown(const char *name, Error *error) {
             nearest.best = key_name(FOREIGN[i].ours);
         }
     }
-    /* With its = left out, a line up to the = in a URL passes for a key. */
+    /* If a line lacks its "=", the "key" can run up to an = inside a URL. Hide that URL. */
     AUTO_BUFFER shown = {0};
     url_add_hidden(&shown, name);
     error_set(error, "unknown key '%s'", buffer_text(&shown));

@@ -1,9 +1,8 @@
-/* A job's keys, other than its schedules and command. Jobs that agree share one JobSettings. */
+/* A job's keys, other than its schedules and command. Jobs with equal keys share one
+ * JobSettings. */
 #pragma once
 
-#include "base/buffer.h"
 #include "base/error.h"
-#include "base/macros.h"
 #include "calendar/schedule/timetable.h"
 #include "calendar/syntax/syntax.h"
 
@@ -60,12 +59,12 @@ typedef struct JobSettings {
     const char *directory;
     const char *shell;
     const char *env;                      /* NAME=value lines; a later one wins */
-    const struct JobSettings *env_before; /* whose lines come first: see settings_add_env */
-    const char *env_files; /* a path or pattern on each line, after - if it may be absent */
-    const char *holidays;  /* a path on each line */
-    ReferencedFile **holiday_files; /* what those paths held */
+    const struct JobSettings *env_before; /* inherited `env` lines; see settings_add_env */
+    const char *env_files;          /* a path or glob per line; a leading - makes it optional */
+    const char *holidays;           /* a path on each line */
+    ReferencedFile **holiday_files; /* the contents of those files */
     size_t holiday_file_count;
-    const Schedule **holiday_schedules; /* those of the files' HolidayLists, in order */
+    const Schedule **holiday_schedules; /* all schedules of those files, in order */
     size_t holiday_schedule_count;
     const char *after;     /* a job's name on each line */
     const char *locks;     /* a name on each line */
@@ -101,11 +100,11 @@ typedef struct JobSettings {
 /* Appends all the `env` lines, inherited ones first. */
 void settings_add_env(const JobSettings *settings, Buffer *out);
 
-/* Iterates over the names in a job's `after` or `lock` setting, which has one name per line. */
 /* Enough for a user name, a slash, and the name of a job or lock. */
 enum { LONGEST_LISTED_NAME = 511 };
 
-/* Start with (Names){.rest = lines}; the lines may be NULL. */
+/* Iterates over the names in a job's `after` or `lock` setting, which has one name per line. Start
+ * with (Names){.rest = lines}; the lines may be NULL. */
 typedef struct Names {
     const char *rest;
     char name[LONGEST_LISTED_NAME + 1];
@@ -116,8 +115,7 @@ bool names_next(Names *names);
 
 size_t names_count(const char *lines);
 
-/* What can start a job besides its schedules: `after`, `after-last` and `after-boot`. */
-
+/* Whether `after`, `after-last` or `after-boot` can start the job. */
 static inline bool triggers_exist(const JobSettings *settings) {
     return settings->after != NULL || settings->after_last != USEC_INFINITY ||
            settings->after_boot != USEC_INFINITY;
