@@ -55,7 +55,7 @@ void pool_free(Pool *pool) {
     buffer_free(&pool->key);
 }
 
-/* Leaves the table key in `pool->key`, for share_schedule. */
+/* Leaves the table key in `pool->key`, for add_schedule. */
 static SharedSchedule *find_schedule(Pool *pool, const char *text, const SyntaxOptions *options,
                                      uint64_t variant) {
     const unsigned asked = options->syntax * (FIVE_FIELDS_REFUSE + 1) + options->five_fields;
@@ -70,16 +70,15 @@ static SharedSchedule *find_schedule(Pool *pool, const char *text, const SyntaxO
     return node != NULL ? CONTAINER_OF(node, SharedSchedule, node) : NULL;
 }
 
-static SharedSchedule *share_schedule(Pool *pool, const Reading *reading) {
-    const size_t size = schedule_size(reading->schedule);
-    SharedSchedule *shared = memory_resize(NULL, sizeof *shared + size + pool->key.length + 1, 1);
-    *shared = (SharedSchedule){.schedule_size = (uint32_t)size,
-                               .syntax = (uint8_t)reading->syntax,
-                               .ambiguous = reading->ambiguity != NULL,
-                               .cautioned = reading->caution != NULL,
-                               .varies = reading->variant != 0};
-    schedule_copy_to(shared->schedule, reading->schedule);
-    memcpy((char *)shared->schedule + size, pool->key.data, pool->key.length + 1);
+/* Adds a copy of the schedule with no references. `key` may have more strings after its first. */
+static SharedSchedule *add_schedule(Pool *pool, SharedSchedule header, const Schedule *schedule,
+                                    const Buffer *key) {
+    const size_t size = schedule_size(schedule);
+    SharedSchedule *shared = memory_resize(NULL, sizeof *shared + size + key->length + 1, 1);
+    *shared = header;
+    shared->schedule_size = (uint32_t)size;
+    schedule_copy_to(shared->schedule, schedule);
+    memcpy((char *)shared->schedule + size, key->data, key->length + 1);
     table_add(&pool->schedules, &shared->node);
     return shared;
 }
@@ -94,7 +93,13 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
     if (needs_reading && notes->variant != 0) {
         shared = find_schedule(pool, text, options, notes->variant);
     }
-    shared = shared != NULL ? shared : share_schedule(pool, notes);
+    if (shared == NULL) {
+        const SharedSchedule header = {.syntax = (uint8_t)notes->syntax,
+                                       .ambiguous = notes->ambiguity != NULL,
+                                       .cautioned = notes->caution != NULL,
+                                       .varies = notes->variant != 0};
+        shared = add_schedule(pool, header, notes->schedule, &pool->key);
+    }
     shared->references++;
     return (const Schedule *)shared->schedule;
 }
@@ -109,16 +114,9 @@ const Schedule *pool_take_compiled(Pool *pool, const JobSchedule *line, const ch
             buffer_add_char(&texts, '\0');
             buffer_add(&texts, each[i] != NULL ? each[i] : "");
         }
-        const size_t size = schedule_size(line->schedule);
-        SharedSchedule *added = memory_resize(NULL, sizeof *added + size + texts.length + 1, 1);
-        *added = (SharedSchedule){.schedule_size = (uint32_t)size,
-                                  .syntax = (uint8_t)line->syntax,
-                                  .ambiguous = line->ambiguous,
-                                  .is_compiled = true};
-        schedule_copy_to(added->schedule, line->schedule);
-        memcpy((char *)added->schedule + size, texts.data, texts.length + 1);
-        node = &added->node;
-        table_add(&pool->schedules, node);
+        const SharedSchedule header = {
+            .syntax = (uint8_t)line->syntax, .ambiguous = line->ambiguous, .is_compiled = true};
+        node = &add_schedule(pool, header, line->schedule, &texts)->node;
     }
     SharedSchedule *shared = CONTAINER_OF(node, SharedSchedule, node);
     shared->references++;
