@@ -61,7 +61,5 @@ bool retime_read_field(Parser *parser, Slot slot, Pattern *pattern);
 /* Reads a group such as "+[90mn]". */
 bool retime_read_interval(Parser *parser, Pattern *pattern);
 
-bool retime_add_stride(Parser *parser, Values *values, const char *place, Stride stride);
-
 /* All the values of a field other than the year, as bits. */
 uint64_t retime_all_values(Slot slot);

@@ -120,7 +120,7 @@ static bool read_last_values(Parser *parser, Slot slot, Pattern *pattern) {
     return true;
 }
 
-bool retime_add_stride(Parser *parser, Values *values, const char *place, Stride stride) {
+static bool add_stride(Parser *parser, Values *values, const char *place, Stride stride) {
     if (values->stride_count == STRIDE_LIMIT) {
         return parser_fail(parser, place, "a field may have at most %d such steps", STRIDE_LIMIT);
     }
@@ -156,7 +156,7 @@ static bool add_running_step(Parser *parser, Pattern *pattern, const Term *term,
                                .anchor = term->anchored ? term->first : ANCHOR_NONE,
                                .runs_on = true,
                                .negated = pattern->values[term->slot].negated};
-        return retime_add_stride(parser, &pattern->values[term->slot], term->place, stride);
+        return add_stride(parser, &pattern->values[term->slot], term->place, stride);
     }
     return true;
 }
@@ -410,7 +410,7 @@ bool retime_read_interval(Parser *parser, Pattern *pattern) {
         const char *place = parser->at;
         Stride stride;
         if (!read_interval_stride(parser, &stride) ||
-            !retime_add_stride(parser, &pattern->values[SLOT_INTERVAL], place, stride)) {
+            !add_stride(parser, &pattern->values[SLOT_INTERVAL], place, stride)) {
             return false;
         }
     } while (parser_copy(parser, ','));

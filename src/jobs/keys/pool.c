@@ -71,11 +71,11 @@ static SharedSchedule *find_schedule(Pool *pool, const char *text, const SyntaxO
 }
 
 /* Adds a copy of the schedule with no references. `key` may have more strings after its first. */
-static SharedSchedule *add_schedule(Pool *pool, SharedSchedule header, const Schedule *schedule,
-                                    const Buffer *key) {
+static SharedSchedule *add_schedule(Pool *pool, const SharedSchedule *header,
+                                    const Schedule *schedule, const Buffer *key) {
     const size_t size = schedule_size(schedule);
     SharedSchedule *shared = memory_resize(NULL, sizeof *shared + size + key->length + 1, 1);
-    *shared = header;
+    *shared = *header;
     shared->schedule_size = (uint32_t)size;
     schedule_copy_to(shared->schedule, schedule);
     memcpy((char *)shared->schedule + size, key->data, key->length + 1);
@@ -98,7 +98,7 @@ const Schedule *pool_take_schedule(Pool *pool, const char *text, const SyntaxOpt
                                        .ambiguous = notes->ambiguity != NULL,
                                        .cautioned = notes->caution != NULL,
                                        .varies = notes->variant != 0};
-        shared = add_schedule(pool, header, notes->schedule, &pool->key);
+        shared = add_schedule(pool, &header, notes->schedule, &pool->key);
     }
     shared->references++;
     return (const Schedule *)shared->schedule;
@@ -116,7 +116,7 @@ const Schedule *pool_take_compiled(Pool *pool, const JobSchedule *line, const ch
         }
         const SharedSchedule header = {
             .syntax = (uint8_t)line->syntax, .ambiguous = line->ambiguous, .is_compiled = true};
-        node = &add_schedule(pool, header, line->schedule, &texts)->node;
+        node = &add_schedule(pool, &header, line->schedule, &texts)->node;
     }
     SharedSchedule *shared = CONTAINER_OF(node, SharedSchedule, node);
     shared->references++;
