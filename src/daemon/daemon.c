@@ -173,7 +173,7 @@ static bool acquire(Daemon *daemon, Error *error) {
                    "there is no journal; logging as text");
     }
     const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->notification),
-                                  tell_of_store, daemon, wait_for_store};
+                                  tell_of_store, daemon, wait_for_store, wake};
     daemon->store = store_open(&options, daemon->overview.started, error);
     if (daemon->store == NULL || !runtime_paths_socket(&daemon->flags, config, daemon->notification,
                                                        &daemon->socket, error)) {

@@ -42,6 +42,7 @@ typedef struct Attempt {
 } Attempt;
 
 struct AlertRetry {
+    CommitWaiter commit_waiter;
     AlertRetryParts parts;
     AlertQueues *queues;
     /* Each delivery leaves a receipt (see protocol/delivery.h), named after its first alert. */
@@ -233,8 +234,10 @@ static Usec run_slice(void *context, Slice slice) {
             finish_attempt(retry, attempt, slice);
         }
     }
-    /* Alerts are sent even if the store fails, since that is when they matter most. */
-    store_commit(retry->parts.store);
+    /* Alerts are sent even if the commit fails, since that is when they matter most. */
+    if (store_request_commit(retry->parts.store, &retry->commit_waiter)) {
+        return USEC_INFINITY;
+    }
     while (store_error(retry->parts.store) == NULL && retry->used_receipts.count > 0) {
         AUTO_FREE char *path =
             receipt_path(retry, retry->used_receipts.items[--retry->used_receipts.count]);
@@ -247,6 +250,11 @@ static Usec run_slice(void *context, Slice slice) {
         due = MIN(due, of_lane);
     }
     return due == INSTANT_NEVER ? USEC_INFINITY : due - now;
+}
+
+static void on_committed(void *context) {
+    const AlertRetry *retry = context;
+    sliced_task_run(retry->task);
 }
 
 static bool is_first_alert(const AlertQueues *queues, int64_t id) {
@@ -278,6 +286,7 @@ static void remove_stale_receipts(const AlertRetry *retry) {
 AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     AlertRetry *retry = NEW(AlertRetry);
     *retry = (AlertRetry){.parts = *parts,
+                          .commit_waiter = {.committed = on_committed, .context = retry},
                           .receipt_directory = text_format("%s/alerts", parts->state_directory),
                           .task = sliced_task_new(parts->loop, run_slice, retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {
@@ -301,6 +310,7 @@ void alert_retry_free(AlertRetry *retry) {
     alert_queues_free(retry->queues);
     free(retry->receipt_directory);
     free(retry->used_receipts.items);
+    list_remove(&retry->commit_waiter.link);
     sliced_task_free(retry->task);
     free(retry);
 }

@@ -288,7 +288,7 @@ static Usec run_slice(void *context, Slice slice) {
     while (busy && slice_has_time(slice)) {
         busy = check_next(alerts, now);
     }
-    store_commit(alerts->parts.store);
+    store_request_commit(alerts->parts.store, NULL);
     const Instant due = busy ? now : heap_top(&alerts->due).key;
     return due == HEAP_ABSENT ? USEC_INFINITY : MIN(due - now, USEC_PER_WEEK);
 }

@@ -18,6 +18,7 @@ struct DbMaintenance {
     Catalog *catalog;
     Worker *worker; /* NULL if it could not be created */
     Checkpoint *checkpoint;
+    bool checkpoint_has_run;
     size_t save_cursor; /* the next slot to check for unsaved state */
     bool jobs_were_removed;
     bool scanning_absent;
@@ -99,22 +100,16 @@ static void recover_store(DbMaintenance *maintenance, Now now) {
             store_restore_run(maintenance->store, planner_run_at(maintenance->planner, i)->record);
         }
     }
-    store_commit(maintenance->store);
 }
 
 static void run_checkpoint(WorkItem *item) {
     checkpoint_run(CONTAINER_OF(item, DbMaintenance, item)->checkpoint);
 }
 
-static void start_checkpoint(DbMaintenance *maintenance);
-
-static void end_checkpoint(WorkItem *item, bool abandoned) {
-    DbMaintenance *maintenance = CONTAINER_OF(item, DbMaintenance, item);
+static void end_checkpoint(DbMaintenance *maintenance) {
     store_end_checkpoint(maintenance->store, maintenance->checkpoint);
     maintenance->checkpoint = NULL;
-    if (!abandoned) {
-        start_checkpoint(maintenance);
-    }
+    maintenance->checkpoint_has_run = false;
 }
 
 static void start_checkpoint(DbMaintenance *maintenance) {
@@ -126,15 +121,24 @@ static void start_checkpoint(DbMaintenance *maintenance) {
         worker_send(maintenance->worker, &maintenance->item);
     } else {
         checkpoint_run(maintenance->checkpoint);
-        store_end_checkpoint(maintenance->store, maintenance->checkpoint);
-        maintenance->checkpoint = NULL;
+        end_checkpoint(maintenance);
+    }
+}
+
+/* The log cannot be emptied while a transaction is open. */
+static void on_checkpoint_run(WorkItem *item, bool abandoned) {
+    DbMaintenance *maintenance = CONTAINER_OF(item, DbMaintenance, item);
+    maintenance->checkpoint_has_run = true;
+    if (!abandoned && !store_request_commit(maintenance->store, NULL)) {
+        end_checkpoint(maintenance);
+        start_checkpoint(maintenance);
     }
 }
 
 DbMaintenance *db_maintenance_new(Loop *loop, Bus *bus, Store *store, const Planner *planner,
                                   Catalog *catalog) {
     DbMaintenance *maintenance = NEW(DbMaintenance);
-    *maintenance = (DbMaintenance){.item = {.work = run_checkpoint, .done = end_checkpoint},
+    *maintenance = (DbMaintenance){.item = {.work = run_checkpoint, .done = on_checkpoint_run},
                                    .bus = bus,
                                    .store = store,
                                    .planner = planner,
@@ -150,6 +154,9 @@ void db_maintenance_free(DbMaintenance *maintenance) {
         bus_unsubscribe(maintenance->bus, maintenance);
         free(maintenance->warned.items);
         if (worker_free(maintenance->worker, CHECKPOINT_TIMEOUT_MSEC)) {
+            if (maintenance->checkpoint != NULL) {
+                end_checkpoint(maintenance);
+            }
             free(maintenance);
         }
     }
@@ -166,6 +173,7 @@ Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
         maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
         if (maintenance->checkpoint == NULL) {
             recover_store(maintenance, now);
+            return 0;
         }
     }
     const Usec delay = store_bulk_delay(store, now.elapsed);
@@ -177,10 +185,15 @@ Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
         more = maintenance->scanning_absent =
             store_scan_absent(store, now.wall, job_exists, maintenance->catalog);
     }
-    store_commit(store);
+    return more ? 0 : USEC_INFINITY;
+}
+
+Usec db_maintenance_after_commit(DbMaintenance *maintenance, Now now) {
+    if (maintenance->checkpoint_has_run) {
+        end_checkpoint(maintenance);
+    }
     start_checkpoint(maintenance);
-    return more ? 0
-           : store_error(store) == NULL
+    return store_error(maintenance->store) == NULL
                ? USEC_INFINITY
                : maintenance->next_recovery.since_boot - now.elapsed.since_boot;
 }
@@ -190,5 +203,4 @@ void db_maintenance_finish(DbMaintenance *maintenance, Now now) {
         recover_store(maintenance, now);
     }
     save_job_states(maintenance, SLICE_UNLIMITED, false);
-    store_commit(maintenance->store);
 }

@@ -18,5 +18,8 @@ void db_maintenance_free(DbMaintenance *maintenance);
 /* Does a little work, and returns how long until more is needed: 0 for now, or USEC_INFINITY. */
 Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now);
 
-/* Saves everything that is unsaved, before the daemon exits. */
+/* Ends and starts checkpoints. Returns the same as db_maintenance_do_some. */
+Usec db_maintenance_after_commit(DbMaintenance *maintenance, Now now);
+
+/* Writes everything that is unsaved, before the daemon exits. */
 void db_maintenance_finish(DbMaintenance *maintenance, Now now);

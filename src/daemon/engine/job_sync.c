@@ -24,6 +24,7 @@ struct JobSync {
     int compiled_fd; /* an eventfd, for the catalog's other threads */
     struct event *compiled;
     struct event *reload_timer;
+    CommitWaiter commit_waiter;
     bool is_reloading; /* it waits for users' files */
     bool loaded;
 
@@ -103,17 +104,23 @@ static bool take_step(JobSync *job_sync, Now now) {
     return true;
 }
 
-static void end_reload(UNUSED int fd, UNUSED short what, void *context) {
-    JobSync *job_sync = context;
+static void announce_reload(void *context) {
+    const JobSync *job_sync = context;
     Bus *bus = job_sync->parts.bus;
-    job_sync->is_reloading = false;
-    event_del(job_sync->reload_timer);
-    store_commit(job_sync->parts.store);
     const size_t count = catalog_count(job_sync->catalog);
     bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO), "reloaded: %zu job%s", count,
                text_plural(count));
     if (!live_files_reload_waits(job_sync->live)) {
         bus_publish(bus, (Notification){.kind = NOTIFICATION_RELOADED});
+    }
+}
+
+static void end_reload(UNUSED int fd, UNUSED short what, void *context) {
+    JobSync *job_sync = context;
+    job_sync->is_reloading = false;
+    event_del(job_sync->reload_timer);
+    if (!store_request_commit(job_sync->parts.store, &job_sync->commit_waiter)) {
+        announce_reload(job_sync);
     }
 }
 
@@ -206,6 +213,7 @@ JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
     JobSync *job_sync = NEW(JobSync);
     job_sync->parts = *parts;
     job_sync->task = sliced_task_new(parts->loop, run_slice, job_sync);
+    job_sync->commit_waiter = (CommitWaiter){.committed = announce_reload, .context = job_sync};
     job_sync->reload_timer = loop_timer(parts->loop, end_reload, job_sync);
     job_sync->compiled_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (job_sync->compiled_fd < 0) {
@@ -233,6 +241,7 @@ bool job_sync_free(JobSync *job_sync) {
     }
     sliced_task_free(job_sync->task);
     event_free(job_sync->reload_timer);
+    list_remove(&job_sync->commit_waiter.link);
     event_free(job_sync->compiled);
     if (!live_files_free(job_sync->live)) {
         return false;

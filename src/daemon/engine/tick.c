@@ -29,7 +29,7 @@ static void on_clock_jumped(void *tick) {
     tick_step(tick);
 }
 
-static void hear(void *tick, const Notification *notification) {
+static void on_notification(void *tick, const Notification *notification) {
     if (notification->kind == NOTIFICATION_FILES_READ || notification->kind == NOTIFICATION_STATE) {
         tick_wake(tick);
     }
@@ -44,7 +44,7 @@ Tick *tick_new(const TickParts *parts) {
                .timer = loop_timer(parts->loop, on_time, tick),
                .soon = loop_timer(parts->loop, on_time, tick)};
     event_priority_set(tick->timer, PRIORITY_TIMER);
-    bus_subscribe(parts->notification, hear, tick);
+    bus_subscribe(parts->notification, on_notification, tick);
     return tick;
 }
 
@@ -75,13 +75,14 @@ static void sleep_for(Tick *tick, Usec wait) {
 static void step_towards_stop(Tick *tick, Now now) {
     const TickParts *parts = &tick->parts;
     const Usec left = tick->stop_deadline.since_boot - now.elapsed.since_boot;
-    const bool seen_to = tick->ending_runs ? dispatcher_is_idle(parts->dispatcher)
-                                           : dispatcher_has_handed_over(parts->dispatcher);
-    if (left > 0 && !seen_to) {
+    const bool is_ready = tick->ending_runs ? dispatcher_is_idle(parts->dispatcher)
+                                            : dispatcher_has_handed_over(parts->dispatcher);
+    if (left > 0 && !is_ready) {
         sleep_for(tick, left);
         return;
     }
     db_maintenance_finish(parts->maintenance, now);
+    store_commit(parts->store);
     const size_t running = planner_run_count(parts->planner);
     bus_printf(parts->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
                "stopped, with %zu run%s still going", running, text_plural(running));
@@ -110,26 +111,39 @@ void tick_decide(Tick *tick, Now now) {
     }
 }
 
+/* This comes after the runs' commit, so that it delays no start. Returns how long until maintenance
+ * needs another step. */
+static Usec commit_other_work(Tick *tick, Now now) {
+    const TickParts *parts = &tick->parts;
+    const Usec for_writes =
+        tick->stopping ? USEC_INFINITY : db_maintenance_do_some(parts->maintenance, now);
+    store_commit(parts->store);
+    const Usec for_recovery = db_maintenance_after_commit(parts->maintenance, now);
+    store_call_waiters(parts->store);
+    return MIN(for_writes, for_recovery);
+}
+
 void tick_step(Tick *tick) {
     const TickParts *parts = &tick->parts;
     const Now now = clock_watch_now(tick->clock);
     const Usec ahead = dispatcher_claim_head_start(parts->dispatcher, now);
     tick_decide(tick, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
+    event_del(tick->soon); /* this step does all that was asked for so far */
     store_commit(parts->store);
     dispatcher_after_commit(parts->dispatcher, now.wall + ahead);
+    const Usec for_maintenance = commit_other_work(tick, now);
     if (tick->stopping) {
         step_towards_stop(tick, now);
         return;
     }
     count_slots(parts);
     wake_alarm_update(tick->alarm);
-    const Usec for_db_maintenance = db_maintenance_do_some(parts->maintenance, now);
     const Usec for_jobs = dispatcher_is_backed_up(parts->dispatcher)
                               ? USEC_INFINITY
                               : planner_wait(parts->planner, clock_now());
-    /* The timer stays armed beside chores, so that a job still goes before all else. */
-    sleep_for(tick, for_db_maintenance > 0 ? MIN(for_jobs, for_db_maintenance) : for_jobs);
-    if (for_db_maintenance <= 0) {
+    /* The timer stays armed during maintenance, so that a job still goes before all else. */
+    sleep_for(tick, for_maintenance > 0 ? MIN(for_jobs, for_maintenance) : for_jobs);
+    if (for_maintenance <= 0) {
         tick_wake(tick);
     }
 }

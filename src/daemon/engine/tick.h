@@ -1,5 +1,5 @@
-/* The daemon's heartbeat. A step lets the planner decide, commits what it decided, only then
- * starts the runs, and sleeps until there is more. Nothing polls. */
+/* The daemon's main step, and the only module that commits. A step lets the planner decide,
+ * commits, only then releases the runs, and sleeps until there is more to do. Nothing polls. */
 #pragma once
 
 #include "daemon/engine/db_maintenance.h"
@@ -23,6 +23,7 @@ void tick_free(Tick *tick);
 
 /* Asks for a step soon. Safe from anywhere, hooks included. */
 void tick_wake(Tick *tick);
+/* A method calls this before its answer leaves, so that what it changed is committed by then. */
 void tick_step(Tick *tick);
 /* Only the first part of a step, which must follow. */
 void tick_decide(Tick *tick, Now now);

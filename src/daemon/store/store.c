@@ -137,7 +137,9 @@ typedef struct Unsaved {
 
 struct Store {
     void (*log)(void *context, bool is_error, const char *message);
+    void (*wants_commit)(void *context);
     void *context;
+    List commit_waiters;
     char *path;
     char *log_path;
     StateLock lock;
@@ -244,6 +246,7 @@ static bool open_in_memory(Store *store, Error *error) {
 Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
     *store = (Store){.log = options->log,
+                     .wants_commit = options->wants_commit,
                      .context = options->context,
                      .retention = {SIZE_MAX / 2, SIZE_MAX / 2, SIZE_MAX / 2}};
     if (!(options->directory != NULL ? open_on_disk(store, options, now, error)
@@ -424,6 +427,28 @@ void store_add_note(Store *store, int64_t id, const char *note) {
     }
 }
 
+bool store_request_commit(Store *store, CommitWaiter *waiter) {
+    const bool is_open = database_in_transaction(&store->database);
+    if (is_open && waiter != NULL) {
+        list_append(&store->commit_waiters, &waiter->link);
+    }
+    /* A failure is logged at the next commit. */
+    if (store->wants_commit != NULL &&
+        (is_open || (store->database.failed && !store->failure_logged))) {
+        store->wants_commit(store->context);
+    }
+    return is_open;
+}
+
+void store_call_waiters(Store *store) {
+    List waiters = {0};
+    list_append_all(&waiters, &store->commit_waiters);
+    for (CommitWaiter *waiter; (waiter = LIST_FIRST(CommitWaiter, &waiters, link)) != NULL;) {
+        list_remove(&waiter->link);
+        waiter->committed(waiter->context);
+    }
+}
+
 void store_commit(Store *store) {
     Database *database = &store->database;
     if (!database->failed && database_in_transaction(database)) {
@@ -533,14 +558,14 @@ Usec store_bulk_delay(const Store *store, Elapsed now) {
  * slow for that ever to happen, the loop must block once, or the log would fill the disk. */
 void store_end_checkpoint(Store *store, Checkpoint *checkpoint) {
     Database *database = &store->database;
-    store_commit(store);
     sqlite3_close(checkpoint->reader);
     const int longest = checkpoint->took <= BRIEF_CHECKPOINT ? LONG_LOG_PAGES : LONGEST_LOG_PAGES;
     store->bulk_waits_until.since_boot = 0;
     store->repeats = (store->repeats + 1) % (MOST_REPEATS + 1);
     store->copied_pages = database->log_pages;
-    if (!database->failed && (checkpoint->pages == database->log_pages ||
-                              (store->repeats == 0 && database->log_pages >= longest))) {
+    if (!database->failed && !database_in_transaction(database) &&
+        (checkpoint->pages == database->log_pages ||
+         (store->repeats == 0 && database->log_pages >= longest))) {
         database_empty_log(database);
         store->repeats = 0;
     }

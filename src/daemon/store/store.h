@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/list.h"
 #include "daemon/planner/job_state.h"
 #include "daemon/store/history.h"
 
@@ -19,6 +20,7 @@ typedef struct StoreOptions {
     /* Called while another program has the database locked. It waits briefly, or returns false to
      * give up. */
     bool (*wait)(void *context);
+    void (*wants_commit)(void *context); /* soon, from the event loop; or NULL */
 } StoreOptions;
 
 /* NULL if the directory cannot be used or is in use, or its database cannot be read. */
@@ -65,7 +67,21 @@ void store_add_note(Store *store, int64_t id, const char *note);
 struct Database *store_database(Store *store);
 bool store_begin(Store *store);
 
+/* These two are only for engine/tick.c, which owns every commit. */
 void store_commit(Store *store);
+void store_call_waiters(Store *store);
+
+/* Work that must not be done until the writes before it are committed. Its owner removes the link
+ * before it frees it. */
+typedef struct CommitWaiter {
+    ListLink link;
+    void (*committed)(void *context); /* also if the commit failed */
+    void *context;
+} CommitWaiter;
+
+/* False if there is nothing to commit. Otherwise it asks for a commit, after which the waiter is
+ * called. That may be NULL. */
+bool store_request_commit(Store *store, CommitWaiter *waiter);
 
 /* Why nothing can be saved; NULL while all is well. */
 const char *store_error(const Store *store);

@@ -123,9 +123,9 @@ void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
         "withdrawn by %s", who);
     /* So that it cannot start while its file is being removed. */
     planner_pause(call->controls->planner, entry, true, clock_now());
-    store_commit(call->view->store);
     AtWorkItem *item = work_item_new(call, remove_file, answer);
     item->path = text_copy(entry->job->path);
+    tick_step(call->controls->tick);
     call_send_work_item(call, &item->base);
 }
 

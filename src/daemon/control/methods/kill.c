@@ -12,7 +12,6 @@ static void kill_job(const Call *call) {
     AUTO_FREE char *who = caller_name(&call->caller);
     AUTO_FREE char *reason = text_format("stopped on request of %s", who);
     const size_t cancelled = planner_kill(call->controls->planner, entry, reason, clock_now());
-    store_commit(call->view->store);
     const bool withdraws = job_runs_once(entry->job);
     if (entry->running == 0 && cancelled == 0 && !withdraws) {
         peer_refuse(call->peer, "refused", "'%s' is not running", entry->job->name);
@@ -25,6 +24,7 @@ static void kill_job(const Call *call) {
         at_withdraw(call, entry, answer);
     } else {
         peer_answer(call->peer, answer);
+        tick_step(call->controls->tick);
     }
 }
 

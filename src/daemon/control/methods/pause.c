@@ -43,7 +43,6 @@ static bool apply_change(const Call *call, const PauseChange *change, Entry *ent
 
 /* Takes the result, and completes it. */
 static void commit_and_answer(const Call *call, const PauseChange *change, json_t *result) {
-    store_commit(call->view->store);
     json_object_set_new(result, "job", json_text(call->request.job));
     json_object_set_new(result, "paused", json_boolean(change->paused));
     json_object_set_new(result, "changed", json_boolean(change->changed > 0));
@@ -51,6 +50,7 @@ static void commit_and_answer(const Call *call, const PauseChange *change, json_
         json_object_set_new(result, "until", instant_json(change->until, call->view->zone));
     }
     peer_answer(call->peer, result);
+    tick_step(call->controls->tick);
 }
 
 static bool glob_step(const Call *call, Task *task) {
