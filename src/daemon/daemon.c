@@ -29,7 +29,7 @@ typedef struct Daemon {
     ConfigFlags flags;
     FdBudget budget;
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     ZoneCache *zones;
     Config *config;
     Logger *logger;
@@ -44,7 +44,7 @@ typedef struct Daemon {
     DbMaintenance *maintenance;
     Tick *tick;
     Alerts *alerts;
-    DaemonView overview;
+    DaemonView view;
     Metrics *metrics;
     ReloadReport *report;
     Controls controls;
@@ -56,9 +56,9 @@ typedef struct Daemon {
 } Daemon;
 
 static void apply_config(Daemon *daemon) {
-    const Config *config = daemon->overview.config = daemon->config;
+    const Config *config = daemon->view.config = daemon->config;
     if (config->max_running > daemon->budget.runs) {
-        bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "the limit on open files allows only %zu runs at once, not %zu (max-running)",
                    daemon->budget.runs, config->max_running);
     }
@@ -74,10 +74,10 @@ static void swap_texts(char **a, char **b) {
     *b = first;
 }
 
-static void keep_what_needs_a_restart(Bus *notification, Config *config, Config *old) {
+static void keep_what_needs_a_restart(Bus *bus, Config *config, Config *old) {
     if (!text_equal(config->state, old->state) || !text_equal(config->socket, old->socket) ||
         config->log != old->log || !text_equal(config->http, old->http)) {
-        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "a change of state, socket, http or log takes effect only at the next start");
     }
     swap_texts(&config->state, &old->state);
@@ -86,10 +86,10 @@ static void keep_what_needs_a_restart(Bus *notification, Config *config, Config 
     config->log = old->log;
 }
 
-static Config *adopt_config(void *context, Config *config) {
+static Config *replace_config(void *context, Config *config) {
     Daemon *daemon = context;
     Config *replaced = daemon->config;
-    keep_what_needs_a_restart(daemon->notification, config, replaced);
+    keep_what_needs_a_restart(daemon->bus, config, replaced);
     daemon->config = config;
     apply_config(daemon);
     return replaced;
@@ -124,20 +124,20 @@ static void stop(void *context) {
     }
 }
 
-static void complain(const char *message) {
+static void print_error(const char *message) {
     AUTO_BUFFER line = {0};
     utf8_escape(&line, message, strlen(message));
     fprintf(stderr, "polycrond: %s\n", buffer_text(&line));
 }
 
-static void complain_of_problem(UNUSED void *context, const Problem *problem) {
+static void print_problem(UNUSED void *context, const Problem *problem) {
     AUTO_BUFFER text = {0};
     problem_format(&text, problem);
-    complain(text.data);
+    print_error(text.data);
 }
 
-static void tell_of_store(void *context, bool is_error, const char *message) {
-    bus_printf(((Daemon *)context)->notification,
+static void log_store_message(void *context, bool is_error, const char *message) {
+    bus_printf(((Daemon *)context)->bus,
                NOTICE(NOTIFICATION_STATE, is_error ? LEVEL_ERROR : LEVEL_NOTICE), "%s", message);
 }
 
@@ -155,38 +155,38 @@ static void wake(void *daemon) {
 
 /* All that can keep the daemon from starting. */
 static bool acquire(Daemon *daemon, Error *error) {
-    const Zone *zone = daemon->overview.zone = zone_cache_local(daemon->zones, error);
+    const Zone *zone = daemon->view.zone = zone_cache_local(daemon->zones, error);
     if (zone == NULL) {
         return false;
     }
     const Config *config = daemon->config =
-        config_load(&daemon->flags, daemon->zones, (ProblemSink){.report = complain_of_problem});
+        config_load(&daemon->flags, daemon->zones, (ProblemSink){.report = print_problem});
     if (config == NULL) {
         return error_set(error, "not started, since the config file has errors");
     }
-    daemon->logger = logger_new(daemon->notification, config->log, zone);
+    daemon->logger = logger_new(daemon->bus, config->log, zone);
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
     if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
-        bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "there is no journal; logging as text");
     }
-    const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->notification),
-                                  tell_of_store, daemon, wait_for_store, wake};
-    daemon->store = store_open(&options, daemon->overview.started, error);
-    if (daemon->store == NULL || !runtime_paths_socket(&daemon->flags, config, daemon->notification,
-                                                       &daemon->socket, error)) {
+    const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->bus),
+                                  log_store_message, daemon, wait_for_store, wake};
+    daemon->store = store_open(&options, daemon->view.started, error);
+    if (daemon->store == NULL ||
+        !runtime_paths_socket(&daemon->flags, config, daemon->bus, &daemon->socket, error)) {
         return false;
     }
-    daemon->launcher = launcher_client_new(daemon->loop, daemon->notification,
-                                           daemon->budget.inherited, wake, daemon, error);
+    daemon->launcher = launcher_client_new(daemon->loop, daemon->bus, daemon->budget.inherited,
+                                           wake, daemon, error);
     if (daemon->launcher == NULL) {
         return false;
     }
-    daemon->metrics = metrics_new(daemon->notification, &daemon->overview);
+    daemon->metrics = metrics_new(daemon->bus, &daemon->view);
     if (config->http != NULL) {
-        daemon->web = web_process_new(daemon->loop, daemon->notification, config->http, error);
+        daemon->web = web_process_new(daemon->loop, daemon->bus, config->http, error);
     }
     return config->http == NULL || daemon->web != NULL;
 }
@@ -197,7 +197,7 @@ static Waiter waiter_for(void *daemon, const Record *record) {
 
 static DispatcherParts dispatcher_parts(Daemon *daemon) {
     return (DispatcherParts){.loop = daemon->loop,
-                             .notification = daemon->notification,
+                             .bus = daemon->bus,
                              .store = daemon->store,
                              .planner = daemon->planner,
                              .catalog = job_sync_catalog(daemon->job_sync),
@@ -212,52 +212,51 @@ static DispatcherParts dispatcher_parts(Daemon *daemon) {
 /* The parts that run jobs. */
 static void make_engine(Daemon *daemon) {
     Loop *loop = daemon->loop;
-    Bus *notification = daemon->notification;
+    Bus *bus = daemon->bus;
     Store *store = daemon->store;
     const PlannerHooks hooks = planner_hooks_for(&daemon->hook_targets);
     Planner *planner = daemon->planner =
-        planner_new(&hooks, daemon->overview.host, store_last_id(store));
-    daemon->job_sync = job_sync_new(&(JobSyncParts){loop, notification, store, planner,
-                                                    daemon->zones, daemon->overview.zone,
-                                                    &daemon->flags, adopt_config, wake, daemon},
-                                    daemon->config);
-    daemon->run_files =
-        run_files_new(daemon->config->state, store_is_on_disk(store) ? notification : NULL);
+        planner_new(&hooks, daemon->view.host, store_last_id(store));
+    daemon->job_sync =
+        job_sync_new(&(JobSyncParts){loop, bus, store, planner, daemon->zones, daemon->view.zone,
+                                     &daemon->flags, replace_config, wake, daemon},
+                     daemon->config);
+    daemon->run_files = run_files_new(daemon->config->state, store_is_on_disk(store) ? bus : NULL);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
-    daemon->hook_targets = (PlannerHookTargets){notification, store, daemon->dispatcher,
-                                                job_sync_catalog(daemon->job_sync)};
+    daemon->hook_targets =
+        (PlannerHookTargets){bus, store, daemon->dispatcher, job_sync_catalog(daemon->job_sync)};
     daemon->maintenance =
-        db_maintenance_new(loop, notification, store, planner, job_sync_catalog(daemon->job_sync));
-    daemon->tick = tick_new(&(TickParts){loop, notification, store, planner, daemon->dispatcher,
+        db_maintenance_new(loop, bus, store, planner, job_sync_catalog(daemon->job_sync));
+    daemon->tick = tick_new(&(TickParts){loop, bus, store, planner, daemon->dispatcher,
                                          daemon->maintenance, daemon->job_sync});
 }
 
 static void make_alerts(Daemon *daemon) {
     daemon->alerts = alerts_new(&(AlertsParts){.loop = daemon->loop,
-                                               .notification = daemon->notification,
+                                               .bus = daemon->bus,
                                                .store = daemon->store,
                                                .catalog = job_sync_catalog(daemon->job_sync),
                                                .planner = daemon->planner,
                                                .launcher = daemon->launcher,
                                                .config = (const Config *const *)&daemon->config,
-                                               .host = daemon->overview.host,
+                                               .host = daemon->view.host,
                                                .most_at_once = daemon->budget.deliveries});
 }
 
 /* The parts that answer. */
-static void make_front(Daemon *daemon) {
-    DaemonView *overview = &daemon->overview;
-    overview->catalog = job_sync_catalog(daemon->job_sync);
-    overview->planner = daemon->planner;
-    overview->store = daemon->store;
-    overview->alert_retry = alerts_retry(daemon->alerts);
-    overview->zones = daemon->zones;
-    overview->most_supervisors = daemon->budget.runs;
-    overview->socket = daemon->socket != NULL ? socket_file_path(daemon->socket) : NULL;
-    overview->http = daemon->web != NULL ? web_process_address(daemon->web) : NULL;
-    daemon->report = reload_report_new(daemon->notification);
-    daemon->controls = (Controls){.notification = daemon->notification,
+static void make_interfaces(Daemon *daemon) {
+    DaemonView *view = &daemon->view;
+    view->catalog = job_sync_catalog(daemon->job_sync);
+    view->planner = daemon->planner;
+    view->store = daemon->store;
+    view->alert_retry = alerts_retry(daemon->alerts);
+    view->zones = daemon->zones;
+    view->most_supervisors = daemon->budget.runs;
+    view->socket = daemon->socket != NULL ? socket_file_path(daemon->socket) : NULL;
+    view->http = daemon->web != NULL ? web_process_address(daemon->web) : NULL;
+    daemon->report = reload_report_new(daemon->bus);
+    daemon->controls = (Controls){.bus = daemon->bus,
                                   .planner = daemon->planner,
                                   .job_sync = daemon->job_sync,
                                   .tick = daemon->tick,
@@ -268,20 +267,20 @@ static void make_front(Daemon *daemon) {
                                   .context = daemon};
     daemon->server = server_new(&(ServerParts){.loop = daemon->loop,
                                                .socket = daemon->socket,
-                                               .overview = overview,
+                                               .view = view,
                                                .controls = &daemon->controls,
                                                .most_trusted = daemon->budget.trusted_clients,
                                                .most_others = daemon->budget.other_clients});
     if (daemon->web != NULL) {
         web_process_start(daemon->web, daemon->server);
     }
-    daemon->service = service_new(daemon->loop, daemon->notification, overview);
+    daemon->service = service_new(daemon->loop, daemon->bus, view);
 }
 
 static void start(Daemon *daemon) {
     make_engine(daemon);
     make_alerts(daemon);
-    make_front(daemon);
+    make_interfaces(daemon);
     apply_config(daemon);
     job_sync_load(daemon->job_sync);
 
@@ -289,18 +288,18 @@ static void start(Daemon *daemon) {
     const bool new_boot = store_note_boot(daemon->store, boot_id, clock_boot_time());
     const DispatcherParts parts = dispatcher_parts(daemon);
     adopt_runs(daemon->dispatcher, &parts, new_boot);
-    daemon->controls.at_jobs = at_jobs_new(daemon->loop, daemon->notification, daemon->store,
-                                           daemon->planner, daemon->job_sync);
+    daemon->controls.at_jobs =
+        at_jobs_new(daemon->loop, daemon->bus, daemon->store, daemon->planner, daemon->job_sync);
     cron_takeover_read(daemon->planner, daemon->config->socket);
     if (new_boot) {
         planner_boot(daemon->planner, clock_now());
     } else if (daemon->config->sources[SOURCE_CRONTAB].count > 0) {
         planner_restart(daemon->planner, clock_now());
     }
-    const size_t count = catalog_count(daemon->overview.catalog);
-    bus_printf(daemon->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+    const size_t count = catalog_count(daemon->view.catalog);
+    bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
                "polycrond %s is ready: %zu job%s, time zone %s", POLYCRON_VERSION, count,
-               text_plural(count), zone_name(daemon->overview.zone));
+               text_plural(count), zone_name(daemon->view.zone));
     tick_step(daemon->tick);
     service_ready(daemon->service);
 }
@@ -331,7 +330,7 @@ static void release(Daemon *daemon) {
     planner_free(daemon->planner);
     const bool still_reading = !job_sync_free(daemon->job_sync);
     store_close(daemon->store);
-    bus_free(daemon->notification);
+    bus_free(daemon->bus);
     logger_free(daemon->logger);
     if (!still_reading) {
         config_free(daemon->config);
@@ -346,25 +345,25 @@ int daemon_run(const ConfigFlags *flags) {
                      .budget = fd_budget_make(),
                      .loop = loop_new(),
                      .ends_container = container_ends_with_daemon(),
-                     .overview = {.host = host_key(), .started = clock_now().wall}};
+                     .view = {.host = host_key(), .started = clock_now().wall}};
     if (daemon.loop == NULL) {
-        complain("cannot set up the event loop");
+        print_error("cannot set up the event loop");
         return EXIT_FAILURE;
     }
-    daemon.notification = bus_new();
+    daemon.bus = bus_new();
     daemon.zones = zone_cache_new((ZoneSources){.directory = getenv("TZDIR"), .tz = getenv("TZ")});
     Signals *signals = signals_take(daemon.loop, &(SignalHooks){reload, stop, &daemon});
 
     Error error;
-    bool well = acquire(&daemon, &error);
-    if (well) {
+    bool ok = acquire(&daemon, &error);
+    if (ok) {
         start(&daemon);
-        well = serve(&daemon, &error);
+        ok = serve(&daemon, &error);
     }
-    if (!well && !daemon.stopped_early) {
-        complain(error.message);
+    if (!ok && !daemon.stopped_early) {
+        print_error(error.message);
     }
     signals_release(signals);
     release(&daemon);
-    return well || daemon.stopped_early ? EXIT_SUCCESS : EXIT_FAILURE;
+    return ok || daemon.stopped_early ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -407,7 +407,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
     alerts->senders =
         alert_senders_new(parts->loop, parts->launcher, parts->catalog, parts->config);
     alerts->retry = alert_retry_new(&(AlertRetryParts){.loop = parts->loop,
-                                                       .bus = parts->notification,
+                                                       .bus = parts->bus,
                                                        .store = parts->store,
                                                        .catalog = parts->catalog,
                                                        .senders = alerts->senders,
@@ -416,10 +416,10 @@ Alerts *alerts_new(const AlertsParts *parts) {
                                                        .can_reroute = on_can_reroute,
                                                        .context = alerts});
     alerts->queues = alert_retry_queues(alerts->retry);
-    alerts->tests = alert_tests_new(alerts->senders, parts->notification, parts->catalog);
+    alerts->tests = alert_tests_new(alerts->senders, parts->bus, parts->catalog);
     store_each_last_alert(parts->store, load, alerts);
     recheck_all(alerts);
-    bus_subscribe(parts->notification, on_notification, alerts);
+    bus_subscribe(parts->bus, on_notification, alerts);
     return alerts;
 }
 
@@ -427,7 +427,7 @@ void alerts_free(Alerts *alerts) {
     if (alerts == NULL) {
         return;
     }
-    bus_unsubscribe(alerts->parts.notification, alerts);
+    bus_unsubscribe(alerts->parts.bus, alerts);
     alert_senders_free(alerts->senders);
     alert_tests_free(alerts->tests);
 

@@ -17,7 +17,7 @@ typedef struct Alerts Alerts;
 
 typedef struct AlertsParts {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     Store *store;
     const Catalog *catalog;
     const Planner *planner;

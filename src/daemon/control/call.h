@@ -11,7 +11,7 @@
 
 /* What the methods work with, besides the view. All of it is borrowed. */
 typedef struct Controls {
-    Bus *notification;
+    Bus *bus;
     Planner *planner;
     JobSync *job_sync;
     struct AtJobs *at_jobs;

@@ -188,7 +188,7 @@ static Client *add_client(Server *server, int fd, Caller caller) {
     *client = (Client){.server = server,
                        .call = {.peer = peer_new(server->parts.loop, fd, &HOOKS, client),
                                 .caller = caller,
-                                .view = server->parts.overview,
+                                .view = server->parts.view,
                                 .controls = server->parts.controls,
                                 .items = server->items,
                                 .upload = &client->upload}};
@@ -231,9 +231,8 @@ static void on_acceptable(int listener, UNUSED short what, void *context) {
         accept_client(server, fd);
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
         if (!server->accept_failure_logged) {
-            bus_printf(server->parts.controls->notification,
-                       NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "cannot accept a client: %s",
-                       strerror(errno));
+            bus_printf(server->parts.controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                       "cannot accept a client: %s", strerror(errno));
         }
         server->accept_failure_logged = true;
         event_del(server->acceptable);
@@ -260,7 +259,7 @@ static void start_listening(Server *server) {
     event_add(server->acceptable, NULL);
     server->lookup_worker = worker_new(parts->loop, "names");
     if (server->lookup_worker == NULL || socket_file_is_private(parts->socket)) {
-        bus_printf(parts->controls->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(parts->controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "only root and the daemon's user can use the socket: %s",
                    server->lookup_worker == NULL ? strerror(errno)
                                                  : "this system does not say who a client is");
@@ -273,7 +272,7 @@ Server *server_new(const ServerParts *parts) {
     if (parts->socket != NULL) {
         start_listening(server);
     }
-    bus_subscribe(parts->controls->notification, on_notification, server);
+    bus_subscribe(parts->controls->bus, on_notification, server);
     return server;
 }
 
@@ -281,7 +280,7 @@ void server_free(Server *server) {
     if (server == NULL) {
         return;
     }
-    bus_unsubscribe(server->parts.controls->notification, server);
+    bus_unsubscribe(server->parts.controls->bus, server);
     LIST_FOR_EACH (Client, client, &server->clients, in_server) {
         client_free(client, NULL);
     }

@@ -10,7 +10,7 @@ typedef struct Server Server;
 typedef struct ServerParts {
     Loop *loop;
     const SocketFile *socket; /* or NULL */
-    const DaemonView *overview;
+    const DaemonView *view;
     const Controls *controls;
     size_t most_trusted; /* clients at once */
     size_t most_others;

@@ -28,7 +28,7 @@ static void report_last_attempt(const PlannerHookTargets *hook_targets, const Re
 }
 
 static void on_finished(void *context, const Record *record, bool retry_follows) {
-    bus_publish(((PlannerHookTargets *)context)->notification,
+    bus_publish(((PlannerHookTargets *)context)->bus,
                 (Notification){.kind = NOTIFICATION_RUN_FINISHED,
                                .record = record,
                                .retry_follows = retry_follows});
@@ -49,7 +49,7 @@ static void on_save(void *context, const Entry *entry) {
 
 static void on_warning(void *context, const Entry *entry, const char *message) {
     bus_printf(
-        ((PlannerHookTargets *)context)->notification,
+        ((PlannerHookTargets *)context)->bus,
         (Notification){.kind = NOTIFICATION_CLOCK, .level = LEVEL_WARNING, .job = entry->job}, "%s",
         message);
 }
@@ -57,7 +57,7 @@ static void on_warning(void *context, const Entry *entry, const char *message) {
 static void on_health(void *context, const Entry *entry, Health previous) {
     AUTO_BUFFER reason = {0};
     health_explain(entry, &reason);
-    bus_publish(((PlannerHookTargets *)context)->notification,
+    bus_publish(((PlannerHookTargets *)context)->bus,
                 (Notification){.kind = NOTIFICATION_JOB_HEALTH,
                                .job = entry->job,
                                .text = reason.data,
@@ -68,7 +68,7 @@ static void on_health(void *context, const Entry *entry, Health previous) {
 }
 
 static void on_resumed(void *context, const Entry *entry) {
-    bus_printf(((PlannerHookTargets *)context)->notification,
+    bus_printf(((PlannerHookTargets *)context)->bus,
                (Notification){.kind = NOTIFICATION_JOB_RESUMED, .job = entry->job},
                "as its pause has run out");
 }

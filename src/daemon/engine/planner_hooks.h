@@ -5,7 +5,7 @@
 
 /* It must outlast the planner, and be complete before that has a job. */
 typedef struct PlannerHookTargets {
-    Bus *notification;
+    Bus *bus;
     Store *store;
     Dispatcher *dispatcher;
     const Catalog *catalog;

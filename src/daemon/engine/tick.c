@@ -37,20 +37,19 @@ static void on_notification(void *tick, const Notification *notification) {
 
 Tick *tick_new(const TickParts *parts) {
     Tick *tick = NEW(Tick);
-    *tick =
-        (Tick){.parts = *parts,
-               .clock = clock_watch_new(parts->loop, parts->notification, on_clock_jumped, tick),
-               .alarm = wake_alarm_new(parts->notification, parts->planner),
-               .timer = loop_timer(parts->loop, on_time, tick),
-               .soon = loop_timer(parts->loop, on_time, tick)};
+    *tick = (Tick){.parts = *parts,
+                   .clock = clock_watch_new(parts->loop, parts->bus, on_clock_jumped, tick),
+                   .alarm = wake_alarm_new(parts->bus, parts->planner),
+                   .timer = loop_timer(parts->loop, on_time, tick),
+                   .soon = loop_timer(parts->loop, on_time, tick)};
     event_priority_set(tick->timer, PRIORITY_TIMER);
-    bus_subscribe(parts->notification, on_notification, tick);
+    bus_subscribe(parts->bus, on_notification, tick);
     return tick;
 }
 
 void tick_free(Tick *tick) {
     if (tick != NULL) {
-        bus_unsubscribe(tick->parts.notification, tick);
+        bus_unsubscribe(tick->parts.bus, tick);
         clock_watch_free(tick->clock);
         wake_alarm_free(tick->alarm);
         event_free(tick->timer);
@@ -84,7 +83,7 @@ static void step_towards_stop(Tick *tick, Now now) {
     db_maintenance_finish(parts->maintenance, now);
     store_commit(parts->store);
     const size_t running = planner_run_count(parts->planner);
-    bus_printf(parts->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+    bus_printf(parts->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
                "stopped, with %zu run%s still going", running, text_plural(running));
     event_base_loopbreak(parts->loop);
 }

@@ -10,7 +10,7 @@ typedef struct Tick Tick;
 
 typedef struct TickParts {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     Store *store;
     Planner *planner;
     Dispatcher *dispatcher;

@@ -58,7 +58,7 @@ void adopt_runs(Dispatcher *dispatcher, const DispatcherParts *parts, bool new_b
         planner_review_queues(parts->planner, clock_now());
     }
     if (count > 0) {
-        bus_printf(parts->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
+        bus_printf(parts->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
                    "took over %zu run%s from the last daemon", count, text_plural(count));
     }
 }

@@ -194,7 +194,7 @@ static void release(ActiveRun *active, UNUSED const RunEvent *event) {
 }
 
 static void announce(ActiveRun *active, UNUSED const RunEvent *event) {
-    bus_publish(parts_of(active)->notification,
+    bus_publish(parts_of(active)->bus,
                 notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
 }
 
@@ -239,8 +239,7 @@ static void acknowledge(ActiveRun *active, UNUSED const RunEvent *event) {
 
 /* A launcher that dies can lose a request; but a supervisor may also die every time. */
 static void relaunch(ActiveRun *active, UNUSED const RunEvent *event) {
-    bus_printf(parts_of(active)->notification,
-               notification_of(active, NOTIFICATION_DAEMON, LEVEL_NOTICE),
+    bus_printf(parts_of(active)->bus, notification_of(active, NOTIFICATION_DAEMON, LEVEL_NOTICE),
                "it never reached a supervisor, and is launched again");
     remove_file(active, RUN_SOCKET);
     active->relaunches_left--;
@@ -277,7 +276,7 @@ static void fail_run(ActiveRun *active, const RunEvent *event) {
 }
 
 static void fail_hooks(ActiveRun *active, const RunEvent *event) {
-    bus_printf(parts_of(active)->notification,
+    bus_printf(parts_of(active)->bus,
                notification_of(active, NOTIFICATION_HOOK_FAILED, LEVEL_ERROR), "%s", event->reason);
     add_note(active, event->reason);
 }
@@ -442,9 +441,8 @@ static ActiveRun *active_run_new(Dispatcher *dispatcher, RunState state, int64_t
                           .id = id,
                           .run = run,
                           .supervisor = NO_SUPERVISOR,
-                          .conn = supervisor_conn_new(dispatcher->parts.loop,
-                                                      dispatcher->parts.notification, record,
-                                                      &HOOKS, active)};
+                          .conn = supervisor_conn_new(dispatcher->parts.loop, dispatcher->parts.bus,
+                                                      record, &HOOKS, active)};
     if (run != NULL) {
         run->active = active;
     }

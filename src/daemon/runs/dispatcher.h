@@ -16,7 +16,7 @@ typedef enum Waiter { WAITER_NONE, WAITER_READY, WAITER_BUSY } Waiter;
 
 typedef struct DispatcherParts {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     Store *store;
     Planner *planner;
     const Catalog *catalog;

@@ -14,7 +14,7 @@
 
 struct LauncherClient {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     rlim_t job_descriptors;
     void (*has_room)(void *context);
     void *context;
@@ -57,25 +57,24 @@ static bool start_launcher(LauncherClient *client, Error *error) {
     }
     Error refusal;
     if (!runs_service_attach(pid, &refusal)) {
-        bus_printf(client->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING), "%s",
-                   refusal.message);
+        bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING), "%s", refusal.message);
     }
     client->launcher = pair[0];
     client->writable = loop_event(client->loop, client->launcher, EV_WRITE, on_writable, client);
     return true;
 }
 
-LauncherClient *launcher_client_new(Loop *loop, Bus *notification, rlim_t job_descriptors,
+LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors,
                                     void (*has_room)(void *context), void *context, Error *error) {
     char *program = helper_pin(SUPERVISOR_PROGRAM, error);
     if (program == NULL) {
         return NULL;
     }
     LauncherClient *client = NEW(LauncherClient);
-    *client = (LauncherClient){loop,    notification, job_descriptors, has_room,
-                               context, program,      .launcher = -1};
+    *client =
+        (LauncherClient){loop, bus, job_descriptors, has_room, context, program, .launcher = -1};
     if (!start_launcher(client, error)) {
-        bus_printf(notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error->message);
+        bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error->message);
     }
     return client;
 }
@@ -91,7 +90,7 @@ void launcher_client_free(LauncherClient *client) {
 static Launch send_socket(LauncherClient *client, int socket, Error *error) {
     bool sent = client->launcher >= 0 && fd_send(client->launcher, socket);
     if (!sent && (client->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
-        bus_printf(client->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "the launcher is gone; starting another");
         if (!start_launcher(client, error)) {
             return LAUNCH_FAILED;

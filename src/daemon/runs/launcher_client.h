@@ -12,7 +12,7 @@ typedef struct LauncherClient LauncherClient;
 
 /* Jobs get that limit on descriptors. `has_room` is called when a launcher that was backed up can
  * take more. NULL if polycron-supervisor is not installed. */
-LauncherClient *launcher_client_new(Loop *loop, Bus *notification, rlim_t job_descriptors,
+LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors,
                                     void (*has_room)(void *context), void *context, Error *error);
 void launcher_client_free(LauncherClient *client);
 

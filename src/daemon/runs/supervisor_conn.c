@@ -18,7 +18,7 @@ enum { PIECE = 512 };
 
 struct SupervisorConn {
     Loop *loop;
-    Bus *notification;
+    Bus *bus;
     const SupervisorConnHooks *hooks;
     void *owner;
     Record *record;
@@ -38,11 +38,11 @@ struct SupervisorConn {
     bool is_free;
 };
 
-SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record *record,
+SupervisorConn *supervisor_conn_new(Loop *loop, Bus *bus, const Record *record,
                                     const SupervisorConnHooks *hooks, void *owner) {
     SupervisorConn *conn = NEW(SupervisorConn);
     *conn = (SupervisorConn){.loop = loop,
-                             .notification = notification,
+                             .bus = bus,
                              .hooks = hooks,
                              .owner = owner,
                              .record = record != NULL ? record_copy(record) : NULL,
@@ -85,7 +85,7 @@ Buffer *supervisor_conn_outbox(SupervisorConn *conn) {
 }
 
 static void publish(const SupervisorConn *conn, NotificationKind kind, const Frame *frame) {
-    bus_publish(conn->notification,
+    bus_publish(conn->bus,
                 (Notification){.kind = kind,
                                .level = kind == NOTIFICATION_HOOK_FAILED ? LEVEL_ERROR : LEVEL_INFO,
                                .record = conn->record,

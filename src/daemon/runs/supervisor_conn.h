@@ -22,7 +22,7 @@ typedef struct SupervisorConnHooks {
 } SupervisorConnHooks;
 
 /* It copies the record, which is NULL if not known, and borrows the hooks. */
-SupervisorConn *supervisor_conn_new(Loop *loop, Bus *notification, const Record *record,
+SupervisorConn *supervisor_conn_new(Loop *loop, Bus *bus, const Record *record,
                                     const SupervisorConnHooks *hooks, void *owner);
 void supervisor_conn_free(SupervisorConn *conn);
 

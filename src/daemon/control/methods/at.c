@@ -118,7 +118,7 @@ static void remove_file(WorkItem *base) {
 void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
     AUTO_FREE char *who = caller_name(&call->caller);
     bus_printf(
-        call->controls->notification,
+        call->controls->bus,
         (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_NOTICE, .job = entry->job},
         "withdrawn by %s", who);
     /* So that it cannot start while its file is being removed. */

@@ -12,7 +12,7 @@ typedef struct SpoolWorkItem {
     char *user;
     Buffer content;
     char *caller_name;
-    Bus *notification;
+    Bus *bus;
     json_t *answer;
     char *changed;
 } SpoolWorkItem;
@@ -67,8 +67,8 @@ static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
 static void finish(const Call *call, CallWorkItem *base) {
     SpoolWorkItem *item = (SpoolWorkItem *)base;
     if (item->changed != NULL) {
-        bus_printf(item->notification, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
-                   "%s %s the crontab of %s", item->caller_name,
+        bus_printf(item->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE), "%s %s the crontab of %s",
+                   item->caller_name,
                    item->request.action == SPOOL_REMOVE ? "removed" : "installed", item->changed);
     }
     if (call != NULL && item->changed != NULL) {
@@ -107,7 +107,7 @@ static void crontab(const Call *call) {
                             .spool = spool_new(call->view->config, call->view->zones),
                             .user = text_copy(request_text(&call->request, "user")),
                             .caller_name = caller_name(&call->caller),
-                            .notification = call->controls->notification};
+                            .bus = call->controls->bus};
     if (takes_text) {
         buffer_append(&item->content, content.data, content.length);
         buffer_add(&item->content, text);

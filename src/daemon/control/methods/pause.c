@@ -29,7 +29,7 @@ static bool apply_change(const Call *call, const PauseChange *change, Entry *ent
         timestamp_format(&end, change->until - change->until % USEC_PER_SEC, call->view->zone);
     }
     bus_printf(
-        call->controls->notification,
+        call->controls->bus,
         (Notification){.kind = change->paused ? NOTIFICATION_JOB_PAUSED : NOTIFICATION_JOB_RESUMED,
                        .job = entry->job},
         "by %s%s", who, buffer_text(&end));
