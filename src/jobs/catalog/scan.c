@@ -349,6 +349,10 @@ static void add_compiled_file(void *context, const Origin *origin) {
                (ScanItem){.key = text_copy(origin->path), .kind = (uint8_t)origin->kind});
 }
 
+static bool is_ignored_and_unchanged(const CatalogFile *file) {
+    return file->is_ignored && !file->was_read;
+}
+
 void scan_run(Scan *scan, bool everything) {
     if (everything) {
         sources_list(scan->sources, &scan->items);
@@ -378,7 +382,9 @@ void scan_run(Scan *scan, bool everything) {
     for (size_t i = 0; i < scan->changes.count; i++) {
         update_ignored_warning(scan, scan->changes.items[i].after);
     }
-    for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
-        update_ignored_warning(scan, file->was_read ? NULL : file);
+    const FileList others = files_sorted(scan->files, is_ignored_and_unchanged);
+    for (size_t i = 0; i < others.count; i++) {
+        update_ignored_warning(scan, others.items[i]);
     }
+    free(others.items);
 }
