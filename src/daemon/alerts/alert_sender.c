@@ -129,7 +129,7 @@ static void write_request(AlertSender *sender) {
                                    .receipt_path = sender->receipt_path,
                                    .last_alert = batch->alerts[batch->count - 1]->id,
                                    .as_job = alert->as_job,
-                                   .may_run_as_nobody = run_as.has_last_good};
+                                   .may_run_as_nobody = run_as.may_run_as_nobody};
     if (delivery.kind == DELIVERY_HTTP) {
         /* TLS takes processor time, and jobs go first. */
         job.settings.nice = MAX(job.settings.nice, HTTP_NICE);

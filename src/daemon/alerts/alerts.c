@@ -119,13 +119,13 @@ static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, c
                         Instant now) {
     Store *store = alerts->parts.store;
     AUTO_BUFFER reason = {0};
-    health_explain(job->holder, &reason);
+    health_explain(job->entry, &reason);
     Alert alert = alert_about(job, now);
     alert.reason = buffer_text(&reason);
     alert.previous = previous;
     alert.changes = alert.health != previous;
     AUTO_FREE Record *failed =
-        alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->holder)) : NULL;
+        alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->entry)) : NULL;
     AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
     bool posted = false;
     for (size_t i = 0; i < routes->count; i++) {
@@ -153,7 +153,7 @@ static Instant next_reminder(const AlertState *state, const Job *job, const JobS
 static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
     const bool was_alerted = state->last_alert != INSTANT_NONE;
     state->last_alert = MIN(state->last_alert, now); /* the clock may have stepped back */
-    if (job != NULL && job->holder == NULL) {
+    if (job != NULL && job->entry == NULL) {
         return now + PLANNER_LAG;
     }
     if (job == NULL) {
@@ -163,7 +163,7 @@ static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Insta
     const JobSettings *defaults = config_default_settings(*alerts->parts.config);
     AUTO_ROUTES routes = routes_of(job, defaults);
     alert_queues_reroute(alerts->queues, job->name, &routes);
-    const Health health = entry_health(job->holder);
+    const Health health = entry_health(job->entry);
     if (!health_is_bad(health)) {
         if (was_alerted) {
             post_alerts(alerts, job, state->health, &routes, now);
@@ -193,7 +193,7 @@ static void check_job(Alerts *alerts, AlertState *state, const Job *job, Instant
 /* Finds or makes the job's state. Returns NULL if the job needs no check. */
 static AlertState *state_for(Alerts *alerts, const Job *job, Health previous) {
     AlertState *found = find_state(alerts, job->name);
-    const bool may_be_bad = job->holder == NULL || health_is_bad(entry_health(job->holder));
+    const bool may_be_bad = job->entry == NULL || health_is_bad(entry_health(job->entry));
     if (found != NULL ||
         (!may_be_bad && alert_queues_next_of_job(alerts->queues, job->name, NULL) == NULL)) {
         return found;
@@ -209,7 +209,7 @@ static void on_health(Alerts *alerts, const Notification *notification) {
     if (found == NULL) {
         return;
     }
-    if (notification->job->holder != NULL) {
+    if (notification->job->entry != NULL) {
         check_job(alerts, found, notification->job, notification->time);
     } else {
         heap_set(&alerts->due, &found->place, INSTANT_NONE);

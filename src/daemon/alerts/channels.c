@@ -169,7 +169,7 @@ enum { MOST_JOBS_IN_TEXT = 20, MOST_JOBS_IN_LIST = 2000 };
 /* Escapes text so that it cannot mention anyone. Slack's mentions use <...>, and it shows these
  * three entities as the plain characters. Mattermost's use @name, which an invisible character
  * breaks. The same character keeps backticks from ending a code block. */
-static void add_harmless(Buffer *out, const char *text) {
+static void add_escaped(Buffer *out, const char *text) {
     for (const char *c = text; *c != '\0'; c++) {
         if (*c == '&' || *c == '<' || *c == '>') {
             buffer_add(out, *c == '&' ? "&amp;" : *c == '<' ? "&lt;" : "&gt;");
@@ -186,10 +186,10 @@ static json_t *chat_text(const Message *message) {
     AUTO_BUFFER summary = {0};
     message_add_summary(&summary, message, MOST_JOBS_IN_TEXT);
     AUTO_BUFFER text = {0};
-    add_harmless(&text, summary.data);
+    add_escaped(&text, summary.data);
     if (message_output(message) != NULL) {
         buffer_add(&text, "\n```\n");
-        add_harmless(&text, message_output(message));
+        add_escaped(&text, message_output(message));
         buffer_add(&text, "```");
     }
     return json_text(text.data);

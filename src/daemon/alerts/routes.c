@@ -81,8 +81,8 @@ void routes_free(Routes *routes) {
 }
 
 Alert alert_about(const Job *job, Instant now) {
-    const Health health = entry_health(job->holder);
-    const Instant since = entry_health_since(job->holder);
+    const Health health = entry_health(job->entry);
+    const Instant since = entry_health_since(job->entry);
     return (Alert){.job = job->name,
                    .posted = now,
                    .since = since != INSTANT_NONE ? since : now,

@@ -40,8 +40,8 @@ bool job_is_from_user(const Job *job);
 /* The settings of a delivery. It borrows from the alert, the job and the defaults. */
 typedef struct RunAs {
     JobSettings settings;
-    bool has_last_good; /* if the job's user cannot be used, it runs as the user `nobody` */
-    uid_t owner;        /* as in a RunSpec */
+    bool may_run_as_nobody; /* if the job's user cannot be used, it runs as the user `nobody` */
+    uid_t owner;            /* as in a RunSpec */
 } RunAs;
 
 /* `job` is NULL if it is gone. */

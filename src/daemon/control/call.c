@@ -73,7 +73,7 @@ Entry *call_find_job(const Call *call) {
     const Job *job = catalog_find(call->view->catalog, call->request.job);
     if (job != NULL && caller_sees_job(&call->caller, job)) {
         job_sync_hurry(call->controls->job_sync, job, clock_now());
-        return job->holder;
+        return job->entry;
     }
     const Search search = {.task = {.step = search_step}};
     peer_start_task(call->peer, &search.task, sizeof search);

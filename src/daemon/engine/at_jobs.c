@@ -69,7 +69,7 @@ static void on_review(UNUSED int fd, UNUSED short what, void *context) {
     for (size_t i = 0; i < REVIEWS_PER_TURN && jobs->to_review.count > 0; i++) {
         AUTO_FREE char *name = jobs->to_review.items[--jobs->to_review.count];
         const Job *job = catalog_find(job_sync_catalog(jobs->job_sync), name);
-        discard_if_finished(jobs, job != NULL ? job->holder : NULL);
+        discard_if_finished(jobs, job != NULL ? job->entry : NULL);
     }
     if (jobs->to_review.count > 0) {
         event_soon(jobs->review);

@@ -44,12 +44,12 @@ static void publish_job(const JobSync *job_sync, NotificationKind kind, const Jo
 
 static void add_job(const JobSync *job_sync, Job *job, Now now) {
     Store *store = job_sync->parts.store;
-    JobState marks = store_load_job_state(store, job->name, now.wall);
+    JobState state = store_load_job_state(store, job->name, now.wall);
     /* A user's file that was there at the start may be compiled only later. */
     if (!job_sync->loaded || origin_user(job_origin(job)) != 0) {
-        job_state_assume_started(&marks, store_uncertain_until(store));
+        job_state_assume_started(&state, store_uncertain_until(store));
     }
-    job->holder = planner_add(job_sync->parts.planner, job, marks, now);
+    job->entry = planner_add(job_sync->parts.planner, job, state, now);
 }
 
 static void take_change(const JobSync *job_sync, const JobChange *change, Now now) {
@@ -60,14 +60,14 @@ static void take_change(const JobSync *job_sync, const JobChange *change, Now no
         return;
     }
     if (after == NULL) {
-        planner_remove(planner, before->holder, now);
+        planner_remove(planner, before->entry, now);
         publish_job(job_sync, NOTIFICATION_JOB_REMOVED, before);
         return;
     }
     if (before == NULL) {
         add_job(job_sync, after, now);
     } else {
-        planner_update(planner, after->holder, after, now);
+        planner_update(planner, after->entry, after, now);
     }
     if (job_error(after) != NULL) {
         publish_job(job_sync, NOTIFICATION_JOB_BROKEN, after);

@@ -2,7 +2,7 @@
  * bus.
  *
  * A change takes effect at one instant, the cutover; after that, no run starts from a replaced
- * version. The planner's entries are updated in slices. A job's `holder` is its Entry. During that
+ * version. The planner's entries are updated in slices. A job's `entry` links the two. During that
  * switch, a new job may have no entry yet, and an entry may still point to the old version. */
 #pragma once
 

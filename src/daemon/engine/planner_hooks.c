@@ -75,7 +75,7 @@ static void on_resumed(void *context, const Entry *entry) {
 
 static Entry *find_entry(void *context, const char *name) {
     const Job *job = catalog_find(((PlannerHookTargets *)context)->catalog, name);
-    return job != NULL ? job->holder : NULL;
+    return job != NULL ? job->entry : NULL;
 }
 
 PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets) {

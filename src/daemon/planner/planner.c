@@ -207,15 +207,15 @@ bool planner_may_begin_late(const Run *run, Now now) {
     return wanted && late >= 0 && (late <= GRACE || keeps);
 }
 
-Claim *planner_hold_share(Planner *planner, uid_t owner) {
+Claim *planner_hold_quota(Planner *planner, uid_t owner) {
     AUTO_FREE char *name = locks_with_quota(NULL, owner);
-    Claim *share = NULL;
-    locks_hold(planner->locks, &share, name, NULL);
-    return share;
+    Claim *quota = NULL;
+    locks_hold(planner->locks, &quota, name, NULL);
+    return quota;
 }
 
-void planner_release_share(Planner *planner, Claim **share) {
-    locks_release(planner->locks, share);
+void planner_release_quota(Planner *planner, Claim **quota) {
+    locks_release(planner->locks, quota);
 }
 
 /* Advancing time, a batch of entries per call. After a backward step of the clock or a change of

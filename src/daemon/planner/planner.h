@@ -58,8 +58,8 @@ bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now);
 
 /* Counts as one of that user's runs until it is released. It is for hooks that outlast their
  * run. */
-Claim *planner_hold_share(Planner *planner, uid_t owner);
-void planner_release_share(Planner *planner, Claim **share);
+Claim *planner_hold_quota(Planner *planner, uid_t owner);
+void planner_release_quota(Planner *planner, Claim **quota);
 
 /* Queues a manual run, subject to the job's overlap rule. `scheduled` gets the value that the run's
  * records will have. */
@@ -111,10 +111,10 @@ size_t planner_dependents(const Planner *planner, const Entry *entry,
 /* When `after-boot` or `after-last` will next start it; or INSTANT_NEVER. */
 Instant planner_after_moment(const Planner *planner, const Entry *entry);
 
-typedef struct Foreseen {
+typedef struct DueJob {
     const Job *job;
     Instant moment;
-} Foreseen;
+} DueJob;
 
 typedef struct PeekDue {
     size_t count;
@@ -125,4 +125,4 @@ typedef struct PeekDue {
 
 /* Predicts up to `most` jobs that will start a run by `until`. It changes nothing, and the
  * prediction may be wrong. Its cost depends only on `most`. */
-PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most);
+PeekDue planner_peek_due(const Planner *planner, Instant until, DueJob *out, size_t most);

@@ -82,7 +82,7 @@ static bool starts_a_run(const Entry *entry, Instant moment) {
     return moment == entry->next_start && entry->job->settings->jitter == 0;
 }
 
-PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, size_t most) {
+PeekDue planner_peek_due(const Planner *planner, Instant until, DueJob *out, size_t most) {
     const Heap *timers = &planner->timers;
     PeekDue peek = {.following = INSTANT_NEVER, .nothing_else = true};
     /* A breadth-first walk of the heap, which does not descend below items later than `until`. */
@@ -105,7 +105,7 @@ PeekDue planner_foresee(const Planner *planner, Instant until, Foreseen *out, si
         const bool starts = starts_a_run(entry, item.key);
         peek.nothing_else &= starts && !entry_is_busy(entry);
         if (starts) {
-            out[peek.count++] = (Foreseen){entry->job, item.key};
+            out[peek.count++] = (DueJob){entry->job, item.key};
         }
         ARRAY_PUSH(&reached, 2 * index + 1);
         ARRAY_PUSH(&reached, 2 * index + 2);

@@ -13,13 +13,13 @@ static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *
     HistoryQuery query = {.only_running = true};
     for (Record *record; (record = store_next(parts->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(parts->catalog, record->job);
-        const Leftover leftover = {.id = record->id,
-                                   .run = planner_adopt(parts->planner,
-                                                        job != NULL ? job->holder : NULL, record,
-                                                        clock_now()),
-                                   .source = new_boot ? FROM_EARLIER_BOOT : FROM_THIS_BOOT,
-                                   /* A power cut may bring back a ticket that was taken. */
-                                   .trusts_ticket = !new_boot && record->started > booted};
+        const Leftover leftover = {
+            .id = record->id,
+            .run =
+                planner_adopt(parts->planner, job != NULL ? job->entry : NULL, record, clock_now()),
+            .source = new_boot ? FROM_EARLIER_BOOT : FROM_THIS_BOOT,
+            /* A power cut may bring back a ticket that was taken. */
+            .trusts_ticket = !new_boot && record->started > booted};
         ARRAY_PUSH(found, leftover);
     }
 }

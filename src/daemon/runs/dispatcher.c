@@ -118,7 +118,7 @@ static Waiter waiter_of(const ActiveRun *active) {
 
 static void hold_share(ActiveRun *active) {
     if (active->owner != 0) {
-        active->share = planner_hold_share(parts_of(active)->planner, active->owner);
+        active->share = planner_hold_quota(parts_of(active)->planner, active->owner);
     }
 }
 
@@ -136,7 +136,7 @@ static void active_run_free(ActiveRun *active) {
     list_remove(&active->in_all);
     list_remove(&active->in_state);
     active->dispatcher->count--;
-    planner_release_share(parts_of(active)->planner, &active->share);
+    planner_release_quota(parts_of(active)->planner, &active->share);
     run_socket_close(parts_of(active)->files, &active->supervisor);
     supervisor_conn_free(active->conn);
     buffer_free(&active->notes);
@@ -286,7 +286,7 @@ static void adopt(ActiveRun *active, const RunEvent *event) {
     const DispatcherParts *parts = parts_of(active);
     const Job *job = catalog_find(parts->catalog, event->record->job);
     active->run =
-        planner_adopt(parts->planner, job != NULL ? job->holder : NULL, event->record, clock_now());
+        planner_adopt(parts->planner, job != NULL ? job->entry : NULL, event->record, clock_now());
     active->run->active = active;
     store_save_record(parts->store, event->record, NULL);
     wake(active);

@@ -61,7 +61,7 @@ JobSpec job_spec_of(const Job *job, const Config *config) {
 }
 
 /* One that fails is still listed, so that it is not tried again at every update. */
-static void add_standby(Standbys *standbys, const Config *config, const Foreseen *due) {
+static void add_standby(Standbys *standbys, const Config *config, const DueJob *due) {
     Standby *standby = &standbys->items[standbys->count++];
     *standby = (Standby){.job = text_copy(due->job->name), .moment = due->moment};
     const JobSpec spec = job_spec_of(due->job, config);
@@ -86,8 +86,8 @@ void standbys_update(Standbys *standbys, const Config *config, size_t most) {
             dismiss(standbys, &standbys->items[i]);
         }
     }
-    Foreseen coming[MOST_STANDBYS];
-    const PeekDue peek = planner_foresee(standbys->planner, now + LEAD, coming, MOST_STANDBYS);
+    DueJob coming[MOST_STANDBYS];
+    const PeekDue peek = planner_peek_due(standbys->planner, now + LEAD, coming, MOST_STANDBYS);
     for (size_t i = 0; i < peek.count && standbys->count < MIN(most, (size_t)MOST_STANDBYS); i++) {
         if (coming[i].moment >= now + LEAST_LEAD && find(standbys, coming[i].job->name) == NULL) {
             add_standby(standbys, config, &coming[i]);
@@ -135,8 +135,9 @@ Usec standbys_claim_head_start(Standbys *standbys, Now now) {
         now.elapsed.since_boot < standbys->next_head_start.since_boot) {
         return 0;
     }
-    Foreseen coming[MOST_STANDBYS];
-    const PeekDue peek = planner_foresee(standbys->planner, now.wall + wait, coming, MOST_STANDBYS);
+    DueJob coming[MOST_STANDBYS];
+    const PeekDue peek =
+        planner_peek_due(standbys->planner, now.wall + wait, coming, MOST_STANDBYS);
     if (peek.count == 0 || !peek.nothing_else || find(standbys, coming[0].job->name) == NULL) {
         return 0;
     }

@@ -40,7 +40,7 @@ Job *generation_put(Generation *generation, Job *current, Job *job) {
     if (job == current) {
         return job;
     }
-    job->holder = in_force != NULL ? in_force->holder : NULL;
+    job->entry = in_force != NULL ? in_force->entry : NULL;
     job->change_number = note_change(generation, current);
     generation->changes.items[job->change_number - 1].after = job;
     if (current == NULL) {

@@ -19,7 +19,7 @@ typedef struct Job {
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;            /* points into its Origin */
-    void *holder;                /* set by the catalog's listener */
+    void *entry;                 /* set by the catalog's listener */
     _Atomic uint32_t line;       /* the catalog's worker updates it if only the line changed */
     uint16_t schedule_count;
     uint16_t exception_count;
@@ -42,7 +42,7 @@ static inline bool job_is_usable(const Job *job) {
 }
 
 /* True from the catalog's commit until all its changes are applied: the job was added or removed,
- * and its holder has not been told yet. */
+ * and the planner has not been told yet. */
 static inline bool job_is_changing(const Job *job) {
     return job->change_number != 0;
 }

@@ -140,8 +140,8 @@ static void begin_list(const Call *call) {
                           .wanted = request_flag(request, "failed") ? has_failed : NULL,
                           .finish = finish_list});
     const Job *job = request->job != NULL ? catalog_find(call->view->catalog, request->job) : NULL;
-    if (job != NULL && job->holder != NULL && caller_sees_job(&call->caller, job)) {
-        job_write(peer_text(call->peer), call, job->holder, brief);
+    if (job != NULL && job->entry != NULL && caller_sees_job(&call->caller, job)) {
+        job_write(peer_text(call->peer), call, job->entry, brief);
     }
 }
 
