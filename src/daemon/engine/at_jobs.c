@@ -9,7 +9,7 @@
 #include "jobs/catalog/at_files.h"
 #include "jobs/model/job.h"
 
-enum { STOP_PATIENCE_MSEC = 1000, REVIEWS_PER_TURN = 64 };
+enum { STOP_PATIENCE_MSEC = 1000 };
 
 struct AtJobs {
     Bus *bus;
@@ -17,7 +17,7 @@ struct AtJobs {
     const Planner *planner;
     JobSync *job_sync;
     Worker *disk; /* NULL if there can be none; a job then goes at the next start */
-    struct event *review;
+    SlicedTask *review;
     Paths to_review; /* names */
     int64_t last_number;
 };
@@ -64,16 +64,14 @@ static void discard_if_finished(AtJobs *jobs, const Entry *entry) {
     }
 }
 
-static void on_review(UNUSED int fd, UNUSED short what, void *context) {
+static Usec review_jobs(void *context, Slice slice) {
     AtJobs *jobs = context;
-    for (size_t i = 0; i < REVIEWS_PER_TURN && jobs->to_review.count > 0; i++) {
+    while (jobs->to_review.count > 0 && slice_has_time(slice)) {
         AUTO_FREE char *name = jobs->to_review.items[--jobs->to_review.count];
         const Job *job = catalog_find(job_sync_catalog(jobs->job_sync), name);
         discard_if_finished(jobs, job != NULL ? job->entry : NULL);
     }
-    if (jobs->to_review.count > 0) {
-        event_soon(jobs->review);
-    }
+    return jobs->to_review.count > 0 ? 0 : USEC_INFINITY;
 }
 
 /* The planner may still be working on that job, so it is checked later. */
@@ -84,7 +82,7 @@ static void on_notification(void *context, const Notification *notification) {
                          : NULL;
     if (job != NULL && job_runs_once(job)) {
         ARRAY_PUSH(&jobs->to_review, text_copy(job->name));
-        event_soon(jobs->review);
+        sliced_task_wake(jobs->review);
     }
 }
 
@@ -95,7 +93,7 @@ AtJobs *at_jobs_new(Loop *loop, Bus *bus, Store *store, const Planner *planner, 
                      .planner = planner,
                      .job_sync = job_sync,
                      .disk = worker_new(loop, "at"),
-                     .review = loop_timer(loop, on_review, jobs)};
+                     .review = sliced_task_new(loop, review_jobs, jobs)};
     bus_subscribe(bus, on_notification, jobs);
     for (size_t slot = 0; slot < planner_slot_count(planner); slot++) {
         discard_if_finished(jobs, planner_entry_at(planner, slot));
@@ -108,7 +106,7 @@ void at_jobs_free(AtJobs *jobs) {
         return;
     }
     bus_unsubscribe(jobs->bus, jobs);
-    event_free(jobs->review);
+    sliced_task_free(jobs->review);
     worker_free(jobs->disk, STOP_PATIENCE_MSEC);
     for (size_t i = 0; i < jobs->to_review.count; i++) {
         free(jobs->to_review.items[i]);

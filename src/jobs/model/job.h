@@ -19,7 +19,7 @@ typedef struct Job {
     struct Job *next_in_file;
     const JobSettings *settings; /* NULL unless the job is usable */
     const char *path;            /* points into its Origin */
-    void *entry;                 /* set by the catalog's listener */
+    struct Entry *entry;         /* in the daemon's planner; NULL until it has one */
     _Atomic uint32_t line;       /* the catalog's worker updates it if only the line changed */
     uint16_t schedule_count;
     uint16_t exception_count;
