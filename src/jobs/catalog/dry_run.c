@@ -162,8 +162,9 @@ const Job *dry_run_read(DryRun *dry_run, const Buffer *content) {
     ARRAY_PUSH(&dry_run->versions, file->jobs);
 
     for (size_t i = 0; i < check.placeholders.count; i++) {
-        AUTO_FREE Origin *origin = (Origin *)job_origin(check.placeholders.items[i]);
+        Origin *origin = (Origin *)job_origin(check.placeholders.items[i]);
         job_free(check.placeholders.items[i], &dry_run->pool);
+        free(origin);
     }
     free(check.placeholders.items);
     free(check.generation.changes.items);

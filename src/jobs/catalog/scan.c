@@ -17,7 +17,6 @@ typedef struct Visit {
     size_t index; /* of the item */
     const SourceRules *rules;
     Located located;
-    bool lacks_status; /* `located` is as it was listed */
     FileChange change;
 
     uid_t owner;
@@ -123,22 +122,19 @@ static FileOutcome read_content(Visit *visit) {
         return FILE_REFUSED;
     }
     struct stat status;
+    if (source == visit->item->listed_in &&
+        read_ahead_take(visit->ahead, visit->index, &visit->content, &status)) {
+        /* The file may have changed since that read, which the next scan must notice. */
+        located_set_status(&visit->located, &status);
+        return FILE_READ;
+    }
     const FileRequest request = {.path = visit->located.path,
                                  .directory = source->is_file ? AT_FDCWD : source->fd,
                                  .rules = visit->rules->files,
                                  .owner = visit->owner,
                                  .seen_regular = visit->located.is_regular,
-                                 .seen_writing = visit->item->seen_writing,
-                                 .status = &status};
-    const FileOutcome outcome =
-        read_ahead_take(visit->ahead, visit->index, &visit->content, &status)
-            ? FILE_READ
-            : trusted_file_read(&request, &visit->content, &visit->error);
-    if (outcome == FILE_READ && visit->lacks_status) {
-        located_set_status(&visit->located, &status);
-        visit->lacks_status = false;
-    }
-    return outcome;
+                                 .seen_writing = visit->item->seen_writing};
+    return trusted_file_read(&request, &visit->content, &visit->error);
 }
 
 /* The record of a file lasts while its path and owner do, so that its unchanged jobs can. */
@@ -211,10 +207,6 @@ static bool read_file(Visit *visit, bool is_ignored) {
     if (!is_ignored) {
         visit->change.parsed = outcome == FILE_READ ? make_jobs(visit) : refuse(visit, outcome);
     }
-    if (visit->lacks_status) {
-        free(visit->located.path);
-        visit->located = sources_locate(visit->scan->sources, visit->item->kind, visit->item->key);
-    }
     if (visit->located.is_unlinked) {
         warn_of_unlinked_mount(visit);
     }
@@ -264,10 +256,8 @@ static void scan_file(Visit visit, bool even_if_unchanged) {
         return;
     }
     visit.rules = source_rules(item->kind);
-    visit.lacks_status = known == NULL && item->listed_in != NULL;
     visit.change.before = known;
-    visit.located = visit.lacks_status ? located_as_listed(item)
-                                       : sources_locate(scan->sources, item->kind, item->key);
+    visit.located = sources_locate(scan->sources, item->kind, item->key);
     const bool is_ignored = has_ignored_name(&visit);
     if (even_if_unchanged || needs_reading(&visit, is_ignored)) {
         const size_t job_count = scan->job_count;

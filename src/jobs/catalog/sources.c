@@ -197,12 +197,6 @@ void located_set_status(Located *located, const struct stat *status) {
         located->is_regular && (status->st_nlink > 1 || status->st_dev != located->source->device);
 }
 
-Located located_as_listed(const ScanItem *item) {
-    const Source *source = item->listed_in;
-    return (Located){
-        .source = source, .path = path_in(source, name_in(source, item->key)), .is_regular = true};
-}
-
 Located sources_locate(const Sources *sources, SourceKind kind, const char *key) {
     for (size_t i = sources->count; i-- > 0;) {
         const Source *source = &sources->items[i];

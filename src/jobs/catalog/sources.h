@@ -56,9 +56,7 @@ typedef struct Located {
 
 Located sources_locate(const Sources *sources, SourceKind kind, const char *key);
 
-/* Saves a stat call for a file that will be read anyway: it relies on the directory listing, and
- * located_set_status adds the rest after the file is opened. */
-Located located_as_listed(const ScanItem *item);
+/* Sets the members that follow from the file's status. */
 void located_set_status(Located *located, const struct stat *status);
 
 /* Whether the file is in a source that could not be read in this scan. */
