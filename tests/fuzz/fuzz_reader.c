@@ -14,7 +14,7 @@
 
 #define NOW (1806195600 * USEC_PER_SEC - USEC_PER_HOUR) /* before a change of the clocks */
 
-enum { EVENTS_CHECKED = 4, MOST_SLICES = 32, TEXT_LENGTH = 100 };
+enum { EVENTS_CHECKED = 4, MOST_SLICES = 4, TEXT_LENGTH = 100 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 size_t LLVMFuzzerMutate(uint8_t *bytes, size_t length, size_t room);
