@@ -45,7 +45,7 @@ static const UnitOwner ROOT = {true, "root", "/root", 0};
 /* import_timer would look for the service on disk. */
 static ImportResult import_service(const ImportSource *source) {
     Writer writer = writer_open(source);
-    CLEANUP(variables_free) Variables variables = {0};
+    CLEANUP(texts_free) Variables variables = {0};
     CLEANUP(script_free) Script condition = {0};
     CLEANUP(unit_free) Unit unit = {.name = text_copy("a-b@c-d\\x2de.service")};
     const UnitScope scope = {
@@ -53,7 +53,7 @@ static ImportResult import_service(const ImportSource *source) {
     unit_parse(&unit, &writer, source->path, source->content);
     writer_set(&writer, KEY_SCHEDULE, "systemd: daily");
     service_take(&scope, &variables, &condition);
-    unit_name_the_rest(&unit, &writer);
+    unit_warn_of_untaken(&unit, &writer);
     writer_end_job(&writer, "service");
     return writer_close(&writer);
 }

@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "base/utf8.h"
 #include "jobs/formats/at_file.h"
 
