@@ -448,6 +448,7 @@ void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant afte
     iterator->last = MIN(MIN(until, timetable->not_after), INSTANT_MAX);
     iterator->bounded = false;
     iterator->open_day = DAY_NEVER;
+    iterator->run = 0;
     after = MIN(after, INSTANT_MAX);
     go_to(iterator, timetable, MAX(MAX(after, -1) + 1, timetable->not_before));
 }
