@@ -1,5 +1,6 @@
-/* Makes one of a run's processes: its condition, command, hook or mailer. Each is forked, does what
- * nobody could notice, such as changing its user, and waits to be released. */
+/* Makes one of a run's processes: its condition, command, hook or mailer. If it is made before the
+ * release, it does what nobody could notice, such as changing its user, and then waits at a gate.
+ */
 #pragma once
 
 #include "supervisor/exec/setup.h"
@@ -11,16 +12,15 @@ typedef struct Child {
     bool is_unit_parent; /* which stops its unit when it gets SIGTERM */
     int output;          /* its standard output and standard error */
     int status_pipe;
-    int gate; /* the socket on which it waits */
+    int gate; /* the socket on which it waits; or -1 */
 } Child;
 
-bool child_prepare(const ChildPlan *plan, Child *child, Error *error);
+/* `released` is NULL before the release. Afterwards it is the run's record, or zero for a delivery.
+ */
+bool child_create(const ChildPlan *plan, const Record *released, Child *child, Error *error);
 
-/* Whether it is still waiting. If not, it was killed, or its status pipe says what failed. */
-bool child_is_waiting(const Child *child);
-
-/* The record is the run's, or zero for a delivery. */
-void child_release(Child *child, const Record *record);
+/* Opens the gate. False if there is no child, or it has ended meanwhile. */
+bool child_release(Child *child, const Record *record);
 
 /* Ends one that was not released, and leaves zero. */
 void child_discard(Child *child);

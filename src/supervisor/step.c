@@ -322,19 +322,16 @@ static StepOutcome end_as(StepOutcome outcome, StepEnd end) {
     return outcome;
 }
 
-/* The one place where a process is released. */
 static bool start(Step *step, const ChildPlan *plan) {
-    Supervisor *supervisor = step->supervisor;
-    if (!child_is_waiting(&supervisor->prepared)) {
-        child_discard(&supervisor->prepared);
-        if (!child_prepare(plan, &supervisor->prepared, &step->outcome.trouble)) {
-            return false;
-        }
+    Child *prepared = &step->supervisor->prepared;
+    const Record *record = &step->supervisor->conn.run.record;
+    if (child_release(prepared, record)) {
+        step->child = *prepared;
+        *prepared = (Child){0};
+        return true;
     }
-    step->child = supervisor->prepared;
-    supervisor->prepared = (Child){0};
-    child_release(&step->child, &supervisor->conn.run.record);
-    return true;
+    child_discard(prepared);
+    return child_create(plan, record, &step->child, &step->outcome.trouble);
 }
 
 StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
@@ -391,7 +388,7 @@ void step_prepare(Supervisor *supervisor, const ChildPlan *plan) {
         wait_for_lookup(&step);
     }
     if (supervisor->lookup_state == LOOKUP_MADE) {
-        child_prepare(plan, &supervisor->prepared, &(Error){0});
+        child_create(plan, NULL, &supervisor->prepared, &(Error){0});
     } else if (supervisor->lookup_state == LOOKUP_FAILED) {
         identity_free(&supervisor->identity);
         supervisor->lookup_state = LOOKUP_NOT_MADE;

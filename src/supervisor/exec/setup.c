@@ -32,7 +32,7 @@ bool setup_close_other_fds(Setup *setup) {
     int *const kept[] = {&setup->status_pipe, &setup->gate};
     /* Both are above these numbers, since the supervisor opened other descriptors first. */
     int next = STDERR_FILENO + 1;
-    for (size_t i = 0; i < COUNT_OF(kept); i++, next++) {
+    for (size_t i = 0; i < COUNT_OF(kept) && *kept[i] >= 0; i++, next++) {
         if (dup3(*kept[i], next, O_CLOEXEC) < 0) {
             return error_errno(&setup->error, "cannot set up the process");
         }
@@ -74,13 +74,14 @@ bool setup_set_priorities(Setup *setup, bool after_session) {
 
 void setup_await_release(Setup *setup) {
     Record *record = &setup->record;
-    if (TEMP_FAILURE_RETRY(read(setup->gate, record, sizeof *record)) != sizeof *record) {
+    if (setup->gate >= 0 &&
+        TEMP_FAILURE_RETRY(read(setup->gate, record, sizeof *record)) != sizeof *record) {
         _exit(EXIT_CANNOT_START);
     }
     record->job = record->user = record->reason = record->locks = NULL;
 }
 
-static bool reads_files(const ChildPlan *plan) {
+bool setup_reads_files(const ChildPlan *plan) {
     return plan->job->settings.env_files != NULL && !plan->bare && !plan->avoids_files;
 }
 
@@ -97,7 +98,7 @@ static bool read_files(Setup *setup) {
 bool setup_prepare(Setup *setup, char *const *session) {
     const ChildPlan *plan = setup->plan;
     environment_begin(&setup->environment, plan, session);
-    if (reads_files(plan) && !read_files(setup)) {
+    if (setup_reads_files(plan) && !read_files(setup)) {
         return false;
     }
     environment_finish(&setup->environment, plan, &setup->record);
@@ -112,9 +113,12 @@ bool setup_prepare(Setup *setup, char *const *session) {
     return true;
 }
 
+const char *setup_directory(const Setup *setup) {
+    return setup->directory != NULL ? setup->directory : environment_home(setup->plan);
+}
+
 static bool enter_directory(Setup *setup) {
-    const char *wanted =
-        setup->directory != NULL ? setup->directory : environment_home(setup->plan);
+    const char *wanted = setup_directory(setup);
     status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "entering the directory %s", wanted);
     if (chdir(wanted) == 0) {
         return true;
@@ -190,4 +194,10 @@ bool setup_exec(Setup *setup) {
     }
     execute_shell(setup, setup->plan->job->settings.shell);
     return is_lenient(setup) && execute_shell(setup, DEFAULT_SHELL);
+}
+
+void setup_free(Setup *setup) {
+    environment_free(&setup->environment);
+    free(setup->directory);
+    free(setup->command);
 }

@@ -10,13 +10,16 @@
  * process, but this signal in place of SIGKILL, so that it can clean up. */
 #define SESSION_PARENT_KILL SIGUSR1
 
-/* Start with the first four. It lives until the exec, and is never freed. */
+/* Start with the members up to `record`. It owns its texts. */
 typedef struct Setup {
     const ChildPlan *plan;
     pid_t parent; /* the process must not outlive it */
+    int input;    /* or -1 */
+    int output;
     int status_pipe;
-    int gate;      /* where the release comes from */
-    Record record; /* after the release: the run's, without its texts; zero for a delivery */
+    int gate;         /* where the release comes from; -1 if it has come already */
+    Record record;    /* after the release: the run's numbers; zero for a delivery */
+    bool is_prepared; /* by the supervisor, before the process was made */
     Environment environment;
     char *directory; /* or NULL for the home */
     char *command;
@@ -35,9 +38,17 @@ bool setup_set_priorities(Setup *setup, bool after_session);
  * away instead, the process ends here. */
 void setup_await_release(Setup *setup);
 
+/* Whether setup_prepare has files to read. */
+bool setup_reads_files(const ChildPlan *plan);
+
 /* Fills in the environment, the directory and the command. Files are read with this process's
  * rights. `session` is PAM's list of variables, or NULL. */
 bool setup_prepare(Setup *setup, char *const *session);
 
+/* Once it is prepared: where the process is to start. */
+const char *setup_directory(const Setup *setup);
+
 /* Enters the directory and replaces this process. Returns only on failure. */
 bool setup_exec(Setup *setup);
+
+void setup_free(Setup *setup);
