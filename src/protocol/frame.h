@@ -19,7 +19,7 @@ typedef enum FrameType {
     FRAME_STOP = 'X',       /* with the reason */
     FRAME_PEEK = '?',       /* asks for a snapshot */
     FRAME_WAITED_FOR = 'W', /* a client wants all the output */
-    FRAME_SAVED = 'A',      /* the result has been committed */
+    FRAME_SAVED = 'A',      /* the daemon has taken the result */
     FRAME_NEXT = 'T',       /* the same, and another request follows; only after FRAME_FREE */
     /* From the supervisor: */
     FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */

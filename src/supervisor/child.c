@@ -30,8 +30,8 @@ static bool become_job(Setup *setup) {
         return error_errno(&setup->error, "cannot set up the process");
     }
     fchmod(STDOUT_FILENO, 0622); /* /dev/stdout opens the pipe anew, as the job's user */
-    if (!setup_close_other_fds(setup)) {
-        return false;
+    if (setup->far_gate >= 0) {
+        close(setup->far_gate);
     }
     if (unit_is_wanted(plan)) {
         return unit_run_parent(setup);
@@ -39,7 +39,7 @@ static bool become_job(Setup *setup) {
     if (session_is_wanted(plan)) {
         return session_run_parent(setup);
     }
-    if (!setup_set_priorities(setup, false) ||
+    if (!setup_close_other_fds(setup) || !setup_set_priorities(setup, false) ||
         !identity_take_groups(plan->identity, &setup->error) ||
         !identity_assume(plan->identity, &setup->error)) {
         return false;
@@ -122,6 +122,7 @@ bool child_create(const ChildPlan *plan, const Record *released, Child *child, E
                    .output = output[WRITE_END],
                    .status_pipe = status_pipe[WRITE_END],
                    .gate = gate[READ_END],
+                   .far_gate = gate[WRITE_END],
                    .record = released != NULL ? *released : (Record){0}};
     const bool is_session_parent = session_is_wanted(plan) || unit_is_wanted(plan);
     /* What needs neither the user's rights nor a session is cheaper to do here than in a new

@@ -25,7 +25,7 @@ typedef enum SupervisorEvent {
     EVENT_FILED,
     EVENT_SAVED,
     EVENT_NEXT,
-    EVENT_DISCONNECTED,
+    EVENT_NO_REQUEST, /* the connection has ended, or the request is malformed */
     EVENT_COUNT,
 } SupervisorEvent;
 
@@ -34,7 +34,7 @@ typedef enum SupervisorEvent {
 static const SupervisorState TRANSITIONS[SUPERVISOR_STATE_COUNT][EVENT_COUNT] = {
     [SUPERVISOR_WAITING][EVENT_RELEASE] = SUPERVISOR_RELEASED,
     [SUPERVISOR_WAITING][EVENT_RELEASE_HOOKS] = SUPERVISOR_SAVED,
-    [SUPERVISOR_WAITING][EVENT_DISCONNECTED] = SUPERVISOR_ABANDONED,
+    [SUPERVISOR_WAITING][EVENT_NO_REQUEST] = SUPERVISOR_ABANDONED,
     [SUPERVISOR_RELEASED][EVENT_RESULT] = SUPERVISOR_REPORTED,
     [SUPERVISOR_REPORTED][EVENT_OFFER] = SUPERVISOR_OFFERED,
     [SUPERVISOR_REPORTED][EVENT_FILED] = SUPERVISOR_FILED,
@@ -89,7 +89,7 @@ static void take_request(DaemonConn *conn, Frame frame) {
         keep_payload(frame, &conn->input);
     } else if (frame.type == FRAME_RELEASE && frame.length == sizeof conn->committed) {
         memcpy(&conn->committed, frame.payload, frame.length);
-        handle(conn, conn->work == 0             ? EVENT_DISCONNECTED
+        handle(conn, conn->work == 0             ? EVENT_NO_REQUEST
                      : conn->work == FRAME_HOOKS ? EVENT_RELEASE_HOOKS
                                                  : EVENT_RELEASE);
     }
@@ -196,7 +196,7 @@ void daemon_conn_free(DaemonConn *conn) {
 bool daemon_conn_await_release(DaemonConn *conn) {
     while (conn->state == SUPERVISOR_WAITING) {
         if (!receive_blocking(&conn->channel)) {
-            handle(conn, EVENT_DISCONNECTED);
+            handle(conn, EVENT_NO_REQUEST);
         }
         take_frames(conn);
     }
@@ -227,7 +227,7 @@ static void accept_later_daemon(DaemonConn *conn) {
     conn->channel = (Channel){.fd = fd, .outbox = frames};
 }
 
-/* Returns true if the disk is full, and so it is worth waiting for room or for a daemon. */
+/* Returns false if the disk is full, and so it is worth trying again or waiting for a daemon. */
 static bool write_result_file(DaemonConn *conn) {
     AUTO_BUFFER frames = {0};
     add_whole_run(conn, &frames);
@@ -237,10 +237,11 @@ static bool write_result_file(DaemonConn *conn) {
     if (fd >= 0 && fd_write_all(fd, frames.data, frames.length) && fsync(fd) == 0) {
         buffer_free(&conn->channel.outbox);
         handle(conn, EVENT_FILED);
-        return false;
+        return true;
     }
     const bool disk_full = errno == ENOSPC || errno == EDQUOT;
-    return (fd < 0 || ftruncate(fd, length) == 0) && disk_full && conn->listener >= 0;
+    const bool is_undone = fd < 0 || ftruncate(fd, length) == 0;
+    return !is_undone || !disk_full || conn->listener < 0;
 }
 
 static void file_if_unsaved(DaemonConn *conn) {
@@ -249,7 +250,7 @@ static void file_if_unsaved(DaemonConn *conn) {
     }
 }
 
-/* Otherwise the socket has the name of a run that this process does not have yet. */
+/* Until it has one, it must accept no daemon: the socket may already have the next run's name. */
 static bool has_run(const DaemonConn *conn) {
     return conn->state != SUPERVISOR_WAITING && conn->state != SUPERVISOR_ABANDONED &&
            conn->state != SUPERVISOR_REUSED;
@@ -269,7 +270,7 @@ void daemon_conn_serve(DaemonConn *conn, const struct pollfd watched[DAEMON_CONN
         take_frames(conn);
         if (!open || !channel_send(&conn->channel)) {
             channel_close(&conn->channel);
-            handle(conn, EVENT_DISCONNECTED);
+            handle(conn, EVENT_NO_REQUEST);
             file_if_unsaved(conn);
         }
     }
@@ -339,10 +340,10 @@ void daemon_conn_flush(DaemonConn *conn) {
     }
 }
 
-bool daemon_conn_is_done(DaemonConn *conn) {
+bool daemon_conn_try_finish(DaemonConn *conn) {
     const bool said_all = conn->channel.outbox.length == 0;
     if (conn->channel.fd >= 0) {
         return is_saved(conn) && said_all;
     }
-    return (!holds_result(conn) && said_all) || !write_result_file(conn);
+    return (!holds_result(conn) && said_all) || write_result_file(conn);
 }

@@ -18,7 +18,7 @@ typedef enum SupervisorState {
     SUPERVISOR_REPORTED, /* there is a result, which no daemon has saved */
     SUPERVISOR_OFFERED,  /* the same, and it has offered to take another request */
     SUPERVISOR_FILED,    /* the result is in its file */
-    SUPERVISOR_SAVED,    /* a daemon has committed the result */
+    SUPERVISOR_SAVED,    /* a daemon has taken the result; hooks alone begin here */
     SUPERVISOR_REUSED,   /* the same, and another request follows */
     SUPERVISOR_STATE_COUNT,
 } SupervisorState;
@@ -80,5 +80,6 @@ void daemon_conn_add_offer(DaemonConn *conn);
 /* Sends what has been added now, and not at the next poll. A failure shows there. */
 void daemon_conn_flush(DaemonConn *conn);
 
-/* Nothing is left to hand over, or there is no way to. */
-bool daemon_conn_is_done(DaemonConn *conn);
+/* With no daemon, writes what is left to the result file. Returns true once nothing is left to hand
+ * over, or there is no way to. */
+bool daemon_conn_try_finish(DaemonConn *conn);

@@ -84,6 +84,14 @@ static void take_signals(Step *step) {
     reap(step);
 }
 
+/* It leaves the signals pending, so that no prepared child is reaped unnoticed. */
+bool step_is_signalled(const Supervisor *supervisor) {
+    sigset_t pending;
+    sigpending(&pending);
+    sigdelset(&pending, SIGCHLD);
+    return supervisor->outside_signal != 0 || !sigisemptyset(&pending);
+}
+
 static size_t take_output(Step *step) {
     char bytes[READ_SIZE];
     const ssize_t got = read(step->child.output, bytes, sizeof bytes);
@@ -200,7 +208,7 @@ static Phase next_phase(Step *step) {
     return PHASE_KILLING;
 }
 
-static Elapsed next_look(const Step *step) {
+static Elapsed next_wakeup(const Step *step) {
     if (step->phase != PHASE_KILLING) {
         return step->deadline;
     }
@@ -301,7 +309,7 @@ static void watch_child(Step *step) {
     }
     oom_begin_watch();
     for (; step->phase != PHASE_OVER; step->phase = next_phase(step)) {
-        wait_for_output(step, next_look(step));
+        wait_for_output(step, next_wakeup(step));
     }
     step->outcome.ended = clock_now();
     status_pipe_read(step->child.status_pipe, take_status_message, step);
@@ -453,11 +461,11 @@ void step_hand_over_result(Supervisor *supervisor) {
     Step idle = {.supervisor = supervisor, .child = {.output = -1}};
     daemon_conn_flush(&supervisor->conn);
     /* On a full disk with no daemon, the result is filed as soon as there is room. */
-    while (!daemon_conn_is_done(&supervisor->conn)) {
+    while (!daemon_conn_try_finish(&supervisor->conn)) {
         wait_for_output(&idle, after(KILL_PATIENCE));
         if (supervisor->outside_signal != 0 && supervisor->conn.channel.fd < 0) {
             /* A last try, since a shutdown waits for this process. */
-            daemon_conn_is_done(&supervisor->conn);
+            daemon_conn_try_finish(&supervisor->conn);
             return;
         }
     }

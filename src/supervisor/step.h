@@ -58,12 +58,15 @@ typedef struct StepOutcome {
 void step_begin_lookup(Supervisor *supervisor);
 
 /* Before the release: waits for that lookup, and makes the plan's process. It returns early if the
- * release comes first. A failure is left for the run to meet again. */
+ * release comes first. A lookup that fails by then is made again by the run. */
 void step_prepare(Supervisor *supervisor, const ChildPlan *plan);
 
 /* Completes the lookup, and fills in the supervisor's identity. It is a step like any other, which
  * exits with 0 if all is well. */
 StepOutcome step_find_identity(Supervisor *supervisor, ChildRole role, Elapsed deadline);
+
+/* Whether a signal has asked this process to end. */
+bool step_is_signalled(const Supervisor *supervisor);
 
 /* The step ends when its process exits, and its output has ended or a second has passed. At the
  * deadline, or when it is stopped, all the processes that it started are ended. A report leaves

@@ -156,7 +156,8 @@ static bool can_be_reused(const Supervisor *supervisor) {
 static void carry_out_run(Supervisor *supervisor) {
     DaemonConn *conn = &supervisor->conn;
     sync_commit(supervisor);
-    if (!take_ticket(conn)) {
+    /* A supervisor that has been told to end leaves the ticket, and the run gets another. */
+    if (step_is_signalled(supervisor) || !take_ticket(conn)) {
         return;
     }
     clock_await(conn->run.record.started, HEAD_START);

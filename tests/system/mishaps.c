@@ -38,6 +38,7 @@ typedef struct Switches {
     int64_t reads_fail;
     int64_t peers_lie;
     int64_t run_sync_msec; /* how long a sync takes in a supervisor */
+    int64_t run_sync_stalls;
 } Switches;
 
 static const Switches NONE;
@@ -134,6 +135,9 @@ int statfs(const char *path, struct statfs *system) {
 
 static void delay_sync(void) {
     if (strcmp(program_invocation_short_name, "polycrond") != 0) {
+        while (switches->run_sync_stalls) {
+            poll(NULL, 0, 10);
+        }
         poll(NULL, 0, (int)switches->run_sync_msec);
         return;
     }

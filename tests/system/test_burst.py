@@ -43,7 +43,8 @@ def test_each_run_has_its_own_user_variables_output_and_result(daemon):
         return f"user = {users[n % 2]}\nenv = CODE={n % 5}\n{variable}{hook}"
 
     write_crowd(daemon, f"{NOTE}; echo $(id -u) ${{A-unset}}; exit $CODE", keys_of)
-    for run in each_ran_once(daemon.start()):
+    # Without a limit, a slow disk can let all of them get a supervisor before the first one ends.
+    for run in each_ran_once(daemon.start(config="[daemon]\nmax-running = 64\n")):
         n = NAMES.index(run["job"])
         output = daemon.call("logs", job=run["job"])["output"]
         assert run["exit_code"] == n % 5
@@ -113,6 +114,7 @@ def test_the_next_daemon_finds_those_that_run_and_those_that_wait(daemon, number
     slow = f"command = {NOTE}; {until_exists('go')}\n"
     write_crowd(daemon, NOTE, lambda n: slow if n % 50 == 0 else "")
     daemon.start()
+    wait_for(lambda: len(daemon.history()) + daemon.call("status")["running"] == COUNT)
     for count in (COUNT // 3, COUNT // 2, 2 * COUNT // 3):
         wait_for_lines(daemon, "ran", count)
         daemon.stop(number)

@@ -112,3 +112,29 @@ def test_a_supervisor_says_why_it_could_not_take_the_run(daemon):
         (daemon.state / "runs" / f"{run_id}.ticket").unlink()
     assert_outcome(daemon, run_id, "lost")
     wait_for_log(daemon, "not started: cannot remove", run=run_id)
+
+
+def test_a_supervisor_that_is_told_to_end_before_the_run_leaves_it_to_another(daemon):
+    mishaps = Mishaps(daemon)
+    mishaps.set(run_sync_stalls=1)
+    add(daemon, "j", NOTE)
+    run_id = daemon.start(env=mishaps.env).call("run", job="j")["run"]
+    (launcher,) = children(daemon.pid)
+    os.kill(wait_for(lambda: children(launcher))[0], signal.SIGTERM)
+    mishaps.set(run_sync_stalls=0)
+    assert_outcome(daemon, run_id, "ok")
+    wait_for_log(daemon, "is launched again", run=run_id)
+
+
+def test_a_supervisor_that_has_lost_its_socket_gets_no_further_run(daemon):
+    add(daemon, "before", f"echo >began; {until_exists('go')}")
+    add(daemon, "j", f"{NOTE}; {until_exists('end')}")
+    before = daemon.start(config="[daemon]\nmax-running = 1\n").call("run", job="before")["run"]
+    wait_for_lines(daemon, "began")
+    daemon.call("run", job="j")
+    (daemon.state / "runs" / f"{before}.sock").unlink()
+    (daemon.work / "go").touch()
+    (run_id,) = wait_for_lines(daemon, "ran")
+    daemon.restart()
+    (daemon.work / "end").touch()
+    assert_outcome(daemon, int(run_id), "ok")

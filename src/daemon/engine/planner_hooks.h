@@ -1,4 +1,4 @@
-/* Where each of the planner's decisions goes: to the dispatcher, the store or the news. */
+/* Where each of the planner's decisions goes: to the dispatcher, the store or the bus. */
 #pragma once
 
 #include "daemon/runs/dispatcher.h"

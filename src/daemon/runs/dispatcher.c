@@ -70,7 +70,7 @@ struct ActiveRun {
     SupervisorSocket supervisor; /* from when it has one until the release */
     SupervisorConn *conn;
     Elapsed committed;
-    int relaunches_left; /* 0 also if its ticket proves nothing */
+    int relaunches_left; /* at 0, a ticket that is still there no longer counts as proof */
     uid_t owner;         /* of a user's job; otherwise 0 */
     Claim *share;        /* of that user's runs, held while the hooks go on */
     Buffer notes;        /* that came before the result */
@@ -184,7 +184,7 @@ static void enqueue(ActiveRun *active, UNUSED const RunEvent *event) {
 static void release(ActiveRun *active, UNUSED const RunEvent *event) {
     const bool is_last = list_is_empty(&active->dispatcher->queue);
     const Elapsed committed = is_last ? clock_elapsed() : active->committed;
-    run_socket_rename(parts_of(active)->files, &active->supervisor, active->id);
+    run_socket_assign(parts_of(active)->files, &active->supervisor, active->id);
     if (active->run != NULL && waiter_of(active) != WAITER_NONE) {
         supervisor_conn_send_all_output(active->conn);
     }
@@ -265,8 +265,9 @@ static void give_up(ActiveRun *active, UNUSED const RunEvent *event) {
     end_without_result(active, RESULT_LOST, WHY_LOST[active->source]);
 }
 
-/* This does not wait for the commit, since an id that was never stored is given out again. */
-static void remove_ticket(ActiveRun *active, UNUSED const RunEvent *event) {
+/* Usually the supervisor has removed it. One that is left goes before the commit, since an id that
+ * was never stored is given out again. */
+static void remove_stray_ticket(ActiveRun *active, UNUSED const RunEvent *event) {
     remove_file(active, RUN_TICKET);
 }
 
@@ -281,7 +282,7 @@ static void fail_hooks(ActiveRun *active, const RunEvent *event) {
     add_note(active, event->reason);
 }
 
-/* The store had lost it. */
+/* For a run that is still going, but whose record the store has lost. */
 static void adopt(ActiveRun *active, const RunEvent *event) {
     const DispatcherParts *parts = parts_of(active);
     const Job *job = catalog_find(parts->catalog, event->record->job);
@@ -334,17 +335,17 @@ static const Transition TRANSITIONS[RUN_STATE_COUNT][EVENT_COUNT] = {
 
     [RUN_REPORTED][EVENT_COMMITTED] = {RUN_IN_HOOKS, acknowledge},
     [RUN_REPORTED][EVENT_REUSED] = {RUN_DONE, retire},
-    [RUN_REPORTED][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+    [RUN_REPORTED][EVENT_GONE] = {RUN_CLOSED, remove_stray_ticket},
 
     [RUN_IN_HOOKS][EVENT_RESULT] = {RUN_REPORTED, NULL}, /* an earlier daemon has saved it */
     [RUN_IN_HOOKS][EVENT_REFUSED] = {RUN_CLOSED, fail_hooks},
-    [RUN_IN_HOOKS][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+    [RUN_IN_HOOKS][EVENT_GONE] = {RUN_CLOSED, remove_stray_ticket},
 
     [RUN_CLOSED][EVENT_COMMITTED] = {RUN_DONE, remove_files},
 
     [RUN_UNIDENTIFIED][EVENT_FOUND_RUNNING] = {RUN_RUNNING, adopt},
     [RUN_UNIDENTIFIED][EVENT_FOUND_ENDED] = {RUN_IN_HOOKS, end_output},
-    [RUN_UNIDENTIFIED][EVENT_GONE] = {RUN_CLOSED, remove_ticket},
+    [RUN_UNIDENTIFIED][EVENT_GONE] = {RUN_CLOSED, remove_stray_ticket},
 
     [RUN_HOOKS_RECORDED][EVENT_COMMITTED] = {RUN_HOOKS_QUEUED, enqueue},
 
@@ -535,14 +536,18 @@ static bool can_reuse_supervisor(const ActiveRun *active) {
            supervisor_conn_is_free(active->conn) && store_error(parts_of(active)->store) == NULL;
 }
 
+/* Hooks get a new supervisor, since they have no ticket by which to try again. */
 static void handle_commit(ActiveRun *active) {
     Dispatcher *dispatcher = active->dispatcher;
     ActiveRun *next = LIST_FIRST(ActiveRun, &dispatcher->queue, in_state);
-    if (next == NULL || !can_reuse_supervisor(active)) {
+    SupervisorSocket supervisor = {.id = active->id};
+    if (next == NULL || next->state != RUN_QUEUED || !can_reuse_supervisor(active) ||
+        !run_socket_rename(dispatcher->parts.files, &supervisor, next->id)) {
         handle(active, (RunEvent){.kind = EVENT_COMMITTED});
         return;
     }
-    next->supervisor = (SupervisorSocket){supervisor_conn_take_fd(active->conn), active->id};
+    supervisor.fd = supervisor_conn_take_fd(active->conn);
+    next->supervisor = supervisor;
     frame_add_first(supervisor_conn_outbox(next->conn), FRAME_NEXT);
     burst_note_done(dispatcher->burst, true);
     handle(active, (RunEvent){.kind = EVENT_REUSED});

@@ -7,10 +7,13 @@
 #include "base/helper.h"
 #include "base/spawn.h"
 #include "base/text.h"
+#include "daemon/loop/worker.h"
 #include "daemon/runs/runs_service.h"
 #include "protocol/fd_passing.h"
 
 #define SUPERVISOR_PROGRAM "polycron-supervisor"
+
+enum { ATTACH_TIMEOUT_MSEC = 1000 };
 
 struct LauncherClient {
     Loop *loop;
@@ -22,11 +25,35 @@ struct LauncherClient {
     int launcher;
     struct event *writable;
     bool backed_up;
+    /* Moving a new launcher to the runs' service waits for systemd, so a worker does it. */
+    Worker *worker;
+    WorkItem attaching;
+    pid_t attached; /* while that goes on; otherwise 0 */
+    Error attach_error;
 };
 
 static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
     LauncherClient *client = context;
     client->backed_up = false;
+    client->has_room(client->context);
+}
+
+static void attach(WorkItem *item) {
+    LauncherClient *client = CONTAINER_OF(item, LauncherClient, attaching);
+    client->attach_error.message[0] = '\0';
+    runs_service_attach(client->attached, &client->attach_error);
+}
+
+static void on_attached(WorkItem *item, bool abandoned) {
+    LauncherClient *client = CONTAINER_OF(item, LauncherClient, attaching);
+    client->attached = 0;
+    if (abandoned) {
+        return;
+    }
+    if (client->attach_error.message[0] != '\0') {
+        bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING), "%s",
+                   client->attach_error.message);
+    }
     client->has_room(client->context);
 }
 
@@ -55,9 +82,9 @@ static bool start_launcher(LauncherClient *client, Error *error) {
         fd_close(&pair[0]);
         return error_errno(error, "cannot start " SUPERVISOR_PROGRAM);
     }
-    Error refusal;
-    if (!runs_service_attach(pid, &refusal)) {
-        bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING), "%s", refusal.message);
+    if (client->worker != NULL) {
+        client->attached = pid;
+        worker_send(client->worker, &client->attaching);
     }
     client->launcher = pair[0];
     client->writable = loop_event(client->loop, client->launcher, EV_WRITE, on_writable, client);
@@ -72,7 +99,15 @@ LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors
     }
     LauncherClient *client = NEW(LauncherClient);
     *client =
-        (LauncherClient){loop, bus, job_descriptors, has_room, context, program, .launcher = -1};
+        (LauncherClient){loop,
+                         bus,
+                         job_descriptors,
+                         has_room,
+                         context,
+                         program,
+                         .launcher = -1,
+                         .worker = runs_service_is_wanted() ? worker_new(loop, "launcher") : NULL,
+                         .attaching = {.work = attach, .done = on_attached}};
     if (!start_launcher(client, error)) {
         bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s", error->message);
     }
@@ -80,8 +115,11 @@ LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors
 }
 
 void launcher_client_free(LauncherClient *client) {
-    if (client != NULL) {
-        drop_launcher(client);
+    if (client == NULL) {
+        return;
+    }
+    drop_launcher(client);
+    if (worker_free(client->worker, ATTACH_TIMEOUT_MSEC)) {
         free(client->program);
         free(client);
     }
@@ -94,6 +132,9 @@ static Launch send_socket(LauncherClient *client, int socket, Error *error) {
                    "the launcher is gone; starting another");
         if (!start_launcher(client, error)) {
             return LAUNCH_FAILED;
+        }
+        if (launcher_client_is_backed_up(client)) {
+            return LAUNCH_BACKED_UP;
         }
         sent = fd_send(client->launcher, socket);
     }
@@ -112,7 +153,7 @@ static Launch send_socket(LauncherClient *client, int socket, Error *error) {
 Launch launcher_client_launch(LauncherClient *client, RunFiles *files, SupervisorSocket *supervisor,
                               Error *error) {
     *supervisor = NO_SUPERVISOR;
-    if (client->backed_up) {
+    if (launcher_client_is_backed_up(client)) {
         return LAUNCH_BACKED_UP;
     }
     AUTO_CLOSE int socket = run_socket_make(files, supervisor);
@@ -128,5 +169,5 @@ Launch launcher_client_launch(LauncherClient *client, RunFiles *files, Superviso
 }
 
 bool launcher_client_is_backed_up(const LauncherClient *client) {
-    return client->backed_up;
+    return client->backed_up || client->attached != 0;
 }

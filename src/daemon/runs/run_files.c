@@ -145,13 +145,20 @@ int run_socket_make(RunFiles *files, SupervisorSocket *socket) {
     return pair[1];
 }
 
-void run_socket_rename(RunFiles *files, SupervisorSocket *socket, int64_t id) {
-    if (socket->id != 0 && renameat(files->fd, name_of(socket->id, RUN_SOCKET).text, files->fd,
-                                    name_of(id, RUN_SOCKET).text) < 0) {
+bool run_socket_rename(const RunFiles *files, SupervisorSocket *socket, int64_t id) {
+    if (socket->id != id && renameat(files->fd, name_of(socket->id, RUN_SOCKET).text, files->fd,
+                                     name_of(id, RUN_SOCKET).text) < 0) {
+        return false;
+    }
+    socket->id = id;
+    return true;
+}
+
+void run_socket_assign(RunFiles *files, SupervisorSocket *socket, int64_t id) {
+    if (socket->id != 0 && !run_socket_rename(files, socket, id)) {
         report_no_socket(files);
         run_file_remove(files, socket->id, RUN_SOCKET);
     }
-    socket->id = id;
 }
 
 void run_socket_close(const RunFiles *files, SupervisorSocket *socket) {

@@ -45,7 +45,9 @@ typedef struct SupervisorSocket {
 int run_socket_make(RunFiles *files, SupervisorSocket *socket);
 
 /* From now on a later daemon finds that supervisor under this id. */
-void run_socket_rename(RunFiles *files, SupervisorSocket *socket, int64_t id);
+bool run_socket_rename(const RunFiles *files, SupervisorSocket *socket, int64_t id);
+/* The same, for a run that goes ahead in any case. A failure is logged, and leaves no socket. */
+void run_socket_assign(RunFiles *files, SupervisorSocket *socket, int64_t id);
 
 /* The supervisor then ends without a trace. Leaves NO_SUPERVISOR. */
 void run_socket_close(const RunFiles *files, SupervisorSocket *socket);

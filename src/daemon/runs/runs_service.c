@@ -48,10 +48,15 @@ static bool attach_to(UNUSED const char *service, UNUSED pid_t pid, Error *error
 }
 #endif
 
+bool runs_service_is_wanted(void) {
+    const char *service = getenv(SERVICE_VARIABLE);
+    return service != NULL && service[0] != '\0';
+}
+
 bool runs_service_attach(pid_t launcher, Error *error) {
     const char *service = getenv(SERVICE_VARIABLE);
     Error why;
-    return service == NULL || service[0] == '\0' || attach_to(service, launcher, &why) ||
+    return attach_to(service, launcher, &why) ||
            error_set(error, "runs stay in the daemon's unit, as they cannot move to %s: %s",
                      service, why.message);
 }

@@ -8,8 +8,10 @@
 
 #define END_RUNS_NAME "polycron-end-runs"
 
-/* Moves a new launcher there, if the daemon's unit asks for that. After a failure, runs stay in the
- * daemon's unit. */
+/* Whether the daemon's unit asks for that. */
+bool runs_service_is_wanted(void);
+
+/* Moves a new launcher there. It blocks. After a failure, runs stay in the daemon's unit. */
 bool runs_service_attach(pid_t launcher, Error *error);
 
 /* The `main` of a process whose argv[0] is END_RUNS_NAME: that service's ExecStop. */

@@ -30,8 +30,8 @@ int lookup_fd(const Lookup *lookup);
  * it is then the user in their own group, or this process's ids. */
 bool lookup_finish(Lookup *lookup, Identity *identity, Error *error);
 
-/* These look nothing up. The first is who this process is. The second has no rights, if this
- * process can give its own up. */
+/* These do no lookup. The first has this process's ids. The second is the user nobody, if this
+ * process is root; otherwise it is the same as the first. */
 Identity identity_own(void);
 Identity identity_nobody(void);
 

@@ -24,10 +24,10 @@ static struct {
     int log;      /* at the first record of this step; or -1, and the next two */
     char *cgroup; /* or NULL */
     int64_t kills_before;
-} supervisor;
+} oom;
 
 static int64_t count_kills(void) {
-    const int64_t count = cgroup_number(supervisor.cgroup, "memory.events", "oom_kill");
+    const int64_t count = cgroup_number(oom.cgroup, "memory.events", "oom_kill");
     return count >= 0 ? count : cgroup_number("/proc", "vmstat", "oom_kill");
 }
 
@@ -40,15 +40,15 @@ static int open_log(void) {
 }
 
 void oom_begin_watch(void) {
-    if (!supervisor.is_open) {
-        supervisor.is_open = true;
-        supervisor.log = open_log();
-        supervisor.cgroup = supervisor.log < 0 ? cgroup_own_folder() : NULL;
+    if (!oom.is_open) {
+        oom.is_open = true;
+        oom.log = open_log();
+        oom.cgroup = oom.log < 0 ? cgroup_own_folder() : NULL;
     }
-    if (supervisor.log >= 0) {
-        lseek(supervisor.log, 0, SEEK_END);
+    if (oom.log >= 0) {
+        lseek(oom.log, 0, SEEK_END);
     } else {
-        supervisor.kills_before = count_kills();
+        oom.kills_before = count_kills();
     }
 }
 
@@ -64,8 +64,8 @@ static bool log_tells_of(pid_t pid) {
     static const char WORDS[] = ": Killed process ";
     char record[8 * KIB];
     /* EPIPE says that records were overwritten meanwhile. */
-    for (ssize_t got; (got = read(supervisor.log, record, sizeof record - 1)) > 0 ||
-                      (got < 0 && errno == EPIPE);) {
+    for (ssize_t got;
+         (got = read(oom.log, record, sizeof record - 1)) > 0 || (got < 0 && errno == EPIPE);) {
         record[MAX(got, 0)] = '\0';
         const char *victim = strstr(record, WORDS);
         if (victim != NULL &&
@@ -77,8 +77,8 @@ static bool log_tells_of(pid_t pid) {
 }
 
 bool oom_has_killed(pid_t pid) {
-    if (supervisor.log >= 0) {
+    if (oom.log >= 0) {
         return log_tells_of(pid);
     }
-    return supervisor.kills_before >= 0 && count_kills() > supervisor.kills_before;
+    return oom.kills_before >= 0 && count_kills() > oom.kills_before;
 }

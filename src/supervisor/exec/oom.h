@@ -1,5 +1,5 @@
-/* Telling the kernel's out-of-memory killer from any other sender of SIGKILL. It keeps its state
- * for the process, since a supervisor has one step at a time. */
+/* Finds out whether a SIGKILL came from the kernel's out-of-memory killer. Its state is static,
+ * since a supervisor runs one step at a time. */
 #pragma once
 
 #include <sys/types.h>

@@ -124,7 +124,7 @@ static bool become_job(Session *session, pid_t session_parent) {
     if (variables == NULL) {
         return error_set(&setup->error, "PAM does not give its variables");
     }
-    return setup_set_priorities(setup, true) &&
+    return setup_close_other_fds(setup) && setup_set_priorities(setup, true) &&
            identity_assume(setup->plan->identity, &setup->error) &&
            setup_prepare(setup, variables) && setup_exec(setup);
 }

@@ -18,6 +18,7 @@ typedef struct Setup {
     int output;
     int status_pipe;
     int gate;         /* where the release comes from; -1 if it has come already */
+    int far_gate;     /* the supervisor's end of it; or -1 */
     Record record;    /* after the release: the run's numbers; zero for a delivery */
     bool is_prepared; /* by the supervisor, before the process was made */
     Environment environment;

@@ -8,8 +8,8 @@ typedef enum StatusMessage {
     STATUS_PIPE_ERROR = 'T',  /* why it could not start */
     STATUS_PIPE_NOTE = 'N',   /* for the history, though it goes on */
     STATUS_PIPE_DOING = 'D',  /* something that may hang; empty once that is behind it */
-    STATUS_PIPE_STATUS = 'S', /* from a keeper: the wait status of what it kept, in decimal */
-    /* From the keeper of a unit. */
+    STATUS_PIPE_STATUS = 'S', /* from a session parent: the job's wait status, in decimal */
+    /* From a unit's parent. */
     STATUS_PIPE_CAUSE = 'C',    /* why it failed, where the status does not say */
     STATUS_PIPE_SKIPPED = 'K',  /* why systemd saw no need to start it */
     STATUS_PIPE_SHUTDOWN = 'H', /* systemd is stopping everything; no text */

@@ -13,8 +13,7 @@
 #include "supervisor/exec/status_pipe.h"
 #include "supervisor/systemd/unit_end.h"
 
-/* A hook must be able to tell of a unit that failed; but a user's would be a way round the
- * administrator's limits. */
+/* A user's hook runs in a unit too, or it would be a way around the administrator's limits. */
 bool unit_is_wanted(const ChildPlan *plan) {
     const bool is_users_hook = plan->job->owner != 0 && plan->command != NULL;
     return (plan->role != CHILD_REPORT || is_users_hook) &&
@@ -28,7 +27,7 @@ static bool look_at_files(Setup *setup, char *const *session) {
             error_errno(&setup->error, "cannot enter the directory %s", setup->directory));
 }
 
-/* That is done with the rights of the job's user, here as for any other job. */
+/* Files are read with the rights of the job's user, here as for any other job. */
 static bool prepare(Setup *setup, char *const *session) {
     const Identity *identity = setup->plan->identity;
     if (identity_is_own(identity)) {
@@ -83,7 +82,7 @@ static const char *without_greeting(const char *said) {
     return line_end != NULL && text_starts_with(said, "Running as unit") ? line_end + 1 : said;
 }
 
-static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t *signals) {
+static bool run_and_wait(Setup *setup, const UnitRequest *request, const sigset_t *signals) {
     Tool waiter;
     if (!tool_start((const char *const *)request->command.items, &waiter, &setup->error)) {
         return false;
@@ -94,8 +93,8 @@ static bool see_through(Setup *setup, const UnitRequest *request, const sigset_t
     if (!succeeded) {
         stop(request->unit); /* systemd-run may have lost sight of it */
     }
-    const char *objection = succeeded ? NULL : without_greeting(buffer_text(&said));
-    const bool started = unit_report_end(setup, request, objection, stopped);
+    const char *complaint = succeeded ? NULL : without_greeting(buffer_text(&said));
+    const bool started = unit_report_end(setup, request, complaint, stopped);
     if (!succeeded) {
         TOOL_RUN(NULL, "systemctl", tool_manager_flag(), "reset-failed", request->unit);
     }
@@ -124,7 +123,7 @@ static bool run_unit(Setup *setup, char *const *session) {
     }
     status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     CLEANUP(unit_request_free) UnitRequest request = unit_request_make(setup, variables);
-    return unit_request_check(&request, &setup->error) && see_through(setup, &request, &signals);
+    return unit_request_check(&request, &setup->error) && run_and_wait(setup, &request, &signals);
 }
 
 /* systemd could open the PAM session, but would show the job's variables to modules that run as

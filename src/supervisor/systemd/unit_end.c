@@ -86,7 +86,7 @@ static char *limit_of(const JobSettings *settings, const char *property, const c
     return value != NULL ? value : text_copy(key);
 }
 
-static void tell_of_limits(const Setup *setup, const UnitEnd *end) {
+static void report_limits(const Setup *setup, const UnitEnd *end) {
     const JobSettings *settings = &setup->plan->job->settings;
     AUTO_FREE char *memory = limit_of(settings, "MemoryMax", settings->memory_max);
     AUTO_FREE char *tasks = limit_of(settings, "TasksMax", settings->tasks_max);
@@ -110,11 +110,11 @@ static void tell_of_limits(const Setup *setup, const UnitEnd *end) {
     }
 }
 
-static void tell_status(const Setup *setup, int exit_code, int signal_number) {
+static void report_status(const Setup *setup, int exit_code, int signal_number) {
     status_pipe_send(setup->status_pipe, STATUS_PIPE_STATUS, "%d", exit_code << 8 | signal_number);
 }
 
-static bool tell_of_command(Setup *setup, const UnitRequest *request, const UnitEnd *end) {
+static bool report_command(Setup *setup, const UnitRequest *request, const UnitEnd *end) {
     const bool exited = end->code == CLD_EXITED;
     if (exited && end->status >= FIRST_SETUP_FAILURE && end->status <= LAST_SETUP_FAILURE) {
         AUTO_FREE char *why = ask_journal(request);
@@ -123,22 +123,22 @@ static bool tell_of_command(Setup *setup, const UnitRequest *request, const Unit
         }
     }
     if (exited && end->status == 0) {
-        tell_status(setup, EXIT_FAILURE, 0);
+        report_status(setup, EXIT_FAILURE, 0);
         status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
                          "the command succeeded, but its unit %s failed (%s)", request->unit,
                          end->result);
     } else {
-        tell_status(setup, exited ? end->status : 0, exited ? 0 : end->status);
+        report_status(setup, exited ? end->status : 0, exited ? 0 : end->status);
     }
-    tell_of_limits(setup, end);
+    report_limits(setup, end);
     return true;
 }
 
 static bool refuse_unstarted(Setup *setup, const UnitRequest *request, const UnitEnd *end,
-                             const char *objection) {
+                             const char *complaint) {
     if (end->result == NULL || text_equal(end->result, "success")) {
-        return error_set(&setup->error, "systemd refused it: %.*s", (int)strcspn(objection, "\n"),
-                         objection);
+        return error_set(&setup->error, "systemd refused it: %.*s", (int)strcspn(complaint, "\n"),
+                         complaint);
     }
     AUTO_FREE char *why = ask_journal(request);
     return why != NULL ? error_set(&setup->error, "systemd could not start it: %s", why)
@@ -146,7 +146,7 @@ static bool refuse_unstarted(Setup *setup, const UnitRequest *request, const Uni
                                    request->unit, end->result);
 }
 
-bool unit_report_end(Setup *setup, const UnitRequest *request, const char *objection,
+bool unit_report_end(Setup *setup, const UnitRequest *request, const char *complaint,
                      bool stopped) {
     CLEANUP(unit_end_free) UnitEnd end = ask_systemd(request);
     const int64_t cpu = cgroup_number(end.cgroup, "cpu.stat", "usage_usec");
@@ -157,24 +157,24 @@ bool unit_report_end(Setup *setup, const UnitRequest *request, const char *objec
         status_pipe_send(setup->status_pipe, STATUS_PIPE_SHUTDOWN, "%s", "");
     }
     if (end.code != 0 && !text_equal(end.result, "success")) {
-        return tell_of_command(setup, request, &end);
+        return report_command(setup, request, &end);
     }
     if (stopped || end.at_shutdown) {
-        tell_status(setup, 0, cpu > 0 ? 0 : SIGTERM);
-    } else if (objection == NULL && cpu != 0) {
-        tell_status(setup, 0, 0);
-    } else if (objection == NULL || strstr(objection, "with result: exec-condition") != NULL) {
+        report_status(setup, 0, cpu > 0 ? 0 : SIGTERM);
+    } else if (complaint == NULL && cpu != 0) {
+        report_status(setup, 0, 0);
+    } else if (complaint == NULL || strstr(complaint, "with result: exec-condition") != NULL) {
         /* Nothing has run in the slice, or only an ExecCondition. */
-        tell_status(setup, 0, 0);
+        report_status(setup, 0, 0);
         status_pipe_send(setup->status_pipe, STATUS_PIPE_SKIPPED,
                          "a condition among its properties said no");
     } else if (cpu > 0 && text_equal(end.result, "success")) {
-        tell_status(setup, EXIT_FAILURE, 0);
+        report_status(setup, EXIT_FAILURE, 0);
         status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
-                         "its unit was stopped from outside: %.*s", (int)strcspn(objection, "\n"),
-                         objection);
+                         "its unit was stopped from outside: %.*s", (int)strcspn(complaint, "\n"),
+                         complaint);
     } else {
-        return refuse_unstarted(setup, request, &end, objection);
+        return refuse_unstarted(setup, request, &end, complaint);
     }
     return true;
 }
