@@ -272,6 +272,21 @@ static void a_flood_of_problems_is_refused(void **state) {
     assert_non_null(strstr(trip->error.message, "more problems"));
 }
 
+static void an_answer_far_larger_than_its_at_file_is_refused(void **state) {
+    AUTO_TRIP *trip =
+        trip_new(*state, SOURCE_AT, "name=ann/j\nuser=ann\nschedule=2030-01-01\ncommand=true\n");
+    assert_true(is_accepted(trip));
+    AUTO_BUFFER honest = trip->answer;
+    trip->answer = (Buffer){0};
+    AUTO_FREE char *message = text_format("%*s", (int)READER_TEXT_LIMIT, "");
+    put_record(&trip->answer,
+               (ReaderRecord){.kind = READER_RECORD_PROBLEM,
+                              .problem = {.path = "/at/4001-1", .message = message, .hint = ""}});
+    buffer_add(&trip->answer, honest.data);
+    assert_false(is_accepted(trip));
+    assert_non_null(strstr(trip->error.message, "too large"));
+}
+
 static void a_false_schedule_is_not_shared_with_an_honest_text(void **state) {
     Pool pool = pool_make(*state);
     AUTO_READING other = must_read(*state, "every 1s");
@@ -320,6 +335,7 @@ int main(void) {
         cmocka_unit_test(lies_are_refused),
         cmocka_unit_test(an_answer_that_is_cut_short_is_refused),
         cmocka_unit_test(a_flood_of_problems_is_refused),
+        cmocka_unit_test(an_answer_far_larger_than_its_at_file_is_refused),
         cmocka_unit_test(a_false_schedule_is_not_shared_with_an_honest_text),
         cmocka_unit_test(shapes_that_no_parser_makes_are_refused),
     };

@@ -15,6 +15,10 @@ enum { MOST_TEXT_GROWTH = 4 };
 
 enum { PROBLEMS_OF_WHOLE_FILE = 32 };
 
+/* A user may have a thousand `at` files, and the daemon keeps the notes and problems of each. An
+ * honest answer grows most for a file of bad variables. */
+#define AT_ANSWER_LIMIT(file_size) (64 * (file_size) + 4 * KIB)
+
 #define AT_KEYS                                                                                   \
     (key_bit(KEY_SCHEDULE) | key_bit(KEY_COMMAND) | key_bit(KEY_DIRECTORY) | key_bit(KEY_UMASK) | \
      key_bit(KEY_ENV))
@@ -291,6 +295,8 @@ static bool decode(const Buffer *answer, const Buffer *content, const JobFileOpt
         crontab_file_add_shared_keys(&decoder.shared, options->origin, NULL);
     }
     const bool is_good =
+        (!is_at || answer->length <= AT_ANSWER_LIMIT(size) ||
+         error_set(error, "it is too large for the file")) &&
         take_records(&decoder, answer) &&
         (decoder.names.count <= options->room ||
          error_set(error, "too many jobs: the limit is %d in all files", JOB_COUNT_LIMIT));
