@@ -95,6 +95,7 @@ if(POLYCRON_LIBSECCOMP)
 endif()
 if(POLYCRON_LIBSECCOMP AND LIBSECCOMP_FOUND)
   target_compile_definitions(sandbox PUBLIC HAVE_LIBSECCOMP)
+  set_property(SOURCE daemon/daemon.c APPEND PROPERTY COMPILE_DEFINITIONS HAVE_LIBSECCOMP)
   target_link_libraries(sandbox PRIVATE PkgConfig::LIBSECCOMP)
 endif()
 

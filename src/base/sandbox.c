@@ -171,7 +171,7 @@ static int add_rules(scmp_filter_ctx filter, SandboxProfile profile) {
 
 /* A refused call fails and does not kill, so a new C library that tries one can fall back. */
 static bool install_filter(SandboxProfile profile, Error *error) {
-    if (prctl(PR_GET_SECCOMP) < 0 && errno == EINVAL) {
+    if (sandbox_why_no_filter() != NULL) {
         return true;
     }
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));

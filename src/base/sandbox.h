@@ -2,6 +2,9 @@
  * target `sandbox`, so that only the helpers link libseccomp. */
 #pragma once
 
+#include <errno.h>
+#include <sys/prctl.h>
+
 #include "base/error.h"
 
 #if defined(__SANITIZE_ADDRESS__)
@@ -39,7 +42,16 @@ typedef struct Sandbox {
  * of the same user can no longer read its memory. */
 bool sandbox_drop_privileges(Error *error);
 
-/* Drops privileges, sets the limits and installs the filter. The filter is left out if the build
- * has no libseccomp or the kernel no seccomp. The process must have one thread, and must end with
- * _exit, because the leak check of a sanitizer build cannot run under the filter. */
+/* NULL if there can be a filter. It is inline so that the daemon can ask without libseccomp. */
+static inline const char *sandbox_why_no_filter(void) {
+#ifdef HAVE_LIBSECCOMP
+    return prctl(PR_GET_SECCOMP) < 0 && errno == EINVAL ? "the kernel has no seccomp" : NULL;
+#else
+    return "polycron was built without libseccomp";
+#endif
+}
+
+/* Drops privileges, sets the limits and installs the filter, if there can be one. The process must
+ * have one thread, and must end with _exit, because the leak check of a sanitizer build cannot run
+ * under the filter. */
 bool sandbox_enter(const Sandbox *sandbox, Error *error);

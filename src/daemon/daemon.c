@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/host.h"
+#include "base/sandbox.h"
 #include "base/text.h"
 #include "base/utf8.h"
 #include "daemon/alerts/alerts.h"
@@ -171,6 +172,11 @@ static bool acquire(Daemon *daemon, Error *error) {
     if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
         bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "there is no journal; logging as text");
+    }
+    const char *no_filter = sandbox_why_no_filter();
+    if (no_filter != NULL) {
+        bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "the helpers run without a system call filter, since %s", no_filter);
     }
     const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->bus),
                                   log_store_message, daemon, wait_for_store, wake};

@@ -7,12 +7,14 @@
 #include <linux/magic.h>
 #include <poll.h>
 #include <pwd.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -39,6 +41,7 @@ typedef struct Switches {
     int64_t peers_lie;
     int64_t run_sync_msec; /* how long a sync takes in a supervisor */
     int64_t run_sync_stalls;
+    int64_t no_seccomp;
 } Switches;
 
 static const Switches NONE;
@@ -168,6 +171,21 @@ ssize_t pread(int fd, void *bytes, size_t length, off_t offset) {
         return -1;
     }
     return syscall(SYS_pread64, fd, bytes, length, offset);
+}
+
+int prctl(int option, ...) {
+    if (option == PR_GET_SECCOMP && switches->no_seccomp) {
+        errno = EINVAL;
+        return -1;
+    }
+    va_list rest;
+    va_start(rest, option);
+    unsigned long each[4];
+    for (size_t i = 0; i < 4; i++) {
+        each[i] = va_arg(rest, unsigned long);
+    }
+    va_end(rest);
+    return (int)syscall(SYS_prctl, option, each[0], each[1], each[2], each[3]);
 }
 
 /* As older gVisor answers. */

@@ -15,7 +15,7 @@ LIBRARY = BIN.parent / "tests" / "libmishaps.so"
 SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
 SWITCHES += ("id_lookups_stall", "lookups_fail", "files_stall", "files_remote")
 SWITCHES += ("syncs_stall", "sync_msec", "reads_fail", "peers_lie", "run_sync_msec")
-SWITCHES += ("run_sync_stalls",)
+SWITCHES += ("run_sync_stalls", "no_seccomp")
 
 
 class Mishaps:

@@ -4,11 +4,26 @@ import subprocess
 
 import pytest
 from harness import BIN, PATIENCE
-from jobs import add, run
-from mishaps import descendants, process_field
+from jobs import add, run, wait_for_log
+from mishaps import Mishaps, descendants, process_field
 from sandbox import ROOTS, assert_filtered, assert_unprivileged
 
 ICAL = BIN.parent / "libexec/polycron/polycron-ical"
+READER = ICAL.with_name("polycron-reader")
+
+
+@pytest.mark.parametrize("kernel_lacks_it", [False, True])
+def test_the_log_says_when_there_is_no_filter(daemon, kernel_lacks_it):
+    mishaps = Mishaps(daemon)
+    mishaps.set(no_seccomp=kernel_lacks_it)
+    daemon.start(env=mishaps.env)
+    wait_for_log(daemon, "is ready")
+    causes = ["the kernel has no seccomp"] if kernel_lacks_it else []
+    if b"libseccomp.so" not in READER.read_bytes():
+        causes = ["polycron was built without libseccomp"]
+    assert [record["message"] for record in daemon.records(level="warning")] == [
+        f"the helpers run without a system call filter, since {cause}" for cause in causes
+    ]
 
 
 @pytest.mark.needs_root
