@@ -1,6 +1,7 @@
 /* polycron-reader as it might behave if a user had taken it over. The linker puts this function in
  * place of reader_compile; a word in the user's text chooses the misbehaviour. */
 #include <fcntl.h>
+#include <signal.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -19,6 +20,9 @@ void fake_compile(ReaderRequest *request, Buffer *answer) {
         (asks(request, "FAKE-HANG") && read(STDIN_FILENO, &byte, 1) <= 0) ||
         (asks(request, "FAKE-OPEN") && open("/", O_RDONLY | O_CLOEXEC) < 0)) {
         abort();
+    }
+    if (asks(request, "FAKE-STOP")) {
+        raise(SIGSTOP);
     }
     if (asks(request, "FAKE-ROOT")) {
         request->origin->owner = OWNER_DAEMON; /* so that no limit applies */

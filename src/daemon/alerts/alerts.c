@@ -262,7 +262,12 @@ static bool check_next(Alerts *alerts, Instant now) {
     HeapPlace *top = heap_due(&alerts->due, now);
     if (top != NULL) {
         AlertState *due = CONTAINER_OF(top, AlertState, place);
-        check_job(alerts, due, catalog_find(alerts->parts.catalog, due->job), now);
+        const Job *job = catalog_find(alerts->parts.catalog, due->job);
+        if (job == NULL && catalog_awaited(alerts->parts.catalog)->count > 0) {
+            heap_set(&alerts->due, top, now + USEC_PER_SEC); /* it may be in one of those files */
+        } else {
+            check_job(alerts, due, job, now);
+        }
         return true;
     }
     const Planner *planner = alerts->parts.planner;

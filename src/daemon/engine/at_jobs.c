@@ -77,9 +77,13 @@ static Usec review_jobs(void *context, Slice slice) {
 /* The planner may still be working on that job, so it is checked later. */
 static void on_notification(void *context, const Notification *notification) {
     AtJobs *jobs = context;
-    const Job *job = notification->kind == NOTIFICATION_RUN_FINISHED
-                         ? catalog_find(job_sync_catalog(jobs->job_sync), notification->record->job)
-                         : NULL;
+    const Job *job = NULL;
+    if (notification->kind == NOTIFICATION_RUN_FINISHED) {
+        job = catalog_find(job_sync_catalog(jobs->job_sync), notification->record->job);
+    } else if (notification->kind == NOTIFICATION_JOB_ADDED &&
+               job_sync_is_late(jobs->job_sync, notification->job)) {
+        job = notification->job;
+    }
     if (job != NULL && job_runs_once(job)) {
         ARRAY_PUSH(&jobs->to_review, text_copy(job->name));
         sliced_task_wake(jobs->review);

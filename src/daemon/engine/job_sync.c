@@ -1,6 +1,7 @@
 #include "daemon/engine/job_sync.h"
 
 #include <err.h>
+#include <jansson.h>
 #include <sys/eventfd.h>
 
 #include "base/clock.h"
@@ -27,6 +28,7 @@ struct JobSync {
     CommitWaiter commit_waiter;
     bool is_reloading; /* it waits for users' files */
     bool loaded;
+    json_t *late_files; /* a set of the paths that have been awaited ever since the start */
 
     /* While it is switching. */
     const Rescan *rescan;
@@ -42,6 +44,33 @@ static void publish_job(const JobSync *job_sync, NotificationKind kind, const Jo
     }
 }
 
+bool job_sync_is_late(const JobSync *job_sync, const Job *job) {
+    return json_object_get(job_sync->late_files, job->path) != NULL;
+}
+
+static void update_late_files(JobSync *job_sync) {
+    const Paths *awaited = catalog_awaited(job_sync->catalog);
+    json_t *late = json_object();
+    for (size_t i = 0; i < awaited->count; i++) {
+        if (!job_sync->loaded || json_object_get(job_sync->late_files, awaited->items[i]) != NULL) {
+            json_object_set_new_nocheck(late, awaited->items[i], json_true());
+        }
+    }
+    json_decref(job_sync->late_files);
+    job_sync->late_files = late;
+    planner_expect_late_jobs(job_sync->parts.planner, json_object_size(late) > 0);
+}
+
+static void warn_of_awaited_files(const JobSync *job_sync) {
+    const Paths *awaited = catalog_awaited(job_sync->catalog);
+    if (awaited->count > 0) {
+        bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "going on while %zu file%s of users %s still being read, such as %s",
+                   awaited->count, text_plural(awaited->count), awaited->count == 1 ? "is" : "are",
+                   awaited->items[0]);
+    }
+}
+
 static void add_job(const JobSync *job_sync, Job *job, Now now) {
     Store *store = job_sync->parts.store;
     JobState state = store_load_job_state(store, job->name, now.wall);
@@ -49,7 +78,9 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
     if (!job_sync->loaded || origin_user(job_origin(job)) != 0) {
         job_state_assume_started(&state, store_uncertain_until(store));
     }
-    job->entry = planner_add(job_sync->parts.planner, job, state, now);
+    Planner *planner = job_sync->parts.planner;
+    job->entry = job_sync_is_late(job_sync, job) ? planner_add_late(planner, job, state, now)
+                                                 : planner_add(planner, job, state, now);
 }
 
 static void take_change(const JobSync *job_sync, const JobChange *change, Now now) {
@@ -119,6 +150,7 @@ static void end_reload(UNUSED int fd, UNUSED short what, void *context) {
     JobSync *job_sync = context;
     job_sync->is_reloading = false;
     event_del(job_sync->reload_timer);
+    warn_of_awaited_files(job_sync);
     if (!store_request_commit(job_sync->parts.store, &job_sync->commit_waiter)) {
         announce_reload(job_sync);
     }
@@ -137,6 +169,7 @@ static void end_switch(JobSync *job_sync) {
                               problem_batch_left_out(&job_sync->problems, SEVERITY_ERROR)}};
     job_sync->rescan = NULL;
     planner_set_cutover(job_sync->parts.planner, INSTANT_NEVER);
+    update_late_files(job_sync);
     live_files_finish(job_sync->live);
     if (is_worth_publishing) {
         bus_publish(job_sync->parts.bus, read);
@@ -149,7 +182,7 @@ static void end_switch(JobSync *job_sync) {
         job_sync->is_reloading = true;
         event_arm(job_sync->reload_timer, RELOAD_PATIENCE);
     }
-    if (job_sync->is_reloading && !catalog_awaits(job_sync->catalog, NULL)) {
+    if (job_sync->is_reloading && catalog_awaited(job_sync->catalog)->count == 0) {
         end_reload(-1, 0, job_sync);
     }
 }
@@ -243,6 +276,7 @@ bool job_sync_free(JobSync *job_sync) {
     event_free(job_sync->reload_timer);
     list_remove(&job_sync->commit_waiter.link);
     event_free(job_sync->compiled);
+    json_decref(job_sync->late_files);
     if (!live_files_free(job_sync->live)) {
         return false;
     }
@@ -259,6 +293,7 @@ Catalog *job_sync_catalog(const JobSync *job_sync) {
 void job_sync_load(JobSync *job_sync) {
     live_files_load(job_sync->live);
     job_sync->loaded = true;
+    warn_of_awaited_files(job_sync);
     const Instant uncertain = store_uncertain_until(job_sync->parts.store);
     if (uncertain != INSTANT_NONE) {
         AUTO_BUFFER when = {0};

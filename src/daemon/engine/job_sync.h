@@ -37,8 +37,11 @@ bool job_sync_free(JobSync *job_sync);
 
 Catalog *job_sync_catalog(const JobSync *job_sync);
 
-/* The first reading of the files, which is over when it returns. */
+/* The first reading of the files. When it returns, only slow files of users are still to come. */
 void job_sync_load(JobSync *job_sync);
+
+/* Whether the job is from one of those, and is being added. */
+bool job_sync_is_late(const JobSync *job_sync, const Job *job);
 
 /* Reads the config, and rescans all files. NOTIFICATION_RELOADED follows. */
 void job_sync_reload(JobSync *job_sync);

@@ -118,7 +118,8 @@ void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
 
 void after_note_boot(Planner *planner, Entry *entry) {
     const Timetable timetable = job_timetable(entry->job);
-    const bool has_run = planner->took_over_from_cron && origin_is_crons(job_origin(entry->job));
+    const bool has_run =
+        planner->cron_stopped != INSTANT_NONE && origin_is_crons(job_origin(entry->job));
     if (timetable_is_at_boot(&timetable) && !has_run &&
         is_within_dates(entry->job, planner->now.wall)) {
         Pending pending = pending_at(planner->now.wall, TRIGGER_BOOT);

@@ -38,9 +38,15 @@ struct Planner {
     Now now;
     Instant steady_from; /* when the planner started, or the target of the last backward step */
     Instant zones_changed;
-    Instant cutover;          /* see planner_set_cutover; INSTANT_NEVER if there is none */
-    bool has_advanced;        /* so all the runs of the previous daemon have been adopted */
-    bool took_over_from_cron; /* cron has already run its @reboot jobs in this boot */
+    Instant cutover;   /* see planner_set_cutover; INSTANT_NEVER if there is none */
+    bool has_advanced; /* so all the runs of the previous daemon have been adopted */
+
+    /* What was done at the start, for the jobs that are added late. */
+    bool reviewed_queues;
+    bool booted;
+    Instant cron_stopped; /* INSTANT_NONE, unless cron has run its jobs in this boot */
+    bool expects_late_jobs;
+    ARRAY(Record *) ended_orphans;
 
     /* The entries are kept in blocks, which saves the overhead of an allocation for each. */
     ARRAY(Entry *) blocks;

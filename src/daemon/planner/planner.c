@@ -84,13 +84,17 @@ static void hold_locks_of_job(Planner *planner, Run *run) {
     }
 }
 
+static bool is_last_attempt(const Entry *entry, const Record *record) {
+    return entry == NULL || !job_is_usable(entry->job) ||
+           record->attempt > entry->job->settings->retries;
+}
+
 static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
-    const bool has_settings = entry != NULL && job_is_usable(entry->job);
     const Usec lasted = MAX(planner->now.wall - record->started, 0);
     Run *run = NEW(Run);
     *run = (Run){.record = record_copy(record),
                  .due = record->started,
-                 .last_attempt = !has_settings || record->attempt > entry->job->settings->retries,
+                 .last_attempt = is_last_attempt(entry, record),
                  .index = planner->runs.count,
                  .began = {planner->now.elapsed.since_boot - lasted}};
     ARRAY_PUSH(&planner->runs, run);
@@ -170,6 +174,16 @@ Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now
     return run;
 }
 
+static void note_end(Planner *planner, Entry *entry, const Record *ended, bool retry) {
+    run_stats_note(job_state_edit_stats(&entry->state), ended, retry);
+    if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
+        health_note_missed(entry, ended->scheduled);
+    }
+    health_forget_skips(entry);
+    after_note_end(planner, entry, ended->result);
+    planner->changed = true;
+}
+
 bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
     set_time(planner, now);
     Entry *entry = run->entry;
@@ -179,14 +193,10 @@ bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
         planner->hooks.finished(planner->hooks.context, ended, retry);
     }
     if (entry != NULL) {
-        run_stats_note(job_state_edit_stats(&entry->state), ended, retry);
-        if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
-            health_note_missed(entry, ended->scheduled);
-        }
-        health_forget_skips(entry);
-        after_note_end(planner, entry, ended->result);
-        planner->changed = true;
+        note_end(planner, entry, ended, retry);
         entry_requeue(planner, entry);
+    } else if (planner->expects_late_jobs) {
+        ARRAY_PUSH(&planner->ended_orphans, record_copy(ended));
     }
     return retry;
 }
@@ -445,6 +455,7 @@ Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id) {
                          .host = host,
                          .now = {.wall = INSTANT_NONE},
                          .cutover = INSTANT_NEVER,
+                         .cron_stopped = INSTANT_NONE,
                          .locks = locks_new(entry_review_soon, planner),
                          .dependents = dependents_new(),
                          .last_id = last_id,
@@ -472,6 +483,8 @@ void planner_free(Planner *planner) {
     for (size_t i = 0; i < planner->blocks.count; i++) {
         free(planner->blocks.items[i]);
     }
+    planner_expect_late_jobs(planner, false);
+    free(planner->ended_orphans.items);
     free(planner->blocks.items);
     free(planner->vacant.items);
     locks_free(planner->locks);
@@ -517,7 +530,8 @@ static void reset_one_shot(JobState *state, const Job *job) {
     state->since = 0;
 }
 
-Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
+/* The caller applies its settings, and sets the time back to `now`. */
+static Entry *add_entry(Planner *planner, const Job *job, JobState state, Now now) {
     go_to_cutover(planner, now);
     if (job_runs_once(job) && job_is_usable(job)) {
         reset_one_shot(&state, job);
@@ -533,6 +547,11 @@ Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
     }
     planner->health_counts[entry_health(entry)]++;
     queue_restore(planner, entry);
+    return entry;
+}
+
+Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now) {
+    Entry *entry = add_entry(planner, job, state, now);
     apply_settings(planner, entry);
     planner->now = now;
     return entry;
@@ -565,34 +584,53 @@ void planner_remove(Planner *planner, Entry *entry, Now now) {
     planner->now = now;
 }
 
+static void review_queue(Entry *entry) {
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        Pending *pending = &entry->state.pending[i];
+        if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
+            pending->stage = STAGE_WAITING;
+            pending->sequence = 0;
+        }
+    }
+}
+
 void planner_review_queues(Planner *planner, Now now) {
     set_time(planner, now);
+    planner->reviewed_queues = true;
     for (size_t slot = 0; slot < planner->slot_count; slot++) {
         Entry *entry = planner_entry_at(planner, slot);
-        if (entry == NULL || entry->state.pending_count == 0) {
-            continue;
+        if (entry != NULL && entry->state.pending_count > 0) {
+            review_queue(entry);
+            entry_requeue(planner, entry);
         }
-        for (size_t i = 0; i < entry->state.pending_count; i++) {
-            Pending *pending = &entry->state.pending[i];
-            if (pending->trigger == TRIGGER_SCHEDULE && pending->attempt == 1) {
-                pending->stage = STAGE_WAITING;
-                pending->sequence = 0;
-            }
-        }
-        entry_requeue(planner, entry);
+    }
+}
+
+static void take_over(Planner *planner, Entry *entry) {
+    if (origin_is_crons(job_origin(entry->job))) {
+        entry->state.since = planner->cron_stopped;
+        entry->state.seen = MAX(entry->state.seen, entry->state.since);
+        entry->unsaved = true;
+        plan_entry(planner, entry);
     }
 }
 
 void planner_take_over(Planner *planner, Instant last, Now now) {
     set_time(planner, now);
-    planner->took_over_from_cron = true;
+    planner->cron_stopped = MIN(last, now.wall);
     for (size_t slot = 0; slot < planner->slot_count; slot++) {
         Entry *entry = planner_entry_at(planner, slot);
-        if (entry != NULL && origin_is_crons(job_origin(entry->job))) {
-            entry->state.since = MIN(last, now.wall);
-            entry->state.seen = MAX(entry->state.seen, entry->state.since);
-            entry->unsaved = true;
-            plan_entry(planner, entry);
+        if (entry != NULL) {
+            take_over(planner, entry);
+        }
+    }
+}
+
+static void note_boot(Planner *planner, Entry *entry) {
+    if (entry_has_events(entry)) {
+        after_note_boot(planner, entry);
+        if (planner->changed) {
+            entry_requeue(planner, entry);
         }
     }
 }
@@ -601,14 +639,11 @@ void planner_take_over(Planner *planner, Instant last, Now now) {
  * starts. */
 static void boot(Planner *planner, Now now, bool machine_booted) {
     set_time(planner, now);
+    planner->booted = machine_booted;
     for (size_t slot = 0; slot < planner->slot_count; slot++) {
         Entry *entry = planner_entry_at(planner, slot);
-        if (entry != NULL && entry_has_events(entry) &&
-            (machine_booted || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
-            after_note_boot(planner, entry);
-            if (planner->changed) {
-                entry_requeue(planner, entry);
-            }
+        if (entry != NULL && (machine_booted || job_origin(entry->job)->kind == SOURCE_CRONTAB)) {
+            note_boot(planner, entry);
         }
     }
 }
@@ -619,6 +654,48 @@ void planner_boot(Planner *planner, Now now) {
 
 void planner_restart(Planner *planner, Now now) {
     boot(planner, now, false);
+}
+
+void planner_expect_late_jobs(Planner *planner, bool expects) {
+    planner->expects_late_jobs = expects;
+    while (!expects && planner->ended_orphans.count > 0) {
+        free(planner->ended_orphans.items[--planner->ended_orphans.count]);
+    }
+}
+
+/* For the runs that were adopted before their job was known. */
+static void complete_adoption(Planner *planner, Entry *entry) {
+    LIST_FOR_EACH (Run, run, &planner->orphans, in_runs) {
+        if (strcmp(run->record->job, entry->job->name) == 0) {
+            run->last_attempt = is_last_attempt(entry, run->record);
+            run->stamp = job_state_stats(&entry->state)->succeeded;
+        }
+    }
+    for (size_t i = 0; i < planner->ended_orphans.count; i++) {
+        Record *ended = planner->ended_orphans.items[i];
+        if (strcmp(ended->job, entry->job->name) == 0) {
+            const Run run = {
+                .entry = entry, .record = ended, .last_attempt = is_last_attempt(entry, ended)};
+            note_end(planner, entry, ended, queue_plan_retry(planner, &run, ended->result));
+        }
+    }
+}
+
+Entry *planner_add_late(Planner *planner, const Job *job, JobState state, Now now) {
+    Entry *entry = add_entry(planner, job, state, now);
+    complete_adoption(planner, entry);
+    if (planner->reviewed_queues) {
+        review_queue(entry);
+    }
+    apply_settings(planner, entry);
+    if (planner->cron_stopped != INSTANT_NONE) {
+        take_over(planner, entry);
+    }
+    if (planner->booted) {
+        note_boot(planner, entry);
+    }
+    planner->now = now;
+    return entry;
 }
 
 bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why) {

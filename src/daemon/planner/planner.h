@@ -40,6 +40,12 @@ void planner_boot(Planner *planner, Now now);
 /* Call at any other start of the daemon. For a container's crontab, that counts as a boot. */
 void planner_restart(Planner *planner, Now now);
 
+/* Whether some jobs that existed at the start are still to be added. */
+void planner_expect_late_jobs(Planner *planner, bool expects);
+/* planner_add for such a job. It gets what the functions above did for the others, and the results
+ * of its runs that have ended meanwhile. */
+Entry *planner_add_late(Planner *planner, const Job *job, JobState state, Now now);
+
 /* Call after a time zone changed. A step of the clock needs only planner_advance. */
 void planner_replan(Planner *planner, Now now);
 

@@ -231,7 +231,7 @@ uint64_t live_files_last_rescan(const LiveFiles *live) {
 }
 
 bool live_files_reload_waits(const LiveFiles *live) {
-    return live->request.reload;
+    return live->request.reload || (live->finished < live->begun && live->rescan.request.reload);
 }
 
 /* This too runs on the worker, so that the jobs are allocated in the worker's malloc arena. Freeing

@@ -35,6 +35,7 @@ void live_files_finish(LiveFiles *live);
 
 /* The number of the last rescan that has finished. */
 uint64_t live_files_last_rescan(const LiveFiles *live);
+/* Whether a reload has been asked for, and is not yet in force. */
 bool live_files_reload_waits(const LiveFiles *live);
 
 /* The first rescan, of everything. It blocks, and `on_rescanned` must finish before it returns. */

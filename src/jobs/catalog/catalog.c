@@ -1,6 +1,8 @@
 #include "jobs/catalog/catalog.h"
 #include "jobs/catalog/holiday_reader.h"
 
+#include <string.h>
+
 #include "base/host.h"
 #include "base/text.h"
 #include "jobs/catalog/at_files.h"
@@ -11,9 +13,9 @@
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 
-/* At its start the daemon adopts runs and starts @reboot jobs, so the first update waits for users'
- * files. Without a daemon, only each helper's own time limit ends the wait. */
-static const ReaderPatience AT_START = {.idle = 10 * USEC_PER_SEC, .total = USEC_PER_MINUTE};
+/* The daemon's first update waits for users' files, but only briefly, since no job runs meanwhile.
+ * Without a daemon, only each helper's own time limit ends the wait. */
+static const ReaderPatience AT_START = {.idle = 2 * USEC_PER_SEC, .total = 5 * USEC_PER_SEC};
 static const ReaderPatience WITHOUT_DAEMON = {.idle = USEC_PER_DAY, .total = USEC_PER_DAY};
 
 /* The part that the owner's thread may read at any time. */
@@ -22,7 +24,7 @@ typedef struct View {
     ProblemCopies problems;
     size_t error_count;
     uint64_t files_parsed;
-    Paths awaited; /* the names of the files that are being compiled */
+    Paths awaited; /* the files that are being compiled */
 } View;
 
 struct Catalog {
@@ -313,10 +315,14 @@ uint64_t catalog_files_parsed(const Catalog *catalog) {
     return catalog->in_force.files_parsed;
 }
 
+const Paths *catalog_awaited(const Catalog *catalog) {
+    return &catalog->in_force.awaited;
+}
+
 bool catalog_awaits(const Catalog *catalog, const char *name) {
-    const Paths *awaited = &catalog->in_force.awaited;
+    const Paths *awaited = catalog_awaited(catalog);
     for (size_t i = 0; i < awaited->count; i++) {
-        if (name == NULL || text_equal(awaited->items[i], name)) {
+        if (text_equal(basename(awaited->items[i]), name)) {
             return true;
         }
     }

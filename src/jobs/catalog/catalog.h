@@ -74,8 +74,9 @@ Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 
-/* Whether a user's file with that name (with any, for NULL) has been read but is not yet in force.
- */
+/* The users' files that are being compiled, and so are not yet in force. */
+const Paths *catalog_awaited(const Catalog *catalog);
+/* Whether one of those has that name. */
 bool catalog_awaits(const Catalog *catalog, const char *name);
 
 typedef ARRAY(const Problem *) Problems;

@@ -265,7 +265,7 @@ Paths reader_queue_sweep(ReaderQueue *queue, bool (*is_needed)(void *context, co
         next = table_next(&queue->tasks, node);
         Task *task = task_of(node);
         if (task->state != TASK_COLLECTED) {
-            ARRAY_PUSH(&pending, text_copy(basename(task->origin->path)));
+            ARRAY_PUSH(&pending, text_copy(task->origin->path));
         } else if (!is_needed(context, task->origin)) {
             task_remove(queue, task);
         }

@@ -33,7 +33,7 @@ typedef struct ReaderPatience {
 /* Until all results are ready, or the patience ends. */
 void reader_queue_wait(ReaderQueue *queue, const ReaderPatience *patience);
 
-/* Forgets the results that were collected, but for those that `is_needed`. Returns the names,
- * without their directories, of the files that are still to be collected; the caller frees them. */
+/* Forgets the results that were collected, but for those that `is_needed`. Returns the paths of
+ * the files that are still to be collected; the caller frees them. */
 Paths reader_queue_sweep(ReaderQueue *queue, bool (*is_needed)(void *context, const Origin *origin),
                          void *context);

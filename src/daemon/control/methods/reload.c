@@ -1,11 +1,25 @@
 /* `reload`: has the files read again, and then says what has changed and what is broken. */
 #include "daemon/control/call.h"
+#include "protocol/forms.h"
 
 typedef struct BrokenJobScan {
     Task task;
     json_t *report;
     size_t slot;
 } BrokenJobScan;
+
+static json_t *problems_json(const Call *call) {
+    json_t *problems = reload_report_problems(call->controls->report, call->view->catalog);
+    const Paths *awaited = catalog_awaited(call->view->catalog);
+    Error error;
+    error_set(&error, "it is still being read, and is not yet in force");
+    for (size_t i = 0; i < awaited->count && json_array_size(problems) < MOST_REPORTED; i++) {
+        const Problem problem =
+            problem_at(SEVERITY_WARNING, &(Place){.path = awaited->items[i]}, NULL, &error);
+        json_array_append_new(problems, problem_json(&problem));
+    }
+    return problems;
+}
 
 static bool scan_step(const Call *call, Task *task) {
     BrokenJobScan *scan = (BrokenJobScan *)task;
@@ -22,8 +36,7 @@ static bool scan_step(const Call *call, Task *task) {
         }
         json_object_set_new(scan->report, "truncated", json_true());
     }
-    json_object_set_new(scan->report, "problems",
-                        reload_report_problems(call->controls->report, view->catalog));
+    json_object_set_new(scan->report, "problems", problems_json(call));
     json_object_set_new(scan->report, "jobs",
                         json_integer((json_int_t)catalog_count(view->catalog)));
     peer_answer(call->peer, json_incref(scan->report));
