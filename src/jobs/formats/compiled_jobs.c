@@ -186,8 +186,14 @@ static bool take_usable_job(Decoder *decoder, const ReaderRecord *record) {
                             .header = {.path = decoder->place.path, .line = record->line}};
     Job *job = builder_make_job(&decoder->builder, keys, &errors);
     append_job(decoder, job);
-    return job_is_usable(job) && (decoder->is_at ? check_runs_once(job, error)
-                                                 : user_budget_take(&decoder->budget, job, error));
+    if (!job_is_usable(job)) {
+        return false;
+    }
+    if (!decoder->is_at) {
+        return user_budget_take(&decoder->budget, job, error);
+    }
+    /* Counting may be slow, and all users' files are loaded on one thread. */
+    return decoder->builder.input == BUILDER_CHECKED || check_runs_once(job, error);
 }
 
 static bool take_job(Decoder *decoder, const ReaderRecord *record) {
