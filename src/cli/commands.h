@@ -19,6 +19,7 @@ extern const Command COMMAND_KILL;
 extern const Command COMMAND_LIST;
 extern const Command COMMAND_LOGS;
 extern const Command COMMAND_METRICS;
+extern const Command COMMAND_MUTE;
 extern const Command COMMAND_NEXT;
 extern const Command COMMAND_PAUSE;
 extern const Command COMMAND_RELOAD;
@@ -28,6 +29,7 @@ extern const Command COMMAND_STATUS;
 extern const Command COMMAND_TIMESPAN;
 extern const Command COMMAND_TIMESTAMP;
 extern const Command COMMAND_TOP;
+extern const Command COMMAND_UNMUTE;
 extern const Command COMMAND_WATCH;
 
 /* In the order of the help; NULL after the last. */

@@ -23,6 +23,7 @@ typedef enum FrameType {
     FRAME_NEXT = 'T',       /* the same, and another request follows; only after FRAME_FREE */
     /* From the supervisor: */
     FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */
+    FRAME_PID = 'I',       /* its own process id, as a pid_t */
     FRAME_GROUP = 'G',     /* the process group that it has started, as a pid_t */
     FRAME_OUTPUT = 'O',    /* as it comes */
     FRAME_SNAPSHOT = 'P',  /* the kept output so far */

@@ -209,6 +209,7 @@ static void add_whole_run(const DaemonConn *conn, Buffer *out) {
     Record record = conn->run.record;
     record.result = is_saved(conn) ? record.result : RESULT_NONE;
     frame_add_record(out, FRAME_HELLO, &record);
+    frame_add(out, FRAME_PID, &(pid_t){getpid()}, sizeof(pid_t));
     buffer_append(out, conn->channel.outbox.data, conn->channel.outbox.length);
     if (!is_saved(conn)) {
         buffer_append(out, conn->result.data, conn->result.length);

@@ -302,9 +302,13 @@ static void look_for_oom(Step *step) {
 static void watch_child(Step *step) {
     Supervisor *supervisor = step->supervisor;
     supervisor->has_children = true;
-    /* For the daemon to kill if we die. A session parent does that itself. */
-    if (step->role != CHILD_REPORT && !step->child.is_session_parent) {
-        frame_add(&supervisor->conn.channel.outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
+    if (step->role != CHILD_REPORT) {
+        Buffer *outbox = &supervisor->conn.channel.outbox;
+        frame_add(outbox, FRAME_PID, &(pid_t){getpid()}, sizeof(pid_t));
+        /* For the daemon to kill if we die. A session parent does that itself. */
+        if (!step->child.is_session_parent) {
+            frame_add(outbox, FRAME_GROUP, &step->child.pid, sizeof(pid_t));
+        }
         daemon_conn_flush(&supervisor->conn);
     }
     oom_begin_watch();

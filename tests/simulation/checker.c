@@ -3,6 +3,7 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
+#include <string.h>
 
 #include <cmocka.h>
 
@@ -80,16 +81,37 @@ static void check_order(Checker *checker, const Run *run, Now now) {
     }
 }
 
+static void check_request(Checker *checker, const Record *record) {
+    assert_int_equal(record->requested_by != NULL, trigger_is_request(record->trigger));
+    if (record->requested_by != NULL) {
+        assert_string_equal(record->requested_by, REQUESTER);
+    }
+    if (record->trigger == TRIGGER_RERUN && record->attempt == 1) {
+        checker->jobs[job_number(record->job)].reruns_owed -= record->events;
+    }
+}
+
 void checker_start(Checker *checker, const Run *run, Now now) {
     const ObservedRun started = {job_number(run->record->job), run->record->id,
                                  locks_of(run->entry), job_origin(run->entry->job)->owner,
                                  now.elapsed};
     checker->jobs[started.job].no_run_owed_before = ++checker->count;
     check_locks(checker, run, &started);
+    check_request(checker, run->record);
+    assert_string_equal(run->record->command, job_command(run->entry->job));
     if (run->record->attempt == 1) {
+        assert_true(run->record->trigger != TRIGGER_RERUN || run->entry->running == 1);
         check_order(checker, run, now);
     }
     ARRAY_PUSH(&checker->runs, started);
+}
+
+void checker_success(Checker *checker, size_t job) {
+    JobModel *model = &checker->jobs[job];
+    if (model->entry != NULL) {
+        model->in_trouble = model->may_be_failing = false;
+        model->next_alert_check = INSTANT_NONE;
+    }
 }
 
 void checker_end(Checker *checker, const Record *ended, bool retry_follows) {
@@ -103,6 +125,7 @@ void checker_end(Checker *checker, const Record *ended, bool retry_follows) {
         return;
     }
     model->last_end = ended->finished;
+    model->last_was_skipped = ended->result == RESULT_SKIPPED;
     if (ended->trigger == TRIGGER_AFTER_LAST) {
         model->last_end_by_after_last = ended->finished;
     }
@@ -124,13 +147,64 @@ void checker_end(Checker *checker, const Record *ended, bool retry_follows) {
 void checker_record(Checker *checker, const Record *record) {
     JobModel *model = &checker->jobs[job_number(record->job)];
     model->failures += record->attempt > 1 && model->last_success < model->last_failure;
+    check_request(checker, record);
+    if (strstr(record->reason, "merged") != NULL && model->entry != NULL) {
+        assert_int_not_equal(model->entry->job->settings->catch_up, CATCH_UP_ALL);
+    }
     if (record->trigger == TRIGGER_AFTER) {
         model->no_run_owed_before = ++checker->count;
     }
 }
 
-void checker_health(Checker *checker, const Entry *entry, Health previous) {
+/* Only a success ends trouble. */
+static void check_trouble(JobModel *model, Health health) {
+    assert_false(health == HEALTH_OK && model->in_trouble);
+    model->in_trouble |= health_is_bad(health) && health != HEALTH_BROKEN;
+    model->may_be_failing |= health == HEALTH_STUCK;
+}
+
+/* Asks the alert policy at the times at which the daemon does. */
+static void ask_for_alert(const Checker *checker, JobModel *model, const Entry *entry, Now now) {
+    const AlertDecision decision =
+        alert_policy_decide(&model->alerted, entry, false, USEC_PER_DAY, now.wall);
+    if (decision.send) {
+        model->alerts++;
+        assert_true(health_is_bad(entry_health(entry)) || !model->in_trouble);
+        assert_true(now.wall >= model->muted_until || checker->clock_went_back);
+    }
+    if (decision.again == INSTANT_NONE) {
+        model->alerted = (AlertHistory){HEALTH_OK, INSTANT_NONE};
+    }
+    model->next_alert_check = decision.again != INSTANT_NONE ? decision.again : INSTANT_NEVER;
+}
+
+/* Outside a mute, the last alert is true: trouble has been told within a day, and since the mute
+ * ended, and a recovery has been told too. */
+static void check_alerts(const Checker *checker, JobModel *model, Now now) {
+    const Health health = entry_health(model->entry);
+    if (model->next_alert_check <= now.wall) {
+        ask_for_alert(checker, model, model->entry, now);
+    }
+    if (now.wall < model->muted_until || checker->clock_went_back) {
+        return;
+    }
+    if (health_is_bad(health)) {
+        assert_int_equal(model->alerted.health, health);
+        assert_true(model->alerted.when >= MAX(now.wall - USEC_PER_DAY, model->muted_until));
+    } else if (health == HEALTH_OK) {
+        assert_int_equal(model->alerted.when, INSTANT_NONE);
+    }
+}
+
+void checker_mute(Checker *checker, size_t job, Instant until, Now now) {
+    checker->jobs[job].muted_until = until;
+    ask_for_alert(checker, &checker->jobs[job], checker->jobs[job].entry, now);
+}
+
+void checker_health(Checker *checker, const Entry *entry, Health previous, Now now) {
     JobModel *model = &checker->jobs[job_number(entry->job->name)];
+    check_trouble(model, entry_health(entry));
+    ask_for_alert(checker, model, entry, now);
     assert_int_not_equal(entry_health(entry), previous);
     assert_true(previous == model->reported_health ||
                 !(health_is_bad(previous) || health_is_bad(model->reported_health)));
@@ -184,12 +258,23 @@ static void check_nothing_owed(const Checker *checker, const JobModel *model, No
     }
 }
 
-static void check_health(const Checker *checker, const JobModel *model, Now now) {
+static int64_t count_queued_reruns(const Entry *entry) {
+    int64_t count = 0;
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        count += entry->state.pending[i].trigger == TRIGGER_RERUN &&
+                 entry->state.pending[i].attempt == 1;
+    }
+    return count;
+}
+
+static void check_health(const Checker *checker, JobModel *model, Now now) {
     const Entry *entry = model->entry;
     const Health health = entry_health(entry);
     assert_true(health == model->reported_health ||
                 !(health_is_bad(health) || health_is_bad(model->reported_health)));
     assert_int_equal(health == HEALTH_BROKEN, job_error(entry->job) != NULL);
+    assert_int_equal(model->reruns_owed, count_queued_reruns(entry));
+    check_trouble(model, health);
     if (health == HEALTH_BROKEN) {
         return;
     }
@@ -201,22 +286,27 @@ static void check_health(const Checker *checker, const JobModel *model, Now now)
             lasted |= &checker->jobs[run->job] == model &&
                       now.elapsed.since_boot - run->began.since_boot > settings->stuck_after;
         }
-        assert_int_equal(health == HEALTH_STUCK, lasted);
+        assert_int_equal(health == HEALTH_STUCK && !entry->health_lingers, lasted);
     }
-    if (health != HEALTH_STUCK && settings->enabled) {
-        assert_int_equal(health == HEALTH_FAILING, model->failures >= settings->alert_after);
+    assert_true(health != HEALTH_STUCK || entry_is_busy(entry));
+    const bool has_failed = model->failures >= settings->alert_after;
+    model->may_be_failing |= has_failed;
+    assert_true(health != HEALTH_FAILING || model->may_be_failing);
+    if (has_failed && settings->enabled) {
+        assert_true(health >= HEALTH_FAILING || (health == HEALTH_OFF && model->last_was_skipped));
     }
     if (health == HEALTH_OK && model->last_success > 0 && !checker->clock_went_back) {
         assert_true(now.wall - model->succeeded_at < settings->overdue_after);
     }
 }
 
-void checker_idle(const Checker *checker, const Planner *planner, Now now) {
+void checker_idle(Checker *checker, const Planner *planner, Now now) {
     size_t counts[HEALTH_COUNT] = {0};
-    for (const JobModel *model = checker->jobs; model < checker->jobs + MOST_JOBS; model++) {
+    for (JobModel *model = checker->jobs; model < checker->jobs + MOST_JOBS; model++) {
         if (model->entry != NULL) {
             counts[entry_health(model->entry)]++;
             check_health(checker, model, now);
+            check_alerts(checker, model, now);
         }
         if (is_usable(model)) {
             check_nothing_owed(checker, model, now);

@@ -87,7 +87,10 @@ static void three_skips_in_a_row_are_stuck(UNUSED void **state) {
     world_pass(world, USEC_PER_SEC);
     expect(world, HEALTH_STUCK, "has made 3 events in a row be skipped");
     world_write_job(world, 0, "schedule = minutely\nstuck-after = 2h");
+    expect(world, HEALTH_STUCK, "has not ended yet");
+    world_pass(world, USEC_PER_HOUR);
     expect(world, HEALTH_OK, "");
+    assert_int_equal(changes(world), 2);
 }
 
 static void a_job_that_never_gets_its_lock_is_stuck(UNUSED void **state) {
@@ -99,7 +102,7 @@ static void a_job_that_never_gets_its_lock_is_stuck(UNUSED void **state) {
     expect(world, HEALTH_STUCK, "waits for a lock");
     world_kill(world, 0);
     world_pass_until(world, "2027-01-01 07:30");
-    expect(world, HEALTH_OK, "");
+    expect(world, HEALTH_FAILING, "it became stuck, and nothing has succeeded since");
     world_pass_until(world, "2027-01-01 08:00");
     expect(world, HEALTH_STUCK, "waits for a lock");
     world_pass_until(world, "2027-01-02 00:30");
@@ -188,7 +191,8 @@ static void broken_overrides_any_health_and_then_restores_it(UNUSED void **state
 static void a_pause_ends_by_itself_also_while_the_daemon_is_down(UNUSED void **state) {
     AUTO_WORLD *world = world_new("2027-01-01 00:30");
     world_write_job(world, 0, "schedule = hourly\ncatch-up = all\noverdue-after = 90min");
-    planner_pause_until(world->planner, world->slots[0].entry, at("2027-01-01 05:00"), world->now);
+    planner_pause_until(world->planner, world->slots[0].entry, at("2027-01-01 05:00"),
+                        (Attribution){0}, world->now);
     world_pass_until(world, "2027-01-01 02:30");
     expect(world, HEALTH_OFF, "paused until Fri 2027-01-01 05:00:00 UTC");
     world_stop_daemon(world);
@@ -200,6 +204,99 @@ static void a_pause_ends_by_itself_also_while_the_daemon_is_down(UNUSED void **s
     assert_int_equal(world_line(world, 0, RESULT_SKIPPED, 2)->events, 2);
     assert_int_equal(world_count(world, 0, RESULT_NONE), 2);
     assert_int_equal(world_line(world, 0, RESULT_NONE, 0)->scheduled, at("2027-01-01 05:00"));
+}
+
+static size_t alerts(const World *world) {
+    return world->checker.jobs[0].alerts;
+}
+
+static void a_stuck_run_that_is_killed_leaves_the_job_failing(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].duration = USEC_PER_DAY;
+    world_write_job(world, 0, BY_HAND "\nstuck-after = 1h\nalert-after = 5");
+    world_run(world, 0);
+    world_pass(world, 2 * USEC_PER_HOUR);
+    world_kill(world, 0);
+    world_pass(world, USEC_PER_MINUTE);
+    expect(world, HEALTH_FAILING, "run 1 was stuck, and was killed");
+    world->slots[0].duration = USEC_PER_SEC;
+    run_to_end(world, RESULT_SKIPPED);
+    run_to_end(world, RESULT_KILLED);
+    expect(world, HEALTH_FAILING, "run 1 was stuck, and was killed");
+    run_to_end(world, RESULT_OK);
+    expect(world, HEALTH_OK, "its last success");
+    assert_int_equal(alerts(world), 3);
+}
+
+static void no_edit_ends_trouble(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND "\noverdue-after = 1h");
+    world_pass(world, 2 * USEC_PER_HOUR);
+    world_write_job(world, 0, BY_HAND);
+    expect(world, HEALTH_OVERDUE, "it became overdue, and nothing has succeeded since");
+    run_to_end(world, RESULT_FAILED);
+    world_write_job(world, 0, BY_HAND "\nalert-after = 9");
+    expect(world, HEALTH_FAILING, "run 1 failed");
+    world_write_job(world, 0, BY_HAND "\nalert-after = 9\nenabled = no");
+    world_pass(world, USEC_PER_WEEK);
+    expect(world, HEALTH_OFF, "disabled");
+    assert_int_equal(alerts(world), 2);
+    world_write_job(world, 0, NULL);
+    world_write_job(world, 0, BY_HAND "\nalert-after = 9");
+    expect(world, HEALTH_FAILING, "run 1 failed");
+}
+
+static void a_condition_that_always_says_no_turns_trouble_off_quietly(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, "schedule = 03:00");
+    run_to_end(world, RESULT_FAILED);
+    world->slots[0].result = RESULT_SKIPPED;
+    world_pass_until(world, "2027-03-03 12:00");
+    expect(world, HEALTH_FAILING, "run 1 failed");
+    world_pass_until(world, "2027-03-04 12:00");
+    const size_t sent = alerts(world);
+    world_pass(world, USEC_PER_WEEK);
+    expect(world, HEALTH_OFF, "its condition keeps saying no");
+    assert_int_equal(alerts(world), sent);
+    run_to_end(world, RESULT_FAILED);
+    expect(world, HEALTH_FAILING, "2 runs in a row have failed");
+}
+
+static void a_missed_event_of_a_job_that_never_runs_is_no_trouble(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].result = RESULT_SKIPPED;
+    world_write_job(world, 0, "schedule = 03:00");
+    world_pass(world, USEC_PER_DAY);
+    expect(world, HEALTH_OK, "no success yet");
+    world_set_clock(world, at("2027-01-02 12:00"));
+    expect(world, HEALTH_OFF, "its condition keeps saying no");
+    assert_int_equal(alerts(world), 0);
+}
+
+static void a_mute_holds_alerts_back_and_tells_what_remains(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND);
+    world_mute(world, 0, USEC_PER_HOUR);
+    run_to_end(world, RESULT_FAILED);
+    run_to_end(world, RESULT_OK);
+    world_pass(world, USEC_PER_HOUR);
+    assert_int_equal(alerts(world), 0);
+    run_to_end(world, RESULT_FAILED);
+    world_mute(world, 0, USEC_PER_HOUR);
+    expect(world, HEALTH_FAILING, "");
+    world_pass(world, USEC_PER_HOUR - 1);
+    assert_int_equal(alerts(world), 1);
+    world_pass(world, 1);
+    assert_int_equal(alerts(world), 2);
+}
+
+static void a_mute_from_a_wrong_clock_does_not_last(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2098-01-01 00:00");
+    world_write_job(world, 0, BY_HAND);
+    world_mute(world, 0, USEC_PER_HOUR);
+    world_set_clock(world, at("2027-01-01 00:00"));
+    run_to_end(world, RESULT_FAILED);
+    assert_int_equal(alerts(world), 1);
 }
 
 static void the_stats_keep_the_latest_results(UNUSED void **state) {
@@ -228,6 +325,12 @@ int main(void) {
         cmocka_unit_test(an_event_that_is_missed_for_good_is_overdue),
         cmocka_unit_test(broken_overrides_any_health_and_then_restores_it),
         cmocka_unit_test(a_pause_ends_by_itself_also_while_the_daemon_is_down),
+        cmocka_unit_test(a_stuck_run_that_is_killed_leaves_the_job_failing),
+        cmocka_unit_test(no_edit_ends_trouble),
+        cmocka_unit_test(a_condition_that_always_says_no_turns_trouble_off_quietly),
+        cmocka_unit_test(a_missed_event_of_a_job_that_never_runs_is_no_trouble),
+        cmocka_unit_test(a_mute_holds_alerts_back_and_tells_what_remains),
+        cmocka_unit_test(a_mute_from_a_wrong_clock_does_not_last),
         cmocka_unit_test(the_stats_keep_the_latest_results),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -339,8 +339,48 @@ static void a_changed_schedule_triggers_no_catch_up(UNUSED void **state) {
     assert_int_equal(world->lines.count, 0);
 }
 
+static void catch_up_all_gives_each_late_event_its_run(UNUSED void **state) {
+    static const char *const KEYS[] = {"schedule = *:*:0/10\ncatch-up = all",
+                                       "schedule = *:*:0/10\ncatch-up = all\njitter = 2s"};
+    static const int GAPS[] = {30, 300};
+    for (size_t i = 0; i < COUNT_OF(KEYS) * COUNT_OF(GAPS); i++) {
+        AUTO_WORLD *world = world_new("2027-01-01 00:00:05");
+        const int gap = GAPS[i % COUNT_OF(GAPS)];
+        world_write_job(world, 0, KEYS[i / COUNT_OF(GAPS)]);
+        world_stop_daemon(world);
+        world_pass(world, gap * USEC_PER_SEC);
+        world_start_daemon(world);
+        world_pass(world, 4 * USEC_PER_SEC);
+        assert_int_equal(world->lines.count, gap / 10);
+        for (size_t nth = 0; nth < world->lines.count; nth++) {
+            assert_int_equal(world_line(world, 0, RESULT_NONE, nth)->scheduled,
+                             at("2027-01-01 00:00:10") + (Usec)nth * 10 * USEC_PER_SEC);
+        }
+    }
+}
+
+static void reruns_go_one_at_a_time_across_a_reboot_and_events_join_them(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-09 00:30");
+    const Instant events[] = {at("2027-01-01 01:00"), at("2027-01-02 01:00"),
+                              at("2027-01-03 01:00")};
+    world->slots[0].duration = 20 * USEC_PER_MINUTE;
+    world_write_job(world, 0, "schedule = 01:00\noverlap = replace");
+    world_rerun(world, 0, events, COUNT_OF(events));
+    world_power_off(world);
+    world_pass(world, 25 * USEC_PER_MINUTE);
+    world_start_daemon(world);
+    world_pass_until(world, "2027-01-09 03:00");
+    assert_int_equal(world->lines.count, 4);
+    for (size_t i = 0; i < COUNT_OF(events); i++) {
+        assert_int_equal(world_line(world, 0, RESULT_NONE, i)->scheduled, events[i]);
+    }
+    assert_int_equal(world_line(world, 0, RESULT_NONE, 3)->when, at("2027-01-09 01:35"));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(catch_up_all_gives_each_late_event_its_run),
+        cmocka_unit_test(reruns_go_one_at_a_time_across_a_reboot_and_events_join_them),
         cmocka_unit_test(long_jitter_survives_reloads_and_restarts),
         cmocka_unit_test(jitter_longer_than_the_period_keeps_every_event),
         cmocka_unit_test(frequent_reboots_still_reach_the_random_moment),

@@ -1,5 +1,5 @@
 /* Years of random reloads, crashes, reboots, suspends and clock steps. No event may start twice or
- * early, each must be in the history, and the checker verifies locks, order and health.
+ * early, each must be in the history, and the checker verifies locks, order, health and alerts.
  * POLYCRON_SEEDS sets the number of seeds. Each seed simulates three years with each set of
  * faults. */
 #include <inttypes.h>
@@ -149,16 +149,21 @@ static void boot_with_wrong_clock(Play *play) {
 static void command(Play *play, size_t job) {
     World *world = play->world;
     Entry *entry = world->slots[job].entry;
-    const Usec which = draw(play, 7);
+    const Usec which = draw(play, 9);
     if (which < 2) {
         world_run(world, job);
     } else if (which < 4) {
         world_kill(world, job);
     } else if (which < 6) {
         planner_pause(world->planner, entry, draw(play, 4) == 0, world->now);
-    } else {
+    } else if (which < 7) {
         const Instant until = world->now.wall + draw_span(play, USEC_PER_WEEK);
-        planner_pause_until(world->planner, entry, until, world->now);
+        planner_pause_until(world->planner, entry, until, (Attribution){0}, world->now);
+    } else if (which < 8) {
+        world_mute(world, job, draw_span(play, 4 * USEC_PER_WEEK));
+    } else {
+        const Instant events[] = {world->now.wall - 3, world->now.wall - 2, world->now.wall - 1};
+        world_rerun(world, job, events, 1 + (size_t)draw(play, COUNT_OF(events)));
     }
 }
 

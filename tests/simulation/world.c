@@ -105,7 +105,7 @@ static void on_warn(void *context, UNUSED const Entry *entry, UNUSED const char 
 static void on_health(void *context, const Entry *entry, Health previous) {
     World *world = context;
     if (!world->crashing) {
-        checker_health(&world->checker, entry, previous);
+        checker_health(&world->checker, entry, previous, world->now);
     }
 }
 
@@ -142,6 +142,9 @@ static void reap(World *world) {
             ended.finished =
                 world->now.wall - (world->now.elapsed.since_boot - process.ends.since_boot);
             ended.duration = MAX(ended.finished - ended.started, 0);
+            if (ended.result == RESULT_OK) {
+                checker_success(&world->checker, process.job);
+            }
             const bool retry = planner_finish(world->planner, process.run, &ended, world->now);
             checker_end(&world->checker, &ended, retry);
             free(process.record);
@@ -241,8 +244,21 @@ void world_break_job(World *world, size_t job) {
 void world_run(World *world, size_t job) {
     Instant scheduled;
     Error why;
-    planner_run_now(world->planner, world->slots[job].entry, world->now, &scheduled, &why);
+    planner_run_now(world->planner, world->slots[job].entry, REQUESTER, world->now, &scheduled,
+                    &why);
     catch_up_with_clock(world);
+}
+
+void world_rerun(World *world, size_t job, const Instant *events, size_t count) {
+    world->checker.jobs[job].reruns_owed += (int64_t)count;
+    planner_rerun(world->planner, world->slots[job].entry, events, count, REQUESTER, world->now);
+    catch_up_with_clock(world);
+}
+
+void world_mute(World *world, size_t job, Usec span) {
+    const Mute mute = {world->now.wall, world->now.wall + span, .request = {REQUESTER, "a reason"}};
+    planner_mute(world->planner, world->slots[job].entry, mute);
+    checker_mute(&world->checker, job, mute.until, world->now);
 }
 
 void world_kill(World *world, size_t job) {
@@ -332,6 +348,7 @@ World *world_new(const char *time) {
     world->pool = pool_make(world->zones);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         world->slots[job] = (Slot){.disk = job_state_blank(), .duration = USEC_PER_MSEC};
+        world->checker.jobs[job].alerted.when = INSTANT_NONE;
     }
     world_start_daemon(world);
     return world;

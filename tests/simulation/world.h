@@ -77,8 +77,10 @@ void world_write_job(World *world, size_t job, const char *keys);
 /* Gives the job's file an error. The job keeps its last good version until the daemon stops. */
 void world_break_job(World *world, size_t job);
 
-/* Like `polycron run` and `polycron kill`. */
+/* Like `polycron run`, `run --for`, `mute` and `kill`. */
 void world_run(World *world, size_t job);
+void world_rerun(World *world, size_t job, const Instant *events, size_t count);
+void world_mute(World *world, size_t job, Usec span);
 void world_kill(World *world, size_t job);
 
 void world_pass(World *world, Usec span);

@@ -52,17 +52,47 @@ static void job_state_comes_back_whole(void **state) {
                        .due = 3,
                        .attempt = 4,
                        .stage = STAGE_RETRY,
-                       .trigger = TRIGGER_CATCH_UP};
-    RunStats stats = {INSTANT_NONE, -9, 10, {23, 24, 25},     26, 11, 12, 13, 14,
-                      15,           16, 17, {18, UINT32_MAX}, 19, 20, 21, 22, 1,
-                      (char *)NAME};
+                       .trigger = TRIGGER_CATCH_UP,
+                       .requested_by = "ann"};
+    RunStats stats = {INSTANT_NONE,
+                      -9,
+                      10,
+                      {"a", "b"},
+                      {27, 28, 1, {"c", "d"}},
+                      {23, 24, 25},
+                      26,
+                      11,
+                      12,
+                      13,
+                      14,
+                      15,
+                      16,
+                      HEALTH_FAILING,
+                      29,
+                      1,
+                      17,
+                      {18, UINT32_MAX},
+                      19,
+                      20,
+                      21,
+                      22,
+                      1,
+                      NAME};
     const JobState job_state = {UINT64_MAX, 5, 6, 7, 8, &stats, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);
     store_save_job_state(store, NAME, &job_state);
     store = reopen(store, state);
     JobState loaded = store_load_job_state(store, NAME, 0);
     assert_memory_equal(&loaded, &job_state, offsetof(JobState, stats));
-    assert_memory_equal(loaded.stats, &stats, offsetof(RunStats, failure));
+    RunStats numbers = *loaded.stats;
+    numbers.pause = stats.pause;
+    numbers.mute.request = stats.mute.request;
+    assert_memory_equal(&numbers, &stats, offsetof(RunStats, failure));
+    assert_string_equal(loaded.stats->pause.by, "a");
+    assert_string_equal(loaded.stats->pause.reason, "b");
+    assert_string_equal(loaded.stats->mute.request.by, "c");
+    assert_string_equal(loaded.stats->mute.request.reason, "d");
+    assert_string_equal(loaded.pending->requested_by, "ann");
     assert_string_equal(loaded.stats->failure, NAME);
     assert_int_equal(loaded.health, HEALTH_STUCK);
     assert_true(loaded.paused);
@@ -187,7 +217,8 @@ static void write_old_database(void **state, int version, const char *rows) {
 /* A database that has been migrated would never get what is later added to that migration. */
 static void a_migration_never_changes(UNUSED void **state) {
     static const uint64_t FINGERPRINTS[SCHEMA_VERSION] = {0x1A2AB8FDA99B8A60U, 0x1AEFBD8BF725FF5BU,
-                                                          0xD0C7E846DDF5D06EU, 0xFAF3121E124E6C7EU};
+                                                          0xD0C7E846DDF5D06EU, 0xFAF3121E124E6C7EU,
+                                                          0xBD96E3942A2087B9U};
     for (size_t step = 0; step < SCHEMA_VERSION; step++) {
         assert_int_equal(hash_add_text(0, MIGRATIONS[step]), FINGERPRINTS[step]);
     }
@@ -214,6 +245,38 @@ static void version_3_keeps_its_alerts_and_takes_owned_ones(void **state) {
     AUTO_BUFFER list = {0};
     store_each_alert(store, list_alert, &list);
     assert_string_equal(list.data, "a of 0; ann/a of 1000; ");
+    store_close(store);
+}
+
+static void list_last_alert(void *list, const LastAlert *last) {
+    buffer_printf(list, "%s %d %s; ", last->job, last->to_owner, health_name(last->health));
+}
+
+static void version_4_keeps_its_trouble_and_its_last_alerts(void **state) {
+    write_old_database(
+        state, 4,
+        "INSERT INTO jobs (name, fingerprint, paused, health, first_loaded, rests_from, failure)"
+        " VALUES ('real', 0, 0, 3, 1, 50, 'failed with exit code 2'),"
+        " ('guard', 0, 0, 3, 1, 50, 'failed with exit code 1'), ('broken', 0, 0, 5, 1, NULL, NULL);"
+        "INSERT INTO told VALUES ('real', 3, 60)");
+    static const struct {
+        const char *job;
+        Health trouble;
+        Instant last_tried;
+    } JOBS[] = {{"real", HEALTH_FAILING, 50},
+                {"guard", HEALTH_FAILING, INSTANT_NONE},
+                {"broken", HEALTH_OK, INSTANT_NONE}};
+    Store *store = open_store(state);
+    for (size_t i = 0; i < COUNT_OF(JOBS); i++) {
+        JobState job_state = store_load_job_state(store, JOBS[i].job, 0);
+        assert_int_equal(job_state.stats->trouble, JOBS[i].trouble);
+        assert_int_equal(job_state.stats->last_tried, JOBS[i].last_tried);
+        assert_int_equal(job_state.stats->mute.until, INSTANT_NONE);
+        job_state_clear(&job_state);
+    }
+    AUTO_BUFFER list = {0};
+    store_each_last_alert(store, list_last_alert, &list);
+    assert_string_equal(list.data, "real 0 failing; real 1 failing; ");
     store_close(store);
 }
 
@@ -287,6 +350,7 @@ int main(void) {
         IN_SCRATCH(a_lock_that_a_dead_daemons_child_still_has_is_waited_for),
         cmocka_unit_test(a_migration_never_changes),
         IN_SCRATCH(version_3_keeps_its_alerts_and_takes_owned_ones),
+        IN_SCRATCH(version_4_keeps_its_trouble_and_its_last_alerts),
         IN_SCRATCH(version_1_gets_its_stats_from_its_history),
         IN_SCRATCH(a_users_oldest_output_is_dropped_first),
     };

@@ -1,4 +1,4 @@
-/* `pause` and `resume`. */
+/* `pause`, `resume`, `mute` and `unmute`. */
 #include <inttypes.h>
 
 #include "base/text.h"
@@ -13,6 +13,14 @@ enum { MOST_NAMED = 10 };
 
 static const Option OPTION_ALL = {"all", 0, NULL, "every job"};
 static const Option OPTION_UNTIL = {"until", 0, "TIME", "resume by itself then: +2h, tomorrow"};
+
+static const Option OPTION_MUTE_UNTIL = {"until", 0, "TIME",
+                                         "when the mute ends (required): +2h, tomorrow"};
+static const Option OPTION_REASON = {"reason", 0, "TEXT", "why; 'status' and the log show it"};
+
+static bool is_mute(const Cli *cli) {
+    return cli->command == &COMMAND_MUTE || cli->command == &COMMAND_UNMUTE;
+}
 
 static void add_changed(Terminal *out, const json_t *result) {
     const uint64_t count = field_count(result, "count");
@@ -32,18 +40,19 @@ static void add_changed(Terminal *out, const json_t *result) {
 
 static void show(Cli *cli, const json_t *result) {
     Terminal *out = &cli->out;
-    const bool paused = cli->command == &COMMAND_PAUSE;
+    static const char *const DONE[2][2] = {{"Resumed ", "Paused "}, {"Unmuted ", "Muted "}};
+    const char *state = is_mute(cli) ? "muted" : "paused";
+    const bool is_on = field_flag(result, state);
     if (!field_flag(result, "changed") && field_count(result, "matched") > 0) {
-        terminal_line(out, STYLE_PLAIN, "%s",
-                      paused ? "All were paused already." : "None was paused.");
+        terminal_line(out, STYLE_PLAIN, is_on ? "All were %s already." : "None was %s.", state);
         return;
     }
     if (!field_flag(result, "changed")) {
-        terminal_line(out, STYLE_PLAIN, paused ? "%s was paused already." : "%s was not paused.",
-                      field_text(result, "job"));
+        terminal_line(out, STYLE_PLAIN, is_on ? "%s was %s already." : "%s was not %s.",
+                      field_text(result, "job"), state);
         return;
     }
-    terminal_add(out, STYLE_PLAIN, paused ? "Paused " : "Resumed ");
+    terminal_add(out, STYLE_PLAIN, DONE[is_mute(cli)][is_on]);
     add_changed(out, result);
     if (field_instant(result, "until") != INSTANT_NONE) {
         terminal_add(out, STYLE_PLAIN, " until ");
@@ -51,6 +60,9 @@ static void show(Cli *cli, const json_t *result) {
     }
     terminal_hang(out, 2);
     terminal_line(out, STYLE_PLAIN, ".");
+    if (text_equal(field_text(result, "channels"), "owner")) {
+        cli_note(cli, "only your own channels are muted; the administrator's still get alerts");
+    }
 }
 
 static int run(Cli *cli) {
@@ -60,13 +72,18 @@ static int run(Cli *cli) {
                               job != NULL ? ", but not both" : "");
     }
     Instant until = INSTANT_NONE;
-    const int status = option_instant(cli, &OPTION_UNTIL, &until);
+    const int status =
+        option_instant(cli, is_mute(cli) ? &OPTION_MUTE_UNTIL : &OPTION_UNTIL, &until);
     if (status != EXIT_DONE) {
         return status;
     }
+    if (cli->command == &COMMAND_MUTE && until == INSTANT_NONE) {
+        return cli_fail_usage(cli, "a mute must end: add --until, as in --until +2h");
+    }
     return client_ask(cli,
-                      json_pack("{so so}", "job", json_text(job != NULL ? job : "*"), "until",
-                                instant_json(until, zone_utc())),
+                      json_pack("{so so so}", "job", json_text(job != NULL ? job : "*"), "until",
+                                instant_json(until, zone_utc()), "reason",
+                                json_text(cli_value(cli, &OPTION_REASON))),
                       show);
 }
 
@@ -79,7 +96,7 @@ const Command COMMAND_PAUSE = {
                "resumed, also after a restart. A run that has started goes on.",
     .example = "'backup-*' --until tomorrow",
     .uses_daemon = true,
-    .options = {&OPTION_UNTIL, &OPTION_ALL},
+    .options = {&OPTION_UNTIL, &OPTION_REASON, &OPTION_ALL},
     .run = run,
 };
 
@@ -90,6 +107,33 @@ const Command COMMAND_RESUME = {
     .summary = "undo a pause",
     .details = "Lets a paused job run again from its next event, or those that match a pattern.",
     .example = "backup",
+    .uses_daemon = true,
+    .options = {&OPTION_ALL},
+    .run = run,
+};
+
+const Command COMMAND_MUTE = {
+    .name = "mute",
+    .operands = "[JOB]",
+    .most_operands = 1,
+    .summary = "hold back a job's alerts for a while",
+    .details =
+        "Holds back the alerts of the job, or of those that match a pattern, also across a "
+        "restart. The jobs keep running. Trouble that remains when the mute ends is reported then.",
+    .example = "'db-*' --until +2h --reason 'moving the database'",
+    .uses_daemon = true,
+    .options = {&OPTION_MUTE_UNTIL, &OPTION_REASON, &OPTION_ALL},
+    .run = run,
+};
+
+const Command COMMAND_UNMUTE = {
+    .name = "unmute",
+    .operands = "[JOB]",
+    .most_operands = 1,
+    .summary = "end a mute early",
+    .details =
+        "Ends the mute of the job, or of those that match a pattern. Trouble that remains is reported at once.",
+    .example = "'db-*'",
     .uses_daemon = true,
     .options = {&OPTION_ALL},
     .run = run,

@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/processes.h"
 #include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
@@ -222,8 +223,32 @@ static void show_health(Cli *cli, const json_t *job) {
         show_text(out, "Error", STYLE_BAD, field_text(job, "error"));
     } else if (job_is_unwell(job)) {
         show_text(out, "", STYLE_BAD, field_text(job, "health_reason"));
+    } else if (text_equal(health, "off") && !field_flag(job, "paused") &&
+               !text_equal(field_text(job, "state"), "disabled")) {
+        show_text(out, "", STYLE_PLAIN, field_text(job, "health_reason"));
     }
     show_text(out, "Undelivered", STYLE_BAD, field_text(job, "undelivered"));
+}
+
+static void show_request(Terminal *out, const char *label, const char *by, const char *reason) {
+    if (by[0] != '\0') {
+        terminal_field_line(out, label, STYLE_PLAIN, "by %s%s%s", by, reason[0] != '\0' ? ": " : "",
+                            reason);
+    }
+}
+
+static void show_mute(Cli *cli, const json_t *job) {
+    const Instant until = field_instant(job, "muted_until");
+    if (until == INSTANT_NONE) {
+        return;
+    }
+    const bool only_owners = text_equal(field_text(job, "muted_channels"), "owner");
+    terminal_field(&cli->out, "Alerts");
+    terminal_add(&cli->out, STYLE_WARNING,
+                 only_owners ? "the owner's are muted until " : "muted until ");
+    when_add(cli, until);
+    terminal_end_line(&cli->out);
+    show_request(&cli->out, "", field_text(job, "muted_by"), field_text(job, "mute_reason"));
 }
 
 static void show_job(Cli *cli, const json_t *job) {
@@ -232,8 +257,14 @@ static void show_job(Cli *cli, const json_t *job) {
     show_title(out, outcome_style(field_text(job, "health")), field_text(job, "name"),
                field_text(job, "description"));
     show_health(cli, job);
+    show_mute(cli, job);
     show_text(out, "State", outcome_style(state), state);
     show_text(out, "", STYLE_PLAIN, field_text(job, "why"));
+    if (field_count(job, "queued_reruns") > 0) {
+        terminal_field_line(out, "Reruns", STYLE_PLAIN, "%" PRIu64 " queued",
+                            field_count(job, "queued_reruns"));
+    }
+    show_request(out, "Paused", field_text(job, "paused_by"), field_text(job, "pause_reason"));
     show_instant(cli, "Until", field_instant(job, "paused_until"));
     terminal_field_line(out, "File", STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
                         field_count(job, "line"));
@@ -251,11 +282,23 @@ static void show_job(Cli *cli, const json_t *job) {
     days_off_show(cli, json_object_get(job, "days_off"), SIZE_MAX);
     holiday_warnings_show(cli, json_object_get(job, "holidays"));
     show_runs(cli, job);
+    for (size_t i = 0; i < field_size(job, "active"); i++) {
+        processes_show(cli, field_item(job, "active", i), INDENT);
+    }
     show_failure(out, json_object_get(job, "failure"));
 }
 
 static int run(Cli *cli) {
-    return client_ask(cli, job_params(cli), cli->operands.count > 0 ? show_job : show_daemon);
+    AUTO_CLIENT client = client_for(cli);
+    const int status = client_call(&client, "status", job_params(cli));
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    for (size_t i = 0; i < field_size(client.result, "active"); i++) {
+        processes_add_to_run(field_item(client.result, "active", i));
+    }
+    client_show(&client, cli->operands.count > 0 ? show_job : show_daemon);
+    return EXIT_DONE;
 }
 
 const Command COMMAND_STATUS = {
@@ -266,7 +309,7 @@ const Command COMMAND_STATUS = {
     .details =
         "Shows the daemon and what is wrong with its files. For a job, it shows what the job "
         "is doing or why it is not running, its file, how its schedules are read, its next "
-        "events, its last runs and the end of a failed run's output.",
+        "events, its last runs, the processes of a run in progress, and the end of a failed run's output.",
     .example = "backup",
     .uses_daemon = true,
     .run = run,

@@ -71,7 +71,7 @@ const Command COMMAND_WATCH = {
     .summary = "print events as they happen",
     .details =
         "Prints a line whenever a run starts or ends, or a job is added, changed, removed, "
-        "broken, paused or resumed, or changes its health, for all jobs or for those whose names match the pattern.",
+        "broken, paused, resumed, muted or unmuted, or changes its health, for all jobs or for those whose names match the pattern.",
     .example = "'backup-*'",
     .uses_daemon = true,
     .run = run,

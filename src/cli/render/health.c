@@ -44,6 +44,11 @@ void job_add_trouble(Buffer *out, const Cli *cli, const json_t *job) {
 }
 
 Style job_add_remark(Buffer *out, const Cli *cli, const json_t *job) {
+    if (field_instant(job, "muted_until") != INSTANT_NONE) {
+        buffer_add(out, "muted until ");
+        when_format_briefly(out, cli, field_instant(job, "muted_until"));
+        buffer_add(out, "; ");
+    }
     const size_t start = out->length;
     job_add_trouble(out, cli, job);
     if (out->length > start) {

@@ -8,6 +8,7 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "cli/render/when.h"
+#include "jobs/model/record.h"
 #include "protocol/fields.h"
 
 Style outcome_style(const char *word) {
@@ -90,6 +91,14 @@ static void add_note_cell(Grid *grid, const Cli *cli, const json_t *run) {
     const char *trigger = field_text(run, "trigger");
     if (!text_equal(trigger, "schedule")) {
         buffer_add(&note, trigger);
+    }
+    if (!text_equal(trigger, "schedule") && trigger_has_event(trigger_from_name(trigger)) &&
+        field_instant(run, "started") != INSTANT_NONE) {
+        buffer_add(&note, " for ");
+        timestamp_format(&note, whole_second(field_instant(run, "scheduled")), cli->zone);
+    }
+    if (field_text(run, "requested_by")[0] != '\0') {
+        buffer_printf(&note, " by %s", field_text(run, "requested_by"));
     }
     if (field_count(run, "attempt") > 1) {
         buffer_printf(next_remark(&note), "attempt %" PRIu64, field_count(run, "attempt"));

@@ -7,24 +7,29 @@
 #include "base/heap.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "daemon/alerts/alert_policy.h"
 
 #define EXCERPT_BYTES (2 * KIB)
 
 enum { EXCERPT_LINES = 20 };
 
-#define SHORTEST_REPEAT USEC_PER_SEC
-/* How long a missing job's state is kept. Its file may be gone briefly, or be mounted late in a
- * boot. */
-#define ABSENCE_LIMIT USEC_PER_DAY
+/* How long a job must be gone to count as removed. An editor may take its file away briefly. */
+#define REMOVAL_DELAY (3 * USEC_PER_SEC)
 /* While a reload is being applied, a job may not be in the planner yet. */
 #define PLANNER_LAG (100 * USEC_PER_MSEC)
+
+/* A user can mute their own channels but not the administrator's, so the two are tracked apart. */
+typedef struct Audience {
+    AlertHistory history;
+    char *routes; /* of the last alert, for the one that says that the job was removed; or NULL */
+} Audience;
 
 /* Exists for a job whose last alert reported bad health, or that is waiting to be checked. */
 typedef struct AlertState {
     TableNode node;
     HeapPlace place;
-    Health health;      /* in the last alert; without one, the health before the change */
-    Instant last_alert; /* INSTANT_NONE unless `health` is bad */
+    Audience audiences[2]; /* indexed by `to_owner` */
+    Instant missing_since; /* or INSTANT_NONE */
     char job[];
 } AlertState;
 
@@ -73,9 +78,7 @@ static char *excerpt_of_run(Store *store, int64_t id) {
     return buffer_take(&excerpt);
 }
 
-/* Deciding when to alert. A job's health is compared with its last alert, which is stored in the
- * same transaction as the queued alerts. So checking again, even after a restart, sends nothing
- * twice. */
+/* Each job's last alert is stored in the same transaction as the queued alerts. */
 
 static const char *state_key(const TableNode *node) {
     return CONTAINER_OF(node, AlertState, node)->job;
@@ -86,37 +89,48 @@ static AlertState *find_state(const Alerts *alerts, const char *job) {
     return node != NULL ? CONTAINER_OF(node, AlertState, node) : NULL;
 }
 
-static AlertState *open_state(Alerts *alerts, const char *job, Health health, Instant last_alert) {
+static AlertState *open_state(Alerts *alerts, const char *job, Health health) {
     AlertState *state = memory_new(1, sizeof *state + text_size(job));
-    *state = (AlertState){.health = health, .last_alert = last_alert};
+    const Audience untold = {.history = {health, INSTANT_NONE}};
+    *state = (AlertState){.audiences = {untold, untold}, .missing_since = INSTANT_NONE};
     memcpy(state->job, job, text_size(job));
     table_add(&alerts->states, &state->node);
     return state;
 }
 
 static void state_free(TableNode *node) {
-    free(CONTAINER_OF(node, AlertState, node));
-}
-
-static void close_state(Alerts *alerts, AlertState *state) {
-    if (state->last_alert != INSTANT_NONE) {
-        store_remove_last_alert(alerts->parts.store, state->job);
-    }
-    heap_set(&alerts->due, &state->place, HEAP_ABSENT);
-    table_remove(&alerts->states, &state->node);
+    AlertState *state = CONTAINER_OF(node, AlertState, node);
+    free(state->audiences[false].routes);
+    free(state->audiences[true].routes);
     free(state);
 }
 
-static void save(const Alerts *alerts, const AlertState *state) {
-    if (state->last_alert != INSTANT_NONE) {
+static void close_state(Alerts *alerts, AlertState *state) {
+    heap_set(&alerts->due, &state->place, HEAP_ABSENT);
+    table_remove(&alerts->states, &state->node);
+    state_free(&state->node);
+}
+
+static void save(const Alerts *alerts, const AlertState *state, bool to_owner) {
+    const Audience *audience = &state->audiences[to_owner];
+    if (audience->history.when != INSTANT_NONE) {
         store_save_last_alert(alerts->parts.store,
-                              &(LastAlert){state->job, state->health, state->last_alert});
+                              &(LastAlert){state->job, to_owner, audience->history.health,
+                                           audience->history.when, audience->routes});
     }
 }
 
-/* Returns whether the job has any channel for them. */
-static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
-                        Instant now) {
+static void forget(const Alerts *alerts, AlertState *state, bool to_owner) {
+    Audience *audience = &state->audiences[to_owner];
+    if (audience->history.when != INSTANT_NONE) {
+        store_remove_last_alert(alerts->parts.store, state->job, to_owner);
+    }
+    free(audience->routes);
+    *audience = (Audience){.history = {HEALTH_OK, INSTANT_NONE}};
+}
+
+static void post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
+                        bool to_owner, Instant now) {
     Store *store = alerts->parts.store;
     AUTO_BUFFER reason = {0};
     health_explain(job->entry, &reason);
@@ -127,58 +141,92 @@ static bool post_alerts(const Alerts *alerts, const Job *job, Health previous, c
     AUTO_FREE Record *failed =
         alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->entry)) : NULL;
     AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
-    bool posted = false;
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         /* A job's output goes only to the user whose run produced it. */
         alert.output = failed != NULL && (!route->as_job || text_equal(route->user, failed->user))
                            ? output
                            : NULL;
-        if (!route->channel->follows_runs) {
+        if (!route->channel->follows_runs && route_is_owners(route) == to_owner) {
             alert_queues_add(alerts->queues, route_address(route, alert));
-            posted = true;
         }
     }
-    return posted;
 }
 
-static Instant next_reminder(const AlertState *state, const Job *job, const JobSettings *defaults) {
-    const Usec repeat = (job_is_usable(job) ? job->settings : defaults)->alert_repeat;
-    return repeat == USEC_INFINITY ? INSTANT_NEVER
-                                   : state->last_alert + MAX(repeat, SHORTEST_REPEAT);
-}
+/* These three post any alert that is due. They return when to check again, or INSTANT_NONE if the
+ * state is no longer needed. */
 
-/* Posts any alert that is due. Returns when to check again, or INSTANT_NONE if the job's state is
- * no longer needed. */
-static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
-    const bool was_alerted = state->last_alert != INSTANT_NONE;
-    state->last_alert = MIN(state->last_alert, now); /* the clock may have stepped back */
-    if (job != NULL && job->entry == NULL) {
-        return now + PLANNER_LAG;
+static Instant evaluate_for(Alerts *alerts, AlertState *state, const Job *job, const Routes *routes,
+                            bool to_owner, Instant now) {
+    Audience *audience = &state->audiences[to_owner];
+    const JobSettings *settings =
+        job_is_usable(job) ? job->settings : config_default_settings(*alerts->parts.config);
+    AUTO_FREE char *encoded = routes_encode(routes, to_owner);
+    AlertHistory history = audience->history;
+    const AlertDecision decision =
+        alert_policy_decide(&history, job->entry, to_owner, settings->alert_repeat, now);
+    if (decision.send && encoded != NULL) {
+        post_alerts(alerts, job, audience->history.health, routes, to_owner, now);
     }
-    if (job == NULL) {
-        return state->last_alert > now - ABSENCE_LIMIT ? state->last_alert + ABSENCE_LIMIT
-                                                       : INSTANT_NONE;
-    }
-    const JobSettings *defaults = config_default_settings(*alerts->parts.config);
-    AUTO_ROUTES routes = routes_of(job, defaults);
-    alert_queues_reroute(alerts->queues, job->name, &routes);
-    const Health health = entry_health(job->entry);
-    if (!health_is_bad(health)) {
-        if (was_alerted) {
-            post_alerts(alerts, job, state->health, &routes, now);
-        }
+    if (decision.again == INSTANT_NONE || encoded == NULL) {
+        forget(alerts, state, to_owner);
         return INSTANT_NONE;
     }
-    if (health != state->health || next_reminder(state, job, defaults) <= now) {
-        if (routes.count == 0 || !post_alerts(alerts, job, state->health, &routes, now)) {
-            return INSTANT_NONE;
-        }
-        state->health = health;
-        state->last_alert = now;
-        save(alerts, state);
+    audience->history = history;
+    /* An `at` job is always removed after its run, which is no news. */
+    if (job_runs_once(job) || decision.send || !text_equal(encoded, audience->routes)) {
+        free(audience->routes);
+        audience->routes = job_runs_once(job) ? NULL : text_copy(encoded);
+        save(alerts, state, to_owner);
     }
-    return next_reminder(state, job, defaults);
+    return decision.again;
+}
+
+static void post_removal(void *queues, Alert alert) {
+    alert_queues_add(queues, alert);
+}
+
+static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) {
+    if (state->missing_since == INSTANT_NONE || state->missing_since > now) {
+        state->missing_since = now;
+    }
+    const bool has_news =
+        state->audiences[false].routes != NULL || state->audiences[true].routes != NULL;
+    if (has_news && now < state->missing_since + REMOVAL_DELAY) {
+        return state->missing_since + REMOVAL_DELAY;
+    }
+    for (int to_owner = 0; to_owner < 2; to_owner++) {
+        const Audience *audience = &state->audiences[to_owner];
+        AUTO_FREE char *reason = text_format("it was still %s, and no file has it any more",
+                                             health_name(audience->history.health));
+        const Alert alert = {.job = state->job,
+                             .reason = reason,
+                             .posted = now,
+                             .since = state->missing_since,
+                             .changes = 1,
+                             .health = HEALTH_OFF,
+                             .previous = audience->history.health};
+        if (audience->routes != NULL && audience->history.when != INSTANT_NONE) {
+            routes_address_each(audience->routes, alert, post_removal, alerts->queues);
+        }
+        forget(alerts, state, to_owner);
+    }
+    return INSTANT_NONE;
+}
+
+static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
+    if (job == NULL) {
+        return evaluate_missing(alerts, state, now);
+    }
+    state->missing_since = INSTANT_NONE;
+    if (job->entry == NULL) {
+        return now + PLANNER_LAG;
+    }
+    AUTO_ROUTES routes = routes_of(job, config_default_settings(*alerts->parts.config));
+    alert_queues_reroute(alerts->queues, job->name, &routes);
+    const Instant admin = evaluate_for(alerts, state, job, &routes, false, now);
+    const Instant owner = evaluate_for(alerts, state, job, &routes, true, now);
+    return MIN(admin, owner) == INSTANT_NONE ? MAX(admin, owner) : MIN(admin, owner);
 }
 
 static void check_job(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
@@ -198,8 +246,7 @@ static AlertState *state_for(Alerts *alerts, const Job *job, Health previous) {
         (!may_be_bad && alert_queues_next_of_job(alerts->queues, job->name, NULL) == NULL)) {
         return found;
     }
-    return open_state(alerts, job->name, health_is_bad(previous) ? HEALTH_OK : previous,
-                      INSTANT_NONE);
+    return open_state(alerts, job->name, health_is_bad(previous) ? HEALTH_OK : previous);
 }
 
 /* Checks the job at once, so that the alerts are in the same transaction as the change. By a later
@@ -217,22 +264,16 @@ static void on_health(Alerts *alerts, const Notification *notification) {
     sliced_task_wake(alerts->task);
 }
 
-/* The state of a user's job is removed with the job, since a user can invent any number of
- * names. */
-static void on_removal(Alerts *alerts, const Job *job) {
-    AlertState *found = job_is_from_user(job) ? find_state(alerts, job->name) : NULL;
-    if (found != NULL) {
-        close_state(alerts, found);
+/* Takes NULL. */
+static void check_soon(Alerts *alerts, AlertState *state) {
+    if (state != NULL) {
+        heap_set(&alerts->due, &state->place, INSTANT_NONE);
+        sliced_task_wake(alerts->task);
     }
 }
 
-/* Schedules a check of the job. */
 static void recheck(Alerts *alerts, const Job *job) {
-    AlertState *found = state_for(alerts, job, HEALTH_OK);
-    if (found != NULL) {
-        heap_set(&alerts->due, &found->place, INSTANT_NONE);
-        sliced_task_wake(alerts->task);
-    }
+    check_soon(alerts, state_for(alerts, job, HEALTH_OK));
 }
 
 static void recheck_all(Alerts *alerts) {
@@ -244,7 +285,8 @@ static void save_all(Alerts *alerts) {
     store_clear_alerts(alerts->parts.store);
     alert_queues_save_all(alerts->queues);
     for (TableNode *node = NULL; (node = table_next(&alerts->states, node)) != NULL;) {
-        save(alerts, CONTAINER_OF(node, AlertState, node));
+        save(alerts, CONTAINER_OF(node, AlertState, node), false);
+        save(alerts, CONTAINER_OF(node, AlertState, node), true);
     }
 }
 
@@ -254,7 +296,7 @@ static bool all_is_well(const Alerts *alerts) {
             return false;
         }
     }
-    return alert_queues_is_empty(alerts->queues);
+    return alert_queues_is_empty(alerts->queues) && alerts->states.count == 0;
 }
 
 /* Checks one job. Returns false if there is nothing to do now. */
@@ -300,9 +342,11 @@ static Usec run_slice(void *context, Slice slice) {
 
 static void load(void *context, const LastAlert *last_alert) {
     Alerts *alerts = context;
-    heap_set(&alerts->due,
-             &open_state(alerts, last_alert->job, last_alert->health, last_alert->when)->place,
-             INSTANT_NONE);
+    AlertState *state = find_state(alerts, last_alert->job);
+    state = state != NULL ? state : open_state(alerts, last_alert->job, HEALTH_OK);
+    state->audiences[last_alert->to_owner] =
+        (Audience){{last_alert->health, last_alert->when}, text_copy(last_alert->routes)};
+    heap_set(&alerts->due, &state->place, INSTANT_NONE);
 }
 
 /* Pings for ping-url, at the start and end of a run. */
@@ -320,7 +364,7 @@ static char *run_uuid(HashKey host, const Record *record) {
 }
 
 /* Returns NULL if no ping is to be sent. */
-static char *signal_for(const Notification *notification) {
+static char *signal_for(const Notification *notification, const Entry *entry) {
     const Record *record = notification->record;
     if (notification->kind == NOTIFICATION_RUN_STARTED) {
         return record->attempt == 1 ? text_copy(PING_START) : NULL;
@@ -329,8 +373,15 @@ static char *signal_for(const Notification *notification) {
     if (notification->retry_follows || (!began && record->attempt == 1)) {
         return NULL;
     }
-    if (began && (record->result == RESULT_OK || record->result == RESULT_SKIPPED)) {
-        return text_copy("0"); /* a run skipped by its condition is not a failure */
+    if (began && record->result == RESULT_OK) {
+        return text_copy("0");
+    }
+    /* A run that its condition skipped is no failure, but must not end the monitor's alert. */
+    if (began && record->result == RESULT_SKIPPED) {
+        return text_copy(entry != NULL && health_is_bad(entry_health(entry)) &&
+                                 entry_awaits_success(entry)
+                             ? "fail"
+                             : "0");
     }
     /* A run that was stopped may still have exited with 0, which the monitor would take as
      * success. */
@@ -345,7 +396,7 @@ static void post_pings(const Alerts *alerts, const Notification *notification) {
         return;
     }
     AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
-    AUTO_FREE char *signal = signal_for(notification);
+    AUTO_FREE char *signal = signal_for(notification, job->entry);
     for (size_t i = 0; signal != NULL && i < routes.count; i++) {
         const Route *route = &routes.items[i];
         if (!route->channel->follows_runs) {
@@ -375,14 +426,22 @@ static void on_notification(void *context, const Notification *notification) {
     case NOTIFICATION_JOB_ADDED:
     case NOTIFICATION_JOB_CHANGED:
     case NOTIFICATION_JOB_BROKEN:
+    case NOTIFICATION_JOB_MUTED:
+    case NOTIFICATION_JOB_UNMUTED:
         recheck(alerts, notification->job);
         break;
     case NOTIFICATION_JOB_REMOVED:
-        on_removal(alerts, notification->job);
+        check_soon(alerts, find_state(alerts, notification->job->name));
         break;
     case NOTIFICATION_RUN_STARTED:
+        post_pings(alerts, notification);
+        break;
     case NOTIFICATION_RUN_FINISHED:
         post_pings(alerts, notification);
+        /* A success ends the trouble of a job that is off, although its health stays the same. */
+        if (notification->record->result == RESULT_OK) {
+            check_soon(alerts, find_state(alerts, notification->record->job));
+        }
         break;
     case NOTIFICATION_CLOCK:
         alert_retry_note_clock_step(alerts->retry);

@@ -1,6 +1,7 @@
-/* Sends alerts about the jobs' health, and pings about their runs. It listens to the bus, decides
- * what to send, and owns the rest of this folder:
+/* Sends alerts about the jobs' health, and pings about their runs. It listens to the bus, and
+ * owns the rest of this folder:
  *
+ *     alert_policy  when an alert is due
  *     routes        the addresses that a job's alerts go to, and as which user
  *     alert_queue   the alerts that wait
  *     alert_retry   when each is sent, within its rate_limit

@@ -53,11 +53,17 @@ void message_free(Message *message) {
     free(message->host);
 }
 
+static const char *state_name(const Alert *alert) {
+    return alert->health == HEALTH_OFF ? "removed" : health_name(alert->health);
+}
+
 static void add_state(Buffer *out, const Alert *alert) {
     if (alert->is_test) {
         buffer_add(out, "has a test alert");
+    } else if (alert->health == HEALTH_OFF) {
+        buffer_add(out, "was removed");
     } else if (alert->health == HEALTH_OK) {
-        buffer_add(out, "is ok again");
+        buffer_add(out, alert->previous == HEALTH_BROKEN ? "is no longer broken" : "is ok again");
     } else {
         buffer_printf(out, "is %s%s", alert->health == alert->previous ? "still " : "",
                       health_name(alert->health));
@@ -85,7 +91,8 @@ static void message_add_headline(Buffer *out, const Message *message) {
         while (next < message->count && message->jobs[next].latest->health == health) {
             next++;
         }
-        buffer_printf(out, "%s %zu %s", first == 0 ? ":" : ",", next - first, health_name(health));
+        buffer_printf(out, "%s %zu %s", first == 0 ? ":" : ",", next - first,
+                      state_name(message->jobs[first].latest));
     }
 }
 
@@ -119,7 +126,7 @@ static void message_add_whole(Buffer *out, const Message *message) {
     buffer_add_char(out, '\n');
     if (message->count == 1) {
         const Alert *alert = message->jobs[0].latest;
-        buffer_printf(out, "\nHealth: %s, since ", health_name(alert->health));
+        buffer_printf(out, "\nHealth: %s, since ", state_name(alert));
         timestamp_format(out, alert->since - alert->since % USEC_PER_SEC, zone_utc());
         if (alert->previous != alert->health) {
             buffer_printf(out, "\nBefore: %s", health_name(alert->previous));
@@ -198,9 +205,10 @@ static json_t *chat_text(const Message *message) {
 static json_t *alert_json(const Alert *alert) {
     AUTO_BUFFER since = {0};
     timestamp_format_rfc3339(&since, alert->since, zone_utc());
-    return json_pack("{so ss ss ss so}", "job", json_text(alert->job), "health",
+    return json_pack("{so ss ss ss so so*}", "job", json_text(alert->job), "health",
                      health_name(alert->health), "previous", health_name(alert->previous), "since",
-                     since.data, "reason", json_text(alert->reason));
+                     since.data, "reason", json_text(alert->reason), "removed",
+                     alert->health == HEALTH_OFF ? json_true() : NULL);
 }
 
 /* For several jobs, the usual fields describe the worst one, so that any receiver can read them. */

@@ -1,5 +1,6 @@
 #include "daemon/alerts/routes.h"
 
+#include "base/json.h"
 #include "base/text.h"
 #include "daemon/planner/entry.h"
 #include "jobs/keys/addresses.h"
@@ -78,6 +79,41 @@ void routes_free(Routes *routes) {
         free(routes->items[i].address);
     }
     free(routes->items);
+}
+
+char *routes_encode(const Routes *routes, bool to_owner) {
+    AUTO_JSON *list = json_array();
+    for (size_t i = 0; i < routes->count; i++) {
+        const Route *route = &routes->items[i];
+        if (!route->channel->follows_runs && route_is_owners(route) == to_owner) {
+            json_array_append_new(list, json_pack("[s o o I b]", key_name(route->channel->key),
+                                                  json_text(route->address), json_text(route->user),
+                                                  (json_int_t)route->owner, route->as_job));
+        }
+    }
+    Buffer text = {0};
+    if (json_array_size(list) > 0) {
+        json_append(&text, list);
+    }
+    return text.data;
+}
+
+void routes_address_each(const char *encoded, Alert alert, void (*post)(void *context, Alert alert),
+                         void *context) {
+    AUTO_JSON *list = json_loads(encoded, 0, NULL);
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *user;
+        json_int_t owner;
+        int as_job;
+        if (json_unpack(json_array_get(list, i), "[s s o I b]", &alert.channel, &alert.address,
+                        &user, &owner, &as_job) == 0 &&
+            channel_find(alert.channel) != NULL) {
+            alert.user = json_string_value(user);
+            alert.owner = (uid_t)owner;
+            alert.as_job = as_job != 0;
+            post(context, alert);
+        }
+    }
 }
 
 Alert alert_about(const Job *job, Instant now) {

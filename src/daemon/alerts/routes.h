@@ -27,6 +27,19 @@ void routes_free(Routes *routes);
 
 #define AUTO_ROUTES CLEANUP(routes_free) Routes
 
+/* Whether it is a channel of the user who wrote the job, and not of the administrator. */
+static inline bool route_is_owners(const Route *route) {
+    return route->of_users_job && route->as_job;
+}
+
+/* The routes by which one audience gets alerts, as text that outlives the job; NULL if there are
+ * none. The caller frees it. */
+char *routes_encode(const Routes *routes, bool to_owner);
+
+/* Calls `post` with the alert, addressed to each of those routes. */
+void routes_address_each(const char *encoded, Alert alert, void (*post)(void *context, Alert alert),
+                         void *context);
+
 /* An alert with the job's current health, and no reason or address yet. It borrows from the job. */
 Alert alert_about(const Job *job, Instant now);
 

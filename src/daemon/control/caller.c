@@ -1,12 +1,15 @@
 #include "daemon/control/caller.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "base/file.h"
+#include "base/processes.h"
 #include "base/text.h"
 
 #define FIRST_SPACE (16 * KIB)
@@ -16,6 +19,19 @@ enum { MOST_GROUPS = 1024 };
 
 bool uid_is_trusted(uid_t uid) {
     return uid == 0 || uid == geteuid();
+}
+
+uid_t caller_login_uid(pid_t pid, uid_t uid) {
+    AUTO_CLOSE int process = process_open(pid);
+    AUTO_CLOSE int fd = openat(process, "loginuid", O_RDONLY | O_CLOEXEC);
+    char digits[16] = {0};
+    struct stat status;
+    uint64_t login;
+    /* The owner shows that the id has not passed to another user's process. -1 means unset. */
+    const bool known = fd >= 0 && fstat(process, &status) == 0 && status.st_uid == uid &&
+                       read(fd, digits, sizeof digits - 1) > 0 &&
+                       text_to_number(digits, 10, UINT32_MAX - 1, &login);
+    return known ? (uid_t)login : uid;
 }
 
 static void add_alias(Buffer *aliases, const char *mark, const char *name) {
@@ -72,10 +88,27 @@ void caller_free(Caller *caller) {
     free(caller->aliases);
 }
 
+/* Reads only /etc/passwd, because a directory service could block the loop. */
+static char *local_name(uid_t uid) {
+    FILE *file = uid != 0 ? fopen("/etc/passwd", "re") : NULL;
+    char *name = uid == 0 ? text_copy("root") : NULL;
+    for (const struct passwd *entry;
+         file != NULL && name == NULL && (entry = fgetpwent(file)) != NULL;) {
+        name = entry->pw_uid == uid ? text_copy(entry->pw_name) : NULL;
+    }
+    if (file != NULL) {
+        fclose(file);
+    }
+    return name != NULL ? name : text_format("user %u", uid);
+}
+
 char *caller_name(const Caller *caller) {
-    return caller->trusted        ? text_copy(caller->uid == 0 ? "root" : "the daemon's user")
-           : caller->user != NULL ? text_copy(caller->user)
-                                  : text_format("user %u", caller->uid);
+    AUTO_FREE char *name = caller->user != NULL ? text_copy(caller->user) : local_name(caller->uid);
+    if (caller->login_uid == caller->uid) {
+        return text_copy(name);
+    }
+    AUTO_FREE char *login = local_name(caller->login_uid);
+    return text_format("%s (login %s)", name, login);
 }
 
 bool caller_is(const Caller *caller, const char *user) {

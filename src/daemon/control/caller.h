@@ -8,21 +8,25 @@
 
 typedef struct Caller {
     uid_t uid;
-    bool trusted; /* root, or the daemon's user */
-    bool is_web;  /* polycron-web: it sees every job, but only through the methods open to it */
-    char *user;   /* NULL if it has none, and for a trusted one */
+    uid_t login_uid; /* who logged in, before any sudo or su; `uid` if the kernel does not know */
+    bool trusted;    /* root, or the daemon's user */
+    bool is_web;     /* polycron-web: it sees every job, but only through the methods open to it */
+    char *user;      /* NULL if it has none, and for a trusted one */
     /* Every way in which `operators` may name it, each between commas: ",1000,alice,@ops,@27," */
     char *aliases;
 } Caller;
 
 bool uid_is_trusted(uid_t uid);
 
+/* The value for `login_uid`, for a process that has just connected as that user. */
+uid_t caller_login_uid(pid_t pid, uid_t uid);
+
 /* Finds the names of the user and of its groups: these, and its account's. A directory service may
  * take any time to answer, so this is for a worker. */
 Caller caller_look_up(uid_t uid, const gid_t *groups, size_t group_count);
 void caller_free(Caller *caller);
 
-/* For the log: "root", "alice". The caller frees it. */
+/* For the log and the history: "alice", or "root (login alice)". The caller frees it. */
 char *caller_name(const Caller *caller);
 
 /* Whether it is trusted, or is that user. NULL stands for the daemon's own. */

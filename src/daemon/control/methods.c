@@ -14,10 +14,13 @@
     ROW(METRICS)         \
     ROW(OVERVIEW)        \
     ROW(RUN)             \
+    ROW(RERUN)           \
     ROW(ALERT_TEST)      \
     ROW(KILL)            \
     ROW(PAUSE)           \
     ROW(RESUME)          \
+    ROW(MUTE)            \
+    ROW(UNMUTE)          \
     ROW(UPLOAD)          \
     ROW(CRONTAB)         \
     ROW(AT)              \

@@ -6,15 +6,18 @@
 
 static bool follows(const Call *call, const Follower *follower, const Record *record) {
     const RunFollower *run = (const RunFollower *)follower;
-    return run->scheduled == record->scheduled && run->trigger == record->trigger &&
-           text_equal(call->request.job, record->job) && call_sees_run(call, record);
+    return record->scheduled <= run->last &&
+           MAX(record->scheduled, record->scheduled_last) >= run->first &&
+           run->trigger == record->trigger && text_equal(call->request.job, record->job) &&
+           call_sees_run(call, record);
 }
 
 RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run) {
     return (RunFollower){.follower = {.on_notification = run_follower_notify,
                                       .waits_for = throttles_run ? follows : NULL,
                                       .streams = true},
-                         .scheduled = scheduled,
+                         .first = scheduled,
+                         .last = scheduled,
                          .trigger = trigger,
                          .bucket = {.unlimited = true}};
 }
@@ -61,5 +64,7 @@ bool run_follower_notify(const Call *call, Follower *follower, const Notificatio
         json_object_set_new(fields, "output_cut", json_true());
     }
     call_send_event(call, notification_name(notification->kind), notification->time, fields);
-    return !finished || notification->retry_follows;
+    const Record *record = notification->record;
+    return !finished || notification->retry_follows ||
+           MAX(record->scheduled, record->scheduled_last) < run->last;
 }

@@ -1,4 +1,4 @@
-/* Follows one event of the request's job through all its attempts, for `run` and `logs`. */
+/* Follows events of the request's job through all their attempts, for `run`, `rerun` and `logs`. */
 #pragma once
 
 #include "daemon/control/call.h"
@@ -6,13 +6,14 @@
 
 typedef struct RunFollower {
     Follower follower;
-    Instant scheduled;
+    Instant first;
+    Instant last; /* the following ends with this event */
     Trigger trigger;
     TokenBucket bucket;
     bool lost_output;
 } RunFollower;
 
-/* With `throttles_run`, the run is held back while the client has much to read. */
+/* For one event. With `throttles_run`, the run is held back while the client has much to read. */
 RunFollower run_follower(Instant scheduled, Trigger trigger, bool throttles_run);
 
 /* For a follower whose state begins with a RunFollower. */

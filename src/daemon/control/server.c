@@ -214,7 +214,10 @@ static void accept_client(Server *server, int fd) {
     }
     make_room(server, who.uid, false,
               trusted ? server->parts.most_trusted : server->parts.most_others);
-    Client *client = add_client(server, fd, (Caller){.uid = who.uid, .trusted = trusted});
+    Client *client = add_client(server, fd,
+                                (Caller){.uid = who.uid,
+                                         .login_uid = caller_login_uid(who.pid, who.uid),
+                                         .trusted = trusted});
     if (trusted) {
         peer_begin(client->call.peer, &client->call);
     } else {

@@ -12,9 +12,10 @@
 
 json_t *record_json(const Record *record, const Zone *zone) {
     json_t *object =
-        json_pack("{so so ss? so ss}", "job", json_text(record->job), "user",
+        json_pack("{so so ss? so ss so so}", "job", json_text(record->job), "user",
                   json_text(record->user), "result", result_name(record->result), "reason",
-                  json_text(record->reason), "trigger", trigger_name(record->trigger));
+                  json_text(record->reason), "trigger", trigger_name(record->trigger), "command",
+                  json_text(record->command), "requested_by", json_text(record->requested_by));
     for (size_t i = 0; i < RECORD_NUMBER_COUNT; i++) {
         const int64_t number = record_number(record, i);
         json_object_set_new(object, RECORD_NUMBERS[i].name,
@@ -199,6 +200,21 @@ static void put_health(const Members *members, const Entry *entry) {
     put_instant(members, "health_since", has_reason ? entry_health_since(entry) : INSTANT_NONE);
 }
 
+static void put_pause_and_mute(const Members *members, const Entry *entry) {
+    const Attribution pause =
+        entry->state.paused ? job_state_stats(&entry->state)->pause : (Attribution){0};
+    put_flag(members, "paused", entry->state.paused);
+    put_instant(members, "paused_until", entry_paused_until(entry));
+    put_text(members, "paused_by", pause.by);
+    put_text(members, "pause_reason", pause.reason);
+    const bool muted = mute_is_active(entry_mute(entry), clock_now().wall);
+    const Mute *mute = muted ? entry_mute(entry) : &RUN_STATS_BLANK.mute;
+    put_instant(members, "muted_until", mute->until);
+    put_text(members, "muted_by", mute->request.by);
+    put_text(members, "mute_reason", mute->request.reason);
+    put_text(members, "muted_channels", !muted ? NULL : mute->only_owners != 0 ? "owner" : "all");
+}
+
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     const DaemonView *view = call->view;
     const Members members = {out, view->zone, brief};
@@ -220,8 +236,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_number(&members, "running", entry->running);
     put_instant(&members, "running_since", running_since(view->planner, entry));
     put_number(&members, "usual_duration_usec", entry_usual_duration(entry));
-    put_flag(&members, "paused", entry->state.paused);
-    put_instant(&members, "paused_until", entry_paused_until(entry));
+    put_pause_and_mute(&members, entry);
     put_flag(&members, "ambiguous", job_is_ambiguous(job));
     put_text(&members, "error", job_error(job));
     AUTO_FREE char *undelivered = undelivered_text(call, job);

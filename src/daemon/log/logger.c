@@ -385,11 +385,15 @@ static bool describe_start(Logger *logger, const Notification *notification, UNU
         [TRIGGER_BOOT] = "started after the boot",
         [TRIGGER_MANUAL] = "started on request",
         [TRIGGER_AFTER] = "started after the jobs that it follows",
-        [TRIGGER_AFTER_LAST] = "started after its rest (after-last)"};
+        [TRIGGER_AFTER_LAST] = "started after its rest (after-last)",
+        [TRIGGER_RERUN] = "started on request for "};
     const Record *record = notification->record;
     buffer_add(text, TRIGGERS[record->trigger]);
-    if (trigger_is_event(record->trigger)) {
+    if (trigger_has_event(record->trigger)) {
         add_events(text, record, logger->zone);
+    }
+    if (record->requested_by != NULL) {
+        buffer_printf(text, ", by %s", record->requested_by);
     }
     if (record->attempt > 1) {
         buffer_printf(text, ", attempt %" PRId64, record->attempt);
@@ -435,6 +439,8 @@ static const struct {
     [NOTIFICATION_JOB_BROKEN] = {describe_broken, LOGGED_JOB},
     [NOTIFICATION_JOB_PAUSED] = {describe_pause, LOGGED_JOB},
     [NOTIFICATION_JOB_RESUMED] = {describe_pause, LOGGED_JOB},
+    [NOTIFICATION_JOB_MUTED] = {describe_pause, LOGGED_JOB},
+    [NOTIFICATION_JOB_UNMUTED] = {describe_pause, LOGGED_JOB},
     [NOTIFICATION_JOB_HEALTH] = {describe_health, LOGGED_HEALTH},
     [NOTIFICATION_RUN_STARTED] = {describe_start, LOGGED_STARTED},
     [NOTIFICATION_RUN_LINE] = {describe_text, LOGGED_OUTPUT},

@@ -16,6 +16,7 @@ const char *notification_name(NotificationKind kind) {
         [NOTIFICATION_JOB_ADDED] = "added",     [NOTIFICATION_JOB_CHANGED] = "changed",
         [NOTIFICATION_JOB_REMOVED] = "removed", [NOTIFICATION_JOB_BROKEN] = "broken",
         [NOTIFICATION_JOB_PAUSED] = "paused",   [NOTIFICATION_JOB_RESUMED] = "resumed",
+        [NOTIFICATION_JOB_MUTED] = "muted",     [NOTIFICATION_JOB_UNMUTED] = "unmuted",
         [NOTIFICATION_JOB_HEALTH] = "health",   [NOTIFICATION_RUN_STARTED] = "started",
         [NOTIFICATION_RUN_OUTPUT] = "output",   [NOTIFICATION_RUN_FINISHED] = "finished",
     };

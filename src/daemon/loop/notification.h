@@ -31,6 +31,8 @@ typedef enum NotificationKind {
     NOTIFICATION_JOB_BROKEN,
     NOTIFICATION_JOB_PAUSED, /* `text` follows the word "paused", and says by whom */
     NOTIFICATION_JOB_RESUMED,
+    NOTIFICATION_JOB_MUTED, /* `text` as for a pause */
+    NOTIFICATION_JOB_UNMUTED,
     NOTIFICATION_JOB_HEALTH, /* `health`, `previous` and `since`; `text` is the reason */
     /* About a run: `record`. */
     NOTIFICATION_RUN_STARTED,

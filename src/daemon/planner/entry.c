@@ -11,6 +11,14 @@ const Pending *entry_find_pending(const Entry *entry, Stage stage) {
     return NULL;
 }
 
+size_t entry_count_pending(const Entry *entry, Trigger trigger) {
+    size_t count = 0;
+    for (size_t i = 0; i < entry->state.pending_count; i++) {
+        count += entry->state.pending[i].trigger == trigger;
+    }
+    return count;
+}
+
 bool entry_is_busy(const Entry *entry) {
     return entry->running > 0 || entry_find_pending(entry, STAGE_DUE) != NULL ||
            entry_find_pending(entry, STAGE_RETRY) != NULL;

@@ -24,6 +24,7 @@ typedef struct Entry {
     HeapPlace timer;
     uint16_t running;
     bool next_is_unsure; /* `next_start` is only a lower bound so far */
+    bool health_lingers; /* the cause of its bad health is gone, but no run has succeeded since */
     bool unsaved;        /* the state has changes that may be saved later */
 } Entry;
 
@@ -48,6 +49,8 @@ static inline bool entry_has_events(const Entry *entry) {
 
 /* The first pending run in that stage; or NULL. */
 const Pending *entry_find_pending(const Entry *entry, Stage stage);
+
+size_t entry_count_pending(const Entry *entry, Trigger trigger);
 
 /* Whether the job has a run that is going, is due, or waits for a retry. */
 bool entry_is_busy(const Entry *entry);
@@ -92,6 +95,16 @@ static inline Usec entry_usual_duration(const Entry *entry) {
 /* When its pause ends by itself; or INSTANT_NONE. */
 static inline Instant entry_paused_until(const Entry *entry) {
     return job_state_stats(&entry->state)->paused_until;
+}
+
+/* Whether it has been in trouble, and no run has succeeded since. It may be off or broken too. */
+static inline bool entry_awaits_success(const Entry *entry) {
+    return job_state_stats(&entry->state)->trouble != 0;
+}
+
+/* Its latest mute, which may have ended. */
+static inline const Mute *entry_mute(const Entry *entry) {
+    return &job_state_stats(&entry->state)->mute;
 }
 
 /* What keeps a run that is due from starting, other than the job's own runs. */

@@ -31,19 +31,6 @@ static HashKey key_of(const ScanContext *scan) {
     return moment_key(scan->planner->host, scan->entry->job->name);
 }
 
-static void range_add(EventRange *range, EventRange more) {
-    if (more.count > 0) {
-        range->first = range->count > 0 ? MIN(range->first, more.first) : more.first;
-        range->last = range->count > 0 ? MAX(range->last, more.last) : more.last;
-        range->count += more.count;
-        range->at_least |= more.at_least;
-    }
-}
-
-static EventRange range_of_one(Instant start) {
-    return (EventRange){start, start, 1, false};
-}
-
 static Instant last_of(const RangeSummary *summary, size_t from_end) {
     return summary->starts.items[summary->starts.count - 1 - from_end];
 }
@@ -95,7 +82,8 @@ void events_begin(EventScan *events, const Planner *planner, const Entry *entry,
     /* Keeps one more start than will be caught up, which is the end of the missed range. */
     range_summary_begin(&events->old, timetable, MAX(seen, state->since), horizon,
                         events->most_caught_up + 1);
-    range_summary_begin(&events->late, timetable, plain ? after : now, now, 2);
+    range_summary_begin(&events->late, timetable, plain ? after : now, now,
+                        events->most_caught_up + 2);
     iterator_begin(&events->iterator, timetable, plain ? now : after, now);
 }
 
@@ -122,10 +110,24 @@ static void keep_latest_missed(RecentEvents *recent, size_t most) {
 }
 
 static void miss_one(RecentEvents *recent, Instant start) {
-    range_add(&recent->missed, range_of_one(start));
+    event_range_add(&recent->missed, event_range_of_one(start));
     ARRAY_PUSH(&recent->latest_missed, start);
     if (recent->latest_missed.count > (size_t)4 * MOST_CATCH_UPS) {
         keep_latest_missed(recent, MOST_CATCH_UPS + 1);
+    }
+}
+
+/* Whether a late event is caught up, and not merged into a later one. */
+static bool runs_each(const EventScan *events) {
+    return events->catch_up == CATCH_UP_ALL && events->most_caught_up > 0;
+}
+
+/* For a late event that a later one has overtaken. */
+static void overtake(const ScanContext *scan, Instant start) {
+    if (runs_each(scan->events)) {
+        miss_one(scan->recent, start);
+    } else {
+        event_range_add(&scan->recent->merged, event_range_of_one(start));
     }
 }
 
@@ -138,7 +140,7 @@ static void add_due(const ScanContext *scan, Pending pending) {
     if (due->count > 0 && !is_punctual_random(scan->events, &pending) &&
         !is_punctual_random(scan->events, &due->items[due->count - 1]) &&
         due->items[due->count - 1].event.start < pending.event.start) {
-        range_add(&scan->recent->merged, range_of_one(due->items[--due->count].event.start));
+        overtake(scan, due->items[--due->count].event.start);
     }
     ARRAY_PUSH(due, pending);
 }
@@ -276,7 +278,7 @@ static void apply_missed(const ScanContext *scan) {
     const RangeSummary *old = &events->old;
     if (old->count.count > 0) {
         note_seen(scan->planner, entry, last_of(old, 0), old->handled);
-        range_add(&recent->missed, range_of(old, 0));
+        event_range_add(&recent->missed, range_of(old, 0));
         for (size_t i = 0; i < MIN(old->starts.count, events->most_caught_up + 1); i++) {
             ARRAY_PUSH(&recent->latest_missed, last_of(old, i));
         }
@@ -317,8 +319,8 @@ static void record_merged(Planner *planner, Entry *entry, EventRange merged) {
     }
 }
 
-/* Several late events are merged into one run, for the last of them. */
-static void apply_due(const ScanContext *scan) {
+/* Of several late events, only the last stays due. */
+static void drop_overtaken(const ScanContext *scan) {
     Entry *entry = scan->entry;
     Pendings *due = &scan->recent->due;
     size_t last_late = 0;
@@ -326,50 +328,70 @@ static void apply_due(const ScanContext *scan) {
         last_late = is_punctual_random(scan->events, &due->items[i]) ? last_late : i;
         entry->state.last_run = MAX(entry->state.last_run, due->items[i].event.start);
     }
+    /* Catch-ups wait for their jitter, so the last one would otherwise run ahead of them. */
+    if (runs_each(scan->events) && scan->events->jitter > 0 && scan->recent->missed.count > 0) {
+        last_late = due->count;
+    }
     size_t kept = 0;
     for (size_t i = 0; i < due->count; i++) {
         if (i < last_late && !is_punctual_random(scan->events, &due->items[i])) {
-            range_add(&scan->recent->merged, range_of_one(due->items[i].event.start));
+            overtake(scan, due->items[i].event.start);
         } else {
             due->items[kept++] = due->items[i];
         }
     }
-    record_merged(scan->planner, entry, scan->recent->merged);
-    for (size_t i = 0; i < kept; i++) {
-        queue_offer(scan->planner, entry, due->items[i], NULL);
+    due->count = kept;
+}
+
+static void apply_missed_and_due(const ScanContext *scan) {
+    const Pendings *due = &scan->recent->due;
+    drop_overtaken(scan);
+    apply_missed(scan);
+    record_merged(scan->planner, scan->entry, scan->recent->merged);
+    for (size_t i = 0; i < due->count; i++) {
+        queue_offer(scan->planner, scan->entry, due->items[i], NULL);
     }
 }
 
-static Pending last_pending(const RangeSummary *summary) {
-    return pending_at(last_of(summary, 0), TRIGGER_SCHEDULE);
+/* The summary's last event becomes due, and overtakes the others. */
+static void add_late(const ScanContext *scan, const RangeSummary *late) {
+    RecentEvents *recent = scan->recent;
+    const bool each = runs_each(scan->events);
+    note_seen(scan->planner, scan->entry, last_of(late, 0), late->handled);
+    event_range_add(each ? &recent->missed : &recent->merged, range_of(late, 1));
+    for (size_t i = 1; each && i < MIN(late->starts.count, late->wanted); i++) {
+        ARRAY_PUSH(&recent->latest_missed, last_of(late, i));
+    }
+    ARRAY_PUSH(&recent->due, pending_at(last_of(late, 0), TRIGGER_SCHEDULE));
 }
 
 void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summary) {
-    if (summary->count.count > 0) {
-        Pending pending = last_pending(summary);
-        pending.due = planner->now.wall;
-        note_seen(planner, entry, pending.event.start, summary->handled);
-        entry->state.last_run = MAX(entry->state.last_run, pending.event.start);
-        record_merged(planner, entry, range_of(summary, 1));
-        queue_offer(planner, entry, pending, NULL);
+    if (summary->count.count == 0) {
+        return;
     }
+    planner->catch_up = entry->job->settings->catch_up == CATCH_UP_ALL ? CATCH_UP_ALL : CATCH_UP_NO;
+    EventScan events = {.now = planner->now.wall,
+                        .catch_up = planner->catch_up,
+                        .most_caught_up = catch_up_limit(planner->catch_up, entry),
+                        .recent = recent_none()};
+    const ScanContext scan = {planner, entry, &events, &events.recent};
+    add_late(&scan, summary);
+    events.recent.due.items[0].due = events.now;
+    apply_missed_and_due(&scan);
+    events_free(&events);
 }
 
 static void apply_scan(const ScanContext *scan) {
     RecentEvents *recent = scan->recent;
-    const RangeSummary *late = &scan->events->late;
-    if (late->count.count > 0) {
-        note_seen(scan->planner, scan->entry, last_of(late, 0), late->handled);
-        range_add(&recent->merged, range_of(late, 1));
-        ARRAY_PUSH(&recent->due, last_pending(late));
+    if (scan->events->late.count.count > 0) {
+        add_late(scan, &scan->events->late);
     }
     note_seen(scan->planner, scan->entry, recent->seen, recent->handled);
     review_waiting(scan);
     for (size_t i = 0; i < recent->waiting.count; i++) {
         queue_add(scan->planner, scan->entry, recent->waiting.items[i]);
     }
-    apply_missed(scan);
-    apply_due(scan);
+    apply_missed_and_due(scan);
 }
 
 bool events_run(EventScan *events, Planner *planner, Entry *entry, const Timetable *timetable,

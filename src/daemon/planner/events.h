@@ -41,5 +41,6 @@ bool events_run(EventScan *events, Planner *planner, Entry *entry, const Timetab
 
 void events_free(EventScan *events);
 
-/* Queues the summary's last event to run now, and records the others as merged with it. */
+/* Queues the summary's last event to run now. The others are merged with it, or under
+ * `catch-up = all` caught up. The summary must have the starts of MOST_CATCH_UPS + 2 events. */
 void events_take_late(Planner *planner, Entry *entry, const RangeSummary *summary);

@@ -77,24 +77,59 @@ static bool is_overdue(const Planner *planner, const Entry *entry, Deadlines *ne
     return limit <= planner->now.wall;
 }
 
-Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next) {
+/* A job whose condition always says no will never succeed, so its trouble would never end. */
+static bool is_dormant(const Entry *entry) {
+    return job_state_stats(&entry->state)->is_dormant != 0 &&
+           entry->job->settings->overdue_after == USEC_INFINITY;
+}
+
+/* What is wrong with an enabled job at this moment; or HEALTH_OK. */
+static Health find_trouble(const Planner *planner, const Entry *entry, Deadlines *next) {
+    if (job_state_stats(&entry->state)->failures >= entry->job->settings->alert_after) {
+        return HEALTH_FAILING;
+    }
+    return is_overdue(planner, entry, next) ? HEALTH_OVERDUE : HEALTH_OK;
+}
+
+static void note_trouble(Planner *planner, Entry *entry, Health found) {
+    /* Until the previous daemon's runs are adopted, the trouble may not be real. */
+    if (planner->has_advanced && found > job_state_stats(&entry->state)->trouble) {
+        job_state_edit_stats(&entry->state)->trouble = found;
+        planner->changed = true;
+    }
+}
+
+/* A job that was stuck stays so while it runs, which saves an alert if that run succeeds. */
+static Health lingering_trouble(const Entry *entry) {
+    const Health trouble = (Health)job_state_stats(&entry->state)->trouble;
+    const bool runs_on = entry->running > 0 && entry_health(entry) == HEALTH_STUCK;
+    return trouble == HEALTH_STUCK && !runs_on ? HEALTH_FAILING : trouble;
+}
+
+Health health_evaluate(Planner *planner, Entry *entry, Deadlines *next) {
     const JobSettings *settings = entry->job->settings;
+    entry->health_lingers = false;
     if (job_error(entry->job) != NULL || settings == NULL) {
         return HEALTH_BROKEN;
     }
     if (is_stuck(planner, entry, next)) {
+        note_trouble(planner, entry, HEALTH_STUCK);
         return HEALTH_STUCK;
     }
     if (!settings->enabled) {
         return HEALTH_OFF;
     }
-    if (job_state_stats(&entry->state)->failures >= settings->alert_after) {
-        return HEALTH_FAILING;
+    const Health found = find_trouble(planner, entry, next);
+    const Health lingering = lingering_trouble(entry);
+    if (found == HEALTH_OK && lingering == HEALTH_OK) {
+        return entry->state.paused ? HEALTH_OFF : HEALTH_OK;
     }
-    if (is_overdue(planner, entry, next)) {
-        return HEALTH_OVERDUE;
+    if (is_dormant(entry)) {
+        return HEALTH_OFF;
     }
-    return entry->state.paused ? HEALTH_OFF : HEALTH_OK;
+    note_trouble(planner, entry, found);
+    entry->health_lingers = lingering > found;
+    return MAX(found, lingering);
 }
 
 static void add_time(Buffer *out, const char *text, const Entry *entry, Instant instant) {
@@ -159,8 +194,24 @@ static void add_why_off(Buffer *out, const Entry *entry) {
         buffer_add(out, "disabled in its file (enabled = no)");
     } else if (entry_paused_until(entry) != INSTANT_NONE) {
         add_time(out, "paused until ", entry, entry_paused_until(entry));
-    } else {
+    } else if (entry->state.paused) {
         buffer_add(out, "paused");
+    } else {
+        buffer_add(out, "its condition keeps saying no, so no success is expected");
+    }
+}
+
+static void add_why_lingering(Buffer *out, const Entry *entry) {
+    const RunStats *stats = job_state_stats(&entry->state);
+    const Run *run = entry_oldest_run(entry);
+    if (entry_health(entry) == HEALTH_STUCK && run != NULL) {
+        buffer_printf(out, "it became stuck, and run %" PRId64 " has not ended yet",
+                      run->record->id);
+    } else if (entry_health(entry) == HEALTH_FAILING && stats->failure != NULL) {
+        add_why_failing(out, stats);
+    } else {
+        buffer_printf(out, "it became %s, and nothing has succeeded since",
+                      health_name((Health)stats->trouble));
     }
 }
 
@@ -179,6 +230,8 @@ void health_add_reason(Buffer *out, const Entry *entry) {
     if (health == HEALTH_BROKEN || !job_is_usable(entry->job)) {
         buffer_add(out,
                    job_error(entry->job) != NULL ? job_error(entry->job) : "its file had an error");
+    } else if (entry->health_lingers && health_is_bad(health)) {
+        add_why_lingering(out, entry);
     } else if (health == HEALTH_STUCK) {
         add_why_stuck(out, entry);
     } else if (health == HEALTH_FAILING) {

@@ -10,8 +10,9 @@ typedef struct Deadlines {
     Elapsed elapsed; /* or USEC_INFINITY */
 } Deadlines;
 
-/* The entry's health now. Lowers the deadlines in `next` if the health would change sooner. */
-Health health_evaluate(const Planner *planner, const Entry *entry, Deadlines *next);
+/* The entry's health now. Trouble that it finds is noted in the state, where it stays until a run
+ * succeeds. Lowers the deadlines in `next` if the health would change sooner. */
+Health health_evaluate(Planner *planner, Entry *entry, Deadlines *next);
 
 /* That event was missed and will not be caught up. */
 void health_note_missed(Entry *entry, Instant event);

@@ -8,30 +8,52 @@
 
 enum { RESULT_BITS = 4, RESULT_MASK = (1 << RESULT_BITS) - 1 };
 
+/* Longer than a test such as "is it the last day of the month?" keeps saying no. */
+#define DORMANT_AFTER (62 * USEC_PER_DAY)
+
 const RunStats RUN_STATS_BLANK = {.before_jump = INSTANT_NONE,
                                   .dropped_last_run = INSTANT_NONE,
                                   .paused_until = INSTANT_NONE,
+                                  .mute = {.since = INSTANT_NONE, .until = INSTANT_NONE},
                                   .handled = {INSTANT_NONE, INSTANT_NONE, INSTANT_NONE},
                                   .planned = INSTANT_NONE,
                                   .first_loaded = INSTANT_NONE,
                                   .last_success = INSTANT_NONE,
                                   .missed = INSTANT_NONE,
+                                  .last_tried = INSTANT_NONE,
                                   .after_last_from = INSTANT_NONE};
+
+enum { RUN_STATS_TEXT_COUNT = 5 };
+
+static const char **run_stats_text(RunStats *stats, size_t index) {
+    const char **const texts[RUN_STATS_TEXT_COUNT] = {&stats->failure, &stats->pause.by,
+                                                      &stats->pause.reason, &stats->mute.request.by,
+                                                      &stats->mute.request.reason};
+    return texts[index];
+}
+
+void run_stats_set_text(const char **member, const char *text) {
+    char *copy = text_copy(text);
+    free((char *)*member);
+    *member = copy;
+}
 
 RunStats *run_stats_copy(const RunStats *stats) {
     if (stats == NULL) {
         return NULL;
     }
     RunStats *copy = memory_copy(stats, sizeof *stats);
-    copy->failure = text_copy(stats->failure);
+    for (size_t i = 0; i < RUN_STATS_TEXT_COUNT; i++) {
+        *run_stats_text(copy, i) = text_copy(*run_stats_text(copy, i));
+    }
     return copy;
 }
 
 static void run_stats_free(RunStats *stats) {
-    if (stats != NULL) {
-        free(stats->failure);
-        free(stats);
+    for (size_t i = 0; stats != NULL && i < RUN_STATS_TEXT_COUNT; i++) {
+        run_stats_set_text(run_stats_text(stats, i), NULL);
     }
+    free(stats);
 }
 
 static void note_result(RunStats *stats, RunResult result) {
@@ -45,9 +67,8 @@ static void note_result(RunStats *stats, RunResult result) {
 static void note_success(RunStats *stats, const Record *record) {
     stats->last_success = record->finished;
     stats->missed = INSTANT_NONE;
-    stats->failures = stats->failed_run = 0;
-    free(stats->failure);
-    stats->failure = NULL;
+    stats->failures = stats->failed_run = stats->trouble = 0;
+    run_stats_set_text(&stats->failure, NULL);
     if (record->duration != RECORD_UNKNOWN) {
         const Usec whole =
             record->duration / USEC_PER_MSEC + (record->duration % USEC_PER_MSEC > 0);
@@ -58,9 +79,10 @@ static void note_success(RunStats *stats, const Record *record) {
 
 static void note_failure(RunStats *stats, const Record *record) {
     Buffer text = {0};
-    buffer_add(&text, record->result == RESULT_TIMEOUT ? "timed out"
-                      : record->result == RESULT_LOST  ? "was lost"
-                                                       : "failed");
+    buffer_add(&text, record->result == RESULT_TIMEOUT  ? "timed out"
+                      : record->result == RESULT_LOST   ? "was lost"
+                      : record->result == RESULT_KILLED ? "was stuck, and was killed"
+                                                        : "failed");
     if (record->reason != NULL) {
         buffer_printf(&text, ": %s", record->reason);
     } else if (record->result == RESULT_FAILED && record->signal != RECORD_UNKNOWN) {
@@ -68,22 +90,32 @@ static void note_failure(RunStats *stats, const Record *record) {
     } else if (record->result == RESULT_FAILED && record->exit_code != RECORD_UNKNOWN) {
         buffer_printf(&text, " with exit code %" PRId64, record->exit_code);
     }
-    free(stats->failure);
-    stats->failure = text_copy(text.data);
+    run_stats_set_text(&stats->failure, text.data);
     stats->failed_run = record->id;
     buffer_free(&text);
+}
+
+static void note_condition(RunStats *stats, const Record *record) {
+    const bool skipped = record->result == RESULT_SKIPPED;
+    stats->last_tried = skipped ? stats->last_tried : record->finished;
+    stats->is_dormant = skipped && stats->last_tried < record->finished - DORMANT_AFTER;
 }
 
 void run_stats_note(RunStats *stats, const Record *record, bool retry_follows) {
     note_result(stats, record->result);
     if (record->started != RECORD_UNKNOWN) {
         stats->after_last_from = record->finished;
+        note_condition(stats, record);
     }
     if (record->result == RESULT_OK) {
         note_success(stats, record);
     } else if (result_is_failure(record->result) || record->result == RESULT_LOST) {
         note_failure(stats, record);
         stats->failures += !retry_follows;
+    } else if (record->result == RESULT_KILLED && stats->trouble == HEALTH_STUCK) {
+        note_failure(stats, record);
+        stats->failures++;
+        stats->trouble = HEALTH_FAILING;
     } else if (record->attempt > 1 && stats->failure != NULL) {
         stats->failures++; /* the retry did not run, so the previous attempt was the last */
     }

@@ -8,19 +8,40 @@
 #include "jobs/model/health.h"
 #include "jobs/model/record.h"
 
-enum { MOST_RESULTS = 15, MOST_DURATIONS = 8 };
+enum { MOST_RESULTS = 15, MOST_DURATIONS = 8, REQUESTER_SIZE = 80 };
 
 /* Tells which of two things happened first, even if the clock stepped in between. 0 is the
  * earliest. */
 typedef int64_t Stamp;
 
+/* Who paused or muted a job, and why. Either may be NULL. */
+typedef struct Attribution {
+    const char *by;
+    const char *reason;
+} Attribution;
+
+/* A time in which a job's alerts are held back. */
+typedef struct Mute {
+    Instant since;
+    Instant until; /* INSTANT_NONE if the job was never muted; it is kept once it has passed */
+    int64_t only_owners; /* the administrator's channels are not muted */
+    Attribution request;
+} Mute;
+
+/* A mute that lies in the future came from a wrong clock, and must not last until then. */
+static inline bool mute_is_active(const Mute *mute, Instant now) {
+    return now < mute->until && now + USEC_PER_HOUR >= mute->since;
+}
+
 /* The part of the state that is allocated only once something has happened to the job: how its runs
- * went, and what it waits for. An unknown instant is INSTANT_NONE. */
+ * went, and what it waits for. An unknown instant is INSTANT_NONE. It owns its strings. */
 typedef struct RunStats {
     Instant before_jump; /* `seen` before the clock last jumped ahead by over a year */
     /* A `last_run` that was in the future, kept in case the clock is wrong. */
     Instant dropped_last_run;
     Instant paused_until;
+    Attribution pause;
+    Mute mute;
 
     /* For jobs whose events move away from days off. */
     HandledEvents handled;
@@ -32,6 +53,9 @@ typedef struct RunStats {
     int64_t failures;   /* runs in a row that failed after their retries */
     int64_t failed_run; /* the latest attempt that failed, until a success; or 0 */
     int64_t skips;      /* consecutive events skipped because of the current run */
+    int64_t trouble;    /* the worst Health since the last success, apart from broken; or 0 */
+    Instant last_tried; /* the end of the latest run that its condition did not skip */
+    int64_t is_dormant; /* its condition has skipped every run for months, or from the start */
     int64_t results;    /* 4 bits each, holding RunResult + 1; the latest is in the lowest bits */
     uint32_t durations[MOST_DURATIONS]; /* of successes in milliseconds, the latest first; or 0 */
 
@@ -41,13 +65,16 @@ typedef struct RunStats {
     Instant after_last_from; /* `after-last` counts from here */
     int64_t awaits_boot;     /* whether `after-boot` is still to fire */
 
-    char *failure; /* a description of how `failed_run` ended; or NULL */
+    const char *failure; /* a description of how `failed_run` ended; or NULL */
 } RunStats;
 
 extern const RunStats RUN_STATS_BLANK;
 
 /* Takes NULL. */
 RunStats *run_stats_copy(const RunStats *stats);
+
+/* Replaces one of its strings with a copy of `text`, which may be NULL. */
+void run_stats_set_text(const char **member, const char *text);
 
 /* Updates the statistics with a history entry that has ended. */
 void run_stats_note(RunStats *stats, const Record *record, bool retry_follows);
@@ -80,6 +107,7 @@ typedef struct Pending {
     Stage stage;
     Trigger trigger;
     int64_t sequence; /* not stored: the order in which runs became due; 0 until it is assigned */
+    char requested_by[REQUESTER_SIZE]; /* or empty */
 } Pending;
 
 /* An unknown instant is INSTANT_NONE. */

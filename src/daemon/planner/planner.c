@@ -109,12 +109,12 @@ static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
 
 /* Starts the entry's next run, whose locks must be free. */
 static void start_run(Planner *planner, Entry *entry) {
-    const Instant due = queue_next(entry)->due;
     AUTO_FREE char *locks = entry_lock_names(entry);
-    Record record = queue_take_next(planner, entry);
+    Pending pending;
+    Record record = queue_take_next(planner, entry, &pending);
     record.locks = locks;
     Run *run = run_new(planner, entry, &record);
-    run->due = due;
+    run->due = pending.due;
     run->stamp = planner_next_stamp(planner);
     after_note_start(planner, entry);
     health_forget_skips(entry);
@@ -210,9 +210,10 @@ bool planner_may_begin_late(const Run *run, Now now) {
     const Trigger trigger = run->record->trigger;
     const CatchUp catch_up = entry->job->settings->catch_up;
     const bool wanted =
-        trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
+        trigger_is_request(trigger) || (entry_has_events(entry) && !entry->state.paused);
     const bool keeps = catch_up == CATCH_UP_ONCE || catch_up == CATCH_UP_ALL ||
-                       trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST;
+                       trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST ||
+                       trigger == TRIGGER_RERUN;
     const Usec late = now.wall - run->record->started;
     return wanted && late >= 0 && (late <= GRACE || keeps);
 }
@@ -698,16 +699,31 @@ Entry *planner_add_late(Planner *planner, const Job *job, JobState state, Now no
     return entry;
 }
 
-bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why) {
+bool planner_run_now(Planner *planner, Entry *entry, const char *by, Now now, Instant *scheduled,
+                     Error *why) {
     if (!job_is_usable(entry->job)) {
         return error_set(why, "the job is broken: %s", job_error(entry->job));
     }
     set_time(planner, now);
     advance_entry(planner, entry);
     *scheduled = planner->last_manual = now.wall + (now.wall == planner->last_manual);
-    const bool queued = queue_offer(planner, entry, pending_at(*scheduled, TRIGGER_MANUAL), why);
+    const bool queued =
+        queue_offer(planner, entry, pending_requested(*scheduled, TRIGGER_MANUAL, by), why);
     entry_requeue(planner, entry);
     return queued;
+}
+
+void planner_rerun(Planner *planner, Entry *entry, const Instant *events, size_t count,
+                   const char *by, Now now) {
+    set_time(planner, now);
+    advance_entry(planner, entry);
+    for (size_t i = 0; i < count; i++) {
+        Pending pending = pending_requested(events[i], TRIGGER_RERUN, by);
+        pending.stage = STAGE_DUE;
+        pending.due = now.wall;
+        queue_add(planner, entry, pending);
+    }
+    entry_requeue(planner, entry);
 }
 
 size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now) {
@@ -719,13 +735,19 @@ size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now)
     return dropped;
 }
 
-static void set_pause(Planner *planner, Entry *entry, bool paused, Instant until, Now now) {
+static void set_attribution(Attribution *kept, Attribution request) {
+    run_stats_set_text(&kept->by, request.by);
+    run_stats_set_text(&kept->reason, request.reason);
+}
+
+void planner_pause_until(Planner *planner, Entry *entry, Instant until, Attribution request,
+                         Now now) {
     set_time(planner, now);
     advance_entry(planner, entry);
-    entry->state.paused = paused;
-    if (until != entry_paused_until(entry)) {
-        job_state_edit_stats(&entry->state)->paused_until = until;
-    }
+    const bool paused = entry->state.paused = until > now.wall;
+    RunStats *stats = job_state_edit_stats(&entry->state);
+    stats->paused_until = paused && until != INSTANT_NEVER ? until : INSTANT_NONE;
+    set_attribution(&stats->pause, request);
     if (paused) {
         queue_cancel(planner, entry, CANCEL_QUEUED, REASON_PAUSED);
     }
@@ -734,10 +756,14 @@ static void set_pause(Planner *planner, Entry *entry, bool paused, Instant until
 }
 
 void planner_pause(Planner *planner, Entry *entry, bool paused, Now now) {
-    set_pause(planner, entry, paused, INSTANT_NONE, now);
+    planner_pause_until(planner, entry, paused ? INSTANT_NEVER : INSTANT_NONE, (Attribution){0},
+                        now);
 }
 
-void planner_pause_until(Planner *planner, Entry *entry, Instant until, Now now) {
-    set_pause(planner, entry, until > now.wall,
-              until > now.wall && until != INSTANT_NEVER ? until : INSTANT_NONE, now);
+void planner_mute(Planner *planner, Entry *entry, Mute mute) {
+    Mute *kept = &job_state_edit_stats(&entry->state)->mute;
+    set_attribution(&kept->request, mute.request);
+    mute.request = kept->request;
+    *kept = mute;
+    planner->hooks.save(planner->hooks.context, entry);
 }

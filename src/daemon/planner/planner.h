@@ -69,14 +69,24 @@ void planner_release_quota(Planner *planner, Claim **quota);
 
 /* Queues a manual run, subject to the job's overlap rule. `scheduled` gets the value that the run's
  * records will have. */
-bool planner_run_now(Planner *planner, Entry *entry, Now now, Instant *scheduled, Error *why);
+bool planner_run_now(Planner *planner, Entry *entry, const char *by, Now now, Instant *scheduled,
+                     Error *why);
+
+/* Queues a run for each of these events of a usable job, whatever its overlap rule. They run one at
+ * a time. */
+void planner_rerun(Planner *planner, Entry *entry, const Instant *events, size_t count,
+                   const char *by, Now now);
 
 /* Stops the job's runs and drops those that are queued. Returns how many it dropped. */
 size_t planner_kill(Planner *planner, Entry *entry, const char *reason, Now now);
 
 void planner_pause(Planner *planner, Entry *entry, bool paused, Now now);
 /* An event at exactly `until` runs. With INSTANT_NEVER, the pause does not end by itself. */
-void planner_pause_until(Planner *planner, Entry *entry, Instant until, Now now);
+void planner_pause_until(Planner *planner, Entry *entry, Instant until, Attribution request,
+                         Now now);
+
+/* Only stores it with the job's state: a mute changes none of the planner's decisions. */
+void planner_mute(Planner *planner, Entry *entry, Mute mute);
 
 /* For visiting all entries. An entry never changes its slot. planner_entry_at returns NULL for a
  * slot that is empty or past the end. */

@@ -1,12 +1,28 @@
 #include "daemon/planner/queue.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "daemon/planner/health.h"
 
 #define LONGEST_RETRY_DELAY USEC_PER_HOUR
 
 enum { MOST_QUEUED = 100 };
+
+void event_range_add(EventRange *range, EventRange more) {
+    if (more.count > 0) {
+        range->first = range->count > 0 ? MIN(range->first, more.first) : more.first;
+        range->last = range->count > 0 ? MAX(range->last, more.last) : more.last;
+        range->count += more.count;
+        range->at_least |= more.at_least;
+    }
+}
+
+Pending pending_requested(Instant when, Trigger trigger, const char *by) {
+    Pending pending = pending_at(when, trigger);
+    snprintf(pending.requested_by, sizeof pending.requested_by, "%s", by != NULL ? by : "");
+    return pending;
+}
 
 static Record record_for(Planner *planner, const Entry *entry, Instant scheduled) {
     Record record = record_blank(entry->job->name);
@@ -43,6 +59,7 @@ static Record record_for_pending(Planner *planner, const Entry *entry, const Pen
     Record record = record_for(planner, entry, pending->event.start);
     record.trigger = pending->trigger;
     record.attempt = pending->attempt;
+    record.requested_by = pending->requested_by[0] != '\0' ? pending->requested_by : NULL;
     return record;
 }
 
@@ -61,15 +78,38 @@ void queue_drop(Planner *planner, Entry *entry, size_t index, RunResult result,
     publish(planner, entry, &record, result, reason);
 }
 
+/* They share one entry, since a thousand would push everything else out of the history. */
+static void cancel_reruns(Planner *planner, Entry *entry, const char *reason) {
+    EventRange range = {0};
+    Pending first = {0};
+    for (size_t i = entry->state.pending_count; i-- > 0;) {
+        const Pending *pending = &entry->state.pending[i];
+        if (pending->trigger == TRIGGER_RERUN && pending->attempt == 1) {
+            first = job_state_take_pending(&entry->state, i);
+            event_range_add(&range, event_range_of_one(first.event.start));
+        }
+    }
+    if (range.count > 0) {
+        Record record = record_for_pending(planner, entry, &first);
+        record.scheduled = range.first;
+        record.scheduled_last = range.last;
+        record.events = (int64_t)range.count;
+        publish(planner, entry, &record, RESULT_SKIPPED, reason);
+    }
+}
+
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
     const size_t before = entry->state.pending_count;
+    if ((what & CANCEL_MANUAL) != 0) {
+        cancel_reruns(planner, entry, reason);
+    }
     for (size_t i = 0; i < entry->state.pending_count;) {
         const Pending *pending = &entry->state.pending[i];
         const bool waiting =
             pending->stage == STAGE_WAITING && pending->trigger == TRIGGER_SCHEDULE;
-        const Cancel kind = waiting                              ? CANCEL_WAITING
-                            : pending->trigger == TRIGGER_MANUAL ? CANCEL_MANUAL
-                                                                 : CANCEL_QUEUED;
+        const Cancel kind = waiting                                ? CANCEL_WAITING
+                            : trigger_is_request(pending->trigger) ? CANCEL_MANUAL
+                                                                   : CANCEL_QUEUED;
         if ((what & kind) != 0) {
             queue_drop(planner, entry, i, RESULT_SKIPPED, reason);
         } else {
@@ -93,7 +133,8 @@ void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason) {
 
 typedef struct Load {
     size_t due;
-    size_t catching_up; /* a subset of `due` */
+    size_t catching_up; /* this and `reruns` are subsets of `due` */
+    size_t reruns;
     size_t retrying;
 } Load;
 
@@ -103,6 +144,7 @@ static Load load_of(const Entry *entry) {
         const Pending *pending = &entry->state.pending[i];
         load.due += pending->stage == STAGE_DUE;
         load.catching_up += pending->stage == STAGE_DUE && pending->trigger == TRIGGER_CATCH_UP;
+        load.reruns += pending->stage == STAGE_DUE && pending->trigger == TRIGGER_RERUN;
         load.retrying += pending->stage == STAGE_RETRY;
     }
     return load;
@@ -128,7 +170,8 @@ static bool apply_overlap_rule(Planner *planner, Entry *entry, const Pending *pe
         return error_set(why, REASON_PAUSED);
     }
     const Load load = load_of(entry);
-    const bool joins_backlog = load.catching_up > 0 && load.due < MOST_CATCH_UPS + MOST_QUEUED;
+    const bool joins_backlog =
+        load.catching_up + load.reruns > 0 && load.due - load.reruns < MOST_CATCH_UPS + MOST_QUEUED;
     if (entry->running + load.due + load.retrying == 0 || joins_backlog) {
         return true;
     }
@@ -184,8 +227,8 @@ static Usec retry_delay(const Entry *entry, int next_attempt) {
 
 bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
     Entry *entry = run->entry;
-    const bool wanted =
-        run->record->trigger == TRIGGER_MANUAL || (entry_has_events(entry) && !entry->state.paused);
+    const bool wanted = trigger_is_request(run->record->trigger) ||
+                        (entry_has_events(entry) && !entry->state.paused);
     const bool from_wrong_clock =
         trigger_is_event(run->record->trigger) &&
         run->record->scheduled > MAX(entry->state.seen, planner->now.wall);
@@ -193,7 +236,8 @@ bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
         run->stopping || !wanted || from_wrong_clock) {
         return false;
     }
-    Pending pending = pending_at(run->record->scheduled, run->record->trigger);
+    Pending pending =
+        pending_requested(run->record->scheduled, run->record->trigger, run->record->requested_by);
     pending.attempt = (int)run->record->attempt + 1;
     const Usec delay = retry_delay(entry, pending.attempt);
     pending.stage = STAGE_RETRY;
@@ -242,17 +286,20 @@ const Pending *queue_next(const Entry *entry) {
         if (pending->attempt > 1) {
             return pending; /* a retry goes first, since the other runs wait for it */
         }
-        if (chosen == NULL && (idle || (may_overlap && pending->trigger != TRIGGER_CATCH_UP))) {
+        const bool runs_alone =
+            pending->trigger == TRIGGER_CATCH_UP || pending->trigger == TRIGGER_RERUN;
+        if (chosen == NULL && (idle || (may_overlap && !runs_alone))) {
             chosen = pending;
         }
     }
     return chosen;
 }
 
-Record queue_take_next(Planner *planner, Entry *entry) {
+Record queue_take_next(Planner *planner, Entry *entry, Pending *taken) {
     const size_t index = (size_t)(queue_next(entry) - entry->state.pending);
-    const Pending pending = job_state_take_pending(&entry->state, index);
-    Record record = record_for_pending(planner, entry, &pending);
+    *taken = job_state_take_pending(&entry->state, index);
+    Record record = record_for_pending(planner, entry, taken);
+    record.command = job_command(entry->job);
     record.started = planner->now.wall;
     planner->changed = true;
     return record;

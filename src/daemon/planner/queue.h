@@ -11,6 +11,15 @@ typedef struct EventRange {
     bool at_least;
 } EventRange;
 
+static inline EventRange event_range_of_one(Instant start) {
+    return (EventRange){start, start, 1, false};
+}
+
+void event_range_add(EventRange *range, EventRange more);
+
+/* As pending_at. `by` may be NULL. */
+Pending pending_requested(Instant when, Trigger trigger, const char *by);
+
 void queue_add(Planner *planner, Entry *entry, Pending pending);
 /* Queues the run, or records why it is skipped. `why` may be NULL. */
 bool queue_offer(Planner *planner, Entry *entry, Pending pending, Error *why);
@@ -38,5 +47,5 @@ void queue_restore(Planner *planner, Entry *entry);
 
 /* The run that could start if it had its locks and a slot; or NULL. */
 const Pending *queue_next(const Entry *entry);
-/* Removes that run from the queue, and returns its record. */
-Record queue_take_next(Planner *planner, Entry *entry);
+/* Moves that run from the queue to `taken`, and returns its record, which borrows from it. */
+Record queue_take_next(Planner *planner, Entry *entry, Pending *taken);

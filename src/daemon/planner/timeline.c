@@ -162,7 +162,8 @@ static void begin_moved_earlier(Replan *replan, const Planner *planner, const En
     const Timetable rest = unsettled(timetable, &floor);
     replan->step = REPLAN_MOVED_EARLIER;
     range_summary_begin(&replan->moved_earlier, &rest, MAX(after, state->last_run),
-                        planned == INSTANT_NONE ? until : MIN(until, planned - 1), 2);
+                        planned == INSTANT_NONE ? until : MIN(until, planned - 1),
+                        MOST_CATCH_UPS + 2);
 }
 
 static void end_waiting(Replan *replan, const Planner *planner, const Entry *entry,

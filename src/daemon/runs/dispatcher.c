@@ -15,11 +15,16 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/text.h"
+#include "calendar/time/timespan.h"
 #include "daemon/runs/burst.h"
 #include "daemon/runs/standbys.h"
 #include "daemon/runs/supervisor_conn.h"
+#include "jobs/model/summary.h"
 
-enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3 };
+/* Shorter durations vary that much by themselves. */
+#define SHORTEST_USUAL (100 * USEC_PER_MSEC)
+
+enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3, TIMES_QUICKER = 20 };
 
 typedef enum RunState {
     RUN_RECORDED = 1, /* its record waits for the commit */
@@ -198,8 +203,27 @@ static void announce(ActiveRun *active, UNUSED const RunEvent *event) {
                 notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
 }
 
-static void end_run(ActiveRun *active, const Record *record, const Buffer *output) {
+/* A success that is far quicker than usual may have done nothing. */
+static void note_if_quick(Buffer *reason, const Entry *entry, const Record *record) {
+    const Usec usual = entry != NULL ? entry_usual_duration(entry) : RECORD_UNKNOWN;
+    if (record->result == RESULT_OK && usual >= SHORTEST_USUAL && record->duration >= 0 &&
+        record->duration <= usual / TIMES_QUICKER) {
+        AUTO_BUFFER note = {0};
+        buffer_add(&note, "much quicker than its usual ");
+        timespan_format_roughly(&note, usual);
+        summary_add_noted_reason(reason, record, note.data);
+    }
+}
+
+static void end_run(ActiveRun *active, const Record *reported, const Buffer *output) {
     const DispatcherParts *parts = parts_of(active);
+    AUTO_BUFFER reason = {0};
+    note_if_quick(&reason, active->run->entry, reported);
+    Record whole = *reported;
+    whole.reason = reason.length > 0 ? reason.data : reported->reason;
+    whole.command = active->run->record->command;
+    whole.requested_by = active->run->record->requested_by;
+    AUTO_FREE Record *record = record_copy(&whole); /* it outlives the run */
     supervisor_conn_end_output(active->conn);
     store_save_record(parts->store, record, output);
     if (active->notes.length > 0) {
@@ -243,6 +267,10 @@ static void relaunch(ActiveRun *active, UNUSED const RunEvent *event) {
                "it never reached a supervisor, and is launched again");
     remove_file(active, RUN_SOCKET);
     active->relaunches_left--;
+    Record *before = active->run->record;
+    before->command = job_command(active->run->entry->job); /* it may have been edited */
+    active->run->record = record_copy(before);
+    free(before);
     write_request(active, true);
 }
 
@@ -512,6 +540,10 @@ void dispatcher_stop(const Run *run, const char *reason) {
 
 void dispatcher_peek(const Run *run) {
     supervisor_conn_send(run->active->conn, FRAME_PEEK, "");
+}
+
+pid_t dispatcher_supervisor_of(const Run *run) {
+    return supervisor_conn_pid(run->active->conn);
 }
 
 void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline) {

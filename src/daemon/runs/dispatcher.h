@@ -40,6 +40,8 @@ void dispatcher_start(Dispatcher *dispatcher, Run *run);
 void dispatcher_stop(const Run *run, const char *reason);
 /* Asks for the run's output so far, which comes as NOTIFICATION_RUN_SNAPSHOT. */
 void dispatcher_peek(const Run *run);
+/* The process id of its supervisor; 0 until that has started something. */
+pid_t dispatcher_supervisor_of(const Run *run);
 
 /* For a failed attempt whose retry will not come after all. */
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);

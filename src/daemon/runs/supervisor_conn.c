@@ -32,6 +32,7 @@ struct SupervisorConn {
     Buffer kept;
     char *refusal;
     Elapsed patience_ends;
+    pid_t pid;
     pid_t group;
     bool paced; /* by a client that waits for the run */
     bool ended; /* though its hooks may go on */
@@ -74,6 +75,10 @@ void supervisor_conn_free(SupervisorConn *conn) {
 
 const Record *supervisor_conn_record(const SupervisorConn *conn) {
     return conn->record;
+}
+
+pid_t supervisor_conn_pid(const SupervisorConn *conn) {
+    return conn->pid;
 }
 
 pid_t supervisor_conn_group(const SupervisorConn *conn) {
@@ -177,6 +182,8 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
         publish(conn, NOTIFICATION_RUN_SNAPSHOT, frame);
     } else if (frame->type == FRAME_GROUP && frame->length == sizeof(pid_t)) {
         memcpy(&conn->group, frame->payload, sizeof(pid_t));
+    } else if (frame->type == FRAME_PID && frame->length == sizeof(pid_t)) {
+        memcpy(&conn->pid, frame->payload, sizeof(pid_t));
     } else if (frame->type == FRAME_KEPT) {
         buffer_set_length(&conn->kept, 0);
         buffer_append(&conn->kept, frame->payload, frame->length);

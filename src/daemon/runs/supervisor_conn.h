@@ -29,6 +29,8 @@ void supervisor_conn_free(SupervisorConn *conn);
 /* As the run began; NULL until that is known. */
 const Record *supervisor_conn_record(const SupervisorConn *conn);
 
+/* The supervisor's process id; or 0. */
+pid_t supervisor_conn_pid(const SupervisorConn *conn);
 /* The process group that the supervisor has started; or 0. */
 pid_t supervisor_conn_group(const SupervisorConn *conn);
 

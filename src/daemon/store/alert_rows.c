@@ -93,14 +93,17 @@ void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
 void store_save_last_alert(Store *store, const LastAlert *last_alert) {
     AUTO_QUERY query = begin_write(store, SQL_PUT_LAST_ALERT);
     query_bind_text(&query, last_alert->job);
+    query_bind_number(&query, last_alert->to_owner);
     query_bind_number(&query, last_alert->health);
     query_bind_number(&query, last_alert->when);
+    query_bind_text(&query, last_alert->routes);
     query_step(&query);
 }
 
-void store_remove_last_alert(Store *store, const char *job) {
+void store_remove_last_alert(Store *store, const char *job, bool to_owner) {
     AUTO_QUERY query = begin_write(store, SQL_REMOVE_LAST_ALERT);
     query_bind_text(&query, job);
+    query_bind_number(&query, to_owner);
     query_step(&query);
 }
 
@@ -109,8 +112,10 @@ void store_each_last_alert(Store *store, void (*visit)(void *context, const Last
     AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_LAST_ALERTS);
     while (query_step(&query)) {
         LastAlert last_alert = {.job = query_text(&query)};
+        last_alert.to_owner = query_number(&query) == 1;
         last_alert.health = query_health(&query);
         last_alert.when = query_number(&query);
+        last_alert.routes = query_text(&query);
         visit(context, &last_alert);
     }
 }

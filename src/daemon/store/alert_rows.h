@@ -23,7 +23,7 @@ typedef struct Alert {
     Instant since;
     int64_t changes; /* how many changes of health it reports */
     uid_t owner;     /* the user who configured the channel, or 0 for the administrator */
-    Health health;
+    Health health;   /* HEALTH_OFF says that the job was removed */
     Health previous; /* equal to `health` in a reminder */
     bool as_job;     /* it is sent as the job's user, and not the daemon's */
     bool is_test;    /* a test alert is never stored */
@@ -54,14 +54,17 @@ typedef void AlertVisitor(void *context, const Alert *alert, const Backoff *back
 /* In order of id. */
 void store_each_alert(Store *store, AlertVisitor *visit, void *context);
 
+/* The latest alert about a job in trouble, to the channels of one audience. */
 typedef struct LastAlert {
     const char *job;
+    bool to_owner; /* the user who wrote the job; otherwise the administrator */
     Health health;
     Instant when;
+    const char *routes; /* where it went, from routes_encode; or NULL */
 } LastAlert;
 
 void store_save_last_alert(Store *store, const LastAlert *last_alert);
-void store_remove_last_alert(Store *store, const char *job);
+void store_remove_last_alert(Store *store, const char *job, bool to_owner);
 void store_each_last_alert(Store *store, void (*visit)(void *context, const LastAlert *last_alert),
                            void *context);
 

@@ -21,7 +21,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_JOB_STATE] = "SELECT * FROM jobs WHERE name = ?",
     [SQL_PUT_JOB_STATE] =
         "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
-        " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",
     [SQL_FORGET_JOB] = "DELETE FROM jobs WHERE name = ?",
@@ -32,7 +32,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
         " AND name NOT IN (SELECT job FROM runs INDEXED BY runs_going WHERE result IS NULL)",
     [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
     [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-                    " ?, ?, ?, ?)",
+                    " ?, ?, ?, ?, ?, ?)",
     [SQL_FIND_RUN] = "SELECT * FROM runs WHERE id < ? AND result IS NOT NULL ORDER BY id DESC",
     [SQL_FIND_FAILED_RUN] = "SELECT * FROM runs INDEXED BY runs_failed WHERE id < ?"
                             " AND result NOT IN ('ok', 'skipped') ORDER BY id DESC",
@@ -63,10 +63,10 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_REMOVE_ALERT] = "DELETE FROM letters WHERE id = ?",
     [SQL_LIST_ALERTS] = "SELECT * FROM letters ORDER BY id",
     [SQL_CLEAR_ALERTS] = "DELETE FROM letters",
-    [SQL_PUT_LAST_ALERT] = "REPLACE INTO told VALUES (?, ?, ?)",
-    [SQL_REMOVE_LAST_ALERT] = "DELETE FROM told WHERE job = ?",
-    [SQL_LIST_LAST_ALERTS] = "SELECT * FROM told",
-    [SQL_CLEAR_LAST_ALERTS] = "DELETE FROM told",
+    [SQL_PUT_LAST_ALERT] = "REPLACE INTO last_alerts VALUES (?, ?, ?, ?, ?)",
+    [SQL_REMOVE_LAST_ALERT] = "DELETE FROM last_alerts WHERE job = ? AND to_owner = ?",
+    [SQL_LIST_LAST_ALERTS] = "SELECT * FROM last_alerts",
+    [SQL_CLEAR_LAST_ALERTS] = "DELETE FROM last_alerts",
 };
 
 static bool check(Database *database, int code) {

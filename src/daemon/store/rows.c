@@ -1,6 +1,7 @@
 #include "daemon/store/rows.h"
 
 #include <endian.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -35,6 +36,8 @@ static Record *next_record(Query *query) {
     }
     query_number(query); /* its ordinal */
     record.locks = query_text(query);
+    record.command = query_text(query);
+    record.requested_by = query_text(query);
     if (!sane || record.scheduled == RECORD_UNKNOWN) {
         mark_damaged(query->database, "runs");
         return NULL;
@@ -129,6 +132,8 @@ static void put_run(Database *database, const Record *record, int64_t ordinal) {
     }
     query_bind_number(&query, ordinal);
     query_bind_text(&query, record->result == RESULT_NONE ? record->locks : NULL);
+    query_bind_text(&query, record->command);
+    query_bind_text(&query, record->requested_by);
     query_step(&query);
 }
 
@@ -237,28 +242,45 @@ enum { MOST_REPLAYED = 40 };
 /* A pending run is stored as these little-endian 64-bit numbers. */
 enum { START, END, RANDOM, DUE, ATTEMPT, STAGE, TRIGGER, PENDING_NUMBERS };
 
-/* The columns between `health_since` and `failure`. */
+typedef enum ColumnType { COLUMN_COUNT, COLUMN_INSTANT, COLUMN_TEXT, COLUMN_DURATIONS } ColumnType;
+
+#define COLUMN(member, type) \
+    { offsetof(RunStats, member), COLUMN_##type }
+
+/* The columns between `health_since` and `requesters`. */
 static const struct {
     size_t offset;
-    bool is_instant;
-} RUN_STATS_NUMBERS[] = {
-    {offsetof(RunStats, paused_until), true},
-    {offsetof(RunStats, first_loaded), true},
-    {offsetof(RunStats, last_success), true},
-    {offsetof(RunStats, missed), true},
-    {offsetof(RunStats, after_last_from), true},
-    {offsetof(RunStats, failures), false},
-    {offsetof(RunStats, failed_run), false},
-    {offsetof(RunStats, skips), false},
-    {offsetof(RunStats, results), false},
-    {offsetof(RunStats, succeeded), false},
-    {offsetof(RunStats, after_from), false},
-    {offsetof(RunStats, after_hash), false},
-    {offsetof(RunStats, awaits_boot), false},
-    {offsetof(RunStats, handled.day), true},
-    {offsetof(RunStats, handled.origin_before), true},
-    {offsetof(RunStats, handled.origin), true},
-    {offsetof(RunStats, planned), true},
+    ColumnType type;
+} RUN_STATS_COLUMNS[] = {
+    COLUMN(paused_until, INSTANT),
+    COLUMN(first_loaded, INSTANT),
+    COLUMN(last_success, INSTANT),
+    COLUMN(missed, INSTANT),
+    COLUMN(after_last_from, INSTANT),
+    COLUMN(failures, COUNT),
+    COLUMN(failed_run, COUNT),
+    COLUMN(skips, COUNT),
+    COLUMN(results, COUNT),
+    COLUMN(succeeded, COUNT),
+    COLUMN(after_from, COUNT),
+    COLUMN(after_hash, COUNT),
+    COLUMN(awaits_boot, COUNT),
+    COLUMN(handled.day, INSTANT),
+    COLUMN(handled.origin_before, INSTANT),
+    COLUMN(handled.origin, INSTANT),
+    COLUMN(planned, INSTANT),
+    COLUMN(failure, TEXT),
+    COLUMN(durations, DURATIONS),
+    COLUMN(trouble, COUNT),
+    COLUMN(last_tried, INSTANT),
+    COLUMN(is_dormant, COUNT),
+    COLUMN(mute.since, INSTANT),
+    COLUMN(mute.until, INSTANT),
+    COLUMN(mute.only_owners, COUNT),
+    COLUMN(pause.by, TEXT),
+    COLUMN(pause.reason, TEXT),
+    COLUMN(mute.request.by, TEXT),
+    COLUMN(mute.request.reason, TEXT),
 };
 
 static bool decode_pending(const char *bytes, Pending *pending) {
@@ -309,28 +331,45 @@ static bool read_instant(Query *query, Instant *instant) {
     return is_sane(*instant);
 }
 
-/* `failure` is borrowed from the row. */
-static bool read_run_stats(Query *query, RunStats *stats) {
-    bool sane = true;
-    for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
-        int64_t *number = (int64_t *)((char *)stats + RUN_STATS_NUMBERS[i].offset);
-        *number = query_number(query);
-        if (RUN_STATS_NUMBERS[i].is_instant) {
-            sane = sane && is_sane(*number);
-        } else {
-            *number = *number == INT64_MIN ? 0 : *number;
-            sane = sane && *number >= 0;
-        }
-    }
-    stats->failure = (char *)query_text(query);
+static void read_durations(Query *query, RunStats *stats) {
     AUTO_BUFFER bytes = {0};
     query_bytes(query, &bytes);
     memcpy(stats->durations, buffer_text(&bytes), MIN(bytes.length, sizeof stats->durations));
     for (size_t i = 0; i < MOST_DURATIONS; i++) {
         stats->durations[i] = le32toh(stats->durations[i]);
     }
+}
+
+/* The strings are borrowed from the row. */
+static bool read_run_stats(Query *query, RunStats *stats) {
+    bool sane = true;
+    for (size_t i = 0; sane && i < COUNT_OF(RUN_STATS_COLUMNS); i++) {
+        void *member = (char *)stats + RUN_STATS_COLUMNS[i].offset;
+        const ColumnType type = RUN_STATS_COLUMNS[i].type;
+        if (type == COLUMN_TEXT) {
+            *(const char **)member = query_text(query);
+        } else if (type == COLUMN_DURATIONS) {
+            read_durations(query, stats);
+        } else if (type == COLUMN_INSTANT) {
+            sane = read_instant(query, member);
+        } else {
+            const int64_t number = query_number(query);
+            *(int64_t *)member = MAX(number, 0);
+            sane = number >= 0 || number == INT64_MIN;
+        }
+    }
     return sane && MAX(stats->failures, stats->skips) < INSTANT_MAX &&
-           MAX(stats->succeeded, stats->after_from) < 2 * INSTANT_MAX;
+           MAX(stats->succeeded, stats->after_from) < 2 * INSTANT_MAX &&
+           stats->trouble < HEALTH_BROKEN;
+}
+
+static void read_requesters(Query *query, JobState *state) {
+    AUTO_BUFFER names = {0};
+    query_bytes(query, &names);
+    for (size_t i = 0, at = 0; i < state->pending_count && at < names.length; i++) {
+        snprintf(state->pending[i].requested_by, REQUESTER_SIZE, "%s", names.data + at);
+        at += text_size(names.data + at);
+    }
 }
 
 static bool awaits_retry(const JobState *state, const Record *record) {
@@ -398,6 +437,7 @@ JobState rows_get_job_state(Database *database, const char *job, Instant *absent
         mark_damaged(database, "jobs");
         return state;
     }
+    read_requesters(&query, &state);
     if (stats.first_loaded != INSTANT_NONE || stats.before_jump != INSTANT_NONE ||
         stats.dropped_last_run != INSTANT_NONE) {
         state.stats = run_stats_copy(&stats);
@@ -411,23 +451,30 @@ JobState rows_get_job_state(Database *database, const char *job, Instant *absent
 }
 
 static void bind_run_stats(Query *query, const RunStats *stats, Buffer *durations) {
-    for (size_t i = 0; i < COUNT_OF(RUN_STATS_NUMBERS); i++) {
-        query_bind_number(query,
-                          *(const int64_t *)((const char *)stats + RUN_STATS_NUMBERS[i].offset));
-    }
-    query_bind_text(query, stats->failure);
     for (size_t i = 0; i < MOST_DURATIONS && stats->durations[i] > 0; i++) {
         const uint32_t portable = htole32(stats->durations[i]);
         buffer_append(durations, &portable, sizeof portable);
     }
-    query_bind_bytes(query, durations);
+    for (size_t i = 0; i < COUNT_OF(RUN_STATS_COLUMNS); i++) {
+        const void *member = (const char *)stats + RUN_STATS_COLUMNS[i].offset;
+        if (RUN_STATS_COLUMNS[i].type == COLUMN_TEXT) {
+            query_bind_text(query, *(const char *const *)member);
+        } else if (RUN_STATS_COLUMNS[i].type == COLUMN_DURATIONS) {
+            query_bind_bytes(query, durations);
+        } else {
+            query_bind_number(query, *(const int64_t *)member);
+        }
+    }
 }
 
 void rows_put_job_state(Database *database, const char *job, const JobState *state) {
     AUTO_BUFFER pending = {0};
+    AUTO_BUFFER requesters = {0};
     AUTO_BUFFER durations = {0};
     for (size_t i = 0; i < state->pending_count; i++) {
+        const char *by = state->pending[i].requested_by;
         encode_pending(&pending, &state->pending[i]);
+        buffer_append(&requesters, by, text_size(by));
     }
     const RunStats *stats = job_state_stats(state);
     AUTO_QUERY query = query_begin(database, SQL_PUT_JOB_STATE);
@@ -441,8 +488,9 @@ void rows_put_job_state(Database *database, const char *job, const JobState *sta
     query_bind_bytes(&query, &pending);
     query_bind_number(&query, state->health);
     query_bind_number(&query, state->health_since);
-    if (state->stats != NULL) {
+    if (state->stats != NULL || state->pending_count > 0) {
         bind_run_stats(&query, stats, &durations);
+        query_bind_bytes(&query, &requesters);
     }
     query_step(&query);
 }

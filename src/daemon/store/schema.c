@@ -77,4 +77,28 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
      "  WHERE absent_since IS NOT NULL;"),
 
     "ALTER TABLE letters ADD owner INTEGER NOT NULL DEFAULT 0;",
+
+    "ALTER TABLE jobs ADD trouble INTEGER;"
+    "ALTER TABLE jobs ADD last_tried INTEGER;"
+    "ALTER TABLE jobs ADD is_dormant INTEGER;"
+    "ALTER TABLE jobs ADD muted_since INTEGER;"
+    "ALTER TABLE jobs ADD muted_until INTEGER;"
+    "ALTER TABLE jobs ADD mutes_only_owners INTEGER;"
+    "ALTER TABLE jobs ADD paused_by TEXT;"
+    "ALTER TABLE jobs ADD pause_reason TEXT;"
+    "ALTER TABLE jobs ADD muted_by TEXT;"
+    "ALTER TABLE jobs ADD mute_reason TEXT;"
+    "ALTER TABLE jobs ADD requesters BLOB;" /* for each of `pending`, a name and a NUL */
+    /* Overdue, failing and stuck. */
+    "UPDATE jobs SET trouble = health WHERE health IN (2, 3, 4);"
+    /* Up to version 4, a crontab's line whose leading test said no had failed with exit code 1. */
+    "UPDATE jobs SET last_tried = iif(coalesce(failure, '') IN ('', 'failed with exit code 1'),"
+    "  last_success, rests_from) WHERE rests_from IS NOT NULL;"
+    "ALTER TABLE runs ADD command TEXT;"
+    "ALTER TABLE runs ADD requested_by TEXT;"
+    "CREATE TABLE last_alerts (job TEXT NOT NULL, to_owner INTEGER NOT NULL, health INTEGER,"
+    "  at INTEGER NOT NULL, routes TEXT, PRIMARY KEY (job, to_owner)) WITHOUT ROWID;"
+    "INSERT INTO last_alerts SELECT job, to_owner, health, at, NULL FROM told,"
+    "  (SELECT 0 AS to_owner UNION SELECT 1);"
+    "DROP TABLE told;",
 };

@@ -395,7 +395,7 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
     Unsaved unsaved = {.record = record_copy(record)};
     buffer_append(&unsaved.output, output->data, output->length);
     ARRAY_PUSH(&store->unsaved, unsaved);
-    store->unsaved_size += 2 * sizeof *record + output->length;
+    store->unsaved_size += 2 * sizeof *record + text_size(record->command) + output->length;
 }
 
 /* Returns a copy with the note, which the caller frees; or NULL if no note is needed. */

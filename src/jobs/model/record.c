@@ -21,8 +21,8 @@ const RecordNumber RECORD_NUMBERS[RECORD_NUMBER_COUNT] = {
 
 static const char *const RESULTS[RESULT_COUNT] = {"ok",      "failed", "timeout", "killed",
                                                   "skipped", "missed", "lost"};
-static const char *const TRIGGERS[TRIGGER_COUNT] = {"schedule", "catch-up", "boot",
-                                                    "manual",   "after",    "after-last"};
+static const char *const TRIGGERS[TRIGGER_COUNT] = {"schedule", "catch-up",   "boot", "manual",
+                                                    "after",    "after-last", "rerun"};
 
 int64_t record_number(const Record *record, size_t index) {
     return *(const int64_t *)((const char *)record + RECORD_NUMBERS[index].offset);
@@ -42,13 +42,16 @@ Record record_blank(const char *job) {
 
 Record *record_copy(const Record *record) {
     Record *copy = memory_new(1, sizeof *copy + text_size(record->job) + text_size(record->user) +
-                                     text_size(record->reason) + text_size(record->locks));
+                                     text_size(record->reason) + text_size(record->locks) +
+                                     text_size(record->command) + text_size(record->requested_by));
     *copy = *record;
     char *space = (char *)(copy + 1);
     copy->job = text_place(&space, record->job);
     copy->user = text_place(&space, record->user);
     copy->reason = text_place(&space, record->reason);
     copy->locks = text_place(&space, record->locks);
+    copy->command = text_place(&space, record->command);
+    copy->requested_by = text_place(&space, record->requested_by);
     return copy;
 }
 

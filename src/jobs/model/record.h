@@ -23,6 +23,7 @@ typedef enum Trigger {
     TRIGGER_MANUAL,
     TRIGGER_AFTER,
     TRIGGER_AFTER_LAST,
+    TRIGGER_RERUN, /* on request, for a given event */
     TRIGGER_COUNT,
 } Trigger;
 
@@ -35,6 +36,9 @@ typedef struct Record {
     const char *user;
     const char *reason;
     const char *locks; /* held while it runs, one per line; set only for the store */
+    /* Supervisors neither get nor report these two. */
+    const char *command;
+    const char *requested_by;
     Trigger trigger;
     RunResult result;
     int64_t id;
@@ -79,9 +83,19 @@ RunResult result_from_name(const char *name);
 const char *trigger_name(Trigger trigger);
 Trigger trigger_from_name(const char *name);
 
-/* Whether `scheduled` is the start of an event in the job's timetable. */
+/* Whether it is the job's timetable that started the run, for the event at `scheduled`. */
 static inline bool trigger_is_event(Trigger trigger) {
     return trigger == TRIGGER_SCHEDULE || trigger == TRIGGER_CATCH_UP;
+}
+
+/* Whether someone asked for the run. It then goes ahead although the job is paused or disabled. */
+static inline bool trigger_is_request(Trigger trigger) {
+    return trigger == TRIGGER_MANUAL || trigger == TRIGGER_RERUN;
+}
+
+/* Whether `scheduled` is the start of an event in the job's timetable. */
+static inline bool trigger_has_event(Trigger trigger) {
+    return trigger_is_event(trigger) || trigger == TRIGGER_RERUN;
 }
 
 /* Whether the result causes retries, failure hooks and failure mail. */

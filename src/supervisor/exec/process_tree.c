@@ -1,23 +1,13 @@
 #include "supervisor/exec/process_tree.h"
 
-#include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
-#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/processes.h"
 #include "base/text.h"
-
-typedef struct Process {
-    pid_t pid;
-    pid_t parent;
-} Process;
-
-typedef ARRAY(Process) Processes;
 
 /* /proc may belong to an outer pid namespace, where getpid's answer means someone else. */
 static pid_t own_pid(void) {
@@ -26,40 +16,6 @@ static pid_t own_pid(void) {
     const bool known = readlink("/proc/self", name, sizeof name - 1) > 0 &&
                        text_to_number(name, 10, INT32_MAX, &pid);
     return known ? (pid_t)pid : -1;
-}
-
-static int open_process(pid_t pid) {
-    char path[32];
-    snprintf(path, sizeof path, "/proc/%d", pid);
-    return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-}
-
-/* -1 if the process is gone. */
-static pid_t parent_of(int process) {
-    AUTO_CLOSE int fd = openat(process, "stat", O_RDONLY | O_CLOEXEC);
-    char line[256] = {0};
-    if (fd < 0 || read(fd, line, sizeof line - 1) <= 0) {
-        return -1;
-    }
-    /* "pid (name) state parent ...", and the name may hold anything. */
-    const char *name_end = strrchr(line, ')');
-    return name_end != NULL && strlen(name_end) > 4 ? (pid_t)strtol(name_end + 4, NULL, 10) : -1;
-}
-
-static Processes list_processes(void) {
-    Processes all = {0};
-    DIR *proc = opendir("/proc");
-    for (const struct dirent *entry; proc != NULL && (entry = readdir(proc)) != NULL;) {
-        uint64_t pid;
-        if (text_to_number(entry->d_name, 10, INT32_MAX, &pid)) {
-            AUTO_CLOSE int process = open_process((pid_t)pid);
-            ARRAY_PUSH(&all, (Process){(pid_t)pid, parent_of(process)});
-        }
-    }
-    if (proc != NULL) {
-        closedir(proc);
-    }
-    return all;
 }
 
 static bool contains(const Pids *pids, pid_t pid) {
@@ -80,7 +36,7 @@ static void add_children(const Processes *all, pid_t parent, const Pids *spared,
 }
 
 Pids process_tree_children(void) {
-    const Processes all = list_processes();
+    const Processes all = processes_list();
     Pids children = {0};
     add_children(&all, own_pid(), &(Pids){0}, &children);
     free(all.items);
@@ -98,8 +54,8 @@ static bool signal_pinned(UNUSED int process, UNUSED int signal_number) {
 
 /* The descriptor pins the process, and its parent shows that the id was not given out again. */
 static void signal_member(pid_t pid, int signal_number, const Pids *tree) {
-    AUTO_CLOSE int process = open_process(pid);
-    if (!contains(tree, parent_of(process))) {
+    AUTO_CLOSE int process = process_open(pid);
+    if (!contains(tree, process_read(process).parent)) {
         return;
     }
     const int signals[] = {signal_number, SIGCONT}; /* a stopped process would not see it */
@@ -111,7 +67,7 @@ static void signal_member(pid_t pid, int signal_number, const Pids *tree) {
 }
 
 size_t process_tree_signal(int signal_number, const Pids *spared) {
-    const Processes all = list_processes();
+    const Processes all = processes_list();
     Pids tree = {0};
     ARRAY_PUSH(&tree, own_pid());
     for (size_t i = 0; i < tree.count && tree.count <= all.count; i++) {

@@ -142,7 +142,11 @@ static json_t *active_json(const Call *call, const Entry *entry) {
     for (size_t i = 0; i < planner_run_count(planner); i++) {
         const Run *run = planner_run_at(planner, i);
         if (run->entry == entry && call_sees_run(call, run->record)) {
-            json_array_append_new(runs, record_json(run->record, call->view->zone));
+            const pid_t pid = dispatcher_supervisor_of(run);
+            json_t *active = record_json(run->record, call->view->zone);
+            json_object_set_new(active, "supervisor_pid",
+                                pid > 0 ? json_integer(pid) : json_null());
+            json_array_append_new(runs, active);
         }
     }
     return runs;
@@ -272,6 +276,7 @@ void job_status(const Call *call) {
         {"settings", settings_json(call, job)},
         {"events", events_json(view, entry, zone)},
         {"active", active_json(call, entry)},
+        {"queued_reruns", json_integer((json_int_t)entry_count_pending(entry, TRIGGER_RERUN))},
         {"runs", latest_json(call, job)},
         {"after", dependency_chain_json(call, entry, TOWARDS_DEPENDENCIES)},
         {"followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS)},

@@ -25,9 +25,10 @@ static void run(const Call *call) {
         return;
     }
     const Now now = clock_now();
+    AUTO_FREE char *by = caller_name(&call->caller);
     Instant scheduled;
     Error why;
-    if (!planner_run_now(controls->planner, entry, now, &scheduled, &why)) {
+    if (!planner_run_now(controls->planner, entry, by, now, &scheduled, &why)) {
         peer_refuse(call->peer, "refused", "'%s' was not run: %s", entry->job->name, why.message);
         tick_step(controls->tick); /* stores the skip before the answer leaves */
         return;
