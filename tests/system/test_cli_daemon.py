@@ -127,7 +127,7 @@ def test_history(daemon):
     assert "at most 10000" in cli("history", "-n", "20000").stderr
     titles, row = cli.ok("history", "--failed").splitlines()
     assert titles.split() == "RUN JOB WHEN RESULT TOOK CPU MEMORY NOTE".split()
-    assert re.search(r"bad .* UTC .* ago +failed \(exit 3\) .*s .*s +[\d.]+[KM] +manual$", row)
+    assert re.search(r"bad .* UTC .* ago +failed \(exit 3\) .*s .*s +[\d.]+[KM] +manual by .+$", row)
 
 
 def test_output_is_exact_in_a_pipe_and_harmless_on_a_terminal(daemon):

@@ -190,7 +190,7 @@ def test_alerts_about_one_users_jobs_hold_up_none_about_others(daemon):
     install(daemon, "")
     (daemon.work / "go").touch()
     wait_for_lines(daemon, "told", 22)
-    assert query(daemon, "SELECT job FROM told ORDER BY job") == [("bob/j",), ("roots",)]
+    assert query(daemon, "SELECT DISTINCT job FROM last_alerts ORDER BY job") == [("bob/j",), ("roots",)]
 
 
 @pytest.mark.needs_root

@@ -89,10 +89,10 @@ def test_a_stalled_or_closed_pipe_stops_no_job(daemon):
 
 def test_text_logs_say_the_same_and_stay_text(daemon):
     add(daemon, "j", "printf 'a\\033[2Jb\\r\\n'; exit 2")
-    run(daemon.start("--log", "text"), "j")
+    by = run(daemon.start("--log", "text"), "j")["requested_by"]
     daemon.stop()
     said = [line.split(None, 3)[3] for line in daemon.log_text().splitlines() if "j[1]" in line]
-    assert said[:2] == ["info    j[1]: started on request", "info    j[1]> a\\x1b[2Jb"]
+    assert said[:2] == [f"info    j[1]: started on request, by {by}", "info    j[1]> a\\x1b[2Jb"]
     assert said[2].startswith("error   j[1]: failed after") and said[2].endswith("exit code 2")
 
 
