@@ -189,7 +189,7 @@ def test_alerts_about_one_users_jobs_hold_up_none_about_others(daemon):
     assert sorted(wait_for_lines(daemon, "told", 2)) == ["bob/j", "roots"]
     install(daemon, "")
     (daemon.work / "go").touch()
-    wait_for_lines(daemon, "told", 22)
+    wait_for_lines(daemon, "told", 42)  # also that ann's were removed
     assert query(daemon, "SELECT DISTINCT job FROM last_alerts ORDER BY job") == [("bob/j",), ("roots",)]
 
 

@@ -146,7 +146,8 @@ def test_a_mute_must_end(daemon, options, status, words):
 def test_a_user_cannot_mute_the_administrators_channels(daemon, receiver):
     add(daemon, "admins", operators="ann")
     start_with_spool(daemon, defaults=f"alert-url = {receiver.url}")
-    install(daemon, f"# polycron: on-alert = echo $POLYCRON_HEALTH >>own\n# name: j\n{NEVER} false\n")
+    hook = "# polycron: on-alert = echo $POLYCRON_HEALTH >>own"
+    install(daemon, f"{hook}\n# name: j\n{NEVER} false\n")
     wait_for(lambda: "ann/j" in listed(daemon))
     for job, uid in [("admins", ANN), ("ann/j", BOB), ("*", BOB)]:
         assert "denied" in daemon.cli("mute", job, "--until", "+1h", uid=uid).stderr
@@ -280,7 +281,7 @@ def test_run_missed_runs_what_has_not_succeeded_oldest_first(daemon):
     assert missed(daemon) == [5]
     (daemon.work / "bad").write_text("")
     daemon.cli.ok("run", "j", "--missed", "--wait")
-    assert daemon.cli.ok("run", "j", "--missed") == "No event of j is left to run.\n"
+    assert daemon.cli.ok("run", "j", "--missed").startswith("j has no missed, failed or lost")
 
 
 def test_queued_reruns_survive_a_crash_and_are_not_queued_twice(daemon):

@@ -59,7 +59,7 @@ static void show_events(Cli *cli, const json_t *result) {
                  unknown, text_plural(unknown));
     }
     if (count == 0) {
-        terminal_line(&cli->out, STYLE_PLAIN, "No event of %s is left to run.", job);
+        terminal_line(&cli->out, STYLE_PLAIN, "%s has no missed, failed or lost event left.", job);
         return;
     }
     if (event_at(result, 0) > cli->now) {

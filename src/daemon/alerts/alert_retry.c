@@ -101,8 +101,10 @@ static void log_attempt(const Attempt *attempt, Level level, const char *what) {
     AUTO_FREE char *shown = attempt->queue->channel->show(first->address);
     AUTO_FREE char *subject =
         count > 1 ? text_format("%zu alerts", count)
-                  : text_format(first->signal != NULL ? "the ping /%s" : "the alert '%s'",
-                                first->signal != NULL ? first->signal : health_name(first->health));
+        : first->health == HEALTH_OFF
+            ? text_format("the alert that %s was removed", first->job)
+            : text_format(first->signal != NULL ? "the ping /%s" : "the alert '%s'",
+                          first->signal != NULL ? first->signal : health_name(first->health));
     const Job *job = count == 1 ? catalog_find(parts->catalog, first->job) : NULL;
     bus_printf(parts->bus, (Notification){.kind = NOTIFICATION_ALERT, .level = level, .job = job},
                "%s (%s): %s %s", first->channel, shown, subject, what);
