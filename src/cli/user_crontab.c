@@ -123,6 +123,18 @@ static void show_problems(Cli *cli, const CrontabCall *call) {
     problems_show_in(cli, json_object_get(call->result, "problems"), call->source, &text);
 }
 
+void user_crontab_make_plain(Buffer *content) {
+    AUTO_BUFFER plain = {0};
+    buffer_append(&plain, content->data, content->length);
+    if (encoding_normalize_bare(&plain, &(Error){0})) {
+        buffer_set_length(content, 0);
+        buffer_append(content, plain.data, plain.length);
+    }
+    if (content->length > 0 && content->data[content->length - 1] != '\n') {
+        buffer_add_char(content, '\n');
+    }
+}
+
 int user_crontab_call(Cli *cli, CrontabCall *call) {
     int status;
     AUTO_JSON *answer = get_answer(cli, call, &status);
@@ -158,6 +170,7 @@ void user_crontab_content(const CrontabCall *call, Buffer *out) {
     } else {
         buffer_append(out, json_string_value(text), json_string_length(text));
     }
+    user_crontab_make_plain(out);
 }
 
 typedef struct Editing {
@@ -207,8 +220,11 @@ static Saving save(void *context, const char *path, const Buffer *edited) {
         return SAVE_FAILED;
     }
     terminal_line(&editing->cli->err, STYLE_PLAIN, "crontab: installing new crontab");
+    AUTO_BUFFER plain = {0};
+    buffer_append(&plain, edited->data, edited->length);
+    user_crontab_make_plain(&plain);
     CrontabCall call = {
-        .action = SPOOL_INSTALL, .user = editing->user, .content = edited, .source = path};
+        .action = SPOOL_INSTALL, .user = editing->user, .content = &plain, .source = path};
     const int status = user_crontab_call(editing->cli, &call);
     AUTO_JSON *result = call.result;
     if (status != EXIT_DONE) {

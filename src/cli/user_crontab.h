@@ -23,3 +23,8 @@ void user_crontab_content(const CrontabCall *call, Buffer *out);
 
 /* `line` is where the editor opens it, or 0. */
 int user_crontab_edit(Cli *cli, const char *user, size_t line);
+
+/* Makes it UTF-8 without a byte-order mark, ending in a newline. Scripts add lines to a crontab
+ * with
+ * `(crontab -l; echo ...) | crontab -`, which would garble anything else. */
+void user_crontab_make_plain(Buffer *content);

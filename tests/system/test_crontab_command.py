@@ -46,6 +46,7 @@ def test_install_list_and_remove(daemon):
     odd = b"# caf\xe9\r\n#" + b"x" * 100_000 + b"\n\t@daily  true \x1b"
     assert crontab("-", input=odd, text=False) == (0, b"", b"")
     assert named(daemon, "ann/true-")
+    odd += b"\n"
     assert crontab("-l", text=False) == (0, odd, b"")
     assert crontab("-u", "ann", "-l", uid=0, text=False) == (0, odd, b"")
     status = (daemon.spool / "ann").stat()
@@ -210,3 +211,39 @@ def test_ansibles_cron_module(daemon):
     assert (daemon.spool / "ann").read_text() == "#Ansible: db\n* 5 * * * dump\n"
     assert named(daemon, "ann/dump-")
     assert changes(state="absent") and not listed(daemon)
+
+
+REMOVAL = f"{NEVER} echo rm -f /srv/cache/old"
+
+
+@needs_root
+@pytest.mark.parametrize("already_there", [False, True])
+@pytest.mark.parametrize(
+    "saved",
+    [
+        REMOVAL.encode(),
+        REMOVAL.encode("utf-16"),
+        REMOVAL.encode("utf-8-sig"),
+        f"# old Mac\r{REMOVAL}\r".encode(),
+        f"{REMOVAL}\r\n\x1a".encode(),
+    ],
+)
+def test_lines_can_be_added_around_what_is_listed(daemon, saved, already_there):
+    start_with_spool(daemon)
+    if already_there:
+        write_atomically(daemon.spool / "ann", saved, 0o600)
+    else:
+        daemon.cli.ok("crontab", "-", input=saved, text=False, uid=ANN)
+        assert (daemon.spool / "ann").read_bytes().endswith(b"\n")
+    install(daemon, f"{NEVER} first\n{daemon.cli.ok('crontab', '-l', uid=ANN)}{NEVER} last\n")
+    commands = {daemon.call("status", job=name)["command"] for name in listed(daemon)}
+    assert commands == {"first", "echo rm -f /srv/cache/old", "last"}
+
+
+@needs_root
+def test_the_socket_ends_the_last_line_too(daemon):
+    start_with_spool(daemon)
+    daemon.call("crontab", action="install", user="ann", text=REMOVAL)
+    assert (daemon.spool / "ann").read_text() == f"{REMOVAL}\n"
+    write_atomically(daemon.spool / "ann", REMOVAL, 0o600)
+    assert daemon.call("crontab", action="list", user="ann")["text"] == f"{REMOVAL}\n"

@@ -69,6 +69,7 @@ static int install(Cli *cli, const char *user, const char *operand) {
     if (operand == NULL && content.length == 0) {
         return cli_fail_usage(cli, "the input is empty; give - to install that, or -r to remove");
     }
+    user_crontab_make_plain(&content);
     const bool only_checks = cli_flag(cli, &OPTION_DRY_RUN);
     CrontabCall call = {.action = only_checks ? SPOOL_CHECK : SPOOL_INSTALL,
                         .user = user,

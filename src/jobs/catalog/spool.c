@@ -107,6 +107,15 @@ static void drop_header(Buffer *content) {
     buffer_drop_front(content, (size_t)(end - text));
 }
 
+/* Installers append to what `crontab -l` prints, so a line without its end would be joined to
+ * theirs. A file in UTF-16 or with DOS's end mark is left for the client to convert. */
+static void end_last_line(Buffer *content) {
+    if (content->length > 0 && memchr(content->data, '\0', content->length) == NULL &&
+        strchr("\n\x1a", content->data[content->length - 1]) == NULL) {
+        buffer_add_char(content, '\n');
+    }
+}
+
 /* Never through a link, which could show a user any file. */
 static SpoolOutcome list(const char *path, const UserAccount *account, Buffer *content,
                          Error *error) {
@@ -123,6 +132,7 @@ static SpoolOutcome list(const char *path, const UserAccount *account, Buffer *c
         return fail_on("read", path, error);
     }
     drop_header(content);
+    end_last_line(content);
     return SPOOL_DONE;
 }
 
@@ -165,6 +175,7 @@ static SpoolOutcome act(Spool *spool, const SpoolRequest *request, const UserAcc
     if (request->action == SPOOL_REMOVE) {
         return unlink(path) == 0 ? SPOOL_DONE : fail_on("remove", path, error);
     }
+    end_last_line(request->content);
     if (!is_good(spool, request, path, account)) {
         error_set(error, "errors in crontab file, can't install.");
         return SPOOL_BAD_CRONTAB;
