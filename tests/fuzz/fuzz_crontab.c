@@ -9,7 +9,7 @@
 #include "helpers/reader/compile.h"
 #include "jobs/formats/compiled_jobs.h"
 #include "jobs/formats/crontab_file.h"
-#include "jobs/formats/crontab_names.h"
+#include "jobs/formats/crontab_note.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 
@@ -40,16 +40,13 @@ static void check_users_job(const Job *job) {
 /* A user's crontab takes the helper's way, but within this process. */
 static JobFile read_crontab(const Buffer *content, const JobFileOptions *options,
                             const Job *previous) {
-    AUTO_BUFFER earlier = {0};
-    for (; previous != NULL; previous = previous->next_in_file) {
-        crontab_names_note(&earlier, previous);
-    }
+    AUTO_FREE char *earlier = crontab_note_write(previous, NULL);
     AUTO_BUFFER bytes = {0};
     if (options->origin->kind != SOURCE_SPOOL) {
         buffer_append(&bytes, content->data, content->length);
-        return crontab_file_parse(&bytes, options, &(CrontabContext){.earlier = earlier.data});
+        return crontab_file_parse(&bytes, options, &(CrontabContext){.earlier = earlier});
     }
-    reader_request_write(&bytes, options, earlier.data, content);
+    reader_request_write(&bytes, options, earlier, content);
     CLEANUP(reader_request_free) ReaderRequest request;
     reader_request_read(&request, &bytes, options->pool->zones);
     AUTO_BUFFER answer = {0};

@@ -238,6 +238,19 @@ def test_crontab_jobs_keep_their_names_moments_and_history(daemon, later_release
     assert daemon.call("logs", job=earlier["job"], run=earlier["id"])["output"] == "named\n"
 
 
+@pytest.mark.needs_root
+def test_crontab_lines_that_are_edited_during_the_upgrade_keep_their_names(daemon, later_release):
+    system = write_atomically(daemon.root / "system", CRONTAB.format("bob"))
+    with later_release.installed():
+        start_with_spool(daemon, "--system-crontab", system)
+        install(daemon, CRONTAB.format(""))
+    before = set(listed(daemon))
+    daemon.stop()
+    for path in (system, daemon.spool / "ann"):
+        path.write_text(path.read_text().replace("echo paused", "printf edited"))
+    assert set(listed(daemon.restart())) == before
+
+
 def shape(value):
     """Every path to a member, with the member's type."""
     if isinstance(value, list):

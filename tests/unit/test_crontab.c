@@ -208,6 +208,65 @@ static void a_line_keeps_its_name(UNUSED void **state) {
     assert_holds(tab->problems.data, "ann:3:9: the name 'db' is taken by the job on line 2");
 }
 
+/* Each step is a crontab, and a letter for each of its lines. A letter stands for the same name in
+ * all steps, and no two letters for the same. */
+static void assert_identities(SourceKind kind, const char *const *steps) {
+    AUTO_TAB *tab = tab_with(kind, NULL);
+    Texts seen = {0};
+    for (; *steps != NULL; steps += 2) {
+        AUTO_BUFFER letters = {0};
+        for (const Job *job = load(tab, steps[0]); job != NULL; job = job->next_in_file) {
+            size_t index = 0;
+            while (index < seen.count && !text_equal(seen.items[index], job->name)) {
+                index++;
+            }
+            if (index == seen.count) {
+                ARRAY_PUSH(&seen, text_copy(job->name));
+            }
+            buffer_add_char(&letters, (char)('A' + index));
+        }
+        if (!text_equal(buffer_text(&letters), steps[1])) {
+            fail_msg("%s instead of %s for:\n%s", buffer_text(&letters), steps[1], steps[0]);
+        }
+    }
+    texts_free(&seen);
+}
+
+static void an_edited_line_keeps_its_name_only_where_that_is_clear(UNUSED void **state) {
+    static const char *const CASES[][11] = {
+        /* The command, then the times, then a slip in the times. */
+        {"0 5 * * * a", "A", "0  5 * * * b", "A", "0 6 * * * b", "A", "0 66 * * * b", "A"},
+        {"0 5 * * * a", "A", "0 6 * * * b", "B"},
+        /* An unchanged command has the first claim. */
+        {"0 5 * * * a", "A", "0 5 * * * b\n0 6 * * * a", "BA"},
+        {"0 5 * * * a\n0 6 * * * b", "AB", "0 5 * * * b\n0 6 * * * a", "BA"},
+        {"0 5 * * * a\n0 6 * * * b", "AB", "0 5 * * * b\n0 6 * * * b", "AB"},
+        /* Lines with the same times. */
+        {"@daily a\n@daily b", "AB", "@daily c\n@daily a", "BA"},
+        {"@daily a 1\n@daily b 1", "AB", "@daily b 2\n@daily a 2", "BA"},
+        {"@daily a 1\n@daily a 2", "AB", "@daily a 3\n@daily a 4", "CD"},
+        {"@daily a\n@daily b", "AB", "@daily c", "C"},
+        {"@daily a", "A", "@daily b\n@daily c", "BC"},
+        /* The command that the name was made from comes back, on another line. */
+        {"@daily a", "A", "@daily b", "A", "@hourly a\n@daily b", "BA", "@daily b\n@hourly a",
+         "AB"},
+        {"@daily a", "A", "@daily b", "A", "@hourly a\n@daily c", "BA"},
+        /* A name from a comment stays with the comment. */
+        {"# name: db\n@daily a", "A", "@daily b", "B"},
+        {"@daily a", "A", "@daily b\n# name: db\n@daily a", "BC"},
+        {"# polycron: schedule = 12:00\n@daily a", "A", "# polycron: schedule = 12:00\n@daily b",
+         "A"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        assert_identities(SOURCE_SPOOL, CASES[i]);
+        assert_identities(SOURCE_CRONTAB, CASES[i]);
+    }
+    assert_identities(SOURCE_SYSTEM_CRONTAB,
+                      (const char *[]){"@daily u a%1\n@daily v a%1", "AB",
+                                       "@daily v a%1\n@daily u a%2", "BA",
+                                       "@hourly u a%2\n0 55 * * * v a%1", "AB", NULL});
+}
+
 static void names_tell_of_the_program(UNUSED void **state) {
     static const char *const CASES[][2] = {
         {"test -x /usr/sbin/anacron || { cd / && run-parts --report /etc/cron.daily; }",
@@ -344,6 +403,7 @@ int main(void) {
         cmocka_unit_test(a_bad_line_costs_that_line_alone),
         cmocka_unit_test(what_is_probably_a_slip_draws_a_warning),
         cmocka_unit_test(a_line_keeps_its_name),
+        cmocka_unit_test(an_edited_line_keeps_its_name_only_where_that_is_clear),
         cmocka_unit_test(names_tell_of_the_program),
         cmocka_unit_test(roots_defaults_do_not_reach_a_user),
         cmocka_unit_test(the_administrators_crontabs_inherit_all_but_who_and_where),

@@ -85,6 +85,15 @@ static int job_finder_find(JobFinder *finder, const char *name, bool quiet, Loca
     return status;
 }
 
+/* The state directory has the names of crontabs' lines. A daemon's may not be the config's. */
+static char *find_state(const JobFinder *finder) {
+    AUTO_CLIENT client = client_for(finder->cli);
+    client.may_be_absent = client.keeps_error = true;
+    client_call(&client, "status", json_object());
+    const char *state = field_text(client.result, "state");
+    return text_copy(state[0] != '\0' ? state : finder->config->state);
+}
+
 static void job_finder_free(JobFinder *finder) {
     catalog_free(finder->catalog);
 }
@@ -165,10 +174,12 @@ static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
         buffer_free(&editing.original);
         return cli_fail(cli, "cannot edit %s: %s", path, strerror(errno));
     }
+    AUTO_FREE char *state = find_state(finder);
     const JobFileOptions options = {.origin = job->origin,
                                     .defaults = finder->config->defaults,
                                     .strict = finder->config->strict,
                                     .now = cli->now,
+                                    .state = state,
                                     .problems = {show_problem, &editing}};
     editing.dry_run = dry_run_new(&options, cli->zones);
     dry_run_set_five_fields(editing.dry_run, finder->config->five_fields);

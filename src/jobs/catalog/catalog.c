@@ -41,7 +41,7 @@ struct Catalog {
     ReaderQueue *readers;
     Generation generation;
     ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
-    char *state; /* the first config's, since a change needs a restart; NULL but for a daemon */
+    char *state;               /* the first config's, since a change needs a restart */
     size_t jobs_handled;
     bool has_generation;
     bool has_scanned;
@@ -54,7 +54,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
     *catalog = (Catalog){
         .in_force = {.jobs = job_table_make()},
         .options = *options,
-        .state = options->for_daemon ? text_copy(options->config->state) : NULL,
+        .state = text_copy(options->config->state),
         .pool = pool_make(options->zones),
         .files = files_make(),
         .diagnostics = diagnostics_new(options->problems),
@@ -200,7 +200,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     const Config *config = catalog->options.config;
     catalog->pool.five_fields = config->five_fields;
     Sources sources = sources_open(config, !catalog->options.for_daemon);
-    AUTO_FREE char *at_jobs = catalog->state != NULL ? at_directory(catalog->state) : NULL;
+    AUTO_FREE char *at_jobs = catalog->options.for_daemon ? at_directory(catalog->state) : NULL;
     if (at_jobs != NULL) {
         sources_add(&sources, SOURCE_AT, at_jobs);
     }
@@ -217,6 +217,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                              .user_limits = config->user_limits,
                              .state = catalog->state,
                              .now = now},
+                 .keeps_names = catalog->options.for_daemon,
                  .job_count = catalog->in_force.jobs.count,
                  .wants_retry = catalog->wants_retry && !and_the_rest};
     for (size_t i = 0; i < count; i++) {

@@ -13,7 +13,7 @@ typedef struct Catalog Catalog;
 
 typedef struct CatalogOptions {
     const Config *config; /* borrowed */
-    bool for_daemon;      /* it uses the state directory, and takes no single job files */
+    bool for_daemon;      /* it owns the state directory, and takes no single job files */
     ZoneCache *zones;
     ReferencedFileReader holidays; /* zero for holiday_reader */
     ProblemSink problems;          /* called from catalog_prepare */

@@ -11,8 +11,10 @@
 #include "base/hash.h"
 #include "base/text.h"
 #include "jobs/formats/crontab_file.h"
-#include "jobs/formats/crontab_names.h"
+#include "jobs/formats/crontab_note.h"
 #include "jobs/formats/user_keys.h"
+
+#define NOTE_LIMIT (256 * MIB) /* enough for the most jobs */
 
 bool crontab_name_is_read(const char *name, Error *why) {
     for (; *name != '\0'; name++) {
@@ -69,56 +71,53 @@ bool spool_trust_directory(const Opened *opened, Error *error) {
     return trust_daemons_own(&seen, error);
 }
 
-static void note_names(Buffer *out, const Job *jobs) {
-    for (; jobs != NULL; jobs = jobs->next_in_file) {
-        crontab_names_note(out, jobs);
-    }
-}
-
-/* A file in the state directory lets duplicate lines keep their numbers across a restart. If it is
- * missing, they are numbered from the top. */
-static char *names_path(const JobFileOptions *options) {
-    if (options->state == NULL || options->origin->kind == SOURCE_AT) {
+/* A file in the state directory lets lines keep their names across a restart. If it is missing,
+ * they are named as if they were new. */
+static char *note_path(const char *state, const Origin *origin) {
+    if (state == NULL || origin->kind == SOURCE_AT || origin->kind == SOURCE_JOB_FILE) {
         return NULL;
     }
-    return text_format("%s/crontabs/%016" PRIx64, options->state,
-                       hash_add_text(0, options->origin->path));
+    return text_format("%s/crontabs/%016" PRIx64, state, hash_add_text(0, origin->path));
 }
 
-char *crontab_earlier_names(const JobFileOptions *options) {
-    AUTO_FREE char *path = names_path(options);
-    Buffer earlier = {0};
-    note_names(&earlier, options->previous);
-    if (options->previous == NULL && path != NULL) {
-        file_read(path, TRUSTED_FILE_LIMIT, &earlier);
+static char *read_note(const char *path) {
+    Buffer note = {0};
+    if (path != NULL && !file_read(path, NOTE_LIMIT, &note)) {
+        buffer_set_length(&note, 0);
     }
-    return buffer_take(&earlier);
+    return buffer_take(&note);
 }
 
-void crontab_keep_names(const JobFileOptions *options, const JobFile *file) {
-    AUTO_FREE char *path = names_path(options);
-    if (path == NULL || file->file_error != NULL) {
+/* The jobs in force override the file, which is out of date if the disk was full. */
+char *crontab_earlier_names(const JobFileOptions *options) {
+    AUTO_FREE char *path = note_path(options->state, options->origin);
+    AUTO_FREE char *stored = read_note(path);
+    return options->previous != NULL ? crontab_note_write(options->previous, stored)
+                                     : text_copy(stored);
+}
+
+void crontab_keep_names(const char *state, const FileChange *change) {
+    const CatalogFile *file = change->after != NULL ? change->after : change->before;
+    AUTO_FREE char *path = file != NULL ? note_path(state, &file->origin) : NULL;
+    if (path == NULL || change->parsed.file_error != NULL) {
         return;
     }
-    AUTO_FREE char *earlier = crontab_earlier_names(options);
-    AUTO_BUFFER note = {0};
-    note_names(&note, file->jobs);
-    if (text_equal(buffer_text(&note), earlier)) {
+    AUTO_FREE char *stored = read_note(path);
+    AUTO_FREE char *note = crontab_note_write(change->parsed.jobs, stored);
+    if (text_equal(note, stored)) {
         return;
     }
     AUTO_FREE char *directory = text_copy_part(path, (size_t)(basename(path) - path - 1));
-    if (note.length == 0) {
-        unlink(path);
-    } else if (mkdir(directory, S_IRWXU) == 0 || errno == EEXIST) {
-        file_replace(path, &note, &(FileRights){S_IRUSR | S_IWUSR, (uid_t)-1, (gid_t)-1}, false);
+    /* Syncing every crontab's note would slow the first start. */
+    const bool is_edit = change->before != NULL;
+    if (mkdir(directory, S_IRWXU) == 0 || errno == EEXIST) {
+        file_replace(path, &(Buffer){.data = note, .length = strlen(note)},
+                     &(FileRights){S_IRUSR | S_IWUSR, (uid_t)-1, (gid_t)-1}, is_edit);
     }
 }
 
 JobFile crontab_read(Buffer *content, const JobFileOptions *options) {
     AUTO_FREE char *earlier = crontab_earlier_names(options);
     AUTO_FREE char *directory = options->origin->kind == SOURCE_CRONTAB ? getcwd(NULL, 0) : NULL;
-    const JobFile file =
-        crontab_file_parse(content, options, &(CrontabContext){earlier, directory});
-    crontab_keep_names(options, &file);
-    return file;
+    return crontab_file_parse(content, options, &(CrontabContext){earlier, directory});
 }

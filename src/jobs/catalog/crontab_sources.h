@@ -1,8 +1,8 @@
 /* What the rows for crontabs in source_kinds.c are made of. */
 #pragma once
 
+#include "jobs/catalog/files.h"
 #include "jobs/catalog/trusted_file.h"
-#include "jobs/formats/job_file.h"
 
 /* The most that the config's limit for users can be; root's crontab has this one. */
 #define SPOOL_FILE_LIMIT (16 * MIB)
@@ -18,8 +18,9 @@ TrustRule spool_trust_directory;
 /* What is known of the names that the crontab's jobs had, for a CrontabContext. The
  * caller frees it. */
 char *crontab_earlier_names(const JobFileOptions *options);
-/* Notes the names of a new version, for the next start. */
-void crontab_keep_names(const JobFileOptions *options, const JobFile *file);
+/* Notes the names of a crontab's new version in the state directory, or that its lines are gone.
+ * Does nothing for other kinds of file. */
+void crontab_keep_names(const char *state, const FileChange *change);
 
 /* For the administrator's crontabs. */
 JobFile crontab_read(Buffer *content, const JobFileOptions *options);

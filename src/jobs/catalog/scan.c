@@ -98,7 +98,6 @@ static JobFile make_jobs(Visit *visit) {
     if (!compiled_jobs_load(visit->answer, &visit->content, &options, &file, &visit->error)) {
         return refuse(visit, FILE_REFUSED);
     }
-    crontab_keep_names(&options, &file);
     return file;
 }
 
@@ -240,6 +239,9 @@ static bool needs_reading(const Visit *visit, bool is_ignored) {
 static void add_change(Scan *scan, const FileChange *change) {
     if (change->before != NULL) {
         change->before->was_read = true;
+    }
+    if (scan->keeps_names) {
+        crontab_keep_names(scan->options.state, change);
     }
     const size_t parsed = count_jobs(change->parsed.jobs);
     scan->job_count += parsed;

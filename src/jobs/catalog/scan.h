@@ -15,6 +15,7 @@ typedef struct Scan {
     ReaderQueue *readers;
     const ReaderPatience *patience; /* for users' files; NULL leaves them to a later scan */
     JobFileOptions options;         /* those that are the same for every file */
+    bool keeps_names;               /* of crontabs' lines, in the state directory */
     size_t job_count;               /* as it will be after the changes so far */
 
     ScanItems items; /* which the scan uses up */

@@ -17,6 +17,7 @@
 
 struct Spool {
     char *directory; /* NULL if there is none */
+    char *state;
     char *allow;
     char *deny;
     UserLimits limits;
@@ -32,6 +33,7 @@ Spool *spool_new(const Config *config, const ZoneCache *zones) {
     *spool =
         (Spool){.directory = text_copy(
                     directories->count > 0 ? directories->items[directories->count - 1] : NULL),
+                .state = text_copy(config->state),
                 .allow = text_copy(config->cron_allow),
                 .deny = text_copy(config->cron_deny),
                 .limits = config->user_limits,
@@ -48,6 +50,7 @@ void spool_free(Spool *spool) {
         raw_section_clear(&spool->defaults);
         zone_cache_free(spool->zones);
         free(spool->directory);
+        free(spool->state);
         free(spool->allow);
         free(spool->deny);
         free(spool);
@@ -146,6 +149,7 @@ static bool is_good(Spool *spool, const SpoolRequest *request, const char *path,
                                                     .strict = spool->strict,
                                                     .now = request->now,
                                                     .user_limits = spool->limits,
+                                                    .state = spool->state,
                                                     .problems = request->problems},
                                   spool->zones);
     dry_run_set_five_fields(dry_run, spool->five_fields);

@@ -7,7 +7,7 @@
 #define CRONTAB_PAM_SERVICE "polycron"
 
 typedef struct CrontabContext {
-    const char *earlier;   /* what crontab_names_note said of its jobs before; may be NULL */
+    const char *earlier;   /* the note of its earlier jobs (crontab_note.h); may be NULL */
     const char *directory; /* where a container's jobs start; NULL for their home */
 } CrontabContext;
 

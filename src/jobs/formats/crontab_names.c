@@ -6,21 +6,37 @@
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "jobs/formats/crontab_note.h"
 #include "jobs/formats/crontab_words.h"
 
 enum { LONGEST_PART = 28, HASH_LENGTH = 4, MOST_TIME_WORDS = 9 };
 
+/* A generated name ends in a hash that is written with these. It starts with a letter, unlike a
+ * duplicate's number, and has no vowel, so that it forms no word. */
+#define HASH_LETTERS "bcdfghjkmnpqrstvwxz"
+#define HASH_SIGNS HASH_LETTERS "23456789"
+
+/* What two versions of a line may have in common. */
+typedef enum Trait {
+    TRAIT_FULL_NAME, /* of a line, only if a comment gives it */
+    TRAIT_COMMAND,
+    TRAIT_NAME,    /* as it is generated; of an earlier line, only if its command is not known */
+    TRAIT_PROGRAM, /* the generated name without its hash */
+    TRAIT_TIMES,
+    TRAIT_COUNT,
+} Trait;
+
 /* A line of the crontab, or of its earlier version. */
 typedef struct NameEntry {
     TableNode node;
-    char *name;     /* without a duplicate's number, until make_unique */
-    uint64_t times; /* their hash */
-    size_t order;
+    uint32_t number;              /* from 1; 0 until a line is numbered */
+    char *name;                   /* without a duplicate's number, until make_unique */
+    uint64_t traits[TRAIT_COUNT]; /* their hashes; 0 for one that it lacks */
     size_t line;
     size_t conflict;
-    uint32_t number; /* from 1; 0 until a line is numbered */
-    bool is_given;   /* by a comment */
-    bool is_taken;   /* of an earlier entry: a line has reused its number */
+    bool is_given;  /* by a comment */
+    bool is_gone;   /* of an earlier entry: see NotedJob */
+    bool is_paired; /* with its other version */
 } NameEntry;
 
 typedef ARRAY(NameEntry) NameEntries;
@@ -135,136 +151,281 @@ void crontab_name_after_program(Buffer *out, const char *stem, const char *comma
     add_part(out, program);
 }
 
-static uint64_t hash_words(uint64_t hash, const char *text) {
-    AUTO_BUFFER words = {0};
-    for (; *text != '\0'; text = crontab_next_word(text)) {
-        buffer_append(&words, text, (size_t)(crontab_word_end(text) - text));
-        buffer_add_char(&words, ' ');
-    }
-    return hash_add_text(hash, buffer_text(&words));
-}
-
-/* Histories are stored under these names, so they must not change between releases. The hash starts
- * with a letter, unlike a duplicate's number, and has no vowel, so that it forms no word. */
+/* Histories are stored under these names, so they must not change between releases. */
 static char *name_for_tail(const CrontabNaming *naming, const char *tail) {
-    static const char SIGNS[] = "bcdfghjkmnpqrstvwxz23456789";
     Buffer name = {0};
     buffer_add(&name, naming->prefix);
     crontab_name_after_program(&name, naming->stem,
                                naming->form == CRONTAB_SYSTEM ? crontab_next_word(tail) : tail);
     buffer_add_char(&name, '-');
-    uint64_t hash = hash_words(hash_add_text(0, naming->salt), tail);
+    uint64_t hash = crontab_hash_words(hash_add_text(0, naming->salt), tail);
     for (size_t i = 0; i < HASH_LENGTH; i++) {
-        const size_t choices = i == 0 ? strcspn(SIGNS, "2") : strlen(SIGNS);
-        buffer_add_char(&name, SIGNS[hash % choices]);
+        const size_t choices = strlen(i == 0 ? HASH_LETTERS : HASH_SIGNS);
+        buffer_add_char(&name, HASH_SIGNS[hash % choices]);
         hash /= choices;
     }
     return buffer_take(&name);
 }
 
-void crontab_names_note(Buffer *out, const Job *job) {
-    const bool has_times = job_is_usable(job) && job->schedule_count > 0;
-    buffer_printf(out, "%s\t%s\n", job->name, has_times ? job_schedule(job, 0).text : "");
+/* A note does not say which names were given by comments, so this goes by their form. */
+static bool is_generated(const CrontabNaming *naming, const char *name) {
+    const char *dash = strrchr(name, '-');
+    Error unused;
+    return dash != NULL && strlen(dash + 1) == HASH_LENGTH && strspn(dash + 1, HASH_LETTERS) > 0 &&
+           strspn(dash + 1, HASH_SIGNS) == HASH_LENGTH && text_starts_with(name, naming->prefix) &&
+           job_name_check(name + strlen(naming->prefix), &unused);
 }
 
-static NameEntries parse_earlier(const char *earlier) {
+static void set_name_traits(NameEntry *entry) {
+    const size_t length = strlen(entry->name);
+    entry->traits[TRAIT_NAME] = hash_add_text(0, entry->name);
+    entry->traits[TRAIT_PROGRAM] = hash_keyed((HashKey){0}, entry->name, length - HASH_LENGTH);
+}
+
+static NameEntry earlier_entry(const CrontabNaming *naming, const NotedJob *job) {
+    NameEntry entry = {.name = text_copy(job->name),
+                       .number = 1,
+                       .traits = {[TRAIT_FULL_NAME] = hash_add_text(0, job->name),
+                                  [TRAIT_COMMAND] = job->command,
+                                  [TRAIT_TIMES] = job->times},
+                       .is_gone = job->is_gone};
+    char *dash = strrchr(entry.name, '-');
+    uint64_t number;
+    if (dash != NULL && text_to_number(dash + 1, 10, UINT32_MAX / 2, &number) && number > 1) {
+        *dash = '\0';
+        entry.number = (uint32_t)number;
+    }
+    entry.is_given = !is_generated(naming, entry.name);
+    if (!entry.is_given) {
+        set_name_traits(&entry);
+    }
+    if (job->command != 0) {
+        entry.traits[TRAIT_NAME] = 0; /* it may come from a command of long ago */
+    }
+    return entry;
+}
+
+static NameEntries parse_earlier(const CrontabNaming *naming) {
+    CLEANUP(crontab_note_free) CrontabNote note = crontab_note_parse(naming->earlier);
     NameEntries entries = {0};
-    AUTO_FREE char *copy = text_copy(earlier);
-    for (char *rest = copy, *times; (times = strsep(&rest, "\n")) != NULL;) {
-        char *name = strsep(&times, "\t");
-        char *dash = strrchr(name, '-');
-        uint64_t number = 0;
-        if (dash != NULL && text_to_number(dash + 1, 10, JOB_COUNT_LIMIT, &number) && number > 1) {
-            *dash = '\0';
-        } else {
-            number = 1;
-        }
-        if (times != NULL) {
-            ARRAY_PUSH(&entries, (NameEntry){.name = text_copy(name),
-                                             .times = hash_words(0, times),
-                                             .order = entries.count,
-                                             .number = (uint32_t)number});
-        }
+    for (size_t i = 0; i < note.jobs.count; i++) {
+        ARRAY_PUSH(&entries, earlier_entry(naming, &note.jobs.items[i]));
     }
     return entries;
 }
 
-static int by_name(const void *a, const void *b) {
-    return strcmp(((const NameEntry *)a)->name, ((const NameEntry *)b)->name);
+/* A way to pair lines with their earlier versions: they agree in one trait, and perhaps in their
+ * times. */
+typedef struct Pairing {
+    Trait trait;
+    bool with_times;
+    bool of_gone;        /* it takes the lines that are gone, and no others */
+    bool must_be_unique; /* otherwise, lines that agree are paired from the top */
+} Pairing;
+
+/* The surest come first, so that no edited line can take the name of an unchanged one. */
+static const Pairing PAIRINGS[] = {
+    {.trait = TRAIT_FULL_NAME},
+    {.trait = TRAIT_FULL_NAME, .of_gone = true},
+    {.trait = TRAIT_COMMAND, .with_times = true},
+    {.trait = TRAIT_NAME, .with_times = true},
+    {.trait = TRAIT_COMMAND},
+    {.trait = TRAIT_NAME},
+    {.trait = TRAIT_COMMAND, .with_times = true, .of_gone = true},
+    {.trait = TRAIT_PROGRAM, .with_times = true, .must_be_unique = true},
+    {.trait = TRAIT_TIMES, .must_be_unique = true},
+    {.trait = TRAIT_COMMAND, .of_gone = true},
+};
+
+typedef struct Candidate {
+    uint64_t key;
+    NameEntry *entry;
+} Candidate;
+
+typedef ARRAY(Candidate) Candidates;
+
+static int by_key(const void *a, const void *b) {
+    const Candidate *left = a;
+    const Candidate *right = b;
+    return (left->key > right->key) - (left->key < right->key);
 }
 
-static int by_order(const void *a, const void *b) {
-    const NameEntry *left = a;
-    const NameEntry *right = b;
-    return (left->order > right->order) - (left->order < right->order);
+/* A line that a comment names has no use for an earlier name, so it comes last. */
+static int by_key_and_place(const void *a, const void *b) {
+    const NameEntry *left = ((const Candidate *)a)->entry;
+    const NameEntry *right = ((const Candidate *)b)->entry;
+    int order = by_key(a, b);
+    order = order != 0 ? order : left->is_given - right->is_given;
+    return order != 0 ? order : (left > right) - (left < right);
 }
 
-static int by_name_and_times(const void *a, const void *b) {
-    const NameEntry *left = a;
-    const NameEntry *right = b;
-    const int order = by_name(a, b);
-    return order != 0 ? order : (left->times > right->times) - (left->times < right->times);
-}
-
-typedef int Comparison(const void *a, const void *b);
-
-static int by_comparison_and_order(const void *a, const void *b, void *compare) {
-    const int order = (*(Comparison **)compare)(a, b);
-    return order != 0 ? order : by_order(a, b);
-}
-
-static void sort(NameEntries *entries, Comparison *compare) {
-    if (entries->count > 1) {
-        qsort_r(entries->items, entries->count, sizeof(NameEntry), by_comparison_and_order,
-                &compare);
+static void sort(Candidates *candidates) {
+    if (candidates->count > 1) {
+        qsort(candidates->items, candidates->count, sizeof(Candidate), by_key_and_place);
     }
 }
 
-/* Each line without a number takes that of the first unused earlier entry that compares equal. */
-static void reuse_numbers(NameEntries *lines, NameEntries *earlier, Comparison *compare) {
-    sort(lines, compare);
-    sort(earlier, compare);
-    for (size_t i = 0, k = 0; i < lines->count && k < earlier->count;) {
-        NameEntry *line = &lines->items[i];
-        NameEntry *old = &earlier->items[k];
-        const int order = line->number > 0 ? -1 : old->is_taken ? 1 : compare(line, old);
-        if (order == 0) {
-            line->number = old->number;
-            old->is_taken = true;
+/* How many have the same key as the one at `first`, from there on. */
+static size_t group_size(const Candidates *candidates, size_t first) {
+    size_t end = first;
+    while (end < candidates->count && candidates->items[end].key == candidates->items[first].key) {
+        end++;
+    }
+    return end - first;
+}
+
+static Candidates unpaired(const NameEntries *entries, const Pairing *pairing, bool gone) {
+    Candidates found = {0};
+    for (size_t i = 0; i < entries->count; i++) {
+        NameEntry *entry = &entries->items[i];
+        const uint64_t trait = entry->traits[pairing->trait];
+        if (!entry->is_paired && entry->is_gone == gone && trait != 0) {
+            const uint64_t times = pairing->with_times ? entry->traits[TRAIT_TIMES] : 0;
+            ARRAY_PUSH(&found, (Candidate){trait ^ times, entry});
         }
-        i += order <= 0;
-        k += order >= 0;
+    }
+    return found;
+}
+
+static void pair(NameEntry *line, NameEntry *old) {
+    line->is_paired = old->is_paired = true;
+    if (!line->is_given && !old->is_given) {
+        free(line->name);
+        line->name = text_copy(old->name);
+        line->number = old->number;
     }
 }
 
-/* The lines are in order of their names. */
-static void number_the_rest(NameEntries *lines) {
-    for (size_t first = 0, end = 0; first < lines->count; first = end) {
+static void pair_by(const Pairing *pairing, const NameEntries *lines, const NameEntries *earlier) {
+    Candidates new = unpaired(lines, pairing, false);
+    Candidates old = new.count > 0 ? unpaired(earlier, pairing, pairing->of_gone) : (Candidates){0};
+    if (old.count > 0) {
+        sort(&new);
+        sort(&old);
+    }
+    for (size_t i = 0, k = 0; i < new.count &&k < old.count;) {
+        const int order = by_key(&new.items[i], &old.items[k]);
+        const size_t new_size = order <= 0 ? group_size(&new, i) : 0;
+        const size_t old_size = order >= 0 ? group_size(&old, k) : 0;
+        const bool is_clear = !pairing->must_be_unique || (new_size == 1 && old_size == 1);
+        for (size_t n = 0; is_clear && n < MIN(new_size, old_size); n++) {
+            pair(new.items[i + n].entry, old.items[k + n].entry);
+        }
+        i += new_size;
+        k += old_size;
+    }
+    free(new.items);
+    free(old.items);
+}
+
+/* A line without a number gets the one after the highest that its name has. */
+static void number_the_rest(const NameEntries *lines) {
+    Candidates all = {0};
+    for (size_t i = 0; i < lines->count; i++) {
+        ARRAY_PUSH(&all, (Candidate){hash_add_text(0, lines->items[i].name), &lines->items[i]});
+    }
+    sort(&all);
+    for (size_t first = 0, end; first < all.count; first = end) {
+        end = first + group_size(&all, first);
         uint32_t highest = 0;
-        for (; end < lines->count && by_name(&lines->items[first], &lines->items[end]) == 0;
-             end++) {
-            highest = MAX(highest, lines->items[end].number);
+        for (size_t i = first; i < end; i++) {
+            highest = MAX(highest, all.items[i].entry->number);
         }
-        for (NameEntry *line = &lines->items[first]; line < lines->items + end; line++) {
+        for (size_t i = first; i < end; i++) {
+            NameEntry *line = all.items[i].entry;
             line->number = line->number > 0 ? line->number : ++highest;
         }
     }
+    free(all.items);
 }
 
-/* It is not known where a bad line's command starts. If some start gives an earlier job's name, the
- * line is taken for that job, whose last good version then keeps running. */
-static char *name_for_bad_line(const CrontabNaming *naming, const CrontabLine *line,
-                               const NameEntries *earlier) {
-    const char *tail = line->place.source + line->place.offset;
-    for (int words = 0; earlier->count > 0 && words <= MOST_TIME_WORDS; words++) {
-        const NameEntry guess = {.name = name_for_tail(naming, tail)};
-        if (bsearch(&guess, earlier->items, earlier->count, sizeof(NameEntry), by_name) != NULL) {
-            return guess.name;
+static const char *comment_or(const CrontabLine *line, KeyId key, const char *otherwise) {
+    for (size_t i = 0; i < line->keys->values.count; i++) {
+        if (line->keys->values.items[i].key == key) {
+            return line->keys->values.items[i].text;
         }
-        free(guess.name);
+    }
+    return otherwise;
+}
+
+/* As the note will have it for the line's job. */
+static uint64_t hash_command(const CrontabLine *line) {
+    return crontab_note_hash(line->user != NULL ? comment_or(line, KEY_USER, line->user) : NULL,
+                             line->text, comment_or(line, KEY_INPUT, line->input));
+}
+
+/* The same, if the times ended just before `tail`. */
+static uint64_t hash_command_at(CrontabForm form, CrontabLine line, const char *tail) {
+    AUTO_FREE char *user = text_copy_part(tail, (size_t)(crontab_word_end(tail) - tail));
+    AUTO_BUFFER command = {0};
+    AUTO_BUFFER input = {0};
+    if (form == CRONTAB_CONTAINER) {
+        crontab_unescape(tail, &command);
+    } else {
+        crontab_split_input(form == CRONTAB_SYSTEM ? crontab_next_word(tail) : tail, &command,
+                            &input);
+    }
+    line.user = form == CRONTAB_SYSTEM ? user : NULL;
+    line.text = buffer_text(&command);
+    line.input = input.data;
+    return hash_command(&line);
+}
+
+/* The names and commands of the earlier entries, sorted. */
+static Candidates known_traits(const NameEntries *earlier) {
+    Candidates known = {0};
+    for (size_t i = 0; i < earlier->count; i++) {
+        NameEntry *entry = &earlier->items[i];
+        ARRAY_PUSH(&known, (Candidate){entry->traits[TRAIT_NAME], entry});
+        ARRAY_PUSH(&known, (Candidate){entry->traits[TRAIT_COMMAND], entry});
+    }
+    sort(&known);
+    return known;
+}
+
+static bool is_known(const Candidates *known, uint64_t trait) {
+    return bsearch(&(Candidate){.key = trait}, known->items, known->count, sizeof(Candidate),
+                   by_key) != NULL;
+}
+
+/* It is not known where a bad line's command starts. If some start gives an earlier job's name or
+ * command, the line is taken for that job, whose last good version then keeps running. */
+static void name_bad_line(NameEntry *entry, const CrontabNaming *naming, const CrontabLine *line,
+                          const Candidates *known) {
+    const char *tail = line->place.source + line->place.offset;
+    for (int words = 0; known->count > 0 && words <= MOST_TIME_WORDS; words++) {
+        char *name = name_for_tail(naming, tail);
+        const uint64_t command = hash_command_at(naming->form, *line, tail);
+        if (is_known(known, hash_add_text(0, name)) || is_known(known, command)) {
+            entry->name = name;
+            entry->traits[TRAIT_COMMAND] = command;
+            return;
+        }
+        free(name);
         tail = crontab_next_word(tail);
     }
-    return name_for_tail(naming, line->tail[0] != '\0' ? line->tail : line->place.source);
+    entry->name = name_for_tail(naming, line->tail[0] != '\0' ? line->tail : line->place.source);
+}
+
+static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line,
+                            const Candidates *known) {
+    NameEntry entry = {.traits = {[TRAIT_COMMAND] = hash_command(line),
+                                  [TRAIT_TIMES] = crontab_hash_words(0, line->times)},
+                       .line = line->place.line,
+                       .number = line->name != NULL,
+                       .is_given = line->name != NULL};
+    if (entry.is_given) {
+        entry.name = text_format("%s%s", naming->prefix, line->name);
+        entry.traits[TRAIT_FULL_NAME] = hash_add_text(0, entry.name);
+        return entry;
+    }
+    if (line->error != NULL) {
+        name_bad_line(&entry, naming, line, known);
+    } else {
+        entry.name = name_for_tail(naming, line->tail);
+    }
+    set_name_traits(&entry);
+    return entry;
 }
 
 static const char *entry_key(const TableNode *node) {
@@ -277,22 +438,18 @@ static void collect(NameEntries *lines, const Buffer *content, const CrontabNami
     buffer_append(&copy, content->data, content->length);
     CLEANUP(crontab_reader_free_p)
     CrontabReader *reader = crontab_reader_new(&copy, "", naming->form, (ProblemSink){0});
+    Candidates known = {0}; /* made for the first bad line */
     for (const CrontabLine *line;
          lines->count <= most && (line = crontab_reader_next(reader)) != NULL;) {
         if (line->kind != CRONTAB_JOB) {
             continue;
         }
-        ARRAY_PUSH(lines, (NameEntry){.name = line->name != NULL
-                                                  ? text_format("%s%s", naming->prefix, line->name)
-                                              : line->error != NULL
-                                                  ? name_for_bad_line(naming, line, earlier)
-                                                  : name_for_tail(naming, line->tail),
-                                      .times = hash_words(0, line->times),
-                                      .order = lines->count,
-                                      .line = line->place.line,
-                                      .number = line->name != NULL,
-                                      .is_given = line->name != NULL});
+        if (line->error != NULL && known.count == 0) {
+            known = known_traits(earlier);
+        }
+        ARRAY_PUSH(lines, line_entry(naming, line, &known));
     }
+    free(known.items);
 }
 
 static void make_unique(CrontabNames *names, NameEntry *line) {
@@ -323,15 +480,12 @@ static void entries_free(NameEntries *entries) {
 CrontabNames *crontab_names_new(const Buffer *content, const CrontabNaming *naming, size_t most) {
     CrontabNames *names = NEW(CrontabNames);
     names->table.key_of = entry_key;
-    CLEANUP(entries_free) NameEntries earlier = parse_earlier(naming->earlier);
-    sort(&earlier, by_name);
+    CLEANUP(entries_free) NameEntries earlier = parse_earlier(naming);
     collect(&names->lines, content, naming, &earlier, most);
-    if (earlier.count > 0) {
-        reuse_numbers(&names->lines, &earlier, by_name_and_times);
+    for (size_t i = 0; earlier.count > 0 && i < COUNT_OF(PAIRINGS); i++) {
+        pair_by(&PAIRINGS[i], &names->lines, &earlier);
     }
-    reuse_numbers(&names->lines, &earlier, by_name);
     number_the_rest(&names->lines);
-    sort(&names->lines, by_order);
     for (size_t i = 0; i < names->lines.count; i++) {
         make_unique(names, &names->lines.items[i]);
     }

@@ -1,8 +1,8 @@
 /* Names for the lines of a crontab, such as "crontab-cron.daily-k3f9": the file, the program, and a
- * hash of all that follows the times. So a name depends on no other line.
+ * hash of all that follows the times. Lines that would get the same name are numbered.
  *
- * The exception is duplicates, lines that differ only in their times: they are numbered, and each
- * keeps the number that it had before. */
+ * That is only how a new line is named. One that is clearly a version of an earlier line keeps that
+ * line's name, whatever it now runs. */
 #pragma once
 
 #include "jobs/formats/crontab_reader.h"
@@ -17,7 +17,7 @@ typedef struct CrontabNaming {
     const char *prefix;  /* of every name, as it is */
     const char *stem;    /* of those that no comment gives */
     const char *salt;    /* keeps the names of like lines in two files apart */
-    const char *earlier; /* from crontab_names_note */
+    const char *earlier; /* from crontab_note_write; may be NULL */
 } CrontabNaming;
 
 typedef struct CrontabNames CrontabNames;
@@ -32,6 +32,3 @@ const char *crontab_names_get(const CrontabNames *names, size_t index);
 /* The line of an earlier job with the name that this one's comment asks for; else 0. */
 size_t crontab_names_conflict(const CrontabNames *names, size_t index);
 bool crontab_names_include(const CrontabNames *names, const char *name);
-
-/* Appends a line about the job, for `earlier` when its crontab is next read. */
-void crontab_names_note(Buffer *out, const Job *job);

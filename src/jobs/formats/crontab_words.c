@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/hash.h"
 #include "base/text.h"
 
 #define NO_BREAK_SPACE "\u00a0"
@@ -93,4 +94,13 @@ bool crontab_split_input(const char *text, Buffer *command, Buffer *input) {
 
 void crontab_unescape(const char *text, Buffer *command) {
     add_unescaped(command, text, '%');
+}
+
+uint64_t crontab_hash_words(uint64_t hash, const char *text) {
+    AUTO_BUFFER words = {0};
+    for (; *text != '\0'; text = crontab_next_word(text)) {
+        buffer_append(&words, text, (size_t)(crontab_word_end(text) - text));
+        buffer_add_char(&words, ' ');
+    }
+    return hash_add_text(hash, buffer_text(&words));
 }

@@ -17,3 +17,7 @@ bool crontab_split_input(const char *text, Buffer *command, Buffer *input);
 
 /* Only takes the backslash off each \%. */
 void crontab_unescape(const char *text, Buffer *command);
+
+/* Folds the text into the hash, whichever blanks are between its words. Names depend on it, so it
+ * must never change. */
+uint64_t crontab_hash_words(uint64_t hash, const char *text);

@@ -14,7 +14,7 @@ typedef struct JobFileOptions {
     Instant now;
     size_t room; /* for how many more jobs */
     UserLimits user_limits;
-    const char *state; /* the daemon's state directory; NULL outside the daemon */
+    const char *state; /* the daemon's state directory, for crontabs' names; may be NULL */
     ProblemSink problems;
     JobObserver observer; /* for crontabs and `at` files */
 } JobFileOptions;
