@@ -31,7 +31,7 @@ static void read_words(pid_t pid, const char *file, Buffer *out) {
         length--;
     }
     for (ssize_t i = 0; i < length; i++) {
-        buffer_add_char(out, bytes[i] != '\0' ? bytes[i] : ' ');
+        buffer_append(out, bytes[i] != '\0' ? &bytes[i] : " ", 1);
     }
 }
 

@@ -126,7 +126,7 @@ static Entry *find_job(const Call *call) {
 static size_t collect(const Entry *entry, Instant after, Instant until, Event *events,
                       size_t most) {
     const Timetable timetable = job_timetable(entry->job);
-    WorkBudget budget = work_budget_of(3 * WORK_BUDGET_SLICE);
+    WorkBudget budget = work_budget_of((int64_t)3 * WORK_BUDGET_SLICE);
     return iterator_collect(&timetable, after, until, events, most, &budget);
 }
 
