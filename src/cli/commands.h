@@ -7,6 +7,7 @@ extern const Command COMMAND_AGENDA;
 extern const Command COMMAND_AT;
 extern const Command COMMAND_ALERT_TEST;
 extern const Command COMMAND_CALENDAR;
+extern const Command COMMAND_CHANGES;
 extern const Command COMMAND_CHECK;
 extern const Command COMMAND_CONVERT;
 extern const Command COMMAND_CRONTAB;

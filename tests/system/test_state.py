@@ -154,6 +154,21 @@ def test_jobs_run_on_a_full_disk_and_the_history_catches_up(daemon, small_disk):
     assert daemon.call("status")["store_error"] is None
 
 
+def test_a_change_on_a_full_disk_is_recorded_later(daemon, small_disk):
+    prefix, disk = small_disk
+    add(daemon, "tick", NOTE_EVENT, "every 100ms")
+    add(daemon, "j", "echo one")
+    daemon.start(prefix=prefix)
+    fill(disk)
+    wait_for_log(daemon, "cannot save to", level="error")
+    add(daemon, "j", "echo two")
+    daemon.call("reload")
+    (disk / "filler").unlink()
+    wait_for_log(daemon, "works again")
+    changed, _ = daemon.call("changes", job="j")["changes"]
+    assert changed["values"][0]["new"] == "echo two" and not changed["while_down"]
+
+
 def test_a_crash_on_a_full_disk_repeats_nothing(daemon, small_disk):
     prefix, disk = small_disk
     add(daemon, "paused", "echo ran >paused", "every 100ms", not_before="2999-01-01")

@@ -123,6 +123,19 @@ def test_random_moments_owed_events_and_retries_stay(daemon, release):
     assert wait_for_lines(daemon, "tries", 2) == ["1", "2"]
 
 
+def test_only_what_is_new_counts_as_added(daemon, release):
+    add(daemon, "old", "echo one")
+    gone = add(daemon, "gone")
+    release.start(daemon).stop()
+    gone.unlink()
+    add(daemon, "new")
+    daemon.start()
+    add(daemon, "old", "echo two")
+    daemon.call("reload")
+    found = [(change["job"], change["kind"]) for change in daemon.call("changes")["changes"]]
+    assert found == [("old", "changed"), ("gone", "removed"), ("new", "added")]
+
+
 def recover(daemon, job):
     (daemon.work / "well").touch()
     assert run(daemon, job)["result"] == "ok"

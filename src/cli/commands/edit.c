@@ -1,9 +1,11 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <string.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
 #include "cli/cli.h"
@@ -19,6 +21,7 @@
 #include "jobs/catalog/source_kinds.h"
 #include "jobs/catalog/trusted_file.h"
 #include "protocol/fields.h"
+#include "protocol/forms.h"
 
 /* Finding the file and line of a job: by asking the daemon or, if none runs, by reading the files.
  */
@@ -142,6 +145,17 @@ static bool write_back(const char *path, const Buffer *text) {
            ftruncate(fd, (off_t)text->length) == 0 && fsync(fd) == 0;
 }
 
+/* For `polycron changes`. The file is saved either way, so a failure is not reported. */
+static void tell_daemon(Cli *cli, const Origin *origin, const Buffer *edited, Instant began) {
+    AUTO_CLIENT client = client_for(cli);
+    client.may_be_absent = client.keeps_error = true;
+    AUTO_FREE char *version =
+        text_format("%" PRIu64, source_version(origin->kind, origin->path, edited));
+    client_call(&client, "edited",
+                json_pack("{so ss so}", "file", json_text(origin->path), "version", version,
+                          "since", instant_json(began, zone_utc())));
+}
+
 static Saving save(void *context, UNUSED const char *copy, const Buffer *edited) {
     Editing *editing = context;
     Cli *cli = editing->cli;
@@ -159,10 +173,12 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
             return SAVE_FAILED;
         }
     }
+    const Instant began = clock_now().wall;
     if (!write_back(path, edited)) {
         cli_fail(cli, "cannot write %s: %s", path, strerror(errno));
         return SAVE_FAILED;
     }
+    tell_daemon(cli, editing->origin, edited, began);
     changes_show(cli, editing->before, jobs);
     return SAVED;
 }

@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/processes.h"
+#include "cli/render/changes.h"
 #include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
@@ -251,12 +252,20 @@ static void show_mute(Cli *cli, const json_t *job) {
     show_request(&cli->out, "", field_text(job, "muted_by"), field_text(job, "mute_reason"));
 }
 
+static void show_last_change(Cli *cli, const json_t *change) {
+    if (json_is_object(change)) {
+        terminal_field(&cli->out, "Last change");
+        recorded_change_show(cli, change, FIELD_COLUMN + INDENT);
+    }
+}
+
 static void show_job(Cli *cli, const json_t *job) {
     Terminal *out = &cli->out;
     const char *state = field_text(job, "state");
     show_title(out, outcome_style(field_text(job, "health")), field_text(job, "name"),
                field_text(job, "description"));
     show_health(cli, job);
+    show_last_change(cli, json_object_get(job, "last_change"));
     show_mute(cli, job);
     show_text(out, "State", outcome_style(state), state);
     show_text(out, "", STYLE_PLAIN, field_text(job, "why"));

@@ -97,15 +97,20 @@ Entry *call_find_job_to_operate(const Call *call) {
     return call_find_job(call);
 }
 
-bool call_find_past(const Call *call) {
+bool call_can_read_store(const Call *call) {
     Store *store = call->view->store;
     if (!store_is_readable(store)) {
         peer_refuse(call->peer, "unavailable", "the history cannot be read: %s",
                     store_error(store));
         return false;
     }
+    return true;
+}
+
+bool call_find_past(const Call *call) {
     const char *name = call->request.job;
-    return name == NULL || has_history(call, name) || call_find_job(call) != NULL;
+    return call_can_read_store(call) &&
+           (name == NULL || has_history(call, name) || call_find_job(call) != NULL);
 }
 
 void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {

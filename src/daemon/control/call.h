@@ -54,6 +54,9 @@ Entry *call_find_job_to_operate(const Call *call);
 /* The same for a method that reads the history, which a removed job still has. */
 bool call_find_past(const Call *call);
 
+/* If not, the caller is told so. */
+bool call_can_read_store(const Call *call);
+
 void call_deny(const Call *call);
 
 /* The job in that slot of the planner, if the caller may see it and it matches the `glob`. */

@@ -150,8 +150,14 @@ bool caller_operates(const Caller *caller, const Job *job) {
 }
 
 bool caller_sees_job(const Caller *caller, const Job *job) {
-    return caller_sees_all(caller) || caller_operates(caller, job) ||
-           caller_is(caller, job_is_usable(job) ? job->settings->user : NULL);
+    const JobAccess access = job_access(job);
+    return caller_has_access(caller, &access);
+}
+
+bool caller_has_access(const Caller *caller, const JobAccess *access) {
+    return caller_sees_all(caller) || caller_is(caller, access->user) ||
+           access->owner == caller->uid ||
+           (access->operators != NULL && is_among(caller, access->operators));
 }
 
 /* An operator sees only the runs that were made as the job's present user. */

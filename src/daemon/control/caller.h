@@ -4,6 +4,7 @@
 #include <sys/types.h>
 
 #include "jobs/catalog/catalog.h"
+#include "jobs/model/job_access.h"
 #include "jobs/model/record.h"
 
 typedef struct Caller {
@@ -40,4 +41,6 @@ static inline bool caller_sees_all(const Caller *caller) {
 /* Whether it may run, kill and pause the job. */
 bool caller_operates(const Caller *caller, const Job *job);
 bool caller_sees_job(const Caller *caller, const Job *job);
+/* As caller_sees_job, for a job that may no longer exist. */
+bool caller_has_access(const Caller *caller, const JobAccess *access);
 bool caller_sees_run(const Caller *caller, const Catalog *catalog, const Record *record);

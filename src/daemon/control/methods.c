@@ -9,6 +9,8 @@
     ROW(STATUS)          \
     ROW(HEALTH)          \
     ROW(HISTORY)         \
+    ROW(CHANGES)         \
+    ROW(EDITED)          \
     ROW(LOGS)            \
     ROW(WATCH)           \
     ROW(METRICS)         \

@@ -1,5 +1,6 @@
 #include "daemon/engine/job_sync.h"
 
+#include <assert.h>
 #include <err.h>
 #include <jansson.h>
 #include <sys/eventfd.h>
@@ -8,6 +9,7 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "calendar/time/timestamp.h"
+#include "daemon/store/change_rows.h"
 #include "daemon/watch/live_files.h"
 
 /* Between two readings of the clock. */
@@ -16,9 +18,19 @@ enum { STEPS_PER_CLOCK_READ = 4 };
 /* How long the end of a reload waits for users' files. Other files are in force meanwhile. */
 #define RELOAD_PATIENCE (3 * USEC_PER_SEC)
 
+/* A FileEdit whose file has not been read yet. */
+typedef struct PendingEdit {
+    char *name;
+    char *by;
+    uint64_t source;
+    uint64_t ticket;
+} PendingEdit;
+
 struct JobSync {
     JobSyncParts parts;
     Catalog *catalog;
+    ChangeLog *change_log;
+    ARRAY(PendingEdit) edits;
     LiveFiles *live;
     ProblemBatch problems;
     SlicedTask *task;
@@ -33,6 +45,7 @@ struct JobSync {
     /* While it is switching. */
     const Rescan *rescan;
     JobChanges changes;
+    bool has_new_defaults; /* so a job may have changed though its file has not */
     size_t
         steps; /* done so far: the config's problems, then the files' problems, then the changes */
 };
@@ -83,12 +96,45 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
                                                  : planner_add(planner, job, state, now);
 }
 
+static void log_change(const JobSync *job_sync, const JobChange *change) {
+    const Job *job = change->after != NULL ? change->after : change->before;
+    assert(job != NULL);
+    if (change->before == NULL && job_sync_is_late(job_sync, job)) {
+        change_log_sweep_job(job_sync->change_log, job);
+        return;
+    }
+    const uint64_t source =
+        job_sync->has_new_defaults ? 0 : catalog_source_version(job_sync->catalog, job);
+    const char *by = NULL;
+    for (size_t i = 0; source != 0 && by == NULL && i < job_sync->edits.count; i++) {
+        by = job_sync->edits.items[i].source == source ? job_sync->edits.items[i].by : NULL;
+    }
+    change_log_take(job_sync->change_log, change, source, by);
+}
+
+static void forget_edits(JobSync *job_sync, bool even_if_unread) {
+    size_t kept = 0;
+    for (size_t i = 0; i < job_sync->edits.count; i++) {
+        const PendingEdit edit = job_sync->edits.items[i];
+        if (even_if_unread || job_sync_has_read(job_sync, edit.ticket, edit.name)) {
+            free(edit.name);
+            free(edit.by);
+        } else {
+            job_sync->edits.items[kept++] = edit;
+        }
+    }
+    job_sync->edits.count = kept;
+}
+
 static void take_change(const JobSync *job_sync, const JobChange *change, Now now) {
     Planner *planner = job_sync->parts.planner;
     Job *before = change->before;
     Job *after = change->after;
     if (!job_change_take(change)) {
         return;
+    }
+    if (job_sync->loaded) {
+        log_change(job_sync, change);
     }
     if (after == NULL) {
         planner_remove(planner, before->entry, now);
@@ -170,7 +216,9 @@ static void end_switch(JobSync *job_sync) {
     job_sync->rescan = NULL;
     planner_set_cutover(job_sync->parts.planner, INSTANT_NEVER);
     update_late_files(job_sync);
+    change_log_end_switch(job_sync->change_log, json_object_size(job_sync->late_files) > 0);
     live_files_finish(job_sync->live);
+    forget_edits(job_sync, false);
     if (is_worth_publishing) {
         bus_publish(job_sync->parts.bus, read);
     }
@@ -223,7 +271,10 @@ static void begin_switch(void *context, Rescan *rescan) {
         rescan->other_config =
             job_sync->parts.adopt_config(job_sync->parts.context, rescan->other_config);
     }
+    job_sync->has_new_defaults = rescan->other_config != NULL &&
+                                 !config_reads_jobs_alike(rescan->config, rescan->other_config);
     take_zones(job_sync, rescan);
+    change_log_begin_switch(job_sync->change_log);
     job_sync->rescan = rescan;
     job_sync->changes = catalog_commit(job_sync->catalog);
     job_sync->steps = 0;
@@ -262,6 +313,8 @@ JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
                                       .problems = problem_batch_sink(&job_sync->problems),
                                       .on_compiled = signal_compiled,
                                       .context = job_sync});
+    job_sync->change_log = change_log_new(&(ChangeLogParts){parts->loop, parts->bus, parts->store,
+                                                            parts->planner, job_sync->catalog});
     const RescanTools tools = {job_sync->catalog, &job_sync->problems, parts->zones, parts->flags};
     job_sync->live = live_files_new(
         &(LiveFilesParts){parts->loop, parts->bus, tools, begin_switch, job_sync}, config);
@@ -273,6 +326,9 @@ bool job_sync_free(JobSync *job_sync) {
         return true;
     }
     sliced_task_free(job_sync->task);
+    change_log_free(job_sync->change_log);
+    forget_edits(job_sync, true);
+    free(job_sync->edits.items);
     event_free(job_sync->reload_timer);
     list_remove(&job_sync->commit_waiter.link);
     event_free(job_sync->compiled);
@@ -288,6 +344,10 @@ bool job_sync_free(JobSync *job_sync) {
 
 Catalog *job_sync_catalog(const JobSync *job_sync) {
     return job_sync->catalog;
+}
+
+ChangeLog *job_sync_change_log(const JobSync *job_sync) {
+    return job_sync->change_log;
 }
 
 void job_sync_load(JobSync *job_sync) {
@@ -311,6 +371,15 @@ void job_sync_reload(JobSync *job_sync) {
 
 uint64_t job_sync_read_file(JobSync *job_sync, const char *name) {
     return live_files_read_file(job_sync->live, name);
+}
+
+uint64_t job_sync_read_edit(JobSync *job_sync, const FileEdit *edit) {
+    /* Inotify may have been quicker. */
+    store_attribute_changes(job_sync->parts.store, edit->source, edit->began, edit->by);
+    const uint64_t ticket = job_sync_read_file(job_sync, edit->name);
+    ARRAY_PUSH(&job_sync->edits,
+               (PendingEdit){text_copy(edit->name), text_copy(edit->by), edit->source, ticket});
+    return ticket;
 }
 
 bool job_sync_has_read(const JobSync *job_sync, uint64_t ticket, const char *name) {

@@ -6,6 +6,7 @@
  * switch, a new job may have no entry yet, and an entry may still point to the old version. */
 #pragma once
 
+#include "daemon/engine/change_log.h"
 #include "daemon/loop/loop.h"
 #include "daemon/loop/notification.h"
 #include "daemon/planner/planner.h"
@@ -36,6 +37,7 @@ JobSync *job_sync_new(const JobSyncParts *parts, const Config *config);
 bool job_sync_free(JobSync *job_sync);
 
 Catalog *job_sync_catalog(const JobSync *job_sync);
+ChangeLog *job_sync_change_log(const JobSync *job_sync);
 
 /* The first reading of the files. When it returns, only slow files of users are still to come. */
 void job_sync_load(JobSync *job_sync);
@@ -50,6 +52,17 @@ void job_sync_reload(JobSync *job_sync);
  * Check job_sync_has_read at each NOTIFICATION_FILES_READ to learn when the file is in force. */
 uint64_t job_sync_read_file(JobSync *job_sync, const char *name);
 bool job_sync_has_read(const JobSync *job_sync, uint64_t ticket, const char *name);
+
+/* A file that a known caller has just written or removed. */
+typedef struct FileEdit {
+    const char *name;
+    uint64_t source; /* its source_version */
+    Instant began;
+    const char *by;
+} FileEdit;
+
+/* As job_sync_read_file. If the daemon finds that very version, its changes get that author. */
+uint64_t job_sync_read_edit(JobSync *job_sync, const FileEdit *edit);
 
 /* NOTIFICATION_FILES_READ follows. */
 bool job_sync_is_switching(const JobSync *job_sync);

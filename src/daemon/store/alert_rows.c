@@ -31,19 +31,13 @@ Alert alert_place(const Alert *alert, char *space) {
     return copy;
 }
 
-/* While the store is failing, the query that it returns does nothing. */
-static Query begin_write(Store *store, Statement statement) {
-    Database *database = store_database(store);
-    return store_begin(store) ? query_begin(database, statement) : (Query){.database = database};
-}
-
 void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, const char *error) {
     Alert copy = *alert;
     const Backoff kept = backoff != NULL ? *backoff : (Backoff){0};
     const int64_t numbers[] = {alert->posted,   alert->since,   alert->changes, alert->health,
                                alert->previous, alert->as_job,  kept.failures,  kept.tried,
                                kept.due,        kept.not_before};
-    AUTO_QUERY query = begin_write(store, SQL_PUT_ALERT);
+    AUTO_QUERY query = store_begin_query(store, SQL_PUT_ALERT);
     query_bind_number(&query, alert->id);
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         query_bind_text(&query, *text_at(&copy, i));
@@ -57,7 +51,7 @@ void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, 
 }
 
 void store_remove_alert(Store *store, int64_t id) {
-    AUTO_QUERY query = begin_write(store, SQL_REMOVE_ALERT);
+    AUTO_QUERY query = store_begin_query(store, SQL_REMOVE_ALERT);
     query_bind_number(&query, id);
     query_step(&query);
 }
@@ -91,7 +85,7 @@ void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
 }
 
 void store_save_last_alert(Store *store, const LastAlert *last_alert) {
-    AUTO_QUERY query = begin_write(store, SQL_PUT_LAST_ALERT);
+    AUTO_QUERY query = store_begin_query(store, SQL_PUT_LAST_ALERT);
     query_bind_text(&query, last_alert->job);
     query_bind_number(&query, last_alert->to_owner);
     query_bind_number(&query, last_alert->health);
@@ -101,7 +95,7 @@ void store_save_last_alert(Store *store, const LastAlert *last_alert) {
 }
 
 void store_remove_last_alert(Store *store, const char *job, bool to_owner) {
-    AUTO_QUERY query = begin_write(store, SQL_REMOVE_LAST_ALERT);
+    AUTO_QUERY query = store_begin_query(store, SQL_REMOVE_LAST_ALERT);
     query_bind_text(&query, job);
     query_bind_number(&query, to_owner);
     query_step(&query);
@@ -123,7 +117,7 @@ void store_each_last_alert(Store *store, void (*visit)(void *context, const Last
 void store_clear_alerts(Store *store) {
     static const Statement STATEMENTS[] = {SQL_CLEAR_ALERTS, SQL_CLEAR_LAST_ALERTS};
     for (size_t i = 0; i < COUNT_OF(STATEMENTS); i++) {
-        AUTO_QUERY query = begin_write(store, STATEMENTS[i]);
+        AUTO_QUERY query = store_begin_query(store, STATEMENTS[i]);
         query_step(&query);
     }
 }

@@ -67,6 +67,21 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_REMOVE_LAST_ALERT] = "DELETE FROM last_alerts WHERE job = ? AND to_owner = ?",
     [SQL_LIST_LAST_ALERTS] = "SELECT * FROM last_alerts",
     [SQL_CLEAR_LAST_ALERTS] = "DELETE FROM last_alerts",
+    [SQL_GET_VERSION] = "SELECT owner, user, operators, definition FROM versions WHERE job = ?",
+    [SQL_PUT_VERSION] = "REPLACE INTO versions VALUES (?, ?, ?, ?, ?)",
+    [SQL_REMOVE_VERSION] = "DELETE FROM versions WHERE job = ?",
+    [SQL_NEXT_VERSIONED] = "SELECT job FROM versions WHERE job > ? ORDER BY job",
+    [SQL_PUT_CHANGE] = "INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_REMOVE_CHANGE] = "DELETE FROM changes WHERE id = ?",
+    [SQL_FIND_CHANGE] = "SELECT * FROM changes WHERE id < ? ORDER BY id DESC",
+    [SQL_FIND_CHANGE_OF_JOB] = "SELECT * FROM changes WHERE id < ? AND job = ? ORDER BY id DESC",
+    [SQL_FIND_SURPLUS_CHANGE_OF_JOB] =
+        "SELECT id FROM changes WHERE job = ? ORDER BY id DESC LIMIT 1 OFFSET ?",
+    [SQL_FIND_SURPLUS_CHANGE_OF_OWNER] = "SELECT (SELECT min(id) FROM changes WHERE owner = ?1)"
+                                         " FROM change_totals WHERE owner = ?1 AND size > ?2",
+    [SQL_ATTRIBUTE_CHANGES] =
+        "UPDATE changes SET changed_by = ? WHERE id > (SELECT max(id) FROM changes) - ?"
+        " AND source = ? AND time >= ? AND changed_by IS NULL",
 };
 
 static bool check(Database *database, int code) {

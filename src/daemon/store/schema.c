@@ -101,4 +101,21 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "INSERT INTO last_alerts SELECT job, to_owner, health, at, NULL FROM told,"
     "  (SELECT 0 AS to_owner UNION SELECT 1);"
     "DROP TABLE told;",
+
+    /* See change_rows.h. The jobs so far get an empty version, so that they do not seem new. */
+    "CREATE TABLE versions (job TEXT PRIMARY KEY, owner INTEGER, user TEXT, operators TEXT,"
+    "  definition BLOB) WITHOUT ROWID;"
+    "INSERT INTO versions (job) SELECT name FROM jobs WHERE absent_since IS NULL AND fingerprint != 0;"
+    "CREATE TABLE changes (id INTEGER PRIMARY KEY, job TEXT NOT NULL, time INTEGER NOT NULL,"
+    "  kind INTEGER, while_down INTEGER, changed_by TEXT, source INTEGER, owner INTEGER NOT NULL,"
+    "  user TEXT, operators TEXT, is_private INTEGER, size INTEGER NOT NULL, old_fields BLOB,"
+    "  new_fields BLOB);"
+    "CREATE INDEX changes_by_job ON changes (job);"
+    "CREATE INDEX changes_by_owner ON changes (owner);"
+    "CREATE TABLE change_totals (owner INTEGER PRIMARY KEY, size INTEGER NOT NULL);"
+    "CREATE TRIGGER change_new AFTER INSERT ON changes BEGIN"
+    "  INSERT INTO change_totals VALUES (new.owner, new.size)"
+    "  ON CONFLICT (owner) DO UPDATE SET size = size + new.size; END;"
+    "CREATE TRIGGER change_gone AFTER DELETE ON changes BEGIN"
+    "  UPDATE change_totals SET size = size - old.size WHERE owner = old.owner; END;",
 };

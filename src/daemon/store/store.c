@@ -292,6 +292,10 @@ void store_set_history(Store *store, size_t entries) {
     store->retention.history = entries;
 }
 
+size_t store_history_limit(const Store *store) {
+    return store->retention.history;
+}
+
 void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs) {
     store->retention.user_output = output_bytes;
     store->retention.user_jobs = jobs;
@@ -299,6 +303,10 @@ void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs) {
 
 int64_t store_last_id(const Store *store) {
     return store->last_id;
+}
+
+bool store_is_incomplete(const Store *store) {
+    return store->uncertain;
 }
 
 Instant store_uncertain_until(const Store *store) {
@@ -324,6 +332,11 @@ bool store_begin(Store *store) {
         database_run(&store->database, SQL_BEGIN);
     }
     return !store->database.failed;
+}
+
+Query store_begin_query(Store *store, Statement statement) {
+    return store_begin(store) ? query_begin(&store->database, statement)
+                              : (Query){.database = &store->database};
 }
 
 static void save_boot(Store *store) {

@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "base/list.h"
 #include "daemon/planner/job_state.h"
+#include "daemon/store/database.h"
 #include "daemon/store/history.h"
 
 typedef struct Store Store;
@@ -30,14 +31,18 @@ void store_close(Store *store);
 /* Whether the state survives a restart of the daemon. */
 bool store_is_on_disk(const Store *store);
 
-/* How many ended entries each job keeps. */
+/* How many ended entries each job keeps, and how many changes. */
 void store_set_history(Store *store, size_t entries);
+size_t store_history_limit(const Store *store);
 /* The limits for each user's own jobs: their total stored output, and how many removed jobs are
  * remembered. */
 void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs);
 
 /* The highest id ever given out. */
 int64_t store_last_id(const Store *store);
+
+/* Whether the database has replaced a damaged one, or lacks runs that are known to have started. */
+bool store_is_incomplete(const Store *store);
 
 /* Runs up to this instant may have started without being in the stored state; or INSTANT_NONE. */
 Instant store_uncertain_until(const Store *store);
@@ -64,8 +69,10 @@ void store_save_record(Store *store, const Record *record, const Buffer *output)
 void store_add_note(Store *store, int64_t id, const char *note);
 
 /* Only for the other files in this folder. */
-struct Database *store_database(Store *store);
+Database *store_database(Store *store);
 bool store_begin(Store *store);
+/* Within the transaction. While the store is failing, the query does nothing. */
+Query store_begin_query(Store *store, Statement statement);
 
 /* These two are only for engine/tick.c, which owns every commit. */
 void store_commit(Store *store);

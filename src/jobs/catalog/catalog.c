@@ -253,6 +253,12 @@ JobChanges catalog_commit(Catalog *catalog) {
     return (JobChanges){catalog->generation.changes.items, catalog->generation.changes.count};
 }
 
+uint64_t catalog_source_version(const Catalog *catalog, const Job *job) {
+    const SourceKind kind = job_origin(job)->kind;
+    const CatalogFile *file = files_find(&catalog->files, kind, file_key(file_of_job(job)));
+    return file != NULL ? file->version : source_version(kind, job->path, NULL);
+}
+
 size_t catalog_finish(Catalog *catalog) {
     for (size_t i = 0; i < catalog->generation.changes.count; i++) {
         const JobChange *change = &catalog->generation.changes.items[i];

@@ -47,6 +47,9 @@ typedef struct JobChanges {
 /* Puts what was prepared in force, all at once. The changes last until catalog_finish. */
 JobChanges catalog_commit(Catalog *catalog);
 
+/* Until catalog_finish: the source_version that the file of either job of a change has now. */
+uint64_t catalog_source_version(const Catalog *catalog, const Job *job);
+
 /* Frees the versions that were replaced. Returns how many jobs the update has handled. */
 size_t catalog_finish(Catalog *catalog);
 

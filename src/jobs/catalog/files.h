@@ -18,6 +18,7 @@ typedef struct CatalogFile {
     Job *jobs;
     ProblemList *problems;
     uint64_t signature;
+    uint64_t version; /* from source_version; 0 if it was not read */
     Origin origin;
 } CatalogFile;
 

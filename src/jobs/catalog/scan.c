@@ -198,6 +198,9 @@ static bool read_file(Visit *visit, bool is_ignored) {
         return false;
     }
     CatalogFile *file = visit->change.after = record_for(visit);
+    file->version = outcome == FILE_READ
+                        ? source_version(file->origin.kind, file->origin.path, &visit->content)
+                        : 0;
     file->is_ignored = is_ignored;
     file->is_directory = visit->located.is_directory;
     if (visit->located.source->is_file && !rules->takes_files) {

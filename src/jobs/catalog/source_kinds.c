@@ -2,6 +2,9 @@
 
 #include <fnmatch.h>
 
+#include <string.h>
+
+#include "base/hash.h"
 #include "base/text.h"
 #include "jobs/catalog/crontab_sources.h"
 #include "jobs/formats/at_file.h"
@@ -99,4 +102,10 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
 
 const SourceRules *source_rules(SourceKind kind) {
     return &RULES[kind];
+}
+
+uint64_t source_version(SourceKind kind, const char *path, const Buffer *content) {
+    const HashKey key = {hash_add_text(kind, basename(path)), content != NULL};
+    return content != NULL && kind != SOURCE_AT ? hash_keyed(key, content->data, content->length)
+                                                : hash_keyed(key, "", 0);
 }

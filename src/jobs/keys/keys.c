@@ -332,6 +332,10 @@ size_t key_most_lines(KeyId key) {
     return KEYS[key].most_lines;
 }
 
+bool key_is_channel_secret(const char *name) {
+    return text_ends_with(name, "-url") || text_equal(name, KEYS[KEY_ON_ALERT].name);
+}
+
 bool key_refuse_unknown(const char *name, Error *error) {
     /* Key names from other schedulers, with our equivalents. */
     static const struct {

@@ -120,6 +120,9 @@ bool key_repeats(KeyId key);
 /* The most times that a repeatable key may appear in a section; 0 if it has no specific limit. */
 size_t key_most_lines(KeyId key);
 
+/* Whether the key with that name is a URL, or `on-alert`, which may well hold one. */
+bool key_is_channel_secret(const char *name);
+
 /* Sets the error for an unknown key, and suggests the nearest known one. Returns false. */
 bool key_refuse_unknown(const char *name, Error *error);
 

@@ -212,6 +212,7 @@ typedef struct SharedSettings {
     const char *description;
     const Zone *own_zone; /* a reference to release; may be NULL */
     KeySet given;
+    KeySet effective; /* given here or below */
     uint64_t digest;
     const char *key;
     /* Layout: for each value, its key's letter, its text and a NUL. Then one more NUL, the joined
@@ -281,6 +282,7 @@ static SharedSettings *allocate_settings(const SettingsParts *parts, const Buffe
         *space++ = (char)(FIRST_TAG + values->items[i]->key);
         text_place(&space, values->items[i]->text);
     }
+    shared->effective = shared->given | (below != NULL ? below->effective : 0);
     space++;
     join_lines(shared, values, &space);
     if ((shared->given & key_bit(KEY_ENV)) != 0 && below != NULL && below->settings.env != NULL) {
@@ -413,7 +415,8 @@ const char *settings_inherited_text(const JobSettings *settings, KeyId key) {
 /* The levels that set any of the keys in `with`, from the job's own down to the built-in one. */
 static Chain chain_of(const JobSettings *settings, KeySet with) {
     Chain chain = {0};
-    for (const SharedSettings *each = shared_of(settings); each != NULL; each = each->below) {
+    for (const SharedSettings *each = shared_of(settings);
+         each != NULL && (each->effective & with) != 0; each = each->below) {
         if ((each->given & with) != 0) {
             ARRAY_PUSH(&chain, each);
         }

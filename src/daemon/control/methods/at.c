@@ -10,6 +10,7 @@
 #include "daemon/control/work_items.h"
 #include "daemon/engine/at_jobs.h"
 #include "jobs/catalog/at_files.h"
+#include "jobs/catalog/source_kinds.h"
 #include "jobs/formats/crontab_file.h"
 #include "jobs/formats/user_keys.h"
 #include "jobs/keys/pam_support.h"
@@ -22,6 +23,8 @@ typedef struct AtWorkItem {
     Paths texts;
     AtSubmission submission;
     char *path;
+    const char *by;
+    Instant began;
     json_t *answer;
     AtOutcome outcome;
     Error error;
@@ -82,13 +85,18 @@ static void stop_waiting(Follower *follower) {
     work_item_free(((Waiting *)follower)->item);
 }
 
+static uint64_t read_changed_file(const AtWorkItem *item) {
+    const bool adds = item->submission.request.name != NULL;
+    const uint64_t source = source_version(SOURCE_AT, item->path, adds ? &(Buffer){0} : NULL);
+    return job_sync_read_edit(item->controls->job_sync,
+                              &(FileEdit){basename(item->path), source, item->began, item->by});
+}
+
 static void finish(const Call *call, CallWorkItem *base) {
     static const char *const CODES[] = {
         [AT_DENIED] = "denied", [AT_REFUSED] = "refused", [AT_FAILED] = "unavailable"};
     AtWorkItem *item = (AtWorkItem *)base;
-    const uint64_t ticket = item->outcome == AT_SAVED
-                                ? job_sync_read_file(item->controls->job_sync, basename(item->path))
-                                : 0;
+    const uint64_t ticket = item->outcome == AT_SAVED ? read_changed_file(item) : 0;
     if (call != NULL && item->outcome == AT_SAVED) {
         const Waiting waiting = {
             {.on_notification = on_notification, .destroy = stop_waiting}, item, ticket};
@@ -106,7 +114,10 @@ static AtWorkItem *work_item_new(const Call *call, void (*work)(WorkItem *item),
     *item = (AtWorkItem){.base = {.item.work = work, .finish = finish},
                          .controls = call->controls,
                          .answer = answer,
+                         .began = clock_now().wall,
                          .outcome = AT_FAILED};
+    AUTO_FREE char *by = caller_name(&call->caller);
+    item->by = keep(item, by);
     return item;
 }
 

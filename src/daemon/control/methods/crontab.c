@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "daemon/control/work_items.h"
+#include "jobs/catalog/source_kinds.h"
 #include "jobs/keys/value.h"
 #include "protocol/crontab_answer.h"
 
@@ -12,7 +13,7 @@ typedef struct SpoolWorkItem {
     char *user;
     Buffer content;
     char *caller_name;
-    Bus *bus;
+    const Controls *controls;
     json_t *answer;
     char *changed;
 } SpoolWorkItem;
@@ -56,9 +57,17 @@ static void drop_answer(Follower *follower) {
     json_decref(((ReloadWait *)follower)->answer);
 }
 
-static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
+static uint64_t read_changed_file(const SpoolWorkItem *item) {
+    const Buffer *content = item->request.action == SPOOL_REMOVE ? NULL : &item->content;
+    return job_sync_read_edit(item->controls->job_sync,
+                              &(FileEdit){item->changed,
+                                          source_version(SOURCE_SPOOL, item->changed, content),
+                                          item->request.now, item->caller_name});
+}
+
+static void answer_when_in_force(const Call *call, const SpoolWorkItem *item, uint64_t ticket) {
     const ReloadWait wait = {{.on_notification = on_notification, .destroy = drop_answer},
-                             job_sync_read_file(call->controls->job_sync, item->changed),
+                             ticket,
                              text_copy(item->changed),
                              json_incref(item->answer)};
     peer_follow(call->peer, &wait.follower, sizeof wait);
@@ -67,12 +76,13 @@ static void answer_when_in_force(const Call *call, const SpoolWorkItem *item) {
 static void finish(const Call *call, CallWorkItem *base) {
     SpoolWorkItem *item = (SpoolWorkItem *)base;
     if (item->changed != NULL) {
-        bus_printf(item->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE), "%s %s the crontab of %s",
-                   item->caller_name,
+        bus_printf(item->controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
+                   "%s %s the crontab of %s", item->caller_name,
                    item->request.action == SPOOL_REMOVE ? "removed" : "installed", item->changed);
     }
+    const uint64_t ticket = item->changed != NULL ? read_changed_file(item) : 0;
     if (call != NULL && item->changed != NULL) {
-        answer_when_in_force(call, item);
+        answer_when_in_force(call, item, ticket);
     } else if (call != NULL) {
         answer(call, item->answer);
     }
@@ -107,7 +117,7 @@ static void crontab(const Call *call) {
                             .spool = spool_new(call->view->config, call->view->zones),
                             .user = text_copy(request_text(&call->request, "user")),
                             .caller_name = caller_name(&call->caller),
-                            .bus = call->controls->bus};
+                            .controls = call->controls};
     if (takes_text) {
         buffer_append(&item->content, content.data, content.length);
         buffer_add(&item->content, text);

@@ -9,6 +9,7 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/control/dependency_view.h"
+#include "daemon/control/methods/changes.h"
 #include "daemon/control/views.h"
 #include "daemon/planner/planner.h"
 #include "jobs/catalog/source_kinds.h"
@@ -94,8 +95,8 @@ static void add_setting(void *context, const char *key, const char *text) {
         buffer_add(&writer->lines, "=(hidden)");
     } else if (writer->hides_channels && text_ends_with(key, "-url")) {
         url_add_hidden(&writer->lines, text);
-    } else if (writer->hides_channels && text_equal(key, "on-alert") && text[0] != '\0') {
-        buffer_add(&writer->lines, "(hidden)"); /* it may well hold a URL */
+    } else if (writer->hides_channels && key_is_channel_secret(key) && text[0] != '\0') {
+        buffer_add(&writer->lines, "(hidden)");
     } else {
         buffer_add(&writer->lines, text);
     }
@@ -281,6 +282,7 @@ void job_status(const Call *call) {
         {"after", dependency_chain_json(call, entry, TOWARDS_DEPENDENCIES)},
         {"followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS)},
         {"last_success", instant_json(tally.last_success, view->zone)},
+        {"last_change", change_since_success_json(call, entry)},
         {"undelivered_to", undelivered_list_json(call, job)},
         {"failure", failure_json(call, &tally)},
     };
