@@ -104,6 +104,9 @@ add_private_program(polycron-web ${web_sources})
 target_link_libraries(polycron-web PRIVATE protocol sandbox PkgConfig::EVENT_HTTP PkgConfig::EVENT)
 embed(helpers/web/page.c src/helpers/web/page.css)
 
+add_private_program(polycron-match helpers/match/main.c)
+target_link_libraries(polycron-match PRIVATE sandbox)
+
 add_folder(reader helpers/reader jobs)
 add_private_program(polycron-reader helpers/reader/main.c)
 target_link_libraries(polycron-reader PRIVATE reader sandbox)

@@ -78,7 +78,8 @@ static bool directory_is_cached(UNUSED const char *directory) {
  * child must not block or allocate. A child that changes its user always gets a copy. */
 static pid_t create_process(Setup *setup) {
     const ChildPlan *plan = setup->plan;
-    if (setup->is_prepared && identity_is_own(plan->identity) && plan->role != CHILD_REPORT &&
+    if (setup->is_prepared && identity_is_own(plan->identity) &&
+        (plan->role == CHILD_CONDITION || plan->role == CHILD_COMMAND) &&
         directory_is_cached(setup_directory(setup))) {
         AUTO_FREE char *stack = memory_resize(NULL, STACK_SIZE, 1);
         return clone(child_main, stack + STACK_SIZE, CLONE_VM | CLONE_VFORK | SIGCHLD, setup);
@@ -118,7 +119,7 @@ bool child_create(const ChildPlan *plan, const Record *released, Child *child, E
     CLEANUP(setup_free)
     Setup setup = {.plan = plan,
                    .parent = getpid(),
-                   .input = input,
+                   .input = plan->role == CHILD_FILE_CHECK ? plan->work_file : input,
                    .output = output[WRITE_END],
                    .status_pipe = status_pipe[WRITE_END],
                    .gate = gate[READ_END],

@@ -20,7 +20,17 @@
 #define KILL_PATIENCE (5 * USEC_PER_SEC)
 #define OUTPUT_PATIENCE USEC_PER_SEC
 
-enum { SIGNALS = DAEMON_CONN_POLL_COUNT, AWAITED, POLL_COUNT };
+/* How much output may wait for the matcher. More may once the command has ended, as what comes
+ * after OUTPUT_PATIENCE is never matched. */
+#define MATCHER_BACKLOG (64 * KIB)
+#define LAST_MATCHER_BACKLOG (16 * MIB)
+
+enum {
+    SIGNALS = DAEMON_CONN_POLL_COUNT,
+    AWAITED,
+    MATCHER,
+    POLL_COUNT = MATCHER + MATCHER_POLL_COUNT
+};
 
 typedef enum Phase {
     PHASE_RUNNING,     /* until it exits, is stopped, or reaches the deadline */
@@ -60,7 +70,9 @@ static void reap(Step *step) {
     struct rusage usage;
     pid_t pid;
     while ((pid = wait4(-1, &status, WNOHANG, &usage)) > 0) {
-        if (!step->child.is_unit_parent) {
+        if (pid == supervisor->matcher.pid) {
+            supervisor->matcher.pid = 0;
+        } else if (!step->child.is_unit_parent) {
             supervisor->cpu += usec_of(usage.ru_utime) + usec_of(usage.ru_stime);
             supervisor->peak_memory = MAX(supervisor->peak_memory, (int64_t)usage.ru_maxrss * 1024);
         }
@@ -97,6 +109,7 @@ static size_t take_output(Step *step) {
     const ssize_t got = read(step->child.output, bytes, sizeof bytes);
     if (got > 0) {
         daemon_conn_add_output(&step->supervisor->conn, bytes, (size_t)got);
+        matcher_add(&step->supervisor->matcher, bytes, (size_t)got);
     } else if (got == 0 || errno != EAGAIN) {
         fd_close(&step->child.output);
     }
@@ -119,9 +132,12 @@ static short wait_for(Step *step, int awaited, Elapsed until) {
     struct pollfd watched[POLL_COUNT] = {
         [SIGNALS] = {step->supervisor->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
     daemon_conn_prepare_poll(&step->supervisor->conn, watched);
-    const Usec wait = MIN(MAX(until.since_boot - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
+    const Elapsed matcher_due = matcher_prepare_poll(&step->supervisor->matcher, watched + MATCHER);
+    const Usec due = MIN(until.since_boot, matcher_due.since_boot);
+    const Usec wait = MIN(MAX(due - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
     daemon_conn_serve(&step->supervisor->conn, watched);
+    matcher_serve(&step->supervisor->matcher);
     if (watched[SIGNALS].revents != 0) {
         take_signals(step);
     }
@@ -129,7 +145,9 @@ static short wait_for(Step *step, int awaited, Elapsed until) {
 }
 
 static void wait_for_output(Step *step, Elapsed until) {
-    const bool wants_output = daemon_conn_wants_output(&step->supervisor->conn);
+    const bool wants_output = daemon_conn_wants_output(&step->supervisor->conn) &&
+                              step->supervisor->matcher.pending.length <
+                                  (step->exited ? LAST_MATCHER_BACKLOG : MATCHER_BACKLOG);
     const short events = wait_for(step, wants_output ? step->child.output : -1, until);
     if ((events & POLLIN) != 0) {
         take_output(step);
@@ -185,6 +203,7 @@ static Phase next_phase(Step *step) {
         } else {
             return step->exited ? PHASE_OVER : PHASE_RUNNING;
         }
+        matcher_fail(&step->supervisor->matcher, "the run was ended");
         signal_all(step, SIGTERM);
         const Usec kill_after = step->supervisor->conn.job.settings.kill_after;
         step->deadline =
@@ -356,12 +375,29 @@ StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed dead
     }
     daemon_conn_flush(&supervisor->conn);
     if (start(&step, plan)) {
+        if (step.role == CHILD_COMMAND) {
+            matcher_start(&supervisor->matcher, &plan->job->settings);
+        }
         watch_child(&step);
     } else {
         step.outcome = end_as(step.outcome, STEP_NOT_STARTED);
     }
     free(step.spared.items);
     return step.outcome;
+}
+
+void step_await_matcher(Supervisor *supervisor, Elapsed deadline) {
+    Step step = {.supervisor = supervisor, .role = CHILD_COMMAND};
+    Matcher *matcher = &supervisor->matcher;
+    if (matcher->state == MATCHER_UNUSED) {
+        return;
+    }
+    matcher_end_output(matcher);
+    while (matcher_is_busy(matcher) && !is_told_to_stop(&step) && !has_passed(deadline)) {
+        wait_for(&step, -1, deadline);
+    }
+    matcher_fail(matcher, "the timeout came first");
+    reap(&step);
 }
 
 /* A name can pass to another account while a job of `at` waits. */
@@ -399,7 +435,7 @@ void step_prepare(Supervisor *supervisor, const ChildPlan *plan) {
            supervisor->conn.state == SUPERVISOR_WAITING) {
         wait_for_lookup(&step);
     }
-    if (supervisor->lookup_state == LOOKUP_MADE) {
+    if (supervisor->lookup_state == LOOKUP_MADE && plan != NULL) {
         child_create(plan, NULL, &supervisor->prepared, &(Error){0});
     } else if (supervisor->lookup_state == LOOKUP_FAILED) {
         identity_free(&supervisor->identity);

@@ -5,6 +5,7 @@
 #include "supervisor/child.h"
 #include "supervisor/daemon_conn.h"
 #include "supervisor/exec/process_tree.h"
+#include "supervisor/matcher.h"
 
 enum { MOST_STEPS = 4 };
 
@@ -32,6 +33,7 @@ typedef struct Supervisor {
     Identity identity;  /* the job's; after a failed lookup, what is left for reports */
     Error lookup_error; /* and why */
     Child prepared;     /* for the first step, if it was made before the release */
+    Matcher matcher;    /* of the command's output */
     bool hung_in_setup; /* a process was ended before it got to its exec */
     Buffer notes;       /* for the history, on what the result does not say */
 } Supervisor;
@@ -42,6 +44,9 @@ typedef enum StepEnd {
     STEP_TIMED_OUT,
     STEP_STOPPED,
     STEP_SKIPPED,
+    /* A command that has exited, once the job's rules have judged it. */
+    STEP_PASSED,
+    STEP_BROKE_RULE,
 } StepEnd;
 
 typedef struct StepOutcome {
@@ -57,8 +62,8 @@ typedef struct StepOutcome {
 /* Starts to look up the job's user and group. No answer is kept from one run to the next. */
 void step_begin_lookup(Supervisor *supervisor);
 
-/* Before the release: waits for that lookup, and makes the plan's process. It returns early if the
- * release comes first. A lookup that fails by then is made again by the run. */
+/* Before the release: waits for that lookup, and makes the process of the plan, if any. It returns
+ * early if the release comes first. A lookup that fails by then is made again by the run. */
 void step_prepare(Supervisor *supervisor, const ChildPlan *plan);
 
 /* Completes the lookup, and fills in the supervisor's identity. It is a step like any other, which
@@ -72,6 +77,10 @@ bool step_is_signalled(const Supervisor *supervisor);
  * deadline, or when it is stopped, all the processes that it started are ended. A report leaves
  * the run's leftovers alone. */
 StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline);
+
+/* After the command: waits until the matcher has passed or failed. At the deadline, or when the run
+ * is stopped, it fails. */
+void step_await_matcher(Supervisor *supervisor, Elapsed deadline);
 
 /* Appends what went wrong, unless a plain exit code says it all. */
 void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,

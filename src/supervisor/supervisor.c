@@ -9,6 +9,7 @@
 #include "jobs/model/summary.h"
 #include "supervisor/delivery.h"
 #include "supervisor/report.h"
+#include "supervisor/rules.h"
 
 enum { CONDITION_SAYS_SKIP = 1 };
 
@@ -48,7 +49,8 @@ static void prepare(Supervisor *supervisor) {
         AUTO_BUFFER input = {0};
         const ChildPlan plan = plan_of(supervisor, first_role(supervisor), &input);
         prctl(PR_SET_NAME, "polycron-ready");
-        step_prepare(supervisor, &plan);
+        /* A job with an expect-file may have to list files first. */
+        step_prepare(supervisor, plan.job->settings.expect_file == NULL ? &plan : NULL);
     }
 }
 
@@ -58,6 +60,9 @@ static RunResult result_of(const StepOutcome *outcome) {
     }
     if (outcome->end == STEP_SKIPPED) {
         return RESULT_SKIPPED;
+    }
+    if (outcome->end == STEP_PASSED || outcome->end == STEP_BROKE_RULE) {
+        return outcome->end == STEP_PASSED ? RESULT_OK : RESULT_FAILED;
     }
     return outcome->exit_code == 0 ? RESULT_OK : RESULT_FAILED;
 }
@@ -87,22 +92,21 @@ static void set_result(Supervisor *supervisor, const StepOutcome *outcome, bool 
     }
 }
 
-static StepOutcome run_step(Supervisor *supervisor, ChildRole role, Elapsed deadline) {
-    AUTO_BUFFER input = {0};
-    const ChildPlan plan = plan_of(supervisor, role, &input);
-    return step_run(supervisor, &plan, deadline);
-}
-
 /* The lookup, the condition and the command, for as long as each succeeds. */
 static StepOutcome run_steps(Supervisor *supervisor, Elapsed deadline, bool *in_condition) {
     StepOutcome outcome = step_find_identity(supervisor, first_role(supervisor), deadline);
     if (result_of(&outcome) == RESULT_OK && first_role(supervisor) == CHILD_CONDITION) {
-        outcome = run_step(supervisor, CHILD_CONDITION, deadline);
+        const ChildPlan condition = plan_of(supervisor, CHILD_CONDITION, NULL);
+        outcome = step_run(supervisor, &condition, deadline);
         *in_condition = result_of(&outcome) != RESULT_OK && outcome.end != STEP_NOT_STARTED &&
                         outcome.end != STEP_SKIPPED;
     }
-    return result_of(&outcome) == RESULT_OK ? run_step(supervisor, CHILD_COMMAND, deadline)
-                                            : outcome;
+    if (result_of(&outcome) != RESULT_OK) {
+        return outcome;
+    }
+    AUTO_BUFFER input = {0};
+    const ChildPlan plan = plan_of(supervisor, CHILD_COMMAND, &input);
+    return rules_run_command(supervisor, &plan, deadline);
 }
 
 /* Ends the run's record, which borrows its reason from the buffer. */

@@ -1,5 +1,7 @@
 """`polycron import timer`. The guest's trials compare imports with the real units."""
 
+import subprocess
+
 import pytest
 from imported import Imported
 
@@ -247,3 +249,26 @@ def test_a_timer_that_cannot_be_carried_over(timer, service, when, cause):
     imported = timer(service, when)
     assert (imported.done.returncode, imported.jobs) == (1, [])
     assert cause in imported.notes
+
+
+def test_success_exit_status_becomes_ok_exit(timer):
+    codes = "SuccessExitStatus=9\nSuccessExitStatus=\nSuccessExitStatus=1  24\nSuccessExitStatus=3"
+    imported = timer(f"{codes}\nExecStart=/bin/false")
+    assert (imported.values("ok-exit"), imported.values("property")) == (["1, 24, 3"], [])
+    imported = timer("SuccessExitStatus=1 SIGTERM\nExecStart=/bin/false")
+    assert imported.values("property") == ["SuccessExitStatus=1 SIGTERM"]
+
+
+@pytest.mark.parametrize(
+    "first, code, output",
+    [
+        ("ExecStart=/bin/false", 0, "second\n"),
+        ("ExecStart=/bin/sh -c 'exit 2'", 2, ""),
+        ("ExecStartPre=/bin/false", 1, ""),
+    ],
+)
+def test_an_accepted_exit_code_does_not_hide_later_commands(timer, first, code, output):
+    imported = timer(f"SuccessExitStatus=1 24\n{first}\nExecStart=/bin/echo second")
+    (command,) = imported.values("command")
+    done = subprocess.run(["sh", "-c", command], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, imported.values("ok-exit")) == (code, output, [])

@@ -133,3 +133,14 @@ def test_no_session_is_opened_ahead_of_a_run(daemon):
     daemon.call("pause", job="j")
     wait_for(lambda: not daemon.call("status")["running"])
     assert lines(daemon, "sessions") == SESSION * len(lines(daemon, "ran"))
+
+
+def test_the_rules_for_success_hold_in_a_session(daemon):
+    keys = {"user": "nobody", "pam": "jobs", "ok_exit": 3, "expect_file": "out", "fail_output": "x"}
+    add(daemon, "good", "echo a | tee out; exit 3", **keys)
+    add(daemon, "idle", "exit 3", **keys)
+    add(daemon, "loud", "echo x | tee out", **keys)
+    start(daemon, PERMIT)
+    assert run(daemon, "good")["result"] == "ok"
+    assert "was written during the run" in run(daemon, "idle")["reason"]
+    assert run(daemon, "loud")["reason"] == "fail-output matches the line 'x'"

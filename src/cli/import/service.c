@@ -49,7 +49,31 @@ static const char *io_class_of(const Unit *service) {
     return is_best_effort && (priority == NULL || text_equal(priority, "4")) ? "best-effort" : NULL;
 }
 
-/* Whether it asks for what every job has anyway. */
+/* The codes of SuccessExitStatus with `separator` between them, to free. NULL if there are none, or
+ * if it names a signal or a code, which is left to systemd. */
+static char *success_codes(const Unit *service, const char *separator) {
+    AUTO_BUFFER codes = {0};
+    for (size_t i = 0; i < service->settings.count; i++) {
+        const UnitSetting *setting = &service->settings.items[i];
+        if (!unit_setting_is(setting, "Service", "SuccessExitStatus")) {
+            continue;
+        }
+        buffer_set_length(&codes, setting->value[0] != '\0' ? codes.length : 0);
+        AUTO_FREE char *words = text_copy(setting->value);
+        for (char *rest = words; rest != NULL;) {
+            const char *word = strsep(&rest, " \t");
+            uint64_t code;
+            if (text_to_number(word, 10, UINT8_MAX, &code)) {
+                buffer_printf(&codes, "%s%d", codes.length > 0 ? separator : "", (int)code);
+            } else if (word[0] != '\0') {
+                return NULL;
+            }
+        }
+    }
+    return codes.length > 0 ? buffer_take(&codes) : NULL;
+}
+
+/* Whether it asks for what every job has anyway, or has without a property. */
 static bool is_default_setting(const Unit *service, const UnitSetting *setting) {
     static const char *const USUAL[][2] = {
         {"Restart", "no"},
@@ -63,6 +87,10 @@ static bool is_default_setting(const Unit *service, const UnitSetting *setting) 
         if (unit_setting_is(setting, "Service", USUAL[i][0]) && text_equal(last, USUAL[i][1])) {
             return true;
         }
+    }
+    if (unit_setting_is(setting, "Service", "SuccessExitStatus")) {
+        AUTO_FREE char *codes = success_codes(service, " ");
+        return codes != NULL;
     }
     return unit_setting_is(setting, "Service", "IOScheduling*") && io_class_of(service) != NULL;
 }
@@ -456,6 +484,18 @@ static void add_as_property(const UnitScope *scope, const char *name, const Unit
     property_add(scope, name, line);
 }
 
+/* ok-exit suits a lone command. One of several that exits so would keep the others from running, so
+ * the script must then test each. Returns that test, to free; or NULL. */
+static char *take_success_codes(const UnitScope *scope, bool is_lone_command) {
+    AUTO_FREE char *codes = success_codes(scope->unit, is_lone_command ? ", " : "|");
+    if (codes != NULL && is_lone_command) {
+        writer_set(scope->writer, KEY_OK_EXIT, codes);
+    }
+    return codes != NULL && !is_lone_command
+               ? text_format("{ set -- $?; case $1 in %s) ;; *) exit $1 ;; esac; }", codes)
+               : NULL;
+}
+
 /* The job's command is the last ExecStart, with as many of its neighbours as need no privilege. */
 static void take_commands(const UnitScope *scope, Script *script, bool is_oneshot) {
     Commands commands = {0};
@@ -475,15 +515,19 @@ static void take_commands(const UnitScope *scope, Script *script, bool is_onesho
     while (end < commands.count && !is_left_to_systemd(scope, commands.items[end])) {
         end++;
     }
+    AUTO_FREE char *code_test = take_success_codes(
+        scope, end - first == 1 && strchr(commands.items[first]->value, ';') == NULL);
     for (size_t i = 0; i < commands.count; i++) {
         scope->writer->place = commands.items[i]->place;
         if (i < first || i >= end) {
             add_as_property(scope, i < first ? "ExecStartPre" : "ExecStartPost", commands.items[i]);
         } else {
             /* These settings apply to the main process, so that must not be the shell. */
-            script->execs_next = i + 1 == end && strchr(commands.items[i]->value, ';') == NULL &&
+            script->execs_next = i + 1 == end && code_test == NULL &&
+                                 strchr(commands.items[i]->value, ';') == NULL &&
                                  unit_peek(scope->unit, "Service", "KillMode KillSignal") != NULL;
-            script_add_line(script, scope, commands.items[i]->value, NULL);
+            script_add_line(script, scope, commands.items[i]->value,
+                            text_equal(commands.items[i]->key, "ExecStart") ? code_test : NULL);
         }
     }
     if (first == end && commands.count > 0) {

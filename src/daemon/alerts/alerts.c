@@ -383,8 +383,8 @@ static char *signal_for(const Notification *notification, const Entry *entry) {
                              ? "fail"
                              : "0");
     }
-    /* A run that was stopped may still have exited with 0, which the monitor would take as
-     * success. */
+    /* A run that was stopped or broke a rule may still have exited with 0, which the monitor would
+     * take as success. */
     return record->exit_code > 0 ? text_format("%" PRId64, record->exit_code) : text_copy("fail");
 }
 

@@ -9,6 +9,7 @@
 #include "jobs/keys/addresses.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/pam_support.h"
+#include "jobs/keys/pattern.h"
 #include "jobs/keys/url.h"
 #include "jobs/keys/value.h"
 
@@ -172,6 +173,24 @@ static bool parse_umask(const Input *input, Error *error) {
     return true;
 }
 
+static bool parse_exit_codes(const Input *input, Error *error) {
+    static const char SEPARATORS[] = ", \t";
+    ExitCodes *codes = input->field;
+    *codes = (ExitCodes){0};
+    for (size_t at = 0; input->text[at] != '\0'; at += strspn(input->text + at, SEPARATORS)) {
+        AUTO_FREE char *word =
+            text_copy_part(input->text + at, strcspn(input->text + at, SEPARATORS));
+        uint64_t code;
+        if (!text_to_number(word, 10, UINT8_MAX, &code)) {
+            error_at(error, at, "expected an exit code up to 255, not '%.64s'", word);
+            return error_hint(error, "list them as in 'ok-exit = 1, 24'");
+        }
+        exit_codes_add(codes, (uint8_t)code);
+        at += strlen(word);
+    }
+    return true;
+}
+
 static bool parse_span(const Input *input, Error *error) {
     Usec *span = input->field;
     return timespan_parse(input->text, span, error) &&
@@ -284,6 +303,13 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_PROPERTY] = {"property", parse_checked, FIELD(properties), .form = VALUE_VERBATIM,
                       .repeats = true, OPTIONAL, .check = limits_check_property},
     [KEY_IO_CLASS] = {"io-class", parse_io_class, FIELD(io_class), CHOICES("best-effort", "idle")},
+    [KEY_OK_EXIT] = {"ok-exit", parse_exit_codes, FIELD(ok_exit), OPTIONAL},
+    [KEY_MIN_DURATION] = {"min-duration", parse_span, FIELD(min_duration)},
+    [KEY_EXPECT_OUTPUT] = {"expect-output", parse_checked, FIELD(expect_output), OPTIONAL,
+                           .check = pattern_check},
+    [KEY_FAIL_OUTPUT] = {"fail-output", parse_checked, FIELD(fail_output), OPTIONAL,
+                         .check = pattern_check},
+    [KEY_EXPECT_FILE] = {"expect-file", parse_home_path, FIELD(expect_file), OPTIONAL},
 };
 
 JobSettings settings_default(void) {

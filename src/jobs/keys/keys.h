@@ -80,6 +80,11 @@ typedef enum KeyId {
     KEY_TASKS_MAX,
     KEY_PROPERTY,
     KEY_IO_CLASS,
+    KEY_OK_EXIT,
+    KEY_MIN_DURATION,
+    KEY_EXPECT_OUTPUT,
+    KEY_FAIL_OUTPUT,
+    KEY_EXPECT_FILE,
     KEY_COUNT,
 } KeyId;
 

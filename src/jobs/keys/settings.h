@@ -34,6 +34,19 @@ typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALL
 typedef enum IoClass { IO_CLASS_UNCHANGED, IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;
 typedef enum MailOn { MAIL_ON_FAILURE, MAIL_ON_OUTPUT, MAIL_ON_ALWAYS } MailOn;
 
+/* A set. Zero is empty. */
+typedef struct ExitCodes {
+    uint8_t bits[(UINT8_MAX + 1) / 8];
+} ExitCodes;
+
+static inline void exit_codes_add(ExitCodes *codes, uint8_t code) {
+    codes->bits[code / 8] |= (uint8_t)(1U << code % 8);
+}
+
+static inline bool exit_codes_have(const ExitCodes *codes, uint8_t code) {
+    return (codes->bits[code / 8] & 1U << code % 8) != 0;
+}
+
 /* A text that was not given is NULL. */
 typedef struct JobSettings {
     const Zone *zone;     /* never NULL */
@@ -80,7 +93,12 @@ typedef struct JobSettings {
     const char *cpu_quota;
     const char *tasks_max;
     const char *properties; /* NAME=VALUE lines */
-    Usec after_last;        /* these four are USEC_INFINITY unless given */
+    const char *expect_output;
+    const char *fail_output;
+    const char *expect_file;
+    ExitCodes ok_exit;
+    Usec min_duration;
+    Usec after_last; /* these four are USEC_INFINITY unless given */
     Usec after_boot;
     Usec stuck_after;
     Usec overdue_after;

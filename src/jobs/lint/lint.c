@@ -65,6 +65,8 @@ void lint_value(const RawValue *value, SectionErrors *errors) {
     } else if (value->key == KEY_DIRECTORY || value->key == KEY_ENV_FILE) {
         text += text[0] == '-';
         warn_of_expansion(value, text + (text[0] == '~'), "~/ stands for the user's home", errors);
+    } else if (value->key == KEY_EXPECT_FILE) {
+        warn_of_expansion(value, text + (text[0] == '~'), "write * for a part that varies", errors);
     }
 }
 

@@ -4,6 +4,10 @@
 
 #include "calendar/time/timespan.h"
 
+static bool has_bad_exit_code(const Record *record) {
+    return record->exit_code > 0 && record->result != RESULT_OK;
+}
+
 void summary_add_result(Buffer *out, const Record *record) {
     buffer_add(out, result_name(record->result));
     if (record->duration >= 0) {
@@ -13,7 +17,7 @@ void summary_add_result(Buffer *out, const Record *record) {
     }
     if (record->reason != NULL) {
         buffer_printf(out, ": %s", record->reason);
-    } else if (record->exit_code > 0) {
+    } else if (has_bad_exit_code(record)) {
         buffer_printf(out, ": exit code %" PRId64, record->exit_code);
     }
 }
@@ -21,7 +25,7 @@ void summary_add_result(Buffer *out, const Record *record) {
 void summary_add_noted_reason(Buffer *out, const Record *record, const char *note) {
     if (record->reason != NULL) {
         buffer_printf(out, "%s; ", record->reason);
-    } else if (record->exit_code > 0) {
+    } else if (has_bad_exit_code(record)) {
         buffer_printf(out, "exit code %" PRId64 "; ", record->exit_code);
     }
     buffer_add(out, note);

@@ -7,5 +7,5 @@
 /* "ok after 1.2s", "failed after 3min 2s: exit code 2", "skipped: the job is paused". */
 void summary_add_result(Buffer *out, const Record *record);
 
-/* Appends the record's reason, or else its non-zero exit code, and then the note. */
+/* Appends the record's reason, or else the exit code that failed it, and then the note. */
 void summary_add_noted_reason(Buffer *out, const Record *record, const char *note);

@@ -7,10 +7,13 @@
 typedef enum ChildRole {
     CHILD_CONDITION,
     CHILD_COMMAND,
+    CHILD_FILE_CHECK, /* for expect-file; it runs the plan's `work`, and no program */
     /* A hook or the mailer. It must be able to report the very fault that failed the run, so it
        goes on without any directory, env-file, variable, priority or shell that is unavailable. */
     CHILD_REPORT,
 } ChildRole;
+
+struct Setup;
 
 typedef struct ChildPlan {
     const JobSpec *job;
@@ -23,4 +26,6 @@ typedef struct ChildPlan {
     const Buffer *input;    /* or NULL for none */
     bool avoids_files;      /* the job's directory and env-files, as they may hang */
     bool bare;              /* it gets none of the job's variables, and no PAM session */
+    bool (*work)(struct Setup *setup);
+    int work_file; /* the standard input of `work` */
 } ChildPlan;

@@ -79,11 +79,8 @@ static bool read_matches(Reader *reader, const char *pattern, bool optional) {
 static bool read_key(Reader *reader, const char *key, const char *home) {
     const bool optional = key[0] == '-';
     const bool is_pattern = strpbrk(key, "*?[") != NULL;
-    AUTO_BUFFER start = {0};
-    for (const char *c = home; *c != '\0'; c++) {
-        buffer_printf(&start, is_pattern && strchr("*?[\\", *c) != NULL ? "\\%c" : "%c", *c);
-    }
-    AUTO_FREE char *path = path_from_home(key + optional, buffer_text(&start));
+    AUTO_FREE char *path =
+        is_pattern ? glob_from(key + optional, home) : path_from_home(key + optional, home);
     return is_pattern ? read_matches(reader, path, optional) : read_file(reader, path, optional);
 }
 

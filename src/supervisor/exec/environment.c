@@ -85,6 +85,14 @@ char *path_from_home(const char *path, const char *home) {
     return path[0] == '~' ? text_format("%s%s", home, path + 1) : text_format("%s/%s", home, path);
 }
 
+char *glob_from(const char *pattern, const char *start) {
+    AUTO_BUFFER escaped = {0};
+    for (const char *c = start; *c != '\0'; c++) {
+        buffer_printf(&escaped, strchr("*?[\\", *c) != NULL ? "\\%c" : "%c", *c);
+    }
+    return path_from_home(pattern, buffer_text(&escaped));
+}
+
 /* The job's programs should tell the time in the zone that it was timed in. The C library knows a
  * zone only by the exact name of its file. */
 static void set_zone(Environment *environment, const JobSpec *job) {

@@ -15,6 +15,9 @@ const char *environment_home(const ChildPlan *plan);
 /* A key's path, which may start at the home, with or without a ~. The caller frees it. */
 char *path_from_home(const char *path, const char *home);
 
+/* The same for a pattern of glob(3), in which `start` then matches only itself. */
+char *glob_from(const char *pattern, const char *start);
+
 /* `session` is PAM's list of variables, or NULL. */
 void environment_begin(Environment *environment, const ChildPlan *plan, char *const *session);
 

@@ -83,7 +83,8 @@ void setup_await_release(Setup *setup) {
 }
 
 bool setup_reads_files(const ChildPlan *plan) {
-    return plan->job->settings.env_files != NULL && !plan->bare && !plan->avoids_files;
+    return plan->job->settings.env_files != NULL && !plan->bare && !plan->avoids_files &&
+           plan->role != CHILD_FILE_CHECK;
 }
 
 static bool read_files(Setup *setup) {
@@ -182,12 +183,19 @@ static bool execute_program(Setup *setup) {
 }
 
 bool setup_exec(Setup *setup) {
-    if (!enter_directory(setup)) {
+    const bool is_check = setup->plan->role == CHILD_FILE_CHECK;
+    if (!is_check && !enter_directory(setup)) {
         return false;
     }
     /* Unwatched, it would have no timeout and could be overlapped. A change of user clears this. */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != setup->parent) {
         return error_set(&setup->error, "its supervisor is gone");
+    }
+    if (is_check) {
+        if (setup->plan->work(setup)) {
+            _exit(EXIT_SUCCESS);
+        }
+        return false;
     }
     status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     if (setup->command == NULL) {

@@ -49,7 +49,8 @@ bool setup_prepare(Setup *setup, char *const *session);
 /* Once it is prepared: where the process is to start. */
 const char *setup_directory(const Setup *setup);
 
-/* Enters the directory and replaces this process. Returns only on failure. */
+/* Enters the directory and replaces this process, or does the plan's work and exits. Returns only
+ * on failure. */
 bool setup_exec(Setup *setup);
 
 void setup_free(Setup *setup);

@@ -15,8 +15,7 @@
 
 /* A user's hook runs in a unit too, or it would be a way around the administrator's limits. */
 bool unit_is_wanted(const ChildPlan *plan) {
-    const bool is_users_hook = plan->job->owner != 0 && plan->command != NULL;
-    return (plan->role != CHILD_REPORT || is_users_hook) &&
+    return plan->command != NULL && (plan->role != CHILD_REPORT || plan->job->owner != 0) &&
            limits_first_key(&plan->job->settings) != NULL;
 }
 
