@@ -86,6 +86,7 @@ END
 }
 
 try_properties() {
+    printf '[Service]\nType=oneshot\nExecStart=/bin/false\n' >/etc/systemd/system/broken.service
     mkdir -p /srv/root/usr
     ln -s usr/lib usr/lib64 /srv/root/
     load_jobs properties <<'END'
@@ -124,6 +125,14 @@ property = ReadWritePaths=/nowhere
 [missing-unit]
 command  = touch /run/unconfined
 property = Requires=nothing.service
+[failed-dependency]
+command  = touch /run/unconfined
+property = Requires=broken.service
+property = After=broken.service
+property = ConditionPathExists=/nowhere
+[failed-assertion]
+command  = touch /run/unconfined
+property = AssertPathExists=/nowhere
 [failed-preparation]
 command  = touch /run/unconfined
 property = ExecStartPre=/bin/false
@@ -151,6 +160,8 @@ END
     ends bad-value 'failed\|126\|systemd refused it: .*ProtectSystem.*very'
     ends missing-path 'failed\|126\|systemd could not start it: .*/nowhere.*'
     ends missing-unit 'failed\|126\|systemd refused it: .*nothing.service not found.*'
+    ends failed-dependency 'failed\|126\|systemd .*dependency.*'
+    ends failed-assertion 'failed\|126\|systemd .*[Aa]ssertion.*'
     ends failed-preparation 'failed\|126\|its unit .* failed before the command \(exit-code\)'
     ends condition-property 'skipped\|0\|a condition among its properties said no'
     ends exec-condition 'skipped\|0\|a condition among its properties said no'
@@ -161,6 +172,40 @@ END
         "$(polycron check --quiet 2>&1 | grep -oP 'warning: .*?systemd refuses \K[^:]*')"
 }
 
+try_rules() {
+    load_jobs rules <<'END'
+schedule      = systemd: 2100-01-01
+tasks-max     = 10
+user          = ada
+ok-exit       = 1, 24, 226
+expect-output = ^done$
+expect-file   = out
+[keeps-the-rules]
+command  = echo done | tee out; exit 24
+property = ExecStartPost=/bin/touch post
+[says-nothing]
+command = echo x >out
+[writes-nothing]
+command = echo done
+[fails-afterwards]
+command  = echo done | tee out; exit 1
+property = ExecStartPost=/bin/sh -c 'exit 2'
+[cannot-start]
+command  = true
+property = ReadWritePaths=/nowhere
+[fails-beforehand]
+command  = true
+property = ExecStartPre=/bin/false
+END
+    ends keeps-the-rules 'ok\|24\|null'
+    check "systemd takes ok-exit for a success too" test -e /home/ada/post
+    ends says-nothing 'failed\|0\|expect-output: .*'
+    ends writes-nothing 'failed\|0\|expect-file: .*'
+    ends fails-afterwards 'failed\|1\|the command succeeded, but .*'
+    ends cannot-start 'failed\|126\|systemd could not start it: .*'
+    ends fails-beforehand 'failed\|126\|its unit .* failed before the command .*'
+}
+
 try_endings() {
     load_jobs endings <<'END'
 schedule  = systemd: 2100-01-01
@@ -169,6 +214,9 @@ tasks-max = 10
 command = exit 226
 [signal]
 command = kill -TERM $$
+[signal-with-runtime-max]
+command  = kill -TERM $$
+property = RuntimeMaxSec=1h
 [timeout]
 command    = trap '' TERM; setsid sleep 1001 & sleep 1001
 timeout    = 10s
@@ -188,6 +236,7 @@ env     = SECRET=hunter2
 END
     ends exit-code 'failed\|226\|null'
     ends signal 'failed\|143\|ended by signal 15 .*'
+    ends signal-with-runtime-max 'failed\|1\|ended by a signal .*TERM.*'
     ends timeout 'timeout\|137\|still running after 10s'
     ends timeout-at-once 'timeout\|143\|still running after 50ms.*'
     for job in killed stopped orphaned restarted; do
@@ -240,6 +289,7 @@ install_packages polycron
 try_limits
 try_plain_keys
 try_properties
+try_rules
 try_endings
 try_a_users_crontab
 check "no unit, slice or process is left" await is_tidy

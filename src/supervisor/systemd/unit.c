@@ -76,11 +76,6 @@ static bool await_end(const Tool *waiter, const char *unit, const sigset_t *sign
     return stopping;
 }
 
-static const char *without_greeting(const char *said) {
-    const char *line_end = strchr(said, '\n');
-    return line_end != NULL && text_starts_with(said, "Running as unit") ? line_end + 1 : said;
-}
-
 static bool run_and_wait(Setup *setup, const UnitRequest *request, const sigset_t *signals) {
     Tool waiter;
     if (!tool_start((const char *const *)request->command.items, &waiter, &setup->error)) {
@@ -92,8 +87,8 @@ static bool run_and_wait(Setup *setup, const UnitRequest *request, const sigset_
     if (!succeeded) {
         stop(request->unit); /* systemd-run may have lost sight of it */
     }
-    const char *complaint = succeeded ? NULL : without_greeting(buffer_text(&said));
-    const bool started = unit_report_end(setup, request, complaint, stopped);
+    const WaiterEnd waited = {buffer_text(&said), succeeded, stopped};
+    const bool started = unit_report_end(setup, request, &waited);
     if (!succeeded) {
         TOOL_RUN(NULL, "systemctl", tool_manager_flag(), "reset-failed", request->unit);
     }

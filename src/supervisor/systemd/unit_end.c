@@ -11,9 +11,10 @@
 #include "supervisor/exec/oom.h"
 #include "supervisor/exec/status_pipe.h"
 
-/* With these systemd's child exits when it cannot get as far as the command; see systemd.exec(5).
- */
-enum { FIRST_SETUP_FAILURE = 200, LAST_SETUP_FAILURE = 245 };
+/* systemd-run says this only of a unit whose command has run. */
+#define COMMAND_ENDED "Main processes terminated with: code="
+
+enum { JOURNAL_TRIES = 10, JOURNAL_PAUSE_USEC = 100000 };
 
 /* It owns its texts. */
 typedef struct UnitEnd {
@@ -60,10 +61,37 @@ static UnitEnd ask_systemd(const UnitRequest *request) {
     return end;
 }
 
+static char *journal_match(const UnitRequest *request) {
+    return text_format("%s=%s", geteuid() == 0 ? "UNIT" : "USER_UNIT", request->unit);
+}
+
+/* How the unit's "start" or "stop" job ended, to free; NULL if the journal has no such job. */
+static char *job_result(const UnitRequest *request, const char *type) {
+    static const char FIELD[] = "\nJOB_RESULT=";
+    AUTO_FREE char *of_unit = journal_match(request);
+    AUTO_FREE char *of_type = text_format("JOB_TYPE=%s", type);
+    AUTO_BUFFER entries = {0};
+    TOOL_RUN(&entries, "journalctl", "--quiet", "--boot", "--output=export",
+             "--output-fields=JOB_RESULT", of_unit, of_type);
+    const char *field = strstr(buffer_text(&entries), FIELD);
+    const char *value = field != NULL ? field + strlen(FIELD) : NULL;
+    return value != NULL ? text_copy_part(value, strcspn(value, "\n")) : NULL;
+}
+
+/* The journal may lag behind, and only root can ask it to catch up. */
+static char *await_start_result(const UnitRequest *request) {
+    char *result = job_result(request, "start");
+    for (int tries = 0; result == NULL && tries < JOURNAL_TRIES; tries++) {
+        TOOL_RUN(NULL, "journalctl", "--sync");
+        usleep(JOURNAL_PAUSE_USEC);
+        result = job_result(request, "start");
+    }
+    return result;
+}
+
 /* The first error that systemd logged of the unit, to free; or NULL. */
 static char *ask_journal(const UnitRequest *request) {
-    AUTO_FREE char *match =
-        text_format("%s=%s", geteuid() == 0 ? "UNIT" : "USER_UNIT", request->unit);
+    AUTO_FREE char *match = journal_match(request);
     AUTO_FREE char *prefix = text_format("%s: ", request->unit);
     AUTO_BUFFER lines = {0};
     TOOL_RUN(NULL, "journalctl", "--sync");
@@ -122,7 +150,7 @@ static bool report_command(Setup *setup, const UnitRequest *request, const UnitE
             return error_set(&setup->error, "systemd could not start it: %s", why);
         }
     }
-    if (exited && end->status == 0) {
+    if (exited && (end->status == 0 || unit_request_accepts(setup->plan, (uint8_t)end->status))) {
         report_status(setup, EXIT_FAILURE, 0);
         status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
                          "the command succeeded, but its unit %s failed (%s)", request->unit,
@@ -134,20 +162,70 @@ static bool report_command(Setup *setup, const UnitRequest *request, const UnitE
     return true;
 }
 
-static bool refuse_unstarted(Setup *setup, const UnitRequest *request, const UnitEnd *end,
-                             const char *complaint) {
-    if (end->result == NULL || text_equal(end->result, "success")) {
-        return error_set(&setup->error, "systemd refused it: %.*s", (int)strcspn(complaint, "\n"),
-                         complaint);
-    }
+static bool refuse_failed(Setup *setup, const UnitRequest *request, const UnitEnd *end) {
     AUTO_FREE char *why = ask_journal(request);
     return why != NULL ? error_set(&setup->error, "systemd could not start it: %s", why)
                        : error_set(&setup->error, "its unit %s failed before the command (%s)",
                                    request->unit, end->result);
 }
 
-bool unit_report_end(Setup *setup, const UnitRequest *request, const char *complaint,
-                     bool stopped) {
+static bool report_skip(const Setup *setup) {
+    report_status(setup, 0, 0);
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_SKIPPED,
+                     "a condition among its properties said no");
+    return true;
+}
+
+static bool report_outside_stop(const Setup *setup) {
+    report_status(setup, EXIT_FAILURE, 0);
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "its unit was stopped from outside");
+    return true;
+}
+
+/* The unit is gone, so only the journal knows why its command never ran. A start that is done
+ * without running anything is one that a condition has skipped. */
+static bool report_unstarted(Setup *setup, const UnitRequest *request) {
+    AUTO_FREE char *result = await_start_result(request);
+    if (text_equal(result, "done")) {
+        return report_skip(setup);
+    }
+    return error_set(&setup->error, "systemd did not start it: %s",
+                     result == NULL                     ? "the journal does not say why"
+                     : text_equal(result, "dependency") ? "a dependency failed"
+                     : text_equal(result, "assert")     ? "an assertion failed"
+                                                        : result);
+}
+
+/* `ending` is "exited/status=3" or "killed, status=15/TERM", as the release has it. */
+static bool report_accepted(const Setup *setup, const UnitRequest *request, const char *ending) {
+    const JobSettings *settings = &setup->plan->job->settings;
+    AUTO_FREE char *stop = job_result(request, "stop");
+    if (stop != NULL) {
+        return report_outside_stop(setup);
+    }
+    const char *status = strchr(ending, '=');
+    if (text_starts_with(ending, "exited") && status != NULL) {
+        /* Any other code was accepted by a property, which the supervisor knows nothing of. */
+        const uint8_t code = (uint8_t)strtoul(status + 1, NULL, 10);
+        report_status(setup, unit_request_accepts(setup->plan, code) ? code : 0, 0);
+        return true;
+    }
+    /* Unless it is a oneshot, a unit takes a death by SIGTERM and its kin for a success. */
+    AUTO_FREE char *accepted = limits_property(settings, "SuccessExitStatus");
+    report_status(setup, accepted != NULL ? 0 : EXIT_FAILURE, 0);
+    if (accepted == NULL) {
+        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "ended by a signal (%.*s)",
+                         (int)strcspn(ending, "\n"), ending);
+    }
+    return true;
+}
+
+static const char *without_greeting(const char *said) {
+    const char *line_end = strchr(said, '\n');
+    return line_end != NULL && text_starts_with(said, "Running as unit") ? line_end + 1 : said;
+}
+
+bool unit_report_end(Setup *setup, const UnitRequest *request, const WaiterEnd *waiter) {
     CLEANUP(unit_end_free) UnitEnd end = ask_systemd(request);
     const int64_t cpu = cgroup_number(end.cgroup, "cpu.stat", "usage_usec");
     status_pipe_send(setup->status_pipe, STATUS_PIPE_USAGE, "%" PRId64 " %" PRId64, cpu,
@@ -159,22 +237,25 @@ bool unit_report_end(Setup *setup, const UnitRequest *request, const char *compl
     if (end.code != 0 && !text_equal(end.result, "success")) {
         return report_command(setup, request, &end);
     }
-    if (stopped || end.at_shutdown) {
+    if (waiter->stopped || end.at_shutdown) {
         report_status(setup, 0, cpu > 0 ? 0 : SIGTERM);
-    } else if (complaint == NULL && cpu != 0) {
-        report_status(setup, 0, 0);
-    } else if (complaint == NULL || strstr(complaint, "with result: exec-condition") != NULL) {
-        /* Nothing has run in the slice, or only an ExecCondition. */
-        report_status(setup, 0, 0);
-        status_pipe_send(setup->status_pipe, STATUS_PIPE_SKIPPED,
-                         "a condition among its properties said no");
-    } else if (cpu > 0 && text_equal(end.result, "success")) {
-        report_status(setup, EXIT_FAILURE, 0);
-        status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
-                         "its unit was stopped from outside: %.*s", (int)strcspn(complaint, "\n"),
-                         complaint);
-    } else {
-        return refuse_unstarted(setup, request, &end, complaint);
+        return true;
     }
-    return true;
+    if (end.result != NULL && !text_equal(end.result, "success")) {
+        return refuse_failed(setup, request, &end);
+    }
+    if (strstr(waiter->said, "with result: exec-condition") != NULL) {
+        return report_skip(setup);
+    }
+    if (waiter->succeeded) {
+        const char *proof = strstr(waiter->said, COMMAND_ENDED);
+        return proof != NULL ? report_accepted(setup, request, proof + strlen(COMMAND_ENDED))
+                             : report_unstarted(setup, request);
+    }
+    if (cpu > 0 && end.result != NULL) {
+        return report_outside_stop(setup);
+    }
+    const char *complaint = without_greeting(waiter->said);
+    return error_set(&setup->error, "systemd refused it: %.*s", (int)strcspn(complaint, "\n"),
+                     complaint);
 }

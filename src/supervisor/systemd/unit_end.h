@@ -3,7 +3,13 @@
 
 #include "supervisor/systemd/unit_request.h"
 
-/* For a unit that has stopped, while its slice is still there. `complaint` is NULL if systemd-run
- * succeeded, and otherwise all that it said. `stopped` says that the supervisor asked for the end.
- * Returns false if the command could not start. */
-bool unit_report_end(Setup *setup, const UnitRequest *request, const char *complaint, bool stopped);
+/* How `systemd-run --wait` ended. */
+typedef struct WaiterEnd {
+    const char *said;
+    bool succeeded; /* no proof of anything: systemd 257 says so of a unit that never started */
+    bool stopped;   /* the supervisor asked for the end */
+} WaiterEnd;
+
+/* For a unit that has stopped, while its slice is still there. Returns false if the command did not
+ * start. */
+bool unit_report_end(Setup *setup, const UnitRequest *request, const WaiterEnd *waiter);

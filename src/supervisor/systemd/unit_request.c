@@ -120,6 +120,20 @@ static void add_limits(UnitRequest *request, const JobSettings *settings) {
     }
 }
 
+bool unit_request_accepts(const ChildPlan *plan, uint8_t code) {
+    return plan->role == CHILD_COMMAND && exit_codes_have(&plan->job->settings.ok_exit, code) &&
+           (code < FIRST_SETUP_FAILURE || code > LAST_SETUP_FAILURE);
+}
+
+/* So that ExecStartPost, OnFailure and Restart see a success too. */
+static void add_ok_exit(UnitRequest *request, const ChildPlan *plan) {
+    for (uint8_t code = UINT8_MAX; code > 0; code--) {
+        if (unit_request_accepts(plan, code)) {
+            PROPERTY(request, "SuccessExitStatus=%d", code);
+        }
+    }
+}
+
 static void add_own_properties(UnitRequest *request, const ChildPlan *plan) {
     const char *rest = plan->job->settings.properties;
     for (char *each; (each = limits_next_property(&rest)) != NULL; free(each)) {
@@ -174,7 +188,7 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
     const JobSpec *job = setup->plan->job;
     UnitRequest request = {0};
     choose_names(&request, job, setup->record.id);
-    /* Not quiet: only its words tell a unit that was stopped from one that a condition skipped. */
+    /* Not quiet: only its words prove that the command has run. */
     const char *const start[] = {"systemd-run", tool_manager_flag(), "--wait", "--no-ask-password"};
     for (size_t i = 0; i < COUNT_OF(start); i++) {
         arguments_add(&request.command, "%s", start[i]);
@@ -195,6 +209,7 @@ UnitRequest unit_request_make(const Setup *setup, int variables) {
     /* Of two values for one property, the later wins. */
     add_priorities(&request, setup);
     add_limits(&request, &job->settings);
+    add_ok_exit(&request, setup->plan);
     add_own_properties(&request, setup->plan);
     add_command(&request, setup);
     return request;

@@ -4,6 +4,10 @@
 #include "base/systemd_tool.h"
 #include "supervisor/exec/setup.h"
 
+/* With these systemd's child exits when it cannot get as far as the command; see systemd.exec(5).
+ */
+enum { FIRST_SETUP_FAILURE = 200, LAST_SETUP_FAILURE = 245 };
+
 /* It owns all three. The unit has a slice to itself, because systemd removes a unit's control group
  * as soon as it is empty, and with it the figures. */
 typedef struct UnitRequest {
@@ -18,6 +22,9 @@ UnitRequest unit_request_make(const Setup *setup, int variables);
 /* Refuses a value that would reach beyond its own line in the unit. */
 bool unit_request_check(const UnitRequest *request, Error *error);
 void unit_request_free(UnitRequest *request);
+
+/* Whether the unit is told to take this code of ok-exit for a success. */
+bool unit_request_accepts(const ChildPlan *plan, uint8_t code);
 
 /* Appends the text for that descriptor. */
 void unit_request_add_variables(Buffer *out, const Setup *setup);
