@@ -21,6 +21,8 @@ static const Member JOB[] = {
     TEXT(JobSpec, name),
     TEXT(JobSpec, zone_name),
     TEXT(JobSpec, command),
+    VALUE(JobSpec, guard.length),
+    VALUE(JobSpec, guard.skips_if_true),
     TEXT(JobSpec, sendmail),
     VALUE(JobSpec, output_limit),
     VALUE(JobSpec, owner),

@@ -7,6 +7,7 @@
 #include <sys/types.h>
 
 #include "jobs/keys/settings.h"
+#include "jobs/model/guard.h"
 #include "protocol/delivery.h"
 #include "protocol/frame.h"
 
@@ -23,6 +24,7 @@ typedef struct JobSpec {
     const char *zone_name; /* filled in by job_spec_write */
     const char *command;   /* NULL for a delivery */
     const char *sendmail;  /* or NULL, to search for one */
+    Guard guard;
     size_t output_limit;
     uid_t owner; /* if not 0, this user wrote the job, and it may run as no one else */
 } JobSpec;

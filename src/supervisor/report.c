@@ -137,7 +137,7 @@ void report_result(Supervisor *supervisor, const Buffer *kept) {
     } else if (run->record.result == RESULT_OK) {
         run_hook(supervisor, "on-success", settings->on_success, kept);
     }
-    if (run_mail_is_wanted(settings, &run->record)) {
+    if (run_mail_is_wanted(settings, &run->record, supervisor->skip_mark.was_seen)) {
         send_mail(supervisor, kept);
     }
 }

@@ -4,8 +4,11 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/utf8.h"
 #include "calendar/time/timespan.h"
 #include "supervisor/exec/expected_file.h"
+
+enum { LONGEST_QUOTED_GUARD = 200 };
 
 static bool has_succeeded(const StepOutcome *outcome) {
     return outcome->end == STEP_EXITED && outcome->exit_code == 0;
@@ -66,6 +69,14 @@ static bool check_duration(Usec duration, Usec least, Error *why) {
     return error_set(why, "quicker than min-duration (%s)", text.data);
 }
 
+static void skip_for_guard(const JobSpec *job, StepOutcome *outcome) {
+    const size_t length = utf8_boundary(job->command, MIN(job->guard.length, LONGEST_QUOTED_GUARD));
+    outcome->end = STEP_SKIPPED;
+    error_set(&outcome->cause, "the rest did not run, as this was %s: %.*s%s",
+              job->guard.skips_if_true ? "true" : "false", (int)length, job->command,
+              length < job->guard.length ? "..." : "");
+}
+
 StepOutcome rules_run_command(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
     const JobSettings *settings = &plan->job->settings;
     AUTO_CLOSE int list = -1;
@@ -77,6 +88,9 @@ StepOutcome rules_run_command(Supervisor *supervisor, const ChildPlan *plan, Ela
     }
     const Elapsed start = clock_elapsed();
     StepOutcome outcome = step_run(supervisor, plan, deadline);
+    if (outcome.end == STEP_EXITED && supervisor->skip_mark.was_seen) {
+        skip_for_guard(plan->job, &outcome);
+    }
     const bool is_judged = has_ok_exit(settings, &outcome);
     step_await_matcher(supervisor, is_judged ? deadline : start);
     if (is_judged) {

@@ -108,8 +108,12 @@ static size_t take_output(Step *step) {
     char bytes[READ_SIZE];
     const ssize_t got = read(step->child.output, bytes, sizeof bytes);
     if (got > 0) {
-        daemon_conn_add_output(&step->supervisor->conn, bytes, (size_t)got);
-        matcher_add(&step->supervisor->matcher, bytes, (size_t)got);
+        Supervisor *supervisor = step->supervisor;
+        const size_t length = skip_mark_remove(&supervisor->skip_mark, bytes, (size_t)got);
+        if (length > 0) {
+            daemon_conn_add_output(&supervisor->conn, bytes, length);
+            matcher_add(&supervisor->matcher, bytes, length);
+        }
     } else if (got == 0 || errno != EAGAIN) {
         fd_close(&step->child.output);
     }

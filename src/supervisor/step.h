@@ -6,6 +6,7 @@
 #include "supervisor/daemon_conn.h"
 #include "supervisor/exec/process_tree.h"
 #include "supervisor/matcher.h"
+#include "supervisor/skip_mark.h"
 
 enum { MOST_STEPS = 4 };
 
@@ -34,8 +35,10 @@ typedef struct Supervisor {
     Error lookup_error; /* and why */
     Child prepared;     /* for the first step, if it was made before the release */
     Matcher matcher;    /* of the command's output */
-    bool hung_in_setup; /* a process was ended before it got to its exec */
-    Buffer notes;       /* for the history, on what the result does not say */
+    SkipMark skip_mark;
+    Buffer marked_command; /* empty unless the command has a guard */
+    bool hung_in_setup;    /* a process was ended before it got to its exec */
+    Buffer notes;          /* for the history, on what the result does not say */
 } Supervisor;
 
 typedef enum StepEnd {

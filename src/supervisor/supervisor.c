@@ -34,6 +34,9 @@ static ChildPlan plan_of(Supervisor *supervisor, ChildRole role, Buffer *input) 
                       .identity = &supervisor->identity,
                       .role = role,
                       .command = role == CHILD_COMMAND ? job->command : job->settings.condition};
+    if (role == CHILD_COMMAND && supervisor->marked_command.length > 0) {
+        plan.command = supervisor->marked_command.data;
+    }
     if (role == CHILD_COMMAND && job->settings.input != NULL) {
         buffer_printf(input, "%s\n", job->settings.input);
         plan.input = input;
@@ -186,6 +189,10 @@ static void carry_out_hooks(Supervisor *supervisor) {
 
 static void serve_request(Supervisor *supervisor) {
     DaemonConn *conn = &supervisor->conn;
+    if (conn->job.guard.length > 0) {
+        skip_mark_insert(&supervisor->skip_mark, conn->job.command, conn->job.guard,
+                         &supervisor->marked_command);
+    }
     if (conn->wants_preparing) {
         prepare(supervisor);
     }
@@ -202,6 +209,7 @@ static void serve_request(Supervisor *supervisor) {
     child_discard(&supervisor->prepared);
     identity_free(&supervisor->identity);
     buffer_free(&supervisor->notes);
+    buffer_free(&supervisor->marked_command);
 }
 
 /* Of the last run, it keeps only the connection and the time of its sync. */

@@ -270,10 +270,11 @@ try_a_users_crontab() {
     printf '[daemon]\nspool = /var/spool/trial\n[defaults]\npam =\ntasks-max = 19\n' \
         >/etc/polycron/polycron.conf
     systemctl restart polycron
-    printf '%s\n' MAILTO= '# name: hooked' \
+    printf '%s\n' MAILTO= '# name: guarded' '@yearly test -e /none && true' '# name: hooked' \
         '# polycron: on-success = (cat; cat /sys/fs/cgroup$(cut -d: -f3 /proc/self/cgroup)/pids.max) >hook' \
         '@yearly echo output' $'HOME=/tmp\rSyslogIdentifier=second-line' '# name: two-lines' '@yearly true' |
         runuser -u ada -- polycron crontab -
+    ends ada/guarded 'skipped\|1\|.* false: test -e /none'
     run_job ada/hooked
     await grep -q '[0-9x]' /home/ada/hook
     same "a user's hook keeps the administrator's limits" $'output\n19' "$(cat /home/ada/hook)"

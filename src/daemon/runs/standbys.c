@@ -55,6 +55,7 @@ JobSpec job_spec_of(const Job *job, const Config *config) {
     return (JobSpec){.name = job->name,
                      .settings = *job->settings,
                      .command = job_command(job),
+                     .guard = job->guard,
                      .sendmail = config->sendmail,
                      .output_limit = config->output_limit,
                      .owner = origin_user(job_origin(job))};

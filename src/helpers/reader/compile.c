@@ -82,6 +82,7 @@ static void write_job(void *compiler, const Job *job, const RawSection *keys) {
     write_record(compiler, (ReaderRecord){.kind = READER_RECORD_JOB,
                                           .name = job->name,
                                           .line = job->line,
+                                          .guard = job->guard,
                                           .text = error});
 }
 

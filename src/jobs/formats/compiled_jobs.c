@@ -189,6 +189,10 @@ static bool take_usable_job(Decoder *decoder, const ReaderRecord *record) {
     if (!job_is_usable(job)) {
         return false;
     }
+    if (record->guard.length >= strlen(job_command(job))) {
+        return error_set(error, "a guard is longer than its command");
+    }
+    job->guard = record->guard;
     if (!decoder->is_at) {
         return user_budget_take(&decoder->budget, job, error);
     }

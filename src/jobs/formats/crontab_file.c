@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "jobs/formats/crontab_guard.h"
 #include "jobs/formats/crontab_keys.h"
 #include "jobs/formats/crontab_names.h"
 #include "jobs/formats/encoding.h"
@@ -185,6 +186,9 @@ static void take_job(Parser *parser, const CrontabLine *line) {
         job_free(job, parser->options->pool);
         section_errors_add_error(&errors, &line->place, &error);
         job = builder_make_job(&parser->builder, NULL, &errors);
+    }
+    if (job_is_usable(job)) {
+        job->guard = crontab_guard_find(job_command(job), job->settings->shell);
     }
     const JobObserver observer = parser->options->observer;
     if (observer.see != NULL) {

@@ -126,6 +126,8 @@ void reader_record_transfer(Wire *wire, ReaderRecord *record, ZoneCache *zones) 
     case READER_RECORD_JOB:
         WIRE_TEXT(wire, record->name, LONGEST_LISTED_NAME);
         WIRE_NUMBER(wire, record->line, 1, INT32_MAX);
+        WIRE_NUMBER(wire, record->guard.length, 0, UINT16_MAX);
+        WIRE_FLAG(wire, record->guard.skips_if_true);
         WIRE_TEXT_OR_NULL(wire, record->text, LONGEST_ERROR);
         break;
     case READER_RECORD_END:

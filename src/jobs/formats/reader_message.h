@@ -52,7 +52,7 @@ typedef enum ReaderRecordKind {
     READER_RECORD_PROBLEM,  /* `problem` */
     READER_RECORD_VARIABLE, /* `text` is NAME=value, for all the jobs that follow */
     READER_RECORD_KEY,      /* `key`, `text`, and `time` or `schedule`, for the next job */
-    READER_RECORD_JOB,      /* `name` and `line`; `text` is its error, or NULL */
+    READER_RECORD_JOB,      /* `name`, `line` and `guard`; `text` is its error, or NULL */
 } ReaderRecordKind;
 
 typedef struct ReaderRecord {
@@ -60,6 +60,7 @@ typedef struct ReaderRecord {
     const char *text;
     const char *name;
     size_t line;
+    Guard guard;
     KeyId key;
     int64_t time;
     JobSchedule schedule;

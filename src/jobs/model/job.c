@@ -210,6 +210,7 @@ Job *job_last_good(const Job *job, const JobParts *place, Pool *pool) {
                   .line = (uint32_t)place->line,
                   .schedule_count = job->schedule_count,
                   .exception_count = job->exception_count,
+                  .guard = job->guard,
                   .is_folded = job->is_folded,
                   .shares_schedules = job->shares_schedules,
                   .shares_exceptions = job->shares_exceptions,

@@ -5,6 +5,7 @@
 #include "base/table.h"
 #include "calendar/schedule/timetable.h"
 #include "jobs/keys/pool.h"
+#include "jobs/model/guard.h"
 #include "jobs/model/origin.h"
 
 #define JOB_NAME_LIMIT 128
@@ -23,6 +24,7 @@ typedef struct Job {
     _Atomic uint32_t line;       /* the catalog's worker updates it if only the line changed */
     uint16_t schedule_count;
     uint16_t exception_count;
+    Guard guard;       /* a crontab's parser sets it; it follows from the command and the shell */
     bool is_unmatched; /* during a merge: not yet paired with its other version */
     bool is_folded : 1;
     bool shares_schedules : 1;

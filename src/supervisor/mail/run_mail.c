@@ -10,9 +10,12 @@
 #include "protocol/mail.h"
 #include "supervisor/exec/environment.h"
 
-bool run_mail_is_wanted(const JobSettings *settings, const Record *record) {
-    if (settings->mail_to == NULL || record->result == RESULT_SKIPPED) {
+bool run_mail_is_wanted(const JobSettings *settings, const Record *record, bool guard_skipped) {
+    if (settings->mail_to == NULL) {
         return false;
+    }
+    if (record->result == RESULT_SKIPPED) {
+        return guard_skipped && record->output_bytes > 0 && settings->mail_on != MAIL_ON_FAILURE;
     }
     return settings->mail_on == MAIL_ON_ALWAYS ||
            (settings->mail_on == MAIL_ON_OUTPUT ? record->output_bytes > 0

@@ -3,7 +3,8 @@
 
 #include "supervisor/exec/child_plan.h"
 
-bool run_mail_is_wanted(const JobSettings *settings, const Record *record);
+/* Of skipped runs, only a crontab's line that its guard skipped is mailed, as cron would. */
+bool run_mail_is_wanted(const JobSettings *settings, const Record *record, bool guard_skipped);
 
 /* Each appends the whole message. Cron's has the output alone, byte for byte. */
 void run_mail_compose(Buffer *out, const JobSettings *settings, const Record *record,
