@@ -167,35 +167,44 @@ static const char *take_test(Lexer *lexer) {
     return end;
 }
 
-/* Whether all that is left is one list whose commands are joined by `joiner` alone. */
-static bool rest_depends_on(Lexer lexer, TokenKind joiner) {
-    int open = 0;
+/* Goes past one simple or compound command, to the operator after it. False if that is uncertain.
+ * It is also false at an `else` of the outermost `if`, unless `may_branch`. */
+static bool skip_command(Lexer *lexer, bool may_branch) {
     bool starts_command = true;
-    for (; lexer.kind != TOKEN_END; advance(&lexer)) {
-        const TokenKind kind = lexer.kind;
-        const bool is_first_word = starts_command && kind == TOKEN_WORD;
-        if (kind == TOKEN_UNCERTAIN || (is_first_word && is_one_of(&lexer, " case "))) {
+    for (int open = 0;; advance(lexer)) {
+        const TokenKind kind = lexer->kind;
+        const bool is_operand = kind == TOKEN_WORD || kind == TOKEN_REDIRECTION;
+        const bool is_first = starts_command && kind == TOKEN_WORD;
+        if (kind <= TOKEN_END || (open == 0 && !is_operand && kind != TOKEN_OPEN)) {
+            return open == 0 && kind != TOKEN_UNCERTAIN;
+        }
+        if (is_first &&
+            is_one_of(lexer, open == 1 && !may_branch ? " case else elif " : " case ")) {
             return false;
         }
-        if (open == 0 && kind == TOKEN_SEMICOLON) {
-            advance(&lexer);
-            return lexer.kind == TOKEN_END;
-        }
-        if (open == 0 && kind != joiner &&
-            (kind == TOKEN_AND || kind == TOKEN_OR || kind == TOKEN_BACKGROUND)) {
-            return false;
-        }
-        open +=
-            kind == TOKEN_OPEN || (is_first_word && is_one_of(&lexer, " { if for while until "));
-        open -= kind == TOKEN_CLOSE || (is_first_word && is_one_of(&lexer, " } fi done "));
-        if (open < 0) {
-            return false;
-        }
-        starts_command = is_first_word
-                             ? is_one_of(&lexer, " ! { } if then elif else fi while until do done ")
-                             : kind != TOKEN_WORD && kind != TOKEN_REDIRECTION;
+        open += kind == TOKEN_OPEN || (is_first && is_one_of(lexer, " { if for while until "));
+        open -= kind == TOKEN_CLOSE || (is_first && is_one_of(lexer, " } fi done "));
+        starts_command = is_first
+                             ? is_one_of(lexer, " ! { } if then elif else fi while until do done ")
+                             : !is_operand;
     }
-    return open == 0;
+}
+
+static bool ends_line(Lexer lexer) {
+    if (lexer.kind == TOKEN_SEMICOLON) {
+        advance(&lexer);
+    }
+    return lexer.kind == TOKEN_END;
+}
+
+/* Whether all that is left is pipelines with `joiner` between them. */
+static bool rest_depends_on(Lexer lexer, TokenKind joiner) {
+    for (; skip_command(&lexer, true); advance(&lexer)) {
+        if (lexer.kind != joiner && lexer.kind != TOKEN_PIPE) {
+            return ends_line(lexer);
+        }
+    }
+    return false;
 }
 
 /* "exit; MORE" or "exit 0; MORE". Any other code is meant as a failure. */
@@ -217,33 +226,60 @@ static bool only_sets_status(Lexer lexer) {
     return is_one_of(&lexer, " exit true false : ");
 }
 
-Guard crontab_guard_find(const char *command, const char *shell) {
-    const char *name = basename(shell);
-    Lexer lexer = {.end = command, .is_bash = text_equal(name, "bash")};
-    if (!lexer.is_bash && !text_equal(name, "sh") && !text_equal(name, "dash") &&
-        !text_equal(name, "ash")) {
-        return (Guard){0};
+/* From behind "if". Returns where the tests of "TEST && TEST; then" end; or NULL. */
+static const char *take_if_tests(Lexer lexer) {
+    const char *end = take_test(&lexer);
+    while (end != NULL && lexer.kind == TOKEN_AND) {
+        advance(&lexer);
+        end = take_test(&lexer);
     }
+    const bool ends_command = lexer.kind == TOKEN_SEMICOLON;
     advance(&lexer);
+    return ends_command && is_one_of(&lexer, " then ") ? end : NULL;
+}
+
+/* These two return where the guard ends; or NULL. */
+
+static const char *find_in_if(Lexer lexer) {
+    Lexer tests = lexer;
+    advance(&tests);
+    return skip_command(&lexer, false) && ends_line(lexer) ? take_if_tests(tests) : NULL;
+}
+
+static const char *find_in_list(Lexer lexer, bool *skips_if_true) {
     const char *end = NULL;
     TokenKind joiner = TOKEN_UNCERTAIN;
     bool has_alternatives = false;
     for (const char *test_end; (test_end = take_test(&lexer)) != NULL; advance(&lexer)) {
         if (lexer.kind != TOKEN_AND && lexer.kind != TOKEN_OR) {
-            return (Guard){0};
+            return NULL;
         }
         has_alternatives |= joiner == TOKEN_OR;
         joiner = lexer.kind;
         end = test_end;
     }
-    if (end == NULL || end - command > UINT16_MAX || strchr(command, '\n') != NULL) {
+    const bool exits = is_early_exit(lexer);
+    *skips_if_true = (joiner == TOKEN_OR) != exits;
+    /* In `a || b`, a false b would hide an error in a. */
+    if (end == NULL || lexer.kind == TOKEN_END || (has_alternatives && !*skips_if_true)) {
+        return NULL;
+    }
+    return exits || (!only_sets_status(lexer) && rest_depends_on(lexer, joiner)) ? end : NULL;
+}
+
+Guard crontab_guard_find(const char *command, const char *shell) {
+    const char *name = basename(shell);
+    Lexer lexer = {.end = command, .is_bash = text_equal(name, "bash")};
+    const bool knows_shell = lexer.is_bash || text_equal(name, "sh") || text_equal(name, "dash") ||
+                             text_equal(name, "ash");
+    if (!knows_shell || strchr(command, '\n') != NULL) {
         return (Guard){0};
     }
-    const bool exits = is_early_exit(lexer);
-    const Guard guard = {(uint16_t)(end - command), (joiner == TOKEN_OR) != exits};
-    /* In `a || b`, a false b would hide an error in a. */
-    const bool may_hide_error = has_alternatives && !guard.skips_if_true;
-    const bool guards_work = exits || (lexer.kind != TOKEN_END && !only_sets_status(lexer) &&
-                                       rest_depends_on(lexer, joiner));
-    return guards_work && !may_hide_error ? guard : (Guard){0};
+    advance(&lexer);
+    bool skips_if_true = false;
+    const char *end =
+        is_one_of(&lexer, " if ") ? find_in_if(lexer) : find_in_list(lexer, &skips_if_true);
+    return end != NULL && end - command <= UINT16_MAX
+               ? (Guard){(uint16_t)(end - command), skips_if_true}
+               : (Guard){0};
 }
