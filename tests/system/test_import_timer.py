@@ -264,7 +264,7 @@ def test_success_exit_status_becomes_ok_exit(timer):
     [
         ("ExecStart=/bin/false", 0, "second\n"),
         ("ExecStart=/bin/sh -c 'exit 2'", 2, ""),
-        ("ExecStartPre=/bin/false", 1, ""),
+        ("ExecStartPre=/bin/false", 0, "second\n"),
     ],
 )
 def test_an_accepted_exit_code_does_not_hide_later_commands(timer, first, code, output):

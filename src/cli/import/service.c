@@ -526,8 +526,7 @@ static void take_commands(const UnitScope *scope, Script *script, bool is_onesho
             script->execs_next = i + 1 == end && code_test == NULL &&
                                  strchr(commands.items[i]->value, ';') == NULL &&
                                  unit_peek(scope->unit, "Service", "KillMode KillSignal") != NULL;
-            script_add_line(script, scope, commands.items[i]->value,
-                            text_equal(commands.items[i]->key, "ExecStart") ? code_test : NULL);
+            script_add_line(script, scope, commands.items[i]->value, code_test);
         }
     }
     if (first == end && commands.count > 0) {

@@ -43,6 +43,8 @@ static bool is_one_of(const Lexer *lexer, const char *words) {
     return false;
 }
 
+// NOLINTBEGIN(misc-no-recursion): DEEPEST_SUBSTITUTION bounds it
+
 /* Each of the skip functions returns what follows; or NULL, if that is uncertain. */
 
 /* From behind "$(". The patterns of a `case` would unbalance the parentheses. */
@@ -136,6 +138,8 @@ static void advance(Lexer *lexer) {
     lexer->kind = !is_certain ? TOKEN_UNCERTAIN : redirection > 0 ? TOKEN_REDIRECTION : TOKEN_WORD;
     lexer->end = is_certain ? end : text;
 }
+
+// NOLINTEND(misc-no-recursion)
 
 /* Any other could fail, with the same status as a test that says no. */
 static bool is_harmless_redirection(const Lexer *lexer) {

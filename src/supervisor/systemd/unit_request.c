@@ -120,9 +120,14 @@ static void add_limits(UnitRequest *request, const JobSettings *settings) {
     }
 }
 
+/* systemd would accept the code from the commands before the job's too. That is allowed only where
+ * it would otherwise leave out those after it. */
 bool unit_request_accepts(const ChildPlan *plan, uint8_t code) {
-    return plan->role == CHILD_COMMAND && exit_codes_have(&plan->job->settings.ok_exit, code) &&
-           (code < FIRST_SETUP_FAILURE || code > LAST_SETUP_FAILURE);
+    const JobSettings *settings = &plan->job->settings;
+    return plan->role == CHILD_COMMAND && exit_codes_have(&settings->ok_exit, code) &&
+           (code < FIRST_SETUP_FAILURE || code > LAST_SETUP_FAILURE) &&
+           (has_property(settings, "ExecStartPost") ||
+            (!has_property(settings, "ExecStartPre") && !has_property(settings, "ExecCondition")));
 }
 
 /* So that ExecStartPost, OnFailure and Restart see a success too. */
