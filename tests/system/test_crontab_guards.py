@@ -23,6 +23,7 @@ LINES = [
     ("if [ -e /none ]; then echo ran; fi", "skipped", "false: if [ -e /none ]"),
     ("if [ -e / ]; then false; fi", "failed", None),
     ("[ -e / ] || exit 0; echo ran", "ok", None),
+    ("test -e / && false", "failed", None),
     ("test -e / || exit 1", "ok", None),
     ("test -e / && sh -c 'exit 1'", "failed", None),
     ("test -e / && none 2>/dev/null", "failed", None),

@@ -70,7 +70,6 @@ static void other_lines_are_left_alone(UNUSED void **state) {
         "test a && b &>/dev/null",
         "test a || exit 1; b",
         "test a || exit 1",
-        "test a || false",
         "[ a ] || [ b ] && c",
         "test a >file && b",
         "command -v a &>/dev/null && a",

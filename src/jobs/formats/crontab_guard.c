@@ -225,11 +225,6 @@ static bool is_early_exit(Lexer lexer) {
     return ends_command && lexer.kind != TOKEN_END;
 }
 
-/* In `test -e FILE || exit 1` the test is the work, and a yes is its success. */
-static bool only_sets_status(Lexer lexer) {
-    return is_one_of(&lexer, " exit true false : ");
-}
-
 /* From behind "if". Returns where the tests of "TEST && TEST; then" end; or NULL. */
 static const char *take_if_tests(Lexer lexer) {
     const char *end = take_test(&lexer);
@@ -268,7 +263,9 @@ static const char *find_in_list(Lexer lexer, bool *skips_if_true) {
     if (end == NULL || lexer.kind == TOKEN_END || (has_alternatives && !*skips_if_true)) {
         return NULL;
     }
-    return exits || (!only_sets_status(lexer) && rest_depends_on(lexer, joiner)) ? end : NULL;
+    /* In `test -e FILE || exit 1` the test is the work, and a yes is its success. */
+    const bool is_check = joiner == TOKEN_OR && is_one_of(&lexer, " exit ");
+    return exits || (!is_check && rest_depends_on(lexer, joiner)) ? end : NULL;
 }
 
 Guard crontab_guard_find(const char *command, const char *shell) {
