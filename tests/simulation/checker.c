@@ -276,6 +276,7 @@ static void check_health(const Checker *checker, JobModel *model, Now now) {
     assert_int_equal(model->reruns_owed, count_queued_reruns(entry));
     check_trouble(model, health);
     if (health == HEALTH_BROKEN) {
+        model->may_be_failing |= entry_awaits_success(entry); /* its last good version got stuck */
         return;
     }
     const JobSettings *settings = entry->job->settings;

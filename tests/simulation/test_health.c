@@ -251,15 +251,48 @@ static void a_condition_that_always_says_no_turns_trouble_off_quietly(UNUSED voi
     world_write_job(world, 0, "schedule = 03:00");
     run_to_end(world, RESULT_FAILED);
     world->slots[0].result = RESULT_SKIPPED;
-    world_pass_until(world, "2027-03-03 12:00");
-    expect(world, HEALTH_FAILING, "run 1 failed");
     world_pass_until(world, "2027-03-04 12:00");
+    expect(world, HEALTH_FAILING, "run 1 failed");
+    world_pass_until(world, "2027-03-05 12:00");
     const size_t sent = alerts(world);
     world_pass(world, USEC_PER_WEEK);
     expect(world, HEALTH_OFF, "its condition keeps saying no");
     assert_int_equal(alerts(world), sent);
     run_to_end(world, RESULT_FAILED);
     expect(world, HEALTH_FAILING, "2 runs in a row have failed");
+}
+
+static void one_skip_after_a_long_time_ends_no_trouble(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, BY_HAND);
+    run_to_end(world, RESULT_FAILED);
+    world_pass(world, 90 * USEC_PER_DAY);
+    run_to_end(world, RESULT_SKIPPED);
+    expect(world, HEALTH_FAILING, "run 1 failed");
+}
+
+static void a_run_that_got_stuck_while_its_file_was_broken_counts(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world->slots[0].duration = USEC_PER_DAY;
+    world_write_job(world, 0, BY_HAND "\nstuck-after = 1h");
+    world_break_job(world, 0);
+    world_run(world, 0);
+    world_pass(world, 2 * USEC_PER_HOUR);
+    world_kill(world, 0);
+    world_pass(world, USEC_PER_MINUTE);
+    world_write_job(world, 0, BY_HAND "\nstuck-after = 1h");
+    expect(world, HEALTH_FAILING, "run 1 was stuck, and was killed");
+}
+
+static void a_job_that_missed_events_while_broken_is_never_ok_in_between(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-01 00:00");
+    world_write_job(world, 0, "schedule = 03:00");
+    world_break_job(world, 0);
+    expect(world, HEALTH_BROKEN, "a typo");
+    world_pass(world, 3 * USEC_PER_DAY);
+    world_write_job(world, 0, "schedule = 03:00");
+    expect(world, HEALTH_OVERDUE, "was missed");
+    assert_int_equal(changes(world), 2);
 }
 
 static void a_missed_event_of_a_job_that_never_runs_is_no_trouble(UNUSED void **state) {
@@ -327,6 +360,9 @@ int main(void) {
         cmocka_unit_test(a_pause_ends_by_itself_also_while_the_daemon_is_down),
         cmocka_unit_test(a_stuck_run_that_is_killed_leaves_the_job_failing),
         cmocka_unit_test(no_edit_ends_trouble),
+        cmocka_unit_test(one_skip_after_a_long_time_ends_no_trouble),
+        cmocka_unit_test(a_run_that_got_stuck_while_its_file_was_broken_counts),
+        cmocka_unit_test(a_job_that_missed_events_while_broken_is_never_ok_in_between),
         cmocka_unit_test(a_condition_that_always_says_no_turns_trouble_off_quietly),
         cmocka_unit_test(a_missed_event_of_a_job_that_never_runs_is_no_trouble),
         cmocka_unit_test(a_mute_holds_alerts_back_and_tells_what_remains),

@@ -377,8 +377,21 @@ static void reruns_go_one_at_a_time_across_a_reboot_and_events_join_them(UNUSED 
     assert_int_equal(world_line(world, 0, RESULT_NONE, 3)->when, at("2027-01-09 01:35"));
 }
 
+static void an_event_waits_for_the_last_rerun_but_a_hanging_one_is_stuck(UNUSED void **state) {
+    AUTO_WORLD *world = world_new("2027-01-09 00:30");
+    const Instant event = at("2027-01-01 01:00");
+    world->slots[0].duration = 4 * USEC_PER_HOUR;
+    world_write_job(world, 0, "schedule = hourly");
+    world_rerun(world, 0, &event, 1);
+    world_pass_until(world, "2027-01-09 04:00");
+    assert_int_equal(entry_health(world->slots[0].entry), HEALTH_STUCK);
+    world_pass_until(world, "2027-01-09 04:30");
+    assert_int_equal(world_line(world, 0, RESULT_NONE, 1)->scheduled, at("2027-01-09 01:00"));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(an_event_waits_for_the_last_rerun_but_a_hanging_one_is_stuck),
         cmocka_unit_test(catch_up_all_gives_each_late_event_its_run),
         cmocka_unit_test(reruns_go_one_at_a_time_across_a_reboot_and_events_join_them),
         cmocka_unit_test(long_jitter_survives_reloads_and_restarts),

@@ -54,7 +54,7 @@ def test_disabling_a_failing_job_is_no_recovery_but_a_success_is(daemon, receive
 
 
 def test_a_skip_does_not_tell_the_monitor_that_a_failing_job_is_well(daemon, receiver):
-    add(daemon, "j", "exit 3", condition="test ! -e skip", ping_url=receiver.url)
+    add(daemon, "j", "exit 3", condition="test ! -e skip", ping_url=receiver.url, alert_after=2)
     daemon.start()
     run(daemon, "j")
     (daemon.work / "skip").touch()
@@ -77,10 +77,22 @@ def test_a_job_that_is_removed_while_failing_says_so(daemon, receiver, while_dow
         daemon.restart()
     assert receiver.told(2)[1] == ("j", "failing", "off")
     body = receiver.requests[1].json
-    assert body["removed"] is True and "was removed: it was still failing" in body["text"]
+    assert body["removed"] is True and "was removed: no file has it any more" in body["text"]
     daemon.restart()
     wait_until_asleep(daemon.pid)
     assert len(receiver.requests) == 2
+
+
+@pytest.mark.needs_root
+def test_a_users_command_does_not_run_for_a_crontab_that_was_removed(daemon, receiver):
+    start_with_spool(daemon, defaults=f"alert-url = {receiver.url}")
+    install(daemon, f"# polycron: on-alert = echo >>own\n# name: j\n{NEVER} false\n")
+    run(daemon, "ann/j")
+    wait_for_lines(daemon, "own")
+    daemon.cli.ok("crontab", "-u", "ann", "-r")
+    assert receiver.told(2)[1] == ("ann/j", "failing", "off")
+    wait_until_asleep(daemon.pid)
+    assert len(lines(daemon, "own")) == 1
 
 
 def test_a_mute_survives_a_restart_and_ends_with_the_trouble_that_remains(daemon, receiver):
@@ -203,6 +215,8 @@ def test_a_pause_keeps_its_reason_until_it_ends(daemon):
     daemon.start().cli.ok("pause", "j", "--reason", "disk swap")
     wait_for_log(daemon, ": disk swap")
     assert re.search(r"Paused: by .*: disk swap", daemon.restart().cli.ok("status", "j"))
+    daemon.cli.ok("pause", "j", "--until", "+1h")
+    assert listed(daemon)["j"]["pause_reason"] == "disk swap"
     daemon.cli.ok("resume", "j")
     assert listed(daemon)["j"]["pause_reason"] is None
 
@@ -307,6 +321,18 @@ def test_kill_drops_the_queued_reruns_and_ends_the_wait(daemon):
     assert waiter.returncode == 1 and json.loads(output.splitlines()[-1])["run"]["events"] == 6
     daemon.wait_for_runs("j", 3)
     assert missed(daemon) == [2, 3, 4, 5, 6, 7, 8]
+
+
+def test_a_pause_drops_queued_reruns_and_they_push_nothing_out_of_the_history(daemon):
+    daemon.config.write_text("[daemon]\nhistory = 2\n")
+    fifth_waits = f"[ $(wc -l <events) -lt 5 ] || {until_exists('go')}"
+    after_a_week_off(daemon, f"{NOTE_EVENT}; {fifth_waits}")
+    daemon.cli.ok("run", "j", "--missed")
+    wait_for_lines(daemon, "events", 5)
+    daemon.cli.ok("pause", "j")
+    (daemon.work / "go").touch()
+    daemon.wait_for_runs("j", 7)
+    assert missed(daemon) == [7, 8]
 
 
 def test_run_missed_does_not_guess_the_events_of_an_earlier_schedule(daemon):

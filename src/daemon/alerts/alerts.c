@@ -182,8 +182,11 @@ static Instant evaluate_for(Alerts *alerts, AlertState *state, const Job *job, c
     return decision.again;
 }
 
+/* A user's command is not run: the administrator may have removed the job to stop that user. */
 static void post_removal(void *queues, Alert alert) {
-    alert_queues_add(queues, alert);
+    if (alert.owner == 0 || channel_find(alert.channel)->delivery != DELIVERY_COMMAND) {
+        alert_queues_add(queues, alert);
+    }
 }
 
 static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) {
@@ -197,8 +200,9 @@ static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) 
     }
     for (int to_owner = 0; to_owner < 2; to_owner++) {
         const Audience *audience = &state->audiences[to_owner];
-        AUTO_FREE char *reason = text_format("it was still %s, and no file has it any more",
-                                             health_name(audience->history.health));
+        AUTO_FREE char *reason =
+            text_format("no file has it any more; the last alert said that it was %s",
+                        health_name(audience->history.health));
         const Alert alert = {.job = state->job,
                              .reason = reason,
                              .posted = now,
@@ -378,10 +382,9 @@ static char *signal_for(const Notification *notification, const Entry *entry) {
     }
     /* A run that its condition skipped is no failure, but must not end the monitor's alert. */
     if (began && record->result == RESULT_SKIPPED) {
-        return text_copy(entry != NULL && health_is_bad(entry_health(entry)) &&
-                                 entry_awaits_success(entry)
-                             ? "fail"
-                             : "0");
+        const bool has_failed =
+            entry != NULL && (entry_awaits_success(entry) || entry_failed_run(entry) != 0);
+        return text_copy(has_failed ? "fail" : "0");
     }
     /* A run that was stopped or broke a rule may still have exited with 0, which the monitor would
      * take as success. */

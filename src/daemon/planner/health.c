@@ -109,11 +109,13 @@ static Health lingering_trouble(const Entry *entry) {
 Health health_evaluate(Planner *planner, Entry *entry, Deadlines *next) {
     const JobSettings *settings = entry->job->settings;
     entry->health_lingers = false;
+    /* A broken job's last good version can be stuck too. */
+    const bool stuck = settings != NULL && is_stuck(planner, entry, next);
+    note_trouble(planner, entry, stuck ? HEALTH_STUCK : HEALTH_OK);
     if (job_error(entry->job) != NULL || settings == NULL) {
         return HEALTH_BROKEN;
     }
-    if (is_stuck(planner, entry, next)) {
-        note_trouble(planner, entry, HEALTH_STUCK);
+    if (stuck) {
         return HEALTH_STUCK;
     }
     if (!settings->enabled) {

@@ -20,7 +20,6 @@ const RunStats RUN_STATS_BLANK = {.before_jump = INSTANT_NONE,
                                   .first_loaded = INSTANT_NONE,
                                   .last_success = INSTANT_NONE,
                                   .missed = INSTANT_NONE,
-                                  .last_tried = INSTANT_NONE,
                                   .after_last_from = INSTANT_NONE};
 
 enum { RUN_STATS_TEXT_COUNT = 5 };
@@ -97,8 +96,10 @@ static void note_failure(RunStats *stats, const Record *record) {
 
 static void note_condition(RunStats *stats, const Record *record) {
     const bool skipped = record->result == RESULT_SKIPPED;
-    stats->last_tried = skipped ? stats->last_tried : record->finished;
-    stats->is_dormant = skipped && stats->last_tried < record->finished - DORMANT_AFTER;
+    if (!skipped || stats->skipped_since == INSTANT_NONE) {
+        stats->skipped_since = skipped ? record->finished : INSTANT_NONE;
+    }
+    stats->is_dormant = skipped && stats->skipped_since < record->finished - DORMANT_AFTER;
 }
 
 void run_stats_note(RunStats *stats, const Record *record, bool retry_follows) {

@@ -54,8 +54,10 @@ typedef struct RunStats {
     int64_t failed_run; /* the latest attempt that failed, until a success; or 0 */
     int64_t skips;      /* consecutive events skipped because of the current run */
     int64_t trouble;    /* the worst Health since the last success, apart from broken; or 0 */
-    Instant last_tried; /* the end of the latest run that its condition did not skip */
-    int64_t is_dormant; /* its condition has skipped every run for months, or from the start */
+    /* Its condition has skipped every run since then; 0 if from the start. INSTANT_NONE if it did
+     * not skip the latest. */
+    Instant skipped_since;
+    int64_t is_dormant; /* that has gone on for months, or from the start */
     int64_t results;    /* 4 bits each, holding RunResult + 1; the latest is in the lowest bits */
     uint32_t durations[MOST_DURATIONS]; /* of successes in milliseconds, the latest first; or 0 */
 
@@ -97,6 +99,9 @@ typedef enum Stage {
     STAGE_DUE,     /* the end of the job's other runs, its locks, or a free slot */
     STAGE_RETRY,   /* the end of its retry delay */
 } Stage;
+
+/* How many reruns may be queued for one job. The whole queue is saved with each start. */
+enum { MOST_RERUNS = 1000, MOST_RERUNS_FOR_USERS = 100 };
 
 /* An event that has begun but has not run yet. */
 typedef struct Pending {

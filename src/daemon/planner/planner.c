@@ -749,7 +749,7 @@ void planner_pause_until(Planner *planner, Entry *entry, Instant until, Attribut
     stats->paused_until = paused && until != INSTANT_NEVER ? until : INSTANT_NONE;
     set_attribution(&stats->pause, request);
     if (paused) {
-        queue_cancel(planner, entry, CANCEL_QUEUED, REASON_PAUSED);
+        queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_RERUNS, REASON_PAUSED);
     }
     planner->changed = true;
     entry_requeue(planner, entry);

@@ -100,7 +100,7 @@ static void cancel_reruns(Planner *planner, Entry *entry, const char *reason) {
 
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason) {
     const size_t before = entry->state.pending_count;
-    if ((what & CANCEL_MANUAL) != 0) {
+    if ((what & (CANCEL_MANUAL | CANCEL_RERUNS)) != 0) {
         cancel_reruns(planner, entry, reason);
     }
     for (size_t i = 0; i < entry->state.pending_count;) {
@@ -165,14 +165,28 @@ static bool refuse_overlap(const Planner *planner, const Entry *entry, Load load
                      load.retrying > 0 ? "its retry" : "its turn");
 }
 
+/* Making up for an old event must not cost a new one its run. Behind the last such run there is
+ * room for only one event, so that the job still becomes stuck if that run hangs. */
+static bool joins_backlog(const Entry *entry, Load load) {
+    if (load.catching_up + load.reruns > 0) {
+        return load.due - load.reruns < MOST_CATCH_UPS + MOST_QUEUED;
+    }
+    const Run *run = entry_oldest_run(entry);
+    const Pending *retry = entry_find_pending(entry, STAGE_RETRY);
+    const Trigger trigger = run != NULL     ? run->record->trigger
+                            : retry != NULL ? retry->trigger
+                                            : TRIGGER_SCHEDULE;
+    return load.due == 0 &&
+           (trigger == TRIGGER_RERUN ||
+            (trigger == TRIGGER_CATCH_UP && entry->job->settings->catch_up == CATCH_UP_ALL));
+}
+
 static bool apply_overlap_rule(Planner *planner, Entry *entry, const Pending *pending, Error *why) {
     if (entry->state.paused && pending->trigger != TRIGGER_MANUAL) {
         return error_set(why, REASON_PAUSED);
     }
     const Load load = load_of(entry);
-    const bool joins_backlog =
-        load.catching_up + load.reruns > 0 && load.due - load.reruns < MOST_CATCH_UPS + MOST_QUEUED;
-    if (entry->running + load.due + load.retrying == 0 || joins_backlog) {
+    if (entry->running + load.due + load.retrying == 0 || joins_backlog(entry, load)) {
         return true;
     }
     switch (entry->job->settings->overlap) {

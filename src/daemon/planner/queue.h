@@ -33,6 +33,7 @@ typedef enum Cancel {
     CANCEL_QUEUED = 1, /* due, retrying and catching up */
     CANCEL_MANUAL = 2, /* runs that were requested by a command */
     CANCEL_WAITING = 4,
+    CANCEL_RERUNS = 8, /* those of CANCEL_MANUAL that are for given events and have not started */
 } Cancel;
 
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason);

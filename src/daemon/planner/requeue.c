@@ -69,6 +69,11 @@ static void update_health(Planner *planner, Entry *entry, Deadlines *next) {
         entry_review_soon(planner, entry);
         return;
     }
+    /* The events that passed while it was broken come first: they may make it overdue. */
+    if (previous == HEALTH_BROKEN && health == HEALTH_OK &&
+        entry->next_start < planner->now.wall - GRACE) {
+        return;
+    }
     job_state_edit_stats(&entry->state); /* saves `first_loaded` before `health_since` changes */
     entry->state.health = (uint8_t)health;
     entry->state.health_since = planner->now.wall;

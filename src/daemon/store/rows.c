@@ -210,6 +210,16 @@ static bool merge_skip(Database *database, const Record *record, const Tally *ta
     return query_changes(&query);
 }
 
+/* A queue of reruns must not push out the entries that say which events it has yet to make up for.
+ * The job's next other entry brings the history back to its size. */
+static size_t room_for_reruns(const Record *record) {
+    AUTO_FREE char *owner =
+        record->trigger == TRIGGER_RERUN ? user_limits_owner(record->job) : NULL;
+    return record->trigger != TRIGGER_RERUN ? 0
+           : owner != NULL                  ? MOST_RERUNS_FOR_USERS
+                                            : MOST_RERUNS;
+}
+
 void rows_put_record(Database *database, const Record *record, const Buffer *output,
                      Retention retention) {
     const size_t history = retention.history;
@@ -229,8 +239,9 @@ void rows_put_record(Database *database, const Record *record, const Buffer *out
         put_output(database, record->id, output);
         charge_owner(database, record, output->length, retention.user_output);
     }
-    if (ordinal > (int64_t)history) {
-        prune(database, record->job, ordinal - (int64_t)history);
+    const size_t kept = history + room_for_reruns(record);
+    if (ordinal > (int64_t)kept) {
+        prune(database, record->job, ordinal - (int64_t)kept);
     }
 }
 
@@ -272,7 +283,7 @@ static const struct {
     COLUMN(failure, TEXT),
     COLUMN(durations, DURATIONS),
     COLUMN(trouble, COUNT),
-    COLUMN(last_tried, INSTANT),
+    COLUMN(skipped_since, INSTANT),
     COLUMN(is_dormant, COUNT),
     COLUMN(mute.since, INSTANT),
     COLUMN(mute.until, INSTANT),

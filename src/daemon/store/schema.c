@@ -79,7 +79,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "ALTER TABLE letters ADD owner INTEGER NOT NULL DEFAULT 0;",
 
     "ALTER TABLE jobs ADD trouble INTEGER;"
-    "ALTER TABLE jobs ADD last_tried INTEGER;"
+    "ALTER TABLE jobs ADD skipped_since INTEGER;"
     "ALTER TABLE jobs ADD is_dormant INTEGER;"
     "ALTER TABLE jobs ADD muted_since INTEGER;"
     "ALTER TABLE jobs ADD muted_until INTEGER;"
@@ -92,8 +92,8 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     /* Overdue, failing and stuck. */
     "UPDATE jobs SET trouble = health WHERE health IN (2, 3, 4);"
     /* Up to version 4, a crontab's line whose leading test said no had failed with exit code 1. */
-    "UPDATE jobs SET last_tried = iif(coalesce(failure, '') IN ('', 'failed with exit code 1'),"
-    "  last_success, rests_from) WHERE rests_from IS NOT NULL;"
+    "UPDATE jobs SET skipped_since = coalesce(last_success, 0) WHERE first_loaded IS NOT NULL"
+    "  AND (failure = 'failed with exit code 1' OR coalesce(failure, last_success) IS NULL);"
     "ALTER TABLE runs ADD command TEXT;"
     "ALTER TABLE runs ADD requested_by TEXT;"
     "CREATE TABLE last_alerts (job TEXT NOT NULL, to_owner INTEGER NOT NULL, health INTEGER,"

@@ -54,10 +54,11 @@ static void publish(const Call *call, const Change *change, const Entry *entry) 
 /* Each returns whether it changed anything. */
 
 static bool apply_pause(const Call *call, const Change *change, Entry *entry) {
-    const Attribution request = {change->by, request_text(&call->request, "reason")};
+    const char *given = request_text(&call->request, "reason");
+    const char *earlier = entry->state.paused ? job_state_stats(&entry->state)->pause.reason : NULL;
+    const Attribution request = {change->by, given != NULL ? given : earlier};
     if (change->is_on == entry->state.paused && change->until == entry_paused_until(entry) &&
-        (request.reason == NULL ||
-         text_equal(request.reason, job_state_stats(&entry->state)->pause.reason))) {
+        text_equal(request.reason, earlier)) {
         return false;
     }
     publish(call, change, entry);

@@ -8,8 +8,7 @@
 #include "daemon/control/run_follower.h"
 #include "protocol/forms.h"
 
-/* How many may be queued for one job. The whole queue is saved with each start. */
-enum { MOST_RERUNS = 1000, MOST_RERUNS_FOR_USERS = 100, EVENTS_PER_STEP = 64 };
+enum { EVENTS_PER_STEP = 64 };
 
 typedef ARRAY(Instant) Instants;
 
