@@ -190,7 +190,8 @@ def test_alerts_about_one_users_jobs_hold_up_none_about_others(daemon):
     install(daemon, "")
     (daemon.work / "go").touch()
     wait_for_lines(daemon, "told", 42)  # also that ann's were removed
-    assert query(daemon, "SELECT DISTINCT job FROM last_alerts ORDER BY job") == [("bob/j",), ("roots",)]
+    alerted = query(daemon, "SELECT DISTINCT job FROM last_alerts ORDER BY job")
+    assert alerted == [("bob/j",), ("roots",)]
 
 
 @pytest.mark.needs_root
