@@ -60,7 +60,8 @@ def test_a_large_change_takes_effect_whole(daemon):
 def test_defaults_are_shared(daemon):
     defaults = "".join(f"env = V{n}={'x' * 200}\n" for n in range(300))
     defaults += job_text(f"echo ${{#V299}} $OWN #{'x' * 60000}", on_failure="x" * 60000)
-    before = int(process_field(daemon.start().pid, "VmHWM"))
+    daemon.start(env={"ASAN_OPTIONS": "quarantine_size_mb=1"})  # or freed memory would count
+    before = int(process_field(daemon.pid, "VmHWM"))
     daemon.write_job("many", defaults + "".join(f"[j{n}]\nenv = OWN={n}\n" for n in range(5000)))
     assert daemon.call("reload")["jobs"] == 5000
     assert int(process_field(daemon.pid, "VmHWM")) - before < 100_000  # copies would take 900 MB
