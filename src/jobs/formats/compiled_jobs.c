@@ -19,14 +19,16 @@ enum { PROBLEMS_OF_WHOLE_FILE = 32 };
  * honest answer grows most for a file of bad variables. */
 #define AT_ANSWER_LIMIT(file_size) (64 * (file_size) + 4 * KIB)
 
-#define AT_KEYS                                                                                   \
-    (key_bit(KEY_SCHEDULE) | key_bit(KEY_COMMAND) | key_bit(KEY_DIRECTORY) | key_bit(KEY_UMASK) | \
-     key_bit(KEY_ENV))
+static bool is_key_of_at(KeyId key) {
+    return key == KEY_SCHEDULE || key == KEY_COMMAND || key == KEY_DIRECTORY || key == KEY_UMASK ||
+           key == KEY_ENV;
+}
 
 /* One variable in a crontab gives these to every job, so they may add up to more than the file. */
-#define KEYS_FROM_VARIABLES                                                                       \
-    (key_bit(KEY_TIMEZONE) | key_bit(KEY_SHELL) | key_bit(KEY_DIRECTORY) | key_bit(KEY_OVERLAP) | \
-     key_bit(KEY_MAIL_TO) | key_bit(KEY_MAIL_ON) | key_bit(KEY_MAIL_FROM) | key_bit(KEY_JITTER))
+static bool comes_from_variable(KeyId key) {
+    return key == KEY_TIMEZONE || key == KEY_SHELL || key == KEY_DIRECTORY || key == KEY_OVERLAP ||
+           key == KEY_MAIL_TO || key == KEY_MAIL_ON || key == KEY_MAIL_FROM || key == KEY_JITTER;
+}
 
 typedef struct Decoder {
     const JobFileOptions *options;
@@ -109,7 +111,7 @@ static bool add_value(Decoder *decoder, RawSection *section, KeyId key, const ch
     if (!may_have_lines && strchr(text, '\n') != NULL) {
         return error_set(decoder->error, "'%s' has several lines", key_name(key));
     }
-    const size_t size = (KEYS_FROM_VARIABLES & key_bit(key)) != 0 ? 0 : text_size(text);
+    const size_t size = comes_from_variable(key) ? 0 : text_size(text);
     if (size > decoder->text_left) {
         return error_set(decoder->error, "it has more text than the file");
     }
@@ -122,7 +124,7 @@ static bool add_value(Decoder *decoder, RawSection *section, KeyId key, const ch
 
 static bool take_key(Decoder *decoder, const ReaderRecord *record, const char *encoding) {
     const KeyId key = record->key;
-    if (key == KEY_USER || (decoder->is_at && (AT_KEYS & key_bit(key)) == 0)) {
+    if (key == KEY_USER || (decoder->is_at && !is_key_of_at(key))) {
         return error_set(decoder->error, "'%s' is not the helper's to set", key_name(key));
     }
     if ((key == KEY_AFTER || key == KEY_LOCK) && record->text[0] != '\0' &&

@@ -101,17 +101,21 @@ static bool is_setting(const RawValue *value, bool of_defaults) {
 /* Inherited dates are read again with a new zone, and checked against a new date. */
 static void choose_settings(const Defaults *defaults, const RawValues *values, bool of_defaults,
                             RawValues *chosen) {
-    KeySet given = 0;
+    KeySet given = {0};
     for (size_t i = 0; i < values->count; i++) {
-        given |= key_bit(values->items[i]->key);
+        key_set_add(&given, values->items[i]->key);
     }
-    KeySet again = (given & KEYS_OF_DATES) != 0
-                       ? defaults->given & ~given & KEYS_OF_DATES & ~key_bit(KEY_TIMEZONE)
-                       : 0;
-    for (size_t i = 0; i < values->count || again != 0;) {
-        if (again != 0 && (i == values->count || key_lowest(again) < values->items[i]->key)) {
-            ARRAY_PUSH(chosen, &defaults->last[key_lowest(again)]);
-            again &= again - 1;
+    KeySet inherited = {0};
+    for (KeyId key = KEY_NOT_BEFORE; key <= KEY_NOT_AFTER && key_set_affects_dates(&given); key++) {
+        if (key_set_has(&defaults->given, key) && !key_set_has(&given, key)) {
+            key_set_add(&inherited, key);
+        }
+    }
+    KeyId again = key_set_next(&inherited, 0);
+    for (size_t i = 0; i < values->count || again < KEY_COUNT;) {
+        if (i == values->count || again < values->items[i]->key) {
+            ARRAY_PUSH(chosen, &defaults->last[again]);
+            again = key_set_next(&inherited, again + 1);
         } else if (is_setting(values->items[i++], of_defaults)) {
             ARRAY_PUSH(chosen, values->items[i - 1]);
         }
@@ -126,8 +130,8 @@ static const JobSettings *take_settings(const Defaults *defaults, const Defaults
     for (size_t i = 0; i < chosen->count; i++) {
         const RawValue *value = chosen->items[i];
         uint64_t *digest = &digests->of[value->key];
-        const bool adds = (KEYS_THAT_ADD & key_bit(value->key)) != 0 ||
-                          (i > 0 && chosen->items[i - 1]->key == value->key);
+        const bool adds =
+            key_adds(value->key) || (i > 0 && chosen->items[i - 1]->key == value->key);
         *digest = hash_add_text((adds ? *digest : 0) + value->key, value->text);
         if (value->key == KEY_HOLIDAYS && context->origin != NULL) {
             ReferencedFile *file = find_file(context, value);
@@ -151,7 +155,7 @@ static const JobSettings *take_settings(const Defaults *defaults, const Defaults
 }
 
 static void note_value(Defaults *defaults, const RawValue *value) {
-    defaults->given |= key_bit(value->key);
+    key_set_add(&defaults->given, value->key);
     defaults->last[value->key] = *value;
     if (value->key <= KEY_EXCEPT) {
         Lines *lines = &defaults->lines[value->key];
@@ -200,7 +204,7 @@ const JobSettings *defaults_settings(const Defaults *defaults) {
 }
 
 const RawValue *defaults_value(const Defaults *defaults, KeyId key) {
-    return (defaults->given & key_bit(key)) != 0 ? &defaults->last[key] : NULL;
+    return key_set_has(&defaults->given, key) ? &defaults->last[key] : NULL;
 }
 
 const JobSettings *defaults_take_settings(const Defaults *defaults, const DefaultsContext *context,

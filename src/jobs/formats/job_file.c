@@ -86,7 +86,8 @@ static void on_entry(void *context, const KeyEntry *entry) {
 
 /* A file with no section is one job, named after it. */
 static void finish_lone_job(Parser *parser) {
-    if (parser->file_defaults.given == 0 && parser->errors.first_error == NULL) {
+    if (key_set_next(&parser->file_defaults.given, 0) == KEY_COUNT &&
+        parser->errors.first_error == NULL) {
         return;
     }
     const char *base = basename(parser->options->origin->path);

@@ -45,15 +45,15 @@ bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error
 }
 
 void raw_section_put(RawSection *raw, KeyId key, const char *text, const Place *place) {
-    raw->given |= key_bit(key);
+    key_set_add(&raw->given, key);
     ARRAY_PUSH(&raw->values, (RawValue){.key = key, .text = text_copy(text), .place = *place});
 }
 
 void raw_section_absorb(RawSection *raw, RawSection *later) {
-    const KeySet replaced = later->given & ~KEYS_THAT_ADD;
     size_t kept = 0;
     for (size_t i = 0; i < raw->values.count; i++) {
-        if ((replaced & key_bit(raw->values.items[i].key)) != 0) {
+        const KeyId key = raw->values.items[i].key;
+        if (raw_section_has(later, key) && !key_adds(key)) {
             free(raw->values.items[i].text);
         } else {
             raw->values.items[kept++] = raw->values.items[i];
@@ -62,8 +62,8 @@ void raw_section_absorb(RawSection *raw, RawSection *later) {
     raw->values.count = kept;
     for (size_t i = 0; i < later->values.count; i++) {
         ARRAY_PUSH(&raw->values, later->values.items[i]);
+        key_set_add(&raw->given, later->values.items[i].key);
     }
-    raw->given |= later->given;
     later->values.count = 0;
     raw_section_clear(later);
 }
@@ -86,18 +86,19 @@ void raw_section_return(RawSection *borrowed) {
 }
 
 static KeySet keys_from(const RawSection *raw, size_t first) {
-    KeySet keys = first == 0 ? raw->given : 0;
+    KeySet keys = first == 0 ? raw->given : (KeySet){0};
     for (size_t i = first; first > 0 && i < raw->values.count; i++) {
-        keys |= key_bit(raw->values.items[i].key);
+        key_set_add(&keys, raw->values.items[i].key);
     }
     return keys;
 }
 
 void raw_section_sort(const RawSection *raw, size_t first, RawValues *out) {
     out->count = 0;
-    for (KeySet keys = keys_from(raw, first); keys != 0; keys &= keys - 1) {
+    const KeySet keys = keys_from(raw, first);
+    for (KeyId key = 0; (key = key_set_next(&keys, key)) < KEY_COUNT; key++) {
         for (size_t i = first; i < raw->values.count; i++) {
-            if (raw->values.items[i].key == key_lowest(keys)) {
+            if (raw->values.items[i].key == key) {
                 ARRAY_PUSH(out, &raw->values.items[i]);
             }
         }
@@ -109,9 +110,8 @@ static bool can_extend_prepared(const RawSection *raw, const Defaults *below) {
     if (raw->prepared == NULL || !defaults_is_based_on(raw->prepared, below)) {
         return false;
     }
-    for (KeySet keys = keys_from(raw, raw->prepared_count) & ~KEYS_THAT_ADD;
-         raw->prepared_count < raw->values.count && keys != 0; keys &= keys - 1) {
-        if (key_repeats(key_lowest(keys))) {
+    for (size_t i = raw->prepared_count; i < raw->values.count; i++) {
+        if (key_repeats(raw->values.items[i].key) && !key_adds(raw->values.items[i].key)) {
             return false;
         }
     }

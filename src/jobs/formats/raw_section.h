@@ -22,7 +22,7 @@ bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error
 void raw_section_put(RawSection *raw, KeyId key, const char *text, const Place *place);
 
 static inline bool raw_section_has(const RawSection *raw, KeyId key) {
-    return (raw->given & key_bit(key)) != 0;
+    return key_set_has(&raw->given, key);
 }
 
 /* Moves the later one's values in, as they would count if this were its defaults. */

@@ -88,20 +88,40 @@ typedef enum KeyId {
     KEY_COUNT,
 } KeyId;
 
-typedef uint64_t KeySet;
-_Static_assert(KEY_COUNT <= 64, "a KeySet has a bit for each key");
+/* Zero is empty. */
+typedef struct KeySet {
+    uint64_t words[(KEY_COUNT + 63) / 64];
+} KeySet;
 
-static inline KeySet key_bit(KeyId key) {
-    return UINT64_C(1) << key;
+static inline void key_set_add(KeySet *keys, KeyId key) {
+    keys->words[key / 64] |= UINT64_C(1) << key % 64;
 }
 
-static inline KeyId key_lowest(KeySet keys) {
-    return (KeyId)__builtin_ctzll(keys);
+static inline bool key_set_has(const KeySet *keys, KeyId key) {
+    return (keys->words[key / 64] >> key % 64 & 1) != 0;
 }
 
-/* The values of these keys are added to the inherited ones. Any other key replaces them. */
-#define KEYS_THAT_ADD (key_bit(KEY_ENV) | key_bit(KEY_EXCEPT) | key_bit(KEY_HOLIDAYS))
-#define KEYS_OF_DATES (key_bit(KEY_TIMEZONE) | key_bit(KEY_NOT_BEFORE) | key_bit(KEY_NOT_AFTER))
+/* The lowest key in the set from `first` on; or KEY_COUNT. */
+static inline KeyId key_set_next(const KeySet *keys, KeyId first) {
+    for (unsigned key = first; key < KEY_COUNT; key += 64 - key % 64) {
+        const uint64_t rest = keys->words[key / 64] >> key % 64;
+        if (rest != 0) {
+            return (KeyId)(key + (unsigned)__builtin_ctzll(rest));
+        }
+    }
+    return KEY_COUNT;
+}
+
+/* Whether the key's values are added to the inherited ones. Any other key replaces them. */
+static inline bool key_adds(KeyId key) {
+    return key == KEY_ENV || key == KEY_EXCEPT || key == KEY_HOLIDAYS;
+}
+
+/* Whether the set has a key that changes what `not-before` and `not-after` mean. */
+static inline bool key_set_affects_dates(const KeySet *keys) {
+    return key_set_has(keys, KEY_TIMEZONE) || key_set_has(keys, KEY_NOT_BEFORE) ||
+           key_set_has(keys, KEY_NOT_AFTER);
+}
 
 /* A key's value in a RawSection, not yet validated. */
 typedef struct RawValue {

@@ -276,16 +276,17 @@ static SharedSettings *allocate_settings(const SettingsParts *parts, const Buffe
     shared->command = below != NULL ? below->command : NULL;
     shared->description = below != NULL ? below->description : NULL;
     shared->digest = parts->digest;
+    shared->effective = below != NULL ? below->effective : (KeySet){0};
     char *space = shared->values;
     for (size_t i = 0; i < values->count; i++) {
-        shared->given |= key_bit(values->items[i]->key);
+        key_set_add(&shared->given, values->items[i]->key);
+        key_set_add(&shared->effective, values->items[i]->key);
         *space++ = (char)(FIRST_TAG + values->items[i]->key);
         text_place(&space, values->items[i]->text);
     }
-    shared->effective = shared->given | (below != NULL ? below->effective : 0);
     space++;
     join_lines(shared, values, &space);
-    if ((shared->given & key_bit(KEY_ENV)) != 0 && below != NULL && below->settings.env != NULL) {
+    if (key_set_has(&shared->given, KEY_ENV) && below != NULL && below->settings.env != NULL) {
         shared->settings.env_before = &below->settings;
     }
     shared->key = text_place(&space, key->data);
@@ -300,7 +301,7 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const RawValues *va
         const Zone *local = zone_cache_local(pool->zones, &error);
         settings->zone = local != NULL ? local : zone_utc();
     }
-    if ((shared->given & KEYS_OF_DATES) != 0) {
+    if (key_set_affects_dates(&shared->given)) {
         settings->not_before = INSTANT_NONE;
         settings->not_after = INSTANT_NEVER;
     }
@@ -402,7 +403,7 @@ bool settings_equal(const JobSettings *a, const JobSettings *b) {
 
 bool settings_come_from_file(const JobSettings *settings, KeyId key) {
     const SharedSettings *each = shared_of(settings);
-    while (each->below != NULL && (each->given & key_bit(key)) == 0) {
+    while (each->below != NULL && !key_set_has(&each->given, key)) {
         each = each->below;
     }
     return each->below != NULL;
@@ -412,12 +413,12 @@ const char *settings_inherited_text(const JobSettings *settings, KeyId key) {
     return key == KEY_COMMAND ? shared_of(settings)->command : shared_of(settings)->description;
 }
 
-/* The levels that set any of the keys in `with`, from the job's own down to the built-in one. */
-static Chain chain_of(const JobSettings *settings, KeySet with) {
+/* The levels that set the key, from the job's own down to the built-in one. */
+static Chain chain_of(const JobSettings *settings, KeyId key) {
     Chain chain = {0};
     for (const SharedSettings *each = shared_of(settings);
-         each != NULL && (each->effective & with) != 0; each = each->below) {
-        if ((each->given & with) != 0) {
+         each != NULL && key_set_has(&each->effective, key); each = each->below) {
+        if (key_set_has(&each->given, key)) {
             ARRAY_PUSH(&chain, each);
         }
     }
@@ -427,9 +428,8 @@ static Chain chain_of(const JobSettings *settings, KeySet with) {
 void settings_each(const JobSettings *settings,
                    void (*visit)(void *context, const char *key, const char *text), void *context) {
     for (KeyId key = KEY_FIRST_SETTING; key < KEY_COUNT; key++) {
-        const Chain chain = chain_of(settings, key_bit(key));
-        for (size_t i = (KEYS_THAT_ADD & key_bit(key)) != 0 ? chain.count : MIN(chain.count, 1);
-             i-- > 0;) {
+        const Chain chain = chain_of(settings, key);
+        for (size_t i = key_adds(key) ? chain.count : MIN(chain.count, 1); i-- > 0;) {
             for (const char *tagged = chain.items[i]->values; *tagged != '\0';
                  tagged += text_size(tagged)) {
                 if (*tagged == (char)(FIRST_TAG + key)) {
