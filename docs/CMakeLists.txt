@@ -21,5 +21,6 @@ endfunction()
 
 add_man_page(polycron.md polycron 1 "explain schedules and control the job scheduler")
 add_man_page(job-files.md polycron-jobs 5 "job files of the polycron scheduler")
+add_man_page(crontab.md polycron-crontab 5 "crontabs and anacrontabs, as polycron runs them")
 add_man_page(schedules.md polycron-schedules 7 "the syntaxes of polycron's schedules")
 add_man_page(polycrond.md polycrond 8 "job scheduler")

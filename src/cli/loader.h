@@ -25,6 +25,7 @@ void loader_free(Loader *loader);
 
 /* Shows and counts one more. */
 void loader_report(Loader *loader, const Problem *problem);
+ProblemSink loader_sink(Loader *loader);
 
 /* Prints where jobs were looked for. Use it when none were found. */
 void loader_show_places(const Loader *loader);

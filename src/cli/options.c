@@ -10,6 +10,8 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 
+const Option OPTION_ANACRONTAB = {"anacrontab", 0, "FILE", "an anacrontab"};
+const Option OPTION_CRON = {"cron", 0, NULL, "this machine's crontabs and anacrontab"};
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
 const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",
                                    "krontab, cron or refuse, in place of the config's"};

@@ -4,7 +4,9 @@
 #include "calendar/syntax/options.h"
 #include "cli/cli.h"
 
+extern const Option OPTION_ANACRONTAB;
 extern const Option OPTION_CONFIG;
+extern const Option OPTION_CRON;
 extern const Option OPTION_CRONTAB;
 extern const Option OPTION_FIVE_FIELDS;
 extern const Option OPTION_FROM; /* main.c makes it the Cli's `now` */

@@ -10,6 +10,7 @@
 #include "cli/client.h"
 #include "cli/editor.h"
 #include "cli/options.h"
+#include "cli/program_check.h"
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
 #include "jobs/catalog/crontab_sources.h"
@@ -17,6 +18,7 @@
 #include "jobs/formats/encoding.h"
 #include "protocol/crontab_answer.h"
 #include "protocol/fields.h"
+#include "protocol/forms.h"
 
 #define USUAL_SPOOL "/var/spool/cron/crontabs"
 
@@ -115,6 +117,35 @@ static json_t *get_answer(Cli *cli, const CrontabCall *call, int *status) {
     return answer;
 }
 
+/* For the text of that user's crontab. NULL if root cannot look the user up. */
+static DryRun *dry_run_for(const Cli *cli, const char *user) {
+    /* Root leaves another user's text to the helper. The limits were checked when it was saved. */
+    AUTO_ACCOUNT account = {0};
+    if (geteuid() == 0 && !account_by_name(user, &account)) {
+        return NULL;
+    }
+    AUTO_FREE Origin *origin =
+        origin_new(SOURCE_SPOOL, account.uid != 0 ? account.uid : OWNER_DAEMON, user);
+    const JobFileOptions options = {
+        .origin = origin,
+        .now = cli->now,
+        .user_limits = {.jobs = JOB_COUNT_LIMIT, .bytes = SPOOL_FILE_LIMIT}};
+    return dry_run_new(&options, cli->zones);
+}
+
+static void add_problem(void *problems, const Problem *problem) {
+    json_array_append_new(problems, problem_json(problem));
+}
+
+static void check_programs(const Cli *cli, const CrontabCall *call) {
+    CLEANUP(dry_run_free_p) DryRun *dry_run = dry_run_for(cli, field_text(call->result, "user"));
+    for (const Job *job = dry_run != NULL ? dry_run_read(dry_run, call->content) : NULL;
+         job != NULL; job = job->next_in_file) {
+        program_check_job(job,
+                          (ProblemSink){add_problem, json_object_get(call->result, "problems")});
+    }
+}
+
 static void show_problems(Cli *cli, const CrontabCall *call) {
     AUTO_BUFFER text = {0};
     Error unused;
@@ -155,6 +186,9 @@ int user_crontab_call(Cli *cli, CrontabCall *call) {
     if (call->content == NULL) {
         return EXIT_DONE;
     }
+    if (field_flag(call->result, "accepted")) {
+        check_programs(cli, call);
+    }
     show_problems(cli, call);
     if (!field_flag(call->result, "accepted")) {
         terminal_line(&cli->err, STYLE_BAD, "errors in crontab file, can't install.");
@@ -180,22 +214,11 @@ typedef struct Editing {
 } Editing;
 
 static void show_changes(const Editing *editing, const char *user, const Buffer *edited) {
-    Cli *cli = editing->cli;
-    /* Root leaves another user's text to the helper. The limits were checked when it was saved. */
-    AUTO_ACCOUNT account = {0};
-    if (geteuid() == 0 && !account_by_name(user, &account)) {
-        return;
+    CLEANUP(dry_run_free_p) DryRun *dry_run = dry_run_for(editing->cli, user);
+    if (dry_run != NULL) {
+        const Job *before = dry_run_read(dry_run, &editing->original);
+        changes_show(editing->cli, before, dry_run_read(dry_run, edited));
     }
-    AUTO_FREE Origin *origin =
-        origin_new(SOURCE_SPOOL, account.uid != 0 ? account.uid : OWNER_DAEMON, user);
-    const JobFileOptions options = {
-        .origin = origin,
-        .now = cli->now,
-        .user_limits = {.jobs = JOB_COUNT_LIMIT, .bytes = SPOOL_FILE_LIMIT}};
-    CLEANUP(dry_run_free_p)
-    DryRun *dry_run = dry_run_new(&options, cli->zones);
-    const Job *before = dry_run_read(dry_run, &editing->original);
-    changes_show(cli, before, dry_run_read(dry_run, edited));
 }
 
 /* An edit may take hours, and must not undo in silence what a program installed meanwhile. */

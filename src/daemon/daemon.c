@@ -16,6 +16,7 @@
 #include "daemon/engine/job_sync.h"
 #include "daemon/engine/planner_hooks.h"
 #include "daemon/fd_budget.h"
+#include "daemon/log/cron_log.h"
 #include "daemon/log/logger.h"
 #include "daemon/runs/adoption.h"
 #include "daemon/runtime_paths.h"
@@ -34,6 +35,7 @@ typedef struct Daemon {
     ZoneCache *zones;
     Config *config;
     Logger *logger;
+    CronLog *cron_log;
     Store *store;
     SocketFile *socket;
     PlannerHookTargets hook_targets;
@@ -169,6 +171,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
+    daemon->cron_log = cron_log_new(daemon->loop, daemon->bus, zone);
     if (config->log == LOG_TO_JOURNAL && logger_target(daemon->logger) != LOG_TO_JOURNAL) {
         bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "there is no journal; logging as text");
@@ -336,6 +339,7 @@ static void release(Daemon *daemon) {
     planner_free(daemon->planner);
     const bool still_reading = !job_sync_free(daemon->job_sync);
     store_close(daemon->store);
+    cron_log_free(daemon->cron_log);
     bus_free(daemon->bus);
     logger_free(daemon->logger);
     if (!still_reading) {

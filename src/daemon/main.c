@@ -18,6 +18,7 @@ typedef enum Flag {
     CRONTAB,
     SYSTEM_CRONTAB,
     SPOOL,
+    ANACRONTAB,
     STATE,
     SOCKET,
     HTTP,
@@ -39,6 +40,7 @@ static const struct {
     [SYSTEM_CRONTAB] = {"system-crontab", "PATH",
                         "a crontab with users, or a directory; repeatable"},
     [SPOOL] = {"spool", "DIR", "the directory of users' crontabs"},
+    [ANACRONTAB] = {"anacrontab", "FILE", "an anacrontab, to run in place of anacron"},
     [STATE] = {"state", "DIR", "where state and history are kept"},
     [SOCKET] = {"socket", "PATH", "the control socket"},
     [HTTP] = {"http", "ADDRESS:PORT", "serve a page, /metrics and /healthz there"},
@@ -97,6 +99,9 @@ static int take_flag(CommandLine *line, int flag, const char *word) {
     case SPOOL:
         line->flags.sources[SOURCE_SPOOL].count = 0;
         ARRAY_PUSH(&line->flags.sources[SOURCE_SPOOL], optarg);
+        return KEEP_GOING;
+    case ANACRONTAB:
+        ARRAY_PUSH(&line->flags.sources[SOURCE_ANACRONTAB], optarg);
         return KEEP_GOING;
     case STATE:
         line->flags.state = optarg;

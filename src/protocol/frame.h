@@ -16,23 +16,25 @@ typedef enum FrameType {
     FRAME_RELEASE = 'g',  /* begin; with an Elapsed by which the daemon had committed */
 
     /* The rest must never change, since runs outlast an upgrade. From the daemon: */
-    FRAME_STOP = 'X',       /* with the reason */
-    FRAME_PEEK = '?',       /* asks for a snapshot */
-    FRAME_WAITED_FOR = 'W', /* a client wants all the output */
-    FRAME_SAVED = 'A',      /* the daemon has taken the result */
-    FRAME_NEXT = 'T',       /* the same, and another request follows; only after FRAME_FREE */
+    FRAME_STOP = 'X',          /* with the reason */
+    FRAME_PEEK = '?',          /* asks for a snapshot */
+    FRAME_WAITED_FOR = 'W',    /* a client wants all the output */
+    FRAME_SAVED = 'A',         /* the daemon has taken the result */
+    FRAME_NEXT = 'T',          /* the same, and another request follows; only after FRAME_FREE */
+    FRAME_SCRIPTS_ENDED = 'Z', /* with what failed; empty if nothing did */
     /* From the supervisor: */
-    FRAME_HELLO = 'H',     /* the record so far; first on every connection but the first */
-    FRAME_PID = 'I',       /* its own process id, as a pid_t */
-    FRAME_GROUP = 'G',     /* the process group that it has started, as a pid_t */
-    FRAME_OUTPUT = 'O',    /* as it comes */
-    FRAME_SNAPSHOT = 'P',  /* the kept output so far */
-    FRAME_KEPT = 'K',      /* the kept output, just before the result */
-    FRAME_RESULT = 'R',    /* the ended record */
-    FRAME_NOTE = 'N',      /* trouble that the result does not show, such as a failed hook */
-    FRAME_FREE = 'F',      /* it has sent everything, and can take another request */
-    FRAME_DELIVERED = 'D', /* a DeliveryReport; only to the daemon that asked for it */
-    FRAME_REFUSED = 'E',   /* why there is no supervisor; nothing has been started */
+    FRAME_HELLO = 'H',       /* the record so far; first on every connection but the first */
+    FRAME_PID = 'I',         /* its own process id, as a pid_t */
+    FRAME_GROUP = 'G',       /* the process group that it has started, as a pid_t */
+    FRAME_OUTPUT = 'O',      /* as it comes */
+    FRAME_SNAPSHOT = 'P',    /* the kept output so far */
+    FRAME_KEPT = 'K',        /* the kept output, just before the result */
+    FRAME_RESULT = 'R',      /* the ended record */
+    FRAME_NOTE = 'N',        /* trouble that the result does not show, such as a failed hook */
+    FRAME_RUN_SCRIPTS = 'Y', /* in place of run-parts; it waits for FRAME_SCRIPTS_ENDED */
+    FRAME_FREE = 'F',        /* it has sent everything, and can take another request */
+    FRAME_DELIVERED = 'D',   /* a DeliveryReport; only to the daemon that asked for it */
+    FRAME_REFUSED = 'E',     /* why there is no supervisor; nothing has been started */
 } FrameType;
 
 /* As the payload of FRAME_SAVED: another supervisor syncs the result to the disk. */

@@ -52,6 +52,10 @@ static const Member JOB[] = {
     TEXT(JobSpec, settings.expect_output),
     TEXT(JobSpec, settings.fail_output),
     TEXT(JobSpec, settings.expect_file),
+    TEXT(JobSpec, settings.run_parts),
+    VALUE(JobSpec, settings.anacron.days),
+    VALUE(JobSpec, settings.anacron.months),
+    TEXT(JobSpec, settings.anacron.stamp),
     TEXT(JobSpec, settings.on_success),
     TEXT(JobSpec, settings.on_failure),
     TEXT(JobSpec, settings.mail_from),
@@ -70,6 +74,7 @@ static const Member RUN[] = {
     TEXT(RunSpec, ticket_path),
     TEXT(RunSpec, result_path),
     VALUE(RunSpec, due),
+    VALUE(RunSpec, day),
     VALUE(RunSpec, last_attempt),
 };
 

@@ -36,6 +36,7 @@ typedef struct RunSpec {
     const char *ticket_path; /* removing it gives the right to begin; NULL if there is none */
     const char *result_path; /* where the result goes if no daemon takes it */
     Instant due;
+    int day; /* on which it starts, in the job's zone */
     bool last_attempt;
 } RunSpec;
 

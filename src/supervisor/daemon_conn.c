@@ -98,6 +98,8 @@ static void take_request(DaemonConn *conn, Frame frame) {
 static void take_frame(DaemonConn *conn, const Frame *frame) {
     if (frame->type == FRAME_STOP && conn->stop_reason == NULL) {
         conn->stop_reason = text_copy_part(frame->payload, frame->length);
+    } else if (frame->type == FRAME_SCRIPTS_ENDED && conn->scripts_failure == NULL) {
+        conn->scripts_failure = text_copy_part(frame->payload, frame->length);
     } else if (frame->type == FRAME_SAVED) {
         if (handle(conn, EVENT_SAVED) && frame->length == 0) {
             daemon_conn_sync_state(conn);
@@ -191,6 +193,7 @@ void daemon_conn_free(DaemonConn *conn) {
     capture_free(&conn->capture);
     capture_free(&conn->for_mail);
     free(conn->stop_reason);
+    free(conn->scripts_failure);
 }
 
 bool daemon_conn_await_release(DaemonConn *conn) {
@@ -211,6 +214,9 @@ static void add_whole_run(const DaemonConn *conn, Buffer *out) {
     frame_add_record(out, FRAME_HELLO, &record);
     frame_add(out, FRAME_PID, &(pid_t){getpid()}, sizeof(pid_t));
     buffer_append(out, conn->channel.outbox.data, conn->channel.outbox.length);
+    if (conn->awaits_scripts) {
+        frame_add(out, FRAME_RUN_SCRIPTS, NULL, 0);
+    }
     if (!is_saved(conn)) {
         buffer_append(out, conn->result.data, conn->result.length);
     }
@@ -312,6 +318,11 @@ void daemon_conn_add_note(DaemonConn *conn, const char *format, ...) {
     buffer_vprintf(&note, format, arguments);
     va_end(arguments);
     frame_add(&conn->channel.outbox, FRAME_NOTE, note.data, note.length);
+}
+
+void daemon_conn_ask_for_scripts(DaemonConn *conn) {
+    conn->awaits_scripts = true;
+    frame_add(&conn->channel.outbox, FRAME_RUN_SCRIPTS, NULL, 0);
 }
 
 void daemon_conn_add_result(DaemonConn *conn, const Buffer *kept) {

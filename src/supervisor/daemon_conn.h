@@ -40,6 +40,8 @@ typedef struct DaemonConn {
     Buffer work_payload;
 
     char *stop_reason; /* once the run has been told to stop */
+    bool awaits_scripts;
+    char *scripts_failure; /* once the scripts have run; empty if they succeeded */
     Capture capture;
     Capture for_mail; /* cron mails all the output; empty for other jobs */
     TokenBucket bucket;
@@ -71,6 +73,9 @@ void daemon_conn_sync_state(const DaemonConn *conn);
 bool daemon_conn_wants_output(const DaemonConn *conn);
 void daemon_conn_add_output(DaemonConn *conn, const char *bytes, size_t length);
 PRINTF_LIKE(2, 3) void daemon_conn_add_note(DaemonConn *conn, const char *format, ...);
+
+/* Asks this daemon, and any later one while `awaits_scripts` stays set. */
+void daemon_conn_ask_for_scripts(DaemonConn *conn);
 
 /* Sends the run's record, which has ended, with the kept output. */
 void daemon_conn_add_result(DaemonConn *conn, const Buffer *kept);

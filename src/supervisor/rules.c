@@ -91,6 +91,9 @@ StepOutcome rules_run_command(Supervisor *supervisor, const ChildPlan *plan, Ela
     if (outcome.end == STEP_EXITED && supervisor->skip_mark.was_seen) {
         skip_for_guard(plan->job, &outcome);
     }
+    if (settings->run_parts != NULL && has_succeeded(&outcome)) {
+        outcome = step_await_scripts(supervisor, deadline);
+    }
     const bool is_judged = has_ok_exit(settings, &outcome);
     step_await_matcher(supervisor, is_judged ? deadline : start);
     if (is_judged) {

@@ -404,6 +404,23 @@ void step_await_matcher(Supervisor *supervisor, Elapsed deadline) {
     reap(&step);
 }
 
+StepOutcome step_await_scripts(Supervisor *supervisor, Elapsed deadline) {
+    Step step = {.supervisor = supervisor, .role = CHILD_COMMAND};
+    DaemonConn *conn = &supervisor->conn;
+    daemon_conn_ask_for_scripts(conn);
+    while (conn->scripts_failure == NULL && !is_told_to_stop(&step) && !has_passed(deadline)) {
+        wait_for(&step, -1, deadline);
+    }
+    conn->awaits_scripts = false;
+    if (conn->scripts_failure == NULL || is_told_to_stop(&step)) {
+        return end_as(step.outcome, is_told_to_stop(&step) ? STEP_STOPPED : STEP_TIMED_OUT);
+    }
+    StepOutcome outcome = end_as(step.outcome, STEP_EXITED);
+    outcome.exit_code = conn->scripts_failure[0] != '\0'; /* as from run-parts */
+    error_set(&outcome.cause, "%s", conn->scripts_failure);
+    return outcome;
+}
+
 /* A name can pass to another account while a job of `at` waits. */
 static bool is_the_owner(Supervisor *supervisor) {
     const uid_t owner = supervisor->conn.job.owner;

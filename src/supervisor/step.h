@@ -36,7 +36,7 @@ typedef struct Supervisor {
     Child prepared;     /* for the first step, if it was made before the release */
     Matcher matcher;    /* of the command's output */
     SkipMark skip_mark;
-    Buffer marked_command; /* empty unless the command has a guard */
+    Buffer marked_command; /* empty if the shell gets the command as it is */
     bool hung_in_setup;    /* a process was ended before it got to its exec */
     Buffer notes;          /* for the history, on what the result does not say */
 } Supervisor;
@@ -84,6 +84,9 @@ StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed dead
 /* After the command: waits until the matcher has passed or failed. At the deadline, or when the run
  * is stopped, it fails. */
 void step_await_matcher(Supervisor *supervisor, Elapsed deadline);
+
+/* In place of run-parts: has the daemon run the line's scripts, and waits until it has. */
+StepOutcome step_await_scripts(Supervisor *supervisor, Elapsed deadline);
 
 /* Appends what went wrong, unless a plain exit code says it all. */
 void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *outcome,

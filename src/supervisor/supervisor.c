@@ -6,7 +6,10 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/text.h"
+#include "jobs/keys/pam_support.h"
 #include "jobs/model/summary.h"
+#include "supervisor/anacron.h"
 #include "supervisor/delivery.h"
 #include "supervisor/report.h"
 #include "supervisor/rules.h"
@@ -124,7 +127,14 @@ static void run_job(Supervisor *supervisor, Buffer *reason) {
                                                        : start.elapsed.since_boot + timeout};
 
     bool in_condition = false;
-    const StepOutcome outcome = run_steps(supervisor, deadline, &in_condition);
+    AUTO_CLOSE int stamp = -1;
+    StepOutcome outcome = {.end = STEP_SKIPPED, .ended = start, .exit_code = CONDITION_SAYS_SKIP};
+    if (anacron_begin(&supervisor->conn, &stamp, &outcome.cause)) {
+        outcome = run_steps(supervisor, deadline, &in_condition);
+        if (supervisor->outside_signal == 0) {
+            anacron_write_stamp(&supervisor->conn, stamp);
+        }
+    }
     child_discard(&supervisor->prepared);
     set_result(supervisor, &outcome, in_condition, reason);
     record->finished = outcome.ended.wall;
@@ -187,12 +197,32 @@ static void carry_out_hooks(Supervisor *supervisor) {
     step_hand_over_result(supervisor);
 }
 
+/* Of a line whose scripts run as jobs of their own, the shell gets only the guard. */
+static void rewrite_command(Supervisor *supervisor) {
+    const JobSpec *job = &supervisor->conn.job;
+    AUTO_FREE char *guard_alone = NULL;
+    if (job->settings.run_parts != NULL) {
+        guard_alone = text_format("%.*s%s :", (int)job->guard.length, job->command,
+                                  job->guard.length == 0     ? ""
+                                  : job->guard.skips_if_true ? " ||"
+                                                             : " &&");
+    }
+    if (job->guard.length > 0) {
+        skip_mark_insert(&supervisor->skip_mark, guard_alone != NULL ? guard_alone : job->command,
+                         job->guard, &supervisor->marked_command);
+    } else if (guard_alone != NULL) {
+        buffer_add(&supervisor->marked_command, guard_alone);
+    }
+}
+
 static void serve_request(Supervisor *supervisor) {
     DaemonConn *conn = &supervisor->conn;
-    if (conn->job.guard.length > 0) {
-        skip_mark_insert(&supervisor->skip_mark, conn->job.command, conn->job.guard,
-                         &supervisor->marked_command);
+    JobSettings *settings = &conn->job.settings;
+    /* cron's service goes when its package is purged. */
+    if (settings->like_cron && text_equal(settings->pam, CRON_PAM_SERVICE)) {
+        settings->pam = pam_crontab_service();
     }
+    rewrite_command(supervisor);
     if (conn->wants_preparing) {
         prepare(supervisor);
     }

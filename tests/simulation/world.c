@@ -276,8 +276,15 @@ static void lose_last_good_version(World *world, Slot *slot) {
 }
 
 void world_start_daemon(World *world) {
-    const PlannerHooks hooks = {on_start,  on_stop,    on_record, on_save, on_warn,
-                                on_health, on_resumed, on_find,   NULL,    world};
+    const PlannerHooks hooks = {.start = on_start,
+                                .stop = on_stop,
+                                .record = on_record,
+                                .save = on_save,
+                                .warn = on_warn,
+                                .health = on_health,
+                                .resumed = on_resumed,
+                                .find = on_find,
+                                .context = world};
     world->planner = planner_new(&hooks, world->host, world->last_id);
     planner_set_max_running(world->planner, world->max_running);
     planner_set_max_running_per_owner(world->planner, world->checker.per_owner);

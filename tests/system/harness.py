@@ -72,6 +72,7 @@ class Scratch:
             "XDG_STATE_HOME": str(self.path / "xdg-state"),
             "XDG_RUNTIME_DIR": str(self.path / "xdg-run"),
             "POLYCRON_SOCKET": str(self.path / "control.sock"),
+            "POLYCRON_SYSLOG": str(self.path / "syslog.sock"),
             **{name: value for name, value in os.environ.items() if name.endswith("SAN_OPTIONS")},
         }
 

@@ -1,6 +1,8 @@
 """Crontabs as the daemon runs them: a container's, the system's, and those in the spool."""
 
 import os
+import re
+import socket
 import subprocess
 
 import pytest
@@ -298,3 +300,16 @@ def test_the_method_refuses_what_is_malformed(daemon):
         with pytest.raises(DaemonError) as raised:
             daemon.call(method, **params)
         assert raised.value.code == code
+
+
+def test_a_start_is_logged_as_cron_would(daemon):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as syslog:
+        syslog.bind(daemon.scratch.env["POLYCRON_SYSLOG"])
+        syslog.settimeout(20)
+        add(daemon, "plain")
+        start_with_spool(daemon)
+        install(daemon, "# name: j\n0 0 1 1 * echo \x1b 5\\%\n")
+        run(daemon, "plain")
+        run(daemon, "ann/j")
+        form = r"<78>\w{3} [ \d]\d \d\d:\d\d:\d\d CRON\[\d+\]: \(ann\) CMD \(echo \\x1b 5%\)"
+        assert re.fullmatch(form, syslog.recv(1000).decode())

@@ -77,6 +77,8 @@ static void job_state_comes_back_whole(void **state) {
                       21,
                       22,
                       1,
+                      23,
+                      24,
                       NAME};
     const JobState job_state = {UINT64_MAX, 5, 6, 7, 8, &stats, &pending, 1, true, HEALTH_STUCK};
     Store *store = open_store(state);

@@ -13,6 +13,7 @@
 #include "cli/commands.h"
 #include "cli/loader.h"
 #include "cli/options.h"
+#include "cli/program_check.h"
 #include "cli/render/reading.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/settings.h"
@@ -186,6 +187,7 @@ static void machine_check(Loader *loader) {
             check_account(loader, job, ACCOUNT_GROUP, seen);
             check_mailer(loader, job, seen);
             check_http(loader, job, seen);
+            program_check_job(job, loader_sink(loader));
         }
     }
 }
@@ -320,7 +322,8 @@ const Command COMMAND_CHECK = {
                "daemon would. Shows how each job is read and its next event, and every problem. "
                "The exit status is 1 if there is an error.",
     .example = "--strict backup.ini",
-    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CRONTAB, &OPTION_SYSTEM_CRONTAB,
-                &OPTION_SPOOL, &OPTION_CONFIG, &OPTION_FIVE_FIELDS},
+    .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CRON, &OPTION_CRONTAB,
+                &OPTION_SYSTEM_CRONTAB, &OPTION_SPOOL, &OPTION_ANACRONTAB, &OPTION_CONFIG,
+                &OPTION_FIVE_FIELDS},
     .run = run,
 };

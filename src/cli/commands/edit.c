@@ -13,6 +13,7 @@
 #include "cli/commands.h"
 #include "cli/editor.h"
 #include "cli/options.h"
+#include "cli/program_check.h"
 #include "cli/render/changes.h"
 #include "cli/render/problems.h"
 #include "cli/user_crontab.h"
@@ -165,6 +166,9 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
         cli_fail(cli, "not saved, since it has errors");
         return SAVE_REFUSED;
     }
+    for (const Job *job = jobs; job != NULL; job = job->next_in_file) {
+        program_check_job(job, (ProblemSink){show_problem, editing});
+    }
     AUTO_BUFFER current = {0};
     if (!file_read(path, TRUSTED_FILE_LIMIT, &current) ||
         !buffer_equal(&current, &editing->original)) {
@@ -196,6 +200,7 @@ static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
                                     .strict = finder->config->strict,
                                     .now = cli->now,
                                     .state = state,
+                                    .anacrontabs = &finder->config->sources[SOURCE_ANACRONTAB],
                                     .problems = {show_problem, &editing}};
     editing.dry_run = dry_run_new(&options, cli->zones);
     dry_run_set_five_fields(editing.dry_run, finder->config->five_fields);

@@ -4,13 +4,16 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/processes.h"
+#include "cli/program_check.h"
 #include "cli/render/changes.h"
 #include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
+#include "jobs/keys/keys.h"
 #include "jobs/model/health.h"
 #include "protocol/fields.h"
+#include "protocol/forms.h"
 
 /* The jobs before or after one, as a tree. */
 
@@ -278,10 +281,12 @@ static void show_job(Cli *cli, const json_t *job) {
     terminal_field_line(out, "File", STYLE_PLAIN, "%s:%" PRIu64, field_text(job, "file"),
                         field_count(job, "line"));
     show_text(out, "Command", STYLE_PLAIN, field_text(job, "command"));
+    show_problems(out, json_object_get(job, "problems"));
     readings_show(cli, "Schedule", json_object_get(job, "schedules"), true);
     readings_show(cli, "Except", json_object_get(job, "except"), true);
     chain_show(out, "After", json_object_get(job, "after"));
-    chain_show(out, "Followed by", json_object_get(job, "followers"));
+    const bool has_scripts = json_object_get(json_object_get(job, "settings"), "run-parts") != NULL;
+    chain_show(out, has_scripts ? "Scripts" : "Followed by", json_object_get(job, "followers"));
     show_text(out, "Time zone", STYLE_PLAIN, field_text(job, "timezone"));
     show_settings(out, json_object_get(job, "settings"));
     const char *label = text_equal(state, "paused")     ? "If resumed"
@@ -297,6 +302,35 @@ static void show_job(Cli *cli, const json_t *job) {
     show_failure(out, json_object_get(job, "failure"));
 }
 
+static void add_problem(void *problems, const Problem *problem) {
+    json_array_append_new(problems, problem_json(problem));
+}
+
+/* Adds to the job's problems. The values of another user's variables are hidden. */
+static void check_programs(json_t *job) {
+    static const KeyId KEYS[] = {KEY_USER,        KEY_DIRECTORY, KEY_SHELL, KEY_LIKE_CRON,
+                                 KEY_INHERIT_ENV, KEY_CONDITION, KEY_ENV,   KEY_ENV_FILE,
+                                 KEY_PROPERTY,    KEY_ALLOW};
+    JobSettings settings = settings_default();
+    for (size_t i = 0; i < COUNT_OF(KEYS); i++) {
+        const char *text = field_text(json_object_get(job, "settings"), key_name(KEYS[i]));
+        if (text[0] != '\0' && key_repeats(KEYS[i])) {
+            *key_text_in(&settings, KEYS[i]) = text;
+        } else if (text[0] != '\0') {
+            key_apply(KEYS[i], text, &settings, NULL, &(Error){0});
+        }
+    }
+    if (settings.env == NULL || !text_ends_with(settings.env, "=(hidden)")) {
+        program_check(&(ProgramCheck){.job = field_text(job, "name"),
+                                      .command = field_text(job, "command"),
+                                      .settings = &settings,
+                                      .place = {.path = field_text(job, "file"),
+                                                .line = (size_t)field_count(job, "line")},
+                                      .is_users = strchr(field_text(job, "name"), '/') != NULL},
+                      (ProblemSink){add_problem, json_object_get(job, "problems")});
+    }
+}
+
 static int run(Cli *cli) {
     AUTO_CLIENT client = client_for(cli);
     const int status = client_call(&client, "status", job_params(cli));
@@ -305,6 +339,9 @@ static int run(Cli *cli) {
     }
     for (size_t i = 0; i < field_size(client.result, "active"); i++) {
         processes_add_to_run(field_item(client.result, "active", i));
+    }
+    if (cli->operands.count > 0) {
+        check_programs(client.result);
     }
     client_show(&client, cli->operands.count > 0 ? show_job : show_daemon);
     return EXIT_DONE;

@@ -75,6 +75,7 @@ typedef struct Crontab {
     const CrontabOptions *options;
     CrontabVariables meanings;
     Variables variables; /* those that the jobs get */
+    size_t last_job_line;
 } Crontab;
 
 static void pass_on(void *writer, const Problem *problem) {
@@ -103,7 +104,11 @@ static void take_variable(Crontab *crontab, const CrontabLine *line) {
         writer_warn(&crontab->writer, "LOGNAME is left out, as cron does not let a crontab set it");
         return;
     }
-    remark_on_variable(&crontab->writer, line->name, line->text);
+    if (line->place.line < crontab->last_job_line) {
+        remark_on_variable(&crontab->writer, line->name, line->text);
+    } else {
+        writer_warn(&crontab->writer, "%.64s is left out, as no job comes after it", line->name);
+    }
     variables_set(&crontab->variables, &crontab->writer, line->name, line->text);
     crontab_variables_set(&crontab->meanings, line);
 }
@@ -223,8 +228,21 @@ static void write_preface(Writer *writer, const CrontabOptions *options) {
     buffer_add_char(&writer->result.text, '\n');
 }
 
+static size_t find_last_job(const Buffer *content, CrontabForm form) {
+    AUTO_BUFFER copy = {0};
+    buffer_append(&copy, content->data, content->length);
+    CLEANUP(crontab_reader_free_p)
+    CrontabReader *reader = crontab_reader_new(&copy, "", form, (ProblemSink){0});
+    size_t last = 0;
+    for (const CrontabLine *line; (line = crontab_reader_next(reader)) != NULL;) {
+        last = line->kind == CRONTAB_JOB ? line->place.line : last;
+    }
+    return last;
+}
+
 static void take_lines(Crontab *crontab, const ImportSource *source) {
     Writer *writer = &crontab->writer;
+    crontab->last_job_line = find_last_job(source->content, crontab->options->form);
     CLEANUP(crontab_reader_free_p)
     CrontabReader *reader = crontab_reader_new(
         source->content, source->path, crontab->options->form, (ProblemSink){pass_on, writer});

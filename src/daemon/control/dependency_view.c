@@ -132,7 +132,12 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
         buffer_add(&triggers, ", or for ");
         add_dependency(&triggers, call, entry);
     }
-    if (entry_awaits_boot(entry)) {
+    if (settings->part_of != NULL) {
+        buffer_printf(&triggers, ", or for the next run of %s", settings->part_of);
+    } else if (settings->anacron.stamp != NULL) {
+        buffer_add(&triggers, ", or for its turn, which comes once ");
+        anacron_describe(&triggers, &settings->anacron);
+    } else if (entry_awaits_boot(entry)) {
         buffer_add(&triggers, ", or until ");
         add_span(&triggers, settings->after_boot, " after the boot");
     } else if (planner_after_moment(call->view->planner, entry) != INSTANT_NEVER) {

@@ -1,5 +1,10 @@
 #include "daemon/engine/planner_hooks.h"
 
+#include <fcntl.h>
+
+#include "base/file.h"
+#include "jobs/catalog/anacron_stamp.h"
+
 enum { FURTHEST_BACK = 1000 };
 
 static void on_start(void *context, Run *run) {
@@ -8,6 +13,15 @@ static void on_start(void *context, Run *run) {
 
 static void on_stop(UNUSED void *context, Run *run, const char *reason) {
     dispatcher_stop(run, reason);
+}
+
+static void on_scripts_ended(UNUSED void *context, Run *run, const char *failure) {
+    dispatcher_end_scripts(run, failure);
+}
+
+static int read_stamp(UNUSED void *context, const Job *job) {
+    AUTO_CLOSE int fd = open(job->settings->anacron.stamp, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    return fd >= 0 ? anacron_stamp_read(fd) : 0;
 }
 
 /* The attempt before a cancelled retry turns out to have been the last. */
@@ -88,5 +102,7 @@ PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets) {
                           .health = on_health,
                           .resumed = on_resumed,
                           .find = find_entry,
+                          .scripts_ended = on_scripts_ended,
+                          .read_stamp = read_stamp,
                           .context = hook_targets};
 }

@@ -386,6 +386,7 @@ static bool describe_start(Logger *logger, const Notification *notification, UNU
         [TRIGGER_MANUAL] = "started on request",
         [TRIGGER_AFTER] = "started after the jobs that it follows",
         [TRIGGER_AFTER_LAST] = "started after its rest (after-last)",
+        [TRIGGER_ANACRON] = "started as its period is over",
         [TRIGGER_RERUN] = "started on request for "};
     const Record *record = notification->record;
     buffer_add(text, TRIGGERS[record->trigger]);

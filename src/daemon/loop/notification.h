@@ -35,7 +35,7 @@ typedef enum NotificationKind {
     NOTIFICATION_JOB_UNMUTED,
     NOTIFICATION_JOB_HEALTH, /* `health`, `previous` and `since`; `text` is the reason */
     /* About a run: `record`. */
-    NOTIFICATION_RUN_STARTED,
+    NOTIFICATION_RUN_STARTED,  /* also `job`, unless that is gone */
     NOTIFICATION_RUN_OUTPUT,   /* `text`: raw output, as it arrives */
     NOTIFICATION_RUN_LINE,     /* `text`: a line of its or its hooks' output, rate-limited */
     NOTIFICATION_RUN_SNAPSHOT, /* `text`: the output kept so far, on a client's request */

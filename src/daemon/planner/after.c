@@ -3,6 +3,7 @@
 #include "calendar/schedule/iterator.h"
 #include "calendar/schedule/moment.h"
 #include "calendar/schedule/timetable.h"
+#include "daemon/planner/anacron.h"
 #include "daemon/planner/queue.h"
 #include "jobs/keys/settings.h"
 
@@ -93,8 +94,10 @@ static void reconcile_dependencies(Planner *planner, Entry *entry, bool is_new) 
     } else if (has_after) {
         entry_review_soon(planner, entry);
     }
-    if (after != NULL || entry->activity != NULL) {
-        dependents_set(planner->dependents, &entry_activity(entry)->dependent, after);
+    /* A line finds its scripts among its dependents. */
+    const char *names = after != NULL ? after : entry->job->settings->part_of;
+    if (names != NULL || entry->activity != NULL) {
+        dependents_set(planner->dependents, &entry_activity(entry)->dependent, names);
     }
 }
 
@@ -108,6 +111,9 @@ void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
         return; /* a broken job's state is kept until the job is fixed */
     }
     reconcile_dependencies(planner, entry, is_new);
+    if (entry_is_anacrons(entry)) {
+        anacron_read_stamp(planner, entry);
+    }
 
     /* `after-boot` does not fire for a moment that passed before the job had the key. */
     const Usec moment = after_boot_of(planner, entry);
@@ -150,6 +156,9 @@ void after_cancel(Planner *planner, Entry *entry, bool was_queued) {
     }
     if (was_queued && entry->job->settings->after_last != USEC_INFINITY) {
         job_state_edit_stats(&entry->state)->after_last_from = planner->now.wall;
+    }
+    if (was_queued && entry_is_anacrons(entry)) {
+        anacron_note_run(planner, entry, planner->now.wall);
     }
 }
 
@@ -204,17 +213,27 @@ Elapsed after_boot_moment(const Planner *planner, const Entry *entry) {
     return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
 }
 
-Instant after_last_moment(const Planner *planner, const Entry *entry) {
+static Instant end_of_rest(const Planner *planner, const Entry *entry) {
     const JobSettings *settings = entry->job->settings;
     const RunStats *stats = job_state_stats(&entry->state);
-    if (!entry_has_events(entry) || settings->after_last == USEC_INFINITY || entry->state.paused ||
-        entry_awaits_boot(entry) || entry_is_busy(entry)) {
-        return INSTANT_NEVER;
-    }
     const bool has_run = stats->after_last_from != INSTANT_NONE;
     const Instant from = has_run ? stats->after_last_from : job_state_first_loaded(&entry->state);
+    const Usec jitter = jitter_for(planner, entry, from);
+    if (entry_is_anacrons(entry)) {
+        return MAX(anacron_moment(planner, entry, jitter), settings->not_before);
+    }
     const Instant end = planner_count_from(planner, from) + (has_run ? settings->after_last : 0);
-    const Instant moment = MAX(end, settings->not_before) + jitter_for(planner, entry, from);
+    return MAX(end, settings->not_before) + jitter;
+}
+
+Instant after_last_moment(const Planner *planner, const Entry *entry) {
+    const JobSettings *settings = entry->job->settings;
+    if (!entry_has_events(entry) ||
+        (settings->after_last == USEC_INFINITY && !entry_is_anacrons(entry)) ||
+        entry->state.paused || entry_awaits_boot(entry) || entry_is_busy(entry)) {
+        return INSTANT_NEVER;
+    }
+    const Instant moment = end_of_rest(planner, entry);
     const Instant soonest = MAX(moment, planner->now.wall);
     const Instant working = next_working_day(entry->job, soonest);
     return working > settings->not_after ? INSTANT_NEVER : working > soonest ? working : moment;
@@ -245,6 +264,9 @@ void after_advance(Planner *planner, Entry *entry) {
     const Instant after_last = after_last_moment(planner, entry);
     if (after_last <= now.wall) {
         const Instant moment = after_last < now.wall - GRACE ? now.wall : after_last;
-        queue_offer(planner, entry, pending_at(moment, TRIGGER_AFTER_LAST), NULL);
+        queue_offer(
+            planner, entry,
+            pending_at(moment, entry_is_anacrons(entry) ? TRIGGER_ANACRON : TRIGGER_AFTER_LAST),
+            NULL);
     }
 }

@@ -37,7 +37,8 @@ typedef struct Run {
     struct ActiveRun *active; /* for whoever starts it */
     /* The rest is private to the planner. */
     size_t index;
-    ListLink in_runs; /* in its entry's runs, or in the planner's orphans */
+    ListLink in_runs;        /* in its entry's runs, or in the planner's orphans */
+    ListLink in_script_runs; /* while it waits for its scripts */
     Elapsed began;
     Stamp stamp;
     Claim *held;
@@ -131,6 +132,10 @@ typedef struct PlannerHooks {
     /* The job with that name, or NULL. It is never called while a job is added, updated or
      * removed. */
     Entry *(*find)(void *context, const char *name);
+    /* The scripts that the run waited for have ended. `failure` is empty if they succeeded. */
+    void (*scripts_ended)(void *context, Run *run, const char *failure);
+    /* The day in the timestamp file of an anacrontab's job; or 0. */
+    int (*read_stamp)(void *context, const Job *job);
     /* Called when a run ends, before the hooks for any consequences. May be NULL. */
     void (*finished)(void *context, const Record *record, bool retry_follows);
     void *context;

@@ -3,6 +3,8 @@
  *
  *     timeline.c, events.c  which events have occurred, and which is next
  *     after.c               what `after`, `after-last` and `after-boot` start
+ *     anacron.c             when the job of an anacrontab is due
+ *     scripts.c             which script of a line that calls run-parts is next
  *     queue.c               which runs start, wait or are skipped
  *     health.c              the job's health
  *     requeue.c             finally, its place in the heaps; and it saves the state
@@ -65,7 +67,10 @@ struct Planner {
     Locks *locks;
     Dependents *dependents;
     ARRAY(Run *) runs;
-    List orphans; /* runs without an entry */
+    List orphans;     /* runs without an entry */
+    List script_runs; /* those that wait for their scripts, and so take no slot */
+    size_t script_run_count;
+    bool scripts_changed; /* one of those may be able to go on */
     size_t max_running;
     size_t health_counts[HEALTH_COUNT];
 

@@ -67,6 +67,9 @@ typedef struct RunStats {
     Instant after_last_from; /* `after-last` counts from here */
     int64_t awaits_boot;     /* whether `after-boot` is still to fire */
 
+    int64_t line_run;    /* of a script: the latest run of its line that has come to it */
+    int64_t anacron_day; /* on which an anacrontab's job last did its work; or 0 */
+
     const char *failure; /* a description of how `failed_run` ended; or NULL */
 } RunStats;
 

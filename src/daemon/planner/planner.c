@@ -4,10 +4,12 @@
 
 #include "base/text.h"
 #include "daemon/planner/after.h"
+#include "daemon/planner/anacron.h"
 #include "daemon/planner/health.h"
 #include "daemon/planner/internal.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/requeue.h"
+#include "daemon/planner/scripts.h"
 #include "daemon/planner/timeline.h"
 #include "jobs/model/job.h"
 
@@ -129,6 +131,7 @@ static void run_free(Planner *planner, Run *run) {
     planner->runs.items[run->index] = last;
     last->index = run->index;
     list_remove(&run->in_runs);
+    scripts_forget(planner, run);
     locks_release(planner->locks, &run->held);
     if (run->entry != NULL) {
         run->entry->running--;
@@ -174,8 +177,12 @@ Run *planner_adopt(Planner *planner, Entry *entry, const Record *record, Now now
     return run;
 }
 
-static void note_end(Planner *planner, Entry *entry, const Record *ended, bool retry) {
+static void note_end(Planner *planner, Entry *entry, const Record *ended, bool retry,
+                     bool was_stopped) {
     run_stats_note(job_state_edit_stats(&entry->state), ended, retry);
+    if (entry_is_anacrons(entry)) {
+        anacron_note_end(planner, entry, ended, was_stopped);
+    }
     if (ended->result == RESULT_MISSED && trigger_is_event(ended->trigger)) {
         health_note_missed(entry, ended->scheduled);
     }
@@ -187,13 +194,18 @@ static void note_end(Planner *planner, Entry *entry, const Record *ended, bool r
 bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
     set_time(planner, now);
     Entry *entry = run->entry;
+    const bool was_stopped = run->stopping;
+    if (entry != NULL && job_has_scripts(entry->job) &&
+        (was_stopped || ended->result == RESULT_TIMEOUT)) {
+        scripts_stop(planner, run);
+    }
     const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
     run_free(planner, run);
     if (planner->hooks.finished != NULL) {
         planner->hooks.finished(planner->hooks.context, ended, retry);
     }
     if (entry != NULL) {
-        note_end(planner, entry, ended, retry);
+        note_end(planner, entry, ended, retry, was_stopped);
         entry_requeue(planner, entry);
     } else if (planner->expects_late_jobs) {
         ARRAY_PUSH(&planner->ended_orphans, record_copy(ended));
@@ -213,9 +225,13 @@ bool planner_may_begin_late(const Run *run, Now now) {
         trigger_is_request(trigger) || (entry_has_events(entry) && !entry->state.paused);
     const bool keeps = catch_up == CATCH_UP_ONCE || catch_up == CATCH_UP_ALL ||
                        trigger == TRIGGER_AFTER || trigger == TRIGGER_AFTER_LAST ||
-                       trigger == TRIGGER_RERUN;
+                       trigger == TRIGGER_RERUN || trigger == TRIGGER_ANACRON;
     const Usec late = now.wall - run->record->started;
     return wanted && late >= 0 && (late <= GRACE || keeps);
+}
+
+void planner_run_scripts(Planner *planner, Run *run) {
+    scripts_begin(planner, run);
 }
 
 Claim *planner_hold_quota(Planner *planner, uid_t owner) {
@@ -344,7 +360,8 @@ static void review(Planner *planner, Entry *entry) {
 }
 
 static bool can_start(const Planner *planner) {
-    return planner->ready.count > 0 && planner->runs.count < planner->max_running;
+    return planner->ready.count > 0 &&
+           planner->runs.count - planner->script_run_count < planner->max_running;
 }
 
 static const Job *fire_timers(Planner *planner, size_t batch) {
@@ -421,6 +438,9 @@ const Job *planner_advance(Planner *planner, Now now, size_t batch) {
     planner->has_advanced = true;
     const Job *among_timers = fire_timers(planner, batch);
     do_reviews(planner, batch);
+    if (scripts_can_advance(planner)) {
+        scripts_advance(planner);
+    }
     const size_t running = planner->runs.count;
     const Job *among_ready = start_ready(planner, batch);
     const Job *among_searches = NULL;
@@ -435,7 +455,7 @@ const Job *planner_advance(Planner *planner, Now now, size_t batch) {
 Usec planner_wait(const Planner *planner, Now now) {
     if (can_start(planner) || now.wall < planner->now.wall || planner->replan_cursor > 0 ||
         !list_is_empty(&planner->reviews) || !list_is_empty(&planner->searches) ||
-        dependents_any_notified(planner->dependents)) {
+        dependents_any_notified(planner->dependents) || scripts_can_advance(planner)) {
         return 0;
     }
     Usec wait = USEC_INFINITY;
@@ -677,7 +697,7 @@ static void complete_adoption(Planner *planner, Entry *entry) {
         if (strcmp(ended->job, entry->job->name) == 0) {
             const Run run = {
                 .entry = entry, .record = ended, .last_attempt = is_last_attempt(entry, ended)};
-            note_end(planner, entry, ended, queue_plan_retry(planner, &run, ended->result));
+            note_end(planner, entry, ended, queue_plan_retry(planner, &run, ended->result), false);
         }
     }
 }

@@ -59,6 +59,9 @@ Usec planner_wait(const Planner *planner, Now now);
 /* For a recorded run that is known not to have begun: whether it should still be started. */
 bool planner_may_begin_late(const Run *run, Now now);
 
+/* Runs the scripts of a line that calls run-parts, and then calls the hook `scripts_ended`. */
+void planner_run_scripts(Planner *planner, Run *run);
+
 /* Frees the run. Returns whether a retry will follow. */
 bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now);
 

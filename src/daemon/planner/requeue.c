@@ -126,6 +126,8 @@ void entry_requeue(Planner *planner, Entry *entry) {
         entry->activity->starts_when_idle = false;
         entry_review_soon(planner, entry);
     }
+    planner->scripts_changed |= planner->script_run_count > 0 && job_is_usable(entry->job) &&
+                                entry->job->settings->part_of != NULL;
     update_health(planner, entry, &keys.next);
     keys.next.wall = timeline_is_behind(entry) ? INSTANT_NEVER : keys.next.wall;
     update_heaps(planner, entry, keys);
@@ -137,6 +139,7 @@ void entry_requeue(Planner *planner, Entry *entry) {
 
 void entry_dequeue(Planner *planner, Entry *entry) {
     timeline_stop(entry);
+    planner->scripts_changed |= planner->script_run_count > 0;
     if (entry->activity != NULL) {
         locks_release(planner->locks, &entry->activity->wanted);
         dependents_set(planner->dependents, &entry->activity->dependent, NULL);

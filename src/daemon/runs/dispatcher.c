@@ -47,6 +47,7 @@ typedef enum RunEventKind {
     EVENT_MOMENT,        /* its time has come */
     EVENT_FOUND_RUNNING, /* with `record`, from a supervisor's FRAME_HELLO */
     EVENT_FOUND_ENDED,
+    EVENT_WANTS_SCRIPTS,
     EVENT_RESULT,      /* with `record` and `output` */
     EVENT_REUSED,      /* committed, and its supervisor has gone on to another run */
     EVENT_REFUSED,     /* with `reason`: no supervisor could be started */
@@ -170,6 +171,7 @@ static void write_request(ActiveRun *active, bool has_ticket) {
     write_run_spec(active, FRAME_RUN,
                    (RunSpec){.ticket_path = has_ticket ? ticket : NULL,
                              .due = run->due,
+                             .day = zone_day(job.settings.zone, run->record->started),
                              .last_attempt = run->last_attempt});
 }
 
@@ -199,8 +201,14 @@ static void release(ActiveRun *active, UNUSED const RunEvent *event) {
 }
 
 static void announce(ActiveRun *active, UNUSED const RunEvent *event) {
-    bus_publish(parts_of(active)->bus,
-                notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO));
+    Notification started = notification_of(active, NOTIFICATION_RUN_STARTED, LEVEL_INFO);
+    started.job = active->run->entry != NULL ? active->run->entry->job : NULL;
+    bus_publish(parts_of(active)->bus, started);
+}
+
+static void run_scripts(ActiveRun *active, UNUSED const RunEvent *event) {
+    planner_run_scripts(parts_of(active)->planner, active->run);
+    wake(active);
 }
 
 /* A success that is far quicker than usual may have done nothing. */
@@ -356,6 +364,7 @@ static const Transition TRANSITIONS[RUN_STATE_COUNT][EVENT_COUNT] = {
 
     [RUN_RELEASED][EVENT_MOMENT] = {RUN_RUNNING, announce},
 
+    [RUN_RUNNING][EVENT_WANTS_SCRIPTS] = {RUN_RUNNING, run_scripts},
     [RUN_RUNNING][EVENT_RESULT] = {RUN_REPORTED, save_result},
     [RUN_RUNNING][EVENT_REFUSED] = {RUN_CLOSED, fail_run},
     [RUN_RUNNING][EVENT_NEVER_BEGAN] = {RUN_RECORDED, relaunch},
@@ -440,6 +449,10 @@ static void on_result(void *owner, const Record *record, const Buffer *output) {
     handle(owner, (RunEvent){EVENT_RESULT, .record = record, .output = output});
 }
 
+static void on_run_scripts(void *owner) {
+    handle(owner, (RunEvent){.kind = EVENT_WANTS_SCRIPTS});
+}
+
 static bool may_relaunch(const ActiveRun *active) {
     AUTO_FREE char *ticket = run_file_path(parts_of(active)->files, active->id, RUN_TICKET);
     return active->run != NULL && active->relaunches_left > 0 && access(ticket, F_OK) == 0 &&
@@ -463,7 +476,7 @@ static bool waiter_is_busy(void *active) {
 
 static ActiveRun *active_run_new(Dispatcher *dispatcher, RunState state, int64_t id, Run *run,
                                  const Record *record) {
-    static const SupervisorConnHooks HOOKS = {on_hello, on_result, add_note,
+    static const SupervisorConnHooks HOOKS = {on_hello, on_result, add_note,      on_run_scripts,
                                               on_gone,  wake,      waiter_is_busy};
     ActiveRun *active = NEW(ActiveRun);
     *active = (ActiveRun){.dispatcher = dispatcher,
@@ -536,6 +549,10 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
 
 void dispatcher_stop(const Run *run, const char *reason) {
     supervisor_conn_send(run->active->conn, FRAME_STOP, reason);
+}
+
+void dispatcher_end_scripts(const Run *run, const char *failure) {
+    supervisor_conn_send(run->active->conn, FRAME_SCRIPTS_ENDED, failure);
 }
 
 void dispatcher_peek(const Run *run) {

@@ -38,6 +38,7 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config);
 /* The run is released after the next commit. */
 void dispatcher_start(Dispatcher *dispatcher, Run *run);
 void dispatcher_stop(const Run *run, const char *reason);
+void dispatcher_end_scripts(const Run *run, const char *failure);
 /* Asks for the run's output so far, which comes as NOTIFICATION_RUN_SNAPSHOT. */
 void dispatcher_peek(const Run *run);
 /* The process id of its supervisor; 0 until that has started something. */

@@ -52,13 +52,15 @@ static Standby *find(Standbys *standbys, const char *job) {
 }
 
 JobSpec job_spec_of(const Job *job, const Config *config) {
-    return (JobSpec){.name = job->name,
-                     .settings = *job->settings,
-                     .command = job_command(job),
-                     .guard = job->guard,
-                     .sendmail = config->sendmail,
-                     .output_limit = config->output_limit,
-                     .owner = origin_user(job_origin(job))};
+    JobSpec spec = {.name = job->name,
+                    .settings = *job->settings,
+                    .command = job_command(job),
+                    .guard = job->guard,
+                    .sendmail = config->sendmail,
+                    .output_limit = config->output_limit,
+                    .owner = origin_user(job_origin(job))};
+    spec.settings.run_parts = job_has_scripts(job) ? job->settings->run_parts : NULL;
+    return spec;
 }
 
 /* One that fails is still listed, so that it is not tried again at every update. */

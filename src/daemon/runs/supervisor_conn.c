@@ -189,6 +189,8 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
         buffer_append(&conn->kept, frame->payload, frame->length);
     } else if (frame->type == FRAME_RESULT) {
         take_result(conn, frame);
+    } else if (frame->type == FRAME_RUN_SCRIPTS) {
+        conn->hooks->run_scripts(conn->owner);
     } else if (frame->type == FRAME_FREE) {
         conn->is_free = true;
     } else if (frame->type == FRAME_REFUSED && conn->refusal == NULL) {

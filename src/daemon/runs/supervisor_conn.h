@@ -14,6 +14,7 @@ typedef struct SupervisorConnHooks {
     /* The supervisor now waits for FRAME_SAVED. */
     void (*result)(void *owner, const Record *record, const Buffer *output);
     void (*note)(void *owner, const char *note); /* of trouble that the result does not show */
+    void (*run_scripts)(void *owner);            /* it now waits for FRAME_SCRIPTS_ENDED */
     /* The connection has ended; with `refusal`, there never was a supervisor. The owner calls
      * supervisor_conn_close, and may not free the connection yet. */
     void (*gone)(void *owner, const char *refusal);

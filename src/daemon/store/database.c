@@ -20,7 +20,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
     [SQL_GET_JOB_STATE] = "SELECT * FROM jobs WHERE name = ?",
     [SQL_PUT_JOB_STATE] =
-        "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?,"
+        "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?, ?, ?,"
         " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_LIST_JOBS] = "SELECT name, absent_since FROM jobs WHERE name > ? ORDER BY name",
     [SQL_SET_ABSENT] = "UPDATE jobs SET absent_since = ?2 WHERE name = ?1",

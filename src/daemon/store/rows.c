@@ -253,12 +253,18 @@ enum { MOST_REPLAYED = 40 };
 /* A pending run is stored as these little-endian 64-bit numbers. */
 enum { START, END, RANDOM, DUE, ATTEMPT, STAGE, TRIGGER, PENDING_NUMBERS };
 
-typedef enum ColumnType { COLUMN_COUNT, COLUMN_INSTANT, COLUMN_TEXT, COLUMN_DURATIONS } ColumnType;
+typedef enum ColumnType {
+    COLUMN_COUNT,
+    COLUMN_INSTANT,
+    COLUMN_TEXT,
+    COLUMN_DURATIONS,
+    COLUMN_REQUESTERS
+} ColumnType;
 
 #define COLUMN(member, type) \
     { offsetof(RunStats, member), COLUMN_##type }
 
-/* The columns between `health_since` and `requesters`. */
+/* The columns after `health_since`. */
 static const struct {
     size_t offset;
     ColumnType type;
@@ -292,6 +298,9 @@ static const struct {
     COLUMN(pause.reason, TEXT),
     COLUMN(mute.request.by, TEXT),
     COLUMN(mute.request.reason, TEXT),
+    {0, COLUMN_REQUESTERS}, /* of the pending runs */
+    COLUMN(line_run, COUNT),
+    COLUMN(anacron_day, COUNT),
 };
 
 static bool decode_pending(const char *bytes, Pending *pending) {
@@ -351,8 +360,17 @@ static void read_durations(Query *query, RunStats *stats) {
     }
 }
 
+static void read_requesters(Query *query, JobState *state) {
+    AUTO_BUFFER names = {0};
+    query_bytes(query, &names);
+    for (size_t i = 0, at = 0; i < state->pending_count && at < names.length; i++) {
+        snprintf(state->pending[i].requested_by, REQUESTER_SIZE, "%s", names.data + at);
+        at += text_size(names.data + at);
+    }
+}
+
 /* The strings are borrowed from the row. */
-static bool read_run_stats(Query *query, RunStats *stats) {
+static bool read_run_stats(Query *query, RunStats *stats, JobState *state) {
     bool sane = true;
     for (size_t i = 0; sane && i < COUNT_OF(RUN_STATS_COLUMNS); i++) {
         void *member = (char *)stats + RUN_STATS_COLUMNS[i].offset;
@@ -361,6 +379,8 @@ static bool read_run_stats(Query *query, RunStats *stats) {
             *(const char **)member = query_text(query);
         } else if (type == COLUMN_DURATIONS) {
             read_durations(query, stats);
+        } else if (type == COLUMN_REQUESTERS) {
+            read_requesters(query, state);
         } else if (type == COLUMN_INSTANT) {
             sane = read_instant(query, member);
         } else {
@@ -371,16 +391,7 @@ static bool read_run_stats(Query *query, RunStats *stats) {
     }
     return sane && MAX(stats->failures, stats->skips) < INSTANT_MAX &&
            MAX(stats->succeeded, stats->after_from) < 2 * INSTANT_MAX &&
-           stats->trouble < HEALTH_BROKEN;
-}
-
-static void read_requesters(Query *query, JobState *state) {
-    AUTO_BUFFER names = {0};
-    query_bytes(query, &names);
-    for (size_t i = 0, at = 0; i < state->pending_count && at < names.length; i++) {
-        snprintf(state->pending[i].requested_by, REQUESTER_SIZE, "%s", names.data + at);
-        at += text_size(names.data + at);
-    }
+           stats->trouble < HEALTH_BROKEN && stats->anacron_day <= INSTANT_MAX / USEC_PER_DAY + 1;
 }
 
 static bool awaits_retry(const JobState *state, const Record *record) {
@@ -440,7 +451,8 @@ JobState rows_get_job_state(Database *database, const char *job, Instant *absent
     sane = sane && read_pending(&query, &state);
     *absent_since = query_number(&query);
     const int64_t health = query_number(&query);
-    sane = sane && read_instant(&query, &state.health_since) && read_run_stats(&query, &stats) &&
+    sane = sane && read_instant(&query, &state.health_since) &&
+           read_run_stats(&query, &stats, &state) &&
            (health == INT64_MIN || (health >= 0 && health < HEALTH_COUNT)) &&
            (state.fingerprint == 0 || state.since != INSTANT_NONE);
     if (!sane) {
@@ -448,7 +460,6 @@ JobState rows_get_job_state(Database *database, const char *job, Instant *absent
         mark_damaged(database, "jobs");
         return state;
     }
-    read_requesters(&query, &state);
     if (stats.first_loaded != INSTANT_NONE || stats.before_jump != INSTANT_NONE ||
         stats.dropped_last_run != INSTANT_NONE) {
         state.stats = run_stats_copy(&stats);
@@ -461,7 +472,8 @@ JobState rows_get_job_state(Database *database, const char *job, Instant *absent
     return state;
 }
 
-static void bind_run_stats(Query *query, const RunStats *stats, Buffer *durations) {
+static void bind_run_stats(Query *query, const RunStats *stats, Buffer *durations,
+                           const Buffer *requesters) {
     for (size_t i = 0; i < MOST_DURATIONS && stats->durations[i] > 0; i++) {
         const uint32_t portable = htole32(stats->durations[i]);
         buffer_append(durations, &portable, sizeof portable);
@@ -472,6 +484,8 @@ static void bind_run_stats(Query *query, const RunStats *stats, Buffer *duration
             query_bind_text(query, *(const char *const *)member);
         } else if (RUN_STATS_COLUMNS[i].type == COLUMN_DURATIONS) {
             query_bind_bytes(query, durations);
+        } else if (RUN_STATS_COLUMNS[i].type == COLUMN_REQUESTERS) {
+            query_bind_bytes(query, requesters);
         } else {
             query_bind_number(query, *(const int64_t *)member);
         }
@@ -500,8 +514,7 @@ void rows_put_job_state(Database *database, const char *job, const JobState *sta
     query_bind_number(&query, state->health);
     query_bind_number(&query, state->health_since);
     if (state->stats != NULL || state->pending_count > 0) {
-        bind_run_stats(&query, stats, &durations);
-        query_bind_bytes(&query, &requesters);
+        bind_run_stats(&query, stats, &durations, &requesters);
     }
     query_step(&query);
 }

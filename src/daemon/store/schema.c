@@ -118,4 +118,7 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  ON CONFLICT (owner) DO UPDATE SET size = size + new.size; END;"
     "CREATE TRIGGER change_gone AFTER DELETE ON changes BEGIN"
     "  UPDATE change_totals SET size = size - old.size WHERE owner = old.owner; END;",
+
+    ("ALTER TABLE jobs ADD line_run INTEGER;"
+     "ALTER TABLE jobs ADD anacron_day INTEGER;"),
 };

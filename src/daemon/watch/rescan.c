@@ -88,6 +88,11 @@ static void watch_link(void *context, const char *path) {
     rescan->wants_another |= path_watch_add_file(rescan->watch, path, RESCAN_JOBS);
 }
 
+static void watch_input(void *context, const char *path) {
+    Rescan *rescan = context;
+    rescan->wants_another |= path_watch_add_directory(rescan->watch, path);
+}
+
 static void watch_zone(void *rescan, const char *path) {
     path_watch_add_file(((Rescan *)rescan)->watch, path, RESCAN_ZONES);
 }
@@ -110,7 +115,7 @@ static void read_files(Rescan *rescan, bool everything) {
     Catalog *catalog = rescan->tools.catalog;
     rescan->files_changed = catalog_prepare(catalog, notices, count, everything, clock_now().wall);
     rescan->wants_retry = catalog_wants_retry(catalog);
-    catalog_each_link(catalog, !everything, watch_link, rescan);
+    catalog_each_link(catalog, !everything, watch_link, watch_input, rescan);
 }
 
 void rescan_run(Rescan *rescan) {

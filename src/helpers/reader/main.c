@@ -8,6 +8,7 @@
 #include "base/host.h"
 #include "base/sandbox.h"
 #include "helpers/reader/compile.h"
+#include "jobs/lint/lint.h"
 
 /* The hardest crontab within the default limits takes well under a second. */
 static const Sandbox SANDBOX = {
@@ -65,9 +66,10 @@ static ZoneCache *open_zones(const char *local_name, Error *error) {
 int main(int argc, char **argv) {
     prctl(PR_SET_NAME, READER_PROGRAM);
     Error error;
-    /* These two read files, which is impossible later. */
+    /* These three read files, which is impossible later. */
     ZoneCache *zones = open_zones(argc > 1 ? argv[1] : NULL, &error);
     host_key();
+    lint_prepare();
     if (zones == NULL || !sandbox_enter(&SANDBOX, &error)) {
         send_frame(READER_FAILURE, error.message, strlen(error.message));
         _exit(EXIT_FAILURE);

@@ -10,6 +10,7 @@
 #include "jobs/catalog/merge.h"
 #include "jobs/catalog/reader_process.h"
 #include "jobs/catalog/scan.h"
+#include "jobs/catalog/script_lists.h"
 
 enum { MOST_PROBLEMS_IN_VIEW = 1000 };
 
@@ -72,11 +73,7 @@ Catalog *catalog_new(const CatalogOptions *options) {
 static void view_clear(View *view) {
     table_clear(&view->jobs, NULL);
     problem_copies_free(&view->problems);
-    for (size_t i = 0; i < view->awaited.count; i++) {
-        free(view->awaited.items[i]);
-    }
-    free(view->awaited.items);
-    view->awaited = (Paths){0};
+    texts_free(&view->awaited);
 }
 
 void catalog_free(Catalog *catalog) {
@@ -216,6 +213,8 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
                              .strict = config->strict,
                              .user_limits = config->user_limits,
                              .state = catalog->state,
+                             .anacrontabs = &config->sources[SOURCE_ANACRONTAB],
+                             .anacron_spool = config->anacron_spool,
                              .now = now},
                  .keeps_names = catalog->options.for_daemon,
                  .job_count = catalog->in_force.jobs.count,
@@ -271,6 +270,7 @@ size_t catalog_finish(Catalog *catalog) {
     catalog->generation = (Generation){0};
     catalog->has_generation = false;
     for (size_t i = 0; i < catalog->gone.count; i++) {
+        free(catalog->gone.items[i]->inputs);
         free(catalog->gone.items[i]);
     }
     free(catalog->gone.items);
@@ -296,11 +296,14 @@ Job **catalog_jobs(const Catalog *catalog) {
     return jobs;
 }
 
-void catalog_each_link(const Catalog *catalog, bool only_new,
-                       void (*visit)(void *context, const char *path), void *context) {
+void catalog_each_link(const Catalog *catalog, bool only_new, PathVisitor *visit,
+                       PathVisitor *visit_input, void *context) {
     for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
         if (file->is_link && (!only_new || file->was_read)) {
             visit(context, file->origin.path);
+        }
+        if (!only_new || file->was_read) {
+            inputs_each(file->inputs, visit_input, context);
         }
     }
     referenced_files_each(catalog->referenced_files, visit, context);

@@ -66,10 +66,13 @@ bool catalog_wants_retry(const Catalog *catalog);
 /* Between updates: broken ones too, by file and line. The caller frees the array. */
 Job **catalog_jobs(const Catalog *catalog);
 
+typedef void PathVisitor(void *context, const char *path);
+
 /* Between updates, or after catalog_prepare: names each file that can change without an event on
- * its directory. With `only_new`, it may leave out those that were not just read. */
-void catalog_each_link(const Catalog *catalog, bool only_new,
-                       void (*visit)(void *context, const char *path), void *context);
+ * its directory, and to `visit_input` each other file or directory that a crontab depends on. With
+ * `only_new`, it may leave out those that were not just read. */
+void catalog_each_link(const Catalog *catalog, bool only_new, PathVisitor *visit,
+                       PathVisitor *visit_input, void *context);
 
 /* The remaining functions describe the jobs in force. */
 size_t catalog_count(const Catalog *catalog);

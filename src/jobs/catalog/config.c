@@ -148,6 +148,10 @@ static bool set_cron_deny(Config *config, const char *text, UNUSED Error *error)
     return set_path(config, &config->cron_deny, text);
 }
 
+static bool set_anacron_spool(Config *config, const char *text, UNUSED Error *error) {
+    return set_path(config, &config->anacron_spool, text);
+}
+
 /* Besides these, each kind of source has its key. A later file may set a key again. */
 static const struct {
     const char *name;
@@ -170,6 +174,7 @@ static const struct {
     {.name = "user-output-limit", .set = set_user_output},
     {.name = "cron-allow", .set = set_cron_allow},
     {.name = "cron-deny", .set = set_cron_deny},
+    {.name = "anacron-spool", .set = set_anacron_spool},
 };
 
 static bool has_value(const KeyEntry *entry, Place *place, Error *error) {
@@ -368,17 +373,9 @@ char *config_default_socket(void) {
     return default_socket(state);
 }
 
-static void clear_paths(Paths *paths) {
-    for (size_t i = 0; i < paths->count; i++) {
-        free(paths->items[i]);
-    }
-    free(paths->items);
-    *paths = (Paths){0};
-}
-
 static void override_sources(Paths *paths, const GivenPaths *given, bool absolute) {
     if (given->count > 0) {
-        clear_paths(paths);
+        texts_free(paths);
     }
     for (size_t i = 0; i < given->count; i++) {
         const char *path = given->items[i];
@@ -402,7 +399,7 @@ static void fill_in_defaults(Config *config) {
         /* In a container, HOME is often another user's. */
         if (config->sources[SOURCE_CRONTAB].count > 0 && access(jobs->items[0], F_OK) < 0 &&
             errno == EACCES) {
-            clear_paths(jobs);
+            texts_free(jobs);
         }
     } else if (jobs->count == 0) {
         for (size_t i = 0; i < COUNT_OF(SYSTEM_JOBS); i++) {
@@ -411,6 +408,10 @@ static void fill_in_defaults(Config *config) {
     }
     config->state = config->state != NULL ? config->state : default_state();
     config->socket = config->socket != NULL ? config->socket : default_socket(config->state);
+    if (config->anacron_spool == NULL) {
+        config->anacron_spool = geteuid() == 0 ? text_copy("/var/spool/anacron")
+                                               : text_format("%s/anacron", config->state);
+    }
 }
 
 static void keep_only_given(Config *config, const ConfigFlags *flags) {
@@ -420,7 +421,7 @@ static void keep_only_given(Config *config, const ConfigFlags *flags) {
     }
     for (SourceKind kind = 0; given > 0 && kind < SOURCE_KIND_COUNT; kind++) {
         if (flags->sources[kind].count == 0) {
-            clear_paths(&config->sources[kind]);
+            texts_free(&config->sources[kind]);
         }
     }
 }
@@ -472,6 +473,12 @@ bool config_reads_jobs_alike(const Config *a, const Config *b) {
                  a->defaults->values.count == b->defaults->values.count;
     alike = alike && a->user_limits.jobs == b->user_limits.jobs &&
             a->user_limits.bytes == b->user_limits.bytes;
+    const Paths *anacrontabs = &a->sources[SOURCE_ANACRONTAB];
+    alike = alike && text_equal(a->anacron_spool, b->anacron_spool) &&
+            anacrontabs->count == b->sources[SOURCE_ANACRONTAB].count;
+    for (size_t i = 0; alike && i < anacrontabs->count; i++) {
+        alike = text_equal(anacrontabs->items[i], b->sources[SOURCE_ANACRONTAB].items[i]);
+    }
     for (size_t i = 0; alike && i < a->defaults->values.count; i++) {
         const RawValue *ours = &a->defaults->values.items[i];
         const RawValue *theirs = &b->defaults->values.items[i];
@@ -485,11 +492,11 @@ void config_free(Config *config) {
         return;
     }
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
-        clear_paths(&config->sources[kind]);
+        texts_free(&config->sources[kind]);
     }
     raw_section_clear(config->defaults);
     pool_free(&config->pool);
-    clear_paths(&config->texts);
+    texts_free(&config->texts);
     free(config->defaults);
     free(config->path);
     free(config->state);
@@ -498,5 +505,6 @@ void config_free(Config *config) {
     free(config->http);
     free(config->cron_allow);
     free(config->cron_deny);
+    free(config->anacron_spool);
     free(config);
 }

@@ -2,6 +2,7 @@
  * polycron.conf.d beside it, then the flags. */
 #pragma once
 
+#include "base/text.h"
 #include "calendar/syntax/options.h"
 #include "jobs/formats/raw_section.h"
 #include "jobs/model/user_limits.h"
@@ -13,7 +14,7 @@ typedef enum OnStop { ON_STOP_AUTO, ON_STOP_LEAVE, ON_STOP_END } OnStop;
 bool log_target_parse(const char *text, LogTarget *target, Error *error);
 
 typedef ARRAY(const char *) GivenPaths;
-typedef ARRAY(char *) Paths;
+typedef Texts Paths;
 
 /* What the command line says; NULL where it is silent. */
 typedef struct ConfigFlags {
@@ -46,6 +47,7 @@ typedef struct Config {
     UserLimits user_limits;
     char *cron_allow; /* the lists of who may have jobs of their own */
     char *cron_deny;
+    char *anacron_spool; /* the directory of anacron's timestamps */
     Pool pool;
     RawSection *defaults; /* for every job */
     Paths texts;          /* the files' paths and contents, which the defaults' places point into */

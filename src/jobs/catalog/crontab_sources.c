@@ -10,6 +10,7 @@
 #include "base/file.h"
 #include "base/hash.h"
 #include "base/text.h"
+#include "jobs/catalog/script_lists.h"
 #include "jobs/formats/crontab_file.h"
 #include "jobs/formats/crontab_note.h"
 #include "jobs/formats/user_keys.h"
@@ -119,5 +120,14 @@ void crontab_keep_names(const char *state, const FileChange *change) {
 JobFile crontab_read(Buffer *content, const JobFileOptions *options) {
     AUTO_FREE char *earlier = crontab_earlier_names(options);
     AUTO_FREE char *directory = options->origin->kind == SOURCE_CRONTAB ? getcwd(NULL, 0) : NULL;
-    return crontab_file_parse(content, options, &(CrontabContext){earlier, directory});
+    const SourceKind kind = options->origin->kind;
+    AUTO_ACCOUNT own = {0};
+    if (kind == SOURCE_ANACRONTAB) {
+        account_by_id(geteuid(), &own);
+    }
+    const bool splits = kind == SOURCE_SYSTEM_CRONTAB || kind == SOURCE_ANACRONTAB;
+    return crontab_file_parse(content, options,
+                              &(CrontabContext){earlier, directory, own.name,
+                                                splits ? script_list_read : NULL,
+                                                script_list_find_anacron});
 }

@@ -37,6 +37,7 @@ void files_free(Files *files, Pool *pool) {
             next_job = job->next_in_file;
             job_free(job, pool);
         }
+        free(file->inputs);
         free(file);
     }
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {

@@ -17,6 +17,7 @@ typedef struct CatalogFile {
     bool has_dependencies : 1;  /* one of its jobs may have `after` */
     Job *jobs;
     ProblemList *problems;
+    char *inputs; /* see script_lists.h; may be NULL */
     uint64_t signature;
     uint64_t version; /* from source_version; 0 if it was not read */
     Origin origin;

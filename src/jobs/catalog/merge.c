@@ -44,12 +44,36 @@ static void place_staying_jobs(Generation *generation, FileChange *change) {
     }
 }
 
+/* Two lines may run directories of the same name. The later script gets a number. */
+static void number_script(Generation *generation, Job **link) {
+    Job *job = *link;
+    for (unsigned number = 2; *link == job; number++) {
+        AUTO_FREE char *name = text_format("%s-%u", job->name, number);
+        const Job *other = job_table_find(&generation->jobs, name);
+        if (other == NULL || other->is_unmatched) {
+            *link = job_new(&(JobParts){.name = name,
+                                        .origin = job_origin(job),
+                                        .line = job->line,
+                                        .command = job_command(job),
+                                        .settings = job->settings},
+                            generation->pool);
+        }
+    }
+    (*link)->next_in_file = job->next_in_file;
+    (*link)->is_unmatched = true;
+    job_free(job, generation->pool);
+}
+
 static void place_other_jobs(Generation *generation, Diagnostics *diagnostics, FileChange *change) {
     for (Job **link = &change->parsed.jobs; *link != NULL;) {
         if ((*link)->is_unmatched) {
             Job *old = job_table_find(&generation->jobs, (*link)->name);
             if (old != NULL && !old->is_unmatched) {
-                refuse_duplicate_name(generation, diagnostics, link, old);
+                if (job_is_usable(*link) && (*link)->settings->part_of != NULL) {
+                    number_script(generation, link);
+                } else {
+                    refuse_duplicate_name(generation, diagnostics, link, old);
+                }
                 continue;
             }
             place(generation, link, old);

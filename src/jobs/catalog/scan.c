@@ -7,6 +7,7 @@
 #include "jobs/catalog/crontab_sources.h"
 #include "jobs/catalog/read_ahead.h"
 #include "jobs/catalog/reader_process.h"
+#include "jobs/catalog/script_lists.h"
 #include "jobs/formats/compiled_jobs.h"
 
 /* The file that is being scanned. */
@@ -92,7 +93,12 @@ static JobFile make_jobs(Visit *visit) {
     options.room = JOB_COUNT_LIMIT - MIN(scan->job_count, (size_t)JOB_COUNT_LIMIT);
     options.problems = (ProblemSink){on_problem, visit};
     if (!origin_needs_reader(options.origin)) {
-        return visit->rules->read(&visit->content, &options);
+        Buffer inputs = {0};
+        options.inputs = &inputs;
+        const JobFile file = visit->rules->read(&visit->content, &options);
+        free(visit->change.after->inputs);
+        visit->change.after->inputs = inputs.data;
+        return file;
     }
     JobFile file;
     if (!compiled_jobs_load(visit->answer, &visit->content, &options, &file, &visit->error)) {
@@ -354,7 +360,9 @@ void scan_run(Scan *scan, bool everything) {
     }
     for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
         file->was_read = false;
-        if (everything) {
+        const bool has_new_input = inputs_have_changed(file->inputs);
+        file->stale = file->stale || has_new_input;
+        if (everything || has_new_input) {
             add_scan_item(scan, file);
         }
     }

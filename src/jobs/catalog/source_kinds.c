@@ -98,6 +98,12 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                    .find_owner = find_at_owner,
                    .files = {.refuses_links = true},
                    .read = at_file_parse},
+    [SOURCE_ANACRONTAB] = {.name = "anacrontab",
+                           .key = "anacrontab",
+                           .directory = "anacrontab",
+                           .takes_files = true,
+                           .classify_name = classify_crontab,
+                           .read = crontab_read},
 };
 
 const SourceRules *source_rules(SourceKind kind) {

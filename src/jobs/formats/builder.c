@@ -6,6 +6,7 @@
 #include "calendar/schedule/iterator.h"
 #include "calendar/time/timespan.h"
 #include "jobs/lint/lint.h"
+#include "jobs/lint/rate_check.h"
 #include "jobs/model/line_options.h"
 
 enum {
@@ -165,7 +166,8 @@ static void take_schedules(Builder *builder, JobParts *parts, SectionErrors *err
 static void require_keys(const Builder *builder, SectionErrors *errors) {
     Error error;
     if (value_of(builder, KEY_SCHEDULE) == NULL && text_of(builder, KEY_AFTER) == NULL &&
-        value_of(builder, KEY_AFTER_LAST) == NULL && value_of(builder, KEY_AFTER_BOOT) == NULL) {
+        value_of(builder, KEY_AFTER_LAST) == NULL && value_of(builder, KEY_AFTER_BOOT) == NULL &&
+        value_of(builder, KEY_PART_OF) == NULL && value_of(builder, KEY_ANACRON) == NULL) {
         error_set(&error, "job '%s' has no schedule", errors->job);
         error_hint(&error, "it needs schedule, after, after-last or after-boot");
     } else if (value_of(builder, KEY_COMMAND) == NULL) {
@@ -231,12 +233,67 @@ static void check_events(Builder *builder, const Job *job, SectionErrors *errors
     }
 }
 
-static void lint_values(const Builder *builder, SectionErrors *errors) {
+static bool is_in_cron_syntax(const Builder *builder, const char *schedule) {
+    const char *syntax = text_of(builder, KEY_SYNTAX);
+    return text_starts_with(schedule, "cron:") || text_equal(syntax, "cron") ||
+           (syntax == NULL && builder->pool->five_fields == FIVE_FIELDS_CRON);
+}
+
+static void skip_text(LintSubject *subject, size_t length, bool also_in_source) {
+    subject->text += length;
+    subject->place.offset += also_in_source ? length : 0;
+}
+
+static void lint_value(const Builder *builder, const RawValue *value, LintSubject subject,
+                       SectionErrors *errors) {
+    const KeyId key = value->key;
+    AUTO_FREE char *variable = NULL;
+    if (key_form_of(subject.name) == VALUE_COMMAND && key != KEY_INPUT) {
+        subject.target = LINT_COMMAND;
+        subject.percent_cuts &= key == KEY_COMMAND;
+    } else if (key == KEY_SCHEDULE) {
+        subject.target = is_in_cron_syntax(builder, value->text) ? LINT_CRON_FIELDS : LINT_SCHEDULE;
+        /* A crontab's own line has no prefix, and the rest of its schedules are in comments. */
+        subject.in_crontab &= value->place.line == errors->header.line;
+        skip_text(&subject, subject.in_crontab ? strlen("cron: ") : 0, false);
+    } else if (key == KEY_ENV && text_is_assignment(value->text)) {
+        subject.target = LINT_VARIABLE;
+        subject.name = variable = text_copy_part(value->text, strcspn(value->text, "="));
+        subject.in_crontab = false;
+        skip_text(&subject, text_size(variable), true);
+    } else if (value->is_from_variable) {
+        return; /* the variable has been checked, once for all its jobs */
+    } else if (key == KEY_DIRECTORY || key == KEY_ENV_FILE || key == KEY_EXPECT_FILE) {
+        subject.target = LINT_PATH;
+    } else if (key == KEY_TIMEZONE) {
+        subject.target = LINT_ZONE;
+    } else if (key == KEY_DESCRIPTION || key == KEY_ALLOW) {
+        subject.target = key == KEY_ALLOW ? LINT_ALLOW : LINT_DESCRIPTION;
+    } else {
+        return;
+    }
+    lint(&subject, errors);
+}
+
+/* `settings` may be NULL. */
+static void lint_values(const Builder *builder, const JobSettings *settings,
+                        SectionErrors *errors) {
+    const SourceKind kind = builder->origin != NULL ? builder->origin->kind : SOURCE_JOB_FILE;
     /* Nobody typed what `polycron at` has captured. */
-    const bool typed = builder->input == BUILDER_TEXT &&
-                       (builder->origin == NULL || builder->origin->kind != SOURCE_AT);
+    const bool typed = builder->input == BUILDER_TEXT && kind != SOURCE_AT;
     for (size_t i = 0; typed && i < builder->values.count; i++) {
-        lint_value(builder->values.items[i], errors);
+        const RawValue *value = builder->values.items[i];
+        lint_value(
+            builder, value,
+            (LintSubject){.name = key_name(value->key),
+                          .text = value->text,
+                          .place = value->place,
+                          .settings = settings,
+                          .allowed = settings != NULL ? settings->allow : NULL,
+                          .in_crontab = kind != SOURCE_JOB_FILE,
+                          .percent_cuts = kind == SOURCE_SYSTEM_CRONTAB || kind == SOURCE_SPOOL,
+                          .has_user_column = kind == SOURCE_SYSTEM_CRONTAB},
+            errors);
     }
 }
 
@@ -255,7 +312,7 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
     parts.command = own_text(builder, KEY_COMMAND);
     parts.description = own_text(builder, KEY_DESCRIPTION);
     require_zone(builder, parts.settings, errors);
-    lint_values(builder, errors);
+    lint_values(builder, parts.settings, errors);
     /* After another error, a key is more likely mistyped than missing. */
     if (errors->first_error == NULL) {
         require_keys(builder, errors);
@@ -291,9 +348,12 @@ Job *builder_make_job(Builder *builder, const RawSection *raw, SectionErrors *er
 }
 
 void builder_check_defaults(Builder *builder, RawSection *raw, SectionErrors *errors) {
-    raw_section_defaults(raw, &(DefaultsContext){builder->pool, builder->origin, errors});
+    builder->inherited =
+        raw_section_defaults(raw, &(DefaultsContext){builder->pool, builder->origin, errors});
     raw_section_sort(raw, 0, &builder->values);
-    lint_values(builder, errors);
+    if (builder->inherited != NULL) {
+        lint_values(builder, defaults_settings(builder->inherited), errors);
+    }
 }
 
 void builder_free(Builder *builder) {

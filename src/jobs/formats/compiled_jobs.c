@@ -65,16 +65,9 @@ static bool check_name(const Decoder *decoder, const char *name, bool is_broken)
     if (decoder->is_at && is_broken && text_equal(name, basename(decoder->place.path))) {
         return true;
     }
-    AUTO_FREE char *own = text_copy(own_part(decoder, name));
+    const char *own = own_part(decoder, name);
     if (own == NULL) {
         return error_set(decoder->error, "the name '%.128s' is not the user's own", name);
-    }
-    /* A line that asks for a name that is taken gets a number, which may make it too long. */
-    char *dash = strrchr(own, '-');
-    uint64_t number;
-    if (is_broken && strlen(own) > JOB_NAME_LIMIT && dash != NULL &&
-        text_to_number(dash + 1, 10, UINT32_MAX, &number)) {
-        *dash = '\0';
     }
     return job_name_check(own, decoder->error);
 }

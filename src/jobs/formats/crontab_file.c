@@ -6,14 +6,24 @@
 #include "jobs/formats/crontab_guard.h"
 #include "jobs/formats/crontab_keys.h"
 #include "jobs/formats/crontab_names.h"
+#include "jobs/formats/crontab_words.h"
 #include "jobs/formats/encoding.h"
 #include "jobs/formats/user_keys.h"
 #include "jobs/keys/pam_support.h"
 #include "jobs/lint/lint.h"
 #include "jobs/model/user_budget.h"
 
+/* A variable is checked when it is known which job follows it. It owns its name and `allowed`. */
+typedef struct UncheckedVariable {
+    char *name;
+    char *allowed;
+    Place place;        /* of its value */
+    bool has_job_below; /* if only one that is commented out */
+} UncheckedVariable;
+
 typedef struct Parser {
     const JobFileOptions *options;
+    const CrontabContext *context;
     CrontabForm form;
     const char *user; /* whose it is, in the spool */
     bool is_limited;  /* that user is not the administrator */
@@ -21,6 +31,7 @@ typedef struct Parser {
     RawSection inherited; /* from the config, unless all of its defaults apply */
     RawSection shared;    /* what all lines have, with the variables so far */
     CrontabVariables variables;
+    ARRAY(UncheckedVariable) unchecked;
     CrontabNames *names;
     size_t job_count;
     UserBudget budget;
@@ -58,6 +69,9 @@ static RawSection *choose_defaults(Parser *parser) {
 
 void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, const char *directory) {
     const Place place = {.path = origin->path};
+    if (origin->kind == SOURCE_ANACRONTAB) {
+        return; /* anacron has neither cron's short PATH nor PAM */
+    }
     raw_section_put(shared, KEY_LIKE_CRON, "yes", &place);
     if (origin->kind == SOURCE_CRONTAB) {
         raw_section_put(shared, KEY_INHERIT_ENV, "yes", &place);
@@ -66,15 +80,52 @@ void crontab_file_add_shared_keys(RawSection *shared, const Origin *origin, cons
         }
     } else if (pam_is_available() &&
                (shared->defaults == NULL || !raw_section_has(shared->defaults, KEY_PAM))) {
-        raw_section_put(shared, KEY_PAM, CRONTAB_PAM_SERVICE, &place);
+        raw_section_put(shared, KEY_PAM, pam_crontab_service(), &place);
     }
 }
 
-static void check_variable(const Parser *parser, const CrontabLine *line) {
-    if (!text_equal(line->name, "MAILTO") && !text_equal(line->name, "MAILFROM")) {
-        RawValue value = parser->shared.values.items[parser->shared.values.count - 1];
-        value.place.offset = line->text_place.offset - strlen(line->name) - 1;
-        lint_value(&value, &(SectionErrors){.sink = parser->options->problems});
+static void add_allowed(Buffer *allowed, const RawSection *keys) {
+    for (size_t i = 0; keys != NULL && i < keys->values.count; i++) {
+        if (keys->values.items[i].key == KEY_ALLOW) {
+            buffer_printf(allowed, "%s\n", keys->values.items[i].text);
+        }
+    }
+}
+
+static void defer_check(Parser *parser, const CrontabLine *line) {
+    Buffer allowed = {0};
+    add_allowed(&allowed, parser->shared.defaults);
+    add_allowed(&allowed, line->keys);
+    ARRAY_PUSH(&parser->unchecked, (UncheckedVariable){text_copy(line->name), buffer_take(&allowed),
+                                                       line->text_place, false});
+}
+
+/* `job` is the one that follows them; NULL at the end of the file. */
+static void check_variables(Parser *parser, const Job *job) {
+    for (size_t i = 0; i < parser->unchecked.count; i++) {
+        const UncheckedVariable *variable = &parser->unchecked.items[i];
+        lint(&(LintSubject){.target = LINT_VARIABLE,
+                            .name = variable->name,
+                            .text = variable->place.source + variable->place.offset,
+                            .place = variable->place,
+                            .settings = job != NULL ? job->settings : NULL,
+                            .allowed = variable->allowed,
+                            .in_crontab = true,
+                            .is_below_last_job =
+                                job == NULL && parser->job_count > 0 && !variable->has_job_below},
+             &(SectionErrors){.sink = parser->options->problems});
+        free(variable->name);
+        free(variable->allowed);
+    }
+    parser->unchecked.count = 0;
+}
+
+static void take_comment(Parser *parser, const CrontabLine *line) {
+    const char first = line->text[strspn(line->text, "# \t")];
+    for (size_t i = parser->unchecked.count; first != '\0' &&
+                                             strchr("0123456789*@", first) != NULL && i-- > 0 &&
+                                             !parser->unchecked.items[i].has_job_below;) {
+        parser->unchecked.items[i].has_job_below = true;
     }
 }
 
@@ -91,28 +142,9 @@ static void take_variable(Parser *parser, const CrontabLine *line) {
     } else if (raw_section_add(&parser->shared, &(KeyEntry){"env", assignment, place, place},
                                &place, &error)) {
         crontab_variables_set(&parser->variables, line);
-        check_variable(parser, line);
+        defer_check(parser, line);
     } else {
         problem_report(parser->options->problems, SEVERITY_ERROR, &place, &error);
-    }
-}
-
-/* Lines that cron takes, but probably not as they were meant. */
-static void check_command(const Parser *parser, const CrontabLine *line) {
-    Error error;
-    const char *date = strstr(line->text, "date ");
-    if (line->input != NULL && date != NULL && strchr(date, '+') != NULL &&
-        strpbrk(date, ")`") == NULL) {
-        error_at(&error, strcspn(line->text_place.source + line->text_place.offset, "%"),
-                 "as in cron, the command ends at the first %% and the rest is its input");
-        error_hint(&error, "write \\%% for a percent sign");
-        warn(parser, &line->text_place, &error);
-    }
-    if (line->user == NULL && text_starts_with(line->text, "root") &&
-        strspn(line->text + strlen("root"), " \t") > 0) {
-        error_set(&error, "the command starts with 'root', but this crontab has no user column");
-        error_hint(&error, "only a system crontab has one");
-        warn(parser, &line->text_place, &error);
     }
 }
 
@@ -138,10 +170,30 @@ static bool qualify_names(const Parser *parser, RawSection *keys, Place *place, 
     return true;
 }
 
-static bool add_line(const CrontabLine *line, Place *place, Error *error) {
+/* They take turns, as under `anacron -s`. */
+static bool add_period(const Parser *parser, const CrontabLine *line, Error *error) {
+    const char *hours = crontab_variables_get(&parser->variables, "START_HOURS_RANGE");
+    const char *spool = parser->options->anacron_spool;
+    AUTO_FREE char *text =
+        text_format("%.*s %s %s %s/%s", (int)(crontab_word_end(line->times) - line->times),
+                    line->times, crontab_next_word(line->times), hours != NULL ? hours : "0-24",
+                    spool != NULL ? spool : "", line->identifier);
+    raw_section_put(line->keys, KEY_ANACRON, text, &line->place);
+    raw_section_put(line->keys, KEY_LOCK, "anacron", &line->place);
+    return (hours == NULL || strchr(hours, ' ') == NULL ||
+            error_set(error, "START_HOURS_RANGE must be two hours, such as 3-22")) &&
+           job_name_check(line->identifier, error);
+}
+
+static bool add_line(const Parser *parser, const CrontabLine *line, Place *place, Error *error) {
     RawSection *keys = line->keys;
     const Place *text = &line->text_place;
-    raw_section_put(keys, KEY_SCHEDULE, line->times, &line->place);
+    *place = line->place;
+    if (parser->form != CRONTAB_ANACRON) {
+        raw_section_put(keys, KEY_SCHEDULE, line->times, &line->place);
+    } else if (!add_period(parser, line, error)) {
+        return false;
+    }
     return raw_section_add(keys, &(KeyEntry){"command", line->text, *text, *text}, place, error) &&
            (line->input == NULL ||
             raw_section_add(keys, &(KeyEntry){"input", line->input, *text, *text}, place, error));
@@ -155,17 +207,75 @@ static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place,
         return false;
     }
     if (conflict > 0) {
-        *place = line->name_place;
-        return error_set(error, "the name '%s' is taken by the job on line %zu", line->name,
-                         conflict);
+        error_set(error, "the name '%.128s' is taken by the job on line %zu", line->name, conflict);
+        error_hint(error, "this job is named %.200s",
+                   crontab_names_get(parser->names, parser->job_count));
+        warn(parser, &line->name_place, error);
     }
     const char *user = line->user != NULL ? line->user : parser->user;
-    const CrontabKeyOptions options = {parser->form, user, user, parser->options->problems};
+    const CrontabKeyOptions options = {parser->form, user,
+                                       user != NULL ? user : parser->context->own_user,
+                                       parser->options->problems};
     line->keys->defaults = &parser->shared;
     return (!parser->is_limited ||
             user_keys_check(line->keys, parser->user, &parser->inherited, place, error)) &&
-           qualify_names(parser, line->keys, place, error) && add_line(line, place, error) &&
+           qualify_names(parser, line->keys, place, error) &&
+           add_line(parser, line, place, error) &&
            crontab_keys_add(line, &parser->variables, &options, place, error);
+}
+
+static void add_default(const Parser *parser, const CrontabLine *line, KeyId key,
+                        const char *text) {
+    const RawSection *defaults = parser->shared.defaults;
+    if (!raw_section_has(line->keys, key) &&
+        (defaults == NULL || !raw_section_has(defaults, key))) {
+        raw_section_put(line->keys, key, text, &line->place);
+    }
+}
+
+static void lint_line(const CrontabLine *line, LintTarget target, const char *text,
+                      SectionErrors *errors) {
+    AUTO_BUFFER allowed = {0};
+    add_allowed(&allowed, line->keys->defaults->defaults);
+    add_allowed(&allowed, line->keys);
+    lint(
+        &(LintSubject){
+            .target = target, .text = text, .place = line->text_place, .allowed = allowed.data},
+        errors);
+}
+
+/* If the line only calls run-parts, it finds the scripts and adds the keys that follow. */
+static void find_scripts(const Parser *parser, const CrontabLine *line, RunParts *parts,
+                         SectionErrors *errors) {
+    const CrontabContext *context = parser->context;
+    const char *shell = crontab_variables_get(&parser->variables, "SHELL");
+    if (context->list_scripts == NULL ||
+        !run_parts_parse(line->text, shell != NULL ? shell : DEFAULT_SHELL, parts)) {
+        return;
+    }
+    if (parser->form == CRONTAB_SYSTEM && guard_yields_to_anacron(line->text)) {
+        const AnacronRole role = context->find_anacron(parser->options, parts->directory);
+        if (role == ANACRON_ABSENT) {
+            add_default(parser, line, KEY_CATCH_UP, "once");
+        } else if (role == ANACRON_INSTALLED) {
+            lint_line(line, LINT_LEFT_TO_ANACRON, parts->directory, errors);
+            return;
+        } else {
+            RawSection skip = {0};
+            raw_section_put(&skip, KEY_CONDITION, "exit 1 # the anacrontab runs these scripts",
+                            &line->place);
+            raw_section_absorb(line->keys, &skip);
+            add_default(parser, line, KEY_DESCRIPTION,
+                        "Skipped, as the anacrontab runs its scripts");
+            return;
+        }
+    }
+    if (context->list_scripts(parser->options, parts) && run_parts_can_split(parts, line->keys)) {
+        raw_section_put(line->keys, KEY_RUN_PARTS, parts->directory, &line->place);
+    }
+    for (size_t i = 0; i < parts->ignored.count; i++) {
+        lint_line(line, LINT_IGNORED_SCRIPT, parts->ignored.items[i], errors);
+    }
 }
 
 static void take_job(Parser *parser, const CrontabLine *line) {
@@ -175,8 +285,9 @@ static void take_job(Parser *parser, const CrontabLine *line) {
     Place place;
     Error error;
     const bool is_complete = complete_keys(parser, line, &place, &error);
+    CLEANUP(run_parts_free) RunParts parts = {0};
     if (is_complete) {
-        check_command(parser, line);
+        find_scripts(parser, line, &parts, &errors);
     } else {
         section_errors_add_error(&errors, &place, &error);
     }
@@ -190,12 +301,17 @@ static void take_job(Parser *parser, const CrontabLine *line) {
     if (job_is_usable(job)) {
         job->guard = crontab_guard_find(job_command(job), job->settings->shell);
     }
+    check_variables(parser, job);
     const JobObserver observer = parser->options->observer;
     if (observer.see != NULL) {
         observer.see(observer.context, job, line->keys);
     }
-    *parser->tail = job;
-    parser->tail = &job->next_in_file;
+    if (job_has_scripts(job)) {
+        job->next_in_file = run_parts_make_jobs(&parts, job, line->keys, &parser->builder);
+    }
+    for (*parser->tail = job; *parser->tail != NULL;) {
+        parser->tail = &(*parser->tail)->next_in_file;
+    }
     parser->job_count++;
 }
 
@@ -233,8 +349,12 @@ static void read_lines(Parser *parser, Buffer *content) {
             take_variable(parser, line);
         } else if (line->kind == CRONTAB_JOB) {
             take_job(parser, line);
+        } else {
+            take_comment(parser, line);
         }
     }
+    check_variables(parser, NULL);
+    free(parser->unchecked.items);
 }
 
 JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
@@ -242,9 +362,11 @@ JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
     const Origin *origin = options->origin;
     JobFile file = {0};
     Parser parser = {.options = options,
-                     .form = origin->kind == SOURCE_CRONTAB ? CRONTAB_CONTAINER
-                             : origin->kind == SOURCE_SPOOL ? CRONTAB_USER
-                                                            : CRONTAB_SYSTEM,
+                     .context = context,
+                     .form = origin->kind == SOURCE_CRONTAB      ? CRONTAB_CONTAINER
+                             : origin->kind == SOURCE_ANACRONTAB ? CRONTAB_ANACRON
+                             : origin->kind == SOURCE_SPOOL      ? CRONTAB_USER
+                                                                 : CRONTAB_SYSTEM,
                      .user = origin->kind == SOURCE_SPOOL ? basename(origin->path) : NULL,
                      .is_limited = origin->kind == SOURCE_SPOOL && origin->owner != OWNER_DAEMON,
                      .builder = job_file_builder(options),

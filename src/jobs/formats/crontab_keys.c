@@ -72,8 +72,15 @@ static bool add(const Adder *adder, KeyId key, const char *text, const Place *pl
 
 static bool add_from(const Adder *adder, KeyId key, const char *name) {
     const Variable *variable = find(adder->variables, name);
-    return variable == NULL || variable->value[0] == '\0' ||
-           add(adder, key, variable->value, &variable->place);
+    RawSection *keys = adder->line->keys;
+    if (variable == NULL || variable->value[0] == '\0' || raw_section_has(keys, key)) {
+        return true;
+    }
+    const bool added = add(adder, key, variable->value, &variable->place);
+    if (added) {
+        keys->values.items[keys->values.count - 1].is_from_variable = true;
+    }
+    return added;
 }
 
 static const char *look_up(const Adder *adder, const char *name) {

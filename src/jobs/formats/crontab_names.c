@@ -408,12 +408,14 @@ static void name_bad_line(NameEntry *entry, const CrontabNaming *naming, const C
 }
 
 static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line,
-                            const Candidates *known) {
+                            const Candidates *known, size_t conflict) {
+    const bool is_given = line->name != NULL && conflict == 0;
     NameEntry entry = {.traits = {[TRAIT_COMMAND] = hash_command(line),
                                   [TRAIT_TIMES] = crontab_hash_words(0, line->times)},
                        .line = line->place.line,
-                       .number = line->name != NULL,
-                       .is_given = line->name != NULL};
+                       .conflict = conflict,
+                       .number = is_given,
+                       .is_given = is_given};
     if (entry.is_given) {
         entry.name = text_format("%s%s", naming->prefix, line->name);
         entry.traits[TRAIT_FULL_NAME] = hash_add_text(0, entry.name);
@@ -432,6 +434,34 @@ static const char *entry_key(const TableNode *node) {
     return CONTAINER_OF(node, NameEntry, node)->name;
 }
 
+/* A name that a comment gives. */
+typedef struct GivenName {
+    TableNode node;
+    size_t line;
+    char name[];
+} GivenName;
+
+static const char *given_key(const TableNode *node) {
+    return CONTAINER_OF(node, GivenName, node)->name;
+}
+
+static void given_free(TableNode *node) {
+    free(CONTAINER_OF(node, GivenName, node));
+}
+
+/* Returns the line that has the name already; else 0. */
+static size_t claim_name(Table *given, const CrontabLine *line) {
+    const TableNode *other = table_find(given, line->name);
+    if (other != NULL) {
+        return CONTAINER_OF(other, GivenName, node)->line;
+    }
+    GivenName *claim = memory_new(1, sizeof *claim + text_size(line->name));
+    claim->line = line->place.line;
+    memcpy(claim->name, line->name, text_size(line->name));
+    table_add(given, &claim->node);
+    return 0;
+}
+
 static void collect(NameEntries *lines, const Buffer *content, const CrontabNaming *naming,
                     const NameEntries *earlier, size_t most) {
     AUTO_BUFFER copy = {0};
@@ -439,6 +469,7 @@ static void collect(NameEntries *lines, const Buffer *content, const CrontabNami
     CLEANUP(crontab_reader_free_p)
     CrontabReader *reader = crontab_reader_new(&copy, "", naming->form, (ProblemSink){0});
     Candidates known = {0}; /* made for the first bad line */
+    Table given = {.key_of = given_key};
     for (const CrontabLine *line;
          lines->count <= most && (line = crontab_reader_next(reader)) != NULL;) {
         if (line->kind != CRONTAB_JOB) {
@@ -447,8 +478,10 @@ static void collect(NameEntries *lines, const Buffer *content, const CrontabNami
         if (line->error != NULL && known.count == 0) {
             known = known_traits(earlier);
         }
-        ARRAY_PUSH(lines, line_entry(naming, line, &known));
+        const size_t conflict = line->name != NULL ? claim_name(&given, line) : 0;
+        ARRAY_PUSH(lines, line_entry(naming, line, &known, conflict));
     }
+    table_clear(&given, given_free);
     free(known.items);
 }
 
@@ -459,13 +492,9 @@ static void make_unique(CrontabNames *names, NameEntry *line) {
             free(line->name);
             line->name = text_format("%s-%u", bare, number);
         }
-        const TableNode *other = table_find(&names->table, line->name);
-        if (other == NULL) {
+        if (table_find(&names->table, line->name) == NULL) {
             table_add(&names->table, &line->node);
             return;
-        }
-        if (line->is_given && line->conflict == 0) {
-            line->conflict = CONTAINER_OF(other, NameEntry, node)->line;
         }
     }
 }
@@ -486,8 +515,13 @@ CrontabNames *crontab_names_new(const Buffer *content, const CrontabNaming *nami
         pair_by(&PAIRINGS[i], &names->lines, &earlier);
     }
     number_the_rest(&names->lines);
-    for (size_t i = 0; i < names->lines.count; i++) {
-        make_unique(names, &names->lines.items[i]);
+    /* The names that comments give come first, and differ from each other. */
+    for (int pass = 0; pass < 2; pass++) {
+        for (size_t i = 0; i < names->lines.count; i++) {
+            if (names->lines.items[i].is_given == (pass == 0)) {
+                make_unique(names, &names->lines.items[i]);
+            }
+        }
     }
     return names;
 }

@@ -29,6 +29,7 @@ DEFINE_CLEANUP(CrontabNames, crontab_names_free)
 
 size_t crontab_names_count(const CrontabNames *names);
 const char *crontab_names_get(const CrontabNames *names, size_t index);
-/* The line of an earlier job with the name that this one's comment asks for; else 0. */
+/* The line of an earlier job with the name that this one's comment asks for; else 0. This one
+ * then has a generated name. */
 size_t crontab_names_conflict(const CrontabNames *names, size_t index);
 bool crontab_names_include(const CrontabNames *names, const char *name);

@@ -72,6 +72,9 @@ char *crontab_note_write(const Job *jobs, const char *older) {
     }
     Buffer out = {0};
     for (; jobs != NULL; jobs = jobs->next_in_file) {
+        if (job_is_usable(jobs) && jobs->settings->part_of != NULL) {
+            continue; /* a script has no line of its own */
+        }
         TableNode *node = table_find(&absent, jobs->name);
         const NotedJob job = note_of(jobs, node);
         add_line(&out, &job, PRESENT);

@@ -272,11 +272,7 @@ static bool read_variable(CrontabReader *reader, const char *start) {
     reader->line.text = buffer_text(&reader->text);
     const char *value = crontab_skip_blanks(strchrnul(start, '=') + 1);
     reader->line.text_place = place_of(reader, value);
-    if ((*value == '"' || *value == '\'') && reader->line.text[0] == *value) {
-        warn(reader, &reader->line.text_place,
-             "the quotes are part of the value, as they do not go round all of it",
-             "a comment cannot follow a variable");
-    }
+    reader->line.keys = &reader->directives.keys;
     return true;
 }
 
@@ -338,8 +334,9 @@ static const char *read_user(CrontabReader *reader, const char *start) {
 
 static const char *read_identifier(CrontabReader *reader, const char *start) {
     buffer_append(&reader->name, start, (size_t)(crontab_word_end(start) - start));
-    if (reader->line.name == NULL) {
-        reader->line.name = buffer_text(&reader->name);
+    reader->line.identifier = buffer_text(&reader->name);
+    if (reader->line.name == NULL && job_name_check(reader->line.identifier, &(Error){0})) {
+        reader->line.name = reader->line.identifier;
         reader->line.name_place = place_of(reader, start);
     }
     return crontab_next_word(start);
@@ -381,9 +378,20 @@ static void read_job(CrontabReader *reader, const char *start) {
     line->error_place = reader->directives.error_place;
 }
 
+/* Such comments are meant for the variable below them. Any others reach the next job. */
+static bool only_allows(const Directives *directives) {
+    for (size_t i = 0; i < directives->keys.values.count; i++) {
+        if (directives->keys.values.items[i].key != KEY_ALLOW) {
+            return false;
+        }
+    }
+    return directives->name == NULL && !directives->is_bad;
+}
+
 const CrontabLine *crontab_reader_next(CrontabReader *reader) {
     CrontabLine *line = &reader->line;
-    if (line->kind == CRONTAB_JOB) {
+    if (line->kind == CRONTAB_JOB ||
+        (line->kind == CRONTAB_VARIABLE && only_allows(&reader->directives))) {
         directives_clear(&reader->directives);
     }
     each_buffer(reader, empty);

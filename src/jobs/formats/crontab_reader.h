@@ -20,16 +20,17 @@ typedef struct CrontabLine {
     const char *name; /* of a variable, or that of a job's "# name:"; else NULL */
     const char *text; /* a comment, a variable's value, or a job's command */
     Place text_place;
+    RawSection *keys; /* of the "# polycron:" comments above; the caller may add to a job's */
 
     /* The rest is for jobs. */
-    const char *times; /* as a `schedule` key has them; anacron's as written; a guess if bad */
-    const char *tail;  /* all that follows them */
-    const char *user;  /* NULL unless the form has that column */
-    const char *input; /* without its last newline; NULL for none */
+    const char *times;      /* as a `schedule` key has them; anacron's as written; a guess if bad */
+    const char *tail;       /* all that follows them */
+    const char *user;       /* NULL unless the form has that column */
+    const char *identifier; /* anacron's */
+    const char *input;      /* without its last newline; NULL for none */
     Place name_place;
     bool is_unlogged;   /* cronie's "-" before the times */
     bool mails_failure; /* cronie's "-n" before the command */
-    RawSection *keys;   /* of the "# polycron:" comments above; the caller may add to them */
     const Error *error; /* NULL unless the line, or one of those comments, is bad */
     Place error_place;
 } CrontabLine;

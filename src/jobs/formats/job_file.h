@@ -14,7 +14,10 @@ typedef struct JobFileOptions {
     Instant now;
     size_t room; /* for how many more jobs */
     UserLimits user_limits;
-    const char *state; /* the daemon's state directory, for crontabs' names; may be NULL */
+    const char *state;        /* the daemon's state directory, for crontabs' names; may be NULL */
+    const Texts *anacrontabs; /* the config's; may be NULL */
+    const char *anacron_spool;
+    Buffer *inputs; /* gets the other paths that the jobs depend on; may be NULL */
     ProblemSink problems;
     JobObserver observer; /* for crontabs and `at` files */
 } JobFileOptions;

@@ -9,6 +9,7 @@
 #include "calendar/schedule/codec.h"
 #include "jobs/formats/user_keys.h"
 #include "jobs/keys/settings.h"
+#include "jobs/lint/lint.h"
 
 #define LONGEST_VALUE (64 * KIB)
 #define LONGEST_ERROR (PATH_MAX + 2 * READER_TEXT_LIMIT)
@@ -81,7 +82,7 @@ static void transfer_problem(Wire *wire, Problem *problem) {
     WIRE_NUMBER(wire, problem->column, 0, INT32_MAX);
     WIRE_TEXT_OR_NULL(wire, problem->job, LONGEST_LISTED_NAME);
     WIRE_TEXT(wire, problem->message, READER_TEXT_LIMIT);
-    WIRE_TEXT(wire, problem->hint, sizeof(Error){0}.hint);
+    WIRE_TEXT(wire, problem->hint, LINT_HINT_LIMIT);
     if (WIRE_TEXT_OR_NULL(wire, problem->source, READER_TEXT_LIMIT) != NULL) {
         WIRE_NUMBER(wire, problem->offset, 0, (int64_t)strlen(problem->source));
     }

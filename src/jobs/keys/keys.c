@@ -229,6 +229,10 @@ static bool parse_instant(const Input *input, Error *error) {
             error_set(error, "not-after is earlier than not-before"));
 }
 
+static bool parse_anacron(const Input *input, Error *error) {
+    return anacron_parse(input->text, input->field, error);
+}
+
 #define FIELD(name) \
     .offset = offsetof(JobSettings, name), .is_text = _Generic((JobSettings){0}.name, const char *: true, default: false)
 #define CHOICES(...) .choices = ((const char *const[]){__VA_ARGS__, NULL})
@@ -310,6 +314,10 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_FAIL_OUTPUT] = {"fail-output", parse_checked, FIELD(fail_output), OPTIONAL,
                          .check = pattern_check},
     [KEY_EXPECT_FILE] = {"expect-file", parse_home_path, FIELD(expect_file), OPTIONAL},
+    [KEY_ALLOW] = {"allow", parse_text, FIELD(allow), .repeats = true, OPTIONAL},
+    [KEY_RUN_PARTS] = {"run-parts", parse_text, FIELD(run_parts)},
+    [KEY_PART_OF] = {"part-of", parse_text, FIELD(part_of)},
+    [KEY_ANACRON] = {"anacron", parse_anacron, FIELD(anacron)},
 };
 
 JobSettings settings_default(void) {
@@ -334,7 +342,7 @@ KeyId key_find(const char *name) {
     while (key < KEY_COUNT && (KEYS[key].name[0] != name[0] || strcmp(KEYS[key].name, name) != 0)) {
         key++;
     }
-    return key;
+    return key < KEY_FIRST_DERIVED ? key : KEY_COUNT;
 }
 
 const char *key_name(KeyId key) {
@@ -389,7 +397,7 @@ bool key_refuse_unknown(const char *name, Error *error) {
                    {"depends-on", KEY_AFTER},
                    {"requires", KEY_AFTER}};
     Nearest nearest = {.word = name};
-    for (KeyId key = 0; key < KEY_COUNT; key++) {
+    for (KeyId key = 0; key < KEY_FIRST_DERIVED; key++) {
         nearest_offer(&nearest, KEYS[key].name);
     }
     for (size_t i = 0; i < COUNT_OF(FOREIGN); i++) {

@@ -85,6 +85,12 @@ typedef enum KeyId {
     KEY_EXPECT_OUTPUT,
     KEY_FAIL_OUTPUT,
     KEY_EXPECT_FILE,
+    KEY_ALLOW,
+    /* A crontab's parser derives the rest from its lines. No file can name them. */
+    KEY_FIRST_DERIVED,
+    KEY_RUN_PARTS = KEY_FIRST_DERIVED,
+    KEY_PART_OF,
+    KEY_ANACRON,
     KEY_COUNT,
 } KeyId;
 
@@ -128,6 +134,7 @@ typedef struct RawValue {
     KeyId key;
     char *text;
     Place place;
+    bool is_from_variable; /* of a crontab */
     /* True if polycron-reader already parsed the text. It is then kept only for display, and the
      * members below hold the value. */
     bool is_compiled;
@@ -137,7 +144,7 @@ typedef struct RawValue {
 
 typedef ARRAY(const RawValue *) RawValues;
 
-/* KEY_COUNT for an unknown name. */
+/* KEY_COUNT for an unknown name, and for a derived key. */
 KeyId key_find(const char *name);
 const char *key_name(KeyId key);
 ValueForm key_form_of(const char *name);

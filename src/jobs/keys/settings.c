@@ -61,4 +61,11 @@ void triggers_describe(Buffer *out, const JobSettings *settings) {
     }
     add_span(out, settings->after_boot, " after the boot");
     add_span(out, settings->after_last, " after its last run");
+    if (settings->part_of != NULL) {
+        buffer_printf(out, "As part of %s", settings->part_of);
+    }
+    if (settings->anacron.stamp != NULL) {
+        buffer_add(out, out->length > 0 ? "; and once " : "Once ");
+        anacron_describe(out, &settings->anacron);
+    }
 }

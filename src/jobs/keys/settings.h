@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "calendar/schedule/timetable.h"
 #include "calendar/syntax/syntax.h"
+#include "jobs/keys/anacron.h"
 
 /* A snapshot of a file that a job's key refers to, such as a list of holidays. It is immutable:
  * when the file changes, a new ReferencedFile is made. */
@@ -27,6 +28,7 @@ typedef struct FileResolver {
 #define MAILER "sendmail"
 
 #define DEFAULT_SHELL "/bin/sh"
+#define CRON_PATH "/usr/bin:/bin"
 enum { DEFAULT_UMASK = 022 };
 
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL, CATCH_UP_RESUME } CatchUp;
@@ -96,6 +98,10 @@ typedef struct JobSettings {
     const char *expect_output;
     const char *fail_output;
     const char *expect_file;
+    const char *allow;     /* lines of names of lint rules */
+    const char *run_parts; /* the directory whose scripts run as jobs, in place of the command */
+    const char *part_of;   /* of such a script: the name of that line's job */
+    Anacron anacron;
     ExitCodes ok_exit;
     Usec min_duration;
     Usec after_last; /* these four are USEC_INFINITY unless given */
@@ -133,10 +139,11 @@ bool names_next(Names *names);
 
 size_t names_count(const char *lines);
 
-/* Whether `after`, `after-last` or `after-boot` can start the job. */
+/* Whether anything but a schedule or a request can start the job. */
 static inline bool triggers_exist(const JobSettings *settings) {
     return settings->after != NULL || settings->after_last != USEC_INFINITY ||
-           settings->after_boot != USEC_INFINITY;
+           settings->after_boot != USEC_INFINITY || settings->part_of != NULL ||
+           settings->anacron.stamp != NULL;
 }
 
 /* Appends "After dump; and 1h after its last run". If `out` already has a description of the job's

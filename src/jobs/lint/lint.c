@@ -1,174 +1,185 @@
 #include "jobs/lint/lint.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "base/text.h"
 #include "base/utf8.h"
-#include "calendar/schedule/iterator.h"
-#include "calendar/schedule/range_summary.h"
+#include "jobs/lint/rules.h"
 
-/* Some INI exporters quote the whole value. A quoted path that contains spaces does not count. */
-static bool is_wrapped_in_quotes(const char *command) {
-    const char *close =
-        command[0] == '"' || command[0] == '\'' ? strchr(command + 1, command[0]) : NULL;
-    const bool like_path =
-        close != NULL && strchr("/.$", command[1]) != NULL && strstr(command, " -") == NULL;
-    return close != NULL && close[1] == '\0' && strchr(command, ' ') != NULL && !like_path;
+#define NAME_SEPARATORS ", \t\n"
+#define ON(target) (1U << LINT_##target)
+
+static LintRule lint_not_utf8, lint_unknown_rule;
+
+static const struct {
+    const char *name;
+    unsigned targets;
+    LintRule *find;
+} RULES[] = {
+    {"percent", ON(COMMAND), lint_percent},
+    {"unclosed-quote", ON(COMMAND), lint_unclosed_quote},
+    {"bash-syntax", ON(COMMAND), lint_bash_syntax},
+    {"redirect-order", ON(COMMAND), lint_redirect_order},
+    {"quoted-command", ON(COMMAND), lint_quoted_command},
+    {"user-column", ON(COMMAND), lint_user_column},
+    {"missing-program", ON(PROGRAMS), lint_missing_program},
+    {"ignored-script", ON(IGNORED_SCRIPT), lint_ignored_script},
+    {"anacron", ON(LEFT_TO_ANACRON), lint_anacron},
+    {"large-step", ON(CRON_FIELDS), lint_large_step},
+    {"every-minute", ON(CRON_FIELDS), lint_every_minute},
+    {"day-or-weekday", ON(CRON_FIELDS), lint_day_or_weekday},
+    {"zone-sign", ON(ZONE) | ON(VARIABLE), lint_zone_sign},
+    {"fixed-zone", ON(ZONE) | ON(VARIABLE) | ON(SCHEDULE) | ON(CRON_FIELDS), lint_fixed_zone},
+    {"tz-variable", ON(VARIABLE), lint_tz_variable},
+    {"variable-comment", ON(VARIABLE), lint_variable_comment},
+    {"two-variables", ON(VARIABLE), lint_two_variables},
+    {"unused-variable", ON(VARIABLE), lint_unused_variable},
+    {"no-expansion", ON(VARIABLE) | ON(PATH), lint_no_expansion},
+    {"not-utf8", ON(DESCRIPTION), lint_not_utf8},
+    {"unknown-rule", ON(ALLOW), lint_unknown_rule},
+};
+
+static bool lint_not_utf8(const LintSubject *subject, UNUSED const ShellText *shell,
+                          Finding *finding) {
+    if (utf8_is_valid(subject->text, strlen(subject->text))) {
+        return false;
+    }
+    error_set(&finding->error, "the description is not UTF-8 and will be shown garbled");
+    error_hint(&finding->error, "save the file as UTF-8");
+    return true;
 }
 
-/* Finds something that a shell would expand. Ignores a $ that looks like part of a password or a
- * password hash. */
-static const char *find_expansion(const char *text) {
-    if (text[0] == '$' && isdigit((unsigned char)text[1])) {
-        return NULL;
-    }
-    for (const char *at = text; *at != '\0'; at++) {
-        const bool starts_word = at == text || !isalnum((unsigned char)at[-1]);
-        const unsigned char next = (unsigned char)at[1];
-        if ((*at == '$' && (next == '{' || next == '(' || next == '_' || isupper(next) ||
-                            (starts_word && islower(next)))) ||
-            (*at == '~' && next == '/' && (at == text || at[-1] == ':'))) {
-            return at;
+/* Moves `*at` to the next name in the list, and returns its length; 0 at the end. */
+static size_t next_name(const char **at) {
+    *at += strspn(*at, NAME_SEPARATORS);
+    return strcspn(*at, NAME_SEPARATORS);
+}
+
+static bool lint_unknown_rule(const LintSubject *subject, UNUSED const ShellText *shell,
+                              Finding *finding) {
+    size_t length;
+    for (const char *at = subject->text; (length = next_name(&at)) > 0; at += length) {
+        AUTO_FREE char *name = text_copy_part(at, length);
+        Nearest nearest = {.word = name};
+        for (size_t i = 0; i < COUNT_OF(RULES); i++) {
+            nearest_offer(&nearest, RULES[i].name);
         }
-    }
-    return NULL;
-}
-
-static void warn_of_expansion(const RawValue *value, const char *text, const char *hint,
-                              SectionErrors *errors) {
-    const char *at = find_expansion(text);
-    if (at == NULL) {
-        return;
-    }
-    Error error;
-    error_at(&error, (size_t)(at - value->text),
-             "nothing is expanded in '%s': the %c stays as it is", key_name(value->key), *at);
-    error_hint(&error, "%s", hint);
-    const Problem problem = problem_at(SEVERITY_WARNING, &value->place, errors->job, &error);
-    section_errors_add(errors, &problem);
-}
-
-void lint_value(const RawValue *value, SectionErrors *errors) {
-    const char *text = value->text;
-    if (value->key == KEY_COMMAND && is_wrapped_in_quotes(text)) {
-        section_errors_add_message(
-            errors, SEVERITY_WARNING, &value->place,
-            "the quotes reach the shell, which will look for a program with this whole name");
-    } else if (value->key == KEY_DESCRIPTION && !utf8_is_valid(text, strlen(text))) {
-        section_errors_add_message(
-            errors, SEVERITY_WARNING, &value->place,
-            "the description is not UTF-8 and will be shown garbled; save the file as UTF-8");
-    } else if (value->key == KEY_ENV && text_is_assignment(text)) {
-        warn_of_expansion(value, strchrnul(text, '=') + 1,
-                          "write the value in full, or set it in the command", errors);
-    } else if (value->key == KEY_DIRECTORY || value->key == KEY_ENV_FILE) {
-        text += text[0] == '-';
-        warn_of_expansion(value, text + (text[0] == '~'), "~/ stands for the user's home", errors);
-    } else if (value->key == KEY_EXPECT_FILE) {
-        warn_of_expansion(value, text + (text[0] == '~'), "write * for a part that varies", errors);
-    }
-}
-
-enum { MOST_EVENTS_IN_JITTER = 10000, MOST_EVENTS_IN_REACH = 200000, MOST_SAMPLES_COUNTED = 32 };
-
-/* The number of events near one schedule's next event. */
-typedef struct Sample {
-    Instant start;
-    uint64_t own;    /* this schedule's events in the span from `start` */
-    uint64_t around; /* the sum of `own` over all samples that start in that span */
-} Sample;
-
-typedef ARRAY(Sample) Samples;
-
-static int by_start(const void *a, const void *b) {
-    return (((const Sample *)a)->start > ((const Sample *)b)->start) -
-           (((const Sample *)a)->start < ((const Sample *)b)->start);
-}
-
-static int busiest_first(const void *a, const void *b) {
-    return (((const Sample *)a)->around < ((const Sample *)b)->around) -
-           (((const Sample *)a)->around > ((const Sample *)b)->around);
-}
-
-static EventCount events_within(const Timetable *timetable, Instant start, Usec span,
-                                WorkBudget *budget) {
-    CLEANUP(counter_free_p)
-    Counter *counter = counter_new(timetable, start, start + MIN(span, INSTANT_MAX));
-    EventCount count = {0};
-    counter_run(counter, timetable, budget, &count);
-    return count;
-}
-
-/* Takes one sample for each schedule. Returns the total of their events. */
-static uint64_t take_samples(const Timetable *whole, Usec span, Instant now, Samples *samples,
-                             WorkBudget *budget) {
-    Timetable one = *whole;
-    one.schedule_count = 1;
-    if (whole->schedule_count > MOST_SAMPLES_COUNTED) {
-        one.exception_count = one.holiday_count = 0; /* or the cost is quadratic */
-    }
-    uint64_t total = 0;
-    for (size_t i = 0; i < whole->schedule_count && !work_budget_is_spent(budget);
-         i++, one.schedules++) {
-        WorkBudget for_first = work_budget_of((int64_t)WORK_BUDGET_SLICE * 128 /
-                                              (int64_t)MIN(whole->schedule_count, 128U));
-        Event first;
-        if (iterator_collect(&one, now, INSTANT_MAX, &first, 1, &for_first) == 1) {
-            const uint64_t own = events_within(&one, first.start, span, budget).count;
-            ARRAY_PUSH(samples, (Sample){.start = first.start, .own = own});
-            total += own + 1;
-        }
-        budget->left -= for_first.whole - for_first.left;
-    }
-    return total;
-}
-
-static void sum_around(Samples *samples, Usec span) {
-    qsort(samples->items, samples->count, sizeof(Sample), by_start);
-    uint64_t sum = 0;
-    for (size_t i = 0, end = 0; i < samples->count; sum -= samples->items[i++].own) {
-        for (; end < samples->count && samples->items[end].start - samples->items[i].start <= span;
-             end++) {
-            sum += samples->items[end].own;
-        }
-        samples->items[i].around = sum;
-    }
-    qsort(samples->items, samples->count, sizeof(Sample), busiest_first);
-}
-
-/* The sums count an event twice if two schedules share it, so the busiest samples are recounted
- * exactly. If there are too many schedules for that, the sum is used. */
-static bool has_too_many(const Timetable *timetable, Usec span, uint64_t most, Instant now,
-                         WorkBudget *budget) {
-    Samples samples = {0};
-    const bool may_have = take_samples(timetable, span, now, &samples, budget) > most;
-    AUTO_FREE Sample *owned = samples.items;
-    if (may_have) {
-        sum_around(&samples, span);
-    }
-    for (size_t i = 0; may_have && i < MIN(samples.count, (size_t)MOST_SAMPLES_COUNTED); i++) {
-        const EventCount count = events_within(timetable, owned[i].start, span, budget);
-        if (count.count > most || !count.exact) {
-            return MAX(count.count, owned[i].around) > most;
+        if (!text_equal(nearest.best, name)) {
+            const size_t offset = (size_t)(at - subject->text);
+            error_at(&finding->error, offset, "there is no warning named '%.64s'", name);
+            return nearest.best == NULL ||
+                   finding_replace(finding, subject, offset, length, "%s", nearest.best);
         }
     }
     return false;
 }
 
-bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *budget,
-                Error *error) {
-    const Usec window = timetable->schedule_count > 1 ? timetable_longest_window(timetable) : 0;
-    if (jitter > 0 && has_too_many(timetable, jitter, MOST_EVENTS_IN_JITTER, now, budget)) {
-        return error_set(error,
-                         "the jitter spans more than %d events, which would all wait at once",
-                         MOST_EVENTS_IN_JITTER);
+static bool is_allowed(const char *allowed, const char *name) {
+    size_t length;
+    for (; allowed != NULL && (length = next_name(&allowed)) > 0; allowed += length) {
+        if (length == strlen(name) && text_starts_with(allowed, name)) {
+            return true;
+        }
     }
-    if (jitter + window > 0 && has_too_many(timetable, jitter + window + USEC_PER_MINUTE,
-                                            MOST_EVENTS_IN_REACH, now, budget)) {
-        error_set(error, "the job has too many events to also have %s",
-                  jitter > 0 ? "jitter" : "windows");
-        return error_hint(error, "make the frequent schedule a job of its own");
-    }
+    return false;
+}
+
+bool finding_replace(Finding *finding, const LintSubject *subject, size_t at, size_t length,
+                     const char *format, ...) {
+    buffer_append(&finding->text, subject->text, at);
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&finding->text, format, arguments);
+    va_end(arguments);
+    buffer_add(&finding->text, subject->text + at + length);
     return true;
+}
+
+/* Where the text's byte at `offset` is in the source line, which may have more backslashes. It is
+ * SIZE_MAX if the source does not have it, as for the later lines of a command. */
+static size_t source_offset(const LintSubject *subject, size_t offset) {
+    const char *source = subject->place.source;
+    if (source == NULL) {
+        return SIZE_MAX;
+    }
+    size_t at = strnlen(source, subject->place.offset);
+    for (size_t i = 0; i < offset; i++, at++) {
+        const char next = source[at] == '\\' ? source[at + 1] : '\0';
+        at += subject->in_crontab && next == subject->text[i] &&
+              (next == '%' || (next == '\\' && subject->percent_cuts));
+        if (source[at] != subject->text[i]) {
+            return SIZE_MAX;
+        }
+    }
+    return at;
+}
+
+/* Applies the correction of the text to its source line. Failing that, it gives the line of the
+ * corrected text. */
+static void correct_line(Buffer *line, const LintSubject *subject, const Buffer *text) {
+    size_t start = 0;
+    while (start < text->length && text->data[start] == subject->text[start]) {
+        start++;
+    }
+    size_t old_end = strlen(subject->text);
+    size_t new_end = text->length;
+    for (; MIN(old_end, new_end) > start && subject->text[old_end - 1] == text->data[new_end - 1];
+         new_end--) {
+        old_end--;
+    }
+    const size_t source_end = source_offset(subject, old_end);
+    if (source_end == SIZE_MAX) {
+        const char *newline = memrchr(text->data, '\n', start);
+        const char *first = newline != NULL ? newline + 1 : text->data;
+        buffer_append(line, first, strcspn(first, "\n"));
+        return;
+    }
+    buffer_append(line, subject->place.source, source_offset(subject, start));
+    for (size_t i = start; i < new_end; i++) {
+        buffer_add(line, subject->percent_cuts && text->data[i] == '%' ? "\\" : "");
+        buffer_add_char(line, text->data[i]);
+    }
+    buffer_add(line, subject->place.source + source_end);
+}
+
+static void report(const LintSubject *subject, const char *rule, Finding *finding,
+                   SectionErrors *errors) {
+    Buffer *line = &finding->line;
+    if (finding->text.length > 0) {
+        correct_line(line, subject, &finding->text);
+    }
+    AUTO_BUFFER hint = {0};
+    buffer_add(&hint, finding->error.hint);
+    if (line->length > 0 && line->length < LINT_HINT_LIMIT / 2) {
+        buffer_printf(&hint, "%swrite: ", hint.length > 0 ? ", or " : "");
+        for (const char *at = line->data + strspn(line->data, " \t"); *at != '\0'; at++) {
+            buffer_add_char(&hint, (char)(*at == '\t' ? ' ' : *at));
+        }
+    }
+    const size_t offset = source_offset(subject, finding->error.offset);
+    finding->error.offset = offset != SIZE_MAX ? offset - MIN(subject->place.offset, offset) : 0;
+    AUTO_FREE char *message = text_format("%s [%s]", finding->error.message, rule);
+    Problem problem = problem_at(SEVERITY_WARNING, &subject->place, errors->job, &finding->error);
+    problem.message = message;
+    problem.hint = buffer_text(&hint);
+    section_errors_add(errors, &problem);
+}
+
+void lint(const LintSubject *subject, SectionErrors *errors) {
+    CLEANUP(shell_text_free) ShellText shell = {0};
+    if (subject->target == LINT_COMMAND || subject->target == LINT_PROGRAMS) {
+        shell = shell_text_scan(subject->text);
+    }
+    for (size_t i = 0; i < COUNT_OF(RULES); i++) {
+        if ((RULES[i].targets & 1U << subject->target) == 0 ||
+            is_allowed(subject->allowed, RULES[i].name)) {
+            continue;
+        }
+        Finding finding = {0};
+        if (RULES[i].find(subject, &shell, &finding)) {
+            report(subject, RULES[i].name, &finding, errors);
+        }
+        buffer_free(&finding.text);
+        buffer_free(&finding.line);
+    }
 }

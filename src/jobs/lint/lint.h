@@ -1,15 +1,43 @@
-/* Warnings about values that are valid but probably do not do what the author meant. */
+/* Warnings about texts that are valid, but probably do not do what their author meant. lint.c has
+ * the table of rules. */
 #pragma once
 
-#include "calendar/schedule/timetable.h"
-#include "calendar/schedule/work_budget.h"
-#include "jobs/keys/keys.h"
 #include "jobs/keys/problem.h"
+#include "jobs/keys/settings.h"
 
-void lint_value(const RawValue *value, SectionErrors *errors);
+/* Of a warning's hint, which may hold a corrected line. */
+#define LINT_HINT_LIMIT (2 * KIB)
 
-/* With windows or jitter, the planner examines every event that could still run, and keeps those
- * that are waiting. This limits how many a job can have, sampled at each schedule's next event.
- * If the budget is spent on return, the result is meaningless. */
-bool rate_check(const Timetable *timetable, Usec jitter, Instant now, WorkBudget *budget,
-                Error *error);
+typedef enum LintTarget {
+    LINT_COMMAND,
+    LINT_PROGRAMS, /* of a command; this looks at the machine's files */
+    LINT_CRON_FIELDS,
+    LINT_SCHEDULE,
+    LINT_ZONE,
+    LINT_VARIABLE,
+    LINT_PATH,
+    LINT_DESCRIPTION,
+    LINT_ALLOW,
+    LINT_IGNORED_SCRIPT,  /* the path of a file that run-parts passes over */
+    LINT_LEFT_TO_ANACRON, /* a directory whose scripts anacron runs */
+} LintTarget;
+
+/* A text to check. Everything is borrowed. */
+typedef struct LintSubject {
+    LintTarget target;
+    const char *name; /* of the key or the variable */
+    const char *text;
+    Place place;                 /* where the text starts */
+    const JobSettings *settings; /* of the job that it applies to; may be NULL */
+    const char *allowed;         /* the rules that are turned off, as `allow` has them; or NULL */
+
+    bool in_crontab;
+    bool percent_cuts; /* a bare % in the source line ends the command */
+    bool has_user_column;
+    bool is_below_last_job; /* of a variable */
+} LintSubject;
+
+void lint(const LintSubject *subject, SectionErrors *errors);
+
+/* Finds out which shell /bin/sh is. A process that is about to lose access to files calls it. */
+void lint_prepare(void);

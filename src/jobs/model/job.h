@@ -127,3 +127,12 @@ void job_free(Job *job, Pool *pool);
 static inline bool job_runs_once(const Job *job) {
     return job_origin(job)->kind == SOURCE_AT;
 }
+
+/* Whether its scripts run as jobs of their own. A last good version has lost them, and runs its
+ * whole command. */
+static inline bool job_has_scripts(const Job *job) {
+    return job_error(job) == NULL && job->settings->run_parts != NULL;
+}
+
+/* The most scripts of one line that become jobs. */
+enum { MOST_SCRIPTS = 1000 };

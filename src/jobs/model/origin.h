@@ -12,6 +12,7 @@ typedef enum SourceKind {
     SOURCE_SYSTEM_CRONTAB, /* with a user column */
     SOURCE_SPOOL,          /* a user's crontab */
     SOURCE_AT,
+    SOURCE_ANACRONTAB,
     SOURCE_KIND_COUNT,
 } SourceKind;
 

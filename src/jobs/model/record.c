@@ -21,8 +21,8 @@ const RecordNumber RECORD_NUMBERS[RECORD_NUMBER_COUNT] = {
 
 static const char *const RESULTS[RESULT_COUNT] = {"ok",      "failed", "timeout", "killed",
                                                   "skipped", "missed", "lost"};
-static const char *const TRIGGERS[TRIGGER_COUNT] = {"schedule", "catch-up",   "boot", "manual",
-                                                    "after",    "after-last", "rerun"};
+static const char *const TRIGGERS[TRIGGER_COUNT] = {"schedule", "catch-up",   "boot",  "manual",
+                                                    "after",    "after-last", "rerun", "anacron"};
 
 int64_t record_number(const Record *record, size_t index) {
     return *(const int64_t *)((const char *)record + RECORD_NUMBERS[index].offset);

@@ -24,6 +24,7 @@ typedef enum Trigger {
     TRIGGER_AFTER,
     TRIGGER_AFTER_LAST,
     TRIGGER_RERUN, /* on request, for a given event */
+    TRIGGER_ANACRON,
     TRIGGER_COUNT,
 } Trigger;
 

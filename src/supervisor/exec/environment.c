@@ -52,9 +52,10 @@ void environment_add_lines(Environment *environment, const char *lines) {
 /* What the service manager or an outer run told the daemon is not meant for its jobs. */
 static bool is_for_the_daemon(const char *assignment) {
     static const char *const NAMES[] = {
-        "NOTIFY_SOCKET",      "WATCHDOG_PID",         "WATCHDOG_USEC",  "JOURNAL_STREAM",
-        "LISTEN_FDS",         "LISTEN_PID",           "LISTEN_FDNAMES", "POLYCRON_RESULT",
-        "POLYCRON_EXIT_CODE", "POLYCRON_RUNS_SERVICE"};
+        "NOTIFY_SOCKET",         "WATCHDOG_PID",    "WATCHDOG_USEC",
+        "JOURNAL_STREAM",        "LISTEN_FDS",      "LISTEN_PID",
+        "LISTEN_FDNAMES",        "POLYCRON_RESULT", "POLYCRON_EXIT_CODE",
+        "POLYCRON_RUNS_SERVICE", "POLYCRON_SYSLOG"};
     for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
         if (assigns(assignment, NAMES[i])) {
             return true;

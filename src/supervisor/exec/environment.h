@@ -4,8 +4,6 @@
 #include "base/spawn.h"
 #include "supervisor/exec/child_plan.h"
 
-#define CRON_PATH "/usr/bin:/bin"
-
 /* NAME=value texts, which it owns, with a NULL behind them. Zero is empty. */
 typedef ARRAY(char *) Environment;
 

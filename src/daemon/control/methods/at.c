@@ -11,7 +11,6 @@
 #include "daemon/engine/at_jobs.h"
 #include "jobs/catalog/at_files.h"
 #include "jobs/catalog/source_kinds.h"
-#include "jobs/formats/crontab_file.h"
 #include "jobs/formats/user_keys.h"
 #include "jobs/keys/pam_support.h"
 #include "protocol/forms.h"
@@ -211,7 +210,7 @@ static void submit(const Call *call, const AtRequest *wanted) {
     item->submission =
         (AtSubmission){.request = {.name = keep(item, wanted->name),
                                    .user = keep(item, wanted->user),
-                                   .pam = has_pam ? CRONTAB_PAM_SERVICE : NULL,
+                                   .pam = has_pam ? OWN_PAM_SERVICE : NULL,
                                    .at = wanted->at,
                                    .command = keep(item, wanted->command),
                                    .directory = keep(item, wanted->directory),

@@ -20,7 +20,7 @@
 
 #define FAILURE_TAIL (4 * KIB)
 
-enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5, DAYS_OFF_SHOWN = 5 };
+enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5, DAYS_OFF_SHOWN = 5, WARNINGS_SHOWN = 20 };
 
 static void add_why(Buffer *why, const Call *call, const Entry *entry) {
     const Job *job = entry->job;
@@ -184,6 +184,26 @@ static json_t *failure_json(const Call *call, const Tally *tally) {
                        buffer_text(&output) + from, output.length - from);
 }
 
+/* Those about the job, and about the variables above it. They quote the file, which an operator may
+ * not be allowed to read. */
+static json_t *warnings_json(const Call *call, const Job *job) {
+    json_t *warnings = json_array();
+    if (!call->caller.trusted && job_origin(job)->owner != call->caller.uid) {
+        return warnings;
+    }
+    const Problems problems = catalog_problems(call->view->catalog, SIZE_MAX);
+    for (size_t i = 0; i < problems.count && json_array_size(warnings) < WARNINGS_SHOWN; i++) {
+        const Problem *problem = problems.items[i];
+        if (problem->severity == SEVERITY_WARNING && text_equal(problem->path, job->path) &&
+            (problem->job != NULL ? text_equal(problem->job, job->name)
+                                  : problem->line <= job->line)) {
+            json_array_append_new(warnings, problem_json(problem));
+        }
+    }
+    free(problems.items);
+    return warnings;
+}
+
 static bool has_days_off(const Job *job) {
     return job_is_usable(job) &&
            (job->settings->holiday_file_count > 0 || job->settings->on_except != ON_EXCEPT_SKIP);
@@ -275,6 +295,7 @@ void job_status(const Call *call) {
         {"schedules", json_array()},
         {"except", json_array()},
         {"settings", settings_json(call, job)},
+        {"problems", warnings_json(call, job)},
         {"events", events_json(view, entry, zone)},
         {"active", active_json(call, entry)},
         {"queued_reruns", json_integer((json_int_t)entry_count_pending(entry, TRIGGER_RERUN))},
