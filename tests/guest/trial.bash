@@ -49,6 +49,10 @@ install_packages() {
     dpkg -i "${files[@]}" >dpkg.log 2>&1 || { cat dpkg.log && exit 1; }
 }
 
+apt_install() {
+    apt-get install -y --no-install-recommends "$@" >apt.log 2>&1 || { cat apt.log && exit 1; }
+}
+
 # load_jobs FILE-NAME: writes a job file from standard input, and has it loaded.
 load_jobs() {
     cat >"/etc/polycron/jobs.d/$1.ini"

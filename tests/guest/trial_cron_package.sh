@@ -5,10 +5,6 @@
 
 LOGS=(/srv/log/user /srv/log/system)
 
-apt_install() {
-    apt-get install -y --no-install-recommends "$@" >apt.log 2>&1 || { cat apt.log && exit 1; }
-}
-
 has_fired() {
     [ "$(wc -l <"${LOGS[0]}")" -ge "$1" ] && [ "$(wc -l <"${LOGS[1]}")" -ge "$1" ]
 }
@@ -33,6 +29,7 @@ booted() {
 }
 
 begin_with_cron() {
+    apt_install /debs/autolog_*.deb /debs/rsyslog_*.deb
     useradd -m ada
     install -d -m 1777 /srv/log
     for log in "${LOGS[@]}" /srv/log/boots; do install -m 666 /dev/null "$log"; done
@@ -64,10 +61,39 @@ try_switching() {
     fired_each_minute_once "an upgrade"
 }
 
+try_habits() {
+    same "a package that depends on cron stays" installed \
+        "$(dpkg-query --show --showformat='${db:Status-Status}' autolog)"
+    holds "systemctl status cron" 'Main PID.*polycrond' "$(systemctl status cron)"
+    check "service cron reload" service cron reload
+    check "/etc/init.d/cron status" bash -c '/etc/init.d/cron status >/dev/null'
+    local line
+    line="CRON\[$(pgrep -ox polycrond)\]: \(ada\) CMD \(echo "
+    await_firing
+    holds "grep CRON /var/log/syslog" "$line" "$(cat /var/log/syslog)"
+    holds "cron.log" "$line" "$(cat /var/log/cron.log)"
+    holds "journalctl -t CRON" "$line" "$(journalctl -t CRON --facility cron)"
+    holds "man 5 crontab" 'man5/crontab.5' "$(dpkg --listfiles polycron-cron)"
+    same "Debian's own files draw no warning" "" \
+        "$(polycron check --cron --json | jq -r '.problems[].message')"
+
+    printf '# name: probe\n0 0 1 1 * ada true\n' >/etc/cron.d/probe
+    polycron reload >/dev/null
+    sed -i '1i account requisite pam_succeed_if.so user != ada' /etc/pam.d/cron
+    run_job probe
+    sed -i 1d /etc/pam.d/cron
+    holds "a rule for the PAM service cron applies" 'PAM' "$(last_run probe result reason)"
+    check "and no longer once it is gone" run_job probe
+    rm /etc/cron.d/probe
+    forget_firings
+}
+
 try_going_back() {
     printf '# one\n# two\n%s' "$(cat ada.tab)" >ada.new
     runuser -u ada -- crontab ada.new
     apt_install /debs/cron_*.deb
+    holds "cron.service is cron's again" 'Main PID.*\(cron\)' "$(systemctl status cron)"
+    holds "and so is its init script" 'DAEMON=/usr/sbin/cron' "$(cat /etc/init.d/cron)"
     same "polycron alone has no crontab" 0 "$(polycron list --json | jq '.jobs | length')"
     same "cron lists the crontab whole" "$(cat ada.new)" "$(runuser -u ada -- crontab -l)"
     await_firing
@@ -90,6 +116,7 @@ try_a_gap() {
 if [ "$BOOT" = 1 ]; then
     begin_with_cron
     try_switching
+    try_habits
     try_going_back
     try_a_gap
     booted "nor after all of that" 1
