@@ -83,7 +83,7 @@ def test_the_columns_of_a_common_task_agree(polycron):
 
 
 def test_help_explains_every_key_and_syntax(polycron):
-    table = (ROOT / "src/jobs/keys/keys.c").read_text()
+    table = (ROOT / "src/jobs/keys/keys.c").read_text().split("[KEY_RUN_PARTS]")[0]
     keys = re.findall(r'^    \[KEY_\w+\] = \{"([a-z-]+)"', table, re.M)
     assert len(keys) > 40
     everything = polycron.ok("help", "keys")

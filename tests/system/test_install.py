@@ -86,9 +86,9 @@ def packages(tmp_path_factory):
 
 def test_only_the_second_package_touches_what_is_crons(packages):
     contents = output_of("dpkg-deb", "--contents", packages["polycron"])
-    assert not re.search(r"/etc/(cron|pam)|/spool|/crontab\b", contents)
+    assert not re.search(r"/etc/(cron|pam)|/spool|/crontab(\s|\.\d)", contents)
     fields = output_of("dpkg-deb", "--field", packages["polycron-cron"])
-    assert "Provides: cron-daemon\n" in fields
+    assert "Provides: cron-daemon, cron (" in fields
     assert re.search(r"^Conflicts: .* cron,", fields, re.M)
     contents = output_of("dpkg-deb", "--contents", packages["polycron-cron"])
     assert "./usr/bin/crontab -> polycron\n" in contents and "./etc/pam.d/polycron\n" in contents
@@ -100,11 +100,15 @@ def test_the_package(packages, daemon, monkeypatch):
     for name in "libc6 libevent-core libinih libjansson libsqlite3 libsystemd tzdata".split():
         assert name in depends
     assert "libevent-extra" in depends  # only a helper links it
-    assert output_of("dpkg-deb", "--info", package, "conffiles") == "/etc/polycron/polycron.conf\n"
+    assert sorted(output_of("dpkg-deb", "--info", package, "conffiles").split()) == [
+        "/etc/init.d/polycron",
+        "/etc/logrotate.d/polycron",
+        "/etc/polycron/polycron.conf",
+    ]
 
     root = daemon.root / "unpacked"
     output_of("dpkg-deb", "--extract", package, root)
-    assert len(list(root.glob("usr/share/man/man?/polycron*.gz"))) == 4
+    assert len(list(root.glob("usr/share/man/man?/polycron*.gz"))) == 5
     assert (root / "usr/share/bash-completion/completions/polycron").exists()
     assert (root / "usr/share/zsh/vendor-completions/_polycron").exists()
     for helper in BUILD.glob("libexec/polycron/*"):

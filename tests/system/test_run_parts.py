@@ -177,7 +177,8 @@ def test_a_line_that_is_removed_midway_does_not_succeed(daemon):
     write_atomically(daemon.tab, "")
     assert "its other scripts did not run" in ended(daemon, run_id)["reason"]
     (daemon.work / "go").touch()
-    daemon.wait_for_runs("cron.daily.a")
+    assert ended(daemon, run_id + 1)["result"] == "ok"
+    assert lines(daemon, "order") == ["a"]
 
 
 def test_hooks_and_locks_are_the_lines_and_variables_are_the_scripts_too(daemon):

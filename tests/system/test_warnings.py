@@ -104,6 +104,7 @@ def test_a_variable_below_the_last_job(polycron):
         JOB + "PATH=/usr/sbin:/sbin chroot / true",
         "*/60 */24 * * * root true\n*/7 * * * * root true\n* 9-17 * * 1-5 root true",
         f"TZ=Etc/UTC\nA=-Dx=1 -Dy=2\nB='a #1'\nC=#1\nMAILTO=$USER\n{JOB}true",
+        f'NICE="nice -n 9"\nTASK="$NICE true"\n{JOB}sh -c "$TASK"',
         f"TZ=Asia/Tokyo\nCRON_TZ=Asia/Tokyo\n{JOB}true",
     ],
 )
@@ -126,7 +127,7 @@ def test_a_mistake_in_a_job_file(polycron, keys, rule, corrected):
     text = f"[j]\nschedule = 12:00\ncommand = date +%F\n{keys}"
     ((found, problem),) = warnings(polycron, text, kind=None)
     assert found == rule and problem["hint"].endswith(f"write: {corrected}")
-    assert warnings(polycron, f"[defaults]\nallow = {rule}\n{text}", None) == [] or "allow" in keys
+    assert warnings(polycron, f"allow = {rule}\n{text}", None) == [] or "allow" in keys
 
 
 def test_the_manual_lists_every_rule():

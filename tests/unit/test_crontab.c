@@ -200,12 +200,12 @@ static void a_line_keeps_its_name(UNUSED void **state) {
         {"0 8 * * * dump a", "ann/dump-vbdx-2"},
         {"0 88 * * * dump a", "ann/dump-vbdx-2"},
         {"0 8 * * dump a", "ann/dump-vbdx-2"},
-        {"# name: db\n0 8 * * * dump a\n# name: db\n@daily b", "ann/db ann/db-5"},
+        {"# name: db\n0 8 * * * dump a\n# name: db\n@daily b", "ann/db ann/b-x2mb"},
     };
     for (size_t i = 0; i < COUNT_OF(STEPS); i++) {
         assert_string_equal(names_of(tab, STEPS[i][0]), STEPS[i][1]);
     }
-    assert_holds(tab->problems.data, "ann:3:9: the name 'db' is taken by the job on line 2");
+    assert_holds(tab->problems.data, "ann:3:9: warning: the name 'db' is taken by the job on line 2");
 }
 
 /* Each step is a crontab, and a letter for each of its lines. A letter stands for the same name in
@@ -269,7 +269,7 @@ static void an_edited_line_keeps_its_name_only_where_that_is_clear(UNUSED void *
 
 static void names_tell_of_the_program(UNUSED void **state) {
     static const char *const CASES[][2] = {
-        {"test -x /usr/sbin/anacron || { cd / && run-parts --report /etc/cron.daily; }",
+        {"test -x /usr/sbin/anacron || { cd / && run-parts --report /no/cron.daily; }",
          "tab-cron.daily-"},
         {"flock -n /run/x.lock nice -n 5 /usr/bin/php8.2 /srv/artisan schedule:run",
          "tab-artisan-"},

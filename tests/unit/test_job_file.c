@@ -234,7 +234,8 @@ static void a_folded_schedule_has_the_same_events(UNUSED void **state) {
                  {"*-*~1", false},
                  {"every 7min", false}};
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
-        AUTO_FREE char *text = text_format("command = x\nschedule = %s\n", CASES[i].text);
+        AUTO_FREE char *text =
+            text_format("command = x\nschedule = %s\nallow = day-or-weekday\n", CASES[i].text);
         AUTO_PARSED *parsed = parse(text);
         assert_int_equal(clean_job(parsed)->is_folded, CASES[i].folds);
         assert_string_equal(job_schedule(clean_job(parsed), 0).text, CASES[i].text);
@@ -256,7 +257,7 @@ static void a_folded_schedule_has_the_same_events(UNUSED void **state) {
 
 static void what_a_shell_would_expand_draws_a_warning(UNUSED void **state) {
     static const char *const CASES[][2] = {
-        {"env = PATH=$PATH:/opt/bin", "3:12: warning: nothing is expanded in 'env'"},
+        {"env = PATH=$PATH:/opt/bin", "3:12: warning: nothing is expanded in 'PATH'"},
         {"env = A=/x:${b}", "3:12: warning"},
         {"env = A=$(date)", "3:9: warning"},
         {"env = A=/bin:~/bin", "3:14: warning"},

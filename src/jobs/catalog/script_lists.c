@@ -5,7 +5,6 @@
 #include <inttypes.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/wait.h>
 
 #include "base/file.h"
 #include "base/hash.h"
@@ -70,21 +69,29 @@ void inputs_each(const char *inputs, void (*visit)(void *context, const char *pa
 /* Distributions differ in which names count, so the machine's own run-parts is asked. It gives a
  * path on each line. */
 static bool ask_run_parts(const RunParts *parts, Buffer *paths) {
-    const char *program =
-        access("/bin/run-parts", X_OK) == 0 ? "/bin/run-parts" : "/usr/bin/run-parts";
-    const char *const plain[] = {program, "--test", parts->directory, NULL};
-    const char *const lsb[] = {program, "--test", "--lsbsysinit", parts->directory, NULL};
+    /* The shell prints the exit status, since the daemon's loop may reap the child first. */
+    const char *const arguments[] = {"sh",
+                                     "-c",
+                                     "run-parts --test $2 \"$1\"; printf =$?",
+                                     "sh",
+                                     parts->directory,
+                                     parts->has_lsb_names ? "--lsbsysinit" : "",
+                                     NULL};
     AUTO_CLOSE int output = memfd_create("polycron-scripts", MFD_CLOEXEC);
-    const SpawnOptions options = {.program = program,
-                                  .arguments = parts->has_lsb_names ? lsb : plain,
+    const SpawnOptions options = {.program = DEFAULT_SHELL,
+                                  .arguments = arguments,
                                   .environment = (const char *const[]){"PATH=" DEFAULT_PATH, NULL},
                                   .fds = {SPAWN_DEV_NULL, output, SPAWN_DEV_NULL},
                                   .fd_count = 3};
     const pid_t pid = output >= 0 ? spawn(&options, &(Error){0}) : -1;
+    if (pid <= 0) {
+        return false;
+    }
+    spawn_wait(pid);
     /* It exits with 1 after a dangling link, and still lists the rest. */
-    const int status = pid > 0 ? spawn_wait(pid) : -1;
-    return status >= 0 && WIFEXITED(status) && lseek(output, 0, SEEK_SET) == 0 &&
-           fd_read_all(output, MIB, paths) && (status == 0 || paths->length > 1);
+    return lseek(output, 0, SEEK_SET) == 0 && fd_read_all(output, MIB, paths) &&
+           (text_ends_with(paths->data, "\n=0") ||
+            (text_ends_with(paths->data, "\n=1") && paths->length > strlen("\n=1")));
 }
 
 static int is_visible(const struct dirent *entry) {
@@ -95,8 +102,8 @@ static int compare_names(const struct dirent **a, const struct dirent **b) {
     return strcmp((*a)->d_name, (*b)->d_name);
 }
 
-static void sort_entry(const JobFileOptions *options, const Buffer *listed, const char *name,
-                       RunParts *parts) {
+static void note_if_ignored(const JobFileOptions *options, const Buffer *listed, const char *name,
+                            RunParts *parts) {
     AUTO_FREE char *path = text_format("%s/%s", parts->directory, name);
     AUTO_FREE char *line = text_format("\n%s\n", path);
     struct stat status = {0};
@@ -104,9 +111,8 @@ static void sort_entry(const JobFileOptions *options, const Buffer *listed, cons
         add_input(options, path);
         stat(path, &status);
     }
-    if (strstr(listed->data, line) != NULL) {
-        ARRAY_PUSH(&parts->scripts, text_copy(path));
-    } else if (!S_ISDIR(status.st_mode) && !name_is_temporary(name)) {
+    if (strstr(listed->data, line) == NULL && !S_ISDIR(status.st_mode) &&
+        !name_is_temporary(name)) {
         ARRAY_PUSH(&parts->ignored, text_copy(path));
     }
 }
@@ -124,10 +130,14 @@ bool script_list_read(const JobFileOptions *options, RunParts *parts) {
     AUTO_FREE struct dirent **entries = NULL;
     const int count = scandir(parts->directory, &entries, is_visible, compare_names);
     for (int i = 0; i < count; i++) {
-        sort_entry(options, &listed, entries[i]->d_name, parts);
+        note_if_ignored(options, &listed, entries[i]->d_name, parts);
         free(entries[i]);
     }
-    return count >= 0 && parts->scripts.count == names_count(listed.data + 1);
+    const char *line = listed.data + 1;
+    for (const char *end; *line == '/' && (end = strchr(line, '\n')) != NULL; line = end + 1) {
+        ARRAY_PUSH(&parts->scripts, text_copy_part(line, (size_t)(end - line)));
+    }
+    return *line == '=';
 }
 
 static bool anacrontab_names(const char *path, const char *directory) {

@@ -125,7 +125,7 @@ bool lint_day_or_weekday(const LintSubject *subject, UNUSED const ShellText *she
         return false;
     }
     error_at(&finding->error, fields[DAY].start,
-             "the job runs on day %s of the month, and also on every weekday %s: either is enough",
+             "the job runs when either field matches: on day %s of the month, and on weekday %s",
              fields[DAY].text, fields[WEEKDAY].text);
     static const char *const WEEKS[] = {"1-7", "8-14", "15-21", "22-28"};
     const int day = single_weekday(fields[WEEKDAY].text);

@@ -136,6 +136,8 @@ bool lint_no_expansion(const LintSubject *subject, UNUSED const ShellText *shell
         text += text[0] == '~';
     } else if (subject->in_crontab && text_starts_with(subject->name, "MAIL")) {
         return false; /* MAILTO and MAILFROM are expanded */
+    } else if (subject->in_crontab && !is_public(subject) && strchr(text, ' ') != NULL) {
+        return false; /* it may be a command for `sh -c`, which does expand it */
     }
     const char *at = find_expansion(text + (subject->in_crontab && after_quotes(text) > text));
     if (at == NULL) {
