@@ -37,6 +37,16 @@ static void check_users_job(const Job *job) {
     }
 }
 
+static bool list_scripts(UNUSED const JobFileOptions *options, RunParts *parts) {
+    ARRAY_PUSH(&parts->ignored, text_format("%s/backup.sh", parts->directory));
+    return true;
+}
+
+static AnacronRole find_anacron(UNUSED const JobFileOptions *options,
+                                UNUSED const char *directory) {
+    return ANACRON_ABSENT;
+}
+
 /* A user's crontab takes the helper's way, but within this process. */
 static JobFile read_crontab(const Buffer *content, const JobFileOptions *options,
                             const Job *previous) {
@@ -44,7 +54,10 @@ static JobFile read_crontab(const Buffer *content, const JobFileOptions *options
     AUTO_BUFFER bytes = {0};
     if (options->origin->kind != SOURCE_SPOOL) {
         buffer_append(&bytes, content->data, content->length);
-        return crontab_file_parse(&bytes, options, &(CrontabContext){.earlier = earlier});
+        return crontab_file_parse(&bytes, options,
+                                  &(CrontabContext){.earlier = earlier,
+                                                    .list_scripts = list_scripts,
+                                                    .find_anacron = find_anacron});
     }
     reader_request_write(&bytes, options, earlier, content);
     CLEANUP(reader_request_free) ReaderRequest request;
@@ -70,6 +83,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     /* The first byte says which kind the rest is. */
     const SourceKind kind = bytes[0] == 'S'   ? SOURCE_SYSTEM_CRONTAB
                             : bytes[0] == 'C' ? SOURCE_CRONTAB
+                            : bytes[0] == 'A' ? SOURCE_ANACRONTAB
                                               : SOURCE_SPOOL;
     AUTO_FREE Origin *origin =
         origin_new(kind, kind == SOURCE_SPOOL ? 4001 : OWNER_DAEMON, "/x/ann");
@@ -79,6 +93,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
                                     .pool = &pool,
                                     .now = 1800000000 * USEC_PER_SEC,
                                     .room = JOB_COUNT_LIMIT,
+                                    .anacron_spool = "/x/spool",
                                     .user_limits = {.jobs = 50, .bytes = MIB},
                                     .problems = {check_problem, &is_good}};
     AUTO_BUFFER content = {0};

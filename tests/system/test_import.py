@@ -67,6 +67,7 @@ def test_a_crontab_command_does_the_same(crontab, text, output):
         ("MAILFROM=x\n@daily a", "MAILFROM"),
         ("LOGNAME=x\n@daily a", "LOGNAME"),
         ("RANDOM_DELAY=5\n@daily a", "jitter"),
+        ("@daily a\nRANDOM_DELAY=5", "RANDOM_DELAY is left out"),
         ("-0 0 * * * a", "leading -"),
         ("@daily root a", "--system"),
         ("@daily date +%F", "first %"),

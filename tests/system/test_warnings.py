@@ -28,7 +28,7 @@ def warnings(polycron, text, kind="--system-crontab"):
         (JOB + r"date +\%F &>> /a b", "bash-syntax", r"date +\%F >> /a 2>&1 b"),
         (JOB + "true >& /dev/null", "bash-syntax", "true > /dev/null 2>&1"),
         (JOB + "cd / && source ./env; true", "bash-syntax", "cd / && . ./env; true"),
-        (JOB + r"sleep $((RANDOM \% 9))", "bash-syntax", r"sleep $(($(shuf -i 0-32767 -n 1) \% 9))"),
+        (JOB + r"ls $((RANDOM \% 9))", "bash-syntax", r"ls $(($(shuf -i 0-32767 -n 1) \% 9))"),
         (JOB + 'echo "${RANDOM}"', "bash-syntax", 'echo "$(shuf -i 0-32767 -n 1)"'),
         (JOB + '[ "$a" == 1 ] && true', "bash-syntax", '[ "$a" = 1 ] && true'),
         (JOB + "true |& cat", "bash-syntax", "true 2>&1 | cat"),
@@ -131,7 +131,8 @@ def test_a_mistake_in_a_job_file(polycron, keys, rule, corrected):
 
 
 def test_the_manual_lists_every_rule():
-    rules = re.findall(r'^    \{"([a-z0-9-]+)", ON', (ROOT / "src/jobs/lint/lint.c").read_text(), re.M)
+    table = (ROOT / "src/jobs/lint/lint.c").read_text()
+    rules = re.findall(r'^    \{"([a-z0-9-]+)", ON', table, re.M)
     listed = re.findall(r"^\| `([a-z0-9-]+)` \|", (ROOT / "docs/warnings.md").read_text(), re.M)
     assert len(rules) > 15 and sorted(rules) == sorted(listed)
 
@@ -161,9 +162,8 @@ def test_crontab_and_status_warn_a_user_and_nobody_else(daemon):
 def test_edit_warns_and_saves(daemon):
     path = add(daemon, "j")
     daemon.start()
-    editor = write_atomically(
-        daemon.root / "editor", "#!/bin/sh\nfor f; do :; done\nsed -i 's/true/no-such 2>\\&1 >a/' $f\n", 0o755
-    )
+    script = "#!/bin/sh\nfor f; do :; done\nsed -i 's/true/no-such 2>\\&1 >a/' $f\n"
+    editor = write_atomically(daemon.root / "editor", script, 0o755)
     done = daemon.cli("edit", "j", "--config", daemon.config, env={"EDITOR": editor})
     assert "[redirect-order]" in done.stderr and "[missing-program]" in done.stderr
     assert done.returncode == 0 and "no-such" in path.read_text()

@@ -205,7 +205,8 @@ static void a_line_keeps_its_name(UNUSED void **state) {
     for (size_t i = 0; i < COUNT_OF(STEPS); i++) {
         assert_string_equal(names_of(tab, STEPS[i][0]), STEPS[i][1]);
     }
-    assert_holds(tab->problems.data, "ann:3:9: warning: the name 'db' is taken by the job on line 2");
+    assert_holds(tab->problems.data,
+                 "ann:3:9: warning: the name 'db' is taken by the job on line 2");
 }
 
 /* Each step is a crontab, and a letter for each of its lines. A letter stands for the same name in

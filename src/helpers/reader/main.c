@@ -8,7 +8,7 @@
 #include "base/host.h"
 #include "base/sandbox.h"
 #include "helpers/reader/compile.h"
-#include "jobs/lint/lint.h"
+#include "jobs/lint/rules.h"
 
 /* The hardest crontab within the default limits takes well under a second. */
 static const Sandbox SANDBOX = {

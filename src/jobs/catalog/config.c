@@ -10,6 +10,7 @@
 #include "base/address.h"
 #include "base/file.h"
 #include "base/text.h"
+#include "jobs/catalog/file_names.h"
 #include "jobs/catalog/source_kinds.h"
 #include "jobs/formats/builder.h"
 #include "jobs/formats/encoding.h"

@@ -9,7 +9,8 @@
 #include "base/file.h"
 #include "base/hash.h"
 #include "base/spawn.h"
-#include "jobs/catalog/source_kinds.h"
+#include "jobs/catalog/file_names.h"
+#include "jobs/catalog/trusted_file.h"
 #include "jobs/formats/crontab_reader.h"
 
 /* Inputs are lines of "SIGNATURE PATH". */

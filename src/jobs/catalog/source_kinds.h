@@ -30,9 +30,6 @@ typedef struct SourceRules {
 
 const SourceRules *source_rules(SourceKind kind);
 
-/* Hidden, or left behind by an editor or a package manager. */
-bool name_is_temporary(const char *name);
-
 /* A number for one content of a file, or with NULL for its absence. Only the last part of the path
  * counts. An `at` file never changes, so only its presence does. */
 uint64_t source_version(SourceKind kind, const char *path, const Buffer *content);

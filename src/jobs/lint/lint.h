@@ -2,42 +2,9 @@
  * the table of rules. */
 #pragma once
 
-#include "jobs/keys/problem.h"
-#include "jobs/keys/settings.h"
+#include "jobs/lint/subject.h"
 
 /* Of a warning's hint, which may hold a corrected line. */
 #define LINT_HINT_LIMIT (2 * KIB)
 
-typedef enum LintTarget {
-    LINT_COMMAND,
-    LINT_PROGRAMS, /* of a command; this looks at the machine's files */
-    LINT_CRON_FIELDS,
-    LINT_SCHEDULE,
-    LINT_ZONE,
-    LINT_VARIABLE,
-    LINT_PATH,
-    LINT_DESCRIPTION,
-    LINT_ALLOW,
-    LINT_IGNORED_SCRIPT,  /* the path of a file that run-parts passes over */
-    LINT_LEFT_TO_ANACRON, /* a directory whose scripts anacron runs */
-} LintTarget;
-
-/* A text to check. Everything is borrowed. */
-typedef struct LintSubject {
-    LintTarget target;
-    const char *name; /* of the key or the variable */
-    const char *text;
-    Place place;                 /* where the text starts */
-    const JobSettings *settings; /* of the job that it applies to; may be NULL */
-    const char *allowed;         /* the rules that are turned off, as `allow` has them; or NULL */
-
-    bool in_crontab;
-    bool percent_cuts; /* a bare % in the source line ends the command */
-    bool has_user_column;
-    bool is_below_last_job; /* of a variable */
-} LintSubject;
-
 void lint(const LintSubject *subject, SectionErrors *errors);
-
-/* Finds out which shell /bin/sh is. A process that is about to lose access to files calls it. */
-void lint_prepare(void);

@@ -1,8 +1,8 @@
 /* What the table in lint.c is made of. */
 #pragma once
 
-#include "jobs/lint/lint.h"
 #include "jobs/lint/shell_text.h"
+#include "jobs/lint/subject.h"
 
 typedef struct Finding {
     Error error; /* what will really happen, and where in the text; the hint is optional advice */
@@ -32,3 +32,6 @@ LintRule lint_large_step, lint_every_minute, lint_day_or_weekday, lint_zone_sign
 /* variable_rules.c */
 LintRule lint_variable_comment, lint_two_variables, lint_unused_variable, lint_tz_variable,
     lint_no_expansion;
+
+/* Finds out which shell /bin/sh is. A process that is about to lose access to files calls it. */
+void lint_prepare(void);
