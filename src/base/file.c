@@ -119,3 +119,17 @@ bool file_replace(const char *path, const Buffer *content, const FileRights *rig
     }
     return true;
 }
+
+FileId file_id(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 ? (FileId){status.st_dev, status.st_ino} : (FileId){0};
+}
+
+bool file_is_at(FileId id, const char *path) {
+    const FileId found = file_id(path);
+    return found.device == id.device && found.inode == id.inode;
+}
+
+char *path_directory(const char *path) {
+    return text_copy_part(path, (size_t)(basename(path) - path));
+}

@@ -63,3 +63,16 @@ bool file_replace(const char *path, const Buffer *content, const FileRights *rig
 
 /* Makes the directory with `mode`, and its missing parents with 0755, whatever the umask. */
 bool directory_make(const char *path, mode_t mode);
+
+/* Which file a path names. Zero is none. */
+typedef struct FileId {
+    dev_t device;
+    ino_t inode;
+} FileId;
+
+FileId file_id(const char *path);
+/* Whether the path still names that file. */
+bool file_is_at(FileId id, const char *path);
+
+/* The path up to and with its last slash. The caller frees it. */
+ALLOCATES char *path_directory(const char *path);

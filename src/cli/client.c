@@ -209,7 +209,7 @@ static int receive(Client *client, const char *key, json_t **value) {
     json_decref(client->line);
     client->line = json_loadb(start, (size_t)(end - start), JSON_ALLOW_NUL, NULL);
     *value = json_object_get(client->line, key);
-    if (json_is_object(*value)) {
+    if (json_is_object(*value) && json_object_get(client->line, "error") == NULL) {
         return EXIT_DONE;
     }
     const char *message = field_text(json_object_get(client->line, "error"), "message");

@@ -15,9 +15,10 @@
 #include "daemon/engine/at_jobs.h"
 #include "daemon/engine/job_sync.h"
 #include "daemon/engine/planner_hooks.h"
-#include "daemon/fd_budget.h"
 #include "daemon/log/cron_log.h"
 #include "daemon/log/logger.h"
+#include "daemon/own_files.h"
+#include "daemon/resource_budget.h"
 #include "daemon/runs/adoption.h"
 #include "daemon/runtime_paths.h"
 #include "daemon/service.h"
@@ -29,7 +30,7 @@
 /* It owns all of these, and no other file sees it. */
 typedef struct Daemon {
     ConfigFlags flags;
-    FdBudget budget;
+    ResourceBudget budget;
     Loop *loop;
     Bus *bus;
     ZoneCache *zones;
@@ -53,21 +54,30 @@ typedef struct Daemon {
     Controls controls;
     Server *server;
     Service *service;
+    OwnFiles *own_files;
     WebProcess *web;
     bool ends_container;
     bool stopped_early;
 } Daemon;
 
+/* A quarter is kept for the others. */
+static size_t share_of(size_t slots) {
+    return slots - (slots + 3) / 4;
+}
+
 static void apply_config(Daemon *daemon) {
     const Config *config = daemon->view.config = daemon->config;
     if (config->max_running > daemon->budget.runs) {
         bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "the limit on open files allows only %zu runs at once, not %zu (max-running)",
-                   daemon->budget.runs, config->max_running);
+                   "the limit on %s allows only %zu runs at once, not %zu (max-running)",
+                   daemon->budget.runs_limit, daemon->budget.runs, config->max_running);
     }
     store_set_history(daemon->store, config->history);
     store_set_user_limits(daemon->store, config->user_limits.output, config->user_limits.jobs);
-    planner_set_max_running_per_owner(daemon->planner, config->user_limits.running);
+    store_set_max_size(daemon->store, config->history_max_size);
+    const size_t for_users = share_of(MIN(config->max_running, daemon->budget.runs));
+    planner_set_max_running_of_users(
+        daemon->planner, MIN(config->user_limits.running, share_of(for_users)), for_users);
     dispatcher_set_config(daemon->dispatcher, config);
 }
 
@@ -156,6 +166,10 @@ static void wake(void *daemon) {
     tick_wake(((Daemon *)daemon)->tick);
 }
 
+static void rewrite(void *daemon, const Buffer *jobs) {
+    db_maintenance_rewrite(((Daemon *)daemon)->maintenance, jobs);
+}
+
 /* All that can keep the daemon from starting. */
 static bool acquire(Daemon *daemon, Error *error) {
     const Zone *zone = daemon->view.zone = zone_cache_local(daemon->zones, error);
@@ -181,8 +195,15 @@ static bool acquire(Daemon *daemon, Error *error) {
         bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "the helpers run without a system call filter, since %s", no_filter);
     }
-    const StoreOptions options = {runtime_paths_state(&daemon->flags, config, daemon->bus),
-                                  log_store_message, daemon, wait_for_store, wake};
+    AUTO_FREE char *lock_copy = runtime_paths_lock_copy(config);
+    const StoreOptions options = {.directory =
+                                      runtime_paths_state(&daemon->flags, config, daemon->bus),
+                                  .lock_copy = lock_copy,
+                                  .log = log_store_message,
+                                  .context = daemon,
+                                  .wait = wait_for_store,
+                                  .wants_commit = wake,
+                                  .rewrite = rewrite};
     daemon->store = store_open(&options, daemon->view.started, error);
     if (daemon->store == NULL ||
         !runtime_paths_socket(&daemon->flags, config, daemon->bus, &daemon->socket, error)) {
@@ -259,6 +280,7 @@ static void make_interfaces(Daemon *daemon) {
     view->catalog = job_sync_catalog(daemon->job_sync);
     view->planner = daemon->planner;
     view->store = daemon->store;
+    view->launcher = daemon->launcher;
     view->alert_retry = alerts_retry(daemon->alerts);
     view->zones = daemon->zones;
     view->most_supervisors = daemon->budget.runs;
@@ -310,6 +332,8 @@ static void start(Daemon *daemon) {
                "polycrond %s is ready: %zu job%s, time zone %s", POLYCRON_VERSION, count,
                text_plural(count), zone_name(daemon->view.zone));
     tick_step(daemon->tick);
+    daemon->own_files = own_files_new(daemon->loop, daemon->bus, daemon->store, daemon->server,
+                                      daemon->view.socket);
     service_ready(daemon->service);
 }
 
@@ -323,6 +347,7 @@ static bool serve(const Daemon *daemon, Error *error) {
 }
 
 static void release(Daemon *daemon) {
+    own_files_free(daemon->own_files);
     service_free(daemon->service);
     web_process_free(daemon->web);
     server_free(daemon->server);
@@ -352,7 +377,7 @@ static void release(Daemon *daemon) {
 int daemon_run(const ConfigFlags *flags) {
     memory_tune();
     Daemon daemon = {.flags = *flags,
-                     .budget = fd_budget_make(),
+                     .budget = resource_budget_make(),
                      .loop = loop_new(),
                      .ends_container = container_ends_with_daemon(),
                      .view = {.host = host_key(), .started = clock_now().wall}};

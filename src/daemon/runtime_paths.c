@@ -42,3 +42,9 @@ bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *b
     }
     return true;
 }
+
+char *runtime_paths_lock_copy(const Config *config) {
+    AUTO_FREE char *state = text_format("%s/", config->state);
+    return text_starts_with(config->socket, state) ? NULL
+                                                   : text_format("%s.last-run", config->socket);
+}

@@ -12,3 +12,7 @@ const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, 
 /* False if the daemon cannot start. It may succeed and leave `*socket` NULL. */
 bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *bus,
                           SocketFile **socket, Error *error);
+
+/* Where the store keeps the copy of its lock: beside the socket, unless a restore of the state
+ * would replace that too. The caller frees it. */
+char *runtime_paths_lock_copy(const Config *config);

@@ -287,7 +287,7 @@ void world_start_daemon(World *world) {
                                 .context = world};
     world->planner = planner_new(&hooks, world->host, world->last_id);
     planner_set_max_running(world->planner, world->max_running);
-    planner_set_max_running_per_owner(world->planner, world->checker.per_owner);
+    planner_set_max_running_of_users(world->planner, world->checker.per_owner, SIZE_MAX);
     for (size_t job = 0; job < MOST_JOBS; job++) {
         Slot *slot = &world->slots[job];
         if (slot->job != NULL && job_error(slot->job) != NULL) {

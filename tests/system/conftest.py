@@ -8,6 +8,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
+from disks import small_state
 from harness import Daemon, Polycron, Scratch  # noqa: E402 (must follow the line above)
 from receiver import receiver_fixture  # noqa: E402, F401
 
@@ -44,3 +45,9 @@ def make_daemon():
 @pytest.fixture
 def daemon(make_daemon):
     return make_daemon()
+
+
+@pytest.fixture
+def small_disk(daemon):
+    with small_state(daemon) as disk:
+        yield disk

@@ -9,9 +9,10 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from disks import fill
 from harness import NOBODY, PATIENCE, wait_for
 from jobs import OPEN_WINDOW, add, ended, lines, listed, run, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, after_mounts
+from mishaps import Mishaps
 
 NOTE_EVENT = "echo $POLYCRON_SCHEDULED >>seen"
 
@@ -124,28 +125,11 @@ def test_a_damaged_database_is_set_aside_and_nothing_repeats(daemon, offset):
     assert lines(daemon, "starts") == ["up"]
 
 
-def fill(folder):
-    with open(folder / "filler", "wb", buffering=0) as filler, pytest.raises(OSError):
-        while True:
-            filler.write(bytes(4096))
-
-
-@pytest.fixture
-def small_disk(daemon):
-    """The state on a tmpfs that outlasts the daemon: the prefix that enters it, and its path."""
-    daemon.state.mkdir()
-    mount = ["-t", "tmpfs", "-o", "size=2m", "tmpfs", daemon.state]
-    holder = [*after_mounts(mount), "sh", "-c", "echo; exec cat"]
-    with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdout.readline()
-        yield ["nsenter", f"--mount=/proc/{process.pid}/ns/mnt"], Path(f"/proc/{process.pid}/root{daemon.state}")
-
-
 def test_jobs_run_on_a_full_disk_and_the_history_catches_up(daemon, small_disk):
     prefix, disk = small_disk
     add(daemon, "tick", NOTE_EVENT, "every 100ms")
     daemon.start(prefix=prefix, config="[daemon]\nhistory = 1000\n")
-    fill(disk)
+    fill(disk, with_reserve=True)
     wait_for_log(daemon, "cannot save to", level="error")
     seen = more_lines(daemon)
     (disk / "filler").unlink()
@@ -159,7 +143,7 @@ def test_a_change_on_a_full_disk_is_recorded_later(daemon, small_disk):
     add(daemon, "tick", NOTE_EVENT, "every 100ms")
     add(daemon, "j", "echo one")
     daemon.start(prefix=prefix)
-    fill(disk)
+    fill(disk, with_reserve=True)
     wait_for_log(daemon, "cannot save to", level="error")
     add(daemon, "j", "echo two")
     daemon.call("reload")
@@ -174,7 +158,7 @@ def test_a_crash_on_a_full_disk_repeats_nothing(daemon, small_disk):
     add(daemon, "paused", "echo ran >paused", "every 100ms", not_before="2999-01-01")
     daemon.start(prefix=prefix).call("pause", job="paused")
     daemon.stop()
-    fill(disk)
+    fill(disk, with_reserve=True)
     add(daemon, "window", "echo up >>starts", OPEN_WINDOW)
     add(daemon, "tick", NOTE_EVENT, "every 100ms")
     for _ in range(2):

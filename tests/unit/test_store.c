@@ -38,7 +38,7 @@ static void save(Store *store, const char *job, int64_t id, RunResult result) {
     record.id = record.scheduled = record.started = record.finished = id;
     record.events = 2;
     record.result = result;
-    store_save_record(store, &record, &(Buffer){(char *)"a\0b", 3, 0});
+    store_save_record(store, &record, &(Buffer){(char *)"a\0b", 3, 0}, 0);
 }
 
 static bool has(Store *store, int64_t id) {
@@ -129,7 +129,7 @@ static void history_is_bounded_and_tallies_are_not(void **state) {
     assert_int_equal(tally.events[RESULT_SKIPPED], 8);
     assert_int_equal(tally.last_success, 1);
     assert_int_equal(store_last_id(store), 6);
-    assert_int_equal(store_uncertain_until(store), INSTANT_NONE);
+    assert_int_equal(store_uncertain_until(store, NULL), INSTANT_NONE);
     store_close(store);
 }
 
@@ -142,7 +142,7 @@ static void the_last_id_outlasts_its_entry(void **state) {
     save(store, "a", 1, RESULT_OK);
     store = reopen(store, state);
     assert_false(has(store, 2));
-    assert_int_equal(store_uncertain_until(store), INSTANT_NONE);
+    assert_int_equal(store_uncertain_until(store, NULL), INSTANT_NONE);
     store_close(store);
 }
 

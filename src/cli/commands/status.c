@@ -140,12 +140,16 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
     Terminal *out = &cli->out;
     const char *store_error = field_text(daemon, "store_error");
     const bool healthy = store_error[0] == '\0' && field_count(daemon, "broken") == 0 &&
-                         field_size(daemon, "unwell") == 0;
+                         field_size(daemon, "unwell") + field_size(daemon, "troubles") == 0;
     AUTO_FREE char *remark = text_format("version %s, process %" PRIu64,
                                          field_text(daemon, "version"), field_count(daemon, "pid"));
     show_title(out, healthy ? STYLE_GOOD : STYLE_BAD, "polycrond", remark);
     show_counts(out, daemon);
     show_text(out, "Not saved", STYLE_BAD, store_error);
+    /* If the state cannot be saved, that is the first. */
+    for (size_t i = store_error[0] != '\0'; i < field_size(daemon, "troubles"); i++) {
+        show_text(out, "Trouble", STYLE_BAD, value_text(field_item(daemon, "troubles", i)));
+    }
     show_unwell(cli, daemon);
     show_problems(out, json_object_get(daemon, "problems"));
     show_running(out, daemon);

@@ -2,7 +2,7 @@
 
 #define SHORTEST_REPEAT USEC_PER_SEC
 
-static Instant next_reminder(const AlertHistory *history, Usec repeat) {
+Instant alert_policy_next_reminder(const AlertHistory *history, Usec repeat) {
     return repeat == USEC_INFINITY ? INSTANT_NEVER : history->when + MAX(repeat, SHORTEST_REPEAT);
 }
 
@@ -28,9 +28,9 @@ AlertDecision alert_policy_decide(AlertHistory *history, const Entry *entry, boo
     }
     const bool mute_has_ended = mute_applies && history->when < mute->until && mute->until <= now;
     const bool send = !was_told || health != history->health || mute_has_ended ||
-                      next_reminder(history, repeat) <= now;
+                      alert_policy_next_reminder(history, repeat) <= now;
     if (send) {
         *history = (AlertHistory){health, now};
     }
-    return (AlertDecision){send, next_reminder(history, repeat)};
+    return (AlertDecision){send, alert_policy_next_reminder(history, repeat)};
 }

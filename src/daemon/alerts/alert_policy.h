@@ -21,3 +21,5 @@ typedef struct AlertDecision {
  * user who wrote the job. `repeat` is the time between reminders. */
 AlertDecision alert_policy_decide(AlertHistory *history, const Entry *entry, bool to_owner,
                                   Usec repeat, Instant now);
+
+Instant alert_policy_next_reminder(const AlertHistory *history, Usec repeat);

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/rate_table.h"
 #include "base/text.h"
 #include "calendar/time/timespan.h"
 #include "jobs/model/user_limits.h"
@@ -13,6 +14,11 @@
 #define GIVE_UP_AFTER USEC_PER_DAY
 
 #define RECHECK_AFTER (100 * USEC_PER_MSEC)
+
+/* One user's jobs can run the administrator's command 20 times at once, and then 6 times a minute.
+ */
+#define PRICE_OF_COMMAND (10 * USEC_PER_SEC)
+#define LARGEST_DEBT (19 * PRICE_OF_COMMAND)
 
 /* Who can cause a queue's traffic. A queue that is shared by all jobs is the administrator's. */
 typedef enum LaneKind { LANE_ADMIN, LANE_USERS_JOB, LANE_USERS_CHANNEL, LANE_KIND_COUNT } LaneKind;
@@ -51,6 +57,7 @@ struct AlertRetry {
     SlicedTask *task;
     Lane lanes[LANE_COUNT];
     List attempts;
+    RateTable command_rates;
     size_t undelivered;
 };
 
@@ -211,16 +218,34 @@ static bool user_is_at_limit(const AlertRetry *retry, const Lane *lane, const Al
     return count >= MOST_AT_ONCE_OF_A_USER && lane_kind_of(alert) != LANE_ADMIN;
 }
 
+/* How long the alert must wait for its user's share of the administrator's command. If that is 0,
+ * it has taken the share. */
+static Usec take_users_share(AlertRetry *retry, const Alert *alert) {
+    if (lane_kind_of(alert) != LANE_USERS_JOB) {
+        return 0;
+    }
+    AUTO_FREE char *user = user_limits_owner(alert->job);
+    RateAccount *account = rate_table_account(&retry->command_rates, user, clock_elapsed());
+    if (account->debt > LARGEST_DEBT) {
+        return account->debt - LARGEST_DEBT;
+    }
+    account->debt += PRICE_OF_COMMAND;
+    return 0;
+}
+
 /* Begins at most one attempt, and returns when the lane's next attempt is due. */
 static Instant serve(AlertRetry *retry, Lane *lane, Instant now, Slice slice) {
     HeapPlace *due;
     while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now)) != NULL) {
         AlertQueue *queue = CONTAINER_OF(due, AlertQueue, place);
-        if (!user_is_at_limit(retry, lane, alert_queue_next(queue, NULL))) {
+        const Alert *first = alert_queue_next(queue, NULL);
+        const Usec wait =
+            user_is_at_limit(retry, lane, first) ? RECHECK_AFTER : take_users_share(retry, first);
+        if (wait == 0) {
             begin_attempt(retry, lane, queue);
             break;
         }
-        heap_set(&lane->waiting, &queue->place, now + RECHECK_AFTER);
+        heap_set(&lane->waiting, &queue->place, now + wait);
         if (!slice_has_time(slice)) {
             break;
         }
@@ -310,6 +335,7 @@ void alert_retry_free(AlertRetry *retry) {
         free(retry->lanes[i].waiting.items);
     }
     alert_queues_free(retry->queues);
+    rate_table_clear(&retry->command_rates);
     free(retry->receipt_directory);
     free(retry->used_receipts.items);
     list_remove(&retry->commit_waiter.link);

@@ -15,6 +15,10 @@ enum { EXCERPT_LINES = 20 };
 
 /* How long a job must be gone to count as removed. An editor may take its file away briefly. */
 #define REMOVAL_DELAY (3 * USEC_PER_SEC)
+/* What stands for the job in an alert about the daemon's own state. */
+#define DAEMON_SUBJECT "[daemon]"
+/* A disk may be full, or the database locked, for this long without an alert. */
+#define STORE_PATIENCE USEC_PER_MINUTE
 /* While a reload is being applied, a job may not be in the planner yet. */
 #define PLANNER_LAG (100 * USEC_PER_MSEC)
 
@@ -29,7 +33,7 @@ typedef struct AlertState {
     TableNode node;
     HeapPlace place;
     Audience audiences[2]; /* indexed by `to_owner` */
-    Instant missing_since; /* or INSTANT_NONE */
+    Instant missing_since; /* or INSTANT_NONE; for DAEMON_SUBJECT, when its trouble began */
     char job[];
 } AlertState;
 
@@ -43,7 +47,6 @@ struct Alerts {
     Table states;
     Heap due;
     size_t slot; /* the planner slot that recheck_all has reached; or SIZE_MAX */
-    bool must_save_all;
 };
 
 /* The part of a run's output that goes into an alert. */
@@ -62,7 +65,7 @@ static size_t start_of_excerpt(const Buffer *output) {
 /* The last lines of the output, made printable, or NULL if there is none. The caller frees it. */
 static char *excerpt_of_run(Store *store, int64_t id) {
     AUTO_BUFFER output = {0};
-    store_get_output(store, id, &output);
+    store_get_output_end(store, id, &output);
     if (output.length == 0) {
         return NULL;
     }
@@ -153,14 +156,16 @@ static void post_alerts(const Alerts *alerts, const Job *job, Health previous, c
     }
 }
 
-/* These three post any alert that is due. They return when to check again, or INSTANT_NONE if the
+/* These four post any alert that is due. They return when to check again, or INSTANT_NONE if the
  * state is no longer needed. */
 
 static Instant evaluate_for(Alerts *alerts, AlertState *state, const Job *job, const Routes *routes,
                             bool to_owner, Instant now) {
     Audience *audience = &state->audiences[to_owner];
-    const JobSettings *settings =
-        job_is_usable(job) ? job->settings : config_default_settings(*alerts->parts.config);
+    /* A user does not decide how often the administrator is reminded. */
+    const JobSettings *settings = job_is_usable(job) && (to_owner || !job_is_from_user(job))
+                                      ? job->settings
+                                      : config_default_settings(*alerts->parts.config);
     AUTO_FREE char *encoded = routes_encode(routes, to_owner);
     AlertHistory history = audience->history;
     const AlertDecision decision =
@@ -218,7 +223,64 @@ static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) 
     return INSTANT_NONE;
 }
 
+static void post_about_daemon(const Alerts *alerts, Alert alert, const Texts *troubles) {
+    AUTO_BUFFER reason = {0};
+    for (size_t i = 0; i < troubles->count; i++) {
+        buffer_printf(&reason, "%s%s", i > 0 ? "; and " : "", troubles->items[i]);
+    }
+    alert.job = DAEMON_SUBJECT;
+    alert.reason = troubles->count > 0 ? reason.data : "its state has no trouble any more";
+    alert.health = troubles->count > 0 ? HEALTH_FAILING : HEALTH_OK;
+    alert.changes = alert.health != alert.previous;
+    AUTO_ROUTES routes = routes_of_defaults(config_default_settings(*alerts->parts.config));
+    for (size_t i = 0; i < routes.count; i++) {
+        alert_queues_add(alerts->queues, route_address(&routes.items[i], alert));
+    }
+}
+
+/* In place of routes, its audience has the loss files that the last alert knew of. */
+static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
+    Audience *audience = &state->audiences[false];
+    CLEANUP(texts_free) Texts troubles = {0};
+    store_add_troubles(alerts->parts.store, &troubles);
+    const Texts *losses = store_losses(alerts->parts.store);
+    AUTO_BUFFER known = {0};
+    bool has_news = false;
+    for (size_t i = 0; i < losses->count; i++) {
+        buffer_printf(&known, "%s\n", losses->items[i]);
+        has_news |= audience->routes == NULL || strstr(audience->routes, losses->items[i]) == NULL;
+    }
+    const bool was_told = audience->history.when != INSTANT_NONE;
+    if (state->missing_since == INSTANT_NONE || state->missing_since > now || troubles.count == 0) {
+        state->missing_since = now;
+    }
+    const Alert alert = {
+        .posted = now, .since = state->missing_since, .previous = audience->history.health};
+    if (troubles.count == 0) {
+        if (was_told) {
+            post_about_daemon(alerts, alert, &troubles);
+        }
+        forget(alerts, state, false);
+        return INSTANT_NONE;
+    }
+    const Usec repeat = config_default_settings(*alerts->parts.config)->alert_repeat;
+    audience->history.when = MIN(audience->history.when, now);
+    const Instant due = was_told ? alert_policy_next_reminder(&audience->history, repeat)
+                                 : state->missing_since + STORE_PATIENCE;
+    if (!has_news && now < due) {
+        return due;
+    }
+    post_about_daemon(alerts, alert, &troubles);
+    free(audience->routes);
+    *audience = (Audience){{HEALTH_FAILING, now}, buffer_take(&known)};
+    save(alerts, state, false);
+    return alert_policy_next_reminder(&audience->history, repeat);
+}
+
 static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
+    if (text_equal(state->job, DAEMON_SUBJECT) && job == NULL) {
+        return evaluate_daemon(alerts, state, now);
+    }
     if (job == NULL) {
         return evaluate_missing(alerts, state, now);
     }
@@ -280,6 +342,11 @@ static void recheck(Alerts *alerts, const Job *job) {
     check_soon(alerts, state_for(alerts, job, HEALTH_OK));
 }
 
+static void recheck_daemon(Alerts *alerts) {
+    AlertState *found = find_state(alerts, DAEMON_SUBJECT);
+    check_soon(alerts, found != NULL ? found : open_state(alerts, DAEMON_SUBJECT, HEALTH_OK));
+}
+
 static void recheck_all(Alerts *alerts) {
     alerts->slot = 0;
     sliced_task_wake(alerts->task);
@@ -330,10 +397,6 @@ static bool check_next(Alerts *alerts, Instant now) {
 
 static Usec run_slice(void *context, Slice slice) {
     Alerts *alerts = context;
-    if (alerts->must_save_all && store_error(alerts->parts.store) == NULL) {
-        alerts->must_save_all = false;
-        save_all(alerts);
-    }
     const Instant now = clock_now().wall;
     bool busy = true;
     while (busy && slice_has_time(slice)) {
@@ -451,11 +514,14 @@ static void on_notification(void *context, const Notification *notification) {
         recheck_all(alerts);
         break;
     case NOTIFICATION_RELOADED:
+        recheck_daemon(alerts);
         recheck_all(alerts);
         break;
     case NOTIFICATION_STATE:
-        alerts->must_save_all = true;
-        sliced_task_wake(alerts->task);
+        recheck_daemon(alerts);
+        break;
+    case NOTIFICATION_REWRITE:
+        save_all(alerts);
         break;
     default:
         break;
@@ -486,6 +552,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
     alerts->tests = alert_tests_new(alerts->senders, parts->bus, parts->catalog);
     store_each_last_alert(parts->store, load, alerts);
     recheck_all(alerts);
+    recheck_daemon(alerts);
     bus_subscribe(parts->bus, on_notification, alerts);
     return alerts;
 }

@@ -74,6 +74,16 @@ Routes routes_of(const Job *job, const JobSettings *defaults) {
     return routes;
 }
 
+Routes routes_of_defaults(const JobSettings *defaults) {
+    Routes routes = {0};
+    for (size_t i = 0; i < CHANNEL_COUNT; i++) {
+        if (!CHANNELS[i].follows_runs) {
+            add_routes(&routes, (Route){.channel = &CHANNELS[i]}, value_in(defaults, &CHANNELS[i]));
+        }
+    }
+    return routes;
+}
+
 void routes_free(Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
         free(routes->items[i].address);

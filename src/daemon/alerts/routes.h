@@ -23,6 +23,8 @@ typedef struct Route {
 typedef ARRAY(Route) Routes;
 
 Routes routes_of(const Job *job, const JobSettings *defaults);
+/* For an alert that is about no job. */
+Routes routes_of_defaults(const JobSettings *defaults);
 void routes_free(Routes *routes);
 
 #define AUTO_ROUTES CLEANUP(routes_free) Routes

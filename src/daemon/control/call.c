@@ -113,6 +113,18 @@ bool call_find_past(const Call *call) {
            (name == NULL || has_history(call, name) || call_find_job(call) != NULL);
 }
 
+bool call_commit(const Call *call) {
+    tick_step(call->controls->tick);
+    const char *error = store_error(call->view->store);
+    if (error != NULL) {
+        peer_refuse(call->peer, "not-saved",
+                    "'%s' has taken effect, but a restart of the daemon would undo it, as the "
+                    "state cannot be saved: %s",
+                    call->request.method, error);
+    }
+    return error == NULL;
+}
+
 void call_send_event(const Call *call, const char *type, Instant time, json_t *fields) {
     json_t *event =
         json_pack("{ss so}", "type", type, "time", instant_json(time, call->view->zone));

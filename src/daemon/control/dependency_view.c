@@ -76,8 +76,18 @@ bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry
     } else if (wait_reason.owner_limit > 0) {
         buffer_printf(why,
                       "It is due, and waits its turn: its owner may have %zu going at once"
-                      " (user-max-running).",
-                      wait_reason.owner_limit);
+                      " (%s).",
+                      wait_reason.owner_limit,
+                      wait_reason.owner_limit == call->view->config->user_limits.running
+                          ? "user-max-running"
+                          : "a share of max-running");
+    } else if (wait_reason.users_limit > 0) {
+        buffer_printf(
+            why,
+            "It is due, and waits its turn: all users together may have %zu going at once (a share of max-running).",
+            wait_reason.users_limit);
+    } else if (wait_reason.needs_slot && wait_reason.shortage != NULL) {
+        buffer_printf(why, "It is due, and waits its turn: %s.", wait_reason.shortage);
     } else if (wait_reason.needs_slot) {
         buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
                       planner_run_count(call->view->planner));

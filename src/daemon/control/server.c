@@ -45,6 +45,7 @@ struct Server {
     List lookups;
     List clients; /* the one that has been quiet longest is first */
     bool accept_failure_logged;
+    bool loss_logged; /* of the socket's file */
 };
 
 static void client_free(Client *client, const char *last_line) {
@@ -254,12 +255,36 @@ static void on_notification(void *context, const Notification *notification) {
     }
 }
 
+static void watch_socket(Server *server) {
+    server->acceptable =
+        loop_event(server->parts.loop, socket_file_descriptor(server->parts.socket),
+                   EV_READ | EV_PERSIST, on_acceptable, server);
+    event_add(server->acceptable, NULL);
+}
+
+bool server_check_socket(Server *server) {
+    SocketFile *socket = server->parts.socket;
+    if (socket == NULL || socket_file_is_in_place(socket)) {
+        return true;
+    }
+    event_free(server->acceptable);
+    Error error;
+    const bool listens = socket_file_listen(socket, &error);
+    watch_socket(server);
+    if (listens || !server->loss_logged) {
+        bus_printf(server->parts.controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                   "the socket %s was removed, and %s%s", socket_file_path(socket),
+                   listens ? "has been made again" : "cannot be made again: ",
+                   listens ? "" : error.message);
+    }
+    server->loss_logged = !listens;
+    return listens;
+}
+
 static void start_listening(Server *server) {
     const ServerParts *parts = &server->parts;
-    server->acceptable = loop_event(parts->loop, socket_file_descriptor(parts->socket),
-                                    EV_READ | EV_PERSIST, on_acceptable, server);
     server->accept_retry = loop_timer(parts->loop, on_accept_retry, server);
-    event_add(server->acceptable, NULL);
+    watch_socket(server);
     server->lookup_worker = worker_new(parts->loop, "names");
     if (server->lookup_worker == NULL || socket_file_is_private(parts->socket)) {
         bus_printf(parts->controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),

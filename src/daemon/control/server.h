@@ -9,7 +9,7 @@ typedef struct Server Server;
 
 typedef struct ServerParts {
     Loop *loop;
-    const SocketFile *socket; /* or NULL */
+    SocketFile *socket; /* or NULL */
     const DaemonView *view;
     const Controls *controls;
     size_t most_trusted; /* clients at once */
@@ -24,3 +24,6 @@ void server_free(Server *server);
 void server_add_web_client(Server *server, int fd);
 
 Waiter server_waiter_for(const Server *server, const Record *record);
+
+/* Makes the socket's file again if it is gone. False if it cannot. */
+bool server_check_socket(Server *server);

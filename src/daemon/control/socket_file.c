@@ -20,6 +20,7 @@ struct SocketFile {
     int fd;
     int lock;
     bool is_private;
+    FileId id;
 };
 
 /* Has a child connect, as another user if it can, and checks which peer the kernel reports. */
@@ -59,6 +60,7 @@ static bool refuse_second(const SocketFile *file, Error *error) {
 /* The lock keeps two daemons that start together from both taking the socket for stale. */
 static bool remove_stale_socket(SocketFile *file, const Address *address, Error *error) {
     AUTO_FREE char *lock_path = text_format("%s.lock", file->path);
+    fd_close(&file->lock);
     file->lock = open(lock_path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
     if (file->lock >= 0 && flock(file->lock, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
         return refuse_second(file, error);
@@ -83,14 +85,13 @@ static bool prepare_path(SocketFile *file, const Address *address, Error *error)
         return !file->is_private ||
                error_set(error, "the socket %s could not tell who its clients are", file->path);
     }
-    AUTO_FREE char *directory =
-        text_copy_part(file->path, (size_t)(strrchr(file->path, '/') + 1 - file->path));
+    AUTO_FREE char *directory = path_directory(file->path);
     return directory_make(directory, 0755)
                ? remove_stale_socket(file, address, error)
                : error_errno(error, "cannot make the socket's directory %s", directory);
 }
 
-static bool listen_on_path(SocketFile *file, Error *error) {
+bool socket_file_listen(SocketFile *file, Error *error) {
     Address address;
     if (!address_of_path(file->path, &address)) {
         return error_set(error, "the socket's path has more than %zu bytes: %s",
@@ -107,14 +108,16 @@ static bool listen_on_path(SocketFile *file, Error *error) {
     if (!bound || listen(fd, SOMAXCONN) < 0) {
         return error_errno(error, "cannot listen on %s", file->path);
     }
+    fd_close(&file->fd);
     file->fd = fd_take(&fd);
+    file->id = file_id(file->path);
     return true;
 }
 
 SocketFile *socket_file_open(const char *path, Error *error) {
     SocketFile *file = NEW(SocketFile);
-    *file = (SocketFile){text_copy(path), -1, -1, peers_are_misreported()};
-    if (!listen_on_path(file, error)) {
+    *file = (SocketFile){text_copy(path), -1, -1, .is_private = peers_are_misreported()};
+    if (!socket_file_listen(file, error)) {
         socket_file_close(file);
         return NULL;
     }
@@ -125,7 +128,7 @@ void socket_file_close(SocketFile *file) {
     if (file == NULL) {
         return;
     }
-    if (file->fd >= 0 && file->path[0] != '@') {
+    if (file->fd >= 0 && file->path[0] != '@' && socket_file_is_in_place(file)) {
         unlink(file->path);
     }
     fd_close(&file->fd);
@@ -144,4 +147,8 @@ int socket_file_descriptor(const SocketFile *file) {
 
 bool socket_file_is_private(const SocketFile *file) {
     return file->is_private;
+}
+
+bool socket_file_is_in_place(const SocketFile *file) {
+    return file->path[0] == '@' || file_is_at(file->id, file->path);
 }

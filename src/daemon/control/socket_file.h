@@ -9,6 +9,10 @@ typedef struct SocketFile SocketFile;
 SocketFile *socket_file_open(const char *path, Error *error);
 void socket_file_close(SocketFile *file);
 
+bool socket_file_is_in_place(const SocketFile *file);
+/* Makes it again, with another descriptor. On failure the old one stays. */
+bool socket_file_listen(SocketFile *file, Error *error);
+
 const char *socket_file_path(const SocketFile *file);
 
 /* It listens, and does not block. */

@@ -254,3 +254,12 @@ bool job_needs_attention(const Call *call, const Entry *entry) {
     AUTO_FREE char *undelivered = undelivered_text(call, entry->job);
     return health_is_bad(entry_health(entry)) || undelivered != NULL;
 }
+
+json_t *daemon_troubles_json(const Call *call) {
+    json_t *list = json_array();
+    CLEANUP(texts_free) Texts troubles = daemon_view_troubles(call->view);
+    for (size_t i = 0; call->caller.trusted && i < troubles.count; i++) {
+        json_array_append_new(list, json_text(troubles.items[i]));
+    }
+    return list;
+}

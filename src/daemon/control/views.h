@@ -19,3 +19,6 @@ bool job_needs_attention(const Call *call, const Entry *entry);
 /* The job's alerts that could not be delivered, as far as the caller may know: an array with an
  * object for each address. */
 json_t *undelivered_list_json(const Call *call, const Job *job);
+
+/* Empty for a caller who is not trusted. */
+json_t *daemon_troubles_json(const Call *call);

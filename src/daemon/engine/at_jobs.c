@@ -20,6 +20,8 @@ struct AtJobs {
     SlicedTask *review;
     Paths to_review; /* names */
     int64_t last_number;
+    AtUsage usage;
+    uint64_t submissions;
 };
 
 typedef struct Removal {
@@ -57,9 +59,17 @@ void at_jobs_discard(AtJobs *jobs, const char *path) {
     }
 }
 
+/* A job that was paused since it might have run, and of which a run has ended since. */
+static bool has_run_after_all(const Entry *entry) {
+    const RunStats *stats = job_state_stats(&entry->state);
+    return entry->state.paused && text_equal(stats->pause.by, PAUSED_BY_DAEMON) &&
+           stats->after_last_from != INSTANT_NONE;
+}
+
 static void discard_if_finished(AtJobs *jobs, const Entry *entry) {
     if (entry != NULL && job_runs_once(entry->job) && job_is_usable(entry->job) &&
-        !entry_is_busy(entry) && !entry_has_future(entry, clock_now().wall)) {
+        !entry_is_busy(entry) &&
+        (!entry_has_future(entry, clock_now().wall) || has_run_after_all(entry))) {
         at_jobs_discard(jobs, entry->job->path);
     }
 }
@@ -132,5 +142,18 @@ char *at_jobs_pick_name(AtJobs *jobs, const char *user) {
             return name;
         }
         free(name);
+    }
+}
+
+AtUsage at_jobs_take_usage(AtJobs *jobs, uint64_t *submission) {
+    const AtUsage usage = jobs->usage;
+    jobs->usage = (AtUsage){0};
+    *submission = ++jobs->submissions;
+    return usage;
+}
+
+void at_jobs_return_usage(AtJobs *jobs, uint64_t submission, AtUsage usage) {
+    if (submission == jobs->submissions) {
+        jobs->usage = usage;
     }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/engine/job_sync.h"
+#include "jobs/catalog/at_files.h"
 
 typedef struct AtJobs AtJobs;
 
@@ -14,3 +15,7 @@ ALLOCATES char *at_jobs_pick_name(AtJobs *jobs, const char *user);
 
 /* Removes the file on a worker. A failure is logged. */
 void at_jobs_discard(AtJobs *jobs, const char *path);
+
+/* The usage that the last submission left, for the next. One that overlaps another gets none. */
+AtUsage at_jobs_take_usage(AtJobs *jobs, uint64_t *submission);
+void at_jobs_return_usage(AtJobs *jobs, uint64_t submission, AtUsage usage);

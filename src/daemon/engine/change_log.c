@@ -124,15 +124,13 @@ static Usec sweep(void *context, Slice slice) {
 /* What could not be saved is found again by comparing. */
 static void on_notification(void *context, const Notification *notification) {
     ChangeLog *log = context;
-    if (notification->kind != NOTIFICATION_STATE) {
+    if (notification->kind != NOTIFICATION_REWRITE) {
         return;
     }
-    if (store_error(log->parts.store) != NULL) {
-        free(log->name);
-        log->name = text_copy("");
-        log->slot = 0;
-        log->is_first_sweep = false;
-    }
+    log->is_first_sweep = log->is_first_sweep && log->name != NULL;
+    free(log->name);
+    log->name = text_copy("");
+    log->slot = 0;
     sliced_task_wake(log->task);
 }
 

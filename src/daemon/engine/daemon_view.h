@@ -10,6 +10,7 @@ typedef struct DaemonView {
     const Catalog *catalog;
     const Planner *planner;
     Store *store;
+    const LauncherClient *launcher;
     const AlertRetry *alert_retry;
     const Config *config; /* replaced at each reload */
     ZoneCache *zones;
@@ -20,3 +21,7 @@ typedef struct DaemonView {
     Instant started;
     size_t most_supervisors;
 } DaemonView;
+
+/* What is wrong with the daemon itself, as sentences for the administrator. */
+Texts daemon_view_troubles(const DaemonView *view);
+size_t daemon_view_trouble_count(const DaemonView *view);

@@ -92,14 +92,23 @@ static bool save_job_states(DbMaintenance *maintenance, Slice slice, bool even_i
     return false;
 }
 
-static void recover_store(DbMaintenance *maintenance, Now now) {
-    if (store_recover(maintenance->store, now.wall)) {
-        maintenance->save_cursor = 0;
-        save_job_states(maintenance, SLICE_UNLIMITED, true);
-        for (size_t i = 0; i < planner_run_count(maintenance->planner); i++) {
-            store_restore_run(maintenance->store, planner_run_at(maintenance->planner, i)->record);
+void db_maintenance_rewrite(DbMaintenance *maintenance, const Buffer *jobs) {
+    Store *store = maintenance->store;
+    const Planner *planner = maintenance->planner;
+    for (size_t at = 0; jobs != NULL && at < jobs->length; at += text_size(jobs->data + at)) {
+        const Entry *entry = planner_find(planner, jobs->data + at);
+        if (entry != NULL) {
+            store_save_job_state(store, entry->job->name, &entry->state);
         }
     }
+    if (jobs == NULL) {
+        maintenance->save_cursor = 0;
+        save_job_states(maintenance, SLICE_UNLIMITED, true);
+        for (size_t i = 0; i < planner_run_count(planner); i++) {
+            store_restore_run(store, planner_run_at(planner, i)->record);
+        }
+    }
+    bus_publish(maintenance->bus, (Notification){.kind = NOTIFICATION_REWRITE});
 }
 
 static void run_checkpoint(WorkItem *item) {
@@ -168,19 +177,20 @@ static bool job_exists(void *catalog, const char *name) {
 
 Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now) {
     Store *store = maintenance->store;
-    if (store_error(store) != NULL &&
+    if (store_needs_retry(store) &&
         now.elapsed.since_boot >= maintenance->next_recovery.since_boot) {
         maintenance->next_recovery.since_boot = now.elapsed.since_boot + RECOVERY_INTERVAL;
-        if (maintenance->checkpoint == NULL) {
-            recover_store(maintenance, now);
-            return 0;
-        }
+        store_retry(store);
     }
     const Usec delay = store_bulk_delay(store, now.elapsed);
     if (delay > 0) {
         return delay;
     }
-    bool more = save_job_states(maintenance, slice_begin(), false);
+    const Slice slice = slice_begin();
+    bool more = save_job_states(maintenance, slice, false);
+    while (!more && store_trim(store)) {
+        more = !slice_has_time(slice);
+    }
     if (!more && maintenance->scanning_absent) {
         more = maintenance->scanning_absent =
             store_scan_absent(store, now.wall, job_exists, maintenance->catalog);
@@ -193,14 +203,13 @@ Usec db_maintenance_after_commit(DbMaintenance *maintenance, Now now) {
         end_checkpoint(maintenance);
     }
     start_checkpoint(maintenance);
-    return store_error(maintenance->store) == NULL
-               ? USEC_INFINITY
-               : maintenance->next_recovery.since_boot - now.elapsed.since_boot;
+    return store_needs_retry(maintenance->store)
+               ? maintenance->next_recovery.since_boot - now.elapsed.since_boot
+               : USEC_INFINITY;
 }
 
-void db_maintenance_finish(DbMaintenance *maintenance, Now now) {
-    if (store_error(maintenance->store) != NULL) {
-        recover_store(maintenance, now);
-    }
+void db_maintenance_finish(DbMaintenance *maintenance) {
+    store_check_files(maintenance->store);
+    store_retry(maintenance->store);
     save_job_states(maintenance, SLICE_UNLIMITED, false);
 }

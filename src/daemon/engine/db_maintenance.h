@@ -1,6 +1,6 @@
 /* Background work on the store, a little at a time: saving job state that is not urgent, finding
- * absent jobs, checkpoints, and recovery after a failure. It also warns about expired holiday
- * lists. */
+ * absent jobs, dropping old output, checkpoints, and recovery after a failure. It also warns about
+ * expired holiday lists. */
 #pragma once
 
 #include "daemon/loop/loop.h"
@@ -22,4 +22,7 @@ Usec db_maintenance_do_some(DbMaintenance *maintenance, Now now);
 Usec db_maintenance_after_commit(DbMaintenance *maintenance, Now now);
 
 /* Writes everything that is unsaved, before the daemon exits. */
-void db_maintenance_finish(DbMaintenance *maintenance, Now now);
+void db_maintenance_finish(DbMaintenance *maintenance);
+
+/* The store's hook `rewrite`. */
+void db_maintenance_rewrite(DbMaintenance *maintenance, const Buffer *jobs);

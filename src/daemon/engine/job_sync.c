@@ -3,11 +3,13 @@
 #include <assert.h>
 #include <err.h>
 #include <jansson.h>
+#include <string.h>
 #include <sys/eventfd.h>
 
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
+#include "calendar/schedule/iterator.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/store/change_rows.h"
 #include "daemon/watch/live_files.h"
@@ -84,16 +86,58 @@ static void warn_of_awaited_files(const JobSync *job_sync) {
     }
 }
 
+/* Whether the job of `at` was waiting, as far as the state knows, when it may have been started. */
+static bool may_have_run(const Job *job, const JobState *state, Instant uncertain) {
+    const Timetable timetable = job_timetable(job);
+    WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
+    Event event;
+    return iterator_collect(&timetable, 0, uncertain + 1, &event, 1, &budget) == 1 &&
+           event.start <= uncertain && (state->seen < event.start || state->pending_count > 0);
+}
+
+/* To run it could repeat it, and to drop it could lose it. So it waits for a person's decision. */
+static void hold_at_job(const JobSync *job_sync, const Job *job, JobState *state) {
+    static const char REASON[] =
+        "it may have run already; 'resume' runs it, and 'kill' withdraws it";
+    job_state_clear(state);
+    state->fingerprint = job_timetable_fingerprint(job);
+    state->since = 0;
+    state->paused = true;
+    RunStats *stats = job_state_edit_stats(state);
+    run_stats_set_text(&stats->pause.by, PAUSED_BY_DAEMON);
+    run_stats_set_text(&stats->pause.reason, REASON);
+    bus_printf(job_sync->parts.bus, (Notification){.kind = NOTIFICATION_JOB_PAUSED, .job = job},
+               "by " PAUSED_BY_DAEMON ": %s", REASON);
+}
+
 static void add_job(const JobSync *job_sync, Job *job, Now now) {
     Store *store = job_sync->parts.store;
     JobState state = store_load_job_state(store, job->name, now.wall);
-    /* A user's file that was there at the start may be compiled only later. */
-    if (!job_sync->loaded || origin_user(job_origin(job)) != 0) {
-        job_state_assume_started(&state, store_uncertain_until(store));
+    const bool is_late = job_sync_is_late(job_sync, job);
+    const bool was_there = !job_sync->loaded || is_late;
+    /* A user's crontab that was there at the start may be compiled only much later. */
+    const Instant uncertain =
+        was_there || (origin_user(job_origin(job)) != 0 && !job_runs_once(job))
+            ? store_uncertain_until(store, &state)
+            : INSTANT_NONE;
+    const bool is_unsure = uncertain != INSTANT_NONE;
+    if (is_unsure && !job_runs_once(job)) {
+        if (was_there && job_is_usable(job) && job->settings->after_last != USEC_INFINITY) {
+            job_state_edit_stats(&state);
+        }
+        job_state_assume_started(&state, uncertain);
+    } else if (is_unsure && job_is_usable(job) && may_have_run(job, &state, uncertain)) {
+        hold_at_job(job_sync, job, &state);
     }
-    Planner *planner = job_sync->parts.planner;
-    job->entry = job_sync_is_late(job_sync, job) ? planner_add_late(planner, job, state, now)
-                                                 : planner_add(planner, job, state, now);
+    job->entry =
+        (is_late ? planner_add_late : planner_add)(job_sync->parts.planner, job, state, now);
+    /* The next commit may make the database look complete again. */
+    if (is_unsure) {
+        if (job->entry->state.stats != NULL) {
+            job_state_edit_stats(&job->entry->state); /* sets `first_loaded` */
+        }
+        store_save_job_state(store, job->name, &job->entry->state);
+    }
 }
 
 static void log_change(const JobSync *job_sync, const JobChange *change) {
@@ -160,6 +204,19 @@ void job_sync_hurry(JobSync *job_sync, const Job *job, Now now) {
     }
 }
 
+/* The user whose crontab has the problem; or NULL. */
+static const char *author_of(const JobSync *job_sync, const Problem *problem) {
+    const Paths *spools = &job_sync->rescan->config->sources[SOURCE_SPOOL];
+    const char *name = basename(problem->path);
+    for (size_t i = 0; i < spools->count; i++) {
+        if (text_starts_with(problem->path, spools->items[i]) &&
+            problem->path + text_size(spools->items[i]) == name && !text_equal(name, "root")) {
+            return name;
+        }
+    }
+    return NULL;
+}
+
 /* False if there was none left. */
 static bool take_step(JobSync *job_sync, Now now) {
     const ProblemCopies *of_config = &job_sync->rescan->config_problems.kept;
@@ -170,9 +227,10 @@ static bool take_step(JobSync *job_sync, Now now) {
         bus_publish(job_sync->parts.bus, (Notification){.kind = NOTIFICATION_CONFIG_PROBLEM,
                                                         .problem = of_config->items[step]});
     } else if (step < problems) {
-        bus_publish(job_sync->parts.bus,
-                    (Notification){.kind = NOTIFICATION_PROBLEM,
-                                   .problem = of_jobs->items[step - of_config->count]});
+        const Problem *problem = of_jobs->items[step - of_config->count];
+        bus_publish(job_sync->parts.bus, (Notification){.kind = NOTIFICATION_PROBLEM,
+                                                        .problem = problem,
+                                                        .user = author_of(job_sync, problem)});
     } else if (step - problems < job_sync->changes.count) {
         take_change(job_sync, &job_sync->changes.items[step - problems], now);
     } else {
@@ -354,13 +412,13 @@ void job_sync_load(JobSync *job_sync) {
     live_files_load(job_sync->live);
     job_sync->loaded = true;
     warn_of_awaited_files(job_sync);
-    const Instant uncertain = store_uncertain_until(job_sync->parts.store);
+    const Instant uncertain = store_uncertain_until(job_sync->parts.store, NULL);
     if (uncertain != INSTANT_NONE) {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, uncertain, job_sync->parts.zone);
         bus_printf(
             job_sync->parts.bus, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
-            "the database lacks some runs up to %s; no event from before then will be started",
+            "the database may lack runs up to %s; no event that may have run by then will be started",
             when.data);
     }
 }

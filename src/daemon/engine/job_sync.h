@@ -13,6 +13,9 @@
 #include "daemon/store/store.h"
 #include "jobs/catalog/catalog.h"
 
+/* The author of the pause of an `at` job that may have run already. */
+#define PAUSED_BY_DAEMON "polycrond"
+
 typedef struct JobSync JobSync;
 
 typedef struct JobSyncParts {

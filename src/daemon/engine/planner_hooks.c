@@ -33,9 +33,7 @@ static void report_last_attempt(const PlannerHookTargets *hook_targets, const Re
             return;
         }
         if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
-            AUTO_BUFFER output = {0};
-            store_get_output(hook_targets->store, record->id, &output);
-            dispatcher_start_hooks(hook_targets->dispatcher, record, &output);
+            dispatcher_start_hooks(hook_targets->dispatcher, record, NULL);
             return;
         }
     }
@@ -53,7 +51,7 @@ static void on_record(void *context, const Record *record) {
     if (record->attempt > 1) {
         report_last_attempt(hook_targets, record);
     }
-    store_save_record(hook_targets->store, record, NULL);
+    store_save_record(hook_targets->store, record, NULL, 0);
     on_finished(context, record, false);
 }
 

@@ -80,7 +80,7 @@ static void step_towards_stop(Tick *tick, Now now) {
         sleep_for(tick, left);
         return;
     }
-    db_maintenance_finish(parts->maintenance, now);
+    db_maintenance_finish(parts->maintenance);
     store_commit(parts->store);
     const size_t running = planner_run_count(parts->planner);
     bus_printf(parts->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
@@ -90,6 +90,7 @@ static void step_towards_stop(Tick *tick, Now now) {
 
 static void count_slots(const TickParts *parts) {
     planner_set_max_running(parts->planner, dispatcher_slot_count(parts->dispatcher));
+    planner_set_slot_shortage(parts->planner, dispatcher_slot_shortage(parts->dispatcher));
 }
 
 /* A job that is due while it changes gets its change first. */

@@ -5,19 +5,25 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include "base/clock.h"
 #include "base/file.h"
+#include "base/rate_table.h"
 #include "base/utf8.h"
 #include "calendar/time/civil.h"
 #include "daemon/loop/worker.h"
 
 /* syslog(3) would wait for ever for a logger that hangs, and read the zone files itself. */
 #define LONGEST_COMMAND (4 * KIB)
+/* Each user's lines may take 4 KiB a second, after a burst of 1 MiB. */
+#define PRICE_OF_BYTE (USEC_PER_SEC / 4096)
+#define LARGEST_DEBT (256 * USEC_PER_SEC)
 enum { CRON_INFO = 9 << 3 | LEVEL_INFO, MOST_WAITING = 4096, FLUSH_MSEC = 1000 };
 
 struct CronLog {
     Loop *loop;
     Bus *bus;
     const Zone *zone;
+    RateTable budgets;
     Worker *worker; /* made for the first line */
     struct sockaddr_un address;
 };
@@ -73,10 +79,16 @@ static void on_notification(void *context, const Notification *notification) {
         return;
     }
     log->worker = log->worker != NULL ? log->worker : worker_new(log->loop, "syslog");
-    if (log->worker != NULL && worker_backlog(log->worker) < MOST_WAITING) {
+    const bool has_limits = origin_user(job_origin(job)) != 0 && job->settings->user != NULL;
+    RateAccount *account =
+        has_limits ? rate_table_account(&log->budgets, job->settings->user, clock_elapsed())
+                   : &(RateAccount){0};
+    if (log->worker != NULL && worker_backlog(log->worker) < MOST_WAITING &&
+        account->debt <= LARGEST_DEBT) {
         Line *line = NEW(Line);
         *line = (Line){.item = {.work = send_line, .done = free_line}, .address = log->address};
         format_line(&line->text, notification, log->zone);
+        account->debt += (Usec)line->text.length * PRICE_OF_BYTE;
         worker_send(log->worker, &line->item);
     }
 }
@@ -95,6 +107,7 @@ void cron_log_free(CronLog *log) {
     if (log != NULL) {
         bus_unsubscribe(log->bus, log);
         worker_free(log->worker, FLUSH_MSEC);
+        rate_table_clear(&log->budgets);
         free(log);
     }
 }

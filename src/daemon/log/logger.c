@@ -14,13 +14,16 @@
 #include <systemd/sd-journal.h>
 #endif
 
+#include "base/clock.h"
 #include "base/json.h"
+#include "base/rate_table.h"
 #include "base/text.h"
 #include "base/thread.h"
 #include "base/utf8.h"
 #include "calendar/time/civil.h"
 #include "calendar/time/timestamp.h"
 #include "jobs/model/summary.h"
+#include "jobs/model/user_limits.h"
 
 /* Formatting an entry as text, JSON or journal fields. All three have the same content. */
 
@@ -145,6 +148,11 @@ static void log_entry_format(Buffer *out, const LogEntry *entry, LogTarget targe
 
 #define QUEUE_LIMIT (4 * MIB)
 #define QUEUE_LIMIT_FOR_OUTPUT (3 * MIB)
+/* Each user with limits may log this much a second, after a burst of a minute's worth. Their jobs'
+ * output stops sooner than their other entries. */
+#define USER_BYTES_PER_SECOND ((Usec)(64 * KIB))
+#define USER_BURST_FOR_OUTPUT USEC_PER_MINUTE
+#define USER_BURST (80 * USEC_PER_SEC)
 #define JOURNAL_SOCKET "/run/systemd/journal/socket"
 
 enum { MOST_FIELDS = 16, FLUSH_MSEC = 2000 };
@@ -160,11 +168,13 @@ struct Logger {
     LogTarget target;
     const Zone *zone;
     RescanCounts counts;
+    RateTable budgets;
     Buffer line; /* scratch space for the loop's thread */
     pthread_t writer;
     pthread_mutex_t lock; /* guards the rest */
     pthread_cond_t wake;
     Buffer queue;
+    size_t queued_by_users; /* bytes, which count against a limit of their own */
     size_t dropped;
     Instant last_drop;
     bool closing;
@@ -242,6 +252,7 @@ static Buffer take_queue(Logger *logger) {
     }
     const Buffer taken = logger->queue;
     logger->queue = (Buffer){0};
+    logger->queued_by_users = 0;
     pthread_mutex_unlock(&logger->lock);
     return taken;
 }
@@ -275,12 +286,14 @@ static LogTarget choose_target(LogTarget wanted) {
     return journal ? LOG_TO_JOURNAL : LOG_TO_TEXT;
 }
 
-static void logger_write(Logger *logger, const LogEntry *entry) {
+static void logger_write(Logger *logger, const LogEntry *entry, bool is_users) {
     buffer_set_length(&logger->line, 0);
     log_entry_format(&logger->line, entry, logger->target, logger->zone);
     const size_t limit = entry->event == LOGGED_OUTPUT ? QUEUE_LIMIT_FOR_OUTPUT : QUEUE_LIMIT;
     pthread_mutex_lock(&logger->lock);
-    if (logger->queue.length < limit) {
+    const size_t of_users = logger->queued_by_users;
+    if ((is_users ? of_users : logger->queue.length - of_users) < limit) {
+        logger->queued_by_users += is_users ? logger->line.length : 0;
         buffer_append(&logger->queue, logger->line.data, logger->line.length);
     } else {
         logger->dropped++;
@@ -288,6 +301,37 @@ static void logger_write(Logger *logger, const LogEntry *entry) {
     }
     pthread_mutex_unlock(&logger->lock);
     pthread_cond_signal(&logger->wake);
+}
+
+static void log_budget(Logger *logger, RateAccount *account, bool has_run_out) {
+    AUTO_FREE char *message =
+        has_run_out
+            ? text_format("the user %s has used up their share of the log (64 KiB a second); "
+                          "further entries are left out",
+                          account->user)
+            : text_format("%" PRIu64 " log entries of the user %s were left out", account->refusals,
+                          account->user);
+    const LogEntry entry = {.time = clock_now().wall,
+                            .level = LEVEL_WARNING,
+                            .message = message,
+                            .length = strlen(message)};
+    logger_write(logger, &entry, false);
+    account->refusals = has_run_out ? account->refusals : 0;
+}
+
+static void write_for_user(Logger *logger, const LogEntry *entry, const char *user) {
+    RateAccount *account = rate_table_account(&logger->budgets, user, clock_elapsed());
+    if (account->debt > (entry->event == LOGGED_OUTPUT ? USER_BURST_FOR_OUTPUT : USER_BURST)) {
+        if (account->refusals++ == 0) {
+            log_budget(logger, account, true);
+        }
+        return;
+    }
+    if (account->refusals > 0 && account->debt < USER_BURST_FOR_OUTPUT / 2) {
+        log_budget(logger, account, false);
+    }
+    logger_write(logger, entry, true);
+    account->debt += (Usec)logger->line.length * USEC_PER_SEC / USER_BYTES_PER_SECOND;
 }
 
 /* Turning notifications into log entries. */
@@ -460,7 +504,13 @@ static void on_notification(void *context, const Notification *notification) {
     if (describe != NULL && describe(logger, notification, &entry, &text)) {
         entry.message = buffer_text(&text);
         entry.length = text.length;
-        logger_write(logger, &entry);
+        AUTO_FREE char *owner = entry.job != NULL ? user_limits_owner(entry.job) : NULL;
+        const char *user = notification->user != NULL ? notification->user : owner;
+        if (user != NULL) {
+            write_for_user(logger, &entry, user);
+        } else {
+            logger_write(logger, &entry, false);
+        }
     }
 }
 
@@ -486,6 +536,12 @@ void logger_free(Logger *logger) {
     if (logger == NULL) {
         return;
     }
+    for (RateAccount *each = NULL; (each = rate_table_next(&logger->budgets, each)) != NULL;) {
+        if (each->refusals > 0) {
+            log_budget(logger, each, false);
+        }
+    }
+    rate_table_clear(&logger->budgets);
     pthread_mutex_lock(&logger->lock);
     logger->closing = true;
     pthread_mutex_unlock(&logger->lock);

@@ -17,7 +17,8 @@ typedef enum NotificationKind {
     NOTIFICATION_CLOCK,
     NOTIFICATION_STATE,
     NOTIFICATION_HOOK_FAILED,
-    NOTIFICATION_ALERT, /* the outcome of a delivery */
+    NOTIFICATION_ALERT,   /* the outcome of a delivery */
+    NOTIFICATION_REWRITE, /* the store's writes since its last commit must be made again, now */
     /* About the files. */
     NOTIFICATION_PROBLEM,        /* `problem`, in a file of jobs */
     NOTIFICATION_FILES_READ,     /* the end of a rescan; `problems_left_out` */
@@ -51,6 +52,7 @@ typedef struct Notification {
     const Job *job;
     const Record *record;
     const Problem *problem;
+    const char *user; /* who caused it, if that is a user with limits and not just by their job */
     const char *text; /* any bytes */
     size_t length;
     size_t problems_left_out[SEVERITY_ERROR + 1]; /* those that were not published */

@@ -9,6 +9,10 @@
 
 enum { MOST_DAYS_AHEAD = 64 };
 
+/* A user's jobs get up to 1,000 events from `after` at once, and then 6,000 a minute. */
+#define PRICE_OF_EVENT (10 * USEC_PER_MSEC)
+#define LARGEST_DEBT (1000 * PRICE_OF_EVENT)
+
 /* Whether the instant is between the job's not-before and not-after. */
 static bool is_within_dates(const Job *job, Instant instant) {
     return instant >= job->settings->not_before && instant <= job->settings->not_after;
@@ -191,8 +195,28 @@ static bool all_have_succeeded(const Planner *planner, const Entry *entry) {
     return last_success <= first_restart;
 }
 
+/* The first call books the job's turn. Successes until then give it only that one event. */
+static bool must_await_turn(Planner *planner, Entry *entry) {
+    if (origin_user(job_origin(entry->job)) == 0) {
+        return false;
+    }
+    const Elapsed now = planner->now.elapsed;
+    const char *user = entry->job->settings->user;
+    RateAccount *account = rate_table_account(&planner->after_rates, user != NULL ? user : "", now);
+    account->debt += PRICE_OF_EVENT;
+    if (account->debt > LARGEST_DEBT) {
+        entry->activity->after_turn.since_boot = now.since_boot + account->debt - LARGEST_DEBT;
+    }
+    return account->debt > LARGEST_DEBT;
+}
+
 static void advance_dependencies(Planner *planner, Entry *entry) {
     Activity *activity = entry_activity(entry);
+    const Usec turn = activity->after_turn.since_boot;
+    if (turn > planner->now.elapsed.since_boot) {
+        return;
+    }
+    activity->after_turn.since_boot = 0;
     activity->starts_when_idle = false;
     if (!all_have_succeeded(planner, entry)) {
         return;
@@ -204,13 +228,24 @@ static void advance_dependencies(Planner *planner, Entry *entry) {
         activity->starts_when_idle = true;
         return;
     }
-    restart_after_wait(planner, entry);
-    fire(planner, entry, TRIGGER_AFTER);
+    if (turn != 0 || !must_await_turn(planner, entry)) {
+        restart_after_wait(planner, entry);
+        fire(planner, entry, TRIGGER_AFTER);
+    }
 }
 
-Elapsed after_boot_moment(const Planner *planner, const Entry *entry) {
+static Elapsed after_boot_moment(const Planner *planner, const Entry *entry) {
     const bool awaits = entry_awaits_boot(entry) && job_is_usable(entry->job);
     return (Elapsed){awaits ? after_boot_of(planner, entry) : USEC_INFINITY};
+}
+
+Elapsed after_elapsed_moment(const Planner *planner, const Entry *entry) {
+    const Elapsed boot = after_boot_moment(planner, entry);
+    const bool has_turn = entry->activity != NULL && entry->activity->after_turn.since_boot != 0 &&
+                          entry_has_events(entry) && entry->job->settings->after != NULL;
+    return has_turn && entry->activity->after_turn.since_boot < boot.since_boot
+               ? entry->activity->after_turn
+               : boot;
 }
 
 static Instant end_of_rest(const Planner *planner, const Entry *entry) {

@@ -21,8 +21,8 @@ void after_advance(Planner *planner, Entry *entry);
 
 /* When `after-last` will next start it; or INSTANT_NEVER. */
 Instant after_last_moment(const Planner *planner, const Entry *entry);
-/* When `after-boot` will start it; or USEC_INFINITY. */
-Elapsed after_boot_moment(const Planner *planner, const Entry *entry);
+/* When `after-boot`, or its turn under its owner's quota, will start it; or USEC_INFINITY. */
+Elapsed after_elapsed_moment(const Planner *planner, const Entry *entry);
 /* When either of them will start it, in wall time; or INSTANT_NEVER. */
 Instant after_next_moment(const Planner *planner, const Entry *entry);
 

@@ -35,6 +35,7 @@ typedef struct Run {
     bool last_attempt;
     bool stopping;
     struct ActiveRun *active; /* for whoever starts it */
+    const char *delay;        /* why it has not begun, if its starter knows; a static text */
     /* The rest is private to the planner. */
     size_t index;
     ListLink in_runs;        /* in its entry's runs, or in the planner's orphans */
@@ -110,11 +111,13 @@ static inline const Mute *entry_mute(const Entry *entry) {
 
 /* What keeps a run that is due from starting, other than the job's own runs. */
 typedef struct WaitReason {
-    const char *lock;   /* or NULL */
-    const Run *holder;  /* the run that holds that lock; or NULL */
-    const Entry *ahead; /* if nobody holds it, the job that is first in line for it */
-    size_t owner_limit; /* the owner's limit on runs, if it has been reached; else 0 */
-    bool needs_slot;    /* max-running has been reached */
+    const char *lock;     /* or NULL */
+    const Run *holder;    /* the run that holds that lock; or NULL */
+    const Entry *ahead;   /* if nobody holds it, the job that is first in line for it */
+    size_t owner_limit;   /* the owner's limit on runs, if it has been reached; else 0 */
+    size_t users_limit;   /* likewise the limit for all users together */
+    bool needs_slot;      /* max-running has been reached */
+    const char *shortage; /* why there are fewer slots than max-running; or NULL */
 } WaitReason;
 
 /* How the planner reports its decisions. A hook may read the planner, but not change it. Everything

@@ -5,6 +5,10 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 
+/* How long a run that is due may wait, unless the job has a `stuck-after`. */
+#define LONGEST_WAIT_FOR_SLOT (15 * USEC_PER_MINUTE)
+#define LONGEST_WAIT_FOR_LOCK USEC_PER_DAY
+
 enum { SKIPS_WHEN_STUCK = 3, FEWEST_SUCCESSES = 5, TIMES_THE_LONGEST = 10 };
 
 void health_note_missed(Entry *entry, Instant event) {
@@ -41,17 +45,36 @@ static Usec stuck_limit(const Entry *entry) {
                                             : USEC_INFINITY;
 }
 
-static bool is_stuck(const Planner *planner, const Entry *entry, Deadlines *next) {
-    const Run *run = entry_oldest_run(entry);
-    const Usec longest = run != NULL ? stuck_limit(entry) : USEC_INFINITY;
-    if (longest != USEC_INFINITY) {
-        const Usec limit = run->began.since_boot + longest;
-        if (planner->now.elapsed.since_boot > limit) {
-            return true;
-        }
+static Usec wait_limit(const Entry *entry) {
+    const Usec given = entry->job->settings->stuck_after;
+    return given != USEC_INFINITY               ? given
+           : entry->activity->wait.lock != NULL ? LONGEST_WAIT_FOR_LOCK
+                                                : LONGEST_WAIT_FOR_SLOT;
+}
+
+static bool is_waiting(const Entry *entry) {
+    return entry->activity != NULL && entry->activity->is_waiting;
+}
+
+static bool has_lasted(const Planner *planner, Elapsed since, Usec longest, Deadlines *next) {
+    if (longest == USEC_INFINITY) {
+        return false;
+    }
+    const Usec limit = since.since_boot + longest;
+    if (planner->now.elapsed.since_boot <= limit) {
         next->elapsed.since_boot = MIN(next->elapsed.since_boot, limit + 1);
     }
-    return has_caused_skips(entry);
+    return planner->now.elapsed.since_boot > limit;
+}
+
+/* While the job has a run going, only that can make it stuck. */
+static bool is_stuck(const Planner *planner, const Entry *entry, Deadlines *next) {
+    const Run *run = entry_oldest_run(entry);
+    const bool is_too_long =
+        run != NULL ? has_lasted(planner, run->began, stuck_limit(entry), next)
+                    : is_waiting(entry) && has_lasted(planner, entry->activity->waiting_since,
+                                                      wait_limit(entry), next);
+    return is_too_long || has_caused_skips(entry);
 }
 
 static Instant overdue_from(const Entry *entry) {
@@ -144,15 +167,49 @@ static void add_span(Buffer *out, const char *text, Usec span) {
     timespan_format(out, span, 1);
 }
 
+static void add_wait_reason(Buffer *out, const WaitReason *wait) {
+    if (wait->lock != NULL) {
+        buffer_printf(out, " for the lock %s", wait->lock);
+    } else if (wait->owner_limit > 0) {
+        buffer_printf(out, " for a slot: its owner may have %zu runs and hooks going at once",
+                      wait->owner_limit);
+    } else if (wait->users_limit > 0) {
+        buffer_printf(
+            out,
+            " for a slot: all users together may have %zu runs and hooks going at once (max-running)",
+            wait->users_limit);
+    } else {
+        buffer_printf(out, " for a slot: %s",
+                      wait->shortage != NULL ? wait->shortage : "all are in use (max-running)");
+    }
+}
+
+static void add_why_waiting(Buffer *out, const Entry *entry) {
+    if (!is_waiting(entry)) {
+        buffer_add(out, "a run waits");
+    } else if (has_caused_skips(entry)) {
+        buffer_printf(out, "%" PRId64 " events were skipped, as a run waits",
+                      job_state_stats(&entry->state)->skips);
+    } else {
+        add_span(out, "a run has waited longer than ", wait_limit(entry));
+    }
+    if (is_waiting(entry)) {
+        add_wait_reason(out, &entry->activity->wait);
+    }
+}
+
 static void add_why_stuck(Buffer *out, const Entry *entry) {
     const Run *run = entry_oldest_run(entry);
     const RunStats *stats = job_state_stats(&entry->state);
     if (run == NULL) {
-        buffer_printf(out, "a run waits for a lock or a slot, and %" PRId64 " events were skipped",
-                      stats->skips);
+        add_why_waiting(out, entry);
         return;
     }
     buffer_printf(out, "run %" PRId64, run->record->id);
+    if (run->delay != NULL) {
+        buffer_printf(out, " has not begun: %s", run->delay);
+        return;
+    }
     if (has_caused_skips(entry)) {
         buffer_printf(out, " has made %" PRId64 " events in a row be skipped", stats->skips);
         return;

@@ -12,6 +12,7 @@
 #pragma once
 
 #include "base/hash.h"
+#include "base/rate_table.h"
 #include "daemon/planner/dependents.h"
 #include "daemon/planner/locks.h"
 
@@ -31,6 +32,10 @@ typedef struct Activity {
     ListLink searching;
     List runs; /* oldest first */
     Claim *wanted;
+    bool is_waiting; /* a run of it is due, and could start but for a lock or a slot */
+    Elapsed waiting_since;
+    WaitReason wait;    /* as of the last requeue; its `holder` and `ahead` may be gone */
+    Elapsed after_turn; /* when its owner's quota lets `after` start it; or 0 */
     Dependent dependent;
 } Activity;
 
@@ -72,6 +77,8 @@ struct Planner {
     size_t script_run_count;
     bool scripts_changed; /* one of those may be able to go on */
     size_t max_running;
+    const char *slot_shortage;
+    RateTable after_rates; /* of the events that `after` gives users' jobs */
     size_t health_counts[HEALTH_COUNT];
 
     int64_t last_sequence;

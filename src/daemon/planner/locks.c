@@ -18,7 +18,7 @@ typedef struct Lock {
     char name[];
 } Lock;
 
-/* A claim on one lock. The claims of one waiter or holder form a chain, with the quota last. */
+/* A claim on one lock. The claims of one waiter or holder form a chain, with the quotas last. */
 struct Claim {
     Claim *next;
     Lock *lock;
@@ -31,7 +31,8 @@ struct Claim {
 
 struct Locks {
     Table by_name;
-    size_t quota_size;
+    size_t of_each_user;
+    size_t of_all_users;
     void (*wake)(Planner *planner, Entry *waiter);
     Planner *planner;
 };
@@ -42,7 +43,7 @@ static const char *name_of(const TableNode *node) {
 
 Locks *locks_new(void (*wake)(Planner *planner, Entry *waiter), Planner *planner) {
     Locks *locks = NEW(Locks);
-    *locks = (Locks){{.key_of = name_of}, SIZE_MAX, wake, planner};
+    *locks = (Locks){{.key_of = name_of}, SIZE_MAX, SIZE_MAX, wake, planner};
     return locks;
 }
 
@@ -51,15 +52,18 @@ void locks_free(Locks *locks) {
     free(locks);
 }
 
-void locks_set_quota_size(Locks *locks, size_t holders) {
-    locks->quota_size = MAX(holders, 1);
+void locks_set_quota_sizes(Locks *locks, size_t of_each_user, size_t of_all_users) {
+    locks->of_each_user = MAX(of_each_user, 1);
+    locks->of_all_users = MAX(of_all_users, 1);
 }
 
 /* A quota's name begins with this, which a lock's name cannot. */
 #define QUOTA_PREFIX " "
+#define QUOTA_OF_ALL QUOTA_PREFIX "users"
 
 char *locks_with_quota(const char *names, uid_t owner) {
-    return text_format("%s" QUOTA_PREFIX "%lu\n", names != NULL ? names : "", (unsigned long)owner);
+    return text_format("%s" QUOTA_PREFIX "%lu\n" QUOTA_OF_ALL "\n", names != NULL ? names : "",
+                       (unsigned long)owner);
 }
 
 static bool is_quota(const Lock *lock) {
@@ -67,7 +71,9 @@ static bool is_quota(const Lock *lock) {
 }
 
 static bool has_room(const Locks *locks, const Lock *lock) {
-    return lock->holder_count < (is_quota(lock) ? locks->quota_size : 1);
+    return lock->holder_count < (!is_quota(lock)                        ? 1
+                                 : text_equal(lock->name, QUOTA_OF_ALL) ? locks->of_all_users
+                                                                        : locks->of_each_user);
 }
 
 static Claim *first_waiter(const Lock *lock) {
@@ -174,7 +180,10 @@ WaitReason locks_wait_reason(const Locks *locks, const Claim *claim) {
             continue;
         }
         if (is_quota(lock)) {
-            return found.lock != NULL ? found : (WaitReason){.owner_limit = locks->quota_size};
+            return found.lock != NULL ? found
+                   : text_equal(lock->name, QUOTA_OF_ALL)
+                       ? (WaitReason){.users_limit = locks->of_all_users}
+                       : (WaitReason){.owner_limit = locks->of_each_user};
         }
         if (lock->holder_count > 0) {
             return (WaitReason){.lock = lock->name,

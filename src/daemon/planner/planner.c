@@ -122,6 +122,7 @@ static void start_run(Planner *planner, Entry *entry) {
     health_forget_skips(entry);
     /* The job's next run goes to the back of the queue. */
     heap_set(&planner->ready, &entry->activity->ready, HEAP_ABSENT);
+    entry->activity->is_waiting = false;
     entry_requeue(planner, entry);
     planner->hooks.start(planner->hooks.context, run);
 }
@@ -509,6 +510,7 @@ void planner_free(Planner *planner) {
     free(planner->blocks.items);
     free(planner->vacant.items);
     locks_free(planner->locks);
+    rate_table_clear(&planner->after_rates);
     dependents_free(planner->dependents);
     free(planner->runs.items);
     free(planner->timers.items);
@@ -522,8 +524,12 @@ void planner_set_max_running(Planner *planner, size_t most) {
     planner->max_running = most;
 }
 
-void planner_set_max_running_per_owner(Planner *planner, size_t most) {
-    locks_set_quota_size(planner->locks, most);
+void planner_set_max_running_of_users(Planner *planner, size_t each, size_t all) {
+    locks_set_quota_sizes(planner->locks, each, all);
+}
+
+void planner_set_slot_shortage(Planner *planner, const char *shortage) {
+    planner->slot_shortage = shortage;
 }
 
 void planner_set_cutover(Planner *planner, Instant cutover) {

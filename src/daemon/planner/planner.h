@@ -10,8 +10,10 @@
 Planner *planner_new(const PlannerHooks *hooks, HashKey host, int64_t last_id);
 void planner_free(Planner *planner);
 void planner_set_max_running(Planner *planner, size_t most);
-/* The limit for the jobs that one user has written. */
-void planner_set_max_running_per_owner(Planner *planner, size_t most);
+/* The limits for the jobs that one user has written, and for those of all users together. */
+void planner_set_max_running_of_users(Planner *planner, size_t each, size_t all);
+/* For explanations: a static text that says why the limit is below max-running; or NULL. */
+void planner_set_slot_shortage(Planner *planner, const char *shortage);
 
 /* Takes ownership of the state, which is blank for a new job. */
 Entry *planner_add(Planner *planner, const Job *job, JobState state, Now now);

@@ -49,6 +49,7 @@ WaitReason planner_wait_reason(const Planner *planner, const Entry *entry) {
     }
     WaitReason reason = locks_wait_reason(planner->locks, entry->activity->wanted);
     reason.needs_slot = entry->activity->ready.position != 0;
+    reason.shortage = planner->slot_shortage;
     return reason;
 }
 

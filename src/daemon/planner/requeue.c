@@ -47,6 +47,7 @@ static bool wait_for_locks(Planner *planner, Entry *entry) {
     if (next == NULL) {
         if (entry->activity != NULL) {
             locks_release(planner->locks, &entry->activity->wanted);
+            entry->activity->is_waiting = false;
         }
         return false;
     }
@@ -55,7 +56,16 @@ static bool wait_for_locks(Planner *planner, Entry *entry) {
         AUTO_FREE char *names = entry_lock_names(entry);
         locks_want(planner->locks, &activity->wanted, names, entry);
     }
-    return locks_wait(planner->locks, activity->wanted, next->sequence);
+    const bool is_clear = locks_wait(planner->locks, activity->wanted, next->sequence);
+    const WaitReason wait = locks_wait_reason(planner->locks, activity->wanted);
+    /* A long wait for a lock is usual, and must not count as one for a slot. */
+    if (!activity->is_waiting || (wait.lock != NULL) != (activity->wait.lock != NULL)) {
+        activity->waiting_since = planner->now.elapsed;
+    }
+    activity->is_waiting = true;
+    activity->wait = wait;
+    activity->wait.shortage = planner->slot_shortage;
+    return is_clear;
 }
 
 static void update_health(Planner *planner, Entry *entry, Deadlines *next) {
@@ -108,7 +118,7 @@ void entry_requeue(Planner *planner, Entry *entry) {
     const Instant after_last = after_last_moment(planner, entry);
     const Instant pause_ends = entry_paused_until(entry);
     const Instant next_start = timeline_is_searching(entry) ? INSTANT_NEVER : entry->next_start;
-    HeapKeys keys = {.next = {MIN(next_start, after_last), after_boot_moment(planner, entry)},
+    HeapKeys keys = {.next = {MIN(next_start, after_last), after_elapsed_moment(planner, entry)},
                      .alarm = INSTANT_NEVER};
     if (pause_ends != INSTANT_NONE) {
         keys.next.wall = MIN(keys.next.wall, pause_ends);

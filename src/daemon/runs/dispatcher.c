@@ -61,6 +61,7 @@ typedef struct RunEvent {
     RunEventKind kind;
     const Record *record;
     const Buffer *output;
+    size_t output_start;
     const char *reason;
 } RunEvent;
 
@@ -96,6 +97,7 @@ struct Dispatcher {
     Instant latest_end;
     bool sync_is_requested; /* for the results of the latest commit */
     bool winding_down;
+    bool launcher_was_stalled;
 };
 
 static void handle(ActiveRun *active, RunEvent event);
@@ -223,7 +225,8 @@ static void note_if_quick(Buffer *reason, const Entry *entry, const Record *reco
     }
 }
 
-static void end_run(ActiveRun *active, const Record *reported, const Buffer *output) {
+static void end_run(ActiveRun *active, const Record *reported, const Buffer *output,
+                    size_t output_start) {
     const DispatcherParts *parts = parts_of(active);
     AUTO_BUFFER reason = {0};
     note_if_quick(&reason, active->run->entry, reported);
@@ -233,7 +236,7 @@ static void end_run(ActiveRun *active, const Record *reported, const Buffer *out
     whole.requested_by = active->run->record->requested_by;
     AUTO_FREE Record *record = record_copy(&whole); /* it outlives the run */
     supervisor_conn_end_output(active->conn);
-    store_save_record(parts->store, record, output);
+    store_save_record(parts->store, record, output, output_start);
     if (active->notes.length > 0) {
         store_add_note(parts->store, record->id, active->notes.data);
     }
@@ -242,7 +245,7 @@ static void end_run(ActiveRun *active, const Record *reported, const Buffer *out
     const bool retry = planner_finish(parts->planner, active->run, record, clock_now());
     active->run = NULL;
     if (hooks_left_out && !retry) {
-        dispatcher_start_hooks(active->dispatcher, record, output);
+        dispatcher_start_hooks(active->dispatcher, record, output_start == 0 ? output : NULL);
     }
 }
 
@@ -253,12 +256,12 @@ static void end_without_result(ActiveRun *active, RunResult result, const char *
     record.started = result == RESULT_MISSED ? INSTANT_NONE : record.started;
     record.finished = clock_now().wall;
     record.exit_code = result == RESULT_FAILED ? EXIT_CANNOT_START : RECORD_UNKNOWN;
-    end_run(active, &record, &(Buffer){0});
+    end_run(active, &record, &(Buffer){0}, 0);
 }
 
 static void save_result(ActiveRun *active, const RunEvent *event) {
     active->dispatcher->latest_end = MAX(active->dispatcher->latest_end, event->record->finished);
-    end_run(active, event->record, event->output);
+    end_run(active, event->record, event->output, event->output_start);
 }
 
 /* One sync serves all the results of a commit. While runs are queued, the last of those does it. */
@@ -325,7 +328,7 @@ static void adopt(ActiveRun *active, const RunEvent *event) {
     active->run =
         planner_adopt(parts->planner, job != NULL ? job->entry : NULL, event->record, clock_now());
     active->run->active = active;
-    store_save_record(parts->store, event->record, NULL);
+    store_save_record(parts->store, event->record, NULL, 0);
     wake(active);
 }
 
@@ -445,8 +448,17 @@ static void on_hello(void *owner, const Record *record) {
            (RunEvent){has_ended ? EVENT_FOUND_ENDED : EVENT_FOUND_RUNNING, .record = record});
 }
 
-static void on_result(void *owner, const Record *record, const Buffer *output) {
-    handle(owner, (RunEvent){EVENT_RESULT, .record = record, .output = output});
+static void on_output_part(void *owner, size_t start, const Buffer *bytes) {
+    const ActiveRun *active = owner;
+    if (active->state == RUN_RUNNING) {
+        store_save_output_part(parts_of(active)->store, active->id, start, bytes);
+        wake(owner);
+    }
+}
+
+static void on_result(void *owner, const Record *record, const Buffer *output, size_t start) {
+    handle(owner,
+           (RunEvent){EVENT_RESULT, .record = record, .output = output, .output_start = start});
 }
 
 static void on_run_scripts(void *owner) {
@@ -474,10 +486,15 @@ static bool waiter_is_busy(void *active) {
     return waiter_of(active) == WAITER_BUSY;
 }
 
+static bool store_is_busy(void *active) {
+    return store_bulk_delay(parts_of(active)->store, clock_elapsed()) > 0;
+}
+
 static ActiveRun *active_run_new(Dispatcher *dispatcher, RunState state, int64_t id, Run *run,
                                  const Record *record) {
-    static const SupervisorConnHooks HOOKS = {on_hello, on_result, add_note,      on_run_scripts,
-                                              on_gone,  wake,      waiter_is_busy};
+    static const SupervisorConnHooks HOOKS = {on_hello, on_output_part, on_result,
+                                              add_note, on_run_scripts, on_gone,
+                                              wake,     waiter_is_busy, store_is_busy};
     ActiveRun *active = NEW(ActiveRun);
     *active = (ActiveRun){.dispatcher = dispatcher,
                           .id = id,
@@ -522,7 +539,7 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config) {
 }
 
 void dispatcher_start(Dispatcher *dispatcher, Run *run) {
-    store_save_record(dispatcher->parts.store, run->record, NULL);
+    store_save_record(dispatcher->parts.store, run->record, NULL, 0);
     ActiveRun *active = active_run_new(dispatcher, RUN_RECORDED, run->record->id, run, run->record);
     const bool has_ticket = run_ticket_make(dispatcher->parts.files, active->id);
     active->relaunches_left = has_ticket ? MOST_RELAUNCHES : 0;
@@ -542,6 +559,11 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
     Buffer *request = supervisor_conn_outbox(active->conn);
     job_spec_write(request, FRAME_JOB, &spec);
     write_run_spec(active, FRAME_HOOKS, (RunSpec){.last_attempt = true});
+    AUTO_BUFFER stored = {0};
+    if (output == NULL) {
+        store_get_output(dispatcher->parts.store, failed->id, &stored);
+        output = &stored;
+    }
     frame_add(request, FRAME_INPUT, output->data, output->length);
     active->owner = spec.owner;
     hold_share(active);
@@ -623,6 +645,21 @@ static void serve_queue(Dispatcher *dispatcher) {
     burst_end(dispatcher->burst);
 }
 
+static void note_stall(Dispatcher *dispatcher) {
+    const bool is_stalled = launcher_client_is_stalled(dispatcher->parts.launcher);
+    if (!is_stalled && !dispatcher->launcher_was_stalled) {
+        return;
+    }
+    dispatcher->launcher_was_stalled = is_stalled;
+    LIST_FOR_EACH (const ActiveRun, active, &dispatcher->all, in_all) {
+        if (active->run != NULL) {
+            const bool has_begun =
+                active->source != FROM_THIS_DAEMON || supervisor_conn_pid(active->conn) != 0;
+            active->run->delay = is_stalled && !has_begun ? "the launcher does not answer" : NULL;
+        }
+    }
+}
+
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now) {
     return dispatcher->winding_down || dispatcher_is_backed_up(dispatcher) ||
                    !list_is_empty(&dispatcher->queue)
@@ -642,6 +679,7 @@ void dispatcher_after_commit(Dispatcher *dispatcher, Instant decided_for) {
     }
     clock_await(decided_for, HEAD_START);
     serve_queue(dispatcher);
+    note_stall(dispatcher);
     LIST_FOR_EACH (ActiveRun, active, &dispatcher->released, in_state) {
         handle(active, (RunEvent){.kind = EVENT_MOMENT});
     }
@@ -662,6 +700,16 @@ size_t dispatcher_slot_count(const Dispatcher *dispatcher) {
     const size_t wanted = dispatcher->config->max_running;
     const size_t most = MIN(wanted + HOOKS_WITHOUT_A_SLOT, dispatcher->parts.most_supervisors);
     return MIN(wanted, most - MIN(hooks, most));
+}
+
+const char *dispatcher_slot_shortage(const Dispatcher *dispatcher) {
+    const size_t most = MIN(dispatcher->config->max_running, dispatcher->parts.most_supervisors);
+    if (dispatcher_slot_count(dispatcher) < most) {
+        return "hooks or mailers that have not ended are taking slots";
+    }
+    return most < dispatcher->config->max_running
+               ? "the limit on open files or processes allows no more runs at once"
+               : NULL;
 }
 
 bool dispatcher_is_backed_up(const Dispatcher *dispatcher) {

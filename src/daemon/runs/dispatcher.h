@@ -44,7 +44,8 @@ void dispatcher_peek(const Run *run);
 /* The process id of its supervisor; 0 until that has started something. */
 pid_t dispatcher_supervisor_of(const Run *run);
 
-/* For a failed attempt whose retry will not come after all. */
+/* For a failed attempt whose retry will not come after all. If `output` is NULL, the store has it.
+ */
 void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
 
 /* How far ahead of `now` the planner may decide in this step; usually 0. */
@@ -82,6 +83,9 @@ void dispatcher_wind_down(Dispatcher *dispatcher);
 /* How many runs may go on at once: max-running, less the slots that an excess of hooks has taken.
  */
 size_t dispatcher_slot_count(const Dispatcher *dispatcher);
+
+/* Why that is less than max-running; or NULL. The text is static. */
+const char *dispatcher_slot_shortage(const Dispatcher *dispatcher);
 
 /* The launcher is behind, so no more runs should be claimed. */
 bool dispatcher_is_backed_up(const Dispatcher *dispatcher);

@@ -1,8 +1,11 @@
 #include "daemon/runs/launcher_client.h"
 
 #include <errno.h>
+#include <signal.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/helper.h"
 #include "base/spawn.h"
@@ -12,6 +15,11 @@
 #include "protocol/fd_passing.h"
 
 #define SUPERVISOR_PROGRAM "polycron-supervisor"
+
+/* A launcher that takes no request is reported, and later replaced. That is soon enough for its
+ * runs to be launched again, and not be missed. */
+#define STALLED_AFTER (2 * USEC_PER_SEC)
+#define REPLACED_AFTER (20 * USEC_PER_SEC)
 
 enum { ATTACH_TIMEOUT_MSEC = 1000 };
 
@@ -25,6 +33,11 @@ struct LauncherClient {
     int launcher;
     struct event *writable;
     bool backed_up;
+    pid_t pid;
+    struct event *watchdog; /* armed while the launcher may have unread requests */
+    int unread;             /* bytes, when they were last counted */
+    Elapsed progressed;
+    bool stalled;
     /* Moving a new launcher to the runs' service waits for systemd, so a worker does it. */
     Worker *worker;
     WorkItem attaching;
@@ -60,6 +73,8 @@ static void on_attached(WorkItem *item, bool abandoned) {
 static void drop_launcher(LauncherClient *client) {
     event_dispose(client->writable);
     client->writable = NULL;
+    client->backed_up = client->stalled = false;
+    client->unread = 0;
     fd_close(&client->launcher);
 }
 
@@ -86,9 +101,40 @@ static bool start_launcher(LauncherClient *client, Error *error) {
         client->attached = pid;
         worker_send(client->worker, &client->attaching);
     }
+    client->pid = pid;
     client->launcher = pair[0];
     client->writable = loop_event(client->loop, client->launcher, EV_WRITE, on_writable, client);
     return true;
+}
+
+/* `has_sent`: one more request has gone into the socket since the last call. */
+static void watch_progress(LauncherClient *client, bool has_sent) {
+    int unread = 0;
+    ioctl(client->launcher, TIOCOUTQ, &unread);
+    if (client->unread == 0 || unread < client->unread + has_sent) {
+        client->progressed = clock_elapsed();
+    }
+    client->unread = unread;
+    if (unread > 0 && !event_pending(client->watchdog, EV_TIMEOUT, NULL)) {
+        event_arm(client->watchdog, STALLED_AFTER);
+    }
+}
+
+static void on_watchdog(UNUSED int fd, UNUSED short what, void *context) {
+    LauncherClient *client = context;
+    watch_progress(client, false);
+    const Usec silence = clock_elapsed().since_boot - client->progressed.since_boot;
+    const bool was_stalled = client->stalled;
+    client->stalled = client->unread > 0 && silence >= STALLED_AFTER;
+    if (client->stalled && silence >= REPLACED_AFTER && client->attached == 0) {
+        bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                   "the launcher (process %d) does not answer; starting another", client->pid);
+        kill(client->pid, SIGKILL);
+        start_launcher(client, &(Error){0});
+    }
+    if (client->stalled || was_stalled) {
+        client->has_room(client->context);
+    }
 }
 
 LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors,
@@ -106,6 +152,7 @@ LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors
                          context,
                          program,
                          .launcher = -1,
+                         .watchdog = loop_timer(loop, on_watchdog, client),
                          .worker = runs_service_is_wanted() ? worker_new(loop, "launcher") : NULL,
                          .attaching = {.work = attach, .done = on_attached}};
     if (!start_launcher(client, error)) {
@@ -119,6 +166,7 @@ void launcher_client_free(LauncherClient *client) {
         return;
     }
     drop_launcher(client);
+    event_free(client->watchdog);
     if (worker_free(client->worker, ATTACH_TIMEOUT_MSEC)) {
         free(client->program);
         free(client);
@@ -139,6 +187,7 @@ static Launch send_socket(LauncherClient *client, int socket, Error *error) {
         sent = fd_send(client->launcher, socket);
     }
     if (sent) {
+        watch_progress(client, true);
         return LAUNCH_DONE;
     }
     if (errno != EAGAIN) {
@@ -170,4 +219,8 @@ Launch launcher_client_launch(LauncherClient *client, RunFiles *files, Superviso
 
 bool launcher_client_is_backed_up(const LauncherClient *client) {
     return client->backed_up || client->attached != 0;
+}
+
+bool launcher_client_is_stalled(const LauncherClient *client) {
+    return client->stalled;
 }

@@ -23,3 +23,5 @@ typedef enum Launch { LAUNCH_DONE, LAUNCH_BACKED_UP, LAUNCH_FAILED } Launch;
 Launch launcher_client_launch(LauncherClient *client, RunFiles *files, SupervisorSocket *supervisor,
                               Error *error);
 bool launcher_client_is_backed_up(const LauncherClient *client);
+/* It has taken no request for some seconds. `has_room` is called when this changes. */
+bool launcher_client_is_stalled(const LauncherClient *client);

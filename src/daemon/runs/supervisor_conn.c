@@ -12,6 +12,7 @@
 #define WAITER_PATIENCE USEC_PER_SEC
 #define LONGEST_LINE (8 * KIB)
 #define RESULT_FILE_LIMIT (128 * MIB)
+#define KEPT_PART (64 * KIB)
 
 /* Output is logged in pieces this small, so that one piece cannot be very many lines. */
 enum { PIECE = 512 };
@@ -29,7 +30,9 @@ struct SupervisorConn {
     size_t logged;      /* of the first frame in the inbox, if that is output */
     Buffer line;        /* of output, not yet ended */
     TokenBucket bucket; /* of the log, for a run whose supervisor passes on everything */
-    Buffer kept;
+    Buffer kept;        /* what has come of FRAME_KEPT, and has not been passed on as a part */
+    size_t kept_start;  /* its offset in that frame */
+    size_t kept_left;   /* the bytes of that frame that are still to come */
     char *refusal;
     Elapsed patience_ends;
     pid_t pid;
@@ -60,7 +63,7 @@ static void disconnect(SupervisorConn *conn) {
     conn->inbox_task = NULL;
     conn->readable = conn->writable = NULL;
     channel_free(&conn->channel);
-    conn->logged = 0;
+    conn->logged = conn->kept_left = 0;
     conn->is_free = false;
 }
 
@@ -163,11 +166,41 @@ static void take_hello(SupervisorConn *conn, const Frame *frame) {
 static void take_result(SupervisorConn *conn, const Frame *frame) {
     AUTO_FREE Record *record = frame_record(frame);
     if (record != NULL && record->result != RESULT_NONE && record->id == conn->record->id) {
-        conn->hooks->result(conn->owner, record, &conn->kept);
+        conn->hooks->result(conn->owner, record, &conn->kept, conn->kept_start);
     } else if (conn->channel.fd >= 0) {
         supervisor_conn_send(conn, FRAME_SAVED, "");
     }
     buffer_free(&conn->kept);
+    conn->kept_start = 0;
+}
+
+/* The kept output may be 16 MiB, so it is passed on as it arrives. Returns how many bytes it took.
+ */
+static size_t take_kept(SupervisorConn *conn, const Buffer *bytes, size_t at) {
+    if (conn->kept_left == 0) {
+        Frame frame;
+        frame_at(bytes, at, &frame);
+        buffer_set_length(&conn->kept, 0);
+        conn->kept_start = 0;
+        conn->kept_left = frame.length;
+        return FRAME_HEADER_SIZE;
+    }
+    const size_t length = MIN(MIN(conn->kept_left, bytes->length - at), KEPT_PART);
+    buffer_append(&conn->kept, bytes->data + at, length);
+    conn->kept_left -= length;
+    if (conn->kept.length >= 2 * KEPT_PART) {
+        conn->hooks->output_part(conn->owner, conn->kept_start,
+                                 &(Buffer){conn->kept.data, KEPT_PART, 0});
+        buffer_drop_front(&conn->kept, KEPT_PART);
+        conn->kept_start += KEPT_PART;
+    }
+    return length;
+}
+
+static bool is_at_kept(const SupervisorConn *conn, const Buffer *bytes, size_t at) {
+    return conn->kept_left > 0
+               ? at < bytes->length
+               : bytes->length - at >= FRAME_HEADER_SIZE && bytes->data[at] == FRAME_KEPT;
 }
 
 /* Returns whether all of it is done. */
@@ -184,9 +217,6 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
         memcpy(&conn->group, frame->payload, sizeof(pid_t));
     } else if (frame->type == FRAME_PID && frame->length == sizeof(pid_t)) {
         memcpy(&conn->pid, frame->payload, sizeof(pid_t));
-    } else if (frame->type == FRAME_KEPT) {
-        buffer_set_length(&conn->kept, 0);
-        buffer_append(&conn->kept, frame->payload, frame->length);
     } else if (frame->type == FRAME_RESULT) {
         take_result(conn, frame);
     } else if (frame->type == FRAME_RUN_SCRIPTS) {
@@ -208,14 +238,19 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
  * is never parted from the FRAME_FREE behind it. */
 static bool take_frames(SupervisorConn *conn, Buffer *bytes, Slice slice) {
     size_t at = 0;
-    Frame frame;
-    bool more = frame_at(bytes, at, &frame);
-    for (bool in_time = true; more && in_time; more = frame_at(bytes, at, &frame)) {
-        at += take_frame(conn, &frame) ? frame.size : 0;
-        in_time = frame.type != FRAME_OUTPUT || slice_has_time(slice);
+    bool in_time = true;
+    for (Frame frame; in_time;) {
+        if (is_at_kept(conn, bytes, at)) {
+            at += take_kept(conn, bytes, at);
+        } else if (frame_at(bytes, at, &frame)) {
+            at += take_frame(conn, &frame) ? frame.size : 0;
+            in_time = frame.type != FRAME_OUTPUT || slice_has_time(slice);
+        } else {
+            break;
+        }
     }
     buffer_drop_front(bytes, at);
-    return !more;
+    return in_time;
 }
 
 bool supervisor_conn_is_free(const SupervisorConn *conn) {
@@ -242,7 +277,8 @@ void supervisor_conn_close(SupervisorConn *conn, const char *result_path) {
  * it waiting too long loses output from then on. */
 static bool is_held_back(SupervisorConn *conn) {
     conn->paced = conn->paced && clock_elapsed().since_boot < conn->patience_ends.since_boot;
-    return conn->paced && conn->hooks->waiter_is_busy(conn->owner);
+    return (conn->paced && conn->hooks->waiter_is_busy(conn->owner)) ||
+           (conn->kept_left > KEPT_PART && conn->hooks->store_is_busy(conn->owner));
 }
 
 static Usec work_through_inbox(void *context, Slice slice) {

@@ -11,8 +11,10 @@ typedef struct SupervisorConn SupervisorConn;
 typedef struct SupervisorConnHooks {
     /* A supervisor whose record was not known has sent it. */
     void (*hello)(void *owner, const Record *record);
-    /* The supervisor now waits for FRAME_SAVED. */
-    void (*result)(void *owner, const Record *record, const Buffer *output);
+    /* A part of a large kept output, which begins at that offset. */
+    void (*output_part)(void *owner, size_t start, const Buffer *bytes);
+    /* With the kept output after those parts. The supervisor now waits for FRAME_SAVED. */
+    void (*result)(void *owner, const Record *record, const Buffer *output, size_t start);
     void (*note)(void *owner, const char *note); /* of trouble that the result does not show */
     void (*run_scripts)(void *owner);            /* it now waits for FRAME_SCRIPTS_ENDED */
     /* The connection has ended; with `refusal`, there never was a supervisor. The owner calls
@@ -20,6 +22,7 @@ typedef struct SupervisorConnHooks {
     void (*gone)(void *owner, const char *refusal);
     void (*sent)(void *owner); /* more of the outbox has left */
     bool (*waiter_is_busy)(void *owner);
+    bool (*store_is_busy)(void *owner); /* so that it should get no more parts yet */
 } SupervisorConnHooks;
 
 /* It copies the record, which is NULL if not known, and borrows the hooks. */

@@ -16,8 +16,10 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_COMMIT] = "COMMIT",
     [SQL_LAST_ID] = "SELECT max(coalesce((SELECT max(id) FROM runs), 0),"
                     " coalesce((SELECT value FROM facts WHERE name = 'last id'), 0))",
-    [SQL_NOTE_BOOT] = "REPLACE INTO facts VALUES ('boot', ?)",
-    [SQL_GET_BOOT] = "SELECT value FROM facts WHERE name = 'boot'",
+    [SQL_PUT_FACT] = "REPLACE INTO facts VALUES (?, ?)",
+    [SQL_GET_FACT] = "SELECT value FROM facts WHERE name = ?",
+    [SQL_GET_SIZE] = "SELECT (page_count - freelist_count) * page_size"
+                     " FROM pragma_page_count, pragma_freelist_count, pragma_page_size",
     [SQL_GET_JOB_STATE] = "SELECT * FROM jobs WHERE name = ?",
     [SQL_PUT_JOB_STATE] =
         "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?, ?, ?,"
@@ -33,6 +35,8 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
     [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
                     " ?, ?, ?, ?, ?, ?)",
+    [SQL_NEXT_RUN] = "SELECT id FROM runs WHERE id > ? ORDER BY id",
+    [SQL_REMOVE_RUN] = "DELETE FROM runs WHERE id = ?",
     [SQL_FIND_RUN] = "SELECT * FROM runs WHERE id < ? AND result IS NOT NULL ORDER BY id DESC",
     [SQL_FIND_FAILED_RUN] = "SELECT * FROM runs INDEXED BY runs_failed WHERE id < ?"
                             " AND result NOT IN ('ok', 'skipped') ORDER BY id DESC",
@@ -48,9 +52,24 @@ static const char *const STATEMENTS[SQL_COUNT] = {
         " WHERE job = ?1 AND reason = ?2 AND trigger = ?3 AND ordinal = ?9 AND attempt = 1"
         " AND result = 'skipped' AND started IS NULL"
         " AND ordinal - (SELECT ordinal FROM runs WHERE id = ?10) >= ?11",
-    [SQL_GET_OUTPUT] = "SELECT bytes FROM outputs WHERE id = ?",
     [SQL_SET_REASON] = "UPDATE runs SET reason = ? WHERE id = ?",
-    [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?)",
+    [SQL_GET_OUTPUT] = "SELECT start, bytes FROM outputs WHERE id = ?",
+    /* With whether it may be dropped. A very short one is not worth it. */
+    [SQL_NEXT_OUTPUT] =
+        "SELECT id, length(bytes) > 100 AND id IS NOT (SELECT last_id FROM tallies WHERE job = r.job)"
+        " AND EXISTS (SELECT 1 FROM runs INDEXED BY runs_by_job WHERE job = r.job AND id > r.id"
+        "  AND result IS NOT NULL AND started IS NOT NULL"
+        "  AND (r.result IN ('ok', 'skipped') OR result = r.result))"
+        " FROM outputs CROSS JOIN runs AS r USING (id) WHERE id > ? ORDER BY id",
+    [SQL_GET_PARTS] =
+        "SELECT start, bytes FROM output_parts WHERE id = ? AND start < ? ORDER BY start",
+    [SQL_PUT_PART] = "REPLACE INTO output_parts VALUES (?, ?, ?)",
+    [SQL_MARK_PARTS_STALE] =
+        "INSERT OR IGNORE INTO stale_parts SELECT id FROM output_parts WHERE id = ? LIMIT 1",
+    [SQL_REMOVE_STALE_PART] = "DELETE FROM output_parts WHERE rowid = (SELECT output_parts.rowid"
+                              " FROM stale_parts CROSS JOIN output_parts USING (id))",
+    [SQL_CLEAR_STALE_PARTS] = "DELETE FROM stale_parts WHERE id > 0",
+    [SQL_PUT_OUTPUT] = "REPLACE INTO outputs VALUES (?, ?, ?)",
     [SQL_OWN_OUTPUT] = "INSERT INTO owned_outputs VALUES (?, ?, ?) ON CONFLICT (id) DO NOTHING",
     [SQL_FIND_SURPLUS_OUTPUT] =
         "SELECT id FROM owned_outputs WHERE owner = ?1"
@@ -93,9 +112,10 @@ static bool check(Database *database, int code) {
     database->damaged |= code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
     database->locked = code == SQLITE_BUSY || code == SQLITE_PROTOCOL;
     database->failures++;
+    const bool from_system = code == SQLITE_IOERR || code == SQLITE_CANTOPEN;
+    const int cause = from_system ? sqlite3_system_errno(database->connection) : 0;
+    database->disk_is_full = code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT;
     if (!database->failed) {
-        const bool from_system = code == SQLITE_IOERR || code == SQLITE_CANTOPEN;
-        const int cause = from_system ? sqlite3_system_errno(database->connection) : 0;
         error_set(&database->failure, "%s%s%s", sqlite3_errmsg(database->connection),
                   cause != 0 ? ": " : "", cause != 0 ? strerror(cause) : "");
     }
@@ -215,7 +235,8 @@ void database_close(Database *database) {
         sqlite3_finalize(database->statements[i]);
         database->statements[i] = NULL;
     }
-    if (database->connection != NULL && (database->damaged || database->too_new)) {
+    if (database->connection != NULL &&
+        (database->damaged || database->displaced || database->too_new)) {
         sqlite3_db_config(database->connection, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
     }
     sqlite3_close(database->connection);
@@ -286,6 +307,19 @@ void query_bytes(Query *query, Buffer *out) {
     const int column = query->column++;
     const void *bytes = sqlite3_column_blob(query->statement, column);
     buffer_append(out, bytes, (size_t)sqlite3_column_bytes(query->statement, column));
+}
+
+int64_t database_get_fact(Database *database, const char *name) {
+    AUTO_QUERY query = query_begin(database, SQL_GET_FACT);
+    query_bind_text(&query, name);
+    return query_step(&query) ? query_number(&query) : INT64_MIN;
+}
+
+void database_put_fact(Database *database, const char *name, int64_t value) {
+    AUTO_QUERY query = query_begin(database, SQL_PUT_FACT);
+    query_bind_text(&query, name);
+    query_bind_number(&query, value);
+    query_step(&query);
 }
 
 void database_run(Database *database, Statement statement) {

@@ -9,8 +9,9 @@ typedef enum Statement {
     SQL_BEGIN,
     SQL_COMMIT,
     SQL_LAST_ID,
-    SQL_NOTE_BOOT,
-    SQL_GET_BOOT,
+    SQL_PUT_FACT,
+    SQL_GET_FACT,
+    SQL_GET_SIZE,
     SQL_GET_JOB_STATE,
     SQL_PUT_JOB_STATE,
     SQL_LIST_JOBS,
@@ -19,14 +20,22 @@ typedef enum Statement {
     SQL_FORGET_SURPLUS_JOBS,
     SQL_GET_RUN,
     SQL_PUT_RUN,
+    SQL_NEXT_RUN,
+    SQL_REMOVE_RUN,
     SQL_FIND_RUN,
     SQL_FIND_FAILED_RUN,
     SQL_FIND_RUN_OF_JOB,
     SQL_FIND_RUNNING,
     SQL_PRUNE_RUNS,
     SQL_MERGE_SKIP,
-    SQL_GET_OUTPUT,
     SQL_SET_REASON,
+    SQL_GET_OUTPUT,
+    SQL_NEXT_OUTPUT,
+    SQL_GET_PARTS,
+    SQL_PUT_PART,
+    SQL_MARK_PARTS_STALE,
+    SQL_REMOVE_STALE_PART,
+    SQL_CLEAR_STALE_PARTS,
     SQL_PUT_OUTPUT,
     SQL_OWN_OUTPUT,
     SQL_FIND_SURPLUS_OUTPUT,
@@ -62,6 +71,8 @@ typedef struct Database {
     uint64_t failures;
     bool failed;
     bool locked; /* by another program */
+    bool disk_is_full;
+    bool displaced; /* its files were removed or replaced */
     bool damaged;
     bool too_new;
     Error failure;
@@ -71,7 +82,7 @@ typedef struct Database {
 
 /* Creates the file if necessary. On failure the database is closed, and its flags say why. */
 bool database_open(Database *database, const char *path);
-/* Leaves a damaged database's files as they are. */
+/* Leaves the files of a damaged or displaced database as they are. */
 void database_close(Database *database);
 
 /* A statement in use. Values are bound, and columns read, in order. With no connection, it does
@@ -99,6 +110,10 @@ bool query_changes(Query *query);
 int64_t query_number(Query *query);
 const char *query_text(Query *query);
 void query_bytes(Query *query, Buffer *out);
+
+/* Single values, by name. The result is INT64_MIN if there is none. */
+int64_t database_get_fact(Database *database, const char *name);
+void database_put_fact(Database *database, const char *name, int64_t value);
 
 void database_run(Database *database, Statement statement);
 bool database_in_transaction(const Database *database);

@@ -7,9 +7,6 @@
 #include "base/text.h"
 #include "jobs/model/user_limits.h"
 
-/* The limit for each new record. Any remaining excess is dropped with the next record. */
-enum { MOST_OUTPUTS_DROPPED = 32 };
-
 static void mark_damaged(Database *database, const char *table) {
     error_set(&database->failure, "a row of its table '%s' makes no sense", table);
     database->failed = database->damaged = true;
@@ -62,14 +59,6 @@ Record *rows_find_record(Database *database, const HistoryQuery *wanted) {
         query_bind_text(&query, wanted->job);
     }
     return next_record(&query);
-}
-
-void rows_get_output(Database *database, int64_t id, Buffer *out) {
-    AUTO_QUERY query = query_begin(database, SQL_GET_OUTPUT);
-    query_bind_number(&query, id);
-    if (query_step(&query)) {
-        query_bytes(&query, out);
-    }
 }
 
 Tally rows_get_tally(Database *database, const char *job) {
@@ -144,44 +133,6 @@ void rows_set_reason(Database *database, int64_t id, const char *reason) {
     query_step(&query);
 }
 
-static void put_output(Database *database, int64_t id, const Buffer *output) {
-    AUTO_QUERY query = query_begin(database, SQL_PUT_OUTPUT);
-    query_bind_number(&query, id);
-    query_bind_bytes(&query, output);
-    query_step(&query);
-}
-
-static bool drop_surplus_output(Database *database, const char *owner, size_t limit) {
-    static const char NOTE[] = "[this output gave way to later output: user-output-limit]\n";
-    Query find = query_begin(database, SQL_FIND_SURPLUS_OUTPUT);
-    query_bind_text(&find, owner);
-    query_bind_number(&find, (int64_t)limit);
-    const int64_t id = query_step(&find) ? query_number(&find) : 0;
-    query_end(&find);
-    if (id != 0) {
-        AUTO_QUERY query = query_begin(database, SQL_DISOWN_OUTPUT);
-        query_bind_number(&query, id);
-        query_step(&query);
-        put_output(database, id, &(Buffer){(char *)NOTE, sizeof NOTE - 1, 0});
-    }
-    return id != 0;
-}
-
-static void charge_owner(Database *database, const Record *record, size_t size, size_t limit) {
-    AUTO_FREE char *owner = user_limits_owner(record->job);
-    if (owner == NULL) {
-        return;
-    }
-    AUTO_QUERY query = query_begin(database, SQL_OWN_OUTPUT);
-    query_bind_number(&query, record->id);
-    query_bind_text(&query, owner);
-    query_bind_number(&query, (int64_t)size);
-    query_step(&query);
-    for (size_t i = 0; i < MOST_OUTPUTS_DROPPED && drop_surplus_output(database, owner, limit);
-         i++) {
-    }
-}
-
 static void prune(Database *database, const char *job, int64_t last_ordinal) {
     AUTO_QUERY query = query_begin(database, SQL_PRUNE_RUNS);
     query_bind_text(&query, job);
@@ -220,9 +171,7 @@ static size_t room_for_reruns(const Record *record) {
                                             : MOST_RERUNS;
 }
 
-void rows_put_record(Database *database, const Record *record, const Buffer *output,
-                     Retention retention) {
-    const size_t history = retention.history;
+void rows_put_record(Database *database, const Record *record, size_t history) {
     if (record->result == RESULT_NONE) {
         put_run(database, record, RECORD_UNKNOWN);
         return;
@@ -235,10 +184,6 @@ void rows_put_record(Database *database, const Record *record, const Buffer *out
     const int64_t ordinal = ++tally.entries;
     count_record(database, record, tally);
     put_run(database, record, ordinal);
-    if (output->length > 0) {
-        put_output(database, record->id, output);
-        charge_owner(database, record, output->length, retention.user_output);
-    }
     const size_t kept = history + room_for_reruns(record);
     if (ordinal > (int64_t)kept) {
         prune(database, record->job, ordinal - (int64_t)kept);
@@ -517,4 +462,45 @@ void rows_put_job_state(Database *database, const char *job, const JobState *sta
         bind_run_stats(&query, stats, &durations, &requesters);
     }
     query_step(&query);
+}
+
+/* Returns whether the last read met a row that makes no sense, and forgets that it did. */
+static bool take_damage(Database *database) {
+    const bool was_damaged = database->damaged;
+    database->failed = database->failed && !was_damaged;
+    database->damaged = false;
+    return was_damaged;
+}
+
+static int64_t next_run_id(Database *database, int64_t after) {
+    AUTO_QUERY query = query_begin(database, SQL_NEXT_RUN);
+    query_bind_number(&query, after);
+    return query_step(&query) ? query_number(&query) : 0;
+}
+
+static char *next_job_name(Database *database, const char *after) {
+    AUTO_QUERY query = query_begin(database, SQL_LIST_JOBS);
+    query_bind_text(&query, after);
+    const char *name = query_step(&query) ? query_text(&query) : NULL;
+    return name != NULL && strcmp(name, after) > 0 ? text_copy(name) : NULL;
+}
+
+void rows_drop_insane(Database *database) {
+    for (int64_t id = -INT64_MAX; (id = next_run_id(database, id)) != 0;) {
+        free(rows_get_record(database, id));
+        if (take_damage(database)) {
+            AUTO_QUERY query = query_begin(database, SQL_REMOVE_RUN);
+            query_bind_number(&query, id);
+            query_step(&query);
+        }
+    }
+    for (char *job = next_job_name(database, ""); job != NULL;) {
+        AUTO_FREE char *name = job;
+        JobState state = rows_get_job_state(database, name, &(Instant){0});
+        if (take_damage(database)) {
+            rows_put_job_state(database, name, &state);
+        }
+        job_state_clear(&state);
+        job = next_job_name(database, name);
+    }
 }

@@ -121,4 +121,13 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
 
     ("ALTER TABLE jobs ADD line_run INTEGER;"
      "ALTER TABLE jobs ADD anacron_day INTEGER;"),
+
+    /* See output_rows.h. */
+    "ALTER TABLE outputs ADD start INTEGER NOT NULL DEFAULT 0;"
+    "CREATE TABLE output_parts (id INTEGER, start INTEGER, bytes BLOB, UNIQUE (id, start));"
+    "CREATE TABLE stale_parts (id INTEGER PRIMARY KEY);"
+    "CREATE TRIGGER parts_of_run_gone AFTER DELETE ON runs BEGIN"
+    "  INSERT OR IGNORE INTO stale_parts SELECT id FROM output_parts WHERE id = old.id LIMIT 1; END;"
+    "INSERT INTO facts SELECT 'size before the limit', page_count * page_size"
+    "  FROM pragma_page_count, pragma_page_size;",
 };

@@ -1,122 +1,21 @@
 #include "daemon/store/store.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <inttypes.h>
-#include <poll.h>
 #include <sqlite3.h>
-#include <stdio.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/clock.h"
-#include "base/file.h"
-#include "base/text.h"
-#include "base/usec.h"
+#include "daemon/store/output_rows.h"
 #include "daemon/store/rows.h"
-#include "jobs/catalog/trusted_file.h"
+#include "daemon/store/state_files.h"
 #include "jobs/model/summary.h"
 #include "jobs/model/user_limits.h"
 
-/* The lock that gives one daemon the state directory. The lock file also records the last run that
- * started. It is overwritten in place, which works on a full disk, so it shows whether the database
- * lacks any runs. */
-
-typedef struct StateLock {
-    int fd;
-    bool directory_is_shared; /* others can add files to it */
-    int64_t last_id;          /* 0 if no run has started */
-    Instant last_start;       /* or INSTANT_NONE */
-    bool written;
-} StateLock;
-
-enum { MOST_TRIES = 100, MSEC_BETWEEN_TRIES = 20 };
-
-/* If anyone may add files to the directory, as in a fresh tmpfs, the state files must be our
- * own. */
-static bool check_owners(StateLock *lock, const char *directory, Error *error) {
-    static const char *const NAMES[] = {"lock", "polycron.db", "polycron.db-wal", "polycron.db-shm",
-                                        "runs"};
-    AUTO_CLOSE int fd = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    lock->directory_is_shared = !trusted_descriptor(fd, directory, error);
-    for (size_t i = 0; lock->directory_is_shared && i < COUNT_OF(NAMES); i++) {
-        AUTO_CLOSE int file = openat(fd, NAMES[i], O_PATH | O_NOFOLLOW | O_CLOEXEC);
-        AUTO_FREE char *path = text_format("%s/%s", directory, NAMES[i]);
-        if (file >= 0 && !trusted_descriptor(file, path, error)) {
-            return false;
-        }
-    }
-    return true;
-}
-
-static void state_lock_note_start(StateLock *lock, int64_t id, Instant time) {
-    if (id > lock->last_id) {
-        lock->last_id = id;
-        lock->last_start = time;
-        lock->written = false;
-    }
-}
-
-/* Does nothing if the file is up to date. */
-static void state_lock_write(StateLock *lock) {
-    if (!lock->written) {
-        char line[64];
-        const int length = snprintf(line, sizeof line, "%20" PRId64 " %20" PRId64 "\n",
-                                    lock->last_id, lock->last_start);
-        lock->written = pwrite(lock->fd, line, (size_t)length, 0) == length;
-    }
-}
-
-static void read_last_start(StateLock *lock) {
-    AUTO_BUFFER line = {0};
-    if (fd_read_all(lock->fd, KIB, &line)) {
-        char *rest;
-        const int64_t id = strtoll(buffer_text(&line), &rest, 10);
-        const Instant time = strtoll(rest, NULL, 10);
-        if (id < INT64_MAX / 2 && time > 0 && time <= INSTANT_MAX) {
-            state_lock_note_start(lock, id, time);
-        }
-    }
-}
-
-/* If a daemon was killed while it was starting a child, the child holds the lock until its exec. */
-static bool lock_with_retries(int fd) {
-    for (int tries = 1; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
-        if (errno != EWOULDBLOCK || tries == MOST_TRIES) {
-            return false;
-        }
-        poll(NULL, 0, MSEC_BETWEEN_TRIES);
-    }
-    return true;
-}
-
-/* Creates the directory if necessary. The caller closes `fd`, even on failure. */
-static bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
-    *lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
-    AUTO_FREE char *path = text_format("%s/lock", directory);
-    if (directory_make(directory, 0711)) {
-        lock->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    }
-    if (lock->fd < 0) {
-        return error_errno(error, "cannot use the state directory %s", directory);
-    }
-    if (!lock_with_retries(lock->fd)) {
-        return errno == EWOULDBLOCK
-                   ? error_set(error, "another polycrond is already running on the state in %s",
-                               directory)
-                   : error_errno(error, "cannot lock %s", path);
-    }
-    if (!check_owners(lock, directory, error)) {
-        return false;
-    }
-    read_last_start(lock);
-    state_lock_write(lock); /* allocates the file's block while the disk has room */
-    return true;
-}
-
 #define UNSAVED_LIMIT (16 * MIB)
+#define UNSAVED_NAMES_LIMIT MIB
+#define FIRST_RELEASE ((off_t)(16 * KIB))
+/* Of a run's output, once half of the reserve is used. */
+#define SHORT_OUTPUT (2 * KIB)
+#define RECORD_SIZE (KIB / 2)
 /* A job file that is generated or mounted during the boot may appear a little after the daemon
  * starts. */
 #define BRIEF_ABSENCE (10 * USEC_PER_MINUTE)
@@ -133,73 +32,38 @@ enum { CHECKPOINT_PAGES = 500, LONG_LOG_PAGES = 8000, LONGEST_LOG_PAGES = 128000
 typedef struct Unsaved {
     Record *record;
     Buffer output;
+    size_t start;
 } Unsaved;
 
 struct Store {
-    void (*log)(void *context, bool is_error, const char *message);
-    void (*wants_commit)(void *context);
-    void *context;
+    StoreOptions options;
     List commit_waiters;
-    char *path;
-    char *log_path;
-    StateLock lock;
+    StateFiles files;
     Database database;
-    Retention retention;
+    size_t history;
+    size_t user_output;
+    size_t user_jobs;
+    Trimming trimming;
     int64_t last_id;
     char *boot_id;
-    ARRAY(Unsaved) unsaved; /* the records of the open transaction, or all since saving failed */
+    Instant uncertain_until;
+    bool must_note_loss; /* in a loss file */
+
+    /* What the open transaction has, or all since saving failed. */
+    ARRAY(Unsaved) unsaved;
     size_t unsaved_size;
-    size_t dropped;           /* records that did not fit in `unsaved` */
+    size_t dropped;      /* records that did not fit in `unsaved` */
+    Buffer unsaved_jobs; /* the names of the states, each with its NUL */
+    bool rewrites_all;
+
     int copied_pages;         /* log pages that the last checkpoint copied */
     int repeats;              /* consecutive checkpoints that did not catch up with new commits */
-    Elapsed bulk_waits_until; /* while a checkpoint is under way */
+    Elapsed bulk_waits_until; /* while a checkpoint is under way; otherwise 0 */
     bool misread;
-    bool uncertain;
-    bool failure_logged;
+    bool is_failing;     /* the last commit failed, even when tried again */
+    bool reserve_logged; /* as being in use */
     char *scanned_up_to; /* the name that store_scan_absent has reached */
 };
-
-PRINTF_LIKE(3, 4)
-static void log_printf(const Store *store, bool is_error, const char *format, ...) {
-    AUTO_BUFFER message = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    buffer_vprintf(&message, format, arguments);
-    va_end(arguments);
-    store->log(store->context, is_error, message.data);
-}
-
-static void set_aside(Store *store, Instant now) {
-    static const char *const SUFFIXES[] = {"", "-wal", "-shm"};
-    database_close(&store->database);
-    AUTO_FREE char *aside = NULL;
-    for (int64_t stamp = now / USEC_PER_SEC; aside == NULL || access(aside, F_OK) == 0; stamp++) {
-        free(aside);
-        aside = text_format("%s.damaged-%" PRId64, store->path, stamp);
-    }
-    for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
-        AUTO_FREE char *from = text_format("%s%s", store->path, SUFFIXES[i]);
-        AUTO_FREE char *to = text_format("%s%s", aside, SUFFIXES[i]);
-        if (rename(from, to) < 0 && errno != ENOENT) {
-            log_printf(store, true, "cannot set the damaged %s aside: %s", from, strerror(errno));
-            return;
-        }
-    }
-    log_printf(store, true,
-               "the database is damaged (%s); it is set aside as %s, and a new one begins",
-               store->database.failure.message, aside);
-    store->uncertain = true;
-}
-
-static void open_database(Store *store, Instant now) {
-    if (!store->database.damaged && database_open(&store->database, store->path)) {
-        return;
-    }
-    if (store->database.damaged) {
-        set_aside(store, now);
-        database_open(&store->database, store->path);
-    }
-}
 
 static bool holds_state(const char *path) {
     struct stat status;
@@ -208,56 +72,86 @@ static bool holds_state(const char *path) {
 
 /* Fails if there is state that cannot be read. Starting without it would run paused jobs, and then
  * overwrite their state. */
-static bool open_at_start(Store *store, const StoreOptions *options, Instant now, Error *error) {
-    const Database *database = &store->database;
-    const bool had_state = holds_state(store->path);
-    open_database(store, now);
-    if (database->locked && options->wait != NULL) {
-        log_printf(store, true, "another program has %s locked; waiting for it", store->path);
-        while (database->locked && options->wait(store->context)) {
-            open_database(store, now);
-        }
-    }
-    return database->connection != NULL || !had_state || store->uncertain || database->damaged ||
-           error_set(error, "cannot use %s: %s", store->path, database->failure.message);
-}
-
-static bool open_on_disk(Store *store, const StoreOptions *options, Instant now, Error *error) {
-    store->path = text_format("%s/polycron.db", options->directory);
-    store->log_path = text_format("%s/polycron.db-wal", options->directory);
-    if (!state_lock_take(&store->lock, options->directory, error)) {
+static bool open_on_disk(Store *store, Error *error) {
+    const StoreOptions *options = &store->options;
+    StateFiles *files = &store->files;
+    Database *database = &store->database;
+    if (!state_files_take(files, options->directory, error)) {
         return false;
     }
-    if (store->lock.directory_is_shared) {
-        log_printf(store, false, "others can add to the state directory %s; it should be private",
-                   options->directory);
+    const bool had_state = holds_state(files->path);
+    if (options->lock_copy != NULL) {
+        state_lock_keep_copy(&files->lock, options->lock_copy, had_state);
     }
-    return open_at_start(store, options, now, error);
+    state_files_open(files, database);
+    if (database->locked && options->wait != NULL) {
+        state_files_log(files, true, "another program has %s locked; waiting for it", files->name);
+        while (database->locked && options->wait(options->context)) {
+            state_files_open(files, database);
+        }
+    }
+    return database->connection != NULL || !had_state || files->was_damaged || database->damaged ||
+           error_set(error, "cannot use %s: %s", files->name, database->failure.message);
 }
 
 static bool open_in_memory(Store *store, Error *error) {
-    store->path = text_copy(DATABASE_IN_MEMORY);
-    store->log_path = text_copy("");
-    store->lock = (StateLock){.fd = -1, .last_start = INSTANT_NONE};
-    return database_open(&store->database, store->path) ||
+    store->files.path = text_copy(DATABASE_IN_MEMORY);
+    store->files.log_path = text_copy("");
+    return database_open(&store->database, DATABASE_IN_MEMORY) ||
            error_set(error, "cannot keep the state in memory: %s", store->database.failure.message);
+}
+
+/* Finds out whether the database has all that earlier daemons did. */
+static void check_completeness(Store *store, Instant now) {
+    const StateFiles *files = &store->files;
+    Query query = query_begin(&store->database, SQL_LAST_ID);
+    const int64_t saved_id = query_step(&query) ? query_number(&query) : 0;
+    query_end(&query);
+    store->last_id = MAX(saved_id, files->lock.last_id);
+    if (saved_id < files->lock.last_id) {
+        store->uncertain_until = files->lock.last_start;
+    } else if (state_files_are_copies(files, &store->database)) {
+        store->uncertain_until = now;
+        state_files_log(
+            files, true,
+            "the state in %s is a copy, as from a backup, so it is not known what has run "
+            "since the copy was made",
+            files->directory);
+    }
+    if (files->lock.has_unsaved) {
+        state_files_log(files, true,
+                        "the last daemon ended while it could not save; the results, pauses and "
+                        "alerts that it still held are lost");
+    }
+    store->must_note_loss =
+        files->lock.has_unsaved || (store->uncertain_until != INSTANT_NONE && !files->was_damaged);
+}
+
+/* With these, the next daemon does not report the same loss again. */
+static void save_facts(Store *store) {
+    if (store_begin(store)) {
+        state_files_note_births(&store->files, &store->database);
+    }
+    if (store_is_incomplete(store) && store_begin(store)) {
+        database_put_fact(&store->database, "last id",
+                          MAX(store->last_id, store->files.lock.last_id));
+    }
 }
 
 Store *store_open(const StoreOptions *options, Instant now, Error *error) {
     Store *store = NEW(Store);
-    *store = (Store){.log = options->log,
-                     .wants_commit = options->wants_commit,
-                     .context = options->context,
-                     .retention = {SIZE_MAX / 2, SIZE_MAX / 2, SIZE_MAX / 2}};
-    if (!(options->directory != NULL ? open_on_disk(store, options, now, error)
-                                     : open_in_memory(store, error))) {
+    *store = (Store){.options = *options,
+                     .files = {options->log, options->context, .lock = NO_STATE_LOCK},
+                     .history = SIZE_MAX / 2,
+                     .user_output = SIZE_MAX / 2,
+                     .user_jobs = SIZE_MAX / 2,
+                     .uncertain_until = INSTANT_NONE};
+    if (!(options->directory != NULL ? open_on_disk : open_in_memory)(store, error)) {
         store_close(store);
         return NULL;
     }
-    AUTO_QUERY query = query_begin(&store->database, SQL_LAST_ID);
-    const int64_t saved_id = query_step(&query) ? query_number(&query) : 0;
-    store->uncertain |= saved_id < store->lock.last_id;
-    store->last_id = MAX(saved_id, store->lock.last_id);
+    check_completeness(store, now);
+    save_facts(store);
     return store;
 }
 
@@ -267,38 +161,52 @@ static void clear_unsaved(Store *store) {
         buffer_free(&store->unsaved.items[i].output);
     }
     store->unsaved.count = store->unsaved_size = store->dropped = 0;
+    buffer_free(&store->unsaved_jobs);
+    store->rewrites_all = false;
 }
 
 void store_close(Store *store) {
     if (store == NULL) {
         return;
     }
+    if (store->is_failing && !store->misread) {
+        size_t ended = store->dropped;
+        for (size_t i = 0; i < store->unsaved.count; i++) {
+            ended += store->unsaved.items[i].record->result != RESULT_NONE;
+        }
+        state_files_log(&store->files, true,
+                        "the state is still not saved: %zu result%s, and any pauses and waiting "
+                        "alerts since saving failed, are lost",
+                        ended, text_plural(ended));
+    }
     database_close(&store->database);
     clear_unsaved(store);
-    fd_close(&store->lock.fd);
+    state_files_release(&store->files);
     free(store->unsaved.items);
-    free(store->path);
-    free(store->log_path);
     free(store->boot_id);
     free(store->scanned_up_to);
     free(store);
 }
 
 bool store_is_on_disk(const Store *store) {
-    return store->lock.fd >= 0;
+    return store->files.directory != NULL;
 }
 
 void store_set_history(Store *store, size_t entries) {
-    store->retention.history = entries;
+    store->history = entries;
 }
 
 size_t store_history_limit(const Store *store) {
-    return store->retention.history;
+    return store->history;
+}
+
+void store_set_max_size(Store *store, size_t bytes) {
+    store->trimming.limit = bytes;
 }
 
 void store_set_user_limits(Store *store, size_t output_bytes, size_t jobs) {
-    store->retention.user_output = output_bytes;
-    store->retention.user_jobs = jobs;
+    store->user_output = output_bytes;
+    store->user_jobs = jobs;
 }
 
 int64_t store_last_id(const Store *store) {
@@ -306,15 +214,17 @@ int64_t store_last_id(const Store *store) {
 }
 
 bool store_is_incomplete(const Store *store) {
-    return store->uncertain;
+    return store->uncertain_until != INSTANT_NONE || store->files.was_damaged;
 }
 
-Instant store_uncertain_until(const Store *store) {
-    return store->uncertain || store->database.failed ? store->lock.last_start : INSTANT_NONE;
+Instant store_uncertain_until(const Store *store, const JobState *loaded) {
+    const bool may_be_lost = (store->files.was_damaged || store->database.damaged) &&
+                             (loaded == NULL || loaded->fingerprint == 0);
+    return MAX(store->uncertain_until, may_be_lost ? store->files.lock.last_start : INSTANT_NONE);
 }
 
 const char *store_sync_path(const Store *store) {
-    return store->log_path;
+    return store->files.log_path;
 }
 
 Database *store_database(Store *store) {
@@ -323,6 +233,50 @@ Database *store_database(Store *store) {
 
 const char *store_error(const Store *store) {
     return store->database.failed ? store->database.failure.message : NULL;
+}
+
+const Texts *store_losses(const Store *store) {
+    return &store->files.losses;
+}
+
+void store_add_troubles(const Store *store, Texts *troubles) {
+    const StateFiles *files = &store->files;
+    if (store_error(store) != NULL) {
+        ARRAY_PUSH(troubles, text_format("the state cannot be saved: %s", store_error(store)));
+    } else if (reserve_is_in_use(&files->reserve)) {
+        ARRAY_PUSH(troubles,
+                   text_format("the disk of %s is full, or nearly; %jd KiB are left of the "
+                               "space that was reserved for the state",
+                               files->path, (intmax_t)files->reserve.size / (intmax_t)KIB));
+    }
+    for (size_t i = 0; i < files->losses.count; i++) {
+        ARRAY_PUSH(troubles, loss_file_explain(files->losses.items[i]));
+    }
+}
+
+void store_each_file(const Store *store, void (*visit)(void *context, const char *path),
+                     void *context) {
+    const StateFiles *files = &store->files;
+    const char *const paths[] = {files->name, files->log_path, files->lock.path};
+    for (size_t i = 0; store_is_on_disk(store) && i < COUNT_OF(paths) + files->losses.count; i++) {
+        visit(context, i < COUNT_OF(paths) ? paths[i] : files->losses.items[i - COUNT_OF(paths)]);
+    }
+}
+
+static void update_losses(Store *store) {
+    StateFiles *files = &store->files;
+    if (state_files_list_losses(files)) {
+        const size_t count = files->losses.count;
+        AUTO_FREE char *text = count > 0 ? loss_file_explain(files->losses.items[count - 1]) : NULL;
+        state_files_log(files, count > 0, "%s",
+                        count > 0 ? text : "the files that told of lost state have been deleted");
+    }
+}
+
+void store_check_files(Store *store) {
+    state_files_check(&store->files, &store->database);
+    update_losses(store);
+    store_request_commit(store, NULL);
 }
 
 /* Opens a transaction, and returns whether writes can go ahead. Reads in bulk call it too, which
@@ -341,7 +295,8 @@ Query store_begin_query(Store *store, Statement statement) {
 
 static void save_boot(Store *store) {
     if (store->boot_id != NULL && store_begin(store)) {
-        AUTO_QUERY query = query_begin(&store->database, SQL_NOTE_BOOT);
+        AUTO_QUERY query = query_begin(&store->database, SQL_PUT_FACT);
+        query_bind_text(&query, "boot");
         query_bind_text(&query, store->boot_id);
         query_step(&query);
     }
@@ -349,7 +304,8 @@ static void save_boot(Store *store) {
 
 bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
     store->boot_id = text_copy(boot_id);
-    Query query = query_begin(&store->database, SQL_GET_BOOT);
+    Query query = query_begin(&store->database, SQL_GET_FACT);
+    query_bind_text(&query, "boot");
     const bool known = query_step(&query) && text_equal(query_text(&query), boot_id);
     query_end(&query);
     if (!known) {
@@ -357,7 +313,7 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted) {
     }
     /* If the database lacks runs, a run since the boot shows that a daemon has already seen this
      * boot. */
-    return !known && store_uncertain_until(store) < booted;
+    return !known && store_uncertain_until(store, NULL) < booted;
 }
 
 static void set_absent(Store *store, const char *job, Instant since) {
@@ -390,25 +346,58 @@ void store_save_job_state(Store *store, const char *job, const JobState *state) 
     if (store_begin(store)) {
         rows_put_job_state(&store->database, job, state);
     }
+    store->rewrites_all |= store->unsaved_jobs.length > UNSAVED_NAMES_LIMIT;
+    if (!store->rewrites_all) {
+        buffer_append(&store->unsaved_jobs, job, text_size(job));
+    }
 }
 
-void store_save_record(Store *store, const Record *record, const Buffer *output) {
-    const Buffer none = {0};
-    output = output != NULL ? output : &none;
-    if (record->result == RESULT_NONE) {
-        state_lock_note_start(&store->lock, record->id, record->started);
-    }
-    if (store_begin(store)) {
-        rows_put_record(&store->database, record, output, store->retention);
-    }
-    if (store->unsaved_size > UNSAVED_LIMIT) {
-        store->dropped++;
+static void put_record(Store *store, const Unsaved *whole) {
+    const Record *record = whole->record;
+    const Reserve *reserve = &store->files.reserve;
+    const size_t length = whole->output.length;
+    const size_t cut = reserve->size < reserve->wanted / 2 ? length - MIN(length, SHORT_OUTPUT) : 0;
+    rows_put_record(&store->database, record, store->history);
+    store->trimming.written += RECORD_SIZE + length;
+    if (length == 0 || store->database.failed) {
         return;
     }
-    Unsaved unsaved = {.record = record_copy(record)};
-    buffer_append(&unsaved.output, output->data, output->length);
+    output_put_end(&store->database, record->id, whole->start + cut,
+                   &(Buffer){whole->output.data + cut, length - cut, 0});
+    AUTO_FREE char *user = user_limits_owner(record->job);
+    if (user != NULL && !store->database.failed) {
+        output_charge(&store->database, record->id, user, whole->start + length,
+                      store->user_output);
+    }
+}
+
+void store_save_output_part(Store *store, int64_t id, size_t start, const Buffer *bytes) {
+    if (!reserve_is_in_use(&store->files.reserve) && store_begin(store)) {
+        output_put_part(&store->database, id, start, bytes);
+        store->trimming.written += bytes->length;
+    }
+}
+
+void store_save_record(Store *store, const Record *record, const Buffer *output, size_t start) {
+    if (record->result == RESULT_NONE) {
+        state_lock_note_start(&store->files.lock, record->id, record->started);
+    }
+    Unsaved unsaved = {.record = record_copy(record), .start = start};
+    if (output != NULL) {
+        buffer_append(&unsaved.output, output->data, output->length);
+    }
+    if (store_begin(store)) {
+        put_record(store, &unsaved);
+    }
+    if (store->unsaved_size > UNSAVED_LIMIT) {
+        store->dropped += record->result != RESULT_NONE;
+        store->rewrites_all = true;
+        free(unsaved.record);
+        buffer_free(&unsaved.output);
+        return;
+    }
     ARRAY_PUSH(&store->unsaved, unsaved);
-    store->unsaved_size += 2 * sizeof *record + text_size(record->command) + output->length;
+    store->unsaved_size += 2 * sizeof *record + text_size(record->command) + unsaved.output.length;
 }
 
 /* Returns a copy with the note, which the caller frees; or NULL if no note is needed. */
@@ -445,10 +434,10 @@ bool store_request_commit(Store *store, CommitWaiter *waiter) {
     if (is_open && waiter != NULL) {
         list_append(&store->commit_waiters, &waiter->link);
     }
-    /* A failure is logged at the next commit. */
-    if (store->wants_commit != NULL &&
-        (is_open || (store->database.failed && !store->failure_logged))) {
-        store->wants_commit(store->context);
+    /* A failure is dealt with at the next commit. */
+    if (store->options.wants_commit != NULL &&
+        (is_open || (store->database.failed && !store->is_failing))) {
+        store->options.wants_commit(store->options.context);
     }
     return is_open;
 }
@@ -462,58 +451,128 @@ void store_call_waiters(Store *store) {
     }
 }
 
-void store_commit(Store *store) {
+static bool try_commit(Store *store) {
     Database *database = &store->database;
     if (!database->failed && database_in_transaction(database)) {
         database_run(database, SQL_COMMIT);
     }
-    /* After the commit, so that a crash between the two does not make the database look
-     * incomplete. */
-    state_lock_write(&store->lock);
-    if (database->failed) {
-        database_roll_back(database);
-        if (!store->failure_logged && !database->damaged && !store->misread) {
-            log_printf(store, true,
-                       "cannot save to %s: %s. Jobs go on running; their history waits in memory",
-                       store->path, database->failure.message);
-            store->failure_logged = true;
-        }
-        return;
-    }
-    if (store->failure_logged) {
-        log_printf(store, store->dropped > 0,
-                   "saving to %s works again; %zu history updates were lost", store->path,
-                   store->dropped);
-        store->failure_logged = false;
-    }
-    clear_unsaved(store);
+    database_roll_back(database);
+    return !database->failed;
 }
 
-bool store_recover(Store *store, Instant now) {
+/* Writes all that is unsaved again, in a new database if the old one is of no more use. */
+static bool write_again(Store *store) {
     Database *database = &store->database;
-    database_roll_back(database);
-    if (store->misread) {
-        return false;
-    }
-    if (database->connection == NULL || database->damaged) {
-        open_database(store, now);
-    } else {
+    if (database->connection != NULL && !database->damaged && !database->displaced) {
         /* Lets SQLite reuse the log from its start, which needs no new disk blocks. */
         database_checkpoint(database);
         database->failed = database->damaged;
+    } else if (store->bulk_waits_until.since_boot == 0 && store_is_on_disk(store)) {
+        store->rewrites_all |= database->connection == NULL || database->damaged;
+        state_files_open(&store->files, database);
     }
+    if (!store_begin(store)) {
+        return false;
+    }
+    save_facts(store);
     save_boot(store);
     for (size_t i = 0; i < store->unsaved.count && store_begin(store); i++) {
-        const Unsaved *unsaved = &store->unsaved.items[i];
-        rows_put_record(database, unsaved->record, &unsaved->output, store->retention);
+        put_record(store, &store->unsaved.items[i]);
     }
-    return store_begin(store);
+    AUTO_BUFFER jobs = store->unsaved_jobs;
+    store->unsaved_jobs = (Buffer){0};
+    if (store->options.rewrite != NULL) {
+        store->options.rewrite(store->options.context, store->rewrites_all ? NULL : &jobs);
+    }
+    return try_commit(store);
+}
+
+/* Another program may be filling the disk, so the reserve is released only as it is needed. */
+static void recover(Store *store) {
+    off_t release = FIRST_RELEASE;
+    while (!store->misread && !write_again(store) && store->database.disk_is_full &&
+           reserve_release(&store->files.reserve, release)) {
+        release += release / 4;
+    }
+}
+
+static void log_changes(Store *store) {
+    const StateFiles *files = &store->files;
+    const bool was_failing = store->is_failing;
+    store->is_failing = store->database.failed;
+    if (store->is_failing && !was_failing && !store->misread) {
+        state_files_log(files, true,
+                        "cannot save to %s: %s. Jobs go on running; their history waits in memory",
+                        files->path, store->database.failure.message);
+    } else if (was_failing && !store->is_failing) {
+        state_files_log(files, false, "saving to %s works again", files->path);
+    }
+    if (store->reserve_logged != reserve_is_in_use(&files->reserve)) {
+        store->reserve_logged = !store->reserve_logged;
+        state_files_log(
+            files, store->reserve_logged, "the disk of %s %s", files->path,
+            store->reserve_logged
+                ? "is full, or nearly; the space that was reserved for the state is in use"
+                : "has room again");
+    }
+}
+
+static void end_commit(Store *store, bool was_redone) {
+    StateFiles *files = &store->files;
+    const bool is_saved = !store->database.failed;
+    if (is_saved && was_redone && store->dropped > 0) {
+        state_files_log(files, true, "%zu result%s did not fit in memory, and are lost",
+                        store->dropped, text_plural(store->dropped));
+        store->must_note_loss = true;
+    }
+    if (store->must_note_loss && store_is_on_disk(store)) {
+        store->must_note_loss = !loss_file_make(files->path, clock_now().wall);
+        update_losses(store);
+    }
+    /* After the commit, so that a crash between the two does not make the database look
+     * incomplete. */
+    state_lock_write(&files->lock, (!is_saved && !store->misread) || store->must_note_loss);
+    if (is_saved) {
+        clear_unsaved(store);
+    }
+    log_changes(store);
+}
+
+void store_commit(Store *store) {
+    const bool needs_recovery = !try_commit(store) && !store->is_failing;
+    if (needs_recovery) {
+        recover(store);
+    }
+    end_commit(store, needs_recovery);
+}
+
+bool store_needs_retry(const Store *store) {
+    return store->is_failing || reserve_is_in_use(&store->files.reserve);
+}
+
+void store_retry(Store *store) {
+    if (store->is_failing) {
+        database_roll_back(&store->database);
+        recover(store);
+        end_commit(store, true);
+    }
+    if (!store->is_failing) {
+        reserve_refill(&store->files.reserve, false);
+    }
 }
 
 void store_restore_run(Store *store, const Record *record) {
     if (store_begin(store)) {
-        rows_put_record(&store->database, record, NULL, store->retention);
+        rows_put_record(&store->database, record, store->history);
     }
+}
+
+bool store_trim(Store *store) {
+    const bool is_due = trimming_is_due(&store->trimming) && store_begin(store);
+    if (is_due) {
+        trimming_step(&store->trimming, &store->database);
+    }
+    return is_due;
 }
 
 /* A checkpoint copies the write-ahead log into the database, and blocks on the disk. It has its own
@@ -553,12 +612,16 @@ Checkpoint *store_begin_checkpoint(Store *store) {
     const int pages = store->database.log_pages;
     store->copied_pages = pages < store->copied_pages ? 0 : store->copied_pages;
     const bool due = store->repeats > 0 || pages - store->copied_pages >= CHECKPOINT_PAGES;
-    if (!due || store->database.failed) {
+    if (due) {
+        state_files_check(&store->files, &store->database); /* it opens the files by name */
+    }
+    /* On a full disk the log keeps its blocks, and `recover` makes the checkpoints. */
+    if (!due || store->database.failed || reserve_is_in_use(&store->files.reserve)) {
         return NULL;
     }
     store->bulk_waits_until.since_boot = clock_elapsed().since_boot + BULK_WAIT_LIMIT;
     Checkpoint *checkpoint = NEW(Checkpoint);
-    *checkpoint = (Checkpoint){.path = text_copy(store->path), .pages = -1};
+    *checkpoint = (Checkpoint){.path = text_copy(store->files.path), .pages = -1};
     return checkpoint;
 }
 
@@ -592,7 +655,7 @@ void store_note_removed(Store *store, const char *job, Instant now) {
         set_absent(store, job, now);
         AUTO_QUERY query = query_begin(&store->database, SQL_FORGET_SURPLUS_JOBS);
         query_bind_text(&query, owner);
-        query_bind_number(&query, (int64_t)store->retention.user_jobs);
+        query_bind_number(&query, (int64_t)store->user_jobs);
         query_step(&query);
     }
 }
@@ -652,8 +715,12 @@ Record *store_get(Store *store, int64_t id) {
     return rows_get_record(&store->database, id);
 }
 
-void store_get_output(Store *store, int64_t id, Buffer *out) {
-    rows_get_output(&store->database, id, out);
+bool store_get_output(Store *store, int64_t id, Buffer *out) {
+    return output_get(&store->database, id, false, out);
+}
+
+void store_get_output_end(Store *store, int64_t id, Buffer *out) {
+    output_get(&store->database, id, true, out);
 }
 
 Tally store_tally(Store *store, const char *job) {

@@ -211,7 +211,7 @@ static bool walk_into(Walk *walk, const char *name) {
         return true;
     }
     if (!S_ISDIR(status.st_mode)) {
-        if (S_ISREG(status.st_mode)) {
+        if (S_ISREG(status.st_mode) || S_ISSOCK(status.st_mode)) {
             watch_inode(walk->watch, path, ON_A_FILE, ITSELF, walk->flag);
         }
         return false;

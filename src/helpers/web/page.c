@@ -59,6 +59,8 @@ static void write_counts(Buffer *out, const json_t *overview) {
     }
     if (field_flag(overview, "store_failing")) {
         buffer_add(out, ", <b class=broken>the state cannot be saved</b>");
+    } else if (field_count(overview, "troubles") > 0) {
+        buffer_add(out, ", <b class=broken>the daemon needs attention</b>");
     }
 }
 
@@ -197,5 +199,8 @@ void page_write_troubles(Buffer *out, const json_t *overview) {
     if (field_count(overview, "file_errors") > 0) {
         buffer_printf(out, "errors in files: %" PRIu64 "\n", field_count(overview, "file_errors"));
     }
-    buffer_add(out, field_flag(overview, "store_failing") ? "the state cannot be saved\n" : "");
+    buffer_add(out, field_flag(overview, "store_failing") ? "the state cannot be saved\n"
+                    : field_count(overview, "troubles") > 0
+                        ? "the daemon needs attention; see polycron health\n"
+                        : "");
 }

@@ -24,25 +24,38 @@ static bool is_admitted(const AtSubmission *submission, Error *error) {
                      user.name, submission->allow, submission->deny);
 }
 
-static bool is_within_limits(const AtSubmission *submission, size_t size, Error *error) {
-    if (submission->owner == OWNER_DAEMON) {
-        return true;
-    }
-    size_t jobs = 1;
+static bool count_usage(AtSubmission *submission, Error *error) {
     DIR *directory = opendir(submission->directory);
     if (directory == NULL) {
         return error_errno(error, "cannot read %s", submission->directory);
     }
+    submission->usage = (AtUsage){.owner = submission->owner};
     for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
         uid_t owner;
         struct stat status;
         if (at_file_owner(entry->d_name, &owner) && owner == submission->owner &&
             fstatat(dirfd(directory), entry->d_name, &status, 0) == 0) {
-            jobs++;
-            size += (size_t)status.st_size;
+            submission->usage.jobs++;
+            submission->usage.bytes += (size_t)status.st_size;
         }
     }
     closedir(directory);
+    return true;
+}
+
+static bool is_within_limits(AtSubmission *submission, size_t size, Error *error) {
+    if (submission->owner == OWNER_DAEMON) {
+        return true;
+    }
+    AtUsage *usage = &submission->usage;
+    const bool surely_fits = usage->jobs > 0 && usage->owner == submission->owner &&
+                             usage->jobs < submission->limits.jobs &&
+                             usage->bytes + size <= submission->limits.bytes;
+    if (!surely_fits && !count_usage(submission, error)) {
+        return false;
+    }
+    const size_t jobs = ++usage->jobs;
+    size = usage->bytes += size;
     if (jobs > submission->limits.jobs) {
         return error_set(error, "too many jobs: a user may have %zu waiting (user-max-jobs)",
                          submission->limits.jobs);
@@ -72,7 +85,7 @@ static bool is_usable(const AtSubmission *submission, const Buffer *content, Err
 }
 
 static bool sync_parent(const char *path) {
-    AUTO_FREE char *parent = text_copy_part(path, (size_t)(basename(path) - path));
+    AUTO_FREE char *parent = path_directory(path);
     AUTO_CLOSE int fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     return fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
 }
@@ -92,7 +105,7 @@ static char *free_path(const AtSubmission *submission) {
     }
 }
 
-AtOutcome at_files_add(const AtSubmission *submission, char **path, Error *error) {
+AtOutcome at_files_add(AtSubmission *submission, char **path, Error *error) {
     if (!is_admitted(submission, error)) {
         return AT_DENIED;
     }

@@ -41,6 +41,7 @@ struct Catalog {
     ReferencedFileCache *referenced_files;
     ReaderQueue *readers;
     Generation generation;
+    FileList read;             /* by this update */
     ARRAY(CatalogFile *) gone; /* whose paths the replaced jobs still use */
     char *state;               /* the first config's, since a change needs a restart */
     size_t jobs_handled;
@@ -143,16 +144,18 @@ static void report_sources(Catalog *catalog, const Sources *sources) {
 }
 
 static void swap_files(Catalog *catalog, const FileChange *change) {
-    if (change->before == change->after) {
-        return;
-    }
-    if (change->before != NULL) {
+    const bool is_same = change->before == change->after;
+    if (change->before != NULL && !is_same) {
         files_remove(&catalog->files, change->before);
         diagnostics_forget(catalog->diagnostics, &change->before->problems);
         ARRAY_PUSH(&catalog->gone, change->before);
     }
-    if (change->after != NULL) {
+    if (change->after != NULL && !is_same) {
         files_add(&catalog->files, change->after);
+    }
+    if (change->after != NULL) {
+        files_update_special(&catalog->files, change->after);
+        ARRAY_PUSH(&catalog->read, change->after);
     }
 }
 
@@ -275,6 +278,11 @@ size_t catalog_finish(Catalog *catalog) {
     }
     free(catalog->gone.items);
     catalog->gone = (__typeof__(catalog->gone)){0};
+    for (size_t i = 0; i < catalog->read.count; i++) {
+        catalog->read.items[i]->was_read = false;
+    }
+    free(catalog->read.items);
+    catalog->read = (FileList){0};
     view_clear(&catalog->other);
     referenced_files_sweep(catalog->referenced_files);
     return catalog->jobs_handled;
@@ -298,7 +306,8 @@ Job **catalog_jobs(const Catalog *catalog) {
 
 void catalog_each_link(const Catalog *catalog, bool only_new, PathVisitor *visit,
                        PathVisitor *visit_input, void *context) {
-    for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+    for (const CatalogFile *file = NULL;
+         (file = files_next_special(&catalog->files, file)) != NULL;) {
         if (file->is_link && (!only_new || file->was_read)) {
             visit(context, file->origin.path);
         }

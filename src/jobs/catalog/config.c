@@ -121,6 +121,12 @@ static bool set_history(Config *config, const char *text, Error *error) {
     return parse_count(text, &config->history, error);
 }
 
+static bool set_history_max_size(Config *config, const char *text, Error *error) {
+    return value_parse_size(text, (size_t)MIN((uint64_t)SIZE_MAX, (uint64_t)MIB * MIB),
+                            &config->history_max_size, error) &&
+           (config->history_max_size > 0 || error_set(error, "the size must be above 0"));
+}
+
 static bool set_output_limit(Config *config, const char *text, Error *error) {
     return value_parse_size(text, LARGEST_OUTPUT_LIMIT, &config->output_limit, error);
 }
@@ -167,6 +173,7 @@ static const struct {
     {.name = "strict", .set = set_strict},
     {.name = "max-running", .set = set_max_running},
     {.name = "history", .set = set_history},
+    {.name = "history-max-size", .set = set_history_max_size},
     {.name = "output-limit", .set = set_output_limit},
     {.name = "sendmail", .set = set_sendmail},
     {.name = "user-max-jobs", .set = set_user_jobs},

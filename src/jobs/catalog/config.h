@@ -43,6 +43,7 @@ typedef struct Config {
     bool strict;
     size_t max_running;
     size_t history;
+    size_t history_max_size; /* 0 if it is not given */
     size_t output_limit;
     UserLimits user_limits;
     char *cron_allow; /* the lists of who may have jobs of their own */

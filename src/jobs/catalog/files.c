@@ -25,7 +25,7 @@ CatalogFile *file_new(SourceKind kind, uid_t owner, const char *path, const char
 Files files_make(void) {
     Files files;
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
-        files.by_kind[kind] = (Table){.key_of = key_of_node};
+        files.by_kind[kind] = files.special[kind] = (Table){.key_of = key_of_node};
     }
     return files;
 }
@@ -42,6 +42,7 @@ void files_free(Files *files, Pool *pool) {
     }
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
         table_clear(&files->by_kind[kind], NULL);
+        table_clear(&files->special[kind], NULL);
     }
 }
 
@@ -49,13 +50,34 @@ CatalogFile *files_find(const Files *files, SourceKind kind, const char *key) {
     return file_of_node(table_find(&files->by_kind[kind], key));
 }
 
-CatalogFile *files_next(const Files *files, const CatalogFile *file) {
+static CatalogFile *next_in(const Table tables[SOURCE_KIND_COUNT], const CatalogFile *file) {
     SourceKind kind = file != NULL ? file->origin.kind : 0;
-    const TableNode *node = table_next(&files->by_kind[kind], file != NULL ? &file->node : NULL);
+    const TableNode *node = table_next(&tables[kind], file != NULL ? &file->node : NULL);
     while (node == NULL && ++kind < SOURCE_KIND_COUNT) {
-        node = table_next(&files->by_kind[kind], NULL);
+        node = table_next(&tables[kind], NULL);
     }
     return file_of_node(node);
+}
+
+CatalogFile *files_next(const Files *files, const CatalogFile *file) {
+    return next_in(files->by_kind, file);
+}
+
+CatalogFile *files_next_special(const Files *files, const CatalogFile *file) {
+    return next_in(files->special, file);
+}
+
+static void set_special(Files *files, CatalogFile *file, bool is_special) {
+    Table *table = &files->special[file->origin.kind];
+    if (is_special != (table_find(table, file_key(file)) != NULL)) {
+        (is_special ? table_add : table_remove)(table, &file->node);
+    }
+}
+
+void files_update_special(Files *files, CatalogFile *file) {
+    set_special(files, file,
+                file->is_link || file->is_ignored || file->inputs != NULL ||
+                    file->depends_on_others || file->has_dependencies);
 }
 
 void files_add(Files *files, CatalogFile *file) {
@@ -63,6 +85,7 @@ void files_add(Files *files, CatalogFile *file) {
 }
 
 void files_remove(Files *files, CatalogFile *file) {
+    set_special(files, file, false);
     table_remove(&files->by_kind[file->origin.kind], &file->node);
 }
 
@@ -75,7 +98,8 @@ static int compare_files(const void *a, const void *b) {
 
 FileList files_sorted(const Files *files, bool (*wanted)(const CatalogFile *file)) {
     FileList sorted = {0};
-    for (CatalogFile *file = NULL; (file = files_next(files, file)) != NULL;) {
+    const Table *tables = wanted != NULL ? files->special : files->by_kind;
+    for (CatalogFile *file = NULL; (file = next_in(tables, file)) != NULL;) {
         if (wanted == NULL || wanted(file)) {
             ARRAY_PUSH(&sorted, file);
         }

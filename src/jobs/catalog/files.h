@@ -25,6 +25,9 @@ typedef struct CatalogFile {
 
 typedef struct Files {
     Table by_kind[SOURCE_KIND_COUNT];
+    /* Those that a scan must look at although no change of theirs was noticed: links, ignored
+     * files, and files with inputs or that concern other files. */
+    Table special[SOURCE_KIND_COUNT];
 } Files;
 
 /* What a scan found for one file. Either pointer may be NULL. They are equal if the file was read
@@ -47,12 +50,17 @@ void files_free(Files *files, Pool *pool);
 CatalogFile *files_find(const Files *files, SourceKind kind, const char *key);
 /* In no useful order: the first for NULL, and NULL after the last. */
 CatalogFile *files_next(const Files *files, const CatalogFile *file);
+/* The same for the special ones. */
+CatalogFile *files_next_special(const Files *files, const CatalogFile *file);
+/* Call it when a file's flags or inputs have changed. */
+void files_update_special(Files *files, CatalogFile *file);
 void files_add(Files *files, CatalogFile *file);
 void files_remove(Files *files, CatalogFile *file);
 
 typedef ARRAY(CatalogFile *) FileList;
 
-/* By kind and key. `wanted` may be NULL, for all. The caller frees the items. */
+/* By kind and key: the special files that are wanted, or for NULL all files. The caller frees the
+ * items. */
 FileList files_sorted(const Files *files, bool (*wanted)(const CatalogFile *file));
 
 /* Puts all their jobs into the array, by kind, key and line. */

@@ -358,8 +358,8 @@ void scan_run(Scan *scan, bool everything) {
     if (everything) {
         sources_list(scan->sources, &scan->items);
     }
-    for (CatalogFile *file = NULL; (file = files_next(scan->files, file)) != NULL;) {
-        file->was_read = false;
+    for (CatalogFile *file = NULL;
+         (file = (everything ? files_next : files_next_special)(scan->files, file)) != NULL;) {
         const bool has_new_input = inputs_have_changed(file->inputs);
         file->stale = file->stale || has_new_input;
         if (everything || has_new_input) {
@@ -375,7 +375,7 @@ void scan_run(Scan *scan, bool everything) {
     }
 
     for (const CatalogFile *file = NULL;
-         scan->changes.count > 0 && (file = files_next(scan->files, file)) != NULL;) {
+         scan->changes.count > 0 && (file = files_next_special(scan->files, file)) != NULL;) {
         if (file->depends_on_others) {
             add_scan_item(scan, file);
         }

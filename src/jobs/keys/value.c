@@ -31,8 +31,9 @@ bool value_parse_size(const char *text, size_t most, size_t *value, Error *error
     static const struct {
         const char *name;
         size_t bytes;
-    } UNITS[] = {{"", 1},      {"B", 1},   {"K", KIB},  {"KB", KIB},
-                 {"KiB", KIB}, {"M", MIB}, {"MB", MIB}, {"MiB", MIB}};
+    } UNITS[] = {{"", 1},          {"B", 1},          {"K", KIB},        {"KB", KIB},
+                 {"KiB", KIB},     {"M", MIB},        {"MB", MIB},       {"MiB", MIB},
+                 {"G", KIB * MIB}, {"GB", KIB * MIB}, {"GiB", KIB * MIB}};
     const size_t digit_count = strspn(text, "0123456789");
     AUTO_FREE char *digits = text_copy_part(text, digit_count);
     const char *unit = text + digit_count + strspn(text + digit_count, " ");

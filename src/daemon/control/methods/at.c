@@ -21,6 +21,7 @@ typedef struct AtWorkItem {
     const Controls *controls;
     Paths texts;
     AtSubmission submission;
+    uint64_t number; /* of the submission */
     char *path;
     const char *by;
     Instant began;
@@ -95,6 +96,7 @@ static void finish(const Call *call, CallWorkItem *base) {
     static const char *const CODES[] = {
         [AT_DENIED] = "denied", [AT_REFUSED] = "refused", [AT_FAILED] = "unavailable"};
     AtWorkItem *item = (AtWorkItem *)base;
+    at_jobs_return_usage(item->controls->at_jobs, item->number, item->submission.usage);
     const uint64_t ticket = item->outcome == AT_SAVED ? read_changed_file(item) : 0;
     if (call != NULL && item->outcome == AT_SAVED) {
         const Waiting waiting = {
@@ -221,6 +223,7 @@ static void submit(const Call *call, const AtRequest *wanted) {
                        .allow = keep(item, config->cron_allow),
                        .deny = keep(item, config->cron_deny),
                        .limits = config->user_limits,
+                       .usage = at_jobs_take_usage(call->controls->at_jobs, &item->number),
                        .zones = zone_cache_new(zone_cache_sources(call->view->zones))};
     call_send_work_item(call, &item->base);
 }

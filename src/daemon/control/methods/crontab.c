@@ -76,9 +76,13 @@ static void answer_when_in_force(const Call *call, const SpoolWorkItem *item, ui
 static void finish(const Call *call, CallWorkItem *base) {
     SpoolWorkItem *item = (SpoolWorkItem *)base;
     if (item->changed != NULL) {
-        bus_printf(item->controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
-                   "%s %s the crontab of %s", item->caller_name,
-                   item->request.action == SPOOL_REMOVE ? "removed" : "installed", item->changed);
+        bus_printf(
+            item->controls->bus,
+            (Notification){.kind = NOTIFICATION_DAEMON,
+                           .level = LEVEL_NOTICE,
+                           .user = uid_is_trusted(item->request.caller) ? NULL : item->changed},
+            "%s %s the crontab of %s", item->caller_name,
+            item->request.action == SPOOL_REMOVE ? "removed" : "installed", item->changed);
     }
     const uint64_t ticket = item->changed != NULL ? read_changed_file(item) : 0;
     if (call != NULL && item->changed != NULL) {

@@ -17,7 +17,17 @@ static bool history_step(const Call *call, Task *task) {
     const bool enough = walk->written == walk->wanted;
     AUTO_FREE Record *record = enough ? NULL : store_next(call->view->store, &walk->query);
     if (record == NULL) {
-        buffer_add(peer_text(call->peer), "]}}\n");
+        buffer_add(peer_text(call->peer), "]}");
+        if (!store_is_readable(call->view->store)) {
+            AUTO_FREE char *text =
+                text_format("the rest of the history cannot be read: %s; try again",
+                            store_error(call->view->store));
+            AUTO_JSON *error =
+                json_pack("{ss so}", "code", "unavailable", "message", json_text(text));
+            buffer_add(peer_text(call->peer), ",\"error\":");
+            json_append(peer_text(call->peer), error);
+        }
+        buffer_add(peer_text(call->peer), "}\n");
         return false;
     }
     const bool went_well = record->result == RESULT_OK || record->result == RESULT_SKIPPED;

@@ -177,7 +177,7 @@ static json_t *failure_json(const Call *call, const Tally *tally) {
         return json_null();
     }
     AUTO_BUFFER output = {0};
-    store_get_output(store, record->id, &output);
+    store_get_output_end(store, record->id, &output);
     const size_t from =
         output.length > FAILURE_TAIL ? utf8_boundary(output.data, output.length - FAILURE_TAIL) : 0;
     return with_output(json_pack("{so}", "run", record_json(record, call->view->zone)),

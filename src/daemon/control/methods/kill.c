@@ -22,6 +22,8 @@ static void kill_job(const Call *call) {
     if (withdraws) {
         json_object_set_new(answer, "withdrawn", json_true());
         at_withdraw(call, entry, answer);
+    } else if (cancelled > 0 && !call_commit(call)) {
+        json_decref(answer);
     } else {
         peer_answer(call->peer, answer);
         tick_step(call->controls->tick);

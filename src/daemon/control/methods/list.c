@@ -149,7 +149,7 @@ static void begin_list(const Call *call) {
 static json_t *troubles_json(const Call *call, const Listing *listing) {
     const DaemonView *view = call->view;
     const char *glob = call->request.glob;
-    json_t *troubles = json_array();
+    json_t *troubles = glob == NULL ? daemon_troubles_json(call) : json_array();
     const size_t errors = error_count(call);
     if (glob != NULL && listing->matched == 0) {
         json_array_append_new(troubles, json_sprintf("no job matches '%s'", glob));
@@ -158,11 +158,6 @@ static json_t *troubles_json(const Call *call, const Listing *listing) {
         json_array_append_new(troubles,
                               json_sprintf("the job files have %zu error%s; see 'polycron status'",
                                            errors, text_plural(errors)));
-    }
-    if (glob == NULL && call->caller.trusted && store_error(view->store) != NULL) {
-        AUTO_FREE char *text =
-            text_format("the state cannot be saved: %s", store_error(view->store));
-        json_array_append_new(troubles, json_text(text));
     }
     return troubles;
 }

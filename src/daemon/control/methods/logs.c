@@ -57,10 +57,19 @@ static void answer_with_output(const Call *call, const Record *record, Buffer ou
     peer_start_task(call->peer, &writer.task, sizeof writer);
 }
 
-static void answer_from_history(const Call *call, const Record *record, bool follow_on) {
+static bool answer_from_history(const Call *call, const Record *record, bool follow_on) {
+    Store *store = call->view->store;
     Buffer output = {0};
-    store_get_output(call->view->store, record->id, &output);
-    answer_with_output(call, record, output, follow_on);
+    if (store_get_output(store, record->id, &output) || record->output_bytes <= 0) {
+        answer_with_output(call, record, output, follow_on);
+        return true;
+    }
+    buffer_free(&output);
+    peer_refuse(call->peer, "unavailable", "the output of run %" PRId64 " cannot be read: %s",
+                record->id,
+                store_error(store) != NULL ? store_error(store)
+                                           : "it was lost when the database was damaged");
+    return false;
 }
 
 typedef struct SnapshotWait {
@@ -83,8 +92,8 @@ static bool on_notification(const Call *call, Follower *follower,
             Buffer output = {0};
             buffer_append(&output, notification->text, notification->length);
             answer_with_output(call, notification->record, output, follower->streams);
-        } else {
-            answer_from_history(call, notification->record, follower->streams);
+        } else if (!answer_from_history(call, notification->record, follower->streams)) {
+            return false;
         }
     }
     return follower->streams && run_follower_notify(call, follower, notification);

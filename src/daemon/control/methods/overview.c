@@ -162,10 +162,11 @@ static void work_on_pick(const Call *call, Overview *overview) {
 static json_t *answer_json(const Call *call, const Overview *overview) {
     const DaemonView *view = call->view;
     const bool sees_all = caller_sees_all(&call->caller);
-    return json_pack("{so sI so sI sb sO}", "now", time_json(overview->now, view->zone), "count",
+    return json_pack("{so sI so sI sb sI sO}", "now", time_json(overview->now, view->zone), "count",
                      overview->count, "health", health_counts_json(overview->with_health),
                      "file_errors", (json_int_t)(sees_all ? catalog_error_count(view->catalog) : 0),
-                     "store_failing", sees_all && store_error(view->store) != NULL, "jobs",
+                     "store_failing", sees_all && store_error(view->store) != NULL, "troubles",
+                     (json_int_t)(sees_all ? daemon_view_trouble_count(view) : 0), "jobs",
                      overview->jobs);
 }
 

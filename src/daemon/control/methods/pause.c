@@ -46,7 +46,9 @@ static void publish(const Call *call, const Change *change, const Entry *entry) 
         timestamp_format(&end, change->until - change->until % USEC_PER_SEC, call->view->zone);
     }
     bus_printf(call->controls->bus,
-               (Notification){.kind = KINDS[change->is_mute][change->is_on], .job = entry->job},
+               (Notification){.kind = KINDS[change->is_mute][change->is_on],
+                              .job = entry->job,
+                              .user = call->caller.user},
                "by %s%s%s%s", change->by, buffer_text(&end), reason != NULL ? ": " : "",
                reason != NULL ? reason : "");
 }
@@ -102,8 +104,11 @@ static void commit_and_answer(const Call *call, const Change *change, json_t *re
         json_object_set_new(result, "channels",
                             json_string(call->caller.trusted ? "all" : "owner"));
     }
-    peer_answer(call->peer, result);
-    tick_step(call->controls->tick);
+    if (call_commit(call)) {
+        peer_answer(call->peer, result);
+    } else {
+        json_decref(result);
+    }
 }
 
 static void deny(const Call *call, const Change *change) {

@@ -95,8 +95,13 @@ static void queue_and_answer(const Call *call, Entry *entry, const Instants *eve
         planner_rerun(call->controls->planner, entry, events->items, events->count, by,
                       clock_now());
     }
+    /* A client that waits must be following before the first run starts, and sees each one end. */
+    if (queues && !wait && !call_commit(call)) {
+        json_decref(times);
+        return;
+    }
     peer_answer(call->peer,
-                json_pack("{so so sb sI sb}", "job", json_text(entry->job->name), "events", times,
+                json_pack("{so so sb sI sb}", "job", json_text(call->request.job), "events", times,
                           "queued", queues, "unknown", (json_int_t)unknown, "following", wait));
     if (wait) {
         RunFollower follower = run_follower(events->items[0], TRIGGER_RERUN, true);

@@ -36,9 +36,12 @@ static void run(const Call *call) {
     /* The run is claimed now, for its id, and launched after the answer, so no event is missed. */
     tick_decide(controls->tick, now);
     const bool wait = request_flag(&call->request, "wait");
-    peer_answer(call->peer,
-                json_pack("{so so sb}", "job", json_text(entry->job->name), "run",
-                          started_id(controls->planner, entry, scheduled), "following", wait));
+    AUTO_JSON *id = started_id(controls->planner, entry, scheduled);
+    if (json_is_null(id) && !wait && !call_commit(call)) {
+        return;
+    }
+    peer_answer(call->peer, json_pack("{so sO sb}", "job", json_text(call->request.job), "run", id,
+                                      "following", wait));
     if (wait) {
         const RunFollower follower = run_follower(scheduled, TRIGGER_MANUAL, true);
         peer_follow(call->peer, &follower.follower, sizeof follower);

@@ -62,6 +62,7 @@ static void add_trusted_fields(json_t *answer, const Call *call) {
     json_object_set_new(answer, "undelivered",
                         json_integer((json_int_t)alert_retry_undelivered_count(view->alert_retry)));
     json_object_set_new(answer, "state_in_memory", json_boolean(!store_is_on_disk(view->store)));
+    json_object_set_new(answer, "troubles", daemon_troubles_json(call));
     json_object_set_new(answer, "http", json_text(view->http));
 }
 

@@ -1,0 +1,17 @@
+#include "daemon/engine/daemon_view.h"
+
+Texts daemon_view_troubles(const DaemonView *view) {
+    Texts troubles = {0};
+    store_add_troubles(view->store, &troubles);
+    if (launcher_client_is_stalled(view->launcher)) {
+        ARRAY_PUSH(
+            &troubles,
+            text_copy("the launcher (polycron-launch) does not answer, so runs and alerts wait"));
+    }
+    return troubles;
+}
+
+size_t daemon_view_trouble_count(const DaemonView *view) {
+    CLEANUP(texts_free) Texts troubles = daemon_view_troubles(view);
+    return troubles.count;
+}
