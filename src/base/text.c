@@ -124,10 +124,12 @@ void nearest_offer(Nearest *nearest, const char *candidate) {
     if (length > LONGEST_COMPARED || candidate_length > LONGEST_COMPARED) {
         return;
     }
-    const size_t most = MIN((length + 2) / 3, (size_t)MOST_EDITS);
+    const size_t thirds = nearest->only_typos ? MAX(length, candidate_length) : length + 2;
+    const size_t most = MIN(thirds / 3, (size_t)MOST_EDITS);
     size_t distance = edit_distance(nearest->word, length, candidate, candidate_length, most);
     const size_t shorter = MIN(length, candidate_length);
-    const bool abbreviates = shorter >= 3 && strncasecmp(nearest->word, candidate, shorter) == 0;
+    const bool abbreviates = shorter >= 3 && (!nearest->only_typos || length == shorter) &&
+                             strncasecmp(nearest->word, candidate, shorter) == 0;
     if (distance > most && !abbreviates) {
         return;
     }

@@ -42,6 +42,7 @@ typedef struct Nearest {
     const char *word;
     const char *best;
     size_t distance;
+    bool only_typos; /* allow fewer edits, and no word that only starts with a candidate */
 } Nearest;
 
 void nearest_offer(Nearest *nearest, const char *candidate);

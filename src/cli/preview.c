@@ -9,11 +9,16 @@
 #include "jobs/catalog/config.h"
 #include "jobs/catalog/holiday_reader.h"
 #include "jobs/catalog/trusted_file.h"
+#include "jobs/keys/pattern.h"
 #include "protocol/fields.h"
 
 const Option OPTION_EXCEPT = {"except", 0, "EXPR",
                               "take that schedule's days off; may be repeated"};
 const Option OPTION_HOLIDAYS = {"holidays", 0, "FILE", "take the days of that list off; likewise"};
+const Option OPTION_HOLIDAYS_MATCH = {"holidays-match", 0, "REGEX",
+                                      "of a calendar, take only the events that match"};
+const Option OPTION_HOLIDAYS_IGNORE = {"holidays-ignore", 0, "REGEX",
+                                       "leave out the events that match"};
 const Option OPTION_ON_EXCEPT = {"on-except", 0, "MOVE",
                                  "skip (the default) a day off, or run before or after it"};
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
@@ -98,14 +103,15 @@ static int add_exception(Cli *cli, PreviewDaysOff *days_off, const char *text, j
     return EXIT_DONE;
 }
 
-static int add_list(Cli *cli, PreviewDaysOff *days_off, const char *path, json_t *warnings) {
+static int add_list(Cli *cli, PreviewDaysOff *days_off, const char *path, EventFilter filter,
+                    json_t *warnings) {
     AUTO_BUFFER content = {0};
     Error error;
     if (!file_read(path, TRUSTED_FILE_LIMIT, &content)) {
         error_errno(&error, "cannot read %s", path);
         return cli_fail_in(cli, NULL, &error);
     }
-    HolidayList *list = holiday_read(cli->zones, path, &content, cli->now, &error);
+    HolidayList *list = holiday_read(cli->zones, path, &content, filter, cli->now, &error);
     if (list == NULL) {
         return cli_fail_in(cli, NULL, &error);
     }
@@ -135,17 +141,41 @@ static int read_policy(Cli *cli, OnExcept *on_except) {
                               cli, "--on-except takes 'skip', 'before' or 'after', not '%s'", name);
 }
 
+/* Puts each of the option's values on a line. */
+static int read_patterns(Cli *cli, const Option *option, Buffer *lines) {
+    for (size_t i = 0; i < cli->options.count; i++) {
+        const GivenOption *given = &cli->options.items[i];
+        Error error;
+        if (given->option != option || given->value[0] == '\0') {
+            continue;
+        }
+        if (!cli_flag(cli, &OPTION_HOLIDAYS)) {
+            return cli_fail_usage(cli, "--%s needs --holidays", option->name);
+        }
+        if (!pattern_check(given->value, &error)) {
+            return cli_fail_in(cli, given->value, &error);
+        }
+        buffer_printf(lines, "%s\n", given->value);
+    }
+    return EXIT_DONE;
+}
+
 /* Adds the days off from the command line to the timetable, and appends to `warnings`. Returns an
  * exit status. */
 static int preview_days_off_read(Cli *cli, PreviewDaysOff *days_off, Timetable *timetable,
                                  json_t *warnings) {
     int status = read_policy(cli, &timetable->on_except);
+    AUTO_BUFFER match = {0};
+    AUTO_BUFFER ignore = {0};
+    status = status != EXIT_DONE ? status : read_patterns(cli, &OPTION_HOLIDAYS_MATCH, &match);
+    status = status != EXIT_DONE ? status : read_patterns(cli, &OPTION_HOLIDAYS_IGNORE, &ignore);
     for (size_t i = 0; status == EXIT_DONE && i < cli->options.count; i++) {
         const GivenOption *given = &cli->options.items[i];
         if (given->option == &OPTION_EXCEPT) {
             status = add_exception(cli, days_off, given->value, warnings);
         } else if (given->option == &OPTION_HOLIDAYS) {
-            status = add_list(cli, days_off, given->value, warnings);
+            status = add_list(cli, days_off, given->value, (EventFilter){match.data, ignore.data},
+                              warnings);
         }
     }
     timetable->exceptions = days_off->exceptions.items;
@@ -212,6 +242,8 @@ int preview_read(Cli *cli, Preview *preview) {
     status = preview_days_off_read(cli, &preview->days_off, &preview->timetable,
                                    json_object_get(preview->answer, "warnings"));
     if (status == EXIT_DONE) {
+        preview->facts = timetable_facts(&preview->timetable);
+        preview->timetable.facts = &preview->facts;
         warn_if_over(preview, cli->now);
     }
     return status;

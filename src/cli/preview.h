@@ -10,6 +10,8 @@ extern const Option OPTION_NAME;
 extern const Option OPTION_SYNTAX;
 extern const Option OPTION_EXCEPT;
 extern const Option OPTION_HOLIDAYS;
+extern const Option OPTION_HOLIDAYS_MATCH;
+extern const Option OPTION_HOLIDAYS_IGNORE;
 extern const Option OPTION_ON_EXCEPT;
 
 /* Owns the exceptions and holidays that the timetable points to. Zero is empty. */
@@ -24,8 +26,9 @@ typedef struct Preview {
     Reading reading;
     PreviewDaysOff days_off;
     const Schedule *schedule; /* the reading's */
-    Timetable timetable;      /* points into the preview, which must not move */
-    json_t *answer;           /* {"syntax", "normalized", "description", "warnings"} */
+    TimetableFacts facts;
+    Timetable timetable; /* points into the preview, which must not move */
+    json_t *answer;      /* {"syntax", "normalized", "description", "warnings"} */
 } Preview;
 
 /* Parses the first operand. Returns EXIT_DONE, or prints an error and returns its exit status. */

@@ -14,10 +14,9 @@ static bool fill(HolidayList *list, Buffer *text, ZoneCache *zones, Error *error
 #ifdef HAVE_LIBICAL
     if (holiday_file_is_icalendar(buffer_text(text))) {
         AUTO_BUFFER answer = {0};
-        if (!calendar_list_days(text, &answer, error)) {
+        if (!calendar_list_days(text, &(Choice){0}, &answer, error)) {
             return false;
         }
-        buffer_add(&answer, "done\n");
         const bool read = holiday_file_parse_answer(&answer, list, error);
         assert(read || strstr(error->message, "more than") != NULL);
         return read;

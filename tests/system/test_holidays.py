@@ -25,12 +25,13 @@ def write_list(polycron, content):
     return path
 
 
-def days_off(polycron, content, months=12, zone="Europe/Berlin"):
+def days_off(polycron, content, *flags):
     """As {"12-25": "Christmas"}, from the start of 2030."""
     path = write_list(polycron, content)
     answer = polycron.json(
-        "calendar", "--from", "2030-01-01", "-n", months, "--tz", zone, "--holidays", path, "12:00"
-    )
+        "calendar", "--from=2030-01-01", "-n12", "--tz=Europe/Berlin", "--holidays", path, *flags,
+        "12:00",
+    )  # fmt: skip
     return {day["start"][5:10]: day["holiday"] for day in answer["days_off"]}
 
 
@@ -45,6 +46,109 @@ def test_a_plain_list(polycron):
         "05-01": "Fair", "05-02": "Fair", "09-02": "Labor Day", "11-28": "", "12-24": "",
         "12-25": "",
     }  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date,Name\n2030-05-01,May Day\n2030-12-24,Eve\n",
+        '"Date","Name"\r\n"2030-05-01","May Day"\r\n"2030-12-24","Eve"\r\n',
+        "sep=;\nTage 2030;;\n;;\nFeiertag;Datum;Land\nMay Day;01.05.2030;DE\nEve;24.12.2030;\n",
+        ";Datum;Name\n;1.5.2030;May Day\n;24.12.2030;Eve\n",
+        "Day\tWhen\tWhat\nWed\t5/1/2030\tMay Day\nTue\t12/24/2030 0:00\tEve\n",
+        'No,Date,Note,Name\n1,"May 1, 2030",a,May Day\n2,24-Dec-2030,"b,\n""c""",Eve\n',
+        "May Day,2030/05/01\nEve,2030/12/24\n",
+        "Date;Name\n2030-05-01;May Day\n24 December;Eve\n",
+        "01.05.2030 May Day\n24.12.2030 # Eve\n",
+        "Date,Name\n2030-05-01,May Day\n2030-12-24,Eve\n".encode("utf-16"),
+    ],
+)
+def test_a_list_from_a_spreadsheet(polycron, content):
+    assert days_off(polycron, content) == {"05-01": "May Day", "12-24": "Eve"}
+
+
+def test_a_table_of_ranges(polycron):
+    content = "Name,Start date,End date\nRest,2030-12-24,2030-12-25\nFair,2030-05-01,\n"
+    assert days_off(polycron, content) == {"05-01": "Fair", "12-24": "Rest", "12-25": "Rest"}
+
+
+def test_lines_that_are_schedules_are_no_rows(polycron):
+    content = "first Monday of May\n2030-12-24,25\n; 2030-06-01; dropped\n2030-07-01,X\n"
+    assert list(days_off(polycron, content)) == ["05-06", "07-01", "12-24", "12-25"]
+
+
+FEED = calendar(
+    "DTSTART:20300101\nSUMMARY:New Year\nDESCRIPTION:Federal Holiday - an old observance",
+    "DTSTART:20300214\nSUMMARY:Hearts\nDESCRIPTION:Observance\\nTo hide these\\, see Settings",
+    "DTSTART:20300704\nSUMMARY:Fourth\nCATEGORIES:Summer,Public",
+)
+
+
+@needs_libical
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        (["--holidays-match=^Federal"], ["New Year"]),
+        (["--holidays-match=^public$", "--holidays-match=Year"], ["New Year", "Fourth"]),
+        (["--holidays-ignore=^Observance"], ["New Year", "Fourth"]),
+        (["--holidays-match=r", "--holidays-ignore=Hearts|Summer"], ["New Year"]),
+    ],
+)
+def test_patterns_choose_the_events(polycron, flags, names):
+    assert list(days_off(polycron, FEED, *flags).values()) == names
+
+
+@needs_libical
+def test_a_list_with_days_that_are_not_off_draws_a_warning(polycron):
+    def next_with(content, *flags):
+        path = write_list(polycron, content)
+        return polycron("next", "--from", "2029-06-01", "--holidays", path, *flags, "daily")
+
+    assert 'observances count as days off, such as "Hearts"' in flowed(next_with(FEED).stderr)
+    assert next_with(FEED, "--holidays-ignore=Hearts").stderr == ""
+    assert next_with("2030-01-07..2030-02-10").stderr == ""
+    assert "takes 26 weekdays off in 2030" in flowed(next_with("2030-01-07..2030-02-11").stderr)
+    for pattern, complaint in ("FEDERAL", "leave none of its events"), ("(", "("):
+        done = next_with(FEED, "--holidays-match", pattern)
+        assert done.returncode == 1 and complaint in flowed(done.stderr)
+
+
+@needs_libical
+def test_a_job_and_its_defaults_share_a_list_and_its_patterns(polycron):
+    jobs = polycron.scratch.folder("jobs.d")
+    write_atomically(jobs / "feed.ics", FEED)
+    write_atomically(
+        jobs / "j.ini",
+        "schedule = 2030-1,2,7-1,4,14\ncommand = true\nholidays = feed.ics\n"
+        "holidays-ignore = Hearts\n[a]\n[b]\nholidays-match = Public\n[c]\nholidays-ignore =\n",
+    )
+    answer = polycron.json("agenda", "--from", "2029-12-31", "--for", "300d", jobs)
+    assert sorted((day["job"], day["holiday"]) for day in answer["days_off"]) == [
+        ("a", "Fourth"), ("a", "New Year"), ("b", "Fourth"),
+        ("c", "Fourth"), ("c", "Hearts"), ("c", "New Year"),
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("schedule", "on_except", "day"),
+    [
+        ("last working day of May at 5pm", "skip", "2027-05-28"),
+        ("last working day of May at 5pm", "before", "2027-05-28"),
+        ("last working day of May at 5pm", "after", "2027-05-28"),
+        ("second working day", "skip", "2027-01-05"),
+        ("second weekday", "skip", "2027-01-04"),
+        ("last weekday of May", "skip", "2028-05-31"),
+        ("last weekday of May", "before", "2027-05-28"),
+        ("last day of May", "before", "2027-05-30"),
+        ("first Friday of January", "after", "2027-01-04"),
+    ],
+)
+def test_working_days(polycron, schedule, on_except, day):
+    path = write_list(polycron, "2027-01-01\n2027-05-31\n")
+    flags = ("--from=2026-12-31", "--tz=UTC", "--holidays", path, "--on-except", on_except)
+    answer = polycron.json("next", "-n1", *flags, schedule)
+    assert answer["next"][0]["start"][:10] == day
+    assert all(off["moved_to"] is None or off["moved_to"][:10] == day for off in answer["days_off"])
 
 
 @needs_libical
@@ -93,6 +197,13 @@ def test_an_icalendar_file(polycron, events, expected):
         ("2030-01-01 too 2030-01-05", "is no date and no schedule"),
         ("<html>Not found</html>", "days:1: "),
         ("2030-01-01\n\0\n2030-01-02", "days:2: this is not a text file"),
+        ("Date,Name\n01.05.2030,X", 'days:2: "01.05.2030" could have the day or the month first'),
+        ("24/12/2030\n12/25/2030\n01/05/2030", "days:3: "),
+        ("Date,Name\n47849,X", 'days:2: "47849" is no date'),
+        ("24.12.30,X", "needs a year of four digits"),
+        ("Date,Name\nsoon,X\n2030-01-01,Y", "days:2: "),
+        ("Date,Observed\n2030-01-05,2030-01-07", "the row has two dates"),
+        ("frist Monday of May\n2030-01-01,X", "days:1: "),
         ("@reboot", "names no day"),
         ("\n", "the file is empty"),
         *(
@@ -100,6 +211,20 @@ def test_an_icalendar_file(polycron, events, expected):
             for content, complaint in [
                 (calendar("DTSTART:20300101")[:-15], "cut short"),
                 (calendar("DTSTART:20300101\nBEGIN:VEVENT\nEND:VEVENT"), "do not pair up"),
+                (calendar(), "the calendar has no event"),
+                *(
+                    (calendar(f"DTSTART:20300101\nRRULE:FREQ={rule}"), "libical expands wrongly")
+                    for rule in [
+                        "WEEKLY;BYDAY=MO,TU,WE,TH,FR;BYSETPOS=2",
+                        "DAILY;BYMONTHDAY=1,-1",
+                        "MONTHLY;BYMONTHDAY=1,30,-1;BYSETPOS=-2",
+                        "HOURLY;INTERVAL=36;BYHOUR=10",
+                        "YEARLY;BYWEEKNO=1;BYDAY=TU",
+                        "YEARLY;BYMONTHDAY=1",
+                        "WEEKLY;INTERVAL=2;BYDAY=TU,SU;WKST=SA",
+                        "WEEKLY;INTERVAL=2;BYDAY=SU",
+                    ]
+                ),
                 (calendar("SUMMARY:X"), 'the event "X" has no DTSTART'),
                 (calendar("DTSTART:soon"), "has a DTSTART that cannot be read"),
                 (calendar("DTSTART:20300230"), "does not exist"),
@@ -213,3 +338,43 @@ def test_the_daemon_follows_the_list_and_keeps_the_last_good_one(daemon):
         assert job()["next"].startswith("2090-01-03")
     with open(f"/proc/{daemon.pid}/maps") as maps:
         assert "libical" not in maps.read()
+
+
+SLOW = calendar("DTSTART:20900101T000000\nRRULE:FREQ=SECONDLY;BYMONTH=2;BYMONTHDAY=30")
+
+
+@needs_libical
+def test_only_the_jobs_that_name_a_slow_list_wait_for_it(daemon):
+    path = daemon.scratch.folder("lists") / "de.ics"
+    write_atomically(path, SLOW)
+    waits = f"[waits]\nschedule = 2090-01-01..05\nholidays = {path}\ncommand = true\n"
+    daemon.write_job("j", f"{waits}[free]\nschedule = every 100ms\ncommand = true\n")
+    daemon.start()
+    daemon.wait_for_runs("free")
+    wait_for_log(daemon, f"still being read, such as {path}")
+    assert list(listed(daemon)) == ["free"]
+
+    write_atomically(path, calendar("DTSTART;VALUE=DATE:20900101"))
+    wait_for(lambda: "waits" in listed(daemon))
+    write_atomically(path, SLOW)
+    daemon.write_job("new", "[new]\nschedule = every 100ms\ncommand = true\n")
+    wait_for(lambda: "new" in listed(daemon))
+    daemon.wait_for_runs("new")
+    job = listed(daemon)["waits"]
+    assert (job["next"][:10], job["error"]) == ("2090-01-02", None)
+
+
+@needs_libical
+def test_a_job_is_added_once_its_slow_lists_have_been_read(daemon):
+    keys = ""
+    for day in 1, 2:
+        path = daemon.scratch.folder("lists") / f"{day}.ics"
+        rule = f"RRULE:FREQ=SECONDLY;BYMONTH=2;UNTIL=209001{day + 3:02}T000000"
+        write_atomically(path, calendar(f"DTSTART:2090010{day}T000000\n{rule}"))
+        keys += f"holidays = {path}\n"
+    daemon.write_job("j", f"{keys}[j]\nschedule = 2090-01-01..05\ncommand = true\n")
+    daemon.write_job("k", "[k]\nafter = j\ncommand = true\n")
+    daemon.start()
+    job = wait_for(lambda: listed(daemon).get("j"))
+    assert (job["next"][:10], job["error"]) == ("2090-01-03", None)
+    assert daemon.records(level="error") == []

@@ -107,6 +107,7 @@ def test_drop_ins_and_another_service(timer):
     imported = timer(None, "OnCalendar=daily\nUnit=other.service", files=files)
     assert imported.run().stdout == "second\n"
     assert (imported.values("schedule"), imported.values("after-last")) == ([], ["90min"])
+    assert "OnUnitActiveSec: after-last counts from the end" in " ".join(imported.notes.split())
 
 
 @pytest.mark.parametrize(

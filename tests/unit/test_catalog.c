@@ -33,8 +33,8 @@ static void note_problem(void *context, const Problem *problem) {
     buffer_printf(&shelf->problems, "%s\n", text.data + strlen(shelf->folder) + 1);
 }
 
-static void *read_list(void *shelf, const char *path, Buffer *content, UNUSED Instant now,
-                       Error *error) {
+static void *read_list(void *shelf, const char *path, Buffer *content, UNUSED EventFilter filter,
+                       UNUSED Instant now, Error *error) {
     ((Shelf *)shelf)->lists_read++;
     if (text_equal(buffer_text(content), "bad")) {
         error_set(error, "%s:1: not a date", basename(path));
@@ -63,10 +63,11 @@ static Shelf *shelf_new(void **state, const char *config) {
     AUTO_FREE char *text = text_format("[daemon]\njobs = jobs\n%s", config);
     scratch_write_text(shelf->folder, "polycron.conf", text);
     if (load_config(shelf)) {
-        shelf->catalog = catalog_new(&(CatalogOptions){.config = shelf->config,
-                                                       .zones = shelf->zones,
-                                                       .holidays = {read_list, free_list, shelf},
-                                                       .problems = {note_problem, shelf}});
+        shelf->catalog =
+            catalog_new(&(CatalogOptions){.config = shelf->config,
+                                          .zones = shelf->zones,
+                                          .holidays = {read_list, free_list, shelf, NULL},
+                                          .problems = {note_problem, shelf}});
     }
     return shelf;
 }

@@ -164,20 +164,32 @@ static void test_no_text_changes_its_meaning(void **state) {
     }
 }
 
+/* NULL if the hint has none. */
+static char *suggested_phrase(const Error *error) {
+    static const char LEAD[] = "the nearest phrase that works is \"";
+    return text_starts_with(error->hint, LEAD)
+               ? text_copy_part(error->hint + strlen(LEAD), strlen(error->hint) - strlen(LEAD) - 1)
+               : NULL;
+}
+
 static void test_a_refusal_shows_the_word_and_the_nearest_phrase(void **state) {
     static const char *const CASES[][3] = {
-        {"weekdays at 9 sharpish", "sharpish", "weekdays at 9"},
+        {"weekdays at 9 sharpish", "sharpish", NULL},
         {"evry monday at 9", "evry", "every monday at 9"},
         {"every wendesday at 9", "wendesday", "every Wednesday at 9"},
         {"wekdays at 9 excpet fridays", "wekdays", "weekdays at 9 except fridays"},
-        {"every day at 25:00", "25", "every day at 23:00"},
-        {"every day at 9:75", "75", "every day at 9:59"},
+        {"every day at 25:00", "25", NULL},
+        {"every day at 9:75", "75", NULL},
         {"daily at 1730", "1730", "daily at 17:30"},
         {"daily at 13pm", "13pm", "daily at 13:00"},
         {"every day 9", "9", "every day at 9"},
-        {"every day at", "at", "every day"},
+        {"every day at", "at", NULL},
         {"every morning", "every morning", "every day at 8am"},
-        {"every evening at 7", "at 7", "every evening at 19:00"},
+        {"every evening at 7am", "at 7am", NULL},
+        {"Friday night at 2", "at 2", NULL},
+        {"Fridays for 3 times", "for 3", NULL},
+        {"at month end", "month", NULL},
+        {"every 15 minutes at minute 5", "at minute", "every 15 minutes starting at minute 5"},
         {"twice a day", "twice a day", "every day at 9am and 9pm"},
         {"twice a week", "twice a week", "on Monday and Thursday"},
         {"biweekly", "biweekly", "every 2 weeks starting 2024-01-01"},
@@ -186,21 +198,21 @@ static void test_a_refusal_shows_the_word_and_the_nearest_phrase(void **state) {
         {"every second Tuesday", "second", "every second Tuesday of the month"},
         {"monthly on Monday", "Monday", "monthly on the first Monday"},
         {"on 03/04/2031", "03/04/2031", "on 3 April 2031"},
-        {"on 31 April at 9", "31 April", "on 30 April at 9"},
-        {"on 29 February 2031", "29 February", "on 28 February 2031"},
-        {"Monday, 4 March 2031", "Monday", "4 March 2031"},
-        {"on the 32nd", "the 32nd", "on the last"},
-        {"the sixth Monday of the month", "the sixth", "the last Monday of the month"},
-        {"every 0 minutes on weekdays", "every 0", "every minute on weekdays"},
+        {"on 31 April at 9", "31 April", NULL},
+        {"on 29 February 2031", "29 February", NULL},
+        {"Monday, 4 March 2031", "Monday", NULL},
+        {"on the 32nd", "the 32nd", NULL},
+        {"the sixth Monday of the month", "the sixth", NULL},
+        {"every 0 minutes on weekdays", "every 0", NULL},
         {"weekdays from 9 to 17", "from 9", "weekdays every hour from 9 to 17"},
-        {"every hour at 9am", "at 9", "every hour from 09:00"},
+        {"every hour at 9am", "at 9", NULL},
         {"every hour at 15", "at 15", "every hour at 15 minutes past"},
         {"every hour at 30", "30", "every hour at :30"},
         {"Mondays at 9 and Fridays", "Fridays", "Mondays at 9 and Fridays at 00:00"},
         {"daily at 9 PST", "PST", "daily at 9 America/Los_Angeles"},
         {"daily at 9 Europe/Berln", "Europe", "daily at 9 Europe/Berlin"},
-        {"daily at 9 starting tomorrow", "tomorrow", "daily at 9 starting 2024-01-01"},
-        {"weekdays at 9 except holidays", "holidays", "weekdays at 9"},
+        {"daily at 9 starting tomorrow", "tomorrow", NULL},
+        {"weekdays at 9 except holidays", "holidays", NULL},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         const char *text = CASES[i][0];
@@ -209,12 +221,144 @@ static void test_a_refusal_shows_the_word_and_the_nearest_phrase(void **state) {
         if (syntax_read(text, &(SyntaxOptions){.zones = *state}, &reading, &error)) {
             fail_msg("\"%s\" is accepted", text);
         }
-        AUTO_FREE char *hint = text_format("the nearest phrase that works is \"%s\"", CASES[i][2]);
-        if (!text_starts_with(text + error.offset, CASES[i][1]) || !text_equal(error.hint, hint)) {
+        AUTO_FREE char *phrase = suggested_phrase(&error);
+        if (!text_starts_with(text + error.offset, CASES[i][1]) ||
+            (phrase != CASES[i][2] && !text_equal(phrase, CASES[i][2]))) {
             fail_msg("\"%s\" at %zu: %s; %s", text, error.offset, error.message, error.hint);
         }
-        AUTO_READING nearest = must_read(*state, CASES[i][2]);
-        assert_int_equal(nearest.syntax, SYNTAX_ENGLISH);
+    }
+}
+
+/* Its runs of letters and its runs of digits, the latter without leading zeros. */
+static Texts words_of(const char *text) {
+    Texts words = {0};
+    while (*text != '\0') {
+        text += *text == '0' && is_digit(text[1]);
+        const size_t length = is_digit(*text) ? strspn(text, "0123456789") : letters_at(text);
+        if (length > 0) {
+            ARRAY_PUSH(&words, text_copy_part(text, length));
+        }
+        text += MAX(length, 1);
+    }
+    return words;
+}
+
+static size_t find_word(const Texts *words, size_t first, const char *word) {
+    while (first < words->count && strcasecmp(words->items[first], word) != 0) {
+        first++;
+    }
+    return first;
+}
+
+/* The hint must have the text's numbers and valid words, in their order. */
+static void check_hint_keeps_words(const char *text, const char *phrase, const Texts *valid) {
+    CLEANUP(texts_free) Texts before = words_of(text);
+    CLEANUP(texts_free) Texts after = words_of(phrase);
+    size_t at = 0;
+    for (size_t i = 0; i < before.count; i++) {
+        const char *word = before.items[i];
+        if (!is_digit(*word) && find_word(valid, 0, word) == valid->count) {
+            continue;
+        }
+        if ((at = find_word(&after, at, word)) == after.count) {
+            fail_msg("\"%s\" loses \"%s\" in \"%s\"", text, word, phrase);
+        }
+        at++;
+    }
+}
+
+static void test_a_hint_is_valid_and_keeps_what_was_said(void **state) {
+    /* Hints for these put an example or another spelling in their place. */
+    static const char *const RESPELLED[] = {"twice", "times",     "once",   "morning", "evening",
+                                            "night", "afternoon", "except", "but",     " or "};
+    AUTO_BUFFER all = {0};
+    for (size_t i = 0; i < PHRASE_COUNT; i++) {
+        buffer_printf(&all, "%s ", PHRASES[i].english);
+    }
+    CLEANUP(texts_free) Texts valid = words_of(buffer_text(&all));
+    Random random = {20};
+    for (int hints = 0; hints < ROUNDS;) {
+        AUTO_BUFFER text = {0};
+        for (int parts = random_between(&random, 1, 3); parts > 0; parts--) {
+            add_some_words(&text, &random);
+        }
+        AUTO_FREE char *typed = text_copy(buffer_text(&text));
+        const size_t place = (size_t)random_between(&random, 0, 2 * (int)text.length);
+        if (place < text.length && is_letter(typed[place])) {
+            typed[place] = 'x';
+        }
+        AUTO_READING reading = {0};
+        Error error;
+        AUTO_FREE char *phrase =
+            syntax_read(typed, &(SyntaxOptions){.zones = *state}, &reading, &error)
+                ? NULL
+                : suggested_phrase(&error);
+        if (phrase == NULL) {
+            continue;
+        }
+        hints++;
+        AUTO_READING suggested = must_read(*state, phrase);
+        assert_non_null(suggested.schedule);
+        bool is_respelled = false;
+        for (size_t i = 0; i < COUNT_OF(RESPELLED); i++) {
+            is_respelled |= strcasestr(buffer_text(&text), RESPELLED[i]) != NULL &&
+                            strcasestr(phrase, RESPELLED[i]) == NULL;
+        }
+        if (!is_respelled) {
+            check_hint_keeps_words(typed, phrase, &valid);
+        }
+    }
+}
+
+static void test_a_hint_points_to_the_right_tool(void **state) {
+    static const char *const CASES[][2] = {
+        {"at boot", "\"@reboot\""},
+        {"on startup", "\"@reboot\""},
+        {"tomorrow at 3am", "polycron at"},
+        {"at 5pm today", "polycron at"},
+        {"next Monday", "polycron at"},
+        {"in 5 minutes", "polycron at"},
+        {"FREQ=WEEKLY", "iCalendar"},
+        {"frday 9:00", "\"Friday\""},
+        {"month", "look like"},
+        {"freq", "look like"},
+    };
+    Error error;
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        Reading reading;
+        assert_false(syntax_read(CASES[i][0], &(SyntaxOptions){.zones = *state}, &reading, &error));
+        if (strstr(error.hint, CASES[i][1]) == NULL) {
+            fail_msg("\"%s\": %s; %s", CASES[i][0], error.message, error.hint);
+        }
+    }
+    Reading refused;
+    assert_false(syntax_read("sundry hour", &(SyntaxOptions){.zones = *state}, &refused, &error));
+    assert_null(strstr(error.hint, "Sunday"));
+    AUTO_READING months = must_read(*state, "every 3 months");
+    assert_non_null(strstr(months.caution, "\"every 3 months on the 1st\""));
+}
+
+static void test_a_likely_other_meaning_draws_a_warning(void **state) {
+    static const char *const CASES[][2] = {
+        {"every hour from 9 to 5", "\"from 09:00 to 17:00\""},
+        {"every hour from 1 to 5pm", "\"from 13:00 to 17:00\""},
+        {"every hour between 8:30am and 4:30", "\"from 08:30 to 16:30\""},
+        {"hourly except from 12 to 1", "\"from 12:00 to 13:00\""},
+        {"every 1:30", "\"every 90 minutes\""},
+        {"10th to the last day", "is read as a range"},
+        {"every hour from 22 to 2", NULL},
+        {"every hour from 09:00 to 05:00", NULL},
+        {"every hour from 9 to 5pm", NULL},
+        {"every hour from 9pm to 5", NULL},
+        {"every hour from 1 to 5", NULL},
+        {"from the 10th to the last day", NULL},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        AUTO_READING reading = must_read(*state, CASES[i][0]);
+        const char *warning = reading.ambiguity != NULL ? reading.ambiguity : "";
+        if (CASES[i][1] != NULL ? strstr(warning, CASES[i][1]) == NULL : *warning != '\0') {
+            fail_msg("\"%s\" gets \"%s\"", CASES[i][0], warning);
+        }
     }
 }
 
@@ -227,6 +371,9 @@ int main(void) {
         cmocka_unit_test(test_a_step_counts_from_the_start_of_the_job),
         cmocka_unit_test(test_no_text_changes_its_meaning),
         cmocka_unit_test(test_a_refusal_shows_the_word_and_the_nearest_phrase),
+        cmocka_unit_test(test_a_hint_is_valid_and_keeps_what_was_said),
+        cmocka_unit_test(test_a_hint_points_to_the_right_tool),
+        cmocka_unit_test(test_a_likely_other_meaning_draws_a_warning),
     };
     return cmocka_run_group_tests(tests, zones_set_up, zones_tear_down);
 }

@@ -326,11 +326,123 @@ static void test_events_that_move(void **state) {
     }
 }
 
+/* Schedules of days, whose events at noon are found by testing each day. */
+typedef struct DayPhrase {
+    const char *text;
+    int place;    /* among the month's days that count; negative from the end; 0 for all */
+    bool working; /* days off do not count */
+    bool negated; /* all weekdays but that one */
+} DayPhrase;
+
+enum { MODEL_DAYS = 50, MODEL_MARGIN = 70 };
+
+typedef struct DaysOff {
+    int first;
+    bool off[MODEL_DAYS + 2 * MODEL_MARGIN];
+} DaysOff;
+
+static bool is_open(const DaysOff *days, int day, bool working) {
+    return (day + 5) % 7 >= 2 && !(working && days->off[day - days->first]);
+}
+
+static bool phrase_has_day(const DayPhrase *phrase, const DaysOff *days, int day) {
+    const int step = phrase->place < 0 ? 1 : -1;
+    int place = 0;
+    for (int other = day; civil_date(other).month == civil_date(day).month; other += step) {
+        place -= step * is_open(days, other, phrase->working);
+    }
+    return is_open(days, day, phrase->working) &&
+           (phrase->place == 0 || (place == phrase->place) != phrase->negated);
+}
+
+static void check_random_working_days(ZoneCache *zones, Random *random) {
+    static const DayPhrase PHRASES[] = {
+        {"last working day of the month at noon", -1, true, false},
+        {"second business day at noon", 2, true, false},
+        {"3rd to the last workday of each month at 12 starting 2020-01-01", -3, true, false},
+        {"the 19th working day at noon", 19, true, false},
+        {"working days at noon", 0, true, false},
+        {"working days at noon except the first working day", 1, true, true},
+        {"last weekday of the month at noon", -1, false, false},
+        {"cron: 0 12 LW * *", -1, false, false},
+        {"retime: M-F+[2] 12", 2, false, false},
+        {"daily at noon except weekends", 0, false, false},
+    };
+    const DayPhrase *phrase = &PHRASES[random_between(random, 0, COUNT_OF(PHRASES) - 1)];
+    const ScheduleContext context = {.zone = must_find_zone(zones, "Europe/Berlin")};
+    const int first = random_between(random, 21000, 30000);
+    DaysOff days = {.first = first - MODEL_MARGIN};
+    Reading dates[15];
+    const Schedule *holidays[COUNT_OF(dates)];
+    for (size_t i = 0; i < COUNT_OF(dates); i++) {
+        const int index = random_between(random, 0, COUNT_OF(days.off) - 1);
+        const Date date = civil_date(days.first + index);
+        /* A date with a filter, or in another zone, is looked up in another way. */
+        static const char *const ENDINGS[] = {"", " at 9 UTC", " except 1 May 1999"};
+        AUTO_FREE char *text =
+            text_format("%d-%d-%d%s", date.year, date.month, date.day, ENDINGS[i < 3 ? i : 0]);
+        dates[i] = must_read(zones, text);
+        holidays[i] = dates[i].schedule;
+        days.off[index] = true;
+    }
+    AUTO_READING reading = must_read(zones, phrase->text);
+    const Schedule *schedule = reading.schedule;
+    Timetable timetable = timetable_of(&schedule, 1, &context);
+    timetable.holidays = holidays;
+    timetable.holiday_count = COUNT_OF(holidays);
+    timetable.on_except = (OnExcept)random_between(random, ON_EXCEPT_SKIP, ON_EXCEPT_AFTER);
+    const TimetableFacts facts = timetable_facts(&timetable);
+    timetable.facts = &facts;
+
+    Instants events = {0};
+    for (int day = first - 30; day < first + MODEL_DAYS + 30; day++) {
+        int moved = day;
+        while (timetable_moves_events(&timetable) && !is_open(&days, moved, true)) {
+            moved += timetable.on_except == ON_EXCEPT_BEFORE ? -1 : 1;
+        }
+        if (phrase_has_day(phrase, &days, day) && is_open(&days, moved, true) && moved >= first &&
+            moved < first + MODEL_DAYS) {
+            ARRAY_PUSH(&events,
+                       zone_reaches(context.zone, moved * USEC_PER_DAY + 12 * USEC_PER_HOUR,
+                                    INSTANT_NONE));
+        }
+    }
+    sift(&events, &(Instants){0}, context.zone);
+    check_events(phrase->text, &timetable, first * USEC_PER_DAY,
+                 (first + MODEL_DAYS) * USEC_PER_DAY, &events);
+    for (size_t i = 0; i < COUNT_OF(dates); i++) {
+        reading_free(&dates[i]);
+    }
+    free(events.items);
+}
+
+static void test_working_days_and_moves_over_weekends(void **state) {
+    Random random = seeded();
+    for (int i = 0; i < TIMETABLE_CASES; i++) {
+        check_random_working_days(*state, &random);
+    }
+}
+
+static void test_a_working_day_that_never_comes(void **state) {
+    AUTO_READING reading = must_read(*state, "the 23rd working day of the month");
+    AUTO_READING mondays = must_read(*state, "Monday");
+    const Schedule *lines[] = {reading.schedule, mondays.schedule};
+    Timetable timetable = timetable_of(lines, 1, &(ScheduleContext){.zone = zone_utc()});
+    timetable.exceptions = lines + 1;
+    timetable.exception_count = 1;
+    WorkBudget budget = work_budget_of(INT64_C(128) * WORK_BUDGET_SLICE);
+    Iterator iterator;
+    iterator_begin(&iterator, &timetable, must_parse_instant("2030-01-01T00:00:00Z"), INSTANT_MAX);
+    assert_int_equal(iterator_run(&iterator, &timetable, &budget), FOUND_NONE);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_schedules_and_their_normal_forms),
         cmocka_unit_test(test_unions_and_exceptions),
         cmocka_unit_test(test_events_that_move),
+        cmocka_unit_test(test_working_days_and_moves_over_weekends),
+        cmocka_unit_test(test_a_working_day_that_never_comes),
     };
     return cmocka_run_group_tests(tests, zones_set_up, zones_tear_down);
 }

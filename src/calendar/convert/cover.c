@@ -46,7 +46,7 @@ static void day_pattern_days(const DayPattern *pattern, DaySet *days) {
 
 /* Proposing the largest patterns of each shape that stay within a set of days. */
 
-enum { ANY_MONTH = 12, MONDAY_TO_FRIDAY = 0x3e, SATURDAY_AND_SUNDAY = 0x41 };
+enum { ANY_MONTH = 12 };
 
 typedef struct Proposer {
     const DaySet *wanted;

@@ -3,8 +3,7 @@
 
 enum {
     MOST_ITEMS = 6, /* of ordinals or years */
-    MONDAY_TO_FRIDAY = 0x3e,
-    FEW_STEPS = 4, /* are listed one by one */
+    FEW_STEPS = 4,  /* are listed one by one */
 };
 
 static void name_nth(Buffer *out, int member) {
@@ -120,7 +119,9 @@ static void add_ordinal(Buffer *out, const Rule *rule, const Ordinal *ordinal) {
     english_set(out, ordinal->places, ordinal->from_end ? name_place_from_end : name_place,
                 " and ");
     buffer_add_char(out, ' ');
-    if (ordinal->weekdays == MONDAY_TO_FRIDAY) {
+    if (rule_extras(rule)->working_days) {
+        buffer_add(out, "working day");
+    } else if (ordinal->weekdays == MONDAY_TO_FRIDAY) {
         buffer_add(out, "weekday (Monday to Friday)");
     } else if (bits_are_one(ordinal->weekdays)) {
         name_weekday(out, weekday);
@@ -145,7 +146,11 @@ static void add_weekday_field(Buffer *out, const Rule *rule, const char *conjunc
     const size_t plain = rule->weekdays != 0 || extras->ordinal_count == 0;
     const size_t count = MIN(extras->ordinal_count, (size_t)MOST_ITEMS + 1);
     if (plain) {
-        add_weekdays(out, rule->weekdays);
+        if (extras->working_days) {
+            buffer_add(out, "working days");
+        } else {
+            add_weekdays(out, rule->weekdays);
+        }
         add_in_months(out, rule);
     }
     for (size_t i = 0; i < count; i++) {
@@ -289,6 +294,8 @@ static void add_both_fields(Buffer *out, const Rule *rule) {
     } else if (extras->ordinal_count > 0 || extras->weekdays_negated || rule->weekdays == 0) {
         buffer_add(out, extras->weekdays_negated ? ", unless it is " : ", if it is ");
         add_weekday_field(out, rule, " or ");
+    } else if (extras->working_days) {
+        buffer_add(out, ", if it is a working day");
     } else if (bits_count(rule->weekdays) == 6) {
         buffer_add(out, ", unless it is a ");
         name_weekday(out, bits_first(~(uint64_t)rule->weekdays));

@@ -129,6 +129,7 @@ static void transfer_extras(Codec *codec, const Rule *rule, RuleLimits limits) {
     wire_require(wire, !bits_have(extras->nearest_last_days, 0), "extras->nearest_last_days");
     WIRE_FLAG(wire, extras->days_negated);
     WIRE_FLAG(wire, extras->weekdays_negated);
+    WIRE_FLAG(wire, extras->working_days);
 
     extras->ordinal_count = transfer_count(codec, "ordinals", extras->ordinal_count, 1);
     WIRE_ARRAY(wire, extras->ordinals, extras->ordinal_count);

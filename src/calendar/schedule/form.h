@@ -33,6 +33,8 @@ enum {
 #define ALL_DAYS UINT32_C(0x7fffffff)
 #define ALL_WEEKDAYS 0x7f
 #define ALL_MONTHS 0xfff
+#define MONDAY_TO_FRIDAY 0x3e
+#define SATURDAY_AND_SUNDAY 0x41
 
 typedef enum Unit {
     UNIT_SECOND,
@@ -100,6 +102,7 @@ typedef struct Extras {
     bool ticks_fill_minute; /* they count from the minute's start, and stand for the seconds */
     bool days_negated;
     bool weekdays_negated;
+    bool working_days; /* the weekdays, and those that ordinals count, leave out the days off */
 } Extras;
 
 typedef struct Rule {

@@ -4,22 +4,121 @@
 #include "calendar/schedule/recurrence.h"
 #include "calendar/schedule/rule.h"
 #include "calendar/schedule/wall.h"
+#include "calendar/schedule/working_days.h"
 #include "calendar/schedule/zoned.h"
 
 enum { PASSES_IN_A_SLICE = 8 };
 
-static Found search_line(const Scan *scan, const Timetable *timetable, const Schedule *line,
-                         int shift, WorkBudget *budget, Event *event) {
+/* The search horizon: if all events between `from` and the result fall on days off, so do all later
+ * ones. The drift of an `every` is ignored unless its period is longer than `longest_ignored`. */
+static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, Instant from) {
+    int year = YEAR_MIN;
+    for (size_t i = 0; i < timetable->schedule_count; i++) {
+        const int own = recurrence_regular_from(timetable->schedules[i], longest_ignored);
+        year = MAX(year, own);
+    }
+    for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
+        const int own = recurrence_regular_from(timetable_exception(timetable, i), DAILY_PERIOD);
+        year = MAX(year, own);
+    }
+    return recurrence_horizon(year, from);
+}
+
+static Instant day_start(const Timetable *timetable, int day) {
+    return zone_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
+}
+
+static Found search_line(const Timetable *timetable, const Schedule *line, int shift, Instant from,
+                         Instant last, WorkBudget *budget, Event *event) {
     const ScheduleContext context = {
         .zone = timetable->zone, .dst_gap = timetable->dst_gap, .origin = timetable->not_before};
-    const Instant last = MIN(scan->last, MIN(scan->first.start, scan->unsure));
     /* Every line gets the same budget, or a line late in a slice would end the round early. */
     WorkBudget share = work_budget_of(budget->whole / 2);
-    const Found found =
-        shift == 0 ? zoned_search(line, &context, scan->from, last, &share, event)
-                   : shifted_search(line, &context, shift, scan->from, last, &share, event);
+    const Found found = shift == 0
+                            ? zoned_search(line, &context, from, last, &share, event)
+                            : shifted_search(line, &context, shift, from, last, &share, event);
     budget->left -= 1 + share.whole - share.left;
     return found;
+}
+
+/* Lines that count working days. */
+
+static const Timetable *whole_of(const Timetable *timetable) {
+    return timetable->whole != NULL ? timetable->whole : timetable;
+}
+
+/* Finds the days on which the check's current exception has an event. False if it must pause. */
+static bool check_exception(MonthCheck *check, const Timetable *timetable, const Month *month,
+                            WorkBudget *budget) {
+    const Schedule *line = timetable_exception(timetable, check->line);
+    if (zoned_is_local(line, timetable->zone) && line->filter == NULL) {
+        check->off |= wall_days(line, month);
+        budget->left -= wall_weight(line);
+        return true;
+    }
+    const Instant last = day_start(timetable, month_end(month)) - 1;
+    check->from = MAX(check->from, day_start(timetable, month->first_day));
+    while (!work_budget_is_spent(budget)) {
+        Event event;
+        const Found found = search_line(timetable, line, 0, check->from, last, budget, &event);
+        if (found == FOUND_NONE) {
+            return true;
+        }
+        check->from = event.start;
+        if (found == FOUND_EVENT) {
+            const int day = MAX(zone_day(timetable->zone, event.start), month->first_day);
+            check->off |= (uint32_t)bit_of(day - month->first_day);
+            check->from = zone_reaches(timetable->zone, (day + 1) * USEC_PER_DAY, event.start);
+        }
+    }
+    return false;
+}
+
+/* False if it must pause. */
+static bool month_check_run(MonthCheck *check, const Timetable *timetable, const Month *month,
+                            WorkBudget *budget) {
+    if (check->end != month_end(month)) {
+        *check = (MonthCheck){.end = month_end(month)};
+    }
+    for (; check->line < timetable_exceptions(timetable); check->line++, check->from = 0) {
+        if (work_budget_is_spent(budget) || !check_exception(check, timetable, month, budget)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static Instant scan_end(const Scan *scan) {
+    return MIN(scan->last, MIN(scan->first.start, scan->unsure));
+}
+
+/* Searches the month in which the scan starts. If that has no event, the result is FOUND_NOT_YET
+ * with the next time at which there may be one. Returns false if it must pause before that. */
+static bool search_working_line(Scan *scan, const Timetable *whole, const Schedule *line, int shift,
+                                WorkBudget *budget, Found *found, Event *event) {
+    const Zone *zone = line->zone != NULL ? line->zone : whole->zone;
+    const Usec distance = shift * USEC_PER_DAY;
+    const Month month = month_around(zone_day(zone, MIN(scan->from, INSTANT_MAX) + distance));
+    if (!month_check_run(&scan->month, whole, &month, budget)) {
+        return false;
+    }
+    const Instant end =
+        zone_reaches(zone, month_end(&month) * USEC_PER_DAY, scan->from + distance) - distance;
+    Schedule *copy = working_days_in_month(line, &month, scan->month.off);
+    *found =
+        search_line(whole, copy, shift, scan->from, MIN(scan_end(scan), end - 1), budget, event);
+    schedule_free(copy);
+    if (*found == FOUND_NONE && end <= scan_end(scan)) {
+        const Instant horizon =
+            timetable_weight(whole, budget) > 0 ? lines_horizon(whole, 0, scan->from) : INSTANT_MAX;
+        scan->last = MIN(scan->last, horizon);
+        copy = working_days_superset(line);
+        if (search_line(whole, copy, shift, end, scan_end(scan), budget, event) != FOUND_NONE) {
+            *found = FOUND_NOT_YET;
+        }
+        schedule_free(copy);
+    }
+    return true;
 }
 
 /* A round searches every line. If a line runs out of budget before the earliest event found, the
@@ -27,6 +126,7 @@ static Found search_line(const Scan *scan, const Timetable *timetable, const Sch
 static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exceptions, int shift,
                                WorkBudget *budget) {
     const size_t count = exceptions ? timetable_exceptions(timetable) : timetable->schedule_count;
+    const Timetable *whole = whole_of(timetable);
     while (scan->from <= scan->last) {
         for (; scan->line < count; scan->line++) {
             if (work_budget_is_spent(budget)) {
@@ -35,7 +135,20 @@ static inline Found scan_lines(Scan *scan, const Timetable *timetable, bool exce
             const Schedule *line = exceptions ? timetable_exception(timetable, scan->line)
                                               : timetable->schedules[scan->line];
             Event event;
-            const Found found = search_line(scan, timetable, line, shift, budget, &event);
+            Found found;
+            if (shift != 0 && zoned_is_local(line, timetable->zone) &&
+                working_days_are_named(line)) {
+                /* Events move only from days off, which are no working days. */
+                Schedule *copy = working_days_in_month(line, NULL, 0);
+                found =
+                    search_line(timetable, copy, shift, scan->from, scan_end(scan), budget, &event);
+                schedule_free(copy);
+            } else if (exceptions || !working_days_are_counted(line, whole)) {
+                found =
+                    search_line(timetable, line, shift, scan->from, scan_end(scan), budget, &event);
+            } else if (!search_working_line(scan, whole, line, shift, budget, &found, &event)) {
+                return FOUND_NOT_YET;
+            }
             if (found == FOUND_EVENT && exceptions) {
                 return FOUND_EVENT;
             }
@@ -92,21 +205,6 @@ int64_t timetable_weight(const Timetable *timetable, WorkBudget *budget) {
     return weight <= most ? MAX(weight, 1) : 0;
 }
 
-/* The search horizon: if all events between `from` and the result fall on days off, so do all later
- * ones. The drift of an `every` is ignored unless its period is longer than `longest_ignored`. */
-static Instant lines_horizon(const Timetable *timetable, Usec longest_ignored, Instant from) {
-    int year = YEAR_MIN;
-    for (size_t i = 0; i < timetable->schedule_count; i++) {
-        const int own = recurrence_regular_from(timetable->schedules[i], longest_ignored);
-        year = MAX(year, own);
-    }
-    for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
-        const int own = recurrence_regular_from(timetable_exception(timetable, i), DAILY_PERIOD);
-        year = MAX(year, own);
-    }
-    return recurrence_horizon(year, from);
-}
-
 /* Skipping the months and years in which every event falls on a day off. */
 
 /* The kinds of year in which this search has found every event to be excluded. */
@@ -121,7 +219,9 @@ static uint32_t candidate_days(const Timetable *timetable, const Month *month) {
     uint32_t days = 0;
     for (size_t i = 0; i < timetable->schedule_count; i++) {
         const Schedule *schedule = timetable->schedules[i];
-        days |= zoned_is_local(schedule, timetable->zone) ? wall_days(schedule, month) : ALL_DAYS;
+        const bool is_known = zoned_is_local(schedule, timetable->zone) &&
+                              !working_days_are_counted(schedule, whole_of(timetable));
+        days |= is_known ? wall_days(schedule, month) : ALL_DAYS;
     }
     for (size_t i = 0; i < timetable_exceptions(timetable); i++) {
         const Schedule *exception = timetable_exception(timetable, i);
@@ -248,8 +348,11 @@ static int direction(const Timetable *timetable) {
     return timetable->on_except == ON_EXCEPT_BEFORE ? 1 : -1;
 }
 
-static Instant day_start(const Timetable *timetable, int day) {
-    return zone_reaches(timetable->zone, day * USEC_PER_DAY, INSTANT_NONE);
+/* FOUND_EVENT if no event can move to the day of the iterator's check. */
+static Found check_closed(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
+    return iterator->skips_weekends && civil_is_weekend(iterator->check.day)
+               ? FOUND_EVENT
+               : day_check_run(&iterator->check, timetable, budget);
 }
 
 /* When the clock next shows a different day from the iterator's. That may be the previous day. */
@@ -338,7 +441,7 @@ static Found check_day(Iterator *iterator, const Timetable *timetable, WorkBudge
         begin_sources(iterator, timetable);
         return FOUND_NONE;
     }
-    const Found off = day_check_run(&iterator->check, timetable, budget);
+    const Found off = check_closed(iterator, timetable, budget);
     if (off == FOUND_EVENT) {
         leave_day(iterator, timetable, iterator->day + 1 - (direction(timetable) < 0 ? REACH : 0),
                   budget);
@@ -353,7 +456,7 @@ static Found check_day(Iterator *iterator, const Timetable *timetable, WorkBudge
 static Found measure_run(Iterator *iterator, const Timetable *timetable, WorkBudget *budget) {
     Found off = FOUND_EVENT;
     while (iterator->run < LONGEST_MOVE &&
-           (off = day_check_run(&iterator->check, timetable, budget)) == FOUND_EVENT) {
+           (off = check_closed(iterator, timetable, budget)) == FOUND_EVENT) {
         iterator->run++;
         iterator->check = day_check_of(iterator->check.day + direction(timetable));
     }
@@ -444,13 +547,18 @@ static void go_to(Iterator *iterator, const Timetable *timetable, Instant from) 
     }
 }
 
-void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until) {
+static void begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until) {
     iterator->last = MIN(MIN(until, timetable->not_after), INSTANT_MAX);
     iterator->bounded = false;
     iterator->open_day = DAY_NEVER;
     iterator->run = 0;
     after = MIN(after, INSTANT_MAX);
     go_to(iterator, timetable, MAX(MAX(after, -1) + 1, timetable->not_before));
+}
+
+void iterator_begin(Iterator *iterator, const Timetable *timetable, Instant after, Instant until) {
+    iterator->skips_weekends = timetable_skips_weekends(timetable);
+    begin(iterator, timetable, after, until);
 }
 
 void iterator_advance(Iterator *iterator, const Timetable *timetable) {
@@ -519,6 +627,45 @@ size_t iterator_collect(const Timetable *timetable, Instant after, Instant until
         iterator_advance(&iterator, timetable);
     }
     return count;
+}
+
+/* Takes Monday to Friday off, and looks for an event that is left. Steps that drift through the
+ * calendar have no horizon, so for them a search of two centuries must do. */
+static bool falls_on_weekends(const Timetable *timetable) {
+    enum { SLICES = 64, FAR_ENOUGH = 2200 };
+    Rule weekdays = rule_daily();
+    weekdays.weekdays = MONDAY_TO_FRIDAY;
+    weekdays.hours = ALL_HOURS;
+    const Schedule *const exception = &(Schedule){.rules = &weekdays, .rule_count = 1};
+    const Timetable bare = {.schedules = timetable->schedules,
+                            .schedule_count = timetable->schedule_count,
+                            .zone = timetable->zone,
+                            .not_before = timetable->not_before,
+                            .not_after = INSTANT_NEVER};
+    Timetable weekends = bare;
+    weekends.exceptions = &exception;
+    weekends.exception_count = 1;
+    weekends.whole = &bare;
+    WorkBudget budget = work_budget_of((int64_t)SLICES * WORK_BUDGET_SLICE);
+    Iterator iterator = {0};
+    begin(&iterator, &weekends, INSTANT_NONE, INSTANT_MAX);
+    const Found found = iterator_run(&iterator, &weekends, &budget);
+    return found == FOUND_EVENT ||
+           (found == FOUND_NOT_YET && iterator.from < year_first_day(FAR_ENOUGH) * USEC_PER_DAY);
+}
+
+bool timetable_skips_weekends(const Timetable *timetable) {
+    if (!timetable_moves_events(timetable) || timetable_exceptions(timetable) == 0) {
+        return false;
+    }
+    if (timetable->facts != NULL) {
+        return timetable->facts->skips_weekends;
+    }
+    bool covered = true;
+    for (size_t i = 0; covered && i < timetable->schedule_count; i++) {
+        covered = working_days_cover(timetable->schedules[i], timetable->zone);
+    }
+    return covered || !falls_on_weekends(timetable);
 }
 
 void iterator_mark_handled(const Iterator *iterator, const Timetable *timetable,

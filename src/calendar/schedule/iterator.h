@@ -5,6 +5,14 @@
 #include "calendar/schedule/timetable.h"
 #include "calendar/schedule/work_budget.h"
 
+/* The search for the days off in one month. Zero has not begun. */
+typedef struct MonthCheck {
+    int end; /* the day after the month */
+    uint32_t off;
+    size_t line;  /* the exception that is being searched */
+    Instant from; /* how far that has got, or 0 */
+} MonthCheck;
+
 /* The search for the first event of any line in [from, last]. It can pause between two lines. */
 typedef struct Scan {
     Instant from; /* advances as ranges turn out to be empty */
@@ -12,10 +20,12 @@ typedef struct Scan {
     Instant unsure; /* the earliest time at which a line ran out of budget in this round */
     size_t line;
     Event first;
+    MonthCheck month; /* for lines that count working days */
 } Scan;
 
 static inline Scan scan_of(Instant from, Instant last) {
-    return (Scan){from, last, INSTANT_NEVER, 0, {.start = INSTANT_NEVER}};
+    return (Scan){
+        .from = from, .last = last, .unsure = INSTANT_NEVER, .first.start = INSTANT_NEVER};
 }
 
 /* Scans the schedules, taking their events from `shift` days later on the wall clock. The range of
@@ -51,7 +61,8 @@ typedef struct Iterator {
     int64_t last_origin;
 
     IteratorStep step;
-    bool bounded;    /* `horizon` is known */
+    bool bounded; /* `horizon` is known */
+    bool skips_weekends;
     Instant horizon; /* if there is no event by then, there never will be */
     int day;
     int open_day; /* the latest day found not to be off */

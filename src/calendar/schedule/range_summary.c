@@ -7,6 +7,7 @@
 #include "calendar/schedule/filter.h"
 #include "calendar/schedule/memo.h"
 #include "calendar/schedule/wall.h"
+#include "calendar/schedule/working_days.h"
 #include "calendar/schedule/zoned.h"
 
 /* A Counter avoids visiting each event. Time is divided into blocks: days, hours, minutes and
@@ -225,11 +226,16 @@ static void begin_call(Counter *counter, const Timetable *timetable, WorkBudget 
     counter->budget = budget;
     counter->step_work =
         timetable_moves_events(timetable) ? 0 : timetable_weight(&counter->timetable, budget);
+    for (size_t i = 0; counter->step_work > 0 && i < timetable->schedule_count; i++) {
+        if (working_days_are_counted(timetable->schedules[i], timetable)) {
+            counter->step_work = 0;
+        }
+    }
     counter->stopped = false;
 }
 
-/* Goes from one day with events to the next. If events move, or there are too many lines to
- * fingerprint a block, it goes from event to event instead. */
+/* Goes from one day with events to the next. If events move, working days are counted, or there are
+ * too many lines to fingerprint a block, it goes from event to event instead. */
 static bool count_days(Counter *counter, const Timetable *timetable, EventCount *count) {
     WorkBudget *budget = counter->budget;
     Found found = FOUND_EVENT;

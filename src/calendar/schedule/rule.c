@@ -38,8 +38,8 @@ static uint32_t days_on(unsigned weekdays, const Month *month) {
     return (uint32_t)(first_week * EACH_WEEK) & whole_month(month);
 }
 
-static uint32_t ordinal_days(const Ordinal *ordinal, const Month *month) {
-    uint32_t left = days_on(ordinal->weekdays, month);
+static uint32_t ordinal_days(const Ordinal *ordinal, const Month *month, uint32_t off) {
+    uint32_t left = days_on(ordinal->weekdays, month) & ~off;
     uint32_t picked = 0;
     for (uint32_t places = ordinal->places; places != 0 && left != 0; places >>= 1) {
         const uint32_t day = 1U << (ordinal->from_end ? bits_last(left) : bits_first(left));
@@ -51,14 +51,15 @@ static uint32_t ordinal_days(const Ordinal *ordinal, const Month *month) {
 
 /* The days around an ordinal reach into the months on either side of its own. */
 static uint32_t days_around_ordinal(const Ordinal *ordinal, const Month *month) {
-    uint64_t picked = (uint64_t)ordinal_days(ordinal, month) << ORDINAL_MARGIN;
+    uint64_t picked = (uint64_t)ordinal_days(ordinal, month, 0) << ORDINAL_MARGIN;
     if (ordinal->days_after > 0) {
         const Month previous = month_around(month->first_day - 1);
-        picked |= ordinal_days(ordinal, &previous) >> (previous.length - ORDINAL_MARGIN);
+        picked |= ordinal_days(ordinal, &previous, 0) >> (previous.length - ORDINAL_MARGIN);
     }
     if (ordinal->days_before > 0) {
         const Month following = month_around(month_end(month));
-        picked |= (uint64_t)ordinal_days(ordinal, &following) << (month->length + ORDINAL_MARGIN);
+        picked |= (uint64_t)ordinal_days(ordinal, &following, 0)
+                  << (month->length + ORDINAL_MARGIN);
     }
     uint64_t days = 0;
     for (int shift = 0; shift <= ordinal->days_before + ordinal->days_after; shift++) {
@@ -135,6 +136,17 @@ uint32_t dates_in_month(const Rule *rule, const Month *month) {
     const bool listed =
         bits_have(rule->months, month->number - 1) && dates_have_year(rule, month->year);
     return listed ? matching_days(rule, month) : 0;
+}
+
+uint32_t dates_in_month_without(const Rule *rule, const Month *month, uint32_t off) {
+    const Extras *extras = rule_extras(rule);
+    uint32_t days = days_on(rule->weekdays, month) & ~off;
+    for (size_t i = 0; i < extras->ordinal_count; i++) {
+        days |= ordinal_days(&extras->ordinals[i], month, off);
+    }
+    Rule others = *rule;
+    others.weekdays = ALL_WEEKDAYS;
+    return days & dates_in_month(&others, month);
 }
 
 bool dates_have_day(const Rule *rule, int day) {

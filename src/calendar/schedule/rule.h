@@ -39,6 +39,9 @@ bool dates_have_year(const Rule *rule, int year);
 uint32_t dates_in_month(const Rule *rule, const Month *month);
 bool dates_have_day(const Rule *rule, int day);
 
+/* As dates_in_month, for a rule of working days in a month with these days off. */
+uint32_t dates_in_month_without(const Rule *rule, const Month *month, uint32_t off);
+
 /* The rule's first or last day in [from, to], or DAY_NEVER. */
 int dates_first(const Rule *rule, int from, int to);
 int dates_last(const Rule *rule, int from, int to);

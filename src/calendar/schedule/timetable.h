@@ -24,6 +24,7 @@ typedef struct TimetableFacts {
     uint16_t longest_window_minutes;
     bool round_the_clock;
     bool at_boot;
+    bool skips_weekends;
 } TimetableFacts;
 
 typedef struct Timetable {
@@ -38,10 +39,11 @@ typedef struct Timetable {
     OnExcept on_except;
     const Zone *zone;
     DstGap dst_gap;
-    Instant not_before;           /* inclusive, and the origin of `every`; or INSTANT_NONE */
-    Instant not_after;            /* inclusive; or INSTANT_NEVER */
-    const HandledEvents *handled; /* may be NULL */
-    const TimetableFacts *facts;  /* may be NULL */
+    Instant not_before;            /* inclusive, and the origin of `every`; or INSTANT_NONE */
+    Instant not_after;             /* inclusive; or INSTANT_NEVER */
+    const HandledEvents *handled;  /* may be NULL */
+    const TimetableFacts *facts;   /* may be NULL */
+    const struct Timetable *whole; /* if not NULL, working days are counted by its days off */
 } Timetable;
 
 /* The exceptions and then the holidays, as one list. */
@@ -88,7 +90,7 @@ bool timetable_first(const Timetable *timetable, Instant after, Instant until, E
 /* How many events start in (after, until]. Takes milliseconds at most, even for decades. */
 EventCount timetable_count(const Timetable *timetable, Instant after, Instant until);
 
-/* Whether the three queries below are slow enough for their answers to be worth caching. */
+/* Whether the four queries below are slow enough for their answers to be worth caching. */
 bool timetable_needs_facts(const Timetable *timetable);
 TimetableFacts timetable_facts(const Timetable *timetable);
 
@@ -100,10 +102,13 @@ bool timetable_is_round_the_clock(const Timetable *timetable);
 
 bool timetable_is_at_boot(const Timetable *timetable);
 
+/* Whether events move, and pass over Saturday and Sunday because no schedule ever falls on one. */
+bool timetable_skips_weekends(const Timetable *timetable);
+
 /* How exceptions and holidays affect an event, for display. An exception is identified by its index
  * for timetable_exception. Days are local, as from zone_day. These have no work budget. */
 
-/* The same timetable without its exceptions and holidays. */
+/* The same timetable with no event removed or moved. It points to the original. */
 Timetable timetable_without_days_off(const Timetable *timetable);
 
 /* Whether the day is off, and the first exception that says so. `exception` may be NULL. */

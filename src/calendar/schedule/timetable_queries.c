@@ -90,19 +90,20 @@ bool timetable_needs_facts(const Timetable *timetable) {
         const Schedule *schedule = timetable->schedules[i];
         weight += wall_weight(schedule) + (schedule->filter != NULL ? WEIGHT_WITHOUT_FACTS : 0);
     }
-    return weight > WEIGHT_WITHOUT_FACTS;
+    return weight > WEIGHT_WITHOUT_FACTS || timetable_moves_events(timetable);
 }
 
 TimetableFacts timetable_facts(const Timetable *timetable) {
     return (TimetableFacts){longest_window_minutes(timetable),
                             timetable_is_round_the_clock(timetable),
-                            timetable_is_at_boot(timetable)};
+                            timetable_is_at_boot(timetable), timetable_skips_weekends(timetable)};
 }
 
 Timetable timetable_without_days_off(const Timetable *timetable) {
     Timetable bare = *timetable;
     bare.exception_count = bare.holiday_count = 0;
     bare.on_except = ON_EXCEPT_SKIP;
+    bare.whole = timetable;
     return bare;
 }
 
@@ -139,9 +140,11 @@ ExceptResult timetable_except_result(const Timetable *timetable, Instant start) 
         return result;
     }
     result.start = INSTANT_NEVER;
+    const bool skips_weekends = timetable_skips_weekends(timetable);
     for (int days = 1; timetable_moves_events(timetable) && days <= LONGEST_MOVE; days++) {
         const int shift = timetable->on_except == ON_EXCEPT_BEFORE ? days : -days;
-        if (!timetable_exception_on(timetable, day - shift, NULL)) {
+        if (!(skips_weekends && civil_is_weekend(day - shift)) &&
+            !timetable_exception_on(timetable, day - shift, NULL)) {
             result.start = shifted_start(timetable, start, shift);
             break;
         }

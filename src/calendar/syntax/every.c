@@ -41,10 +41,18 @@ static void caution_about_days(Parser *parser, Usec period) {
         buffer_add(&days, i == 0 ? ", next on " : " and ");
         english_date(&days, civil_date(local_day(parser, next)));
     }
+    AUTO_BUFFER other = {0};
+    const int64_t months = period % USEC_PER_MONTH == 0 ? period / USEC_PER_MONTH : 0;
+    if (months > 0) {
+        buffer_add(&other, ", or to follow the calendar write \"");
+        english_every(&other, months, "month");
+        buffer_add(&other,
+                   12 % months == 0 ? " on the 1st\"" : " on the 1st starting 2024-01-01\"");
+    }
     parser_caution(parser,
                    "the span is counted from the start of 1970 in UTC, so it falls on %s; give the "
-                   "job a not-before to count from",
-                   days.data);
+                   "job a not-before to count from%s",
+                   days.data, buffer_text(&other));
 }
 
 void every_compile(Parser *parser, Usec period) {

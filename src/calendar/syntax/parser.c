@@ -28,6 +28,7 @@ void parser_end(Parser *parser) {
     }
     free(parser->blocks.items);
     free(parser->caution);
+    free(parser->ambiguity);
 }
 
 void parser_depends_on(Parser *parser, int64_t value) {
@@ -195,6 +196,30 @@ bool parser_falling_range(Parser *parser, const char *place) {
     return parser_hint(parser, "write it as two ranges with a comma between them");
 }
 
+bool word_is_known(const char *word) {
+    static const char WORDS[] =
+        "sunday monday tuesday wednesday thursday friday saturday sun mon tue tues wed thu thur "
+        "thurs fri sat january february march april may june july august september october "
+        "november december jan feb mar apr jun jul aug sep sept oct nov dec "
+        "second minute hour day week fortnight month quarter half year sec min weekday weekend "
+        "workday work working business minutely hourly daily weekly monthly quarterly yearly "
+        "fortnightly semiannually everyday annually nightly noon midday midnight morning afternoon evening night once twice time "
+        "one two three four five six seven eight nine ten eleven twelve fifteen twenty thirty "
+        "forty fifty sixty first third fourth fifth sixth seventh eighth ninth tenth last final "
+        "every each other alternate the and but not for from till until through between during "
+        "before after past except start starting beginning end ending since unless run top utc gmt";
+    const size_t length = strlen(word);
+    for (const char *known = WORDS; *known != '\0'; known += *known == ' ') {
+        const size_t size = letters_at(known);
+        const bool is_plural = length == size + 1 && to_lower(word[size]) == 's';
+        if ((length == size || is_plural) && letters_start(word, size, known)) {
+            return true;
+        }
+        known += size;
+    }
+    return false;
+}
+
 bool parser_unknown_name(Parser *parser, const char *what, const char *const *words) {
     const size_t length = letters_at(parser->at);
     if (parser->error == NULL || length == 0) {
@@ -204,7 +229,7 @@ bool parser_unknown_name(Parser *parser, const char *what, const char *const *wo
     parser_fail(parser, parser->at, "expected %s, not \"%s\"", what, name);
 
     static const char *const WEEKDAYS[] = {"mon", "tue", "wed", "thu", "fri", "sat", "sun"};
-    Nearest nearest = {.word = name};
+    Nearest nearest = {.word = name, .only_typos = true};
     for (; words != NULL && *words != NULL; words++) {
         nearest_offer(&nearest, *words);
     }
@@ -212,7 +237,8 @@ bool parser_unknown_name(Parser *parser, const char *what, const char *const *wo
         nearest_offer(&nearest, WEEKDAYS[weekday]);
         nearest_offer(&nearest, civil_weekday_name(weekday));
     }
-    return nearest.best != NULL && parser_hint(parser, "did you mean \"%s\"?", nearest.best);
+    return nearest.best != NULL && !word_is_known(name) &&
+           parser_hint(parser, "did you mean \"%s\"?", nearest.best);
 }
 
 void parser_write(Parser *parser, const char *text) {

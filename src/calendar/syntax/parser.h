@@ -17,7 +17,8 @@ typedef struct Parser {
     Buffer *normal; /* likewise */
 
     Schedule draft;
-    char *caution; /* whoever takes it sets this to NULL */
+    char *caution;   /* whoever takes it sets this to NULL */
+    char *ambiguity; /* within the one syntax; likewise */
     uint64_t variant;
 
     ARRAY(void *) blocks;
@@ -143,6 +144,9 @@ bool parser_falling_range(Parser *parser, const char *place);
 /* For the letters at the current position. It suggests the nearest weekday, or one of the
  * NULL-terminated `words`. */
 bool parser_unknown_name(Parser *parser, const char *what, const char *const *words);
+
+/* Whether the word has a meaning in some schedule. Such a word is no typo for another. */
+bool word_is_known(const char *word);
 
 /* Writing the normal form. */
 

@@ -289,6 +289,24 @@ static bool is_crontab_line(const char *text, const SyntaxOptions *options) {
     return has_command && attempt(fields, SYNTAX_CRON, options).accepted;
 }
 
+/* Takes back a hint to respell a word, if the text would still be refused. */
+static void check_respelling(const char *text, const SyntaxOptions *options, Error *error) {
+    static const char LEAD[] = "did you mean \"";
+    const char *word = error->hint + strlen(LEAD);
+    if (!text_starts_with(error->hint, LEAD) || word[letters_at(word)] != '"') {
+        return;
+    }
+    const char *place = text + error->offset;
+    AUTO_FREE char *respelled = text_format("%.*s%.*s%s", (int)error->offset, text,
+                                            (int)letters_at(word), word, place + letters_at(place));
+    for (Syntax syntax = FIRST_GUESSED; syntax < SYNTAX_COUNT; syntax++) {
+        if (attempt(respelled, syntax, options).accepted) {
+            return;
+        }
+    }
+    error->hint[0] = '\0';
+}
+
 /* The error for a text that `syntax` rejects. With SYNTAX_AUTO, that of the closest syntax. */
 static void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions *options,
                             Error *error) {
@@ -297,6 +315,7 @@ static void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions
     } else {
         *error = attempt(text, syntax, options).error;
     }
+    check_respelling(text, options, error);
     const bool has_unit = is_letter(text[strlen(text) - 1]);
     if (syntax == SYNTAX_QUARTZ && error->hint[0] != '\0') {
         return;
@@ -385,9 +404,10 @@ static bool read_as(const char *text, Syntax syntax, const SyntaxOptions *option
         *reading = (Reading){.syntax = syntax,
                              .schedule = schedule_clone(&parser.draft),
                              .normalized = buffer_take(normal),
+                             .ambiguity = parser.ambiguity,
                              .caution = parser.caution,
                              .variant = parser.variant};
-        parser.caution = NULL;
+        parser.ambiguity = parser.caution = NULL;
     }
     parser_end(&parser);
     return accepted;

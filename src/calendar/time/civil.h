@@ -58,6 +58,10 @@ static inline int civil_weekday(int days) {
     return (int)floor_mod((int64_t)days + 4, 7);
 }
 
+static inline bool civil_is_weekend(int day) {
+    return civil_weekday(day) % 6 == 0;
+}
+
 static inline int year_first_day(int year) {
     return civil_days((Date){year, 1, 1});
 }

@@ -163,7 +163,7 @@ const Command COMMAND_AT = {
         "Has the daemon run the command once, as you, in this directory and environment, and "
         "with its arguments as they are. Without a command it reads a script from standard "
         "input. TIME is an instant, a span from now, or a schedule's next event: 18:00, "
-        "'tomorrow 9am', +90min. If the daemon is down then, the command runs late. It shows "
+        "'tomorrow 9am', friday, '4pm + 3 days', +90min. If the daemon is down then, the command runs late. It shows "
         "in 'list' and 'history', and 'polycron kill' withdraws it.",
     .example = "18:00 --name deploy -- make install",
     .uses_daemon = true,

@@ -206,7 +206,8 @@ const Command COMMAND_CALENDAR = {
                "events starts, and parentheses round each day off.",
     .example = "-n 12 'fri5,23:00'",
     .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
-                &OPTION_HOLIDAYS, &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
+                &OPTION_HOLIDAYS, &OPTION_HOLIDAYS_MATCH, &OPTION_HOLIDAYS_IGNORE,
+                &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
                 &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

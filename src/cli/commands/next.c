@@ -81,7 +81,8 @@ const Command COMMAND_NEXT = {
                "would read the same text differently.",
     .example = "-n 3 'Mon..Fri 09:30'",
     .options = {&OPTION_COUNT, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
-                &OPTION_HOLIDAYS, &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
+                &OPTION_HOLIDAYS, &OPTION_HOLIDAYS_MATCH, &OPTION_HOLIDAYS_IGNORE,
+                &OPTION_ON_EXCEPT, &OPTION_DST_GAP, &OPTION_STRICT, &OPTION_NAME,
                 &OPTION_FIVE_FIELDS, &OPTION_CONFIG},
     .run = run,
 };

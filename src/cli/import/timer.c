@@ -7,13 +7,13 @@
 
 #define PLACEHOLDER "INSTANCE"
 
-/* Several settings map to one key, which takes the shortest of their spans. */
-static void set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, Usec *shortest) {
+/* Several settings map to one key, which takes the shortest of their spans. Returns this one's. */
+static Usec set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, Usec *shortest) {
     Usec span;
     Error error;
     if (!timespan_parse(setting->value, &span, &error)) {
         writer_fail(writer, "bad %s: %s", setting->key, error.message);
-        return;
+        return USEC_INFINITY;
     }
     /* Of two intervals the longer never elapses, but every delay after the boot does. */
     if (key == KEY_AFTER_BOOT && *shortest != USEC_INFINITY && span != *shortest) {
@@ -23,6 +23,7 @@ static void set_shortest(Writer *writer, KeyId key, const UnitSetting *setting, 
         *shortest = span;
         writer_set(writer, key, setting->value);
     }
+    return span;
 }
 
 static void take_triggers(const UnitScope *scope) {
@@ -32,6 +33,7 @@ static void take_triggers(const UnitScope *scope) {
     bool has_any = false;
     bool has_calendar = false;
     Usec after_last = USEC_INFINITY;
+    Usec after_start = USEC_INFINITY;
     Usec after_boot = USEC_INFINITY;
     for (const UnitSetting *each = NULL;
          (each = unit_take_next(scope->unit, writer, "Timer", TRIGGERS, each)) != NULL;) {
@@ -42,13 +44,17 @@ static void take_triggers(const UnitScope *scope) {
             AUTO_FREE char *schedule = text_format("systemd: %s", expanded);
             writer_set(writer, KEY_SCHEDULE, schedule);
         } else if (text_starts_with(each->key, "OnUnit")) {
-            set_shortest(writer, KEY_AFTER_LAST, each, &after_last);
+            const Usec span = set_shortest(writer, KEY_AFTER_LAST, each, &after_last);
+            after_start =
+                text_equal(each->key, "OnUnitActiveSec") ? MIN(after_start, span) : after_start;
         } else {
             set_shortest(writer, KEY_AFTER_BOOT, each, &after_boot);
         }
-        if (text_equal(each->key, "OnUnitActiveSec")) {
-            writer_comment(writer, "after-last counts from the last run's end, not its start.");
-        }
+    }
+    if (after_start != USEC_INFINITY && after_start == after_last) {
+        writer_warn(writer, "no equivalent for OnUnitActiveSec: after-last counts from the end of "
+                            "the last run, not its start, so runs drift by their duration; for a "
+                            "fixed rate use schedule = every SPAN");
     }
     if (!has_any) {
         writer_fail(writer, "%s has no OnCalendar or other time", scope->unit->name);

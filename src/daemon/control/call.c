@@ -37,7 +37,9 @@ static bool search_step(const Call *call, Task *task) {
     }
     const Entry *entry = call_entry_at(call, search->slot++);
     if (entry != NULL && text_size(entry->job->name) <= sizeof search->best) {
-        Nearest nearest = {call->request.job, found ? search->best : NULL, search->distance};
+        Nearest nearest = {.word = call->request.job,
+                           .best = found ? search->best : NULL,
+                           .distance = search->distance};
         nearest_offer(&nearest, entry->job->name);
         if (nearest.best == entry->job->name) {
             memcpy(search->best, nearest.best, text_size(nearest.best));

@@ -80,8 +80,8 @@ static void warn_of_awaited_files(const JobSync *job_sync) {
     const Paths *awaited = catalog_awaited(job_sync->catalog);
     if (awaited->count > 0) {
         bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "going on while %zu file%s of users %s still being read, such as %s",
-                   awaited->count, text_plural(awaited->count), awaited->count == 1 ? "is" : "are",
+                   "going on while %zu file%s %s still being read, such as %s", awaited->count,
+                   text_plural(awaited->count), awaited->count == 1 ? "is" : "are",
                    awaited->items[0]);
     }
 }

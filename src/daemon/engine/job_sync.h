@@ -42,7 +42,7 @@ bool job_sync_free(JobSync *job_sync);
 Catalog *job_sync_catalog(const JobSync *job_sync);
 ChangeLog *job_sync_change_log(const JobSync *job_sync);
 
-/* The first reading of the files. When it returns, only slow files of users are still to come. */
+/* The first reading of the files. When it returns, only slow files are still to come. */
 void job_sync_load(JobSync *job_sync);
 
 /* Whether the job is from one of those, and is being added. */

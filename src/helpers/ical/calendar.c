@@ -169,10 +169,81 @@ static bool add_occurrence(Series *series, icaltimetype time, int64_t length) {
     return true;
 }
 
+static bool is_given(const short *part) {
+    return part[0] != ICAL_RECURRENCE_ARRAY_MAX;
+}
+
+enum { POSITIVE = 1, NEGATIVE = 2 };
+
+static unsigned signs_of(const short *part, size_t size) {
+    unsigned signs = 0;
+    for (size_t i = 0; i < size && is_given(part + i); i++) {
+        signs |= part[i] < 0 ? NEGATIVE : POSITIVE;
+    }
+    return signs;
+}
+
+static bool has_weekday(const struct icalrecurrencetype *rule, int weekday) {
+    for (size_t i = 0; i < COUNT_OF(rule->by_day) && is_given(rule->by_day + i); i++) {
+        if ((int)icalrecurrencetype_day_day_of_week(rule->by_day[i]) == weekday) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Names the rule's shape, if it is one for which libical 3.0 gives wrong days and no error. These
+ * were found by comparing it with a model that tests each day; else NULL. */
+static const char *find_flaw(const struct icalrecurrencetype *rule, icaltimetype start) {
+    const bool is_short = rule->freq < ICAL_MONTHLY_RECURRENCE;
+    if (is_given(rule->by_week_no)) {
+        return "BYWEEKNO";
+    }
+    if (is_given(rule->by_set_pos) && is_short) {
+        return "BYSETPOS and a FREQ shorter than MONTHLY";
+    }
+    const bool has_times =
+        is_given(rule->by_hour) || is_given(rule->by_minute) || is_given(rule->by_second);
+    if (has_times && is_given(rule->by_set_pos)) {
+        return "times of day and BYSETPOS";
+    }
+    if (has_times && rule->freq < ICAL_DAILY_RECURRENCE) {
+        return "times of day and a FREQ shorter than DAILY";
+    }
+    const unsigned signs = signs_of(rule->by_month_day, COUNT_OF(rule->by_month_day)) |
+                           signs_of(rule->by_year_day, COUNT_OF(rule->by_year_day));
+    if (is_given(rule->by_set_pos) && signs == (POSITIVE | NEGATIVE)) {
+        return "BYSETPOS and both positive and negative days";
+    }
+    if (is_short && (signs & NEGATIVE) != 0) {
+        return "a negative day and a FREQ shorter than MONTHLY";
+    }
+    if (rule->freq == ICAL_YEARLY_RECURRENCE && is_given(rule->by_month_day) &&
+        !is_given(rule->by_month)) {
+        return "FREQ=YEARLY and BYMONTHDAY but no BYMONTH";
+    }
+    if (rule->freq == ICAL_WEEKLY_RECURRENCE && rule->interval > 1 && is_given(rule->by_day)) {
+        if (rule->week_start > ICAL_MONDAY_WEEKDAY) {
+            return "an INTERVAL of weeks and a WKST other than MO or SU";
+        }
+        if (!has_weekday(rule, icaltime_day_of_week(start))) {
+            return "an INTERVAL of weeks and a DTSTART on none of its weekdays";
+        }
+    }
+    return NULL;
+}
+
 static bool follow_rule(Series *series, icalproperty *property) {
+    const struct icalrecurrencetype rule = icalproperty_get_rrule(property);
+    const char *flaw = find_flaw(&rule, series->start);
+    if (flaw != NULL) {
+        return error_set(series->error,
+                         "has an RRULE with %s, which libical expands wrongly: "
+                         "use another rule, or list the days with RDATE",
+                         flaw);
+    }
     icalerror_clear_errno();
-    icalrecur_iterator *iterator =
-        icalrecur_iterator_new(icalproperty_get_rrule(property), series->start);
+    icalrecur_iterator *iterator = icalrecur_iterator_new(rule, series->start);
     if (iterator == NULL) {
         return error_set(series->error, "has an RRULE that libical cannot follow");
     }
@@ -226,9 +297,6 @@ static bool follow(Series *series, const Events *changes) {
  * one from `budget`. The error's message has the event as its subject. */
 static bool event_occurrences(icalcomponent *event, const Events *changes, size_t *budget,
                               Occurrences *occurrences, Error *error) {
-    if (is_cancelled(event)) {
-        return true;
-    }
     if (!check_notes(event, error)) {
         return false;
     }
@@ -309,20 +377,37 @@ static void add_occurrences(Buffer *answer, const char *name, const Occurrences 
     }
 }
 
-static bool list_event(icalcomponent *event, const Events *changes, size_t *budget, Buffer *answer,
+typedef struct Listing {
+    const Choice *choice;
+    Buffer *answer;
+    size_t budget;
+    size_t events; /* that are not cancelled */
+    size_t chosen;
+    char *observance; /* the name of the first among those */
+} Listing;
+
+static bool list_event(icalcomponent *event, const Events *changes, Listing *listing,
                        Error *error) {
+    listing->events += !is_cancelled(event);
+    if (is_cancelled(event) || !choice_takes(listing->choice, event)) {
+        return true;
+    }
+    listing->chosen++;
     const char *name = icalcomponent_get_summary(event);
     name = name != NULL ? name : "";
     Occurrences occurrences = {0};
     Error cause;
-    const bool listed = event_occurrences(event, changes, budget, &occurrences, &cause) ||
+    const bool listed = event_occurrences(event, changes, &listing->budget, &occurrences, &cause) ||
                         error_set(error, "the event \"%.100s\" %.300s", name, cause.message);
-    add_occurrences(answer, name, &occurrences);
+    add_occurrences(listing->answer, name, &occurrences);
     free(occurrences.items);
+    if (listing->observance == NULL && event_is_observance(event)) {
+        listing->observance = text_copy(*name != '\0' ? name : "?");
+    }
     return listed;
 }
 
-static bool list_calendar(icalcomponent *calendar, size_t *budget, Buffer *answer, Error *error) {
+static bool list_calendar(icalcomponent *calendar, Listing *listing, Error *error) {
     Events events = {0};
     Events changes = {0};
     for (icalcomponent *event = icalcomponent_get_first_component(calendar, ICAL_VEVENT_COMPONENT);
@@ -335,14 +420,14 @@ static bool list_calendar(icalcomponent *calendar, size_t *budget, Buffer *answe
     }
     bool listed = true;
     for (size_t i = 0; listed && i < events.count; i++) {
-        listed = list_event(events.items[i], &changes, budget, answer, error);
+        listed = list_event(events.items[i], &changes, listing, error);
     }
     free(events.items);
     free(changes.items);
     return listed;
 }
 
-bool calendar_list_days(const Buffer *text, Buffer *answer, Error *error) {
+bool calendar_list_days(const Buffer *text, const Choice *choice, Buffer *answer, Error *error) {
     if (!check_lines(text, error)) {
         return false;
     }
@@ -352,18 +437,26 @@ bool calendar_list_days(const Buffer *text, Buffer *answer, Error *error) {
     if (root == NULL) {
         return error_set(error, "libical finds no calendar in it");
     }
-    size_t budget = MOST_OCCURRENCES;
+    Listing listing = {.choice = choice, .answer = answer, .budget = MOST_OCCURRENCES};
     bool listed = true;
     if (icalcomponent_isa(root) == ICAL_VCALENDAR_COMPONENT) {
-        listed = list_calendar(root, &budget, answer, error);
+        listed = list_calendar(root, &listing, error);
     } else {
         icalcomponent *each = icalcomponent_get_first_component(root, ICAL_VCALENDAR_COMPONENT);
         listed = each != NULL || error_set(error, "libical finds no calendar in it");
         for (; listed && each != NULL;
              each = icalcomponent_get_next_component(root, ICAL_VCALENDAR_COMPONENT)) {
-            listed = list_calendar(each, &budget, answer, error);
+            listed = list_calendar(each, &listing, error);
         }
     }
     icalcomponent_free(root);
+    calendar_add_line(answer, "done", listing.observance != NULL ? listing.observance : "");
+    free(listing.observance);
+    if (listed && listing.chosen == 0) {
+        return error_set(error,
+                         listing.events == 0
+                             ? "the calendar has no event"
+                             : "holidays-match and holidays-ignore leave none of its events");
+    }
     return listed;
 }

@@ -62,7 +62,8 @@ Catalog *catalog_new(const CatalogOptions *options) {
         .diagnostics = diagnostics_new(options->problems),
         .readers = reader_queue_new(options->zones, options->on_compiled, options->context),
         .referenced_files = referenced_files_new(
-            options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones))};
+            options->holidays.read != NULL ? options->holidays : holiday_reader(options->zones),
+            options->on_compiled, options->context)};
     catalog->pool.host = host_key();
     catalog->pool.file_resolver = referenced_files_resolver(catalog->referenced_files);
     if (options->for_daemon) {
@@ -95,6 +96,7 @@ void catalog_free(Catalog *catalog) {
 /* Files with a broken job are marked too, since the cause may be outside the file and now fixed. */
 static void read_again(Catalog *catalog, bool (*is_affected)(const JobSettings *settings)) {
     for (CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        file->stale = file->stale || file->awaits_list;
         for (const Job *job = file->jobs; job != NULL && !file->stale; job = job->next_in_file) {
             file->stale = job_error(job) != NULL || is_affected(job->settings);
         }
@@ -190,6 +192,17 @@ static const ReaderPatience *patience_for_readers(const Catalog *catalog) {
     return catalog->has_scanned ? NULL : &AT_START;
 }
 
+static void add_files_awaiting_lists(const Catalog *catalog, Paths *awaited) {
+    const size_t count = awaited->count;
+    referenced_files_add_pending(catalog->referenced_files, awaited);
+    for (const CatalogFile *file = NULL;
+         awaited->count > count && (file = files_next(&catalog->files, file)) != NULL;) {
+        if (file->awaits_list) {
+            ARRAY_PUSH(awaited, text_copy(file->origin.path));
+        }
+    }
+}
+
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now) {
     if (referenced_files_refresh(catalog->referenced_files, catalog->config_is_new, now)) {
@@ -237,6 +250,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     free(scan.changes.items);
     catalog->has_scanned = true;
     catalog->other.awaited = reader_queue_sweep(catalog->readers, needs_result, &catalog->files);
+    add_files_awaiting_lists(catalog, &catalog->other.awaited);
     catalog->other.problems = diagnostics_copy(catalog->diagnostics, MOST_PROBLEMS_IN_VIEW);
     catalog->other.error_count = diagnostics_error_count(catalog->diagnostics);
     catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;

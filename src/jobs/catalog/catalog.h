@@ -17,8 +17,8 @@ typedef struct CatalogOptions {
     ZoneCache *zones;
     ReferencedFileReader holidays; /* zero for holiday_reader */
     ProblemSink problems;          /* called from catalog_prepare */
-    /* Called on some other thread when a user's file has been compiled, and so another update is
-     * due. If it is NULL, each update waits for those files. */
+    /* Called on some other thread when a user's file or a slow list of holidays has been read, and
+     * so another update is due. If it is NULL, each update waits for those files. */
     void (*on_compiled)(void *context);
     void *context;
 } CatalogOptions;
@@ -80,7 +80,8 @@ Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 
-/* The users' files that are being compiled, and so are not yet in force. */
+/* The files that are still being read or wait for a list of holidays, and so are not yet in force.
+ */
 const Paths *catalog_awaited(const Catalog *catalog);
 /* Whether one of those has that name. */
 bool catalog_awaits(const Catalog *catalog, const char *name);

@@ -21,6 +21,7 @@ typedef struct Graph {
     ARRAY(Vertex *) in_order;
     ARRAY(Vertex *) path;
     size_t error_count;
+    bool is_incomplete; /* jobs that wait for a list of holidays are still to come */
 } Graph;
 
 static Vertex *vertex_of(const TableNode *node) {
@@ -78,7 +79,8 @@ static const char *nearest_name(const Graph *graph, const Job *job, const char *
 }
 
 static void mark_unknown(Graph *graph, Vertex *vertex, const char *name) {
-    if (!can_take_error(vertex)) {
+    if (!can_take_error(vertex) ||
+        (graph->is_incomplete && origin_user(job_origin(vertex->job)) == 0)) {
         return;
     }
     Buffer message = {0};
@@ -221,6 +223,10 @@ static bool check_once(Generation *generation, const Files *files, Diagnostics *
         add_vertices(&graph, sorted.items[i]->jobs);
     }
     free(sorted.items);
+    for (const CatalogFile *file = NULL;
+         graph.in_order.count > 0 && (file = files_next(files, file)) != NULL;) {
+        graph.is_incomplete |= file->awaits_list;
+    }
     search(&graph);
     refuse_marked(&graph, diagnostics);
     graph_free(&graph);

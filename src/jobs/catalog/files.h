@@ -14,6 +14,7 @@ typedef struct CatalogFile {
     bool stale : 1;             /* read it again even if it seems unchanged */
     bool unread : 1;            /* the same, because the last attempt failed or is unfinished */
     bool depends_on_others : 1; /* it has an error that a change to another file may fix */
+    bool awaits_list : 1;       /* some jobs are left out until their holidays have been read */
     bool has_dependencies : 1;  /* one of its jobs may have `after` */
     Job *jobs;
     ProblemList *problems;

@@ -5,7 +5,7 @@
 #include "jobs/keys/holiday_list.h"
 
 /* As an ReferencedFileReader's `read`. */
-HolidayList *holiday_read(ZoneCache *zones, const char *path, Buffer *content, Instant now,
-                          Error *error);
+HolidayList *holiday_read(ZoneCache *zones, const char *path, Buffer *content, EventFilter filter,
+                          Instant now, Error *error);
 
 ReferencedFileReader holiday_reader(ZoneCache *zones);

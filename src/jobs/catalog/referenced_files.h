@@ -2,6 +2,7 @@
  * and mode as a job file, and is kept while any job uses it. */
 #pragma once
 
+#include "base/text.h"
 #include "base/usec.h"
 #include "jobs/keys/settings.h"
 
@@ -9,14 +10,24 @@
 typedef struct ReferencedFileReader {
     /* May use up the content. NULL if the file is bad; the error then names the path. With any
      * other result, a message in `error` is a warning. */
-    void *(*read)(void *context, const char *path, Buffer *content, Instant now, Error *error);
+    void *(*read)(void *context, const char *path, Buffer *content, EventFilter filter, Instant now,
+                  Error *error);
     void (*free)(void *result);
     void *context;
+    /* Whether `read` may take seconds. It must then not use `context`. May be NULL. */
+    bool (*is_slow)(const Buffer *content);
 } ReferencedFileReader;
 
 typedef struct ReferencedFileCache ReferencedFileCache;
 
-ReferencedFileCache *referenced_files_new(ReferencedFileReader reader);
+/* With `on_read`, a slow file holds up a scan only briefly, and is then read in the background. Its
+ * last version stays in use meanwhile; if it has none, the resolver fails with
+ * REFERENCED_FILE_PENDING. `on_read` is called on another thread when a refresh is due. */
+ReferencedFileCache *referenced_files_new(ReferencedFileReader reader,
+                                          void (*on_read)(void *context), void *context);
+
+#define REFERENCED_FILE_PENDING "the list of holidays is still being read"
+
 /* None may be in use. */
 void referenced_files_free(ReferencedFileCache *cache);
 
@@ -28,6 +39,9 @@ bool referenced_files_refresh(ReferencedFileCache *cache, bool retry_bad_ones, I
 
 /* Frees the versions that no job uses. */
 void referenced_files_sweep(ReferencedFileCache *cache);
+
+/* Adds the paths of the files that are being read in the background. */
+void referenced_files_add_pending(const ReferencedFileCache *cache, Texts *paths);
 
 /* A file could not be read, for a reason that may be temporary. */
 bool referenced_files_want_retry(const ReferencedFileCache *cache);

@@ -36,7 +36,11 @@ static size_t count_jobs(const Job *job) {
 
 static void on_problem(void *context, const Problem *problem) {
     const Visit *visit = context;
-    diagnostics_add(visit->scan->diagnostics, &visit->change.after->problems, problem);
+    if (text_equal(problem->message, REFERENCED_FILE_PENDING)) {
+        visit->change.after->awaits_list = true;
+    } else {
+        diagnostics_add(visit->scan->diagnostics, &visit->change.after->problems, problem);
+    }
 }
 
 static Problem about_file(Severity severity, const CatalogFile *file, const Error *error) {
@@ -181,7 +185,7 @@ static CatalogFile *record_for(const Visit *visit) {
     } else {
         diagnostics_forget(visit->scan->diagnostics, &known->problems);
     }
-    known->stale = known->unread = known->depends_on_others = false;
+    known->stale = known->unread = known->depends_on_others = known->awaits_list = false;
     return known;
 }
 
@@ -245,13 +249,39 @@ static bool needs_reading(const Visit *visit, bool is_ignored) {
            known->stale || known->unread || visit->item->noticed;
 }
 
-static void add_change(Scan *scan, const FileChange *change) {
+static bool is_about_pending_list(const char *error) {
+    return error != NULL && text_ends_with(error, REFERENCED_FILE_PENDING);
+}
+
+/* Such jobs are not broken: any earlier version of them stays in force, and a later scan adds them.
+ */
+static void leave_out_waiting_jobs(const Scan *scan, FileChange *change) {
+    JobFile *parsed = &change->parsed;
+    for (Job **link = &parsed->jobs; *link != NULL;) {
+        Job *job = *link;
+        if (is_about_pending_list(job_error(job))) {
+            change->after->awaits_list = true;
+            *link = job->next_in_file;
+            job_free(job, scan->options.pool);
+        } else {
+            link = &job->next_in_file;
+        }
+    }
+    if (change->after != NULL && change->after->awaits_list &&
+        (parsed->file_error == NULL || is_about_pending_list(parsed->file_error))) {
+        free(parsed->file_error);
+        parsed->file_error = text_copy("");
+    }
+}
+
+static void add_change(Scan *scan, FileChange *change) {
     if (change->before != NULL) {
         change->before->was_read = true;
     }
     if (scan->keeps_names) {
         crontab_keep_names(scan->options.state, change);
     }
+    leave_out_waiting_jobs(scan, change);
     const size_t parsed = count_jobs(change->parsed.jobs);
     scan->job_count += parsed;
     scan->jobs_parsed += parsed;

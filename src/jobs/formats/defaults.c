@@ -4,6 +4,7 @@
 
 #include "base/hash.h"
 #include "base/text.h"
+#include "jobs/keys/pattern.h"
 
 typedef struct LinesInSyntax {
     Syntax syntax;
@@ -73,23 +74,85 @@ void defaults_free(Defaults *defaults) {
     free(defaults);
 }
 
-/* A relative path starts at the directory of the file that gives it. */
-static ReferencedFile *find_file(const DefaultsContext *context, const RawValue *value) {
-    const char *beside = value->place.path;
-    const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
-    AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
+static ReferencedFile *find_file(const DefaultsContext *context, const char *path,
+                                 EventFilter filter, const Place *place) {
     const FileResolver *file_resolver = &context->pool->file_resolver;
     Error error;
     error_set(&error, "no further file can be read here");
     ReferencedFile *file = file_resolver->find != NULL && origin_user(context->origin) == 0
-                               ? file_resolver->find(file_resolver->context, path, &error)
+                               ? file_resolver->find(file_resolver->context, path, filter, &error)
                                : NULL;
     if (file == NULL) {
-        section_errors_add_error(context->errors, &value->place, &error);
+        section_errors_add_error(context->errors, place, &error);
     } else if (file->warning != NULL) {
-        section_errors_add_message(context->errors, SEVERITY_WARNING, &value->place, file->warning);
+        section_errors_add_message(context->errors, SEVERITY_WARNING, place, file->warning);
     }
     return file;
+}
+
+/* The key's patterns: the section's own, which `lines` then holds, or else the inherited ones. Sets
+ * `given` to one of its own values, if it has any. */
+static const char *patterns_of(const RawValues *chosen, KeyId key, const char *inherited,
+                               Buffer *lines, const RawValue **given) {
+    for (size_t i = 0; i < chosen->count; i++) {
+        const RawValue *value = chosen->items[i];
+        if (value->key == key) {
+            inherited = NULL;
+            *given = value;
+            if (value->text[0] != '\0') {
+                buffer_printf(lines, "%s\n", value->text);
+            }
+        }
+    }
+    return lines->length > 0 ? lines->data : inherited;
+}
+
+static bool has_bad_pattern(const RawValues *chosen) {
+    for (size_t i = 0; i < chosen->count; i++) {
+        const RawValue *value = chosen->items[i];
+        if ((value->key == KEY_HOLIDAYS_MATCH || value->key == KEY_HOLIDAYS_IGNORE) &&
+            !pattern_check(value->text, &(Error){0})) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Finds all the section's lists of holidays, unless it leaves the inherited ones as they are. With
+ * patterns of its own, it needs another reading of those too. */
+static bool find_files(const JobSettings *below, const DefaultsContext *context,
+                       const RawValues *chosen, ReferencedFiles *files) {
+    const EventFilter inherited = below != NULL ? below->holiday_filter : (EventFilter){0};
+    AUTO_BUFFER match = {0};
+    AUTO_BUFFER ignore = {0};
+    const RawValue *pattern = NULL;
+    EventFilter filter;
+    filter.match = patterns_of(chosen, KEY_HOLIDAYS_MATCH, inherited.match, &match, &pattern);
+    filter.ignore = patterns_of(chosen, KEY_HOLIDAYS_IGNORE, inherited.ignore, &ignore, &pattern);
+    const size_t inherited_count = below != NULL ? below->holiday_file_count : 0;
+    bool valid = true;
+    for (size_t i = 0; i < inherited_count; i++) {
+        ReferencedFile *file = below->holiday_files[i];
+        file = pattern != NULL ? find_file(context, file->path, filter, &pattern->place) : file;
+        valid = valid && file != NULL;
+        ARRAY_PUSH(files, file);
+    }
+    for (size_t i = 0; i < chosen->count; i++) {
+        const RawValue *value = chosen->items[i];
+        if (value->key == KEY_HOLIDAYS) {
+            /* A relative path starts at the directory of the file that gives it. */
+            const char *beside = value->place.path;
+            const int prefix = value->text[0] == '/' ? 0 : (int)(basename(beside) - beside);
+            AUTO_FREE char *path = text_format("%.*s%s", prefix, beside, value->text);
+            ReferencedFile *file = find_file(context, path, filter, &value->place);
+            valid = valid && file != NULL;
+            ARRAY_PUSH(files, file);
+        }
+    }
+    if (!valid || (pattern == NULL && files->count == inherited_count)) {
+        files->count = 0;
+    }
+    return valid;
 }
 
 /* A job keeps its own command and description, but a default one is shared. */
@@ -126,25 +189,23 @@ static void choose_settings(const Defaults *defaults, const RawValues *values, b
 static const JobSettings *take_settings(const Defaults *defaults, const DefaultsContext *context,
                                         const RawValues *chosen, Digests *digests) {
     ReferencedFiles files = {0};
-    bool valid = true;
+    /* settings_take reports a bad pattern. */
+    const bool valid = context->origin == NULL || has_bad_pattern(chosen) ||
+                       find_files(defaults->settings, context, chosen, &files);
     for (size_t i = 0; i < chosen->count; i++) {
         const RawValue *value = chosen->items[i];
         uint64_t *digest = &digests->of[value->key];
         const bool adds =
             key_adds(value->key) || (i > 0 && chosen->items[i - 1]->key == value->key);
         *digest = hash_add_text((adds ? *digest : 0) + value->key, value->text);
-        if (value->key == KEY_HOLIDAYS && context->origin != NULL) {
-            ReferencedFile *file = find_file(context, value);
-            valid = valid && file != NULL;
-            if (file != NULL) {
-                ARRAY_PUSH(&files, file);
-                *digest += file->digest;
-            }
-        }
     }
     SettingsParts parts = {defaults->settings, chosen, files.items, files.count, 0};
     for (KeyId key = KEY_FIRST_SETTING; key < KEY_COUNT; key++) {
         parts.digest += digests->of[key];
+    }
+    const bool inherits = files.count == 0 && defaults->settings != NULL;
+    for (size_t i = 0; i < (inherits ? defaults->settings->holiday_file_count : files.count); i++) {
+        parts.digest += (inherits ? defaults->settings->holiday_files : files.items)[i]->digest;
     }
     const JobSettings *settings = settings_take(context->pool, &parts, context->errors);
     free(files.items);

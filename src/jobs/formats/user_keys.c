@@ -129,6 +129,8 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_LIKE_CRON] = ALLOWED,
     [KEY_ENABLED] = ALLOWED,
     [KEY_HOLIDAYS] = {.why_not = "the daemon would read the file; name the days with 'except'"},
+    [KEY_HOLIDAYS_MATCH] = {.why_not = "it goes with 'holidays'"},
+    [KEY_HOLIDAYS_IGNORE] = {.why_not = "it goes with 'holidays'"},
     [KEY_ON_EXCEPT] = ALLOWED,
     [KEY_AFTER] = {.allows = own_name},
     [KEY_AFTER_LAST] = ALLOWED,

@@ -255,6 +255,40 @@ const char *holiday_list_name(const HolidayList *list, size_t index, int day, co
     return line->name;
 }
 
+int holiday_list_weekdays(const HolidayList *list, int year) {
+    const ScheduleContext context = {.zone = zone_utc()};
+    const int first = year_first_day(year);
+    const int end = year_first_day(year + 1);
+    bool taken[366] = {0};
+    int count = 0;
+    for (size_t i = 0; i < list->lines.count; i++) {
+        const Line *line = &list->lines.items[i];
+        /* A whole local day that is given in UTC touches two days, and is counted below. */
+        Event event;
+        for (int day = first;
+             line->stretches != &list->seconds && day < end &&
+             schedule_next(line->schedule, &context, day * USEC_PER_DAY - 1, &event);
+             day++) {
+            day = (int)(event.start / USEC_PER_DAY);
+            if (day < end) {
+                taken[day - first] = true;
+            }
+        }
+    }
+    for (size_t i = 0; i < list->seconds.count; i++) {
+        const Stretch *each = &list->seconds.items[i];
+        const int64_t start = MIN(each->first + HALF_A_DAY, each->last) / SECONDS_PER_DAY;
+        const int64_t last = start + (each->last - each->first) / SECONDS_PER_DAY;
+        for (int64_t day = MAX(start, first); day <= last && day < end; day++) {
+            taken[day - first] = true;
+        }
+    }
+    for (int day = first; day < end; day++) {
+        count += taken[day - first] && !civil_is_weekend(day);
+    }
+    return count;
+}
+
 Instant holiday_list_end(const HolidayList *list) {
     return list->end;
 }

@@ -32,4 +32,7 @@ const char *holiday_list_name(const HolidayList *list, size_t index, int day, co
 /* When the list runs out of dates; INSTANT_NEVER if it has dates more than 100 years ahead. */
 Instant holiday_list_end(const HolidayList *list);
 
+/* How many of a year's Mondays to Fridays are in the list, in UTC. */
+int holiday_list_weekdays(const HolidayList *list, int year);
+
 #define HOLIDAYS_RUN_OUT "the list of holidays has no date left in the future"

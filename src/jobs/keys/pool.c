@@ -325,17 +325,16 @@ static bool apply_values(Pool *pool, SharedSettings *shared, const RawValues *va
 }
 
 static void add_files(JobSettings *settings, const SettingsParts *parts) {
-    const size_t inherited = settings->holiday_file_count;
     if (parts->file_count == 0) {
         return;
     }
-    ReferencedFile **files = memory_new(inherited + parts->file_count, sizeof(ReferencedFile *));
-    for (size_t i = 0; i < inherited + parts->file_count; i++) {
-        files[i] = i < inherited ? settings->holiday_files[i] : parts->files[i - inherited];
+    ReferencedFile **files =
+        memory_copy(parts->files, parts->file_count * sizeof(ReferencedFile *));
+    for (size_t i = 0; i < parts->file_count; i++) {
         files[i]->uses++;
     }
     settings->holiday_files = files;
-    settings->holiday_file_count += parts->file_count;
+    settings->holiday_file_count = parts->file_count;
     ARRAY(const Schedule *) schedules = {0};
     for (size_t i = 0; i < settings->holiday_file_count; i++) {
         for (size_t j = 0; j < holiday_list_count(files[i]->content); j++) {

@@ -75,7 +75,7 @@ void pool_release_text(Pool *pool, const char *text);
 typedef struct SettingsParts {
     const JobSettings *below;     /* the inherited settings; NULL for the built-in defaults */
     const RawValues *values;      /* sorted by key */
-    ReferencedFile *const *files; /* the files named by `holidays` */
+    ReferencedFile *const *files; /* all that `holidays` names; none to keep the inherited ones */
     size_t file_count;
     uint64_t digest; /* of all effective values, including inherited ones */
 } SettingsParts;

@@ -13,14 +13,20 @@ typedef struct ReferencedFile {
     const char *path;
     void *content;       /* as parsed by its ReferencedFileReader */
     const char *warning; /* or NULL */
-    uint64_t digest;     /* of its bytes */
+    uint64_t digest;     /* of its bytes and its filter */
     size_t uses;         /* references from settings; its owner keeps it while above 0 */
 } ReferencedFile;
+
+/* Which events of a calendar count. Each has patterns, one on each line, or is NULL. */
+typedef struct EventFilter {
+    const char *match;
+    const char *ignore;
+} EventFilter;
 
 typedef struct FileResolver {
     /* Reads the file with the daemon's permissions. NULL if it is missing, not trusted or
      * invalid. */
-    ReferencedFile *(*find)(void *context, const char *path, Error *error);
+    ReferencedFile *(*find)(void *context, const char *path, EventFilter filter, Error *error);
     void *context;
 } FileResolver;
 
@@ -75,8 +81,9 @@ typedef struct JobSettings {
     const char *shell;
     const char *env;                      /* NAME=value lines; a later one wins */
     const struct JobSettings *env_before; /* inherited `env` lines; see settings_add_env */
-    const char *env_files;          /* a path or glob per line; a leading - makes it optional */
-    const char *holidays;           /* a path on each line */
+    const char *env_files; /* a path or glob per line; a leading - makes it optional */
+    const char *holidays;  /* a path on each line */
+    EventFilter holiday_filter;
     ReferencedFile **holiday_files; /* the contents of those files */
     size_t holiday_file_count;
     const Schedule **holiday_schedules; /* all schedules of those files, in order */

@@ -19,7 +19,7 @@ typedef enum JobText { TEXT_COMMAND = 1, TEXT_DESCRIPTION, TEXT_OF_FOLDED, TEXTS
 
 enum { FOLDED_AMBIGUOUS = 0x80, FOLDED_HEAD = 2 };
 
-/* Cached answers for a job with many lines, which the daemon's event loop has no time to scan. */
+/* Cached answers that the daemon's event loop has no time to work out. */
 typedef struct LinesSummary {
     uint64_t fingerprint;
     TimetableFacts facts;
@@ -197,7 +197,9 @@ Job *job_new(const JobParts *parts, Pool *pool) {
     }
     memcpy(space, folded, folded_size);
     retain_all(job);
-    return slots > 0 && job_is_usable(job) ? add_summary(job, slots, tail) : job;
+    const bool may_need_summary =
+        job_is_usable(job) && (slots > 0 || job->settings->on_except != ON_EXCEPT_SKIP);
+    return may_need_summary ? add_summary(job, slots, tail) : job;
 }
 
 Job *job_last_good(const Job *job, const JobParts *place, Pool *pool) {

@@ -10,6 +10,7 @@ void cursor_begin(Cursor *in, Parser *parser) {
     in->at = in->furthest = parser->at;
     in->refused = in->overruled = false;
     in->repair = (Repair){0};
+    in->unclear_range = (TextSpan){0};
     in->expected_count = 0;
 }
 

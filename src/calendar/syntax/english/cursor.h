@@ -9,6 +9,8 @@ typedef const char *Choices;
 
 #define WORDS_EVERY "every|each"
 #define WORDS_TO "to|through|thru|until|till|til|-|..|\u2013"
+#define WORDS_WORKING_DAYS "workdays|work days|working days|business days"
+#define WORDS_WORKING_DAY "workday|work day|working day|business day"
 
 /* A part of the text. `from` is NULL if the text does not have that part. */
 typedef struct TextSpan {
@@ -36,6 +38,7 @@ typedef struct Cursor {
     bool refused;
     bool overruled; /* the latest refusal was not the first */
     Repair repair;
+    TextSpan unclear_range;          /* "the 10th to the last", with no "from" */
     const char *furthest;            /* the furthest place where an expected word was missing */
     Choices expected[MOST_EXPECTED]; /* the words that would have been accepted there */
     size_t expected_count;
@@ -74,7 +77,8 @@ const char *cursor_word_end(const Cursor *in);
 /* Refuses the text from `from` to `to`, unless it was refused before. Both return false. */
 PRINTF_LIKE(4, 5)
 bool cursor_refuse(Cursor *in, const char *from, const char *to, const char *format, ...);
-/* Suggests a replacement for the text that was just refused. */
+/* Suggests a replacement for the text that was just refused. It must say all that the text did: no
+ * hint is better than one that drops or changes a number or a valid word. */
 PRINTF_LIKE(2, 3) bool cursor_propose(Cursor *in, const char *format, ...);
 
 /* These refuse with a message that starts with the words in quotes. */

@@ -2,9 +2,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
-
-enum { LEAP_YEAR = 2000 };
+enum { LEAP_YEAR = 2000, MOST_PLACES_TO_LAST = 5 };
 
 static const Choices WEEKDAYS[] = {"Sunday|sun",
                                    "Monday|mon",
@@ -46,8 +44,8 @@ static uint64_t bits_around(int first, int last, int length) {
 }
 
 static bool read_group_of_weekdays(Cursor *in, uint8_t *weekdays, bool *plural) {
-    *plural = cursor_take(in, "weekdays|week days|workdays|work days|working days|business days");
-    if (*plural || cursor_take(in, "weekday|week day|workday|work day|working day|business day")) {
+    *plural = cursor_take(in, "weekdays|week days|" WORDS_WORKING_DAYS);
+    if (*plural || cursor_take(in, "weekday|week day|" WORDS_WORKING_DAY)) {
         cursor_take(in, "(Monday to Friday)");
         *weekdays = MONDAY_TO_FRIDAY;
         return true;
@@ -55,6 +53,10 @@ static bool read_group_of_weekdays(Cursor *in, uint8_t *weekdays, bool *plural) 
     *plural = cursor_take(in, "weekends|weekend days");
     *weekdays = SATURDAY_AND_SUNDAY;
     return *plural || cursor_take(in, "weekend day|weekend|the weekend|the weekends");
+}
+
+bool english_sees_working_days(Cursor *in) {
+    return cursor_sees(in, WORDS_WORKING_DAYS "|" WORDS_WORKING_DAY);
 }
 
 bool english_read_weekdays(Cursor *in, uint8_t *weekdays, bool *plural) {
@@ -96,6 +98,43 @@ bool english_read_year(Cursor *in, uint16_t *year) {
     cursor_take_blank(in);
     *year = (uint16_t)number;
     return true;
+}
+
+static bool read_run_of_years(Cursor *in, YearList *years) {
+    const char *place = in->at;
+    uint16_t first = 0;
+    uint16_t last = 0;
+    if (!english_read_year(in, &first)) {
+        return false;
+    }
+    const char *end = in->at;
+    if (!cursor_take(in, WORDS_TO) || !english_read_year(in, &last)) {
+        in->at = end;
+        last = first;
+    }
+    if (last < first || years->count + (size_t)(last - first) >= COUNT_OF(years->items)) {
+        return cursor_refuse_taken(in, place,
+                                   last < first ? "runs backwards"
+                                                : "has too many years: use starting and until");
+    }
+    for (int year = first; year <= last; year++) {
+        years->items[years->count++] = (uint16_t)year;
+    }
+    return true;
+}
+
+bool english_read_years(Cursor *in, YearList *years) {
+    YearList list = {0};
+    if (!read_run_of_years(in, &list)) {
+        return false;
+    }
+    const char *place = in->at;
+    while (cursor_take_and(in) && read_run_of_years(in, &list)) {
+        place = in->at;
+    }
+    in->at = place;
+    *years = list;
+    return !in->refused;
 }
 
 static bool read_run_of_months(Cursor *in, uint16_t *months) {
@@ -212,11 +251,9 @@ static bool finish_date(Cursor *in, const char *place, DayNumbers numbers, int m
     const int length = civil_month_length(term->year != 0 ? term->year : LEAP_YEAR, month);
     const char *name = civil_month_name(month);
     if (numbers.highest > length || numbers.has_zero) {
-        cursor_refuse(in, place, cursor_word_end(in), "%s has no day %d%s", name,
-                      numbers.has_zero ? 0 : numbers.highest,
-                      month == 2 && numbers.highest == 29 ? " in that year" : "");
-        return term->year != 0 ? cursor_propose(in, "%d %s %d", length, name, term->year)
-                               : cursor_propose(in, "%d %s", length, name);
+        return cursor_refuse(in, place, cursor_word_end(in), "%s has no day %d%s", name,
+                             numbers.has_zero ? 0 : numbers.highest,
+                             month == 2 && numbers.highest == 29 ? " in that year" : "");
     }
     term->days = numbers.days;
     term->months = (uint16_t)bit_of(month - 1);
@@ -307,11 +344,9 @@ bool english_check_weekday(Cursor *in, const char *from, const Term *date, uint8
         return true;
     }
     const Date source = civil_date(day);
-    AUTO_FREE char *text =
-        text_format("%d %s %d", source.day, civil_month_name(source.month), source.year);
-    cursor_refuse(in, from, cursor_word_end(in), "%s is a %s", text,
-                  civil_weekday_name(civil_weekday(day)));
-    return cursor_propose(in, "%s", text);
+    return cursor_refuse(in, from, cursor_word_end(in), "%d %s %d is a %s", source.day,
+                         civil_month_name(source.month), source.year,
+                         civil_weekday_name(civil_weekday(day)));
 }
 
 bool english_read_day(Cursor *in, int *day) {
@@ -328,23 +363,25 @@ bool english_read_day(Cursor *in, int *day) {
     return weekday < 0 || english_check_weekday(in, place, &date, (uint8_t)bit_of(weekday));
 }
 
-/* Counted from 1; negative from the end. Only after "day" is a plain number one. */
-static bool take_place(Cursor *in, bool plain, int *place) {
+/* Counted from 1; negative from the end. Only after "day" is a plain number one. After "from",
+ * "to the last" is the end of a range. */
+static bool take_place(Cursor *in, bool plain, bool after_from, int *place) {
     const char *start = in->at;
     cursor_take(in, "the");
-    if (cursor_take(in, "last but one|next to last|penultimate")) {
+    if (cursor_take(in, "last but one|next to last|next to the last|penultimate")) {
         *place = -2;
     } else if (cursor_take(in, "last|final")) {
         *place = -1;
     } else if (cursor_take_nth(in, place) || (plain && cursor_take_number(in, place) &&
                                               !cursor_sees(in, "am|pm|a.m|p.m|o'clock"))) {
         if (*place < 1 || *place > 31) {
-            cursor_refuse_taken(in, start, "is out of range (1 to 31)");
-            return cursor_propose(in, *place < 1 ? "the 1st" : "the last");
+            return cursor_refuse_taken(in, start, "is out of range (1 to 31)");
         }
-        const bool hyphened = in->at[-1] != ' ' && cursor_take(in, "-last|-to last");
-        /* "1st to last" is a range, and "2nd to last" a place. */
-        if (hyphened || (*place > 1 && *place <= 5 && cursor_take(in, "last|to last|from last"))) {
+        const bool hyphened = in->at[-1] != ' ' && cursor_take(in, "-last|-to last|-to the last");
+        /* "1st to last" and "20th to last" are ranges, and "2nd to last" is a place. */
+        if (hyphened || (*place > 1 && cursor_take(in, "last|from last|from the last")) ||
+            (*place > 1 && *place <= MOST_PLACES_TO_LAST && !after_from &&
+             cursor_take(in, "to last|to the last"))) {
             *place = -*place;
         }
     } else {
@@ -367,9 +404,9 @@ static bool read_stepping(Cursor *in, Places *places) {
     int first;
     int last;
     if (!cursor_take(in, WORDS_EVERY) || !cursor_take_nth(in, &step) || step < 1 ||
-        !cursor_take(in, "day from") || !take_place(in, false, &first) ||
-        !cursor_take(in, WORDS_TO) || !take_place(in, false, &last) || (first > 0) != (last > 0) ||
-        abs(last) < abs(first)) {
+        !cursor_take(in, "day from") || !take_place(in, false, true, &first) ||
+        !cursor_take(in, WORDS_TO) || !take_place(in, false, false, &last) ||
+        (first > 0) != (last > 0) || abs(last) < abs(first)) {
         return cursor_back(in, start);
     }
     add_places(places, first, last, step);
@@ -385,11 +422,15 @@ static bool read_item(Cursor *in, bool plain, Places *places) {
     }
     const bool between = cursor_take(in, "between");
     const bool from = between || cursor_take(in, "from");
-    if (!take_place(in, plain, &first)) {
+    if (!take_place(in, plain, from, &first)) {
         return cursor_back(in, start);
     }
     const char *end = in->at;
-    if (cursor_take(in, between ? "and" : WORDS_TO) && take_place(in, plain, &last)) {
+    if (cursor_take(in, between ? "and" : WORDS_TO) && take_place(in, plain, false, &last)) {
+        if (first > MOST_PLACES_TO_LAST && last == -1 && !from && strncasecmp(end, "to ", 3) == 0) {
+            in->unclear_range = (TextSpan){start, cursor_word_end(in)};
+        }
+        places->to_the_end |= first > 0 && last == -1;
         last = first > 0 && last == -1 ? 31 : last;
         if ((first > 0) != (last > 0) || (first > 0 && last < first)) {
             return cursor_refuse_taken(in, start, "does not run forwards within a month");
@@ -398,7 +439,7 @@ static bool read_item(Cursor *in, bool plain, Places *places) {
         in->at = end;
         /* "the last 3 days" */
         if (abs(first) == 1 && !plain && cursor_take_number(in, &last) && last >= 1 && last <= 31 &&
-            cursor_sees(in, "days|weekdays|workdays|working days|business days")) {
+            cursor_sees(in, "days|weekdays|" WORDS_WORKING_DAYS)) {
             last *= first;
         } else if (from) {
             return cursor_back(in, start);
@@ -414,20 +455,22 @@ static bool read_item(Cursor *in, bool plain, Places *places) {
 /* "Monday" or "working day", if that follows. */
 static bool read_counted_days(Cursor *in, const char *start, Places *places) {
     const char *noun = in->at;
+    places->working = english_sees_working_days(in);
     if (!english_read_weekdays(in, &places->weekdays, NULL)) {
         places->weekdays = 0;
         return !in->refused;
     }
     places->has_noun = true;
     if (!bits_are_one(places->weekdays) && places->weekdays != MONDAY_TO_FRIDAY) {
-        cursor_refuse_taken(in, noun, "cannot be counted: name one weekday");
-        return cursor_propose(in, "Saturday");
+        return cursor_refuse_taken(in, noun, "cannot be counted: name one weekday");
     }
     const int most = bits_are_one(places->weekdays) ? 5 : 23;
+    if (places->to_the_end && bits_have(places->from_start, most - 1)) {
+        places->from_start &= (uint32_t)bits_below(most);
+    }
     if ((places->from_start | places->from_end) >> most != 0) {
         return cursor_refuse(in, start, noun - (noun[-1] == ' '),
-                             "no month has more than %d of those", most) ||
-               cursor_propose(in, "the last");
+                             "no month has more than %d of those", most);
     }
     return true;
 }

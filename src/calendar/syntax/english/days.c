@@ -138,6 +138,7 @@ static bool read_every_day(List *list) {
 
 static bool add_counted(List *list, const char *place, Term term, const Places *places) {
     term.weekdays = places->weekdays;
+    term.working = places->working && places->weekdays == MONDAY_TO_FRIDAY;
     term.places = places->from_start;
     if (term.places != 0 && !add_with_source(list->in, list->terms, place, term)) {
         return false;
@@ -182,6 +183,7 @@ static bool read_by_weekdays(List *list) {
     Cursor *in = list->in;
     const char *place = in->at;
     Term term = term_daily();
+    term.working = english_sees_working_days(in);
     bool plural;
     if (!english_read_weekdays(in, &term.weekdays, &plural)) {
         return false;
@@ -310,16 +312,30 @@ static bool read_condition(List *list) {
     const bool unless = cursor_take(in, "unless it is a|unless it falls on a|unless it falls on");
     uint8_t weekdays;
     if (last->days + (uint64_t)last->last_days == 0 || last->weekdays != ALL_WEEKDAYS ||
-        !(unless || cursor_take(in, "if it is a|if it falls on a|if it falls on")) ||
-        !read_list_of_weekdays(in, &weekdays) || (unless && weekdays == ALL_WEEKDAYS)) {
+        !(unless || cursor_take(in, "if it is a|if it falls on a|if it falls on"))) {
+        return cursor_back(in, place);
+    }
+    const bool working = !unless && english_sees_working_days(in);
+    if (!read_list_of_weekdays(in, &weekdays) || (unless && weekdays == ALL_WEEKDAYS)) {
         return cursor_back(in, place);
     }
     for (Term *term = &list->terms->items[list->unscoped]; term <= last; term++) {
         if (term->days != 0 || term->last_days != 0) {
             term->weekdays = unless ? weekdays ^ ALL_WEEKDAYS : weekdays;
+            term->working = working && weekdays == MONDAY_TO_FRIDAY;
         }
     }
     return true;
+}
+
+/* They are a phrase of their own, which holds for all the clause's days. */
+static bool sees_several_years(const List *list) {
+    const char *place = list->in->at;
+    YearList years;
+    const bool there =
+        list->repeat != NULL && english_read_years(list->in, &years) && years.count > 1;
+    list->in->at = place;
+    return there;
 }
 
 static bool read_scope(List *list) {
@@ -335,7 +351,7 @@ static bool read_scope(List *list) {
     } else if (has_preposition && (period = read_period(list)) != 0) {
         return english_count_in_periods(in, list->terms, list->unscoped, period);
     } else if (has_preposition && !of && list->undated < list->terms->count &&
-               english_read_year(in, &year)) {
+               !sees_several_years(list) && english_read_year(in, &year)) {
         set_year(list, year);
     } else {
         in->at = place;

@@ -9,6 +9,7 @@
 #include "calendar/describe/describe.h"
 #include "calendar/schedule/recurrence.h"
 #include "calendar/schedule/rule.h"
+#include "calendar/schedule/wall.h"
 #include "calendar/syntax/day_times.h"
 #include "calendar/syntax/english/phrases.h"
 #include "calendar/syntax/english/sentence.h"
@@ -79,12 +80,15 @@ static void add_time(const Sentence *sentence, int second, DayTimes days[2]) {
 static void add_steps(const Sentence *sentence, const Clause *clause, Range range,
                       DayTimes days[2]) {
     const int step = clause->repetition.step != 0 ? (int)clause->repetition.step : SECONDS_PER_HOUR;
-    const int origin = range.first - (clause->past != 0 ? range.first % SECONDS_PER_HOUR : 0);
+    const int grain = clause->past != 0 ? SECONDS_PER_HOUR : clause->seconds != 0 ? 60 : 1;
+    const int origin = range.first - range.first % grain;
     for (int second = origin; second <= range.last; second += step) {
         for (uint64_t past = MAX(clause->past, 1); past != 0; past &= past - 1) {
-            const int time = second + bits_first(past) * 60;
-            if (time >= range.first && time <= range.last) {
-                add_time(sentence, time, days);
+            for (uint64_t rest = MAX(clause->seconds, 1); rest != 0; rest &= rest - 1) {
+                const int time = second + bits_first(past) * 60 + bits_first(rest);
+                if (time >= range.first && time <= range.last) {
+                    add_time(sentence, time, days);
+                }
             }
         }
     }
@@ -96,7 +100,7 @@ static void find_times(const Sentence *sentence, const Clause *clause, DayTimes 
             add_time(sentence, clause->times.items[i].first, days);
         }
     } else if (clause->ranges.count == 0) {
-        add_steps(sentence, clause, (Range){0, SECONDS_PER_DAY - 1}, days);
+        add_steps(sentence, clause, (Range){.last = SECONDS_PER_DAY - 1}, days);
     }
     for (size_t i = 0; i < clause->ranges.count; i++) {
         add_steps(sentence, clause, clause->ranges.items[i], days);
@@ -169,6 +173,7 @@ static bool add_next_days(Compiler *compiler, const Clause *clause, const TimeFi
             return cursor_refuse_span(compiler->in, clause->ranges.source,
                                       "crosses midnight, which goes with plain weekdays only");
         }
+        term.working = false;
         term.weekdays = (uint8_t)((term.weekdays << 1 | term.weekdays >> 6) & ALL_WEEKDAYS);
         add_term(compiler, clause, &term, times);
     }
@@ -237,6 +242,23 @@ static Filter *make_filter(Compiler *compiler) {
     return keep(compiler, &filter, needed, sizeof filter);
 }
 
+/* Ends the schedule with its nth event. */
+static void end_after(Compiler *compiler, Schedule *draft, int count) {
+    WallTime last = -1;
+    for (int i = 0; i < count && last != WALL_NEVER; i++) {
+        last = wall_first(draft, last + 1, DAY_MAX).start;
+    }
+    if (last != WALL_NEVER) {
+        const int second = (int)(last % USEC_PER_DAY / USEC_PER_SEC);
+        Bound *end = &draft->filter->end;
+        *end = bound_at(compiler, (int)(last / USEC_PER_DAY), true);
+        end->pattern.hours = (uint32_t)bit_of(second / SECONDS_PER_HOUR);
+        end->pattern.minutes = bit_of(second / 60 % 60);
+        end->pattern.seconds = bit_of(second % 60);
+        bound_prepare(end);
+    }
+}
+
 static bool english_compile(Cursor *in, const Sentence *sentence) {
     Compiler compiler = {.in = in, .sentence = sentence, .opening = sentence->first_day};
     bool compiled = true;
@@ -249,6 +271,9 @@ static bool english_compile(Cursor *in, const Sentence *sentence) {
             .rules = keep(&compiler, compiler.rules.items, compiler.rules.count, sizeof(Rule)),
             .rule_count = (uint32_t)compiler.rules.count,
             .filter = make_filter(&compiler)};
+        if (sentence->event_count > 0) {
+            end_after(&compiler, &in->parser->draft, sentence->event_count);
+        }
     }
     free(compiler.rules.items);
     free(compiler.exclusions.items);
@@ -274,17 +299,21 @@ static void add_range(Buffer *out, Range range) {
     buffer_add(out, in_hour == LAST_MINUTE ? ":00" : "");
 }
 
+static void add_numbers(Buffer *out, uint64_t numbers) {
+    size_t index = 0;
+    for (uint64_t rest = numbers; rest != 0; rest &= rest - 1) {
+        english_separator(out, index++, (size_t)bits_count(numbers), " and ");
+        english_number(out, bits_first(rest));
+    }
+}
+
 static void add_past(Buffer *out, uint64_t past, bool hourly) {
     if (past == 1) {
         buffer_add(out, hourly ? "every hour on the hour" : "on the hour");
         return;
     }
     buffer_add(out, "at ");
-    size_t index = 0;
-    for (uint64_t rest = past; rest != 0; rest &= rest - 1) {
-        english_separator(out, index++, (size_t)bits_count(past), " and ");
-        english_number(out, bits_first(rest));
-    }
+    add_numbers(out, past);
     buffer_add(out, past == 2 ? " minute past " : " minutes past ");
     buffer_add(out, hourly ? "every hour" : "the hour");
 }
@@ -307,6 +336,10 @@ static bool add_times(Buffer *out, const Clause *clause) {
     if (clause->past != 0) {
         buffer_add(out, hourly ? "" : " ");
         add_past(out, clause->past, hourly);
+    }
+    if (clause->seconds != 0) {
+        buffer_add(out, bits_are_one(clause->seconds) ? " at second " : " at seconds ");
+        add_numbers(out, clause->seconds);
     }
     for (size_t i = 0; i < clause->ranges.count; i++) {
         buffer_add(out, i == 0 ? " " : " and ");
@@ -427,7 +460,10 @@ static void english_write(Buffer *out, const Sentence *sentence) {
         buffer_add(out, ", starting ");
         english_date(out, civil_date(sentence->first_day));
     }
-    if (is_given(sentence->end_source)) {
+    if (sentence->event_count > 0) {
+        buffer_add(out, ", for ");
+        english_amount(out, sentence->event_count, "time");
+    } else if (is_given(sentence->end_source)) {
         buffer_add(out, ", up to and including ");
         english_date(out, civil_date(sentence->last_day));
     }
@@ -438,9 +474,53 @@ static void english_write(Buffer *out, const Sentence *sentence) {
     describe_step_as_on_clock(out, start);
 }
 
+/* Warnings about phrases that are likely to be meant otherwise. */
+
+static void warn_of_times(Parser *parser, const Ranges *ranges) {
+    if (!is_given(ranges->unclear) || parser->ambiguity != NULL) {
+        return;
+    }
+    Buffer out = {0};
+    buffer_printf(&out, "ambiguous schedule: \"%.*s\" is read ",
+                  (int)(ranges->unclear.to - ranges->unclear.from), ranges->unclear.from);
+    if (ranges->as_meant.last == 0) {
+        buffer_add(&out, "as a time of day, but could be a span; to say which, write \"at ");
+        add_second(&out, ranges->as_read.first);
+        buffer_printf(&out, "\" or \"every %d minutes\"", ranges->as_read.first / 60);
+    } else {
+        buffer_add(&out, "on the 24-hour clock, as \"");
+        add_range(&out, ranges->as_read);
+        buffer_add(&out, "\", but on the 12-hour clock it is \"");
+        add_range(&out, ranges->as_meant);
+        buffer_add(&out, "\"; to say which, write one of those");
+    }
+    parser->ambiguity = buffer_take(&out);
+}
+
+static void warn_of_ambiguity(const Cursor *in, const Sentence *sentence) {
+    const TextSpan days = in->unclear_range;
+    if (is_given(days)) {
+        in->parser->ambiguity = text_format(
+            "ambiguous schedule: \"%.*s\" is read as a range, but could be one day counted from "
+            "the end; to say which, put \"from\" before it, or leave out \"to the\"",
+            (int)(days.to - days.from), days.from);
+    }
+    for (size_t i = 0; i < sentence->clause_count; i++) {
+        warn_of_times(in->parser, &sentence->clauses[i].times);
+        warn_of_times(in->parser, &sentence->clauses[i].ranges);
+    }
+    warn_of_times(in->parser, &sentence->excepted_times);
+}
+
 /* Parsing, and suggesting a repair for a text that fails. */
 
-enum { MOST_REPAIRS = 6, LONGEST_PROPOSAL = 200, LONGEST_WORD = 40, LONGEST_WORDING = 4000 };
+enum {
+    MOST_REPAIRS = 6,
+    LONGEST_PROPOSAL = 200,
+    SHORTEST_TYPO = 3,
+    LONGEST_WORD = 40,
+    LONGEST_WORDING = 4000
+};
 
 typedef struct Advice {
     Choices words;
@@ -462,8 +542,7 @@ static const Advice ADVICE[] = {
     {"lunchtime|lunch", "does not say at what time", "noon"},
     {"dawn|sunrise", "does not say at what time", "6am"},
     {"dusk|sunset", "does not say at what time", "6pm"},
-    {"today|tomorrow|tonight|now", "would be another day each time it is read", "every day"},
-    {"next|this", "would be another day each time it is read", "every"},
+    {"today|tomorrow|tonight|now|next|this", "would be another day each time it is read", NULL},
     {"holidays|holiday|public holidays|bank holidays",
      "differ from place to place: list them in a file, and name it with the key holidays", NULL},
     {"but", "takes weekdays after \"every day\" only", "except"},
@@ -473,6 +552,25 @@ static const Advice ADVICE[] = {
     {"CST|CDT|CT|central time", NOT_A_ZONE, "America/Chicago"},
     {"CEST|Berlin time|Berlin", NOT_A_ZONE, "Europe/Berlin"},
     {"BST|London time|London", NOT_A_ZONE, "Europe/London"},
+};
+
+/* Texts that ask for something other than a recurring schedule, or in another language. */
+typedef struct Redirect {
+    Choices words;
+    bool anywhere; /* else only at the start */
+    const char *hint;
+} Redirect;
+
+#define USE_AT "to run a command once, use \"polycron at\""
+
+static const Redirect REDIRECTS[] = {
+    {"boot|reboot|bootup|startup|start up", true,
+     "to run at each boot, write \"@reboot\"; for a delay, use the key after-boot"},
+    {"next to", false, NULL},
+    {"today|tomorrow|tonight|now|next|this|once at", false, USE_AT},
+    {"starting|beginning|until|from", true, NULL},
+    {"today|tomorrow|tonight", true, USE_AT},
+    {"FREQ=", true, "iCalendar rules are not schedules: write a phrase such as \"Mondays at 9\""},
 };
 
 /* Where the word at `place` ends: a run of letters and digits, or one character of anything else.
@@ -485,17 +583,41 @@ static const char *word_end(const char *place) {
     return end > place || *end == '\0' ? end : end + 1;
 }
 
+/* The hint of the first redirect that fits; or NULL. */
+static const char *find_redirect(Parser *parser) {
+    Cursor in;
+    cursor_begin(&in, parser);
+    in.at = parser->text;
+    int count;
+    if (cursor_take(&in, "in") && cursor_take_number(&in, &count) &&
+        cursor_take(&in, "seconds|minutes|minute|min|hours|hour|days|day|weeks|week")) {
+        return USE_AT;
+    }
+    for (const Redirect *each = REDIRECTS; each < REDIRECTS + COUNT_OF(REDIRECTS); each++) {
+        for (in.at = parser->text; *in.at != '\0'; in.at = word_end(in.at)) {
+            if (cursor_sees(&in, each->words)) {
+                return each->hint;
+            }
+            if (!each->anywhere) {
+                break;
+            }
+        }
+    }
+    return NULL;
+}
+
 /* Suggests the expected word that is nearest to the one in the text. */
 static bool propose_spelling(Cursor *in, const char *word) {
-    Nearest nearest = {.word = word};
+    if (letters_at(word) < SHORTEST_TYPO || word[letters_at(word)] != '\0' || word_is_known(word)) {
+        return false;
+    }
+    Nearest nearest = {.word = word, .only_typos = true};
     char candidates[2][LONGEST_WORD];
     for (size_t i = 0; i < in->expected_count; i++) {
         char *candidate = candidates[nearest.best == candidates[0]];
         snprintf(candidate, LONGEST_WORD, "%.*s", (int)letters_at(in->expected[i]),
                  in->expected[i]);
-        const bool is_prefix = strncasecmp(word, candidate, strlen(candidate)) == 0;
-        if (strlen(candidate) > 1 && !(is_prefix && strlen(word) > strlen(candidate) + 2) &&
-            strcasecmp(word, candidate) != 0) {
+        if (strlen(candidate) > 1 && strcasecmp(word, candidate) != 0) {
             nearest_offer(&nearest, candidate);
         }
     }
@@ -524,39 +646,32 @@ static Likeness refuse_unknown_word(Cursor *in) {
         if (cursor_take(&probe, advice->words) && probe.at > place) {
             in->at = probe.at;
             cursor_refuse_taken(in, starts[i / COUNT_OF(ADVICE)], advice->why);
-            cursor_propose(in, "%s", advice->instead != NULL ? advice->instead : "");
+            if (advice->instead != NULL) {
+                cursor_propose(in, "%s", advice->instead);
+            }
             return LIKE_ENGLISH;
         }
     }
     if (*place == '\0') {
-        const bool is_number = strspn(before, "0123456789") == strlen(before);
+        const bool is_number =
+            strspn(before, "0123456789") == strlen(before) && strlen(before) <= 2;
         cursor_refuse(in, before, place,
                       is_number ? "\"%.40s\" could be an hour or a day"
                                 : "something must follow \"%.40s\"",
                       before);
-        cursor_propose(in, "%s%.40s", is_number ? "at " : "", is_number ? before : "");
+        if (is_number) {
+            cursor_propose(in, "at %s", before);
+        }
         return LIKE_NOTHING;
     }
     AUTO_FREE char *word =
         text_copy_part(place, (size_t)MIN(word_end(place) - place, LONGEST_WORD));
     cursor_refuse(in, place, word_end(place), "\"%s\" is not understood here", word);
-    if (propose_spelling(in, word)) {
-        return LIKE_A_TYPO;
-    }
-    cursor_propose(in, "%s", "");
-    return LIKE_NOTHING;
-}
-
-static bool check_limits(Cursor *in, const Sentence *sentence) {
-    if (sentence->first_day > DAY_MAX) {
-        return cursor_refuse_span(in, sentence->start_source, "leaves no day");
-    }
-    return !is_given(sentence->end_source) || sentence->last_day >= sentence->first_day ||
-           cursor_refuse_span(in, sentence->end_source, "is before the start");
+    return propose_spelling(in, word) ? LIKE_A_TYPO : LIKE_NOTHING;
 }
 
 static bool settle(Cursor *in, Sentence *sentence) {
-    bool settled = check_limits(in, sentence);
+    bool settled = english_resolve_end(in, sentence);
     for (size_t i = 0; settled && i < sentence->clause_count; i++) {
         Clause *clause = &sentence->clauses[i];
         settled = english_resolve_times(in, sentence, clause) &&
@@ -581,6 +696,7 @@ static bool write_draft(Cursor *in, const Sentence *sentence) {
         return false;
     }
     parser_write(parser, wording.data);
+    warn_of_ambiguity(in, sentence);
     return wording.length <= LONGEST_WORDING ||
            cursor_refuse(in, parser->text, parser->text,
                          "the phrase is too long: give the job several schedules");
@@ -651,6 +767,10 @@ bool english_parse(Parser *parser) {
     if (verdict.accepted || parser->error == NULL) {
         return verdict.accepted;
     }
+    const char *redirect = find_redirect(parser);
+    if (redirect != NULL) {
+        return parser_hint(parser, "%s", redirect);
+    }
     AUTO_FREE char *phrase = nearest_phrase(parser->text, parser->options, verdict.repair);
     return phrase != NULL ? parser_hint(parser, "the nearest phrase that works is \"%s\"", phrase)
                           : parser_hint(parser, "phrases look like \"weekdays at 9\" or \"every 15 "
@@ -665,7 +785,7 @@ Likeness english_likeness(const char *text, const SyntaxOptions *options) {
     parser_begin(&parser, text, options, NULL, NULL);
     Cursor in;
     cursor_begin(&in, &parser);
-    bool marked = false;
+    bool marked = find_redirect(&parser) != NULL;
     for (const char *word = text; !marked && *word != '\0'; word = word_end(word)) {
         in.at = word + strspn(word, "0123456789");
         marked = cursor_take(&in, "at|on|of|the|in|from|to|between|and|except|starting|until|each|"

@@ -7,7 +7,7 @@
 #include "calendar/syntax/english/days.h"
 #include "calendar/syntax/english/times.h"
 
-enum { LONGEST_OFFSET = 24 * 60 };
+enum { LONGEST_OFFSET = 24 * 60, MOST_EVENTS = 10000 };
 
 /* The kinds of phrase. A clause can have each only once. */
 enum {
@@ -22,8 +22,9 @@ enum {
     SAYS_RANGES = 1 << 8,
     SAYS_FREQUENCY = 1 << 9,
     SAYS_PART_OF_DAY = 1 << 10,
+    SAYS_SECONDS = 1 << 11,
     SAYS_WHICH_DAYS = SAYS_DAYS | SAYS_DATES | SAYS_MONTHS | SAYS_YEAR,
-    SAYS_WHAT_TIME = SAYS_TIMES | SAYS_STEP | SAYS_PAST,
+    SAYS_WHAT_TIME = SAYS_TIMES | SAYS_STEP | SAYS_PAST | SAYS_SECONDS,
 };
 
 static unsigned what_it_says(const Clause *clause) {
@@ -37,7 +38,8 @@ static unsigned what_it_says(const Clause *clause) {
                            is_given(clause->past_source),
                            clause->ranges.count > 0,
                            is_given(clause->repetition.frequency.source),
-                           is_given(clause->repetition.part_of_day_source)};
+                           is_given(clause->repetition.part_of_day_source),
+                           is_given(clause->seconds_source)};
     unsigned says = 0;
     for (size_t i = 0; i < COUNT_OF(source); i++) {
         says |= (unsigned)source[i] << i;
@@ -56,26 +58,39 @@ static TextSpan said_since(const Cursor *in, const char *place) {
 
 static bool refuse_repeated(Cursor *in, const char *place, const char *what) {
     AUTO_FREE char *why = text_format("says %s a second time", what);
-    cursor_refuse_taken(in, place, why);
-    return cursor_propose(in, "%s", "");
+    return cursor_refuse_taken(in, place, why);
 }
 
-/* "in June", "every June", "in 2031". */
+static bool read_from_year_to_year(Cursor *in, YearList *years) {
+    YearList list;
+    if (!cursor_take(in, "from") || !english_read_years(in, &list) || list.count < 2) {
+        return false;
+    }
+    *years = list;
+    return true;
+}
+
+/* "in June", "every June", "in 2031 and 2033", "from 2031 to 2035". */
 static bool read_months_or_year(Cursor *in, Clause *clause) {
     const char *place = in->at;
     const bool every = !cursor_sees(in, "every month|each month") && cursor_take(in, WORDS_EVERY);
     const bool has_preposition = !every && cursor_take(in, "in|during");
     uint16_t months;
-    if (english_read_months(in, &months, &clause->year)) {
+    uint16_t year = 0;
+    if (english_read_months(in, &months, &year)) {
+        if (year != 0) {
+            clause->years = (YearList){{year}, 1};
+        }
         clause->months = months;
         clause->months_source = said_since(in, place);
         if (every && !is_given(clause->repetition.repeat.source)) {
             clause->repetition.repeat = (Repeat){UNIT_YEAR, 1, false, clause->months_source};
         }
-    } else if (!has_preposition || !english_read_year(in, &clause->year)) {
+    } else if (has_preposition ? !english_read_years(in, &clause->years)
+                               : every || !read_from_year_to_year(in, &clause->years)) {
         return cursor_back(in, place);
     }
-    if (clause->year != 0 && !is_given(clause->year_source)) {
+    if (clause->years.count > 0 && !is_given(clause->year_source)) {
         clause->year_source = said_since(in, place);
     }
     return true;
@@ -88,16 +103,29 @@ static bool read_repetition(Cursor *in, Repetition *repetition) {
     return english_read_repeat(in, repetition) || cursor_back(in, place);
 }
 
+/* "at minute 5", "at second 20", and the same after "starting". */
+static bool read_minutes_or_seconds(Cursor *in, Clause *clause) {
+    const char *place = in->at;
+    const bool starts = cursor_take(in, "starting from|starting|beginning|from");
+    uint64_t values;
+    if (english_read_seconds(in, &values)) {
+        clause->seconds = values;
+        clause->seconds_source = said_since(in, place);
+        clause->seconds_start_steps = starts;
+    } else if (english_read_past(in, &values)) {
+        clause->past = values;
+        clause->past_source = said_since(in, place);
+        clause->past_starts_steps = starts;
+    } else {
+        return cursor_back(in, place);
+    }
+    return true;
+}
+
 /* Adds to the clause, replacing any earlier phrase of the same kind. */
 static bool read_clause_phrase(Cursor *in, Clause *clause) {
     const char *place = in->at;
-    uint64_t past;
-    if (read_repetition(in, &clause->repetition)) {
-        return true;
-    }
-    if (english_read_past(in, &past)) {
-        clause->past = past;
-        clause->past_source = said_since(in, place);
+    if (read_repetition(in, &clause->repetition) || read_minutes_or_seconds(in, clause)) {
         return true;
     }
     if (cursor_sees(in, "from|between") && english_read_run_of_dates(in, &clause->dates)) {
@@ -150,8 +178,8 @@ static bool read_start(Cursor *in, Sentence *sentence) {
     cursor_take(in, "on|from");
     const char *date = in->at;
     if (cursor_take(in, "today|tomorrow|now|next")) {
-        cursor_refuse_taken(in, date, "would be another day each time it is read: give a date");
-        return cursor_propose(in, "2024-01-01");
+        return cursor_refuse_taken(in, date,
+                                   "would be another day each time it is read: give a date");
     }
     if (!english_read_day(in, &day) && (between || after || !read_first_of_month(in, &day))) {
         return cursor_back(in, place);
@@ -181,6 +209,26 @@ static bool read_end(Cursor *in, Sentence *sentence) {
         return cursor_back(in, place);
     }
     return set_bound(in, place, day - before, &sentence->last_day, &sentence->end_source);
+}
+
+/* "for 3 times", "for 4 weeks". The last day is worked out once the start is known. */
+static bool read_length(Cursor *in, Sentence *sentence) {
+    const char *place = in->at;
+    if (!cursor_take(in, "for")) {
+        return false;
+    }
+    const char *start = in->at;
+    int count;
+    if (cursor_take_number(in, &count) && cursor_take(in, "times|time|runs|occurrences")) {
+        if (count < 1 || count > MOST_EVENTS) {
+            return cursor_refuse(in, start, cursor_word_end(in), "the count must be 1 to %d",
+                                 MOST_EVENTS);
+        }
+        sentence->event_count = count;
+    } else if (cursor_back(in, start) || !english_read_length(in, &sentence->length)) {
+        return cursor_back(in, place);
+    }
+    return set_bound(in, place, DAY_MAX, &sentence->last_day, &sentence->end_source);
 }
 
 static bool read_exception(Cursor *in, Sentence *sentence) {
@@ -357,8 +405,8 @@ static bool read_phrase(Reader *reader, Joint joint) {
     Sentence *sentence = reader->sentence;
     sentence->phrase_count++;
     return read_origin(in, sentence) || read_start(in, sentence) || read_end(in, sentence) ||
-           read_exception(in, sentence) || read_into_clause(reader, joint) ||
-           read_zone(in, sentence);
+           read_length(in, sentence) || read_exception(in, sentence) ||
+           read_into_clause(reader, joint) || read_zone(in, sentence);
 }
 
 static bool check_clauses(const Reader *reader) {
@@ -372,10 +420,10 @@ static bool check_clauses(const Reader *reader) {
         if (bits_have(reader->implied, (int)i) && !is_complete(clause)) {
             cursor_refuse(reader->in, clause->source.from, clause->source.to,
                           "where days have different times, each part needs both");
-            return cursor_propose(
-                reader->in, "%.*s %s", (int)MIN(clause->source.to - clause->source.from, 60),
-                clause->source.from,
-                (what_it_says(clause) & SAYS_WHAT_TIME) != 0 ? "every day" : "at 00:00");
+            reader->in->repair.from = reader->in->repair.to;
+            return cursor_propose(reader->in, " %s",
+                                  (what_it_says(clause) & SAYS_WHAT_TIME) != 0 ? "every day"
+                                                                               : "at 00:00");
         }
     }
     return true;

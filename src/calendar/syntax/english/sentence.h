@@ -7,8 +7,6 @@ enum {
     MOST_CLAUSES = 8,
     MOST_TERMS = 64,
     MOST_RANGES = 64,
-    MONDAY_TO_FRIDAY = 0x3e,
-    SATURDAY_AND_SUNDAY = 0x41,
 };
 
 /* Some days: "Mondays", "the 1st and 15th", "the last Friday of March", "4 March 2031". */
@@ -17,6 +15,7 @@ typedef struct Term {
     uint32_t last_days; /* as in a Rule */
     uint32_t places;    /* if not 0, the days are these places among `weekdays` */
     bool from_end;
+    bool working; /* the weekdays are Monday to Friday, without the days off */
     uint8_t weekdays;
     uint16_t months;
     uint16_t year;    /* 0 for any */
@@ -34,12 +33,16 @@ typedef struct Terms {
 typedef struct Range {
     int first;
     int last;
+    bool may_be_pm; /* of a time: nothing says that it is before noon */
 } Range;
 
 typedef struct Ranges {
     Range items[MOST_RANGES];
     size_t count;
     TextSpan source;
+    TextSpan unclear; /* an item that is likely to be meant otherwise */
+    Range as_read;    /* that item */
+    Range as_meant;   /* its other reading; for a span of time, all zero */
 } Ranges;
 
 /* "every 3 weeks". A quarter is three months, but has a first and a last day of its own. */
@@ -61,13 +64,18 @@ typedef struct Repetition {
     TextSpan part_of_day_source;
 } Repetition;
 
+typedef struct YearList {
+    uint16_t items[MOST_TERMS];
+    size_t count;
+} YearList;
+
 /* Times of day, on some days. */
 typedef struct Clause {
     Terms days;
     TextSpan days_source;
     Terms dates; /* "from 1 June to 31 August", which other days must be within */
     uint16_t months;
-    uint16_t year;
+    YearList years;
     TextSpan months_source;
     TextSpan year_source;
 
@@ -76,6 +84,10 @@ typedef struct Clause {
     bool open_ended; /* the one range was given no end */
     uint64_t past;   /* minutes past the hour */
     TextSpan past_source;
+    uint64_t seconds; /* past the minute */
+    TextSpan seconds_source;
+    bool past_starts_steps; /* "starting at minute 5" */
+    bool seconds_start_steps;
 
     Repetition repetition;
     TextSpan source;
@@ -92,6 +104,8 @@ typedef struct Sentence {
     int last_day;
     TextSpan start_source; /* empty, at the end of the text, if the job gave the start */
     TextSpan end_source;
+    Repeat length;   /* "for 4 weeks", if that is the end */
+    int event_count; /* "for 3 times", likewise; else 0 */
     const Zone *zone;
     TextSpan elapsed_source;
     Usec period; /* not 0 if all it says is a step of elapsed time */
@@ -109,6 +123,7 @@ static inline bool term_is_weekly(const Term *term) {
 /* The rule for its days, at midnight. The rule may point to `extras`, and that to `ordinal`. */
 static inline Rule term_rule(const Term *term, Extras *extras, Ordinal *ordinal) {
     Rule rule = rule_daily();
+    *extras = (Extras){0};
     rule.months = term->months;
     rule.weekdays = term->places == 0 ? term->weekdays : 0;
     if (term->year != 0) {
@@ -122,6 +137,10 @@ static inline Rule term_rule(const Term *term, Extras *extras, Ordinal *ordinal)
     } else if (!term_is_weekly(term)) {
         rule.days = term->days;
         rule.last_days = term->last_days;
+    }
+    if (term->working) {
+        extras->working_days = true;
+        rule.extras = extras;
     }
     return rule;
 }

@@ -9,6 +9,35 @@
 
 enum { LONGEST_PERIOD_IN_DAYS = 36600, NOON = 12 * SECONDS_PER_HOUR };
 
+/* The day that many days, weeks, months or years later. From a day that the month reached does not
+ * have, it is the 1st of the next. */
+static int day_after(int day, const Repeat *length) {
+    if (length->unit <= UNIT_WEEK) {
+        return day + length->count * (length->unit == UNIT_WEEK ? 7 : 1);
+    }
+    const Date date = civil_date(day);
+    const int index =
+        date.year * 12 + date.month - 1 + length->count * (length->unit == UNIT_YEAR ? 12 : 1);
+    const Month month = month_of(MIN(index / 12, YEAR_NEVER), index % 12 + 1);
+    return month.first_day + MIN(date.day - 1, month.length);
+}
+
+bool english_resolve_end(Cursor *in, Sentence *sentence) {
+    if (sentence->first_day > DAY_MAX) {
+        return cursor_refuse_span(in, sentence->start_source, "leaves no day");
+    }
+    const bool has_length = is_given(sentence->length.source);
+    if ((has_length || sentence->event_count > 0) && !is_given(sentence->start_source)) {
+        return cursor_refuse_span(in, sentence->end_source,
+                                  "needs a day to count from: add \"starting DATE\"");
+    }
+    if (has_length) {
+        sentence->last_day = MIN(day_after(sentence->first_day, &sentence->length) - 1, DAY_MAX);
+    }
+    return !is_given(sentence->end_source) || sentence->last_day >= sentence->first_day ||
+           cursor_refuse_span(in, sentence->end_source, "is before the start");
+}
+
 static bool resolve_period(Cursor *in, Sentence *sentence, const Repetition *repetition) {
     const bool of_days =
         repetition->repeat.unit == UNIT_DAY || repetition->repeat.unit == UNIT_WEEK;
@@ -16,8 +45,8 @@ static bool resolve_period(Cursor *in, Sentence *sentence, const Repetition *rep
                                 ? repetition->repeat.count * unit_seconds(repetition->repeat.unit)
                                 : repetition->step;
     if (sentence->phrase_count != 1 || seconds == 0) {
-        cursor_refuse_span(in, sentence->elapsed_source, "goes only with a step that stands alone");
-        return cursor_propose(in, "%s", "");
+        return cursor_refuse_span(in, sentence->elapsed_source,
+                                  "goes only with a step that stands alone");
     }
     if (seconds > (int64_t)LONGEST_PERIOD_IN_DAYS * SECONDS_PER_DAY) {
         return cursor_refuse_span(in, sentence->clauses[0].source, "has too long a step");
@@ -32,11 +61,18 @@ static bool check_step(Cursor *in, const Sentence *sentence, const Clause *claus
         cursor_refuse_span(in, repetition->step_source, "is too long to be counted within a day");
         return repetition->step == SECONDS_PER_DAY
                    ? cursor_propose(in, "every day")
-                   : cursor_propose(in, "every %d days", (int)(repetition->step / SECONDS_PER_DAY));
+                   : repetition->step % SECONDS_PER_DAY == 0 &&
+                         cursor_propose(in, "every %d days",
+                                        (int)(repetition->step / SECONDS_PER_DAY));
     }
     if (is_given(clause->past_source) && repetition->step % SECONDS_PER_HOUR != 0) {
         cursor_refuse_span(in, clause->past_source, "goes only with a step of whole hours");
-        return cursor_propose(in, "from 00:%02d", bits_first(clause->past));
+        in->repair.to = in->repair.from;
+        return cursor_propose(in, "starting ");
+    }
+    if (is_given(clause->seconds_source) && repetition->step % 60 != 0) {
+        return cursor_refuse_span(in, clause->seconds_source,
+                                  "goes only with a step of whole minutes");
     }
     if (SECONDS_PER_DAY % repetition->step != 0 && clause->ranges.count == 0 &&
         is_given(sentence->start_source)) {
@@ -57,6 +93,17 @@ static bool is_in_part_of_day(const Clause *clause, int second) {
     return bits_have(part->hours, second / SECONDS_PER_HOUR % 24) && !unclear;
 }
 
+/* "Saturday night at 11". */
+static void move_into_part_of_day(Clause *clause) {
+    for (size_t i = 0; i < clause->times.count; i++) {
+        Range *time = &clause->times.items[i];
+        if (time->may_be_pm && !is_in_part_of_day(clause, time->first) &&
+            is_in_part_of_day(clause, time->first + NOON)) {
+            time->first = time->last = time->first + NOON;
+        }
+    }
+}
+
 static bool check_part_of_day(Cursor *in, const Clause *clause) {
     const TextSpan source = clause->repetition.part_of_day_source;
     const Ranges *times = clause->times.count > 0 ? &clause->times : &clause->ranges;
@@ -69,20 +116,11 @@ static bool check_part_of_day(Cursor *in, const Clause *clause) {
     }
     for (size_t i = 0; i < times->count; i++) {
         const int second = times->items[i].first;
-        if (is_in_part_of_day(clause, second)) {
-            continue;
+        if (!is_in_part_of_day(clause, second)) {
+            return cursor_refuse(in, times->source.from, times->source.to,
+                                 "%02d:%02d does not go with \"%.*s\"", second / SECONDS_PER_HOUR,
+                                 second / 60 % 60, (int)(source.to - source.from), source.from);
         }
-        cursor_refuse(in, times->source.from, times->source.to,
-                      "%02d:%02d does not go with \"%.*s\"", second / SECONDS_PER_HOUR,
-                      second / 60 % 60, (int)(source.to - source.from), source.from);
-        if (clause->times.count == 1 && second < NOON && is_in_part_of_day(clause, second + NOON) &&
-            second >= 6 * SECONDS_PER_HOUR) {
-            return cursor_propose(in, "at %02d:%02d", second / SECONDS_PER_HOUR + 12,
-                                  second / 60 % 60);
-        }
-        in->repair.from = source.from;
-        in->repair.to = source.to;
-        return cursor_propose(in, "%s", "");
     }
     return true;
 }
@@ -96,20 +134,53 @@ static bool check_frequency_of_times(Cursor *in, const Clause *clause) {
         return true;
     }
     if (named > 0 || has_steps) {
-        cursor_refuse_span(in, frequency->source, "is not what the times come to");
-        return cursor_propose(in, "%s", "");
+        return cursor_refuse_span(in, frequency->source, "is not what the times come to");
     }
     cursor_refuse_span(in, frequency->source, "does not say at what times");
     const int whole = hourly ? 60 : 24;
     if (frequency->count == 2 && !hourly) {
         return cursor_propose(in, "every day at 9am and 9pm");
     }
-    const int step = MAX(whole / MAX(frequency->count, 1), 1);
-    return cursor_propose(in, hourly ? "every %d minutes" : "every %d hours from midnight", step);
+    return frequency->count > 0 && whole % frequency->count == 0 &&
+           cursor_propose(in, hourly ? "every %d minutes" : "every %d hours from midnight",
+                          whole / frequency->count);
 }
 
 static int compare_ranges(const void *left, const void *right) {
     return ((const Range *)left)->first - ((const Range *)right)->first;
+}
+
+/* Turns "every 20 minutes starting at minute 5" into minutes 5, 25 and 45 of each hour, and
+ * likewise for seconds. `unit` is the length of one of the values. */
+static bool spread_steps(Cursor *in, TextSpan source, int64_t unit, uint64_t *values,
+                         int64_t *step) {
+    const int64_t cycle = 60 * unit;
+    if (!bits_are_one(*values) || *step == 0 || *step % (*step < cycle ? unit : cycle) != 0) {
+        return cursor_refuse_span(
+            in, source,
+            unit == 1
+                ? "must be one second, with a step of under a minute or of whole minutes"
+                : "must be one minute, with a step of minutes under an hour or of whole hours");
+    }
+    if (*step < cycle) {
+        *values = bits_stepping(bits_first(*values), 59, *step / unit);
+        *step = cycle;
+    }
+    return true;
+}
+
+static bool resolve_steps(Cursor *in, Clause *clause) {
+    int64_t *step = &clause->repetition.step;
+    if ((clause->seconds_start_steps &&
+         !spread_steps(in, clause->seconds_source, 1, &clause->seconds, step)) ||
+        (clause->past_starts_steps &&
+         !spread_steps(in, clause->past_source, 60, &clause->past, step))) {
+        return false;
+    }
+    if (clause->seconds != 0 && *step == 0 && clause->past == 0) {
+        *step = 60;
+    }
+    return true;
 }
 
 bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
@@ -118,6 +189,12 @@ bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
     if (is_given(sentence->elapsed_source) ||
         (sentence->phrase_count == 1 && repetition->step != 0 && repetition->step_counted)) {
         return resolve_period(in, sentence, repetition);
+    }
+    if (!resolve_steps(in, clause)) {
+        return false;
+    }
+    if (is_given(repetition->part_of_day_source)) {
+        move_into_part_of_day(clause);
     }
     qsort(clause->times.items, clause->times.count, sizeof(Range), compare_ranges);
     const bool has_steps = repetition->step != 0 || clause->past != 0;
@@ -128,13 +205,9 @@ bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
         const TextSpan source = clause->times.source;
         const bool is_number = clause->times.count == 1 && is_digit(source.to[-1]) &&
                                memchr(source.from, ':', (size_t)(source.to - source.from)) == NULL;
-        if (is_number && repetition->step == SECONDS_PER_HOUR) {
-            return cursor_propose(in, "at %d minutes past", second / SECONDS_PER_HOUR);
-        }
-        return second < SECONDS_PER_HOUR && repetition->step % SECONDS_PER_HOUR == 0
-                   ? cursor_propose(in, "at %d minutes past", second / 60)
-                   : cursor_propose(in, "from %02d:%02d", second / SECONDS_PER_HOUR,
-                                    second / 60 % 60);
+        return is_number && repetition->step == SECONDS_PER_HOUR &&
+               second % SECONDS_PER_HOUR == 0 && !is_given(repetition->part_of_day_source) &&
+               cursor_propose(in, "at %d minutes past", second / SECONDS_PER_HOUR);
     }
     if (clause->ranges.count > 0 && (clause->open_ended ? repetition->step == 0 : !has_steps)) {
         cursor_refuse_span(in, clause->ranges.source, "does not say how often");
@@ -216,9 +289,7 @@ static bool check_weeks(Cursor *in, const Clause *clause, const Term *term) {
         (repeat->count > 1 && term->places == 0 && term->weekdays != ALL_WEEKDAYS)) {
         return true;
     }
-    return cursor_refuse_span(in, repeat->source,
-                              "goes with weekdays, not with days of the month") ||
-           cursor_propose(in, "%s", "");
+    return cursor_refuse_span(in, repeat->source, "goes with weekdays, not with days of the month");
 }
 
 static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
@@ -239,7 +310,7 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
         in->repair.to = in->repair.from;
         return cursor_propose(in, "the first ");
     }
-    if (unit == UNIT_YEAR && repeat->count > 1 && (term->year != 0 || clause->year != 0)) {
+    if (unit == UNIT_YEAR && repeat->count > 1 && (term->year != 0 || clause->years.count > 0)) {
         return cursor_refuse_span(in, repeat->source, "does not go with one year");
     }
     return true;
@@ -273,24 +344,26 @@ static bool keep_within_dates(Cursor *in, Clause *clause) {
 }
 
 static bool keep_within(Cursor *in, Clause *clause, uint16_t months) {
-    Terms *days = &clause->days;
-    size_t kept = 0;
-    for (size_t i = 0; i < days->count; i++) {
-        Term term = days->items[i];
-        term.months &= months;
-        if (term.months != 0 &&
-            (term.year == 0 || clause->year == 0 || term.year == clause->year)) {
-            term.year = MAX(term.year, clause->year);
-            days->items[kept++] = term;
+    const Terms days = clause->days;
+    clause->days.count = 0;
+    for (size_t y = 0; y < MAX(clause->years.count, 1); y++) {
+        const uint16_t year = clause->years.items[y];
+        for (size_t i = 0; i < days.count; i++) {
+            Term term = days.items[i];
+            const bool in_year = term.year == 0 || year == 0 || term.year == year;
+            term.months &= months;
+            term.year = MAX(term.year, year);
+            if (in_year && term.months != 0 && !english_add_term(in, &clause->days, term)) {
+                return false;
+            }
         }
     }
-    days->count = kept;
-    return kept > 0 || cursor_refuse_span(in, clause->source, "names no day");
+    return clause->days.count > 0 || cursor_refuse_span(in, clause->source, "names no day");
 }
 
 static bool are_alike(const Term *a, const Term *b) {
     return a->days == b->days && a->last_days == b->last_days && a->places == b->places &&
-           a->from_end == b->from_end && a->year == b->year &&
+           a->from_end == b->from_end && a->working == b->working && a->year == b->year &&
            (a->weekdays == b->weekdays || (a->months == b->months && term_is_weekly(a)));
 }
 
@@ -341,7 +414,7 @@ static bool check_frequency_of_days(Cursor *in, const Clause *clause) {
             count += in_month * (frequency->unit == UNIT_YEAR ? bits_count(term->months) : 1);
         }
     }
-    if (count == frequency->count) {
+    if (count == frequency->count * (int)MAX(clause->years.count, 1)) {
         return true;
     }
     static const char *const EXAMPLES[] = {[UNIT_WEEK] = "on Monday and Thursday",
@@ -349,7 +422,8 @@ static bool check_frequency_of_days(Cursor *in, const Clause *clause) {
                                            [UNIT_YEAR] = "on 1 January and 1 July"};
     cursor_refuse_span(in, frequency->source,
                        count == 0 ? "does not say on which days" : "is not what the days come to");
-    return cursor_propose(in, "%s", is_given(clause->days_source) ? "" : EXAMPLES[frequency->unit]);
+    return frequency->count == 2 && !is_given(clause->days_source) &&
+           cursor_propose(in, "%s", EXAMPLES[frequency->unit]);
 }
 
 bool english_resolve_days(Cursor *in, Sentence *sentence, Clause *clause) {

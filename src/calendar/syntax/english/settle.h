@@ -5,6 +5,7 @@
 
 #include "calendar/syntax/english/sentence.h"
 
+bool english_resolve_end(Cursor *in, Sentence *sentence);
 bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause);
 bool english_resolve_days(Cursor *in, Sentence *sentence, Clause *clause);
 

@@ -1,5 +1,7 @@
 #include "calendar/syntax/english/times.h"
 
+#include <string.h>
+
 #include "calendar/schedule/recurrence.h"
 #include "calendar/syntax/english/dates.h"
 
@@ -11,17 +13,18 @@ typedef struct Clock {
     int second;
     bool bare; /* a number that need not be a time */
     bool has_seconds;
+    bool may_be_pm; /* an hour from 1 to 11, with no leading zero and no half of the day */
+    bool has_half;  /* "pm", "noon" or the like */
 } Clock;
 
 static bool read_sixtieths(Cursor *in, const char *noun, int *value) {
     const char *place = ++in->at;
     if (cursor_take_digits(in, value) != 2) {
         cursor_refuse(in, place, in->at, "the %s must have two digits", noun);
-        return cursor_propose(in, "%02d", *value % 60);
+        return in->at == place + 1 && cursor_propose(in, "%02d", *value);
     }
     if (*value > 59) {
-        cursor_refuse(in, place, in->at, "%s %d is out of range (0 to 59)", noun, *value);
-        return cursor_propose(in, "59");
+        return cursor_refuse(in, place, in->at, "%s %d is out of range (0 to 59)", noun, *value);
     }
     return true;
 }
@@ -41,14 +44,17 @@ static bool read_half_of_day(Cursor *in, const char *place, int *hour, Clock *cl
         noon ||
         (!am && (at_night || cursor_take(in, "pm|p.m.|p.m|in the afternoon|in the evening")));
     if (!am && !pm) {
+        clock->may_be_pm = *hour >= 1 && *hour < 12 && *place != '0';
         return true;
     }
     if (*hour < 1 || *hour > 12) {
         cursor_refuse_taken(in, place, "is not on the 12-hour clock");
-        return cursor_propose(in, "%02d:%02d", *hour % 24, clock->second / 60);
+        return pm && *hour > 12 && !clock->has_seconds &&
+               cursor_propose(in, "%02d:%02d", *hour, clock->second / 60);
     }
     *hour = *hour % 12 + (pm ? 12 : 0);
     clock->bare = false;
+    clock->has_half = true;
     return true;
 }
 
@@ -58,6 +64,7 @@ static bool read_plain_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *
     const bool noon = cursor_take(in, "noon|midday");
     *clock = (Clock){.second = noon ? NOON : 0};
     if (noon || cursor_take(in, "midnight")) {
+        clock->has_half = true;
         return true;
     }
     int hour;
@@ -87,11 +94,16 @@ static bool read_plain_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *
     if (hour > 23 && !(is_end && hour == 24 && clock->second == 0)) {
         cursor_refuse(in, place, hour_end, "hour %.*s is out of range (0 to 23)",
                       (int)MIN(hour_end - place, 20), place);
-        if (clock->bare && hour > 24 && hour < 60) {
+        const char *text = in->parser->text;
+        if (!clock->bare || place < text + 3 || strncasecmp(place - 3, "at ", 3) != 0) {
+            return false;
+        }
+        if (hour > 24 && hour < 60 && strcasestr(text, "hour") != NULL) {
             return cursor_propose(in, ":%d", hour);
         }
-        return hour >= 100 && hour < 2400 ? cursor_propose(in, "%d:%02d", hour / 100, hour % 100)
-                                          : cursor_propose(in, hour == 24 ? "0" : "23");
+        const bool could_be_year = hour >= YEAR_MIN && hour < 2100;
+        return hour >= 100 && !could_be_year &&
+               cursor_propose(in, "%d:%02d", hour / 100, hour % 100);
     }
     clock->second += hour * SECONDS_PER_HOUR;
     return true;
@@ -116,7 +128,9 @@ static bool read_clock(Cursor *in, bool bare_allowed, bool is_end, Clock *clock)
         if ((past || (named && cursor_take(in, "to|before"))) &&
             read_plain_clock(in, true, false, clock)) {
             const int second = clock->second + (past ? minutes : -minutes) * 60;
-            *clock = (Clock){.second = (int)floor_mod(second, SECONDS_PER_DAY)};
+            *clock = (Clock){.second = (int)floor_mod(second, SECONDS_PER_DAY),
+                             .may_be_pm = clock->may_be_pm,
+                             .has_half = clock->has_half};
             return true;
         }
     }
@@ -137,19 +151,41 @@ static bool add_range(Cursor *in, Ranges *ranges, const char *place, Range range
 bool english_read_times(Cursor *in, Ranges *times) {
     const char *place = in->at;
     const bool has_at = cursor_take(in, "at|@");
+    const bool has_every = !has_at && cursor_take(in, WORDS_EVERY);
     Clock clock;
     if (!read_clock(in, has_at, false, &clock)) {
         return cursor_back(in, place);
     }
-    while (add_range(in, times, place, (Range){clock.second, clock.second})) {
+    const char *end = cursor_word_end(in);
+    if (has_every && !clock.has_half && is_digit(end[-1])) {
+        times->unclear = (TextSpan){place, end};
+        times->as_read = (Range){.first = clock.second, .last = clock.second};
+        times->as_meant = (Range){0};
+    }
+    while (add_range(in, times, place, (Range){clock.second, clock.second, clock.may_be_pm})) {
         place = in->at;
-        if (!cursor_take_and(in) || !(cursor_take(in, "at|@") || !english_sees_date(in)) ||
-            !read_clock(in, true, false, &clock)) {
+        const bool goes_on = cursor_take_and(in);
+        const bool again = goes_on && has_every && cursor_take(in, WORDS_EVERY);
+        if (!goes_on || !(cursor_take(in, "at|@") || !english_sees_date(in)) ||
+            !read_clock(in, !again, false, &clock)) {
             in->at = place;
             break;
         }
     }
     return !in->refused;
+}
+
+/* What "from 9 to 5" or "from 1 to 5pm" is on the 12-hour clock. False if nobody would read the
+ * range that way. */
+static bool as_office_hours(const Clock *first, const Clock *last, Range *range) {
+    enum { LAST_OF_ONE_DIGIT = 10 * SECONDS_PER_HOUR - 1 };
+    *range = (Range){.first = first->second, .last = last->second};
+    if (last->may_be_pm && (last->bare || last->second <= LAST_OF_ONE_DIGIT)) {
+        range->last += NOON;
+        return last->second <= first->second && first->second < NOON + SECONDS_PER_HOUR;
+    }
+    range->first += NOON;
+    return first->may_be_pm && last->has_half && range->first < last->second;
 }
 
 static bool read_range(Cursor *in, bool bare_allowed, Ranges *ranges) {
@@ -172,7 +208,14 @@ static bool read_range(Cursor *in, bool bare_allowed, Ranges *ranges) {
     }
     cursor_take(in, "inclusive");
     const int day = last.second <= first.second ? SECONDS_PER_DAY : 0;
-    return add_range(in, ranges, place, (Range){first.second, last.second + day});
+    const Range range = {.first = first.second, .last = last.second + day};
+    Range other;
+    if (as_office_hours(&first, &last, &other)) {
+        ranges->unclear = (TextSpan){place, cursor_word_end(in)};
+        ranges->as_read = range;
+        ranges->as_meant = other;
+    }
+    return add_range(in, ranges, place, range);
 }
 
 bool english_read_ranges(Cursor *in, Ranges *ranges) {
@@ -200,14 +243,14 @@ bool english_read_open_range(Cursor *in, Ranges *ranges) {
         return cursor_back(in, place);
     }
     in->at = end;
-    return add_range(in, ranges, place, (Range){clock.second, SECONDS_PER_DAY - 1});
+    return add_range(in, ranges, place,
+                     (Range){.first = clock.second, .last = SECONDS_PER_DAY - 1});
 }
 
 static bool add_minute(Cursor *in, const char *place, int minute, uint64_t *minutes) {
     if (minute > 59) {
-        cursor_refuse(in, place, cursor_word_end(in), "minute %d is out of range (0 to 59)",
-                      minute);
-        return cursor_propose(in, "59");
+        return cursor_refuse(in, place, cursor_word_end(in), "minute %d is out of range (0 to 59)",
+                             minute);
     }
     *minutes |= bit_of(minute);
     return true;
@@ -298,6 +341,28 @@ bool english_read_past(Cursor *in, uint64_t *minutes) {
     return read_counted_minutes(in, minutes) || cursor_back(in, place);
 }
 
+bool english_read_seconds(Cursor *in, uint64_t *seconds) {
+    const char *place = in->at;
+    cursor_take(in, "at|@");
+    const bool after_noun = cursor_take(in, "seconds|second");
+    const char *start = in->at;
+    const char *end = NULL;
+    bool too_large = false;
+    *seconds = 0;
+    for (int second; (end == NULL || cursor_take_and(in)) && !english_sees_date(in) &&
+                     cursor_take_number(in, &second);
+         end = in->at) {
+        too_large = too_large || second > 59;
+        *seconds |= bit_of(second % 60);
+    }
+    in->at = end != NULL ? end : place;
+    if (end == NULL || !(after_noun || cursor_take(in, "seconds past|second past|seconds after"))) {
+        return cursor_back(in, place);
+    }
+    cursor_take(in, after_noun ? "of the minute|past the minute" : "the minute");
+    return !too_large || cursor_refuse_taken(in, start, "is out of range (0 to 59)");
+}
+
 enum { LONGEST_COUNT = 100000 };
 
 static const PartOfDay PARTS_OF_DAY[] = {
@@ -345,12 +410,27 @@ static const Noun *take_noun(Cursor *in, bool after_number) {
     return NULL;
 }
 
+bool english_read_length(Cursor *in, Repeat *length) {
+    const char *place = in->at;
+    int count = 1;
+    const Noun *noun =
+        cursor_take(in, "a") || cursor_take_number(in, &count) ? take_noun(in, true) : NULL;
+    if (noun == NULL) {
+        return cursor_back(in, place);
+    }
+    if (noun->unit < UNIT_DAY || count < 1 || count > LONGEST_COUNT) {
+        return cursor_refuse_taken(in, place, "must be 1 to 100000 days, weeks, months or years");
+    }
+    *length = (Repeat){noun->unit, count * noun->count, false, {place, cursor_word_end(in)}};
+    return true;
+}
+
 static bool set_repeat(Cursor *in, const char *place, const Noun *noun, int count,
                        Repetition *source) {
     const TextSpan words = {place, cursor_word_end(in)};
     if (count < 1 || count > LONGEST_COUNT) {
-        cursor_refuse_taken(in, place, count < 1 ? "has a step of 0" : "has too long a step");
-        return cursor_propose(in, "every %.*s", (int)letters_at(noun->one), noun->one);
+        return cursor_refuse_taken(in, place,
+                                   count < 1 ? "has a step of 0" : "has too long a step");
     }
     if (noun->unit < UNIT_DAY) {
         source->step = (int64_t)count * noun->count * unit_seconds(noun->unit);
