@@ -131,7 +131,7 @@ static void run_job(Supervisor *supervisor, Buffer *reason) {
     StepOutcome outcome = {.end = STEP_SKIPPED, .ended = start, .exit_code = CONDITION_SAYS_SKIP};
     if (anacron_begin(&supervisor->conn, &stamp, &outcome.cause)) {
         outcome = run_steps(supervisor, deadline, &in_condition);
-        if (supervisor->outside_signal == 0) {
+        if (supervisor->outside_signal == 0 && outcome.end != STEP_STOPPED) {
             anacron_write_stamp(&supervisor->conn, stamp);
         }
     }

@@ -287,7 +287,11 @@ static void check_health(const Checker *checker, JobModel *model, Now now) {
             lasted |= &checker->jobs[run->job] == model &&
                       now.elapsed.since_boot - run->began.since_boot > settings->stuck_after;
         }
-        assert_int_equal(health == HEALTH_STUCK && !entry->health_lingers, lasted);
+        const bool has_waited = entry->running == 0 && entry->activity != NULL &&
+                                entry->activity->is_waiting &&
+                                now.elapsed.since_boot - entry->activity->waiting_since.since_boot >
+                                    settings->stuck_after;
+        assert_int_equal(health == HEALTH_STUCK && !entry->health_lingers, lasted || has_waited);
     }
     assert_true(health != HEALTH_STUCK || entry_is_busy(entry));
     const bool has_failed = model->failures >= settings->alert_after;

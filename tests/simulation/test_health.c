@@ -99,12 +99,12 @@ static void a_job_that_never_gets_its_lock_is_stuck(UNUSED void **state) {
     world_write_job(world, 1, "after-last = 1y\nlock = a");
     world_write_job(world, 0, "schedule = hourly\nlock = a");
     world_pass_until(world, "2027-01-01 04:00");
-    expect(world, HEALTH_STUCK, "waits for a lock");
+    expect(world, HEALTH_STUCK, "waits for the lock a");
     world_kill(world, 0);
     world_pass_until(world, "2027-01-01 07:30");
     expect(world, HEALTH_FAILING, "it became stuck, and nothing has succeeded since");
     world_pass_until(world, "2027-01-01 08:00");
-    expect(world, HEALTH_STUCK, "waits for a lock");
+    expect(world, HEALTH_STUCK, "waits for the lock a");
     world_pass_until(world, "2027-01-02 00:30");
     expect(world, HEALTH_OK, "");
 }

@@ -120,7 +120,7 @@ def test_on_battery_it_waits_for_mains_power_and_becomes_overdue(daemon):
 def test_daily_scripts_run_once_with_debians_files_and_after_a_shutdown(daemon):
     daily = daemon.scratch.folder("cron.daily")
     for name in "abc":
-        wait = "sleep 600" if name == "b" else ""
+        wait = "[ -e again ] || { touch again; sleep 600; }" if name == "b" else ""
         write_atomically(daily / name, f"#!/bin/sh\necho {name} >>order\n{wait}\n", 0o755)
     stock = f"test -x /usr/sbin/anacron || {{ cd / && run-parts --report {daily}; }}"
     tab = write_atomically(daemon.root / "crontab", f"# name: line\n25 6 * * * root {stock}\n")
@@ -135,10 +135,23 @@ def test_daily_scripts_run_once_with_debians_files_and_after_a_shutdown(daemon):
     assert ended(daemon, active[0]["id"])["result"] == "killed"
     assert (daemon.stamps / "cron.daily").read_text() == ""
     daemon.mishaps.step_clock(310)
-    assert daemon.wait_for_runs("cron.daily", 2)[0]["reason"].endswith(": cron.daily.b")
+    assert daemon.wait_for_runs("cron.daily", 2)[0]["result"] == "ok"
     if daemon.root.owner() == "root":
         assert run(daemon, "line")["result"] == "skipped"
-    assert lines(daemon, "order") == ["a", "b", "c"]
+    assert lines(daemon, "order") == ["a", "b", "b", "c"]
+
+
+@pytest.mark.skipif(not shutil.which("run-parts"), reason="needs run-parts")
+def test_a_stop_that_ends_the_runs_leaves_the_rest_for_the_same_day(daemon):
+    daily = daemon.scratch.folder("cron.daily")
+    write_atomically(daily / "a", "#!/bin/sh\n[ -e on ] || { echo >on; sleep 600; }\n", 0o755)
+    write_atomically(daily / "b", "#!/bin/sh\necho b >>order\n", 0o755)
+    start(daemon, f"1 0 cron.daily run-parts {daily}\n", "--on-stop", "end")
+    wait_for_lines(daemon, "on")
+    daemon.stop()
+    assert (daemon.stamps / "cron.daily").read_text() == ""
+    daemon.restart().mishaps.step_clock(310)
+    assert wait_for_lines(daemon, "order") == ["b"]
 
 
 @pytest.mark.parametrize(

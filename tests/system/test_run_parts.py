@@ -133,7 +133,8 @@ def test_the_timeout_covers_the_whole_and_ends_the_script(daemon):
     start(daemon, above="# polycron: timeout = 1s")
     assert run(daemon, "line")["result"] == "timeout"
     assert daemon.wait_for_runs("cron.daily.a")[0]["result"] == "killed"
-    assert lines(daemon, "order") == ["a"]
+    assert lines(daemon, "order") == ["a"] and results(daemon, "b") == ["missed"]
+    assert [listed(daemon)[f"cron.daily.{name}"]["health"] for name in "ab"] == ["failing", "overdue"]
 
 
 def test_a_killed_script_fails_the_line_and_a_paused_one_does_not(daemon):
@@ -175,10 +176,25 @@ def test_a_line_that_is_removed_midway_does_not_succeed(daemon):
     run_id = daemon.call("run", job="line")["run"]
     wait_for_lines(daemon, "order")
     write_atomically(daemon.tab, "")
-    assert "its other scripts did not run" in ended(daemon, run_id)["reason"]
+    wait_for(lambda: "line" not in listed(daemon))
     (daemon.work / "go").touch()
+    assert "its other scripts did not run" in ended(daemon, run_id)["reason"]
     assert ended(daemon, run_id + 1)["result"] == "ok"
     assert lines(daemon, "order") == ["a"]
+
+
+def test_a_line_that_is_gone_for_a_moment_goes_on(daemon):
+    script(daemon, "a", blocked("go"))
+    script(daemon, "b")
+    text = start(daemon).tab.read_text()
+    run_id = daemon.call("run", job="line")["run"]
+    wait_for_lines(daemon, "order")
+    write_atomically(daemon.tab, "")
+    wait_for(lambda: "line" not in listed(daemon))
+    write_atomically(daemon.tab, text)
+    wait_for(lambda: "cron.daily.b" in listed(daemon))
+    (daemon.work / "go").touch()
+    assert ended(daemon, run_id)["result"] == "ok" and lines(daemon, "order") == ["a", "b"]
 
 
 def test_hooks_and_locks_are_the_lines_and_variables_are_the_scripts_too(daemon):

@@ -11,6 +11,7 @@ from mishaps import after_mounts
 
 DASH = "SHELL=/bin/dash\n"
 JOB = "0 5 * * * root "
+ON_MONDAY = r'[ "$(date +\%u)" = 1 ]'
 
 
 def warnings(polycron, text, kind="--system-crontab"):
@@ -41,7 +42,13 @@ def warnings(polycron, text, kind="--system-crontab"):
         (JOB + "ls host/?k=a%2Bb", "percent", r"ls host/?k=a\%2Bb"),
         (JOB + "cat a >$(date +%F)", "percent", r"cat a >$(date +\%F)"),
         (JOB + "ls 90%", "percent", r"ls 90\%"),
-        (JOB + "echo it's", "unclosed-quote", "echo it's'"),
+        (JOB + r"ls 100\\%", "percent", r"ls 100\\\%"),
+        (JOB + "echo it's >a", "unclosed-quote", r"echo it\'s >a"),
+        (JOB + 'echo "a >b', "unclosed-quote", None),
+        (JOB + "source a &>b", "bash-syntax", ". a >b 2>&1"),
+        (JOB + "[[ -e / ]] &>b", "bash-syntax", None),
+        (JOB + "true >a 2&>1", "redirect-typo", "true >a 2>&1"),
+        (JOB + "true >a 2>1; true", "redirect-typo", "true >a 2>&1; true"),
         (JOB + 'echo "$(date', "unclosed-quote", 'echo "$(date)"'),
         (JOB + "true 2>&1 >/dev/null; true", "redirect-order", "true >/dev/null 2>&1; true"),
         (JOB + "chroot / true", "missing-program", None),
@@ -51,7 +58,11 @@ def warnings(polycron, text, kind="--system-crontab"):
         ("0 0\t*/45 * * root true", "large-step", "@every 1080h root true"),
         ("*/45 * * * * root true", "large-step", "@every 45m root true"),
         ("* */4 * * * root true", "every-minute", "0 */4 * * * root true"),
-        ("0 8 1-7 * 1 root true", "day-or-weekday", r'* * root [ "$(date +\%u)" = 1 ] && true'),
+        ("*/45 9-17 * * 1-5 root true", "large-step", None),
+        ("* * 1 * * root true", "every-minute", "0 0 1 * * root true"),
+        ("0 8 1-7 * 1 root true", "day-or-weekday", f"* * root {ON_MONDAY} || exit 0; true"),
+        ("0 8 1-7 * 1 root -n true", "day-or-weekday", f"root -n {ON_MONDAY} || exit 0; true"),
+        ("0 8 1-7 * 1-5 root true", "day-or-weekday", None),
     ],
 )
 def test_a_mistake_in_a_line(polycron, line, rule, corrected):
@@ -60,8 +71,9 @@ def test_a_mistake_in_a_line(polycron, line, rule, corrected):
     if corrected:
         written = problem["hint"].split("write: ")[1]
         assert written.endswith(corrected)
-        if rule != "unclosed-quote":
-            assert warnings(polycron, DASH + written) == []
+        assert warnings(polycron, DASH + written) == []
+    else:
+        assert "write: " not in problem.get("hint", "")
     assert warnings(polycron, f"{DASH}# polycron: allow = percent, {rule}\n{line}") == []
 
 
@@ -100,6 +112,7 @@ def test_a_variable_below_the_last_job(polycron):
         DASH + JOB + "true &&>/dev/null true; true 2>&1 >/dev/null | cat; true >/a 2>&1",
         DASH + JOB + "echo \"$(echo \"it's\")\" `echo` | sed 's/a{1,2}//'",
         JOB + "cat >/dev/null%Dear all,%it is done",
+        JOB + "true 2>&1 >a 2>&1; true 2>1.log\n* * * * 1-5 root true",
         JOB + "test -x /no/such && /no/such",
         JOB + "PATH=/usr/sbin:/sbin chroot / true",
         "*/60 */24 * * * root true\n*/7 * * * * root true\n* 9-17 * * 1-5 root true",
@@ -144,6 +157,13 @@ def test_two_equal_names_cost_no_job(polycron):
     assert (first["name"], second["state"]) == ("a", "waiting")
     assert second["name"].startswith("tab-true-")
     assert any("'a' is taken by the job on line 2" in p["text"] for p in answer["problems"])
+
+
+def test_prose_after_the_label_costs_no_job(polycron):
+    path = write_atomically(polycron.scratch.path / "tab", f"# polycron: moved here\n{JOB}true\n")
+    answer = polycron.json("check", "--strict", "--system-crontab", path)
+    assert answer["jobs"][0]["state"] == "waiting"
+    assert "this comment has no effect" in answer["problems"][0]["message"]
 
 
 def test_crontab_and_status_warn_a_user_and_nobody_else(daemon):

@@ -149,7 +149,7 @@ static void a_bad_line_costs_that_line_alone(UNUSED void **state) {
         {"garbage", "tab:2:1: "},
         {"# polycron: timeuot = 1h\n@daily root a", "tab:2:13: unknown key 'timeuot'"},
         {"# polycron: timeout = soon\n@daily root a", "tab:2:23: "},
-        {"# polycron: be nice\n@daily root a", "expected key = value"},
+        {"# polycron: user nobody\n@daily root a", "expected key = value"},
         {"# polycron: command = b\n@daily root a", "the one on the job's line"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {

@@ -136,6 +136,8 @@ static void run_free(Planner *planner, Run *run) {
     locks_release(planner->locks, &run->held);
     if (run->entry != NULL) {
         run->entry->running--;
+    } else {
+        planner->scripts_changed |= planner->script_run_count > 0;
     }
     free(run->record);
     free(run);
@@ -198,7 +200,7 @@ bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
     const bool was_stopped = run->stopping;
     if (entry != NULL && job_has_scripts(entry->job) &&
         (was_stopped || ended->result == RESULT_TIMEOUT)) {
-        scripts_stop(planner, run);
+        scripts_stop(planner, run, ended->result == RESULT_TIMEOUT);
     }
     const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
     run_free(planner, run);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "daemon/planner/anacron.h"
+#include "daemon/planner/health.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/requeue.h"
 
@@ -42,14 +43,18 @@ static bool is_busy_for(const Entry *script, const Run *run) {
 }
 
 /* A daily script runs once a day: also if an anacrontab's job starts again after a shutdown, or if
- * yesterday's run was caught up this morning. */
+ * yesterday's run was caught up this morning. A run that was cut off does not count. */
 static bool has_run_today(const Planner *planner, const Entry *script, const Run *run) {
     const Zone *zone = script->job->settings->zone;
     const int today = zone_day(zone, planner->now.wall);
     const Instant ended = job_state_stats(&script->state)->after_last_from;
     const Instant event = script->state.last_run;
+    RunResult results[MOST_RESULTS];
+    const size_t count = run_stats_results(job_state_stats(&script->state), results);
+    const RunResult last = count > 0 ? results[count - 1] : RESULT_NONE;
     if (trigger_is_request(run->record->trigger) || run->record->attempt > 1 ||
-        ended == INSTANT_NONE || event == INSTANT_NONE || zone_day(zone, ended) != today) {
+        last == RESULT_KILLED || last == RESULT_LOST || ended == INSTANT_NONE ||
+        event == INSTANT_NONE || zone_day(zone, ended) != today) {
         return false;
     }
     return entry_is_anacrons(run->entry)
@@ -92,11 +97,30 @@ static void describe_failures(Buffer *out, const Scripts *scripts, const Run *ru
     }
 }
 
+/* The line is gone. It may be back before its script ends, as when a package is upgraded. */
+static bool end_without_line(Planner *planner, Run *run, Buffer *failure) {
+    static const char REASON[] =
+        "the line was changed or removed, so its other scripts did not run";
+    LIST_FOR_EACH (Run, other, &planner->orphans, in_runs) {
+        if (other != run && other->record->trigger == TRIGGER_AFTER &&
+            other->record->scheduled == run->record->scheduled) {
+            return false;
+        }
+    }
+    if (run->record->trigger == TRIGGER_ANACRON) {
+        /* A run that is stopped writes no timestamp, so the rest can still run today. */
+        run->stopping = true;
+        planner->hooks.stop(planner->hooks.context, run, REASON);
+        return false;
+    }
+    buffer_add(failure, REASON);
+    return true;
+}
+
 /* Returns whether all have ended. */
-static bool advance_run(Planner *planner, const Run *run, Buffer *failure) {
+static bool advance_run(Planner *planner, Run *run, Buffer *failure) {
     if (run->entry == NULL || !job_has_scripts(run->entry->job)) {
-        buffer_add(failure, "the line was changed or removed, so its other scripts did not run");
-        return true;
+        return end_without_line(planner, run, failure);
     }
     const Scripts scripts = scripts_of(planner, run->entry);
     bool waits = false;
@@ -139,15 +163,25 @@ void scripts_forget(Planner *planner, Run *run) {
     list_remove(&run->in_script_runs);
 }
 
-void scripts_stop(Planner *planner, const Run *run) {
-    AUTO_FREE char *reason = text_format("the run of %s was ended", run->entry->job->name);
+void scripts_stop(Planner *planner, const Run *run, bool timed_out) {
+    AUTO_FREE char *reason = text_format("the run of %s %s", run->entry->job->name,
+                                         timed_out ? "timed out" : "was ended");
     const Scripts scripts = scripts_of(planner, run->entry);
     for (size_t i = 0; i < scripts.count; i++) {
-        if (is_busy_for(scripts.items[i], run)) {
-            queue_stop_runs(planner, scripts.items[i], reason);
-            queue_cancel(planner, scripts.items[i], CANCEL_QUEUED, reason);
-            entry_requeue(planner, scripts.items[i]);
+        Entry *script = scripts.items[i];
+        RunStats *stats = job_state_edit_stats(&script->state);
+        const bool was_due = timed_out && !script->state.paused;
+        if (is_busy_for(script, run)) {
+            /* Its end then counts as a failure, as for any stuck run that is killed. */
+            stats->trouble = was_due && script->running > 0 ? HEALTH_STUCK : stats->trouble;
+            queue_stop_runs(planner, script, reason);
+            queue_cancel(planner, script, CANCEL_QUEUED, reason);
+        } else if (was_due && stats->line_run < run->record->id) {
+            queue_record(planner, script, event_range_of_one(run->record->scheduled), RESULT_MISSED,
+                         reason);
+            health_note_missed(script, run->record->scheduled);
         }
+        entry_requeue(planner, script);
     }
     free(scripts.items);
 }

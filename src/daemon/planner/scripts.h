@@ -19,5 +19,6 @@ void scripts_advance(Planner *planner);
 /* The run no longer waits. */
 void scripts_forget(Planner *planner, Run *run);
 
-/* Ends the script that is running for the run, as a timeout or a kill would have ended it. */
-void scripts_stop(Planner *planner, const Run *run);
+/* Ends the script that is running for the run, as a timeout or a kill would have ended it. After
+ * a timeout, that script has failed and the rest are missed. */
+void scripts_stop(Planner *planner, const Run *run, bool timed_out);

@@ -101,12 +101,21 @@ static bool open_in_memory(Store *store, Error *error) {
            error_set(error, "cannot keep the state in memory: %s", store->database.failure.message);
 }
 
+static int64_t read_last_id(Store *store) {
+    Query query = query_begin(&store->database, SQL_LAST_ID);
+    const int64_t id = query_step(&query) ? query_number(&query) : 0;
+    query_end(&query);
+    return id;
+}
+
 /* Finds out whether the database has all that earlier daemons did. */
 static void check_completeness(Store *store, Instant now) {
-    const StateFiles *files = &store->files;
-    Query query = query_begin(&store->database, SQL_LAST_ID);
-    const int64_t saved_id = query_step(&query) ? query_number(&query) : 0;
-    query_end(&query);
+    StateFiles *files = &store->files;
+    int64_t saved_id = read_last_id(store);
+    if (store->database.damaged && files->directory != NULL) {
+        state_files_open(files, &store->database);
+        saved_id = read_last_id(store);
+    }
     store->last_id = MAX(saved_id, files->lock.last_id);
     if (saved_id < files->lock.last_id) {
         store->uncertain_until = files->lock.last_start;

@@ -196,7 +196,7 @@ static void add_files_awaiting_lists(const Catalog *catalog, Paths *awaited) {
     const size_t count = awaited->count;
     referenced_files_add_pending(catalog->referenced_files, awaited);
     for (const CatalogFile *file = NULL;
-         awaited->count > count && (file = files_next(&catalog->files, file)) != NULL;) {
+         awaited->count > count && (file = files_next_special(&catalog->files, file)) != NULL;) {
         if (file->awaits_list) {
             ARRAY_PUSH(awaited, text_copy(file->origin.path));
         }

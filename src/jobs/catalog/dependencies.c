@@ -224,7 +224,7 @@ static bool check_once(Generation *generation, const Files *files, Diagnostics *
     }
     free(sorted.items);
     for (const CatalogFile *file = NULL;
-         graph.in_order.count > 0 && (file = files_next(files, file)) != NULL;) {
+         graph.in_order.count > 0 && (file = files_next_special(files, file)) != NULL;) {
         graph.is_incomplete |= file->awaits_list;
     }
     search(&graph);

@@ -157,6 +157,7 @@ const Job *dry_run_read(DryRun *dry_run, const Buffer *content) {
         look_up_new_names(&check, change.parsed.jobs);
     }
     merge_changes(&check.generation, &(FileChanges){&change, 1, 1}, diagnostics);
+    files_update_special(&files, file);
     look_up_dependencies(&check, file->jobs);
     dependencies_check(&check.generation, &files, diagnostics);
     ARRAY_PUSH(&dry_run->versions, file->jobs);

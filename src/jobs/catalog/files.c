@@ -77,7 +77,7 @@ static void set_special(Files *files, CatalogFile *file, bool is_special) {
 void files_update_special(Files *files, CatalogFile *file) {
     set_special(files, file,
                 file->is_link || file->is_ignored || file->inputs != NULL ||
-                    file->depends_on_others || file->has_dependencies);
+                    file->depends_on_others || file->has_dependencies || file->awaits_list);
 }
 
 void files_add(Files *files, CatalogFile *file) {

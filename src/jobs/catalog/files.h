@@ -27,7 +27,7 @@ typedef struct CatalogFile {
 typedef struct Files {
     Table by_kind[SOURCE_KIND_COUNT];
     /* Those that a scan must look at although no change of theirs was noticed: links, ignored
-     * files, and files with inputs or that concern other files. */
+     * files, and files that have inputs, await a list or concern other files. */
     Table special[SOURCE_KIND_COUNT];
 } Files;
 

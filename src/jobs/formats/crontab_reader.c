@@ -104,6 +104,21 @@ static void take_name(Directives *directives, const Place *start, ProblemSink wa
     }
 }
 
+/* "user nobody" is not prose: to pass over it would run the job as the wrong user. */
+static bool is_prose(const char *text) {
+    AUTO_FREE char *word = text_copy_part(text, strcspn(text, " \t:"));
+    return strchr(text, '=') == NULL && key_find(word) == KEY_COUNT;
+}
+
+static void warn_of_prose(const Place *start, ProblemSink warnings) {
+    Error error;
+    error_set(&error, "this comment has no effect: there is no key = value after 'polycron:'");
+    error_hint(&error, "to set a key, write it as in '# polycron: timeout = 1h'");
+    if (warnings.report != NULL) {
+        problem_report(warnings, SEVERITY_WARNING, start, &error);
+    }
+}
+
 /* What follows the label and its colon, or NULL. */
 static const char *after_label(const char *text, const char *label, bool any_case) {
     const size_t length = strlen(label);
@@ -123,9 +138,13 @@ static bool directives_take(Directives *directives, const Place *place, ProblemS
     if (name == NULL && key == NULL) {
         return false;
     }
-    directives->first = directives->first.line > 0 ? directives->first : *place;
     Place start = *place;
     start.offset = (size_t)((name != NULL ? name : key) - place->source);
+    if (name == NULL && is_prose(key)) {
+        warn_of_prose(&start, warnings);
+        return false;
+    }
+    directives->first = directives->first.line > 0 ? directives->first : *place;
     if (name != NULL) {
         take_name(directives, &start, warnings);
     } else {

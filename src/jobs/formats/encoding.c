@@ -56,7 +56,7 @@ bool encoding_normalize(Buffer *content, Error *error) {
     }
     if (content->length > 0 && memchr(content->data, '\n', content->length - 1) == NULL) {
         for (size_t i = 0; i < content->length; i++) {
-            if (content->data[i] == '\r') {
+            if (content->data[i] == '\r' && content->data[i + 1] != '\n') {
                 content->data[i] = '\n';
             }
         }

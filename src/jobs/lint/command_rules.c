@@ -61,9 +61,10 @@ bool lint_percent(const LintSubject *subject, const ShellText *shell, Finding *f
              "as in cron, the command ends at the first %%, and the rest is its input%s",
              shell->unclosed != SIZE_MAX ? "; every run fails with a syntax error" : "");
     buffer_append(&finding->line, subject->place.source, (size_t)(cut - subject->place.source));
-    for (; *cut != '\0'; cut++) {
-        buffer_add(&finding->line, *cut == '%' && cut[-1] != '\\' ? "\\" : "");
+    for (bool is_escaped = false; *cut != '\0'; cut++) {
+        buffer_add(&finding->line, *cut == '%' && !is_escaped ? "\\" : "");
         buffer_add_char(&finding->line, *cut);
+        is_escaped = *cut == '\\' && !is_escaped;
     }
     return true;
 }
@@ -86,7 +87,14 @@ bool lint_unclosed_quote(const LintSubject *subject, const ShellText *shell, Fin
     error_at(&finding->error, shell->unclosed,
              "this %c is never closed, so every run fails with a syntax error",
              subject->text[shell->unclosed]);
-    return finding_replace(finding, subject, strlen(subject->text), 0, "%s", shell->closers);
+    const char *open = subject->text + shell->unclosed;
+    if (*open == '\'' && open > subject->text && isalpha((unsigned char)open[-1]) &&
+        isalpha((unsigned char)open[1])) {
+        return finding_replace(finding, subject, shell->unclosed, 0, "\\");
+    }
+    /* Closing it at the end would make text of a redirection or of a second command. */
+    return strpbrk(open, "<>|&;") != NULL ||
+           finding_replace(finding, subject, strlen(subject->text), 0, "%s", shell->closers);
 }
 
 /* Some INI exporters quote the whole value. A quoted path that contains spaces does not count. */
@@ -129,7 +137,8 @@ bool lint_redirect_order(const LintSubject *subject, const ShellText *shell, Fin
             memmem(bare + word.start, end - word.start, DUPLICATE, strlen(DUPLICATE));
         /* In a pipe, or after another redirection, this order is how to keep only the errors. */
         if (found == NULL || (bare[end] == '|' && bare[end + 1] != '|') ||
-            strpbrk(bare + word.start, ">(`") != found + 1) {
+            strpbrk(bare + word.start, ">(`") != found + 1 ||
+            memmem(found + 1, end - (size_t)(found + 1 - bare), "2>", 2) != NULL) {
             continue;
         }
         const size_t at = (size_t)(found - bare);
@@ -143,6 +152,19 @@ bool lint_redirect_order(const LintSubject *subject, const ShellText *shell, Fin
                      (int)MIN(file.length, (size_t)200), subject->text + file.start);
             return finding_replace(finding, subject, at, after - at, "%.*s %s", (int)(after - from),
                                    subject->text + from, DUPLICATE);
+        }
+    }
+    return false;
+}
+
+bool lint_redirect_typo(const LintSubject *subject, const ShellText *shell, Finding *finding) {
+    static const char *const TYPOS[] = {" 2&>1", " 2>1"};
+    for (size_t i = 0; i < COUNT_OF(TYPOS); i++) {
+        const char *found = strstr(shell->bare, TYPOS[i]);
+        if (found != NULL && strchr(" \t\n;&|)", found[strlen(TYPOS[i])]) != NULL) {
+            const size_t at = (size_t)(found - shell->bare) + 1;
+            error_at(&finding->error, at, "%s writes to a file named 1", TYPOS[i] + 1);
+            return finding_replace(finding, subject, at, strlen(TYPOS[i]) - 1, "2>&1");
         }
     }
     return false;
@@ -187,7 +209,7 @@ static bool find_bash_redirection(const LintSubject *subject, const ShellText *s
         const size_t offset = (size_t)(at - bare);
         const ShellWord file = shell_word_at(shell, offset + 1 + arrows);
         const size_t end = file.start + file.length;
-        if (arrows > 0 && before != '&' && file.length > 0) {
+        if (arrows > 0 && before != '&' && file.length > 0 && !shell_word_is(shell, file, " 1 ")) {
             found_bashism(subject, finding, offset, 1 + arrows,
                           "the command runs in the background, so the run is ok whatever happens, "
                           "and escapes its timeout");
@@ -304,10 +326,32 @@ static bool find_bash_operator(const LintSubject *subject, const ShellText *shel
     return false;
 }
 
+static bool find_bashism(const LintSubject *subject, const ShellText *shell, Finding *finding) {
+    return find_bash_redirection(subject, shell, finding) ||
+           find_bash_operator(subject, shell, finding) ||
+           find_bash_command(subject, shell, finding) || find_random(subject, shell, finding) ||
+           find_braces(subject, shell, finding);
+}
+
+/* Corrects the correction until dash can run it, or drops it. */
+static void correct_the_rest(const LintSubject *subject, Buffer *text) {
+    enum { MOST_CORRECTIONS = 8 };
+    for (int round = 1; text->length > 0; round++) {
+        LintSubject corrected = *subject;
+        corrected.text = text->data;
+        CLEANUP(shell_text_free) ShellText shell = shell_text_scan(corrected.text);
+        Finding next = {0};
+        if (!find_bashism(&corrected, &shell, &next)) {
+            return;
+        }
+        buffer_free(text);
+        *text = next.text;
+        buffer_set_length(text, round < MOST_CORRECTIONS ? text->length : 0);
+    }
+}
+
 bool lint_bash_syntax(const LintSubject *subject, const ShellText *shell, Finding *finding) {
-    return has_dash(subject) &&
-           (find_bash_redirection(subject, shell, finding) ||
-            find_bash_operator(subject, shell, finding) ||
-            find_bash_command(subject, shell, finding) || find_random(subject, shell, finding) ||
-            find_braces(subject, shell, finding));
+    const bool found = has_dash(subject) && find_bashism(subject, shell, finding);
+    correct_the_rest(subject, &finding->text);
+    return found;
 }

@@ -20,6 +20,7 @@ static const struct {
     {"unclosed-quote", ON(COMMAND), lint_unclosed_quote},
     {"bash-syntax", ON(COMMAND), lint_bash_syntax},
     {"redirect-order", ON(COMMAND), lint_redirect_order},
+    {"redirect-typo", ON(COMMAND), lint_redirect_typo},
     {"quoted-command", ON(COMMAND), lint_quoted_command},
     {"user-column", ON(COMMAND), lint_user_column},
     {"missing-program", ON(PROGRAMS), lint_missing_program},

@@ -21,7 +21,7 @@ typedef bool LintRule(const LintSubject *subject, const ShellText *shell, Findin
 
 /* command_rules.c */
 LintRule lint_bash_syntax, lint_percent, lint_unclosed_quote, lint_redirect_order,
-    lint_quoted_command, lint_user_column;
+    lint_redirect_typo, lint_quoted_command, lint_user_column;
 
 /* program_rules.c */
 LintRule lint_missing_program, lint_ignored_script, lint_anacron;

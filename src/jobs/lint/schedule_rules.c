@@ -38,6 +38,16 @@ static int step_of(const Field *field) {
                : 0;
 }
 
+/* Whether @every would lose nothing that the other fields say. */
+static bool is_only_an_interval(const Field fields[FIELD_COUNT], size_t stepped) {
+    for (size_t i = 0; i < FIELD_COUNT; i++) {
+        if (i != stepped && !text_equal(fields[i].text, i < stepped ? "0" : "*")) {
+            return false;
+        }
+    }
+    return true;
+}
+
 bool lint_large_step(const LintSubject *subject, UNUSED const ShellText *shell, Finding *finding) {
     static const struct {
         int first;
@@ -61,15 +71,20 @@ bool lint_large_step(const LintSubject *subject, UNUSED const ShellText *shell, 
         error_at(&finding->error, fields[i].start,
                  "*/%d is not every %d %ss: the count starts again each %s, so it means %s %d%s",
                  step, step, UNITS[i].name, UNITS[i].within, UNITS[i].name, UNITS[i].first, second);
-        if (UNITS[i].unit == NULL) {
-            error_hint(&finding->error, "list the months");
+        if (UNITS[i].unit == NULL || !is_only_an_interval(fields, i)) {
+            error_hint(&finding->error, "list the %ss", UNITS[i].name);
             return true;
         }
+        error_hint(&finding->error, "list the %ss (cron has no @every)", UNITS[i].name);
         return finding_replace(finding, subject, fields[MINUTE].start,
                                fields[WEEKDAY].end - fields[MINUTE].start, "@every %d%s",
                                step * UNITS[i].factor, UNITS[i].unit);
     }
     return false;
+}
+
+static bool is_one_value(const Field *field) {
+    return strpbrk(field->text, "*?,-/") == NULL;
 }
 
 /* A range of hours, as in "* 9-17", is usually meant. */
@@ -80,6 +95,14 @@ bool lint_every_minute(const LintSubject *subject, UNUSED const ShellText *shell
         return false;
     }
     const char *hours = fields[HOUR].text;
+    const bool is_all_day =
+        text_equal(hours, "*") && (is_one_value(&fields[DAY]) || is_one_value(&fields[WEEKDAY]));
+    if (is_all_day) {
+        error_at(&finding->error, fields[MINUTE].start,
+                 "the minute and the hour are *, so the job runs 1,440 times on each of its days");
+        return finding_replace(finding, subject, fields[MINUTE].start,
+                               fields[HOUR].end - fields[MINUTE].start, "0 0");
+    }
     if (step_of(&fields[HOUR]) < 2 && hours[strspn(hours, "0123456789,")] != '\0') {
         return false;
     }
@@ -112,7 +135,10 @@ static void test_weekday(Buffer *line, const LintSubject *subject, const Field *
         command += strcspn(command, BLANKS);
         command += strspn(command, BLANKS);
     }
-    buffer_printf(line, "%.*s*%.*s[ \"$(date +\\%%u)\" = %d ] && %s",
+    while (command[0] == '-' && command[1] != '\0' && strchr(BLANKS, command[2]) != NULL) {
+        command += 2 + strspn(command + 2, BLANKS); /* an option of the line, such as -n */
+    }
+    buffer_printf(line, "%.*s*%.*s[ \"$(date +\\%%u)\" = %d ] || exit 0; %s",
                   (int)(times + fields[WEEKDAY].start - source), source, (int)(command - rest),
                   rest, day, command);
 }
@@ -140,8 +166,8 @@ bool lint_day_or_weekday(const LintSubject *subject, UNUSED const ShellText *she
                                    fields[MONTH].text, fields[WEEKDAY].text, week + 1);
         }
     }
-    return finding_replace(finding, subject, fields[WEEKDAY].start, strlen(fields[WEEKDAY].text),
-                           "*");
+    error_hint(&finding->error, "to require both, make the weekday * and test it in the command");
+    return true;
 }
 
 static bool names_zone(const LintSubject *subject) {

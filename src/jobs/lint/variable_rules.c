@@ -104,8 +104,10 @@ bool lint_tz_variable(const LintSubject *subject, UNUSED const ShellText *shell,
     }
     error_set(&finding->error, "TZ reaches the command, but does not move the schedule from %.64s",
               own);
+    /* An offset such as UTC+9 has a warning of its own, and should not be copied. */
+    const bool is_offset = strchr(zone, '/') == NULL && strpbrk(zone, "+-") != NULL;
     error_hint(&finding->error, "to move it, write: %s%.64s",
-               subject->in_crontab ? "CRON_TZ=" : "timezone = ", zone);
+               subject->in_crontab ? "CRON_TZ=" : "timezone = ", is_offset ? "AREA/CITY" : zone);
     return true;
 }
 
