@@ -55,6 +55,8 @@ tests:
         values: 0 2x20
       - series: polycron_alerts_undelivered{instance="hiccup"}
         values: 0x15 1x2 0x5
+      - series: polycron_troubles{instance="full"}
+        values: 0 1x20
     alert_rule_test:
       - eval_time: 17m
         alertname: PolycronDown
@@ -66,3 +68,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: mute}
             exp_annotations: {summary: polycron on mute cannot deliver its own alerts}
+      - eval_time: 17m
+        alertname: PolycronInTrouble
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: full}
+            exp_annotations: {summary: polycron on full needs attention; run polycron health there}

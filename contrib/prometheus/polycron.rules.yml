@@ -49,3 +49,11 @@ groups:
           severity: warning
         annotations:
           summary: "polycron on {{ $labels.instance }} cannot deliver its own alerts"
+
+      - alert: PolycronInTrouble
+        expr: polycron_troubles > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "polycron on {{ $labels.instance }} needs attention; run polycron health there"
