@@ -14,7 +14,7 @@ CONFIG = "[daemon]\nsendmail = /bin/true\nanacron-spool = stamps\n[defaults]\npa
 ANYWHERE = "ANACRON_RUN_ON_BATTERY_POWER=yes\n"
 
 
-def start(daemon, text, *flags, now="2030-03-10T12:00:00Z", stamps=None, **options):
+def start(daemon, text, *flags, now="2030-03-10T12:00:00Z", stamps=None, keys="", **options):
     daemon.stamps = daemon.scratch.folder("stamps")
     for name, day in (stamps or {}).items():
         (daemon.stamps / name).write_text(f"{day}\n")
@@ -22,7 +22,7 @@ def start(daemon, text, *flags, now="2030-03-10T12:00:00Z", stamps=None, **optio
     power = "" if "prefix" in options else ANYWHERE
     daemon.tab = write_atomically(daemon.root / "anacrontab", f"{power}HOME={daemon.work}\n{text}")
     flags = ("--anacrontab", daemon.tab, *flags)
-    return daemon.start(*flags, config=CONFIG, env=daemon.mishaps.env, **options)
+    return daemon.start(*flags, config=CONFIG + keys, env=daemon.mishaps.env, **options)
 
 
 def next_of(daemon, name):
@@ -146,7 +146,7 @@ def test_a_stop_that_ends_the_runs_leaves_the_rest_for_the_same_day(daemon):
     daily = daemon.scratch.folder("cron.daily")
     write_atomically(daily / "a", "#!/bin/sh\n[ -e on ] || { echo >on; sleep 600; }\n", 0o755)
     write_atomically(daily / "b", "#!/bin/sh\necho b >>order\n", 0o755)
-    start(daemon, f"1 0 cron.daily run-parts {daily}\n", "--on-stop", "end")
+    start(daemon, f"1 0 cron.daily run-parts {daily}\n", keys="[daemon]\non-stop = end\n")
     wait_for_lines(daemon, "on")
     daemon.stop()
     assert (daemon.stamps / "cron.daily").read_text() == ""

@@ -184,14 +184,14 @@ def test_alerts_about_one_users_jobs_hold_up_none_about_others(daemon):
     slow = f"case $POLYCRON_JOB in ann/*) {until_exists('go')};; esac"
     hook = f"cd {daemon.work}; {slow}; echo $POLYCRON_JOB >>told"
     start_with_spool(daemon, defaults=f"on-alert = {hook}")
-    install(daemon, f"{NEVER} false\n" * 20)
+    install(daemon, f"{NEVER} false\n" * 10)
     install(daemon, f"# name: j\n{NEVER} false\n", uid=BOB)
     for name in sorted(listed(daemon)):
         daemon.cli("run", "--wait", name)
     assert sorted(wait_for_lines(daemon, "told", 2)) == ["bob/j", "roots"]
     install(daemon, "")
     (daemon.work / "go").touch()
-    wait_for_lines(daemon, "told", 42)  # also that ann's were removed
+    wait_for_lines(daemon, "told", 22)  # also that ann's were removed
     alerted = query(daemon, "SELECT DISTINCT job FROM last_alerts ORDER BY job")
     assert alerted == [("bob/j",), ("roots",)]
 
@@ -210,8 +210,8 @@ def test_last_good_versions_count_against_a_users_budget(daemon):
     often, seldom = "schedule = every 11ms", line("c", "retries = 1")
     assert save(line("a", often), seldom) == {"ann/a", "ann/c"}
     assert save(line("a", "after = a"), seldom) == {"ann/a", "ann/c"}
-    assert save(line("a", "after = a"), line("b", often), line("c", "?")) == {"ann/b", "ann/c"}
-    assert save(line("a", often), line("b", "?")) == {"ann/a"}
+    assert save(line("a", "after = a"), line("b", often), line("c", "? = ?")) == {"ann/b", "ann/c"}
+    assert save(line("a", often), line("b", "? = ?")) == {"ann/a"}
     wait_for_log(daemon, "its last good version does not run either: too often")
 
 

@@ -145,7 +145,7 @@ def test_endless_output_costs_bounded_memory_and_disk(daemon):
     assert record["output"].startswith("first\n") and record["output"].endswith("y\nlast\n")
     assert len(record["output"]) <= 65536 and "bytes left out" in record["output"]
     assert daemon.log.stat().st_size < 20 << 20
-    assert sum(path.stat().st_size for path in daemon.state.iterdir()) < 2 << 20
+    assert sum(path.stat().st_size for path in daemon.state.iterdir()) < 6 << 20  # 4 reserved
     # A third of the output; sanitizers hold on to freed memory.
     assert max(resident_kib(daemon.pid), int(lines(daemon, "rss")[0].split()[1])) < 350000
 

@@ -55,4 +55,4 @@ def test_a_calendar_is_read_under_the_filter_with_the_system_s_time_zones(prefix
             PATIENCE,
         )
     # In Tokyo it ends at noon on the next day.
-    assert answer == "name \ndays 22099 22100\ndone\n"
+    assert answer == "name \ndays 22099 22100\ndone \n"

@@ -51,7 +51,7 @@ def warnings(polycron, text, kind="--system-crontab"):
         (JOB + "true >a 2>1; true", "redirect-typo", "true >a 2>&1; true"),
         (JOB + 'echo "$(date', "unclosed-quote", 'echo "$(date)"'),
         (JOB + "true 2>&1 >/dev/null; true", "redirect-order", "true >/dev/null 2>&1; true"),
-        (JOB + "chroot / true", "missing-program", None),
+        (JOB + "chroot / true", "missing-program", "/usr/sbin/chroot / true"),
         (JOB + "cd / && ./no-such", "missing-program", None),
         (JOB + "true | /etc/passwd", "missing-program", None),
         ("*/90 * * * * root true", "large-step", "@every 90m root true"),
