@@ -71,7 +71,8 @@ def test_a_mistake_in_a_line(polycron, line, rule, corrected):
     if corrected:
         written = problem["hint"].split("write: ")[1]
         assert written.endswith(corrected)
-        assert warnings(polycron, DASH + written) == []
+        whole = JOB + written if rule == "missing-program" else written
+        assert warnings(polycron, DASH + whole) == []
     else:
         assert "write: " not in problem.get("hint", "")
     assert warnings(polycron, f"{DASH}# polycron: allow = percent, {rule}\n{line}") == []
