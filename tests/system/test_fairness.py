@@ -80,18 +80,22 @@ def test_slots_are_kept_for_other_users_and_for_root(daemon):
 
 
 def test_a_long_wait_for_a_slot_is_trouble_sooner_than_one_for_a_lock(daemon):
-    add(daemon, "holder", until_exists("go"), lock="l")
+    add(daemon, "holder", f"echo >begun; {until_exists('go')}", lock="l")
     add(daemon, "locked", lock="l")
     add(daemon, "plain")
     mishaps = Mishaps(daemon)
     daemon.start(config="[daemon]\nmax-running = 1\n", env=mishaps.env)
     for name in ("holder", "locked", "plain"):
         daemon.call("run", job=name)
+    wait_for_lines(daemon, "begun")
     mishaps.set(wall=1000, monotonic=1000, boottime=1000)
     assert "longer than 15min for a slot: all are in use" in reason(daemon, "plain")
     assert listed(daemon)["locked"]["health"] == "ok"
     mishaps.set(wall=90000, monotonic=90000, boottime=90000)
     assert "longer than 1d for the lock l" in reason(daemon, "locked")
+    daemon.stop()
+    daemon.restart()
+    assert [listed(daemon)[name]["health"] for name in ("locked", "plain")] == ["stuck"] * 2
 
 
 def test_a_wait_behind_hung_hooks_names_them(daemon):

@@ -194,7 +194,16 @@ def test_a_removed_database_is_made_again(daemon, name):
     daemon.call("pause", job="j")
     daemon.kill9()
     assert daemon.restart().cli.ok("logs", "j") == "kept\n"
-    assert listed(daemon)["j"]["state"] == "paused" and troubles(daemon) == ""
+    assert listed(daemon)["j"]["state"] == "paused"
+    assert "jobs of 'at' may be missing" in troubles(daemon) if not name else not troubles(daemon)
+
+
+def test_a_state_that_vanishes_between_two_daemons_is_missed(daemon):
+    add(daemon, "j")
+    run(daemon.start(), "j")
+    daemon.stop()
+    shutil.rmtree(daemon.state)
+    assert "removed" in troubles(daemon.restart())
 
 
 def test_a_database_that_is_replaced_under_the_daemon_is_kept(daemon):
@@ -265,8 +274,23 @@ def test_a_restore_repeats_nothing_and_says_so(daemon, restore):
         assert [listed(daemon)[name]["state"] for name in ("once", "idle")] == ["paused"] * 2
         run(daemon, "idle")
     assert sorted(lines(daemon, "ran")) == ["daily", "once"]
+    assert ["it is not known" in entry["reason"] for entry in daemon.history("daily")] == [True]
     mishaps.set_clock("2030-01-03T03:00:00Z")
     assert wait_for_lines(daemon, "ran", 3)[2] == "daily"
+
+
+def test_a_retry_that_a_restore_drops_leaves_the_job_failing(daemon):
+    add(daemon, "j", "false", retries=1, retry_delay="10min")
+    mishaps = Mishaps(daemon, "2030-01-01T12:00:00Z")
+    daemon.start(env=mishaps.env).call("run", job="j")
+    daemon.wait_for_runs("j")
+    wait_for(lambda: not list(daemon.state.glob("runs/*.sock")))
+    daemon.stop()
+    backup = shutil.copytree(daemon.state, daemon.root / "backup")
+    replace_folder(backup, daemon.state)
+    mishaps.set_clock("2030-01-01T13:00:00Z")
+    assert [entry["result"] for entry in daemon.restart().history("j")] == ["skipped", "failed"]
+    assert listed(daemon)["j"]["health"] == "failing"
 
 
 def test_a_backup_of_a_running_daemon_opens_whole(daemon):

@@ -86,13 +86,50 @@ static void warn_of_awaited_files(const JobSync *job_sync) {
     }
 }
 
-/* Whether the job of `at` was waiting, as far as the state knows, when it may have been started. */
-static bool may_have_run(const Job *job, const JobState *state, Instant uncertain) {
+static bool find_event(const Job *job, Instant after, Instant until, Event *event) {
     const Timetable timetable = job_timetable(job);
     WorkBudget budget = work_budget_of(WORK_BUDGET_SLICE);
+    return iterator_collect(&timetable, after, until, event, 1, &budget) == 1;
+}
+
+/* Whether the job of `at` was waiting, as far as the state knows, when it may have been started. */
+static bool may_have_run(const Job *job, const JobState *state, Instant uncertain) {
     Event event;
-    return iterator_collect(&timetable, 0, uncertain + 1, &event, 1, &budget) == 1 &&
-           event.start <= uncertain && (state->seen < event.start || state->pending_count > 0);
+    return find_event(job, 0, uncertain, &event) &&
+           (state->seen < event.start || state->pending_count > 0);
+}
+
+typedef ARRAY(Pending) Pendings;
+
+/* Takes out the runs that may have started by then. One stands for all the schedule's events. */
+static Pendings take_uncertain_runs(const Job *job, JobState *state, Instant uncertain) {
+    Pendings runs = {0};
+    for (size_t i = 0; i < state->pending_count;) {
+        if (state->pending[i].due <= uncertain) {
+            ARRAY_PUSH(&runs, job_state_take_pending(state, i));
+        } else {
+            i++;
+        }
+    }
+    const Instant known = MAX(state->seen, state->since);
+    Event event;
+    if (job_is_usable(job) && job->settings->enabled && known != INSTANT_NONE &&
+        state->fingerprint == job_timetable_fingerprint(job) &&
+        find_event(job, known, uncertain, &event)) {
+        ARRAY_PUSH(&runs, pending_at(event.start, TRIGGER_SCHEDULE));
+    }
+    job_state_assume_started(state, uncertain);
+    return runs;
+}
+
+static void record_uncertain_runs(const JobSync *job_sync, Entry *entry, const Pendings *runs,
+                                  Instant uncertain) {
+    AUTO_BUFFER reason = {0};
+    buffer_add(&reason, "the state is incomplete, so it is not known what ran from then until ");
+    timestamp_format(&reason, uncertain, job_sync->parts.zone);
+    for (size_t i = 0; i < runs->count; i++) {
+        planner_skip(job_sync->parts.planner, entry, runs->items[i], reason.data);
+    }
 }
 
 /* To run it could repeat it, and to drop it could lose it. So it waits for a person's decision. */
@@ -121,11 +158,12 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
             ? store_uncertain_until(store, &state)
             : INSTANT_NONE;
     const bool is_unsure = uncertain != INSTANT_NONE;
+    Pendings unknown = {0};
     if (is_unsure && !job_runs_once(job)) {
         if (was_there && job_is_usable(job) && job->settings->after_last != USEC_INFINITY) {
             job_state_edit_stats(&state);
         }
-        job_state_assume_started(&state, uncertain);
+        unknown = take_uncertain_runs(job, &state, uncertain);
     } else if (is_unsure && job_is_usable(job) && may_have_run(job, &state, uncertain)) {
         hold_at_job(job_sync, job, &state);
     }
@@ -133,6 +171,8 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
         (is_late ? planner_add_late : planner_add)(job_sync->parts.planner, job, state, now);
     /* The next commit may make the database look complete again. */
     if (is_unsure) {
+        record_uncertain_runs(job_sync, job->entry, &unknown, uncertain);
+        free(unknown.items);
         if (job->entry->state.stats != NULL) {
             job_state_edit_stats(&job->entry->state); /* sets `first_loaded` */
         }

@@ -122,10 +122,12 @@ static void note_trouble(Planner *planner, Entry *entry, Health found) {
     }
 }
 
-/* A job that was stuck stays so while it runs, which saves an alert if that run succeeds. */
+/* A job that was stuck stays so while it runs or waits to, which saves an alert if that run
+ * succeeds. */
 static Health lingering_trouble(const Entry *entry) {
     const Health trouble = (Health)job_state_stats(&entry->state)->trouble;
-    const bool runs_on = entry->running > 0 && entry_health(entry) == HEALTH_STUCK;
+    const bool runs_on =
+        (entry->running > 0 || is_waiting(entry)) && entry_health(entry) == HEALTH_STUCK;
     return trouble == HEALTH_STUCK && !runs_on ? HEALTH_FAILING : trouble;
 }
 

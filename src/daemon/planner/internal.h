@@ -112,9 +112,3 @@ Stamp planner_next_stamp(Planner *planner);
 /* The instant from which to count a span that began at `instant`. An instant in the future came
  * from a wrong clock, and must not postpone things until then. */
 Instant planner_count_from(const Planner *planner, Instant instant);
-
-/* A first attempt, due at `when`, without a window. */
-static inline Pending pending_at(Instant when, Trigger trigger) {
-    return (Pending){
-        .event = {.start = when, .end = when}, .due = when, .attempt = 1, .trigger = trigger};
-}

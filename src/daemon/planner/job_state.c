@@ -179,11 +179,6 @@ void job_state_assume_started(JobState *state, Instant instant) {
     }
     state->seen = MAX(state->seen, instant);
     state->last_run = MAX(state->last_run, instant);
-    for (size_t i = state->pending_count; i-- > 0;) {
-        if (state->pending[i].due <= instant) {
-            job_state_take_pending(state, i);
-        }
-    }
 }
 
 void job_state_add_pending(JobState *state, Pending pending) {

@@ -118,6 +118,12 @@ typedef struct Pending {
     char requested_by[REQUESTER_SIZE]; /* or empty */
 } Pending;
 
+/* A first attempt, due at `when`, without a window. */
+static inline Pending pending_at(Instant when, Trigger trigger) {
+    return (Pending){
+        .event = {.start = when, .end = when}, .due = when, .attempt = 1, .trigger = trigger};
+}
+
 /* An unknown instant is INSTANT_NONE. */
 typedef struct JobState {
     uint64_t fingerprint; /* of the timetable; 0 when the job has none */
@@ -148,7 +154,8 @@ RunStats *job_state_edit_stats(JobState *state);
 
 Instant job_state_first_loaded(const JobState *state);
 
-/* For a state that may be out of date: treats everything due up to `instant` as started. */
+/* For a state that may be out of date: treats the events up to `instant` as started. It leaves the
+ * pending runs. */
 void job_state_assume_started(JobState *state, Instant instant);
 
 void job_state_add_pending(JobState *state, Pending pending);

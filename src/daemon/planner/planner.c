@@ -233,6 +233,11 @@ bool planner_may_begin_late(const Run *run, Now now) {
     return wanted && late >= 0 && (late <= GRACE || keeps);
 }
 
+void planner_skip(Planner *planner, Entry *entry, Pending pending, const char *reason) {
+    queue_skip(planner, entry, pending, reason);
+    entry_requeue(planner, entry);
+}
+
 void planner_run_scripts(Planner *planner, Run *run) {
     scripts_begin(planner, run);
 }

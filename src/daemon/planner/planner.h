@@ -61,6 +61,9 @@ Usec planner_wait(const Planner *planner, Now now);
 /* For a recorded run that is known not to have begun: whether it should still be started. */
 bool planner_may_begin_late(const Run *run, Now now);
 
+/* Records a run that is not in the entry's state as skipped. */
+void planner_skip(Planner *planner, Entry *entry, Pending pending, const char *reason);
+
 /* Runs the scripts of a line that calls run-parts, and then calls the hook `scripts_ended`. */
 void planner_run_scripts(Planner *planner, Run *run);
 

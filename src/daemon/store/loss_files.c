@@ -16,8 +16,8 @@ static const struct {
                        "the database was replaced while the daemon ran, and the daemon went on "
                        "with its own"},
     [LOSS_INCOMPLETE] = {".incomplete-",
-                         "the state was restored or could not be saved, so some runs, pauses or "
-                         "alerts may be missing"},
+                         "the state was restored, removed or could not be saved, so some runs, "
+                         "pauses, alerts or jobs of 'at' may be missing"},
 };
 
 char *loss_file_path(const char *database, LossKind kind, Instant now) {

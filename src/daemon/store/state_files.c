@@ -149,6 +149,8 @@ void state_files_check(StateFiles *files, Database *database) {
         return;
     }
     Error error;
+    files->was_emptied |=
+        !file_is_at(files->lock.file, files->lock.path) && !file_is_at(files->file, files->name);
     const bool is_locked = state_lock_take(&files->lock, files->directory, &error);
     if (!is_locked || !file_is_at(files->file, files->name) ||
         (files->log_file.inode != 0 && !file_is_at(files->log_file, files->log_path))) {

@@ -20,6 +20,7 @@ typedef struct StateFiles {
     Reserve reserve;
     Texts losses; /* the paths of the loss files */
     bool was_damaged;
+    bool was_emptied; /* the whole directory was removed, with files that cannot be made again */
 } StateFiles;
 
 PRINTF_LIKE(3, 4)

@@ -109,14 +109,14 @@ bool state_lock_take(StateLock *lock, const char *directory, Error *error) {
     return true;
 }
 
-void state_lock_keep_copy(StateLock *lock, const char *path, bool reads) {
+void state_lock_keep_copy(StateLock *lock, const char *path) {
     AUTO_FREE char *directory = path_directory(path);
     directory_make(directory, 0755);
     lock->copy = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600);
     if (lock->copy >= 0 && !trusted_descriptor(lock->copy, path, &(Error){0})) {
         fd_close(&lock->copy);
     }
-    if (lock->copy >= 0 && reads) {
+    if (lock->copy >= 0) {
         read_line(lock, lock->copy);
     }
     lock->written = false;

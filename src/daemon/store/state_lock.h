@@ -1,7 +1,7 @@
 /* The lock that gives one daemon the state directory. Its file also notes the last run that
  * started, and whether anything is unsaved. It is overwritten in place, which works on a full disk,
  * so it shows whether the database lacks anything. A copy outside the directory shows the same
- * after the whole directory was restored. */
+ * after the whole directory was restored or removed. */
 #pragma once
 
 #include "base/error.h"
@@ -27,8 +27,8 @@ typedef struct StateLock {
 bool state_lock_take(StateLock *lock, const char *directory, Error *error);
 void state_lock_release(StateLock *lock);
 
-/* With `reads`, it also takes the last run from the copy. */
-void state_lock_keep_copy(StateLock *lock, const char *path, bool reads);
+/* It also takes the last run from the copy. */
+void state_lock_keep_copy(StateLock *lock, const char *path);
 
 void state_lock_note_start(StateLock *lock, int64_t id, Instant time);
 

@@ -81,7 +81,7 @@ static bool open_on_disk(Store *store, Error *error) {
     }
     const bool had_state = holds_state(files->path);
     if (options->lock_copy != NULL) {
-        state_lock_keep_copy(&files->lock, options->lock_copy, had_state);
+        state_lock_keep_copy(&files->lock, options->lock_copy);
     }
     state_files_open(files, database);
     if (database->locked && options->wait != NULL) {
@@ -534,6 +534,8 @@ static void end_commit(Store *store, bool was_redone) {
                         store->dropped, text_plural(store->dropped));
         store->must_note_loss = true;
     }
+    store->must_note_loss |= files->was_emptied;
+    files->was_emptied = false;
     if (store->must_note_loss && store_is_on_disk(store)) {
         store->must_note_loss = !loss_file_make(files->path, clock_now().wall);
         update_losses(store);

@@ -94,15 +94,28 @@ static bool make_directory(const char *path) {
     return mkdir(path, 0700) == 0 ? sync_parent(path) : errno == EEXIST;
 }
 
+static char *path_of(const AtSubmission *submission, int64_t offset) {
+    AUTO_FREE char *name = at_file_name(submission->owner, submission->request.at + offset);
+    return text_format("%s/%s", submission->directory, name);
+}
+
+static bool is_taken(const AtSubmission *submission, int64_t offset) {
+    AUTO_FREE char *path = path_of(submission, offset);
+    return access(path, F_OK) == 0;
+}
+
+/* Jobs for one time have consecutive numbers. There may be thousands, so it bisects. */
 static char *free_path(const AtSubmission *submission) {
-    for (int64_t number = submission->request.at;; number++) {
-        AUTO_FREE char *name = at_file_name(submission->owner, number);
-        char *path = text_format("%s/%s", submission->directory, name);
-        if (access(path, F_OK) < 0) {
-            return path;
-        }
-        free(path);
+    int64_t taken = -1;
+    int64_t untaken = 0;
+    for (; is_taken(submission, untaken); untaken = 2 * untaken + 1) {
+        taken = untaken;
     }
+    while (untaken - taken > 1) {
+        const int64_t middle = taken + (untaken - taken) / 2;
+        *(is_taken(submission, middle) ? &taken : &untaken) = middle;
+    }
+    return path_of(submission, untaken);
 }
 
 AtOutcome at_files_add(AtSubmission *submission, char **path, Error *error) {

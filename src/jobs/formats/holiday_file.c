@@ -119,6 +119,10 @@ static bool add_schedule(HolidayList *list, const char *text, Syntax syntax, con
 enum { MOST_LINES_ABOVE_TABLE = 20 };
 
 #define NO_COLUMN SIZE_MAX
+#define WORDS_FOR_END "end enddate to until last ende enddatum bis fin"
+#define MONTH_NAMES                                                                          \
+    "january february march april may june july august september october november december " \
+    "jan feb mar apr jun jul aug sep sept oct nov dec"
 #define WORDS_FOR_DATE "date dates datum data fecha dato"
 
 typedef struct Line {
@@ -177,13 +181,45 @@ static bool is_schedule(const char *text, ZoneCache *zones) {
     return syntax_read(text, &(SyntaxOptions){.zones = zones}, &reading, &(Error){0});
 }
 
+static bool has_only_words(const char *text, const char *words) {
+    for (const char *c = text; *c != '\0'; c += *c != '\0') {
+        const char *start = c;
+        while (isalpha((unsigned char)*c)) {
+            c++;
+        }
+        AUTO_FREE char *word = text_copy_part(start, (size_t)(c - start));
+        if (c > start && !has_word(word, words)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* "Last day" does, but not "Last updated" or "Moved to". */
+static bool names_end(const char *title) {
+    return has_word(title, WORDS_FOR_END) &&
+           has_only_words(title, WORDS_FOR_END " " WORDS_FOR_DATE " day de off inclusive");
+}
+
+/* A row with nothing but a month or a year, which as a schedule would take all its days off. */
+static bool is_heading(const Texts *cells) {
+    size_t filled = 0;
+    const char *text = "";
+    for (size_t i = 0; i < cells->count; i++) {
+        filled += *cells->items[i] != '\0';
+        text = *cells->items[i] != '\0' ? cells->items[i] : text;
+    }
+    const char *number = text + strcspn(text, "0123456789");
+    return filled == 1 && has_only_words(text, MONTH_NAMES) &&
+           (*number == '\0' || (strspn(number, "0123456789") == 4 && number[4] == '\0'));
+}
+
 static void note_header(Layout *layout, const Line *line, size_t date_column) {
     CLEANUP(texts_free) Texts cells = table_split_row(line->text);
     layout->header = line->number;
     layout->date_column = date_column;
     for (size_t i = cells.count; i-- > 0;) {
-        if (i > date_column &&
-            has_word(cells.items[i], "end enddate to until last ende enddatum bis fin")) {
+        if (i > date_column && names_end(cells.items[i])) {
             layout->end_column = i;
         } else if (i != date_column && has_word(cells.items[i], "name summary subject title")) {
             layout->name_column = i;
@@ -317,6 +353,9 @@ static bool add_line(HolidayList *list, const Layout *layout, const Line *line, 
     const size_t column = find_date(&cells, 0, layout->zones, &date);
     if (column != NO_COLUMN && layout->header > 0) {
         return add_row(list, layout, &cells, column, line->comment, error);
+    }
+    if (layout->header > 0 && is_heading(&cells)) {
+        return true;
     }
     const char *text = trimmed(line->text);
     Scanner scanner = {text, 0};
