@@ -134,7 +134,8 @@ def test_the_timeout_covers_the_whole_and_ends_the_script(daemon):
     assert run(daemon, "line")["result"] == "timeout"
     assert daemon.wait_for_runs("cron.daily.a")[0]["result"] == "killed"
     assert lines(daemon, "order") == ["a"] and results(daemon, "b") == ["missed"]
-    assert [listed(daemon)[f"cron.daily.{name}"]["health"] for name in "ab"] == ["failing", "overdue"]
+    health = [listed(daemon)[f"cron.daily.{name}"]["health"] for name in "ab"]
+    assert health == ["failing", "overdue"]
 
 
 def test_a_killed_script_fails_the_line_and_a_paused_one_does_not(daemon):
