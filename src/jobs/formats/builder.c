@@ -261,8 +261,6 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
         subject.name = variable = text_copy_part(value->text, strcspn(value->text, "="));
         subject.in_crontab = false;
         skip_text(&subject, text_size(variable), true);
-    } else if (value->is_from_variable) {
-        return; /* the variable has been checked, once for all its jobs */
     } else if (key == KEY_DIRECTORY || key == KEY_ENV_FILE || key == KEY_EXPECT_FILE) {
         subject.target = LINT_PATH;
     } else if (key == KEY_TIMEZONE) {
@@ -272,7 +270,10 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
     } else {
         return;
     }
-    lint(&subject, errors);
+    /* A crontab's variable has been checked already, once for all its jobs. */
+    if (!value->is_from_variable || key == KEY_ENV) {
+        lint(&subject, errors);
+    }
 }
 
 /* `settings` may be NULL. */

@@ -105,7 +105,7 @@ static size_t source_offset(const LintSubject *subject, size_t offset) {
     }
     size_t at = strnlen(source, subject->place.offset);
     for (size_t i = 0; i < offset; i++, at++) {
-        const char next = source[at] == '\\' ? source[at + 1] : '\0';
+        const char next = (char)(source[at] == '\\' ? source[at + 1] : '\0');
         at += subject->in_crontab && next == subject->text[i] &&
               (next == '%' || (next == '\\' && subject->percent_cuts));
         if (source[at] != subject->text[i]) {

@@ -136,10 +136,9 @@ bool lint_no_expansion(const LintSubject *subject, UNUSED const ShellText *shell
     if (is_path) {
         text += text[0] == '-';
         text += text[0] == '~';
-    } else if (subject->in_crontab && text_starts_with(subject->name, "MAIL")) {
-        return false; /* MAILTO and MAILFROM are expanded */
-    } else if (subject->in_crontab && !is_public(subject) && strchr(text, ' ') != NULL) {
-        return false; /* it may be a command for `sh -c`, which does expand it */
+    } else if (subject->in_crontab && (text_starts_with(subject->name, "MAIL") ||
+                                       (!is_public(subject) && strchr(text, ' ') != NULL))) {
+        return false; /* MAILTO and MAILFROM are expanded, and so is a command for `sh -c` */
     }
     const char *at = find_expansion(text + (subject->in_crontab && after_quotes(text) > text));
     if (at == NULL) {
