@@ -49,9 +49,9 @@ install_packages polycron
 same "the service runs and is enabled" "active enabled" "$(systemctl is-active polycron) $(systemctl is-enabled polycron)"
 same "it has no job" 0 "$(polycron list --json | jq '.jobs | length')"
 same "it touches nothing of cron's" "$before" "$(crons_things)"
-same "a first installation refuses five bare fields" refuse "$(five_fields)"
+same "a first installation reads five bare fields as cron" cron "$(five_fields)"
 install_packages polycron
-same "an upgrade keeps that" refuse "$(five_fields)"
+same "an upgrade keeps that" cron "$(five_fields)"
 try_the_demo
 try_the_helpers
 
