@@ -68,7 +68,10 @@ static size_t share_of(size_t slots) {
 static void apply_config(Daemon *daemon) {
     const Config *config = daemon->view.config = daemon->config;
     if (config->max_running > daemon->budget.runs) {
-        bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+        /* The default is above the limits of any small machine, and that is no fault. */
+        const bool is_default = config->max_running == DEFAULT_MAX_RUNNING;
+        bus_printf(daemon->bus,
+                   NOTICE(NOTIFICATION_DAEMON, is_default ? LEVEL_INFO : LEVEL_WARNING),
                    "the limit on %s allows only %zu runs at once, not %zu (max-running)",
                    daemon->budget.runs_limit, daemon->budget.runs, config->max_running);
     }

@@ -51,6 +51,13 @@ def slow_checkpoints(daemon: Daemon, mishaps: Mishaps) -> None:
     mishaps.set(sync_msec=0)
 
 
+def large_outputs(daemon: Daemon, name: str, schedule: str, count: int) -> None:
+    job = f"command = yes | head -c 16000000\nschedule = {schedule}\n"
+    save(daemon, name, "".join(f"[{name}-{n}]\n{job}" for n in range(count)), count)
+    time.sleep(20)
+    save(daemon, name, "", -count)
+
+
 def trials(daemon: Daemon, mishaps: Mishaps) -> dict[str, Callable[[], object]]:
     large = "".join(map(idle_job, range(200_000)))
     drifting = "command = true\nschedule = every 100003s\nexcept = every 100003s\n"
@@ -63,6 +70,8 @@ def trials(daemon: Daemon, mishaps: Mishaps) -> dict[str, Callable[[], object]]:
     return {
         "quiet": lambda: None,
         "checkpoints, with each sync taking 300 ms": lambda: slow_checkpoints(daemon, mishaps),
+        "a job prints 16 MB every second": lambda: large_outputs(daemon, "one", "every 1s", 1),
+        "40 jobs print 16 MB each at once": lambda: large_outputs(daemon, "many", "every 20s", 40),
         "20 jobs whose exceptions drift with them": lambda: save(
             daemon, "drift", "".join(f"[drift-{n}]\n{drifting}" for n in range(20)), 20),
         "9,000 schedule lines": lambda: save(daemon, "s", JOB + lines("schedule", 9000), 1),
@@ -97,7 +106,8 @@ def stalls() -> None:
         mishaps = Mishaps(daemon)
         probe = f"schedule = every 100ms\noverlap = allow\ncommand = {STAMP}{daemon.work}/probe\n"
         daemon.write_job("probe", probe)
-        daemon.start("--http", "127.0.0.1:0", env=mishaps.env)
+        daemon.start("--http", "127.0.0.1:0", env=mishaps.env,
+                     config="[daemon]\noutput-limit = 16MiB\n")
         for title, trial in trials(daemon, mishaps).items():
             late = lateness_during(daemon, trial)
             print(f"{title}: median {statistics.median(late) * 1e3:.1f} ms, "

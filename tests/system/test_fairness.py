@@ -147,6 +147,6 @@ def test_runs_queue_under_a_limit_on_processes(daemon):
     add(daemon, "first")
     daemon.root.chmod(0o777)
     daemon.start(prefix=["prlimit", "--nproc=100"], uid=uid)
-    wait_for_log(daemon, "the limit on processes allows only")
+    wait_for_log(daemon, "the limit on processes allows only", level="info")
     daemon.call("run", job="first")
     assert {entry["result"] for entry in daemon.wait_for_runs(None, 201, timeout=90)} == {"ok"}

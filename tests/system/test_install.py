@@ -42,7 +42,8 @@ def test_installing_again_keeps_the_configuration(tmp_path):
     assert list((tmp_path / "etc/polycron/jobs.d").iterdir()) == []
     assert (tmp_path / "usr/local/share/polycron/examples/jobs.d/backup.ini").exists()
     five_fields = tmp_path / "etc/polycron/polycron.conf.d/five-fields.conf"
-    assert "\nfive-fields = refuse\n" in five_fields.read_text()
+    answer = output_of(BIN / "polycron", "next", "--config", config, "*/5 * * * *")
+    assert "Every 5 minutes" in answer and "warning" not in answer
     five_fields.unlink()
     config.write_text("# mine\n")
     install(tmp_path, "/usr/local")

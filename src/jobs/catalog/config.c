@@ -19,7 +19,7 @@
 
 #define LARGEST_OUTPUT_LIMIT (16 * MIB)
 
-enum { DEFAULT_MAX_RUNNING = 1024, DEFAULT_HISTORY = 100, LARGEST_COUNT = 1000000 };
+enum { DEFAULT_HISTORY = 100, LARGEST_COUNT = 1000000 };
 
 static const UserLimits DEFAULT_USER_LIMITS = {
     .jobs = 1000, .bytes = 256 * KIB, .running = 32, .output = 16 * MIB};

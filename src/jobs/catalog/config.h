@@ -7,6 +7,8 @@
 #include "jobs/formats/raw_section.h"
 #include "jobs/model/user_limits.h"
 
+enum { DEFAULT_MAX_RUNNING = 1024 };
+
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
 
 typedef enum OnStop { ON_STOP_AUTO, ON_STOP_LEAVE, ON_STOP_END } OnStop;
