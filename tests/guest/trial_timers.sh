@@ -40,8 +40,12 @@ mount --bind /bin/true /usr/lib/apt/apt-helper
 
 install_packages polycron
 for name in "${!PROGRAMS[@]}"; do
-    same "$name imports with nothing lost" "" \
-        "$(polycron import timer "/lib/systemd/system/$name.timer" 2>&1 >"$name.ini")"
+    warnings=$(polycron import timer "/lib/systemd/system/$name.timer" 2>&1 >"$name.ini")
+    if grep -q ^OnUnitActiveSec "/lib/systemd/system/$name.timer"; then
+        holds "$name draws a warning" 'OnUnitActiveSec' "$warnings"
+        warnings=$(grep -v OnUnitActiveSec <<<"$warnings")
+    fi
+    same "$name imports with nothing else lost" "" "$warnings"
     # Only `polycron run` starts it.
     { cat "$name.ini" && echo 'enabled = no'; } | load_jobs "$name"
     systemctl start "$name.service"
