@@ -113,6 +113,13 @@ try_a_gap() {
     fired_each_minute_once "a minute in the gap"
 }
 
+try_disabling() {
+    systemctl --quiet disable polycron
+    same "once disabled, it starts at boot under neither name" "" \
+        "$(systemctl list-dependencies --plain multi-user.target | grep -E ' (poly)?cron.service')"
+    systemctl --quiet enable polycron
+}
+
 if [ "$BOOT" = 1 ]; then
     begin_with_cron
     try_switching
@@ -120,12 +127,15 @@ if [ "$BOOT" = 1 ]; then
     try_going_back
     try_a_gap
     booted "nor after all of that" 1
+    try_disabling
     systemctl reboot
 else
     has_booted() { [ "$(wc -l </srv/log/boots)" -ge 4 ]; }
     await has_booted
     booted "they run after a reboot" 2
+    holds "cron is still its other name" 'Main PID.*polycrond' "$(systemctl status cron)"
     apt_install /debs/cron_*.deb
+    same "cron comes back enabled" enabled "$(systemctl is-enabled cron)"
     await_firing
     booted "and not again when cron comes back" 2
 fi
