@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+import time
 
 import pytest
 from harness import ROOT, wait_for, write_atomically
@@ -34,6 +35,7 @@ def start(daemon, text, now):
     daemon.write_job("recipe", with_stand_ins(daemon, text))
     assert daemon.cli.json("check", "--strict", daemon.jobs)["problems"] == []
     mishaps = Mishaps(daemon, now)
+    mishaps.set(monotonic=10 - int(time.monotonic()))  # just booted, for after-boot
     daemon.start(env=mishaps.env)
     return mishaps
 
@@ -134,6 +136,7 @@ def test_a_container(daemon):
 def test_a_laptop(daemon):
     (daemon.work / "on-mains-power.fails").touch()
     clock = start(daemon, block("A laptop", "ini"), "2030-01-01T08:00:00Z")
+    assert daemon.history() == []
     let_pass(clock, 6)
     assert daemon.wait_for_runs("sync")[0]["result"] == "skipped"
     (daemon.work / "on-mains-power.fails").unlink()
