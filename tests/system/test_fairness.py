@@ -117,6 +117,7 @@ def test_a_stopped_launcher_is_reported_and_replaced(daemon):
     run(daemon, "j")
     (launcher,) = (p for p in children(daemon.pid) if process_field(p, "Name") == "polycron-launch")
     os.kill(launcher, signal.SIGSTOP)
+    wait_for(lambda: process_field(launcher, "State") == "T")
     daemon.call("run", job="j")
     wait_for(lambda: "the launcher" in "".join(daemon.call("health")["troubles"]))
     assert "has not begun: the launcher does not answer" in reason(daemon, "j")
