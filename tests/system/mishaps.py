@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import signal
 import struct
 import subprocess
 import time
@@ -80,6 +81,12 @@ def process_field(pid, name):
 
 def is_alive(pid):
     return process_field(pid, "State") not in (None, "Z")
+
+
+def stop_process(pid):
+    """Waits, since a process may still finish a system call after SIGSTOP is sent."""
+    os.kill(pid, signal.SIGSTOP)
+    wait_for(lambda: process_field(pid, "State") == "T")
 
 
 def children(pid):

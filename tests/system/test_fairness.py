@@ -1,13 +1,12 @@
 """One user, or one shortage, does not silence or starve the rest."""
 
 import os
-import signal
 
 import pytest
 from crontabs import ANN, BOB, NEVER, install, start_with_spool
 from harness import wait_for, write_atomically
 from jobs import add, lines, listed, query, run, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, children, process_field
+from mishaps import Mishaps, children, process_field, stop_process
 
 
 def line(name, command="true", times=NEVER, **keys):
@@ -116,8 +115,7 @@ def test_a_stopped_launcher_is_reported_and_replaced(daemon):
     daemon.start(env=mishaps.env)
     run(daemon, "j")
     (launcher,) = (p for p in children(daemon.pid) if process_field(p, "Name") == "polycron-launch")
-    os.kill(launcher, signal.SIGSTOP)
-    wait_for(lambda: process_field(launcher, "State") == "T")
+    stop_process(launcher)
     daemon.call("run", job="j")
     wait_for(lambda: "the launcher" in "".join(daemon.call("health")["troubles"]))
     assert "has not begun: the launcher does not answer" in reason(daemon, "j")

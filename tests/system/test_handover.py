@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from harness import wait_for
 from jobs import add, ended, lines, run, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, after_mounts, children, is_alive
+from mishaps import Mishaps, after_mounts, children, is_alive, stop_process
 
 NOTE = "echo $POLYCRON_RUN >>ran"
 
@@ -16,7 +16,7 @@ NOTE = "echo $POLYCRON_RUN >>ran"
 def held_up(daemon, then=signal.SIGKILL):
     """Gives the id of a run of j that lies in the queue of a stopped launcher."""
     (launcher,) = children(daemon.pid)
-    os.kill(launcher, signal.SIGSTOP)
+    stop_process(launcher)
     try:
         run_id = daemon.call("run", job="j")["run"]
         wait_for(lambda: daemon.records(event="started", run=run_id))

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 from harness import NOBODY, PATIENCE, instant, wait_for
 from jobs import add, job_text, run
-from mishaps import children, is_alive, process_field, wait_until_asleep
+from mishaps import children, is_alive, process_field, stop_process, wait_until_asleep
 from sandbox import ROOTS, assert_filtered, assert_unprivileged
 
 
@@ -187,8 +187,7 @@ def test_requests_that_wait_for_the_daemon_count_towards_the_limit(daemon):
 def in_place_of_the_web_process(daemon):
     """Gives a function that calls a method on a copy of one of its connections."""
     pid = web_process(daemon)
-    os.kill(pid, signal.SIGSTOP)
-    wait_for(lambda: process_field(pid, "State") == "T")
+    stop_process(pid)
     pidfd_getfd, first_connection = 438, 3
     with open(os.pidfd_open(pid)) as process:
         fd = ctypes.CDLL(None).syscall(pidfd_getfd, process.fileno(), first_connection, 0)

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 from harness import NOBODY, instant, wait_for
 from jobs import add, lines, wait_for_lines
-from mishaps import Mishaps, descendants, is_alive, process_field
+from mishaps import Mishaps, descendants, is_alive, process_field, stop_process
 
 OFTEN = "every 150ms"
 DIARY = "echo $$ $POLYCRON_RUN $POLYCRON_SCHEDULED $(date +%s.%N) $(id -u) $A >>diary"
@@ -109,8 +109,7 @@ def test_a_mishap_before_the_moment_starts_nothing_twice_or_unrecorded(daemon, m
     elif mishap == "step back":
         mishaps.step_clock(-1)
     else:
-        daemon.send_signal(signal.SIGSTOP)
-        wait_for(lambda: process_field(daemon.pid, "State") == "T")
+        stop_process(daemon.pid)
         for pid in ready(daemon)[1::2]:
             os.kill(pid, signal.SIGKILL)
         daemon.send_signal(signal.SIGCONT)
