@@ -126,8 +126,12 @@ function(add_optional_helper name library module)
   set(HAVE_${library} ON CACHE INTERNAL "")
   file(GLOB own CONFIGURE_DEPENDS helpers/${name}/*.c)
   add_private_program(polycron-${name} ${own})
-  target_link_libraries(polycron-${name} PRIVATE jobs sandbox PkgConfig::${library})
+  target_link_libraries(polycron-${name} PRIVATE protocol sandbox PkgConfig::${library})
 endfunction()
+
+# The parts of polycron-http that need no libcurl, for the tests.
+add_library(http_formats STATIC EXCLUDE_FROM_ALL helpers/http/answer.c helpers/http/formats.c)
+target_link_libraries(http_formats PUBLIC protocol)
 
 add_optional_helper(http LIBCURL libcurl>=7.66)
 add_optional_helper(ical LIBICAL libical>=3.0.5)

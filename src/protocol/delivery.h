@@ -12,7 +12,7 @@ typedef enum DeliveryKind { DELIVERY_COMMAND, DELIVERY_MAIL, DELIVERY_HTTP } Del
  * asks for the same delivery, that supervisor waits for the lock and does not send it again. */
 typedef struct DeliverySpec {
     DeliveryKind kind;
-    const char *address;      /* a command for the shell, or mail addresses; not used for HTTP */
+    const char *address;      /* as in an Alert */
     const char *variables;    /* NAME=value lines for a command; or NULL */
     const char *receipt_path; /* or NULL */
     int64_t last_alert;       /* the id of the newest alert in the message */
@@ -20,14 +20,31 @@ typedef struct DeliverySpec {
     bool may_run_as_nobody;   /* if the job's user cannot be found */
 } DeliverySpec;
 
+/* The helper's standard input is one line of JSON, the envelope, and then the message.
+ *
+ *     address    the value of the key that has the URL, and then a line for each header
+ *     variables  the values of the daemon's variables that the address refers to
+ *     is_users   true if a user wrote the address, and the helper runs as that user
+ *     to, from, user   only for mail: the recipients, the sender if one is set, and whose mail it
+ * is
+ *
+ * The message is a mail, or else JSON with the parts of an alert: see helpers/http/formats.h. The
+ * helper prints {"answer", "retry_after", "refusal"}, and exits with 0 if it was delivered. */
 #define HTTP_HELPER "polycron-http"
 
-/* Appends the message for DELIVERY_HTTP: a GET if `body` is NULL, and otherwise a POST. */
-void delivery_add_request(Buffer *out, const char *url, const char *type, const char *body);
+#define PING_START "start"
+
+/* Whether the message was at fault, so that sending it again cannot help. */
+typedef enum Refusal {
+    REFUSAL_NONE,
+    REFUSAL_POSSIBLE, /* or else the credentials were */
+    REFUSAL_CERTAIN,
+} Refusal;
 
 /* The payload of FRAME_DELIVERED. */
 typedef struct DeliveryReport {
     bool delivered;
+    Refusal refusal;
     int64_t last_alert; /* that was delivered; from a receipt, it may be older than was asked for */
     Usec retry_after;   /* as a server asked; or 0 */
     Error answer;       /* it shows no more of a URL than the host */

@@ -1,10 +1,14 @@
 #include "protocol/mail.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <string.h>
+#include <sys/utsname.h>
 
+#include "base/hash.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "calendar/time/civil.h"
 #include "jobs/keys/addresses.h"
 
 /* RFC 5322 allows lines of 998 bytes and advises 78. RFC 2047 allows encoded words of 75. */
@@ -92,10 +96,47 @@ static const char *plain_or(const char *text, const char *otherwise) {
     return text != NULL && text[0] != '\0' && is_plain(text) ? text : otherwise;
 }
 
-void mail_add_head(Buffer *out, const MailHead *head) {
-    if (head->from != NULL) {
-        add_addresses(out, "From", head->from);
+/* Leaves out what an address cannot contain. */
+static void add_atom(Buffer *out, const char *text, const char *otherwise) {
+    const size_t start = out->length;
+    for (const char *c = text; *c != '\0'; c++) {
+        const bool fits =
+            isascii(*c) && (isalnum(*c) || (out->length > start && strchr("._-", *c) != NULL));
+        buffer_append(out, c, fits);
     }
+    buffer_add(out, out->length == start ? otherwise : "");
+}
+
+static void add_host(Buffer *out) {
+    struct utsname system = {0};
+    uname(&system);
+    buffer_add_char(out, '@');
+    add_atom(out, system.nodename, "localhost");
+}
+
+char *mail_default_sender(const char *user) {
+    Buffer out = {0};
+    buffer_add(&out, "polycron <");
+    add_atom(&out, user, "polycron");
+    add_host(&out);
+    buffer_add_char(&out, '>');
+    return buffer_take(&out);
+}
+
+void mail_add_origin(Buffer *out, const char *from, Instant now) {
+    add_addresses(out, "From", from);
+    const int days = (int)(now / USEC_PER_DAY);
+    const int second = (int)(now % USEC_PER_DAY / USEC_PER_SEC);
+    const Date date = civil_date(days);
+    buffer_printf(out, "Date: %.3s, %02d %.3s %d %02d:%02d:%02d +0000\n",
+                  civil_weekday_name(civil_weekday(days)), date.day, civil_month_name(date.month),
+                  date.year, second / 3600, second / 60 % 60, second % 60);
+    buffer_printf(out, "Message-ID: <%" PRIx64 ".%" PRIx64, (uint64_t)now, hash_random_key().low);
+    add_host(out);
+    buffer_add(out, ">\n");
+}
+
+void mail_add_head(Buffer *out, const MailHead *head) {
     add_addresses(out, "To", head->to);
     mail_add_header(out, "Subject", head->subject);
     buffer_add(out, "Auto-Submitted: auto-generated\nMIME-Version: 1.0\n");

@@ -23,7 +23,7 @@ typedef struct JobSpec {
     JobSettings settings;  /* only those that spec.c lists reach the supervisor */
     const char *zone_name; /* filled in by job_spec_write */
     const char *command;   /* NULL for a delivery */
-    const char *sendmail;  /* or NULL, to search for one */
+    Mailer mailer;         /* zero if it sends no mail */
     Guard guard;
     size_t output_limit;
     uid_t owner; /* if not 0, this user wrote the job, and it may run as no one else */

@@ -5,14 +5,19 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sysexits.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/helper.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "jobs/keys/addresses.h"
+#include "jobs/keys/destination.h"
 #include "jobs/keys/url.h"
+#include "protocol/mail.h"
 #include "supervisor/report.h"
 
 enum { LONGEST_QUOTE = 200, LONGEST_RETRY_AFTER = 1 << 30 };
@@ -31,12 +36,10 @@ static int lock_receipt(const char *path) {
     return fd;
 }
 
-/* The last line that the process wrote; to be freed. */
-static char *last_line(const Supervisor *supervisor) {
-    AUTO_BUFFER output = {0};
-    capture_render(&supervisor->conn.capture, &output);
-    const char *text = buffer_text(&output);
-    size_t end = output.length;
+/* The caller frees it. */
+static char *last_line(const Buffer *output) {
+    const char *text = buffer_text(output);
+    size_t end = output->length;
     while (end > 0 && strchr(" \r\n", text[end - 1]) != NULL) {
         end--;
     }
@@ -45,8 +48,8 @@ static char *last_line(const Supervisor *supervisor) {
     return text_copy_part(start, (size_t)(text + end - start));
 }
 
-static void add_last_line(const Supervisor *supervisor, Error *answer) {
-    AUTO_FREE char *words = last_line(supervisor);
+static void add_last_line(const Buffer *output, Error *answer) {
+    AUTO_FREE char *words = last_line(output);
     AUTO_BUFFER quote = {0};
     url_add_hidden(&quote, words);
     if (quote.length > 0) {
@@ -65,7 +68,7 @@ static bool run_command(Supervisor *supervisor, const Buffer *input, Error *answ
         plan.identity = &nobody;
         plan.bare = true;
     }
-    return report_run(supervisor, plan, answer);
+    return report_run(supervisor, plan, answer) == 0;
 }
 
 static bool is_for_http(const char *assignment) {
@@ -94,51 +97,163 @@ static void add_http_variables(Buffer *out, const char *env) {
     }
 }
 
-static void make_request(Supervisor *supervisor, const Buffer *input, DeliveryReport *report) {
-    const DeliverySpec *delivery = &supervisor->conn.delivery;
+static json_t *variables_for(const char *address) {
+    json_t *variables = json_object();
+    AUTO_FREE char *lines = text_copy(address);
+    for (char *rest = lines, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
+        const char *name = destination_variable(line);
+        if (name != NULL && getenv(name) != NULL) {
+            json_object_set_new(variables, name, json_text(getenv(name)));
+        }
+    }
+    return variables;
+}
+
+typedef struct HelperCall {
+    json_t *envelope; /* any members besides those that call_helper adds */
+    const char *address;
+    const Buffer *message;
+    const char *env; /* not used if a user wrote the address */
+    bool is_users;
+} HelperCall;
+
+static void call_helper(Supervisor *supervisor, const HelperCall *call, DeliveryReport *report) {
     AUTO_FREE char *helper = helper_find(HTTP_HELPER, "libcurl", &report->answer);
     if (helper == NULL) {
         return;
     }
+    AUTO_BUFFER input = {0};
+    AUTO_BUFFER output = {0};
     AUTO_BUFFER variables = {0};
     CLEANUP(identity_free) Identity own = identity_own();
-    ChildPlan plan = {
-        .program = helper, .arguments = (char *const[]){(char *)HTTP_HELPER, NULL}, .input = input};
-    if (!delivery->as_job) {
-        add_http_variables(&variables, supervisor->conn.job.settings.env);
+    ChildPlan plan = {.program = helper,
+                      .arguments = (char *const[]){(char *)HTTP_HELPER, NULL},
+                      .input = &input,
+                      .answer = &output};
+    json_object_set_new(call->envelope, "address", json_text(call->address));
+    json_object_set_new(call->envelope, "is_users", json_boolean(call->is_users));
+    if (!call->is_users) {
+        json_object_set_new(call->envelope, "variables", variables_for(call->address));
+        add_http_variables(&variables, call->env);
         plan.variables = variables.data;
         plan.identity = &own;
-        plan.bare = true;
+        plan.bare = plan.avoids_files = true;
     }
-    report->delivered = report_run(supervisor, plan, &report->answer);
+    json_append(&input, call->envelope);
+    buffer_add_char(&input, '\n');
+    buffer_append(&input, call->message->data, call->message->length);
+    report->delivered = report_run(supervisor, plan, &report->answer) == 0;
 
-    AUTO_FREE char *words = last_line(supervisor);
+    AUTO_FREE char *words = last_line(&output);
     AUTO_JSON *reply = json_loads(words, 0, NULL);
     const char *answer;
     json_int_t seconds;
-    if (json_unpack(reply, "{ss sI}", "answer", &answer, "retry_after", &seconds) == 0) {
+    int refusal;
+    if (json_unpack(reply, "{ss sI si}", "answer", &answer, "retry_after", &seconds, "refusal",
+                    &refusal) == 0) {
         error_set(&report->answer, "%s", answer);
         report->retry_after = MIN(MAX(seconds, 0), LONGEST_RETRY_AFTER) * USEC_PER_SEC;
+        report->refusal = (Refusal)MIN(MAX(refusal, 0), REFUSAL_CERTAIN);
     } else {
-        add_last_line(supervisor, &report->answer);
+        add_last_line(&output, &report->answer);
     }
+}
+
+/* Only flags that every sendmail takes, even that of BusyBox. The caller frees the array. */
+static char **sendmail_arguments(const JobSettings *settings, const Addresses *sender,
+                                 const Addresses *recipients) {
+    ARRAY(const char *) arguments = {0};
+    ARRAY_PUSH(&arguments, MAILER);
+    ARRAY_PUSH(&arguments, "-i"); /* a line with only a dot is not the end */
+    if (settings->like_cron) {
+        ARRAY_PUSH(&arguments, "-oem");
+    } else if (sender->count > 0) {
+        ARRAY_PUSH(&arguments, "-f");
+        ARRAY_PUSH(&arguments, sender->items[0].mailbox);
+    }
+    for (size_t i = 0; i < recipients->count; i++) {
+        ARRAY_PUSH(&arguments, recipients->items[i].mailbox);
+    }
+    ARRAY_PUSH(&arguments, NULL);
+    return (char **)arguments.items;
+}
+
+static void run_sendmail(Supervisor *supervisor, const char *to, const Buffer *mail,
+                         DeliveryReport *report) {
+    const JobSpec *job = &supervisor->conn.job;
+    const char *from = job->settings.mail_from;
+    CLEANUP(addresses_free) Addresses sender = {0};
+    CLEANUP(addresses_free) Addresses recipients = {0};
+    if (!addresses_parse(from != NULL ? from : "", &sender, &report->answer) ||
+        !addresses_parse(to, &recipients, &report->answer)) {
+        return;
+    }
+    AUTO_FREE char **arguments = sendmail_arguments(&job->settings, &sender, &recipients);
+    CLEANUP(identity_free) Identity nobody = identity_nobody();
+    const Identity *user = report_identity(supervisor);
+    AUTO_FREE char *usual = job->settings.like_cron
+                                ? text_copy("root (Cron Daemon)")
+                                : mail_default_sender(user != NULL ? user->name : "nobody");
+    AUTO_BUFFER input = {0};
+    mail_add_origin(&input, from != NULL ? from : usual, clock_now().wall);
+    buffer_append(&input, mail->data, mail->length);
+    /* Through PATH or LD_PRELOAD the job's variables choose what runs. So they stay away from a
+     * mailer that has another's rights, or that PAM has not let in. */
+    const int code = report_run(
+        supervisor,
+        (ChildPlan){.identity = user != NULL ? user : &nobody,
+                    .program = job->mailer.sendmail != NULL ? job->mailer.sendmail : MAILER,
+                    .arguments = arguments,
+                    .input = &input,
+                    .bare = user == NULL || job->settings.pam != NULL},
+        &report->answer);
+    report->delivered = code == 0;
+    report->refusal = code == EX_DATAERR ? REFUSAL_CERTAIN : REFUSAL_NONE;
+    if (report->delivered) {
+        error_set(&report->answer, MAILER " took it");
+    }
+}
+
+/* The helper has the administrator's password, so it never runs as the job's user, and gets none of
+ * the job's variables. */
+static void send_by_smtp(Supervisor *supervisor, const char *to, const Buffer *mail,
+                         DeliveryReport *report) {
+    const JobSpec *job = &supervisor->conn.job;
+    const char *from = job->settings.mail_from != NULL ? job->settings.mail_from : job->mailer.from;
+    const Identity *user = report_find_identity(supervisor);
+    AUTO_JSON *envelope = json_pack("{so so so}", "to", json_text(to), "from", json_text(from),
+                                    "user", json_text(user != NULL ? user->name : "nobody"));
+    call_helper(supervisor,
+                &(HelperCall){envelope, job->mailer.smtp_url, mail, job->mailer.env, false},
+                report);
+}
+
+void delivery_send_mail(Supervisor *supervisor, const char *to, const Buffer *mail,
+                        DeliveryReport *report) {
+    (supervisor->conn.job.mailer.smtp_url != NULL ? send_by_smtp : run_sendmail)(supervisor, to,
+                                                                                 mail, report);
 }
 
 static void attempt(Supervisor *supervisor, DeliveryReport *report) {
     const DeliverySpec *delivery = &supervisor->conn.delivery;
+    const JobSpec *job = &supervisor->conn.job;
     const Buffer *input = &supervisor->conn.input;
     if (delivery->kind == DELIVERY_HTTP) {
-        make_request(supervisor, input, report);
+        AUTO_JSON *envelope = json_object();
+        call_helper(
+            supervisor,
+            &(HelperCall){envelope, delivery->address, input, job->settings.env, delivery->as_job},
+            report);
         return;
     }
-    const bool is_mail = delivery->kind == DELIVERY_MAIL;
-    report->delivered = is_mail ? report_mail(supervisor, supervisor->conn.job.settings.mail_from,
-                                              delivery->address, input, &report->answer)
-                                : run_command(supervisor, input, &report->answer);
-    if (report->delivered) {
-        error_set(&report->answer, is_mail ? MAILER " took it" : "exit code 0");
+    if (delivery->kind == DELIVERY_MAIL) {
+        delivery_send_mail(supervisor, delivery->address, input, report);
+    } else if ((report->delivered = run_command(supervisor, input, &report->answer))) {
+        error_set(&report->answer, "exit code 0");
     }
-    add_last_line(supervisor, &report->answer);
+    AUTO_BUFFER output = {0};
+    capture_render(&supervisor->conn.capture, &output);
+    add_last_line(&output, &report->answer);
 }
 
 static bool daemon_is_gone(const Channel *channel) {

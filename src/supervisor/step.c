@@ -43,6 +43,7 @@ typedef struct Step {
     Supervisor *supervisor;
     Child child;
     ChildRole role;
+    Buffer *answer; /* as in the plan */
     Pids spared;
     Phase phase;
     Elapsed deadline; /* of the phase */
@@ -107,7 +108,11 @@ bool step_is_signalled(const Supervisor *supervisor) {
 static size_t take_output(Step *step) {
     char bytes[READ_SIZE];
     const ssize_t got = read(step->child.output, bytes, sizeof bytes);
-    if (got > 0) {
+    Buffer *answer = step->answer;
+    if (got > 0 && answer != NULL) {
+        buffer_append(answer, bytes, (size_t)got);
+        buffer_drop_front(answer, answer->length - MIN(answer->length, 4 * KIB));
+    } else if (got > 0) {
         Supervisor *supervisor = step->supervisor;
         const size_t length = skip_mark_remove(&supervisor->skip_mark, bytes, (size_t)got);
         if (length > 0) {
@@ -370,7 +375,8 @@ static bool start(Step *step, const ChildPlan *plan) {
 }
 
 StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
-    Step step = {.supervisor = supervisor, .role = plan->role, .deadline = deadline};
+    Step step = {
+        .supervisor = supervisor, .role = plan->role, .answer = plan->answer, .deadline = deadline};
     if (is_told_to_stop(&step)) {
         return end_as(step.outcome, STEP_STOPPED);
     }

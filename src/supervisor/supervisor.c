@@ -11,7 +11,7 @@
 #include "jobs/model/summary.h"
 #include "supervisor/anacron.h"
 #include "supervisor/delivery.h"
-#include "supervisor/report.h"
+#include "supervisor/hooks.h"
 #include "supervisor/rules.h"
 
 enum { CONDITION_SAYS_SKIP = 1 };
@@ -184,7 +184,7 @@ static void carry_out_run(Supervisor *supervisor) {
     run_job(supervisor, &reason);
     capture_render(&conn->capture, &kept);
     daemon_conn_add_result(conn, &kept);
-    report_result(supervisor, &kept);
+    hooks_run(supervisor, &kept);
     if (can_be_reused(supervisor)) {
         daemon_conn_add_offer(conn);
     }
@@ -193,7 +193,7 @@ static void carry_out_run(Supervisor *supervisor) {
 
 static void carry_out_hooks(Supervisor *supervisor) {
     sync_commit(supervisor);
-    report_result(supervisor, &supervisor->conn.input);
+    hooks_run(supervisor, &supervisor->conn.input);
     step_hand_over_result(supervisor);
 }
 

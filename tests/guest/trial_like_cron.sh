@@ -88,10 +88,11 @@ has_all_mail() {
         [ -e /var/tmp/mail/.left-behind ]
 }
 
-# Headers may come in any order, and addresses be set off in any way. polycron adds a header that
-# keeps auto-replies away.
+# Headers may come in any order, and addresses be set off in any way. polycron adds three headers,
+# and leaves out the two flags that BusyBox's sendmail refuses.
 tidy() {
-    sed -E '/^(Called|To):/s/, ?/ /g; /^$/q' "$1" | grep -av '^Auto-Submitted:' | sort
+    sed -E '/^(Called|To):/s/, ?/ /g; /^Called:/s/ -(FCronDaemon|B8BITMIME)//g; /^$/q' "$1" |
+        grep -aEv '^(Auto-Submitted|Date|Message-ID):' | sort
     sed '1,/^$/d' "$1"
 }
 

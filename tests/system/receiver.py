@@ -2,6 +2,8 @@
 
 import email.policy
 import json
+import ssl
+import subprocess
 import threading
 import time
 from contextlib import closing
@@ -32,23 +34,22 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         receiver = self.server.receiver
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        status, headers = receiver.answers.pop(0) if receiver.answers else (receiver.status, {})
-        receiver.requests.append(
-            Request(
-                self.command,
-                self.path,
-                dict(self.headers),
-                body,
-                time.monotonic(),
-                self.client_address[1],
-            )
+        request = Request(
+            self.command,
+            self.path,
+            dict(self.headers),
+            body,
+            time.monotonic(),
+            self.client_address[1],
         )
+        status, headers, answer = receiver.answer(request)
+        receiver.requests.append(request)
         receiver.may_answer.wait(PATIENCE)
         self.send_response(status)
         for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(self.path.encode())  # as many servers' error pages do
+        self.wfile.write(answer.encode())
 
     do_GET = do_POST
 
@@ -71,6 +72,10 @@ class Receiver:
         self.url = f"{'https' if tls else 'http'}://{self.host}/{SECRET}"
         threading.Thread(target=self.server.serve_forever, args=(0.05,), daemon=True).start()
 
+    def answer(self, request):
+        status, headers = self.answers.pop(0) if self.answers else (self.status, {})
+        return status, headers, request.path  # as many servers' error pages do
+
     def wait(self, count, timeout=PATIENCE):
         """All requests so far, once there are that many."""
         wait_for(lambda: len(self.requests) >= count, timeout, f"{count} request(s)")
@@ -92,6 +97,17 @@ def receiver_fixture():
         pytest.skip("needs a build with libcurl")
     with closing(Receiver()) as receiver:
         yield receiver
+
+
+def make_tls(folder):
+    """A server's context for 127.0.0.1, and the path of its certificate."""
+    key, certificate = folder / "key", folder / "certificate"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*request.split(), *files], capture_output=True, check=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    return tls, certificate
 
 
 def fake_sendmail(daemon):

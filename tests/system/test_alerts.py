@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import ssl
 import subprocess
 import uuid
 from contextlib import closing
@@ -14,7 +13,7 @@ import pytest
 from harness import NOBODY, ROOT, instant, wait_for
 from jobs import OPEN_WINDOW, add, job_text, lines, run, until_exists, wait_for_lines, wait_for_log
 from mishaps import Mishaps, wait_until_asleep
-from receiver import SECRET, Receiver, fake_sendmail, mails
+from receiver import SECRET, Receiver, fake_sendmail, mails, make_tls
 
 WELL_IF_ASKED = "echo the disk is full; test -e well || exit 3"
 HOUR = 3600
@@ -63,6 +62,10 @@ def test_a_failure_is_told_once_on_every_channel_and_so_is_the_recovery(daemon, 
     failing, well = [mail for mail in mails(daemon, 4) if mail["To"] == "bob@example.org"]
     assert failing["Subject"].endswith("is failing") and well["Subject"].endswith("is ok again")
     assert failing.get_content().endswith("\nthe disk is full\n")
+    assert "Last success: never\nMore: polycron status j\n" in failing.get_content()
+    assert re.search(r"\nLast success: \w+ 20.* UTC\n", well.get_content())
+    assert failing["Date"].datetime >= instant(first["started"]).replace(microsecond=0)
+    assert failing["From"].addresses[0].domain and failing["Message-ID"] != well["Message-ID"]
     wait_for(lambda: not list((daemon.state / "alerts").iterdir()), what="the receipts to go")
     wait_until_asleep(daemon.pid)
     assert len(receiver.requests) == 2
@@ -241,12 +244,7 @@ def test_a_proxy_is_honoured(daemon, receiver):
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 @pytest.mark.usefixtures("receiver")
 def test_tls_is_verified(daemon, tmp_path):
-    key, certificate = tmp_path / "key", tmp_path / "certificate"
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*request.split(), *files], capture_output=True, check=True)
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
+    tls, certificate = make_tls(tmp_path)
     with closing(Receiver(tls)) as server:
         trust = f"SSL_CERT_FILE={certificate}"
         add(daemon, "unknown", alert_url=server.url)

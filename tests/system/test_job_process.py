@@ -221,7 +221,7 @@ def test_a_job_like_crons_gets_its_environment_and_its_mail(daemon):
 
     run(daemon, "j")
     wait_for(lambda: lines(daemon, "sent"))
-    assert lines(daemon, "sent")[0].split()[1:] == ["-FCronDaemon", "-i", "-B8BITMIME", "-oem", "a"]
+    assert lines(daemon, "sent")[0].split()[1:] == ["-i", "-oem", "a"]
     mail = last_mail(daemon)
     host = os.uname().nodename.split(".")[0]
     assert mail["Subject"] == f"Cron <{env['LOGNAME']}@{host}> {command}"

@@ -10,6 +10,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "daemon/alerts/alert_queue.h"
+#include "helpers/http/formats.h"
 #include "jobs/keys/url.h"
 #include "scratch.h"
 
@@ -26,7 +27,7 @@ static void a_url_shows_only_its_host(UNUSED void **state) {
         {"http://[::1]:81/secret", "[::1]:81"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
-        assert_true(url_check(CASES[i][0], &(Error){0}));
+        assert_true(url_check(CASES[i][0], URL_HTTP, &(Error){0}));
         AUTO_FREE char *host = url_host(CASES[i][0]);
         assert_string_equal(host, CASES[i][1]);
     }
@@ -44,7 +45,7 @@ static void a_bad_url_is_refused_without_a_quote(UNUSED void **state) {
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         Error error;
-        assert_false(url_check(CASES[i], &error));
+        assert_false(url_check(CASES[i], URL_HTTP, &error));
         assert_null(strstr(error.message, "secret"));
     }
 }
@@ -54,13 +55,50 @@ static void a_ping_extends_the_path_and_keeps_the_query(UNUSED void **state) {
         {"https://h/k", "https://h/k/start?rid=1"},
         {"https://h/k/", "https://h/k/start?rid=1"},
         {"https://h", "https://h/start?rid=1"},
-        {"https://h/k?create=1#x", "https://h/k/start?create=1&rid=1"},
+        {"https://h/k?create=1", "https://h/k/start?create=1&rid=1"},
+        {"https://h/k?rid=2&grid=3&rid", "https://h/k/start?grid=3&rid=1"},
         {"https://h/k?", "https://h/k/start?rid=1"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         AUTO_BUFFER url = {0};
-        url_add_extended(&url, CASES[i][0], "start", "rid=1");
+        buffer_add(&url, CASES[i][0]);
+        url_add_segment(&url, "start");
+        url_set_parameter(&url, "rid", "1");
         assert_string_equal(url.data, CASES[i][1]);
+    }
+}
+
+static void a_bad_destination_is_refused_at_its_place_without_a_quote(UNUSED void **state) {
+    static const struct {
+        KeyId key;
+        const char *text;
+        size_t offset;
+        const char *words;
+    } CASES[] = {
+        {KEY_ALERT_URL, "slak https://h/secret", 0, "unknown format 'slak'"},
+        {KEY_ALERT_URL, "kuma https://h/secret", 0, "unknown format"},
+        {KEY_PING_URL, "slack https://h/secret", 0, "unknown format"},
+        {KEY_ALERT_URL, "slack", 5, "must start with https://"},
+        {KEY_ALERT_URL, "slack https://h:x/secret", 16, "expected a port"},
+        {KEY_ALERT_URL, "smtp://secret", 0, "must start with https://"},
+        {KEY_ALERT_URL, "telegram https://h/secret?chat_id=", 9, "needs chat_id"},
+        {KEY_ALERT_URL, "pagerduty https://h/#?routing_key=secret", 10, "needs routing_key"},
+        {KEY_ALERT_URL, "ntfy env:$secret", 9, "variable's name"},
+        {KEY_ALERT_URL, "file:secret", 5, "absolute path"},
+        {KEY_ALERT_URL, "file:/a secret", 7, "blank"},
+        {KEY_ALERT_HEADER, "Bearer secret", 6, "a colon"},
+        {KEY_ALERT_HEADER, "X-Token:", 7, "a value"},
+        {KEY_ALERT_HEADER, "X: secret\rY: b", 9, "control character"},
+        {KEY_ALERT_HEADER, "content-length: 1", 0, "cannot be set"},
+        {KEY_ALERT_HEADER, "X: Bearer env:1secret", 14, "variable's name"},
+    };
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
+        Error error;
+        JobSettings settings = settings_default();
+        assert_false(key_apply(CASES[i].key, CASES[i].text, &settings, NULL, &error));
+        assert_non_null(strstr(error.message, CASES[i].words));
+        assert_null(strstr(error.message, "secret"));
+        assert_int_equal(error.offset, CASES[i].offset);
     }
 }
 
@@ -130,12 +168,13 @@ static json_t *posted(const Alert *alerts, size_t count) {
     for (size_t i = 0; i < count; i++) {
         pointers[i] = &alerts[i];
     }
-    CLEANUP(message_free) Message message = message_make(pointers, count);
+    CLEANUP(message_free) Message message = message_make(pointers, count, false);
     Payload payload = {0};
-    channel_find("alert-url")->pack(&payload, &message, NULL);
-    AUTO_JSON *request = json_loads(payload.input.data, 0, NULL);
+    channel_find("alert-url")->pack(&payload, &message);
+    AUTO_JSON *parts = json_loads(payload.input.data, 0, NULL);
     buffer_free(&payload.input);
-    return json_loads(json_string_value(json_object_get(request, "body")), 0, NULL);
+    CLEANUP(http_request_free) HttpRequest request = format_request(FORMAT_JSON, "http://h", parts);
+    return json_loads(request.body.data, 0, NULL);
 }
 
 static const char *text_in(const json_t *object, const char *key) {
@@ -250,7 +289,7 @@ static void a_user_cannot_queue_alerts_beyond_the_quota(void **state) {
     assert_non_null(forwarded);
     assert_string_equal(forwarded->address, moved.address);
     anns->taken_up_to = alert_queue_next(anns, NULL)->id;
-    assert_true(alert_queues_remove_taken(queues, anns));
+    assert_true(alert_queues_remove_taken(queues, anns, NULL));
     assert_true(post_large(queues, "ann", true));
     assert_true(post_large(queues, "bob", true));
     for (int i = 0; i < 20; i++) {
@@ -265,6 +304,7 @@ int main(void) {
         cmocka_unit_test(a_url_shows_only_its_host),
         cmocka_unit_test(a_bad_url_is_refused_without_a_quote),
         cmocka_unit_test(a_ping_extends_the_path_and_keeps_the_query),
+        cmocka_unit_test(a_bad_destination_is_refused_at_its_place_without_a_quote),
         cmocka_unit_test(retries_slow_down_to_an_hour),
         cmocka_unit_test(retry_after_outlasts_a_new_alert_and_a_clock_step),
         cmocka_unit_test(beyond_ten_a_minute_there_is_one),

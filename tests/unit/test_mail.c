@@ -6,6 +6,7 @@
 
 #include <cmocka.h>
 
+#include "base/text.h"
 #include "jobs/keys/addresses.h"
 #include "protocol/mail.h"
 
@@ -54,11 +55,20 @@ static void assert_head_starts(const MailHead *head, const char *expected) {
 }
 
 static void names_are_quoted_or_encoded_as_they_need(UNUSED void **state) {
-    assert_head_starts(
-        &(MailHead){.from = "root (Cron Daemon)", .to = "a b, \"Doe, J\" <j>", .subject = "s"},
-        "From: root (Cron Daemon)\nTo: a, b, \"Doe, J\" <j>\nSubject: s\n");
+    assert_head_starts(&(MailHead){.to = "a b, \"Doe, J\" <j>", .subject = "s"},
+                       "To: a, b, \"Doe, J\" <j>\nSubject: s\n");
     assert_head_starts(&(MailHead){.to = "J\xC3\xB6rg <j>", .subject = "a\nBcc: b"},
                        "To: =?UTF-8?Q?J=C3=B6rg?= <j>\nSubject: =?UTF-8?Q?a=20Bcc=3A=20b?=\n");
+}
+
+static void a_mail_has_a_sender_a_date_and_an_id(UNUSED void **state) {
+    AUTO_BUFFER out = {0};
+    mail_add_origin(&out, "root (Cron Daemon)", INT64_C(1800000007) * USEC_PER_SEC);
+    assert_true(text_starts_with(
+        out.data,
+        "From: root (Cron Daemon)\nDate: Fri, 15 Jan 2027 08:00:07 +0000\nMessage-ID: <"));
+    AUTO_FREE char *sender = mail_default_sender("-a\\n n>");
+    assert_true(text_starts_with(sender, "polycron <ann@"));
 }
 
 static void no_header_line_is_too_long(UNUSED void **state) {
@@ -82,6 +92,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_list_gives_its_mailboxes_or_the_place_of_its_error),
         cmocka_unit_test(names_are_quoted_or_encoded_as_they_need),
+        cmocka_unit_test(a_mail_has_a_sender_a_date_and_an_id),
         cmocka_unit_test(no_header_line_is_too_long),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

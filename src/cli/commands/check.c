@@ -15,6 +15,7 @@
 #include "cli/options.h"
 #include "cli/program_check.h"
 #include "cli/render/reading.h"
+#include "jobs/keys/destination.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/settings.h"
 #include "jobs/lint/unit_support.h"
@@ -147,11 +148,15 @@ static bool can_find_mailer(const char *program) {
     return false;
 }
 
+static bool sends_mail(const Job *job) {
+    return job->settings->mail_to != NULL || job->settings->alert_to != NULL;
+}
+
 static void check_mailer(Loader *loader, const Job *job, json_t *seen) {
     const char *configured = loader->config->sendmail;
     const char *mailer = configured != NULL ? configured : MAILER;
-    if ((job->settings->mail_to == NULL && job->settings->alert_to == NULL) ||
-        !is_first(seen, "mailer", mailer) || can_find_mailer(mailer)) {
+    if (!sends_mail(job) || loader->config->smtp_url != NULL || !is_first(seen, "mailer", mailer) ||
+        can_find_mailer(mailer)) {
         return;
     }
     Error error;
@@ -160,13 +165,34 @@ static void check_mailer(Loader *loader, const Job *job, json_t *seen) {
     } else {
         error_set(&error, "no mail can be sent: there is no " MAILER " on this machine");
     }
-    error_hint(&error, "install a mailer such as msmtp-mta, or name one with sendmail in [daemon]");
+    error_hint(&error,
+               "set smtp-url or sendmail in [daemon], or install a mailer such as msmtp-mta");
     warn(loader, job, error.message, error.hint);
 }
 
+/* The daemon's environment is not known here, so env:NAME cannot be checked. */
+static void check_secret_files(Loader *loader, const Job *job, const char *lines, json_t *seen) {
+    AUTO_FREE char *copy = text_copy(lines != NULL ? lines : "");
+    for (char *rest = copy, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
+        const char *path = destination_file(line);
+        if (path != NULL && is_first(seen, "secret", path) && access(path, F_OK) < 0 &&
+            errno == ENOENT) {
+            AUTO_FREE char *message = text_format("file:%s does not exist", path);
+            warn(loader, job, message, "until it does, nothing that needs it can be sent");
+        }
+    }
+}
+
 static void check_http(Loader *loader, const Job *job, json_t *seen) {
-    if ((job->settings->alert_url == NULL && job->settings->ping_url == NULL) ||
-        !is_first(seen, "helper", HTTP_HELPER)) {
+    const JobSettings *settings = job->settings;
+    const char *const values[] = {settings->alert_urls, settings->alert_headers, settings->ping_url,
+                                  sends_mail(job) ? loader->config->smtp_url : NULL};
+    bool is_used = false;
+    for (size_t i = 0; i < COUNT_OF(values); i++) {
+        is_used |= values[i] != NULL;
+        check_secret_files(loader, job, values[i], seen);
+    }
+    if (!is_used || !is_first(seen, "helper", HTTP_HELPER)) {
         return;
     }
     Error missing;

@@ -96,16 +96,20 @@ static void quota_remove(AlertQueues *queues, const Alert *alert) {
 
 static AlertQueue *queue_for(AlertQueues *queues, const Alert *alert) {
     const AlertChannel *channel = channel_find(alert->channel);
-    AUTO_FREE char *key = text_format("%s\n%d%s\n%s\n%s", alert->channel, alert->as_job,
-                                      alert->user != NULL ? alert->user : "",
-                                      channel->reaches_person ? "" : alert->job, alert->address);
+    const bool is_shared = channel->reaches_person && !alert->is_refused;
+    const bool gathers = is_shared && !channel_format(channel, alert->address)->tracks_each_job;
+    /* Where a flood cannot be gathered, a user's alerts must not delay those of anyone else. */
+    AUTO_FREE char *owner = is_shared && !gathers ? user_limits_owner(alert->job) : NULL;
+    const char *scope = !is_shared ? alert->job : owner != NULL ? owner : "";
+    AUTO_FREE char *key =
+        text_format("%s\n%d%d%s\n%s\n%s", alert->channel, alert->is_refused, alert->as_job,
+                    alert->user != NULL ? alert->user : "", scope, alert->address);
     TableNode *node = table_find(&queues->by_address, key);
     if (node != NULL) {
         return CONTAINER_OF(node, AlertQueue, node);
     }
     AlertQueue *queue = memory_new(1, sizeof *queue + text_size(key));
-    *queue =
-        (AlertQueue){.channel = channel, .rate_limit = rate_limit_make(channel->reaches_person)};
+    *queue = (AlertQueue){.channel = channel, .rate_limit = rate_limit_make(gathers)};
     memcpy(queue->key, key, text_size(key));
     list_append(&queues->empty, &queue->in_empty);
     table_add(&queues->by_address, &queue->node);
@@ -257,6 +261,22 @@ static void supersede(AlertQueues *queues, const Item *latest) {
     }
 }
 
+static Item *find_refused(const Item *latest) {
+    LIST_FOR_EACH (Item, item, &latest->job_alerts->items, in_job) {
+        if (item->alert.is_refused && item->queue->channel == latest->queue->channel &&
+            item != latest && text_equal(item->alert.address, latest->alert.address)) {
+            return item;
+        }
+    }
+    return NULL;
+}
+
+static void discard(AlertQueues *queues, Item *item) {
+    AlertQueue *queue = item->queue;
+    remove_item(queues, item);
+    queues->hooks.changed(queues->hooks.context, queue);
+}
+
 void alert_queues_add(AlertQueues *queues, Alert alert) {
     Quota *quota = quota_for(queues, &alert);
     if (quota != NULL && quota->size >= USER_QUOTA_LIMIT) {
@@ -270,6 +290,10 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
     alert.id = MAX(queues->last_id + 1, alert.posted);
     AlertQueue *queue = queue_for(queues, &alert);
     Item *item = append(queues, queue, &alert);
+    Item *outdated = find_refused(item);
+    if (outdated != NULL) {
+        discard(queues, outdated);
+    }
     if (queue->channel->follows_runs) {
         supersede(queues, item);
     } else {
@@ -302,8 +326,10 @@ static void forward(AlertQueues *queues, const Item *item, const Routes *routes)
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         const bool same_run_as = !route->of_users_job || route->as_job == item->alert.as_job;
-        if (route->channel == item->queue->channel && same_run_as && !has_copy_for(item, route)) {
+        if (route->channel == item->queue->channel && same_run_as && !has_copy_for(item, route) &&
+            !route_had_copy(route, &item->alert)) {
             Alert alert = route_address(route, item->alert);
+            alert.is_refused = false;
             /* A job's output goes only to the user whose run produced it. */
             if (alert.as_job && !text_equal(alert.user, item->alert.user)) {
                 alert.output = NULL;
@@ -332,22 +358,51 @@ static Item *first_misrouted(const AlertQueues *queues, const char *job, const R
 
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes) {
     for (Item *item; (item = first_misrouted(queues, job, routes)) != NULL;) {
-        AlertQueue *queue = item->queue;
         quota_remove(queues, &item->alert); /* so that the copy fits in the quota */
         forward(queues, item, routes);
         quota_add(queues, &item->alert);
-        remove_item(queues, item);
-        queues->hooks.changed(queues->hooks.context, queue);
+        discard(queues, item);
     }
 }
 
-bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue) {
+static bool has_newer(const Item *item) {
+    LIST_FOR_EACH (const Item, other, &item->job_alerts->items, in_job) {
+        if (other->queue->channel == item->queue->channel &&
+            other->alert.posted > item->alert.posted &&
+            text_equal(other->alert.address, item->alert.address)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void set_aside(AlertQueues *queues, const Item *item, const Refused *refused) {
+    Item *older = find_refused(item);
+    if (older != NULL) {
+        discard(queues, older);
+    }
+    Alert alert = item->alert;
+    alert.id = queues->last_id + 1;
+    alert.is_refused = true;
+    AlertQueue *queue = queue_for(queues, &alert);
+    free(queue->error);
+    queue->error = text_copy(refused->error);
+    queue->rate_limit.backoff = refused->backoff;
+    save(queues, append(queues, queue, &alert));
+    queues->hooks.changed(queues->hooks.context, queue);
+}
+
+bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue, const Refused *refused) {
     Item *first = LIST_FIRST(Item, &queue->items, in_queue);
     if (first == NULL || !is_taken(first)) {
         return false;
     }
     Item *second = LIST_NEXT(Item, first, &first->queue->items, in_queue);
-    remove_item(queues, second != NULL && is_taken(second) ? second : first);
+    Item *item = second != NULL && is_taken(second) ? second : first;
+    if (refused != NULL && !has_newer(item)) {
+        set_aside(queues, item, refused);
+    }
+    remove_item(queues, item);
     return true;
 }
 

@@ -1,5 +1,6 @@
 /* The alerts that wait to be sent, in memory and in the store. Each address has an ordered queue.
  * Commands and pings have a queue for each job as well, so that one job cannot hold up another.
+ * An alert that was refused for good moves to a queue of its own, until a newer one replaces it.
  * Nothing here sends, or reads the clock. */
 #pragma once
 
@@ -48,9 +49,15 @@ void alert_queues_add(AlertQueues *queues, Alert alert);
 /* Moves the job's alerts from addresses that are no longer among its routes to those that are. */
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes);
 
+typedef struct Refused {
+    const char *error;
+    Backoff backoff; /* the alert is forgotten when this is due */
+} Refused;
+
 /* Removes one alert up to `taken_up_to`, and returns whether there was one. The first alert is
- * removed last, because the receipt is named after it. */
-bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue);
+ * removed last, because the receipt is named after it. Unless `refused` is NULL, the alert is
+ * kept as a refused one. */
+bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue, const Refused *refused);
 
 /* Stores the queue's backoff and error. */
 void alert_queues_save_backoff(AlertQueues *queues, const AlertQueue *queue);

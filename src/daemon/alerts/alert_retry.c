@@ -15,8 +15,8 @@
 
 #define RECHECK_AFTER (100 * USEC_PER_MSEC)
 
-/* One user's jobs can run the administrator's command 20 times at once, and then 6 times a minute.
- */
+/* One user's jobs can run the administrator's command, or page the administrator, 20 times at once,
+ * and then 6 times a minute. */
 #define PRICE_OF_COMMAND (10 * USEC_PER_SEC)
 #define LARGEST_DEBT (19 * PRICE_OF_COMMAND)
 
@@ -25,6 +25,7 @@ typedef enum LaneKind { LANE_ADMIN, LANE_USERS_JOB, LANE_USERS_CHANNEL, LANE_KIN
 
 enum {
     MOST_AT_ONCE_OF_A_USER = 4,
+    MOST_AT_ONCE_TO_A_SERVER = 4, /* and half as many for a user */
     MOST_GATHERED = 100000,
     LANE_COUNT = LANE_KIND_COUNT * CHANNEL_COUNT
 };
@@ -33,8 +34,17 @@ enum {
  * command or a user's flood of alerts cannot block the other alerts. */
 typedef struct Lane {
     Heap waiting; /* the queues that have alerts and no attempt, by when they are due */
+    size_t slots;
     size_t free_slots;
 } Lane;
+
+/* An HTTP server, while a lane has attempts at it. It gets only a part of the lane's slots. */
+typedef struct Server {
+    TableNode node;
+    size_t attempts;
+    Heap blocked; /* the queues that are due, but wait for one of those attempts to end */
+    char key[];
+} Server;
 
 /* One attempt to send from a queue. It lasts until the outcome has been applied to the queue. */
 typedef struct Attempt {
@@ -42,6 +52,8 @@ typedef struct Attempt {
     AlertRetry *retry;
     AlertQueue *queue;
     Lane *lane;
+    Server *server; /* or NULL */
+    char *refusal;  /* the error, if the message was refused for good */
     ARRAY(const Alert *) alerts;
     int64_t first_id;
     bool finished;
@@ -57,6 +69,7 @@ struct AlertRetry {
     SlicedTask *task;
     Lane lanes[LANE_COUNT];
     List attempts;
+    Table servers;
     RateTable command_rates;
     size_t undelivered;
 };
@@ -66,13 +79,23 @@ static LaneKind lane_kind_of(const Alert *alert) {
     if (owner != NULL && alert->as_job) {
         return LANE_USERS_CHANNEL;
     }
-    return owner != NULL && !alert_queue_of(alert)->channel->reaches_person ? LANE_USERS_JOB
-                                                                            : LANE_ADMIN;
+    return owner != NULL && !alert_queue_of(alert)->rate_limit.gathers ? LANE_USERS_JOB
+                                                                       : LANE_ADMIN;
 }
 
 static Lane *lane_of(AlertRetry *retry, const Alert *alert) {
     return &retry->lanes[LANE_KIND_COUNT * (size_t)(alert_queue_of(alert)->channel - CHANNELS) +
                          lane_kind_of(alert)];
+}
+
+static void put_in_heap(AlertQueue *queue, Heap *heap, Instant due) {
+    if (queue->heap != NULL) {
+        heap_set(queue->heap, &queue->place, HEAP_ABSENT);
+    }
+    queue->heap = heap;
+    if (heap != NULL) {
+        heap_set(heap, &queue->place, due);
+    }
 }
 
 /* Called after every change to a queue, to reschedule it. */
@@ -82,14 +105,11 @@ static void on_queue_changed(void *context, AlertQueue *queue) {
     const size_t undelivered = queue->error != NULL ? queue->length : 0;
     retry->undelivered += undelivered - queue->counted;
     queue->counted = undelivered;
-    if (first != NULL) {
-        queue->heap = &lane_of(retry, first)->waiting;
-    }
     const bool waits = first != NULL && queue->taken_up_to == 0;
     const Instant now = clock_now().wall;
     rate_limit_rewind(&queue->rate_limit, now);
-    heap_set(queue->heap, &queue->place,
-             waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
+    put_in_heap(queue, waits ? &lane_of(retry, first)->waiting : NULL,
+                waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
     sliced_task_wake(retry->task);
 }
 
@@ -117,15 +137,22 @@ static void log_attempt(const Attempt *attempt, Level level, const char *what) {
                "%s (%s): %s %s", first->channel, shown, subject, what);
 }
 
-static void note_success(Attempt *attempt, const DeliveryReport *report, Instant now) {
+/* The server has answered for good, so the alerts behind these may follow. */
+static void note_answer(Attempt *attempt, const DeliveryReport *report, Instant now) {
     AlertQueue *queue = attempt->queue;
-    if (!queue->channel->follows_runs || queue->error != NULL) {
+    if (!report->delivered) {
+        attempt->refusal = text_format("refused, and not tried again: %s", report->answer.message);
+        AUTO_FREE char *what = text_format("failed: %s", attempt->refusal);
+        log_attempt(attempt, LEVEL_ERROR, what);
+    } else if (report->refusal != REFUSAL_NONE) {
+        log_attempt(attempt, LEVEL_WARNING, report->answer.message);
+    } else if (!queue->channel->follows_runs || queue->error != NULL) {
         log_attempt(attempt, LEVEL_INFO, "went out");
     }
     rate_limit_note_sent(&queue->rate_limit, attempt->alerts.count, now);
     free(queue->error);
     queue->error = NULL;
-    queue->taken_up_to = report->last_alert;
+    queue->taken_up_to = report->delivered ? report->last_alert : queue->taken_up_to;
 }
 
 static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant now) {
@@ -155,7 +182,8 @@ static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant
 
 static void on_report(void *context, const DeliveryReport *report) {
     Attempt *attempt = context;
-    (report->delivered ? note_success : note_failure)(attempt, report, clock_now().wall);
+    const bool is_final = report->delivered || report->refusal == REFUSAL_CERTAIN;
+    (is_final ? note_answer : note_failure)(attempt, report, clock_now().wall);
     attempt->finished = true;
     sliced_task_wake(attempt->retry->task);
 }
@@ -164,9 +192,72 @@ static char *receipt_path(const AlertRetry *retry, int64_t id) {
     return text_format("%s/%" PRId64, retry->receipt_directory, id);
 }
 
-static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
+static const char *server_key(const TableNode *node) {
+    return CONTAINER_OF(node, Server, node)->key;
+}
+
+static void server_free(TableNode *node) {
+    Server *server = CONTAINER_OF(node, Server, node);
+    free(server->blocked.items);
+    free(server);
+}
+
+/* Finds or makes it. NULL for a command or mail. */
+static Server *server_for(AlertRetry *retry, const Lane *lane, const Alert *alert) {
+    AUTO_FREE char *name = channel_server(alert_queue_of(alert)->channel, alert->address);
+    if (name == NULL) {
+        return NULL;
+    }
+    AUTO_FREE char *owner =
+        lane_kind_of(alert) != LANE_ADMIN ? user_limits_owner(alert->job) : NULL;
+    AUTO_FREE char *key =
+        text_format("%td %s/%s", lane - retry->lanes, owner != NULL ? owner : "", name);
+    TableNode *node = table_find(&retry->servers, key);
+    if (node != NULL) {
+        return CONTAINER_OF(node, Server, node);
+    }
+    Server *server = memory_new(1, sizeof *server + text_size(key));
+    memcpy(server->key, key, text_size(key));
+    table_add(&retry->servers, &server->node);
+    return server;
+}
+
+/* Half of a lane's slots are kept for servers with no attempt, in case several servers hang. */
+static bool server_is_busy(const Server *server, const Lane *lane, const Alert *alert) {
+    const size_t most = MOST_AT_ONCE_TO_A_SERVER / (lane_kind_of(alert) == LANE_ADMIN ? 1U : 2U);
+    return server != NULL && server->attempts > 0 &&
+           (server->attempts >= most || lane->free_slots <= lane->slots / 2);
+}
+
+static void unblock(AlertRetry *retry, Server *server) {
+    for (size_t i = server->attempts; i < MOST_AT_ONCE_TO_A_SERVER && server->blocked.count > 0;
+         i++) {
+        const HeapItem next = heap_top(&server->blocked);
+        AlertQueue *queue = CONTAINER_OF(next.place, AlertQueue, place);
+        put_in_heap(queue, &lane_of(retry, alert_queue_next(queue, NULL))->waiting, next.key);
+    }
+}
+
+/* No attempt will end and unblock the queues of a server that has none. */
+static void tend_idle_servers(AlertRetry *retry) {
+    for (TableNode *node = table_next(&retry->servers, NULL), *next; node != NULL; node = next) {
+        next = table_next(&retry->servers, node);
+        Server *server = CONTAINER_OF(node, Server, node);
+        if (server->attempts == 0 && server->blocked.count > 0) {
+            unblock(retry, server);
+        } else if (server->attempts == 0) {
+            table_remove(&retry->servers, node);
+            server_free(node);
+        }
+    }
+}
+
+static void begin_attempt(AlertRetry *retry, Lane *lane, Server *server, AlertQueue *queue) {
     Attempt *attempt = NEW(Attempt);
-    *attempt = (Attempt){.retry = retry, .queue = queue, .lane = lane};
+    *attempt = (Attempt){.retry = retry, .queue = queue, .lane = lane, .server = server};
+    if (server != NULL) {
+        server->attempts++;
+    }
     const size_t most = rate_limit_is_gathering(&queue->rate_limit) ? MOST_GATHERED : 1;
     const Alert *alert = alert_queue_next(queue, NULL);
     attempt->first_id = alert->id;
@@ -176,7 +267,7 @@ static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
     }
     list_append(&retry->attempts, &attempt->in_list);
     lane->free_slots--;
-    heap_set(&lane->waiting, &queue->place, HEAP_ABSENT);
+    put_in_heap(queue, NULL, HEAP_ABSENT);
     AUTO_FREE char *receipt = receipt_path(retry, attempt->first_id);
     alert_sender_send(
         retry->parts.senders,
@@ -186,12 +277,16 @@ static void begin_attempt(AlertRetry *retry, Lane *lane, AlertQueue *queue) {
 static void attempt_free(Attempt *attempt) {
     list_remove(&attempt->in_list);
     free(attempt->alerts.items);
+    free(attempt->refusal);
     free(attempt);
 }
 
 static void finish_attempt(AlertRetry *retry, Attempt *attempt, Slice slice) {
     AlertQueue *queue = attempt->queue;
-    while (alert_queues_remove_taken(retry->queues, queue)) {
+    const Instant now = clock_now().wall;
+    const Refused refused = {attempt->refusal, {1, now, now + GIVE_UP_AFTER, now + GIVE_UP_AFTER}};
+    while (
+        alert_queues_remove_taken(retry->queues, queue, refused.error != NULL ? &refused : NULL)) {
         if (queue->length > 0 && !slice_has_time(slice)) {
             sliced_task_wake(retry->task);
             return;
@@ -199,6 +294,10 @@ static void finish_attempt(AlertRetry *retry, Attempt *attempt, Slice slice) {
     }
     ARRAY_PUSH(&retry->used_receipts, attempt->first_id);
     attempt->lane->free_slots++;
+    if (attempt->server != NULL) {
+        attempt->server->attempts--;
+        unblock(retry, attempt->server);
+    }
     attempt_free(attempt);
     queue->taken_up_to = 0;
     on_queue_changed(retry, queue);
@@ -225,7 +324,8 @@ static Usec take_users_share(AlertRetry *retry, const Alert *alert) {
         return 0;
     }
     AUTO_FREE char *user = user_limits_owner(alert->job);
-    RateAccount *account = rate_table_account(&retry->command_rates, user, clock_elapsed());
+    AUTO_FREE char *key = text_format("%s %s", alert->channel, user);
+    RateAccount *account = rate_table_account(&retry->command_rates, key, clock_elapsed());
     if (account->debt > LARGEST_DEBT) {
         return account->debt - LARGEST_DEBT;
     }
@@ -233,20 +333,37 @@ static Usec take_users_share(AlertRetry *retry, const Alert *alert) {
     return 0;
 }
 
+/* Either begins an attempt and returns true, or takes the queue out of those that are due. */
+static bool serve_queue(AlertRetry *retry, Lane *lane, AlertQueue *queue, Instant now) {
+    const Alert *first = alert_queue_next(queue, NULL);
+    if (first->is_refused) {
+        queue->taken_up_to = first->id;
+        alert_queues_remove_taken(retry->queues, queue, NULL);
+        queue->taken_up_to = 0;
+        on_queue_changed(retry, queue);
+        return false;
+    }
+    Server *server = server_for(retry, lane, first);
+    if (server_is_busy(server, lane, first)) {
+        put_in_heap(queue, &server->blocked, heap_top(&lane->waiting).key);
+        return false;
+    }
+    const Usec wait =
+        user_is_at_limit(retry, lane, first) ? RECHECK_AFTER : take_users_share(retry, first);
+    if (wait == 0) {
+        begin_attempt(retry, lane, server, queue);
+        return true;
+    }
+    put_in_heap(queue, &lane->waiting, now + wait);
+    return false;
+}
+
 /* Begins at most one attempt, and returns when the lane's next attempt is due. */
 static Instant serve(AlertRetry *retry, Lane *lane, Instant now, Slice slice) {
     HeapPlace *due;
     while (lane->free_slots > 0 && (due = heap_due(&lane->waiting, now)) != NULL) {
-        AlertQueue *queue = CONTAINER_OF(due, AlertQueue, place);
-        const Alert *first = alert_queue_next(queue, NULL);
-        const Usec wait =
-            user_is_at_limit(retry, lane, first) ? RECHECK_AFTER : take_users_share(retry, first);
-        if (wait == 0) {
-            begin_attempt(retry, lane, queue);
-            break;
-        }
-        heap_set(&lane->waiting, &queue->place, now + wait);
-        if (!slice_has_time(slice)) {
+        if (serve_queue(retry, lane, CONTAINER_OF(due, AlertQueue, place), now) ||
+            !slice_has_time(slice)) {
             break;
         }
     }
@@ -271,6 +388,7 @@ static Usec run_slice(void *context, Slice slice) {
         unlink(path);
     }
     alert_queues_free_idle(retry->queues, now);
+    tend_idle_servers(retry);
     Instant due = INSTANT_NEVER;
     for (size_t i = 0; i < LANE_COUNT; i++) {
         const Instant of_lane = serve(retry, &retry->lanes[i], now, slice);
@@ -314,10 +432,12 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     AlertRetry *retry = NEW(AlertRetry);
     *retry = (AlertRetry){.parts = *parts,
                           .commit_waiter = {.committed = on_committed, .context = retry},
+                          .servers = {.key_of = server_key},
                           .receipt_directory = text_format("%s/alerts", parts->state_directory),
                           .task = sliced_task_new(parts->loop, run_slice, retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        retry->lanes[i].free_slots = MAX(parts->most_at_once / LANE_COUNT, 1);
+        retry->lanes[i].slots = retry->lanes[i].free_slots =
+            MAX(parts->most_at_once / LANE_COUNT, 1);
     }
     retry->queues =
         alert_queues_new(parts->store, &(AlertQueuesHooks){on_queue_changed, log_overflow, retry});
@@ -335,6 +455,7 @@ void alert_retry_free(AlertRetry *retry) {
         free(retry->lanes[i].waiting.items);
     }
     alert_queues_free(retry->queues);
+    table_clear(&retry->servers, server_free);
     rate_table_clear(&retry->command_rates);
     free(retry->receipt_directory);
     free(retry->used_receipts.items);

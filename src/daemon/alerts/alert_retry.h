@@ -1,5 +1,6 @@
 /* Schedules deliveries: one message at a time to each address, within its rate limit. A failed
- * delivery is retried for up to a day. An alert is committed to the store before it is sent. */
+ * delivery is retried for up to a day, unless the server refused the message itself. An alert is
+ * committed to the store before it is sent. */
 #pragma once
 
 #include "daemon/alerts/alert_queue.h"

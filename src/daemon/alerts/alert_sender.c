@@ -21,7 +21,7 @@ typedef struct AlertSender {
     AlertBatch batch;
     const AlertChannel *alert_channel;
     char *receipt_path;
-    char *from;
+    char *refused_with; /* the answer to the whole message, once the short form is being sent */
     Payload payload;
     Launch launch; /* how the latest try went */
     Channel channel;
@@ -48,16 +48,23 @@ AlertSenders *alert_senders_new(Loop *loop, LauncherClient *launcher, const Cata
     return senders;
 }
 
-static void alert_sender_free(AlertSender *sender) {
-    list_remove(&sender->in_list);
-    event_dispose(sender->timer);
+static void disconnect(AlertSender *sender) {
+    event_del(sender->timer);
     event_dispose(sender->readable);
     event_dispose(sender->writable);
+    sender->readable = sender->writable = NULL;
     channel_free(&sender->channel);
+    sender->channel = (Channel){.fd = -1};
     buffer_free(&sender->payload.input);
     buffer_free(&sender->payload.variables);
+}
+
+static void alert_sender_free(AlertSender *sender) {
+    list_remove(&sender->in_list);
+    disconnect(sender);
+    event_dispose(sender->timer);
     free(sender->receipt_path);
-    free(sender->from);
+    free(sender->refused_with);
     free(sender);
 }
 
@@ -69,7 +76,27 @@ void alert_senders_free(AlertSenders *senders) {
     free(senders);
 }
 
+static void begin(AlertSender *sender);
+
+static bool has_short_form(const AlertSender *sender) {
+    return sender->refused_with == NULL &&
+           (!sender->alert_channel->follows_runs || sender->batch.alerts[0]->output != NULL);
+}
+
 static void finish(AlertSender *sender) {
+    DeliveryReport *report = &sender->report;
+    if (!report->delivered && report->refusal != REFUSAL_NONE && has_short_form(sender)) {
+        sender->refused_with = text_copy(report->answer.message);
+        disconnect(sender);
+        begin(sender);
+        return;
+    }
+    if (report->delivered && sender->refused_with != NULL) {
+        report->refusal = REFUSAL_CERTAIN;
+        error_set(&report->answer,
+                  "went out in a short form, after the whole message was refused: %s",
+                  sender->refused_with);
+    }
     sender->batch.done(sender->batch.context, &sender->report);
     alert_sender_free(sender);
 }
@@ -118,19 +145,21 @@ static void write_request(AlertSender *sender) {
     const AlertBatch *batch = &sender->batch;
     const Alert *alert = batch->alerts[0];
     const RunAs run_as = run_as_of(sender);
+    const DeliveryKind kind = sender->alert_channel->delivery;
     JobSpec job = {.name = alert->job,
                    .settings = run_as.settings,
-                   .sendmail = (*sender->senders->config)->sendmail,
+                   .mailer = kind == DELIVERY_MAIL ? config_mailer(*sender->senders->config)
+                                                   : (Mailer){0},
                    .output_limit = OUTPUT_KEPT,
                    .owner = run_as.owner};
-    const DeliverySpec delivery = {.kind = sender->alert_channel->delivery,
+    const DeliverySpec delivery = {.kind = kind,
                                    .address = alert->address,
                                    .variables = sender->payload.variables.data,
                                    .receipt_path = sender->receipt_path,
                                    .last_alert = batch->alerts[batch->count - 1]->id,
                                    .as_job = alert->as_job,
                                    .may_run_as_nobody = run_as.may_run_as_nobody};
-    if (delivery.kind == DELIVERY_HTTP) {
+    if (kind == DELIVERY_HTTP) {
         /* TLS takes processor time, and jobs go first. */
         job.settings.nice = MAX(job.settings.nice, HTTP_NICE);
     }
@@ -167,13 +196,30 @@ static void on_timer(UNUSED int fd, UNUSED short what, void *context) {
 static void pack(WorkItem *item) {
     AlertSender *sender = CONTAINER_OF(item, AlertSender, packing);
     CLEANUP(message_free)
-    Message message = message_make(sender->batch.alerts, sender->batch.count);
-    sender->alert_channel->pack(&sender->payload, &message, sender->from);
+    Message message =
+        message_make(sender->batch.alerts, sender->batch.count, sender->refused_with != NULL);
+    sender->alert_channel->pack(&sender->payload, &message);
 }
 
 static void on_packed(WorkItem *item, bool abandoned) {
     if (!abandoned) {
         launch(CONTAINER_OF(item, AlertSender, packing));
+    }
+}
+
+static void begin(AlertSender *sender) {
+    AlertSenders *senders = sender->senders;
+    const AlertBatch *batch = &sender->batch;
+    sender->report = (DeliveryReport){0};
+    error_set(&sender->report.answer, "its supervisor gave no answer");
+    if (batch->count > 1 && senders->worker == NULL) {
+        senders->worker = worker_new(senders->loop, "alerts");
+    }
+    if (batch->count > 1 && senders->worker != NULL) {
+        worker_send(senders->worker, &sender->packing);
+    } else {
+        pack(&sender->packing);
+        launch(sender);
     }
 }
 
@@ -186,16 +232,6 @@ void alert_sender_send(AlertSenders *senders, const AlertBatch *batch) {
                             .receipt_path = text_copy(batch->receipt_path),
                             .channel = {.fd = -1},
                             .timer = loop_timer(senders->loop, on_timer, sender)};
-    sender->from = text_copy(run_as_of(sender).settings.mail_from);
-    error_set(&sender->report.answer, "its supervisor gave no answer");
     list_append(&senders->all, &sender->in_list);
-    if (batch->count > 1 && senders->worker == NULL) {
-        senders->worker = worker_new(senders->loop, "alerts");
-    }
-    if (batch->count > 1 && senders->worker != NULL) {
-        worker_send(senders->worker, &sender->packing);
-    } else {
-        pack(&sender->packing);
-        launch(sender);
-    }
+    begin(sender);
 }

@@ -1,5 +1,6 @@
 /* The daemon's side of deliveries: each goes through the launcher to a supervisor, which reports
- * how it went. A supervisor goes on if the daemon does not. */
+ * how it went. A message that is refused is sent once more, in a short form. A supervisor goes on
+ * if the daemon does not. */
 #pragma once
 
 #include "daemon/alerts/routes.h"

@@ -1,22 +1,16 @@
 #include "daemon/alerts/alerts.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/heap.h"
 #include "base/text.h"
-#include "base/utf8.h"
 #include "daemon/alerts/alert_policy.h"
-
-#define EXCERPT_BYTES (2 * KIB)
-
-enum { EXCERPT_LINES = 20 };
+#include "daemon/alerts/excerpt.h"
+#include "daemon/alerts/pings.h"
 
 /* How long a job must be gone to count as removed. An editor may take its file away briefly. */
 #define REMOVAL_DELAY (3 * USEC_PER_SEC)
-/* What stands for the job in an alert about the daemon's own state. */
-#define DAEMON_SUBJECT "[daemon]"
 /* A disk may be full, or the database locked, for this long without an alert. */
 #define STORE_PATIENCE USEC_PER_MINUTE
 /* While a reload is being applied, a job may not be in the planner yet. */
@@ -48,38 +42,6 @@ struct Alerts {
     Heap due;
     size_t slot; /* the planner slot that recheck_all has reached; or SIZE_MAX */
 };
-
-/* The part of a run's output that goes into an alert. */
-
-static size_t start_of_excerpt(const Buffer *output) {
-    const size_t least = output->length - MIN(output->length, EXCERPT_BYTES);
-    size_t start = output->length - 1;
-    for (size_t lines = 0; start > least; start--) {
-        if (output->data[start - 1] == '\n' && ++lines == EXCERPT_LINES) {
-            break;
-        }
-    }
-    return utf8_boundary(output->data, start);
-}
-
-/* The last lines of the output, made printable, or NULL if there is none. The caller frees it. */
-static char *excerpt_of_run(Store *store, int64_t id) {
-    AUTO_BUFFER output = {0};
-    store_get_output_end(store, id, &output);
-    if (output.length == 0) {
-        return NULL;
-    }
-    Buffer excerpt = {0};
-    const char *end = output.data + output.length;
-    for (const char *line = output.data + start_of_excerpt(&output); line < end;) {
-        const char *newline = memchr(line, '\n', (size_t)(end - line));
-        const size_t length = (size_t)((newline != NULL ? newline : end) - line);
-        utf8_escape(&excerpt, line, length - (length > 0 && line[length - 1] == '\r'));
-        buffer_add_char(&excerpt, '\n');
-        line += length + 1;
-    }
-    return buffer_take(&excerpt);
-}
 
 /* Each job's last alert is stored in the same transaction as the queued alerts. */
 
@@ -416,70 +378,35 @@ static void load(void *context, const LastAlert *last_alert) {
     heap_set(&alerts->due, &state->place, INSTANT_NONE);
 }
 
-/* Pings for ping-url, at the start and end of a run. */
-
-/* Derived from what all attempts at an event share, so that it need not be stored. It has the form
- * of a random UUID (RFC 9562, version 4). */
-static char *run_uuid(HashKey host, const Record *record) {
-    uint64_t seed = hash_add_number(hash_add_text(0, record->job), record->scheduled);
-    seed = hash_add_number(seed, record->trigger);
-    const uint64_t high = hash_keyed(host, &seed, sizeof seed);
-    const uint64_t low = hash_keyed(host, &high, sizeof high);
-    return text_format("%08" PRIx64 "-%04" PRIx64 "-4%03" PRIx64 "-%04" PRIx64 "-%012" PRIx64,
-                       high >> 32, (high >> 16) & 0xFFFF, high & 0xFFF, 0x8000 | (low >> 50),
-                       low & 0xFFFFFFFFFFFF);
-}
-
-/* Returns NULL if no ping is to be sent. */
-static char *signal_for(const Notification *notification, const Entry *entry) {
-    const Record *record = notification->record;
-    if (notification->kind == NOTIFICATION_RUN_STARTED) {
-        return record->attempt == 1 ? text_copy(PING_START) : NULL;
-    }
-    const bool began = record->started != INSTANT_NONE;
-    if (notification->retry_follows || (!began && record->attempt == 1)) {
-        return NULL;
-    }
-    if (began && record->result == RESULT_OK) {
-        return text_copy("0");
-    }
-    /* A run that its condition skipped is no failure, but must not end the monitor's alert. */
-    if (began && record->result == RESULT_SKIPPED) {
-        const bool has_failed =
-            entry != NULL && (entry_awaits_success(entry) || entry_failed_run(entry) != 0);
-        return text_copy(has_failed ? "fail" : "0");
-    }
-    /* A run that was stopped or broke a rule may still have exited with 0, which the monitor would
-     * take as success. */
-    return record->exit_code > 0 ? text_format("%" PRId64, record->exit_code) : text_copy("fail");
-}
-
 static void post_pings(const Alerts *alerts, const Notification *notification) {
     const AlertsParts *parts = &alerts->parts;
-    const Record *record = notification->record;
-    const Job *job = catalog_find(parts->catalog, record->job);
-    if (job == NULL || !job_is_usable(job) || job->settings->ping_url == NULL) {
-        return;
+    const Job *job = catalog_find(parts->catalog, notification->record->job);
+    if (job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
+        AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
+        pings_post(&(Pinger){alerts->queues, parts->store, parts->host}, job, &routes,
+                   notification);
     }
-    AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
-    AUTO_FREE char *signal = signal_for(notification, job->entry);
-    for (size_t i = 0; signal != NULL && i < routes.count; i++) {
-        const Route *route = &routes.items[i];
-        if (!route->channel->follows_runs) {
-            continue;
+}
+
+/* Otherwise a missing variable would show only when the first alert fails. */
+static void warn_of_unset_variables(const Alerts *alerts, const char *lines) {
+    AUTO_FREE char *copy = text_copy(lines != NULL ? lines : "");
+    for (char *rest = copy, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
+        const char *name = destination_variable(line);
+        if (name != NULL && getenv(name) == NULL) {
+            bus_printf(alerts->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_WARNING),
+                       "the config uses env:%s, but the daemon has no such variable", name);
         }
-        AUTO_FREE char *run = run_uuid(parts->host, record);
-        AUTO_FREE char *output =
-            route->with_output && notification->kind == NOTIFICATION_RUN_FINISHED
-                ? excerpt_of_run(parts->store, record->id)
-                : NULL;
-        const Alert alert = {.job = record->job,
-                             .reason = "",
-                             .output = output,
-                             .signal = signal,
-                             .run = run,
-                             .posted = notification->time};
-        alert_queues_add(alerts->queues, route_address(route, alert));
+    }
+}
+
+static void check_config(const Alerts *alerts) {
+    const Config *config = *alerts->parts.config;
+    const JobSettings *defaults = config_default_settings(config);
+    const char *const values[] = {config->smtp_url, defaults->alert_urls, defaults->alert_headers,
+                                  defaults->ping_url};
+    for (size_t i = 0; i < COUNT_OF(values); i++) {
+        warn_of_unset_variables(alerts, values[i]);
     }
 }
 
@@ -514,6 +441,7 @@ static void on_notification(void *context, const Notification *notification) {
         recheck_all(alerts);
         break;
     case NOTIFICATION_RELOADED:
+        check_config(alerts);
         recheck_daemon(alerts);
         recheck_all(alerts);
         break;
@@ -553,6 +481,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
     store_each_last_alert(parts->store, load, alerts);
     recheck_all(alerts);
     recheck_daemon(alerts);
+    check_config(alerts);
     bus_subscribe(parts->bus, on_notification, alerts);
     return alerts;
 }

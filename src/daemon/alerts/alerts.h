@@ -2,10 +2,11 @@
  * owns the rest of this folder:
  *
  *     alert_policy  when an alert is due
+ *     pings         when a ping is
  *     routes        the addresses that a job's alerts go to, and as which user
  *     alert_queue   the alerts that wait
  *     alert_retry   when each is sent, within its rate_limit
- *     alert_sender  one delivery, which a channel formats and a supervisor carries out
+ *     alert_sender  one delivery, of a message that a channel packs and a supervisor sends
  */
 #pragma once
 

@@ -1,5 +1,9 @@
 #include "daemon/alerts/routes.h"
 
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/hash.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "daemon/planner/entry.h"
@@ -8,10 +12,6 @@
 
 bool job_is_from_user(const Job *job) {
     return job_origin(job)->owner != OWNER_DAEMON;
-}
-
-static const char *value_in(const JobSettings *settings, const AlertChannel *channel) {
-    return *key_text_in((JobSettings *)settings, channel->key);
 }
 
 static void add_once(Routes *routes, Route route, const char *address) {
@@ -25,21 +25,53 @@ static void add_once(Routes *routes, Route route, const char *address) {
     ARRAY_PUSH(routes, route);
 }
 
-/* Each mail address in a list is a separate route, so that each person has their own rate limit. */
-static void add_routes(Routes *routes, Route route, const char *value) {
+/* Each URL, and each mail address in a list, is a separate route with its own queue. */
+static void add_addresses(Routes *routes, Route route, const JobSettings *settings,
+                          const char *headers) {
+    const char *value = *key_text_in((JobSettings *)settings, route.channel->key);
     if (value == NULL) {
         return;
     }
-    if (route.channel->delivery != DELIVERY_MAIL) {
-        route.with_output |= route.channel->delivery != DELIVERY_HTTP;
-        add_once(routes, route, value);
+    if (route.channel->delivery == DELIVERY_HTTP) {
+        const bool has_headers = headers != NULL && !route.channel->follows_runs;
+        AUTO_FREE char *lines = text_copy(value);
+        for (char *rest = lines, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
+            AUTO_FREE char *address = has_headers ? text_format("%s\n%s", line, headers) : NULL;
+            add_once(routes, route, has_headers ? address : line);
+        }
         return;
     }
     route.with_output = true;
+    if (route.channel->delivery == DELIVERY_COMMAND) {
+        add_once(routes, route, value);
+        return;
+    }
     CLEANUP(addresses_free) Addresses addresses = {0};
     addresses_parse(value, &addresses, &(Error){0});
     for (size_t i = 0; i < addresses.count; i++) {
         add_once(routes, route, addresses.items[i].mailbox);
+    }
+}
+
+/* It leaves out the headers: a server is the same with another token. The caller frees it. */
+static char *address_hash(const char *address) {
+    return text_format("%016" PRIx64 " ",
+                       hash_keyed((HashKey){0}, address, strcspn(address, "\n")));
+}
+
+static void add_routes(Routes *routes, Route route, const JobSettings *settings,
+                       const char *headers) {
+    const size_t first = routes->count;
+    add_addresses(routes, route, settings, headers);
+    for (size_t i = first; i < routes->count; i++) {
+        Buffer siblings = {0};
+        for (size_t other = first; other < routes->count; other++) {
+            if (other != i) {
+                AUTO_FREE char *hash = address_hash(routes->items[other].address);
+                buffer_add(&siblings, hash);
+            }
+        }
+        routes->items[i].siblings = siblings.data;
     }
 }
 
@@ -61,14 +93,14 @@ Routes routes_of(const Job *job, const JobSettings *defaults) {
                        .of_users_job = from_user};
         const bool own = has_own(job, route.channel);
         if (from_user ? !route.channel->follows_runs : !own) {
-            add_routes(&routes, route, value_in(defaults, route.channel));
+            add_routes(&routes, route, defaults, trusted->alert_headers);
         }
         if (own) {
             route.as_job = from_user || route.channel->delivery == DELIVERY_COMMAND;
             route.user = route.as_job ? job->settings->user : NULL;
             route.owner = origin_user(job_origin(job));
             route.with_output = job->settings->alert_output;
-            add_routes(&routes, route, value_in(job->settings, route.channel));
+            add_routes(&routes, route, job->settings, job->settings->alert_headers);
         }
     }
     return routes;
@@ -78,15 +110,21 @@ Routes routes_of_defaults(const JobSettings *defaults) {
     Routes routes = {0};
     for (size_t i = 0; i < CHANNEL_COUNT; i++) {
         if (!CHANNELS[i].follows_runs) {
-            add_routes(&routes, (Route){.channel = &CHANNELS[i]}, value_in(defaults, &CHANNELS[i]));
+            add_routes(&routes, (Route){.channel = &CHANNELS[i]}, defaults,
+                       defaults->alert_headers);
         }
     }
     return routes;
 }
 
+void route_free(Route *route) {
+    free(route->address);
+    free(route->siblings);
+}
+
 void routes_free(Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
-        free(routes->items[i].address);
+        route_free(&routes->items[i]);
     }
     free(routes->items);
 }
@@ -132,6 +170,7 @@ Alert alert_about(const Job *job, Instant now) {
     return (Alert){.job = job->name,
                    .posted = now,
                    .since = since != INSTANT_NONE ? since : now,
+                   .last_success = job_state_stats(&job->entry->state)->last_success,
                    .changes = 1,
                    .health = health_is_bad(health) ? health : HEALTH_OK};
 }
@@ -139,6 +178,7 @@ Alert alert_about(const Job *job, Instant now) {
 Alert route_address(const Route *route, Alert alert) {
     alert.channel = key_name(route->channel->key);
     alert.address = route->address;
+    alert.siblings = route->siblings;
     alert.user = route->user;
     alert.owner = route->owner;
     alert.as_job = route->as_job;
@@ -150,6 +190,11 @@ bool route_carries(const Route *route, const Alert *alert) {
     return text_equal(key_name(route->channel->key), alert->channel) &&
            text_equal(route->address, alert->address) && route->as_job == alert->as_job &&
            text_equal(route->user, alert->user);
+}
+
+bool route_had_copy(const Route *route, const Alert *alert) {
+    AUTO_FREE char *hash = address_hash(route->address);
+    return alert->siblings != NULL && strstr(alert->siblings, hash) != NULL;
 }
 
 /* The settings for a delivery as the daemon's user. Variables that were written for another user

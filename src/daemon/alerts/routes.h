@@ -12,6 +12,7 @@
 typedef struct Route {
     const AlertChannel *channel;
     char *address;
+    char *siblings;   /* as in an Alert */
     const char *user; /* borrowed from the job; NULL unless `as_job` */
     uid_t owner;      /* as in an Alert */
     bool as_job;
@@ -25,6 +26,7 @@ typedef ARRAY(Route) Routes;
 Routes routes_of(const Job *job, const JobSettings *defaults);
 /* For an alert that is about no job. */
 Routes routes_of_defaults(const JobSettings *defaults);
+void route_free(Route *route);
 void routes_free(Routes *routes);
 
 #define AUTO_ROUTES CLEANUP(routes_free) Routes
@@ -48,6 +50,8 @@ Alert alert_about(const Job *job, Instant now);
 /* Returns the alert, addressed to that route. It borrows from both. */
 Alert route_address(const Route *route, Alert alert);
 bool route_carries(const Route *route, const Alert *alert);
+/* Whether the route was given its own copy of the alert, when that was posted. */
+bool route_had_copy(const Route *route, const Alert *alert);
 
 /* Whether a user wrote the job, and not the administrator. */
 bool job_is_from_user(const Job *job);

@@ -67,12 +67,14 @@ json_t *undelivered_list_json(const Call *call, const Job *job) {
         AUTO_FREE char *to = each->channel->show(each->oldest->address);
         AUTO_FREE char *error = error_for(call, each);
         json_array_append_new(
-            array, json_pack("{ss so sI so sI so so so}", "channel", each->oldest->channel, "to",
-                             json_text(to), "count", (json_int_t)each->count, "since",
-                             instant_json(each->oldest->posted, zone), "attempts",
-                             (json_int_t)each->backoff.failures, "tried",
-                             instant_json(each->backoff.tried, zone), "next_try",
-                             instant_json(each->backoff.due, zone), "error", json_text(error)));
+            array,
+            json_pack(
+                "{ss so sI so sI so so so}", "channel", each->oldest->channel, "to", json_text(to),
+                "count", (json_int_t)each->count, "since", instant_json(each->oldest->posted, zone),
+                "attempts", (json_int_t)each->backoff.failures, "tried",
+                instant_json(each->backoff.tried, zone), "next_try",
+                instant_json(each->oldest->is_refused ? INSTANT_NONE : each->backoff.due, zone),
+                "error", json_text(error)));
     }
     free(list.items);
     return array;

@@ -56,7 +56,7 @@ JobSpec job_spec_of(const Job *job, const Config *config) {
                     .settings = *job->settings,
                     .command = job_command(job),
                     .guard = job->guard,
-                    .sendmail = config->sendmail,
+                    .mailer = job->settings->mail_to != NULL ? config_mailer(config) : (Mailer){0},
                     .output_limit = config->output_limit,
                     .owner = origin_user(job_origin(job))};
     spec.settings.run_parts = job_has_scripts(job) ? job->settings->run_parts : NULL;

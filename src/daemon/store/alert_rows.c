@@ -16,7 +16,7 @@ static const char **text_at(Alert *alert, size_t index) {
 
 size_t alert_text_size(const Alert *alert) {
     Alert copy = *alert;
-    size_t size = 0;
+    size_t size = text_size(alert->siblings);
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         size += text_size(*text_at(&copy, i));
     }
@@ -28,6 +28,7 @@ Alert alert_place(const Alert *alert, char *space) {
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         *text_at(&copy, i) = text_place(&space, *text_at(&copy, i));
     }
+    copy.siblings = text_place(&space, alert->siblings);
     return copy;
 }
 
@@ -47,6 +48,9 @@ void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, 
     }
     query_bind_text(&query, error);
     query_bind_number(&query, alert->owner);
+    query_bind_number(&query, alert->last_success);
+    query_bind_number(&query, alert->is_refused);
+    query_bind_text(&query, alert->siblings);
     query_step(&query);
 }
 
@@ -80,6 +84,9 @@ void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
         backoff.not_before = query_number(&query);
         const char *error = query_text(&query);
         alert.owner = (uid_t)query_number(&query);
+        alert.last_success = query_number(&query);
+        alert.is_refused = query_number(&query) != 0;
+        alert.siblings = query_text(&query);
         visit(context, &alert, &backoff, error);
     }
 }

@@ -7,29 +7,31 @@
 
 #include "daemon/store/store.h"
 #include "jobs/model/health.h"
+#include "protocol/delivery.h"
 
 /* One alert or ping for one address. Its strings are borrowed. */
 typedef struct Alert {
     int64_t id; /* increasing, and never reused */
     const char *job;
     const char *channel; /* the name of the channel's key */
-    const char *address; /* the command, mail address or URL */
+    const char *address; /* a command, a mail address, or a URL's line and a line for each header */
     const char *user;    /* the job's user, if it is sent as that user; may be NULL */
     const char *reason;
-    const char *output; /* printable lines; or NULL */
-    const char *signal; /* of a ping: PING_START, "fail" or an exit code */
-    const char *run;    /* of a ping: a UUID */
+    const char *output;   /* printable lines; or NULL */
+    const char *signal;   /* of a ping: PING_START, "fail" or an exit code */
+    const char *run;      /* of a ping: a UUID */
+    const char *siblings; /* a hash of each address of its channel that got it too; or NULL */
     Instant posted;
     Instant since;
-    int64_t changes; /* how many changes of health it reports */
-    uid_t owner;     /* the user who configured the channel, or 0 for the administrator */
-    Health health;   /* HEALTH_OFF says that the job was removed */
-    Health previous; /* equal to `health` in a reminder */
-    bool as_job;     /* it is sent as the job's user, and not the daemon's */
-    bool is_test;    /* a test alert is never stored */
+    Instant last_success; /* INSTANT_NONE if there has been none; 0 if it is not known */
+    int64_t changes;      /* how many changes of health it reports */
+    uid_t owner;          /* the user who configured the channel, or 0 for the administrator */
+    Health health;        /* HEALTH_OFF says that the job was removed */
+    Health previous;      /* equal to `health` in a reminder */
+    bool as_job;          /* it is sent as the job's user, and not the daemon's */
+    bool is_refused;      /* it is not tried again, but is kept so that it shows as undelivered */
+    bool is_test;         /* a test alert is never stored */
 } Alert;
-
-#define PING_START "start"
 
 /* The first returns the size of the alert's strings. The second copies them into `space`, and
  * returns an alert that points at the copies. */

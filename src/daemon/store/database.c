@@ -78,7 +78,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_PUT_ALERT] = "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-                      " ?, ?, ?, ?, ?)",
+                      " ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_REMOVE_ALERT] = "DELETE FROM letters WHERE id = ?",
     [SQL_LIST_ALERTS] = "SELECT * FROM letters ORDER BY id",
     [SQL_CLEAR_ALERTS] = "DELETE FROM letters",

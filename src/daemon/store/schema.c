@@ -130,4 +130,8 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     "  INSERT OR IGNORE INTO stale_parts SELECT id FROM output_parts WHERE id = old.id LIMIT 1; END;"
     "INSERT INTO facts SELECT 'size before the limit', page_count * page_size"
     "  FROM pragma_page_count, pragma_page_size;",
+
+    ("ALTER TABLE letters ADD last_success INTEGER DEFAULT 0;"
+     "ALTER TABLE letters ADD is_refused INTEGER NOT NULL DEFAULT 0;"
+     "ALTER TABLE letters ADD siblings TEXT;"),
 };

@@ -1,156 +1,143 @@
-/* polycron-http makes one request, so that libcurl and a server's bytes stay out of the daemon.
- *
- * It reads {"url", "type", "body"} from standard input, where no `ps` shows it; without a body the
- * request is a GET. It prints {"answer", "retry_after"}, and exits with 0 if the status was 2xx. */
-#include <curl/curl.h>
+/* polycron-http delivers one alert, ping or mail, so that libcurl and a server's bytes stay out of
+ * the daemon. It gets its secrets on standard input, where no `ps` shows them: see
+ * protocol/delivery.h. It reads only the files that it needs before it drops its privileges. */
+#include <ctype.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/file.h"
-#include "base/json.h"
 #include "base/sandbox.h"
-#include "base/text.h"
+#include "helpers/http/http.h"
+#include "helpers/http/smtp.h"
+#include "jobs/catalog/trusted_file.h"
+#include "jobs/formats/encoding.h"
 #include "jobs/keys/url.h"
+#include "protocol/fields.h"
 
-#define CERTIFICATES_LIMIT (16 * MIB)
-#define TIME_LIMIT_SECONDS 10L
+#define INPUT_LIMIT (256 * MIB)
+#define SECRET_LIMIT (16 * KIB)
 
-typedef struct Request {
-    const char *url;
-    const char *type;
-    const char *body;
-    const char *certificates_path; /* or NULL for the system's */
-    Buffer certificates;
-} Request;
-
-typedef struct Reply {
-    Error answer;
-    curl_off_t retry_after;
-} Reply;
-
-static const char *variable(const char *name) {
-    const char *value = getenv(name);
-    return value != NULL && value[0] != '\0' ? value : NULL;
+/* With the daemon's rights, it reads only a file that no other user can have written. */
+static bool read_secret_file(const char *path, bool is_users, Buffer *secret, Error *error) {
+    if (is_users) {
+        return file_read(path, SECRET_LIMIT, secret) || error_errno(error, "cannot read it");
+    }
+    const FileRequest request = {
+        .path = path, .directory = AT_FDCWD, .rules.size_limit = SECRET_LIMIT};
+    return trusted_file_read(&request, secret, error) == FILE_READ;
 }
 
-/* Called before privileges are dropped, since the file may be private. */
-static bool read_certificates(Request *request, Error *error) {
-    const char *path = variable("CURL_CA_BUNDLE");
-    path = request->certificates_path = path != NULL ? path : variable("SSL_CERT_FILE");
-    return path == NULL || strncasecmp(request->url, "https", strlen("https")) != 0 ||
-           file_read(path, CERTIFICATES_LIMIT, &request->certificates) ||
-           error_errno(error, "cannot read the certificates in %s", path);
+/* Appends what the reference stands for, without the blanks and newlines around it. */
+static bool add_secret(Buffer *out, const char *reference, const json_t *envelope, Error *error) {
+    const char *name = destination_variable(reference);
+    AUTO_BUFFER secret = {0};
+    if (name != NULL) {
+        const json_t *value = json_object_get(json_object_get(envelope, "variables"), name);
+        if (value == NULL) {
+            return error_set(error, "the daemon has no such variable");
+        }
+        buffer_add(&secret, value_text(value));
+    } else if (!read_secret_file(destination_file(reference), field_flag(envelope, "is_users"),
+                                 &secret, error) ||
+               !encoding_normalize(&secret, error)) {
+        return false;
+    }
+    static const char BYTE_ORDER_MARK[] = "\xEF\xBB\xBF";
+    size_t start =
+        text_starts_with(buffer_text(&secret), BYTE_ORDER_MARK) ? strlen(BYTE_ORDER_MARK) : 0;
+    while (secret.length > 0 && isspace((unsigned char)secret.data[secret.length - 1])) {
+        buffer_set_length(&secret, secret.length - 1);
+    }
+    while (start < secret.length && isspace((unsigned char)secret.data[start])) {
+        start++;
+    }
+    if (start >= secret.length) {
+        return error_set(error, "it is empty");
+    }
+    if (start + strcspn(secret.data + start, "\r\n") < secret.length) {
+        return error_set(error, "it must have only one line");
+    }
+    buffer_add(out, secret.data + start);
+    return true;
 }
 
-/* libcurl leaves these variables to the program. */
-static void trust_certificates(CURL *curl, const Request *request) {
-    if (variable("SSL_CERT_DIR") != NULL) {
-        curl_easy_setopt(curl, CURLOPT_CAPATH, variable("SSL_CERT_DIR"));
+typedef struct Target {
+    bool is_mail;
+    FormatId format;
+    Texts lines; /* the URL, and then the headers */
+} Target;
+
+static bool check_line(const Target *target, const char *line, Error *error) {
+    if (target->lines.count > 0) {
+        return destination_check_header(line, error);
     }
-    if (request->certificates.length == 0) {
-        return;
-    }
-#if CURL_AT_LEAST_VERSION(7, 77, 0)
-    struct curl_blob blob = {request->certificates.data, request->certificates.length,
-                             CURL_BLOB_COPY};
-    if (curl_easy_setopt(curl, CURLOPT_CAINFO_BLOB, &blob) == CURLE_OK) {
-        return;
-    }
-#endif
-    curl_easy_setopt(curl, CURLOPT_CAINFO, request->certificates_path);
+    return target->is_mail ? url_check(line, URL_SMTP, error)
+                           : destination_check_url(target->format, line, error);
 }
 
-/* Only the status matters. A body may echo the URL, or never end, so the transfer is cut off there.
- */
-static size_t refuse_body(UNUSED const char *bytes, UNUSED size_t size, UNUSED size_t count,
-                          UNUSED void *context) {
-    return 0;
+static bool add_line(Target *target, const char *line, const json_t *envelope, Error *error) {
+    const char *word = destination_last_word(line);
+    const bool is_reference = destination_variable(line) != NULL || destination_file(line) != NULL;
+    AUTO_BUFFER resolved = {0};
+    buffer_append(&resolved, line, is_reference ? (size_t)(word - line) : strlen(line));
+    Error why;
+    if ((is_reference && !add_secret(&resolved, word, envelope, &why)) ||
+        !check_line(target, buffer_text(&resolved), &why)) {
+        return error_set(error, "%s: %s", is_reference ? word : "the address", why.message);
+    }
+    ARRAY_PUSH(&target->lines, buffer_take(&resolved));
+    return true;
 }
 
-/* libcurl's detailed messages may quote a URL or a proxy's password; those of TLS do not. */
-static bool explain(CURL *curl, CURLcode code, const char *detail, Error *answer) {
-    long cause = 0;
-    long proxy_status = 0;
-    curl_easy_getinfo(curl, CURLINFO_OS_ERRNO, &cause);
-    curl_easy_getinfo(curl, CURLINFO_HTTP_CONNECTCODE, &proxy_status);
-    if (code == CURLE_OPERATION_TIMEDOUT) {
-        return error_set(answer, "no answer within %lds", TIME_LIMIT_SECONDS);
+static bool find_target(Target *target, const json_t *envelope, bool is_ping, Error *error) {
+    const Destination destination = destination_split(field_text(envelope, "address"), is_ping);
+    target->format = destination.format;
+    AUTO_FREE char *lines = text_copy(destination.target);
+    for (char *rest = lines, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
+        if (!add_line(target, line, envelope, error)) {
+            return false;
+        }
     }
-    if (proxy_status >= 300) {
-        return error_set(answer, "the proxy answered HTTP %ld", proxy_status);
-    }
-    if ((code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CONNECT_ERROR) &&
-        detail[0] != '\0') {
-        return error_set(answer, "%s", detail);
-    }
-    return error_set(answer, "%s%s%s", curl_easy_strerror(code), cause != 0 ? ": " : "",
-                     cause != 0 ? strerror((int)cause) : "");
+    return target->lines.count > 0 ||
+           error_set(error, "polycron-http is for polycrond; try `polycron alert-test`");
 }
 
-static bool transfer(CURL *curl, Reply *reply) {
-    static char detail[CURL_ERROR_SIZE];
-    curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, detail);
-    const CURLcode code = curl_easy_perform(curl);
-    long status = 0;
-    curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
-    if (status < 200) {
-        return explain(curl, code, detail, &reply->answer);
+static void deliver(Buffer *input, DeliveryReport *report) {
+    const size_t length = strcspn(buffer_text(input), "\n");
+    AUTO_JSON *envelope = json_loadb(buffer_text(input), length, 0, NULL);
+    buffer_drop_front(input, MIN(length + 1, input->length));
+    Target target = {.is_mail = json_object_get(envelope, "to") != NULL};
+    AUTO_JSON *message = target.is_mail ? NULL : json_loads(buffer_text(input), 0, NULL);
+    CLEANUP(transfer_free) Transfer transfer = {0};
+    Error *error = &report->answer;
+    if (find_target(&target, envelope, json_object_get(message, "signal") != NULL, error) &&
+        (strncasecmp(target.lines.items[0], "http:", strlen("http:")) == 0 ||
+         transfer_read_certificates(&transfer, error)) &&
+        sandbox_drop_privileges(error)) {
+        if (target.is_mail) {
+            smtp_send(&transfer, target.lines.items[0], envelope, input, report);
+        } else {
+            http_send(&transfer, target.format, &target.lines, message, report);
+        }
     }
-    curl_easy_getinfo(curl, CURLINFO_RETRY_AFTER, &reply->retry_after);
-    error_set(&reply->answer, "HTTP %ld%s", status,
-              status / 100 == 3 ? ", a redirect, which is not followed" : "");
-    return status / 100 == 2;
-}
-
-static bool send_request(const Request *request, Reply *reply) {
-    CURL *curl = curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK ? curl_easy_init() : NULL;
-    if (curl == NULL) {
-        return error_set(&reply->answer, "cannot set up libcurl");
-    }
-    struct curl_slist *headers = NULL;
-    if (request->body != NULL) {
-        AUTO_FREE char *type = text_format("Content-Type: %s", request->type);
-        headers = memory_checked(curl_slist_append(headers, type));
-        headers = memory_checked(curl_slist_append(headers, "Expect:"));
-        curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
-        curl_easy_setopt(curl, CURLOPT_POSTFIELDS, request->body);
-    }
-    curl_easy_setopt(curl, CURLOPT_URL, request->url);
-    curl_easy_setopt(curl, CURLOPT_USERAGENT, "polycron/" POLYCRON_VERSION);
-    curl_easy_setopt(curl, CURLOPT_TIMEOUT, TIME_LIMIT_SECONDS);
-    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, refuse_body);
-    trust_certificates(curl, request);
-    const bool delivered = transfer(curl, reply);
-    curl_easy_cleanup(curl);
-    curl_slist_free_all(headers);
-    curl_global_cleanup();
-    return delivered;
-}
-
-static bool unpack(json_t *input, Request *request, Error *error) {
-    if (json_unpack(input, "{ss s?s s?s}", "url", &request->url, "type", &request->type, "body",
-                    &request->body) < 0) {
-        return error_set(error, "polycron-http is for polycrond; try `polycron alert-test`");
-    }
-    return url_check(request->url, error);
+    texts_free(&target.lines);
 }
 
 int main(void) {
     signal(SIGPIPE, SIG_IGN);
-    AUTO_JSON *input = isatty(STDIN_FILENO) ? NULL : json_loadf(stdin, 0, NULL);
-    Request request = {.type = "text/plain; charset=utf-8"};
-    Reply reply = {0};
-    const bool delivered = unpack(input, &request, &reply.answer) &&
-                           read_certificates(&request, &reply.answer) &&
-                           sandbox_drop_privileges(&reply.answer) && send_request(&request, &reply);
-    buffer_free(&request.certificates);
-
-    AUTO_JSON *output = json_pack("{so sI}", "answer", json_text(reply.answer.message),
-                                  "retry_after", (json_int_t)reply.retry_after);
+    AUTO_BUFFER input = {0};
+    DeliveryReport report = {0};
+    if (isatty(STDIN_FILENO) || fd_read_all(STDIN_FILENO, INPUT_LIMIT, &input) ||
+        error_errno(&report.answer, "cannot read the message")) {
+        deliver(&input, &report);
+    }
+    AUTO_JSON *output =
+        json_pack("{so sI si}", "answer", json_text(report.answer.message), "retry_after",
+                  (json_int_t)(report.retry_after / USEC_PER_SEC), "refusal", (int)report.refusal);
     AUTO_BUFFER line = {0};
     json_append(&line, output);
     puts(line.data);
-    return delivered ? EXIT_SUCCESS : EXIT_FAILURE;
+    return report.delivered ? EXIT_SUCCESS : EXIT_FAILURE;
 }

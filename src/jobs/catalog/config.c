@@ -15,6 +15,8 @@
 #include "jobs/formats/builder.h"
 #include "jobs/formats/encoding.h"
 #include "jobs/formats/ini_reader.h"
+#include "jobs/keys/destination.h"
+#include "jobs/keys/url.h"
 #include "jobs/keys/value.h"
 
 #define LARGEST_OUTPUT_LIMIT (16 * MIB)
@@ -69,6 +71,12 @@ static bool set_socket(Config *config, const char *text, UNUSED Error *error) {
 
 static bool set_sendmail(Config *config, const char *text, UNUSED Error *error) {
     return set_path(config, &config->sendmail, text);
+}
+
+static bool set_smtp_url(Config *config, const char *text, Error *error) {
+    free(config->smtp_url);
+    config->smtp_url = text_copy(text);
+    return destination_check_smtp(text, error);
 }
 
 bool log_target_parse(const char *text, LogTarget *target, Error *error) {
@@ -176,6 +184,7 @@ static const struct {
     {.name = "history-max-size", .set = set_history_max_size},
     {.name = "output-limit", .set = set_output_limit},
     {.name = "sendmail", .set = set_sendmail},
+    {.name = "smtp-url", .set = set_smtp_url},
     {.name = "user-max-jobs", .set = set_user_jobs},
     {.name = "user-max-bytes", .set = set_user_bytes},
     {.name = "user-max-running", .set = set_user_running},
@@ -214,7 +223,9 @@ static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, 
         loader->given |= UINT64_C(1) << i;
         return has_value(entry, place, error) && DAEMON_KEYS[i].set(config, entry->value, error);
     }
-    error_set(error, "unknown key '%s'", entry->key);
+    AUTO_BUFFER shown = {0};
+    url_add_hidden(&shown, entry->key);
+    error_set(error, "unknown key '%s'", buffer_text(&shown));
     if (key_find(entry->key) != KEY_COUNT) {
         return error_hint(error, "job keys belong under [defaults]");
     }
@@ -476,6 +487,14 @@ const JobSettings *config_default_settings(const Config *config) {
     return defaults_settings(config->defaults->prepared);
 }
 
+Mailer config_mailer(const Config *config) {
+    const JobSettings *defaults = config_default_settings(config);
+    return config->smtp_url == NULL ? (Mailer){.sendmail = config->sendmail}
+                                    : (Mailer){.smtp_url = config->smtp_url,
+                                               .from = defaults->mail_from,
+                                               .env = defaults->env};
+}
+
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
     bool alike = a->strict == b->strict && a->five_fields == b->five_fields &&
                  a->defaults->values.count == b->defaults->values.count;
@@ -510,6 +529,7 @@ void config_free(Config *config) {
     free(config->state);
     free(config->socket);
     free(config->sendmail);
+    free(config->smtp_url);
     free(config->http);
     free(config->cron_allow);
     free(config->cron_deny);

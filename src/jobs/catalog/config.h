@@ -38,6 +38,7 @@ typedef struct Config {
     char *state;
     char *socket;
     char *sendmail; /* or NULL, to search for one */
+    char *smtp_url; /* or NULL, to use sendmail */
     char *http;     /* ADDRESS:PORT, or NULL */
     LogTarget log;
     OnStop on_stop;
@@ -63,6 +64,9 @@ DEFINE_CLEANUP(Config, config_free)
 
 /* Those of a job that gives no key, but with no holidays. They last as long as the config. */
 const JobSettings *config_default_settings(const Config *config);
+
+/* It borrows from the config. */
+Mailer config_mailer(const Config *config);
 
 /* Whether every job file means the same under both. */
 bool config_reads_jobs_alike(const Config *a, const Config *b);

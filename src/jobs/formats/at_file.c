@@ -18,7 +18,7 @@ static bool is_inherited_by_none(KeyId key) {
 static bool is_a_report(KeyId key) {
     return key == KEY_ON_FAILURE || key == KEY_MAIL_TO || key == KEY_MAIL_ON ||
            key == KEY_MAIL_FROM || key == KEY_ON_ALERT || key == KEY_ALERT_TO ||
-           key == KEY_ALERT_URL || key == KEY_ALERT_OUTPUT;
+           key == KEY_ALERT_URL || key == KEY_ALERT_HEADER || key == KEY_ALERT_OUTPUT;
 }
 
 static void write_part(Buffer *out, const char *key, const char *text, size_t length) {

@@ -263,6 +263,8 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
         skip_text(&subject, text_size(variable), true);
     } else if (key == KEY_DIRECTORY || key == KEY_ENV_FILE || key == KEY_EXPECT_FILE) {
         subject.target = LINT_PATH;
+    } else if (key == KEY_ALERT_URL || key == KEY_PING_URL) {
+        subject.target = LINT_DESTINATION;
     } else if (key == KEY_TIMEZONE) {
         subject.target = LINT_ZONE;
     } else if (key == KEY_DESCRIPTION || key == KEY_ALLOW) {

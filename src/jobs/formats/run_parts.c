@@ -115,14 +115,14 @@ bool run_parts_can_split(const RunParts *parts, const RawSection *keys) {
 
 /* How a process runs, and who is told. The other keys are about the line's run as a whole. */
 static bool is_passed_to_scripts(KeyId key) {
-    static const KeyId KEYS[] = {KEY_TIMEZONE,    KEY_KILL_AFTER,   KEY_MAIL_TO,   KEY_MAIL_ON,
-                                 KEY_MAIL_FROM,   KEY_USER,         KEY_GROUP,     KEY_DIRECTORY,
-                                 KEY_NICE,        KEY_SHELL,        KEY_ENV,       KEY_ENV_FILE,
-                                 KEY_INHERIT_ENV, KEY_ENABLED,      KEY_OPERATORS, KEY_STUCK_AFTER,
-                                 KEY_ALERT_AFTER, KEY_ALERT_REPEAT, KEY_ON_ALERT,  KEY_ALERT_TO,
-                                 KEY_ALERT_URL,   KEY_ALERT_OUTPUT, KEY_PAM,       KEY_LIKE_CRON,
-                                 KEY_MEMORY_MAX,  KEY_CPU_QUOTA,    KEY_TASKS_MAX, KEY_PROPERTY,
-                                 KEY_IO_CLASS,    KEY_FAIL_OUTPUT,  KEY_ALLOW};
+    static const KeyId KEYS[] = {
+        KEY_TIMEZONE,    KEY_KILL_AFTER,   KEY_MAIL_TO,      KEY_MAIL_ON,   KEY_MAIL_FROM,
+        KEY_USER,        KEY_GROUP,        KEY_DIRECTORY,    KEY_NICE,      KEY_SHELL,
+        KEY_ENV,         KEY_ENV_FILE,     KEY_INHERIT_ENV,  KEY_ENABLED,   KEY_OPERATORS,
+        KEY_STUCK_AFTER, KEY_ALERT_AFTER,  KEY_ALERT_REPEAT, KEY_ON_ALERT,  KEY_ALERT_TO,
+        KEY_ALERT_URL,   KEY_ALERT_OUTPUT, KEY_PAM,          KEY_LIKE_CRON, KEY_MEMORY_MAX,
+        KEY_CPU_QUOTA,   KEY_TASKS_MAX,    KEY_PROPERTY,     KEY_IO_CLASS,  KEY_FAIL_OUTPUT,
+        KEY_ALLOW,       KEY_ALERT_HEADER};
     for (size_t i = 0; i < COUNT_OF(KEYS); i++) {
         if (KEYS[i] == key) {
             return true;

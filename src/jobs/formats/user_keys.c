@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "jobs/keys/destination.h"
 
 /* A shutdown waits that long. */
 #define LONGEST_KILL_AFTER (90 * USEC_PER_SEC)
@@ -72,6 +73,14 @@ static bool only_no(const KeyUse *use, Error *error) {
     const JobSettings settings = settings_with(use->value->key, use->value->text);
     return !(settings.inherit_env || settings.wake) ||
            error_set(error, "a user's job cannot have '%s'", key_name(use->value->key));
+}
+
+static bool no_variable(const KeyUse *use, Error *error) {
+    if (destination_variable(use->value->text) == NULL) {
+        return true;
+    }
+    error_set(error, "a user's job cannot read the daemon's environment");
+    return error_hint(error, "keep the secret in a file of yours, and write file:PATH");
 }
 
 /* A user may lower a job's own resources, but not override a limit that the administrator set. */
@@ -144,9 +153,10 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_ALERT_REPEAT] = INHERITED(any),
     [KEY_ON_ALERT] = ALLOWED,
     [KEY_ALERT_TO] = ALLOWED,
-    [KEY_ALERT_URL] = ALLOWED,
+    [KEY_ALERT_URL] = {.allows = no_variable},
+    [KEY_ALERT_HEADER] = {.allows = no_variable},
     [KEY_ALERT_OUTPUT] = ALLOWED,
-    [KEY_PING_URL] = ALLOWED,
+    [KEY_PING_URL] = {.allows = no_variable},
     [KEY_PAM] = {.is_inherited = true, .why_not = "the administrator chooses the PAM service"},
     [KEY_MEMORY_MAX] = INHERITED(unless_admin_set_it),
     [KEY_CPU_QUOTA] = INHERITED(unless_admin_set_it),

@@ -7,6 +7,7 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "jobs/keys/addresses.h"
+#include "jobs/keys/destination.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/pam_support.h"
 #include "jobs/keys/pattern.h"
@@ -128,8 +129,14 @@ static bool parse_pam(const Input *input, Error *error) {
     return parse_text(input, error);
 }
 
-static bool parse_url(const Input *input, Error *error) {
-    return (input->text[0] == '\0' || url_check(input->text, error)) && parse_text(input, error);
+static bool parse_destination(const Input *input, Error *error) {
+    const bool is_ping = input->field == &input->settings->ping_url;
+    return (input->text[0] == '\0' || destination_check(input->text, is_ping, error)) &&
+           parse_text(input, error);
+}
+
+static bool parse_header(const Input *input, Error *error) {
+    return input->text[0] == '\0' || destination_check_header(input->text, error);
 }
 
 static bool parse_env(const Input *input, Error *error) {
@@ -295,9 +302,12 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_ALERT_REPEAT] = {"alert-repeat", parse_timeout, FIELD(alert_repeat)},
     [KEY_ON_ALERT] = {"on-alert", parse_text, FIELD(on_alert), .form = VALUE_COMMAND, OPTIONAL},
     [KEY_ALERT_TO] = {"alert-to", parse_addresses, FIELD(alert_to), OPTIONAL, .most = MOST_ALERTED},
-    [KEY_ALERT_URL] = {"alert-url", parse_url, FIELD(alert_url), OPTIONAL},
+    [KEY_ALERT_URL] = {"alert-url", parse_destination, FIELD(alert_urls), .repeats = true,
+                       .most_lines = 16, OPTIONAL},
+    [KEY_ALERT_HEADER] = {"alert-header", parse_header, FIELD(alert_headers), .repeats = true,
+                          .most_lines = 16, OPTIONAL},
     [KEY_ALERT_OUTPUT] = {"alert-output", parse_boolean, FIELD(alert_output)},
-    [KEY_PING_URL] = {"ping-url", parse_url, FIELD(ping_url), OPTIONAL},
+    [KEY_PING_URL] = {"ping-url", parse_destination, FIELD(ping_url), OPTIONAL},
     [KEY_MAIL_FROM] = {"mail-from", parse_addresses, FIELD(mail_from), OPTIONAL, .most = 1},
     [KEY_PAM] = {"pam", parse_pam, FIELD(pam), OPTIONAL},
     [KEY_INPUT] = {"input", parse_text, FIELD(input), .form = VALUE_COMMAND, OPTIONAL},
@@ -371,7 +381,8 @@ size_t key_most_lines(KeyId key) {
 }
 
 bool key_is_channel_secret(const char *name) {
-    return text_ends_with(name, "-url") || text_equal(name, KEYS[KEY_ON_ALERT].name);
+    return text_ends_with(name, "-url") || text_equal(name, KEYS[KEY_ON_ALERT].name) ||
+           text_equal(name, KEYS[KEY_ALERT_HEADER].name);
 }
 
 bool key_refuse_unknown(const char *name, Error *error) {
@@ -409,9 +420,13 @@ bool key_refuse_unknown(const char *name, Error *error) {
             nearest.best = key_name(FOREIGN[i].ours);
         }
     }
-    /* If a line lacks its "=", the "key" can run up to an = inside a URL. Hide that URL. */
+    /* If a line lacks its "=", the "key" can run up to an = inside a URL or a token. Hide those. */
     AUTO_BUFFER shown = {0};
     url_add_hidden(&shown, name);
+    if (text_starts_with(name, "alert-header ")) {
+        buffer_set_length(&shown, strlen("alert-header "));
+        buffer_add(&shown, "...");
+    }
     error_set(error, "unknown key '%s'", buffer_text(&shown));
     return nearest.best != NULL && error_hint(error, "did you mean '%s'?", nearest.best);
 }

@@ -71,6 +71,7 @@ typedef enum KeyId {
     KEY_ON_ALERT,
     KEY_ALERT_TO,
     KEY_ALERT_URL,
+    KEY_ALERT_HEADER,
     KEY_ALERT_OUTPUT,
     KEY_PING_URL,
     KEY_MAIL_FROM,
@@ -154,7 +155,7 @@ bool key_repeats(KeyId key);
 /* The most times that a repeatable key may appear in a section; 0 if it has no specific limit. */
 size_t key_most_lines(KeyId key);
 
-/* Whether the key with that name is a URL, or `on-alert`, which may well hold one. */
+/* Whether the key with that name is a URL, a header, or `on-alert`, which may well hold one. */
 bool key_is_channel_secret(const char *name);
 
 /* Sets the error for an unknown key, and suggests the nearest known one. Returns false. */

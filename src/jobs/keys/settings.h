@@ -33,6 +33,14 @@ typedef struct FileResolver {
 /* The program that sends mail, unless the config names another. */
 #define MAILER "sendmail"
 
+/* How mail is sent. Only the config decides this, and never a job. Any member may be NULL. */
+typedef struct Mailer {
+    const char *sendmail;
+    const char *smtp_url; /* if set, it is used in place of sendmail, with these two: */
+    const char *from;     /* the default sender */
+    const char *env;      /* the variables of [defaults], for proxies and certificates */
+} Mailer;
+
 #define DEFAULT_SHELL "/bin/sh"
 #define CRON_PATH "/usr/bin:/bin"
 enum { DEFAULT_UMASK = 022 };
@@ -93,7 +101,8 @@ typedef struct JobSettings {
     const char *operators; /* users and @groups, with commas */
     const char *on_alert;
     const char *alert_to;
-    const char *alert_url;
+    const char *alert_urls;    /* one on each line */
+    const char *alert_headers; /* likewise */
     const char *ping_url;
     const char *mail_from;
     const char *pam;

@@ -11,14 +11,19 @@ typedef struct Authority {
     size_t end;
 } Authority;
 
-static size_t scheme_length(const char *url) {
-    static const char *const SCHEMES[] = {"https://", "http://"};
-    for (size_t i = 0; i < COUNT_OF(SCHEMES); i++) {
-        if (strncasecmp(url, SCHEMES[i], strlen(SCHEMES[i])) == 0) {
-            return strlen(SCHEMES[i]);
-        }
+static const char *const SCHEMES[] = {[URL_HTTP] = "http", [URL_SMTP] = "smtp"};
+
+static size_t length_of(const char *url, UrlScheme scheme) {
+    size_t length = strlen(SCHEMES[scheme]);
+    if (strncasecmp(url, SCHEMES[scheme], length) != 0) {
+        return 0;
     }
-    return 0;
+    length += tolower((unsigned char)url[length]) == 's';
+    return text_starts_with(url + length, "://") ? length + strlen("://") : 0;
+}
+
+static size_t scheme_length(const char *url) {
+    return length_of(url, URL_HTTP) + length_of(url, URL_SMTP);
 }
 
 static Authority authority_of(const char *url) {
@@ -41,9 +46,10 @@ static size_t host_length(const char *host) {
     return length;
 }
 
-bool url_check(const char *url, Error *error) {
-    if (scheme_length(url) == 0) {
-        return error_set(error, "a URL must start with https:// or http://");
+bool url_check(const char *url, UrlScheme scheme, Error *error) {
+    if (length_of(url, scheme) == 0) {
+        return error_set(error, "a URL must start with %ss:// or %s://", SCHEMES[scheme],
+                         SCHEMES[scheme]);
     }
     for (size_t i = 0; url[i] != '\0'; i++) {
         if (url[i] == ' ' || iscntrl((unsigned char)url[i])) {
@@ -61,8 +67,12 @@ bool url_check(const char *url, Error *error) {
     }
     AUTO_FREE char *port = text_copy_part(url + colon + 1, authority.end - colon - 1);
     uint64_t number;
-    return (text_to_number(port, 10, UINT16_MAX, &number) && number > 0) ||
-           error_at(error, colon + 1, "expected a port from 1 to %d", UINT16_MAX);
+    if (text_to_number(port, 10, UINT16_MAX, &number) && number > 0) {
+        return true;
+    }
+    error_at(error, colon + 1, "expected a port from 1 to %d", UINT16_MAX);
+    return strchr(url + authority.end, '@') != NULL &&
+           error_hint(error, "in a password, write / as %%2F, ? as %%3F and # as %%23");
 }
 
 char *url_host(const char *url) {
@@ -70,22 +80,70 @@ char *url_host(const char *url) {
     return text_copy_part(url + authority.host, authority.end - authority.host);
 }
 
-void url_add_extended(Buffer *out, const char *url, const char *step, const char *parameter) {
-    const char *query = url + strcspn(url, "?#");
-    const size_t query_length = strcspn(query, "#");
-    size_t path_length = (size_t)(query - url);
-    while (path_length > 0 && url[path_length - 1] == '/') {
-        path_length--;
+/* Where the parameter's name starts; or NULL. */
+static const char *find_parameter(const char *url, const char *name) {
+    const size_t length = strlen(name);
+    for (const char *at = url + strcspn(url, "?#"); *at == '?' || *at == '&';
+         at += 1 + strcspn(at + 1, "&#")) {
+        if (strcspn(at + 1, "=&#") == length && text_starts_with(at + 1, name)) {
+            return at + 1;
+        }
     }
-    buffer_append(out, url, path_length);
-    buffer_printf(out, "/%s", step);
-    buffer_append(out, query, query_length);
-    if (parameter != NULL) {
-        buffer_printf(out, "%s%s",
-                      query_length == 0  ? "?"
-                      : query_length > 1 ? "&"
-                                         : "",
-                      parameter);
+    return NULL;
+}
+
+bool url_has_parameter(const char *url, const char *name) {
+    const char *found = find_parameter(url, name);
+    return found != NULL && strcspn(found, "&#") > strlen(name) + 1;
+}
+
+void url_add_segment(Buffer *url, const char *segment) {
+    size_t length = strcspn(url->data, "?");
+    AUTO_FREE char *query = text_copy(url->data + length);
+    while (length > 0 && url->data[length - 1] == '/') {
+        length--;
+    }
+    buffer_set_length(url, length);
+    buffer_printf(url, "/%s%s", segment, query);
+}
+
+static char *decode(const char *text, size_t length) {
+    Buffer out = {0};
+    for (size_t i = 0; i < length; i++) {
+        uint64_t byte;
+        if (text[i] == '%' && i + 2 < length &&
+            text_to_number((char[]){text[i + 1], text[i + 2], '\0'}, 16, UINT8_MAX, &byte)) {
+            buffer_add_char(&out, (char)byte);
+            i += 2;
+        } else {
+            buffer_add_char(&out, text[i]);
+        }
+    }
+    return buffer_take(&out);
+}
+
+char *url_take_parameter(Buffer *url, const char *name) {
+    char *value = NULL;
+    for (const char *found; (found = find_parameter(url->data, name)) != NULL;) {
+        const size_t length = strcspn(found, "&");
+        const size_t skipped = MIN(strlen(name) + 1, length);
+        value = value != NULL ? value : decode(found + skipped, length - skipped);
+        /* The last parameter takes the ? or & before it along, and any other the & after it. */
+        const bool is_last = found[length] == '\0';
+        AUTO_FREE char *rest = text_copy(found + length + !is_last);
+        buffer_set_length(url, (size_t)(found - url->data) - is_last);
+        buffer_add(url, rest);
+    }
+    return value;
+}
+
+void url_set_parameter(Buffer *url, const char *name, const char *value) {
+    free(url_take_parameter(url, name));
+    const char *query = strchr(url->data, '?');
+    buffer_printf(url, "%s%s=", query == NULL ? "?" : query[1] != '\0' ? "&" : "", name);
+    for (const char *c = value; *c != '\0'; c++) {
+        const bool is_plain = (isascii(*c) && isalnum(*c)) || strchr("-._~", *c) != NULL;
+        buffer_printf(url, is_plain ? "%c" : "%%%02X", (unsigned char)*c);
     }
 }
 

@@ -36,6 +36,8 @@ static const struct {
     {"two-variables", ON(VARIABLE), lint_two_variables},
     {"unused-variable", ON(VARIABLE), lint_unused_variable},
     {"no-expansion", ON(VARIABLE) | ON(PATH), lint_no_expansion},
+    {"url-format", ON(DESTINATION), lint_url_format},
+    {"url-host", ON(DESTINATION), lint_url_host},
     {"not-utf8", ON(DESCRIPTION), lint_not_utf8},
     {"unknown-rule", ON(ALLOW), lint_unknown_rule},
 };

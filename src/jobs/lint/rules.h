@@ -23,6 +23,9 @@ typedef bool LintRule(const LintSubject *subject, const ShellText *shell, Findin
 LintRule lint_bash_syntax, lint_percent, lint_unclosed_quote, lint_redirect_order,
     lint_redirect_typo, lint_quoted_command, lint_user_column;
 
+/* destination_rules.c */
+LintRule lint_url_format, lint_url_host;
+
 /* program_rules.c */
 LintRule lint_missing_program, lint_ignored_script, lint_anacron;
 

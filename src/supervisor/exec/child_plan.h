@@ -24,6 +24,7 @@ typedef struct ChildPlan {
     char *const *arguments; /* from argv[0] to a NULL */
     const char *variables;  /* NAME=value lines that override all others; or NULL */
     const Buffer *input;    /* or NULL for none */
+    Buffer *answer;         /* if not NULL, it gets the end of the output, and the log does not */
     bool avoids_files;      /* the job's directory and env-files, as they may hang */
     bool bare;              /* it gets none of the job's variables, and no PAM session */
     bool (*work)(struct Setup *setup);

@@ -28,8 +28,7 @@ void run_mail_compose(Buffer *out, const JobSettings *settings, const Record *re
     uname(&system);
     AUTO_FREE char *subject = text_format("polycron: %s on %s: %s", record->job, system.nodename,
                                           result_name(record->result));
-    mail_add_head(
-        out, &(MailHead){.from = settings->mail_from, .to = settings->mail_to, .subject = subject});
+    mail_add_head(out, &(MailHead){.to = settings->mail_to, .subject = subject});
 
     AUTO_BUFFER body = {0};
     buffer_printf(&body, "Job:       %s\nRun:       %" PRId64 ", attempt %" PRId64 "\nScheduled: ",
@@ -67,9 +66,7 @@ void run_mail_compose_like_cron(Buffer *out, const ChildPlan *plan, const Buffer
     AUTO_FREE char *subject =
         text_format("Cron <%s@%.*s> %s", plan->identity->name, (int)strcspn(system.nodename, "."),
                     system.nodename, job->command);
-    mail_add_head(out, &(MailHead){.from = settings->mail_from != NULL ? settings->mail_from
-                                                                       : "root (Cron Daemon)",
-                                   .to = settings->mail_to,
+    mail_add_head(out, &(MailHead){.to = settings->mail_to,
                                    .subject = subject,
                                    .content_type = environment_get(&variables, "CONTENT_TYPE"),
                                    .transfer_encoding =

@@ -46,7 +46,7 @@ static void keep_own(Routes *routes) {
         if (routes->items[i].as_job) {
             routes->items[kept++] = routes->items[i];
         } else {
-            free(routes->items[i].address);
+            route_free(&routes->items[i]);
         }
     }
     routes->count = kept;
