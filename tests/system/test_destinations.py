@@ -199,6 +199,167 @@ def test_correcting_one_address_repeats_nothing_at_another(daemon, serve, receiv
     assert "is ok again" in shown(good, 2)[1]
 
 
+def use_urls(daemon, *urls):
+    daemon.config.write_text("[defaults]\n" + "".join(f"alert-url = {url}\n" for url in urls))
+    daemon.call("reload")
+
+
+def wait_until_all_is_sent(daemon):
+    wait_for(lambda: not query(daemon, "SELECT * FROM letters"))
+
+
+def test_a_new_address_gets_no_trouble_after_the_recovery(daemon, serve, receiver):
+    pager = serve(PagerDuty)
+    receiver.status = 404
+    add(daemon, "j", "test -e well")
+    daemon.start(config=f"[defaults]\nalert-url = {receiver.url}\n")
+    run(daemon, "j")
+    undelivered(daemon, "j")
+    use_urls(daemon, receiver.url, f"pagerduty {pager.url}")
+    (daemon.work / "well").touch()
+    run(daemon, "j")
+    pager.wait(1)
+    use_urls(daemon, f"pagerduty {pager.url}")
+    wait_until_all_is_sent(daemon)
+    assert [request.json["event_action"] for request in pager.requests] == ["resolve"]
+
+
+@pytest.mark.parametrize("status", [400, 500])
+@pytest.mark.parametrize("recovers_first", [True, False])
+def test_a_slow_attempt_at_the_old_address_does_not_follow_the_recovery(
+    daemon, serve, receiver, status, recovers_first
+):
+    old = serve(Receiver)
+    old.status = status
+    old.may_answer.clear()
+    add(daemon, "j", "test -e well")
+    daemon.start(config=f"[defaults]\nalert-url = {old.url}\n")
+    run(daemon, "j")
+    old.wait(1)
+    (daemon.work / "well").touch()
+    steps = [lambda: use_urls(daemon, receiver.url), lambda: run(daemon, "j")]
+    for step in reversed(steps) if recovers_first else steps:
+        step()
+    wait_for_log(daemon, "went out")
+    old.may_answer.set()
+    wait_for_log(daemon, f"HTTP {status}")
+    wait_for(lambda: daemon.call("status")["undelivered"] == 0)
+    wait_until_all_is_sent(daemon)
+    assert receiver.told(1) == [("j", "failing", "ok")]
+
+
+@pytest.mark.parametrize("command", [["reload"], ["alert-test", "one"]])
+def test_refused_alerts_are_sent_once_after_a_fix(daemon, serve, command):
+    chat = serve(Telegram)
+    path = write_atomically(daemon.root / "url", f"{chat.url}x", 0o600)
+    for name in ("one", "two"):
+        add(daemon, name, "false")
+    daemon.start(config=f"[defaults]\nalert-url = telegram file:{path}\n")
+    for name in ("one", "two"):
+        run(daemon, name)
+        assert "chat not found" in undelivered(daemon, name)[0]["error"]
+    write_atomically(path, chat.url, 0o600)
+    for _ in range(2):
+        daemon.cli.ok(*command)
+        wait_until_all_is_sent(daemon)
+    assert sorted(text.split()[0] for text in chat.shown if "is failing" in text) == ["one", "two"]
+
+
+def test_health_fails_until_a_refused_recovery_is_delivered(daemon, serve):
+    server = serve(Picky, 400, lambda body: b"is ok again" in body)
+    add(daemon, "j", "test -e well", alert_url=server.url)
+    daemon.start()
+    run(daemon, "j")
+    (daemon.work / "well").touch()
+    run(daemon, "j")
+    (refused,) = undelivered(daemon, "j")
+    assert daemon.cli("health").returncode == daemon.cli("health", "j").returncode == 1
+    assert daemon.call("overview", n=1)["troubles"] == 1
+    daemon.call("reload")
+    wait_for(lambda: undelivered(daemon, "j")[0]["tried"] != refused["tried"])
+    assert len(server.requests) == 5
+    server.dislikes = lambda body: False
+    daemon.call("reload")
+    assert "is ok again" in shown(server, 2)[1]
+    wait_until_all_is_sent(daemon)
+    assert daemon.cli("health").returncode == 0
+
+
+def test_an_alert_about_the_daemon_follows_a_corrected_address(daemon, serve, receiver):
+    old = serve(Picky, 400, lambda body: True)
+    daemon.start(config=f"[defaults]\nalert-url = {old.url}\n").stop()
+    (daemon.state / "polycron.db").write_text("not a database" * 1000)
+    daemon.restart()
+    wait_for_log(daemon, "refused")
+    use_urls(daemon, receiver.url)
+    wait_until_all_is_sent(daemon)
+    assert receiver.told(1) == [("[daemon]", "ok", "failing")] and len(old.requests) == 2
+
+
+def test_health_passes_while_an_alert_is_being_retried(daemon, receiver):
+    receiver.status = 503
+    add(daemon, "j", ping_url=receiver.url)
+    daemon.start()
+    run(daemon, "j")
+    undelivered(daemon, "j")
+    assert "undelivered alert" in daemon.cli.ok("health")
+
+
+def test_a_header_goes_only_to_the_urls_that_it_was_written_for(daemon, receiver):
+    login = receiver.url.replace("//", "//bob:pw@")
+    token = "Authorization: Bearer own"
+    add(daemon, "inherits")
+    add(daemon, "url", alert_url=receiver.url)
+    add(daemon, "both", alert_url=receiver.url, alert_header=token)
+    add(daemon, "header", alert_header=token)
+    add(daemon, "login", alert_url=login, alert_header=token)
+    daemon.write_job("file", f"alert-url = {receiver.url}\n[file]\n{job_text()}")
+    header = "alert-header = Authorization: Bearer default"
+    daemon.start(config=f"[defaults]\nalert-url = {receiver.url}\n{header}\n")
+    expected = {
+        "inherits": "Bearer default",
+        "url": None,
+        "both": "Bearer own",
+        "header": "Bearer own",
+        "login": "Basic Ym9iOnB3",
+        "file": None,
+    }
+    for name, value in expected.items():
+        assert answers(daemon, name) == [(True, "HTTP 200")]
+        assert receiver.requests[-1].headers.get("Authorization") == value, name
+
+
+def test_a_web_page_is_no_success(daemon, receiver):
+    add(daemon, "j", alert_url=f"slack {receiver.url}")
+    daemon.start()
+    for kind, body, is_page in [
+        ("text/plain", "\ufeff<!DOCTYPE html><p>Log in", True),
+        ("text/plain", "<!-- x -->\n<!DOCTYPE html><p>Log in", True),
+        ("text/html", "<head><title>Log in", True),
+        ("text/html", "Notice: x\n<html>Log in", True),
+        ("text/html", "ok", False),
+        ("text/html", '{"text": "<html>"}', False),
+        ("text/xml", "<ok/>", False),
+    ]:
+        receiver.answer = lambda request: (200, {"Content-Type": kind}, body)
+        assert answers(daemon, "j")[0][0] != is_page, body
+
+
+def test_status_hides_secrets_and_a_test_names_each_format(daemon, receiver):
+    keys = {
+        "alert_url": [f"slack {receiver.url}", f"ntfy {receiver.url}", receiver.url],
+        "alert_header": [f"X-Token: {SECRET}", "X-Key: env:KEY"],
+    }
+    add(daemon, "j", ping_url=receiver.url, **keys)
+    daemon.start(env={"KEY": "k"})
+    text = daemon.cli.ok("status", "j")
+    assert SECRET not in text and f"alert-url = slack http://{receiver.host}/..." in text
+    assert "X-Token: (hidden)" in text and "X-Key: env:KEY" in text
+    assert daemon.call("status", job="j")["settings"]["ping-url"] == receiver.url
+    names = [each["to"] for each in daemon.call("alert-test", job="j")["channels"]]
+    assert names == [format + receiver.host for format in ("slack ", "ntfy ", "", "")]
+
+
 def test_a_service_gives_its_reason_and_its_wait_but_no_secret(daemon, serve, receiver):
     class Flooded(Telegram):
         def take(self, request):
@@ -277,6 +438,8 @@ def test_kuma_hears_of_each_end_and_its_index_page_is_no_success(daemon, serve):
 
 def test_check_suggests_a_format_and_finds_what_cannot_work(polycron):
     jobs = polycron.scratch.folder("jobs.d")
+    token = f"alert-header = authorization: Bearer {SECRET}\n"
+    open_file = write_atomically(polycron.scratch.path / "token", SECRET, 0o666)
     cases = {
         f"alert-url = https://hooks.slack.com/services/{SECRET}": "alert-url = slack URL",
         f"alert-url = https://Discord.com/api/webhooks/1/{SECRET}": "= discord URL",
@@ -289,6 +452,22 @@ def test_check_suggests_a_format_and_finds_what_cannot_work(polycron):
         f"alert-url = https://example.org\u201d/{SECRET}": "[url-host]",
         "alert-header = X-Token: file:/no/such/file": "does not exist",
         f"alert-header Authorization Bearer {SECRET}==": "unknown key",
+        f"alert-url = https://a.org/{SECRET},https://b.org/": "[two-urls]",
+        f"alert-url = https://ann@a.org:{SECRET}@a.org/": "write @ as %40",
+        "alert-url = https://a.org/bot$TOKEN/send": "[literal-secret]",
+        "alert-url = https://a.org/?key=env:KEY": "[literal-secret]",
+        "alert-header = Authorization: Bearer $token": "[literal-secret]",
+        "alert-header = X-Token: ${TOKEN}": "[literal-secret]",
+        "alert-header = Authorization: Token token=env:U": "[literal-secret]",
+        f"{token}alert-url = https://a.org/\nalert-url = https://b.org/": "both a.org and b.org",
+        f"{token}alert-url = https://a.org/\nalert-url = slack env:CHAT": "[shared-token]",
+        f"alert-header = X-Token: file:{open_file}": "writable by everyone",
+        f"alert-url = file:{jobs}": "not a regular file",
+        f"{token}alert-url = https://a.org/1\nalert-url = https://A.org/2": None,
+        f"{token}alert-url = https://a.org/\nalert-url = https://u:p@b.org/": None,
+        "alert-url = https://a.org/?$filter=a,b": None,
+        "alert-header = X-Env: env:KEY": None,
+        "alert-header = X-Token: a$Bc": None,
         f"alert-url = https://notdiscord.com/{SECRET}": None,
         f"alert-url = discord https://discord.com/api/webhooks/1/{SECRET}": None,
         f"alert-url = https://b\u00fccher.example/{SECRET}": None,
@@ -323,7 +502,7 @@ def test_secrets_come_from_files_and_variables_and_are_never_stored(daemon, serv
     daemon.start(env={**mishaps.env, **env})
     run(daemon, "j")
     wait_for(lambda: len(undelivered(daemon, "j")) == 2)
-    assert {each["to"] for each in undelivered(daemon, "j")} == {"env:CHAT", keys["alert_url"][1]}
+    assert {each["to"] for each in undelivered(daemon, "j")} == set(keys["alert_url"])
     assert undelivered(daemon, "j")[0]["error"].startswith(f"file:{token}: cannot open it")
     assert all("X-Key" not in ping.headers for ping in receiver.wait(2))
 

@@ -1,6 +1,7 @@
 """Mail through smtp-url, and through a sendmail that takes few flags."""
 
 import email.policy
+import json
 import shutil
 import socket
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ import pytest
 from crontabs import ANN, NEVER, install, named, start_with_spool
 from harness import wait_for, write_atomically
 from jobs import add, run, wait_for_log
+from mishaps import Mishaps
 from receiver import SECRET, make_tls
 
 smtp = pytest.importorskip("aiosmtpd.smtp", reason="needs aiosmtpd")
@@ -112,7 +114,7 @@ def test_a_password_is_sent_only_to_a_verified_server(daemon, serve):
     plain, unknown = serve("plain"), serve("starttls")
     add(daemon, "j", alert_to="ann@example.org")
     daemon.start()
-    for server, words in ((plain, "does not offer STARTTLS"), (unknown, "certificate")):
+    for server, words in ((plain, "does not offer STARTTLS"), (unknown, "set SSL_CERT_FILE")):
         daemon.config.write_text(f"[daemon]\nsmtp-url = {server.url}\n")
         daemon.call("reload")
         worked, why = answer(daemon)
@@ -124,6 +126,32 @@ def test_a_wrong_password_is_named(daemon, serve):
     add(daemon, "j", alert_to="ann@example.org")
     daemon.start(config=f"[daemon]\nsmtp-url = {server.url}\n", env=server.env)
     assert answer(daemon)[1].startswith("the server refused the login: 535")
+
+
+def test_waiting_mail_goes_out_when_smtp_url_is_corrected(daemon, serve):
+    server = serve("tls")
+    add(daemon, "j", "false", alert_to="ann@example.org")
+    mishaps = Mishaps(daemon)
+    wrong = server.url.replace(SECRET, "wrong")
+    daemon.start(config=f"[daemon]\nsmtp-url = {wrong}\n", env={**server.env, **mishaps.env})
+    run(daemon, "j")
+    # Until the next retry is far enough away that only the reload can cause it.
+    for wait in ("5s", "10s", "20s", "40s", "1min 20s", "2min 40s"):
+        wait_for_log(daemon, f"the next try is in {wait}")
+        mishaps.step_clock(200)
+    wait_for_log(daemon, "the next try is in 5min 20s")
+    daemon.config.write_text(f"[daemon]\nsmtp-url = {server.url}\n")
+    daemon.call("reload")
+    assert server.mails(1)[0]["Subject"].endswith("is failing")
+
+
+def test_an_at_sign_in_the_login_is_refused_with_a_hint(polycron):
+    text = f"[daemon]\nsmtp-url = smtp://cron@example.org:{SECRET}@127.0.0.1\n"
+    config = write_atomically(polycron.scratch.path / "polycron.conf", text)
+    done = polycron("check", "--json", "--config", config)
+    (problem,) = json.loads(done.stdout)["problems"]
+    assert done.returncode == 1 and "write @ as %40" in problem["text"]
+    assert SECRET not in problem["text"]
 
 
 def test_a_bad_recipient_is_reported_and_the_others_get_their_mail(daemon, serve):

@@ -1,10 +1,12 @@
 #include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
 #include <pwd.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/account.h"
+#include "base/file.h"
 #include "base/helper.h"
 #include "base/host.h"
 #include "base/spawn.h"
@@ -15,6 +17,7 @@
 #include "cli/options.h"
 #include "cli/program_check.h"
 #include "cli/render/reading.h"
+#include "jobs/catalog/trusted_file.h"
 #include "jobs/keys/destination.h"
 #include "jobs/keys/limits.h"
 #include "jobs/keys/settings.h"
@@ -170,27 +173,46 @@ static void check_mailer(Loader *loader, const Job *job, json_t *seen) {
     warn(loader, job, error.message, error.hint);
 }
 
+/* It does not read the file, which may be closed to the caller but open to the daemon. A user's
+ * file may have any owner and mode. */
+static bool can_use_secret_file(const char *path, bool is_users, Error *error) {
+    AUTO_CLOSE int fd = open(path, O_PATH | O_CLOEXEC);
+    struct stat status;
+    if (fd < 0 || fstat(fd, &status) < 0) {
+        return (errno != ENOENT && errno != ENOTDIR) || error_set(error, "it does not exist");
+    }
+    if (!S_ISREG(status.st_mode)) {
+        return error_set(error, "it is not a regular file");
+    }
+    return is_users || trusted_descriptor(fd, "the file", error);
+}
+
 /* The daemon's environment is not known here, so env:NAME cannot be checked. */
-static void check_secret_files(Loader *loader, const Job *job, const char *lines, json_t *seen) {
+static void check_secret_files(Loader *loader, const Job *job, const char *lines, bool is_users,
+                               json_t *seen) {
     AUTO_FREE char *copy = text_copy(lines != NULL ? lines : "");
     for (char *rest = copy, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
         const char *path = destination_file(line);
-        if (path != NULL && is_first(seen, "secret", path) && access(path, F_OK) < 0 &&
-            errno == ENOENT) {
-            AUTO_FREE char *message = text_format("file:%s does not exist", path);
-            warn(loader, job, message, "until it does, nothing that needs it can be sent");
+        Error error;
+        if (path != NULL && is_first(seen, is_users ? "user's secret" : "secret", path) &&
+            !can_use_secret_file(path, is_users, &error)) {
+            AUTO_FREE char *message = text_format("file:%s: %s", path, error.message);
+            warn(loader, job, message,
+                 error.hint[0] != '\0' ? error.hint : "nothing that needs it can be sent");
         }
     }
 }
 
 static void check_http(Loader *loader, const Job *job, json_t *seen) {
     const JobSettings *settings = job->settings;
-    const char *const values[] = {settings->alert_urls, settings->alert_headers, settings->ping_url,
-                                  sends_mail(job) ? loader->config->smtp_url : NULL};
-    bool is_used = false;
+    const char *const values[] = {settings->alert_urls, settings->alert_headers,
+                                  settings->ping_url};
+    const char *smtp_url = sends_mail(job) ? loader->config->smtp_url : NULL;
+    check_secret_files(loader, job, smtp_url, false, seen);
+    bool is_used = smtp_url != NULL;
     for (size_t i = 0; i < COUNT_OF(values); i++) {
         is_used |= values[i] != NULL;
-        check_secret_files(loader, job, values[i], seen);
+        check_secret_files(loader, job, values[i], job_origin(job)->owner != OWNER_DAEMON, seen);
     }
     if (!is_used || !is_first(seen, "helper", HTTP_HELPER)) {
         return;

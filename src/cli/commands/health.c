@@ -30,7 +30,7 @@ static void show(Cli *cli, const json_t *result) {
         terminal_hang(out, 2);
         terminal_line(out, STYLE_BAD, "%s", value_text(field_item(result, "troubles", i)));
     }
-    if (field_flag(result, "well") && out->interactive) {
+    if (field_flag(result, "well") && field_size(result, "jobs") == 0 && out->interactive) {
         terminal_line(out, STYLE_GOOD, "All is well with %" PRIu64 " job%s.", matched,
                       text_plural(matched));
     }
@@ -52,8 +52,9 @@ const Command COMMAND_HEALTH = {
     .operands = "[GLOB]",
     .most_operands = 1,
     .summary = "say which jobs are not well, and why",
-    .details = "Prints a line for each job that is broken, stuck, failing or overdue. The exit "
-               "status is 0 if there is none, 1 if there is, and 3 with no daemon.",
+    .details = "Prints a line for each job that is broken, stuck, failing or overdue, or whose "
+               "alert was refused. The exit status is 0 if there is none, 1 if there is, and 3 "
+               "with no daemon.",
     .example = "'backup-*'",
     .uses_daemon = true,
     .run = run,

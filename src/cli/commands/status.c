@@ -10,7 +10,9 @@
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
+#include "jobs/keys/destination.h"
 #include "jobs/keys/keys.h"
+#include "jobs/keys/url.h"
 #include "jobs/model/health.h"
 #include "protocol/fields.h"
 #include "protocol/forms.h"
@@ -170,6 +172,18 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
     show_text(out, "HTTP", STYLE_PLAIN, field_text(daemon, "http"));
 }
 
+/* People paste this page into chats and tickets. The JSON has the whole values. */
+static void add_setting(Buffer *out, const char *key, const char *line) {
+    const bool has_reference = destination_variable(line) != NULL || destination_file(line) != NULL;
+    if (text_ends_with(key, "-url")) {
+        url_add_hidden(out, line);
+    } else if (key_find(key) == KEY_ALERT_HEADER && strchr(line, ':') != NULL && !has_reference) {
+        buffer_printf(out, "%.*s: (hidden)", (int)strcspn(line, ":"), line);
+    } else {
+        buffer_add(out, line);
+    }
+}
+
 static void show_settings(Terminal *out, json_t *settings) {
     const char *label = "Settings";
     const char *key;
@@ -177,7 +191,9 @@ static void show_settings(Terminal *out, json_t *settings) {
     json_object_foreach(settings, key, value) {
         AUTO_FREE char *lines = text_copy(value_text(value)); /* as for a repeated `env` */
         for (char *rest = lines; rest != NULL; label = "") {
-            terminal_field_line(out, label, STYLE_PLAIN, "%s = %s", key, strsep(&rest, "\n"));
+            AUTO_BUFFER shown = {0};
+            add_setting(&shown, key, strsep(&rest, "\n"));
+            terminal_field_line(out, label, STYLE_PLAIN, "%s = %s", key, buffer_text(&shown));
         }
     }
 }

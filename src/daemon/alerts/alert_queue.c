@@ -15,6 +15,8 @@ typedef struct Item {
     ListLink in_job;
     AlertQueue *queue;
     struct JobAlerts *job_alerts;
+    bool is_misrouted; /* it is being sent to an address that is no longer the job's */
+    bool is_overtaken; /* and the new addresses have got a newer alert meanwhile */
     Alert alert;
     char texts[];
 } Item;
@@ -109,7 +111,9 @@ static AlertQueue *queue_for(AlertQueues *queues, const Alert *alert) {
         return CONTAINER_OF(node, AlertQueue, node);
     }
     AlertQueue *queue = memory_new(1, sizeof *queue + text_size(key));
-    *queue = (AlertQueue){.channel = channel, .rate_limit = rate_limit_make(gathers)};
+    *queue = (AlertQueue){.channel = channel,
+                          .holds_refused = alert->is_refused,
+                          .rate_limit = rate_limit_make(gathers)};
     memcpy(queue->key, key, text_size(key));
     list_append(&queues->empty, &queue->in_empty);
     table_add(&queues->by_address, &queue->node);
@@ -277,6 +281,18 @@ static void discard(AlertQueues *queues, Item *item) {
     queues->hooks.changed(queues->hooks.context, queue);
 }
 
+/* `latest` may be delivered and gone before those alerts can be moved. They leave the store at
+ * once, so that the next daemon does not move them either. */
+static void overtake_misrouted(AlertQueues *queues, const Item *latest) {
+    LIST_FOR_EACH (Item, item, &latest->job_alerts->items, in_job) {
+        if (item->is_misrouted && item->queue->channel == latest->queue->channel &&
+            item->alert.posted < latest->alert.posted) {
+            item->is_overtaken = true;
+            store_remove_alert(queues->store, item->alert.id);
+        }
+    }
+}
+
 void alert_queues_add(AlertQueues *queues, Alert alert) {
     Quota *quota = quota_for(queues, &alert);
     if (quota != NULL && quota->size >= USER_QUOTA_LIMIT) {
@@ -290,6 +306,7 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
     alert.id = MAX(queues->last_id + 1, alert.posted);
     AlertQueue *queue = queue_for(queues, &alert);
     Item *item = append(queues, queue, &alert);
+    overtake_misrouted(queues, item);
     Item *outdated = find_refused(item);
     if (outdated != NULL) {
         discard(queues, outdated);
@@ -313,21 +330,23 @@ static bool is_routed(const Alert *alert, const Routes *routes) {
     return false;
 }
 
-static bool has_copy_for(const Item *item, const Route *route) {
+/* Whether the route has been given this alert, or a newer one about its job. */
+static bool is_up_to_date(const Route *route, const Item *item) {
     LIST_FOR_EACH (const Item, other, &item->job_alerts->items, in_job) {
-        if (other->alert.posted == item->alert.posted && route_carries(route, &other->alert)) {
+        if (other->alert.posted >= item->alert.posted &&
+            (route_carries(route, &other->alert) ||
+             (other->queue == item->queue && route_had_copy(route, &other->alert)))) {
             return true;
         }
     }
-    return false;
+    return item->is_overtaken;
 }
 
 static void forward(AlertQueues *queues, const Item *item, const Routes *routes) {
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         const bool same_run_as = !route->of_users_job || route->as_job == item->alert.as_job;
-        if (route->channel == item->queue->channel && same_run_as && !has_copy_for(item, route) &&
-            !route_had_copy(route, &item->alert)) {
+        if (route->channel == item->queue->channel && same_run_as && !is_up_to_date(route, item)) {
             Alert alert = route_address(route, item->alert);
             alert.is_refused = false;
             /* A job's output goes only to the user whose run produced it. */
@@ -345,7 +364,8 @@ static Item *first_misrouted(const AlertQueues *queues, const char *job, const R
         return NULL;
     }
     LIST_FOR_EACH (Item, item, &job_alerts->items, in_job) {
-        if (is_routed(&item->alert, routes)) {
+        item->is_misrouted = !is_routed(&item->alert, routes);
+        if (!item->is_misrouted) {
             continue;
         }
         if (!is_taken(item)) {
@@ -373,7 +393,7 @@ static bool has_newer(const Item *item) {
             return true;
         }
     }
-    return false;
+    return item->is_overtaken;
 }
 
 static void set_aside(AlertQueues *queues, const Item *item, const Refused *refused) {
@@ -404,6 +424,18 @@ bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue, const Ref
     }
     remove_item(queues, item);
     return true;
+}
+
+void alert_queues_remove_refused(AlertQueues *queues, AlertQueue *queue) {
+    Item *item = LIST_FIRST(Item, &queue->items, in_queue);
+    AUTO_FREE char *texts = memory_new(1, alert_text_size(&item->alert));
+    Alert alert = alert_place(&item->alert, texts);
+    alert.is_refused = false;
+    const bool retry_now = queue->retry_now;
+    discard(queues, item);
+    if (retry_now) {
+        alert_queues_add(queues, alert);
+    }
 }
 
 void alert_queues_save_all(AlertQueues *queues) {

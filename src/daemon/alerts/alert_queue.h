@@ -17,11 +17,13 @@ typedef struct AlertQueues AlertQueues;
 /* The backoff in `rate_limit`, and `error`, are stored with the queue's first alert. */
 typedef struct AlertQueue {
     const AlertChannel *channel;
+    bool holds_refused;
     RateLimit rate_limit;
     char *error;         /* of the last attempt, if that failed */
     int64_t taken_up_to; /* alerts up to this id are being sent, and must not change; or 0 */
     bool outdated;       /* some of those are for an address that is no longer configured */
-    size_t counted;      /* how many of its alerts are counted as undelivered */
+    bool retry_now; /* the cause of a failure may have been fixed since the last attempt began */
+    size_t counted; /* how many of its alerts are counted as undelivered */
     Heap *heap;
     HeapPlace place;
     size_t length;
@@ -46,7 +48,8 @@ void alert_queues_free(AlertQueues *queues);
 /* Copies the alert, and gives it an id. Excess alerts for one job and address are merged. */
 void alert_queues_add(AlertQueues *queues, Alert alert);
 
-/* Moves the job's alerts from addresses that are no longer among its routes to those that are. */
+/* Moves the job's alerts from addresses that are no longer among its routes to those that are,
+ * but never to one that has been given a newer alert about the job. */
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes);
 
 typedef struct Refused {
@@ -58,6 +61,10 @@ typedef struct Refused {
  * removed last, because the receipt is named after it. Unless `refused` is NULL, the alert is
  * kept as a refused one. */
 bool alert_queues_remove_taken(AlertQueues *queues, AlertQueue *queue, const Refused *refused);
+
+/* Removes the alert of a queue for a refused one. With `retry_now`, it is queued to be sent again.
+ */
+void alert_queues_remove_refused(AlertQueues *queues, AlertQueue *queue);
 
 /* Stores the queue's backoff and error. */
 void alert_queues_save_backoff(AlertQueues *queues, const AlertQueue *queue);

@@ -72,6 +72,7 @@ struct AlertRetry {
     Table servers;
     RateTable command_rates;
     size_t undelivered;
+    size_t refused;
 };
 
 static LaneKind lane_kind_of(const Alert *alert) {
@@ -104,10 +105,15 @@ static void on_queue_changed(void *context, AlertQueue *queue) {
     const Alert *first = alert_queue_next(queue, NULL);
     const size_t undelivered = queue->error != NULL ? queue->length : 0;
     retry->undelivered += undelivered - queue->counted;
+    retry->refused += queue->holds_refused ? undelivered - queue->counted : 0;
     queue->counted = undelivered;
+    queue->retry_now &= first != NULL;
     const bool waits = first != NULL && queue->taken_up_to == 0;
     const Instant now = clock_now().wall;
     rate_limit_rewind(&queue->rate_limit, now);
+    if (queue->retry_now) {
+        queue->rate_limit.backoff.due = queue->rate_limit.backoff.not_before;
+    }
     put_in_heap(queue, waits ? &lane_of(retry, first)->waiting : NULL,
                 waits ? rate_limit_next(&queue->rate_limit, now) : HEAP_ABSENT);
     sliced_task_wake(retry->task);
@@ -182,7 +188,8 @@ static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant
 
 static void on_report(void *context, const DeliveryReport *report) {
     Attempt *attempt = context;
-    const bool is_final = report->delivered || report->refusal == REFUSAL_CERTAIN;
+    const bool is_final =
+        report->delivered || (report->refusal == REFUSAL_CERTAIN && !attempt->queue->retry_now);
     (is_final ? note_answer : note_failure)(attempt, report, clock_now().wall);
     attempt->finished = true;
     sliced_task_wake(attempt->retry->task);
@@ -267,6 +274,7 @@ static void begin_attempt(AlertRetry *retry, Lane *lane, Server *server, AlertQu
     }
     list_append(&retry->attempts, &attempt->in_list);
     lane->free_slots--;
+    queue->retry_now = false;
     put_in_heap(queue, NULL, HEAP_ABSENT);
     AUTO_FREE char *receipt = receipt_path(retry, attempt->first_id);
     alert_sender_send(
@@ -284,7 +292,7 @@ static void attempt_free(Attempt *attempt) {
 static void finish_attempt(AlertRetry *retry, Attempt *attempt, Slice slice) {
     AlertQueue *queue = attempt->queue;
     const Instant now = clock_now().wall;
-    const Refused refused = {attempt->refusal, {1, now, now + GIVE_UP_AFTER, now + GIVE_UP_AFTER}};
+    const Refused refused = {attempt->refusal, {1, now, now + GIVE_UP_AFTER, now}};
     while (
         alert_queues_remove_taken(retry->queues, queue, refused.error != NULL ? &refused : NULL)) {
         if (queue->length > 0 && !slice_has_time(slice)) {
@@ -337,10 +345,7 @@ static Usec take_users_share(AlertRetry *retry, const Alert *alert) {
 static bool serve_queue(AlertRetry *retry, Lane *lane, AlertQueue *queue, Instant now) {
     const Alert *first = alert_queue_next(queue, NULL);
     if (first->is_refused) {
-        queue->taken_up_to = first->id;
-        alert_queues_remove_taken(retry->queues, queue, NULL);
-        queue->taken_up_to = 0;
-        on_queue_changed(retry, queue);
+        alert_queues_remove_refused(retry->queues, queue);
         return false;
     }
     Server *server = server_for(retry, lane, first);
@@ -475,6 +480,17 @@ void alert_retry_note_clock_step(AlertRetry *retry) {
     }
 }
 
+void alert_retry_now(AlertRetry *retry, const Route *route) {
+    for (AlertQueue *queue = NULL;
+         (queue = alert_queues_next_queue(retry->queues, queue)) != NULL;) {
+        const Alert *first = alert_queue_next(queue, NULL);
+        if (first != NULL && !queue->outdated && (route == NULL || route_carries(route, first))) {
+            queue->retry_now = true;
+            on_queue_changed(retry, queue);
+        }
+    }
+}
+
 static void count_undelivered(UndeliveredList *list, const Alert *alert, const AlertQueue *queue) {
     for (size_t i = 0; i < list->count; i++) {
         if (alert_queue_of(list->items[i].oldest) == queue) {
@@ -499,4 +515,8 @@ UndeliveredList alert_retry_undelivered(const AlertRetry *retry, const char *job
 
 size_t alert_retry_undelivered_count(const AlertRetry *retry) {
     return retry->undelivered;
+}
+
+size_t alert_retry_refused_count(const AlertRetry *retry) {
+    return retry->refused;
 }

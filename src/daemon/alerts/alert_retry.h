@@ -31,6 +31,10 @@ AlertQueues *alert_retry_queues(const AlertRetry *retry);
 
 void alert_retry_note_clock_step(AlertRetry *retry);
 
+/* For when the cause of a failure may have been fixed. The route's waiting and refused alerts get
+ * one attempt as soon as the server allows. NULL stands for all routes. */
+void alert_retry_now(AlertRetry *retry, const Route *route);
+
 /* One job's alerts for an address whose last attempt failed. Valid until control returns to the
  * loop. */
 typedef struct Undelivered {
@@ -47,3 +51,5 @@ typedef ARRAY(Undelivered) UndeliveredList;
 UndeliveredList alert_retry_undelivered(const AlertRetry *retry, const char *job);
 /* Counts the alerts of all jobs, including removed ones. */
 size_t alert_retry_undelivered_count(const AlertRetry *retry);
+/* Those of them that were refused. */
+size_t alert_retry_refused_count(const AlertRetry *retry);

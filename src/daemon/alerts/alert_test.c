@@ -21,14 +21,16 @@ struct AlertTest {
 
 struct AlertTests {
     AlertSenders *senders;
+    AlertRetry *retry;
     Bus *bus;
     const Catalog *catalog;
     List all;
 };
 
-AlertTests *alert_tests_new(AlertSenders *senders, Bus *bus, const Catalog *catalog) {
+AlertTests *alert_tests_new(AlertSenders *senders, AlertRetry *retry, Bus *bus,
+                            const Catalog *catalog) {
     AlertTests *tests = NEW(AlertTests);
-    *tests = (AlertTests){.senders = senders, .bus = bus, .catalog = catalog};
+    *tests = (AlertTests){.senders = senders, .retry = retry, .bus = bus, .catalog = catalog};
     return tests;
 }
 
@@ -68,8 +70,11 @@ static void try_next(AlertTest *test);
 
 static void on_report(void *context, const DeliveryReport *report) {
     AlertTest *test = context;
-    test->results[test->answered] = (AlertTestResult){&test->routes.items[test->answered], *report};
-    test->answered++;
+    const Route *route = &test->routes.items[test->answered];
+    test->results[test->answered++] = (AlertTestResult){route, *report};
+    if (report->delivered) {
+        alert_retry_now(test->tests->retry, route);
+    }
     if (test->released) {
         alert_test_free(test);
     } else if (is_over(test)) {

@@ -1,13 +1,15 @@
-/* `alert-test`: tries a job's channels one after another, at once and without retries. */
+/* `alert-test`: tries a job's channels one after another, at once and without retries. When a
+ * channel works, its undelivered alerts are tried again. */
 #pragma once
 
-#include "daemon/alerts/alert_sender.h"
+#include "daemon/alerts/alert_retry.h"
 
 typedef struct AlertTests AlertTests;
 typedef struct AlertTest AlertTest;
 
 /* The senders must be freed before this is. */
-AlertTests *alert_tests_new(AlertSenders *senders, Bus *bus, const Catalog *catalog);
+AlertTests *alert_tests_new(AlertSenders *senders, AlertRetry *retry, Bus *bus,
+                            const Catalog *catalog);
 void alert_tests_free(AlertTests *tests);
 
 /* Takes ownership of the routes, of which there must be at least one. NOTIFICATION_ALERT is

@@ -40,7 +40,8 @@ struct Alerts {
     SlicedTask *task;
     Table states;
     Heap due;
-    size_t slot; /* the planner slot that recheck_all has reached; or SIZE_MAX */
+    size_t slot;   /* the planner slot that recheck_all has reached; or SIZE_MAX */
+    bool reloaded; /* the retries wait until recheck_all has moved the alerts to their new routes */
 };
 
 /* Each job's last alert is stored in the same transaction as the queued alerts. */
@@ -241,6 +242,8 @@ static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
 
 static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Instant now) {
     if (text_equal(state->job, DAEMON_SUBJECT) && job == NULL) {
+        AUTO_ROUTES routes = routes_of_defaults(config_default_settings(*alerts->parts.config));
+        alert_queues_reroute(alerts->queues, DAEMON_SUBJECT, &routes);
         return evaluate_daemon(alerts, state, now);
     }
     if (job == NULL) {
@@ -348,6 +351,10 @@ static bool check_next(Alerts *alerts, Instant now) {
     const Planner *planner = alerts->parts.planner;
     if (alerts->slot >= planner_slot_count(planner) || all_is_well(alerts)) {
         alerts->slot = SIZE_MAX;
+        if (alerts->reloaded) {
+            alerts->reloaded = false;
+            alert_retry_now(alerts->retry, NULL);
+        }
         return false;
     }
     const Entry *entry = planner_entry_at(planner, alerts->slot++);
@@ -441,6 +448,7 @@ static void on_notification(void *context, const Notification *notification) {
         recheck_all(alerts);
         break;
     case NOTIFICATION_RELOADED:
+        alerts->reloaded = true;
         check_config(alerts);
         recheck_daemon(alerts);
         recheck_all(alerts);
@@ -477,7 +485,7 @@ Alerts *alerts_new(const AlertsParts *parts) {
                                                        .can_reroute = on_can_reroute,
                                                        .context = alerts});
     alerts->queues = alert_retry_queues(alerts->retry);
-    alerts->tests = alert_tests_new(alerts->senders, parts->bus, parts->catalog);
+    alerts->tests = alert_tests_new(alerts->senders, alerts->retry, parts->bus, parts->catalog);
     store_each_last_alert(parts->store, load, alerts);
     recheck_all(alerts);
     recheck_daemon(alerts);

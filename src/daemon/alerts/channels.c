@@ -1,5 +1,6 @@
 #include "daemon/alerts/channels.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "base/json.h"
@@ -110,9 +111,13 @@ static char *target_of(const char *address) {
     return text_copy(destination_last_word(line));
 }
 
+/* With the format, which tells several URLs on one host apart. */
 static char *show_url(const char *address) {
     AUTO_FREE char *target = target_of(address);
-    return url_check(target, URL_HTTP, &(Error){0}) ? url_host(target) : text_copy(target);
+    AUTO_FREE char *shown = destination_show(target);
+    const size_t word = strcspn(address, " \t\n");
+    return isblank((unsigned char)address[word]) ? text_format("%.*s %s", (int)word, address, shown)
+                                                 : text_copy(shown);
 }
 
 const AlertChannel CHANNELS[] = {

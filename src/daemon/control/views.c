@@ -257,6 +257,16 @@ bool job_needs_attention(const Call *call, const Entry *entry) {
     return health_is_bad(entry_health(entry)) || undelivered != NULL;
 }
 
+bool job_is_well(const Call *call, const Entry *entry) {
+    const UndeliveredList list = alert_retry_undelivered(call->view->alert_retry, entry->job->name);
+    bool is_well = !health_is_bad(entry_health(entry));
+    for (size_t i = 0; i < list.count; i++) {
+        is_well &= !list.items[i].oldest->is_refused;
+    }
+    free(list.items);
+    return is_well;
+}
+
 json_t *daemon_troubles_json(const Call *call) {
     json_t *list = json_array();
     CLEANUP(texts_free) Texts troubles = daemon_view_troubles(call->view);

@@ -15,6 +15,9 @@ json_t *job_json(const Call *call, const Entry *entry);
 
 /* It is not well, or an alert about it has not been delivered. */
 bool job_needs_attention(const Call *call, const Entry *entry);
+/* Its health is not bad, and none of its alerts was refused. One that is being retried does not
+ * count, or a short outage of a chat would fail a container's health check. */
+bool job_is_well(const Call *call, const Entry *entry);
 
 /* The job's alerts that could not be delivered, as far as the caller may know: an array with an
  * object for each address. */

@@ -8,6 +8,12 @@ Texts daemon_view_troubles(const DaemonView *view) {
             &troubles,
             text_copy("the launcher (polycron-launch) does not answer, so runs and alerts wait"));
     }
+    const size_t refused = alert_retry_refused_count(view->alert_retry);
+    if (refused > 0) {
+        ARRAY_PUSH(&troubles,
+                   text_format("%zu alert%s refused; fix the cause, and run 'polycron reload'",
+                               refused, refused == 1 ? " was" : "s were"));
+    }
     return troubles;
 }
 

@@ -29,7 +29,7 @@ typedef struct Alert {
     Health health;        /* HEALTH_OFF says that the job was removed */
     Health previous;      /* equal to `health` in a reminder */
     bool as_job;          /* it is sent as the job's user, and not the daemon's */
-    bool is_refused;      /* it is not tried again, but is kept so that it shows as undelivered */
+    bool is_refused;      /* it shows as undelivered, but is tried again only on request */
     bool is_test;         /* a test alert is never stored */
 } Alert;
 

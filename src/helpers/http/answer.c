@@ -37,10 +37,15 @@ void answer_add_quote(Error *error, const char *words, const char *secrets) {
     }
 }
 
-static bool is_web_page(const char *body) {
-    body += strspn(body, " \t\r\n");
-    return strncasecmp(body, "<!doctype html", strlen("<!doctype html")) == 0 ||
-           strncasecmp(body, "<html", strlen("<html")) == 0;
+/* No one sign is enough: Slack's "ok" has the type text/html, a monitor may answer in XML, and an
+ * answer may quote the job's output. */
+static bool is_web_page(const HttpAnswer *answer) {
+    const char *body = buffer_text(&answer->body);
+    const bool starts_with_tag = body[strspn(body, "\xEF\xBB\xBF \t\r\n")] == '<';
+    const bool has_html_tag =
+        strcasestr(body, "<!doctype html") != NULL || strcasestr(body, "<html") != NULL;
+    const bool has_html_type = answer->type != NULL && strcasestr(answer->type, "html") != NULL;
+    return starts_with_tag + has_html_tag + has_html_type >= 2;
 }
 
 /* Each service has its own member for the cause of an error. Slack's whole body is the cause. */
@@ -79,11 +84,12 @@ static Refusal refusal_of(long status) {
 }
 
 /* Why an answer with a 2xx status is no success; or NULL. A plain webhook may answer anything. */
-static const char *false_success(FormatId format, const json_t *json, const char *body) {
+static const char *false_success(FormatId format, const json_t *json, const HttpAnswer *answer) {
+    const char *body = buffer_text(&answer->body);
     if (format == FORMAT_JSON) {
         return NULL;
     }
-    if (is_web_page(body)) {
+    if (json == NULL && is_web_page(answer)) {
         return format == FORMAT_PING ? "with a web page; for Uptime Kuma, write kuma before the URL"
                                      : "with a web page; check the URL";
     }
@@ -101,7 +107,7 @@ void answer_judge(const HttpAnswer *answer, FormatId format, const char *secrets
     const char *body = buffer_text(&answer->body);
     AUTO_JSON *json = json_loads(body, 0, NULL);
     const long status = answer->status;
-    const char *remark = status / 100 == 2   ? false_success(format, json, body)
+    const char *remark = status / 100 == 2   ? false_success(format, json, answer)
                          : status / 100 == 3 ? "a redirect, which is not followed"
                                              : NULL;
     error_set(&report->answer, "HTTP %ld%s%s", status, remark != NULL ? ", " : "",

@@ -6,7 +6,8 @@
 
 typedef struct HttpAnswer {
     long status;
-    Buffer body; /* its start */
+    const char *type; /* its Content-Type; or NULL */
+    Buffer body;      /* its start */
 } HttpAnswer;
 
 /* `secrets` has the URL and the headers, no part of which may be quoted. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "helpers/http/answer.h"
+#include "jobs/keys/url.h"
 
 #define TIME_LIMIT_SECONDS 10L
 #define LONGEST_ANSWER (32 * KIB)
@@ -26,8 +27,12 @@ static void add_header(struct curl_slist **headers, const char *header) {
 
 static struct curl_slist *list_headers(const Texts *lines, const HttpRequest *request) {
     struct curl_slist *headers = NULL;
+    /* libcurl would let the header replace the URL's own login. */
+    const bool has_login = url_count_at_signs(lines->items[0]) > 0;
     for (size_t i = 1; i < lines->count; i++) {
-        memory_checked(headers = curl_slist_append(headers, lines->items[i]));
+        if (!has_login || !destination_is_authorization(lines->items[i])) {
+            headers = memory_checked(curl_slist_append(headers, lines->items[i]));
+        }
     }
     for (size_t i = 0; i < request->headers.count; i++) {
         add_header(&headers, request->headers.items[i]);
@@ -54,6 +59,7 @@ static long perform(Transfer *transfer, FormatId format, const char *body, const
     const CURLcode code = curl_easy_perform(curl);
     curl_off_t seconds = 0;
     curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &answer.status);
+    curl_easy_getinfo(curl, CURLINFO_CONTENT_TYPE, &answer.type);
     curl_easy_getinfo(curl, CURLINFO_RETRY_AFTER, &seconds);
     *report = (DeliveryReport){.retry_after = MIN(MAX(seconds, 0), INT32_MAX) * USEC_PER_SEC};
     if (answer.status < 200) {

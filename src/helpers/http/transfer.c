@@ -74,7 +74,10 @@ void transfer_explain(const Transfer *transfer, CURLcode code, Error *error) {
         error_set(error, "the server does not offer STARTTLS, so the password was not sent");
     } else if ((code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CONNECT_ERROR) &&
                transfer->detail[0] != '\0') {
-        error_set(error, "%s", transfer->detail);
+        error_set(error, "%s%s", transfer->detail,
+                  code == CURLE_PEER_FAILED_VERIFICATION
+                      ? "; for a certificate of your own, set SSL_CERT_FILE"
+                      : "");
     } else {
         error_set(error, "%s%s%s", curl_easy_strerror(code), cause != 0 ? ": " : "",
                   cause != 0 ? strerror((int)cause) : "");

@@ -265,6 +265,8 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
         subject.target = LINT_PATH;
     } else if (key == KEY_ALERT_URL || key == KEY_PING_URL) {
         subject.target = LINT_DESTINATION;
+    } else if (key == KEY_ALERT_HEADER) {
+        subject.target = LINT_HEADER;
     } else if (key == KEY_TIMEZONE) {
         subject.target = LINT_ZONE;
     } else if (key == KEY_DESCRIPTION || key == KEY_ALLOW) {

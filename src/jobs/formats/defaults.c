@@ -161,6 +161,12 @@ static bool is_setting(const RawValue *value, bool of_defaults) {
            (value->key > KEY_EXCEPT && (of_defaults || value->text[0] == '\0'));
 }
 
+/* A token belongs to the URLs that it was written beside, so other URLs do not inherit it. */
+static bool drops_headers(const Defaults *defaults, const KeySet *given) {
+    return key_set_has(given, KEY_ALERT_URL) && !key_set_has(given, KEY_ALERT_HEADER) &&
+           defaults->settings != NULL && defaults->settings->alert_headers != NULL;
+}
+
 /* Inherited dates are read again with a new zone, and checked against a new date. */
 static void choose_settings(const Defaults *defaults, const RawValues *values, bool of_defaults,
                             RawValues *chosen) {
@@ -174,10 +180,14 @@ static void choose_settings(const Defaults *defaults, const RawValues *values, b
             key_set_add(&inherited, key);
         }
     }
+    static const RawValue NO_HEADER = {.key = KEY_ALERT_HEADER, .text = ""};
+    if (drops_headers(defaults, &given)) {
+        key_set_add(&inherited, KEY_ALERT_HEADER);
+    }
     KeyId again = key_set_next(&inherited, 0);
     for (size_t i = 0; i < values->count || again < KEY_COUNT;) {
         if (i == values->count || again < values->items[i]->key) {
-            ARRAY_PUSH(chosen, &defaults->last[again]);
+            ARRAY_PUSH(chosen, again == KEY_ALERT_HEADER ? &NO_HEADER : &defaults->last[again]);
             again = key_set_next(&inherited, again + 1);
         } else if (is_setting(values->items[i++], of_defaults)) {
             ARRAY_PUSH(chosen, values->items[i - 1]);

@@ -154,6 +154,14 @@ bool destination_check_smtp(const char *text, Error *error) {
     return is_reference(text) ? check_reference(text, error) : url_check(text, URL_SMTP, error);
 }
 
+bool destination_is_authorization(const char *header) {
+    return strncasecmp(header, "Authorization:", strlen("Authorization:")) == 0;
+}
+
+char *destination_show(const char *target) {
+    return url_check(target, URL_HTTP, &(Error){0}) ? url_host(target) : text_copy(target);
+}
+
 static bool is_in_domain(const char *host, const char *domain) {
     const size_t length = strlen(domain);
     const size_t host_length = strcspn(host, ":");

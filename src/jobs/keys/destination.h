@@ -46,6 +46,11 @@ bool destination_check_url(FormatId format, const char *url, Error *error);
 bool destination_check_header(const char *text, Error *error);
 bool destination_check_smtp(const char *text, Error *error);
 
+bool destination_is_authorization(const char *header);
+
+/* What may be shown of a target: a URL's host, or the reference. The caller frees it. */
+char *destination_show(const char *target);
+
 /* The format that the URL's host or path points to; or NULL. */
 const Format *destination_guess_format(const char *url, bool is_ping);
 

@@ -57,6 +57,10 @@ bool url_check(const char *url, UrlScheme scheme, Error *error) {
             return error_hint(error, "give one URL, and write a blank as %%20");
         }
     }
+    /* For HTTP this is only a warning, so that such a job still loads. */
+    if (scheme == URL_SMTP && url_count_at_signs(url) > 1) {
+        return error_at(error, strcspn(url, "@"), "in a user name or a password, write @ as %%40");
+    }
     const Authority authority = authority_of(url);
     const size_t colon = authority.host + host_length(url + authority.host);
     if (colon == authority.host || (colon < authority.end && url[colon] != ':')) {
@@ -78,6 +82,14 @@ bool url_check(const char *url, UrlScheme scheme, Error *error) {
 char *url_host(const char *url) {
     const Authority authority = authority_of(url);
     return text_copy_part(url + authority.host, authority.end - authority.host);
+}
+
+size_t url_count_at_signs(const char *url) {
+    size_t count = 0;
+    for (size_t i = authority_of(url).host; i-- > 0;) {
+        count += url[i] == '@';
+    }
+    return count;
 }
 
 /* Where the parameter's name starts; or NULL. */

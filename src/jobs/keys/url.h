@@ -13,6 +13,9 @@ bool url_check(const char *url, UrlScheme scheme, Error *error);
 /* The host and port of a URL that passed url_check. The caller frees the result. */
 char *url_host(const char *url);
 
+/* How many @ stand before its host. One ends a login, and libcurl refuses more. */
+size_t url_count_at_signs(const char *url);
+
 /* Whether the query gives that parameter a value. */
 bool url_has_parameter(const char *url, const char *name);
 

@@ -38,6 +38,10 @@ static const struct {
     {"no-expansion", ON(VARIABLE) | ON(PATH), lint_no_expansion},
     {"url-format", ON(DESTINATION), lint_url_format},
     {"url-host", ON(DESTINATION), lint_url_host},
+    {"url-login", ON(DESTINATION), lint_url_login},
+    {"two-urls", ON(DESTINATION), lint_two_urls},
+    {"literal-secret", ON(DESTINATION) | ON(HEADER), lint_literal_secret},
+    {"shared-token", ON(HEADER), lint_shared_token},
     {"not-utf8", ON(DESCRIPTION), lint_not_utf8},
     {"unknown-rule", ON(ALLOW), lint_unknown_rule},
 };

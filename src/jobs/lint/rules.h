@@ -24,7 +24,8 @@ LintRule lint_bash_syntax, lint_percent, lint_unclosed_quote, lint_redirect_orde
     lint_redirect_typo, lint_quoted_command, lint_user_column;
 
 /* destination_rules.c */
-LintRule lint_url_format, lint_url_host;
+LintRule lint_url_format, lint_url_host, lint_url_login, lint_two_urls, lint_literal_secret,
+    lint_shared_token;
 
 /* program_rules.c */
 LintRule lint_missing_program, lint_ignored_script, lint_anacron;

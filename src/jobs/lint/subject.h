@@ -14,7 +14,8 @@ typedef enum LintTarget {
     LINT_PATH,
     LINT_DESCRIPTION,
     LINT_ALLOW,
-    LINT_DESTINATION,     /* of alert-url or ping-url */
+    LINT_DESTINATION, /* of alert-url or ping-url */
+    LINT_HEADER,
     LINT_IGNORED_SCRIPT,  /* the path of a file that run-parts passes over */
     LINT_LEFT_TO_ANACRON, /* a directory whose scripts anacron runs */
 } LintTarget;

@@ -28,7 +28,7 @@ static void gather_one(const Call *call, Listing *listing) {
     const Entry *entry = call_entry_at(call, slot);
     listing->matched += entry != NULL;
     if (entry != NULL && (listing->wanted == NULL || listing->wanted(call, entry))) {
-        listing->unwell += health_is_bad(entry_health(entry));
+        listing->unwell += !job_is_well(call, entry);
         const Instant next = planner_next_moment(call->view->planner, entry);
         heap_set(&listing->heap, &listing->places[slot], MIN(next, HEAP_ABSENT - 1));
         listing->task.memory += sizeof(HeapItem);
