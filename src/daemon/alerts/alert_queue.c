@@ -308,9 +308,6 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
     Item *item = append(queues, queue, &alert);
     overtake_misrouted(queues, item);
     Item *outdated = find_refused(item);
-    if (outdated != NULL) {
-        discard(queues, outdated);
-    }
     if (queue->channel->follows_runs) {
         supersede(queues, item);
     } else {
@@ -319,6 +316,9 @@ void alert_queues_add(AlertQueues *queues, Alert alert) {
     rate_limit_note_new_alert(&queue->rate_limit);
     save(queues, item);
     queues->hooks.changed(queues->hooks.context, queue);
+    if (outdated != NULL) {
+        discard(queues, outdated);
+    }
 }
 
 static bool is_routed(const Alert *alert, const Routes *routes) {

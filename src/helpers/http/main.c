@@ -100,8 +100,11 @@ static bool find_target(Target *target, const json_t *envelope, bool is_ping, Er
             return false;
         }
     }
-    return target->lines.count > 0 ||
-           error_set(error, "polycron-http is for polycrond; try `polycron alert-test`");
+    if (target->lines.count == 0) {
+        error_set(error, "polycron-http is for polycrond; try `polycron alert-test`");
+        return false;
+    }
+    return true;
 }
 
 static void deliver(Buffer *input, DeliveryReport *report) {

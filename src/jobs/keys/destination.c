@@ -10,20 +10,26 @@
 #define FILE_PREFIX "file:"
 
 const Format FORMATS[FORMAT_COUNT] = {
-    [FORMAT_JSON] = {NULL},
-    [FORMAT_SLACK] = {"slack", {"hooks.slack.com", "hooks.slack-gov.com"}, "/services/"},
-    [FORMAT_DISCORD] = {"discord", {"discord.com", "discordapp.com"}},
-    [FORMAT_TEAMS] = {"teams", {"logic.azure.com", "api.powerplatform.com"}},
-    [FORMAT_GOOGLE_CHAT] = {"google-chat", {"chat.googleapis.com"}},
-    [FORMAT_TELEGRAM] = {"telegram", {"api.telegram.org"}, .parameter = "chat_id"},
-    [FORMAT_NTFY] = {"ntfy", {"ntfy.sh"}},
-    [FORMAT_PAGERDUTY] = {"pagerduty",
-                          {"pagerduty.com"},
+    [FORMAT_JSON] = {.name = NULL},
+    [FORMAT_SLACK] = {.name = "slack",
+                      .hosts = {"hooks.slack.com", "hooks.slack-gov.com"},
+                      .path = "/services/"},
+    [FORMAT_DISCORD] = {.name = "discord", .hosts = {"discord.com", "discordapp.com"}},
+    [FORMAT_TEAMS] = {.name = "teams", .hosts = {"logic.azure.com", "api.powerplatform.com"}},
+    [FORMAT_GOOGLE_CHAT] = {.name = "google-chat", .hosts = {"chat.googleapis.com"}},
+    [FORMAT_TELEGRAM] = {.name = "telegram", .hosts = {"api.telegram.org"}, .parameter = "chat_id"},
+    [FORMAT_NTFY] = {.name = "ntfy", .hosts = {"ntfy.sh"}},
+    [FORMAT_PAGERDUTY] = {.name = "pagerduty",
+                          .hosts = {"pagerduty.com"},
                           .parameter = "routing_key",
                           .tracks_each_job = true},
-    [FORMAT_PING] = {NULL, .is_ping = true},
-    [FORMAT_HEALTHCHECKS] = {"healthchecks", .is_ping = true},
-    [FORMAT_KUMA] = {"kuma", {""}, "/api/push/", .is_ping = true, .ignores_start = true},
+    [FORMAT_PING] = {.name = NULL, .is_ping = true},
+    [FORMAT_HEALTHCHECKS] = {.name = "healthchecks", .is_ping = true},
+    [FORMAT_KUMA] = {.name = "kuma",
+                     .hosts = {""},
+                     .path = "/api/push/",
+                     .is_ping = true,
+                     .ignores_start = true},
 };
 
 const char *destination_last_word(const char *text) {
