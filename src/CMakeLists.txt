@@ -134,4 +134,5 @@ add_library(http_formats STATIC EXCLUDE_FROM_ALL helpers/http/answer.c helpers/h
 target_link_libraries(http_formats PUBLIC protocol)
 
 add_optional_helper(http LIBCURL libcurl>=7.66)
+add_optional_helper(fleet LIBCURL libcurl>=7.66)
 add_optional_helper(ical LIBICAL libical>=3.0.5)

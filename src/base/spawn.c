@@ -69,6 +69,12 @@ int spawn_wait(pid_t pid) {
     return TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) == pid ? status : -1;
 }
 
+void spawn_end(pid_t pid) {
+    if (pid > 0 && waitpid(pid, NULL, WNOHANG) == 0 && kill(pid, SIGKILL) == 0) {
+        spawn_wait(pid);
+    }
+}
+
 char *spawn_search_path(const char *job_path) {
     const char *own = getenv("PATH");
     return text_format("%s:%s:/usr/sbin:/usr/lib", own != NULL ? own : "",

@@ -27,6 +27,10 @@ pid_t spawn(const SpawnOptions *options, Error *error);
 /* Waits for a child, and returns its wait status; or -1 if someone else has reaped it. */
 int spawn_wait(pid_t pid);
 
+/* Kills a child and waits for it, unless it has been reaped, as its id may then be another
+ * process's. It does nothing for an id below 1. */
+void spawn_end(pid_t pid);
+
 /* Where a mailer is looked for: our own PATH, then `job_path` (or NULL), then sendmail's
  * traditional places. The directories are separated by colons. The caller frees the text. */
 char *spawn_search_path(const char *job_path);

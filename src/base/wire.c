@@ -80,3 +80,14 @@ const char *wire_text(Wire *wire, const char *field, const char *text, size_t lo
     wire_require(wire, text != NULL, field);
     return text != NULL ? text : "";
 }
+
+void wire_bytes(Wire *wire, const char *field, Buffer *bytes, size_t longest) {
+    const size_t length =
+        (size_t)wire_number(wire, field, (int64_t)bytes->length, 0, (int64_t)longest);
+    if (wire->out != NULL) {
+        buffer_append(wire->out, bytes->data, length);
+    } else if (wire_require(wire, length <= (size_t)(wire->end - wire->at), field)) {
+        buffer_append(bytes, wire->at, length);
+        wire->at += length;
+    }
+}

@@ -2,7 +2,8 @@
  * directions: `x = wire_number(wire, x, ...)` writes x, or replaces it with what was read.
  *
  * A reader trusts nothing. After the first bad field, every further one reads as its least value,
- * so the caller checks `bad_field` once, at the end. The format is private to one build. */
+ * so the caller checks `bad_field` once, at the end. The encoding must not change, because the
+ * hosts of a fleet store it. */
 #pragma once
 
 #include "base/buffer.h"
@@ -38,6 +39,9 @@ const char *wire_text_or_null(Wire *wire, const char *field, const char *text, s
 #define WIRE_TEXT(wire, field, longest) ((field) = wire_text(wire, #field, field, longest))
 #define WIRE_TEXT_OR_NULL(wire, field, longest) \
     ((field) = wire_text_or_null(wire, #field, field, longest))
+
+/* Any bytes. A reader appends them to the buffer. */
+void wire_bytes(Wire *wire, const char *field, Buffer *bytes, size_t longest);
 
 /* A writer gets `items` back. A reader gets zeroed room for them, or NULL if the count is 0. */
 void *wire_array(Wire *wire, void *items, size_t count, size_t size);

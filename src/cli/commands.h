@@ -15,6 +15,7 @@ extern const Command COMMAND_EDIT;
 extern const Command COMMAND_HEALTH;
 extern const Command COMMAND_HELP;
 extern const Command COMMAND_HISTORY;
+extern const Command COMMAND_HOSTS;
 extern const Command COMMAND_IMPORT;
 extern const Command COMMAND_KILL;
 extern const Command COMMAND_LIST;

@@ -65,6 +65,40 @@ static size_t share_of(size_t slots) {
     return slots - (slots + 3) / 4;
 }
 
+static void wake(void *daemon) {
+    tick_wake(((Daemon *)daemon)->tick);
+}
+
+/* The other hosts see only these, so they include what `health` shows with the jobs. */
+static Texts troubles_for_fleet(void *context) {
+    const DaemonView *view = &((Daemon *)context)->view;
+    Texts troubles = daemon_view_troubles(view);
+    if (catalog_error_count(view->catalog) > 0 &&
+        planner_health_count(view->planner, HEALTH_BROKEN) == 0) {
+        ARRAY_PUSH(&troubles, text_copy("its job files have errors"));
+    }
+    if (alert_retry_undelivered_count(view->alert_retry) > 0) {
+        ARRAY_PUSH(&troubles, text_copy("it has alerts that could not be delivered"));
+    }
+    return troubles;
+}
+
+static void join_fleet(Daemon *daemon) {
+    const FleetParts parts = {daemon->loop,
+                              daemon->bus,
+                              daemon->store,
+                              daemon->planner,
+                              daemon->dispatcher,
+                              daemon->launcher,
+                              daemon->alerts,
+                              daemon->view.zone,
+                              wake,
+                              troubles_for_fleet,
+                              daemon};
+    daemon->hook_targets.fleet = daemon->view.fleet =
+        fleet_new(&parts, fleet_config_copy(&daemon->config->fleet));
+}
+
 static void apply_config(Daemon *daemon) {
     const Config *config = daemon->view.config = daemon->config;
     if (config->max_running > daemon->budget.runs) {
@@ -82,6 +116,9 @@ static void apply_config(Daemon *daemon) {
     planner_set_max_running_of_users(
         daemon->planner, MIN(config->user_limits.running, share_of(for_users)), for_users);
     dispatcher_set_config(daemon->dispatcher, config);
+    if (config->fleet.etcd != NULL && daemon->view.fleet == NULL) {
+        join_fleet(daemon);
+    }
 }
 
 static void swap_texts(char **a, char **b) {
@@ -100,6 +137,12 @@ static void keep_what_needs_a_restart(Bus *bus, Config *config, Config *old) {
     swap_texts(&config->socket, &old->socket);
     swap_texts(&config->http, &old->http);
     config->log = old->log;
+    if (old->fleet.etcd != NULL && !fleet_config_equal(&config->fleet, &old->fleet)) {
+        bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+                   "a change of [fleet] takes effect only at the next start");
+        fleet_config_free(&config->fleet);
+        config->fleet = fleet_config_copy(&old->fleet);
+    }
 }
 
 static Config *replace_config(void *context, Config *config) {
@@ -163,10 +206,6 @@ static bool wait_for_store(void *context) {
     event_base_loopexit(daemon->loop, &(struct timeval){0, LOCK_RETRY});
     event_base_dispatch(daemon->loop);
     return !daemon->stopped_early;
-}
-
-static void wake(void *daemon) {
-    tick_wake(((Daemon *)daemon)->tick);
 }
 
 static void rewrite(void *daemon, const Buffer *jobs) {
@@ -257,12 +296,13 @@ static void make_engine(Daemon *daemon) {
     daemon->run_files = run_files_new(daemon->config->state, store_is_on_disk(store) ? bus : NULL);
     const DispatcherParts parts = dispatcher_parts(daemon);
     daemon->dispatcher = dispatcher_new(&parts, daemon->config);
-    daemon->hook_targets =
-        (PlannerHookTargets){bus, store, daemon->dispatcher, job_sync_catalog(daemon->job_sync)};
+    daemon->hook_targets = (PlannerHookTargets){bus, store, daemon->dispatcher,
+                                                job_sync_catalog(daemon->job_sync), NULL};
     daemon->maintenance =
         db_maintenance_new(loop, bus, store, planner, job_sync_catalog(daemon->job_sync));
-    daemon->tick = tick_new(&(TickParts){loop, bus, store, planner, daemon->dispatcher,
-                                         daemon->maintenance, daemon->job_sync});
+    daemon->tick =
+        tick_new(&(TickParts){loop, bus, store, planner, daemon->dispatcher, daemon->maintenance,
+                              daemon->job_sync, &daemon->view.fleet});
 }
 
 static void make_alerts(Daemon *daemon) {
@@ -357,6 +397,7 @@ static void release(Daemon *daemon) {
     socket_file_close(daemon->socket);
     reload_report_free(daemon->report);
     metrics_free(daemon->metrics);
+    fleet_free(daemon->view.fleet);
     alerts_free(daemon->alerts);
     at_jobs_free(daemon->controls.at_jobs);
     tick_free(daemon->tick);

@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <string.h>
-#include <sys/wait.h>
 
 #include "base/address.h"
 #include "base/clock.h"
@@ -35,10 +34,7 @@ struct WebProcess {
 };
 
 static void end_process(WebProcess *web) {
-    /* The loop reaps all children. Until it has, the id cannot be another process's. */
-    if (web->pid > 0 && waitpid(web->pid, NULL, WNOHANG) == 0 && kill(web->pid, SIGKILL) == 0) {
-        spawn_wait(web->pid);
-    }
+    spawn_end(web->pid);
     web->pid = 0;
     event_dispose(web->errors_readable);
     web->errors_readable = NULL;

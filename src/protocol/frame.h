@@ -22,6 +22,7 @@ typedef enum FrameType {
     FRAME_SAVED = 'A',         /* the daemon has taken the result */
     FRAME_NEXT = 'T',          /* the same, and another request follows; only after FRAME_FREE */
     FRAME_SCRIPTS_ENDED = 'Z', /* with what failed; empty if nothing did */
+    FRAME_LEASE = 'L',         /* with the Elapsed until which the fleet counts this host as up */
     /* From the supervisor: */
     FRAME_HELLO = 'H',       /* the record so far; first on every connection but the first */
     FRAME_PID = 'I',         /* its own process id, as a pid_t */

@@ -28,6 +28,7 @@ static const Member JOB[] = {
     TEXT(JobSpec, mailer.from),
     TEXT(JobSpec, mailer.env),
     VALUE(JobSpec, output_limit),
+    VALUE(JobSpec, cut_off_lead),
     VALUE(JobSpec, owner),
     TEXT(JobSpec, settings.user),
     TEXT(JobSpec, settings.group),
@@ -76,7 +77,9 @@ static const Member RUN[] = {
     TEXT(RunSpec, sync_path),
     TEXT(RunSpec, ticket_path),
     TEXT(RunSpec, result_path),
+    VALUE(RunSpec, record.fleet_id),
     VALUE(RunSpec, due),
+    VALUE(RunSpec, lease_ends),
     VALUE(RunSpec, day),
     VALUE(RunSpec, last_attempt),
 };

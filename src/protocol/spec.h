@@ -26,7 +26,8 @@ typedef struct JobSpec {
     Mailer mailer;         /* zero if it sends no mail */
     Guard guard;
     size_t output_limit;
-    uid_t owner; /* if not 0, this user wrote the job, and it may run as no one else */
+    Usec cut_off_lead; /* if not 0, the run is stopped this long before its host's lease ends */
+    uid_t owner;       /* if not 0, this user wrote the job, and it may run as no one else */
 } JobSpec;
 
 /* One run of that job. */
@@ -36,7 +37,8 @@ typedef struct RunSpec {
     const char *ticket_path; /* removing it gives the right to begin; NULL if there is none */
     const char *result_path; /* where the result goes if no daemon takes it */
     Instant due;
-    int day; /* on which it starts, in the job's zone */
+    Elapsed lease_ends; /* as in FRAME_LEASE */
+    int day;            /* on which it starts, in the job's zone */
     bool last_attempt;
 } RunSpec;
 

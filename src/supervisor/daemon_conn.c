@@ -104,6 +104,8 @@ static void take_frame(DaemonConn *conn, const Frame *frame) {
         if (handle(conn, EVENT_SAVED) && frame->length == 0) {
             daemon_conn_sync_state(conn);
         }
+    } else if (frame->type == FRAME_LEASE && frame->length == sizeof conn->run.lease_ends) {
+        memcpy(&conn->run.lease_ends, frame->payload, frame->length);
     } else if (frame->type == FRAME_NEXT) {
         handle(conn, EVENT_NEXT);
     } else if (frame->type == FRAME_WAITED_FOR) {
@@ -291,6 +293,18 @@ static void add_passed(DaemonConn *conn, Buffer *passed) {
         frame_add(&conn->channel.outbox, FRAME_OUTPUT, passed->data, passed->length);
     }
     buffer_free(passed);
+}
+
+Elapsed daemon_conn_check_lease(DaemonConn *conn) {
+    if (conn->job.cut_off_lead == 0 || conn->state != SUPERVISOR_RELEASED ||
+        conn->stop_reason != NULL) {
+        return (Elapsed){USEC_INFINITY};
+    }
+    const Elapsed limit = {conn->run.lease_ends.since_boot - conn->job.cut_off_lead};
+    if (clock_elapsed().since_boot >= limit.since_boot) {
+        conn->stop_reason = text_copy(REASON_CUT_OFF);
+    }
+    return limit;
 }
 
 bool daemon_conn_wants_output(const DaemonConn *conn) {

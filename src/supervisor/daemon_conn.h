@@ -69,6 +69,10 @@ bool daemon_conn_await_release(DaemonConn *conn);
  * only this run. If it fails the job still runs, and the daemon reports the disk's trouble. */
 void daemon_conn_sync_state(const DaemonConn *conn);
 
+/* For `on-cut-off = stop`: sets `stop_reason` if the host's lease is about to end, even if the
+ * daemon is dead or frozen. Returns when to call it again. */
+Elapsed daemon_conn_check_lease(DaemonConn *conn);
+
 /* False while a client that waits for all the output has not kept up. */
 bool daemon_conn_wants_output(const DaemonConn *conn);
 void daemon_conn_add_output(DaemonConn *conn, const char *bytes, size_t length);

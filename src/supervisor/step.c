@@ -142,7 +142,8 @@ static short wait_for(Step *step, int awaited, Elapsed until) {
         [SIGNALS] = {step->supervisor->signals, POLLIN, 0}, [AWAITED] = {awaited, POLLIN, 0}};
     daemon_conn_prepare_poll(&step->supervisor->conn, watched);
     const Elapsed matcher_due = matcher_prepare_poll(&step->supervisor->matcher, watched + MATCHER);
-    const Usec due = MIN(until.since_boot, matcher_due.since_boot);
+    const Elapsed lease_due = daemon_conn_check_lease(&step->supervisor->conn);
+    const Usec due = MIN(MIN(until.since_boot, matcher_due.since_boot), lease_due.since_boot);
     const Usec wait = MIN(MAX(due - clock_elapsed().since_boot, 0), USEC_PER_WEEK);
     poll(watched, POLL_COUNT, (int)((wait + USEC_PER_MSEC - 1) / USEC_PER_MSEC));
     daemon_conn_serve(&step->supervisor->conn, watched);
@@ -377,6 +378,7 @@ static bool start(Step *step, const ChildPlan *plan) {
 StepOutcome step_run(Supervisor *supervisor, const ChildPlan *plan, Elapsed deadline) {
     Step step = {
         .supervisor = supervisor, .role = plan->role, .answer = plan->answer, .deadline = deadline};
+    daemon_conn_check_lease(&supervisor->conn);
     if (is_told_to_stop(&step)) {
         return end_as(step.outcome, STEP_STOPPED);
     }

@@ -2,7 +2,7 @@
  * happened, and fails the test as soon as the planner disagrees with it. */
 #pragma once
 
-#include "daemon/alerts/alert_policy.h"
+#include "daemon/planner/alert_policy.h"
 #include "daemon/planner/planner.h"
 
 enum { MOST_JOBS = 12 };

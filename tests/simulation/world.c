@@ -76,7 +76,7 @@ static void on_record(void *context, const Record *record) {
     }
 }
 
-static JobState job_state_copy(const JobState *state) {
+static JobState stored_copy(const JobState *state) {
     JobState copy = *state;
     copy.stats = run_stats_copy(state->stats);
     copy.pending = NULL;
@@ -94,7 +94,7 @@ static void on_save(void *context, const Entry *entry) {
     if (!world->crashing) {
         JobState *disk = &world->slots[job_number(entry->job->name)].disk;
         job_state_clear(disk);
-        *disk = job_state_copy(&entry->state);
+        *disk = stored_copy(&entry->state);
     }
 }
 
@@ -201,7 +201,7 @@ static void refuse_error(UNUSED void *context, const Problem *problem) {
     }
 }
 
-static Job *parse_job(World *world, size_t job, const char *keys) {
+Job *world_parse_job(World *world, size_t job, const char *keys) {
     AUTO_BUFFER text = {0};
     buffer_printf(&text, "[%zu]\ncommand = true\n%s\n", job, keys);
     const JobFileOptions options = {.origin = world->slots[job].is_users ? world->users_origin
@@ -215,7 +215,7 @@ static Job *parse_job(World *world, size_t job, const char *keys) {
 
 void world_write_job(World *world, size_t job, const char *keys) {
     Slot *slot = &world->slots[job];
-    Job *next = keys != NULL ? parse_job(world, job, keys) : NULL;
+    Job *next = keys != NULL ? world_parse_job(world, job, keys) : NULL;
     checker_touch(&world->checker, job, world->now);
     if (slot->entry != NULL && next != NULL) {
         planner_update(world->planner, slot->entry, next, world->now);
@@ -224,7 +224,7 @@ void world_write_job(World *world, size_t job, const char *keys) {
         set_entry(world, job, NULL);
     } else if (world->planner != NULL && next != NULL) {
         set_entry(world, job,
-                  planner_add(world->planner, next, job_state_copy(&slot->disk), world->now));
+                  planner_add(world->planner, next, stored_copy(&slot->disk), world->now));
     }
     job_free(slot->job, &world->pool);
     slot->job = next;
@@ -294,9 +294,8 @@ void world_start_daemon(World *world) {
             lose_last_good_version(world, slot);
         }
         if (slot->job != NULL) {
-            set_entry(
-                world, job,
-                planner_add(world->planner, slot->job, job_state_copy(&slot->disk), world->now));
+            set_entry(world, job,
+                      planner_add(world->planner, slot->job, stored_copy(&slot->disk), world->now));
         }
     }
     for (size_t i = 0; i < world->processes.count; i++) {

@@ -71,7 +71,9 @@ DEFINE_CLEANUP(World, world_free)
 
 Instant at(const char *time);
 
-/* `keys` are the job's keys except `command`. NULL removes the job. */
+/* `keys` are the job's keys except `command`. The caller frees it. */
+Job *world_parse_job(World *world, size_t job, const char *keys);
+/* NULL removes the job. */
 void world_write_job(World *world, size_t job, const char *keys);
 
 /* Gives the job's file an error. The job keeps its last good version until the daemon stops. */

@@ -1,43 +1,19 @@
 """contrib/polycron-claim, against a real etcd on loopback."""
 
-import os
-import shutil
-import socket
 import subprocess
 from collections import Counter
+from contextlib import closing
 
 import pytest
+from fleets import Etcd, needs_etcd
 from harness import PATIENCE, ROOT, wait_for
 
 CLAIM = ROOT / "contrib" / "polycron-claim"
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("etcd") and shutil.which("etcdctl")), reason="needs etcd and etcdctl"
-)
+pytestmark = needs_etcd
 
 
-class Etcd:
-    def __init__(self, folder):
-        # These keep the ports from others. As they do not listen, etcd can bind them too.
-        self.reserved = [socket.socket(), socket.socket()]
-        for each in self.reserved:
-            each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            each.bind(("127.0.0.1", 0))
-        url, peer_url = (f"http://127.0.0.1:{s.getsockname()[1]}" for s in self.reserved)
-        self.env = {"PATH": os.environ["PATH"], "ETCDCTL_ENDPOINTS": url}
-        self.process = subprocess.Popen(
-            ["etcd", "--data-dir", folder, "--initial-cluster", f"default={peer_url}"]
-            + ["--listen-client-urls", url, "--advertise-client-urls", url]
-            + ["--listen-peer-urls", peer_url, "--initial-advertise-peer-urls", peer_url]
-            + ["--heartbeat-interval", "20", "--election-timeout", "200"],
-            env={"PATH": os.environ["PATH"]},
-        )
-
-    def ask(self, *args):
-        return subprocess.run(
-            ["etcdctl", *args], env=self.env, capture_output=True, text=True, check=False
-        )
-
+class ClaimEtcd(Etcd):
     def claim(self, *flags, job="job", attempt=1):
         run = {"POLYCRON_JOB": job, "POLYCRON_SCHEDULED": "2030-01-01T00:00:00Z"}
         env = {**self.env, **run, "POLYCRON_ATTEMPT": str(attempt)}
@@ -47,21 +23,11 @@ class Etcd:
         lines = [f"env = {name}={value}" for name, value in self.env.items()]
         return "\n".join([*lines, f"condition = '{CLAIM}' --owner {owner}", keys])
 
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
-
 
 @pytest.fixture
 def etcd(tmp_path):
-    server = Etcd(tmp_path / "etcd")
-    try:
-        wait_for(lambda: server.ask("endpoint", "health").returncode == 0, what="etcd")
-        yield server
-    finally:
-        server.stop()
-        for each in server.reserved:
-            each.close()
+    with closing(ClaimEtcd(tmp_path / "etcd")) as server:
+        yield server.start()
 
 
 def test_a_claim_is_its_holders_alone(etcd):

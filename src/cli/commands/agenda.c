@@ -180,7 +180,7 @@ static AgendaRow *row_at(const Agenda *agenda, Instant instant) {
 
 static AgendaRun run_of(const Work *work, const Group *group, const Job *job, Event event) {
     const Instant at = group->reach == 0 ? event.start
-                                         : moment_of(moment_key(work->options->host, job->name),
+                                         : moment_of(job_moment_key(job, work->options->host),
                                                      &event, job->settings->jitter, INSTANT_NONE);
     return (AgendaRun){.job = job, .event = event, .at = at};
 }

@@ -255,7 +255,7 @@ static const char *look_ahead(const Cli *cli, const Job *job, HashKey host, json
         return timetable_is_at_boot(&timetable) ? "at-boot" : follows ? "waiting" : "idle";
     }
     const Instant at =
-        moment_of(moment_key(host, job->name), &event, job->settings->jitter, INSTANT_NONE);
+        moment_of(job_moment_key(job, host), &event, job->settings->jitter, INSTANT_NONE);
     json_array_append_new(events, event_json(&event, at, cli->zone));
     return "waiting";
 }

@@ -35,6 +35,10 @@ static int run(Cli *cli) {
     }
     client_show(&client, output_relay);
     const json_t *shown = json_object_get(client.result, "run");
+    if (field_flag(client.result, "elsewhere") && !cli->json) {
+        cli_note(cli, "it is running on the host %s, which shares its output when it ends",
+                 field_text(shown, "host"));
+    }
     if (field_flag(client.result, "following")) {
         status = run_follow(&client, &shown);
     }

@@ -128,6 +128,7 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *run, bool with_job
     grid_add(grid, STYLE_BOLD, with_job ? field_text(run, "job") : "");
     when_add_absolute_cell(grid, cli, when);
     when_add_relative_cell(grid, cli, when);
+    grid_add(grid, STYLE_PLAIN, field_text(run, "host"));
     grid_add(grid, outcome_style(result_of(run)), result.data);
     add_span_cell(grid, goes_on ? cli->now - started : field_number(run, "duration_usec"));
     add_span_cell(grid, field_number(run, "cpu_usec"));
@@ -136,10 +137,11 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *run, bool with_job
 }
 
 void runs_show(Cli *cli, const json_t *runs, bool with_job, size_t indent) {
-    static const Column COLUMNS[] = {
-        {"RUN", COLUMN_NUMBER, 0}, {"JOB", COLUMN_NAME, 0},      {"WHEN", COLUMN_TEXT, 0},
-        {"", COLUMN_NUMBER, 2},    {"RESULT", COLUMN_TEXT, 0},   {"TOOK", COLUMN_NUMBER, 1},
-        {"CPU", COLUMN_NUMBER, 3}, {"MEMORY", COLUMN_NUMBER, 4}, {"NOTE", COLUMN_NOTE, 0}};
+    static const Column COLUMNS[] = {{"RUN", COLUMN_NUMBER, 0},    {"JOB", COLUMN_NAME, 0},
+                                     {"WHEN", COLUMN_TEXT, 0},     {"", COLUMN_NUMBER, 2},
+                                     {"HOST", COLUMN_TEXT, 0},     {"RESULT", COLUMN_TEXT, 0},
+                                     {"TOOK", COLUMN_NUMBER, 1},   {"CPU", COLUMN_NUMBER, 3},
+                                     {"MEMORY", COLUMN_NUMBER, 4}, {"NOTE", COLUMN_NOTE, 0}};
     AUTO_GRID grid = GRID_OF(COLUMNS);
     grid.indent = indent;
     for (size_t i = 0; i < json_array_size(runs); i++) {

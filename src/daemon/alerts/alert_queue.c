@@ -385,6 +385,17 @@ void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *ro
     }
 }
 
+void alert_queues_withdraw_shared(AlertQueues *queues, const char *job) {
+    for (const Alert *alert = alert_queues_next_of_job(queues, job, NULL), *next; alert != NULL;
+         alert = next) {
+        Item *item = CONTAINER_OF(alert, Item, alert);
+        next = alert_queues_next_of_job(queues, job, alert);
+        if (alert->fleet != NULL && !alert->is_refused && !is_taken(item)) {
+            discard(queues, item);
+        }
+    }
+}
+
 static bool has_newer(const Item *item) {
     LIST_FOR_EACH (const Item, other, &item->job_alerts->items, in_job) {
         if (other->queue->channel == item->queue->channel &&

@@ -52,6 +52,9 @@ void alert_queues_add(AlertQueues *queues, Alert alert);
  * but never to one that has been given a newer alert about the job. */
 void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *routes);
 
+/* Drops the job's alerts for the fleet that wait, since another host has taken them over. */
+void alert_queues_withdraw_shared(AlertQueues *queues, const char *job);
+
 typedef struct Refused {
     const char *error;
     Backoff backoff; /* the alert is forgotten when this is due */

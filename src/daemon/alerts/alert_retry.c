@@ -13,6 +13,9 @@
 
 #define GIVE_UP_AFTER USEC_PER_DAY
 
+/* After a start, another host may have taken over the fleet's alerts that are still queued here. */
+#define FLEET_HOLD (3 * USEC_PER_SEC)
+
 #define RECHECK_AFTER (100 * USEC_PER_MSEC)
 
 /* One user's jobs can run the administrator's command, or page the administrator, 20 times at once,
@@ -72,6 +75,7 @@ struct AlertRetry {
     Table servers;
     RateTable command_rates;
     size_t undelivered;
+    Now started;
     size_t refused;
 };
 
@@ -348,6 +352,11 @@ static bool serve_queue(AlertRetry *retry, Lane *lane, AlertQueue *queue, Instan
         alert_queues_remove_refused(retry->queues, queue);
         return false;
     }
+    const Usec hold = retry->started.elapsed.since_boot + FLEET_HOLD - clock_elapsed().since_boot;
+    if (first->fleet != NULL && first->posted < retry->started.wall && hold > 0) {
+        put_in_heap(queue, &lane->waiting, now + hold);
+        return false;
+    }
     Server *server = server_for(retry, lane, first);
     if (server_is_busy(server, lane, first)) {
         put_in_heap(queue, &server->blocked, heap_top(&lane->waiting).key);
@@ -438,6 +447,7 @@ AlertRetry *alert_retry_new(const AlertRetryParts *parts) {
     *retry = (AlertRetry){.parts = *parts,
                           .commit_waiter = {.committed = on_committed, .context = retry},
                           .servers = {.key_of = server_key},
+                          .started = clock_now(),
                           .receipt_directory = text_format("%s/alerts", parts->state_directory),
                           .task = sliced_task_new(parts->loop, run_slice, retry)};
     for (size_t i = 0; i < LANE_COUNT; i++) {

@@ -5,14 +5,16 @@
 #include "base/clock.h"
 #include "base/heap.h"
 #include "base/text.h"
-#include "daemon/alerts/alert_policy.h"
 #include "daemon/alerts/excerpt.h"
 #include "daemon/alerts/pings.h"
+#include "daemon/planner/alert_policy.h"
 
 /* How long a job must be gone to count as removed. An editor may take its file away briefly. */
 #define REMOVAL_DELAY (3 * USEC_PER_SEC)
 /* A disk may be full, or the database locked, for this long without an alert. */
 #define STORE_PATIENCE USEC_PER_MINUTE
+/* The fleet says that a job was removed once no host has it. */
+#define FLEET_REMOVAL_DELAY USEC_PER_HOUR
 /* While a reload is being applied, a job may not be in the planner yet. */
 #define PLANNER_LAG (100 * USEC_PER_MSEC)
 
@@ -28,6 +30,7 @@ typedef struct AlertState {
     HeapPlace place;
     Audience audiences[2]; /* indexed by `to_owner` */
     Instant missing_since; /* or INSTANT_NONE; for DAEMON_SUBJECT, when its trouble began */
+    char *fleet_routes;    /* of a shared job that has been removed here; or NULL */
     char job[];
 } AlertState;
 
@@ -40,6 +43,7 @@ struct Alerts {
     SlicedTask *task;
     Table states;
     Heap due;
+    Texts fleet_troubles;
     size_t slot;   /* the planner slot that recheck_all has reached; or SIZE_MAX */
     bool reloaded; /* the retries wait until recheck_all has moved the alerts to their new routes */
 };
@@ -68,6 +72,7 @@ static void state_free(TableNode *node) {
     AlertState *state = CONTAINER_OF(node, AlertState, node);
     free(state->audiences[false].routes);
     free(state->audiences[true].routes);
+    free(state->fleet_routes);
     free(state);
 }
 
@@ -95,18 +100,14 @@ static void forget(const Alerts *alerts, AlertState *state, bool to_owner) {
     *audience = (Audience){.history = {HEALTH_OK, INSTANT_NONE}};
 }
 
-static void post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
-                        bool to_owner, Instant now) {
-    Store *store = alerts->parts.store;
-    AUTO_BUFFER reason = {0};
-    health_explain(job->entry, &reason);
-    Alert alert = alert_about(job, now);
-    alert.reason = buffer_text(&reason);
-    alert.previous = previous;
-    alert.changes = alert.health != previous;
-    AUTO_FREE Record *failed =
-        alert.health == HEALTH_FAILING ? store_get(store, entry_failed_run(job->entry)) : NULL;
-    AUTO_FREE char *output = failed != NULL ? excerpt_of_run(store, failed->id) : NULL;
+/* `failed` is the run whose output goes with the alert; or NULL. */
+static void post_to_routes(const Alerts *alerts, Alert alert, const Record *failed,
+                           const Routes *routes, bool to_owner) {
+    /* The id of a failed run means another after a change of run-on. */
+    AUTO_FREE char *output = failed != NULL && text_equal(failed->job, alert.job)
+                                 ? excerpt_of_run(alerts->parts.store, failed->id)
+                                 : NULL;
+    alert.changes = alert.health != alert.previous;
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         /* A job's output goes only to the user whose run produced it. */
@@ -117,6 +118,19 @@ static void post_alerts(const Alerts *alerts, const Job *job, Health previous, c
             alert_queues_add(alerts->queues, route_address(route, alert));
         }
     }
+}
+
+static void post_alerts(const Alerts *alerts, const Job *job, Health previous, const Routes *routes,
+                        bool to_owner, Instant now) {
+    AUTO_BUFFER reason = {0};
+    health_explain(job->entry, &reason);
+    Alert alert = alert_about(job, now);
+    alert.reason = buffer_text(&reason);
+    alert.previous = previous;
+    AUTO_FREE Record *failed = alert.health == HEALTH_FAILING
+                                   ? store_get(alerts->parts.store, entry_failed_run(job->entry))
+                                   : NULL;
+    post_to_routes(alerts, alert, failed, routes, to_owner);
 }
 
 /* These four post any alert that is due. They return when to check again, or INSTANT_NONE if the
@@ -183,7 +197,8 @@ static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) 
         }
         forget(alerts, state, to_owner);
     }
-    return INSTANT_NONE;
+    const Instant kept_until = state->missing_since + FLEET_REMOVAL_DELAY;
+    return state->fleet_routes != NULL && now < kept_until ? kept_until : INSTANT_NONE;
 }
 
 static void post_about_daemon(const Alerts *alerts, Alert alert, const Texts *troubles) {
@@ -192,7 +207,7 @@ static void post_about_daemon(const Alerts *alerts, Alert alert, const Texts *tr
         buffer_printf(&reason, "%s%s", i > 0 ? "; and " : "", troubles->items[i]);
     }
     alert.job = DAEMON_SUBJECT;
-    alert.reason = troubles->count > 0 ? reason.data : "its state has no trouble any more";
+    alert.reason = troubles->count > 0 ? reason.data : "it has no trouble any more";
     alert.health = troubles->count > 0 ? HEALTH_FAILING : HEALTH_OK;
     alert.changes = alert.health != alert.previous;
     AUTO_ROUTES routes = routes_of_defaults(config_default_settings(*alerts->parts.config));
@@ -206,6 +221,9 @@ static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
     Audience *audience = &state->audiences[false];
     CLEANUP(texts_free) Texts troubles = {0};
     store_add_troubles(alerts->parts.store, &troubles);
+    for (size_t i = 0; i < alerts->fleet_troubles.count; i++) {
+        ARRAY_PUSH(&troubles, text_copy(alerts->fleet_troubles.items[i]));
+    }
     const Texts *losses = store_losses(alerts->parts.store);
     AUTO_BUFFER known = {0};
     bool has_news = false;
@@ -228,8 +246,9 @@ static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
     }
     const Usec repeat = config_default_settings(*alerts->parts.config)->alert_repeat;
     audience->history.when = MIN(audience->history.when, now);
-    const Instant due = was_told ? alert_policy_next_reminder(&audience->history, repeat)
-                                 : state->missing_since + STORE_PATIENCE;
+    const Instant due =
+        was_told ? alert_policy_next_reminder(&audience->history, repeat)
+                 : state->missing_since + (alerts->fleet_troubles.count > 0 ? 0 : STORE_PATIENCE);
     if (!has_news && now < due) {
         return due;
     }
@@ -255,6 +274,10 @@ static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Insta
     }
     AUTO_ROUTES routes = routes_of(job, config_default_settings(*alerts->parts.config));
     alert_queues_reroute(alerts->queues, job->name, &routes);
+    if (job->entry->is_mirror) {
+        forget(alerts, state, false);
+        return INSTANT_NONE;
+    }
     const Instant admin = evaluate_for(alerts, state, job, &routes, false, now);
     const Instant owner = evaluate_for(alerts, state, job, &routes, true, now);
     return MIN(admin, owner) == INSTANT_NONE ? MAX(admin, owner) : MIN(admin, owner);
@@ -388,7 +411,11 @@ static void load(void *context, const LastAlert *last_alert) {
 static void post_pings(const Alerts *alerts, const Notification *notification) {
     const AlertsParts *parts = &alerts->parts;
     const Job *job = catalog_find(parts->catalog, notification->record->job);
-    if (job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
+    /* The host that ran it pings; or for a retry that never began, the one that decided so. */
+    const bool is_ours =
+        !notification->is_imported ||
+        (!notification->is_elsewhere && notification->record->started == RECORD_UNKNOWN);
+    if (is_ours && job != NULL && job_is_usable(job) && job->settings->ping_url != NULL) {
         AUTO_ROUTES routes = routes_of(job, config_default_settings(*parts->config));
         pings_post(&(Pinger){alerts->queues, parts->store, parts->host}, job, &routes,
                    notification);
@@ -417,6 +444,22 @@ static void check_config(const Alerts *alerts) {
     }
 }
 
+static Routes routes_for(const Alerts *alerts, const Job *job) {
+    const JobSettings *defaults = config_default_settings(*alerts->parts.config);
+    return job != NULL ? routes_of(job, defaults) : routes_of_defaults(defaults);
+}
+
+static void on_removed(Alerts *alerts, const Job *job) {
+    AlertState *state = find_state(alerts, job->name);
+    if (settings_are_shared(job->settings)) {
+        AUTO_ROUTES routes = routes_for(alerts, job);
+        state = state != NULL ? state : open_state(alerts, job->name, HEALTH_OK);
+        free(state->fleet_routes);
+        state->fleet_routes = routes_encode(&routes, false);
+    }
+    check_soon(alerts, state);
+}
+
 static void on_notification(void *context, const Notification *notification) {
     Alerts *alerts = context;
     switch (notification->kind) {
@@ -431,7 +474,7 @@ static void on_notification(void *context, const Notification *notification) {
         recheck(alerts, notification->job);
         break;
     case NOTIFICATION_JOB_REMOVED:
-        check_soon(alerts, find_state(alerts, notification->job->name));
+        on_removed(alerts, notification->job);
         break;
     case NOTIFICATION_RUN_STARTED:
         post_pings(alerts, notification);
@@ -504,6 +547,7 @@ void alerts_free(Alerts *alerts) {
 
     alert_retry_free(alerts->retry);
     table_clear(&alerts->states, state_free);
+    texts_free(&alerts->fleet_troubles);
     free(alerts->due.items);
     sliced_task_free(alerts->task);
     free(alerts);
@@ -515,4 +559,69 @@ const AlertRetry *alerts_retry(const Alerts *alerts) {
 
 AlertTests *alerts_tests(const Alerts *alerts) {
     return alerts->tests;
+}
+
+/* What stands for the job in an alert. The caller frees it. */
+static char *subject_of(const char *name) {
+    const char *host = shared_host_name(name);
+    return host != NULL ? text_format(HOST_SUBJECT "%s]", host) : text_copy(name);
+}
+
+bool alerts_have_channels(const Alerts *alerts, const Job *job) {
+    AUTO_ROUTES routes = routes_for(alerts, job);
+    for (size_t i = 0; i < routes.count; i++) {
+        if (!routes.items[i].channel->follows_runs) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void alerts_post_shared(Alerts *alerts, const char *fleet, const char *name, const Job *job,
+                        const SharedAlert *shared) {
+    AUTO_FREE char *subject = subject_of(name);
+    const Alert alert = {.job = subject,
+                         .reason = shared->reason != NULL ? shared->reason : "",
+                         .fleet = fleet,
+                         .host = shared->host,
+                         .posted = clock_now().wall,
+                         .since = shared->since,
+                         .last_success = shared->last_success,
+                         .changes = 1,
+                         .health = shared->health,
+                         .previous = shared->previous};
+    const AlertState *removed = job == NULL ? find_state(alerts, subject) : NULL;
+    if (removed != NULL && removed->fleet_routes != NULL) {
+        routes_address_each(removed->fleet_routes, alert, post_removal, alerts->queues);
+        return;
+    }
+    AUTO_ROUTES routes = routes_for(alerts, job);
+    AUTO_FREE Record *failed = store_get_by_fleet_id(alerts->parts.store, name, shared->failed_run);
+    post_to_routes(alerts, alert, failed, &routes, false);
+}
+
+bool alerts_are_sending(const Alerts *alerts, const char *name) {
+    AUTO_FREE char *subject = subject_of(name);
+    for (const Alert *alert = NULL;
+         (alert = alert_queues_next_of_job(alerts->queues, subject, alert)) != NULL;) {
+        if (alert->fleet != NULL && !alert->is_refused) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void alerts_withdraw_shared(Alerts *alerts, const char *name) {
+    AUTO_FREE char *subject = subject_of(name);
+    alert_queues_withdraw_shared(alerts->queues, subject);
+}
+
+void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles) {
+    if (troubles->count != alerts->fleet_troubles.count) {
+        recheck_daemon(alerts);
+    }
+    texts_free(&alerts->fleet_troubles);
+    for (size_t i = 0; i < troubles->count; i++) {
+        ARRAY_PUSH(&alerts->fleet_troubles, text_copy(troubles->items[i]));
+    }
 }

@@ -55,6 +55,9 @@ static json_t *fields_json(const Message *message) {
     const Alert *worst = message->jobs[0].latest;
     json_t *fields = alert_json(worst, message->is_short);
     json_object_set_new(fields, "host", json_text(message->host));
+    if (message->fleet != NULL) {
+        json_object_set_new(fields, "fleet", json_text(message->fleet));
+    }
     if (message_output(message) != NULL) {
         json_object_set_new(fields, "output", json_text(message_output(message)));
     }

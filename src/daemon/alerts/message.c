@@ -41,7 +41,13 @@ Message message_make(const Alert *const *alerts, size_t count, bool is_short) {
         }
     }
     qsort(jobs, job_count, sizeof *jobs, by_health_then_job);
-    return (Message){jobs, job_count, text_copy(system.nodename), is_short};
+    const char *fleet = alerts[0]->fleet;
+    for (size_t i = 0; i < count; i++) {
+        fleet = alerts[i]->fleet != NULL ? fleet : NULL;
+    }
+    const char *host = job_count == 1 ? jobs[0].latest->host : NULL;
+    return (Message){jobs, job_count, text_copy(host != NULL ? host : system.nodename), fleet,
+                     is_short};
 }
 
 void message_free(Message *message) {
@@ -53,11 +59,27 @@ static const char *state_name(const Alert *alert) {
     return alert->health == HEALTH_OFF ? "removed" : health_name(alert->health);
 }
 
+static bool is_about_host(const Alert *alert) {
+    return alert->fleet != NULL && text_starts_with(alert->job, HOST_SUBJECT);
+}
+
+static void add_place(Buffer *out, const Message *message) {
+    const Alert *alert = message->jobs[0].latest;
+    if (message->fleet == NULL ||
+        (message->count == 1 && alert->host != NULL && !is_about_host(alert))) {
+        buffer_printf(out, " on %s", message->host);
+    } else {
+        buffer_printf(out, " in the fleet %s", message->fleet);
+    }
+}
+
 static void add_state(Buffer *out, const Alert *alert) {
     if (alert->is_test) {
         buffer_add(out, "has a test alert");
     } else if (alert->health == HEALTH_OFF) {
         buffer_add(out, "was removed");
+    } else if (is_about_host(alert)) {
+        buffer_add(out, alert->health == HEALTH_OK ? "is back" : "is silent");
     } else if (alert->health == HEALTH_OK) {
         buffer_add(out, alert->previous == HEALTH_BROKEN ? "is no longer broken" : "is ok again");
     } else {
@@ -75,11 +97,14 @@ static void add_reason(Buffer *out, const JobSummary *summary) {
 
 void message_add_headline(Buffer *out, const Message *message) {
     if (message->count == 1) {
-        buffer_printf(out, "%s on %s ", message->jobs[0].latest->job, message->host);
+        buffer_add(out, message->jobs[0].latest->job);
+        add_place(out, message);
+        buffer_add_char(out, ' ');
         add_state(out, message->jobs[0].latest);
         return;
     }
-    buffer_printf(out, "%zu jobs on %s", message->count, message->host);
+    buffer_printf(out, "%zu jobs", message->count);
+    add_place(out, message);
     for (size_t first = 0, next = 0; first < message->count; first = next) {
         const Health health = message->jobs[first].latest->health;
         while (next < message->count && message->jobs[next].latest->health == health) {
@@ -135,7 +160,7 @@ void message_add_details(Buffer *out, const Message *message) {
             first = MIN(first, message->jobs[i].latest->since);
         }
         add_time(out, "Earliest change: ", first);
-        buffer_add(out, "More: polycron health\n");
+        buffer_printf(out, "More: polycron health%s\n", message->fleet != NULL ? " --fleet" : "");
         return;
     }
     buffer_printf(out, "Health: %s", state_name(alert));
@@ -148,8 +173,11 @@ void message_add_details(Buffer *out, const Message *message) {
     } else if (alert->last_success != 0) {
         add_time(out, "Last success: ", alert->last_success);
     }
-    buffer_printf(out, "More: polycron %s", alert->health == HEALTH_OFF ? "changes" : "status");
-    if (!text_equal(alert->job, DAEMON_SUBJECT)) {
+    buffer_printf(out, "More: polycron %s",
+                  is_about_host(alert)          ? "hosts"
+                  : alert->health == HEALTH_OFF ? "changes"
+                                                : "status");
+    if (!text_equal(alert->job, DAEMON_SUBJECT) && !is_about_host(alert)) {
         add_argument(out, alert->job);
     }
     buffer_add_char(out, '\n');

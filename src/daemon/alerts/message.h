@@ -7,6 +7,8 @@
 
 /* What stands for the job in an alert about the daemon's own state. */
 #define DAEMON_SUBJECT "[daemon]"
+/* The same for a host of the fleet. Its name and "]" follow. */
+#define HOST_SUBJECT "[host "
 
 /* What a message says about one job. */
 typedef struct JobSummary {
@@ -19,7 +21,8 @@ typedef struct Message {
     JobSummary *jobs; /* the worst first */
     size_t count;
     char *host;
-    bool is_short; /* the whole message was refused, so this one quotes no reason or output */
+    const char *fleet; /* its name, if all the alerts are the fleet's; else NULL */
+    bool is_short;     /* the whole message was refused, so this one quotes no reason or output */
 } Message;
 
 /* `count` must be at least 1. */

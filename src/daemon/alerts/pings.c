@@ -58,7 +58,7 @@ void pings_post(const Pinger *pinger, const Job *job, const Routes *routes,
         if (notification->kind == NOTIFICATION_RUN_FINISHED) {
             summary_add_result(&result, record);
         }
-        AUTO_FREE char *run = run_uuid(pinger->host, record);
+        AUTO_FREE char *run = run_uuid(settings_host_key(job->settings, pinger->host), record);
         AUTO_FREE char *output =
             route->with_output && notification->kind == NOTIFICATION_RUN_FINISHED
                 ? excerpt_of_run(pinger->store, record->id)

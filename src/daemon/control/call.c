@@ -1,5 +1,6 @@
 #include "daemon/control/call.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -80,6 +81,11 @@ Entry *call_find_job(const Call *call) {
     const Search search = {.task = {.step = search_step}};
     peer_start_task(call->peer, &search.task, sizeof search);
     return NULL;
+}
+
+void call_copy_requester(const Call *call, char by[REQUESTER_SIZE]) {
+    AUTO_FREE char *name = caller_name(&call->caller);
+    snprintf(by, REQUESTER_SIZE, "%s", name);
 }
 
 void call_deny(const Call *call) {

@@ -60,6 +60,8 @@ bool call_can_read_store(const Call *call);
 /* Commits what the method has changed. If that fails, the caller is told so. */
 bool call_commit(const Call *call);
 
+void call_copy_requester(const Call *call, char by[REQUESTER_SIZE]);
+
 void call_deny(const Call *call);
 
 /* The job in that slot of the planner, if the caller may see it and it matches the `glob`. */

@@ -70,6 +70,8 @@ bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry
                       run->entry != NULL                 ? name_for(call, run->entry)
                       : call_sees_run(call, run->record) ? run->record->job
                                                          : "another job");
+    } else if (wait_reason.lock != NULL && entry->is_mirror) {
+        buffer_printf(why, "It waits for the lock %s.", wait_reason.lock);
     } else if (wait_reason.lock != NULL) {
         buffer_printf(why, "It waits for the lock %s, behind %s, which was due first.",
                       wait_reason.lock, name_for(call, wait_reason.ahead));

@@ -8,6 +8,8 @@
     ROW(LIST)            \
     ROW(STATUS)          \
     ROW(HEALTH)          \
+    ROW(HOSTS)           \
+    ROW(FORGET_HOST)     \
     ROW(HISTORY)         \
     ROW(CHANGES)         \
     ROW(EDITED)          \

@@ -58,7 +58,8 @@ struct Metrics {
 static void on_notification(void *context, const Notification *notification) {
     Metrics *metrics = context;
     metrics->notifications[notification->kind]++;
-    if (notification->kind == NOTIFICATION_RUN_FINISHED && notification->record->lateness >= 0) {
+    if (notification->kind == NOTIFICATION_RUN_FINISHED && notification->record->lateness >= 0 &&
+        !notification->is_imported) {
         metrics->seconds_late += (double)notification->record->lateness / USEC_PER_SEC;
         for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
             metrics->late_within[i] += notification->record->lateness <= BUCKETS[i].most;

@@ -20,6 +20,7 @@ struct Peer {
     Task *task;
     JsonWriter *answer;
     Follower *follower;
+    size_t followings;  /* how many it has had */
     Buffer text;        /* what has been written in this slice */
     Buffer held_events; /* events that must wait until the answer is whole */
     bool hung_up;       /* it will send no more */
@@ -105,21 +106,24 @@ static void end_task(Peer *peer) {
 }
 
 Follower *peer_follow(Peer *peer, const Follower *follower, size_t size) {
+    peer->followings++;
     return peer->follower = memory_copy(follower, size);
 }
 
-void peer_unfollow(Peer *peer) {
-    Follower *follower = peer->follower;
-    if (follower == NULL) {
-        return;
-    }
-    peer->closing |= follower->streams;
+static void follower_free(Follower *follower) {
     if (follower->destroy != NULL) {
         follower->destroy(follower);
     }
     free(follower);
-    peer->follower = NULL;
-    sliced_task_wake(peer->slices);
+}
+
+void peer_unfollow(Peer *peer) {
+    if (peer->follower != NULL) {
+        peer->closing |= peer->follower->streams;
+        follower_free(peer->follower);
+        peer->follower = NULL;
+        sliced_task_wake(peer->slices);
+    }
 }
 
 bool peer_is_following(const Peer *peer) {
@@ -128,8 +132,14 @@ bool peer_is_following(const Peer *peer) {
 
 void peer_notify(Peer *peer, const Notification *notification) {
     Follower *follower = peer->follower;
-    if (follower != NULL && follower->on_notification != NULL && !peer->dropped &&
-        !follower->on_notification(peer->call, follower, notification)) {
+    if (follower == NULL || follower->on_notification == NULL || peer->dropped) {
+        return;
+    }
+    const size_t generation = peer->followings;
+    const bool goes_on = follower->on_notification(peer->call, follower, notification);
+    if (peer->followings != generation) {
+        follower_free(follower);
+    } else if (!goes_on) {
         peer_unfollow(peer);
     }
 }

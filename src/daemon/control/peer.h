@@ -63,7 +63,8 @@ PRINTF_LIKE(3, 4) void peer_refuse(Peer *peer, const char *code, const char *for
 void peer_start_task(Peer *peer, const Task *task, size_t size);
 Buffer *peer_text(Peer *peer);
 
-/* Copies the follower's state, and returns the copy. No request is read meanwhile. */
+/* Copies the follower's state, and returns the copy. No request is read meanwhile. A follower's
+ * `on_notification` may call it, to be replaced. */
 Follower *peer_follow(Peer *peer, const Follower *follower, size_t size);
 void peer_unfollow(Peer *peer);
 bool peer_is_following(const Peer *peer);

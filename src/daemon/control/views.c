@@ -16,8 +16,11 @@ json_t *record_json(const Record *record, const Zone *zone) {
                   json_text(record->user), "result", result_name(record->result), "reason",
                   json_text(record->reason), "trigger", trigger_name(record->trigger), "command",
                   json_text(record->command), "requested_by", json_text(record->requested_by));
+    json_object_set_new(object, "host", json_text(record->host));
+    Record shown = *record;
+    shown.id = record_shown_id(record);
     for (size_t i = 0; i < RECORD_NUMBER_COUNT; i++) {
-        const int64_t number = record_number(record, i);
+        const int64_t number = record_number(&shown, i);
         json_object_set_new(object, RECORD_NUMBERS[i].name,
                             number == RECORD_UNKNOWN       ? json_null()
                             : RECORD_NUMBERS[i].is_instant ? instant_json(number, zone)
@@ -80,23 +83,23 @@ json_t *undelivered_list_json(const Call *call, const Job *job) {
     return array;
 }
 
-/* The members of one object, after its first. */
-typedef struct Members {
+/* The fields of one object, after its first. */
+typedef struct Fields {
     Buffer *out;
     const Zone *zone;
     bool brief;
-} Members;
+} Fields;
 
-static void put_key(const Members *members, const char *key) {
-    buffer_add(members->out, ",\"");
-    buffer_add(members->out, key);
-    buffer_add(members->out, "\":");
+static void put_key(const Fields *fields, const char *key) {
+    buffer_add(fields->out, ",\"");
+    buffer_add(fields->out, key);
+    buffer_add(fields->out, "\":");
 }
 
-static void put_empty(const Members *members, const char *key, const char *literal) {
-    if (!members->brief) {
-        put_key(members, key);
-        buffer_add(members->out, literal);
+static void put_empty(const Fields *fields, const char *key, const char *literal) {
+    if (!fields->brief) {
+        put_key(fields, key);
+        buffer_add(fields->out, literal);
     }
 }
 
@@ -106,57 +109,57 @@ static void add_string(Buffer *out, const char *text) {
     buffer_add_char(out, '"');
 }
 
-static void put_text(const Members *members, const char *key, const char *text) {
+static void put_text(const Fields *fields, const char *key, const char *text) {
     if (text == NULL) {
-        put_empty(members, key, "null");
+        put_empty(fields, key, "null");
     } else {
-        put_key(members, key);
-        add_string(members->out, text);
+        put_key(fields, key);
+        add_string(fields->out, text);
     }
 }
 
-static void put_instant(const Members *members, const char *key, Instant instant) {
+static void put_instant(const Fields *fields, const char *key, Instant instant) {
     if (instant == INSTANT_NONE || instant == INSTANT_NEVER) {
-        put_empty(members, key, "null");
+        put_empty(fields, key, "null");
     } else {
-        put_key(members, key);
-        buffer_add_char(members->out, '"');
-        timestamp_format_rfc3339(members->out, instant, members->zone);
-        buffer_add_char(members->out, '"');
+        put_key(fields, key);
+        buffer_add_char(fields->out, '"');
+        timestamp_format_rfc3339(fields->out, instant, fields->zone);
+        buffer_add_char(fields->out, '"');
     }
 }
 
-static void put_number(const Members *members, const char *key, int64_t number) {
+static void put_number(const Fields *fields, const char *key, int64_t number) {
     if (number == RECORD_UNKNOWN || number == 0) {
-        put_empty(members, key, number == 0 ? "0" : "null");
+        put_empty(fields, key, number == 0 ? "0" : "null");
     } else {
-        put_key(members, key);
-        buffer_printf(members->out, "%" PRId64, number);
+        put_key(fields, key);
+        buffer_printf(fields->out, "%" PRId64, number);
     }
 }
 
-static void put_flag(const Members *members, const char *key, bool flag) {
+static void put_flag(const Fields *fields, const char *key, bool flag) {
     if (flag) {
-        put_key(members, key);
-        buffer_add(members->out, "true");
+        put_key(fields, key);
+        buffer_add(fields->out, "true");
     } else {
-        put_empty(members, key, "false");
+        put_empty(fields, key, "false");
     }
 }
 
-static void put_results(const Members *members, const Entry *entry) {
+static void put_results(const Fields *fields, const Entry *entry) {
     RunResult results[MOST_RESULTS];
     const size_t count = entry_results(entry, results);
     if (count == 0) {
-        put_empty(members, "results", "[]");
+        put_empty(fields, "results", "[]");
         return;
     }
-    put_key(members, "results");
+    put_key(fields, "results");
     for (size_t i = 0; i < count; i++) {
-        buffer_add_char(members->out, i == 0 ? '[' : ',');
-        add_string(members->out, result_name(results[i]));
+        buffer_add_char(fields->out, i == 0 ? '[' : ',');
+        add_string(fields->out, result_name(results[i]));
     }
-    buffer_add_char(members->out, ']');
+    buffer_add_char(fields->out, ']');
 }
 
 static const char *state_of(const Entry *entry) {
@@ -182,67 +185,66 @@ static const char *state_of(const Entry *entry) {
 }
 
 /* Of the oldest of its runs. */
-static Instant running_since(const Planner *planner, const Entry *entry) {
+static Instant running_since(const Entry *entry) {
     Instant since = INSTANT_NEVER;
-    for (size_t i = 0; entry->running > 0 && i < planner_run_count(planner); i++) {
-        const Run *run = planner_run_at(planner, i);
-        since = run->entry == entry ? MIN(since, run->record->started) : since;
+    for (const Run *run = NULL; (run = entry_next_run(entry, run)) != NULL;) {
+        since = MIN(since, run->record->started);
     }
     return since;
 }
 
-static void put_health(const Members *members, const Entry *entry) {
-    const bool has_reason = !members->brief || entry_health(entry) != HEALTH_OK;
+static void put_health(const Fields *fields, const Entry *entry) {
+    const bool has_reason = !fields->brief || entry_health(entry) != HEALTH_OK;
     AUTO_BUFFER reason = {0};
     if (has_reason) {
         health_explain(entry, &reason);
     }
-    put_text(members, "health", health_name(entry_health(entry)));
-    put_text(members, "health_reason", reason.length > 0 ? reason.data : NULL);
-    put_instant(members, "health_since", has_reason ? entry_health_since(entry) : INSTANT_NONE);
+    put_text(fields, "health", health_name(entry_health(entry)));
+    put_text(fields, "health_reason", reason.length > 0 ? reason.data : NULL);
+    put_instant(fields, "health_since", has_reason ? entry_health_since(entry) : INSTANT_NONE);
 }
 
-static void put_pause_and_mute(const Members *members, const Entry *entry) {
+static void put_pause_and_mute(const Fields *fields, const Entry *entry) {
     const Attribution pause =
         entry->state.paused ? job_state_stats(&entry->state)->pause : (Attribution){0};
-    put_flag(members, "paused", entry->state.paused);
-    put_instant(members, "paused_until", entry_paused_until(entry));
-    put_text(members, "paused_by", pause.by);
-    put_text(members, "pause_reason", pause.reason);
+    put_flag(fields, "paused", entry->state.paused);
+    put_instant(fields, "paused_until", entry_paused_until(entry));
+    put_text(fields, "paused_by", pause.by);
+    put_text(fields, "pause_reason", pause.reason);
     const bool muted = mute_is_active(entry_mute(entry), clock_now().wall);
     const Mute *mute = muted ? entry_mute(entry) : &RUN_STATS_BLANK.mute;
-    put_instant(members, "muted_until", mute->until);
-    put_text(members, "muted_by", mute->request.by);
-    put_text(members, "mute_reason", mute->request.reason);
-    put_text(members, "muted_channels", !muted ? NULL : mute->only_owners != 0 ? "owner" : "all");
+    put_instant(fields, "muted_until", mute->until);
+    put_text(fields, "muted_by", mute->request.by);
+    put_text(fields, "mute_reason", mute->request.reason);
+    put_text(fields, "muted_channels", !muted ? NULL : mute->only_owners != 0 ? "owner" : "all");
 }
 
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     const DaemonView *view = call->view;
-    const Members members = {out, view->zone, brief};
+    const Fields fields = {out, view->zone, brief};
     const Job *job = entry->job;
     const Tally tally = store_tally(view->store, job->name);
     AUTO_BUFFER schedule = {0};
     job_describe_schedules(&schedule, job);
     buffer_add(out, "{\"name\":");
     add_string(out, job->name);
-    put_text(&members, "state", state_of(entry));
-    put_health(&members, entry);
-    put_instant(&members, "next", planner_next_moment(view->planner, entry));
-    put_instant(&members, "last", tally.last_started);
-    put_text(&members, "last_result", result_name(tally.last_result));
-    put_results(&members, entry);
-    put_text(&members, "schedule", schedule.data);
-    put_text(&members, "description", job_description(job));
-    put_text(&members, "user", job_is_usable(job) ? job->settings->user : NULL);
-    put_number(&members, "running", entry->running);
-    put_instant(&members, "running_since", running_since(view->planner, entry));
-    put_number(&members, "usual_duration_usec", entry_usual_duration(entry));
-    put_pause_and_mute(&members, entry);
-    put_flag(&members, "ambiguous", job_is_ambiguous(job));
-    put_text(&members, "error", job_error(job));
+    put_text(&fields, "state", state_of(entry));
+    put_health(&fields, entry);
+    put_instant(&fields, "next", planner_next_moment(view->planner, entry));
+    put_instant(&fields, "last", tally.last_started);
+    put_text(&fields, "last_result", result_name(tally.last_result));
+    put_results(&fields, entry);
+    put_text(&fields, "schedule", schedule.data);
+    put_text(&fields, "description", job_description(job));
+    put_text(&fields, "user", job_is_usable(job) ? job->settings->user : NULL);
+    put_number(&fields, "running", entry->running);
+    put_instant(&fields, "running_since", running_since(entry));
+    put_number(&fields, "usual_duration_usec", entry_usual_duration(entry));
+    put_pause_and_mute(&fields, entry);
+    put_flag(&fields, "ambiguous", job_is_ambiguous(job));
+    put_text(&fields, "error", job_error(job));
     AUTO_FREE char *undelivered = undelivered_text(call, job);
-    put_text(&members, "undelivered", undelivered);
+    put_text(&fields, "undelivered", undelivered);
     buffer_add_char(out, '}');
 }
 

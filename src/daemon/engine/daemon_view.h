@@ -1,9 +1,7 @@
 /* The parts of the daemon that the control socket, HTTP and the metrics read. All are borrowed. */
 #pragma once
 
-#include "daemon/alerts/alert_retry.h"
-#include "daemon/planner/planner.h"
-#include "daemon/store/store.h"
+#include "daemon/fleet/fleet.h"
 #include "jobs/catalog/catalog.h"
 
 typedef struct DaemonView {
@@ -12,6 +10,7 @@ typedef struct DaemonView {
     Store *store;
     const LauncherClient *launcher;
     const AlertRetry *alert_retry;
+    Fleet *fleet;         /* or NULL */
     const Config *config; /* replaced at each reload */
     ZoneCache *zones;
     const Zone *zone;   /* the local one */

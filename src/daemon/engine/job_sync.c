@@ -157,7 +157,7 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
         was_there || (origin_user(job_origin(job)) != 0 && !job_runs_once(job))
             ? store_uncertain_until(store, &state)
             : INSTANT_NONE;
-    const bool is_unsure = uncertain != INSTANT_NONE;
+    const bool is_unsure = uncertain != INSTANT_NONE && !settings_are_shared(job->settings);
     Pendings unknown = {0};
     if (is_unsure && !job_runs_once(job)) {
         if (was_there && job_is_usable(job) && job->settings->after_last != USEC_INFINITY) {

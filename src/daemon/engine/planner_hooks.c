@@ -5,8 +5,6 @@
 #include "base/file.h"
 #include "jobs/catalog/anacron_stamp.h"
 
-enum { FURTHEST_BACK = 1000 };
-
 static void on_start(void *context, Run *run) {
     dispatcher_start(((PlannerHookTargets *)context)->dispatcher, run);
 }
@@ -24,21 +22,6 @@ static int read_stamp(UNUSED void *context, const Job *job) {
     return fd >= 0 ? anacron_stamp_read(fd) : 0;
 }
 
-/* The attempt before a cancelled retry turns out to have been the last. */
-static void report_last_attempt(const PlannerHookTargets *hook_targets, const Record *cancelled) {
-    HistoryQuery query = {.job = cancelled->job};
-    for (size_t looked = 0; looked < FURTHEST_BACK; looked++) {
-        AUTO_FREE Record *record = store_next(hook_targets->store, &query);
-        if (record == NULL) {
-            return;
-        }
-        if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
-            dispatcher_start_hooks(hook_targets->dispatcher, record, NULL);
-            return;
-        }
-    }
-}
-
 static void on_finished(void *context, const Record *record, bool retry_follows) {
     bus_publish(((PlannerHookTargets *)context)->bus,
                 (Notification){.kind = NOTIFICATION_RUN_FINISHED,
@@ -49,7 +32,7 @@ static void on_finished(void *context, const Record *record, bool retry_follows)
 static void on_record(void *context, const Record *record) {
     const PlannerHookTargets *hook_targets = context;
     if (record->attempt > 1) {
-        report_last_attempt(hook_targets, record);
+        dispatcher_note_cancelled_retry(hook_targets->dispatcher, record, NULL);
     }
     store_save_record(hook_targets->store, record, NULL, 0);
     on_finished(context, record, false);
@@ -90,6 +73,10 @@ static Entry *find_entry(void *context, const char *name) {
     return job != NULL ? job->entry : NULL;
 }
 
+static void on_mirror_changed(void *context, Entry *entry, bool is_leaving) {
+    fleet_mirror_changed(((PlannerHookTargets *)context)->fleet, entry, is_leaving);
+}
+
 PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets) {
     return (PlannerHooks){.start = on_start,
                           .stop = on_stop,
@@ -102,5 +89,6 @@ PlannerHooks planner_hooks_for(PlannerHookTargets *hook_targets) {
                           .find = find_entry,
                           .scripts_ended = on_scripts_ended,
                           .read_stamp = read_stamp,
+                          .mirror_changed = on_mirror_changed,
                           .context = hook_targets};
 }

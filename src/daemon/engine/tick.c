@@ -76,7 +76,8 @@ static void step_towards_stop(Tick *tick, Now now) {
     const Usec left = tick->stop_deadline.since_boot - now.elapsed.since_boot;
     const bool is_ready = tick->ending_runs ? dispatcher_is_idle(parts->dispatcher)
                                             : dispatcher_has_handed_over(parts->dispatcher);
-    if (left > 0 && !is_ready) {
+    const bool has_left = *parts->fleet == NULL || fleet_leave(*parts->fleet);
+    if (left > 0 && !(is_ready && has_left)) {
         sleep_for(tick, left);
         return;
     }

@@ -4,7 +4,7 @@
 
 #include "daemon/engine/db_maintenance.h"
 #include "daemon/engine/job_sync.h"
-#include "daemon/runs/dispatcher.h"
+#include "daemon/fleet/fleet.h"
 
 typedef struct Tick Tick;
 
@@ -16,6 +16,7 @@ typedef struct TickParts {
     Dispatcher *dispatcher;
     DbMaintenance *maintenance;
     JobSync *job_sync;
+    Fleet *const *fleet; /* points at the daemon's, which may be NULL */
 } TickParts;
 
 Tick *tick_new(const TickParts *parts);

@@ -499,9 +499,11 @@ static void on_notification(void *context, const Notification *notification) {
                       .level = LEVEL_INFO,
                       .event = DESCRIBERS[notification->kind].event,
                       .job = notification_job_name(notification),
-                      .run = notification->record != NULL ? notification->record->id : 0};
+                      .run =
+                          notification->record != NULL ? record_shown_id(notification->record) : 0};
     AUTO_BUFFER text = {0};
-    if (describe != NULL && describe(logger, notification, &entry, &text)) {
+    if (describe != NULL && !notification->is_elsewhere &&
+        describe(logger, notification, &entry, &text)) {
         entry.message = buffer_text(&text);
         entry.length = text.length;
         AUTO_FREE char *owner = entry.job != NULL ? user_limits_owner(entry.job) : NULL;

@@ -1,6 +1,7 @@
 #include "daemon/loop/notification.h"
 
 #include "base/clock.h"
+#include "calendar/time/timestamp.h"
 
 typedef struct Subscription {
     Listener *listener;
@@ -72,4 +73,16 @@ void bus_printf(Bus *bus, Notification notification, const char *format, ...) {
     notification.text = buffer_text(&text);
     notification.length = text.length;
     bus_publish(bus, notification);
+}
+
+void bus_publish_hold(Bus *bus, Notification notification, const char *by, Instant until,
+                      const char *reason, const Zone *zone) {
+    AUTO_BUFFER end = {0};
+    if (until != INSTANT_NONE) {
+        buffer_add(&end, " until ");
+        timestamp_format(&end, until - until % USEC_PER_SEC, zone);
+    }
+    bus_printf(bus, notification, "%s%s%s%s%s", by != NULL ? "by " : "in the fleet",
+               by != NULL ? by : "", buffer_text(&end), reason != NULL ? ": " : "",
+               reason != NULL ? reason : "");
 }

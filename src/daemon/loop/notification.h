@@ -19,6 +19,7 @@ typedef enum NotificationKind {
     NOTIFICATION_HOOK_FAILED,
     NOTIFICATION_ALERT,   /* the outcome of a delivery */
     NOTIFICATION_REWRITE, /* the store's writes since its last commit must be made again, now */
+    NOTIFICATION_FLEET,   /* etcd has answered something that a client may be waiting for */
     /* About the files. */
     NOTIFICATION_PROBLEM,        /* `problem`, in a file of jobs */
     NOTIFICATION_FILES_READ,     /* the end of a rescan; `problems_left_out` */
@@ -57,6 +58,8 @@ typedef struct Notification {
     size_t length;
     size_t problems_left_out[SEVERITY_ERROR + 1]; /* those that were not published */
     bool retry_follows;
+    bool is_imported;  /* the record came from etcd, and not from a supervisor of this host */
+    bool is_elsewhere; /* another host of the fleet logs it */
     Health health;
     Health previous;
     Instant since;
@@ -84,6 +87,10 @@ void bus_unsubscribe(Bus *bus, const void *context);
 /* Both set `time`. The second also sets `text`. */
 void bus_publish(Bus *bus, Notification notification);
 PRINTF_LIKE(3, 4) void bus_printf(Bus *bus, Notification notification, const char *format, ...);
+
+/* For a pause, a mute or their end. `by` and `reason` may be NULL, and `until` INSTANT_NONE. */
+void bus_publish_hold(Bus *bus, Notification notification, const char *by, Instant until,
+                      const char *reason, const Zone *zone);
 
 /* For bus_printf: a notification that concerns no job. */
 #define NOTICE(of, severity) ((Notification){.kind = (of), .level = (severity)})

@@ -52,7 +52,7 @@ static Instant next_working_day(const Job *job, Instant instant) {
 
 static Usec jitter_for(const Planner *planner, const Entry *entry, Instant seed) {
     const Usec most = entry->job->settings->jitter;
-    return most > 0 ? moment_jitter(moment_key(planner->host, entry->job->name), seed, most) : 0;
+    return most > 0 ? moment_jitter(job_moment_key(entry->job, planner->host), seed, most) : 0;
 }
 
 static void fire(Planner *planner, Entry *entry, Trigger trigger) {
@@ -113,6 +113,11 @@ void after_reconcile(Planner *planner, Entry *entry, bool is_new) {
     }
     if (!job_is_usable(entry->job)) {
         return; /* a broken job's state is kept until the job is fixed */
+    }
+    if (entry->is_mirror) {
+        dependents_set(planner->dependents, &entry_activity(entry)->dependent,
+                       entry->job->settings->after);
+        return;
     }
     reconcile_dependencies(planner, entry, is_new);
     if (entry_is_anacrons(entry)) {

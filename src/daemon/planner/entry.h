@@ -25,6 +25,7 @@ typedef struct Entry {
     uint16_t running;
     bool next_is_unsure; /* `next_start` is only a lower bound so far */
     bool health_lingers; /* the cause of its bad health is gone, but no run has succeeded since */
+    bool is_mirror;      /* of a job that a fleet shares: see mirror.h */
     bool unsaved;        /* the state has changes that may be saved later */
 } Entry;
 
@@ -34,7 +35,7 @@ typedef struct Run {
     Instant due;
     bool last_attempt;
     bool stopping;
-    struct ActiveRun *active; /* for whoever starts it */
+    struct ActiveRun *active; /* for whoever starts it; NULL for a run on another host */
     const char *delay;        /* why it has not begun, if its starter knows; a static text */
     /* The rest is private to the planner. */
     size_t index;
@@ -48,6 +49,9 @@ typedef struct Run {
 static inline bool entry_has_events(const Entry *entry) {
     return job_is_usable(entry->job) && entry->job->settings->enabled;
 }
+
+/* Iterates over its runs, on any host, oldest first. Start with NULL; NULL follows the last. */
+const Run *entry_next_run(const Entry *entry, const Run *run);
 
 /* The first pending run in that stage; or NULL. */
 const Pending *entry_find_pending(const Entry *entry, Stage stage);
@@ -139,6 +143,9 @@ typedef struct PlannerHooks {
     void (*scripts_ended)(void *context, Run *run, const char *failure);
     /* The day in the timestamp file of an anacrontab's job; or 0. */
     int (*read_stamp)(void *context, const Job *job);
+    /* A mirror has been added, or something that concerns it has changed. With `is_leaving`, it is
+     * about to be removed or to stop being a mirror. Needed only if there are shared jobs. */
+    void (*mirror_changed)(void *context, Entry *entry, bool is_leaving);
     /* Called when a run ends, before the hooks for any consequences. May be NULL. */
     void (*finished)(void *context, const Record *record, bool retry_follows);
     void *context;

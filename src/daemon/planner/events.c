@@ -28,7 +28,7 @@ static Pending pending_for(Event event, Instant due, Trigger trigger) {
 }
 
 static HashKey key_of(const ScanContext *scan) {
-    return moment_key(scan->planner->host, scan->entry->job->name);
+    return job_moment_key(scan->entry->job, scan->planner->host);
 }
 
 static Instant last_of(const RangeSummary *summary, size_t from_end) {

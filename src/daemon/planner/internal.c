@@ -28,3 +28,21 @@ Stamp planner_next_stamp(Planner *planner) {
 Instant planner_count_from(const Planner *planner, Instant instant) {
     return instant > planner->now.wall ? planner->steady_from : instant;
 }
+
+const Run *entry_next_run(const Entry *entry, const Run *run) {
+    return run != NULL ? LIST_NEXT(Run, run, &entry->activity->runs, in_runs)
+                       : entry_oldest_run(entry);
+}
+
+void entry_attach_run(Entry *entry, Run *run) {
+    /* Keeps the list sorted by id, because adopted runs come in any order. */
+    ListLink *runs = list_end(&entry_activity(entry)->runs);
+    ListLink *before = runs;
+    while (before->previous != runs &&
+           CONTAINER_OF(before->previous, Run, in_runs)->record->id > run->record->id) {
+        before = before->previous;
+    }
+    list_insert_before(before, &run->in_runs);
+    run->entry = entry;
+    entry->running++;
+}

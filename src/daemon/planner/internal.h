@@ -37,6 +37,8 @@ typedef struct Activity {
     WaitReason wait;    /* as of the last requeue; its `holder` and `ahead` may be gone */
     Elapsed after_turn; /* when its owner's quota lets `after` start it; or 0 */
     Dependent dependent;
+    char *fleet_reason; /* of a mirror: for its health; or NULL */
+    char *fleet_lock;   /* of a mirror: the lock that it waits for; or NULL */
 } Activity;
 
 struct Planner {
@@ -45,6 +47,7 @@ struct Planner {
     Now now;
     Instant steady_from; /* when the planner started, or the target of the last backward step */
     Instant zones_changed;
+    bool is_scratch;   /* it decides for a shared job: see shared_step.c */
     Instant cutover;   /* see planner_set_cutover; INSTANT_NEVER if there is none */
     bool has_advanced; /* so all the runs of the previous daemon have been adopted */
 
@@ -102,6 +105,9 @@ Activity *entry_activity(Entry *entry);
 
 /* The run that started first; or NULL. */
 const Run *entry_oldest_run(const Entry *entry);
+
+/* Adds the run to the entry's, in order of id. */
+void entry_attach_run(Entry *entry, Run *run);
 
 /* Makes planner_advance check the entry soon. */
 void entry_review_soon(Planner *planner, Entry *entry);

@@ -196,3 +196,19 @@ Pending job_state_take_pending(JobState *state, size_t index) {
     }
     return taken;
 }
+
+JobState job_state_copy(const JobState *state) {
+    JobState copy = *state;
+    copy.stats = run_stats_copy(state->stats);
+    copy.pending = state->pending_count > 0
+                       ? memory_copy(state->pending, state->pending_count * sizeof(Pending))
+                       : NULL;
+    return copy;
+}
+
+void run_stats_forget_loss(RunStats *stats) {
+    stats->failures -= stats->failures > 0;
+    if ((stats->results & RESULT_MASK) == RESULT_LOST + 1) {
+        stats->results >>= RESULT_BITS;
+    }
+}

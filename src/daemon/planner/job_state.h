@@ -83,6 +83,8 @@ void run_stats_set_text(const char **member, const char *text);
 
 /* Updates the statistics with a history entry that has ended. */
 void run_stats_note(RunStats *stats, const Record *record, bool retry_follows);
+/* Takes back a lost run, whose real result is still to be noted. */
+void run_stats_forget_loss(RunStats *stats);
 
 /* The latest results, oldest first. Consecutive skips count as one. Returns how many. */
 size_t run_stats_results(const RunStats *stats, RunResult results[MOST_RESULTS]);
@@ -145,6 +147,7 @@ static inline JobState job_state_blank(void) {
                       .health_since = INSTANT_NONE};
 }
 
+JobState job_state_copy(const JobState *state);
 /* Frees what the state owns, and leaves it blank. */
 void job_state_clear(JobState *state);
 

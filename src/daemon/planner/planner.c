@@ -7,6 +7,7 @@
 #include "daemon/planner/anacron.h"
 #include "daemon/planner/health.h"
 #include "daemon/planner/internal.h"
+#include "daemon/planner/mirror.h"
 #include "daemon/planner/queue.h"
 #include "daemon/planner/requeue.h"
 #include "daemon/planner/scripts.h"
@@ -66,19 +67,6 @@ void planner_replan(Planner *planner, Now now) {
 
 /* Runs: which entry they belong to, and the locks that they hold. */
 
-static void attach_run(Run *run, Entry *entry) {
-    /* Keeps the list sorted by id, because adopted runs come in any order. */
-    ListLink *runs = list_end(&entry_activity(entry)->runs);
-    ListLink *before = runs;
-    while (before->previous != runs &&
-           CONTAINER_OF(before->previous, Run, in_runs)->record->id > run->record->id) {
-        before = before->previous;
-    }
-    list_insert_before(before, &run->in_runs);
-    run->entry = entry;
-    entry->running++;
-}
-
 static void hold_locks_of_job(Planner *planner, Run *run) {
     if (job_is_usable(run->entry->job)) {
         AUTO_FREE char *names = entry_lock_names(run->entry);
@@ -102,7 +90,7 @@ static Run *run_new(Planner *planner, Entry *entry, const Record *record) {
     ARRAY_PUSH(&planner->runs, run);
     locks_hold(planner->locks, &run->held, record->locks, run);
     if (entry != NULL) {
-        attach_run(run, entry);
+        entry_attach_run(entry, run);
     } else {
         list_append(&planner->orphans, &run->in_runs);
     }
@@ -124,6 +112,21 @@ static void start_run(Planner *planner, Entry *entry) {
     heap_set(&planner->ready, &entry->activity->ready, HEAP_ABSENT);
     entry->activity->is_waiting = false;
     entry_requeue(planner, entry);
+    planner->hooks.start(planner->hooks.context, run);
+}
+
+void planner_start_claimed(Planner *planner, Entry *entry, Record record, Instant due, Now now) {
+    set_time(planner, now);
+    AUTO_FREE char *locks = entry_lock_names(entry);
+    record.id = ++planner->last_id;
+    record.job = entry->job->name;
+    record.user = entry->job->settings->user;
+    record.command = job_command(entry->job);
+    record.locks = locks;
+    record.started = now.wall;
+    Run *run = run_new(planner, entry, &record);
+    run->due = due;
+    run->stamp = planner_next_stamp(planner);
     planner->hooks.start(planner->hooks.context, run);
 }
 
@@ -149,7 +152,7 @@ static void run_free(Planner *planner, Run *run) {
 static void attach_runs(Planner *planner, Entry *entry) {
     LIST_FOR_EACH (Run, run, &planner->orphans, in_runs) {
         if (strcmp(run->record->job, entry->job->name) == 0) {
-            attach_run(run, entry);
+            entry_attach_run(entry, run);
         }
     }
     if (entry->activity != NULL) {
@@ -202,13 +205,18 @@ bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now) {
         (was_stopped || ended->result == RESULT_TIMEOUT)) {
         scripts_stop(planner, run, ended->result == RESULT_TIMEOUT);
     }
-    const bool retry = entry != NULL && queue_plan_retry(planner, run, ended->result);
+    /* The fleet decides what follows from a shared job's run. */
+    const bool is_ours = entry != NULL && !entry->is_mirror;
+    const bool retry = entry != NULL && (is_ours ? queue_plan_retry
+                                                 : queue_wants_retry)(planner, run, ended->result);
     run_free(planner, run);
     if (planner->hooks.finished != NULL) {
         planner->hooks.finished(planner->hooks.context, ended, retry);
     }
-    if (entry != NULL) {
+    if (is_ours) {
         note_end(planner, entry, ended, retry, was_stopped);
+    }
+    if (entry != NULL) {
         entry_requeue(planner, entry);
     } else if (planner->expects_late_jobs) {
         ARRAY_PUSH(&planner->ended_orphans, record_copy(ended));
@@ -263,6 +271,10 @@ enum { COST_OF_BACKLOG = 8, CHECKS_PER_JOB = 128, REPLANS_PER_JOB = 4 };
 /* Computes the entry's next event again, and requeues it. Events that have already occurred are
  * left for its timer. */
 static void plan_entry(Planner *planner, Entry *entry) {
+    if (entry->is_mirror) {
+        entry_requeue(planner, entry);
+        return;
+    }
     /* If a search is interrupted, the new settings apply to the time that it had not covered. */
     const Instant unseen = timeline_is_searching(entry)
                                ? MAX(entry->state.since, entry->next_start - 1)
@@ -276,7 +288,7 @@ static void plan_entry(Planner *planner, Entry *entry) {
 /* Plans the entry again if a sweep is in progress, as of the time that caused the sweep. Doing this
  * twice is harmless. Returns whether there was anything to do. */
 static bool replan_if_stale(Planner *planner, Entry *entry) {
-    if (planner->replan_cursor == 0) {
+    if (planner->replan_cursor == 0 || entry->is_mirror) {
         return false;
     }
     JobState *state = &entry->state;
@@ -362,8 +374,10 @@ static void review(Planner *planner, Entry *entry) {
     if (entry->activity != NULL) {
         list_remove(&entry->activity->review);
     }
-    queue_release_retries(planner, entry);
-    after_advance(planner, entry);
+    if (!entry->is_mirror) {
+        queue_release_retries(planner, entry);
+        after_advance(planner, entry);
+    }
     entry_requeue(planner, entry);
 }
 
@@ -502,6 +516,9 @@ void planner_free(Planner *planner) {
     }
     for (size_t slot = 0; slot < planner->slot_count; slot++) {
         Entry *entry = planner_entry_at(planner, slot);
+        if (entry != NULL && entry->is_mirror) {
+            mirror_clear(entry);
+        }
         if (entry != NULL && entry->activity != NULL) {
             entry_dequeue(planner, entry);
         }
@@ -550,6 +567,14 @@ static void go_to_cutover(Planner *planner, Now now) {
 }
 
 static void apply_settings(Planner *planner, Entry *entry) {
+    const bool is_shared = settings_are_shared(entry->job->settings) && !planner->is_scratch;
+    if (is_shared && !entry->is_mirror) {
+        timeline_stop(entry);
+        entry_unschedule(planner, entry);
+        entry->is_mirror = true;
+    } else if (!is_shared && entry->is_mirror) {
+        mirror_end(planner, entry);
+    }
     attach_runs(planner, entry);
     after_reconcile(planner, entry, entry->state.fingerprint == 0);
     plan_entry(planner, entry);
@@ -605,6 +630,9 @@ void planner_update(Planner *planner, Entry *entry, const Job *job, Now now) {
 void planner_remove(Planner *planner, Entry *entry, Now now) {
     go_to_cutover(planner, now);
     advance_entry(planner, entry);
+    if (entry->is_mirror) {
+        mirror_end(planner, entry);
+    }
     queue_cancel(planner, entry, CANCEL_QUEUED | CANCEL_MANUAL | CANCEL_WAITING,
                  "the job was removed");
     entry->state.fingerprint = 0;
@@ -633,7 +661,7 @@ void planner_review_queues(Planner *planner, Now now) {
     planner->reviewed_queues = true;
     for (size_t slot = 0; slot < planner->slot_count; slot++) {
         Entry *entry = planner_entry_at(planner, slot);
-        if (entry != NULL && entry->state.pending_count > 0) {
+        if (entry != NULL && entry->state.pending_count > 0 && !entry->is_mirror) {
             review_queue(entry);
             entry_requeue(planner, entry);
         }
@@ -641,7 +669,7 @@ void planner_review_queues(Planner *planner, Now now) {
 }
 
 static void take_over(Planner *planner, Entry *entry) {
-    if (origin_is_crons(job_origin(entry->job))) {
+    if (origin_is_crons(job_origin(entry->job)) && !entry->is_mirror) {
         entry->state.since = planner->cron_stopped;
         entry->state.seen = MAX(entry->state.seen, entry->state.since);
         entry->unsaved = true;
@@ -661,7 +689,7 @@ void planner_take_over(Planner *planner, Instant last, Now now) {
 }
 
 static void note_boot(Planner *planner, Entry *entry) {
-    if (entry_has_events(entry)) {
+    if (entry_has_events(entry) && !entry->is_mirror) {
         after_note_boot(planner, entry);
         if (planner->changed) {
             entry_requeue(planner, entry);

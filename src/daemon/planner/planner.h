@@ -67,6 +67,9 @@ void planner_skip(Planner *planner, Entry *entry, Pending pending, const char *r
 /* Runs the scripts of a line that calls run-parts, and then calls the hook `scripts_ended`. */
 void planner_run_scripts(Planner *planner, Run *run);
 
+/* Starts a run of a mirror, which this host has claimed. The record lacks all that is local. */
+void planner_start_claimed(Planner *planner, Entry *entry, Record record, Instant due, Now now);
+
 /* Frees the run. Returns whether a retry will follow. */
 bool planner_finish(Planner *planner, Run *run, const Record *ended, Now now);
 

@@ -40,7 +40,12 @@ size_t planner_upcoming(const Entry *entry, Instant after, Event *events, size_t
 }
 
 void health_explain(const Entry *entry, Buffer *out) {
-    health_add_reason(out, entry);
+    const char *of_fleet = entry->activity != NULL ? entry->activity->fleet_reason : NULL;
+    if (of_fleet != NULL && job_error(entry->job) == NULL && health_is_bad(entry_health(entry))) {
+        buffer_add(out, of_fleet);
+    } else {
+        health_add_reason(out, entry);
+    }
 }
 
 WaitReason planner_wait_reason(const Planner *planner, const Entry *entry) {
@@ -48,6 +53,7 @@ WaitReason planner_wait_reason(const Planner *planner, const Entry *entry) {
         return (WaitReason){0};
     }
     WaitReason reason = locks_wait_reason(planner->locks, entry->activity->wanted);
+    reason.lock = entry->is_mirror ? entry->activity->fleet_lock : reason.lock;
     reason.needs_slot = entry->activity->ready.position != 0;
     reason.shortage = planner->slot_shortage;
     return reason;

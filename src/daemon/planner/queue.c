@@ -239,17 +239,22 @@ static Usec retry_delay(const Entry *entry, int next_attempt) {
     return MAX(first, MIN(delay, LONGEST_RETRY_DELAY));
 }
 
-bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
-    Entry *entry = run->entry;
+bool queue_wants_retry(Planner *planner, const Run *run, RunResult result) {
+    const Entry *entry = run->entry;
     const bool wanted = trigger_is_request(run->record->trigger) ||
                         (entry_has_events(entry) && !entry->state.paused);
     const bool from_wrong_clock =
         trigger_is_event(run->record->trigger) &&
         run->record->scheduled > MAX(entry->state.seen, planner->now.wall);
-    if (!job_is_usable(entry->job) || !result_is_failure(result) || run->last_attempt ||
-        run->stopping || !wanted || from_wrong_clock) {
+    return job_is_usable(entry->job) && result_is_failure(result) && !run->last_attempt &&
+           !run->stopping && wanted && !from_wrong_clock;
+}
+
+bool queue_plan_retry(Planner *planner, const Run *run, RunResult result) {
+    if (!queue_wants_retry(planner, run, result)) {
         return false;
     }
+    Entry *entry = run->entry;
     Pending pending =
         pending_requested(run->record->scheduled, run->record->trigger, run->record->requested_by);
     pending.attempt = (int)run->record->attempt + 1;

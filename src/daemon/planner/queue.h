@@ -39,7 +39,8 @@ typedef enum Cancel {
 size_t queue_cancel(Planner *planner, Entry *entry, unsigned what, const char *reason);
 void queue_stop_runs(Planner *planner, const Entry *entry, const char *reason);
 
-/* For a run that has ended. Returns whether a retry will follow. */
+/* For a run that has ended. Both return whether a retry will follow, and the second queues it. */
+bool queue_wants_retry(Planner *planner, const Run *run, RunResult result);
 bool queue_plan_retry(Planner *planner, const Run *run, RunResult result);
 void queue_release_retries(Planner *planner, Entry *entry);
 

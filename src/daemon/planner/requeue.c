@@ -115,6 +115,10 @@ static void update_heaps(Planner *planner, Entry *entry, HeapKeys keys) {
 }
 
 void entry_requeue(Planner *planner, Entry *entry) {
+    if (entry->is_mirror) {
+        planner->hooks.mirror_changed(planner->hooks.context, entry, false);
+        return;
+    }
     const Instant after_last = after_last_moment(planner, entry);
     const Instant pause_ends = entry_paused_until(entry);
     const Instant next_start = timeline_is_searching(entry) ? INSTANT_NEVER : entry->next_start;
@@ -147,14 +151,20 @@ void entry_requeue(Planner *planner, Entry *entry) {
     }
 }
 
+void entry_unschedule(Planner *planner, Entry *entry) {
+    if (entry->activity != NULL) {
+        locks_release(planner->locks, &entry->activity->wanted);
+    }
+    update_heaps(planner, entry,
+                 (HeapKeys){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});
+}
+
 void entry_dequeue(Planner *planner, Entry *entry) {
     timeline_stop(entry);
     planner->scripts_changed |= planner->script_run_count > 0;
     if (entry->activity != NULL) {
-        locks_release(planner->locks, &entry->activity->wanted);
         dependents_set(planner->dependents, &entry->activity->dependent, NULL);
         list_remove(&entry->activity->review);
     }
-    update_heaps(planner, entry,
-                 (HeapKeys){{INSTANT_NEVER, {USEC_INFINITY}}, INSTANT_NEVER, false});
+    entry_unschedule(planner, entry);
 }

@@ -457,7 +457,7 @@ Instant timeline_next_moment(const Planner *planner, const Entry *entry) {
     if (jitter == 0 && timetable_longest_window(&timetable) == 0) {
         return MIN(best, entry->next_start);
     }
-    const HashKey key = moment_key(planner->host, entry->job->name);
+    const HashKey key = job_moment_key(entry->job, planner->host);
     WorkBudget budget = work_budget_of(NEXT_MOMENT_BUDGET);
     Iterator iterator;
     iterator_begin(&iterator, &timetable, entry->next_start - 1, best - 1);

@@ -24,7 +24,7 @@
 /* Shorter durations vary that much by themselves. */
 #define SHORTEST_USUAL (100 * USEC_PER_MSEC)
 
-enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3, TIMES_QUICKER = 20 };
+enum { HOOKS_WITHOUT_A_SLOT = 64, MOST_RELAUNCHES = 3, TIMES_QUICKER = 20, FURTHEST_BACK = 1000 };
 
 typedef enum RunState {
     RUN_RECORDED = 1, /* its record waits for the commit */
@@ -95,12 +95,14 @@ struct Dispatcher {
     List released;
     size_t count;
     Instant latest_end;
+    Elapsed lease_ends;
     bool sync_is_requested; /* for the results of the latest commit */
     bool winding_down;
     bool launcher_was_stalled;
 };
 
 static void handle(ActiveRun *active, RunEvent event);
+static void start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
 
 static const DispatcherParts *parts_of(const ActiveRun *active) {
     return &active->dispatcher->parts;
@@ -173,6 +175,7 @@ static void write_request(ActiveRun *active, bool has_ticket) {
     write_run_spec(active, FRAME_RUN,
                    (RunSpec){.ticket_path = has_ticket ? ticket : NULL,
                              .due = run->due,
+                             .lease_ends = dispatcher->lease_ends,
                              .day = zone_day(job.settings.zone, run->record->started),
                              .last_attempt = run->last_attempt});
 }
@@ -234,6 +237,8 @@ static void end_run(ActiveRun *active, const Record *reported, const Buffer *out
     whole.reason = reason.length > 0 ? reason.data : reported->reason;
     whole.command = active->run->record->command;
     whole.requested_by = active->run->record->requested_by;
+    whole.host = active->run->record->host;
+    whole.fleet_id = active->run->record->fleet_id;
     AUTO_FREE Record *record = record_copy(&whole); /* it outlives the run */
     supervisor_conn_end_output(active->conn);
     store_save_record(parts->store, record, output, output_start);
@@ -245,7 +250,7 @@ static void end_run(ActiveRun *active, const Record *reported, const Buffer *out
     const bool retry = planner_finish(parts->planner, active->run, record, clock_now());
     active->run = NULL;
     if (hooks_left_out && !retry) {
-        dispatcher_start_hooks(active->dispatcher, record, output_start == 0 ? output : NULL);
+        start_hooks(active->dispatcher, record, output_start == 0 ? output : NULL);
     }
 }
 
@@ -546,7 +551,9 @@ void dispatcher_start(Dispatcher *dispatcher, Run *run) {
     write_request(active, has_ticket);
 }
 
-void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output) {
+/* For a failed attempt that turns out to have been the last. Without `output`, it uses the store's.
+ */
+static void start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output) {
     const Job *job = catalog_find(dispatcher->parts.catalog, failed->job);
     /* The output is only for the user that it came from. */
     if (job == NULL || !job_is_usable(job) || !text_equal(job->settings->user, failed->user) ||
@@ -569,8 +576,34 @@ void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const 
     hold_share(active);
 }
 
+void dispatcher_note_cancelled_retry(Dispatcher *dispatcher, const Record *cancelled,
+                                     const char *host) {
+    HistoryQuery query = {.job = cancelled->job};
+    for (size_t looked = 0; looked < FURTHEST_BACK; looked++) {
+        AUTO_FREE Record *record = store_next(dispatcher->parts.store, &query);
+        if (record == NULL) {
+            return;
+        }
+        if (record->scheduled == cancelled->scheduled && result_is_failure(record->result)) {
+            if (text_equal(record->host, host)) {
+                start_hooks(dispatcher, record, NULL);
+            }
+            return;
+        }
+    }
+}
+
 void dispatcher_stop(const Run *run, const char *reason) {
     supervisor_conn_send(run->active->conn, FRAME_STOP, reason);
+}
+
+void dispatcher_set_lease(Dispatcher *dispatcher, Elapsed ends) {
+    dispatcher->lease_ends = ends;
+    LIST_FOR_EACH (const ActiveRun, active, &dispatcher->all, in_all) {
+        if (active->run != NULL && active->run->record->fleet_id != 0) {
+            supervisor_conn_send_bytes(active->conn, FRAME_LEASE, &ends, sizeof ends);
+        }
+    }
 }
 
 void dispatcher_end_scripts(const Run *run, const char *failure) {
@@ -582,7 +615,7 @@ void dispatcher_peek(const Run *run) {
 }
 
 pid_t dispatcher_supervisor_of(const Run *run) {
-    return supervisor_conn_pid(run->active->conn);
+    return run->active != NULL ? supervisor_conn_pid(run->active->conn) : 0;
 }
 
 void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elapsed deadline) {

@@ -38,15 +38,18 @@ void dispatcher_set_config(Dispatcher *dispatcher, const Config *config);
 /* The run is released after the next commit. */
 void dispatcher_start(Dispatcher *dispatcher, Run *run);
 void dispatcher_stop(const Run *run, const char *reason);
+/* Tells the runs of shared jobs until when the fleet counts this host as up. */
+void dispatcher_set_lease(Dispatcher *dispatcher, Elapsed ends);
 void dispatcher_end_scripts(const Run *run, const char *failure);
 /* Asks for the run's output so far, which comes as NOTIFICATION_RUN_SNAPSHOT. */
 void dispatcher_peek(const Run *run);
 /* The process id of its supervisor; 0 until that has started something. */
 pid_t dispatcher_supervisor_of(const Run *run);
 
-/* For a failed attempt whose retry will not come after all. If `output` is NULL, the store has it.
- */
-void dispatcher_start_hooks(Dispatcher *dispatcher, const Record *failed, const Buffer *output);
+/* Runs the hooks of the attempt before it, which was the last after all, if that ran on `host`.
+ * That is NULL outside a fleet. */
+void dispatcher_note_cancelled_retry(Dispatcher *dispatcher, const Record *cancelled,
+                                     const char *host);
 
 /* How far ahead of `now` the planner may decide in this step; usually 0. */
 Usec dispatcher_claim_head_start(Dispatcher *dispatcher, Now now);

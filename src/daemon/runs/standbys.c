@@ -60,6 +60,12 @@ JobSpec job_spec_of(const Job *job, const Config *config) {
                     .output_limit = config->output_limit,
                     .owner = origin_user(job_origin(job))};
     spec.settings.run_parts = job_has_scripts(job) ? job->settings->run_parts : NULL;
+    if (settings_are_shared(job->settings) && job->settings->on_cut_off == CUT_OFF_STOP) {
+        /* So that SIGKILL comes a tenth of host-timeout before the other hosts may take over. */
+        const Usec timeout = config->fleet.host_timeout;
+        spec.settings.kill_after = MIN(spec.settings.kill_after, timeout / 3);
+        spec.cut_off_lead = spec.settings.kill_after + timeout / 10;
+    }
     return spec;
 }
 

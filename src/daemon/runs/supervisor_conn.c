@@ -331,7 +331,12 @@ static void on_writable(UNUSED int fd, UNUSED short what, void *context) {
 }
 
 void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text) {
-    frame_add(&conn->channel.outbox, type, text, strlen(text));
+    supervisor_conn_send_bytes(conn, type, text, strlen(text));
+}
+
+void supervisor_conn_send_bytes(SupervisorConn *conn, FrameType type, const void *bytes,
+                                size_t length) {
+    frame_add(&conn->channel.outbox, type, bytes, length);
     if (conn->channel.fd >= 0) {
         flush(conn);
     }

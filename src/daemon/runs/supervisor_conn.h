@@ -41,6 +41,8 @@ pid_t supervisor_conn_group(const SupervisorConn *conn);
 /* Frames wait here until there is a connection. */
 Buffer *supervisor_conn_outbox(SupervisorConn *conn);
 void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text);
+void supervisor_conn_send_bytes(SupervisorConn *conn, FrameType type, const void *bytes,
+                                size_t length);
 
 /* For a run that a client waits for: it gets all the output, and sets its pace. */
 void supervisor_conn_send_all_output(SupervisorConn *conn);

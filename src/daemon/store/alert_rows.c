@@ -3,12 +3,15 @@
 #include "base/text.h"
 #include "daemon/store/database.h"
 
-/* The columns of the table `letters` after the id, in order. */
+/* The text columns of the table `letters`. Some follow the id, and the late ones come last. */
 static const size_t TEXTS[] = {
     offsetof(Alert, job),    offsetof(Alert, channel), offsetof(Alert, address),
     offsetof(Alert, user),   offsetof(Alert, reason),  offsetof(Alert, output),
-    offsetof(Alert, signal), offsetof(Alert, run),
+    offsetof(Alert, signal), offsetof(Alert, run),     offsetof(Alert, siblings),
+    offsetof(Alert, fleet),  offsetof(Alert, host),
 };
+
+enum { FIRST_LATE_TEXT = 8 };
 
 static const char **text_at(Alert *alert, size_t index) {
     return (const char **)((char *)alert + TEXTS[index]);
@@ -16,7 +19,7 @@ static const char **text_at(Alert *alert, size_t index) {
 
 size_t alert_text_size(const Alert *alert) {
     Alert copy = *alert;
-    size_t size = text_size(alert->siblings);
+    size_t size = 0;
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         size += text_size(*text_at(&copy, i));
     }
@@ -28,7 +31,6 @@ Alert alert_place(const Alert *alert, char *space) {
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         *text_at(&copy, i) = text_place(&space, *text_at(&copy, i));
     }
-    copy.siblings = text_place(&space, alert->siblings);
     return copy;
 }
 
@@ -40,7 +42,7 @@ void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, 
                                kept.due,        kept.not_before};
     AUTO_QUERY query = store_begin_query(store, SQL_PUT_ALERT);
     query_bind_number(&query, alert->id);
-    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+    for (size_t i = 0; i < FIRST_LATE_TEXT; i++) {
         query_bind_text(&query, *text_at(&copy, i));
     }
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
@@ -50,7 +52,9 @@ void store_save_alert(Store *store, const Alert *alert, const Backoff *backoff, 
     query_bind_number(&query, alert->owner);
     query_bind_number(&query, alert->last_success);
     query_bind_number(&query, alert->is_refused);
-    query_bind_text(&query, alert->siblings);
+    for (size_t i = FIRST_LATE_TEXT; i < COUNT_OF(TEXTS); i++) {
+        query_bind_text(&query, *text_at(&copy, i));
+    }
     query_step(&query);
 }
 
@@ -69,7 +73,7 @@ void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
     AUTO_QUERY query = query_begin(store_database(store), SQL_LIST_ALERTS);
     while (query_step(&query)) {
         Alert alert = {.id = query_number(&query)};
-        for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+        for (size_t i = 0; i < FIRST_LATE_TEXT; i++) {
             *text_at(&alert, i) = query_text(&query);
         }
         alert.posted = query_number(&query);
@@ -86,7 +90,9 @@ void store_each_alert(Store *store, AlertVisitor *visit, void *context) {
         alert.owner = (uid_t)query_number(&query);
         alert.last_success = query_number(&query);
         alert.is_refused = query_number(&query) != 0;
-        alert.siblings = query_text(&query);
+        for (size_t i = FIRST_LATE_TEXT; i < COUNT_OF(TEXTS); i++) {
+            *text_at(&alert, i) = query_text(&query);
+        }
         visit(context, &alert, &backoff, error);
     }
 }

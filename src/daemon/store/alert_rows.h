@@ -21,6 +21,8 @@ typedef struct Alert {
     const char *signal;   /* of a ping: PING_START, "fail" or an exit code */
     const char *run;      /* of a ping: a UUID */
     const char *siblings; /* a hash of each address of its channel that got it too; or NULL */
+    const char *fleet;    /* its name, if the alert is sent for the whole fleet; else NULL */
+    const char *host;     /* then the host that it is about; may be NULL */
     Instant posted;
     Instant since;
     Instant last_success; /* INSTANT_NONE if there has been none; 0 if it is not known */

@@ -34,7 +34,10 @@ static const char *const STATEMENTS[SQL_COUNT] = {
         " AND name NOT IN (SELECT job FROM runs INDEXED BY runs_going WHERE result IS NULL)",
     [SQL_GET_RUN] = "SELECT * FROM runs WHERE id = ?",
     [SQL_PUT_RUN] = "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-                    " ?, ?, ?, ?, ?, ?)",
+                    " ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_GET_FLEET_RUN] = "SELECT id FROM runs WHERE job = ? AND fleet_id = ? ORDER BY id DESC",
+    [SQL_GET_REPLICA] = "SELECT bytes FROM replicas WHERE job = ?",
+    [SQL_PUT_REPLICA] = "REPLACE INTO replicas VALUES (?, ?)",
     [SQL_NEXT_RUN] = "SELECT id FROM runs WHERE id > ? ORDER BY id",
     [SQL_REMOVE_RUN] = "DELETE FROM runs WHERE id = ?",
     [SQL_FIND_RUN] = "SELECT * FROM runs WHERE id < ? AND result IS NOT NULL ORDER BY id DESC",
@@ -78,7 +81,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
     [SQL_GET_TALLY] = "SELECT * FROM tallies WHERE job = ?",
     [SQL_PUT_TALLY] = "REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_PUT_ALERT] = "REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
-                      " ?, ?, ?, ?, ?, ?, ?, ?)",
+                      " ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_REMOVE_ALERT] = "DELETE FROM letters WHERE id = ?",
     [SQL_LIST_ALERTS] = "SELECT * FROM letters ORDER BY id",
     [SQL_CLEAR_ALERTS] = "DELETE FROM letters",

@@ -35,6 +35,9 @@ static Record *next_record(Query *query) {
     record.locks = query_text(query);
     record.command = query_text(query);
     record.requested_by = query_text(query);
+    record.host = query_text(query);
+    const int64_t fleet_id = query_number(query);
+    record.fleet_id = MAX(fleet_id, 0);
     if (!sane || record.scheduled == RECORD_UNKNOWN) {
         mark_damaged(query->database, "runs");
         return NULL;
@@ -123,6 +126,8 @@ static void put_run(Database *database, const Record *record, int64_t ordinal) {
     query_bind_text(&query, record->result == RESULT_NONE ? record->locks : NULL);
     query_bind_text(&query, record->command);
     query_bind_text(&query, record->requested_by);
+    query_bind_text(&query, record->host);
+    query_bind_number(&query, record->fleet_id != 0 ? record->fleet_id : RECORD_UNKNOWN);
     query_step(&query);
 }
 

@@ -134,4 +134,14 @@ const char *const MIGRATIONS[SCHEMA_VERSION] = {
     ("ALTER TABLE letters ADD last_success INTEGER DEFAULT 0;"
      "ALTER TABLE letters ADD is_refused INTEGER NOT NULL DEFAULT 0;"
      "ALTER TABLE letters ADD siblings TEXT;"),
+
+    /* See fleet_rows.h. */
+    "ALTER TABLE runs ADD host TEXT;"
+    "ALTER TABLE runs ADD fleet_id INTEGER;"
+    "CREATE INDEX runs_of_fleet ON runs (job, fleet_id) WHERE fleet_id IS NOT NULL;"
+    "CREATE TABLE replicas (job TEXT PRIMARY KEY, bytes BLOB) WITHOUT ROWID;"
+    "CREATE TRIGGER replica_gone AFTER DELETE ON jobs BEGIN"
+    "  DELETE FROM replicas WHERE job = old.name; END;"
+    "ALTER TABLE letters ADD fleet TEXT;"
+    "ALTER TABLE letters ADD host TEXT;",
 };

@@ -726,6 +726,19 @@ Record *store_get(Store *store, int64_t id) {
     return rows_get_record(&store->database, id);
 }
 
+Record *store_get_by_fleet_id(Store *store, const char *job, int64_t fleet_id) {
+    for (size_t i = store->is_failing ? store->unsaved.count : 0; i-- > 0;) {
+        const Record *record = store->unsaved.items[i].record;
+        if (record->fleet_id == fleet_id && text_equal(record->job, job)) {
+            return record_copy(record);
+        }
+    }
+    AUTO_QUERY query = query_begin(&store->database, SQL_GET_FLEET_RUN);
+    query_bind_text(&query, job);
+    query_bind_number(&query, fleet_id);
+    return query_step(&query) ? store_get(store, query_number(&query)) : NULL;
+}
+
 bool store_get_output(Store *store, int64_t id, Buffer *out) {
     return output_get(&store->database, id, false, out);
 }

@@ -150,6 +150,8 @@ bool store_scan_absent(Store *store, Instant now, bool (*exists)(void *context, 
 Record *store_next(Store *store, HistoryQuery *query);
 /* The record, whether or not it has ended; or NULL. The caller frees it. */
 Record *store_get(Store *store, int64_t id);
+/* The same for a shared job. It also finds a record that could not be saved. */
+Record *store_get_by_fleet_id(Store *store, const char *job, int64_t fleet_id);
 /* False if it has no output, or that cannot be read. */
 bool store_get_output(Store *store, int64_t id, Buffer *out);
 /* At least the last 2 KiB. */

@@ -228,12 +228,16 @@ static void write_ntfy(HttpRequest *request, const Content *content) {
     buffer_add(&request->body, text);
 }
 
-/* One for each job and host. A test has its own, so that it cannot resolve a real incident. */
+/* One for each job and host, or fleet. A test has its own, so that it cannot resolve a real
+ * incident. */
 static json_t *incident_key(const Content *content) {
     enum { LONGEST_KEY = 255, HASH_DIGITS = 16 };
     AUTO_BUFFER key = {0};
-    buffer_printf(&key, "polycron%s/%s/%s", field_flag(content->fields, "test") ? "-test" : "",
-                  field_text(content->fields, "host"), field_text(content->fields, "job"));
+    const char *fleet = field_text(content->fields, "fleet");
+    buffer_printf(&key, "polycron%s/%s%s/%s", field_flag(content->fields, "test") ? "-test" : "",
+                  fleet[0] != '\0' ? "fleet " : "",
+                  fleet[0] != '\0' ? fleet : field_text(content->fields, "host"),
+                  field_text(content->fields, "job"));
     if (key.length > LONGEST_KEY) {
         const uint64_t hash = hash_add_text(0, key.data);
         buffer_set_length(&key, utf8_boundary(key.data, LONGEST_KEY - HASH_DIGITS));

@@ -212,6 +212,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     catalog->config_is_new = false;
     const Config *config = catalog->options.config;
     catalog->pool.five_fields = config->five_fields;
+    catalog->pool.lacks_fleet = config->fleet.etcd == NULL;
     Sources sources = sources_open(config, !catalog->options.for_daemon);
     AUTO_FREE char *at_jobs = catalog->options.for_daemon ? at_directory(catalog->state) : NULL;
     if (at_jobs != NULL) {

@@ -26,14 +26,21 @@ enum { DEFAULT_HISTORY = 100, LARGEST_COUNT = 1000000 };
 static const UserLimits DEFAULT_USER_LIMITS = {
     .jobs = 1000, .bytes = 256 * KIB, .running = 32, .output = 16 * MIB};
 
-typedef enum Section { SECTION_NONE, SECTION_DAEMON, SECTION_DEFAULTS, SECTION_UNKNOWN } Section;
+typedef enum Section {
+    SECTION_NONE,
+    SECTION_DAEMON,
+    SECTION_DEFAULTS,
+    SECTION_FLEET,
+    SECTION_UNKNOWN
+} Section;
 
 /* For one file. */
 typedef struct Loader {
     Config *config;
     SectionErrors errors;
     Section section;
-    uint64_t given; /* a bit for each of the DAEMON_KEYS */
+    uint64_t given;    /* a bit for each of the DAEMON_KEYS */
+    Buffer fleet_keys; /* those given, each between newlines */
     RawSection defaults;
 } Loader;
 
@@ -232,6 +239,17 @@ static bool set_daemon_key(Loader *loader, const KeyEntry *entry, Place *place, 
     return nearest.best != NULL && error_hint(error, "did you mean '%s'?", nearest.best);
 }
 
+static bool set_fleet_key(Loader *loader, const KeyEntry *entry, Place *place, Error *error) {
+    AUTO_FREE char *line = text_format("\n%s\n", entry->key);
+    if (strstr(buffer_text(&loader->fleet_keys), line) != NULL) {
+        return error_set(error, "'%s' is repeated", entry->key);
+    }
+    buffer_add(&loader->fleet_keys, line);
+    AUTO_FREE char *directory = configured_path(loader->config, "");
+    return has_value(entry, place, error) &&
+           fleet_config_set(&loader->config->fleet, entry->key, entry->value, directory, error);
+}
+
 static void on_syntax_error(void *context, const Place *place, const Error *error) {
     section_errors_add_error(&((Loader *)context)->errors, place, error);
 }
@@ -241,11 +259,13 @@ static void on_section(void *context, const char *name, const Place *place) {
     loader->section = name == NULL                        ? SECTION_UNKNOWN
                       : strcasecmp(name, "daemon") == 0   ? SECTION_DAEMON
                       : strcasecmp(name, "defaults") == 0 ? SECTION_DEFAULTS
+                      : strcasecmp(name, "fleet") == 0    ? SECTION_FLEET
                                                           : SECTION_UNKNOWN;
     if (name != NULL && loader->section == SECTION_UNKNOWN) {
         Error error;
         error_set(&error, "unknown section '%.64s'", name);
-        error_hint(&error, "this file has [daemon] and [defaults]; jobs go in a job directory");
+        error_hint(&error,
+                   "this file has [daemon], [defaults] and [fleet]; jobs go in a job directory");
         on_syntax_error(loader, place, &error);
     }
 }
@@ -256,9 +276,12 @@ static void on_entry(void *context, const KeyEntry *entry) {
     Error error;
     bool valid = true;
     if (loader->section == SECTION_NONE) {
-        valid = error_set(&error, "'%s' must stand under [daemon] or [defaults]", entry->key);
+        valid =
+            error_set(&error, "'%s' must stand under [daemon], [defaults] or [fleet]", entry->key);
     } else if (loader->section == SECTION_DAEMON) {
         valid = set_daemon_key(loader, entry, &place, &error);
+    } else if (loader->section == SECTION_FLEET) {
+        valid = set_fleet_key(loader, entry, &place, &error);
     } else if (loader->section == SECTION_DEFAULTS) {
         valid = raw_section_add(&loader->defaults, entry, &place, &error);
     }
@@ -285,6 +308,7 @@ static bool read_file(Config *config, const char *path, int directory, ProblemSi
     ini_read(&content, path,
              &(IniHandler){key_form_of, on_section, on_entry, on_syntax_error, &loader});
     raw_section_absorb(config->defaults, &loader.defaults);
+    buffer_free(&loader.fleet_keys);
     ARRAY_PUSH(&config->texts, content.data); /* unmoved, as the defaults point into it */
     content = (Buffer){0};
     AUTO_FREE char *first_error = loader.errors.first_error;
@@ -352,6 +376,9 @@ static bool read_files(Config *config, bool required, ProblemSink sink) {
     bool valid =
         (!required && is_absent(config->path)) || read_file(config, config->path, AT_FDCWD, sink);
     valid &= read_drop_ins(config, sink);
+    Error error;
+    valid = valid && (fleet_config_finish(&config->fleet, &error) ||
+                      refuse_path(sink, config->path, &error));
     return check_defaults(config, sink) && valid;
 }
 
@@ -498,6 +525,7 @@ Mailer config_mailer(const Config *config) {
 bool config_reads_jobs_alike(const Config *a, const Config *b) {
     bool alike = a->strict == b->strict && a->five_fields == b->five_fields &&
                  a->defaults->values.count == b->defaults->values.count;
+    alike = alike && (a->fleet.etcd == NULL) == (b->fleet.etcd == NULL);
     alike = alike && a->user_limits.jobs == b->user_limits.jobs &&
             a->user_limits.bytes == b->user_limits.bytes;
     const Paths *anacrontabs = &a->sources[SOURCE_ANACRONTAB];
@@ -524,6 +552,7 @@ void config_free(Config *config) {
     raw_section_clear(config->defaults);
     pool_free(&config->pool);
     texts_free(&config->texts);
+    fleet_config_free(&config->fleet);
     free(config->defaults);
     free(config->path);
     free(config->state);

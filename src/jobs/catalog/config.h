@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "calendar/syntax/options.h"
+#include "jobs/catalog/fleet_config.h"
 #include "jobs/formats/raw_section.h"
 #include "jobs/model/user_limits.h"
 
@@ -52,6 +53,7 @@ typedef struct Config {
     char *cron_allow; /* the lists of who may have jobs of their own */
     char *cron_deny;
     char *anacron_spool; /* the directory of anacron's timestamps */
+    FleetConfig fleet;
     Pool pool;
     RawSection *defaults; /* for every job */
     Paths texts;          /* the files' paths and contents, which the defaults' places point into */

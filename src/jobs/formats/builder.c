@@ -188,6 +188,21 @@ static void require_zone(const Builder *builder, const JobSettings *settings,
     }
 }
 
+static void check_sharing(const Builder *builder, const Job *job, SectionErrors *errors) {
+    const Timetable timetable = job_timetable(job);
+    Error error;
+    if (builder->pool->lacks_fleet) {
+        error_set(&error, "run-on = one needs a fleet");
+        error_hint(&error, "add a [fleet] section with etcd = URL to the config file");
+    } else if (job->settings->after_boot != USEC_INFINITY || timetable_is_at_boot(&timetable)) {
+        error_set(&error, "a job that runs at boot cannot have run-on = one");
+        error_hint(&error, "each host has its own boots, so give this job run-on = each");
+    } else {
+        return;
+    }
+    section_errors_add_error(errors, &value_of(builder, KEY_RUN_ON)->place, &error);
+}
+
 static void warn_of_no_event(const Builder *builder, const Job *job, Instant before,
                              SectionErrors *errors) {
     AUTO_FREE char *message =
@@ -328,6 +343,9 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
                               builder->schedules.items[builder->schedules.count - 1]);
     }
     settings_release(builder->pool, parts.settings);
+    if (job != NULL && settings_are_shared(job->settings)) {
+        check_sharing(builder, job, errors);
+    }
     if (job != NULL && builder->input != BUILDER_CHECKED) {
         check_events(builder, job, errors);
     }

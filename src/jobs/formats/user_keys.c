@@ -161,6 +161,7 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_MEMORY_MAX] = INHERITED(unless_admin_set_it),
     [KEY_CPU_QUOTA] = INHERITED(unless_admin_set_it),
     [KEY_TASKS_MAX] = INHERITED(unless_admin_set_it),
+    [KEY_RUN_ON] = {.why_not = "only the administrator can share a job with other hosts"},
     [KEY_PROPERTY] = {.why_not = "systemd would carry it out as root"},
     [KEY_IO_CLASS] = INHERITED(unless_admin_set_it),
 };

@@ -329,6 +329,8 @@ static const Key KEYS[KEY_COUNT] = {
                          .check = pattern_check},
     [KEY_EXPECT_FILE] = {"expect-file", parse_home_path, FIELD(expect_file), OPTIONAL},
     [KEY_ALLOW] = {"allow", parse_text, FIELD(allow), .repeats = true, OPTIONAL},
+    [KEY_RUN_ON] = {"run-on", parse_choice, FIELD(run_on), CHOICES("each", "one")},
+    [KEY_ON_CUT_OFF] = {"on-cut-off", parse_choice, FIELD(on_cut_off), CHOICES("continue", "stop")},
     [KEY_RUN_PARTS] = {"run-parts", parse_text, FIELD(run_parts)},
     [KEY_PART_OF] = {"part-of", parse_text, FIELD(part_of)},
     [KEY_ANACRON] = {"anacron", parse_anacron, FIELD(anacron)},

@@ -89,6 +89,8 @@ typedef enum KeyId {
     KEY_FAIL_OUTPUT,
     KEY_EXPECT_FILE,
     KEY_ALLOW,
+    KEY_RUN_ON,
+    KEY_ON_CUT_OFF,
     /* A crontab's parser derives the rest from its lines. No file can name them. */
     KEY_FIRST_DERIVED,
     KEY_RUN_PARTS = KEY_FIRST_DERIVED,

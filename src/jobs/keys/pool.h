@@ -27,6 +27,7 @@ typedef struct Pool {
     ZoneCache *zones;
     HashKey host;
     FiveFields five_fields;
+    bool lacks_fleet;           /* so `run-on = one` is an error */
     FileResolver file_resolver; /* if zero, jobs cannot refer to other files */
     Table schedules;
     Table settings;

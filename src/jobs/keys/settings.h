@@ -48,6 +48,8 @@ enum { DEFAULT_UMASK = 022 };
 typedef enum CatchUp { CATCH_UP_NO, CATCH_UP_ONCE, CATCH_UP_ALL, CATCH_UP_RESUME } CatchUp;
 typedef enum Overlap { OVERLAP_SKIP, OVERLAP_QUEUE, OVERLAP_REPLACE, OVERLAP_ALLOW } Overlap;
 typedef enum IoClass { IO_CLASS_UNCHANGED, IO_CLASS_BEST_EFFORT, IO_CLASS_IDLE } IoClass;
+typedef enum RunOn { RUN_ON_EACH, RUN_ON_ONE } RunOn;
+typedef enum OnCutOff { CUT_OFF_CONTINUE, CUT_OFF_STOP } OnCutOff;
 typedef enum MailOn { MAIL_ON_FAILURE, MAIL_ON_OUTPUT, MAIL_ON_ALWAYS } MailOn;
 
 /* A set. Zero is empty. */
@@ -128,6 +130,8 @@ typedef struct JobSettings {
     int alert_after;
     OnExcept on_except;
     IoClass io_class;
+    RunOn run_on;
+    OnCutOff on_cut_off;
     bool alert_output;
     bool wake;
     int umask;
@@ -136,6 +140,16 @@ typedef struct JobSettings {
     bool like_cron;
     bool enabled;
 } JobSettings;
+
+/* Whether the hosts of a fleet share the job. An anacrontab's job always belongs to its host. */
+static inline bool settings_are_shared(const JobSettings *settings) {
+    return settings != NULL && settings->run_on == RUN_ON_ONE && settings->anacron.stamp == NULL;
+}
+
+/* What the job's random values are drawn from. For a shared job it is the same on every host. */
+static inline HashKey settings_host_key(const JobSettings *settings, HashKey host) {
+    return settings_are_shared(settings) ? (HashKey){0} : host;
+}
 
 /* Appends all the `env` lines, inherited ones first. */
 void settings_add_env(const JobSettings *settings, Buffer *out);

@@ -355,3 +355,15 @@ bool lint_bash_syntax(const LintSubject *subject, const ShellText *shell, Findin
     correct_the_rest(subject, &finding->text);
     return found;
 }
+
+bool lint_claim(const LintSubject *subject, UNUSED const ShellText *shell, Finding *finding) {
+    const char *found = strstr(subject->text, "polycron-claim");
+    if (found == NULL || !text_equal(subject->name, "condition")) {
+        return false;
+    }
+    error_at(
+        &finding->error, (size_t)(found - subject->text),
+        "with polycron-claim, runs can overlap across hosts, and each host has its own history and alerts");
+    error_hint(&finding->error, "use run-on = one, with a [fleet] section in the config file");
+    return true;
+}

@@ -23,6 +23,7 @@ static const struct {
     {"redirect-typo", ON(COMMAND), lint_redirect_typo},
     {"quoted-command", ON(COMMAND), lint_quoted_command},
     {"user-column", ON(COMMAND), lint_user_column},
+    {"claim", ON(COMMAND), lint_claim},
     {"missing-program", ON(PROGRAMS), lint_missing_program},
     {"ignored-script", ON(IGNORED_SCRIPT), lint_ignored_script},
     {"anacron", ON(LEFT_TO_ANACRON), lint_anacron},

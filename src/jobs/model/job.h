@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/table.h"
+#include "calendar/schedule/moment.h"
 #include "calendar/schedule/timetable.h"
 #include "jobs/keys/pool.h"
 #include "jobs/model/guard.h"
@@ -123,15 +124,21 @@ Job *job_last_good(const Job *job, const JobParts *place, Pool *pool);
 
 void job_free(Job *job, Pool *pool);
 
+/* The key of its random moments. */
+static inline HashKey job_moment_key(const Job *job, HashKey host) {
+    return moment_key(settings_host_key(job->settings, host), job->name);
+}
+
 /* A job from `polycron at` has one event, which runs however late the daemon learns of it. */
 static inline bool job_runs_once(const Job *job) {
     return job_origin(job)->kind == SOURCE_AT;
 }
 
 /* Whether its scripts run as jobs of their own. A last good version has lost them, and runs its
- * whole command. */
+ * whole command, as does a line that a fleet shares. */
 static inline bool job_has_scripts(const Job *job) {
-    return job_error(job) == NULL && job->settings->run_parts != NULL;
+    return job_error(job) == NULL && job->settings->run_parts != NULL &&
+           job->settings->run_on == RUN_ON_EACH;
 }
 
 /* The most scripts of one line that become jobs. */

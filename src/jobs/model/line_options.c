@@ -3,7 +3,7 @@
 #include "base/text.h"
 
 JobTraits job_traits(const char *name, const JobSettings *settings, HashKey host) {
-    JobTraits traits = {.host = host, .name = name};
+    JobTraits traits = {.host = settings_host_key(settings, host), .name = name};
     if (settings == NULL) {
         traits.start = civil_date(0); /* avoids a second error about a missing start */
         return traits;

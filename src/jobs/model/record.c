@@ -43,7 +43,8 @@ Record record_blank(const char *job) {
 Record *record_copy(const Record *record) {
     Record *copy = memory_new(1, sizeof *copy + text_size(record->job) + text_size(record->user) +
                                      text_size(record->reason) + text_size(record->locks) +
-                                     text_size(record->command) + text_size(record->requested_by));
+                                     text_size(record->command) + text_size(record->requested_by) +
+                                     text_size(record->host));
     *copy = *record;
     char *space = (char *)(copy + 1);
     copy->job = text_place(&space, record->job);
@@ -52,6 +53,7 @@ Record *record_copy(const Record *record) {
     copy->locks = text_place(&space, record->locks);
     copy->command = text_place(&space, record->command);
     copy->requested_by = text_place(&space, record->requested_by);
+    copy->host = text_place(&space, record->host);
     return copy;
 }
 

@@ -37,9 +37,11 @@ typedef struct Record {
     const char *user;
     const char *reason;
     const char *locks; /* held while it runs, one per line; set only for the store */
-    /* Supervisors neither get nor report these two. */
+    /* Supervisors report none of these four. */
     const char *command;
     const char *requested_by;
+    const char *host; /* of a job that a fleet shares: where it ran, or was decided */
+    int64_t fleet_id; /* of such a job: its id on every host; otherwise 0 */
     Trigger trigger;
     RunResult result;
     int64_t id;
@@ -71,6 +73,14 @@ extern const RecordNumber RECORD_NUMBERS[RECORD_NUMBER_COUNT];
 
 int64_t record_number(const Record *record, size_t index);
 void record_set_number(Record *record, size_t index, int64_t value);
+
+/* The id that people see. `id` is this host's own key for the record. */
+static inline int64_t record_shown_id(const Record *record) {
+    return record->fleet_id != 0 ? record->fleet_id : record->id;
+}
+
+/* The reason of a run that `on-cut-off = stop` has ended. */
+#define REASON_CUT_OFF "its host was cut off from the fleet (on-cut-off = stop)"
 
 /* With no result, and every number unknown. */
 Record record_blank(const char *job);

@@ -55,7 +55,7 @@ static bool is_for_the_daemon(const char *assignment) {
         "NOTIFY_SOCKET",         "WATCHDOG_PID",    "WATCHDOG_USEC",
         "JOURNAL_STREAM",        "LISTEN_FDS",      "LISTEN_PID",
         "LISTEN_FDNAMES",        "POLYCRON_RESULT", "POLYCRON_EXIT_CODE",
-        "POLYCRON_RUNS_SERVICE", "POLYCRON_SYSLOG"};
+        "POLYCRON_RUNS_SERVICE", "POLYCRON_SYSLOG", "POLYCRON_FENCE"};
     for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
         if (assigns(assignment, NAMES[i])) {
             return true;
@@ -143,7 +143,10 @@ static void set_run(Environment *environment, const Record *record) {
     AUTO_BUFFER scheduled = {0};
     timestamp_format_rfc3339(&scheduled, record->scheduled, zone_utc());
     environment_set(environment, "POLYCRON_SCHEDULED", buffer_text(&scheduled));
-    put(environment, text_format("POLYCRON_RUN=%" PRId64, record->id));
+    put(environment, text_format("POLYCRON_RUN=%" PRId64, record_shown_id(record)));
+    if (record->fleet_id != 0) {
+        put(environment, text_format("POLYCRON_FENCE=%" PRId64, record->fleet_id));
+    }
     put(environment, text_format("POLYCRON_ATTEMPT=%" PRId64, record->attempt));
     if (record->result != RESULT_NONE) {
         environment_set(environment, "POLYCRON_RESULT", result_name(record->result));

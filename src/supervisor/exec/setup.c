@@ -79,7 +79,7 @@ void setup_await_release(Setup *setup) {
         _exit(EXIT_CANNOT_START);
     }
     record->job = record->user = record->reason = record->locks = NULL;
-    record->command = record->requested_by = NULL;
+    record->command = record->requested_by = record->host = NULL;
 }
 
 bool setup_reads_files(const ChildPlan *plan) {

@@ -32,7 +32,7 @@ void run_mail_compose(Buffer *out, const JobSettings *settings, const Record *re
 
     AUTO_BUFFER body = {0};
     buffer_printf(&body, "Job:       %s\nRun:       %" PRId64 ", attempt %" PRId64 "\nScheduled: ",
-                  record->job, record->id, record->attempt);
+                  record->job, record_shown_id(record), record->attempt);
     timestamp_format(&body, record->scheduled, zone_utc());
     buffer_add(&body, "\nResult:    ");
     summary_add_result(&body, record);

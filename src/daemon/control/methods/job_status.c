@@ -129,7 +129,7 @@ static json_t *events_json(const DaemonView *view, const Entry *entry, const Zon
     }
     Event coming[EVENTS_SHOWN];
     const size_t count = planner_upcoming(entry, INSTANT_NONE, coming, EVENTS_SHOWN);
-    const HashKey key = moment_key(view->host, entry->job->name);
+    const HashKey key = job_moment_key(entry->job, view->host);
     for (size_t i = 0; i < count && json_array_size(events) < EVENTS_SHOWN; i++) {
         const Instant at = moment_of(key, &coming[i], entry->job->settings->jitter, INSTANT_NONE);
         json_array_append_new(events, event_json(&coming[i], at, zone));
@@ -138,11 +138,9 @@ static json_t *events_json(const DaemonView *view, const Entry *entry, const Zon
 }
 
 static json_t *active_json(const Call *call, const Entry *entry) {
-    const Planner *planner = call->view->planner;
     json_t *runs = json_array();
-    for (size_t i = 0; i < planner_run_count(planner); i++) {
-        const Run *run = planner_run_at(planner, i);
-        if (run->entry == entry && call_sees_run(call, run->record)) {
+    for (const Run *run = NULL; (run = entry_next_run(entry, run)) != NULL;) {
+        if (call_sees_run(call, run->record)) {
             const pid_t pid = dispatcher_supervisor_of(run);
             json_t *active = record_json(run->record, call->view->zone);
             json_object_set_new(active, "supervisor_pid",

@@ -1,32 +1,49 @@
 /* `kill`: stops a job's runs, and drops those that wait. */
-#include "base/clock.h"
 #include "base/text.h"
 #include "daemon/control/methods/at.h"
-#include "jobs/model/job.h"
+#include "daemon/control/operation.h"
+
+typedef struct Kill {
+    Operation operation;
+    char by[REQUESTER_SIZE];
+    size_t killed;
+    size_t cancelled;
+} Kill;
+
+static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
+    Kill *kill = (Kill *)operation;
+    AUTO_FREE char *reason = text_format("stopped on request of %s", kill->by);
+    kill->cancelled = planner_kill(planner, entry, reason, now);
+    kill->killed = entry->running;
+}
+
+static void answer(const Call *call, const Operation *operation) {
+    const Kill *kill = (const Kill *)operation;
+    Entry *entry = operation->is_shared ? NULL : call_find_job(call);
+    const bool withdraws = entry != NULL && job_runs_once(entry->job);
+    if (kill->killed == 0 && kill->cancelled == 0 && !withdraws) {
+        peer_refuse(call->peer, "refused", "'%s' is not running", call->request.job);
+        return;
+    }
+    json_t *result = json_pack("{so si si}", "job", json_text(call->request.job), "killed",
+                               (int)kill->killed, "cancelled", (int)kill->cancelled);
+    if (withdraws) {
+        json_object_set_new(result, "withdrawn", json_true());
+        at_withdraw(call, entry, result);
+    } else if (kill->cancelled > 0 && !call_commit_operation(call, operation)) {
+        json_decref(result);
+    } else {
+        peer_answer(call->peer, result);
+        tick_step(call->controls->tick);
+    }
+}
 
 static void kill_job(const Call *call) {
     Entry *entry = call_find_job_to_operate(call);
-    if (entry == NULL) {
-        return;
-    }
-    AUTO_FREE char *who = caller_name(&call->caller);
-    AUTO_FREE char *reason = text_format("stopped on request of %s", who);
-    const size_t cancelled = planner_kill(call->controls->planner, entry, reason, clock_now());
-    const bool withdraws = job_runs_once(entry->job);
-    if (entry->running == 0 && cancelled == 0 && !withdraws) {
-        peer_refuse(call->peer, "refused", "'%s' is not running", entry->job->name);
-        return;
-    }
-    json_t *answer = json_pack("{so si si}", "job", json_text(entry->job->name), "killed",
-                               (int)entry->running, "cancelled", (int)cancelled);
-    if (withdraws) {
-        json_object_set_new(answer, "withdrawn", json_true());
-        at_withdraw(call, entry, answer);
-    } else if (cancelled > 0 && !call_commit(call)) {
-        json_decref(answer);
-    } else {
-        peer_answer(call->peer, answer);
-        tick_step(call->controls->tick);
+    if (entry != NULL) {
+        Kill kill = {.operation.apply = apply};
+        call_copy_requester(call, kill.by);
+        call_operate(call, entry, &kill.operation, sizeof kill, answer);
     }
 }
 

@@ -107,11 +107,24 @@ static void ask_for_snapshot(const Call *call, const Run *run) {
     dispatcher_peek(run);
 }
 
+/* The output of a run on another host comes only when it has ended. */
+static void answer_for_other_host(const Call *call, const Run *run) {
+    const bool follows = request_flag(&call->request, "follow");
+    peer_answer(call->peer,
+                json_pack("{so sb ss sb}", "run", record_json(run->record, call->view->zone),
+                          "following", follows, "output", "", "elsewhere", true));
+    if (follows) {
+        const RunFollower follower =
+            run_follower(run->record->scheduled, run->record->trigger, false);
+        peer_follow(call->peer, &follower.follower, sizeof follower);
+    }
+}
+
 static bool is_wanted_run(const Call *call, const Record *record) {
     const Request *request = &call->request;
     const int64_t id = request_number(request, "run");
     return text_equal(record->job, request->job) && call_sees_run(call, record) &&
-           (id != 0 ? record->id == id : record->started != RECORD_UNKNOWN);
+           (id != 0 ? record_shown_id(record) == id : record->started != RECORD_UNKNOWN);
 }
 
 static const Run *latest_running(const Call *call) {
@@ -123,6 +136,11 @@ static const Run *latest_running(const Call *call) {
             (latest == NULL || run->record->id > latest->record->id)) {
             latest = run;
         }
+    }
+    const Entry *entry = planner_find(planner, call->request.job);
+    for (const Run *run = NULL;
+         entry != NULL && entry->is_mirror && (run = entry_next_run(entry, run)) != NULL;) {
+        latest = is_wanted_run(call, run->record) ? run : latest;
     }
     return latest;
 }
@@ -138,13 +156,15 @@ static void logs(const Call *call) {
     const int64_t id = request_number(request, "run");
     const Run *running = latest_running(call);
     if (running != NULL) {
-        ask_for_snapshot(call, running);
+        (running->active != NULL ? ask_for_snapshot : answer_for_other_host)(call, running);
         return;
     }
     if (!call_find_past(call)) {
         return;
     }
-    AUTO_FREE Record *record = store_get(call->view->store, id != 0 ? id : latest_ended(call));
+    AUTO_FREE Record *record = store_get_by_fleet_id(call->view->store, request->job, id);
+    record =
+        record != NULL ? record : store_get(call->view->store, id != 0 ? id : latest_ended(call));
     if (record != NULL && is_wanted_run(call, record)) {
         answer_from_history(call, record, false);
     } else if (id == 0) {

@@ -5,25 +5,36 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "calendar/time/timestamp.h"
-#include "daemon/control/call.h"
+#include "daemon/control/operation.h"
 #include "protocol/forms.h"
 
 #define LONGEST_MUTE (366 * USEC_PER_DAY)
 
+enum { LONGEST_REASON = 256 };
+
 #define OPTIONAL_REASON \
-    { "reason", PARAMETER_TEXT, 256, false }
+    { "reason", PARAMETER_TEXT, LONGEST_REASON, false }
 
 typedef struct Change {
-    Task task;
+    Operation operation;
     bool is_mute;
     bool is_on;
-    Instant until; /* or INSTANT_NONE */
+    bool is_trusted;
+    bool has_own_jobs; /* some of those that it has changed are not shared */
+    Instant until;     /* or INSTANT_NONE */
     char by[REQUESTER_SIZE];
-    size_t slot;
+    bool has_reason;
+    char reason[LONGEST_REASON + 1];
     json_int_t matched;
     json_int_t changed;
-    json_t *names; /* of the first that changed */
+    json_t *names; /* for a glob, of the first that changed; else NULL */
 } Change;
+
+typedef struct Search {
+    Task task;
+    Change *change; /* NULL once it waits for the fleet */
+    size_t slot;
+} Search;
 
 /* Only a job's owner has channels of their own. They cannot replace the administrator's mute. */
 static bool may_change(const Call *call, const Change *change, const Entry *entry) {
@@ -35,65 +46,80 @@ static bool may_change(const Call *call, const Change *change, const Entry *entr
            (mute->only_owners != 0 || !mute_is_active(mute, clock_now().wall));
 }
 
-static void publish(const Call *call, const Change *change, const Entry *entry) {
+static const char *reason_of(const Change *change) {
+    return change->has_reason ? change->reason : NULL;
+}
+
+static const char *pause_reason_of(const Entry *entry) {
+    return entry->state.paused ? job_state_stats(&entry->state)->pause.reason : NULL;
+}
+
+static bool would_change(const Change *change, const Entry *entry, Instant now) {
+    if (change->is_mute) {
+        return change->is_on || mute_is_active(entry_mute(entry), now);
+    }
+    return change->is_on != entry->state.paused || change->until != entry_paused_until(entry) ||
+           (change->has_reason && !text_equal(change->reason, pause_reason_of(entry)));
+}
+
+static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
+    const Change *change = (Change *)operation;
+    if (!would_change(change, entry, now.wall)) {
+        return;
+    }
+    if (change->is_mute) {
+        Mute mute = *entry_mute(entry);
+        mute.until = now.wall;
+        planner_mute(planner, entry,
+                     change->is_on ? (Mute){now.wall,
+                                            change->until,
+                                            !change->is_trusted,
+                                            {change->by, reason_of(change)}}
+                                   : mute);
+    } else {
+        const bool is_endless = change->is_on && change->until == INSTANT_NONE;
+        planner_pause_until(
+            planner, entry, is_endless ? INSTANT_NEVER : change->until,
+            (Attribution){change->by, change->has_reason ? change->reason : pause_reason_of(entry)},
+            now);
+    }
+}
+
+/* Every host logs the change of a shared job, once etcd has it. */
+static void change_job(const Call *call, Change *change, Entry *entry) {
     static const NotificationKind KINDS[2][2] = {
         {NOTIFICATION_JOB_RESUMED, NOTIFICATION_JOB_PAUSED},
         {NOTIFICATION_JOB_UNMUTED, NOTIFICATION_JOB_MUTED}};
-    const char *reason = request_text(&call->request, "reason");
-    AUTO_BUFFER end = {0};
-    if (change->until != INSTANT_NONE) {
-        buffer_add(&end, " until ");
-        timestamp_format(&end, change->until - change->until % USEC_PER_SEC, call->view->zone);
+    const Now now = clock_now();
+    const bool changes = would_change(change, entry, now.wall);
+    change->matched++;
+    if (changes && change->changed++ < MOST_REPORTED && change->names != NULL) {
+        json_array_append_new(change->names, json_text(entry->job->name));
     }
-    bus_printf(call->controls->bus,
-               (Notification){.kind = KINDS[change->is_mute][change->is_on],
-                              .job = entry->job,
-                              .user = call->caller.user},
-               "by %s%s%s%s", change->by, buffer_text(&end), reason != NULL ? ": " : "",
-               reason != NULL ? reason : "");
-}
-
-/* Each returns whether it changed anything. */
-
-static bool apply_pause(const Call *call, const Change *change, Entry *entry) {
-    const char *given = request_text(&call->request, "reason");
-    const char *earlier = entry->state.paused ? job_state_stats(&entry->state)->pause.reason : NULL;
-    const Attribution request = {change->by, given != NULL ? given : earlier};
-    if (change->is_on == entry->state.paused && change->until == entry_paused_until(entry) &&
-        text_equal(request.reason, earlier)) {
-        return false;
+    if (entry->is_mirror) {
+        fleet_submit(call->view->fleet, entry->job->name, &change->operation);
+    } else if (changes) {
+        change->has_own_jobs = true;
+        bus_publish_hold(call->controls->bus,
+                         (Notification){.kind = KINDS[change->is_mute][change->is_on],
+                                        .job = entry->job,
+                                        .user = call->caller.user},
+                         change->by, change->until, reason_of(change), call->view->zone);
+        apply(&change->operation, call->controls->planner, entry, now);
     }
-    publish(call, change, entry);
-    const bool is_endless = change->is_on && change->until == INSTANT_NONE;
-    planner_pause_until(call->controls->planner, entry, is_endless ? INSTANT_NEVER : change->until,
-                        request, clock_now());
-    return true;
 }
 
-static bool apply_mute(const Call *call, const Change *change, Entry *entry) {
-    const Instant now = clock_now().wall;
-    Mute mute = *entry_mute(entry);
-    if (change->is_on) {
-        mute = (Mute){now,
-                      change->until,
-                      !call->caller.trusted,
-                      {change->by, request_text(&call->request, "reason")}};
-    } else if (mute_is_active(&mute, now)) {
-        mute.until = now;
-    } else {
-        return false;
+static void answer(const Call *call, const Operation *operation) {
+    const Change *change = (const Change *)operation;
+    if ((change->has_own_jobs || !operation->is_shared) && !call_commit(call)) {
+        return;
     }
-    planner_mute(call->controls->planner, entry, mute);
-    publish(call, change, entry);
-    return true;
-}
-
-static bool apply(const Call *call, const Change *change, Entry *entry) {
-    return (change->is_mute ? apply_mute : apply_pause)(call, change, entry);
-}
-
-/* Takes the result, and completes it. */
-static void commit_and_answer(const Call *call, const Change *change, json_t *result) {
+    json_t *result = json_object();
+    if (change->names != NULL) {
+        json_object_set_new(result, "matched", json_integer(change->matched));
+        json_object_set_new(result, "count", json_integer(change->changed));
+        json_object_set(result, "jobs", change->names);
+    }
     json_object_set_new(result, "job", json_text(call->request.job));
     json_object_set_new(result, change->is_mute ? "muted" : "paused", json_boolean(change->is_on));
     json_object_set_new(result, "changed", json_boolean(change->changed > 0));
@@ -104,11 +130,7 @@ static void commit_and_answer(const Call *call, const Change *change, json_t *re
         json_object_set_new(result, "channels",
                             json_string(call->caller.trusted ? "all" : "owner"));
     }
-    if (call_commit(call)) {
-        peer_answer(call->peer, result);
-    } else {
-        json_decref(result);
-    }
+    peer_answer(call->peer, result);
 }
 
 static void deny(const Call *call, const Change *change) {
@@ -122,23 +144,20 @@ static void deny(const Call *call, const Change *change) {
     }
 }
 
-static bool glob_step(const Call *call, Task *task) {
-    Change *change = (Change *)task;
-    if (change->slot < planner_slot_count(call->view->planner)) {
-        Entry *entry = planner_entry_at(call->view->planner, change->slot++);
+static bool search_step(const Call *call, Task *task) {
+    Search *search = (Search *)task;
+    Change *change = search->change;
+    if (search->slot < planner_slot_count(call->view->planner)) {
+        Entry *entry = planner_entry_at(call->view->planner, search->slot++);
         if (entry != NULL && may_change(call, change, entry) &&
             glob_matches(call->request.job, entry->job->name)) {
-            change->matched++;
-            if (apply(call, change, entry) && change->changed++ < MOST_REPORTED) {
-                json_array_append_new(change->names, json_text(entry->job->name));
-            }
+            change_job(call, change, entry);
         }
         return true;
     }
     if (change->matched > 0) {
-        commit_and_answer(call, change,
-                          json_pack("{sI sI sO}", "matched", change->matched, "count",
-                                    change->changed, "jobs", change->names));
+        search->change = NULL;
+        call_await_operation(call, &change->operation, answer);
     } else if (call->caller.trusted) {
         peer_refuse(call->peer, "unknown-job", "no job matches '%s'", call->request.job);
     } else {
@@ -147,11 +166,15 @@ static bool glob_step(const Call *call, Task *task) {
     return false;
 }
 
-static void change_destroy(Task *task) {
-    json_decref(((Change *)task)->names);
+static void change_destroy(Operation *operation) {
+    json_decref(((Change *)operation)->names);
 }
 
-static void change_one(const Call *call, Change *change, const Job *job) {
+static void search_destroy(Task *task) {
+    operation_release((Operation *)((Search *)task)->change);
+}
+
+static void change_one(const Call *call, const Change *change, const Job *job) {
     /* An untrusted caller gets the same refusal whether or not the job exists. */
     if (!call->caller.trusted && (job == NULL || !caller_operates(&call->caller, job))) {
         deny(call, change);
@@ -161,8 +184,9 @@ static void change_one(const Call *call, Change *change, const Job *job) {
     if (entry != NULL && !may_change(call, change, entry)) {
         deny(call, change);
     } else if (entry != NULL) {
-        change->changed = apply(call, change, entry);
-        commit_and_answer(call, change, json_object());
+        Change *copy = memory_copy(change, sizeof *change);
+        change_job(call, copy, entry);
+        call_await_operation(call, &copy->operation, answer);
     }
 }
 
@@ -181,8 +205,12 @@ static bool check_until(const Call *call, const Change *change) {
 }
 
 static void handle_change(const Call *call, Change change) {
-    AUTO_FREE char *by = caller_name(&call->caller);
-    snprintf(change.by, sizeof change.by, "%s", by);
+    const char *reason = request_text(&call->request, "reason");
+    change.operation = (Operation){.apply = apply, .destroy = change_destroy};
+    change.is_trusted = call->caller.trusted;
+    change.has_reason = reason != NULL;
+    snprintf(change.reason, sizeof change.reason, "%s", reason != NULL ? reason : "");
+    call_copy_requester(call, change.by);
     change.until = request_instant(&call->request, "until", INSTANT_NONE);
     if (!check_until(call, &change)) {
         return;
@@ -191,9 +219,10 @@ static void handle_change(const Call *call, Change change) {
     const Job *job = catalog_find(call->view->catalog, call->request.job);
     if (strpbrk(call->request.job, "*?[") != NULL &&
         (job == NULL || !caller_sees_job(&call->caller, job) || text_equal(job->name, "*"))) {
-        change.task = (Task){glob_step, change_destroy, 0};
         change.names = json_array();
-        peer_start_task(call->peer, &change.task, sizeof change);
+        const Search search = {
+            {search_step, search_destroy, sizeof change}, memory_copy(&change, sizeof change), 0};
+        peer_start_task(call->peer, &search.task, sizeof search);
     } else {
         change_one(call, &change, job);
     }

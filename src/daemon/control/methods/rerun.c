@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "calendar/schedule/iterator.h"
 #include "calendar/time/timestamp.h"
+#include "daemon/control/operation.h"
 #include "daemon/control/run_follower.h"
 #include "protocol/forms.h"
 
@@ -48,16 +49,13 @@ static bool is_excluded(const json_t *set, Instant event) {
 }
 
 /* The events that are running or queued. The caller owns the set. */
-static json_t *events_under_way(const Planner *planner, const Entry *entry) {
+static json_t *events_under_way(const Entry *entry) {
     json_t *set = json_object();
     for (size_t i = 0; i < entry->state.pending_count; i++) {
         exclude(set, entry->state.pending[i].event.start);
     }
-    for (size_t i = 0; i < planner_run_count(planner); i++) {
-        const Run *run = planner_run_at(planner, i);
-        if (run->entry == entry) {
-            exclude(set, run->record->scheduled);
-        }
+    for (const Run *run = NULL; (run = entry_next_run(entry, run)) != NULL;) {
+        exclude(set, run->record->scheduled);
     }
     return set;
 }
@@ -73,6 +71,51 @@ static void refuse_at(const Call *call, const char *start, Instant when, const c
                 time.data, end);
 }
 
+typedef struct Rerun {
+    Operation operation;
+    char by[REQUESTER_SIZE];
+    int64_t unknown;
+    bool queues;
+    size_t count;
+    Instant events[MOST_RERUNS]; /* in ascending order */
+} Rerun;
+
+/* Another host of the fleet may have queued some of them meanwhile. */
+static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
+    Rerun *rerun = (Rerun *)operation;
+    AUTO_JSON *under_way = events_under_way(entry);
+    size_t kept = 0;
+    for (size_t i = 0; i < rerun->count; i++) {
+        rerun->events[kept] = rerun->events[i];
+        kept += !is_excluded(under_way, rerun->events[i]);
+    }
+    rerun->count = job_is_usable(entry->job) ? kept : 0;
+    rerun->queues = rerun->count > 0;
+    planner_rerun(planner, entry, rerun->events, rerun->count, rerun->by, now);
+}
+
+static void answer(const Call *call, const Operation *operation) {
+    const Rerun *rerun = (const Rerun *)operation;
+    const bool wait = rerun->queues && request_flag(&call->request, "wait");
+    /* A client that waits must be following before the first run starts, and sees each one end. */
+    if (rerun->queues && !wait && !call_commit_operation(call, operation)) {
+        return;
+    }
+    json_t *times = json_array();
+    for (size_t i = 0; i < rerun->count; i++) {
+        json_array_append_new(times, instant_json(rerun->events[i], call->view->zone));
+    }
+    peer_answer(call->peer, json_pack("{so so sb sI sb}", "job", json_text(call->request.job),
+                                      "events", times, "queued", rerun->queues, "unknown",
+                                      (json_int_t)rerun->unknown, "following", wait));
+    if (wait) {
+        RunFollower follower = run_follower(rerun->events[0], TRIGGER_RERUN, true);
+        follower.last = rerun->events[rerun->count - 1];
+        peer_follow(call->peer, &follower.follower, sizeof follower);
+    }
+    tick_step(call->controls->tick);
+}
+
 /* The events are in ascending order. */
 static void queue_and_answer(const Call *call, Entry *entry, const Instants *events,
                              int64_t unknown) {
@@ -84,31 +127,16 @@ static void queue_and_answer(const Call *call, Entry *entry, const Instants *eve
                     queued > 0 ? ", and some already are" : "; choose a later start with --since");
         return;
     }
-    const bool queues = events->count > 0 && !request_flag(&call->request, "dry_run");
-    const bool wait = queues && request_flag(&call->request, "wait");
-    json_t *times = json_array();
+    Rerun rerun = {.operation.apply = apply, .unknown = unknown, .count = events->count};
+    call_copy_requester(call, rerun.by);
     for (size_t i = 0; i < events->count; i++) {
-        json_array_append_new(times, instant_json(events->items[i], call->view->zone));
+        rerun.events[i] = events->items[i];
     }
-    if (queues) {
-        AUTO_FREE char *by = caller_name(&call->caller);
-        planner_rerun(call->controls->planner, entry, events->items, events->count, by,
-                      clock_now());
+    if (events->count > 0 && !request_flag(&call->request, "dry_run")) {
+        call_operate(call, entry, &rerun.operation, sizeof rerun, answer);
+    } else {
+        answer(call, &rerun.operation);
     }
-    /* A client that waits must be following before the first run starts, and sees each one end. */
-    if (queues && !wait && !call_commit(call)) {
-        json_decref(times);
-        return;
-    }
-    peer_answer(call->peer,
-                json_pack("{so so sb sI sb}", "job", json_text(call->request.job), "events", times,
-                          "queued", queues, "unknown", (json_int_t)unknown, "following", wait));
-    if (wait) {
-        RunFollower follower = run_follower(events->items[0], TRIGGER_RERUN, true);
-        follower.last = events->items[events->count - 1];
-        peer_follow(call->peer, &follower.follower, sizeof follower);
-    }
-    tick_step(call->controls->tick);
 }
 
 /* The job, if it can be run now. Otherwise the caller has been told why. */
@@ -135,7 +163,7 @@ static size_t collect(const Entry *entry, Instant after, Instant until, Event *e
 }
 
 static void rerun_one(const Call *call, Entry *entry, Instant from) {
-    AUTO_JSON *under_way = events_under_way(call->view->planner, entry);
+    AUTO_JSON *under_way = events_under_way(entry);
     Event event;
     if (collect(entry, from - 1, INSTANT_MAX, &event, 1) == 0) {
         refuse_at(call, "no event was found at or after ", from, "");
@@ -210,7 +238,7 @@ static int compare_instants(const void *a, const void *b) {
 
 /* Leaves out the events that someone else has had run during the search. */
 static void finish(const Call *call, Search *search, Entry *entry) {
-    AUTO_JSON *meanwhile = events_under_way(call->view->planner, entry);
+    AUTO_JSON *meanwhile = events_under_way(entry);
     HistoryQuery query = {.job = entry->job->name};
     for (Record *record; (record = store_next(call->view->store, &query)) != NULL;) {
         exclude(meanwhile, record->id > search->newest_id ? record->scheduled : INSTANT_NONE);
@@ -277,7 +305,7 @@ static void rerun(const Call *call) {
                                .most = most_for(call),
                                .query = {.job = call->request.job},
                                .newest_id = planner_last_id(call->view->planner),
-                               .excluded = events_under_way(call->view->planner, entry)};
+                               .excluded = events_under_way(entry)};
         peer_start_task(call->peer, &search.task, sizeof search);
     }
 }

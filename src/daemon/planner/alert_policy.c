@@ -1,4 +1,4 @@
-#include "daemon/alerts/alert_policy.h"
+#include "daemon/planner/alert_policy.h"
 
 #define SHORTEST_REPEAT USEC_PER_SEC
 

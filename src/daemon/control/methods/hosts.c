@@ -1,0 +1,98 @@
+/* `hosts` lists the hosts of the fleet with their health, and `forget-host` retires one. */
+#include "daemon/control/operation.h"
+#include "protocol/fields.h"
+
+static bool has_fleet(const Call *call) {
+    if (call->view->fleet == NULL) {
+        peer_refuse(call->peer, "refused",
+                    "this host is in no fleet: its config has no [fleet] section");
+    }
+    return call->view->fleet != NULL;
+}
+
+static bool ask(const Call *call) {
+    const Texts *troubles = fleet_troubles(call->view->fleet);
+    const bool is_connected = fleet_ask_hosts(call->view->fleet);
+    if (!is_connected) {
+        peer_refuse(call->peer, "unavailable", "%s",
+                    troubles->count > 0 ? troubles->items[0]
+                                        : "this host is not connected to etcd yet; try again");
+    }
+    return is_connected;
+}
+
+static bool on_notification(const Call *call, UNUSED Follower *follower,
+                            const Notification *notification) {
+    if (notification->kind != NOTIFICATION_FLEET) {
+        return true;
+    }
+    json_t *hosts = fleet_hosts(call->view->fleet);
+    if (hosts == NULL) {
+        return ask(call);
+    }
+    /* A host whose name is taken has no summary of its own. */
+    json_t *troubles = json_array();
+    const Texts *own = fleet_troubles(call->view->fleet);
+    for (size_t i = 0; !claims_has_joined(fleet_claims(call->view->fleet)) && i < own->count; i++) {
+        json_array_append_new(troubles, json_text(own->items[i]));
+    }
+    bool is_well = json_array_size(troubles) == 0;
+    for (size_t i = 0; i < json_array_size(hosts); i++) {
+        const json_t *host = json_array_get(hosts, i);
+        is_well &= field_count(host, "unwell") == 0 && field_size(host, "troubles") == 0;
+    }
+    const FleetConfig *config = fleet_config(call->view->fleet);
+    peer_answer(call->peer,
+                json_pack("{ss ss so so sb}", "fleet", config->name, "host", config->host, "hosts",
+                          hosts, "troubles", troubles, "well", is_well));
+    return false;
+}
+
+static void list_hosts(const Call *call) {
+    if (has_fleet(call) && ask(call)) {
+        peer_follow(call->peer, &(Follower){.on_notification = on_notification}, sizeof(Follower));
+    }
+}
+
+/* If the host is up, the caller is told so. */
+static bool is_down(const Call *call) {
+    const char *host = request_text(&call->request, "host");
+    const Member *member = members_find(claims_members(fleet_claims(call->view->fleet)), host);
+    if (member != NULL) {
+        peer_refuse(
+            call->peer, "refused",
+            "the host '%s' is still in the fleet; stop its daemon, and wait for host-timeout",
+            host);
+    }
+    return member == NULL;
+}
+
+static void answer_forgotten(const Call *call, UNUSED const Operation *operation) {
+    if (is_down(call)) {
+        peer_answer(call->peer,
+                    json_pack("{so}", "host", json_text(request_text(&call->request, "host"))));
+    }
+}
+
+static void forget_host(const Call *call) {
+    if (!has_fleet(call)) {
+        return;
+    }
+    const char *host = request_text(&call->request, "host");
+    const Claims *claims = fleet_claims(call->view->fleet);
+    const Replica *replica = replicas_find_host(claims_replicas(claims), host);
+    if (!claims_has_joined(claims)) {
+        peer_refuse(call->peer, "unavailable", "%s", REASON_NOT_JOINED);
+    } else if (replica == NULL) {
+        peer_refuse(call->peer, "refused", "the fleet has no host named '%s'", host);
+    } else if (is_down(call)) {
+        Operation *operation = NEW(Operation);
+        fleet_submit(call->view->fleet, replica->name, operation);
+        call_await_operation(call, operation, answer_forgotten);
+    }
+}
+
+const Method METHOD_HOSTS = {"hosts", list_hosts, .only_trusted = true};
+const Method METHOD_FORGET_HOST = {
+    "forget-host", forget_host, .parameters = {{"host", PARAMETER_TEXT, LONGEST_HOST_NAME, true}},
+    .only_trusted = true};

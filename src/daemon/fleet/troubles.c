@@ -1,0 +1,150 @@
+#include "daemon/fleet/troubles.h"
+
+#include <string.h>
+
+#include "calendar/time/timespan.h"
+
+/* An election in etcd, or a change to another member, takes less. */
+#define BRIEF_OUTAGE (3 * USEC_PER_SEC)
+/* By default, etcd refuses writes beyond twice this. */
+#define LARGE_DATABASE (INT64_C(1024) * 1024 * 1024)
+
+typedef struct Finding {
+    Buffer text; /* empty if all is well */
+    Usec shown_after;
+    Usec alerted_after;
+} Finding;
+
+static bool is_alike(const Candidate *a, const Candidate *b) {
+    return a->plan == b->plan && a->definition == b->definition;
+}
+
+/* Returns a host that is up and defines the job differently; or NULL. */
+static const char *find_difference(const Replica *replica, const Members *members,
+                                   bool *is_outvoted) {
+    const char *host = NULL;
+    size_t alike = 1;
+    size_t others = 0;
+    for (size_t i = 0; i < replica->shared.candidates.count; i++) {
+        const Candidate *candidate = &replica->shared.candidates.items[i];
+        if (!text_equal(candidate->host, members->name) &&
+            members_find(members, candidate->host) != NULL) {
+            const bool differs = !is_alike(candidate, &replica->own);
+            host = differs ? candidate->host : host;
+            *(differs ? &others : &alike) += 1;
+        }
+    }
+    *is_outvoted |= others >= alike;
+    return host;
+}
+
+/* Each finding names the first job, so that its text stays the same. */
+static void review_jobs(const Claims *claims, Finding findings[TROUBLE_COUNT]) {
+    const Replica *differs = NULL;
+    const Replica *is_stuck = NULL;
+    size_t count = 0;
+    bool is_outvoted = false;
+    for (const Replica *each = NULL;
+         (each = replicas_next(claims_replicas(claims), each)) != NULL;) {
+        if (each->entry != NULL &&
+            find_difference(each, claims_members(claims), &is_outvoted) != NULL) {
+            differs = count++ == 0 || strcmp(each->name, differs->name) < 0 ? each : differs;
+        }
+        if (each->entry != NULL && (each->is_newer || each->is_unwritable)) {
+            is_stuck = is_stuck == NULL || strcmp(each->name, is_stuck->name) < 0 ? each : is_stuck;
+        }
+    }
+    if (differs != NULL) {
+        Buffer *text = &findings[TROUBLE_DEFINITIONS].text;
+        buffer_printf(text, "the host %s defines the job %s differently",
+                      find_difference(differs, claims_members(claims), &is_outvoted),
+                      differs->name);
+        if (count > 1) {
+            buffer_printf(text, ", and %zu more job%s differ between hosts", count - 1,
+                          text_plural(count - 1));
+        }
+        buffer_add(&findings[TROUBLE_OUTVOTED].text, is_outvoted ? text->data : "");
+    }
+    if (is_stuck != NULL) {
+        buffer_printf(&findings[TROUBLE_VALUE].text,
+                      "this host does not run the job %s, because %s", is_stuck->name,
+                      is_stuck->is_newer ? "a later release of polycron has taken it over"
+                                         : "its state would be too large for etcd");
+    }
+}
+
+static void review_host(const Troubles *troubles, const Claims *claims,
+                        Finding findings[TROUBLE_COUNT]) {
+    const Members *members = claims_members(claims);
+    const Usec clock_error = members_clock_error(members, members->own.offset);
+    if (members_find(members, members->name)->has_clash) {
+        buffer_printf(
+            &findings[TROUBLE_NAME_WANTED].text,
+            "another daemon also calls itself %s; give each its own name with 'host' in [fleet]",
+            members->name);
+    }
+    if (clock_error != 0) {
+        Buffer *text = &findings[TROUBLE_CLOCK].text;
+        buffer_add(text, "this host's clock is ");
+        timespan_format_roughly(text, llabs(clock_error));
+        buffer_printf(text, " %s the fleet's, so it starts no job with run-on = one",
+                      clock_error > 0 ? "ahead of" : "behind");
+    }
+    if (troubles->etcd_size > LARGE_DATABASE) {
+        buffer_add(
+            &findings[TROUBLE_SIZE].text,
+            "etcd's database is over 1 GiB, and etcd refuses writes when it is full; start etcd with --auto-compaction-retention");
+    }
+}
+
+void troubles_review(Troubles *troubles, const Claims *claims, const FleetConfig *config,
+                     Elapsed now) {
+    const Usec timeout = config->host_timeout;
+    /* A container that is replaced finds its name taken for up to host-timeout, and new job files
+     * take a while to reach all hosts. */
+    Finding findings[TROUBLE_COUNT] = {
+        [TROUBLE_UNREACHABLE] = {.shown_after = troubles->has_joined ? BRIEF_OUTAGE : 0,
+                                 .alerted_after = timeout},
+        [TROUBLE_NAME_TAKEN] = {.alerted_after = 2 * timeout},
+        [TROUBLE_NAME_WANTED] = {.alerted_after = USEC_INFINITY},
+        [TROUBLE_CLOCK] = {.alerted_after = timeout},
+        [TROUBLE_DEFINITIONS] = {.shown_after = timeout, .alerted_after = USEC_INFINITY},
+        [TROUBLE_OUTVOTED] = {.shown_after = USEC_INFINITY, .alerted_after = USEC_PER_HOUR},
+        [TROUBLE_VALUE] = {.alerted_after = timeout}};
+    if (claims_has_joined(claims)) {
+        troubles->has_joined = true;
+        free(troubles->failure);
+        troubles->failure = NULL;
+        review_host(troubles, claims, findings);
+        review_jobs(claims, findings);
+    } else if (members_name_is_taken(claims_members(claims))) {
+        buffer_printf(
+            &findings[TROUBLE_NAME_TAKEN].text,
+            "another daemon in the fleet is called %s, so this one starts no job with run-on = one; give each its own name with 'host' in [fleet]",
+            config->host);
+    } else if (troubles->failure != NULL) {
+        buffer_printf(&findings[TROUBLE_UNREACHABLE].text,
+                      "etcd cannot be used, so jobs with run-on = one do not start here: %s",
+                      troubles->failure);
+    }
+    texts_free(&troubles->shown);
+    texts_free(&troubles->alerted);
+    for (size_t i = 0; i < TROUBLE_COUNT; i++) {
+        Elapsed *since = &troubles->since[i];
+        const bool is_found = findings[i].text.length > 0;
+        *since = !is_found ? (Elapsed){0} : since->since_boot != 0 ? *since : now;
+        if (is_found && now.since_boot - since->since_boot >= findings[i].shown_after) {
+            ARRAY_PUSH(&troubles->shown, text_copy(findings[i].text.data));
+        }
+        if (is_found && now.since_boot - since->since_boot >= findings[i].alerted_after) {
+            ARRAY_PUSH(&troubles->alerted, text_copy(findings[i].text.data));
+        }
+        buffer_free(&findings[i].text);
+    }
+}
+
+void troubles_free(Troubles *troubles) {
+    free(troubles->failure);
+    texts_free(&troubles->shown);
+    texts_free(&troubles->alerted);
+}

@@ -1,0 +1,31 @@
+/* The planner decides nothing for a job that a fleet shares. Its entry is a mirror: it shows the
+ * state and the runs that the fleet has agreed on, so that clients and the jobs in `after` see it
+ * like any other. claims.c keeps it up to date, and starts the runs that this host wins. */
+#pragma once
+
+#include "daemon/planner/internal.h"
+#include "daemon/planner/shared_job.h"
+
+/* `self` is this host, whose runs are real ones. */
+void mirror_update(Planner *planner, Entry *entry, const SharedJob *shared, HostId self, Now now);
+
+/* The first line of `lock`, which may be NULL, is the lock that it waits for. */
+void mirror_set_plan(Entry *entry, Instant next_start, const char *lock);
+
+/* For when the fleet's plan is not known. */
+void mirror_guess_plan(Entry *entry, Instant now);
+
+/* For a run of this host. It does nothing if `reason` is NULL, or the run is stopping already. */
+void mirror_stop_run(Planner *planner, Entry *entry, int64_t fleet_id, const char *reason);
+
+/* This host's id for an entry of the job's history. A run has had one since its start, which keeps
+ * the history in the same order on every host. */
+int64_t mirror_local_id(Planner *planner, const Entry *entry, int64_t fleet_id);
+
+/* Whether this host's own jobs leave the job's locks free. */
+bool mirror_locks_are_free(Planner *planner, Entry *entry);
+
+/* The job is no longer shared here. Its pending runs are left to the other hosts. */
+void mirror_end(Planner *planner, Entry *entry);
+/* Frees what only a mirror has. */
+void mirror_clear(Entry *entry);
