@@ -279,13 +279,16 @@ def check(work, histories):
     for run in (run for runs in histories.values() for run in runs):
         results[run["result"]] += run["events"]
     print(f"{events} events: {dict(results)}")
-    print(f"runs by host: {Counter(r['host'] for h in histories.values() for r in h if r['started'])}")
-    print(f"{spells} spells of failure; {len(texts)} alerts, {len(texts) - len(set(texts))} repeated")
+    hosts = Counter(run["host"] for runs in histories.values() for run in runs if run["started"])
+    print(f"runs by host: {dict(hosts)}")
+    repeated = len(texts) - len(set(texts))
+    print(f"{spells} spells of failure; {len(texts)} alerts, {repeated} repeated")
 
 
 def campaign(stack, folder, seconds, ticks):
-    for words in ("link add br0 type bridge", "address add 10.0.0.254/24 dev br0", "link set br0 up"):
-        ip(words)
+    ip("link add br0 type bridge")
+    ip("address add 10.0.0.254/24 dev br0")
+    ip("link set br0 up")
     members = [Member(n, stack, folder) for n in (1, 2, 3)]
     hosts = [Host(n, stack, folder) for n in (11, 12, 13, 14, 15)]
     for member in members:
@@ -303,7 +306,7 @@ def campaign(stack, folder, seconds, ticks):
     check(work, settle(hosts, names))
     for host in hosts:
         assert host.daemon.stop() == 0, host.daemon.log_text()[-4000:]
-        assert "Sanitizer" not in host.daemon.log_text() and "runtime error" not in host.daemon.log_text()
+        assert not re.search("Sanitizer|runtime error", host.daemon.log_text())
 
 
 def main(seconds=400, ticks=50, seed=None):

@@ -50,7 +50,9 @@ def schedules(text):
 @pytest.mark.parametrize("block", found(ini_blocks))
 def test_a_file_that_is_shown_loads(polycron, block):
     jobs = polycron.scratch.folder("jobs.d")
-    is_config = re.search(r"^\[(daemon|defaults)\]", block, re.M)
+    is_config = re.search(r"^\[(daemon|defaults|fleet)\]", block, re.M)
+    if "run-on" in block:
+        polycron.config.write_text("[fleet]\netcd = http://127.0.0.1:2379\n")
     (polycron.config if is_config else jobs / "shown.ini").write_text(block)
     for name in re.findall(r"^holidays *= *([\w.]+)$", block, re.M):
         (jobs / name).write_text("*-12-25\n")

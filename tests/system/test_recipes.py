@@ -2,15 +2,15 @@
 
 import json
 import re
-import shutil
 import subprocess
 import time
 
 import pytest
+from fleets import fleet_config, joins, needs_etcd, needs_helper
 from harness import ROOT, wait_for, write_atomically
 from jobs import lines, listed, query, wait_for_lines
 from mishaps import Mishaps, unshared
-from test_fleet import CLAIM, etcd  # noqa: F401 (a fixture)
+from test_fleet import etcd  # noqa: F401 (a fixture)
 
 PAGE = (ROOT / "docs/recipes.md").read_text()
 RECIPES = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
@@ -146,17 +146,18 @@ def test_a_laptop(daemon):
     assert lines(daemon, "ran").count("snapshot") == 1
 
 
-@pytest.mark.skipif(not (shutil.which("etcd") and shutil.which("etcdctl")), reason="needs etcd")
+@needs_etcd
+@needs_helper
 def test_a_fleet(make_daemon, etcd):  # noqa: F811
-    hosts = [make_daemon(), make_daemon()]
+    hosts, clocks = [make_daemon(), make_daemon()], []
     for number, host in enumerate(hosts):
-        text = block("A fleet", "ini").replace("polycron-claim", f"{CLAIM} --owner host{number}")
-        text = text.replace("https://etcd.example.org:2379", etcd.env["ETCDCTL_ENDPOINTS"])
-        clock = start(host, text + f"env = PATH={etcd.env['PATH']}\n", "2030-01-01T03:00:00Z")
-        moment = listed(host)["clean-up"]["next"]
-        assert moment.startswith("2030-01-01T04:")
-        clock.set_clock(moment[:19] + "Z")
-        assert host.wait_for_runs("clean-up")[0]["result"] == "ok"
+        host.config.write_text(fleet_config(etcd.url, f"host{number}", "30s"))
+        clocks.append(start(host, block("A fleet", "ini"), "2030-01-01T03:00:00Z"))
+        wait_for(lambda: joins(host))
+    for host in hosts:
+        assert listed(host)["clean-up"]["next"].startswith("2030-01-01T04:")
+    for clock in clocks:
         clock.set_clock("2030-01-01T06:00:00Z")
-    results = [host.wait_for_runs("invoices")[0]["result"] for host in hosts]
-    assert sorted(results) == ["ok", "skipped"]
+    runs = [host.wait_for_runs("invoices")[0] for host in hosts]
+    assert [(run["host"], run["result"]) for run in runs] == [(runs[0]["host"], "ok")] * 2
+    assert sum(lines(host, "ran").count("send-invoices") for host in hosts) == 1

@@ -1,6 +1,7 @@
 """Jobs with run-on = one, and the hosts of a fleet, with real daemons and a real etcd."""
 
 import os
+import pwd
 import shutil
 import signal
 import subprocess
@@ -213,10 +214,10 @@ def test_pauses_mutes_and_reruns_hold_across_hosts(fleet):
     fleet.write("k")
     fleet.start("ab")
     assert fleet["a"].call("pause", job="*", reason="migration")["count"] == 2
-    fleet["a"].cli.ok("mute", "j", "--for", "1h")
+    fleet["a"].cli.ok("mute", "j", "--until", "+1h")
     wait_for(lambda: job(fleet["b"])["muted_until"])
     assert job(fleet["b"], "k")["pause_reason"] == "migration"
-    assert len(fleet["b"].records(job="j", event="paused")) == 1
+    wait_for(lambda: any("migration" in r["message"] for r in fleet["b"].records(job="j")))
     assert fleet["b"].call("resume", job="j")["changed"]
     wait_for(lambda: not job(fleet["a"])["paused"])
     fleet["b"].cli.ok("run", "j", "--for", "2024-02-01", "--wait")
@@ -385,17 +386,37 @@ def test_a_new_host_gets_the_history(fleet):
     assert fleet["b"].cli.ok("logs", "j") == "hello\n"
 
 
-def test_a_line_of_a_system_crontab_can_be_shared(fleet):
-    folder = fleet.make_daemon().root
-    crontab = write_atomically(folder / "crontab", "# polycron: run-on = one\n@yearly true\n")
-    for name in "ab":
+@pytest.mark.parametrize("comment, defaults", [("# polycron: run-on=one", ""), ("", "run-on=one")])
+def test_a_shared_line_has_one_name_whatever_a_host_had_before(fleet, comment, defaults):
+    crontab = fleet.make_daemon().root / "crontab"
+    for name, command in (("a", "echo old"), ("b", "echo new")):
+        write_atomically(crontab, f"{comment}\n@yearly {command}\n")
         host = fleet.hosts[name] = fleet.make_daemon()
-        host.config.write_text(fleet_config(fleet.etcd.url, name))
+        host.config.write_text(fleet_config(fleet.etcd.url, name, defaults=defaults))
         host.start("--crontab", crontab)
         wait_for(lambda: joins(host))
-    name = fleet["a"].call("list")["jobs"][0]["name"]
+    name = fleet["b"].call("list")["jobs"][0]["name"]
+    wait_for(lambda: [each["name"] for each in fleet["a"].call("list")["jobs"]] == [name])
     fleet["a"].call("run", job=name)
     assert fleet["b"].wait_for_runs(name)[0]["host"] == "a"
+    assert "[shared-name]" in fleet["a"].log_text()
+
+
+def test_a_default_does_not_share_a_system_crontab(fleet):
+    user = pwd.getpwuid(os.getuid()).pw_name
+    crontab = write_atomically(
+        fleet.make_daemon().root / "crontab",
+        f"# name: own\n@yearly {user} true\n"
+        f"# name: shared\n# polycron: run-on = one\n@yearly {user} true\n",
+    )
+    host = fleet.hosts["a"] = fleet.make_daemon()
+    host.config.write_text(fleet_config(fleet.etcd.url, "a", defaults="run-on = one\npam ="))
+    host.start("--system-crontab", crontab)
+    wait_for(lambda: joins(host))
+    for name, ran_on in (("own", None), ("shared", "a")):
+        host.call("run", job=name)
+        assert host.wait_for_runs(name)[0]["host"] == ran_on
+    assert "[shared-name]" not in host.log_text()
 
 
 def test_a_job_can_become_shared_and_local_again(fleet):
@@ -595,7 +616,8 @@ def test_a_bad_fleet_section_is_refused(polycron, text, words):
 ])
 def test_check_explains_run_on(polycron, keys, words):
     polycron.config.write_text(fleet_config("http://127.0.0.1:1", "a"))
-    path = write_atomically(polycron.scratch.folder("jobs.d") / "j.ini", f"{keys}\ncommand = true\n")
+    path = polycron.scratch.folder("jobs.d") / "j.ini"
+    write_atomically(path, f"{keys}\ncommand = true\n")
     done = polycron("check", path)
     assert words in done.stdout + done.stderr
 

@@ -219,9 +219,9 @@ static void write_old_database(void **state, int version, const char *rows) {
 /* A database that has been migrated would never get what is later added to that migration. */
 static void a_migration_never_changes(UNUSED void **state) {
     static const uint64_t FINGERPRINTS[SCHEMA_VERSION] = {
-        0x1A2AB8FDA99B8A60U, 0x1AEFBD8BF725FF5BU, 0xD0C7E846DDF5D06EU,
-        0xFAF3121E124E6C7EU, 0x0666D7F7BFD39966U, 0xEC58BE0DEA9C8656U,
-        0x1D22A8DDE5873136U, 0xF6460F3EBDA2F4A1U, 0x6ED3A1C61D4C237CU};
+        0x1A2AB8FDA99B8A60U, 0x1AEFBD8BF725FF5BU, 0xD0C7E846DDF5D06EU, 0xFAF3121E124E6C7EU,
+        0x0666D7F7BFD39966U, 0xEC58BE0DEA9C8656U, 0x1D22A8DDE5873136U, 0xF6460F3EBDA2F4A1U,
+        0x6ED3A1C61D4C237CU, 0xDB6F990EF22FE4C8U};
     for (size_t step = 0; step < SCHEMA_VERSION; step++) {
         assert_int_equal(hash_add_text(0, MIGRATIONS[step]), FINGERPRINTS[step]);
     }

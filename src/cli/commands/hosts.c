@@ -31,7 +31,9 @@ static void show(Cli *cli, const json_t *result) {
         }
         grid_add(&grid, STYLE_BOLD, field_text(host, "name"));
         grid_add(&grid, note.length > 0 ? STYLE_BAD : STYLE_PLAIN, field_text(host, "state"));
-        when_add_relative_cell(&grid, cli, field_instant(host, "last_heard"));
+        /* etcd tells a lease's age only in seconds. */
+        const Instant heard = field_instant(host, "last_heard");
+        when_add_relative_cell(&grid, cli, MIN(heard, cli->now - USEC_PER_SEC));
         grid_add(&grid, STYLE_PLAIN, field_text(host, "version"));
         add_count(&grid, host, "jobs", STYLE_PLAIN);
         add_count(&grid, host, "unwell", STYLE_BAD);

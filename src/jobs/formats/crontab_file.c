@@ -42,10 +42,12 @@ static void warn(const Parser *parser, const Place *place, const Error *error) {
     problem_report(parser->options->problems, SEVERITY_WARNING, place, error);
 }
 
-/* A crontab itself says as whom, where and with which shell its jobs run, and who gets mail. */
-static bool is_the_crontabs_own(KeyId key) {
+/* A crontab itself says as whom, where and with which shell its jobs run, and who gets mail. The
+ * system's crontabs look after their own host, so a default must not share them with a fleet. */
+static bool is_the_crontabs_own(const Parser *parser, KeyId key) {
     return key == KEY_USER || key == KEY_GROUP || key == KEY_DIRECTORY || key == KEY_SHELL ||
-           key == KEY_MAIL_TO || key == KEY_MAIL_ON || key == KEY_INPUT;
+           key == KEY_MAIL_TO || key == KEY_MAIL_ON || key == KEY_INPUT ||
+           (key == KEY_RUN_ON && parser->form != CRONTAB_CONTAINER);
 }
 
 static RawSection *choose_defaults(Parser *parser) {
@@ -56,11 +58,11 @@ static RawSection *choose_defaults(Parser *parser) {
     }
     bool all_apply = true;
     for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
-        all_apply = all_apply && !is_the_crontabs_own(defaults->values.items[i].key);
+        all_apply = all_apply && !is_the_crontabs_own(parser, defaults->values.items[i].key);
     }
     for (size_t i = 0; !all_apply && i < defaults->values.count; i++) {
         const RawValue *value = &defaults->values.items[i];
-        if (!is_the_crontabs_own(value->key)) {
+        if (!is_the_crontabs_own(parser, value->key)) {
             raw_section_put(&parser->inherited, value->key, value->text, &value->place);
         }
     }
@@ -301,6 +303,9 @@ static void take_job(Parser *parser, const CrontabLine *line) {
     if (job_is_usable(job)) {
         job->guard = crontab_guard_find(job_command(job), job->settings->shell);
     }
+    if (job_is_usable(job) && settings_are_shared(job->settings) && line->name == NULL) {
+        lint_line(line, LINT_UNNAMED_SHARED_LINE, line->text, &errors);
+    }
     check_variables(parser, job);
     const JobObserver observer = parser->options->observer;
     if (observer.see != NULL) {
@@ -326,9 +331,15 @@ static bool name_jobs(Parser *parser, Buffer *content, const char *earlier, Erro
         return false;
     }
     AUTO_FREE char *prefix = parser->user != NULL ? user_keys_own_name(parser->user, "") : NULL;
+    const RawSection *defaults = parser->shared.defaults;
+    const char *run_on = NULL;
+    for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
+        const RawValue *value = &defaults->values.items[i];
+        run_on = value->key == KEY_RUN_ON ? value->text : run_on;
+    }
     const CrontabNaming naming =
-        prefix != NULL ? (CrontabNaming){parser->form, prefix, "", "", earlier}
-                       : (CrontabNaming){parser->form, "", basename(path), path, earlier};
+        prefix != NULL ? (CrontabNaming){parser->form, prefix, "", "", earlier, run_on}
+                       : (CrontabNaming){parser->form, "", basename(path), path, earlier, run_on};
     const bool is_users_limit = parser->is_limited && options->user_limits.jobs < options->room;
     const size_t most = is_users_limit ? options->user_limits.jobs : options->room;
     parser->names = crontab_names_new(content, &naming, most);
@@ -373,8 +384,8 @@ JobFile crontab_file_parse(Buffer *content, const JobFileOptions *options,
                      .variables = crontab_variables_make(),
                      .tail = &file.jobs};
     Error error;
+    parser.shared.defaults = choose_defaults(&parser);
     if (name_jobs(&parser, content, context->earlier, &error)) {
-        parser.shared.defaults = choose_defaults(&parser);
         crontab_file_add_shared_keys(&parser.shared, origin, context->directory);
         read_lines(&parser, content);
     } else {

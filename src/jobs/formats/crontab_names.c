@@ -35,6 +35,7 @@ typedef struct NameEntry {
     size_t line;
     size_t conflict;
     bool is_given;  /* by a comment */
+    bool is_shared; /* every host must find the same name, whatever its earlier lines were */
     bool is_gone;   /* of an earlier entry: see NotedJob */
     bool is_paired; /* with its other version */
 } NameEntry;
@@ -289,7 +290,7 @@ static Candidates unpaired(const NameEntries *entries, const Pairing *pairing, b
 
 static void pair(NameEntry *line, NameEntry *old) {
     line->is_paired = old->is_paired = true;
-    if (!line->is_given && !old->is_given) {
+    if (!line->is_given && !line->is_shared && !old->is_given) {
         free(line->name);
         line->name = text_copy(old->name);
         line->number = old->number;
@@ -424,6 +425,8 @@ static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line
     if (line->error != NULL) {
         name_bad_line(&entry, naming, line, known);
     } else {
+        const char *run_on = comment_or(line, KEY_RUN_ON, naming->run_on);
+        entry.is_shared = run_on != NULL && strcasecmp(run_on, "one") == 0;
         entry.name = name_for_tail(naming, line->tail);
     }
     set_name_traits(&entry);

@@ -2,7 +2,7 @@
  * hash of all that follows the times. Lines that would get the same name are numbered.
  *
  * That is only how a new line is named. One that is clearly a version of an earlier line keeps that
- * line's name, whatever it now runs. */
+ * line's name, whatever it now runs, unless a fleet shares it. */
 #pragma once
 
 #include "jobs/formats/crontab_reader.h"
@@ -18,6 +18,7 @@ typedef struct CrontabNaming {
     const char *stem;    /* of those that no comment gives */
     const char *salt;    /* keeps the names of like lines in two files apart */
     const char *earlier; /* from crontab_note_write; may be NULL */
+    const char *run_on;  /* the default for that key; may be NULL */
 } CrontabNaming;
 
 typedef struct CrontabNames CrontabNames;

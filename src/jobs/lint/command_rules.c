@@ -367,3 +367,12 @@ bool lint_claim(const LintSubject *subject, UNUSED const ShellText *shell, Findi
     error_hint(&finding->error, "use run-on = one, with a [fleet] section in the config file");
     return true;
 }
+
+bool lint_shared_name(UNUSED const LintSubject *subject, UNUSED const ShellText *shell,
+                      Finding *finding) {
+    error_set(
+        &finding->error,
+        "this line has run-on = one but no name, so an edit of its command makes it a new job, and both versions run until every host has the edit");
+    error_hint(&finding->error, "put a comment such as '# name: invoices' above the line");
+    return true;
+}

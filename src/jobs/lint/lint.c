@@ -24,6 +24,7 @@ static const struct {
     {"quoted-command", ON(COMMAND), lint_quoted_command},
     {"user-column", ON(COMMAND), lint_user_column},
     {"claim", ON(COMMAND), lint_claim},
+    {"shared-name", ON(UNNAMED_SHARED_LINE), lint_shared_name},
     {"missing-program", ON(PROGRAMS), lint_missing_program},
     {"ignored-script", ON(IGNORED_SCRIPT), lint_ignored_script},
     {"anacron", ON(LEFT_TO_ANACRON), lint_anacron},

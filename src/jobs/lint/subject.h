@@ -18,6 +18,7 @@ typedef enum LintTarget {
     LINT_HEADER,
     LINT_IGNORED_SCRIPT,  /* the path of a file that run-parts passes over */
     LINT_LEFT_TO_ANACRON, /* a directory whose scripts anacron runs */
+    LINT_UNNAMED_SHARED_LINE,
 } LintTarget;
 
 /* A text to check. Everything is borrowed. */
