@@ -241,7 +241,7 @@ void topics_offer(Nearest *nearest) {
         nearest_offer(nearest, TOPICS[i].name);
     }
     for (KeyId key = 0; key < KEY_COUNT; key++) {
-        nearest_offer(nearest, key_name(key));
+        nearest_offer(nearest, job_key_name(key));
     }
     for (Syntax syntax = SYNTAX_AUTO + 1; syntax < SYNTAX_COUNT; syntax++) {
         nearest_offer(nearest, syntax_name(syntax));

@@ -333,7 +333,7 @@ static void check_programs(json_t *job) {
                                  KEY_PROPERTY,    KEY_ALLOW};
     JobSettings settings = settings_default();
     for (size_t i = 0; i < COUNT_OF(KEYS); i++) {
-        const char *text = field_text(json_object_get(job, "settings"), key_name(KEYS[i]));
+        const char *text = field_text(json_object_get(job, "settings"), job_key_name(KEYS[i]));
         if (text[0] != '\0' && key_repeats(KEYS[i])) {
             *key_text_in(&settings, KEYS[i]) = text;
         } else if (text[0] != '\0') {

@@ -154,22 +154,22 @@ void writer_set(Writer *writer, KeyId key, const char *value) {
     if (!key_repeats(key)) {
         buffer_set_length(lines, 0);
     }
-    buffer_printf(lines, "%-*s =%s", KEY_WIDTH, key_name(key), value[0] != '\0' ? " " : "");
+    buffer_printf(lines, "%-*s =%s", KEY_WIDTH, job_key_name(key), value[0] != '\0' ? " " : "");
     Error error;
     bool valid = check_value(writer, key, value, &error);
-    if (valid && value[0] != '\0' && key_form_of(key_name(key)) == VALUE_PLAIN) {
+    if (valid && value[0] != '\0' && key_form_of(job_key_name(key)) == VALUE_PLAIN) {
         valid = add_plain(lines, value, &error);
     } else {
         add_verbatim(lines, value);
     }
     buffer_add_char(lines, '\n');
     if (!valid) {
-        writer_fail(writer, "bad %s '%.80s': %s", key_name(key), value, error.message);
+        writer_fail(writer, "bad %s '%.80s': %s", job_key_name(key), value, error.message);
     }
 }
 
 void writer_show(Writer *writer, KeyId key, const char *value) {
-    buffer_printf(&writer->keys[key], "%-*s = %s\n", KEY_WIDTH, key_name(key), value);
+    buffer_printf(&writer->keys[key], "%-*s = %s\n", KEY_WIDTH, job_key_name(key), value);
 }
 
 static void fail_on_error(void *writer, const Problem *problem) {

@@ -144,7 +144,7 @@ const AlertChannel CHANNELS[] = {
 
 const AlertChannel *channel_find(const char *key) {
     for (size_t i = 0; i < CHANNEL_COUNT; i++) {
-        if (text_equal(key_name(CHANNELS[i].key), key)) {
+        if (text_equal(job_key_name(CHANNELS[i].key), key)) {
             return &CHANNELS[i];
         }
     }

@@ -134,7 +134,7 @@ char *routes_encode(const Routes *routes, bool to_owner) {
     for (size_t i = 0; i < routes->count; i++) {
         const Route *route = &routes->items[i];
         if (!route->channel->follows_runs && route_is_owners(route) == to_owner) {
-            json_array_append_new(list, json_pack("[s o o I b]", key_name(route->channel->key),
+            json_array_append_new(list, json_pack("[s o o I b]", job_key_name(route->channel->key),
                                                   json_text(route->address), json_text(route->user),
                                                   (json_int_t)route->owner, route->as_job));
         }
@@ -176,7 +176,7 @@ Alert alert_about(const Job *job, Instant now) {
 }
 
 Alert route_address(const Route *route, Alert alert) {
-    alert.channel = key_name(route->channel->key);
+    alert.channel = job_key_name(route->channel->key);
     alert.address = route->address;
     alert.siblings = route->siblings;
     alert.user = route->user;
@@ -187,7 +187,7 @@ Alert route_address(const Route *route, Alert alert) {
 }
 
 bool route_carries(const Route *route, const Alert *alert) {
-    return text_equal(key_name(route->channel->key), alert->channel) &&
+    return text_equal(job_key_name(route->channel->key), alert->channel) &&
            text_equal(route->address, alert->address) && route->as_job == alert->as_job &&
            text_equal(route->user, alert->user);
 }

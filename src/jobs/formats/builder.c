@@ -305,7 +305,7 @@ static void lint_values(const Builder *builder, const JobSettings *settings,
         const RawValue *value = builder->values.items[i];
         lint_value(
             builder, value,
-            (LintSubject){.name = key_name(value->key),
+            (LintSubject){.name = job_key_name(value->key),
                           .text = value->text,
                           .place = value->place,
                           .settings = settings,

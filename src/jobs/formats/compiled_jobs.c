@@ -102,7 +102,7 @@ static bool add_value(Decoder *decoder, RawSection *section, KeyId key, const ch
     /* Settings keep a key's values as lines, so a newline would add one that nobody checked. */
     const bool may_have_lines = key == KEY_INPUT || (decoder->is_at && !key_repeats(key));
     if (!may_have_lines && strchr(text, '\n') != NULL) {
-        return error_set(decoder->error, "'%s' has several lines", key_name(key));
+        return error_set(decoder->error, "'%s' has several lines", job_key_name(key));
     }
     const size_t size = comes_from_variable(key) ? 0 : text_size(text);
     if (size > decoder->text_left) {
@@ -111,18 +111,19 @@ static bool add_value(Decoder *decoder, RawSection *section, KeyId key, const ch
     decoder->text_left -= size;
     Place unused;
     return raw_section_add(section,
-                           &(KeyEntry){key_name(key), text, decoder->place, decoder->place},
+                           &(KeyEntry){job_key_name(key), text, decoder->place, decoder->place},
                            &unused, decoder->error);
 }
 
 static bool take_key(Decoder *decoder, const ReaderRecord *record, const char *encoding) {
     const KeyId key = record->key;
     if (key == KEY_USER || (decoder->is_at && !is_key_of_at(key))) {
-        return error_set(decoder->error, "'%s' is not the helper's to set", key_name(key));
+        return error_set(decoder->error, "'%s' is not the helper's to set", job_key_name(key));
     }
     if ((key == KEY_AFTER || key == KEY_LOCK) && record->text[0] != '\0' &&
         own_part(decoder, record->text) == NULL) {
-        return error_set(decoder->error, "'%s' names what is not the user's own", key_name(key));
+        return error_set(decoder->error, "'%s' names what is not the user's own",
+                         job_key_name(key));
     }
     if (!add_value(decoder, &decoder->keys, key, record->text)) {
         return false;

@@ -66,7 +66,7 @@ void crontab_variables_free(CrontabVariables *variables) {
 
 static bool add(const Adder *adder, KeyId key, const char *text, const Place *place) {
     return raw_section_has(adder->line->keys, key) ||
-           raw_section_add(adder->line->keys, &(KeyEntry){key_name(key), text, *place, *place},
+           raw_section_add(adder->line->keys, &(KeyEntry){job_key_name(key), text, *place, *place},
                            adder->place, adder->error);
 }
 

@@ -11,7 +11,7 @@ static bool check_line_count(const RawSection *raw, KeyId key, Error *error) {
         count += raw->values.items[i].key == key;
     }
     return most == 0 || count < most ||
-           error_set(error, "too many '%s' lines; the limit is %zu", key_name(key), most);
+           error_set(error, "too many '%s' lines; the limit is %zu", job_key_name(key), most);
 }
 
 bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error *error) {

@@ -50,7 +50,7 @@ static bool own_user(const KeyUse *use, Error *error) {
 static bool own_name(const KeyUse *use, Error *error) {
     AUTO_FREE char *name = user_keys_own_name(use->user, use->value->text);
     return strchr(name + strlen(use->user) + 1, '/') == NULL ||
-           error_set(error, "'%s' can name only what is %.64s's own", key_name(use->value->key),
+           error_set(error, "'%s' can name only what is %.64s's own", job_key_name(use->value->key),
                      use->user);
 }
 
@@ -72,7 +72,7 @@ static bool short_kill_after(const KeyUse *use, Error *error) {
 static bool only_no(const KeyUse *use, Error *error) {
     const JobSettings settings = settings_with(use->value->key, use->value->text);
     return !(settings.inherit_env || settings.wake) ||
-           error_set(error, "a user's job cannot have '%s'", key_name(use->value->key));
+           error_set(error, "a user's job cannot have '%s'", job_key_name(use->value->key));
 }
 
 static bool no_variable(const KeyUse *use, Error *error) {
@@ -88,7 +88,7 @@ static bool unless_admin_set_it(const KeyUse *use, Error *error) {
     const char *inherited = inherited_text(use);
     return inherited == NULL || inherited[0] == '\0' ||
            error_set(error, "the administrator has set '%s' to %.64s for all jobs",
-                     key_name(use->value->key), inherited);
+                     job_key_name(use->value->key), inherited);
 }
 
 #define ALLOWED \
@@ -191,7 +191,7 @@ bool user_keys_check(const RawSection *keys, const char *user, const RawSection 
         const KeyRule *rule = &RULES[use.value->key];
         *place = use.value->place;
         if (rule->allows == NULL) {
-            error_set(error, "a user's job cannot have '%s'", key_name(use.value->key));
+            error_set(error, "a user's job cannot have '%s'", job_key_name(use.value->key));
             return rule->why_not != NULL && error_hint(error, "%s", rule->why_not);
         }
         if (!rule->allows(&use, error)) {

@@ -361,7 +361,7 @@ KeyId key_find(const char *name) {
     return key < KEY_FIRST_DERIVED ? key : KEY_COUNT;
 }
 
-const char *key_name(KeyId key) {
+const char *job_key_name(KeyId key) {
     return KEYS[key].name;
 }
 
@@ -419,7 +419,7 @@ bool key_refuse_unknown(const char *name, Error *error) {
     }
     for (size_t i = 0; i < COUNT_OF(FOREIGN); i++) {
         if (strcmp(name, FOREIGN[i].theirs) == 0) {
-            nearest.best = key_name(FOREIGN[i].ours);
+            nearest.best = job_key_name(FOREIGN[i].ours);
         }
     }
     /* If a line lacks its "=", the "key" can run up to an = inside a URL or a token. Hide those. */

@@ -151,7 +151,7 @@ typedef ARRAY(const RawValue *) RawValues;
 
 /* KEY_COUNT for an unknown name, and for a derived key. */
 KeyId key_find(const char *name);
-const char *key_name(KeyId key);
+const char *job_key_name(KeyId key);
 ValueForm key_form_of(const char *name);
 bool key_repeats(KeyId key);
 /* The most times that a repeatable key may appear in a section; 0 if it has no specific limit. */

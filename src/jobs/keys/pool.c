@@ -432,7 +432,7 @@ void settings_each(const JobSettings *settings,
             for (const char *tagged = chain.items[i]->values; *tagged != '\0';
                  tagged += text_size(tagged)) {
                 if (*tagged == (char)(FIRST_TAG + key)) {
-                    visit(context, key_name(key), tagged + 1);
+                    visit(context, job_key_name(key), tagged + 1);
                 }
             }
         }

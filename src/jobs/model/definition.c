@@ -81,7 +81,7 @@ static void take_line(void *context, const char *key, const char *text) {
     if (text == NULL) {
         return;
     }
-    if (text_equal(key, key_name(KEY_ENV))) {
+    if (text_equal(key, job_key_name(KEY_ENV))) {
         take_variable(writer, text);
         return;
     }
@@ -98,11 +98,11 @@ void definition_write(Buffer *out, const Job *job) {
     Writer writer = {.out = out, .job = job->name};
     take_line(&writer, "file", job->path);
     for (size_t i = 0; i < (size_t)job->schedule_count + job->exception_count; i++) {
-        take_line(&writer, key_name(i < job->schedule_count ? KEY_SCHEDULE : KEY_EXCEPT),
+        take_line(&writer, job_key_name(i < job->schedule_count ? KEY_SCHEDULE : KEY_EXCEPT),
                   job_schedule(job, i).text);
     }
-    take_line(&writer, key_name(KEY_COMMAND), job_command(job));
-    take_line(&writer, key_name(KEY_DESCRIPTION), job_description(job));
+    take_line(&writer, job_key_name(KEY_COMMAND), job_command(job));
+    take_line(&writer, job_key_name(KEY_DESCRIPTION), job_description(job));
     settings_each(job->settings, take_line, &writer);
     end_key(&writer);
     buffer_free(&writer.lines);

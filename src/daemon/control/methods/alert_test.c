@@ -11,8 +11,8 @@ typedef struct TestWait {
 static json_t *result_json(const AlertTestResult *result) {
     const Route *route = result->route;
     AUTO_FREE char *to = route->channel->show(route->address);
-    return json_pack("{ss so sb so}", "channel", key_name(route->channel->key), "to", json_text(to),
-                     "ok", result->report.delivered, "answer",
+    return json_pack("{ss so sb so}", "channel", job_key_name(route->channel->key), "to",
+                     json_text(to), "ok", result->report.delivered, "answer",
                      json_text(result->report.answer.message));
 }
 
