@@ -1,11 +1,13 @@
 """Jobs with run-on = one, and the hosts of a fleet, with real daemons and a real etcd."""
 
+import json
 import os
 import pwd
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -428,6 +430,156 @@ def test_a_job_can_become_shared_and_local_again(fleet):
     events = [instant(event).timestamp() for event, in fleet.lines()]
     assert events == sorted(set(events))
     assert {run["host"] for run in fleet["a"].history("j")} == {None, "a"}
+
+
+def revision(fleet):
+    return json.loads(fleet.etcd.ask("get", "x", "-w", "json").stdout)["header"]["revision"]
+
+
+def wipe(fleet):
+    fleet.etcd.stop()
+    shutil.rmtree(fleet.etcd.folder)
+    fleet.etcd.start()
+
+
+def write_local(host, name, text):
+    host.write_job(name, text)
+    host.call("reload")
+
+
+def test_editing_a_job_that_runs_elsewhere_takes_no_lock_here(fleet):
+    fleet.write("j", LONG_RUN, f"{YEARLY}\nlock = db")
+    fleet.start("ab")["a"].call("run", job="j")
+    other = fleet["b" if fleet.lines(count=1)[0][0] == "a" else "a"]
+    wait_for(lambda: job(other)["running"] == 1)
+    fleet.write("j", f"{LONG_RUN} again", f"{YEARLY}\nlock = db")
+    fleet.finish()
+    write_local(other, "own", f"{YEARLY}\nlock = db\ncommand = true")
+    other.cli.ok("run", "own", "--wait")
+
+
+@pytest.mark.parametrize("keys", ["", "lock = db"])
+def test_a_job_that_becomes_shared_waits_for_its_own_run(fleet, keys):
+    keys = f"schedule = every 1s\n{keys}"
+    host = fleet.start("a")["a"]
+    write_local(host, "j", f"directory = {fleet.work}\n{keys}\ncommand = {LONG_RUN}")
+    fleet.lines(count=1)
+    fleet.write("j", LONG_RUN, keys)
+    wait_for(lambda: any(run["host"] for run in host.history("j")))
+    assert len(fleet.lines()) == 1 and revision(fleet) < 50
+    fleet.finish()
+    assert fleet.lines(count=2)[1][1]
+
+
+@pytest.mark.parametrize("holder", ["each", "one"])
+def test_a_wait_for_a_lock_makes_it_stuck(fleet, holder):
+    keys = f"{YEARLY}\nlock = db\n"
+    fleet.write("j", keys=f"{keys}stuck-after = 1s")
+    host = fleet.start("a")["a"]
+    keys += f"directory = {fleet.work}\nrun-on = {holder}\ncommand = {LONG_RUN}"
+    write_local(host, "holder", keys)
+    host.call("run", job="holder")
+    fleet.lines(count=1)
+    host.call("run", job="j")
+    assert fleet.alerts("j", 1)[0]["health"] == "stuck"
+
+
+def test_kill_reaches_a_host_that_has_lost_the_job(fleet):
+    fleet.write("j", LONG_RUN)
+    fleet.start("ab")["a"].call("run", job="j")
+    runner, other = "ab" if fleet.lines(count=1)[0][0] == "a" else "ba"
+    (fleet[runner].jobs / "j.ini").unlink()
+    fleet[runner].call("reload")
+    wait_for(lambda: job(fleet[other])["running"] == 1)
+    fleet[other].call("kill", job="j")
+    wait_for(lambda: results(fleet[other]) == ["killed"])
+
+
+def test_a_job_added_in_an_outage_owes_its_events_also_after_a_restart(fleet):
+    host = fleet.start("a")["a"]
+    fleet.etcd.stop()
+    moment = int(time.time()) + 2
+    fleet.write("j", keys=time.strftime("schedule = systemd: %F %T UTC", time.gmtime(moment)))
+    assert fleet.alerts("[daemon]", 1)[0]["health"] == "failing"
+    assert "not connected" in host.call("status", job="j")["why"]
+    assert host.cli("health", "j").returncode == 1
+    host.stop()
+    host.start()
+    wait_for(lambda: troubles(host) and time.time() > moment)
+    assert len(fleet.alerts("[daemon]")) == 1
+    fleet.etcd.start()
+    assert instant(host.wait_for_runs("j")[0]["scheduled"]).timestamp() == moment
+    assert fleet.alerts("[daemon]", 2)[1]["health"] == "ok"
+
+
+def test_locks_and_silent_hosts_outlast_a_loss_of_etcds_data(fleet):
+    fleet.start("abc", timeout="5s")["c"].kill9()
+    fleet.alerts("[host c]", 1)
+    for name, host in (("j", "a"), ("k", "b")):
+        fleet.write(name, LONG_RUN, f"{YEARLY}\nlock = db", hosts=host)
+        fleet[host].call("run", job=name)
+        fleet.lines(count=1)
+    wipe(fleet)
+    wanted = {"state/locks/db", "state/jobs/j", "state/jobs/k", "state/jobs//host/c"}
+    wait_for(lambda: wanted <= {key.split("/", 3)[3] for key in fleet.etcd.keys()})
+    wait_for(lambda: hosts_of(fleet["b"]).get("c", {}).get("state") == "silent")
+    assert job(fleet["b"], "k")["state"] == "queued" and len(fleet.lines()) == 1
+    fleet.finish()
+    fleet.lines(count=2)
+
+
+def test_the_fence_grows_when_a_host_with_an_old_copy_refills_etcd(fleet):
+    fleet.write("j", "echo $POLYCRON_FENCE >>ran")
+    fleet.start("ab")["a"].cli.ok("run", "j", "--wait")
+    wait_for(lambda: results(fleet["b"]) == ["ok"])
+    fleet["b"].stop()
+    for _ in range(3):
+        fleet["a"].cli.ok("run", "j", "--wait")
+    fleet["a"].stop()
+    wipe(fleet)
+    for name in "ba":
+        start_host(fleet[name]).cli.ok("run", "j", "--wait")
+    fences = [int(fence) for fence, in fleet.lines(count=6)]
+    assert fences == sorted(set(fences))
+
+
+def test_the_fence_grows_when_a_removed_job_comes_back_on_a_new_host(fleet):
+    fleet.start("a").write("j", "echo $POLYCRON_FENCE >>ran", hosts="a")
+    fleet["a"].cli.ok("run", "j", "--wait")
+    (fleet["a"].jobs / "j.ini").unlink()
+    wait_for(lambda: not any(key.endswith("jobs/j") for key in fleet.etcd.keys()))
+    fleet["a"].stop()
+    fleet.start("b").write("j", "echo $POLYCRON_FENCE >>ran", hosts="b")
+    fleet["b"].cli.ok("run", "j", "--wait")
+    first, second = (int(fence) for fence, in fleet.lines())
+    assert second > first
+
+
+def test_a_job_that_is_not_shared_on_one_host_is_reported(fleet):
+    fleet.start("ab").write("j", hosts="a")
+    write_local(fleet["b"], "j", f"{YEARLY}\ncommand = true")
+    wait_for(lambda: "runs both there and here" in troubles(fleet["b"]))
+
+
+def test_a_job_that_is_broken_on_one_host_is_alerted(fleet):
+    fleet.write("j")
+    fleet.start("ab").write("j", keys=f"{YEARLY}\nbogus = 1", hosts="b")
+    assert "its file has an error here" in fleet.alerts("[daemon]", 1)[0]["reason"]
+    assert "their version runs" in fleet["b"].call("status", job="j")["why"]
+
+
+def test_a_job_that_was_broken_from_the_start_gets_its_recovery(fleet):
+    fleet.start("a").write("j", keys=f"{YEARLY}\nbogus = 1")
+    fleet.alerts("j", 1)
+    fleet.write("j")
+    assert [alert["health"] for alert in fleet.alerts("j", 2)] == ["broken", "ok"]
+
+
+def test_a_shared_job_cannot_follow_one_that_runs_on_each_host(fleet):
+    host = fleet.start("a")["a"]
+    write_local(host, "own", f"{YEARLY}\ncommand = true")
+    fleet.write("j", keys="after = own")
+    assert "cannot come after own" in job(host)["error"]
 
 
 def test_hosts_lists_stopped_and_silent_hosts_until_they_are_forgotten(fleet):

@@ -44,6 +44,7 @@ struct Alerts {
     Table states;
     Heap due;
     Texts fleet_troubles;
+    bool fleet_is_clear;
     size_t slot;   /* the planner slot that recheck_all has reached; or SIZE_MAX */
     bool reloaded; /* the retries wait until recheck_all has moved the alerts to their new routes */
 };
@@ -238,6 +239,9 @@ static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
     const Alert alert = {
         .posted = now, .since = state->missing_since, .previous = audience->history.health};
     if (troubles.count == 0) {
+        if (was_told && (*alerts->parts.config)->fleet.etcd != NULL && !alerts->fleet_is_clear) {
+            return INSTANT_NEVER;
+        }
         if (was_told) {
             post_about_daemon(alerts, alert, &troubles);
         }
@@ -274,9 +278,9 @@ static Instant evaluate(Alerts *alerts, AlertState *state, const Job *job, Insta
     }
     AUTO_ROUTES routes = routes_of(job, config_default_settings(*alerts->parts.config));
     alert_queues_reroute(alerts->queues, job->name, &routes);
-    if (job->entry->is_mirror) {
-        forget(alerts, state, false);
-        return INSTANT_NONE;
+    /* The fleet alerts about a shared job. This host only ends what it announced before that. */
+    if (job->entry->is_mirror && health_is_bad(entry_health(job->entry))) {
+        return state->audiences[false].history.when != INSTANT_NONE ? INSTANT_NEVER : INSTANT_NONE;
     }
     const Instant admin = evaluate_for(alerts, state, job, &routes, false, now);
     const Instant owner = evaluate_for(alerts, state, job, &routes, true, now);
@@ -616,10 +620,11 @@ void alerts_withdraw_shared(Alerts *alerts, const char *name) {
     alert_queues_withdraw_shared(alerts->queues, subject);
 }
 
-void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles) {
-    if (troubles->count != alerts->fleet_troubles.count) {
+void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles, bool is_clear) {
+    if (troubles->count != alerts->fleet_troubles.count || is_clear != alerts->fleet_is_clear) {
         recheck_daemon(alerts);
     }
+    alerts->fleet_is_clear = is_clear;
     texts_free(&alerts->fleet_troubles);
     for (size_t i = 0; i < troubles->count; i++) {
         ARRAY_PUSH(&alerts->fleet_troubles, text_copy(troubles->items[i]));

@@ -44,5 +44,6 @@ void alerts_post_shared(Alerts *alerts, const char *fleet, const char *name, con
 bool alerts_are_sending(const Alerts *alerts, const char *name);
 void alerts_withdraw_shared(Alerts *alerts, const char *name);
 
-/* They are alerted at once, as troubles of the daemon. It copies them. */
-void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles);
+/* They are alerted at once, as troubles of the daemon. It copies them. Without `is_clear`, an
+ * earlier trouble may still stand, so its end is not announced. */
+void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles, bool is_clear);

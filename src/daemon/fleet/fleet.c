@@ -169,7 +169,7 @@ static void review(UNUSED int fd, UNUSED short what, void *context) {
     Fleet *fleet = context;
     Troubles *troubles = &fleet->troubles;
     const size_t before = troubles->shown.count;
-    troubles_review(troubles, fleet->claims, &fleet->config, clock_elapsed());
+    troubles_review(troubles, fleet->claims, fleet->parts.planner, &fleet->config, clock_elapsed());
     for (size_t i = 0; troubles->shown.count > before && i < troubles->shown.count; i++) {
         bus_printf(fleet->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR), "%s",
                    troubles->shown.items[i]);
@@ -178,7 +178,7 @@ static void review(UNUSED int fd, UNUSED short what, void *context) {
         bus_printf(fleet->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
                    "the trouble with the fleet has ended");
     }
-    alerts_set_fleet_troubles(fleet->parts.alerts, &troubles->alerted);
+    alerts_set_fleet_troubles(fleet->parts.alerts, &troubles->alerted, troubles->is_clear);
     if (claims_has_joined(fleet->claims)) {
         write_summary(fleet);
     }
@@ -249,8 +249,7 @@ static void receive(void *context, EtcdMessageType type, const EtcdMessage *rece
             bus_printf(fleet->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
                        "lost the connection to %s", message.key);
         }
-        free(fleet->troubles.failure);
-        fleet->troubles.failure = text_copy(message.key);
+        troubles_note_failure(&fleet->troubles, message.key);
         event_arm(fleet->review, 0);
         end_fetch(fleet, false);
     }

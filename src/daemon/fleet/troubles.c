@@ -19,7 +19,8 @@ static bool is_alike(const Candidate *a, const Candidate *b) {
     return a->plan == b->plan && a->definition == b->definition;
 }
 
-/* Returns a host that is up and defines the job differently; or NULL. */
+/* Returns a host that is up and defines the job differently; or NULL. A job that is not shared here
+ * differs from every other host's. */
 static const char *find_difference(const Replica *replica, const Members *members,
                                    bool *is_outvoted) {
     const char *host = NULL;
@@ -29,7 +30,7 @@ static const char *find_difference(const Replica *replica, const Members *member
         const Candidate *candidate = &replica->shared.candidates.items[i];
         if (!text_equal(candidate->host, members->name) &&
             members_find(members, candidate->host) != NULL) {
-            const bool differs = !is_alike(candidate, &replica->own);
+            const bool differs = replica->entry == NULL || !is_alike(candidate, &replica->own);
             host = differs ? candidate->host : host;
             *(differs ? &others : &alike) += 1;
         }
@@ -38,38 +39,58 @@ static const char *find_difference(const Replica *replica, const Members *member
     return host;
 }
 
+/* Why this host leaves a job to the others, and will until someone acts; or NULL. */
+static const char *why_left_out(const Replica *replica, const Entry *entry) {
+    if (job_error(entry->job) != NULL && entry->is_mirror &&
+        replica->shared.plan != replica->own.plan) {
+        return "its file has an error here";
+    }
+    return !entry->is_mirror        ? NULL
+           : replica->is_newer      ? "a later release of polycron has taken it over"
+           : replica->is_unwritable ? "its state in etcd is too large or damaged"
+                                    : NULL;
+}
+
+static const Replica *first_by_name(const Replica *first, const Replica *other) {
+    return first == NULL || strcmp(other->name, first->name) < 0 ? other : first;
+}
+
 /* Each finding names the first job, so that its text stays the same. */
-static void review_jobs(const Claims *claims, Finding findings[TROUBLE_COUNT]) {
+static void review_jobs(const Claims *claims, const Planner *planner,
+                        Finding findings[TROUBLE_COUNT]) {
     const Replica *differs = NULL;
-    const Replica *is_stuck = NULL;
+    const Replica *left_out = NULL;
     size_t count = 0;
     bool is_outvoted = false;
     for (const Replica *each = NULL;
          (each = replicas_next(claims_replicas(claims), each)) != NULL;) {
-        if (each->entry != NULL &&
-            find_difference(each, claims_members(claims), &is_outvoted) != NULL) {
-            differs = count++ == 0 || strcmp(each->name, differs->name) < 0 ? each : differs;
+        const Entry *entry = each->entry != NULL ? each->entry : planner_find(planner, each->name);
+        if (entry == NULL || !job_is_usable(entry->job)) {
+            continue;
         }
-        if (each->entry != NULL && (each->is_newer || each->is_unwritable)) {
-            is_stuck = is_stuck == NULL || strcmp(each->name, is_stuck->name) < 0 ? each : is_stuck;
+        if (why_left_out(each, entry) != NULL) {
+            left_out = first_by_name(left_out, each);
+        } else if (find_difference(each, claims_members(claims), &is_outvoted) != NULL) {
+            differs = first_by_name(differs, each);
+            count++;
         }
     }
     if (differs != NULL) {
         Buffer *text = &findings[TROUBLE_DEFINITIONS].text;
-        buffer_printf(text, "the host %s defines the job %s differently",
-                      find_difference(differs, claims_members(claims), &is_outvoted),
-                      differs->name);
+        buffer_printf(
+            text, "the host %s defines the job %s differently%s",
+            find_difference(differs, claims_members(claims), &is_outvoted), differs->name,
+            differs->entry == NULL ? " (with run-on = one, so it runs both there and here)" : "");
         if (count > 1) {
-            buffer_printf(text, ", and %zu more job%s differ between hosts", count - 1,
+            buffer_printf(text, ", and the hosts disagree on %zu more job%s", count - 1,
                           text_plural(count - 1));
         }
         buffer_add(&findings[TROUBLE_OUTVOTED].text, is_outvoted ? text->data : "");
     }
-    if (is_stuck != NULL) {
+    if (left_out != NULL) {
         buffer_printf(&findings[TROUBLE_VALUE].text,
-                      "this host does not run the job %s, because %s", is_stuck->name,
-                      is_stuck->is_newer ? "a later release of polycron has taken it over"
-                                         : "its state would be too large for etcd");
+                      "this host does not run the job %s, because %s", left_out->name,
+                      why_left_out(left_out, left_out->entry));
     }
 }
 
@@ -97,8 +118,18 @@ static void review_host(const Troubles *troubles, const Claims *claims,
     }
 }
 
-void troubles_review(Troubles *troubles, const Claims *claims, const FleetConfig *config,
-                     Elapsed now) {
+/* A member that is merely down must not hide another's answer that the password is wrong. */
+void troubles_note_failure(Troubles *troubles, const char *reason) {
+    const char *old = troubles->failure;
+    if (old == NULL || !text_ends_with(old, ")") || text_ends_with(reason, ")") ||
+        strncmp(old, reason, strcspn(old, " ")) == 0) {
+        free(troubles->failure);
+        troubles->failure = text_copy(reason);
+    }
+}
+
+void troubles_review(Troubles *troubles, const Claims *claims, const Planner *planner,
+                     const FleetConfig *config, Elapsed now) {
     const Usec timeout = config->host_timeout;
     /* A container that is replaced finds its name taken for up to host-timeout, and new job files
      * take a while to reach all hosts. */
@@ -116,7 +147,7 @@ void troubles_review(Troubles *troubles, const Claims *claims, const FleetConfig
         free(troubles->failure);
         troubles->failure = NULL;
         review_host(troubles, claims, findings);
-        review_jobs(claims, findings);
+        review_jobs(claims, planner, findings);
     } else if (members_name_is_taken(claims_members(claims))) {
         buffer_printf(
             &findings[TROUBLE_NAME_TAKEN].text,
@@ -129,10 +160,12 @@ void troubles_review(Troubles *troubles, const Claims *claims, const FleetConfig
     }
     texts_free(&troubles->shown);
     texts_free(&troubles->alerted);
+    troubles->is_clear = claims_has_joined(claims);
     for (size_t i = 0; i < TROUBLE_COUNT; i++) {
         Elapsed *since = &troubles->since[i];
         const bool is_found = findings[i].text.length > 0;
         *since = !is_found ? (Elapsed){0} : since->since_boot != 0 ? *since : now;
+        troubles->is_clear &= !is_found || findings[i].alerted_after == USEC_INFINITY;
         if (is_found && now.since_boot - since->since_boot >= findings[i].shown_after) {
             ARRAY_PUSH(&troubles->shown, text_copy(findings[i].text.data));
         }

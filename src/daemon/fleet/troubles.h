@@ -15,7 +15,7 @@ typedef enum TroubleKind {
     TROUBLE_COUNT,
 } TroubleKind;
 
-/* Zero is without trouble. The owner sets the first two. */
+/* Zero is without trouble. The owner sets `etcd_size`. */
 typedef struct Troubles {
     char *failure;     /* why the latest session ended; NULL once this host has joined again */
     int64_t etcd_size; /* in bytes */
@@ -23,8 +23,12 @@ typedef struct Troubles {
     Elapsed since[TROUBLE_COUNT];
     Texts shown;   /* sentences for the administrator */
     Texts alerted; /* those that have lasted long enough for an alert */
+    bool is_clear; /* there is none that would become an alert */
 } Troubles;
 
-void troubles_review(Troubles *troubles, const Claims *claims, const FleetConfig *config,
-                     Elapsed now);
+/* `reason` is "URL: message", and the message may end in advice in brackets. */
+void troubles_note_failure(Troubles *troubles, const char *reason);
+
+void troubles_review(Troubles *troubles, const Claims *claims, const Planner *planner,
+                     const FleetConfig *config, Elapsed now);
 void troubles_free(Troubles *troubles);

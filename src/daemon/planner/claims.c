@@ -38,7 +38,8 @@ struct Claims {
     int64_t member_write;   /* the id of the write of this host's key, while it is under way */
     int64_t member_awaited; /* the revision that it made, until that has been seen */
     Elapsed member_retry;
-    int64_t revision; /* the latest that has been seen */
+    int64_t revision;     /* the latest that has been seen */
+    int64_t joined_up_to; /* the latest that was seen while this host had joined */
 
     Heap timers;
     List writing;
@@ -110,10 +111,15 @@ void claims_mirror_changed(Claims *claims, Entry *entry, bool is_leaving) {
                            job_definition_digest(entry->job)};
     if (replica->entry == NULL || own.plan != replica->own.plan) {
         replica->mirror_is_stale = true;
-        replica->since = claims->planner->now.wall;
         mirror_set_plan(entry, INSTANT_NEVER, NULL);
     }
     replica->own = own;
+    replica->entry = entry;
+    if (is_leaving || own.plan != replica->progress.plan) {
+        replica->progress.plan = is_leaving ? 0 : own.plan;
+        replica->progress.since = MAX(claims->planner->now.wall, 0);
+        save(claims, replica);
+    }
     replica->entry = is_leaving ? NULL : entry;
     replica->left_at = claims->planner->now.elapsed;
     locks_release(claims->line, &replica->place_in_line); /* its locks may have changed */
@@ -138,19 +144,16 @@ void operation_release(Operation *operation) {
 /* Ends the first `count`. `failure` is NULL if they succeeded. */
 static void end_operations(Claims *claims, Replica *replica, size_t count, const char *failure) {
     Operations *operations = &replica->operations;
-    for (size_t i = 0; i < operations->count; i++) {
-        Operation *operation = operations->items[i];
-        if (i >= count) {
-            operations->items[i - count] = operation;
-            continue;
-        }
+    for (; count > 0; count--) {
+        Operation *operation = operations->items[0];
+        memmove(operations->items, operations->items + 1,
+                --operations->count * sizeof(Operation *));
         operation->failure = failure != NULL ? failure : operation->failure;
         claims->has_answers = true;
         if (--operation->waiting == 0 && operation->is_released) {
             operation_release(operation);
         }
     }
-    operations->count -= count;
     replica->applied = 0;
 }
 
@@ -303,8 +306,18 @@ static void take_job(Claims *claims, const char *name, const EtcdMessage *messag
     touch(claims, replica);
 }
 
+/* The leases are gone too, so a host that seems dead may still be running jobs. */
+static void note_data_loss(Claims *claims) {
+    claims->settles.since_boot = claims->now.elapsed.since_boot + claims->host_timeout;
+    for (Replica *each = NULL; (each = replicas_next(&claims->replicas, each)) != NULL;) {
+        each->must_refill =
+            each->revision == 0 && each->value.length > 0 && shared_host_name(each->name) != NULL;
+    }
+}
+
 static void take_value(Claims *claims, const EtcdMessage *message) {
     const char *key = message->key;
+    const bool had_joined = members_has_joined(&claims->members);
     claims->has_news = true;
     claims->revision = MAX(claims->revision, message->revision);
     if (text_starts_with(key, ETCD_RUNS)) {
@@ -317,6 +330,12 @@ static void take_value(Claims *claims, const EtcdMessage *message) {
     } else {
         claims->members_changed |=
             members_take(&claims->members, key, &message->bytes, message->revision);
+    }
+    if (members_has_joined(&claims->members)) {
+        if (!had_joined && message->revision <= claims->joined_up_to) {
+            note_data_loss(claims);
+        }
+        claims->joined_up_to = message->revision;
     }
 }
 
@@ -384,8 +403,8 @@ void claims_take(Claims *claims, EtcdMessageType type, const EtcdMessage *messag
         replicas_forget_revisions(&claims->replicas);
     } else if (type == ETCD_SYNC_END) {
         claims->is_synced = claims->members_changed = true;
-        claims->settles.since_boot =
-            now.elapsed.since_boot + MIN(claims->host_timeout, LONGEST_SETTLING);
+        const Usec settles = now.elapsed.since_boot + MIN(claims->host_timeout, LONGEST_SETTLING);
+        claims->settles.since_boot = MAX(claims->settles.since_boot, settles);
     } else if (type == ETCD_FETCHED_VALUE && text_starts_with(message->key, ETCD_RUNS) &&
                claims->fetched.count < SHARED_HISTORY) {
         ARRAY_PUSH(&claims->fetched, (Buffer){0});
@@ -411,14 +430,14 @@ static size_t free_slots(const Claims *claims) {
 /* A run that it does not start is given back by the next step. */
 static void start_and_stop(const Claims *claims, Replica *replica) {
     Entry *entry = replica->entry;
-    bool may_start = job_is_usable(entry->job) && !replica->is_missing;
+    bool may_start = entry != NULL && job_is_usable(entry->job) && !replica->is_missing;
     for (size_t i = 0; i < replica->shared.runs.count; i++) {
         const SharedRun *run = &replica->shared.runs.items[i];
         if (run->state != SHARED_RUNNING || !host_id_equal(shared_run_host(run), self(claims))) {
             continue;
         }
         if (run->record.id <= replica->progress.launched) {
-            mirror_stop_run(claims->planner, entry, run->record.id, run->stop_reason);
+            mirror_stop_run(claims->planner, replica->name, run->record.id, run->stop_reason);
             continue;
         }
         may_start = may_start && run->stop_reason == NULL &&
@@ -461,9 +480,7 @@ static void carry_out(Claims *claims, Replica *replica) {
     if (replica->mirror_is_stale) {
         update_mirror(claims, replica);
     }
-    if (replica->entry != NULL) {
-        start_and_stop(claims, replica);
-    }
+    start_and_stop(claims, replica);
     if (replica->entry != NULL && replica->progress.imported < replica->shared.entries &&
         !list_is_linked(&replica->in_fetches)) {
         list_append(&claims->fetches, &replica->in_fetches);
@@ -509,15 +526,23 @@ static bool is_storable(const Buffer *value) {
     return is_valid && value->length <= LARGEST_ETCD_VALUE;
 }
 
+/* Whether the write gives the job's locks to its latest run. A lost value has lost its locks. */
+static bool holds_locks(const Replica *replica, const Step *step) {
+    const SharedRun *latest = shared_job_find_run(&step->shared, step->shared.last_start);
+    return step->starts > 0 || (replica->is_missing && replica->entry != NULL && latest != NULL &&
+                                latest->state == SHARED_RUNNING);
+}
+
 static bool write_value(const Claims *claims, const Replica *replica, const Step *step,
                         EtcdWrite *write) {
     if (step->is_deleted) {
         AUTO_FREE char *prefix = history_prefix(replica->name);
         etcd_write_add(write, ETCD_DELETE_PREFIX, prefix, "");
         etcd_write_add(write, ETCD_DELETE, JOB_KEYS, replica->name);
+        replicas_write_last_id(&claims->replicas, replica, write);
         return true;
     }
-    const Job *takes_locks = step->starts > 0 ? replica->entry->job : NULL;
+    const Job *takes_locks = holds_locks(replica, step) ? replica->entry->job : NULL;
     const size_t others = 1 + (takes_locks != NULL ? names_count(takes_locks->settings->locks) : 0);
     write_entries(
         replica, step,
@@ -541,7 +566,7 @@ static void propose(Claims *claims, Replica *replica, const Step *step) {
     replica->is_unwritable = !write_value(claims, replica, step, &write);
     if (replica->is_unwritable) {
         end_operations(claims, replica, replica->operations.count,
-                       "the job's state would be too large for etcd");
+                       "the job's state in etcd is too large or damaged");
         heap_set(&claims->timers, &replica->timer, claims->now.wall + USEC_PER_SEC);
         return;
     }
@@ -549,7 +574,7 @@ static void propose(Claims *claims, Replica *replica, const Step *step) {
     replica->seen_since = 0;
     replica->applied = replica->operations.count;
     claims->claimed += replica->claimed = step->starts;
-    claims->replicas.last_id = MAX(claims->replicas.last_id, step->shared.last_id);
+    replicas_note_id(&claims->replicas, step->shared.last_id);
     list_append(&claims->writing, &replica->in_writing);
     claims->hooks.write(claims->context, &write);
 }
@@ -573,6 +598,11 @@ static void propose_or_wait(Claims *claims, Replica *replica, const Step *step) 
     }
 }
 
+static size_t slots_for(const Claims *claims, const Replica *replica) {
+    return replica->entry != NULL && mirror_has_unshared_run(replica->entry) ? 0
+                                                                             : free_slots(claims);
+}
+
 static void take_step(Claims *claims, Replica *replica) {
     StepInput input = {.replica = replica,
                        .replicas = &claims->replicas,
@@ -583,13 +613,15 @@ static void take_step(Claims *claims, Replica *replica) {
                        .has_left =
                            replica->entry == NULL && claims->now.elapsed.since_boot >=
                                                          replica->left_at.since_boot + LEAVE_DELAY,
-                       .free_slots = free_slots(claims),
+                       .free_slots = slots_for(claims, replica),
                        .now = claims->now};
     AUTO_FREE char *lock = text_copy(busy_lock(claims, replica, &input.lock_is_local));
     input.busy_lock = lock;
     CLEANUP(step_free) Step step = {0};
     shared_step(&input, &step);
-    replica->since = step.since;
+    if (step.waits_since != replica->waits_since) {
+        replica->blocked_at = claims->now.elapsed;
+    }
     /* It keeps its place until the run has started. */
     replica->waits_since = step.starts > 0 ? replica->waits_since : step.waits_since;
     if (replica->waits_since == INSTANT_NEVER) {
@@ -605,7 +637,10 @@ static void take_step(Claims *claims, Replica *replica) {
         mirror_set_plan(replica->entry, step.next_start,
                         step.waits_since != INSTANT_NEVER ? lock : NULL);
     } else if (replica->entry != NULL) {
-        mirror_guess_plan(replica->entry, claims->now.wall);
+        mirror_guess_plan(replica->entry, claims->now.wall,
+                          members_can_decide(&claims->members, self(claims).name)
+                              ? "other hosts define it differently, and their version runs"
+                              : "this host is stopping, or its clock is wrong");
     }
 }
 
@@ -615,7 +650,7 @@ static void stand_by(Claims *claims, Replica *replica, const char *why) {
     locks_release(claims->line, &replica->place_in_line);
     replica->wanted_since = replica->waits_since = INSTANT_NEVER;
     if (replica->entry != NULL) {
-        mirror_guess_plan(replica->entry, claims->now.wall);
+        mirror_guess_plan(replica->entry, claims->now.wall, why);
         heap_set(&claims->timers, &replica->timer, replica->entry->next_start);
     }
 }
@@ -634,11 +669,13 @@ static void serve(Claims *claims, Replica *replica) {
     } else if (replica->is_newer) {
         stand_by(claims, replica,
                  "a later release of polycron has taken it over; upgrade this host");
-    } else if (replica->is_missing && replica->entry == NULL &&
+    } else if (replica->is_missing && replica->entry == NULL && !replica->must_refill &&
                !text_equal(host, self(claims).name)) {
         stand_by(claims, replica, "it is no longer in the fleet");
-        if (replica->revision == 0) {
+        /* After a loss of data, its run holds its locks until its own hosts have had time. */
+        if (replica->revision == 0 && claims->is_settled) {
             list_remove(&replica->in_fetches);
+            claims->hooks.save(claims->context, replica->name, &(Buffer){0});
             replicas_remove(&claims->replicas, replica);
         }
     } else {
@@ -656,6 +693,7 @@ static void poll_blocked(Claims *claims) {
     size_t slots = free_slots(claims);
     LIST_FOR_EACH (Replica, replica, &claims->blocked, in_blocked) {
         const bool can_start = replica->waits_since != INSTANT_NEVER && slots > 0 &&
+                               slots_for(claims, replica) > 0 &&
                                busy_lock(claims, replica, &(bool){false}) == NULL;
         slots -= can_start;
         if (can_start || (is_sender(claims, replica) &&

@@ -24,7 +24,7 @@ typedef struct ClaimsHooks {
     /* `job` is NULL for a host, and for a job that is gone. */
     void (*post)(void *context, const char *name, const Job *job, const SharedAlert *alert);
     void (*withdraw)(void *context, const char *name); /* the alerts that it still has queued */
-    /* What is saved must be committed together with the runs that start. */
+    /* What is saved must be committed together with the runs that start. No bytes delete it. */
     void (*save)(void *context, const char *name, const Buffer *bytes);
     void (*load)(void *context, const char *name, Buffer *bytes);
 } ClaimsHooks;

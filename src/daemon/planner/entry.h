@@ -53,6 +53,9 @@ static inline bool entry_has_events(const Entry *entry) {
 /* Iterates over its runs, on any host, oldest first. Start with NULL; NULL follows the last. */
 const Run *entry_next_run(const Entry *entry, const Run *run);
 
+/* For a shared job that this host cannot start, a static text that says why; otherwise NULL. */
+const char *entry_why_standing_by(const Entry *entry);
+
 /* The first pending run in that stage; or NULL. */
 const Pending *entry_find_pending(const Entry *entry, Stage stage);
 

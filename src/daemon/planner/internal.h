@@ -37,8 +37,9 @@ typedef struct Activity {
     WaitReason wait;    /* as of the last requeue; its `holder` and `ahead` may be gone */
     Elapsed after_turn; /* when its owner's quota lets `after` start it; or 0 */
     Dependent dependent;
-    char *fleet_reason; /* of a mirror: for its health; or NULL */
-    char *fleet_lock;   /* of a mirror: the lock that it waits for; or NULL */
+    char *fleet_reason;        /* of a mirror: for its health; or NULL */
+    char *fleet_lock;          /* of a mirror: the lock that it waits for; or NULL */
+    const char *fleet_standby; /* of a mirror: see entry_why_standing_by */
 } Activity;
 
 struct Planner {

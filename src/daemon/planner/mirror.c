@@ -12,18 +12,13 @@ static void set_text(char **member, const char *text) {
     }
 }
 
-/* It is in no list but its entry's, takes no slot and holds no lock here. */
-static bool is_remote(const Run *run) {
-    return run->index == SIZE_MAX;
-}
-
 /* With NULL, all of them. */
 static void drop_remote_runs(Entry *entry, const SharedJob *unless_running) {
     LIST_FOR_EACH (Run, run, &entry_activity(entry)->runs, in_runs) {
         const SharedRun *shared = unless_running != NULL
                                       ? shared_job_find_run(unless_running, run->record->fleet_id)
                                       : NULL;
-        if (is_remote(run) && (shared == NULL || shared->state != SHARED_RUNNING)) {
+        if (run_is_remote(run) && (shared == NULL || shared->state != SHARED_RUNNING)) {
             list_remove(&run->in_runs);
             entry->running--;
             free(run->record);
@@ -89,10 +84,11 @@ void mirror_set_plan(Entry *entry, Instant next_start, const char *lock) {
     entry->next_start = next_start;
     entry->next_is_unsure = false;
     free(entry_activity(entry)->fleet_lock);
+    entry->activity->fleet_standby = NULL;
     entry->activity->fleet_lock = lock != NULL ? text_copy_part(lock, strcspn(lock, "\n")) : NULL;
 }
 
-void mirror_guess_plan(Entry *entry, Instant now) {
+void mirror_guess_plan(Entry *entry, Instant now, const char *why) {
     Event event = {.start = INSTANT_NEVER};
     if (entry_has_events(entry)) {
         const Timetable timetable = job_timetable(entry->job);
@@ -100,14 +96,22 @@ void mirror_guess_plan(Entry *entry, Instant now) {
         iterator_collect(&timetable, now, INSTANT_MAX, &event, 1, &budget);
     }
     mirror_set_plan(entry, event.start, NULL);
+    entry->activity->fleet_standby = why;
 }
 
-void mirror_stop_run(Planner *planner, Entry *entry, int64_t fleet_id, const char *reason) {
-    Run *run = (Run *)find_run(entry, fleet_id);
-    if (reason != NULL && run != NULL && !is_remote(run) && !run->stopping) {
-        run->stopping = true;
-        planner->hooks.stop(planner->hooks.context, run, reason);
+void mirror_stop_run(Planner *planner, const char *job, int64_t fleet_id, const char *reason) {
+    for (size_t i = 0; reason != NULL && i < planner->runs.count; i++) {
+        Run *run = planner->runs.items[i];
+        if (run->record->fleet_id == fleet_id && text_equal(run->record->job, job) &&
+            !run->stopping) {
+            run->stopping = true;
+            planner->hooks.stop(planner->hooks.context, run, reason);
+        }
     }
+}
+
+bool mirror_has_unshared_run(const Entry *entry) {
+    return find_run(entry, 0) != NULL;
 }
 
 bool mirror_locks_are_free(Planner *planner, Entry *entry) {

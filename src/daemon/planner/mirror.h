@@ -6,17 +6,25 @@
 #include "daemon/planner/internal.h"
 #include "daemon/planner/shared_job.h"
 
+/* A run on another host is in no list but its entry's, and takes no slot or lock here. */
+static inline bool run_is_remote(const Run *run) {
+    return run->index == SIZE_MAX;
+}
+
 /* `self` is this host, whose runs are real ones. */
 void mirror_update(Planner *planner, Entry *entry, const SharedJob *shared, HostId self, Now now);
 
 /* The first line of `lock`, which may be NULL, is the lock that it waits for. */
 void mirror_set_plan(Entry *entry, Instant next_start, const char *lock);
 
-/* For when the fleet's plan is not known. */
-void mirror_guess_plan(Entry *entry, Instant now);
+/* For when the fleet's plan is not known. `why` is a static text. */
+void mirror_guess_plan(Entry *entry, Instant now, const char *why);
 
-/* For a run of this host. It does nothing if `reason` is NULL, or the run is stopping already. */
-void mirror_stop_run(Planner *planner, Entry *entry, int64_t fleet_id, const char *reason);
+/* For a run of this host, even if its job has been removed. It does nothing if `reason` is NULL. */
+void mirror_stop_run(Planner *planner, const char *job, int64_t fleet_id, const char *reason);
+
+/* Whether a run from before the job was shared is still going. The fleet does not know of it. */
+bool mirror_has_unshared_run(const Entry *entry);
 
 /* This host's id for an entry of the job's history. A run has had one since its start, which keeps
  * the history in the same order on every host. */

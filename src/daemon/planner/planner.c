@@ -157,7 +157,9 @@ static void attach_runs(Planner *planner, Entry *entry) {
     }
     if (entry->activity != NULL) {
         LIST_FOR_EACH (Run, run, &entry->activity->runs, in_runs) {
-            hold_locks_of_job(planner, run);
+            if (!run_is_remote(run)) {
+                hold_locks_of_job(planner, run);
+            }
         }
     }
 }

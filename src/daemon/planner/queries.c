@@ -39,6 +39,10 @@ size_t planner_upcoming(const Entry *entry, Instant after, Event *events, size_t
     return timeline_upcoming(entry, after, events, most);
 }
 
+const char *entry_why_standing_by(const Entry *entry) {
+    return entry->is_mirror && entry->activity != NULL ? entry->activity->fleet_standby : NULL;
+}
+
 void health_explain(const Entry *entry, Buffer *out) {
     const char *of_fleet = entry->activity != NULL ? entry->activity->fleet_reason : NULL;
     if (of_fleet != NULL && job_error(entry->job) == NULL && health_is_bad(entry_health(entry))) {

@@ -31,6 +31,8 @@ typedef struct Progress {
     int64_t imported; /* the position of the latest history entry */
     int64_t launched; /* the id of the latest run that it has started */
     int64_t posted;   /* the id of the latest alert that it has queued */
+    int64_t plan;     /* the digest of this host's version of the job; 0 if it lacks the job */
+    Instant since;    /* when it loaded that version */
 } Progress;
 
 typedef struct Replica {
@@ -41,11 +43,11 @@ typedef struct Replica {
     bool is_missing;  /* etcd lacks the value, or has a damaged or older one */
     bool is_newer;    /* etcd has it in a later release's format */
     bool is_unwritable;
+    bool must_refill; /* of another host: etcd has lost it, and that host may be dead */
     Progress progress;
 
     Entry *entry;    /* the mirror; NULL if this host does not have the job */
     Candidate own;   /* its digests */
-    Instant since;   /* when this host's version of the timetable took effect */
     Elapsed left_at; /* since when this host has lacked the job */
     Operations operations;
 
@@ -63,6 +65,7 @@ typedef struct Replica {
     int64_t fetched_for;  /* the number of history entries, if a fetch is under way; else 0 */
     Instant wanted_since; /* when a change became due; or INSTANT_NEVER */
     Instant waits_since;  /* the same for a run that waits for a lock or a slot */
+    Elapsed blocked_at;   /* when this host first could not start that run */
     Claim *place_in_line;
     char name[];
 } Replica;
@@ -91,6 +94,8 @@ Replica *replicas_add(Replicas *replicas, const char *name, const Buffer *stored
 void replicas_remove(Replicas *replicas, Replica *replica);
 void replica_encode(Buffer *out, const Replica *replica);
 
+void replicas_note_id(Replicas *replicas, int64_t id);
+
 /* Each takes what etcd has; no bytes mean that the key is gone. */
 void replicas_take(Replicas *replicas, Replica *replica, const Buffer *bytes, int64_t revision);
 void replicas_take_lock(Replicas *replicas, const char *name, const Buffer *bytes,
@@ -102,3 +107,7 @@ void replicas_forget_revisions(Replicas *replicas);
  * needs no release. Returns the first of the job's locks that another job holds; or NULL. */
 const char *replicas_held_lock(const Replicas *replicas, const Job *job);
 void replicas_write_locks(const Replicas *replicas, const Job *job, int64_t run, EtcdWrite *write);
+
+/* For a write that deletes the replica's value. Makes sure that etcd still knows its ids as used.
+ */
+void replicas_write_last_id(const Replicas *replicas, const Replica *replica, EtcdWrite *write);

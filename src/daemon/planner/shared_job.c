@@ -140,7 +140,7 @@ static void transfer_state(Wire *wire, JobState *state) {
         state->pending =
             state->pending_count > 0 ? memory_new(state->pending_count, sizeof(Pending)) : NULL;
     }
-    for (size_t i = 0; i < state->pending_count; i++) {
+    for (size_t i = 0; state->pending != NULL && i < state->pending_count; i++) {
         transfer_pending(wire, &state->pending[i]);
     }
 }

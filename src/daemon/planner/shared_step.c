@@ -6,6 +6,7 @@
 
 #include "daemon/planner/internal.h"
 #include "daemon/planner/queue.h"
+#include "daemon/planner/requeue.h"
 
 #define SECOND_IN_LINE (400 * USEC_PER_MSEC)
 #define LAST_IN_LINE (900 * USEC_PER_MSEC)
@@ -297,12 +298,15 @@ static Entry *add_job(const Context *context, Planner *planner) {
     const SharedJob *shared = context->shared;
     JobState state = job_state_copy(&shared->state);
     const uint64_t fingerprint = job_timetable_fingerprint(context->job);
-    /* A timetable that comes into force owes the events since this host has had it. */
-    Instant *since = &context->step->since;
-    *since = state.fingerprint == fingerprint ? state.since : MIN(*since, context->now.wall);
-    if (state.fingerprint != 0 && state.fingerprint != fingerprint) {
+    /* A timetable that comes into force owes the events since this host has had it, except for the
+     * time in which another was in force. None was during an outage. */
+    if (state.fingerprint != fingerprint) {
+        const Instant lately = context->now.wall - GRACE;
+        const Instant from = state.fingerprint == 0       ? 0
+                             : context->input->is_settled ? lately
+                                                          : MIN(lately, shared->time);
         state.fingerprint = fingerprint;
-        state.since = MAX(*since, context->now.wall - GRACE);
+        state.since = MIN(MAX(context->input->replica->progress.since, from), context->now.wall);
     }
     Entry *entry = planner_add(planner, context->job, state, context->now);
     planner->steady_from = MIN(planner->steady_from, context->input->planner->steady_from);
@@ -346,14 +350,20 @@ static void apply_results(const Context *context, Planner *planner, Entry *entry
     }
 }
 
-/* A wait for a lock makes a job stuck in the end, and a planner counts it from its own start. */
-static void restore_wait(const Context *context, Entry *entry) {
+/* A long wait makes a job stuck, and a planner counts it from its own start. If the cause is on
+ * this host, it counts only once the other hosts have had their turns. */
+static void restore_wait(const Context *context, Planner *planner, Entry *entry) {
+    const StepInput *input = context->input;
     const Pending *next = queue_next(entry);
-    if (next != NULL && context->input->busy_lock != NULL && !context->input->lock_is_local) {
+    if (next != NULL && input->busy_lock != NULL && !input->lock_is_local) {
         const Instant since = MAX(next->due, job_state_stats(&entry->state)->after_last_from);
         entry_activity(entry)->waiting_since.since_boot =
             context->now.elapsed.since_boot - MAX(context->now.wall - since, 0);
+    } else if (next != NULL && next->due == input->replica->waits_since) {
+        entry_activity(entry)->waiting_since.since_boot =
+            input->replica->blocked_at.since_boot + 2 * LAST_IN_LINE;
     }
+    entry_requeue(planner, entry);
 }
 
 static void advance(const Context *context, Planner *planner, Entry *entry) {
@@ -390,7 +400,7 @@ static void plan(Context *context, bool is_in_force) {
     locks_hold(planner->locks, &held, input->busy_lock, NULL);
     Entry *entry = add_job(context, planner);
     apply_results(context, planner, entry);
-    restore_wait(context, entry);
+    restore_wait(context, planner, entry);
     for (size_t i = 0; i < input->replica->operations.count; i++) {
         input->replica->operations.items[i]->started = 0;
         input->replica->operations.items[i]->apply(input->replica->operations.items[i], planner,
@@ -540,9 +550,10 @@ static void step_host(Context *context) {
         shared->state.health = (uint8_t)health;
         shared->state.health_since = context->now.wall;
     }
-    context->reason = health == HEALTH_OK
-                          ? "it has joined the fleet again"
-                          : "it was silent for longer than host-timeout, and had not been stopped";
+    context->reason =
+        health == HEALTH_OK
+            ? "it has joined the fleet again"
+            : "nothing was heard from it for host-timeout, and its daemon had not been stopped";
     shared->is_retired |= input->replica->operations.count > 0 && !is_up;
     if (shared->is_retired) {
         retire(context, "someone ran polycron hosts --forget");
@@ -552,10 +563,8 @@ static void step_host(Context *context) {
 }
 
 void shared_step(const StepInput *input, Step *step) {
-    *step = (Step){.since = input->replica->since,
-                   .next_start = INSTANT_NONE,
-                   .waits_since = INSTANT_NEVER,
-                   .again = INSTANT_NEVER};
+    *step =
+        (Step){.next_start = INSTANT_NONE, .waits_since = INSTANT_NEVER, .again = INSTANT_NEVER};
     SharedJob *shared = &step->shared;
     const Now now = input->now;
     if (shared_job_decode(&input->replica->value, shared) != DECODED) {
@@ -565,6 +574,10 @@ void shared_step(const StepInput *input, Step *step) {
     if (input->replica->is_missing && input->replica->entry != NULL) {
         job_state_clear(&shared->state);
         shared->state = job_state_copy(&input->replica->entry->state);
+        /* This copy may be out of date, so the ids jump past any that the fleet can have used. */
+        if (input->replica->value.length > 0) {
+            shared->last_id = MAX(shared->last_id, now.wall / USEC_PER_MSEC);
+        }
     }
     Context context = {.input = input,
                        .step = step,

@@ -38,7 +38,6 @@ typedef struct Step {
     bool is_urgent;  /* no other host would make this change */
     bool is_deleted; /* nothing of it is needed any more */
     size_t starts;
-    Instant since;      /* for the replica */
     Instant next_start; /* INSTANT_NONE if this host's plan is not in force */
     Instant
         waits_since; /* when a run that waits for a lock or a slot became due; or INSTANT_NEVER */

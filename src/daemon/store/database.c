@@ -37,6 +37,7 @@ static const char *const STATEMENTS[SQL_COUNT] = {
                     " ?, ?, ?, ?, ?, ?, ?, ?)",
     [SQL_GET_FLEET_RUN] = "SELECT id FROM runs WHERE job = ? AND fleet_id = ? ORDER BY id DESC",
     [SQL_GET_REPLICA] = "SELECT bytes FROM replicas WHERE job = ?",
+    [SQL_DELETE_REPLICA] = "DELETE FROM replicas WHERE job = ?",
     [SQL_PUT_REPLICA] = "REPLACE INTO replicas VALUES (?, ?)",
     [SQL_NEXT_RUN] = "SELECT id FROM runs WHERE id > ? ORDER BY id",
     [SQL_REMOVE_RUN] = "DELETE FROM runs WHERE id = ?",

@@ -64,6 +64,7 @@ typedef enum Statement {
     SQL_GET_FLEET_RUN,
     SQL_GET_REPLICA,
     SQL_PUT_REPLICA,
+    SQL_DELETE_REPLICA,
     SQL_COUNT,
 } Statement;
 

@@ -17,9 +17,12 @@ void store_save_fleet_identity(Store *store, int64_t identity) {
 }
 
 void store_save_replica(Store *store, const char *job, const Buffer *bytes) {
-    AUTO_QUERY query = store_begin_query(store, SQL_PUT_REPLICA);
+    AUTO_QUERY query =
+        store_begin_query(store, bytes->length > 0 ? SQL_PUT_REPLICA : SQL_DELETE_REPLICA);
     query_bind_text(&query, job);
-    query_bind_bytes(&query, bytes);
+    if (bytes->length > 0) {
+        query_bind_bytes(&query, bytes);
+    }
     query_step(&query);
 }
 

@@ -9,6 +9,7 @@
 int64_t store_fleet_identity(Store *store);
 void store_save_fleet_identity(Store *store, int64_t identity);
 
+/* No bytes delete it. */
 void store_save_replica(Store *store, const char *job, const Buffer *bytes);
 /* Appends nothing if there is none. */
 void store_load_replica(Store *store, const char *job, Buffer *out);

@@ -95,6 +95,16 @@ static void mark_unknown(Graph *graph, Vertex *vertex, const char *name) {
     graph->error_count++;
 }
 
+/* It would start after each host's success, and so several times for one event. */
+static void check_sharing(Graph *graph, Vertex *vertex, const Job *before) {
+    if (before != NULL && job_is_usable(before) && !settings_are_shared(before->settings) &&
+        settings_are_shared(vertex->job->settings) && can_take_error(vertex)) {
+        vertex->message = text_format(
+            "a job with run-on = one cannot come after %s, which runs on each host", before->name);
+        graph->error_count++;
+    }
+}
+
 static char *describe_cycle(Vertex *const *cycle, size_t length, size_t start) {
     Buffer text = {0};
     buffer_add(&text, "'after' goes in a circle: ");
@@ -140,7 +150,9 @@ static void search_from(Graph *graph, Vertex *root) {
         AUTO_FREE char *name = text_copy_part(vertex->rest, strcspn(vertex->rest, "\n"));
         vertex->rest += text_size(name);
         Vertex *next = vertex_of(table_find(&graph->vertices, name));
-        if (next == NULL && job_table_find(&graph->generation->jobs, name) == NULL) {
+        const Job *before = job_table_find(&graph->generation->jobs, name);
+        check_sharing(graph, vertex, before);
+        if (next == NULL && before == NULL) {
             mark_unknown(graph, vertex, name);
         } else if (next != NULL && next->rest == NULL) {
             enter(graph, next);

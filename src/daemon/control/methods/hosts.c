@@ -59,10 +59,10 @@ static bool is_down(const Call *call) {
     const char *host = request_text(&call->request, "host");
     const Member *member = members_find(claims_members(fleet_claims(call->view->fleet)), host);
     if (member != NULL) {
-        peer_refuse(
-            call->peer, "refused",
-            "the host '%s' is still in the fleet; stop its daemon, and wait for host-timeout",
-            host);
+        peer_refuse(call->peer, "refused",
+                    "the host '%s' is still in the fleet; %swait for host-timeout", host,
+                    member->presence.is_leaving ? "it left a run or an alert behind, so "
+                                                : "stop its daemon, and ");
     }
     return member == NULL;
 }

@@ -28,6 +28,10 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
         buffer_add(why, "It cannot run until its file is mended.");
         return;
     }
+    if (entry->running == 0 && entry_why_standing_by(entry) != NULL) {
+        buffer_printf(why, "It cannot start here: %s.", entry_why_standing_by(entry));
+        return;
+    }
     buffer_add(why, job_error(job) != NULL ? "Its last good version stays in force. " : "");
     const Timetable timetable = job_timetable(job);
     const Pending *retry = entry_find_pending(entry, STAGE_RETRY);

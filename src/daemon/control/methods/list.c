@@ -21,12 +21,14 @@ typedef struct Listing {
     void (*finish)(const Call *call, const struct Listing *listing);
     size_t matched;
     size_t unwell;
+    bool has_shared;
 } Listing;
 
 static void gather_one(const Call *call, Listing *listing) {
     const size_t slot = listing->gathered++;
     const Entry *entry = call_entry_at(call, slot);
     listing->matched += entry != NULL;
+    listing->has_shared |= entry != NULL && entry->is_mirror;
     if (entry != NULL && (listing->wanted == NULL || listing->wanted(call, entry))) {
         listing->unwell += !job_is_well(call, entry);
         const Instant next = planner_next_moment(call->view->planner, entry);
@@ -153,6 +155,10 @@ static json_t *troubles_json(const Call *call, const Listing *listing) {
     const size_t errors = error_count(call);
     if (glob != NULL && listing->matched == 0) {
         json_array_append_new(troubles, json_sprintf("no job matches '%s'", glob));
+    }
+    if (glob != NULL && listing->has_shared && !claims_has_joined(fleet_claims(view->fleet)) &&
+        fleet_troubles(view->fleet)->count > 0) {
+        json_array_append_new(troubles, json_string(REASON_NOT_JOINED));
     }
     if (glob == NULL && errors > 0 && planner_health_count(view->planner, HEALTH_BROKEN) == 0) {
         json_array_append_new(troubles,
