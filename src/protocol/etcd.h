@@ -9,7 +9,7 @@
 
 #include "base/usec.h"
 #include "base/wire.h"
-#include "jobs/catalog/fleet_config.h"
+#include "jobs/keys/fleet_config.h"
 #include "protocol/frame.h"
 
 #define FLEET_HELPER "polycron-fleet"

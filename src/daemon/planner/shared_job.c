@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/utf8.h"
-#include "jobs/catalog/fleet_config.h"
+#include "jobs/keys/fleet_config.h"
 
 enum { LONGEST_REASON = 1000, MOST_PENDING = 5000, MOST_ATTEMPTS = 10000 };
 

@@ -4,8 +4,8 @@
 
 #include "base/text.h"
 #include "calendar/syntax/options.h"
-#include "jobs/catalog/fleet_config.h"
 #include "jobs/formats/raw_section.h"
+#include "jobs/keys/fleet_config.h"
 #include "jobs/model/user_limits.h"
 
 enum { DEFAULT_MAX_RUNNING = 1024 };

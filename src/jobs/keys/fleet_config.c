@@ -1,4 +1,4 @@
-#include "jobs/catalog/fleet_config.h"
+#include "jobs/keys/fleet_config.h"
 
 #include <ctype.h>
 #include <string.h>
