@@ -40,13 +40,14 @@ static const char *find_difference(const Replica *replica, const Members *member
 }
 
 /* Why this host leaves a job to the others, and will until someone acts; or NULL. */
-static const char *why_left_out(const Replica *replica, const Entry *entry) {
-    if (job_error(entry->job) != NULL && entry->is_mirror &&
-        replica->shared.plan != replica->own.plan) {
+static const char *why_left_out(const Replica *replica) {
+    if (replica->entry == NULL) {
+        return NULL;
+    }
+    if (job_error(replica->entry->job) != NULL && replica->shared.plan != replica->own.plan) {
         return "its file has an error here";
     }
-    return !entry->is_mirror        ? NULL
-           : replica->is_newer      ? "a later release of polycron has taken it over"
+    return replica->is_newer        ? "a later release of polycron has taken it over"
            : replica->is_unwritable ? "its state in etcd is too large or damaged"
                                     : NULL;
 }
@@ -68,7 +69,7 @@ static void review_jobs(const Claims *claims, const Planner *planner,
         if (entry == NULL || !job_is_usable(entry->job)) {
             continue;
         }
-        if (why_left_out(each, entry) != NULL) {
+        if (why_left_out(each) != NULL) {
             left_out = first_by_name(left_out, each);
         } else if (find_difference(each, claims_members(claims), &is_outvoted) != NULL) {
             differs = first_by_name(differs, each);
@@ -90,7 +91,7 @@ static void review_jobs(const Claims *claims, const Planner *planner,
     if (left_out != NULL) {
         buffer_printf(&findings[TROUBLE_VALUE].text,
                       "this host does not run the job %s, because %s", left_out->name,
-                      why_left_out(left_out, left_out->entry));
+                      why_left_out(left_out));
     }
 }
 
