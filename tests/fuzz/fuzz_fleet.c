@@ -52,6 +52,7 @@ static void try_step(const Buffer *bytes, Members *members, const char *name, co
     Entry entry = {.job = job, .state = job_state_blank()};
     replica->entry = job != NULL ? &entry : NULL;
     replica->own.host = members->name;
+    replica->progress.since = NOW.wall - USEC_PER_HOUR;
     replicas_take(&replicas, replica, bytes, 1);
     replicas_take_lock(&replicas, "db", bytes, 1);
     Planner *planner = planner_new(&(PlannerHooks){0}, (HashKey){0}, 0);

@@ -228,8 +228,11 @@ def check_alerts(name, history, alerts):
     for before, after in spells:
         start = second(runs[before]["started"])
         end = second(runs[after + 1]["started"]) if after + 1 < len(runs) else time.time()
+        if name.startswith("tick"):
+            # Its next runs do not wait, so they succeed before the loss is noticed.
+            end = max(second(run["finished"]) for run in runs[before:after]) + HOST_TIMEOUT
         bad = [since for since, health, _ in alerts if health != "ok" and start <= since <= end]
-        assert bad, f"{name}: no alert for the failures after run {runs[before]['id']}"
+        assert bad, f"{name}: no alert for the failures in {runs[before:after]}: {alerts}"
         ended = any(health == "ok" and since >= min(bad) for since, health, _ in alerts)
         assert ended, f"{name}: no alert said that it was ok after run {runs[after]['id']}"
     return len(spells)

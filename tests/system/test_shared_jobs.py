@@ -484,6 +484,20 @@ def test_a_wait_for_a_lock_makes_it_stuck(fleet, holder):
     assert fleet.alerts("j", 1)[0]["health"] == "stuck"
 
 
+def test_a_failure_is_alerted_even_if_a_success_is_reported_with_it(fleet):
+    command = f"mkdir first; is_second=$?; {LONG_RUN}; test $is_second != 0"
+    fleet.write("j", command, f"{YEARLY}\noverlap = allow")
+    host = fleet.start("a", timeout="30s")["a"]
+    for count in (1, 2):
+        host.call("run", job="j")
+        fleet.lines(count=count)
+    fleet.etcd.stop()
+    fleet.finish()
+    host.wait_for_runs("j", 2)
+    fleet.etcd.start()
+    assert [alert["health"] for alert in fleet.alerts("j", 2)] == ["failing", "ok"]
+
+
 def test_kill_reaches_a_host_that_has_lost_the_job(fleet):
     fleet.write("j", LONG_RUN)
     fleet.start("ab")["a"].call("run", job="j")

@@ -239,6 +239,79 @@ static void review_runs(const Context *context) {
     }
 }
 
+/* Alerts. One host sends all that wait, so that they keep their order. */
+
+static void add_alert(const Context *context, Health health, Health previous, const char *reason) {
+    SharedJob *shared = context->shared;
+    const RunStats *stats = job_state_stats(&shared->state);
+    const char *own = shared_host_name(context->input->replica->name);
+    const char *host = own != NULL ? own
+                       : health == HEALTH_STUCK && shared->runs.count > 0
+                           ? shared->runs.items[shared->runs.count - 1].record.host
+                       : health == HEALTH_FAILING || health == HEALTH_OK ? shared->last_host
+                                                                         : NULL;
+    if (shared->alerts.count == MOST_SHARED_ALERTS) {
+        previous = shared->alerts.items[--shared->alerts.count].previous;
+    }
+    ARRAY_PUSH(&shared->alerts,
+               (SharedAlert){.id = ++shared->last_id,
+                             .health = health,
+                             .previous = previous,
+                             .time = context->now.wall,
+                             .since = health == HEALTH_OFF ? context->now.wall
+                                                           : shared->state.health_since,
+                             .last_success = own != NULL ? 0 : stats->last_success,
+                             .failed_run = health == HEALTH_FAILING ? stats->failed_run : 0,
+                             .host = host,
+                             .reason = reason});
+    shared->sender = shared->alerts.count == 1 ? context->self : shared->sender;
+}
+
+static void decide_alert(const Context *context, Usec repeat) {
+    const StepQueries *queries = context->input->queries;
+    SharedJob *shared = context->shared;
+    if (!context->can_decide || !queries->has_channels(queries->context, context->job)) {
+        return;
+    }
+    const Entry view = {.state = shared->state};
+    const Health previous = shared->told.health;
+    const AlertDecision decision =
+        alert_policy_decide(&shared->told, &view, false, repeat, context->now.wall);
+    if (decision.send) {
+        add_alert(context, health_is_bad(entry_health(&view)) ? entry_health(&view) : HEALTH_OK,
+                  previous, context->reason);
+    }
+    if (decision.again == INSTANT_NONE) {
+        shared->told = (AlertHistory){HEALTH_OK, INSTANT_NONE};
+    } else {
+        context->step->again = MIN(context->step->again, decision.again);
+    }
+}
+
+static void review_alerts(const Context *context) {
+    const StepInput *input = context->input;
+    const StepQueries *queries = input->queries;
+    SharedJob *shared = context->shared;
+    if (shared->alerts.count == 0) {
+        return;
+    }
+    if (!host_id_equal(shared->sender, context->self)) {
+        /* A host with the job goes first, since it knows the job's own channels. */
+        const bool has_job = context->job != NULL || votes_for(context, shared->plan) == 0;
+        if (has_job && is_dead(context, shared->sender) &&
+            queries->has_channels(queries->context, context->job)) {
+            shared->sender = context->self;
+        }
+    } else if (!queries->is_sending(queries->context, input->replica->name)) {
+        while (shared->alerts.count > 0 &&
+               shared->alerts.items[0].id <= input->replica->progress.posted) {
+            REMOVE_AT(shared->alerts, 0);
+            context->step->is_urgent = true;
+        }
+        shared->sender = shared->alerts.count > 0 ? shared->sender : (HostId){0};
+    }
+}
+
 /* The hooks of the scratch planner. */
 
 static void on_start(void *data, Run *run) {
@@ -313,7 +386,26 @@ static Entry *add_job(const Context *context, Planner *planner) {
     return entry;
 }
 
-static void apply_results(const Context *context, Planner *planner, Entry *entry) {
+static void take_state(Context *context, const Entry *entry) {
+    SharedJob *shared = context->shared;
+    AUTO_BUFFER reason = {0};
+    health_explain(entry, &reason);
+    context->reason = shared_job_keep(shared, buffer_text(&reason));
+    job_state_clear(&shared->state);
+    shared->state = job_state_copy(&entry->state);
+}
+
+/* A success must not hide a failure that comes in the same step. A planner judges health only once
+ * it has advanced. */
+static void alert_before_success(Context *context, Planner *planner, Entry *entry) {
+    planner->has_advanced = true;
+    entry_requeue(planner, entry);
+    planner->has_advanced = false;
+    take_state(context, entry);
+    decide_alert(context, context->job->settings->alert_repeat);
+}
+
+static void apply_results(Context *context, Planner *planner, Entry *entry) {
     SharedJob *shared = context->shared;
     Run *runs[MOST_SHARED_RUNS] = {0};
     const size_t count = shared->runs.count;
@@ -327,6 +419,7 @@ static void apply_results(const Context *context, Planner *planner, Entry *entry
             runs[i]->stopping = run->stop_reason != NULL;
         }
     }
+    bool has_failed = false;
     for (size_t i = 0, at = 0; i < count; i++, at++) {
         SharedRun *run = &shared->runs.items[at];
         if (runs[i] == NULL || run->state == SHARED_RUNNING) {
@@ -339,6 +432,11 @@ static void apply_results(const Context *context, Planner *planner, Entry *entry
             strstr(ended.reason, REASON_CUT_OFF) != NULL) {
             ended.result = RESULT_FAILED;
         }
+        if (ended.result == RESULT_OK && has_failed) {
+            alert_before_success(context, planner, entry);
+        }
+        has_failed = result_is_failure(ended.result) || ended.result == RESULT_LOST ||
+                     (has_failed && ended.result != RESULT_OK);
         planner_finish(planner, runs[i], &ended, context->now);
         shared->last_host = ended.host;
         if (run->state == SHARED_SILENT) {
@@ -396,6 +494,8 @@ static void plan(Context *context, bool is_in_force) {
     Planner *planner = planner_new(&hooks, input->planner->host, last_id);
     planner->is_scratch = true;
     planner->last_stamp = input->planner->last_stamp;
+    const uint64_t fingerprint = shared->state.fingerprint;
+    const Instant since = shared->state.since;
     Claim *held = NULL;
     locks_hold(planner->locks, &held, input->busy_lock, NULL);
     Entry *entry = add_job(context, planner);
@@ -412,90 +512,14 @@ static void plan(Context *context, bool is_in_force) {
     if (is_in_force) {
         advance(context, planner, entry);
     } else {
-        entry->state.fingerprint = shared->state.fingerprint;
-        entry->state.since = shared->state.since;
+        entry->state.fingerprint = fingerprint;
+        entry->state.since = since;
     }
-    AUTO_BUFFER reason = {0};
-    health_explain(entry, &reason);
-    context->reason = shared_job_keep(shared, buffer_text(&reason));
-    shared->last_id = planner->last_id > last_id ? planner->last_id : shared->last_id;
-    job_state_clear(&shared->state);
-    shared->state = job_state_copy(&entry->state);
+    take_state(context, entry);
+    shared->last_id =
+        planner->last_id > last_id ? MAX(planner->last_id, shared->last_id) : shared->last_id;
     locks_release(planner->locks, &held);
     planner_free(planner);
-}
-
-/* Alerts. One host sends all that wait, so that they keep their order. */
-
-static void add_alert(const Context *context, Health health, Health previous, const char *reason) {
-    SharedJob *shared = context->shared;
-    const RunStats *stats = job_state_stats(&shared->state);
-    const char *own = shared_host_name(context->input->replica->name);
-    const char *host = own != NULL ? own
-                       : health == HEALTH_STUCK && shared->runs.count > 0
-                           ? shared->runs.items[shared->runs.count - 1].record.host
-                       : health == HEALTH_FAILING || health == HEALTH_OK ? shared->last_host
-                                                                         : NULL;
-    if (shared->alerts.count == MOST_SHARED_ALERTS) {
-        previous = shared->alerts.items[--shared->alerts.count].previous;
-    }
-    ARRAY_PUSH(&shared->alerts,
-               (SharedAlert){.id = ++shared->last_id,
-                             .health = health,
-                             .previous = previous,
-                             .time = context->now.wall,
-                             .since = health == HEALTH_OFF ? context->now.wall
-                                                           : shared->state.health_since,
-                             .last_success = own != NULL ? 0 : stats->last_success,
-                             .failed_run = health == HEALTH_FAILING ? stats->failed_run : 0,
-                             .host = host,
-                             .reason = reason});
-    shared->sender = shared->alerts.count == 1 ? context->self : shared->sender;
-}
-
-static void decide_alert(const Context *context, Usec repeat) {
-    const StepQueries *queries = context->input->queries;
-    SharedJob *shared = context->shared;
-    if (!context->can_decide || !queries->has_channels(queries->context, context->job)) {
-        return;
-    }
-    const Entry view = {.state = shared->state};
-    const Health previous = shared->told.health;
-    const AlertDecision decision =
-        alert_policy_decide(&shared->told, &view, false, repeat, context->now.wall);
-    if (decision.send) {
-        add_alert(context, health_is_bad(entry_health(&view)) ? entry_health(&view) : HEALTH_OK,
-                  previous, context->reason);
-    }
-    if (decision.again == INSTANT_NONE) {
-        shared->told = (AlertHistory){HEALTH_OK, INSTANT_NONE};
-    } else {
-        context->step->again = MIN(context->step->again, decision.again);
-    }
-}
-
-static void review_alerts(const Context *context) {
-    const StepInput *input = context->input;
-    const StepQueries *queries = input->queries;
-    SharedJob *shared = context->shared;
-    if (shared->alerts.count == 0) {
-        return;
-    }
-    if (!host_id_equal(shared->sender, context->self)) {
-        /* A host with the job goes first, since it knows the job's own channels. */
-        const bool has_job = context->job != NULL || votes_for(context, shared->plan) == 0;
-        if (has_job && is_dead(context, shared->sender) &&
-            queries->has_channels(queries->context, context->job)) {
-            shared->sender = context->self;
-        }
-    } else if (!queries->is_sending(queries->context, input->replica->name)) {
-        while (shared->alerts.count > 0 &&
-               shared->alerts.items[0].id <= input->replica->progress.posted) {
-            REMOVE_AT(shared->alerts, 0);
-            context->step->is_urgent = true;
-        }
-        shared->sender = shared->alerts.count > 0 ? shared->sender : (HostId){0};
-    }
 }
 
 /* The last alert says that it is gone, and then the value is deleted. */
