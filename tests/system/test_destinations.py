@@ -208,18 +208,23 @@ def wait_until_all_is_sent(daemon):
     wait_for(lambda: not query(daemon, "SELECT * FROM letters"))
 
 
-def test_a_new_address_gets_no_trouble_after_the_recovery(daemon, serve, receiver):
+@pytest.mark.parametrize("hangs", [False, True])
+def test_a_new_address_gets_no_trouble_after_the_recovery(daemon, serve, receiver, hangs):
     pager = serve(PagerDuty)
     receiver.status = 404
     add(daemon, "j", "test -e well")
     daemon.start(config=f"[defaults]\nalert-url = {receiver.url}\n")
     run(daemon, "j")
     undelivered(daemon, "j")
+    if hangs:
+        receiver.may_answer.clear()
     use_urls(daemon, receiver.url, f"pagerduty {pager.url}")
+    receiver.wait(2)
     (daemon.work / "well").touch()
     run(daemon, "j")
     pager.wait(1)
     use_urls(daemon, f"pagerduty {pager.url}")
+    receiver.may_answer.set()
     wait_until_all_is_sent(daemon)
     assert [request.json["event_action"] for request in pager.requests] == ["resolve"]
 

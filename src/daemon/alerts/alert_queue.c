@@ -381,6 +381,7 @@ void alert_queues_reroute(AlertQueues *queues, const char *job, const Routes *ro
         quota_remove(queues, &item->alert); /* so that the copy fits in the quota */
         forward(queues, item, routes);
         quota_add(queues, &item->alert);
+        overtake_misrouted(queues, item); /* also if the routes had their copies already */
         discard(queues, item);
     }
 }
