@@ -53,6 +53,7 @@ class Fleet:
                 host.write_job(job, text)
             defaults = f"env = HOST={name}\nalert-url = {self.receiver.url}"
             start_host(host, fleet_config(link.url, name, timeout, defaults=defaults), **options)
+            wait_for(lambda: hosts_of(host).get(name, {}).get("version"), what="its own value")
         return self
 
     def lines(self, name="ran", count=0):
