@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/macros.h"
 
@@ -40,6 +41,11 @@ void memory_trim(void);
         (array)->items[(array)->count] = (__VA_ARGS__);                                      \
         (array)->count++;                                                                    \
     } while (false)
+
+/* Keeps the order. */
+#define ARRAY_REMOVE(array, index)                                  \
+    memmove((array)->items + (index), (array)->items + (index) + 1, \
+            (--(array)->count - (index)) * sizeof(__typeof__(*(array)->items)))
 
 static inline void free_p(void *variable) {
     free(*(void **)variable);

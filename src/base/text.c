@@ -25,6 +25,12 @@ char *text_format(const char *format, ...) {
     return buffer_take(&text);
 }
 
+void texts_add_copies(Texts *texts, const Texts *from) {
+    for (size_t i = 0; i < from->count; i++) {
+        ARRAY_PUSH(texts, text_copy(from->items[i]));
+    }
+}
+
 void texts_free(Texts *texts) {
     for (size_t i = 0; i < texts->count; i++) {
         free(texts->items[i]);

@@ -12,6 +12,7 @@ ALLOCATES PRINTF_LIKE(1, 2) char *text_format(const char *format, ...);
 typedef ARRAY(char *) Texts;
 
 /* Leaves it empty. */
+void texts_add_copies(Texts *texts, const Texts *from);
 void texts_free(Texts *texts);
 
 /* For strings stored in one allocation with their owner. text_size gives the bytes needed.

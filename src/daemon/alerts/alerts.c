@@ -222,9 +222,7 @@ static Instant evaluate_daemon(Alerts *alerts, AlertState *state, Instant now) {
     Audience *audience = &state->audiences[false];
     CLEANUP(texts_free) Texts troubles = {0};
     store_add_troubles(alerts->parts.store, &troubles);
-    for (size_t i = 0; i < alerts->fleet_troubles.count; i++) {
-        ARRAY_PUSH(&troubles, text_copy(alerts->fleet_troubles.items[i]));
-    }
+    texts_add_copies(&troubles, &alerts->fleet_troubles);
     const Texts *losses = store_losses(alerts->parts.store);
     AUTO_BUFFER known = {0};
     bool has_news = false;
@@ -626,7 +624,5 @@ void alerts_set_fleet_troubles(Alerts *alerts, const Texts *troubles, bool is_cl
     }
     alerts->fleet_is_clear = is_clear;
     texts_free(&alerts->fleet_troubles);
-    for (size_t i = 0; i < troubles->count; i++) {
-        ARRAY_PUSH(&alerts->fleet_troubles, text_copy(troubles->items[i]));
-    }
+    texts_add_copies(&alerts->fleet_troubles, troubles);
 }

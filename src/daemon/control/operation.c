@@ -45,6 +45,7 @@ void call_await_operation(const Call *call, Operation *operation, OperationAnswe
 void call_operate(const Call *call, Entry *entry, const Operation *operation, size_t size,
                   OperationAnswer *answer) {
     Operation *copy = memory_copy(operation, size);
+    call_copy_requester(call, copy->by);
     if (entry->is_mirror) {
         fleet_submit(call->view->fleet, entry->job->name, copy);
     } else {

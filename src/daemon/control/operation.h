@@ -7,7 +7,8 @@
 /* It answers the client, and may make it follow. */
 typedef void OperationAnswer(const Call *call, const Operation *operation);
 
-/* Applies a copy of the operation, whose size is given, and then calls `answer`. */
+/* Applies a copy of the operation, whose size is given, in the caller's name, and then calls
+ * `answer`. */
 void call_operate(const Call *call, Entry *entry, const Operation *operation, size_t size,
                   OperationAnswer *answer);
 

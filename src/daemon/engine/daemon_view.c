@@ -8,8 +8,8 @@ Texts daemon_view_troubles(const DaemonView *view) {
             &troubles,
             text_copy("the launcher (polycron-launch) does not answer, so runs and alerts wait"));
     }
-    for (size_t i = 0; view->fleet != NULL && i < fleet_troubles(view->fleet)->count; i++) {
-        ARRAY_PUSH(&troubles, text_copy(fleet_troubles(view->fleet)->items[i]));
+    if (view->fleet != NULL) {
+        texts_add_copies(&troubles, fleet_troubles(view->fleet));
     }
     const size_t refused = alert_retry_refused_count(view->alert_retry);
     if (refused > 0) {

@@ -126,14 +126,15 @@ static void updating(void *context, const Entry *entry, const JobState *next) {
     const RunStats *after = job_state_stats(next);
     const bool is_muted = mute_is_active(&after->mute, clock_now().wall);
     if (next->paused != entry->state.paused || after->paused_until != before->paused_until) {
-        bus_publish_hold(parts->bus,
-                         (Notification){.kind = next->paused ? NOTIFICATION_JOB_PAUSED
-                                                             : NOTIFICATION_JOB_RESUMED,
-                                        .job = entry->job},
-                         after->pause.by, after->paused_until, after->pause.reason, parts->zone);
+        bus_publish_pause_or_mute(parts->bus,
+                                  (Notification){.kind = next->paused ? NOTIFICATION_JOB_PAUSED
+                                                                      : NOTIFICATION_JOB_RESUMED,
+                                                 .job = entry->job},
+                                  after->pause.by, after->paused_until, after->pause.reason,
+                                  parts->zone);
     }
     if (after->mute.until != before->mute.until) {
-        bus_publish_hold(
+        bus_publish_pause_or_mute(
             parts->bus,
             (Notification){.kind = is_muted ? NOTIFICATION_JOB_MUTED : NOTIFICATION_JOB_UNMUTED,
                            .job = entry->job},

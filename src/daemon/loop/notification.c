@@ -75,8 +75,8 @@ void bus_printf(Bus *bus, Notification notification, const char *format, ...) {
     bus_publish(bus, notification);
 }
 
-void bus_publish_hold(Bus *bus, Notification notification, const char *by, Instant until,
-                      const char *reason, const Zone *zone) {
+void bus_publish_pause_or_mute(Bus *bus, Notification notification, const char *by, Instant until,
+                               const char *reason, const Zone *zone) {
     AUTO_BUFFER end = {0};
     if (until != INSTANT_NONE) {
         buffer_add(&end, " until ");

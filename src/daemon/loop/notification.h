@@ -89,8 +89,8 @@ void bus_publish(Bus *bus, Notification notification);
 PRINTF_LIKE(3, 4) void bus_printf(Bus *bus, Notification notification, const char *format, ...);
 
 /* For a pause, a mute or their end. `by` and `reason` may be NULL, and `until` INSTANT_NONE. */
-void bus_publish_hold(Bus *bus, Notification notification, const char *by, Instant until,
-                      const char *reason, const Zone *zone);
+void bus_publish_pause_or_mute(Bus *bus, Notification notification, const char *by, Instant until,
+                               const char *reason, const Zone *zone);
 
 /* For bus_printf: a notification that concerns no job. */
 #define NOTICE(of, severity) ((Notification){.kind = (of), .level = (severity)})

@@ -1,9 +1,9 @@
 #include "daemon/planner/claims.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 #include "daemon/planner/mirror.h"
+#include "daemon/planner/shared_history.h"
 
 /* An editor may take a job's file away briefly. */
 #define LEAVE_DELAY (3 * USEC_PER_SEC)
@@ -12,8 +12,6 @@
 #define RETRY_AFTER (100 * USEC_PER_MSEC)
 #define SHORTEST_POLL (2 * USEC_PER_MSEC)
 #define LONGEST_POLL (250 * USEC_PER_MSEC)
-
-enum { MOST_FETCHES = 4 };
 
 #define REASON_UNKNOWN "the connection to etcd broke, so it may or may not have taken effect"
 
@@ -24,6 +22,7 @@ struct Claims {
     Usec host_timeout;
     Members members;
     Replicas replicas;
+    SharedHistory history;
     Now now;
     bool can_start;
     bool has_answers;
@@ -43,15 +42,12 @@ struct Claims {
 
     Heap timers;
     List writing;
-    size_t claimed; /* slots for the runs that those writes start */
-    Locks *line;    /* gives the jobs that wait for a lock their turns */
-    List blocked;   /* they wait for a lock, a slot or a delivery */
+    size_t claimed;    /* slots for the runs that those writes start */
+    Locks *lock_queue; /* gives the jobs that wait for a lock their turns */
+    List blocked;      /* they wait for a lock, a slot or a delivery */
     Elapsed polled;
     bool has_news; /* since then */
     bool members_changed;
-
-    List fetches; /* those that are under way come first */
-    ARRAY(Buffer) fetched;
 };
 
 static HostId self(const Claims *claims) {
@@ -80,11 +76,15 @@ void claims_touch_all(Claims *claims) {
     }
 }
 
+static void save_always(const Claims *claims, const Replica *replica) {
+    AUTO_BUFFER bytes = {0};
+    replica_encode(&bytes, replica);
+    claims->hooks.save(claims->context, replica->name, &bytes);
+}
+
 static void save(const Claims *claims, const Replica *replica) {
     if (replica->entry != NULL || replica->progress.launched > 0 || replica->progress.posted > 0) {
-        AUTO_BUFFER bytes = {0};
-        replica_encode(&bytes, replica);
-        claims->hooks.save(claims->context, replica->name, &bytes);
+        save_always(claims, replica);
     }
 }
 
@@ -114,15 +114,14 @@ void claims_mirror_changed(Claims *claims, Entry *entry, bool is_leaving) {
         mirror_set_plan(entry, INSTANT_NEVER, NULL);
     }
     replica->own = own;
-    replica->entry = entry;
     if (is_leaving || own.plan != replica->progress.plan) {
         replica->progress.plan = is_leaving ? 0 : own.plan;
         replica->progress.since = MAX(claims->planner->now.wall, 0);
-        save(claims, replica);
+        save_always(claims, replica);
     }
     replica->entry = is_leaving ? NULL : entry;
     replica->left_at = claims->planner->now.elapsed;
-    locks_release(claims->line, &replica->place_in_line); /* its locks may have changed */
+    locks_release(claims->lock_queue, &replica->place_in_line); /* its locks may have changed */
     touch(claims, replica);
 }
 
@@ -146,8 +145,7 @@ static void end_operations(Claims *claims, Replica *replica, size_t count, const
     Operations *operations = &replica->operations;
     for (; count > 0; count--) {
         Operation *operation = operations->items[0];
-        memmove(operations->items, operations->items + 1,
-                --operations->count * sizeof(Operation *));
+        ARRAY_REMOVE(operations, 0);
         operation->failure = failure != NULL ? failure : operation->failure;
         claims->has_answers = true;
         if (--operation->waiting == 0 && operation->is_released) {
@@ -169,108 +167,6 @@ bool claims_take_answers(Claims *claims) {
     const bool has_answers = claims->has_answers;
     claims->has_answers = false;
     return has_answers;
-}
-
-/* The history. The entries of a write arrive just before its value. After a gap, all are fetched.
- */
-
-static char *history_prefix(const char *job) {
-    return text_format(ETCD_RUNS "%s/", job);
-}
-
-static int64_t position_of(const Buffer *bytes) {
-    Wire wire = wire_reader(bytes);
-    return fleet_format_transfer(&wire) == DECODED
-               ? wire_number(&wire, "position", 0, 0, LARGEST_FLEET_ID)
-               : 0;
-}
-
-static void import(const Claims *claims, Replica *replica, const Buffer *bytes) {
-    Wire wire = wire_reader(bytes);
-    SharedEntry entry = {.record = record_blank(replica->name)};
-    if (shared_entry_transfer(&wire, &entry) && entry.position > replica->progress.imported) {
-        const int64_t id = mirror_local_id(claims->planner, replica->entry, entry.record.id);
-        replica->progress.imported = entry.position;
-        claims->hooks.import(
-            claims->context,
-            shared_record_localize(&entry.record, entry.definition, replica->entry->job, id),
-            &entry);
-    }
-    buffer_free(&entry.output);
-    wire_release(&wire);
-}
-
-static Replica *replica_of_history(const Claims *claims, const char *key) {
-    const char *name = key + strlen(ETCD_RUNS);
-    AUTO_FREE char *job = text_copy_part(name, strcspn(name, "/"));
-    return replicas_find(&claims->replicas, job);
-}
-
-static void take_entry(const Claims *claims, const EtcdMessage *message) {
-    Replica *replica = replica_of_history(claims, message->key);
-    if (replica != NULL && replica->entry != NULL &&
-        position_of(&message->bytes) == replica->progress.imported + 1) {
-        import(claims, replica, &message->bytes);
-    }
-}
-
-static int compare_positions(const void *a, const void *b) {
-    return (position_of(a) > position_of(b)) - (position_of(a) < position_of(b));
-}
-
-static void drop_fetched(Claims *claims) {
-    while (claims->fetched.count > 0) {
-        buffer_free(&claims->fetched.items[--claims->fetched.count]);
-    }
-}
-
-static void end_fetch(Claims *claims, Replica *replica) {
-    if (replica != NULL && replica->entry != NULL) {
-        if (claims->fetched.count > 0) {
-            qsort(claims->fetched.items, claims->fetched.count, sizeof(Buffer), compare_positions);
-        }
-        for (size_t i = 0; i < claims->fetched.count; i++) {
-            import(claims, replica, &claims->fetched.items[i]);
-        }
-        replica->progress.imported = MAX(replica->progress.imported, replica->fetched_for);
-        save(claims, replica);
-    }
-    if (replica != NULL) {
-        replica->fetched_for = 0;
-        list_remove(&replica->in_fetches);
-        touch(claims, replica);
-    }
-    drop_fetched(claims);
-}
-
-static void begin_fetches(Claims *claims) {
-    size_t count = 0;
-    LIST_FOR_EACH (Replica, replica, &claims->fetches, in_fetches) {
-        if (count++ == MOST_FETCHES) {
-            return;
-        }
-        if (replica->fetched_for == 0) {
-            AUTO_FREE char *prefix = history_prefix(replica->name);
-            replica->fetched_for = MAX(replica->shared.entries, 1);
-            claims->hooks.fetch(claims->context, prefix);
-        }
-    }
-}
-
-/* etcd limits the size of a transaction, so a flood of entries loses the oldest, or their output.
- */
-static void write_entries(const Replica *replica, const Step *step, size_t most, EtcdWrite *write) {
-    AUTO_FREE char *prefix = history_prefix(replica->name);
-    size_t output = 0;
-    for (size_t i = step->entries.count - MIN(step->entries.count, most); i < step->entries.count;
-         i++) {
-        SharedEntry entry = step->entries.items[i];
-        entry.output =
-            (output += entry.output.length) <= LARGEST_ETCD_VALUE ? entry.output : (Buffer){0};
-        AUTO_FREE char *slot = text_format("%02" PRId64, entry.position % SHARED_HISTORY);
-        shared_entry_transfer(&(Wire){.out = &etcd_write_add(write, ETCD_PUT, prefix, slot)->value},
-                              &entry);
-    }
 }
 
 /* What comes from etcd. */
@@ -321,7 +217,7 @@ static void take_value(Claims *claims, const EtcdMessage *message) {
     claims->has_news = true;
     claims->revision = MAX(claims->revision, message->revision);
     if (text_starts_with(key, ETCD_RUNS)) {
-        take_entry(claims, message);
+        shared_history_take(&claims->history, message);
     } else if (text_starts_with(key, JOB_KEYS)) {
         take_job(claims, key + strlen(JOB_KEYS), message);
     } else if (text_starts_with(key, LOCK_KEYS)) {
@@ -362,17 +258,26 @@ static void take_result(Claims *claims, int64_t id, int64_t revision) {
     }
 }
 
+static void end_fetch(Claims *claims, const char *key) {
+    Replica *replica = shared_history_end_fetch(&claims->history, key);
+    if (replica != NULL && replica->entry != NULL) {
+        save(claims, replica);
+    }
+    if (replica != NULL) {
+        touch(claims, replica);
+    }
+}
+
 static void disconnect(Claims *claims) {
     claims->is_synced = claims->is_settled = false;
     claims->member_write = claims->member_awaited = claims->revision = 0;
     claims->lease_ends.since_boot = 0;
-    drop_fetched(claims);
+    shared_history_cancel_fetches(&claims->history);
     for (Replica *each = NULL; (each = replicas_next(&claims->replicas, each)) != NULL;) {
         end_operations(claims, each, each->applied, REASON_UNKNOWN);
         end_operations(claims, each, each->operations.count, REASON_NOT_JOINED);
         list_remove(&each->in_writing);
-        list_remove(&each->in_fetches);
-        each->write = each->awaited = each->fetched_for = 0;
+        each->write = each->awaited = 0;
     }
     members_free(&claims->members);
     claims->members_changed = true;
@@ -405,13 +310,10 @@ void claims_take(Claims *claims, EtcdMessageType type, const EtcdMessage *messag
         claims->is_synced = claims->members_changed = true;
         const Usec settles = now.elapsed.since_boot + MIN(claims->host_timeout, LONGEST_SETTLING);
         claims->settles.since_boot = MAX(claims->settles.since_boot, settles);
-    } else if (type == ETCD_FETCHED_VALUE && text_starts_with(message->key, ETCD_RUNS) &&
-               claims->fetched.count < SHARED_HISTORY) {
-        ARRAY_PUSH(&claims->fetched, (Buffer){0});
-        buffer_append(&claims->fetched.items[claims->fetched.count - 1], message->bytes.data,
-                      message->bytes.length);
+    } else if (type == ETCD_FETCHED_VALUE && text_starts_with(message->key, ETCD_RUNS)) {
+        shared_history_take_fetched(&claims->history, &message->bytes);
     } else if (type == ETCD_FETCHED && text_starts_with(message->key, ETCD_RUNS)) {
-        end_fetch(claims, replica_of_history(claims, message->key));
+        end_fetch(claims, message->key);
     } else if (type == ETCD_DOWN) {
         disconnect(claims);
     }
@@ -461,9 +363,7 @@ static void post_alerts(const Claims *claims, Replica *replica) {
     if (!is_sender(claims, replica) && progress->posted != 0) {
         claims->hooks.withdraw(claims->context, replica->name);
         progress->posted = 0;
-        AUTO_BUFFER bytes = {0};
-        replica_encode(&bytes, replica);
-        claims->hooks.save(claims->context, replica->name, &bytes);
+        save_always(claims, replica);
     }
     for (size_t i = 0; is_sender(claims, replica) && i < replica->shared.alerts.count; i++) {
         const SharedAlert *alert = &replica->shared.alerts.items[i];
@@ -481,10 +381,7 @@ static void carry_out(Claims *claims, Replica *replica) {
         update_mirror(claims, replica);
     }
     start_and_stop(claims, replica);
-    if (replica->entry != NULL && replica->progress.imported < replica->shared.entries &&
-        !list_is_linked(&replica->in_fetches)) {
-        list_append(&claims->fetches, &replica->in_fetches);
-    }
+    shared_history_catch_up(&claims->history, replica);
     post_alerts(claims, replica);
 }
 
@@ -496,10 +393,10 @@ static const char *busy_lock(const Claims *claims, Replica *replica, bool *is_lo
     if (job == NULL || !job_is_usable(job) || job->settings->locks == NULL) {
         return NULL;
     }
-    locks_want(claims->line, &replica->place_in_line, job->settings->locks, replica->entry);
-    locks_wait(claims->line, replica->place_in_line, MIN(replica->waits_since, INSTANT_MAX));
+    locks_want(claims->lock_queue, &replica->place_in_line, job->settings->locks, replica->entry);
+    locks_wait(claims->lock_queue, replica->place_in_line, MIN(replica->waits_since, INSTANT_MAX));
     const char *lock = replicas_held_lock(&claims->replicas, job);
-    lock = lock != NULL ? lock : locks_wait_reason(claims->line, replica->place_in_line).lock;
+    lock = lock != NULL ? lock : locks_wait_reason(claims->lock_queue, replica->place_in_line).lock;
     /* A run of its own is left to the step, which knows whether that has ended. */
     *is_local = lock == NULL && replica->entry->running == 0 &&
                 !mirror_locks_are_free(claims->planner, replica->entry);
@@ -536,15 +433,14 @@ static bool holds_locks(const Replica *replica, const Step *step) {
 static bool write_value(const Claims *claims, const Replica *replica, const Step *step,
                         EtcdWrite *write) {
     if (step->is_deleted) {
-        AUTO_FREE char *prefix = history_prefix(replica->name);
-        etcd_write_add(write, ETCD_DELETE_PREFIX, prefix, "");
+        shared_history_delete(replica, write);
         etcd_write_add(write, ETCD_DELETE, JOB_KEYS, replica->name);
         replicas_write_last_id(&claims->replicas, replica, write);
         return true;
     }
     const Job *takes_locks = holds_locks(replica, step) ? replica->entry->job : NULL;
     const size_t others = 1 + (takes_locks != NULL ? names_count(takes_locks->settings->locks) : 0);
-    write_entries(
+    shared_history_write(
         replica, step,
         MIN((size_t)SHARED_HISTORY, MOST_ETCD_ITEMS - MIN(others, (size_t)MOST_ETCD_ITEMS)), write);
     Buffer *value = &etcd_write_add(write, ETCD_PUT, JOB_KEYS, replica->name)->value;
@@ -625,9 +521,9 @@ static void take_step(Claims *claims, Replica *replica) {
     /* It keeps its place until the run has started. */
     replica->waits_since = step.starts > 0 ? replica->waits_since : step.waits_since;
     if (replica->waits_since == INSTANT_NEVER) {
-        locks_release(claims->line, &replica->place_in_line);
+        locks_release(claims->lock_queue, &replica->place_in_line);
     } else {
-        locks_wait(claims->line, replica->place_in_line, replica->waits_since);
+        locks_wait(claims->lock_queue, replica->place_in_line, replica->waits_since);
     }
     if (step.waits_since != INSTANT_NEVER || is_sender(claims, replica)) {
         list_append(&claims->blocked, &replica->in_blocked);
@@ -647,7 +543,7 @@ static void take_step(Claims *claims, Replica *replica) {
 /* For a value that this host cannot change now. */
 static void stand_by(Claims *claims, Replica *replica, const char *why) {
     end_operations(claims, replica, replica->operations.count, why);
-    locks_release(claims->line, &replica->place_in_line);
+    locks_release(claims->lock_queue, &replica->place_in_line);
     replica->wanted_since = replica->waits_since = INSTANT_NEVER;
     if (replica->entry != NULL) {
         mirror_guess_plan(replica->entry, claims->now.wall, why);
@@ -755,7 +651,7 @@ Usec claims_advance(Claims *claims, Now now, bool can_start, size_t batch) {
     for (size_t i = 0; i < batch && (due = heap_due(&claims->timers, now.wall)) != NULL; i++) {
         serve(claims, CONTAINER_OF(due, Replica, timer));
     }
-    begin_fetches(claims);
+    shared_history_begin_fetches(&claims->history);
     for_poll = list_is_empty(&claims->blocked) ? for_poll : MIN(for_poll, LONGEST_POLL);
     const Instant next = heap_top(&claims->timers).key;
     const Usec for_timers = next == HEAP_ABSENT ? USEC_INFINITY : MAX(next - now.wall, 0);
@@ -805,19 +701,23 @@ Claims *claims_new(const ClaimsHooks *hooks, Planner *planner, HostId self, Usec
                        .host_timeout = host_timeout,
                        .members = members_make(self),
                        .replicas = replicas_make(),
-                       .line = locks_new(ignore_wake, planner)};
+                       .lock_queue = locks_new(ignore_wake, planner)};
+    claims->history = (SharedHistory){.planner = planner,
+                                      .replicas = &claims->replicas,
+                                      .fetch = hooks->fetch,
+                                      .import = hooks->import,
+                                      .context = claims->context};
     return claims;
 }
 
 void claims_free(Claims *claims) {
     disconnect(claims);
     for (Replica *each = NULL; (each = replicas_next(&claims->replicas, each)) != NULL;) {
-        locks_release(claims->line, &each->place_in_line);
+        locks_release(claims->lock_queue, &each->place_in_line);
     }
-    locks_free(claims->line);
+    locks_free(claims->lock_queue);
     replicas_free(&claims->replicas);
     free(claims->timers.items);
-    free(claims->fetched.items);
     free(claims);
 }
 

@@ -15,8 +15,9 @@ typedef struct Operation {
     /* NULL for `hosts --forget`. */
     void (*apply)(struct Operation *operation, Planner *planner, Entry *entry, Now now);
     void (*destroy)(struct Operation *operation); /* what it holds; may be NULL */
-    Instant scheduled;                            /* of the manual run that it has queued, if any */
-    int64_t started; /* the id of that run, if it has started; else 0 */
+    char by[REQUESTER_SIZE];
+    Instant scheduled; /* of the manual run that it has queued, if any */
+    int64_t started;   /* the id of that run, if it has started; else 0 */
     /* The rest is set by claims.c. */
     bool is_shared;
     size_t waiting;      /* for how many jobs */
@@ -51,7 +52,7 @@ typedef struct Replica {
     Elapsed left_at; /* since when this host has lacked the job */
     Operations operations;
 
-    /* The rest is for claims.c. */
+    /* The rest is for claims.c and shared_history.c. */
     HeapPlace timer;
     ListLink in_writing;
     ListLink in_blocked;

@@ -25,10 +25,6 @@ typedef struct Context {
     const char *reason; /* for the health, as of this step */
 } Context;
 
-#define REMOVE_AT(array, index)                                   \
-    memmove((array).items + (index), (array).items + (index) + 1, \
-            (--(array).count - (index)) * sizeof *(array).items)
-
 static bool is_dead(const Context *context, HostId host) {
     return context->input->is_settled && !members_is_up(context->input->members, host);
 }
@@ -54,7 +50,7 @@ static void drop_candidates(const Context *context) {
         const bool is_self = text_equal(host, context->self.name);
         if (is_self ? input->has_left : !is_known(input, host)) {
             context->step->is_urgent |= is_self;
-            REMOVE_AT(shared->candidates, i);
+            ARRAY_REMOVE(&shared->candidates, i);
         }
     }
 }
@@ -222,7 +218,7 @@ static void review_runs(const Context *context) {
         const HostId host = shared_run_host(run);
         if (host_id_equal(host, context->self) && run->state != SHARED_ENDED) {
             if (!report_run(context, run)) {
-                REMOVE_AT(shared->runs, i);
+                ARRAY_REMOVE(&shared->runs, i);
                 i--;
             }
         } else if (run->state == SHARED_RUNNING && context->can_decide && is_dead(context, host)) {
@@ -234,7 +230,7 @@ static void review_runs(const Context *context) {
     }
     for (size_t i = shared->runs.count; i-- > 0;) {
         if (shared->runs.items[i].state == SHARED_LOST && ++lost > MOST_LOST_KEPT) {
-            REMOVE_AT(shared->runs, i);
+            ARRAY_REMOVE(&shared->runs, i);
         }
     }
 }
@@ -305,7 +301,7 @@ static void review_alerts(const Context *context) {
     } else if (!queries->is_sending(queries->context, input->replica->name)) {
         while (shared->alerts.count > 0 &&
                shared->alerts.items[0].id <= input->replica->progress.posted) {
-            REMOVE_AT(shared->alerts, 0);
+            ARRAY_REMOVE(&shared->alerts, 0);
             context->step->is_urgent = true;
         }
         shared->sender = shared->alerts.count > 0 ? shared->sender : (HostId){0};
@@ -442,7 +438,7 @@ static void apply_results(Context *context, Planner *planner, Entry *entry) {
         if (run->state == SHARED_SILENT) {
             run->state = SHARED_LOST;
         } else {
-            REMOVE_AT(shared->runs, at);
+            ARRAY_REMOVE(&shared->runs, at);
             at--;
         }
     }

@@ -331,12 +331,7 @@ static bool name_jobs(Parser *parser, Buffer *content, const char *earlier, Erro
         return false;
     }
     AUTO_FREE char *prefix = parser->user != NULL ? user_keys_own_name(parser->user, "") : NULL;
-    const RawSection *defaults = parser->shared.defaults;
-    const char *run_on = NULL;
-    for (size_t i = 0; defaults != NULL && i < defaults->values.count; i++) {
-        const RawValue *value = &defaults->values.items[i];
-        run_on = value->key == KEY_RUN_ON ? value->text : run_on;
-    }
+    const char *run_on = raw_section_text(parser->shared.defaults, KEY_RUN_ON, NULL);
     const CrontabNaming naming =
         prefix != NULL ? (CrontabNaming){parser->form, prefix, "", "", earlier, run_on}
                        : (CrontabNaming){parser->form, "", basename(path), path, earlier, run_on};

@@ -340,19 +340,11 @@ static void number_the_rest(const NameEntries *lines) {
     free(all.items);
 }
 
-static const char *comment_or(const CrontabLine *line, KeyId key, const char *otherwise) {
-    for (size_t i = 0; i < line->keys->values.count; i++) {
-        if (line->keys->values.items[i].key == key) {
-            return line->keys->values.items[i].text;
-        }
-    }
-    return otherwise;
-}
-
 /* As the note will have it for the line's job. */
 static uint64_t hash_command(const CrontabLine *line) {
-    return crontab_note_hash(line->user != NULL ? comment_or(line, KEY_USER, line->user) : NULL,
-                             line->text, comment_or(line, KEY_INPUT, line->input));
+    return crontab_note_hash(line->user != NULL ? raw_section_text(line->keys, KEY_USER, line->user)
+                                                : NULL,
+                             line->text, raw_section_text(line->keys, KEY_INPUT, line->input));
 }
 
 /* The same, if the times ended just before `tail`. */
@@ -425,7 +417,7 @@ static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line
     if (line->error != NULL) {
         name_bad_line(&entry, naming, line, known);
     } else {
-        const char *run_on = comment_or(line, KEY_RUN_ON, naming->run_on);
+        const char *run_on = raw_section_text(line->keys, KEY_RUN_ON, naming->run_on);
         entry.is_shared = run_on != NULL && strcasecmp(run_on, "one") == 0;
         entry.name = name_for_tail(naming, line->tail);
     }

@@ -156,3 +156,12 @@ Defaults *raw_section_defaults(RawSection *raw, const DefaultsContext *context) 
     }
     return prepared;
 }
+
+const char *raw_section_text(const RawSection *raw, KeyId key, const char *otherwise) {
+    for (size_t i = 0; raw != NULL && i < raw->values.count; i++) {
+        if (raw->values.items[i].key == key) {
+            return raw->values.items[i].text;
+        }
+    }
+    return otherwise;
+}

@@ -21,6 +21,9 @@ bool raw_section_add(RawSection *raw, const KeyEntry *entry, Place *place, Error
 /* The same for a text that needs no check, as it is the program's own or has had one. */
 void raw_section_put(RawSection *raw, KeyId key, const char *text, const Place *place);
 
+/* The key's first value in this section itself, or `otherwise`. Takes NULL for `raw`. */
+const char *raw_section_text(const RawSection *raw, KeyId key, const char *otherwise);
+
 static inline bool raw_section_has(const RawSection *raw, KeyId key) {
     return key_set_has(&raw->given, key);
 }

@@ -22,12 +22,7 @@ typedef struct KeyRule {
 } KeyRule;
 
 static const char *inherited_text(const KeyUse *use) {
-    for (size_t i = 0; i < use->inherited->values.count; i++) {
-        if (use->inherited->values.items[i].key == use->value->key) {
-            return use->inherited->values.items[i].text;
-        }
-    }
-    return NULL;
+    return raw_section_text(use->inherited, use->value->key, NULL);
 }
 
 /* A value that is bad in itself is the builder's to refuse, and counts as the default here. */

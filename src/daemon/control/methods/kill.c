@@ -5,14 +5,13 @@
 
 typedef struct Kill {
     Operation operation;
-    char by[REQUESTER_SIZE];
     size_t killed;
     size_t cancelled;
 } Kill;
 
 static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
     Kill *kill = (Kill *)operation;
-    AUTO_FREE char *reason = text_format("stopped on request of %s", kill->by);
+    AUTO_FREE char *reason = text_format("stopped on request of %s", operation->by);
     kill->cancelled = planner_kill(planner, entry, reason, now);
     kill->killed = entry->running;
 }
@@ -42,7 +41,6 @@ static void kill_job(const Call *call) {
     Entry *entry = call_find_job_to_operate(call);
     if (entry != NULL) {
         Kill kill = {.operation.apply = apply};
-        call_copy_requester(call, kill.by);
         call_operate(call, entry, &kill.operation, sizeof kill, answer);
     }
 }

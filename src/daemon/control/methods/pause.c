@@ -22,7 +22,6 @@ typedef struct Change {
     bool is_trusted;
     bool has_own_jobs; /* some of those that it has changed are not shared */
     Instant until;     /* or INSTANT_NONE */
-    char by[REQUESTER_SIZE];
     bool has_reason;
     char reason[LONGEST_REASON + 1];
     json_int_t matched;
@@ -74,14 +73,15 @@ static void apply(Operation *operation, Planner *planner, Entry *entry, Now now)
                      change->is_on ? (Mute){now.wall,
                                             change->until,
                                             !change->is_trusted,
-                                            {change->by, reason_of(change)}}
+                                            {change->operation.by, reason_of(change)}}
                                    : mute);
     } else {
         const bool is_endless = change->is_on && change->until == INSTANT_NONE;
-        planner_pause_until(
-            planner, entry, is_endless ? INSTANT_NEVER : change->until,
-            (Attribution){change->by, change->has_reason ? change->reason : pause_reason_of(entry)},
-            now);
+        planner_pause_until(planner, entry, is_endless ? INSTANT_NEVER : change->until,
+                            (Attribution){change->operation.by, change->has_reason
+                                                                    ? change->reason
+                                                                    : pause_reason_of(entry)},
+                            now);
     }
 }
 
@@ -100,11 +100,12 @@ static void change_job(const Call *call, Change *change, Entry *entry) {
         fleet_submit(call->view->fleet, entry->job->name, &change->operation);
     } else if (changes) {
         change->has_own_jobs = true;
-        bus_publish_hold(call->controls->bus,
-                         (Notification){.kind = KINDS[change->is_mute][change->is_on],
-                                        .job = entry->job,
-                                        .user = call->caller.user},
-                         change->by, change->until, reason_of(change), call->view->zone);
+        bus_publish_pause_or_mute(call->controls->bus,
+                                  (Notification){.kind = KINDS[change->is_mute][change->is_on],
+                                                 .job = entry->job,
+                                                 .user = call->caller.user},
+                                  change->operation.by, change->until, reason_of(change),
+                                  call->view->zone);
         apply(&change->operation, call->controls->planner, entry, now);
     }
 }
@@ -210,7 +211,7 @@ static void handle_change(const Call *call, Change change) {
     change.is_trusted = call->caller.trusted;
     change.has_reason = reason != NULL;
     snprintf(change.reason, sizeof change.reason, "%s", reason != NULL ? reason : "");
-    call_copy_requester(call, change.by);
+    call_copy_requester(call, change.operation.by);
     change.until = request_instant(&call->request, "until", INSTANT_NONE);
     if (!check_until(call, &change)) {
         return;

@@ -73,7 +73,6 @@ static void refuse_at(const Call *call, const char *start, Instant when, const c
 
 typedef struct Rerun {
     Operation operation;
-    char by[REQUESTER_SIZE];
     int64_t unknown;
     bool queues;
     size_t count;
@@ -91,7 +90,7 @@ static void apply(Operation *operation, Planner *planner, Entry *entry, Now now)
     }
     rerun->count = job_is_usable(entry->job) ? kept : 0;
     rerun->queues = rerun->count > 0;
-    planner_rerun(planner, entry, rerun->events, rerun->count, rerun->by, now);
+    planner_rerun(planner, entry, rerun->events, rerun->count, operation->by, now);
 }
 
 static void answer(const Call *call, const Operation *operation) {
@@ -128,7 +127,6 @@ static void queue_and_answer(const Call *call, Entry *entry, const Instants *eve
         return;
     }
     Rerun rerun = {.operation.apply = apply, .unknown = unknown, .count = events->count};
-    call_copy_requester(call, rerun.by);
     for (size_t i = 0; i < events->count; i++) {
         rerun.events[i] = events->items[i];
     }

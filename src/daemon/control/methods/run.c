@@ -5,7 +5,6 @@
 
 typedef struct RunNow {
     Operation operation;
-    char by[REQUESTER_SIZE];
     bool is_queued;
     Error why;
 } RunNow;
@@ -13,7 +12,7 @@ typedef struct RunNow {
 static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
     RunNow *run = (RunNow *)operation;
     run->is_queued =
-        planner_run_now(planner, entry, run->by, now, &operation->scheduled, &run->why);
+        planner_run_now(planner, entry, operation->by, now, &operation->scheduled, &run->why);
 }
 
 /* A run of this host's own job is claimed now, for its id, and launched after the answer, so no
@@ -62,7 +61,6 @@ static void run(const Call *call) {
         return;
     }
     RunNow request = {.operation.apply = apply};
-    call_copy_requester(call, request.by);
     call_operate(call, entry, &request.operation, sizeof request, answer);
 }
 
