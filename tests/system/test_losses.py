@@ -46,6 +46,9 @@ def test_the_reserve_keeps_a_failure_its_alert_and_a_pause(daemon, small_disk):
         fill(disk)
         daemon.restart()
         fill(disk)
+    daemon.stop()
+    assert (disk / "polycron.db.reserve").stat().st_size > 200 * 1024  # of 256
+    daemon.restart()
     (disk / "filler").unlink()
     (daemon.work / "up").touch()
     wait_for_log(daemon, "has room again")

@@ -18,7 +18,7 @@ static off_t free_bytes(const struct statvfs *disk) {
     return (off_t)((geteuid() == 0 ? disk->f_bfree : disk->f_bavail) * disk->f_frsize);
 }
 
-void reserve_refill(Reserve *reserve, bool takes_all) {
+static void refill(Reserve *reserve, bool takes_all) {
     AUTO_CLOSE int fd = reserve->path != NULL ? open_reserve(reserve) : -1;
     struct statvfs disk;
     struct stat status;
@@ -37,6 +37,16 @@ void reserve_refill(Reserve *reserve, bool takes_all) {
         reserve->size = size;
     } else if (size > 0 && errno != ENOSPC && errno != EDQUOT) {
         reserve->wanted = 0; /* this file system cannot hold space */
+    }
+}
+
+void reserve_refill(Reserve *reserve) {
+    refill(reserve, false);
+}
+
+void reserve_take_back(Reserve *reserve) {
+    if (reserve_is_in_use(reserve)) {
+        refill(reserve, true);
     }
 }
 

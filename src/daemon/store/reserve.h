@@ -12,9 +12,11 @@ typedef struct Reserve {
     off_t wanted;
 } Reserve;
 
-/* Makes it whole if the disk has room for that and as much again. With `takes_all`, it takes any
- * room that there is. */
-void reserve_refill(Reserve *reserve, bool takes_all);
+/* Makes it whole if the disk has room for that and as much again. */
+void reserve_refill(Reserve *reserve);
+
+/* If some of it is in use, refills it with any room that there is. */
+void reserve_take_back(Reserve *reserve);
 
 /* Returns whether there was anything left to give. */
 bool reserve_release(Reserve *reserve, off_t bytes);

@@ -52,15 +52,13 @@ bool state_files_take(StateFiles *files, const char *directory, Error *error) {
                         directory);
     }
     resolve_name(files);
-    reserve_refill(&files->reserve, false);
+    reserve_refill(&files->reserve);
     reserve_keep_free(&files->reserve, ROOM_TO_OPEN);
     return true;
 }
 
 void state_files_release(StateFiles *files) {
-    if (reserve_is_in_use(&files->reserve)) {
-        reserve_refill(&files->reserve, true); /* with the blocks of the write-ahead log */
-    }
+    reserve_take_back(&files->reserve); /* with the blocks of the write-ahead log */
     state_lock_release(&files->lock);
     texts_free(&files->losses);
     free(files->reserve.path);
@@ -137,7 +135,7 @@ void state_files_open(StateFiles *files, Database *database) {
         if (database_open(database, files->path)) {
             rows_drop_insane(database);
         }
-        reserve_refill(&files->reserve, false);
+        reserve_refill(&files->reserve);
     }
     files->file = file_id(files->path);
     files->log_file = file_id(files->log_path);

@@ -90,6 +90,8 @@ static bool open_on_disk(Store *store, Error *error) {
             state_files_open(files, database);
         }
     }
+    /* What opening did not need goes back, or a program that fills the disk would take it. */
+    reserve_take_back(&files->reserve);
     return database->connection != NULL || !had_state || files->was_damaged || database->damaged ||
            error_set(error, "cannot use %s: %s", files->name, database->failure.message);
 }
@@ -568,7 +570,7 @@ void store_retry(Store *store) {
         end_commit(store, true);
     }
     if (!store->is_failing) {
-        reserve_refill(&store->files.reserve, false);
+        reserve_refill(&store->files.reserve);
     }
 }
 
