@@ -102,7 +102,7 @@ endif()
 file(GLOB web_sources CONFIGURE_DEPENDS helpers/web/*.c)
 add_private_program(polycron-web ${web_sources})
 target_link_libraries(polycron-web PRIVATE protocol sandbox PkgConfig::EVENT_HTTP PkgConfig::EVENT)
-embed(helpers/web/page.c src/helpers/web/page.css)
+embed(helpers/web/routes.c src/helpers/web/page.css src/helpers/web/live.js)
 
 add_private_program(polycron-match helpers/match/main.c)
 target_link_libraries(polycron-match PRIVATE sandbox)

@@ -3,7 +3,10 @@
 #include <arpa/inet.h>
 #include <string.h>
 
+#include "base/file.h"
 #include "base/text.h"
+
+enum { BACKLOG = 128 };
 
 static bool parse_host(const char *host, uint16_t port, Address *address) {
     const size_t length = strlen(host);
@@ -33,7 +36,39 @@ bool address_parse(const char *text, Address *address, Error *error) {
         }
         error_set(error, "'%.64s' is not an IP address", host);
     }
-    return error_hint(error, "127.0.0.1:9810 is for this machine alone, and 0.0.0.0:9810 for all");
+    return error_hint(error, "127.0.0.1:9810 is for this machine alone, and :9810 for all");
+}
+
+static int listen_on(Address *address) {
+    static const int ON = 1;
+    static const int OFF = 0;
+    const int family = address->any.sa_family;
+    AUTO_CLOSE int fd = socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    const bool listens =
+        fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &ON, sizeof ON) == 0 &&
+        setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &ON, sizeof ON) == 0 &&
+        (family != AF_INET6 || setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &OFF, sizeof OFF) == 0) &&
+        bind(fd, &address->any, address->size) == 0 && listen(fd, BACKLOG) == 0 &&
+        getsockname(fd, &address->any, &address->size) == 0;
+    return listens ? fd_take(&fd) : -1;
+}
+
+int address_listen(const char *text, Address *bound, Error *error) {
+    if (!address_parse(text, bound, error)) {
+        return -1;
+    }
+    Address both = {.v6 = {.sin6_family = AF_INET6, .sin6_port = bound->v4.sin_port},
+                    .size = sizeof both.v6};
+    int fd = text[0] == ':' ? listen_on(&both) : -1;
+    if (fd >= 0) {
+        *bound = both;
+    } else if (text[0] != ':' || errno != EADDRINUSE) { /* the system may have no IPv6 */
+        fd = listen_on(bound);
+    }
+    if (fd < 0) {
+        error_errno(error, "cannot serve HTTP on %s", text);
+    }
+    return fd;
 }
 
 void address_format(Buffer *out, const Address *address) {

@@ -33,6 +33,7 @@ extern const Command COMMAND_TIMESTAMP;
 extern const Command COMMAND_TOP;
 extern const Command COMMAND_UNMUTE;
 extern const Command COMMAND_WATCH;
+extern const Command COMMAND_WEB;
 
 /* In the order of the help; NULL after the last. */
 extern const Command *const COMMANDS[];

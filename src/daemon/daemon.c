@@ -73,8 +73,7 @@ static void wake(void *daemon) {
 static Texts troubles_for_fleet(void *context) {
     const DaemonView *view = &((Daemon *)context)->view;
     Texts troubles = daemon_view_troubles(view);
-    if (catalog_error_count(view->catalog) > 0 &&
-        planner_health_count(view->planner, HEALTH_BROKEN) == 0) {
+    if (catalog_error_count(view->catalog) > 0) {
         ARRAY_PUSH(&troubles, text_copy("its job files have errors"));
     }
     if (alert_retry_undelivered_count(view->alert_retry) > 0) {
@@ -129,13 +128,16 @@ static void swap_texts(char **a, char **b) {
 
 static void keep_what_needs_a_restart(Bus *bus, Config *config, Config *old) {
     if (!text_equal(config->state, old->state) || !text_equal(config->socket, old->socket) ||
-        config->log != old->log || !text_equal(config->http, old->http)) {
-        bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "a change of state, socket, http or log takes effect only at the next start");
+        config->log != old->log || !text_equal(config->http, old->http) ||
+        !text_equal(config->http_hosts, old->http_hosts)) {
+        bus_printf(
+            bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
+            "a change of state, socket, http, http-hosts or log takes effect only at the next start");
     }
     swap_texts(&config->state, &old->state);
     swap_texts(&config->socket, &old->socket);
     swap_texts(&config->http, &old->http);
+    swap_texts(&config->http_hosts, &old->http_hosts);
     config->log = old->log;
     if (old->fleet.etcd != NULL && !fleet_config_equal(&config->fleet, &old->fleet)) {
         bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
@@ -258,7 +260,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     }
     daemon->metrics = metrics_new(daemon->bus, &daemon->view);
     if (config->http != NULL) {
-        daemon->web = web_process_new(daemon->loop, daemon->bus, config->http, error);
+        daemon->web = web_process_new(daemon->loop, daemon->bus, config, error);
     }
     return config->http == NULL || daemon->web != NULL;
 }

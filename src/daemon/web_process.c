@@ -15,13 +15,14 @@
 #define SHORTEST_DELAY (100 * USEC_PER_MSEC)
 #define LONGEST_DELAY (30 * USEC_PER_SEC)
 
-enum { BACKLOG = 128, ERROR_TEXT_LIMIT = 400 };
+enum { ERROR_TEXT_LIMIT = 400 };
 
 struct WebProcess {
     Loop *loop;
     Bus *bus;
     Server *server;
     char *program;
+    char *hosts_variable;
     int listener; /* stays open across restarts, so that clients wait and are not refused */
     Buffer address;
     pid_t pid;   /* 0 while none runs */
@@ -86,6 +87,7 @@ static bool start_process(WebProcess *web, Error *error) {
     web->errors = errors[0];
     SpawnOptions options = {.program = web->program,
                             .arguments = (const char *const[]){WEB_HELPER, NULL},
+                            .environment = (const char *const[]){web->hosts_variable, NULL},
                             .fds = {[WEB_LISTENER_FD] = web->listener,
                                     [STDOUT_FILENO] = SPAWN_DEV_NULL,
                                     [STDERR_FILENO] = errors[1]},
@@ -122,26 +124,10 @@ static void on_restart(UNUSED int fd, UNUSED short what, void *context) {
     web_process_start(web, web->server);
 }
 
-/* Returns the socket, and leaves the address as it was bound; or -1. */
-static int listen_on(Address *address) {
-    static const int ON = 1;
-    AUTO_CLOSE int fd =
-        socket(address->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    const bool listens = fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &ON, sizeof ON) == 0 &&
-                         setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &ON, sizeof ON) == 0 &&
-                         bind(fd, &address->any, address->size) == 0 && listen(fd, BACKLOG) == 0 &&
-                         getsockname(fd, &address->any, &address->size) == 0;
-    return listens ? fd_take(&fd) : -1;
-}
-
-WebProcess *web_process_new(Loop *loop, Bus *bus, const char *address, Error *error) {
+WebProcess *web_process_new(Loop *loop, Bus *bus, const Config *config, Error *error) {
     Address bound;
-    if (!address_parse(address, &bound, error)) {
-        return NULL;
-    }
-    AUTO_CLOSE int listener = listen_on(&bound);
+    AUTO_CLOSE int listener = address_listen(config->http, &bound, error);
     if (listener < 0) {
-        error_errno(error, "cannot serve HTTP on %s", address);
         return NULL;
     }
     char *program = helper_pin(WEB_HELPER, error);
@@ -152,6 +138,9 @@ WebProcess *web_process_new(Loop *loop, Bus *bus, const char *address, Error *er
     *web = (WebProcess){.loop = loop,
                         .bus = bus,
                         .program = program,
+                        .hosts_variable =
+                            text_format(WEB_HOSTS_VARIABLE "=%s",
+                                        config->http_hosts != NULL ? config->http_hosts : ""),
                         .listener = fd_take(&listener),
                         .errors = -1,
                         .restart = loop_timer(loop, on_restart, web)};
@@ -168,6 +157,7 @@ void web_process_free(WebProcess *web) {
     fd_close(&web->listener);
     buffer_free(&web->address);
     free(web->program);
+    free(web->hosts_variable);
     free(web);
 }
 

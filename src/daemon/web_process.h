@@ -6,8 +6,8 @@
 
 typedef struct WebProcess WebProcess;
 
-/* Listens on ADDRESS:PORT. NULL if it cannot, or if the program is missing. */
-WebProcess *web_process_new(Loop *loop, Bus *bus, const char *address, Error *error);
+/* Listens on the config's `http`. NULL if it cannot, or if the program is missing. */
+WebProcess *web_process_new(Loop *loop, Bus *bus, const Config *config, Error *error);
 
 /* Starts the program as a client of that server, and again whenever it ends. */
 void web_process_start(WebProcess *web, Server *server);

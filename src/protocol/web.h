@@ -1,14 +1,28 @@
-/* How the daemon starts polycron-web, which then speaks the control socket's protocol to it. */
+/* How polycron-web is started: by the daemon for --http, or by `polycron web` as the console. It
+ * speaks the control socket's protocol on the connections that it is given. */
 #pragma once
 
 #define WEB_HELPER "polycron-web"
 
-/* One connection for each route, so that a slow page does not delay /healthz or /metrics. */
-enum { WEB_CONNECTIONS = 3 };
+/* Its environment. The token makes it the console. The hosts are the value of `http-hosts`. */
+#define WEB_TOKEN_VARIABLE "POLYCRON_WEB_TOKEN"
+#define WEB_HOSTS_VARIABLE "POLYCRON_WEB_HOSTS"
+
+/* Requests are divided among the connections, so that a slow one does not delay the others. */
+typedef enum WebConnection {
+    WEB_FOR_PAGES,
+    WEB_FOR_BULK,   /* metrics, and the output of runs */
+    WEB_FOR_URGENT, /* /healthz, and actions */
+    WEB_CONNECTIONS,
+} WebConnection;
 
 /* Its descriptors. */
 enum { WEB_LISTENER_FD = 0, WEB_FIRST_CONNECTION_FD = 3 };
 
-/* Of the method `overview`: the most jobs, the runs of each, and the ten-minute periods of a day.
- */
-enum { OVERVIEW_MOST_JOBS = 100, OVERVIEW_RUNS = 12, OVERVIEW_PERIODS = 144 };
+/* Of the method `overview`. */
+enum {
+    OVERVIEW_MOST_JOBS = 100,
+    OVERVIEW_RUNS = 12,         /* of each job in a list */
+    OVERVIEW_RUNS_OF_ONE = 100, /* of a job that is asked for by name */
+    OVERVIEW_PERIODS = 144,     /* of ten minutes, in a day */
+};

@@ -97,7 +97,7 @@ static void show(const Listing *listing, uint64_t errors) {
         terminal_line(&cli->out, STYLE_PLAIN, "No jobs. 'polycron status' says where they go.");
     }
     /* A file that cannot be read has no job to mark. */
-    if (errors > listing->with_health[HEALTH_BROKEN]) {
+    if (errors > 0) {
         cli_warn(cli, "the job files have %" PRIu64 " error%s; see 'polycron status'", errors,
                  text_plural(errors));
     }

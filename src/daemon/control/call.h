@@ -33,12 +33,19 @@ typedef struct Call {
     Buffer *upload;          /* what the method `upload` has gathered on this connection */
 } Call;
 
+/* Which kind of polycron-web may call a method. */
+typedef enum WebAccess {
+    WEB_NEVER,
+    WEB_CONSOLE, /* it cannot change what a job is, or run any other command */
+    WEB_PUBLIC,  /* it changes nothing, and anyone on the network may see its answer */
+} WebAccess;
+
 typedef struct Method {
     const char *name;
     void (*handle)(const Call *call);
     Parameter parameters[MOST_PARAMETERS + 1];
     bool only_trusted;
-    bool open_to_web; /* it changes nothing, and anyone on the network may see its answer */
+    WebAccess web;
 } Method;
 
 /* A user may leave "USER/" out of the name of a job that they have, or had. */

@@ -12,6 +12,7 @@ typedef struct Caller {
     uid_t login_uid; /* who logged in, before any sudo or su; `uid` if the kernel does not know */
     bool trusted;    /* root, or the daemon's user */
     bool is_web;     /* polycron-web: it sees every job, but only through the methods open to it */
+    bool is_console; /* the connection has been limited to the methods of the web console */
     char *user;      /* NULL if it has none, and for a trusted one */
     /* Every way in which `operators` may name it, each between commas: ",1000,alice,@ops,@27," */
     char *aliases;

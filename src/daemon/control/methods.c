@@ -17,6 +17,7 @@
     ROW(WATCH)           \
     ROW(METRICS)         \
     ROW(OVERVIEW)        \
+    ROW(CONSOLE)         \
     ROW(RUN)             \
     ROW(RERUN)           \
     ROW(ALERT_TEST)      \
@@ -29,6 +30,13 @@
     ROW(CRONTAB)         \
     ROW(AT)              \
     ROW(RELOAD)
+
+/* method_serve does the work, since a method cannot change its caller. */
+static void confirm_console(const Call *call) {
+    peer_answer(call->peer, json_object());
+}
+
+const Method METHOD_CONSOLE = {"console", confirm_console, .web = WEB_CONSOLE};
 
 #define DECLARE(name) extern const Method METHOD_##name;
 #define ADDRESS(name) &METHOD_##name,
@@ -62,12 +70,14 @@ void method_serve(Call *call, const char *line, size_t length) {
     const Method *method = method_for_line(line, length, &call->request, &code, &error);
     if (method == NULL) {
         peer_refuse(call->peer, code, "%s", error.message);
-    } else if (call->caller.is_web && !method->open_to_web) {
+    } else if ((call->caller.is_web && method->web != WEB_PUBLIC) ||
+               (call->caller.is_console && method->web == WEB_NEVER)) {
         peer_refuse(call->peer, "denied", "permission denied: the web process may not %s",
                     method->name);
-    } else if (method->only_trusted && !call->caller.trusted) {
+    } else if (method->only_trusted && !caller_sees_all(&call->caller)) {
         call_deny(call);
     } else {
+        call->caller.is_console |= method == &METHOD_CONSOLE;
         call_prefer_own_job(call);
         method->handle(call);
     }

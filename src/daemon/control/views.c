@@ -162,7 +162,7 @@ static void put_results(const Fields *fields, const Entry *entry) {
     buffer_add_char(fields->out, ']');
 }
 
-static const char *state_of(const Entry *entry) {
+const char *entry_state_name(const Entry *entry) {
     if (job_error(entry->job) != NULL) {
         return "broken";
     }
@@ -184,8 +184,7 @@ static const char *state_of(const Entry *entry) {
     return entry_has_future(entry, clock_now().wall) ? "waiting" : "idle";
 }
 
-/* Of the oldest of its runs. */
-static Instant running_since(const Entry *entry) {
+Instant entry_running_since(const Entry *entry) {
     Instant since = INSTANT_NEVER;
     for (const Run *run = NULL; (run = entry_next_run(entry, run)) != NULL;) {
         since = MIN(since, run->record->started);
@@ -219,16 +218,24 @@ static void put_pause_and_mute(const Fields *fields, const Entry *entry) {
     put_text(fields, "muted_channels", !muted ? NULL : mute->only_owners != 0 ? "owner" : "all");
 }
 
+void job_add_schedule(Buffer *out, const Job *job, const Zone *shown) {
+    job_describe_schedules(out, job);
+    if (job_is_usable(job) && job->schedule_count > 0 &&
+        !text_equal(zone_name(job->settings->zone), zone_name(shown))) {
+        buffer_printf(out, " (%s)", zone_name(job->settings->zone));
+    }
+}
+
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     const DaemonView *view = call->view;
     const Fields fields = {out, view->zone, brief};
     const Job *job = entry->job;
     const Tally tally = store_tally(view->store, job->name);
     AUTO_BUFFER schedule = {0};
-    job_describe_schedules(&schedule, job);
+    job_add_schedule(&schedule, job, view->zone);
     buffer_add(out, "{\"name\":");
     add_string(out, job->name);
-    put_text(&fields, "state", state_of(entry));
+    put_text(&fields, "state", entry_state_name(entry));
     put_health(&fields, entry);
     put_instant(&fields, "next", planner_next_moment(view->planner, entry));
     put_instant(&fields, "last", tally.last_started);
@@ -238,7 +245,7 @@ void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief) {
     put_text(&fields, "description", job_description(job));
     put_text(&fields, "user", job_is_usable(job) ? job->settings->user : NULL);
     put_number(&fields, "running", entry->running);
-    put_instant(&fields, "running_since", running_since(entry));
+    put_instant(&fields, "running_since", entry_running_since(entry));
     put_number(&fields, "usual_duration_usec", entry_usual_duration(entry));
     put_pause_and_mute(&fields, entry);
     put_flag(&fields, "ambiguous", job_is_ambiguous(job));

@@ -9,6 +9,12 @@ json_t *record_json(const Record *record, const Zone *zone);
 /* Adds "output", and "output_hex" where that cannot be exact. Returns the object. */
 json_t *with_output(json_t *object, const char *bytes, size_t length);
 
+const char *entry_state_name(const Entry *entry);
+/* When the oldest of its runs began; or INSTANT_NEVER. */
+Instant entry_running_since(const Entry *entry);
+/* When the job runs, with its time zone unless that is `shown`. `out` must be empty. */
+void job_add_schedule(Buffer *out, const Job *job, const Zone *shown);
+
 /* As text, since a list may have a million. A `brief` one lacks what is null, false, 0 or empty. */
 void job_write(Buffer *out, const Call *call, const Entry *entry, bool brief);
 json_t *job_json(const Call *call, const Entry *entry);

@@ -63,7 +63,7 @@ void clock_watch_free(ClockWatch *watch) {
     free(watch);
 }
 
-Now clock_watch_now(ClockWatch *watch) {
+Now clock_watch_now(ClockWatch *watch, Planner *planner) {
     const Now now = clock_now();
     const Usec jump =
         (now.wall - watch->last.wall) - (now.elapsed.since_boot - watch->last.elapsed.since_boot);
@@ -75,6 +75,9 @@ Now clock_watch_now(ClockWatch *watch) {
     const Instant boot_time = clock_boot_time();
     const bool stepped = llabs(boot_time - watch->boot_time) >= NOTABLE_STEP;
     watch->boot_time = boot_time;
+    if (jump > 0) {
+        planner_note_jump(planner, (ClockJump){now.wall - jump, now.wall, !stepped});
+    }
     AUTO_BUFFER span = {0};
     timespan_format(&span, llabs(jump) + USEC_PER_SEC / 2, USEC_PER_SEC);
     bus_printf(watch->bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_NOTICE), "%s %s",

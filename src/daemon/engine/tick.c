@@ -126,7 +126,7 @@ static Usec commit_other_work(Tick *tick, Now now) {
 
 void tick_step(Tick *tick) {
     const TickParts *parts = &tick->parts;
-    const Now now = clock_watch_now(tick->clock);
+    const Now now = clock_watch_now(tick->clock, parts->planner);
     const Usec ahead = dispatcher_claim_head_start(parts->dispatcher, now);
     tick_decide(tick, (Now){now.wall + ahead, {now.elapsed.since_boot + ahead}});
     event_del(tick->soon); /* this step does all that was asked for so far */

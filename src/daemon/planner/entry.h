@@ -116,6 +116,13 @@ static inline const Mute *entry_mute(const Entry *entry) {
     return &job_state_stats(&entry->state)->mute;
 }
 
+/* The wall clock has jumped ahead, from one instant to another. */
+typedef struct ClockJump {
+    Instant from;
+    Instant to;
+    bool is_suspend; /* otherwise the clock was set */
+} ClockJump;
+
 /* What keeps a run that is due from starting, other than the job's own runs. */
 typedef struct WaitReason {
     const char *lock;     /* or NULL */

@@ -258,15 +258,29 @@ static void drop_surplus_catch_ups(const ScanContext *scan, size_t room) {
     }
 }
 
+static const char *cause_of_missed(const Planner *planner, EventRange missed) {
+    const ClockJump *jump = &planner->last_jump;
+    if (planner->is_scratch) {
+        return "no host with this job was up and connected to etcd";
+    }
+    if (missed.first < planner->steady_from) {
+        return "the daemon was not running";
+    }
+    if (missed.last > jump->from && missed.first <= jump->to) {
+        return jump->is_suspend ? "the machine was suspended" : "the clock stepped forward";
+    }
+    return "the daemon was frozen or could not start jobs";
+}
+
 static void record_missed(const ScanContext *scan, size_t caught_up) {
     const EventRange missed = scan->recent->missed;
     const bool paused = scan->entry->state.paused;
     AUTO_FREE char *reason =
-        text_format("%s%" PRIu64 " event%s passed during downtime, a suspend or a clock step; %s",
-                    missed.at_least ? "at least " : "", missed.count, text_plural(missed.count),
+        text_format("%s; %s%s", cause_of_missed(scan->planner, missed),
                     paused          ? REASON_PAUSED
-                    : caught_up > 0 ? "later ones are caught up"
-                                    : "catch-up is off");
+                    : caught_up > 0 ? "later events are caught up"
+                                    : "catch-up is off",
+                    missed.at_least ? "; there were more events than could be counted" : "");
     queue_record(scan->planner, scan->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
                  reason);
 }

@@ -47,6 +47,7 @@ struct Planner {
     HashKey host;
     Now now;
     Instant steady_from; /* when the planner started, or the target of the last backward step */
+    ClockJump last_jump;
     Instant zones_changed;
     bool is_scratch;   /* it decides for a shared job: see shared_step.c */
     Instant cutover;   /* see planner_set_cutover; INSTANT_NEVER if there is none */

@@ -59,6 +59,10 @@ static void set_time(Planner *planner, Now now) {
     }
 }
 
+void planner_note_jump(Planner *planner, ClockJump jump) {
+    planner->last_jump = jump;
+}
+
 void planner_replan(Planner *planner, Now now) {
     set_time(planner, now);
     planner->zones_changed = planner->now.wall;

@@ -51,6 +51,9 @@ Entry *planner_add_late(Planner *planner, const Job *job, JobState state, Now no
 /* Call after a time zone changed. A step of the clock needs only planner_advance. */
 void planner_replan(Planner *planner, Now now);
 
+/* Only so that the history can say why events were missed. */
+void planner_note_jump(Planner *planner, ClockJump jump);
+
 /* Handles up to `batch` jobs that are due, and starts up to as many runs. Usually returns NULL.
  * During a cutover, it may return a due job whose change the planner must be given first. */
 const Job *planner_advance(Planner *planner, Now now, size_t batch);

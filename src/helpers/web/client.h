@@ -15,14 +15,17 @@ typedef struct Query {
     ListLink in_queue;
     const char *method;
     json_t *params;
-    /* `result` is NULL if the daemon refused. `raw` has the bytes that followed it, if it has
-     * "raw_bytes". Both are borrowed, but `raw` may be changed. */
-    void (*answered)(struct Query *query, const json_t *result, struct evbuffer *raw);
+    /* `answer` has "result" or "error", and is NULL if the connection is lost. `raw` has the bytes
+     * that followed it, if the result has "raw_bytes". Both are borrowed; `raw` may be changed. */
+    void (*answered)(struct Query *query, json_t *answer, struct evbuffer *raw);
 } Query;
 
-/* It lasts as long as the process, and ends the loop when the daemon closes the connection. */
-Client *client_new(struct event_base *loop, int fd);
+/* It lasts as long as the process. If the connection is lost, it ends the loop. The console's
+ * client instead fails every query from then on, and also gives up on a daemon that does not
+ * answer. `polycron web` notices that, and starts a new process once it can connect again. */
+Client *client_new(struct event_base *loop, int fd, bool is_console);
 
+/* The answer never comes before this returns. */
 void client_ask(Client *client, Query *query);
 /* Does nothing if the query has been answered. */
 void client_cancel(Client *client, Query *query);

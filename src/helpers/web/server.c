@@ -8,45 +8,21 @@
 
 #include "base/address.h"
 #include "base/text.h"
-#include "helpers/web/page.h"
+#include "helpers/web/html.h"
+#include "helpers/web/routes.h"
 #include "protocol/fields.h"
 
 #define ACCEPT_RETRY (200 * USEC_PER_MSEC)
 
-enum { MOST_CONNECTIONS = 64, TIMEOUT_SECONDS = 30, LONGEST_HEAD = 16384, HTTP_FORBIDDEN = 403 };
+#define POLICY                                                                      \
+    "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; " \
+    "img-src data:; form-action 'self'; base-uri 'none'"
 
-typedef struct Route {
-    const char *path;
-    const char *content_type;
-    const char *method; /* of the control socket */
-    const char *parameter;
-    json_int_t value; /* 0 leaves the parameter out */
-    /* Appends the body, and returns the status. If NULL, the body is the answers' raw bytes. */
-    int (*write)(Buffer *out, const json_t *result);
-} Route;
-
-static int write_page(Buffer *out, const json_t *result) {
-    page_write(out, result);
-    return HTTP_OK;
-}
-
-static int write_health(Buffer *out, const json_t *result) {
-    page_write_troubles(out, result);
-    if (out->length > 0) {
-        return HTTP_SERVUNAVAIL;
-    }
-    buffer_add(out, "ok\n");
-    return HTTP_OK;
-}
-
-static const Route ROUTES[WEB_CONNECTIONS] = {
-    {"/", "text/html; charset=utf-8", "overview", "n", OVERVIEW_MOST_JOBS, write_page},
-    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", "metrics", "part", 1, NULL},
-    {"/healthz", "text/plain; charset=utf-8", "overview", "n", 0, write_health},
-};
+enum { MOST_CONNECTIONS = 64, TIMEOUT_SECONDS = 30, LONGEST_HEAD = 16384 };
 
 typedef struct WebServer {
-    Client *const *clients; /* one for each route */
+    Site *site;
+    Client *const *clients;
     struct evconnlistener *listener;
     struct event *accepted;
     bool on_loopback;
@@ -60,33 +36,53 @@ typedef struct WebServer {
 typedef struct Response {
     Query query;
     ListLink in_server;
-    const Route *route;
-    Client *client;
+    WebServer *server;
+    const View *view;
+    Page page;
+    Client *client; /* of the latest query; or NULL */
     struct evhttp_request *request;
     bool has_begun;
 } Response;
 
-static void add_headers(struct evhttp_request *request, const char *content_type) {
+/* The open page may be framed, as by a dashboard. */
+static void add_headers(struct evhttp_request *request, const Site *site,
+                        const char *content_type) {
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
     evhttp_add_header(headers, "Content-Type", content_type);
     evhttp_add_header(headers, "Connection", "close");
     evhttp_add_header(headers, "Cache-Control", "no-store");
     evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
+    evhttp_add_header(headers, "Referrer-Policy", "same-origin");
     evhttp_add_header(headers, "Content-Security-Policy",
-                      "default-src 'none'; style-src 'unsafe-inline'; img-src data:");
+                      site->token != NULL ? POLICY "; frame-ancestors 'none'" : POLICY);
 }
 
-static void refuse(struct evhttp_request *request, int status, const char *why) {
-    add_headers(request, "text/plain; charset=utf-8");
-    if (evhttp_request_get_command(request) != EVHTTP_REQ_HEAD) {
-        evbuffer_add_printf(evhttp_request_get_output_buffer(request), "%s\n", why);
+static void send_whole(struct evhttp_request *request, const Site *site, HttpStatus status,
+                       const char *content_type, const Buffer *body) {
+    add_headers(request, site, content_type);
+    if (status == STATUS_SEE_OTHER) {
+        evhttp_add_header(evhttp_request_get_output_headers(request), "Location", body->data);
+    } else if (evhttp_request_get_command(request) != EVHTTP_REQ_HEAD) {
+        evbuffer_add(evhttp_request_get_output_buffer(request), body->data, body->length);
     }
-    evhttp_send_reply(request, status, NULL, NULL);
+    evhttp_send_reply(request, (int)status, NULL, NULL);
+}
+
+static void refuse(struct evhttp_request *request, const Site *site, Refusal refusal) {
+    AUTO_BUFFER body = {0};
+    buffer_printf(&body, "%s\n", refusal.text);
+    if (refusal.allow != NULL) {
+        evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", refusal.allow);
+    }
+    send_whole(request, site, refusal.status, "text/plain; charset=utf-8", &body);
 }
 
 static void response_free(Response *response) {
     list_remove(&response->in_server);
-    client_cancel(response->client, &response->query);
+    if (response->client != NULL) {
+        client_cancel(response->client, &response->query);
+    }
+    page_free(&response->page);
     json_decref(response->query.params);
     free(response);
 }
@@ -113,9 +109,30 @@ static void on_part_sent(UNUSED struct evhttp_connection *connection, void *cont
     client_ask(response->client, &response->query);
 }
 
-static void send_part(Response *response, struct evbuffer *body, uint64_t next_part) {
-    evhttp_send_reply_chunk_with_cb(response->request, body, next_part > 0 ? on_part_sent : NULL,
-                                    response);
+/* Sends the raw bytes of an answer, and asks for the next part once they have gone out. */
+static void send_part(Response *response, const json_t *result, struct evbuffer *body) {
+    struct evhttp_request *request = response->request;
+    const Site *site = response->server->site;
+    const uint64_t next_part = field_count(result, "next_part");
+    if (result == NULL && response->has_begun) {
+        evhttp_connection_free(evhttp_request_get_connection(request));
+        return;
+    }
+    if (result == NULL) {
+        refuse(response_finish(response), site,
+               (Refusal){STATUS_UNAVAILABLE, "the daemon refused to answer", NULL});
+        return;
+    }
+    if (!response->has_begun) {
+        response->has_begun = true;
+        add_headers(request, site, response->view->content_type);
+        if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD) {
+            evhttp_send_reply(response_finish(response), STATUS_OK, NULL, NULL);
+            return;
+        }
+        evhttp_send_reply_start(request, STATUS_OK, NULL);
+    }
+    evhttp_send_reply_chunk_with_cb(request, body, next_part > 0 ? on_part_sent : NULL, response);
     if (next_part > 0) {
         json_object_set_new(response->query.params, "part", json_integer((json_int_t)next_part));
     } else {
@@ -123,86 +140,66 @@ static void send_part(Response *response, struct evbuffer *body, uint64_t next_p
     }
 }
 
-static void on_answered(Query *query, const json_t *result, struct evbuffer *body) {
-    Response *response = CONTAINER_OF(query, Response, query);
-    struct evhttp_request *request = response->request;
-    if (result == NULL) {
-        if (response->has_begun) {
-            evhttp_connection_free(evhttp_request_get_connection(request));
-        } else {
-            refuse(response_finish(response), HTTP_SERVUNAVAIL, "the daemon refused to answer");
-        }
-        return;
-    }
-    int status = HTTP_OK;
-    if (response->route->write != NULL) {
-        AUTO_BUFFER text = {0};
-        status = response->route->write(&text, result);
-        evbuffer_add(body, text.data, text.length);
-    }
-    if (!response->has_begun) {
-        response->has_begun = true;
-        add_headers(request, response->route->content_type);
-        if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD) {
-            evhttp_send_reply(response_finish(response), status, NULL, NULL);
-            return;
-        }
-        evhttp_send_reply_start(request, status, NULL);
-    }
-    send_part(response, body, field_count(result, "next_part"));
+static void complete(Response *response, HttpStatus status, const Buffer *body) {
+    const Site *site = response->server->site;
+    const char *content_type = response->view->content_type;
+    send_whole(response_finish(response), site, status, content_type, body);
 }
 
-static void respond(WebServer *server, const Route *route, struct evhttp_request *request) {
-    Response *response = NEW(Response);
-    *response = (Response){
-        .query = {.method = route->method,
-                  .params = json_pack("{so*}", route->parameter,
-                                      route->value > 0 ? json_integer(route->value) : NULL),
-                  .answered = on_answered},
-        .route = route,
-        .client = server->clients[route - ROUTES],
-        .request = request};
-    list_append(&server->responses, &response->in_server);
-    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, response);
+/* Asks the view's next question, or else sends the page. */
+static void advance(Response *response) {
+    const View *view = response->view;
+    const Question question = view->ask != NULL ? view->ask(&response->page) : (Question){0};
+    if (question.method == NULL) {
+        AUTO_BUFFER body = {0};
+        const HttpStatus status = view->write(&body, &response->page);
+        complete(response, status, &body);
+        return;
+    }
+    json_decref(response->query.params);
+    response->query.method = question.method;
+    response->query.params = question.params;
+    response->client = response->server->clients[question.connection];
     client_ask(response->client, &response->query);
 }
 
-/* Against DNS rebinding: another site can point its name at loopback, but cannot hide the name. */
-static bool names_loopback(struct evhttp_request *request) {
-    const char *host = evhttp_find_header(evhttp_request_get_input_headers(request), "Host");
-    if (host == NULL) {
-        return true;
+static void on_answered(Query *query, json_t *answer, struct evbuffer *raw) {
+    Response *response = CONTAINER_OF(query, Response, query);
+    if (response->view->write == NULL) {
+        send_part(response, json_object_get(answer, "result"), raw);
+    } else if (answer != NULL) {
+        json_object_set(response->page.answers, query->method, answer);
+        advance(response);
+    } else {
+        AUTO_BUFFER body = {0};
+        const bool has_acted = response->view == &VIEW_ACT && page_job_row(&response->page) != NULL;
+        html_failure(&body, &response->page, STATUS_UNAVAILABLE, "The daemon cannot be reached",
+                     has_acted
+                         ? "It may or may not have done what you asked. Check before you try again."
+                         : "It has stopped, or does not answer. The console reconnects by itself.");
+        complete(response, STATUS_UNAVAILABLE, &body);
     }
-    AUTO_FREE char *with_port = text_format("%s:0", host);
-    Address address;
-    Error error;
-    return (address_parse(host, &address, &error) || address_parse(with_port, &address, &error)) &&
-           address_is_loopback(&address);
-}
-
-static const Route *route_of(struct evhttp_request *request) {
-    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
-    for (size_t i = 0; i < COUNT_OF(ROUTES); i++) {
-        if (text_equal(ROUTES[i].path, path)) {
-            return &ROUTES[i];
-        }
-    }
-    return NULL;
 }
 
 static void on_request(struct evhttp_request *request, void *context) {
     WebServer *server = context;
-    const Route *route = route_of(request);
-    if (server->on_loopback && !names_loopback(request)) {
-        refuse(request, HTTP_FORBIDDEN, "the Host must be localhost or a loopback address");
-    } else if ((evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) == 0) {
-        evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
-        refuse(request, HTTP_BADMETHOD, "this server changes nothing");
-    } else if (route == NULL) {
-        refuse(request, HTTP_NOTFOUND, "there are only /, /metrics and /healthz");
-    } else {
-        respond(server, route, request);
+    Page page;
+    Refusal refusal;
+    const View *view = route_request(request, server->site, server->on_loopback, &page, &refusal);
+    if (view == NULL) {
+        page_free(&page);
+        refuse(request, server->site, refusal);
+        return;
     }
+    Response *response = NEW(Response);
+    *response = (Response){.query.answered = on_answered,
+                           .server = server,
+                           .view = view,
+                           .page = page,
+                           .request = request};
+    list_append(&server->responses, &response->in_server);
+    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, response);
+    advance(response);
 }
 
 static bool local_address(int fd, Address *address) {
@@ -271,14 +268,15 @@ static void on_cannot_accept(struct evconnlistener *listener, UNUSED void *http)
                     &(struct timeval){0, ACCEPT_RETRY});
 }
 
-bool web_server_start(struct event_base *loop, int listener, Client *const clients[WEB_CONNECTIONS],
-                      Error *error) {
+bool web_server_start(struct event_base *loop, int listener, Site *site,
+                      Client *const clients[WEB_CONNECTIONS], Error *error) {
     Address address;
     if (!local_address(listener, &address)) {
-        return error_set(error, WEB_HELPER " is for polycrond; try `polycrond --http`");
+        return error_set(error, WEB_HELPER " is started by `polycrond --http` or `polycron web`");
     }
     WebServer *server = NEW(WebServer);
-    *server = (WebServer){.clients = clients,
+    *server = (WebServer){.site = site,
+                          .clients = clients,
                           .listener =
                               memory_checked(evconnlistener_new(loop, NULL, NULL, 0, 0, listener)),
                           .accepted = memory_checked(evtimer_new(loop, on_accepted, server)),

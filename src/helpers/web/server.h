@@ -3,8 +3,8 @@
 
 #include "base/error.h"
 #include "helpers/web/client.h"
-#include "protocol/web.h"
+#include "helpers/web/page.h"
 
 /* Serves the listening socket for as long as the loop runs. */
-bool web_server_start(struct event_base *loop, int listener, Client *const clients[WEB_CONNECTIONS],
-                      Error *error);
+bool web_server_start(struct event_base *loop, int listener, Site *site,
+                      Client *const clients[WEB_CONNECTIONS], Error *error);

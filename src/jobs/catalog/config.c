@@ -1,5 +1,6 @@
 #include "jobs/catalog/config.h"
 
+#include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -105,6 +106,18 @@ static bool set_http(Config *config, const char *text, Error *error) {
     return address_parse(text, &address, error);
 }
 
+static bool set_http_hosts(Config *config, const char *text, Error *error) {
+    free(config->http_hosts);
+    config->http_hosts = text_copy(text);
+    for (const char *c = text; *c != '\0'; c++) {
+        if (!isalnum((unsigned char)*c) && strchr("-_., \t", *c) == NULL) {
+            error_at(error, (size_t)(c - text), "expected host names, with no scheme, port or *");
+            return error_hint(error, "for example, http-hosts = jobs.example.org, web1");
+        }
+    }
+    return true;
+}
+
 static bool set_on_stop(Config *config, const char *text, Error *error) {
     static const char *const CHOICES[] = {"auto", "leave", "end", NULL};
     int index = 0;
@@ -183,6 +196,7 @@ static const struct {
     {.name = "socket", .set = set_socket},
     {.name = "log", .set = set_log},
     {.name = "http", .set = set_http},
+    {.name = "http-hosts", .set = set_http_hosts},
     {.name = "on-stop", .set = set_on_stop},
     {.name = "five-fields", .set = set_five_fields},
     {.name = "strict", .set = set_strict},
@@ -560,6 +574,7 @@ void config_free(Config *config) {
     free(config->sendmail);
     free(config->smtp_url);
     free(config->http);
+    free(config->http_hosts);
     free(config->cron_allow);
     free(config->cron_deny);
     free(config->anacron_spool);

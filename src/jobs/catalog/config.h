@@ -38,9 +38,10 @@ typedef struct Config {
     Paths sources[SOURCE_KIND_COUNT];
     char *state;
     char *socket;
-    char *sendmail; /* or NULL, to search for one */
-    char *smtp_url; /* or NULL, to use sendmail */
-    char *http;     /* ADDRESS:PORT, or NULL */
+    char *sendmail;   /* or NULL, to search for one */
+    char *smtp_url;   /* or NULL, to use sendmail */
+    char *http;       /* ADDRESS:PORT, or NULL */
+    char *http_hosts; /* names between commas or blanks; or NULL */
     LogTarget log;
     OnStop on_stop;
     FiveFields five_fields;

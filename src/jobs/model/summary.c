@@ -10,6 +10,9 @@ static bool has_bad_exit_code(const Record *record) {
 
 void summary_add_result(Buffer *out, const Record *record) {
     buffer_add(out, result_name(record->result));
+    if (record->events > 1) {
+        buffer_printf(out, " (%" PRId64 " events)", record->events);
+    }
     if (record->duration >= 0) {
         buffer_add(out, " after ");
         timespan_format(out, MAX(record->duration, USEC_PER_MSEC),

@@ -160,7 +160,8 @@ static void changes(const Call *call) {
 const Method METHOD_CHANGES = {"changes", changes,
                                .parameters = {OPTIONAL_JOB,
                                               OPTIONAL_INSTANT("since"),
-                                              {"n", PARAMETER_NUMBER, MOST_CHANGES, false}}};
+                                              {"n", PARAMETER_NUMBER, MOST_CHANGES, false}},
+                               .web = WEB_CONSOLE};
 
 static void edited(const Call *call) {
     uint64_t source;

@@ -34,7 +34,8 @@ static bool history_step(const Call *call, Task *task) {
     const bool ran = record->started != RECORD_UNKNOWN;
     const Instant first = ran ? record->started : record->scheduled;
     const Instant last = ran ? record->started : MAX(record->scheduled, record->scheduled_last);
-    if (last >= walk->since && first <= walk->until && call_sees_run(call, record) &&
+    if (last >= walk->since && first <= walk->until &&
+        glob_matches(call->request.glob, record->job) && call_sees_run(call, record) &&
         !(walk->query.only_failed && went_well)) {
         AUTO_JSON *run = record_json(record, call->view->zone);
         buffer_add(peer_text(call->peer), walk->written++ > 0 ? "," : "");
@@ -59,6 +60,7 @@ static void history(const Call *call) {
 
 const Method METHOD_HISTORY = {"history", history,
                                .parameters = {OPTIONAL_JOB,
+                                              OPTIONAL_GLOB,
                                               OPTIONAL_FLAG("failed"),
                                               OPTIONAL_INSTANT("since"),
                                               OPTIONAL_INSTANT("until"),

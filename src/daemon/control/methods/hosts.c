@@ -10,13 +10,38 @@ static bool has_fleet(const Call *call) {
     return call->view->fleet != NULL;
 }
 
+/* Troubles and reasons may quote paths, URLs and output. The web process gets only their number. */
+static void hide_texts(json_t *object) {
+    json_t *troubles = json_object_get(object, "troubles");
+    for (size_t i = 0; i < json_array_size(troubles); i++) {
+        json_array_set_new(troubles, i, json_null());
+    }
+    for (size_t i = 0; i < field_size(object, "unwell_jobs"); i++) {
+        json_object_del(field_item(object, "unwell_jobs", i), "health_reason");
+    }
+}
+
+static json_t *for_caller(const Call *call, json_t *answer) {
+    if (!call->caller.is_web) {
+        return answer;
+    }
+    AUTO_JSON *shared = answer; /* it has parts of the fleet's own copy */
+    json_t *copy = json_deep_copy(shared);
+    hide_texts(copy);
+    for (size_t i = 0; i < field_size(copy, "hosts"); i++) {
+        hide_texts(field_item(copy, "hosts", i));
+    }
+    return copy;
+}
+
 static bool ask(const Call *call) {
     const Texts *troubles = fleet_troubles(call->view->fleet);
     const bool is_connected = fleet_ask_hosts(call->view->fleet);
     if (!is_connected) {
         peer_refuse(call->peer, "unavailable", "%s",
-                    troubles->count > 0 ? troubles->items[0]
-                                        : "this host is not connected to etcd yet; try again");
+                    troubles->count > 0 && !call->caller.is_web
+                        ? troubles->items[0]
+                        : "this host is not connected to etcd; try again");
     }
     return is_connected;
 }
@@ -42,9 +67,9 @@ static bool on_notification(const Call *call, UNUSED Follower *follower,
         is_well &= field_count(host, "unwell") == 0 && field_size(host, "troubles") == 0;
     }
     const FleetConfig *config = fleet_config(call->view->fleet);
-    peer_answer(call->peer,
-                json_pack("{ss ss so so sb}", "fleet", config->name, "host", config->host, "hosts",
-                          hosts, "troubles", troubles, "well", is_well));
+    peer_answer(call->peer, for_caller(call, json_pack("{ss ss so so sb}", "fleet", config->name,
+                                                       "host", config->host, "hosts", hosts,
+                                                       "troubles", troubles, "well", is_well)));
     return false;
 }
 
@@ -92,7 +117,7 @@ static void forget_host(const Call *call) {
     }
 }
 
-const Method METHOD_HOSTS = {"hosts", list_hosts, .only_trusted = true};
+const Method METHOD_HOSTS = {"hosts", list_hosts, .only_trusted = true, .web = WEB_PUBLIC};
 const Method METHOD_FORGET_HOST = {
     "forget-host", forget_host, .parameters = {{"host", PARAMETER_TEXT, LONGEST_HOST_NAME, true}},
     .only_trusted = true};

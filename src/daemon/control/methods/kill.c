@@ -45,4 +45,4 @@ static void kill_job(const Call *call) {
     }
 }
 
-const Method METHOD_KILL = {"kill", kill_job, .parameters = {REQUIRED_JOB}};
+const Method METHOD_KILL = {"kill", kill_job, .parameters = {REQUIRED_JOB}, .web = WEB_CONSOLE};

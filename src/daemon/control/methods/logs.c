@@ -50,6 +50,11 @@ static void answer_with_output(const Call *call, const Record *record, Buffer ou
     AUTO_JSON *run = record_json(record, call->view->zone);
     buffer_add(peer_text(call->peer), "{\"result\":{\"run\":");
     json_append(peer_text(call->peer), run);
+    const size_t tail = (size_t)request_number(&call->request, "tail");
+    if (tail > 0 && output.length > tail) {
+        buffer_drop_front(&output, utf8_boundary(output.data, output.length - tail));
+        buffer_add(peer_text(call->peer), ",\"shortened\":true");
+    }
     buffer_printf(peer_text(call->peer), ",\"following\":%s,\"output\":\"",
                   follow_on ? "true" : "false");
     const OutputWriter writer = {.task = {write_step, writer_destroy, output.length},
@@ -178,4 +183,6 @@ static void logs(const Call *call) {
 const Method METHOD_LOGS = {"logs", logs,
                             .parameters = {REQUIRED_JOB,
                                            {"run", PARAMETER_NUMBER, INT64_MAX, false},
-                                           OPTIONAL_FLAG("follow")}};
+                                           {"tail", PARAMETER_NUMBER, INT32_MAX, false},
+                                           OPTIONAL_FLAG("follow")},
+                            .web = WEB_CONSOLE};

@@ -66,4 +66,4 @@ static void metrics(const Call *call) {
 
 const Method METHOD_METRICS = {"metrics", metrics,
                                .parameters = {{"part", PARAMETER_NUMBER, INT32_MAX, false}},
-                               .open_to_web = true};
+                               .web = WEB_PUBLIC};

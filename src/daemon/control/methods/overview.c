@@ -1,179 +1,143 @@
-/* `overview`: what the web page and /healthz show. Anyone who can reach the HTTP port may learn all
- * of it, so it must hold no command, variable, URL, output, reason or error text. */
+/* `overview`: what the web pages and /healthz show. It counts the jobs, picks one page of them, and
+ * then builds their rows. */
+#include <ctype.h>
 #include <string.h>
 
 #include "base/clock.h"
-#include "calendar/time/timestamp.h"
-#include "daemon/control/call.h"
-#include "protocol/forms.h"
-#include "protocol/web.h"
+#include "base/text.h"
+#include "daemon/control/overview_row.h"
+#include "daemon/control/views.h"
 
-#define PERIOD (USEC_PER_DAY / OVERVIEW_PERIODS)
-
-enum { MOST_RECORDS_PER_JOB = 2000 };
-
-/* From the best to the worst, after '0' for no run. */
-static const char GRADE_OF[RESULT_COUNT] = {
-    [RESULT_SKIPPED] = '1', [RESULT_OK] = '2',      [RESULT_MISSED] = '3', [RESULT_KILLED] = '3',
-    [RESULT_FAILED] = '4',  [RESULT_TIMEOUT] = '4', [RESULT_LOST] = '4'};
-
-/* A job that will be shown. */
+/* A job's place in the order: the highest rank first, and then by name. */
 typedef struct Pick {
-    size_t slot;
-    int trouble;
-    Instant next;
+    int rank;
+    char *name;
 } Pick;
-
-/* One job's runs and events, while they are gathered. */
-typedef struct Timeline {
-    const Job *job;  /* only to compare: jobs come and go between steps */
-    int64_t reached; /* in the history */
-    size_t records_read;
-    bool past_done;
-    Instant searched; /* for events up to here */
-    json_t *runs;
-    char past[OVERVIEW_PERIODS];
-    char future[OVERVIEW_PERIODS];
-} Timeline;
 
 typedef struct Overview {
     Task task;
-    Instant now;
     size_t slot;
     json_int_t count;
     json_int_t with_health[HEALTH_COUNT];
-    Pick picks[OVERVIEW_MOST_JOBS]; /* in the order of the answer */
+    Health wanted; /* HEALTH_COUNT for any */
+    json_int_t matched;
+    Pick cursor;       /* the page begins past this, in `direction`; it has no name for the first */
+    int direction;     /* 1, or -1 for `before` */
+    json_int_t passed; /* matches that are not past the cursor */
+    Pick picks[OVERVIEW_MOST_JOBS + 1]; /* the nearest to the cursor first */
     size_t pick_count;
     size_t most_picks;
     size_t picks_done;
-    Timeline timeline;
+    RowBuilder row;
     json_t *jobs;
 } Overview;
 
-/* With the text, so that the client needs no time zone files. */
-static json_t *time_json(Instant instant, const Zone *zone) {
-    if (instant == INSTANT_NONE || instant == INSTANT_NEVER) {
-        return json_null();
+/* One digit. A job that waits for a retry is still ok, but comes before those that are fine. */
+static int rank_of(const Entry *entry) {
+    const Health health = entry_health(entry);
+    if (health_is_bad(health)) {
+        return (int)health + 1;
     }
-    AUTO_BUFFER text = {0};
-    timestamp_format(&text, instant - instant % USEC_PER_SEC, zone);
-    return json_pack("{so so}", "at", instant_json(instant, zone), "text", json_text(text.data));
+    return entry_find_pending(entry, STAGE_RETRY) != NULL ? 2 : health == HEALTH_OK;
 }
 
-static bool goes_before(Pick a, Pick b) {
-    return a.trouble != b.trouble ? a.trouble > b.trouble : a.next < b.next;
+static bool is_nearer(const Overview *overview, Pick a, Pick b) {
+    return overview->direction * (a.rank != b.rank ? b.rank - a.rank : strverscmp(a.name, b.name)) <
+           0;
 }
 
-static void count_and_pick(const Call *call, Overview *overview) {
-    const size_t slot = overview->slot++;
-    const Entry *entry = call_entry_at(call, slot);
-    if (entry == NULL) {
+static bool matches_search(const Call *call, const Job *job) {
+    const char *text = request_text(&call->request, "search");
+    if (text == NULL || strcasestr(job->name, text) != NULL || glob_matches(text, job->name)) {
+        return true;
+    }
+    if (job->schedule_count > 0 && strcasestr(job_schedule(job, 0).text, text) != NULL) {
+        return true;
+    }
+    AUTO_BUFFER schedule = {0};
+    job_add_schedule(&schedule, job, call->view->zone);
+    return strcasestr(buffer_text(&schedule), text) != NULL;
+}
+
+static void insert_pick(Overview *overview, Pick pick) {
+    Pick *picks = overview->picks;
+    size_t low = 0;
+    for (size_t high = overview->pick_count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (is_nearer(overview, pick, picks[middle])) {
+            high = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    if (low == overview->most_picks) {
         return;
     }
+    memmove(picks + low + 1, picks + low, (overview->pick_count++ - low) * sizeof pick);
+    picks[low] = (Pick){pick.rank, text_copy(pick.name)};
+    if (overview->pick_count > overview->most_picks) {
+        free(picks[--overview->pick_count].name);
+    }
+}
+
+static void count_and_pick(const Call *call, Overview *overview, const Entry *entry) {
     const Health health = entry_health(entry);
     overview->count++;
     overview->with_health[health]++;
-    const Pick pick = {slot, health == HEALTH_OFF ? -1 : (int)health,
-                       entry->running > 0 ? 0 : entry->next_start};
-    Pick *picks = overview->picks;
-    size_t at = overview->pick_count;
-    while (at > 0 && goes_before(pick, picks[at - 1])) {
-        at--;
+    if ((overview->wanted != HEALTH_COUNT && health != overview->wanted) ||
+        !matches_search(call, entry->job)) {
+        return;
     }
-    if (at < overview->most_picks) {
-        overview->pick_count = MIN(overview->pick_count + 1, overview->most_picks);
-        memmove(picks + at + 1, picks + at, (overview->pick_count - 1 - at) * sizeof pick);
-        picks[at] = pick;
+    overview->matched++;
+    const Pick pick = {rank_of(entry), (char *)entry->job->name};
+    if (overview->cursor.name != NULL && !is_nearer(overview, overview->cursor, pick)) {
+        overview->passed++;
+    } else {
+        insert_pick(overview, pick);
     }
 }
 
-/* Returns whether older runs are wanted. */
-static bool gather_run(const Call *call, Timeline *timeline, Instant now) {
-    HistoryQuery query = {.job = timeline->job->name, .reached = timeline->reached};
-    AUTO_FREE Record *record = store_next(call->view->store, &query);
-    if (record == NULL || record->result == RESULT_NONE) {
-        return false;
-    }
-    timeline->reached = query.reached;
-    const Instant when = record->started != RECORD_UNKNOWN ? record->started : record->scheduled;
-    const int64_t ago = MAX(now - when, 0) / PERIOD;
-    const bool is_seen = call_sees_run(call, record);
-    if (is_seen && json_array_size(timeline->runs) < OVERVIEW_RUNS) {
-        json_array_append_new(timeline->runs,
-                              json_pack("{ss so sI}", "result", result_name(record->result), "time",
-                                        time_json(when, call->view->zone), "duration_usec",
-                                        (json_int_t)MAX(record->duration, 0)));
-    }
-    if (is_seen && ago < OVERVIEW_PERIODS &&
-        GRADE_OF[record->result] > timeline->past[OVERVIEW_PERIODS - 1 - ago]) {
-        timeline->past[OVERVIEW_PERIODS - 1 - ago] = GRADE_OF[record->result];
-    }
-    return (json_array_size(timeline->runs) < OVERVIEW_RUNS || ago < OVERVIEW_PERIODS) &&
-           ++timeline->records_read < MOST_RECORDS_PER_JOB;
-}
-
-/* The first in each period is enough. Returns whether it found one. */
-static bool gather_event(Timeline *timeline, const Entry *entry, Instant now) {
-    Event event;
-    if (!entry_has_events(entry) || entry->state.paused ||
-        planner_upcoming(entry, timeline->searched, &event, 1) == 0 ||
-        event.start >= now + USEC_PER_DAY) {
-        return false;
-    }
-    const int64_t ahead = (event.start - now) / PERIOD;
-    timeline->future[ahead] = '1';
-    timeline->searched = now + (ahead + 1) * PERIOD - 1;
-    return true;
-}
-
-static json_t *row_json(const Call *call, const Entry *entry, const Timeline *timeline) {
-    const Zone *zone = call->view->zone;
-    AUTO_BUFFER schedule = {0};
-    job_describe_schedules(&schedule, entry->job);
-    return json_pack("{so so ss so sI so sO so so}", "name", json_text(entry->job->name),
-                     "schedule", json_text(buffer_text(&schedule)), "health",
-                     health_name(entry_health(entry)), "health_since",
-                     time_json(entry_health_since(entry), zone), "running",
-                     (json_int_t)entry->running, "next",
-                     time_json(planner_next_moment(call->view->planner, entry), zone), "runs",
-                     timeline->runs, "past", json_bytes(timeline->past, OVERVIEW_PERIODS), "future",
-                     json_bytes(timeline->future, OVERVIEW_PERIODS));
+static const Entry *find_visible(const Call *call, const char *name) {
+    const Entry *entry = planner_find(call->view->planner, name);
+    return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
 }
 
 static void work_on_pick(const Call *call, Overview *overview) {
-    const Entry *entry = call_entry_at(call, overview->picks[overview->picks_done].slot);
-    Timeline *timeline = &overview->timeline;
-    if (entry == NULL) {
-        overview->picks_done++;
-    } else if (entry->job != timeline->job) {
-        json_decref(timeline->runs);
-        *timeline = (Timeline){.job = entry->job, .searched = overview->now, .runs = json_array()};
-        memset(timeline->past, '0', OVERVIEW_PERIODS);
-        memset(timeline->future, '0', OVERVIEW_PERIODS);
-    } else if (!timeline->past_done) {
-        timeline->past_done = !gather_run(call, timeline, overview->now);
-    } else if (!gather_event(timeline, entry, overview->now)) {
-        json_array_append_new(overview->jobs, row_json(call, entry, timeline));
-        timeline->job = NULL;
-        overview->picks_done++;
+    const Pick *pick = &overview->picks[overview->picks_done];
+    const Entry *entry = find_visible(call, pick->name);
+    json_t *row = entry != NULL ? row_builder_step(&overview->row, call, entry) : NULL;
+    if (row != NULL) {
+        AUTO_FREE char *cursor = text_format("%d%s", pick->rank, pick->name);
+        json_object_set_new(row, "cursor", json_text(cursor));
+        json_array_insert_new(overview->jobs,
+                              overview->direction > 0 ? json_array_size(overview->jobs) : 0, row);
     }
+    overview->picks_done += entry == NULL || row != NULL;
 }
 
 static json_t *answer_json(const Call *call, const Overview *overview) {
     const DaemonView *view = call->view;
     const bool sees_all = caller_sees_all(&call->caller);
-    return json_pack("{so sI so sI sb sI sO}", "now", time_json(overview->now, view->zone), "count",
-                     overview->count, "health", health_counts_json(overview->with_health),
+    const json_int_t earlier = overview->direction > 0 ? overview->passed
+                                                       : overview->matched - overview->passed -
+                                                             (json_int_t)overview->pick_count;
+    return json_pack("{so so sb sI so sI sb sI sI sI sO}", "now",
+                     overview_time_json(overview->row.now, view->zone), "timezone",
+                     json_text(zone_name(view->zone)), "fleet", sees_all && view->fleet != NULL,
+                     "count", overview->count, "health", health_counts_json(overview->with_health),
                      "file_errors", (json_int_t)(sees_all ? catalog_error_count(view->catalog) : 0),
                      "store_failing", sees_all && store_error(view->store) != NULL, "troubles",
-                     (json_int_t)(sees_all ? daemon_view_trouble_count(view) : 0), "jobs",
-                     overview->jobs);
+                     (json_int_t)(sees_all ? daemon_view_trouble_count(view) : 0), "matched",
+                     overview->matched, "earlier", earlier, "jobs", overview->jobs);
 }
 
 static bool overview_step(const Call *call, Task *task) {
     Overview *overview = (Overview *)task;
     if (overview->slot < planner_slot_count(call->view->planner)) {
-        count_and_pick(call, overview);
+        const Entry *entry = call_entry_at(call, overview->slot++);
+        if (entry != NULL) {
+            count_and_pick(call, overview, entry);
+        }
     } else if (overview->picks_done < overview->pick_count) {
         overview->slot = SIZE_MAX; /* jobs that are added from now on are left out */
         work_on_pick(call, overview);
@@ -186,18 +150,52 @@ static bool overview_step(const Call *call, Task *task) {
 
 static void overview_destroy(Task *task) {
     Overview *overview = (Overview *)task;
-    json_decref(overview->timeline.runs);
+    for (size_t i = 0; i < overview->pick_count; i++) {
+        free(overview->picks[i].name);
+    }
+    free(overview->cursor.name);
+    row_builder_free(&overview->row);
     json_decref(overview->jobs);
 }
 
 static void handle_overview(const Call *call) {
-    const Overview overview = {.task = {overview_step, overview_destroy, 0},
-                               .now = clock_now().wall,
-                               .most_picks = (size_t)request_number(&call->request, "n"),
-                               .jobs = json_array()};
+    const Request *request = &call->request;
+    const char *health = request_text(request, "health");
+    const char *before = request_text(request, "before");
+    const char *cursor = before != NULL ? before : request_text(request, "after");
+    if (health != NULL && health_from_name(health) == HEALTH_COUNT) {
+        peer_refuse(call->peer, "bad-request",
+                    "'health' must be ok, off, overdue, failing, stuck or broken");
+        return;
+    }
+    if (cursor != NULL && !isdigit((unsigned char)cursor[0])) {
+        peer_refuse(call->peer, "bad-request", "'after' and 'before' take the cursor of a job");
+        return;
+    }
+    Overview overview = {.task = {overview_step, overview_destroy, 0},
+                         .wanted = health_from_name(health),
+                         .cursor = {cursor != NULL ? cursor[0] - '0' : 0,
+                                    cursor != NULL ? text_copy(cursor + 1) : NULL},
+                         .direction = before != NULL ? -1 : 1,
+                         .most_picks = (size_t)request_number(request, "n"),
+                         .row = {.now = clock_now().wall, .is_alone = request->job != NULL},
+                         .jobs = json_array()};
+    if (request->job != NULL) {
+        const Entry *entry = find_visible(call, request->job);
+        overview.slot = SIZE_MAX;
+        overview.most_picks = 1;
+        if (entry != NULL) {
+            count_and_pick(call, &overview, entry);
+        }
+    }
     peer_start_task(call->peer, &overview.task, sizeof overview);
 }
 
 const Method METHOD_OVERVIEW = {"overview", handle_overview,
-                                .parameters = {{"n", PARAMETER_NUMBER, OVERVIEW_MOST_JOBS, false}},
-                                .open_to_web = true};
+                                .parameters = {{"n", PARAMETER_NUMBER, OVERVIEW_MOST_JOBS, false},
+                                               OPTIONAL_JOB,
+                                               {"search", PARAMETER_TEXT, LONGEST_NAME, false},
+                                               {"health", PARAMETER_TEXT, LONGEST_NAME, false},
+                                               {"after", PARAMETER_TEXT, LONGEST_NAME + 1, false},
+                                               {"before", PARAMETER_TEXT, LONGEST_NAME + 1, false}},
+                                .web = WEB_PUBLIC};

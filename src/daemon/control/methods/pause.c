@@ -246,9 +246,13 @@ static void unmute_jobs(const Call *call) {
 }
 
 const Method METHOD_PAUSE = {
-    "pause", pause_jobs, .parameters = {REQUIRED_JOB, OPTIONAL_INSTANT("until"), OPTIONAL_REASON}};
-const Method METHOD_RESUME = {"resume", resume_jobs, .parameters = {REQUIRED_JOB}};
+    "pause", pause_jobs, .parameters = {REQUIRED_JOB, OPTIONAL_INSTANT("until"), OPTIONAL_REASON},
+    .web = WEB_CONSOLE};
+const Method METHOD_RESUME = {"resume", resume_jobs, .parameters = {REQUIRED_JOB},
+                              .web = WEB_CONSOLE};
 const Method METHOD_MUTE = {
     "mute", mute_jobs,
-    .parameters = {REQUIRED_JOB, {"until", PARAMETER_INSTANT, 0, true}, OPTIONAL_REASON}};
-const Method METHOD_UNMUTE = {"unmute", unmute_jobs, .parameters = {REQUIRED_JOB}};
+    .parameters = {REQUIRED_JOB, {"until", PARAMETER_INSTANT, 0, true}, OPTIONAL_REASON},
+    .web = WEB_CONSOLE};
+const Method METHOD_UNMUTE = {"unmute", unmute_jobs, .parameters = {REQUIRED_JOB},
+                              .web = WEB_CONSOLE};

@@ -311,4 +311,5 @@ static void rerun(const Call *call) {
 const Method METHOD_RERUN = {"rerun", rerun,
                              .parameters = {REQUIRED_JOB, OPTIONAL_INSTANT("for"),
                                             OPTIONAL_FLAG("missed"), OPTIONAL_INSTANT("since"),
-                                            OPTIONAL_FLAG("dry_run"), OPTIONAL_FLAG("wait")}};
+                                            OPTIONAL_FLAG("dry_run"), OPTIONAL_FLAG("wait")},
+                             .web = WEB_CONSOLE};

@@ -64,4 +64,5 @@ static void run(const Call *call) {
     call_operate(call, entry, &request.operation, sizeof request, answer);
 }
 
-const Method METHOD_RUN = {"run", run, .parameters = {REQUIRED_JOB, OPTIONAL_FLAG("wait")}};
+const Method METHOD_RUN = {"run", run, .parameters = {REQUIRED_JOB, OPTIONAL_FLAG("wait")},
+                           .web = WEB_CONSOLE};

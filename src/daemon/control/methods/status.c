@@ -120,4 +120,4 @@ static void status(const Call *call) {
     peer_start_task(call->peer, &counts.task, sizeof counts);
 }
 
-const Method METHOD_STATUS = {"status", status, .parameters = {OPTIONAL_JOB}};
+const Method METHOD_STATUS = {"status", status, .parameters = {OPTIONAL_JOB}, .web = WEB_CONSOLE};

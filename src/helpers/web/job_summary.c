@@ -1,0 +1,153 @@
+#include "helpers/web/job_summary.h"
+
+#include "base/text.h"
+#include "helpers/web/html.h"
+#include "jobs/model/health.h"
+#include "protocol/fields.h"
+
+bool row_is_unwell(const json_t *row) {
+    const Health health = health_from_name(field_text(row, "health"));
+    return health != HEALTH_COUNT && health_is_bad(health);
+}
+
+static void add_label(Buffer *out, const char *word) {
+    html(out, "<b class=\"label %s\">%s</b> ", word, word);
+}
+
+/* Only a job whose last real run succeeded, and that will run again, is a green "ok". */
+static const char *plain_label(const json_t *row) {
+    const json_t *last = json_object_get(row, "last");
+    if (field_flag(row, "expired")) {
+        return "expired";
+    }
+    if (text_equal(field_text(row, "health"), "off")) {
+        return "off";
+    }
+    if (text_equal(field_text(row, "state"), "idle")) {
+        return "idle";
+    }
+    return text_equal(field_text(last, "result"), "ok") ? "ok" : "waiting";
+}
+
+void summary_labels(Buffer *out, const json_t *row) {
+    static const char *const STATES[] = {"retrying", "queued", "disabled"};
+    const size_t start = out->length;
+    if (row_is_unwell(row)) {
+        add_label(out, field_text(row, "health"));
+    }
+    if (field_flag(row, "paused")) {
+        add_label(out, "paused");
+    }
+    if (field_count(row, "running") > 0) {
+        add_label(out, "running");
+    }
+    for (size_t i = 0; i < COUNT_OF(STATES); i++) {
+        if (text_equal(field_text(row, "state"), STATES[i])) {
+            add_label(out, STATES[i]);
+        }
+    }
+    if (out->length == start || field_flag(row, "expired")) {
+        add_label(out, plain_label(row));
+    }
+    if (time_of(row, "muted_until") != NULL) {
+        add_label(out, "muted");
+    }
+}
+
+/* Ends a line with who asked and why, which only the console knows. */
+static void end_request(Buffer *out, const char *by, const char *reason) {
+    html(out, "%s%s%s%s</small>", by[0] != '\0' ? " by " : "", by, reason[0] != '\0' ? ": " : "",
+         reason);
+}
+
+static void add_pause_and_mute(Buffer *out, const Page *page, const json_t *row) {
+    const json_t *detail = json_object_get(row, "detail");
+    if (field_flag(row, "paused")) {
+        html(out, "<small>paused until %s", time_of(row, "paused_until") == NULL ? "resumed" : "");
+        html_time(out, page, time_of(row, "paused_until"), false);
+        end_request(out, field_text(detail, "paused_by"), field_text(detail, "pause_reason"));
+    }
+    if (time_of(row, "muted_until") != NULL) {
+        html(out, "<small>%salerts muted until ",
+             text_equal(field_text(detail, "muted_channels"), "owner") ? "the owner's " : "");
+        html_time(out, page, time_of(row, "muted_until"), false);
+        end_request(out, field_text(detail, "muted_by"), field_text(detail, "mute_reason"));
+    }
+}
+
+void summary_notes(Buffer *out, const Page *page, const json_t *row) {
+    const json_t *detail = json_object_get(row, "detail");
+    const char *reason = field_text(detail, "error");
+    reason = reason[0] != '\0' ? reason : field_text(detail, "health_reason");
+    const bool is_off = text_equal(field_text(row, "health"), "off") &&
+                        !field_flag(row, "paused") && !field_flag(row, "expired");
+    if (reason[0] != '\0' && (row_is_unwell(row) || is_off)) {
+        html(out, "<%s>%s</%s>", is_off ? "small" : "p class=reason", reason,
+             is_off ? "small" : "p");
+    }
+    if (row_is_unwell(row) && time_of(row, "health_since") != NULL) {
+        html(out, "<small>%s since ", field_text(row, "health"));
+        html_time(out, page, time_of(row, "health_since"), false);
+        html(out, " (");
+        html_distance(out, page, time_of(row, "health_since"));
+        html(out, ")</small>");
+    }
+    if (time_of(row, "running_since") != NULL) {
+        html(out, "<small>running for ");
+        html_distance(out, page, time_of(row, "running_since"));
+        if (field_count(row, "usual_duration_usec") > 0) {
+            html(out, ", usually ");
+            html_duration(out, field_number(row, "usual_duration_usec"));
+        }
+        html(out, "</small>");
+    }
+    if (field_flag(row, "waits_for_lock")) {
+        html(out, "<small>waiting for a lock</small>");
+    }
+    if (field_flag(row, "expired")) {
+        html(out, "<small>its not-after has passed</small>");
+    }
+    add_pause_and_mute(out, page, row);
+    if (field_flag(row, "undelivered")) {
+        html(out, "<p class=reason>an alert was not delivered%s%s</p>", detail != NULL ? ": " : "",
+             field_text(detail, "undelivered"));
+    }
+}
+
+void summary_last_run(Buffer *out, const Page *page, const json_t *row) {
+    const json_t *last = json_object_get(row, "last");
+    if (!json_is_object(last)) {
+        html(out, "<span class=dim>%s</span>",
+             field_size(row, "runs") > 0 ? "none in the history" : "none yet");
+        return;
+    }
+    html(out, "<span><b class=\"%s\">%s</b> ", field_text(last, "result"),
+         field_text(last, "result"));
+    html_relative(out, page, time_of(last, "time"));
+    html(out, "</span><small>");
+    html_time(out, page, time_of(last, "time"), false);
+    if (field_count(last, "duration_usec") > 0) {
+        html(out, ", took ");
+        html_duration(out, field_number(last, "duration_usec"));
+    }
+    html(out, "%s%s</small>", field_text(last, "host")[0] != '\0' ? " on " : "",
+         field_text(last, "host"));
+}
+
+void summary_next_run(Buffer *out, const Page *page, const json_t *row) {
+    const char *next = time_of(row, "next");
+    next = next != NULL ? next
+                        : json_string_value(json_object_get(field_item(row, "upcoming", 0), "at"));
+    const char *state = field_text(row, "state");
+    if (next == NULL) {
+        html(out, "<span class=dim>%s</span>",
+             text_equal(state, "queued") ? "when its turn comes" : "no time set");
+        return;
+    }
+    const bool is_held = field_flag(row, "paused") && time_of(row, "paused_until") == NULL;
+    html(out, "<span>%s", is_held ? "if resumed, " : "");
+    html_relative(out, page, next);
+    html(out, "</span><small>");
+    html_time(out, page, next, false);
+    html(out, "</small>");
+}
