@@ -295,3 +295,8 @@ int client_ask(Cli *cli, json_t *params, ResultView *view) {
 json_t *job_params(const Cli *cli) {
     return json_pack("{so}", "job", json_text(cli_operand(cli, 0)));
 }
+
+json_t *job_or_glob_params(const Cli *cli) {
+    const char *name = cli_operand(cli, 0);
+    return json_pack("{so}", is_glob(name) ? "glob" : "job", json_text(name));
+}

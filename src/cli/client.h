@@ -52,3 +52,5 @@ int client_ask(Cli *cli, json_t *params, ResultView *view);
 
 /* {"job": the first operand} */
 json_t *job_params(const Cli *cli);
+/* The same, but as "glob" if it is one. */
+json_t *job_or_glob_params(const Cli *cli);

@@ -124,6 +124,10 @@ void request_free(Request *request) {
     *request = (Request){0};
 }
 
+bool is_glob(const char *text) {
+    return text != NULL && strpbrk(text, "*?[") != NULL;
+}
+
 bool glob_matches(const char *glob, const char *name) {
     return glob == NULL || strcmp(glob, name) == 0 || fnmatch(glob, name, 0) == 0;
 }

@@ -61,5 +61,8 @@ Instant request_instant(const Request *request, const char *name, Instant otherw
 struct Nearest;
 bool error_unknown(Error *error, const char *kind, const struct Nearest *nearest);
 
+/* Whether the text has a character that makes it a glob. */
+bool is_glob(const char *text);
+
 /* Whether a name is, or matches, the glob. NULL matches all. */
 bool glob_matches(const char *glob, const char *name);

@@ -23,6 +23,7 @@
 #include "jobs/catalog/trusted_file.h"
 #include "protocol/fields.h"
 #include "protocol/forms.h"
+#include "protocol/request.h"
 
 /* Finding the file and line of a job: by asking the daemon or, if none runs, by reading the files.
  */
@@ -42,7 +43,7 @@ typedef struct Location {
 static void ignore_problem(UNUSED void *context, UNUSED const Problem *problem) {
 }
 
-static int find_in_files(JobFinder *finder, const char *name, bool quiet, Location *found) {
+static void find_in_files(JobFinder *finder, const char *name, Location *found) {
     if (finder->catalog == NULL) {
         finder->catalog = catalog_new(&(CatalogOptions){.config = finder->config,
                                                         .zones = finder->cli->zones,
@@ -50,13 +51,9 @@ static int find_in_files(JobFinder *finder, const char *name, bool quiet, Locati
         catalog_scan(finder->catalog, finder->cli->now);
     }
     const Job *job = catalog_find(finder->catalog, name);
-    if (job == NULL) {
-        return quiet ? EXIT_FAILED
-                     : cli_fail(finder->cli, "no daemon runs, and no file has a job named '%s'",
-                                name);
+    if (job != NULL) {
+        *found = (Location){origin_new(job_origin(job)->kind, OWNER_DAEMON, job->path), job->line};
     }
-    *found = (Location){origin_new(job_origin(job)->kind, OWNER_DAEMON, job->path), job->line};
-    return EXIT_DONE;
 }
 
 static SourceKind kind_named(const char *name) {
@@ -68,34 +65,37 @@ static SourceKind kind_named(const char *name) {
     return SOURCE_JOB_FILE; /* an older daemon has only job files */
 }
 
-/* Prints an error if there is no such job, unless `quiet`. Returns the exit status. */
-static int job_finder_find(JobFinder *finder, const char *name, bool quiet, Location *found) {
+/* It is no error if there is no such job. `missing` then gets the daemon's words for that, if it is
+ * not NULL. Returns the exit status. */
+static int job_finder_find(JobFinder *finder, const char *name, Location *found, Buffer *missing) {
     *found = (Location){0};
-    if (finder->catalog != NULL) {
-        return find_in_files(finder, name, quiet, found);
-    }
     AUTO_CLIENT client = client_for(finder->cli);
-    client.may_be_absent = true;
-    client.keeps_error = quiet;
-    const int status = client_call(&client, "status", json_pack("{so}", "job", json_text(name)));
-    if (client.is_absent) {
-        return find_in_files(finder, name, quiet, found);
-    }
-    if (status == EXIT_DONE) {
+    client.may_be_absent = client.keeps_error = true;
+    const int status =
+        finder->catalog == NULL
+            ? client_call(&client, "status", json_pack("{so}", "job", json_text(name)))
+            : EXIT_DONE;
+    const json_t *error = json_object_get(client.line, "error");
+    if (finder->catalog != NULL || client.is_absent) {
+        find_in_files(finder, name, found);
+    } else if (status == EXIT_DONE) {
         *found = (Location){origin_new(kind_named(field_text(client.result, "source")),
                                        OWNER_DAEMON, field_text(client.result, "file")),
                             (size_t)field_count(client.result, "line")};
+    } else if (!text_equal(field_text(error, "code"), "unknown-job")) {
+        return error != NULL ? cli_fail(finder->cli, "%s", field_text(error, "message")) : status;
+    } else if (missing != NULL) {
+        buffer_add(missing, field_text(error, "message"));
     }
-    return status;
+    return EXIT_DONE;
 }
 
-/* The state directory has the names of crontabs' lines. A daemon's may not be the config's. */
-static char *find_state(const JobFinder *finder) {
-    AUTO_CLIENT client = client_for(finder->cli);
+/* The daemon's status, since its paths may not be the config's; NULL if none runs. */
+static json_t *ask_daemon(Cli *cli) {
+    AUTO_CLIENT client = client_for(cli);
     client.may_be_absent = client.keeps_error = true;
     client_call(&client, "status", json_object());
-    const char *state = field_text(client.result, "state");
-    return text_copy(state[0] != '\0' ? state : finder->config->state);
+    return json_incref(client.result);
 }
 
 static void job_finder_free(JobFinder *finder) {
@@ -105,7 +105,8 @@ static void job_finder_free(JobFinder *finder) {
 typedef struct Editing {
     Cli *cli;
     const Origin *origin;
-    Buffer original;
+    bool is_new;     /* the file does not exist yet */
+    Buffer original; /* empty if it is new */
     DryRun *dry_run;
     const Job *before;
     bool shows_problems;
@@ -120,7 +121,7 @@ static void show_problem(void *context, const Problem *problem) {
 
 static Origin *find_job(void *finder, const char *name, size_t *line) {
     Location found;
-    job_finder_find(finder, name, true, &found);
+    job_finder_find(finder, name, &found, NULL);
     *line = found.line;
     return found.origin;
 }
@@ -144,6 +145,15 @@ static bool write_back(const char *path, const Buffer *text) {
     AUTO_CLOSE int fd = open(real, O_WRONLY | O_CLOEXEC);
     return fd >= 0 && fd_write_all(fd, text->data, text->length) &&
            ftruncate(fd, (off_t)text->length) == 0 && fsync(fd) == 0;
+}
+
+/* The daemon refuses a file that others may write, whatever the umask is. */
+static bool write_new(const char *path, const Buffer *text) {
+    const mode_t mask = umask(0);
+    umask(mask);
+    AUTO_FREE char *directory = path_directory(path);
+    return (access(directory, F_OK) == 0 || directory_make(directory, 0755)) &&
+           file_replace(path, text, &(FileRights){0644 & ~mask, (uid_t)-1, (gid_t)-1}, true);
 }
 
 /* For `polycron changes`. The file is saved either way, so a failure is not reported. */
@@ -170,15 +180,16 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
         program_check_job(job, (ProblemSink){show_problem, editing});
     }
     AUTO_BUFFER current = {0};
-    if (!file_read(path, TRUSTED_FILE_LIMIT, &current) ||
-        !buffer_equal(&current, &editing->original)) {
+    const bool creates = editing->is_new && access(path, F_OK) < 0;
+    if (!creates && (!file_read(path, TRUSTED_FILE_LIMIT, &current) ||
+                     !buffer_equal(&current, &editing->original))) {
         cli_warn(cli, "%s has changed since you opened it", path);
         if (!ask_yes_or_no(cli, "Replace it with yours?")) {
             return SAVE_FAILED;
         }
     }
     const Instant began = clock_now().wall;
-    if (!write_back(path, edited)) {
+    if (!(creates ? write_new : write_back)(path, edited)) {
         cli_fail(cli, "cannot write %s: %s", path, strerror(errno));
         return SAVE_FAILED;
     }
@@ -187,14 +198,30 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     return SAVED;
 }
 
-static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
+static const char TEMPLATE[] =
+    "# A new job. Fill in the schedule and the command; 'polycron help keys' lists all the keys.\n"
+    "# Examples of schedules: daily at 3am, every 15 minutes, cron: 0 3 * * 1-5\n"
+    "schedule =\n"
+    "command  =\n"
+    "\n"
+    "# description = what it is for\n"
+    "# user        = www-data\n"
+    "# timeout     = 1h\n"
+    "# alert-to    = you@example.org\n";
+enum { TEMPLATE_LINE = 3 };
+
+static int edit_file(Cli *cli, JobFinder *finder, const Location *job, bool is_new) {
     const char *path = job->origin->path;
-    Editing editing = {.cli = cli, .origin = job->origin};
-    if (access(path, W_OK) < 0 || !file_read(path, TRUSTED_FILE_LIMIT, &editing.original)) {
+    Editing editing = {.cli = cli, .origin = job->origin, .is_new = is_new};
+    if (!is_new &&
+        (access(path, W_OK) < 0 || !file_read(path, TRUSTED_FILE_LIMIT, &editing.original))) {
         buffer_free(&editing.original);
         return cli_fail(cli, "cannot edit %s: %s", path, strerror(errno));
     }
-    AUTO_FREE char *state = find_state(finder);
+    /* The state directory has the names of crontabs' lines. */
+    AUTO_JSON *daemon = ask_daemon(cli);
+    const char *state = field_text(daemon, "state");
+    state = state[0] != '\0' ? state : finder->config->state;
     const JobFileOptions options = {.origin = job->origin,
                                     .defaults = finder->config->defaults,
                                     .strict = finder->config->strict,
@@ -204,14 +231,57 @@ static int edit_file(Cli *cli, JobFinder *finder, const Location *job) {
                                     .problems = {show_problem, &editing}};
     editing.dry_run = dry_run_new(&options, cli->zones);
     dry_run_set_five_fields(editing.dry_run, finder->config->five_fields);
-    editing.before = dry_run_read(editing.dry_run, &editing.original);
+    editing.before = is_new ? NULL : dry_run_read(editing.dry_run, &editing.original);
     dry_run_set_lookup(editing.dry_run, find_job, finder);
     editing.shows_problems = true;
+    AUTO_BUFFER template = {0};
+    buffer_add(&template, TEMPLATE);
     const int status =
-        editor_run(cli, &(Edit){basename(path), &editing.original, job->line, save, &editing});
+        editor_run(cli, &(Edit){basename(path), is_new ? &template : &editing.original, job->line,
+                                save, &editing});
     dry_run_free(editing.dry_run);
     buffer_free(&editing.original);
     return status;
+}
+
+/* The last job directory, which overrides the others. NULL if the daemon does not tell this user.
+ */
+static const char *directory_for_new(const json_t *daemon, const Config *config) {
+    const Paths *configured = &config->sources[SOURCE_JOB_FILE];
+    if (daemon != NULL) {
+        return json_string_value(
+            field_item(daemon, "directories", field_size(daemon, "directories") - 1));
+    }
+    return configured->count > 0 ? configured->items[configured->count - 1] : NULL;
+}
+
+/* `missing` is the daemon's message, which may suggest the job that was meant. */
+static int edit_new(Cli *cli, JobFinder *finder, const char *name, const Buffer *missing) {
+    AUTO_JSON *daemon = ask_daemon(cli);
+    const char *directory = directory_for_new(daemon, finder->config);
+    AUTO_FREE char *path = text_format("%s/%s.ini", directory != NULL ? directory : "", name);
+    AUTO_FREE char *said =
+        missing->length > 0 ? text_copy(missing->data)
+                            : text_format("no daemon runs, and no file has a job named '%s'", name);
+    Error why;
+    if (directory == NULL) {
+        error_set(&why, "to add a job of your own, use 'polycron crontab -e'");
+    } else if (name[0] == '.' || is_glob(name) || !job_name_check(name, &why)) {
+        error_set(&why,
+                  "a new job's name must be printable, not start with a dot, and have no / * ? [");
+    } else if (access(path, F_OK) == 0) {
+        error_set(&why, "%s exists; 'polycron check' says what it holds", path);
+    } else if (access(directory, W_OK) < 0 && errno != ENOENT) {
+        error_errno(&why, "cannot create %s", path);
+    } else {
+        cli_note(cli, "%s", said);
+        cli_note(cli, "opening a new job, %s", path);
+        AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, path);
+        return edit_file(cli, finder, &(Location){origin, TEMPLATE_LINE}, true);
+    }
+    cli_fail(cli, "%s", said);
+    cli_hint(cli, why.message);
+    return EXIT_FAILED;
 }
 
 static void show_config_problem(void *cli, const Problem *problem) {
@@ -227,16 +297,17 @@ static int run(Cli *cli) {
     }
     CLEANUP(job_finder_free) JobFinder finder = {.cli = cli, .config = config};
     Location job;
-    const int status = job_finder_find(&finder, cli_operand(cli, 0), false, &job);
+    AUTO_BUFFER missing = {0};
+    const int status = job_finder_find(&finder, cli_operand(cli, 0), &job, &missing);
     AUTO_FREE Origin *origin = job.origin;
     if (origin == NULL) {
-        return status;
+        return status == EXIT_DONE ? edit_new(cli, &finder, cli_operand(cli, 0), &missing) : status;
     }
     if (origin->kind == SOURCE_AT) {
         return cli_fail(cli, "a job of 'at' has no file to edit; kill it and give it again");
     }
     return origin->kind == SOURCE_SPOOL ? user_crontab_edit(cli, basename(origin->path), job.line)
-                                        : edit_file(cli, &finder, &job);
+                                        : edit_file(cli, &finder, &job, false);
 }
 
 const Command COMMAND_EDIT = {
@@ -244,10 +315,11 @@ const Command COMMAND_EDIT = {
     .operands = "JOB",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "edit a job's file, and check it before it is saved",
-    .details = "Opens a copy of the job's file or crontab in VISUAL or EDITOR, at the job's line. "
-               "It is saved only if it has no error; otherwise you may edit it again, or leave the "
-               "copy for later. It ends by saying when each changed job will run.",
+    .summary = "edit or create a job, and check it before it is saved",
+    .details =
+        "Opens a copy of the job's file or crontab in VISUAL or EDITOR, at the job's line. "
+        "It is saved only if it has no error; otherwise you may edit it again, or leave the "
+        "copy for later. It ends by saying when each changed job will run. For a name that no job has, it starts a new file from a template.",
     .example = "backup",
     .uses_daemon = true,
     .options = {&OPTION_CONFIG},

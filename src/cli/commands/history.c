@@ -3,6 +3,7 @@
 #include "cli/render/runs.h"
 #include "protocol/fields.h"
 #include "protocol/forms.h"
+#include "protocol/request.h"
 
 enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };
 
@@ -12,8 +13,11 @@ static const Option OPTION_SINCE = {"since", 0, "TIME", "all runs from then on: 
 static const Option OPTION_UNTIL = {"until", 0, "TIME", "only runs up to then"};
 
 static void show(Cli *cli, const json_t *result) {
+    const char *name = cli_operand(cli, 0);
     if (field_size(result, "runs") > 0) {
-        runs_show(cli, json_object_get(result, "runs"), cli->operands.count == 0, 0);
+        runs_show(cli, json_object_get(result, "runs"), name == NULL || is_glob(name), 0);
+    } else if (is_glob(name)) {
+        terminal_line(&cli->out, STYLE_PLAIN, "No such run of a job that matches '%s'.", name);
     } else if (cli_flag(cli, &OPTION_SINCE) || cli_flag(cli, &OPTION_UNTIL)) {
         terminal_line(&cli->out, STYLE_PLAIN, "No %sruns in that time.",
                       cli_flag(cli, &OPTION_FAILED) ? "failed " : "");
@@ -40,7 +44,7 @@ static int run(Cli *cli) {
         cli_warn(cli, "the daemon gives at most %d runs", MOST_RUNS);
         count = MOST_RUNS;
     }
-    json_t *params = job_params(cli);
+    json_t *params = job_or_glob_params(cli);
     json_object_set_new(params, "n", json_integer((json_int_t)count));
     json_object_set_new(params, "failed", json_boolean(cli_flag(cli, &OPTION_FAILED)));
     json_object_set_new(params, "since", instant_json(since, zone_utc()));
@@ -53,8 +57,9 @@ const Command COMMAND_HISTORY = {
     .operands = "[JOB]",
     .most_operands = 1,
     .summary = "list past runs, newest first",
-    .details = "Lists the runs that have ended, with their results, CPU time and peak memory, and "
-               "the events that were skipped or missed, with the reason.",
+    .details =
+        "Lists the runs that have ended, of all jobs, one job or those that match a pattern, with their results, CPU time and peak memory, and "
+        "the events that were skipped or missed, with the reason.",
     .example = "backup --failed",
     .uses_daemon = true,
     .options = {&OPTION_FAILED, &OPTION_SINCE, &OPTION_UNTIL, &OPTION_COUNT},

@@ -33,9 +33,11 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *job) {
     const Instant next = field_instant(job, "next");
     const Instant last = field_instant(job, "last");
     AUTO_BUFFER strip = {0};
-    AUTO_BUFFER remark = {0};
+    AUTO_BUFFER reason = {0};
+    AUTO_BUFFER schedule = {0};
     strip_format(&strip, job, cli->out.unicode);
-    const Style style = job_add_remark(&remark, cli, job);
+    const Style reason_style = job_add_reason(&reason, cli, job);
+    const Style schedule_style = job_add_schedule_text(&schedule, job);
     grid_add(grid, STYLE_BOLD, field_text(job, "name"));
     grid_add(grid, outcome_style(state), state);
     add_next_cell(grid, cli, next);
@@ -48,7 +50,8 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *job) {
     } else {
         grid_add(grid, STYLE_PLAIN, "");
     }
-    grid_add(grid, style, buffer_text(&remark));
+    grid_add(grid, reason_style, buffer_text(&reason));
+    grid_add(grid, schedule_style, buffer_text(&schedule));
 }
 
 typedef struct Listing {
@@ -104,10 +107,11 @@ static void show(const Listing *listing, uint64_t errors) {
 }
 
 static int run(Cli *cli) {
-    static const Column COLUMNS[] = {
-        {"JOB", COLUMN_NAME, 0},   {"STATE", COLUMN_TEXT, 0},  {"NEXT", COLUMN_TEXT, 0},
-        {"", COLUMN_EXTRA, 0},     {"HEALTH", COLUMN_TEXT, 0}, {"RECENT", COLUMN_STRIP, 1},
-        {"LAST", COLUMN_EXTRA, 0}, {"", COLUMN_EXTRA, 0},      {"SCHEDULE", COLUMN_TAIL, 0}};
+    static const Column COLUMNS[] = {{"JOB", COLUMN_NAME, 0},     {"STATE", COLUMN_TEXT, 0},
+                                     {"NEXT", COLUMN_TEXT, 0},    {"", COLUMN_EXTRA, 0},
+                                     {"HEALTH", COLUMN_TEXT, 0},  {"RECENT", COLUMN_STRIP, 1},
+                                     {"LAST", COLUMN_EXTRA, 0},   {"", COLUMN_EXTRA, 0},
+                                     {"REASON", COLUMN_BELOW, 0}, {"SCHEDULE", COLUMN_TAIL, 0}};
     Listing listing = {.cli = cli, .grid = GRID_OF(COLUMNS)};
     listing.grid.paint = strip_style;
     AUTO_CLIENT client = client_for(cli);

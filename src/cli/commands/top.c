@@ -92,7 +92,7 @@ static const struct {
     const char *title;
     size_t width;
 } FIELDS[FIELD_COUNT] = {[NAME] = {"JOB", 0},       [HEALTH] = {"HEALTH", 7},
-                         [NEXT] = {"NEXT", 9},      [RUNNING] = {"RUNNING/USUAL", 15},
+                         [NEXT] = {"NEXT", 10},     [RUNNING] = {"RUNNING/USUAL", 13},
                          [RECENT] = {"RECENT", 10}, [REMARK] = {"", 0}};
 
 /* How many jobs, or lines of output, fit. */
@@ -100,18 +100,19 @@ static size_t draw_page_length(void) {
     return MAX(canvas_rows(), (size_t)FRAME_ROWS + 1) - FRAME_ROWS;
 }
 
-/* As a clock shows it, so that it can be seen to tick. */
+/* Its two largest units, such as "17h57m", so that it cannot be taken for a time of day. */
 static void add_span(Buffer *out, Usec span) {
     const int64_t seconds = MAX(span, 0) / USEC_PER_SEC;
     if (span >= 100 * USEC_PER_DAY) {
         buffer_printf(out, "%" PRId64 "d", span / USEC_PER_DAY);
     } else if (span >= USEC_PER_DAY) {
-        buffer_printf(out, "%" PRId64 "d %" PRId64 "h", span / USEC_PER_DAY, seconds / 3600 % 24);
+        buffer_printf(out, "%" PRId64 "d%02dh", span / USEC_PER_DAY, (int)(seconds / 3600 % 24));
     } else if (span >= USEC_PER_HOUR) {
-        buffer_printf(out, "%d:%02d:%02d", (int)(seconds / 3600), (int)(seconds / 60 % 60),
-                      (int)(seconds % 60));
+        buffer_printf(out, "%dh%02dm", (int)(seconds / 3600), (int)(seconds / 60 % 60));
+    } else if (span >= USEC_PER_MINUTE) {
+        buffer_printf(out, "%dm%02ds", (int)(seconds / 60), (int)(seconds % 60));
     } else {
-        buffer_printf(out, "%d:%02d", (int)(seconds / 60), (int)(seconds % 60));
+        buffer_printf(out, "%ds", (int)seconds);
     }
 }
 
@@ -120,6 +121,7 @@ static void put_next(size_t row, size_t column, const JobRow *job_row, Instant n
     const bool counts =
         job_row->next != INSTANT_NONE && !job_row->paused && !text_equal(job_row->state, "queued");
     if (counts) {
+        buffer_add(&text, "in ");
         add_span(&text, job_row->next - now + USEC_PER_SEC - 1);
     } else {
         buffer_add(&text, job_row->paused                          ? "paused"
@@ -192,35 +194,31 @@ static void lay_out(const JobRow *const *job_rows, size_t count, size_t *starts)
     }
 }
 
-static void put_summary(const Cli *cli, const JobRow *const *job_rows, size_t count) {
-    size_t troubled[HEALTH_COUNT + 1] = {0};
-    size_t running = 0;
-    for (size_t i = 0; i < count; i++) {
-        troubled[job_rows[i]->trouble]++;
-        running += job_rows[i]->running_since != INSTANT_NONE;
-    }
+static void put_summary(const Cli *cli, const JobCounts *counts, size_t count) {
     const LocalTime at = local_time(cli->now, cli->zone);
-    AUTO_FREE char *text = text_format("%02d:%02d:%02d  %zu job%s, %zu running", at.hour, at.minute,
-                                       at.second, count, text_plural(count), running);
+    AUTO_FREE char *text = text_format("%02d:%02d:%02d  %zu job%s, %td running", at.hour, at.minute,
+                                       at.second, count, text_plural(count), counts->running);
     size_t column = canvas_put(0, 0, SIZE_MAX, STYLE_BOLD, text);
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
-        if (troubled[health] > 0) {
-            AUTO_FREE char *part = text_format(", %zu %s", troubled[health], health_name(health));
+        if (counts->with_trouble[health] > 0) {
+            AUTO_FREE char *part =
+                text_format(", %td %s", counts->with_trouble[health], health_name(health));
             column += canvas_put(0, column, SIZE_MAX, outcome_style(health_name(health)), part);
         }
     }
 }
 
 /* Scrolls `first` as far as it takes to show the selected one. */
-static void draw_jobs(const Cli *cli, const JobRow *const *job_rows, size_t count, size_t selected,
-                      size_t *first) {
+static void draw_jobs(const Cli *cli, JobList *list, size_t selected, size_t *first) {
+    size_t count;
+    const JobRow *const *job_rows = job_list_rows(list, &count);
     const size_t page = draw_page_length();
     *first = MIN(MAX(*first + page, selected + 1), MAX(count, page)) - page;
     *first = MIN(*first, selected);
     const size_t shown = MIN(page, count - MIN(count, *first));
     size_t starts[FIELD_COUNT];
     lay_out(job_rows + *first, shown, starts);
-    put_summary(cli, job_rows, count);
+    put_summary(cli, job_list_counts(list), count);
     for (Field field = NAME; field < FIELD_COUNT; field++) {
         canvas_put(1, starts[field], SIZE_MAX, STYLE_DIM, FIELDS[field].title);
     }
@@ -266,9 +264,16 @@ static void draw_output(const Pager *pager, size_t *back) {
 /* Keys and the main loop. */
 
 /* Events come in bursts, so a refresh waits this long for more. */
-#define REFRESH_DELAY (50 * USEC_PER_MSEC)
+#define REFRESH_DELAY (200 * USEC_PER_MSEC)
 
-typedef enum Mode { MODE_JOBS, MODE_FILTER, MODE_CONFIRM_KILL, MODE_OUTPUT, MODE_DONE } Mode;
+typedef enum Mode {
+    MODE_JOBS,
+    MODE_FILTER,
+    MODE_CONFIRM_RUN,
+    MODE_CONFIRM_KILL,
+    MODE_OUTPUT,
+    MODE_DONE
+} Mode;
 
 typedef struct Top {
     Cli *cli;
@@ -297,14 +302,8 @@ static const JobRow *select_at(Top *top, size_t place) {
 
 /* NULL if no job is shown. */
 static const JobRow *selection(Top *top) {
-    size_t count;
-    const JobRow *const *job_rows = job_list_rows(top->list, &count);
-    for (size_t i = 0; i < count; i++) {
-        if (text_equal(job_rows[i]->name, top->selected)) {
-            return select_at(top, i);
-        }
-    }
-    return select_at(top, top->place);
+    const size_t place = job_list_find(top->list, top->selected);
+    return select_at(top, place != SIZE_MAX ? place : top->place);
 }
 
 /* Shows the first line of the client's error output as the message. */
@@ -369,7 +368,7 @@ static void press_in_jobs(Top *top, int key) {
         top->back = 0;
         top->mode = top->pager != NULL ? MODE_OUTPUT : MODE_JOBS;
     } else if (key == 'r') {
-        act(top, "run", "Started");
+        top->mode = MODE_CONFIRM_RUN;
     } else if (key == 'p') {
         act(top, job_row->paused ? "resume" : "pause", job_row->paused ? "Resumed" : "Paused");
     } else if (key == 'k') {
@@ -398,6 +397,11 @@ static void press(Top *top, int key) {
         press_in_jobs(top, key);
     } else if (top->mode == MODE_FILTER) {
         press_in_filter(top, key);
+    } else if (top->mode == MODE_CONFIRM_RUN) {
+        top->mode = MODE_JOBS;
+        if (key == 'y') {
+            act(top, "run", "Started");
+        }
     } else if (top->mode == MODE_CONFIRM_KILL) {
         top->mode = MODE_JOBS;
         if (key == 'y' || key == 'k') {
@@ -417,6 +421,8 @@ static void draw_last_lines(const Top *top, const JobRow *job_row) {
     AUTO_BUFFER keys = {0};
     if (top->mode == MODE_FILTER) {
         buffer_printf(&keys, "Filter: %s_", buffer_text(&top->filter));
+    } else if (top->mode == MODE_CONFIRM_RUN) {
+        buffer_printf(&keys, "Run %s now? y/n", top->selected);
     } else if (top->mode == MODE_CONFIRM_KILL) {
         buffer_printf(&keys, "Kill %s? y/n", top->selected);
     } else if (top->mode == MODE_OUTPUT) {
@@ -433,7 +439,7 @@ static void draw_last_lines(const Top *top, const JobRow *job_row) {
         canvas_put(last - 1, 0, SIZE_MAX, job_row->trouble > 0 ? STYLE_BAD : STYLE_PLAIN,
                    job_row->remark);
     }
-    const bool asks = top->mode == MODE_FILTER || top->mode == MODE_CONFIRM_KILL;
+    const bool asks = top->mode != MODE_JOBS && top->mode != MODE_OUTPUT;
     canvas_put(last, 0, SIZE_MAX, asks ? STYLE_ACCENT : STYLE_DIM, keys.data);
 }
 
@@ -447,9 +453,7 @@ static void draw(Top *top) {
     if (top->mode == MODE_OUTPUT) {
         draw_output(top->pager, &top->back);
     } else {
-        size_t count;
-        const JobRow *const *job_rows = job_list_rows(top->list, &count);
-        draw_jobs(top->cli, job_rows, count, top->place, &top->first);
+        draw_jobs(top->cli, top->list, top->place, &top->first);
     }
     draw_last_lines(top, job_row);
     canvas_show();
@@ -477,12 +481,14 @@ static void poll_daemon(Top *top) {
 /* Waits for a key, an event from the daemon, or the next second. False if the terminal has
  * closed. */
 static bool wait_for_more(const Top *top) {
+    /* While a refresh is due anyway, further events need not cause a redraw. */
+    const bool is_stale = job_list_is_stale(top->list);
     struct pollfd watched[] = {
         {.fd = STDIN_FILENO, .events = POLLIN},
-        {.fd = job_list_descriptor(top->list), .events = POLLIN},
+        {.fd = is_stale ? -1 : job_list_descriptor(top->list), .events = POLLIN},
         {.fd = top->pager != NULL ? pager_descriptor(top->pager) : -1, .events = POLLIN}};
     const Usec tick = USEC_PER_SEC - clock_now().wall % USEC_PER_SEC;
-    const Usec wait = job_list_is_stale(top->list) ? MIN(tick, REFRESH_DELAY) : tick;
+    const Usec wait = is_stale ? MIN(tick, REFRESH_DELAY) : tick;
     poll(watched, COUNT_OF(watched), (int)(wait / USEC_PER_MSEC) + 1);
     return (watched[0].revents & (POLLHUP | POLLERR)) == 0;
 }
@@ -534,9 +540,10 @@ const Command COMMAND_TOP = {
     .operands = "[GLOB]",
     .most_operands = 1,
     .summary = "show the jobs live, on the whole screen",
-    .details = "Shows each job's health, the time to its next run, and how long it has been "
-               "running against the usual. Arrows choose a job; Enter shows its output, r runs it, "
-               "k kills it, p pauses or resumes it, / filters and q quits.",
+    .details =
+        "Shows each job's health, the time to its next run, and how long it has been "
+        "running against the usual. Arrows choose a job; Enter shows its output, r runs it and "
+        "k kills it (both ask first), p pauses or resumes it, / filters and q quits.",
     .uses_daemon = true,
     .run = run,
 };

@@ -75,7 +75,7 @@ static size_t excess(const Grid *grid, const Layout *layout, size_t room) {
         if (grid->columns[i].kind == COLUMN_NOTE || grid->columns[i].kind == COLUMN_TAIL) {
             width = layout->note_below ? 0 : MIN(width, layout->note_room);
         }
-        needed += width > 0 ? width + GAP : 0;
+        needed += width > 0 && grid->columns[i].kind != COLUMN_BELOW ? width + GAP : 0;
     }
     return needed > room + GAP ? needed - room - GAP : 0;
 }
@@ -171,11 +171,16 @@ static void add_strip(Terminal *terminal, const Grid *grid, const char *text) {
 /* The titles, for a `row` of NULL. */
 static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Terminal *terminal) {
     size_t start = grid->indent;
+    const Cell *below = NULL;
     for (size_t i = 0; i < grid->column_count; i++) {
         const Column *column = &grid->columns[i];
         const char *text = row != NULL ? cell_text(grid, &row[i], layout) : column->title;
         const Style style = row != NULL ? row[i].style : STYLE_DIM;
         const size_t width = layout->widths[i];
+        if (column->kind == COLUMN_BELOW && terminal->interactive) {
+            below = row != NULL && text[0] != '\0' ? &row[i] : NULL;
+            continue;
+        }
         if (width == 0) {
             continue;
         }
@@ -201,6 +206,11 @@ static void show_row(const Grid *grid, const Layout *layout, const Cell *row, Te
         start += width + GAP;
     }
     terminal_end_line(terminal);
+    if (below != NULL) {
+        terminal_pad(terminal, grid->indent + NOTE_INDENT);
+        terminal_hang(terminal, grid->indent + NOTE_INDENT);
+        terminal_line(terminal, below->style, "%s", cell_text(grid, below, layout));
+    }
 }
 
 void grid_show(const Grid *grid, Terminal *terminal) {

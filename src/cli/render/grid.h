@@ -12,6 +12,7 @@ typedef enum ColumnKind {
     COLUMN_NAME,   /* may be cut */
     COLUMN_NOTE,   /* wrapped, never cut; only as the last column */
     COLUMN_TAIL,   /* cut at the edge, never wrapped; only as the last column */
+    COLUMN_BELOW,  /* on a terminal, wrapped under its row and with no title */
     COLUMN_STRIP,  /* each character has the style that the grid's `paint` gives it */
 } ColumnKind;
 

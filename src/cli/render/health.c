@@ -22,47 +22,67 @@ bool job_is_unwell(const json_t *job) {
     return health != HEALTH_COUNT && health_is_bad(health);
 }
 
-void job_add_trouble(Buffer *out, const Cli *cli, const json_t *job) {
+static Buffer *next_part(Buffer *out, size_t start) {
+    buffer_add(out, out->length > start ? "; " : "");
+    return out;
+}
+
+static void add_cause(Buffer *out, const json_t *job) {
     const char *error = field_text(job, "error");
-    const char *undelivered = field_text(job, "undelivered");
-    const Instant since = field_instant(job, "health_since");
-    const size_t start = out->length;
-    if (job_is_unwell(job) && since != INSTANT_NONE) {
-        buffer_add(out, "since ");
-        when_format_briefly(out, cli, since);
-        buffer_add(out, ": ");
-    }
     if (error[0] != '\0') {
         const bool runs = field_instant(job, "next") != INSTANT_NONE;
         buffer_printf(out, "%s%s", error, runs ? "; its last good version runs" : "");
     } else if (job_is_unwell(job)) {
         buffer_add(out, field_text(job, "health_reason"));
     }
-    if (undelivered[0] != '\0') {
-        buffer_printf(out, "%sundelivered alert: %s", out->length > start ? "; " : "", undelivered);
+}
+
+static void add_undelivered(Buffer *out, size_t start, const json_t *job) {
+    if (field_text(job, "undelivered")[0] != '\0') {
+        buffer_printf(next_part(out, start), "undelivered alert: %s",
+                      field_text(job, "undelivered"));
     }
 }
 
-Style job_add_remark(Buffer *out, const Cli *cli, const json_t *job) {
-    if (field_instant(job, "muted_until") != INSTANT_NONE) {
-        buffer_add(out, "muted until ");
-        when_format_briefly(out, cli, field_instant(job, "muted_until"));
-        buffer_add(out, "; ");
-    }
+static Instant unwell_since(const json_t *job) {
+    return job_is_unwell(job) ? field_instant(job, "health_since") : INSTANT_NONE;
+}
+
+void job_add_trouble(Buffer *out, const Cli *cli, const json_t *job) {
     const size_t start = out->length;
-    job_add_trouble(out, cli, job);
-    if (out->length > start) {
-        return STYLE_BAD;
+    if (unwell_since(job) != INSTANT_NONE) {
+        buffer_add(out, "since ");
+        when_format_briefly(out, cli, unwell_since(job));
+        buffer_add(out, ": ");
     }
-    const Instant until = field_instant(job, "paused_until");
-    if (until != INSTANT_NONE) {
-        buffer_add(out, "until ");
-        when_format_briefly(out, cli, until);
-        buffer_add(out, "; ");
+    add_cause(out, job);
+    add_undelivered(out, start, job);
+}
+
+Style job_add_reason(Buffer *out, const Cli *cli, const json_t *job) {
+    const size_t start = out->length;
+    add_cause(out, job);
+    if (unwell_since(job) != INSTANT_NONE) {
+        buffer_add(out, " (since ");
+        when_format_briefly(out, cli, unwell_since(job));
+        buffer_add(out, ")");
     }
+    add_undelivered(out, start, job);
+    const Style style = out->length > start ? STYLE_BAD : STYLE_WARNING;
+    if (field_instant(job, "paused_until") != INSTANT_NONE) {
+        buffer_add(next_part(out, start), "paused until ");
+        when_format_briefly(out, cli, field_instant(job, "paused_until"));
+    }
+    if (field_instant(job, "muted_until") != INSTANT_NONE) {
+        buffer_add(next_part(out, start), "muted until ");
+        when_format_briefly(out, cli, field_instant(job, "muted_until"));
+    }
+    return style;
+}
+
+Style job_add_schedule_text(Buffer *out, const json_t *job) {
     const bool ambiguous = field_flag(job, "ambiguous");
-    buffer_add(out, ambiguous ? "ambiguous: " : "");
-    buffer_add(out, field_text(job, "schedule"));
+    buffer_printf(out, "%s%s", ambiguous ? "ambiguous: " : "", field_text(job, "schedule"));
     return ambiguous ? STYLE_WARNING : STYLE_DIM;
 }
 

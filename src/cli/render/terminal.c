@@ -64,7 +64,7 @@ static void write_bytes(Terminal *terminal, const char *bytes, size_t length) {
     if (terminal->earlier != NULL) {
         terminal_flush(terminal->earlier);
     }
-    if (length > 0 && terminal->error == 0) {
+    if (length > 0 && terminal->error == 0 && terminal->file != NULL) {
         fwrite(bytes, 1, length, terminal->file);
         terminal->error = ferror(terminal->file) ? errno : 0;
     }
@@ -188,19 +188,29 @@ static void paint_row(const Terminal *terminal, size_t from, size_t to, Buffer *
         buffer_append(out, terminal->line.data + from, end - from);
         buffer_add(out, painted ? "\033[0m" : "");
     }
-    buffer_add_char(out, '\n');
 }
 
 void terminal_end_line(Terminal *terminal) {
+    static const char ELLIPSIS[] = "...";
+    const char *line = buffer_text(&terminal->line);
     AUTO_BUFFER out = {0};
-    size_t from = 0;
-    do {
+    for (size_t from = 0; terminal->last_row == 0 || terminal->rows < terminal->last_row;) {
         const size_t indent = from > 0 ? terminal->hang : 0;
         const size_t to = row_end(terminal, from, indent);
+        const size_t next = to + strspn(line + to, " ");
+        const bool is_cut = ++terminal->rows == terminal->last_row && next < terminal->line.length;
         fill(&out, ' ', indent);
-        paint_row(terminal, from, to, &out);
-        from = to + strspn(buffer_text(&terminal->line) + to, " ");
-    } while (from < terminal->line.length);
+        paint_row(
+            terminal, from,
+            is_cut ? from + utf8_fitting(line + from, terminal->width - indent - strlen(ELLIPSIS))
+                   : to,
+            &out);
+        buffer_printf(&out, "%s\n", is_cut ? ELLIPSIS : "");
+        from = next;
+        if (from >= terminal->line.length) {
+            break;
+        }
+    }
     write_bytes(terminal, out.data, out.length);
     buffer_set_length(&terminal->line, 0);
     buffer_set_length(&terminal->styles, 0);

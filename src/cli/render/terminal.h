@@ -17,13 +17,16 @@ typedef enum Style {
 } Style;
 
 typedef struct Terminal {
-    FILE *file;
+    FILE *file;               /* NULL only counts the rows */
     struct Terminal *earlier; /* flushed before each write to this one; may be NULL */
     bool interactive;         /* else a pipe or a file, where nothing is cut or wrapped */
     bool colour;
     bool unicode; /* the locale has more than ASCII to draw with */
     size_t width; /* for pictures, even when not interactive */
     int error;    /* errno of the first write that failed */
+
+    size_t rows;     /* written so far */
+    size_t last_row; /* the rows after this one are left out; 0 for no limit */
 
     Buffer line;
     Buffer styles; /* a Style for each byte of the line */

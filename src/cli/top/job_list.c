@@ -8,8 +8,8 @@
 #include "protocol/fields.h"
 #include "protocol/request.h"
 
-/* If more jobs than this have changed, listing all of them is cheaper. */
-enum { MOST_ASKED_SINGLY = 100 };
+/* Listing all the jobs costs about as much as asking for this share of them singly. */
+enum { SHARE_ASKED_SINGLY = 10, FEWEST_FOR_ALL = 100, EVENTS_PER_READ = 2000 };
 
 struct JobList {
     Cli *cli;
@@ -20,7 +20,8 @@ struct JobList {
     bool all_stale;
     char *filter;
     ARRAY(const JobRow *) shown;
-    bool shown_is_current;
+    bool shown_is_current; /* it is then kept in order as single rows come and go */
+    JobCounts counts;      /* of `shown` */
 };
 
 static JobRow *row_of(const TableNode *node) {
@@ -41,13 +42,60 @@ static void row_free(TableNode *node) {
     free(job_row);
 }
 
+static int compare_rows(const void *first, const void *second) {
+    const JobRow *a = *(const JobRow *const *)first;
+    const JobRow *b = *(const JobRow *const *)second;
+    return a->trouble != b->trouble ? b->trouble - a->trouble : strverscmp(a->name, b->name);
+}
+
+static bool passes_filter(const JobList *list, const char *name) {
+    return glob_matches(list->filter, name) || strcasestr(name, list->filter) != NULL;
+}
+
+/* Where the row is among those shown, or where it belongs. */
+static size_t place_of(const JobList *list, const JobRow *job_row) {
+    size_t low = 0;
+    for (size_t high = list->shown.count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (compare_rows(&list->shown.items[middle], &job_row) < 0) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
+static void count_row(JobList *list, const JobRow *job_row, ptrdiff_t change) {
+    list->counts.with_trouble[job_row->trouble] += change;
+    list->counts.running += job_row->running_since != INSTANT_NONE ? change : 0;
+}
+
 static void remove_row(JobList *list, const char *name) {
     TableNode *node = table_find(&list->job_rows, name);
-    if (node != NULL) {
-        table_remove(&list->job_rows, node);
-        row_free(node);
+    if (node == NULL) {
+        return;
     }
-    list->shown_is_current = false;
+    if (list->shown_is_current && passes_filter(list, name)) {
+        const size_t place = place_of(list, row_of(node));
+        memmove(list->shown.items + place, list->shown.items + place + 1,
+                (--list->shown.count - place) * sizeof(JobRow *));
+        count_row(list, row_of(node), -1);
+    }
+    table_remove(&list->job_rows, node);
+    row_free(node);
+}
+
+static void add_row(JobList *list, JobRow *job_row) {
+    table_add(&list->job_rows, &job_row->node);
+    if (list->shown_is_current && passes_filter(list, job_row->name)) {
+        const size_t place = place_of(list, job_row);
+        ARRAY_PUSH(&list->shown, job_row);
+        memmove(list->shown.items + place + 1, list->shown.items + place,
+                (list->shown.count - 1 - place) * sizeof(JobRow *));
+        list->shown.items[place] = job_row;
+        count_row(list, job_row, 1);
+    }
 }
 
 static void put_row(void *context, const json_t *job) {
@@ -55,7 +103,10 @@ static void put_row(void *context, const json_t *job) {
     AUTO_BUFFER results = {0};
     AUTO_BUFFER remark = {0};
     strip_format(&results, job, list->cli->out.unicode);
-    job_add_remark(&remark, list->cli, job);
+    job_add_reason(&remark, list->cli, job);
+    if (remark.length == 0) {
+        job_add_schedule_text(&remark, job);
+    }
     const Health health = health_from_name(field_text(job, "health"));
     JobRow *job_row = NEW(JobRow);
     *job_row = (JobRow){.name = text_copy(field_text(job, "name")),
@@ -69,7 +120,7 @@ static void put_row(void *context, const json_t *job) {
                         .running_since = field_instant(job, "running_since"),
                         .usual = field_number(job, "usual_duration_usec")};
     remove_row(list, job_row->name);
-    table_add(&list->job_rows, &job_row->node);
+    add_row(list, job_row);
 }
 
 /* For NULL, all of them. */
@@ -124,7 +175,8 @@ int job_list_descriptor(const JobList *list) {
 /* An event with no job, such as a change of the clock or the zone, affects every job. */
 static void mark_stale(JobList *list, const char *name) {
     TableNode *node = table_find(&list->job_rows, name);
-    if (name[0] == '\0' || list->stale.count == MOST_ASKED_SINGLY) {
+    if (name[0] == '\0' || list->stale.count >= MAX(list->job_rows.count / SHARE_ASKED_SINGLY,
+                                                    (size_t)FEWEST_FOR_ALL)) {
         list->all_stale = true;
     } else if (node == NULL || !row_of(node)->stale) {
         ARRAY_PUSH(&list->stale, text_copy(name));
@@ -141,7 +193,7 @@ void job_list_read_events(JobList *list) {
         if (list->connected) {
             mark_stale(list, field_text(event, "job"));
         }
-        if (taken > MOST_ASKED_SINGLY && list->all_stale) {
+        if (taken > EVENTS_PER_READ) {
             return; /* a flood of events must not block the keyboard */
         }
     }
@@ -166,19 +218,14 @@ void job_list_set_filter(JobList *list, const char *filter) {
     list->shown_is_current = false;
 }
 
-static int compare_rows(const void *first, const void *second) {
-    const JobRow *a = *(const JobRow *const *)first;
-    const JobRow *b = *(const JobRow *const *)second;
-    return a->trouble != b->trouble ? b->trouble - a->trouble : strverscmp(a->name, b->name);
-}
-
 const JobRow *const *job_list_rows(JobList *list, size_t *count) {
     if (!list->shown_is_current) {
         list->shown.count = 0;
+        list->counts = (JobCounts){0};
         for (TableNode *node = NULL; (node = table_next(&list->job_rows, node)) != NULL;) {
-            const char *name = row_of(node)->name;
-            if (glob_matches(list->filter, name) || strcasestr(name, list->filter) != NULL) {
+            if (passes_filter(list, row_of(node)->name)) {
                 ARRAY_PUSH(&list->shown, row_of(node));
+                count_row(list, row_of(node), 1);
             }
         }
         if (list->shown.count > 0) {
@@ -188,4 +235,15 @@ const JobRow *const *job_list_rows(JobList *list, size_t *count) {
     }
     *count = list->shown.count;
     return list->shown.items;
+}
+
+const JobCounts *job_list_counts(const JobList *list) {
+    return &list->counts;
+}
+
+size_t job_list_find(JobList *list, const char *name) {
+    size_t count;
+    job_list_rows(list, &count);
+    const TableNode *node = name != NULL ? table_find(&list->job_rows, name) : NULL;
+    return node != NULL && passes_filter(list, name) ? place_of(list, row_of(node)) : SIZE_MAX;
 }

@@ -3,6 +3,7 @@
 
 #include "base/table.h"
 #include "cli/client.h"
+#include "jobs/model/health.h"
 
 typedef struct JobRow {
     TableNode node;
@@ -40,3 +41,14 @@ void job_list_set_filter(JobList *list, const char *filter);
 /* Those that pass the filter: the worst health first, then by name. They last until the next
  * call of any other function here. */
 const JobRow *const *job_list_rows(JobList *list, size_t *count);
+
+/* The index of that job among the rows; or SIZE_MAX. */
+size_t job_list_find(JobList *list, const char *name);
+
+typedef struct JobCounts {
+    ptrdiff_t running;
+    ptrdiff_t with_trouble[HEALTH_COUNT];
+} JobCounts;
+
+/* Of the rows that job_list_rows last gave. */
+const JobCounts *job_list_counts(const JobList *list);

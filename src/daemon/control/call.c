@@ -10,11 +10,16 @@
 
 #define MOST_BACKLOG (4 * MIB)
 
+enum { MOST_SUGGESTED = 5 };
+
+/* It holds copies of names, since jobs come and go between slices. */
 typedef struct Search {
     Task task;
     size_t slot;
     size_t distance;
-    char best[LONGEST_NAME + 1]; /* a copy, since jobs come and go between slices */
+    char best[LONGEST_NAME + 1];
+    size_t containing; /* how many names contain the text, or match it as a pattern */
+    Buffer first_containing;
 } Search;
 
 Entry *call_entry_at(const Call *call, size_t slot) {
@@ -28,19 +33,43 @@ bool call_sees_run(const Call *call, const Record *record) {
     return caller_sees_run(&call->caller, call->view->catalog, record);
 }
 
+static void refuse_with_suggestions(const Call *call, const Search *search) {
+    AUTO_BUFFER hint = {0};
+    if (search->containing > MOST_SUGGESTED) {
+        buffer_printf(&hint, "; did you mean %s, or one of %zu more like them?",
+                      search->first_containing.data, search->containing - MOST_SUGGESTED);
+    } else if (search->containing > 0) {
+        buffer_printf(&hint, "; did you mean %s%s?", search->containing > 1 ? "one of " : "",
+                      search->first_containing.data);
+    } else if (search->best[0] != '\0') {
+        buffer_printf(&hint, "; did you mean '%s'?", search->best);
+    }
+    peer_refuse(call->peer, "unknown-job", "no job is named '%s'%s", call->request.job,
+                buffer_text(&hint));
+}
+
+static void search_destroy(Task *task) {
+    buffer_free(&((Search *)task)->first_containing);
+}
+
 static bool search_step(const Call *call, Task *task) {
     Search *search = (Search *)task;
+    const char *wanted = call->request.job;
     const bool found = search->best[0] != '\0';
     if (search->slot >= planner_slot_count(call->view->planner)) {
-        peer_refuse(call->peer, "unknown-job", "no job is named '%s'%s%s%s", call->request.job,
-                    found ? "; did you mean '" : "", search->best, found ? "'?" : "");
+        refuse_with_suggestions(call, search);
         return false;
     }
     const Entry *entry = call_entry_at(call, search->slot++);
+    if (entry != NULL &&
+        (strcasestr(entry->job->name, wanted) != NULL || glob_matches(wanted, entry->job->name)) &&
+        search->containing++ < MOST_SUGGESTED) {
+        buffer_printf(&search->first_containing, "%s'%s'", search->containing > 1 ? ", " : "",
+                      entry->job->name);
+    }
     if (entry != NULL && text_size(entry->job->name) <= sizeof search->best) {
-        Nearest nearest = {.word = call->request.job,
-                           .best = found ? search->best : NULL,
-                           .distance = search->distance};
+        Nearest nearest = {
+            .word = wanted, .best = found ? search->best : NULL, .distance = search->distance};
         nearest_offer(&nearest, entry->job->name);
         if (nearest.best == entry->job->name) {
             memcpy(search->best, nearest.best, text_size(nearest.best));
@@ -78,7 +107,7 @@ Entry *call_find_job(const Call *call) {
         job_sync_hurry(call->controls->job_sync, job, clock_now());
         return job->entry;
     }
-    const Search search = {.task = {.step = search_step}};
+    const Search search = {.task = {search_step, search_destroy, 0}};
     peer_start_task(call->peer, &search.task, sizeof search);
     return NULL;
 }

@@ -10,7 +10,7 @@
 
 enum { MOST_LINKS = MOST_DEPENDENTS_LISTED - 1 };
 
-/* " at 03:10" for today, else " on 2030-01-31 at 03:10". */
+/* " at 03:10 CET" for today, else " on 2030-01-31 at 03:10 CET". A client may use another zone. */
 static void add_when(Buffer *out, Instant instant, const Zone *zone) {
     enum { DATE = sizeof "2030-01-31" - 1, TIME = sizeof "03:10" - 1 };
     AUTO_BUFFER then = {0};
@@ -20,7 +20,8 @@ static void add_when(Buffer *out, Instant instant, const Zone *zone) {
     if (strncmp(then.data, today.data, DATE) != 0) {
         buffer_printf(out, " on %.*s", DATE, then.data);
     }
-    buffer_printf(out, " at %.*s", TIME, then.data + DATE + 1);
+    buffer_printf(out, " at %.*s %s", TIME, then.data + DATE + 1,
+                  zone_period(zone, instant).abbreviation);
 }
 
 static const Entry *find_visible(const Call *call, const char *name) {

@@ -7,6 +7,7 @@
 
 #include "base/text.h"
 #include "base/utf8.h"
+#include "calendar/time/civil.h"
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "protocol/fields.h"
@@ -111,14 +112,21 @@ Instant time_parse(const char *time) {
 }
 
 void html_time(Buffer *out, const Page *page, const char *time, bool with_seconds) {
-    enum { DATE = sizeof "2027-01-02" - 1, MINUTES = sizeof "08:23" - 1, SECONDS = MINUTES + 3 };
-    if (time == NULL || strlen(time) <= DATE + SECONDS) {
+    enum { YEAR = 4, DATE = sizeof "2027-01-02" - 1, MINUTES = sizeof "08:23" - 1 };
+    Instant instant;
+    Usec offset;
+    if (time == NULL || !timestamp_parse_rfc3339(time, &instant, &offset)) {
         return;
     }
-    const bool is_today = strncmp(time, page_now(page), DATE) == 0;
-    AUTO_FREE char *text = text_format("%.*s%s%.*s", is_today ? 0 : DATE, time, is_today ? "" : " ",
-                                       with_seconds ? SECONDS : MINUTES, time + DATE + 1);
-    html(out, "<time datetime=\"%s\">%s</time>", time, text);
+    const Date date = civil_date((int)floor_div(instant + offset, USEC_PER_DAY));
+    AUTO_BUFFER text = {0};
+    if (strncmp(time, page_now(page), YEAR) != 0) {
+        buffer_printf(&text, "%.*s ", DATE, time);
+    } else if (strncmp(time, page_now(page), DATE) != 0) {
+        buffer_printf(&text, "%.3s %d ", civil_month_name(date.month), date.day);
+    }
+    buffer_printf(&text, "%.*s", with_seconds ? MINUTES + 3 : MINUTES, time + DATE + 1);
+    html(out, "<time datetime=\"%s\">%s</time>", time, text.data);
 }
 
 void html_distance(Buffer *out, const Page *page, const char *time) {
@@ -187,9 +195,8 @@ void html_begin(Buffer *out, const Page *page, Frame frame) {
     html(out, "><b>polycron</b> on %s</a><span class=mode>%s</span><span class=clock>",
          machine.nodename, page_is_console(page) ? "console" : "read-only");
     if (page_result(page, "overview") != NULL) {
-        html(out, "As of ");
-        html_time(out, page, page_now(page), true);
-        html(out, " %s", field_text(page_result(page, "overview"), "timezone"));
+        html(out, "As of %s",
+             field_text(json_object_get(page_result(page, "overview"), "now"), "text"));
     }
     html(out, "</span></header>\n<main>");
 }

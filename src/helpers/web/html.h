@@ -23,7 +23,7 @@ void html_job_link(Buffer *out, const Page *page, const char *job);
 const char *time_of(const json_t *object, const char *key);
 Instant time_parse(const char *time);
 
-/* A <time> such as "08:23" for today, and otherwise "2027-01-01 08:23". */
+/* A <time> such as "08:23" for today, "Jan 1 08:23" for this year, or "2026-12-31 08:23". */
 void html_time(Buffer *out, const Page *page, const char *time, bool with_seconds);
 /* "3h 5min", between that time and now. */
 void html_distance(Buffer *out, const Page *page, const char *time);

@@ -54,24 +54,28 @@ void summary_labels(Buffer *out, const json_t *row) {
     }
 }
 
-/* Ends a line with who asked and why, which only the console knows. */
-static void end_request(Buffer *out, const char *by, const char *reason) {
-    html(out, "%s%s%s%s</small>", by[0] != '\0' ? " by " : "", by, reason[0] != '\0' ? ": " : "",
-         reason);
+/* Only the console knows who asked, and why. */
+static void add_request(Buffer *out, const Page *page, const char *what, const char *by,
+                        const char *until, const char *reason) {
+    html(out, "<small>%s%s%s%s", what, by[0] != '\0' ? " by " : "", by,
+         until != NULL   ? " until "
+         : by[0] == '\0' ? " until it is resumed"
+                         : "");
+    html_time(out, page, until, false);
+    html(out, "%s%s</small>", reason[0] != '\0' ? ": " : "", reason);
 }
 
 static void add_pause_and_mute(Buffer *out, const Page *page, const json_t *row) {
     const json_t *detail = json_object_get(row, "detail");
+    const bool only_owners = text_equal(field_text(detail, "muted_channels"), "owner");
     if (field_flag(row, "paused")) {
-        html(out, "<small>paused until %s", time_of(row, "paused_until") == NULL ? "resumed" : "");
-        html_time(out, page, time_of(row, "paused_until"), false);
-        end_request(out, field_text(detail, "paused_by"), field_text(detail, "pause_reason"));
+        add_request(out, page, "paused", field_text(detail, "paused_by"),
+                    time_of(row, "paused_until"), field_text(detail, "pause_reason"));
     }
     if (time_of(row, "muted_until") != NULL) {
-        html(out, "<small>%salerts muted until ",
-             text_equal(field_text(detail, "muted_channels"), "owner") ? "the owner's " : "");
-        html_time(out, page, time_of(row, "muted_until"), false);
-        end_request(out, field_text(detail, "muted_by"), field_text(detail, "mute_reason"));
+        add_request(out, page, only_owners ? "the owner's alerts muted" : "alerts muted",
+                    field_text(detail, "muted_by"), time_of(row, "muted_until"),
+                    field_text(detail, "mute_reason"));
     }
 }
 
@@ -141,13 +145,13 @@ void summary_next_run(Buffer *out, const Page *page, const json_t *row) {
     const char *state = field_text(row, "state");
     if (next == NULL) {
         html(out, "<span class=dim>%s</span>",
-             text_equal(state, "queued") ? "when its turn comes" : "no time set");
+             text_equal(state, "queued") ? "when its turn comes" : "no set time");
         return;
     }
     const bool is_held = field_flag(row, "paused") && time_of(row, "paused_until") == NULL;
-    html(out, "<span>%s", is_held ? "if resumed, " : "");
+    html(out, "<span%s>", is_held ? " class=dim" : "");
     html_relative(out, page, next);
     html(out, "</span><small>");
     html_time(out, page, next, false);
-    html(out, "</small>");
+    html(out, "%s</small>", is_held ? ", if it is resumed" : "");
 }

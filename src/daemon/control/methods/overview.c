@@ -121,11 +121,11 @@ static json_t *answer_json(const Call *call, const Overview *overview) {
     const json_int_t earlier = overview->direction > 0 ? overview->passed
                                                        : overview->matched - overview->passed -
                                                              (json_int_t)overview->pick_count;
-    return json_pack("{so so sb sI so sI sb sI sI sI sO}", "now",
-                     overview_time_json(overview->row.now, view->zone), "timezone",
-                     json_text(zone_name(view->zone)), "fleet", sees_all && view->fleet != NULL,
-                     "count", overview->count, "health", health_counts_json(overview->with_health),
-                     "file_errors", (json_int_t)(sees_all ? catalog_error_count(view->catalog) : 0),
+    return json_pack("{so sb sI so sI sb sI sI sI sO}", "now",
+                     overview_time_json(overview->row.now, view->zone), "fleet",
+                     sees_all && view->fleet != NULL, "count", overview->count, "health",
+                     health_counts_json(overview->with_health), "file_errors",
+                     (json_int_t)(sees_all ? catalog_error_count(view->catalog) : 0),
                      "store_failing", sees_all && store_error(view->store) != NULL, "troubles",
                      (json_int_t)(sees_all ? daemon_view_trouble_count(view) : 0), "matched",
                      overview->matched, "earlier", earlier, "jobs", overview->jobs);

@@ -218,7 +218,7 @@ static void handle_change(const Call *call, Change change) {
     }
     /* A glob that is also the name of a job that the caller may see means only that job. */
     const Job *job = catalog_find(call->view->catalog, call->request.job);
-    if (strpbrk(call->request.job, "*?[") != NULL &&
+    if (is_glob(call->request.job) &&
         (job == NULL || !caller_sees_job(&call->caller, job) || text_equal(job->name, "*"))) {
         change.names = json_array();
         const Search search = {
