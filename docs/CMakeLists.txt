@@ -1,4 +1,4 @@
-install(DIRECTORY ./ TYPE DOC FILES_MATCHING PATTERN *.md)
+install(DIRECTORY ./ TYPE DOC FILES_MATCHING PATTERN *.md PATTERN *.png)
 
 find_program(LOWDOWN lowdown)
 if(NOT LOWDOWN)

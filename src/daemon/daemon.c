@@ -73,7 +73,7 @@ static void wake(void *daemon) {
 static Texts troubles_for_fleet(void *context) {
     const DaemonView *view = &((Daemon *)context)->view;
     Texts troubles = daemon_view_troubles(view);
-    if (catalog_error_count(view->catalog) > 0) {
+    if (daemon_view_has_unlisted_errors(view)) {
         ARRAY_PUSH(&troubles, text_copy("its job files have errors"));
     }
     if (alert_retry_undelivered_count(view->alert_retry) > 0) {

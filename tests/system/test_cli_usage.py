@@ -10,7 +10,7 @@ from screen import COLOUR, flowed, on_screen, width
 WITHOUT_DAEMON = "next check timespan timestamp calendar convert agenda import help".split()
 WITH_DAEMON = "list status history logs run kill pause resume reload watch metrics".split()
 WITH_DAEMON += ["crontab", "edit", "alert-test", "health", "top", "at", "mute", "unmute", "changes"]
-WITH_DAEMON += ["hosts"]
+WITH_DAEMON += ["hosts", "web"]
 
 
 def test_help_lists_every_command(polycron):

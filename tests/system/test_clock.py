@@ -1,12 +1,13 @@
 """Wrong clocks, steps, suspends, boots and zones, as the real daemon meets them."""
 
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
 from harness import instant, wait_for
 from jobs import add, ended, listed, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, after_mounts, is_alive, wait_until_asleep
+from mishaps import Mishaps, after_mounts, is_alive, stop_process, wait_until_asleep
 
 ZONEINFO = Path("/usr/share/zoneinfo")
 
@@ -30,6 +31,20 @@ def test_a_step_or_suspend_is_noticed_at_once(daemon, suspend, words):
     wait_for_log(daemon, words, event="clock")
     daemon.wait_for_runs("j", 2)
     assert story(daemon) == [("2030-01-01T12:00", "missed", 2), ("2030-01-03T12:00", "ok", 1)]
+    cause = "the machine was suspended" if suspend else "the clock stepped forward"
+    assert daemon.history("j")[1]["reason"] == f"{cause}; later events are caught up"
+    assert daemon.cli.ok("history").count("2 events") == 1
+    wait_for_log(daemon, f"missed (2 events): {cause}")
+
+
+def test_events_that_a_frozen_daemon_missed_say_so(daemon):
+    add(daemon, "j", schedule="hourly")
+    mishaps = start_at(daemon, "2030-01-01T00:30:00Z")
+    stop_process(daemon.pid)
+    mishaps.set(monotonic=7200, boottime=7200)
+    mishaps.step_clock(7200)
+    daemon.send_signal(signal.SIGCONT)
+    assert daemon.wait_for_runs("j")[0]["reason"].startswith("the daemon was frozen")
 
 
 @pytest.mark.parametrize("policy, ran", [("no", 0), ("once", 1), ("all", 5)])
@@ -41,6 +56,7 @@ def test_catch_up_after_downtime(daemon, policy, ran):
     daemon.restart().wait_for_runs("j", min(ran + 1, 5))
     missed = [("2030-01-01T01:00", "missed", 5 - ran)] if ran < 5 else []
     assert story(daemon) == missed + [(f"2030-01-01T0{hour}:00", "ok", 1) for hour in range(6 - ran, 6)]
+    assert ran == 5 or daemon.history("j")[-1]["reason"].startswith("the daemon was not running; ")
 
 
 @pytest.mark.parametrize("back, ran", [("2030-01-03T06:05:00Z", 2), ("2030-01-03T07:00:00Z", 0)])

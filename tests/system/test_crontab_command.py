@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from crontabs import ANN, BOB, NEVER, install, named, start_with_spool
-from harness import BIN, wait_for, write_atomically
+from harness import BIN, NOBODY, wait_for, write_atomically
 from jobs import add, listed
 from mishaps import after_mounts
 
@@ -163,6 +164,31 @@ def test_editing_a_job_file(daemon):
     assert (daemon.work / "editor").read_text() == "+5\n" and path.stat().st_mode & 0o777 == 0o640
     wait_for(lambda: daemon.call("status", job="b")["schedules"][0]["text"] == "07:00")
     assert "did you mean 'taken'" in daemon.cli("edit", "takn", env=editor(daemon, ":")).stderr
+
+
+def test_edit_creates_a_job(daemon):
+    daemon.write_job("other", "[inside]\nschedule = daily\ncommand = true\n")
+    daemon.start()
+
+    def edit(name, command, **options):
+        return daemon.cli("edit", "--config", daemon.config, name, env=editor(daemon, command),
+                          input="n\n", **options)
+
+    assert edit("fresh", ":").returncode == 0
+    half = edit("fresh", "sed -i 's/^schedule =/& daily/' $f")
+    assert half.returncode == 1 and "edits left in" in half.stderr
+    for name, hint in [("other", "other.ini exists"), (".hidden", "dot"), ("a/b", "no /")]:
+        assert hint in edit(name, "false").stderr
+    assert [path.name for path in daemon.jobs.iterdir()] == ["other.ini"]
+    fill = "sed -i 's/^schedule =/& daily at 3am/; s/^command *=/& true/; s/^# \\([dt].* =\\)/\\1/' $f"
+    done = edit("fresh", fill, umask=0)
+    assert done.stdout.split()[:2] == ["added", "fresh"] and "03:00" in done.stdout
+    assert (daemon.jobs / "fresh.ini").stat().st_mode & 0o777 == 0o644
+    daemon.call("reload")
+    assert daemon.call("status", job="fresh")["settings"]["timeout"] == "1h"
+    if os.geteuid() == 0:
+        refused = edit("mine", "false", uid=NOBODY)
+        assert refused.returncode == 1 and "polycron crontab -e" in refused.stderr
 
 
 def test_editing_with_no_daemon(daemon):

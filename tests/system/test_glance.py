@@ -5,7 +5,7 @@ import re
 
 import pytest
 from harness import NOBODY, PATIENCE, instant, wait_for
-from jobs import add, listed, run, wait_for_log
+from jobs import add, job_text, listed, run, until_exists, wait_for_log
 from mishaps import Mishaps
 from screen import flowed, on_screen, width
 
@@ -41,6 +41,10 @@ def test_health_has_a_line_for_each_job_that_is_not_well(daemon):
 def test_health_counts_a_file_that_gives_no_job(daemon):
     daemon.write_job("open", "[a]\nschedule = daily\ncommand = true\n", mode=0o666)
     assert daemon.start().cli("health").returncode == 1
+    daemon.write_job("two", "timout = 1\n" + "".join(f"[{name}]\n{job_text()}" for name in "bc"))
+    daemon.call("reload")
+    assert "the job files have 2 errors" in daemon.cli("health").stdout
+    assert "the job files have 2 errors" in daemon.cli("list").stderr
 
 
 def test_health_shows_everywhere_with_its_reason(daemon):
@@ -71,7 +75,7 @@ def test_health_shows_everywhere_with_its_reason(daemon):
     assert (event["job"], event["health"], event["previous"]) == ("flaky", "ok", "failing")
 
 
-def test_list_takes_one_line_a_job_in_80_columns(daemon):
+def test_list_gives_the_whole_reason_in_80_columns(daemon):
     add(daemon, "a-long-name-for-a-nightly-backup", schedule=["mon..fri 06:00", "*-*-1,15 07:30"])
     cli = troubled(daemon)
     (daemon.work / "mended").touch()
@@ -79,8 +83,12 @@ def test_list_takes_one_line_a_job_in_80_columns(daemon):
     (daemon.work / "mended").unlink()
     run(daemon, "flaky")
     lines = on_screen(cli, "list").splitlines()
-    assert len(lines) == 1 + 5 + 2 and max(map(width, lines)) <= 80
-    assert any(re.match(r"flaky +waiting .* failing +✗✓✗", line) for line in lines)
+    assert max(map(width, lines)) <= 80 and sum(line[:1].isalpha() for line in lines) == 7
+    assert re.search(r"^flaky +waiting .* failing +✗✓✗.*\n +run 4 failed with exit code 1 \(since ",
+                     "\n".join(lines), re.M)
+    assert "unknown key 'timout'; did you mean 'timeout'? (since" in flowed("\n".join(lines))
+    piped = cli.ok("list").splitlines()
+    assert len(piped) == 1 + 5 + 2 and piped[0].split()[-2:] == ["REASON", "SCHEDULE"]
     assert lines[-1].startswith("5 jobs, 1 broken, 1 failing, 1 off.")
     assert " x+x " in cli.ok("list", env={"LANG": "C"})
     assert sorted(cli.ok("list", "--failed", "--names").split()) == ["flaky", "typo"]
@@ -100,6 +108,61 @@ def test_history_between_two_instants(daemon):
     assert ids("--since", "-1h", "--until", first["started"]) == [first["id"]]
     assert daemon.cli.ok("history", "--until", "yesterday") == "No runs in that time.\n"
     assert daemon.cli("history", "--since", "today", "--until", "yesterday").returncode == 2
+
+
+@pytest.mark.parametrize("length", [10, 300])
+def test_the_status_of_a_failing_job_fits_24_rows(daemon, length):
+    noise = f"for n in $(seq 40); do echo $n {'x' * length}; done; echo the cause; exit 3"
+    add(daemon, "first", "false", timezone="Asia/Tokyo")
+    add(daemon, "j", noise, ["daily", "mon 06:00", "fri 07:00"], after="first", timeout="1h",
+        env=[f"V{n}=1" for n in range(9)], description="word " * length)
+    daemon.start(env={"TZ": "Asia/Tokyo"})
+    for name in ("first", *"jjjjjj"):
+        run(daemon, name)
+    short = on_screen(daemon.cli, "status", "j")
+    assert len(short.splitlines()) <= 23 and max(map(width, short.splitlines())) <= 80
+    for part in ("Health: failing", "exit code 3", "Last success: none", "the cause", "--full"):
+        assert part in short
+    assert short.count(" left") == 1
+    full = flowed(on_screen(daemon.cli, "status", "j", "--full"))
+    assert full.count(" left") == 5 and "V8=1" in full and "--full" not in full
+    assert re.search(r"first failed (on \S+ )?at \d\d:\d\d JST", full)
+
+
+def test_an_unknown_name_suggests_those_that_contain_it(daemon):
+    for name in ("system-cron.daily.apt", "system-cron.daily.man", *(f"x{n}-db" for n in range(7))):
+        daemon.write_job(f"{name}.ini", job_text())
+    said = daemon.start().cli("status", "cron.daily")
+    assert said.returncode == 1 and "did you mean one of" in said.stderr
+    assert sorted(re.findall(r"daily\.(\w+)", said.stderr)) == ["apt", "man"]
+    assert "or one of 2 more like them?" in daemon.cli("logs", "db").stderr
+
+
+def test_history_and_logs_take_patterns(daemon):
+    for name in ("db-a", "db-b", "web", "odd[1]"):
+        add(daemon, name, f"printf '{name} %s' $POLYCRON_RUN")
+    add(daemon, "db-never")
+    add(daemon, "db-slow", f"echo begun; {until_exists('go')}; echo ended")
+    cli = daemon.start().cli
+    runs = [run(daemon, name) for name in ("db-a", "db-b", "db-a", "web", "odd[1]")]
+    assert [entry["id"] for entry in cli.json("history", "db-*")["runs"]] == [3, 2, 1]
+    assert "JOB" in cli.ok("history", "db-*") and "matches 'x*'" in cli.ok("history", "x*")
+
+    def logs(*words):
+        return re.sub(r"==> (\S+), run (\d+),.*", r"[\1 \2]", cli.ok("logs", *words)).splitlines()
+
+    assert logs("db-*") == ["[db-a 3]", "db-a 3", "[db-b 2]", "db-b 2"]
+    assert logs("db-a", "--since", "-1h") == ["[db-a 1]", "db-a 1", "[db-a 3]", "db-a 3"]
+    assert logs("db-*", "--since", runs[1]["started"])[::2] == ["[db-b 2]", "[db-a 3]"]
+    assert cli.ok("logs", "odd[1]") == "odd[1] 5" and logs("web", "--since", "+1h") == []
+    assert cli("logs", "x*").returncode == cli("logs", "nosuch", "--since", "today").returncode == 1
+    assert cli("logs", "web", "--run", "4", "--since", "today").returncode == 2
+    daemon.call("run", job="db-slow")
+    wait_for(lambda: logs("db-*", "--since", "-1h")[-2:] == ["[db-slow 6]", "begun"])
+    follower = cli.spawn("logs", "db-s*", "-f")
+    assert [follower.stdout.readline() for _ in range(2)][1] == "begun\n"
+    (daemon.work / "go").touch()
+    assert follower.stdout.read() == "ended\n"
 
 
 def test_pause_takes_globs_and_an_end(daemon):

@@ -1,7 +1,6 @@
 """The page, /metrics and /healthz, on loopback."""
 
 import ctypes
-import http.client
 import json
 import os
 import re
@@ -9,26 +8,15 @@ import shutil
 import signal
 import socket
 import subprocess
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 from harness import NOBODY, PATIENCE, instant, wait_for
-from jobs import add, job_text, run
-from mishaps import children, is_alive, process_field, stop_process, wait_until_asleep
+from jobs import add, run
+from mishaps import children, is_alive, process_field, stop_process, unshared, wait_until_asleep
 from sandbox import ROOTS, assert_filtered, assert_unprivileged
-
-
-def serve(daemon, **options):
-    daemon.start("--http", "127.0.0.1:0", **options)
-    return int(daemon.call("status")["http"].rpartition(":")[2])
-
-
-def fetch(port, path, method="GET", **headers):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)) as connection:
-        connection.request(method, path, headers=headers)
-        answer = connection.getresponse()
-        return answer.status, answer.read().decode()
+from web import fetch, many_jobs, rows, serve
 
 
 def web_process(daemon):
@@ -38,10 +26,6 @@ def web_process(daemon):
 
     (pid,) = wait_for(found, what="polycron-web")
     return pid
-
-
-def many_jobs(daemon, count):
-    daemon.write_job("many", "".join(f"[job-{n}]\n{job_text()}" for n in range(count)))
 
 
 def test_it_is_off_unless_asked_for(daemon):
@@ -57,14 +41,15 @@ def test_the_page_puts_trouble_first_and_keeps_secrets(daemon):
     for name in ("a-fine", "z<b>&", "nowhere"):
         run(daemon, name)
     status, page = fetch(port, "/")
-    names = re.findall(r"<div class=job><div><b>(.*?)</b>", page)
-    assert status == 200 and (names[0], names[-1]) == ("typo", "a-fine")
-    assert "z&#60;b&#62;&#38;" in names
-    assert "<rect class=failed" in page and "<path class=ok" in page
+    assert status == 200 and list(rows(page)) == ["typo", "nowhere", "z<b>&", "a-fine"]
+    assert '<rect class="failed"' in page and "<path class=ok" in page
     assert re.search(r'<path class=next d="([^"]*)', page)[1].count("M") == 48
-    assert not re.search(r"https?:|<script|src=", page)
-    for path in ("/", "/metrics", "/healthz"):
-        assert "secret" not in fetch(port, path)[1].lower()
+    assert not re.search(r'(src|href)="\w*:?//', page)
+    for path in ("/", "/metrics", "/job/a-fine", "/job/z%3Cb%3E%26", "/job/typo", "/job/nowhere",
+                 "/job/z%3Cb%3E%26?run=2&ask=run&done=run"):
+        status, page = fetch(port, path)
+        assert status == 200 and not re.search("secret|exit code|<form method", page.lower())
+    assert rows(fetch(port, "/?q=SECRET")[1]) == {}
     assert fetch(port, "/healthz") == (503, "broken: 1\nfailing: 2\nerrors in files: 1\n")
 
 
@@ -86,11 +71,44 @@ def test_it_changes_nothing_and_checks_the_host(daemon):
     port = serve(daemon)
     assert fetch(port, "/", "HEAD") == (200, "")
     assert [fetch(port, "/", method)[0] for method in ("POST", "PUT", "DELETE")] == [405] * 3
+    assert fetch(port, "/job/any?token=", "POST", body="action=run")[0] == 405
     assert fetch(port, "/../etc/passwd")[0] == 404
     for host in ("localhost", f"LOCALHOST:{port}", "127.0.0.2", f"[::1]:{port}", "[::1]"):
         assert fetch(port, "/healthz", Host=host)[0] == 200
     for host in ("example.org", "localhost.example.org", "127.0.0.1.example.org:80", ":80", ""):
         assert fetch(port, "/metrics", Host=host)[0] == 403
+
+
+@pytest.mark.parametrize("address, by_address", [("127.0.0.1:0", 403), ("0.0.0.0:0", 200)])
+def test_http_hosts_lets_a_proxy_pass_its_name(daemon, address, by_address):
+    prefix = [] if by_address == 403 else unshared("--net")
+    daemon.start("--http", address, prefix=prefix,
+                 config="[daemon]\nhttp-hosts = jobs.example.org, web1\n")
+    hosts = ["JOBS.example.org", "web1:8443", "localhost", "web", "web1.evil.test", "192.0.2.7:80"]
+    assert [ask_from_inside(daemon, "127.0.0.1", host) for host in hosts] == [
+        200, 200, 200, 403, 403, by_address]
+    daemon.config.write_text("[daemon]\nhttp-hosts = https://web1\n")
+    assert "polycron.conf:2:19: " in daemon.cli("check").stderr
+
+
+def ask_from_inside(daemon, address, host):
+    """The status of /healthz, from the daemon's own network namespace."""
+    is_private = os.readlink(f"/proc/{daemon.pid}/ns/net") != os.readlink("/proc/self/ns/net")
+    inside = ["nsenter", f"--net=/proc/{daemon.pid}/ns/net"] if is_private else []
+    if is_private:
+        subprocess.run([*inside, "ip", "link", "set", "lo", "up"], check=True)
+    port = daemon.call("status")["http"].rpartition(":")[2]
+    answer = subprocess.run([*inside, "socat", "-t", str(PATIENCE), "-",
+                             f"TCP:{address}:{port},shut-none"], capture_output=True, text=True,
+                            input=f"GET /healthz HTTP/1.0\r\nHost: {host}\r\n\r\n", check=True)
+    return int(answer.stdout.split()[1])
+
+
+def test_an_empty_address_takes_both_ip_versions(daemon):
+    if not Path("/proc/net/if_inet6").exists():
+        pytest.skip("needs IPv6")
+    daemon.start("--http", ":0", prefix=unshared("--net"))
+    assert [ask_from_inside(daemon, address, "any") for address in ("127.0.0.1", "[::1]")] == [200] * 2
 
 
 def test_many_jobs_make_no_huge_page_and_idle_clients_keep_nobody_out(daemon):
@@ -103,7 +121,7 @@ def test_many_jobs_make_no_huge_page_and_idle_clients_keep_nobody_out(daemon):
             client.sendall(b"GET /metrics HTTP/1.0\r\n\r\n" if number % 50 == 0 else b"GET / HT")
         assert run(daemon, "probe")["result"] == "ok"
         status, page = fetch(port, "/")
-        assert status == 200 and len(page) < 100_000 and "4901 more are not shown" in page
+        assert status == 200 and len(page) < 100_000 and "1 to 50 of 5001 jobs" in page
     assert fetch(port, "/metrics")[1].count('health="ok"} 1') == 5001
     assert fetch(port, "/metrics")[1].splitlines() == daemon.call("metrics")["text"].splitlines()
     with socket.create_connection(("127.0.0.1", port), PATIENCE) as unread:
@@ -212,7 +230,7 @@ def test_the_daemon_gives_the_web_process_only_what_the_page_shows(daemon):
     run(daemon, "j")
     job = {"job": "j"}
     refused = {
-        **dict.fromkeys(["list", "health", "status", "history", "watch", "reload"], {}),
+        **dict.fromkeys(["list", "health", "status", "history", "watch", "reload", "console"], {}),
         **dict.fromkeys(["logs", "run", "kill", "pause", "resume", "alert-test"], job),
         "upload": {"hex": "00"},
         "crontab": {"action": "list"},
@@ -223,8 +241,9 @@ def test_the_daemon_gives_the_web_process_only_what_the_page_shows(daemon):
             message = f"permission denied: the web process may not {method}"
             assert call(method, params) == {"error": {"code": "denied", "message": message}}
         overview, metrics = call("overview", {"n": 100})["result"], call("metrics", {})["result"]
+        own = [call("overview", {"job": name})["result"]["jobs"][0] for name in ("j", "typo")]
     assert [row["name"] for row in overview["jobs"]] == ["typo", "j"]
-    assert not re.search("SECRET|exit code|nobody", json.dumps([overview, metrics]))
+    assert not re.search("SECRET|exit code|nobody", json.dumps([overview, metrics, own]))
 
 
 @pytest.mark.needs_root

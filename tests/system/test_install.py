@@ -121,6 +121,6 @@ def test_the_package(packages, daemon, monkeypatch):
     daemon.start("--http", "127.0.0.1:0")
     with closing(HTTPConnection(daemon.call("status")["http"], timeout=harness.PATIENCE)) as web:
         web.request("GET", "/")
-        assert b"<b>snap</b>" in web.getresponse().read()
+        assert b">snap</a>" in web.getresponse().read()
     assert daemon.wait_for_runs("snap")[0]["result"] == "ok"
     assert "window is open" in daemon.cli.ok("logs", "snap")

@@ -45,11 +45,14 @@ def test_it_shows_health_and_obeys_its_keys(daemon):
     add(daemon, "slow", f"echo begun; {until_exists('never')}", schedule="every 1h")
     run(daemon.start(), "bad")
     with Tmux(daemon) as top:
-        top.shows(r"2 jobs, 0 running, 1 failing\nJOB .*\nbad +failing .* ✗.*\nslow +ok +\d+:\d\d ")
+        top.shows(r"2 jobs, 0 running, 1 failing\nJOB .*\nbad +failing .* ✗.*\nslow +ok +in \w+[ms] ")
         top.type("Enter")
         top.shows(r"bad, run 1: failed \(exit 3\).*\n\nboom\\x1b\[2J")
-        top.type("q", "Down", "r")
-        top.shows(r"1 running(.|\n)*^slow +ok +[\d:]+ +0:0\d")
+        top.type("q", "r")
+        top.shows(r"Run bad now\? y/n")
+        top.type("r", "Down", "r", "y")
+        top.shows(r"1 running(.|\n)*^slow +ok +in \w+ +\d+s")
+        assert len(daemon.history("bad")) == 1
         top.type("Enter")
         top.shows(r"running\n\nbegun")
         top.type("q", "k")
@@ -87,6 +90,24 @@ def test_it_follows_the_news_through_a_resize_and_a_restart(daemon):
         (daemon.jobs / "newcomer.ini").unlink()
         daemon.start()
         top.shows(r"60 jobs")
+
+
+def test_rows_keep_their_order_and_the_selection_as_health_changes(daemon):
+    for name in "abc":
+        add(daemon, name, f"test ! -e {name}")
+    daemon.start()
+    with Tmux(daemon) as top:
+        top.shows(r"^a .*\nb .*\nc ")
+        top.type("Down")
+        for name, order in [("c", "cab"), ("b", "bca")]:
+            (daemon.work / name).touch()
+            run(daemon, name)
+            top.shows("^" + r" .*\n".join(order))
+        (daemon.work / "c").unlink()
+        run(daemon, "c")
+        top.shows(r"3 jobs, 0 running, 1 failing\n.*\nb .*\na .*\nc ")
+        top.type("r")
+        top.shows("Run b now")
 
 
 def test_without_a_terminal_it_names_the_other_ways(daemon):

@@ -276,8 +276,8 @@ enum { LAST_RANK = 7 };
 
 static const Section SECTIONS[] = {
     {show_title, 0, 2},        {show_health, 0, 5},   {show_last_change, 3, 3},
-    {show_mute, 2, 2},         {show_state, 1, 4},    {show_file, 4, 2},
-    {show_command, 3, 2},      {show_warnings, 3, 2}, {show_schedules, 3, 2},
+    {show_mute, 2, 2},         {show_state, 1, 4},    {show_file, 3, 2},
+    {show_command, 3, 2},      {show_warnings, 3, 2}, {show_schedules, 4, 2},
     {show_zone, 5, 1},         {show_after, 3, 2},    {show_followers, 5, 2},
     {show_settings, 6, 1},     {show_next, 2, 1},     {show_days_off, 5, 1},
     {show_last_success, 2, 1}, {show_runs, 2, 4},     {show_processes, 1, 6},

@@ -20,6 +20,12 @@ Texts daemon_view_troubles(const DaemonView *view) {
     return troubles;
 }
 
+bool daemon_view_has_unlisted_errors(const DaemonView *view) {
+    return catalog_has_file_error(view->catalog) ||
+           (catalog_error_count(view->catalog) > 0 &&
+            planner_health_count(view->planner, HEALTH_BROKEN) == 0);
+}
+
 size_t daemon_view_trouble_count(const DaemonView *view) {
     CLEANUP(texts_free) Texts troubles = daemon_view_troubles(view);
     return troubles.count;

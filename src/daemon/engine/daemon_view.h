@@ -24,3 +24,6 @@ typedef struct DaemonView {
 /* What is wrong with the daemon itself, as sentences for the administrator. */
 Texts daemon_view_troubles(const DaemonView *view);
 size_t daemon_view_trouble_count(const DaemonView *view);
+
+/* Whether the job files have an error that a list of the broken jobs may not show. */
+bool daemon_view_has_unlisted_errors(const DaemonView *view);

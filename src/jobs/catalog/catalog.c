@@ -341,6 +341,10 @@ Job *catalog_find(const Catalog *catalog, const char *name) {
     return job_table_find(&catalog->in_force.jobs, name);
 }
 
+bool catalog_has_file_error(const Catalog *catalog) {
+    return diagnostics_has_file_error(catalog->diagnostics);
+}
+
 size_t catalog_error_count(const Catalog *catalog) {
     return catalog->in_force.error_count;
 }

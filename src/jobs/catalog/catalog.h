@@ -78,6 +78,8 @@ void catalog_each_link(const Catalog *catalog, bool only_new, PathVisitor *visit
 size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
+/* Whether one of those errors is about a whole file or directory, and not about a job. */
+bool catalog_has_file_error(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 
 /* The files that are still being read or wait for a list of holidays, and so are not yet in force.

@@ -160,7 +160,7 @@ static json_t *troubles_json(const Call *call, const Listing *listing) {
         fleet_troubles(view->fleet)->count > 0) {
         json_array_append_new(troubles, json_string(REASON_NOT_JOINED));
     }
-    if (glob == NULL && errors > 0) {
+    if (glob == NULL && errors > 0 && daemon_view_has_unlisted_errors(view)) {
         json_array_append_new(troubles,
                               json_sprintf("the job files have %zu error%s; see 'polycron status'",
                                            errors, text_plural(errors)));
