@@ -1,4 +1,5 @@
-"""How late a job that fires every 100 ms starts while the daemon has hard work; and `list`."""
+"""How late a job that fires every 100 ms starts while the daemon has hard work; and how fast
+`list`, `top` and the page are."""
 
 import os
 import statistics
@@ -7,11 +8,13 @@ import sys
 import time
 import urllib.request
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 from daemon_bench import STAMP, idle_job, scratch_daemon, start, write_idle_jobs
 from harness import BIN, Daemon, wait_for
 from mishaps import Mishaps
+from screen import Screen
 
 PERIOD = 0.1
 SHORTEST_TRIAL = 4  # seconds
@@ -121,14 +124,44 @@ def time_list(programs: Path, daemon: Daemon) -> float:
     return time.monotonic() - began
 
 
+def time_fetch(daemon: Daemon, path: str) -> float:
+    began = time.monotonic()
+    fetch(daemon, path)
+    return time.monotonic() - began
+
+
+def load_of_top(daemon: Daemon, seconds: int = 30) -> float:
+    """The share of a core that it takes, once it has loaded the jobs."""
+    with Screen() as screen, closing(daemon.cli):
+        top = daemon.cli.spawn("top", env={"TERM": "xterm"}, stdin=screen.device, stdout=screen.device)
+        screen.hand_over()
+        screen.read("q quit")
+
+        def used() -> float:
+            return int(Path(f"/proc/{top.pid}/schedstat").read_text().split()[0]) / 1e9
+
+        before, began = used(), time.monotonic()
+        while time.monotonic() < began + seconds:
+            os.read(screen.master, 1 << 16)
+        return (used() - before) / (time.monotonic() - began)
+
+
 def listing() -> None:
     """POLYCRON_BIN may name another release's programs, to compare."""
     with scratch_daemon() as daemon:
         write_idle_jobs(daemon, 100_000, 100)
-        start(daemon)
+        start(daemon, "--http", "127.0.0.1:0")
         time.sleep(5)  # for the new jobs' marks to be saved
         took = statistics.median(time_list(BIN, daemon) for _ in range(5))
         print(f"polycron list of 100,000 jobs: {took:.2f} s")
+        for path in ("/", "/?q=nothing", "/job/job-5"):
+            took = statistics.median(time_fetch(daemon, path) for _ in range(5))
+            print(f"the page {path}: {1000 * took:.0f} ms")
+        for count in (60, 1800):
+            daemon.write_job("busy", "".join(
+                f"[busy-{n}]\nschedule = *:*:{n % 60}\ncommand = true\n" for n in range(count)))
+            daemon.call("reload")
+            print(f"top, with {count // 60} runs a second: {load_of_top(daemon):.1%} of a core")
 
 
 if __name__ == "__main__":

@@ -87,9 +87,9 @@ def test_status_shows_the_end_of_a_failure(daemon):
     command = r"seq 100; printf '\033[2Jboom\n'; exit 7"
     keys = ("description = Nightly", "timeout = 1h", "env = A=1", "env = B=2")
     cli = serve(daemon, job("backup", command, *keys))
-    assert "Last run: none yet" in cli.ok("status", "--full", "backup")
+    assert "Last run: none yet" in cli.ok("status", "backup")
     cli("run", "backup", "--wait")
-    text = cli.ok("status", "backup")
+    text = cli.ok("status", "backup", "--full")
     assert not has_controls(text)
     for part in (
         "backup - Nightly",

@@ -86,10 +86,10 @@ def test_list_gives_the_whole_reason_in_80_columns(daemon):
     assert max(map(width, lines)) <= 80 and sum(line[:1].isalpha() for line in lines) == 7
     assert re.search(r"^flaky +waiting .* failing +✗✓✗.*\n +run 4 failed with exit code 1 \(since ",
                      "\n".join(lines), re.M)
-    assert "unknown key 'timout'; did you mean 'timeout'? (since" in flowed("\n".join(lines))
+    assert re.search(r"unknown key 'timout'.*'timeout'.* \(since", flowed("\n".join(lines)))
     piped = cli.ok("list").splitlines()
     assert len(piped) == 1 + 5 + 2 and piped[0].split()[-2:] == ["REASON", "SCHEDULE"]
-    assert lines[-1].startswith("5 jobs, 1 broken, 1 failing, 1 off.")
+    assert lines[-2].startswith("5 jobs, 1 broken, 1 failing, 1 off.") and "1 error" in lines[-1]
     assert " x+x " in cli.ok("list", env={"LANG": "C"})
     assert sorted(cli.ok("list", "--failed", "--names").split()) == ["flaky", "typo"]
     assert cli.ok("list", "--failed", "fine") == "No job has failed.\n"

@@ -135,7 +135,9 @@ void html_distance(Buffer *out, const Page *page, const char *time) {
                       : span < 10 * USEC_PER_HOUR ? USEC_PER_MINUTE
                       : span < 3 * USEC_PER_DAY   ? USEC_PER_HOUR
                                                   : USEC_PER_DAY;
-    if (unit == USEC_PER_DAY) {
+    if (span >= 2 * USEC_PER_YEAR) {
+        html(out, "%zu years", (size_t)(span / USEC_PER_YEAR));
+    } else if (unit == USEC_PER_DAY) {
         html(out, "%zu days", (size_t)(span / unit));
     } else {
         timespan_format(out, span - span % unit, 1);

@@ -24,6 +24,7 @@ typedef struct View {
     Table jobs;
     ProblemCopies problems;
     size_t error_count;
+    bool has_file_error;
     uint64_t files_parsed;
     Paths awaited; /* the files that are being compiled */
 } View;
@@ -203,6 +204,24 @@ static void add_files_awaiting_lists(const Catalog *catalog, Paths *awaited) {
     }
 }
 
+static bool has_broken_job(const CatalogFile *file) {
+    for (const Job *job = file->jobs; job != NULL; job = job->next_in_file) {
+        if (job_error(job) != NULL) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool find_file_error(const Catalog *catalog) {
+    for (const CatalogFile *file = NULL; (file = files_next(&catalog->files, file)) != NULL;) {
+        if (problem_list_has_errors(file->problems) && !has_broken_job(file)) {
+            return true;
+        }
+    }
+    return problem_list_has_errors(catalog->source_problems);
+}
+
 bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, bool and_the_rest,
                      Instant now) {
     if (referenced_files_refresh(catalog->referenced_files, catalog->config_is_new, now)) {
@@ -254,6 +273,7 @@ bool catalog_prepare(Catalog *catalog, const FileNotice *notices, size_t count, 
     add_files_awaiting_lists(catalog, &catalog->other.awaited);
     catalog->other.problems = diagnostics_copy(catalog->diagnostics, MOST_PROBLEMS_IN_VIEW);
     catalog->other.error_count = diagnostics_error_count(catalog->diagnostics);
+    catalog->other.has_file_error = catalog->other.error_count > 0 && find_file_error(catalog);
     catalog->other.files_parsed = catalog->in_force.files_parsed + scan.files_parsed;
     catalog->jobs_handled = scan.jobs_parsed + catalog->generation.changes.count;
     return catalog->has_generation;
@@ -342,7 +362,7 @@ Job *catalog_find(const Catalog *catalog, const char *name) {
 }
 
 bool catalog_has_file_error(const Catalog *catalog) {
-    return diagnostics_has_file_error(catalog->diagnostics);
+    return catalog->in_force.has_file_error;
 }
 
 size_t catalog_error_count(const Catalog *catalog) {

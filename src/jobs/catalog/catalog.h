@@ -78,7 +78,7 @@ void catalog_each_link(const Catalog *catalog, bool only_new, PathVisitor *visit
 size_t catalog_count(const Catalog *catalog);
 Job *catalog_find(const Catalog *catalog, const char *name);
 size_t catalog_error_count(const Catalog *catalog);
-/* Whether one of those errors is about a whole file or directory, and not about a job. */
+/* Whether one of those errors is in a directory, or in a file that has no broken job. */
 bool catalog_has_file_error(const Catalog *catalog);
 uint64_t catalog_files_parsed(const Catalog *catalog);
 

@@ -10,8 +10,7 @@ struct ProblemList {
     size_t index; /* in `Diagnostics.lists` */
     ProblemCopies kept;
     ProblemCopies earlier;
-    size_t errors;      /* kept or not */
-    size_t file_errors; /* those of them that name no job */
+    size_t errors; /* kept or not */
 };
 
 struct Diagnostics {
@@ -61,7 +60,6 @@ void diagnostics_add(Diagnostics *diagnostics, ProblemList **list, const Problem
     }
     const bool is_error = problem->severity == SEVERITY_ERROR;
     (*list)->errors += is_error;
-    (*list)->file_errors += is_error && problem->job == NULL;
     diagnostics->errors += is_error;
     const bool kept = (*list)->kept.count < (is_error ? MOST_PROBLEMS_KEPT : MOST_WARNINGS_KEPT);
     if (kept) {
@@ -100,15 +98,6 @@ bool problem_list_has_errors(const ProblemList *list) {
 
 size_t diagnostics_error_count(const Diagnostics *diagnostics) {
     return diagnostics->errors;
-}
-
-bool diagnostics_has_file_error(const Diagnostics *diagnostics) {
-    for (size_t i = 0; diagnostics->errors > 0 && i < diagnostics->lists.count; i++) {
-        if (diagnostics->lists.items[i]->file_errors > 0) {
-            return true;
-        }
-    }
-    return false;
 }
 
 static void collect(const Diagnostics *diagnostics, Severity severity, size_t most,

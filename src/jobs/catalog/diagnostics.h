@@ -19,7 +19,6 @@ void diagnostics_renew(Diagnostics *diagnostics, ProblemList *list);
 
 bool problem_list_has_errors(const ProblemList *list);
 size_t diagnostics_error_count(const Diagnostics *diagnostics);
-bool diagnostics_has_file_error(const Diagnostics *diagnostics);
 
 /* At most `most`, errors first. */
 ProblemCopies diagnostics_copy(const Diagnostics *diagnostics, size_t most);
