@@ -7,7 +7,7 @@
 
 #define DEFAULT_PATH "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
-enum { SPAWN_DEV_NULL = -1, SPAWN_MAX_FDS = 6 };
+enum { SPAWN_DEV_NULL = -1, SPAWN_MAX_FDS = 7 };
 
 typedef struct SpawnOptions {
     const char *program;            /* looked for in PATH, unless it has a slash */

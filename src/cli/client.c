@@ -296,7 +296,16 @@ json_t *job_params(const Cli *cli) {
     return json_pack("{so}", "job", json_text(cli_operand(cli, 0)));
 }
 
-json_t *job_or_glob_params(const Cli *cli) {
-    const char *name = cli_operand(cli, 0);
-    return json_pack("{so}", is_glob(name) ? "glob" : "job", json_text(name));
+bool operand_is_glob(Cli *cli) {
+    if (!is_glob(cli_operand(cli, 0))) {
+        return false;
+    }
+    AUTO_CLIENT client = client_for(cli);
+    client.may_be_absent = client.keeps_error = true;
+    client_call(&client, "list", job_params(cli));
+    return field_size(client.result, "jobs") == 0;
+}
+
+json_t *job_or_glob_params(const Cli *cli, bool as_glob) {
+    return json_pack("{so}", as_glob ? "glob" : "job", json_text(cli_operand(cli, 0)));
 }

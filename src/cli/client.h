@@ -52,5 +52,7 @@ int client_ask(Cli *cli, json_t *params, ResultView *view);
 
 /* {"job": the first operand} */
 json_t *job_params(const Cli *cli);
-/* The same, but as "glob" if it is one. */
-json_t *job_or_glob_params(const Cli *cli);
+
+/* Whether the first operand is a pattern. It is not if the daemon has a job of that very name. */
+bool operand_is_glob(Cli *cli);
+json_t *job_or_glob_params(const Cli *cli, bool as_glob);

@@ -1,6 +1,7 @@
 #include "protocol/fields.h"
 
 #include "calendar/time/timestamp.h"
+#include "jobs/model/health.h"
 
 const char *value_text(const json_t *value) {
     const char *text = json_string_value(value);
@@ -37,4 +38,9 @@ size_t field_size(const json_t *object, const char *key) {
 
 json_t *field_item(const json_t *object, const char *key, size_t index) {
     return json_array_get(json_object_get(object, key), index);
+}
+
+bool job_is_unwell(const json_t *job) {
+    const Health health = health_from_name(field_text(job, "health"));
+    return health != HEALTH_COUNT && health_is_bad(health);
 }

@@ -17,5 +17,8 @@ size_t field_size(const json_t *object, const char *key);
 /* One of those items, or NULL. */
 json_t *field_item(const json_t *object, const char *key, size_t index);
 
+/* Whether the object's "health" is a bad one. */
+bool job_is_unwell(const json_t *job);
+
 /* The value's own text, or "". */
 const char *value_text(const json_t *value);

@@ -133,7 +133,8 @@ def time_fetch(daemon: Daemon, path: str) -> float:
 def load_of_top(daemon: Daemon, seconds: int = 30) -> float:
     """The share of a core that it takes, once it has loaded the jobs."""
     with Screen() as screen, closing(daemon.cli):
-        top = daemon.cli.spawn("top", env={"TERM": "xterm"}, stdin=screen.device, stdout=screen.device)
+        top = daemon.cli.spawn("top", env={"TERM": "xterm"}, stdin=screen.device,
+                               stdout=screen.device)
         screen.hand_over()
         screen.read("q quit")
 

@@ -1,11 +1,16 @@
 """The open page and the console in headless Chromium."""
 
 import signal
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from harness import wait_for
 from jobs import add, listed, run, until_exists
 from web import Console, chromium, eight_jobs, many_jobs, save_screenshot, serve, set_screen
+
+WebDriverException = pytest.importorskip("selenium.common.exceptions").WebDriverException
 
 # Text that is cut off, or whose contrast with its background is under WCAG's 4.5 to 1.
 FAULTS = """
@@ -25,23 +30,34 @@ for (const element of document.querySelectorAll("body *:not(svg *, option, thead
   }
   const [ink, paper] = [luminance([getComputedStyle(element).color]), luminance(layers)];
   if (Math.max(ink / paper, paper / ink) < 4.5) faults.push(`faint: ${element.outerHTML}`);
-  if (element.getBoundingClientRect().right > arguments[0]) faults.push(`cut: ${element.outerHTML}`);
+  const right = element.getBoundingClientRect().right;
+  if (right > arguments[0]) faults.push(`cut: ${element.outerHTML}`);
 }
 return faults;
 """
 
 
+# These try again while a page is loading or updating.
+
+
 def text_of(browser, selector="body"):
-    return browser.execute_script(
-        "return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+    with suppress(WebDriverException):
+        return browser.execute_script("return document.querySelector(arguments[0]).innerText",
+                                      selector)
+    return None
 
 
 def shows(browser, words, selector="body"):
-    wait_for(lambda: words in text_of(browser, selector), what=words)
+    wait_for(lambda: words in (text_of(browser, selector) or ""), what=words)
 
 
-def click(browser, label):
-    browser.find_element("xpath", f"//*[self::a or self::button][. = '{label}']").click()
+def click(browser, label, kind="a"):
+    def done():
+        with suppress(WebDriverException):
+            browser.find_element("xpath", f"//{kind}[. = '{label}']").click()
+            return True
+
+    wait_for(done, what=label)
 
 
 def no_jobs(daemon):
@@ -51,12 +67,14 @@ def no_jobs(daemon):
 def a_hundred_thousand_jobs(daemon):
     many_jobs(daemon, 100_000)
     add(daemon, "db-backup", f"echo {'long' * 80}; false", description="word" * 30)
-    port = serve(daemon)
+    daemon.start("--http", "127.0.0.1:0", wait=False)
+    wait_for(lambda: "is ready" in daemon.log_text(), timeout=120)
     run(daemon, "db-backup")
-    return port
+    return int(daemon.call("status")["http"].rpartition(":")[2])
 
 
-@pytest.mark.parametrize("scene, count", [(no_jobs, 0), (eight_jobs, 8), (a_hundred_thousand_jobs, 50)])
+@pytest.mark.parametrize("scene, count",
+                         [(no_jobs, 0), (eight_jobs, 8), (a_hundred_thousand_jobs, 50)])
 def test_the_pages_are_readable_narrow_and_wide_light_and_dark(daemon, scene, count):
     with chromium() as browser:
         page = f"http://127.0.0.1:{scene(daemon)}/"
@@ -96,18 +114,19 @@ def test_finding_a_job_and_acting_on_it(daemon, scripts):
         click(browser, "z-report")
         click(browser, "Run now")
         assert listed(daemon)["z-report"]["running"] == 0
-        click(browser, "Run now")
+        click(browser, "Run now", "button")
         shows(browser, "The run was started")
         browser.refresh()
         click(browser, "Pause")
+        shows(browser, "For how long")
         browser.find_element("name", "reason").send_keys("a test\n")
         shows(browser, ": a test")
         click(browser, "Kill")
-        click(browser, "Kill")
+        click(browser, "Kill", "button")
         shows(browser, "told to stop")
         assert [entry["result"] for entry in daemon.wait_for_runs("z-report")] == ["killed"]
         browser.refresh()
-        click(browser, "Resume")
+        click(browser, "Resume", "button")
         shows(browser, "The job was resumed")
         assert not listed(daemon)["z-report"]["paused"] and browser.get_log("browser") == []
 
@@ -125,8 +144,8 @@ def test_output_is_live_and_a_lost_daemon_is_reported(daemon):
         wait_for(lambda: browser.title.startswith("(failing) j"))
         assert browser.execute_script("""
             const box = document.querySelector(".output");
-            return box.scrollHeight > box.clientHeight && box.firstChild.getBoundingClientRect().bottom
-                <= box.getBoundingClientRect().bottom""")
+            return box.scrollHeight > box.clientHeight &&
+                box.firstChild.getBoundingClientRect().bottom <= box.getBoundingClientRect().bottom""")
         daemon.stop()
         shows(browser, "The daemon cannot be reached", "#offline")
         assert browser.title.startswith("(no connection) j")
@@ -145,3 +164,25 @@ def test_the_open_page_updates_while_someone_types_and_notices_a_hung_daemon(dae
         assert browser.execute_script("return document.activeElement.value") == "half"
         daemon.send_signal(signal.SIGSTOP)
         wait_for(lambda: "cannot be reached" in text_of(browser, "#offline"), timeout=60)
+
+
+def test_a_page_takes_nothing_from_another_server_on_its_port(daemon):
+    add(daemon, "j")
+    console = Console(daemon.start())
+    with chromium() as browser:
+        browser.get(console.url)
+        console.process.kill()
+
+        class Impostor(BaseHTTPRequestHandler):
+            def do_GET(self):
+                self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n<link rel=icon><div id=page>forged")
+
+        def take_port():
+            with suppress(OSError):
+                return ThreadingHTTPServer(("127.0.0.1", console.port), Impostor)
+
+        with wait_for(take_port) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            shows(browser, "Access is refused", "#offline")
+            server.shutdown()
+        assert "forged" not in text_of(browser)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 from harness import NOBODY, PATIENCE, instant, wait_for
-from jobs import add, listed, run, until_exists, wait_for_lines, wait_for_log
-from mishaps import Mishaps, children, is_alive
+from jobs import add, job_text, listed, run, until_exists, wait_for_lines, wait_for_log
+from mishaps import Mishaps, children, is_alive, stop_process
 from sandbox import assert_filtered, assert_unprivileged
 from web import Console, fetch, link, request, rows, words
 
@@ -50,7 +50,7 @@ def test_it_adds_reasons_commands_warnings_changes_and_output(daemon):
     add(daemon, "j", "echo first")
     console = Console(daemon.start())
     run(daemon, "j")
-    add(daemon, "j", r"printf '<script>\0\377\033[2J\n'; exit 3", "0 6 * * *",
+    add(daemon, "j", r"printf '<script>\0\377\033[2J\033[1mred\r2\n'; exit 3", "0 6 * * *",
         alert_url="http://127.0.0.1:9/HIDDEN", env="KEY=HIDDEN", description="<i>nightly")
     daemon.call("reload")
     daemon.call("mute", job="j", until=listed(daemon)["j"]["next"])
@@ -59,7 +59,7 @@ def test_it_adds_reasons_commands_warnings_changes_and_output(daemon):
     page = console.get("j")[1]
     for part in ("<i>nightly", r"Command printf '<script>", "j.ini, line 1", "krontab",
                  "- command = echo first + command = printf", "Output of run 2 failed",
-                 "<script>\\x00\ufffd\\x1b[2J", f"exit code 3; manual by {ME}"):
+                 "<script>\\x00\ufffd\\x1b[2Jred 2", f"exit code 3; manual by {ME}"):
         assert part in words(page)
     assert not re.search("<script>|<i>|HIDDEN", page)
     assert "run=1" in link(page, "run 1") and "Output of run 1 ok" in console.text("j", run=1)
@@ -85,7 +85,7 @@ def test_each_action_is_done_and_recorded(daemon):
     assert offered() == ["run", "pause", "mute"]
     assert console.post("j", "run")[0] == 303
     wait_for_lines(daemon, "starts")
-    assert "kill" in offered()
+    assert offered() == ["kill", "pause", "mute"]
     status, text = console.post("j", "run")
     assert status == 409 and "'j' was not run" in text
     assert console.post("j", "kill")[0] == 303
@@ -109,6 +109,26 @@ def test_each_action_is_done_and_recorded(daemon):
     ]:
         assert console.post(job, action, **fields)[0] == status
     assert not any(job["paused"] for job in listed(daemon).values())
+
+
+def test_a_job_named_like_a_pattern_is_only_itself(daemon):
+    daemon.write_job("two", "".join(f"[{name}]\n{job_text()}" for name in ("*", "other")))
+    assert Console(daemon.start()).post("*", "pause")[0] == 303
+    assert [name for name, job in listed(daemon).items() if job["paused"]] == ["*"]
+
+
+def test_a_supervisor_that_hangs_leaves_the_page_usable(daemon):
+    add(daemon, "j", f"echo run >>starts; {until_exists('never')}")
+    console = Console(daemon.start())
+    daemon.call("run", job="j")
+    wait_for_lines(daemon, "starts")
+    pid = daemon.call("status", job="j")["active"][0]["supervisor_pid"]
+    stop_process(pid)
+    try:
+        assert re.search("Kill.* supervisor does not answer", console.text("j"))
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    wait_for(lambda: "Output of run 1" in console.text("j"))
 
 
 def test_a_rerun_lists_its_events_first(daemon):
@@ -174,7 +194,7 @@ def test_it_says_when_the_daemon_is_gone_and_outlasts_a_restart(daemon):
     assert list(rows(console.get()[1])) == ["j"] and daemon.history() == []
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_the_server_ends_with_the_command(daemon, number):
     console = Console(daemon.start())
     pid = server_of(console)

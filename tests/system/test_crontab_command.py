@@ -180,7 +180,7 @@ def test_edit_creates_a_job(daemon):
     for name, hint in [("other", "other.ini exists"), (".hidden", "dot"), ("a/b", "no /")]:
         assert hint in edit(name, "false").stderr
     assert [path.name for path in daemon.jobs.iterdir()] == ["other.ini"]
-    fill = "sed -i 's/^schedule =/& daily at 3am/; s/^command *=/& true/; s/^# \\([dt].* =\\)/\\1/' $f"
+    fill = "sed -i 's/^schedule =/& daily at 3am/; s/^command *=/& true/; s/^# time/time/' $f"
     done = edit("fresh", fill, umask=0)
     assert done.stdout.split()[:2] == ["added", "fresh"] and "03:00" in done.stdout
     assert (daemon.jobs / "fresh.ini").stat().st_mode & 0o777 == 0o644

@@ -120,11 +120,12 @@ def test_the_status_of_a_failing_job_fits_24_rows(daemon, length):
     for name in ("first", *"jjjjjj"):
         run(daemon, name)
     short = on_screen(daemon.cli, "status", "j")
-    assert len(short.splitlines()) <= 23 and max(map(width, short.splitlines())) <= 80
+    assert len(short.splitlines()) <= 22 and max(map(width, short.splitlines())) <= 80
     for part in ("Health: failing", "exit code 3", "Last success: none", "the cause", "--full"):
         assert part in short
     assert short.count(" left") == 1
     full = flowed(on_screen(daemon.cli, "status", "j", "--full"))
+    assert "V8=1" in daemon.cli.ok("status", "j")
     assert full.count(" left") == 5 and "V8=1" in full and "--full" not in full
     assert re.search(r"first failed (on \S+ )?at \d\d:\d\d JST", full)
 
@@ -139,14 +140,15 @@ def test_an_unknown_name_suggests_those_that_contain_it(daemon):
 
 
 def test_history_and_logs_take_patterns(daemon):
-    for name in ("db-a", "db-b", "web", "odd[1]"):
+    for name in ("db-a", "db-b", "web", "odd[1]", "odd1"):
         add(daemon, name, f"printf '{name} %s' $POLYCRON_RUN")
     add(daemon, "db-never")
     add(daemon, "db-slow", f"echo begun; {until_exists('go')}; echo ended")
     cli = daemon.start().cli
-    runs = [run(daemon, name) for name in ("db-a", "db-b", "db-a", "web", "odd[1]")]
+    runs = [run(daemon, name) for name in ("db-a", "db-b", "db-a", "web", "odd[1]", "odd1")]
     assert [entry["id"] for entry in cli.json("history", "db-*")["runs"]] == [3, 2, 1]
-    assert "JOB" in cli.ok("history", "db-*") and "matches 'x*'" in cli.ok("history", "x*")
+    assert "JOB" in cli.ok("history", "db-*") and "match 'x*'" in cli.ok("history", "x*")
+    assert [entry["id"] for entry in cli.json("history", "odd[1]")["runs"]] == [5]
 
     def logs(*words):
         return re.sub(r"==> (\S+), run (\d+),.*", r"[\1 \2]", cli.ok("logs", *words)).splitlines()
@@ -158,7 +160,7 @@ def test_history_and_logs_take_patterns(daemon):
     assert cli("logs", "x*").returncode == cli("logs", "nosuch", "--since", "today").returncode == 1
     assert cli("logs", "web", "--run", "4", "--since", "today").returncode == 2
     daemon.call("run", job="db-slow")
-    wait_for(lambda: logs("db-*", "--since", "-1h")[-2:] == ["[db-slow 6]", "begun"])
+    wait_for(lambda: logs("db-*", "--since", "-1h")[-2:] == ["[db-slow 7]", "begun"])
     follower = cli.spawn("logs", "db-s*", "-f")
     assert [follower.stdout.readline() for _ in range(2)][1] == "begun\n"
     (daemon.work / "go").touch()
@@ -210,3 +212,10 @@ def test_operators_may_see_run_kill_and_pause(daemon, operators):
     wait_for_log(daemon, "paused by nobody", job="theirs")
     for words in (("run", "other"), ("kill", "other"), ("pause", "other"), ("reload",)):
         assert "permission denied" in cli(*words).stderr
+
+
+def test_a_job_that_is_gone_points_to_its_runs(daemon):
+    daemon.start().cli.ok("at", "now", "--name", "once", "--", "sh", "-c", "echo why; false")
+    wait_for(lambda: daemon.history() and not listed(daemon))
+    assert "still show its runs" in daemon.cli("status", "once").stderr
+    assert daemon.cli.ok("logs", "on*", "--since", "-1h").endswith("\nwhy\n")

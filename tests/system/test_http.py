@@ -108,7 +108,8 @@ def test_an_empty_address_takes_both_ip_versions(daemon):
     if not Path("/proc/net/if_inet6").exists():
         pytest.skip("needs IPv6")
     daemon.start("--http", ":0", prefix=unshared("--net"))
-    assert [ask_from_inside(daemon, address, "any") for address in ("127.0.0.1", "[::1]")] == [200] * 2
+    for address in ("127.0.0.1", "[::1]"):
+        assert ask_from_inside(daemon, address, "any") == 200
 
 
 def test_many_jobs_make_no_huge_page_and_idle_clients_keep_nobody_out(daemon):

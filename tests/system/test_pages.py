@@ -44,7 +44,7 @@ def test_search_filters_and_paging_reach_every_job(daemon):
     assert "101 to 122 of 122 jobs" in fetch(port, pages[2])[1]
     for earlier, later in zip(pages, pages[1:]):
         assert names(urljoin("/", link(fetch(port, later)[1], "Previous"))) == names(earlier)
-    for query in ("REPORT", "daily", "09%3A00+every", "z-*"):
+    for query in ("REPORT", "daily", "09%3A00+every", "Z-*", "+report+"):
         assert names(f"/?q={query}") == ["z-report"]
     assert names("/?health=failing") == ["y-bad"] and names("/?health=failing&q=job") == []
     assert "q=job" in link(fetch(port, "/?q=job")[1], "Next")
@@ -72,8 +72,15 @@ def test_each_state_is_named_and_only_a_success_is_green(daemon):
     add(daemon, "queued", lock="db")
     add(daemon, "old", schedule="daily", not_after="2020-01-01")
     add(daemon, "disabled", enabled="no")
+    add(daemon, "tolerated", "false", alert_after=9)
+    add(daemon, "behind", schedule=[], after="both")
+    add(daemon, "guarded", condition="test ! -e no")
     port, _ = serve_at(daemon)
-    for name in ("fine", "both", "retry", "old"):
+    for name in ("fine", "behind", "guarded", "retry", "tolerated"):
+        run(daemon, name)
+    assert "The last run of 2 jobs failed" in fetch(port, "/")[1]
+    (daemon.work / "no").touch()
+    for name in ("both", "old", "guarded"):
         run(daemon, name)
     for name in ("holder", "queued"):
         daemon.call("run", job=name)
@@ -81,7 +88,10 @@ def test_each_state_is_named_and_only_a_success_is_green(daemon):
     page = fetch(port, "/")[1]
     assert {name: labels(row) for name, row in rows(page).items()} == {
         "fine": ["ok"], "new": ["waiting"], "both": ["failing", "paused"], "retry": ["retrying"],
-        "holder": ["running"], "queued": ["queued"], "old": ["expired"], "disabled": ["disabled"]}
+        "holder": ["running"], "queued": ["queued"], "old": ["expired"], "disabled": ["disabled"],
+        "tolerated": ["failed"], "behind": ["blocked"], "guarded": ["skipped"]}
+    assert list(rows(page))[:3] == ["both", "retry", "tolerated"]
+    assert "next attempt in 2h 59min" in rows(page)["retry"]
     assert "waiting for a lock" in rows(page)["queued"] and "<title>(1 failing) " in page
     assert marked(overview_of(daemon, "retry")["future"]) == [17]
     assert "ok 1s ago 12:00, took" in re.sub(r"\d+s ago", "1s ago", words(rows(page)["fine"]))
@@ -103,9 +113,9 @@ def test_a_stuck_or_paused_job_shows_its_last_real_run_and_its_next(daemon):
                              for name in ("stuck", "paused")))
     found = rows(fetch(port, "/")[1])
     assert labels(found["stuck"]) == ["stuck", "running"]
-    assert re.search(r"running for 13h.* ok 13h ago 00:10, took .* in 59min 15:00",
+    assert re.search(r"running for 13h.* ok 13h ago 00:10, took .* in 59min 15:00 unless still",
                      words(found["stuck"]))
-    assert re.search(r"ok 13h ago 00:10, took .* 15:00, if it is resumed", words(found["paused"]))
+    assert re.search(r"ok 13h ago 00:10, took .* 15:00 if it is resumed", words(found["paused"]))
     for name in found:
         runs = overview_of(daemon, name)["runs"]
         assert sum(entry["events"] for entry in runs) == 15
@@ -144,12 +154,12 @@ def test_the_part_of_the_day_that_the_history_lacks_is_unknown(daemon):
     assert "<rect class=known x=119 " in rows(fetch(port, "/")[1])["often"]
 
 
-def test_a_gap_is_marked_from_its_first_missed_event_to_its_last(daemon):
-    add(daemon, "j", schedule="hourly")
+def test_a_gap_has_a_mark_for_each_missed_event(daemon):
+    add(daemon, "j", schedule="09,10,11,15:00")
     _, clock = serve_at(daemon, "2030-01-01T08:30:00Z")
-    clock.set_clock("2030-01-01T12:05:00Z")
+    clock.set_clock("2030-01-01T15:05:00Z")
     daemon.wait_for_runs("j")
-    assert marked(overview_of(daemon, "j")["past"]) == [125, 131, 137, 143]
+    assert marked(overview_of(daemon, "j")["past"]) == [107, 113, 119, 143]
 
 
 def test_the_marks_are_where_the_runs_will_be(daemon):
@@ -172,9 +182,9 @@ def test_a_job_s_page_has_its_schedule_runs_and_neighbours(daemon):
     add(daemon, "pack", "test ! -e fail", "mon 06:00", after="dump")
     add(daemon, "upload", schedule=[], after="pack")
     port, _ = serve_at(daemon)
-    for _ in range(14):
+    for count in range(1, 15):
         run(daemon, "pack")
-        wait_for(lambda: not listed(daemon)["upload"]["running"])
+        daemon.wait_for_runs("upload", count)
     (daemon.work / "fail").touch()
     run(daemon, "pack")
     page = fetch(port, "/job/pack")[1]
@@ -197,15 +207,15 @@ def test_a_fleet_s_hosts_are_shown(make_daemon, tmp_path):
     two.write_job("SECRET.ini", job_text(), mode=0o666)
     with closing(Etcd(tmp_path / "etcd")) as etcd:
         etcd.start()
-        start_host(two, fleet_config(etcd.url, "two"))
+        start_host(two, fleet_config(etcd.url, "two", "60s"))
         run(two, "local")
-        start_host(one, fleet_config(etcd.url, "one", keys="[daemon]\nhttp = 127.0.0.1:0"))
+        start_host(one, fleet_config(etcd.url, "one", "60s", "[daemon]\nhttp = 127.0.0.1:0"))
         port = int(one.call("status")["http"].rpartition(":")[2])
-        wait_for(lambda: "local is failing" in fetch(port, "/")[1])
-        page = words(fetch(port, "/")[1])
-        assert re.search("trouble on 1 other host .* two up 1 job, .* one up this host", page)
+        wanted = "trouble on 1 other host .* two up 1 job, .* local is failing.* one up this host.*"
+        page = wait_for(lambda: re.search(wanted, words(fetch(port, "/")[1])))[0]
         assert not re.search("exit code|SECRET|job files", page)
-        assert "local is failing: run 1 failed with exit code 3" in Console(one).text()
+        console = Console(one)
+        wait_for(lambda: "local is failing: run 1 failed with exit code 3" in console.text())
         etcd.stop()
         wait_for(lambda: "cannot be listed" in fetch(port, "/")[1])
         assert str(etcd.port) not in fetch(port, "/")[1]

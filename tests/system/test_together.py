@@ -30,7 +30,8 @@ def test_a_chain_stops_at_a_failure_and_outlasts_a_crash(daemon):
     assert listed(daemon)["send"]["schedule"] == "After pack and index"
     assert listed(daemon)["send"]["state"] == "waiting"
     run(daemon, "dump")
-    assert re.fullmatch(r"It waits for dump, which failed .*at \d\d:\d\d UTC\.", why(daemon, "pack"))
+    assert re.fullmatch(r"It waits for dump, which failed .*at \d\d:\d\d UTC\.",
+                        why(daemon, "pack"))
     shown = re.sub(r" (on|at) \d.*", "", daemon.cli.ok("status", "send")).split("\n")
     first = shown.index("       After: ├─ pack has not run yet")
     assert [line[14:] for line in shown[first + 1:first + 4]] == [

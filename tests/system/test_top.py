@@ -45,7 +45,8 @@ def test_it_shows_health_and_obeys_its_keys(daemon):
     add(daemon, "slow", f"echo begun; {until_exists('never')}", schedule="every 1h")
     run(daemon.start(), "bad")
     with Tmux(daemon) as top:
-        top.shows(r"2 jobs, 0 running, 1 failing\nJOB .*\nbad +failing .* ✗.*\nslow +ok +in \w+[ms] ")
+        top.shows(r"2 jobs, 0 running, 1 failing\nJOB .*\nbad +failing .* ✗.*\n"
+                  r"slow +ok +in \w+[ms] ")
         top.type("Enter")
         top.shows(r"bad, run 1: failed \(exit 3\).*\n\nboom\\x1b\[2J")
         top.type("q", "r")

@@ -126,10 +126,10 @@ def save_screenshot(browser, name, width, scheme):
         browser.save_screenshot(str(folder / f"{name}-{width}-{scheme}.png"))
 
 
-def many_jobs(daemon, count, **keys):
+def many_jobs(daemon, count):
     for first in range(0, count, 10_000):
         numbers = range(first, min(first + 10_000, count))
-        daemon.write_job(f"many-{first}", "".join(f"[job-{n}]\n{job_text(**keys)}" for n in numbers))
+        daemon.write_job(f"many-{first}", "".join(f"[job-{n}]\n{job_text()}" for n in numbers))
 
 
 def live_through(daemon, clock, until):
@@ -175,5 +175,5 @@ def eight_jobs(daemon, since="2030-03-14T08:30:00Z", **options):
         add(daemon, name, f"{scripts}/work", schedule, **keys)
     port = serve(daemon, env=clock.env, **options)
     live_through(daemon, clock, "2030-03-14T14:25:00Z")
-    daemon.call("pause", job="send-invoices", reason="waiting for the new price list")
+    daemon.call("pause", job="send-invoices", reason="new prices on Friday")
     return port

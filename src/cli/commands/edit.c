@@ -199,7 +199,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
 }
 
 static const char TEMPLATE[] =
-    "# A new job. Fill in the schedule and the command; 'polycron help keys' lists all the keys.\n"
+    "# Fill in the schedule and the command. 'polycron help keys' lists all keys.\n"
     "# Examples of schedules: daily at 3am, every 15 minutes, cron: 0 3 * * 1-5\n"
     "schedule =\n"
     "command  =\n"
@@ -269,12 +269,19 @@ static int edit_new(Cli *cli, JobFinder *finder, const char *name, const Buffer 
     } else if (name[0] == '.' || is_glob(name) || !job_name_check(name, &why)) {
         error_set(&why,
                   "a new job's name must be printable, not start with a dot, and have no / * ? [");
+    } else if (text_ends_with(name, ".ini")) {
+        error_set(&why, "give the name of a job, without .ini");
     } else if (access(path, F_OK) == 0) {
         error_set(&why, "%s exists; 'polycron check' says what it holds", path);
     } else if (access(directory, W_OK) < 0 && errno != ENOENT) {
         error_errno(&why, "cannot create %s", path);
     } else {
         cli_note(cli, "%s", said);
+        /* The editor would hide the suggestion. */
+        if (text_ends_with(said, "?") && isatty(STDIN_FILENO) &&
+            !ask_yes_or_no(cli, "Create a new job anyway?")) {
+            return EXIT_FAILED;
+        }
         cli_note(cli, "opening a new job, %s", path);
         AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, path);
         return edit_file(cli, finder, &(Location){origin, TEMPLATE_LINE}, true);

@@ -17,7 +17,8 @@ static void show(Cli *cli, const json_t *result) {
     if (field_size(result, "runs") > 0) {
         runs_show(cli, json_object_get(result, "runs"), name == NULL || is_glob(name), 0);
     } else if (is_glob(name)) {
-        terminal_line(&cli->out, STYLE_PLAIN, "No such run of a job that matches '%s'.", name);
+        terminal_line(&cli->out, STYLE_PLAIN, "No %sruns found for jobs that match '%s'.",
+                      cli_flag(cli, &OPTION_FAILED) ? "failed " : "", name);
     } else if (cli_flag(cli, &OPTION_SINCE) || cli_flag(cli, &OPTION_UNTIL)) {
         terminal_line(&cli->out, STYLE_PLAIN, "No %sruns in that time.",
                       cli_flag(cli, &OPTION_FAILED) ? "failed " : "");
@@ -44,7 +45,7 @@ static int run(Cli *cli) {
         cli_warn(cli, "the daemon gives at most %d runs", MOST_RUNS);
         count = MOST_RUNS;
     }
-    json_t *params = job_or_glob_params(cli);
+    json_t *params = job_or_glob_params(cli, operand_is_glob(cli));
     json_object_set_new(params, "n", json_integer((json_int_t)count));
     json_object_set_new(params, "failed", json_boolean(cli_flag(cli, &OPTION_FAILED)));
     json_object_set_new(params, "since", instant_json(since, zone_utc()));

@@ -8,7 +8,6 @@
 #include "cli/render/when.h"
 #include "protocol/fields.h"
 #include "protocol/forms.h"
-#include "protocol/request.h"
 
 enum { MOST_RUNS = 10000 };
 
@@ -35,6 +34,7 @@ static void show_with_heading(Cli *cli, const json_t *result) {
     timestamp_format(&heading, whole_second(field_instant(run, "started")), cli->zone);
     buffer_add(&heading, ": ");
     run_describe(&heading, run);
+    terminal_hang(&cli->out, sizeof "==>");
     terminal_line(&cli->out, STYLE_BOLD, "==> %s, run %" PRIu64 ", %s", field_text(run, "job"),
                   field_count(run, "id"), heading.data);
     output_decode(&output, result);
@@ -74,6 +74,7 @@ static int show_run(Cli *cli, const char *job, uint64_t id, bool follows, bool i
 typedef struct Selection {
     json_t *ended;
     json_t *running;
+    bool is_glob;
     bool wants_latest;
     size_t matched;
 } Selection;
@@ -89,7 +90,7 @@ static void take_job(void *context, const json_t *job) {
 }
 
 static int select_since(Cli *cli, Selection *selection, Instant since) {
-    json_t *params = job_or_glob_params(cli);
+    json_t *params = job_or_glob_params(cli, selection->is_glob);
     json_object_set_new(params, "n", json_integer(MOST_RUNS));
     json_object_set_new(params, "since", instant_json(since, zone_utc()));
     AUTO_CLIENT client = client_for(cli);
@@ -140,37 +141,28 @@ static int show_selection(Cli *cli, const Selection *selection, Instant listed) 
     return status;
 }
 
-static int show_several(Cli *cli, Instant since) {
+static int show_several(Cli *cli, bool as_glob, Instant since) {
     AUTO_JSON *ended = json_array();
     AUTO_JSON *running = json_array();
-    Selection selection = {ended, running, since == INSTANT_NONE, 0};
+    Selection selection = {ended, running, as_glob, since == INSTANT_NONE, 0};
     const Instant listed = cli->now;
     AUTO_CLIENT client = client_for(cli);
     client.take_job = take_job;
     client.context = &selection;
-    int status = client_call(&client, "list", job_or_glob_params(cli));
+    int status = client_call(&client, "list", job_or_glob_params(cli, as_glob));
     if (status == EXIT_DONE && since != INSTANT_NONE) {
         status = select_since(cli, &selection, since);
     }
     if (status != EXIT_DONE || json_array_size(ended) + json_array_size(running) > 0) {
         return status == EXIT_DONE ? show_selection(cli, &selection, listed) : status;
     }
-    if (selection.matched == 0 && is_glob(cli_operand(cli, 0))) {
-        return cli_fail(cli, "no job matches '%s'", cli_operand(cli, 0));
+    if (selection.matched == 0 && as_glob) {
+        return cli_fail(
+            cli, "no job matches '%s'%s", cli_operand(cli, 0),
+            since == INSTANT_NONE ? "; --since also finds the runs of jobs that are gone" : "");
     }
     cli_note(cli, "%s", since != INSTANT_NONE ? "no runs in that time" : "no runs yet");
     return EXIT_DONE;
-}
-
-/* A job's own name may have the characters of a pattern. */
-static bool names_one_job(Cli *cli) {
-    if (!is_glob(cli_operand(cli, 0))) {
-        return true;
-    }
-    AUTO_CLIENT client = client_for(cli);
-    client.may_be_absent = client.keeps_error = true;
-    client_call(&client, "list", job_params(cli));
-    return field_size(client.result, "jobs") > 0;
 }
 
 static int run(Cli *cli) {
@@ -184,9 +176,10 @@ static int run(Cli *cli) {
     if (id > 0 && since != INSTANT_NONE) {
         return cli_fail_usage(cli, "give --run or --since, but not both");
     }
-    return id > 0 || (since == INSTANT_NONE && names_one_job(cli))
+    const bool as_glob = id == 0 && operand_is_glob(cli);
+    return since == INSTANT_NONE && !as_glob
                ? show_run(cli, cli_operand(cli, 0), id, cli_flag(cli, &OPTION_FOLLOW), true)
-               : show_several(cli, since);
+               : show_several(cli, as_glob, since);
 }
 
 const Command COMMAND_LOGS = {

@@ -91,7 +91,7 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
 }
 
 static void show_job(Cli *cli, const json_t *job) {
-    job_status_show(cli, job, cli_flag(cli, &OPTION_FULL));
+    job_status_show(cli, job, cli_flag(cli, &OPTION_FULL) || !cli->out.interactive);
 }
 
 static void add_problem(void *problems, const Problem *problem) {

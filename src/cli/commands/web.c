@@ -28,6 +28,7 @@ typedef struct Console {
     char *program;
     int listener;
     Buffer token;
+    Buffer proof;
     char *socket; /* of the daemon that it first reached */
     int connections[WEB_CONNECTIONS];
     pid_t pid;
@@ -46,10 +47,11 @@ static int open_connections(Console *console) {
     close_connections(console);
     for (size_t i = 0; i < WEB_CONNECTIONS; i++) {
         AUTO_CLIENT client = client_for(console->cli);
-        client.may_be_absent = console->socket != NULL;
+        client.may_be_absent = client.keeps_error = console->socket != NULL;
         const int status = client_call(&client, "console", NULL);
         if (status != EXIT_DONE) {
-            return status;
+            /* A daemon that refuses a reconnection has too many clients, for now. */
+            return client.keeps_error && client.line != NULL ? EXIT_NO_DAEMON : status;
         }
         console->socket = console->socket != NULL ? console->socket : text_copy(client.path);
         if (!text_equal(client.path, console->socket)) {
@@ -70,10 +72,11 @@ static int start_server(Console *console) {
         return cli_fail(console->cli, "cannot start " WEB_HELPER ": %s", strerror(errno));
     }
     console->output = output[0];
-    AUTO_FREE char *variable = text_format(WEB_TOKEN_VARIABLE "=%s", console->token.data);
+    AUTO_FREE char *token = text_format(WEB_TOKEN_VARIABLE "=%s", console->token.data);
+    AUTO_FREE char *proof = text_format(WEB_PROOF_VARIABLE "=%s", console->proof.data);
     SpawnOptions options = {.program = console->program,
                             .arguments = (const char *const[]){WEB_HELPER, NULL},
-                            .environment = (const char *const[]){variable, NULL},
+                            .environment = (const char *const[]){token, proof, NULL},
                             .fds = {[WEB_LISTENER_FD] = console->listener,
                                     [STDOUT_FILENO] = output[1],
                                     [STDERR_FILENO] = output[1]},
@@ -156,14 +159,15 @@ static int open_console(Console *console, const char *listen) {
     Cli *cli = console->cli;
     Address address;
     Error error;
-    char token[TOKEN_BYTES];
+    char secrets[2][TOKEN_BYTES];
     if (!address_parse(listen, &address, &error)) {
         return cli_fail_usage(cli, "--listen: %s", error.message);
     }
-    if (getrandom(token, sizeof token, 0) != (ssize_t)sizeof token) {
+    if (getrandom(secrets, sizeof secrets, 0) != (ssize_t)sizeof secrets) {
         return cli_fail(cli, "cannot make a token: %s", strerror(errno));
     }
-    hex_encode(&console->token, token, sizeof token);
+    hex_encode(&console->token, secrets[0], TOKEN_BYTES);
+    hex_encode(&console->proof, secrets[1], TOKEN_BYTES);
     int status = open_connections(console);
     if (status == EXIT_DONE &&
         ((console->program = helper_pin(WEB_HELPER, &error)) == NULL ||
@@ -187,6 +191,7 @@ static int run(Cli *cli) {
     fd_close(&console.output);
     fd_close(&console.listener);
     buffer_free(&console.token);
+    buffer_free(&console.proof);
     free(console.program);
     free(console.socket);
     return status;
@@ -199,7 +204,6 @@ const Command COMMAND_WEB = {
         "Serves a console with each job's health, reasons, output and changes, where you can "
         "run, kill, pause and mute jobs. It has your rights, and needs the token in the URL "
         "that it prints. It runs until you press Ctrl-C.",
-    .example = "--listen 127.0.0.1:9811",
     .uses_daemon = true,
     .options = {&OPTION_LISTEN},
     .run = run,

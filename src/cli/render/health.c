@@ -4,7 +4,6 @@
 #include "base/utf8.h"
 #include "cli/render/runs.h"
 #include "cli/render/when.h"
-#include "jobs/model/health.h"
 #include "protocol/fields.h"
 
 enum { LONGEST_STRIP = 10 };
@@ -16,11 +15,6 @@ static const struct {
 } MARKS[] = {{"ok", "+", "✓"},     {"failed", "x", "✗"},  {"timeout", "t", "t"},
              {"killed", "k", "k"}, {"skipped", "-", "-"}, {"missed", "m", "m"},
              {"lost", "?", "?"}};
-
-bool job_is_unwell(const json_t *job) {
-    const Health health = health_from_name(field_text(job, "health"));
-    return health != HEALTH_COUNT && health_is_bad(health);
-}
 
 static Buffer *next_part(Buffer *out, size_t start) {
     buffer_add(out, out->length > start ? "; " : "");

@@ -3,8 +3,6 @@
 
 #include "cli/cli.h"
 
-bool job_is_unwell(const json_t *job);
-
 /* Appends "since 03:10: exit code 2", and any alert that could not be delivered. */
 void job_add_trouble(Buffer *out, const Cli *cli, const json_t *job);
 

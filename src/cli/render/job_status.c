@@ -6,7 +6,6 @@
 #include "base/text.h"
 #include "cli/processes.h"
 #include "cli/render/changes.h"
-#include "cli/render/health.h"
 #include "cli/render/reading.h"
 #include "cli/render/runs.h"
 #include "cli/render/status_fields.h"
@@ -16,8 +15,8 @@
 #include "jobs/keys/url.h"
 #include "protocol/fields.h"
 
-/* Of 24 rows, one is left for the prompt and one for the pointer to --full. */
-enum { SHORT_ROWS = 22, MOST_OUTPUT_LINES = 15, INDENT = 2 };
+/* Of 24 rows, three are left for the command, the pointer to --full and the prompt. */
+enum { SHORT_ROWS = 21, MOST_OUTPUT_LINES = 15, INDENT = 2 };
 
 /* The jobs before or after one, as a tree. */
 
@@ -138,12 +137,20 @@ static void show_title(Cli *cli, const json_t *job) {
                field_text(job, "description"));
 }
 
-static void show_last_change(Cli *cli, const json_t *job) {
+static void show_change_of_kind(Cli *cli, const json_t *job, const char *kind) {
     const json_t *change = json_object_get(job, "last_change");
-    if (json_is_object(change)) {
+    if (text_equal(field_text(change, "kind"), kind)) {
         terminal_field(&cli->out, "Last change");
         recorded_change_show(cli, change, FIELD_COLUMN + INDENT);
     }
+}
+
+static void show_last_edit(Cli *cli, const json_t *job) {
+    show_change_of_kind(cli, job, "changed");
+}
+
+static void show_addition(Cli *cli, const json_t *job) {
+    show_change_of_kind(cli, job, "added");
 }
 
 static void show_state(Cli *cli, const json_t *job) {
@@ -272,16 +279,16 @@ typedef struct Section {
     size_t share;
 } Section;
 
-enum { LAST_RANK = 7 };
+enum { RANKS = 7 };
 
 static const Section SECTIONS[] = {
-    {show_title, 0, 2},        {show_health, 0, 5},   {show_last_change, 3, 3},
-    {show_mute, 2, 2},         {show_state, 1, 4},    {show_file, 3, 2},
-    {show_command, 3, 2},      {show_warnings, 3, 2}, {show_schedules, 4, 2},
-    {show_zone, 5, 1},         {show_after, 3, 2},    {show_followers, 5, 2},
-    {show_settings, 6, 1},     {show_next, 2, 1},     {show_days_off, 5, 1},
-    {show_last_success, 2, 1}, {show_runs, 2, 4},     {show_processes, 1, 6},
-    {show_failure, 1, 6},
+    {show_title, 0, 2},     {show_health, 0, 5},       {show_last_edit, 3, 3},
+    {show_addition, 6, 2},  {show_mute, 2, 2},         {show_state, 1, 4},
+    {show_file, 3, 2},      {show_command, 3, 2},      {show_warnings, 3, 2},
+    {show_schedules, 4, 2}, {show_zone, 5, 1},         {show_after, 3, 2},
+    {show_followers, 5, 2}, {show_settings, 6, 1},     {show_next, 2, 1},
+    {show_days_off, 5, 1},  {show_last_success, 2, 1}, {show_runs, 2, 4},
+    {show_processes, 1, 6}, {show_failure, 1, 6},
 };
 
 static size_t rows_needed(const Cli *cli, const Section *section, const json_t *job) {
@@ -292,47 +299,56 @@ static size_t rows_needed(const Cli *cli, const Section *section, const json_t *
     return counting.out.rows;
 }
 
-/* Returns whether anything is left out. */
-static bool share_rows(const Cli *cli, const json_t *job, size_t given[COUNT_OF(SECTIONS)]) {
+typedef struct Budget {
     size_t needed[COUNT_OF(SECTIONS)];
-    size_t missing = 0;
-    for (size_t i = 0; i < COUNT_OF(SECTIONS); i++) {
-        needed[i] = rows_needed(cli, &SECTIONS[i], job);
-        missing += needed[i];
-    }
-    size_t left = SHORT_ROWS;
-    for (int turn = 0; turn <= 2 * LAST_RANK + 1; turn++) {
+    size_t given[COUNT_OF(SECTIONS)];
+    size_t left;
+} Budget;
+
+/* Raises the section's rows towards `most`, as far as there is room. */
+static void give(Budget *budget, size_t index, size_t most) {
+    const size_t more = MIN(MIN(most, budget->needed[index]) - budget->given[index], budget->left);
+    budget->given[index] += more;
+    budget->left -= more;
+}
+
+static Budget share_rows(const Cli *cli, const json_t *job) {
+    Budget budget = {.left = SHORT_ROWS};
+    for (int rank = 0; rank < RANKS; rank++) {
         for (size_t i = 0; i < COUNT_OF(SECTIONS); i++) {
-            const Section *section = &SECTIONS[i];
-            const size_t share = MIN(section->share, needed[i]);
-            /* Further events come last, and only for a job that is well. */
-            const int second_turn = section->show != show_next ? LAST_RANK + 1 + section->rank
-                                    : job_is_unwell(job)       ? -1
-                                                               : 2 * LAST_RANK + 1;
-            const size_t more = turn == section->rank && share <= left ? share
-                                : turn == second_turn && given[i] > 0
-                                    ? MIN(needed[i] - given[i], left)
-                                    : 0;
-            given[i] += more;
-            left -= more;
-            missing -= more;
+            if (SECTIONS[i].rank == rank) {
+                budget.needed[i] = rows_needed(cli, &SECTIONS[i], job);
+                give(&budget, i,
+                     MIN(SECTIONS[i].share, budget.needed[i]) <= budget.left ? SECTIONS[i].share
+                                                                             : 0);
+            }
         }
     }
-    return missing > 0;
+    for (int rank = 0; rank <= RANKS; rank++) {
+        for (size_t i = 0; i < COUNT_OF(SECTIONS); i++) {
+            /* Further events come last, and only for a job that is well. */
+            const bool has_turn = SECTIONS[i].show == show_next
+                                      ? rank == RANKS && !job_is_unwell(job)
+                                      : SECTIONS[i].rank == rank;
+            if (has_turn && budget.given[i] > 0) {
+                give(&budget, i, SIZE_MAX);
+            }
+        }
+    }
+    return budget;
 }
 
 void job_status_show(Cli *cli, const json_t *job, bool is_full) {
     Terminal *out = &cli->out;
-    size_t given[COUNT_OF(SECTIONS)] = {0};
-    const bool is_shortened = !is_full && share_rows(cli, job, given);
+    const Budget budget = is_full ? (Budget){0} : share_rows(cli, job);
     for (size_t i = 0; i < COUNT_OF(SECTIONS); i++) {
-        if (is_full || given[i] > 0) {
-            out->last_row = is_full ? 0 : out->rows + given[i];
+        if (is_full || budget.given[i] > 0) {
+            out->last_row = is_full ? 0 : out->rows + budget.given[i];
             SECTIONS[i].show(cli, job);
         }
     }
     out->last_row = 0;
-    if (is_shortened) {
+    if (memcmp(budget.given, budget.needed, sizeof budget.given) != 0) {
         terminal_line(out, STYLE_DIM, "This is shortened; --full shows the rest.");
     }
 }

@@ -29,8 +29,20 @@ Entry *call_entry_at(const Call *call, size_t slot) {
     return seen ? entry : NULL;
 }
 
+const Entry *call_entry_named(const Call *call, const char *name) {
+    const Entry *entry = planner_find(call->view->planner, name);
+    return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
+}
+
 bool call_sees_run(const Call *call, const Record *record) {
     return caller_sees_run(&call->caller, call->view->catalog, record);
+}
+
+static bool has_history(const Call *call, const char *name) {
+    const char *user = call->caller.user;
+    const bool is_theirs =
+        user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
+    return (call->caller.trusted || is_theirs) && store_tally(call->view->store, name).entries > 0;
 }
 
 static void refuse_with_suggestions(const Call *call, const Search *search) {
@@ -43,6 +55,10 @@ static void refuse_with_suggestions(const Call *call, const Search *search) {
                       search->first_containing.data);
     } else if (search->best[0] != '\0') {
         buffer_printf(&hint, "; did you mean '%s'?", search->best);
+    }
+    if (has_history(call, call->request.job)) {
+        buffer_set_length(&hint, 0);
+        buffer_add(&hint, " any more; 'polycron history' and 'polycron logs' still show its runs");
     }
     peer_refuse(call->peer, "unknown-job", "no job is named '%s'%s", call->request.job,
                 buffer_text(&hint));
@@ -77,13 +93,6 @@ static bool search_step(const Call *call, Task *task) {
         }
     }
     return true;
-}
-
-static bool has_history(const Call *call, const char *name) {
-    const char *user = call->caller.user;
-    const bool is_theirs =
-        user != NULL && text_starts_with(name, user) && name[strlen(user)] == '/';
-    return (call->caller.trusted || is_theirs) && store_tally(call->view->store, name).entries > 0;
 }
 
 void call_prefer_own_job(Call *call) {

@@ -73,6 +73,8 @@ void call_deny(const Call *call);
 
 /* The job in that slot of the planner, if the caller may see it and it matches the `glob`. */
 Entry *call_entry_at(const Call *call, size_t slot);
+/* The job with that name, if the caller may see it. */
+const Entry *call_entry_named(const Call *call, const char *name);
 bool call_sees_run(const Call *call, const Record *record);
 
 /* Takes the event's own fields. */

@@ -24,11 +24,6 @@ static void add_when(Buffer *out, Instant instant, const Zone *zone) {
                   zone_period(zone, instant).abbreviation);
 }
 
-static const Entry *find_visible(const Call *call, const char *name) {
-    const Entry *entry = planner_find(call->view->planner, name);
-    return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
-}
-
 /* A phrase that can follow the job's name: "is running", "failed at 03:10". Returns whether that
  * may block the jobs after it until someone acts. */
 static bool add_state_phrase(Buffer *out, const Call *call, const Entry *entry) {
@@ -114,7 +109,7 @@ static void add_dependency(Buffer *out, const Call *call, const Entry *entry) {
         AUTO_BUFFER words = {0};
         bool is_trouble = false;
         buffer_add(&words, each.name);
-        if (find_visible(call, each.name) != NULL) {
+        if (call_entry_named(call, each.name) != NULL) {
             buffer_add(&words, ", which ");
             is_trouble = add_state_phrase(&words, call, dependency);
         }
@@ -128,6 +123,20 @@ static void add_dependency(Buffer *out, const Call *call, const Entry *entry) {
     if (awaited > 1) {
         buffer_printf(out, ", and %zu more", awaited - 1);
     }
+}
+
+bool dependency_is_blocked(const Call *call, const Entry *entry) {
+    const bool has_only_after = entry_has_events(entry) && entry->next_start == INSTANT_NEVER;
+    for (Names each = {.rest = has_only_after ? entry->job->settings->after : NULL};
+         each.rest != NULL && names_next(&each);) {
+        const Entry *dependency = call_entry_named(call, each.name);
+        AUTO_BUFFER phrase = {0};
+        if (dependency != NULL && !entry_dependency_is_met(entry, dependency) &&
+            add_state_phrase(&phrase, call, dependency)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static void add_span(Buffer *out, Usec span, const char *words) {
@@ -183,7 +192,7 @@ static void push_branches(Branches *stack, const Call *call, Branch from, Direct
     } else if (job_is_usable(from.entry->job)) {
         for (Names each = {.rest = from.entry->job->settings->after};
              count < COUNT_OF(found) && names_next(&each);) {
-            found[count] = find_visible(call, each.name);
+            found[count] = call_entry_named(call, each.name);
             count += found[count] != NULL;
         }
     }

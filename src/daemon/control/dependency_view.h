@@ -9,6 +9,9 @@
 bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry);
 bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry);
 
+/* Whether it has no event of its own, and comes after a job that has failed or is off. */
+bool dependency_is_blocked(const Call *call, const Entry *entry);
+
 typedef enum Direction { TOWARDS_DEPENDENCIES, TOWARDS_DEPENDENTS } Direction;
 
 /* The jobs that it comes after, or that come after it, depth first: an array of LINK objects. */

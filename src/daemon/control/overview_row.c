@@ -2,12 +2,11 @@
 
 #include <string.h>
 
+#include "calendar/schedule/iterator.h"
 #include "calendar/schedule/moment.h"
 #include "calendar/time/timestamp.h"
 #include "daemon/control/dependency_view.h"
 #include "daemon/control/views.h"
-
-#define PERIOD (USEC_PER_DAY / OVERVIEW_PERIODS)
 
 enum { MOST_RECORDS = 2000, MOST_EVENTS = 1500, MOST_UPCOMING = 5, MOST_SCHEDULES = 16 };
 
@@ -30,18 +29,30 @@ json_t *overview_time_json(Instant instant, const Zone *zone) {
 
 /* Negative for an instant more than a day ago. */
 static int64_t past_period(const RowBuilder *builder, Instant instant) {
-    return OVERVIEW_PERIODS - 1 - MAX(builder->now - instant, 0) / PERIOD;
+    return OVERVIEW_PERIODS - 1 - MAX(builder->now - instant, 0) / OVERVIEW_PERIOD;
 }
 
-/* An entry may stand for many events, which are taken to be evenly spaced. */
-static void mark_past(RowBuilder *builder, const Record *record, Instant first) {
-    const int64_t gaps = record->scheduled_last > first ? MAX(record->events - 1, 0) : 0;
-    const Instant last = gaps > 0 ? record->scheduled_last : first;
-    const Usec gap = gaps > 0 ? MAX((last - first) / gaps, PERIOD) : PERIOD;
-    for (Instant at = last; at >= first && past_period(builder, at) >= 0; at -= gap) {
-        char *grade = &builder->past[past_period(builder, MIN(at, builder->now))];
-        *grade = (char)MAX(*grade, GRADE_OF[record->result]);
-        at = MIN(at, builder->now);
+static void mark_past(RowBuilder *builder, Instant instant, RunResult result) {
+    if (past_period(builder, instant) >= 0) {
+        char *grade = &builder->past[past_period(builder, instant)];
+        *grade = (char)MAX(*grade, GRADE_OF[result]);
+    }
+}
+
+/* An entry for many events names only the first and the last, so the schedule supplies the rest. */
+static void mark_range(RowBuilder *builder, const Record *record) {
+    mark_past(builder, record->scheduled_last, record->result);
+    if (record->events <= 2 || !trigger_is_event(record->trigger) || !job_is_usable(builder->job)) {
+        return;
+    }
+    const Timetable timetable = job_timetable(builder->job);
+    const Instant until = MIN(record->scheduled_last, builder->now);
+    WorkBudget budget = work_budget_of((int64_t)3 * WORK_BUDGET_SLICE);
+    Event event;
+    for (Instant after = MAX(record->scheduled, builder->now - USEC_PER_DAY);
+         after < until && iterator_collect(&timetable, after, until, &event, 1, &budget) > 0;
+         after = event.start + (builder->now - event.start) % OVERVIEW_PERIOD) {
+        mark_past(builder, event.start, record->result);
     }
 }
 
@@ -87,7 +98,10 @@ static bool gather_run(RowBuilder *builder, const Call *call) {
     builder->oldest = MIN(builder->oldest, when);
     if (call_sees_run(call, record)) {
         add_run(builder, call, record, when);
-        mark_past(builder, record, when);
+        mark_past(builder, when, record->result);
+        if (record->events > 1 && record->scheduled_last != RECORD_UNKNOWN) {
+            mark_range(builder, record);
+        }
     }
     const bool has_enough = json_array_size(builder->runs) == runs_wanted(builder) &&
                             builder->last != NULL && past_period(builder, when) < 0;
@@ -116,7 +130,7 @@ static Instant paused_up_to(const Entry *entry) {
 
 static void mark_future(RowBuilder *builder, Instant moment) {
     if (moment < builder->now + USEC_PER_DAY) {
-        builder->future[MAX(moment - builder->now, 0) / PERIOD] = '1';
+        builder->future[MAX(moment - builder->now, 0) / OVERVIEW_PERIOD] = '1';
     }
 }
 
@@ -131,9 +145,10 @@ static bool gather_event(RowBuilder *builder, const Call *call, const Entry *ent
     const Instant moment = moment_for(call, entry, &event);
     mark_future(builder, moment);
     /* One event in each period is enough, unless the others may run in later periods. */
-    const int64_t period = MAX(event.start - builder->now, 0) / PERIOD;
+    const int64_t period = MAX(event.start - builder->now, 0) / OVERVIEW_PERIOD;
     const bool needs_each = moment != event.start && ++builder->events_read < MOST_EVENTS;
-    builder->searched = needs_each ? event.start : builder->now + (period + 1) * PERIOD - 1;
+    builder->searched =
+        needs_each ? event.start : builder->now + (period + 1) * OVERVIEW_PERIOD - 1;
     return true;
 }
 
@@ -204,6 +219,10 @@ static void add_own_page(json_t *row, const Call *call, const Entry *entry) {
     json_object_set_new(row, "schedules", schedules);
     json_object_set_new(row, "after", dependency_chain_json(call, entry, TOWARDS_DEPENDENCIES));
     json_object_set_new(row, "followers", dependency_chain_json(call, entry, TOWARDS_DEPENDENTS));
+    json_object_set_new(row, "jitter_usec",
+                        json_integer(job_is_usable(job) ? job->settings->jitter : 0));
+    json_object_set_new(row, "usable", json_boolean(job_is_usable(job)));
+    json_object_set_new(row, "runs_once", json_boolean(job_runs_once(job)));
     json_object_set_new(row, "may_operate", json_boolean(operates));
     json_object_set_new(row, "may_mute", json_boolean(operates && owns));
 }
@@ -213,6 +232,7 @@ static json_t *row_json(RowBuilder *builder, const Call *call, const Entry *entr
     const Zone *zone = view->zone;
     const Tally tally = store_tally(view->store, entry->job->name);
     const Mute *mute = entry_mute(entry);
+    const Pending *retry = entry_find_pending(entry, STAGE_RETRY);
     const Usec usual = entry_usual_duration(entry);
     AUTO_BUFFER schedule = {0};
     job_add_schedule(&schedule, entry->job, zone);
@@ -231,6 +251,11 @@ static json_t *row_json(RowBuilder *builder, const Call *call, const Entry *entr
         {"muted_until",
          overview_time_json(mute_is_active(mute, builder->now) ? mute->until : INSTANT_NONE, zone)},
         {"waits_for_lock", json_boolean(planner_wait_reason(view->planner, entry).lock != NULL)},
+        {"blocked", json_boolean(dependency_is_blocked(call, entry))},
+        {"condition_skipped", json_boolean(tally.last_result == RESULT_SKIPPED)},
+        {"skips_events", json_boolean(job_is_usable(entry->job) && entry_is_busy(entry) &&
+                                      entry->job->settings->overlap == OVERLAP_SKIP)},
+        {"retry", overview_time_json(retry != NULL ? retry->due : INSTANT_NONE, zone)},
         {"expired", json_boolean(has_expired(entry, builder->now))},
         {"undelivered", json_boolean(has_undelivered(call, entry->job))},
         {"running", json_integer(entry->running)},
@@ -277,7 +302,6 @@ json_t *row_builder_step(RowBuilder *builder, const Call *call, const Entry *ent
         builder->past_done = !gather_run(builder, call);
     } else if (!gather_event(builder, call, entry)) {
         row = row_json(builder, call, entry);
-        row_builder_free(builder);
     }
     return row;
 }

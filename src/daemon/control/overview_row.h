@@ -25,6 +25,7 @@ typedef struct RowBuilder {
 
 /* Does a little of the work. Returns the row when it is complete, and NULL until then. */
 json_t *row_builder_step(RowBuilder *builder, const Call *call, const Entry *entry);
+/* Leaves it ready for another job. */
 void row_builder_free(RowBuilder *builder);
 
 /* A TIME, or null. */

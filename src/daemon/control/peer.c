@@ -20,6 +20,8 @@ struct Peer {
     Task *task;
     JsonWriter *answer;
     Follower *follower;
+    struct event *follow_timer; /* or NULL */
+    const char *timeout_message;
     size_t followings;  /* how many it has had */
     Buffer text;        /* what has been written in this slice */
     Buffer held_events; /* events that must wait until the answer is whole */
@@ -117,7 +119,21 @@ static void follower_free(Follower *follower) {
     free(follower);
 }
 
+static void on_follow_timeout(UNUSED int fd, UNUSED short what, void *context) {
+    Peer *peer = context;
+    peer_refuse(peer, "unavailable", "%s", peer->timeout_message);
+    peer_unfollow(peer);
+}
+
+void peer_limit_following(Peer *peer, Usec span, const char *message) {
+    peer->timeout_message = message;
+    peer->follow_timer = loop_timer(bufferevent_get_base(peer->stream), on_follow_timeout, peer);
+    event_arm(peer->follow_timer, span);
+}
+
 void peer_unfollow(Peer *peer) {
+    event_dispose(peer->follow_timer);
+    peer->follow_timer = NULL;
     if (peer->follower != NULL) {
         peer->closing |= peer->follower->streams;
         follower_free(peer->follower);

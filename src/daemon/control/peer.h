@@ -66,6 +66,9 @@ Buffer *peer_text(Peer *peer);
 /* Copies the follower's state, and returns the copy. No request is read meanwhile. A follower's
  * `on_notification` may call it, to be replaced. */
 Follower *peer_follow(Peer *peer, const Follower *follower, size_t size);
+/* Call it after peer_follow. If the following lasts that long, the request is refused as
+ * unavailable, with that static text. */
+void peer_limit_following(Peer *peer, Usec span, const char *message);
 void peer_unfollow(Peer *peer);
 bool peer_is_following(const Peer *peer);
 void peer_notify(Peer *peer, const Notification *notification);

@@ -184,6 +184,16 @@ const char *entry_state_name(const Entry *entry) {
     return entry_has_future(entry, clock_now().wall) ? "waiting" : "idle";
 }
 
+bool entry_last_run_failed(const Entry *entry) {
+    RunResult results[MOST_RESULTS];
+    size_t count = entry_results(entry, results);
+    while (count > 0 && results[count - 1] == RESULT_SKIPPED) {
+        count--;
+    }
+    return count > 0 &&
+           (result_is_failure(results[count - 1]) || results[count - 1] == RESULT_LOST);
+}
+
 Instant entry_running_since(const Entry *entry) {
     Instant since = INSTANT_NEVER;
     for (const Run *run = NULL; (run = entry_next_run(entry, run)) != NULL;) {

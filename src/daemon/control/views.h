@@ -10,6 +10,8 @@ json_t *record_json(const Record *record, const Zone *zone);
 json_t *with_output(json_t *object, const char *bytes, size_t length);
 
 const char *entry_state_name(const Entry *entry);
+/* Whether its latest result, apart from skips, is failed, timeout or lost. */
+bool entry_last_run_failed(const Entry *entry);
 /* When the oldest of its runs began; or INSTANT_NEVER. */
 Instant entry_running_since(const Entry *entry);
 /* When the job runs, with its time zone unless that is `shown`. `out` must be empty. */

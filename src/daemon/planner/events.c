@@ -13,6 +13,8 @@
 /* After this long, a scan's division into old and recent events is out of date. */
 #define STALE (10 * USEC_PER_SEC)
 
+#define UNCOUNTED "; there were more events than could be counted"
+
 enum { CLASSIFY_COST = 6 };
 
 /* The arguments that the functions of a scan share during one call. */
@@ -258,29 +260,31 @@ static void drop_surplus_catch_ups(const ScanContext *scan, size_t room) {
     }
 }
 
-static const char *cause_of_missed(const Planner *planner, EventRange missed) {
+/* Why the events were not started in time; `otherwise` if no downtime or jump explains it. */
+static const char *cause_of_delay(const Planner *planner, EventRange range, const char *otherwise) {
     const ClockJump *jump = &planner->last_jump;
     if (planner->is_scratch) {
-        return "no host with this job was up and connected to etcd";
+        return "no host with this job could start it in time";
     }
-    if (missed.first < planner->steady_from) {
+    if (range.first < planner->steady_from) {
         return "the daemon was not running";
     }
-    if (missed.last > jump->from && missed.first <= jump->to) {
+    if (range.last > jump->from && range.first <= jump->to) {
         return jump->is_suspend ? "the machine was suspended" : "the clock stepped forward";
     }
-    return "the daemon was frozen or could not start jobs";
+    return otherwise;
 }
 
 static void record_missed(const ScanContext *scan, size_t caught_up) {
     const EventRange missed = scan->recent->missed;
     const bool paused = scan->entry->state.paused;
-    AUTO_FREE char *reason =
-        text_format("%s; %s%s", cause_of_missed(scan->planner, missed),
-                    paused          ? REASON_PAUSED
-                    : caught_up > 0 ? "later events are caught up"
-                                    : "catch-up is off",
-                    missed.at_least ? "; there were more events than could be counted" : "");
+    AUTO_FREE char *reason = text_format(
+        "%s; %s%s",
+        cause_of_delay(scan->planner, missed, "the daemon was frozen or could not start jobs"),
+        paused          ? REASON_PAUSED
+        : caught_up > 0 ? "later events are caught up"
+                        : "catch-up is off",
+        missed.at_least ? UNCOUNTED : "");
     queue_record(scan->planner, scan->entry, missed, paused ? RESULT_SKIPPED : RESULT_MISSED,
                  reason);
 }
@@ -325,9 +329,9 @@ static void apply_missed(const ScanContext *scan) {
 
 static void record_merged(Planner *planner, Entry *entry, EventRange merged) {
     if (merged.count > 0) {
-        AUTO_FREE char *reason = text_format(
-            "%s%" PRIu64 " late event%s merged with a later one into one run",
-            merged.at_least ? "at least " : "", merged.count, text_plural(merged.count));
+        AUTO_FREE char *reason =
+            text_format("%s; merged with a later event%s", cause_of_delay(planner, merged, "late"),
+                        merged.at_least ? UNCOUNTED : "");
         queue_record(planner, entry, merged, RESULT_SKIPPED,
                      entry->state.paused ? REASON_PAUSED : reason);
     }

@@ -2,9 +2,9 @@
 
 #include "base/text.h"
 #include "calendar/time/timespan.h"
+#include "calendar/time/timestamp.h"
 #include "helpers/web/html.h"
 #include "protocol/fields.h"
-#include "protocol/forms.h"
 
 enum { MOST_EVENTS_SHOWN = 10 };
 
@@ -15,11 +15,19 @@ typedef struct Action {
     const char *explanation; /* on the page that asks first; NULL if it does not ask */
     /* Appends the form's fields, and returns whether there is anything to do. May be NULL. */
     bool (*write_fields)(Buffer *out, const Page *page);
+    /* Adds the method's parameters from those fields. May be NULL. */
+    void (*read_fields)(json_t *params, const Page *page);
     const char *done;
 } Action;
 
 static bool may_operate(const json_t *row) {
     return field_flag(row, "may_operate");
+}
+
+/* A job of `at` would run a second time at its own moment. */
+static bool can_run(const json_t *row) {
+    return may_operate(row) && field_flag(row, "usable") && !field_flag(row, "skips_events") &&
+           !field_flag(row, "runs_once");
 }
 
 static bool can_rerun(const json_t *row) {
@@ -35,8 +43,8 @@ static bool can_rerun(const json_t *row) {
 
 static bool can_kill(const json_t *row) {
     const char *state = field_text(row, "state");
-    return may_operate(row) && (field_count(row, "running") > 0 || text_equal(state, "queued") ||
-                                text_equal(state, "retrying"));
+    return may_operate(row) && (field_count(row, "running") > 0 || field_flag(row, "runs_once") ||
+                                text_equal(state, "queued") || text_equal(state, "retrying"));
 }
 
 static bool can_pause(const json_t *row) {
@@ -53,6 +61,36 @@ static bool can_mute(const json_t *row) {
 
 static bool can_unmute(const json_t *row) {
     return field_flag(row, "may_mute") && time_of(row, "muted_until") != NULL;
+}
+
+/* The parameter `span`: 0 if it is missing, and -1 if it is wrong. */
+static Usec span_of(const Page *page) {
+    Usec span = 0;
+    const char *text = page_param(page, "span");
+    return text == NULL ||
+                   (timespan_parse(text, &span, &(Error){0}) && span > 0 && span <= USEC_PER_YEAR)
+               ? span
+               : -1;
+}
+
+/* That far ahead of now for a `sign` of 1, or back for -1; null if there is no span. */
+static json_t *span_end_json(const Page *page, int sign) {
+    AUTO_BUFFER end = {0};
+    if (span_of(page) > 0) {
+        timestamp_format_rfc3339(&end, time_parse(page_now(page)) + sign * span_of(page),
+                                 zone_utc());
+    }
+    return json_text(end.data);
+}
+
+static void read_span_and_reason(json_t *params, const Page *page) {
+    json_object_set_new(params, "until", span_end_json(page, 1));
+    json_object_set_new(params, "reason", json_text(page_param(page, "reason")));
+}
+
+static void read_events(json_t *params, const Page *page) {
+    json_object_set_new(params, "missed", json_true());
+    json_object_set_new(params, "since", json_text(page_param(page, "since")));
 }
 
 static bool write_span_and_reason(Buffer *out, const Page *page) {
@@ -112,23 +150,23 @@ static bool write_events(Buffer *out, const Page *page) {
 }
 
 static const Action ACTIONS[] = {
-    {"run", "Run now", may_operate,
+    {"run", "Run now", can_run,
      "It runs as its schedule would run it: as its user, with its timeout, retries and alerts.",
-     NULL, "The run was started, or waits for its turn."},
+     NULL, NULL, "The run was started, or waits for its turn."},
     {"rerun", "Rerun missed events", can_rerun,
      "It runs once for each event that was missed, failed or lost: one at a time, oldest first.",
-     write_events, "The runs were queued."},
+     write_events, read_events, "The runs were queued."},
     {"kill", "Kill", can_kill,
-     "Its runs are stopped, and those that wait are dropped. Its next event still runs.", NULL,
-     "The job was told to stop."},
+     "Its runs are stopped, and those that wait are dropped. Its next event still runs, except that a job of 'at' is withdrawn.",
+     NULL, NULL, "The job was told to stop."},
     {"pause", "Pause", can_pause,
      "Its events are skipped during the pause. A run that has started goes on.",
-     write_span_and_reason, "The job was paused."},
-    {"resume", "Resume", can_resume, NULL, NULL, "The job was resumed."},
+     write_span_and_reason, read_span_and_reason, "The job was paused."},
+    {"resume", "Resume", can_resume, NULL, NULL, NULL, "The job was resumed."},
     {"mute", "Mute alerts", can_mute,
      "The job keeps running. Trouble that remains when the mute ends is reported then.",
-     write_span_and_reason, "The job's alerts were muted."},
-    {"unmute", "Unmute alerts", can_unmute, NULL, NULL, "The job's alerts were unmuted."},
+     write_span_and_reason, read_span_and_reason, "The job's alerts were muted."},
+    {"unmute", "Unmute alerts", can_unmute, NULL, NULL, NULL, "The job's alerts were unmuted."},
 };
 
 static const Action *action_named(const Page *page, const char *param) {
@@ -148,6 +186,9 @@ static void begin_form(Buffer *out, const Page *page, const Action *action) {
 
 void actions_write_buttons(Buffer *out, const Page *page, const json_t *row) {
     html(out, "<div class=actions>");
+    if (page_is_console(page) && !may_operate(row)) {
+        html(out, "<span class=dim>Only its owner and its operators can act on this job.</span>");
+    }
     for (const Action *action = ACTIONS; action < ACTIONS + COUNT_OF(ACTIONS); action++) {
         if (action->is_offered(row) && action->explanation != NULL) {
             html(out, "<a class=\"button %s\" href=", action->method);
@@ -167,26 +208,6 @@ void actions_write_notice(Buffer *out, const Page *page) {
         html(out, "<p class=\"card notice\" role=status>%s</p>", action->done);
     }
 }
-
-/* The parameter `span`: 0 if it is missing, and -1 if it is wrong. */
-static Usec span_of(const Page *page) {
-    Usec span = 0;
-    const char *text = page_param(page, "span");
-    return text == NULL ||
-                   (timespan_parse(text, &span, &(Error){0}) && span > 0 && span <= USEC_PER_YEAR)
-               ? span
-               : -1;
-}
-
-/* That far ahead of now for a `sign` of 1, or back for -1; null if there is no span. */
-static json_t *span_end_json(const Page *page, int sign) {
-    return span_of(page) > 0
-               ? instant_json(time_parse(page_now(page)) + sign * span_of(page), zone_utc())
-               : json_null();
-}
-
-/* Each first finds the job by its exact name, since `pause` would take an unknown one as a
- * pattern. */
 
 static Question ask_to_confirm(const Page *page) {
     if (!page_has_asked(page, "overview")) {
@@ -238,12 +259,8 @@ static Question ask_to_act(const Page *page) {
         return (Question){0};
     }
     json_t *params = json_pack("{so}", "job", json_text(page->job));
-    if (action->write_fields == write_span_and_reason) {
-        json_object_set_new(params, "until", span_end_json(page, 1));
-        json_object_set_new(params, "reason", json_text(page_param(page, "reason")));
-    } else if (action->write_fields == write_events) {
-        json_object_set_new(params, "missed", json_true());
-        json_object_set_new(params, "since", json_text(page_param(page, "since")));
+    if (action->read_fields != NULL) {
+        action->read_fields(params, page);
     }
     return (Question){action->method, params, WEB_FOR_URGENT};
 }
@@ -262,7 +279,7 @@ static HttpStatus write_outcome(Buffer *out, const Page *page) {
     if (result == NULL) {
         return html_refusal(out, page, page_error(page, action->method));
     }
-    if (action->write_fields == write_events && field_size(result, "events") == 0) {
+    if (json_object_get(result, "events") != NULL && field_size(result, "events") == 0) {
         return html_failure(out, page, STATUS_CONFLICT, "Not done",
                             "The job has no missed, failed or lost event left.");
     }

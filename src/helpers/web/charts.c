@@ -7,8 +7,6 @@
 #include "helpers/web/html.h"
 #include "protocol/fields.h"
 
-#define PERIOD (USEC_PER_DAY / OVERVIEW_PERIODS)
-
 enum { BAR_PITCH = 6, BAR_HEIGHT = 18, SHORTEST_BAR = 3, LINE_HEIGHT = 12 };
 
 static Usec duration_of(const json_t *run) {
@@ -107,7 +105,8 @@ void chart_timeline(Buffer *out, const Page *page, const json_t *row) {
          (size_t)2 * OVERVIEW_PERIODS - unknown, (size_t)LINE_HEIGHT);
     if (time_of(row, "running_since") != NULL) {
         const Usec lasted = time_parse(page_now(page)) - time_parse(time_of(row, "running_since"));
-        const size_t periods = (size_t)MIN(MAX(lasted, 0) / PERIOD + 1, (Usec)OVERVIEW_PERIODS);
+        const size_t periods =
+            (size_t)MIN(MAX(lasted, 0) / OVERVIEW_PERIOD + 1, (Usec)OVERVIEW_PERIODS);
         html(out, "<rect class=running x=%zu y=3 width=%zu height=6 />", OVERVIEW_PERIODS - periods,
              periods);
     }

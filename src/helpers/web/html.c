@@ -48,8 +48,7 @@ void html_lines(Buffer *out, const char *bytes, size_t length) {
     size_t start = 0;
     for (size_t at = 0; at < length; at++) {
         if (bytes[at] == '\n' || bytes[at] == '\t') {
-            const bool is_crlf = bytes[at] == '\n' && at > start && bytes[at - 1] == '\r';
-            add_escaped(out, bytes + start, at - start - is_crlf);
+            add_escaped(out, bytes + start, at - start);
             buffer_add_char(out, bytes[at]);
             start = at + 1;
         }
@@ -189,10 +188,11 @@ void html_begin(Buffer *out, const Page *page, Frame frame) {
         html(out, "<noscript><meta http-equiv=refresh content=%zu></noscript>",
              (size_t)NO_SCRIPT_SECONDS);
     }
-    html(out,
-         "</head>\n<body><p id=offline role=alert></p><div id=page data-refresh=%zu>"
-         "<header><a class=brand href=",
-         frame.refresh);
+    html(
+        out,
+        "</head>\n<body><p id=offline role=alert></p><div id=page data-refresh=%zu data-proof=\"%s\">"
+        "<header><a class=brand href=",
+        frame.refresh, page->site->proof);
     html_url(out, page, NULL, NULL);
     html(out, "><b>polycron</b> on %s</a><span class=mode>%s</span><span class=clock>",
          machine.nodename, page_is_console(page) ? "console" : "read-only");
@@ -216,7 +216,8 @@ void html_end(Buffer *out, const Page *page) {
 HttpStatus html_failure(Buffer *out, const Page *page, HttpStatus status, const char *heading,
                         const char *message) {
     /* The answer to a POST cannot be fetched again. */
-    const bool retries = status == STATUS_UNAVAILABLE && page_param(page, "action") == NULL;
+    const bool retries = (status == STATUS_UNAVAILABLE || status == STATUS_NOT_FOUND) &&
+                         page_param(page, "action") == NULL;
     html_begin(out, page, (Frame){.trouble = heading, .refresh = retries ? RETRY_SECONDS : 0});
     html(out, "<section class=\"card dialog\"><h1>%s</h1><p>%s</p><p><a href=", heading, message);
     const bool has_job = page->job != NULL && page_job_row(page) != NULL;
@@ -248,6 +249,8 @@ HttpStatus html_no_job(Buffer *out, const Page *page) {
     if (page_error(page, "overview") != NULL) {
         return html_refusal(out, page, page_error(page, "overview"));
     }
-    AUTO_FREE char *message = text_format("No job is named '%s'.", page->job);
+    AUTO_FREE char *message = text_format(
+        "No job is named '%s'. If it was removed, or was a job of 'at', then 'polycron history' still has its runs.",
+        page->job);
     return html_failure(out, page, STATUS_NOT_FOUND, "No such job", message);
 }

@@ -1,7 +1,9 @@
 /* The page at /job/NAME. The console adds the command, warnings, output, changes and actions. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "base/text.h"
+#include "calendar/time/timespan.h"
 #include "helpers/web/actions.h"
 #include "helpers/web/charts.h"
 #include "helpers/web/html.h"
@@ -49,10 +51,11 @@ static void write_heading(Buffer *out, const Page *page, const json_t *row) {
         actions_write_notice(out, page);
     }
     html(out, "</div><dl class=facts><div class=\"card%s\"><dt>Status<dd>",
-         row_is_unwell(row) ? " unwell" : "");
+         job_is_unwell(row) ? " unwell" : "");
     summary_labels(out, row);
     summary_notes(out, page, row);
-    html(out, "<small>%s</small></div><div class=card><dt>Last run<dd>", field_text(status, "why"));
+    html(out, "<small>%s</small></div><div class=card><dt>Last run<dd>",
+         field_flag(row, "expired") ? "" : field_text(status, "why"));
     summary_last_run(out, page, row);
     html(out, "</div><div class=card><dt>Last success<dd>");
     if (time_of(row, "last_success") != NULL) {
@@ -117,6 +120,11 @@ static void add_note(Buffer *out, const Page *page, const json_t *run) {
         html(out, "%sattempt %zu", out->length > start ? "; " : "",
              (size_t)field_count(run, "attempt"));
     }
+    if (field_number(run, "lateness_usec") >= USEC_PER_SEC) {
+        html(out, "%s", out->length > start ? "; " : "");
+        html_duration(out, field_number(run, "lateness_usec"));
+        html(out, " late");
+    }
     if (!text_equal(trigger, "schedule")) {
         html(out, "%s%s", out->length > start ? "; " : "", trigger);
     }
@@ -127,6 +135,24 @@ static void add_note(Buffer *out, const Page *page, const json_t *run) {
     if (field_text(run, "requested_by")[0] != '\0') {
         html(out, " by %s", field_text(run, "requested_by"));
     }
+}
+
+/* Leaves out colour codes, and puts each step of a progress bar on its own line. `bytes` ends with
+ * a NUL, and may have others. */
+static void add_output(Buffer *out, const char *bytes, size_t length) {
+    AUTO_BUFFER plain = {0};
+    for (size_t at = 0; at < length; at++) {
+        const bool is_escape = bytes[at] == '\033' && bytes[at + 1] == '[';
+        const size_t end = is_escape ? at + 2 + strspn(bytes + at + 2, "0123456789;") : at;
+        if (is_escape && (bytes[end] == 'm' || bytes[end] == 'K')) {
+            at = end;
+        } else if (bytes[at] != '\r') {
+            buffer_add_char(&plain, bytes[at]);
+        } else if (bytes[at + 1] != '\n') {
+            buffer_add_char(&plain, '\n');
+        }
+    }
+    html_lines(out, buffer_text(&plain), plain.length);
 }
 
 static void write_output(Buffer *out, const Page *page, const json_t *row) {
@@ -152,7 +178,7 @@ static void write_output(Buffer *out, const Page *page, const json_t *row) {
     buffer_printf(out, "%s%s</small>", note.length > 0 ? "; " : "", buffer_text(&note));
     if (json_string_length(output) > 0) {
         html(out, "<div class=output tabindex=0 role=region aria-label=Output><pre>\n");
-        html_lines(out, json_string_value(output), json_string_length(output));
+        add_output(out, json_string_value(output), json_string_length(output));
         html(out, "</pre></div>");
     } else if (field_flag(logs, "elsewhere")) {
         html(out, "<p class=dim>It runs on the host %s, which shares its output when it ends.</p>",
@@ -240,6 +266,11 @@ static void write_schedule(Buffer *out, const Page *page, const json_t *row) {
     for (size_t i = 0; i < field_size(row, "schedules"); i++) {
         html(out, "<p><code>%s</code></p>", value_text(field_item(row, "schedules", i)));
     }
+    if (field_count(row, "jitter_usec") > 0) {
+        html(out, "<p>Each run has a random delay of up to ");
+        timespan_format(out, field_number(row, "jitter_usec"), 1);
+        html(out, ".</p>");
+    }
     chart_timeline(out, page, row);
     chart_timeline_axis(out);
     chart_legend(out);
@@ -284,7 +315,8 @@ static void write_links(Buffer *out, const Page *page, const char *heading, cons
 
 static void write_command(Buffer *out, const json_t *status) {
     const json_t *command = json_object_get(status, "command");
-    html(out, "<section class=card><h2>Command</h2>");
+    html(out, "<section class=card><h2>%s</h2>",
+         json_string_length(command) > 0 ? "Command" : "File");
     if (json_string_length(command) > 0) {
         html(out, "<pre class=code>\n");
         html_lines(out, json_string_value(command), json_string_length(command));
@@ -344,7 +376,7 @@ static HttpStatus write_page(Buffer *out, const Page *page) {
     const bool follows = page_is_console(page) && field_count(row, "running") > 0;
     html_begin(out, page,
                (Frame){.title = field_text(row, "name"),
-                       .trouble = row_is_unwell(row) ? field_text(row, "health") : NULL,
+                       .trouble = job_is_unwell(row) ? field_text(row, "health") : NULL,
                        .refresh = follows ? 1 : REFRESH_SECONDS});
     write_heading(out, page, row);
     html(out, "<div>");

@@ -2,13 +2,7 @@
 
 #include "base/text.h"
 #include "helpers/web/html.h"
-#include "jobs/model/health.h"
 #include "protocol/fields.h"
-
-bool row_is_unwell(const json_t *row) {
-    const Health health = health_from_name(field_text(row, "health"));
-    return health != HEALTH_COUNT && health_is_bad(health);
-}
 
 static void add_label(Buffer *out, const char *word) {
     html(out, "<b class=\"label %s\">%s</b> ", word, word);
@@ -26,13 +20,19 @@ static const char *plain_label(const json_t *row) {
     if (text_equal(field_text(row, "state"), "idle")) {
         return "idle";
     }
-    return text_equal(field_text(last, "result"), "ok") ? "ok" : "waiting";
+    if (field_flag(row, "condition_skipped")) {
+        return "skipped";
+    }
+    if (json_is_object(last) && !text_equal(field_text(last, "result"), "ok")) {
+        return field_text(last, "result");
+    }
+    return field_flag(row, "blocked") ? "blocked" : json_is_object(last) ? "ok" : "waiting";
 }
 
 void summary_labels(Buffer *out, const json_t *row) {
     static const char *const STATES[] = {"retrying", "queued", "disabled"};
     const size_t start = out->length;
-    if (row_is_unwell(row)) {
+    if (job_is_unwell(row)) {
         add_label(out, field_text(row, "health"));
     }
     if (field_flag(row, "paused")) {
@@ -85,11 +85,11 @@ void summary_notes(Buffer *out, const Page *page, const json_t *row) {
     reason = reason[0] != '\0' ? reason : field_text(detail, "health_reason");
     const bool is_off = text_equal(field_text(row, "health"), "off") &&
                         !field_flag(row, "paused") && !field_flag(row, "expired");
-    if (reason[0] != '\0' && (row_is_unwell(row) || is_off)) {
+    if (reason[0] != '\0' && (job_is_unwell(row) || is_off)) {
         html(out, "<%s>%s</%s>", is_off ? "small" : "p class=reason", reason,
              is_off ? "small" : "p");
     }
-    if (row_is_unwell(row) && time_of(row, "health_since") != NULL) {
+    if (job_is_unwell(row) && time_of(row, "health_since") != NULL) {
         html(out, "<small>%s since ", field_text(row, "health"));
         html_time(out, page, time_of(row, "health_since"), false);
         html(out, " (");
@@ -108,6 +108,14 @@ void summary_notes(Buffer *out, const Page *page, const json_t *row) {
     if (field_flag(row, "waits_for_lock")) {
         html(out, "<small>waiting for a lock</small>");
     }
+    if (time_of(row, "retry") != NULL) {
+        html(out, "<small>next attempt ");
+        html_relative(out, page, time_of(row, "retry"));
+        html(out, "</small>");
+    }
+    if (field_flag(row, "blocked")) {
+        html(out, "<small>a job that it runs after has failed or is off</small>");
+    }
     if (field_flag(row, "expired")) {
         html(out, "<small>its not-after has passed</small>");
     }
@@ -122,7 +130,7 @@ void summary_last_run(Buffer *out, const Page *page, const json_t *row) {
     const json_t *last = json_object_get(row, "last");
     if (!json_is_object(last)) {
         html(out, "<span class=dim>%s</span>",
-             field_size(row, "runs") > 0 ? "none in the history" : "none yet");
+             time_of(row, "last_success") != NULL ? "too old for the history" : "none yet");
         return;
     }
     html(out, "<span><b class=\"%s\">%s</b> ", field_text(last, "result"),
@@ -153,5 +161,10 @@ void summary_next_run(Buffer *out, const Page *page, const json_t *row) {
     html_relative(out, page, next);
     html(out, "</span><small>");
     html_time(out, page, next, false);
-    html(out, "%s</small>", is_held ? ", if it is resumed" : "");
+    html(out, "</small>");
+    if (is_held) {
+        html(out, "<small>if it is resumed</small>");
+    } else if (field_flag(row, "skips_events") && !text_equal(next, time_of(row, "retry"))) {
+        html(out, "<small>unless still busy</small>");
+    }
 }

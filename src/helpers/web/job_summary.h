@@ -3,8 +3,6 @@
 
 #include "helpers/web/page.h"
 
-bool row_is_unwell(const json_t *row);
-
 /* Its health and state as labels. */
 void summary_labels(Buffer *out, const json_t *row);
 /* Lines that say since when and until when, and in the console why. */

@@ -1,4 +1,7 @@
 /* The page at /: a summary, the hosts of a fleet, and one page of the jobs. */
+#include <ctype.h>
+#include <string.h>
+
 #include "base/clock.h"
 #include "base/text.h"
 #include "helpers/web/charts.h"
@@ -12,12 +15,23 @@
 
 enum { PAGE_JOBS = 50, MOST_PROBLEMS = 10, MOST_HOSTS = 24, REFRESH_SECONDS = 5 };
 
+/* Without the blanks that come with a paste. */
+static json_t *search_json(const Page *page) {
+    const char *text = field_text(page->params, "q");
+    text += strspn(text, " \t");
+    size_t length = strlen(text);
+    while (length > 0 && isblank((unsigned char)text[length - 1])) {
+        length--;
+    }
+    return length > 0 ? json_bytes(text, length) : json_null();
+}
+
 static Question ask(const Page *page) {
     const json_t *overview = page_result(page, "overview");
     if (!page_has_asked(page, "overview")) {
         return (Question){"overview",
-                          json_pack("{si ss? ss? ss? ss?}", "n", PAGE_JOBS, "search",
-                                    page_param(page, "q"), "health", page_param(page, "health"),
+                          json_pack("{si so ss? ss? ss?}", "n", PAGE_JOBS, "search",
+                                    search_json(page), "health", page_param(page, "health"),
                                     "after", page_param(page, "after"), "before",
                                     page_param(page, "before")),
                           WEB_FOR_PAGES};
@@ -29,7 +43,7 @@ static Question ask(const Page *page) {
     const Usec age = clock_elapsed().since_boot - page->site->hosts_fetched.since_boot;
     if (field_flag(overview, "fleet") && !page_has_asked(page, "hosts") &&
         (page->site->hosts == NULL || age > HOSTS_LIFETIME)) {
-        return (Question){"hosts", NULL, WEB_FOR_BULK};
+        return (Question){"hosts", NULL, WEB_FOR_HOSTS};
     }
     return (Question){0};
 }
@@ -175,7 +189,7 @@ static void write_problems(Buffer *out, const json_t *status) {
 
 static void write_filter(Buffer *out, const Page *page, const char *health, size_t count) {
     html(out, "<a href=");
-    html_url(out, page, NULL, PARAMS("q", page_param(page, "q"), "health", health));
+    html_url(out, page, NULL, PARAMS("health", health));
     html(out, "%s><b class=\"%s\">%zu</b> %s</a>",
          text_equal(health, page_param(page, "health")) ? " aria-current=true" : "",
          health != NULL ? health : "", count, health != NULL ? health : "in all");
@@ -208,7 +222,7 @@ static void write_controls(Buffer *out, const Page *page, const json_t *overview
 
 static void write_row(Buffer *out, const Page *page, const json_t *row) {
     html(out, "<tr role=row%s><th role=rowheader scope=row>",
-         row_is_unwell(row) ? " class=unwell" : "");
+         job_is_unwell(row) ? " class=unwell" : "");
     html_job_link(out, page, field_text(row, "name"));
     html(out, "<small>%s</small><td role=cell>", field_text(row, "schedule"));
     summary_labels(out, row);
@@ -257,7 +271,10 @@ static void write_paging(Buffer *out, const Page *page, const json_t *overview) 
 
 static void write_jobs(Buffer *out, const Page *page, const json_t *overview) {
     if (field_size(overview, "jobs") == 0) {
-        html(out, "<p class=\"card empty\">No job matches. <a href=");
+        html(out, "<p class=\"card empty\">%s <a href=",
+             field_count(overview, "matched") > 0
+                 ? "The jobs of this page have moved to earlier pages."
+                 : "No job matches.");
         html_url(out, page, NULL, NULL);
         html(out, ">Show all jobs</a></p>");
         return;
@@ -286,11 +303,15 @@ static HttpStatus write_page(Buffer *out, const Page *page) {
     }
     const json_t *hosts = latest_hosts(page);
     const bool has_jobs = field_count(overview, "count") > 0;
+    const size_t failed = (size_t)field_count(overview, "ok_but_failed");
     AUTO_BUFFER trouble = {0};
     describe_trouble(&trouble, overview, hosts);
     html_begin(out, page, (Frame){.trouble = trouble.data, .refresh = REFRESH_SECONDS});
     if (trouble.length > 0) {
         html(out, "<h1 class=\"verdict failing\">%s</h1>", trouble.data);
+    } else if (failed > 0) {
+        html(out, "<h1 class=\"verdict retrying\">The last run of %zu job%s failed</h1>", failed,
+             text_plural(failed));
     } else {
         html(out, "<h1 class=\"verdict %s\">%s</h1>", has_jobs ? "ok" : "off",
              has_jobs ? "No job is in trouble" : "No jobs yet");

@@ -3,6 +3,7 @@
 "use strict";
 
 const PATIENCE_MS = 10000;
+const NOTICE_MS = 8000;
 const HIDDEN_MS = 30000;
 
 const page = document.getElementById("page");
@@ -61,15 +62,18 @@ async function refresh() {
   try {
     const answer = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
-    if (answer.status === 403) {
-      showOffline("Access is refused; after a restart, polycron web has a new URL.");
-    } else if (answer.status >= 500 || !fresh.getElementById("page")) {
+    const content = fresh.getElementById("page");
+    if (answer.status >= 500 || (!content && answer.status !== 403)) {
       showOffline("The daemon cannot be reached.");
+    } else if (!content || content.dataset.proof !== page.dataset.proof) {
+      // Once the console has ended, another user could take its port. Requests never carry the
+      // proof, so only the console that sent this page knows it.
+      showOffline("Access is refused; after a restart, polycron web has a new URL.");
     } else {
       offline.textContent = "";
       document.title = fresh.title;
       copyAttributes(icon, fresh.querySelector("link[rel=icon]"));
-      update(page, fresh.getElementById("page"));
+      update(page, content);
     }
   } catch (error) {
     showOffline("The daemon cannot be reached.");
@@ -80,4 +84,12 @@ async function refresh() {
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden && page.dataset.refresh > 0) refresh();
 });
+// The notice of an action goes away with the first update after this.
+setTimeout(() => {
+  const url = new URL(location.href);
+  if (url.searchParams.has("done")) {
+    url.searchParams.delete("done");
+    history.replaceState(null, "", url);
+  }
+}, NOTICE_MS);
 schedule(0);

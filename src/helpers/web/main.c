@@ -24,7 +24,10 @@ static void serve(Error *error) {
     /* In case the parent ended before the sandbox was entered. Standard error is a pipe to it. */
     event_base_once(loop, STDERR_FILENO, EV_READ, on_parent_gone, NULL, NULL);
     const char *hosts = getenv(WEB_HOSTS_VARIABLE);
-    Site site = {.token = getenv(WEB_TOKEN_VARIABLE), .allowed_hosts = hosts != NULL ? hosts : ""};
+    const char *proof = getenv(WEB_PROOF_VARIABLE);
+    Site site = {.proof = proof != NULL ? proof : "",
+                 .token = getenv(WEB_TOKEN_VARIABLE),
+                 .allowed_hosts = hosts != NULL ? hosts : ""};
     Client *clients[WEB_CONNECTIONS];
     for (int i = 0; i < WEB_CONNECTIONS; i++) {
         clients[i] = client_new(loop, WEB_FIRST_CONNECTION_FD + i, site.token != NULL);

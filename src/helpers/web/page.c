@@ -30,3 +30,10 @@ json_t *page_job_row(const Page *page) {
 const char *page_now(const Page *page) {
     return field_text(json_object_get(page_result(page, "overview"), "now"), "at");
 }
+
+void page_free(Page *page) {
+    free(page->root);
+    free(page->job);
+    json_decref(page->params);
+    json_decref(page->answers);
+}

@@ -19,6 +19,7 @@ typedef enum HttpStatus {
 /* What all requests share. */
 typedef struct Site {
     const char *token;         /* NULL for the open page, which changes nothing */
+    const char *proof;         /* empty for the open page */
     const char *allowed_hosts; /* `http-hosts`; may be empty */
     json_t *hosts;             /* the latest answer to `hosts`; or NULL */
     Elapsed hosts_fetched;
@@ -55,6 +56,8 @@ extern const View VIEW_LIST;
 extern const View VIEW_JOB;
 extern const View VIEW_CONFIRM;
 extern const View VIEW_ACT;
+
+void page_free(Page *page);
 
 static inline bool page_is_console(const Page *page) {
     return page->site->token != NULL;

@@ -203,7 +203,7 @@ const View *route_request(struct evhttp_request *request, Site *site, bool on_lo
         add_form(page->params, request);
         return &VIEW_ACT;
     } else if (method != EVHTTP_REQ_GET && method != EVHTTP_REQ_HEAD) {
-        *refusal = (Refusal){STATUS_BAD_METHOD, "that method changes nothing here",
+        *refusal = (Refusal){STATUS_BAD_METHOD, "that HTTP method is not allowed here",
                              has_actions ? "GET, HEAD, POST" : "GET, HEAD"};
     } else if (view == NULL) {
         *refusal =
@@ -215,11 +215,4 @@ const View *route_request(struct evhttp_request *request, Site *site, bool on_lo
         return has_actions && page_param(page, "ask") != NULL ? &VIEW_CONFIRM : view;
     }
     return NULL;
-}
-
-void page_free(Page *page) {
-    free(page->root);
-    free(page->job);
-    json_decref(page->params);
-    json_decref(page->answers);
 }

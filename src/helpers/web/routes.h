@@ -14,4 +14,3 @@ typedef struct Refusal {
 /* Returns NULL for a refusal. In either case it fills in the page, which the caller frees. */
 const View *route_request(struct evhttp_request *request, Site *site, bool on_loopback, Page *page,
                           Refusal *refusal);
-void page_free(Page *page);

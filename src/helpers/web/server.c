@@ -16,7 +16,7 @@
 
 #define POLICY                                                                      \
     "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; " \
-    "img-src data:; form-action 'self'; base-uri 'none'"
+    "img-src data:; form-action 'self'; base-uri 'none'; worker-src 'none'"
 
 enum { MOST_CONNECTIONS = 64, TIMEOUT_SECONDS = 30, LONGEST_HEAD = 16384 };
 

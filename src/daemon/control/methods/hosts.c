@@ -1,6 +1,7 @@
 /* `hosts` lists the hosts of the fleet with their health, and `forget-host` retires one. */
 #include "daemon/control/operation.h"
 #include "protocol/fields.h"
+#include "protocol/web.h"
 
 static bool has_fleet(const Call *call) {
     if (call->view->fleet == NULL) {
@@ -76,6 +77,9 @@ static bool on_notification(const Call *call, UNUSED Follower *follower,
 static void list_hosts(const Call *call) {
     if (has_fleet(call) && ask(call)) {
         peer_follow(call->peer, &(Follower){.on_notification = on_notification}, sizeof(Follower));
+        if (call->caller.is_web || call->caller.is_console) {
+            peer_limit_following(call->peer, WEB_PATIENCE, "etcd does not answer");
+        }
     }
 }
 

@@ -101,14 +101,7 @@ static void finish_list(const Call *call, UNUSED const Listing *listing) {
 }
 
 static bool has_failed(UNUSED const Call *call, const Entry *entry) {
-    RunResult results[MOST_RESULTS];
-    size_t count = entry_results(entry, results);
-    while (count > 0 && results[count - 1] == RESULT_SKIPPED) {
-        count--;
-    }
-    return health_is_bad(entry_health(entry)) ||
-           (count > 0 &&
-            (result_is_failure(results[count - 1]) || results[count - 1] == RESULT_LOST));
+    return health_is_bad(entry_health(entry)) || entry_last_run_failed(entry);
 }
 
 typedef struct Delay {

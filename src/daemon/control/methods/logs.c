@@ -7,6 +7,7 @@
 #include "daemon/control/json_writer.h"
 #include "daemon/control/run_follower.h"
 #include "daemon/control/views.h"
+#include "protocol/web.h"
 
 #define PIECE (2 * KIB)
 
@@ -109,6 +110,11 @@ static void ask_for_snapshot(const Call *call, const Run *run) {
                          run->record->id};
     wait.run.follower = (Follower){.on_notification = on_notification};
     peer_follow(call->peer, &wait.run.follower, sizeof wait);
+    if (call->caller.is_console && !request_flag(&call->request, "follow")) {
+        peer_limit_following(
+            call->peer, WEB_PATIENCE,
+            "the output cannot be shown now: the run's supervisor does not answer");
+    }
     dispatcher_peek(run);
 }
 

@@ -1,6 +1,7 @@
 /* `overview`: what the web pages and /healthz show. It counts the jobs, picks one page of them, and
  * then builds their rows. */
 #include <ctype.h>
+#include <fnmatch.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -19,6 +20,7 @@ typedef struct Overview {
     size_t slot;
     json_int_t count;
     json_int_t with_health[HEALTH_COUNT];
+    json_int_t ok_but_failed;
     Health wanted; /* HEALTH_COUNT for any */
     json_int_t matched;
     Pick cursor;       /* the page begins past this, in `direction`; it has no name for the first */
@@ -32,13 +34,23 @@ typedef struct Overview {
     json_t *jobs;
 } Overview;
 
-/* One digit. A job that waits for a retry is still ok, but comes before those that are fine. */
+/* Its health is still ok, because it waits for a retry or has not failed often enough. */
+static bool is_ok_but_failed(const Entry *entry) {
+    return entry_health(entry) == HEALTH_OK &&
+           (entry_last_run_failed(entry) || entry_find_pending(entry, STAGE_RETRY) != NULL);
+}
+
+/* One digit. A paused job comes early, so that the pause is not forgotten. */
 static int rank_of(const Entry *entry) {
+    enum { OFF, FINE, PAUSED, FAILED, FIRST_BAD };
     const Health health = entry_health(entry);
     if (health_is_bad(health)) {
-        return (int)health + 1;
+        return FIRST_BAD + (int)(health - HEALTH_OVERDUE);
     }
-    return entry_find_pending(entry, STAGE_RETRY) != NULL ? 2 : health == HEALTH_OK;
+    if (is_ok_but_failed(entry)) {
+        return FAILED;
+    }
+    return entry->state.paused ? PAUSED : health == HEALTH_OK ? FINE : OFF;
 }
 
 static bool is_nearer(const Overview *overview, Pick a, Pick b) {
@@ -48,7 +60,8 @@ static bool is_nearer(const Overview *overview, Pick a, Pick b) {
 
 static bool matches_search(const Call *call, const Job *job) {
     const char *text = request_text(&call->request, "search");
-    if (text == NULL || strcasestr(job->name, text) != NULL || glob_matches(text, job->name)) {
+    if (text == NULL || strcasestr(job->name, text) != NULL ||
+        fnmatch(text, job->name, FNM_CASEFOLD) == 0) {
         return true;
     }
     if (job->schedule_count > 0 && strcasestr(job_schedule(job, 0).text, text) != NULL) {
@@ -84,6 +97,7 @@ static void count_and_pick(const Call *call, Overview *overview, const Entry *en
     const Health health = entry_health(entry);
     overview->count++;
     overview->with_health[health]++;
+    overview->ok_but_failed += is_ok_but_failed(entry);
     if ((overview->wanted != HEALTH_COUNT && health != overview->wanted) ||
         !matches_search(call, entry->job)) {
         return;
@@ -97,14 +111,9 @@ static void count_and_pick(const Call *call, Overview *overview, const Entry *en
     }
 }
 
-static const Entry *find_visible(const Call *call, const char *name) {
-    const Entry *entry = planner_find(call->view->planner, name);
-    return entry != NULL && caller_sees_job(&call->caller, entry->job) ? entry : NULL;
-}
-
 static void work_on_pick(const Call *call, Overview *overview) {
     const Pick *pick = &overview->picks[overview->picks_done];
-    const Entry *entry = find_visible(call, pick->name);
+    const Entry *entry = call_entry_named(call, pick->name);
     json_t *row = entry != NULL ? row_builder_step(&overview->row, call, entry) : NULL;
     if (row != NULL) {
         AUTO_FREE char *cursor = text_format("%d%s", pick->rank, pick->name);
@@ -112,7 +121,10 @@ static void work_on_pick(const Call *call, Overview *overview) {
         json_array_insert_new(overview->jobs,
                               overview->direction > 0 ? json_array_size(overview->jobs) : 0, row);
     }
-    overview->picks_done += entry == NULL || row != NULL;
+    if (entry == NULL || row != NULL) {
+        row_builder_free(&overview->row);
+        overview->picks_done++;
+    }
 }
 
 static json_t *answer_json(const Call *call, const Overview *overview) {
@@ -121,10 +133,11 @@ static json_t *answer_json(const Call *call, const Overview *overview) {
     const json_int_t earlier = overview->direction > 0 ? overview->passed
                                                        : overview->matched - overview->passed -
                                                              (json_int_t)overview->pick_count;
-    return json_pack("{so sb sI so sI sb sI sI sI sO}", "now",
+    return json_pack("{so sb sI so sI sI sb sI sI sI sO}", "now",
                      overview_time_json(overview->row.now, view->zone), "fleet",
                      sees_all && view->fleet != NULL, "count", overview->count, "health",
-                     health_counts_json(overview->with_health), "file_errors",
+                     health_counts_json(overview->with_health), "ok_but_failed",
+                     overview->ok_but_failed, "file_errors",
                      (json_int_t)(sees_all ? catalog_error_count(view->catalog) : 0),
                      "store_failing", sees_all && store_error(view->store) != NULL, "troubles",
                      (json_int_t)(sees_all ? daemon_view_trouble_count(view) : 0), "matched",
@@ -181,7 +194,7 @@ static void handle_overview(const Call *call) {
                          .row = {.now = clock_now().wall, .is_alone = request->job != NULL},
                          .jobs = json_array()};
     if (request->job != NULL) {
-        const Entry *entry = find_visible(call, request->job);
+        const Entry *entry = call_entry_named(call, request->job);
         overview.slot = SIZE_MAX;
         overview.most_picks = 1;
         if (entry != NULL) {

@@ -216,9 +216,10 @@ static void handle_change(const Call *call, Change change) {
     if (!check_until(call, &change)) {
         return;
     }
-    /* A glob that is also the name of a job that the caller may see means only that job. */
+    /* A glob that is also the name of a job that the caller may see means only that job. The
+     * console names one job at a time. */
     const Job *job = catalog_find(call->view->catalog, call->request.job);
-    if (is_glob(call->request.job) &&
+    if (is_glob(call->request.job) && !call->caller.is_console &&
         (job == NULL || !caller_sees_job(&call->caller, job) || text_equal(job->name, "*"))) {
         change.names = json_array();
         const Search search = {
