@@ -145,7 +145,8 @@ def test_output_is_live_and_a_lost_daemon_is_reported(daemon):
         assert browser.execute_script("""
             const box = document.querySelector(".output");
             return box.scrollHeight > box.clientHeight &&
-                box.firstChild.getBoundingClientRect().bottom <= box.getBoundingClientRect().bottom""")
+                box.firstChild.getBoundingClientRect().bottom <=
+                box.getBoundingClientRect().bottom""")
         daemon.stop()
         shows(browser, "The daemon cannot be reached", "#offline")
         assert browser.title.startswith("(no connection) j")
