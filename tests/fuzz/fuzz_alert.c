@@ -8,6 +8,7 @@
 #include "daemon/alerts/channels.h"
 #include "helpers/http/answer.h"
 #include "helpers/http/formats.h"
+#include "protocol/fields.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length);
 
@@ -31,7 +32,10 @@ static void check_request(FormatId format, const HttpRequest *request) {
         assert(count_of(body, "```") == 2 && strstr(body, "<u") == NULL);
         assert(request->body.length <= (format == FORMAT_DISCORD ? DISCORD_LIMIT : CHAT_LIMIT));
     }
-    assert(format != FORMAT_TELEGRAM || count_of(body, "<") == 2);
+    if (format == FORMAT_TELEGRAM) { /* only its text is markup; the URL's chat_id is not */
+        AUTO_JSON *fields = json_loads(body, 0, NULL);
+        assert(count_of(field_text(fields, "text"), "<") == 2);
+    }
     assert(format != FORMAT_NTFY || request->body.length < CHAT_LIMIT);
 }
 
