@@ -37,6 +37,13 @@ def test_a_crontab_that_is_not_there_is_said_so(daemon):
     wait_for(lambda: "late" in listed(daemon))
 
 
+@pytest.mark.parametrize("times", ["H 6 L * ron.hourly", "@mdy UTC", "0 6 * * mox/Europe/Berlin"])
+def test_a_misspelt_time_field_is_only_an_error(daemon, times):
+    tab = write_atomically(daemon.root / "tab", f"{times} true\n# name: good\n{NEVER} true\n")
+    assert daemon.start(tab).call("status")["problems"][0]["line"] == 1
+    assert run(daemon, "good")["result"] == "ok"
+
+
 def test_lines_keep_their_names_histories_and_last_good_versions(daemon):
     tab = write_atomically(daemon.root / "tab", "0 5 1 1 * echo one\n0 6 1 1 * echo two\n")
 

@@ -56,7 +56,8 @@ bool zone_cache_serve(ZoneCache *cache, const char *name, Buffer *out);
 const Zone *zone_cache_find(ZoneCache *cache, const char *name, Error *error);
 /* Releases a result of zone_cache_find. A zone from a POSIX string is freed with its last user. */
 void zone_cache_release(ZoneCache *cache, const Zone *zone);
-/* As zone_cache_find, by tzdata name only, for a word that may be something other than a zone. */
+/* As zone_cache_find, by tzdata name only, for a word that may be something other than a zone.
+ * A NULL cache has no zones, as for the time fields of a crontab. */
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error);
 /* From TZ, then the localtime file; UTC if neither exists. NULL if the one that exists is
  * invalid. */

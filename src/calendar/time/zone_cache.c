@@ -294,6 +294,10 @@ static void refuse_unknown(ZoneCache *cache, const char *name, bool suggest, Err
 }
 
 const Zone *zone_cache_find_named(ZoneCache *cache, const char *name, Error *error) {
+    if (cache == NULL) {
+        error_set(error, "a time zone cannot be given here");
+        return NULL;
+    }
     bool known;
     const Zone *zone = find_in_tzdata(cache, name, &known, error);
     if (zone == NULL && !known) {
