@@ -11,8 +11,8 @@ ALLOCATES PRINTF_LIKE(1, 2) char *text_format(const char *format, ...);
 /* An array that owns its strings. Zero is empty. */
 typedef ARRAY(char *) Texts;
 
-/* Leaves it empty. */
 void texts_add_copies(Texts *texts, const Texts *from);
+/* Leaves it empty. */
 void texts_free(Texts *texts);
 
 /* For strings stored in one allocation with their owner. text_size gives the bytes needed.

@@ -29,6 +29,12 @@ typedef struct Elapsed {
 /* The last microsecond of the year 9999, in UTC. */
 #define INSTANT_MAX (INT64_C(253402300800) * USEC_PER_SEC - 1)
 
+/* For qsort. */
+static inline int compare_instants(const void *a, const void *b) {
+    return (*(const Instant *)a > *(const Instant *)b) -
+           (*(const Instant *)a < *(const Instant *)b);
+}
+
 /* Both clocks, read together. */
 typedef struct Now {
     Instant wall;

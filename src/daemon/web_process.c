@@ -1,6 +1,5 @@
 #include "daemon/web_process.h"
 
-#include <fcntl.h>
 #include <string.h>
 
 #include "base/address.h"
@@ -82,23 +81,17 @@ static int connect_to_server(Server *server) {
 }
 
 static bool start_process(WebProcess *web, Error *error) {
-    int errors[2] = {-1, -1};
-    bool ready = pipe2(errors, O_CLOEXEC) == 0;
-    web->errors = errors[0];
-    SpawnOptions options = {.program = web->program,
-                            .arguments = (const char *const[]){WEB_HELPER, NULL},
-                            .environment = (const char *const[]){web->hosts_variable, NULL},
-                            .fds = {[WEB_LISTENER_FD] = web->listener,
-                                    [STDOUT_FILENO] = SPAWN_DEV_NULL,
-                                    [STDERR_FILENO] = errors[1]},
-                            .fd_count = WEB_FIRST_CONNECTION_FD,
-                            .new_session = true};
-    while (ready && options.fd_count < WEB_FIRST_CONNECTION_FD + WEB_CONNECTIONS) {
-        ready = (options.fds[options.fd_count++] = connect_to_server(web->server)) >= 0;
+    int connections[WEB_CONNECTIONS];
+    size_t count = 0;
+    while (count < WEB_CONNECTIONS && (connections[count] = connect_to_server(web->server)) >= 0) {
+        count++;
     }
-    const pid_t pid = ready ? spawn(&options, error) : -1;
-    for (int i = STDERR_FILENO; i < options.fd_count; i++) {
-        fd_close(&options.fds[i]);
+    const char *const environment[] = {web->hosts_variable, NULL};
+    const pid_t pid = count == WEB_CONNECTIONS ? web_spawn(web->program, environment, web->listener,
+                                                           connections, &web->errors)
+                                               : -1;
+    while (count > 0) {
+        fd_close(&connections[--count]);
     }
     if (pid < 0) {
         return error_errno(error, "cannot start " WEB_HELPER);

@@ -1,7 +1,6 @@
 #include "protocol/fields.h"
 
 #include "calendar/time/timestamp.h"
-#include "jobs/model/health.h"
 
 const char *value_text(const json_t *value) {
     const char *text = json_string_value(value);
@@ -43,4 +42,13 @@ json_t *field_item(const json_t *object, const char *key, size_t index) {
 bool job_is_unwell(const json_t *job) {
     const Health health = health_from_name(field_text(job, "health"));
     return health != HEALTH_COUNT && health_is_bad(health);
+}
+
+size_t jobs_with_health(const json_t *answer, Health health) {
+    return (size_t)field_count(json_object_get(answer, "health"), health_name(health));
+}
+
+const char *run_result_text(const json_t *run) {
+    const char *result = field_text(run, "result");
+    return result[0] != '\0' ? result : "running";
 }

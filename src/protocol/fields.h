@@ -4,6 +4,7 @@
 
 #include "base/json.h"
 #include "base/usec.h"
+#include "jobs/model/health.h"
 
 #define NUMBER_NONE INT64_MIN
 
@@ -19,6 +20,10 @@ json_t *field_item(const json_t *object, const char *key, size_t index);
 
 /* Whether the object's "health" is a bad one. */
 bool job_is_unwell(const json_t *job);
+/* From an answer whose "health" has a count for each. */
+size_t jobs_with_health(const json_t *answer, Health health);
+/* A RUN's result, or "running". */
+const char *run_result_text(const json_t *run);
 
 /* The value's own text, or "". */
 const char *value_text(const json_t *value);

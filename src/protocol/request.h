@@ -24,6 +24,9 @@ typedef struct Parameter {
 
 enum { LONGEST_NAME = 256, MOST_PARAMETERS = 8 };
 
+/* In one answer to `history`. */
+enum { MOST_HISTORY_RUNS = 10000 };
+
 #define OPTIONAL_JOB \
     { "job", PARAMETER_TEXT, LONGEST_NAME, false }
 #define REQUIRED_JOB \

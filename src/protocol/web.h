@@ -2,6 +2,8 @@
  * speaks the control socket's protocol on the connections that it is given. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "base/usec.h"
 
 #define WEB_HELPER "polycron-web"
@@ -26,6 +28,11 @@ typedef enum WebConnection {
 
 /* Its descriptors. */
 enum { WEB_LISTENER_FD = 0, WEB_FIRST_CONNECTION_FD = 3 };
+
+/* Returns its pid, or -1 with errno. `errors` gets a pipe from its standard error, whose end says
+ * that it has ended; the caller closes that in either case. */
+pid_t web_spawn(const char *program, const char *const *environment, int listener,
+                const int connections[WEB_CONNECTIONS], int *errors);
 
 /* Of the method `overview`. */
 enum {

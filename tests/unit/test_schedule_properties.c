@@ -178,12 +178,6 @@ static void test_schedules_and_their_normal_forms(void **state) {
     assert_true(total > (size_t)SCHEDULE_CASES * MOST_EVENTS / 3);
 }
 
-static int compare_instants(const void *left, const void *right) {
-    const Instant a = *(const Instant *)left;
-    const Instant b = *(const Instant *)right;
-    return (a > b) - (a < b);
-}
-
 /* Sorts the events, and drops repeats and those on the day of an exception. */
 static void sift(Instants *events, const Instants *exceptions, const Zone *zone) {
     if (events->count > 0) {

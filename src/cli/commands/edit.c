@@ -210,7 +210,8 @@ static const char TEMPLATE[] =
     "# alert-to    = you@example.org\n";
 enum { TEMPLATE_LINE = 3 };
 
-static int edit_file(Cli *cli, JobFinder *finder, const Location *job, bool is_new) {
+static int edit_file(Cli *cli, JobFinder *finder, const json_t *daemon, const Location *job,
+                     bool is_new) {
     const char *path = job->origin->path;
     Editing editing = {.cli = cli, .origin = job->origin, .is_new = is_new};
     if (!is_new &&
@@ -219,7 +220,6 @@ static int edit_file(Cli *cli, JobFinder *finder, const Location *job, bool is_n
         return cli_fail(cli, "cannot edit %s: %s", path, strerror(errno));
     }
     /* The state directory has the names of crontabs' lines. */
-    AUTO_JSON *daemon = ask_daemon(cli);
     const char *state = field_text(daemon, "state");
     state = state[0] != '\0' ? state : finder->config->state;
     const JobFileOptions options = {.origin = job->origin,
@@ -284,7 +284,7 @@ static int edit_new(Cli *cli, JobFinder *finder, const char *name, const Buffer 
         }
         cli_note(cli, "opening a new job, %s", path);
         AUTO_FREE Origin *origin = origin_new(SOURCE_JOB_FILE, OWNER_DAEMON, path);
-        return edit_file(cli, finder, &(Location){origin, TEMPLATE_LINE}, true);
+        return edit_file(cli, finder, daemon, &(Location){origin, TEMPLATE_LINE}, true);
     }
     cli_fail(cli, "%s", said);
     cli_hint(cli, why.message);
@@ -313,8 +313,11 @@ static int run(Cli *cli) {
     if (origin->kind == SOURCE_AT) {
         return cli_fail(cli, "a job of 'at' has no file to edit; kill it and give it again");
     }
-    return origin->kind == SOURCE_SPOOL ? user_crontab_edit(cli, basename(origin->path), job.line)
-                                        : edit_file(cli, &finder, &job, false);
+    if (origin->kind == SOURCE_SPOOL) {
+        return user_crontab_edit(cli, basename(origin->path), job.line);
+    }
+    AUTO_JSON *daemon = ask_daemon(cli);
+    return edit_file(cli, &finder, daemon, &job, false);
 }
 
 const Command COMMAND_EDIT = {

@@ -5,7 +5,7 @@
 #include "protocol/forms.h"
 #include "protocol/request.h"
 
-enum { USUAL_RUNS = 20, MOST_RUNS = 10000 };
+enum { USUAL_RUNS = 20 };
 
 static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to show (20)"};
 static const Option OPTION_FAILED = {"failed", 0, NULL, "leave out 'ok' and 'skipped'"};
@@ -29,7 +29,7 @@ static void show(Cli *cli, const json_t *result) {
 }
 
 static int run(Cli *cli) {
-    uint64_t count = cli_flag(cli, &OPTION_SINCE) ? MOST_RUNS : USUAL_RUNS;
+    uint64_t count = cli_flag(cli, &OPTION_SINCE) ? MOST_HISTORY_RUNS : USUAL_RUNS;
     Instant since = INSTANT_NONE;
     Instant until = INSTANT_NEVER;
     int status = option_number(cli, &OPTION_COUNT, 1, UINT32_MAX, &count);
@@ -41,9 +41,9 @@ static int run(Cli *cli) {
     if (status != EXIT_DONE) {
         return status;
     }
-    if (count > MOST_RUNS) {
-        cli_warn(cli, "the daemon gives at most %d runs", MOST_RUNS);
-        count = MOST_RUNS;
+    if (count > MOST_HISTORY_RUNS) {
+        cli_warn(cli, "the daemon gives at most %d runs", MOST_HISTORY_RUNS);
+        count = MOST_HISTORY_RUNS;
     }
     json_t *params = job_or_glob_params(cli, operand_is_glob(cli));
     json_object_set_new(params, "n", json_integer((json_int_t)count));

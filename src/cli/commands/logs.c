@@ -8,8 +8,7 @@
 #include "cli/render/when.h"
 #include "protocol/fields.h"
 #include "protocol/forms.h"
-
-enum { MOST_RUNS = 10000 };
+#include "protocol/request.h"
 
 static const Option OPTION_RUN = {"run", 0, "ID", "that run, as 'history' numbers it"};
 static const Option OPTION_SINCE = {"since", 0, "TIME", "all runs from then on: yesterday, -2h"};
@@ -91,12 +90,13 @@ static void take_job(void *context, const json_t *job) {
 
 static int select_since(Cli *cli, Selection *selection, Instant since) {
     json_t *params = job_or_glob_params(cli, selection->is_glob);
-    json_object_set_new(params, "n", json_integer(MOST_RUNS));
+    json_object_set_new(params, "n", json_integer(MOST_HISTORY_RUNS));
     json_object_set_new(params, "since", instant_json(since, zone_utc()));
     AUTO_CLIENT client = client_for(cli);
     const int status = client_call(&client, "history", params);
-    if (field_size(client.result, "runs") == MOST_RUNS) {
-        cli_warn(cli, "the daemon gives at most %d runs, so older ones are left out", MOST_RUNS);
+    if (field_size(client.result, "runs") == MOST_HISTORY_RUNS) {
+        cli_warn(cli, "the daemon gives at most %d runs, so older ones are left out",
+                 MOST_HISTORY_RUNS);
     }
     for (size_t i = field_size(client.result, "runs"); i-- > 0;) {
         json_t *run = field_item(client.result, "runs", i);

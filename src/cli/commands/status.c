@@ -20,9 +20,7 @@ static void show_counts(Terminal *out, const json_t *daemon) {
     terminal_field(out, "Jobs");
     terminal_printf(out, STYLE_PLAIN, "%" PRIu64, field_count(daemon, "jobs"));
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
-        const char *name = health_name(health);
-        terminal_add_count(out, STYLE_BAD, field_count(json_object_get(daemon, "health"), name),
-                           name);
+        terminal_add_count(out, STYLE_BAD, jobs_with_health(daemon, health), health_name(health));
     }
     terminal_add_count(out, STYLE_WARNING, field_count(daemon, "ambiguous"), "ambiguous");
     terminal_add_count(out, STYLE_WARNING, field_count(daemon, "paused"), "paused");

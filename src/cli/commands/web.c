@@ -67,27 +67,13 @@ static int open_connections(Console *console) {
 static int start_server(Console *console) {
     spawn_end(console->pid);
     fd_close(&console->output);
-    int output[2];
-    if (pipe2(output, O_CLOEXEC) < 0) {
-        return cli_fail(console->cli, "cannot start " WEB_HELPER ": %s", strerror(errno));
-    }
-    console->output = output[0];
     AUTO_FREE char *token = text_format(WEB_TOKEN_VARIABLE "=%s", console->token.data);
     AUTO_FREE char *proof = text_format(WEB_PROOF_VARIABLE "=%s", console->proof.data);
-    SpawnOptions options = {.program = console->program,
-                            .arguments = (const char *const[]){WEB_HELPER, NULL},
-                            .environment = (const char *const[]){token, proof, NULL},
-                            .fds = {[WEB_LISTENER_FD] = console->listener,
-                                    [STDOUT_FILENO] = output[1],
-                                    [STDERR_FILENO] = output[1]},
-                            .fd_count = WEB_FIRST_CONNECTION_FD + WEB_CONNECTIONS,
-                            .new_session = true};
-    memcpy(options.fds + WEB_FIRST_CONNECTION_FD, console->connections,
-           sizeof console->connections);
-    Error error;
-    console->pid = spawn(&options, &error);
-    fd_close(&output[1]);
-    return console->pid > 0 ? EXIT_DONE : cli_fail(console->cli, "%s", error.message);
+    console->pid = web_spawn(console->program, (const char *const[]){token, proof, NULL},
+                             console->listener, console->connections, &console->output);
+    return console->pid > 0
+               ? EXIT_DONE
+               : cli_fail(console->cli, "cannot start " WEB_HELPER ": %s", strerror(errno));
 }
 
 /* Returns true when a connection has closed, and false when polycron-web has ended. */

@@ -29,15 +29,10 @@ Style outcome_style(const char *word) {
     return STYLE_PLAIN;
 }
 
-static const char *result_of(const json_t *run) {
-    const char *result = field_text(run, "result");
-    return result[0] != '\0' ? result : "running";
-}
-
 /* With the exit status only where that is what went wrong. */
 static void format_result(Buffer *out, const json_t *run) {
-    buffer_add(out, result_of(run));
-    if (!text_equal(result_of(run), "failed")) {
+    buffer_add(out, run_result_text(run));
+    if (!text_equal(run_result_text(run), "failed")) {
         return;
     }
     if (field_count(run, "signal") > 0) {
@@ -121,7 +116,7 @@ static void add_note_cell(Grid *grid, const Cli *cli, const json_t *run) {
 static void add_row(Grid *grid, const Cli *cli, const json_t *run, bool with_job) {
     const Instant started = field_instant(run, "started");
     const Instant when = started != INSTANT_NONE ? started : field_instant(run, "scheduled");
-    const bool goes_on = text_equal(result_of(run), "running") && started != INSTANT_NONE;
+    const bool goes_on = text_equal(run_result_text(run), "running") && started != INSTANT_NONE;
     AUTO_BUFFER result = {0};
     format_result(&result, run);
     grid_printf(grid, STYLE_DIM, "%" PRIu64, field_count(run, "id"));
@@ -129,7 +124,7 @@ static void add_row(Grid *grid, const Cli *cli, const json_t *run, bool with_job
     when_add_absolute_cell(grid, cli, when);
     when_add_relative_cell(grid, cli, when);
     grid_add(grid, STYLE_PLAIN, field_text(run, "host"));
-    grid_add(grid, outcome_style(result_of(run)), result.data);
+    grid_add(grid, outcome_style(run_result_text(run)), result.data);
     add_span_cell(grid, goes_on ? cli->now - started : field_number(run, "duration_usec"));
     add_span_cell(grid, field_number(run, "cpu_usec"));
     add_size_cell(grid, field_count(run, "peak_memory_bytes"));

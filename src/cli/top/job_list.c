@@ -8,7 +8,7 @@
 #include "protocol/fields.h"
 #include "protocol/request.h"
 
-/* Listing all the jobs costs about as much as asking for this share of them singly. */
+/* If over a tenth of the jobs have changed, and at least 100, all are listed again. */
 enum { SHARE_ASKED_SINGLY = 10, FEWEST_FOR_ALL = 100, EVENTS_PER_READ = 2000 };
 
 struct JobList {
@@ -78,8 +78,7 @@ static void remove_row(JobList *list, const char *name) {
     }
     if (list->shown_is_current && passes_filter(list, name)) {
         const size_t place = place_of(list, row_of(node));
-        memmove(list->shown.items + place, list->shown.items + place + 1,
-                (--list->shown.count - place) * sizeof(JobRow *));
+        ARRAY_REMOVE(&list->shown, place);
         count_row(list, row_of(node), -1);
     }
     table_remove(&list->job_rows, node);

@@ -154,21 +154,17 @@ static bool gather_event(RowBuilder *builder, const Call *call, const Entry *ent
 
 typedef ARRAY(Instant) Moments;
 
-static int compare_instants(const void *a, const void *b) {
-    return (*(const Instant *)a > *(const Instant *)b) -
-           (*(const Instant *)a < *(const Instant *)b);
-}
-
 /* Also marks the runs that no coming event stands for: retries, events that have begun and wait for
  * their moment, and those of `after-last`. For a paused job, it gives the runs after a resume. */
-static json_t *upcoming_json(RowBuilder *builder, const Call *call, const Entry *entry) {
+static json_t *upcoming_json(RowBuilder *builder, const Call *call, const Entry *entry,
+                             Instant next) {
     json_t *upcoming = json_array();
     if (!entry_has_events(entry)) {
         return upcoming;
     }
     Moments moments = {0};
     if (!entry->state.paused) {
-        ARRAY_PUSH(&moments, planner_next_moment(call->view->planner, entry));
+        ARRAY_PUSH(&moments, next);
         ARRAY_PUSH(&moments, planner_after_moment(call->view->planner, entry));
         for (size_t i = 0; i < entry->state.pending_count; i++) {
             const Pending *pending = &entry->state.pending[i];
@@ -236,7 +232,8 @@ static json_t *row_json(RowBuilder *builder, const Call *call, const Entry *entr
     const Usec usual = entry_usual_duration(entry);
     AUTO_BUFFER schedule = {0};
     job_add_schedule(&schedule, entry->job, zone);
-    json_t *upcoming = upcoming_json(builder, call, entry);
+    const Instant next = planner_next_moment(view->planner, entry);
+    json_t *upcoming = upcoming_json(builder, call, entry, next);
     const struct {
         const char *name;
         json_t *value;
@@ -261,7 +258,7 @@ static json_t *row_json(RowBuilder *builder, const Call *call, const Entry *entr
         {"running", json_integer(entry->running)},
         {"running_since", overview_time_json(entry_running_since(entry), zone)},
         {"usual_duration_usec", usual != RECORD_UNKNOWN ? json_integer(usual) : json_null()},
-        {"next", overview_time_json(planner_next_moment(view->planner, entry), zone)},
+        {"next", overview_time_json(next, zone)},
         {"upcoming", upcoming},
         {"last", builder->last != NULL ? json_incref(builder->last) : json_null()},
         {"last_success", overview_time_json(tally.last_success, zone)},

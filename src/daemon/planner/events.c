@@ -95,11 +95,6 @@ void events_free(EventScan *events) {
     recent_free(&events->recent);
 }
 
-static int compare_instants(const void *a, const void *b) {
-    return (*(const Instant *)a > *(const Instant *)b) -
-           (*(const Instant *)a < *(const Instant *)b);
-}
-
 static void keep_latest_missed(RecentEvents *recent, size_t most) {
     Instant *starts = recent->latest_missed.items;
     if (starts == NULL) {

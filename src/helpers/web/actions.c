@@ -4,6 +4,7 @@
 #include "calendar/time/timespan.h"
 #include "calendar/time/timestamp.h"
 #include "helpers/web/html.h"
+#include "jobs/model/record.h"
 #include "protocol/fields.h"
 
 enum { MOST_EVENTS_SHOWN = 10 };
@@ -31,10 +32,9 @@ static bool can_run(const json_t *row) {
 }
 
 static bool can_rerun(const json_t *row) {
-    static const char *const RESULTS[] = {"failed", "timeout", "missed", "lost"};
-    for (size_t i = 0; i < field_size(row, "runs") * COUNT_OF(RESULTS); i++) {
-        const json_t *run = field_item(row, "runs", i / COUNT_OF(RESULTS));
-        if (text_equal(field_text(run, "result"), RESULTS[i % COUNT_OF(RESULTS)])) {
+    for (size_t i = 0; i < field_size(row, "runs"); i++) {
+        if (result_needs_rerun(
+                result_from_name(field_text(field_item(row, "runs", i), "result")))) {
             return may_operate(row) && field_size(row, "schedules") > 0;
         }
     }

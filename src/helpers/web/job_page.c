@@ -103,10 +103,6 @@ static void write_warnings(Buffer *out, const json_t *status) {
 
 /* Runs. */
 
-static const char *result_of(const json_t *run) {
-    return field_text(run, "result")[0] != '\0' ? field_text(run, "result") : "running";
-}
-
 /* How a RUN ended and why it began, where there is something to say. */
 static void add_note(Buffer *out, const Page *page, const json_t *run) {
     const size_t start = out->length;
@@ -171,7 +167,7 @@ static void write_output(Buffer *out, const Page *page, const json_t *row) {
     html(out,
          "<section class=card id=output><h2>Output of run %zu <b class=\"label %s\">%s</b></h2>"
          "<small>started ",
-         (size_t)field_count(run, "id"), result_of(run), result_of(run));
+         (size_t)field_count(run, "id"), run_result_text(run), run_result_text(run));
     html_time(out, page, time_of(run, "started"), true);
     AUTO_BUFFER note = {0};
     add_note(&note, page, run);
@@ -185,7 +181,7 @@ static void write_output(Buffer *out, const Page *page, const json_t *row) {
              field_text(run, "host"));
     } else {
         html(out, "<p class=dim>It printed nothing%s.</p>",
-             text_equal(result_of(run), "running") ? " so far" : "");
+             text_equal(run_result_text(run), "running") ? " so far" : "");
     }
     if (field_flag(logs, "shortened")) {
         html(out,
@@ -202,7 +198,7 @@ static void write_run(Buffer *out, const Page *page, const json_t *run, const js
         time_of(run, "time") != NULL ? time_of(run, "time") : time_of(run, "started");
     html(out, "<tr><th scope=row>");
     html_time(out, page, time, true);
-    html(out, "<td><b class=\"%s\">%s</b>", result_of(run), result_of(run));
+    html(out, "<td><b class=\"%s\">%s</b>", run_result_text(run), run_result_text(run));
     if (field_count(run, "events") > 1) {
         html(out, " (%zu events)", (size_t)field_count(run, "events"));
     }

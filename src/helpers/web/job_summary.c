@@ -148,8 +148,7 @@ void summary_last_run(Buffer *out, const Page *page, const json_t *row) {
 
 void summary_next_run(Buffer *out, const Page *page, const json_t *row) {
     const char *next = time_of(row, "next");
-    next = next != NULL ? next
-                        : json_string_value(json_object_get(field_item(row, "upcoming", 0), "at"));
+    next = next != NULL ? next : time_of(field_item(row, "upcoming", 0), "at");
     const char *state = field_text(row, "state");
     if (next == NULL) {
         html(out, "<span class=dim>%s</span>",

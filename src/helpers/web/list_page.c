@@ -48,10 +48,6 @@ static Question ask(const Page *page) {
     return (Question){0};
 }
 
-static size_t count_with(const json_t *overview, Health health) {
-    return (size_t)field_count(json_object_get(overview, "health"), health_name(health));
-}
-
 /* The hosts. */
 
 /* The answer to `hosts`; NULL outside a fleet. */
@@ -140,8 +136,8 @@ static Buffer *next_part(Buffer *text) {
 /* "2 failing, 1 error in files"; nothing if all is well. */
 static void describe_trouble(Buffer *text, const json_t *overview, const json_t *hosts) {
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
-        if (count_with(overview, health) > 0) {
-            buffer_printf(next_part(text), "%zu %s", count_with(overview, health),
+        if (jobs_with_health(overview, health) > 0) {
+            buffer_printf(next_part(text), "%zu %s", jobs_with_health(overview, health),
                           health_name(health));
         }
     }
@@ -201,8 +197,8 @@ static void write_controls(Buffer *out, const Page *page, const json_t *overview
     html(out, "<div class=controls><nav class=filters aria-label=\"Filter by health\">");
     write_filter(out, page, NULL, (size_t)field_count(overview, "count"));
     for (Health health = HEALTH_COUNT; health-- > 0;) {
-        if (count_with(overview, health) > 0 || text_equal(health_name(health), wanted)) {
-            write_filter(out, page, health_name(health), count_with(overview, health));
+        if (jobs_with_health(overview, health) > 0 || text_equal(health_name(health), wanted)) {
+            write_filter(out, page, health_name(health), jobs_with_health(overview, health));
         }
     }
     html(out,

@@ -38,8 +38,7 @@ static Question ask_for_health(const Page *page) {
 static HttpStatus write_health(Buffer *out, const Page *page) {
     const json_t *overview = page_result(page, "overview");
     for (Health health = HEALTH_COUNT - 1; health_is_bad(health); health--) {
-        const uint64_t count =
-            field_count(json_object_get(overview, "health"), health_name(health));
+        const uint64_t count = jobs_with_health(overview, health);
         if (count > 0) {
             buffer_printf(out, "%s: %" PRIu64 "\n", health_name(health), count);
         }

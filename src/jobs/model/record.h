@@ -113,3 +113,8 @@ static inline bool trigger_has_event(Trigger trigger) {
 static inline bool result_is_failure(RunResult result) {
     return result == RESULT_FAILED || result == RESULT_TIMEOUT;
 }
+
+/* Whether `run --missed` makes up for an event that ended like this. */
+static inline bool result_needs_rerun(RunResult result) {
+    return result_is_failure(result) || result == RESULT_MISSED || result == RESULT_LOST;
+}

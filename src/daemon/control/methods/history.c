@@ -1,7 +1,7 @@
 /* `history`: walks the store from the newest entry down. */
 #include "daemon/control/views.h"
 
-enum { DEFAULT_COUNT = 20, MOST_RUNS = 10000 };
+enum { DEFAULT_COUNT = 20 };
 
 typedef struct Walk {
     Task task;
@@ -64,4 +64,4 @@ const Method METHOD_HISTORY = {"history", history,
                                               OPTIONAL_FLAG("failed"),
                                               OPTIONAL_INSTANT("since"),
                                               OPTIONAL_INSTANT("until"),
-                                              {"n", PARAMETER_NUMBER, MOST_RUNS, false}}};
+                                              {"n", PARAMETER_NUMBER, MOST_HISTORY_RUNS, false}}};

@@ -34,23 +34,20 @@ typedef struct Overview {
     json_t *jobs;
 } Overview;
 
-/* Its health is still ok, because it waits for a retry or has not failed often enough. */
-static bool is_ok_but_failed(const Entry *entry) {
-    return entry_health(entry) == HEALTH_OK &&
-           (entry_last_run_failed(entry) || entry_find_pending(entry, STAGE_RETRY) != NULL);
-}
+/* One digit each. A paused job comes early, so that the pause is not forgotten. RANK_FAILED is for
+ * a job that is still ok, because it waits for a retry or has not failed often enough. */
+enum { RANK_OFF, RANK_FINE, RANK_PAUSED, RANK_FAILED, RANK_FIRST_BAD };
 
-/* One digit. A paused job comes early, so that the pause is not forgotten. */
 static int rank_of(const Entry *entry) {
-    enum { OFF, FINE, PAUSED, FAILED, FIRST_BAD };
     const Health health = entry_health(entry);
     if (health_is_bad(health)) {
-        return FIRST_BAD + (int)(health - HEALTH_OVERDUE);
+        return RANK_FIRST_BAD + (int)(health - HEALTH_OVERDUE);
     }
-    if (is_ok_but_failed(entry)) {
-        return FAILED;
+    if (health == HEALTH_OK &&
+        (entry_last_run_failed(entry) || entry_find_pending(entry, STAGE_RETRY) != NULL)) {
+        return RANK_FAILED;
     }
-    return entry->state.paused ? PAUSED : health == HEALTH_OK ? FINE : OFF;
+    return entry->state.paused ? RANK_PAUSED : health == HEALTH_OK ? RANK_FINE : RANK_OFF;
 }
 
 static bool is_nearer(const Overview *overview, Pick a, Pick b) {
@@ -95,15 +92,15 @@ static void insert_pick(Overview *overview, Pick pick) {
 
 static void count_and_pick(const Call *call, Overview *overview, const Entry *entry) {
     const Health health = entry_health(entry);
+    const Pick pick = {rank_of(entry), (char *)entry->job->name};
     overview->count++;
     overview->with_health[health]++;
-    overview->ok_but_failed += is_ok_but_failed(entry);
+    overview->ok_but_failed += pick.rank == RANK_FAILED;
     if ((overview->wanted != HEALTH_COUNT && health != overview->wanted) ||
         !matches_search(call, entry->job)) {
         return;
     }
     overview->matched++;
-    const Pick pick = {rank_of(entry), (char *)entry->job->name};
     if (overview->cursor.name != NULL && !is_nearer(overview, overview->cursor, pick)) {
         overview->passed++;
     } else {

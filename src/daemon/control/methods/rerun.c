@@ -216,8 +216,7 @@ static void expand_range(Search *search, const Entry *entry) {
 }
 
 static void take_record(Search *search, const Record *record) {
-    const bool had_no_success = result_is_failure(record->result) ||
-                                record->result == RESULT_MISSED || record->result == RESULT_LOST;
+    const bool had_no_success = result_needs_rerun(record->result);
     if (record->result == RESULT_OK) {
         exclude(search->excluded, record->scheduled);
     } else if (had_no_success && record->events <= 1) {
@@ -227,11 +226,6 @@ static void take_record(Search *search, const Record *record) {
         search->reached = record->scheduled - 1;
         search->counted = 0;
     }
-}
-
-static int compare_instants(const void *a, const void *b) {
-    return (*(const Instant *)a > *(const Instant *)b) -
-           (*(const Instant *)a < *(const Instant *)b);
 }
 
 /* Leaves out the events that someone else has had run during the search. */
