@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.16)
-project(polycron VERSION 0.1.0 LANGUAGES C
+project(polycron VERSION 0.2.0 LANGUAGES C
         DESCRIPTION "A job scheduler that is exact and never silent")
 
 option(POLYCRON_TESTS "Build the tests and benchmarks" OFF)
