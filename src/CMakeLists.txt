@@ -69,7 +69,16 @@ endif()
 # The command line.
 
 add_folder(cli cli protocol)
-embed(cli/topics.c docs/schedules.md docs/job-files.md docs/polycrond.md)
+# `polycron help` shows every page of the manual.
+file(GLOB pages CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/docs/*.md)
+embed(cli/topics.c ${pages})
+foreach(page IN LISTS pages)
+  get_filename_component(name ${page} NAME_WLE)
+  string(MAKE_C_IDENTIFIER ${name}_md symbol)
+  string(APPEND page_lines "PAGE(${symbol}, \"${name}\")\n")
+endforeach()
+file(GENERATE OUTPUT generated/manual_pages.inc CONTENT "${page_lines}")
+target_include_directories(cli PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 add_executable(polycron cli/main.c)
 target_link_libraries(polycron PRIVATE cli)
 install(TARGETS polycron)

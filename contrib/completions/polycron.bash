@@ -50,7 +50,10 @@ _polycron_offer() {
 _polycron_choices() {
     case $1 in
     COMMAND) "$program" --help | sed -n 's/^  \([a-z][a-z-]*\).*/\1/p' ;;
-    TOPIC) _polycron_choices COMMAND && printf '%s\n' schedules keys config ;;
+    TOPIC)
+        _polycron_choices COMMAND && printf '%s\n' schedules keys config
+        "$program" --help | grep -o '[^ ]*\.md'
+        ;;
     OPTION) sed -n 's/^  \(-., \|    \)\(--[a-z-]*\).*/\2/p' <<<"$help" ;;
     JOB | GLOB) "$program" list --names --timeout 1s "${socket[@]}" ;;
     SYNTAX) printf '%s\n' auto snap systemd krontab retime cron quartz aws every english ;;

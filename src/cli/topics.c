@@ -14,7 +14,7 @@ typedef struct Passage {
     const char *end;
 } Passage;
 
-enum { INDENT = 2, CELL_INDENT = 6 };
+enum { INDENT = 2, LIST_INDENT = 4, CELL_INDENT = 6, TEXT_WIDTH = 80 };
 
 /* Takes the first line off the passage. False if there is none. */
 static bool passage_take_line(Passage *rest, Passage *line) {
@@ -31,20 +31,35 @@ static bool passage_starts_with(Passage passage, const char *prefix) {
            text_starts_with(passage.start, prefix);
 }
 
+/* Where a link leads, in a form that works without a browser: a URL, or a name for `help`. */
+static void markdown_add_target(Buffer *out, const char *target) {
+    const size_t length = strcspn(target, text_starts_with(target, "http") ? ")" : "#)");
+    const bool is_repeated = out->length >= length &&
+                             memcmp(buffer_text(out) + out->length - length, target, length) == 0;
+    if (!is_repeated) {
+        buffer_printf(out, " (%.*s)", (int)length, target);
+    }
+}
+
 /* Appends the words, without the marks for code, emphasis and links. */
 static void markdown_add_plain(Buffer *out, Passage text) {
     bool in_code = false;
     for (const char *at = text.start; at < text.end; at++) {
         const char *closing = memchr(at, ']', (size_t)(text.end - at));
+        const bool in_link = closing != NULL && closing[1] == '(';
         if (*at == '`') {
             in_code = !in_code;
-        } else if (*at == '\\' && at[1] == '|') {
-            continue;
-        } else if (!in_code && at[0] == ']' && at[1] == '(') {
+        } else if (*at == '\\' && (at[1] == '|' || (!in_code && ispunct((uint8_t)at[1])))) {
+            buffer_add_char(out, *++at);
+        } else if (in_code) {
+            buffer_add_char(out, *at);
+        } else if (in_link && at == closing) {
+            markdown_add_target(out, at + 2);
             at = strchrnul(at, ')');
-        } else if (in_code ||
-                   !(*at == '*' || (*at == '[' && closing != NULL && closing[1] == '('))) {
-            buffer_add_char(out, (char)(*at == '\n' ? ' ' : *at));
+        } else if (in_link && at[0] == '!' && at[1] == '[') {
+            buffer_add(out, "Image: ");
+        } else if (*at != '*' && !(in_link && *at == '[')) {
+            buffer_add_char(out, *at);
         }
     }
 }
@@ -89,34 +104,51 @@ static void markdown_show_row(Terminal *out, Passage titles, Passage row) {
     }
 }
 
-static bool begins_block(Passage line) {
-    return line.start == line.end || strchr("#|", *line.start) != NULL ||
-           passage_starts_with(line, "- ") || passage_starts_with(line, "```");
+/* Takes the blanks off the start of a line, and counts them. */
+static size_t take_indent(Passage *line) {
+    const size_t indent = strspn(line->start, " ");
+    line->start += indent;
+    return indent;
 }
 
-static void show_paragraph(Terminal *out, Passage first, Passage *rest) {
+/* The length of the "- " or "12. " that starts an item of a list; 0 for any other line. */
+static size_t list_marker_length(Passage line) {
+    const size_t digits = strspn(line.start, "0123456789");
+    if (digits > 0 && digits <= 2 && text_starts_with(line.start + digits, ". ")) {
+        return digits + 2;
+    }
+    return passage_starts_with(line, "- ") ? 2 : 0;
+}
+
+static bool begins_block(Passage line) {
+    return line.start == line.end || strchr("#|", *line.start) != NULL ||
+           list_marker_length(line) > 0 || passage_starts_with(line, "```");
+}
+
+static void show_paragraph(Terminal *out, size_t indent, Passage first, Passage *rest) {
     AUTO_BUFFER joined = {0};
     buffer_append(&joined, first.start, (size_t)(first.end - first.start));
-    Passage line;
-    for (Passage ahead = *rest; passage_take_line(&ahead, &line) && !begins_block(line);) {
-        const char *words = line.start + strspn(line.start, " ");
-        buffer_printf(&joined, " %.*s", (int)(line.end - words), words);
-        *rest = ahead;
+    for (Passage ahead = *rest, line; passage_take_line(&ahead, &line); *rest = ahead) {
+        take_indent(&line);
+        if (begins_block(line)) {
+            break;
+        }
+        buffer_printf(&joined, " %.*s", (int)(line.end - line.start), line.start);
     }
     AUTO_BUFFER text = {0};
     markdown_add_plain(&text, (Passage){joined.data, joined.data + joined.length});
-    show_wrapped(out, INDENT, passage_starts_with(first, "- ") ? 2 * INDENT : INDENT, STYLE_PLAIN,
-                 buffer_text(&text));
+    show_wrapped(out, indent, indent + list_marker_length(first), STYLE_PLAIN, buffer_text(&text));
 }
 
 static void markdown_show(Terminal *out, Passage passage) {
     Passage titles = {0};
     bool in_code = false;
     for (Passage line; passage_take_line(&passage, &line);) {
+        const size_t indent = INDENT + take_indent(&line);
         if (passage_starts_with(line, "```")) {
             in_code = !in_code;
         } else if (in_code && line.start < line.end) {
-            terminal_block(out, CELL_INDENT, line.start, (size_t)(line.end - line.start));
+            terminal_block(out, indent + INDENT, line.start, (size_t)(line.end - line.start));
         } else if (line.start == line.end) {
             titles = (Passage){0};
             terminal_end_line(out);
@@ -124,12 +156,12 @@ static void markdown_show(Terminal *out, Passage passage) {
             AUTO_BUFFER heading = {0};
             markdown_add_plain(&heading,
                                (Passage){line.start + strspn(line.start, "# "), line.end});
-            terminal_line(out, STYLE_BOLD, "%s", buffer_text(&heading));
+            show_wrapped(out, 0, INDENT, STYLE_BOLD, buffer_text(&heading));
         } else if (*line.start != '|') {
-            show_paragraph(out, line, &passage);
+            show_paragraph(out, indent, line, &passage);
         } else if (titles.start == NULL) {
             titles = line;
-        } else if (!passage_starts_with(line, "| ---")) {
+        } else if (line.start + strspn(line.start, "|-: ") < line.end) {
             markdown_show_row(out, titles, line);
         }
     }
@@ -137,9 +169,16 @@ static void markdown_show(Terminal *out, Passage passage) {
 
 /* Finding a topic in the pages. */
 
-EMBED(SCHEDULES_PAGE, "docs/schedules.md");
-EMBED(JOB_FILES_PAGE, "docs/job-files.md");
-EMBED(DAEMON_PAGE, "docs/polycrond.md");
+/* src/CMakeLists.txt writes manual_pages.inc: a PAGE(alerts_md, "alerts") for each page. */
+#define PAGE(symbol, name) EMBED(symbol, "docs/" name ".md");
+#include "manual_pages.inc"
+#undef PAGE
+
+static const Page PAGES[] = {
+#define PAGE(symbol, name) {name, name ".md", symbol},
+#include "manual_pages.inc"
+#undef PAGE
+};
 
 static Passage whole(const char *page) {
     return (Passage){page, page + strlen(page)};
@@ -196,7 +235,7 @@ static size_t show_keys(Terminal *out, const char *page, const char *key) {
 }
 
 static void show_schedules(Terminal *out) {
-    markdown_show(out, (Passage){SCHEDULES_PAGE, section_about(SCHEDULES_PAGE, "tasks").end});
+    markdown_show(out, (Passage){schedules_md, section_about(schedules_md, "tasks").end});
     terminal_end_line(out);
     terminal_hang(out, 2);
     terminal_add(out, STYLE_PLAIN, "'polycron help SYNTAX' explains one of");
@@ -208,11 +247,11 @@ static void show_schedules(Terminal *out) {
 }
 
 static void show_job_keys(Terminal *out) {
-    show_keys(out, JOB_FILES_PAGE, NULL);
+    show_keys(out, job_files_md, NULL);
 }
 
 static void show_config(Terminal *out) {
-    markdown_show(out, section_about(DAEMON_PAGE, "config"));
+    markdown_show(out, section_about(polycrond_md, "config"));
 }
 
 static const struct {
@@ -227,18 +266,55 @@ bool topic_show(Terminal *out, const char *name) {
             return true;
         }
     }
-    if (show_keys(out, JOB_FILES_PAGE, name) > 0 || show_keys(out, DAEMON_PAGE, name) > 0) {
+    if (show_keys(out, job_files_md, name) > 0 || show_keys(out, polycrond_md, name) > 0) {
         return true;
     }
-    /* A word as short as "of" or "to" names nothing. */
-    const Passage section = strlen(name) > 2 ? section_about(SCHEDULES_PAGE, name) : (Passage){0};
+    bool is_syntax = false;
+    for (Syntax syntax = SYNTAX_AUTO + 1; syntax < SYNTAX_COUNT; syntax++) {
+        is_syntax = is_syntax || text_equal(syntax_name(syntax), name);
+    }
+    /* Any other word of a heading will do, unless it names a page or is as short as "of". */
+    const bool names_section = is_syntax || (page_find(name) == NULL && strlen(name) > 2);
+    const Passage section = names_section ? section_about(schedules_md, name) : (Passage){0};
     markdown_show(out, section);
     return section.start != NULL;
+}
+
+bool topic_exists(const char *name) {
+    Terminal nowhere = {.width = TEXT_WIDTH};
+    const bool exists = topic_show(&nowhere, name);
+    terminal_free(&nowhere);
+    return exists;
+}
+
+const Page *page_find(const char *name) {
+    for (size_t i = 0; i < COUNT_OF(PAGES); i++) {
+        if (text_equal(PAGES[i].name, name) || text_equal(PAGES[i].file, name)) {
+            return &PAGES[i];
+        }
+    }
+    return NULL;
+}
+
+void page_show(Terminal *out, const Page *page) {
+    markdown_show(out, whole(page->text));
+}
+
+void pages_list(Terminal *out) {
+    AUTO_BUFFER files = {0};
+    for (size_t i = 0; i < COUNT_OF(PAGES); i++) {
+        buffer_printf(&files, "%s  ", PAGES[i].file);
+    }
+    /* Indented more than the commands, which is how the shell completions tell them apart. */
+    show_wrapped(out, LIST_INDENT, LIST_INDENT, STYLE_PLAIN, buffer_text(&files));
 }
 
 void topics_offer(Nearest *nearest) {
     for (size_t i = 0; i < COUNT_OF(TOPICS); i++) {
         nearest_offer(nearest, TOPICS[i].name);
+    }
+    for (size_t i = 0; i < COUNT_OF(PAGES); i++) {
+        nearest_offer(nearest, PAGES[i].name);
     }
     for (KeyId key = 0; key < KEY_COUNT; key++) {
         nearest_offer(nearest, job_key_name(key));

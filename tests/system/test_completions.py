@@ -76,6 +76,7 @@ def test_values_complete(complete):
         ("next -n 3 --dst-gap s", "kip"),
         ("next --tz Europe/Berl", "in"),
         ("help cal", "endar"),
+        ("help flee", "ts.md"),
         ("check a b polycron.c", "onf"),
         ("import cr", "ontab"),
         ("import crontab --system polycron.c", "onf"),

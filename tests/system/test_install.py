@@ -51,6 +51,15 @@ def test_installing_again_keeps_the_configuration(tmp_path):
     assert config.read_text() == "# mine\n"
 
 
+def test_every_page_of_the_manual_is_installed(tmp_path):
+    install(tmp_path, "/usr/local")
+    installed = tmp_path / "usr/local/share/doc/polycron"
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("docs/*.png")]
+    assert pages
+    for page in pages:
+        assert (installed / page.name).read_bytes() == page.read_bytes()
+
+
 def test_a_private_prefix_leaves_etc_alone(tmp_path):
     install(tmp_path, "/home/someone/.local")
     assert [path.name for path in tmp_path.iterdir()] == ["home"]

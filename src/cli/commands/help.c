@@ -56,12 +56,24 @@ static void show_commands(Terminal *out, const char *heading, bool use_daemon) {
 static void show_overview(Terminal *out) {
     terminal_line(out, STYLE_PLAIN, "Usage: polycron COMMAND [OPTION...] [ARGUMENT...]");
     terminal_line(out, STYLE_PLAIN, "       polycron --version");
-    show_commands(out, "Ask the daemon", true);
-    show_commands(out, "Without a daemon", false);
+    show_commands(out, "Commands that use the daemon", true);
+    show_commands(out, "Commands that work without the daemon", false);
+    show_heading(out, "Pages of the manual, for example 'polycron help alerts'");
+    pages_list(out);
     terminal_end_line(out);
     terminal_line(out, STYLE_PLAIN, "Every command has --help and --json.");
     terminal_line(out, STYLE_PLAIN,
-                  "Exit status: 0 done, 1 refused or failed, 2 wrong usage, 3 no daemon.");
+                  "Exit status: 0 success, 1 failure, 2 usage error, 3 daemon not reachable.");
+}
+
+/* A command or topic hides a page of the same name, so it says how to reach that page. */
+static void mention_page(Terminal *out, const char *name) {
+    const Page *page = page_find(name);
+    if (page != NULL) {
+        terminal_end_line(out);
+        terminal_line(out, STYLE_PLAIN, "See also the page of the manual: polycron help %s",
+                      page->file);
+    }
 }
 
 static void show_command(Terminal *out, const Command *command) {
@@ -84,6 +96,7 @@ static void show_command(Terminal *out, const Command *command) {
         show_heading(out, "Example");
         terminal_line(out, STYLE_PLAIN, "  polycron %s %s", command->name, command->example);
     }
+    mention_page(out, command->name);
 }
 
 void help_show(Cli *cli, const Command *command) {
@@ -103,35 +116,65 @@ void help_show(Cli *cli, const Command *command) {
     cli->out.interactive = interactive;
 }
 
-static int explain_topic(Cli *cli, const char *name, Nearest *nearest) {
+static const Command *command_named(const char *name) {
+    const Command *const *command = COMMANDS;
+    while (*command != NULL && !text_equal((*command)->name, name)) {
+        command++;
+    }
+    return *command;
+}
+
+static bool show_topic_or_page(Terminal *out, const char *name) {
+    if (topic_show(out, name)) {
+        mention_page(out, name);
+        return true;
+    }
+    const Page *page = page_find(name);
+    if (page == NULL) {
+        return false;
+    }
+    page_show(out, page);
+    const bool is_command = command_named(page->name) != NULL;
+    if (is_command || topic_exists(page->name)) {
+        terminal_end_line(out);
+        terminal_line(out, STYLE_PLAIN, "See also the %s of this name: polycron help %s",
+                      is_command ? "command" : "key or topic", page->name);
+    }
+    return true;
+}
+
+static int explain_topic(Cli *cli, const char *name) {
     const bool interactive = cli->out.interactive;
     cli->out.interactive = true;
-    const bool known = !cli->json && topic_show(&cli->out, name);
+    const bool known = !cli->json && show_topic_or_page(&cli->out, name);
     cli->out.interactive = interactive;
     if (known) {
         return EXIT_DONE;
     }
     if (cli->json) {
-        return cli_fail_usage(cli, "unknown command '%s'; topics have no JSON", name);
+        return cli_fail_usage(cli, "unknown command '%s'; --json works only for commands", name);
     }
-    topics_offer(nearest);
-    return nearest->best != NULL
+    Nearest nearest = {.word = name};
+    for (const Command *const *command = COMMANDS; *command != NULL; command++) {
+        nearest_offer(&nearest, (*command)->name);
+    }
+    topics_offer(&nearest);
+    return nearest.best != NULL
                ? cli_fail_usage(cli, "unknown command or topic '%s'; did you mean '%s'?", name,
-                                nearest->best)
-               : cli_fail_usage(cli, "unknown command or topic '%s'", name);
+                                nearest.best)
+               : cli_fail_usage(
+                     cli,
+                     "unknown command or topic '%s'; 'polycron help' lists the commands and pages",
+                     name);
 }
 
 static int run(Cli *cli) {
     const char *name = cli_operand(cli, 0);
-    Nearest nearest = {.word = name};
-    const Command *const *command = COMMANDS;
-    while (name != NULL && *command != NULL && !text_equal((*command)->name, name)) {
-        nearest_offer(&nearest, (*command++)->name);
+    const Command *command = name != NULL ? command_named(name) : NULL;
+    if (name != NULL && command == NULL) {
+        return explain_topic(cli, name);
     }
-    if (*command == NULL) {
-        return explain_topic(cli, name, &nearest);
-    }
-    help_show(cli, name != NULL ? *command : NULL);
+    help_show(cli, command);
     return EXIT_DONE;
 }
 
@@ -139,9 +182,9 @@ const Command COMMAND_HELP = {
     .name = "help",
     .operands = "[TOPIC]",
     .most_operands = 1,
-    .summary = "explain a command, 'schedules', 'keys' or 'config'",
+    .summary = "explain a command or key, or show a page of the manual",
     .details =
-        "Lists the commands, or explains one. Other topics are 'schedules', 'keys' and 'config', the name of a syntax, and the name of a key.",
+        "Without TOPIC, lists the commands and the pages of the manual. TOPIC is a command, a key, a schedule syntax, a page, or one of 'schedules', 'keys' and 'config'. If a page has the same name as another topic, add .md to get the page: 'polycron help at.md'.",
     .example = "catch-up",
     .run = run,
 };
