@@ -43,10 +43,27 @@ END
     rm /etc/polycron/jobs.d/helpers.ini /etc/polycron/off.ics
 }
 
+contents_of() {
+    dpkg-deb --fsys-tarfile "$1"_*.deb | tar -t
+}
+
+try_the_contents() {
+    same "only polycron-cron has files of cron's" "" \
+        "$(contents_of polycron | grep -E '/etc/(cron|pam)|/spool|/crontab($|\.[0-9])')"
+    same "the conffiles" "/etc/init.d/polycron /etc/logrotate.d/polycron /etc/polycron/polycron.conf" \
+        "$(dpkg-deb --info polycron_*.deb conffiles | xargs)"
+    holds "it depends on what only a helper links" libevent-extra "$(dpkg-deb --field polycron_*.deb Depends)"
+    holds "it has man pages" 'man8/polycrond.8.gz$' "$(contents_of polycron)"
+    holds "and the manual, not compressed" 'doc/polycron/schedules.md$' "$(contents_of polycron)"
+    holds "and completions where Debian's zsh looks" vendor-completions/_polycron "$(contents_of polycron)"
+}
+
+try_the_contents
 systemctl start cron
 before=$(crons_things)
 install_packages polycron
 same "the service runs and is enabled" "active enabled" "$(systemctl is-active polycron) $(systemctl is-enabled polycron)"
+same "no user's daemon is enabled" disabled "$(systemctl --global is-enabled polycron)"
 same "it has no job" 0 "$(polycron list --json | jq '.jobs | length')"
 same "it touches nothing of cron's" "$before" "$(crons_things)"
 same "a first installation reads five bare fields as cron" cron "$(five_fields)"

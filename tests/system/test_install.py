@@ -1,4 +1,4 @@
-"""`cmake --install`, the units and the Debian package. Nothing is installed outside scratch folders."""
+"""`cmake --install`, the units and debian/. Nothing is installed outside scratch folders."""
 
 import os
 import re
@@ -85,42 +85,24 @@ def test_the_programs_are_hardened(program):
         assert sign in headers
 
 
-@pytest.fixture(scope="module")
-def packages(tmp_path_factory):
-    if not all(map(shutil.which, ["dpkg-shlibdeps", "lowdown"])):
-        pytest.skip("needs dpkg-dev and lowdown")
-    folder = tmp_path_factory.mktemp("package")
-    output_of(ROOT / "contrib/debian/pack", BUILD, folder)
-    return {path.name.split("_")[0]: path for path in folder.iterdir()}
+def test_debians_files_agree_with_the_build():
+    version = re.search(r"polycron VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
+    assert (ROOT / "contrib/debian/changelog").read_text().startswith(f"polycron ({version}) ")
+    setup = (ROOT / "contrib/setup").read_text()
+    needed = set(re.findall(r"^(?:build|man) +(\S+) +(?:program|library|file) ", setup, re.M))
+    control = (ROOT / "contrib/debian/control").read_text()
+    declared = re.search(r"^Build-Depends:\n((?: .*\n)+)", control, re.M)[1]
+    # Every Debian builder has the first three, and only the tests read time zones.
+    assert needed - set(re.findall(r"[\w-]+", declared)) == {"gcc", "libc6-dev", "make", "tzdata"}
 
 
-def test_only_the_second_package_touches_what_is_crons(packages):
-    contents = output_of("dpkg-deb", "--contents", packages["polycron"])
-    assert not re.search(r"/etc/(cron|pam)|/spool|/crontab(\s|\.\d)", contents)
-    fields = output_of("dpkg-deb", "--field", packages["polycron-cron"])
-    assert "Provides: cron-daemon, cron (" in fields
-    assert re.search(r"^Conflicts: .* cron,", fields, re.M)
-    contents = output_of("dpkg-deb", "--contents", packages["polycron-cron"])
-    assert "./usr/bin/crontab -> polycron\n" in contents and "./etc/pam.d/polycron\n" in contents
-
-
-def test_the_package(packages, daemon, monkeypatch):
-    package = packages["polycron"]
-    depends = output_of("dpkg-deb", "--field", package, "Depends")
-    for name in "libc6 libevent-core libinih libjansson libsqlite3 libsystemd tzdata".split():
-        assert name in depends
-    assert "libevent-extra" in depends  # only a helper links it
-    assert sorted(output_of("dpkg-deb", "--info", package, "conffiles").split()) == [
-        "/etc/init.d/polycron",
-        "/etc/logrotate.d/polycron",
-        "/etc/polycron/polycron.conf",
-    ]
-
-    root = daemon.root / "unpacked"
-    output_of("dpkg-deb", "--extract", package, root)
-    assert len(list(root.glob("usr/share/man/man?/polycron*.gz"))) == 5
+@needs("lowdown")
+def test_the_installed_programs_run(daemon, monkeypatch):
+    root = daemon.root / "installed"
+    install(root, "/usr")
+    assert len(list(root.glob("usr/share/man/man?/polycron*"))) >= 5
     assert (root / "usr/share/bash-completion/completions/polycron").exists()
-    assert (root / "usr/share/zsh/vendor-completions/_polycron").exists()
+    assert (root / "usr/share/zsh/site-functions/_polycron").exists()
     for helper in BUILD.glob("libexec/polycron/*"):
         assert (root / "usr/libexec/polycron" / helper.name).exists()
     assert all("examples" in path.parts for path in root.rglob("*.ini"))
