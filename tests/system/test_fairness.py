@@ -1,6 +1,8 @@
 """One user, or one shortage, does not silence or starve the rest."""
 
+import itertools
 import os
+import signal
 
 import pytest
 from crontabs import ANN, BOB, NEVER, install, start_with_spool
@@ -119,9 +121,33 @@ def test_a_stopped_launcher_is_reported_and_replaced(daemon):
     daemon.call("run", job="j")
     wait_for(lambda: "the launcher" in "".join(daemon.call("health")["troubles"]))
     assert "has not begun: the launcher does not answer" in reason(daemon, "j")
-    mishaps.set(wall=20, monotonic=20, boottime=20)
-    assert daemon.wait_for_runs("j", 2)[0]["result"] == "ok"
+    seconds = itertools.count(1)
+
+    def has_run_a_second_later():
+        now = next(seconds)
+        mishaps.set(wall=now, monotonic=now, boottime=now)
+        return len(daemon.history("j")) == 2
+
+    wait_for(has_run_a_second_later)
+    assert daemon.history("j")[0]["result"] == "ok"
     assert daemon.call("health")["well"]
+
+
+def test_a_launcher_that_was_frozen_with_the_machine_is_kept(daemon):
+    add(daemon, "j")
+    mishaps = Mishaps(daemon)
+    daemon.start(env=mishaps.env)
+    run(daemon, "j")
+    (launcher,) = (p for p in children(daemon.pid) if process_field(p, "Name") == "polycron-launch")
+    stop_process(launcher)
+    daemon.call("run", job="j")
+    daemon.call("status")
+    mishaps.set(wall=3600, monotonic=3600, boottime=3600)
+    for _ in range(3):
+        daemon.call("status")
+    os.kill(launcher, signal.SIGCONT)
+    assert daemon.wait_for_runs("j", 2)[0]["result"] == "ok"
+    assert launcher in children(daemon.pid)
 
 
 def test_a_user_does_not_set_the_pace_of_the_administrators_alerts(daemon):

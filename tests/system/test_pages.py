@@ -98,13 +98,14 @@ def test_each_state_is_named_and_only_a_success_is_green(daemon):
 
 
 def test_a_stuck_or_paused_job_shows_its_last_real_run_and_its_next(daemon):
-    add(daemon, "stuck", f"test ! -e hang || {until_exists('never')}", "hourly")
+    add(daemon, "stuck", f"test ! -e hang || {{ rm hang; {until_exists('never')}; }}", "hourly")
     add(daemon, "paused", schedule="hourly")
     port, clock = serve_at(daemon, "2030-01-01T00:10:00Z")
     for name in ("stuck", "paused"):
         run(daemon, name)
     (daemon.work / "hang").touch()
     daemon.call("run", job="stuck")
+    wait_for(lambda: not (daemon.work / "hang").exists())
     daemon.call("pause", job="paused")
     for hour in range(1, 15):
         clock.set(monotonic=3600 * hour, boottime=3600 * hour)

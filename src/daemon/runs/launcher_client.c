@@ -5,7 +5,6 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
-#include "base/clock.h"
 #include "base/file.h"
 #include "base/helper.h"
 #include "base/spawn.h"
@@ -17,9 +16,10 @@
 #define SUPERVISOR_PROGRAM "polycron-supervisor"
 
 /* A launcher that takes no request is reported, and later replaced. That is soon enough for its
- * runs to be launched again, and not be missed. */
-#define STALLED_AFTER (2 * USEC_PER_SEC)
-#define REPLACED_AFTER (20 * USEC_PER_SEC)
+ * runs to be launched again, and not be missed. Checks are counted, and not time, because the
+ * launcher had no chance to answer while the whole machine was frozen or suspended. */
+#define CHECK_INTERVAL USEC_PER_SEC
+enum { CHECKS_UNTIL_STALLED = 2, CHECKS_UNTIL_REPLACED = 20 };
 
 enum { ATTACH_TIMEOUT_MSEC = 1000 };
 
@@ -36,7 +36,7 @@ struct LauncherClient {
     pid_t pid;
     struct event *watchdog; /* armed while the launcher may have unread requests */
     int unread;             /* bytes, when they were last counted */
-    Elapsed progressed;
+    unsigned checks_without_progress;
     bool stalled;
     /* Moving a new launcher to the runs' service waits for systemd, so a worker does it. */
     Worker *worker;
@@ -112,21 +112,22 @@ static void watch_progress(LauncherClient *client, bool has_sent) {
     int unread = 0;
     ioctl(client->launcher, TIOCOUTQ, &unread);
     if (client->unread == 0 || unread < client->unread + has_sent) {
-        client->progressed = clock_elapsed();
+        client->checks_without_progress = 0;
     }
     client->unread = unread;
     if (unread > 0 && !event_pending(client->watchdog, EV_TIMEOUT, NULL)) {
-        event_arm(client->watchdog, STALLED_AFTER);
+        event_arm(client->watchdog, CHECK_INTERVAL);
     }
 }
 
 static void on_watchdog(UNUSED int fd, UNUSED short what, void *context) {
     LauncherClient *client = context;
+    client->checks_without_progress++;
     watch_progress(client, false);
-    const Usec silence = clock_elapsed().since_boot - client->progressed.since_boot;
+    const unsigned checks = client->unread > 0 ? client->checks_without_progress : 0;
     const bool was_stalled = client->stalled;
-    client->stalled = client->unread > 0 && silence >= STALLED_AFTER;
-    if (client->stalled && silence >= REPLACED_AFTER && client->attached == 0) {
+    client->stalled = checks >= CHECKS_UNTIL_STALLED;
+    if (checks >= CHECKS_UNTIL_REPLACED && client->attached == 0) {
         bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
                    "the launcher (process %d) does not answer; starting another", client->pid);
         kill(client->pid, SIGKILL);
