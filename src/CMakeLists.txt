@@ -22,6 +22,10 @@ file(RELATIVE_PATH helpers_installed ${CMAKE_INSTALL_FULL_BINDIR}
 set_property(SOURCE base/helper.c PROPERTY COMPILE_DEFINITIONS
              HELPERS_WHEN_BUILT="../${helpers_built}" HELPERS_WHEN_INSTALLED="${helpers_installed}")
 
+# Where the portable archive has the zones, certificates and locale that a host may lack.
+set_property(SOURCE base/host.c base/utf8.c calendar/time/zone_names.c
+             PROPERTY COMPILE_DEFINITIONS BUNDLED_DATA="${CMAKE_INSTALL_FULL_DATADIR}/polycron")
+
 # A program that only polycron itself runs. The arguments are its sources.
 function(add_private_program name)
   add_executable(${name} ${ARGN})

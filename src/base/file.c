@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
@@ -60,6 +61,27 @@ bool fd_write_all(int fd, const void *bytes, size_t length) {
         done += (size_t)put;
     }
     return true;
+}
+
+static size_t next_write_length(const char *bytes, size_t length) {
+    const char *newline = length > PIPE_BUF ? memrchr(bytes, '\n', PIPE_BUF) : NULL;
+    if (length > PIPE_BUF && newline == NULL) {
+        newline = memchr(bytes, '\n', length);
+    }
+    return newline != NULL ? (size_t)(newline + 1 - bytes) : length;
+}
+
+void fd_write_lines(int fd, const char *bytes, size_t length) {
+    for (size_t done = 0; done < length;) {
+        const ssize_t put = write(fd, bytes + done, next_write_length(bytes + done, length - done));
+        if (put >= 0) {
+            done += (size_t)put;
+        } else if (errno == EAGAIN) {
+            poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
+        } else if (errno != EINTR) {
+            return; /* there is nowhere to report this */
+        }
+    }
 }
 
 bool file_read(const char *path, size_t limit, Buffer *out) {

@@ -46,6 +46,10 @@ bool fd_is_readable_within(int fd, int milliseconds);
 bool fd_read_all(int fd, size_t limit, Buffer *out);
 bool fd_write_all(int fd, const void *bytes, size_t length);
 
+/* For a log that other processes write to as well. No line is split between two writes, and the
+ * kernel keeps a write of up to PIPE_BUF bytes together. It waits even if `fd` does not block. */
+void fd_write_lines(int fd, const char *bytes, size_t length);
+
 /* Like fd_read_all, for a regular file. A directory fails with EISDIR and anything else with
  * EINVAL, without blocking. */
 bool file_read(const char *path, size_t limit, Buffer *out);

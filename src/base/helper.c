@@ -14,11 +14,21 @@
 #include "base/spawn.h"
 #include "base/text.h"
 
-char *helper_find(const char *name, const char *library, Error *error) {
-    /* After an upgrade the link ends in " (deleted)", which does not affect its directory. */
+/* `path` has PATH_MAX zero bytes. After an upgrade the link ends in " (deleted)", which does not
+ * affect its directory. */
+static bool find_own_program(char *path, Error *error) {
+    return readlink("/proc/self/exe", path, PATH_MAX - 1) > 0 ||
+           error_errno(error, "polycron needs /proc to be mounted: /proc/self/exe");
+}
+
+char *helper_find_command(Error *error) {
     char program[PATH_MAX] = "";
-    if (readlink("/proc/self/exe", program, sizeof program - 1) < 0) {
-        error_errno(error, "cannot look for %s: /proc/self/exe", name);
+    return find_own_program(program, error) ? text_format("%s/polycron", dirname(program)) : NULL;
+}
+
+char *helper_find(const char *name, const char *library, Error *error) {
+    char program[PATH_MAX] = "";
+    if (!find_own_program(program, error)) {
         return NULL;
     }
     /* One helper may look for another, which is in its own folder. */

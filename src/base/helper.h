@@ -21,3 +21,6 @@ char *helper_pin(const char *name, Error *error);
  * helper that exceeds the timeout or the output limit is killed. */
 bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t output_limit,
                 Buffer *output, Error *error);
+
+/* The path of `polycron`, for polycrond, which is in the same directory. The caller frees it. */
+char *helper_find_command(Error *error);

@@ -41,3 +41,19 @@ bool host_can_make_namespace(void) {
     }
     return pid > 0 && spawn_wait(pid) == 0;
 }
+
+const char *host_certificates(void) {
+    static const char BUNDLED[] = BUNDLED_DATA "/ca-certificates.crt";
+    static const char *const USUAL[] = {"/etc/ssl/certs/ca-certificates.crt",
+                                        "/etc/pki/tls/certs/ca-bundle.crt",
+                                        "/etc/ssl/ca-bundle.pem", "/etc/ssl/cert.pem"};
+    if (access(BUNDLED, F_OK) < 0) {
+        return NULL;
+    }
+    for (size_t i = 0; i < COUNT_OF(USUAL); i++) {
+        if (access(USUAL[i], F_OK) == 0) {
+            return USUAL[i];
+        }
+    }
+    return BUNDLED;
+}

@@ -11,3 +11,7 @@ char *host_boot_id(void);
 
 /* Whether this user may make a mount namespace here. It tries, in a child process. */
 bool host_can_make_namespace(void);
+
+/* For the portable archive, whose libcurl knows only Debian's path: the file of the certificates
+ * that this host trusts, or else the archive's own. NULL in any other installation. */
+const char *host_certificates(void);

@@ -68,6 +68,13 @@ size_t utf8_boundary(const char *bytes, size_t offset) {
     return offset;
 }
 
+void utf8_set_locale(void) {
+    if (setlocale(LC_CTYPE, "C.UTF-8") == NULL &&
+        setenv("LOCPATH", BUNDLED_DATA "/locale", true) == 0) {
+        setlocale(LC_CTYPE, "C.UTF-8");
+    }
+}
+
 static locale_t utf8_locale;
 
 static void load_utf8_locale(void) {

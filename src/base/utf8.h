@@ -29,3 +29,6 @@ void utf8_escape(Buffer *out, const char *bytes, size_t length);
 
 /* Appends the text with U+FFFD for each invalid byte. */
 void utf8_repair(Buffer *out, const char *bytes, size_t length);
+
+/* Makes the C library read text as UTF-8. Only for a helper, since it may set a variable. */
+void utf8_set_locale(void);

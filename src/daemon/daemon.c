@@ -13,6 +13,7 @@
 #include "daemon/control/server.h"
 #include "daemon/cron_takeover.h"
 #include "daemon/engine/at_jobs.h"
+#include "daemon/engine/debug_log.h"
 #include "daemon/engine/job_sync.h"
 #include "daemon/engine/planner_hooks.h"
 #include "daemon/log/cron_log.h"
@@ -37,6 +38,7 @@ typedef struct Daemon {
     Config *config;
     Logger *logger;
     CronLog *cron_log;
+    DebugLog debug_log;
     Store *store;
     SocketFile *socket;
     PlannerHookTargets hook_targets;
@@ -225,7 +227,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     if (config == NULL) {
         return error_set(error, "not started, since the config file has errors");
     }
-    daemon->logger = logger_new(daemon->bus, config->log, zone);
+    daemon->logger = logger_new(daemon->bus, config->log, config->log_options, zone);
     if (daemon->logger == NULL) {
         return error_errno(error, "cannot start the log's thread");
     }
@@ -254,7 +256,7 @@ static bool acquire(Daemon *daemon, Error *error) {
         return false;
     }
     daemon->launcher = launcher_client_new(daemon->loop, daemon->bus, daemon->budget.inherited,
-                                           wake, daemon, error);
+                                           config->log_options.passthrough, wake, daemon, error);
     if (daemon->launcher == NULL) {
         return false;
     }
@@ -358,6 +360,10 @@ static void start(Daemon *daemon) {
     make_alerts(daemon);
     make_interfaces(daemon);
     apply_config(daemon);
+    if (daemon->config->log_options.debug) {
+        daemon->debug_log = (DebugLog){daemon->bus, daemon->planner};
+        debug_log_start(&daemon->debug_log);
+    }
     job_sync_load(daemon->job_sync);
 
     AUTO_FREE char *boot_id = host_boot_id();

@@ -9,6 +9,7 @@
 #include "base/utf8.h"
 #include "daemon/daemon.h"
 #include "daemon/runs/runs_service.h"
+#include "daemon/supercronic.h"
 
 enum { EXIT_USAGE = 2, KEEP_GOING = -1 };
 
@@ -35,15 +36,15 @@ static const struct {
     const char *help;
 } FLAGS[FLAG_COUNT] = {
     [CONFIG] = {"config", "FILE", "the config file"},
-    [JOBS] = {"jobs", "DIR", "a job directory; repeatable, and a later one wins"},
+    [JOBS] = {"jobs", "DIR", "a job directory; repeatable, the last one overrides"},
     [CRONTAB] = {"crontab", "FILE", "a crontab for the daemon's own user; repeatable"},
     [SYSTEM_CRONTAB] = {"system-crontab", "PATH",
-                        "a crontab with users, or a directory; repeatable"},
+                        "a crontab with a user column, or a directory of them"},
     [SPOOL] = {"spool", "DIR", "the directory of users' crontabs"},
     [ANACRONTAB] = {"anacrontab", "FILE", "an anacrontab, to run in place of anacron"},
     [STATE] = {"state", "DIR", "where state and history are kept"},
     [SOCKET] = {"socket", "PATH", "the control socket"},
-    [HTTP] = {"http", "ADDRESS:PORT", "serve a page, /metrics and /healthz there"},
+    [HTTP] = {"http", "ADDRESS:PORT", "serve the status page, /metrics and /healthz there"},
     [LOG] = {"log", "TARGET", "auto, journal, text or json"},
     [STRICT] = {"strict", NULL, "refuse a schedule that two syntaxes read differently"},
     [HELP] = {"help", NULL, "show this help"},
@@ -53,6 +54,7 @@ static const struct {
 typedef struct CommandLine {
     ConfigFlags flags;
     LogTarget log;
+    SupercronicFlags supercronic;
 } CommandLine;
 
 static void show_help(void) {
@@ -62,18 +64,24 @@ static void show_help(void) {
         const int width = printf("  --%s %s", FLAGS[i].name, FLAGS[i].value ? FLAGS[i].value : "");
         printf("%*s%s\n", 25 - width, "", FLAGS[i].help);
     }
+    supercronic_show_help();
     printf("\nSee polycrond(8) for the defaults, and polycron-jobs(5) for job files.\n");
 }
 
-static int refuse(const char *what, const char *word) {
+static void print_refusal(const char *first, const char *second) {
+    AUTO_FREE char *text = text_format("%s: %s", first, second);
     AUTO_BUFFER shown = {0};
-    utf8_escape(&shown, word, strlen(word));
-    fprintf(stderr, "polycrond: %s: %s\n", what, buffer_text(&shown));
+    utf8_escape(&shown, text, strlen(text));
+    fprintf(stderr, "polycrond: %s\n", buffer_text(&shown));
+}
+
+static int refuse(const char *what, const char *word) {
+    print_refusal(what, word);
     Nearest nearest = {.word = word + strspn(word, "-")};
     for (size_t i = 0; word[0] == '-' && i < FLAG_COUNT; i++) {
         nearest_offer(&nearest, FLAGS[i].name);
     }
-    if (nearest.best != NULL && nearest.distance > 0) {
+    if (nearest.best != NULL && (nearest.distance > 0 || word[1] != '-')) {
         fprintf(stderr, "Did you mean --%s?\n", nearest.best);
     } else {
         fprintf(stderr, "Try polycrond --help.\n");
@@ -154,13 +162,41 @@ static int read_command_line(CommandLine *line, int argc, char **argv) {
             status = take_operand(line, argv[optind++]);
             continue;
         }
-        const int flag = getopt_long(argc, argv, "+:h", options, NULL);
+        Error error;
+        const int taken = supercronic_take_flag(&line->supercronic, argv + optind, &error);
+        if (taken < 0) {
+            /* The value may be a secret. */
+            AUTO_FREE char *name = text_copy_part(word, strcspn(word, "="));
+            print_refusal(name, error.message);
+            return EXIT_USAGE;
+        }
+        optind += taken;
+        /* getopt would read "-http" as -h. */
+        const bool is_unknown = word[1] != '-' && word[2] != '\0';
+        const int flag = taken > 0    ? -1
+                         : is_unknown ? '?'
+                                      : getopt_long(argc, argv, "+:h", options, NULL);
         if (flag != -1) {
             const bool empty = flag < FLAG_COUNT && FLAGS[flag].value != NULL && optarg[0] == '\0';
             status = take_flag(line, empty ? ':' : flag, word);
         }
     }
     return status;
+}
+
+static int act(CommandLine *line) {
+    const bool *is_on = line->supercronic.is_on;
+    if (is_on[SUPERCRONIC_HELP] || is_on[SUPERCRONIC_VERSION]) {
+        return take_flag(line, is_on[SUPERCRONIC_HELP] ? HELP : VERSION, "");
+    }
+    supercronic_apply(&line->supercronic, &line->flags);
+    if (is_on[SUPERCRONIC_TEST]) {
+        Error error;
+        supercronic_test(&line->flags, &error);
+        fprintf(stderr, "polycrond: -test: %s\n", error.message);
+        return EXIT_FAILURE;
+    }
+    return daemon_run(&line->flags);
 }
 
 /* Otherwise the database could become standard error. */
@@ -180,7 +216,7 @@ int main(int argc, char **argv) {
     CommandLine line = {.flags.sources_absolute = true};
     int status = read_command_line(&line, argc, argv);
     if (status == KEEP_GOING) {
-        status = daemon_run(&line.flags);
+        status = act(&line);
     }
     for (SourceKind kind = 0; kind < SOURCE_KIND_COUNT; kind++) {
         free(line.flags.sources[kind].items);

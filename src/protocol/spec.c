@@ -28,6 +28,7 @@ static const Member JOB[] = {
     TEXT(JobSpec, mailer.from),
     TEXT(JobSpec, mailer.env),
     VALUE(JobSpec, output_limit),
+    VALUE(JobSpec, passthrough),
     VALUE(JobSpec, cut_off_lead),
     VALUE(JobSpec, owner),
     TEXT(JobSpec, settings.user),

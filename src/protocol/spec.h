@@ -26,6 +26,7 @@ typedef struct JobSpec {
     Mailer mailer;         /* zero if it sends no mail */
     Guard guard;
     size_t output_limit;
+    bool passthrough;  /* its output also goes to the standard output and error of the launcher */
     Usec cut_off_lead; /* if not 0, the run is stopped this long before its host's lease ends */
     uid_t owner;       /* if not 0, this user wrote the job, and it may run as no one else */
 } JobSpec;

@@ -10,6 +10,7 @@
 
 #include "base/file.h"
 #include "base/spawn.h"
+#include "supervisor/exec/passthrough.h"
 #include "supervisor/exec/session.h"
 #include "supervisor/exec/status_pipe.h"
 #include "supervisor/systemd/unit.h"
@@ -26,10 +27,13 @@ static bool become_job(Setup *setup) {
     /* In a group of its own, so that `kill 0` in a script does not reach the supervisor. */
     if (setpgid(0, 0) < 0 || sigprocmask(SIG_SETMASK, &none, NULL) < 0 ||
         (setup->input >= 0 && dup2(setup->input, STDIN_FILENO) < 0) ||
-        dup2(setup->output, STDOUT_FILENO) < 0 || dup2(setup->output, STDERR_FILENO) < 0) {
+        dup2(setup->output, STDOUT_FILENO) < 0 || dup2(setup->errors, STDERR_FILENO) < 0) {
         return error_errno(&setup->error, "cannot set up the process");
     }
     fchmod(STDOUT_FILENO, 0622); /* /dev/stdout opens the pipe anew, as the job's user */
+    if (setup->errors != setup->output) {
+        fchmod(STDERR_FILENO, 0622);
+    }
     if (setup->far_gate >= 0) {
         close(setup->far_gate);
     }
@@ -78,7 +82,7 @@ static bool directory_is_cached(UNUSED const char *directory) {
  * child must not block or allocate. A child that changes its user always gets a copy. */
 static pid_t create_process(Setup *setup) {
     const ChildPlan *plan = setup->plan;
-    if (setup->is_prepared && identity_is_own(plan->identity) &&
+    if (setup->is_prepared && setup->words.count == 0 && identity_is_own(plan->identity) &&
         (plan->role == CHILD_CONDITION || plan->role == CHILD_COMMAND) &&
         directory_is_cached(setup_directory(setup))) {
         AUTO_FREE char *stack = memory_resize(NULL, STACK_SIZE, 1);
@@ -110,17 +114,21 @@ bool child_create(const ChildPlan *plan, const Record *released, Child *child, E
     int gate[2] = {-1, -1};
     int output[2] = {-1, -1};
     int status_pipe[2] = {-1, -1};
+    int copied[2] = {-1, -1};
+    const bool is_copied = plan->job->passthrough && plan->command != NULL;
     AUTO_CLOSE int input = plan->input != NULL ? file_holding(plan->input) : -1;
     const bool has_pipes =
         (plan->input == NULL || input >= 0) && pipe2(output, O_CLOEXEC) == 0 &&
         fcntl(output[READ_END], F_SETFL, O_NONBLOCK) == 0 &&
+        (!is_copied || passthrough_start(output[WRITE_END], plan->mark, copied)) &&
         pipe2(status_pipe, O_CLOEXEC | O_NONBLOCK) == 0 &&
         (released != NULL || socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, gate) == 0);
     CLEANUP(setup_free)
     Setup setup = {.plan = plan,
                    .parent = getpid(),
                    .input = plan->role == CHILD_FILE_CHECK ? plan->work_file : input,
-                   .output = output[WRITE_END],
+                   .output = is_copied ? copied[0] : output[WRITE_END],
+                   .errors = is_copied ? copied[1] : output[WRITE_END],
                    .status_pipe = status_pipe[WRITE_END],
                    .gate = gate[READ_END],
                    .far_gate = gate[WRITE_END],
@@ -132,6 +140,8 @@ bool child_create(const ChildPlan *plan, const Record *released, Child *child, E
         setup.is_prepared = setup_prepare(&setup, NULL);
     }
     const pid_t pid = has_pipes ? create_process(&setup) : -1;
+    fd_close(&copied[0]);
+    fd_close(&copied[1]);
     fd_close(&output[WRITE_END]);
     fd_close(&status_pipe[WRITE_END]);
     fd_close(&gate[READ_END]);

@@ -252,10 +252,11 @@ static void add_note(const Step *step, const char *note) {
 }
 
 /* What a script gives to `tee` or `sort` in the background comes out after the script has ended.
- * A condition's is not waited for, since the command would be late. */
+ * A condition's is not waited for, since the command would be late, unless it is being copied. */
 static void finish_output(Step *step) {
     Supervisor *supervisor = step->supervisor;
-    const Elapsed until = after(step->role == CHILD_CONDITION ? 0 : OUTPUT_PATIENCE);
+    const Elapsed until = after(
+        step->role == CHILD_CONDITION && !supervisor->conn.job.passthrough ? 0 : OUTPUT_PATIENCE);
     while (step->child.output >= 0 && supervisor->has_children && !has_passed(until) &&
            !is_told_to_stop(step)) {
         wait_for_output(step, until);

@@ -5,8 +5,8 @@
 #include "supervisor/child.h"
 #include "supervisor/daemon_conn.h"
 #include "supervisor/exec/process_tree.h"
+#include "supervisor/exec/skip_mark.h"
 #include "supervisor/matcher.h"
-#include "supervisor/skip_mark.h"
 
 enum { MOST_STEPS = 4 };
 

@@ -39,6 +39,7 @@ static ChildPlan plan_of(Supervisor *supervisor, ChildRole role, Buffer *input) 
                       .command = role == CHILD_COMMAND ? job->command : job->settings.condition};
     if (role == CHILD_COMMAND && supervisor->marked_command.length > 0) {
         plan.command = supervisor->marked_command.data;
+        plan.mark = &supervisor->skip_mark;
     }
     if (role == CHILD_COMMAND && job->settings.input != NULL) {
         buffer_printf(input, "%s\n", job->settings.input);

@@ -170,7 +170,7 @@ void zone_cache_fetch_with(ZoneCache *cache, ZoneFetch *fetch) {
 
 bool zone_cache_serve(ZoneCache *cache, const char *name, Buffer *out) {
     if (name[0] != '\0') {
-        AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
+        AUTO_FREE char *path = zone_names_file(&cache->names, name);
         errno = ENOENT;
         return zone_name_is_plausible(name) && file_read(path, TZIF_SIZE_LIMIT, out);
     }
@@ -217,7 +217,7 @@ static char *name_noted_beside(const ZoneCache *cache, const char *path, const Z
         return NULL;
     }
     buffer_set_length(&note, strcspn(note.data, " \t\r\n"));
-    AUTO_FREE char *noted_path = text_format("%s/%s", cache->directory, note.data);
+    AUTO_FREE char *noted_path = zone_names_file(&cache->names, note.data);
     CLEANUP(zone_rules_free) ZoneRules noted = {0};
     Error ignored;
     const bool agrees = zone_name_is_plausible(note.data) &&
@@ -242,7 +242,7 @@ static char *spelling_in_tzdata(ZoneCache *cache, const char *name) {
 
 static const Zone *read_from_tzdata(ZoneCache *cache, const char *key, const char *name,
                                     bool *known, Error *error) {
-    AUTO_FREE char *path = text_format("%s/%s", cache->directory, name);
+    AUTO_FREE char *path = zone_names_file(&cache->names, name);
     ZoneGeneration generation = {0};
     if (!fetch_rules(cache->names.fetch, name, path, &generation.rules, error)) {
         *known = !is_missing(errno);
@@ -350,8 +350,10 @@ static const Zone *find_by_path(ZoneCache *cache, const char *path, Error *error
     /* If the link points to a zone that is not installed, its name shows whether UTC was meant. */
     AUTO_FREE char *meant = zone_names_of_path(&cache->names, path);
     if (meant != NULL && zone_name_of_utc(meant) == NULL) {
-        error_hint(error, "it leads to %s: install tzdata", meant);
-        return NULL;
+        bool known;
+        found = find_in_tzdata(cache, meant, &known, &(Error){0});
+        error_hint(error, "it is a link to %s: install tzdata", meant);
+        return found;
     }
     return meant != NULL || strcmp(path, cache->localtime) == 0
                ? add_entry(cache, key, ORIGIN_ABSENT, path, zone_like_utc("UTC"))

@@ -9,6 +9,8 @@
 
 #include "base/text.h"
 
+#define BUNDLED_ZONES BUNDLED_DATA "/zoneinfo"
+
 /* The length also ends the walk through a loop of links. */
 enum { LONGEST_NAME = 64, MOST_NAMES = 10000 };
 
@@ -29,8 +31,8 @@ bool zone_name_is_plausible(const char *name) {
 }
 
 /* Appends the folder's entries; that of a folder ends in a slash. */
-static void list_folder(ZoneNames *names, const char *prefix) {
-    AUTO_FREE char *path = text_format("%s/%s", names->directory, prefix);
+static void list_folder(ZoneNames *names, const char *directory, const char *prefix) {
+    AUTO_FREE char *path = text_format("%s/%s", directory, prefix);
     DIR *folder = opendir(path);
     if (folder == NULL) {
         return;
@@ -56,6 +58,23 @@ static void fetch_list(ZoneNames *names) {
     }
 }
 
+static void list_directory(ZoneNames *names, const char *directory) {
+    size_t kept = names->names.count;
+    list_folder(names, directory, "");
+    for (size_t i = kept; i < names->names.count; i++) {
+        char *name = names->names.items[i];
+        if (!text_ends_with(name, "/")) {
+            names->names.items[kept++] = name;
+            continue;
+        }
+        if (names->names.count < MOST_NAMES) {
+            list_folder(names, directory, name);
+        }
+        free(name);
+    }
+    names->names.count = kept;
+}
+
 void zone_names_list(ZoneNames *names) {
     if (names->listed) {
         return;
@@ -63,22 +82,16 @@ void zone_names_list(ZoneNames *names) {
     names->listed = true;
     if (names->fetch != NULL) {
         fetch_list(names);
-        return;
+    } else {
+        list_directory(names, names->directory);
+        list_directory(names, BUNDLED_ZONES);
     }
-    list_folder(names, "");
-    size_t kept = 0;
-    for (size_t i = 0; i < names->names.count; i++) {
-        char *name = names->names.items[i];
-        if (!text_ends_with(name, "/")) {
-            names->names.items[kept++] = name;
-            continue;
-        }
-        if (names->names.count < MOST_NAMES) {
-            list_folder(names, name);
-        }
-        free(name);
-    }
-    names->names.count = kept;
+}
+
+char *zone_names_file(const ZoneNames *names, const char *name) {
+    AUTO_FREE char *usual = text_format("%s/%s", names->directory, name);
+    AUTO_FREE char *bundled = text_format(BUNDLED_ZONES "/%s", name);
+    return text_copy(access(usual, F_OK) < 0 && access(bundled, F_OK) == 0 ? bundled : usual);
 }
 
 const char *zone_names_match(ZoneNames *names, const char *name_in_any_case) {

@@ -29,3 +29,7 @@ void zone_names_forget(ZoneNames *names);
 
 /* As tzdata spells it, if it is one of the names of UTC; else NULL. */
 const char *zone_name_of_utc(const char *name_in_any_case);
+
+/* The path of a zone's file: the host's, or the portable archive's if the host lacks that zone. The
+ * caller frees it. */
+char *zone_names_file(const ZoneNames *names, const char *name);

@@ -1,8 +1,6 @@
 #include "daemon/log/logger.h"
 
-#include <errno.h>
 #include <inttypes.h>
-#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -15,6 +13,7 @@
 #endif
 
 #include "base/clock.h"
+#include "base/file.h"
 #include "base/json.h"
 #include "base/rate_table.h"
 #include "base/text.h"
@@ -56,7 +55,8 @@ typedef struct LogEntry {
 static const char *const LEVEL_NAMES[] = {[LEVEL_ERROR] = "error",
                                           [LEVEL_WARNING] = "warning",
                                           [LEVEL_NOTICE] = "notice",
-                                          [LEVEL_INFO] = "info"};
+                                          [LEVEL_INFO] = "info",
+                                          [LEVEL_DEBUG] = "debug"};
 
 static const struct {
     const char *name;
@@ -166,6 +166,7 @@ typedef struct RescanCounts {
 
 struct Logger {
     LogTarget target;
+    LogOptions options;
     const Zone *zone;
     RescanCounts counts;
     RateTable budgets;
@@ -180,16 +181,16 @@ struct Logger {
     bool closing;
 };
 
+/* No line of the log contains this byte. */
+#define FOR_STANDARD_OUTPUT '\001'
+
 static void write_stream(const Buffer *lines) {
-    for (size_t done = 0; done < lines->length;) {
-        const ssize_t put = write(STDERR_FILENO, lines->data + done, lines->length - done);
-        if (put >= 0) {
-            done += (size_t)put;
-        } else if (errno == EAGAIN) {
-            poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, -1);
-        } else if (errno != EINTR) {
-            return; /* there is nowhere to report this */
-        }
+    const char *end = lines->data + lines->length;
+    for (const char *at = lines->data, *next; at < end; at = next) {
+        const bool is_marked = *at == FOR_STANDARD_OUTPUT;
+        at += is_marked;
+        next = is_marked ? strchr(at, '\n') + 1 : strchrnul(at, FOR_STANDARD_OUTPUT);
+        fd_write_lines(is_marked ? STDOUT_FILENO : STDERR_FILENO, at, (size_t)(next - at));
     }
 }
 
@@ -288,6 +289,9 @@ static LogTarget choose_target(LogTarget wanted) {
 
 static void logger_write(Logger *logger, const LogEntry *entry, bool is_users) {
     buffer_set_length(&logger->line, 0);
+    if (logger->options.split && entry->level >= LEVEL_INFO && logger->target != LOG_TO_JOURNAL) {
+        buffer_add_char(&logger->line, FOR_STANDARD_OUTPUT);
+    }
     log_entry_format(&logger->line, entry, logger->target, logger->zone);
     const size_t limit = entry->event == LOGGED_OUTPUT ? QUEUE_LIMIT_FOR_OUTPUT : QUEUE_LIMIT;
     pthread_mutex_lock(&logger->lock);
@@ -503,22 +507,24 @@ static void on_notification(void *context, const Notification *notification) {
                           notification->record != NULL ? record_shown_id(notification->record) : 0};
     AUTO_BUFFER text = {0};
     if (describe != NULL && !notification->is_elsewhere &&
-        describe(logger, notification, &entry, &text)) {
+        describe(logger, notification, &entry, &text) &&
+        (entry.level < LEVEL_INFO || !logger->options.quiet)) {
         entry.message = buffer_text(&text);
         entry.length = text.length;
         AUTO_FREE char *owner = entry.job != NULL ? user_limits_owner(entry.job) : NULL;
         const char *user = notification->user != NULL ? notification->user : owner;
         if (user != NULL) {
             write_for_user(logger, &entry, user);
-        } else {
+        } else if (entry.event != LOGGED_OUTPUT || !logger->options.passthrough) {
             logger_write(logger, &entry, false);
         }
     }
 }
 
-Logger *logger_new(Bus *bus, LogTarget target, const Zone *zone) {
+Logger *logger_new(Bus *bus, LogTarget target, LogOptions options, const Zone *zone) {
     Logger *logger = NEW(Logger);
     *logger = (Logger){.target = choose_target(target),
+                       .options = options,
                        .zone = zone,
                        .lock = PTHREAD_MUTEX_INITIALIZER,
                        .wake = PTHREAD_COND_INITIALIZER};

@@ -9,7 +9,7 @@
 typedef struct Logger Logger;
 
 /* Returns NULL, with errno, if the thread cannot be started. */
-Logger *logger_new(Bus *bus, LogTarget target, const Zone *zone);
+Logger *logger_new(Bus *bus, LogTarget target, LogOptions options, const Zone *zone);
 
 /* The actual target: never LOG_TO_AUTO, and the journal only if there is one. */
 LogTarget logger_target(const Logger *logger);

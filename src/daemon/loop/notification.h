@@ -8,7 +8,13 @@
 #include "jobs/model/record.h"
 
 /* Syslog's priorities. */
-typedef enum Level { LEVEL_ERROR = 3, LEVEL_WARNING = 4, LEVEL_NOTICE = 5, LEVEL_INFO = 6 } Level;
+typedef enum Level {
+    LEVEL_ERROR = 3,
+    LEVEL_WARNING = 4,
+    LEVEL_NOTICE = 5,
+    LEVEL_INFO = 6,
+    LEVEL_DEBUG = 7
+} Level;
 
 /* The comments name the fields of a Notification that each kind sets, besides `time`. */
 typedef enum NotificationKind {

@@ -27,6 +27,7 @@ struct LauncherClient {
     Loop *loop;
     Bus *bus;
     rlim_t job_descriptors;
+    bool passthrough;
     void (*has_room)(void *context);
     void *context;
     char *program;
@@ -85,12 +86,14 @@ static bool start_launcher(LauncherClient *client, Error *error) {
         return error_errno(error, "cannot make a socket for the launcher");
     }
     AUTO_FREE char *limit = text_format("%ju", (uintmax_t)client->job_descriptors);
-    const SpawnOptions options = {.program = client->program,
-                                  .arguments = (const char *[]){SUPERVISOR_PROGRAM, limit, NULL},
-                                  .environment = (const char *const *)environ,
-                                  .fds = {SPAWN_DEV_NULL, SPAWN_DEV_NULL, SPAWN_DEV_NULL, pair[1]},
-                                  .fd_count = 4,
-                                  .new_session = true};
+    const SpawnOptions options = {
+        .program = client->program,
+        .arguments = (const char *[]){SUPERVISOR_PROGRAM, limit, NULL},
+        .environment = (const char *const *)environ,
+        .fds = {SPAWN_DEV_NULL, client->passthrough ? STDOUT_FILENO : SPAWN_DEV_NULL,
+                client->passthrough ? STDERR_FILENO : SPAWN_DEV_NULL, pair[1]},
+        .fd_count = 4,
+        .new_session = true};
     const pid_t pid = spawn(&options, error);
     fd_close(&pair[1]);
     if (pid < 0) {
@@ -138,7 +141,7 @@ static void on_watchdog(UNUSED int fd, UNUSED short what, void *context) {
     }
 }
 
-LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors,
+LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors, bool passthrough,
                                     void (*has_room)(void *context), void *context, Error *error) {
     char *program = helper_pin(SUPERVISOR_PROGRAM, error);
     if (program == NULL) {
@@ -149,6 +152,7 @@ LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors
         (LauncherClient){loop,
                          bus,
                          job_descriptors,
+                         passthrough,
                          has_room,
                          context,
                          program,

@@ -10,9 +10,10 @@
 
 typedef struct LauncherClient LauncherClient;
 
-/* Jobs get that limit on descriptors. `has_room` is called when a launcher that was backed up can
+/* Jobs get that limit on descriptors. With `passthrough`, supervisors get our standard output and
+ * error. `has_room` is called when a launcher that was backed up can
  * take more. NULL if polycron-supervisor is not installed. */
-LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors,
+LauncherClient *launcher_client_new(Loop *loop, Bus *bus, rlim_t job_descriptors, bool passthrough,
                                     void (*has_room)(void *context), void *context, Error *error);
 void launcher_client_free(LauncherClient *client);
 

@@ -52,12 +52,14 @@ static Standby *find(Standbys *standbys, const char *job) {
 }
 
 JobSpec job_spec_of(const Job *job, const Config *config) {
+    AUTO_FREE char *user = user_limits_owner(job->name);
     JobSpec spec = {.name = job->name,
                     .settings = *job->settings,
                     .command = job_command(job),
                     .guard = job->guard,
                     .mailer = job->settings->mail_to != NULL ? config_mailer(config) : (Mailer){0},
                     .output_limit = config->output_limit,
+                    .passthrough = config->log_options.passthrough && user == NULL,
                     .owner = origin_user(job_origin(job))};
     spec.settings.run_parts = job_has_scripts(job) ? job->settings->run_parts : NULL;
     if (settings_are_shared(job->settings) && job->settings->on_cut_off == CUT_OFF_STOP) {

@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/host.h"
 #include "base/sandbox.h"
 #include "base/text.h"
 #include "base/utf8.h"
@@ -203,6 +204,9 @@ static size_t on_header(char *bytes, size_t size, size_t count, void *context) {
 }
 
 static void set_certificates(const Gateway *gateway, CURL *curl) {
+    if (gateway->ca.length == 0 && host_certificates() != NULL) {
+        curl_easy_setopt(curl, CURLOPT_CAINFO, host_certificates());
+    }
 #if CURL_AT_LEAST_VERSION(7, 77, 0)
     const struct {
         CURLoption option;

@@ -1,10 +1,11 @@
 #include "helpers/http/transfer.h"
 
-#include <locale.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/file.h"
+#include "base/host.h"
+#include "base/utf8.h"
 
 #define CERTIFICATES_LIMIT (16 * MIB)
 
@@ -26,6 +27,9 @@ static void trust_certificates(const Transfer *transfer) {
         curl_easy_setopt(transfer->curl, CURLOPT_CAPATH, variable("SSL_CERT_DIR"));
     }
     if (transfer->certificates.length == 0) {
+        if (host_certificates() != NULL) {
+            curl_easy_setopt(transfer->curl, CURLOPT_CAINFO, host_certificates());
+        }
         return;
     }
 #if CURL_AT_LEAST_VERSION(7, 77, 0)
@@ -40,7 +44,7 @@ static void trust_certificates(const Transfer *transfer) {
 
 bool transfer_open(Transfer *transfer, long seconds, Error *error) {
     /* libcurl reads an international host name in the locale's encoding. */
-    setlocale(LC_CTYPE, "C.UTF-8");
+    utf8_set_locale();
     transfer->curl = curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK ? curl_easy_init() : NULL;
     if (transfer->curl == NULL) {
         return error_set(error, "cannot set up libcurl");

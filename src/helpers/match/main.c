@@ -1,6 +1,5 @@
 /* polycron-match: tests one run's output against its job's patterns, in a sandbox. See
  * protocol/match.h. */
-#include <locale.h>
 #include <regex.h>
 #include <string.h>
 
@@ -123,7 +122,7 @@ static void take_bytes(Lines *lines, const char *bytes, size_t length) {
 
 int main(void) {
     /* It reads files, which is impossible later. Without this locale, a character is a byte. */
-    setlocale(LC_CTYPE, "C.UTF-8");
+    utf8_set_locale();
     Error error;
     if (!sandbox_enter(&SANDBOX, &error)) {
         answer(text_format("the output could not be checked: %s", error.message));

@@ -58,6 +58,13 @@ static HttpStatus write_health(Buffer *out, const Page *page) {
     return STATUS_OK;
 }
 
+/* For liveness probes: the daemon answers, whatever its jobs do. */
+static HttpStatus write_alive(Buffer *out, const Page *page) {
+    const bool answers = page_result(page, "overview") != NULL;
+    buffer_add(out, answers ? "OK\n" : "the daemon refused to answer\n");
+    return answers ? STATUS_OK : STATUS_UNAVAILABLE;
+}
+
 static const struct {
     const char *path;
     const View *view;
@@ -70,6 +77,9 @@ static const struct {
     {"/metrics", &(const View){"text/plain; version=0.0.4; charset=utf-8", ask_for_metrics, NULL},
      true},
     {"/healthz", &(const View){"text/plain; charset=utf-8", ask_for_health, write_health}, true},
+    {"/livez", &(const View){"text/plain; charset=utf-8", ask_for_health, write_alive}, true},
+    /* supercronic's name for the same. */
+    {"/health", &(const View){"text/plain; charset=utf-8", ask_for_health, write_alive}, true},
 };
 
 /* Who may ask. */
@@ -205,11 +215,11 @@ const View *route_request(struct evhttp_request *request, Site *site, bool on_lo
         *refusal = (Refusal){STATUS_BAD_METHOD, "that HTTP method is not allowed here",
                              has_actions ? "GET, HEAD, POST" : "GET, HEAD"};
     } else if (view == NULL) {
-        *refusal =
-            (Refusal){STATUS_NOT_FOUND,
-                      page_is_console(page) ? "there are only / and /job/NAME"
-                                            : "there are only /, /job/NAME, /metrics and /healthz",
-                      NULL};
+        *refusal = (Refusal){STATUS_NOT_FOUND,
+                             page_is_console(page)
+                                 ? "there are only / and /job/NAME"
+                                 : "there are only /, /job/NAME, /metrics, /healthz and /livez",
+                             NULL};
     } else {
         return has_actions && page_param(page, "ask") != NULL ? &VIEW_CONFIRM : view;
     }

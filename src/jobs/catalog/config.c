@@ -386,10 +386,15 @@ static bool check_defaults(Config *config, ProblemSink sink) {
     return first_error == NULL;
 }
 
-static bool read_files(Config *config, bool required, ProblemSink sink) {
-    bool valid =
-        (!required && is_absent(config->path)) || read_file(config, config->path, AT_FDCWD, sink);
+static bool read_files(Config *config, const ConfigFlags *flags, ProblemSink sink) {
+    bool valid = (flags->config == NULL && is_absent(config->path)) ||
+                 read_file(config, config->path, AT_FDCWD, sink);
     valid &= read_drop_ins(config, sink);
+    if (flags->overlapping) {
+        RawSection flag = {0};
+        raw_section_put(&flag, KEY_OVERLAP, "allow", &(Place){.path = config->path});
+        raw_section_absorb(config->defaults, &flag);
+    }
     Error error;
     valid = valid && (fleet_config_finish(&config->fleet, &error) ||
                       refuse_path(sink, config->path, &error));
@@ -499,7 +504,7 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
     config->path = flags->config != NULL ? absolute_path(flags->config, NULL)
                    : geteuid() == 0      ? text_copy("/etc/polycron/polycron.conf")
                                          : xdg_path("XDG_CONFIG_HOME", ".config", "/polycron.conf");
-    if (!read_files(config, flags->config != NULL, sink)) {
+    if (!read_files(config, flags, sink)) {
         config_free(config);
         return NULL;
     }
@@ -515,6 +520,7 @@ Config *config_load(const ConfigFlags *flags, ZoneCache *zones, ProblemSink sink
         config->http = text_copy(flags->http);
     }
     config->log = flags->log != NULL ? *flags->log : config->log;
+    config->log_options = flags->log_options;
     config->five_fields = flags->five_fields != NULL ? *flags->five_fields : config->five_fields;
     config->strict = config->strict || flags->strict;
     fill_in_defaults(config);

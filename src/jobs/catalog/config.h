@@ -12,6 +12,14 @@ enum { DEFAULT_MAX_RUNNING = 1024 };
 
 typedef enum LogTarget { LOG_TO_AUTO, LOG_TO_JOURNAL, LOG_TO_TEXT, LOG_TO_JSON } LogTarget;
 
+/* These have only flags, and no keys. */
+typedef struct LogOptions {
+    bool quiet;       /* info lines are left out */
+    bool debug;       /* debug lines are added */
+    bool split;       /* both of those go to standard output */
+    bool passthrough; /* jobs' output is not logged, but copied unchanged; never that of a user */
+} LogOptions;
+
 typedef enum OnStop { ON_STOP_AUTO, ON_STOP_LEAVE, ON_STOP_END } OnStop;
 
 bool log_target_parse(const char *text, LogTarget *target, Error *error);
@@ -29,8 +37,10 @@ typedef struct ConfigFlags {
     const char *socket;
     const char *http;
     const LogTarget *log;
+    LogOptions log_options;
     const FiveFields *five_fields;
     bool strict;
+    bool overlapping; /* as overlap = allow in [defaults] */
 } ConfigFlags;
 
 typedef struct Config {
@@ -43,6 +53,7 @@ typedef struct Config {
     char *http;       /* ADDRESS:PORT, or NULL */
     char *http_hosts; /* names between commas or blanks; or NULL */
     LogTarget log;
+    LogOptions log_options;
     OnStop on_stop;
     FiveFields five_fields;
     bool strict;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/words.h"
 #include "calendar/schedule/iterator.h"
 #include "calendar/time/timespan.h"
 #include "jobs/lint/lint.h"
@@ -38,6 +39,10 @@ static const char *own_text(const Builder *builder, KeyId key) {
 static const char *text_of(const Builder *builder, KeyId key) {
     const RawValue *value = value_of(builder, key);
     return value != NULL && value->text[0] != '\0' ? value->text : NULL;
+}
+
+static bool is_command(KeyId key) {
+    return key != KEY_INPUT && key_form_of(job_key_name(key)) == VALUE_COMMAND;
 }
 
 static const Schedule *parse_schedule(Builder *builder, const RawValue *value,
@@ -188,6 +193,18 @@ static void require_zone(const Builder *builder, const JobSettings *settings,
     }
 }
 
+static void check_words(const Builder *builder, SectionErrors *errors) {
+    for (KeyId key = 0; key < KEY_COUNT; key++) {
+        const char *command = text_of(builder, key);
+        CLEANUP(texts_free) Texts words = {0};
+        Error error;
+        if (command != NULL && is_command(key) && !words_split(command, &words, &error)) {
+            error.offset = memchr(command, '\n', error.offset) == NULL ? error.offset : 0;
+            section_errors_add_error(errors, &value_of(builder, key)->place, &error);
+        }
+    }
+}
+
 static void check_sharing(const Builder *builder, const Job *job, SectionErrors *errors) {
     const Timetable timetable = job_timetable(job);
     Error error;
@@ -263,8 +280,10 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
                        SectionErrors *errors) {
     const KeyId key = value->key;
     AUTO_FREE char *variable = NULL;
-    if (key_form_of(subject.name) == VALUE_COMMAND && key != KEY_INPUT) {
-        subject.target = LINT_COMMAND;
+    if (is_command(key)) {
+        const bool has_shell =
+            subject.settings == NULL || !text_equal(subject.settings->shell, NO_SHELL);
+        subject.target = has_shell ? LINT_COMMAND : LINT_WORDS;
         subject.percent_cuts &= key == KEY_COMMAND;
     } else if (key == KEY_SCHEDULE) {
         subject.target = is_in_cron_syntax(builder, value->text) ? LINT_CRON_FIELDS : LINT_SCHEDULE;
@@ -332,6 +351,9 @@ static Job *make_usable_job(Builder *builder, const RawSection *raw, JobParts pa
     parts.command = own_text(builder, KEY_COMMAND);
     parts.description = own_text(builder, KEY_DESCRIPTION);
     require_zone(builder, parts.settings, errors);
+    if (parts.settings != NULL && text_equal(parts.settings->shell, NO_SHELL)) {
+        check_words(builder, errors);
+    }
     lint_values(builder, parts.settings, errors);
     /* After another error, a key is more likely mistyped than missing. */
     if (errors->first_error == NULL) {

@@ -6,6 +6,7 @@
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "jobs/formats/container_command.h"
 #include "jobs/formats/crontab_note.h"
 #include "jobs/formats/crontab_words.h"
 
@@ -15,6 +16,10 @@ enum { LONGEST_PART = 28, HASH_LENGTH = 4, MOST_TIME_WORDS = 9 };
  * duplicate's number, and has no vowel, so that it forms no word. */
 #define HASH_LETTERS "bcdfghjkmnpqrstvwxz"
 #define HASH_SIGNS HASH_LETTERS "23456789"
+
+/* Version 0.1.0 named a line after `docker`, and not after what that runs. Its notes have only
+ * those names, so a line is looked up in the outer style, and keeps the name that is found. */
+typedef enum NameStyle { STYLE_OUTER, STYLE_INNER } NameStyle;
 
 /* What two versions of a line may have in common. */
 typedef enum Trait {
@@ -94,8 +99,13 @@ static bool is_unfinished(const char *text) {
     return quote != '\0';
 }
 
-/* NULL if it is not clear. Names are public, so an argument must never be taken for it. */
-static const char *main_program(char *command) {
+static bool is_clear_name(const char *word) {
+    return isalnum((unsigned char)basename(word)[0]) && strpbrk(word, "=<>'\":") == NULL;
+}
+
+/* NULL if it is not clear. Names are public, so an argument must never be taken for it. The text is
+ * cut up, and `arguments` gets what follows the program, or NULL. */
+static const char *main_program(char *command, char **arguments) {
     static const char *const PRELUDES[] = {"cd",     "test",   "[",   "[[",    "command",
                                            "sleep",  ".",      "if",  "umask", "which",
                                            "source", "export", "set", NULL};
@@ -116,9 +126,8 @@ static const char *main_program(char *command) {
                 break;
             }
             if (!precedes_program(word)) {
-                const bool is_clear =
-                    isalnum((unsigned char)program[0]) && strpbrk(word, "=<>'\":") == NULL;
-                return is_clear ? program : NULL;
+                *arguments = rest;
+                return is_clear_name(word) ? program : NULL;
             }
         }
     }
@@ -138,13 +147,24 @@ static void add_part(Buffer *out, const char *text) {
     }
 }
 
-void crontab_name_after_program(Buffer *out, const char *stem, const char *command) {
+/* For `docker` and the like, what they run. Otherwise the program itself. */
+static const char *inner_program(const char *program, char *arguments) {
+    const ContainerCommand found = container_command_read(program, arguments);
+    const char *inner = found.command != NULL ? main_program(found.command, &arguments)
+                        : found.name != NULL && is_clear_name(found.name) ? found.name
+                                                                          : NULL;
+    return inner != NULL ? inner : program;
+}
+
+static void add_program(Buffer *out, const char *stem, const char *command, NameStyle style) {
     AUTO_FREE char *words = text_copy(command);
-    const char *program = main_program(words);
+    char *arguments = NULL;
+    const char *program = main_program(words, &arguments);
     if (program == NULL) {
         add_part(out, stem[0] != '\0' ? stem : "job");
         return;
     }
+    program = style == STYLE_INNER ? inner_program(program, arguments) : program;
     if (!text_starts_with(program, stem)) {
         add_part(out, stem);
         buffer_add_char(out, '-');
@@ -152,12 +172,16 @@ void crontab_name_after_program(Buffer *out, const char *stem, const char *comma
     add_part(out, program);
 }
 
+void crontab_name_after_program(Buffer *out, const char *stem, const char *command) {
+    add_program(out, stem, command, STYLE_INNER);
+}
+
 /* Histories are stored under these names, so they must not change between releases. */
-static char *name_for_tail(const CrontabNaming *naming, const char *tail) {
+static char *name_for_tail(const CrontabNaming *naming, const char *tail, NameStyle style) {
     Buffer name = {0};
     buffer_add(&name, naming->prefix);
-    crontab_name_after_program(&name, naming->stem,
-                               naming->form == CRONTAB_SYSTEM ? crontab_next_word(tail) : tail);
+    add_program(&name, naming->stem,
+                naming->form == CRONTAB_SYSTEM ? crontab_next_word(tail) : tail, style);
     buffer_add_char(&name, '-');
     uint64_t hash = crontab_hash_words(hash_add_text(0, naming->salt), tail);
     for (size_t i = 0; i < HASH_LENGTH; i++) {
@@ -387,7 +411,7 @@ static void name_bad_line(NameEntry *entry, const CrontabNaming *naming, const C
                           const Candidates *known) {
     const char *tail = line->place.source + line->place.offset;
     for (int words = 0; known->count > 0 && words <= MOST_TIME_WORDS; words++) {
-        char *name = name_for_tail(naming, tail);
+        char *name = name_for_tail(naming, tail, STYLE_OUTER);
         const uint64_t command = hash_command_at(naming->form, *line, tail);
         if (is_known(known, hash_add_text(0, name)) || is_known(known, command)) {
             entry->name = name;
@@ -397,7 +421,8 @@ static void name_bad_line(NameEntry *entry, const CrontabNaming *naming, const C
         free(name);
         tail = crontab_next_word(tail);
     }
-    entry->name = name_for_tail(naming, line->tail[0] != '\0' ? line->tail : line->place.source);
+    entry->name =
+        name_for_tail(naming, line->tail[0] != '\0' ? line->tail : line->place.source, STYLE_OUTER);
 }
 
 static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line,
@@ -416,12 +441,17 @@ static NameEntry line_entry(const CrontabNaming *naming, const CrontabLine *line
     }
     if (line->error != NULL) {
         name_bad_line(&entry, naming, line, known);
-    } else {
-        const char *run_on = raw_section_text(line->keys, KEY_RUN_ON, naming->run_on);
-        entry.is_shared = run_on != NULL && strcasecmp(run_on, "one") == 0;
-        entry.name = name_for_tail(naming, line->tail);
+        set_name_traits(&entry);
+        return entry;
     }
+    const char *run_on = raw_section_text(line->keys, KEY_RUN_ON, naming->run_on);
+    entry.is_shared = run_on != NULL && strcasecmp(run_on, "one") == 0;
+    entry.name = name_for_tail(naming, line->tail, STYLE_INNER);
     set_name_traits(&entry);
+    if (naming->earlier != NULL) {
+        AUTO_FREE char *outer = name_for_tail(naming, line->tail, STYLE_OUTER);
+        entry.traits[TRAIT_NAME] = hash_add_text(0, outer);
+    }
     return entry;
 }
 

@@ -66,7 +66,7 @@ static bool take_call(const char **at, RunParts *parts) {
 }
 
 bool run_parts_parse(const char *command, const char *shell, RunParts *parts) {
-    if (strstr(command, "run-parts") == NULL) {
+    if (strstr(command, "run-parts") == NULL || text_equal(shell, NO_SHELL)) {
         return false;
     }
     const Guard guard = crontab_guard_find(command, shell);

@@ -58,6 +58,13 @@ static bool parse_path(const Input *input, Error *error) {
     return parse_text(input, error);
 }
 
+static bool parse_shell(const Input *input, Error *error) {
+    return text_equal(input->text, NO_SHELL)
+               ? parse_text(input, error)
+               : parse_path(input, error) ||
+                     error_hint(error, "it must start with /, or be " NO_SHELL);
+}
+
 /* The path is relative to the job's home directory, and may start with ~. */
 static bool parse_home_path(const Input *input, Error *error) {
     if (input->text[0] == '~' && input->text[1] != '/' && input->text[1] != '\0') {
@@ -277,7 +284,7 @@ static const Key KEYS[KEY_COUNT] = {
     [KEY_DIRECTORY] = {"directory", parse_home_path, FIELD(directory)},
     [KEY_UMASK] = {"umask", .parse = parse_umask},
     [KEY_NICE] = {"nice", parse_integer, FIELD(nice), .least = -20, .most = 19},
-    [KEY_SHELL] = {"shell", parse_path, FIELD(shell)},
+    [KEY_SHELL] = {"shell", parse_shell, FIELD(shell)},
     [KEY_ENV] = {"env", parse_env, FIELD(env), .form = VALUE_VERBATIM, .repeats = true},
     [KEY_ENV_FILE] = {"env-file", parse_env_file, FIELD(env_files), .repeats = true, OPTIONAL},
     [KEY_INHERIT_ENV] = {"inherit-env", parse_boolean, FIELD(inherit_env)},

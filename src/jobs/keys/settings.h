@@ -42,6 +42,7 @@ typedef struct Mailer {
 } Mailer;
 
 #define DEFAULT_SHELL "/bin/sh"
+#define NO_SHELL "none"
 #define CRON_PATH "/usr/bin:/bin"
 enum { DEFAULT_UMASK = 022 };
 

@@ -356,6 +356,35 @@ bool lint_bash_syntax(const LintSubject *subject, const ShellText *shell, Findin
     return found;
 }
 
+/* Where a shell would expand a variable, or act on an operator, a pattern or a comment. */
+static size_t find_shell_syntax(const char *text, const ShellText *shell) {
+    for (size_t at = 0; text[at] != '\0'; at++) {
+        const bool starts_word = at == 0 || strchr(" \t\n", shell->bare[at - 1]) != NULL;
+        if (strchr("|&;<>*\n", shell->bare[at]) != NULL ||
+            strchr("$`", shell->expanded[at]) != NULL ||
+            (starts_word && strchr("#~", text[at]) != NULL)) {
+            return at;
+        }
+    }
+    return SIZE_MAX;
+}
+
+bool lint_needs_shell(const LintSubject *subject, const ShellText *shell, Finding *finding) {
+    const size_t at = find_shell_syntax(subject->text, shell);
+    if (at == SIZE_MAX) {
+        return false;
+    }
+    if (subject->text[at] == '\n') {
+        error_at(&finding->error, at, "with shell = none, all these lines are one command");
+        error_hint(&finding->error, "use a shell, or end each line with \\ if that is meant");
+    } else {
+        error_at(&finding->error, at, "with shell = none, %c is passed to the program as text",
+                 subject->text[at]);
+        error_hint(&finding->error, "use a shell, or put it in single quotes if that is meant");
+    }
+    return true;
+}
+
 bool lint_claim(const LintSubject *subject, UNUSED const ShellText *shell, Finding *finding) {
     const char *found = strstr(subject->text, "polycron-claim");
     if (found == NULL || !text_equal(subject->name, "condition")) {

@@ -16,13 +16,14 @@ static const struct {
     unsigned targets;
     LintRule *find;
 } RULES[] = {
-    {"percent", ON(COMMAND), lint_percent},
+    {"percent", ON(COMMAND) | ON(WORDS), lint_percent},
+    {"needs-shell", ON(WORDS), lint_needs_shell},
     {"unclosed-quote", ON(COMMAND), lint_unclosed_quote},
     {"bash-syntax", ON(COMMAND), lint_bash_syntax},
     {"redirect-order", ON(COMMAND), lint_redirect_order},
     {"redirect-typo", ON(COMMAND), lint_redirect_typo},
     {"quoted-command", ON(COMMAND), lint_quoted_command},
-    {"user-column", ON(COMMAND), lint_user_column},
+    {"user-column", ON(COMMAND) | ON(WORDS), lint_user_column},
     {"claim", ON(COMMAND), lint_claim},
     {"shared-name", ON(UNNAMED_SHARED_LINE), lint_shared_name},
     {"missing-program", ON(PROGRAMS), lint_missing_program},
@@ -176,7 +177,7 @@ static void report(const LintSubject *subject, const char *rule, Finding *findin
 
 void lint(const LintSubject *subject, SectionErrors *errors) {
     CLEANUP(shell_text_free) ShellText shell = {0};
-    if (subject->target == LINT_COMMAND || subject->target == LINT_PROGRAMS) {
+    if (((ON(COMMAND) | ON(WORDS) | ON(PROGRAMS)) & 1U << subject->target) != 0) {
         shell = shell_text_scan(subject->text);
     }
     for (size_t i = 0; i < COUNT_OF(RULES); i++) {

@@ -158,8 +158,10 @@ static void change_directory(Search *search, const ShellText *shell, ShellWord c
 
 bool lint_missing_program(const LintSubject *subject, const ShellText *shell, Finding *finding) {
     const char *shell_name = basename(subject->settings->shell);
-    const bool knows_shell = text_equal(shell_name, "sh") || text_equal(shell_name, "dash") ||
-                             text_equal(shell_name, "bash") || text_equal(shell_name, "ash");
+    const bool knows_shell =
+        text_equal(shell_name, "sh") || text_equal(shell_name, "dash") ||
+        text_equal(shell_name, "bash") || text_equal(shell_name, "ash") ||
+        (text_equal(shell_name, NO_SHELL) && strpbrk(shell->bare, ";&|(\n") == NULL);
     /* A unit's properties may give it other files. */
     if (!knows_shell || shell->unclosed != SIZE_MAX || subject->settings->properties != NULL ||
         subject->settings->condition != NULL || strstr(shell->bare, "()") != NULL) {

@@ -5,6 +5,7 @@
 #include "jobs/keys/settings.h"
 
 typedef enum LintTarget {
+    LINT_WORDS, /* a command under shell = none */
     LINT_COMMAND,
     LINT_PROGRAMS, /* of a command; this looks at the machine's files */
     LINT_CRON_FIELDS,

@@ -3,6 +3,7 @@
 
 #include "protocol/spec.h"
 #include "supervisor/exec/identity.h"
+#include "supervisor/exec/skip_mark.h"
 
 typedef enum ChildRole {
     CHILD_CONDITION,
@@ -25,6 +26,7 @@ typedef struct ChildPlan {
     const char *variables;  /* NAME=value lines that override all others; or NULL */
     const Buffer *input;    /* or NULL for none */
     Buffer *answer;         /* if not NULL, it gets the end of the output, and the log does not */
+    const SkipMark *mark;   /* if the command may print it */
     bool avoids_files;      /* the job's directory and env-files, as they may hang */
     bool bare;              /* it gets none of the job's variables, and no PAM session */
     bool (*work)(struct Setup *setup);

@@ -156,6 +156,10 @@ static void set_run(Environment *environment, const Record *record) {
 
 void environment_finish(Environment *environment, const ChildPlan *plan, const Record *record) {
     environment_add_lines(environment, plan->bare ? NULL : plan->job->settings.env);
+    /* Programs such as flock and ssh would try to run it. */
+    if (text_equal(environment_get(environment, "SHELL"), NO_SHELL)) {
+        environment_set(environment, "SHELL", DEFAULT_SHELL);
+    }
     environment_set(environment, "POLYCRON_JOB", plan->job->name);
     if (record->id > 0) {
         set_run(environment, record);

@@ -12,7 +12,7 @@
 
 #include "base/file.h"
 #include "base/spawn.h"
-#include "base/text.h"
+#include "base/words.h"
 #include "supervisor/exec/env_files.h"
 #include "supervisor/exec/status_pipe.h"
 
@@ -107,6 +107,11 @@ bool setup_prepare(Setup *setup, char *const *session) {
     const char *directory = plan->avoids_files ? "/" : plan->job->settings.directory;
     setup->directory = directory != NULL ? path_from_home(directory, environment_home(plan)) : NULL;
     const char *command = plan->command;
+    if (command != NULL && text_equal(plan->job->settings.shell, NO_SHELL)) {
+        const bool is_split = words_split(command, &setup->words, &setup->error);
+        ARRAY_PUSH(&setup->words, NULL);
+        return is_split;
+    }
     if (command != NULL) {
         /* A leading dash or plus would be taken for the shell's own option. */
         setup->command =
@@ -182,6 +187,24 @@ static bool execute_program(Setup *setup) {
     return error_set(&setup->error, "no %s program can be run", plan->program);
 }
 
+char *setup_find_program(Setup *setup) {
+    const char *name = setup->words.items[0];
+    if (strchr(name, '/') != NULL) {
+        return text_copy(name);
+    }
+    AUTO_FREE char *directories = text_copy(environment_get(&setup->environment, "PATH"));
+    for (char *rest = directories; rest != NULL;) {
+        const char *directory = strsep(&rest, ":");
+        AUTO_FREE char *path = text_format("%s/%s", directory[0] != '\0' ? directory : ".", name);
+        struct stat status;
+        if (stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0) {
+            return text_copy(path);
+        }
+    }
+    error_set(&setup->error, "cannot run %.200s: it is not in the job's PATH", name);
+    return NULL;
+}
+
 bool setup_exec(Setup *setup) {
     const bool is_check = setup->plan->role == CHILD_FILE_CHECK;
     if (!is_check && !enter_directory(setup)) {
@@ -198,10 +221,19 @@ bool setup_exec(Setup *setup) {
         return false;
     }
     status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
+    if (setup->words.count > 0) {
+        AUTO_FREE char *path = setup_find_program(setup);
+        return path != NULL && execute(setup, "", path, setup->words.items);
+    }
     if (setup->command == NULL) {
         return execute_program(setup);
     }
     execute_shell(setup, setup->plan->job->settings.shell);
+    if (errno == ENOENT && text_equal(setup->plan->job->settings.shell, DEFAULT_SHELL)) {
+        return error_set(&setup->error,
+                         "cannot run the shell " DEFAULT_SHELL ": it does not exist; "
+                         "to run the command without one, set shell = none");
+    }
     return is_lenient(setup) && execute_shell(setup, DEFAULT_SHELL);
 }
 
@@ -209,4 +241,5 @@ void setup_free(Setup *setup) {
     environment_free(&setup->environment);
     free(setup->directory);
     free(setup->command);
+    texts_free(&setup->words);
 }

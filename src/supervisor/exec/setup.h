@@ -3,6 +3,7 @@
 
 #include <signal.h>
 
+#include "base/text.h"
 #include "supervisor/exec/environment.h"
 
 /* A session parent is a child that stays between the supervisor and the job's process, to hold a
@@ -16,6 +17,7 @@ typedef struct Setup {
     pid_t parent; /* the process must not outlive it */
     int input;    /* or -1 */
     int output;
+    int errors;
     int status_pipe;
     int gate;         /* where the release comes from; -1 if it has come already */
     int far_gate;     /* the supervisor's end of it; or -1 */
@@ -23,8 +25,9 @@ typedef struct Setup {
     bool is_prepared; /* by the supervisor, before the process was made */
     Environment environment;
     char *directory; /* or NULL for the home */
-    char *command;
-    Error error; /* once a function has returned false */
+    char *command;   /* for the shell */
+    Texts words;     /* instead, under shell = none; they end with NULL */
+    Error error;     /* once a function has returned false */
 } Setup;
 
 /* Keeps only the standard descriptors, the status pipe and the gate. A process that runs as a user
@@ -48,6 +51,9 @@ bool setup_prepare(Setup *setup, char *const *session);
 
 /* Once it is prepared: where the process is to start. */
 const char *setup_directory(const Setup *setup);
+
+/* Once it is prepared: the file that the first of its words names. The caller frees it. */
+char *setup_find_program(Setup *setup);
 
 /* Enters the directory and replaces this process, or does the plan's work and exits. Returns only
  * on failure. */

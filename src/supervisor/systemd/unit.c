@@ -19,8 +19,19 @@ bool unit_is_wanted(const ChildPlan *plan) {
            limits_first_key(&plan->job->settings) != NULL;
 }
 
+/* systemd-run would search the daemon's PATH, and start from the daemon's directory. */
+static bool find_program(Setup *setup) {
+    AUTO_FREE char *path = setup_find_program(setup);
+    if (path != NULL) {
+        free(setup->words.items[0]);
+        setup->words.items[0] =
+            path[0] == '/' ? text_copy(path) : text_format("%s/%s", setup_directory(setup), path);
+    }
+    return path != NULL;
+}
+
 static bool look_at_files(Setup *setup, char *const *session) {
-    return setup_prepare(setup, session) &&
+    return setup_prepare(setup, session) && (setup->words.count == 0 || find_program(setup)) &&
            (unit_request_directory_checker(setup) != DIRECTORY_BY_SESSION_PARENT ||
             (chdir(setup->directory) == 0 && chdir("/") == 0) ||
             error_errno(&setup->error, "cannot enter the directory %s", setup->directory));

@@ -171,6 +171,13 @@ static bool means_the_same_without_a_shell(const char *command) {
 static void add_command(UnitRequest *request, const Setup *setup) {
     const JobSettings *settings = &setup->plan->job->settings;
     arguments_add(&request->command, "--");
+    if (setup->words.count > 0) {
+        arguments_add(&request->command, "%s", setup->words.items[0]);
+        for (char *const *word = setup->words.items + 1; *word != NULL; word++) {
+            add_literal(&request->command, *word);
+        }
+        return;
+    }
     const bool is_plain = means_the_same_without_a_shell(setup->command);
     /* Another root may well hold no shell. */
     if (is_plain &&

@@ -1,4 +1,4 @@
-#include "supervisor/skip_mark.h"
+#include "supervisor/exec/skip_mark.h"
 
 #include <inttypes.h>
 #include <stdio.h>
