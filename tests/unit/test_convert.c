@@ -103,20 +103,20 @@ static void test_what_cannot_be_said_is_refused(void **state) {
     static const Case CASES[] = {
         {"*:*:30", SYNTAX_CRON, "cron cannot express seconds"},
         {"*:*:0.5", SYNTAX_QUARTZ, "quartz cannot express fractions of a second"},
-        {"2030-*-* 6:00", SYNTAX_CRON, "cron cannot express years, a start or an end"},
+        {"2030-*-* 6:00", SYNTAX_CRON, "cron cannot express years, a start date or an end date"},
         {"*-*~1", SYNTAX_CRON,
-         "cron cannot express these days: it has weekdays, or days counted from the start of the "
-         "month"},
+         "cron cannot express these days: it supports only weekdays, or days counted from the "
+         "start of the month"},
         {"Fri *-*-13", SYNTAX_QUARTZ,
-         "quartz cannot express these days: it has weekdays or days of the month, but not both"},
+         "quartz cannot express these days: it supports only weekdays or days of the month, but not both"},
         {"9:00~11:00", SYNTAX_SYSTEMD, "systemd cannot express a random time within a window"},
         {"0:00-24:00/96", SYNTAX_CRON, "cron cannot express a window in which to run"},
         {"@reboot", SYNTAX_CRON, "cron cannot express a run at each boot"},
         {"daily Asia/Tokyo", SYNTAX_CRON, "cron cannot express the zone Asia/Tokyo"},
         {"daily Europe/Berlin", SYNTAX_KRONTAB, "krontab cannot express the zone Europe/Berlin"},
         {"every 3 days starting 2030-01-01", SYNTAX_SYSTEMD,
-         "systemd cannot express a step that runs on from one month and year to the next"},
-        {"every 7min", SYNTAX_CRON, "cron cannot express this in 12 expressions or fewer"},
+         "systemd cannot express a step that continues across months and years"},
+        {"every 7min", SYNTAX_CRON, "cron cannot express this schedule in 12 expressions or fewer"},
     };
     check_cases(*state, "UTC", CASES, COUNT_OF(CASES));
 }
@@ -125,21 +125,21 @@ static void test_the_zone_of_the_job_counts(void **state) {
     static const Case CASES[] = {
         {"every 15min", SYNTAX_QUARTZ,
          "0 0/15 * * * ? # the clocks of Europe/Berlin repeat 02:00 on 31 October 2027: polycron "
-         "runs that event in both passes, but Quartz only in one"},
+         "runs that event both times, but Quartz runs it only once"},
         {"every 15min", SYNTAX_CRON, "*/15 * * * *"},
         {"every 6h", SYNTAX_SYSTEMD, "00/6:00 UTC"},
         {"every 6h", SYNTAX_CRON,
          "cron cannot express a step of elapsed time in the zone Europe/Berlin"},
         {"2:30", SYNTAX_SYSTEMD,
          "02:30 # the clocks of Europe/Berlin skip 02:30 on 28 March 2027: polycron runs that "
-         "event as the gap ends, but systemd leaves it out"},
+         "event right after the change, but systemd skips it"},
         {"mon,2:30", SYNTAX_SYSTEMD, "Mon 02:30"},
         {"9:00", SYNTAX_AWS, "aws cannot express the zone Europe/Berlin"},
         {"9:00 UTC", SYNTAX_AWS, "cron(0 9 * * ? *)"},
         {"9:00 Europe/Berlin", SYNTAX_CRON,
-         "0 9 * * * # the text names no zone: it must be run in Europe/Berlin"},
+         "0 9 * * * # the result has no time zone, so it must be run in Europe/Berlin"},
         {"every 40 minutes every day", SYNTAX_SYSTEMD,
-         "systemd cannot express what it does when the clocks change on 28 March 2027"},
+         "systemd cannot express the schedule's events when the clocks change on 28 March 2027"},
     };
     check_cases(*state, "Europe/Berlin", CASES, COUNT_OF(CASES));
 }

@@ -63,7 +63,7 @@ static void test_refusals(void **state) {
         {"cron: 0 0 L-31 * *", "0 to 30"},
         {"cron: 0 0 * * 5#6", "week 6"},
         {"cron: 0 0 1-5W * *", "a comma"},
-        {"cron: H(30-10) * * * *", "backwards"},
+        {"cron: H(30-10) * * * *", "ends before it starts"},
         {"cron: H(0-60) * * * *", "minute 60"},
         {"cron: 0 0 1 1 * 1969", "year 1969"},
         {"CRON_TZ=Mars/Base @daily", "unknown time zone"},

@@ -183,8 +183,8 @@ static void test_bad_timestamps(void **state) {
         {"2012-13-01", 5, "from 1 to 12"},
         {"2013-02-29", 8, "only 28 days"}, /* systemd moves on to March */
         {"24:00", 0, "from 0 to 23"},
-        {"1:2.5", 3, "expected a blank"},
-        {"2012-11-23T", 10, "expected a blank"},
+        {"1:2.5", 3, "expected a space"},
+        {"2012-11-23T", 10, "expected a space"},
         {"2012-11-23 11:12 +2", 17, "an offset"},
         {"2012-11-23 11:12 +0260", 17, "an offset"},
         {"2012/11-23", 7, "and the day"},
@@ -229,7 +229,7 @@ static void test_without_now_only_absolute_forms_pass(void **state) {
     Error error;
     for (size_t i = 0; i < COUNT_OF(RELATIVE); i++) {
         assert_false(timestamp_parse(RELATIVE[i], &context, &instant, &error));
-        assert_non_null(strstr(error.message, "absolute"));
+        assert_non_null(strstr(error.message, "relative time is not allowed"));
     }
     assert_true(timestamp_parse("2012-11-23 18:15:22", &context, &instant, &error));
     assert_int_equal(instant, NOW);

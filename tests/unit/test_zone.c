@@ -288,7 +288,7 @@ static void test_damage_is_named(UNUSED void **state) {
         uint8_t byte;
         const char *message;
     } CASES[] = {
-        {31, 1, "leap seconds"},    {32, 0xff, "cut short"},   {50, 1, "out of order"},
+        {31, 1, "leap seconds"},    {32, 0xff, "truncated"},   {50, 1, "out of order"},
         {52, 2, "does not define"}, {60, 1, "out of range"},   {65, 8, "abbreviation"},
         {66, 27, "abbreviation"},   {73, 'B', "abbreviation"},
     };

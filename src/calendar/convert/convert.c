@@ -44,7 +44,7 @@ static bool put_on_calendar(Source *source, Usec period, Error *error) {
         source->extras =
             (Extras){.ticks = &source->ticks, .tick_count = 1, .ticks_fill_minute = true};
         return USEC_PER_MINUTE % period == 0 ||
-               error_set(error, "a step with a fraction of a second that does not fit a minute");
+               error_set(error, "a fractional step that does not divide a minute evenly");
     }
     Unit unit = UNIT_DAY;
     while (period % (unit_seconds(unit) * USEC_PER_SEC) != 0) {
@@ -61,7 +61,7 @@ static bool put_on_calendar(Source *source, Usec period, Error *error) {
     source->filter.start = (Bound){.pattern = rule_daily(), .cycle = UNIT_FOREVER, .present = true};
     bound_prepare(&source->filter.start);
     source->calendar.filter = &source->filter;
-    return source->stride.step <= INT32_MAX || error_set(error, "so long a step");
+    return source->stride.step <= INT32_MAX || error_set(error, "such a long step");
 }
 
 /* Only a schedule of one rule has ticks. */
@@ -182,11 +182,11 @@ static char *clock_change_warning(const Schedule *schedule, const Zone *zone, In
         const bool all_day = wall_is_round_the_clock(schedule, day);
         const char *theirs = all_day ? target->second_pass : target->in_repeat;
         if (at_gap && !all_day) {
-            return word_warning(zone, event, "skip", "as the gap ends", target->in_gap);
+            return word_warning(zone, event, "skip", "right after the change", target->in_gap);
         }
         if (!at_gap && theirs != NULL) {
-            return word_warning(zone, event, "repeat",
-                                all_day ? "in both passes" : "in the first pass", theirs);
+            return word_warning(zone, event, "repeat", all_day ? "both times" : "the first time",
+                                theirs);
         }
     }
     return NULL;
@@ -232,7 +232,7 @@ static bool same_on_wall(const Source *source, const Source *answers, size_t cou
         for (int day = year_first_day(year); day < year_first_day(year + 1); day++) {
             const int times = day_table_day(wanted, day);
             if (times == TOO_MANY_TIMES || times != day_table_day(given, day)) {
-                return refuse_day(error, "what it does", day);
+                return refuse_day(error, "the schedule's events", day);
             }
         }
     }
@@ -269,8 +269,10 @@ static bool same_in_zone(const Timetable *a, const Timetable *b, const Zone *zon
         for (Instant after = change.at - reach - 1; after != INSTANT_NEVER;) {
             after = common_next(a, b, after, change.at + reach);
             if (after == INSTANT_NONE) {
-                refuse_day(error, "what it does when the clocks change", zone_day(zone, change.at));
-                return error_hint(error, "in a zone with no daylight saving it can: try --tz UTC");
+                refuse_day(error, "the schedule's events when the clocks change",
+                           zone_day(zone, change.at));
+                return error_hint(
+                    error, "it can be converted for a zone with no daylight saving: try --tz UTC");
             }
             after += after != INSTANT_NEVER ? USEC_PER_MINUTE - after % USEC_PER_MINUTE - 1 : 0;
         }
@@ -279,7 +281,7 @@ static bool same_in_zone(const Timetable *a, const Timetable *b, const Zone *zon
     for (int i = 0; i < EVENTS_COMPARED && after != INSTANT_NEVER; i++) {
         after = common_next(a, b, after, INSTANT_MAX);
         if (after == INSTANT_NONE) {
-            return error_set(error, "its times in the zone %s", zone_name(zone));
+            return error_set(error, "the schedule's times in the zone %s", zone_name(zone));
         }
     }
     return true;
@@ -291,7 +293,8 @@ static bool check_schedules(const Source *source, const Schedule *const *schedul
     bool same = true;
     for (size_t i = 0; same && i < count; i++) {
         same = source_begin(&answers[i], schedules[i], error) &&
-               (same_milliseconds(source, &answers[i]) || error_set(error, "these fractions"));
+               (same_milliseconds(source, &answers[i]) ||
+                error_set(error, "these fractions of a second"));
     }
     const Timetable wanted = {.schedules = &source->original,
                               .schedule_count = 1,
@@ -324,7 +327,7 @@ static bool check_texts(const Source *source, char *const *texts, size_t count, 
     for (size_t i = 0; same && i < count; i++) {
         Error cause;
         same = syntax_read(texts[i], &pinned, &readings[i], &cause) ||
-               error_set(error, "this within its limits: %s", cause.message);
+               error_set(error, "this schedule within its limits: %s", cause.message);
         schedules[i] = readings[i].schedule;
     }
     same = same && check_schedules(source, schedules, count, options, error);
@@ -401,7 +404,8 @@ static bool choose_zone(Converter *converter, Error *error) {
     if (is_aws ? !clocks_agree(unmarked, zone_utc(), converter->options->now, period)
                : own != NULL && !is_span) {
         warn(converter->conversion,
-             text_format("the text names no zone: it must be run in %s", zone_name(unmarked)));
+             text_format("the result has no time zone, so it must be run in %s",
+                         zone_name(unmarked)));
     }
     return true;
 }

@@ -129,7 +129,7 @@ typedef struct Splitter {
 } Splitter;
 
 static bool refuse_many(Error *error) {
-    return error_set(error, "this in %d expressions or fewer", MOST_EXPRESSIONS);
+    return error_set(error, "this schedule in %d expressions or fewer", MOST_EXPRESSIONS);
 }
 
 static bool note_year(Splitter *splitter, DayTable *table, int year) {
@@ -171,7 +171,8 @@ static bool check_times(const Splitter *splitter, const DayTimes *times) {
         count += times->seconds[minute] != 0;
     }
     return !splitter->target->lists_times || count <= MOST_LISTED_TIMES ||
-           error_set(splitter->error, "a step but as windows, and this has %d times a day", count);
+           error_set(splitter->error,
+                     "a step except as a list of times, and this one has %d times a day", count);
 }
 
 static bool cover_sets(const Splitter *splitter, uint64_t sets, DayPatterns *patterns,
@@ -191,7 +192,7 @@ static bool cover_sets(const Splitter *splitter, uint64_t sets, DayPatterns *pat
     const Cover cover = cover_days(&wanted, &allowed, target->write, !target->merges, patterns);
     parts->overlapping = parts->overlapping || cover == COVER_OVERLAPPING;
     if (cover == COVER_NONE) {
-        return error_set(splitter->error, "these days: it has %s", target->days);
+        return error_set(splitter->error, "these days: it supports only %s", target->days);
     }
     return cover != COVER_TOO_MANY || refuse_many(splitter->error);
 }
@@ -336,7 +337,7 @@ static bool find_parts(const Schedule *schedule, const Target *target, Parts *pa
     DayTable *table = day_table_new(&schedule, 1, &splitter->sets);
     Eras eras;
     bool found = eras_find(schedule, &eras) ||
-                 error_set(error, "a step that runs on from one month and year to the next");
+                 error_set(error, "a step that continues across months and years");
     for (size_t i = 0; found && i < eras.count; i++) {
         splitter->era = &eras.items[i];
         found = note_era(splitter, table) && split_era(splitter, parts);
@@ -356,7 +357,7 @@ static bool write_part(Buffer *out, Part *part, const Target *target, Piece piec
     piece.times = &part->times;
     era_limit(&part->era, &piece.rule);
     if (!target->has_years && !rule_has_all_years(&piece.rule)) {
-        return error_set(error, "years, a start or an end");
+        return error_set(error, "years, a start date or an end date");
     }
     return target->write(out, &piece) ||
            error_set(error, "fractions that differ from one second to the next");

@@ -315,8 +315,8 @@ static void caution_about_days(Table *table, bool all_days, bool all_weekdays) {
     } else if (!any_day && !any_weekday && (is_starred(table, DAY) || is_starred(table, WEEKDAY))) {
         parser_caution(table->parser,
                        "the %s starts with *, so both the day and the weekday must match, as in "
-                       "Vixie's cron; most cron libraries fire when either does, and so does cron "
-                       "with a range in place of the *",
+                       "Vixie's cron; most cron libraries run the job when either matches, and so "
+                       "does cron if you replace the * with a range",
                        FIELDS[is_starred(table, DAY) ? DAY : WEEKDAY].name);
     }
 }
@@ -357,7 +357,7 @@ bool cron_fields_read(Parser *parser, const CronLayout *layout) {
                                layout->summary);
         }
         if (column > first && !parser_copy(parser, ' ')) {
-            return parser_expected(parser, "a comma or a blank");
+            return parser_expected(parser, "a comma or a space");
         }
         table.column = column;
         table.starts[column] = parser->at;

@@ -91,8 +91,8 @@ static bool refuse_two_ways(const Reading *with_second, const Reading *with_year
              "six time fields can be read in two ways: with seconds first, \"%.200s\"; with a year "
              "last, \"%.200s\"",
              first.data, second.data);
-    return error_hint(error, "write seven: add \"*\" behind them for the first reading, or \"0\" "
-                             "before them for the second");
+    return error_hint(error, "write seven fields: add \"*\" at the end for the first meaning, or "
+                             "\"0\" at the start for the second");
 }
 
 /* Most programs take six fields for seconds and the five; supercronic for the five and a year. */
@@ -156,13 +156,14 @@ bool cron_line_times(const char *line, bool has_user, size_t *length, Buffer *sc
     }
     if (count == 2 && continues_span(next)) {
         error_at(error, (size_t)(next.text - line), "the span of @every must be one word");
-        return error_hint(error, "write it without blanks, as in \"@every 1h30m\"");
+        return error_hint(error, "write it without spaces, as in \"@every 1h30m\"");
     }
     if (looks_like_field(next) && !is_letter(next.text[0])) {
         error_at(error, (size_t)(next.text - line), "expected the %s, not another time field",
                  has_user ? "user" : "command");
         return count == 1 && is_digit(next.text[0]) &&
-               error_hint(error, "a line of an anacrontab has a delay here; a crontab's has none");
+               error_hint(error,
+                          "an anacrontab line has a delay here, but a crontab line does not");
     }
     buffer_add(schedule, text.data);
     return true;

@@ -161,7 +161,7 @@ static bool read_optional_fields(Parser *parser, Rule *rule) {
     if (extras != NULL && extras->tick_count == 1 && extras->ticks->last == 0) {
         extras->tick_count = 0;
     }
-    return *parser->at == '\0' || parser_expected(parser, "a comma or a blank");
+    return *parser->at == '\0' || parser_expected(parser, "a comma or a space");
 }
 
 bool krontab_parse(Parser *parser) {
@@ -175,7 +175,7 @@ bool krontab_parse(Parser *parser) {
                 FIELDS[field].name);
         }
         if (field > 0 && !parser_copy(parser, ' ')) {
-            return parser_expected(parser, "a comma or a blank");
+            return parser_expected(parser, "a comma or a space");
         }
         if (!read_list(parser, field, rule, &bits[field])) {
             return false;

@@ -191,8 +191,8 @@ bool parser_out_of_range(Parser *parser, const char *place, const Field *field) 
 }
 
 bool parser_falling_range(Parser *parser, const char *place) {
-    parser_fail(parser, place, "the range %.*s runs backwards", quoted_length(place, parser->at),
-                place);
+    parser_fail(parser, place, "the range %.*s ends before it starts",
+                quoted_length(place, parser->at), place);
     return parser_hint(parser, "write it as two ranges with a comma between them");
 }
 

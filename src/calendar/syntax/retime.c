@@ -89,7 +89,7 @@ static void free_field(Pattern *pattern, Slot slot) {
 }
 
 static bool refuse_many_steps(Parser *parser) {
-    parser_fail(parser, parser->text, "too many steps run on at once");
+    parser_fail(parser, parser->text, "too many steps continue from a start bound");
     return parser_hint(parser, "give the job several schedules");
 }
 

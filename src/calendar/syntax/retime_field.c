@@ -180,7 +180,7 @@ static void add_step_in_cycle(Parser *parser, Pattern *pattern, Term term, int64
 static bool refuse_long_step(Parser *parser, const char *place, int length, const char *noun) {
     parser_fail(parser, place, "without a start bound, a step of %ss must be below %d", noun,
                 length);
-    return parser_hint(parser, "a start bound such as >=2027 lets a step run on");
+    return parser_hint(parser, "for a longer step, add a start bound such as >=2027");
 }
 
 static bool read_step(Parser *parser, Pattern *pattern, const Term *term) {
@@ -197,7 +197,7 @@ static bool read_step(Parser *parser, Pattern *pattern, const Term *term) {
                parser_fail(parser, place, "a step of whole weeks must be below %d", WEEKS_PER_YEAR);
     }
     if (term->backwards && term->first < 0) {
-        return parser_fail(parser, term->place, "there is nothing to count down to from 0");
+        return parser_fail(parser, term->place, "a step cannot count backwards from 0");
     }
     if (pattern->start == NULL && amount.number >= cycle_length(term->slot)) {
         return refuse_long_step(parser, place, cycle_length(term->slot),
@@ -326,7 +326,7 @@ static bool read_anchor(Parser *parser, Term *term) {
         return false;
     }
     if (term->slot == SLOT_YEAR && term->last < term->first) {
-        return parser_fail(parser, term->place, "a range of years cannot run backwards");
+        return parser_fail(parser, term->place, "a range of years cannot end before it starts");
     }
     if (named) {
         const uint64_t days = bits_below(value_count(term)) << term->first;

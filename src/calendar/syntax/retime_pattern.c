@@ -115,7 +115,7 @@ static bool read_fields(Parser *parser, Progress *progress, Slot first, Slot las
             return false;
         }
     } while (progress->next <= last && parser_take(parser, mark));
-    return retime_ends_group(*parser->at) || parser_expected(parser, "a blank or the end");
+    return retime_ends_group(*parser->at) || parser_expected(parser, "a space or the end");
 }
 
 static bool read_time_word(Parser *parser, Progress *progress, Group group) {
@@ -214,7 +214,7 @@ static bool read_interval(Parser *parser, Progress *progress) {
         return false;
     }
     if (!retime_ends_group(*parser->at)) {
-        return parser_expected(parser, "a blank or the end");
+        return parser_expected(parser, "a space or the end");
     }
     parser->at = resume;
     return true;

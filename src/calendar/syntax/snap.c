@@ -82,7 +82,8 @@ static bool read_days(Parser *parser, Rule *rule) {
     if (is_span && first.week != 0 && last.week != 0) {
         const int length = (int)(parser->at - place);
         if (last.week < first.week) {
-            return parser_fail(parser, place, "the weeks of %.*s run backwards", length, place);
+            return parser_fail(parser, place, "the weeks of %.*s are in descending order", length,
+                               place);
         }
         parser_caution(parser, "\"%.*s\" is deprecated: it is read as \"%.*s\", so write that",
                        length, place, length - 1, place);
@@ -137,7 +138,7 @@ static bool read_parts(Parser *parser, Span *span) {
     }
     if (parts == 0 || parts > span->length) {
         return parser_fail(parser, place,
-                           "a span of %d minute%s cannot be cut into that many windows",
+                           "a span of %d minute%s cannot be split into that many windows",
                            span->length, text_plural(span->length));
     }
     span->parts = (uint16_t)parts;

@@ -323,7 +323,9 @@ static void refusal_explain(const char *text, Syntax syntax, const SyntaxOptions
     if (attempt(text, SYNTAX_CRON, options).accepted) {
         suggest(error, "this is crontab syntax, which must be named: write", "cron:", text);
     } else if (is_crontab_line(text, options)) {
-        error_hint(error, "of a crontab's line, write \"cron:\" and the five time fields alone");
+        error_hint(
+            error,
+            "this looks like a whole crontab line; write \"cron:\" and only the five time fields");
     } else if (has_unit && attempt(text, SYNTAX_EVERY, options).accepted) {
         suggest(error, "for a period, write", is_letter(*text) ? "every:" : "every", text);
     }

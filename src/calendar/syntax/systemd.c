@@ -97,7 +97,7 @@ static bool read_item(Parser *parser, bool in_microseconds, ListItem *item) {
         }
     } else if (in_microseconds && item->last >= 0 && item->first + item->step > item->last) {
         return parser_fail(parser, item->place,
-                           "a range of seconds must rise by 1 or more, or have a step");
+                           "a range of seconds must span at least 1 second, or have a step");
     }
     item->end = parser->at;
     return true;
@@ -205,9 +205,10 @@ static bool check_item(Parser *parser, const ListItem *item, ListKind kind, size
         parser_falling_range(parser, item->place);
     } else if (item->last < 0 && (kind == LIST_DAY_FROM_END ? item->first - item->step < field.min
                                                             : item->first + item->step > max)) {
-        parser_fail(parser, item->place, "this step leads to no second %s in range (%d to %d)",
+        parser_fail(parser, item->place,
+                    "this step is too large to reach a second %s in range (%d to %d)",
                     kind == LIST_SECOND ? "value" : field.name, field.min, field.max);
-        parser_hint(parser, "steps start anew with each cycle; for a longer period use \"every\"");
+        parser_hint(parser, "a step restarts in each cycle; for a longer period use \"every\"");
     } else {
         parser->at = reached;
         return true;
@@ -422,7 +423,7 @@ static bool read_weekdays(Parser *parser, Rule *rule) {
         days |= bits_stepping(first, last, 1);
     } while (parser_take(parser, ',') && !at_word_end(parser));
     if (!at_word_end(parser)) {
-        return parser_expected(parser, "a comma or a blank");
+        return parser_expected(parser, "a comma or a space");
     }
     parser_take(parser, ' ');
     rule->weekdays = (uint8_t)((days << 1 | days >> 6) & ALL_WEEKDAYS);
@@ -456,7 +457,7 @@ static bool read_date(Parser *parser, Rule *rule) {
         } while (count < DATE_LISTS && !from_end &&
                  (parser_take(parser, '-') || (from_end = parser_take(parser, '~'))));
         if (!at_word_end(parser)) {
-            return parser_expected(parser, count > 1 ? "a blank after the date" : "a comma or -");
+            return parser_expected(parser, count > 1 ? "a space after the date" : "a comma or -");
         }
         parser_take(parser, ' ');
         if (count < DATE_LISTS) {
@@ -571,7 +572,7 @@ static bool read_event(Parser *parser, Rule *rule) {
         for (size_t i = 0; SHORTHANDS[i] != NULL; i++) {
             if (parser_take_word(parser, SHORTHANDS[i])) {
                 return at_word_end(parser) ? read_instead(parser, MEANINGS[i], rule)
-                                           : parser_expected(parser, "a blank or the end");
+                                           : parser_expected(parser, "a space or the end");
             }
         }
         if (!read_weekdays(parser, rule)) {

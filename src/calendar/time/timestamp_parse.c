@@ -30,7 +30,7 @@ static bool take_field(Scanner *scanner, const char *what, int least, int most, 
         return scanner_expected(scanner, what, error);
     }
     return (*number >= least && *number <= most) ||
-           error_at(error, start, "%s runs from %d to %d, not %d", what, least, most, *number);
+           error_at(error, start, "%s must be from %d to %d, not %d", what, least, most, *number);
 }
 
 /* Takes any number of decimals, rounded to six. */
@@ -87,7 +87,7 @@ static bool take_year(Scanner *scanner, Stamp *stamp, Error *error) {
     stamp->date.year = year;
     /* The last hours of 1969 in the west belong to 1970 in UTC. */
     return (year >= YEAR_MIN - 1 && scanner_count_digits(scanner) == 0) ||
-           error_at(error, start, "the year runs from %d to %d", YEAR_MIN, YEAR_MAX);
+           error_at(error, start, "the year must be from %d to %d", YEAR_MIN, YEAR_MAX);
 }
 
 /* "03/04/2030" is in March to some and in April to others. */
@@ -232,8 +232,8 @@ static bool require_now(const TimestampContext *context, Error *error) {
     if (context->now != INSTANT_NONE) {
         return true;
     }
-    error_set(error, "this depends on when it is read, and an absolute timestamp is needed");
-    return error_hint(error, "give a whole date, such as 2030-01-31 18:00");
+    error_set(error, "a relative time is not allowed here");
+    return error_hint(error, "give a full date, such as 2030-01-31 18:00");
 }
 
 /* Fills in what the stamp leaves to today's date, and gives the time on that clock. */
@@ -369,7 +369,7 @@ static bool parse_stamp(Scanner *scanner, const TimestampContext *context, Insta
         return error_hint(error, "for example +02, -0600 or +05:30");
     }
     if (!set_off && !scanner_at_end(scanner)) {
-        return scanner_expected(scanner, "a blank or the end", error);
+        return scanner_expected(scanner, "a space or the end", error);
     }
     const size_t word_offset = scanner->at;
     AUTO_FREE char *word =

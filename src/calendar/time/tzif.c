@@ -61,7 +61,7 @@ static bool take_block(Bytes *bytes, size_t time_size, Block *block, Error *erro
                           counts[LEAPS] * (time_size + 4) + counts[STANDARD_FLAGS] +
                           counts[UT_FLAGS];
     if (size > bytes->left) {
-        error_set(error, "it is cut short");
+        error_set(error, "it is truncated");
         return false;
     }
     *block = (Block){.version = bytes->at[MAGIC_SIZE],

@@ -114,7 +114,7 @@ static bool read_run_of_years(Cursor *in, YearList *years) {
     }
     if (last < first || years->count + (size_t)(last - first) >= COUNT_OF(years->items)) {
         return cursor_refuse_taken(in, place,
-                                   last < first ? "runs backwards"
+                                   last < first ? "ends before it starts"
                                                 : "has too many years: use starting and until");
     }
     for (int year = first; year <= last; year++) {
@@ -183,7 +183,7 @@ bool english_read_months(Cursor *in, uint16_t *months, uint16_t *year) {
     }
     in->at = place;
     if (english_read_year(in, year) && bits_have(*months, 0) && bits_have(*months, 11)) {
-        return cursor_refuse_taken(in, start, "leaves open which months are in which year");
+        return cursor_refuse_taken(in, start, "does not say which months are in which year");
     }
     return !in->refused;
 }
@@ -262,7 +262,7 @@ static bool finish_date(Cursor *in, const char *place, DayNumbers numbers, int m
 }
 
 static bool refuse_unclear_order(Cursor *in, const char *place, const int *numbers, size_t count) {
-    cursor_refuse_taken(in, place, "could have the day or the month first");
+    cursor_refuse_taken(in, place, "is ambiguous: the day or the month could be first");
     const int day = numbers[1] <= 12 ? numbers[0] : numbers[1];
     const int month = numbers[1] <= 12 ? numbers[1] : numbers[0];
     if (month < 1 || month > 12) {
@@ -293,7 +293,7 @@ static bool read_date_in_digits(Cursor *in, Term *term) {
         return refuse_unclear_order(in, place, numbers, count);
     }
     if (numbers[0] < YEAR_MIN || numbers[1] < 1 || numbers[1] > 12) {
-        return cursor_refuse_taken(in, place, "is not a date from 1970 on");
+        return cursor_refuse_taken(in, place, "is not a valid date in 1970 or later");
     }
     DayNumbers days = {0};
     add_days(&days, numbers[2], numbers[2]);
@@ -433,7 +433,7 @@ static bool read_item(Cursor *in, bool plain, Places *places) {
         places->to_the_end |= first > 0 && last == -1;
         last = first > 0 && last == -1 ? 31 : last;
         if ((first > 0) != (last > 0) || (first > 0 && last < first)) {
-            return cursor_refuse_taken(in, start, "does not run forwards within a month");
+            return cursor_refuse_taken(in, start, "is not an ascending range within one month");
         }
     } else {
         in->at = end;

@@ -83,7 +83,7 @@ bool english_read_run_of_dates(Cursor *in, Terms *terms) {
     int last_month = last.year * 12 + bits_first(last.months);
     if (last_month < first_month || (last_month == first_month && last.days < first.days)) {
         if (first.year != 0) {
-            return cursor_refuse_taken(in, place, "runs backwards");
+            return cursor_refuse_taken(in, place, "ends before it starts");
         }
         last_month += 12;
     }
@@ -128,7 +128,7 @@ static bool read_every_day(List *list) {
     if (cursor_take(in, "but") && read_list_of_weekdays(in, &term.weekdays)) {
         term.weekdays ^= ALL_WEEKDAYS;
         return term.weekdays != 0 ? add_with_source(in, list->terms, place, term)
-                                  : cursor_refuse_taken(in, place, "leaves no day");
+                                  : cursor_refuse_taken(in, place, "matches no day");
     }
     in->at = place;
     cursor_take(in, "every day|each day");
@@ -261,7 +261,7 @@ static bool read_stepping_month(List *list) {
     }
     if (is_given(list->repeat->source) &&
         (list->repeat->unit != UNIT_MONTH || list->repeat->count != repeat.count)) {
-        return cursor_refuse_taken(in, place, "is a second repetition");
+        return cursor_refuse_taken(in, place, "is a second interval, and only one is allowed");
     }
     repeat.source = (TextSpan){place, cursor_word_end(in)};
     *list->repeat = repeat;

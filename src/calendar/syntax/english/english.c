@@ -170,8 +170,9 @@ static bool add_next_days(Compiler *compiler, const Clause *clause, const TimeFi
     for (size_t i = 0; i < clause->days.count && times->count > 0; i++) {
         Term term = clause->days.items[i];
         if (!term_is_weekly(&term) || clause->repetition.repeat.count > 1) {
-            return cursor_refuse_span(compiler->in, clause->ranges.source,
-                                      "crosses midnight, which goes with plain weekdays only");
+            return cursor_refuse_span(
+                compiler->in, clause->ranges.source,
+                "crosses midnight, which works only with a simple list of weekdays");
         }
         term.working = false;
         term.weekdays = (uint8_t)((term.weekdays << 1 | term.weekdays >> 6) & ALL_WEEKDAYS);
@@ -542,11 +543,12 @@ static const Advice ADVICE[] = {
     {"lunchtime|lunch", "does not say at what time", "noon"},
     {"dawn|sunrise", "does not say at what time", "6am"},
     {"dusk|sunset", "does not say at what time", "6pm"},
-    {"today|tomorrow|tonight|now|next|this", "would be another day each time it is read", NULL},
+    {"today|tomorrow|tonight|now|next|this", "would mean a different day each time it is read",
+     NULL},
     {"holidays|holiday|public holidays|bank holidays",
      "differ from place to place: list them in a file, and name it with the key holidays", NULL},
-    {"but", "takes weekdays after \"every day\" only", "except"},
-    {"or", "leaves a choice", "and"},
+    {"but", "works only in the form \"every day but WEEKDAYS\"", "except"},
+    {"or", "is ambiguous", "and"},
     {"PST|PDT|PT|pacific time|pacific", NOT_A_ZONE, "America/Los_Angeles"},
     {"EDT|ET|eastern time|eastern|New York time|New York", NOT_A_ZONE, "America/New_York"},
     {"CST|CDT|CT|central time", NOT_A_ZONE, "America/Chicago"},

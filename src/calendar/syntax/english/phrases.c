@@ -179,7 +179,7 @@ static bool read_start(Cursor *in, Sentence *sentence) {
     const char *date = in->at;
     if (cursor_take(in, "today|tomorrow|now|next")) {
         return cursor_refuse_taken(in, date,
-                                   "would be another day each time it is read: give a date");
+                                   "would mean a different day each time it is read: give a date");
     }
     if (!english_read_day(in, &day) && (between || after || !read_first_of_month(in, &day))) {
         return cursor_back(in, place);
@@ -347,7 +347,7 @@ static bool start_clause(Cursor *in, Sentence *sentence, const char *place) {
     for (size_t i = 0; i < COUNT_OF(for_all); i++) {
         if (is_given(for_all[i])) {
             return cursor_refuse(in, for_all[i].from, for_all[i].to,
-                                 "this holds for all the days and times, so it must come last");
+                                 "this applies to all the days and times, so it must come last");
         }
     }
     if (sentence->clause_count == MOST_CLAUSES) {
@@ -391,7 +391,8 @@ static bool read_into_clause(Reader *reader, Joint joint) {
         return cursor_refuse_taken(in, place, "cannot follow \"and\" here");
     } else if (is_given(sentence->exception_source) &&
                (says & (sentence->excepted_times.count > 0 ? ~0U : SAYS_WHICH_DAYS)) != 0) {
-        return cursor_refuse_taken(in, place, "could be part of the exception: say it first");
+        return cursor_refuse_taken(in, place,
+                                   "could be part of the exception: put it before the exception");
     }
     Clause *clause = &sentence->clauses[sentence->clause_count - 1];
     in->at = place;

@@ -24,7 +24,7 @@ static int day_after(int day, const Repeat *length) {
 
 bool english_resolve_end(Cursor *in, Sentence *sentence) {
     if (sentence->first_day > DAY_MAX) {
-        return cursor_refuse_span(in, sentence->start_source, "leaves no day");
+        return cursor_refuse_span(in, sentence->start_source, "matches no day");
     }
     const bool has_length = is_given(sentence->length.source);
     if ((has_length || sentence->event_count > 0) && !is_given(sentence->start_source)) {
@@ -46,7 +46,7 @@ static bool resolve_period(Cursor *in, Sentence *sentence, const Repetition *rep
                                 : repetition->step;
     if (sentence->phrase_count != 1 || seconds == 0) {
         return cursor_refuse_span(in, sentence->elapsed_source,
-                                  "goes only with a step that stands alone");
+                                  "works only with an interval that has no days or times");
     }
     if (seconds > (int64_t)LONGEST_PERIOD_IN_DAYS * SECONDS_PER_DAY) {
         return cursor_refuse_span(in, sentence->clauses[0].source, "has too long a step");
@@ -66,19 +66,19 @@ static bool check_step(Cursor *in, const Sentence *sentence, const Clause *claus
                                         (int)(repetition->step / SECONDS_PER_DAY));
     }
     if (is_given(clause->past_source) && repetition->step % SECONDS_PER_HOUR != 0) {
-        cursor_refuse_span(in, clause->past_source, "goes only with a step of whole hours");
+        cursor_refuse_span(in, clause->past_source, "works only with a step of whole hours");
         in->repair.to = in->repair.from;
         return cursor_propose(in, "starting ");
     }
     if (is_given(clause->seconds_source) && repetition->step % 60 != 0) {
         return cursor_refuse_span(in, clause->seconds_source,
-                                  "goes only with a step of whole minutes");
+                                  "works only with a step of whole minutes");
     }
     if (SECONDS_PER_DAY % repetition->step != 0 && clause->ranges.count == 0 &&
         is_given(sentence->start_source)) {
         cursor_refuse_span(in, repetition->step_source,
-                           "could run on from the start, or begin anew each day; for the first, "
-                           "write it alone and give the job a not-before");
+                           "could count from the start date, or restart each day; to count from "
+                           "the start date, write only the interval and set not-before");
         in->repair.from = in->repair.to;
         return cursor_propose(in, " from midnight");
     }
@@ -118,8 +118,9 @@ static bool check_part_of_day(Cursor *in, const Clause *clause) {
         const int second = times->items[i].first;
         if (!is_in_part_of_day(clause, second)) {
             return cursor_refuse(in, times->source.from, times->source.to,
-                                 "%02d:%02d does not go with \"%.*s\"", second / SECONDS_PER_HOUR,
-                                 second / 60 % 60, (int)(source.to - source.from), source.from);
+                                 "%02d:%02d cannot be combined with \"%.*s\"",
+                                 second / SECONDS_PER_HOUR, second / 60 % 60,
+                                 (int)(source.to - source.from), source.from);
         }
     }
     return true;
@@ -134,7 +135,8 @@ static bool check_frequency_of_times(Cursor *in, const Clause *clause) {
         return true;
     }
     if (named > 0 || has_steps) {
-        return cursor_refuse_span(in, frequency->source, "is not what the times come to");
+        return cursor_refuse_span(in, frequency->source,
+                                  "does not match the number of times given");
     }
     cursor_refuse_span(in, frequency->source, "does not say at what times");
     const int whole = hourly ? 60 : 24;
@@ -200,7 +202,7 @@ bool english_resolve_times(Cursor *in, Sentence *sentence, Clause *clause) {
     const bool has_steps = repetition->step != 0 || clause->past != 0;
     if (clause->times.count > 0 && has_steps) {
         cursor_refuse_span(in, clause->times.source,
-                           "is a time of day, and does not go with a step");
+                           "is a time of day, and cannot be combined with a step");
         const int second = clause->times.items[0].first;
         const TextSpan source = clause->times.source;
         const bool is_number = clause->times.count == 1 && is_digit(source.to[-1]) &&
@@ -289,7 +291,8 @@ static bool check_weeks(Cursor *in, const Clause *clause, const Term *term) {
         (repeat->count > 1 && term->places == 0 && term->weekdays != ALL_WEEKDAYS)) {
         return true;
     }
-    return cursor_refuse_span(in, repeat->source, "goes with weekdays, not with days of the month");
+    return cursor_refuse_span(in, repeat->source,
+                              "works with weekdays, not with days of the month");
 }
 
 static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
@@ -298,7 +301,7 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
     const bool has_period = term->has_period || is_given(clause->months_source);
     if (term->after_every && !has_period && unit != UNIT_MONTH) {
         cursor_refuse_span(in, term->source,
-                           "could be counted in each month, or from one to the next");
+                           "could be counted within each month, or across months");
         in->repair.from = in->repair.to;
         return cursor_propose(in, " of the month");
     }
@@ -306,12 +309,12 @@ static bool check_term(Cursor *in, const Clause *clause, const Term *term) {
         return false;
     }
     if (unit > UNIT_WEEK && term_is_weekly(term) && !has_period) {
-        cursor_refuse_span(in, term->source, "comes several times a month: say which is meant");
+        cursor_refuse_span(in, term->source, "occurs several times a month: say which is meant");
         in->repair.to = in->repair.from;
         return cursor_propose(in, "the first ");
     }
     if (unit == UNIT_YEAR && repeat->count > 1 && (term->year != 0 || clause->years.count > 0)) {
-        return cursor_refuse_span(in, repeat->source, "does not go with one year");
+        return cursor_refuse_span(in, repeat->source, "cannot be combined with one year");
     }
     return true;
 }
@@ -421,7 +424,8 @@ static bool check_frequency_of_days(Cursor *in, const Clause *clause) {
                                            [UNIT_MONTH] = "on the 1st and 15th",
                                            [UNIT_YEAR] = "on 1 January and 1 July"};
     cursor_refuse_span(in, frequency->source,
-                       count == 0 ? "does not say on which days" : "is not what the days come to");
+                       count == 0 ? "does not say on which days"
+                                  : "does not match the number of days given");
     return frequency->count == 2 && !is_given(clause->days_source) &&
            cursor_propose(in, "%s", EXAMPLES[frequency->unit]);
 }
