@@ -85,11 +85,11 @@ static void a_bad_destination_is_refused_at_its_place_without_a_quote(UNUSED voi
         {KEY_ALERT_URL, "pagerduty https://h/#?routing_key=secret", 10, "needs routing_key"},
         {KEY_ALERT_URL, "ntfy env:$secret", 9, "variable's name"},
         {KEY_ALERT_URL, "file:secret", 5, "absolute path"},
-        {KEY_ALERT_URL, "file:/a secret", 7, "blank"},
+        {KEY_ALERT_URL, "file:/a secret", 7, "space"},
         {KEY_ALERT_HEADER, "Bearer secret", 6, "a colon"},
         {KEY_ALERT_HEADER, "X-Token:", 7, "a value"},
         {KEY_ALERT_HEADER, "X: secret\rY: b", 9, "control character"},
-        {KEY_ALERT_HEADER, "content-length: 1", 0, "cannot be set"},
+        {KEY_ALERT_HEADER, "content-length: 1", 0, "cannot be overridden"},
         {KEY_ALERT_HEADER, "X: Bearer env:1secret", 14, "variable's name"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {

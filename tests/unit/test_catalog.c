@@ -170,15 +170,16 @@ static void a_circle_is_named_and_never_comes_into_force(void **state) {
     save(shelf, "bc.ini", "command = true\n[b]\nafter = a\n[c]\nafter = b\n[d]\nafter = c\n");
     save(shelf, "a.ini", JOB);
     save(shelf, "a.ini", JOB "after = c\n");
-    assert_non_null(strstr(job_error(job_of(shelf, "a")), "in a circle: a -> c -> b -> a"));
-    assert_non_null(strstr(job_error(job_of(shelf, "b")), "in a circle: b -> a -> c -> b"));
+    assert_non_null(strstr(job_error(job_of(shelf, "a")), "dependency cycle: a -> c -> b -> a"));
+    assert_non_null(strstr(job_error(job_of(shelf, "b")), "dependency cycle: b -> a -> c -> b"));
     assert_null(job_of(shelf, "a")->settings->after);
     assert_null(job_error(job_of(shelf, "d")));
     save(shelf, "a.ini", JOB);
     assert_int_equal(catalog_error_count(shelf->catalog), 0);
     assert_null(job_error(job_of(shelf, "b")));
     save(shelf, "self.ini", JOB "after = self\n");
-    ASSERT_TEXT(shelf->problems, "jobs/self.ini:1:1: 'after' goes in a circle: self -> self\n");
+    ASSERT_TEXT(shelf->problems,
+                "jobs/self.ini:1:1: 'after' has a dependency cycle: self -> self\n");
 }
 
 static void a_long_circle_is_shortened(void **state) {

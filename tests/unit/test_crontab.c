@@ -145,12 +145,12 @@ static void a_bad_line_costs_that_line_alone(UNUSED void **state) {
         {"0 5 * * * /bin/a b", "tab:2:11: expected a user"},
         {"0 5 * * * root", "expected a user and then a command"},
         {"0 5 * * * root %in", "the command is missing"},
-        {"export A=1", "without 'export'"},
+        {"export A=1", "'export' is not allowed"},
         {"garbage", "tab:2:1: "},
         {"# polycron: timeuot = 1h\n@daily root a", "tab:2:13: unknown key 'timeuot'"},
         {"# polycron: timeout = soon\n@daily root a", "tab:2:23: "},
         {"# polycron: user nobody\n@daily root a", "expected key = value"},
-        {"# polycron: command = b\n@daily root a", "the one on the job's line"},
+        {"# polycron: command = b\n@daily root a", "write the command on the job's line"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         AUTO_TAB *tab = tab_with(SOURCE_SYSTEM_CRONTAB, NULL);
@@ -168,7 +168,7 @@ static void what_is_probably_a_slip_draws_a_warning(UNUSED void **state) {
         {"@daily tar cf x-$(date +%F)", ":1:25: warning: as in cron, the command ends"},
         {"PATH=$PATH:/opt\n@daily a", ":1:6: warning: nothing is expanded"},
         {"A=\"b\" # c\n@daily a", "the quotes are part of the value"},
-        {"a-b=1\n@daily a", "no variable named 'a-b'"},
+        {"a-b=1\n@daily a", "'a-b' is not a valid name"},
         {"MAILTO=$OPS\n@daily a", "$OPS is not set"},
         {"# polycron: timeout = 1h\n\n@daily a", ":1:1: warning: this comment has no effect"},
         {"@daily root a", "no user column"},
@@ -206,7 +206,7 @@ static void a_line_keeps_its_name(UNUSED void **state) {
         assert_string_equal(names_of(tab, STEPS[i][0]), STEPS[i][1]);
     }
     assert_holds(tab->problems.data,
-                 "ann:3:9: warning: the name 'db' is taken by the job on line 2");
+                 "ann:3:9: warning: the name 'db' is already used by the job on line 2");
 }
 
 /* Each step is a crontab, and a letter for each of its lines. A letter stands for the same name in

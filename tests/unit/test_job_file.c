@@ -304,7 +304,7 @@ static void a_mistake_names_its_place_and_costs_only_its_job(UNUSED void **state
         {JOB "  user = bob", "4:3: this looks like a key"},
         {JOB "\tUSER: bob", "4:2: this looks like a key"},
         {JOB "user =", "4:7: 'user' needs a value"},
-        {JOB "user = a:b", "4:9: a user name cannot hold ':'"},
+        {JOB "user = a:b", "4:9: a user name cannot contain ':'"},
         {JOB "overlap = \"no\"", "4:12: expected skip, queue, replace or allow, not 'no'"},
         {JOB "nice = 20", "4:8: expected a whole number from -20 to 19"},
         {JOB "umask = 8", "4:9: expected an octal mask"},
@@ -316,7 +316,7 @@ static void a_mistake_names_its_place_and_costs_only_its_job(UNUSED void **state
         {JOB "timezone = Mars/Olympus", "4:12: "},
         {JOB "not-after = tomorrow", "4:13: "},
         {JOB "not-before = 2031-01-01\nnot-after = 2030-01-01", "5:13: not-after is earlier"},
-        {JOB "except = @reboot", "4:10: @reboot names no day"},
+        {JOB "except = @reboot", "4:10: @reboot cannot be used as an exception"},
         {JOB "* * * * * ls", "4:1: expected key = value, or [name] (polycron import"},
         {"schedule = every 1s\njitter = 1d\ncommand = true", "3:10: the jitter spans more than"},
         {"schedule = snap: \xC2\xA0mon,25:00\ncommand = true", "2:23: "},
@@ -366,7 +366,7 @@ static void a_bad_default_breaks_every_job_and_is_told_once(UNUSED void **state)
 static void a_nul_byte_cannot_shorten_a_command(UNUSED void **state) {
     static const char TEXT[] = "schedule = daily\ncommand = rm -r /tmp\0/x\n";
     AUTO_PARSED *parsed = parse_bytes(TEXT, sizeof TEXT - 1, SIZE_MAX);
-    assert_true(text_starts_with(job_error(parsed->file.jobs), "a.b.ini:2:21: a NUL byte"));
+    assert_true(text_starts_with(job_error(parsed->file.jobs), "a.b.ini:2:21: found a NUL byte"));
 }
 
 static void limits_are_refused(UNUSED void **state) {
@@ -389,7 +389,8 @@ static void limits_are_refused(UNUSED void **state) {
 static void exported_files_draw_warnings(UNUSED void **state) {
     AUTO_PARSED *parsed =
         parse("schedule = daily\ncommand = \"/bin/ls -l\"\ndescription = caf\xe9\n");
-    assert_non_null(strstr(parsed->problems.data, "2:11: warning: the quotes reach the shell"));
+    assert_non_null(
+        strstr(parsed->problems.data, "2:11: warning: the quotes are passed to the shell"));
     assert_non_null(strstr(parsed->problems.data, "3:15: warning: the description is not UTF-8"));
     assert_string_equal(job_command(parsed->file.jobs), "\"/bin/ls -l\"");
 }
@@ -401,7 +402,7 @@ static void each_job_is_warned_of_its_own_schedule(UNUSED void **state) {
     assert_non_null(strstr(parsed->problems.data, "a.b.ini:3:12: warning: ambiguous"));
     assert_non_null(strstr(parsed->problems.data, "a.b.ini:5:12: warning: ambiguous"));
     assert_true(
-        text_ends_with(parsed->problems.data, "7:12: warning: job 'c' has no further event\n"));
+        text_ends_with(parsed->problems.data, "7:12: warning: job 'c' has no future events\n"));
     assert_true(job_is_ambiguous(parsed->file.jobs));
 }
 

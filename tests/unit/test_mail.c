@@ -22,7 +22,7 @@ static void each_list_gives_its_mailboxes_or_the_place_of_its_error(UNUSED void 
         {"a -oQ/tmp", "2: an address cannot start with -"},
         {"A <-oQ/tmp>", "3: an address cannot start with -"},
         {"(x)-t", "3: an address cannot start with -"},
-        {"a\nBcc: b", "1: an address cannot hold a control character"},
+        {"a\nBcc: b", "1: an address cannot contain a control character"},
         {"a, \"Doe <j>", "3: this quote is never closed"},
         {"a (b", "2: this ( is never closed"},
         {"A <a", "2: expected one address between < and >"},

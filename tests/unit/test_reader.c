@@ -213,22 +213,22 @@ static void lies_are_refused(void **state) {
         ReaderRecord lie;
     } IN_CRONTAB[] =
         {
-            {"not the helper's to set", KEY(KEY_USER, "root")},
+            {"not allowed to set", KEY(KEY_USER, "root")},
             {"cannot have 'pam'", KEY(KEY_PAM, "")},
             {"cannot have 'holidays'", KEY(KEY_HOLIDAYS, "/etc/shadow")},
             {"cannot have 'wake'", KEY(KEY_WAKE, "yes")},
             {"kill-after of at most", KEY(KEY_KILL_AFTER, "1s", .time = USEC_PER_DAY)},
             {"'jitter' is out of range", KEY(KEY_JITTER, "1s", .time = INT64_MAX)},
-            {"too often", KEY(KEY_AFTER_LAST, "1h", .time = 1)},
+            {"too frequent", KEY(KEY_AFTER_LAST, "1h", .time = 1)},
             {"several lines", KEY(KEY_LOCK, "ann/a\nbackup")},
             {"another file", KEY(KEY_AFTER, "ann/at-1")},
-            {"not the user's own", KEY(KEY_AFTER, "backup")},
+            {"does not belong to this user", KEY(KEY_AFTER, "backup")},
             {"is repeated", KEY(KEY_COMMAND, "true")},
             {"absolute path", KEY(KEY_SHELL, "sh")},
             {"more text than the file", KEY(KEY_CONDITION, TEN_TIMES(TEN_TIMES("ab")))},
             {"no name", {.kind = READER_RECORD_VARIABLE, .text = "=x"}},
             {"field end", {.kind = READER_RECORD_END}},
-            {"not the user's own", BROKEN_JOB("anna/x", "/spool/ann: bad")},
+            {"does not belong to this user", BROKEN_JOB("anna/x", "/spool/ann: bad")},
             {"without /", BROKEN_JOB("ann/x/y", "/spool/ann: bad")},
             {"two jobs are named", BROKEN_JOB("ann/j", "/spool/ann: bad")},
             {"another file", BROKEN_JOB("ann/x", "/etc/crontab: bad")},
@@ -238,8 +238,8 @@ static void lies_are_refused(void **state) {
         },
       IN_AT_FILE[] = {
           {"exactly one event", KEY(KEY_SCHEDULE, "x", .schedule = line)},
-          {"not the helper's to set", KEY(KEY_PAM, "")},
-          {"not the helper's to set", KEY(KEY_RETRIES, "5")},
+          {"not allowed to set", KEY(KEY_PAM, "")},
+          {"not allowed to set", KEY(KEY_RETRIES, "5")},
           {"too many jobs", BROKEN_JOB("ann/x", "/at/4001-1: bad")},
       };
     for (size_t i = 0; i < COUNT_OF(IN_CRONTAB); i++) {

@@ -20,8 +20,8 @@ static bool is_admitted(const AtSubmission *submission, Error *error) {
     const UserAccount user = {.name = (char *)submission->request.user, .uid = submission->owner};
     return submission->owner == OWNER_DAEMON ||
            user_is_admitted(&user, submission->allow, submission->deny) ||
-           error_set(error, "%.64s may not have jobs here; %.200s and %.200s say who may",
-                     user.name, submission->allow, submission->deny);
+           error_set(error, "%.64s is not allowed to have jobs; see %.200s and %.200s", user.name,
+                     submission->allow, submission->deny);
 }
 
 static bool count_usage(AtSubmission *submission, Error *error) {
@@ -123,7 +123,7 @@ AtOutcome at_files_add(AtSubmission *submission, char **path, Error *error) {
         return AT_DENIED;
     }
     if (!make_directory(submission->directory)) {
-        error_errno(error, "cannot make %s", submission->directory);
+        error_errno(error, "cannot create %s", submission->directory);
         return AT_FAILED;
     }
     AUTO_BUFFER content = {0};

@@ -138,7 +138,7 @@ static void report_sources(Catalog *catalog, const Sources *sources) {
             catalog->wants_retry = true;
         } else if (source->kind == SOURCE_CRONTAB && !source->is_file && source->fd < 0) {
             Error error;
-            error_set(&error, "there is no such crontab; it is read as soon as there is");
+            error_set(&error, "this crontab does not exist; it will be read when it is created");
             const Problem problem =
                 problem_at(SEVERITY_WARNING, &(Place){.path = source->path}, NULL, &error);
             diagnostics_add(catalog->diagnostics, &catalog->source_problems, &problem);

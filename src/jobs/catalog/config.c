@@ -290,8 +290,7 @@ static void on_entry(void *context, const KeyEntry *entry) {
     Error error;
     bool valid = true;
     if (loader->section == SECTION_NONE) {
-        valid =
-            error_set(&error, "'%s' must stand under [daemon], [defaults] or [fleet]", entry->key);
+        valid = error_set(&error, "'%s' must be under [daemon], [defaults] or [fleet]", entry->key);
     } else if (loader->section == SECTION_DAEMON) {
         valid = set_daemon_key(loader, entry, &place, &error);
     } else if (loader->section == SECTION_FLEET) {

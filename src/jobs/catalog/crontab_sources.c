@@ -20,7 +20,7 @@
 bool crontab_name_is_read(const char *name, Error *why) {
     for (; *name != '\0'; name++) {
         if (!(isascii(*name) && isalnum((unsigned char)*name)) && strchr("_-", *name) == NULL) {
-            error_set(why, "as in cron, its name can hold only letters, digits, _ and -");
+            error_set(why, "as in cron, its name can contain only letters, digits, _ and -");
             return false;
         }
     }
@@ -60,7 +60,7 @@ bool spool_trust_file(const Opened *opened, Error *error) {
         return error_hint(error, "chmod 600");
     }
     return status->st_nlink <= 1 ||
-           error_set(error, "refused: %s has a hard link elsewhere", opened->what);
+           error_set(error, "refused: %s has more than one hard link", opened->what);
 }
 
 /* Debian's is open to the group "crontab". With the sticky bit, that cannot touch others' files. */

@@ -107,7 +107,7 @@ static void check_sharing(Graph *graph, Vertex *vertex, const Job *before) {
 
 static char *describe_cycle(Vertex *const *cycle, size_t length, size_t start) {
     Buffer text = {0};
-    buffer_add(&text, "'after' goes in a circle: ");
+    buffer_add(&text, "'after' has a dependency cycle: ");
     for (size_t i = 0; i < MIN(length, (size_t)MOST_NAMES_SHOWN); i++) {
         buffer_printf(&text, "%s -> ", cycle[(start + i) % length]->job->name);
     }

@@ -56,7 +56,7 @@ static void warn_of_extra_days(const HolidayList *list, bool is_calendar, Instan
         const int weekdays = holiday_list_weekdays(list, year);
         if (weekdays > MOST_USUAL_WEEKDAYS) {
             const Error earlier = *error;
-            error_set(error, "the list takes %d weekdays off in %d%s%.300s", weekdays, year,
+            error_set(error, "the list excludes %d weekdays in %d%s%.300s", weekdays, year,
                       earlier.message[0] != '\0' ? ", and " : "", earlier.message);
             break;
         }

@@ -19,10 +19,10 @@ static void refuse_duplicate_name(Generation *generation, Diagnostics *diagnosti
     Error error;
     const uid_t owner = job_origin(job)->owner;
     if (owner == OWNER_DAEMON || owner == job_origin(other)->owner) {
-        error_set(&error, "the name '%s' is taken by the job at %s:%u", job->name, other->path,
-                  other->line);
+        error_set(&error, "the name '%s' is already used by the job at %s:%u", job->name,
+                  other->path, other->line);
     } else {
-        error_set(&error, "the name '%s' is taken", job->name);
+        error_set(&error, "the name '%s' is already used", job->name);
     }
     const Problem problem = problem_at(
         SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
@@ -156,7 +156,7 @@ static void stop_last_good(Generation *generation, Diagnostics *diagnostics, Job
     Job *job = *link;
     Job *next = job->next_in_file;
     Error error;
-    error_set(&error, "its last good version does not run either: %.200s", why->message);
+    error_set(&error, "its last good version cannot run either: %.200s", why->message);
     const Problem problem = problem_at(
         SEVERITY_ERROR, &(Place){.path = job->path, .line = job->line}, job->name, &error);
     diagnostics_add(diagnostics, &file_of_job(job)->problems, &problem);

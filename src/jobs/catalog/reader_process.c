@@ -145,7 +145,7 @@ static bool ask(const Buffer *request, ZoneCache *zones, int cancel_fd, Buffer *
                 Error *error) {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) {
-        return error_errno(error, "cannot make its socket");
+        return error_errno(error, "cannot create its socket");
     }
     AUTO_CLOSE int socket = ends[0];
     const pid_t pid = start_helper(ends[1], zones, error);

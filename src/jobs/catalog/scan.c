@@ -191,7 +191,7 @@ static CatalogFile *record_for(const Visit *visit) {
 
 static void warn_of_unlinked_mount(Visit *visit) {
     Error error;
-    error_set(&error, "the file that is mounted here was replaced, and the new one cannot be seen");
+    error_set(&error, "this bind-mounted file was replaced, and the new file is not visible here");
     error_hint(&error, "mount its directory instead, or edit it in place");
     const Problem problem = about_file(SEVERITY_WARNING, visit->change.after, &error);
     on_problem(visit, &problem);

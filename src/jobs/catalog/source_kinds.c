@@ -72,7 +72,7 @@ static const SourceRules RULES[SOURCE_KIND_COUNT] = {
                       .trust_directory = spool_trust_directory,
                       .read = crontab_read},
     [SOURCE_AT] = {.name = "at",
-                   .directory = "directory of at's jobs",
+                   .directory = "directory of 'at' jobs",
                    .classify_name = classify_at_file,
                    .find_owner = find_at_owner,
                    .files = {.refuses_links = true},

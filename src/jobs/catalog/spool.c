@@ -74,7 +74,8 @@ static SpoolOutcome find_user(const SpoolRequest *request, UserAccount *account,
         if (account->name[0] != '.' && strchr(account->name, '/') == NULL) {
             return SPOOL_DONE;
         }
-        error_set(error, "crontab: no file can be named after the user `%.64s'", account->name);
+        error_set(error, "crontab: the user name `%.64s' cannot be used as a file name",
+                  account->name);
         return SPOOL_FAILED;
     }
     if (errno != 0) {
@@ -128,7 +129,7 @@ static SpoolOutcome list(const char *path, const UserAccount *account, Buffer *c
         return fail_on("read", path, error);
     }
     if (!S_ISREG(status.st_mode) || (status.st_nlink > 1 && status.st_uid != account->uid)) {
-        error_set(error, "crontab: %s is no regular file of its own", path);
+        error_set(error, "crontab: %s is not a regular file, or has another hard link", path);
         return SPOOL_FAILED;
     }
     if (!fd_read_all(fd, SPOOL_FILE_LIMIT, content)) {
@@ -208,6 +209,6 @@ SpoolOutcome spool_serve(Spool *spool, const SpoolRequest *request, char **user,
     } else {
         error_set(error, "The user %s cannot use this program (crontab)", account.name);
     }
-    error_hint(error, "%.100s and %.100s say who may", spool->allow, spool->deny);
+    error_hint(error, "see %.100s and %.100s", spool->allow, spool->deny);
     return SPOOL_DENIED;
 }

@@ -175,7 +175,7 @@ static FileOutcome read_through_link(const FileRequest *request, Buffer *content
     AUTO_FREE char *parent = text_copy_part(target, (size_t)(name - target));
     AUTO_CLOSE int directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (directory < 0) {
-        return failed(error, "open the directory that the link leads to");
+        return failed(error, "open the directory of the link's target");
     }
     if (request->directory != AT_FDCWD && !trusted_descriptor(directory, parent, error)) {
         return FILE_REFUSED;

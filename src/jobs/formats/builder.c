@@ -80,8 +80,9 @@ static void take_schedule(Builder *builder, const RawValue *value, const SyntaxO
     }
     ARRAY_PUSH(&builder->schedules, schedule);
     if (value->key == KEY_EXCEPT && schedule_is_at_boot(schedule)) {
-        section_errors_add_message(errors, SEVERITY_ERROR, &value->place,
-                                   "@reboot names no day to leave out");
+        section_errors_add_message(
+            errors, SEVERITY_ERROR, &value->place,
+            "@reboot cannot be used as an exception, because it has no days");
     }
 }
 
@@ -121,7 +122,9 @@ static void take_varying(Builder *builder, KeyId key, const SyntaxOptions *optio
         return;
     }
     Error error;
-    error_set(&error, "of more than %d inherited lines, none may depend on the job, as H does",
+    error_set(&error,
+              "with more than %d inherited lines, no line may use a value that depends on the job, "
+              "such as H",
               MOST_VARYING_LINES);
     section_errors_add_error(errors, &defaults_value(builder->inherited, key)->place, &error);
 }
@@ -213,7 +216,7 @@ static void check_sharing(const Builder *builder, const Job *job, SectionErrors 
         error_hint(&error, "add a [fleet] section with etcd = URL to the config file");
     } else if (job->settings->after_boot != USEC_INFINITY || timetable_is_at_boot(&timetable)) {
         error_set(&error, "a job that runs at boot cannot have run-on = one");
-        error_hint(&error, "each host has its own boots, so give this job run-on = each");
+        error_hint(&error, "each host boots separately, so set run-on = each");
     } else {
         return;
     }
@@ -224,7 +227,7 @@ static void warn_of_no_event(const Builder *builder, const Job *job, Instant bef
                              SectionErrors *errors) {
     AUTO_FREE char *message =
         before == INSTANT_NEVER
-            ? text_format("job '%s' has no further event", job->name)
+            ? text_format("job '%s' has no future events", job->name)
             : text_format("job '%s' has no event before the year %d, and perhaps none at all",
                           job->name, civil_date(zone_day(job->settings->zone, before)).year);
     section_errors_add_message(errors, SEVERITY_WARNING, &value_of(builder, KEY_SCHEDULE)->place,
@@ -233,9 +236,9 @@ static void warn_of_no_event(const Builder *builder, const Job *job, Instant bef
 
 static bool has_budget_left(const Builder *builder, SectionErrors *errors) {
     if (work_budget_is_spent(&builder->budget)) {
-        section_errors_add_message(
-            errors, SEVERITY_ERROR, &errors->header,
-            "the schedules up to here are too hard to work out for a user's jobs");
+        section_errors_add_message(errors, SEVERITY_ERROR, &errors->header,
+                                   "the schedules up to this line take too long to calculate; "
+                                   "simplify them, or remove some jobs");
     }
     return !work_budget_is_spent(&builder->budget);
 }

@@ -67,7 +67,7 @@ static bool check_name(const Decoder *decoder, const char *name, bool is_broken)
     }
     const char *own = own_part(decoder, name);
     if (own == NULL) {
-        return error_set(decoder->error, "the name '%.128s' is not the user's own", name);
+        return error_set(decoder->error, "the name '%.128s' does not belong to this user", name);
     }
     return job_name_check(own, decoder->error);
 }
@@ -118,11 +118,12 @@ static bool add_value(Decoder *decoder, RawSection *section, KeyId key, const ch
 static bool take_key(Decoder *decoder, const ReaderRecord *record, const char *encoding) {
     const KeyId key = record->key;
     if (key == KEY_USER || (decoder->is_at && !is_key_of_at(key))) {
-        return error_set(decoder->error, "'%s' is not the helper's to set", job_key_name(key));
+        return error_set(decoder->error, "the helper is not allowed to set '%s'",
+                         job_key_name(key));
     }
     if ((key == KEY_AFTER || key == KEY_LOCK) && record->text[0] != '\0' &&
         own_part(decoder, record->text) == NULL) {
-        return error_set(decoder->error, "'%s' names what is not the user's own",
+        return error_set(decoder->error, "'%s' names something that does not belong to this user",
                          job_key_name(key));
     }
     if (!add_value(decoder, &decoder->keys, key, record->text)) {
@@ -157,7 +158,7 @@ static bool check_runs_once(const Job *job, Error *error) {
     const Timetable timetable = job_timetable(job);
     const EventCount events = timetable_count(&timetable, -1, INSTANT_MAX);
     return (job->schedule_count == 1 && events.exact && events.count == 1) ||
-           error_set(error, "a job of 'at' does not have exactly one event");
+           error_set(error, "an 'at' job does not have exactly one event");
 }
 
 static void append_job(Decoder *decoder, Job *job) {

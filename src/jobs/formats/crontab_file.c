@@ -139,7 +139,7 @@ static void take_variable(Parser *parser, const CrontabLine *line) {
         return; /* cron lets no crontab set it */
     }
     if (!text_is_assignment(assignment)) {
-        error_set(&error, "ignored: a shell takes no variable named '%.64s'", line->name);
+        error_set(&error, "ignored: '%.64s' is not a valid name for a shell variable", line->name);
         warn(parser, &place, &error);
     } else if (raw_section_add(&parser->shared, &(KeyEntry){"env", assignment, place, place},
                                &place, &error)) {
@@ -162,7 +162,8 @@ static bool qualify_names(const Parser *parser, RawSection *keys, Place *place, 
         if (parser->is_limited && value->key == KEY_AFTER && !is_there) {
             *place = value->place;
             error_set(error, "no job in this crontab is named '%.128s'", value->text);
-            return error_hint(error, "a comment above its line names a job: '# name: backup'");
+            return error_hint(
+                error, "to name a job, put a comment such as '# name: backup' above its line");
         }
         if (parser->is_limited || is_there) {
             free(value->text);
@@ -209,7 +210,8 @@ static bool complete_keys(Parser *parser, const CrontabLine *line, Place *place,
         return false;
     }
     if (conflict > 0) {
-        error_set(error, "the name '%.128s' is taken by the job on line %zu", line->name, conflict);
+        error_set(error, "the name '%.128s' is already used by the job on line %zu", line->name,
+                  conflict);
         error_hint(error, "this job is named %.200s",
                    crontab_names_get(parser->names, parser->job_count));
         warn(parser, &line->name_place, error);

@@ -127,7 +127,7 @@ static void take_addresses(const Adder *adder, Variable *variable, KeyId key, Bu
     JobSettings unused;
     if (!key_check_length(key, buffer_text(out), &error) ||
         !key_apply(key, buffer_text(out), &unused, NULL, &error)) {
-        error_hint(&error, "%s counts as empty", variable->name);
+        error_hint(&error, "%s is treated as empty", variable->name);
         buffer_set_length(out, 0);
         is_good = false;
     }

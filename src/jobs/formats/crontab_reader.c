@@ -54,7 +54,8 @@ static void on_entry(void *context, const KeyEntry *entry) {
     Error error;
     comment->has_key = true;
     if (key_find(entry->key) == KEY_COMMAND) {
-        error_set(&error, "the command is the one on the job's line");
+        error_set(&error,
+                  "'command' cannot be set in a comment; write the command on the job's line");
     } else if (raw_section_add(&comment->directives->keys, &placed, &place, &error)) {
         return;
     } else if (text_equal(entry->key, "name")) {
@@ -327,10 +328,10 @@ static const char *read_times(CrontabReader *reader, const char *start) {
         return fields + length;
     }
     if (text_starts_with(start, "export ")) {
-        fail(reader, start, "a variable is set without 'export'", "write NAME=value");
+        fail(reader, start, "'export' is not allowed in a crontab", "write NAME=value");
     } else if (*start == '[') {
         fail(reader, start, "expected a job's times, or NAME=value",
-             "a job file is no crontab, and belongs in a job directory");
+             "this looks like a job file, not a crontab; put it in a job directory");
     }
     const Place place = place_of(reader, fields);
     directives_fail(&reader->directives, &place, &error);
@@ -422,7 +423,7 @@ const CrontabLine *crontab_reader_next(CrontabReader *reader) {
         if (*start == '#') {
             read_comment(reader, start);
         } else if (strlen(line->place.source) < length) {
-            fail(reader, strchr(start, '\0'), "a NUL byte: this is not text", "");
+            fail(reader, strchr(start, '\0'), "found a NUL byte, so this is not a text file", "");
             read_job(reader, start);
         } else if (*start == '\0') {
             drop_stray_directives(reader);

@@ -78,7 +78,7 @@ static ReferencedFile *find_file(const DefaultsContext *context, const char *pat
                                  EventFilter filter, const Place *place) {
     const FileResolver *file_resolver = &context->pool->file_resolver;
     Error error;
-    error_set(&error, "no further file can be read here");
+    error_set(&error, "this file is not allowed to refer to other files");
     ReferencedFile *file = file_resolver->find != NULL && origin_user(context->origin) == 0
                                ? file_resolver->find(file_resolver->context, path, filter, &error)
                                : NULL;

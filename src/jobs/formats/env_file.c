@@ -47,7 +47,8 @@ static void read_quoted(Reader *reader, Buffer *value) {
     const char quote = *reader->at++;
     while (*reader->at != quote) {
         if (*reader->at == '\0') {
-            pass_over(reader, start, "its quote is never closed, and takes in all that follows");
+            pass_over(reader, start,
+                      "its quote is never closed, so the rest of the file is part of the value");
             return;
         }
         const char c = *reader->at++;
@@ -107,7 +108,8 @@ static void read_assignment(Reader *reader) {
     AUTO_FREE char *checked = text_format("%.*s=", (int)(end - name), name);
     const bool valid = text_is_assignment(checked);
     if (!valid) {
-        pass_over(reader, name, "a name has only letters, digits and _, and no digit first");
+        pass_over(reader, name,
+                  "a name can contain only letters, digits and _, and cannot start with a digit");
     }
     AUTO_BUFFER value = {0};
     read_value(reader, &value);

@@ -88,7 +88,7 @@ static bool add_dates(HolidayList *list, Date first, Date last, const char *name
     int from = 0;
     int to = 0;
     return find_day(first, &from, error) && find_day(last, &to, error) &&
-           (from <= to || error_set(error, "the range of dates runs backwards")) &&
+           (from <= to || error_set(error, "the range of dates ends before it starts")) &&
            holiday_list_add_days(list, from, to, name, error);
 }
 
@@ -99,12 +99,12 @@ static bool add_schedule(HolidayList *list, const char *text, Syntax syntax, con
     CLEANUP(reading_free) Reading reading = {0};
     Error cause;
     if (!syntax_read(text, &options, &reading, &cause)) {
-        error_set(error, "\"%.60s\" is no date and no schedule: %.300s", text, cause.message);
+        error_set(error, "\"%.60s\" is not a date or a schedule: %.300s", text, cause.message);
         return error_hint(error, "lines look like \"2030-12-25 Christmas\" or \"25 December # "
                                  "Christmas\"");
     }
     if (schedule_is_at_boot(reading.schedule)) {
-        return error_set(error, "@reboot names no day");
+        return error_set(error, "@reboot cannot be used as a holiday, because it has no days");
     }
     if (reading.ambiguity != NULL || reading.caution != NULL) {
         error_set(error, "%s", reading.ambiguity != NULL ? reading.ambiguity : reading.caution);
@@ -316,7 +316,7 @@ static bool add_row(HolidayList *list, const Layout *layout, const Texts *cells,
     DateCell cell;
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         if (!table_read_date(texts[i], layout->zones, &cell)) {
-            return error_set(error, "\"%.60s\" is no date", texts[i]);
+            return error_set(error, "\"%.60s\" is not a date", texts[i]);
         }
         if (!table_settle_date(&cell, texts[i], layout->order, &dates[i], error)) {
             return false;
@@ -457,7 +457,7 @@ bool holiday_file_parse_answer(Buffer *answer, HolidayList *list, Error *error) 
             if (value != NULL && *value != '\0') {
                 error_set(
                     error,
-                    "events that call themselves observances count as days off, such as \"%.60s\"",
+                    "events marked as observances are also treated as holidays, such as \"%.60s\"",
                     value);
             }
             return true;
@@ -475,6 +475,6 @@ bool holiday_file_parse_answer(Buffer *answer, HolidayList *list, Error *error) 
             return false;
         }
     }
-    return error_set(error, "polycron-ical gave up on it: it took too long or too much memory, or "
-                            "libical failed");
+    return error_set(error, "polycron-ical could not read the calendar: it took too long or too "
+                            "much memory, or libical failed");
 }

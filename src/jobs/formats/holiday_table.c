@@ -187,7 +187,7 @@ bool table_settle_date(const DateCell *cell, const char *text, DateOrder order, 
     if (cell->short_year || (!is_clear && (order == ORDER_UNKNOWN || order == ORDER_MIXED))) {
         error_set(error, "\"%s\" %s", text,
                   cell->short_year ? "needs a year of four digits"
-                                   : "could have the day or the month first");
+                                   : "is ambiguous: the day or the month could be first");
         return error_hint(error, "save the dates in the form 2030-12-25");
     }
     if (cell->year_last && (is_clear ? order_of(cell) : order) == ORDER_MONTH_FIRST) {

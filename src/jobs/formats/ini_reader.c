@@ -253,7 +253,8 @@ static char *offer_line(char *out, int size, void *context) {
                 const Place place = place_in(reader, &line, line.text);
                 reader->handler->section(reader->handler->context, NULL, &place);
             }
-            complain(reader, &line, strchr(line.text, '\0'), "a NUL byte: this is not text", "");
+            complain(reader, &line, strchr(line.text, '\0'),
+                     "found a NUL byte, so this is not a text file", "");
         } else if (*line.text == '[') {
             read_header(reader, &line);
         } else if (!is_end_or_comment(line.text)) {

@@ -45,8 +45,8 @@ static bool own_user(const KeyUse *use, Error *error) {
 static bool own_name(const KeyUse *use, Error *error) {
     AUTO_FREE char *name = user_keys_own_name(use->user, use->value->text);
     return strchr(name + strlen(use->user) + 1, '/') == NULL ||
-           error_set(error, "'%s' can name only what is %.64s's own", job_key_name(use->value->key),
-                     use->user);
+           error_set(error, "'%s' can name only jobs and locks that belong to %.64s",
+                     job_key_name(use->value->key), use->user);
 }
 
 static bool no_less_nice(const KeyUse *use, Error *error) {
@@ -121,7 +121,8 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_MAIL_ON] = ALLOWED,
     [KEY_MAIL_FROM] = ALLOWED,
     [KEY_USER] = {.allows = own_user},
-    [KEY_GROUP] = {.why_not = "it has all of its user's groups; see sg(1)"},
+    [KEY_GROUP] =
+        {.why_not = "the job has all of its user's groups; use sg(1) to change the primary group"},
     [KEY_DIRECTORY] = ALLOWED,
     [KEY_UMASK] = ALLOWED,
     [KEY_NICE] = INHERITED(no_less_nice),
@@ -132,15 +133,17 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_INPUT] = ALLOWED,
     [KEY_LIKE_CRON] = ALLOWED,
     [KEY_ENABLED] = ALLOWED,
-    [KEY_HOLIDAYS] = {.why_not = "the daemon would read the file; name the days with 'except'"},
-    [KEY_HOLIDAYS_MATCH] = {.why_not = "it goes with 'holidays'"},
-    [KEY_HOLIDAYS_IGNORE] = {.why_not = "it goes with 'holidays'"},
+    [KEY_HOLIDAYS] =
+        {.why_not =
+             "the daemon does not read holiday files for users; list the days with 'except'"},
+    [KEY_HOLIDAYS_MATCH] = {.why_not = "this key needs 'holidays', which users cannot set"},
+    [KEY_HOLIDAYS_IGNORE] = {.why_not = "this key needs 'holidays', which users cannot set"},
     [KEY_ON_EXCEPT] = ALLOWED,
     [KEY_AFTER] = {.allows = own_name},
     [KEY_AFTER_LAST] = ALLOWED,
     [KEY_AFTER_BOOT] = ALLOWED,
     [KEY_LOCK] = {.allows = own_name},
-    [KEY_OPERATORS] = {.why_not = "only its user and root may see or start it"},
+    [KEY_OPERATORS] = {.why_not = "only the job's user and root may see or start it"},
     [KEY_WAKE] = {.allows = only_no},
     [KEY_STUCK_AFTER] = INHERITED(any),
     [KEY_OVERDUE_AFTER] = ALLOWED,
@@ -157,7 +160,7 @@ static const KeyRule RULES[KEY_COUNT] = {
     [KEY_CPU_QUOTA] = INHERITED(unless_admin_set_it),
     [KEY_TASKS_MAX] = INHERITED(unless_admin_set_it),
     [KEY_RUN_ON] = {.why_not = "only the administrator can share a job with other hosts"},
-    [KEY_PROPERTY] = {.why_not = "systemd would carry it out as root"},
+    [KEY_PROPERTY] = {.why_not = "systemd would apply the property as root"},
     [KEY_IO_CLASS] = INHERITED(unless_admin_set_it),
 };
 
@@ -175,8 +178,10 @@ void user_keys_inherit(RawSection *inherited, const RawSection *defaults) {
 bool user_keys_check_owner(const char *user, Error *error) {
     uint64_t number;
     return !text_to_number(user, 10, UINT64_MAX, &number) ||
-           error_set(error, "the user `%.64s' cannot have jobs: the name would be read as an id",
-                     user);
+           error_set(
+               error,
+               "the user `%.64s' cannot have jobs: the name would be read as a numeric user ID",
+               user);
 }
 
 bool user_keys_check(const RawSection *keys, const char *user, const RawSection *inherited,

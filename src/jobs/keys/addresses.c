@@ -142,7 +142,7 @@ static bool add_item(const char *text, const Item *item, Addresses *addresses, E
 bool addresses_parse(const char *text, Addresses *addresses, Error *error) {
     for (size_t i = 0; text[i] != '\0'; i++) {
         if (iscntrl((unsigned char)text[i])) {
-            return error_at(error, i, "an address cannot hold a control character");
+            return error_at(error, i, "an address cannot contain a control character");
         }
     }
     for (size_t at = 0; text[at] != '\0'; at += text[at] == ',') {

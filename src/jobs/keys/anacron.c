@@ -51,7 +51,8 @@ bool anacron_parse(const char *text, Anacron *anacron, Error *error) {
     if (!parse_number(strsep(&rest, "-"), HOURS, &anacron->first_hour) ||
         !parse_number(strsep(&rest, " "), HOURS, &anacron->end_hour) ||
         anacron->first_hour >= anacron->end_hour || rest == NULL) {
-        return error_set(error, "START_HOURS_RANGE must be two rising hours, such as 3-22");
+        return error_set(error,
+                         "START_HOURS_RANGE must be two hours in ascending order, such as 3-22");
     }
     anacron->stamp = text + (rest - words);
     return true;

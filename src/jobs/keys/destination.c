@@ -60,7 +60,7 @@ static bool is_reference(const char *text) {
 static bool check_reference(const char *reference, Error *error) {
     for (size_t i = 0; reference[i] != '\0'; i++) {
         if (reference[i] == ' ' || iscntrl((unsigned char)reference[i])) {
-            return error_at(error, i, "env:NAME and file:PATH cannot contain a blank");
+            return error_at(error, i, "env:NAME and file:PATH cannot contain a space");
         }
     }
     const char *name = destination_variable(reference);
@@ -136,13 +136,14 @@ bool destination_check_header(const char *text, Error *error) {
     }
     if (colon == 0 || text[colon] != ':' || text[colon + 1] != ' ' ||
         text[colon + 1 + strspn(text + colon + 1, " ")] == '\0') {
-        error_at(error, colon, "expected a header's name, a colon, a blank and a value");
+        error_at(error, colon, "expected a header's name, a colon, a space and a value");
         return error_hint(error, "as in Authorization: Bearer TOKEN");
     }
     static const char *const FRAMING[] = {"Content-Length:", "Transfer-Encoding:"};
     for (size_t i = 0; i < COUNT_OF(FRAMING); i++) {
         if (strncasecmp(text, FRAMING[i], strlen(FRAMING[i])) == 0) {
-            return error_set(error, "this header depends on the message, so it cannot be set");
+            return error_set(
+                error, "polycron sets this header for each message, so it cannot be overridden");
         }
     }
     for (size_t i = colon; text[i] != '\0'; i++) {

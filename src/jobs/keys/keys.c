@@ -68,7 +68,7 @@ static bool parse_shell(const Input *input, Error *error) {
 /* The path is relative to the job's home directory, and may start with ~. */
 static bool parse_home_path(const Input *input, Error *error) {
     if (input->text[0] == '~' && input->text[1] != '/' && input->text[1] != '\0') {
-        return error_set(error, "~ stands only for the home of the job's user");
+        return error_set(error, "~ can be used only for the home directory of the job's user");
     }
     return parse_text(input, error);
 }
@@ -76,7 +76,7 @@ static bool parse_home_path(const Input *input, Error *error) {
 static bool parse_account(const Input *input, Error *error) {
     const size_t length = strcspn(input->text, ":/,");
     if (input->text[length] != '\0') {
-        error_at(error, length, "a %s name cannot hold '%c'", input->key->name,
+        error_at(error, length, "a %s name cannot contain '%c'", input->key->name,
                  input->text[length]);
         return error_hint(error, "user and group are separate keys, with one name each");
     }
@@ -87,7 +87,7 @@ static bool parse_env_file(const Input *input, Error *error) {
     Input file = *input;
     file.text += input->text[0] == '-';
     if (file.text[0] == ' ' || (file.text[0] == '\0' && file.text != input->text)) {
-        return error_at(error, 1, "expected a path straight after the -");
+        return error_at(error, 1, "expected a path directly after the -");
     }
     return parse_home_path(&file, error);
 }
@@ -149,7 +149,7 @@ static bool parse_header(const Input *input, Error *error) {
 static bool parse_env(const Input *input, Error *error) {
     if (!text_is_assignment(input->text)) {
         error_set(error, "expected NAME=value");
-        return error_hint(error, "no quotes round the whole, and no blank before the =");
+        return error_hint(error, "do not quote the whole assignment, or put a space before the =");
     }
     return true;
 }

@@ -54,11 +54,12 @@ bool limits_check_memory(const char *text, Error *error) {
         return true;
     }
     if (!read_size(text, &bytes)) {
-        return error_set(error, "expected a size such as 200M or 1.5G, or a share such as 25%%");
+        return error_set(error,
+                         "expected a size such as 200M or 1.5G, or a percentage such as 25%%");
     }
     if (bytes < MIB) {
         error_set(error, "no command can start in %.64s of memory", text);
-        return error_hint(error, "the least is 1M; a bare number counts bytes");
+        return error_hint(error, "the minimum is 1M; a number with no unit means bytes");
     }
     return true;
 }
@@ -73,7 +74,7 @@ bool limits_check_cpu(const char *text, Error *error) {
         return true;
     }
     error_set(error, "expected a percentage above 0, not '%.64s'", text);
-    return error_hint(error, "50%% is half of one processor, and 200%% is two");
+    return error_hint(error, "50%% is half of one CPU, and 200%% is two");
 }
 
 bool limits_check_tasks(const char *text, Error *error) {
@@ -89,7 +90,7 @@ bool limits_check_property(const char *text, Error *error) {
         const char *start;
         const char *why;
     } OURS[] = {
-        {"ExecStart=", "it is the job's command"},
+        {"ExecStart=", "use the key 'command' instead"},
         {"RemainAfterExit=", "a run ends with its command"},
         {"CollectMode=", "the unit must stay until its result has been read"},
     };

@@ -72,7 +72,8 @@ static bool take_member(Checker *checker) {
         checker->at++;
     }
     return (valid && !starts_range_end(checker->text + checker->at)) ||
-           error_at(checker->error, start, "a range rises from one ASCII character to another");
+           error_at(checker->error, start,
+                    "a range must be two ASCII characters in ascending order");
 }
 
 static bool take_brackets(Checker *checker) {
@@ -158,7 +159,7 @@ static bool take_next(Checker *checker) {
         return true;
     case ')':
         if (checker->open_groups-- == 0) {
-            error_at(checker->error, checker->at - 1, "this ) closes nothing");
+            error_at(checker->error, checker->at - 1, "this ) has no matching (");
             return error_hint(checker->error, "write \\) for the character itself");
         }
         return end_alternative(checker, PREVIOUS_ITEM);

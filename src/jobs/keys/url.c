@@ -53,8 +53,8 @@ bool url_check(const char *url, UrlScheme scheme, Error *error) {
     }
     for (size_t i = 0; url[i] != '\0'; i++) {
         if (url[i] == ' ' || iscntrl((unsigned char)url[i])) {
-            error_at(error, i, "a URL cannot hold a blank or a control character");
-            return error_hint(error, "give one URL, and write a blank as %%20");
+            error_at(error, i, "a URL cannot contain a space or a control character");
+            return error_hint(error, "give one URL, and write a space as %%20");
         }
     }
     /* For HTTP this is only a warning, so that such a job still loads. */

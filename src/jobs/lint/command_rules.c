@@ -107,8 +107,9 @@ bool lint_quoted_command(const LintSubject *subject, UNUSED const ShellText *she
         (strchr("/.$", command[1]) != NULL && strstr(command, " -") == NULL)) {
         return false;
     }
-    error_set(&finding->error,
-              "the quotes reach the shell, which will look for a program with this whole name");
+    error_set(
+        &finding->error,
+        "the quotes are passed to the shell, which will look for a program with this whole name");
     return finding_replace(finding, subject, 0, strlen(command), "%.*s", (int)(close - command - 1),
                            command + 1);
 }
@@ -211,8 +212,8 @@ static bool find_bash_redirection(const LintSubject *subject, const ShellText *s
         const size_t end = file.start + file.length;
         if (arrows > 0 && before != '&' && file.length > 0 && !shell_word_is(shell, file, " 1 ")) {
             found_bashism(subject, finding, offset, 1 + arrows,
-                          "the command runs in the background, so the run is ok whatever happens, "
-                          "and escapes its timeout");
+                          "the command runs in the background, so the run always counts as ok and "
+                          "the timeout does not apply");
             return finding_replace(finding, subject, offset, end - offset, "%.*s 2>&1",
                                    (int)(end - offset - 1), subject->text + offset + 1);
         }

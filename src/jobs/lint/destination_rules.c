@@ -68,7 +68,8 @@ bool lint_url_login(const LintSubject *subject, UNUSED const ShellText *shell, F
 bool lint_two_urls(const LintSubject *subject, UNUSED const ShellText *shell, Finding *finding) {
     for (const char *at = subject->text; (at = strpbrk(at, ",;")) != NULL; at++) {
         if (url_check(at + 1, URL_HTTP, &(Error){0})) {
-            error_set(&finding->error, "this is read as one URL, so the second gets nothing");
+            error_set(&finding->error,
+                      "this is read as one URL, so nothing is sent to the second one");
             error_hint(&finding->error, is_ping(subject) ? "a job can have only one ping-url"
                                                          : "give each URL its own alert-url line");
             return true;
@@ -97,9 +98,9 @@ bool lint_literal_secret(const LintSubject *subject, UNUSED const ShellText *she
         const bool is_reference = !isalnum((unsigned char)at[-1]) && at[-1] != '-' &&
                                   (text_starts_with(at, "env:") || text_starts_with(at, "file:/"));
         if (is_reference || is_shell_variable(at, at[-1])) {
-            error_set(&finding->error, "%s is sent as it is written",
+            error_set(&finding->error, "%s is sent literally, not expanded",
                       is_reference ? "this env: or file:" : "a $ and what follows it");
-            error_hint(&finding->error, "env:NAME or file:PATH can stand for %s",
+            error_hint(&finding->error, "env:NAME or file:PATH can only replace %s",
                        subject->target == LINT_HEADER ? "the whole last word of a header"
                                                       : "the whole URL");
             return true;

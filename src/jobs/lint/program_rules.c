@@ -127,7 +127,7 @@ static bool check_name(const Search *search, ShellWord word, const char *name, F
     AUTO_FREE char *usual = spawn_search_path(DEFAULT_PATH);
     AUTO_FREE char *elsewhere = find_in(search, usual, name);
     if (elsewhere == NULL || elsewhere[0] != '/') {
-        error_hint(&finding->error, "install it, or give its whole path");
+        error_hint(&finding->error, "install it, or give its full path");
         return true;
     }
     return finding_replace(finding, search->subject, word.start, word.length, "%s", elsewhere);
@@ -201,12 +201,12 @@ bool lint_ignored_script(const LintSubject *subject, UNUSED const ShellText *she
         strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-");
     const Presence presence = examine(path);
     if (name[plain] != '\0' || presence == MAY_RUN) {
-        error_set(&finding->error, "%.300s never runs: run-parts passes over a name like this",
+        error_set(&finding->error, "%.300s never runs: run-parts ignores files with such a name",
                   path);
         error_hint(&finding->error, "use only letters, digits, _ and -, as in %.*s",
                    (int)MIN(plain, (size_t)64), name);
     } else if (presence == ABSENT) {
-        error_set(&finding->error, "%.300s never runs: it is a link to nothing", path);
+        error_set(&finding->error, "%.300s never runs: it is a broken symbolic link", path);
     } else {
         error_set(&finding->error, "%.300s never runs: it is not executable", path);
         error_hint(&finding->error, "chmod +x %.200s", path);
@@ -215,7 +215,8 @@ bool lint_ignored_script(const LintSubject *subject, UNUSED const ShellText *she
 }
 
 bool lint_anacron(const LintSubject *subject, UNUSED const ShellText *shell, Finding *finding) {
-    error_set(&finding->error, "anacron runs the scripts in %.200s, so their failures are not seen",
+    error_set(&finding->error,
+              "anacron runs the scripts in %.200s, so polycron does not see their failures",
               subject->text);
     error_hint(&finding->error, "install polycron-cron, or set anacrontab in [daemon]");
     return true;

@@ -77,19 +77,21 @@ bool unit_is_supported(const JobSettings *settings, Error *error) {
         {"cpuset", NULL, "Allowed*"},
     };
     if (!is_under_systemd()) {
-        return error_set(error, "%s needs systemd, which does not run here",
+        return error_set(error, "%s needs systemd, which is not running on this machine",
                          limits_first_key(settings));
     }
     for (size_t i = 0; i < COUNT_OF(limits); i++) {
         if ((limits[i].key != NULL || has_property(settings, limits[i].properties)) &&
             !has_controller(limits[i].controller)) {
             return error_set(error,
-                             "its limit needs the cgroup controller '%s', which systemd lacks here",
+                             "its limit needs the cgroup controller '%s', which is not available "
+                             "to systemd on this machine",
                              limits[i].controller);
         }
     }
     return !unit_needs_namespace(settings) || host_can_make_namespace() ||
-           error_set(error, "its sandbox needs a mount namespace, and none can be made here");
+           error_set(error,
+                     "its sandbox needs a mount namespace, and this machine cannot create one");
 }
 
 /* Each property is written in both sections, because only systemd knows where it belongs. The blank

@@ -50,7 +50,7 @@ bool lint_variable_comment(const LintSubject *subject, UNUSED const ShellText *s
     if (subject->in_crontab && rest > subject->text && rest[strspn(rest, " \t")] != '\0' &&
         !text_ends_with(rest, (char[]){subject->text[0], '\0'})) {
         error_set(&finding->error,
-                  "the quotes are part of the value, as they do not go round all of it");
+                  "the quotes are part of the value, because they do not enclose the whole value");
         return true;
     }
     return false;
@@ -102,11 +102,11 @@ bool lint_tz_variable(const LintSubject *subject, UNUSED const ShellText *shell,
         (is_utc(zone) && is_utc(own))) {
         return false;
     }
-    error_set(&finding->error, "TZ reaches the command, but does not move the schedule from %.64s",
-              own);
+    error_set(&finding->error,
+              "TZ is passed to the command, but the schedule still uses the time zone %.64s", own);
     /* An offset such as UTC+9 has a warning of its own, and should not be copied. */
     const bool is_offset = strchr(zone, '/') == NULL && strpbrk(zone, "+-") != NULL;
-    error_hint(&finding->error, "to move it, write: %s%.64s",
+    error_hint(&finding->error, "to change the schedule's time zone, write: %s%.64s",
                subject->in_crontab ? "CRON_TZ=" : "timezone = ", is_offset ? "AREA/CITY" : zone);
     return true;
 }
@@ -149,6 +149,6 @@ bool lint_no_expansion(const LintSubject *subject, UNUSED const ShellText *shell
     error_hint(&finding->error, "%s",
                !is_path ? "write the value in full, or set it in the command"
                : text_equal(subject->name, "expect-file") ? "write * for a part that varies"
-                                                          : "~/ stands for the user's home");
+                                                          : "use ~/ for the user's home directory");
     return true;
 }

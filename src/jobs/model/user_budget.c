@@ -10,7 +10,7 @@ static bool take_zone(UserBudget *budget, const Zone *zone, Error *error) {
         }
     }
     if (budget->zone_count == MOST_USER_ZONES) {
-        return error_set(error, "a user's jobs can be in %d time zones", MOST_USER_ZONES);
+        return error_set(error, "a user's jobs can use at most %d time zones", MOST_USER_ZONES);
     }
     budget->zones[budget->zone_count++] = zone;
     return true;
@@ -24,7 +24,8 @@ bool user_budget_take(UserBudget *budget, const Job *job, Error *error) {
         events += schedule_most_in_minute(timetable.schedules[i]);
     }
     if (budget->events + events > MOST_EVENTS_A_MINUTE) {
-        return error_set(error, "too often: a user's jobs can have %d events a minute in all",
+        return error_set(error,
+                         "too frequent: a user's jobs can have at most %d events a minute in total",
                          MOST_EVENTS_A_MINUTE);
     }
     if (!take_zone(budget, job->settings->zone, error)) {
