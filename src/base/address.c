@@ -36,7 +36,8 @@ bool address_parse(const char *text, Address *address, Error *error) {
         }
         error_set(error, "'%.64s' is not an IP address", host);
     }
-    return error_hint(error, "127.0.0.1:9810 is for this machine alone, and :9810 for all");
+    return error_hint(error,
+                      "127.0.0.1:9810 listens on this machine only, and :9810 on all addresses");
 }
 
 static int listen_on(Address *address) {

@@ -20,7 +20,8 @@ const char *runtime_paths_state(const ConfigFlags *flags, const Config *config, 
         return config->state;
     }
     bus_printf(bus, NOTICE(NOTIFICATION_STATE, LEVEL_WARNING),
-               "the state cannot be kept in %s (%s): history and pauses end with the daemon",
+               "the state cannot be stored in %s (%s): history and pauses will be lost when the "
+               "daemon stops",
                config->state, strerror(errno));
     return NULL;
 }
@@ -37,7 +38,7 @@ bool runtime_paths_socket(const ConfigFlags *flags, const Config *config, Bus *b
     *socket = socket_file_open(name, error);
     if (*socket == NULL) {
         bus_printf(bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "there is no control socket, since %s cannot be written to: %s", folder,
+                   "there is no control socket, because %s is not writable: %s", folder,
                    error->message);
     }
     return true;

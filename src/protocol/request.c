@@ -54,7 +54,7 @@ static bool check_value(const Parameter *parameter, const json_t *value, Error *
     if (parameter->type == PARAMETER_INSTANT) {
         Instant instant;
         return read_instant(value, &instant) ||
-               error_set(error, "'%s' must be an instant as in RFC 3339", name);
+               error_set(error, "'%s' must be a timestamp in RFC 3339 format", name);
     }
     return json_is_boolean(value) || error_set(error, "'%s' must be true or false", name);
 }

@@ -42,7 +42,7 @@ static void failing_takes_alert_after_runs_and_one_success_ends_it(UNUSED void *
     run_to_end(world, RESULT_LOST);
     run_to_end(world, RESULT_KILLED);
     run_to_end(world, RESULT_SKIPPED);
-    expect(world, HEALTH_OK, "no success yet");
+    expect(world, HEALTH_OK, "not succeeded yet");
     run_to_end(world, RESULT_TIMEOUT);
     expect(world, HEALTH_FAILING, "3 runs in a row have failed; run 5 timed out");
     assert_int_equal(entry_health_since(world->slots[0].entry), world->now.wall);
@@ -85,7 +85,7 @@ static void three_skips_in_a_row_are_stuck(UNUSED void **state) {
     world_run(world, 0);
     expect(world, HEALTH_OK, "");
     world_pass(world, USEC_PER_SEC);
-    expect(world, HEALTH_STUCK, "has made 3 events in a row be skipped");
+    expect(world, HEALTH_STUCK, "is still running, so 3 events in a row were skipped");
     world_write_job(world, 0, "schedule = minutely\nstuck-after = 2h");
     expect(world, HEALTH_STUCK, "has not ended yet");
     world_pass(world, USEC_PER_HOUR);
@@ -99,12 +99,12 @@ static void a_job_that_never_gets_its_lock_is_stuck(UNUSED void **state) {
     world_write_job(world, 1, "after-last = 1y\nlock = a");
     world_write_job(world, 0, "schedule = hourly\nlock = a");
     world_pass_until(world, "2027-01-01 04:00");
-    expect(world, HEALTH_STUCK, "waits for the lock a");
+    expect(world, HEALTH_STUCK, "is waiting for the lock a");
     world_kill(world, 0);
     world_pass_until(world, "2027-01-01 07:30");
     expect(world, HEALTH_FAILING, "it became stuck, and nothing has succeeded since");
     world_pass_until(world, "2027-01-01 08:00");
-    expect(world, HEALTH_STUCK, "waits for the lock a");
+    expect(world, HEALTH_STUCK, "is waiting for the lock a");
     world_pass_until(world, "2027-01-02 00:30");
     expect(world, HEALTH_OK, "");
 }
@@ -256,7 +256,7 @@ static void a_condition_that_always_says_no_turns_trouble_off_quietly(UNUSED voi
     world_pass_until(world, "2027-03-05 12:00");
     const size_t sent = alerts(world);
     world_pass(world, USEC_PER_WEEK);
-    expect(world, HEALTH_OFF, "its condition keeps saying no");
+    expect(world, HEALTH_OFF, "its condition keeps skipping it");
     assert_int_equal(alerts(world), sent);
     run_to_end(world, RESULT_FAILED);
     expect(world, HEALTH_FAILING, "2 runs in a row have failed");
@@ -300,9 +300,9 @@ static void a_missed_event_of_a_job_that_never_runs_is_no_trouble(UNUSED void **
     world->slots[0].result = RESULT_SKIPPED;
     world_write_job(world, 0, "schedule = 03:00");
     world_pass(world, USEC_PER_DAY);
-    expect(world, HEALTH_OK, "no success yet");
+    expect(world, HEALTH_OK, "not succeeded yet");
     world_set_clock(world, at("2027-01-02 12:00"));
-    expect(world, HEALTH_OFF, "its condition keeps saying no");
+    expect(world, HEALTH_OFF, "its condition keeps skipping it");
     assert_int_equal(alerts(world), 0);
 }
 

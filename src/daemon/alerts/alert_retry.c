@@ -125,10 +125,10 @@ static void on_queue_changed(void *context, AlertQueue *queue) {
 
 static void log_overflow(void *context, const Alert *alert) {
     AUTO_FREE char *owner = user_limits_owner(alert->job);
-    bus_printf(
-        ((AlertRetry *)context)->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_ERROR),
-        "%zu MiB of alerts about the jobs of %s wait for %s channels; further ones are dropped",
-        USER_QUOTA_LIMIT / MIB, owner, alert->as_job ? "that user's" : "the default");
+    bus_printf(((AlertRetry *)context)->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_ERROR),
+               "%zu MiB of alerts about the jobs of %s are queued for %s channels; further alerts "
+               "are dropped",
+               USER_QUOTA_LIMIT / MIB, owner, alert->as_job ? "that user's" : "the default");
 }
 
 static void log_attempt(const Attempt *attempt, Level level, const char *what) {
@@ -151,13 +151,14 @@ static void log_attempt(const Attempt *attempt, Level level, const char *what) {
 static void note_answer(Attempt *attempt, const DeliveryReport *report, Instant now) {
     AlertQueue *queue = attempt->queue;
     if (!report->delivered) {
-        attempt->refusal = text_format("refused, and not tried again: %s", report->answer.message);
+        attempt->refusal =
+            text_format("refused, and will not be retried: %s", report->answer.message);
         AUTO_FREE char *what = text_format("failed: %s", attempt->refusal);
         log_attempt(attempt, LEVEL_ERROR, what);
     } else if (report->refusal != REFUSAL_NONE) {
         log_attempt(attempt, LEVEL_WARNING, report->answer.message);
     } else if (!queue->channel->follows_runs || queue->error != NULL) {
-        log_attempt(attempt, LEVEL_INFO, "went out");
+        log_attempt(attempt, LEVEL_INFO, "was sent");
     }
     rate_limit_note_sent(&queue->rate_limit, attempt->alerts.count, now);
     free(queue->error);
@@ -182,7 +183,7 @@ static void note_failure(Attempt *attempt, const DeliveryReport *report, Instant
         queue->taken_up_to = alert->id;
     }
     if (expired > 0) {
-        buffer_printf(&what, "%zu given up after a day", expired);
+        buffer_printf(&what, "%zu dropped after a day of retries", expired);
     } else {
         buffer_add(&what, "the next try is in ");
         timespan_format(&what, queue->rate_limit.backoff.due - now, USEC_PER_SEC);

@@ -94,7 +94,7 @@ static void finish(AlertSender *sender) {
     if (report->delivered && sender->refused_with != NULL) {
         report->refusal = REFUSAL_CERTAIN;
         error_set(&report->answer,
-                  "went out in a short form, after the whole message was refused: %s",
+                  "was sent in a short form, because the full message was refused: %s",
                   sender->refused_with);
     }
     sender->batch.done(sender->batch.context, &sender->report);
@@ -211,7 +211,7 @@ static void begin(AlertSender *sender) {
     AlertSenders *senders = sender->senders;
     const AlertBatch *batch = &sender->batch;
     sender->report = (DeliveryReport){0};
-    error_set(&sender->report.answer, "its supervisor gave no answer");
+    error_set(&sender->report.answer, "the process that sends the alert gave no answer");
     if (batch->count > 1 && senders->worker == NULL) {
         senders->worker = worker_new(senders->loop, "alerts");
     }

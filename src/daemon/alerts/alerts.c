@@ -184,7 +184,7 @@ static Instant evaluate_missing(Alerts *alerts, AlertState *state, Instant now) 
     for (int to_owner = 0; to_owner < 2; to_owner++) {
         const Audience *audience = &state->audiences[to_owner];
         AUTO_FREE char *reason =
-            text_format("no file has it any more; the last alert said that it was %s",
+            text_format("the job is no longer in any file; the last alert said that it was %s",
                         health_name(audience->history.health));
         const Alert alert = {.job = state->job,
                              .reason = reason,
@@ -208,7 +208,7 @@ static void post_about_daemon(const Alerts *alerts, Alert alert, const Texts *tr
         buffer_printf(&reason, "%s%s", i > 0 ? "; and " : "", troubles->items[i]);
     }
     alert.job = DAEMON_SUBJECT;
-    alert.reason = troubles->count > 0 ? reason.data : "it has no trouble any more";
+    alert.reason = troubles->count > 0 ? reason.data : "the daemon has no problems any more";
     alert.health = troubles->count > 0 ? HEALTH_FAILING : HEALTH_OK;
     alert.changes = alert.health != alert.previous;
     AUTO_ROUTES routes = routes_of_defaults(config_default_settings(*alerts->parts.config));
@@ -430,8 +430,10 @@ static void warn_of_unset_variables(const Alerts *alerts, const char *lines) {
     for (char *rest = copy, *line; (line = strtok_r(rest, "\n", &rest)) != NULL;) {
         const char *name = destination_variable(line);
         if (name != NULL && getenv(name) == NULL) {
-            bus_printf(alerts->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_WARNING),
-                       "the config uses env:%s, but the daemon has no such variable", name);
+            bus_printf(
+                alerts->parts.bus, NOTICE(NOTIFICATION_ALERT, LEVEL_WARNING),
+                "the config uses env:%s, but that variable is not set in the daemon's environment",
+                name);
         }
     }
 }

@@ -152,7 +152,7 @@ static void add_argument(Buffer *out, const char *name) {
 void message_add_details(Buffer *out, const Message *message) {
     const Alert *alert = message->jobs[0].latest;
     if (message->is_short) {
-        buffer_add(out, "This is a short form, because the whole message was refused.\n");
+        buffer_add(out, "This is a short form, because the full message was refused.\n");
     }
     if (message->count > 1) {
         Instant first = alert->since;
@@ -160,7 +160,8 @@ void message_add_details(Buffer *out, const Message *message) {
             first = MIN(first, message->jobs[i].latest->since);
         }
         add_time(out, "Earliest change: ", first);
-        buffer_printf(out, "More: polycron health%s\n", message->fleet != NULL ? " --fleet" : "");
+        buffer_printf(out, "Details: polycron health%s\n",
+                      message->fleet != NULL ? " --fleet" : "");
         return;
     }
     buffer_printf(out, "Health: %s", state_name(alert));
@@ -173,7 +174,7 @@ void message_add_details(Buffer *out, const Message *message) {
     } else if (alert->last_success != 0) {
         add_time(out, "Last success: ", alert->last_success);
     }
-    buffer_printf(out, "More: polycron %s",
+    buffer_printf(out, "Details: polycron %s",
                   is_about_host(alert)          ? "hosts"
                   : alert->health == HEALTH_OFF ? "changes"
                                                 : "status");

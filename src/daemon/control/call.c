@@ -164,7 +164,7 @@ bool call_commit(const Call *call) {
     const char *error = store_error(call->view->store);
     if (error != NULL) {
         peer_refuse(call->peer, "not-saved",
-                    "'%s' has taken effect, but a restart of the daemon would undo it, as the "
+                    "'%s' has taken effect, but a restart of the daemon would undo it, because the "
                     "state cannot be saved: %s",
                     call->request.method, error);
     }

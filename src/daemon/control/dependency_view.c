@@ -34,8 +34,8 @@ static bool add_state_phrase(Buffer *out, const Call *call, const Entry *entry) 
         [RESULT_LOST] = "was lost"};
     if (entry_is_busy(entry) && job_is_usable(entry->job)) {
         buffer_add(out, entry->running > 0                               ? "is running"
-                        : entry_find_pending(entry, STAGE_RETRY) != NULL ? "waits for its retry"
-                                                                         : "waits its turn");
+                        : entry_find_pending(entry, STAGE_RETRY) != NULL ? "is waiting for a retry"
+                                                                         : "is queued");
         return false;
     }
     if (!entry_has_events(entry) || entry->state.paused) {
@@ -62,32 +62,30 @@ bool dependency_explain_reason(Buffer *why, const Call *call, const Entry *entry
     const WaitReason wait_reason = planner_wait_reason(call->view->planner, entry);
     if (wait_reason.holder != NULL) {
         const Run *run = wait_reason.holder;
-        buffer_printf(why, "It waits for the lock %s, held by %s.", wait_reason.lock,
+        buffer_printf(why, "It is waiting for the lock %s, held by %s.", wait_reason.lock,
                       run->entry != NULL                 ? name_for(call, run->entry)
                       : call_sees_run(call, run->record) ? run->record->job
                                                          : "another job");
     } else if (wait_reason.lock != NULL && entry->is_mirror) {
-        buffer_printf(why, "It waits for the lock %s.", wait_reason.lock);
+        buffer_printf(why, "It is waiting for the lock %s.", wait_reason.lock);
     } else if (wait_reason.lock != NULL) {
-        buffer_printf(why, "It waits for the lock %s, behind %s, which was due first.",
+        buffer_printf(why, "It is waiting for the lock %s, behind %s, which was due first.",
                       wait_reason.lock, name_for(call, wait_reason.ahead));
     } else if (wait_reason.owner_limit > 0) {
-        buffer_printf(why,
-                      "It is due, and waits its turn: its owner may have %zu going at once"
-                      " (%s).",
+        buffer_printf(why, "It is queued: its owner's limit of simultaneous runs is %zu (%s).",
                       wait_reason.owner_limit,
                       wait_reason.owner_limit == call->view->config->user_limits.running
                           ? "user-max-running"
                           : "a share of max-running");
     } else if (wait_reason.users_limit > 0) {
-        buffer_printf(
-            why,
-            "It is due, and waits its turn: all users together may have %zu going at once (a share of max-running).",
-            wait_reason.users_limit);
+        buffer_printf(why,
+                      "It is queued: the limit of simultaneous runs for all users together is %zu "
+                      "(a share of max-running).",
+                      wait_reason.users_limit);
     } else if (wait_reason.needs_slot && wait_reason.shortage != NULL) {
-        buffer_printf(why, "It is due, and waits its turn: %s.", wait_reason.shortage);
+        buffer_printf(why, "It is queued: %s.", wait_reason.shortage);
     } else if (wait_reason.needs_slot) {
-        buffer_printf(why, "It is due, and waits its turn: %zu runs are going (max-running).",
+        buffer_printf(why, "It is queued: %zu runs are active (max-running).",
                       planner_run_count(call->view->planner));
     } else {
         return false;
@@ -119,7 +117,7 @@ static void add_dependency(Buffer *out, const Call *call, const Entry *entry) {
             best_is_trouble = is_trouble;
         }
     }
-    buffer_add(out, best.length > 0 ? best.data : "the jobs that it comes after");
+    buffer_add(out, best.length > 0 ? best.data : "the jobs in its 'after' key");
     if (awaited > 1) {
         buffer_printf(out, ", and %zu more", awaited - 1);
     }
@@ -157,7 +155,7 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
     if (settings->part_of != NULL) {
         buffer_printf(&triggers, ", or for the next run of %s", settings->part_of);
     } else if (settings->anacron.stamp != NULL) {
-        buffer_add(&triggers, ", or for its turn, which comes once ");
+        buffer_add(&triggers, ", or until it is due, which is once ");
         anacron_describe(&triggers, &settings->anacron);
     } else if (entry_awaits_boot(entry)) {
         buffer_add(&triggers, ", or until ");
@@ -169,7 +167,7 @@ bool dependency_explain_wait(Buffer *why, const Call *call, const Entry *entry) 
         buffer_add(&triggers, ", or for the machine's next boot");
     }
     if (triggers.length > 0) {
-        buffer_printf(why, "It waits %s%s.", triggers.data + strlen(", or "),
+        buffer_printf(why, "It is waiting %s%s.", triggers.data + strlen(", or "),
                       entry->next_start != INSTANT_NEVER ? ", or for its next event" : "");
     }
     return triggers.length > 0;

@@ -22,19 +22,21 @@ static const struct {
     const char *help;
 } FAMILIES[FAMILY_COUNT] = {
     [LAST_SUCCESS] = {"job_last_success_timestamp_seconds",
-                      "When a run of the job last ended ok; 0 if none has."},
-    [LAST_START] = {"job_last_start_timestamp_seconds", "When its latest ended run started."},
-    [LAST_DURATION] = {"job_last_duration_seconds", "How long its latest ended run took."},
+                      "When the job last succeeded; 0 if it never has."},
+    [LAST_START] = {"job_last_start_timestamp_seconds",
+                    "When the job's last finished run started."},
+    [LAST_DURATION] = {"job_last_duration_seconds", "How long the job's last finished run took."},
     [LAST_LATENESS] = {"job_last_lateness_seconds",
-                       "How long after its moment its latest ended run started."},
-    [RESULTS] = {"job_results_total", "Its attempts, and its events that had none, by result."},
+                       "How late the job's last finished run started."},
+    [RESULTS] = {"job_results_total",
+                 "The job's attempts, and its skipped and missed events, by result."},
     [NEXT_EVENT] = {"job_next_event_timestamp_seconds",
-                    "The moment of its next run, if it has one."},
-    [RUNNING] = {"job_running", "How many of its runs are going on."},
-    [PAUSED] = {"job_paused", "Whether it is paused or disabled."},
-    [BROKEN] = {"job_broken", "Whether its file has an error."},
-    [HEALTH] = {"job_health", "1 for the health that it has, and 0 for each other."},
-    [HEALTH_SINCE] = {"job_health_since_timestamp_seconds", "Since when it has had that health."},
+                    "When the job runs next, if it has a next run."},
+    [RUNNING] = {"job_running", "How many runs of the job are active."},
+    [PAUSED] = {"job_paused", "Whether the job is paused or disabled."},
+    [BROKEN] = {"job_broken", "Whether the job's file has an error."},
+    [HEALTH] = {"job_health", "1 for the job's current health, and 0 for the other values."},
+    [HEALTH_SINCE] = {"job_health_since_timestamp_seconds", "When the job's health last changed."},
 };
 
 /* The upper bounds of the histogram of lateness. */
@@ -172,7 +174,7 @@ bool metrics_write_jobs(const Metrics *metrics, size_t *position, JobFilter *sho
 
 static void add_lateness(Buffer *out, const Metrics *metrics) {
     add_heading(out, "lateness_seconds", "histogram",
-                "How long after their moments the runs since the daemon's start began.");
+                "How late runs have started, since the daemon started.");
     for (size_t i = 0; i < COUNT_OF(BUCKETS); i++) {
         buffer_printf(out, "polycron_lateness_seconds_bucket{le=\"%s\"} %" PRIu64 "\n",
                       BUCKETS[i].name, metrics->late_within[i]);
@@ -193,15 +195,15 @@ void metrics_write_daemon(const Metrics *metrics, Buffer *out) {
         {"start_time_seconds", "gauge", "When the daemon started.",
          (uint64_t)(view->started / USEC_PER_SEC)},
         {"jobs", "gauge", "How many jobs there are.", catalog_count(view->catalog)},
-        {"file_errors", "gauge", "How many errors stand in the job files.",
+        {"file_errors", "gauge", "How many errors the job files have.",
          catalog_error_count(view->catalog)},
-        {"running", "gauge", "How many runs are going on.", planner_run_count(view->planner)},
+        {"running", "gauge", "How many runs are active.", planner_run_count(view->planner)},
         {"store_failing", "gauge", "Whether the state cannot be saved.",
          store_error(view->store) != NULL},
         {"troubles", "gauge",
-         "How many things are wrong with the daemon itself, such as a damaged database.",
+         "How many problems the daemon itself has, such as a damaged database.",
          daemon_view_trouble_count(view)},
-        {"alerts_undelivered", "gauge", "Alerts and pings that wait after a failed delivery.",
+        {"alerts_undelivered", "gauge", "Alerts and pings that are queued after a failed delivery.",
          alert_retry_undelivered_count(view->alert_retry)},
         {"runs_started_total", "counter", "Runs that this daemon has started.",
          metrics->notifications[NOTIFICATION_RUN_STARTED]},

@@ -80,8 +80,9 @@ static void make_room(Server *server, uid_t uid, bool only_that_uid, size_t most
         }
     }
     if (quietest != NULL && count >= most) {
-        client_free(quietest, "{\"error\":{\"code\":\"unavailable\",\"message\":"
-                              "\"too many clients; this one was quiet longest\"}}\n");
+        client_free(
+            quietest,
+            "{\"error\":{\"code\":\"unavailable\",\"message\":\"too many clients; this one was idle longest\"}}\n");
     }
 }
 
@@ -272,10 +273,10 @@ bool server_check_socket(Server *server) {
     const bool listens = socket_file_listen(socket, &error);
     watch_socket(server);
     if (listens || !server->loss_logged) {
-        bus_printf(server->parts.controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
-                   "the socket %s was removed, and %s%s", socket_file_path(socket),
-                   listens ? "has been made again" : "cannot be made again: ",
-                   listens ? "" : error.message);
+        bus_printf(
+            server->parts.controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+            "the socket %s was removed, and %s%s", socket_file_path(socket),
+            listens ? "has been recreated" : "cannot be recreated: ", listens ? "" : error.message);
     }
     server->loss_logged = !listens;
     return listens;
@@ -289,8 +290,9 @@ static void start_listening(Server *server) {
     if (server->lookup_worker == NULL || socket_file_is_private(parts->socket)) {
         bus_printf(parts->controls->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
                    "only root and the daemon's user can use the socket: %s",
-                   server->lookup_worker == NULL ? strerror(errno)
-                                                 : "this system does not say who a client is");
+                   server->lookup_worker == NULL
+                       ? strerror(errno)
+                       : "this system cannot identify a socket's clients");
     }
 }
 

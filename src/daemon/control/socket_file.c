@@ -70,7 +70,7 @@ static bool remove_stale_socket(SocketFile *file, const Address *address, Error 
         return true;
     }
     if (!S_ISSOCK(status.st_mode)) {
-        return error_set(error, "%s is there already, and is not a socket", file->path);
+        return error_set(error, "%s already exists, and is not a socket", file->path);
     }
     AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (connect(probe, &address->any, address->size) == 0 || errno != ECONNREFUSED) {
@@ -83,12 +83,12 @@ static bool remove_stale_socket(SocketFile *file, const Address *address, Error 
 static bool prepare_path(SocketFile *file, const Address *address, Error *error) {
     if (file->path[0] == '@') {
         return !file->is_private ||
-               error_set(error, "the socket %s could not tell who its clients are", file->path);
+               error_set(error, "the socket %s cannot identify its clients", file->path);
     }
     AUTO_FREE char *directory = path_directory(file->path);
     return directory_make(directory, 0755)
                ? remove_stale_socket(file, address, error)
-               : error_errno(error, "cannot make the socket's directory %s", directory);
+               : error_errno(error, "cannot create the socket's directory %s", directory);
 }
 
 bool socket_file_listen(SocketFile *file, Error *error) {

@@ -88,8 +88,8 @@ void call_send_work_item(const Call *call, CallWorkItem *item) {
         find_queue(call->items, caller->uid, caller->trusted ? item->for_user : NULL);
     if (queue == NULL ||
         (!caller->trusted && worker_backlog(queue->worker) >= MOST_PER_OTHER_USER)) {
-        peer_refuse(call->peer, "unavailable", "cannot take the request now: %s",
-                    queue == NULL ? strerror(errno) : "too many of yours are under way");
+        peer_refuse(call->peer, "unavailable", "cannot accept the request now: %s",
+                    queue == NULL ? strerror(errno) : "you have too many requests in progress");
         item->finish(NULL, item);
         return;
     }

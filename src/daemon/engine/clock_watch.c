@@ -49,7 +49,7 @@ ClockWatch *clock_watch_new(Loop *loop, Bus *bus, void (*jumped)(void *context),
                           .boot_time = clock_boot_time()};
     if (watch->fd < 0 || !arm(watch->fd)) {
         bus_printf(bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
-                   "cannot watch for steps of the clock: %s", strerror(errno));
+                   "cannot watch for changes of the system clock: %s", strerror(errno));
         return watch;
     }
     watch->cancelled = loop_event(loop, watch->fd, EV_READ | EV_PERSIST, on_cancelled, watch);

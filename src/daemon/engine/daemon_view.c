@@ -6,7 +6,8 @@ Texts daemon_view_troubles(const DaemonView *view) {
     if (launcher_client_is_stalled(view->launcher)) {
         ARRAY_PUSH(
             &troubles,
-            text_copy("the launcher (polycron-launch) does not answer, so runs and alerts wait"));
+            text_copy(
+                "the launcher (polycron-launch) does not answer, so runs and alerts are delayed"));
     }
     if (view->fleet != NULL) {
         texts_add_copies(&troubles, fleet_troubles(view->fleet));

@@ -80,7 +80,7 @@ static void warn_of_awaited_files(const JobSync *job_sync) {
     const Paths *awaited = catalog_awaited(job_sync->catalog);
     if (awaited->count > 0) {
         bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "going on while %zu file%s %s still being read, such as %s", awaited->count,
+                   "continuing while %zu file%s %s still being read, such as %s", awaited->count,
                    text_plural(awaited->count), awaited->count == 1 ? "is" : "are",
                    awaited->items[0]);
     }
@@ -135,7 +135,7 @@ static void record_uncertain_runs(const JobSync *job_sync, Entry *entry, const P
 /* To run it could repeat it, and to drop it could lose it. So it waits for a person's decision. */
 static void hold_at_job(const JobSync *job_sync, const Job *job, JobState *state) {
     static const char REASON[] =
-        "it may have run already; 'resume' runs it, and 'kill' withdraws it";
+        "it may have run already; 'polycron resume' runs it, and 'polycron kill' cancels it";
     job_state_clear(state);
     state->fingerprint = job_timetable_fingerprint(job);
     state->since = 0;
@@ -322,7 +322,7 @@ static void end_switch(JobSync *job_sync) {
     }
     if (bad_config != NULL) {
         bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
-                   "%s has errors; its last good version stays in force", bad_config);
+                   "%s has errors; its last good version is still used", bad_config);
     }
     if (is_reload) {
         job_sync->is_reloading = true;
@@ -359,7 +359,7 @@ static void take_zones(const JobSync *job_sync, const Rescan *rescan) {
     }
     if (rescan->zone_error.message[0] != '\0') {
         bus_printf(parts->bus, NOTICE(NOTIFICATION_CLOCK, LEVEL_ERROR),
-                   "%s; the rules that were last read stay in force", rescan->zone_error.message);
+                   "%s; the previous time zone rules are still used", rescan->zone_error.message);
     }
 }
 
@@ -399,7 +399,7 @@ JobSync *job_sync_new(const JobSyncParts *parts, const Config *config) {
     job_sync->reload_timer = loop_timer(parts->loop, end_reload, job_sync);
     job_sync->compiled_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (job_sync->compiled_fd < 0) {
-        err(EXIT_FAILURE, "cannot set up the reading of files");
+        err(EXIT_FAILURE, "cannot start to read the job files");
     }
     job_sync->compiled =
         loop_event(parts->loop, job_sync->compiled_fd, EV_READ | EV_PERSIST, on_compiled, job_sync);
@@ -456,10 +456,10 @@ void job_sync_load(JobSync *job_sync) {
     if (uncertain != INSTANT_NONE) {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, uncertain, job_sync->parts.zone);
-        bus_printf(
-            job_sync->parts.bus, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
-            "the database may lack runs up to %s; no event that may have run by then will be started",
-            when.data);
+        bus_printf(job_sync->parts.bus, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
+                   "the database may be missing runs up to %s; events up to then will not be "
+                   "started, because they may have run already",
+                   when.data);
     }
 }
 

@@ -65,7 +65,7 @@ static void on_health(void *context, const Entry *entry, Health previous) {
 static void on_resumed(void *context, const Entry *entry) {
     bus_printf(((PlannerHookTargets *)context)->bus,
                (Notification){.kind = NOTIFICATION_JOB_RESUMED, .job = entry->job},
-               "as its pause has run out");
+               "because its pause has expired");
 }
 
 static Entry *find_entry(void *context, const char *name) {

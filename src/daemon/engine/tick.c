@@ -85,7 +85,7 @@ static void step_towards_stop(Tick *tick, Now now) {
     store_commit(parts->store);
     const size_t running = planner_run_count(parts->planner);
     bus_printf(parts->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
-               "stopped, with %zu run%s still going", running, text_plural(running));
+               "stopped, with %zu run%s still active", running, text_plural(running));
     event_base_loopbreak(parts->loop);
 }
 

@@ -41,7 +41,7 @@ static const char *set(WakeAlarm *alarm) {
     /* Without such a clock, setting the timer still succeeds, but this call fails. */
     struct timespec resolution;
     return clock_getres(CLOCK_REALTIME_ALARM, &resolution) < 0
-               ? "it has no hardware clock with an alarm"
+               ? "the machine has no hardware clock with an alarm"
                : NULL;
 }
 

@@ -177,7 +177,7 @@ static void review(UNUSED int fd, UNUSED short what, void *context) {
     }
     if (troubles->shown.count == 0 && before > 0) {
         bus_printf(fleet->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_NOTICE),
-                   "the trouble with the fleet has ended");
+                   "the problem with the fleet is resolved");
     }
     alerts_set_fleet_troubles(fleet->parts.alerts, &troubles->alerted, troubles->is_clear);
     if (claims_has_joined(fleet->claims)) {

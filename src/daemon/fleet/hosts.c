@@ -112,8 +112,9 @@ static json_t *host_json(const Claims *claims, const Replica *replica, const jso
         json_object_update(host, summary);
     } else if (!is_stopped) {
         json_array_append_new(json_object_get(host, "troubles"),
-                              json_string(is_up ? "it has not reported its health"
-                                                : "it is silent, and was not stopped"));
+                              json_string(is_up
+                                              ? "it has not reported its health"
+                                              : "it stopped responding, without a clean shutdown"));
     }
     return host;
 }

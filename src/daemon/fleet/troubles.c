@@ -47,7 +47,7 @@ static const char *why_left_out(const Replica *replica) {
     if (job_error(replica->entry->job) != NULL && replica->shared.plan != replica->own.plan) {
         return "its file has an error here";
     }
-    return replica->is_newer        ? "a later release of polycron has taken it over"
+    return replica->is_newer        ? "it is now managed by a newer version of polycron"
            : replica->is_unwritable ? "its state in etcd is too large or damaged"
                                     : NULL;
 }
@@ -102,7 +102,7 @@ static void review_host(const Troubles *troubles, const Claims *claims,
     if (members_find(members, members->name)->has_clash) {
         buffer_printf(
             &findings[TROUBLE_NAME_WANTED].text,
-            "another daemon also calls itself %s; give each its own name with 'host' in [fleet]",
+            "another daemon also uses the name %s; give each its own name with 'host' in [fleet]",
             members->name);
     }
     if (clock_error != 0) {

@@ -62,7 +62,7 @@ static void fire(Planner *planner, Entry *entry, Trigger trigger) {
     }
     if (job_has_day_off(entry->job, now)) {
         queue_skip(planner, entry, pending_at(now, trigger),
-                   "the day is left out by except or holidays");
+                   "the day is excluded by except or holidays");
     } else {
         queue_offer(planner, entry, pending_at(now, trigger), NULL);
     }

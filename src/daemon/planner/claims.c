@@ -13,7 +13,8 @@
 #define SHORTEST_POLL (2 * USEC_PER_MSEC)
 #define LONGEST_POLL (250 * USEC_PER_MSEC)
 
-#define REASON_UNKNOWN "the connection to etcd broke, so it may or may not have taken effect"
+#define REASON_UNKNOWN \
+    "the connection to etcd was lost, so the request may or may not have taken effect"
 
 struct Claims {
     ClaimsHooks hooks;
@@ -535,7 +536,7 @@ static void take_step(Claims *claims, Replica *replica) {
     } else if (replica->entry != NULL) {
         mirror_guess_plan(replica->entry, claims->now.wall,
                           members_can_decide(&claims->members, self(claims).name)
-                              ? "other hosts define it differently, and their version runs"
+                              ? "other hosts define the job differently, and their version runs"
                               : "this host is stopping, or its clock is wrong");
     }
 }
@@ -564,10 +565,10 @@ static void serve(Claims *claims, Replica *replica) {
         stand_by(claims, replica, REASON_NOT_JOINED);
     } else if (replica->is_newer) {
         stand_by(claims, replica,
-                 "a later release of polycron has taken it over; upgrade this host");
+                 "it is now managed by a newer version of polycron; upgrade this host");
     } else if (replica->is_missing && replica->entry == NULL && !replica->must_refill &&
                !text_equal(host, self(claims).name)) {
-        stand_by(claims, replica, "it is no longer in the fleet");
+        stand_by(claims, replica, "the job is no longer in the fleet");
         /* After a loss of data, its run holds its locks until its own hosts have had time. */
         if (replica->revision == 0 && claims->is_settled) {
             list_remove(&replica->in_fetches);

@@ -250,7 +250,7 @@ static void drop_surplus_catch_ups(const ScanContext *scan, size_t room) {
         const Pending *pending = &state->pending[i];
         if (pending->trigger == TRIGGER_CATCH_UP && pending->attempt == 1 && ++kept > room) {
             queue_drop(scan->planner, scan->entry, i, RESULT_MISSED,
-                       "later missed events are caught up in its place");
+                       "later missed events are caught up instead");
         }
     }
 }

@@ -173,13 +173,13 @@ static void add_wait_reason(Buffer *out, const WaitReason *wait) {
     if (wait->lock != NULL) {
         buffer_printf(out, " for the lock %s", wait->lock);
     } else if (wait->owner_limit > 0) {
-        buffer_printf(out, " for a slot: its owner may have %zu runs and hooks going at once",
+        buffer_printf(out, " for a slot: its owner's limit of simultaneous runs and hooks is %zu",
                       wait->owner_limit);
     } else if (wait->users_limit > 0) {
-        buffer_printf(
-            out,
-            " for a slot: all users together may have %zu runs and hooks going at once (max-running)",
-            wait->users_limit);
+        buffer_printf(out,
+                      " for a slot: the limit of simultaneous runs and hooks for all users "
+                      "together is %zu (max-running)",
+                      wait->users_limit);
     } else {
         buffer_printf(out, " for a slot: %s",
                       wait->shortage != NULL ? wait->shortage : "all are in use (max-running)");
@@ -188,9 +188,9 @@ static void add_wait_reason(Buffer *out, const WaitReason *wait) {
 
 static void add_why_waiting(Buffer *out, const Entry *entry) {
     if (!is_waiting(entry)) {
-        buffer_add(out, "a run waits");
+        buffer_add(out, "a run is waiting");
     } else if (has_caused_skips(entry)) {
-        buffer_printf(out, "%" PRId64 " events were skipped, as a run waits",
+        buffer_printf(out, "%" PRId64 " events were skipped while a run is waiting",
                       job_state_stats(&entry->state)->skips);
     } else {
         add_span(out, "a run has waited longer than ", wait_limit(entry));
@@ -209,11 +209,12 @@ static void add_why_stuck(Buffer *out, const Entry *entry) {
     }
     buffer_printf(out, "run %" PRId64, run->record->id);
     if (run->delay != NULL) {
-        buffer_printf(out, " has not begun: %s", run->delay);
+        buffer_printf(out, " has not started: %s", run->delay);
         return;
     }
     if (has_caused_skips(entry)) {
-        buffer_printf(out, " has made %" PRId64 " events in a row be skipped", stats->skips);
+        buffer_printf(out, " is still running, so %" PRId64 " events in a row were skipped",
+                      stats->skips);
         return;
     }
     add_span(out, " has lasted longer than ", stuck_limit(entry));
@@ -258,7 +259,7 @@ static void add_why_off(Buffer *out, const Entry *entry) {
     } else if (entry->state.paused) {
         buffer_add(out, "paused");
     } else {
-        buffer_add(out, "its condition keeps saying no, so no success is expected");
+        buffer_add(out, "its condition keeps skipping it, so no success is expected");
     }
 }
 
@@ -282,7 +283,7 @@ static void add_why_ok(Buffer *out, const Entry *entry) {
         add_time(out, "its last success was on ", entry, stats->last_success);
     } else {
         buffer_add(out, stats->after_last_from == INSTANT_NONE ? "no run has ended yet"
-                                                               : "it has had no success yet");
+                                                               : "it has not succeeded yet");
     }
 }
 

@@ -165,7 +165,7 @@ void scripts_forget(Planner *planner, Run *run) {
 
 void scripts_stop(Planner *planner, const Run *run, bool timed_out) {
     AUTO_FREE char *reason = text_format("the run of %s %s", run->entry->job->name,
-                                         timed_out ? "timed out" : "was ended");
+                                         timed_out ? "timed out" : "was stopped");
     const Scripts scripts = scripts_of(planner, run->entry);
     for (size_t i = 0; i < scripts.count; i++) {
         Entry *script = scripts.items[i];

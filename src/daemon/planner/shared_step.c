@@ -197,9 +197,9 @@ static bool report_run(const Context *context, SharedRun *run) {
         add_entry(context, &run->record, run->definition)->output = output;
         output = (Buffer){0};
     } else if (id > input->replica->progress.launched) {
-        end_run(context, run, RESULT_MISSED, "its host claimed it, but never began it");
+        end_run(context, run, RESULT_MISSED, "a host claimed the run, but never started it");
     } else if (!is_lost) {
-        end_run(context, run, RESULT_LOST, "its host has no record of it");
+        end_run(context, run, RESULT_LOST, "the host that claimed the run has no record of it");
     }
     /* After a later run has started, a late result only corrects the history. */
     if (run->state == SHARED_LOST && (own == NULL || id != context->shared->last_start)) {
@@ -538,7 +538,7 @@ static void step_job(Context *context) {
     review_runs(context);
     if (job == NULL) {
         if (context->shared->candidates.count == 0 && input->is_settled && input->has_left) {
-            retire(context, "no host has it any more");
+            retire(context, "no host has this job any more");
         }
         return;
     }
@@ -573,7 +573,7 @@ static void step_host(Context *context) {
     context->reason =
         health == HEALTH_OK
             ? "it has joined the fleet again"
-            : "nothing was heard from it for host-timeout, and its daemon had not been stopped";
+            : "it did not respond within host-timeout, and its daemon was not shut down cleanly";
     shared->is_retired |= input->replica->operations.count > 0 && !is_up;
     if (shared->is_retired) {
         retire(context, "someone ran polycron hosts --forget");

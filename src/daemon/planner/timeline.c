@@ -38,9 +38,9 @@ static void drop_future_state(Planner *planner, Entry *entry, Usec lead) {
     JobState *state = &entry->state;
     const Instant now = planner->now.wall;
     AUTO_BUFFER message = {0};
-    buffer_add(&message, "its last-run mark, ");
+    buffer_add(&message, "the saved time of its last run, ");
     timestamp_format(&message, state->seen, entry->job->settings->zone);
-    buffer_add(&message, ", is too far in the future: it came from a wrong clock and is dropped");
+    buffer_add(&message, ", is too far in the future: it came from a wrong clock and is ignored");
     planner->hooks.warn(planner->hooks.context, entry, message.data);
 
     if (state->last_run > now) {
@@ -238,7 +238,7 @@ static bool check_waiting(Replan *replan, Planner *planner, Entry *entry,
         }
         if (found == FOUND_NONE) {
             queue_drop(planner, entry, replan->unchecked - 1, RESULT_SKIPPED,
-                       "the schedule changed before the event's moment");
+                       "the schedule changed before the run was due to start");
             budget->left -= WORK_BUDGET_SLICE / 16;
             continue;
         }

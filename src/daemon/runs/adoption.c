@@ -59,6 +59,6 @@ void adopt_runs(Dispatcher *dispatcher, const DispatcherParts *parts, bool new_b
     }
     if (count > 0) {
         bus_printf(parts->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
-                   "took over %zu run%s from the last daemon", count, text_plural(count));
+                   "took over %zu run%s from the previous daemon", count, text_plural(count));
     }
 }

@@ -222,7 +222,7 @@ static void note_if_quick(Buffer *reason, const Entry *entry, const Record *reco
     if (record->result == RESULT_OK && usual >= SHORTEST_USUAL && record->duration >= 0 &&
         record->duration <= usual / TIMES_QUICKER) {
         AUTO_BUFFER note = {0};
-        buffer_add(&note, "much quicker than its usual ");
+        buffer_add(&note, "much faster than its usual ");
         timespan_format_roughly(&note, usual);
         summary_add_noted_reason(reason, record, note.data);
     }
@@ -280,7 +280,7 @@ static void acknowledge(ActiveRun *active, UNUSED const RunEvent *event) {
 /* A launcher that dies can lose a request; but a supervisor may also die every time. */
 static void relaunch(ActiveRun *active, UNUSED const RunEvent *event) {
     bus_printf(parts_of(active)->bus, notification_of(active, NOTIFICATION_DAEMON, LEVEL_NOTICE),
-               "it never reached a supervisor, and is launched again");
+               "the run never reached its supervisor process, so it is started again");
     remove_file(active, RUN_SOCKET);
     active->relaunches_left--;
     Record *before = active->run->record;
@@ -292,14 +292,15 @@ static void relaunch(ActiveRun *active, UNUSED const RunEvent *event) {
 
 static void give_up(ActiveRun *active, UNUSED const RunEvent *event) {
     static const char *const WHY_LOST[] = {
-        [FROM_THIS_DAEMON] = "its supervisor ended without a result",
-        [FROM_THIS_BOOT] = "the daemon was ended, and no supervisor has its result",
-        [FROM_EARLIER_BOOT] = "the machine went down while it ran",
-        [FROM_FILES_ONLY] = "its supervisor ended without a result",
+        [FROM_THIS_DAEMON] = "the run's supervisor process exited without a result",
+        [FROM_THIS_BOOT] = "the daemon was terminated, and the run's result could not be recovered",
+        [FROM_EARLIER_BOOT] = "the machine went down during the run",
+        [FROM_FILES_ONLY] = "the run's supervisor process exited without a result",
     };
     if (remove_file(active, RUN_TICKET) && active->relaunches_left > 0) {
-        end_without_result(active, RESULT_MISSED,
-                           "the daemon or its launcher was ended just before the run could begin");
+        end_without_result(
+            active, RESULT_MISSED,
+            "the daemon or its launcher was terminated just before the run could start");
         return;
     }
     /* Without a supervisor, it would have no timeout and could be overlapped. */
@@ -738,7 +739,7 @@ size_t dispatcher_slot_count(const Dispatcher *dispatcher) {
 const char *dispatcher_slot_shortage(const Dispatcher *dispatcher) {
     const size_t most = MIN(dispatcher->config->max_running, dispatcher->parts.most_supervisors);
     if (dispatcher_slot_count(dispatcher) < most) {
-        return "hooks or mailers that have not ended are taking slots";
+        return "hooks or mailers that are still running are using the slots";
     }
     return most < dispatcher->config->max_running
                ? "the limit on open files or processes allows no more runs at once"

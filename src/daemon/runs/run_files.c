@@ -119,10 +119,10 @@ int run_socket_connect(const RunFiles *files, int64_t id) {
 
 static void report_no_socket(RunFiles *files) {
     if (!files->sockets_fail && files->errors != NULL) {
-        bus_printf(
-            files->errors, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
-            "cannot make sockets in %s: %s. Jobs run, but a restart would lose sight of them",
-            files->directory, strerror(errno));
+        bus_printf(files->errors, NOTICE(NOTIFICATION_STATE, LEVEL_ERROR),
+                   "cannot create sockets in %s: %s. Jobs still run, but the results of active "
+                   "runs are lost if the daemon restarts",
+                   files->directory, strerror(errno));
     }
     files->sockets_fail = true;
 }

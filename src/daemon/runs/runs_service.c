@@ -57,7 +57,8 @@ bool runs_service_attach(pid_t launcher, Error *error) {
     const char *service = getenv(SERVICE_VARIABLE);
     Error why;
     return attach_to(service, launcher, &why) ||
-           error_set(error, "runs stay in the daemon's unit, as they cannot move to %s: %s",
+           error_set(error,
+                     "runs stay in the daemon's unit, because they cannot be moved to %s: %s",
                      service, why.message);
 }
 

@@ -158,7 +158,7 @@ static bool migrate(Database *database) {
     }
     if (version < 0 || application != (version > 0 ? APPLICATION_ID : 0)) {
         database->failed = database->damaged = true;
-        return error_set(&database->failure, "it is not polycron's");
+        return error_set(&database->failure, "it is not a polycron database");
     }
     bool ready = execute(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                                    "PRAGMA journal_size_limit = 4194304;"

@@ -10,14 +10,13 @@ static const struct {
     const char *suffix;
     const char *meaning;
 } KINDS[] = {
-    [LOSS_DAMAGED] = {".damaged-",
-                      "the database was damaged, and only what could be read was kept"},
-    [LOSS_REPLACED] = {".replaced-",
-                       "the database was replaced while the daemon ran, and the daemon went on "
-                       "with its own"},
+    [LOSS_DAMAGED] = {".damaged-", "the database was damaged, and only the readable data was kept"},
+    [LOSS_REPLACED] =
+        {".replaced-",
+         "the database was replaced while the daemon ran, and the daemon kept using its own data"},
     [LOSS_INCOMPLETE] = {".incomplete-",
                          "the state was restored, removed or could not be saved, so some runs, "
-                         "pauses, alerts or jobs of 'at' may be missing"},
+                         "pauses, alerts or 'at' jobs may be missing"},
 };
 
 char *loss_file_path(const char *database, LossKind kind, Instant now) {

@@ -37,7 +37,7 @@ static void drop_output(Database *database, int64_t id, const char *key) {
         query_step(&query);
     }
     AUTO_BUFFER note = {0};
-    buffer_printf(&note, "[this output gave way to later output: %s]\n", key);
+    buffer_printf(&note, "[this output was deleted to make room for newer output: %s]\n", key);
     output_put_end(database, id, 0, &note);
 }
 

@@ -8,7 +8,7 @@
 #include "jobs/model/user_limits.h"
 
 static void mark_damaged(Database *database, const char *table) {
-    error_set(&database->failure, "a row of its table '%s' makes no sense", table);
+    error_set(&database->failure, "the table '%s' has an invalid row", table);
     database->failed = database->damaged = true;
 }
 

@@ -47,9 +47,10 @@ bool state_files_take(StateFiles *files, const char *directory, Error *error) {
         return false;
     }
     if (files->lock.directory_is_shared) {
-        state_files_log(files, false,
-                        "others can add to the state directory %s; it should be private",
-                        directory);
+        state_files_log(
+            files, false,
+            "other users can write to the state directory %s; make it private with chmod 700",
+            directory);
     }
     resolve_name(files);
     reserve_refill(&files->reserve);
@@ -74,7 +75,7 @@ static bool move_files(const StateFiles *files, const char *to, size_t count, Er
         AUTO_FREE char *old = text_format("%s%s", files->path, SUFFIXES[i]);
         AUTO_FREE char *new = text_format("%s%s", to, SUFFIXES[i]);
         if ((i < count ? rename(old, new) : unlink(old)) < 0 && errno != ENOENT) {
-            return error_errno(error, "cannot set %s aside", old);
+            return error_errno(error, "cannot rename %s", old);
         }
     }
     return true;
@@ -92,7 +93,7 @@ static bool replace_damaged(StateFiles *files, Database *database, const char *c
     }
     files->was_damaged = true;
     state_files_log(
-        files, true, "the database is damaged (%s); it is set aside as %s, and a new one begins %s",
+        files, true, "the database is damaged (%s); it was renamed to %s, and a new one starts %s",
         damage.message, aside, is_copied ? "with the rows that could be read" : "empty");
     return true;
 }
@@ -100,7 +101,7 @@ static bool replace_damaged(StateFiles *files, Database *database, const char *c
 /* The connection can still read the files that it has open. */
 static bool replace_displaced(StateFiles *files, Database *database, const char *copy) {
     if (!salvage(database->connection, NULL, copy)) {
-        return error_set(&database->failure, "it was removed, and cannot be made again");
+        return error_set(&database->failure, "it was removed, and cannot be recreated");
     }
     database_close(database);
     struct stat status;
@@ -111,7 +112,7 @@ static bool replace_displaced(StateFiles *files, Database *database, const char 
         return false;
     }
     state_files_log(files, true,
-                    "the database %s was %s while the daemon ran, and has been made again%s%s",
+                    "the database %s was %s while the daemon ran, and has been recreated%s%s",
                     files->name, is_another ? "replaced" : "removed",
                     is_another ? "; the other is now " : "", is_another ? aside : "");
     return true;

@@ -123,16 +123,15 @@ static void check_completeness(Store *store, Instant now) {
         store->uncertain_until = files->lock.last_start;
     } else if (state_files_are_copies(files, &store->database)) {
         store->uncertain_until = now;
-        state_files_log(
-            files, true,
-            "the state in %s is a copy, as from a backup, so it is not known what has run "
-            "since the copy was made",
-            files->directory);
+        state_files_log(files, true,
+                        "the state in %s is a copy, for example from a backup, so it is not known "
+                        "what has run since the copy was made",
+                        files->directory);
     }
     if (files->lock.has_unsaved) {
         state_files_log(files, true,
-                        "the last daemon ended while it could not save; the results, pauses and "
-                        "alerts that it still held are lost");
+                        "the previous daemon stopped while it could not save the state; its "
+                        "unsaved results, pauses and alerts are lost");
     }
     store->must_note_loss =
         files->lock.has_unsaved || (store->uncertain_until != INSTANT_NONE && !files->was_damaged);
@@ -256,8 +255,8 @@ void store_add_troubles(const Store *store, Texts *troubles) {
         ARRAY_PUSH(troubles, text_format("the state cannot be saved: %s", store_error(store)));
     } else if (reserve_is_in_use(&files->reserve)) {
         ARRAY_PUSH(troubles,
-                   text_format("the disk of %s is full, or nearly; %jd KiB are left of the "
-                               "space that was reserved for the state",
+                   text_format("the disk that holds %s is full or nearly full; %jd KiB are left of "
+                               "the space that was reserved for the state",
                                files->path, (intmax_t)files->reserve.size / (intmax_t)KIB));
     }
     for (size_t i = 0; i < files->losses.count; i++) {
@@ -280,7 +279,7 @@ static void update_losses(Store *store) {
         const size_t count = files->losses.count;
         AUTO_FREE char *text = count > 0 ? loss_file_explain(files->losses.items[count - 1]) : NULL;
         state_files_log(files, count > 0, "%s",
-                        count > 0 ? text : "the files that told of lost state have been deleted");
+                        count > 0 ? text : "the marker files for lost state have been deleted");
     }
 }
 
@@ -513,7 +512,8 @@ static void log_changes(Store *store) {
     store->is_failing = store->database.failed;
     if (store->is_failing && !was_failing && !store->misread) {
         state_files_log(files, true,
-                        "cannot save to %s: %s. Jobs go on running; their history waits in memory",
+                        "cannot save to %s: %s. Jobs keep running, and their history is kept in "
+                        "memory until it can be saved",
                         files->path, store->database.failure.message);
     } else if (was_failing && !store->is_failing) {
         state_files_log(files, false, "saving to %s works again", files->path);
@@ -521,10 +521,10 @@ static void log_changes(Store *store) {
     if (store->reserve_logged != reserve_is_in_use(&files->reserve)) {
         store->reserve_logged = !store->reserve_logged;
         state_files_log(
-            files, store->reserve_logged, "the disk of %s %s", files->path,
+            files, store->reserve_logged, "the disk that holds %s %s", files->path,
             store->reserve_logged
-                ? "is full, or nearly; the space that was reserved for the state is in use"
-                : "has room again");
+                ? "is full or nearly full; the space that was reserved for the state is in use"
+                : "has free space again");
     }
 }
 

@@ -114,16 +114,16 @@ static void on_file_changed(void *context, const char *name, bool writing) {
 static void report_unwatched(LiveFiles *live) {
     const int shortage = path_watch_shortage(live->watch);
     if (shortage != 0 && !live->reported_shortage) {
-        bus_printf(
-            live->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
-            "cannot watch all job files (%s; see the fs.inotify limits): looking every few seconds",
-            strerror(shortage));
+        bus_printf(live->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_ERROR),
+                   "cannot watch all job files (%s; see the fs.inotify limits): polling them every "
+                   "few seconds",
+                   strerror(shortage));
     }
     live->reported_shortage = shortage != 0;
     const char *remote = path_watch_remote(live->watch);
     if (remote != NULL && !live->reported_polling) {
         bus_printf(live->parts.bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_INFO),
-                   "%s, which does not tell of changes made elsewhere: polling it", remote);
+                   "%s, which does not report changes made on other hosts: polling it", remote);
     }
     live->reported_polling = remote != NULL;
 }
@@ -177,7 +177,7 @@ void live_files_finish(LiveFiles *live) {
 LiveFiles *live_files_new(const LiveFilesParts *parts, const Config *config) {
     Worker *worker = worker_new(parts->loop, "files");
     if (worker == NULL) {
-        err(EXIT_FAILURE, "cannot set up the reading of files");
+        err(EXIT_FAILURE, "cannot start to read the job files");
     }
     LiveFiles *live = NEW(LiveFiles);
     *live = (LiveFiles){.parts = *parts,

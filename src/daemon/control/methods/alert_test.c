@@ -69,16 +69,15 @@ static void test_alerts(const Call *call) {
     }
     if (routes.count == 0) {
         routes_free(&routes);
-        peer_refuse(
-            call->peer, "refused",
-            "'%s' has no alert channel%s; give it on-alert, alert-to, alert-url or ping-url",
-            job->name, caller->trusted ? "" : " of yours");
+        peer_refuse(call->peer, "refused",
+                    "'%s' has no alert channel%s; set on-alert, alert-to, alert-url or ping-url",
+                    job->name, caller->trusted ? "" : " of yours");
         return;
     }
     AlertTest *test =
         alert_test_begin(call->controls->tests, job, routes, caller->uid, caller->trusted);
     if (test == NULL) {
-        peer_refuse(call->peer, "refused", "another test of yours is still going");
+        peer_refuse(call->peer, "refused", "your previous alert-test is still running");
         return;
     }
     const TestWait wait = {{.on_notification = on_notification, .destroy = destroy}, test};

@@ -132,7 +132,7 @@ void at_withdraw(const Call *call, Entry *entry, json_t *answer) {
     bus_printf(
         call->controls->bus,
         (Notification){.kind = NOTIFICATION_DAEMON, .level = LEVEL_NOTICE, .job = entry->job},
-        "withdrawn by %s", who);
+        "cancelled by %s", who);
     /* So that it cannot start while its file is being removed. */
     planner_pause(call->controls->planner, entry, true, clock_now());
     AtWorkItem *item = work_item_new(call, remove_file, answer);

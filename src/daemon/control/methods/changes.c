@@ -167,7 +167,8 @@ static void edited(const Call *call) {
     uint64_t source;
     if (!text_to_number(request_text(&call->request, "version"), 10, UINT64_MAX, &source) ||
         source == 0) {
-        peer_refuse(call->peer, "bad-request", "'version' must be the digits of a number above 0");
+        peer_refuse(call->peer, "bad-request",
+                    "'version' must be a string of digits, for a number above 0");
         return;
     }
     AUTO_FREE char *by = caller_name(&call->caller);

@@ -6,7 +6,7 @@
 static bool has_fleet(const Call *call) {
     if (call->view->fleet == NULL) {
         peer_refuse(call->peer, "refused",
-                    "this host is in no fleet: its config has no [fleet] section");
+                    "this host is not in a fleet: its config has no [fleet] section");
     }
     return call->view->fleet != NULL;
 }
@@ -90,7 +90,7 @@ static bool is_down(const Call *call) {
     if (member != NULL) {
         peer_refuse(call->peer, "refused",
                     "the host '%s' is still in the fleet; %swait for host-timeout", host,
-                    member->presence.is_leaving ? "it left a run or an alert behind, so "
+                    member->presence.is_leaving ? "it still has an unfinished run or alert, so "
                                                 : "stop its daemon, and ");
     }
     return member == NULL;

@@ -25,14 +25,14 @@ enum { EVENTS_SHOWN = 5, RUNS_SHOWN = 5, DAYS_OFF_SHOWN = 5, WARNINGS_SHOWN = 20
 static void add_why(Buffer *why, const Call *call, const Entry *entry) {
     const Job *job = entry->job;
     if (!job_is_usable(job)) {
-        buffer_add(why, "It cannot run until its file is mended.");
+        buffer_add(why, "It cannot run until its file is fixed.");
         return;
     }
     if (entry->running == 0 && entry_why_standing_by(entry) != NULL) {
         buffer_printf(why, "It cannot start here: %s.", entry_why_standing_by(entry));
         return;
     }
-    buffer_add(why, job_error(job) != NULL ? "Its last good version stays in force. " : "");
+    buffer_add(why, job_error(job) != NULL ? "Its last good version is still used. " : "");
     const Timetable timetable = job_timetable(job);
     const Pending *retry = entry_find_pending(entry, STAGE_RETRY);
     const Pending *waiting = entry_find_pending(entry, STAGE_WAITING);
@@ -41,18 +41,18 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
                             ? "It is running, and another run is queued."
                             : "It is running.");
     } else if (retry != NULL) {
-        buffer_printf(why, "It failed, and waits for attempt %d of %d.", retry->attempt,
+        buffer_printf(why, "It failed, and is waiting for attempt %d of %d.", retry->attempt,
                       MAX(job->settings->retries + 1, retry->attempt));
     } else if (entry_find_pending(entry, STAGE_DUE) != NULL) {
         if (!dependency_explain_reason(why, call, entry)) {
-            buffer_add(why, "It is due, and waits for its last run to end.");
+            buffer_add(why, "It is queued until its previous run ends.");
         }
     } else if (!job->settings->enabled) {
         buffer_add(why, "It is disabled in its file (enabled = no).");
     } else if (entry->state.paused) {
         buffer_add(why, "It is paused: its events are skipped until it is resumed.");
     } else if (waiting != NULL) {
-        buffer_add(why, "An event has begun, and waits for its random moment.");
+        buffer_add(why, "An event is due, and the run starts after its random delay.");
     } else if (entry->state.last_run > clock_now().wall) {
         buffer_add(why, "The clock stepped back; its events up to ");
         timestamp_format(why, entry->state.last_run, call->view->zone);
@@ -60,13 +60,13 @@ static void add_why(Buffer *why, const Call *call, const Entry *entry) {
     } else if (dependency_explain_wait(why, call, entry)) {
         return;
     } else if (entry->next_start != INSTANT_NEVER) {
-        buffer_add(why, "It waits for its next event.");
+        buffer_add(why, "It is waiting for its next event.");
     } else if (timetable_is_at_boot(&timetable)) {
-        buffer_add(why, "It waits for the machine's next boot.");
+        buffer_add(why, "It is waiting for the machine's next boot.");
     } else {
         buffer_add(why, timetable.not_after < clock_now().wall
-                            ? "It has no further event: its not-after has passed."
-                            : "It has no further event.");
+                            ? "It has no future events: its not-after time has passed."
+                            : "It has no future events.");
     }
 }
 

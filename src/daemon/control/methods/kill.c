@@ -11,7 +11,7 @@ typedef struct Kill {
 
 static void apply(Operation *operation, Planner *planner, Entry *entry, Now now) {
     Kill *kill = (Kill *)operation;
-    AUTO_FREE char *reason = text_format("stopped on request of %s", operation->by);
+    AUTO_FREE char *reason = text_format("stopped at the request of %s", operation->by);
     kill->cancelled = planner_kill(planner, entry, reason, now);
     kill->killed = entry->running;
 }

@@ -201,7 +201,7 @@ static bool check_until(const Call *call, const Change *change) {
     timestamp_format(&when, change->until - change->until % USEC_PER_SEC, call->view->zone);
     peer_refuse(call->peer, "refused", "nothing was %s: %s %s",
                 change->is_mute ? "muted" : "paused", when.data,
-                is_too_far ? "is more than a year away" : "has passed");
+                is_too_far ? "is more than a year away" : "is in the past");
     return false;
 }
 

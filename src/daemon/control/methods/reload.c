@@ -12,7 +12,7 @@ static json_t *problems_json(const Call *call) {
     json_t *problems = reload_report_problems(call->controls->report, call->view->catalog);
     const Paths *awaited = catalog_awaited(call->view->catalog);
     Error error;
-    error_set(&error, "it is still being read, and is not yet in force");
+    error_set(&error, "the file is still being read, so it is not in use yet");
     for (size_t i = 0; i < awaited->count && json_array_size(problems) < MOST_REPORTED; i++) {
         const Problem problem =
             problem_at(SEVERITY_WARNING, &(Place){.path = awaited->items[i]}, NULL, &error);
