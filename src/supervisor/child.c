@@ -153,7 +153,7 @@ bool child_create(const ChildPlan *plan, const Record *released, Child *child, E
                      .gate = gate[WRITE_END]};
     if (pid < 0) {
         forget(child);
-        return error_errno(error, has_pipes ? "cannot fork" : "cannot make the run's pipes");
+        return error_errno(error, has_pipes ? "cannot fork" : "cannot create the run's pipes");
     }
     return true;
 }

@@ -210,7 +210,7 @@ static void run_sendmail(Supervisor *supervisor, const char *to, const Buffer *m
     report->delivered = code == 0;
     report->refusal = code == EX_DATAERR ? REFUSAL_CERTAIN : REFUSAL_NONE;
     if (report->delivered) {
-        error_set(&report->answer, MAILER " took it");
+        error_set(&report->answer, MAILER " accepted the mail");
     }
 }
 

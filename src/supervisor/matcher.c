@@ -46,7 +46,7 @@ static bool start_helper(Matcher *matcher, Error *error) {
     int answer[2] = {-1, -1};
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, input) < 0 ||
         pipe2(answer, O_CLOEXEC | O_NONBLOCK) < 0) {
-        error_errno(error, "cannot make a pipe");
+        error_errno(error, "cannot create a pipe");
     } else {
         matcher->pid = spawn(&(SpawnOptions){.program = program,
                                              .fds = {input[THEIRS], answer[THEIRS], SPAWN_DEV_NULL},
@@ -129,7 +129,7 @@ static void take_answer(Matcher *matcher) {
         error_set(&matcher->why, "%.*s", (int)length, printable.data);
         end(matcher, text_equal(answer, MATCH_PASSED) ? MATCHER_PASSED : MATCHER_FAILED);
     } else if (got == 0 || errno != EAGAIN) {
-        matcher_fail(matcher, MATCH_PROGRAM " ended without an answer");
+        matcher_fail(matcher, MATCH_PROGRAM " exited without an answer");
     }
 }
 

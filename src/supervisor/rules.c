@@ -38,7 +38,7 @@ static StepOutcome list_files(Supervisor *supervisor, int *list, Elapsed deadlin
         return run_file_check(supervisor, expected_file_list, *list, deadline);
     }
     StepOutcome outcome = {.end = STEP_NOT_STARTED, .exit_code = EXIT_CANNOT_START};
-    error_errno(&outcome.trouble, "expect-file: cannot keep the list of files");
+    error_errno(&outcome.trouble, "expect-file: cannot store the list of files");
     outcome.ended = clock_now();
     return outcome;
 }
@@ -66,13 +66,14 @@ static bool check_duration(Usec duration, Usec least, Error *why) {
     }
     AUTO_BUFFER text = {0};
     timespan_format(&text, least, 1);
-    return error_set(why, "quicker than min-duration (%s)", text.data);
+    return error_set(why, "finished faster than min-duration (%s)", text.data);
 }
 
 static void skip_for_guard(const JobSpec *job, StepOutcome *outcome) {
     const size_t length = utf8_boundary(job->command, MIN(job->guard.length, LONGEST_QUOTED_GUARD));
     outcome->end = STEP_SKIPPED;
-    error_set(&outcome->cause, "the rest did not run, as this was %s: %.*s%s",
+    error_set(&outcome->cause,
+              "the rest of the command did not run, because this test was %s: %.*s%s",
               job->guard.skips_if_true ? "true" : "false", (int)length, job->command,
               length < job->guard.length ? "..." : "");
 }

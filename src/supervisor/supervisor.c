@@ -85,7 +85,7 @@ static void set_result(Supervisor *supervisor, const StepOutcome *outcome, bool 
         buffer_add(reason, ", in the condition");
     } else if (in_condition && outcome->exit_code == CONDITION_SAYS_SKIP) {
         record->result = RESULT_SKIPPED;
-        buffer_add(reason, "the condition said no (exit code 1)");
+        buffer_add(reason, "the condition was not met (exit code 1)");
     } else if (in_condition) {
         buffer_printf(reason, "the condition failed with exit code %d", outcome->exit_code);
     }

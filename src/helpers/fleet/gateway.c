@@ -88,7 +88,7 @@ void etcd_read_bytes(const json_t *object, const char *name, Buffer *out) {
     for (const char *c = field_text(object, name); *c != '\0' && *c != '='; c++) {
         const char *digit = strchr(BASE64, *c);
         if (digit == NULL) {
-            session_fail("its answer has bad base64");
+            session_fail("etcd's answer has invalid base64");
         }
         bits = (bits << 6 | (uint32_t)(digit - BASE64)) & 0xFFFF;
         if ((count += 6) >= 8) {
@@ -112,21 +112,22 @@ static const struct {
     const char *part;
     const char *advice;
 } ADVICE[] = {
-    {"database space exceeded",
-     "compact and defragment etcd, run 'etcdctl alarm disarm', and start it with --auto-compaction-retention"},
+    {"database space exceeded", "compact and defragment etcd, run 'etcdctl alarm disarm', and "
+                                "start it with --auto-compaction-retention"},
     {"CommonName of client sending a request against gateway",
-     "with authentication on, use a client certificate without a CN, and set user and password-file"},
-    {"user name is empty", "etcd wants a login; set user and password-file in [fleet]"},
+     "with authentication on, use a client certificate without a CN, and set user and "
+     "password-file"},
+    {"user name is empty", "etcd requires a login; set user and password-file in [fleet]"},
     {"invalid user ID or password", "check user and password-file in [fleet]"},
     {"permission denied", "etcd's user needs readwrite on the prefix " ETCD_PREFIX "NAME/"},
     {"too many operations", "polycron needs etcd's default --max-txn-ops of 128"},
     {"no leader", "most of etcd's members must be up, and able to reach each other"},
-    {"404",
-     "this is not etcd 3.4 or later, or its JSON gateway is off; with --config-file, add 'enable-grpc-gateway: true'"},
+    {"404", "this is not etcd 3.4 or later, or its JSON gateway is off; with --config-file, add "
+            "'enable-grpc-gateway: true'"},
     {"certificate required",
-     "etcd wants a client certificate; set cert-file and key-file in [fleet]"},
+     "etcd requires a client certificate; set cert-file and key-file in [fleet]"},
     {"bad certificate",
-     "etcd wants a client certificate that it trusts; see cert-file and key-file in [fleet]"},
+     "etcd requires a client certificate that it trusts; see cert-file and key-file in [fleet]"},
     {"SSL certificate problem", "check ca-file in [fleet]"},
 };
 
@@ -145,7 +146,7 @@ static const char *error_in(const json_t *answer) {
     const json_t *result = json_object_get(answer, "result");
     if (field_flag(result, "canceled")) {
         return etcd_read_number(result, "compact_revision") != 0
-                   ? "etcd has compacted its history past this host"
+                   ? "etcd has compacted changes that this host had not read yet"
                    : field_text(result, "cancel_reason");
     }
     return json_string_value(json_object_get(json_is_object(error) ? error : answer, "message"));
@@ -178,7 +179,7 @@ static char *failure_of(const Gateway *gateway, const Transfer *transfer, const 
     const json_t *result = json_object_get(answer, "result");
     return json_object_get(result != NULL ? result : answer, "header") != NULL
                ? NULL
-               : text_copy("its answer is not etcd's");
+               : text_copy("the answer is not a valid etcd answer");
 }
 
 /* Transfers. */
@@ -187,7 +188,7 @@ static size_t on_body(char *bytes, size_t size, size_t count, void *context) {
     Transfer *transfer = context;
     buffer_append(&transfer->body, bytes, size * count);
     if (transfer->body.length > LARGEST_ANSWER) {
-        session_fail("its answer is too large");
+        session_fail("etcd's answer is too large");
     }
     return size * count;
 }
@@ -289,7 +290,7 @@ static void read_stream(Gateway *gateway) {
     buffer_drop_front(&stream->body, (size_t)(line - buffer_text(&stream->body)));
     if (stream->is_done) {
         fail_with_advice(stream->code != CURLE_OK ? failure_of(gateway, stream, NULL)
-                                                  : "it ended the watch");
+                                                  : "etcd ended the watch");
     }
 }
 

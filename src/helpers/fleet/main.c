@@ -91,7 +91,7 @@ static void grant(Session *session) {
         json_pack("{so}", "TTL", etcd_number(session->config.host_timeout / USEC_PER_SEC)));
     session->lease = etcd_read_number(answer, "ID");
     if (session->lease == 0) {
-        session_fail("it granted no lease");
+        session_fail("etcd did not grant a lease");
     }
     send_lease(session, asked, etcd_read_number(answer, "TTL"));
 }
@@ -243,7 +243,7 @@ static json_t *transaction_json(const Session *session, const EtcdWrite *write) 
 static void add_result(Session *session, Buffer *frames, const EtcdWrite *write,
                        const json_t *answer, int64_t revision) {
     if (answer == NULL || revision == 0) {
-        session_fail("its answer to a transaction is incomplete");
+        session_fail("etcd's answer to a transaction is incomplete");
     }
     const bool succeeded = field_flag(answer, "succeeded");
     for (size_t i = 0; succeeded && i < write->items.count; i++) {
@@ -345,7 +345,7 @@ static _Noreturn void serve(Session *session) {
         send_batch(session);
         const Usec left = session->deadline.since_boot - clock_elapsed().since_boot;
         if (is_behind(session) && left < 0) {
-            session_fail("its watch has stalled");
+            session_fail("the watch on etcd has stalled");
         }
         gateway_wait(session->gateway, is_behind(session) ? left : USEC_INFINITY);
     }
@@ -365,7 +365,7 @@ int main(void) {
         &(Buffer){(char *)frame.payload, frame_at(inbox, 0, &frame) ? frame.length : 0, 0});
     etcd_config_transfer(&wire, &session.config);
     if (wire.bad_field != NULL || session.config.etcd == NULL || session.config.name == NULL) {
-        fputs(FLEET_HELPER " is for polycrond; see [fleet] in polycrond(8)\n", stderr);
+        fputs(FLEET_HELPER " is started only by polycrond; see [fleet] in polycrond(8)\n", stderr);
         _exit(EXIT_FAILURE);
     }
     buffer_free(inbox);

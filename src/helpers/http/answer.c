@@ -97,7 +97,7 @@ static const char *false_success(FormatId format, const json_t *json, const Http
         return "but the monitor has no such check";
     }
     if (FORMATS[format].is_ping && text_starts_with(body, "OK (rate limited)")) {
-        return "but the monitor ignored it, as it gets too many pings";
+        return "but the monitor ignored the ping because of its rate limit";
     }
     return json_is_false(json_object_get(json, "ok")) ? "but the answer reports an error" : NULL;
 }

@@ -134,7 +134,7 @@ static void write_json(HttpRequest *request, const Content *content) {
     const size_t named = add_jobs(&summary, &limited, limited.room);
     if (named > 0 && named < count) {
         buffer_printf(&summary,
-                      "\nand %" PRIu64 " more; `polycron health` lists those that are not well",
+                      "\nand %" PRIu64 " more; `polycron health` lists the unhealthy jobs",
                       count - named);
     }
     if (field_flag(content->fields, "short")) {

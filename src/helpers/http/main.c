@@ -36,7 +36,7 @@ static bool add_secret(Buffer *out, const char *reference, const json_t *envelop
     if (name != NULL) {
         const json_t *value = json_object_get(json_object_get(envelope, "variables"), name);
         if (value == NULL) {
-            return error_set(error, "the daemon has no such variable");
+            return error_set(error, "the variable is not set in the daemon's environment");
         }
         buffer_add(&secret, value_text(value));
     } else if (!read_secret_file(destination_file(reference), field_flag(envelope, "is_users"),
@@ -101,7 +101,7 @@ static bool find_target(Target *target, const json_t *envelope, bool is_ping, Er
         }
     }
     if (target->lines.count == 0) {
-        error_set(error, "polycron-http is for polycrond; try `polycron alert-test`");
+        error_set(error, "polycron-http is started only by polycrond; try `polycron alert-test`");
         return false;
     }
     return true;

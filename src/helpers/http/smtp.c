@@ -140,7 +140,7 @@ void smtp_send(Transfer *transfer, const char *url, const json_t *envelope, cons
     curl_easy_setopt(curl, CURLOPT_HEADERFUNCTION, note_reply);
     curl_easy_setopt(curl, CURLOPT_HEADERDATA, &upload);
     report->delivered = true;
-    error_set(&report->answer, "the mail server took it");
+    error_set(&report->answer, "the mail server accepted the mail");
     /* One at a time, so that a bad address neither costs the others their mail nor goes unnoticed.
      */
     for (size_t i = 0; i < recipients.count; i++) {

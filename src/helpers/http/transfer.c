@@ -80,7 +80,7 @@ void transfer_explain(const Transfer *transfer, CURLcode code, Error *error) {
                transfer->detail[0] != '\0') {
         error_set(error, "%s%s", transfer->detail,
                   code == CURLE_PEER_FAILED_VERIFICATION
-                      ? "; for a certificate of your own, set SSL_CERT_FILE"
+                      ? "; to trust a private certificate, set SSL_CERT_FILE"
                       : "");
     } else {
         error_set(error, "%s%s%s", curl_easy_strerror(code), cause != 0 ? ": " : "",

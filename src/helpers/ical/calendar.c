@@ -157,7 +157,8 @@ static bool add_occurrence(Series *series, icaltimetype time, int64_t length) {
         return false;
     }
     if (series->budget-- == 0) {
-        return error_set(series->error, "takes the calendar past %d occurrences", MOST_OCCURRENCES);
+        return error_set(series->error, "brings the calendar over the limit of %d occurrences",
+                         MOST_OCCURRENCES);
     }
     for (size_t i = 0; i < series->gaps.count; i++) {
         if (start >= series->gaps.items[i].first && start <= series->gaps.items[i].last) {
@@ -245,7 +246,7 @@ static bool follow_rule(Series *series, icalproperty *property) {
     icalerror_clear_errno();
     icalrecur_iterator *iterator = icalrecur_iterator_new(rule, series->start);
     if (iterator == NULL) {
-        return error_set(series->error, "has an RRULE that libical cannot follow");
+        return error_set(series->error, "has an RRULE that libical cannot expand");
     }
     bool added = true;
     for (icaltimetype time; added &&
@@ -361,7 +362,7 @@ static bool check_lines(const Buffer *text, Error *error) {
         }
         line = end + (*end == '\n');
     }
-    return depth == 0 || error_set(error, "the file is cut short: it lacks END:VCALENDAR");
+    return depth == 0 || error_set(error, "the file is truncated: it has no END:VCALENDAR");
 }
 
 static void add_occurrences(Buffer *answer, const char *name, const Occurrences *occurrences) {
@@ -435,7 +436,7 @@ bool calendar_list_days(const Buffer *text, const Choice *choice, Buffer *answer
     icalcomponent *root =
         icalparser_parse_string(buffer_text(text) + strspn(buffer_text(text), " \t\r\n"));
     if (root == NULL) {
-        return error_set(error, "libical finds no calendar in it");
+        return error_set(error, "libical finds no calendar in the file");
     }
     Listing listing = {.choice = choice, .answer = answer, .budget = MOST_OCCURRENCES};
     bool listed = true;
@@ -443,7 +444,7 @@ bool calendar_list_days(const Buffer *text, const Choice *choice, Buffer *answer
         listed = list_calendar(root, &listing, error);
     } else {
         icalcomponent *each = icalcomponent_get_first_component(root, ICAL_VCALENDAR_COMPONENT);
-        listed = each != NULL || error_set(error, "libical finds no calendar in it");
+        listed = each != NULL || error_set(error, "libical finds no calendar in the file");
         for (; listed && each != NULL;
              each = icalcomponent_get_next_component(root, ICAL_VCALENDAR_COMPONENT)) {
             listed = list_calendar(each, &listing, error);
@@ -453,10 +454,10 @@ bool calendar_list_days(const Buffer *text, const Choice *choice, Buffer *answer
     calendar_add_line(answer, "done", listing.observance != NULL ? listing.observance : "");
     free(listing.observance);
     if (listed && listing.chosen == 0) {
-        return error_set(error,
-                         listing.events == 0
-                             ? "the calendar has no event"
-                             : "holidays-match and holidays-ignore leave none of its events");
+        return error_set(
+            error, listing.events == 0
+                       ? "the calendar has no event"
+                       : "holidays-match and holidays-ignore exclude all of the calendar's events");
     }
     return listed;
 }

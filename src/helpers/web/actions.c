@@ -151,20 +151,22 @@ static bool write_events(Buffer *out, const Page *page) {
 
 static const Action ACTIONS[] = {
     {"run", "Run now", can_run,
-     "It runs as its schedule would run it: as its user, with its timeout, retries and alerts.",
-     NULL, NULL, "The run was started, or waits for its turn."},
+     "The job runs in the same way as a scheduled run: as its user, with its timeout, retries and "
+     "alerts.",
+     NULL, NULL, "The run was started or queued."},
     {"rerun", "Rerun missed events", can_rerun,
      "It runs once for each event that was missed, failed or lost: one at a time, oldest first.",
      write_events, read_events, "The runs were queued."},
     {"kill", "Kill", can_kill,
-     "Its runs are stopped, and those that wait are dropped. Its next event still runs, except that a job of 'at' is withdrawn.",
+     "Active runs are stopped, and queued runs are cancelled. The job still runs at its next "
+     "event. An 'at' job is removed.",
      NULL, NULL, "The job was told to stop."},
     {"pause", "Pause", can_pause,
-     "Its events are skipped during the pause. A run that has started goes on.",
+     "Its events are skipped during the pause. A run that has started continues.",
      write_span_and_reason, read_span_and_reason, "The job was paused."},
     {"resume", "Resume", can_resume, NULL, NULL, NULL, "The job was resumed."},
     {"mute", "Mute alerts", can_mute,
-     "The job keeps running. Trouble that remains when the mute ends is reported then.",
+     "The job keeps running. If it is unhealthy when the mute ends, an alert is sent then.",
      write_span_and_reason, read_span_and_reason, "The job's alerts were muted."},
     {"unmute", "Unmute alerts", can_unmute, NULL, NULL, NULL, "The job's alerts were unmuted."},
 };
@@ -273,7 +275,7 @@ static HttpStatus write_outcome(Buffer *out, const Page *page) {
     }
     if (action == NULL || span_of(page) < 0) {
         return html_failure(out, page, STATUS_BAD_REQUEST, "Bad request",
-                            "The action or its length of time is not valid.");
+                            "The action or its duration is not valid.");
     }
     const json_t *result = page_result(page, action->method);
     if (result == NULL) {

@@ -249,8 +249,8 @@ HttpStatus html_no_job(Buffer *out, const Page *page) {
     if (page_error(page, "overview") != NULL) {
         return html_refusal(out, page, page_error(page, "overview"));
     }
-    AUTO_FREE char *message = text_format(
-        "No job is named '%s'. If it was removed, or was a job of 'at', then 'polycron history' still has its runs.",
-        page->job);
+    AUTO_FREE char *message = text_format("No job is named '%s'. If it was removed, or was an 'at' "
+                                          "job, then 'polycron history' still has its runs.",
+                                          page->job);
     return html_failure(out, page, STATUS_NOT_FOUND, "No such job", message);
 }

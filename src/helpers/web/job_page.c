@@ -177,7 +177,9 @@ static void write_output(Buffer *out, const Page *page, const json_t *row) {
         add_output(out, json_string_value(output), json_string_length(output));
         html(out, "</pre></div>");
     } else if (field_flag(logs, "elsewhere")) {
-        html(out, "<p class=dim>It runs on the host %s, which shares its output when it ends.</p>",
+        html(out,
+             "<p class=dim>It is running on the host %s. The output is available when the run "
+             "ends.</p>",
              field_text(run, "host"));
     } else {
         html(out, "<p class=dim>It printed nothing%s.</p>",
@@ -185,8 +187,8 @@ static void write_output(Buffer *out, const Page *page, const json_t *row) {
     }
     if (field_flag(logs, "shortened")) {
         html(out,
-             "<small>This is only the end. <code>polycron logs %s --run %zu</code> prints all "
-             "that is kept.</small>",
+             "<small>This is only the end. <code>polycron logs %s --run %zu</code> prints all of "
+             "the stored output.</small>",
              field_text(row, "name"), (size_t)field_count(run, "id"));
     }
     html(out, "</section>");

@@ -152,7 +152,7 @@ void summary_next_run(Buffer *out, const Page *page, const json_t *row) {
     const char *state = field_text(row, "state");
     if (next == NULL) {
         html(out, "<span class=dim>%s</span>",
-             text_equal(state, "queued") ? "when its turn comes" : "no set time");
+             text_equal(state, "queued") ? "queued" : "no set time");
         return;
     }
     const bool is_held = field_flag(row, "paused") && time_of(row, "paused_until") == NULL;

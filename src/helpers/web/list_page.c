@@ -158,7 +158,7 @@ static void describe_trouble(Buffer *text, const json_t *overview, const json_t 
                   !text_equal(field_text(host, "name"), field_text(fleet, "host"));
     }
     if (others > 0) {
-        buffer_printf(next_part(text), "trouble on %zu other host%s", others, text_plural(others));
+        buffer_printf(next_part(text), "problems on %zu other host%s", others, text_plural(others));
     }
 }
 
@@ -310,7 +310,7 @@ static HttpStatus write_page(Buffer *out, const Page *page) {
              text_plural(failed));
     } else {
         html(out, "<h1 class=\"verdict %s\">%s</h1>", has_jobs ? "ok" : "off",
-             has_jobs ? "No job is in trouble" : "No jobs yet");
+             has_jobs ? "No job is unhealthy" : "No jobs yet");
     }
     /* One element, so that the search box keeps its place and its focus when these come and go. */
     html(out, "<div>");

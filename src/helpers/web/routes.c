@@ -215,11 +215,12 @@ const View *route_request(struct evhttp_request *request, Site *site, bool on_lo
         *refusal = (Refusal){STATUS_BAD_METHOD, "that HTTP method is not allowed here",
                              has_actions ? "GET, HEAD, POST" : "GET, HEAD"};
     } else if (view == NULL) {
-        *refusal = (Refusal){STATUS_NOT_FOUND,
-                             page_is_console(page)
-                                 ? "there are only / and /job/NAME"
-                                 : "there are only /, /job/NAME, /metrics, /healthz and /livez",
-                             NULL};
+        *refusal =
+            (Refusal){STATUS_NOT_FOUND,
+                      page_is_console(page)
+                          ? "not found; the pages are / and /job/NAME"
+                          : "not found; the pages are /, /job/NAME, /metrics, /healthz and /livez",
+                      NULL};
     } else {
         return has_actions && page_param(page, "ask") != NULL ? &VIEW_CONFIRM : view;
     }

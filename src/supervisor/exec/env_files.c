@@ -47,7 +47,7 @@ static bool read_file(Reader *reader, const char *path, bool optional) {
         return error_set(reader->error, "%s: %s", path, why.message);
     }
     if (strlen(buffer_text(&content)) < content.length) {
-        return error_set(reader->error, "%s: the env-file holds a NUL byte", path);
+        return error_set(reader->error, "%s: the env-file contains a NUL byte", path);
     }
     reader->path = path;
     env_file_parse(buffer_text(&content), &(EnvFileSink){assign, pass_over, reader});
@@ -65,7 +65,7 @@ static bool read_matches(Reader *reader, const char *pattern, bool optional) {
         return optional || error_set(reader->error, "no env-file matches %s", pattern);
     }
     if (failure != 0) {
-        return error_errno(reader->error, "cannot look for the env-files %s", pattern);
+        return error_errno(reader->error, "cannot search for the env-files %s", pattern);
     }
     bool all_read = true;
     for (size_t i = 0; i < matches.gl_pathc; i++) {
@@ -93,9 +93,9 @@ bool env_files_read(const ChildPlan *plan, Environment *environment, Buffer *not
         all_read &= read_key(&reader, key, environment_home(plan));
     }
     if (reader.passed_over == 1) {
-        buffer_printf(note, "passed over %s", reader.first_passed_over.data);
+        buffer_printf(note, "ignored %s", reader.first_passed_over.data);
     } else if (reader.passed_over > 1) {
-        buffer_printf(note, "passed over %zu lines, the first %s", reader.passed_over,
+        buffer_printf(note, "ignored %zu lines, the first at %s", reader.passed_over,
                       reader.first_passed_over.data);
     }
     buffer_free(&reader.first_passed_over);

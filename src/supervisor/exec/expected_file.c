@@ -73,7 +73,7 @@ bool expected_file_list(Setup *setup) {
     }
     nanosleep(&(struct timespec){wait / USEC_PER_SEC, wait % USEC_PER_SEC * 1000}, NULL);
     return fd_write_all(STDIN_FILENO, list.data, list.length) ||
-           error_errno(&setup->error, "expect-file: cannot keep the list of files");
+           error_errno(&setup->error, "expect-file: cannot store the list of files");
 }
 
 /* An old file can be missing from the list too: a link to it may have been made since. */

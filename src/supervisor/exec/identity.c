@@ -104,7 +104,8 @@ static bool identity_find(const char *user, const char *group, Identity *identit
     if (found) {
         Error unknown;
         account_refuse(ACCOUNT_USER, identity->name, 0, &unknown);
-        error_set(error, "%s; a bare id needs a group", unknown.message);
+        error_set(error, "%s; a numeric user ID with no account needs the key 'group'",
+                  unknown.message);
     }
     identity_free(identity); /* or it would have our group */
     return false;
@@ -140,7 +141,7 @@ Lookup *lookup_start(const char *user, const char *group, Error *error) {
     lookup->group = text_copy(group);
     lookup->done = eventfd(0, EFD_CLOEXEC);
     if (lookup->done < 0 || !thread_start(&lookup->thread, look_up, lookup)) {
-        error_errno(error, "cannot start to look up the job's user");
+        error_errno(error, "cannot start the lookup of the job's user");
         lookup_free(lookup);
         return NULL;
     }
@@ -167,7 +168,7 @@ bool identity_is_own(const Identity *identity) {
 bool identity_take_groups(const Identity *identity, Error *error) {
     return identity->uid == geteuid() ||
            setgroups(identity->groups.count, identity->groups.items) == 0 ||
-           error_errno(error, "cannot take the groups of user '%s'", identity->name);
+           error_errno(error, "cannot set the groups of user '%s'", identity->name);
 }
 
 static bool has_become(uid_t uid, gid_t gid) {
@@ -199,7 +200,7 @@ bool identity_assume(const Identity *identity, Error *error) {
     }
     /* Until the exec it has a copy of the supervisor's memory, which that user must not read. */
     return (prctl(PR_SET_DUMPABLE, 0) == 0 && has_become(uid, gid)) ||
-           error_set(error, "the change to user '%s' did not hold", identity->name);
+           error_set(error, "the change to user '%s' did not take effect", identity->name);
 }
 
 void identity_free(Identity *identity) {

@@ -83,9 +83,10 @@ static bool open_session(Session *session) {
     pam_handle_t *handle = session->handle;
     session->has_credentials = check(session, pam_acct_mgmt(handle, 0), "refuses the account") &&
                                check(session, pam_setcred(handle, PAM_ESTABLISH_CRED | PAM_SILENT),
-                                     "gives no credentials to");
-    session->is_open = session->has_credentials &&
-                       check(session, pam_open_session(handle, PAM_SILENT), "opens no session for");
+                                     "cannot set the credentials of");
+    session->is_open =
+        session->has_credentials &&
+        check(session, pam_open_session(handle, PAM_SILENT), "cannot open a session for");
     return session->is_open;
 }
 
@@ -122,7 +123,7 @@ static bool become_job(Session *session, pid_t session_parent) {
     mask_signals(SIG_UNBLOCK);
     char **variables = pam_getenvlist(session->handle);
     if (variables == NULL) {
-        return error_set(&setup->error, "PAM does not give its variables");
+        return error_set(&setup->error, "cannot get the environment variables from PAM");
     }
     return setup_close_other_fds(setup) && setup_set_priorities(setup, true) &&
            identity_assume(setup->plan->identity, &setup->error) &&
@@ -179,7 +180,7 @@ static pid_t fork_in_session(Session *session) {
 
 bool session_run_parent(Setup *setup) {
     if (prctl(PR_SET_PDEATHSIG, SESSION_PARENT_KILL) < 0 || getppid() != setup->parent) {
-        return error_set(&setup->error, "its supervisor is gone");
+        return error_set(&setup->error, "the run's supervisor process has exited");
     }
     prctl(PR_SET_NAME, "polycron-pam");
     Session session = {.setup = setup};

@@ -114,7 +114,7 @@ static bool run_unit(Setup *setup, char *const *session) {
     }
     AUTO_CLOSE int variables = file_of_variables(setup);
     if (variables < 0) {
-        return error_errno(&setup->error, "cannot hand over its variables");
+        return error_errno(&setup->error, "cannot pass the job's environment to systemd");
     }
     /* Until now SIGTERM ended this process, wherever it hung. From here on it has a unit to stop,
      * also when its supervisor dies. */
@@ -124,7 +124,7 @@ static bool run_unit(Setup *setup, char *const *session) {
     sigaddset(&signals, SIGTERM);
     if (sigprocmask(SIG_BLOCK, &signals, NULL) < 0 || prctl(PR_SET_PDEATHSIG, SIGTERM) < 0 ||
         getppid() != setup->parent || signal(SIGPIPE, SIG_IGN) == SIG_ERR) {
-        return error_set(&setup->error, "its supervisor is gone");
+        return error_set(&setup->error, "the run's supervisor process has exited");
     }
     status_pipe_send(setup->status_pipe, STATUS_PIPE_DOING, "%s", "");
     CLEANUP(unit_request_free) UnitRequest request = unit_request_make(setup, variables);

@@ -134,7 +134,7 @@ static void report_limits(const Setup *setup, const UnitEnd *end) {
         status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "it reached tasks-max (%s)", tasks);
     } else if (text_equal(end->result, "timeout") || text_equal(end->result, "watchdog")) {
         status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
-                         "systemd ended it: its unit's %s ran out", end->result);
+                         "systemd stopped it: its unit's %s expired", end->result);
     }
 }
 
@@ -172,13 +172,14 @@ static bool refuse_failed(Setup *setup, const UnitRequest *request, const UnitEn
 static bool report_skip(const Setup *setup) {
     report_status(setup, 0, 0);
     status_pipe_send(setup->status_pipe, STATUS_PIPE_SKIPPED,
-                     "a condition among its properties said no");
+                     "a systemd condition in its properties was not met");
     return true;
 }
 
 static bool report_outside_stop(const Setup *setup) {
     report_status(setup, EXIT_FAILURE, 0);
-    status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE, "its unit was stopped from outside");
+    status_pipe_send(setup->status_pipe, STATUS_PIPE_CAUSE,
+                     "its unit was stopped by something other than polycron");
     return true;
 }
 

@@ -238,7 +238,7 @@ bool unit_request_check(const UnitRequest *request, Error *error) {
         if (!is_one_line) {
             const char *name =
                 option + strlen(text_starts_with(option, "--property=") ? "--property=" : "--");
-            return error_set(error, "a unit's %.*s cannot hold a control character or end in \\",
+            return error_set(error, "a unit's %.*s cannot contain a control character or end in \\",
                              (int)strcspn(name, "="), name);
         }
     }
