@@ -210,8 +210,8 @@ static bool read_any(const char *text, const TimestampContext *context, Instant 
         AUTO_FREE char *english = text_format("english: %s", text);
         error_set(error,
                   strspn(date, "0123456789") == 4
-                      ? "\"%.*s\" is not a date that is still to come, or the time is unclear"
-                      : "\"%.*s\" could have the day or the month first",
+                      ? "\"%.*s\" is not a future date, or its time is not valid"
+                      : "\"%.*s\" is ambiguous: the day or the month could be first",
                   (int)MIN(strcspn(date, " "), (size_t)40), date);
         return read_schedule(english, context, instant) ||
                error_hint(error, "write it like 2030-12-25 09:00, or like 9am Dec 25");
@@ -234,7 +234,7 @@ bool at_time_parse(const char *text, const TimestampContext *context, Instant *i
                    Error *error) {
     const Instant now = context->now;
     if (text[0] != '\0' && text[strspn(text, "0123456789")] == '\0') {
-        error_set(error, "a bare number could be a time of day or a span");
+        error_set(error, "a number alone could be a time of day or a time span");
         return error_hint(error, "write it like 18:00, or like +30min");
     }
     if (!read_any(text, context, instant, error)) {
@@ -243,8 +243,8 @@ bool at_time_parse(const char *text, const TimestampContext *context, Instant *i
     if (*instant < now - USEC_PER_MINUTE) {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, *instant, context->zone);
-        error_set(error, "%s has passed", when.data);
-        return error_hint(error, "'now' runs it at once");
+        error_set(error, "%s is in the past", when.data);
+        return error_hint(error, "use 'now' to run the command immediately");
     }
     /* Round a time that is relative to now up to a whole second. */
     if (*instant > now && *instant % USEC_PER_SEC == now % USEC_PER_SEC &&

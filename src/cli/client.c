@@ -74,7 +74,8 @@ static int fail_timed_out(const Client *client) {
     AUTO_BUFFER span = {0};
     timespan_format(&span, client->timeout, 1);
     cli_fail(client->cli, "the daemon at %s did not answer within %s", client->path, span.data);
-    cli_hint(client->cli, "it may still carry the request out; --timeout waits longer");
+    cli_hint(client->cli,
+             "the daemon may still carry out the request; use --timeout to wait longer");
     return EXIT_NO_DAEMON;
 }
 
@@ -91,7 +92,7 @@ static int fail_to_connect(Client *client, int cause, bool tried_system) {
     }
     cli_fail(client->cli, "no daemon at %s%s: %s", client->path,
              tried_system ? " or " SYSTEM_SOCKET : "", strerror(cause));
-    cli_hint(client->cli, "start polycrond, or name its socket with --socket or POLYCRON_SOCKET");
+    cli_hint(client->cli, "start polycrond, or give its socket with --socket or POLYCRON_SOCKET");
     return EXIT_NO_DAEMON;
 }
 
@@ -147,7 +148,7 @@ static int receive_more(Client *client) {
     buffer_drop_front(input, client->consumed);
     client->consumed = 0;
     if (input->length > LONGEST_ANSWER) {
-        return cli_fail(client->cli, "the answer from %s has no end", client->path);
+        return cli_fail(client->cli, "the answer from %s is too long", client->path);
     }
     if (!terminal_flush(&client->cli->out)) {
         return EXIT_FAILED;
@@ -218,7 +219,8 @@ static int receive(Client *client, const char *key, json_t **value) {
     }
     return message[0] != '\0'
                ? cli_fail(client->cli, "%s", message)
-               : cli_fail(client->cli, "the answer from %s is not polycrond's", client->path);
+               : cli_fail(client->cli, "the answer from %s is not a valid answer of polycrond",
+                          client->path);
 }
 
 static int send_upload(Client *client) {

@@ -96,7 +96,7 @@ static bool open_editor(Cli *cli, char *path, size_t line) {
         cli_fail(cli, "\"%s\" was killed by signal %d", editor, WTERMSIG(status));
     } else if (WEXITSTATUS(status) != 0) {
         cli_fail(cli, "\"%s\" exited with status %d", editor, WEXITSTATUS(status));
-        cli_hint(cli, "VISUAL or EDITOR names the editor");
+        cli_hint(cli, "set VISUAL or EDITOR to choose the editor");
     }
     return status == 0;
 }
@@ -131,7 +131,7 @@ int editor_run(Cli *cli, const Edit *edit) {
     temporary = temporary != NULL && temporary[0] == '/' ? temporary : "/tmp";
     AUTO_FREE char *directory = text_format("%s/%s.XXXXXX", temporary, cli->command->name);
     if (mkdtemp(directory) == NULL) {
-        return cli_fail(cli, "cannot make a directory in %s: %s", temporary, strerror(errno));
+        return cli_fail(cli, "cannot create a directory in %s: %s", temporary, strerror(errno));
     }
     AUTO_FREE char *path = text_format("%s/%s", directory, edit->file_name);
     const FileRights private = {S_IRUSR | S_IWUSR, (uid_t)-1, (gid_t)-1};

@@ -14,18 +14,18 @@ const Option OPTION_ANACRONTAB = {"anacrontab", 0, "FILE", "an anacrontab"};
 const Option OPTION_CRON = {"cron", 0, NULL, "this machine's crontabs and anacrontab"};
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
 const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",
-                                   "krontab, cron or refuse, in place of the config's"};
+                                   "override five-fields in the config: krontab, cron or refuse"};
 const Option OPTION_CRONTAB = {"crontab", 0, "FILE", "a crontab with no user column"};
-const Option OPTION_FROM = {"from", 0, "TIME", "start from this instant, in place of now"};
+const Option OPTION_FROM = {"from", 0, "TIME", "start from this time instead of now"};
 const Option OPTION_HELP = {"help", 'h', NULL, "show this help"};
-const Option OPTION_JSON = {"json", 0, NULL, "answer in JSON"};
+const Option OPTION_JSON = {"json", 0, NULL, "print JSON"};
 const Option OPTION_SOCKET = {"socket", 0, "PATH", "the daemon's socket (or POLYCRON_SOCKET)"};
 const Option OPTION_SPOOL = {"spool", 0, "PATH", "a directory of users' crontabs"};
 const Option OPTION_STRICT = {"strict", 0, NULL, "make an ambiguous schedule an error"};
 const Option OPTION_SYSTEM_CRONTAB = {"system-crontab", 0, "PATH",
                                       "a crontab with a user column, or a directory"};
 const Option OPTION_TIMEOUT = {"timeout", 0, "SPAN", "how long to wait for the daemon to answer"};
-const Option OPTION_TZ = {"tz", 0, "ZONE", "the time zone, in place of the local one"};
+const Option OPTION_TZ = {"tz", 0, "ZONE", "use this time zone instead of the local one"};
 
 /* What getopt_long returns for an operand, and for the first option that has no letter. */
 enum { OPERAND = 1, FIRST_LONG_CODE = 256 };
@@ -86,7 +86,7 @@ static int check_operand_count(Cli *cli) {
     }
     return cli_fail_usage(
         cli, "unexpected argument '%s'%s", cli->operands.items[command->most_operands],
-        command->most_operands > 0 ? "; put text with blanks or * in quotes" : "");
+        command->most_operands > 0 ? "; put text with spaces or * in quotes" : "");
 }
 
 int options_parse(Cli *cli, int argc, char *const *argv) {

@@ -13,19 +13,22 @@
 #include "protocol/fields.h"
 
 const Option OPTION_EXCEPT = {"except", 0, "EXPR",
-                              "take that schedule's days off; may be repeated"};
-const Option OPTION_HOLIDAYS = {"holidays", 0, "FILE", "take the days of that list off; likewise"};
+                              "exclude the days of this schedule; may be repeated"};
+const Option OPTION_HOLIDAYS = {"holidays", 0, "FILE",
+                                "exclude the days in this holiday file; may be repeated"};
 const Option OPTION_HOLIDAYS_MATCH = {"holidays-match", 0, "REGEX",
-                                      "of a calendar, take only the events that match"};
+                                      "use only the holiday calendar's events that match"};
 const Option OPTION_HOLIDAYS_IGNORE = {"holidays-ignore", 0, "REGEX",
-                                       "leave out the events that match"};
-const Option OPTION_ON_EXCEPT = {"on-except", 0, "MOVE",
-                                 "skip (the default) a day off, or run before or after it"};
+                                       "ignore the holiday calendar's events that match"};
+const Option OPTION_ON_EXCEPT = {
+    "on-except", 0, "MOVE",
+    "on an excluded day: skip (the default), or move the run before or after it"};
 const Option OPTION_DST_GAP = {"dst-gap", 0, "POLICY",
-                               "run (the default) or skip a time that the clocks jump over"};
+                               "run (the default) or skip a time that daylight saving removes"};
 const Option OPTION_SYNTAX = {
     "syntax", 0, "SYNTAX", "cron, english, systemd, snap, krontab, retime, quartz, aws or every"};
-const Option OPTION_NAME = {"name", 0, "JOB", "draw H, ~ and random moments as for this job"};
+const Option OPTION_NAME = {"name", 0, "JOB",
+                            "choose H, ~ and random times as for the job with this name"};
 
 static void show_error(void *cli, const Problem *problem) {
     if (problem->severity == SEVERITY_ERROR) {
@@ -48,9 +51,9 @@ static int find_five_fields(Cli *cli, const char *text, SyntaxOptions *options) 
     if (config != NULL) {
         options->five_fields = config->five_fields;
     } else if (path != NULL) {
-        return cli_fail(cli, "the config cannot be used");
+        return cli_fail(cli, "the config file cannot be used");
     } else {
-        cli_warn(cli, "the config cannot be used, so five-fields is taken to be krontab");
+        cli_warn(cli, "the config file cannot be used, so five-fields = krontab is assumed");
     }
     return EXIT_DONE;
 }
@@ -86,7 +89,7 @@ static int add_exception(Cli *cli, PreviewDaysOff *days_off, const char *text, j
         return cli_fail_in(cli, text, &error);
     }
     if (schedule_is_at_boot(reading.schedule)) {
-        return cli_fail(cli, "@reboot names no day to leave out");
+        return cli_fail(cli, "@reboot cannot be used as an exception, because it has no days");
     }
     if (reading.ambiguity != NULL && cli_flag(cli, &OPTION_STRICT)) {
         return cli_fail(cli, "--except: %s", reading.ambiguity);
@@ -213,7 +216,7 @@ static void warn_if_over(Preview *preview, Instant after) {
     if (!timetable_next(&preview->timetable, after, &event) &&
         !timetable_is_at_boot(&preview->timetable)) {
         json_array_append_new(json_object_get(preview->answer, "warnings"),
-                              json_text("the schedule has no further event: it will never fire"));
+                              json_text("the schedule has no future events, so it will never run"));
     }
 }
 

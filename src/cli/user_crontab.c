@@ -28,7 +28,7 @@ static const char *const GUIDE =
     "#   minute  hour  day  month  weekday  command\n"
     "#   30      5     *    *      mon-fri  tar czf backup.tgz work\n"
     "#\n"
-    "# Output is mailed, and `polycron list` shows how each job fares.\n";
+    "# Output is mailed, and `polycron list` shows each job's results.\n";
 
 static void show_config_error(void *cli, const Problem *problem) {
     if (problem->severity == SEVERITY_ERROR) {
@@ -48,7 +48,8 @@ static void assume_usual_spool(Cli *cli, Config *config, SpoolAction action) {
     }
     ARRAY_PUSH(&config->sources[SOURCE_SPOOL], text_copy(USUAL_SPOOL));
     if (action == SPOOL_INSTALL) {
-        cli_note(cli, "the config file names no spool, so polycrond needs --spool " USUAL_SPOOL);
+        cli_note(cli,
+                 "'spool' is not set in the config file, so polycrond needs --spool " USUAL_SPOOL);
     }
 }
 
@@ -90,7 +91,8 @@ static json_t *answer_of_daemon(Cli *cli, const CrontabCall *call, bool of_syste
     if (client.is_absent) {
         json_t *alone = answer_alone(cli, call);
         if (text_equal(error_code(alone), "no-spool")) {
-            cli_fail(cli, "no daemon at %s, and the config file names no spool", client.path);
+            cli_fail(cli, "no daemon at %s, and 'spool' is not set in the config file",
+                     client.path);
             cli_hint(cli, "install polycron-cron, or give --socket or --spool");
             json_decref(alone);
             return NULL;
@@ -234,7 +236,7 @@ static bool may_replace(Editing *editing) {
     buffer_free(&editing->original);
     buffer_append(&editing->original, current.data, current.length);
     cli_warn(editing->cli, "the crontab has changed since you opened it");
-    return ask_yes_or_no(editing->cli, "Replace it with yours?");
+    return ask_yes_or_no(editing->cli, "Overwrite it with your version?");
 }
 
 static Saving save(void *context, const char *path, const Buffer *edited) {

@@ -48,13 +48,13 @@ static void each_text_has_its_instant_or_its_error(UNUSED void **state) {
         {"2027/01/15 18:00", "Fri 2027-01-15 18:00:00 CET"},
         {"*:0/20", "Fri 2027-01-15 09:20:00 CET"},
         {"retime: 1/16 6", "Sat 2027-01-16 06:00:00 CET"},
-        {"1/15", "the day or the month first"},
-        {"12/25 9:00", "the day or the month first"},
-        {"10am 12/25/2027", "the day or the month first"},
-        {"2027/01/15", "still to come"},
-        {"today 8am", "has passed"},
-        {"2020-01-01", "has passed"},
-        {"1800", "a bare number"},
+        {"1/15", "the day or the month could be first"},
+        {"12/25 9:00", "the day or the month could be first"},
+        {"10am 12/25/2027", "the day or the month could be first"},
+        {"2027/01/15", "not a future date"},
+        {"today 8am", "is in the past"},
+        {"2020-01-01", "is in the past"},
+        {"1800", "a number alone"},
     };
     CLEANUP(zone_cache_free_p)
     ZoneCache *zones = zone_cache_new((ZoneSources){.tz = "Europe/Berlin"});

@@ -455,8 +455,9 @@ static json_t *agenda_days_off(Job *const *jobs, size_t count, const AgendaOptio
 enum { USUALLY_LISTED = 30, USUALLY_LISTED_IN_JSON = 10000, MOST_LISTED = 100000, FOLD_ABOVE = 12 };
 enum { ROOM_BESIDE_BAR = 52, SHORTEST_BAR = 8, LONGEST_BAR = 60 };
 
-static const Option OPTION_FOR = {"for", 0, "SPAN", "how far to look (1d)"};
-static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to list (30; in JSON 10000)"};
+static const Option OPTION_FOR = {"for", 0, "SPAN", "how far to look ahead (default 1d)"};
+static const Option OPTION_COUNT = {"count", 'n', "N",
+                                    "how many runs to list (default 30; 10000 with --json)"};
 
 static const char *slot_name(const Agenda *agenda) {
     return agenda->slot_length == USEC_PER_SEC      ? "second"
@@ -550,7 +551,7 @@ static void show_chart(Cli *cli, const Agenda *agenda) {
         add_bar_cell(&grid, &cli->out, row->peak, highest);
     }
     terminal_hang(&cli->out, 2);
-    terminal_line(&cli->out, STYLE_BOLD, "Pile-ups: the most jobs that start in the same %s",
+    terminal_line(&cli->out, STYLE_BOLD, "Peaks: the most jobs that start in the same %s",
                   slot_name(agenda));
     grid_show(&grid, &cli->out);
 }
@@ -565,13 +566,13 @@ static void show_peak(Cli *cli, const Agenda *agenda) {
     } else {
         AUTO_BUFFER when = {0};
         timestamp_format(&when, MAX(busiest->peak_at, busiest->from), cli->zone);
-        terminal_line(out, STYLE_PLAIN, "The biggest pile-up is %" PRIu64 " jobs at %s.",
+        terminal_line(out, STYLE_PLAIN, "The highest peak is %" PRIu64 " jobs at %s.",
                       busiest->peak, when.data);
     }
     if (agenda->estimated_jobs > 0) {
         terminal_hang(out, 2);
         terminal_line(out, STYLE_DIM,
-                      "The runs of %zu job%s are too many to place one by one: they are estimated, "
+                      "The runs of %zu job%s are too many to count one by one. They are estimated, "
                       "and spread evenly over each row.",
                       agenda->estimated_jobs, text_plural(agenda->estimated_jobs));
     }
@@ -673,11 +674,11 @@ const Command COMMAND_AGENDA = {
     .name = "agenda",
     .operands = "[PATH...]",
     .most_operands = SIZE_MAX,
-    .summary = "list all jobs' coming runs and chart pile-ups",
-    .details = "Lists the coming runs of the jobs in the files and directories, or else in the "
-               "daemon's job directories, and charts how many jobs start together. Random delays "
-               "are drawn as the daemon on this host draws them. It reads only files, so it does "
-               "not know which jobs are paused.",
+    .summary = "list upcoming runs, and chart how many start together",
+    .details = "Lists the upcoming runs of the jobs in the given files and directories, and charts "
+               "how many jobs start together. Without PATH, it reads the daemon's job directories. "
+               "Random delays are the same as the daemon on this host would choose. It does not "
+               "ask the daemon, so it does not know which jobs are paused.",
     .example = "--from tomorrow --for 6h",
     .options = {&OPTION_FROM, &OPTION_FOR, &OPTION_COUNT, &OPTION_TZ, &OPTION_CONFIG,
                 &OPTION_FIVE_FIELDS},

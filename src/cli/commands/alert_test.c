@@ -39,10 +39,10 @@ const Command COMMAND_ALERT_TEST = {
     .operands = "JOB",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "send a test through each of a job's alert channels",
-    .details = "Has the daemon try the job's on-alert, alert-to, alert-url and ping-url now, just "
-               "as it would for an alert, and says what each answered. The exit status is 1 if any "
-               "failed, or if the job has none.",
+    .summary = "send a test alert to each of a job's alert channels",
+    .details = "Makes the daemon send a test to the job's on-alert, alert-to, alert-url and "
+               "ping-url, in the same way as a real alert, and prints the result for each. The "
+               "exit status is 1 if a channel failed, or if the job has no channels.",
     .example = "backup",
     .uses_daemon = true,
     .run = run,

@@ -16,7 +16,7 @@
 #define SCRIPT_LIMIT (64 * KIB)
 
 static const Option OPTION_NAME = {"name", 0, "NAME",
-                                   "call the job this, not at-1, at-2 and so on"};
+                                   "the job's name (default at-1, at-2 and so on)"};
 
 /* A variable that no `env` line can hold is set by the command. A shell would drop one whose name
  * it does not take. */
@@ -61,17 +61,19 @@ static int read_script(Cli *cli, Buffer *command) {
     AUTO_BUFFER script = {0};
     if (!fd_read_all(STDIN_FILENO, SCRIPT_LIMIT, &script)) {
         return errno == EFBIG
-                   ? cli_fail(cli,
-                              "the script has over %zu KiB; save it, and give its path after --",
-                              SCRIPT_LIMIT / KIB)
+                   ? cli_fail(
+                         cli,
+                         "the script is larger than %zu KiB; save it in a file, and give its path after --",
+                         SCRIPT_LIMIT / KIB)
                    : cli_fail(cli, "cannot read the script: %s", strerror(errno));
     }
     const char *text = buffer_text(&script);
     if (strlen(text) < script.length) {
-        return cli_fail(cli, "the script has a NUL byte: it is not text");
+        return cli_fail(cli, "the script contains a NUL byte, so it is not text");
     }
     if (text[strspn(text, " \t\r\n")] == '\0') {
-        return cli_fail_usage(cli, "nothing to run: give a command after --, or a script as input");
+        return cli_fail_usage(
+            cli, "nothing to run: give a command after --, or a script on standard input");
     }
     if (text_starts_with(text, "#!")) {
         add_interpreted(command, text);
@@ -108,7 +110,7 @@ static void show(Cli *cli, const json_t *result) {
 static int submit(Cli *cli, Instant instant, const Buffer *command, const Buffer *variables) {
     AUTO_FREE char *directory = get_current_dir_name();
     if (directory == NULL) {
-        return cli_fail(cli, "cannot tell the current directory: %s", strerror(errno));
+        return cli_fail(cli, "cannot determine the current directory: %s", strerror(errno));
     }
     AUTO_BUFFER upload = {0};
     buffer_append(&upload, buffer_text(command), command->length + 1);
@@ -159,12 +161,12 @@ const Command COMMAND_AT = {
     .fewest_operands = 1,
     .most_operands = SIZE_MAX,
     .summary = "run a command once, later",
-    .details =
-        "Has the daemon run the command once, as you, in this directory and environment, and "
-        "with its arguments as they are. Without a command it reads a script from standard "
-        "input. TIME is an instant, a span from now, or a schedule's next event: 18:00, "
-        "'tomorrow 9am', friday, '4pm + 3 days', +90min. If the daemon is down then, the command runs late. It shows "
-        "in 'list' and 'history', and 'polycron kill' withdraws it.",
+    .details = "Makes the daemon run the command once, as your user, in the current directory and "
+               "environment. The arguments are passed unchanged. Without a command, it reads a "
+               "script from standard input. TIME is a timestamp, a time span from now, or a "
+               "schedule (its next event is used): 18:00, 'tomorrow 9am', friday, '4pm + 3 days', "
+               "+90min. If the daemon is down at that time, the command runs late. The job appears "
+               "in 'list' and 'history', and 'polycron kill' cancels it.",
     .example = "18:00 --name deploy -- make install",
     .uses_daemon = true,
     .options = {&OPTION_NAME, &OPTION_TZ},

@@ -11,7 +11,7 @@
 
 enum { USUAL_MONTHS = 4, MOST_MONTHS = 1200, DAY_WIDTH = 4, MONTH_WIDTH = 7 * DAY_WIDTH, GAP = 3 };
 
-static const Option OPTION_MONTHS = {"months", 'n', "N", "how many months to draw (4)"};
+static const Option OPTION_MONTHS = {"months", 'n', "N", "how many months to show (default 4)"};
 
 typedef struct Month {
     Date first;
@@ -115,12 +115,12 @@ static void draw(Cli *cli, const Preview *preview, const Months *months) {
     }
     terminal_hang(out, 2);
     if (firing_days > 0) {
-        terminal_line(out, STYLE_PLAIN, "It fires on the %s in brackets (%d), in the time zone %s.",
+        terminal_line(out, STYLE_PLAIN, "It runs on the %s in brackets (%d), in the time zone %s.",
                       firing_days == 1 ? "day" : "days", firing_days, zone_name(cli->zone));
         return;
     }
     Event event;
-    terminal_add(out, STYLE_PLAIN, "It fires on none of these days.");
+    terminal_add(out, STYLE_PLAIN, "It runs on none of these days.");
     if (timetable_next(&preview->timetable, cli->now, &event)) {
         terminal_add(out, STYLE_PLAIN, " The next event is ");
         when_add(cli, event.start);
@@ -131,7 +131,7 @@ static void draw(Cli *cli, const Preview *preview, const Months *months) {
 
 static void explain_days_off(Cli *cli, const Preview *preview) {
     const json_t *days = json_object_get(preview->answer, "days_off");
-    terminal_line(&cli->out, STYLE_PLAIN, "The days in parentheses are off.");
+    terminal_line(&cli->out, STYLE_PLAIN, "The days in parentheses are excluded.");
     if (json_array_size(days) > 0) {
         terminal_end_line(&cli->out);
         days_off_show(cli, days, SIZE_MAX);
@@ -201,9 +201,9 @@ const Command COMMAND_CALENDAR = {
     .operands = "EXPR",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "draw months with a schedule's days marked",
-    .details = "Draws whole months, with brackets round each day on which one of the schedule's "
-               "events starts, and parentheses round each day off.",
+    .summary = "show a calendar with a schedule's days marked",
+    .details = "Shows a calendar of whole months. Days on which an event of the schedule starts "
+               "are in brackets. Excluded days are in parentheses.",
     .example = "-n 12 'fri5,23:00'",
     .options = {&OPTION_MONTHS, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
                 &OPTION_HOLIDAYS, &OPTION_HOLIDAYS_MATCH, &OPTION_HOLIDAYS_IGNORE,

@@ -7,8 +7,9 @@
 
 enum { USUAL_CHANGES = 20, MOST_CHANGES = 10000 };
 
-static const Option OPTION_COUNT = {"count", 'n', "N", "how many changes to show (20)"};
-static const Option OPTION_SINCE = {"since", 0, "TIME", "all changes from then on: yesterday, -2h"};
+static const Option OPTION_COUNT = {"count", 'n', "N", "how many changes to show (default 20)"};
+static const Option OPTION_SINCE = {"since", 0, "TIME",
+                                    "all changes since this time, such as yesterday or -2h"};
 
 static void show(Cli *cli, const json_t *result) {
     for (size_t i = 0; i < field_size(result, "changes"); i++) {
@@ -32,7 +33,7 @@ static int run(Cli *cli) {
         return status;
     }
     if (count > MOST_CHANGES) {
-        cli_warn(cli, "the daemon gives at most %d changes", MOST_CHANGES);
+        cli_warn(cli, "the daemon returns at most %d changes", MOST_CHANGES);
         count = MOST_CHANGES;
     }
     json_t *params = job_params(cli);
@@ -47,7 +48,7 @@ const Command COMMAND_CHANGES = {
     .most_operands = 1,
     .summary = "list when jobs were added, changed or removed",
     .details = "Lists the changes to jobs, newest first, with the old and new values, and who made "
-               "them if that is known. Changes from while the daemon was down are included. The "
+               "them if that is known. Changes made while the daemon was down are included. The "
                "values of env, URLs and on-alert are hidden.",
     .example = "backup",
     .uses_daemon = true,

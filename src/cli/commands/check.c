@@ -37,7 +37,7 @@ static void warn(Loader *loader, const Job *job, const char *message, const char
 
 /* Checks for jobs that run as transient units. */
 
-#define UNCONFINED_HINT "its runs will fail, rather than go unconfined"
+#define UNCONFINED_HINT "the job's runs will fail; they never run without their limits or sandbox"
 
 /* Each property once, with the first job that has it. */
 typedef struct Properties {
@@ -129,7 +129,7 @@ static void check_account(Loader *loader, const Job *job, AccountKind kind, json
     Error error;
     if (account_is_absent(kind, cause)) {
         error_set(&error, "there is no %s '%s' on this machine", noun, name);
-        error_hint(&error, "until there is, every run that needs it fails");
+        error_hint(&error, "create it, or every run that needs it will fail");
     } else {
         account_refuse(kind, name, cause, &error);
     }
@@ -198,7 +198,8 @@ static void check_secret_files(Loader *loader, const Job *job, const char *lines
             !can_use_secret_file(path, is_users, &error)) {
             AUTO_FREE char *message = text_format("file:%s: %s", path, error.message);
             warn(loader, job, message,
-                 error.hint[0] != '\0' ? error.hint : "nothing that needs it can be sent");
+                 error.hint[0] != '\0' ? error.hint
+                                       : "alerts and pings that need this file cannot be sent");
         }
     }
 }
@@ -290,7 +291,7 @@ static void show_job(Cli *cli, const Job *job, const json_t *checked) {
         const char *next;
     } NO_EVENT[] = {{"broken", "never: the job is broken"},
                     {"disabled", "never: the job is disabled"},
-                    {"idle", "never: there is no further event"},
+                    {"idle", "never: there are no future events"},
                     {"at-boot", "at the next boot"}};
     Terminal *out = &cli->out;
     terminal_add(out, job_is_usable(job) ? STYLE_BOLD : STYLE_BAD, job->name);
@@ -365,10 +366,10 @@ const Command COMMAND_CHECK = {
     .name = "check",
     .operands = "[PATH...]",
     .most_operands = SIZE_MAX,
-    .summary = "load job files as the daemon would, and report",
-    .details = "Loads the files and directories, or else the daemon's job directories, just as the "
-               "daemon would. Shows how each job is read and its next event, and every problem. "
-               "The exit status is 1 if there is an error.",
+    .summary = "check job files and crontabs for problems",
+    .details = "Loads the given files and directories as the daemon would. Without PATH, it loads "
+               "the daemon's job directories. Shows each job's schedule and next event, and every "
+               "error and warning. The exit status is 1 if there is an error.",
     .example = "--strict backup.ini",
     .options = {&OPTION_STRICT, &OPTION_QUIET, &OPTION_CRON, &OPTION_CRONTAB,
                 &OPTION_SYSTEM_CRONTAB, &OPTION_SPOOL, &OPTION_ANACRONTAB, &OPTION_CONFIG,

@@ -8,8 +8,8 @@
 #include "cli/preview.h"
 #include "protocol/fields.h"
 
-static const Option OPTION_TO = {"to", 0, "TARGET",
-                                 "systemd, cron, quartz, aws, snap, krontab or retime (all)"};
+static const Option OPTION_TO = {
+    "to", 0, "TARGET", "systemd, cron, quartz, aws, snap, krontab or retime (default: all)"};
 
 static int read_target(Cli *cli, const char *name, Syntax *target) {
     Error error;
@@ -128,9 +128,9 @@ const Command COMMAND_CONVERT = {
     .fewest_operands = 1,
     .most_operands = 1,
     .summary = "write a schedule in another syntax",
-    .details = "Writes the schedule in one syntax, an expression on each line, or in all of them. "
-               "Together the expressions have exactly its events. Where that cannot be done, it "
-               "says what the syntax cannot express.",
+    .details = "Writes the schedule in the syntax given with --to, or in every syntax. It may need "
+               "several expressions, one on each line; together they have exactly the same events. "
+               "If a syntax cannot express the schedule, the output says why.",
     .example = "--to systemd 'weekdays at 9'",
     .options = {&OPTION_TO, &OPTION_TZ, &OPTION_FROM, &OPTION_SYNTAX, &OPTION_STRICT, &OPTION_NAME,
                 &OPTION_FIVE_FIELDS, &OPTION_CONFIG},

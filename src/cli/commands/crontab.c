@@ -17,7 +17,7 @@ static const Option OPTION_EDIT = {"edit", 'e', NULL, "edit it with VISUAL or ED
 static const Option OPTION_REMOVE = {"remove", 'r', NULL, "remove it"};
 static const Option OPTION_ASK = {"interactive", 'i', NULL, "ask before removing it"};
 static const Option OPTION_DRY_RUN = {"dry-run", 'n', NULL, "only check FILE"};
-static const Option OPTION_USER = {"user", 'u', "NAME", "that user's crontab; for root"};
+static const Option OPTION_USER = {"user", 'u', "NAME", "use this user's crontab (root only)"};
 
 /* Frees the result, and under --json prints it. */
 static int conclude(Cli *cli, const CrontabCall *call, int status) {
@@ -67,7 +67,9 @@ static int install(Cli *cli, const char *user, const char *operand) {
         return EXIT_FAILED;
     }
     if (operand == NULL && content.length == 0) {
-        return cli_fail_usage(cli, "the input is empty; give - to install that, or -r to remove");
+        return cli_fail_usage(
+            cli,
+            "the input is empty; use - to install an empty crontab, or -r to remove the crontab");
     }
     user_crontab_make_plain(&content);
     const bool only_checks = cli_flag(cli, &OPTION_DRY_RUN);
@@ -109,9 +111,10 @@ const Command COMMAND_CRONTAB = {
     .operands = "[FILE]",
     .most_operands = 1,
     .summary = "install, list, edit or remove your crontab",
-    .details = "Makes FILE, or with - the standard input, your crontab, as cron's command of this "
-               "name does. One with an error is refused whole, and the old one stays. It asks the "
-               "daemon; where none runs, or with --spool, root writes the spool itself.",
+    .details = "Installs FILE as your crontab, like cron's crontab command. Use - for standard "
+               "input. If the new crontab has an error, it is not installed and the old one is "
+               "kept. The daemon writes the file. If no daemon is running, or with --spool, root "
+               "can write to the spool directory directly.",
     .example = "-e",
     .uses_daemon = true,
     .options = {&OPTION_LIST, &OPTION_EDIT, &OPTION_REMOVE, &OPTION_ASK, &OPTION_DRY_RUN,

@@ -173,7 +173,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     const char *path = editing->origin->path;
     const Job *jobs = dry_run_read(editing->dry_run, edited);
     if (dry_run_errors(editing->dry_run) > 0) {
-        cli_fail(cli, "not saved, since it has errors");
+        cli_fail(cli, "the file was not saved, because it has errors");
         return SAVE_REFUSED;
     }
     for (const Job *job = jobs; job != NULL; job = job->next_in_file) {
@@ -184,7 +184,7 @@ static Saving save(void *context, UNUSED const char *copy, const Buffer *edited)
     if (!creates && (!file_read(path, TRUSTED_FILE_LIMIT, &current) ||
                      !buffer_equal(&current, &editing->original))) {
         cli_warn(cli, "%s has changed since you opened it", path);
-        if (!ask_yes_or_no(cli, "Replace it with yours?")) {
+        if (!ask_yes_or_no(cli, "Overwrite it with your version?")) {
             return SAVE_FAILED;
         }
     }
@@ -261,8 +261,9 @@ static int edit_new(Cli *cli, JobFinder *finder, const char *name, const Buffer 
     const char *directory = directory_for_new(daemon, finder->config);
     AUTO_FREE char *path = text_format("%s/%s.ini", directory != NULL ? directory : "", name);
     AUTO_FREE char *said =
-        missing->length > 0 ? text_copy(missing->data)
-                            : text_format("no daemon runs, and no file has a job named '%s'", name);
+        missing->length > 0
+            ? text_copy(missing->data)
+            : text_format("the daemon is not running, and no file has a job named '%s'", name);
     Error why;
     if (directory == NULL) {
         error_set(&why, "to add a job of your own, use 'polycron crontab -e'");
@@ -272,7 +273,7 @@ static int edit_new(Cli *cli, JobFinder *finder, const char *name, const Buffer 
     } else if (text_ends_with(name, ".ini")) {
         error_set(&why, "give the name of a job, without .ini");
     } else if (access(path, F_OK) == 0) {
-        error_set(&why, "%s exists; 'polycron check' says what it holds", path);
+        error_set(&why, "%s already exists; 'polycron check' lists its jobs", path);
     } else if (access(directory, W_OK) < 0 && errno != ENOENT) {
         error_errno(&why, "cannot create %s", path);
     } else {
@@ -311,7 +312,9 @@ static int run(Cli *cli) {
         return status == EXIT_DONE ? edit_new(cli, &finder, cli_operand(cli, 0), &missing) : status;
     }
     if (origin->kind == SOURCE_AT) {
-        return cli_fail(cli, "a job of 'at' has no file to edit; kill it and give it again");
+        return cli_fail(
+            cli,
+            "an 'at' job cannot be edited; cancel it with 'polycron kill' and create it again");
     }
     if (origin->kind == SOURCE_SPOOL) {
         return user_crontab_edit(cli, basename(origin->path), job.line);
@@ -326,10 +329,10 @@ const Command COMMAND_EDIT = {
     .fewest_operands = 1,
     .most_operands = 1,
     .summary = "edit or create a job, and check it before it is saved",
-    .details =
-        "Opens a copy of the job's file or crontab in VISUAL or EDITOR, at the job's line. "
-        "It is saved only if it has no error; otherwise you may edit it again, or leave the "
-        "copy for later. It ends by saying when each changed job will run. For a name that no job has, it starts a new file from a template.",
+    .details = "Opens a copy of the job's file or crontab in VISUAL or EDITOR, at the job's line. "
+               "The file is saved only if it has no errors. Otherwise you can edit it again, or "
+               "keep the copy for later. After saving, the next run of each changed job is shown. "
+               "If no job has this name, a new file is created from a template.",
     .example = "backup",
     .uses_daemon = true,
     .options = {&OPTION_CONFIG},

@@ -7,7 +7,7 @@
 #include "cli/render/runs.h"
 #include "protocol/fields.h"
 
-static const Option OPTION_FLEET = {"fleet", 0, NULL, "ask about every host of the fleet"};
+static const Option OPTION_FLEET = {"fleet", 0, NULL, "check every host of the fleet"};
 
 static void show_jobs(Cli *cli, const json_t *jobs) {
     static const Column COLUMNS[] = {
@@ -34,7 +34,7 @@ static void show(Cli *cli, const json_t *result) {
         terminal_line(out, STYLE_BAD, "%s", value_text(field_item(result, "troubles", i)));
     }
     if (field_flag(result, "well") && field_size(result, "jobs") == 0 && out->interactive) {
-        terminal_line(out, STYLE_GOOD, "All is well with %" PRIu64 " job%s.", matched,
+        terminal_line(out, STYLE_GOOD, "No problems with %" PRIu64 " job%s.", matched,
                       text_plural(matched));
     }
 }
@@ -55,7 +55,7 @@ static void add_host(json_t *jobs, json_t *troubles, json_t *shared, const json_
     }
     if (field_count(host, "unwell") > listed) {
         json_array_append_new(troubles,
-                              json_sprintf("%s: %" PRIu64 " more of its jobs are not well", name,
+                              json_sprintf("%s: %" PRIu64 " more of its jobs are unhealthy", name,
                                            field_count(host, "unwell") - listed));
     }
     for (size_t i = 0; i < field_size(host, "troubles"); i++) {
@@ -77,7 +77,7 @@ static void show_fleet(Cli *cli, const json_t *result) {
     AUTO_JSON *merged = json_pack("{sO sO*}", "jobs", jobs, "troubles", troubles);
     show(cli, merged);
     if (field_flag(result, "well") && cli->out.interactive) {
-        terminal_line(&cli->out, STYLE_GOOD, "All is well on the %zu host%s that %s up.", up,
+        terminal_line(&cli->out, STYLE_GOOD, "No problems on the %zu host%s that %s up.", up,
                       text_plural(up), up == 1 ? "is" : "are");
     }
 }
@@ -85,7 +85,7 @@ static void show_fleet(Cli *cli, const json_t *result) {
 static int run(Cli *cli) {
     const bool of_fleet = cli_flag(cli, &OPTION_FLEET);
     if (of_fleet && cli->operands.count > 0) {
-        return cli_fail_usage(cli, "--fleet takes no glob");
+        return cli_fail_usage(cli, "--fleet cannot be used with a job pattern");
     }
     AUTO_CLIENT client = client_for(cli);
     const int status = client_call(&client, of_fleet ? "hosts" : "health",
@@ -101,10 +101,10 @@ const Command COMMAND_HEALTH = {
     .name = "health",
     .operands = "[GLOB]",
     .most_operands = 1,
-    .summary = "say which jobs are not well, and why",
+    .summary = "list the unhealthy jobs, with the reason",
     .details = "Prints a line for each job that is broken, stuck, failing or overdue, or whose "
-               "alert was refused. The exit status is 0 if there is none, 1 if there is, and 3 "
-               "with no daemon.",
+               "alert was refused. The exit status is 0 if there are no problems, 1 if there are, "
+               "and 3 if the daemon cannot be reached.",
     .example = "'backup-*'",
     .uses_daemon = true,
     .options = {&OPTION_FLEET},

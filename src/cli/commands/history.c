@@ -7,10 +7,12 @@
 
 enum { USUAL_RUNS = 20 };
 
-static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to show (20)"};
-static const Option OPTION_FAILED = {"failed", 0, NULL, "leave out 'ok' and 'skipped'"};
-static const Option OPTION_SINCE = {"since", 0, "TIME", "all runs from then on: yesterday, -2h"};
-static const Option OPTION_UNTIL = {"until", 0, "TIME", "only runs up to then"};
+static const Option OPTION_COUNT = {"count", 'n', "N", "how many runs to show (default 20)"};
+static const Option OPTION_FAILED = {"failed", 0, NULL,
+                                     "hide runs with the result 'ok' or 'skipped'"};
+static const Option OPTION_SINCE = {"since", 0, "TIME",
+                                    "all runs since this time, such as yesterday or -2h"};
+static const Option OPTION_UNTIL = {"until", 0, "TIME", "only runs up to this time"};
 
 static void show(Cli *cli, const json_t *result) {
     const char *name = cli_operand(cli, 0);
@@ -42,7 +44,7 @@ static int run(Cli *cli) {
         return status;
     }
     if (count > MOST_HISTORY_RUNS) {
-        cli_warn(cli, "the daemon gives at most %d runs", MOST_HISTORY_RUNS);
+        cli_warn(cli, "the daemon returns at most %d runs", MOST_HISTORY_RUNS);
         count = MOST_HISTORY_RUNS;
     }
     json_t *params = job_or_glob_params(cli, operand_is_glob(cli));
@@ -58,9 +60,9 @@ const Command COMMAND_HISTORY = {
     .operands = "[JOB]",
     .most_operands = 1,
     .summary = "list past runs, newest first",
-    .details =
-        "Lists the runs that have ended, of all jobs, one job or those that match a pattern, with their results, CPU time and peak memory, and "
-        "the events that were skipped or missed, with the reason.",
+    .details = "Lists finished runs with their result, CPU time and peak memory. Skipped and "
+               "missed events are listed too, with the reason. JOB is a name or a pattern; without "
+               "it, all jobs are shown.",
     .example = "backup --failed",
     .uses_daemon = true,
     .options = {&OPTION_FAILED, &OPTION_SINCE, &OPTION_UNTIL, &OPTION_COUNT},

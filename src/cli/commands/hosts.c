@@ -5,7 +5,7 @@
 #include "cli/render/when.h"
 #include "protocol/fields.h"
 
-static const Option OPTION_FORGET = {"forget", 0, "NAME", "retire a host that is gone for good"};
+static const Option OPTION_FORGET = {"forget", 0, "NAME", "remove a host that will not come back"};
 
 static void add_count(Grid *grid, const json_t *host, const char *key, Style style) {
     if (field_number(host, key) == NUMBER_NONE) {
@@ -19,7 +19,7 @@ static void add_count(Grid *grid, const json_t *host, const char *key, Style sty
 static void show(Cli *cli, const json_t *result) {
     static const Column COLUMNS[] = {{"HOST", COLUMN_NAME, 0},    {"STATE", COLUMN_TEXT, 0},
                                      {"HEARD", COLUMN_NUMBER, 0}, {"VERSION", COLUMN_TEXT, 1},
-                                     {"JOBS", COLUMN_NUMBER, 2},  {"UNWELL", COLUMN_NUMBER, 0},
+                                     {"JOBS", COLUMN_NUMBER, 2},  {"UNHEALTHY", COLUMN_NUMBER, 0},
                                      {"NOTE", COLUMN_NOTE, 0}};
     AUTO_GRID grid = GRID_OF(COLUMNS);
     for (size_t i = 0; i < field_size(result, "hosts"); i++) {
@@ -66,8 +66,8 @@ static int run(Cli *cli) {
 const Command COMMAND_HOSTS = {
     .name = "hosts",
     .summary = "list the hosts of the fleet",
-    .details =
-        "Shows whether each host is up, stopped or silent, when it was last heard from, its version, and how many of its jobs are unwell.",
+    .details = "Shows whether each host is up, stopped or silent, when it was last heard from, its "
+               "version, and how many of its jobs are unhealthy.",
     .example = "--forget web3",
     .uses_daemon = true,
     .options = {&OPTION_FORGET},

@@ -14,8 +14,9 @@
 #include "cli/render/problems.h"
 
 static const Option OPTION_SYSTEM = {"system", 0, NULL,
-                                     "each line of the crontab names a user, as in /etc/cron.d"};
-static const Option OPTION_USER = {"user", 0, "NAME", "whose crontab or user timer this is"};
+                                     "the crontab has a user column, as in /etc/cron.d"};
+static const Option OPTION_USER = {"user", 0, "NAME",
+                                   "the user who owns the crontab or user timer"};
 
 typedef struct Listener {
     Cli *cli;
@@ -50,7 +51,9 @@ static bool real_path_contains(const char *path, const char *part) {
 static int convert_lines(Cli *cli, const ImportSource *source, CrontabOptions options,
                          ImportResult *result) {
     if (options.form != CRONTAB_SYSTEM && options.user == NULL) {
-        cli_note(cli, "the jobs name no user, and will run as the daemon's; see --user");
+        cli_note(
+            cli,
+            "the jobs have no user, so they will run as the daemon's user; set one with --user");
     }
     AUTO_ACCOUNT caller = {0};
     options.owner = account_by_id(getuid(), &caller) ? caller.name : NULL;
@@ -63,7 +66,7 @@ static int convert_crontab(Cli *cli, const ImportSource *source, ImportResult *r
     CrontabOptions options = {.form = is_system ? CRONTAB_SYSTEM : CRONTAB_USER,
                               .user = cli_value(cli, &OPTION_USER)};
     if (is_system && options.user != NULL) {
-        return cli_fail_usage(cli, "--system and --user exclude each other");
+        return cli_fail_usage(cli, "--system and --user cannot be used together");
     }
     if (!is_system && options.user == NULL) {
         if (real_path_contains(source->path, "/etc/cron.d/") ||
@@ -88,7 +91,8 @@ static int convert_anacrontab(Cli *cli, const ImportSource *source, ImportResult
 
 static int convert_timer(Cli *cli, const ImportSource *source, ImportResult *result) {
     if (!text_ends_with(source->path, ".timer")) {
-        return cli_fail(cli, "%s is not a .timer file; its service is found from it", source->path);
+        return cli_fail(cli, "%s is not a .timer file; give the timer, and its service is read too",
+                        source->path);
     }
     const char *name = cli_value(cli, &OPTION_USER);
     if (name == NULL &&
@@ -98,7 +102,7 @@ static int convert_timer(Cli *cli, const ImportSource *source, ImportResult *res
     }
     const struct passwd *account = name != NULL ? getpwnam(name) : getpwuid(getuid());
     if (account == NULL) {
-        return cli_fail(cli, "cannot find the user whose timer this is; see --user");
+        return cli_fail(cli, "cannot find the user who owns this timer; give the name with --user");
     }
     *result = import_timer(source,
                            &(UnitOwner){false, account->pw_name, account->pw_dir, account->pw_uid});
@@ -115,7 +119,7 @@ static void show(Cli *cli, const ImportResult *result, json_t *problems) {
         terminal_relay(&cli->out, result->text.data, result->text.length);
     }
     if (result->jobs == 0 && result->errors == 0) {
-        cli_warn(cli, "there are no jobs in it");
+        cli_warn(cli, "the file has no jobs");
     }
 }
 
@@ -129,8 +133,7 @@ static int run(Cli *cli) {
         : text_equal(kind, "anacrontab") ? convert_anacrontab
                                          : NULL;
     if (convert == NULL) {
-        return cli_fail_usage(cli, "can import a 'crontab', an 'anacrontab' or a 'timer', not '%s'",
-                              kind);
+        return cli_fail_usage(cli, "expected 'crontab', 'anacrontab' or 'timer', not '%s'", kind);
     }
     AUTO_BUFFER content = {0};
     if (!read_source(path, is_timer, &content)) {
@@ -156,12 +159,12 @@ const Command COMMAND_IMPORT = {
     .operands = "crontab|anacrontab|timer FILE",
     .fewest_operands = 2,
     .most_operands = 2,
-    .summary = "turn a crontab or a systemd timer into a job file",
+    .summary = "convert a crontab or a systemd timer to a job file",
     .details =
-        "Prints the job file for a crontab or an anacrontab (- reads standard input), or for a .timer with "
-        "its service and drop-ins. Whatever has no equivalent is named, here and in the "
-        "file's comments. A job that cannot be carried over is commented out, and the exit "
-        "status is then 1. Nothing is changed or switched off.",
+        "Prints the job file for a crontab or an anacrontab (- reads standard input), or for a "
+        ".timer with its service and drop-ins. Settings with no equivalent are reported as "
+        "warnings and in the file's comments. A job that cannot be converted is commented out, and "
+        "the exit status is then 1. The original is not changed or disabled.",
     .example = "crontab --system /etc/crontab",
     .options = {&OPTION_SYSTEM, &OPTION_USER},
     .run = run,

@@ -10,11 +10,11 @@ static void show(Cli *cli, const json_t *result) {
     const uint64_t killed = field_count(result, "killed");
     const uint64_t cancelled = field_count(result, "cancelled");
     if (killed == 0 && field_flag(result, "withdrawn")) {
-        terminal_line(&cli->out, STYLE_PLAIN, "Withdrew %s.", job);
+        terminal_line(&cli->out, STYLE_PLAIN, "Cancelled %s.", job);
         return;
     }
     if (killed > 0 || cancelled == 0) {
-        terminal_line(&cli->out, STYLE_PLAIN, "Told %" PRIu64 " run%s of %s to end.", killed,
+        terminal_line(&cli->out, STYLE_PLAIN, "Stopping %" PRIu64 " run%s of %s.", killed,
                       text_plural(killed), job);
     }
     if (cancelled > 0) {
@@ -32,11 +32,10 @@ const Command COMMAND_KILL = {
     .operands = "JOB",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "end a job's runs",
-    .details =
-        "Sends SIGTERM to every process of the job's runs, and SIGKILL after its kill-after. "
-        "Runs that wait for their turn or for a retry are dropped. The schedule goes on, "
-        "except that a job of 'polycron at' is withdrawn.",
+    .summary = "stop a job's running and queued runs",
+    .details = "Sends SIGTERM to every process of the job's runs, and SIGKILL after its "
+               "kill-after. Runs that are queued or waiting for a retry are cancelled. The job "
+               "still runs at its next event. A job created with 'polycron at' is removed.",
     .example = "backup",
     .uses_daemon = true,
     .run = run,

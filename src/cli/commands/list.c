@@ -9,9 +9,9 @@
 #include "jobs/model/health.h"
 #include "protocol/fields.h"
 
-static const Option OPTION_NAMES = {"names", 0, NULL, "print only the names, one a line"};
+static const Option OPTION_NAMES = {"names", 0, NULL, "print only the names, one per line"};
 static const Option OPTION_FAILED = {"failed", 0, NULL,
-                                     "only jobs that are not well, or whose last run failed"};
+                                     "only jobs that are unhealthy, or whose last run failed"};
 
 static void add_next_cell(Grid *grid, const Cli *cli, Instant next) {
     AUTO_BUFFER full = {0};
@@ -83,7 +83,7 @@ static void show_total(Terminal *out, const Listing *listing) {
     }
     terminal_add_count(out, STYLE_WARNING, listing->ambiguous, "ambiguous");
     terminal_hang(out, 2);
-    terminal_line(out, STYLE_PLAIN, ". 'polycron status JOB' says more.");
+    terminal_line(out, STYLE_PLAIN, ". 'polycron status JOB' shows details.");
 }
 
 static void show(const Listing *listing, uint64_t errors) {
@@ -97,7 +97,8 @@ static void show(const Listing *listing, uint64_t errors) {
     } else if (glob != NULL) {
         terminal_line(&cli->out, STYLE_PLAIN, "No job matches '%s'.", glob);
     } else {
-        terminal_line(&cli->out, STYLE_PLAIN, "No jobs. 'polycron status' says where they go.");
+        terminal_line(&cli->out, STYLE_PLAIN,
+                      "No jobs. 'polycron status' shows where to put job files.");
     }
     /* A file that cannot be read has no job to mark. */
     if (errors > 0) {

@@ -10,9 +10,10 @@
 #include "protocol/forms.h"
 #include "protocol/request.h"
 
-static const Option OPTION_RUN = {"run", 0, "ID", "that run, as 'history' numbers it"};
-static const Option OPTION_SINCE = {"since", 0, "TIME", "all runs from then on: yesterday, -2h"};
-static const Option OPTION_FOLLOW = {"follow", 'f', NULL, "go on printing until the run ends"};
+static const Option OPTION_RUN = {"run", 0, "ID", "the run with this number in 'history'"};
+static const Option OPTION_SINCE = {"since", 0, "TIME",
+                                    "all runs since this time, such as yesterday or -2h"};
+static const Option OPTION_FOLLOW = {"follow", 'f', NULL, "keep printing until the run ends"};
 
 /* Only for a person, who would otherwise not know which run this was, or why it printed nothing. */
 static void note_outcome(Cli *cli, const json_t *run) {
@@ -57,7 +58,8 @@ static int show_run(Cli *cli, const char *job, uint64_t id, bool follows, bool i
     client_show(&client, is_alone ? output_relay : show_with_heading);
     const json_t *shown = json_object_get(client.result, "run");
     if (field_flag(client.result, "elsewhere") && !cli->json) {
-        cli_note(cli, "it is running on the host %s, which shares its output when it ends",
+        cli_note(cli,
+                 "the job is running on the host %s; its output is available when the run ends",
                  field_text(shown, "host"));
     }
     if (field_flag(client.result, "following")) {
@@ -95,7 +97,7 @@ static int select_since(Cli *cli, Selection *selection, Instant since) {
     AUTO_CLIENT client = client_for(cli);
     const int status = client_call(&client, "history", params);
     if (field_size(client.result, "runs") == MOST_HISTORY_RUNS) {
-        cli_warn(cli, "the daemon gives at most %d runs, so older ones are left out",
+        cli_warn(cli, "the daemon returns at most %d runs, so older ones are left out",
                  MOST_HISTORY_RUNS);
     }
     for (size_t i = field_size(client.result, "runs"); i-- > 0;) {
@@ -157,9 +159,9 @@ static int show_several(Cli *cli, bool as_glob, Instant since) {
         return status == EXIT_DONE ? show_selection(cli, &selection, listed) : status;
     }
     if (selection.matched == 0 && as_glob) {
-        return cli_fail(
-            cli, "no job matches '%s'%s", cli_operand(cli, 0),
-            since == INSTANT_NONE ? "; --since also finds the runs of jobs that are gone" : "");
+        return cli_fail(cli, "no job matches '%s'%s", cli_operand(cli, 0),
+                        since == INSTANT_NONE ? "; --since also finds the runs of removed jobs"
+                                              : "");
     }
     cli_note(cli, "%s", since != INSTANT_NONE ? "no runs in that time" : "no runs yet");
     return EXIT_DONE;
@@ -189,9 +191,9 @@ const Command COMMAND_LOGS = {
     .most_operands = 1,
     .summary = "print a run's output",
     .details =
-        "Prints the kept output of the job's latest run, or of another. A pipe or a file gets "
-        "the exact bytes; on a terminal, control characters are escaped. With --since, or a "
-        "pattern for JOB, it prints several runs, each under a heading.",
+        "Prints the stored output of the job's latest run, or of the run given with --run. A pipe "
+        "or a file gets the exact bytes; on a terminal, control characters are escaped. With "
+        "--since, or a pattern for JOB, it prints several runs, each under a heading.",
     .example = "'backup-*' --since yesterday",
     .uses_daemon = true,
     .options = {&OPTION_RUN, &OPTION_SINCE, &OPTION_FOLLOW},

@@ -9,7 +9,7 @@
 
 enum { USUAL_EVENTS = 5, MOST_EVENTS = 100000, DAYS_OFF_SHOWN = 12 };
 
-static const Option OPTION_COUNT = {"count", 'n', "N", "how many events to show (5)"};
+static const Option OPTION_COUNT = {"count", 'n', "N", "how many events to show (default 5)"};
 
 static json_t *find_events(const Cli *cli, const Timetable *timetable, uint64_t count) {
     const char *name = cli_value(cli, &OPTION_NAME);
@@ -77,8 +77,8 @@ const Command COMMAND_NEXT = {
     .most_operands = 1,
     .summary = "explain a schedule and show its next events",
     .details = "Shows which syntax reads the schedule, its normal form, its meaning in English and "
-               "its next events, found just as the daemon finds them. It warns if another syntax "
-               "would read the same text differently.",
+               "its next events, calculated as the daemon does. It warns if another syntax would "
+               "read the same text differently.",
     .example = "-n 3 'Mon..Fri 09:30'",
     .options = {&OPTION_COUNT, &OPTION_FROM, &OPTION_TZ, &OPTION_SYNTAX, &OPTION_EXCEPT,
                 &OPTION_HOLIDAYS, &OPTION_HOLIDAYS_MATCH, &OPTION_HOLIDAYS_IGNORE,

@@ -12,11 +12,13 @@
 enum { MOST_NAMED = 10 };
 
 static const Option OPTION_ALL = {"all", 0, NULL, "every job"};
-static const Option OPTION_UNTIL = {"until", 0, "TIME", "resume by itself then: +2h, tomorrow"};
+static const Option OPTION_UNTIL = {"until", 0, "TIME",
+                                    "resume automatically at this time, such as +2h or tomorrow"};
 
 static const Option OPTION_MUTE_UNTIL = {"until", 0, "TIME",
-                                         "when the mute ends (required): +2h, tomorrow"};
-static const Option OPTION_REASON = {"reason", 0, "TEXT", "why; 'status' and the log show it"};
+                                         "when the mute ends, such as +2h or tomorrow (required)"};
+static const Option OPTION_REASON = {"reason", 0, "TEXT",
+                                     "a reason to show in 'status' and the log"};
 
 static bool is_mute(const Cli *cli) {
     return cli->command == &COMMAND_MUTE || cli->command == &COMMAND_UNMUTE;
@@ -44,7 +46,9 @@ static void show(Cli *cli, const json_t *result) {
     const char *state = is_mute(cli) ? "muted" : "paused";
     const bool is_on = field_flag(result, state);
     if (!field_flag(result, "changed") && field_count(result, "matched") > 0) {
-        terminal_line(out, STYLE_PLAIN, is_on ? "All were %s already." : "None was %s.", state);
+        terminal_line(out, STYLE_PLAIN,
+                      is_on ? "All matching jobs were %s already." : "No matching job was %s.",
+                      state);
         return;
     }
     if (!field_flag(result, "changed")) {
@@ -61,7 +65,8 @@ static void show(Cli *cli, const json_t *result) {
     terminal_hang(out, 2);
     terminal_line(out, STYLE_PLAIN, ".");
     if (text_equal(field_text(result, "channels"), "owner")) {
-        cli_note(cli, "only your own channels are muted; the administrator's still get alerts");
+        cli_note(cli,
+                 "only your own alert channels are muted; the administrator still gets alerts");
     }
 }
 
@@ -78,7 +83,7 @@ static int run(Cli *cli) {
         return status;
     }
     if (cli->command == &COMMAND_MUTE && until == INSTANT_NONE) {
-        return cli_fail_usage(cli, "a mute must end: add --until, as in --until +2h");
+        return cli_fail_usage(cli, "mute needs an end time: add --until, as in --until +2h");
     }
     return client_ask(cli,
                       json_pack("{so so so}", "job", json_text(job != NULL ? job : "*"), "until",
@@ -91,9 +96,10 @@ const Command COMMAND_PAUSE = {
     .name = "pause",
     .operands = "[JOB]",
     .most_operands = 1,
-    .summary = "stop starting a job",
-    .details = "Stops the daemon from starting the job, or those that match a pattern, until it is "
-               "resumed, also after a restart. A run that has started goes on.",
+    .summary = "skip a job's runs until it is resumed",
+    .details =
+        "Stops the daemon from starting the job until it is resumed. JOB is a name or a pattern. "
+        "The pause stays after a restart of the daemon. A run that has already started continues.",
     .example = "'backup-*' --until tomorrow",
     .uses_daemon = true,
     .options = {&OPTION_UNTIL, &OPTION_REASON, &OPTION_ALL},
@@ -105,7 +111,8 @@ const Command COMMAND_RESUME = {
     .operands = "[JOB]",
     .most_operands = 1,
     .summary = "undo a pause",
-    .details = "Lets a paused job run again from its next event, or those that match a pattern.",
+    .details =
+        "Lets a paused job run again, starting with its next event. JOB is a name or a pattern.",
     .example = "backup",
     .uses_daemon = true,
     .options = {&OPTION_ALL},
@@ -116,10 +123,10 @@ const Command COMMAND_MUTE = {
     .name = "mute",
     .operands = "[JOB]",
     .most_operands = 1,
-    .summary = "hold back a job's alerts for a while",
-    .details =
-        "Holds back the alerts of the job, or of those that match a pattern, also across a "
-        "restart. The jobs keep running. Trouble that remains when the mute ends is reported then.",
+    .summary = "turn off a job's alerts for a while",
+    .details = "Turns off the job's alerts until the given time. JOB is a name or a pattern. The "
+               "job keeps running, and the mute stays after a restart of the daemon. If the job is "
+               "unhealthy when the mute ends, an alert is sent then.",
     .example = "'db-*' --until +2h --reason 'moving the database'",
     .uses_daemon = true,
     .options = {&OPTION_MUTE_UNTIL, &OPTION_REASON, &OPTION_ALL},
@@ -131,8 +138,8 @@ const Command COMMAND_UNMUTE = {
     .operands = "[JOB]",
     .most_operands = 1,
     .summary = "end a mute early",
-    .details =
-        "Ends the mute of the job, or of those that match a pattern. Trouble that remains is reported at once.",
+    .details = "Turns the job's alerts back on. JOB is a name or a pattern. If the job is still "
+               "unhealthy, an alert is sent immediately.",
     .example = "'db-*'",
     .uses_daemon = true,
     .options = {&OPTION_ALL},

@@ -57,10 +57,10 @@ static int run(Cli *cli) {
 
 const Command COMMAND_RELOAD = {
     .name = "reload",
-    .summary = "read the job files again, and say what changed",
-    .details = "Has the daemon read its config and job files again, and prints what changed and "
+    .summary = "reload the config and job files, and show the changes",
+    .details = "Makes the daemon read its config and job files again, and prints what changed and "
                "what is broken. The exit status is 1 if anything is broken; the other jobs are "
-               "loaded all the same. The daemon also notices changed job files by itself.",
+               "still loaded. The daemon also notices changed job files by itself.",
     .uses_daemon = true,
     .run = run,
 };

@@ -9,23 +9,25 @@
 #include "protocol/fields.h"
 #include "protocol/forms.h"
 
-static const Option OPTION_WAIT = {"wait", 'w', NULL, "show the output, and exit as the job does"};
+static const Option OPTION_WAIT = {"wait", 'w', NULL,
+                                   "show the output, and exit with the job's exit code"};
 static const Option OPTION_FOR = {"for", 0, "TIME", "run it for its first event at or after TIME"};
 static const Option OPTION_MISSED = {"missed", 0, NULL,
                                      "run it for each missed, failed or lost event"};
-static const Option OPTION_SINCE = {"since", 0, "TIME", "with --missed: only events from then on"};
+static const Option OPTION_SINCE = {"since", 0, "TIME",
+                                    "with --missed: only events since this time"};
 static const Option OPTION_DRY_RUN = {"dry-run", 0, NULL,
-                                      "only list the events of --for or --missed"};
+                                      "with --for or --missed: list the events, but run nothing"};
 
 static void show(Cli *cli, const json_t *result) {
     const char *job = field_text(result, "job");
     const uint64_t id = field_count(result, "run");
     if (field_flag(result, "following")) {
         if (id == 0) {
-            cli_note(cli, "%s waits for its turn", job);
+            cli_note(cli, "%s is queued", job);
         }
     } else if (id == 0) {
-        terminal_line(&cli->out, STYLE_PLAIN, "Queued %s: it waits for its turn.", job);
+        terminal_line(&cli->out, STYLE_PLAIN, "Queued %s: it will start as soon as it can.", job);
     } else {
         terminal_line(&cli->out, STYLE_PLAIN, "Started %s as run %" PRIu64 ".", job, id);
     }
@@ -54,8 +56,8 @@ static void show_events(Cli *cli, const json_t *result) {
     const uint64_t unknown = field_count(result, "unknown");
     if (unknown > 0) {
         cli_warn(cli,
-                 "%" PRIu64 " missed event%s cannot be found, since the schedule no longer fits "
-                 "the history; use --for",
+                 "%" PRIu64 " missed event%s cannot be found, because the schedule no longer "
+                 "matches the history; use --for",
                  unknown, text_plural(unknown));
     }
     if (count == 0) {
@@ -63,7 +65,7 @@ static void show_events(Cli *cli, const json_t *result) {
         return;
     }
     if (event_at(result, 0) > cli->now) {
-        cli_warn(cli, "that event is still to come, and the schedule will run it too");
+        cli_warn(cli, "that event is in the future, so the job will run again at that time");
     }
     if (field_flag(result, "following")) {
         return;
@@ -157,10 +159,10 @@ const Command COMMAND_RUN = {
     .most_operands = 1,
     .summary = "run a job now",
     .details =
-        "Has the daemon run the job now, just as its schedule would: as its user, with its "
-        "environment, condition, timeout, retries and hooks. Interrupting --wait leaves the "
-        "run going; 'polycron kill' ends it. With --for or --missed, POLYCRON_SCHEDULED is the "
-        "event's time, and the runs go one at a time, oldest first.",
+        "Makes the daemon run the job now, in the same way as a scheduled run: as its user, with "
+        "its environment, condition, timeout, retries and hooks. If you interrupt --wait, the run "
+        "continues; 'polycron kill' stops it. With --for or --missed, POLYCRON_SCHEDULED is the "
+        "event's time, and the runs start one at a time, oldest first.",
     .example = "backup --wait",
     .uses_daemon = true,
     .options = {&OPTION_WAIT, &OPTION_FOR, &OPTION_MISSED, &OPTION_SINCE, &OPTION_DRY_RUN},

@@ -14,7 +14,8 @@
 #include "protocol/fields.h"
 #include "protocol/forms.h"
 
-static const Option OPTION_FULL = {"full", 0, NULL, "show all about the job, not only one screen"};
+static const Option OPTION_FULL = {"full", 0, NULL,
+                                   "show all details of the job, not only one screen"};
 
 static void show_counts(Terminal *out, const json_t *daemon) {
     terminal_field(out, "Jobs");
@@ -42,7 +43,7 @@ static void show_unwell(Cli *cli, const json_t *daemon) {
         const json_t *job = field_item(daemon, "unwell", i);
         AUTO_BUFFER trouble = {0};
         job_add_trouble(&trouble, cli, job);
-        terminal_field(&cli->out, i == 0 ? "Trouble" : "");
+        terminal_field(&cli->out, i == 0 ? "Unhealthy" : "");
         terminal_add(&cli->out, STYLE_BOLD, field_text(job, "name"));
         terminal_printf(&cli->out, STYLE_BAD, " is %s", field_text(job, "health"));
         terminal_line(&cli->out, STYLE_PLAIN, "%s%s", job_is_unwell(job) ? " " : "; ",
@@ -65,7 +66,7 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
     field_show_text(out, "Not saved", STYLE_BAD, store_error);
     /* If the state cannot be saved, that is the first. */
     for (size_t i = store_error[0] != '\0'; i < field_size(daemon, "troubles"); i++) {
-        field_show_text(out, "Trouble", STYLE_BAD, value_text(field_item(daemon, "troubles", i)));
+        field_show_text(out, "Problem", STYLE_BAD, value_text(field_item(daemon, "troubles", i)));
     }
     show_unwell(cli, daemon);
     field_show_problems(out, json_object_get(daemon, "problems"));
@@ -82,7 +83,7 @@ static void show_daemon(Cli *cli, const json_t *daemon) {
     field_show_text(out, "Config", STYLE_PLAIN, field_text(daemon, "config"));
     const bool in_memory = field_flag(daemon, "state_in_memory");
     field_show_text(out, "State", in_memory ? STYLE_WARNING : STYLE_PLAIN,
-                    in_memory ? "in memory, and lost when the daemon ends"
+                    in_memory ? "in memory, and lost when the daemon stops"
                               : field_text(daemon, "state"));
     field_show_text(out, "Socket", STYLE_PLAIN, field_text(daemon, "socket"));
     field_show_text(out, "HTTP", STYLE_PLAIN, field_text(daemon, "http"));
@@ -141,9 +142,11 @@ const Command COMMAND_STATUS = {
     .name = "status",
     .operands = "[JOB]",
     .most_operands = 1,
-    .summary = "show the daemon, or all about one job",
-    .details =
-        "Shows the daemon and what is wrong with its files. For a job, it shows on one screen its health, what it is doing or why it is not running, its last runs and the end of a failed run's output. --full adds whatever did not fit, such as its settings and more events.",
+    .summary = "show the status of the daemon or of one job",
+    .details = "Shows the daemon's status and any problems in its files. With JOB, it shows on one "
+               "screen the job's health, what it is doing or why it is not running, its last runs "
+               "and the end of a failed run's output. --full adds whatever did not fit, such as "
+               "its settings and more events.",
     .example = "backup",
     .uses_daemon = true,
     .options = {&OPTION_FULL},

@@ -31,9 +31,9 @@ const Command COMMAND_TIMESPAN = {
     .operands = "SPAN",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "show how a length of time is read",
-    .details = "Shows the normal form and the value of a time span, the syntax of every length of "
-               "time in polycron. A bare number is seconds.",
+    .summary = "show how a time span is parsed",
+    .details = "Shows the normal form and the value of a time span. All durations in polycron use "
+               "this syntax. A number with no unit means seconds.",
     .example = "'1.5h 90s'",
     .run = run,
 };

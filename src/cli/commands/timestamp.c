@@ -5,7 +5,8 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 
-static const Option OPTION_NOW = {"now", 0, "TIME", "what relative times count from"};
+static const Option OPTION_NOW = {"now", 0, "TIME",
+                                  "count relative times from this time instead of now"};
 
 static void show_unix_time(Terminal *out, Instant instant) {
     terminal_field(out, "Unix time");
@@ -63,9 +64,9 @@ const Command COMMAND_TIMESTAMP = {
     .operands = "TIME",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "show how an instant is read",
-    .details = "Shows the normal form and the value of a timestamp, the syntax of every instant in "
-               "polycron: a date and time, RFC 3339, @SECONDS, or a relative form such as "
+    .summary = "show how a timestamp is parsed",
+    .details = "Shows the normal form and the value of a timestamp. All points in time in polycron "
+               "use this syntax: a date and time, RFC 3339, @SECONDS, or a relative form such as "
                "'tomorrow', '+3h30min' or '11min ago'.",
     .example = "--tz Europe/Berlin tomorrow",
     .options = {&OPTION_NOW, &OPTION_TZ},

@@ -432,7 +432,8 @@ static void draw_last_lines(const Top *top, const JobRow *job_row) {
                       top->filter.length > 0 ? ": " : "", buffer_text(&top->filter));
     }
     if (job_list_descriptor(top->list) < 0) {
-        canvas_put(last - 1, 0, SIZE_MAX, STYLE_BAD, "The daemon has gone; waiting for it.");
+        canvas_put(last - 1, 0, SIZE_MAX, STYLE_BAD,
+                   "Lost the connection to the daemon; waiting for it.");
     } else if (top->message.length > 0) {
         canvas_put(last - 1, 0, SIZE_MAX, STYLE_WARNING, top->message.data);
     } else if (job_row != NULL) {
@@ -519,7 +520,8 @@ static int run(Cli *cli) {
     int status = job_list_connect(top.list);
     Error error;
     if (status == EXIT_DONE && (cli->json || !cli->out.interactive || !isatty(STDIN_FILENO))) {
-        status = cli_fail(cli, "top needs a terminal; 'list' and 'watch' do not, and have --json");
+        status = cli_fail(
+            cli, "top needs a terminal; in a script, use 'list' or 'watch', which have --json");
     } else if (status == EXIT_DONE && !canvas_open(cli->out.colour, &error)) {
         status = cli_fail(cli, "%s", error.message);
     } else if (status == EXIT_DONE) {
@@ -539,11 +541,11 @@ const Command COMMAND_TOP = {
     .name = "top",
     .operands = "[GLOB]",
     .most_operands = 1,
-    .summary = "show the jobs live, on the whole screen",
+    .summary = "show a live, full-screen view of the jobs",
     .details =
-        "Shows each job's health, the time to its next run, and how long it has been "
-        "running against the usual. Arrows choose a job; Enter shows its output, r runs it and "
-        "k kills it (both ask first), p pauses or resumes it, / filters and q quits.",
+        "Shows each job's health, the time to its next run, and how long it has been running "
+        "compared with its usual duration. The arrow keys select a job; Enter shows its output, r "
+        "runs it and k kills it (both ask first), p pauses or resumes it, / filters and q quits.",
     .uses_daemon = true,
     .run = run,
 };

@@ -51,7 +51,7 @@ static int run(Cli *cli) {
     AUTO_CLIENT client = client_for(cli);
     int status = client_call(&client, "watch", job_params(cli));
     if (status == EXIT_DONE && cli->err.interactive) {
-        cli_note(cli, "watching; Ctrl-C ends it");
+        cli_note(cli, "watching; press Ctrl-C to stop");
     }
     const json_t *event;
     while (status == EXIT_DONE && (status = client_next_event(&client, &event)) == EXIT_DONE) {

@@ -21,7 +21,7 @@
 enum { TOKEN_BYTES = 24, RECONNECT_MSEC = 500 };
 
 static const Option OPTION_LISTEN = {"listen", 0, "ADDRESS:PORT",
-                                     "where to listen (127.0.0.1, on a free port)"};
+                                     "where to listen (default 127.0.0.1, on a free port)"};
 
 typedef struct Console {
     Cli *cli;
@@ -150,7 +150,7 @@ static int open_console(Console *console, const char *listen) {
         return cli_fail_usage(cli, "--listen: %s", error.message);
     }
     if (getrandom(secrets, sizeof secrets, 0) != (ssize_t)sizeof secrets) {
-        return cli_fail(cli, "cannot make a token: %s", strerror(errno));
+        return cli_fail(cli, "cannot generate a token: %s", strerror(errno));
     }
     hex_encode(&console->token, secrets[0], TOKEN_BYTES);
     hex_encode(&console->proof, secrets[1], TOKEN_BYTES);
@@ -186,10 +186,9 @@ static int run(Cli *cli) {
 const Command COMMAND_WEB = {
     .name = "web",
     .summary = "open a web console for the jobs",
-    .details =
-        "Serves a console with each job's health, reasons, output and changes, where you can "
-        "run, kill, pause and mute jobs. It has your rights, and needs the token in the URL "
-        "that it prints. It runs until you press Ctrl-C.",
+    .details = "Serves a console with each job's health, reasons, output and changes, where you "
+               "can run, kill, pause and mute jobs. It has your permissions, and needs the token "
+               "in the URL that it prints. It runs until you press Ctrl-C.",
     .uses_daemon = true,
     .options = {&OPTION_LISTEN},
     .run = run,

@@ -64,8 +64,7 @@ static void anacron_write_times(Writer *writer, const char *times,
     AUTO_FREE char *origin = text_format("2001-01-01 %02d:%02d", minute / 60, minute % 60);
     writer_set(writer, KEY_SCHEDULE, schedule);
     writer_set(writer, KEY_NOT_BEFORE, origin);
-    writer_warn(writer, "the %d days count from a fixed origin, and not from the last run",
-                (int)days);
+    writer_warn(writer, "the %d days count from a fixed date, not from the last run", (int)days);
 }
 
 /* Converting the lines. */
@@ -85,12 +84,13 @@ static void pass_on(void *writer, const Problem *problem) {
 static void remark_on_variable(Writer *writer, const char *name, const char *value) {
     static const char *const REMARKS[][2] = {
         {"CRON_TZ", "becomes timezone, which also sets the command's TZ; Debian's cron ignores it"},
-        {"RANDOM_DELAY", "becomes jitter, which is drawn anew for each event"},
+        {"RANDOM_DELAY", "becomes jitter, which picks a new random delay for each event"},
         {"START_HOURS_RANGE", "sets the hour; a missed run is caught up at any hour"},
-        {"TZ", "reaches the commands but, as in cron, does not move the schedules"},
+        {"TZ", "is passed to the commands but, as in cron, does not change the time zone of the "
+               "schedules"},
         {"MAILFROM", "becomes mail-from"},
-        {"CONTENT_TYPE", "counts only for a job with like-cron = yes"},
-        {"CONTENT_TRANSFER_ENCODING", "counts only for a job with like-cron = yes"},
+        {"CONTENT_TYPE", "has an effect only in a job with like-cron = yes"},
+        {"CONTENT_TRANSFER_ENCODING", "has an effect only in a job with like-cron = yes"},
     };
     for (size_t i = 0; value[0] != '\0' && i < COUNT_OF(REMARKS); i++) {
         if (text_equal(name, REMARKS[i][0])) {
@@ -107,7 +107,8 @@ static void take_variable(Crontab *crontab, const CrontabLine *line) {
     if (line->place.line < crontab->last_job_line) {
         remark_on_variable(&crontab->writer, line->name, line->text);
     } else {
-        writer_warn(&crontab->writer, "%.64s is left out, as no job comes after it", line->name);
+        writer_warn(&crontab->writer, "%.64s is left out, because there is no job below it",
+                    line->name);
     }
     variables_set(&crontab->variables, &crontab->writer, line->name, line->text);
     crontab_variables_set(&crontab->meanings, line);
@@ -147,7 +148,8 @@ static bool check_user_keys(Crontab *crontab, const RawSection *keys, Place *pla
         return true;
     }
     if (raw_section_has(keys, KEY_LOCK) || raw_section_has(keys, KEY_AFTER)) {
-        writer_warn(&crontab->writer, "in a job file, lock and after reach everyone's jobs");
+        writer_warn(&crontab->writer,
+                    "in a job file, lock and after refer to the jobs of all users");
     }
     return user_keys_check(keys, user, &(RawSection){0}, place, error);
 }
@@ -206,7 +208,8 @@ static void take_job(Crontab *crontab, const CrontabLine *line) {
     }
     if (crontab->options->form == CRONTAB_USER && text_starts_with(line->text, "root") &&
         isblank((unsigned char)line->text[strlen("root")])) {
-        writer_warn(writer, "the command starts with 'root': if that is its user, give --system");
+        writer_warn(writer,
+                    "the command starts with 'root': if that is a user column, use --system");
     }
     AUTO_BUFFER name = {0};
     name_job(crontab, line, &name);
@@ -215,15 +218,18 @@ static void take_job(Crontab *crontab, const CrontabLine *line) {
 
 static void write_preface(Writer *writer, const CrontabOptions *options) {
     if (options->form == CRONTAB_ANACRON) {
-        writer_comment(writer, "Each job runs its delay after midnight, or as soon as the machine");
+        writer_comment(writer,
+                       "Each job runs at midnight plus its delay, or as soon as the machine");
         writer_comment(writer, "is on again. As in anacron, output is mailed.");
     } else {
         writer_comment(writer,
                        "As in cron, runs may overlap and output is mailed. Unless the crontab");
-        writer_comment(writer, "sets PATH, the jobs get polycron's, which has more folders in it.");
+        writer_comment(writer,
+                       "sets PATH, the jobs get polycron's PATH, which has more directories.");
     }
     if (options->form != CRONTAB_SYSTEM && options->user == NULL) {
-        writer_comment(writer, "No user is named, so the jobs run as the daemon's: root, in /etc.");
+        writer_comment(writer,
+                       "No user is set, so the jobs run as the daemon's user (root, for /etc).");
     }
     buffer_add_char(&writer->result.text, '\n');
 }

@@ -199,8 +199,8 @@ static void properties_take(const UnitScope *scope) {
         carry_over(scope, setting);
         if (!scope->owner->system && is_manager_dependent(setting)) {
             writer_warn(scope->writer,
-                        "%.80s means something else to root's polycrond than to the user's own, so "
-                        "the job is disabled",
+                        "%.80s has a different meaning in the system's polycrond than in a user's "
+                        "own, so the job is disabled",
                         setting->key);
             writer_set(scope->writer, KEY_ENABLED, "no");
         }
@@ -306,7 +306,8 @@ static void take_environment(const UnitScope *scope, Variables *variables) {
         for (const char *rest = each->value; unit_take_word(scope, &rest, &word);) {
             AUTO_FREE char *name = unit_expand(scope, buffer_text(&word));
             if (!text_is_assignment(name)) {
-                writer_warn(scope->writer, "'%.80s' is no NAME=value; systemd ignores it", name);
+                writer_warn(scope->writer,
+                            "'%.80s' is not in the form NAME=value; systemd ignores it", name);
                 continue;
             }
             char *equals = strchr(name, '=');
@@ -506,7 +507,7 @@ static void take_commands(const UnitScope *scope, Script *script, bool is_onesho
     size_t end = commands.count;
     if (list_commands(scope, "ExecStartPost", &commands) > 0 && !is_oneshot) {
         writer_warn(scope->writer,
-                    "ExecStartPost now runs when ExecStart has ended, not beside it");
+                    "ExecStartPost now runs after ExecStart has ended, not at the same time");
     }
     size_t first = end;
     while (first > 0 && !is_left_to_systemd(scope, commands.items[first - 1])) {

@@ -57,7 +57,7 @@ static void take_triggers(const UnitScope *scope) {
                             "fixed rate use schedule = every SPAN");
     }
     if (!has_any) {
-        writer_fail(writer, "%s has no OnCalendar or other time", scope->unit->name);
+        writer_fail(writer, "%s has no OnCalendar or other trigger", scope->unit->name);
     }
     /* Even without Persistent, a timer that elapsed during a suspend fires at the resume. */
     const bool persistent = unit_take_boolean(scope, "Timer", "Persistent");
@@ -73,7 +73,9 @@ static void take_timing(const UnitScope *scope) {
         writer_set(writer, KEY_JITTER, delay);
     }
     if (unit_take_boolean(scope, "Timer", "FixedRandomDelay") && delay != NULL) {
-        writer_warn(writer, "no equivalent for FixedRandomDelay: each event draws its own jitter");
+        writer_warn(
+            writer,
+            "no equivalent for FixedRandomDelay: jitter picks a new random delay for each event");
     }
     if (unit_take_boolean(scope, "Timer", "WakeSystem")) {
         writer_set(writer, KEY_WAKE, "yes");
@@ -84,7 +86,7 @@ static void take_timing(const UnitScope *scope) {
     unit_skip_settings(scope->unit, writer, "Timer", "AccuracySec", "jobs start on time");
     unit_skip_settings(scope->unit, writer, "Timer", "RemainAfterElapse", "jobs stay listed");
     unit_skip_settings(scope->unit, writer, "Unit", "After Before DefaultDependencies",
-                       "it orders the timer, not its runs");
+                       "it applies to the start of the timer, not to its runs");
 }
 
 /* The service's description replaces the timer's. */
@@ -159,7 +161,7 @@ ImportResult import_timer(const ImportSource *source, const UnitOwner *owner) {
     scope.is_transient = has_service && service_needs_systemd(&service, owner);
     conditions_take(&scope, &condition);
     if (has_service && text_equal(unit_peek(&timer, "Unit", "Requires"), service.name)) {
-        unit_skip_settings(&timer, &writer, "Unit", "Requires", "the job is the service");
+        unit_skip_settings(&timer, &writer, "Unit", "Requires", "the job replaces the service");
     }
     unit_warn_of_untaken(&timer, &writer);
     if (has_service) {

@@ -68,7 +68,8 @@ void unit_parse(Unit *unit, Writer *writer, const char *path, Buffer *content) {
                        (UnitSetting){text_copy(section), text_copy(trim(line)),
                                      text_copy(trim(equals + 1)), writer->place, false});
         } else if (line[0] != '\0') {
-            writer_warn(writer, "'%.80s' is no Key=value in a section; systemd ignores it", line);
+            writer_warn(writer, "'%.80s' is not a Key=value line in a section; systemd ignores it",
+                        line);
         }
     }
 }
@@ -77,7 +78,8 @@ static bool read_file(Unit *unit, Writer *writer, const char *path) {
     AUTO_BUFFER content = {0};
     if (!file_read(path, IMPORT_SIZE_LIMIT, &content)) {
         return writer_fail(writer, "cannot read %s: %s", path,
-                           errno == EINVAL ? "it is masked, or no regular file" : strerror(errno));
+                           errno == EINVAL ? "it is masked, or is not a regular file"
+                                           : strerror(errno));
     }
     writer_comment(writer, "With %s.", path);
     unit_parse(unit, writer, path, &content);
@@ -145,7 +147,7 @@ bool unit_load(Unit *unit, Writer *writer, const char *beside) {
             return read;
         }
     }
-    return writer_fail(writer, "there is no %s beside the timer", unit->name);
+    return writer_fail(writer, "there is no %s in the timer's directory", unit->name);
 }
 
 static void list_drop_ins(const char *unit_path, Texts *found) {
@@ -429,7 +431,7 @@ static bool add_host_name(Buffer *out, Writer *writer, char specifier) {
         return false;
     }
     buffer_append(out, host.nodename, strcspn(host.nodename, specifier == 'l' ? "." : ""));
-    writer_warn(writer, "%%%c is written out as this host's name", specifier);
+    writer_warn(writer, "%%%c is replaced with this host's name", specifier);
     return true;
 }
 

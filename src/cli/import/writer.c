@@ -50,7 +50,7 @@ bool writer_prepare_input(Writer *writer, Buffer *content) {
         return writer_fail(writer, "%s", error.message);
     }
     if (strlen(buffer_text(content)) < content->length) {
-        return writer_fail(writer, "a NUL byte: this is not text");
+        return writer_fail(writer, "found a NUL byte, so this is not a text file");
     }
     return true;
 }
@@ -136,7 +136,7 @@ static bool add_plain(Buffer *line, const char *value, Error *error) {
                          strstr(value, "\u00a0") == NULL;
     const char *quote = is_bare ? "" : strchr(value, '"') == NULL ? "\"" : "'";
     if (strpbrk(value, "\r\n") != NULL || strpbrk(value, quote) != NULL) {
-        return error_set(error, "a job file cannot hold it");
+        return error_set(error, "it cannot be written in a job file");
     }
     buffer_printf(line, "%s%s%s", quote, value, quote);
     return true;

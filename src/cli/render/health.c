@@ -25,7 +25,7 @@ static void add_cause(Buffer *out, const json_t *job) {
     const char *error = field_text(job, "error");
     if (error[0] != '\0') {
         const bool runs = field_instant(job, "next") != INSTANT_NONE;
-        buffer_printf(out, "%s%s", error, runs ? "; its last good version runs" : "");
+        buffer_printf(out, "%s%s", error, runs ? "; its last good version is still used" : "");
     } else if (job_is_unwell(job)) {
         buffer_add(out, field_text(job, "health_reason"));
     }

@@ -126,7 +126,7 @@ static void show_mute(Cli *cli, const json_t *job) {
     const bool only_owners = text_equal(field_text(job, "muted_channels"), "owner");
     terminal_field(&cli->out, "Alerts");
     terminal_add(&cli->out, STYLE_WARNING,
-                 only_owners ? "the owner's are muted until " : "muted until ");
+                 only_owners ? "the owner's alerts are muted until " : "muted until ");
     when_add(cli, until);
     terminal_end_line(&cli->out);
     show_request(&cli->out, "", field_text(job, "muted_by"), field_text(job, "mute_reason"));

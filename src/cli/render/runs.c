@@ -181,7 +181,7 @@ int run_follow(Client *client, const json_t **run) {
             terminal_end_relay(&cli->out);
             *run = json_object_get(event, "run");
             if (field_flag(event, "output_cut") && field_flag(event, "final")) {
-                cli_warn(cli, "some output was left out, since it was not read in time");
+                cli_warn(cli, "some output was left out, because it was not read fast enough");
             }
             if (field_flag(event, "final")) {
                 return EXIT_DONE;
@@ -190,7 +190,8 @@ int run_follow(Client *client, const json_t **run) {
         }
     }
     if (status == EXIT_NO_DAEMON) {
-        cli_hint(cli, "a run that has started goes on; 'polycron history' will show how it ended");
+        cli_hint(cli,
+                 "a run that has started continues; 'polycron history' will show how it ended");
     }
     return status;
 }

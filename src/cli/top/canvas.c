@@ -24,8 +24,7 @@ bool canvas_open(bool colour, Error *error) {
     setlocale(LC_CTYPE, "");
     const char *kind = getenv("TERM");
     if (newterm(NULL, stdout, stdin) == NULL) {
-        return error_set(error, "this kind of terminal is not known: TERM=%.64s",
-                         kind != NULL ? kind : "");
+        return error_set(error, "unknown terminal type: TERM=%.64s", kind != NULL ? kind : "");
     }
     if (tigetstr("cup") == NULL) {
         canvas_close();
