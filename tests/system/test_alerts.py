@@ -62,7 +62,7 @@ def test_a_failure_is_told_once_on_every_channel_and_so_is_the_recovery(daemon, 
     failing, well = [mail for mail in mails(daemon, 4) if mail["To"] == "bob@example.org"]
     assert failing["Subject"].endswith("is failing") and well["Subject"].endswith("is ok again")
     assert failing.get_content().endswith("\nthe disk is full\n")
-    assert "Last success: never\nMore: polycron status j\n" in failing.get_content()
+    assert "Last success: never\nDetails: polycron status j\n" in failing.get_content()
     assert re.search(r"\nLast success: \w+ 20.* UTC\n", well.get_content())
     assert failing["Date"].datetime >= instant(first["started"]).replace(microsecond=0)
     assert failing["From"].addresses[0].domain and failing["Message-ID"] != well["Message-ID"]
@@ -155,7 +155,7 @@ def test_an_alert_is_given_up_after_a_day(daemon):
     run(daemon, "j")
     assert undelivered(daemon, "j")["error"] == "exit code 7: no https://h/..."
     mishaps.step_clock(25 * HOUR)
-    wait_for_log(daemon, "given up", job="j")
+    wait_for_log(daemon, "dropped after a day", job="j")
     wait_for(lambda: not daemon.call("status", job="j")["undelivered_to"])
 
 

@@ -161,7 +161,7 @@ def test_a_stop_that_ends_the_runs_leaves_the_rest_for_the_same_day(daemon):
         ("1 x a true", "expected a delay"),
         ("1 5 ../a true", "without /"),
         ("1 5 a", "the command is missing"),
-        ("START_HOURS_RANGE=22-3\n1 5 a true", "two rising hours"),
+        ("START_HOURS_RANGE=22-3\n1 5 a true", "two hours in ascending order"),
     ],
 )
 def test_a_bad_line_costs_only_its_job(polycron, text, words):

@@ -85,7 +85,7 @@ def test_one_that_ends_while_the_daemon_is_down_is_not_run_again(daemon):
 def test_kill_withdraws_it_and_frees_its_name(daemon):
     at(daemon.start(), "--name", "x", NEVER, "--", "true")
     assert "already" in daemon.cli("at", "--name", "x", "now", "--", "true").stderr
-    assert daemon.cli.ok("kill", "x") == "Withdrew x.\n"
+    assert daemon.cli.ok("kill", "x") == "Cancelled x.\n"
     assert not listed(daemon) and not listed(daemon.restart())
     at(daemon, "--name", "x", "now", "--", "echo", "again")
     assert output_of(daemon, "x") == "again\n"
@@ -94,7 +94,7 @@ def test_kill_withdraws_it_and_frees_its_name(daemon):
 @pytest.mark.parametrize(
     "args, words",
     [
-        (["2020-01-01", "--", "true"], "has passed"),
+        (["2020-01-01", "--", "true"], "is in the past"),
         (["18:00", "echo", "hi"], "put -- before it"),
         (["now"], "nothing to run"),
         (["--name", "a/b", "now", "--", "true"], "without /"),
@@ -136,5 +136,5 @@ def test_another_user_within_their_limits(daemon):
     assert "user-max-jobs" in refusal("at", "now", "--", "true")
     daemon.cli.ok("kill", "next", uid=NOBODY)
     deny.write_text("nobody\n")
-    assert "may not have jobs" in refusal("at", "now", "--", "true")
+    assert "is not allowed to have jobs" in refusal("at", "now", "--", "true")
     assert set(listed(daemon)) == {"mine", roots}

@@ -35,16 +35,16 @@ def test_values_that_are_taken(polycron):
 @pytest.mark.parametrize(
     "line, said",
     [
-        ("memory-max = 200", "bare number counts bytes"),
+        ("memory-max = 200", "no unit means bytes"),
         ("memory-max = lots", "such as 200M"),
         ("memory-max = 101%", "such as 200M"),
         ("memory-max = 9999999999999T", "such as 200M"),
-        ("cpu-quota = 0.5", "half of one processor"),
+        ("cpu-quota = 0.5", "half of one CPU"),
         ("cpu-quota = 0%", "above 0"),
         ("tasks-max = 0", "above 0"),
         ("property = PrivateTmp", "Name=value"),
         ("property = --scope=x", "Name=value"),
-        ("property = ExecStart=/bin/true", "the job's command"),
+        ("property = ExecStart=/bin/true", "use the key 'command'"),
     ],
 )
 def test_values_that_are_refused(polycron, line, said):
@@ -70,7 +70,7 @@ def test_a_job_never_runs_unconfined(daemon):
         daemon.call("run", job=key)
         (run,) = daemon.wait_for_runs(key)
         assert (run["result"], run["exit_code"]) == ("failed", 126)
-        assert run["reason"] == f"{key} needs systemd, which does not run here"
+        assert run["reason"] == f"{key} needs systemd, which is not running on this machine"
     wait_for(heard.exists)
     assert not ran.exists()
 

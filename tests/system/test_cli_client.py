@@ -107,8 +107,8 @@ def test_a_user_without_a_daemon_gets_the_systems(polycron):
     [
         (b"", 3, "closed the connection"),
         (b'{"result": {"jobs": [', 3, "closed the connection"),
-        (b"HTTP/1.1 400 Bad Request\r\n", 1, "not polycrond's"),
-        (b'{"result": 5}\n', 1, "not polycrond's"),
+        (b"HTTP/1.1 400 Bad Request\r\n", 1, "not a valid answer of polycrond"),
+        (b'{"result": 5}\n', 1, "not a valid answer of polycrond"),
         ({"error": {"code": "refused", "message": "no\x1b[2J"}}, 1, r"polycron: no\x1b[2J"),
     ],
 )
@@ -138,4 +138,4 @@ def test_a_run_whose_daemon_goes_away_does_not_count_as_done(polycron):
         {"event": {"type": "output", "output": "so far\n"}},
     )
     _, status, output = converse(polycron, ["run", "a", "--wait"], answer)
-    assert status == 3 and output.startswith("so far\n") and "goes on" in output
+    assert status == 3 and output.startswith("so far\n") and "continues" in output

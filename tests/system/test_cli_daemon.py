@@ -195,7 +195,7 @@ def test_kill(daemon):
     waiter = cli.spawn("run", "slow", "--wait")
     assert waiter.stdout.readline() == "up\n"
     assert "slow" in refusal(cli, "run", "slow")
-    assert cli.ok("kill", "slow") == "Told 1 run of slow to end.\n"
+    assert cli.ok("kill", "slow") == "Stopping 1 run of slow.\n"
     assert waiter.wait(PATIENCE) == 128 + signal.SIGTERM
     assert "killed" in waiter.stderr.read()
     cli.ok("run", "queue")

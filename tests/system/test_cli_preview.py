@@ -90,7 +90,7 @@ def test_refusals(polycron, args, message):
 def test_a_schedule_that_is_over_gets_a_warning(polycron):
     done = polycron("next", *FROM, "2020-01-01 12:00")
     assert done.returncode == 0
-    assert "Next: never" in done.stdout and "no further event" in done.stderr
+    assert "Next: never" in done.stdout and "no future events" in done.stderr
     answer = polycron.json("next", *FROM, "2020-01-01 12:00")
     assert answer["next"] == [] and len(answer["warnings"]) == 1
     assert "never again" in polycron.ok("next", *FROM, "2030-06-01 12:00")

@@ -170,7 +170,7 @@ def test_an_expired_schedule_is_told_once_and_wakes_nobody(daemon):
     daemon.wait_for_runs("j")
     assert {job["state"] for job in listed(daemon).values()} == {"idle"}
     wait_until_asleep(daemon.pid)
-    assert len(wait_for_log(daemon, "no further event")) == 1
+    assert len(wait_for_log(daemon, "no future events")) == 1
 
 
 def test_reboot_fires_once_a_boot(daemon):

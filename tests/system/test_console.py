@@ -90,7 +90,7 @@ def test_each_action_is_done_and_recorded(daemon):
     assert status == 409 and "'j' was not run" in text
     assert console.post("j", "kill")[0] == 303
     killed = daemon.wait_for_runs("j", 2)[-1]
-    assert killed["requested_by"].startswith(ME) and f"on request of {ME}" in killed["reason"]
+    assert killed["requested_by"].startswith(ME) and f"at the request of {ME}" in killed["reason"]
 
     assert console.post("j", "pause", span="4h", reason="<b>moving & más")[0] == 303
     assert console.post("j", "mute", span="1d")[0] == 303

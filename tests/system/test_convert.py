@@ -39,7 +39,7 @@ def test_what_cannot_be_said_fails(polycron):
 
 def test_guesses_and_clock_changes_draw_warnings(polycron):
     done = polycron("convert", "--to", "systemd", "--tz", "Europe/Berlin", "02:30")
-    assert done.stdout == "02:30\n" and "systemd leaves it out" in flowed(done.stderr)
+    assert done.stdout == "02:30\n" and "systemd skips it" in flowed(done.stderr)
     assert "ambiguous" in polycron.json("convert", "--to", "cron", "0 5 * * *")["warnings"][0]
 
 

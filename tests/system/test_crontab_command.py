@@ -151,8 +151,8 @@ def test_editing_a_job_file(daemon):
     for slip, cause in [
         ("s/06:00/0 6 * * */", "krontab"),
         ("s/06:00/26:00/", "two.ini:6:12: "),
-        ("s/.b]/[taken]/", "is taken by"),
-        ("s/.b]/[a]/", "is taken by"),
+        ("s/.b]/[taken]/", "is already used by"),
+        ("s/.b]/[a]/", "is already used by"),
         ("$ a after = nosuch", "unknown job"),
     ]:
         done = daemon.cli(*edit, env=editor(daemon, f"sed -i '{slip}' $f"), input="n\n")
@@ -177,7 +177,7 @@ def test_edit_creates_a_job(daemon):
     assert edit("fresh", ":").returncode == 0
     half = edit("fresh", "sed -i 's/^schedule =/& daily/' $f")
     assert half.returncode == 1 and "edits left in" in half.stderr
-    for name, hint in [("other", "other.ini exists"), (".hidden", "dot"), ("a/b", "no /")]:
+    for name, hint in [("other", "other.ini already exists"), (".hidden", "dot"), ("a/b", "no /")]:
         assert hint in edit(name, "false").stderr
     assert [path.name for path in daemon.jobs.iterdir()] == ["other.ini"]
     fill = "sed -i 's/^schedule =/& daily at 3am/; s/^command *=/& true/; s/^# time/time/' $f"

@@ -63,7 +63,8 @@ def test_the_shell_does_what_it_would_have_done(daemon, shell):
         assert (record["output"], record["exit_code"]) == (plain.stdout, plain.returncode), line
         assert record["output_bytes"] == len(plain.stdout)
         assert record["result"] == result, line
-        assert record["reason"] == (reason and f"the rest did not run, as this was {reason}")
+        because = f"the rest of the command did not run, because this test was {reason}"
+        assert record["reason"] == (reason and because)
 
 
 def test_a_command_that_prints_its_own_line_is_not_skipped(daemon):

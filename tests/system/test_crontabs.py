@@ -32,7 +32,7 @@ def test_a_crontab_that_is_not_there_is_said_so(daemon):
     done = subprocess.run(daemon.command("nosuch"), capture_output=True, text=True, check=False)
     assert done.returncode == 2 and "no such crontab: nosuch" in done.stderr
     daemon.start("--crontab", daemon.root / "later")
-    wait_for_log(daemon, "there is no such crontab")
+    wait_for_log(daemon, "this crontab does not exist")
     write_atomically(daemon.root / "later", "# name: late\n@daily true\n")
     wait_for(lambda: "late" in listed(daemon))
 
@@ -144,9 +144,9 @@ def test_a_name_of_digits_is_not_taken_for_an_id(daemon):
     start_with_spool(daemon, others={"0": 4004})
     for words in (["crontab", "-"], ["at", "+1h"]):
         done = daemon.cli(*words, input="@daily id\n", uid=4004)
-        assert done.returncode == 1 and "read as an id" in done.stderr
+        assert done.returncode == 1 and "read as a numeric user ID" in done.stderr
     os.chown(write_atomically(daemon.spool / "0", "@daily id\n", 0o600), 4004, 4004)
-    assert "read as an id" in str(daemon.call("reload")["problems"]) and not listed(daemon)
+    assert "as a numeric user ID" in str(daemon.call("reload")["problems"]) and not listed(daemon)
 
 
 @pytest.mark.needs_root
@@ -219,7 +219,7 @@ def test_last_good_versions_count_against_a_users_budget(daemon):
     assert save(line("a", "after = a"), seldom) == {"ann/a", "ann/c"}
     assert save(line("a", "after = a"), line("b", often), line("c", "? = ?")) == {"ann/b", "ann/c"}
     assert save(line("a", often), line("b", "? = ?")) == {"ann/a"}
-    wait_for_log(daemon, "its last good version does not run either: too often")
+    wait_for_log(daemon, "its last good version cannot run either: too frequent")
 
 
 @pytest.mark.needs_root
@@ -231,9 +231,9 @@ def test_a_users_crontab_cannot_take_long_to_read_or_use_up_the_zones(daemon):
     one_hard = f"# polycron: jitter = 99y\n{dense}@daily true\n"
     typos = "".join(f"# polycron: schedule = 12:00 Europe/Rom{n}\n" for n in range(5000))
     for text, complaint in [
-        (hard, "too hard"),
-        (one_hard, "too hard"),
-        (f"{typos}@daily true\n@daily false\n", "too hard"),
+        (hard, "too long to calculate"),
+        (one_hard, "too long to calculate"),
+        (f"{typos}@daily true\n@daily false\n", "too long to calculate"),
         (zones, "32 time zones"),
     ]:
         done = daemon.cli("crontab", "-", input=text, uid=ANN)

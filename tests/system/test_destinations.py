@@ -72,7 +72,7 @@ def test_each_service_shows_enough_to_act_on(daemon, servers):
     for server in servers.values():
         assert re.search(
             rf"j on {HOST} is failing: run 2 .*exit code 1\n+Health: failing, since {time}\n"
-            rf"Before: ok\nLast success: {time}\nMore: polycron status j\n+.*\nno space\n",
+            rf"Before: ok\nLast success: {time}\nDetails: polycron status j\n+.*\nno space\n",
             shown(server, 1)[0],
         )
     assert servers["pagerduty"].incidents == {f"polycron/{HOST}/j"}
@@ -96,7 +96,7 @@ def test_a_name_and_output_stay_text_and_within_the_limits(daemon, servers, fill
         assert len(server.requests) == 1 and "@all <!here>" in text
         if not filler:
             assert text.endswith(f"{HOSTILE} </pre>\n")
-            assert shlex.split(re.search("More: (.*)", text)[1]) == ["polycron", "status", name]
+            assert shlex.split(re.search("Details: (.*)", text)[1]) == ["polycron", "status", name]
 
 
 def test_a_flood_fits_each_chat(daemon, serve):
@@ -105,7 +105,7 @@ def test_a_flood_fits_each_chat(daemon, serve):
     break_many(daemon, config, [f"{'<&' * 60}{n}" for n in range(1000)], 10 * len(chats))
     for server in chats.values():
         text = shown(server, 11)[10]
-        assert f"990 jobs on {HOST}: 990 broken" in text and "More: polycron health" in text
+        assert f"990 jobs on {HOST}: 990 broken" in text and "Details: polycron health" in text
         assert text.count("\n<&") + int(re.search(r"and (\d+) more", text)[1]) == 990
         assert len(server.requests) == 11
 
@@ -141,7 +141,7 @@ def test_a_firewall_that_dislikes_the_output_lets_the_short_form_pass(daemon, se
     add(daemon, "j", "echo DROP TABLE; false", alert_url=server.url, alert_output="yes")
     daemon.start()
     run(daemon, "j")
-    assert "More: polycron status j" in shown(server, 1)[0]
+    assert "Details: polycron status j" in shown(server, 1)[0]
 
 
 def test_a_refused_alert_is_shown_and_holds_up_no_other(daemon, serve, receiver):
@@ -154,7 +154,8 @@ def test_a_refused_alert_is_shown_and_holds_up_no_other(daemon, serve, receiver)
         run(daemon, name)
     assert shown(server, 1)[0].startswith("plain on ")
     (refused,) = undelivered(daemon, "odd")
-    assert refused["next_try"] is None and refused["error"].endswith("not tried again: HTTP 400")
+    assert refused["next_try"] is None
+    assert refused["error"].endswith("will not be retried: HTTP 400")
     assert wait_for_log(daemon, "refused", job="odd")[0]["level"] == "error"
 
     wait_until_asleep(daemon.pid)
@@ -245,7 +246,7 @@ def test_a_slow_attempt_at_the_old_address_does_not_follow_the_recovery(
     steps = [lambda: use_urls(daemon, receiver.url), lambda: run(daemon, "j")]
     for step in reversed(steps) if recovers_first else steps:
         step()
-    wait_for_log(daemon, "went out")
+    wait_for_log(daemon, "was sent")
     old.may_answer.set()
     wait_for_log(daemon, f"HTTP {status}")
     wait_for(lambda: daemon.call("status")["undelivered"] == 0)
@@ -532,8 +533,8 @@ def test_a_secret_that_cannot_be_used_gives_its_cause(daemon, receiver):
     add(daemon, "unset")
     add(daemon, "odd", alert_url="env:ODD")
     daemon.start(config="[defaults]\nalert-url = env:UNSET\n", env={"ODD": SECRET})
-    wait_for_log(daemon, "the config uses env:UNSET, but the daemon has no such variable")
-    for name, (*_, words) in {**cases, "unset": ["no such"], "odd": ["must start with"]}.items():
+    wait_for_log(daemon, "the config uses env:UNSET, but that variable is not set")
+    for name, (*_, words) in {**cases, "unset": ["not set"], "odd": ["must start with"]}.items():
         ((worked, answer),) = answers(daemon, name)
         assert not worked and words in answer and SECRET not in answer
     assert not receiver.requests
@@ -573,7 +574,7 @@ def test_the_recipe_for_apprise(daemon, receiver):
     daemon.start(config=recipe.replace("/etc/polycron", str(daemon.root)))
     run(daemon, "j")
     body = receiver.wait(1)[0].json
-    assert body["title"] == "j: failing" and "More: polycron status j" in body["message"]
+    assert body["title"] == "j: failing" and "Details: polycron status j" in body["message"]
     receiver.status = 500
     assert not answers(daemon, "j")[0][0]
     (daemon.root / "apprise.conf").write_text("")

@@ -73,8 +73,8 @@ def test_slots_are_kept_for_other_users_and_for_root(daemon):
             daemon.call("run", job=f"{user}/j{number}")
         assert len(wait_for_lines(daemon, "starts", total)) == total
     assert run(daemon, "roots")["result"] == "ok"
-    assert "its owner may have 9 runs" in reason(daemon, "ann/j15")
-    assert "all users together may have 12" in reason(daemon, "bob/j15")
+    assert "its owner's limit of simultaneous runs and hooks is 9" in reason(daemon, "ann/j15")
+    assert "for all users together is 12" in reason(daemon, "bob/j15")
     (daemon.work / "go").touch()
     wait_for(lambda: daemon.call("health")["well"])
     assert len(lines(daemon, "starts")) == 32
@@ -106,7 +106,7 @@ def test_a_wait_behind_hung_hooks_names_them(daemon):
     for _ in range(65):
         run(daemon, "hooked")
     daemon.call("run", job="plain")
-    assert "hooks or mailers that have not ended" in reason(daemon, "plain")
+    assert "hooks or mailers that are still running" in reason(daemon, "plain")
     (daemon.work / "go").touch()
     wait_for(lambda: daemon.call("health")["well"])
 
@@ -120,7 +120,7 @@ def test_a_stopped_launcher_is_reported_and_replaced(daemon):
     stop_process(launcher)
     daemon.call("run", job="j")
     wait_for(lambda: "the launcher" in "".join(daemon.call("health")["troubles"]))
-    assert "has not begun: the launcher does not answer" in reason(daemon, "j")
+    assert "has not started: the launcher does not answer" in reason(daemon, "j")
     seconds = itertools.count(1)
 
     def has_run_a_second_later():

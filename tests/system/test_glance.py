@@ -29,7 +29,7 @@ def test_health_has_a_line_for_each_job_that_is_not_well(daemon):
     assert re.fullmatch(r"flaky +failing +since \d\d:\d\d: .*exit code 1.*", flaky)
     assert re.fullmatch(r"typo +broken +since .*typo.ini:2:1: unknown key.*", typo)
     assert (cli("health", "fine").returncode, cli("health", "fine").stdout) == (0, "")
-    assert "All is well with 1 job." in on_screen(cli, "health", "fine")
+    assert "No problems with 1 job." in on_screen(cli, "health", "fine")
     gone = cli("health", "nightly-*")
     assert (gone.returncode, gone.stdout) == (1, "no job matches 'nightly-*'\n")
     answer = json.loads(cli("health", "--json").stdout)
@@ -56,7 +56,7 @@ def test_health_shows_everywhere_with_its_reason(daemon):
         "ok": 1, "off": 1, "overdue": 0, "failing": 1, "stuck": 0, "broken": 1}
     assert re.search(r"flaky Health: failing since .* exit code 1.* State: waiting",
                      flowed(cli.ok("status", "flaky")))
-    assert re.search(r"Jobs: 4, 1 broken, 1 failing Trouble: flaky is failing .* Started:",
+    assert re.search(r"Jobs: 4, 1 broken, 1 failing Unhealthy: flaky is failing .* Started:",
                      flowed(cli.ok("status")))
     metrics = cli.ok("metrics")
     assert 'polycron_job_health{job_name="flaky",health="failing"} 1\n' in metrics
@@ -177,12 +177,12 @@ def test_pause_takes_globs_and_an_end(daemon):
         return sorted(name for name, job in listed(daemon).items() if job["paused"])
 
     assert sorted(re.findall(r"db-.", cli.ok("pause", "db-*"))) == paused() == ["db-a", "db-b"]
-    assert cli.ok("pause", "db-*") == "All were paused already.\n"
+    assert cli.ok("pause", "db-*") == "All matching jobs were paused already.\n"
     assert cli.ok("pause", "--all") == "Paused web.\n"
     assert "no job matches 'x*'" in cli("resume", "x*").stderr
     cli.ok("resume", "--all")
     assert paused() == []
-    assert "has passed" in cli("pause", "web", "--until", "yesterday").stderr
+    assert "is in the past" in cli("pause", "web", "--until", "yesterday").stderr
     assert cli("pause").returncode == cli("pause", "web", "--all").returncode == 2
 
     assert cli.ok("pause", "web", "--until", "+2h").startswith("Paused web until ")

@@ -80,7 +80,8 @@ def test_it_is_missed_if_its_job_is_gone(daemon):
     with held_up(daemon.start()) as run_id:
         daemon.kill9()
     path.unlink()
-    assert "before the run could begin" in assert_outcome(daemon.start(), run_id, "missed")["reason"]
+    missed = assert_outcome(daemon.start(), run_id, "missed")
+    assert "before the run could start" in missed["reason"]
 
 
 def test_a_ticket_from_an_earlier_boot_proves_nothing(daemon):
@@ -123,7 +124,7 @@ def test_a_supervisor_that_is_told_to_end_before_the_run_leaves_it_to_another(da
     os.kill(wait_for(lambda: children(launcher))[0], signal.SIGTERM)
     mishaps.set(run_sync_stalls=0)
     assert_outcome(daemon, run_id, "ok")
-    wait_for_log(daemon, "is launched again", run=run_id)
+    wait_for_log(daemon, "is started again", run=run_id)
 
 
 def test_a_supervisor_that_has_lost_its_socket_gets_no_further_run(daemon):

@@ -106,11 +106,12 @@ def test_a_list_with_days_that_are_not_off_draws_a_warning(polycron):
         path = write_list(polycron, content)
         return polycron("next", "--from", "2029-06-01", "--holidays", path, *flags, "daily")
 
-    assert 'observances count as days off, such as "Hearts"' in flowed(next_with(FEED).stderr)
+    warning = flowed(next_with(FEED).stderr)
+    assert 'observances are also treated as holidays, such as "Hearts"' in warning
     assert next_with(FEED, "--holidays-ignore=Hearts").stderr == ""
     assert next_with("2030-01-07..2030-02-10").stderr == ""
-    assert "takes 26 weekdays off in 2030" in flowed(next_with("2030-01-07..2030-02-11").stderr)
-    for pattern, complaint in ("FEDERAL", "leave none of its events"), ("(", "("):
+    assert "excludes 26 weekdays in 2030" in flowed(next_with("2030-01-07..2030-02-11").stderr)
+    for pattern, complaint in ("FEDERAL", "exclude all of the calendar's events"), ("(", "("):
         done = next_with(FEED, "--holidays-match", pattern)
         assert done.returncode == 1 and complaint in flowed(done.stderr)
 
@@ -195,24 +196,24 @@ def test_an_icalendar_file(polycron, events, expected):
     ("content", "complaint"),
     [
         ("2030-01-01\n2030-02-30\n", "days:2: there is no day 2030-02-30"),
-        ("2030-01-05..2030-01-01", "days:1: the range of dates runs backwards"),
-        ("2030-01-01 too 2030-01-05", "is no date and no schedule"),
+        ("2030-01-05..2030-01-01", "days:1: the range of dates ends before it starts"),
+        ("2030-01-01 too 2030-01-05", "is not a date or a schedule"),
         ("<html>Not found</html>", "days:1: "),
         ("2030-01-01\n\0\n2030-01-02", "days:2: this is not a text file"),
-        ("Date,Name\n01.05.2030,X", 'days:2: "01.05.2030" could have the day or the month first'),
+        ("Date,Name\n01.05.2030,X", 'days:2: "01.05.2030" is ambiguous: the day or the month'),
         ("24/12/2030\n12/25/2030\n01/05/2030", "days:3: "),
-        ("Date,Name\n47849,X", 'days:2: "47849" is no date'),
+        ("Date,Name\n47849,X", 'days:2: "47849" is not a date'),
         ("24.12.30,X", "needs a year of four digits"),
         ("Date,Name\nsoon,X\n2030-01-01,Y", "days:2: "),
         ("Date,Observed\n2030-01-05,2030-01-07", "the row has two dates"),
         ("Date,Name,Last updated\n2030-01-05,X,2030-01-07", "the row has two dates"),
         ("frist Monday of May\n2030-01-01,X", "days:1: "),
-        ("@reboot", "names no day"),
+        ("@reboot", "has no days"),
         ("\n", "the file is empty"),
         *(
             pytest.param(content, complaint, marks=needs_libical)
             for content, complaint in [
-                (calendar("DTSTART:20300101")[:-15], "cut short"),
+                (calendar("DTSTART:20300101")[:-15], "truncated"),
                 (calendar("DTSTART:20300101\nBEGIN:VEVENT\nEND:VEVENT"), "do not pair up"),
                 (calendar(), "the calendar has no event"),
                 *(
@@ -332,7 +333,7 @@ def test_the_daemon_follows_the_list_and_keeps_the_last_good_one(daemon):
     write_atomically(path, calendar("DTSTART;VALUE=DATE:20900101\nDURATION:P2D\nSUMMARY:Rest"))
     first_day_is("2090-01-03")
     for spoil, complaint in (
-        (lambda: write_atomically(path, "BEGIN:VCALENDAR\r\n"), "cut short"),
+        (lambda: write_atomically(path, "BEGIN:VCALENDAR\r\n"), "truncated"),
         (lambda: path.chmod(0o666), "writable"),
         (path.unlink, "cannot open"),
     ):

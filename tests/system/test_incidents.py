@@ -28,7 +28,8 @@ def test_a_stuck_run_that_is_killed_leaves_the_job_failing(daemon, receiver):
     receiver.wait(1)
     daemon.cli.ok("kill", "j")
     assert receiver.told(2) == [("j", "ok", "stuck"), ("j", "stuck", "failing")]
-    assert "was stuck, and was killed: stopped on request of" in receiver.requests[1].json["text"]
+    text = receiver.requests[1].json["text"]
+    assert "was stuck, and was killed: stopped at the request of" in text
     daemon.restart()
     assert daemon.cli("health").returncode == 1
     (daemon.work / "go").touch()
@@ -77,7 +78,8 @@ def test_a_job_that_is_removed_while_failing_says_so(daemon, receiver, while_dow
         daemon.restart()
     assert receiver.told(2)[1] == ("j", "failing", "off")
     body = receiver.requests[1].json
-    assert body["removed"] is True and "was removed: no file has it any more" in body["text"]
+    assert body["removed"] is True
+    assert "was removed: the job is no longer in any file" in body["text"]
     daemon.restart()
     wait_until_asleep(daemon.pid)
     assert len(receiver.requests) == 2
@@ -142,8 +144,8 @@ def test_unmute_tells_at_once_also_of_a_recovery(daemon, receiver):
 @pytest.mark.parametrize(
     ("options", "status", "words"),
     [
-        ([], 2, "a mute must end"),
-        (["--until=-1h"], 1, "has passed"),
+        ([], 2, "mute needs an end time"),
+        (["--until=-1h"], 1, "is in the past"),
         (["--until", "2999-01-01"], 1, "more than a year away"),
     ],
 )
@@ -207,7 +209,7 @@ def test_the_login_user_behind_sudo_is_named(daemon):
     (record,) = daemon.wait_for_runs("j")
     job = listed(daemon)["j"]
     assert {record["requested_by"], job["paused_by"], job["muted_by"]} == {"root (login ann)"}
-    assert record["reason"] == "stopped on request of root (login ann)"
+    assert record["reason"] == "stopped at the request of root (login ann)"
 
 
 def test_a_pause_keeps_its_reason_until_it_ends(daemon):
@@ -227,9 +229,9 @@ def test_a_success_that_is_far_too_quick_gets_a_note_but_no_alert(daemon, receiv
     assert run(daemon, "j")["reason"] is None
     (daemon.work / "quick").touch()
     quick = wait_for(lambda: (r := run(daemon, "j"))["duration_usec"] < 150_000 and r)
-    assert quick["result"] == "ok" and quick["reason"].startswith("much quicker than its usual 3")
-    assert "much quicker" in daemon.cli.ok("history", "j")
-    assert "much quicker" in daemon.cli.ok("status", "j")
+    assert quick["result"] == "ok" and quick["reason"].startswith("much faster than its usual 3")
+    assert "much faster" in daemon.cli.ok("history", "j")
+    assert "much faster" in daemon.cli.ok("status", "j")
     assert listed(daemon)["j"]["health"] == "ok" and not receiver.requests
 
 
@@ -278,7 +280,7 @@ def test_run_for_takes_the_first_event_from_that_time(daemon):
     for time, day in [("2026-03-01", 1), ("2026-03-01 03:00", 1), ("2026-03-01 03:00:01", 2)]:
         assert daemon.cli.ok("run", "j", "--for", time, "-w") == f"2026-03-0{day}T03:00:00Z\n"
     assert "rerun for Mon 2026-03-02 03:00:00 UTC by " in daemon.cli.ok("history", "j")
-    assert "the schedule will run it too" in daemon.cli("run", "j", "--for", "tomorrow").stderr
+    assert "will run again at that time" in daemon.cli("run", "j", "--for", "tomorrow").stderr
     done = daemon.cli("run", "over", "--for", "2021-01-01")
     assert done.returncode == 1 and "no event was found at or after" in done.stderr
 

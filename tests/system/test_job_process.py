@@ -62,7 +62,7 @@ def test_env_files_are_read_in_order_and_may_be_patterns_or_absent(daemon):
     record = run(daemon, "j")
     assert (record["result"], record["output"]) == ("ok", "still 2 p$q\n")
     assert record["reason"] == (
-        f"passed over 2 lines, the first {daemon.work}/first:1: expected NAME=value"
+        f"ignored 2 lines, the first at {daemon.work}/first:1: expected NAME=value"
     )
 
 

@@ -179,7 +179,7 @@ def test_a_later_directory_replaces_or_masks(daemon):
 def test_a_clash_names_both_places_and_ends_with_the_first_job(daemon):
     first = daemon.write_job("b", "[j]\n" + version("first"))
     daemon.start().write_job("a", "\n[j]\n" + version("second"))
-    wait_for_log(daemon, f"a.ini:2:1: the name 'j' is taken by the job at {first}:1")
+    wait_for_log(daemon, f"a.ini:2:1: the name 'j' is already used by the job at {first}:1")
     wait_for_jobs(daemon, j="first")
     first.unlink()
     wait_for_jobs(daemon, j="second")

@@ -51,7 +51,7 @@ def test_the_reserve_keeps_a_failure_its_alert_and_a_pause(daemon, small_disk):
     daemon.restart()
     (disk / "filler").unlink()
     (daemon.work / "up").touch()
-    wait_for_log(daemon, "has room again")
+    wait_for_log(daemon, "has free space again")
     assert wait_for_lines(daemon, "alerts") == ["bad failing"]
     assert daemon.cli.ok("logs", "bad") == "why\n" and lines(daemon, "starts") == ["up"]
     assert [listed(daemon)[name]["health"] for name in ("bad", "idle")] == ["failing", "off"]
@@ -183,7 +183,7 @@ def test_a_row_that_makes_no_sense_is_left_out_once(daemon):
     with closing(sqlite3.connect(daemon.state / "polycron.db")) as database:
         database.executescript(f"UPDATE runs SET started = 1 << 62 WHERE id = {ids[1]}")
     daemon.restart().cli("history")
-    wait_for_log(daemon, "makes no sense")
+    wait_for_log(daemon, "has an invalid row")
     assert [entry["id"] for entry in daemon.history()] == [ids[2], ids[0]]
     assert len(list(daemon.state.glob("*.damaged-*[0-9]"))) == 1
 
@@ -193,12 +193,12 @@ def test_a_removed_database_is_made_again(daemon, name):
     add(daemon, "j", "echo kept")
     run(daemon.start(), "j")
     (os.unlink if name else shutil.rmtree)(daemon.state / name)
-    wait_for_log(daemon, "was removed while the daemon ran, and has been made again")
+    wait_for_log(daemon, "was removed while the daemon ran, and has been recreated")
     daemon.call("pause", job="j")
     daemon.kill9()
     assert daemon.restart().cli.ok("logs", "j") == "kept\n"
     assert listed(daemon)["j"]["state"] == "paused"
-    assert "jobs of 'at' may be missing" in troubles(daemon) if not name else not troubles(daemon)
+    assert "'at' jobs may be missing" in troubles(daemon) if not name else not troubles(daemon)
 
 
 def test_a_state_that_vanishes_between_two_daemons_is_missed(daemon):
@@ -223,7 +223,7 @@ def test_a_removed_socket_is_made_again(daemon):
     daemon.start()
     for times in (1, 2):
         daemon.socket.unlink()
-        wait_for(lambda: len(wait_for_log(daemon, "has been made again")) == times)
+        wait_for(lambda: len(wait_for_log(daemon, "has been recreated")) == times)
         assert daemon.call("status")["pid"] == daemon.pid
 
 

@@ -212,7 +212,8 @@ def test_a_fleet_s_hosts_are_shown(make_daemon, tmp_path):
         run(two, "local")
         start_host(one, fleet_config(etcd.url, "one", "60s", "[daemon]\nhttp = 127.0.0.1:0"))
         port = int(one.call("status")["http"].rpartition(":")[2])
-        wanted = "trouble on 1 other host .* two up 1 job, .* local is failing.* one up this host.*"
+        wanted = "problems on 1 other host .* two up 1 job, "
+        wanted += ".* local is failing.* one up this host.*"
         page = wait_for(lambda: re.search(wanted, words(fetch(port, "/")[1])))[0]
         assert not re.search("exit code|SECRET|job files", page)
         console = Console(one)

@@ -110,12 +110,12 @@ def test_the_helper_cannot_open_files(daemon):
         ("# FAKE-CRASH", "polycron-reader failed: it crashed"),
         ("# FAKE-HANG", "no answer within 15 seconds"),
         ("# FAKE-CUT", "is not valid"),
-        ("# FAKE-BOB", "'bob/j' is not the user's own"),
+        ("# FAKE-BOB", "'bob/j' does not belong to this user"),
         ("# FAKE-ROOT\n# polycron: group = root", "cannot have 'group'"),
         ("# FAKE-ROOT\n# polycron: nice = -5", "nice below 0"),
-        ("# FAKE-ROOT\n# polycron: lock = backup", "not the user's own"),
+        ("# FAKE-ROOT\n# polycron: lock = backup", "does not belong to this user"),
         ("# FAKE-ROOT\n" + f"{NEVER} true\n" * 3, "too many jobs"),
-        ("# FAKE-ROOT\n# polycron: schedule = every 1ms", "too often"),
+        ("# FAKE-ROOT\n# polycron: schedule = every 1ms", "too frequent"),
     ],
 )
 def test_a_bad_helper_loses_only_its_users_update(daemon, above, words):
@@ -253,7 +253,7 @@ def test_a_late_job_that_was_failing_still_reports_its_recovery(daemon, receiver
     start_with_fake(daemon, defaults=f"alert-url = {receiver.url}\nalert-repeat = 30d")
     install(daemon, GOOD.replace("echo good", "false"))
     run(daemon, "ann/j")
-    wait_for_log(daemon, "went out")
+    wait_for_log(daemon, "was sent")
     mishaps = Mishaps(daemon)
     mishaps.step_clock(2 * 86400)  # so long after its alert, an absent job is forgotten
     restart_with_late_crontab(daemon, GOOD, env=mishaps.env)
@@ -280,7 +280,7 @@ def test_a_reload_names_the_files_that_it_did_not_wait_for(daemon):
     start_with_fake(daemon)
     put_in_spool(daemon, "ann", "# FAKE-HANG\n")
     done = daemon.cli("reload")
-    assert f"{daemon.spool}/ann: warning: it is still being read" in done.stdout + done.stderr
+    assert f"{daemon.spool}/ann: warning: the file is still being read" in done.stdout + done.stderr
     wait_for_log(daemon, "still being read", level="warning")
 
 

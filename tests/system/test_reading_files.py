@@ -74,7 +74,7 @@ def test_a_file_that_is_mounted_by_itself(daemon):
     outside.write_text(job_text(description="2"))
     wait_for(lambda: listed(daemon)["j"]["description"] == "2")
     write_atomically(outside, job_text(description="3"))
-    wait_for_log(daemon, "the file that is mounted here was replaced")
+    wait_for_log(daemon, "this bind-mounted file was replaced")
 
 
 def test_a_network_file_system_is_polled(daemon):

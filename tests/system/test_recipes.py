@@ -81,7 +81,7 @@ def test_a_chain(daemon):
     (daemon.work / "dump.fails").touch()
     clock.set_clock("2030-01-01T02:00:00Z")
     daemon.wait_for_runs("dump")
-    assert "waits for dump, which failed" in daemon.call("status", job="verify")["why"]
+    assert "is waiting for dump, which failed" in daemon.call("status", job="verify")["why"]
     (daemon.work / "dump.fails").unlink()
     daemon.cli.ok("run", "dump")
     assert wait_for_lines(daemon, "ran", 4) == ["dump", "dump", "verify", "upload"]

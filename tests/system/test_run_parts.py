@@ -52,7 +52,7 @@ def test_scripts_run_in_order_one_at_a_time_and_go_on_after_a_failure(daemon):
         "cron.daily.b",
     ]
     assert "cron.daily.a failed" in daemon.cli.ok("status", "line")
-    assert "waits for the next run of line" in daemon.cli.ok("status", "cron.daily.b")
+    assert "is waiting for the next run of line" in daemon.cli.ok("status", "cron.daily.b")
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_changes_in_the_directory_are_noticed(daemon):
     script(daemon, "backup.sh")
     plain = script(daemon, "plain", mode=0o644)
     script(daemon, "old.dpkg-old")
-    wait_for_log(daemon, "backup.sh never runs: run-parts passes over a name like this")
+    wait_for_log(daemon, "backup.sh never runs: run-parts ignores files with such a name")
     wait_for_log(daemon, "plain never runs: it is not executable")
     assert len(daemon.call("status", job="line")["problems"]) == 2
     plain.chmod(0o755)

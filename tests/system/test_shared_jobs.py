@@ -285,7 +285,7 @@ def test_a_silent_hosts_run_is_lost_until_its_result_comes(fleet):
     assert "its host, a, was silent" in fleet.alerts("j", 1)[0]["reason"]
     assert "is silent" in fleet.alerts("[host a]", 1)[0]["text"]
     assert hosts_of(fleet["b"])["a"]["state"] == "silent"
-    assert "a: it is silent" in fleet["b"].cli("health", "--fleet").stdout
+    assert "a: it stopped responding" in fleet["b"].cli("health", "--fleet").stdout
     fleet.finish()
     start_host(fleet["a"])
     fleet.await_all(lambda host: results(host) == ["ok"])
@@ -639,7 +639,7 @@ def test_a_second_daemon_with_the_same_name_is_reported_and_runs_nothing(fleet):
     twin = fleet.make_daemon()
     twin.write_job("j", fleet.jobs["j"])
     twin.start(config=fleet_config(fleet.etcd.url, "a", defaults="env = HOST=twin"))
-    wait_for(lambda: "is called a" in troubles(twin) and "calls itself a" in troubles(fleet["a"]))
+    wait_for(lambda: "is called a" in troubles(twin) and "uses the name a" in troubles(fleet["a"]))
     assert twin.cli("health", "--fleet").returncode == 1
     assert {host for host, in fleet.lines(count=3)} == {"a"}
     fleet["a"].stop()
@@ -672,7 +672,7 @@ def test_damaged_and_newer_values_do_no_harm(fleet):
     assert len({event for event, in ran}) == len(ran)
     value = fleet.etcd.ask("get", "--print-value-only", "/polycron-fleet/polycron/state/jobs/newer")
     fleet.etcd.ask("put", "/polycron-fleet/polycron/state/jobs/newer", input="9" + value.stdout[1:])
-    wait_for(lambda: "later release" in troubles(host))
+    wait_for(lambda: "newer version" in troubles(host))
     with pytest.raises(DaemonError, match="upgrade this host"):
         host.call("run", job="newer")
 
@@ -697,7 +697,7 @@ def test_a_daemon_has_no_fleet_until_a_reload_gives_it_one(etcd, daemon):
     daemon.write_job("j", f"run-on = one\n{YEARLY}\ncommand = true")
     daemon.start()
     assert "needs a fleet" in job(daemon)["error"] and helper_of(daemon) is None
-    assert "in no fleet" in daemon.cli("hosts").stderr
+    assert "not in a fleet" in daemon.cli("hosts").stderr
     daemon.config.write_text(fleet_config(f"http://127.0.0.1:1, {etcd.start().url}/", "a"))
     daemon.call("reload")
     wait_for(lambda: joins(daemon))
@@ -752,7 +752,7 @@ def test_tls_with_a_client_certificate(etcd, daemon):
 
 
 def test_an_etcd_that_cannot_be_used_says_why(etcd, daemon, receiver):
-    start_with_error(daemon, fleet_config(receiver.url, "a"), "not etcd's")
+    start_with_error(daemon, fleet_config(receiver.url, "a"), "not a valid etcd answer")
     etcd.start("--enable-grpc-gateway=false")
     start_with_error(daemon, fleet_config(etcd.url, "a"), "enable-grpc-gateway")
     etcd.stop()

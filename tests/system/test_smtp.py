@@ -196,7 +196,7 @@ def test_sendmail_gets_only_flags_that_busybox_takes(daemon):
     add(daemon, "cron", "echo hello", mail_to="ann", mail_on="output", like_cron="yes")
     mailer.write_text(f"{script}cat >{daemon.work}/mail-$POLYCRON_JOB\n")
     daemon.start(config=f"[daemon]\nsendmail = {mailer}\n")
-    assert answer(daemon) == (True, "sendmail took it")
+    assert answer(daemon) == (True, "sendmail accepted the mail")
     run(daemon, "cron")
     mail = daemon.work / "mail-cron"
     wait_for(lambda: mail.exists() and mail.read_text().endswith("\nhello\n"))

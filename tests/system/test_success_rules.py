@@ -35,7 +35,7 @@ def find_matcher(daemon):
 
 
 def test_exit_codes_and_duration(daemon):
-    quick = "quicker than min-duration (1h)"
+    quick = "finished faster than min-duration (1h)"
     outcomes(
         daemon,
         [
@@ -216,7 +216,7 @@ def test_in_a_users_crontab(daemon):
         ("expect_output", "a[b", "2:18: this [ is never closed"),
         ("fail_output", r"\d+ errors", "write [0-9]"),
         ("expect_output", "done|", "matches every line"),
-        ("expect_file", "~bob/x", "~ stands only"),
+        ("expect_file", "~bob/x", "~ can be used only"),
     ],
 )
 def test_a_bad_value_is_refused(polycron, key, value, said):

@@ -116,7 +116,7 @@ def test_where_every_peer_seems_to_be_the_daemon_only_its_user_gets_in(daemon):
     mishaps.set(peers_lie=1)
     add(daemon, "j")
     daemon.start(env=mishaps.env)
-    wait_for_log(daemon, "does not say who a client is")
+    wait_for_log(daemon, "cannot identify a socket's clients")
     done = daemon.cli("run", "j", uid=NOBODY)
     assert done.returncode == 1 and "Permission denied" in done.stderr
     assert daemon.history() == [] and run(daemon, "j")["result"] == "ok"
@@ -136,7 +136,7 @@ def test_a_crontab_needs_no_folder_to_write_to(daemon):
             log = ""
             while ": ok after" not in log:
                 log += process.stderr.readline() or pytest.fail(log)
-            assert "cannot be kept" in log and "hello[1]> hi" in log and "error" not in log
+            assert "cannot be stored" in log and "hello[1]> hi" in log and "error" not in log
             inside = ["nsenter", f"--net=/proc/{process.pid}/ns/net", *switch]
             daemon.scratch.program("polycron", uid)
             done = subprocess.run([*inside, daemon.root / "bin" / "polycron", "logs", "hello"],

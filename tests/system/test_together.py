@@ -26,11 +26,11 @@ def test_a_chain_stops_at_a_failure_and_outlasts_a_crash(daemon):
     add_unscheduled(daemon, "index", "echo index >>ran", after="dump")
     add_unscheduled(daemon, "send", "echo send >>ran", after=["pack", "index"])
     daemon.start()
-    assert why(daemon, "send") == "It waits for pack, which has not run yet, and 1 more."
+    assert why(daemon, "send") == "It is waiting for pack, which has not run yet, and 1 more."
     assert listed(daemon)["send"]["schedule"] == "After pack and index"
     assert listed(daemon)["send"]["state"] == "waiting"
     run(daemon, "dump")
-    assert re.fullmatch(r"It waits for dump, which failed .*at \d\d:\d\d UTC\.",
+    assert re.fullmatch(r"It is waiting for dump, which failed .*at \d\d:\d\d UTC\.",
                         why(daemon, "pack"))
     shown = re.sub(r" (on|at) \d.*", "", daemon.cli.ok("status", "send")).split("\n")
     first = shown.index("       After: ├─ pack has not run yet")
@@ -67,12 +67,12 @@ def test_a_lock_outlasts_a_crash_and_its_job(daemon):
     for name in ("backup", "c", "a", "b"):
         daemon.call("run", job=name)
     wait_for_lines(daemon, "ran")
-    assert why(daemon, "c") == "It waits for the lock disk, held by backup."
+    assert why(daemon, "c") == "It is waiting for the lock disk, held by backup."
     daemon.kill9()
     holder.unlink()
     daemon.start()
-    assert why(daemon, "a") == "It waits for the lock disk, held by backup."
-    assert why(daemon, "b") == "It waits for the lock net, behind a, which was due first."
+    assert why(daemon, "a") == "It is waiting for the lock disk, held by backup."
+    assert why(daemon, "b") == "It is waiting for the lock net, behind a, which was due first."
     (daemon.work / "go").touch()
     assert wait_for_lines(daemon, "ran", 5) == ["in", "out", "c", "a", "b"]
 
@@ -88,7 +88,7 @@ def test_after_last_begins_at_once_and_keeps_its_rest_through_a_crash(daemon):
     status = daemon.call("status", job="j")
     assert instant(status["next"]) == instant(first["finished"]) + timedelta(hours=1)
     assert status["events"][0]["at"] == status["next"]
-    assert status["why"] == "It waits until 1h after its last run."
+    assert status["why"] == "It is waiting until 1h after its last run."
     mishaps.step_clock(3600, suspend=True)
     daemon.wait_for_runs("j", 2)
 
@@ -101,12 +101,12 @@ def test_after_boot_fires_once_and_waits_for_its_moment(daemon):
     assert daemon.wait_for_runs("passed")[0]["trigger"] == "boot"
     daemon.kill9()
     daemon.restart()
-    assert why(daemon, "passed") == "It waits for the machine's next boot."
+    assert why(daemon, "passed") == "It is waiting for the machine's next boot."
     assert "after the boot" in why(daemon, "ahead") and len(daemon.history()) == 1
     daemon.kill9()
     mishaps.set(monotonic=3601)
     daemon.restart().wait_for_runs("ahead")
-    assert why(daemon, "ahead") == "It waits until 1d after its last run."
+    assert why(daemon, "ahead") == "It is waiting until 1d after its last run."
 
 
 def alarms(pid):

@@ -87,7 +87,7 @@ def test_it_follows_the_news_through_a_resize_and_a_restart(daemon):
         add(daemon, "newcomer")
         top.shows(r"61 jobs")
         daemon.stop()
-        top.shows("The daemon has gone")
+        top.shows("Lost the connection to the daemon")
         (daemon.jobs / "newcomer.ini").unlink()
         daemon.start()
         top.shows(r"60 jobs")

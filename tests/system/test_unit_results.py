@@ -36,7 +36,13 @@ def start_with_stubs(daemon, said, jobs):
         (RAN.format("exited/status=0"), {}, "ok", 0, None),
         (RAN.format("exited, status=0/SUCCESS"), {"start": "done"}, "ok", 0, None),
         (RAN.format("exited, status=3/NOTIMPLEMENTED"), {}, "ok", 3, None),
-        (FINISHED, {"start": "done"}, "skipped", 0, "a condition among its properties said no"),
+        (
+            FINISHED,
+            {"start": "done"},
+            "skipped",
+            0,
+            "a systemd condition in its properties was not met",
+        ),
         (FINISHED, {"start": "dependency"}, "failed", 126, UNSTARTED + "a dependency failed"),
         (FINISHED, {"start": "assert"}, "failed", 126, UNSTARTED + "an assertion failed"),
         ("", {}, "failed", 126, UNSTARTED + "the journal does not say why"),
@@ -45,7 +51,7 @@ def start_with_stubs(daemon, said, jobs):
             {"stop": "done"},
             "failed",
             1,
-            "its unit was stopped from outside",
+            "its unit was stopped by something other than polycron",
         ),
         (
             RAN.format("killed/status=TERM"),

@@ -32,7 +32,7 @@ def test_user_group_and_supplementary_groups(daemon):
     ]
     assert run(daemon, "other")["output"] == "4003 4002\n"
     assert run(daemon, "bare")["output"] == "5000 5001 /\n"
-    assert "needs a group" in run(daemon, "no-group")["reason"]
+    assert "needs the key 'group'" in run(daemon, "no-group")["reason"]
     run(daemon, "hooks")
     assert wait_for_lines(daemon, "ids", 2) == ["4001", "4001"]
 

@@ -157,7 +157,7 @@ def test_two_equal_names_cost_no_job(polycron):
     first, second = answer["jobs"]
     assert (first["name"], second["state"]) == ("a", "waiting")
     assert second["name"].startswith("tab-true-")
-    assert any("'a' is taken by the job on line 2" in p["text"] for p in answer["problems"])
+    assert any("'a' is already used by the job on line 2" in p["text"] for p in answer["problems"])
 
 
 def test_prose_after_the_label_costs_no_job(polycron):
