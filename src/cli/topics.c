@@ -148,7 +148,9 @@ static void markdown_show(Terminal *out, Passage passage) {
         if (passage_starts_with(line, "```")) {
             in_code = !in_code;
         } else if (in_code && line.start < line.end) {
-            terminal_block(out, indent + INDENT, line.start, (size_t)(line.end - line.start));
+            /* The rest of a long line is indented further, to tell it from a new line. */
+            AUTO_FREE char *code = text_format("%.*s", (int)(line.end - line.start), line.start);
+            show_wrapped(out, indent + INDENT, indent + CELL_INDENT, STYLE_PLAIN, code);
         } else if (line.start == line.end) {
             titles = (Passage){0};
             terminal_end_line(out);
