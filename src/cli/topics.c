@@ -46,19 +46,17 @@ static void markdown_add_plain(Buffer *out, Passage text) {
     bool in_code = false;
     for (const char *at = text.start; at < text.end; at++) {
         const char *closing = memchr(at, ']', (size_t)(text.end - at));
-        const bool in_link = closing != NULL && closing[1] == '(';
+        const bool in_link = !in_code && closing != NULL && closing[1] == '(';
         if (*at == '`') {
             in_code = !in_code;
         } else if (*at == '\\' && (at[1] == '|' || (!in_code && ispunct((uint8_t)at[1])))) {
             buffer_add_char(out, *++at);
-        } else if (in_code) {
-            buffer_add_char(out, *at);
         } else if (in_link && at == closing) {
             markdown_add_target(out, at + 2);
             at = strchrnul(at, ')');
         } else if (in_link && at[0] == '!' && at[1] == '[') {
             buffer_add(out, "Image: ");
-        } else if (*at != '*' && !(in_link && *at == '[')) {
+        } else if (in_code || (*at != '*' && !(in_link && *at == '['))) {
             buffer_add_char(out, *at);
         }
     }
