@@ -69,7 +69,7 @@ char *helper_pin(const char *name, Error *error) {
 
 enum { CHUNK = 65536 };
 
-static bool read_output(int fd, Usec timeout, size_t limit, Buffer *output, Error *error) {
+bool helper_read(int fd, Usec timeout, size_t limit, Buffer *output, Error *error) {
     const Usec deadline = clock_elapsed().since_boot + timeout;
     while (output->length <= limit) {
         const Usec left = deadline - clock_elapsed().since_boot;
@@ -106,13 +106,7 @@ bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t outp
     if (pid < 0) {
         return false;
     }
-    const bool answered = read_output(output_pipe, timeout, output_limit, output, error);
-    /* Until we reap the child its pid cannot be reused, so it is safe to kill. */
-    if (waitpid(pid, NULL, WNOHANG) == 0) {
-        if (!answered) {
-            kill(pid, SIGKILL);
-        }
-        spawn_wait(pid);
-    }
+    const bool answered = helper_read(output_pipe, timeout, output_limit, output, error);
+    spawn_end(pid);
     return answered;
 }

@@ -3,6 +3,7 @@
  * installation and a relocated installation each use their own helpers. */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/error.h"
 #include "base/usec.h"
 
@@ -24,3 +25,6 @@ bool helper_run(const char *path, const Buffer *input, Usec timeout, size_t outp
 
 /* The path of `polycron`, for polycrond, which is in the same directory. The caller frees it. */
 char *helper_find_command(Error *error);
+
+/* Appends all that another process writes to `fd`. Fails if that is too much, or takes too long. */
+bool helper_read(int fd, Usec timeout, size_t limit, Buffer *output, Error *error);

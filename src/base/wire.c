@@ -32,18 +32,18 @@ int64_t wire_number(Wire *wire, const char *field, int64_t value, int64_t least,
         buffer_printf(wire->out, "%" PRId64 " ", value);
         return value;
     }
-    /* A Buffer ends with a NUL, at which these stop. */
-    if (!wire_require(wire, isdigit((unsigned char)wire->at[*wire->at == '-']), field)) {
-        return least;
-    }
+    /* The bytes may be part of a frame, with no NUL after them. */
+    char digits[LONGEST_NUMBER + 2] = "";
+    memcpy(digits, wire->at, MIN((size_t)(wire->end - wire->at), sizeof digits - 1));
     char *after;
     errno = 0;
-    value = strtoll(wire->at, &after, 10);
-    const bool is_number = errno == 0 && *after == ' ' && after - wire->at <= LONGEST_NUMBER;
+    value = strtoll(digits, &after, 10);
+    const bool is_number =
+        isdigit((unsigned char)digits[digits[0] == '-']) && errno == 0 && *after == ' ';
     if (!wire_require(wire, is_number && value >= least && value <= most, field)) {
         return least;
     }
-    wire->at = after + 1;
+    wire->at += after + 1 - digits;
     return value;
 }
 
@@ -66,7 +66,7 @@ const char *wire_text_or_null(Wire *wire, const char *field, const char *text, s
         return text;
     }
     const int64_t length = wire_number(wire, field, 0, -1, (int64_t)longest);
-    if (length < 0 ||
+    if (length < 0 || !wire_require(wire, length <= wire->end - wire->at, field) ||
         !wire_require(wire, strnlen(wire->at, (size_t)length) == (size_t)length, field)) {
         return NULL;
     }

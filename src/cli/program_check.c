@@ -6,9 +6,13 @@
 
 #include "base/account.h"
 #include "base/file.h"
+#include "base/helper.h"
 #include "base/spawn.h"
 #include "base/text.h"
 #include "jobs/lint/lint.h"
+
+/* The user may stop the process that has switched to them. */
+#define PATIENCE (5 * USEC_PER_SEC)
 
 static void check_here(const ProgramCheck *check, ProblemSink sink) {
     lint(&(LintSubject){.target = LINT_PROGRAMS,
@@ -40,11 +44,9 @@ static void ask_as_user(const ProgramCheck *check, Buffer *answer) {
         _exit(EXIT_SUCCESS);
     }
     fd_close(&ends[1]);
-    fd_read_all(ends[0], 2 * LINT_HINT_LIMIT, answer);
+    helper_read(ends[0], PATIENCE, 2 * LINT_HINT_LIMIT, answer, &(Error){0});
     fd_close(&ends[0]);
-    if (pid > 0) {
-        spawn_wait(pid);
-    }
+    spawn_end(pid);
 }
 
 void program_check(const ProgramCheck *check, ProblemSink sink) {

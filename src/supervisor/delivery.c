@@ -16,6 +16,7 @@
 #include "base/utf8.h"
 #include "jobs/keys/addresses.h"
 #include "jobs/keys/destination.h"
+#include "jobs/keys/limits.h"
 #include "jobs/keys/url.h"
 #include "protocol/mail.h"
 #include "supervisor/report.h"
@@ -83,18 +84,26 @@ static bool is_for_http(const char *assignment) {
     return false;
 }
 
-/* The helper starts with the daemon's rights, so it gets no variable that could choose its code. */
 static void add_http_variables(Buffer *out, const char *env) {
-    for (char **own = environ; *own != NULL; own++) {
-        if (is_for_http(*own) && strchr(*own, '\n') == NULL) {
-            buffer_printf(out, "%s\n", *own);
-        }
-    }
     for (const char *line = env; line != NULL && *line != '\0'; line = strchr(line, '\n') + 1) {
         if (is_for_http(line)) {
             buffer_append(out, line, strcspn(line, "\n") + 1);
         }
     }
+}
+
+static void add_own_http_variables(Buffer *out) {
+    for (char **own = environ; *own != NULL; own++) {
+        if (is_for_http(*own) && strchr(*own, '\n') == NULL) {
+            buffer_printf(out, "%s\n", *own);
+        }
+    }
+}
+
+/* The helper and the mailer run outside the job's unit, so with LD_PRELOAD a user would get around
+ * the administrator's limits. */
+static bool is_limited_user(const JobSpec *job) {
+    return job->owner != 0 && limits_first_key(&job->settings) != NULL;
 }
 
 static json_t *variables_for(const char *address) {
@@ -113,7 +122,7 @@ typedef struct HelperCall {
     json_t *envelope; /* any members besides those that call_helper adds */
     const char *address;
     const Buffer *message;
-    const char *env; /* not used if a user wrote the address */
+    const char *env; /* for proxies and certificates */
     bool is_users;
 } HelperCall;
 
@@ -134,11 +143,14 @@ static void call_helper(Supervisor *supervisor, const HelperCall *call, Delivery
     json_object_set_new(call->envelope, "is_users", json_boolean(call->is_users));
     if (!call->is_users) {
         json_object_set_new(call->envelope, "variables", variables_for(call->address));
-        add_http_variables(&variables, call->env);
-        plan.variables = variables.data;
+        /* It starts with the daemon's rights, so it gets no variable that could choose its code. */
+        add_own_http_variables(&variables);
         plan.identity = &own;
         plan.bare = plan.avoids_files = true;
     }
+    plan.bare |= is_limited_user(&supervisor->conn.job);
+    add_http_variables(&variables, plan.bare ? call->env : NULL);
+    plan.variables = variables.data;
     json_append(&input, call->envelope);
     buffer_add_char(&input, '\n');
     buffer_append(&input, call->message->data, call->message->length);
@@ -205,7 +217,7 @@ static void run_sendmail(Supervisor *supervisor, const char *to, const Buffer *m
                     .program = job->mailer.sendmail != NULL ? job->mailer.sendmail : MAILER,
                     .arguments = arguments,
                     .input = &input,
-                    .bare = user == NULL || job->settings.pam != NULL},
+                    .bare = user == NULL || job->settings.pam != NULL || is_limited_user(job)},
         &report->answer);
     report->delivered = code == 0;
     report->refusal = code == EX_DATAERR ? REFUSAL_CERTAIN : REFUSAL_NONE;

@@ -81,9 +81,10 @@ def test_a_crontab_runs_in_an_empty_root(container, user):
     container.user = user
     container.write("crontab", f"""SHELL=none
 CRON_TZ=Asia/Tokyo
+TZ=Asia/Tokyo
 # name: j
 # polycron: expect-output = 09:00.*JST
-@reboot {POLYCRON} timestamp '2030-01-01 09:00 Asia/Tokyo' --timezone Asia/Tokyo
+@reboot {POLYCRON} timestamp '2030-01-01 00:00 UTC'
 """)
     container.start("--http", "127.0.0.1:0", "/crontab")
     assert container.result("j") == "ok"

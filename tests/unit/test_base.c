@@ -19,6 +19,7 @@
 #include "base/table.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "base/wire.h"
 #include "calendar/time/civil.h"
 #include "scratch.h"
 
@@ -198,6 +199,17 @@ static void test_every_civil_date_agrees_with_glibc(UNUSED void **state) {
     }
 }
 
+static void test_the_wire_reader_stays_within_its_bytes(UNUSED void **state) {
+    char bytes[] = "12 3 abc";
+    for (size_t length = 0; length <= strlen(bytes); length++) {
+        CLEANUP(wire_release) Wire wire = wire_reader(&(Buffer){bytes, length, 0});
+        assert_int_equal(wire_number(&wire, "number", 0, 0, 99), length >= 3 ? 12 : 0);
+        assert_string_equal(wire_text(&wire, "text", "", 9), length == 8 ? "abc" : "");
+        assert_true(wire.at <= wire.end);
+        assert_int_equal(wire.bad_field == NULL, length == 8);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_siphash_gives_the_published_value),
@@ -210,6 +222,7 @@ int main(void) {
         cmocka_unit_test(test_a_table_has_a_seed),
         cmocka_unit_test(test_table_finds_what_it_holds),
         cmocka_unit_test(test_nearest_word),
+        cmocka_unit_test(test_the_wire_reader_stays_within_its_bytes),
         cmocka_unit_test(test_numbers_are_digits_only),
         cmocka_unit_test(test_caret_stands_under_the_place),
         IN_SCRATCH(test_only_regular_files_within_the_limit_are_read),

@@ -612,7 +612,7 @@ void dispatcher_end_scripts(const Run *run, const char *failure) {
 }
 
 void dispatcher_peek(const Run *run) {
-    supervisor_conn_send(run->active->conn, FRAME_PEEK, "");
+    supervisor_conn_ask_for_snapshot(run->active->conn);
 }
 
 pid_t dispatcher_supervisor_of(const Run *run) {

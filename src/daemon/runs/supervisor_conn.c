@@ -40,6 +40,7 @@ struct SupervisorConn {
     bool paced; /* by a client that waits for the run */
     bool ended; /* though its hooks may go on */
     bool is_free;
+    bool awaits_snapshot;
 };
 
 SupervisorConn *supervisor_conn_new(Loop *loop, Bus *bus, const Record *record,
@@ -64,7 +65,7 @@ static void disconnect(SupervisorConn *conn) {
     conn->readable = conn->writable = NULL;
     channel_free(&conn->channel);
     conn->logged = conn->kept_left = 0;
-    conn->is_free = false;
+    conn->is_free = conn->awaits_snapshot = false;
 }
 
 void supervisor_conn_free(SupervisorConn *conn) {
@@ -212,6 +213,7 @@ static bool take_frame(SupervisorConn *conn, const Frame *frame) {
     } else if (frame->type == FRAME_OUTPUT) {
         return take_some_output(conn, frame);
     } else if (frame->type == FRAME_SNAPSHOT && !conn->ended) {
+        conn->awaits_snapshot = false;
         publish(conn, NOTIFICATION_RUN_SNAPSHOT, frame);
     } else if (frame->type == FRAME_GROUP && frame->length == sizeof(pid_t)) {
         memcpy(&conn->group, frame->payload, sizeof(pid_t));
@@ -339,6 +341,13 @@ void supervisor_conn_send_bytes(SupervisorConn *conn, FrameType type, const void
     frame_add(&conn->channel.outbox, type, bytes, length);
     if (conn->channel.fd >= 0) {
         flush(conn);
+    }
+}
+
+void supervisor_conn_ask_for_snapshot(SupervisorConn *conn) {
+    if (!conn->awaits_snapshot) {
+        conn->awaits_snapshot = true;
+        supervisor_conn_send(conn, FRAME_PEEK, "");
     }
 }
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/file.h"
 #include "base/text.h"
 #include "helpers/fleet/gateway.h"
 #include "protocol/fields.h"
@@ -354,6 +355,7 @@ static _Noreturn void serve(Session *session) {
 int main(void) {
     prctl(PR_SET_NAME, FLEET_HELPER);
     signal(SIGPIPE, SIG_IGN);
+    fd_close_from(STDERR_FILENO + 1, UINT16_MAX);
     Session session = {.daemon.fd = STDIN_FILENO};
     Frame frame = {0};
     Buffer *inbox = &session.daemon.inbox;

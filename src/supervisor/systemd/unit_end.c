@@ -239,7 +239,7 @@ bool unit_report_end(Setup *setup, const UnitRequest *request, const WaiterEnd *
         return report_command(setup, request, &end);
     }
     if (waiter->stopped || end.at_shutdown) {
-        report_status(setup, 0, cpu > 0 ? 0 : SIGTERM);
+        report_status(setup, 0, SIGTERM);
         return true;
     }
     if (end.result != NULL && !text_equal(end.result, "success")) {
