@@ -15,6 +15,7 @@ from receiver import receiver_fixture  # noqa: E402, F401
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs_root: skipped for any other user")
+    config.addinivalue_line("markers", "slow: left to contrib/setup test-more")
     os.umask(0o022)  # the daemon refuses job files that others may write
 
 
