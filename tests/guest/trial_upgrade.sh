@@ -30,13 +30,13 @@ use_the_release() {
     install -m 666 /dev/null /srv/log/ticks
     load_jobs mine <<'END'
 [tick]
-schedule = every 5s
+schedule = every 10s
 command  = echo "$POLYCRON_SCHEDULED" >>/srv/log/ticks
 [failing]
 schedule = systemd: 2100-01-01
 command  = echo it broke; exit 3
 [resting]
-schedule = every 1d
+schedule = every 5s
 command  = true
 [long]
 schedule = systemd: 2100-01-01
@@ -44,6 +44,7 @@ user     = ada
 command  = echo before; echo $$ $POLYCRON_RUN >>/srv/log/long; until [ -e /srv/log/go ]; do sleep 1; done; echo after
 END
     run_job failing
+    await has_ended resting
     polycron pause resting >/dev/null
     polycron run long >/dev/null
     await test -s /srv/log/long
@@ -57,14 +58,14 @@ try_upgrading() {
     if [ -L /usr/bin/crontab ]; then
         new+=(./polycron-cron_*.deb)
         install -m 666 /dev/null /srv/crontab.log
-        printf 'MAILTO=""\n*/5 * * * * * * echo >>/srv/crontab.log\n' >ada.tab
+        printf 'MAILTO=""\n*/10 * * * * * * echo >>/srv/crontab.log\n' >ada.tab
         runuser -u ada -- crontab ada.tab
     fi
     use_the_release
-    local jobs failed ticks reading daemon
+    local jobs failed scheduled reading daemon
     jobs=$(polycron list --json | jq -r '.jobs[].name' | grep -xE 'tick|failing|resting|long' | sort)
     failed=$(history_of failing)
-    ticks=$(history_of tick | grep '"ok"')
+    scheduled=$(history_of resting | grep '"ok"')
     reading=$(five_fields)
     daemon=$(systemctl show --value --property=MainPID polycron)
 
@@ -82,10 +83,10 @@ try_upgrading() {
     same "$release: no conffile is left over" "" \
         "$(dpkg-query --show --showformat='${Conffiles}\n' 'polycron*' | grep obsolete; find /etc/polycron -name '*.dpkg-*')"
     same "$release: five bare fields mean what they did" "$reading" "$(five_fields)"
-    holds "$release: there were jobs and history" '^4 .*"failed",3,' "$(wc -l <<<"$jobs") $failed"
+    holds "$release: there were jobs and history" '^4 .*"failed",3,.*"ok",0,' "$(wc -l <<<"$jobs") $failed $scheduled"
     same "$release: the jobs are there" "" "$(polycron list --json | jq -r '.jobs[].name' | sort | comm -13 - <(echo "$jobs"))"
     same "$release: the failed run is in the history" "$failed" "$(history_of failing)"
-    same "$release: so are the scheduled runs" "$ticks" "$(history_of tick | grep -xF "$ticks")"
+    same "$release: so are the scheduled runs" "$scheduled" "$(history_of resting | grep '"ok"')"
     holds "$release: its output is kept" '^it broke$' "$(polycron logs failing)"
     same "$release: the paused job is still paused" paused "$(polycron status resting --json | jq -r .state)"
 

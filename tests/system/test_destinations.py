@@ -547,7 +547,8 @@ def test_a_user_gets_no_secret_of_the_administrators(daemon, serve, receiver):
     own = write_atomically(daemon.root / "own", receiver.url, 0o600)
     os.chown(own, ANN, ANN)
     add(daemon, "seen", user="nobody")
-    start_with_spool(daemon, defaults=f"alert-url = {admin.url}\nalert-header = X-Admin: {SECRET}")
+    defaults = f"alert-url = {admin.url}\nalert-header = X-Admin: {SECRET}"
+    start_with_spool(daemon, defaults=defaults, others={"nobody": NOBODY})
     assert SECRET not in daemon.cli.ok("status", "--json", "seen", uid=NOBODY)
     for key in ("alert-url = slack\t", "ping-url = ", "alert-header = A: Bearer "):
         text = f"# polycron: {key}env:DAEMON_SECRET\n{NEVER} true\n"

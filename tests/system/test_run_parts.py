@@ -1,6 +1,7 @@
 """Each script of a line that calls run-parts is a job of its own."""
 
 import shutil
+import subprocess
 
 import pytest
 from harness import wait_for, write_atomically
@@ -110,7 +111,9 @@ def test_changes_in_the_directory_are_noticed(daemon):
     wait_for(lambda: "cron.daily.linked" in listed(daemon))
     shutil.rmtree(plain.parent)
     wait_for(lambda: set(listed(daemon)) == {"line"})
-    assert run(daemon, "line")["result"] == "failed"
+    # Since Debian 13, run-parts takes a missing directory for an empty one.
+    status = subprocess.run(["run-parts", plain.parent], capture_output=True).returncode
+    assert run(daemon, "line")["result"] == ("failed" if status else "ok")
 
 
 @pytest.mark.parametrize("crash", [False, True])

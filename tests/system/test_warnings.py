@@ -1,6 +1,7 @@
 """The warnings about common mistakes."""
 
 import json
+import os
 import re
 
 import pytest
@@ -12,6 +13,9 @@ from mishaps import after_mounts
 DASH = "SHELL=/bin/dash\n"
 JOB = "0 5 * * * root "
 ON_MONDAY = r'[ "$(date +\%u)" = 1 ]'
+HAS_EST = pytest.mark.skipif(
+    not os.path.exists("/usr/share/zoneinfo/EST"), reason="needs tzdata-legacy"
+)
 
 
 def warnings(polycron, text, kind="--system-crontab"):
@@ -86,7 +90,7 @@ def test_a_mistake_in_a_line(polycron, line, rule, corrected):
         ('TOKEN="hush" # note', "variable-comment", "a line of its own"),
         ("MAILTO=root HOME=/", "two-variables", "write: MAILTO=root"),
         ("CRON_TZ=UTC+9", "zone-sign", "write: CRON_TZ=Etc/GMT-9"),
-        ("CRON_TZ=EST", "fixed-zone", "write: CRON_TZ=America/New_York"),
+        pytest.param("CRON_TZ=EST", "fixed-zone", "write: CRON_TZ=America/New_York", marks=HAS_EST),
         ("TZ=Asia/Tokyo", "tz-variable", "write: CRON_TZ=Asia/Tokyo"),
         ("PATH=/bin:$PATH", "no-expansion", "in full"),
     ],
@@ -130,7 +134,9 @@ def test_what_is_meant_draws_no_warning(polycron, text):
     "keys, rule, corrected",
     [
         ("timezone = UTC+9", "zone-sign", "timezone = Etc/GMT-9"),
-        ("schedule = 9am EST", "fixed-zone", "schedule = 9am America/New_York"),
+        pytest.param(
+            "schedule = 9am EST", "fixed-zone", "schedule = 9am America/New_York", marks=HAS_EST
+        ),
         ("schedule = cron: 0 8 1-7 * 1", "day-or-weekday", "schedule = cron: 0 8 * * 1#1"),
         ("env = TZ=Asia/Tokyo", "tz-variable", "timezone = Asia/Tokyo"),
         ("shell = /bin/dash\non-failure = true\n  source a", "bash-syntax", ". a"),
