@@ -1,37 +1,26 @@
 #!/usr/bin/env bash
-# polycron beside Debian's cron, on the same crontab, and beside systemd timers. It runs in the
-# guest, with polycrond in its working folder: `tests/bench/run peers`.
+# polycron beside systemd timers. It runs in the guest, with polycrond in its working folder:
+# `tests/bench/run peers`.
 # shellcheck source=/dev/null
 . ./trial.bash || exit 2
 
 readonly ROUNDS=3 AT_ONCE=100 IDLE_JOBS=1000
-readonly STAMPS=/srv/stamps UNITS=/run/systemd/system PEERS=(polycron cron systemd)
+readonly STAMPS=/srv/stamps UNITS=/run/systemd/system PEERS=(polycron systemd)
 
 mkdir -m 1777 "$STAMPS"
 cp /etc/pam.d/cron /etc/pam.d/polycron
-rm -f /etc/crontab /etc/cron.d/*
 
-# crontab_of PEER COUNT TIMES
-crontab_of() {
-    for ((n = 0; n < $2; n++)); do
-        echo "$3 nobody date +\\%s\\%N >>$STAMPS/$1 # $n"
-    done
-}
-
-# Each start_PEER takes a count of jobs, and their times for cron and for systemd.
+# Each start_PEER takes a count of jobs, and their times for a crontab and for systemd.
 start_polycron() {
     mkdir -p jobs.d cron.d
-    crontab_of polycron "$1" "$2" >cron.d/bench
+    for ((n = 0; n < $1; n++)); do
+        echo "$2 nobody date +\\%s\\%N >>$STAMPS/polycron # $n"
+    done >cron.d/bench
     rm -rf state
     ./polycrond --jobs jobs.d --system-crontab cron.d --state state --socket control.sock \
         --log text 2>polycron.log &
     daemon=$!
     await grep -qE "\b$1 job" polycron.log
-}
-
-start_cron() {
-    crontab_of cron "$1" "$2" >/etc/cron.d/bench
-    systemctl start cron
 }
 
 start_systemd() {
@@ -47,7 +36,6 @@ start_systemd() {
 stop() {
     case $1 in
     polycron) kill "$daemon" && wait "$daemon" ;;
-    cron) systemctl stop cron ;;
     systemd) systemctl stop bench.target ;;
     esac
 }
@@ -65,7 +53,7 @@ await_stamps() {
     done
 }
 
-# The three run side by side. cron wakes a second after the minute, and the timer at the half.
+# They run side by side: the crontab line at the minute, and the timer at the half.
 lateness() {
     local peer
     for peer in "${PEERS[@]}"; do "start_$peer" 1 '* * * * *' '*:*:30'; done
@@ -103,10 +91,6 @@ memory() {
     # shellcheck disable=SC2046 # one word a process
     echo "$IDLE_JOBS jobs, polycron: $(memory_of "$daemon" $(pgrep -P "$daemon")) KiB"
     stop polycron
-    start_cron $IDLE_JOBS "0 0 1 $month *"
-    await grep -q sleep "/proc/$(systemctl show -P MainPID cron)/wchan"
-    echo "$IDLE_JOBS jobs, cron: $(memory_of "$(systemctl show -P MainPID cron)") KiB"
-    stop cron
     before=$(memory_of 1)
     start_systemd $IDLE_JOBS '' "*-$month-1"
     echo "$IDLE_JOBS jobs, systemd: $(($(memory_of 1) - before)) KiB more than its $before"
