@@ -45,8 +45,10 @@ void state_lock_write(StateLock *lock, bool has_unsaved) {
     buffer_printf(&line, "%20" PRId64 " %20" PRId64 " %d %s\n", lock->last_id, lock->last_start,
                   has_unsaved, lock->path);
     const ssize_t length = (ssize_t)line.length;
-    lock->written = pwrite(lock->fd, line.data, line.length, 0) == length &&
-                    (lock->copy < 0 || pwrite(lock->copy, line.data, line.length, 0) == length);
+    /* The copy matters most when the state's own disk fails. */
+    const bool is_copied =
+        lock->copy < 0 || pwrite(lock->copy, line.data, line.length, 0) == length;
+    lock->written = pwrite(lock->fd, line.data, line.length, 0) == length && is_copied;
 }
 
 /* A copy counts only if it is of this lock. */
