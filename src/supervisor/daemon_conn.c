@@ -63,10 +63,13 @@ static bool holds_result(const DaemonConn *conn) {
     return conn->state == SUPERVISOR_REPORTED || conn->state == SUPERVISOR_OFFERED;
 }
 
-void daemon_conn_sync_state(const DaemonConn *conn) {
+/* A state in memory has no such file, and some file systems cannot sync. */
+void daemon_conn_sync_state(DaemonConn *conn) {
     AUTO_CLOSE int fd = open(conn->run.sync_path, O_RDONLY | O_CLOEXEC);
-    if (fd >= 0) {
-        fdatasync(fd);
+    if (fd < 0 ? errno != ENOENT : fdatasync(fd) < 0 && errno != EINVAL) {
+        daemon_conn_add_note(conn,
+                             "cannot sync the state, so a power cut could undo its record: %s",
+                             strerror(errno));
     }
 }
 

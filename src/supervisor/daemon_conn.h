@@ -66,8 +66,8 @@ void daemon_conn_serve(DaemonConn *conn, const struct pollfd watched[DAEMON_CONN
 bool daemon_conn_await_release(DaemonConn *conn);
 
 /* Makes the daemon's last commit outlast a power cut. Done here, the wait for the disk holds up
- * only this run. If it fails the job still runs, and the daemon reports the disk's trouble. */
-void daemon_conn_sync_state(const DaemonConn *conn);
+ * only this run. If it fails, the job still runs, and its record gets a note. */
+void daemon_conn_sync_state(DaemonConn *conn);
 
 /* For `on-cut-off = stop`: sets `stop_reason` if the host's lease is about to end, even if the
  * daemon is dead or frozen. Returns when to call it again. */
