@@ -10,6 +10,7 @@ typedef ARRAY(Leftover) Leftovers;
 
 static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *found) {
     const Instant booted = clock_boot_time();
+    const Instant uncertain = store_uncertain_until(parts->store, NULL);
     HistoryQuery query = {.only_running = true};
     for (Record *record; (record = store_next(parts->store, &query)) != NULL; free(record)) {
         const Job *job = catalog_find(parts->catalog, record->job);
@@ -19,7 +20,8 @@ static void find_stored(const DispatcherParts *parts, bool new_boot, Leftovers *
                 planner_adopt(parts->planner, job != NULL ? job->entry : NULL, record, clock_now()),
             .source = new_boot ? FROM_EARLIER_BOOT : FROM_THIS_BOOT,
             /* A power cut may bring back a ticket that was taken. */
-            .trusts_ticket = !new_boot && record->started > booted};
+            .trusts_ticket = !new_boot && record->started > booted,
+            .unsure_until = uncertain};
         ARRAY_PUSH(found, leftover);
     }
 }
@@ -34,11 +36,16 @@ static bool is_among(const Leftovers *found, int64_t id) {
 }
 
 /* Runs whose hooks are still going, and runs that a damaged or full store never heard of. */
-static void find_unlisted(const RunFiles *files, Leftovers *found) {
-    const RunIds ids = run_files_list(files);
+static void find_unlisted(const DispatcherParts *parts, Leftovers *found) {
+    const RunIds ids = run_files_list(parts->files);
+    const Instant uncertain = store_uncertain_until(parts->store, NULL);
+    /* If the store lacks nothing, it has had such a run, and has dropped it as too old. */
+    const Instant until = uncertain != INSTANT_NONE ? uncertain : clock_now().wall;
     for (size_t i = 0; i < ids.count; i++) {
         if (!is_among(found, ids.items[i])) {
-            ARRAY_PUSH(found, (Leftover){.id = ids.items[i], .source = FROM_FILES_ONLY});
+            ARRAY_PUSH(
+                found,
+                (Leftover){.id = ids.items[i], .source = FROM_FILES_ONLY, .unsure_until = until});
         }
     }
     free(ids.items);
@@ -47,7 +54,7 @@ static void find_unlisted(const RunFiles *files, Leftovers *found) {
 void adopt_runs(Dispatcher *dispatcher, const DispatcherParts *parts, bool new_boot) {
     Leftovers found = {0};
     find_stored(parts, new_boot, &found);
-    find_unlisted(parts->files, &found);
+    find_unlisted(parts, &found);
     const Elapsed deadline = {clock_elapsed().since_boot + HELLO_PATIENCE};
     for (size_t i = found.count; i > 0; i--) {
         dispatcher_take_over(dispatcher, &found.items[i - 1], deadline);

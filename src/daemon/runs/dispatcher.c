@@ -77,10 +77,11 @@ struct ActiveRun {
     SupervisorSocket supervisor; /* from when it has one until the release */
     SupervisorConn *conn;
     Elapsed committed;
-    int relaunches_left; /* at 0, a ticket that is still there no longer counts as proof */
-    uid_t owner;         /* of a user's job; otherwise 0 */
-    Claim *share;        /* of that user's runs, held while the hooks go on */
-    Buffer notes;        /* that came before the result */
+    Instant unsure_until; /* see Leftover */
+    int relaunches_left;  /* at 0, a ticket that is still there no longer counts as proof */
+    uid_t owner;          /* of a user's job; otherwise 0 */
+    Claim *share;         /* of that user's runs, held while the hooks go on */
+    Buffer notes;         /* that came before the result */
 };
 
 struct Dispatcher {
@@ -228,6 +229,24 @@ static void note_if_quick(Buffer *reason, const Entry *entry, const Record *reco
     }
 }
 
+/* If an earlier daemon may have acted on this end already, no retry and no job with `after` follows
+ * from it. Returns whether a retry follows. */
+static bool finish_in_planner(const ActiveRun *active, const Record *record) {
+    const DispatcherParts *parts = parts_of(active);
+    Entry *entry = active->run->entry;
+    const bool is_unsure =
+        record->finished <= active->unsure_until && entry != NULL && !entry->is_mirror;
+    active->run->last_attempt |= is_unsure;
+    const bool retry = planner_finish(parts->planner, active->run, record, clock_now());
+    if (is_unsure) {
+        job_state_edit_stats(&entry->state)->succeeded = 0;
+        store_save_job_state(parts->store, entry->job->name, &entry->state);
+        store_add_note(parts->store, record->id,
+                       "the state is incomplete, so no retry or dependent job is started");
+    }
+    return retry;
+}
+
 static void end_run(ActiveRun *active, const Record *reported, const Buffer *output,
                     size_t output_start) {
     const DispatcherParts *parts = parts_of(active);
@@ -247,7 +266,7 @@ static void end_run(ActiveRun *active, const Record *reported, const Buffer *out
     }
     const bool hooks_left_out = result_is_failure(record->result) && !active->run->last_attempt;
     hold_share(active);
-    const bool retry = planner_finish(parts->planner, active->run, record, clock_now());
+    const bool retry = finish_in_planner(active, record);
     active->run = NULL;
     if (hooks_left_out && !retry) {
         start_hooks(active->dispatcher, record, output_start == 0 ? output : NULL);
@@ -625,6 +644,7 @@ void dispatcher_take_over(Dispatcher *dispatcher, const Leftover *leftover, Elap
         run != NULL ? active_run_new(dispatcher, RUN_RUNNING, leftover->id, run, run->record)
                     : active_run_new(dispatcher, RUN_UNIDENTIFIED, leftover->id, NULL, NULL);
     active->source = leftover->source;
+    active->unsure_until = leftover->unsure_until;
     active->relaunches_left = leftover->trusts_ticket ? MOST_RELAUNCHES : 0;
     const int fd = run_socket_connect(dispatcher->parts.files, active->id);
     if (fd < 0) {

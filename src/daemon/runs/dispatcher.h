@@ -72,6 +72,9 @@ typedef struct Leftover {
     Run *run; /* NULL for FROM_FILES_ONLY */
     RunSource source;
     bool trusts_ticket; /* if the ticket is still there, the run never began */
+    /* If it ended by then, an earlier daemon may have started what follows from its result, and the
+     * store would not know. */
+    Instant unsure_until;
 } Leftover;
 
 /* Waits until the deadline for an unlisted run to say which job it is of. */
