@@ -92,6 +92,28 @@ static bool save_job_states(DbMaintenance *maintenance, Slice slice, bool even_i
     return false;
 }
 
+static bool is_active(const Planner *planner, int64_t id) {
+    for (size_t i = 0; i < planner_run_count(planner); i++) {
+        if (planner_run_at(planner, i)->record->id == id) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Runs whose end was dropped from memory, or lost to damage, must not stay listed as running. */
+static void end_stale_runs(Store *store, const Planner *planner) {
+    HistoryQuery query = {.only_running = true};
+    for (Record *record; (record = store_next(store, &query)) != NULL; free(record)) {
+        if (!is_active(planner, record->id)) {
+            record->result = RESULT_LOST;
+            record->reason = "its result could not be saved";
+            record->finished = clock_now().wall;
+            store_restore_run(store, record);
+        }
+    }
+}
+
 void db_maintenance_rewrite(DbMaintenance *maintenance, const Buffer *jobs) {
     Store *store = maintenance->store;
     const Planner *planner = maintenance->planner;
@@ -104,6 +126,7 @@ void db_maintenance_rewrite(DbMaintenance *maintenance, const Buffer *jobs) {
     if (jobs == NULL) {
         maintenance->save_cursor = 0;
         save_job_states(maintenance, SLICE_UNLIMITED, true);
+        end_stale_runs(store, planner);
         for (size_t i = 0; i < planner_run_count(planner); i++) {
             store_restore_run(store, planner_run_at(planner, i)->record);
         }

@@ -153,10 +153,15 @@ static void add_job(const JobSync *job_sync, Job *job, Now now) {
     const bool is_late = job_sync_is_late(job_sync, job);
     const bool was_there = !job_sync->loaded || is_late;
     /* A user's crontab that was there at the start may be compiled only much later. */
-    const Instant uncertain =
-        was_there || (origin_user(job_origin(job)) != 0 && !job_runs_once(job))
-            ? store_uncertain_until(store, &state)
-            : INSTANT_NONE;
+    Instant uncertain = was_there || (origin_user(job_origin(job)) != 0 && !job_runs_once(job))
+                            ? store_uncertain_until(store, &state)
+                            : INSTANT_NONE;
+    /* Its file may have been unreadable when the other jobs were checked. */
+    const Instant gap = store_last_gap(store);
+    const bool is_behind = state.fingerprint != 0 && MAX(state.seen, state.since) < gap;
+    if (gap <= now.wall && (is_behind || job_runs_once(job))) {
+        uncertain = MAX(uncertain, gap);
+    }
     const bool is_unsure = uncertain != INSTANT_NONE && !settings_are_shared(job->settings);
     Pendings unknown = {0};
     if (is_unsure && !job_runs_once(job)) {

@@ -115,6 +115,7 @@ static bool check(Database *database, int code) {
      * version. */
     database->damaged |= code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
     database->locked = code == SQLITE_BUSY || code == SQLITE_PROTOCOL;
+    database->read_only = code == SQLITE_READONLY;
     database->failures++;
     const bool from_system = code == SQLITE_IOERR || code == SQLITE_CANTOPEN;
     const int cause = from_system ? sqlite3_system_errno(database->connection) : 0;
@@ -287,7 +288,10 @@ bool query_step(Query *query) {
         return false;
     }
     const int code = sqlite3_step(query->statement);
-    return check(query->database, code) && code == SQLITE_ROW;
+    if (!check(query->database, code)) {
+        query->database->read_failed |= sqlite3_column_count(query->statement) > 0;
+    }
+    return code == SQLITE_ROW;
 }
 
 bool query_changes(Query *query) {

@@ -73,9 +73,11 @@ typedef struct Database {
     sqlite3_stmt *statements[SQL_COUNT];
     int log_pages;
     uint64_t failures;
+    bool read_failed; /* so a query may have found less than there is */
     bool failed;
     bool locked; /* by another program */
     bool disk_is_full;
+    bool read_only; /* SQLite fell back to that, and only a new connection can write */
     bool displaced; /* its files were removed or replaced */
     bool damaged;
     bool too_new;

@@ -47,6 +47,7 @@ struct Store {
     int64_t last_id;
     char *boot_id;
     Instant uncertain_until;
+    Instant last_gap;
     bool must_note_loss; /* in a loss file */
 
     /* What the open transaction has, or all since saving failed. */
@@ -60,6 +61,7 @@ struct Store {
     int repeats;              /* consecutive checkpoints that did not catch up with new commits */
     Elapsed bulk_waits_until; /* while a checkpoint is under way; otherwise 0 */
     bool misread;
+    bool has_started;    /* the first commit has been tried */
     bool is_failing;     /* the last commit failed, even when tried again */
     bool reserve_logged; /* as being in use */
     char *scanned_up_to; /* the name that store_scan_absent has reached */
@@ -128,6 +130,8 @@ static void check_completeness(Store *store, Instant now) {
                         "what has run since the copy was made",
                         files->directory);
     }
+    const Instant gap = database_get_fact(&store->database, "last gap");
+    store->last_gap = MAX(store->uncertain_until, gap <= now ? gap : INSTANT_NONE);
     if (files->lock.has_unsaved) {
         state_files_log(files, true,
                         "the previous daemon stopped while it could not save the state; its "
@@ -145,6 +149,7 @@ static void save_facts(Store *store) {
     if (store_is_incomplete(store) && store_begin(store)) {
         database_put_fact(&store->database, "last id",
                           MAX(store->last_id, store->files.lock.last_id));
+        database_put_fact(&store->database, "last gap", store->last_gap);
     }
 }
 
@@ -231,6 +236,10 @@ Instant store_uncertain_until(const Store *store, const JobState *loaded) {
     const bool may_be_lost = (store->files.was_damaged || store->database.damaged) &&
                              (loaded == NULL || loaded->fingerprint == 0);
     return MAX(store->uncertain_until, may_be_lost ? store->files.lock.last_start : INSTANT_NONE);
+}
+
+Instant store_last_gap(const Store *store) {
+    return store->last_gap;
 }
 
 const char *store_sync_path(const Store *store) {
@@ -349,7 +358,9 @@ JobState store_load_job_state(Store *store, const char *job, Instant now) {
 }
 
 bool store_is_misread(const Store *store) {
-    return store->misread;
+    /* The start also reads the boot, the active runs and the queued alerts. */
+    return store->misread ||
+           (!store->has_started && store->database.read_failed && !store->database.damaged);
 }
 
 void store_save_job_state(Store *store, const char *job, const JobState *state) {
@@ -473,6 +484,9 @@ static bool try_commit(Store *store) {
 /* Writes all that is unsaved again, in a new database if the old one is of no more use. */
 static bool write_again(Store *store) {
     Database *database = &store->database;
+    if (database->read_only && !database->displaced) {
+        database_close(database);
+    }
     if (database->connection != NULL && !database->damaged && !database->displaced) {
         /* Lets SQLite reuse the log from its start, which needs no new disk blocks. */
         database_checkpoint(database);
@@ -552,6 +566,8 @@ static void end_commit(Store *store, bool was_redone) {
 }
 
 void store_commit(Store *store) {
+    store->misread = store_is_misread(store);
+    store->has_started = true;
     const bool needs_recovery = !try_commit(store) && !store->is_failing;
     if (needs_recovery) {
         recover(store);

@@ -55,6 +55,8 @@ bool store_is_incomplete(const Store *store);
 /* Runs up to this instant may have started without being in that stored state, or for NULL in some
  * job's; or INSTANT_NONE. */
 Instant store_uncertain_until(const Store *store, const JobState *loaded);
+/* The same instant from the latest start, of any daemon, that found runs missing. */
+Instant store_last_gap(const Store *store);
 
 /* A commit survives a crash of the daemon at once. It survives a power cut once this file has been
  * synced. */
@@ -66,8 +68,8 @@ bool store_note_boot(Store *store, const char *boot_id, Instant booted);
 /* Blank for an unknown job. A job that was absent for more than a few minutes is treated as removed
  * and added again. The caller owns the state. */
 JobState store_load_job_state(Store *store, const char *job, Instant now);
-/* Whether some job's stored state could not be read. The blank state that was returned for it must
- * not be acted on. Nothing more is written, and store_error gives the reason. */
+/* Whether some job's stored state could not be read, or anything before the first commit. What was
+ * returned must not be acted on. Nothing more is written, and store_error gives the reason. */
 bool store_is_misread(const Store *store);
 void store_save_job_state(Store *store, const char *job, const JobState *state);
 
