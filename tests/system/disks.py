@@ -11,10 +11,10 @@ PAGE = 4096
 
 
 @contextmanager
-def small_state(daemon):
+def small_state(daemon, size="2m"):
     """The state on a tmpfs that outlasts the daemon: the prefix that enters it, and its path."""
     daemon.state.mkdir()
-    mount = ["-t", "tmpfs", "-o", "size=2m", "tmpfs", daemon.state]
+    mount = ["-t", "tmpfs", "-o", f"size={size}", "tmpfs", daemon.state]
     holder = [*after_mounts(mount), "sh", "-c", "echo; exec cat"]
     with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdout.readline()

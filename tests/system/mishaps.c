@@ -1,6 +1,7 @@
 /* Preloaded into a daemon, this lets a test step its clocks, fail its forks and reads, stall its
- * syncs, user lookups and its looks at job files, and put those on NFS, through files in the folder
- * that POLYCRON_MISHAPS names. See mishaps.py. */
+ * syncs, user lookups and its looks at job files, put those on NFS, and cause I/O errors in its
+ * state, through files in the folder that POLYCRON_MISHAPS names. See mishaps.py. */
+#undef _FORTIFY_SOURCE /* it defines read and open inline */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -15,6 +16,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/random.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -42,7 +44,14 @@ typedef struct Switches {
     int64_t run_sync_msec; /* how long a sync takes in a supervisor */
     int64_t run_sync_stalls;
     int64_t no_seccomp;
+    int64_t io_percent; /* of the calls on files in the state directory that fail */
+    int64_t io_errno;
+    int64_t io_calls; /* a set of IoCall */
+    int64_t io_only;  /* if not 0, only a process's call with this number fails */
 } Switches;
+
+/* Each kind's bit in a supervisor is IO_KINDS higher. */
+typedef enum IoCall { IO_READ, IO_WRITE, IO_SYNC, IO_CREATE, IO_REMOVE, IO_KINDS } IoCall;
 
 static const Switches NONE;
 static const volatile Switches *switches = &NONE;
@@ -52,7 +61,35 @@ static int open_control(const char *name, int flags) {
     const char *folder = getenv("POLYCRON_MISHAPS");
     char path[256];
     snprintf(path, sizeof path, "%s/%s", folder != NULL ? folder : "/nonexistent", name);
-    return open(path, flags | O_CLOEXEC);
+    return (int)syscall(SYS_openat, AT_FDCWD, path, flags | O_CLOEXEC);
+}
+
+static bool is_in_state(int fd, const char *path) {
+    char link[32];
+    char target[256] = "";
+    if (path == NULL || path[0] != '/') {
+        snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+        path = readlink(link, target, sizeof target - 1) > 0 ? target : "";
+    }
+    return strstr(path, "/state/") != NULL;
+}
+
+/* If so, it sets errno, and appends the call's bit number to the file io-errors. */
+static bool io_fails(IoCall call, int fd, const char *path) {
+    static _Atomic int64_t seen;
+    const bool in_daemon = strcmp(program_invocation_short_name, "polycrond") == 0;
+    const uint8_t bit = (uint8_t)(call + (in_daemon ? 0 : IO_KINDS));
+    uint16_t dice = 0;
+    if ((switches->io_calls >> bit & 1) == 0 || !is_in_state(fd, path) ||
+        (switches->io_only != 0 && ++seen != switches->io_only) ||
+        getrandom(&dice, sizeof dice, 0) < 0 || dice % 100 >= switches->io_percent) {
+        return false;
+    }
+    const int log = open_control("io-errors", O_WRONLY | O_APPEND);
+    syscall(SYS_write, log, &bit, 1);
+    close(log);
+    errno = (int)switches->io_errno;
+    return true;
 }
 
 __attribute__((constructor)) static void map_switches(void) {
@@ -157,12 +194,12 @@ static void delay_sync(void) {
 
 int fsync(int fd) {
     delay_sync();
-    return (int)syscall(SYS_fsync, fd);
+    return io_fails(IO_SYNC, fd, NULL) ? -1 : (int)syscall(SYS_fsync, fd);
 }
 
 int fdatasync(int fd) {
     delay_sync();
-    return (int)syscall(SYS_fdatasync, fd);
+    return io_fails(IO_SYNC, fd, NULL) ? -1 : (int)syscall(SYS_fdatasync, fd);
 }
 
 ssize_t pread(int fd, void *bytes, size_t length, off_t offset) {
@@ -170,7 +207,58 @@ ssize_t pread(int fd, void *bytes, size_t length, off_t offset) {
         errno = ESTALE;
         return -1;
     }
-    return syscall(SYS_pread64, fd, bytes, length, offset);
+    return io_fails(IO_READ, fd, NULL) ? -1 : syscall(SYS_pread64, fd, bytes, length, offset);
+}
+
+ssize_t read(int fd, void *bytes, size_t length) {
+    return io_fails(IO_READ, fd, NULL) ? -1 : syscall(SYS_read, fd, bytes, length);
+}
+
+ssize_t pwrite(int fd, const void *bytes, size_t length, off_t offset) {
+    return io_fails(IO_WRITE, fd, NULL) ? -1 : syscall(SYS_pwrite64, fd, bytes, length, offset);
+}
+
+ssize_t write(int fd, const void *bytes, size_t length) {
+    return io_fails(IO_WRITE, fd, NULL) ? -1 : syscall(SYS_write, fd, bytes, length);
+}
+
+int ftruncate(int fd, off_t length) {
+    return io_fails(IO_WRITE, fd, NULL) ? -1 : (int)syscall(SYS_ftruncate, fd, length);
+}
+
+int open(const char *path, int flags, ...) {
+    va_list rest;
+    va_start(rest, flags);
+    const bool has_mode = (flags & O_CREAT) != 0 || (flags & O_TMPFILE) == O_TMPFILE;
+    const mode_t mode = has_mode ? va_arg(rest, mode_t) : 0;
+    va_end(rest);
+    return io_fails(has_mode ? IO_CREATE : IO_READ, AT_FDCWD, path)
+               ? -1
+               : (int)syscall(SYS_openat, AT_FDCWD, path, flags, mode);
+}
+
+int mknod(const char *path, mode_t mode, dev_t device) {
+    return io_fails(IO_CREATE, AT_FDCWD, path) ? -1 : mknodat(AT_FDCWD, path, mode, device);
+}
+
+int linkat(int from_folder, const char *from, int to_folder, const char *to, int flags) {
+    return io_fails(IO_CREATE, to_folder, to)
+               ? -1
+               : (int)syscall(SYS_linkat, from_folder, from, to_folder, to, flags);
+}
+
+int renameat(int from_folder, const char *from, int to_folder, const char *to) {
+    return io_fails(IO_CREATE, to_folder, to)
+               ? -1
+               : (int)syscall(SYS_renameat2, from_folder, from, to_folder, to, 0);
+}
+
+int rename(const char *from, const char *to) {
+    return renameat(AT_FDCWD, from, AT_FDCWD, to);
+}
+
+int unlink(const char *path) {
+    return io_fails(IO_REMOVE, AT_FDCWD, path) ? -1 : unlinkat(AT_FDCWD, path, 0);
 }
 
 int prctl(int option, ...) {

@@ -1,5 +1,6 @@
 """Things that go wrong around one daemon, and never around the machine."""
 
+import errno
 import os
 import shlex
 import signal
@@ -16,7 +17,9 @@ LIBRARY = BIN.parent / "tests" / "libmishaps.so"
 SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
 SWITCHES += ("id_lookups_stall", "lookups_fail", "files_stall", "files_remote")
 SWITCHES += ("syncs_stall", "sync_msec", "reads_fail", "peers_lie", "run_sync_msec")
-SWITCHES += ("run_sync_stalls", "no_seccomp")
+SWITCHES += ("run_sync_stalls", "no_seccomp", "io_percent", "io_errno", "io_calls", "io_only")
+IO_KINDS = ("read", "write", "sync", "create", "remove")
+IO_CALLS = [f"{who} {kind}" for who in ("daemon", "supervisor") for kind in IO_KINDS]
 
 
 class Mishaps:
@@ -27,6 +30,7 @@ class Mishaps:
         self.folder = daemon.scratch.folder("mishaps")
         self.values = dict.fromkeys(SWITCHES, 0)
         (self.folder / "switches").write_bytes(bytes(8 * len(SWITCHES)))
+        (self.folder / "io-errors").touch()
         os.mkfifo(self.folder / "clock-was-set")
         self.env = {
             "LD_PRELOAD": LIBRARY,
@@ -40,6 +44,15 @@ class Mishaps:
         self.values.update(values)
         with (self.folder / "switches").open("r+b") as switches:
             switches.write(struct.pack(f"{len(SWITCHES)}q", *self.values.values()))
+
+    def fail_io(self, calls, percent=100, error=errno.EIO, only=0):
+        """These of IO_CALLS fail on files in the state directory. An empty list ends that."""
+        bits = sum(1 << IO_CALLS.index(call) for call in calls)
+        self.set(io_calls=bits, io_percent=percent, io_errno=error, io_only=only)
+
+    def io_errors(self):
+        """The calls that have failed so far."""
+        return [IO_CALLS[bit] for bit in (self.folder / "io-errors").read_bytes()]
 
     def set_clock(self, now, suspend=False):
         """To within the second after `now`, which is RFC 3339."""
