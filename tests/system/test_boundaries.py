@@ -32,7 +32,7 @@ def test_clients_that_wait_for_output_share_one_copy_of_it(daemon):
     before = int(process_field(supervisor, "VmHWM").split()[0])
     stop_process(supervisor)
     with ExitStack() as stack:
-        clients = [stack.enter_context(daemon.connect()) for _ in range(30)]
+        clients = [stack.enter_context(daemon.connect()) for _ in range(8)]
         for client in clients:
             client.sendall(b'{"method": "logs", "params": {"job": "j"}}\n')
         daemon.call("status")
@@ -40,7 +40,7 @@ def test_clients_that_wait_for_output_share_one_copy_of_it(daemon):
         for client in clients:
             answer = json.loads(stack.enter_context(client.makefile()).readline())
             assert len(answer["result"]["output"]) == size
-    assert int(process_field(supervisor, "VmHWM").split()[0]) - before < 20 * size / 1024
+    assert int(process_field(supervisor, "VmHWM").split()[0]) - before < 4 * size / 1024
 
 
 @pytest.mark.needs_root

@@ -264,6 +264,17 @@ def test_crontab_lines_that_are_edited_during_the_upgrade_keep_their_names(daemo
     assert set(listed(daemon.restart())) == before
 
 
+def test_lines_that_were_named_after_docker_keep_their_names(daemon, later_release):
+    text = "".join(f"0 0 1 1 * docker exec db {program}\n" for program in ("dump", "vacuum"))
+    crontab = write_atomically(daemon.root / "tab", text)
+    before = set(listed(later_release.start(daemon, crontab)))
+    assert len(before) == 2 and all(name.startswith("tab-docker-") for name in before)
+    assert set(listed(daemon.restart())) == before
+    write_atomically(crontab, f"{text}0 0 1 1 * docker exec db reindex\n")
+    (added,) = set(listed(daemon.restart())) - before
+    assert added.startswith("tab-reindex-") and before < set(listed(daemon))
+
+
 def shape(value):
     """Every path to a member, with the member's type."""
     if isinstance(value, list):

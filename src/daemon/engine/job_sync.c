@@ -147,9 +147,23 @@ static void hold_at_job(const JobSync *job_sync, const Job *job, JobState *state
                "by " PAUSED_BY_DAEMON ": %s", REASON);
 }
 
+/* The reason of a failure may quote the output, which is only for the user that the run had. */
+static void forget_failure_of_other_user(Store *store, const Job *job, JobState *state) {
+    const RunStats *stats = job_state_stats(state);
+    if (stats->failure == NULL || !job_is_usable(job) || job->settings->user == NULL ||
+        settings_are_shared(job->settings)) {
+        return;
+    }
+    AUTO_FREE Record *failed = store_get(store, stats->failed_run);
+    if (failed == NULL || !text_equal(failed->user, job->settings->user)) {
+        run_stats_set_text(&job_state_edit_stats(state)->failure, "failed");
+    }
+}
+
 static void add_job(const JobSync *job_sync, Job *job, Now now) {
     Store *store = job_sync->parts.store;
     JobState state = store_load_job_state(store, job->name, now.wall);
+    forget_failure_of_other_user(store, job, &state);
     const bool is_late = job_sync_is_late(job_sync, job);
     const bool was_there = !job_sync->loaded || is_late;
     /* A user's crontab that was there at the start may be compiled only much later. */
@@ -233,6 +247,7 @@ static void take_change(const JobSync *job_sync, const JobChange *change, Now no
     if (before == NULL) {
         add_job(job_sync, after, now);
     } else {
+        forget_failure_of_other_user(job_sync->parts.store, after, &after->entry->state);
         planner_update(planner, after->entry, after, now);
     }
     if (job_error(after) != NULL) {
