@@ -15,7 +15,8 @@ const Option OPTION_CRON = {"cron", 0, NULL, "this machine's crontabs and anacro
 const Option OPTION_CONFIG = {"config", 0, "FILE", "the daemon's config file"};
 const Option OPTION_FIVE_FIELDS = {"five-fields", 0, "READING",
                                    "override five-fields in the config: krontab, cron or refuse"};
-const Option OPTION_CRONTAB = {"crontab", 0, "FILE", "a crontab with no user column"};
+const Option OPTION_CRONTAB = {"crontab", 0, "FILE",
+                               "a container's crontab; for a user's, see crontab -n"};
 const Option OPTION_FROM = {"from", 0, "TIME", "start from this time instead of now"};
 const Option OPTION_HELP = {"help", 'h', NULL, "show this help"};
 const Option OPTION_JSON = {"json", 0, NULL, "print JSON"};

@@ -36,7 +36,7 @@ static const struct {
     const char *help;
 } FLAGS[FLAG_COUNT] = {
     [CONFIG] = {"config", "FILE", "the config file"},
-    [JOBS] = {"jobs", "DIR", "a job directory; repeatable, the last one overrides"},
+    [JOBS] = {"jobs", "DIR", "a directory of job files; may be repeated"},
     [CRONTAB] = {"crontab", "FILE", "a crontab for the daemon's own user; repeatable"},
     [SYSTEM_CRONTAB] = {"system-crontab", "PATH",
                         "a crontab with a user column, or a directory of them"},

@@ -33,7 +33,10 @@ def test_the_program_is_found_as_a_shell_would(daemon):
     add(daemon, "in-path", "tool a", shell="none", env=f"PATH={daemon.root}/first:{daemon.work}")
     add(daemon, "relative", "./tool b", shell="none")
     add(daemon, "missing", "tool c", shell="none")
+    write_atomically(daemon.work / "script", "#!/no/such/shell\n", 0o755)
+    add(daemon, "script", "./script", shell="none")
     daemon.start()
+    assert "its #! interpreter" in run(daemon, "script")["reason"]
     assert run(daemon, "in-path")["output"] == "/bin/sh a\n"
     assert run(daemon, "relative")["output"] == "/bin/sh b\n"
     missing = run(daemon, "missing")
@@ -65,6 +68,11 @@ def test_an_unclosed_quote_is_an_error(polycron, keys):
 def test_what_needs_a_shell_gets_a_warning(polycron, rest):
     done = problems(polycron, f"echo {rest}", shell="none")
     assert done.returncode == 0 and "[needs-shell]" in done.stdout + done.stderr
+
+
+def test_check_notices_a_missing_shell(polycron):
+    done = problems(polycron, "true", shell="/no/such/shell")
+    assert "/no/such/shell does not exist" in done.stdout + done.stderr
 
 
 def test_quoted_text_gets_no_warning(polycron):

@@ -62,6 +62,7 @@ static void show_events(Cli *cli, const json_t *result) {
     }
     if (count == 0) {
         terminal_line(&cli->out, STYLE_PLAIN, "%s has no missed, failed or lost event left.", job);
+        cli_note(cli, "skipped events, as during a pause, are left out; run one with --for");
         return;
     }
     if (event_at(result, 0) > cli->now) {

@@ -118,6 +118,9 @@ static Usec sweep(void *context, Slice slice) {
     if (delay > 0 || ++log->slices % SLICES_PER_COMMIT == 0) {
         store_request_commit(store, NULL);
     }
+    if (log->name == NULL) {
+        store_release_memory(store);
+    }
     return store_error(store) != NULL ? RETRY_INTERVAL : delay;
 }
 

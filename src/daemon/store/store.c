@@ -61,10 +61,11 @@ struct Store {
     int repeats;              /* consecutive checkpoints that did not catch up with new commits */
     Elapsed bulk_waits_until; /* while a checkpoint is under way; otherwise 0 */
     bool misread;
-    bool has_started;    /* the first commit has been tried */
-    bool is_failing;     /* the last commit failed, even when tried again */
-    bool reserve_logged; /* as being in use */
-    char *scanned_up_to; /* the name that store_scan_absent has reached */
+    bool releases_memory; /* after the next commit */
+    bool has_started;     /* the first commit has been tried */
+    bool is_failing;      /* the last commit failed, even when tried again */
+    bool reserve_logged;  /* as being in use */
+    char *scanned_up_to;  /* the name that store_scan_absent has reached */
 };
 
 static bool holds_state(const char *path) {
@@ -565,6 +566,14 @@ static void end_commit(Store *store, bool was_redone) {
     log_changes(store);
 }
 
+void store_release_memory(Store *store) {
+    store->releases_memory = store_request_commit(store, NULL);
+    if (!store->releases_memory && store->database.connection != NULL) {
+        sqlite3_db_release_memory(store->database.connection);
+        memory_trim();
+    }
+}
+
 void store_commit(Store *store) {
     store->misread = store_is_misread(store);
     store->has_started = true;
@@ -573,6 +582,9 @@ void store_commit(Store *store) {
         recover(store);
     }
     end_commit(store, needs_recovery);
+    if (store->releases_memory && !store->is_failing) {
+        store_release_memory(store);
+    }
 }
 
 bool store_needs_retry(const Store *store) {

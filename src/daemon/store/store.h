@@ -105,6 +105,9 @@ typedef struct CommitWaiter {
  * called. That may be NULL. */
 bool store_request_commit(Store *store, CommitWaiter *waiter);
 
+/* After work on all jobs: gives the cached pages back to the system, once they are committed. */
+void store_release_memory(Store *store);
+
 /* Why nothing can be saved; NULL while all is well. */
 const char *store_error(const Store *store);
 

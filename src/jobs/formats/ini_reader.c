@@ -241,8 +241,11 @@ static char *offer_line(char *out, int size, void *context) {
     const Line *refused = &reader->offered;
     if (refused->source != NULL) {
         const bool crontab = strchr("*@0123456789", *refused->text) != NULL;
-        complain(reader, refused, refused->text, "expected key = value, or [name]",
-                 crontab ? "polycron import crontab converts a crontab" : "");
+        complain(
+            reader, refused, refused->text, "expected key = value, or [name]",
+            crontab
+                ? "to check a crontab, use polycron crontab -n FILE; to convert it, polycron import crontab"
+                : "");
     }
     reader->offered.source = NULL;
     while (reader->ahead.source != NULL) {

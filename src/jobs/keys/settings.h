@@ -43,6 +43,7 @@ typedef struct Mailer {
 
 #define DEFAULT_SHELL "/bin/sh"
 #define NO_SHELL "none"
+#define NO_SHELL_HINT "to run without a shell, set shell = none, or SHELL=none in a crontab"
 #define CRON_PATH "/usr/bin:/bin"
 enum { DEFAULT_UMASK = 022 };
 

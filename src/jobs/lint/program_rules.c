@@ -157,7 +157,16 @@ static void change_directory(Search *search, const ShellText *shell, ShellWord c
 }
 
 bool lint_missing_program(const LintSubject *subject, const ShellText *shell, Finding *finding) {
-    const char *shell_name = basename(subject->settings->shell);
+    const char *path = subject->settings->shell;
+    /* A comment after SHELL has a warning of its own. */
+    if (path[0] == '/' && strchr(path, '#') == NULL && subject->settings->properties == NULL &&
+        examine(path) == ABSENT) {
+        error_set(&finding->error, "the shell %.200s does not exist, so the job cannot start",
+                  path);
+        error_hint(&finding->error, NO_SHELL_HINT);
+        return true;
+    }
+    const char *shell_name = basename(path);
     const bool knows_shell =
         text_equal(shell_name, "sh") || text_equal(shell_name, "dash") ||
         text_equal(shell_name, "bash") || text_equal(shell_name, "ash") ||

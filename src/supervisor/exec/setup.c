@@ -155,6 +155,11 @@ static bool refuse_size(Setup *setup, const char *longest) {
 static bool execute(Setup *setup, const char *what, const char *path, char *const *arguments) {
     for (;;) {
         execve(path, arguments, setup->environment.items);
+        if (errno == ENOENT && access(path, F_OK) == 0) {
+            return error_set(&setup->error,
+                             "cannot run %s%s: its #! interpreter or its loader does not exist",
+                             what, path);
+        }
         if (errno != E2BIG || setup->environment.count == 0) {
             return error_errno(&setup->error, "cannot run %s%s", what, path);
         }
@@ -230,9 +235,8 @@ bool setup_exec(Setup *setup) {
     }
     execute_shell(setup, setup->plan->job->settings.shell);
     if (errno == ENOENT && text_equal(setup->plan->job->settings.shell, DEFAULT_SHELL)) {
-        return error_set(&setup->error,
-                         "cannot run the shell " DEFAULT_SHELL ": it does not exist; "
-                         "to run the command without one, set shell = none");
+        return error_set(&setup->error, "cannot run the shell " DEFAULT_SHELL
+                                        ": it does not exist; " NO_SHELL_HINT);
     }
     return is_lenient(setup) && execute_shell(setup, DEFAULT_SHELL);
 }
