@@ -12,6 +12,15 @@ from disks import small_state
 from harness import Daemon, Polycron, Scratch  # noqa: E402 (must follow the line above)
 from receiver import receiver_fixture  # noqa: E402, F401
 
+# `contrib/setup test` leaves these out, so that it takes under three minutes.
+SLOW_FILES = {"bounds", "browser", "burst", "destinations", "disk_faults", "endurance", "fairness",
+              "fleet", "incidents", "losses", "portable", "reader", "shared_jobs"}
+
+
+def pytest_itemcollected(item):
+    if item.path.stem.removeprefix("test_") in SLOW_FILES:
+        item.add_marker("slow")
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs_root: skipped for any other user")
