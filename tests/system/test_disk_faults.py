@@ -36,6 +36,7 @@ BUSY = {
     "wordy": (f"seq -f %0{WIDTH}g 50; sleep 0.3", {}),  # enough to be saved in parts
     "retried": ("false", {"retries": 1, "retry_delay": "30ms"}),
 }
+RECURRING = {*BUSY, "leader", "follower"}
 NUMBERS_PRINTED = {"parallel": 1, "wordy": 50}
 CONFIG = """[daemon]
 history = 100000
@@ -171,7 +172,7 @@ class Round:
         history = daemon.history(n=10000)
         self.read_outputs(history)
         starts = Counter(each[0] for each in ran)
-        events = (each[:3] if each[0] in (*BUSY, "leader", "follower") else each[0] for each in ran)
+        events = (each[:3] if each[0] in RECURRING else each[0] for each in ran)
         assert not repeats(events), "ran twice"
         assert starts["follower"] <= starts["leader"], "followed twice"
 
@@ -180,7 +181,8 @@ class Round:
         known = {*held, *starts, *(entry["job"] for entry in history)}
         losses += [("requests lost", job) for job in self.accepted if job not in known]
         failed = {job for job in starts if "alarm" in job}
-        failed |= {entry["job"] for entry in history if entry["result"] == "lost"}
+        # A job that runs again may have succeeded by the time that its lost run is found.
+        failed |= {entry["job"] for entry in history if entry["result"] == "lost"} - RECURRING
 
         def untold():
             return failed - {line.rpartition(" failing")[0] for line in lines(daemon, "alerts")}
