@@ -151,7 +151,7 @@ property = RuntimeMaxSec=2
 END
     touch /tmp/visible
     prints sandbox $'read-only\n/run/mine /usr/bin'
-    ends condition-is-confined 'skipped\|1\|the condition said no.*'
+    ends condition-is-confined 'skipped\|1\|the condition was not met.*'
     prints waits-for-a-unit active
     systemctl stop cron
     prints dynamic passing
@@ -163,11 +163,11 @@ END
     ends failed-dependency 'failed\|126\|systemd .*dependency.*'
     ends failed-assertion 'failed\|126\|systemd .*[Aa]ssertion.*'
     ends failed-preparation 'failed\|126\|its unit .* failed before the command \(exit-code\)'
-    ends condition-property 'skipped\|0\|a condition among its properties said no'
-    ends exec-condition 'skipped\|0\|a condition among its properties said no'
+    ends condition-property 'skipped\|0\|a systemd condition in its properties was not met'
+    ends exec-condition 'skipped\|0\|a systemd condition in its properties was not met'
     check "none of those ran" test ! -e /run/unconfined
     ends other-success 'ok\|0\|null'
-    ends runtime-max "failed\\|143\\|systemd ended it: .*"
+    ends runtime-max "failed\\|143\\|systemd stopped it: .*"
     same "check warns of what systemd will refuse" $'ProtectSistem=strict\nProtectSystem=very' \
         "$(polycron check --quiet 2>&1 | grep -oP 'warning: .*?systemd refuses \K[^:]*')"
 }
@@ -250,7 +250,7 @@ END
     holds killed '^killed\|143$' "$(last_run killed result exit_code)"
     systemctl stop 'polycron-stopped-*'
     await has_ended stopped
-    holds stopped '^failed\|its unit was stopped from outside' "$(last_run stopped result reason)"
+    holds stopped '^failed\|its unit was stopped by something other than polycron' "$(last_run stopped result reason)"
     local unit
     unit=$(systemctl list-units --plain --no-legend 'polycron-orphaned-*' | cut -d' ' -f1)
     kill -KILL "$(ps -o ppid= -p "$(basename "${unit##*-}" .service)" | tr -d ' ')"
@@ -278,7 +278,7 @@ try_a_users_crontab() {
     run_job ada/hooked
     await grep -q '[0-9x]' /home/ada/hook
     same "a user's hook keeps the administrator's limits" $'output\n19' "$(cat /home/ada/hook)"
-    ends ada/two-lines 'failed\|126\|.*WorkingDirectory cannot hold a control character.*'
+    ends ada/two-lines 'failed\|126\|.*WorkingDirectory cannot contain a control character.*'
 }
 
 is_tidy() {
