@@ -317,7 +317,7 @@ static void a_mistake_names_its_place_and_costs_only_its_job(UNUSED void **state
         {JOB "not-after = tomorrow", "4:13: "},
         {JOB "not-before = 2031-01-01\nnot-after = 2030-01-01", "5:13: not-after is earlier"},
         {JOB "except = @reboot", "4:10: @reboot cannot be used as an exception"},
-        {JOB "* * * * * ls", "4:1: expected key = value, or [name] (polycron import"},
+        {JOB "* * * * * ls", "4:1: expected key = value, or [name] (to check a crontab"},
         {"schedule = every 1s\njitter = 1d\ncommand = true", "3:10: the jitter spans more than"},
         {"schedule = snap: \xC2\xA0mon,25:00\ncommand = true", "2:23: "},
         {"schedule = yearly\nschedule = *-06-01 *:*:*\njitter = 1d\ncommand = true",
