@@ -15,7 +15,8 @@ declare -A PROGRAMS=(
     [systemd-tmpfiles-clean]=/bin/systemd-tmpfiles
 )
 
-# Left out are the variables that differ from one start to the next, and polycron's own.
+# Left out are the variables that differ from one start to the next, and polycron's own. So are
+# the unit's own cgroup files, and /sbin and /bin, which systemd 257 no longer puts in PATH.
 cat >probe <<'END'
 #!/bin/sh
 {
@@ -23,13 +24,13 @@ cat >probe <<'END'
     id; pwd; umask; nice; ionice
     grep -E '^(Cap|NoNewPrivs|Seccomp)' /proc/self/status
     cat /proc/self/limits /proc/self/oom_score_adj
-    awk '$5 !~ "^/run/credentials/" { print $5, $6 }' /proc/self/mountinfo | sort
+    awk '$5 !~ "^/run/credentials/|/memory.pressure$" { print $5, $6 }' /proc/self/mountinfo | sort
     for kind in net uts ipc user; do
         [ "$(readlink /proc/self/ns/$kind)" = "$(cat /seen/$kind)" ] || echo "own $kind namespace"
     done
     ls /dev | wc -l
     env | grep -vE '^(POLYCRON_|INVOCATION_ID|JOURNAL_STREAM|SYSTEMD_EXEC_PID|CREDENTIALS_|PWD|_=)' |
-        sort | sed 's/^/variable /'
+        grep -v ^MEMORY_PRESSURE_ | sed '/^PATH=/s,:/sbin:/bin$,,' | sort | sed 's/^/variable /'
 } >/seen/last
 END
 chmod 755 probe
