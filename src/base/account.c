@@ -52,7 +52,8 @@ bool account_refuse(AccountKind kind, const char *name, int cause, Error *error)
     const RemoteSource source = remote_source(kind);
     return source.name[0] == '\0' || source.is_last
                ? error_set(error, "unknown %s '%s'", noun, name)
-               : error_set(error, "unknown %s '%s', unless %s is down", noun, name, source.name);
+               : error_set(error, "unknown %s '%s', or the name service %s is down", noun, name,
+                           source.name);
 }
 
 /* Looks up `name`, or `uid` if the name is NULL. */

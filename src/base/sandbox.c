@@ -199,7 +199,7 @@ bool sandbox_enter(const Sandbox *sandbox, Error *error) {
     }
     /* Only now, because a change of user clears it. */
     if (sandbox->ends_with_parent && prctl(PR_SET_PDEATHSIG, SIGKILL) < 0) {
-        return error_errno(error, "cannot ask to end with the parent process");
+        return error_errno(error, "cannot set the parent-death signal");
     }
     return install_filter(sandbox->profile, error);
 }

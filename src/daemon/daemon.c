@@ -225,7 +225,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     const Config *config = daemon->config =
         config_load(&daemon->flags, daemon->zones, (ProblemSink){.report = print_problem});
     if (config == NULL) {
-        return error_set(error, "not started, since the config file has errors");
+        return error_set(error, "not started, because the config file has errors");
     }
     daemon->logger = logger_new(daemon->bus, config->log, config->log_options, zone);
     if (daemon->logger == NULL) {
@@ -239,7 +239,7 @@ static bool acquire(Daemon *daemon, Error *error) {
     const char *no_filter = sandbox_why_no_filter();
     if (no_filter != NULL) {
         bus_printf(daemon->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "the helpers run without a system call filter, since %s", no_filter);
+                   "the helpers run without a system call filter, because %s", no_filter);
     }
     AUTO_FREE char *lock_copy = runtime_paths_lock_copy(config);
     const StoreOptions options = {.directory =
@@ -393,7 +393,7 @@ static bool serve(const Daemon *daemon, Error *error) {
         return error_set(error, "the event loop failed");
     }
     return !store_is_misread(daemon->store) ||
-           error_set(error, "stopped, since the state in %s cannot be read: %s",
+           error_set(error, "stopped, because the state in %s cannot be read: %s",
                      daemon->config->state, store_error(daemon->store));
 }
 

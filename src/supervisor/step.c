@@ -213,7 +213,7 @@ static Phase next_phase(Step *step) {
         } else {
             return step->exited ? PHASE_OVER : PHASE_RUNNING;
         }
-        matcher_fail(&step->supervisor->matcher, "the run was ended");
+        matcher_fail(&step->supervisor->matcher, "the run was stopped");
         signal_all(step, SIGTERM);
         const Usec kill_after = step->supervisor->conn.job.settings.kill_after;
         step->deadline =
@@ -267,7 +267,8 @@ static void finish_output(Step *step) {
         (poll(&output, 1, 0) == 0 || output.revents != POLLHUP)) {
         supervisor->left_open[supervisor->left_open_count++] = output;
         if (step->role == CHILD_COMMAND) {
-            add_note(step, "the output was cut off, as a background process still held it open");
+            add_note(step,
+                     "the output was cut off, because a background process still held it open");
         }
     } else {
         fd_close(&step->child.output);
@@ -409,7 +410,7 @@ void step_await_matcher(Supervisor *supervisor, Elapsed deadline) {
     while (matcher_is_busy(matcher) && !is_told_to_stop(&step) && !has_passed(deadline)) {
         wait_for(&step, -1, deadline);
     }
-    matcher_fail(matcher, "the timeout came first");
+    matcher_fail(matcher, "the timeout expired first");
     reap(&step);
 }
 
@@ -511,7 +512,7 @@ void step_explain(Buffer *out, const Supervisor *supervisor, const StepOutcome *
     } else if (outcome->end == STEP_STOPPED && supervisor->outside_signal == 0) {
         buffer_add(out, supervisor->conn.stop_reason);
     } else if (outcome->end == STEP_STOPPED) {
-        buffer_printf(out, "cut off by signal %d to its supervisor, as at a shutdown",
+        buffer_printf(out, "stopped by signal %d to its supervisor, for example at shutdown",
                       supervisor->outside_signal);
     } else if (outcome->cause.message[0] != '\0') {
         buffer_add(out, outcome->cause.message);

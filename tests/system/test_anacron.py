@@ -133,6 +133,7 @@ def test_daily_scripts_run_once_with_debians_files_and_after_a_shutdown(daemon):
         os.kill(each["supervisor_pid"], signal.SIGTERM)
     daemon.restart()
     assert ended(daemon, active[0]["id"])["result"] == "killed"
+    ended(daemon, active[1]["id"])
     assert (daemon.stamps / "cron.daily").read_text() == ""
     daemon.mishaps.step_clock(310)
     assert daemon.wait_for_runs("cron.daily", 2)[0]["result"] == "ok"

@@ -138,7 +138,7 @@ def test_a_failed_lookup_is_not_taken_for_a_missing_account(daemon):
         ("files", errno.ENOENT, "unknown user 'ann'"),
         ("files far", errno.ENOENT, UNAVAILABLE),
         ("files far # files", 0, "unknown user 'ann'"),
-        ("far [NOTFOUND=continue] files", 0, "unknown user 'ann', unless far is down"),
+        ("far [NOTFOUND=continue] files", 0, "unknown user 'ann', or the name service far is down"),
     ],
 )
 def test_an_unclear_answer_is_judged_by_the_sources(daemon, sources, cause, reason):

@@ -22,7 +22,7 @@ def test_the_log_says_when_there_is_no_filter(daemon, kernel_lacks_it):
     if b"libseccomp.so" not in READER.read_bytes():
         causes = ["polycron was built without libseccomp"]
     assert [record["message"] for record in daemon.records(level="warning")] == [
-        f"the helpers run without a system call filter, since {cause}" for cause in causes
+        f"the helpers run without a system call filter, because {cause}" for cause in causes
     ]
 
 

@@ -178,7 +178,7 @@ def test_without_descriptors_it_says_so_and_recovers(daemon):
     with daemon.connect() as waiting:
         waiting.sendall(b'{"method": "status"}\n')
         add(daemon, "new")
-        for words in ("cannot make the run's socket", "cannot accept", "cannot read the job directory"):
+        for words in ("cannot create the run's socket", "cannot accept", "cannot read the job directory"):
             assert "Too many open files" in wait_for_log(daemon, words)[0]["message"]
         resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, limit)
         assert waiting.recv(10) == b'{"result":'

@@ -395,7 +395,7 @@ static bool describe_change(Logger *logger, const Notification *notification,
 static bool describe_broken(Logger *logger, const Notification *notification, LogEntry *entry,
                             Buffer *text) {
     entry->level = LEVEL_WARNING;
-    buffer_add(text, "broken; its last good version stays in force");
+    buffer_add(text, "broken; its last good version is still used");
     return job_is_usable(notification->job) && logger->counts.changes++ < MOST_LOGGED_AT_ONCE;
 }
 
@@ -433,8 +433,8 @@ static bool describe_start(Logger *logger, const Notification *notification, UNU
         [TRIGGER_BOOT] = "started after the boot",
         [TRIGGER_MANUAL] = "started on request",
         [TRIGGER_AFTER] = "started after the jobs that it follows",
-        [TRIGGER_AFTER_LAST] = "started after its rest (after-last)",
-        [TRIGGER_ANACRON] = "started as its period is over",
+        [TRIGGER_AFTER_LAST] = "started because its after-last interval has passed",
+        [TRIGGER_ANACRON] = "started because its anacron period has passed",
         [TRIGGER_RERUN] = "started on request for "};
     const Record *record = notification->record;
     buffer_add(text, TRIGGERS[record->trigger]);

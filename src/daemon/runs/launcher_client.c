@@ -83,7 +83,7 @@ static bool start_launcher(LauncherClient *client, Error *error) {
     drop_launcher(client);
     int pair[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) < 0) {
-        return error_errno(error, "cannot make a socket for the launcher");
+        return error_errno(error, "cannot create a socket for the launcher");
     }
     AUTO_FREE char *limit = text_format("%ju", (uintmax_t)client->job_descriptors);
     const SpawnOptions options = {
@@ -182,7 +182,7 @@ static Launch send_socket(LauncherClient *client, int socket, Error *error) {
     bool sent = client->launcher >= 0 && fd_send(client->launcher, socket);
     if (!sent && (client->launcher < 0 || errno == EPIPE || errno == ECONNRESET)) {
         bus_printf(client->bus, NOTICE(NOTIFICATION_DAEMON, LEVEL_WARNING),
-                   "the launcher is gone; starting another");
+                   "the launcher has exited; starting another");
         if (!start_launcher(client, error)) {
             return LAUNCH_FAILED;
         }
@@ -212,7 +212,7 @@ Launch launcher_client_launch(LauncherClient *client, RunFiles *files, Superviso
     }
     AUTO_CLOSE int socket = run_socket_make(files, supervisor);
     if (socket < 0) {
-        error_errno(error, "cannot make the run's socket");
+        error_errno(error, "cannot create the run's socket");
         return LAUNCH_FAILED;
     }
     const Launch launch = send_socket(client, socket, error);

@@ -143,9 +143,10 @@ static bool refuse_size(Setup *setup, const char *longest) {
     const int name_length = (int)MIN(strcspn(longest, "="), 64);
     const size_t size = text_size(longest);
     return size > limit
-               ? error_set(&setup->error,
-                           "the variable %.*s is too long: %zu KiB, and Linux passes %zu",
-                           name_length, longest, (size + KIB - 1) / KIB, limit / KIB)
+               ? error_set(
+                     &setup->error,
+                     "the variable %.*s is too long: %zu KiB, and the limit of Linux is %zu KiB",
+                     name_length, longest, (size + KIB - 1) / KIB, limit / KIB)
                : error_set(&setup->error,
                            "the variables are too long for Linux together; the longest is %.*s",
                            name_length, longest);
@@ -217,7 +218,7 @@ bool setup_exec(Setup *setup) {
     }
     /* Unwatched, it would have no timeout and could be overlapped. A change of user clears this. */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != setup->parent) {
-        return error_set(&setup->error, "its supervisor is gone");
+        return error_set(&setup->error, "the run's supervisor process has exited");
     }
     if (is_check) {
         if (setup->plan->work(setup)) {
