@@ -89,8 +89,13 @@ has_all_mail() {
 }
 
 # Headers may come in any order, and addresses be set off in any way. polycron adds three headers,
-# and leaves out the two flags that BusyBox's sendmail refuses.
+# and leaves out the two flags that BusyBox's sendmail refuses. Debian 13's cron sends
+# quoted-printable where polycron sends 8bit.
 tidy() {
+    if grep -aq '^Content-Transfer-Encoding: quoted-printable' "$1"; then
+        sed -i 's/^\(Content-Transfer-Encoding:\) quoted-printable/\1 8bit/' "$1"
+        perl -i -pe 'if ($body) { s/=\r?\n//; s/=([0-9A-F]{2})/chr hex $1/ge } $body ||= /^$/' "$1"
+    fi
     sed -E '/^(Called|To):/s/, ?/ /g; /^Called:/s/ -(FCronDaemon|B8BITMIME)//g; /^$/q' "$1" |
         grep -aEv '^(Auto-Submitted|Date|Message-ID):' | sort
     sed '1,/^$/d' "$1"
