@@ -213,6 +213,7 @@ static void test_a_refusal_shows_the_word_and_the_nearest_phrase(void **state) {
         {"daily at 9 Europe/Berln", "Europe", "daily at 9 Europe/Berlin"},
         {"daily at 9 starting tomorrow", "tomorrow", NULL},
         {"weekdays at 9 except holidays", "holidays", NULL},
+        {"every hour except from 11:00 to 11:59, Monday to Friday", "Monday to", NULL},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         const char *text = CASES[i][0];

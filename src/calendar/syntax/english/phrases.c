@@ -241,15 +241,21 @@ static bool read_exception(Cursor *in, Sentence *sentence) {
                cursor_propose(in, "and");
     }
     const char *end = NULL;
-    /* In "daily except Sunday, at 9" the time is not excepted. */
-    for (bool timed = true; english_read_days(in, &sentence->excepted_days, NULL) ||
-                            english_read_ranges(in, &sentence->excepted_times) ||
-                            (timed && english_read_times(in, &sentence->excepted_times));) {
+    for (bool after_comma = false;; after_comma = cursor_word_end(in)[-1] == ',') {
+        /* In "daily except Sunday, at 9" the time is not excepted. In "except at 9, Sunday" the day
+         * may be a second exception or part of the first, so that is left to be refused. */
+        const bool has_times = sentence->excepted_times.count > 0;
+        const bool takes_days = !after_comma || !has_times;
+        const bool takes_times = !after_comma || has_times;
+        if (!((takes_days && english_read_days(in, &sentence->excepted_days, NULL)) ||
+              english_read_ranges(in, &sentence->excepted_times) ||
+              (takes_times && english_read_times(in, &sentence->excepted_times)))) {
+            break;
+        }
         end = in->at;
         if (!cursor_take_and(in)) {
             break;
         }
-        timed = cursor_word_end(in)[-1] != ',' || sentence->excepted_times.count > 0;
     }
     sentence->exception_source = (TextSpan){end != NULL ? place : NULL, end};
     in->at = end != NULL ? end : place;
