@@ -11,9 +11,9 @@ STATE=/var/lib/polycron
 WITNESS=/witness/starts
 
 prepare() {
-    mkfs.ext4 -qF /dev/nvme0n2
+    mkfs.ext4 -qF /dev/vdb
     mkdir /witness
-    mount -o sync /dev/nvme0n2 /witness
+    mount -o sync /dev/vdb /witness
     install -m 666 /dev/null $WITNESS
     install -m 755 /dev/stdin /usr/bin/note <<END
 #!/bin/sh
@@ -62,7 +62,7 @@ END
 
 # The daemon is not enabled, so that no job starts before the witness is there.
 resume() {
-    mount -o sync /dev/nvme0n2 /witness
+    mount -o sync /dev/vdb /witness
     systemctl start polycron
 }
 

@@ -632,6 +632,14 @@ static size_t check_alerts(const Simulation *simulation) {
     return repeated;
 }
 
+/* Replaces the C library's. The order of a hash table decides which job a host handles first, so a
+ * random key would keep a seed from giving the same run twice. */
+ssize_t getrandom(void *bytes, size_t length, unsigned flags);
+ssize_t getrandom(void *bytes, size_t length, UNUSED unsigned flags) {
+    memset(bytes, 1, length);
+    return (ssize_t)length;
+}
+
 static void without_faults_the_first_in_line_does_each_thing_once(UNUSED void **state) {
     AUTO_SIMULATION *simulation = simulation_new(1);
     pass(simulation, 10 * USEC_PER_MINUTE, 0);
