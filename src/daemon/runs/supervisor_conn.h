@@ -44,7 +44,7 @@ void supervisor_conn_send(SupervisorConn *conn, FrameType type, const char *text
 void supervisor_conn_send_bytes(SupervisorConn *conn, FrameType type, const void *bytes,
                                 size_t length);
 
-/* One answer serves all clients that are waiting, so they cannot pile up the supervisor's memory. */
+/* One answer serves all waiting clients, so that they cannot fill the supervisor's memory. */
 void supervisor_conn_ask_for_snapshot(SupervisorConn *conn);
 
 /* For a run that a client waits for: it gets all the output, and sets its pace. */
