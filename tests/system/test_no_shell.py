@@ -40,7 +40,8 @@ def test_the_program_is_found_as_a_shell_would(daemon):
     assert run(daemon, "in-path")["output"] == "/bin/sh a\n"
     assert run(daemon, "relative")["output"] == "/bin/sh b\n"
     missing = run(daemon, "missing")
-    assert missing["result"] == "failed" and "tool: it is not in the job's PATH" in missing["reason"]
+    assert missing["result"] == "failed"
+    assert "tool: it is not in the job's PATH" in missing["reason"]
 
 
 def test_the_condition_and_the_hooks_have_no_shell_either(daemon):

@@ -111,7 +111,8 @@ def test_passthrough_loses_no_line_and_mixes_none(daemon):
 
 def test_passthrough_has_hooks_but_not_the_mark_of_a_guard(daemon):
     crontab = named("guarded", "test -e /nowhere && echo no")
-    out = start(daemon, crontab + named("j", "echo one", on_success="echo two"), "-passthrough-logs")
+    crontab += named("j", "echo one", on_success="echo two")
+    out = start(daemon, crontab, "-passthrough-logs")
     assert run(daemon, "guarded")["result"] == "skipped"
     run(daemon, "j")
     wait_for(lambda: out.read_text() == "one\ntwo\n")
