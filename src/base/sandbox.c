@@ -11,6 +11,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/file.h"
+
 #ifdef HAVE_LIBSECCOMP
 #include <seccomp.h>
 #endif
@@ -43,19 +45,6 @@ bool sandbox_drop_privileges(Error *error) {
     }
     return geteuid() == 0 || setuid(0) < 0 ||
            error_set(error, "cannot drop privileges: the process can become root again");
-}
-
-static void close_from(int first) {
-#ifdef SYS_close_range
-    if (syscall(SYS_close_range, first, ~0U, 0) == 0) {
-        return;
-    }
-#endif
-    /* Before Linux 5.9. A container's limit may be a billion, too many to try. */
-    const long limit = sysconf(_SC_OPEN_MAX);
-    for (int fd = first; fd < MIN(limit, 65536); fd++) {
-        close(fd);
-    }
 }
 
 static bool lower_limit(uint8_t resource, rlim_t most) {
@@ -193,7 +182,8 @@ static bool install_filter(UNUSED SandboxProfile profile, UNUSED Error *error) {
 #endif
 
 bool sandbox_enter(const Sandbox *sandbox, Error *error) {
-    close_from(sandbox->fd_count);
+    /* A container's limit may be a billion, too many to try one by one. */
+    fd_close_from(sandbox->fd_count, (int)MIN(sysconf(_SC_OPEN_MAX), 65536));
     if (!sandbox_drop_privileges(error) || !set_limits(sandbox, error)) {
         return false;
     }

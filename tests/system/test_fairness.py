@@ -111,14 +111,20 @@ def test_a_wait_behind_hung_hooks_names_them(daemon):
     wait_for(lambda: daemon.call("health")["well"])
 
 
-def test_a_stopped_launcher_is_reported_and_replaced(daemon):
-    add(daemon, "j", stuck_after="1s")
+def ask_a_stopped_launcher(daemon):
+    """Runs the job j once, and then asks for a second run, which the launcher does not read."""
     mishaps = Mishaps(daemon)
     daemon.start(env=mishaps.env)
     run(daemon, "j")
     (launcher,) = (p for p in children(daemon.pid) if process_field(p, "Name") == "polycron-launch")
     stop_process(launcher)
     daemon.call("run", job="j")
+    return mishaps, launcher
+
+
+def test_a_stopped_launcher_is_reported_and_replaced(daemon):
+    add(daemon, "j", stuck_after="1s")
+    mishaps, _ = ask_a_stopped_launcher(daemon)
     wait_for(lambda: "the launcher" in "".join(daemon.call("health")["troubles"]))
     assert "has not started: the launcher does not answer" in reason(daemon, "j")
     seconds = itertools.count(1)
@@ -135,12 +141,7 @@ def test_a_stopped_launcher_is_reported_and_replaced(daemon):
 
 def test_a_launcher_that_was_frozen_with_the_machine_is_kept(daemon):
     add(daemon, "j")
-    mishaps = Mishaps(daemon)
-    daemon.start(env=mishaps.env)
-    run(daemon, "j")
-    (launcher,) = (p for p in children(daemon.pid) if process_field(p, "Name") == "polycron-launch")
-    stop_process(launcher)
-    daemon.call("run", job="j")
+    mishaps, launcher = ask_a_stopped_launcher(daemon)
     daemon.call("status")
     mishaps.set(wall=3600, monotonic=3600, boottime=3600)
     for _ in range(3):

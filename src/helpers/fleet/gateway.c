@@ -205,8 +205,9 @@ static size_t on_header(char *bytes, size_t size, size_t count, void *context) {
 }
 
 static void set_certificates(const Gateway *gateway, CURL *curl) {
-    if (gateway->ca.length == 0 && host_certificates() != NULL) {
-        curl_easy_setopt(curl, CURLOPT_CAINFO, host_certificates());
+    const char *bundle = gateway->ca.length == 0 ? host_certificates() : NULL;
+    if (bundle != NULL) {
+        curl_easy_setopt(curl, CURLOPT_CAINFO, bundle);
     }
 #if CURL_AT_LEAST_VERSION(7, 77, 0)
     const struct {

@@ -27,8 +27,9 @@ static void trust_certificates(const Transfer *transfer) {
         curl_easy_setopt(transfer->curl, CURLOPT_CAPATH, variable("SSL_CERT_DIR"));
     }
     if (transfer->certificates.length == 0) {
-        if (host_certificates() != NULL) {
-            curl_easy_setopt(transfer->curl, CURLOPT_CAINFO, host_certificates());
+        const char *bundle = host_certificates();
+        if (bundle != NULL) {
+            curl_easy_setopt(transfer->curl, CURLOPT_CAINFO, bundle);
         }
         return;
     }
