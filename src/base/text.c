@@ -56,6 +56,13 @@ bool text_equal(const char *a, const char *b) {
     return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
 }
 
+bool text_is_among(const char *text, const char *const *list) {
+    while (*list != NULL && !text_equal(*list, text)) {
+        list++;
+    }
+    return *list != NULL;
+}
+
 bool text_starts_with(const char *text, const char *prefix) {
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }

@@ -23,6 +23,8 @@ const char *text_place(char **space, const char *text);
 
 /* NULL equals only NULL. */
 bool text_equal(const char *a, const char *b);
+/* The list ends with NULL. */
+bool text_is_among(const char *text, const char *const *list);
 bool text_starts_with(const char *text, const char *prefix);
 bool text_ends_with(const char *text, const char *suffix);
 

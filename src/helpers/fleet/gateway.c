@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/base64.h"
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/host.h"
@@ -66,34 +67,15 @@ void session_fail(const char *format, ...) {
     _exit(EXIT_FAILURE);
 }
 
-static const char BASE64[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-
 json_t *etcd_bytes(const char *bytes, size_t length) {
     AUTO_BUFFER text = {0};
-    for (size_t at = 0; at < length; at += 3) {
-        uint32_t group = 0;
-        for (size_t i = 0; i < 3; i++) {
-            group = group << 8 | (at + i < length ? (uint8_t)bytes[at + i] : 0U);
-        }
-        for (size_t i = 0; i < 4; i++) {
-            buffer_append(&text, at + i <= length ? &BASE64[group >> (18 - 6 * i) & 63] : "=", 1);
-        }
-    }
+    base64_encode(&text, bytes, length);
     return json_string_nocheck(buffer_text(&text));
 }
 
 void etcd_read_bytes(const json_t *object, const char *name, Buffer *out) {
-    uint32_t bits = 0;
-    unsigned count = 0;
-    for (const char *c = field_text(object, name); *c != '\0' && *c != '='; c++) {
-        const char *digit = strchr(BASE64, *c);
-        if (digit == NULL) {
-            session_fail("etcd's answer has invalid base64");
-        }
-        bits = (bits << 6 | (uint32_t)(digit - BASE64)) & 0xFFFF;
-        if ((count += 6) >= 8) {
-            buffer_add_char(out, (char)(bits >> (count -= 8)));
-        }
+    if (!base64_decode(out, field_text(object, name))) {
+        session_fail("etcd's answer has invalid base64");
     }
 }
 
