@@ -317,12 +317,22 @@ static void lint_value(const Builder *builder, const RawValue *value, LintSubjec
     }
 }
 
+static bool runs_at_boot(const Builder *builder, const JobSettings *settings) {
+    for (size_t i = 0; i < builder->schedules.count; i++) {
+        if (schedule_is_at_boot(builder->schedules.items[i])) {
+            return true;
+        }
+    }
+    return settings != NULL && settings->after_boot != USEC_INFINITY;
+}
+
 /* `settings` may be NULL. */
 static void lint_values(const Builder *builder, const JobSettings *settings,
                         SectionErrors *errors) {
     const SourceKind kind = builder->origin != NULL ? builder->origin->kind : SOURCE_JOB_FILE;
     /* Nobody typed what `polycron at` has captured. */
     const bool typed = builder->input == BUILDER_TEXT && kind != SOURCE_AT;
+    const bool at_boot = runs_at_boot(builder, settings);
     for (size_t i = 0; typed && i < builder->values.count; i++) {
         const RawValue *value = builder->values.items[i];
         lint_value(
@@ -334,7 +344,8 @@ static void lint_values(const Builder *builder, const JobSettings *settings,
                           .allowed = settings != NULL ? settings->allow : NULL,
                           .in_crontab = kind != SOURCE_JOB_FILE,
                           .percent_cuts = kind == SOURCE_SYSTEM_CRONTAB || kind == SOURCE_SPOOL,
-                          .has_user_column = kind == SOURCE_SYSTEM_CRONTAB},
+                          .has_user_column = kind == SOURCE_SYSTEM_CRONTAB,
+                          .runs_at_boot = at_boot},
             errors);
     }
 }

@@ -158,6 +158,25 @@ bool lint_redirect_order(const LintSubject *subject, const ShellText *shell, Fin
     return false;
 }
 
+/* A job that runs at boot usually starts a server on purpose. */
+bool lint_background(const LintSubject *subject, const ShellText *shell, Finding *finding) {
+    const char *ampersand = strrchr(shell->bare, '&');
+    if (ampersand == NULL || ampersand == shell->bare || strchr("&<>|", ampersand[-1]) != NULL ||
+        subject->runs_at_boot || !text_equal(subject->name, "command")) {
+        return false;
+    }
+    const size_t at = (size_t)(ampersand - shell->bare);
+    const char *rest = subject->text + at + 1;
+    if (rest[strspn(rest, " \t\n")] != '\0') {
+        return false;
+    }
+    error_at(&finding->error, at,
+             "the final & puts the command in the background, so its exit code is ignored and "
+             "the timeout does not apply");
+    const size_t blanks = ampersand[-1] == ' ';
+    return finding_replace(finding, subject, at - blanks, blanks + strlen(rest) + 1, "%s", "");
+}
+
 bool lint_redirect_typo(const LintSubject *subject, const ShellText *shell, Finding *finding) {
     static const char *const TYPOS[] = {" 2&>1", " 2>1"};
     for (size_t i = 0; i < COUNT_OF(TYPOS); i++) {

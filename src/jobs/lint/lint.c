@@ -22,6 +22,7 @@ static const struct {
     {"bash-syntax", ON(COMMAND), lint_bash_syntax},
     {"redirect-order", ON(COMMAND), lint_redirect_order},
     {"redirect-typo", ON(COMMAND), lint_redirect_typo},
+    {"background", ON(COMMAND), lint_background},
     {"quoted-command", ON(COMMAND), lint_quoted_command},
     {"user-column", ON(COMMAND) | ON(WORDS), lint_user_column},
     {"claim", ON(COMMAND), lint_claim},

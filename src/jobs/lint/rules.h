@@ -22,7 +22,7 @@ typedef bool LintRule(const LintSubject *subject, const ShellText *shell, Findin
 /* command_rules.c */
 LintRule lint_bash_syntax, lint_percent, lint_unclosed_quote, lint_redirect_order,
     lint_redirect_typo, lint_quoted_command, lint_user_column, lint_claim, lint_shared_name,
-    lint_needs_shell;
+    lint_needs_shell, lint_background;
 
 /* destination_rules.c */
 LintRule lint_url_format, lint_url_host, lint_url_login, lint_two_urls, lint_literal_secret,

@@ -34,5 +34,6 @@ typedef struct LintSubject {
     bool in_crontab;
     bool percent_cuts; /* a bare % in the source line ends the command */
     bool has_user_column;
+    bool runs_at_boot;
     bool is_below_last_job; /* of a variable */
 } LintSubject;
