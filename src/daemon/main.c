@@ -150,6 +150,11 @@ static int take_operand(CommandLine *line, const char *word) {
     return KEEP_GOING;
 }
 
+/* supercronic has these two as well. */
+static int flag_with_one_dash(const char *word) {
+    return text_equal(word, "-help") ? HELP : text_equal(word, "-version") ? VERSION : '?';
+}
+
 static int read_command_line(CommandLine *line, int argc, char **argv) {
     struct option options[FLAG_COUNT + 1] = {{0}};
     for (int i = 0; i < FLAG_COUNT; i++) {
@@ -172,10 +177,10 @@ static int read_command_line(CommandLine *line, int argc, char **argv) {
         }
         optind += taken;
         /* getopt would read "-http" as -h. */
-        const bool is_unknown = word[1] != '-' && word[2] != '\0';
-        const int flag = taken > 0    ? -1
-                         : is_unknown ? '?'
-                                      : getopt_long(argc, argv, "+:h", options, NULL);
+        const bool is_long_with_one_dash = word[1] != '-' && word[2] != '\0';
+        const int flag = taken > 0               ? -1
+                         : is_long_with_one_dash ? flag_with_one_dash(word)
+                                                 : getopt_long(argc, argv, "+:h", options, NULL);
         if (flag != -1) {
             const bool empty = flag < FLAG_COUNT && FLAGS[flag].value != NULL && optarg[0] == '\0';
             status = take_flag(line, empty ? ':' : flag, word);
@@ -185,12 +190,8 @@ static int read_command_line(CommandLine *line, int argc, char **argv) {
 }
 
 static int act(CommandLine *line) {
-    const bool *is_on = line->supercronic.is_on;
-    if (is_on[SUPERCRONIC_HELP] || is_on[SUPERCRONIC_VERSION]) {
-        return take_flag(line, is_on[SUPERCRONIC_HELP] ? HELP : VERSION, "");
-    }
     supercronic_apply(&line->supercronic, &line->flags);
-    if (is_on[SUPERCRONIC_TEST]) {
+    if (line->supercronic.is_on[SUPERCRONIC_TEST]) {
         Error error;
         supercronic_test(&line->flags, &error);
         fprintf(stderr, "polycrond: -test: %s\n", error.message);

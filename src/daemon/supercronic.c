@@ -23,8 +23,6 @@ static const struct {
     [SUPERCRONIC_NO_REAP] = {"no-reap", "no effect: no separate reaper is ever started"},
     [SUPERCRONIC_SPLIT_LOGS] = {"split-logs", "log info and debug lines to standard output"},
     [SUPERCRONIC_PASSTHROUGH_LOGS] = {"passthrough-logs", "pass on the jobs' output unchanged"},
-    [SUPERCRONIC_VERSION] = {"version", NULL},
-    [SUPERCRONIC_HELP] = {"help", NULL},
 };
 
 static bool set_switch(bool *is_on, const char *value, Error *error) {
@@ -135,9 +133,7 @@ void supercronic_test(const ConfigFlags *config, Error *error) {
 void supercronic_show_help(void) {
     printf("\nsupercronic's flags (see 'polycron help containers'):\n");
     for (size_t i = 0; i < COUNT_OF(SWITCHES); i++) {
-        if (SWITCHES[i].help != NULL) {
-            printf("  -%-22s%s\n", SWITCHES[i].name, SWITCHES[i].help);
-        }
+        printf("  -%-22s%s\n", SWITCHES[i].name, SWITCHES[i].help);
     }
     printf("  -" LISTEN_FLAG " ADDRESS[:PORT]\n%25s%s\n", "",
            "the same as --http; the default port is " DEFAULT_PORT);

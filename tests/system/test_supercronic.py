@@ -41,6 +41,13 @@ def test_json_and_the_flags_that_change_nothing(daemon):
     assert wait_for_log(daemon, "hi", event="output")
 
 
+@pytest.mark.parametrize("dashes", ["-", "--"])
+@pytest.mark.parametrize("flag, start", [("help", "Usage: polycrond"), ("version", "polycrond 0.")])
+def test_help_and_version_ignore_what_follows(daemon, dashes, flag, start):
+    done = polycrond(daemon, dashes + flag, "--no-such-option")
+    assert done.returncode == 0 and done.stdout.startswith(start)
+
+
 def test_test_checks_the_crontab_and_runs_nothing(daemon):
     good = write_atomically(daemon.root / "good", f"@reboot touch {daemon.work}/ran\n")
     bad = write_atomically(daemon.root / "bad", "@reboot true\n61 * * * * true\n")
