@@ -196,6 +196,8 @@ static void test_bad_timestamps(void **state) {
         {"3/4/30", 0, "order of day and month is unclear"},
         {"2012-11-23 11", 13, "the minute"},
         {"today Mars/Olympus", 6, "unknown time zone"},
+        {"tomorrow 10:30", 9, "needs a date"},
+        {"today 9am UTC", 6, "needs a date"},
         {"today UTC UTC", 10, "expected the end"},
         {"+5 ago", 3, "unknown unit"},
         {"3 dayz ago", 2, "unknown unit"},

@@ -371,6 +371,10 @@ static bool parse_stamp(Scanner *scanner, const TimestampContext *context, Insta
     if (!set_off && !scanner_at_end(scanner)) {
         return scanner_expected(scanner, "a space or the end", error);
     }
+    if (!stamp.has_time && scanner_count_digits(scanner) > 0) {
+        error_at(error, scanner->at, "a time of day needs a date before it");
+        return error_hint(error, "write the date, as in 2030-01-31 10:30");
+    }
     const size_t word_offset = scanner->at;
     AUTO_FREE char *word =
         text_copy_part(scanner->text + word_offset, scanner_word_length(scanner));
