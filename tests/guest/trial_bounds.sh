@@ -228,6 +228,8 @@ timeout = 50ms
 command = touch /run/killed; sleep 1001
 [stopped]
 command = trap 'exit 0' TERM; touch /run/stopped; sleep 1001 & wait
+[shortened]
+command = trap 'exit 0' TERM; touch /run/shortened; sleep 1001 & wait
 [orphaned]
 command = touch /run/orphaned; sleep 1001
 [restarted]
@@ -239,7 +241,7 @@ END
     ends signal-with-runtime-max 'failed\|1\|ended by a signal .*TERM.*'
     ends timeout 'timeout\|137\|still running after 10s'
     ends timeout-at-once 'timeout\|143\|still running after 50ms.*'
-    for job in killed stopped orphaned restarted; do
+    for job in killed stopped shortened orphaned restarted; do
         polycron run $job >/dev/null
         await test -e /run/$job
     done
@@ -251,8 +253,14 @@ END
     systemctl stop 'polycron-stopped-*'
     await has_ended stopped
     holds stopped '^failed\|its unit was stopped by something other than polycron' "$(last_run stopped result reason)"
+    # A unit's name ends with the id of its polycron-unit process.
+    unit_of() { systemctl list-units --plain --no-legend "polycron-$1-*" | cut -d' ' -f1; }
     local unit
-    unit=$(systemctl list-units --plain --no-legend 'polycron-orphaned-*' | cut -d' ' -f1)
+    unit=$(unit_of shortened)
+    kill -TERM "$(basename "${unit##*-}" .service)"
+    await has_ended shortened
+    holds "stopped through polycron-unit" '^failed\|143$' "$(last_run shortened result exit_code)"
+    unit=$(unit_of orphaned)
     kill -KILL "$(ps -o ppid= -p "$(basename "${unit##*-}" .service)" | tr -d ' ')"
     is_gone() { [ "$(systemctl is-active "$1")" = inactive ]; }
     check "a unit ends with its supervisor" await is_gone "$unit"

@@ -8,6 +8,7 @@
 #include <linux/magic.h>
 #include <poll.h>
 #include <pwd.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -46,8 +47,9 @@ typedef struct Switches {
     int64_t no_seccomp;
     int64_t io_percent; /* of the calls on files in the state directory that fail */
     int64_t io_errno;
-    int64_t io_calls; /* a set of IoCall */
-    int64_t io_only;  /* if not 0, only a process's call with this number fails */
+    int64_t io_calls;   /* a set of IoCall */
+    int64_t io_only;    /* if not 0, only a process's call with this number fails */
+    int64_t users_stop; /* a user stops each process that switches to them */
 } Switches;
 
 /* Each kind's bit in a supervisor is IO_KINDS higher. */
@@ -141,6 +143,14 @@ struct passwd *getpwnam(const char *name) {
     stall();
     errno = (int)switches->lookups_fail;
     return errno != 0 ? NULL : NEXT(getpwnam)(name);
+}
+
+int setuid(uid_t uid) {
+    const int result = NEXT(setuid)(uid);
+    if (switches->users_stop) {
+        raise(SIGSTOP);
+    }
+    return result;
 }
 
 struct passwd *getpwuid(uid_t uid) {

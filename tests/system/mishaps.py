@@ -18,6 +18,7 @@ SWITCHES = ("wall", "monotonic", "boottime", "forks_fail", "lookups_stall")
 SWITCHES += ("id_lookups_stall", "lookups_fail", "files_stall", "files_remote")
 SWITCHES += ("syncs_stall", "sync_msec", "reads_fail", "peers_lie", "run_sync_msec")
 SWITCHES += ("run_sync_stalls", "no_seccomp", "io_percent", "io_errno", "io_calls", "io_only")
+SWITCHES += ("users_stop",)
 IO_KINDS = ("read", "write", "sync", "create", "remove")
 IO_CALLS = [f"{who} {kind}" for who in ("daemon", "supervisor") for kind in IO_KINDS]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from crontabs import ANN, NEVER, install, start_with_spool
 from fleets import fleet_config
-from harness import NOBODY, wait_for
+from harness import NOBODY, wait_for, write_atomically
 from jobs import add, listed, run, until_exists
-from mishaps import children, process_field, stop_process
+from mishaps import Mishaps, children, process_field, stop_process
 
 
 def descendant(pid, name):
@@ -84,3 +84,15 @@ def test_the_next_user_of_a_job_does_not_see_the_output_that_failed_it(daemon, r
     daemon.call("reload")
     shown = daemon.cli("status", "j", "--json", uid=NOBODY).stdout
     assert "run 1 failed" in shown and "s3cret" not in shown
+
+
+@pytest.mark.needs_root
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_user_cannot_hang_the_check_of_their_crontab(daemon, stops):
+    spool = daemon.scratch.folder("spool", 0o1730)
+    os.chown(write_atomically(spool / "nobody", f"{NEVER} no-such\n", 0o600), NOBODY, NOBODY)
+    mishaps = Mishaps(daemon)
+    mishaps.set(users_stop=stops)
+    done = daemon.cli("check", "--spool", spool, env=mishaps.env)
+    assert done.returncode == 0
+    assert ("[missing-program]" in done.stdout + done.stderr) != stops
