@@ -3,11 +3,15 @@
 #include <pthread.h>
 #include <sched.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/utsname.h>
 
 #include "base/file.h"
 #include "base/spawn.h"
 #include "base/text.h"
+
+/* The inode that the kernel gives the machine's own PID namespace. */
+#define FIRST_PID_NAMESPACE 0xEFFFFFFCU
 
 static char *first_line(const char *path) {
     AUTO_BUFFER content = {0};
@@ -22,6 +26,14 @@ static void read_key(void) {
     struct utsname system = {0};
     uname(&system);
     key_of_host = (HashKey){hash_add_text(0, machine), hash_add_text(0, system.nodename)};
+}
+
+PidNamespace host_pid_namespace(void) {
+    struct stat status;
+    if (stat("/proc/self/ns/pid", &status) < 0) {
+        return PID_NAMESPACE_UNKNOWN;
+    }
+    return status.st_ino == FIRST_PID_NAMESPACE ? PID_NAMESPACE_FIRST : PID_NAMESPACE_NESTED;
 }
 
 HashKey host_key(void) {

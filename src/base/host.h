@@ -9,6 +9,14 @@ HashKey host_key(void);
 /* The caller frees it. Empty if the kernel does not provide one. */
 char *host_boot_id(void);
 
+typedef enum PidNamespace {
+    PID_NAMESPACE_UNKNOWN, /* there is no /proc */
+    PID_NAMESPACE_FIRST,   /* the machine's own */
+    PID_NAMESPACE_NESTED,  /* as in a container */
+} PidNamespace;
+
+PidNamespace host_pid_namespace(void);
+
 /* Whether this user may make a mount namespace here. It tries, in a child process. */
 bool host_can_make_namespace(void);
 

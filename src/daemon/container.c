@@ -1,26 +1,11 @@
 #include "daemon/container.h"
 
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/host.h"
 #include "base/text.h"
-
-/* The inode that the kernel gives the machine's own PID namespace. */
-#define FIRST_PID_NAMESPACE 0xEFFFFFFCU
-
-static bool is_one_of(const char *name, const char *const *names) {
-    while (*names != NULL && !text_equal(*names, name)) {
-        names++;
-    }
-    return *names != NULL;
-}
-
-static bool in_pid_namespace(void) {
-    struct stat status;
-    return stat("/proc/self/ns/pid", &status) == 0 && status.st_ino != FIRST_PID_NAMESPACE;
-}
 
 bool container_ends_with_daemon(void) {
     static const char *const CONTAINER_INITS[] = {
@@ -31,6 +16,7 @@ bool container_ends_with_daemon(void) {
     AUTO_BUFFER comm = {0};
     file_read(path, KIB, &comm);
     AUTO_FREE char *parent = text_copy_part(buffer_text(&comm), strcspn(buffer_text(&comm), "\n"));
-    return getpid() == 1 || is_one_of(parent, CONTAINER_INITS) ||
-           (getppid() == 1 && in_pid_namespace() && !is_one_of(parent, SYSTEM_INITS));
+    return getpid() == 1 || text_is_among(parent, CONTAINER_INITS) ||
+           (getppid() == 1 && host_pid_namespace() == PID_NAMESPACE_NESTED &&
+            !text_is_among(parent, SYSTEM_INITS));
 }

@@ -52,18 +52,11 @@ struct CrontabNames {
     Table table; /* of the lines, by their final names */
 };
 
-static bool is_among(const char *word, const char *const *words) {
-    while (*words != NULL && !text_equal(*words, word)) {
-        words++;
-    }
-    return *words != NULL;
-}
-
 static bool is_interpreter(const char *program) {
     static const char *const NAMES[] = {"sh",   "bash", "dash", "python", "perl",
                                         "ruby", "php",  "node", NULL};
     AUTO_FREE char *bare = text_copy_part(program, strcspn(program, "0123456789"));
-    return is_among(bare, NAMES);
+    return text_is_among(bare, NAMES);
 }
 
 static bool is_assignment(const char *word) {
@@ -78,8 +71,8 @@ static bool precedes_program(const char *word) {
     const char *program = basename(word);
     return program[0] == '\0' || word[0] == '-' ||
            (isdigit((unsigned char)word[0]) && word[strspn(word, "0123456789.smhd")] == '\0') ||
-           is_assignment(word) || text_ends_with(word, ".lock") || is_among(program, WRAPPERS) ||
-           is_interpreter(program);
+           is_assignment(word) || text_ends_with(word, ".lock") ||
+           text_is_among(program, WRAPPERS) || is_interpreter(program);
 }
 
 /* Whether a quote or a backslash carries the text on past its end. */
@@ -119,7 +112,7 @@ static const char *main_program(char *command, char **arguments) {
                 word = strsep(&(char *){word + 1}, "'\"");
             }
             const char *program = basename(word);
-            if (is_among(program, PRELUDES)) {
+            if (text_is_among(program, PRELUDES)) {
                 if (rest != NULL && is_unfinished(rest)) {
                     return NULL; /* what looked like its end lies within an argument */
                 }

@@ -5,14 +5,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/cgroup.h"
 #include "base/clock.h"
+#include "base/host.h"
 #include "base/text.h"
 
-#define FIRST_PID_NAMESPACE 0xEFFFFFFCU
 /* Freeing a large process takes a while, and only then does its shell exit. */
 #define RECENTLY (30 * USEC_PER_SEC)
 
@@ -33,9 +32,7 @@ static int64_t count_kills(void) {
 
 /* It speaks of the whole machine, and by the ids that processes have outside any container. */
 static int open_log(void) {
-    struct stat status;
-    const bool is_outside =
-        stat("/proc/self/ns/pid", &status) == 0 && status.st_ino == FIRST_PID_NAMESPACE;
+    const bool is_outside = host_pid_namespace() == PID_NAMESPACE_FIRST;
     return is_outside ? open("/dev/kmsg", O_RDONLY | O_NONBLOCK | O_CLOEXEC) : -1;
 }
 

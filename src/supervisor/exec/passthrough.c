@@ -7,11 +7,12 @@
 #include <sys/prctl.h>
 
 #include "base/file.h"
+#include "supervisor/exec/setup.h"
 
 #define READ_SIZE (64 * KIB)
 #define LONGEST_LINE MIB
 
-enum { STREAM_COUNT = 2, MOST_SUPERVISOR_FDS = 256 };
+enum { STREAM_COUNT = 2 };
 
 /* Only whole lines go out, so that those of jobs that run at the same time are not mixed. */
 static void pass_on(Buffer *pending, int target, bool at_end) {

@@ -22,8 +22,6 @@ enum { IO_OF_PROCESS = 1, IO_BEST_EFFORT = 2 << 13, IO_IDLE = 3 << 13 };
 /* The kernel's MAX_ARG_STRLEN, with the NUL. */
 enum { PAGES_PER_VARIABLE = 32 };
 
-enum { MOST_SUPERVISOR_FDS = 256 };
-
 static bool is_lenient(const Setup *setup) {
     return setup->plan->role == CHILD_REPORT;
 }

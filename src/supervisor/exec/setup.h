@@ -11,6 +11,8 @@
  * process, but this signal in place of SIGKILL, so that it can clean up. */
 #define SESSION_PARENT_KILL SIGUSR1
 
+enum { MOST_SUPERVISOR_FDS = 256 };
+
 /* Start with the members up to `record`. It owns its texts. */
 typedef struct Setup {
     const ChildPlan *plan;
