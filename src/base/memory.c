@@ -43,12 +43,8 @@ void memory_tune(void) {
     /* Each per-thread arena reserves 64 MiB of address space, too much under a low RLIMIT_AS. */
     struct rlimit addresses;
     if (getrlimit(RLIMIT_AS, &addresses) == 0 && addresses.rlim_cur < 1024 * MIB) {
-        memory_use_one_arena();
+        mallopt(M_ARENA_MAX, 1);
     }
-}
-
-void memory_use_one_arena(void) {
-    mallopt(M_ARENA_MAX, 1);
 }
 
 void memory_trim(void) {
@@ -56,9 +52,6 @@ void memory_trim(void) {
 }
 #else
 void memory_tune(void) {
-}
-
-void memory_use_one_arena(void) {
 }
 
 void memory_trim(void) {

@@ -21,8 +21,6 @@ ALLOCATES void *memory_grow(void *items, size_t *capacity, size_t needed, size_t
 
 /* Configures malloc for a long-running program. Call it before starting any thread. */
 void memory_tune(void);
-/* All threads allocate from one heap. It suits a process whose threads are few and short-lived. */
-void memory_use_one_arena(void);
 /* Returns free pages to the system. It is slow, so do not call it from the event loop. */
 void memory_trim(void);
 

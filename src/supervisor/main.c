@@ -59,7 +59,6 @@ int main(int argc, char **argv) {
     }
     prctl(PR_SET_NAME, "polycron-launch");
     drop_inherited_state(descriptor_limit);
-    memory_use_one_arena();   /* or the lookup's thread adds a heap that every fork must copy */
     signal(SIGCHLD, SIG_IGN); /* supervisors report over their sockets, and leave no zombies */
     for (int socket; fd_receive(DAEMON_FD, 0, &socket);) {
         if (socket >= 0) {
